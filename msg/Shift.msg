@@ -1,0 +1,9 @@
+# First pre-solve round: the trajectory that the sender is committed to.
+
+uint64 run_id    # identity of the run
+uint64 digest    # digest of the settings that all nodes must share
+string sender
+int64 step       # zero-based sample
+
+int64 anchor     # step at which this chain of plans began; it changes when the sender starts afresh
+float64[] states # horizon + 1 rows of px py pz vx vy vz qx qy qz qw wx wy wz

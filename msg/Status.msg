@@ -1,0 +1,32 @@
+# One agent's verdict on one sample, sent with its command.
+
+uint64 run_id    # identity of the run
+uint64 digest    # digest of the settings that all nodes must share
+string sender
+int64 step       # zero-based sample
+
+bool certified           # every check passed
+string[] failures        # the checks that did not
+string[] notes           # refused packets and goals
+string source            # optimiser, shift or terminal
+string held              # why the agent announced a zero budget and kept its shift, or empty
+bool fallback            # it wanted a new plan and flew its shift
+bool arrived
+string stuck             # what blocks it, or empty
+float64 budget           # m
+float64 cap              # m; infinite without neighbours, NaN if it could not be computed
+float64 measured_update  # m
+float64 shift_reserve    # least reserve left by the neighbours' budgets; NaN if not computed
+float64 cost             # of the accepted plan
+uint32 iterations
+float64 position_error   # m, measured state against the plan; NaN without a measurement
+float64 attitude_error   # rad, likewise
+float64 solve_time       # s
+float64 step_time        # s, all of this agent's work in the sample
+uint32 missed_packets
+uint32 refused_packets
+bool missed_deadline
+uint16[] neighbours      # indices of the agents whose shifts it held
+float64[] goal           # x y z qx qy qz qw
+float64[] state          # as measured, one row as in Shift, or empty
+float64[] command        # ax ay az tx ty tz, as commanded
