@@ -1,0 +1,1 @@
+"""Packets, reserves, budgets and the hard checks. Nothing here trusts an optimiser."""

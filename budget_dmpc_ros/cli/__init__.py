@@ -1,0 +1,1 @@
+"""The `budget-dmpc` command, one module a subcommand."""

@@ -1,0 +1,1 @@
+"""SO(3), the product manifold and its metrics."""

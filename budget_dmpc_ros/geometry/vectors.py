@@ -1,0 +1,37 @@
+"""Euclidean helpers. Every function broadcasts over leading axes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+TINY = 1e-300
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Inner product over the last axis."""
+    return np.einsum("...i,...i->...", a, b)
+
+
+def norm(a: Array) -> Array:
+    """Length over the last axis."""
+    return np.sqrt(np.einsum("...i,...i->...", a, a))
+
+
+def unit(a: Array) -> Array:
+    """Direction of `a`; zero stays zero."""
+    return a / (norm(a) + TINY)[..., None]
+
+
+def nearest_on_chords(points: Array) -> Array:
+    """For a polyline (..., K + 1, 3), the point of each of its K chords that is nearest the origin."""
+    first = points[..., :-1, :]
+    chord = points[..., 1:, :] - first
+    along = -dot(first, chord) / (dot(chord, chord) + TINY)
+    return first + np.minimum(np.maximum(along, 0.0), 1.0)[..., None] * chord
+
+
+def nearest_points(points: Array, between_samples: bool) -> Array:
+    """The K points of a path (..., K + 1, 3) at which its distance from the origin is tested."""
+    return nearest_on_chords(points) if between_samples else points[..., 1:, :]

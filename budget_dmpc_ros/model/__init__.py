@@ -1,0 +1,1 @@
+"""Dynamics, constraints, costs and terminal sets."""

@@ -1,0 +1,167 @@
+"""Sampled Hill-Clohessy-Wiltshire translation and rigid-body rotation."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.state import ACCELERATION, ROTATION, STATE_SIZE, TORQUE, TRANSLATION
+from budget_dmpc_ros.geometry.vectors import Array
+
+# Floats, NumPy arrays or CasADi symbols: the attitude step is written once for all three.
+Scalars = Sequence[Any]
+
+
+def hcw_matrix(mean_motion: float) -> Array:
+    """The 3 x 6 matrix that gives a_HCW from position and velocity."""
+    n = mean_motion
+    return np.array([[3 * n * n, 0, 0, 0, 2 * n, 0], [0, 0, 0, -2 * n, 0, 0], [0, 0, -n * n, 0, 0, 0]], dtype=float)
+
+
+@functools.lru_cache(maxsize=16)
+def translation_matrices(mean_motion: float, step: float, exact: bool) -> tuple[Array, Array]:
+    """A and B of (p, v)⁺ = A (p, v) + B a: the zero-order-hold solution, or the paper's velocity-first Euler step."""
+    flow = np.zeros((9, 9))
+    flow[:3, 3:6] = flow[3:6, 6:] = np.eye(3)
+    flow[3:6, :6] = hcw_matrix(mean_motion)
+    if exact:
+        from scipy.linalg import expm  # slow to import, and most nodes never need it
+
+        sampled = expm(flow * step)
+    else:
+        sampled = np.eye(9)
+        sampled[3:6] += step * flow[3:6]
+        sampled[:3] += step * sampled[3:6]
+    return sampled[:6, :6].copy(), sampled[:6, 6:].copy()
+
+
+def _rotation_rates(state: Scalars, torque: Scalars, inertia: Scalars) -> list[Any]:
+    x, y, z, w, p, q, r = state
+    a, b, c = inertia
+    return [
+        0.5 * (w * p + y * r - z * q),
+        0.5 * (w * q + z * p - x * r),
+        0.5 * (w * r + x * q - y * p),
+        -0.5 * (x * p + y * q + z * r),
+        (torque[0] - (c - b) * q * r) / a,
+        (torque[1] - (a - c) * r * p) / b,
+        (torque[2] - (b - a) * p * q) / c,
+    ]
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """One vehicle's prediction model f. A torqued rigid body has no closed form, so `exact` turns it by RK4."""
+
+    mean_motion: float
+    sample_time: float
+    inertia: tuple[float, float, float]
+    exact: bool
+    substeps: int = 1
+
+    @property
+    def matrices(self) -> tuple[Array, Array]:
+        """A and B of the translation."""
+        return translation_matrices(self.mean_motion, self.sample_time, self.exact)
+
+    def turn(self, state: Scalars, torque: Scalars, ops: Any = math) -> list[Any]:
+        """One sample of rotation on the components qx qy qz qw wx wy wz. `ops` supplies sqrt, sin and cos."""
+        x, y, z, w, p, q, r = self._runge_kutta(state, torque) if self.exact else self._euler(state, torque, ops)
+        scale = 1.0 / ops.sqrt(x * x + y * y + z * z + w * w)
+        return [x * scale, y * scale, z * scale, w * scale, p, q, r]
+
+    def _euler(self, state: Scalars, torque: Scalars, ops: Any) -> Scalars:
+        h = self.sample_time
+        x, y, z, w, p, q, r = state
+        dp, dq, dr = _rotation_rates(state, torque, self.inertia)[4:]
+        p, q, r = p + h * dp, q + h * dq, r + h * dr
+        speed = ops.sqrt(p * p + q * q + r * r + 1e-40)  # the offset keeps derivatives finite at rest
+        s, c = ops.sin(0.5 * h * speed) / speed, ops.cos(0.5 * h * speed)
+        return [
+            c * x + s * (w * p + y * r - z * q),
+            c * y + s * (w * q + z * p - x * r),
+            c * z + s * (w * r + x * q - y * p),
+            c * w - s * (x * p + y * q + z * r),
+            p,
+            q,
+            r,
+        ]
+
+    def _runge_kutta(self, state: Scalars, torque: Scalars) -> Scalars:
+        h, inertia = self.sample_time / self.substeps, self.inertia
+        half, sixth = h / 2, h / 6
+        for _ in range(self.substeps):
+            k1 = _rotation_rates(state, torque, inertia)
+            k2 = _rotation_rates([s + half * k for s, k in zip(state, k1, strict=True)], torque, inertia)
+            k3 = _rotation_rates([s + half * k for s, k in zip(state, k2, strict=True)], torque, inertia)
+            k4 = _rotation_rates([s + h * k for s, k in zip(state, k3, strict=True)], torque, inertia)
+            state = [s + sixth * (a + 2 * (b + c) + d) for s, a, b, c, d in zip(state, k1, k2, k3, k4, strict=True)]
+        return state
+
+    def step(self, state: Array, command: Array) -> Array:
+        """f(x, u) for one state or for a stack of them."""
+        a, b = self.matrices
+        after = np.empty(state.shape)
+        after[..., TRANSLATION] = state[..., TRANSLATION] @ a.T + command[..., ACCELERATION] @ b.T
+        if state.ndim == 1:
+            after[ROTATION] = self.turn(state[ROTATION].tolist(), command[TORQUE].tolist())
+        else:
+            parts = [list(np.moveaxis(part, -1, 0)) for part in (state[..., ROTATION], command[..., TORQUE])]
+            after[..., ROTATION] = np.stack(self.turn(parts[0], parts[1], np), axis=-1)
+        return after
+
+    def roll_out(self, state: Array, inputs: Array) -> Array:
+        """The len(inputs) + 1 states that `inputs` fly from `state`."""
+        free, forced = response_matrices(self.mean_motion, self.sample_time, self.exact, len(inputs))
+        states = np.empty((len(inputs) + 1, STATE_SIZE))
+        states[0] = state
+        states[1:, TRANSLATION] = (free @ state[TRANSLATION] + forced @ inputs[:, ACCELERATION].ravel()).reshape(-1, 6)
+        if not (state[10:].any() or inputs[:, TORQUE].any()):
+            states[1:, ROTATION] = state[ROTATION]
+            return states
+        rotation, rows = state[ROTATION].tolist(), []
+        for torque in inputs[:, TORQUE].tolist():
+            rotation = self.turn(rotation, torque)
+            rows.append(rotation)
+        states[1:, ROTATION] = rows
+        return states
+
+    def hold_input(self, position: Array) -> Array:
+        """The input that keeps a vehicle at rest at `position`: -a_HCW(p, 0) and no torque."""
+        n2 = self.mean_motion**2
+        command = np.zeros((*position.shape[:-1], 6))
+        command[..., ACCELERATION] = position * np.array([-3 * n2, 0.0, n2])
+        return command
+
+    def stopping_torque(self, rotation: Array) -> Array:
+        """The torque, whatever its size, that leaves no angular velocity after one sample."""
+        start, torque = rotation.tolist(), [0.0, 0.0, 0.0]
+        for _ in range(30):
+            left = self.turn(start, torque)[4:]
+            if not 1e-14 < max(map(abs, left)) < 1e6:
+                break
+            torque = [t - j * w / self.sample_time for t, j, w in zip(torque, self.inertia, left, strict=True)]
+        return np.array(torque)
+
+    def stopping_input(self, state: Array) -> Array:
+        """The input, whatever its size, that brings `state` to rest in one sample."""
+        a, b = self.matrices
+        return np.concatenate(
+            [np.linalg.solve(b[3:], -a[3:] @ state[TRANSLATION]), self.stopping_torque(state[ROTATION])]
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def response_matrices(mean_motion: float, step: float, exact: bool, horizon: int) -> tuple[Array, Array]:
+    """Matrices that give the stacked (p, v) of stages 1..H from (p, v) at stage 0 and from the stacked accelerations."""
+    a, b = translation_matrices(mean_motion, step, exact)
+    response = np.zeros((horizon + 1, 6, 6 + 3 * horizon))
+    response[0, :, :6] = np.eye(6)
+    for k in range(horizon):
+        response[k + 1] = a @ response[k]
+        response[k + 1, :, 6 + 3 * k : 9 + 3 * k] = b
+    flat = response[1:].reshape(6 * horizon, -1)
+    return flat[:, :6].copy(), flat[:, 6:].copy()

@@ -1,0 +1,43 @@
+"""The tracking law's gains, and the tube about the plan in which they keep a disturbed vehicle."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+# A three-axis Gaussian lies beyond 6 standard deviations once in 13 million draws, and beyond 5 once in 65,000.
+TUBE_DEVIATIONS = 6.0
+NOISE_DEVIATIONS = 5.0
+
+
+def tracking_gains(bandwidth: float, step: float) -> tuple[float, float]:
+    """Stiffness and damping that give a sampled double integrator a double pole at -`bandwidth`."""
+    pole = math.exp(-bandwidth * step)
+    return (1 - pole) ** 2 / step**2, (1 - pole) * (3 + pole) / (2 * step)
+
+
+@dataclass(frozen=True)
+class Upsets:
+    """What disturbs translation or rotation: a bounded acceleration `bias`, and standard deviations on each axis."""
+
+    bias: float
+    disturbance: float
+    pose_noise: float
+    rate_noise: float
+
+
+def tube(upsets: Upsets, bandwidth: float, step: float) -> tuple[float, float]:
+    """A bound on the tracking error, and the standard deviation of the tracking law's acceleration.
+
+    The loop does not overshoot, so the bias moves it by at most bias / stiffness. Noise is summed over the impulse
+    response. The last term lets a measured error vouch for the true one.
+    """
+    gains = np.array(tracking_gains(bandwidth, step))
+    drive = np.array([step**2 / 2, step])
+    loop = np.array([[1.0, step], [0.0, 1.0]]) - np.outer(drive, gains)
+    fed_back = float((gains**2) @ np.square([upsets.pose_noise, upsets.rate_noise]))
+    forcing = np.outer(drive, drive) * (upsets.disturbance**2 + fed_back)
+    covariance = np.linalg.solve(np.eye(4) - np.kron(loop, loop), forcing.ravel()).reshape(2, 2)
+    spread = math.sqrt(covariance[0, 0] + upsets.pose_noise**2)
+    bound = upsets.bias / gains[0] + TUBE_DEVIATIONS * spread + NOISE_DEVIATIONS * upsets.pose_noise
+    return float(bound), math.sqrt(gains @ covariance @ gains + fed_back)

@@ -1,0 +1,1 @@
+"""The local problem, its solvers, guidance, first plans and the tracking law."""

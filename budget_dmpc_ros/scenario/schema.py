@@ -1,0 +1,323 @@
+"""Every key of a scenario file. The JSON Schema and the reference page are generated from these classes."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+FORMAT = 1
+MAX_AGENTS = 500
+MAX_HORIZON = 64
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e9, le=1e9)]
+Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1e12)]
+NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1e12)]
+Probability = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1)]
+Fraction = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-0.5, le=0.5)]
+Whole = Annotated[int, Field(ge=0, le=2**53)]
+Count = Annotated[int, Field(ge=1, le=2**53)]
+Vector = Annotated[list[Number], Field(min_length=3, max_length=3)]
+PositiveVector = Annotated[list[Positive], Field(min_length=3, max_length=3)]
+Pair = Annotated[list[str], Field(min_length=2, max_length=2)]
+
+
+def _normalised(quaternion: list[float]) -> list[float]:
+    length = math.hypot(*quaternion)
+    if abs(length - 1.0) > 0.05:
+        raise ValueError(f"a quaternion must have length 1, not {length:.3g}; no rotation is [0, 0, 0, 1]")
+    return quaternion if abs(length - 1.0) < 1e-9 else [component / length for component in quaternion]
+
+
+Quaternion = Annotated[list[Number], Field(min_length=4, max_length=4), AfterValidator(_normalised)]
+
+
+def key(default: Any, description: str) -> Any:
+    """A key with its default and its line in the reference."""
+    return Field(default, description=description)
+
+
+def section(kind: type[BaseModel], description: str) -> Any:
+    """A group of keys, all of which may be omitted."""
+    return Field(default_factory=kind, description=description)
+
+
+def degrees(description: str) -> Any:
+    """A key in degrees. Loading folds it into its twin in radians."""
+    return Field(None, description=description, exclude=True)
+
+
+class Section(BaseModel):
+    """A mapping that refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    @model_validator(mode="after")
+    def _fold_degrees(self) -> "Section":
+        for name in sorted(self.model_fields_set):
+            value = getattr(self, name)
+            if not name.endswith("_deg") or value is None:
+                continue
+            twin = "orientation_xyzw" if name == "orientation_rpy_deg" else name.removesuffix("_deg")
+            if twin in self.model_fields_set and getattr(self, twin) is not None:
+                raise ValueError(f"give either {twin} or {name}, not both")
+            angle: Any = [math.radians(v) for v in value] if isinstance(value, list) else math.radians(value)
+            if twin == "orientation_xyzw":
+                from transforms3d.euler import euler2quat
+
+                w, x, y, z = euler2quat(*angle).tolist()
+                angle = [x, y, z, w]
+            setattr(self, twin, angle)
+            setattr(self, name, None)
+        return self
+
+
+class Pose(Section):
+    position: Vector = key(..., "m, Hill frame: x radial, y along-track, z normal.")
+    orientation_xyzw: Quaternion = key([0.0, 0.0, 0.0, 1.0], "Body to Hill frame.")
+    orientation_rpy_deg: Vector | None = degrees("The orientation as roll, pitch and yaw about fixed axes, degrees.")
+
+
+class Start(Pose):
+    velocity: Vector = key([0.0, 0.0, 0.0], "m/s, Hill frame.")
+    angular_velocity: Vector = key([0.0, 0.0, 0.0], "rad/s, body frame.")
+    angular_velocity_deg: Vector | None = degrees("The same in degrees a second.")
+
+
+class OwnVehicle(Section):
+    mass: Positive | None = key(None, "kg. Omitted: the fleet's.")
+    inertia: PositiveVector | None = key(None, "kg m². Omitted: the fleet's.")
+    max_acceleration: Positive | None = key(None, "m/s². Omitted: the fleet's.")
+    max_torque: Positive | None = key(None, "N m. Omitted: the fleet's.")
+
+
+class Agent(Section):
+    name: str = key(..., "Its topics' prefix: a letter, then letters, digits and single underscores.")
+    start: Start | None = key(None, "Required, except on an external plant, where the first measurement is the start.")
+    goal: Pose = key(..., "Where it should come to rest.")
+    vehicle: OwnVehicle = section(OwnVehicle, "What differs from the fleet's vehicle.")
+
+
+class GoalChange(Section):
+    time: NonNegative = key(..., "s from the start. Changes at one time are judged together.")
+    agent: str = key(..., "The agent's name.")
+    goal: Pose = key(..., "Its new goal.")
+
+
+class Ring(Section):
+    count: Annotated[int, Field(ge=2, le=MAX_AGENTS)] = key(3, "Number of agents, named sc1, sc2, ...")
+    radius: Positive = key(1.45, "m.")
+    height: Number = key(0.15, "m. Amplitude of the out-of-plane term; not scaled by the radius.")
+    target: Vector = key([0.0, 0.0, 0.0], "m. Each goal points the body's first axis here.")
+    scale: Positive = key(1.0, "Starts lie at this multiple of the goal position.")
+    offset: Vector = key([0.05, -0.03, 0.02], "m, added to every start.")
+    position_spread: NonNegative = key(0.05, "m, standard deviation of the starts.")
+    velocity_spread: NonNegative = key(0.02, "m/s, standard deviation.")
+    rate_spread: NonNegative = key(0.03, "rad/s, standard deviation.")
+    attitude_spread: NonNegative = key(0.15, "rad, largest starting attitude error.")
+    attitude_spread_deg: NonNegative | None = degrees("The same in degrees.")
+
+
+class Vehicle(Section):
+    mass: Positive = key(1.0, "kg.")
+    inertia: PositiveVector = key([1.0, 1.2, 0.9], "kg m², principal moments along the body axes.")
+    max_acceleration: Positive = key(0.36, "m/s² along each axis of `thrust_frame`.")
+    max_torque: Positive = key(0.95, "N m about each body axis.")
+    max_angular_rate: Positive = key(1.3, "rad/s, on the length of the angular velocity.")
+    max_angular_rate_deg: Positive | None = degrees("The same in degrees a second.")
+    thrust_frame: Literal["hill", "body"] = key("hill", "The axes along which `max_acceleration` holds.")
+    planar: bool = key(False, "Only Fx, Fy and the torque about z. All starts and goals share one height.")
+
+
+class KeepOut(Section):
+    center: Vector = key(..., "m.")
+    radius: Positive = key(..., "m.")
+
+
+class World(Section):
+    mean_motion: NonNegative = key(0.012, "rad/s of the reference orbit; 0 on a lab floor.")
+    box: PositiveVector | None = key(None, "m. Half-widths of the box about the origin. Omitted: none.")
+    keep_out: list[KeepOut] = key([], "Spheres that no agent enters.")
+
+
+class Custom(Section):
+    type: str = key(..., "`module:Class`, a subclass of `PairConstraint` that Python can import.")
+    pairs: list[Pair] = key(..., "Ordered pairs of agent names.")
+    parameters: dict[str, Any] = key({}, "Keyword arguments of the class.")
+
+
+class Coupling(Section):
+    graph: Literal["proximity", "complete", "ring"] | list[Pair] = key(
+        "proximity",
+        "The protected pairs. `proximity` and `complete` protect all; `proximity` skips distant ones' packets.",
+    )
+    min_distance: Positive = key(..., "m between centres.")
+    max_distance: Positive | None = key(None, "m, on every edge of the graph. Omitted: none.")
+    max_relative_angle: Positive | None = key(
+        None, "rad from the relative attitude of the first goals, on every edge. Omitted: none."
+    )
+    max_relative_angle_deg: Positive | None = degrees("The same in degrees.")
+    between_samples: bool | None = key(
+        None, "Keep separation and keep-outs between samples too. Omitted: true, but false under `terminal: goal`."
+    )
+    attitude_length: Positive | None = key(None, "m a radian in the coupling metric. Omitted: derived (paper: 2).")
+    offset: Positive = key(1e-5, "ε, kept in hand on every edge to cover `controller.tolerance`.")
+    custom: list[Custom] = key([], "Your own pairwise constraints.")
+
+
+class Budget(Section):
+    rule: str = key(
+        "regrowing", "`regrowing`, `adaptive`, `windowed`, `fixed`, `trajectory_only`, or `module:Class` for your own."
+    )
+    initial: NonNegative | None = key(None, "m, the request at step 0. Omitted: `maximum`.")
+    maximum: NonNegative | None = key(None, "m, the most that an agent ever announces. Omitted: derived (paper: 0.05).")
+    floor: NonNegative | None = key(None, "m, least request of the adaptive rules. Omitted: derived (paper: 0.002).")
+    margin: NonNegative | None = key(None, "m, added to the measured update. Omitted: derived (paper: 0.001).")
+    window: Annotated[int, Field(ge=1, le=1000)] = key(5, "Samples that the windowed rule and your own remember.")
+
+
+class Weights(Section):
+    position: Positive | None = key(None, "Paper: 3.")
+    velocity: Positive | None = key(None, "Paper: 2.2.")
+    attitude: Positive | None = key(None, "Paper: 6.")
+    rate: Positive | None = key(None, "Paper: 0.5.")
+    acceleration: Positive | None = key(None, "Paper: 0.08.")
+    torque: Positive | None = key(None, "Paper: 0.05.")
+    slew: NonNegative | None = key(None, "On the change of input. Paper: 0.12.")
+    relative_position: NonNegative | None = key(None, "Paper: 6.5.")
+    relative_attitude: NonNegative | None = key(None, "Paper: 0.2.")
+    shift_position: NonNegative | None = key(None, "On departure from the own shift. Paper: 0.8.")
+    shift_attitude: NonNegative | None = key(None, "Paper: 0.15.")
+
+
+class Solver(Section):
+    method: Literal["gauss_newton", "slsqp"] = key("gauss_newton", "`slsqp` is SciPy's, which the paper uses.")
+    iterations: Annotated[int, Field(ge=1, le=1000)] = key(40, "Most iterations of one solve.")
+    tolerance: Positive = key(1e-6, "SLSQP's function tolerance.")
+
+
+class TerminalSet(Section):
+    scale: Annotated[float, Field(strict=True, ge=1, le=1e6)] = key(3.5, "Multiple of the Riccati solution.")
+    level: Positive = key(0.15, "Bound on the terminal cost.")
+    chart: Annotated[float, Field(strict=True, gt=0, lt=math.pi)] = key(
+        3.0, "rad, most that a plan turns from the goal."
+    )
+    chart_deg: Annotated[float, Field(strict=True, gt=0, lt=180)] | None = degrees("The same in degrees.")
+
+
+class Arrival(Section):
+    position: Positive | None = key(None, "m from the goal. Omitted: 0.01, or the tracking bound if larger.")
+    attitude: Positive | None = key(None, "rad from the goal. Omitted: 0.01, or the attitude tracking bound if larger.")
+    attitude_deg: Positive | None = degrees("The same in degrees.")
+    stuck_after: Count = key(200, "Samples without progress after which an agent reports that it is stuck.")
+
+
+class Controller(Section):
+    sample_time: Annotated[float, Field(strict=True, ge=1e-3, le=1e4)] = key(0.14, "s.")
+    horizon: Annotated[int, Field(ge=2, le=MAX_HORIZON)] | None = key(None, "Samples. Omitted: derived (paper: 8).")
+    integrator: Literal["exact", "semi_implicit"] = key(
+        "exact", "The prediction model; `semi_implicit` is the paper's."
+    )
+    terminal: Literal["rest", "goal"] = key(
+        "rest", "Plans end at rest anywhere, or in the paper's ellipsoid at the goal."
+    )
+    tracking_bound: NonNegative | None = key(None, "m between plan and true position. Omitted: derived from the plant.")
+    attitude_tracking_bound: NonNegative | None = key(None, "rad, likewise.")
+    attitude_tracking_bound_deg: NonNegative | None = degrees("The same in degrees.")
+    tracking_bandwidth: Positive | None = key(None, "rad/s of the tracking law. Omitted: derived from the sample time.")
+    input_reserve: Annotated[float, Field(strict=True, ge=0, le=0.9)] | None = key(
+        None, "Share of thrust and torque left to the tracking law. Omitted: derived from the plant."
+    )
+    tolerance: Positive = key(1e-6, "τ, to which a candidate must meet each hard constraint.")
+    budget: Budget = section(Budget, "How far a plan may move in one sample.")
+    weights: Weights = section(Weights, "The stage cost. Omitted: derived, or the paper's under `terminal: goal`.")
+    solver: Solver = section(Solver, "The optimiser. Nothing that it returns is trusted.")
+    terminal_set: TerminalSet = section(TerminalSet, "The ellipsoid of `terminal: goal`.")
+    arrival: Arrival = section(Arrival, "When an agent has arrived, or is stuck.")
+
+
+class Noise(Section):
+    position: NonNegative = key(0.0, "m, of the measurement.")
+    velocity: NonNegative = key(0.0, "m/s, of the measurement.")
+    attitude: NonNegative = key(0.0, "rad, of the measurement.")
+    attitude_deg: NonNegative | None = degrees("The same in degrees.")
+    angular_velocity: NonNegative = key(0.0, "rad/s, of the measurement.")
+    angular_velocity_deg: NonNegative | None = degrees("The same in degrees a second.")
+    acceleration: NonNegative = key(0.0, "m/s², a disturbance drawn once a sample.")
+    torque: NonNegative = key(0.0, "N m, a disturbance drawn once a sample.")
+
+
+class Plant(Section):
+    model: Literal["nominal", "continuous", "basilisk", "external"] = key("nominal", "What the agents fly.")
+    noise: Noise = section(Noise, "Standard deviations on each axis. On an external plant, what you expect of it.")
+    mass_error: Fraction = key(0.0, "True mass is (1 + this) times the stated. On an external plant, a bound.")
+    inertia_error: Fraction = key(0.0, "Likewise for the inertia.")
+    on_silence: Literal["brake", "coast"] = key("brake", "What a simulated vehicle does when it gets no command.")
+    source: Literal["odom", "pose"] = key("odom", "The topic that an external plant's state comes from.")
+    twist_frame: Literal["body", "world"] = key("body", "Frame of the linear velocity in an external plant's `odom`.")
+    latency: NonNegative = key(0.0, "s by which an external measurement is older than its stamp.")
+    stale_after: Positive | None = key(None, "s after which a measurement is stale. Omitted: 0.5, or two samples.")
+    auto_arm: bool = key(False, "Arm an external plant as soon as every agent has a measurement.")
+    frame_id: str = key("hill", "Name of the world frame in headers, transforms and markers.")
+
+
+class Partition(Section):
+    time: NonNegative = key(..., "s from the start.")
+    duration: Positive | None = key(None, "s. Omitted: for good.")
+    nodes: list[str] = key(..., "Agents, or `sync`, that are cut off from the rest.")
+
+
+class Crash(Section):
+    time: NonNegative = key(..., "s from the start.")
+    duration: Positive | None = key(None, "s until it starts again, with no memory. Omitted: never.")
+    node: str = key(..., "An agent, or `sync`.")
+
+
+class Push(Section):
+    time: NonNegative = key(..., "s from the start.")
+    agent: str = key(..., "The agent's name.")
+    velocity: Vector = key([0.0, 0.0, 0.0], "m/s added at once.")
+    displacement: Vector = key([0.0, 0.0, 0.0], "m added at once.")
+
+
+class Faults(Section):
+    packet_loss: Probability = key(0.0, "Chance that one receiver misses one packet.")
+    delay: NonNegative = key(0.0, "s. Each packet is delayed by up to this, uniformly, which also reorders them.")
+    duplication: Probability = key(0.0, "Chance that a packet arrives twice.")
+    after: NonNegative = key(0.0, "s from the start at which loss, delay and duplication begin.")
+    partitions: list[Partition] = key([], "Splits of the network.")
+    crashes: list[Crash] = key([], "Nodes that die.")
+    pushes: list[Push] = key([], "Shoves of a simulated vehicle.")
+    reject_solver_at: list[Whole] = key([], "Zero-based steps at which every new candidate is rejected.")
+
+
+class Network(Section):
+    patience: NonNegative | None = key(
+        None,
+        "s that a simulated plant lets a sample overrun for a slow computer. "
+        "Omitted: 2, but 0 with network faults. An external plant never waits.",
+    )
+
+
+class Record(Section):
+    markers: bool = key(True, "Write transforms and markers into run.mcap, for replay.")
+
+
+class Scenario(Section):
+    """A formation, its controller, its plant and its faults. SI units."""
+
+    format: Literal[1] = key(FORMAT, "Version of this file format.")
+    steps: Count | None = key(
+        None, "Omitted: until all have arrived or are stuck; on an external plant, until stopped."
+    )
+    seed: Whole = key(0, "Seeds noise, faults and the starts of `formation`.")
+    vehicle: Vehicle = section(Vehicle, "The fleet's vehicle.")
+    world: World = section(World, "The orbit and what is in it.")
+    coupling: Coupling = key(..., "Constraints between agents.")
+    controller: Controller = section(Controller, "The controller.")
+    plant: Plant = section(Plant, "The plant.")
+    faults: Faults = section(Faults, "Faults to inject.")
+    network: Network = section(Network, "Timing of the ROS graph.")
+    record: Record = section(Record, "The run folder.")
+    agents: Annotated[list[Agent], Field(max_length=MAX_AGENTS)] = key([], "The agents. Give this or `formation`.")
+    formation: Ring | None = key(None, "The paper's ring of agents, with seeded starts.")
+    goal_changes: list[GoalChange] = key([], "Goals that change in flight.")

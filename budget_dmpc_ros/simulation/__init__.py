@@ -1,0 +1,1 @@
+"""Plants, a faulty network and the one-process loop."""
