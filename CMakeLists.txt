@@ -1,0 +1,36 @@
+cmake_minimum_required(VERSION 3.20)
+project(budget_dmpc_ros)
+
+option(MESSAGES_ONLY "Leave the Python sources and the data files to setup.py" OFF)
+
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+
+file(GLOB messages RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages})
+ament_export_dependencies(rosidl_default_runtime)
+
+if(NOT MESSAGES_ONLY)
+  # rosidl has installed a Python package of this name, which rules out ament_python_install_package.
+  # Ours goes on top, and its __init__.py must replace the empty one even if their times match.
+  install(CODE "set(ENV{CMAKE_INSTALL_ALWAYS} 1)")
+  install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
+    PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+  install(DIRECTORY config launch resource DESTINATION share/${PROJECT_NAME}
+    PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+
+  file(GLOB nodes CONFIGURE_DEPENDS scripts/*_node)
+  install(PROGRAMS ${nodes} DESTINATION lib/${PROJECT_NAME})
+  install(PROGRAMS scripts/budget-dmpc DESTINATION bin)
+endif()
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # A quick subset, run on the installed package rather than the sources. `make test` runs everything.
+  foreach(part geometry model packaging)
+    ament_add_pytest_test(${part} test/${part} TIMEOUT 300
+      WORKING_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}" ENV "PYTEST_ADDOPTS=--override-ini=pythonpath=test")
+  endforeach()
+endif()
+
+ament_package()
