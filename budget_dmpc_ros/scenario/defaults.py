@@ -52,11 +52,6 @@ def resolve(scenario: Scenario) -> Scenario:
     _fill(controller, tracking_bandwidth=min(0.5 / controller.sample_time, fastest))
     position, attitude, reserve = derived_tracking(scenario)
     _fill(controller, tracking_bound=position, attitude_tracking_bound=attitude, input_reserve=reserve)
-    _fill(
-        controller.arrival,
-        position=max(0.01, given(controller.tracking_bound)),
-        attitude=max(0.01, given(controller.attitude_tracking_bound)),
-    )
     if controller.terminal == "goal":
         _fill(controller, horizon=8)
         _fill_budget(scenario, 0.05, floor=0.002, margin=0.001)

@@ -205,8 +205,8 @@ class TerminalSet(Section):
 
 
 class Arrival(Section):
-    position: Positive | None = key(None, "m from the goal. Omitted: 0.01, or the tracking bound if larger.")
-    attitude: Positive | None = key(None, "rad from the goal. Omitted: 0.01, or the attitude tracking bound if larger.")
+    position: Positive = key(0.01, "m from the goal, for the plan. The vehicle may be a tracking bound further.")
+    attitude: Positive = key(0.01, "rad from the goal, likewise.")
     attitude_deg: Positive | None = degrees("The same in degrees.")
     stuck_after: Count = key(200, "Samples without progress after which an agent reports that it is stuck.")
 
