@@ -1,0 +1,199 @@
+"""The present state of an external plant, from late measurements and the commands given since."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import (
+    ACCELERATION,
+    ATTITUDE,
+    INPUT_SIZE,
+    POSE,
+    POSITION,
+    RATE,
+    ROTATION,
+    TORQUE,
+    TRANSLATION,
+    VELOCITY,
+    at_rest,
+    flatten,
+)
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.dynamics import Dynamics, hcw_matrix
+from budget_dmpc_ros.scenario.defaults import expected_noise, given
+from budget_dmpc_ros.scenario.formation import Formation
+
+MAX_COMMANDS = 256
+MAX_SUBSTEPS = 64
+LONGEST_WARM_UP = 0.5  # s of poses after which the velocity counts as known, however slow the source
+MODEL_ERROR_MEMORY = 0.3  # s for which the error in a commanded acceleration is taken to persist
+SURPRISE = 5.5  # standard deviations; three Gaussian axes pass it once in a million draws
+SHOVE = 50.0  # a shove is first taken to change the velocity by this many pose deviations a second
+UNKNOWN = 1e4  # variance of a velocity of which nothing is known
+
+
+class _PoseFilter:
+    """The Kalman gains of three double integrators that share one covariance: translation, or rotation.
+
+    A run of residuals that noise cannot explain means a shove or a jump. The filter then takes the measured pose as it
+    is and learns the velocity afresh, so that a jump is not mistaken for speed.
+    """
+
+    def __init__(self, noise: float, disturbance: float, model_error: float, sample_time: float) -> None:
+        self._noise = noise**2
+        self._steady_density = disturbance**2 * sample_time
+        self._command_density = model_error**2 * MODEL_ERROR_MEMORY
+        self._scatter = 1.0  # mean square of the scaled residuals; above 1 if the source is noisier than declared
+        self.restart(UNKNOWN)
+
+    def restart(self, rate_variance: float) -> None:
+        """Take the pose from one measurement."""
+        self._pose, self._cross, self._rate = self._noise, 0.0, rate_variance
+        self._drift = [0.0, 0.0, 0.0]
+
+    def predict(self, span: float, acceleration: float) -> None:
+        """Let `span` seconds pass under a command of the size `acceleration`."""
+        added = (self._steady_density + self._command_density * acceleration**2) * span
+        self._pose += span * (2 * self._cross + span * (self._rate + added / 3))
+        self._cross += span * (self._rate + added / 2)
+        self._rate += added
+
+    def correct(self, residual: Array) -> tuple[float, float]:
+        """The gains from `residual` to the pose and to the rate."""
+        variance = self._pose + self._noise
+        scaled = [component / math.sqrt(variance) for component in residual.tolist()]
+        self._drift = [0.6 * old + 0.8 * new for old, new in zip(self._drift, scaled, strict=True)]  # unit variance
+        level = max(self._scatter, 1.0)
+        self._scatter += 0.01 * (min(math.hypot(*scaled) ** 2 / 2, 9 * level) - self._scatter)
+        if math.hypot(*self._drift) > SURPRISE * math.sqrt(level):
+            self.restart(min(max(25 * self._rate, SHOVE**2 * self._noise), UNKNOWN))
+            return 1.0, 0.0
+        pose_gain, rate_gain = self._pose / variance, self._cross / variance
+        self._rate = max(self._rate - rate_gain * self._cross, 0.0)
+        self._pose, self._cross = pose_gain * self._noise, rate_gain * self._noise
+        return pose_gain, rate_gain
+
+
+class Estimator:
+    """One agent's state. Times are seconds on any one clock."""
+
+    def __init__(self, formation: Formation, agent: int) -> None:
+        scenario, vehicle = formation.scenario, formation.vehicles[agent]
+        noise, plant, step = expected_noise(scenario), scenario.plant, formation.sample_time
+        self._mean_motion, self._inertia = scenario.world.mean_motion, vehicle.dynamics.inertia
+        self._flow = np.vstack([np.eye(3, 6, 3), hcw_matrix(self._mean_motion)])
+        self._height = float(vehicle.goal[2]) if formation.planar else None
+        self._longest_gap = given(plant.stale_after)
+        position, attitude = max(noise.position, 1e-6), max(noise.attitude, 1e-6)
+        self._moving = _PoseFilter(position, noise.acceleration, max(abs(plant.mass_error), 0.1), step)
+        self._turning = _PoseFilter(
+            attitude, noise.torque / min(self._inertia), max(abs(plant.inertia_error), 0.1), step
+        )
+        self._wanted = min(noise.velocity / position, noise.angular_velocity / attitude)  # pose deviations a second
+        self._commands: deque[tuple[float, Array]] = deque([(-math.inf, np.zeros(INPUT_SIZE))], maxlen=MAX_COMMANDS)
+        self._state = vehicle.goal
+        self._stamp = self._first_stamp = -math.inf
+        self._interval = math.inf
+        self._poses = 0
+        self._known = False
+
+    def commanded(self, time: float, command: Array) -> None:
+        """Note that `command`, Hill acceleration and body torque, holds from `time` until the next one."""
+        while self._commands and self._commands[-1][0] >= time:
+            self._commands.pop()
+        self._commands.append((time, np.array(command, dtype=float)))
+
+    def observe(self, time: float, state: Array, has_velocity: bool) -> bool:
+        """Take in a state captured at `time`. Without `has_velocity`, only its pose is read.
+
+        Returns False, and changes nothing, if the state is not usable or is no newer than the last.
+        """
+        measured = np.array(state, dtype=float) if has_velocity else at_rest(state[POSE])
+        if not (self._stamp < time < math.inf and np.abs(measured).max() < 1e9):
+            return False
+        quaternion = measured[ATTITUDE].tolist()
+        length = math.hypot(*quaternion)
+        if abs(length - 1.0) > 0.05:
+            return False
+        measured[ATTITUDE] /= math.copysign(length, max(quaternion, key=abs))
+        if self._height is not None:
+            measured = flatten(measured, self._height)
+
+        interval = time - self._stamp
+        if has_velocity or interval >= max(self._longest_gap, 3 * self._interval):
+            self._restart(time, measured, has_velocity)
+        else:
+            self._filter(time, measured)
+        self._stamp, self._interval = time, interval
+        while len(self._commands) > 1 and self._commands[1][0] <= time:
+            self._commands.popleft()
+        return True
+
+    def estimate(self, time: float) -> Array | None:
+        """The state at `time`; None until the velocity is known, at first and after a gap in the poses."""
+        if not self._known:
+            return None
+        state = self._state.copy()
+        for span, command in self._held_until(time):
+            self._fly(state, command, span)
+        return state if self._height is None else flatten(state, self._height)
+
+    def age(self, time: float) -> float:
+        """Seconds from the capture of the last usable measurement to `time`; infinite before the first."""
+        return time - self._stamp
+
+    def _restart(self, time: float, measured: Array, has_velocity: bool) -> None:
+        self._state, self._first_stamp, self._poses, self._known = measured, time, 1, has_velocity
+        self._moving.restart(UNKNOWN)
+        self._turning.restart(UNKNOWN)
+
+    def _filter(self, time: float, measured: Array) -> None:
+        state = self._state
+        for span, command in self._held_until(time):
+            self._fly(state, command, span)
+            x, y, z, *torque = command.tolist()
+            self._moving.predict(span, math.hypot(x, y, z))
+            self._turning.predict(span, math.hypot(*(t / j for t, j in zip(torque, self._inertia, strict=True))))
+
+        residual = measured[POSITION] - state[POSITION]
+        pose_gain, rate_gain = self._moving.correct(residual)
+        state[POSITION] += pose_gain * residual
+        state[VELOCITY] += rate_gain * residual
+
+        residual = so3.log(so3.between(state[ATTITUDE], measured[ATTITUDE]))
+        pose_gain, rate_gain = self._turning.correct(residual)
+        # Blending the two quaternions is a step along their geodesic.
+        side = math.copysign(pose_gain, state[ATTITUDE] @ measured[ATTITUDE])
+        blend = (1 - pose_gain) * state[ATTITUDE] + side * measured[ATTITUDE]
+        state[ATTITUDE] = blend / math.sqrt(blend @ blend)
+        state[RATE] += rate_gain * residual
+
+        # The slope of a line through N poses has a variance of about 12 σ² / (N span²).
+        self._poses += 1
+        span = time - self._first_stamp
+        self._known = self._known or span >= LONGEST_WARM_UP or self._poses * (span * self._wanted) ** 2 >= 12
+
+    def _held_until(self, time: float) -> list[tuple[float, Array]]:
+        """The commands in force from the last measurement to `time`, oldest first, each with its duration."""
+        held = []
+        for start, command in reversed(self._commands):
+            start = max(start, self._stamp)
+            if start < time:
+                held.append((time - start, command))
+                time = start
+        return held[::-1]
+
+    def _fly(self, state: Array, command: Array, span: float) -> None:
+        """Advance `state` in place. The translation's series is cut after the cube, which is exact in free space."""
+        rotation = state[ROTATION].tolist()
+        turn = span * max(math.hypot(*rotation[4:]), 10 * self._mean_motion)
+        substeps = min(int(turn / 0.2) + 1, MAX_SUBSTEPS)
+        step = span / substeps
+        for _ in range(substeps):
+            slope = self._flow @ state[TRANSLATION]
+            slope[VELOCITY] += command[ACCELERATION]
+            state[TRANSLATION] += step * (slope + step / 2 * (self._flow @ (slope + step / 3 * (self._flow @ slope))))
+        rigid_body = Dynamics(self._mean_motion, span, self._inertia, True, substeps)
+        state[ROTATION] = rigid_body.turn(rotation, command[TORQUE].tolist())
