@@ -27,8 +27,9 @@ endif()
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
   # A quick subset, run on the installed package rather than the sources. `make test` runs everything.
-  foreach(part geometry model packaging)
-    ament_add_pytest_test(${part} test/${part} TIMEOUT 300
+  foreach(path geometry model packaging/test_generated_messages.py packaging/test_share_dir.py)
+    get_filename_component(name ${path} NAME_WE)
+    ament_add_pytest_test(${name} test/${path} TIMEOUT 300
       WORKING_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}" ENV "PYTEST_ADDOPTS=--override-ini=pythonpath=test")
   endforeach()
 endif()

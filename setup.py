@@ -36,7 +36,7 @@ REQUIRES = [
     "tqdm>=4.64",
     "transforms3d>=0.4.2",
 ]
-DEV = ["hypothesis", "import-linter>=2.5", "mypy", "pytest>=8", "pytest-xdist", "ruff"]
+DEV = ["hypothesis", "import-linter>=2.5", "mypy", "pytest>=8", "pytest-xdist", "ruff", "setuptools>=77"]
 
 # ROS 2 Kilted. The wheels do not declare what they need at build time.
 ROS_WHEELS = [

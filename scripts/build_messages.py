@@ -41,6 +41,7 @@ def build_environment() -> dict[str, str]:
         ],
     }
     environment = dict(os.environ)
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # each of a dozen generators would compile its imports again
     for name, paths in folders.items():
         environment[name] = os.pathsep.join(filter(None, [*map(str, paths), environment.get(name)]))
     return environment

@@ -1,0 +1,33 @@
+"""The generated messages load, and are those of the .msg files that ship with the package."""
+
+import pytest
+from rclpy.serialization import deserialize_message, serialize_message
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from budget_dmpc_ros import msg
+from budget_dmpc_ros.resources import share_dir
+
+DEFINITIONS = sorted((share_dir() / "msg").glob("*.msg"))
+
+
+def test_every_definition_has_a_class_and_no_other_exists():
+    assert DEFINITIONS
+    assert {name for name in dir(msg) if name[0].isupper()} == {path.stem for path in DEFINITIONS}
+
+
+@pytest.mark.parametrize("path", DEFINITIONS, ids=lambda path: path.stem)
+def test_the_compiled_type_support_agrees_with_the_definition(path):
+    name = f"budget_dmpc_ros/msg/{path.stem}"
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for other in DEFINITIONS:
+        store.register(get_types_from_msg(other.read_text(encoding="utf-8"), f"budget_dmpc_ros/msg/{other.stem}"))
+    kind = getattr(msg, path.stem)
+    fields = kind.get_fields_and_field_types()
+    assert list(fields) == [field for field, _ in store.fielddefs[name][1]]
+
+    # rclpy pads a message for each empty float64 array, which rosbags refuses.
+    arrays = {field: [0.5] for field, form in fields.items() if form == "sequence<double>"}
+    sent = kind(sender="sc1", step=7, **arrays)
+    read = store.deserialize_cdr(serialize_message(sent), name)
+    assert (read.sender, read.step) == ("sc1", 7)
+    assert deserialize_message(bytes(store.serialize_cdr(read, name)), kind) == sent
