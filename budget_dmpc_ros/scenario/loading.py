@@ -1,39 +1,165 @@
 """From a file, a bundled name or a mapping to a resolved, validated scenario, and back to text."""
 
-import io
+import os
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
+import numpy as np
+from pydantic import ValidationError
 
+from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.resources import share_dir
 from budget_dmpc_ros.scenario.defaults import resolve
-from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.scenario.document import MAX_BYTES, DocumentError, decode, expand, line_of, parse, write
+from budget_dmpc_ros.scenario.explanation import explain, explain_magnitudes
+from budget_dmpc_ros.scenario.keys import Key, dotted, shown
+from budget_dmpc_ros.scenario.overrides import apply_override
+from budget_dmpc_ros.scenario.schema import IGNORED_PREFIXES, Scenario
+from budget_dmpc_ros.scenario.validation import validate
 
 
-def load_scenario(source: str | Path | Mapping[str, Any], overrides: Iterable[str] = ()) -> Scenario:
-    """Read a scenario, apply `key.path=value` overrides, resolve it and validate it."""
-    yaml = YAML(typ="safe")
-    if isinstance(source, Mapping):
-        import copy
+def load_scenario(source: str | Path | Mapping[str, Any] | Scenario, overrides: Iterable[str] = ()) -> Scenario:
+    """Read a scenario, apply `key.path=value` overrides, resolve it and validate it.
 
-        data = copy.deepcopy(dict(source))
-    else:
-        path = Path(source) if Path(source).is_file() else share_dir() / "config" / f"{source}.yaml"
-        data = yaml.load(path)
-    for override in overrides:
-        name, _, value = override.partition("=")
-        *parents, last = name.split(".")
-        node = data
-        for parent in parents:
-            node = node.setdefault(parent, {})
-        node[last] = yaml.load(value)
-    return resolve(Scenario.model_validate(data))
+    `source` is a YAML file, the name of a bundled scenario, a mapping with a file's keys, or a Scenario; it is not
+    changed. A ScenarioError names the file, the line and the key, or the override, that is at fault.
+    """
+    origin = _open(source)
+    values = origin.values()
+    applied: list[tuple[Key, str]] = []
+    for override in [overrides] if isinstance(overrides, str) else overrides:
+        try:
+            applied.append((apply_override(values, override), override))
+        except ScenarioError as error:
+            raise _placed(_option(override), error) from None
+    try:
+        return _build(values)
+    except ScenarioError as error:
+        raise _blame(error, origin, applied) from error.__cause__
 
 
 def dump_scenario(scenario: Scenario) -> str:
-    """The YAML text of a scenario."""
-    text = io.StringIO()
-    YAML(typ="safe").dump(scenario.model_dump(), text)
-    return text.getvalue()
+    """The YAML text of a scenario. Loading the text of a loaded scenario gives an equal one."""
+    return write(_settings(scenario))
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    """The files that come with the package, by name."""
+    return {path.stem: path for path in sorted((share_dir() / "config").glob("*.yaml"))}
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """The settings as they were given, and their file if they have one."""
+
+    document: Mapping[str, Any]
+    path: Path | None = None
+
+    def values(self) -> dict[str, Any]:
+        try:
+            return expand({k: v for k, v in self.document.items() if not str(k).startswith(IGNORED_PREFIXES)})
+        except ScenarioError as error:
+            raise self.locate(error) from None
+
+    def locate(self, error: ScenarioError) -> ScenarioError:
+        return _placed(f"{self.path}:{line_of(self.document, error.key)}" if self.path else "", error)
+
+
+def _open(source: object) -> _Origin:
+    if isinstance(source, Scenario):
+        return _Origin(_settings(source))
+    if isinstance(source, Mapping):
+        return _Origin(source)
+    if not isinstance(source, str | os.PathLike):
+        raise ScenarioError(f"a scenario is a path, a bundled name or a mapping, not {shown(source)}")
+    path = _find(os.fspath(source))
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(raw) > MAX_BYTES:
+        raise ScenarioError(f"{path}: larger than {MAX_BYTES >> 20} MiB, which is the limit for a scenario")
+    try:
+        document = parse(decode(raw))
+    except DocumentError as error:
+        raise _placed(f"{path}:{error.line}", error) from None
+    if not isinstance(document, dict):
+        found = "is empty" if document is None else f"holds {shown(document)}"
+        raise ScenarioError(f"{path}:1: the file {found}; a scenario is a mapping with `coupling:` and `agents:`")
+    return _Origin(document, path)
+
+
+def _find(name: str) -> Path:
+    path = os.path.expanduser(name)
+    if os.path.isfile(path):
+        return Path(path)
+    bundled = bundled_scenarios()
+    if found := bundled.get(name.removesuffix(".yaml")):
+        return found
+    if os.path.isdir(path):
+        raise ScenarioError(f"{name} is a folder; give a YAML file, such as {os.path.join(name, 'scenario.yaml')}")
+    raise ScenarioError(f"{name[:300]!r} is neither a file nor a bundled scenario; those are {', '.join(bundled)}")
+
+
+def _settings(scenario: Scenario) -> dict[str, Any]:
+    """Agents list only where they differ from the fleet, so that a later change to `vehicle` still reaches them."""
+    values = scenario.model_dump(warnings=False)
+    if values["formation"] is None:
+        del values["formation"]
+    for agent in values["agents"]:
+        own = {k: v for k, v in agent.pop("vehicle", {}).items() if v not in (None, values["vehicle"].get(k))}
+        if own:
+            agent["vehicle"] = own
+    return values
+
+
+def _build(values: dict[str, Any]) -> Scenario:
+    try:
+        written = Scenario.model_validate(values)
+    except ValidationError as error:
+        raise explain(error) from None
+    try:
+        with np.errstate(all="ignore"):
+            # Derived settings must obey the schema too, or the run's scenario.yaml would not load.
+            scenario = Scenario.model_validate(resolve(written).model_dump())
+            validate(scenario)
+    except ValidationError as error:
+        derived = explain(error)
+        raise explain_magnitudes(values, f"the derived {dotted(derived.key)} {derived}") from None
+    except (ArithmeticError, ValueError) as error:
+        raise explain_magnitudes(values, str(error)) from error
+    except ScenarioError as error:
+        if written.formation is not None and not written.agents and error.key[:1] == ("agents",):
+            raise ScenarioError(str(error), ("formation",)) from None
+        raise
+    return scenario
+
+
+def _blame(error: ScenarioError, origin: _Origin, applied: list[tuple[Key, str]]) -> ScenarioError:
+    """Place an error in the override that wrote its key, or else in the file, noting overrides that brought it on."""
+    if not applied:
+        return origin.locate(error)
+    for key, override in reversed(applied):
+        if error.key[: len(key)] == key:
+            return _placed(_option(override), error)
+    try:
+        _build(origin.values())
+    except ScenarioError as own:
+        if (own.key, str(own)) == (error.key, str(error)):
+            return origin.locate(error)
+    for key, override in reversed(applied):
+        if error.key and key[: len(error.key)] == error.key:
+            return _placed(_option(override), error)
+    options = " ".join(_option(override) for _, override in applied)
+    return origin.locate(ScenarioError(f"{error} (after {options})", error.key))
+
+
+def _option(override: str) -> str:
+    return f"--set {override if override.isprintable() and len(override) < 100 else shown(override)}"
+
+
+def _placed(place: str, error: ScenarioError) -> ScenarioError:
+    return ScenarioError(": ".join(filter(None, (place, dotted(error.key), str(error)))), error.key)

@@ -3,19 +3,24 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 FORMAT = 1
 MAX_AGENTS = 500
 MAX_HORIZON = 64
+IGNORED_PREFIXES = ("x-", ".")  # of top-level keys that only hold anchors
+
+# Takes 12.0 and 1e3 as integers, but neither true nor "12".
+WHOLE = BeforeValidator(lambda value: int(value) if isinstance(value, float) and value.is_integer() else value)
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e9, le=1e9)]
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1e12)]
 NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1e12)]
+Weight = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1e30)]
 Probability = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1)]
 Fraction = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-0.5, le=0.5)]
-Whole = Annotated[int, Field(ge=0, le=2**53)]
-Count = Annotated[int, Field(ge=1, le=2**53)]
+Whole = Annotated[int, Field(strict=True, ge=0, le=2**53), WHOLE]
+Count = Annotated[int, Field(strict=True, ge=1, le=2**53), WHOLE]
 Vector = Annotated[list[Number], Field(min_length=3, max_length=3)]
 PositiveVector = Annotated[list[Positive], Field(min_length=3, max_length=3)]
 Pair = Annotated[list[str], Field(min_length=2, max_length=2)]
@@ -46,10 +51,28 @@ def degrees(description: str) -> Any:
     return Field(None, description=description, exclude=True)
 
 
+def twin_in_radians(name: str) -> str:
+    """The key into which one in degrees is folded; any other key is its own twin."""
+    return "orientation_xyzw" if name == "orientation_rpy_deg" else name.removesuffix("_deg")
+
+
 class Section(BaseModel):
     """A mapping that refuses unknown keys."""
 
     model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    @classmethod
+    def may_be_empty(cls, name: str) -> bool:
+        """Whether `name:` with nothing after it means the default. It does for sections and for lists of entries."""
+        field = cls.model_fields.get(name)
+        return field is not None and (field.default_factory is not None or field.default in ([], {}))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return {} if values is None else values
+        return {name: value for name, value in values.items() if value is not None or not cls.may_be_empty(name)}
 
     @model_validator(mode="after")
     def _fold_degrees(self) -> "Section":
@@ -57,7 +80,7 @@ class Section(BaseModel):
             value = getattr(self, name)
             if not name.endswith("_deg") or value is None:
                 continue
-            twin = "orientation_xyzw" if name == "orientation_rpy_deg" else name.removesuffix("_deg")
+            twin = twin_in_radians(name)
             if twin in self.model_fields_set and getattr(self, twin) is not None:
                 raise ValueError(f"give either {twin} or {name}, not both")
             angle: Any = [math.radians(v) for v in value] if isinstance(value, list) else math.radians(value)
@@ -104,7 +127,9 @@ class GoalChange(Section):
 
 
 class Ring(Section):
-    count: Annotated[int, Field(ge=2, le=MAX_AGENTS)] = key(3, "Number of agents, named sc1, sc2, ...")
+    count: Annotated[int, Field(strict=True, ge=2, le=MAX_AGENTS), WHOLE] = key(
+        3, "Number of agents, named sc1, sc2, ..."
+    )
     radius: Positive = key(1.45, "m.")
     height: Number = key(0.15, "m. Amplitude of the out-of-plane term; not scaled by the radius.")
     target: Vector = key([0.0, 0.0, 0.0], "m. Each goal points the body's first axis here.")
@@ -172,16 +197,18 @@ class Budget(Section):
     maximum: NonNegative | None = key(None, "m, the most that an agent ever announces. Omitted: derived (paper: 0.05).")
     floor: NonNegative | None = key(None, "m, least request of the adaptive rules. Omitted: derived (paper: 0.002).")
     margin: NonNegative | None = key(None, "m, added to the measured update. Omitted: derived (paper: 0.001).")
-    window: Annotated[int, Field(ge=1, le=1000)] = key(5, "Samples that the windowed rule and your own remember.")
+    window: Annotated[int, Field(strict=True, ge=1, le=1000), WHOLE] = key(
+        5, "Samples that the windowed rule and your own remember."
+    )
 
 
 class Weights(Section):
-    position: Positive | None = key(None, "Paper: 3.")
-    velocity: Positive | None = key(None, "Paper: 2.2.")
-    attitude: Positive | None = key(None, "Paper: 6.")
-    rate: Positive | None = key(None, "Paper: 0.5.")
-    acceleration: Positive | None = key(None, "Paper: 0.08.")
-    torque: Positive | None = key(None, "Paper: 0.05.")
+    position: Weight | None = key(None, "Paper: 3.")
+    velocity: Weight | None = key(None, "Paper: 2.2.")
+    attitude: Weight | None = key(None, "Paper: 6.")
+    rate: Weight | None = key(None, "Paper: 0.5.")
+    acceleration: Weight | None = key(None, "Paper: 0.08.")
+    torque: Weight | None = key(None, "Paper: 0.05.")
     slew: NonNegative | None = key(None, "On the change of input. Paper: 0.12.")
     relative_position: NonNegative | None = key(None, "Paper: 6.5.")
     relative_attitude: NonNegative | None = key(None, "Paper: 0.2.")
@@ -191,7 +218,7 @@ class Weights(Section):
 
 class Solver(Section):
     method: Literal["gauss_newton", "slsqp"] = key("gauss_newton", "`slsqp` is SciPy's, which the paper uses.")
-    iterations: Annotated[int, Field(ge=1, le=1000)] = key(40, "Most iterations of one solve.")
+    iterations: Annotated[int, Field(strict=True, ge=1, le=1000), WHOLE] = key(40, "Most iterations of one solve.")
     tolerance: Positive = key(1e-6, "SLSQP's function tolerance.")
 
 
@@ -213,7 +240,9 @@ class Arrival(Section):
 
 class Controller(Section):
     sample_time: Annotated[float, Field(strict=True, ge=1e-3, le=1e4)] = key(0.14, "s.")
-    horizon: Annotated[int, Field(ge=2, le=MAX_HORIZON)] | None = key(None, "Samples. Omitted: derived (paper: 8).")
+    horizon: Annotated[int, Field(strict=True, ge=2, le=MAX_HORIZON), WHOLE] | None = key(
+        None, "Samples. Omitted: derived (paper: 8)."
+    )
     integrator: Literal["exact", "semi_implicit"] = key(
         "exact", "The prediction model; `semi_implicit` is the paper's."
     )
@@ -305,7 +334,7 @@ class Record(Section):
 class Scenario(Section):
     """A formation, its controller, its plant and its faults. SI units."""
 
-    format: Literal[1] = key(FORMAT, "Version of this file format.")
+    format: Annotated[int, Field(strict=True, ge=1, le=FORMAT), WHOLE] = key(FORMAT, "Version of this file format.")
     steps: Count | None = key(
         None, "Omitted: until all have arrived or are stuck; on an external plant, until stopped."
     )

@@ -1,0 +1,182 @@
+"""Checks that involve more than one key. Each raises a ScenarioError that names the key to change."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.model.edges import PairConstraint
+from budget_dmpc_ros.scenario.defaults import given
+from budget_dmpc_ros.scenario.formation import SYNC, Formation, state_of
+from budget_dmpc_ros.scenario.keys import Key, shown, suggestion
+from budget_dmpc_ros.scenario.plugins import instantiate, verify_lipschitz
+from budget_dmpc_ros.scenario.schema import Scenario
+
+RESERVED_NAMES = (SYNC, "plant", "recorder", "visualiser", "markers", "all", "finish", "arm", "hold", "disarm")
+BUDGET_RULES = ("regrowing", "adaptive", "windowed", "fixed", "trajectory_only")
+MAX_NAME_LENGTH = 64
+MAX_ORBIT_PER_SAMPLE = 1.0  # rad; by half an orbit, no held input can stop a vehicle
+_FLAT = 1e-9
+
+
+def validate(scenario: Scenario) -> None:
+    """Refuse a resolved scenario that contradicts itself. Whether a certified start exists is decided later."""
+    _check_names(scenario)
+    _check_references(scenario)
+    _check_controller(scenario)
+    _check_plant(scenario)
+    _check_custom_constants(scenario)
+    formation = Formation(scenario)
+    _check_edges(formation)
+    if not formation.external:
+        _check_poses(formation, "start", formation.starts)
+    _check_poses(formation, "goal", formation.goals)
+
+
+def _check_names(scenario: Scenario) -> None:
+    seen: dict[str, int] = {}
+    for index, agent in enumerate(scenario.agents):
+        name, key = agent.name, ("agents", index, "name")
+        if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name) or "__" in name or len(name) > MAX_NAME_LENGTH:
+            mended = "_".join(re.findall("[A-Za-z0-9]+", name))
+            mended = (mended if mended[:1].isalpha() else f"sc{mended or index + 1}")[:MAX_NAME_LENGTH]
+            raise ScenarioError(
+                f"ROS cannot use the name {shown(name)}; give a letter, then letters, digits and single underscores, "
+                f"at most {MAX_NAME_LENGTH} in all, such as {mended}",
+                key,
+            )
+        if name in RESERVED_NAMES:
+            raise ScenarioError(f"{name!r} is reserved; choose any name but {', '.join(RESERVED_NAMES)}", key)
+        if seen.setdefault(name, index) != index:
+            raise ScenarioError(f"the name {name!r} is repeated from agents.{seen[name]}; give each its own", key)
+
+
+def _check_known(name: str, valid: Collection[str], key: Key) -> None:
+    if name not in valid:
+        raise ScenarioError(f"no agent is named {shown(name)}; {suggestion(name, valid, 'names')}", key)
+
+
+def _check_references(scenario: Scenario) -> None:
+    names = dict.fromkeys(agent.name for agent in scenario.agents)
+    nodes, coupling, faults = {**names, SYNC: None}, scenario.coupling, scenario.faults
+    lists: dict[Key, list[list[str]]] = {
+        ("coupling", "graph"): coupling.graph if isinstance(coupling.graph, list) else [],
+        **{("coupling", "custom", number, "pairs"): custom.pairs for number, custom in enumerate(coupling.custom)},
+    }
+    for key, pairs in lists.items():
+        for number, pair in enumerate(pairs):
+            for side, name in enumerate(pair):
+                _check_known(name, names, (*key, number, side))
+            if pair[0] == pair[1]:
+                raise ScenarioError(f"{pair[0]} is paired with itself; name two different agents", (*key, number))
+    for number, change in enumerate(scenario.goal_changes):
+        _check_known(change.agent, names, ("goal_changes", number, "agent"))
+    for number, push in enumerate(faults.pushes):
+        _check_known(push.agent, names, ("faults", "pushes", number, "agent"))
+    for number, crash in enumerate(faults.crashes):
+        _check_known(crash.node, nodes, ("faults", "crashes", number, "node"))
+    for number, partition in enumerate(faults.partitions):
+        for place, name in enumerate(partition.nodes):
+            _check_known(name, nodes, ("faults", "partitions", number, "nodes", place))
+
+
+def _check_controller(scenario: Scenario) -> None:
+    controller, coupling, budget = scenario.controller, scenario.coupling, scenario.controller.budget
+    if coupling.max_distance is not None and coupling.max_distance <= coupling.min_distance:
+        message = f"must be above min_distance, {coupling.min_distance:g}, not {coupling.max_distance:g}"
+        raise ScenarioError(message, ("coupling", "max_distance"))
+    if budget.rule not in BUDGET_RULES and not re.fullmatch(r"\w+(\.\w+)*:\w+", budget.rule):
+        message = f"must be one of {', '.join(BUDGET_RULES)}, or module:Class, not {shown(budget.rule)}"
+        raise ScenarioError(message, ("controller", "budget", "rule"))
+    if given(budget.initial) > given(budget.maximum):
+        message = f"must be at most maximum, {budget.maximum:g}, not {budget.initial:g}"
+        raise ScenarioError(message, ("controller", "budget", "initial"))
+    if controller.terminal == "goal" and scenario.goal_changes:
+        raise ScenarioError("goals can change only under controller.terminal: rest", ("goal_changes",))
+    if controller.terminal == "goal" and scenario.vehicle.planar:
+        raise ScenarioError("must be rest for a planar vehicle; goal needs all six axes", ("controller", "terminal"))
+    if scenario.world.mean_motion * controller.sample_time > MAX_ORBIT_PER_SAMPLE:
+        raise ScenarioError(
+            f"the orbit turns {scenario.world.mean_motion * controller.sample_time:.3g} rad in one sample, and the limit "
+            f"is {MAX_ORBIT_PER_SAMPLE:g}; shorten controller.sample_time, or check that this is in rad/s "
+            "(low Earth orbit is about 0.0011)",
+            ("world", "mean_motion"),
+        )
+
+
+def _check_plant(scenario: Scenario) -> None:
+    plant = scenario.plant
+    if plant.model == "basilisk" and scenario.world.mean_motion == 0:
+        message = "must be above 0 for plant.model: basilisk, which flies an orbit; on a lab floor use continuous"
+        raise ScenarioError(message, ("world", "mean_motion"))
+    if plant.model == "external" and scenario.faults.pushes:
+        raise ScenarioError("only a simulated plant can be pushed, and plant.model is external", ("faults", "pushes"))
+    if not re.fullmatch(r"[\w.-][\w./-]{0,199}", plant.frame_id, re.ASCII):
+        message = f"{shown(plant.frame_id)} is no frame name; give one like hill or map, with no space or leading slash"
+        raise ScenarioError(message, ("plant", "frame_id"))
+    for index, agent in enumerate(scenario.agents):
+        if agent.start is None and plant.model != "external":
+            message = f"{agent.name} needs `start: {{position: [x, y, z]}}`, unless plant.model is external"
+            raise ScenarioError(message, ("agents", index, "start"))
+    for number, push in enumerate(scenario.faults.pushes):
+        if scenario.vehicle.planar and (push.velocity[2] or push.displacement[2]):
+            raise ScenarioError("a planar vehicle cannot be pushed along z; make it 0", ("faults", "pushes", number))
+
+
+def _check_custom_constants(scenario: Scenario) -> None:
+    for number, custom in enumerate(scenario.coupling.custom):
+        key = ("coupling", "custom", number, "type")
+        made = instantiate(custom.type, PairConstraint, key, **custom.parameters)  # type: ignore[type-abstract]
+        poses = [state_of(pose) for agent in scenario.agents for pose in (agent.start, agent.goal) if pose]
+        verify_lipschitz(made, np.array(poses), scenario.coupling.min_distance, key)
+
+
+def _check_edges(formation: Formation) -> None:
+    coupling = formation.scenario.coupling
+    for number, custom in enumerate(coupling.custom):
+        for place, (first, second) in enumerate(custom.pairs):
+            if formation.index[second] not in formation.neighbours[formation.index[first]]:
+                message = f"{first} and {second} exchange no plans; add the pair to coupling.graph"
+                raise ScenarioError(message, ("coupling", "custom", number, "pairs", place))
+    largest = float(formation.lipschitz.max())
+    least = (1 + largest) * formation.tolerance
+    if not coupling.offset > least:
+        raise ScenarioError(
+            f"must be above (1 + L) × controller.tolerance = {least:.4g}, where L = {largest:.4g} is the largest "
+            f"Lipschitz constant, not {coupling.offset:g}; raise it, or lower the tolerance",
+            ("coupling", "offset"),
+        )
+
+
+def _check_poses(formation: Formation, which: str, states: Array) -> None:
+    height = float((formation.goals if formation.external else formation.starts)[0, POSITION][2])
+    for index, (name, state) in enumerate(zip(formation.names, states, strict=True)):
+        key = ("agents", index, which)
+        if formation.planar:
+            _check_flat(name, state, height, key)
+        objection = formation.pose_objection(index, state)
+        passes_through = which == "start" and not formation.rests  # no plan has to rest there
+        if objection and not (passes_through and objection.startswith("holding")):
+            raise ScenarioError(f"{name}'s {which} cannot be used: {objection}", (*key, "position"))
+        rate, limit = float(norm(state[RATE])), formation.workspace.max_rate
+        if rate > limit:
+            message = f"{name} starts at {rate:.4g} rad/s, above vehicle.max_angular_rate, {limit:.4g}"
+            raise ScenarioError(message, (*key, "angular_velocity"))
+    for index in reversed(range(formation.size)):  # of two that clash, the later is usually the newer
+        if objection := formation.pair_objection(index, states):
+            message = f"at their {which}s, {objection}; change one of them, or the limit under coupling"
+            raise ScenarioError(message, ("agents", index, which))
+
+
+def _check_flat(name: str, state: Array, height: float, key: Key) -> None:
+    for setting, excess, rule in (
+        ("position", state[POSITION][2] - height, f"z must be {height:g}, the height of the first agent"),
+        ("velocity", state[VELOCITY][2], "z must be 0"),
+        ("orientation_xyzw", norm(state[ATTITUDE][:2]), "roll and pitch must be 0"),
+        ("angular_velocity", norm(state[RATE][:2]), "x and y must be 0"),
+    ):
+        if abs(excess) > _FLAT:
+            raise ScenarioError(f"{name} is planar, so {rule}", (*key, setting))
