@@ -60,7 +60,7 @@ $(BIN)/uv:
 $(VENV)/.installed: $(PACKAGING) | $(BIN)/uv
 	@echo "Installing the dependencies and compiling the messages; this takes about a minute."
 	$(BIN)/uv pip install --quiet --python $(VENV) --reinstall-package budget_dmpc_ros --editable .
-	$(BIN)/python scripts/warm_imports.py
+	-$(BIN)/python scripts/warm_imports.py
 	touch $@
 
 # Named on the command line, the checkout would be built again.
