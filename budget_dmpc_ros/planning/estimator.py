@@ -1,27 +1,16 @@
-"""The present state of an external plant, from late measurements and the commands given since."""
+"""The present state of an external plant, from late measurements and the commands given since.
+
+Measurements come at 100 Hz or more, so states are kept as lists: on 13 numbers, NumPy's overhead exceeds the work.
+"""
 
 import math
 from collections import deque
 
 import numpy as np
 
-from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import (
-    ACCELERATION,
-    ATTITUDE,
-    INPUT_SIZE,
-    POSE,
-    POSITION,
-    RATE,
-    ROTATION,
-    TORQUE,
-    TRANSLATION,
-    VELOCITY,
-    at_rest,
-    flatten,
-)
+from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, RATE, ROTATION, TORQUE, TRANSLATION, VELOCITY, flatten
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.dynamics import Dynamics, hcw_matrix
+from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.scenario.defaults import expected_noise, given
 from budget_dmpc_ros.scenario.formation import Formation
 
@@ -32,6 +21,17 @@ MODEL_ERROR_MEMORY = 0.3  # s for which the error in a commanded acceleration is
 SURPRISE = 5.5  # standard deviations; three Gaussian axes pass it once in a million draws
 SHOVE = 50.0  # a shove is first taken to change the velocity by this many pose deviations a second
 UNKNOWN = 1e4  # variance of a velocity of which nothing is known
+
+
+def _turn_between(first: list[float], second: list[float]) -> list[float]:
+    """Log(Aᵀ B) of two quaternions, to second order in the angle."""
+    (a, b, c, d), (x, y, z, w) = first, second
+    scale = math.copysign(2.0, a * x + b * y + c * z + d * w)
+    return [
+        scale * (d * x - a * w - b * z + c * y),
+        scale * (d * y - b * w - c * x + a * z),
+        scale * (d * z - c * w - a * y + b * x),
+    ]
 
 
 class _PoseFilter:
@@ -51,7 +51,7 @@ class _PoseFilter:
     def restart(self, rate_variance: float) -> None:
         """Take the pose from one measurement."""
         self._pose, self._cross, self._rate = self._noise, 0.0, rate_variance
-        self._drift = [0.0, 0.0, 0.0]
+        self._drift = 0.0, 0.0, 0.0
 
     def predict(self, span: float, acceleration: float) -> None:
         """Let `span` seconds pass under a command of the size `acceleration`."""
@@ -60,13 +60,13 @@ class _PoseFilter:
         self._cross += span * (self._rate + added / 2)
         self._rate += added
 
-    def correct(self, residual: Array) -> tuple[float, float]:
+    def correct(self, residual: list[float]) -> tuple[float, float]:
         """The gains from `residual` to the pose and to the rate."""
         variance = self._pose + self._noise
-        scaled = [component / math.sqrt(variance) for component in residual.tolist()]
-        self._drift = [0.6 * old + 0.8 * new for old, new in zip(self._drift, scaled, strict=True)]  # unit variance
+        (x, y, z), (a, b, c), weight = residual, self._drift, 0.8 / math.sqrt(variance)
+        self._drift = 0.6 * a + weight * x, 0.6 * b + weight * y, 0.6 * c + weight * z  # of unit variance
         level = max(self._scatter, 1.0)
-        self._scatter += 0.01 * (min(math.hypot(*scaled) ** 2 / 2, 9 * level) - self._scatter)
+        self._scatter += 0.01 * (min((x * x + y * y + z * z) / (2 * variance), 9 * level) - self._scatter)
         if math.hypot(*self._drift) > SURPRISE * math.sqrt(level):
             self.restart(min(max(25 * self._rate, SHOVE**2 * self._noise), UNKNOWN))
             return 1.0, 0.0
@@ -83,7 +83,6 @@ class Estimator:
         scenario, vehicle = formation.scenario, formation.vehicles[agent]
         noise, plant, step = expected_noise(scenario), scenario.plant, formation.sample_time
         self._mean_motion, self._inertia = scenario.world.mean_motion, vehicle.dynamics.inertia
-        self._flow = np.vstack([np.eye(3, 6, 3), hcw_matrix(self._mean_motion)])
         self._height = float(vehicle.goal[2]) if formation.planar else None
         self._longest_gap = given(plant.stale_after)
         position, attitude = max(noise.position, 1e-6), max(noise.attitude, 1e-6)
@@ -92,8 +91,8 @@ class Estimator:
             attitude, noise.torque / min(self._inertia), max(abs(plant.inertia_error), 0.1), step
         )
         self._wanted = min(noise.velocity / position, noise.angular_velocity / attitude)  # pose deviations a second
-        self._commands: deque[tuple[float, Array]] = deque([(-math.inf, np.zeros(INPUT_SIZE))], maxlen=MAX_COMMANDS)
-        self._state = vehicle.goal
+        self._commands: deque[tuple[float, list[float]]] = deque([(-math.inf, [0.0] * INPUT_SIZE)], MAX_COMMANDS)
+        self._state: list[float] = []
         self._stamp = self._first_stamp = -math.inf
         self._interval = math.inf
         self._poses = 0
@@ -103,23 +102,24 @@ class Estimator:
         """Note that `command`, Hill acceleration and body torque, holds from `time` until the next one."""
         while self._commands and self._commands[-1][0] >= time:
             self._commands.pop()
-        self._commands.append((time, np.array(command, dtype=float)))
+        self._commands.append((time, command.tolist()))
 
     def observe(self, time: float, state: Array, has_velocity: bool) -> bool:
         """Take in a state captured at `time`. Without `has_velocity`, only its pose is read.
 
         Returns False, and changes nothing, if the state is not usable or is no newer than the last.
         """
-        measured = np.array(state, dtype=float) if has_velocity else at_rest(state[POSE])
-        if not (self._stamp < time < math.inf and np.abs(measured).max() < 1e9):
-            return False
-        quaternion = measured[ATTITUDE].tolist()
+        measured = state.tolist()
+        if not has_velocity:
+            measured[VELOCITY] = measured[RATE] = [0.0, 0.0, 0.0]
+        quaternion = measured[ATTITUDE]
         length = math.hypot(*quaternion)
-        if abs(length - 1.0) > 0.05:
+        if not (self._stamp < time < math.inf and math.hypot(*measured) < 1e9 and abs(length - 1.0) <= 0.05):
             return False
-        measured[ATTITUDE] /= math.copysign(length, max(quaternion, key=abs))
+        length = math.copysign(length, max(quaternion, key=abs))
+        measured[ATTITUDE] = [component / length for component in quaternion]
         if self._height is not None:
-            measured = flatten(measured, self._height)
+            measured[2] = self._height  # the markers may sit at any height; `estimate` removes any tilt
 
         interval = time - self._stamp
         if has_velocity or interval >= max(self._longest_gap, 3 * self._interval):
@@ -138,44 +138,46 @@ class Estimator:
         state = self._state.copy()
         for span, command in self._held_until(time):
             self._fly(state, command, span)
-        return state if self._height is None else flatten(state, self._height)
+        return np.array(state) if self._height is None else flatten(np.array(state), self._height)
 
     def age(self, time: float) -> float:
         """Seconds from the capture of the last usable measurement to `time`; infinite before the first."""
         return time - self._stamp
 
-    def _restart(self, time: float, measured: Array, has_velocity: bool) -> None:
+    def _restart(self, time: float, measured: list[float], has_velocity: bool) -> None:
         self._state, self._first_stamp, self._poses, self._known = measured, time, 1, has_velocity
         self._moving.restart(UNKNOWN)
         self._turning.restart(UNKNOWN)
 
-    def _filter(self, time: float, measured: Array) -> None:
+    def _filter(self, time: float, measured: list[float]) -> None:
         state = self._state
         for span, command in self._held_until(time):
             self._fly(state, command, span)
-            x, y, z, *torque = command.tolist()
+            (x, y, z, roll, pitch, yaw), (a, b, c) = command, self._inertia
             self._moving.predict(span, math.hypot(x, y, z))
-            self._turning.predict(span, math.hypot(*(t / j for t, j in zip(torque, self._inertia, strict=True))))
+            self._turning.predict(span, math.hypot(roll / a, pitch / b, yaw / c))
 
-        residual = measured[POSITION] - state[POSITION]
-        pose_gain, rate_gain = self._moving.correct(residual)
-        state[POSITION] += pose_gain * residual
-        state[VELOCITY] += rate_gain * residual
-
-        residual = so3.log(so3.between(state[ATTITUDE], measured[ATTITUDE]))
-        pose_gain, rate_gain = self._turning.correct(residual)
-        # Blending the two quaternions is a step along their geodesic.
-        side = math.copysign(pose_gain, state[ATTITUDE] @ measured[ATTITUDE])
-        blend = (1 - pose_gain) * state[ATTITUDE] + side * measured[ATTITUDE]
-        state[ATTITUDE] = blend / math.sqrt(blend @ blend)
-        state[RATE] += rate_gain * residual
+        offset = [measured[axis] - state[axis] for axis in range(3)]
+        turn = _turn_between(state[ATTITUDE], measured[ATTITUDE])
+        position_gain, velocity_gain = self._moving.correct(offset)
+        attitude_gain, rate_gain = self._turning.correct(turn)
+        for axis in range(3):
+            state[axis] += position_gain * offset[axis]
+            state[VELOCITY.start + axis] += velocity_gain * offset[axis]
+            state[RATE.start + axis] += rate_gain * turn[axis]
+        # Blending two quaternions is a step along their geodesic.
+        pairs = list(zip(state[ATTITUDE], measured[ATTITUDE], strict=True))
+        side = math.copysign(attitude_gain, sum(old * new for old, new in pairs))
+        blend = [(1 - attitude_gain) * old + side * new for old, new in pairs]
+        length = math.hypot(*blend)
+        state[ATTITUDE] = [component / length for component in blend]
 
         # The slope of a line through N poses has a variance of about 12 σ² / (N span²).
         self._poses += 1
         span = time - self._first_stamp
         self._known = self._known or span >= LONGEST_WARM_UP or self._poses * (span * self._wanted) ** 2 >= 12
 
-    def _held_until(self, time: float) -> list[tuple[float, Array]]:
+    def _held_until(self, time: float) -> list[tuple[float, list[float]]]:
         """The commands in force from the last measurement to `time`, oldest first, each with its duration."""
         held = []
         for start, command in reversed(self._commands):
@@ -185,15 +187,17 @@ class Estimator:
                 time = start
         return held[::-1]
 
-    def _fly(self, state: Array, command: Array, span: float) -> None:
+    def _fly(self, state: list[float], command: list[float], span: float) -> None:
         """Advance `state` in place. The translation's series is cut after the cube, which is exact in free space."""
-        rotation = state[ROTATION].tolist()
-        turn = span * max(math.hypot(*rotation[4:]), 10 * self._mean_motion)
-        substeps = min(int(turn / 0.2) + 1, MAX_SUBSTEPS)
-        step = span / substeps
+        n = self._mean_motion
+        substeps = min(int(span * max(math.hypot(*state[RATE]), 10 * n) / 0.2) + 1, MAX_SUBSTEPS)
+        h = span / substeps
+        x, y, z, u, v, w = state[TRANSLATION]
         for _ in range(substeps):
-            slope = self._flow @ state[TRANSLATION]
-            slope[VELOCITY] += command[ACCELERATION]
-            state[TRANSLATION] += step * (slope + step / 2 * (self._flow @ (slope + step / 3 * (self._flow @ slope))))
-        rigid_body = Dynamics(self._mean_motion, span, self._inertia, True, substeps)
-        state[ROTATION] = rigid_body.turn(rotation, command[TORQUE].tolist())
+            ax, ay, az = command[0] + 3 * n * n * x + 2 * n * v, command[1] - 2 * n * u, command[2] - n * n * z
+            jx, jy, jz = 3 * n * n * u + 2 * n * ay, -2 * n * ax, -n * n * w
+            x, u = x + h * (u + h / 2 * (ax + h / 3 * jx)), u + h * (ax + h / 2 * (jx - h / 3 * n * n * ax))
+            y, v = y + h * (v + h / 2 * (ay + h / 3 * jy)), v + h * (ay + h / 2 * (jy - h / 3 * 2 * n * jx))
+            z, w = z + h * (w + h / 2 * (az + h / 3 * jz)), w + h * (az + h / 2 * (jz - h / 3 * n * n * az))
+        state[TRANSLATION] = x, y, z, u, v, w
+        state[ROTATION] = Dynamics(n, span, self._inertia, True, substeps).turn(state[ROTATION], command[TORQUE])
