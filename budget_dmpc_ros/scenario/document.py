@@ -78,8 +78,11 @@ def parse(text: str) -> Any:
         message = f"not valid YAML: {error.problem}"
         if error.context_mark and error.context_mark.line + 1 < line:
             message += f" ({error.context} that starts on line {error.context_mark.line + 1})"
-        tabbed = re.match(r"[ -]*\t", lines[line - 1])
-        advice = "indent with spaces, not tabs" if tabbed else "check indentation, brackets, and the space after `:`"
+        advice = "check indentation, brackets, and the space after `:`"
+        if re.match(r"[ -]*\t", lines[line - 1]):
+            advice = "indent with spaces, not tabs"
+        elif lines[line - 1].startswith("```"):
+            advice = "remove the Markdown fences"
         raise DocumentError(f"{message}; {advice}", line=line) from None
 
 
@@ -119,6 +122,10 @@ def expand(value: Any) -> Any:
     return copy(value, ())
 
 
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
 class _Reader:
     """Builds values from the parser's events, with the scalars of YAML 1.2 and the merge key of YAML 1.1."""
 
@@ -138,7 +145,7 @@ class _Reader:
 
     @staticmethod
     def _error(message: str, key: Key, event: Any) -> DocumentError:
-        return DocumentError(message, key, event.start_mark.line + 1)
+        return DocumentError(message, key, _line(event))
 
     def _value(self, event: Any, key: Key) -> Any:
         self._count += 1
@@ -172,7 +179,7 @@ class _Reader:
         items = _List()
         items.lines = {}
         while not isinstance(event := self._parser.get_event(), yaml.SequenceEndEvent):
-            items.lines[len(items)] = event.start_mark.line + 1
+            items.lines[len(items)] = _line(event)
             items.append(self._value(event, (*key, len(items))))
         return items
 
@@ -189,7 +196,7 @@ class _Reader:
                 raise self._error(message, (*key, name), event)
             value = self._value(self._parser.get_event(), (*key, name))
             if name != "<<" or event.style:
-                entries[name], entries.lines[name] = value, event.start_mark.line + 1
+                entries[name], entries.lines[name] = value, _line(event)
                 continue
             for source in value if isinstance(value, list) else [value]:
                 if not isinstance(source, _Map):

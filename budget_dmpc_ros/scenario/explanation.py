@@ -54,7 +54,7 @@ def _reason(key: Key, problem: Mapping[str, Any]) -> str:
     if key == ("format",):
         if type(value) in (int, float) and value > FORMAT:
             return f"{shown(value)} is newer than this release, which reads format {FORMAT}; upgrade budget_dmpc_ros"
-        return f"must be {FORMAT}, not {shown(value)}"
+        return f"must be {FORMAT}, not {shown(value)}{_advice(key, kind, value)}"
     if kind == "extra_forbidden":
         return _unknown(key)
     if kind == "missing":
@@ -91,7 +91,7 @@ def _advice(key: Key, kind: str, value: object) -> str:
     if kind == "model_type" and (section := section_at(key)):
         return f"; its keys are {', '.join(section.model_fields)}"
     if kind.startswith(("float", "int")) and isinstance(value, str) and any(map(str.isdigit, value)):
-        return "; write it like 0.5 or 1e-5, with a decimal point and without quotes or a unit"
+        return "; write the bare number, without quotes, a unit or a decimal comma"
     return ""
 
 

@@ -130,7 +130,7 @@ def _build(values: dict[str, Any]) -> Scenario:
         derived = explain(error)
         raise explain_magnitudes(values, f"the derived {dotted(derived.key)} {derived}") from None
     except (ArithmeticError, ValueError) as error:
-        raise explain_magnitudes(values, str(error)) from error
+        raise explain_magnitudes(values, str(error.args[-1])) from error
     except ScenarioError as error:
         if written.formation is not None and not written.agents and error.key[:1] == ("agents",):
             raise ScenarioError(str(error), ("formation",)) from None

@@ -76,7 +76,7 @@ def verify_lipschitz(constraint: PairConstraint, poses: Array, min_distance: flo
 def _values(constraint: PairConstraint, pair: Array, key: Key) -> Array:
     name = type(constraint).__name__
     try:
-        values = np.asarray(constraint.value(pair[0], pair[1]), dtype=float)
+        values = np.array(constraint.value(pair[0], pair[1]), dtype=float)  # a copy: it may be a view of `pair`
     except Exception as error:
         raise ScenarioError(f"{name}.value raised {error!r}", key) from error
     if values.shape != (SAMPLES,) or not np.isfinite(values).all():

@@ -55,9 +55,11 @@ def _kind(entry: dict[str, Any]) -> str:
     kind = entry.get("type", "object")
     if kind == "array":
         item = _kind(entry["items"])
-        return f"{entry['minItems']} × {item}" if "minItems" in entry else f"list of {item}"
+        return f"{entry['minItems']} × {item}" if "minItems" in entry else f"[{item}, ...]"
     signs = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
     bounds = [f"{sign} {entry[k]:.4g}" for k, sign in signs.items() if abs(entry.get(k, _UNREMARKABLE)) < _UNREMARKABLE]
+    if "minimum" in entry and entry["minimum"] == entry.get("maximum"):
+        return f"`{entry['minimum']}`"
     word = {"object": "mapping", "string": "text"}.get(kind, kind)
     return f"{word} {', '.join(bounds)}".strip()
 

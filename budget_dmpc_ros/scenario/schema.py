@@ -138,7 +138,7 @@ class Ring(Section):
     position_spread: NonNegative = key(0.05, "m, standard deviation of the starts.")
     velocity_spread: NonNegative = key(0.02, "m/s, standard deviation.")
     rate_spread: NonNegative = key(0.03, "rad/s, standard deviation.")
-    attitude_spread: NonNegative = key(0.15, "rad, largest starting attitude error.")
+    attitude_spread: NonNegative = key(0.15, "rad from the goal attitude, about a random axis.")
     attitude_spread_deg: NonNegative | None = degrees("The same in degrees.")
 
 

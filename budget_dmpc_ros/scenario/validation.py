@@ -98,11 +98,10 @@ def _check_controller(scenario: Scenario) -> None:
         raise ScenarioError("goals can change only under controller.terminal: rest", ("goal_changes",))
     if controller.terminal == "goal" and scenario.vehicle.planar:
         raise ScenarioError("must be rest for a planar vehicle; goal needs all six axes", ("controller", "terminal"))
-    if scenario.world.mean_motion * controller.sample_time > MAX_ORBIT_PER_SAMPLE:
+    if (turn := scenario.world.mean_motion * controller.sample_time) > MAX_ORBIT_PER_SAMPLE:
         raise ScenarioError(
-            f"the orbit turns {scenario.world.mean_motion * controller.sample_time:.3g} rad in one sample, and the limit "
-            f"is {MAX_ORBIT_PER_SAMPLE:g}; shorten controller.sample_time, or check that this is in rad/s "
-            "(low Earth orbit is about 0.0011)",
+            f"the orbit turns {turn:.3g} rad in one sample, and the limit is {MAX_ORBIT_PER_SAMPLE:g}; shorten "
+            "controller.sample_time, or check that this is in rad/s (low Earth orbit is about 0.0011)",
             ("world", "mean_motion"),
         )
 

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+from budget_dmpc_ros.geometry.vectors import norm, unit
+from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, TUBE_DEVIATIONS, Upsets, tracking_gains, tube
+
+loops = pytest.mark.parametrize(("bandwidth", "step"), [(3.5, 0.14), (2.0, 0.05), (0.05, 10.0)])
+
+
+def fly(upsets, bandwidth, step, hold=10**6):
+    """True errors, measured errors and feedback of 400 double integrators, whose bias turns every `hold` samples."""
+    random = np.random.default_rng(0)
+    stiffness, damping = tracking_gains(bandwidth, step)
+    position, velocity, rows = np.zeros((400, 3)), np.zeros((400, 3)), []
+    for k in range(300):
+        if k % hold == 0:
+            bias = upsets.bias * unit(random.standard_normal((400, 3)))
+        noise = random.standard_normal((3, 400, 3))
+        measured = position + upsets.pose_noise * noise[0]
+        feedback = -stiffness * measured - damping * (velocity + upsets.rate_noise * noise[1])
+        rows.append((position, measured, feedback))
+        acceleration = feedback + bias + upsets.disturbance * noise[2]
+        position, velocity = position + step * velocity + step**2 / 2 * acceleration, velocity + step * acceleration
+    return np.array(rows[100:]).swapaxes(0, 1)
+
+
+@loops
+def test_the_gains_place_a_double_pole(bandwidth, step):
+    loop = np.array([[1, step], [0, 1]]) - np.outer([step**2 / 2, step], tracking_gains(bandwidth, step))
+    pole = np.exp(-bandwidth * step)
+    assert np.poly(loop) == pytest.approx([1, -2 * pole, pole**2])
+
+
+def test_nothing_disturbed_needs_no_tube():
+    assert tube(Upsets(0, 0, 0, 0), 3.5, 0.14) == (0, 0)
+
+
+@loops
+def test_a_steady_bias_reaches_the_bound_and_a_turning_one_stays_inside(bandwidth, step):
+    upsets = Upsets(0.02, 0, 0, 0)
+    bound = tube(upsets, bandwidth, step)[0]
+    assert norm(fly(upsets, bandwidth, step)[0]).max() == pytest.approx(bound)
+    assert norm(fly(upsets, bandwidth, step, hold=7)[0]).max() <= bound
+
+
+@loops
+@pytest.mark.parametrize("upsets", [Upsets(0, 0.01, 0, 0), Upsets(0, 0, 1e-3, 0), Upsets(0, 0.002, 1e-3, 4e-3)])
+def test_the_predicted_deviations_are_those_of_a_simulation(upsets, bandwidth, step):
+    bound, effort = tube(upsets, bandwidth, step)
+    _, measured, feedback = fly(upsets, bandwidth, step)
+    assert bound == pytest.approx(TUBE_DEVIATIONS * measured.std() + NOISE_DEVIATIONS * upsets.pose_noise, rel=0.02)
+    assert effort == pytest.approx(feedback.std(), rel=0.02)
+
+
+@loops
+def test_with_every_upset_a_measurement_still_vouches_for_the_truth(bandwidth, step):
+    upsets = Upsets(0.005, 0.005, 1e-3, 4e-3)
+    bound = tube(upsets, bandwidth, step)[0]
+    true, measured, _ = fly(upsets, bandwidth, step, hold=40)
+    assert norm(true).max() < bound
+    assert norm(measured).max() + NOISE_DEVIATIONS * upsets.pose_noise < bound

@@ -1,0 +1,57 @@
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from jsonschema import Draft202012Validator
+
+from budget_dmpc_ros.scenario.document import parse
+from budget_dmpc_ros.scenario.loading import dump_scenario
+from budget_dmpc_ros.scenario.reference import PAGE, SCHEMA_FILE, generated_files
+
+ROOT = Path(__file__).parents[2]
+MANUAL = (ROOT / PAGE).read_text(encoding="utf-8")
+EXAMPLES = re.findall(r"```yaml\n(.*?)```", MANUAL, re.DOTALL)
+EDITOR = Draft202012Validator(json.loads((ROOT / SCHEMA_FILE).read_text(encoding="utf-8")))
+
+
+def objections(text):
+    return [error.message for error in EDITOR.iter_errors(parse(text))]
+
+
+def test_the_generated_files_are_current():
+    stale = [path.name for path, text in generated_files(ROOT).items() if path.read_text(encoding="utf-8") != text]
+    assert not stale, "run python -m budget_dmpc_ros.scenario.reference"
+    EDITOR.check_schema(EDITOR.schema)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.stem)
+def test_bundled_files_meet_the_json_schema(path):
+    assert objections(path.read_text(encoding="utf-8")) == []
+
+
+def test_so_do_a_dump_and_empty_sections(load, swap):
+    assert objections(dump_scenario(load())) == objections(swap + "faults:\nworld:\n  keep_out:\n") == []
+
+
+@pytest.mark.parametrize(("old", "new"), [("offset", "ofset"), ("0.7", "-1"), ("300", "0"), ("0.6, ", "")])
+def test_the_json_schema_objects_to_mistakes(old, new, swap):
+    assert objections(swap.replace(old, new))
+
+
+@pytest.mark.parametrize("text", EXAMPLES, ids=range(len(EXAMPLES)))
+def test_the_pages_examples_load(text, load):
+    assert len(load(text=text).agents) == 2
+    assert objections(text) == []
+
+
+def test_the_pages_overrides_apply_to_its_minimal_file(load):
+    overrides = [shlex.split(option)[0] for option in re.findall(r"\| `--set (.*?)`", MANUAL)]
+    assert len(overrides) > 5
+    assert load(*overrides, text=EXAMPLES[0]).agents[1].start.position == [2, 0, 0.5]
+
+
+def test_the_pages_error_is_the_loaders(refusal):
+    message = str(refusal(text=EXAMPLES[0].replace("min_distance", "min_distnace")))
+    assert f"\n{message.rpartition('my ')[2]}\n" in MANUAL
