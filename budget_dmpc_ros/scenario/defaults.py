@@ -59,6 +59,9 @@ def resolve(scenario: Scenario) -> Scenario:
         _fill(controller.weights, **PAPER_WEIGHTS)
     else:
         _fill_manoeuvre(scenario)
+    turning = scenario.coupling.max_relative_angle or scenario.coupling.custom
+    lipschitz = 1 + (1 / given(scenario.coupling.attitude_length) if turning else 0)
+    _fill(scenario.coupling, offset=max(1e-5, 2 * (1 + lipschitz) * controller.tolerance))
     return scenario
 
 

@@ -139,7 +139,7 @@ class Formation:
 
     def _workspace(self) -> Workspace:
         world, coupling = self.scenario.world, self.scenario.coupling
-        margin = self.tracking_bound + coupling.offset
+        margin = self.tracking_bound + given(coupling.offset)
         radii = [s.radius + margin + self._bend(1, math.hypot(*s.center) + s.radius) for s in world.keep_out]
         return Workspace(
             box=None if world.box is None else np.array(world.box) - margin,
@@ -155,7 +155,9 @@ class Formation:
         coupling = self.scenario.coupling
 
         def margin(per_metre: float, per_radian: float) -> float:
-            return coupling.offset + 2 * (per_metre * self.tracking_bound + per_radian * self.attitude_tracking_bound)
+            return given(coupling.offset) + 2 * (
+                per_metre * self.tracking_bound + per_radian * self.attitude_tracking_bound
+            )
 
         closest, between = coupling.min_distance, bool(coupling.between_samples)
         edges: list[Edge] = [Separation("min_distance", 1, 0, margin(1, 0) + self._bend(2, closest), closest, between)]

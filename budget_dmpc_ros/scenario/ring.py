@@ -21,7 +21,7 @@ def ring_agents(ring: Ring, seed: int) -> list[Agent]:
         attitude = so3.pointing(sight, np.eye(3)[2 if abs(unit(sight)[2]) < 0.99 else 0])
         position = ring.scale * goal + ring.offset + ring.position_spread * random.standard_normal(3)
         velocity = ring.velocity_spread * random.standard_normal(3)
-        turn = unit(random.standard_normal(3)) * ring.attitude_spread * random.uniform()
+        turn = unit(random.standard_normal(3)) * ring.attitude_spread
         start = Start(
             position=position.tolist(),
             velocity=velocity.tolist(),

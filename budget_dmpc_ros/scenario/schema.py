@@ -185,7 +185,7 @@ class Coupling(Section):
         None, "Keep separation and keep-outs between samples too. Omitted: true, but false under `terminal: goal`."
     )
     attitude_length: Positive | None = key(None, "m a radian in the coupling metric. Omitted: derived (paper: 2).")
-    offset: Positive = key(1e-5, "ε, kept in hand on every edge to cover `controller.tolerance`.")
+    offset: Positive | None = key(None, "ε, kept in hand on every edge. Omitted: 1e-5, or what the tolerance needs.")
     custom: list[Custom] = key([], "Your own pairwise constraints.")
 
 

@@ -142,7 +142,7 @@ def _check_edges(formation: Formation) -> None:
                 raise ScenarioError(message, ("coupling", "custom", number, "pairs", place))
     largest = float(formation.lipschitz.max())
     least = (1 + largest) * formation.tolerance
-    if not coupling.offset > least:
+    if not given(coupling.offset) > least:
         raise ScenarioError(
             f"must be above (1 + L) × controller.tolerance = {least:.4g}, where L = {largest:.4g} is the largest "
             f"Lipschitz constant, not {coupling.offset:g}; raise it, or lower the tolerance",
