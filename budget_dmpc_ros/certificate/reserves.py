@@ -1,0 +1,42 @@
+"""Reserves between shifts, the cap that they put on a budget, and the two-layer tightening.
+
+Arrays of reserves are indexed by edge constraint, neighbour and stage 1..H.
+"""
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.vectors import Array, Indices
+from budget_dmpc_ros.scenario.formation import Formation
+
+
+def reserves(formation: Formation, agent: int, neighbours: Indices, own: Array, others: Array) -> Array:
+    """r = -g - ε, (..., Q, n, H), of trajectories `own` (..., H + 1, 13) against the `others`, (n, H + 1, 13)."""
+    result = np.empty((*own.shape[:-2], len(formation.edges), len(neighbours), formation.horizon))
+    own = own[..., None, :, :]
+    for number, edge in enumerate(formation.edges):
+        result[..., number, :, :] = -edge.margin - edge.along(own, others, agent, neighbours)
+    return result
+
+
+def reserve_tolerance(formation: Formation) -> Array:
+    """(1 + L) τ, (Q, 1, 1): how negative a reserve can read after two plans were each accepted at tolerance τ."""
+    return ((1 + formation.lipschitz) * formation.tolerance)[:, None, None]
+
+
+def pair_caps(formation: Formation, reserve: Array) -> Array:
+    """The largest budget that each edge admits, min r / 2L. Both of its agents compute the same number."""
+    return (reserve.min(axis=2) / (2 * formation.lipschitz[:, None])).min(axis=0)
+
+
+def tightening(formation: Formation, budgets: Array) -> Array:
+    """2 L ρⱼ, (Q, n, 1). One layer covers the neighbour's own update; the other is left for the next cap."""
+    return (2 * formation.lipschitz[:, None] * budgets)[:, :, None]
+
+
+def worst_edge(formation: Formation, agent: int, neighbours: Indices, slack: Array) -> str:
+    """Names the agents, the constraint and the stage at which `slack`, (Q, n, H), is least."""
+    number, row, stage = np.unravel_index(np.argmin(slack), slack.shape)
+    return (
+        f"{formation.edges[number].name} between {formation.names[agent]} and {formation.names[neighbours[row]]} "
+        f"by {-slack[number, row, stage]:.3g} at stage {stage + 1}"
+    )
