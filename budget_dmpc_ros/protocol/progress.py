@@ -1,0 +1,56 @@
+"""Whether an agent is stuck, and on what."""
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.checks import keep_out_depth
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.planning.guidance import Guidance
+from budget_dmpc_ros.protocol.sample import Sample
+from budget_dmpc_ros.scenario.formation import Formation
+
+# Seconds that an agent waits, at least, for a network or a node to come back before it calls itself stuck.
+OUTAGE = 60.0
+
+
+class Progress:
+    """Counts the samples in which an agent got no nearer, apart from those in which it was not free to move."""
+
+    def __init__(self, formation: Formation, agent: int) -> None:
+        self._formation, self._agent, self._held = formation, agent, 0
+        self._limit = formation.scenario.controller.arrival.stuck_after
+        self._blockers: dict[str, None] = {}
+
+    def stuck(self, sample: Sample, guidance: Guidance, arrived: bool, told_to_hold: bool) -> str:
+        """What blocks the agent after this `sample`; empty unless it has been so for `arrival.stuck_after` samples."""
+        self._held = self._held + 1 if sample.held and not (arrived or told_to_hold) else 0
+        if arrived:
+            guidance.restart()
+        if self._held >= max(self._limit, OUTAGE / self._formation.sample_time):
+            return sample.held
+        if guidance.idle < self._limit // 2:
+            self._blockers.clear()
+            return ""
+        self._blockers |= dict.fromkeys(self._touching(sample))
+        if guidance.idle < self._limit or told_to_hold:
+            return ""
+        assert sample.outcome is not None
+        fault = sample.outcome.complaint or (
+            sample.failures[0] if sample.failures else "its budget is too small to move"
+        )
+        return "blocked by " + ", ".join(list(self._blockers)[:8]) if self._blockers else fault
+
+    def _touching(self, sample: Sample) -> list[str]:
+        """The constraints that the end of the shift is within two budgets of."""
+        formation, situation, space = self._formation, sample.situation, self._formation.workspace
+        assert situation is not None
+        reach = 2 * formation.max_budget
+        numbers, rows = np.nonzero(situation.reserve[..., -1] < reach * formation.lipschitz[:, None])
+        found = [
+            f"{formation.names[situation.neighbours[row]]} ({formation.edges[q].name})"
+            for q, row in zip(numbers, rows, strict=True)
+        ]
+        near = keep_out_depth(formation, sample.shift.states)[:, -1] > -reach
+        found += [f"the keep-out at {center.tolist()}" for center in space.centers[near]]
+        if space.box is not None and (np.abs(sample.shift.states[-1, POSITION]) > space.box - reach).any():
+            found.append("the box")
+        return found
