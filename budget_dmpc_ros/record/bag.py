@@ -1,0 +1,117 @@
+"""run.mcap: every packet and verdict as ROS 2 messages, in the order of the samples."""
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, cast
+
+import numpy as np
+from mcap.records import Channel, Message, Schema
+from mcap.stream_reader import StreamReader
+from mcap.writer import Writer
+
+from budget_dmpc_ros.certificate.packets import Packet, Truth, rows
+from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.geometry.state import STATE_SIZE
+from budget_dmpc_ros.record import codec
+from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.record.spool import Spool
+from budget_dmpc_ros.scenario.formation import Formation
+
+_MAGIC = b"\x89MCAP0\r\n"
+# A DataEnd record, a Footer without a summary, and the magic: the least that ends a valid file.
+_TAIL = struct.pack("<BQI", 0x0F, 4, 0) + struct.pack("<BQQQI", 0x02, 20, 0, 0, 0) + _MAGIC
+
+
+class BagWriter:
+    """After each `commit` the file is a valid MCAP without an index; `finish` adds the index."""
+
+    def __init__(self, path: Path) -> None:
+        self.spool = Spool(path, _TAIL)
+        self._writer = Writer(cast(IO[bytes], self.spool), chunk_size=4 << 20)
+        self._writer.start(profile="ros2", library="budget_dmpc_ros")
+        self._schemas: dict[str, int] = {}
+        self._channels: dict[str, int] = {}
+
+    def declare(self, topic: str, type_name: str, definition: str) -> None:
+        """Open a channel for `topic`."""
+        if type_name not in self._schemas:
+            self._schemas[type_name] = self._writer.register_schema(type_name, "ros2msg", definition.encode())
+        self._channels[topic] = self._writer.register_channel(
+            f"/{topic}", "cdr", self._schemas[type_name], {"offered_qos_profiles": ""}
+        )
+
+    def write(self, topic: str, data: bytes, nanoseconds: int) -> None:
+        """Add a serialised message to a declared topic."""
+        self._writer.add_message(self._channels[topic], nanoseconds, data, nanoseconds)
+
+    def write_packet(self, packet: Packet, nanoseconds: int) -> None:
+        """Add a packet to its topic."""
+        kind = type(packet)
+        topic = codec.topic(kind, packet.sender)
+        if topic not in self._channels:
+            self.declare(topic, codec.type_name(kind), codec.definition(kind))
+        self.write(topic, codec.encode(packet), nanoseconds)
+
+    def commit(self) -> None:
+        """Put everything so far on disk."""
+        self._writer.flush()
+        self.spool.commit()
+
+    def finish(self) -> None:
+        """Add the index."""
+        self.commit()
+        self._writer.finish()
+        self.spool.commit(last=True)
+
+
+class BagReader:
+    """Iterates over a record's frames, one in memory at a time. Afterwards `damage` says if the file ended early."""
+
+    def __init__(self, path: Path, formation: Formation) -> None:
+        self._path, self._formation, self.damage = path, formation, ""
+
+    def packets(self) -> Iterator[Packet]:
+        """Every packet of the package's own types, as far as the file can be read."""
+        names: dict[int, str] = {}
+        kinds: dict[int, type[Packet] | None] = {}
+        try:
+            stream = self._path.open("rb")
+        except OSError as error:
+            raise RecordError(f"cannot read {self._path}: {error.strerror}") from error
+        with stream:
+            records = StreamReader(stream, validate_crcs=True).records
+            while True:
+                try:
+                    record = next(records, None)
+                    if isinstance(record, Schema):
+                        names[record.id] = record.name
+                    elif isinstance(record, Channel):
+                        kinds[record.id] = codec.KINDS.get(names.get(record.schema_id, ""))
+                    kind = kinds.get(record.channel_id) if isinstance(record, Message) else None
+                    packet = codec.decode(kind, record.data) if kind and isinstance(record, Message) else None
+                except Exception as error:  # each of the container's libraries has its own errors for damaged bytes
+                    self.damage = (
+                        f"{self._path.name} is cut off or damaged at byte {stream.tell()} ({type(error).__name__})"
+                    )
+                    return
+                if record is None:
+                    return
+                if packet:
+                    yield packet
+
+    def __iter__(self) -> Iterator[Frame]:
+        """A frame opens with its Truth message. One that the damage may have cut short is given without its packets."""
+        formation, frame = self._formation, None
+        for packet in self.packets():
+            if isinstance(packet, Truth):
+                if frame:
+                    yield frame
+                whole = packet.states.size == formation.size * STATE_SIZE
+                frame = Frame(
+                    packet.step, rows(packet.states) if whole else np.full((formation.size, STATE_SIZE), np.nan)
+                )
+            elif frame and packet.sender in formation.index:
+                frame.add(formation.index[packet.sender], packet)
+        if frame:
+            yield Frame(frame.step, frame.states) if self.damage else frame

@@ -1,0 +1,66 @@
+"""Packets to and from CDR, the bytes of a ROS 2 message. The graph and the record share it, and it needs no ROS."""
+
+import dataclasses
+import functools
+
+import numpy as np
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from budget_dmpc_ros.certificate.packets import Arrival, Budget, Order, Packet, PostSolve, Release, Shift, Status, Truth
+from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.resources import share_dir
+
+# An agent's topics are below its name; the others are the formation's.
+AGENT_TOPICS: dict[type[Packet], str] = {
+    Shift: "pre_solve/shift",
+    Budget: "pre_solve/budget",
+    PostSolve: "post_solve",
+    Status: "status",
+}
+SHARED_TOPICS: dict[type[Packet], str] = {
+    Arrival: "sync/arrival",
+    Release: "sync/release",
+    Truth: "truth",
+    Order: "order",
+}
+KINDS = {f"budget_dmpc_ros/msg/{kind.__name__}": kind for kind in (*AGENT_TOPICS, *SHARED_TOPICS)}
+_NAMES = {kind: name for name, kind in KINDS.items()}
+_FIELDS = {kind: [field.name for field in dataclasses.fields(kind)] for kind in _NAMES}
+
+
+def type_name(kind: type[Packet]) -> str:
+    """The ROS type of a packet class."""
+    return _NAMES[kind]
+
+
+def topic(kind: type[Packet], sender: str = "") -> str:
+    """The topic of a packet, relative to the formation's namespace."""
+    return SHARED_TOPICS[kind] if kind in SHARED_TOPICS else f"{sender}/{AGENT_TOPICS[kind]}"
+
+
+def definition(kind: type[Packet]) -> str:
+    """The text of the message's definition."""
+    return (share_dir() / "msg" / f"{kind.__name__}.msg").read_text(encoding="utf-8")
+
+
+@functools.cache
+def _store(kind: type[Packet]) -> Typestore:
+    store = get_typestore(Stores.EMPTY)
+    store.register(get_types_from_msg(definition(kind), type_name(kind)))
+    return store
+
+
+def encode(packet: Packet) -> bytes:
+    """The serialised message."""
+    return bytes(_store(type(packet)).serialize_cdr(packet, _NAMES[type(packet)]))
+
+
+def decode(kind: type[Packet], data: bytes) -> Packet:
+    """The packet in a serialised message. Its contents are not yet checked."""
+    try:
+        message = _store(kind).deserialize_cdr(data, _NAMES[kind])
+    except Exception as error:  # the library reports damaged bytes by whatever they happen to break
+        raise RecordError(f"{len(data)} bytes are not a {kind.__name__} message") from error
+    values = [getattr(message, name) for name in _FIELDS[kind]]
+    return kind(*[value.copy() if isinstance(value, np.ndarray) else value for value in values])

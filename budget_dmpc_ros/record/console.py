@@ -1,0 +1,64 @@
+"""Progress and the closing summary, as a person reads them."""
+
+import contextlib
+import time
+from pathlib import Path
+from typing import Any
+
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import norm
+from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.record.tally import Tally
+from budget_dmpc_ros.scenario.formation import Formation
+
+PERIOD = 2.0  # s between progress lines
+MOST_SHOWN = 12
+
+
+class Console:
+    """Prints whole lines, so that it reads the same in a terminal and in a launch log."""
+
+    def __init__(self, formation: Formation) -> None:
+        self._formation, self._shown, self._printed = formation, set[str](), time.monotonic()
+
+    def say(self, *lines: str) -> None:
+        """Print `lines`. A reader that has gone away does not stop a flight."""
+        with contextlib.suppress(OSError):
+            for line in lines:
+                print(line, flush=True)
+
+    def progress(self, frame: Frame, tally: Tally) -> None:
+        """Print new failures and notes, the first few of each kind, and now and then where the fleet is."""
+        for event in (*tally.failures[:MOST_SHOWN], *tally.notes[:MOST_SHOWN]):
+            if event not in self._shown:
+                self._shown.add(event)
+                self.say(event)
+        if frame.statuses and (time.monotonic() > self._printed + PERIOD or frame.step == 0):
+            self._printed, formation = time.monotonic(), self._formation
+            furthest = max(
+                norm(frame.states[agent, POSITION] - status.goal[:3]) for agent, status in frame.statuses.items()
+            )
+            of = f"/{formation.scenario.steps}" if formation.scenario.steps else ""
+            self.say(
+                f"step {frame.step}{of}, t = {frame.step * formation.sample_time:.2f} s: "
+                f"{sum(status.arrived for status in frame.statuses.values())}/{formation.size} arrived, "
+                f"furthest {furthest:.3g} m from its goal, {tally.steps - tally.certified_steps} uncertified steps"
+            )
+
+    def summary(self, summary: dict[str, Any], folder: Path) -> None:
+        """Print the verdict and the main figures."""
+        steps = f"{summary['certified_steps']} of {summary['steps']} steps passed every check"
+        verdict = "CERTIFIED" if summary["certified"] else "NOT CERTIFIED" if summary["finished"] else "NOT FINISHED"
+        self.say(f"{verdict}: {steps}")
+        self.say(f"  arrived at {summary['arrival_time']:.2f} s" if summary["arrived"] else "  not all agents arrived")
+        self.say(*(f"  {name} is stuck: {why}" for name, why in summary["stuck"].items()))
+        if summary["min_distance"] is not None:
+            self.say(
+                f"  closest approach {summary['min_distance']:.4g} m, limit {self._formation.scenario.coupling.min_distance:g} m"
+            )
+        if summary["step_ms"]["median"] is not None:
+            self.say(
+                f"  one agent's step {summary['step_ms']['median']:.2f} ms (p99 {summary['step_ms']['p99']:.2f}), "
+                f"{summary['fallbacks']} fallbacks, {summary['missed_deadlines']} missed deadlines"
+            )
+        self.say(f"  recorded in {folder}")

@@ -1,0 +1,131 @@
+"""The run folder: scenario.yaml, states.csv, summary.json and run.mcap."""
+
+import contextlib
+import itertools
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+from budget_dmpc_ros.certificate.packets import Truth
+from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.record.bag import BagReader, BagWriter
+from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.record.spool import Spool
+from budget_dmpc_ros.record.tally import Tally
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.loading import dump_scenario, load_scenario
+from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
+
+SCENARIO, STATES, SUMMARY, BAG = "scenario.yaml", "states.csv", "summary.json", "run.mcap"
+COLUMNS = "step,time,agent,px,py,pz,vx,vy,vz,qx,qy,qz,qw,wx,wy,wz,ax,ay,az,tx,ty,tz"
+COMMIT_PERIOD = 1.0  # s of wall time that a killed run can lose
+
+
+def create_folder(out: str | Path | None, scenario: Scenario, label: str = "run") -> Path:
+    """Claim `out`, or a new folder under runs/, by writing the scenario into it. No run is ever overwritten."""
+    try:
+        if out is None:
+            stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{label}"
+            names = itertools.chain([stem], (f"{stem}-{number}" for number in range(2, 10_000)))
+            Path("runs").mkdir(exist_ok=True)
+            for name in names:
+                with contextlib.suppress(FileExistsError):
+                    (out := Path("runs", name)).mkdir()
+                    break
+        folder = Path(out or "")
+        folder.mkdir(parents=True, exist_ok=True)
+        if taken := [name for name in (SCENARIO, STATES, SUMMARY, BAG) if (folder / name).exists()]:
+            raise RecordError(
+                f"{folder} already holds {taken[0]}, and a run never overwrites another; choose a new folder"
+            )
+        with (folder / SCENARIO).open("x", encoding="utf-8") as file:
+            file.write(dump_scenario(scenario))
+    except OSError as error:
+        raise RecordError(f"cannot create the run folder {out or 'under runs/'}: {error.strerror}") from error
+    return folder
+
+
+class RunWriter:
+    """Writes frames into a folder from `create_folder`. Until `close`, the summary on disk says "unfinished"."""
+
+    def __init__(self, folder: Path, formation: Formation, run_id: int) -> None:
+        self._folder, self._formation, self._run_id = folder, formation, run_id
+        self.tally = Tally(formation)
+        self._broken = False
+        try:
+            self._states, self._bag = Spool(folder / STATES), BagWriter(folder / BAG)
+        except OSError as error:
+            raise RecordError(f"cannot write {error.filename}: {error.strerror}") from error
+        self._states.write(f"{COLUMNS}\n".encode())
+        self._commit()
+
+    def add(self, frame: Frame) -> None:
+        """Record the next frame."""
+        formation = self._formation
+        self.tally.add(frame)
+        seconds = frame.step * formation.sample_time
+        stamp = round(seconds * 1e9)
+        for packet in (
+            Truth(self._run_id, formation.digest, "plant", frame.step, frame.states.ravel()),
+            *frame.packets(),
+        ):
+            self._bag.write_packet(packet, stamp)
+        for agent, (name, state) in enumerate(zip(formation.names, frame.states.tolist(), strict=True)):
+            inputs = ",".join(map(repr, frame.statuses[agent].command.tolist())) if agent in frame.statuses else ",,,,,"
+            numbers = ",".join(map(repr, state)).replace("nan", "")
+            self._states.write(f"{frame.step},{round(seconds, 9)!r},{name},{numbers},{inputs}\n".encode())
+        if time.monotonic() > self._committed + COMMIT_PERIOD:
+            self._commit()
+
+    def close(self, finished: bool) -> dict[str, Any]:
+        """Complete the files, unless a write has failed, and return the summary."""
+        try:
+            if not self._broken:
+                self._commit(last=True, finished=finished)
+        finally:
+            self._states.close()
+            self._bag.spool.close()
+        return self.tally.summary(finished and not self._broken)
+
+    def _commit(self, last: bool = False, finished: bool = False) -> None:
+        draft = self._folder / f".{SUMMARY}"
+        try:
+            self._broken = True
+            self._bag.finish() if last else self._bag.commit()
+            self._states.commit()
+            draft.write_text(
+                json.dumps(self.tally.summary(finished), indent=1, allow_nan=False) + "\n", encoding="utf-8"
+            )
+            draft.replace(self._folder / SUMMARY)
+            self._broken = False
+        except OSError as error:
+            draft.unlink(missing_ok=True)
+            raise RecordError(
+                f"cannot write into {self._folder}: {error.strerror}; what was written before is kept"
+            ) from error
+        self._committed = time.monotonic()
+
+
+class RunFolder:
+    """A run folder, opened for reading."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        if not (self.path / SCENARIO).is_file():
+            raise RecordError(f"{self.path} is not a run folder: it has no {SCENARIO}")
+        self.formation = Formation(load_scenario(self.path / SCENARIO))
+
+    def summary(self) -> dict[str, Any]:
+        """summary.json, as stored."""
+        try:
+            summary = json.loads((self.path / SUMMARY).read_bytes())
+        except (OSError, ValueError) as error:
+            raise RecordError(f"cannot read {self.path / SUMMARY}: {error}") from error
+        if not isinstance(summary, dict) or summary.get("format") != FORMAT:
+            raise RecordError(f"{self.path / SUMMARY} is not a summary of format {FORMAT}; is it from a newer release?")
+        return summary
+
+    def frames(self) -> BagReader:
+        """The frames of run.mcap."""
+        return BagReader(self.path / BAG, self.formation)
