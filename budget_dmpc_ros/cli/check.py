@@ -1,0 +1,27 @@
+"""`budget-dmpc check`."""
+
+import argparse
+
+from budget_dmpc_ros.cli.options import add_scenario
+from budget_dmpc_ros.planning.advice import advice
+from budget_dmpc_ros.planning.start import first_plans
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.loading import dump_scenario, load_scenario
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Prints the resolved scenario, then findings as YAML comments, so that the output is itself a scenario."""
+    formation = Formation(load_scenario(arguments.scenario, arguments.set))
+    print(dump_scenario(formation.scenario), end="")
+    for line in advice(formation):
+        print(f"# {line}")
+    if formation.external:
+        print("# The plant is external: whether its start is certified is decided from the first measurements.")
+    else:
+        first_plans(formation)
+        print("# A certified start exists.")
+    return 0

@@ -1,0 +1,45 @@
+"""`budget-dmpc simulate`."""
+
+import argparse
+import signal
+from pathlib import Path
+
+from budget_dmpc_ros.cli.options import add_out, add_scenario
+from budget_dmpc_ros.planning.advice import advice
+from budget_dmpc_ros.record.console import Console
+from budget_dmpc_ros.record.folder import create_folder
+from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.record.tally import Tally
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.loading import load_scenario
+from budget_dmpc_ros.simulation.fleet import Fleet
+from budget_dmpc_ros.simulation.run import fly
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario(parser)
+    add_out(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    formation = Formation(load_scenario(arguments.scenario, arguments.set))
+    fleet, console, signals = Fleet(formation), Console(formation), list[int]()
+    folder = create_folder(arguments.out, formation.scenario, Path(arguments.scenario).stem)
+    console.say(*advice(formation))
+
+    def watch(frame: Frame, tally: Tally) -> bool:
+        console.progress(frame, tally)
+        return bool(signals)
+
+    # A signal ends the run between two samples, so that no file is left half written.
+    before = {
+        number: signal.signal(number, lambda number, _: signals.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        summary = fly(fleet, folder, watch)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    console.summary(summary, folder)
+    return 0 if summary["certified"] else 1

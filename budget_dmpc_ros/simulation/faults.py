@@ -1,0 +1,41 @@
+"""The scenario's network faults, as one node suffers them. One process and the ROS graph use the same model."""
+
+import random
+from collections.abc import Sequence
+
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.schema import Crash, Partition
+
+_AT_ONCE = (0.0,)
+
+
+class Link:
+    """The fate of packets on their way to `node`, an agent's name or `sync`."""
+
+    def __init__(self, formation: Formation, node: str) -> None:
+        self._formation, self._node, self._faults = formation, node, formation.scenario.faults
+        self._random = random.Random(f"{formation.scenario.seed} {node}")
+        self._noisy = bool(self._faults.packet_loss or self._faults.delay or self._faults.duplication)
+        self._crashes = [crash for crash in self._faults.crashes if crash.node == node]
+
+    def is_down(self, step: int) -> bool:
+        """Whether the node is dead in `step`."""
+        return any(self._covers(crash, step) for crash in self._crashes)
+
+    def delays(self, sender: str, step: int) -> Sequence[float]:
+        """The delay in seconds of each copy that arrives of a packet sent in `step`; none if it is lost."""
+        faults, draw = self._faults, self._random.random
+        for partition in faults.partitions:
+            if (sender in partition.nodes) != (self._node in partition.nodes) and self._covers(partition, step):
+                return ()
+        if not self._noisy or step < self._formation.step_at(faults.after):
+            return _AT_ONCE
+        if draw() < faults.packet_loss:
+            return ()
+        return [faults.delay * draw() for _ in range(1 + (draw() < faults.duplication))]
+
+    def _covers(self, outage: Crash | Partition, step: int) -> bool:
+        first = self._formation.step_at(outage.time)
+        return first <= step and (
+            outage.duration is None or step < max(self._formation.step_at(outage.time + outage.duration), first + 1)
+        )

@@ -1,0 +1,123 @@
+"""The agents, the barrier and the plant in one process, on a simulated clock."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.packets import Arrival, Packet, Release
+from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.planning.start import first_plans
+from budget_dmpc_ros.protocol.agent import Agent
+from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.scenario.formation import SYNC, Formation
+from budget_dmpc_ros.simulation.faults import Link
+from budget_dmpc_ros.simulation.plant import make_plant
+
+RUN_ID = 0  # a simulation has no other run to be confused with, and its record is then repeatable
+
+
+class Fleet:
+    """`agents[i]` and `barrier` are None while they are down. `links` has the sync node's last."""
+
+    def __init__(
+        self, formation: Formation, plans: Sequence[Plan] | None = None, link: Callable[[Formation, str], Link] = Link
+    ) -> None:
+        if formation.external:
+            raise ScenarioError(
+                "an external plant needs `budget-dmpc launch`; to rehearse the flight, add --set plant.model=continuous",
+                ("plant", "model"),
+            )
+        self.formation = formation
+        plans = plans or first_plans(formation)
+        self.agents: list[Agent | None] = [Agent(formation, index, RUN_ID, plans) for index in range(formation.size)]
+        self.barrier: Barrier | None = None
+        self.plant = make_plant(formation)
+        self.links = [link(formation, name) for name in (*formation.names, SYNC)]
+        self._in_flight: list[tuple[float, int, int, Packet]] = []
+        self._order = itertools.count()
+        self._listeners: list[list[int]] = []
+        self._woken: set[int] = set()
+
+    def closing_frame(self) -> Frame:
+        """The states that the last sample led to."""
+        return Frame(self.plant.step, self.plant.states.copy())
+
+    def sample(self) -> Frame:
+        """Run one sample: three rounds, then the commands, then the plant."""
+        formation, frame = self.formation, self.closing_frame()
+        step, measured = frame.step, self.plant.measurements()
+        now, wrenches = step * formation.sample_time, np.full((formation.size, 6), np.nan)
+        self.barrier = (
+            None if self.links[-1].is_down(step) else self.barrier or Barrier(formation, RUN_ID, formation.sample_time)
+        )
+        active, opening = {}, []
+        for index, agent in enumerate(self.agents):
+            if self.links[index].is_down(step):
+                self.agents[index] = None
+            elif agent is None:
+                self.agents[index] = agent = Agent(formation, index, RUN_ID)
+                wrenches[index] = agent.rejoin(step, measured[index])
+            else:
+                active[index] = agent
+                opening += agent.begin(step, now, formation.sample_time)
+        self._listeners = [[] for _ in formation.names]
+        for index, agent in active.items():
+            for sender in agent.listening().tolist():
+                self._listeners[sender].append(index)
+        self._send(opening, now, frame)
+        self._negotiate(active, now, frame)
+        for index, agent in active.items():
+            wrenches[index], frame.statuses[index] = agent.execute(measured[index])
+        self.plant.advance(wrenches)
+        return frame
+
+    def _negotiate(self, active: dict[int, Agent], now: float, frame: Frame) -> None:
+        """Deliver packets and pass deadlines in the order of time. Every agent is done by its last deadline."""
+        while True:
+            while self._in_flight and self._in_flight[0][0] <= now:
+                self._deliver(*heapq.heappop(self._in_flight)[2:], now)
+            sent = self.barrier.advance(now) if self.barrier else []
+            woken, self._woken = self._woken, set()
+            for index, agent in active.items():
+                if index in woken or agent.deadline() <= now:
+                    sent += agent.advance(now)
+            if sent:
+                self._send(sent, now, frame)
+                continue
+            deadline = min((agent.deadline() for agent in active.values()), default=math.inf)
+            if deadline == math.inf:
+                return
+            now = min(
+                deadline,
+                self._in_flight[0][0] if self._in_flight else math.inf,
+                self.barrier.deadline() if self.barrier else math.inf,
+            )
+
+    def _send(self, packets: list[Packet], now: float, frame: Frame) -> None:
+        size = self.formation.size
+        for packet in packets:
+            receivers: Sequence[int]
+            if isinstance(packet, Arrival | Release):
+                receivers = (size,) if isinstance(packet, Arrival) else range(size)
+            else:
+                receivers = self._listeners[self.formation.index[packet.sender]]
+                frame.add(self.formation.index[packet.sender], packet)
+            for receiver in receivers:
+                for delay in self.links[receiver].delays(packet.sender, frame.step):
+                    if delay:
+                        heapq.heappush(self._in_flight, (now + delay, next(self._order), receiver, packet))
+                    else:
+                        self._deliver(receiver, packet, now)
+
+    def _deliver(self, receiver: int, packet: Packet, now: float) -> None:
+        if receiver == self.formation.size:
+            if self.barrier:
+                self.barrier.receive(packet, now)
+        elif agent := self.agents[receiver]:
+            agent.receive(packet)
+            self._woken.add(receiver)

@@ -1,0 +1,36 @@
+"""A whole run in one process."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from budget_dmpc_ros.record.folder import RunWriter
+from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.record.tally import Tally
+from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
+
+# Told of each frame once it is tallied. Returning True stops the run, which is then unfinished.
+Watcher = Callable[[Frame, Tally], bool | None]
+
+
+def fly(fleet: Fleet, folder: Path | None = None, watcher: Watcher | None = None) -> dict[str, Any]:
+    """Fly `fleet` to the end of its scenario and return the summary. A `folder` from `create_folder` gets the record."""
+    writer = RunWriter(folder, fleet.formation, RUN_ID) if folder else None
+    tally = writer.tally if writer else Tally(fleet.formation)
+    record, finished = writer.add if writer else tally.add, False
+    try:
+        with threadpool_limits(1):  # the matrices are small, and threads only slow them down
+            stopped = False
+            while not (tally.over or stopped):
+                record(frame := fleet.sample())
+                stopped = bool(watcher and watcher(frame, tally))
+        over = tally.over
+        record(frame := fleet.closing_frame())
+        if watcher:
+            watcher(frame, tally)
+        finished = over
+    finally:
+        summary = writer.close(finished) if writer else tally.summary(finished)
+    return summary
