@@ -11,6 +11,7 @@ from budget_dmpc_ros.certificate.packets import Truth
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.record.bag import BagReader, BagWriter
 from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.record.replay import Replay
 from budget_dmpc_ros.record.spool import Spool
 from budget_dmpc_ros.record.tally import Tally
 from budget_dmpc_ros.scenario.formation import Formation
@@ -57,6 +58,7 @@ class RunWriter:
             self._states, self._bag = Spool(folder / STATES), BagWriter(folder / BAG)
         except OSError as error:
             raise RecordError(f"cannot write {error.filename}: {error.strerror}") from error
+        self._replay = Replay(self._bag, formation) if formation.scenario.record.markers else None
         self._states.write(f"{COLUMNS}\n".encode())
         self._commit()
 
@@ -71,6 +73,8 @@ class RunWriter:
             *frame.packets(),
         ):
             self._bag.write_packet(packet, stamp)
+        if self._replay:
+            self._replay.add(frame, stamp)
         for agent, (name, state) in enumerate(zip(formation.names, frame.states.tolist(), strict=True)):
             inputs = ",".join(map(repr, frame.statuses[agent].command.tolist())) if agent in frame.statuses else ",,,,,"
             numbers = ",".join(map(repr, state)).replace("nan", "")
