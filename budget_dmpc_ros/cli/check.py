@@ -19,6 +19,11 @@ def run(arguments: argparse.Namespace) -> int:
     print(dump_scenario(formation.scenario), end="")
     for line in advice(formation):
         print(f"# {line}")
+    if not formation.rests:
+        from budget_dmpc_ros.analysis.study.verification import terminal_findings
+
+        for line in terminal_findings(formation):
+            print(f"# {line}")
     if formation.external:
         print("# The plant is external: whether its start is certified is decided from the first measurements.")
     else:
