@@ -13,7 +13,7 @@ class Replay:
     """Writes a picture at most every `PERIOD` and at the end, unless it would look like the last."""
 
     def __init__(self, bag: BagWriter, formation: Formation) -> None:
-        self._bag, self._scene = bag, Scene(formation)
+        self._bag, self._scene, self._bodies = bag, Scene(formation), formation.names
         self._stride, self._due = max(formation.step_at(PERIOD), 2), 0
         for topic, kind in (("tf", TF_MESSAGE), ("markers", MARKER_ARRAY)):
             bag.declare(topic, kind, definition(kind))
@@ -24,5 +24,5 @@ class Replay:
         if frame.step >= self._due or not frame.statuses:
             self._due = frame.step + self._stride
             if self._scene.changed():
-                self._bag.write("tf", self._scene.transforms(nanoseconds), nanoseconds)
+                self._bag.write("tf", self._scene.transforms(nanoseconds, self._bodies), nanoseconds)
                 self._bag.write("markers", self._scene.markers(nanoseconds), nanoseconds)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -39,12 +39,12 @@ class Scene:
     `plans` holds the states of the agents' latest plans.
     """
 
-    def __init__(self, formation: Formation, namespace: str = "") -> None:
+    def __init__(self, formation: Formation) -> None:
         self._formation, self.world = formation, formation.scenario.plant.frame_id
-        self._bodies = [f"{namespace.strip('/')}/{name}".lstrip("/") for name in formation.names]
         self.step = -1
         self.goals = formation.goals[:, POSE]
         self.poses = np.full_like(self.goals, np.nan) if formation.external else formation.starts[:, POSE]
+        self._fresh = np.isfinite(self.poses[:, 0])
         self.plans: dict[int, Array] = {}
         self._statuses: dict[int, Status] = {}
         self._raised: dict[tuple[int, str], int] = {}
@@ -59,7 +59,7 @@ class Scene:
     def add(self, frame: Frame) -> None:
         """Take in the next frame, which may lack any packet and any state."""
         self.step, poses = frame.step, frame.states[:, POSE]
-        known = np.isfinite(poses).all(axis=1)
+        self._fresh = known = np.isfinite(poses).all(axis=1)
         np.copyto(self.poses, poses, where=known[:, None])
         moved = known & ~(norm(poses[:, :3] - self._trails[:, -1]) < self._spacing)
         if moved.any():
@@ -77,6 +77,7 @@ class Scene:
     def fall_silent(self) -> None:
         """Nothing has come from any agent for too long, so what they last said no longer holds."""
         self._statuses, self._raised, self.plans = {}, {}, {}
+        self._fresh[:] = False
 
     def alert(self, agent: int) -> str:
         """The gravest of `ALERTS` that applies to `agent`, or nothing."""
@@ -96,9 +97,9 @@ class Scene:
         alerts, outline = self._outline()
         return alerts != self._drawn[0] or bool(np.abs(outline - self._drawn[1]).max() > 0.01)
 
-    def transforms(self, nanoseconds: int) -> bytes:
-        """A serialised TFMessage: the world frame to each body whose pose is known."""
-        poses = {self._bodies[agent]: self.poses[agent] for agent in self._known()}
+    def transforms(self, nanoseconds: int, bodies: Sequence[str]) -> bytes:
+        """A serialised TFMessage, from the world frame to those of the frames `bodies` whose pose is up to date."""
+        poses = {bodies[agent]: self.poses[agent] for agent in np.flatnonzero(self._fresh).tolist()}
         return encode_transforms(self.world, nanoseconds, poses)
 
     def markers(self, nanoseconds: int) -> bytes:
@@ -139,7 +140,8 @@ class Scene:
             above = (pose[0], pose[1], pose[2] + 0.95 * unit, 0, 0, 0, 1)
             yield Marker("names", agent, Shape.TEXT, (0.42 if alert else 0.32) * unit, colour, above, text=label)
         yield self._triads("triads", self.poses[known], 1.0)
-        yield _list("safety", Shape.SPHERE_LIST, self._clearance, (0.7, 0.8, 1.0, 0.15), self.poses[known, :3])
+        shells = np.full((len(known), 4), (0.7, 0.8, 1.0, 0.18))  # rviz applies a list's common opacity twice
+        yield _list("safety", Shape.SPHERE_LIST, self._clearance, _WHITE, self.poses[known, :3], shells)
         troubled = [agent for agent in known if alerts[agent]]
         halos = np.array([(*ALERTS[alerts[agent]][:3], 0.5) for agent in troubled])
         yield _list("alerts", Shape.SPHERE_LIST, 1.3 * unit, _WHITE, self.poses[troubled, :3], halos)
