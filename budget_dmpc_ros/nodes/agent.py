@@ -1,0 +1,191 @@
+"""The node of one spacecraft."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from rclpy.duration import Duration
+from std_srvs.srv import Trigger
+
+from budget_dmpc_ros.certificate.packets import Arrival, Budget, Order, PostSolve, Release, Shift, Status
+from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.nodes.conversions import body_frame, fill_wrench, to_pose
+from budget_dmpc_ros.nodes.diagnostics import Diagnostics
+from budget_dmpc_ros.nodes.pilots import ClockPilot, LockstepPilot
+from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, latched, run
+from budget_dmpc_ros.planning.punctual import Punctual
+from budget_dmpc_ros.planning.start import first_plans
+from budget_dmpc_ros.protocol.agent import Agent
+
+SMALL_FLEET = 8  # up to this size, an agent subscribes to all its neighbours once and for all
+LINGER = 30  # samples for which it stays subscribed to a neighbour that has moved away
+_MODES = {"arm": "armed", "hold": "holding", "disarm": "disarmed"}
+
+
+class AgentNode(FormationNode):
+    """Carries packets and commands for an `Agent`; a pilot says when."""
+
+    def __init__(self) -> None:
+        super().__init__("agent")
+        formation = self.formation
+        self._name = name = str(self.setting("agent", self.get_name()))
+        if name not in formation.index:
+            raise ScenarioError(f"the scenario has no agent {name!r}; it has {', '.join(formation.names)}")
+        self._mode, self._ordered, self._down = "disarm" if formation.external else "arm", -math.inf, False
+        self.origin: float | None = None
+        self.agent = self._new_agent(None if formation.external else first_plans(formation))
+        self._inlet = FaultyInlet(self, name, lambda packet: self.agent.receive(packet))
+        for kind in (Shift, Budget, PostSolve, Status, Arrival, *([Order] if formation.external else [])):
+            self.advertise(kind, name)
+        self._releases = self.listen(Release, "", self._inlet, depth=16)
+        self._neighbours: dict[int, tuple[list[Any], int]] = {}
+        self._follow_neighbours()
+        self.create_subscription(PoseStamped, f"{name}/goal", self._on_goal, 5)
+        for mode in _MODES:
+            self.create_service(Trigger, f"{name}/{mode}", functools.partial(self._on_service, mode))
+        self._diagnostics = Diagnostics(self, name)
+        self._pilot = (ClockPilot if formation.external else LockstepPilot)(self, self)
+        # A simulated plant starts when this topic appears. On a real one, no old command is ever replayed.
+        self._thruster = self.create_publisher(
+            WrenchStamped, f"{name}/cmd_wrench", 1 if formation.external else latched(1)
+        )
+        self._wrench, self._commanded = WrenchStamped(), math.nan
+        self._wrench.header.frame_id = body_frame(self.get_namespace(), name)
+
+    def _new_agent(self, plans: list[Plan] | None) -> Agent:
+        agent = Agent(self.formation, self.formation.index[self._name], self.run_id, plans)
+        agent.holding = self._mode == "hold"
+        if not self.patience:
+            planner = agent.negotiator.planner
+            planner.solver = Punctual(planner.solver, lambda: agent.solve_deadline() - self.now())
+        return agent
+
+    @property
+    def flying(self) -> bool:
+        """Whether the agent is armed or holding."""
+        return self._mode != "disarm"
+
+    @flying.setter
+    def flying(self, flying: bool) -> None:
+        self._set_mode("arm" if flying else "disarm")
+
+    def _set_mode(self, mode: str) -> None:
+        if mode != self._mode:
+            self.get_logger().info(_MODES[mode])
+        self._mode, self.agent.holding = mode, mode == "hold"
+        if mode == "disarm":
+            self._stop()
+
+    def obey(self, order: Order) -> None:
+        if order.issued > self._ordered:
+            self._ordered, self.origin = order.issued, order.origin
+            self._set_mode(order.mode)
+            if self.formation.external:  # so that a node that restarts finds it, even if the sync node did too
+                self.send(order)
+
+    def _on_service(self, mode: str, _: Any, response: Any) -> Any:
+        response.success = mode == "disarm" or self.origin is not None or not self.formation.external
+        response.message = _MODES[mode] if response.success else "arm the whole formation first, with its `arm` service"
+        if response.success:
+            self._set_mode(mode)
+        return response
+
+    def _on_goal(self, message: Any) -> None:
+        world, frame = self.formation.scenario.plant.frame_id, message.header.frame_id
+        if frame.lstrip("/") not in ("", world):
+            self.warn(
+                f"a goal came in the frame {frame[:64]!r}; it is read as if in {world!r}, since nothing is transformed"
+            )
+        self.agent.request_goal(to_pose(message.pose))
+
+    def unreadable(self, topic: str, reason: str) -> None:
+        self.agent.refuse(f"a message on {topic}", reason)
+
+    def _follow_neighbours(self) -> None:
+        formation, agent = self.formation, self.agent
+        wanted = formation.neighbours[agent.index] if formation.size <= SMALL_FLEET else agent.listening()
+        for sender in wanted.tolist():
+            known = self._neighbours.get(sender)
+            topics = (
+                known[0]
+                if known
+                else [self.listen(kind, formation.names[sender], self._inlet) for kind in (Shift, Budget, PostSolve)]
+            )
+            self._neighbours[sender] = topics, agent.step
+        for sender in [sender for sender, (_, needed) in self._neighbours.items() if needed < agent.step - LINGER]:
+            for subscription in self._neighbours.pop(sender)[0]:
+                self.destroy_subscription(subscription)
+
+    def is_down(self, step: int) -> bool:
+        """Whether `faults.crashes` has this node dead in `step`. It then loses all that it knew."""
+        down = self._inlet.link.is_down(step)
+        if down and not self._down:
+            self.agent = self._new_agent(None)
+        if down:
+            self.agent.step = step
+        self._down = down
+        return down
+
+    def begin(self, step: int, window: float) -> None:
+        """Start the rounds of `step`."""
+        self.send(*self.agent.begin(step, self.now(), window))
+        self._follow_neighbours()
+
+    def execute(self, state: Array | None, seconds: float) -> Array:
+        """End the sample's rounds, command its wrench, and report. Returns the input."""
+        unsent = self.agent.advance(math.inf)
+        wrench, status = self.agent.execute(state)
+        self.command(wrench, seconds)
+        self.send(*unsent, status)
+        self._diagnostics.note(status)
+        for text in status.notes:
+            self.warn(text)
+        if status.failures or status.stuck:
+            self.warn(
+                f"step {status.step} is uncertified: {status.failures[0]}"
+                if status.failures
+                else f"stuck: {status.stuck}",
+                "verdict",
+            )
+        return status.command
+
+    def command(self, wrench: Array, seconds: float) -> None:
+        """Send a body wrench."""
+        fill_wrench(self._wrench, wrench, seconds)
+        self._thruster.publish(self._wrench)
+        self._commanded = seconds
+
+    def _stop(self) -> None:
+        """A zero wrench, unless nothing was ever commanded. A simulated plant has had its command for this stamp."""
+        if not math.isnan(self._commanded):
+            self.command(np.zeros(6), self.now() if self.formation.external else self._commanded)
+
+    def tick(self) -> float:
+        now = self.now()
+        delayed = self._inlet.release(now)
+        self.send(*self.agent.advance(now))
+        due = min(self._pilot.tick(self.now()), delayed, self.agent.deadline())
+        if self._diagnostics.is_due() and not self._down:
+            if trouble := self._pilot.trouble():
+                self.warn(trouble)
+            elif self.agent.sample and self.agent.step - self.agent.negotiator.sync_heard > 3 and self.agent.step > 3:
+                self.warn(trouble := f"{self._releases.topic_name} is silent, so the agent keeps to its committed plan")
+            self._diagnostics.publish(_MODES[self._mode], trouble)
+        return due - self.now()
+
+    def close(self, pump: Callable[[float], None]) -> None:
+        self._stop()
+        self._thruster.wait_for_all_acked(Duration(seconds=0.3))
+
+
+def main() -> int:
+    return run(AgentNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,72 @@
+"""One agent's entry on /diagnostics."""
+
+import math
+import time
+from collections import Counter
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from budget_dmpc_ros.certificate.packets import Status
+from budget_dmpc_ros.nodes.conversions import body_frame
+from budget_dmpc_ros.nodes.runtime import FormationNode
+
+PERIOD = 1.0
+
+
+class Diagnostics:
+    """Published once a second. An uncertified step between two reports is shown by the second."""
+
+    def __init__(self, node: FormationNode, name: str) -> None:
+        self._node, self._id = node, body_frame(node.get_namespace(), name)
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._last: Status | None = None
+        self._failure, self._note, self._sent = "", "", -math.inf
+        self._counts: Counter[str] = Counter()
+
+    def note(self, status: Status) -> None:
+        """Take in the report on a sample."""
+        self._last = status
+        self._failure = "; ".join(status.failures) or self._failure
+        self._note = "; ".join(status.notes) or self._note
+        self._counts.update(
+            uncertified_steps=int(not status.certified),
+            fallbacks=int(status.fallback),
+            missed_packets=status.missed_packets,
+            refused_packets=status.refused_packets,
+            missed_deadlines=int(status.missed_deadline),
+        )
+
+    def is_due(self) -> bool:
+        """Whether it is time for `publish`."""
+        return time.monotonic() >= self._sent + PERIOD
+
+    def publish(self, mode: str, trouble: str) -> None:
+        """`mode` is armed, holding, disarmed or starting; `trouble` names a silent or unusable topic."""
+        last, flying = self._last, mode in ("armed", "holding")
+        certificate = (
+            "none" if not (last and flying) else "uncertified" if self._failure or not last.certified else "certified"
+        )
+        caution = last and flying and (last.stuck or last.held or (last.fallback and "on its fallback"))
+        level = (
+            DiagnosticStatus.ERROR
+            if trouble or self._failure
+            else DiagnosticStatus.WARN
+            if caution
+            else DiagnosticStatus.OK
+        )
+        values: dict[str, object] = {"mode": mode, "certificate": certificate}
+        if last:
+            values |= {"step": last.step, "budget": last.budget, "reserve": last.shift_reserve}
+            values |= {"solve_time": last.solve_time, "tracking_error": last.position_error, "arrived": last.arrived}
+        values |= {**self._counts, "last_note": self._note}
+        entry = DiagnosticStatus(
+            level=level,
+            name=f"budget_dmpc: {self._id}",
+            message=trouble or self._failure or caution or (certificate if flying else mode),
+            hardware_id=self._id,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        report = DiagnosticArray(status=[entry])
+        report.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(report)
+        self._failure, self._sent = "", time.monotonic()

@@ -1,0 +1,100 @@
+"""The node list, from which `budget-dmpc launch` and the launch files both start the graph. It needs no ROS."""
+
+import atexit
+import math
+import re
+import secrets
+import shutil
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from budget_dmpc_ros.errors import MissingDependencyError, ScenarioError
+from budget_dmpc_ros.planning.advice import advice
+from budget_dmpc_ros.planning.start import first_plans
+from budget_dmpc_ros.record.folder import SCENARIO, create_folder
+from budget_dmpc_ros.resources import share_dir
+from budget_dmpc_ros.scenario.formation import SYNC, Formation
+from budget_dmpc_ros.scenario.loading import load_scenario
+from budget_dmpc_ros.simulation.plant import make_plant
+
+SHARED_RUN_ID = "shared"
+_NAMESPACE = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)*")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to launch. `nodes` names those for this host; empty means all."""
+
+    scenario: str
+    overrides: Sequence[str] = ()
+    out: str | None = None
+    speed: float = 1.0
+    namespace: str = ""
+    nodes: Sequence[str] = ()
+    run_id: str = ""
+    visualise: bool = False
+    rviz: bool = False
+    use_sim_time: bool = False
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """One process: the module `nodes.<role>`, installed as `<role>_node`. The run cannot go on without a `vital` one."""
+
+    role: str
+    name: str
+    parameters: dict[str, str | float | bool]
+    vital: bool = False
+
+
+@dataclass(frozen=True)
+class Graph:
+    """`rviz` holds the arguments of rviz2, if it is wanted."""
+
+    namespace: str
+    run_id: str
+    nodes: list[NodeSpec]
+    advice: list[str]
+    rviz: list[str] = field(default_factory=list)
+
+
+def prepare(options: Options) -> Graph:
+    """Check everything that can be checked beforehand, then claim the run folder and list this host's nodes."""
+    formation = Formation(load_scenario(options.scenario, options.overrides))
+    namespace = f"/{options.namespace.strip('/')}".rstrip("/")
+    if not _NAMESPACE.fullmatch(namespace):
+        raise ScenarioError(f"ROS cannot use the namespace {options.namespace!r}: use letters, digits and underscores")
+    if not 0 <= options.speed < math.inf or (formation.external and options.speed != 1):
+        raise ScenarioError(f"a speed of {options.speed:g} is impossible: it is 0 or more, and 1 on an external plant")
+    if options.rviz and not shutil.which("rviz2"):
+        raise MissingDependencyError("rviz2 is not on PATH; install it, or look at the run with `budget-dmpc report`")
+    roles = {"recorder": "recorder", SYNC: SYNC, **({} if formation.external else {"plant": "plant"})}
+    roles |= dict.fromkeys(formation.names, "agent")
+    if unknown := [name for name in options.nodes if name not in (*roles, "visualiser")]:
+        raise ScenarioError(f"there is no node {unknown[0]!r}; this graph has {', '.join(roles)} and visualiser")
+    roles = {name: role for name, role in roles.items() if name in options.nodes or not options.nodes}
+    if options.visualise or options.rviz or "visualiser" in options.nodes:
+        roles["visualiser"] = "visualiser"
+    lines = advice(formation)
+    if not formation.external:
+        first_plans(formation)
+    if "plant" in roles:
+        make_plant(formation)
+
+    out = options.out
+    if "recorder" not in roles:  # the nodes here need the resolved scenario, but the record is made elsewhere
+        out = tempfile.mkdtemp(prefix="budget-dmpc-")
+        atexit.register(shutil.rmtree, out, ignore_errors=True)
+    folder = create_folder(out, formation.scenario, Path(options.scenario).stem).absolute()
+    run_id = options.run_id or (SHARED_RUN_ID if options.nodes else f"run-{secrets.token_hex(4)}")
+    shared: dict[str, str | float | bool] = {"scenario": str(folder / SCENARIO), "run_id": run_id}
+    shared |= {"speed": float(options.speed), "use_sim_time": options.use_sim_time}
+    own: dict[str, dict[str, str | float | bool]] = {"recorder": {"out": str(folder)}}
+    nodes = [
+        NodeSpec(role, name, shared | own.get(role, {}), role in ("plant", "recorder") and not formation.external)
+        for name, role in roles.items()
+    ]
+    rviz = ["-d", str(share_dir() / "resource" / "formation.rviz"), "-f", formation.scenario.plant.frame_id]
+    return Graph(namespace or "/", run_id, nodes, lines, rviz if options.rviz else [])

@@ -1,0 +1,186 @@
+"""When an agent begins a sample and when it commands: in step with a simulated plant, or by the ROS clock."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from budget_dmpc_ros.certificate.packets import READY_STEP, Arrival
+from budget_dmpc_ros.geometry.state import at_rest
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.nodes.conversions import from_odometry, to_pose, to_seconds
+from budget_dmpc_ros.nodes.runtime import FormationNode, latched
+from budget_dmpc_ros.planning.estimator import Estimator
+from budget_dmpc_ros.protocol.agent import Agent
+from budget_dmpc_ros.protocol.sample import DONE
+from budget_dmpc_ros.scenario.defaults import given
+
+FIRST_WINDOW = 8.0  # s more for step 0, in which discovery may still be under way
+READY_PERIOD = 0.25
+SILENCE = 3.0  # s after which a topic that has never spoken is named
+
+
+class Cockpit(Protocol):
+    """What a pilot needs of its node."""
+
+    agent: Agent
+    flying: bool
+    origin: float | None
+
+    def begin(self, step: int, window: float) -> None: ...
+    def execute(self, state: Array | None, seconds: float) -> Array: ...
+    def command(self, wrench: Array, seconds: float) -> None: ...
+    def is_down(self, step: int) -> bool: ...
+
+
+class Pilot(ABC):
+    """Reads the vehicle's state and keeps the agent in time with it."""
+
+    def __init__(self, node: FormationNode, cockpit: Cockpit, subscription: Any) -> None:
+        self._node, self._cockpit, self._subscription = node, cockpit, subscription
+        self._formation, self._heard = node.formation, time.monotonic()
+        self._steps = node.formation.scenario.steps or math.inf
+
+    @abstractmethod
+    def tick(self, now: float) -> float:
+        """Begin or command if it is time. Returns the time at which it will be, if known."""
+
+    def trouble(self) -> str:
+        """Names the state's topic if it is silent."""
+        silence = time.monotonic() - self._heard
+        if silence < SILENCE + 2 * (self._node.period + self._node.patience):
+            return ""
+        return self._silent()
+
+    def _silent(self) -> str:
+        topic = self._subscription.topic_name
+        return f"{topic} is silent ({self._node.count_publishers(topic)} publishers)"
+
+
+class LockstepPilot(Pilot):
+    """A simulated plant stamps each state with its step, and the command echoes the stamp."""
+
+    def __init__(self, node: FormationNode, cockpit: Cockpit) -> None:
+        super().__init__(
+            node,
+            cockpit,
+            node.create_subscription(Odometry, f"{cockpit.agent.name}/odom", self._on_odometry, latched(1)),
+        )
+        self._waiting: tuple[int, Array] | None = None
+        self._latest = -1
+
+    def _on_odometry(self, message: Any) -> None:
+        node, sample = self._node, self._cockpit.agent.sample
+        node.handled += 1
+        step, state = round(to_seconds(message.header.stamp) / self._formation.sample_time), from_odometry(message)
+        if not np.isfinite(state).all():
+            node.unreadable(self._subscription.topic_name, "it holds a value that is not finite")
+        elif self._latest < step < self._steps:
+            self._waiting, self._latest, self._heard = (step, state), step, time.monotonic()
+            if sample and sample.barrier != DONE and node.period and step:
+                sample.missed_deadline = True
+
+    def tick(self, now: float) -> float:
+        cockpit, node = self._cockpit, self._node
+        if self._waiting is None:
+            return math.inf
+        step, state = self._waiting
+        if cockpit.is_down(step) or not cockpit.flying:
+            self._waiting = None
+            return math.inf
+        agent, seconds = cockpit.agent, step * self._formation.sample_time
+        if agent.sample is None and step == 0 and agent.has_plan:
+            cockpit.begin(0, node.window + (FIRST_WINDOW if node.patience else 1.0))
+        if agent.sample is None or agent.sample.step < step:
+            cockpit.command(agent.rejoin(step, state), seconds)
+        elif agent.sample.barrier == DONE:
+            cockpit.execute(state, seconds)
+        else:
+            return math.inf
+        self._waiting = None
+        if step + 1 < self._steps and not cockpit.is_down(step + 1):
+            cockpit.begin(step + 1, node.window + (0.0 if agent.cut_off else node.patience))
+        return now
+
+
+class ClockPilot(Pilot):
+    """On an external plant, step k is commanded at `origin` + k h on the ROS clock, from the state estimated for then."""
+
+    def __init__(self, node: FormationNode, cockpit: Cockpit) -> None:
+        self._settings = settings = node.formation.scenario.plant
+        kind = Odometry if settings.source == "odom" else PoseStamped
+        anyone = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches reliable publishers too
+        super().__init__(
+            node,
+            cockpit,
+            node.create_subscription(kind, f"{cockpit.agent.name}/{settings.source}", self._on_state, anyone),
+        )
+        self._estimator = Estimator(node.formation, cockpit.agent.index)
+        self._complaint, self._announced, self._clock = "", -math.inf, -math.inf
+        self._commanding = False
+
+    def _on_state(self, message: Any) -> None:
+        node, settings, odometry = self._node, self._settings, self._settings.source == "odom"
+        node.handled += 1
+        self._heard, now = time.monotonic(), node.now()
+        state = from_odometry(message, settings.twist_frame == "body") if odometry else at_rest(to_pose(message.pose))
+        age = now - (to_seconds(message.header.stamp) or now)
+        if not -self._formation.sample_time - 0.1 < age < given(settings.stale_after):
+            self._complaint = f"is stamped {abs(age):.3g} s {'behind' if age > 0 else 'ahead of'} this node's clock; check clock synchronisation and use_sim_time"
+        elif self._estimator.observe(now - max(age, 0.0) - settings.latency, state, odometry):
+            self._complaint = ""
+        else:
+            self._complaint = "holds NaN, a quaternion that is not of length 1, or a stamp that does not advance"
+
+    def _state(self, now: float, when: float) -> Array | None:
+        return self._estimator.estimate(when) if self._estimator.age(now) <= given(self._settings.stale_after) else None
+
+    def trouble(self) -> str:
+        stale_after = given(self._settings.stale_after)
+        if time.monotonic() - self._heard > (SILENCE if math.isinf(self._estimator.age(0.0)) else 0.0) + stale_after:
+            return self._silent()
+        stale = self._complaint and self._estimator.age(self._node.now()) > stale_after
+        return f"{self._subscription.topic_name} {self._complaint}" if stale else ""
+
+    def tick(self, now: float) -> float:
+        cockpit, step_time = self._cockpit, self._formation.sample_time
+        agent, origin = cockpit.agent, cockpit.origin
+        if now < self._clock - max(step_time, 1.0):
+            self._node.warn("the clock jumped back, so the agent has disarmed; start the run again")
+            self._estimator, cockpit.flying = Estimator(self._formation, agent.index), False
+        self._clock = now
+        if origin is None:
+            if time.monotonic() > self._announced + READY_PERIOD and self._state(now, now) is not None:
+                self._announced = time.monotonic()
+                self._node.send(
+                    Arrival(
+                        self._node.run_id, self._formation.digest, agent.name, READY_STEP, 0, np.empty(0), np.empty(0)
+                    )
+                )
+            return math.inf
+        step = math.floor((now - origin) / step_time)  # the one that is being flown
+        if not cockpit.flying or step >= self._steps or cockpit.is_down(max(step, 0)):
+            if self._commanding:
+                self._commanding = False
+                cockpit.command(np.zeros(6), now)
+                self._estimator.commanded(now, np.zeros(6))
+            agent.sample = None
+            return math.inf
+        if agent.sample and step >= agent.sample.step:
+            if step > agent.sample.step:  # whole samples were slept through
+                cockpit.begin(step, 0.0)
+            self._estimator.commanded(now, cockpit.execute(self._state(now, origin + step * step_time), now))
+            self._commanding = True
+            if step + 1 < self._steps:
+                cockpit.begin(step + 1, origin + (step + 1) * step_time - self._node.now())
+        elif not agent.sample and (first := max(step + 1, 0)) < self._steps:
+            due = origin + first * step_time
+            if due - now > 0.5 * step_time and (state := self._state(now, due)) is not None:
+                agent.join(first, state)
+                cockpit.begin(first, due - now)
+        return origin + max(step + 1, 0) * step_time

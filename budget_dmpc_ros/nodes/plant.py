@@ -1,0 +1,115 @@
+"""The plant node. Agents reach it only through `odom` and `cmd_wrench`; `truth` is for the recorder."""
+
+import functools
+import math
+import time
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import WrenchStamped
+from nav_msgs.msg import Odometry
+
+from budget_dmpc_ros.certificate.packets import Truth
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.nodes.conversions import body_frame, fill_odometry, from_wrench, to_seconds
+from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
+from budget_dmpc_ros.scenario.formation import SYNC
+from budget_dmpc_ros.simulation.faults import Link
+from budget_dmpc_ros.simulation.plant import make_plant
+
+LONGEST_START = 600.0  # s to wait for the other nodes, which may be started by hand on other hosts
+FIRST_WAIT = 30.0  # s for the commands of step 0
+GRACE = 1.0  # s beyond an agent's last deadline after which its command is given up
+
+
+class PlantNode(FormationNode):
+    """Simulated time advances when a sample's period is over and the agents that were there last time have commanded."""
+
+    def __init__(self) -> None:
+        super().__init__("plant")
+        formation = self.formation
+        if formation.external:
+            raise ScenarioError("an external plant has no plant node")
+        self._plant = make_plant(formation)
+        self._links = [Link(formation, name) for name in formation.names]
+        self._truth = self.advertise(Truth)
+        self._sensors, self._thrusters = [], []
+        for agent, name in enumerate(formation.names):
+            message = Odometry(child_frame_id=body_frame(self.get_namespace(), name))
+            message.header.frame_id = formation.scenario.plant.frame_id
+            self._sensors.append((self.create_publisher(Odometry, f"{name}/odom", latched(1)), message))
+            receive = functools.partial(self._on_wrench, agent)
+            self._thrusters.append(self.create_subscription(WrenchStamped, f"{name}/cmd_wrench", receive, latched(4)))
+        self._wrenches = np.full((formation.size, 6), np.nan)
+        self._awaited, self._commanded = set(range(formation.size)), set[int]()
+        self._born, self._due, self._give_up = time.monotonic(), math.nan, math.nan
+
+    def _on_wrench(self, agent: int, message: Any) -> None:
+        self.handled += 1
+        step = round(to_seconds(message.header.stamp) / self.formation.sample_time)
+        if step == self._plant.step and agent not in self._commanded:
+            self._wrenches[agent] = from_wrench(message)
+            self._commanded.add(agent)
+        elif step < self._plant.step and from_wrench(message).any():  # alive but late, as after a restart
+            self._awaited.add(agent)
+
+    def _absent(self) -> list[str]:
+        """The nodes that the run cannot start without."""
+        absent = [
+            n for n, topic in zip(self.formation.names, self._thrusters, strict=True) if not topic.get_publisher_count()
+        ]
+        present = {
+            name for name, namespace in self.get_node_names_and_namespaces() if namespace == self.get_namespace()
+        }
+        return (
+            absent
+            + [SYNC] * (SYNC not in present)
+            + ["recorder"] * ("recorder" not in present or not self._truth.get_subscription_count())
+        )
+
+    def _publish(self, now: float, wait: float) -> None:
+        formation, step = self.formation, self._plant.step
+        self.send(Truth(self.run_id, formation.digest, "plant", step, self._plant.states.ravel()))
+        for (publisher, message), state in zip(self._sensors, self._plant.measurements(), strict=True):
+            fill_odometry(message, state, step * formation.sample_time)
+            publisher.publish(message)
+        self._give_up = now + wait
+        self._awaited = {agent for agent in self._awaited if not self._links[agent].is_down(step)}
+        self._awaited |= {
+            agent for agent, link in enumerate(self._links) if link.is_down(step - 1) and not link.is_down(step)
+        }
+
+    def tick(self) -> float:
+        now = time.monotonic()
+        if math.isnan(self._give_up):
+            if absent := self._absent():
+                if now > self._born + 10:
+                    self.warn(f"waiting for {', '.join(absent)}")
+                if now > self._born + LONGEST_START:
+                    self.get_logger().error(f"{', '.join(absent)} never appeared")
+                    self.done, self.status = True, 2
+                return 0.02
+            self._publish(now, FIRST_WAIT)
+        if self._plant.step >= (self.formation.scenario.steps or math.inf):
+            return math.inf
+        if not self._awaited <= self._commanded and now < self._give_up:
+            return self._give_up - now
+        if math.isnan(self._due):
+            self._due = now + self.period
+        if now < self._due:
+            return self._due - now
+        self._plant.advance(self._wrenches)
+        self._wrenches[:] = np.nan
+        self._awaited, self._commanded = self._commanded, set()
+        # Small delays are made up; after a long one the schedule restarts rather than rushing the agents.
+        self._due = max(self._due, now - 0.05 * self.period) + (self.period if self._awaited else self.window)
+        self._publish(now, self.window + self.patience + GRACE)
+        return 0.0
+
+
+def main() -> int:
+    return run(PlantNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

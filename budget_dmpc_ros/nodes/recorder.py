@@ -1,0 +1,88 @@
+"""The recorder node: writes the run folder, shows progress, and ends the run. It is off the control path."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from rclpy.duration import Duration
+
+from budget_dmpc_ros.certificate.packets import Budget, Order, Packet, PostSolve, Shift, Status, Truth
+from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.nodes.runtime import FormationNode, run
+from budget_dmpc_ros.record.assembler import Assembler
+from budget_dmpc_ros.record.console import Console
+from budget_dmpc_ros.record.folder import RunWriter
+from budget_dmpc_ros.record.frame import Frame
+
+DEPTH = 2000  # messages a topic may wait while the disk is slow
+
+
+class RecorderNode(FormationNode):
+    """Its exit status is the run's."""
+
+    def __init__(self) -> None:
+        super().__init__("recorder")
+        formation = self.formation
+        self._folder = Path(self.setting("out", "."))
+        self._writer = RunWriter(self._folder, formation, self.run_id)
+        self._assembler, self._console = Assembler(formation, self.run_id), Console(formation)
+        self._orders, self._failed, self._over_since = self.advertise(Order), False, math.inf
+        for name in formation.names:
+            for kind in (Shift, Budget, PostSolve, Status):
+                self.listen(kind, name, self._on_packet, DEPTH)
+        self.listen(Truth, "", self._on_packet, DEPTH)
+
+    def _on_packet(self, packet: Packet) -> None:
+        if not self._failed and (reason := self._assembler.add(packet, time.monotonic())):
+            self.warn(f"refused {type(packet).__name__} from {packet.sender[:64]!r}: {reason}")
+
+    def _write(self, frame: Frame) -> None:
+        try:
+            self._writer.add(frame)
+        except RecordError as error:
+            self.get_logger().error(str(error))
+            self._failed, self.done = True, not self.formation.external  # a full disk must not end a real flight
+        self._console.progress(frame, self._writer.tally)
+
+    def _drain(self, stopping: bool) -> None:
+        while not (self._failed or self._writer.tally.over) and (
+            frame := self._assembler.take(time.monotonic(), stopping)
+        ):
+            self._write(frame)
+
+    def tick(self) -> float:
+        self._drain(stopping=False)
+        if self._writer.tally.over and not self._failed and self._assembler.closing_frame():
+            # Real vehicles are still flying the last command.
+            self._over_since = min(self._over_since, self.now())
+            self.done = not self.formation.external or self.now() >= self._over_since + self.formation.sample_time
+        return math.inf
+
+    def close(self, pump: Callable[[float], None]) -> None:
+        formation, ended = self.formation, self.done
+        for _ in range(0 if ended else 5):
+            pump(0.05)
+        self._drain(stopping=True)
+        finished = self._writer.tally.over or (formation.external and formation.scenario.steps is None)
+        closing = None if self._failed else self._assembler.closing_frame()
+        if closing:
+            self._write(closing)
+        try:
+            summary = self._writer.close(finished and closing is not None)
+        except RecordError as error:
+            self.get_logger().error(str(error))
+            summary = self._writer.tally.summary(finished=False)
+        self._console.summary(summary, self._folder)
+        self.status = 0 if summary["certified"] else 1
+        if ended:
+            self.send(Order(self.run_id, formation.digest, "recorder", self._assembler.step, "finish", 0.0, 0.0))
+            self._orders.wait_for_all_acked(Duration(seconds=0.5))
+
+
+def main() -> int:
+    return run(RecorderNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,192 @@
+"""What all nodes share: parameters, packet topics, injected faults, and a loop that ends cleanly."""
+
+import hashlib
+import heapq
+import itertools
+import math
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+from threadpoolctl import threadpool_limits
+
+from budget_dmpc_ros import msg
+from budget_dmpc_ros.certificate.packets import Order, Packet, foreignness
+from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
+from budget_dmpc_ros.record import codec
+from budget_dmpc_ros.scenario.defaults import given
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.loading import load_scenario
+from budget_dmpc_ros.simulation.faults import Link
+
+LONGEST_WAIT = 0.1  # s between two looks at the signals
+UNPACED_WINDOW = 0.1  # s that a sample's rounds may take at `speed` 0, before any patience
+MOST_AT_ONCE = 200  # messages handled between two ticks
+HISTORY = 50  # packets that a publisher keeps, for late subscribers and for retransmission
+
+
+def latched(depth: int) -> QoSProfile:
+    """Reliable and transient-local, so that nothing sent before discovery is lost."""
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class FormationNode(Node):
+    """A node of one run. Packets travel as CDR bytes from the record's codec, which skips rclpy's slow conversion."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.formation = Formation(load_scenario(self.setting("scenario", "")))
+        self.run_id = int.from_bytes(hashlib.sha256(str(self.setting("run_id", "shared")).encode()).digest()[:8], "big")
+        speed = float(self.setting("speed", 1.0))
+        # Wall seconds between samples (0: unpaced), for a sample's three rounds, and by which those may overrun.
+        self.period = self.formation.sample_time / speed if speed else 0.0
+        self.window = self.formation.sample_time if self.formation.external else self.period or UNPACED_WINDOW
+        self.patience = 0.0 if self.formation.external else given(self.formation.scenario.network.patience)
+        self.done, self.status, self.handled = False, 0, 0
+        self._packet_publishers: dict[type[Packet], Any] = {}
+        self._warned: dict[str, float] = {}
+        self.listen(Order, "", self._on_order, depth=HISTORY)
+
+    def setting(self, name: str, default: Any) -> Any:
+        """A parameter that is read once."""
+        return self.declare_parameter(name, default, ParameterDescriptor(read_only=True, dynamic_typing=True)).value
+
+    def now(self) -> float:
+        """Seconds on the clock that deadlines run on: ROS time on an external plant, else wall time."""
+        return self.get_clock().now().nanoseconds * 1e-9 if self.formation.external else time.monotonic()
+
+    def advertise(self, kind: type[Packet], sender: str = "") -> Any:
+        """Open the topic on which this node sends packets of `kind`."""
+        made = self.create_publisher(getattr(msg, kind.__name__), codec.topic(kind, sender), latched(HISTORY))
+        self._packet_publishers[kind] = made
+        return made
+
+    def send(self, *packets: Packet) -> None:
+        """Publish on topics opened with `advertise`."""
+        for packet in packets:
+            self._packet_publishers[type(packet)].publish(codec.encode(packet))
+
+    def listen(self, kind: type[Packet], sender: str, callback: Callable[[Any], None], depth: int = 8) -> Any:
+        """Call `callback` with each packet of `kind` on the topic of `sender`. Its contents are not yet checked."""
+        topic = codec.topic(kind, sender)
+
+        def on_bytes(data: bytes) -> None:
+            self.handled += 1
+            try:
+                packet = codec.decode(kind, data)
+            except RecordError as error:
+                self.unreadable(topic, str(error))
+            else:
+                callback(packet)
+
+        return self.create_subscription(getattr(msg, kind.__name__), topic, on_bytes, latched(depth), raw=True)
+
+    def unreadable(self, topic: str, reason: str) -> None:
+        """A message could not be used at all."""
+        self.warn(f"refused a message on {topic}: {reason}")
+
+    def warn(self, text: str, kind: str = "") -> None:
+        """Log a warning, but one `kind` (by default, one text) at most every five seconds."""
+        now = time.monotonic()
+        self._warned = {key: when for key, when in self._warned.items() if when > now - 5}
+        if (kind or text) not in self._warned and len(self._warned) < 20:
+            self._warned[kind or text] = now
+            self.get_logger().warning(text)
+
+    def _on_order(self, order: Order) -> None:
+        if reason := foreignness(self.formation, self.run_id, order):
+            self.warn(f"refused Order from {order.sender[:64]!r}: {reason}")
+        elif order.mode == "finish":
+            self.done = True
+        elif order.mode in ("arm", "hold", "disarm") and math.isfinite(order.issued + order.origin):
+            self.obey(order)
+        else:
+            self.warn(f"refused Order from {order.sender[:64]!r}: it is malformed")
+
+    def obey(self, order: Order) -> None:
+        """An operator's order has come."""
+
+    def tick(self) -> float:
+        """Do what is due. Returns the seconds until more is, if no message comes first."""
+        return LONGEST_WAIT
+
+    def close(self, pump: Callable[[float], None]) -> None:
+        """The last act, on every exit that can be caught. `pump(seconds)` handles messages for up to that long."""
+
+
+class FaultyInlet:
+    """Passes packets to `deliver` as the scenario's `faults` would have them arrive at a node."""
+
+    def __init__(self, node: FormationNode, name: str, deliver: Callable[[Packet], None]) -> None:
+        self._node, self._deliver, self.link = node, deliver, Link(node.formation, name)
+        self._late: list[tuple[float, int, Packet]] = []
+        self._order = itertools.count()
+
+    def __call__(self, packet: Packet) -> None:
+        node = self._node
+        for delay in self.link.delays(packet.sender, packet.step):
+            if delay:
+                due = node.now() + delay * node.window / node.formation.sample_time
+                heapq.heappush(self._late, (due, next(self._order), packet))
+            else:
+                self._deliver(packet)
+
+    def release(self, now: float) -> float:
+        """Deliver the delayed packets that are due. Returns when the next one is."""
+        while self._late and self._late[0][0] <= now:
+            self._deliver(heapq.heappop(self._late)[2])
+        return self._late[0][0] if self._late else math.inf
+
+
+def _executor() -> Any:
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:  # early Jazzy; the graph works, at a lower top rate
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def run(make: Callable[[], FormationNode]) -> int:
+    """Make a node and run it until it is done or signalled. Returns the exit status."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, _: signals.append(number))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # rclpy's own would close the topics before `close`
+    try:
+        node = make()
+    except BudgetDmpcError as error:
+        print(f"error: {error}", file=sys.stderr)
+        rclpy.shutdown()
+        return 2
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        threadpool_limits(1)
+    executor = _executor()
+    executor.add_node(node)
+
+    def pump(seconds: float) -> None:
+        # What has arrived is read before any deadline is looked at, or a busy computer would look like a lossy network.
+        for _ in range(MOST_AT_ONCE):
+            handled = node.handled
+            executor.spin_once(timeout_sec=seconds)
+            if node.handled == handled:
+                return
+            seconds = 0.0
+
+    try:
+        while not (node.done or signals):
+            pump(min(max(node.tick(), 0.0), LONGEST_WAIT))
+    finally:
+        node.close(pump)
+        executor.shutdown(timeout_sec=1.0)
+        node.destroy_node()
+        rclpy.shutdown()
+    return node.status

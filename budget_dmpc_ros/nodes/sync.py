@@ -1,0 +1,89 @@
+"""The sync node: the three barriers, and the formation's arm, hold and disarm services."""
+
+import functools
+import math
+import time
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from budget_dmpc_ros.certificate.packets import READY_STEP, Arrival, Order, Packet, Release, objection
+from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, run
+from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.scenario.formation import SYNC
+
+COUNTDOWN = 1.0  # s between the first arming and step 0
+READY_FOR = 1.0  # s for which an agent's word that it has a measurement holds
+
+
+class SyncNode(FormationNode):
+    """Carries packets for a `Barrier`."""
+
+    def __init__(self) -> None:
+        super().__init__(SYNC)
+        self._barrier: Barrier | None = None
+        self._order: Order | None = None
+        self._ready: dict[str, float] = {}
+        self._inlet = FaultyInlet(self, SYNC, self._on_arrival)
+        self.advertise(Release)
+        self.advertise(Order)
+        self.listen(Arrival, "", self._inlet, depth=8 * self.formation.size)
+        for mode in ("arm", "hold", "disarm"):
+            self.create_service(Trigger, mode, functools.partial(self._on_service, mode))
+        if self.formation.external and not self.formation.scenario.plant.auto_arm:
+            service = self.resolve_service_name("arm")
+            self.get_logger().info(f"nothing is commanded until: ros2 service call {service} std_srvs/srv/Trigger")
+
+    def _on_arrival(self, packet: Packet) -> None:
+        if packet.step == READY_STEP and not objection(self.formation, self.run_id, packet):
+            self._ready[packet.sender] = time.monotonic()
+            if self.formation.scenario.plant.auto_arm and self._order is None:
+                self._issue("arm")
+        elif self._inlet.link.is_down(packet.step):
+            self._barrier = None
+        else:
+            self._barrier = self._barrier or Barrier(self.formation, self.run_id, self.window + self.patience)
+            if note := self._barrier.receive(packet, self.now()):
+                self.warn(note)
+
+    def obey(self, order: Order) -> None:
+        if self._order is None or order.issued > self._order.issued:
+            self._order = order
+
+    def _issue(self, mode: str) -> str:
+        """Order the formation into `mode`. Returns the reason if that cannot be done."""
+        now = self.get_clock().now().nanoseconds * 1e-9
+        if self._order is None and self.formation.external:
+            if mode != "arm":
+                return "the formation has not been armed" if mode == "hold" else ""
+            waiting = [
+                name for name in self.formation.names if self._ready.get(name, -math.inf) < time.monotonic() - READY_FOR
+            ]
+            if waiting:
+                return f"no fresh measurement, or no node, for {', '.join(waiting)}"
+        origin = self._order.origin if self._order else now + COUNTDOWN
+        issued = max(now, self._order.issued + 1e-3) if self._order else now  # a paused clock must not tie two orders
+        self._order = Order(self.run_id, self.formation.digest, SYNC, 0, mode, issued, origin)
+        self.send(self._order)
+        return ""
+
+    def _on_service(self, mode: str, _: Any, response: Any) -> Any:
+        reason = self._issue(mode)
+        response.success, response.message = not reason, reason or f"{mode} ordered"
+        return response
+
+    def tick(self) -> float:
+        now = self.now()
+        due = self._inlet.release(now)
+        if self._barrier:
+            self.send(*self._barrier.advance(now))
+            due = min(due, self._barrier.deadline())
+        return due - now
+
+
+def main() -> int:
+    return run(SyncNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,93 @@
+"""Packets that arrive from many nodes in any order, made into frames in the order of the steps."""
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.packets import Packet, Status, Truth, foreignness, objection, rows
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, STATE_SIZE
+from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.scenario.formation import Formation
+
+GRACE = 10.0  # s for which a frame waits for a missing packet, which DDS may still send again
+MOST_AHEAD = 100_000  # steps beyond which a packet cannot be of this run
+
+
+class Assembler:
+    """A frame is ready when it is whole, or when what it lacks can no longer be expected."""
+
+    def __init__(self, formation: Formation, run_id: int) -> None:
+        self._formation, self._run_id = formation, run_id
+        self._frames: dict[int, Frame] = {}
+        self._flown: dict[int, float] = {}  # when each step was first seen to have begun
+        self._reported = np.full(formation.size, -1)
+        self.step, self._newest = 0, -1
+        self._last: Frame | None = None
+
+    def add(self, packet: Packet, now: float) -> str:
+        """Take in a packet. Returns the reason if it is refused."""
+        if reason := self._objection(packet):
+            return reason
+        if packet.step < self.step:
+            return ""
+        frame = self._frame(packet.step)
+        if isinstance(packet, Truth):
+            frame.states = rows(packet.states)
+        else:
+            agent = self._formation.index[packet.sender]
+            frame.add(agent, packet)
+            if isinstance(packet, Status):
+                self._reported[agent] = max(self._reported[agent], packet.step)
+                if self._formation.external and packet.state.size:
+                    frame.states[agent] = packet.state
+        if isinstance(packet, Status if self._formation.external else Truth):
+            for step in range(self._newest + 1, packet.step + 1):
+                self._flown[step] = now
+            self._newest = max(self._newest, packet.step)
+        return ""
+
+    def _objection(self, packet: Packet) -> str:
+        formation = self._formation
+        if not 0 <= packet.step < self.step + MOST_AHEAD:
+            return f"step {packet.step} is impossible"
+        if isinstance(packet, Truth):
+            sound = packet.states.size == formation.size * STATE_SIZE
+        elif isinstance(packet, Status):
+            sizes = (
+                packet.goal.size == len(POSE)
+                and packet.command.size == INPUT_SIZE
+                and packet.state.size in (0, STATE_SIZE)
+            )
+            sound = sizes and packet.sender in formation.index and bool((packet.neighbours < formation.size).all())
+            sound = sound and bool(np.isfinite(packet.step_time))
+        else:
+            return objection(formation, self._run_id, packet)
+        return foreignness(formation, self._run_id, packet) or ("" if sound else "it is malformed")
+
+    def _frame(self, step: int) -> Frame:
+        if step not in self._frames:
+            self._frames[step] = Frame(step, np.full((self._formation.size, STATE_SIZE), np.nan))
+        return self._frames[step]
+
+    def take(self, now: float, stopping: bool = False) -> Frame | None:
+        """The next frame, if it is ready. When `stopping`, only the steps that the stop itself cut short are left."""
+        if self.step > self._newest:
+            return None
+        frame = self._frame(self.step)
+        if missing := frame.missing(self._formation.size):
+            overtaken = (self._reported[missing] > self.step + 10).all()
+            outwaited = now > self._flown.get(self.step + (not self._formation.external), np.inf) + GRACE
+            if not (self._newest > self.step + 2 if stopping else overtaken or outwaited):
+                return None
+        del self._frames[self.step], self._flown[self.step]
+        self.step, self._last = self.step + 1, frame
+        return frame
+
+    def closing_frame(self) -> Frame | None:
+        """The states after the last frame taken, once known. On an external plant they are the model's prediction."""
+        last, formation = self._last, self._formation
+        if last is None or not formation.external:
+            return Frame(self.step, self._frame(self.step).states) if self._newest >= self.step else None
+        states = np.full(last.states.shape, np.nan)
+        for agent, status in last.statuses.items():
+            if status.state.size:
+                states[agent] = formation.vehicles[agent].dynamics.step(status.state, status.command)
+        return Frame(self.step, states)

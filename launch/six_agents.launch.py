@@ -1,0 +1,9 @@
+"""The paper's six-agent ring."""
+
+from launch import LaunchDescription
+
+from budget_dmpc_ros.nodes.description import describe
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe("six_agents")
