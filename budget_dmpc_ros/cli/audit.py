@@ -1,0 +1,38 @@
+"""`budget-dmpc audit`."""
+
+import argparse
+import dataclasses
+import json
+
+from budget_dmpc_ros.analysis.audit import AuditResult, audit
+
+MOST_SHOWN = 3  # findings of each check
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="a run folder; the plug-ins that its scenario names are imported")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    result = audit(arguments.folder)
+    if arguments.json:
+        print(json.dumps({"passed": result.passed, **dataclasses.asdict(result)}, indent=1, allow_nan=False))
+    else:
+        print("\n".join(_lines(result)))
+    return 0 if result.passed else 1
+
+
+def _lines(result: AuditResult) -> list[str]:
+    lines, seen = [], list[str]()
+    for finding in result.findings:
+        seen.append(finding.check)
+        if seen.count(finding.check) <= MOST_SHOWN:
+            lines.append(str(finding))
+    verdict = "PASSED" if result.passed else "FAILED" if result.findings else "INCOMPLETE"
+    lines.append(f"AUDIT {verdict}: {result.sound_steps} of {result.steps} steps passed every check")
+    if result.counts:
+        lines.append("  findings: " + ", ".join(f"{check} {count}" for check, count in result.counts.items()))
+    if result.cut_off:
+        lines.append(f"  the record is cut off, and was audited as far as it goes: {result.cut_off}")
+    return lines
