@@ -59,7 +59,7 @@ class Scene:
     def add(self, frame: Frame) -> None:
         """Take in the next frame, which may lack any packet and any state."""
         self.step, poses = frame.step, frame.states[:, POSE]
-        self._fresh = known = np.isfinite(poses).all(axis=1)
+        self._fresh = known = np.asarray(np.isfinite(poses).all(axis=1))
         np.copyto(self.poses, poses, where=known[:, None])
         moved = known & ~(norm(poses[:, :3] - self._trails[:, -1]) < self._spacing)
         if moved.any():
