@@ -2,7 +2,8 @@
 
 The solvers take turns problem by problem, and a problem's time is its median over several passes. Each pass also flies
 the scenario, for the time of a whole step. No solver's own verdict counts: its inputs are rolled out anew, judged by
-the acceptance rule, and costed by the problem's objective.
+the acceptance rule, and costed by the problem's objective. SLSQP gets the whole problem, as in the paper, even where
+the others leave out a settled part.
 """
 
 import functools
@@ -28,6 +29,7 @@ OURS, FATROP, IPOPT = "Gauss-Newton (ours)", "CasADi + Fatrop", "CasADi + Ipopt"
 SLSQP, DIFFERENCES = "SLSQP, exact derivatives", "SLSQP, finite differences"
 METHODS = {FATROP: "fatrop", IPOPT: "ipopt"}
 COST_TOLERANCE = 1e-3
+SLOW = 0.1  # s; a solve that takes longer is timed once
 SCENARIOS = {"main_adaptive": (), "swap12": ("steps=null",)}
 # From `python -m benchmarks.tuning`: the fewest iterations at which every plan is admissible and near the best cost.
 TUNINGS = {
@@ -144,8 +146,8 @@ def measure(name: str, count: int, slow: int, passes: int, settings: Sequence[st
     for number in range(passes):
         flights.append(step_times(formation))
         for moment, problem in problems.items():
-            for solver, own in trials.items():
-                if moment in own and (solver != DIFFERENCES or number == 0):
+            for own in trials.values():
+                if moment in own and (number == 0 or own[moment].times[0] < SLOW):
                     own[moment].run(problem)
     figures = _compare(name, trials, tight)
     step, tail = _milliseconds([flight[moment] for flight in flights] for moment in problems)
@@ -175,8 +177,8 @@ def measure(name: str, count: int, slow: int, passes: int, settings: Sequence[st
 
 
 def run(quick: bool) -> list[Target]:
-    """All 36 problems of the main case and 101 of swap12; finite differences get 12 of each, once."""
-    count, slow, passes = (7, 1, 1) if quick else (101, 12, 5)
-    settings = ["steps=12"] * quick
+    """All 36 problems of the main case and 101 of swap12; finite differences get 5 of each."""
+    count, slow, passes = (7, 1, 1) if quick else (101, 5, 5)
+    settings = ["steps=6", "controller.horizon=8"] * quick
     with threadpool_limits(1):
         return [target for name in SCENARIOS for target in measure(name, count, slow, passes, settings)]

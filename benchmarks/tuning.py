@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from benchmarks.shooting import Transcription, Tuning
-from benchmarks.solvers import COST_TOLERANCE, METHODS, SCENARIOS, evenly, shooting_trial
+from benchmarks.solvers import COST_TOLERANCE, FATROP, METHODS, SCENARIOS, TIGHT, evenly, shooting_trial
 from benchmarks.step import local_problems
 from benchmarks.table import table
 from budget_dmpc_ros.scenario.formation import Formation
@@ -19,7 +19,7 @@ PROBLEMS = 13
 def search(name: str) -> None:
     """Print, for each solver, every setting in the order of iterations, which unlike times do not vary between runs."""
     problems = evenly(list(local_problems(Formation(load_scenario(name, SCENARIOS[name]))).values()), PROBLEMS)
-    settings = list(itertools.product(METHODS, GRID))
+    settings = [(FATROP, TIGHT), *itertools.product(METHODS, GRID)]
     costs, iterations = np.empty((2, len(settings), len(problems)))
     for column, problem in enumerate(problems):
         form = Transcription(problem)
