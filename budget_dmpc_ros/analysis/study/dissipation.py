@@ -53,7 +53,7 @@ def decompose(flight: Flight) -> Dissipation:
 
 
 def _agent_terms(flight: Flight, step: int, agent: int, aged: Array, cost: float) -> Array:
-    """ℓ⁰, Δ_J, the terminal-shift residual and the identity's error. `aged` is S Y: this step's shifts, shifted again."""
+    """ℓ⁰, Δ_J, the terminal-shift residual and the identity's error. `aged` is S Y, the shifts shifted again."""
     formation, shifts = flight.formation, flight.shifts[step]
     terminal, neighbours = goal_terminal(formation, agent), formation.neighbours[agent]
     plan = Plan(flight.plans.states[step, agent], flight.plans.inputs[step, agent])

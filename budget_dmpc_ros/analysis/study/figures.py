@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubplotParams
 from matplotlib.ticker import MaxNLocator
 
 from budget_dmpc_ros.analysis.study.comparison import Study
@@ -23,19 +23,19 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 def main_case(study: Study) -> Figure:
     """Budget, position error and shift reserve under the four rules, and the adaptive run's dissipation."""
-    figure, parts = Figure((9, 6.5), layout="constrained"), study.dissipation
+    figure, parts = Figure((9, 6.5), subplotpars=SubplotParams(0.08, 0.08, 0.98, 0.98, 0.27, 0.22)), study.dissipation
     *panels, last = figure.subplots(2, 2).ravel()
     _compare(panels, {rule: study.flights[f"main_{rule}"] for rule in _STYLES})
     last.plot(np.diff(parts.value), label=r"$\Delta V$", **_STYLES["adaptive"])
     last.plot(parts.disturbance - parts.alpha, "k--", label=r"$-\alpha + d^{\mathrm{num}}$")
     _label(last, "Change of value, adaptive rule")
-    last.legend()
+    last.legend(loc="lower right")
     return figure
 
 
 def boundary_case(study: Study) -> Figure:
     """The same three panels for the adaptive and the uncapped fixed rule."""
-    figure = Figure((11, 3.6), layout="constrained")
+    figure = Figure((11, 3.6), subplotpars=SubplotParams(0.07, 0.14, 0.99, 0.96, 0.3))
     flights = {rule: study.flights[f"boundary_{rule}"] for rule in ("adaptive", "fixed")}
     _compare(list(figure.subplots(1, 3)), flights)
     return figure
@@ -43,7 +43,7 @@ def boundary_case(study: Study) -> Figure:
 
 def trajectories(study: Study) -> Figure:
     """Position errors of the three-agent and the six-agent run, in space and as norms."""
-    figure = Figure((10, 8.5), layout="constrained")
+    figure = Figure((10, 8.5), subplotpars=SubplotParams(0.0, 0.06, 0.98, 0.95, 0.25, 0.25))
     for row, (run, title) in enumerate((("main_adaptive", "Three agents"), ("six_agents", "Six-agent ring"))):
         flight, space = study.flights[run], figure.add_subplot(2, 2, 2 * row + 1, projection="3d")
         lengths = figure.add_subplot(2, 2, 2 * row + 2)
@@ -51,10 +51,10 @@ def trajectories(study: Study) -> Figure:
             path, color = flight.offsets[:, agent], f"C{(0, 1, 2, 4, 5, 9)[agent]}"  # red is the goal's
             space.plot(*path.T, ".-", color=color)
             space.plot(*path[:1].T, "o", color=color)
-            space.plot(*path[-1:].T, "s", color=color)
+            space.plot(*path[-1:].T, "s", color=color, markersize=11, fillstyle="none")
             lengths.plot(norm(path), ".-", color=color, label=name)
-        space.plot([0], [0], [0], "r*", markersize=13, zorder=10)
-        space.set(title=f"{title}: ● start, ■ end, ★ goal", xlabel="$e_x$, m", ylabel="$e_y$, m", zlabel="$e_z$, m")
+        space.plot([0], [0], [0], "r*", markersize=10, zorder=10)
+        space.set(title=f"{title}: ● start, □ end, ★ goal", xlabel="$e_x$, m", ylabel="$e_y$, m", zlabel="$e_z$, m")
         space.locator_params(nbins=4)
         _label(lengths, "Position error, m")
         lengths.legend(ncols=2)
@@ -67,7 +67,7 @@ FIGURES = {"main_case": main_case, "boundary_case": boundary_case, "trajectories
 def _compare(panels: list[Axes], flights: dict[str, Flight]) -> None:
     budget, position, reserve = panels
     for rule, flight in flights.items():
-        style = _STYLES[rule] | {"linewidth": 1.2, "markeredgewidth": 0.8}
+        style: dict[str, Any] = _STYLES[rule] | {"linewidth": 1.2, "markeredgewidth": 0.8}
         position.semilogy(norm(flight.offsets).mean(axis=1), label=rule.replace("_", "-"), **style)
         if has_margin(flight.formation):
             budget.plot(flight.reported("budget").mean(axis=1), **style)

@@ -32,9 +32,9 @@ class Finding:
 
 @dataclass
 class Verification:
-    """`assumption` has the conditions of the terminal assumption itself, and `stricter` those that the paper's test adds.
+    """`assumption` has the terminal assumption's own conditions, and `stricter` those that the paper's test adds.
 
-    These are the decrease by ℓᴰ in place of ℓ⁰, and one layer of the least budget on each edge, before and after the step.
+    These are the decrease by ℓᴰ in place of ℓ⁰, and a layer of the least budget on each edge, before and after a step.
     """
 
     samples: int
@@ -134,7 +134,10 @@ def _test_edges(formation: Formation, steps: Array, result: Verification) -> Non
 
 def terminal_findings(formation: Formation) -> list[str]:
     """What `check` says of the terminal assumption under `terminal: goal`."""
-    result = verify_terminal(formation)
+    try:
+        result = verify_terminal(formation)
+    except ValueError:  # which is what the failures of linear algebra are
+        return ["warning: the terminal assumption fails: controller.weights give no positive definite terminal cost."]
     scope = f"{result.samples} joint samples of the terminal sets"
     if not result.every_pair:
         scope += " (edges: each agent's most critical only)"
@@ -159,5 +162,5 @@ def terminal_findings(formation: Formation) -> list[str]:
     return [
         *lines,
         f"{lost} is then not guaranteed; every step is still checked in flight.",
-        "Lower controller.terminal_set.level, leave the goals more room, or use `terminal: rest`.",
+        "Try a lower level or a higher scale in controller.terminal_set, more room at the goals, or `terminal: rest`.",
     ]
