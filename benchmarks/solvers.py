@@ -33,10 +33,10 @@ SLOW = 0.1  # s; a solve that takes longer is timed once
 SCENARIOS = {"main_adaptive": (), "swap12": ("steps=null",)}
 # From `python -m benchmarks.tuning`: the fewest iterations at which every plan is admissible and near the best cost.
 TUNINGS = {
-    ("main_adaptive", FATROP): Tuning(1e-3, 1e-5),
-    ("main_adaptive", IPOPT): Tuning(1e-3, 1e-5),
-    ("swap12", FATROP): Tuning(1e-3, 1e-5),
-    ("swap12", IPOPT): Tuning(1e-3, 1e-5),
+    ("main_adaptive", FATROP): Tuning(1e-2, 1e-7),
+    ("main_adaptive", IPOPT): Tuning(1e-2, 1e-7),
+    ("swap12", FATROP): Tuning(1e-2, 1e-5),
+    ("swap12", IPOPT): Tuning(1e-2, 1e-5),
 }
 # An untimed solve to this tolerance joins in finding the best cost, so that loose settings cannot hide a poor one.
 TIGHT = Tuning(1e-8, 1e-4)
@@ -95,7 +95,7 @@ def _trials(name: str, problems: dict[Moment, LocalProblem], slow: int) -> tuple
             trials[solver][moment] = shooting_trial(problem, form, solver, TUNINGS[name, solver])
         (trial := shooting_trial(problem, form, FATROP, TIGHT)).run(problem)
         tight[moment] = trial.cost
-    return trials, tight
+    return {solver: own for solver, own in trials.items() if own}, tight
 
 
 def _milliseconds(times: Iterable[Sequence[float]]) -> tuple[float, float]:
@@ -178,7 +178,7 @@ def measure(name: str, count: int, slow: int, passes: int, settings: Sequence[st
 
 def run(quick: bool) -> list[Target]:
     """All 36 problems of the main case and 101 of swap12; finite differences get 5 of each."""
-    count, slow, passes = (7, 1, 1) if quick else (101, 5, 5)
-    settings = ["steps=6", "controller.horizon=8"] * quick
+    count, slow, passes = (7, 0, 1) if quick else (101, 5, 5)
+    settings = ["steps=12"] * quick
     with threadpool_limits(1):
         return [target for name in SCENARIOS for target in measure(name, count, slow, passes, settings)]
