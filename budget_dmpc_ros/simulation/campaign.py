@@ -222,13 +222,14 @@ class Journal:
         """Write the table of the finished runs, in the order of the cases."""
         labels = list(dict.fromkeys(name for case in self._cases for name in case.labels))
         columns, draft = ["outcome", *FIGURES, "reason"], self.folder / f".{TABLE}"
-        rows = [
+        rows: list[Sequence[object]] = [
             [*map(self._cases[number].labels.get, labels), *map(result.get, columns)]
             for number, result in sorted(self.results.items())
         ]
+        rows.insert(0, labels + columns)
         with self._file, self._writing():
             with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-                csv.writer(file).writerows(map(_cell, row) for row in [labels + columns, *rows])
+                csv.writer(file).writerows(map(_cell, row) for row in rows)
             draft.replace(self.folder / TABLE)
 
 
