@@ -93,6 +93,14 @@ def test_a_failed_run_lists_its_failures_and_faults(failed):
     assert data["replay"]["runs"][0]["uncertified"][17] == [2]
 
 
+def test_the_fleets_budget_line_does_not_hide_an_agent_over_its_cap(good):
+    run = History(good)
+    run.series["measured_update"][5], run.series["cap"][5, 2] = [0.1, 0, 0], 1e-3
+    chart = next(chart for chart in charts.charts({"run": run}) if chart["key"] == "budget")
+    cap = next(line for line in chart["data"] if (line["name"], line["meta"]) == ("cap", "fleet"))
+    assert (cap["y"][5], cap["text"][5]) == (1e-3, "sc3")
+
+
 def test_a_stopped_run_is_not_finished(tmp_path):
     assert read(flown(tmp_path, watcher=lambda frame, _: frame.step == 3))[0] == ["Not finished"]
 

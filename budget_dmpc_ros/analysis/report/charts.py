@@ -142,18 +142,19 @@ def _budget(runs: Runs) -> dict[str, Any]:
     """The three lines always belong to one agent: one agent's budget says nothing about another's cap."""
     traces, top = [], 0.0
     for number, (label, run) in enumerate(runs.items()):
-        mover, top = _worst(run.series["measured_update"]), max(top, _budget_top(run))
+        excess, top = run.series["budget"] - run.series["cap"], max(top, _budget_top(run))
+        who = np.where((excess > 0).any(axis=1), _worst(excess), _worst(run.series["measured_update"]))
         for key, (tint, dash) in _LOOKS.items():
             values, name = run.series[key], key.replace("_", " ")
             look: Trace = {"line": {"dash": dash}, "legendgroup": key, "showlegend": number == 0}
             if len(runs) > 1:
                 hover = f"%{{y}} m at %{{x}} s, %{{text}}<extra>{name}, {literal(label)}</extra>"
-                traces.append(_line(run, _of(values, mover), name, colour(number), mover, hovertemplate=hover, **look))
+                traces.append(_line(run, _of(values, who), name, colour(number), who, hovertemplate=hover, **look))
                 continue
-            traces.append(_line(run, _of(values, mover), name, tint, mover, meta="fleet", **look))
+            traces.append(_line(run, _of(values, who), name, tint, who, meta="fleet", **look))
             for agent in range(run.formation.size if has_agent_lines(runs) else 0):
                 traces.append(_line(run, values[:, agent], name, tint, meta=agent, visible=False, **look))
-    caption = "Of the chosen agent, or the one whose plan moved most. Large caps are clipped."
+    caption = "Of the chosen agent; else one over its cap, or the one whose plan moved most."
     span = {"range": [-0.04 * top, 1.1 * top]} if top else {}
     return figure(runs, "budget", "Budget, cap and measured update", caption, traces, title={"text": "m"}, **span)
 

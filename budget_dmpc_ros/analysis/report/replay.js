@@ -85,7 +85,7 @@ function createScene(element, { runs, low, high, colours }, config) {
     font: { family: "system-ui, sans-serif", size: 11, color: colours.ink },
     scene: {
       xaxis: axis("x, radial, m", 0), yaxis: axis("y, along-track, m", 1), zaxis: axis("z, m", 2),
-      aspectmode: "manual", aspectratio: Object.fromEntries(["x", "y", "z"].map((name, k) => [name, fit * spans[k] / extent])),
+      dragmode: "turntable", aspectmode: "manual", aspectratio: Object.fromEntries(["x", "y", "z"].map((name, k) => [name, fit * spans[k] / extent])),
       camera: { eye: { x: 0.6, y: -1.65, z: 1.15 }, center: { x: 0.05, y: -0.1, z: -0.24 } },
     },
   };
@@ -106,6 +106,8 @@ function createScene(element, { runs, low, high, colours }, config) {
     };
     const goals = runs.map((run, number) => run.goals[run.goalOf[frames[number]]]);
     const traces = [bodies(agents), ...triads("body", poses, 6, 1), ...triads("goal", goals, 4, 0.35), labels, ...trails(frames), ...keepOuts];
+    // Plotly stores the camera before a turn of the wheel has moved it, so a redraw would undo the last zoom.
+    layout.scene.camera = element._fullLayout?.scene?._scene?.getCamera?.() ?? layout.scene.camera;
     return Plotly.react(element, traces, layout, config);
   };
 }
