@@ -80,6 +80,8 @@ class BagReader:
         except OSError as error:
             raise RecordError(f"cannot read {self._path}: {error.strerror}") from error
         with stream:
+            if not _MAGIC.startswith(stream.peek()[: len(_MAGIC)]):
+                raise RecordError(f"{self._path} is not an MCAP file")
             records = StreamReader(stream, validate_crcs=True).records
             while True:
                 try:

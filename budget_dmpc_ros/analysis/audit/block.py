@@ -38,8 +38,9 @@ class Block:
         self.steps = [frame.step for frame in frames]
         padded = [before or Frame(frames[0].step, frames[0].states), *frames]
         whole, anchors = np.ones((len(padded), size), dtype=bool), np.zeros((len(padded), size), dtype=np.int64)
-        plans = np.tile(formation.goals, (len(padded), 1, horizon + 1))
-        shifts, inputs = plans.copy(), np.zeros((len(padded), size, horizon * INPUT_SIZE))
+        plans: Array = np.tile(formation.goals, (len(padded), 1, horizon + 1))
+        inputs: Array = np.zeros((len(padded), size, horizon * INPUT_SIZE))
+        shifts = plans.copy()
         for row, frame in enumerate(padded):
             whole[row, frame.missing(size)] = False
             for agent in np.flatnonzero(whole[row]).tolist():

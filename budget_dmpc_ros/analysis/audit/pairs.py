@@ -1,4 +1,4 @@
-"""Checks between agents: reserves, the cap, tightened edges and the accepted plans' edges, on every edge of the graph."""
+"""Checks on every edge of the graph: reserves, the cap, tightened edges and the edges of the accepted plans."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _TEXTS = {
 
 
 class _Worst:
-    """For each frame and agent, the largest excess that is not allowed, and the edge, neighbour and stage that have it."""
+    """For each frame and agent, the largest excess that is not allowed, with its edge, neighbour and stage."""
 
     def __init__(self, block: Block, check: str) -> None:
         self._block, self._check = block, check

@@ -1,0 +1,400 @@
+"""The audit passes sound runs, names why others are not certified, and finds every altered value where it is."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from budget_dmpc_ros.analysis.audit import CHECKS, audit, pairs, stream
+from budget_dmpc_ros.analysis.audit.findings import MOST_KEPT
+from budget_dmpc_ros.certificate.budgets import BudgetRule
+from budget_dmpc_ros.certificate.packets import Budget, PostSolve, Shift, Status, Truth, rows
+from budget_dmpc_ros.cli.main import main
+from budget_dmpc_ros.model.edges import PairConstraint
+from budget_dmpc_ros.record.bag import BagWriter
+from budget_dmpc_ros.record.folder import BAG, STATES, SUMMARY, RunFolder, RunWriter, create_folder
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.loading import bundled_scenarios, load_scenario
+from budget_dmpc_ros.simulation.fleet import Fleet
+from budget_dmpc_ros.simulation.run import fly
+
+STEP = 4
+# sc1 and sc2 are near enough to cap each other's budgets; sc3 is too far away for anyone to hold its shift.
+FLEET = {
+    "steps": 8,
+    "record": {"markers": False},
+    "world": {"box": [9, 9, 2], "keep_out": [{"center": [0, -4, 0], "radius": 0.5}]},
+    "coupling": {"min_distance": 0.7},
+    "agents": [
+        {"name": "sc1", "start": {"position": [0, 0, 0]}, "goal": {"position": [0, 2, 0]}},
+        {"name": "sc2", "start": {"position": [0.9, 0, 0]}, "goal": {"position": [0.9, 2, 0]}},
+        {"name": "sc3", "start": {"position": [8, 0, 0]}, "goal": {"position": [8, 2, 0]}},
+    ],
+}
+
+
+def record(folder, source, *overrides, watcher=None):
+    formation = Formation(load_scenario(source, overrides))
+    fly(Fleet(formation), create_folder(folder, formation.scenario), watcher)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def resting(tmp_path_factory):
+    return record(tmp_path_factory.mktemp("resting"), FLEET)
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    return record(tmp_path_factory.mktemp("paper"), "main_adaptive", "steps=6")
+
+
+@pytest.fixture
+def copy(resting, tmp_path):
+    return shutil.copytree(resting, tmp_path / "copy")
+
+
+def altered(source, target, kind, sender, change, step=STEP):
+    """A copy of a run in which `change` edits one packet in place, or returns a list of those that replace it."""
+    shutil.copytree(source, target, ignore=shutil.ignore_patterns(BAG))
+    bag = BagWriter(target / BAG)
+    for packet in RunFolder(source).frames().packets():
+        chosen = type(packet) is kind and (packet.sender, packet.step) == (sender, step)
+        written = change(packet) if chosen else None
+        for each in [packet] if written is None else written:
+            bag.write_packet(each, 0)
+        if isinstance(packet, Truth):
+            bag.commit()
+    bag.finish()
+    bag.spool.close()
+    return target
+
+
+def put(**values):
+    return lambda packet: [replace(packet, **values)]
+
+
+def add(name, index, amount):
+    def change(packet):
+        values = getattr(packet, name)
+        (rows(values) if name == "states" else values)[index] += amount
+
+    return change
+
+
+def turn_over(packet):
+    x, y, z, w = rows(packet.states)[3, 6:10]
+    rows(packet.states)[3, 6:10] = w, z, -y, -x
+
+
+def found(result, step, agent, check):
+    return [f for f in result.findings if (f.step, f.agent, f.check) == (step, agent, check)]
+
+
+def checks(result):
+    return set(result.counts)
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_a_sound_run_of_each_bundled_scenario_passes(name, tmp_path):
+    steps = 2 if name == "boundary_fixed" else 5  # its third step is the paper's example of a lost certificate
+    rehearsal = ["plant.model=continuous"] * (load_scenario(name).plant.model == "external")
+    result = audit(record(tmp_path, name, f"steps={steps}", *rehearsal))
+    assert (result.findings, result.passed, result.steps, result.sound_steps) == ((), True, steps, steps)
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ["faults.packet_loss=0.3", "faults.delay=0.1", "faults.duplication=0.2"],
+        ["faults.partitions=[{time: 0.3, duration: 0.7, nodes: [sc1]}]"],
+        ["faults.crashes=[{time: 0.3, duration: 0.7, node: sync}]"],
+        ["plant={model: continuous, mass_error: 0.1, noise: {position: 0.001, attitude: 0.002, acceleration: 0.01}}"],
+        ["plant.mass_error=0.05", "vehicle.thrust_frame=body"],
+        ["controller.tracking_bound=0.02", "faults.pushes=[{time: 0.5, agent: sc3, displacement: [0.001, 0, 0]}]"],
+    ],
+)
+def test_runs_with_faults_and_real_plants_pass(overrides, tmp_path):
+    result = audit(record(tmp_path, FLEET, "steps=12", *overrides))
+    assert (result.findings, result.passed) == ((), True)
+
+
+@pytest.mark.parametrize(
+    ("source", "override", "cause"),
+    [
+        ("boundary_fixed", "steps=6", "cap"),
+        ("three_agents", "controller.budget.rule=trajectory_only", "no_margin"),
+        (FLEET, "faults.pushes=[{time: 0.4, agent: sc3, velocity: [0.1, 0, 0]}]", "tracking"),
+        (FLEET, "faults.crashes=[{time: 0.3, duration: 0.2, node: sc1}]", "missing"),
+    ],
+)
+def test_an_honestly_uncertified_run_fails_for_its_cause_and_no_false_claim(source, override, cause, tmp_path):
+    result = audit(record(tmp_path, source, override))
+    assert not result.passed and not result.cut_off and result.findings[0].check == cause
+    assert "uncertified" in checks(result) and not checks(result) & {"claim", "status", STATES, SUMMARY}
+    assert result.sound_steps == RunFolder(tmp_path).summary()["certified_steps"]
+
+
+MAXIMUM = load_scenario(FLEET).controller.budget.maximum
+ALTERATIONS = [
+    ("packet", Shift, "sc2", put(run_id=7), None),
+    ("packet", Budget, "sc2", put(digest=7), None),
+    ("packet", Budget, "sc2", put(step=STEP + 1), None),
+    ("packet", Budget, "sc2", lambda packet: [packet, replace(packet, budget=0.0)], None),
+    ("packet", PostSolve, "sc2", add("states", (3, 0), np.nan), None),
+    ("packet", PostSolve, "sc2", add("states", (3, 9), 0.1), None),
+    ("packet", Status, "sc2", put(command=np.zeros(5)), None),
+    ("packet", Status, "sc2", put(step_time=np.inf), None),
+    ("packet", Status, "sc2", put(neighbours=np.array([9], np.uint16)), None),
+    ("missing", PostSolve, "sc3", lambda packet: [], None),
+    ("maximum", Budget, "sc3", put(budget=50.0), None),
+    ("anchor", Shift, "sc2", put(anchor=STEP), None),
+    ("shift", Shift, "sc3", add("states", (5, 1), 1e-7), 1e-7),
+    ("shift", Shift, "sc3", add("states", (-1, 1), 1e-7), 1e-7),
+    ("start", PostSolve, "sc2", add("states", (0, 2), 1e-7), 1e-7),
+    ("dynamics", PostSolve, "sc2", add("inputs", 20, 1e-5), 1.4e-6),
+    ("dynamics", PostSolve, "sc2", add("inputs", 21, 1e-5), 1.4e-6),
+    ("input", PostSolve, "sc1", add("inputs", 3, 1.0), 0.05),
+    ("max_angular_rate", PostSolve, "sc1", add("states", (3, 11), 1.5), 0.2),
+    ("speed", PostSolve, "sc1", add("states", (3, 4), 50.0), None),
+    ("box", PostSolve, "sc1", add("states", (3, 2), 2.5), 0.5),
+    ("box", Shift, "sc1", add("states", (3, 2), 2.5), 0.5),
+    ("keep_out", PostSolve, "sc1", add("states", (3, 1), -4.0), None),
+    ("terminal", PostSolve, "sc1", add("states", (-1, 5), 1e-4), 1e-4),
+    ("hold", PostSolve, "sc1", add("states", (-1, 0), 1e4), None),
+    ("reserve", Shift, "sc1", add("states", (3, 0), 0.4), None),
+    ("reserve", Shift, "sc3", add("states", (3, 0), -7.0), None),
+    ("cap", Budget, "sc2", put(budget=MAXIMUM), None),
+    ("budget", Budget, "sc3", put(budget=0.001), None),
+    ("update", PostSolve, "sc2", lambda packet: [replace(packet, measured_update=packet.measured_update - 1e-7)], 1e-7),
+    ("unheard", Status, "sc1", put(neighbours=np.empty(0, np.uint16)), None),
+    ("tightened_edge", PostSolve, "sc1", add("states", (2, 0), 0.15), None),
+    ("accepted_edge", PostSolve, "sc3", add("states", (3, 0), -7.0), None),
+    ("command", Status, "sc1", add("command", 4, 1.0), 0.05),
+    ("plant", Status, "sc1", add("command", 2, 1e-6), 1.4e-7),
+    ("measurement", Status, "sc1", add("state", 2, 0.01), 0.01),
+    ("measurement", Status, "sc1", put(state=np.empty(0)), None),
+    ("status", Status, "sc1", put(arrived=True), None),
+    *[
+        ("status", Status, "sc1", put(**{name: 0.4321}), None)
+        for name in ("budget", "cap", "measured_update", "shift_reserve", "position_error", "attitude_error")
+    ],
+    ("uncertified", Status, "sc1", put(certified=False), None),
+    ("claim", Status, "sc1", put(failures=["a failure"]), None),
+    ("claim", PostSolve, "sc2", add("inputs", 20, 1e-5), None),
+]
+ALTERED_PAPER_RUN = [
+    ("terminal", PostSolve, "sc2", add("states", (-1, 3), 1.0)),
+    ("chart", PostSolve, "sc2", turn_over),
+    ("tightened_edge", PostSolve, "sc2", turn_over),
+    ("shift", Shift, "sc2", add("states", (-1, 3), 1e-6)),
+    ("status", Status, "sc2", put(cost=0.0)),
+]
+ALTERED_TRUTH = [
+    ("tracking", "sc1", add("states", (0, 2), 1e-4)),
+    ("tracking", "sc3", add("states", 2, np.nan)),
+    ("plant", "sc2", add("states", (1, 5), 1e-7)),
+    ("execution_margin", "sc1", add("states", (0, 2), 0.3)),
+    ("true_state", "sc1", add("states", (0, 0), 0.3)),
+    ("true_state", "sc3", add("states", (2, 2), 3.0)),
+    ("true_state", "sc1", add("states", (0, 0), 1.8)),  # clear at both instants, but through sc2 in between
+    ("true_state", "sc1", add("states", (0, 1), -5.5)),  # likewise through the keep-out
+]
+
+
+@pytest.mark.parametrize(("check", "kind", "agent", "change", "amount"), ALTERATIONS)
+def test_one_altered_packet_fails_at_its_place(resting, tmp_path, check, kind, agent, change, amount):
+    result = audit(altered(resting, tmp_path / "run", kind, agent, change))
+    assert found(result, STEP, agent, check) and result.findings[0].step == STEP and not result.passed
+    assert found(result, None, None, "claim")
+    if amount:
+        assert found(result, STEP, agent, check)[0].amount == pytest.approx(amount, rel=0.01)
+
+
+@pytest.mark.parametrize(("check", "kind", "agent", "change"), ALTERED_PAPER_RUN)
+def test_one_altered_packet_fails_under_the_papers_terminal_set(paper, tmp_path, check, kind, agent, change):
+    result = audit(altered(paper, tmp_path / "run", kind, agent, change))
+    assert found(result, STEP, agent, check) and result.findings[0].step == STEP
+
+
+@pytest.mark.parametrize(("check", "agent", "change"), ALTERED_TRUTH)
+def test_an_altered_true_state_fails_the_step_that_led_to_it(resting, tmp_path, check, agent, change):
+    result = audit(altered(resting, tmp_path / "run", Truth, "plant", change, STEP + 1))
+    assert found(result, STEP, agent, check) and result.findings[0].step == STEP
+
+
+@pytest.mark.parametrize(
+    ("change", "step", "place"),
+    [
+        (put(step=2**62), STEP, (STEP + 1, None, "sequence")),
+        (put(run_id=3), STEP, (STEP, None, "packet")),
+        (put(states=np.zeros(5)), STEP, (STEP, None, "packet")),
+        (add("states", (1, 0), 1e-6), 0, (0, "sc2", "plant")),
+    ],
+)
+def test_the_frames_themselves_are_checked(resting, tmp_path, change, step, place):
+    assert found(audit(altered(resting, tmp_path / "run", Truth, "plant", change, step)), *place)
+
+
+def test_the_tables_above_fire_every_check():
+    fired = {case[0] for case in (*ALTERATIONS, *ALTERED_PAPER_RUN, *ALTERED_TRUTH)}
+    assert set(CHECKS) - fired == {"sequence", "no_margin", STATES, SUMMARY}  # which have tests of their own
+
+
+@pytest.mark.parametrize(("share", "fails"), [(0.99, False), (1.01, True)])
+def test_a_reserve_may_be_short_by_its_tolerance_and_no_more(resting, tmp_path, share, fails):
+    run = RunFolder(resting)
+    other = rows(next(frame for frame in run.frames() if frame.step == STEP).shifts[1].states)
+    apart = 0.7 + run.formation.edges[0].margin - share * 2 * run.formation.tolerance
+
+    def alongside(packet):
+        rows(packet.states)[:, :3] = other[:, :3] + [0, 0, apart]
+
+    assert (
+        bool(found(audit(altered(resting, tmp_path / "run", Shift, "sc1", alongside)), STEP, "sc1", "reserve")) == fails
+    )
+
+
+@pytest.mark.parametrize("distance", np.linspace(5.9, 6.5, 4))
+def test_neither_pruning_nor_the_length_of_a_block_changes_a_finding(resting, tmp_path, monkeypatch, distance):
+    folder = altered(resting, tmp_path / "run", Shift, "sc3", add("states", (slice(None), 0), -distance))
+    pruned = audit(folder)
+    monkeypatch.setattr(pairs, "within_reach", lambda block: np.ones((3, 3), dtype=bool))
+    monkeypatch.setattr(stream, "block_length", lambda formation: 1)
+    assert [str(f) for f in audit(folder).findings] == [str(f) for f in pruned.findings] != []
+
+
+@pytest.mark.parametrize(("column", "text"), [(1, "9.0"), (2, "sc9"), (4, "0.25"), (4, ""), (17, "x"), (21, "1,2")])
+def test_an_altered_cell_of_the_states_is_found(copy, column, text):
+    table = [line.split(",") for line in (copy / STATES).read_text().splitlines()]
+    table[1 + 3 * STEP + 1][column] = text
+    (copy / STATES).write_text("".join(",".join(row) + "\n" for row in table))
+    result = audit(copy)
+    assert found(result, STEP, "sc2", STATES) and result.counts[STATES] == 1
+
+
+@pytest.mark.parametrize("edit", [lambda text: text + text, lambda text: text[:-400], lambda text: "x" + text])
+def test_states_with_rows_too_many_or_too_few_or_another_header_fail(copy, edit):
+    (copy / STATES).write_text(edit((copy / STATES).read_text()))
+    assert STATES in checks(audit(copy))
+
+
+def test_every_altered_figure_of_the_summary_is_found(copy):
+    summary = json.loads((copy / SUMMARY).read_text())
+    for key in summary.keys() - {"finished"}:
+        value = summary[key]
+        wrong = not value if isinstance(value, bool) else value + 1e-3 if isinstance(value, int | float) else 3
+        (copy / SUMMARY).write_text(json.dumps({**summary, key: wrong}))
+        assert any(key in finding.text for finding in found(audit(copy), None, None, SUMMARY)), key
+
+
+def test_a_stopped_run_is_sound_but_does_not_pass_nor_can_its_summary_make_it(tmp_path):
+    result = audit(record(tmp_path, FLEET, watcher=lambda frame, tally: frame.step == 2))
+    assert (result.passed, result.findings, result.sound_steps) == (False, (), 3) and result.cut_off
+    (tmp_path / SUMMARY).write_text(json.dumps({**RunFolder(tmp_path).summary(), "finished": True, "certified": True}))
+    assert checks(audit(tmp_path)) == {SUMMARY, "claim"}
+
+
+@pytest.mark.parametrize("truncate", [True, False])
+def test_a_damaged_record_is_audited_as_far_as_it_goes(resting, tmp_path, truncate):
+    folder = altered(resting, tmp_path / "run", Truth, "plant", lambda packet: None)
+    data, reached = (folder / BAG).read_bytes(), []
+    for at in (len(data) // 4, len(data) // 2):
+        (folder / BAG).write_bytes(data[:at] + (b"" if truncate else b"\xff" * 2000 + data[at + 2000 :]))
+        result = audit(folder)
+        assert not result.passed and "cut off or damaged" in result.cut_off and checks(result) == {"claim"}
+        reached.append(result.sound_steps)
+    assert 0 < reached[0] < reached[1] < 8
+
+
+def test_on_an_external_plant_a_state_may_be_unknown(tmp_path):
+    rehearsal = RunFolder(record(tmp_path / "rehearsal", "air_bearing", "steps=6", "plant.model=continuous"))
+    scenario = rehearsal.formation.scenario.model_copy(deep=True)
+    scenario.plant.model, scenario.coupling.between_samples = "external", True
+    scenario.plant.noise.position = scenario.plant.noise.attitude = 1e-9
+    formation = Formation(load_scenario(scenario))
+    writer = RunWriter(create_folder(tmp_path / "run", formation.scenario), formation, 0)
+    for frame in rehearsal.frames():
+        for packet in frame.packets():
+            packet.digest = formation.digest
+        frame.states[1] += np.nan if frame.step == STEP else 0.0
+        writer.add(frame)
+    writer.close(finished=True)
+    result = audit(tmp_path / "run")
+    assert found(result, STEP - 1, "sc2", "tracking") and not checks(result) & {STATES, SUMMARY, "true_state"}
+
+
+class Level(PairConstraint):
+    per_metre = 1.0
+
+    def value(self, first, second):
+        return first[:, 2] - second[:, 2] - 0.5
+
+
+class Modest(BudgetRule):
+    def request(self, context):
+        return 0.02
+
+
+def test_a_users_constraint_and_rule_are_audited(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "audited_plugins", sys.modules[__name__])
+    custom = "coupling.custom=[{type: 'audited_plugins:Level', pairs: [[sc3, sc1]]}]"
+    folder = record(tmp_path / "sound", FLEET, custom, "controller.budget.rule=audited_plugins:Modest")
+    assert audit(folder).passed
+    result = audit(altered(folder, tmp_path / "run", PostSolve, "sc3", add("states", (3, 2), 0.6)))
+    assert "Level" in found(result, STEP, "sc3", "accepted_edge")[0].text
+
+
+def test_memory_and_findings_do_not_grow_with_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(stream, "block_length", lambda formation: 8)
+    monkeypatch.setattr("budget_dmpc_ros.record.folder.COMMIT_PERIOD", -1.0)  # chunks of one size, at any speed
+    parked = {**FLEET, "agents": [{**agent, "goal": agent["start"]} for agent in FLEET["agents"]]}
+    peaks = []
+    for steps in (24, 72):
+        folder = record(tmp_path / str(steps), parked, f"steps={steps}", "controller.budget.rule=trajectory_only")
+        tracemalloc.start()
+        result = audit(folder)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert result.counts["no_margin"] == 3 * steps and len(result.findings) == 2 * MOST_KEPT
+    assert peaks[1] < 1.25 * peaks[0]
+
+
+def test_the_command_passes_a_sound_run_without_importing_an_optimiser(paper):
+    code = (
+        "import sys; sys.modules.update(dict.fromkeys(['casadi', 'daqp', 'scipy.optimize',"
+        " 'budget_dmpc_ros.planning.solvers']));"
+        "from budget_dmpc_ros.cli.main import main; sys.exit(main(['audit', sys.argv[1]]))"
+    )
+    done = subprocess.run([sys.executable, "-c", code, paper], capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stdout) == (0, "AUDIT PASSED: 6 of 6 steps passed every check\n"), done.stderr
+
+
+def test_the_command_names_step_agent_check_and_amount_and_escapes_the_records_text(resting, tmp_path, capsys):
+    folder = altered(resting, tmp_path / "a", Shift, "sc3", add("states", (5, 1), 0.002))
+    folder = altered(folder, tmp_path / "b", Status, "sc1", put(certified=False, failures=["\x1b[2J\nAUDIT PASSED"]))
+    assert main(["audit", str(folder)]) == 1
+    printed = capsys.readouterr().out
+    assert "step 4, sc3, shift: its shift does not follow from its plan, by 0.002\n" in printed
+    assert "\x1b" not in printed and "\nAUDIT PASSED" not in printed and "\nAUDIT FAILED: 7 of 8" in printed
+    assert main(["audit", str(folder), "--json"]) == 1
+    assert json.loads(capsys.readouterr().out)["findings"][0]["check"] == "shift"
+
+
+@pytest.mark.parametrize("content", [None, b"", b"\xff\x00 garbage"])
+@pytest.mark.parametrize("name", ["scenario.yaml", BAG, STATES, SUMMARY])
+def test_a_missing_or_garbled_file_is_named(copy, capsys, name, content):
+    (copy / name).unlink() if content is None else (copy / name).write_bytes(content)
+    unusable = name == "scenario.yaml" or (name == BAG and content != b"")
+    assert main(["audit", str(copy)]) == 1 + unusable
+    assert name in capsys.readouterr()[unusable]
+
+
+def test_a_summary_of_endless_brackets_is_a_finding(copy):
+    (copy / SUMMARY).write_text("[" * 100_000)
+    assert checks(audit(copy)) == {SUMMARY}
