@@ -23,7 +23,7 @@ SITE = f"lib/python{sysconfig.get_python_version()}/site-packages"
 REQUIRES = [
     "casadi>=3.6",
     "daqp>=0.7",
-    "joblib>=1.3",
+    "joblib>=1.4",
     "matplotlib>=3.6",
     "mcap>=1.2",
     "numpy>=1.24",
@@ -36,7 +36,18 @@ REQUIRES = [
     "tqdm>=4.64",
     "transforms3d>=0.4.2",
 ]
-DEV = ["hypothesis", "import-linter>=2.5", "mypy", "pytest>=8", "pytest-xdist", "ruff", "setuptools>=77"]
+DEV = [
+    "hypothesis",
+    "jsonschema",
+    "playwright",
+    "types-PyYAML",
+    "import-linter>=2.5",
+    "mypy",
+    "pytest>=8",
+    "pytest-xdist",
+    "ruff",
+    "setuptools>=77",
+]
 
 # ROS 2 Kilted. The wheels do not declare what they need at build time.
 ROS_WHEELS = [

@@ -1,0 +1,95 @@
+"""The public Python API. Import its names from `budget_dmpc_ros`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from budget_dmpc_ros.analysis.audit import AuditResult, audit
+from budget_dmpc_ros.certificate.budgets import BudgetContext, BudgetRule
+from budget_dmpc_ros.errors import BudgetDmpcError
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, STATE_SIZE
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.edges import PairConstraint
+from budget_dmpc_ros.record.folder import RunFolder, create_folder
+from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.loading import load_scenario
+from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.simulation.fleet import Fleet
+from budget_dmpc_ros.simulation.run import fly
+
+__all__ = [
+    "AuditResult",
+    "BudgetContext",
+    "BudgetDmpcError",
+    "BudgetRule",
+    "PairConstraint",
+    "Run",
+    "Scenario",
+    "audit",
+    "load_run",
+    "load_scenario",
+    "simulate",
+]
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run of T steps by N agents, as arrays. What was not recorded, as of a crashed agent, is NaN."""
+
+    scenario: Scenario
+    """Every setting, resolved."""
+    summary: dict[str, Any]
+    """The contents of summary.json."""
+    names: list[str]
+    """The agents, in the order of the arrays' second axis."""
+    times: Array
+    """(T + 1,) seconds."""
+    states: Array
+    """(T + 1, N, 13): position, velocity, quaternion x y z w, angular velocity."""
+    inputs: Array
+    """(T, N, 6): acceleration in the Hill frame, torque in the body frame."""
+    budgets: Array
+    """(T, N): the announced budgets ρ, in metres."""
+    folder: Path | None
+    """The run folder, if there is one."""
+
+    @property
+    def certified(self) -> bool:
+        """Whether the run finished and every step passed every check."""
+        return bool(self.summary["certified"])
+
+
+def simulate(scenario: Scenario | Mapping[str, Any] | str | Path, out: str | Path | None = None) -> Run:
+    """Fly a scenario, or anything that `load_scenario` takes, in this process. With `out`, write a run folder there.
+
+    Raises `BudgetDmpcError` for bad input, or if no certified start exists.
+    """
+    formation = Formation(load_scenario(scenario))
+    fleet, rows = Fleet(formation), list[Array]()
+    folder = None if out is None else create_folder(out, formation.scenario)
+    summary = fly(fleet, folder, lambda frame, _: rows.append(_row(frame)))
+    return _run(formation, summary, rows, folder)
+
+
+def load_run(folder: str | Path) -> Run:
+    """Read a run folder, as far as it goes. The stored verdict is taken as it is; `audit` checks it."""
+    record = RunFolder(folder)
+    return _run(record.formation, record.summary(), [_row(frame) for frame in record.frames()], record.path)
+
+
+def _row(frame: Frame) -> Array:
+    commanded = np.full((len(frame.states), INPUT_SIZE + 1), np.nan)
+    for agent, status in frame.statuses.items():
+        commanded[agent] = *status.command, status.budget
+    return np.hstack([frame.states, commanded])
+
+
+def _run(formation: Formation, summary: dict[str, Any], rows: list[Array], folder: Path | None) -> Run:
+    table = np.array(rows).reshape(len(rows), formation.size, STATE_SIZE + INPUT_SIZE + 1)
+    times = formation.sample_time * np.arange(len(table), dtype=float)
+    arrays = table[..., :STATE_SIZE], table[:-1, :, STATE_SIZE:-1], table[:-1, :, -1]
+    return Run(formation.scenario, summary, formation.names, times, *arrays, folder)
