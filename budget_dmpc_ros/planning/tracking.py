@@ -1,5 +1,7 @@
 """The tracking law, which holds the true state near the certified plan, and the wrench that carries it out."""
 
+import math
+
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
@@ -33,7 +35,15 @@ class Tracker:
         self._gain = np.zeros((6, 12))
         self._gain[ACCELERATION, :6] = feedback + hcw_matrix(formation.scenario.world.mean_motion)
         self._gain[TORQUE, 6:] = np.diag(vehicle.dynamics.inertia) @ feedback
+        step = formation.sample_time
+        self._coasting = np.kron(np.eye(2), np.kron([1.0, step], np.eye(3)))
+        self._driven = np.diag(step**2 / 2 / np.array([1.0, 1.0, 1.0, *vehicle.dynamics.inertia]))
         self._turns_with_body = formation.scenario.plant.model != "nominal"
+
+    def drift(self, offset: Array, correction: Array) -> tuple[float, float]:
+        """The distance and angle from the plan to expect after one sample, under a `correction` to the feedforward."""
+        after = (self._coasting @ offset + self._driven @ correction).tolist()
+        return math.hypot(*after[:3]), math.hypot(*after[3:])
 
     def command(self, state: Array, planned: Array, feedforward: Array) -> tuple[Array, Array, Array]:
         """The input, the body wrench that delivers it, and the tracking error's 12 coordinates."""

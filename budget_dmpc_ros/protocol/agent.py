@@ -159,14 +159,15 @@ class Agent:
             plan.states[0] if state is None else state, plan.states[0], plan.inputs[0]
         )
         errors = math.hypot(*offset[:3].tolist()), math.hypot(*offset[6:9].tolist())
-        strayed = not (errors[0] <= self._allowed[0] and errors[1] <= self._allowed[1])
+        worst = np.maximum(errors, self._tracker.drift(offset, command - plan.inputs[0])).tolist()
+        strayed = not (worst[0] <= self._allowed[0] and worst[1] <= self._allowed[1])
         self._next = sample.step + 1, plan.shifted(self._vehicle.terminal)
         if state is None:
             errors = math.nan, math.nan
             sample.failures.append("it has no fresh measurement, and flies its plan open loop")
         elif strayed:
             sample.failures.append(
-                f"it is {errors[0]:.3g} m and {errors[1]:.3g} rad from its plan, beyond the tracking bound"
+                f"it strays {worst[0]:.3g} m and {worst[1]:.3g} rad from its plan, beyond the tracking bound"
             )
         distance, angle = pose_errors(plan.states, self.goals.goals[self.index])
         arrival = self.formation.scenario.controller.arrival

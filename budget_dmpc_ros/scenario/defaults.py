@@ -51,6 +51,8 @@ def resolve(scenario: Scenario) -> Scenario:
     fastest = 2.0 if scenario.plant.model == "external" else 3.5  # real actuators lag
     _fill(controller, tracking_bandwidth=min(0.5 / controller.sample_time, fastest))
     position, attitude, reserve = derived_tracking(scenario)
+    if controller.tracking_bound == 0:  # the paper's exact execution
+        attitude = reserve = 0.0
     _fill(controller, tracking_bound=position, attitude_tracking_bound=attitude, input_reserve=reserve)
     if controller.terminal == "goal":
         _fill(controller, horizon=8)
