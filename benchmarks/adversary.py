@@ -1,0 +1,122 @@
+"""The real agents and barrier under a network, and optionally a guidance, that work against them."""
+
+import itertools
+import math
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from budget_dmpc_ros import BudgetContext, BudgetRule
+from budget_dmpc_ros.certificate.packets import rows
+from budget_dmpc_ros.geometry.state import POSE, at_rest
+from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
+from budget_dmpc_ros.protocol.agent import Agent
+from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.record.tally import Tally
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.loading import load_scenario
+from budget_dmpc_ros.simulation.faults import Link
+from budget_dmpc_ros.simulation.fleet import Fleet
+
+MIN_DISTANCE = 0.7
+# Delays in samples of the copies of one packet: lost, prompt, late for a barrier, late by samples, repeated.
+FATES = ((), (0.0,), (0.2,), (0.4,), (0.7,), (1.3,), (3.0,), (11.0,), (0.0, 0.0), (0.1, 2.0))
+
+
+class Erratic(BudgetRule):
+    """Asks for anything."""
+
+    def request(self, context: BudgetContext) -> float:
+        return random.Random(hash((context.step, context.previous))).choice(
+            [math.inf, 0.4 * context.cap, 0.6 * context.cap, 0.0]
+        )
+
+
+@dataclass
+class Weather:
+    """What the network does in one sample. Each packet meets one of `fates`, drawn from `seed`."""
+
+    seed: int = 0
+    fates: Sequence[Sequence[float]] = ((0.0,),)
+    cut: set[tuple[str, str]] = field(default_factory=set)  # sender and receiver; one way only
+    down: set[str] = field(default_factory=set)
+
+
+class Trial:
+    """A few agents close together. If they `ram`, each aims at the fleet's centre and keeps no room of its own."""
+
+    def __init__(self, seed: int, size: int, graph: str, ram: bool) -> None:
+        draw = np.random.default_rng(seed)
+        phases = 2 * np.pi * (np.arange(size) + 0.1 * draw.random(size)) / size
+        starts = draw.uniform(0.62, 1.2) * np.column_stack(
+            [np.cos(phases), np.sin(phases), 0.2 * draw.standard_normal(size)]
+        )
+        scenario = {
+            "seed": seed,
+            "vehicle": {"max_acceleration": 1.0},
+            "coupling": {"min_distance": MIN_DISTANCE, "graph": graph},
+            "controller": {
+                "sample_time": 0.25,
+                "horizon": 4,
+                "budget": {"rule": f"{__name__}:Erratic" if ram else "regrowing", "maximum": 0.15},
+            },
+            "agents": [
+                {"name": f"sc{n}", "start": {"position": p.tolist()}, "goal": {"position": (-p).tolist()}}
+                for n, p in enumerate(starts)
+            ],
+        }
+        self.formation = Formation(load_scenario(scenario))
+        self.weather, self._random, self._ram = Weather(), random.Random(0), ram
+        self.fleet = Fleet(self.formation, link=lambda formation, node: _Link(self, node))
+        self.tally, self.crashed, self.moves = Tally(self.formation), False, 0
+
+    def sample(self, weather: Weather) -> list[str]:
+        """Fly one sample. Returns the promises that it broke."""
+        self.weather, self._random = weather, random.Random(weather.seed)
+        self.crashed |= bool(weather.down - {"sync"})
+        for agent in self.fleet.agents:
+            if agent and self._ram:
+                _aim_at(agent, self.fleet.plant.states.mean(axis=0))
+        frame = self.fleet.sample()
+        self.tally.add(frame)
+        self.moves += sum(status.source == "optimiser" for status in frame.statuses.values())
+        return self._broken(frame)
+
+    def _broken(self, frame: Frame) -> list[str]:
+        statuses = frame.statuses.values()
+        certified = len(statuses) == self.formation.size and all(status.certified for status in statuses)
+        broken = []
+        if not self.crashed:
+            broken += [f"{status.sender}: {failure}" for status in statuses for failure in status.failures]
+            broken += self.tally.failures
+        if certified or not self.crashed:  # judged from the plans alone, not by the product's own checks
+            for first, second in itertools.combinations(frame.plans.values(), 2):
+                apart = norm(nearest_on_chords((rows(first.states) - rows(second.states))[:, :3])).min()
+                if apart < MIN_DISTANCE:
+                    broken.append(
+                        f"step {frame.step}: the plans of {first.sender} and {second.sender} come to {apart:.4f} m"
+                    )
+        return broken
+
+
+class _Link(Link):
+    def __init__(self, trial: Trial, node: str) -> None:
+        self._trial, self._node = trial, node
+
+    def is_down(self, step: int) -> bool:
+        return self._node in self._trial.weather.down
+
+    def delays(self, sender: str, step: int) -> Sequence[float]:
+        trial = self._trial
+        if (sender, self._node) in trial.weather.cut:
+            return ()
+        return [samples * trial.formation.sample_time for samples in trial._random.choice(trial.weather.fates)]
+
+
+def _aim_at(agent: Agent, state: Array) -> None:
+    guidance, formation = agent.negotiator.planner.guidance, agent.formation
+    aim = at_rest(np.concatenate([state[:3], guidance.goal[POSE][3:]]))
+    guidance.aim = lambda *_: aim
+    guidance.room = lambda _: np.full((1, formation.size), -1e3)

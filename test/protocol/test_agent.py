@@ -1,0 +1,153 @@
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from flights import HEAD_ON, flight, formation_of, scenario
+
+from budget_dmpc_ros.certificate.packets import Arrival, Budget, PostSolve, Release, Shift, rows
+from budget_dmpc_ros.planning.start import first_plans
+from budget_dmpc_ros.protocol.agent import Agent
+from budget_dmpc_ros.protocol.proximity import MEMORY
+
+CLOSE = scenario([[-0.45, 0, 0], [0.45, 0, 0]], [[0.45, 0, 0], [-0.45, 0, 0]], steps=8)
+
+
+def heard(source, alter, *overrides):
+    """Fly with every packet to sc1 passed through `alter`, which may return None. Gives the flight and sc1's statuses."""
+
+    def prepare(fleet):
+        receive = fleet.agents[0].receive
+        fleet.agents[0].receive = lambda packet: (packet := alter(packet)) and receive(packet)
+
+    run = flight(source, *overrides, prepare=prepare)
+    return run, [frame.statuses[0] for frame in run.frames[:-1]]
+
+
+def at_step_3(kind, change):
+    def alter(packet):
+        hit = isinstance(packet, kind) and packet.step == 3 and packet.sender == "sc2"
+        return dataclasses.replace(packet, **change(packet)) if hit else packet
+
+    return alter
+
+
+def moved(row, by):
+    def change(packet):
+        states = rows(packet.states).copy()
+        states[row, 1] += by
+        return {"states": states.ravel()}
+
+    return change
+
+
+@pytest.mark.parametrize("source", [CLOSE, "main_adaptive"])
+@pytest.mark.parametrize(
+    ("kind", "change", "failure"),
+    [
+        (PostSolve, moved(4, 0.3), "sc2 exceeded its budget"),
+        (Budget, lambda _: {"budget": 0.0}, "sc2 exceeded its budget"),
+        (PostSolve, lambda packet: {"measured_update": packet.measured_update + 1e-4}, "sc2 reported an update"),
+        (PostSolve, moved(0, 1e-5), "sc2's plan does not start"),
+        (Shift, moved(2, 1e-6), "sc2's shift does not follow"),
+        (Shift, moved(-1, 1e-6), "sc2's shift does not follow"),
+        (Shift, lambda _: {"anchor": 3}, "sc2 abandoned its plan"),
+    ],
+)
+def test_a_neighbour_that_breaks_its_word_is_named(source, kind, change, failure):
+    run, statuses = heard(source, at_step_3(kind, change))
+    assert [status.certified for status in statuses[:4]] == [True, True, True, False]
+    assert failure in statuses[3].failures[0]
+    assert not run.summary["certified"]
+
+
+def test_a_budget_above_the_cap_voids_the_fallback():
+    _, statuses = heard(
+        CLOSE, at_step_3(Budget, lambda _: {"budget": formation_of(CLOSE).max_budget}), "coupling.min_distance=0.7"
+    )
+    assert "cannot certify its fallback" in statuses[3].failures[0]
+
+
+@pytest.mark.parametrize(
+    "change", [{"run_id": 5}, {"digest": 5}, {"step": 3 + MEMORY + 1}, {"states": np.full(5, np.nan)}]
+)
+def test_a_refused_packet_is_counted_and_named_and_costs_no_certificate(change):
+    run, statuses = heard(CLOSE, at_step_3(Shift, lambda _: change), "steps=20")
+    assert run.summary["certified"] and run.summary["refused_packets"] == 1
+    assert "refused Shift from 'sc2'" in statuses[3].notes[0]
+
+
+def test_a_lost_shift_is_recovered_from_the_plan_before_it():
+    run, statuses = heard(CLOSE, lambda packet: None if isinstance(packet, Shift) and packet.step == 3 else packet)
+    assert statuses[3].missed_packets and not statuses[3].held
+    assert np.array_equal(run.states, flight(CLOSE).states)
+
+
+def test_without_either_the_agent_announces_nothing_and_flies_its_shift():
+    run, statuses = heard(
+        CLOSE, lambda packet: None if (type(packet), packet.step) in ((Shift, 3), (PostSolve, 2)) else packet
+    )
+    frame = run.frames[3]
+    assert statuses[3].held == "no shift from sc2" and statuses[3].fallback and frame.budgets[0].budget == 0
+    assert np.array_equal(frame.plans[0].states, frame.shifts[0].states)
+    assert run.summary["certified"] and not statuses[4].held
+
+
+def test_a_lost_budget_is_taken_at_its_bound_and_the_agent_moves():
+    run, statuses = heard(CLOSE, lambda packet: None if isinstance(packet, Budget) else packet)
+    assert run.summary["certified"] and statuses[3].source == "optimiser"
+    assert statuses[3].shift_reserve == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("graph", ["proximity", "complete"])
+def test_a_silent_agent_is_not_taken_for_a_distant_one(graph):
+    far = scenario([[0, 0, 0], [50, 0, 0]], [[0, 5, 0], [50, 0, 0]], steps=20, coupling={"graph": graph})
+    run = flight(far, "faults.partitions=[{nodes: [sc2], time: 0.5}]")
+    held = [bool(frame.statuses[0].held) for frame in run.frames[:-1]]
+    assert held == [step > 3 + MEMORY for step in range(20)]
+
+
+def lone_agent():
+    formation = formation_of(scenario([[0, 0, 0]], [[1, 0, 0]]))
+    agent = Agent(formation, 0, 0, first_plans(formation))
+    agent.begin(0, now=0.0, window=1.0)
+    return agent, [
+        Release(0, formation.digest, "sync", 0, n, np.empty(0, np.uint8), np.empty(0, np.float32), np.empty(0))
+        for n in range(3)
+    ]
+
+
+def test_barriers_hold_until_released_or_overdue_and_a_late_solve_is_skipped():
+    agent, releases = lone_agent()
+    assert agent.advance(0.1) == []
+    agent.receive(releases[0])
+    budget, arrival = agent.advance(0.1)
+    assert isinstance(arrival, Arrival) and budget.budget > 0 and agent.advance(0.5) == []
+    assert agent.advance(0.9)[0].measured_update == 0
+    assert agent.deadline() < 1.0 and agent.advance(1.0) == [] and agent.deadline() == math.inf
+    status = agent.execute(agent.formation.starts[0])[1]
+    assert status.certified and status.fallback and status.missed_deadline and "no time" in status.notes[0]
+
+
+def test_without_a_measurement_it_flies_its_plan_open_loop_to_rest_uncertified():
+    def blind(fleet):
+        execute = fleet.agents[0].execute
+        fleet.agents[0].execute = lambda state: execute(None if 10 <= fleet.plant.step < 40 else state)
+
+    run = flight(HEAD_ON, prepare=blind)
+    assert [frame.statuses[0].certified for frame in run.frames[9:41]] == [True, *[False] * 30, True]
+    assert np.abs(run.states[39, 0, 3:6]).max() < 1e-6 and run.summary["arrived"]
+
+
+def test_an_order_to_hold_stops_it_certified():
+    run = flight(HEAD_ON, "steps=40", each=lambda fleet, frame: setattr(fleet.agents[0], "holding", frame.step >= 8))
+    assert run.summary["certified"] and np.abs(run.states[-1, 0, 3:6]).max() < 1e-9 < np.abs(run.states[9, 0, 3])
+
+
+def test_q_and_minus_q_give_the_same_command():
+    def flip(fleet):
+        measure = fleet.plant.measurements
+        fleet.plant.measurements = lambda: measure() * ([1] * 6 + [(-1) ** fleet.plant.step] * 4 + [1] * 3)
+
+    noisy = "steps=10", "plant={model: continuous, noise: {attitude: 0.002}}"
+    assert np.array_equal(flight("gather3", *noisy, prepare=flip).states, flight("gather3", *noisy).states)

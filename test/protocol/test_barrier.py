@@ -1,0 +1,53 @@
+import math
+
+import numpy as np
+from flights import HEAD_ON, formation_of
+
+from budget_dmpc_ros.certificate.packets import NO_OUTLINE, Arrival, Budget
+from budget_dmpc_ros.protocol.barrier import Barrier
+
+FORMATION = formation_of(HEAD_ON)
+
+
+def arrival(sender, step, barrier=0, run_id=0):
+    return Arrival(run_id, FORMATION.digest, sender, step, barrier, np.full(7 * (barrier == 0), 1000.1), np.empty(0))
+
+
+def released(barrier, now, *packets):
+    assert not any(barrier.receive(packet, now) for packet in packets)
+    return [(release.step, release.barrier) for release in barrier.advance(now)]
+
+
+def test_each_barrier_opens_once_when_all_have_reached_it():
+    barrier = Barrier(FORMATION, 0, 1.0)
+    for number in range(3):
+        assert released(barrier, 0.0, arrival("sc1", 0, number), arrival("sc1", 0, number)) == []
+        assert released(barrier, 0.0, arrival("sc2", 0, number)) == [(0, number)]
+    assert released(barrier, 5.0, arrival("sc2", 0)) == [] and barrier.deadline() == math.inf
+
+
+def test_an_absent_agent_is_waited_for_once_and_its_outline_ages():
+    barrier = Barrier(FORMATION, 0, 1.0)
+    released(barrier, 0.0, arrival("sc1", 0), arrival("sc2", 0))
+    assert released(barrier, 1.0, arrival("sc1", 1)) == []
+    assert 1.0 < barrier.deadline() < 1.5 and released(barrier, barrier.deadline()) == [(1, 0)]
+    for step in range(2, 11):
+        barrier.receive(arrival("sc1", step), float(step))
+        (release,) = barrier.advance(float(step))
+        assert release.ages.tolist() == [0, step if step <= 8 else NO_OUTLINE]
+    assert float(release.outlines[3]) >= 1000.1 + math.dist(release.outlines[:3].tolist(), [1000.1] * 3)
+
+
+def test_a_restarted_barrier_picks_up_where_the_agents_are():
+    assert released(Barrier(FORMATION, 0, 1.0), 9.0, arrival("sc1", 500), arrival("sc2", 500)) == [(500, 0)]
+
+
+def test_strangers_and_impossible_steps_are_refused_and_never_wedge_it():
+    barrier = Barrier(FORMATION, 0, 1.0)
+    released(barrier, 0.0, arrival("sc1", 0), arrival("sc2", 0))
+    assert "another run" in barrier.receive(arrival("sc1", 1, run_id=3), 0.1)
+    assert "impossible" in barrier.receive(arrival("sc1", 10**9), 0.1)
+    assert "not meant" in barrier.receive(Budget(0, FORMATION.digest, "sc1", 1, 0.0), 0.1)
+    assert barrier.refused == 3
+    barrier.receive(arrival("sc1", 10**9), 10.0)  # believed, since all is quiet
+    assert (40, 0) in released(barrier, 13.0, arrival("sc1", 40), arrival("sc2", 40))

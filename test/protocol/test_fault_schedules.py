@@ -1,0 +1,86 @@
+import pytest
+from hypothesis import HealthCheck, Phase, seed, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
+
+from benchmarks.adversary import FATES, Trial, Weather
+from budget_dmpc_ros.protocol.negotiation import Negotiator
+
+NODES = st.sampled_from(["sc0", "sc1", "sc2", "sc3", "sync"])
+SEEDS = st.integers(0, 2**16)
+SETTINGS = settings(
+    max_examples=30,
+    stateful_step_count=8,
+    deadline=None,
+    database=None,
+    phases=[Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
+
+
+@seed(1)
+class Network(RuleBasedStateMachine):
+    """Any pattern of lost, late, repeated and reordered packets, cuts, and deaths of the sync node."""
+
+    @initialize(
+        number=SEEDS, size=st.integers(2, 4), graph=st.sampled_from(["proximity", "complete"]), ram=st.booleans()
+    )
+    def start(self, number, size, graph, ram):
+        self.trial = Trial(number, size, graph, ram)
+
+    def fly(self, samples, **weather):
+        for _ in range(samples):
+            assert not self.trial.sample(Weather(self.trial.fleet.plant.step, **weather))
+
+    @rule(samples=st.integers(1, 3))
+    def calm(self, samples):
+        self.fly(samples)
+
+    @rule(
+        fates=st.lists(st.sampled_from(FATES), min_size=1, max_size=4),
+        prompt=st.integers(0, 6),
+        samples=st.integers(1, 4),
+    )
+    def storm(self, fates, prompt, samples):
+        self.fly(samples, fates=fates + [(0.0,)] * prompt)
+
+    @rule(cut=st.sets(st.tuples(NODES, NODES), min_size=1), samples=st.integers(1, 10))
+    def cut_links(self, cut, samples):
+        self.fly(samples, cut=cut)
+
+    @rule(samples=st.integers(1, 5))
+    def kill_sync(self, samples):
+        self.fly(samples, down={"sync"})
+
+
+@seed(2)
+class Crashes(Network):
+    """Agents die too. Separation is then not promised, but no step is certified unless its plans keep it."""
+
+    @rule(node=NODES, samples=st.integers(1, 3), after=st.integers(0, 12))
+    def kill(self, node, samples, after):
+        self.fly(samples, down={node})
+        self.fly(after, fates=[(), (0.0,), (0.0,), (0.0,)])
+
+
+def test_no_fault_schedule_breaks_separation_or_the_certificate():
+    run_state_machine_as_test(Network, settings=SETTINGS)
+
+
+def test_no_step_is_certified_wrongly_when_agents_crash():
+    run_state_machine_as_test(Crashes, settings=settings(SETTINGS, max_examples=10))
+
+
+def test_the_property_fails_without_the_hold_rule(monkeypatch):
+    monkeypatch.setattr(Negotiator, "unaccounted", lambda *_: [])
+    with pytest.raises(AssertionError, match=r"cannot certify|break|come to"):
+        run_state_machine_as_test(Network, settings=settings(SETTINGS, report_multiple_bugs=False))
+    trial = Trial(3, 2, "complete", ram=True)
+    broken = [text for _ in range(20) for text in trial.sample(Weather(cut={("sc0", "sc1"), ("sc1", "sc0")}))]
+    assert any("come to" in text for text in broken) and trial.tally.summary(True)["min_distance"] < 0.7
+
+
+def test_rammers_really_press_against_the_limit():
+    trial = Trial(3, 3, "proximity", ram=True)
+    assert not any(trial.sample(Weather()) for _ in range(30))
+    assert 0.7 <= trial.tally.summary(True)["min_distance"] < 0.8

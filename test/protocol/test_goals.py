@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from flights import flight, scenario
+
+PARKED = [[-1, 0, 0], [1, 0, 0]]
+BASE = scenario(PARKED, PARKED, world={"box": [4, 4, 4], "keep_out": [{"center": [0, 2, 0], "radius": 0.5}]})
+BAD = [
+    ([0, 2, 0.1], "inside the keep-out"),
+    ([0, 5, 0], "outside world.box"),
+    ([1, 0.2, 0], "sc1 and sc2 break min_distance"),
+]
+
+
+def asking(requests):
+    """Sends goals as the topic would: {step: [(agent, position)]}."""
+
+    def each(fleet, frame):
+        for agent, position in requests.get(frame.step, ()):
+            fleet.agents[agent].request_goal(np.array([*position, 0, 0, 0, 1.0]))
+
+    return each
+
+
+def test_timed_changes_are_judged_together_and_the_run_waits_for_them():
+    changes = [{"time": 5, "agent": f"sc{n + 1}", "goal": {"position": PARKED[1 - n]}} for n in range(2)]
+    run = flight(BASE | {"goal_changes": changes}).check_arrived()
+    assert run.states[-1, :, :3] == pytest.approx(np.array(PARKED[::-1]), abs=0.01)
+    assert run.summary["arrival_time"] > 5 and not run.summary["notes"]
+
+
+@pytest.mark.parametrize(("position", "reason"), BAD)
+def test_an_unreachable_timed_goal_is_refused_and_the_old_one_stays(position, reason):
+    run = flight(
+        BASE | {"goal_changes": [{"time": 0.3, "agent": "sc1", "goal": {"position": position}}]}
+    ).check_arrived()
+    assert reason in run.summary["notes"][0]
+    assert run.states[-1, 0, :3] == pytest.approx(PARKED[0])
+
+
+@pytest.mark.parametrize(("position", "reason"), [*BAD, ([np.nan, 0, 0], "not finite")])
+def test_an_unreachable_goal_by_topic_likewise(position, reason):
+    run = flight(BASE, "steps=20", each=asking({1: [(0, position)]})).check_arrived()
+    assert reason in run.summary["notes"][0]
+    assert run.states[-1, 0, :3] == pytest.approx(PARKED[0])
+
+
+def test_two_agents_told_to_swap_half_a_second_apart_do():
+    run = flight(BASE, "steps=90", each=asking({1: [(0, PARKED[1])], 5: [(1, PARKED[0])]})).check_arrived()
+    assert run.states[-1, :, :3] == pytest.approx(np.array(PARKED[::-1]), abs=0.01)
+
+
+def test_two_agents_never_take_one_goal():
+    run = flight(BASE, "steps=70", each=asking({1: [(0, [0, -1, 0]), (1, [0, -1, 0])]})).check_arrived()
+    assert any("break min_distance" in note for note in run.summary["notes"])
+
+
+def test_a_restarted_agent_finds_the_goal_that_it_was_sent():
+    run = flight(
+        BASE, "steps=90", "faults.crashes=[{node: sc1, time: 1.5, duration: 1}]", each=asking({1: [(0, [-2, -1, 0])]})
+    )
+    assert run.states[-1, 0, :3] == pytest.approx([-2, -1, 0], abs=0.01)
+
+
+def test_the_papers_terminal_set_refuses_a_new_goal():
+    summary = flight("main_adaptive", each=asking({1: [(0, [1.5, 0, 0])]})).summary
+    assert summary["certified"] and "terminal: goal" in summary["notes"][0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_arbitrary_goals_at_arbitrary_times_never_void_the_certificate(seed):
+    draw = np.random.default_rng(seed)
+    requests = {step: [(draw.integers(3), draw.uniform(-1, 1, 3))] for step in range(0, 60, 3)}
+    starts = [[-0.8, 0, 0], [0, 0, 0], [0.8, 0, 0]]
+    run = flight(scenario(starts, starts, steps=70), each=asking(requests))
+    assert run.summary["certified"] and run.summary["min_distance"] >= 0.7
+    assert len({tuple(status.goal) for status in run.statuses}) > 5

@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+from flights import HEAD_ON, flight, formation_of, scenario
+
+from budget_dmpc_ros.simulation.faults import Link
+
+NOISY = "plant={model: continuous, mass_error: 0.1, noise: {position: 0.001, attitude: 0.002, acceleration: 0.01}}"
+
+
+def verdicts(run):
+    return [len(f.statuses) == len(f.states) and all(s.certified for s in f.statuses.values()) for f in run.frames[:-1]]
+
+
+def test_a_link_loses_delays_and_repeats_as_told_and_is_seeded():
+    formation = formation_of(HEAD_ON, "faults={packet_loss: 0.2, delay: 0.3, duplication: 0.1, after: 1.4}")
+    first, second = (
+        [link.delays("sc2", 10) for _ in range(4000)] for link in (Link(formation, "sc1"), Link(formation, "sc1"))
+    )
+    assert first == second
+    assert np.bincount(list(map(len, first))) / 4000 == pytest.approx([0.2, 0.72, 0.08], abs=0.02)
+    assert 0.29 < max(max(delays, default=0) for delays in first) <= 0.3
+    assert Link(formation, "sc1").delays("sc2", 9) == (0.0,)
+
+
+def test_swap6_arrives_at_20_percent_loss():
+    summary = flight("swap6", "steps=null", "faults.packet_loss=0.2").check_arrived().summary
+    assert summary["missed_packets"] > 500
+    assert summary["arrival_time"] <= 2.5 * flight("swap6", "steps=null").summary["arrival_time"]
+
+
+def test_delay_and_duplication_cost_only_time():
+    flight(HEAD_ON, "faults={delay: 0.03, duplication: 0.3, packet_loss: 0.05}").check_arrived()
+
+
+@pytest.mark.parametrize("fault", ["faults={packet_loss: 1, after: 2}", "faults.crashes=[{node: sync, time: 2}]"])
+def test_a_fleet_that_is_cut_off_stops_stays_put_and_says_why(fault):
+    run = flight(HEAD_ON, fault)
+    assert run.summary["certified"] and not run.summary["arrived"] and len(run.summary["stuck"]) == 2
+    assert np.abs(run.states[15, :, 3:6]).max() > 0.2
+    assert np.abs(run.states[50:] - run.states[50]).max() < 1e-10
+
+
+@pytest.mark.parametrize(
+    "fault",
+    ["faults.crashes=[{node: sync, time: 2, duration: 4}]", "faults.partitions=[{nodes: [sc1], time: 2, duration: 5}]"],
+)
+def test_the_manoeuvre_completes_certified_after_an_outage(fault):
+    assert flight(HEAD_ON, fault).check_arrived().summary["fallbacks"] > 20
+
+
+def test_a_crashed_agent_rejoins_but_the_run_is_not_certified():
+    run = flight("swap6", "steps=null", "faults.crashes=[{node: sc2, time: 4, duration: 3}]")
+    assert run.summary["arrived"] and not run.summary["certified"] and run.summary["min_distance"] >= 0.7
+    assert "sc2: its packets are missing" in run.summary["failures"][0]
+    assert np.abs(run.states[49, 1, 3:6]).max() < 1e-6  # its vehicle braked by itself
+    assert all(verdicts(run)[:28]) and not any(verdicts(run)[29:58]) and all(verdicts(run)[60:])
+
+
+def test_a_run_ends_when_an_agent_never_comes_back():
+    summary = flight(HEAD_ON, "faults.crashes=[{node: sc2, time: 1}]").summary
+    assert summary["finished"] and not summary["certified"] and "no shift from sc2" in summary["stuck"]["sc1"]
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_swap6_on_a_noisy_plant_with_mass_error(seed):
+    summary = flight("swap6", "steps=null", NOISY, f"seed={seed}").check_arrived().summary
+    assert summary["min_distance"] >= 0.7 and summary["min_execution_slack"] > 0
+    assert 1e-3 < summary["max_tracking_error"] <= formation_of("swap6", NOISY).tracking_bound
+
+
+def test_a_swap_across_100_m_on_basilisk():
+    formation = formation_of("orbit_swap")
+    assert formation.scenario.plant.model == "basilisk"
+    assert np.linalg.norm(formation.goals[:, :3] - formation.starts[:, :3], axis=1).max() >= 100
+    flight("orbit_swap").check_arrived()
+
+
+def test_the_papers_controller_with_a_tracking_bound_is_certified_on_a_real_plant():
+    assert not flight("main_adaptive", "plant.model=continuous").summary["certified"]
+    bounds = "controller.tracking_bound=null", "controller.integrator=exact"
+    assert flight("main_adaptive", "plant.model=continuous", *bounds).summary["certified"]
+
+
+def test_a_bound_that_is_too_small_is_reported_not_widened():
+    summary = flight(HEAD_ON, NOISY, "controller.tracking_bound=0.006", "steps=30").summary
+    assert not summary["certified"] and "beyond the tracking bound" in summary["failures"][0]
+
+
+PARKED = [[0, 0, 0], [1.0, 0, 0], [2.0, 0, 0]]
+WORLD = {"box": [3, 2, 2], "keep_out": [{"center": [0, 1.2, 0], "radius": 0.5}]}
+
+
+@pytest.mark.parametrize(
+    "push",
+    [
+        "velocity: [0.8, 0, 0]",
+        "displacement: [0.7, 0, 0]",
+        "displacement: [1, 0, 0]",
+        "displacement: [0, 1.1, 0]",
+        "velocity: [0, 0, 1.6]",
+    ],
+)
+@pytest.mark.parametrize("plant", ["plant.model=nominal", NOISY])
+def test_after_a_shove_agents_part_and_become_certified_again(push, plant):
+    run = flight(scenario(PARKED, PARKED, world=WORLD), plant, f"faults.pushes=[{{agent: sc1, time: 0.5, {push}}}]")
+    certified = verdicts(run)
+    assert all(certified[:4]) and not certified[4] and all(certified[-10:])
+    assert run.summary["arrived"] and not run.summary["certified"]
+
+
+def test_under_the_papers_terminal_set_too():
+    run = flight("main_adaptive", "steps=70", "faults.pushes=[{agent: sc1, time: 0.5, velocity: [-0.4, 0, 0]}]")
+    assert not verdicts(run)[4] and all(verdicts(run)[-10:]) and run.summary["arrived"]
+
+
+def test_a_planar_vehicle_keeps_to_its_body_axis_limits():
+    run = flight("air_bearing", "plant.model=continuous").check_arrived()
+    commands = np.array([status.command for status in run.statuses])
+    assert not commands[:, 2:5].any()
+    assert np.linalg.norm(commands[:, :2], axis=1).max() <= 0.1685 * 2**0.5
+
+
+def test_agents_may_differ():
+    source = scenario(
+        [[-1.2, 0, 0], [1.2, 0, 0]], [[1.2, 0, 0], {"position": [-1.2, 0, 0], "orientation_rpy_deg": [50, 0, 20]}]
+    )
+    source["agents"][1]["vehicle"] = {"mass": 30, "inertia": [4, 5, 3], "max_acceleration": 0.15}
+    run = flight(source, "plant.model=continuous").check_arrived()
+    assert max(np.abs(frame.statuses[1].command[:3]).max() for frame in run.frames[:-1]) <= 0.15
+    assert run.states[-1, 1, :3] == pytest.approx([-1.2, 0, 0], abs=0.02)
