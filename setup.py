@@ -23,6 +23,7 @@ SITE = f"lib/python{sysconfig.get_python_version()}/site-packages"
 REQUIRES = [
     "casadi>=3.6",
     "daqp>=0.7",
+    "jinja2>=3.0",
     "joblib>=1.4",
     "matplotlib>=3.6",
     "mcap>=1.2",
@@ -39,6 +40,8 @@ REQUIRES = [
 DEV = [
     "hypothesis",
     "jsonschema",
+    "mcap-ros2-support",
+    "pillow>=9.1",
     "playwright",
     "types-PyYAML",
     "import-linter>=2.5",

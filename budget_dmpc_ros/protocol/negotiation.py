@@ -99,6 +99,8 @@ class Negotiator:
             sample.budget = self._budgeter.announce(step, sample.cap, math.inf if faults or broken.any() else remaining)
             if self._budgeter.complaint:
                 self.notes.append(self._budgeter.complaint)
+            if sample.budget > max(sample.cap, 0.0) + formation.tolerance:  # its neighbours may never hear of it
+                sample.failures.append(f"cannot certify its fallback: its budget is above the cap, {sample.cap:.4g}")
 
     def decide(self, sample: Sample, late: bool) -> None:
         """After the second barrier: solve unless held or `late`, and accept a plan."""

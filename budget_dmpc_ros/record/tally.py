@@ -56,7 +56,7 @@ class Tally:
     def add(self, frame: Frame) -> None:
         """Judge the step before `frame`, whose outcome its states show."""
         if self._last:
-            self._judge(self._last, frame.states)
+            self._judge(self._last, frame.states, frame.step)
         self._last = frame
         formation, statuses = self._formation, frame.statuses.values()
         if statuses:
@@ -73,11 +73,13 @@ class Tally:
         resting = not patient and all(status.arrived or status.stuck for status in statuses)
         self._resting_since = (frame.step if self._resting_since is None else self._resting_since) if resting else None
 
-    def _judge(self, frame: Frame, after: Array) -> None:
+    def _judge(self, frame: Frame, after: Array, next_step: int) -> None:
         formation, names = self._formation, self._formation.names
         failures = [
             f"{names[agent]}: its packets are missing from the record" for agent in frame.missing(formation.size)
         ]
+        if next_step != frame.step + 1 or (frame.step and not self.steps):
+            failures.append("the record skips steps here")
         for agent, status in frame.statuses.items():
             if not status.certified:
                 failures += [f"{status.sender}: {failure}" for failure in status.failures or ["uncertified"]]
