@@ -10,6 +10,12 @@ file(GLOB messages RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages})
 ament_export_dependencies(rosidl_default_runtime)
 
+# The solver's fast path. Python loads it with ctypes, so it needs no Python headers.
+add_library(budget_dmpc_kernel SHARED kernel/kernel.cpp)
+set_target_properties(budget_dmpc_kernel PROPERTIES CXX_STANDARD 17 CXX_VISIBILITY_PRESET hidden SUFFIX ".so")
+target_compile_options(budget_dmpc_kernel PRIVATE -O3 -ffp-contract=off)
+install(TARGETS budget_dmpc_kernel LIBRARY DESTINATION lib)
+
 if(NOT MESSAGES_ONLY)
   # rosidl has installed a Python package of this name, which rules out ament_python_install_package.
   # Ours goes on top, and its __init__.py must replace the empty one even if their times match.

@@ -13,7 +13,7 @@ endif
 unexport PYTHONDONTWRITEBYTECODE
 
 # The folder is listed so that deleting a message counts as a change.
-PACKAGING := msg $(wildcard msg/*.msg scripts/*_node) CMakeLists.txt package.xml setup.cfg setup.py scripts/build_messages.py
+PACKAGING := msg $(wildcard msg/*.msg kernel/* scripts/*_node) CMakeLists.txt package.xml setup.cfg setup.py scripts/build_messages.py
 
 .PHONY: run test lint test-network test-wheel bench picture schema clean
 .NOTPARALLEL:

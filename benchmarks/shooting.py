@@ -6,7 +6,6 @@ graph for each shape of problem, built before any timing; exact Hessians; smooth
 scaled to 1; a start at the shift; a settled part left out; and calls through buffers, with no conversion of arrays.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -67,9 +66,6 @@ class Transcription:
         self.columns = np.flatnonzero(np.repeat(problem.moving, 3))
         self._balls, self._planes = position_regions(problem)
         self._cones = attitude_regions(problem)
-        if math.isfinite(problem.radius):  # the package's solver aims a little inside the trust region
-            self._balls.radii[:horizon] = problem.radius
-            self._cones.radii[:horizon] = problem.radius / formation.attitude_length
 
         guess = problem.shift.states[:, self._rows]
         if self._slews:

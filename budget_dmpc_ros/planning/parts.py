@@ -17,12 +17,14 @@ from budget_dmpc_ros.model.dynamics import response_matrices
 from budget_dmpc_ros.model.objective import RESTING_STAGES
 from budget_dmpc_ros.model.terminal import GoalTerminal
 from budget_dmpc_ros.planning.problem import LocalProblem
-from budget_dmpc_ros.planning.regions import TRUST_BACKOFF, Balls, attitude_regions, position_regions
+from budget_dmpc_ros.planning.regions import Balls, attitude_regions, position_regions
 from budget_dmpc_ros.planning.sensitivity import AttitudeSensitivity
 from budget_dmpc_ros.scenario.formation import Formation
 
 # The last input keeps this share of its range, for the correction that brings a plan exactly to rest.
-LAST_INPUT_SHARE = 0.98
+LAST_INPUT_SHARE = 0.998
+# The SQP aims this fraction inside the trust region, so that an early iterate is already admissible.
+TRUST_BACKOFF = 5e-4
 
 
 class Program(ABC):
@@ -119,6 +121,7 @@ class Part(Program):
         self.reach = np.full(len(balls.radii) + extra, min(problem.radius / scale, 1e9))
         self.leeway = np.full(len(self.reach), 0.2 * formation.tolerance / max(scale, 1.0))
         if math.isfinite(problem.radius):
+            balls.radii[:horizon] *= 1 - TRUST_BACKOFF
             self.leeway[:horizon] += TRUST_BACKOFF * problem.radius / scale
             self.reach[:horizon] *= 0.5
         # The input and slew terms are u' H u / 2 + linear' u + constant.

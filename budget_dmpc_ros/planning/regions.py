@@ -4,6 +4,7 @@ Stages are numbered from 0 for the first predicted one. Between samples, separat
 taken from the shifts. Both agents of a pair find the same plane, and translation becomes a convex problem.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,6 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, dot, nearest_on_chords, unit
 from budget_dmpc_ros.model.edges import Range, RelativeAttitude, Separation
 from budget_dmpc_ros.planning.problem import LocalProblem
-
-# Solvers aim this fraction inside the trust region, so that an early iterate is already admissible.
-TRUST_BACKOFF = 5e-4
 
 
 class Balls(NamedTuple):
@@ -35,10 +33,8 @@ class Planes(NamedTuple):
 
 
 def _trust(problem: LocalProblem, columns: slice, radius: float) -> Balls:
-    count = problem.formation.horizon if np.isfinite(radius) else 0
-    return Balls(
-        np.arange(count), problem.shift.states[1 : count + 1, columns], np.full(count, radius * (1 - TRUST_BACKOFF))
-    )
+    count = problem.formation.horizon if math.isfinite(radius) else 0
+    return Balls(np.arange(count), problem.shift.states[1 : count + 1, columns], np.full(count, radius))
 
 
 def _joined(balls: list[Balls]) -> Balls:

@@ -8,6 +8,7 @@ import numpy as np
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.edges import CustomEdge
 from budget_dmpc_ros.planning.joint import Joint
+from budget_dmpc_ros.planning.kernel import Kernel, library
 from budget_dmpc_ros.planning.parts import Part, Rotation, Translation
 from budget_dmpc_ros.planning.problem import LocalProblem, Solution
 from budget_dmpc_ros.planning.sensitivity import AttitudeSensitivity
@@ -26,14 +27,21 @@ def _inputs(problem: LocalProblem, parts: list[Part], point: Array) -> Array:
 
 
 class GaussNewton:
-    """Solves translation and rotation apart, and together only if a constraint that ties them is in play."""
+    """The compiled kernel where it is built and succeeds, unless not `compiled`; otherwise the SQP.
 
-    def __init__(self, formation: Formation, agent: int) -> None:
-        self._sensitivity = AttitudeSensitivity(formation.vehicles[agent].dynamics, formation.horizon)
+    That solves translation and rotation apart, and together only if a constraint that ties them is in play.
+    """
+
+    def __init__(self, formation: Formation, agent: int, compiled: bool = True) -> None:
+        self._model = formation.vehicles[agent].dynamics, formation.horizon
         self._controller = formation.scenario.controller
         self._tied = any(isinstance(edge, CustomEdge) for edge in formation.edges)
+        self._kernel = Kernel(formation, agent) if compiled and not self._tied and library() else None
+        self._sensitivity = AttitudeSensitivity(*self._model)
 
     def __call__(self, problem: LocalProblem) -> Solution:
+        if self._kernel and (solution := self._kernel(problem)):
+            return solution
         most = self._controller.solver.iterations
         parts: list[Any] = [Translation(problem)] if problem.moving[0] or self._tied else []
         parts += [Rotation(problem, self._sensitivity)] if problem.moving[1] or self._tied else []

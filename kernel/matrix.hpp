@@ -1,0 +1,81 @@
+// Small matrices of fixed size, row by row. Eigen would do, but pip users have only a compiler.
+#pragma once
+
+#include <array>
+#include <cmath>
+
+template <int Rows, int Columns>
+struct Matrix {
+  std::array<double, Rows * Columns> data{};
+
+  double& operator()(int row, int column) { return data[row * Columns + column]; }
+  double operator()(int row, int column) const { return data[row * Columns + column]; }
+  double& operator[](int index) { return data[index]; }
+  double operator[](int index) const { return data[index]; }
+
+  Matrix& operator+=(const Matrix& other) {
+    for (int i = 0; i < Rows * Columns; ++i) data[i] += other.data[i];
+    return *this;
+  }
+  friend Matrix operator+(Matrix a, const Matrix& b) { return a += b; }
+  friend Matrix operator-(Matrix a, const Matrix& b) { return a += -1.0 * b; }
+  friend Matrix operator*(double factor, Matrix a) {
+    for (double& entry : a.data) entry *= factor;
+    return a;
+  }
+
+  template <int R, int C = 1>
+  Matrix<R, C> block(int row, int column = 0) const {
+    Matrix<R, C> part;
+    for (int i = 0; i < R; ++i)
+      for (int j = 0; j < C; ++j) part(i, j) = (*this)(row + i, column + j);
+    return part;
+  }
+  template <int R, int C>
+  void add(int row, int column, const Matrix<R, C>& part) {
+    for (int i = 0; i < R; ++i)
+      for (int j = 0; j < C; ++j) (*this)(row + i, column + j) += part(i, j);
+  }
+};
+
+template <int Size>
+using Vector = Matrix<Size, 1>;
+
+template <int R, int K, int C>
+Matrix<R, C> operator*(const Matrix<R, K>& a, const Matrix<K, C>& b) {
+  Matrix<R, C> product;
+  for (int i = 0; i < R; ++i)
+    for (int k = 0; k < K; ++k)
+      for (int j = 0; j < C; ++j) product(i, j) += a(i, k) * b(k, j);
+  return product;
+}
+
+// a' b
+template <int K, int R, int C>
+Matrix<R, C> inner(const Matrix<K, R>& a, const Matrix<K, C>& b) {
+  Matrix<R, C> product;
+  for (int i = 0; i < R; ++i)
+    for (int k = 0; k < K; ++k)
+      for (int j = 0; j < C; ++j) product(i, j) += a(k, i) * b(k, j);
+  return product;
+}
+
+template <int Size>
+double dot(const Vector<Size>& a, const Vector<Size>& b) { return inner(a, b)[0]; }
+
+template <int Size>
+Matrix<Size, Size> identity(double diagonal = 1.0) {
+  Matrix<Size, Size> matrix;
+  for (int i = 0; i < Size; ++i) matrix(i, i) = diagonal;
+  return matrix;
+}
+
+inline Matrix<3, 3> inverse(const Matrix<3, 3>& m) {
+  Matrix<3, 3> adjugate;
+  for (int i = 0; i < 3; ++i)
+    for (int j = 0; j < 3; ++j) {
+      const int a = (i + 1) % 3, b = (i + 2) % 3, c = (j + 1) % 3, d = (j + 2) % 3;
+      adjugate(j, i) = m(a, c) * m(b, d) - m(a, d) * m(b, c);
+    }
+  return (1.0 / (m(0, 0) * adjugate(0, 0) + m(0, 1) * adjugate(1, 0) + m(0, 2) * adjugate(2, 0))) * adjugate;
+}
