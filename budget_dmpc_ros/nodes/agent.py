@@ -2,6 +2,7 @@
 
 import functools
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -10,20 +11,23 @@ from geometry_msgs.msg import PoseStamped, WrenchStamped
 from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
-from budget_dmpc_ros.certificate.packets import Arrival, Budget, Order, PostSolve, Release, Shift, Status
+from budget_dmpc_ros.certificate.packets import Arrival, Budget, Order, Packet, PostSolve, Release, Shift, Status
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes.conversions import body_frame, fill_wrench, to_pose
 from budget_dmpc_ros.nodes.diagnostics import Diagnostics
+from budget_dmpc_ros.nodes.graph import rehearse
 from budget_dmpc_ros.nodes.pilots import ClockPilot, LockstepPilot
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, latched, run
 from budget_dmpc_ros.planning.punctual import Punctual
 from budget_dmpc_ros.planning.start import first_plans
 from budget_dmpc_ros.protocol.agent import Agent
+from budget_dmpc_ros.protocol.proximity import MEMORY
 
 SMALL_FLEET = 8  # up to this size, an agent subscribes to all its neighbours once and for all
 LINGER = 30  # samples for which it stays subscribed to a neighbour that has moved away
+ZEROS = 3  # times that a real vehicle is sent its last, zero wrench, since it may listen best-effort
 _MODES = {"arm": "armed", "hold": "holding", "disarm": "disarmed"}
 
 
@@ -38,8 +42,9 @@ class AgentNode(FormationNode):
             raise ScenarioError(f"the scenario has no agent {name!r}; it has {', '.join(formation.names)}")
         self._mode, self._ordered, self._down = "disarm" if formation.external else "arm", -math.inf, False
         self.origin: float | None = None
+        rehearse(formation, name)
         self.agent = self._new_agent(None if formation.external else first_plans(formation))
-        self._inlet = FaultyInlet(self, name, lambda packet: self.agent.receive(packet))
+        self._inlet = FaultyInlet(self, name, self._deliver)
         for kind in (Shift, Budget, PostSolve, Status, Arrival, *([Order] if formation.external else [])):
             self.advertise(kind, name)
         self._releases = self.listen(Release, "", self._inlet, depth=16)
@@ -65,6 +70,11 @@ class AgentNode(FormationNode):
             planner.solver = Punctual(planner.solver, lambda: agent.solve_deadline() - self.now())
         return agent
 
+    def _deliver(self, packet: Packet) -> None:
+        # While it is disarmed, or has just been restarted, the agent cannot tell which steps are possible.
+        if self.agent.sample or packet.step <= self.agent.step + MEMORY:
+            self.agent.receive(packet)
+
     @property
     def flying(self) -> bool:
         """Whether the agent is armed or holding."""
@@ -83,16 +93,20 @@ class AgentNode(FormationNode):
 
     def obey(self, order: Order) -> None:
         if order.issued > self._ordered:
+            if order.mode != "hold" or self.flying or self.origin is None:  # `hold` never undoes `disarm`
+                self._set_mode(order.mode)
             self._ordered, self.origin = order.issued, order.origin
-            self._set_mode(order.mode)
             if self.formation.external:  # so that a node that restarts finds it, even if the sync node did too
                 self.send(order)
 
     def _on_service(self, mode: str, _: Any, response: Any) -> Any:
-        response.success = mode == "disarm" or self.origin is not None or not self.formation.external
-        response.message = _MODES[mode] if response.success else "arm the whole formation first, with its `arm` service"
-        if response.success:
+        if mode == "hold" and not self.flying:
+            response.message = f"{self._name} is not armed"
+        elif mode == "arm" and self.formation.external and self.origin is None:
+            response.message = "arm the whole formation first, with its `arm` service"
+        else:
             self._set_mode(mode)
+            response.success, response.message = True, _MODES[mode]
         return response
 
     def _on_goal(self, message: Any) -> None:
@@ -162,8 +176,14 @@ class AgentNode(FormationNode):
 
     def _stop(self) -> None:
         """A zero wrench, unless nothing was ever commanded. A simulated plant has had its command for this stamp."""
-        if not math.isnan(self._commanded):
-            self.command(np.zeros(6), self.now() if self.formation.external else self._commanded)
+        if math.isnan(self._commanded):
+            return
+        if not self.formation.external:
+            self.command(np.zeros(6), self._commanded)
+            return
+        for _ in range(ZEROS):
+            self.command(np.zeros(6), self.now())
+            time.sleep(0.01)
 
     def tick(self) -> float:
         now = self.now()

@@ -4,6 +4,7 @@ import atexit
 import math
 import re
 import secrets
+import shlex
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from pathlib import Path
 from budget_dmpc_ros.errors import MissingDependencyError, ScenarioError
 from budget_dmpc_ros.planning.advice import advice
 from budget_dmpc_ros.planning.start import first_plans
+from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.record.folder import SCENARIO, create_folder
 from budget_dmpc_ros.resources import share_dir
 from budget_dmpc_ros.scenario.formation import SYNC, Formation
@@ -53,6 +55,8 @@ class NodeSpec:
 class Graph:
     """`rviz` holds the arguments of rviz2, if it is wanted."""
 
+    options: Options
+    formation: Formation
     namespace: str
     run_id: str
     nodes: list[NodeSpec]
@@ -97,4 +101,23 @@ def prepare(options: Options) -> Graph:
         for name, role in roles.items()
     ]
     rviz = ["-d", str(share_dir() / "resource" / "formation.rviz"), "-f", formation.scenario.plant.frame_id]
-    return Graph(namespace or "/", run_id, nodes, lines, rviz if options.rviz else [])
+    return Graph(options, formation, namespace or "/", run_id, nodes, lines, rviz if options.rviz else [])
+
+
+def restart_command(graph: Graph, name: str, network: bool) -> str:
+    """The shell command that starts one node of a running graph again."""
+    options, file = graph.options, Path(graph.options.scenario)
+    command = ["budget-dmpc", "launch", str(file.absolute()) if file.is_file() else options.scenario]
+    command += [f"--set={override}" for override in options.overrides]
+    command += [f"--nodes={name}", f"--run-id={graph.run_id}", f"--speed={options.speed}"]
+    command += [f"--namespace={graph.namespace}"] * (graph.namespace != "/")
+    return shlex.join(command + ["--network"] * network + ["--use-sim-time"] * options.use_sim_time)
+
+
+def rehearse(formation: Formation, name: str) -> None:
+    """Take a spare agent through one sample, so that nothing is imported or built for the first time in flight."""
+    agent = Agent(formation, formation.index[name], 0)
+    agent.join(0, goal := formation.goals[agent.index])
+    agent.begin(0, 0.0, 0.0)
+    agent.advance(math.inf)
+    agent.execute(goal)

@@ -1,21 +1,30 @@
-"""Starts a graph's nodes as child processes, for machines without `ros2 launch`, and leaves none behind."""
+"""Starts a graph's nodes as child processes, for machines without `ros2 launch`, and leaves none behind.
+
+On Linux the children are forked before any ROS context exists, so the libraries are loaded once and not once a node.
+"""
 
 import ctypes
+import gc
+import importlib
 import importlib.util
 import json
+import multiprocessing
+import multiprocessing.connection
 import os
-import shlex
 import signal
-import subprocess
 import sys
 import time
+from collections.abc import Callable
+from multiprocessing.process import BaseProcess
+from typing import Any
 
 from budget_dmpc_ros.errors import MissingDependencyError
 from budget_dmpc_ros.nodes.dds import dds_environment
-from budget_dmpc_ros.nodes.graph import Graph, NodeSpec
+from budget_dmpc_ros.nodes.graph import Graph, NodeSpec, rehearse, restart_command
+from budget_dmpc_ros.nodes.signals import STOP_SIGNALS, catch_signals
 
 LAST_WORDS = 8.0  # s that nodes have to stop before they are killed
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 
 
 def require_ros() -> None:
@@ -28,71 +37,89 @@ def require_ros() -> None:
         )
 
 
-def command_line(graph: Graph, node: NodeSpec) -> list[str]:
-    """The command that starts `node`."""
-    command = [sys.executable, "-m", f"budget_dmpc_ros.nodes.{node.role}", "--ros-args"]
-    command += ["-r", f"__node:={node.name}", "-r", f"__ns:={graph.namespace}"]
+def _ros_arguments(graph: Graph, node: NodeSpec) -> list[str]:
+    arguments = ["--ros-args", "-r", f"__node:={node.name}", "-r", f"__ns:={graph.namespace}"]
     for name, value in node.parameters.items():
-        command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
-    return command
+        arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+    return arguments
 
 
-def _die_with_parent() -> None:
-    if sys.platform == "linux":
+def _run_rviz() -> None:
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+    os.execvp("rviz2", sys.argv)
+
+
+def _child(main: Callable[[], int | None], argv: list[str], environment: dict[str, str]) -> None:
+    if sys.platform == "linux":  # stop if the launcher is killed, and show the node's name in `ps` and `top`
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        ctypes.CDLL(None).prctl(_PR_SET_NAME, argv[0].encode())
+    os.environ.clear()
+    os.environ.update(environment)
+    sys.argv = argv
+    sys.exit(main())
 
 
-def run_graph(graph: Graph, network: bool) -> int:
-    """Run the nodes until they end or a signal comes. Returns the recorder's exit status, else the nodes' worst."""
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: signals.append(number))
+def _start(graph: Graph, network: bool, children: dict[str, BaseProcess]) -> None:
     environment = dds_environment({"OPENBLAS_NUM_THREADS": "1", **os.environ}, network)
-    commands = {node.name: command_line(graph, node) for node in graph.nodes}
+    programs: list[tuple[Callable[[], int | None], list[str]]] = [
+        (importlib.import_module(f"budget_dmpc_ros.nodes.{node.role}").main, [node.name, *_ros_arguments(graph, node)])
+        for node in graph.nodes
+    ]
     if graph.rviz:
-        commands["rviz2"] = ["rviz2", *graph.rviz, "--ros-args", "-r", f"__ns:={graph.namespace}"]
-    children: dict[str, subprocess.Popen[bytes]] = {}
+        programs.append((_run_rviz, ["rviz2", *graph.rviz, "--ros-args", "-r", f"__ns:={graph.namespace}"]))
+    if agent := next((node.name for node in graph.nodes if node.role == "agent"), None):
+        rehearse(graph.formation, agent)
+    gc.freeze()  # or each child's collector would copy the pages that they share
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)  # a child takes them once it has its own handlers
     try:
-        for name, command in commands.items():
-            children[name] = subprocess.Popen(
-                command, env=environment, stdin=subprocess.DEVNULL, preexec_fn=_die_with_parent
-            )
-        running = list(graph.nodes)
-        while running and not signals:
-            time.sleep(0.05)
-            for node in [node for node in running if children[node.name].poll() is not None]:
-                running.remove(node)
-                status = children[node.name].returncode
-                if status == 2 or (node.vital and (status or node.name == "recorder")):
-                    running.clear()
-                    break
-                if status and node.name != "recorder":
-                    print(
-                        f"{node.name} died with status {status}; the others fly on. To bring it back:\n  {_restart(graph, node, network)}",
-                        file=sys.stderr,
-                    )
+        for main, argv in programs:
+            child = context.Process(target=_child, args=(main, argv, environment))
+            child.start()
+            children[argv[0]] = child
     finally:
-        _stop(list(children.values()))
-    statuses = [children[node.name].returncode for node in graph.nodes]
-    if 2 in statuses:
-        return 2
-    return int(bool(children["recorder"].returncode if "recorder" in children else any(statuses)))
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
 
-def _restart(graph: Graph, node: NodeSpec, network: bool) -> str:
-    settings = node.parameters
-    command = ["budget-dmpc", "launch", str(settings["scenario"]), "--nodes", node.name, f"--run-id={graph.run_id}"]
-    command += ["--speed", str(settings["speed"]), "--namespace", graph.namespace]
-    return shlex.join(command + ["--network"] * network + ["--use-sim-time"] * bool(settings["use_sim_time"]))
+def _watch(graph: Graph, network: bool, children: dict[str, BaseProcess], signals: list[int]) -> None:
+    running = list(graph.nodes)
+    while running and not signals:
+        multiprocessing.connection.wait([children[node.name].sentinel for node in running], timeout=0.1)
+        for node in [node for node in running if not children[node.name].is_alive()]:
+            running.remove(node)
+            status = children[node.name].exitcode or 0
+            if status < 0 or (status == 1 and node.role != "recorder"):
+                print(f"{node.name} died with status {status}; {_outlook(graph, node, network)}", file=sys.stderr)
+            if status == 2 or (node.vital and (status or node.role == "recorder")):
+                return
 
 
-def _stop(children: list[subprocess.Popen[bytes]]) -> None:
+def _outlook(graph: Graph, node: NodeSpec, network: bool) -> str:
+    if node.vital:
+        return "the run cannot go on without it"
+    if node.role == "recorder":
+        return "the others fly on, unrecorded"
+    return f"the others fly on. To bring it back:\n  {restart_command(graph, node.name, network)}"
+
+
+def _stop(children: list[BaseProcess]) -> None:
     for child in children:
         child.terminate()
     deadline = time.monotonic() + LAST_WORDS
     for child in children:
-        try:
-            child.wait(max(deadline - time.monotonic(), 0.0))
-        except subprocess.TimeoutExpired:
+        child.join(max(deadline - time.monotonic(), 0.0))
+        if child.is_alive():
             child.kill()
-            child.wait()
+            child.join()
+
+
+def run_graph(graph: Graph, network: bool) -> int:
+    """Run the nodes until they end or a signal comes. Returns the recorder's exit status, else the nodes' worst."""
+    signals, children = catch_signals(), dict[str, BaseProcess]()
+    try:
+        _start(graph, network, children)
+        _watch(graph, network, children, signals)
+    finally:
+        _stop(list(children.values()))
+    statuses = {node.name: children[node.name].exitcode for node in graph.nodes}
+    return 2 if 2 in statuses.values() else int(bool(statuses.get("recorder", any(statuses.values()))))

@@ -1,11 +1,11 @@
 """What all nodes share: parameters, packet topics, injected faults, and a loop that ends cleanly."""
 
+import gc
 import hashlib
 import heapq
 import itertools
 import math
 import os
-import signal
 import sys
 import time
 from collections.abc import Callable
@@ -22,6 +22,7 @@ from threadpoolctl import threadpool_limits
 from budget_dmpc_ros import msg
 from budget_dmpc_ros.certificate.packets import Order, Packet, foreignness
 from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
+from budget_dmpc_ros.nodes.signals import catch_signals
 from budget_dmpc_ros.record import codec
 from budget_dmpc_ros.scenario.defaults import given
 from budget_dmpc_ros.scenario.formation import Formation
@@ -66,7 +67,8 @@ class FormationNode(Node):
 
     def advertise(self, kind: type[Packet], sender: str = "") -> Any:
         """Open the topic on which this node sends packets of `kind`."""
-        made = self.create_publisher(getattr(msg, kind.__name__), codec.topic(kind, sender), latched(HISTORY))
+        depth = 1 if kind is Order else HISTORY  # a node that restarts must not relive an old `arm`
+        made = self.create_publisher(getattr(msg, kind.__name__), codec.topic(kind, sender), latched(depth))
         self._packet_publishers[kind] = made
         return made
 
@@ -157,9 +159,7 @@ def _executor() -> Any:
 
 def run(make: Callable[[], FormationNode]) -> int:
     """Make a node and run it until it is done or signalled. Returns the exit status."""
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: signals.append(number))
+    signals = catch_signals()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # rclpy's own would close the topics before `close`
     try:
         node = make()
@@ -171,6 +171,7 @@ def run(make: Callable[[], FormationNode]) -> int:
         threadpool_limits(1)
     executor = _executor()
     executor.add_node(node)
+    gc.freeze()  # a full collection of all that was imported would outlast a sample
 
     def pump(seconds: float) -> None:
         # What has arrived is read before any deadline is looked at, or a busy computer would look like a lossy network.

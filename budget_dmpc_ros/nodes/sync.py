@@ -53,9 +53,12 @@ class SyncNode(FormationNode):
     def _issue(self, mode: str) -> str:
         """Order the formation into `mode`. Returns the reason if that cannot be done."""
         now = self.get_clock().now().nanoseconds * 1e-9
-        if self._order is None and self.formation.external:
-            if mode != "arm":
-                return "the formation has not been armed" if mode == "hold" else ""
+        unarmed = self._order.mode == "disarm" if self._order else self.formation.external
+        if unarmed and mode == "hold":
+            return "the formation is not armed"
+        if unarmed and self._order is None:
+            if mode == "disarm":
+                return ""
             waiting = [
                 name for name in self.formation.names if self._ready.get(name, -math.inf) < time.monotonic() - READY_FOR
             ]

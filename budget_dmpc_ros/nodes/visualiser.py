@@ -10,7 +10,7 @@ from nav_msgs.msg import Path
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from visualization_msgs.msg import MarkerArray
 
-from budget_dmpc_ros.certificate.packets import Packet, PostSolve, Status, Truth, foreignness
+from budget_dmpc_ros.certificate.packets import Packet, PostSolve, Status, Truth
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.geometry.vectors import Array, norm
@@ -18,34 +18,13 @@ from budget_dmpc_ros.nodes.conversions import body_frame, to_pose
 from budget_dmpc_ros.nodes.goal_tool import send_all, send_one
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
 from budget_dmpc_ros.protocol.goals import GRACE, NOTICE, review
-from budget_dmpc_ros.record.assembler import Assembler
+from budget_dmpc_ros.record.assembler import LiveAssembler
 from budget_dmpc_ros.record.drawing import encode_path
-from budget_dmpc_ros.record.frame import Frame
 from budget_dmpc_ros.record.scene import Scene
 
 SHORTEST_PERIOD = 0.05  # s between two pictures
 LOAD = 0.05  # the most of its time that the node spends drawing
 REPEAT = 1.0  # s after which an unchanged picture is sent again, for viewers that have just joined
-
-
-class LiveAssembler(Assembler):
-    """Joins a run at any step, and waits for a missing packet for two steps only."""
-
-    def add(self, packet: Packet, now: float) -> str:
-        if self._newest < 0 and not self._frames and not foreignness(self._formation, self._run_id, packet):
-            self.step = max(packet.step, 0)
-            self._newest = self.step - 1
-        return super().add(packet, now)
-
-    def take(self, now: float, stopping: bool = False) -> Frame | None:
-        if self.step > self._newest:
-            return None
-        frame = self._frame(self.step)
-        if min(len(frame.plans), len(frame.statuses)) < self._formation.size and self._newest < self.step + 2:
-            return None
-        del self._frames[self.step], self._flown[self.step]
-        self.step += 1
-        return frame
 
 
 class VisualiserNode(FormationNode):

@@ -68,18 +68,20 @@ class Assembler:
         return self._frames[step]
 
     def take(self, now: float, stopping: bool = False) -> Frame | None:
-        """The next frame, if it is ready. When `stopping`, only the steps that the stop itself cut short are left."""
-        if self.step > self._newest:
+        """The next frame, if it is ready. When `stopping`, the steps that the stop cut short are left, if sound."""
+        if self.step > self._newest or not self._is_ready(self._frame(self.step), now, stopping):
             return None
-        frame = self._frame(self.step)
-        if missing := frame.missing(self._formation.size):
-            overtaken = (self._reported[missing] > self.step + 10).all()
-            outwaited = now > self._flown.get(self.step + (not self._formation.external), np.inf) + GRACE
-            if not (self._newest > self.step + 2 if stopping else overtaken or outwaited):
-                return None
-        del self._frames[self.step], self._flown[self.step]
-        self.step, self._last = self.step + 1, frame
-        return frame
+        del self._flown[self.step]
+        self.step, self._last = self.step + 1, self._frames.pop(self.step)
+        return self._last
+
+    def _is_ready(self, frame: Frame, now: float, stopping: bool) -> bool:
+        if not (missing := frame.missing(self._formation.size)):
+            return True
+        if stopping:
+            return self._newest > self.step + 2 or not all(status.certified for status in frame.statuses.values())
+        overtaken = bool((self._reported[missing] > self.step + 10).all())
+        return overtaken or now > self._flown.get(self.step + (not self._formation.external), np.inf) + GRACE
 
     def closing_frame(self) -> Frame | None:
         """The states after the last frame taken, once known. On an external plant they are the model's prediction."""
@@ -91,3 +93,16 @@ class Assembler:
             if status.state.size:
                 states[agent] = formation.vehicles[agent].dynamics.step(status.state, status.command)
         return Frame(self.step, states)
+
+
+class LiveAssembler(Assembler):
+    """For a viewer: joins a run at any step, needs only plans and statuses, and waits for them for two steps."""
+
+    def add(self, packet: Packet, now: float) -> str:
+        if self._newest < 0 and not self._frames and not foreignness(self._formation, self._run_id, packet):
+            self.step = max(packet.step, 0)
+            self._newest = self.step - 1
+        return super().add(packet, now)
+
+    def _is_ready(self, frame: Frame, now: float, stopping: bool) -> bool:
+        return min(len(frame.plans), len(frame.statuses)) == self._formation.size or self._newest >= self.step + 2

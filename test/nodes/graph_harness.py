@@ -26,12 +26,12 @@ def wait_for(condition, what, timeout=90):
 
 
 def descendants(pid):
-    """The processes below `pid`, as {pid: command line}."""
+    """The processes below `pid`, as {pid: name}."""
     found = {}
     for task in Path(f"/proc/{pid}/task").glob("*/children"):
         with contextlib.suppress(OSError):
             for child in map(int, task.read_text().split()):
-                found[child] = Path(f"/proc/{child}/cmdline").read_text().split("\0")
+                found[child] = Path(f"/proc/{child}/comm").read_text().strip()
                 found |= descendants(child)
     return found
 
@@ -62,7 +62,7 @@ class Process(subprocess.Popen):
 
     def node(self, name):
         """The process id of one of a launch's nodes."""
-        return next(pid for pid, command in descendants(self.pid).items() if f"__node:={name}" in command)
+        return next(pid for pid, found in descendants(self.pid).items() if found == name)
 
 
 class Bench(contextlib.ExitStack):

@@ -1,0 +1,14 @@
+"""The signals that ask a node or a launcher to stop."""
+
+import signal
+
+STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+
+
+def catch_signals() -> list[int]:
+    """A list to which each such signal is added from now on, also one that has been held back."""
+    caught: list[int] = []
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda number, _: caught.append(number))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+    return caught
