@@ -56,7 +56,9 @@ def measured_update(formation: Formation, states: Array, shift: Array) -> Array:
 def mismatch(states: Array, expected: Array) -> Array:
     """The largest difference between the components of two trajectories, whatever the quaternions' signs."""
     gap = np.abs(states - expected)
-    if gap.max(initial=0.0) > SHIFT_TOLERANCE:
+    if not np.count_nonzero(gap):
+        return gap[..., 0, 0]
+    if gap.max() > SHIFT_TOLERANCE:
         gap[..., ATTITUDE] = so3.distance(states[..., ATTITUDE], expected[..., ATTITUDE])[..., None]
     return gap.max(axis=(-1, -2))
 

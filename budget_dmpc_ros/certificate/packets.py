@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, STATE_SIZE
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, STATE_SIZE
+from budget_dmpc_ros.geometry.vectors import Array, dot
 from budget_dmpc_ros.scenario.formation import SYNC, Formation
 
 SHIFT_BARRIER, BUDGET_BARRIER, PLAN_BARRIER = range(3)
@@ -19,8 +19,7 @@ OUTLINE_SIZE = 7
 CLAIM_SIZE = 9
 NO_OUTLINE = 255
 MANIFOLD_TOLERANCE = 1e-9
-_LARGEST = 1e30  # anything above could overflow when it is squared and summed
-_QUATERNION = np.array([0.0] * 6 + [1.0] * 4 + [0.0] * 3)
+_LARGEST = 1e36  # sum of squares; anything above is no position, and could overflow later
 
 
 @dataclass(slots=True)
@@ -158,13 +157,14 @@ def objection(formation: Formation, run_id: int, packet: Packet) -> str:
 def _bad_numbers(values: Array | NDArray[np.float32], size: int) -> str:
     if values.size != size:
         return f"it holds {values.size} numbers where {size} belong"
-    return "" if not size or np.abs(values).max() < _LARGEST else "it holds a value that is not finite"
+    return "" if not size or np.vdot(values, values) < _LARGEST else "it holds a value that is not finite"
 
 
 def _bad_states(states: Array, count: int) -> str:
     if reason := _bad_numbers(states, count * STATE_SIZE):
         return reason
-    lengths = (rows(states * states) @ _QUATERNION).tolist()
+    attitudes = rows(states)[:, ATTITUDE]
+    lengths = dot(attitudes, attitudes).tolist()
     return "" if max(max(lengths) - 1, 1 - min(lengths)) <= MANIFOLD_TOLERANCE else "an attitude is not on SO(3)"
 
 

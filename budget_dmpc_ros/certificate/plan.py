@@ -21,5 +21,5 @@ class Plan(NamedTuple):
 
 
 def shifted_states(states: Array, terminal: Terminal) -> Array:
-    """The states of the shift, which follow from the plan's states alone."""
-    return np.concatenate([states[1:], terminal.extend(states[-1])[0][None]])
+    """The states of the shift, which follow from the plan's states alone. Also for a stack that shares `terminal`."""
+    return np.concatenate([states[..., 1:, :], terminal.extend(states[..., -1, :])[0][..., None, :]], axis=-2)

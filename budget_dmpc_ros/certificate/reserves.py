@@ -3,6 +3,8 @@
 Arrays of reserves are indexed by edge constraint, neighbour and stage 1..H.
 """
 
+import functools
+
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array, Indices
@@ -18,6 +20,7 @@ def reserves(formation: Formation, agent: int, neighbours: Indices, own: Array, 
     return result
 
 
+@functools.lru_cache(maxsize=4)
 def reserve_tolerance(formation: Formation) -> Array:
     """(1 + L) τ, (Q, 1, 1): how negative a reserve can read after two plans were each accepted at tolerance τ."""
     return ((1 + formation.lipschitz) * formation.tolerance)[:, None, None]

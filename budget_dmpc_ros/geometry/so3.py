@@ -1,5 +1,8 @@
 """SO(3) on unit quaternions, stored x y z w. Every function treats q and -q alike and broadcasts."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import TINY, Array, dot, norm
@@ -28,6 +31,8 @@ _MATRIX = np.einsum("ajm,mbi,b->abij", _TABLE[:, :3], _TABLE[:, :, :3], _CONJUGA
 
 def _bilinear(a: Array, b: Array, table: Array) -> Array:
     outer = a[..., :, None] * b[..., None, :]
+    if outer.ndim == 2:
+        return outer.ravel() @ table
     return (outer.reshape(-1, 16) @ table).reshape(*outer.shape[:-2], table.shape[1])
 
 
@@ -57,6 +62,15 @@ def log(q: Array) -> Array:
     vector, scalar = q[..., :3], q[..., 3]
     sine = norm(vector)
     return vector * (np.copysign(2.0, scalar) * np.arctan2(sine, np.abs(scalar)) / (sine + TINY))[..., None]
+
+
+def turn_between(a: Sequence[float], b: Sequence[float]) -> list[float]:
+    """Log(Aᵀ B) for one pair, on plain floats, where NumPy's overhead would exceed the work tenfold."""
+    (i, j, k, s), (x, y, z, w) = a, b
+    u, v, t = s * x - i * w - j * z + k * y, s * y - j * w - k * x + i * z, s * z - k * w - i * y + j * x
+    scalar, sine = i * x + j * y + k * z + s * w, math.hypot(u, v, t)
+    scale = math.copysign(2.0, scalar) * math.atan2(sine, abs(scalar)) / (sine + TINY)
+    return [scale * u, scale * v, scale * t]
 
 
 def distance(a: Array, b: Array) -> Array:

@@ -4,6 +4,8 @@ A state is position, velocity (Hill frame), attitude (x y z w, body to Hill) and
 An input is acceleration (Hill frame) and torque (body frame). A trajectory is a stack of rows.
 """
 
+import math
+
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
@@ -32,6 +34,10 @@ def at_rest(pose: Array) -> Array:
 def error(state: Array, reference: Array) -> Array:
     """The 12 local coordinates e of `state` about `reference`."""
     gap = state - reference
+    if gap.ndim == 1:
+        listed = gap.tolist()
+        listed[ATTITUDE] = so3.turn_between(reference[ATTITUDE].tolist(), state[ATTITUDE].tolist())
+        return np.array(listed)
     turn = so3.log(so3.between(reference[..., ATTITUDE], state[..., ATTITUDE]))
     return np.concatenate([gap[..., TRANSLATION], turn, gap[..., RATE]], axis=-1)
 
@@ -46,6 +52,14 @@ def displace(reference: Array, offset: Array) -> Array:
 def pose_errors(a: Array, b: Array) -> tuple[Array, Array]:
     """Distance in metres and angle in radians between states."""
     return norm(a[..., POSITION] - b[..., POSITION]), so3.distance(a[..., ATTITUDE], b[..., ATTITUDE])
+
+
+def pose_error(a: Array, b: Array) -> tuple[float, float]:
+    """`pose_errors` of two single states, in a fraction of the time."""
+    first, second = a.tolist(), b.tolist()
+    return math.dist(first[POSITION], second[POSITION]), math.hypot(
+        *so3.turn_between(first[ATTITUDE], second[ATTITUDE])
+    )
 
 
 def coupling_distance(a: Array, b: Array, attitude_length: float) -> Array:

@@ -52,6 +52,12 @@ def _rotation_rates(state: Scalars, torque: Scalars, inertia: Scalars) -> list[A
     ]
 
 
+def _along(state: Scalars, span: float, rates: Scalars) -> Scalars:
+    x, y, z, w, p, q, r = state
+    a, b, c, d, e, f, g = rates
+    return x + span * a, y + span * b, z + span * c, w + span * d, p + span * e, q + span * f, r + span * g
+
+
 @dataclass(frozen=True)
 class Dynamics:
     """One vehicle's prediction model f. A torqued rigid body has no closed form, so `exact` turns it by RK4."""
@@ -62,7 +68,7 @@ class Dynamics:
     exact: bool
     substeps: int = 1
 
-    @property
+    @functools.cached_property
     def matrices(self) -> tuple[Array, Array]:
         """A and B of the translation."""
         return translation_matrices(self.mean_motion, self.sample_time, self.exact)
@@ -92,25 +98,24 @@ class Dynamics:
 
     def _runge_kutta(self, state: Scalars, torque: Scalars) -> Scalars:
         h, inertia = self.sample_time / self.substeps, self.inertia
-        half, sixth = h / 2, h / 6
         for _ in range(self.substeps):
             k1 = _rotation_rates(state, torque, inertia)
-            k2 = _rotation_rates([s + half * k for s, k in zip(state, k1, strict=True)], torque, inertia)
-            k3 = _rotation_rates([s + half * k for s, k in zip(state, k2, strict=True)], torque, inertia)
-            k4 = _rotation_rates([s + h * k for s, k in zip(state, k3, strict=True)], torque, inertia)
-            state = [s + sixth * (a + 2 * (b + c) + d) for s, a, b, c, d in zip(state, k1, k2, k3, k4, strict=True)]
+            k2 = _rotation_rates(_along(state, h / 2, k1), torque, inertia)
+            k3 = _rotation_rates(_along(state, h / 2, k2), torque, inertia)
+            k4 = _rotation_rates(_along(state, h, k3), torque, inertia)
+            state = _along(_along(state, h / 6, _along(k1, 1.0, k4)), h / 3, _along(k2, 1.0, k3))
         return state
 
     def step(self, state: Array, command: Array) -> Array:
         """f(x, u) for one state or for a stack of them."""
         a, b = self.matrices
+        if state.ndim == 1:
+            moved = a.dot(state[TRANSLATION]) + b.dot(command[ACCELERATION])
+            return np.array(moved.tolist() + self.turn(state[ROTATION].tolist(), command[TORQUE].tolist()))
         after = np.empty(state.shape)
         after[..., TRANSLATION] = state[..., TRANSLATION] @ a.T + command[..., ACCELERATION] @ b.T
-        if state.ndim == 1:
-            after[ROTATION] = self.turn(state[ROTATION].tolist(), command[TORQUE].tolist())
-        else:
-            parts = [list(np.moveaxis(part, -1, 0)) for part in (state[..., ROTATION], command[..., TORQUE])]
-            after[..., ROTATION] = np.stack(self.turn(parts[0], parts[1], np), axis=-1)
+        parts = [list(np.moveaxis(part, -1, 0)) for part in (state[..., ROTATION], command[..., TORQUE])]
+        after[..., ROTATION] = np.stack(self.turn(parts[0], parts[1], np), axis=-1)
         return after
 
     def roll_out(self, state: Array, inputs: Array) -> Array:
@@ -119,10 +124,10 @@ class Dynamics:
         states = np.empty((len(inputs) + 1, STATE_SIZE))
         states[0] = state
         states[1:, TRANSLATION] = (free @ state[TRANSLATION] + forced @ inputs[:, ACCELERATION].ravel()).reshape(-1, 6)
-        if not (state[10:].any() or inputs[:, TORQUE].any()):
+        rotation, rows = state[ROTATION].tolist(), []
+        if not (any(rotation[4:]) or np.count_nonzero(inputs[:, TORQUE])):
             states[1:, ROTATION] = state[ROTATION]
             return states
-        rotation, rows = state[ROTATION].tolist(), []
         for torque in inputs[:, TORQUE].tolist():
             rotation = self.turn(rotation, torque)
             rows.append(rotation)
@@ -131,10 +136,11 @@ class Dynamics:
 
     def hold_input(self, position: Array) -> Array:
         """The input that keeps a vehicle at rest at `position`: -a_HCW(p, 0) and no torque."""
-        n2 = self.mean_motion**2
-        command = np.zeros((*position.shape[:-1], 6))
-        command[..., ACCELERATION] = position * np.array([-3 * n2, 0.0, n2])
-        return command
+        return position.dot(self._holding)
+
+    @functools.cached_property
+    def _holding(self) -> Array:
+        return np.hstack([-hcw_matrix(self.mean_motion)[:, :3].T, np.zeros((3, 3))])
 
     def stopping_torque(self, rotation: Array) -> Array:
         """The torque, whatever its size, that leaves no angular velocity after one sample."""
@@ -156,7 +162,7 @@ class Dynamics:
 
 @functools.lru_cache(maxsize=16)
 def response_matrices(mean_motion: float, step: float, exact: bool, horizon: int) -> tuple[Array, Array]:
-    """Matrices that give the stacked (p, v) of stages 1..H from (p, v) at stage 0 and from the stacked accelerations."""
+    """The stacked (p, v) of stages 1..H, by (p, v) at stage 0 and by the stacked accelerations."""
     a, b = translation_matrices(mean_motion, step, exact)
     response = np.zeros((horizon + 1, 6, 6 + 3 * horizon))
     response[0, :, :6] = np.eye(6)

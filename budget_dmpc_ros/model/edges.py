@@ -63,20 +63,33 @@ class Range(Edge):
         return norm(own[..., POSITION] - others[..., POSITION]) - self.distance
 
 
+class Pattern:
+    """The formation's shape: where each agent belongs relative to each other, from the scenario's first goals."""
+
+    def __init__(self, goals: Array) -> None:
+        self._goals, self._turns = goals, dict[int, Array]()
+
+    def attitudes(self, others: Array, agent: int, neighbours: Indices) -> Array:
+        """The attitudes at which `agent` has exactly its desired attitude relative to the states `others`."""
+        if agent not in self._turns:  # as 4 x 4 matrices that multiply a quaternion from the right
+            turns = so3.between(self._goals[:, ATTITUDE], self._goals[agent, ATTITUDE])
+            self._turns[agent] = so3.multiply(np.eye(4), turns[:, None])
+        return others[..., ATTITUDE] @ self._turns[agent][neighbours]
+
+    def positions(self, others: Array, agent: int, neighbours: Indices) -> Array:
+        """The positions, likewise."""
+        return others[..., POSITION] + (self._goals[agent, POSITION] - self._goals[neighbours, None, POSITION])
+
+
 @dataclass(frozen=True)
 class RelativeAttitude(Edge):
-    """Geodesic distance of Rᵢᵀ Rⱼ from its value at `references`, the scenario's first goals, which never changes."""
+    """Geodesic distance of Rᵢᵀ Rⱼ from its value in the `pattern`, which no change of goal alters."""
 
     angle: float
-    references: Array
-
-    def matching(self, others: Array, agent: int, neighbours: Indices) -> Array:
-        """The attitudes at which `agent` would have exactly its desired attitude relative to each neighbour."""
-        offsets = so3.between(self.references[neighbours], self.references[agent])
-        return so3.multiply(others[..., ATTITUDE], offsets[:, None])
+    pattern: Pattern
 
     def at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
-        return so3.distance(own[..., ATTITUDE], self.matching(others, agent, neighbours)) - self.angle
+        return so3.distance(own[..., ATTITUDE], self.pattern.attitudes(others, agent, neighbours)) - self.angle
 
 
 class PairConstraint(ABC):

@@ -6,11 +6,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import POSE, POSITION, at_rest, displace, error
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import (
+    ACCELERATION,
+    ATTITUDE,
+    POSITION,
+    RATE,
+    ROTATION,
+    TORQUE,
+    TRANSLATION,
+    displace,
+    error,
+)
 from budget_dmpc_ros.geometry.vectors import Array, dot
 from budget_dmpc_ros.model.dynamics import Dynamics
 
-_SPEEDS = np.array([3, 4, 5, 10, 11, 12])
+_POSE_ONLY = np.array([1.0] * 3 + [0.0] * 3 + [1.0] * 4 + [0.0] * 3)
+_SPEEDS = np.flatnonzero(_POSE_ONLY == 0)
 
 
 @dataclass(frozen=True)
@@ -54,7 +66,7 @@ class RestTerminal(Terminal):
 
     def extend(self, state: Array) -> tuple[Array, Array]:
         """Repeat the pose with exactly zero velocity, so that no residue can accumulate during a long hold."""
-        return at_rest(state[..., POSE]), self.dynamics.hold_input(state[..., POSITION])
+        return state * _POSE_ONLY, self.dynamics.hold_input(state[..., POSITION])
 
 
 @dataclass(frozen=True)
@@ -105,12 +117,26 @@ class GoalTerminal(Terminal):
 
     def value(self, state: Array) -> Array:
         """The terminal cost V_f."""
-        offset = error(state, self.goal)
+        few = state.ndim == 2 and 0 < len(state) < 5  # then quicker one by one
+        offset = np.array([error(row, self.goal) for row in state]) if few else error(state, self.goal)
         return dot(offset @ self.matrix, offset)
 
     def law(self, state: Array) -> Array:
-        command = self.feedforward - error(state, self.goal) @ self.design.gain.T
+        command = self.feedforward - error(state, self.goal).dot(self.design.gain.T)
         return np.minimum(np.maximum(command, -self.limits), self.limits)
+
+    def roll_out(self, state: Array, horizon: int) -> tuple[Array, Array]:
+        """The same as any terminal's, with fewer arrays made on the way: every sample needs one."""
+        gain, (a, b), rows, inputs = self.design.gain, self.dynamics.matrices, [state.tolist()], []
+        bias = self.feedforward + gain[:, :6] @ self.goal[TRANSLATION]
+        drive, attitude, lowest = np.hstack([a, b]), self.goal[ATTITUDE].tolist(), -self.limits
+        for _ in range(horizon):
+            row = rows[-1]
+            wanted = bias - gain.dot(row[TRANSLATION] + so3.turn_between(attitude, row[ATTITUDE]) + row[RATE])
+            inputs.append(command := np.minimum(np.maximum(wanted, lowest), self.limits).tolist())
+            moved = drive.dot(row[TRANSLATION] + command[ACCELERATION]).tolist()
+            rows.append(moved + self.dynamics.turn(row[ROTATION], command[TORQUE]))
+        return np.array(rows), np.array(inputs)
 
     def excess(self, state: Array) -> Array:
         return self.value(state) - self.level

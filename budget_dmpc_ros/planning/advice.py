@@ -47,7 +47,7 @@ def advice(formation: Formation) -> list[str]:
         )
     if bounds[0] < 0.999 * position or bounds[1] < 0.999 * attitude:
         lines.append(
-            f"warning: this plant calls for {position:.3g} m and {attitude:.3g} rad; a step beyond the bounds is uncertified."
+            f"warning: the plant needs {position:.3g} m and {attitude:.3g} rad; steps beyond a bound are uncertified."
         )
     if pairs := unprotected_pairs(formation):
         listed = ", ".join(f"{first} and {second}" for first, second in pairs[:10]) + (

@@ -8,6 +8,7 @@ from collections import deque
 
 import numpy as np
 
+from budget_dmpc_ros.geometry.so3 import turn_between
 from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, RATE, ROTATION, TORQUE, TRANSLATION, VELOCITY, flatten
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
@@ -21,17 +22,6 @@ MODEL_ERROR_MEMORY = 0.3  # s for which the error in a commanded acceleration is
 SURPRISE = 5.5  # standard deviations; three Gaussian axes pass it once in a million draws
 SHOVE = 50.0  # a shove is first taken to change the velocity by this many pose deviations a second
 UNKNOWN = 1e4  # variance of a velocity of which nothing is known
-
-
-def _turn_between(first: list[float], second: list[float]) -> list[float]:
-    """Log(Aᵀ B) of two quaternions, to second order in the angle."""
-    (a, b, c, d), (x, y, z, w) = first, second
-    scale = math.copysign(2.0, a * x + b * y + c * z + d * w)
-    return [
-        scale * (d * x - a * w - b * z + c * y),
-        scale * (d * y - b * w - c * x + a * z),
-        scale * (d * z - c * w - a * y + b * x),
-    ]
 
 
 class _PoseFilter:
@@ -158,7 +148,7 @@ class Estimator:
             self._turning.predict(span, math.hypot(roll / a, pitch / b, yaw / c))
 
         offset = [measured[axis] - state[axis] for axis in range(3)]
-        turn = _turn_between(state[ATTITUDE], measured[ATTITUDE])
+        turn = turn_between(state[ATTITUDE], measured[ATTITUDE])
         position_gain, velocity_gain = self._moving.correct(offset)
         attitude_gain, rate_gain = self._turning.correct(turn)
         for axis in range(3):

@@ -9,7 +9,7 @@ import numpy as np
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, at_rest
-from budget_dmpc_ros.geometry.vectors import Array, norm, unit
+from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.scenario.formation import Formation
 
 LEAD = 4.0  # budgets between the end of the plan and its aim
@@ -87,7 +87,7 @@ class Guidance:
             self._heading = None
 
     def room(self, end: Array) -> Array:
-        """The reserve to keep on each edge to each agent, (Q, N): less than the goals leave, once the goal is near."""
+        """The reserve to keep on each edge to each agent, (Q, N). Near the goal it is less than the goals leave."""
         formation, coupling = self._formation, self._formation.scenario.coupling
         wanted = min(ROOM * formation.max_budget, 0.6 * coupling.min_distance)
         wanted = min(wanted, ((coupling.max_distance or math.inf) - coupling.min_distance) / 4)
@@ -96,7 +96,7 @@ class Guidance:
         return np.minimum(wanted * formation.lipschitz[:, None], allowed) * 0.5**self._halvings
 
     def aim(self, end: Array, ends: Array, room: Array) -> Array:
-        """The pose to pull towards, given the `ends` (n, 3) of the others' plans and the `room` (n,) to keep from them."""
+        """The pose to pull towards, given the `ends` (n, 3) of others' plans and the `room` (n,) to keep there."""
         formation, space = self._formation, self._formation.workspace
         lead = LEAD * formation.max_budget
         position, to_goal = self.goal[POSITION], self.goal[POSITION] - end[POSITION]
@@ -130,6 +130,9 @@ class Guidance:
         ranges = norm(offsets)
         near = ranges < sight + radii
         offsets, ranges, radii = offsets[near], ranges[near], radii[near]
+        if not len(radii):
+            self._heading = None
+            return ahead
         # A sphere that holds the end, or only grazes the goal, must not bar every way.
         from_goal = norm(offsets - distance * ahead)
         radii = np.minimum(np.where(from_goal > 0.6 * radii, np.minimum(radii, from_goal), radii), ranges) * (1 - 1e-6)
@@ -137,7 +140,8 @@ class Guidance:
             self._heading = None
             return ahead
         up = self._axes[0] if abs(ahead @ self._axes[0]) < 0.9 else self._axes[1]
-        right = unit(_cross(ahead, up))
+        right = _cross(ahead, up)
+        right /= math.hypot(*right.tolist())
         right = math.cos(self._roll) * right + round(math.sin(self._roll), 12) * _cross(right, ahead)
         directions = self._fan @ np.array([ahead, right, _cross(right, ahead) * (not formation.planar)])
         shortfall = 1 - np.minimum(_free_length(directions, offsets, ranges, radii) / sight, 1.0)

@@ -20,13 +20,13 @@ from budget_dmpc_ros.planning.regions import attitude_regions, position_regions
 from budget_dmpc_ros.scenario.formation import Formation
 
 LIBRARY = "libbudget_dmpc_kernel.so"
-# The duality gap at which it stops, as a share of the cost. Regulation to the goal shows small errors; a transit does not.
+# The duality gap at which it stops, as a share of the cost. Small errors show near a goal, but not in transit.
 ACCURACY = {"rest": 3e-4, "goal": 1e-6}
 
 
 @functools.cache
 def library() -> Any:
-    """The kernel's entry point, from the `lib` folder of the prefix that holds this package; None if it is not there."""
+    """The kernel's entry point, from `lib` in the prefix that holds this package; None if it is not there."""
     for folder in budget_dmpc_ros.__path__:
         for prefix in Path(folder).absolute().parents[:5]:
             if prefix.name == "lib" and (prefix / LIBRARY).is_file():

@@ -10,7 +10,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.budgets import has_margin, is_capped
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.reserves import tightening
-from budget_dmpc_ros.geometry.state import POSITION, pose_errors
+from budget_dmpc_ros.geometry.state import POSITION, pose_error
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.planning.candidates import optimised
 from budget_dmpc_ros.planning.guidance import LEAD, Guidance
@@ -35,12 +35,12 @@ class Situation:
     others: Array
     reserve: Array
     broken: Array
-    astray: bool  # the shift enters a keep-out or leaves the box
-    errors: tuple[Array, Array]  # distance and angle from the goal at each stage of the shift
+    recovering: bool  # some neighbour is `broken`, or the shift enters a keep-out or leaves the box
+    errors: tuple[float, float]  # the furthest that the shift is from the goal, in distance and in angle
 
 
 class Outcome(NamedTuple):
-    """`complaint` says why the optimiser's candidate was not admissible; it is empty if it was, or if none was needed."""
+    """`complaint` says why the optimiser's candidate was not admissible. It is empty if none was needed."""
 
     choice: Choice
     iterations: int
@@ -62,7 +62,7 @@ class Planner:
         neighbours, others = situation.neighbours, situation.others
         required = np.empty(reserve.shape)
         required[:] = tightening(formation, budgets)
-        recovering = situation.astray or bool(situation.broken.any())
+        recovering = situation.recovering
         if recovering:
             required[:, situation.broken] = np.minimum(reserve[:, situation.broken], 0.0)
         aim, keep, moving = self.guidance.goal, required, (True, True)
@@ -73,7 +73,7 @@ class Planner:
             # Each agent of a pair may use half of the reserve above the room, so the room itself is never eaten.
             keep = np.maximum(required, np.minimum(reserve, 0.5 * (reserve + room[:, neighbours, None])))
             distance, angle = situation.errors
-            moving = distance.max() > SETTLED * arrival.position, angle.max() > SETTLED * arrival.attitude
+            moving = distance > SETTLED * arrival.position, angle > SETTLED * arrival.attitude
         if recovering and formation.rests:
             push = escape_direction(formation, agent, shift.states, neighbours, others, reserve)
             keep, moving = required, (True, True)
@@ -108,5 +108,5 @@ class Planner:
 
     def note_progress(self, plan: Plan) -> None:
         """Tell guidance how near the goal the accepted plan ends."""
-        distance, angle = pose_errors(plan.states[-1], self.guidance.goal)
-        self.guidance.note_progress(float(distance + self._formation.attitude_length * angle))
+        distance, angle = pose_error(plan.states[-1], self.guidance.goal)
+        self.guidance.note_progress(distance + self._formation.attitude_length * angle)

@@ -1,5 +1,6 @@
 """One agent's local problem in one sample, and the acceptance rule that judges what a solver makes of it."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,7 +10,6 @@ import numpy as np
 from budget_dmpc_ros.certificate.checks import failed, local_excess, measured_update
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.reserves import reserve_tolerance, reserves
-from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.model.objective import Objective
@@ -69,34 +69,31 @@ def make_objective(
     previous_input: Array,
 ) -> Objective:
     """The paper's stage cost about `aim`, one state or a trajectory. Terms of zero weight are left out."""
-    weights, vehicle = formation.weights, formation.vehicles[agent]
-    own = bool(weights["shift_position"] or weights["shift_attitude"])
-    count = len(neighbours) if weights["relative_position"] or weights["relative_attitude"] else 0
-    targets = np.empty((1 + own + count, *shift.shape))
+    own, count, weights = _weights(formation, len(neighbours))
+    targets = np.zeros((1 + own + count, *shift.shape))
     targets[0] = aim
     if own:
         targets[1] = shift
     if count:
-        goals, formed = formation.goals[neighbours], targets[1 + own :]
-        formed[:] = others
-        formed[..., POSITION] += (vehicle.goal[POSITION] - goals[:, POSITION])[:, None]
-        turns = so3.between(goals[:, ATTITUDE], vehicle.goal[ATTITUDE])
-        formed[..., ATTITUDE] = so3.multiply(others[..., ATTITUDE], turns[:, None])
+        targets[1 + own :, :, POSITION] = formation.pattern.positions(others, agent, neighbours)
+        targets[1 + own :, :, ATTITUDE] = formation.pattern.attitudes(others, agent, neighbours)
+    vehicle = formation.vehicles[agent]
+    feedforward = vehicle.dynamics.hold_input(targets[0, -1, POSITION])
+    return Objective(targets, *weights, formation.weights["slew"], feedforward, previous_input, vehicle.terminal)
+
+
+@functools.lru_cache(maxsize=64)
+def _weights(formation: Formation, neighbours: int) -> tuple[bool, int, tuple[Array, Array, Array, Array]]:
+    """Whether the own shift is a target, how many neighbours are, and the objective's arrays of weights."""
+    weights = formation.weights
+    own = bool(weights["shift_position"] or weights["shift_attitude"])
+    count = neighbours if weights["relative_position"] or weights["relative_attitude"] else 0
     position, attitude = (
         np.array([weights[term]] + own * [weights["shift_" + term]] + count * [weights["relative_" + term]])
         for term in ("position", "attitude")
     )
-    return Objective(
-        targets,
-        position,
-        attitude,
-        np.array([0.0] * 3 + [weights["velocity"]] * 3 + [0.0] * 4 + [weights["rate"]] * 3),
-        np.array([weights["acceleration"]] * 3 + [weights["torque"]] * 3),
-        weights["slew"],
-        vehicle.dynamics.hold_input(targets[0, -1, POSITION]),
-        previous_input,
-        vehicle.terminal,
-    )
+    state = np.array([0.0] * 3 + [weights["velocity"]] * 3 + [0.0] * 4 + [weights["rate"]] * 3)
+    return own, count, (position, attitude, state, np.repeat([weights["acceleration"], weights["torque"]], 3))
 
 
 def accept(problem: LocalProblem, candidates: dict[str, Plan]) -> Choice:
@@ -110,16 +107,14 @@ def accept(problem: LocalProblem, candidates: dict[str, Plan]) -> Choice:
         if problem.recovering:  # the step is uncertified already; a candidate need only be no worse
             for name in ESCAPABLE & shift_faults.keys():
                 excess[name] = excess[name] - (shift_faults[name] + tolerance)
-        passed = (np.array(list(excess.values())) <= 0).all(axis=0)
-        passed[0] &= (problem.reserve - problem.required >= -reserve_tolerance(formation)).all()
+        passed = (np.array(list(excess.values())) <= 0).all(axis=0).tolist()
+        passed[0] &= bool((problem.reserve >= problem.required - reserve_tolerance(formation)).all())
         updates = [0.0]
         if candidates:
-            moved = measured_update(formation, states[1:], problem.shift.states)
+            updates += measured_update(formation, states[1:], problem.shift.states).tolist()
             kept = reserves(formation, problem.agent, problem.neighbours, states[1:], problem.others)
-            passed[1:] &= (moved <= problem.radius + tolerance) & (kept >= problem.required - tolerance).all(
-                axis=(1, 2, 3)
-            )
-            updates += moved.tolist()
+            for number, clear in enumerate((kept >= problem.required - tolerance).all(axis=(1, 2, 3)).tolist(), 1):
+                passed[number] &= clear and updates[number] <= problem.radius + tolerance
         costs = problem.objective.value(states, inputs).tolist()
     admissible = [number for number, cost in enumerate(costs) if passed[number] and math.isfinite(cost)]
     best = min(admissible, key=costs.__getitem__, default=0)

@@ -92,8 +92,9 @@ def position_regions(problem: LocalProblem) -> tuple[Balls, Planes | None]:
             regions.append(_outside(problem, np.repeat(space.centers[:, None], formation.horizon + 1, 1), near, radii))
     if space.box is not None:
         regions += _walls(problem, space.box, 0)
-    if formation.rests and (n2 := formation.scenario.world.mean_motion**2):
-        thrust = formation.vehicles[problem.agent].plan_input
+    n2, thrust = formation.scenario.world.mean_motion**2, formation.vehicles[problem.agent].plan_input
+    furthest = math.hypot(*problem.shift.states[-1, POSITION].tolist()) + problem.radius
+    if formation.rests and n2 and 3 * n2 * furthest > thrust[0]:  # the end must be a place that can be held
         regions += _walls(
             problem, np.array([thrust[0] / (3 * n2), 1e15, thrust[2] / n2 or 1e15]), formation.horizon - 1
         )
@@ -108,7 +109,7 @@ def attitude_regions(problem: LocalProblem) -> Balls:
     balls = [_trust(problem, ATTITUDE, reach)]
     for number, near in _reachable(problem) if len(formation.edges) > 1 else ():
         if isinstance(edge := formation.edges[number], RelativeAttitude):
-            centres = edge.matching(problem.others[:, 1:], problem.agent, problem.neighbours)[near]
+            centres = edge.pattern.attitudes(problem.others[:, 1:], problem.agent, problem.neighbours)[near]
             balls.append(
                 Balls(near[1], centres, np.maximum(edge.angle - edge.margin - problem.keep[number][near], 1e-12))
             )

@@ -17,7 +17,7 @@ SWEEPS = 3
 MOST_SEARCHES = 24
 _ADVICE = {
     True: "Under `terminal: rest` every agent must be able to brake within the horizon, clear of the others.",
-    False: "Under `terminal: goal` every agent must reach its terminal set within the horizon; `terminal: rest` has no such limit.",
+    False: "Under `terminal: goal` every agent must reach its terminal set within the horizon; try `rest`.",
 }
 
 

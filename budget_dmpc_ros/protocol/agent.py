@@ -1,6 +1,6 @@
 """One spacecraft's state machine. Its driver calls `begin`, then `receive` and `advance`, then `execute`, each sample.
 
-The rounds of sample t need no measurement, so they run while sample t - 1 is flown, and computing never delays a command.
+The rounds of sample t need no measurement, so they run while sample t - 1 is flown, and never delay a command.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from budget_dmpc_ros.certificate import packets
 from budget_dmpc_ros.certificate.packets import Arrival, Budget, Packet, PostSolve, Release, Shift, Status
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.geometry.state import POSE, pose_errors
+from budget_dmpc_ros.geometry.state import POSE
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 from budget_dmpc_ros.planning.start import fresh_plan
@@ -30,7 +30,7 @@ _NONE = np.empty(0)
 
 
 class Agent:
-    """With the fleet's jointly checked `first_plans` it is certified from step 0; without, it starts from a measurement."""
+    """With the fleet's jointly checked `first_plans` it is certified from step 0; else it starts from a measurement."""
 
     def __init__(
         self, formation: Formation, index: int, run_id: int, first_plans: Sequence[Plan] | None = None
@@ -169,11 +169,7 @@ class Agent:
             sample.failures.append(
                 f"it strays {worst[0]:.3g} m and {worst[1]:.3g} rad from its plan, beyond the tracking bound"
             )
-        distance, angle = pose_errors(plan.states, self.goals.goals[self.index])
-        arrival = self.formation.scenario.controller.arrival
-        arrived = bool(
-            distance.max() <= arrival.position and angle.max() <= arrival.attitude and not (strayed or self._blind)
-        )
+        arrived = not (strayed or self._blind) and self._progress.is_parked(plan.states, self.goals.goals[self.index])
         progress = arrived, self._progress.stuck(sample, negotiator.planner.guidance, arrived, self.holding)
         if state is not None and (strayed or not negotiator.viable):
             self.join(sample.step + 1, self._vehicle.dynamics.step(state, command))

@@ -9,6 +9,7 @@ from budget_dmpc_ros.certificate.checks import SHIFT_TOLERANCE, measured_update,
 from budget_dmpc_ros.certificate.packets import Budget, PostSolve, Shift, rows
 from budget_dmpc_ros.certificate.plan import shifted_states
 from budget_dmpc_ros.certificate.reserves import pair_caps, reserves
+from budget_dmpc_ros.geometry.state import STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.protocol.proximity import MEMORY, drift
 from budget_dmpc_ros.scenario.formation import Formation
@@ -43,22 +44,27 @@ class Inbox:
         A lost shift is no loss if the plan before it arrived, since the one follows from the other.
         """
         formation, announced, earlier = self._formation, self.shifts[step], self.plans[step - 1]
-        known, failures, senders, expected = {}, [], [], []
-        for sender in wanted:
-            if sender in earlier:
-                known[sender] = shifted_states(rows(earlier[sender].states), formation.vehicles[sender].terminal)
-            if packet := announced.get(sender):
-                if packet.anchor == step > 0:
-                    failures.append(f"{packet.sender} abandoned its plan and started afresh")
-                elif sender in known:
-                    senders.append(sender)
-                    expected.append(known[sender])
-                known[sender] = rows(packet.states)
+        senders, known = [sender for sender in wanted if sender in earlier], {}
         if senders:
-            gaps = mismatch(np.array([known[sender] for sender in senders]), np.array(expected))
+            plans = np.array([earlier[sender].states for sender in senders]).reshape(len(senders), -1, STATE_SIZE)
+            terminals = [formation.vehicles[sender].terminal for sender in senders]
+            # Resting is the same for every vehicle, so those shifts are made all at once.
+            expected = (
+                shifted_states(plans, terminals[0])
+                if formation.rests
+                else np.array(list(map(shifted_states, plans, terminals)))
+            )
+            known = dict(zip(senders, expected, strict=True))
+        heard = {sender: announced[sender] for sender in wanted if sender in announced}
+        known |= {sender: rows(packet.states) for sender, packet in heard.items()}
+        afresh = [sender for sender, packet in heard.items() if packet.anchor == step > 0]
+        failures = [f"{formation.names[sender]} abandoned its plan and started afresh" for sender in afresh]
+        if senders:
+            gaps = mismatch(np.array([known[sender] for sender in senders]), expected)
             for sender, gap in zip(senders, gaps.tolist(), strict=True):
-                if gap > SHIFT_TOLERANCE:
+                if gap > SHIFT_TOLERANCE and sender not in afresh:
                     failures.append(f"{formation.names[sender]}'s shift does not follow from its plan, by {gap:.3g}")
+        known = dict(sorted(known.items()))
         self._committed[step] = dict(known)
         return known, failures
 

@@ -51,7 +51,7 @@ class Negotiator:
             sample.awaited = self.proximity.near(sample.step).tolist()
 
     def unaccounted(self, sample: Sample, known: list[int]) -> list[int]:
-        """The hold rule: the neighbours that forbid a move, since neither their shift nor proof of distance is at hand."""
+        """The hold rule: neighbours forbid a move if neither their shift nor proof of their distance is at hand."""
         missing = set(sample.awaited).difference(known)
         return [
             sender for sender in sorted(missing) if not self.inbox.is_clear(sample.step, sender, sample.shift.states)
@@ -67,20 +67,21 @@ class Negotiator:
         self.proximity.ends[neighbours] = others[:, -1, POSITION]
         reserve = reserves(formation, agent, neighbours, shift.states, others)
         broken = ~(reserve >= -reserve_tolerance(formation)).all(axis=(0, 2))
-        if broken.any():
+        if any_broken := bool(broken.any()):
             sample.failures.append("the shifts break " + worst_edge(formation, agent, neighbours, reserve))
             self.established = False
         # The acceptance rule checks every shift; one that is not known to be sound is checked before the budget, too.
         faults = {} if self.established else failed(local_excess(formation, agent, *shift))
         self.viable = faults.keys() <= ESCAPABLE
-        errors = pose_errors(shift.states, self.planner.guidance.goal)
+        distance, angle = (max(each.tolist()) for each in pose_errors(shift.states, self.planner.guidance.goal))
+        recovering = bool(faults) or any_broken
         sample.situation = Situation(
-            step, shift, self.previous_input, neighbours, others, reserve, broken, bool(faults), errors
+            step, shift, self.previous_input, neighbours, others, reserve, broken, recovering, (distance, angle)
         )
 
         silent = self.unaccounted(sample, list(known))
         settled = self.anchor == 0 or step >= self.anchor + MEMORY
-        if not self.established and settled and not (silent or faults or broken.any()):
+        if not self.established and settled and not (silent or recovering):
             self.established = True
         if not self.established:
             sample.failures.append("its plan is not yet shown to be clear of all others")
@@ -95,8 +96,8 @@ class Negotiator:
         if not silent:
             sample.cap = float(sample.pair_caps.min(initial=math.inf))
         if not sample.held:
-            remaining = max(float(errors[0].max()), formation.attitude_length * float(errors[1].max()))
-            sample.budget = self._budgeter.announce(step, sample.cap, math.inf if faults or broken.any() else remaining)
+            remaining = math.inf if recovering else max(distance, formation.attitude_length * angle)
+            sample.budget = self._budgeter.announce(step, sample.cap, remaining)
             if self._budgeter.complaint:
                 self.notes.append(self._budgeter.complaint)
             if sample.budget > max(sample.cap, 0.0) + formation.tolerance:  # its neighbours may never hear of it
@@ -120,7 +121,9 @@ class Negotiator:
             sample.failures.append("the trajectory-only rule has no certificate")
         elif left.size:
             sample.shift_reserve = float(left.min())
-            if not (left >= -reserve_tolerance(formation)).all() and not situation.broken.any():
+            if not (
+                sample.shift_reserve >= 0 or (left >= -reserve_tolerance(formation)).all() or situation.broken.any()
+            ):
                 where = worst_edge(formation, self._agent, situation.neighbours, left)
                 sample.failures.append(
                     f"cannot certify its fallback: a budget above the cap leaves the shift short of {where}"

@@ -3,7 +3,8 @@
 import numpy as np
 
 from budget_dmpc_ros.certificate.checks import keep_out_depth
-from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.state import POSITION, pose_error, pose_errors
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.guidance import Guidance
 from budget_dmpc_ros.protocol.sample import Sample
 from budget_dmpc_ros.scenario.formation import Formation
@@ -19,6 +20,14 @@ class Progress:
         self._formation, self._agent, self._held = formation, agent, 0
         self._limit = formation.scenario.controller.arrival.stuck_after
         self._blockers: dict[str, None] = {}
+
+    def is_parked(self, plan: Array, goal: Array) -> bool:
+        """Whether the whole `plan` stays within the arrival tolerances of `goal`."""
+        arrival = self._formation.scenario.controller.arrival
+        if pose_error(plan[0], goal)[0] > arrival.position:
+            return False
+        distance, angle = pose_errors(plan, goal)
+        return bool(distance.max() <= arrival.position and angle.max() <= arrival.attitude)
 
     def stuck(self, sample: Sample, guidance: Guidance, arrived: bool, told_to_hold: bool) -> str:
         """What blocks the agent after this `sample`; empty unless it has been so for `arrival.stuck_after` samples."""

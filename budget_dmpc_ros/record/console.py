@@ -53,9 +53,8 @@ class Console:
         self.say(f"  arrived at {summary['arrival_time']:.2f} s" if summary["arrived"] else "  not all agents arrived")
         self.say(*(f"  {name} is stuck: {why}" for name, why in summary["stuck"].items()))
         if summary["min_distance"] is not None:
-            self.say(
-                f"  closest approach {summary['min_distance']:.4g} m, limit {self._formation.scenario.coupling.min_distance:g} m"
-            )
+            limit = self._formation.scenario.coupling.min_distance
+            self.say(f"  closest approach {summary['min_distance']:.4g} m, limit {limit:g} m")
         if summary["step_ms"]["median"] is not None:
             self.say(
                 f"  one agent's step {summary['step_ms']['median']:.2f} ms (p99 {summary['step_ms']['p99']:.2f}), "

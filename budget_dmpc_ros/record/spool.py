@@ -20,7 +20,7 @@ class Spool:
         return self._length + len(self._pending)
 
     def commit(self, last: bool = False) -> None:
-        """Write out what is pending, without the tail if it is the `last`. On an error the file is put back as it was."""
+        """Write out what is pending, without the tail if it is the `last`. An error leaves the file as it was."""
         data, self._pending = bytes(self._pending), bytearray()
         try:
             view, offset = memoryview(data if last else data + self._tail), self._length

@@ -116,7 +116,8 @@ class Tally:
             angle <= formation.attitude_tracking_bound + formation.tolerance
         )
         failures = [
-            f"{formation.names[agent]}: ended the step {distance[agent]:.3g} m and {angle[agent]:.3g} rad from its plan, beyond the tracking bound"
+            f"{formation.names[agent]}: ended the step {distance[agent]:.3g} m and {angle[agent]:.3g} rad "
+            "from its plan, beyond the tracking bound"
             for agent in np.flatnonzero(~within)
         ]
         neighbours = [frame.statuses[agent].neighbours for agent in agents]

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY, at_rest
+from budget_dmpc_ros.geometry.state import POSITION, RATE, VELOCITY, at_rest
 from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
 from budget_dmpc_ros.model.dynamics import Dynamics
-from budget_dmpc_ros.model.edges import CustomEdge, Edge, PairConstraint, Range, RelativeAttitude, Separation
+from budget_dmpc_ros.model.edges import CustomEdge, Edge, PairConstraint, Pattern, Range, RelativeAttitude, Separation
 from budget_dmpc_ros.model.terminal import GoalTerminal, RestTerminal, Terminal
 from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS
 from budget_dmpc_ros.model.vehicle import Vehicle, Workspace
@@ -59,6 +59,7 @@ class Formation:
         ]
         self.starts = np.array([vehicle.start for vehicle in self.vehicles])
         self.goals = np.array([vehicle.goal for vehicle in self.vehicles])
+        self.pattern = Pattern(self.goals)
         self.workspace = self._workspace()
         self.edges = self._edges()
         self.lipschitz = np.array([edge.lipschitz(self.attitude_length) for edge in self.edges])
@@ -165,7 +166,7 @@ class Formation:
             edges.append(Range("max_distance", 1, 0, margin(1, 0), coupling.max_distance))
         if coupling.max_relative_angle is not None:
             angle = coupling.max_relative_angle
-            edges.append(RelativeAttitude("max_relative_angle", 0, 1, margin(0, 1), angle, self.goals[:, ATTITUDE]))
+            edges.append(RelativeAttitude("max_relative_angle", 0, 1, margin(0, 1), angle, self.pattern))
         for number, custom in enumerate(coupling.custom):
             key = ("coupling", "custom", number, "type")
             made = instantiate(custom.type, PairConstraint, key, **custom.parameters)  # type: ignore[type-abstract]

@@ -29,7 +29,7 @@ class Fleet:
     ) -> None:
         if formation.external:
             raise ScenarioError(
-                "an external plant needs `budget-dmpc launch`; to rehearse the flight, add --set plant.model=continuous",
+                "an external plant needs `budget-dmpc launch`; to rehearse, add --set plant.model=continuous",
                 ("plant", "model"),
             )
         self.formation = formation

@@ -16,7 +16,7 @@ Watcher = Callable[[Frame, Tally], bool | None]
 
 
 def fly(fleet: Fleet, folder: Path | None = None, watcher: Watcher | None = None) -> dict[str, Any]:
-    """Fly `fleet` to the end of its scenario and return the summary. A `folder` from `create_folder` gets the record."""
+    """Fly `fleet` to the end and return the summary. A `folder` from `create_folder` gets the record."""
     writer = RunWriter(folder, fleet.formation, RUN_ID) if folder else None
     tally = writer.tally if writer else Tally(fleet.formation)
     record, finished = writer.add if writer else tally.add, False

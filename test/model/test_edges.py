@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, at_rest, coupling_distance, displace
 from budget_dmpc_ros.geometry.vectors import unit
-from budget_dmpc_ros.model.edges import CustomEdge, PairConstraint, Range, RelativeAttitude, Separation
+from budget_dmpc_ros.model.edges import CustomEdge, PairConstraint, Pattern, Range, RelativeAttitude, Separation
 
 ORIGIN = at_rest(np.array([0.0, 0, 0, 0, 0, 0, 1]))
 REFERENCES = unit(np.random.default_rng(9).standard_normal((2, 4)))
@@ -21,7 +21,9 @@ EDGES = {
     "separation": Separation("s", 1, 0, 0, 0.7, between_samples=False),
     "chords": Separation("s", 1, 0, 0, 0.7, between_samples=True),
     "range": Range("r", 1, 0, 0, 2.0),
-    "attitude": RelativeAttitude("a", 0, 1, 0, 0.4, REFERENCES),
+    "attitude": RelativeAttitude(
+        "a", 0, 1, 0, 0.4, Pattern(at_rest(np.hstack([np.zeros((len(REFERENCES), 3)), REFERENCES])))
+    ),
     "custom": CustomEdge("c", 1, 0, 0, Above(), frozenset({(0, 1)})),
 }
 every_edge = pytest.mark.parametrize("edge", EDGES.values(), ids=EDGES)

@@ -7,6 +7,7 @@ from flights import HEAD_ON, flight, problems_of, scenario
 
 from budget_dmpc_ros.planning.candidates import optimised
 from budget_dmpc_ros.planning.joint import Joint
+from budget_dmpc_ros.planning.kernel import Kernel, library
 from budget_dmpc_ros.planning.parts import Rotation, Translation
 from budget_dmpc_ros.planning.problem import accept
 from budget_dmpc_ros.planning.sensitivity import AttitudeSensitivity
@@ -53,15 +54,20 @@ def test_derivatives_match_finite_differences(case):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_gauss_newton_reaches_the_cost_of_slsqp(case):
+def test_the_kernel_and_the_sqp_reach_the_cost_of_slsqp(case):
+    assert library(), "the compiled kernel is not installed"
     for problem in problems(case):
-        problem, costs = dataclasses.replace(problem, moving=(True, True)), []
-        for solver in (GaussNewton, Slsqp):
-            plan = optimised(problem, solver(problem.formation, problem.agent))[0]
-            costs.append(problem.objective.value(*plan))
-            if solver is GaussNewton:
-                assert "optimiser" in accept(problem, {"optimiser": plan}).admissible
-        assert costs[0] == pytest.approx(costs[1], rel=1e-3)
+        problem, made = dataclasses.replace(problem, moving=(True, True)), (problem.formation, problem.agent)
+        kernel = GaussNewton(*made) if case == "active terminal set" else Kernel(*made)
+        plans = [optimised(problem, solver)[0] for solver in (kernel, GaussNewton(*made, compiled=False), Slsqp(*made))]
+        for plan in plans[:2]:
+            assert "optimiser" in accept(problem, {"optimiser": plan}).admissible
+            assert problem.objective.value(*plan) == pytest.approx(problem.objective.value(*plans[2]), rel=1e-3)
+
+
+def test_without_the_kernel_the_sqp_flies_a_manoeuvre(monkeypatch):
+    monkeypatch.setattr("budget_dmpc_ros.planning.solvers.library", lambda: None)
+    assert not flight("gather3").check_arrived().summary["fallbacks"]
 
 
 def test_the_solvers_cost_is_the_checkers_but_for_the_fixed_first_stage():
