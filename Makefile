@@ -23,7 +23,8 @@ run: $(VENV)/.installed
 
 test: lint $(VENV)/.tf2
 	scripts/require.sh browser
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not root and not realtime'
+	$(BIN)/pytest -m realtime
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check

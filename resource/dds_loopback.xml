@@ -27,6 +27,8 @@
   </participant>
   <data_writer profile_name="prompt" is_default_profile="true">
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+    <!-- Loopback seldom loses a packet, so readers are not asked to acknowledge each one. -->
+    <qos><disable_heartbeat_piggyback>true</disable_heartbeat_piggyback></qos>
     <times><heartbeat_period><sec>0</sec><nanosec>500000000</nanosec></heartbeat_period></times>
   </data_writer>
 </profiles>

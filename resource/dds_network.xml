@@ -1,8 +1,17 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- Fast DDS on every interface, with quick discovery, and a lost packet sent again within a sample rather than 3 s. -->
 <profiles xmlns="http://www.eprosima.com">
+  <!-- UDP alone: shared memory keeps the segments of a killed node, and takes containers for one host. -->
+  <transport_descriptors>
+    <transport_descriptor>
+      <transport_id>udp</transport_id>
+      <type>UDPv4</type>
+    </transport_descriptor>
+  </transport_descriptors>
   <participant profile_name="network" is_default_profile="true">
     <rtps>
+      <userTransports><transport_id>udp</transport_id></userTransports>
+      <useBuiltinTransports>false</useBuiltinTransports>
       <builtin>
         <discovery_config>
           <leaseAnnouncement><sec>0</sec><nanosec>250000000</nanosec></leaseAnnouncement>

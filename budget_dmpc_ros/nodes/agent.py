@@ -159,13 +159,10 @@ class AgentNode(FormationNode):
         self._diagnostics.note(status)
         for text in status.notes:
             self.warn(text)
-        if status.failures or status.stuck:
-            self.warn(
-                f"step {status.step} is uncertified: {status.failures[0]}"
-                if status.failures
-                else f"stuck: {status.stuck}",
-                "verdict",
-            )
+        for failure in status.failures[:1]:
+            self.warn(f"step {status.step} is uncertified: {failure}", kind=failure[:9])
+        if status.stuck:
+            self.warn(f"stuck: {status.stuck}", kind="stuck")
         return status.command
 
     def command(self, wrench: Array, seconds: float) -> None:

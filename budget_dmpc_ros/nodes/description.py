@@ -1,5 +1,6 @@
 """The graph as a launch_ros description. The launch files differ only in their default scenario."""
 
+import os
 import shlex
 from typing import Any
 
@@ -10,6 +11,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from budget_dmpc_ros.errors import BudgetDmpcError
 from budget_dmpc_ros.nodes.arguments import LAUNCH_ARGUMENTS, launch_options
+from budget_dmpc_ros.nodes.dds import dds_environment
 from budget_dmpc_ros.nodes.graph import prepare
 
 
@@ -19,6 +21,7 @@ def _actions(context: Any) -> list[Any]:
     except BudgetDmpcError as error:
         raise SystemExit(f"error: {error}") from None
     actions = [LogInfo(msg=line) for line in (*graph.advice, f"run_id:={shlex.quote(graph.run_id)}")]
+    environment = dds_environment({"OPENBLAS_NUM_THREADS": "1", **os.environ}, network=True)
     for node in graph.nodes:
         actions.append(
             Node(
@@ -29,7 +32,7 @@ def _actions(context: Any) -> list[Any]:
                 parameters=[
                     {name: ParameterValue(value, value_type=type(value)) for name, value in node.parameters.items()}
                 ],
-                additional_env={"OPENBLAS_NUM_THREADS": "1"},
+                additional_env={name: value for name, value in environment.items() if name not in os.environ},
                 output="screen",
                 on_exit=[Shutdown(reason=f"{node.name} has ended")] if node.vital else None,
             )

@@ -26,7 +26,7 @@ class Diagnostics:
     def note(self, status: Status) -> None:
         """Take in the report on a sample."""
         self._last = status
-        self._failure = "; ".join(status.failures) or self._failure
+        self._failure = self._failure or "; ".join(status.failures)  # the first names the cause
         self._note = "; ".join(status.notes) or self._note
         self._counts.update(
             uncertified_steps=int(not status.certified),
@@ -41,26 +41,20 @@ class Diagnostics:
         return time.monotonic() >= self._sent + PERIOD
 
     def publish(self, mode: str, trouble: str) -> None:
-        """`mode` is armed, holding, disarmed or starting; `trouble` names a silent or unusable topic."""
+        """`mode` is armed, holding or disarmed; `trouble` names a silent or unusable topic."""
         last, flying = self._last, mode in ("armed", "holding")
         certificate = (
             "none" if not (last and flying) else "uncertified" if self._failure or not last.certified else "certified"
         )
         caution = last and flying and (last.stuck or last.held or (last.fallback and "on its fallback"))
-        level = (
-            DiagnosticStatus.ERROR
-            if trouble or self._failure
-            else DiagnosticStatus.WARN
-            if caution
-            else DiagnosticStatus.OK
-        )
+        level = DiagnosticStatus.WARN if caution else DiagnosticStatus.OK
         values: dict[str, object] = {"mode": mode, "certificate": certificate}
         if last:
             values |= {"step": last.step, "budget": last.budget, "reserve": last.shift_reserve}
             values |= {"solve_time": last.solve_time, "tracking_error": last.position_error, "arrived": last.arrived}
         values |= {**self._counts, "last_note": self._note}
         entry = DiagnosticStatus(
-            level=level,
+            level=DiagnosticStatus.ERROR if trouble or self._failure else level,
             name=f"budget_dmpc: {self._id}",
             message=trouble or self._failure or caution or (certificate if flying else mode),
             hardware_id=self._id,

@@ -3,6 +3,7 @@
 On Linux the children are forked before any ROS context exists, so the libraries are loaded once and not once a node.
 """
 
+import contextlib
 import ctypes
 import gc
 import importlib
@@ -60,6 +61,13 @@ def _child(main: Callable[[], int | None], argv: list[str], environment: dict[st
 
 
 def _start(graph: Graph, network: bool, children: dict[str, BaseProcess]) -> None:
+    from budget_dmpc_ros.nodes.runtime import load_messages  # only after `require_ros`
+
+    if sys.platform == "linux" and not graph.formation.external:
+        # With more nodes than cores, a node that is woken by a packet should not evict the one that is sending it.
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    load_messages()
     environment = dds_environment({"OPENBLAS_NUM_THREADS": "1", **os.environ}, network)
     programs: list[tuple[Callable[[], int | None], list[str]]] = [
         (importlib.import_module(f"budget_dmpc_ros.nodes.{node.role}").main, [node.name, *_ros_arguments(graph, node)])

@@ -9,13 +9,14 @@ from rclpy.duration import Duration
 
 from budget_dmpc_ros.certificate.packets import Budget, Order, Packet, PostSolve, Shift, Status, Truth
 from budget_dmpc_ros.errors import RecordError
-from budget_dmpc_ros.nodes.runtime import FormationNode, run
+from budget_dmpc_ros.nodes.runtime import MOST_AT_ONCE, FormationNode, run
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.record.console import Console
 from budget_dmpc_ros.record.folder import RunWriter
 from budget_dmpc_ros.record.frame import Frame
 
 DEPTH = 2000  # messages a topic may wait while the disk is slow
+NAP = 0.05  # s for which packets gather, since reading many at once costs less
 
 
 class RecorderNode(FormationNode):
@@ -28,6 +29,7 @@ class RecorderNode(FormationNode):
         self._writer = RunWriter(self._folder, formation, self.run_id)
         self._assembler, self._console = Assembler(formation, self.run_id), Console(formation)
         self._orders, self._failed, self._over_since = self.advertise(Order), False, math.inf
+        self._read = 0
         for name in formation.names:
             for kind in (Shift, Budget, PostSolve, Status):
                 self.listen(kind, name, self._on_packet, DEPTH)
@@ -57,7 +59,10 @@ class RecorderNode(FormationNode):
             # Real vehicles are still flying the last command.
             self._over_since = min(self._over_since, self.now())
             self.done = not self.formation.external or self.now() >= self._over_since + self.formation.sample_time
-        return math.inf
+        if self.handled < self._read + MOST_AT_ONCE:
+            time.sleep(NAP)
+        self._read = self.handled
+        return 0.0
 
     def close(self, pump: Callable[[float], None]) -> None:
         formation, ended = self.formation, self.done

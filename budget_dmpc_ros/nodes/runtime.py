@@ -12,11 +12,13 @@ from collections.abc import Callable
 from typing import Any
 
 import rclpy
-from rcl_interfaces.msg import ParameterDescriptor
+from nav_msgs.msg import Odometry
+from rcl_interfaces.msg import ParameterDescriptor, ParameterEvent
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
+from rclpy.type_support import check_for_type_support
 from threadpoolctl import threadpool_limits
 
 from budget_dmpc_ros import msg
@@ -147,6 +149,12 @@ class FaultyInlet:
         while self._late and self._late[0][0] <= now:
             self._deliver(heapq.heappop(self._late)[2])
         return self._late[0][0] if self._late else math.inf
+
+
+def load_messages() -> None:
+    """Load the message libraries that every node needs, which rclpy would do on first use."""
+    for kind in (ParameterEvent, Odometry, *(getattr(msg, packet.__name__) for packet in codec.KINDS.values())):
+        check_for_type_support(kind)
 
 
 def _executor() -> Any:

@@ -72,14 +72,17 @@ class Assembler:
         if self.step > self._newest or not self._is_ready(self._frame(self.step), now, stopping):
             return None
         del self._flown[self.step]
-        self.step, self._last = self.step + 1, self._frames.pop(self.step)
-        return self._last
+        frame = self._frames.pop(self.step)
+        frame.statuses = dict(sorted(frame.statuses.items()))  # so that the summary does not depend on who was first
+        self.step, self._last = self.step + 1, frame
+        return frame
 
     def _is_ready(self, frame: Frame, now: float, stopping: bool) -> bool:
         if not (missing := frame.missing(self._formation.size)):
             return True
         if stopping:
-            return self._newest > self.step + 2 or not all(status.certified for status in frame.statuses.values())
+            statuses = (status for waiting in self._frames.values() for status in waiting.statuses.values())
+            return self._newest > self.step + 2 or not all(status.certified for status in statuses)
         overtaken = bool((self._reported[missing] > self.step + 10).all())
         return overtaken or now > self._flown.get(self.step + (not self._formation.external), np.inf) + GRACE
 

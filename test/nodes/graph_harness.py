@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import json
+import math
 import os
 import signal
 import subprocess
@@ -14,6 +15,23 @@ from pathlib import Path
 from budget_dmpc_ros.nodes.dds import dds_environment
 
 ROOT = Path(__file__).parents[2]
+CLI = "-m", "budget_dmpc_ros"
+
+
+def swap(count=3, radius=1.0, **settings):
+    """A short swap across a circle, as a scenario."""
+    angles = [math.tau * number / count for number in range(count)]
+    agents = [
+        {"name": f"sc{number}", "start": {"position": [x, y, 0]}, "goal": {"position": [-x, -y, 0]}}
+        for number, (x, y) in enumerate(((radius * math.cos(a), radius * math.sin(a)) for a in angles), 1)
+    ]
+    return {"coupling": {"min_distance": 0.5}, "controller": {"horizon": 12}, "agents": agents, **settings}
+
+
+def is_running(pid):
+    with contextlib.suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    return False
 
 
 def wait_for(condition, what, timeout=90):
@@ -65,6 +83,31 @@ class Process(subprocess.Popen):
         return next(pid for pid, found in descendants(self.pid).items() if found == name)
 
 
+class Probe:
+    """Drives probe.py."""
+
+    def __init__(self, process):
+        self._process = process
+
+    def tell(self, *command):
+        self._process.tell(json.dumps(command))
+
+    def heard(self, kind):
+        lines = [json.loads(line) for line in self._process.output.split("\n")[:-1] if line.startswith('["')]
+        return [value for name, value in lines if name == kind]
+
+    def call(self, service):
+        """The success and the message of a Trigger service."""
+        before = len(self.heard("answer"))
+        self.tell("call", service)
+        return wait_for(lambda: self.heard("answer")[before:], f"an answer from {service}")[0]
+
+    def diagnosis(self, agent, condition=lambda _: True):
+        """The next entry of `agent` on /diagnostics that meets `condition`."""
+        before = len(self.heard(agent))
+        return wait_for(lambda: [*filter(condition, self.heard(agent)[before:])], f"a diagnosis of {agent}", 40)[0]
+
+
 class Bench(contextlib.ExitStack):
     """Claims a free DDS domain, starts processes on it, and kills whatever is left of them."""
 
@@ -92,9 +135,16 @@ class Bench(contextlib.ExitStack):
     def python(self, *arguments, env=None):
         return self.start(sys.executable, *arguments, env=env)
 
-    def launch(self, scenario, *arguments, out="run", overrides=(), env=None, prefix=()):
+    def probe(self, namespace="/"):
+        return Probe(self.python(Path(__file__).with_name("probe.py"), namespace))
+
+    def write(self, scenario, name="scenario.yaml"):
+        (self.folder / name).write_text(json.dumps(scenario))
+        return self.folder / name
+
+    def launch(self, scenario, *arguments, out="run", overrides=(), env=None, prefix=(), program=CLI):
         sets = [part for override in overrides for part in ("--set", override)]
-        command = ["-m", "budget_dmpc_ros", "launch", scenario, "--out", self.folder / out, *sets, *arguments]
+        command = [*program, "launch", scenario, "--out", self.folder / out, *sets, *arguments]
         return self.start(*prefix, sys.executable, *command, env=env)
 
     def summary(self, out="run"):

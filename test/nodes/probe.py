@@ -1,0 +1,89 @@
+"""An operator with plain rclpy: `probe.py NAMESPACE` prints /diagnostics as JSON, one entry a line.
+
+It reads lines too: ["call", service], ["goal", agent, x, y, z], and ["spoil", agent], which sends damaged copies of
+one of that agent's packets on its topic.
+"""
+
+import copy
+import json
+import math
+import os
+import select
+import sys
+import time
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_srvs.srv import Trigger
+
+from budget_dmpc_ros.msg import Shift
+
+LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def say(kind, value):
+    print(json.dumps([kind, value]), flush=True)
+
+
+def on_diagnostics(message):
+    for entry in message.status:
+        values = {pair.key: pair.value for pair in entry.values}
+        say(entry.hardware_id, {"level": ord(entry.level), "message": entry.message, **values})
+
+
+def spin_until(node, condition):
+    end = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < end, "gave up waiting"
+        rclpy.spin_once(node, timeout_sec=0.02)
+
+
+def call(node, service):
+    client = node.create_client(Trigger, service)
+    spin_until(node, client.service_is_ready)
+    spin_until(node, (answer := client.call_async(Trigger.Request())).done)
+    say("answer", [answer.result().success, answer.result().message])
+
+
+def goal(node, agent, *position):
+    publisher, message = node.create_publisher(PoseStamped, f"{agent}/goal", 5), PoseStamped()
+    message.pose.position.x, message.pose.position.y, message.pose.position.z = map(float, position)
+    spin_until(node, publisher.get_subscription_count)
+    for _ in range(3):  # the agent may learn of the publisher a moment after the publisher has learnt of it
+        publisher.publish(message)
+        time.sleep(0.1)
+
+
+def spoil(node, agent):
+    topic, heard = f"{agent}/pre_solve/shift", []
+    subscription = node.create_subscription(Shift, topic, heard.append, LATCHED)
+    spin_until(node, lambda: heard)
+    node.destroy_subscription(subscription)
+    sound, publisher = heard[0], node.create_publisher(Shift, topic, LATCHED)
+    for field, value in (
+        ("run_id", sound.run_id ^ 1),
+        ("digest", sound.digest ^ 1),
+        ("states", [math.nan, *sound.states[1:]]),
+        ("states", sound.states[:-1]),
+        ("step", -7),
+    ):
+        setattr(packet := copy.deepcopy(sound), field, value)
+        publisher.publish(packet)
+
+
+def main(namespace):
+    rclpy.init()
+    node = rclpy.create_node("probe", namespace=namespace)
+    node.create_subscription(DiagnosticArray, "/diagnostics", on_diagnostics, 20)
+    end = time.monotonic() + 300
+    while time.monotonic() < end:
+        rclpy.spin_once(node, timeout_sec=0.05)
+        if select.select([0], [], [], 0)[0]:
+            for action, *arguments in map(json.loads, os.read(0, 4096).splitlines()):
+                {"call": call, "goal": goal, "spoil": spoil}[action](node, *arguments)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,117 @@
+"""The graph against planar_testbed.py, which runs in wall-clock time and knows nothing of the package."""
+
+import json
+import math
+import os
+import signal
+import time
+from pathlib import Path
+
+import pytest
+from nodes.graph_harness import wait_for
+
+from budget_dmpc_ros import audit, load_scenario
+from budget_dmpc_ros.record.folder import RunFolder
+
+pytestmark = pytest.mark.realtime
+HERE = Path(__file__).parent
+
+
+def start_table(bench, starts, *options):
+    agents = [part for name, pose in starts.items() for part in ("--agent", name, *pose)]
+    table = bench.python(HERE / "planar_testbed.py", *agents, *options)
+    wait_for(lambda: "ready" in table.output, "the testbed")
+    return table
+
+
+def report(table):
+    """What the testbed saw. Every vehicle must have been left with a zero wrench."""
+    table.terminate()
+    assert table.finish() == 0
+    seen = json.loads(table.output.splitlines()[-1])
+    assert all(vehicle["last_wrench"] == [0.0] * 6 for vehicle in seen["agents"].values())
+    assert seen["invalid_wrenches"] == 0 and seen["max_out_of_plane"] == 0
+    assert seen["max_axis_force"] <= 3.0 and seen["max_torque"] <= 0.72
+    return seen
+
+
+def pair(a, b):
+    """Overrides that leave two agents on the air-bearing table, with these goals."""
+    agents = [{"name": name, "goal": {"position": [*goal, 0]}} for name, goal in (("a", a), ("b", b))]
+    return [f"agents={json.dumps(agents)}", "controller.horizon=16"]
+
+
+def test_three_agents_swap_certified_and_nothing_moves_before_arming(bench):
+    launch, probe = bench.launch("air_bearing", "--namespace", "lab"), bench.probe("/lab")
+    probe.diagnosis("lab/sc1", lambda entry: "/lab/sc1/pose is silent (0 publishers)" in entry["message"])
+    assert probe.call("arm") == [False, "no fresh measurement, or no node, for sc1, sc2, sc3"]
+    assert not probe.call("sc1/arm")[0] and not probe.call("hold")[0]
+    agents = load_scenario("air_bearing").agents
+    table = start_table(bench, {agent.name: [*agent.start.position[:2], 0] for agent in agents}, "--namespace", "/lab")
+    probe.diagnosis("lab/sc1", lambda entry: entry["message"] == "disarmed")
+    armed = time.time()
+    wait_for(lambda: probe.call("arm")[0], "arming", 20)
+    wait_for(lambda: bench.summary().get("arrived"), "the swap", 60)
+    os.killpg(launch.pid, signal.SIGINT)
+    assert launch.finish() == 0, launch.output
+
+    seen = report(table)
+    assert seen["min_distance"] >= 0.6
+    for agent in agents:
+        vehicle = seen["agents"][agent.name]
+        assert seen["epoch"] + vehicle["first_wrench_time"] > armed
+        assert math.dist(vehicle["pose"][:2], agent.goal.position[:2]) < 0.03
+    assert seen["agents"]["sc1"]["pose"][2] == pytest.approx(math.pi / 2, abs=0.03)
+    assert bench.summary()["certified"] and audit(bench.folder / "run").passed
+
+
+def test_every_upset_is_reported_and_recovered_from(bench):
+    table, probe = start_table(bench, {"a": [0.29, 0, 0], "b": [-0.29, 0, 0]}), bench.probe()
+    launch = bench.launch("air_bearing", overrides=[*pair([0.5, 0], [-0.5, 0]), "plant.auto_arm=true"])
+
+    def recovers_from(words):
+        entry = probe.diagnosis("a", lambda entry: words in entry["message"])
+        assert entry["level"] == 2
+        probe.diagnosis("a", lambda entry: entry["certificate"] == "certified")
+
+    recovers_from("the shifts break")
+    table.tell("drop a 1.7")
+    recovers_from("/a/pose is silent (1 publishers)")
+    table.tell("nan a 1.7")
+    recovers_from("/a/pose holds NaN")
+    table.tell("shove a 0 0.15")
+    recovers_from("it strays")
+
+    assert probe.call("hold")[0]
+    probe.diagnosis("a", lambda entry: entry["mode"] == "holding" and entry["budget"] == "0.0")
+    assert probe.call("disarm")[0] and not probe.call("hold")[0] and not probe.call("a/hold")[0]
+    probe.diagnosis("a", lambda entry: entry["mode"] == "disarmed")
+    assert probe.call("arm")[0]
+    probe.diagnosis("a", lambda entry: entry["mode"] == "armed" and entry["certificate"] == "certified")
+    launch.terminate()
+    assert launch.finish() == 1
+
+    seen, summary = report(table), bench.summary()
+    assert seen["min_distance"] > 0.57 and math.dist(*(each["pose"][:2] for each in seen["agents"].values())) > 0.7
+    assert summary["finished"] and not summary["certified"] and summary["refused_packets"] == 0
+    frames = list(RunFolder(bench.folder / "run").frames())
+    blind = [frame.statuses[0] for frame in frames if 0 in frame.statuses and not frame.statuses[0].state.size]
+    assert len(blind) >= 20 and not any(status.certified for status in blind)
+    assert any(not frame.statuses for frame in frames[:-1]), "the steps spent disarmed are in the record"
+
+
+def test_odometry_on_simulated_time_and_a_late_solver_that_delays_no_command(bench):
+    options = "--odom", "world", "--reliable", "--clock", 0.8
+    table = start_table(bench, {"a": [0.6, 0, 1.0], "b": [-0.6, 0, -2.0]}, *options)
+    settings = ["plant.source=odom", "plant.twist_frame=world", "plant.auto_arm=true", "steps=45"]
+    overrides = [*pair([0.6, 0.8], [-0.6, -0.8]), *settings]
+    launch = bench.launch("air_bearing", "--use-sim-time", overrides=overrides, program=[HERE / "late_solver.py"])
+    assert launch.finish() == 0, launch.output
+
+    seen, summary = report(table), bench.summary()
+    vehicle = seen["agents"]["a"]
+    assert vehicle["pose"][1] > 0.05 and seen["longest_gap"] < 0.2
+    assert vehicle["last_wrench_time"] - vehicle["first_wrench_time"] == pytest.approx(4.5, abs=0.4)
+    assert summary["certified"] and summary["steps"] == 45 and summary["fallbacks"] >= 10
+    assert any("no answer in time" in note for note in summary["notes"])
+    assert audit(bench.folder / "run").passed

@@ -1,0 +1,120 @@
+"""The graph on a simulated plant, as real processes over DDS."""
+
+import contextlib
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from nodes.graph_harness import descendants, is_running, swap, wait_for
+
+from budget_dmpc_ros import audit, load_run, simulate
+
+
+def local_addresses(pids):
+    """The addresses, in the kernel's hexadecimal, to which these processes' IP sockets are bound."""
+    files = set()
+    for link in (link for pid in pids for link in Path(f"/proc/{pid}/fd").iterdir()):
+        with contextlib.suppress(OSError):
+            files.add(os.readlink(link))
+    tables = [path for name in ("udp", "udp6", "tcp", "tcp6") if (path := Path("/proc/net", name)).exists()]
+    rows = [line.split() for table in tables for line in table.read_text().splitlines()[1:]]
+    return {row[1].partition(":")[0] for row in rows if f"socket:[{row[9]}]" in files}
+
+
+def test_the_papers_graphs_fly_side_by_side_as_simulate_does(bench):
+    folders = {"three_agents": """it's "three": #1 \\ é""", "six_agents": "six"}
+    launches = {
+        name: bench.launch(name, "--speed", 0, "--namespace", f"lab/{name}", "--run-id", "007", out=out)
+        for name, out in folders.items()
+    }
+    for name, launch in launches.items():
+        assert launch.finish() == 0, launch.output
+        run, expected = load_run(bench.folder / folders[name]), simulate(name)
+        assert run.certified and run.summary["refused_packets"] == 0
+        assert "step 0/12" in launch.output and "CERTIFIED: 12 of 12" in launch.output
+        np.testing.assert_allclose(run.states, expected.states, rtol=0, atol=1e-6)
+        assert audit(run.folder).passed
+
+
+def test_swap6_arrives_certified(bench):
+    launch = bench.launch("swap6", "--speed", 0, overrides=["steps=null"])
+    assert launch.finish() == 0, launch.output
+    summary = bench.summary()
+    assert summary["certified"] and summary["arrived"] and summary["min_distance"] >= 0.7
+
+
+def test_nodes_may_start_in_reverse_order_from_separate_launches(bench):
+    launches = []
+    for nodes in ("sc3", "sc2,sc1", "plant", "sync", "recorder"):
+        launches.append(launch := bench.launch("three_agents", "--speed", 0, "--nodes", nodes))
+        wait_for(lambda launch=launch: descendants(launch.pid), f"{nodes} to start")
+    assert [launch.finish() for launch in launches] == [0] * 5, [launch.output for launch in launches]
+    np.testing.assert_allclose(load_run(bench.folder / "run").states, simulate("three_agents").states, atol=1e-6)
+
+
+@pytest.mark.realtime
+def test_a_run_is_paced_at_real_time(bench):
+    launch = bench.launch("three_agents", overrides=["steps=20"])
+    wait_for(lambda: "step 0/20" in launch.output, "the first step")
+    began = time.monotonic()
+    wait_for(lambda: "CERTIFIED" in launch.output, "the verdict")
+    assert time.monotonic() - began == pytest.approx(20 * 0.14, abs=0.5)
+    assert launch.finish() == 0
+
+
+@pytest.mark.parametrize(
+    ("kill", "number"),
+    [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM), (os.kill, signal.SIGKILL)],
+    ids=["Ctrl-C", "SIGTERM", "SIGKILL"],
+)
+def test_a_signal_leaves_no_process_and_an_unfinished_record(bench, kill, number):
+    launch = bench.launch("three_agents", overrides=["steps=5000"])
+    bench.wait_for_step(2)
+    nodes = descendants(launch.pid)
+    assert sorted(nodes.values()) == ["plant", "recorder", "sc1", "sc2", "sc3", "sync"]
+    assert local_addresses(nodes) == {"0100007F"}
+    kill(launch.pid, number)
+    if number == signal.SIGKILL:
+        wait_for(lambda: not any(map(is_running, nodes)), "the orphans to stop")
+    else:
+        assert launch.finish() == 1
+    assert not any(map(is_running, nodes)) and "NOT FINISHED" in launch.output
+    run = load_run(bench.folder / "run")
+    assert not run.summary["finished"] and not run.certified
+    assert len(run.inputs) == run.summary["steps"] == run.summary["certified_steps"] >= 2
+
+
+def test_goals_bad_packets_and_diagnostics(bench):
+    scenario = swap(2, steps=5000, world={"keep_out": [{"center": [0, 5, 0], "radius": 0.5}]})
+    for agent in scenario["agents"]:
+        agent["goal"] = agent["start"]
+    launch, probe = bench.launch(bench.write(scenario), "--speed", 3, "--namespace", "lab"), bench.probe("/lab")
+    entry = probe.diagnosis("lab/sc1", lambda entry: entry["certificate"] == "certified")
+    assert entry["mode"] == "armed" and entry["refused_packets"] == "0"
+    assert all(float(entry[key]) >= 0 for key in ("budget", "solve_time", "missed_packets", "missed_deadlines"))
+    assert "reserve" in entry
+
+    probe.tell("spoil", "sc2")
+    probe.diagnosis("lab/sc1", lambda entry: entry["refused_packets"] == "5")
+    probe.tell("goal", "sc2", 0, 5, 0)
+    probe.diagnosis("lab/sc2", lambda entry: "refused the goal" in entry["last_note"])
+    probe.tell("goal", "sc1", 1.3, 0.2, 0.1)
+    wait_for(lambda: (bench.summary()["arrival_time"] or 0) > 0, "the new goal to be reached")
+    launch.terminate()
+    assert launch.finish() == 1
+
+    run = load_run(bench.folder / "run")
+    np.testing.assert_allclose(run.states[-1, :, :3], [[1.3, 0.2, 0.1], [-1, 0, 0]], atol=0.011)
+    assert run.summary["certified_steps"] == run.summary["steps"] and run.summary["refused_packets"] == 5
+    notes = "\n".join(run.summary["notes"])
+    for reason in (
+        "it is from another run",
+        "its sender has different settings",
+        "it holds a value that is not finite",
+    ):
+        assert f"sc1: refused Shift from 'sc2': {reason}" in notes
+    assert "168 numbers where 169 belong" in notes and "step -7 is impossible" in notes
+    assert "sc2: refused the goal at [0.0, 5.0, 0.0]" in notes and "keep" in notes

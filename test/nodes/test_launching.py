@@ -1,0 +1,100 @@
+"""What is settled before any node starts: arguments, the node list, the DDS environment and the wire format."""
+
+import dataclasses
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from nodes.graph_harness import ROOT
+from rclpy.serialization import deserialize_message, serialize_message
+
+from budget_dmpc_ros import load_scenario, msg
+from budget_dmpc_ros.certificate.packets import Arrival, Order, Release, Truth
+from budget_dmpc_ros.errors import BudgetDmpcError
+from budget_dmpc_ros.nodes.arguments import LAUNCH_ARGUMENTS, launch_options
+from budget_dmpc_ros.nodes.dds import PROFILE, dds_environment
+from budget_dmpc_ros.nodes.graph import prepare
+from budget_dmpc_ros.record import codec
+from budget_dmpc_ros.record.assembler import Assembler
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
+
+
+def options(**values):
+    return launch_options(
+        {"scenario": "gather3"} | {name: text for name, (text, _) in LAUNCH_ARGUMENTS.items()} | values
+    )
+
+
+def test_launch_arguments_become_options():
+    parsed = options(
+        set="steps=5; world.box=[9, 9, 9] seed=2", plant="continuous", nodes="[sync, sc1]", visualise="True"
+    )
+    assert parsed.overrides == ["steps=5", "world.box=[9, 9, 9]", "seed=2", "plant.model=continuous"]
+    assert (parsed.nodes, parsed.visualise, parsed.rviz, parsed.speed) == (["sync", "sc1"], True, False, 1.0)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"speed": "fast"}, "not a number"),
+        ({"speed": "nan"}, "impossible"),
+        ({"speed": "2", "plant": "external"}, "1 on an external plant"),
+        ({"rviz": "maybe"}, "neither true nor false"),
+        ({"namespace": "my lab"}, "namespace"),
+        ({"nodes": "sc9"}, "no node 'sc9'"),
+        ({"nodes": "plant", "plant": "external"}, "no node 'plant'"),
+    ],
+)
+def test_a_bad_argument_is_named_and_claims_no_folder(tmp_path, values, words):
+    with pytest.raises(BudgetDmpcError, match=words):
+        prepare(options(out=str(tmp_path / "run"), **values))
+    assert not (tmp_path / "run").exists()
+
+
+def test_dds_stays_on_loopback_unless_told_otherwise():
+    own = {PROFILE: "mine.xml", "ROS_STATIC_PEERS": "elsewhere"}
+    assert dds_environment(own, network=True) == own
+    assert dds_environment(own)[PROFILE] != "mine.xml" and "ROS_STATIC_PEERS" not in dds_environment(own)
+    assert dds_environment({"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp"})["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+
+
+def test_launch_without_ros_says_what_to_do():
+    code = "import sys; sys.modules['rclpy'] = None; from budget_dmpc_ros.cli.main import main; sys.exit(main())"
+    command = [sys.executable, "-c", code, "launch", "gather3"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 2 and "Traceback" not in done.stderr
+    assert "docs/installation.md" in done.stderr and "budget-dmpc simulate" in done.stderr
+
+
+def test_rclpy_and_the_codec_read_each_others_bytes():
+    frame, none = Fleet(Formation(load_scenario("gather3"))).sample(), np.empty(0)
+    ages, outlines = np.array([0, 255, 3], dtype=np.uint8), np.arange(21, dtype=np.float32)
+    packets = [*frame.packets(), dataclasses.replace(frame.statuses[0], state=none, failures=["ρ", "", "odd"])]
+    packets += [Truth(1, 2, "plant", 3, frame.states.ravel()), Order(2**64 - 1, 2, "sync", 0, "arm", 1.5, 2.5)]
+    for sender in ("a", "ab", "abcde", "abcdefgh"):  # each leaves other padding before the arrays
+        packets += [
+            Arrival(1, 2, sender, -1, 2, outline, claim)
+            for outline in (none, np.ones(7))
+            for claim in (none, np.ones(9))
+        ]
+        packets += [Release(1, 2, sender, 5, 0, ages[:n], outlines[: 7 * n], none) for n in (0, 3)]
+    assert {type(packet) for packet in packets} == set(codec.KINDS.values())
+    for packet in packets:
+        message = deserialize_message(codec.encode(packet), getattr(msg, type(packet).__name__))
+        # rclpy returns its whole buffer, which it sizes generously.
+        back = codec.decode(type(packet), serialize_message(message)[: len(codec.encode(packet))])
+        for field in dataclasses.fields(packet):
+            np.testing.assert_array_equal(getattr(message, field.name), getattr(packet, field.name))
+            np.testing.assert_array_equal(getattr(back, field.name), getattr(packet, field.name))
+
+
+@pytest.mark.parametrize("certified", [True, False])
+def test_a_step_that_a_stop_cut_short_is_dropped_only_if_nobody_failed_it(certified):
+    fleet = Fleet(formation := Formation(load_scenario("gather3")))
+    frame, assembler = fleet.sample(), Assembler(formation, RUN_ID)
+    assembler.add(Truth(RUN_ID, formation.digest, "plant", 0, frame.states.ravel()), 0.0)
+    assembler.add(dataclasses.replace(frame.statuses[0], certified=certified), 0.0)
+    assert assembler.take(0.0) is None
+    assert (assembler.take(0.0, stopping=True) is None) == certified
