@@ -44,7 +44,7 @@ class Options:
 
 @dataclass(frozen=True)
 class NodeSpec:
-    """One process: the module `nodes.<role>`, installed as `<role>_node`. The run cannot go on without a `vital` one."""
+    """One process: the module `nodes.<role>`, installed as `<role>_node`. The run ends with a `vital` one."""
 
     role: str
     name: str

@@ -76,7 +76,6 @@ class LockstepPilot(Pilot):
 
     def _on_odometry(self, message: Any) -> None:
         node, sample = self._node, self._cockpit.agent.sample
-        node.handled += 1
         step, state = round(to_seconds(message.header.stamp) / self._formation.sample_time), from_odometry(message)
         if not np.isfinite(state).all():
             node.unreadable(self._subscription.topic_name, "it holds a value that is not finite")
@@ -109,7 +108,7 @@ class LockstepPilot(Pilot):
 
 
 class ClockPilot(Pilot):
-    """On an external plant, step k is commanded at `origin` + k h on the ROS clock, from the state estimated for then."""
+    """On an external plant, step k is commanded at `origin` + k h on the ROS clock, from the state predicted then."""
 
     def __init__(self, node: FormationNode, cockpit: Cockpit) -> None:
         self._settings = settings = node.formation.scenario.plant
@@ -126,12 +125,12 @@ class ClockPilot(Pilot):
 
     def _on_state(self, message: Any) -> None:
         node, settings, odometry = self._node, self._settings, self._settings.source == "odom"
-        node.handled += 1
         self._heard, now = time.monotonic(), node.now()
         state = from_odometry(message, settings.twist_frame == "body") if odometry else at_rest(to_pose(message.pose))
         age = now - (to_seconds(message.header.stamp) or now)
         if not -self._formation.sample_time - 0.1 < age < given(settings.stale_after):
-            self._complaint = f"is stamped {abs(age):.3g} s {'behind' if age > 0 else 'ahead of'} this node's clock; check clock synchronisation and use_sim_time"
+            side = "behind" if age > 0 else "ahead of"
+            self._complaint = f"is stamped {abs(age):.3g} s {side} this node's clock; check the clocks and use_sim_time"
         elif self._estimator.observe(now - max(age, 0.0) - settings.latency, state, odometry):
             self._complaint = ""
         else:
@@ -147,6 +146,13 @@ class ClockPilot(Pilot):
         stale = self._complaint and self._estimator.age(self._node.now()) > stale_after
         return f"{self._subscription.topic_name} {self._complaint}" if stale else ""
 
+    def _announce(self, now: float) -> None:
+        """Tell the sync node that the agent could be armed."""
+        if time.monotonic() > self._announced + READY_PERIOD and self._state(now, now) is not None:
+            self._announced, none = time.monotonic(), np.empty(0)
+            header = self._node.run_id, self._formation.digest, self._cockpit.agent.name, READY_STEP
+            self._node.send(Arrival(*header, 0, none, none))
+
     def tick(self, now: float) -> float:
         cockpit, step_time = self._cockpit, self._formation.sample_time
         agent, origin = cockpit.agent, cockpit.origin
@@ -155,13 +161,7 @@ class ClockPilot(Pilot):
             self._estimator, cockpit.flying = Estimator(self._formation, agent.index), False
         self._clock = now
         if origin is None:
-            if time.monotonic() > self._announced + READY_PERIOD and self._state(now, now) is not None:
-                self._announced = time.monotonic()
-                self._node.send(
-                    Arrival(
-                        self._node.run_id, self._formation.digest, agent.name, READY_STEP, 0, np.empty(0), np.empty(0)
-                    )
-                )
+            self._announce(now)
             return math.inf
         step = math.floor((now - origin) / step_time)  # the one that is being flown
         if not cockpit.flying or step >= self._steps or cockpit.is_down(max(step, 0)):

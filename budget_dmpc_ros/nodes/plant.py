@@ -23,7 +23,7 @@ GRACE = 1.0  # s beyond an agent's last deadline after which its command is give
 
 
 class PlantNode(FormationNode):
-    """Simulated time advances when a sample's period is over and the agents that were there last time have commanded."""
+    """Time advances when a sample's period is over and the agents that were there last time have commanded."""
 
     def __init__(self) -> None:
         super().__init__("plant")
@@ -45,7 +45,6 @@ class PlantNode(FormationNode):
         self._born, self._due, self._give_up = time.monotonic(), math.nan, math.nan
 
     def _on_wrench(self, agent: int, message: Any) -> None:
-        self.handled += 1
         step = round(to_seconds(message.header.stamp) / self.formation.sample_time)
         if step == self._plant.step and agent not in self._commanded:
             self._wrenches[agent] = from_wrench(message)

@@ -59,6 +59,15 @@ class FormationNode(Node):
         self._warned: dict[str, float] = {}
         self.listen(Order, "", self._on_order, depth=HISTORY)
 
+    def create_subscription(self, kind: Any, topic: str, callback: Any, *arguments: Any, **options: Any) -> Any:
+        """As rclpy's, but each message is counted in `handled`. rclpy subscribes to /clock through this too."""
+
+        def counted(message: Any) -> None:
+            self.handled += 1
+            callback(message)
+
+        return super().create_subscription(kind, topic, counted, *arguments, **options)
+
     def setting(self, name: str, default: Any) -> Any:
         """A parameter that is read once."""
         return self.declare_parameter(name, default, ParameterDescriptor(read_only=True, dynamic_typing=True)).value
@@ -84,7 +93,6 @@ class FormationNode(Node):
         topic = codec.topic(kind, sender)
 
         def on_bytes(data: bytes) -> None:
-            self.handled += 1
             try:
                 packet = codec.decode(kind, data)
             except RecordError as error:
