@@ -118,5 +118,4 @@ class _Link(Link):
 def _aim_at(agent: Agent, state: Array) -> None:
     guidance, formation = agent.negotiator.planner.guidance, agent.formation
     aim = at_rest(np.concatenate([state[:3], guidance.goal[POSE][3:]]))
-    guidance.aim = lambda *_: aim
-    guidance.room = lambda _: np.full((1, formation.size), -1e3)
+    guidance.aim = lambda *_: (aim, np.full((1, formation.size), -1e3))

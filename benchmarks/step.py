@@ -65,6 +65,7 @@ class _Stopwatch:
         negotiator, planner = agent.negotiator, agent.negotiator.planner
         for owner, name, phase in (
             (negotiator, "announce", "cap"),
+            (planner, "aim", "solve"),
             (planner, "pose", "solve"),
             (planner, "solver", "solve"),
             (planner, "choose", "check"),

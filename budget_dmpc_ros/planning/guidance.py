@@ -1,6 +1,7 @@
 """Where an agent aims, and how much room it keeps. This shapes only the cost and spare margins, never safety.
 
 The end of a plan advances by one budget a sample, so it is steered like a point, round the ends of the others' plans.
+Budgets come from reserves, so agents keep room between them, and make way for one that has lost patience and taken it.
 """
 
 import math
@@ -9,108 +10,107 @@ import numpy as np
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, at_rest
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.geometry.vectors import TINY, Array, norm
+from budget_dmpc_ros.model.edges import Range, Separation
+from budget_dmpc_ros.planning.detour import TIE_BREAKER, Detours
 from budget_dmpc_ros.scenario.formation import Formation
 
 LEAD = 4.0  # budgets between the end of the plan and its aim
 ROOM = 2.0  # budgets of reserve that an unhurried agent keeps
-SIGHT = 12.0  # budgets ahead at which obstacles count
-SIDE_COST = 0.9  # rad of detour worth taking to pass on the right
-PATIENCE = 12  # samples without progress before an agent accepts half the room
-MOST_HALVINGS = 7
-# Breaks the tie of a half turn alike for every agent, so that a formation turns as one.
-_HALF_TURN_AXIS = np.array([0.2357, 0.4714, 0.8498])
-
-
-def _fan(planar: bool) -> tuple[Array, Array]:
-    """Directions in the frame (ahead, right, up), with the cost of each."""
-    swerve, roll = np.meshgrid(np.radians(np.arange(10, 151, 10)), np.radians(np.arange(0, 360, 180 if planar else 30)))
-    swerve, roll = swerve.ravel(), roll.ravel()
-    directions = np.column_stack([np.cos(swerve), np.sin(swerve) * np.cos(roll), np.sin(swerve) * np.sin(roll)])
-    return directions, swerve + SIDE_COST * np.abs(np.sin(roll / 2))
-
-
-def _axes(formation: Formation) -> Array:
-    """The fleet's principal axes, thinnest first. "Right" is defined about them, so no Hill axis is favoured."""
-    if formation.planar:
-        return np.eye(3)[::-1]
-    points = (
-        formation.goals[:, POSITION]
-        if formation.external
-        else np.vstack([formation.starts, formation.goals])[:, POSITION]
-    )
-    spread = (points - points.mean(axis=0)).T @ (points - points.mean(axis=0))
-    axes = np.linalg.eigh(spread + 1e-6 * (np.trace(spread) + 1) * np.diag([3.0, 2.0, 1.0]))[1].T
-    return axes * np.copysign(1.0, axes @ _HALF_TURN_AXIS)[:, None]
+CROWDED = 0.8  # share of the room below which an agent backs away
+BACKING = 2.0  # leads by which it would aim away from a neighbour with no reserve at all
+PATIENCE = (10, 24)  # least and most samples without progress before an agent accepts half the room
+MAKING_WAY = 5  # times as much patience has an agent that has been moved from its goal
+PRESSING = 2  # halvings after which it no longer goes round agents that are near their goals
+DESPERATE = 100  # samples without progress after which it halves its room further still
+MOST_HALVINGS = 6
 
 
 class Guidance:
-    """One agent's detours, and its memory of whether it is getting anywhere."""
+    """One agent's aim, and its memory of whether it is getting anywhere."""
 
     def __init__(self, formation: Formation, agent: int) -> None:
-        self._formation, self._agent = formation, agent
-        self._fan, self._fan_cost = _fan(formation.planar)
-        self._axes = _axes(formation)
+        self._formation, self._agent, self._detours = formation, agent, Detours(formation)
         self._random = np.random.default_rng([formation.scenario.seed, 2, agent])
+        coupling = formation.scenario.coupling
+        band = (coupling.max_distance or math.inf) - coupling.min_distance
+        self._wanted = (
+            min(ROOM * formation.max_budget, 0.6 * coupling.min_distance, band / 4) * formation.lipschitz[:, None]
+        )
+        self._on_position = np.array([[isinstance(edge, Separation | Range)] for edge in formation.edges])
         self.retarget(formation.goals)
         self.restart()
 
     def retarget(self, goals: Array) -> None:
         """Take note of the fleet's goals, (N, 13)."""
         formation, agent = self._formation, self._agent
-        self.goal, everyone = goals[agent], np.arange(formation.size)
+        self.goal, self._goals, everyone = goals[agent], goals[:, POSITION], np.arange(formation.size)
         at_goals = [
             -e.margin - e.at(self.goal[None, None], goals[:, None], agent, everyone)[:, 0] for e in formation.edges
         ]
-        self._goal_reserve = np.maximum(at_goals, 0.0)
+        self._room_at_goals = np.maximum(at_goals, 1e-12) * np.where(self._on_position, 0.8, 0.5)
 
     def restart(self) -> None:
         """Forget the progress made so far."""
         self.idle, self._best, self._halvings, self._calm = 0, math.inf, 0, 0
-        self._heading: Array | None = None
-        self._roll = 0.0
+        self._patience, self._bouts = int(self._random.integers(*PATIENCE)), 0
+        self._detours.prefer(0.0)
 
     def note_progress(self, remaining: float) -> None:
         """Note how far the end of the plan is from the goal, after a sample in which it was free to move."""
-        if remaining <= self._best - min(0.25 * self._formation.max_budget, 0.1 * remaining):
-            self._best, self.idle, self._calm = remaining, 0, self._calm + 1
-            if self._calm % (2 * PATIENCE) == 0:
+        if remaining < self._best - min(0.25 * self._formation.max_budget, 0.1 * remaining):
+            self._best, self.idle, self._calm, self._bouts = remaining, 0, self._calm + 1, 0
+            if self._calm % self._patience == 0:
                 self._halvings = max(self._halvings - 1, 0)
             return
         self.idle, self._calm = self.idle + 1, 0
-        if self.idle % PATIENCE == 0:
-            self._halvings = min(self._halvings + 1, MOST_HALVINGS)
-        if self.idle % (4 * PATIENCE) == 0:  # a symmetry that the rule does not break: choose another side by lot
-            self._roll = (
-                self._random.integers(2) * math.pi if self._formation.planar else self._random.uniform(0, 2 * math.pi)
-            )
-            self._heading = None
+        if self.idle >= self._formation.scenario.controller.arrival.stuck_after:
+            self._halvings = 0  # it has given up pressing, so that the others can settle
+            return
+        displaced = self._best < self._formation.max_budget  # it was at its goal, and is making way for another
+        if self.idle % (self._patience * (MAKING_WAY if displaced else 1)):
+            return
+        self._bouts += 1
+        self._halvings = min(self._halvings + 1, PRESSING if self.idle < DESPERATE else MOST_HALVINGS)
+        if self._bouts % 4 == 0:  # a symmetry that no rule breaks: start again, on a side chosen by lot
+            planar = self._formation.planar
+            self._detours.prefer(self._random.integers(2) * math.pi if planar else self._random.uniform(0, 2 * math.pi))
+            self._halvings *= self.idle >= DESPERATE
 
-    def room(self, end: Array) -> Array:
-        """The reserve to keep on each edge to each agent, (Q, N). Near the goal it is less than the goals leave."""
-        formation, coupling = self._formation, self._formation.scenario.coupling
-        wanted = min(ROOM * formation.max_budget, 0.6 * coupling.min_distance)
-        wanted = min(wanted, ((coupling.max_distance or math.inf) - coupling.min_distance) / 4)
-        allowed = 0.5 * self._goal_reserve
-        allowed[0] = 0.8 * self._goal_reserve[0] + 0.3 * math.dist(end[POSITION], self.goal[POSITION])
-        return np.minimum(wanted * formation.lipschitz[:, None], allowed) * 0.5**self._halvings
+    def aim(self, end: Array, ends: Array) -> tuple[Array, Array]:
+        """The pose to pull the plan's `end` towards, and the reserve to keep on each edge to each agent, (Q, N).
 
-    def aim(self, end: Array, ends: Array, room: Array) -> Array:
-        """The pose to pull towards, given the `ends` (n, 3) of others' plans and the `room` (n,) to keep there."""
-        formation, space = self._formation, self._formation.workspace
-        lead = LEAD * formation.max_budget
-        position, to_goal = self.goal[POSITION], self.goal[POSITION] - end[POSITION]
-        distance = math.hypot(*to_goal.tolist())
-        if distance > 1e-3 * formation.max_budget:
-            radii = formation.scenario.coupling.min_distance + formation.edges[0].margin + room
-            if len(space.radii):
-                ends = np.concatenate([ends, space.centers])
-                radii = np.concatenate([radii, space.radii + 0.5 * formation.max_budget * 0.5**self._halvings])
-            heading = self._steer(end[POSITION], to_goal / distance, distance, ends - end[POSITION], radii)
-            position = end[POSITION] + min(distance, lead) * heading
-        return at_rest(
-            np.concatenate([position, self._turn(end[ATTITUDE], min(lead / formation.attitude_length, 1.0))])
+        `ends` (N, 3) are those of the others' plans, NaN where unknown. Near their goals, agents keep less room than
+        the goals leave, or they would never get there.
+        """
+        formation, space, here = self._formation, self._formation.workspace, end[POSITION]
+        lead, to_goal, share = LEAD * formation.max_budget, self.goal[POSITION] - here, 0.5**self._halvings
+        distance, offsets, errands = math.hypot(*to_goal.tolist()), ends - here, norm(ends - self._goals)
+        room = share * np.minimum(
+            self._wanted, self._room_at_goals + 0.3 * self._on_position * np.fmax(errands, distance)
         )
+        closest = formation.scenario.coupling.min_distance
+        pull = to_goal
+        if distance > 1e-3 * formation.max_budget:
+            in_the_way = errands >= (0.7 * closest if self._halvings >= PRESSING else 0.0)
+            spheres, radii = offsets[in_the_way], closest + formation.edges[0].margin + room[0, in_the_way]
+            if len(space.radii):
+                spheres = np.concatenate([spheres, space.centers - here])
+                radii = np.concatenate([radii, space.radii + 0.5 * formation.max_budget * share])
+            pull = min(distance, lead) * self._detours.steer(here, to_goal / distance, distance, spheres, radii)
+        ranges = norm(offsets)
+        for number, edge in enumerate(formation.edges):
+            if isinstance(edge, Separation | Range):
+                side = 1.0 if isinstance(edge, Range) else -1.0
+                reserve = side * (edge.distance - ranges) - edge.margin
+                if len(crowded := np.flatnonzero(reserve < CROWDED * room[number])):
+                    lack = np.minimum(1 - reserve[crowded] / (CROWDED * room[number, crowded] + TINY), 1.0)
+                    pull = (
+                        pull
+                        + side * BACKING * min(lead, closest) * (lack / (ranges[crowded] + 1e-12)) @ offsets[crowded]
+                    )
+        turned = self._turn(end[ATTITUDE], min(lead / formation.attitude_length, 1.0))
+        return at_rest(np.concatenate([here + pull, turned])), room
 
     def _turn(self, attitude: Array, most: float) -> Array:
         """An attitude at most `most` radians towards the goal's, so that the solver never meets a Log near π."""
@@ -119,51 +119,6 @@ class Guidance:
             return goal
         turn = so3.log(so3.multiply(goal, so3.inverse(attitude)))
         angle = float(norm(turn))
-        if angle > math.pi - 0.02 and turn @ _HALF_TURN_AXIS < 0:
+        if angle > math.pi - 0.02 and turn @ TIE_BREAKER < 0:  # so that a formation turns as one
             turn = -turn
         return so3.multiply(so3.exp(turn * (most / angle)), attitude)
-
-    def _steer(self, end: Array, ahead: Array, distance: float, offsets: Array, radii: Array) -> Array:
-        """The cheapest direction whose ray is clear of the spheres at `offsets`."""
-        formation = self._formation
-        sight = min(distance, max(SIGHT * formation.max_budget, formation.scenario.coupling.min_distance))
-        ranges = norm(offsets)
-        near = ranges < sight + radii
-        offsets, ranges, radii = offsets[near], ranges[near], radii[near]
-        if not len(radii):
-            self._heading = None
-            return ahead
-        # A sphere that holds the end, or only grazes the goal, must not bar every way.
-        from_goal = norm(offsets - distance * ahead)
-        radii = np.minimum(np.where(from_goal > 0.6 * radii, np.minimum(radii, from_goal), radii), ranges) * (1 - 1e-6)
-        if _free_length(ahead[None], offsets, ranges, radii)[0] >= sight:
-            self._heading = None
-            return ahead
-        up = self._axes[0] if abs(ahead @ self._axes[0]) < 0.9 else self._axes[1]
-        right = _cross(ahead, up)
-        right /= math.hypot(*right.tolist())
-        right = math.cos(self._roll) * right + round(math.sin(self._roll), 12) * _cross(right, ahead)
-        directions = self._fan @ np.array([ahead, right, _cross(right, ahead) * (not formation.planar)])
-        shortfall = 1 - np.minimum(_free_length(directions, offsets, ranges, radii) / sight, 1.0)
-        cost = self._fan_cost + 1.5 * (shortfall > 0) + 3 * shortfall
-        if (box := formation.workspace.box) is not None:
-            cost += 4.0 * (
-                np.abs(end + 2 * formation.max_budget * directions) > np.maximum(box, np.abs(end) + 1e-9)
-            ).any(axis=1)
-        if self._heading is not None:
-            cost += 0.5 * (1 - directions @ self._heading)
-        self._heading = heading = directions[np.argmin(cost)]
-        return heading
-
-
-def _cross(a: Array, b: Array) -> Array:
-    (x, y, z), (p, q, r) = a.tolist(), b.tolist()
-    return np.array([y * r - z * q, z * p - x * r, x * q - y * p])
-
-
-def _free_length(directions: Array, offsets: Array, ranges: Array, radii: Array) -> Array:
-    """How far a ray runs in each direction before it enters a sphere."""
-    along = directions @ offsets.T
-    inside = along * along - (ranges * ranges - radii * radii)
-    hit = (along > 0) & (inside > 0)
-    return np.where(hit, along - np.sqrt(np.abs(inside)), np.inf).min(axis=1, initial=np.inf)

@@ -10,7 +10,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.budgets import has_margin, is_capped
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.reserves import tightening
-from budget_dmpc_ros.geometry.state import POSITION, pose_error
+from budget_dmpc_ros.geometry.state import POSITION, pose_error, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.planning.candidates import optimised
 from budget_dmpc_ros.planning.guidance import LEAD, Guidance
@@ -36,7 +36,9 @@ class Situation:
     reserve: Array
     broken: Array
     recovering: bool  # some neighbour is `broken`, or the shift enters a keep-out or leaves the box
-    errors: tuple[float, float]  # the furthest that the shift is from the goal, in distance and in angle
+    aim: Array
+    room: Array | None = None
+    moving: tuple[bool, bool] = (True, True)
 
 
 class Outcome(NamedTuple):
@@ -56,8 +58,19 @@ class Planner:
         self.solver: Solver = make_solver(formation, agent)
         self.guidance = Guidance(formation, agent)
 
-    def pose(self, situation: Situation, budget: float, budgets: Array, ends: Array) -> LocalProblem:
-        """The local problem for the own `budget` and the neighbours' `budgets`. `ends` (N, 3) is NaN where unknown."""
+    def aim(self, situation: Situation, ends: Array) -> float:
+        """Choose the aim, before the budget. Returns how far the shift is from it or the goal, in the coupling metric."""
+        formation, end = self._formation, situation.shift.states[-1]
+        distance, angle = (max(each.tolist()) for each in pose_errors(situation.shift.states, self.guidance.goal))
+        if formation.rests:
+            situation.aim, situation.room = self.guidance.aim(end, ends)
+            distance = max(distance, math.dist(situation.aim[POSITION].tolist(), end[POSITION].tolist()))
+            arrival = formation.scenario.controller.arrival
+            situation.moving = distance > SETTLED * arrival.position, angle > SETTLED * arrival.attitude
+        return math.inf if situation.recovering else max(distance, formation.attitude_length * angle)
+
+    def pose(self, situation: Situation, budget: float, budgets: Array) -> LocalProblem:
+        """The local problem for the own `budget` and the neighbours' `budgets`."""
         formation, agent, shift, reserve = self._formation, self._agent, situation.shift, situation.reserve
         neighbours, others = situation.neighbours, situation.others
         required = np.empty(reserve.shape)
@@ -65,15 +78,10 @@ class Planner:
         recovering = situation.recovering
         if recovering:
             required[:, situation.broken] = np.minimum(reserve[:, situation.broken], 0.0)
-        aim, keep, moving = self.guidance.goal, required, (True, True)
-        if formation.rests and budget + (not has_margin(formation)) > 0:
-            end, arrival = shift.states[-1], formation.scenario.controller.arrival
-            room, known = self.guidance.room(end), np.isfinite(ends[:, 0])
-            aim = self.guidance.aim(end, ends[known], room[0, known])
+        aim, keep, moving = situation.aim, required, situation.moving
+        if situation.room is not None:
             # Each agent of a pair may use half of the reserve above the room, so the room itself is never eaten.
-            keep = np.maximum(required, np.minimum(reserve, 0.5 * (reserve + room[:, neighbours, None])))
-            distance, angle = situation.errors
-            moving = distance > SETTLED * arrival.position, angle > SETTLED * arrival.attitude
+            keep = np.maximum(required, np.minimum(reserve, 0.5 * (reserve + situation.room[:, neighbours, None])))
         if recovering and formation.rests:
             push = escape_direction(formation, agent, shift.states, neighbours, others, reserve)
             keep, moving = required, (True, True)

@@ -8,7 +8,7 @@ from budget_dmpc_ros.certificate.budgets import Budgeter, has_margin, is_capped
 from budget_dmpc_ros.certificate.checks import failed, local_excess
 from budget_dmpc_ros.certificate.packets import Release
 from budget_dmpc_ros.certificate.reserves import pair_caps, reserve_tolerance, reserves, tightening, worst_edge
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION, STATE_SIZE, pose_errors
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION, STATE_SIZE
 from budget_dmpc_ros.planning.planner import Planner, Situation
 from budget_dmpc_ros.planning.problem import ESCAPABLE
 from budget_dmpc_ros.protocol.inbox import Inbox
@@ -31,7 +31,7 @@ class Negotiator:
         self.inbox, self.proximity = Inbox(formation, agent), Proximity(formation, agent)
         self.planner, self._budgeter = Planner(formation, agent), Budgeter(formation)
         self.established, self.anchor, self.viable = established, 0, True
-        self.sync_heard = -math.inf
+        self.sync_heard = self._restarted = -math.inf
         self.previous_input = np.zeros(INPUT_SIZE)
         self.notes: list[str] = []
 
@@ -40,7 +40,10 @@ class Negotiator:
         self.anchor, self.established = step, False
         self.proximity.forget()
         self._budgeter.forget()
-        self.planner.guidance.restart()
+        # An agent that starts afresh again and again is getting nowhere, and must come to say so.
+        if step >= self._restarted + self._formation.scenario.controller.arrival.stuck_after:
+            self._restarted = step
+            self.planner.guidance.restart()
 
     def hear_roster(self, sample: Sample, release: Release) -> None:
         """Take in the fleet's outlines, which may prove some neighbours too far away to wait for."""
@@ -73,10 +76,17 @@ class Negotiator:
         # The acceptance rule checks every shift; one that is not known to be sound is checked before the budget, too.
         faults = {} if self.established else failed(local_excess(formation, agent, *shift))
         self.viable = faults.keys() <= ESCAPABLE
-        distance, angle = (max(each.tolist()) for each in pose_errors(shift.states, self.planner.guidance.goal))
         recovering = bool(faults) or any_broken
         sample.situation = Situation(
-            step, shift, self.previous_input, neighbours, others, reserve, broken, recovering, (distance, angle)
+            step,
+            shift,
+            self.previous_input,
+            neighbours,
+            others,
+            reserve,
+            broken,
+            recovering,
+            self.planner.guidance.goal,
         )
 
         silent = self.unaccounted(sample, list(known))
@@ -96,7 +106,7 @@ class Negotiator:
         if not silent:
             sample.cap = float(sample.pair_caps.min(initial=math.inf))
         if not sample.held:
-            remaining = math.inf if recovering else max(distance, formation.attitude_length * angle)
+            remaining = self.planner.aim(sample.situation, self.proximity.ends)
             sample.budget = self._budgeter.announce(step, sample.cap, remaining)
             if self._budgeter.complaint:
                 self.notes.append(self._budgeter.complaint)
@@ -129,7 +139,7 @@ class Negotiator:
                     f"cannot certify its fallback: a budget above the cap leaves the shift short of {where}"
                 )
 
-        problem = self.planner.pose(situation, sample.budget, budgets, self.proximity.ends)
+        problem = self.planner.pose(situation, sample.budget, budgets)
         refusal = (
             "the solver was rejected on purpose" if sample.step in formation.scenario.faults.reject_solver_at else ""
         )

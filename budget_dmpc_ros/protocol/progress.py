@@ -13,6 +13,11 @@ from budget_dmpc_ros.scenario.formation import Formation
 OUTAGE = 60.0
 
 
+def patience_for_outage(formation: Formation) -> float:
+    """The samples for which silence is waited out."""
+    return max(formation.scenario.controller.arrival.stuck_after, OUTAGE / formation.sample_time)
+
+
 class Progress:
     """Counts the samples in which an agent got no nearer, apart from those in which it was not free to move."""
 
@@ -34,7 +39,7 @@ class Progress:
         self._held = self._held + 1 if sample.held and not (arrived or told_to_hold) else 0
         if arrived:
             guidance.restart()
-        if self._held >= max(self._limit, OUTAGE / self._formation.sample_time):
+        if self._held >= patience_for_outage(self._formation):
             return sample.held
         if guidance.idle < self._limit // 2:
             self._blockers.clear()
@@ -43,9 +48,9 @@ class Progress:
         if guidance.idle < self._limit or told_to_hold:
             return ""
         assert sample.outcome is not None
-        fault = sample.outcome.complaint or (
-            sample.failures[0] if sample.failures else "its budget is too small to move"
-        )
+        if sample.failures:
+            return sample.failures[0]
+        fault = sample.outcome.complaint or "its budget is too small to move"
         return "blocked by " + ", ".join(list(self._blockers)[:8]) if self._blockers else fault
 
     def _touching(self, sample: Sample) -> list[str]:

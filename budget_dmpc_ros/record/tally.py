@@ -10,6 +10,7 @@ from budget_dmpc_ros.certificate.budgets import has_margin
 from budget_dmpc_ros.certificate.execution import closest_approach, execution_slack, true_paths, true_violations
 from budget_dmpc_ros.geometry.state import STATE_SIZE, at_rest, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.record.ending import Ending
 from budget_dmpc_ros.record.frame import Frame
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.schema import FORMAT
@@ -24,16 +25,13 @@ class Tally:
     def __init__(self, formation: Formation) -> None:
         self._formation = formation
         self._last: Frame | None = None
-        self._last_change = max(
-            (formation.step_at(change.time) for change in formation.scenario.goal_changes), default=0
-        )
+        self._ending = Ending(formation)
         self._goals = formation.goals.copy()
         self._totals: Counter[str] = Counter()
         self._budget = self._cost = self._delta_v = 0.0
         self._least = dict.fromkeys(("min_shift_reserve", "min_distance", "min_execution_slack"), math.inf)
         self._tracking_error = self._slowest = 0.0
         self._times: Counter[int] = Counter()
-        self._resting_since: int | None = None
         self.steps = self.certified_steps = 0
         self.arrived_at: int | None = None
         self.stuck: dict[str, str] = {}
@@ -42,16 +40,8 @@ class Tally:
 
     @property
     def over(self) -> bool:
-        """Whether the run has no more to do: its `steps` are flown, or all have been parked or stuck for a horizon."""
-        formation, done = self._formation, self._last.step + 1 if self._last else 0
-        if formation.scenario.steps is not None:
-            return done >= formation.scenario.steps
-        since = self._resting_since
-        return (
-            not formation.external
-            and since is not None
-            and done >= max(since, self._last_change + 1) + formation.horizon
-        )
+        """Whether the run has no more to do."""
+        return self._ending.over
 
     def add(self, frame: Frame) -> None:
         """Judge the step before `frame`, whose outcome its states show."""
@@ -63,15 +53,8 @@ class Tally:
             arrived = len(statuses) == formation.size and all(status.arrived for status in statuses)
             self.arrived_at = (frame.step if self.arrived_at is None else self.arrived_at) if arrived else None
             self.stuck = {status.sender: status.stuck for status in statuses if status.stuck}
-        # An agent that is gone for good ends the run only once the others have been without it for a long time.
-        self._totals["absent"] = self._totals["absent"] + 1 if len(statuses) < formation.size else 0
-        patient = (
-            0
-            < self._totals["absent"]
-            < max(formation.scenario.controller.arrival.stuck_after, 60 / formation.sample_time)
-        )
-        resting = not patient and all(status.arrived or status.stuck for status in statuses)
-        self._resting_since = (frame.step if self._resting_since is None else self._resting_since) if resting else None
+        if not self.over:
+            self._ending.add(frame)
 
     def _judge(self, frame: Frame, after: Array, next_step: int) -> None:
         formation, names = self._formation, self._formation.names

@@ -81,6 +81,11 @@ def test_the_papers_controller_with_a_tracking_bound_is_certified_on_a_real_plan
     assert flight("main_adaptive", "plant.model=continuous", *bounds).summary["certified"]
 
 
+def test_a_run_that_can_never_be_certified_still_ends():
+    summary = flight(HEAD_ON, NOISY, "controller.tracking_bound=0", "controller.arrival.stuck_after=30").summary
+    assert summary["finished"] and not summary["certified"] and summary["stuck"]
+
+
 def test_a_bound_that_is_too_small_is_reported_not_widened():
     summary = flight(HEAD_ON, NOISY, "controller.tracking_bound=0.006", "steps=30").summary
     assert not summary["certified"] and "beyond the tracking bound" in summary["failures"][0]

@@ -47,6 +47,16 @@ def test_passes_a_wall_of_parked_agents_without_moving_them():
     assert np.abs(run.states[:, 1:, :3] - wall).max() < 1e-9
 
 
+def test_parked_agents_make_way_for_one_whose_goal_they_enclose():
+    ring = [[0.8 * math.cos(k * math.pi / 3), 0.8 * math.sin(k * math.pi / 3), 0] for k in range(6)]
+    flight(scenario([[-3, 0.2, 0], *ring], [[0, 0, 0], *ring], vehicle={"planar": True})).check_arrived()
+
+
+def test_a_tight_ring_opens_out_to_swap():
+    ring = np.array([[0.8 * math.cos(k * math.pi / 3), 0.8 * math.sin(k * math.pi / 3), 0] for k in range(6)])
+    assert flight(scenario(ring, -ring)).check_arrived().summary["arrival_time"] < 30
+
+
 def test_squeezes_through_the_only_gap():
     gate = [[0, -0.74, 0], [0, 0.74, 0]]
     world = {"box": [3, 1.0, 1]}
