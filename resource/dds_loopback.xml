@@ -17,8 +17,8 @@
       <useBuiltinTransports>false</useBuiltinTransports>
       <builtin>
         <discovery_config>
-          <leaseAnnouncement><sec>1</sec><nanosec>0</nanosec></leaseAnnouncement>
-          <initialAnnouncements><count>12</count><period><sec>0</sec><nanosec>250000000</nanosec></period></initialAnnouncements>
+          <leaseAnnouncement><sec>4</sec><nanosec>0</nanosec></leaseAnnouncement>
+          <initialAnnouncements><count>5</count><period><sec>0</sec><nanosec>250000000</nanosec></period></initialAnnouncements>
         </discovery_config>
         <metatrafficUnicastLocatorList><locator><udpv4><address>127.0.0.1</address></udpv4></locator></metatrafficUnicastLocatorList>
         <initialPeersList><locator><udpv4><address>127.0.0.1</address></udpv4></locator></initialPeersList>

@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 from budget_dmpc_ros import msg
 from budget_dmpc_ros.certificate.packets import Order, Packet, foreignness
 from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
-from budget_dmpc_ros.nodes.signals import catch_signals
+from budget_dmpc_ros.nodes.signals import catch_signals, ignore_signals
 from budget_dmpc_ros.record import codec
 from budget_dmpc_ros.scenario.defaults import given
 from budget_dmpc_ros.scenario.formation import Formation
@@ -202,6 +202,7 @@ def run(make: Callable[[], FormationNode]) -> int:
         while not (node.done or signals):
             pump(min(max(node.tick(), 0.0), LONGEST_WAIT))
     finally:
+        ignore_signals()
         node.close(pump)
         executor.shutdown(timeout_sec=1.0)
         node.destroy_node()

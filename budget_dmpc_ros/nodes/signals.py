@@ -12,3 +12,9 @@ def catch_signals() -> list[int]:
         signal.signal(number, lambda number, _: caught.append(number))
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
     return caught
+
+
+def ignore_signals() -> None:
+    """For a process that is already ending. Python drops its handlers as it exits, and a late signal would kill it."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
