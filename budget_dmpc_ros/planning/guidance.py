@@ -54,7 +54,13 @@ class Guidance:
         """Forget the progress made so far."""
         self.idle, self._best, self._halvings, self._calm = 0, math.inf, 0, 0
         self._patience, self._bouts = int(self._random.integers(*PATIENCE)), 0
+        self._last_bout = math.inf
         self._detours.prefer(0.0)
+
+    @property
+    def _was_home(self) -> bool:
+        """Whether it has been at its goal, so that any distance from there comes of making way."""
+        return self._best < self._formation.max_budget
 
     def note_progress(self, remaining: float) -> None:
         """Note how far the end of the plan is from the goal, after a sample in which it was free to move."""
@@ -67,8 +73,10 @@ class Guidance:
         if self.idle >= self._formation.scenario.controller.arrival.stuck_after:
             self._halvings = 0  # it has given up pressing, so that the others can settle
             return
-        displaced = self._best < self._formation.max_budget  # it was at its goal, and is making way for another
-        if self.idle % (self._patience * (MAKING_WAY if displaced else 1)):
+        if self.idle % (self._patience * (MAKING_WAY if self._was_home else 1)):
+            return
+        gained, self._last_bout = self._last_bout - remaining, remaining
+        if self._formation.max_budget < gained < math.inf:  # on its way back from a detour
             return
         self._bouts += 1
         self._halvings = min(self._halvings + 1, PRESSING if self.idle < DESPERATE else MOST_HALVINGS)
@@ -91,13 +99,18 @@ class Guidance:
         )
         closest = formation.scenario.coupling.min_distance
         pull = to_goal
-        if distance > 1e-3 * formation.max_budget:
+        making_way = self._was_home and not self._halvings and distance < min(lead, closest) + closest
+        if distance > 1e-3 * formation.max_budget and not making_way:
             in_the_way = errands >= (0.7 * closest if self._halvings >= PRESSING else 0.0)
             spheres, radii = offsets[in_the_way], closest + formation.edges[0].margin + room[0, in_the_way]
             if len(space.radii):
                 spheres = np.concatenate([spheres, space.centers - here])
                 radii = np.concatenate([radii, space.radii + 0.5 * formation.max_budget * share])
             pull = min(distance, lead) * self._detours.steer(here, to_goal / distance, distance, spheres, radii)
+        # It makes way by about one separation at most, or it could be driven down a corridor.
+        backing = (
+            BACKING * min(lead, closest) * (min(max(2.5 - 2 * distance / closest, 0.0), 1.0) if self._was_home else 1.0)
+        )
         ranges = norm(offsets)
         for number, edge in enumerate(formation.edges):
             if isinstance(edge, Separation | Range):
@@ -105,10 +118,7 @@ class Guidance:
                 reserve = side * (edge.distance - ranges) - edge.margin
                 if len(crowded := np.flatnonzero(reserve < CROWDED * room[number])):
                     lack = np.minimum(1 - reserve[crowded] / (CROWDED * room[number, crowded] + TINY), 1.0)
-                    pull = (
-                        pull
-                        + side * BACKING * min(lead, closest) * (lack / (ranges[crowded] + 1e-12)) @ offsets[crowded]
-                    )
+                    pull = pull + side * backing * (lack / (ranges[crowded] + 1e-12)) @ offsets[crowded]
         turned = self._turn(end[ATTITUDE], min(lead / formation.attitude_length, 1.0))
         return at_rest(np.concatenate([here + pull, turned])), room
 

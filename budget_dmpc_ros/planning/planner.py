@@ -59,7 +59,7 @@ class Planner:
         self.guidance = Guidance(formation, agent)
 
     def aim(self, situation: Situation, ends: Array) -> float:
-        """Choose the aim, before the budget. Returns how far the shift is from it or the goal, in the coupling metric."""
+        """Choose the aim, before the budget. Returns how far the shift is from it or from the goal."""
         formation, end = self._formation, situation.shift.states[-1]
         distance, angle = (max(each.tolist()) for each in pose_errors(situation.shift.states, self.guidance.goal))
         if formation.rests:

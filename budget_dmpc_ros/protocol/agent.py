@@ -37,7 +37,7 @@ class Agent:
     ) -> None:
         self.formation, self.index, self.name, self._run_id = formation, index, formation.names[index], run_id
         self.negotiator = Negotiator(formation, index, established=first_plans is not None)
-        self.goals, self._progress = GoalBook(formation, index), Progress(formation, index)
+        self.goals, self._progress = GoalBook(formation, index), Progress(formation)
         self._vehicle = formation.vehicles[index]
         self._tracker = Tracker(formation, self._vehicle)
         noise = expected_noise(formation.scenario)

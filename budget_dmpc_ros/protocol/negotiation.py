@@ -31,7 +31,7 @@ class Negotiator:
         self.inbox, self.proximity = Inbox(formation, agent), Proximity(formation, agent)
         self.planner, self._budgeter = Planner(formation, agent), Budgeter(formation)
         self.established, self.anchor, self.viable = established, 0, True
-        self.sync_heard = self._restarted = -math.inf
+        self.sync_heard = -math.inf
         self.previous_input = np.zeros(INPUT_SIZE)
         self.notes: list[str] = []
 
@@ -40,10 +40,7 @@ class Negotiator:
         self.anchor, self.established = step, False
         self.proximity.forget()
         self._budgeter.forget()
-        # An agent that starts afresh again and again is getting nowhere, and must come to say so.
-        if step >= self._restarted + self._formation.scenario.controller.arrival.stuck_after:
-            self._restarted = step
-            self.planner.guidance.restart()
+        self.planner.guidance.restart()
 
     def hear_roster(self, sample: Sample, release: Release) -> None:
         """Take in the fleet's outlines, which may prove some neighbours too far away to wait for."""

@@ -1,5 +1,7 @@
 """Whether an agent is stuck, and on what."""
 
+import math
+
 import numpy as np
 
 from budget_dmpc_ros.certificate.checks import keep_out_depth
@@ -21,8 +23,8 @@ def patience_for_outage(formation: Formation) -> float:
 class Progress:
     """Counts the samples in which an agent got no nearer, apart from those in which it was not free to move."""
 
-    def __init__(self, formation: Formation, agent: int) -> None:
-        self._formation, self._agent, self._held = formation, agent, 0
+    def __init__(self, formation: Formation) -> None:
+        self._formation, self._troubled, self._nearest = formation, 0, math.inf
         self._limit = formation.scenario.controller.arrival.stuck_after
         self._blockers: dict[str, None] = {}
 
@@ -36,11 +38,16 @@ class Progress:
 
     def stuck(self, sample: Sample, guidance: Guidance, arrived: bool, told_to_hold: bool) -> str:
         """What blocks the agent after this `sample`; empty unless it has been so for `arrival.stuck_after` samples."""
-        self._held = self._held + 1 if sample.held and not (arrived or told_to_hold) else 0
         if arrived:
             guidance.restart()
-        if self._held >= patience_for_outage(self._formation):
-            return sample.held
+        # Guidance sees neither the samples in which the agent holds, nor past its starting afresh.
+        trouble = "" if arrived or told_to_hold else sample.held or "".join(sample.failures[:1])
+        distance = pose_error(sample.shift.states[-1], guidance.goal)[0]
+        self._troubled += 1
+        if not trouble or distance < self._nearest - self._formation.max_budget:
+            self._troubled, self._nearest = 0, distance
+        if self._troubled >= patience_for_outage(self._formation):
+            return trouble
         if guidance.idle < self._limit // 2:
             self._blockers.clear()
             return ""
@@ -48,8 +55,6 @@ class Progress:
         if guidance.idle < self._limit or told_to_hold:
             return ""
         assert sample.outcome is not None
-        if sample.failures:
-            return sample.failures[0]
         fault = sample.outcome.complaint or "its budget is too small to move"
         return "blocked by " + ", ".join(list(self._blockers)[:8]) if self._blockers else fault
 

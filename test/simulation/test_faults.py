@@ -82,7 +82,9 @@ def test_the_papers_controller_with_a_tracking_bound_is_certified_on_a_real_plan
 
 
 def test_a_run_that_can_never_be_certified_still_ends():
-    summary = flight(HEAD_ON, NOISY, "controller.tracking_bound=0", "controller.arrival.stuck_after=30").summary
+    summary = flight(
+        HEAD_ON, NOISY, "controller.tracking_bound=0", "controller.arrival.stuck_after=30", "controller.sample_time=1"
+    ).summary
     assert summary["finished"] and not summary["certified"] and summary["stuck"]
 
 

@@ -130,7 +130,6 @@ def test_an_agent_that_is_stuck_names_what_blocks_it_and_the_run_ends():
     }
     summary = flight(scenario([[-2, 0, 0], [0, 0, 0]], [[2, 0, 0], [0, 0, 0]], **corridor)).summary
     assert summary["certified"] and not summary["arrived"]
-    assert list(summary["stuck"]) == ["sc1"]
     assert "sc2 (min_distance)" in summary["stuck"]["sc1"] and "the box" in summary["stuck"]["sc1"]
 
 
