@@ -42,6 +42,8 @@ class AgentNode(FormationNode):
             raise ScenarioError(f"the scenario has no agent {name!r}; it has {', '.join(formation.names)}")
         self._mode, self._ordered, self._down = "disarm" if formation.external else "arm", -math.inf, False
         self.origin: float | None = None
+        if formation.external:  # a real vehicle's command cannot wait
+            self.longest_read = 0.1 * self.window
         rehearse(formation, name)
         self.agent = self._new_agent(None if formation.external else first_plans(formation))
         self._inlet = FaultyInlet(self, name, self._deliver)
@@ -134,6 +136,11 @@ class AgentNode(FormationNode):
         for sender in [sender for sender, (_, needed) in self._neighbours.items() if needed < agent.step - LINGER]:
             for subscription in self._neighbours.pop(sender)[0]:
                 self.destroy_subscription(subscription)
+
+    def is_connected(self) -> bool:
+        """Whether DDS has found the sync node and the neighbours. The agent itself is one publisher of orders."""
+        topics = [self._releases, *(topic for topics, _ in self._neighbours.values() for topic in topics)]
+        return self.orders.get_publisher_count() > 1 and all(topic.get_publisher_count() for topic in topics)
 
     def is_down(self, step: int) -> bool:
         """Whether `faults.crashes` has this node dead in `step`. It then loses all that it knew."""

@@ -15,7 +15,6 @@ from budget_dmpc_ros.errors import MissingDependencyError, ScenarioError
 from budget_dmpc_ros.planning.advice import advice
 from budget_dmpc_ros.planning.start import first_plans
 from budget_dmpc_ros.protocol.agent import Agent
-from budget_dmpc_ros.record import codec
 from budget_dmpc_ros.record.folder import SCENARIO, create_folder
 from budget_dmpc_ros.resources import share_dir
 from budget_dmpc_ros.scenario.formation import SYNC, Formation
@@ -119,5 +118,6 @@ def rehearse(formation: Formation, name: str) -> None:
     """Take a spare agent through one sample, so that nothing is imported or built for the first time in flight."""
     agent = Agent(formation, formation.index[name], 0)
     agent.join(0, goal := formation.goals[agent.index])
-    for packet in (*agent.begin(0, 0.0, 0.0), *agent.advance(math.inf), agent.execute(goal)[1]):
-        codec.encode(packet)
+    agent.begin(0, 0.0, 0.0)
+    agent.advance(math.inf)
+    agent.execute(goal)

@@ -35,6 +35,7 @@ class Cockpit(Protocol):
     def begin(self, step: int, window: float) -> None: ...
     def execute(self, state: Array | None, seconds: float) -> Array: ...
     def command(self, wrench: Array, seconds: float) -> None: ...
+    def is_connected(self) -> bool: ...
     def is_down(self, step: int) -> bool: ...
 
 
@@ -148,10 +149,11 @@ class ClockPilot(Pilot):
 
     def _announce(self, now: float) -> None:
         """Tell the sync node that the agent could be armed."""
-        if time.monotonic() > self._announced + READY_PERIOD and self._state(now, now) is not None:
-            self._announced, none = time.monotonic(), np.empty(0)
-            header = self._node.run_id, self._formation.digest, self._cockpit.agent.name, READY_STEP
-            self._node.send(Arrival(*header, 0, none, none))
+        if time.monotonic() > self._announced + READY_PERIOD:
+            self._announced = time.monotonic()
+            if self._state(now, now) is not None and self._cockpit.is_connected():
+                header = self._node.run_id, self._formation.digest, self._cockpit.agent.name, READY_STEP
+                self._node.send(Arrival(*header, 0, np.empty(0), np.empty(0)))
 
     def tick(self, now: float) -> float:
         cockpit, step_time = self._cockpit, self._formation.sample_time

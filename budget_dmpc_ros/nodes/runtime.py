@@ -55,9 +55,10 @@ class FormationNode(Node):
         self.window = self.formation.sample_time if self.formation.external else self.period or UNPACED_WINDOW
         self.patience = 0.0 if self.formation.external else given(self.formation.scenario.network.patience)
         self.done, self.status, self.handled = False, 0, 0
+        self.longest_read = math.inf  # s for which a backlog of messages may put off `tick`
         self._packet_publishers: dict[type[Packet], Any] = {}
         self._warned: dict[str, float] = {}
-        self.listen(Order, "", self._on_order, depth=HISTORY)
+        self.orders = self.listen(Order, "", self._on_order, depth=HISTORY)
 
     def create_subscription(self, kind: Any, topic: str, callback: Any, *arguments: Any, **options: Any) -> Any:
         """As rclpy's, but each message is counted in `handled`. rclpy subscribes to /clock through this too."""
@@ -160,7 +161,8 @@ class FaultyInlet:
 
 
 def load_messages() -> None:
-    """Load the message libraries that every node needs, which rclpy would do on first use."""
+    """Load the message libraries and serialisers that every node needs, which would otherwise happen on first use."""
+    codec.prepare()
     for kind in (ParameterEvent, Odometry, *(getattr(msg, packet.__name__) for packet in codec.KINDS.values())):
         check_for_type_support(kind)
 
@@ -176,6 +178,7 @@ def _executor() -> Any:
 def run(make: Callable[[], FormationNode]) -> int:
     """Make a node and run it until it is done or signalled. Returns the exit status."""
     signals = catch_signals()
+    load_messages()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # rclpy's own would close the topics before `close`
     try:
         node = make()
@@ -191,10 +194,11 @@ def run(make: Callable[[], FormationNode]) -> int:
 
     def pump(seconds: float) -> None:
         # What has arrived is read before any deadline is looked at, or a busy computer would look like a lossy network.
+        end = time.monotonic() + seconds + node.longest_read
         for _ in range(MOST_AT_ONCE):
             handled = node.handled
             executor.spin_once(timeout_sec=seconds)
-            if node.handled == handled:
+            if node.handled == handled or time.monotonic() > end:
                 return
             seconds = 0.0
 

@@ -25,8 +25,7 @@ class SyncNode(FormationNode):
         self._order: Order | None = None
         self._ready: dict[str, float] = {}
         self._inlet = FaultyInlet(self, SYNC, self._on_arrival)
-        self.advertise(Release)
-        self.advertise(Order)
+        self._releases, self._orders = self.advertise(Release), self.advertise(Order)
         self.listen(Arrival, "", self._inlet, depth=8 * self.formation.size)
         for mode in ("arm", "hold", "disarm"):
             self.create_service(Trigger, mode, functools.partial(self._on_service, mode))
@@ -63,7 +62,10 @@ class SyncNode(FormationNode):
                 name for name in self.formation.names if self._ready.get(name, -math.inf) < time.monotonic() - READY_FOR
             ]
             if waiting:
-                return f"no fresh measurement, or no node, for {', '.join(waiting)}"
+                return f"waiting for {', '.join(waiting)}: each needs a fresh measurement and its neighbours' nodes"
+            size = self.formation.size  # an order that came late would cost the first steps; this node reads them too
+            if self._releases.get_subscription_count() < size or self._orders.get_subscription_count() <= size:
+                return "the nodes are still discovering each other; try again"
         origin = self._order.origin if self._order else now + COUNTDOWN
         issued = max(now, self._order.issued + 1e-3) if self._order else now  # a paused clock must not tie two orders
         self._order = Order(self.run_id, self.formation.digest, SYNC, 0, mode, issued, origin)

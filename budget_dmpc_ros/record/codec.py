@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -45,22 +46,29 @@ def definition(kind: type[Packet]) -> str:
 
 
 @functools.cache
-def _store(kind: type[Packet]) -> Typestore:
+def _store(name: str) -> Typestore:
     store = get_typestore(Stores.EMPTY)
-    store.register(get_types_from_msg(definition(kind), type_name(kind)))
+    store.register(get_types_from_msg(definition(KINDS[name]), name))
     return store
+
+
+def prepare() -> None:
+    """Generate every kind's serialiser now, and not when its first packet is due."""
+    for kind, name in _NAMES.items():
+        _store(kind).get_msgdef(name)
 
 
 def encode(packet: Packet) -> bytes:
     """The serialised message."""
-    return bytes(_store(type(packet)).serialize_cdr(packet, _NAMES[type(packet)]))
+    return bytes(_store(_NAMES[type(packet)]).serialize_cdr(packet, _NAMES[type(packet)]))
 
 
 def decode(kind: type[Packet], data: bytes) -> Packet:
     """The packet in a serialised message. Its contents are not yet checked."""
     try:
-        message = _store(kind).deserialize_cdr(data, _NAMES[kind])
+        message = _store(_NAMES[kind]).deserialize_cdr(data, _NAMES[kind])
     except Exception as error:  # the library reports damaged bytes by whatever they happen to break
         raise RecordError(f"{len(data)} bytes are not a {kind.__name__} message") from error
-    values = [getattr(message, name) for name in _FIELDS[kind]]
-    return kind(*[value.copy() if isinstance(value, np.ndarray) else value for value in values])
+    fields = (getattr(message, name) for name in _FIELDS[kind])
+    values: list[Any] = [value.copy() if isinstance(value, np.ndarray) else value for value in fields]
+    return kind(*values)

@@ -44,7 +44,8 @@ def pair(a, b):
 def test_three_agents_swap_certified_and_nothing_moves_before_arming(bench):
     launch, probe = bench.launch("air_bearing", "--namespace", "lab"), bench.probe("/lab")
     probe.diagnosis("lab/sc1", lambda entry: "/lab/sc1/pose is silent (0 publishers)" in entry["message"])
-    assert probe.call("arm") == [False, "no fresh measurement, or no node, for sc1, sc2, sc3"]
+    success, reason = probe.call("arm")
+    assert not success and "waiting for sc1, sc2, sc3" in reason
     assert not probe.call("sc1/arm")[0] and not probe.call("hold")[0]
     agents = load_scenario("air_bearing").agents
     table = start_table(bench, {agent.name: [*agent.start.position[:2], 0] for agent in agents}, "--namespace", "/lab")
