@@ -54,8 +54,8 @@ def _store(name: str) -> Typestore:
 
 def prepare() -> None:
     """Generate every kind's serialiser now, and not when its first packet is due."""
-    for kind, name in _NAMES.items():
-        _store(kind).get_msgdef(name)
+    for name in KINDS:
+        _store(name).get_msgdef(name)
 
 
 def encode(packet: Packet) -> bytes:
