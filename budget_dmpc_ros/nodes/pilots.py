@@ -123,6 +123,8 @@ class ClockPilot(Pilot):
         self._estimator = Estimator(node.formation, cockpit.agent.index)
         self._complaint, self._announced, self._clock = "", -math.inf, -math.inf
         self._commanding = False
+        # This also keeps rclpy's first log line, for which it scans every module, from stalling a flight.
+        node.get_logger().info(f"reading its state from {self._subscription.topic_name}")
 
     def _on_state(self, message: Any) -> None:
         node, settings, odometry = self._node, self._settings, self._settings.source == "odom"
