@@ -8,6 +8,8 @@ class BudgetDmpcError(Exception):
 class ScenarioError(BudgetDmpcError):
     """A scenario that cannot be used. `key` is the path to the offending setting, where there is one."""
 
+    inadmissible_start = False  # the file is well formed, and another start might do
+
     def __init__(self, message: str, key: tuple[str | int, ...] = ()) -> None:
         super().__init__(message)
         self.key = key

@@ -8,7 +8,6 @@ import os
 import shlex
 import signal
 import sys
-import time
 from collections import Counter
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
@@ -16,6 +15,7 @@ from typing import Any
 
 from budget_dmpc_ros.cli.options import add_out, add_scenario
 from budget_dmpc_ros.errors import RecordError, ScenarioError
+from budget_dmpc_ros.record.folder import new_folder
 from budget_dmpc_ros.scenario.document import decode, expand, parse
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import bundled_scenarios, load_scenario
@@ -36,8 +36,6 @@ from budget_dmpc_ros.simulation.fleet import Fleet
 
 SOURCE = "source.yaml"
 MOST_RUNS = 1_000_000
-# How the scenario's validation words a start that is well formed but not admissible.
-_REFUSED_START = ("'s start cannot be used", "at their starts", " starts at ")
 
 
 def _count(text: str) -> int:
@@ -104,7 +102,7 @@ def _check(scenario: str, settings: list[str]) -> None:
     try:
         formation = Formation(load_scenario(scenario, settings))
     except ScenarioError as error:
-        if not any(words in str(error) for words in _REFUSED_START):
+        if not error.inadmissible_start:
             raise
     else:
         if formation.external:
@@ -141,12 +139,6 @@ def _cases(arguments: argparse.Namespace) -> tuple[bytes, list[Case]]:
     ]
 
 
-def _new_folder(label: str) -> Path:
-    stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{label}-campaign"
-    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    return next(folder for name in names if not os.path.lexists(folder := Path("runs", name)))
-
-
 def _report(folder: Path, cases: list[Case], results: list[Result]) -> int:
     counts = Counter(result["outcome"] for result in results)
     case, worst = max(zip(cases, results, strict=True), key=lambda pair: badness(pair[1]))
@@ -164,7 +156,7 @@ def _report(folder: Path, cases: list[Case], results: list[Result]) -> int:
 def run(arguments: argparse.Namespace) -> int:
     workers = Workers(arguments.jobs, arguments.backend, arguments.scheduler)
     text, cases = _cases(arguments)
-    folder = Path(arguments.out) if arguments.out else _new_folder(Path(arguments.scenario).stem)
+    folder = Path(arguments.out) if arguments.out else new_folder(f"{Path(arguments.scenario).stem}-campaign")
     resume = f"To resume, repeat the command with {shlex.quote(f'--out={folder}')}"
     before = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGINT, signal.SIGTERM)}
     try:

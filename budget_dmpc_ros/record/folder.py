@@ -23,18 +23,24 @@ COLUMNS = "step,time,agent,px,py,pz,vx,vy,vz,qx,qy,qz,qw,wx,wy,wz,ax,ay,az,tx,ty
 COMMIT_PERIOD = 1.0  # s of wall time that a killed run can lose
 
 
+def new_folder(label: str) -> Path:
+    """Make a folder under runs/ that is named for the time and `label`, and that no one else has."""
+    stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{label}"
+    try:
+        Path("runs").mkdir(exist_ok=True)
+        for name in itertools.chain([stem], (f"{stem}-{number}" for number in range(2, 10_000))):
+            with contextlib.suppress(FileExistsError):
+                (folder := Path("runs", name)).mkdir()
+                return folder
+    except OSError as error:
+        raise RecordError(f"cannot create a folder under runs/: {error.strerror}") from error
+    raise RecordError(f"cannot create a folder under runs/: every name that starts with {stem} is taken")
+
+
 def create_folder(out: str | Path | None, scenario: Scenario, label: str = "run") -> Path:
     """Claim `out`, or a new folder under runs/, by writing the scenario into it. No run is ever overwritten."""
+    folder = new_folder(label) if out is None else Path(out)
     try:
-        if out is None:
-            stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{label}"
-            names = itertools.chain([stem], (f"{stem}-{number}" for number in range(2, 10_000)))
-            Path("runs").mkdir(exist_ok=True)
-            for name in names:
-                with contextlib.suppress(FileExistsError):
-                    (out := Path("runs", name)).mkdir()
-                    break
-        folder = Path(out or "")
         folder.mkdir(parents=True, exist_ok=True)
         if taken := [name for name in (SCENARIO, STATES, SUMMARY, BAG) if (folder / name).exists()]:
             raise RecordError(
@@ -43,7 +49,7 @@ def create_folder(out: str | Path | None, scenario: Scenario, label: str = "run"
         with (folder / SCENARIO).open("x", encoding="utf-8") as file:
             file.write(dump_scenario(scenario))
     except OSError as error:
-        raise RecordError(f"cannot create the run folder {out or 'under runs/'}: {error.strerror}") from error
+        raise RecordError(f"cannot create the run folder {folder}: {error.strerror}") from error
     return folder
 
 

@@ -40,6 +40,6 @@ class Frame:
     def missing(self, size: int) -> list[int]:
         """The agents, of `size`, of which some packet is absent."""
         boxes = self.shifts, self.budgets, self.plans, self.statuses
-        if sum(map(len, boxes)) == 4 * size:
+        if sum(len(box) for box in boxes) == 4 * size:
             return []
         return [agent for agent in range(size) if not all(agent in box for box in boxes)]

@@ -37,7 +37,9 @@ def load_scenario(source: str | Path | Mapping[str, Any] | Scenario, overrides: 
     try:
         return _build(values)
     except ScenarioError as error:
-        raise _blame(error, origin, applied) from error.__cause__
+        placed = _blame(error, origin, applied)
+        placed.inadmissible_start = error.inadmissible_start
+        raise placed from error.__cause__
 
 
 def dump_scenario(scenario: Scenario) -> str:
@@ -133,7 +135,7 @@ def _build(values: dict[str, Any]) -> Scenario:
         raise explain_magnitudes(values, str(error.args[-1])) from error
     except ScenarioError as error:
         if written.formation is not None and not written.agents and error.key[:1] == ("agents",):
-            raise ScenarioError(str(error), ("formation",)) from None
+            error.key = ("formation",)
         raise
     return scenario
 

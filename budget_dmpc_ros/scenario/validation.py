@@ -151,23 +151,26 @@ def _check_edges(formation: Formation) -> None:
 
 
 def _check_poses(formation: Formation, which: str, states: Array) -> None:
+    def refusal(message: str, key: Key) -> ScenarioError:
+        error = ScenarioError(message, key)
+        error.inadmissible_start = which == "start"
+        return error
+
     height = float((formation.goals if formation.external else formation.starts)[0, POSITION][2])
     for index, (name, state) in enumerate(zip(formation.names, states, strict=True)):
         key = ("agents", index, which)
         if formation.planar:
             _check_flat(name, state, height, key)
-        objection = formation.pose_objection(index, state)
-        passes_through = which == "start" and not formation.rests  # no plan has to rest there
-        if objection and not (passes_through and objection.startswith("holding")):
-            raise ScenarioError(f"{name}'s {which} cannot be used: {objection}", (*key, "position"))
+        if objection := formation.pose_objection(index, state, held=which == "goal" or formation.rests):
+            raise refusal(f"{name}'s {which} cannot be used: {objection}", (*key, "position"))
         rate, limit = float(norm(state[RATE])), formation.workspace.max_rate
         if rate > limit:
             message = f"{name} starts at {rate:.4g} rad/s, above vehicle.max_angular_rate, {limit:.4g}"
-            raise ScenarioError(message, (*key, "angular_velocity"))
+            raise refusal(message, (*key, "angular_velocity"))
     for index in reversed(range(formation.size)):  # of two that clash, the later is usually the newer
         if objection := formation.pair_objection(index, states):
             message = f"at their {which}s, {objection}; change one of them, or the limit under coupling"
-            raise ScenarioError(message, ("agents", index, which))
+            raise refusal(message, ("agents", index, which))
 
 
 def _check_flat(name: str, state: Array, height: float, key: Key) -> None:

@@ -1,11 +1,8 @@
 """The study's folder: study.md, study.json, the figures, and a run folder for each run."""
 
-import contextlib
 import io
-import itertools
 import json
 import math
-import time
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +12,7 @@ from budget_dmpc_ros.analysis.study.comparison import Study
 from budget_dmpc_ros.analysis.study.figures import FIGURES
 from budget_dmpc_ros.analysis.study.published import PAPER
 from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.record.folder import new_folder
 from budget_dmpc_ros.scenario.schema import FORMAT
 
 TEXT, DATA, RECORDS = "study.md", "study.json", "records"
@@ -23,16 +21,9 @@ _PICTURES = [f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")]
 
 def claim_folder(out: str | None) -> Path:
     """Claim `out`, or a new folder under runs/, by making its folder of records. Nothing is ever overwritten."""
-    stem = f"{time.strftime('%Y%m%d-%H%M%S')}-study"
-    names = itertools.chain([stem], (f"{stem}-{number}" for number in range(2, 10_000)))
-    folder = Path("runs" if out is None else out)
+    folder = new_folder("study") if out is None else Path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name in names if out is None else ():
-            with contextlib.suppress(FileExistsError):
-                (folder / name).mkdir()
-                folder /= name
-                break
         if taken := [name for name in (TEXT, DATA, RECORDS, *_PICTURES) if (folder / name).exists()]:
             raise RecordError(f"{folder} already holds {taken[0]}, which is never overwritten; choose a new folder")
         (folder / RECORDS).mkdir()
