@@ -24,7 +24,7 @@ def _spell(draw: random.Random, nodes: list[str], crashes: bool) -> Weather:
 
 
 def schedule(seed: int) -> tuple[int, int, bool, float]:
-    """Fly one schedule. Returns the promises broken, the new plans accepted, if an agent died, and the least distance."""
+    """Fly one schedule. Returns the promises broken, the plans accepted, if an agent died, and the least distance."""
     draw = random.Random(seed)
     trial = Trial(seed, draw.choice((2, 2, 3)), draw.choice(("proximity", "complete")), ram=seed % 3 > 0)
     crashes, broken, weather = seed % 10 == 0, 0, Weather()

@@ -18,7 +18,7 @@ class BudgetContext:
     previous: float  # the last budget announced in a sample in which the agent was free to move
     updates: Sequence[float]  # measured updates μ of the last `budget.window` such samples, oldest first
     cap: float
-    remaining: float  # how far the shift is from where the agent wants to be; infinite while it is getting out of trouble
+    remaining: float  # from the shift to where the agent wants to be; infinite while it is getting out of trouble
     floor: float
     margin: float
     maximum: float

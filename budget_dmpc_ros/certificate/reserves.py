@@ -8,6 +8,7 @@ import functools
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array, Indices
+from budget_dmpc_ros.model.terminal import GoalTerminal
 from budget_dmpc_ros.scenario.formation import Formation
 
 
@@ -34,6 +35,29 @@ def pair_caps(formation: Formation, reserve: Array) -> Array:
 def tightening(formation: Formation, budgets: Array) -> Array:
     """2 L ρⱼ, (Q, n, 1). One layer covers the neighbour's own update; the other is left for the next cap."""
     return (2 * formation.lipschitz[:, None] * budgets)[:, :, None]
+
+
+def terminal_sets_keep_edges(formation: Formation, agent: int, neighbours: Indices) -> bool:
+    """Whether the stages that shifts append keep these edges without being checked. Repeating a pose always does.
+
+    The paper's ellipsoids do if the reserve between the goals covers how far both ellipsoids extend.
+    """
+    if formation.rests:
+        return True
+    terminals = [formation.vehicles[index].terminal for index in (agent, *neighbours)]
+    extents = np.array([terminal.extents for terminal in terminals if isinstance(terminal, GoalTerminal)])
+    distance, _, angle, _ = (extents[0] + extents[1:]).T
+    own, others = formation.goals[agent][None, None], formation.goals[neighbours, None]
+    return all(
+        (
+            edge.at(own, others, agent, neighbours)[:, 0]
+            + edge.margin
+            + edge.per_metre * distance
+            + edge.per_radian * angle
+            <= 0
+        ).all()
+        for edge in formation.edges
+    )
 
 
 def worst_edge(formation: Formation, agent: int, neighbours: Indices, slack: Array) -> str:

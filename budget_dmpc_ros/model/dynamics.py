@@ -73,6 +73,11 @@ class Dynamics:
         """A and B of the translation."""
         return translation_matrices(self.mean_motion, self.sample_time, self.exact)
 
+    @property
+    def top_rate(self) -> float:
+        """The fastest turning that plans may have: a radian in each Runge-Kutta substep."""
+        return self.substeps / self.sample_time if self.exact else math.inf
+
     def turn(self, state: Scalars, torque: Scalars, ops: Any = math) -> list[Any]:
         """One sample of rotation on the components qx qy qz qw wx wy wz. `ops` supplies sqrt, sin and cos."""
         x, y, z, w, p, q, r = self._runge_kutta(state, torque) if self.exact else self._euler(state, torque, ops)
@@ -97,8 +102,11 @@ class Dynamics:
         ]
 
     def _runge_kutta(self, state: Scalars, torque: Scalars) -> Scalars:
-        h, inertia = self.sample_time / self.substeps, self.inertia
-        for _ in range(self.substeps):
+        substeps = self.substeps
+        if isinstance(state[4], float):  # a vehicle that has been set tumbling must still get a finite plan
+            substeps = max(substeps, int(min(1000.0, 0.5 * self.sample_time * math.hypot(*state[4:]))))
+        h, inertia = self.sample_time / substeps, self.inertia
+        for _ in range(substeps):
             k1 = _rotation_rates(state, torque, inertia)
             k2 = _rotation_rates(_along(state, h / 2, k1), torque, inertia)
             k3 = _rotation_rates(_along(state, h / 2, k2), torque, inertia)
@@ -145,6 +153,8 @@ class Dynamics:
     def stopping_torque(self, rotation: Array) -> Array:
         """The torque, whatever its size, that leaves no angular velocity after one sample."""
         start, torque = rotation.tolist(), [0.0, 0.0, 0.0]
+        if self.sample_time * math.hypot(*start[4:]) > 1.0:  # too fast for the iteration to converge
+            return -np.array(self.inertia) * rotation[4:] / self.sample_time
         for _ in range(30):
             left = self.turn(start, torque)[4:]
             if not 1e-14 < max(map(abs, left)) < 1e6:

@@ -115,6 +115,12 @@ class GoalTerminal(Terminal):
         """P."""
         return self.scale * self.design.riccati
 
+    @functools.cached_property
+    def extents(self) -> Array:
+        """The largest errors in position, velocity, attitude and rate that the set holds."""
+        spread = self.level * np.linalg.inv(self.matrix)
+        return np.sqrt([np.linalg.eigvalsh(spread[k : k + 3, k : k + 3])[-1] for k in range(0, 12, 3)])
+
     def value(self, state: Array) -> Array:
         """The terminal cost V_f."""
         few = state.ndim == 2 and 0 < len(state) < 5  # then quicker one by one

@@ -16,8 +16,8 @@ TIE_BREAKER = np.array([0.2357, 0.4714, 0.8498])
 
 def _fan(planar: bool) -> tuple[Array, Array]:
     """Directions in the frame (ahead, right, up), with the cost of each."""
-    swerve, roll = np.meshgrid(np.radians(np.arange(10, 151, 10)), np.radians(np.arange(0, 360, 180 if planar else 30)))
-    swerve, roll = swerve.ravel(), roll.ravel()
+    degrees = np.mgrid[0 : 360 : 180 if planar else 30, 10:151:10]
+    roll, swerve = np.radians(degrees).reshape(2, -1)
     directions = np.column_stack([np.cos(swerve), np.sin(swerve) * np.cos(roll), np.sin(swerve) * np.sin(roll)])
     return directions, swerve + SIDE_COST * np.abs(np.sin(roll / 2))
 

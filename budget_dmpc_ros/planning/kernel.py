@@ -72,7 +72,7 @@ class Kernel:
             limits = formation.workspace.max_rate, 0.2 * formation.tolerance / max(scale, 1.0), reach
             counts = len(balls.radii), len(planes.bounds) if planes else 0
             given = objective.feedforward, objective.previous_input, [len(weights)], weights, objective.targets
-            pieces = (
+            pieces: Any = (
                 self._constants[part],
                 *given,
                 shift.states[0],
@@ -81,7 +81,7 @@ class Kernel:
                 *balls,
                 *(planes or ()),
             )
-            packed = np.concatenate(pieces, axis=None, dtype=float)
+            packed = np.concatenate(pieces, axis=None, dtype=np.float64)
             if not (taken := self._solve(packed.ctypes.data, self._address)):
                 return None
             iterations = max(iterations, taken)

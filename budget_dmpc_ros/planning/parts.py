@@ -12,7 +12,7 @@ import numpy as np
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, ROTATION, TORQUE, TRANSLATION
-from budget_dmpc_ros.geometry.vectors import TINY, Array, norm
+from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, norm
 from budget_dmpc_ros.model.dynamics import response_matrices
 from budget_dmpc_ros.model.objective import RESTING_STAGES
 from budget_dmpc_ros.model.terminal import GoalTerminal
@@ -63,7 +63,7 @@ class Constants:
     """What one part's programs share from sample to sample."""
 
     axes: list[int]  # those that the vehicle can drive
-    columns: slice | Array  # of the 3 H inputs, those that are unknowns
+    columns: slice | Indices  # of the 3 H inputs, those that are unknowns
     limits: Array
     input_hessian: Array
     pose_stages: Array  # how much each stage's pose terms count

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from budget_dmpc_ros.certificate.budgets import has_margin, is_capped
 from budget_dmpc_ros.certificate.plan import Plan
@@ -26,7 +27,7 @@ SETTLED = 2e-3
 
 @dataclass
 class Situation:
-    """What an agent knows after the first barrier. `broken` marks neighbours against which a reserve is negative."""
+    """What an agent knows after the first barrier. `broken` (Q, n) marks the edges with a negative reserve."""
 
     step: int
     shift: Plan
@@ -34,8 +35,8 @@ class Situation:
     neighbours: Indices
     others: Array
     reserve: Array
-    broken: Array
-    recovering: bool  # some neighbour is `broken`, or the shift enters a keep-out or leaves the box
+    broken: NDArray[np.bool_]
+    recovering: bool  # some edge is `broken`, or the shift enters a keep-out or leaves the box
     aim: Array
     room: Array | None = None
     moving: tuple[bool, bool] = (True, True)
@@ -77,7 +78,8 @@ class Planner:
         required[:] = tightening(formation, budgets)
         recovering = situation.recovering
         if recovering:
-            required[:, situation.broken] = np.minimum(reserve[:, situation.broken], 0.0)
+            # A broken edge gets no worse where it is broken, and each agent may use half of what is left elsewhere.
+            required[situation.broken] = np.minimum(reserve, 0.5 * reserve)[situation.broken]
         aim, keep, moving = situation.aim, required, situation.moving
         if situation.room is not None:
             # Each agent of a pair may use half of the reserve above the room, so the room itself is never eaten.

@@ -107,14 +107,14 @@ def accept(problem: LocalProblem, candidates: dict[str, Plan]) -> Choice:
         if problem.recovering:  # the step is uncertified already; a candidate need only be no worse
             for name in ESCAPABLE & shift_faults.keys():
                 excess[name] = excess[name] - (shift_faults[name] + tolerance)
-        passed = (np.array(list(excess.values())) <= 0).all(axis=0).tolist()
+        passed = [worst <= 0 for worst in np.maximum.reduce(list(excess.values())).tolist()]
         passed[0] &= bool((problem.reserve >= problem.required - reserve_tolerance(formation)).all())
         updates = [0.0]
         if candidates:
             updates += measured_update(formation, states[1:], problem.shift.states).tolist()
             kept = reserves(formation, problem.agent, problem.neighbours, states[1:], problem.others)
-            for number, clear in enumerate((kept >= problem.required - tolerance).all(axis=(1, 2, 3)).tolist(), 1):
-                passed[number] &= clear and updates[number] <= problem.radius + tolerance
+            for number, slack in enumerate((kept - problem.required).min(axis=(1, 2, 3), initial=0.0).tolist(), 1):
+                passed[number] &= slack >= -tolerance and updates[number] <= problem.radius + tolerance
         costs = problem.objective.value(states, inputs).tolist()
     admissible = [number for number, cost in enumerate(costs) if passed[number] and math.isfinite(cost)]
     best = min(admissible, key=costs.__getitem__, default=0)

@@ -48,10 +48,9 @@ class AttitudeSensitivity:
         self._buffer, self._evaluate = _roll_out(dynamics, horizon).buffer()
         self._start, self._torques = np.zeros(7), np.zeros(3 * horizon)
         self._states, self._slopes = np.zeros((horizon, 7)), np.zeros((6 * horizon, 3 * horizon))
-        for number, array in enumerate((self._start, self._torques)):
-            self._buffer.set_arg(number, memoryview(array))
-        for number, array in enumerate((self._states, self._slopes)):
-            self._buffer.set_res(number, memoryview(array))
+        for number, (given, result) in enumerate(((self._start, self._states), (self._torques, self._slopes))):
+            self._buffer.set_arg(number, given.data)
+            self._buffer.set_res(number, result.data)
 
     def __call__(self, start: Array, torques: Array) -> tuple[Array, Array]:
         """Attitude and rate at stages 1..H, and d(δθ, δω) / d(torques). The next call overwrites both."""

@@ -212,10 +212,8 @@ class Agent:
         negotiator, header = self.negotiator, self._header()
         if sample.barrier == packets.SHIFT_BARRIER:
             if self.goals.version != self._goal_version:
-                self._goal_version, guidance = self.goals.version, negotiator.planner.guidance
-                if not np.array_equal(guidance.goal, self.goals.goals[self.index]):
-                    guidance.restart()
-                guidance.retarget(self.goals.goals)
+                self._goal_version = self.goals.version
+                negotiator.retarget(self.goals.goals)
             negotiator.announce(
                 sample, "it was told to hold" if self.holding else "it has no fresh measurement" * self._blind
             )

@@ -84,7 +84,7 @@ class Inbox:
 
     def verify(self, step: int) -> list[str]:
         """Compute μ again for each plan of `step` not yet verified; a failure for each that exceeds its budget."""
-        formation, plans, committed, failures = self._formation, self.plans[step], self._committed[step], []
+        formation, plans, committed, failures = self._formation, self.plans[step], self._committed[step], list[str]()
         senders = [sender for sender in committed if sender in plans]
         if not senders:
             return failures

@@ -7,8 +7,16 @@ import numpy as np
 from budget_dmpc_ros.certificate.budgets import Budgeter, has_margin, is_capped
 from budget_dmpc_ros.certificate.checks import failed, local_excess
 from budget_dmpc_ros.certificate.packets import Release
-from budget_dmpc_ros.certificate.reserves import pair_caps, reserve_tolerance, reserves, tightening, worst_edge
+from budget_dmpc_ros.certificate.reserves import (
+    pair_caps,
+    reserve_tolerance,
+    reserves,
+    terminal_sets_keep_edges,
+    tightening,
+    worst_edge,
+)
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION, STATE_SIZE
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.planner import Planner, Situation
 from budget_dmpc_ros.planning.problem import ESCAPABLE
 from budget_dmpc_ros.protocol.inbox import Inbox
@@ -42,6 +50,13 @@ class Negotiator:
         self._budgeter.forget()
         self.planner.guidance.restart()
 
+    def retarget(self, goals: Array) -> None:
+        """Take note of the fleet's goals. A new one of its own is a new manoeuvre, with a first budget again."""
+        if not np.array_equal(self.planner.guidance.goal, goals[self._agent]):
+            self.planner.guidance.restart()
+            self._budgeter.forget()
+        self.planner.guidance.retarget(goals)
+
     def hear_roster(self, sample: Sample, release: Release) -> None:
         """Take in the fleet's outlines, which may prove some neighbours too far away to wait for."""
         if release.ages.size:
@@ -66,7 +81,7 @@ class Negotiator:
         others = np.array(list(known.values())).reshape(-1, formation.horizon + 1, STATE_SIZE)
         self.proximity.ends[neighbours] = others[:, -1, POSITION]
         reserve = reserves(formation, agent, neighbours, shift.states, others)
-        broken = ~(reserve >= -reserve_tolerance(formation)).all(axis=(0, 2))
+        broken = np.asarray(~(reserve >= -reserve_tolerance(formation)).all(axis=2))
         if any_broken := bool(broken.any()):
             sample.failures.append("the shifts break " + worst_edge(formation, agent, neighbours, reserve))
             self.established = False
@@ -90,6 +105,8 @@ class Negotiator:
         settled = self.anchor == 0 or step >= self.anchor + MEMORY
         if not self.established and settled and not (silent or recovering):
             self.established = True
+        if silent and not terminal_sets_keep_edges(formation, agent, np.array(silent)):
+            self.established = False  # the stage that a shift appends could not be checked, and is not safe by design
         if not self.established:
             sample.failures.append("its plan is not yet shown to be clear of all others")
         if silent:
@@ -99,7 +116,8 @@ class Negotiator:
         sample.held = order or sample.held or ("" if self.viable else "its plan cannot reach the terminal set")
 
         sample.awaited = list(known)
-        sample.pair_caps = np.where(broken, math.inf, np.maximum(pair_caps(formation, reserve), 0.0))
+        sound = np.where(broken[..., None], math.inf, reserve) if any_broken else reserve
+        sample.pair_caps = np.maximum(pair_caps(formation, sound), 0.0)
         if not silent:
             sample.cap = float(sample.pair_caps.min(initial=math.inf))
         if not sample.held:

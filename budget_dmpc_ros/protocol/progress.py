@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from budget_dmpc_ros.certificate.checks import keep_out_depth
-from budget_dmpc_ros.geometry.state import POSITION, pose_error, pose_errors
+from budget_dmpc_ros.geometry.state import POSITION, VELOCITY, pose_error, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.guidance import Guidance
 from budget_dmpc_ros.protocol.sample import Sample
@@ -25,6 +25,7 @@ class Progress:
 
     def __init__(self, formation: Formation) -> None:
         self._formation, self._troubled, self._nearest = formation, 0, math.inf
+        self._speed = 0.0  # at the end of a plan that cannot stop within its horizon
         self._limit = formation.scenario.controller.arrival.stuck_after
         self._blockers: dict[str, None] = {}
 
@@ -41,10 +42,12 @@ class Progress:
         if arrived:
             guidance.restart()
         # Guidance sees neither the samples in which the agent holds, nor past its starting afresh.
-        trouble = "" if arrived or told_to_hold else sample.held or "".join(sample.failures[:1])
+        trouble = "" if arrived or told_to_hold else sample.held or "".join(sample.failures[-1:])
         distance = pose_error(sample.shift.states[-1], guidance.goal)[0]
         self._troubled += 1
-        if not trouble or distance < self._nearest - self._formation.max_budget:
+        speed = math.hypot(*sample.shift.states[-1, VELOCITY].tolist())
+        braking, self._speed = self._formation.rests and 1e-6 < speed < self._speed, speed
+        if not trouble or braking or distance < self._nearest - self._formation.max_budget:
             self._troubled, self._nearest = 0, distance
         if self._troubled >= patience_for_outage(self._formation):
             return trouble

@@ -10,7 +10,11 @@ class Ending:
 
     def __init__(self, formation: Formation) -> None:
         self._formation, self._outage = formation, patience_for_outage(formation)
-        self._last_change = max((formation.step_at(c.time) for c in formation.scenario.goal_changes), default=-1)
+        faults = formation.scenario.faults
+        times = [change.time for change in formation.scenario.goal_changes] + [push.time for push in faults.pushes]
+        times += [crash.time + (crash.duration or 0.0) for crash in faults.crashes]
+        times += [partition.time + (partition.duration or 0.0) for partition in faults.partitions]
+        self._last_event = max(map(formation.step_at, times), default=-1)
         self._goals: dict[int, list[float]] = {}
         self._under_way = set(range(formation.size))  # neither parked nor stuck since its goal was set
         self._absent = self._resting = self._jostling = 0
@@ -30,7 +34,7 @@ class Ending:
         self._under_way -= done
         # An agent that is gone ends the run only after the time that it is given to come back.
         self._absent = self._absent + 1 if len(statuses) < formation.size else 0
-        waiting = 0 < self._absent < self._outage or frame.step <= self._last_change
+        waiting = 0 < self._absent < self._outage or frame.step <= self._last_event
         self._resting = 0 if waiting or len(done) < len(statuses) else self._resting + 1
         # Agents that keep moving each other off their goals are never all at rest at once.
         self._jostling = 0 if waiting or self._under_way & statuses.keys() else self._jostling + 1

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.so3 import turn_between
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.tube import Upsets, tracking_gains, tube
 from budget_dmpc_ros.scenario.ring import ring_agents
@@ -155,6 +156,14 @@ def _trip(scenario: Scenario) -> float:
     return max([4 * scenario.coupling.min_distance, *legs])
 
 
+def _slew(scenario: Scenario) -> float:
+    """The largest turn that the file asks for."""
+    first = {agent.name: agent.goal for agent in scenario.agents}
+    turns = [(agent.start or agent.goal, agent.goal) for agent in scenario.agents]
+    turns += [(first.get(change.agent, change.goal), change.goal) for change in scenario.goal_changes]
+    return max(math.hypot(*turn_between(a.orientation_xyzw, b.orientation_xyzw)) for a, b in turns)
+
+
 def _cruise_speed(scenario: Scenario, acceleration: float) -> float:
     """70% of the peak speed of the fastest straight flight, which makes that flight 6% longer."""
     return 0.7 * math.sqrt(_trip(scenario) * acceleration)
@@ -173,7 +182,8 @@ def _fill_manoeuvre(scenario: Scenario) -> None:
             speed, rate = max(map(abs, agent.start.velocity)), math.hypot(*agent.start.angular_velocity)
             braking = max(braking, speed / limits[0], rate * max(moments) / limits[5])
     cruise = _cruise_speed(scenario, thrust)
-    wanted = min(max(math.ceil(0.85 * cruise / thrust / step), 12), 32)
+    stopping = max(0.85 * cruise / thrust, 0.6 * math.sqrt(_slew(scenario) / turning))
+    wanted = min(max(math.ceil(stopping / step), 12), 32)
     _fill(controller, horizon=min(max(wanted, math.ceil(1.2 * braking / step) + 2), MAX_HORIZON))
     span = given(controller.horizon) * step
     size = 1.2 * step * min(cruise, thrust * span)

@@ -53,6 +53,8 @@ class Formation:
         self.planar = scenario.vehicle.planar
         self.external = scenario.plant.model == "external"
         self.weights = {name: given(weight) for name, weight in controller.weights}
+        spin = max((math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start), default=0.0)
+        self._substeps = min(max(1, math.ceil(self.sample_time * spin / 0.3)), 16)
         self.neighbours = self._graph()
         self.vehicles = [
             self._vehicle(agent, len(n)) for agent, n in zip(scenario.agents, self.neighbours, strict=True)
@@ -99,9 +101,8 @@ class Formation:
         goal = state_of(agent.goal)
         start = state_of(agent.start) if agent.start else goal
         x, y, z = agent.vehicle.inertia or scenario.vehicle.inertia
-        substeps = min(max(1, math.ceil(self.sample_time * norm(start[RATE]) / 0.3)), 16)
         exact = controller.integrator == "exact"
-        dynamics = Dynamics(scenario.world.mean_motion, self.sample_time, (x, y, z), exact, substeps)
+        dynamics = Dynamics(scenario.world.mean_motion, self.sample_time, (x, y, z), exact, self._substeps)
         limits = input_limits(scenario, agent, given(controller.input_reserve))
         terminal: Terminal = RestTerminal(dynamics, limits)
         if not self.rests:
@@ -146,7 +147,7 @@ class Formation:
             box=None if world.box is None else np.array(world.box) - margin,
             centers=np.array([sphere.center for sphere in world.keep_out]).reshape(-1, 3),
             radii=np.array(radii),
-            max_rate=self.scenario.vehicle.max_angular_rate,
+            max_rate=min(self.scenario.vehicle.max_angular_rate, self.vehicles[0].dynamics.top_rate),
             max_speed=self._max_speed(),
             between_samples=bool(coupling.between_samples),
         )
@@ -175,8 +176,8 @@ class Formation:
             edges.append(CustomEdge(custom.type, *constants, margin(*constants), made, pairs))
         return edges
 
-    def pose_objection(self, agent: int, pose: Array) -> str:
-        """Why `agent` cannot rest at the state `pose`, whatever the others do; empty if it can."""
+    def pose_objection(self, agent: int, pose: Array, held: bool = True) -> str:
+        """Why `agent` cannot be at the state `pose`, and stay there if it is to be `held`; empty if it can."""
         position, space, vehicle = pose[POSITION], self.workspace, self.vehicles[agent]
         if not np.isfinite(pose).all() or np.abs(position).max() > 1e9:
             return "it is not finite"
@@ -186,7 +187,7 @@ class Formation:
             if norm(position - center) < radius:
                 return f"it is inside the keep-out at {center.tolist()}, of radius {radius:.4g} m with margins"
         hold = np.abs(vehicle.dynamics.hold_input(position))
-        if (hold > vehicle.plan_input).any():
+        if held and (hold > vehicle.plan_input).any():
             axis = int(np.argmax(hold - vehicle.plan_input))
             return (
                 f"holding it needs {hold[axis]:.3g} m/s² along {'xyz'[axis]}, and vehicle.max_acceleration leaves "
@@ -200,7 +201,7 @@ class Formation:
         for number, edge in enumerate(self.edges):
             partners = self.neighbours[agent] if number else others
             values = edge.at(poses[agent][None, None], poses[partners][:, None], agent, partners)[:, 0]
-            if len(partners) and values.max() + edge.margin > 0:
+            if len(partners) and values.max() + edge.margin > -self.tolerance:  # no reserve, no budget, ever
                 worst = int(np.argmax(values))
                 return (
                     f"{self.names[agent]} and {self.names[partners[worst]]} break {edge.name} by "

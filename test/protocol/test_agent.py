@@ -14,7 +14,7 @@ CLOSE = scenario([[-0.45, 0, 0], [0.45, 0, 0]], [[0.45, 0, 0], [-0.45, 0, 0]], s
 
 
 def heard(source, alter, *overrides):
-    """Fly with every packet to sc1 passed through `alter`, which may return None. Gives the flight and sc1's statuses."""
+    """Pass every packet to sc1 through `alter`, which may return None. Gives the flight and sc1's statuses."""
 
     def prepare(fleet):
         receive = fleet.agents[0].receive

@@ -115,6 +115,38 @@ def test_after_a_shove_agents_part_and_become_certified_again(push, plant):
     assert run.summary["arrived"] and not run.summary["certified"]
 
 
+def test_mending_one_edge_does_not_break_another():
+    pair = [[0, 0, 0], [0.73, 0, 0]]
+    run = flight(
+        scenario(pair, pair, coupling={"max_distance": 0.8}),
+        "faults.pushes=[{agent: sc2, time: 3, displacement: [0.3, 0, 0]}]",
+    )
+    assert not run.summary["certified"] and run.summary["min_distance"] >= 0.7
+    assert all(verdicts(run)[-10:]) and run.summary["arrived"]
+
+
+def test_a_tumble_at_long_samples_is_stopped():
+    def spin(fleet, frame):
+        fleet.plant.states[0, 10:] += np.array([1, 1, 0.5]) * (frame.step == 2)
+
+    settings = {
+        "vehicle": {"inertia": [10, 20, 28], "max_torque": 0.5},
+        "world": {"mean_motion": 0},
+        "controller": {"sample_time": 5},
+    }
+    run = flight(scenario([[0, 0, 0]], [[0, 0, 0]], steps=70, **settings), each=spin)
+    assert all(np.isfinite(frame.shifts[0].states).all() for frame in run.frames[:-1])
+    assert not all(verdicts(run)) and all(verdicts(run)[-5:])
+
+
+@pytest.mark.parametrize(("gap", "clear"), [(0.9, True), (0.73, False)])
+def test_silence_is_certified_only_if_the_papers_ellipsoids_cannot_meet(gap, clear):
+    pair = [[0, 0, 0], [gap, 0, 0]]
+    parked = scenario(pair, pair, steps=4, controller={"terminal": "goal"})
+    assert flight(parked).summary["certified"]
+    assert {status.certified for status in flight(parked, "faults.packet_loss=1").statuses} == {clear}
+
+
 def test_under_the_papers_terminal_set_too():
     run = flight("main_adaptive", "steps=70", "faults.pushes=[{agent: sc1, time: 0.5, velocity: [-0.4, 0, 0]}]")
     assert not verdicts(run)[4] and all(verdicts(run)[-10:]) and run.summary["arrived"]

@@ -115,7 +115,7 @@ def test_a_moving_tumbling_start():
 
 def test_a_formation_moves_and_turns_within_its_range_and_relative_attitude():
     turn = Rotation.from_rotvec([0, 0, math.pi])
-    goals = [posed(turn.apply(p) + [3, 0, 0], turn) for p in TRIANGLE]
+    goals = [posed(np.add(turn.apply(p), [3, 0, 0]), turn) for p in TRIANGLE]
     run = flight(scenario(TRIANGLE, goals, coupling={"max_distance": 2.0, "max_relative_angle": 0.2})).check_arrived()
     others = np.roll(run.states, 1, axis=1)
     assert np.linalg.norm(run.states[..., :3] - others[..., :3], axis=-1).max() <= 2.0
@@ -142,6 +142,15 @@ def test_a_graph_that_leaves_out_a_pair_says_so():
     assert "9 pair(s) unprotected" in advice(formation_of("swap6", "coupling.graph=ring"))[0]
     assert "sc1 and sc4" in advice(formation_of("swap6", "coupling.graph=ring"))[0]
     assert not advice(formation_of("swap6")) and not advice(formation_of("six_agents"))
+
+
+def test_settings_that_will_crawl_are_pointed_out():
+    heavy = scenario(
+        [[0, 0, 0]], [{"position": [0, 0, 0], "orientation_rpy_deg": [0, 0, 90]}], vehicle={"max_torque": 2e-4}
+    )
+    assert "lengthen controller.sample_time" in advice(formation_of(heavy))[0]
+    assert not advice(formation_of(heavy, "controller.sample_time=3"))
+    assert "only shrinks" in advice(formation_of("swap6", "controller.budget.rule=adaptive"))[0]
 
 
 def test_a_collision_of_an_unprotected_pair_is_not_certified():
