@@ -1,0 +1,83 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import budget_dmpc_ros as dmpc
+from budget_dmpc_ros.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+POINTING = ROOT / "examples" / "pointing.yaml"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), flags=re.M | re.S)
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    yield
+    sys.modules.pop("pointing", None)
+
+
+def test_the_readmes_commands():
+    Path("swap.yaml").write_text(blocks("README.md", "yaml")[0])
+    commands = [shlex.split(line) for line in blocks("README.md", "sh")[1].splitlines()]
+    assert [main(command[1:]) for command in commands] == [0] * 4
+    assert Path("runs/lossy/report.html").exists()
+
+
+@pytest.mark.parametrize("code", blocks("docs/python.md", "python"), ids=lambda code: code.splitlines()[2][:20])
+def test_the_python_examples(code):
+    exec(code, {})
+
+
+def test_the_pointing_example_holds_its_cone_and_passes_the_audit():
+    def off_axis(run):
+        sight = run.states[:, 1, :3] - run.states[:, 0, :3]
+        axis = Rotation.from_quat(run.states[:, 0, 6:10]).apply([1, 0, 0])
+        return np.degrees(np.arccos((axis * sight).sum(axis=1) / np.linalg.norm(sight, axis=1) - 1e-12)).max()
+
+    run = dmpc.simulate(POINTING, out="run")
+    assert run.certified and run.summary["arrived"] and dmpc.audit("run").passed
+    assert off_axis(run) <= 45 < off_axis(dmpc.simulate(dmpc.load_scenario(POINTING, ["coupling.custom=[]"])))
+
+
+def test_a_constant_that_is_too_small_is_refused(monkeypatch):
+    import pointing
+
+    class Boastful(pointing.Pointing):
+        def __init__(self, **parameters):
+            super().__init__(**parameters)
+            self.per_radian = 0.5
+
+    monkeypatch.setattr(pointing, "Pointing", Boastful)
+    with pytest.raises(dmpc.BudgetDmpcError, match=r"declares per_radian = 0\.5"):
+        dmpc.load_scenario(POINTING)
+
+
+def test_a_run_folder_of_the_first_release_opens_whole():
+    folder = ROOT / "test" / "data" / "format1"
+    run = dmpc.load_run(folder)
+    assert run.certified and run.states.shape == (7, 3, 13) and dmpc.audit(folder).passed
+    assert dmpc.simulate(folder / "scenario.yaml").states == pytest.approx(run.states, abs=1e-3)
+
+
+def test_the_public_names_are_documented():
+    page = (ROOT / "docs" / "python.md").read_text()
+    assert all(getattr(dmpc, name) and f"`{name}" in page for name in dmpc.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
