@@ -9,15 +9,8 @@ from budget_dmpc_ros.geometry.state import POSITION, VELOCITY, pose_error, pose_
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.guidance import Guidance
 from budget_dmpc_ros.protocol.sample import Sample
+from budget_dmpc_ros.protocol.timing import patience_for_outage
 from budget_dmpc_ros.scenario.formation import Formation
-
-# Seconds that an agent waits, at least, for a network or a node to come back before it calls itself stuck.
-OUTAGE = 60.0
-
-
-def patience_for_outage(formation: Formation) -> float:
-    """The samples for which silence is waited out."""
-    return max(formation.scenario.controller.arrival.stuck_after, OUTAGE / formation.sample_time)
 
 
 class Progress:

@@ -1,6 +1,6 @@
 """When a run has no more to do."""
 
-from budget_dmpc_ros.protocol.progress import patience_for_outage
+from budget_dmpc_ros.protocol.timing import patience_for_outage
 from budget_dmpc_ros.record.frame import Frame
 from budget_dmpc_ros.scenario.formation import Formation
 

@@ -84,7 +84,11 @@ def test_check_tests_only_an_ellipsoid(capsys, scenario, tested):
 
 
 def test_weights_that_give_no_ellipsoid_are_named():
-    assert "controller.weights" in terminal_findings(ring("controller.weights.position=1e30"))[0]
+    formation = ring()
+    # Which absurd weights lose definiteness depends on the processor's rounding, so put their result in place.
+    vars(goal_terminal(formation, 0))["matrix"] = -np.eye(12)
+    assert "controller.weights" in terminal_findings(formation)[0]
+    assert "assumption fails" in terminal_findings(ring("controller.weights.position=1e30"))[0]
 
 
 @pytest.mark.parametrize("inertia", ["[1.0, 1.2, 0.9]", "[0.2, 1.0, 1.1]"])

@@ -55,7 +55,8 @@ def test_a_killed_agents_vehicle_brakes_and_the_agent_rejoins(bench):
     status, run, frames = kill_and_restart(bench, "sc2", 3.5)  # the plant waits for it for three
     dead = [frame.step for frame in frames if 1 not in frame.statuses]
     speed = np.linalg.norm(run.states[dead, 1, 3:6], axis=1)
-    assert speed[0] > 0.05 and speed.min() < 0.5 * speed[0]
+    braked = np.maximum(speed[:-1] - 0.9 * 0.36 * 0.14, 0.01)  # by most of one axis's thrust in each sample
+    assert len(dead) >= 2 and speed[0] > 0.05 and (speed[1:] <= braked).all()
     assert status == 1 and not run.certified and "sc2: its packets are missing" in run.summary["failures"][0]
     assert any("no shift from sc2" in status.held for step in dead for status in frames[step].statuses.values())
     assert [status.certified for status in frames[-1].statuses.values()] == [True] * 3

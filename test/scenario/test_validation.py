@@ -46,7 +46,11 @@ REFUSED = [
     (["controller.budget={initial: 0.2, maximum: 0.1}"], "controller.budget.initial", "at most maximum"),
     (["controller.budget.rule=adaptiv"], "controller.budget.rule", "adaptive, windowed"),
     (["coupling.offset=2e-6"], "coupling.offset", "= 2e-06, where L = 1 "),
-    (["coupling={min_distance: 1, max_relative_angle: 3, attitude_length: 0.05}"], "coupling.offset", "L = 20 "),
+    (
+        ["coupling={min_distance: 1, max_relative_angle: 3, attitude_length: 0.05, offset: 1e-5}"],
+        "coupling.offset",
+        "L = 20 ",
+    ),
     (["plant.model=basilisk", "world.mean_motion=0"], "world.mean_motion", "above 0"),
     (["world.mean_motion=15.5"], "world.mean_motion", "rad/s"),
     ([EXTERNAL, PUSH], "faults.pushes", "only a simulated plant"),
