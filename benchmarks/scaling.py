@@ -69,11 +69,7 @@ def _fleet_size(small: int, large: int, steps: int) -> list[Target]:
     )
     return [
         at_most(f"step, {large} agents over {small}", ratios[STEP], 1.5),
-        at_most(
-            f"traffic without the releases, {large} agents over {small}",
-            ratios["Sent, and received from neighbours, B"],
-            1.5,
-        ),
+        at_most(f"all traffic, {large} agents over {small}", ratios["All traffic, B"], 1.5),
     ]
 
 
@@ -110,7 +106,7 @@ def _horizon(horizons: tuple[int, ...], steps: int) -> None:
 
 
 def run(quick: bool) -> list[Target]:
-    """20 agents against 200, and horizons from 10 to 80."""
+    """20 agents against 200, and horizons from 8 to 64."""
     targets = _fleet_size(10, 20, 2) + _large_run(3) if quick else _fleet_size(20, 200, MOVING) + _large_run(200)
-    _horizon(*(((8, 16), 2) if quick else ((10, 20, 40, 80), 50)))
+    _horizon(*(((8, 16), 2) if quick else ((8, 16, 32, 64), 50)))
     return targets

@@ -109,6 +109,7 @@ class _Stopwatch:
 def step_phases(formation: Formation) -> dict[Moment, Counter[str]]:
     """Seconds in each of `PHASES`, which add up to the step, and in `CDR`, which is on top of it."""
     fleet, phases = Fleet(formation), {}
+    codec.prepare()
     watches = [_Stopwatch(agent) for agent in fleet.agents]
 
     def watch(frame: Frame, _: object) -> None:

@@ -3,6 +3,7 @@
 
 #include "motion.hpp"
 #include "newton.hpp"
+#include "separation.hpp"
 
 namespace {
 
@@ -28,7 +29,7 @@ constexpr double kAxes[6][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {-1, 0, 0}, {0,
 constexpr double kInputShare = 1 - 1e-6;
 
 template <class Motion>
-std::vector<Constraint> read_constraints(Reader& in, const Settings& settings) {
+std::vector<Constraint> read_constraints(Reader& in, const Settings& settings, const double* shift, std::deque<Vector<3>>& normals) {
   const double max_rate = in.number(), leeway = in.number(), reach = in.number();
   const int balls = in.count(), planes = in.count();
   std::vector<Constraint> constraints;
@@ -39,6 +40,9 @@ std::vector<Constraint> read_constraints(Reader& in, const Settings& settings) {
     for (int i = 0; i < count; ++i)
       constraints.push_back({shape, static_cast<int>(stages[i]), kPoseSlot, data + i * width, bounds[i], reach, leeway});
   }
+  const int count = in.count(), stages = count * settings.horizon;
+  const Neighbours others{count, in.number(), in.number(), in.array((stages + count) * kStateSize), in.array(stages), in.array(stages)};
+  add_separation(others, shift, settings.horizon, {Constraint::kPlane, 0, kPoseSlot, nullptr, 0, reach, leeway}, normals, constraints);
   for (int k = 0; k < settings.horizon; ++k) {
     if (!Motion::kLinear) constraints.push_back({Constraint::kBall, k, kRateSlot, nullptr, max_rate, max_rate, leeway});
     for (int side = 0; side < 6; ++side)
@@ -51,10 +55,12 @@ std::vector<Constraint> read_constraints(Reader& in, const Settings& settings) {
 template <class Motion, int N>
 int solve_part(const Motion& motion, const Settings& settings, Reader& in, double* result) {
   typename Motion::State start;
-  std::copy_n(in.array(kStateSize) + Motion::kFirstState, start.data.size(), start.data.begin());
+  const double* states = in.array((settings.horizon + 1) * kStateSize);
+  std::copy_n(states + Motion::kFirstState, start.data.size(), start.data.begin());
   std::vector<Vector<3>> shift(settings.horizon);
   for (auto& input : shift) input = in.matrix<kInputSize>().block<3>(Motion::kFirstInput);
-  auto constraints = read_constraints<Motion>(in, settings);
+  std::deque<Vector<3>> normals;
+  auto constraints = read_constraints<Motion>(in, settings, states, normals);
   Program<Motion, N> program{motion, settings, constraints, start, shift};
   program.evaluate();
   int iterations = minimise_freely(program);
@@ -92,7 +98,7 @@ int solve_part(const Motion& motion, Reader& in, double* result) {
 
 // Writes one part's columns of the (H, 6) inputs into `result`, and adds its terminal cost to the number after them.
 // Returns the iterations taken, or 0 if it did not converge. The suffix changes whenever the packing does.
-extern "C" __attribute__((visibility("default"))) int budget_dmpc_solve_1(const double* packed, double* result) {
+extern "C" __attribute__((visibility("default"))) int budget_dmpc_solve_2(const double* packed, double* result) {
   Reader in(packed);
   if (in.count()) return solve_part(Rotation{in.number(), in.matrix<3>(), in.count()}, in, result);
   return solve_part(Translation{in.matrix<6, 6>(), in.matrix<6, 3>()}, in, result);

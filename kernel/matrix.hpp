@@ -41,23 +41,36 @@ struct Matrix {
 template <int Size>
 using Vector = Matrix<Size, 1>;
 
+// Row i is the sum of weight(i, k) times row k of `b`. Compilers do not find the pairs of columns by themselves.
+template <int R, int K, int C, class Weight>
+Matrix<R, C> combine_rows(Weight weight, const Matrix<K, C>& b) {
+  using Pair = double __attribute__((vector_size(16), aligned(8), may_alias));
+  const auto pair = [&](int k, int j) { return *reinterpret_cast<const Pair*>(&b.data[k * C + j]); };
+  Matrix<R, C> product;
+  for (int i = 0; i < R; ++i) {
+    for (int j = 0; j + 1 < C; j += 2) {
+      Pair sum = weight(i, 0) * pair(0, j);
+      for (int k = 1; k < K; ++k) sum += weight(i, k) * pair(k, j);
+      *reinterpret_cast<Pair*>(&product(i, j)) = sum;
+    }
+    if constexpr (C % 2) {
+      double sum = weight(i, 0) * b(0, C - 1);
+      for (int k = 1; k < K; ++k) sum += weight(i, k) * b(k, C - 1);
+      product(i, C - 1) = sum;
+    }
+  }
+  return product;
+}
+
 template <int R, int K, int C>
 Matrix<R, C> operator*(const Matrix<R, K>& a, const Matrix<K, C>& b) {
-  Matrix<R, C> product;
-  for (int i = 0; i < R; ++i)
-    for (int k = 0; k < K; ++k)
-      for (int j = 0; j < C; ++j) product(i, j) += a(i, k) * b(k, j);
-  return product;
+  return combine_rows<R>([&](int i, int k) { return a(i, k); }, b);
 }
 
 // a' b
 template <int K, int R, int C>
 Matrix<R, C> inner(const Matrix<K, R>& a, const Matrix<K, C>& b) {
-  Matrix<R, C> product;
-  for (int i = 0; i < R; ++i)
-    for (int k = 0; k < K; ++k)
-      for (int j = 0; j < C; ++j) product(i, j) += a(k, i) * b(k, j);
-  return product;
+  return combine_rows<R>([&](int i, int k) { return a(k, i); }, b);
 }
 
 template <int Size>

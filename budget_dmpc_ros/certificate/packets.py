@@ -15,7 +15,8 @@ from budget_dmpc_ros.scenario.formation import SYNC, Formation
 
 SHIFT_BARRIER, BUDGET_BARRIER, PLAN_BARRIER = range(3)
 READY_STEP = -1
-OUTLINE_SIZE = 7
+OUTLINE_SIZE, BALL_SIZE = 7, 4
+END_STEPS = 127  # of `Release.ends`, in one radius
 CLAIM_SIZE = 9
 NO_OUTLINE = 255
 MANIFOLD_TOLERANCE = 1e-9
@@ -59,7 +60,8 @@ class Arrival(Packet):
 class Release(Packet):
     barrier: int
     ages: NDArray[np.uint8]
-    outlines: NDArray[np.float32]
+    balls: NDArray[np.float32]
+    ends: NDArray[np.int8]
     claims: Array
 
 
@@ -142,15 +144,15 @@ def objection(formation: Formation, run_id: int, packet: Packet) -> str:
         case Arrival() | Release() if not SHIFT_BARRIER <= packet.barrier <= PLAN_BARRIER:
             return f"there is no barrier {packet.barrier}"
         case Arrival():
-            return _bad_outlines(packet.outline, min(packet.outline.size, 1)) or _bad_claims(
-                packet.claim, CLAIM_SIZE, 1
-            )
+            reason = _bad_balls(packet.outline, OUTLINE_SIZE, min(packet.outline.size, 1))
+            return reason or _bad_claims(packet.claim, CLAIM_SIZE, 1)
         case Release():
             if packet.ages.size not in (0, formation.size):
                 return f"it lists {packet.ages.size} agents, not {formation.size}"
-            return _bad_outlines(packet.outlines, packet.ages.size) or _bad_claims(
-                packet.claims, CLAIM_SIZE + 1, formation.size
-            )
+            if packet.ends.size != 3 * packet.ages.size:
+                return f"it holds {packet.ends.size} numbers where {3 * packet.ages.size} belong"
+            reason = _bad_balls(packet.balls, BALL_SIZE, packet.ages.size)
+            return reason or _bad_claims(packet.claims, CLAIM_SIZE + 1, formation.size)
     return "it is not a packet of the protocol"
 
 
@@ -168,9 +170,9 @@ def _bad_states(states: Array, count: int) -> str:
     return "" if max(max(lengths) - 1, 1 - min(lengths)) <= MANIFOLD_TOLERANCE else "an attitude is not on SO(3)"
 
 
-def _bad_outlines(outlines: Array | NDArray[np.float32], count: int) -> str:
-    reason = _bad_numbers(outlines, count * OUTLINE_SIZE)
-    return reason or ("a radius is negative" if count and outlines[3::OUTLINE_SIZE].min() < 0 else "")
+def _bad_balls(values: Array | NDArray[np.float32], width: int, count: int) -> str:
+    reason = _bad_numbers(values, count * width)
+    return reason or ("a radius is negative" if count and values[3::width].min() < 0 else "")
 
 
 def _bad_claims(claims: Array, width: int, most: int) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 import budget_dmpc_ros
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.edges import Separation
 from budget_dmpc_ros.model.objective import RESTING_STAGES
 from budget_dmpc_ros.model.terminal import GoalTerminal
 from budget_dmpc_ros.planning.problem import LocalProblem, Solution
@@ -22,6 +23,7 @@ from budget_dmpc_ros.scenario.formation import Formation
 LIBRARY = "libbudget_dmpc_kernel.so"
 # The duality gap at which it stops, as a share of the cost. Small errors show near a goal, but not in transit.
 ACCURACY = {"rest": 3e-4, "goal": 1e-6}
+_NO_NEIGHBOURS = (np.zeros(3),)
 
 
 @functools.cache
@@ -30,7 +32,7 @@ def library() -> Any:
     for folder in budget_dmpc_ros.__path__:
         for prefix in Path(folder).absolute().parents[:5]:
             if prefix.name == "lib" and (prefix / LIBRARY).is_file():
-                entry = getattr(ctypes.CDLL(str(prefix / LIBRARY)), "budget_dmpc_solve_1", None)
+                entry = getattr(ctypes.CDLL(str(prefix / LIBRARY)), "budget_dmpc_solve_2", None)
                 if entry:
                     entry.argtypes, entry.restype = (ctypes.c_void_p, ctypes.c_void_p), ctypes.c_int
                 return entry
@@ -50,6 +52,14 @@ def _constants(formation: Formation, agent: int, part: int) -> Array:
     )
 
 
+def _neighbours(problem: LocalProblem) -> tuple[Any, ...]:
+    """What the kernel makes the separating planes from. In NumPy that takes as long as the solve."""
+    edge, lipschitz = problem.formation.edges[0], problem.formation.lipschitz[0]
+    assert isinstance(edge, Separation)
+    header = len(problem.others), edge.distance + edge.margin, lipschitz * problem.radius
+    return header, problem.others, problem.reserve[0], problem.keep[0]
+
+
 class Kernel:
     """One agent's use of the library, which must be there."""
 
@@ -66,7 +76,8 @@ class Kernel:
         for part, weights in enumerate((objective.position_weights, objective.attitude_weights)):
             if not problem.moving[part]:
                 continue
-            balls, planes = (attitude_regions(problem), None) if part else position_regions(problem)
+            chords = not part and formation.workspace.between_samples
+            balls, planes = (attitude_regions(problem), None) if part else position_regions(problem, not chords)
             scale = formation.attitude_length if part else 1.0
             reach = min(problem.radius, formation.max_budget) / scale
             limits = formation.workspace.max_rate, 0.2 * formation.tolerance / max(scale, 1.0), reach
@@ -75,11 +86,12 @@ class Kernel:
             pieces: Any = (
                 self._constants[part],
                 *given,
-                shift.states[0],
+                shift.states,
                 shift.inputs,
                 limits + counts,
                 *balls,
                 *(planes or ()),
+                *(_neighbours(problem) if chords else _NO_NEIGHBOURS),
             )
             packed = np.concatenate(pieces, axis=None, dtype=np.float64)
             if not (taken := self._solve(packed.ctypes.data, self._address)):

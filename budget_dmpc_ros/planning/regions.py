@@ -41,12 +41,13 @@ def _joined(balls: list[Balls]) -> Balls:
     return balls[0] if len(balls) == 1 else Balls(*map(np.concatenate, zip(*balls, strict=True)))
 
 
-def _reachable(problem: LocalProblem) -> list[tuple[int, tuple[Indices, ...]]]:
-    """For each edge constraint with any, the neighbours and stages at which the trust region reaches its limit."""
+def _reachable(problem: LocalProblem, first: int) -> list[tuple[int, tuple[Indices, ...]]]:
+    """For each edge constraint from the `first` on, any neighbours and stages at which the trust region reaches it."""
+    if first >= len(problem.reserve):
+        return []
     near = problem.reserve - problem.keep < (problem.formation.lipschitz * problem.radius)[:, None, None]
-    return (
-        [(number, np.nonzero(near[number])) for number in range(len(near)) if near[number].any()] if near.any() else []
-    )
+    numbers = range(first, len(near)) if near.any() else ()
+    return [(number, np.nonzero(near[number])) for number in numbers if near[number].any()]
 
 
 def _outside(problem: LocalProblem, paths: Array, near: tuple[Indices, ...], radii: Array) -> Balls | Planes:
@@ -72,11 +73,11 @@ def _walls(problem: LocalProblem, half_widths: Array, first: int) -> list[Planes
     return [Planes(stages + first, (2.0 * side - 1)[:, None] * np.eye(3)[axes], bounds)]
 
 
-def position_regions(problem: LocalProblem) -> tuple[Balls, Planes | None]:
-    """Where the positions may go. The first H balls are the trust region, if there is one."""
+def position_regions(problem: LocalProblem, separation: bool = True) -> tuple[Balls, Planes | None]:
+    """Where the positions may go, with or without `separation`. The first H balls are the trust region, if any."""
     formation, space = problem.formation, problem.formation.workspace
     regions: list[Balls | Planes] = [_trust(problem, POSITION, problem.radius)]
-    for number, near in _reachable(problem):
+    for number, near in _reachable(problem, 0 if separation else 1):
         edge = formation.edges[number]
         inset = edge.margin + problem.keep[number][near]
         if isinstance(edge, Separation):
@@ -107,7 +108,7 @@ def attitude_regions(problem: LocalProblem) -> Balls:
     """Where the attitudes may go: geodesic balls. The first H are the trust region, if there is one."""
     formation, reach = problem.formation, problem.radius / problem.formation.attitude_length
     balls = [_trust(problem, ATTITUDE, reach)]
-    for number, near in _reachable(problem) if len(formation.edges) > 1 else ():
+    for number, near in _reachable(problem, 1):
         if isinstance(edge := formation.edges[number], RelativeAttitude):
             centres = edge.pattern.attitudes(problem.others[:, 1:], problem.agent, problem.neighbours)[near]
             balls.append(

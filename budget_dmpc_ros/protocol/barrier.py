@@ -16,11 +16,11 @@ from budget_dmpc_ros.certificate.packets import (
     objection,
 )
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.protocol.proximity import MEMORY
+from budget_dmpc_ros.protocol.proximity import MEMORY, compress
 from budget_dmpc_ros.protocol.timing import SYNC_DEADLINES
 from budget_dmpc_ros.scenario.formation import SYNC, Formation
 
-_NOTHING = np.empty(0, dtype=np.uint8), np.empty(0, dtype=np.float32), np.empty(0)
+_NOTHING = np.empty(0, dtype=np.uint8), np.empty(0, dtype=np.float32), np.empty(0, dtype=np.int8), np.empty(0)
 
 
 @dataclass
@@ -111,10 +111,8 @@ class Barrier:
                     releases.append(Release(self._run_id, self._formation.digest, SYNC, step, barrier, *roster))
         return releases
 
-    def _roster(self, step: int) -> tuple[np.ndarray, np.ndarray, Array]:
+    def _roster(self, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, Array]:
         ages = step - self._made
-        outlines = self._outlines.copy()
-        outlines[:, 3] += 3e-7 * np.abs(outlines[:, :4]).sum(axis=1)  # more than single precision can lose
         claims = np.concatenate([np.empty(0), *self._claims.values()])
         usable = (ages >= 0) & (ages <= MEMORY)
-        return np.where(usable, ages, NO_OUTLINE).astype(np.uint8), outlines.astype(np.float32).ravel(), claims
+        return np.where(usable, ages, NO_OUTLINE).astype(np.uint8), *compress(self._outlines), claims

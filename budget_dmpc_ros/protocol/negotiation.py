@@ -20,7 +20,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.planner import Planner, Situation
 from budget_dmpc_ros.planning.problem import ESCAPABLE
 from budget_dmpc_ros.protocol.inbox import Inbox
-from budget_dmpc_ros.protocol.proximity import MEMORY, Proximity
+from budget_dmpc_ros.protocol.proximity import MEMORY, Proximity, expand
 from budget_dmpc_ros.protocol.sample import Sample
 from budget_dmpc_ros.scenario.formation import Formation
 
@@ -60,9 +60,8 @@ class Negotiator:
     def hear_roster(self, sample: Sample, release: Release) -> None:
         """Take in the fleet's outlines, which may prove some neighbours too far away to wait for."""
         if release.ages.size:
-            self.proximity.update(
-                sample.step, sample.outline, release.ages.astype(float), release.outlines.astype(float)
-            )
+            outlines = expand(release.balls, release.ends)
+            self.proximity.update(sample.step, sample.outline, release.ages.astype(float), outlines)
             sample.awaited = self.proximity.near(sample.step).tolist()
 
     def unaccounted(self, sample: Sample, known: list[int]) -> list[int]:

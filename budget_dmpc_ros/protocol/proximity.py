@@ -1,10 +1,11 @@
 """Which agents are provably too far away to matter in a sample. Silence proves nothing, and old proof expires."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from budget_dmpc_ros.certificate.packets import NO_OUTLINE, OUTLINE_SIZE
+from budget_dmpc_ros.certificate.packets import BALL_SIZE, END_STEPS, NO_OUTLINE
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
+from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, norm
 from budget_dmpc_ros.scenario.formation import Formation
 
 # Samples for which knowledge of another agent may be used. An agent that starts afresh is uncertified for as long,
@@ -20,6 +21,21 @@ def outline(shift: Array) -> Array:
     centre = 0.5 * (path[..., 0, :] + path[..., -1, :])
     radius = norm(path - centre[..., None, :]).max(axis=-1, keepdims=True)
     return np.concatenate([centre, radius, path[..., -1, :]], axis=-1)
+
+
+def compress(outlines: Array) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
+    """A release's `balls` and `ends`. The balls still hold the shifts; the ends are coarse, and serve only to steer."""
+    balls = outlines[:, :BALL_SIZE].copy()
+    balls[:, 3] += 3e-7 * np.abs(balls).sum(axis=1)  # more than single precision can lose
+    reach = balls[:, 3:]
+    ends = np.clip(outlines[:, BALL_SIZE:] - balls[:, :3], -reach, reach) / (reach + TINY)
+    return balls.astype(np.float32).ravel(), np.rint(END_STEPS * ends).astype(np.int8).ravel()
+
+
+def expand(balls: NDArray[np.float32], ends: NDArray[np.int8]) -> Array:
+    """The outlines, (N, 7), that `compress` was given."""
+    table = balls.reshape(-1, BALL_SIZE).astype(float)
+    return np.concatenate([table, table[:, :3] + table[:, 3:] / END_STEPS * ends.reshape(-1, 3)], axis=1)
 
 
 def drift(formation: Formation) -> float:
@@ -44,7 +60,6 @@ class Proximity:
     def update(self, step: int, own: Array, ages: Array, outlines: Array) -> None:
         """Compare the `own` outline in `step` with the others', made `ages` samples earlier."""
         formation, edge = self._formation, self._formation.edges[0]
-        outlines = outlines.reshape(-1, OUTLINE_SIZE)
         known = self._linked & (ages != NO_OUTLINE)
         self.ends[known] = outlines[known, 4:]
         if formation.sparse:

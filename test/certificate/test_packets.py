@@ -16,7 +16,17 @@ POST, ARRIVAL = (
     PostSolve(*HEADER, 0.0, PLAN.states.ravel(), PLAN.inputs.ravel()),
     Arrival(*HEADER, 0, np.ones(7), CLAIM),
 )
-RELEASE = Release(7, FORMATION.digest, "sync", 3, 0, np.zeros(2, np.uint8), np.ones(14, np.float32), np.r_[1, CLAIM])
+RELEASE = Release(
+    7,
+    FORMATION.digest,
+    "sync",
+    3,
+    0,
+    np.zeros(2, np.uint8),
+    np.ones(8, np.float32),
+    np.ones(6, np.int8),
+    np.r_[1, CLAIM],
+)
 
 
 def spoilt(array, index, value):
@@ -54,7 +64,9 @@ def spoilt(array, index, value):
         (ARRIVAL, {"claim": 2 * CLAIM}, "not on SO"),
         (RELEASE, {"sender": "sc2"}, "unknown"),
         (RELEASE, {"ages": np.zeros(3, np.uint8)}, "3 agents"),
-        (RELEASE, {"outlines": np.ones(7, np.float32)}, "numbers where"),
+        (RELEASE, {"balls": np.ones(4, np.float32)}, "numbers where"),
+        (RELEASE, {"balls": -np.ones(8, np.float32)}, "negative"),
+        (RELEASE, {"ends": np.ones(3, np.int8)}, "numbers where"),
         (RELEASE, {"claims": np.r_[2, CLAIM]}, "unknown agent"),
     ],
 )

@@ -70,7 +70,7 @@ def test_launch_without_ros_says_what_to_do():
 
 def test_rclpy_and_the_codec_read_each_others_bytes():
     frame, none = Fleet(Formation(load_scenario("gather3"))).sample(), np.empty(0)
-    ages, outlines = np.array([0, 255, 3], dtype=np.uint8), np.arange(21, dtype=np.float32)
+    ages, balls, ends = np.array([0, 255, 3], "u1"), np.arange(12, dtype="f4"), np.arange(-4, 5, dtype="i1")
     packets = [*frame.packets(), dataclasses.replace(frame.statuses[0], state=none, failures=["ρ", "", "odd"])]
     packets += [Truth(1, 2, "plant", 3, frame.states.ravel()), Order(2**64 - 1, 2, "sync", 0, "arm", 1.5, 2.5)]
     for sender in ("a", "ab", "abcde", "abcdefgh"):  # each leaves other padding before the arrays
@@ -79,7 +79,7 @@ def test_rclpy_and_the_codec_read_each_others_bytes():
             for outline in (none, np.ones(7))
             for claim in (none, np.ones(9))
         ]
-        packets += [Release(1, 2, sender, 5, 0, ages[:n], outlines[: 7 * n], none) for n in (0, 3)]
+        packets += [Release(1, 2, sender, 5, 0, ages[:n], balls[: 4 * n], ends[: 3 * n], none) for n in (0, 3)]
     assert {type(packet) for packet in packets} == set(codec.KINDS.values())
     for packet in packets:
         message = deserialize_message(codec.encode(packet), getattr(msg, type(packet).__name__))

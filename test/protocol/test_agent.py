@@ -112,7 +112,7 @@ def lone_agent():
     agent = Agent(formation, 0, 0, first_plans(formation))
     agent.begin(0, now=0.0, window=1.0)
     return agent, [
-        Release(0, formation.digest, "sync", 0, n, np.empty(0, np.uint8), np.empty(0, np.float32), np.empty(0))
+        Release(0, formation.digest, "sync", 0, n, *(np.empty(0, kind) for kind in ("u1", "f4", "i1", "f8")))
         for n in range(3)
     ]
 

@@ -4,7 +4,9 @@ import numpy as np
 from flights import HEAD_ON, formation_of
 
 from budget_dmpc_ros.certificate.packets import NO_OUTLINE, Arrival, Budget
+from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.protocol.proximity import compress, expand, outline
 
 FORMATION = formation_of(HEAD_ON)
 
@@ -35,7 +37,7 @@ def test_an_absent_agent_is_waited_for_once_and_its_outline_ages():
         barrier.receive(arrival("sc1", step), float(step))
         (release,) = barrier.advance(float(step))
         assert release.ages.tolist() == [0, step if step <= 8 else NO_OUTLINE]
-    assert float(release.outlines[3]) >= 1000.1 + math.dist(release.outlines[:3].tolist(), [1000.1] * 3)
+    assert float(release.balls[3]) >= 1000.1 + math.dist(release.balls[:3].tolist(), [1000.1] * 3)
 
 
 def test_a_restarted_barrier_picks_up_where_the_agents_are():
@@ -51,3 +53,12 @@ def test_strangers_and_impossible_steps_are_refused_and_never_wedge_it():
     assert barrier.refused == 3
     barrier.receive(arrival("sc1", 10**9), 10.0)  # believed, since all is quiet
     assert (40, 0) in released(barrier, 13.0, arrival("sc1", 40), arrival("sc2", 40))
+
+
+def test_a_relayed_outline_holds_the_shift_and_places_its_end_within_a_hundredth_of_its_radius():
+    random = np.random.default_rng(0)
+    shifts = random.normal(size=(60, 9, 13)) * np.logspace(-3, 2, 60)[:, None, None] + random.normal(size=(60, 1, 13))
+    shifts[0] = shifts[0, 0]  # parked
+    relayed = expand(*compress(outline(shifts)))
+    assert (norm(shifts[..., :3] - relayed[:, None, :3]) <= relayed[:, 3:4]).all()
+    assert (norm(shifts[:, -1, :3] - relayed[:, 4:]) <= 0.01 * relayed[:, 3] + 1e-6).all()
