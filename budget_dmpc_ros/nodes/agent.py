@@ -138,7 +138,7 @@ class AgentNode(FormationNode):
                 self.destroy_subscription(subscription)
 
     def is_connected(self) -> bool:
-        """Whether DDS has found the sync node and the neighbours. The agent itself is one publisher of orders."""
+        """Whether DDS has found the sync node and the neighbours. The sync node is not the only publisher of orders."""
         topics = [self._releases, *(topic for topics, _ in self._neighbours.values() for topic in topics)]
         return self.orders.get_publisher_count() > 1 and all(topic.get_publisher_count() for topic in topics)
 

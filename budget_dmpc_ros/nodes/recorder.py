@@ -9,11 +9,12 @@ from rclpy.duration import Duration
 
 from budget_dmpc_ros.certificate.packets import Budget, Order, Packet, PostSolve, Shift, Status, Truth
 from budget_dmpc_ros.errors import RecordError
-from budget_dmpc_ros.nodes.runtime import MOST_AT_ONCE, FormationNode, run
+from budget_dmpc_ros.nodes.runtime import DISCOVERY, MOST_AT_ONCE, FormationNode, run
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.record.console import Console
 from budget_dmpc_ros.record.folder import RunWriter
 from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.scenario.formation import SYNC
 
 DEPTH = 2000  # messages a topic may wait while the disk is slow
 NAP = 0.05  # s for which packets gather, since reading many at once costs less
@@ -29,7 +30,7 @@ class RecorderNode(FormationNode):
         self._writer = RunWriter(self._folder, formation, self.run_id)
         self._assembler, self._console = Assembler(formation, self.run_id), Console(formation)
         self._orders, self._failed, self._over_since = self.advertise(Order), False, math.inf
-        self._read = 0
+        self._read, self._born = 0, time.monotonic()
         for name in formation.names:
             for kind in (Shift, Budget, PostSolve, Status):
                 self.listen(kind, name, self._on_packet, DEPTH)
@@ -81,8 +82,17 @@ class RecorderNode(FormationNode):
         self._console.summary(summary, self._folder)
         self.status = 0 if summary["certified"] else 1
         if ended:
-            self.send(Order(self.run_id, formation.digest, "recorder", self._assembler.step, "finish", 0.0, 0.0))
-            self._orders.wait_for_all_acked(Duration(seconds=0.5))
+            self._dismiss()
+
+    def _dismiss(self) -> None:
+        """Order the other nodes to end. A short run can be over before DDS has introduced this node to all of them."""
+        expected, latest = {SYNC, *self.formation.names}, self._born + DISCOVERY
+        while time.monotonic() < latest and not expected <= {
+            listener.node_name for listener in self.get_subscriptions_info_by_topic(self._orders.topic_name)
+        }:
+            time.sleep(NAP)
+        self.send(Order(self.run_id, self.formation.digest, "recorder", self._assembler.step, "finish", 0.0, 0.0))
+        self._orders.wait_for_all_acked(Duration(seconds=max(latest - time.monotonic(), 0.5)))
 
 
 def main() -> int:

@@ -35,6 +35,7 @@ LONGEST_WAIT = 0.1  # s between two looks at the signals
 UNPACED_WINDOW = 0.1  # s that a sample's rounds may take at `speed` 0, before any patience
 MOST_AT_ONCE = 200  # messages handled between two ticks
 HISTORY = 50  # packets that a publisher keeps, for late subscribers and for retransmission
+DISCOVERY = 10.0  # s in which nodes that missed each other's first announcements hear a later one
 
 
 def latched(depth: int) -> QoSProfile:
