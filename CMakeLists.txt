@@ -31,12 +31,14 @@ if(NOT MESSAGES_ONLY)
 endif()
 
 if(BUILD_TESTING)
-  find_package(ament_cmake_pytest REQUIRED)
   # A quick subset, run on the installed package rather than the sources. `make test` runs everything.
+  # ament_cmake_pytest is not used, since the build would then fail wherever that is not installed.
   foreach(path geometry model packaging/test_generated_messages.py packaging/test_share_dir.py)
     get_filename_component(name ${path} NAME_WE)
-    ament_add_pytest_test(${name} test/${path} TIMEOUT 300
-      WORKING_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}" ENV "PYTEST_ADDOPTS=--override-ini=pythonpath=test")
+    set(results "${AMENT_TEST_RESULTS_DIR}/${PROJECT_NAME}/${name}.xunit.xml")
+    ament_add_test(${name} RESULT_FILE "${results}" TIMEOUT 300 WORKING_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}"
+      COMMAND "${Python3_EXECUTABLE}" -m pytest "${CMAKE_CURRENT_SOURCE_DIR}/test/${path}" "--junit-xml=${results}"
+        --override-ini=pythonpath=test -p no:cacheprovider)
   endforeach()
 endif()
 
