@@ -6,7 +6,8 @@ from typing import Any, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from budget_dmpc_ros.scenario.schema import Scenario, Section
+from budget_dmpc_ros.scenario.fields import Section
+from budget_dmpc_ros.scenario.schema import Scenario
 
 Key = tuple[str | int, ...]
 

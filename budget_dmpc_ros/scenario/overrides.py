@@ -5,8 +5,8 @@ from typing import Any, get_origin
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.document import expand, parse
+from budget_dmpc_ros.scenario.fields import twin_in_radians
 from budget_dmpc_ros.scenario.keys import Key, dotted, section_at, shown, suggestion
-from budget_dmpc_ros.scenario.schema import twin_in_radians
 
 
 def apply_override(values: dict[str, Any], override: str) -> Key:
