@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from nodes.graph_harness import descendants, is_running, swap, wait_for
+from nodes.graph_harness import ROOT, descendants, is_running, swap, wait_for
 
 from budget_dmpc_ros import audit, load_run, simulate
 
@@ -37,6 +37,17 @@ def test_the_papers_graphs_fly_side_by_side_as_simulate_does(bench):
         assert "step 0/12" in launch.output and "CERTIFIED: 12 of 12" in launch.output
         np.testing.assert_allclose(run.states, expected.states, rtol=0, atol=1e-6)
         assert audit(run.folder).passed
+
+
+def test_a_users_constraint_and_budget_rule_fly_in_the_graph_as_in_simulate(bench, monkeypatch):
+    examples = ROOT / "examples"
+    monkeypatch.syspath_prepend(examples)
+    env = bench.env | {"PYTHONPATH": os.pathsep.join([str(examples), bench.env["PYTHONPATH"]])}
+    launch = bench.launch(examples / "pointing.yaml", "--speed", 0, env=env)
+    assert launch.finish() == 0, launch.output
+    run = load_run(bench.folder / "run")
+    assert run.summary["arrived"] and audit(run.folder).passed
+    np.testing.assert_allclose(run.states, simulate(examples / "pointing.yaml").states, rtol=0, atol=1e-6)
 
 
 def test_swap6_arrives_certified(bench):
