@@ -1,5 +1,6 @@
 """The signals that ask a node or a launcher to stop."""
 
+import importlib
 import signal
 
 STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
@@ -12,6 +13,12 @@ def catch_signals() -> list[int]:
         signal.signal(number, lambda number, _: caught.append(number))
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
     return caught
+
+
+def start_node(role: str) -> int:
+    """Import and run a node. A signal during its slow imports is held back until it can end cleanly."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    return int(importlib.import_module(f"budget_dmpc_ros.nodes.{role}").main())
 
 
 def ignore_signals() -> None:

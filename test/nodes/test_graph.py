@@ -66,6 +66,13 @@ def test_nodes_may_start_in_reverse_order_from_separate_launches(bench):
     np.testing.assert_allclose(load_run(bench.folder / "run").states, simulate("three_agents").states, atol=1e-6)
 
 
+def test_ctrl_c_during_a_nodes_imports_ends_it_cleanly(bench):
+    node = bench.python(ROOT / "scripts" / "sync_node", "--ros-args", "-p", "scenario:=three_agents")
+    wait_for(lambda: "numpy" in Path(f"/proc/{node.pid}/maps").read_text(), "its imports")
+    node.send_signal(signal.SIGINT)
+    assert node.finish(30) == 0, node.output
+
+
 @pytest.mark.realtime
 def test_a_run_is_paced_at_real_time(bench):
     launch = bench.launch("three_agents", overrides=["steps=20"])
