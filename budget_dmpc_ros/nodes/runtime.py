@@ -25,6 +25,7 @@ from budget_dmpc_ros import msg
 from budget_dmpc_ros.certificate.packets import Order, Packet, foreignness
 from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
 from budget_dmpc_ros.nodes.signals import catch_signals, ignore_signals
+from budget_dmpc_ros.nodes.watchdog import exit_within
 from budget_dmpc_ros.record import codec
 from budget_dmpc_ros.scenario.defaults import given
 from budget_dmpc_ros.scenario.formation import Formation
@@ -35,6 +36,7 @@ LONGEST_WAIT = 0.1  # s between two looks at the signals
 UNPACED_WINDOW = 0.1  # s that a sample's rounds may take at `speed` 0, before any patience
 MOST_AT_ONCE = 200  # messages handled between two ticks
 HISTORY = 50  # packets that a publisher keeps, for late subscribers and for retransmission
+TEARDOWN = 3  # s that a node has to leave DDS, once its own work is done
 DISCOVERY = 10.0  # s in which nodes that missed each other's first announcements hear a later one
 
 
@@ -209,6 +211,7 @@ def run(make: Callable[[], FormationNode]) -> int:
     finally:
         ignore_signals()
         node.close(pump)
+        exit_within(TEARDOWN, node.status if sys.exc_info()[0] is None else 1)
         executor.shutdown(timeout_sec=1.0)
         node.destroy_node()
         rclpy.shutdown()
