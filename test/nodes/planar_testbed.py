@@ -256,9 +256,7 @@ def main():
         if signals or not listening:
             end = min(end, time.monotonic() + LINGER)
     print(json.dumps(table.report(), allow_nan=False), flush=True)
-    executor.shutdown()
-    node.destroy_node()
-    rclpy.shutdown()
+    os._exit(0)  # Fast DDS can hang in destroying a participant
 
 
 if __name__ == "__main__":
