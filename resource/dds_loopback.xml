@@ -23,6 +23,10 @@
         <metatrafficUnicastLocatorList><locator><udpv4><address>127.0.0.1</address></udpv4></locator></metatrafficUnicastLocatorList>
         <initialPeersList><locator><udpv4><address>127.0.0.1</address></udpv4></locator></initialPeersList>
       </builtin>
+      <!-- Fast DDS 3 matches a topic only after looking up its type, and a lookup made during start-up can be lost for good. -->
+      <propertiesPolicy>
+        <properties><property><name>fastdds.type_propagation</name><value>disabled</value></property></properties>
+      </propertiesPolicy>
     </rtps>
   </participant>
   <data_writer profile_name="prompt" is_default_profile="true">

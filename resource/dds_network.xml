@@ -17,6 +17,10 @@
           <leaseAnnouncement><sec>0</sec><nanosec>250000000</nanosec></leaseAnnouncement>
         </discovery_config>
       </builtin>
+      <!-- Fast DDS 3 matches a topic only after looking up its type, and a lookup made during start-up can be lost for good. -->
+      <propertiesPolicy>
+        <properties><property><name>fastdds.type_propagation</name><value>disabled</value></property></properties>
+      </propertiesPolicy>
     </rtps>
   </participant>
   <data_writer profile_name="prompt" is_default_profile="true">
