@@ -54,6 +54,7 @@ class Arrival(Packet):
     barrier: int
     outline: Array
     claim: Array
+    clock: float = 0.0
 
 
 @dataclass(slots=True)

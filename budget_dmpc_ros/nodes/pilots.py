@@ -124,7 +124,7 @@ class ClockPilot(Pilot):
         )
         self._estimator = Estimator(node.formation, cockpit.agent.index)
         self._complaint, self._announced, self._clock = "", -math.inf, -math.inf
-        self._commanding = False
+        self._commanding, self._ticked, self._overdue = False, time.monotonic(), False
         # This also keeps rclpy's first log line, for which it scans every module, from stalling a flight.
         node.get_logger().info(f"reading its state from {self._subscription.topic_name}")
 
@@ -146,6 +146,10 @@ class ClockPilot(Pilot):
 
     def trouble(self) -> str:
         stale_after = given(self._settings.stale_after)
+        if time.monotonic() - self._ticked > SILENCE:
+            return f"the ROS clock stands still ({self._node.count_publishers('/clock')} publishers of /clock)"
+        if self._overdue:
+            return f"the time of the run's {self._steps} steps is over; start the run again"
         if time.monotonic() - self._heard > (SILENCE if math.isinf(self._estimator.age(0.0)) else 0.0) + stale_after:
             return self._silent()
         stale = self._complaint and self._estimator.age(self._node.now()) > stale_after
@@ -155,9 +159,10 @@ class ClockPilot(Pilot):
         """Tell the sync node that the agent could be armed."""
         if time.monotonic() > self._announced + READY_PERIOD:
             self._announced = time.monotonic()
-            if self._state(now, now) is not None and self._cockpit.is_connected():
+            # A simulated clock reads zero until its first message.
+            if now and self._state(now, now) is not None and self._cockpit.is_connected():
                 header = self._node.run_id, self._formation.digest, self._cockpit.agent.name, READY_STEP
-                self._node.send(Arrival(*header, 0, np.empty(0), np.empty(0)))
+                self._node.send(Arrival(*header, 0, np.empty(0), np.empty(0), now))
 
     def tick(self, now: float) -> float:
         cockpit, step_time = self._cockpit, self._formation.sample_time
@@ -165,11 +170,13 @@ class ClockPilot(Pilot):
         if now < self._clock - max(step_time, 1.0):
             self._node.warn("the clock jumped back, so the agent has disarmed; start the run again")
             self._estimator, cockpit.flying = Estimator(self._formation, agent.index), False
-        self._clock = now
+        if now != self._clock:
+            self._clock, self._ticked = now, time.monotonic()
         if origin is None:
             self._announce(now)
             return math.inf
         step = math.floor((now - origin) / step_time)  # the one that is being flown
+        self._overdue = step >= self._steps > agent.step + 1
         if not cockpit.flying or step >= self._steps or cockpit.is_down(max(step, 0)):
             if self._commanding:
                 self._commanding = False

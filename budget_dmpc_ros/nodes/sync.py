@@ -1,7 +1,6 @@
 """The sync node: the three barriers, and the formation's arm, hold and disarm services."""
 
 import functools
-import math
 import time
 from typing import Any
 
@@ -10,10 +9,10 @@ from std_srvs.srv import Trigger
 from budget_dmpc_ros.certificate.packets import READY_STEP, Arrival, Order, Packet, Release, objection
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, run
 from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.protocol.readiness import Readiness
 from budget_dmpc_ros.scenario.formation import SYNC
 
 COUNTDOWN = 1.0  # s between the first arming and step 0
-READY_FOR = 1.0  # s for which an agent's word that it has a measurement holds
 
 
 class SyncNode(FormationNode):
@@ -23,7 +22,7 @@ class SyncNode(FormationNode):
         super().__init__(SYNC)
         self._barrier: Barrier | None = None
         self._order: Order | None = None
-        self._ready: dict[str, float] = {}
+        self._readiness = Readiness(self.formation)
         self._inlet = FaultyInlet(self, SYNC, self._on_arrival)
         self._releases, self._orders = self.advertise(Release), self.advertise(Order)
         self.listen(Arrival, "", self._inlet, depth=8 * self.formation.size)
@@ -34,8 +33,10 @@ class SyncNode(FormationNode):
             self.get_logger().info(f"nothing is commanded until: ros2 service call {service} std_srvs/srv/Trigger")
 
     def _on_arrival(self, packet: Packet) -> None:
+        assert isinstance(packet, Arrival)
         if packet.step == READY_STEP and not objection(self.formation, self.run_id, packet):
-            self._ready[packet.sender] = time.monotonic()
+            if complaint := self._readiness.note(packet.sender, packet.clock - self.now(), time.monotonic()):
+                self.warn(complaint, kind="clock")
             if self.formation.scenario.plant.auto_arm and self._order is None:
                 self._issue("arm")
         elif self._inlet.link.is_down(packet.step):
@@ -58,11 +59,8 @@ class SyncNode(FormationNode):
         if unarmed and self._order is None:
             if mode == "disarm":
                 return ""
-            waiting = [
-                name for name in self.formation.names if self._ready.get(name, -math.inf) < time.monotonic() - READY_FOR
-            ]
-            if waiting:
-                return f"waiting for {', '.join(waiting)}: each needs a fresh measurement and its neighbours' nodes"
+            if reason := self._readiness.obstacle(time.monotonic()):
+                return reason
             size = self.formation.size  # an order that came late would cost the first steps; this node reads them too
             if self._releases.get_subscription_count() < size or self._orders.get_subscription_count() <= size:
                 return "the nodes are still discovering each other; try again"

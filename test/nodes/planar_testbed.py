@@ -7,6 +7,7 @@ Standard input takes one command a line:
 
     drop NAME SECONDS    publish nothing for that vehicle
     nan NAME SECONDS     publish NaN for it
+    mute SECONDS         publish no /clock
     shove NAME VX VY     add to its velocity, in the world frame
 
 It says `ready` on standard error. At end of input, on SIGTERM or SIGINT, or at the time limit, it prints one line of
@@ -161,7 +162,7 @@ class Table:
         self.speed = options.clock or 1.0
         self.epoch, self.started = CLOCK_START if options.clock else time.time(), time.monotonic()
         self.time, self.captures, self.in_transit = 0.0, 0, deque()
-        self.min_distance = math.inf
+        self.min_distance, self.muted_until = math.inf, -math.inf
 
     def listener(self, vehicle):
         def on_wrench(message):
@@ -198,7 +199,7 @@ class Table:
     def publish(self):
         """Send what is due, and return the wall time until more is."""
         self.catch_up()
-        if self.clock:
+        if self.clock and self.time >= self.muted_until:
             self.clock.publish(Clock(clock=stamp(self.epoch + self.time)))
         while self.in_transit and self.in_transit[0][0] <= self.time:
             _, name, message = self.in_transit.popleft()
@@ -213,6 +214,8 @@ class Table:
                 self.vehicles[name].silent_until = self.time + float(seconds)
             case ["nan", name, seconds] if name in self.vehicles:
                 self.vehicles[name].nan_until = self.time + float(seconds)
+            case ["mute", seconds]:
+                self.muted_until = self.time + float(seconds)
             case ["shove", name, vx, vy] if name in self.vehicles:
                 self.vehicles[name].vx += float(vx)
                 self.vehicles[name].vy += float(vy)

@@ -116,3 +116,20 @@ def test_odometry_on_simulated_time_and_a_late_solver_that_delays_no_command(ben
     assert summary["certified"] and summary["steps"] == 45 and summary["fallbacks"] >= 10
     assert any("no answer in time" in note for note in summary["notes"])
     assert audit(bench.folder / "run").passed
+
+
+def test_clocks_that_disagree_or_stand_still_are_named_and_arm_nothing(bench):
+    table, probe = start_table(bench, {"a": [0.6, 0, 0], "b": [-0.6, 0, 0]}, "--clock", 1), bench.probe()
+    overrides = [*pair([0.6, 0], [-0.6, 0]), "plant.auto_arm=true", "steps=20"]
+    agents = bench.launch("air_bearing", "--nodes", "a,b", "--use-sim-time", overrides=overrides)
+    sync = bench.launch("air_bearing", "--nodes", "sync", overrides=overrides)
+    wait_for(lambda: "behind the sync node's, so nothing is armed" in sync.output, "the complaint", 40)
+    assert not probe.call("arm")[0] and "armed" not in agents.output
+    sync.terminate()
+    assert sync.finish() == 0
+
+    bench.launch("air_bearing", "--nodes", "sync", "--use-sim-time", overrides=overrides)
+    wait_for(lambda: "[a]: armed" in agents.output, "arming", 40)
+    table.tell("mute 6")  # when the clock is back, it has jumped past the run's end
+    probe.diagnosis("a", lambda entry: entry["message"] == "the ROS clock stands still (1 publishers of /clock)")
+    probe.diagnosis("a", lambda entry: "20 steps is over" in entry["message"])

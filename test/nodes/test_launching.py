@@ -75,7 +75,7 @@ def test_rclpy_and_the_codec_read_each_others_bytes():
     packets += [Truth(1, 2, "plant", 3, frame.states.ravel()), Order(2**64 - 1, 2, "sync", 0, "arm", 1.5, 2.5)]
     for sender in ("a", "ab", "abcde", "abcdefgh"):  # each leaves other padding before the arrays
         packets += [
-            Arrival(1, 2, sender, -1, 2, outline, claim)
+            Arrival(1, 2, sender, -1, 2, outline, claim, 2.5)
             for outline in (none, np.ones(7))
             for claim in (none, np.ones(9))
         ]
