@@ -1,4 +1,4 @@
-"""`budget-dmpc`, with a solver that takes half a second over every eighth problem. Forked nodes inherit it."""
+"""`budget-dmpc`, with a solver that takes 1.5 s over every fourth problem. Forked nodes inherit it."""
 
 import itertools
 import time
@@ -10,8 +10,8 @@ solve, calls = GaussNewton.__call__, itertools.count(1)
 
 
 def solve_slowly(solver, problem):
-    if next(calls) % 8 == 0:
-        time.sleep(0.5)
+    if next(calls) % 4 == 0:
+        time.sleep(1.5)
     return solve(solver, problem)
 
 

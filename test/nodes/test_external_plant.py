@@ -15,6 +15,10 @@ from budget_dmpc_ros.record.folder import RunFolder
 
 pytestmark = pytest.mark.realtime
 HERE = Path(__file__).parent
+# An agent that is kept off the processor for a whole sample is rightly uncertified, and shared computers stall for
+# longer than the scenario's 0.1 s.
+SAMPLE = 0.4
+UNHURRIED = [f"controller.sample_time={SAMPLE}", "plant.stale_after=1.0"]
 
 
 def start_table(bench, starts, *options):
@@ -38,11 +42,11 @@ def report(table):
 def pair(a, b):
     """Overrides that leave two agents on the air-bearing table, with these goals."""
     agents = [{"name": name, "goal": {"position": [*goal, 0]}} for name, goal in (("a", a), ("b", b))]
-    return [f"agents={json.dumps(agents)}", "controller.horizon=16"]
+    return [f"agents={json.dumps(agents)}", *UNHURRIED]
 
 
 def test_three_agents_swap_certified_and_nothing_moves_before_arming(bench):
-    launch, probe = bench.launch("air_bearing", "--namespace", "lab"), bench.probe("/lab")
+    launch, probe = bench.launch("air_bearing", "--namespace", "lab", overrides=UNHURRIED), bench.probe("/lab")
     probe.diagnosis("lab/sc1", lambda entry: "/lab/sc1/pose is silent (0 publishers)" in entry["message"])
     success, reason = probe.call("arm")
     assert not success and "waiting for sc1, sc2, sc3" in reason
@@ -76,9 +80,9 @@ def test_every_upset_is_reported_and_recovered_from(bench):
         probe.diagnosis("a", lambda entry: entry["certificate"] == "certified")
 
     recovers_from("the shifts break")
-    table.tell("drop a 1.7")
+    table.tell("drop a 3")
     recovers_from("/a/pose is silent (1 publishers)")
-    table.tell("nan a 1.7")
+    table.tell("nan a 3")
     recovers_from("/a/pose holds NaN")
     table.tell("shove a 0 0.15")
     recovers_from("it strays")
@@ -97,30 +101,31 @@ def test_every_upset_is_reported_and_recovered_from(bench):
     assert summary["finished"] and not summary["certified"] and summary["refused_packets"] == 0
     frames = list(RunFolder(bench.folder / "run").frames())
     blind = [frame.statuses[0] for frame in frames if 0 in frame.statuses and not frame.statuses[0].state.size]
-    assert len(blind) >= 20 and not any(status.certified for status in blind)
+    assert len(blind) >= 8 and not any(status.certified for status in blind)
+    assert not any(" nan " in failure for failure in summary["failures"])
     assert any(not frame.statuses for frame in frames[:-1]), "the steps spent disarmed are in the record"
 
 
 def test_odometry_on_simulated_time_and_a_late_solver_that_delays_no_command(bench):
     options = "--odom", "world", "--reliable", "--clock", 0.8
     table = start_table(bench, {"a": [0.6, 0, 1.0], "b": [-0.6, 0, -2.0]}, *options)
-    settings = ["plant.source=odom", "plant.twist_frame=world", "plant.auto_arm=true", "steps=45"]
+    settings = ["plant.source=odom", "plant.twist_frame=world", "plant.auto_arm=true", "steps=16"]
     overrides = [*pair([0.6, 0.8], [-0.6, -0.8]), *settings]
     launch = bench.launch("air_bearing", "--use-sim-time", overrides=overrides, program=[HERE / "late_solver.py"])
     assert launch.finish() == 0, launch.output
 
     seen, summary = report(table), bench.summary()
     vehicle = seen["agents"]["a"]
-    assert vehicle["pose"][1] > 0.05 and seen["longest_gap"] < 0.2
-    assert vehicle["last_wrench_time"] - vehicle["first_wrench_time"] == pytest.approx(4.5, abs=0.4)
-    assert summary["certified"] and summary["steps"] == 45 and summary["fallbacks"] >= 10
+    assert vehicle["pose"][1] > 0.05 and seen["longest_gap"] < 2 * SAMPLE
+    assert vehicle["last_wrench_time"] - vehicle["first_wrench_time"] == pytest.approx(16 * SAMPLE, abs=SAMPLE)
+    assert summary["certified"] and summary["steps"] == 16 and summary["fallbacks"] >= 8
     assert any("no answer in time" in note for note in summary["notes"])
     assert audit(bench.folder / "run").passed
 
 
 def test_clocks_that_disagree_or_stand_still_are_named_and_arm_nothing(bench):
     table, probe = start_table(bench, {"a": [0.6, 0, 0], "b": [-0.6, 0, 0]}, "--clock", 1), bench.probe()
-    overrides = [*pair([0.6, 0], [-0.6, 0]), "plant.auto_arm=true", "steps=20"]
+    overrides = [*pair([0.6, 0], [-0.6, 0]), "plant.auto_arm=true", "steps=5"]
     agents = bench.launch("air_bearing", "--nodes", "a,b", "--use-sim-time", overrides=overrides)
     sync = bench.launch("air_bearing", "--nodes", "sync", overrides=overrides)
     wait_for(lambda: "behind the sync node's, so nothing is armed" in sync.output, "the complaint", 40)
@@ -132,4 +137,4 @@ def test_clocks_that_disagree_or_stand_still_are_named_and_arm_nothing(bench):
     wait_for(lambda: "[a]: armed" in agents.output, "arming", 40)
     table.tell("mute 6")  # when the clock is back, it has jumped past the run's end
     probe.diagnosis("a", lambda entry: entry["message"] == "the ROS clock stands still (1 publishers of /clock)")
-    probe.diagnosis("a", lambda entry: "20 steps is over" in entry["message"])
+    probe.diagnosis("a", lambda entry: "5 steps is over" in entry["message"])

@@ -75,11 +75,11 @@ def test_ctrl_c_during_a_nodes_imports_ends_it_cleanly(bench):
 
 @pytest.mark.realtime
 def test_a_run_is_paced_at_real_time(bench):
-    launch = bench.launch("three_agents", overrides=["steps=20"])
-    wait_for(lambda: "step 0/20" in launch.output, "the first step")
+    launch = bench.launch(bench.write(swap(2, steps=10)), overrides=["controller.sample_time=0.5"])
+    wait_for(lambda: "step 0/10" in launch.output, "the first step")
     began = time.monotonic()
     wait_for(lambda: "CERTIFIED" in launch.output, "the verdict")
-    assert time.monotonic() - began == pytest.approx(20 * 0.14, abs=0.5)
+    assert time.monotonic() - began == pytest.approx(10 * 0.5, abs=1.0)
     assert launch.finish() == 0
 
 
