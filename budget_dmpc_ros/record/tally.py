@@ -101,6 +101,8 @@ class Tally:
         failures = [
             f"{formation.names[agent]}: ended the step {distance[agent]:.3g} m and {angle[agent]:.3g} rad "
             "from its plan, beyond the tracking bound"
+            if np.isfinite(distance[agent])
+            else f"{formation.names[agent]}: where it ended the step is not known"
             for agent in np.flatnonzero(~within)
         ]
         neighbours = [frame.statuses[agent].neighbours for agent in agents]
