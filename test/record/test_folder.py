@@ -217,7 +217,7 @@ def disown(frames):
         (shove(1, 2, 2.5), "sc2: broke box"),
         (shove(1, 2, 1e-4), "sc2: ended the step 0.0001 m"),
         (shove(1, 6, 1e-4), "sc2: ended the step"),
-        (shove(1, 2, np.nan), "sc2: ended the step nan m"),
+        (shove(1, 2, np.nan), "sc2: where it ended the step is not known"),
         (shove(1, 2, 0.4), "execution error exceeds its margin"),
     ],
 )
