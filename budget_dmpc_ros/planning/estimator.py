@@ -168,7 +168,12 @@ class Estimator:
         self._known = self._known or span >= LONGEST_WARM_UP or self._poses * (span * self._wanted) ** 2 >= 12
 
     def _held_until(self, time: float) -> list[tuple[float, list[float]]]:
-        """The commands in force from the last measurement to `time`, oldest first, each with its duration."""
+        """The commands in force from the last measurement to `time`, oldest first, each with its duration.
+
+        A node that was held up has measurements later than the instant it asks about. The duration is then negative.
+        """
+        if time < self._stamp:
+            return [(time - self._stamp, self._commands[0][1])]
         held = []
         for start, command in reversed(self._commands):
             start = max(start, self._stamp)
@@ -180,7 +185,7 @@ class Estimator:
     def _fly(self, state: list[float], command: list[float], span: float) -> None:
         """Advance `state` in place. The translation's series is cut after the cube, which is exact in free space."""
         n = self._mean_motion
-        substeps = min(int(span * max(math.hypot(*state[RATE]), 10 * n) / 0.2) + 1, MAX_SUBSTEPS)
+        substeps = min(int(abs(span) * max(math.hypot(*state[RATE]), 10 * n) / 0.2) + 1, MAX_SUBSTEPS)
         h = span / substeps
         x, y, z, u, v, w = state[TRANSLATION]
         for _ in range(substeps):

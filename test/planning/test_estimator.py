@@ -70,6 +70,13 @@ def test_a_late_state_is_flown_through_the_commands_since():
     assert estimator.age(0.4) == pytest.approx(0.3)
 
 
+def test_a_state_later_than_the_instant_asked_for_is_flown_back():
+    estimator = Estimator(formation(), 0)
+    estimator.commanded(0.0, np.array([0.1, 0, 0, 0, 0, 0]))
+    assert estimator.observe(1.3, glide(1.3, acceleration=0.1), True)
+    assert np.abs(error(estimator.estimate(1.0), glide(1.0, acceleration=0.1))).max() < 1e-6
+
+
 @pytest.mark.parametrize("has_velocity", [True, False])
 @pytest.mark.parametrize(
     ("time", "where", "value"),
