@@ -2,8 +2,19 @@
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import Packet, Status, Truth, foreignness, objection, rows
+from budget_dmpc_ros.certificate.packets import (
+    Budget,
+    Packet,
+    PostSolve,
+    Shift,
+    Status,
+    Truth,
+    foreignness,
+    objection,
+    rows,
+)
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, STATE_SIZE
+from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.record.frame import Frame
 from budget_dmpc_ros.scenario.formation import Formation
 
@@ -18,7 +29,9 @@ class Assembler:
         self._formation, self._run_id = formation, run_id
         self._frames: dict[int, Frame] = {}
         self._flown: dict[int, float] = {}  # when each step was first seen to have begun
-        self._reported = np.full(formation.size, -1)
+        self._heard: dict[type[Packet], Indices] = {
+            kind: np.full(formation.size, -1) for kind in (Shift, Budget, PostSolve, Status)
+        }
         self.step, self._newest = 0, -1
         self._last: Frame | None = None
 
@@ -34,10 +47,10 @@ class Assembler:
         else:
             agent = self._formation.index[packet.sender]
             frame.add(agent, packet)
-            if isinstance(packet, Status):
-                self._reported[agent] = max(self._reported[agent], packet.step)
-                if self._formation.external and packet.state.size:
-                    frame.states[agent] = packet.state
+            heard = self._heard[type(packet)]
+            heard[agent] = max(heard[agent], packet.step)
+            if isinstance(packet, Status) and self._formation.external and packet.state.size:
+                frame.states[agent] = packet.state
         if isinstance(packet, Status if self._formation.external else Truth):
             for step in range(self._newest + 1, packet.step + 1):
                 self._flown[step] = now
@@ -83,7 +96,8 @@ class Assembler:
         if stopping:
             statuses = (status for waiting in self._frames.values() for status in waiting.statuses.values())
             return self._newest > self.step + 2 or not all(status.certified for status in statuses)
-        overtaken = bool((self._reported[missing] > self.step + 10).all())
+        # Each topic keeps its own order, and one may be discovered long after the others.
+        overtaken = all((heard[missing] > self.step + 10).all() for heard in self._heard.values())
         return overtaken or now > self._flown.get(self.step + (not self._formation.external), np.inf) + GRACE
 
     def closing_frame(self) -> Frame | None:
