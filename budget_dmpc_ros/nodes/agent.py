@@ -47,8 +47,9 @@ class AgentNode(FormationNode):
         rehearse(formation, name)
         self.agent = self._new_agent(None if formation.external else first_plans(formation))
         self._inlet = FaultyInlet(self, name, self._deliver)
-        for kind in (Shift, Budget, PostSolve, Status, Arrival, *([Order] if formation.external else [])):
+        for kind in (Shift, Budget, PostSolve, Arrival, *([Order] if formation.external else [])):
             self.advertise(kind, name)
+        self._statuses = self.advertise(Status, name)
         self._releases = self.listen(Release, "", self._inlet, depth=16)
         self._neighbours: dict[int, tuple[list[Any], int]] = {}
         self._follow_neighbours()
@@ -87,23 +88,28 @@ class AgentNode(FormationNode):
         self._set_mode("arm" if flying else "disarm")
 
     def _set_mode(self, mode: str) -> None:
+        if self._pilot.grounded:
+            mode = "disarm"
         if mode != self._mode:
             self.get_logger().info(_MODES[mode])
         self._mode, self.agent.holding = mode, mode == "hold"
         if mode == "disarm":
-            self._stop()
+            self._diagnostics.forget()
+            self.stop()
 
     def obey(self, order: Order) -> None:
         if order.issued > self._ordered:
-            if order.mode != "hold" or self.flying or self.origin is None:  # `hold` never undoes `disarm`
+            restarted, self._ordered, self.origin = self.origin is None, order.issued, order.origin
+            if order.mode != "hold" or self.flying or restarted:  # `hold` never undoes `disarm`
                 self._set_mode(order.mode)
-            self._ordered, self.origin = order.issued, order.origin
             if self.formation.external:  # so that a node that restarts finds it, even if the sync node did too
                 self.send(order)
 
     def _on_service(self, mode: str, _: Any, response: Any) -> Any:
         if mode == "hold" and not self.flying:
             response.message = f"{self._name} is not armed"
+        elif mode == "arm" and self._pilot.grounded:
+            response.message = self._pilot.grounded
         elif mode == "arm" and self.formation.external and self.origin is None:
             response.message = "arm the whole formation first, with its `arm` service"
         else:
@@ -142,6 +148,14 @@ class AgentNode(FormationNode):
         topics = [self._releases, *(topic for topics, _ in self._neighbours.values() for topic in topics)]
         return self.orders.get_publisher_count() > 1 and all(topic.get_publisher_count() for topic in topics)
 
+    def is_recorded(self) -> bool:
+        """Whether DDS has found the recorder, which subscribes to an agent's status last."""
+        return bool(self._statuses.get_subscription_count())
+
+    def listeners(self) -> int:
+        """How many subscribe to the wrench."""
+        return int(self._thruster.get_subscription_count())
+
     def is_down(self, step: int) -> bool:
         """Whether `faults.crashes` has this node dead in `step`. It then loses all that it knew."""
         down = self._inlet.link.is_down(step)
@@ -178,16 +192,14 @@ class AgentNode(FormationNode):
         self._thruster.publish(self._wrench)
         self._commanded = seconds
 
-    def _stop(self) -> None:
-        """A zero wrench, unless nothing was ever commanded. A simulated plant has had its command for this stamp."""
-        if math.isnan(self._commanded):
-            return
-        if not self.formation.external:
+    def stop(self) -> None:
+        """A zero wrench, once the flight has begun. A simulated plant has had its command for this stamp."""
+        if self.formation.external and self.origin is not None:  # the thrust may be from before a restart
+            for _ in range(ZEROS):
+                self.command(np.zeros(6), self.now())
+                time.sleep(0.01)
+        elif not math.isnan(self._commanded):
             self.command(np.zeros(6), self._commanded)
-            return
-        for _ in range(ZEROS):
-            self.command(np.zeros(6), self.now())
-            time.sleep(0.01)
 
     def tick(self) -> float:
         now = self.now()
@@ -203,7 +215,7 @@ class AgentNode(FormationNode):
         return due - self.now()
 
     def close(self, pump: Callable[[float], None]) -> None:
-        self._stop()
+        self.stop()
         self._thruster.wait_for_all_acked(Duration(seconds=0.3))
 
 

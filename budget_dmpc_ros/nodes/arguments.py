@@ -15,7 +15,7 @@ LAUNCH_ARGUMENTS = {
     "rviz": ("false", "Open rviz2, and start the visualiser."),
     "visualise": ("false", "Start the visualiser alone."),
     "nodes": ("", "The nodes for this host, separated by commas. Empty: all."),
-    "run_id": ("", "The run's identity, the same on every host. Empty: random, or `shared` with `nodes`."),
+    "run_id": ("", "The run's identity, the same on every host. Empty: random, or `shared` with simulated `nodes`."),
     "use_sim_time": ("false", "Follow /clock, on an external plant."),
 }
 _TRUTHS = {"true": True, "1": True, "yes": True, "on": True, "false": False, "0": False, "no": False, "off": False}

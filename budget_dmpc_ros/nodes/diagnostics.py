@@ -36,6 +36,10 @@ class Diagnostics:
             missed_deadlines=int(status.missed_deadline),
         )
 
+    def forget(self) -> None:
+        """The flight has been cut, so its last verdict says nothing of the next."""
+        self._last = None
+
     def is_due(self) -> bool:
         """Whether it is time for `publish`."""
         return time.monotonic() >= self._sent + PERIOD

@@ -78,6 +78,11 @@ def prepare(options: Options) -> Graph:
     roles |= dict.fromkeys(formation.names, "agent")
     if unknown := [name for name in options.nodes if name not in (*roles, "visualiser")]:
         raise ScenarioError(f"there is no node {unknown[0]!r}; this graph has {', '.join(roles)} and visualiser")
+    if formation.external and options.nodes and not options.run_id:
+        raise ScenarioError(
+            "nodes that fly real vehicles from several launches need a run id, new for each flight: "
+            "a node left over from the last would otherwise arm them. Give every launch the same --run-id or run_id:="
+        )
     roles = {name: role for name, role in roles.items() if name in options.nodes or not options.nodes}
     if options.visualise or options.rviz or "visualiser" in options.nodes:
         roles["visualiser"] = "visualiser"

@@ -35,7 +35,10 @@ class Cockpit(Protocol):
     def begin(self, step: int, window: float) -> None: ...
     def execute(self, state: Array | None, seconds: float) -> Array: ...
     def command(self, wrench: Array, seconds: float) -> None: ...
+    def stop(self) -> None: ...
+    def listeners(self) -> int: ...
     def is_connected(self) -> bool: ...
+    def is_recorded(self) -> bool: ...
     def is_down(self, step: int) -> bool: ...
 
 
@@ -46,6 +49,7 @@ class Pilot(ABC):
         self._node, self._cockpit, self._subscription = node, cockpit, subscription
         self._formation, self._heard = node.formation, time.monotonic()
         self._steps = node.formation.scenario.steps or math.inf
+        self.grounded = ""  # why the agent can never fly again
 
     @abstractmethod
     def tick(self, now: float) -> float:
@@ -95,7 +99,7 @@ class LockstepPilot(Pilot):
             return math.inf
         agent, seconds = cockpit.agent, step * self._formation.sample_time
         if agent.sample is None and step == 0 and agent.has_plan:
-            if not cockpit.is_connected() and now < self._heard + DISCOVERY:
+            if not (cockpit.is_connected() and cockpit.is_recorded()) and now < self._heard + DISCOVERY:
                 return now + 0.01
             cockpit.begin(0, node.window + (FIRST_WINDOW if node.patience else 1.0))
         if agent.sample is None or agent.sample.step < step:
@@ -124,7 +128,8 @@ class ClockPilot(Pilot):
         )
         self._estimator = Estimator(node.formation, cockpit.agent.index)
         self._complaint, self._announced, self._clock = "", -math.inf, -math.inf
-        self._commanding, self._ticked, self._overdue = False, time.monotonic(), False
+        self._ticked, self._flown = time.monotonic(), -1
+        self._stopped_for = -1  # how many listened to the last zero wrench; -1 if it is not the last command
         # This also keeps rclpy's first log line, for which it scans every module, from stalling a flight.
         node.get_logger().info(f"reading its state from {self._subscription.topic_name}")
 
@@ -146,10 +151,10 @@ class ClockPilot(Pilot):
 
     def trouble(self) -> str:
         stale_after = given(self._settings.stale_after)
+        if self.grounded:
+            return self.grounded
         if time.monotonic() - self._ticked > SILENCE:
             return f"the ROS clock stands still ({self._node.count_publishers('/clock')} publishers of /clock)"
-        if self._overdue:
-            return f"the time of the run's {self._steps} steps is over; start the run again"
         if time.monotonic() - self._heard > (SILENCE if math.isinf(self._estimator.age(0.0)) else 0.0) + stale_after:
             return self._silent()
         stale = self._complaint and self._estimator.age(self._node.now()) > stale_after
@@ -164,36 +169,48 @@ class ClockPilot(Pilot):
                 header = self._node.run_id, self._formation.digest, self._cockpit.agent.name, READY_STEP
                 self._node.send(Arrival(*header, 0, np.empty(0), np.empty(0), now))
 
+    def _ground(self, reason: str) -> None:
+        if not self.grounded:
+            self.grounded, self._cockpit.flying = f"{reason}; start the run again", False
+
+    def _rest(self, now: float) -> None:
+        """Cut the thrust, and again for a vehicle that DDS finds only later."""
+        if (listeners := self._cockpit.listeners()) != self._stopped_for:
+            self._stopped_for = listeners
+            self._cockpit.stop()
+            self._estimator.commanded(now, np.zeros(6))
+
     def tick(self, now: float) -> float:
         cockpit, step_time = self._cockpit, self._formation.sample_time
         agent, origin = cockpit.agent, cockpit.origin
         if now < self._clock - max(step_time, 1.0):
-            self._node.warn("the clock jumped back, so the agent has disarmed; start the run again")
-            self._estimator, cockpit.flying = Estimator(self._formation, agent.index), False
+            self._estimator = Estimator(self._formation, agent.index)
+            if origin is not None:  # steps would be flown twice, and the record keeps only the first
+                self._ground("the clock jumped back")
         if now != self._clock:
             self._clock, self._ticked = now, time.monotonic()
         if origin is None:
             self._announce(now)
             return math.inf
         step = math.floor((now - origin) / step_time)  # the one that is being flown
-        self._overdue = step >= self._steps > agent.step + 1
+        if step >= self._steps > self._flown + 1:
+            self._ground(f"the time of the run's {self._steps} steps is over")
         if not cockpit.flying or step >= self._steps or cockpit.is_down(max(step, 0)):
-            if self._commanding:
-                self._commanding = False
-                cockpit.command(np.zeros(6), now)
-                self._estimator.commanded(now, np.zeros(6))
+            self._rest(now)
             agent.sample = None
             return math.inf
         if agent.sample and step >= agent.sample.step:
             if step > agent.sample.step:  # whole samples were slept through
                 cockpit.begin(step, 0.0)
             self._estimator.commanded(now, cockpit.execute(self._state(now, origin + step * step_time), now))
-            self._commanding = True
+            self._flown, self._stopped_for = step, -1
             if step + 1 < self._steps:
                 cockpit.begin(step + 1, origin + (step + 1) * step_time - self._node.now())
         elif not agent.sample and (first := max(step + 1, 0)) < self._steps:
             due = origin + first * step_time
-            if due - now > 0.5 * step_time and (state := self._state(now, due)) is not None:
+            if (state := self._state(now, due)) is None:
+                self._rest(now)
+            elif due - now > 0.5 * step_time:
                 agent.join(first, state)
                 cockpit.begin(first, due - now)
         return origin + max(step + 1, 0) * step_time

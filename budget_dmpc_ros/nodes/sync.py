@@ -7,12 +7,12 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from budget_dmpc_ros.certificate.packets import READY_STEP, Arrival, Order, Packet, Release, objection
-from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, run
+from budget_dmpc_ros.nodes.runtime import DISCOVERY, FaultyInlet, FormationNode, run
 from budget_dmpc_ros.protocol.barrier import Barrier
 from budget_dmpc_ros.protocol.readiness import Readiness
 from budget_dmpc_ros.scenario.formation import SYNC
 
-COUNTDOWN = 1.0  # s between the first arming and step 0
+COUNTDOWN = 1.0  # s between the first arming and the sample in which step 0 is planned
 
 
 class SyncNode(FormationNode):
@@ -22,7 +22,8 @@ class SyncNode(FormationNode):
         super().__init__(SYNC)
         self._barrier: Barrier | None = None
         self._order: Order | None = None
-        self._readiness = Readiness(self.formation)
+        self._readiness, self._born = Readiness(self.formation), time.monotonic()
+        self._forbidden = False  # `disarm` was called while no order was known
         self._inlet = FaultyInlet(self, SYNC, self._on_arrival)
         self._releases, self._orders = self.advertise(Release), self.advertise(Order)
         self.listen(Arrival, "", self._inlet, depth=8 * self.formation.size)
@@ -37,8 +38,6 @@ class SyncNode(FormationNode):
         if packet.step == READY_STEP and not objection(self.formation, self.run_id, packet):
             if complaint := self._readiness.note(packet.sender, packet.clock - self.now(), time.monotonic()):
                 self.warn(complaint, kind="clock")
-            if self.formation.scenario.plant.auto_arm and self._order is None:
-                self._issue("arm")
         elif self._inlet.link.is_down(packet.step):
             self._barrier = None
         else:
@@ -49,6 +48,8 @@ class SyncNode(FormationNode):
     def obey(self, order: Order) -> None:
         if self._order is None or order.issued > self._order.issued:
             self._order = order
+            if self._forbidden:  # this node was restarted, and an agent has only now told it of the flight
+                self._issue("disarm")
 
     def _issue(self, mode: str) -> str:
         """Order the formation into `mode`. Returns the reason if that cannot be done."""
@@ -58,24 +59,34 @@ class SyncNode(FormationNode):
             return "the formation is not armed"
         if unarmed and self._order is None:
             if mode == "disarm":
+                self._forbidden = True
                 return ""
             if reason := self._readiness.obstacle(time.monotonic()):
                 return reason
             size = self.formation.size  # an order that came late would cost the first steps; this node reads them too
             if self._releases.get_subscription_count() < size or self._orders.get_subscription_count() <= size:
                 return "the nodes are still discovering each other; try again"
-        origin = self._order.origin if self._order else now + COUNTDOWN
+        origin = self._order.origin if self._order else now + COUNTDOWN + self.formation.sample_time
         issued = max(now, self._order.issued + 1e-3) if self._order else now  # a paused clock must not tie two orders
         self._order = Order(self.run_id, self.formation.digest, SYNC, 0, mode, issued, origin)
+        self._forbidden = False
         self.send(self._order)
         return ""
 
     def _on_service(self, mode: str, _: Any, response: Any) -> Any:
         reason = self._issue(mode)
-        response.success, response.message = not reason, reason or f"{mode} ordered"
+        done = f"{mode} ordered" if self._order else "no agent is known to be armed; any that is will be disarmed"
+        response.success, response.message = not reason, reason or done
         return response
 
+    def _arm_unasked(self) -> None:
+        if (reason := self._issue("arm")) and time.monotonic() > self._born + DISCOVERY:
+            self.warn(f"not armed yet: {reason}", kind="not armed")
+
     def tick(self) -> float:
+        formation = self.formation
+        if self._order is None and formation.external and formation.scenario.plant.auto_arm and not self._forbidden:
+            self._arm_unasked()
         now = self.now()
         due = self._inlet.release(now)
         if self._barrier:

@@ -102,9 +102,9 @@ class Probe:
         self.tell("call", service)
         return wait_for(lambda: self.heard("answer")[before:], f"an answer from {service}")[0]
 
-    def diagnosis(self, agent, condition=lambda _: True):
-        """The next entry of `agent` on /diagnostics that meets `condition`."""
-        before = len(self.heard(agent))
+    def diagnosis(self, agent, condition=lambda _: True, since=None):
+        """The next entry of `agent` on /diagnostics that meets `condition`, or the first after `since` entries."""
+        before = len(self.heard(agent)) if since is None else since
         return wait_for(lambda: [*filter(condition, self.heard(agent)[before:])], f"a diagnosis of {agent}", 40)[0]
 
 

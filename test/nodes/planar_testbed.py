@@ -7,7 +7,9 @@ Standard input takes one command a line:
 
     drop NAME SECONDS    publish nothing for that vehicle
     nan NAME SECONDS     publish NaN for it
-    mute SECONDS         publish no /clock
+    mute                 publish no /clock
+    leap SECONDS         publish it again, with that added to it and to all stamps
+    thrust NAME          print that vehicle's present command
     shove NAME VX VY     add to its velocity, in the world frame
 
 It says `ready` on standard error. At end of input, on SIGTERM or SIGINT, or at the time limit, it prints one line of
@@ -82,6 +84,8 @@ class Vehicle:
             "invalid_wrenches": 0,
             "first_wrench_time": None,
             "last_wrench_time": None,
+            "cut_time": None,  # when the thrust was last cut, and where
+            "cut_pose": None,
             "last_wrench": None,
             "longest_gap": 0.0,
             "max_axis_force": 0.0,
@@ -96,9 +100,11 @@ class Vehicle:
             log["invalid_wrenches"] += 1
             return
         fx, fy, fz, tx, ty, tz = values
-        if log["wrenches"]:
+        if any(self.applied):
             log["longest_gap"] = max(log["longest_gap"], now - log["last_wrench_time"])
-        else:
+            if not any(values):
+                log.update(cut_time=now, cut_pose=self.report()["pose"])
+        if not log["wrenches"]:
             log["first_wrench_time"] = now
         log.update(
             wrenches=log["wrenches"] + 1,
@@ -162,7 +168,7 @@ class Table:
         self.speed = options.clock or 1.0
         self.epoch, self.started = CLOCK_START if options.clock else time.time(), time.monotonic()
         self.time, self.captures, self.in_transit = 0.0, 0, deque()
-        self.min_distance, self.muted_until = math.inf, -math.inf
+        self.min_distance, self.muted = math.inf, False
 
     def listener(self, vehicle):
         def on_wrench(message):
@@ -199,7 +205,7 @@ class Table:
     def publish(self):
         """Send what is due, and return the wall time until more is."""
         self.catch_up()
-        if self.clock and self.time >= self.muted_until:
+        if self.clock and not self.muted:
             self.clock.publish(Clock(clock=stamp(self.epoch + self.time)))
         while self.in_transit and self.in_transit[0][0] <= self.time:
             _, name, message = self.in_transit.popleft()
@@ -214,8 +220,12 @@ class Table:
                 self.vehicles[name].silent_until = self.time + float(seconds)
             case ["nan", name, seconds] if name in self.vehicles:
                 self.vehicles[name].nan_until = self.time + float(seconds)
-            case ["mute", seconds]:
-                self.muted_until = self.time + float(seconds)
+            case ["mute"]:
+                self.muted = True
+            case ["leap", seconds]:
+                self.muted, self.epoch = False, self.epoch + float(seconds)
+            case ["thrust", name] if name in self.vehicles:
+                print(json.dumps(["thrust", self.vehicles[name].applied]), flush=True)
             case ["shove", name, vx, vy] if name in self.vehicles:
                 self.vehicles[name].vx += float(vx)
                 self.vehicles[name].vy += float(vy)

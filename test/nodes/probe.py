@@ -5,6 +5,7 @@ one of that agent's packets on its topic.
 """
 
 import copy
+import functools
 import json
 import math
 import os
@@ -40,10 +41,20 @@ def spin_until(node, condition):
         rclpy.spin_once(node, timeout_sec=0.02)
 
 
+@functools.cache
+def client_of(node, service):
+    return node.create_client(Trigger, service)
+
+
 def call(node, service):
-    client = node.create_client(Trigger, service)
-    spin_until(node, client.service_is_ready)
-    spin_until(node, (answer := client.call_async(Trigger.Request())).done)
+    """A server that has not yet found the client drops its answer, so the request is repeated."""
+    client = client_of(node, service)
+    for _ in range(12):
+        spin_until(node, client.service_is_ready)
+        answer, end = client.call_async(Trigger.Request()), time.monotonic() + 5
+        spin_until(node, lambda answer=answer, end=end: answer.done() or time.monotonic() > end)
+        if answer.done():
+            break
     say("answer", [answer.result().success, answer.result().message])
 
 

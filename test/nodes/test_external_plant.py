@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import pytest
-from nodes.graph_harness import wait_for
+from nodes.graph_harness import Probe, wait_for
 
 from budget_dmpc_ros import audit, load_scenario
 from budget_dmpc_ros.record.folder import RunFolder
@@ -45,6 +45,22 @@ def pair(a, b):
     return [f"agents={json.dumps(agents)}", *UNHURRIED]
 
 
+def thrust(table, name):
+    """The command that a vehicle is applying."""
+    seen = Probe(table)
+    before = len(seen.heard("thrust"))
+    table.tell(f"thrust {name}")
+    return wait_for(lambda: seen.heard("thrust")[before:], "the testbed's answer")[0]
+
+
+def launcher(bench, *settings):
+    """Starts some nodes of a flight that arms itself."""
+    overrides = [*pair([0.6, 1], [-0.6, -1]), "plant.auto_arm=true", *settings]
+    return lambda nodes, *flags: bench.launch(
+        "air_bearing", "--nodes", nodes, "--run-id", "flight", *flags, overrides=overrides
+    )
+
+
 def test_three_agents_swap_certified_and_nothing_moves_before_arming(bench):
     launch, probe = bench.launch("air_bearing", "--namespace", "lab", overrides=UNHURRIED), bench.probe("/lab")
     probe.diagnosis("lab/sc1", lambda entry: "/lab/sc1/pose is silent (0 publishers)" in entry["message"])
@@ -65,21 +81,23 @@ def test_three_agents_swap_certified_and_nothing_moves_before_arming(bench):
     for agent in agents:
         vehicle = seen["agents"][agent.name]
         assert seen["epoch"] + vehicle["first_wrench_time"] > armed
-        assert math.dist(vehicle["pose"][:2], agent.goal.position[:2]) < 0.03
-    assert seen["agents"]["sc1"]["pose"][2] == pytest.approx(math.pi / 2, abs=0.03)
+        assert math.dist(vehicle["cut_pose"][:2], agent.goal.position[:2]) < 0.03
+    assert seen["agents"]["sc1"]["cut_pose"][2] == pytest.approx(math.pi / 2, abs=0.03)
     assert bench.summary()["certified"] and audit(bench.folder / "run").passed
 
 
 def test_every_upset_is_reported_and_recovered_from(bench):
     table, probe = start_table(bench, {"a": [0.29, 0, 0], "b": [-0.29, 0, 0]}), bench.probe()
-    launch = bench.launch("air_bearing", overrides=[*pair([0.5, 0], [-0.5, 0]), "plant.auto_arm=true"])
+    launch = bench.launch("air_bearing", overrides=pair([0.5, 0], [-0.5, 0]))
 
-    def recovers_from(words):
-        entry = probe.diagnosis("a", lambda entry: words in entry["message"])
+    def recovers_from(words, since=None):
+        entry = probe.diagnosis("a", lambda entry: words in entry["message"], since)
         assert entry["level"] == 2
         probe.diagnosis("a", lambda entry: entry["certificate"] == "certified")
 
-    recovers_from("the shifts break")
+    probe.diagnosis("a", lambda entry: entry["message"] == "disarmed")
+    wait_for(lambda: probe.call("arm")[0], "arming", 20)
+    recovers_from("the shifts break", since=0)
     table.tell("drop a 3")
     recovers_from("/a/pose is silent (1 publishers)")
     table.tell("nan a 3")
@@ -89,15 +107,17 @@ def test_every_upset_is_reported_and_recovered_from(bench):
 
     assert probe.call("hold")[0]
     probe.diagnosis("a", lambda entry: entry["mode"] == "holding" and entry["budget"] == "0.0")
-    assert probe.call("disarm")[0] and not probe.call("hold")[0] and not probe.call("a/hold")[0]
-    probe.diagnosis("a", lambda entry: entry["mode"] == "disarmed")
+    assert probe.call("disarm")[0] and not probe.call("hold")[0]
+    for _ in range(2):
+        assert "step" not in probe.diagnosis("a", lambda entry: entry["mode"] == "disarmed")
+    assert not probe.call("a/hold")[0]
     assert probe.call("arm")[0]
     probe.diagnosis("a", lambda entry: entry["mode"] == "armed" and entry["certificate"] == "certified")
     launch.terminate()
     assert launch.finish() == 1
 
     seen, summary = report(table), bench.summary()
-    assert seen["min_distance"] > 0.57 and math.dist(*(each["pose"][:2] for each in seen["agents"].values())) > 0.7
+    assert seen["min_distance"] > 0.57 and math.dist(*(each["cut_pose"][:2] for each in seen["agents"].values())) > 0.7
     assert summary["finished"] and not summary["certified"] and summary["refused_packets"] == 0
     frames = list(RunFolder(bench.folder / "run").frames())
     blind = [frame.statuses[0] for frame in frames if 0 in frame.statuses and not frame.statuses[0].state.size]
@@ -116,25 +136,56 @@ def test_odometry_on_simulated_time_and_a_late_solver_that_delays_no_command(ben
 
     seen, summary = report(table), bench.summary()
     vehicle = seen["agents"]["a"]
-    assert vehicle["pose"][1] > 0.05 and seen["longest_gap"] < 2 * SAMPLE
-    assert vehicle["last_wrench_time"] - vehicle["first_wrench_time"] == pytest.approx(16 * SAMPLE, abs=SAMPLE)
+    assert vehicle["cut_pose"][1] > 0.05 and seen["longest_gap"] < 2 * SAMPLE
+    assert vehicle["cut_time"] - vehicle["first_wrench_time"] == pytest.approx(16 * SAMPLE, abs=SAMPLE)
     assert summary["certified"] and summary["steps"] == 16 and summary["fallbacks"] >= 8
     assert any("no answer in time" in note for note in summary["notes"])
     assert audit(bench.folder / "run").passed
 
 
-def test_clocks_that_disagree_or_stand_still_are_named_and_arm_nothing(bench):
+def test_clocks_that_disagree_stand_still_or_jump_are_named_and_fly_nothing(bench):
     table, probe = start_table(bench, {"a": [0.6, 0, 0], "b": [-0.6, 0, 0]}, "--clock", 1), bench.probe()
-    overrides = [*pair([0.6, 0], [-0.6, 0]), "plant.auto_arm=true", "steps=5"]
-    agents = bench.launch("air_bearing", "--nodes", "a,b", "--use-sim-time", overrides=overrides)
-    sync = bench.launch("air_bearing", "--nodes", "sync", overrides=overrides)
+    start_nodes = launcher(bench, "steps=500")
+    agents, sync = start_nodes("a,b", "--use-sim-time"), start_nodes("sync")
     wait_for(lambda: "behind the sync node's, so nothing is armed" in sync.output, "the complaint", 40)
     assert not probe.call("arm")[0] and "armed" not in agents.output
     sync.terminate()
     assert sync.finish() == 0
 
-    bench.launch("air_bearing", "--nodes", "sync", "--use-sim-time", overrides=overrides)
-    wait_for(lambda: "[a]: armed" in agents.output, "arming", 40)
-    table.tell("mute 6")  # when the clock is back, it has jumped past the run's end
+    start_nodes("sync", "--use-sim-time")
+    wait_for(lambda: any(thrust(table, "a")), "the flight", 40)
+    table.tell("mute")
     probe.diagnosis("a", lambda entry: entry["message"] == "the ROS clock stands still (1 publishers of /clock)")
-    probe.diagnosis("a", lambda entry: "5 steps is over" in entry["message"])
+    os.kill(agents.node("b"), signal.SIGSTOP)  # so that each agent sees one of the two jumps
+    table.tell("leap -100")
+    probe.diagnosis("a", lambda entry: "the clock jumped back" in entry["message"])
+    assert probe.call("a/arm") == [False, "the clock jumped back; start the run again"] and probe.call("arm")[0]
+    table.tell("leap 1000")
+    assert [probe.diagnosis("a")["mode"] for _ in range(2)] == ["disarmed"] * 2
+    os.kill(agents.node("b"), signal.SIGCONT)
+    probe.diagnosis("b", lambda entry: "500 steps is over" in entry["message"])
+    wait_for(lambda: not any(thrust(table, "a") + thrust(table, "b")), "the thrust to be cut", 10)
+
+
+def test_disarm_holds_against_auto_arm_and_across_restarts(bench):
+    table, probe = start_table(bench, {"a": [0.6, 0, 0], "b": [-0.6, 0, 0]}), bench.probe()
+    start_nodes = launcher(bench)
+    sync = start_nodes("sync")
+    wait_for(lambda: "not armed yet: waiting for a, b" in sync.output, "the complaint", 40)
+    assert probe.call("disarm")[0]
+    a, b = start_nodes("a"), start_nodes("b")
+    assert [probe.diagnosis(name)["mode"] for name in "abab"] == ["disarmed"] * 4
+    wait_for(lambda: probe.call("arm")[0], "arming", 20)
+    wait_for(lambda: any(thrust(table, "a")) and any(thrust(table, "b")), "the flight", 40)
+
+    os.killpg(a.pid, signal.SIGKILL)
+    os.killpg(b.pid, signal.SIGSTOP)
+    sync.terminate()
+    assert sync.finish() == 0
+    start_nodes("sync")
+    assert probe.call("disarm") == [True, "no agent is known to be armed; any that is will be disarmed"]
+    os.killpg(b.pid, signal.SIGCONT)
+    wait_for(lambda: "disarmed" in b.output and not any(thrust(table, "b")), "the late disarming", 40)
+    assert any(thrust(table, "a")), "the table holds a dead node's last command"
+    start_nodes("a")
+    wait_for(lambda: not any(thrust(table, "a")), "the new node to cut it", 40)

@@ -10,7 +10,7 @@ from nodes.graph_harness import ROOT
 from rclpy.serialization import deserialize_message, serialize_message
 
 from budget_dmpc_ros import load_scenario, msg
-from budget_dmpc_ros.certificate.packets import Arrival, Order, Release, Truth
+from budget_dmpc_ros.certificate.packets import Arrival, Order, Release, Shift, Truth
 from budget_dmpc_ros.errors import BudgetDmpcError
 from budget_dmpc_ros.nodes.arguments import LAUNCH_ARGUMENTS, launch_options
 from budget_dmpc_ros.nodes.dds import PROFILE, dds_environment
@@ -45,6 +45,7 @@ def test_launch_arguments_become_options():
         ({"namespace": "my lab"}, "namespace"),
         ({"nodes": "sc9"}, "no node 'sc9'"),
         ({"nodes": "plant", "plant": "external"}, "no node 'plant'"),
+        ({"nodes": "sc1", "plant": "external"}, "need a run id"),
     ],
 )
 def test_a_bad_argument_is_named_and_claims_no_folder(tmp_path, values, words):
@@ -98,6 +99,22 @@ def test_a_step_that_a_stop_cut_short_is_dropped_only_if_nobody_failed_it(certif
     assembler.add(dataclasses.replace(frame.statuses[0], certified=certified), 0.0)
     assert assembler.take(0.0) is None
     assert (assembler.take(0.0, stopping=True) is None) == certified
+
+
+@pytest.mark.parametrize("first", [0, 1], ids=["late", "lost"])
+def test_a_frame_waits_for_a_topic_until_that_topic_has_passed_it(first):
+    fleet = Fleet(formation := Formation(load_scenario("gather3")))
+    assembler, shifts = Assembler(formation, RUN_ID), []
+    for frame in (fleet.sample() for _ in range(12)):
+        for packet in (Truth(RUN_ID, formation.digest, "plant", frame.step, frame.states.ravel()), *frame.packets()):
+            if isinstance(packet, Shift) and packet.sender == formation.names[0]:
+                shifts.append(packet)
+            else:
+                assembler.add(packet, 0.0)
+    assert assembler.take(0.0) is None
+    for shift in shifts[first:]:
+        assembler.add(shift, 0.0)
+    assert assembler.take(0.0).missing(formation.size) == [0] * first
 
 
 @pytest.mark.parametrize("status", [0, 1])
