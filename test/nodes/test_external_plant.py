@@ -146,9 +146,9 @@ def test_odometry_on_simulated_time_and_a_late_solver_that_delays_no_command(ben
 def test_clocks_that_disagree_stand_still_or_jump_are_named_and_fly_nothing(bench):
     table, probe = start_table(bench, {"a": [0.6, 0, 0], "b": [-0.6, 0, 0]}, "--clock", 1), bench.probe()
     start_nodes = launcher(bench, "steps=500")
-    agents, sync = start_nodes("a,b", "--use-sim-time"), start_nodes("sync")
+    a, b, sync = start_nodes("a", "--use-sim-time"), start_nodes("b", "--use-sim-time"), start_nodes("sync")
     wait_for(lambda: "behind the sync node's, so nothing is armed" in sync.output, "the complaint", 40)
-    assert not probe.call("arm")[0] and "armed" not in agents.output
+    assert not probe.call("arm")[0] and "armed" not in a.output + b.output
     sync.terminate()
     assert sync.finish() == 0
 
@@ -156,13 +156,13 @@ def test_clocks_that_disagree_stand_still_or_jump_are_named_and_fly_nothing(benc
     wait_for(lambda: any(thrust(table, "a")), "the flight", 40)
     table.tell("mute")
     probe.diagnosis("a", lambda entry: entry["message"] == "the ROS clock stands still (1 publishers of /clock)")
-    os.kill(agents.node("b"), signal.SIGSTOP)  # so that each agent sees one of the two jumps
+    os.killpg(b.pid, signal.SIGKILL)  # so that it never sees the clock go back
     table.tell("leap -100")
     probe.diagnosis("a", lambda entry: "the clock jumped back" in entry["message"])
     assert probe.call("a/arm") == [False, "the clock jumped back; start the run again"] and probe.call("arm")[0]
     table.tell("leap 1000")
     assert [probe.diagnosis("a")["mode"] for _ in range(2)] == ["disarmed"] * 2
-    os.kill(agents.node("b"), signal.SIGCONT)
+    start_nodes("b", "--use-sim-time")
     probe.diagnosis("b", lambda entry: "500 steps is over" in entry["message"])
     wait_for(lambda: not any(thrust(table, "a") + thrust(table, "b")), "the thrust to be cut", 10)
 
