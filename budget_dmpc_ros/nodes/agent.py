@@ -25,7 +25,8 @@ from budget_dmpc_ros.planning.start import first_plans
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.proximity import MEMORY
 
-SMALL_FLEET = 8  # up to this size, an agent subscribes to all its neighbours once and for all
+# An agent subscribes to this many neighbours once and for all: DDS discovery in flight costs more than their packets.
+FEW_NEIGHBOURS = 15
 LINGER = 30  # samples for which it stays subscribed to a neighbour that has moved away
 ZEROS = 3  # times that a real vehicle is sent its last, zero wrench, since it may listen best-effort
 _MODES = {"arm": "armed", "hold": "holding", "disarm": "disarmed"}
@@ -130,7 +131,8 @@ class AgentNode(FormationNode):
 
     def _follow_neighbours(self) -> None:
         formation, agent = self.formation, self.agent
-        wanted = formation.neighbours[agent.index] if formation.size <= SMALL_FLEET else agent.listening()
+        linked = formation.neighbours[agent.index]
+        wanted = linked if len(linked) <= FEW_NEIGHBOURS else agent.listening()
         for sender in wanted.tolist():
             known = self._neighbours.get(sender)
             topics = (

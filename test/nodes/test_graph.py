@@ -11,6 +11,7 @@ import pytest
 from nodes.graph_harness import ROOT, descendants, is_running, swap, wait_for
 
 from budget_dmpc_ros import audit, load_run, simulate
+from budget_dmpc_ros.nodes.agent import FEW_NEIGHBOURS
 
 
 def local_addresses(pids):
@@ -55,6 +56,18 @@ def test_swap6_arrives_certified(bench):
     assert launch.finish() == 0, launch.output
     summary = bench.summary()
     assert summary["certified"] and summary["arrived"] and summary["min_distance"] >= 0.7
+
+
+def test_in_a_large_fleet_agents_subscribe_to_each_other_as_they_meet(bench):
+    scenario = swap(2, radius=4.0, network={"patience": 10})
+    for number in range(FEW_NEIGHBOURS):
+        place = {"position": [0, 20 * (number + 1), 0]}
+        scenario["agents"].append({"name": f"parked{number}", "start": place, "goal": place})
+    launch = bench.launch(path := bench.write(scenario), "--speed", 0)
+    assert launch.finish() == 0, launch.output
+    run = load_run(bench.folder / "run")
+    assert run.summary["arrived"] and run.summary["min_distance"] < 1 and run.summary["missed_packets"] == 0
+    np.testing.assert_allclose(run.states, simulate(path).states, rtol=0, atol=1e-6)
 
 
 def test_nodes_may_start_in_reverse_order_from_separate_launches(bench):
