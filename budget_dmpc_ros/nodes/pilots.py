@@ -14,13 +14,12 @@ from budget_dmpc_ros.certificate.packets import READY_STEP, Arrival
 from budget_dmpc_ros.geometry.state import at_rest
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes.conversions import from_odometry, to_pose, to_seconds
-from budget_dmpc_ros.nodes.runtime import DISCOVERY, FormationNode, latched
+from budget_dmpc_ros.nodes.runtime import DISCOVERY, FIRST_WINDOW, FormationNode, latched
 from budget_dmpc_ros.planning.estimator import Estimator
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.sample import DONE
 from budget_dmpc_ros.scenario.defaults import given
 
-FIRST_WINDOW = 8.0  # s more for step 0, in which the neighbours may still be waiting for discovery
 READY_PERIOD = 0.25
 SILENCE = 3.0  # s after which a topic that has never spoken is named
 

@@ -12,13 +12,12 @@ from nav_msgs.msg import Odometry
 from budget_dmpc_ros.certificate.packets import Truth
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.nodes.conversions import body_frame, fill_odometry, from_wrench, to_seconds
-from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
+from budget_dmpc_ros.nodes.runtime import DISCOVERY, FIRST_WINDOW, FormationNode, latched, run
 from budget_dmpc_ros.scenario.formation import SYNC
 from budget_dmpc_ros.simulation.faults import Link
 from budget_dmpc_ros.simulation.plant import make_plant
 
 LONGEST_START = 600.0  # s to wait for the other nodes, which may be started by hand on other hosts
-FIRST_WAIT = 30.0  # s for the commands of step 0
 GRACE = 1.0  # s beyond an agent's last deadline after which its command is given up
 
 
@@ -88,7 +87,7 @@ class PlantNode(FormationNode):
                     self.get_logger().error(f"{', '.join(absent)} never appeared")
                     self.done, self.status = True, 2
                 return 0.02
-            self._publish(now, FIRST_WAIT)
+            self._publish(now, DISCOVERY + FIRST_WINDOW + self.window + GRACE)
         if self._plant.step >= (self.formation.scenario.steps or math.inf):
             return math.inf
         if not self._awaited <= self._commanded and now < self._give_up:

@@ -26,6 +26,7 @@ from budget_dmpc_ros.certificate.packets import Order, Packet, foreignness
 from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
 from budget_dmpc_ros.nodes.signals import catch_signals, ignore_signals
 from budget_dmpc_ros.nodes.watchdog import exit_within
+from budget_dmpc_ros.protocol.timing import AGENT_DEADLINES
 from budget_dmpc_ros.record import codec
 from budget_dmpc_ros.scenario.defaults import given
 from budget_dmpc_ros.scenario.formation import Formation
@@ -38,6 +39,8 @@ MOST_AT_ONCE = 200  # messages handled between two ticks
 HISTORY = 50  # packets that a publisher keeps, for late subscribers and for retransmission
 TEARDOWN = 3  # s that a node has to leave DDS, once its own work is done
 DISCOVERY = 10.0  # s in which nodes that missed each other's first announcements hear a later one
+# Seconds more for step 0, so that its first barrier outlasts a neighbour's wait for discovery.
+FIRST_WINDOW = 1.2 * DISCOVERY / AGENT_DEADLINES[0]
 
 
 def latched(depth: int) -> QoSProfile:

@@ -79,6 +79,15 @@ def test_nodes_may_start_in_reverse_order_from_separate_launches(bench):
     np.testing.assert_allclose(load_run(bench.folder / "run").states, simulate("three_agents").states, atol=1e-6)
 
 
+def test_the_first_step_waits_for_an_agent_that_is_late_in_discovering(bench):
+    program = [Path(__file__).with_name("late_discovery.py")]
+    launch = bench.launch("three_agents", "--speed", 0, program=program)
+    assert launch.finish() == 0, launch.output
+    run = load_run(bench.folder / "run")
+    assert run.summary["missed_packets"] == 0
+    np.testing.assert_allclose(run.states, simulate("three_agents").states, rtol=0, atol=1e-6)
+
+
 def test_ctrl_c_during_a_nodes_imports_ends_it_cleanly(bench):
     node = bench.python(ROOT / "scripts" / "sync_node", "--ros-args", "-p", "scenario:=three_agents")
     wait_for(lambda: "numpy" in Path(f"/proc/{node.pid}/maps").read_text(), "its imports")
