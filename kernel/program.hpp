@@ -54,7 +54,7 @@ struct Program {
     const int last = settings.horizon - 1;
     for (int k = 0; k <= last; ++k) {
       const auto& from = k ? states[k - 1] : start;
-      motion.linearise(from, inputs[k], stages[k].a, stages[k].b);
+      if (settings.rests && k == last) motion.linearise(from, inputs[k], stages[k].a, stages[k].b);
       states[k] = motion.step(from, inputs[k]);
       for (int pass = 0; settings.rests && k == last && pass < 8 && dot(rate(states[k]), rate(states[k])) > 1e-26; ++pass) {
         inputs[k] = inputs[k] - inverse(stages[k].b.template block<3, 3>(3)) * rate(states[k]);
@@ -80,12 +80,14 @@ struct Program {
     for (auto& constraint : constraints) measure(constraint);
   }
 
-  // Put the cost's own Gauss-Newton model into the stages.
+  // Put the linearised motion and the cost's own Gauss-Newton model into the stages.
   void model() {
     double pose_weight = 0;
     for (int m = 0; m < settings.target_count; ++m) pose_weight += settings.target_weights[m];
     for (int k = 0; k < settings.horizon; ++k) {
       const bool last = k == settings.horizon - 1;
+      // `evaluate` needed a resting stage's already.
+      if (!(settings.rests && last)) motion.linearise(k ? states[k - 1] : start, inputs[k], stages[k].a, stages[k].b);
       stages[k].state_hessian = last ? terminal_hessian : Matrix<6, 6>{};
       for (int i = 0; i < 3; ++i) {
         stages[k].state_hessian(i, i) += 2 * pose_stages(k) * pose_weight;
