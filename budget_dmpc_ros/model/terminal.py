@@ -123,19 +123,22 @@ class GoalTerminal(Terminal):
 
     def value(self, state: Array) -> Array:
         """The terminal cost V_f."""
-        few = state.ndim == 2 and 0 < len(state) < 5  # then quicker one by one
-        offset = np.array([error(row, self.goal) for row in state]) if few else error(state, self.goal)
+        offset = error(state, self.goal)
         return dot(offset @ self.matrix, offset)
 
     def law(self, state: Array) -> Array:
         command = self.feedforward - error(state, self.goal).dot(self.design.gain.T)
         return np.minimum(np.maximum(command, -self.limits), self.limits)
 
+    @functools.cached_property
+    def _closed_loop(self) -> tuple[Array, Array]:
+        """The law's constant term, and [A B] of the translation."""
+        return self.feedforward + self.design.gain[:, :6] @ self.goal[TRANSLATION], np.hstack(self.dynamics.matrices)
+
     def roll_out(self, state: Array, horizon: int) -> tuple[Array, Array]:
         """The same as any terminal's, with fewer arrays made on the way: every sample needs one."""
-        gain, (a, b), rows, inputs = self.design.gain, self.dynamics.matrices, [state.tolist()], []
-        bias = self.feedforward + gain[:, :6] @ self.goal[TRANSLATION]
-        drive, attitude, lowest = np.hstack([a, b]), self.goal[ATTITUDE].tolist(), -self.limits
+        gain, (bias, drive), rows, inputs = self.design.gain, self._closed_loop, [state.tolist()], []
+        attitude, lowest = self.goal[ATTITUDE].tolist(), -self.limits
         for _ in range(horizon):
             row = rows[-1]
             wanted = bias - gain.dot(row[TRANSLATION] + so3.turn_between(attitude, row[ATTITUDE]) + row[RATE])

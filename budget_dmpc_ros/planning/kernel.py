@@ -93,8 +93,8 @@ class Kernel:
                 *(planes or ()),
                 *(_neighbours(problem) if chords else _NO_NEIGHBOURS),
             )
-            packed = np.concatenate(pieces, axis=None, dtype=np.float64)
-            if not (taken := self._solve(packed.ctypes.data, self._address)):
+            packed = np.concatenate(pieces, axis=None, dtype=np.float64).tobytes()  # quicker than taking its address
+            if not (taken := self._solve(packed, self._address)):
                 return None
             iterations = max(iterations, taken)
         return Solution(result[:-1].reshape(-1, 6).copy(), iterations) if result[-1] <= self._level else None

@@ -34,7 +34,7 @@ class Planes(NamedTuple):
 
 def _trust(problem: LocalProblem, columns: slice, radius: float) -> Balls:
     count = problem.formation.horizon if math.isfinite(radius) else 0
-    return Balls(np.arange(count), problem.shift.states[1 : count + 1, columns], np.full(count, radius))
+    return Balls(np.arange(count), problem.shift.states[1 : count + 1, columns], np.array([radius] * count))
 
 
 def _joined(balls: list[Balls]) -> Balls:
@@ -46,7 +46,7 @@ def _reachable(problem: LocalProblem, first: int) -> list[tuple[int, tuple[Indic
     if first >= len(problem.reserve):
         return []
     near = problem.reserve - problem.keep < (problem.formation.lipschitz * problem.radius)[:, None, None]
-    numbers = range(first, len(near)) if near.any() else ()
+    numbers = range(first, len(near)) if np.count_nonzero(near) else ()
     return [(number, np.nonzero(near[number])) for number in numbers if near[number].any()]
 
 
@@ -65,7 +65,7 @@ def _outside(problem: LocalProblem, paths: Array, near: tuple[Indices, ...], rad
 def _walls(problem: LocalProblem, half_widths: Array, first: int) -> list[Planes]:
     """Keep within ±`half_widths` from stage `first` on."""
     positions = problem.shift.states[first + 1 :, POSITION]
-    if (np.abs(positions) + problem.radius <= half_widths).all():
+    if not np.count_nonzero(np.abs(positions) + problem.radius > half_widths):
         return []
     slack = half_widths - np.stack([positions, -positions])
     side, stages, axes = np.nonzero(slack < problem.radius)
@@ -116,7 +116,7 @@ def attitude_regions(problem: LocalProblem) -> Balls:
             )
     if not formation.rests:
         goal, chart = formation.goals[problem.agent, ATTITUDE], formation.scenario.controller.terminal_set.chart
-        if np.abs(problem.shift.states[:, ATTITUDE] @ goal).min() <= np.cos(max(chart - reach, 0.0) / 2):
+        if min(map(abs, problem.shift.states[:, ATTITUDE].dot(goal).tolist())) <= math.cos(max(chart - reach, 0.0) / 2):
             balls.append(
                 Balls(
                     np.arange(formation.horizon),
