@@ -39,6 +39,11 @@ def _agents_memory(launcher: int) -> float:
     return max(peaks)
 
 
+def _stolen() -> float:
+    """Seconds of processor time that a hypervisor has withheld from this machine since it started."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def launch(scenario: str, speed: float, overrides: Sequence[str] = ()) -> Launch:
     """Run `budget-dmpc launch` to its end."""
     with tempfile.TemporaryDirectory() as folder:
@@ -99,16 +104,18 @@ def run(quick: bool) -> list[Target]:
 
     steps, rows, launches = 40 if quick else 2000, [], list(trips.values())
     for name, speed, changes in (("six_agents", 2.8, []), ("swap12", 1.0, [_back_and_forth(steps)])):
-        scenario = load_scenario(name)
+        scenario, before = load_scenario(name), _stolen()
         launches.append(paced := launch(name, speed, [f"steps={steps}", *changes]))
         wanted = speed / scenario.controller.sample_time
         missed = 100 * paced.summary["missed_deadlines"] / (steps * len(scenario.agents))
-        rows.append((name, steps, wanted, 1 / paced.period, missed, paced.summary["step_ms"]["median"], paced.memory))
+        work = paced.summary["step_ms"]["median"]
+        rows.append((name, steps, wanted, 1 / paced.period, missed, _stolen() - before, work, paced.memory))
         targets.append(at_most(f"Missed deadlines, {name} at {wanted:.3g} Hz", missed, 1, "%"))
         targets.append(at_least(f"Rate held, {name}", 1 / paced.period, 0.99 * wanted, " Hz"))
     table(
-        "Paced runs. A deadline is missed if an agent's rounds are not over when its next state comes",
-        ("Scenario", "Samples", "Asked, Hz", "Held, Hz", "Missed, %", "One agent's work, ms", "Agent's memory, MB"),
+        "Paced runs. A deadline is missed if an agent's rounds are not over when its next state comes. "
+        "Stolen is the processor time that a hypervisor withheld",
+        ("Scenario", "Samples", "Asked, Hz", "Held, Hz", "Missed, %", "Stolen, s", "Agent's work, ms", "Agent's MB"),
         rows,
     )
     targets.append(at_most("An agent node's memory", max(each.memory for each in launches) or None, 250, " MB"))
