@@ -28,13 +28,13 @@ def test_injected_loss_delay_and_crashes_cost_only_the_dead_agents_steps(bench):
 
 
 def kill_and_restart(bench, name, outage):
-    """Kill a node mid-swap and, `outage` seconds later, bring it back with the command that the launcher prints."""
+    """Kill a node mid-swap and, once `outage(launch)` returns, bring it back with the launcher's printed command."""
     scenario = bench.write(swap(radius=2.0), "a swap.yaml")
     launch = bench.launch(scenario, "--speed", 2, "--namespace", "lab", overrides=["coupling.min_distance=0.6"])
     bench.wait_for_step(5)
     os.kill(launch.node(name), signal.SIGKILL)
     printed = wait_for(lambda: re.search(r"To bring it back:\n  budget-dmpc (.*)\n", launch.output), "the command")
-    time.sleep(outage)
+    outage(launch)
     again = bench.python(*CLI, *shlex.split(printed[1]))
     status = launch.finish()
     assert again.finish() == 0, again.output
@@ -45,14 +45,17 @@ def kill_and_restart(bench, name, outage):
 
 
 def test_a_killed_sync_node_rejoins_and_the_swap_stays_certified(bench):
-    status, run, frames = kill_and_restart(bench, "sync", 1.5)
+    def until_it_is_missed(launch):  # a sync node that is back within the agents' patience makes no one hold
+        wait_for(lambda: re.search(r"sc1\]: \S+ is silent, so the agent keeps", launch.output), "sc1 to hold")
+
+    status, run, frames = kill_and_restart(bench, "sync", until_it_is_missed)
     held = [frame.statuses[0] for frame in frames if frame.statuses[0].held == "the sync node is silent"]
     assert held and not held[0].arrived and all(status.budget == 0 for status in held)
     assert status == 0 and run.certified and audit(run.folder).passed
 
 
 def test_a_killed_agents_vehicle_brakes_and_the_agent_rejoins(bench):
-    status, run, frames = kill_and_restart(bench, "sc2", 3.5)  # the plant waits for it for three
+    status, run, frames = kill_and_restart(bench, "sc2", lambda _: time.sleep(3.5))  # the plant waits for three
     dead = [frame.step for frame in frames if 1 not in frame.statuses]
     speed = np.linalg.norm(run.states[dead, 1, 3:6], axis=1)
     braked = np.maximum(speed[:-1] - 0.9 * 0.36 * 0.14, 0.01)  # by most of one axis's thrust in each sample
