@@ -38,11 +38,6 @@ def error(state: Array, reference: Array) -> Array:
         listed = gap.tolist()
         listed[ATTITUDE] = so3.turn_between(reference[ATTITUDE].tolist(), state[ATTITUDE].tolist())
         return np.array(listed)
-    if gap.ndim == 2 and reference.ndim == 1 and 0 < len(gap) < 5:  # so few are quicker on plain floats
-        rows, origin = gap.tolist(), reference[ATTITUDE].tolist()
-        for row, attitude in zip(rows, state[:, ATTITUDE].tolist(), strict=True):
-            row[ATTITUDE] = so3.turn_between(origin, attitude)
-        return np.array(rows)
     turn = so3.log(so3.between(reference[..., ATTITUDE], state[..., ATTITUDE]))
     return np.concatenate([gap[..., TRANSLATION], turn, gap[..., RATE]], axis=-1)
 

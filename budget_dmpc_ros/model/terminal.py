@@ -123,7 +123,8 @@ class GoalTerminal(Terminal):
 
     def value(self, state: Array) -> Array:
         """The terminal cost V_f."""
-        offset = error(state, self.goal)
+        few = state.ndim == 2 and 0 < len(state) < 5  # then quicker one by one
+        offset = np.array([error(row, self.goal) for row in state]) if few else error(state, self.goal)
         return dot(offset @ self.matrix, offset)
 
     def law(self, state: Array) -> Array:
@@ -131,13 +132,13 @@ class GoalTerminal(Terminal):
         return np.minimum(np.maximum(command, -self.limits), self.limits)
 
     @functools.cached_property
-    def _closed_loop(self) -> tuple[Array, Array]:
+    def _affine_terms(self) -> tuple[Array, Array]:
         """The law's constant term, and [A B] of the translation."""
         return self.feedforward + self.design.gain[:, :6] @ self.goal[TRANSLATION], np.hstack(self.dynamics.matrices)
 
     def roll_out(self, state: Array, horizon: int) -> tuple[Array, Array]:
         """The same as any terminal's, with fewer arrays made on the way: every sample needs one."""
-        gain, (bias, drive), rows, inputs = self.design.gain, self._closed_loop, [state.tolist()], []
+        gain, (bias, drive), rows, inputs = self.design.gain, self._affine_terms, [state.tolist()], []
         attitude, lowest = self.goal[ATTITUDE].tolist(), -self.limits
         for _ in range(horizon):
             row = rows[-1]
