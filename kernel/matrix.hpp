@@ -83,6 +83,14 @@ Matrix<Size, Size> identity(double diagonal = 1.0) {
   return matrix;
 }
 
+// `m` in the top left corner of a larger matrix.
+template <int R, int C, int SmallR, int SmallC>
+Matrix<R, C> padded(const Matrix<SmallR, SmallC>& m) {
+  Matrix<R, C> larger;
+  larger.add(0, 0, m);
+  return larger;
+}
+
 inline Matrix<3, 3> inverse(const Matrix<3, 3>& m) {
   Matrix<3, 3> adjugate;
   for (int i = 0; i < 3; ++i)

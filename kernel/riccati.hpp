@@ -28,14 +28,6 @@ struct Stage {
   }
 };
 
-// `m` in the top left corner of a larger matrix.
-template <int R, int C, int SmallR, int SmallC>
-Matrix<R, C> padded(const Matrix<SmallR, SmallC>& m) {
-  Matrix<R, C> larger;
-  larger.add(0, 0, m);
-  return larger;
-}
-
 // If `rests`, the last input is not free: it keeps the final rate as it is.
 template <int N>
 void factorise(std::vector<Stage<N>>& stages, double slew, bool rests) {
