@@ -24,9 +24,10 @@ if(NOT MESSAGES_ONLY)
     PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
   install(DIRECTORY config launch resource DESTINATION share/${PROJECT_NAME}
     PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+  install(FILES requirements.txt DESTINATION share/${PROJECT_NAME})
 
   file(GLOB nodes CONFIGURE_DEPENDS scripts/*_node)
-  install(PROGRAMS ${nodes} DESTINATION lib/${PROJECT_NAME})
+  install(PROGRAMS ${nodes} scripts/prepare_launch DESTINATION lib/${PROJECT_NAME})
   install(PROGRAMS scripts/budget-dmpc DESTINATION bin)
 endif()
 

@@ -13,7 +13,8 @@ endif
 unexport PYTHONDONTWRITEBYTECODE
 
 # The folder is listed so that deleting a message counts as a change.
-PACKAGING := msg $(wildcard msg/*.msg kernel/* scripts/*_node) CMakeLists.txt package.xml setup.cfg setup.py scripts/build_messages.py
+PACKAGING := msg $(wildcard msg/*.msg kernel/* scripts/*_node) scripts/prepare_launch scripts/build_messages.py \
+  CMakeLists.txt package.xml requirements.txt setup.cfg setup.py
 
 .PHONY: run test lint test-network test-wheel bench picture schema clean
 .NOTPARALLEL:
@@ -23,8 +24,7 @@ run: $(VENV)/.installed
 
 test: lint $(VENV)/.tf2
 	scripts/require.sh browser
-	$(BIN)/pytest -n 2 --dist loadfile -m 'not root and not realtime'
-	$(BIN)/pytest -m realtime
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check

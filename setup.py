@@ -6,6 +6,7 @@ BUDGET_DMPC_WITHOUT_ROS=1, everything but the graph is installed. colcon does no
 
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -19,24 +20,9 @@ from setuptools.command.build import build
 
 NAME = "budget_dmpc_ros"
 SITE = f"lib/python{sysconfig.get_python_version()}/site-packages"
+SHARE = "package.xml", "requirements.txt", "config/**/*", "launch/**/*", "msg/*.msg", "resource/**/*"
 
-REQUIRES = [
-    "casadi>=3.6",
-    "daqp>=0.7",
-    "jinja2>=3.0",
-    "joblib>=1.4",
-    "matplotlib>=3.6",
-    "mcap>=1.5",
-    "numpy>=1.24",
-    "plotly>=5.18",
-    "pydantic>=2.7",
-    "rosbags>=0.10",
-    "PyYAML>=6",
-    "scipy>=1.11",
-    "threadpoolctl>=3.1",
-    "tqdm>=4.64",
-    "transforms3d>=0.4.2",
-]
+REQUIRES = re.findall(r"^\S+>=\S+$", Path("requirements.txt").read_text(), flags=re.M)  # the lower bounds alone
 DEV = [
     "hypothesis",
     "jsonschema",
@@ -48,6 +34,7 @@ DEV = [
     "mypy",
     "pytest>=8",
     "pytest-xdist",
+    "rosbags>=0.11",  # its reader opens a bare .mcap
     "ruff",
     "setuptools>=77",
 ]
@@ -150,10 +137,8 @@ with tempfile.TemporaryDirectory() as build_base:
         extras_require={"basilisk": ["bsk>=2.12"], "dev": DEV + ros_build},  # the tests build tf2_msgs
         data_files=[
             ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
-            (f"lib/{NAME}", sorted(map(str, Path("scripts").glob("*_node")))),
-            *data_files(
-                Path(), "package.xml", "config/**/*", "launch/**/*", "msg/*.msg", "resource/**/*", under=f"share/{NAME}"
-            ),
+            (f"lib/{NAME}", [*sorted(map(str, Path("scripts").glob("*_node"))), "scripts/prepare_launch"]),
+            *data_files(Path(), *SHARE, under=f"share/{NAME}"),
         ],
         distclass=RosDistribution,
         cmdclass={"build": Build, "build_messages": BuildMessages},

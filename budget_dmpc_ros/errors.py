@@ -15,6 +15,10 @@ class ScenarioError(BudgetDmpcError):
         self.key = key
 
 
+class LaunchError(BudgetDmpcError):
+    """A launch argument, parameter or remapping that cannot be used."""
+
+
 class NoCertifiedStartError(BudgetDmpcError):
     """No jointly admissible first plans were found."""
 

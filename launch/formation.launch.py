@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from budget_dmpc_ros.nodes.description import describe
+from budget_dmpc_ros.launching.description import describe
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -6,7 +6,9 @@ import os
 import sys
 from collections.abc import Sequence
 
+from budget_dmpc_ros.dependencies import explained
 from budget_dmpc_ros.errors import BudgetDmpcError
+from budget_dmpc_ros.launching.arguments import split_command
 
 COMMANDS = {
     "launch": "fly a scenario as a ROS 2 graph, one process a node",
@@ -22,26 +24,34 @@ EXIT_STATUS = (
 )
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit status."""
-    argv = list(sys.argv[1:] if argv is None else argv)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads: its idle threads would spin
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    """Only the `chosen` command is imported, with what it needs."""
     parser = argparse.ArgumentParser(
         prog="budget-dmpc", description="Certified distributed MPC of spacecraft formations.", epilog=EXIT_STATUS
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, job in COMMANDS.items():
         command = commands.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.", epilog=EXIT_STATUS)
-        if argv[:1] == [name]:  # import only what this command needs
+        if name == chosen:
             module = importlib.import_module(f"budget_dmpc_ros.cli.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    arguments = parser.parse_args(argv)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads: its idle threads would spin
     for stream in (sys.stdout, sys.stderr):  # messages hold symbols such as ρ and ², which some consoles lack
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    argv, ros_arguments = split_command(argv) if argv[:1] == ["launch"] else (argv, [])
     try:
-        return int(arguments.run(arguments))
+        with explained():
+            arguments = _parser(argv[0] if argv else "").parse_args(argv)
+            arguments.ros_arguments = ros_arguments
+            return int(arguments.run(arguments))
     except BudgetDmpcError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

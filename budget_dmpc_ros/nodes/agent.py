@@ -13,17 +13,17 @@ from std_srvs.srv import Trigger
 
 from budget_dmpc_ros.certificate.packets import Arrival, Budget, Order, Packet, PostSolve, Release, Shift, Status
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.errors import LaunchError
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes.conversions import body_frame, fill_wrench, to_pose
 from budget_dmpc_ros.nodes.diagnostics import Diagnostics
-from budget_dmpc_ros.nodes.graph import rehearse
 from budget_dmpc_ros.nodes.pilots import ClockPilot, LockstepPilot
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, latched, run
 from budget_dmpc_ros.planning.punctual import Punctual
 from budget_dmpc_ros.planning.start import first_plans
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.proximity import MEMORY
+from budget_dmpc_ros.scenario.formation import Formation
 
 # An agent subscribes to this many neighbours once and for all: DDS discovery in flight costs more than their packets.
 FEW_NEIGHBOURS = 15
@@ -38,9 +38,9 @@ class AgentNode(FormationNode):
     def __init__(self) -> None:
         super().__init__("agent")
         formation = self.formation
-        self._name = name = str(self.setting("agent", self.get_name()))
+        self._name = name = self.text("agent", self.get_name())
         if name not in formation.index:
-            raise ScenarioError(f"the scenario has no agent {name!r}; it has {', '.join(formation.names)}")
+            raise LaunchError(f"parameter agent: the scenario has no {name!r}; it has {', '.join(formation.names)}")
         self._mode, self._ordered, self._down = "disarm" if formation.external else "arm", -math.inf, False
         self.origin: float | None = None
         if formation.external:  # a real vehicle's command cannot wait
@@ -148,7 +148,7 @@ class AgentNode(FormationNode):
     def is_connected(self) -> bool:
         """Whether DDS has found the sync node and the neighbours. The sync node is not the only publisher of orders."""
         topics = [self._releases, *(topic for topics, _ in self._neighbours.values() for topic in topics)]
-        return self.orders.get_publisher_count() > 1 and all(topic.get_publisher_count() for topic in topics)
+        return self.publishers_of(self.orders) > 1 and all(map(self.publishers_of, topics))
 
     def is_recorded(self) -> bool:
         """Whether DDS has found the recorder, which subscribes to an agent's status last."""
@@ -219,6 +219,15 @@ class AgentNode(FormationNode):
     def close(self, pump: Callable[[float], None]) -> None:
         self.stop()
         self._thruster.wait_for_all_acked(Duration(seconds=0.3))
+
+
+def rehearse(formation: Formation, name: str) -> None:
+    """Take a spare agent through one sample, so that nothing is imported or built for the first time in flight."""
+    agent = Agent(formation, formation.index[name], 0)
+    agent.join(0, goal := formation.goals[agent.index])
+    agent.begin(0, 0.0, 0.0)
+    agent.advance(math.inf)
+    agent.execute(goal)
 
 
 def main() -> int:

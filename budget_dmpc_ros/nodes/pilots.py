@@ -62,8 +62,7 @@ class Pilot(ABC):
         return self._silent()
 
     def _silent(self) -> str:
-        topic = self._subscription.topic_name
-        return f"{topic} is silent ({self._node.count_publishers(topic)} publishers)"
+        return f"{self._subscription.topic_name} is silent ({self._node.publishers_of(self._subscription)} publishers)"
 
 
 class LockstepPilot(Pilot):
@@ -127,6 +126,7 @@ class ClockPilot(Pilot):
         )
         self._estimator = Estimator(node.formation, cockpit.agent.index)
         self._complaint, self._announced, self._clock = "", -math.inf, -math.inf
+        self._received = -math.inf  # when the last state came, on the ROS clock
         self._ticked, self._flown = time.monotonic(), -1
         self._stopped_for = -1  # how many listened to the last zero wrench; -1 if it is not the last command
         # This also keeps rclpy's first log line, for which it scans every module, from stalling a flight.
@@ -135,6 +135,7 @@ class ClockPilot(Pilot):
     def _on_state(self, message: Any) -> None:
         node, settings, odometry = self._node, self._settings, self._settings.source == "odom"
         self._heard, now = time.monotonic(), node.now()
+        self._received = now
         state = from_odometry(message, settings.twist_frame == "body") if odometry else at_rest(to_pose(message.pose))
         age = now - (to_seconds(message.header.stamp) or now)
         if not -self._formation.sample_time - 0.1 < age < given(settings.stale_after):
@@ -154,7 +155,11 @@ class ClockPilot(Pilot):
             return self.grounded
         if time.monotonic() - self._ticked > SILENCE:
             return f"the ROS clock stands still ({self._node.count_publishers('/clock')} publishers of /clock)"
-        if time.monotonic() - self._heard > (SILENCE if math.isinf(self._estimator.age(0.0)) else 0.0) + stale_after:
+        if math.isinf(self._estimator.age(0.0)):  # the clock may be what is wrong, and discovery takes wall time
+            silence = time.monotonic() - self._heard - SILENCE
+        else:  # a simulator that runs slowly is not silent
+            silence = self._node.now() - self._received
+        if silence > stale_after:
             return self._silent()
         stale = self._complaint and self._estimator.age(self._node.now()) > stale_after
         return f"{self._subscription.topic_name} {self._complaint}" if stale else ""

@@ -54,7 +54,7 @@ class PlantNode(FormationNode):
     def _absent(self) -> list[str]:
         """The nodes that the run cannot start without."""
         absent = [
-            n for n, topic in zip(self.formation.names, self._thrusters, strict=True) if not topic.get_publisher_count()
+            n for n, topic in zip(self.formation.names, self._thrusters, strict=True) if not self.publishers_of(topic)
         ]
         present = {
             name for name, namespace in self.get_node_names_and_namespaces() if namespace == self.get_namespace()

@@ -8,21 +8,25 @@ import ctypes
 import gc
 import importlib
 import importlib.util
-import json
 import multiprocessing
 import multiprocessing.connection
 import os
+import shlex
 import signal
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
+from pathlib import Path
 from typing import Any
 
 from budget_dmpc_ros.errors import MissingDependencyError
-from budget_dmpc_ros.nodes.dds import dds_environment
-from budget_dmpc_ros.nodes.graph import Graph, NodeSpec, rehearse, restart_command
+from budget_dmpc_ros.launching.arguments import Options
+from budget_dmpc_ros.launching.dds import node_environment
+from budget_dmpc_ros.launching.graph import BAD_INPUT, Graph, NodeSpec
 from budget_dmpc_ros.nodes.signals import STOP_SIGNALS, catch_signals
+from budget_dmpc_ros.scenario.formation import Formation
 
 LAST_WORDS = 8.0  # s that nodes have to stop before they are killed
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
@@ -33,16 +37,41 @@ def require_ros() -> None:
     if not all(importlib.util.find_spec(name) for name in ("rclpy", "budget_dmpc_ros.msg")):
         raise MissingDependencyError(
             "the graph needs ROS 2 and this package's compiled messages. PyPI has ROS only for Linux on x86-64; "
-            "elsewhere install ROS 2 Jazzy or Kilted and build this package with colcon (docs/installation.md). "
+            "elsewhere install ROS 2 and build this package with colcon (docs/installation.md). "
             "`budget-dmpc simulate` flies the same agents without ROS."
         )
 
 
-def _ros_arguments(graph: Graph, node: NodeSpec) -> list[str]:
-    arguments = ["--ros-args", "-r", f"__node:={node.name}", "-r", f"__ns:={graph.namespace}"]
-    for name, value in node.parameters.items():
-        arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
-    return arguments
+@dataclass(frozen=True)
+class Launch:
+    """A prepared graph, with what was asked for. `parameters` is the file of its nodes' own."""
+
+    options: Options
+    graph: Graph
+    formation: Formation
+    parameters: Path
+    network: bool
+
+    def ros_arguments(self, name: str) -> list[str]:
+        """One node's. Of two remappings the first wins, and of two parameters the last."""
+        naming = ["-r", f"__node:={name}", "-r", f"__ns:={self.graph.namespace}"]
+        return ["--ros-args", *naming, *self.options.ros_arguments, "--params-file", str(self.parameters)]
+
+    def restart_command(self, node: NodeSpec) -> str:
+        """The shell command that starts one node of the running graph again."""
+        options, file = self.options, Path(self.options.scenario)
+        command = ["budget-dmpc", "launch", str(file.absolute()) if file.is_file() else options.scenario]
+        command += [f"--set={override}" for override in options.overrides]
+        command += [f"--nodes={node.name}", f"--run-id={self.graph.run_id}", f"--speed={node.parameters['speed']}"]
+        if self.graph.namespace != "/":
+            command.append(f"--namespace={self.graph.namespace}")
+        if self.network:
+            command.append("--network")
+        if options.use_sim_time:
+            command.append("--use-sim-time")
+        if options.ros_arguments:
+            command += ["--ros-args", *options.ros_arguments]
+        return shlex.join(command)
 
 
 def _run_rviz() -> None:
@@ -60,23 +89,25 @@ def _child(main: Callable[[], int | None], argv: list[str], environment: dict[st
     sys.exit(main())
 
 
-def _start(graph: Graph, network: bool, children: dict[str, BaseProcess]) -> None:
-    from budget_dmpc_ros.nodes.runtime import load_messages  # only after `require_ros`
+def _start(launch: Launch, children: dict[str, BaseProcess]) -> None:
+    from budget_dmpc_ros.nodes.agent import rehearse  # only after `require_ros`
+    from budget_dmpc_ros.nodes.runtime import load_messages
 
-    if sys.platform == "linux" and not graph.formation.external:
+    graph = launch.graph
+    if sys.platform == "linux" and not launch.formation.external:
         # With more nodes than cores, a node that is woken by a packet should not evict the one that is sending it.
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     load_messages()
-    environment = dds_environment({"OPENBLAS_NUM_THREADS": "1", **os.environ}, network)
-    programs: list[tuple[Callable[[], int | None], list[str]]] = [
-        (importlib.import_module(f"budget_dmpc_ros.nodes.{node.role}").main, [node.name, *_ros_arguments(graph, node)])
-        for node in graph.nodes
-    ]
+    environment = node_environment(os.environ, launch.network)
+    programs: list[tuple[Callable[[], int | None], list[str]]] = []
+    for node in graph.nodes:
+        module = importlib.import_module(f"budget_dmpc_ros.nodes.{node.role}")
+        programs.append((module.main, [node.name, *launch.ros_arguments(node.name)]))
     if graph.rviz:
-        programs.append((_run_rviz, ["rviz2", *graph.rviz, "--ros-args", "-r", f"__ns:={graph.namespace}"]))
+        programs.append((_run_rviz, ["rviz2", *graph.rviz, *launch.ros_arguments("rviz2")]))
     if agent := next((node.name for node in graph.nodes if node.role == "agent"), None):
-        rehearse(graph.formation, agent)
+        rehearse(launch.formation, agent)
     gc.freeze()  # or each child's collector would copy the pages that they share
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)  # a child takes them once it has its own handlers
@@ -89,25 +120,25 @@ def _start(graph: Graph, network: bool, children: dict[str, BaseProcess]) -> Non
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
 
-def _watch(graph: Graph, network: bool, children: dict[str, BaseProcess], signals: list[int]) -> None:
-    running = list(graph.nodes)
+def _watch(launch: Launch, children: dict[str, BaseProcess], signals: list[int]) -> None:
+    running = list(launch.graph.nodes)
     while running and not signals:
         multiprocessing.connection.wait([children[node.name].sentinel for node in running], timeout=0.1)
         for node in [node for node in running if not children[node.name].is_alive()]:
             running.remove(node)
             status = children[node.name].exitcode or 0
             if status < 0 or (status == 1 and node.role != "recorder"):
-                print(f"{node.name} died with status {status}; {_outlook(graph, node, network)}", file=sys.stderr)
-            if status == 2 or (node.vital and (status or node.role == "recorder")):
+                print(f"{node.name} died with status {status}; {_outlook(launch, node)}", file=sys.stderr)
+            if status == BAD_INPUT or (node.vital and (status or node.role == "recorder")):
                 return
 
 
-def _outlook(graph: Graph, node: NodeSpec, network: bool) -> str:
+def _outlook(launch: Launch, node: NodeSpec) -> str:
     if node.vital:
         return "the run cannot go on without it"
     if node.role == "recorder":
         return "the others fly on, unrecorded"
-    return f"the others fly on. To bring it back:\n  {restart_command(graph, node.name, network)}"
+    return f"the others fly on. To bring it back:\n  {launch.restart_command(node)}"
 
 
 def _stop(children: list[BaseProcess]) -> None:
@@ -121,13 +152,13 @@ def _stop(children: list[BaseProcess]) -> None:
             child.join()
 
 
-def run_graph(graph: Graph, network: bool) -> int:
+def run_graph(launch: Launch) -> int:
     """Run the nodes until they end or a signal comes. Returns the recorder's exit status, else the nodes' worst."""
     signals, children = catch_signals(), dict[str, BaseProcess]()
     try:
-        _start(graph, network, children)
-        _watch(graph, network, children, signals)
+        _start(launch, children)
+        _watch(launch, children, signals)
     finally:
         _stop(list(children.values()))
-    statuses = {node.name: children[node.name].exitcode for node in graph.nodes}
-    return 2 if 2 in statuses.values() else int(bool(statuses.get("recorder", any(statuses.values()))))
+    statuses = {node.name: children[node.name].exitcode for node in launch.graph.nodes}
+    return BAD_INPUT if BAD_INPUT in statuses.values() else int(bool(statuses.get("recorder", any(statuses.values()))))

@@ -8,16 +8,18 @@ from pathlib import Path
 from rclpy.duration import Duration
 
 from budget_dmpc_ros.certificate.packets import Budget, Order, Packet, PostSolve, Shift, Status, Truth
-from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.errors import LaunchError, RecordError
 from budget_dmpc_ros.nodes.runtime import DISCOVERY, MOST_AT_ONCE, FormationNode, run
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.record.console import Console
-from budget_dmpc_ros.record.folder import RunWriter
+from budget_dmpc_ros.record.folder import SCENARIO, RunWriter, create_folder
 from budget_dmpc_ros.record.frame import Frame
 from budget_dmpc_ros.scenario.formation import SYNC
+from budget_dmpc_ros.scenario.loading import load_scenario
 
 DEPTH = 2000  # messages a topic may wait while the disk is slow
 NAP = 0.05  # s for which packets gather, since reading many at once costs less
+CATCH_UP = 4.0  # s for reading a backlog after a signal, within the time that launchers give a node to stop
 
 
 class RecorderNode(FormationNode):
@@ -26,7 +28,8 @@ class RecorderNode(FormationNode):
     def __init__(self) -> None:
         super().__init__("recorder")
         formation = self.formation
-        self._folder = Path(self.setting("out", "."))
+        self._folder = Path(self.text("out", "."))
+        self._claim_folder()
         self._writer = RunWriter(self._folder, formation, self.run_id)
         self._assembler, self._console = Assembler(formation, self.run_id), Console(formation)
         self._orders, self._failed, self._over_since = self.advertise(Order), False, math.inf
@@ -35,6 +38,14 @@ class RecorderNode(FormationNode):
             for kind in (Shift, Budget, PostSolve, Status):
                 self.listen(kind, name, self._on_packet, DEPTH)
         self.listen(Truth, "", self._on_packet, DEPTH)
+
+    def _claim_folder(self) -> None:
+        """A launcher has put the scenario there. Without one, see to it that the folder says what is flown."""
+        scenario, stored = self.formation.scenario, self._folder / SCENARIO
+        if not stored.exists():
+            create_folder(self._folder, scenario)
+        elif load_scenario(stored) != scenario:
+            raise LaunchError(f"parameter out: {stored} is not the scenario with these parameters; choose a new folder")
 
     def _on_packet(self, packet: Packet) -> None:
         if not self._failed and (reason := self._assembler.add(packet, time.monotonic())):
@@ -67,8 +78,8 @@ class RecorderNode(FormationNode):
 
     def close(self, pump: Callable[[float], None]) -> None:
         formation, ended = self.formation, self.done
-        for _ in range(0 if ended else 5):
-            pump(0.05)
+        if not ended:
+            self._catch_up(pump)
         self._drain(stopping=True)
         finished = self._writer.tally.over or (formation.external and formation.scenario.steps is None)
         closing = None if self._failed else self._assembler.closing_frame()
@@ -83,6 +94,14 @@ class RecorderNode(FormationNode):
         self.status = 0 if summary["certified"] else 1
         if ended:
             self._dismiss()
+
+    def _catch_up(self, pump: Callable[[float], None]) -> None:
+        """Read what is still on its way. Packets that a busy computer has left unread are not missing."""
+        latest, quiet = time.monotonic() + CATCH_UP, 0
+        while quiet < 5 and time.monotonic() < latest:
+            before = self.handled
+            pump(NAP)
+            quiet = 0 if self.handled >= before + MOST_AT_ONCE else quiet + 1
 
     def _dismiss(self) -> None:
         """Order the other nodes to end. A short run can be over before DDS has introduced this node to all of them."""

@@ -14,23 +14,28 @@ from typing import Any
 import rclpy
 from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import ParameterDescriptor, ParameterEvent
+from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from rclpy.signals import SignalHandlerOptions
 from rclpy.type_support import check_for_type_support
 from threadpoolctl import threadpool_limits
 
 from budget_dmpc_ros import msg
 from budget_dmpc_ros.certificate.packets import Order, Packet, foreignness
 from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
+from budget_dmpc_ros.launching.arguments import split_command
+from budget_dmpc_ros.launching.graph import BAD_INPUT
+from budget_dmpc_ros.launching.ros_arguments import Parameters
+from budget_dmpc_ros.nodes import settings
+from budget_dmpc_ros.nodes.context import start_ros
 from budget_dmpc_ros.nodes.signals import catch_signals, ignore_signals
 from budget_dmpc_ros.nodes.watchdog import exit_within
 from budget_dmpc_ros.protocol.timing import AGENT_DEADLINES
 from budget_dmpc_ros.record import codec
 from budget_dmpc_ros.scenario.defaults import given
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.loading import load_scenario
+from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.simulation.faults import Link
 
 LONGEST_WAIT = 0.1  # s between two looks at the signals
@@ -53,9 +58,9 @@ class FormationNode(Node):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.formation = Formation(load_scenario(self.setting("scenario", "")))
-        self.run_id = int.from_bytes(hashlib.sha256(str(self.setting("run_id", "shared")).encode()).digest()[:8], "big")
-        speed = float(self.setting("speed", 1.0))
+        speed = settings.checked_speed(self.setting("speed", 1.0))
+        self.run_id = int.from_bytes(hashlib.sha256(self.text("run_id", "shared").encode()).digest()[:8], "big")
+        self.formation = Formation(self._load_scenario())
         # Wall seconds between samples (0: unpaced), for a sample's three rounds, and by which those may overrun.
         self.period = self.formation.sample_time / speed if speed else 0.0
         self.window = self.formation.sample_time if self.formation.external else self.period or UNPACED_WINDOW
@@ -78,6 +83,25 @@ class FormationNode(Node):
     def setting(self, name: str, default: Any) -> Any:
         """A parameter that is read once."""
         return self.declare_parameter(name, default, ParameterDescriptor(read_only=True, dynamic_typing=True)).value
+
+    def text(self, name: str, default: str) -> str:
+        """A `setting` that is a name."""
+        return settings.checked_text(name, self.setting(name, default))
+
+    def _load_scenario(self) -> Scenario:
+        given = Parameters(split_command(sys.argv)[1]).of(self.get_fully_qualified_name())
+        source, keys = self.setting("scenario", ""), settings.scenario_keys(given)
+        for name in keys:  # so that `ros2 param` shows them
+            self.setting(name, "")
+        if self.setting("resolved", False) is True:
+            return settings.load(source, {})
+        for complaint in settings.complaints(given):
+            self.get_logger().warning(complaint)
+        return settings.load(source, keys)
+
+    def publishers_of(self, subscription: Any) -> int:
+        """How many publish on a subscription's topic. Humble's subscriptions cannot say so themselves."""
+        return int(self.count_publishers(subscription.topic_name))
 
     def now(self) -> float:
         """Seconds on the clock that deadlines run on: ROS time on an external plant, else wall time."""
@@ -176,7 +200,7 @@ def load_messages() -> None:
 def _executor() -> Any:
     try:
         from rclpy.experimental import EventsExecutor
-    except ImportError:  # early Jazzy; the graph works, at a lower top rate
+    except ImportError:  # Humble and early Jazzy; the graph works, at a lower top rate
         return SingleThreadedExecutor()
     return EventsExecutor()
 
@@ -185,13 +209,14 @@ def run(make: Callable[[], FormationNode]) -> int:
     """Make a node and run it until it is done or signalled. Returns the exit status."""
     signals = catch_signals()
     load_messages()
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # rclpy's own would close the topics before `close`
     try:
+        start_ros()
         node = make()
-    except BudgetDmpcError as error:
+    except (BudgetDmpcError, ParameterException) as error:
         print(f"error: {error}", file=sys.stderr)
-        rclpy.shutdown()
-        return 2
+        exit_within(TEARDOWN, BAD_INPUT)
+        rclpy.try_shutdown()
+        return BAD_INPUT
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
         threadpool_limits(1)
     executor = _executor()

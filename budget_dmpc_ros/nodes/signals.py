@@ -2,6 +2,10 @@
 
 import importlib
 import signal
+import sys
+
+from budget_dmpc_ros.dependencies import explained
+from budget_dmpc_ros.errors import BudgetDmpcError
 
 STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
@@ -18,7 +22,12 @@ def catch_signals() -> list[int]:
 def start_node(role: str) -> int:
     """Import and run a node. A signal during its slow imports is held back until it can end cleanly."""
     signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
-    return int(importlib.import_module(f"budget_dmpc_ros.nodes.{role}").main())
+    try:
+        with explained():
+            return int(importlib.import_module(f"budget_dmpc_ros.nodes.{role}").main())
+    except BudgetDmpcError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
 
 
 def ignore_signals() -> None:

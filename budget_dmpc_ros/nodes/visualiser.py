@@ -11,7 +11,7 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from visualization_msgs.msg import MarkerArray
 
 from budget_dmpc_ros.certificate.packets import Packet, PostSolve, Status, Truth
-from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.errors import LaunchError
 from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.nodes.conversions import body_frame, to_pose
@@ -39,7 +39,7 @@ class VisualiserNode(FormationNode):
         self._sent, self._settled = self._scene.goals, -math.inf
         about = ParameterDescriptor(description="The agent that `goal_pose` sends. Empty: the whole formation.")
         if reason := self._unknown(self.declare_parameter("goal_agent", "", about).value):
-            raise ScenarioError(reason)
+            raise LaunchError(f"parameter {reason}")
         self.add_on_set_parameters_callback(self._on_parameters)
         self._markers = self.create_publisher(MarkerArray, "markers", latched(1))
         self._plans = [self.create_publisher(Path, f"{name}/plan", 1) for name in formation.names]

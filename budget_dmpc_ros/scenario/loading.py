@@ -15,7 +15,7 @@ from budget_dmpc_ros.scenario.defaults import resolve
 from budget_dmpc_ros.scenario.document import MAX_BYTES, DocumentError, decode, expand, line_of, parse, write
 from budget_dmpc_ros.scenario.explanation import explain, explain_magnitudes
 from budget_dmpc_ros.scenario.keys import Key, dotted, shown
-from budget_dmpc_ros.scenario.overrides import apply_override
+from budget_dmpc_ros.scenario.overrides import Override, apply_override
 from budget_dmpc_ros.scenario.schema import IGNORED_PREFIXES, Scenario
 from budget_dmpc_ros.scenario.validation import validate
 
@@ -26,14 +26,19 @@ def load_scenario(source: str | Path | Mapping[str, Any] | Scenario, overrides: 
     `source` is a YAML file, the name of a bundled scenario, a mapping with a file's keys, or a Scenario; it is not
     changed. A ScenarioError names the file, the line and the key, or the override, that is at fault.
     """
+    return load_overridden(source, map(Override.from_set, [overrides] if isinstance(overrides, str) else overrides))
+
+
+def load_overridden(source: object, overrides: Iterable[Override]) -> Scenario:
+    """`load_scenario`, with overrides that say where they were given."""
     origin = _open(source)
     values = origin.values()
     applied: list[tuple[Key, str]] = []
-    for override in [overrides] if isinstance(overrides, str) else overrides:
+    for override in overrides:
         try:
-            applied.append((apply_override(values, override), override))
+            applied.append((apply_override(values, override.text), override.place))
         except ScenarioError as error:
-            raise _placed(_option(override), error) from None
+            raise _placed(override.place, error) from None
     try:
         return _build(values)
     except ScenarioError as error:
@@ -131,7 +136,7 @@ def _build(values: dict[str, Any]) -> Scenario:
     except ValidationError as error:
         derived = explain(error)
         raise explain_magnitudes(values, f"the derived {dotted(derived.key)} {derived}") from None
-    except (ArithmeticError, ValueError) as error:
+    except (ArithmeticError, ValueError, np.linalg.LinAlgError) as error:
         raise explain_magnitudes(values, str(error.args[-1])) from error
     except ScenarioError as error:
         if written.formation is not None and not written.agents and error.key[:1] == ("agents",):
@@ -144,24 +149,21 @@ def _blame(error: ScenarioError, origin: _Origin, applied: list[tuple[Key, str]]
     """Place an error in the override that wrote its key, or else in the file, noting overrides that brought it on."""
     if not applied:
         return origin.locate(error)
-    for key, override in reversed(applied):
+    for key, place in reversed(applied):
         if error.key[: len(key)] == key:
-            return _placed(_option(override), error)
+            return _placed(place, error)
     try:
         _build(origin.values())
     except ScenarioError as own:
         if (own.key, str(own)) == (error.key, str(error)):
             return origin.locate(error)
-    for key, override in reversed(applied):
+    for key, place in reversed(applied):
         if error.key and key[: len(error.key)] == error.key:
-            return _placed(_option(override), error)
-    options = " ".join(_option(override) for _, override in applied)
+            return _placed(place, error)
+    options = " ".join(place for _, place in applied)
     return origin.locate(ScenarioError(f"{error} (after {options})", error.key))
 
 
-def _option(override: str) -> str:
-    return f"--set {override if override.isprintable() and len(override) < 100 else shown(override)}"
-
-
 def _placed(place: str, error: ScenarioError) -> ScenarioError:
-    return ScenarioError(": ".join(filter(None, (place, dotted(error.key), str(error)))), error.key)
+    key = "" if place == f"parameter {dotted(error.key)}" else dotted(error.key)
+    return ScenarioError(": ".join(filter(None, (place, key, str(error)))), error.key)

@@ -1,12 +1,24 @@
 """`--set key.path=value`."""
 
 import re
-from typing import Any, get_origin
+from typing import Any, NamedTuple, get_origin
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.document import expand, parse
 from budget_dmpc_ros.scenario.fields import twin_in_radians
 from budget_dmpc_ros.scenario.keys import Key, dotted, section_at, shown, suggestion
+
+
+class Override(NamedTuple):
+    """The `text` key.path=value, and the `place` where the user gave it, for messages."""
+
+    text: str
+    place: str
+
+    @classmethod
+    def from_set(cls, text: str) -> "Override":
+        """One given with `--set`."""
+        return cls(text, f"--set {text if text.isprintable() and len(text) < 100 else shown(text)}")
 
 
 def apply_override(values: dict[str, Any], override: str) -> Key:

@@ -12,10 +12,14 @@ import tempfile
 import time
 from pathlib import Path
 
-from budget_dmpc_ros.nodes.dds import dds_environment
+from budget_dmpc_ros.launching.dds import dds_environment
 
 ROOT = Path(__file__).parents[2]
 CLI = "-m", "budget_dmpc_ros"
+STAGED = Path(__file__).with_name("staged.py")
+TIMEOUT = 240  # s; only a test that has failed waits this long
+PATIENT = "network.patience=120"  # no stall of the computer looks like a lost packet
+DOGGED = "controller.arrival.stuck_after=100000"  # for runs that do lose packets: a stall costs only time
 
 
 def swap(count=3, radius=1.0, **settings):
@@ -28,13 +32,23 @@ def swap(count=3, radius=1.0, **settings):
     return {"coupling": {"min_distance": 0.5}, "controller": {"horizon": 12}, "agents": agents, **settings}
 
 
-def is_running(pid):
+def state_of(pid):
+    """The kernel's letter for a process: T if it is stopped, Z if it is dead."""
     with contextlib.suppress(OSError):
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
-    return False
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0]
+    return "Z"
 
 
-def wait_for(condition, what, timeout=90):
+def is_running(pid):
+    return state_of(pid) != "Z"
+
+
+def staged(*events):
+    """The program `budget-dmpc`, in which each (node, step, signal) has that node signal itself in that step."""
+    return STAGED, json.dumps(events)
+
+
+def wait_for(condition, what, timeout=TIMEOUT):
     deadline = time.monotonic() + timeout
     while time.monotonic() < deadline:
         if result := condition():
@@ -69,7 +83,7 @@ class Process(subprocess.Popen):
         self.stdin.write(f"{line}\n")
         self.stdin.flush()
 
-    def finish(self, timeout=150):
+    def finish(self, timeout=TIMEOUT):
         """The exit status. No exit may involve a traceback."""
         try:
             status = self.wait(timeout)
@@ -105,7 +119,7 @@ class Probe:
     def diagnosis(self, agent, condition=lambda _: True, since=None):
         """The next entry of `agent` on /diagnostics that meets `condition`, or the first after `since` entries."""
         before = len(self.heard(agent)) if since is None else since
-        return wait_for(lambda: [*filter(condition, self.heard(agent)[before:])], f"a diagnosis of {agent}", 40)[0]
+        return wait_for(lambda: [*filter(condition, self.heard(agent)[before:])], f"a diagnosis of {agent}")[0]
 
 
 class Bench(contextlib.ExitStack):
@@ -142,7 +156,9 @@ class Bench(contextlib.ExitStack):
         (self.folder / name).write_text(json.dumps(scenario))
         return self.folder / name
 
-    def launch(self, scenario, *arguments, out="run", overrides=(), env=None, prefix=(), program=CLI):
+    def launch(self, scenario, *arguments, out="run", overrides=(), env=None, prefix=(), program=CLI, patient=True):
+        """Only a run that is `patient` is sure to give the states of `simulate`."""
+        overrides = [*overrides, PATIENT] if patient else overrides
         sets = [part for override in overrides for part in ("--set", override)]
         command = [*program, "launch", scenario, "--out", self.folder / out, *sets, *arguments]
         return self.start(*prefix, sys.executable, *command, env=env)

@@ -1,20 +1,21 @@
-"""`budget-dmpc`, with a solver that takes 1.5 s over every fourth problem. Forked nodes inherit it."""
+"""`late_solver.py FILE ...` is `budget-dmpc ...` with a solver that hangs once FILE exists. Forked nodes inherit it."""
 
-import itertools
+import os
+import sys
 import time
 
 from budget_dmpc_ros.cli.main import main
 from budget_dmpc_ros.planning.solvers import GaussNewton
 
-solve, calls = GaussNewton.__call__, itertools.count(1)
+solve, flag = GaussNewton.__call__, sys.argv[1]
 
 
-def solve_slowly(solver, problem):
-    if next(calls) % 4 == 0:
-        time.sleep(1.5)
+def solve_or_hang(solver, problem):
+    if os.path.exists(flag):
+        time.sleep(900)
     return solve(solver, problem)
 
 
 if __name__ == "__main__":
-    GaussNewton.__call__ = solve_slowly
-    raise SystemExit(main())
+    GaussNewton.__call__ = solve_or_hang
+    raise SystemExit(main(sys.argv[2:]))

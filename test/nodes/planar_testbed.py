@@ -45,7 +45,7 @@ CLOCK_START = 1000.0  # s on /clock at the start, since a stamp of zero means "n
 LINGER = 0.1  # s spent listening for the last wrenches before the report
 
 
-def parse_arguments():
+def make_parser():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
     add("--namespace", default="/")
@@ -65,7 +65,7 @@ def parse_arguments():
     add("--frame-id", default="hill")
     add("--seed", type=int, default=0)
     add("--time-limit", type=float, default=300.0, help="s of wall time")
-    return parser.parse_args()
+    return parser
 
 
 def stamp(seconds):
@@ -207,11 +207,14 @@ class Table:
         self.catch_up()
         if self.clock and not self.muted:
             self.clock.publish(Clock(clock=stamp(self.epoch + self.time)))
+        self.deliver()
+        due = min(self.captures / self.options.rate, self.in_transit[0][0] if self.in_transit else math.inf)
+        return min(max((due - self.now()) / self.speed, 0.0), 0.01)
+
+    def deliver(self):
         while self.in_transit and self.in_transit[0][0] <= self.time:
             _, name, message = self.in_transit.popleft()
             self.publishers[name].publish(message)
-        due = min(self.captures / self.options.rate, self.in_transit[0][0] if self.in_transit else math.inf)
-        return min(max((due - self.now()) / self.speed, 0.0), 0.01)
 
     def obey(self, line):
         self.catch_up()
@@ -245,15 +248,15 @@ class Table:
         }
 
 
-def main():
-    options, signals = parse_arguments(), []
+def main(options, make_table=Table):
+    signals = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, _: signals.append(number))
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node(
         "planar_testbed", namespace=options.namespace, enable_rosout=False, start_parameter_services=False
     )
-    table, executor = Table(node, options), Executor()
+    table, executor = make_table(node, options), Executor()
     executor.add_node(node)
     print("ready", file=sys.stderr, flush=True)
 
@@ -273,4 +276,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(make_parser().parse_args())

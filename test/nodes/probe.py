@@ -1,7 +1,7 @@
 """An operator with plain rclpy: `probe.py NAMESPACE` prints /diagnostics as JSON, one entry a line.
 
-It reads lines too: ["call", service], ["goal", agent, x, y, z], and ["spoil", agent], which sends damaged copies of
-one of that agent's packets on its topic.
+It reads lines too: ["call", service], ["get", node, parameter, ...], ["goal", agent, x, y, z], and ["spoil", agent],
+which sends damaged copies of one of that agent's packets on its topic.
 """
 
 import copy
@@ -16,6 +16,8 @@ import time
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
+from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 
@@ -35,27 +37,37 @@ def on_diagnostics(message):
 
 
 def spin_until(node, condition):
-    end = time.monotonic() + 60
+    end = time.monotonic() + 240
     while not condition():
         assert time.monotonic() < end, "gave up waiting"
         rclpy.spin_once(node, timeout_sec=0.02)
 
 
 @functools.cache
-def client_of(node, service):
-    return node.create_client(Trigger, service)
+def client_of(node, kind, service):
+    return node.create_client(kind, service)
 
 
-def call(node, service):
+def ask(node, kind, service, **request):
     """A server that has not yet found the client drops its answer, so the request is repeated."""
-    client = client_of(node, service)
-    for _ in range(12):
+    client = client_of(node, kind, service)
+    for _ in range(48):
         spin_until(node, client.service_is_ready)
-        answer, end = client.call_async(Trigger.Request()), time.monotonic() + 5
+        answer, end = client.call_async(kind.Request(**request)), time.monotonic() + 5
         spin_until(node, lambda answer=answer, end=end: answer.done() or time.monotonic() > end)
         if answer.done():
             break
-    say("answer", [answer.result().success, answer.result().message])
+    return answer.result()
+
+
+def call(node, service):
+    answer = ask(node, Trigger, service)
+    say("answer", [answer.success, answer.message])
+
+
+def get(node, owner, *names):
+    answer = ask(node, GetParameters, f"{owner}/get_parameters", names=names)
+    say("parameters", [parameter_value_to_python(value) for value in answer.values])
 
 
 def goal(node, agent, *position):
@@ -88,12 +100,12 @@ def main(namespace):
     rclpy.init()
     node = rclpy.create_node("probe", namespace=namespace)
     node.create_subscription(DiagnosticArray, "/diagnostics", on_diagnostics, 20)
-    end = time.monotonic() + 300
+    end = time.monotonic() + 900
     while time.monotonic() < end:
         rclpy.spin_once(node, timeout_sec=0.05)
         if select.select([0], [], [], 0)[0]:
             for action, *arguments in map(json.loads, os.read(0, 4096).splitlines()):
-                {"call": call, "goal": goal, "spoil": spoil}[action](node, *arguments)
+                {"call": call, "get": get, "goal": goal, "spoil": spoil}[action](node, *arguments)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,11 @@
 """The graph under injected faults, and with nodes that are really killed."""
 
-import os
 import re
 import shlex
 import signal
-import time
 
 import numpy as np
-from nodes.graph_harness import CLI, swap, wait_for
+from nodes.graph_harness import CLI, DOGGED, staged, swap, wait_for
 
 from budget_dmpc_ros import audit, load_run
 from budget_dmpc_ros.record.folder import RunFolder
@@ -16,7 +14,8 @@ from budget_dmpc_ros.record.folder import RunFolder
 def test_injected_loss_delay_and_crashes_cost_only_the_dead_agents_steps(bench):
     crashes = [{"node": "sync", "time": 0.5, "duration": 0.7}, {"node": "sc2", "time": 2.8, "duration": 0.7}]
     faults = {"packet_loss": 0.05, "delay": 0.01, "duplication": 0.1, "crashes": crashes}
-    launch = bench.launch(bench.write(swap(radius=0.6, faults=faults)), "--speed", 0)
+    scenario = bench.write(swap(radius=0.6, faults=faults))
+    launch = bench.launch(scenario, "--speed", 0, overrides=[DOGGED], program=staged(), patient=False)
     assert launch.finish() == 1, launch.output
     summary, frames = bench.summary(), list(RunFolder(bench.folder / "run").frames())[:-1]
     assert summary["finished"] and summary["arrived"] and summary["min_distance"] >= 0.5
@@ -30,9 +29,9 @@ def test_injected_loss_delay_and_crashes_cost_only_the_dead_agents_steps(bench):
 def kill_and_restart(bench, name, outage):
     """Kill a node mid-swap and, once `outage(launch)` returns, bring it back with the launcher's printed command."""
     scenario = bench.write(swap(radius=2.0), "a swap.yaml")
-    launch = bench.launch(scenario, "--speed", 2, "--namespace", "lab", overrides=["coupling.min_distance=0.6"])
-    bench.wait_for_step(5)
-    os.kill(launch.node(name), signal.SIGKILL)
+    arguments = "--speed", 2, "--namespace", "lab", "--ros-args", "-r", "sync/release:=go", "-p", "seed:=5"
+    overrides, program = ["coupling.min_distance=0.6", DOGGED], staged((name, 10, signal.SIGKILL))
+    launch = bench.launch(scenario, *arguments, overrides=overrides, program=program, patient=False)
     printed = wait_for(lambda: re.search(r"To bring it back:\n  budget-dmpc (.*)\n", launch.output), "the command")
     outage(launch)
     again = bench.python(*CLI, *shlex.split(printed[1]))
@@ -55,11 +54,11 @@ def test_a_killed_sync_node_rejoins_and_the_swap_stays_certified(bench):
 
 
 def test_a_killed_agents_vehicle_brakes_and_the_agent_rejoins(bench):
-    status, run, frames = kill_and_restart(bench, "sc2", lambda _: time.sleep(3.5))  # the plant waits for three
-    dead = [frame.step for frame in frames if 1 not in frame.statuses]
+    status, run, frames = kill_and_restart(bench, "sc2", lambda _: bench.wait_for_step(12))
+    dead = range(10, next(frame.step for frame in frames[10:] if 1 in frame.statuses))
     speed = np.linalg.norm(run.states[dead, 1, 3:6], axis=1)
     braked = np.maximum(speed[:-1] - 0.9 * 0.36 * 0.14, 0.01)  # by most of one axis's thrust in each sample
     assert len(dead) >= 2 and speed[0] > 0.05 and (speed[1:] <= braked).all()
-    assert status == 1 and not run.certified and "sc2: its packets are missing" in run.summary["failures"][0]
+    assert status == 1 and not run.certified and "step 10, sc2: its packets are missing" in run.summary["failures"][0]
     assert any("no shift from sc2" in status.held for step in dead for status in frames[step].statuses.values())
     assert [status.certified for status in frames[-1].statuses.values()] == [True] * 3

@@ -6,14 +6,14 @@ The plant and the recorder stand for the physical world. They are in a fourth, w
 import contextlib
 import os
 import re
+import signal
 import subprocess
-import time
 
 import pytest
-from nodes.graph_harness import Bench, swap
+from nodes.graph_harness import DOGGED, Bench, descendants, staged, state_of, swap, wait_for
 
 from budget_dmpc_ros import audit
-from budget_dmpc_ros.nodes.dds import OLD_PROFILE, PROFILE
+from budget_dmpc_ros.launching.dds import OLD_PROFILE, PROFILE
 from budget_dmpc_ros.record.folder import RunFolder
 
 pytestmark = pytest.mark.root
@@ -33,6 +33,14 @@ def nft(host, script):
 
 def dropped(host, chain):
     return int(re.search(r"packets (\d+)", nft(host, f"list chain ip faults {chain}"))[1])
+
+
+@contextlib.contextmanager
+def paused(launch):
+    """Holds from the plant's next stop."""
+    (plant,) = wait_for(lambda: [pid for pid in descendants(launch.pid) if state_of(pid) == "T"], "the plant to stop")
+    yield
+    os.kill(plant, signal.SIGCONT)
 
 
 @pytest.fixture
@@ -61,20 +69,23 @@ def test_a_swap_completes_certified_through_loss_and_a_partition(hosts, tmp_path
         scenario = bench.write(swap(radius=1.2, network={"patience": 0}))
         loopback = PROFILE, OLD_PROFILE, "ROS_AUTOMATIC_DISCOVERY_RANGE"
         env = {name: value for name, value in bench.env.items() if name not in loopback}
+        pauses = staged(*(("plant", step, signal.SIGSTOP) for step in (1, 15, 51)))  # 5 s lie between the last two
+        options = {"overrides": [DOGGED], "env": env, "program": pauses, "patient": False}
         launches = [
-            bench.launch(scenario, "--network", "--nodes", nodes, env=env, prefix=("ip", "netns", "exec", host))
+            bench.launch(scenario, "--network", "--nodes", nodes, prefix=("ip", "netns", "exec", host), **options)
             for host, nodes in zip(hosts, NODES, strict=True)
         ]
-        bench.wait_for_step(1)
-        for host in hosts[1:]:
-            nft(host, f"add rule ip faults loss iifname lan ip saddr {AGENT_HOSTS} numgen random mod 5 0 counter drop")
-        bench.wait_for_step(15)
-        for host, others in zip(hosts[1:], ("10.0.0.13", "10.0.0.13", "{ 10.0.0.11, 10.0.0.12 }"), strict=True):
-            nft(host, f"add rule ip faults partition ip saddr {others} counter drop")
-        time.sleep(5)
-        for host in hosts[1:]:
-            assert dropped(host, "partition") > 50 and dropped(host, "loss") > 20
-            nft(host, "flush chain ip faults partition")
+        loss = f"iifname lan ip saddr {AGENT_HOSTS} numgen random mod 5 0"
+        with paused(launches[0]):
+            for host in hosts[1:]:
+                nft(host, f"add rule ip faults loss {loss} counter drop")
+        with paused(launches[0]):
+            for host, others in zip(hosts[1:], ("10.0.0.13", "10.0.0.13", "{ 10.0.0.11, 10.0.0.12 }"), strict=True):
+                nft(host, f"add rule ip faults partition ip saddr {others} counter drop")
+        with paused(launches[0]):
+            for host in hosts[1:]:
+                assert dropped(host, "partition") > 50 and dropped(host, "loss") > 20
+                nft(host, "flush chain ip faults partition")
         assert [launch.finish() for launch in launches] == [0] * 4, [launch.output for launch in launches]
 
     run = RunFolder(tmp_path / "run")

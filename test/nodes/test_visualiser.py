@@ -72,6 +72,7 @@ def test_transforms_and_triads_are_the_plants_states_and_the_goal_tool_steers(be
         viewer.tell(json.dumps(words))
 
     wait_for(lambda: len(seen(viewer, "plan")) > 3 and seen(viewer, "markers"), "plans and markers")
+    wait_for(lambda: seen(viewer, "tf"), "transforms")
     order("arrow", "map", 0, 0, 0)
     order("arrow", "lab", 3, 4, 0)
     wait_for(lambda: launch.output.count("nobody was sent") == 2, "two refusals")
@@ -88,7 +89,10 @@ def test_transforms_and_triads_are_the_plants_states_and_the_goal_tool_steers(be
     (refused, reason), (accepted, _) = seen(viewer, "chosen")
     assert accepted and not refused and "none of a, b" in reason
 
-    links, pictures, plans = (seen(viewer, kind) for kind in ("tf", "markers", "plan"))
+    wait_for(lambda: len(set(map(repr, seen(viewer, "tf")))) > 5, "transforms of six steps")
+    pictures, plans, links = (seen(viewer, kind) for kind in ("markers", "plan", "tf"))
+    rows = [",".join(map(repr, pose[:3])) for pose in links[-1].values()]
+    wait_for(lambda: all(row in (bench.folder / "run/states.csv").read_text() for row in rows), "the recorder")
     bench.wait_for_step(bench.summary()["steps"] + 30)
     launch.send_signal(signal.SIGINT)
     launch.finish()
@@ -115,7 +119,7 @@ def test_without_tf2_there_is_one_warning_and_markers_show_a_dead_agent(bench):
         (bench.folder / "tf2_msgs" / "__init__.py").touch()
         bench.env["PYTHONPATH"] = f"{bench.folder}{os.pathsep}{bench.env['PYTHONPATH']}"
     crash = "faults.crashes=[{time: 0.5, node: b}]"
-    launch, viewer = start(bench, "", "--visualise", overrides=[crash])
+    launch, viewer = start(bench, "", "--visualise", overrides=[crash], patient=False)
     wait_for(lambda: (latest(viewer, "names") or [""])[-1] == "b SILENT", "the dead agent's label")
     wait_for(lambda: "SILENT" not in latest(viewer, "names")[0], "the live agent's label")
     launch.send_signal(signal.SIGINT)

@@ -55,7 +55,7 @@ def main(namespace, agent):
         pass
     tool = node.create_publisher(PoseStamped, "goal_pose", 5)
     parameters = node.create_client(SetParameters, "visualiser/set_parameters")
-    end = time.monotonic() + 300
+    end = time.monotonic() + 900
     while time.monotonic() < end:
         rclpy.spin_once(node, timeout_sec=0.05)
         if not (tool.get_subscription_count() and parameters.service_is_ready() and select.select([0], [], [], 0)[0]):

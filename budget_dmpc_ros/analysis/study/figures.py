@@ -57,7 +57,7 @@ def trajectories(study: Study) -> Figure:
         space.set(title=f"{title}: ● start, □ end, ★ goal", xlabel="$e_x$, m", ylabel="$e_y$, m", zlabel="$e_z$, m")
         space.locator_params(nbins=4)
         _label(lengths, "Position error, m")
-        lengths.legend(ncols=2)
+        lengths.legend(ncol=2)
     return figure
 
 

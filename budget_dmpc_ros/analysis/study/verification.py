@@ -136,7 +136,7 @@ def terminal_findings(formation: Formation) -> list[str]:
     """What `check` says of the terminal assumption under `terminal: goal`."""
     try:
         result = verify_terminal(formation)
-    except ValueError:  # which is what the failures of linear algebra are
+    except (ValueError, np.linalg.LinAlgError):  # the second is no ValueError in NumPy 1.21
         return ["warning: the terminal assumption fails: controller.weights give no positive definite terminal cost."]
     scope = f"{result.samples} joint samples of the terminal sets"
     if not result.every_pair:

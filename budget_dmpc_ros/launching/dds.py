@@ -35,10 +35,20 @@ def dds_environment(environment: Mapping[str, str], network: bool = False) -> di
     """`environment` with DDS kept on loopback; or with `network`, with the user's own profile if there is one."""
     result = dict(environment)
     if network:
-        return result if PROFILE in result or OLD_PROFILE in result else result | _profile("dds_network.xml")
+        # Under ROS_LOCALHOST_ONLY, Humble adds a transport to a profile's own, and ours would still reach the network.
+        own = PROFILE in result or OLD_PROFILE in result or result.get("ROS_LOCALHOST_ONLY") == "1"
+        return result if own else result | _profile("dds_network.xml")
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", OLD_PROFILE):
         result.pop(name, None)
-    # The profile holds only under SYSTEM_DEFAULT. Other middleware ignores it, and gets ROS's own setting.
-    fast = "fastrtps" in (result.get("RMW_IMPLEMENTATION") or "fastrtps")
-    result["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT" if fast else "LOCALHOST"
+    if "fastrtps" in (result.get("RMW_IMPLEMENTATION") or "fastrtps"):
+        result["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"  # the profile holds only under this
+    elif result.get("ROS_DISTRO") == "humble":  # other middleware ignores the profile, and gets ROS's own setting
+        result["ROS_LOCALHOST_ONLY"] = "1"
+    else:
+        result["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     return result | _profile("dds_loopback.xml")
+
+
+def node_environment(environment: Mapping[str, str], network: bool) -> dict[str, str]:
+    """The environment of a launched node. OpenBLAS's idle threads would spin."""
+    return dds_environment({"OPENBLAS_NUM_THREADS": "1", **environment}, network)

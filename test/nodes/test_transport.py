@@ -1,4 +1,4 @@
-"""What is settled before any node starts: arguments, the node list, the DDS environment and the wire format."""
+"""The wire format, the joining of packets into frames, and a node's teardown."""
 
 import dataclasses
 import subprocess
@@ -11,62 +11,10 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from budget_dmpc_ros import load_scenario, msg
 from budget_dmpc_ros.certificate.packets import Arrival, Order, Release, Shift, Truth
-from budget_dmpc_ros.errors import BudgetDmpcError
-from budget_dmpc_ros.nodes.arguments import LAUNCH_ARGUMENTS, launch_options
-from budget_dmpc_ros.nodes.dds import PROFILE, dds_environment
-from budget_dmpc_ros.nodes.graph import prepare
 from budget_dmpc_ros.record import codec
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
-
-
-def options(**values):
-    return launch_options(
-        {"scenario": "gather3"} | {name: text for name, (text, _) in LAUNCH_ARGUMENTS.items()} | values
-    )
-
-
-def test_launch_arguments_become_options():
-    parsed = options(
-        set="steps=5; world.box=[9, 9, 9] seed=2", plant="continuous", nodes="[sync, sc1]", visualise="True"
-    )
-    assert parsed.overrides == ["steps=5", "world.box=[9, 9, 9]", "seed=2", "plant.model=continuous"]
-    assert (parsed.nodes, parsed.visualise, parsed.rviz, parsed.speed) == (["sync", "sc1"], True, False, 1.0)
-
-
-@pytest.mark.parametrize(
-    ("values", "words"),
-    [
-        ({"speed": "fast"}, "not a number"),
-        ({"speed": "nan"}, "impossible"),
-        ({"speed": "2", "plant": "external"}, "1 on an external plant"),
-        ({"rviz": "maybe"}, "neither true nor false"),
-        ({"namespace": "my lab"}, "namespace"),
-        ({"nodes": "sc9"}, "no node 'sc9'"),
-        ({"nodes": "plant", "plant": "external"}, "no node 'plant'"),
-        ({"nodes": "sc1", "plant": "external"}, "need a run id"),
-    ],
-)
-def test_a_bad_argument_is_named_and_claims_no_folder(tmp_path, values, words):
-    with pytest.raises(BudgetDmpcError, match=words):
-        prepare(options(out=str(tmp_path / "run"), **values))
-    assert not (tmp_path / "run").exists()
-
-
-def test_dds_stays_on_loopback_unless_told_otherwise():
-    own = {PROFILE: "mine.xml", "ROS_STATIC_PEERS": "elsewhere"}
-    assert dds_environment(own, network=True) == own
-    assert dds_environment(own)[PROFILE] != "mine.xml" and "ROS_STATIC_PEERS" not in dds_environment(own)
-    assert dds_environment({"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp"})["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
-
-
-def test_launch_without_ros_says_what_to_do():
-    code = "import sys; sys.modules['rclpy'] = None; from budget_dmpc_ros.cli.main import main; sys.exit(main())"
-    command = [sys.executable, "-c", code, "launch", "gather3"]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=60)
-    assert done.returncode == 2 and "Traceback" not in done.stderr
-    assert "docs/installation.md" in done.stderr and "budget-dmpc simulate" in done.stderr
 
 
 def test_rclpy_and_the_codec_read_each_others_bytes():

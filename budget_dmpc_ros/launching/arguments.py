@@ -1,0 +1,122 @@
+"""What a user asks of a launch, and the launch files' arguments that say it in text."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from budget_dmpc_ros.errors import LaunchError
+
+# Each argument's default and description. An empty one leaves the choice to the parameter of the same name.
+LAUNCH_ARGUMENTS = {
+    "set": ("", "Overrides of scenario keys, as KEY=VALUE, separated by spaces or semicolons."),
+    "plant": ("", "nominal, continuous, basilisk or external. Empty: the scenario's."),
+    "out": ("", "The run folder. Empty: a new one under runs/."),
+    "namespace": ("", "The formation's namespace. Without a leading slash it lies below any that was pushed."),
+    "speed": ("", "Multiple of real time on a simulated plant; 0 is as fast as it goes. Empty: 1."),
+    "rviz": ("false", "Open rviz2, and start the visualiser."),
+    "visualise": ("false", "Start the visualiser alone."),
+    "nodes": ("", "The nodes for this host, separated by commas. Empty: all."),
+    "run_id": ("", "The run's identity, the same on every host. Empty: random, or `shared` with simulated `nodes`."),
+    "use_sim_time": ("", "Follow /clock, on an external plant. Empty: as the parameter says, else false."),
+    "shutdown": ("true", "End the whole launch with a simulated run. False: only this formation's nodes."),
+}
+_TRUTHS = {"true": True, "1": True, "yes": True, "on": True, "false": False, "0": False, "no": False, "off": False}
+_NEXT_OVERRIDE = re.compile(r"[\s;]+(?=[\w.]+=)")
+_NAMESPACE = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)*")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to launch. What is empty or None is left to the parameters in `ros_arguments`, and then to its default."""
+
+    scenario: str = ""
+    default_scenario: str = ""
+    overrides: Sequence[str] = ()
+    out: str | None = None
+    speed: float | None = None
+    namespace: str = "/"  # absolute
+    nodes: Sequence[str] = ()  # those for this host; empty means all
+    run_id: str = ""
+    visualise: bool = False
+    rviz: bool = False
+    use_sim_time: bool | None = None
+    ros_arguments: Sequence[str] = ()  # what every node is given after `--ros-args`
+    included: bool = False  # they come from a parent launch file, which gives them to its own nodes too
+
+
+def node_names(text: str) -> list[str]:
+    """The names in a list such as `sync,sc1`."""
+    return re.findall(r"[^\s,\[\]]+", text)
+
+
+def split_command(command: Sequence[str]) -> tuple[list[str], list[str]]:
+    """A program's own words, and those for ROS, which lie between a `--ros-args` and the next `--`."""
+    own: list[str] = []
+    for_ros: list[str] = []
+    words = own
+    for word in command:
+        if word == "--ros-args":
+            words = for_ros
+        elif word == "--" and words is for_ros:
+            words = own
+        else:
+            words.append(word)
+    return own, for_ros
+
+
+def absolute_namespace(namespace: str, pushed: str = "") -> str:
+    """Where `namespace` lies. As in launch_ros, only a relative one goes below what a parent has `pushed`."""
+    above = "" if namespace.startswith("/") else pushed
+    joined = "".join(f"/{part}" for part in (above.strip("/"), namespace.strip("/")) if part)
+    if not _NAMESPACE.fullmatch(joined):
+        raise LaunchError(f"ROS cannot use the namespace {namespace!r}: use letters, digits and underscores")
+    return joined or "/"
+
+
+def flag(values: Mapping[str, Any], name: str) -> bool:
+    """The truth of one launch argument."""
+    word = values[name].strip().lower()
+    if word not in _TRUTHS:
+        raise LaunchError(f"{name}:={values[name]} is neither true nor false")
+    return _TRUTHS[word]
+
+
+def launch_options(values: Mapping[str, Any], default_scenario: str) -> Options:
+    """Options from a launch context's configurations: `scenario`, the `LAUNCH_ARGUMENTS`, and what a parent has set."""
+    try:
+        speed = float(values["speed"]) if values["speed"] else None
+    except ValueError:
+        raise LaunchError(f"speed:={values['speed']} is not a number") from None
+    overrides = [override for override in _NEXT_OVERRIDE.split(values["set"].strip(" ;")) if override]
+    if values["plant"]:
+        overrides.append(f"plant.model={values['plant']}")
+    return Options(
+        scenario=values["scenario"],
+        default_scenario=default_scenario,
+        overrides=overrides,
+        out=values["out"] or None,
+        speed=speed,
+        namespace=absolute_namespace(values["namespace"], pushed=values.get("ros_namespace") or ""),
+        nodes=node_names(values["nodes"]),
+        run_id=values["run_id"],
+        visualise=flag(values, "visualise"),
+        rviz=flag(values, "rviz"),
+        use_sim_time=flag(values, "use_sim_time") if values["use_sim_time"] else None,
+        ros_arguments=_inherited(values),
+        included=True,
+    )
+
+
+def _inherited(values: Mapping[str, Any]) -> list[str]:
+    """The arguments that launch_ros gives each node for a parent's SetParameter, SetParametersFromFile and SetRemap."""
+    arguments = []
+    for entry in values.get("global_params") or ():
+        if isinstance(entry, tuple):
+            name, value = entry
+            arguments += ["-p", f"{name}:={list(value) if isinstance(value, tuple) else value}"]
+        else:
+            arguments += ["--params-file", str(entry)]
+    for source, target in values.get("ros_remaps") or ():
+        arguments += ["-r", f"{source}:={target}"]
+    return arguments
