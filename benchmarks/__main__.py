@@ -12,7 +12,7 @@ import joblib
 
 from benchmarks.table import table, verdicts
 
-NAMES = ("solvers", "reconfigure", "noise", "loss", "schedules", "scaling", "endurance", "graph")
+NAMES = ("solvers", "reconfigure", "noise", "loss", "schedules", "scaling", "endurance", "graph", "testbed")
 
 
 def hardware() -> list[tuple[str, str]]:

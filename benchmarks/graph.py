@@ -39,7 +39,7 @@ def _agents_memory(launcher: int) -> float:
     return max(peaks)
 
 
-def _stolen() -> float:
+def stolen() -> float:
     """Seconds of processor time that a hypervisor has withheld from this machine since it started."""
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
@@ -104,12 +104,12 @@ def run(quick: bool) -> list[Target]:
 
     steps, rows, launches = 40 if quick else 2000, [], list(trips.values())
     for name, speed, changes in (("six_agents", 2.8, []), ("swap12", 1.0, [_back_and_forth(steps)])):
-        scenario, before = load_scenario(name), _stolen()
+        scenario, before = load_scenario(name), stolen()
         launches.append(paced := launch(name, speed, [f"steps={steps}", *changes]))
         wanted = speed / scenario.controller.sample_time
         missed = 100 * paced.summary["missed_deadlines"] / (steps * len(scenario.agents))
         work = paced.summary["step_ms"]["median"]
-        rows.append((name, steps, wanted, 1 / paced.period, missed, _stolen() - before, work, paced.memory))
+        rows.append((name, steps, wanted, 1 / paced.period, missed, stolen() - before, work, paced.memory))
         targets.append(at_most(f"Missed deadlines, {name} at {wanted:.3g} Hz", missed, 1, "%"))
         targets.append(at_least(f"Rate held, {name}", 1 / paced.period, 0.99 * wanted, " Hz"))
     table(

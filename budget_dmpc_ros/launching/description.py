@@ -7,20 +7,24 @@ import shlex
 import shutil
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, LogInfo, OpaqueFunction, TimerAction
+from launch.events import Shutdown
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
+from budget_dmpc_ros.errors import BudgetDmpcError
 from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, flag, launch_options
 from budget_dmpc_ros.launching.child import ask
 from budget_dmpc_ros.launching.dds import node_environment
-from budget_dmpc_ros.launching.graph import BAD_INPUT, NodeSpec
+from budget_dmpc_ros.launching.graph import BAD_INPUT, Graph, NodeSpec
 
 PACKAGE = "budget_dmpc_ros"
+SETTLING = 0.5  # s in which processes that have just been started learn to take a signal
+GRACE = 3.0  # s for the nodes to end by themselves; launch reports one that it signals as it exits as having died
 
 
 def describe(scenario: str) -> Any:
@@ -35,26 +39,33 @@ def describe(scenario: str) -> Any:
 
 
 def _actions(context: Any, default_scenario: str) -> list[Any]:
-    """An error raised here is logged by launch, which then stops in good order whatever it has started."""
-    options = launch_options(context.launch_configurations, default_scenario)
-    stops_all = flag(context.launch_configurations, "shutdown")
-    scratch = Path(tempfile.mkdtemp(prefix="budget-dmpc-"))
-    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-    # This blocks, because a parent's namespace, parameters and remappings are out of scope once it has returned.
-    graph = ask([ExecutableInPackage("prepare_launch", PACKAGE).perform(context)], options, scratch)
-    processes: list[Any] = []
+    try:
+        options = launch_options(context.launch_configurations, default_scenario)
+        stops_all = flag(context.launch_configurations, "shutdown")
+        scratch = Path(tempfile.mkdtemp(prefix="budget-dmpc-"))
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        # This blocks, because a parent's namespace, parameters and remappings are out of scope once it has returned.
+        graph = ask([ExecutableInPackage("prepare_launch", PACKAGE).perform(context)], options, scratch)
+    except BudgetDmpcError as error:
+        # Only an exception gives launch a status of 1. One raised here would make it forget, and so orphan, the
+        # processes that come before this include; from a timer, it stops them in good order.
+        return [TimerAction(period=SETTLING, actions=[OpaqueFunction(function=_fail, args=[error])])]
+    lines = [*graph.advice, f"run_id:={shlex.quote(graph.run_id)}"]
+    return [*(LogInfo(msg=line) for line in lines), *_Processes(graph, graph.write_parameters(scratch), stops_all).all]
 
-    def on_exit(node: NodeSpec, event: Any, context: Any) -> list[Any]:
-        if context.is_shutdown or not (node.vital or event.returncode == BAD_INPUT):
-            return []
-        if stops_all:
-            return [Shutdown(reason=f"{node.name} has ended")]
-        return [EmitEvent(event=ShutdownProcess(process_matcher=lambda process: process in processes))]
 
-    parameters = graph.write_parameters(scratch)
-    environment = node_environment(os.environ, network=True)
-    for node in graph.nodes:
-        processes.append(
+def _fail(_: Any, error: BudgetDmpcError) -> NoReturn:
+    raise error
+
+
+class _Processes:
+    """One formation's processes. The end of its run stops these, or with `stops_all` the whole launch."""
+
+    def __init__(self, graph: Graph, parameters: Path, stops_all: bool) -> None:
+        self._stops_all, self._running = stops_all, len(graph.nodes)
+        self._grace: Any = None  # the timer that the end of the run starts
+        environment = node_environment(os.environ, network=True)
+        self.all = [
             Node(
                 package=PACKAGE,
                 executable=f"{node.role}_node",
@@ -63,9 +74,28 @@ def _actions(context: Any, default_scenario: str) -> list[Any]:
                 parameters=[parameters],
                 additional_env={name: value for name, value in environment.items() if name not in os.environ},
                 output="screen",
-                on_exit=functools.partial(on_exit, node),
+                on_exit=functools.partial(self._on_exit, node),
             )
-        )
-    if graph.rviz:
-        processes.append(Node(package="rviz2", executable="rviz2", namespace=graph.namespace, arguments=graph.rviz))
-    return [*(LogInfo(msg=line) for line in (*graph.advice, f"run_id:={shlex.quote(graph.run_id)}")), *processes]
+            for node in graph.nodes
+        ]
+        if graph.rviz:
+            self.all.append(Node(package="rviz2", executable="rviz2", namespace=graph.namespace, arguments=graph.rviz))
+
+    def _on_exit(self, node: NodeSpec, event: Any, context: Any) -> list[Any]:
+        self._running -= 1
+        ends_run = node.vital or event.returncode == BAD_INPUT
+        if context.is_shutdown or not (ends_run or self._grace):
+            return []
+        if not self._running:
+            if self._grace:
+                self._grace.cancel()
+            return [self._stop()]
+        if self._grace:
+            return []
+        self._grace = TimerAction(period=GRACE, actions=[self._stop()])
+        return [self._grace]
+
+    def _stop(self) -> Any:
+        if self._stops_all:
+            return EmitEvent(event=Shutdown(reason="the formation's run has ended"))
+        return EmitEvent(event=ShutdownProcess(process_matcher=lambda process: process in self.all))

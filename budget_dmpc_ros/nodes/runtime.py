@@ -214,6 +214,7 @@ def run(make: Callable[[], FormationNode]) -> int:
         node = make()
     except (BudgetDmpcError, ParameterException) as error:
         print(f"error: {error}", file=sys.stderr)
+        ignore_signals()
         exit_within(TEARDOWN, BAD_INPUT)
         rclpy.try_shutdown()
         return BAD_INPUT

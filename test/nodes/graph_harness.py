@@ -136,6 +136,7 @@ class Bench(contextlib.ExitStack):
         self.env = dds_environment(os.environ) | {
             "ROS_DOMAIN_ID": str(domain),
             "ROS_LOG_DIR": str(self.folder / "ros_log"),
+            "TMPDIR": str(self.folder),  # for what a killed launcher leaves
             "OPENBLAS_NUM_THREADS": "1",
             "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])),
         }

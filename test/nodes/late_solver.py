@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import time
 
 from budget_dmpc_ros.cli.main import main
@@ -11,7 +12,8 @@ solve, flag = GaussNewton.__call__, sys.argv[1]
 
 
 def solve_or_hang(solver, problem):
-    if os.path.exists(flag):
+    in_flight = threading.current_thread() is not threading.main_thread()  # the rehearsal before it has no deadline
+    if in_flight and os.path.exists(flag):
         time.sleep(900)
     return solve(solver, problem)
 
