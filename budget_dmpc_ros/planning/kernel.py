@@ -31,8 +31,8 @@ def library() -> Any:
     """The kernel's entry point, from `lib` in the prefix that holds this package; None if it is not there."""
     for folder in budget_dmpc_ros.__path__:
         for prefix in Path(folder).absolute().parents[:5]:
-            if prefix.name == "lib" and (prefix / LIBRARY).is_file():
-                entry = getattr(ctypes.CDLL(str(prefix / LIBRARY)), "budget_dmpc_solve_2", None)
+            if (file := prefix / "lib" / LIBRARY).is_file():
+                entry = getattr(ctypes.CDLL(str(file)), "budget_dmpc_solve_2", None)
                 if entry:
                     entry.argtypes, entry.restype = (ctypes.c_void_p, ctypes.c_void_p), ctypes.c_int
                 return entry

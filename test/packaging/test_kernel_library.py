@@ -1,0 +1,21 @@
+"""The compiled kernel is found in each layout that pip and colcon produce."""
+
+from pathlib import Path
+
+import pytest
+
+import budget_dmpc_ros
+from budget_dmpc_ros.planning.kernel import LIBRARY, library
+
+
+@pytest.mark.parametrize("site", ["lib/python3.12/site-packages", "local/lib/python3.10/dist-packages"])
+def test_finds_the_kernel(tmp_path, monkeypatch, site):
+    assert library()
+    loaded = next(
+        line.split(None, 5)[5] for line in Path("/proc/self/maps").read_text().splitlines() if LIBRARY in line
+    )
+    monkeypatch.setattr(budget_dmpc_ros, "__path__", [str(tmp_path / site / "budget_dmpc_ros")])
+    assert library.__wrapped__() is None
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib" / LIBRARY).symlink_to(loaded)
+    assert library.__wrapped__()
