@@ -7,6 +7,7 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 
 from budget_dmpc_ros.errors import LaunchError
+from budget_dmpc_ros.launching.graph import BAD_INPUT
 
 
 def start_ros() -> None:
@@ -23,5 +24,5 @@ if __name__ == "__main__":
         start_ros()
     except LaunchError as refusal:
         print(refusal)
-        sys.exit(2)
+        sys.exit(BAD_INPUT)
     rclpy.shutdown()

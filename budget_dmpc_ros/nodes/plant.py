@@ -11,6 +11,7 @@ from nav_msgs.msg import Odometry
 
 from budget_dmpc_ros.certificate.packets import Truth
 from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.launching.graph import BAD_INPUT
 from budget_dmpc_ros.nodes.conversions import body_frame, fill_odometry, from_wrench, to_seconds
 from budget_dmpc_ros.nodes.runtime import DISCOVERY, FIRST_WINDOW, FormationNode, latched, run
 from budget_dmpc_ros.scenario.formation import SYNC
@@ -85,7 +86,7 @@ class PlantNode(FormationNode):
                     self.warn(f"waiting for {', '.join(absent)}")
                 if now > self._born + LONGEST_START:
                     self.get_logger().error(f"{', '.join(absent)} never appeared")
-                    self.done, self.status = True, 2
+                    self.done, self.status = True, BAD_INPUT
                 return 0.02
             self._publish(now, DISCOVERY + FIRST_WINDOW + self.window + GRACE)
         if self._plant.step >= (self.formation.scenario.steps or math.inf):

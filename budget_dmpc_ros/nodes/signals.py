@@ -6,6 +6,7 @@ import sys
 
 from budget_dmpc_ros.dependencies import explained
 from budget_dmpc_ros.errors import BudgetDmpcError
+from budget_dmpc_ros.launching.graph import BAD_INPUT
 
 STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
@@ -27,7 +28,7 @@ def start_node(role: str) -> int:
             return int(importlib.import_module(f"budget_dmpc_ros.nodes.{role}").main())
     except BudgetDmpcError as error:
         print(f"error: {error}", file=sys.stderr)
-        return 2
+        return BAD_INPUT
 
 
 def ignore_signals() -> None:
