@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from budget_dmpc_ros import BudgetContext, BudgetRule
+from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import rows
 from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
 from budget_dmpc_ros.protocol.agent import Agent
-from budget_dmpc_ros.record.frame import Frame
 from budget_dmpc_ros.record.tally import Tally
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
@@ -69,8 +69,12 @@ class Trial:
         }
         self.formation = Formation(load_scenario(scenario))
         self.weather, self._random, self._ram = Weather(), random.Random(0), ram
-        self.fleet = Fleet(self.formation, link=lambda formation, node: _Link(self, node))
-        self.tally, self.crashed, self.moves = Tally(self.formation), False, 0
+        self.fleet = Fleet(self.formation, link=lambda node: _Link(self, node))
+        self.tally, self.crashed, self.moves = (
+            Tally(self.formation.terms, self.formation.goals, self.formation.timetable),
+            False,
+            0,
+        )
 
     def sample(self, weather: Weather) -> list[str]:
         """Fly one sample. Returns the promises that it broke."""
@@ -116,6 +120,6 @@ class _Link(Link):
 
 
 def _aim_at(agent: Agent, state: Array) -> None:
-    guidance, formation = agent.negotiator.planner.guidance, agent.formation
+    guidance = agent.negotiator.planner.guidance
     aim = at_rest(np.concatenate([state[:3], guidance.goal[POSE][3:]]))
-    guidance.aim = lambda *_: (aim, np.full((1, formation.size), -1e3))
+    guidance.lead = lambda _: (aim, np.full((1, len(guidance.briefing.goals)), -1e3))

@@ -7,8 +7,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.record.folder import create_folder
-from budget_dmpc_ros.record.frame import Frame
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import Fleet
@@ -48,7 +48,7 @@ def _record(folder: Path, scenario: str | Mapping[str, Any], settings: Sequence[
 
 
 def _audit(folder: Path) -> Footprint:
-    from budget_dmpc_ros.analysis.audit import audit  # no part of a run's memory
+    from budget_dmpc_ros.auditing import audit  # no part of a run's memory
 
     began = time.process_time()
     passed = audit(folder).passed

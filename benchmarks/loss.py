@@ -19,8 +19,8 @@ CUT = 0.35  # of the loss-free arrival time, when the agents are fast and closin
 def _blackout(after: float, samples: int) -> list[Target]:
     settings = ["faults.packet_loss=1", f"faults.after={after}"]
     plain = Formation(load_scenario("swap6", settings))
-    cut = plain.step_at(after)
-    formation = Formation(load_scenario("swap6", [*settings, f"steps={cut + 2 * plain.horizon + samples}"]))
+    cut = plain.timetable.step_at(after)
+    formation = Formation(load_scenario("swap6", [*settings, f"steps={cut + 2 * plain.terms.horizon + samples}"]))
     frames = []
     summary = fly(Fleet(formation), watcher=lambda frame, _: frames.append(frame.states))
     states = np.array(frames[cut:])
@@ -36,7 +36,7 @@ def _blackout(after: float, samples: int) -> list[Target]:
     return [
         all_of("100% loss: certified at every step", [summary["certified"]]),
         at_least("100% loss: samples since all stopped", resting, samples),
-        at_most("100% loss: drift once stopped", drift, formation.tolerance, " m"),
+        at_most("100% loss: drift once stopped", drift, formation.terms.tolerance, " m"),
     ]
 
 

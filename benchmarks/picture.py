@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 from PIL import Image
 
-from budget_dmpc_ros.analysis.report.history import History
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.record.folder import create_folder
+from budget_dmpc_ros.report.history import History
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import Fleet
@@ -68,7 +68,7 @@ def _spacecraft(axes: Axes, pose: Array, size: float, colour: str) -> None:
 
 def draw(run: History, frame: int) -> Image.Image:
     """One frame, in orthographic projection."""
-    scenario = run.formation.scenario
+    scenario = run.scenario
     size, positions = scenario.coupling.min_distance, run.poses[..., :3].reshape(-1, 3)
     figure = Figure((WIDTH / 100, HEIGHT / 100), dpi=100, facecolor=SKY)
     axes = figure.add_axes((0, 0, 1, 1))
@@ -86,7 +86,7 @@ def draw(run: History, frame: int) -> Image.Image:
             spot = centre[:2] + 0.6 * share * sphere.radius * LIGHT[:2]
             shade = np.array(to_rgb("#8391ad")) * (0.4 + 0.6 * share)
             axes.add_patch(Circle(spot, sphere.radius * (1 - share), color=shade, zorder=100 + centre[2]))
-    for agent, colour in zip(range(run.formation.size), itertools.cycle(HULLS)):
+    for agent, colour in zip(range(run.size), itertools.cycle(HULLS)):
         _triad(axes, run.goals[frame, agent], 0.85 * size, 0.35, 1)
         _line(axes, run.poses[: frame + 1, agent, :3], color=colour, lw=1.4, alpha=0.7, zorder=2)
         _spacecraft(axes, run.poses[frame, agent], size, colour)
@@ -104,7 +104,7 @@ def animate(run: History, every: int = 1) -> bytes:
     frames = [draw(run, frame) for frame in range(0, len(run.time), every)]
     palette = Image.fromarray(np.vstack(frames[:: max(1, len(frames) // 4)])).quantize(255, Image.Quantize.MAXCOVERAGE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    durations = [round(1e3 * every * run.formation.sample_time / SPEED)] * len(rest) + [1200]
+    durations = [round(1e3 * every * run.sample_time / SPEED)] * len(rest) + [1200]
     first.save(gif := io.BytesIO(), "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
     return gif.getvalue()
 

@@ -10,9 +10,9 @@ from benchmarks.fleets import reconfiguration
 from benchmarks.footprint import record_and_audit
 from benchmarks.step import tap_packets
 from benchmarks.table import Target, all_of, at_most, table
+from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Release
-from budget_dmpc_ros.record.codec import encode
-from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.protocol.codec import encode
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import Fleet

@@ -14,9 +14,8 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.objective import RESTING_STAGES
-from budget_dmpc_ros.planning.problem import LocalProblem, Solution
-from budget_dmpc_ros.planning.regions import attitude_regions, position_regions
+from budget_dmpc_ros.solver.problem import LocalProblem, Solution
+from budget_dmpc_ros.solver.regions import attitude_regions, position_regions
 
 # The last input stays this far inside its limit, so that the planner can remove the last of the final velocity.
 LAST_INPUT_SHARE = 1 - 1e-4
@@ -60,8 +59,8 @@ class Transcription:
     def __init__(self, problem: LocalProblem) -> None:
         self._problem, self._parameters = problem, list[Any]()
         self.values: list[Array] = []
-        formation, objective, horizon = problem.formation, problem.objective, problem.formation.horizon
-        self._vehicle, self._slews = formation.vehicles[problem.agent], bool(objective.slew_weight)
+        objective, horizon, last = problem.objective, problem.limits.horizon, problem.limits.terminal.rows
+        self._vehicle, self._slews = problem.limits, bool(objective.weights.slew)
         self._rows = np.flatnonzero(np.repeat(problem.moving, (6, 7)))
         self.columns = np.flatnonzero(np.repeat(problem.moving, 3))
         self._balls, self._planes = position_regions(problem)
@@ -72,8 +71,8 @@ class Transcription:
             guess = np.hstack([guess, np.vstack([objective.previous_input, problem.shift.inputs])[:, self.columns]])
         self.width, count = guess.shape[1], len(self.columns)
         self.guess = self._interleaved(guess, problem.shift.inputs[:, self.columns])
-        limits = np.tile(self._vehicle.plan_input[self.columns], (horizon, 1))
-        limits[-1] *= LAST_INPUT_SHARE if formation.rests else 1.0
+        limits = np.tile(self._vehicle.input[self.columns], (horizon, 1))
+        limits[-1] *= LAST_INPUT_SHARE if last.stops else 1.0
         self.limits = self._interleaved(np.full(guess.shape, np.inf), limits)
 
         unknowns = casadi.SX.sym("w", len(self.guess))
@@ -86,8 +85,8 @@ class Transcription:
             negative = self._limits(k, self._whole(state)) if k else []
             if k < horizon:
                 cost += self._stage_cost(k, state, command)
-            elif formation.rests:
-                cost += RESTING_STAGES * self._pose_cost(k, self._whole(state))
+            elif last.stops:
+                cost += last.pose_stages * self._pose_cost(k, self._whole(state))
                 zero.append(self._whole(state)[[row for row in (3, 4, 5, 10, 11, 12) if row in self._rows]])
             else:
                 cost += (end := self._terminal_cost(state))
@@ -139,7 +138,7 @@ class Transcription:
         effort = command - self._given(objective.feedforward[self.columns])
         cost = casadi.dot(objective.input_weights[self.columns], effort**2)
         if self._slews:
-            cost += objective.slew_weight * casadi.sumsqr(command - state[len(self._rows) :])
+            cost += objective.weights.slew * casadi.sumsqr(command - state[len(self._rows) :])
         if k:  # no input changes the cost of the present state
             cost += self._pose_cost(k, whole) + casadi.dot(objective.state_weights, whole**2)
         return cost
@@ -164,7 +163,7 @@ class Transcription:
             for row in np.flatnonzero(cones.stages == k - 1):
                 vector = _turn(self._given(cones.centres[row]), state[ATTITUDE])[0]
                 values.append(casadi.sumsqr(vector) * self._given(np.sin(min(cones.radii[row], np.pi) / 2) ** -2) - 1)
-            values.append(casadi.sumsqr(state[10:]) / self._problem.formation.workspace.max_rate**2 - 1)
+            values.append(casadi.sumsqr(state[10:]) / self._vehicle.max_rate**2 - 1)
         return values
 
 
@@ -173,7 +172,7 @@ class Shooting:
 
     def __init__(self, problem: LocalProblem, form: Transcription, method: str, tuning: Tuning) -> None:
         self._problem, self._columns, self._width = problem, form.columns, form.width
-        options = _options(method, tuning, form.equality, problem.formation.tolerance)
+        options = _options(method, tuning, form.equality, problem.limits.tolerance)
         function = casadi.nlpsol("local", method, form.program, options)
         self._arguments = {
             "x0": form.guess,

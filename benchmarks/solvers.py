@@ -19,11 +19,11 @@ from threadpoolctl import threadpool_limits
 from benchmarks.shooting import Shooting, Transcription, Tuning
 from benchmarks.step import CDR, PHASES, Moment, local_problems, step_phases, step_times
 from benchmarks.table import Target, all_of, at_least, at_most, table
-from budget_dmpc_ros.planning.candidates import optimised
-from budget_dmpc_ros.planning.problem import LocalProblem, Solution, accept
-from budget_dmpc_ros.planning.solvers import GaussNewton, Slsqp
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
+from budget_dmpc_ros.solver.attempt import admissible_plan, attempt
+from budget_dmpc_ros.solver.problem import LocalProblem, Solution
+from budget_dmpc_ros.solver.solvers import GaussNewton, Slsqp
 
 OURS, FATROP, IPOPT = "Gauss-Newton (ours)", "CasADi + Fatrop", "CasADi + Ipopt"
 SLSQP, DIFFERENCES = "SLSQP, exact derivatives", "SLSQP, finite differences"
@@ -59,8 +59,9 @@ class Trial:
         result = self.solve()
         self.times.append(time.thread_time() - began)
         if len(self.times) == 1:
-            plan, self.iterations, _ = optimised(problem, lambda _: self.answer(result))
-            if plan and "optimiser" in accept(problem, {"optimiser": plan}).admissible:
+            answer = attempt(problem, lambda _: self.answer(result))
+            self.iterations = answer.iterations
+            if plan := admissible_plan(problem, answer.inputs):
                 self.cost = float(problem.objective.value(*plan))
 
 
@@ -79,13 +80,19 @@ def shooting_trial(problem: LocalProblem, form: Transcription, solver: str, tuni
     return Trial(shooting.solve, lambda _: shooting.solution())
 
 
-def _trials(name: str, problems: dict[Moment, LocalProblem], slow: int) -> tuple[Trials, dict[Moment, float]]:
+def _trials(
+    name: str, formation: Formation, problems: dict[Moment, LocalProblem], slow: int
+) -> tuple[Trials, dict[Moment, float]]:
     """Every solver's trials, and the cost of each problem's tight solution."""
-    formation = next(iter(problems.values())).formation
+    settings = formation.scenario.controller.solver
     trials: Trials = {solver: {} for solver in (OURS, FATROP, IPOPT, SLSQP, DIFFERENCES)}
-    makers = {OURS: GaussNewton, SLSQP: Slsqp, DIFFERENCES: functools.partial(Slsqp, finite_differences=True)}
+    makers = {
+        OURS: functools.partial(GaussNewton, weights=formation.weights, settings=settings),
+        SLSQP: functools.partial(Slsqp, settings=settings),
+        DIFFERENCES: functools.partial(Slsqp, settings=settings, finite_differences=True),
+    }
     for solver, make in makers.items():
-        own = [make(formation, agent) for agent in range(formation.size)]
+        own = [make(limits) for limits in formation.terms.limits]
         for moment in evenly(list(problems), slow) if solver == DIFFERENCES else problems:
             trials[solver][moment] = Trial(functools.partial(own[moment[1]], problems[moment]))
     tight = {}
@@ -124,11 +131,11 @@ def _compare(name: str, trials: Trials, tight: dict[Moment, float]) -> dict[str,
 def _split(name: str, formation: Formation, moments: Sequence[Moment]) -> None:
     phases = step_phases(formation)
     jobs = {
-        "cap": "reserves, cap and budget",
+        "cap": "the neighbours' shifts, reserves, cap and budget",
         "solve": "posing the problem, and the solver",
-        "check": "fresh roll-out and acceptance rule",
+        "check": "fallback test, fresh roll-out and acceptance rule",
         "packets": "building, vetting and verifying packets",
-        "rest": "fallback test, tracking law and status",
+        "rest": "tracking law and status",
         CDR: "encoding and decoding, over ROS only; not in the step",
     }
     times = {phase: [1e3 * phases[moment][phase] for moment in moments] for phase in (*PHASES, CDR)}
@@ -142,7 +149,7 @@ def measure(name: str, count: int, slow: int, passes: int, settings: Sequence[st
     formation = Formation(load_scenario(name, (*SCENARIOS[name], *settings)))
     recorded = local_problems(formation)
     problems = {moment: recorded[moment] for moment in evenly(list(recorded), count)}
-    (trials, tight), flights = _trials(name, problems, slow), []
+    (trials, tight), flights = _trials(name, formation, problems, slow), []
     for number in range(passes):
         flights.append(step_times(formation))
         for moment, problem in problems.items():

@@ -3,20 +3,23 @@
 import time
 from collections import Counter
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
+from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Packet
-from budget_dmpc_ros.planning.problem import LocalProblem
+from budget_dmpc_ros.certificate.rounds import Rounds
+from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.agent import Agent
-from budget_dmpc_ros.record import codec
-from budget_dmpc_ros.record.frame import Frame
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.fleet import Fleet
 from budget_dmpc_ros.simulation.run import fly
+from budget_dmpc_ros.solver.problem import LocalProblem
 
 Moment = tuple[int, int]  # step, agent
 PHASES = ("cap", "solve", "check", "packets", "rest")
 CDR = "CDR"
+_ROUNDS = [name for name in (*vars(Rounds), "terms", "agent") if name[0] != "_"]  # it is frozen, so a copy is timed
 
 
 def tap(owner: object, name: str, listener: Callable[..., object]) -> None:
@@ -41,7 +44,11 @@ def local_problems(formation: Formation) -> dict[Moment, LocalProblem]:
     """Every problem that a solver is given in a flight."""
     fleet, problems = Fleet(formation), {}
     for agent in fleet.agents:
-        tap(agent.negotiator.planner, "solver", lambda _, p: problems.setdefault((fleet.plant.step, p.agent), p))
+        tap(
+            agent.negotiator.planner,
+            "solver",
+            lambda _, p: problems.setdefault((fleet.plant.step, p.situation.agent), p),
+        )
     fly(fleet)
     return problems
 
@@ -62,18 +69,18 @@ class _Stopwatch:
     def __init__(self, agent: Agent) -> None:
         self.spent: Counter[str] = Counter()
         self._inner = 0.0
-        negotiator, planner = agent.negotiator, agent.negotiator.planner
+        negotiator = agent.negotiator
+        negotiator.rounds = rounds = SimpleNamespace(**{name: getattr(negotiator.rounds, name) for name in _ROUNDS})
         for owner, name, phase in (
             (negotiator, "announce", "cap"),
-            (planner, "aim", "solve"),
-            (planner, "pose", "solve"),
-            (planner, "solver", "solve"),
-            (planner, "choose", "check"),
+            (negotiator.planner.guidance, "aim", "solve"),
+            (negotiator.planner, "propose", "solve"),
+            (rounds, "tighten", "check"),
+            (rounds, "decide", "check"),
             (agent, "begin", "packets"),
             (agent, "receive", "packets"),
             (negotiator, "hear_roster", "packets"),
-            (negotiator.inbox, "gather", "packets"),
-            (negotiator.inbox, "verify", "packets"),
+            (negotiator, "verify", "packets"),
         ):
             setattr(owner, name, self._timed(getattr(owner, name), phase))
         self.sent, self.received = list[Packet](), list[Packet]()

@@ -1,6 +1,6 @@
 """Certified distributed model predictive control of spacecraft formations.
 
-The names in `__all__` are the public API, described in docs/python.md. Everything in the subpackages may change.
+The names in `__all__` are the public API, described in docs/python.md. What the manual does not show may change.
 """
 
 import importlib

@@ -1,4 +1,4 @@
-// The compiled fast path of the Gauss-Newton solver. planning/kernel.py packs its one argument and says what is in it.
+// The compiled fast path of the Gauss-Newton solver. solver/kernel.py packs its one argument and says what is in it.
 #include <cstddef>
 
 #include "motion.hpp"

@@ -1,4 +1,4 @@
-// One part of a local problem, as planning/kernel.py packs it, and its cost and constraints along a roll-out.
+// One part of a local problem, as solver/kernel.py packs it, and its cost and constraints along a roll-out.
 #pragma once
 
 #include <algorithm>

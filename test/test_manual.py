@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -70,6 +71,16 @@ def test_a_run_folder_of_the_first_release_opens_whole():
     run = dmpc.load_run(folder)
     assert run.certified and run.states.shape == (7, 3, 13) and dmpc.audit(folder).passed
     assert dmpc.simulate(folder / "scenario.yaml").states == pytest.approx(run.states, abs=1e-3)
+
+
+def test_the_imports_that_the_first_releases_manual_shows(tmp_path):
+    from budget_dmpc_ros.auditing.stream import audit
+    from budget_dmpc_ros.report.page import write_report
+    from budget_dmpc_ros.simulation.campaign import Case, run_campaign
+
+    folder = shutil.copytree(ROOT / "test" / "data" / "format1", tmp_path / "released")
+    assert audit(folder).passed and write_report([folder]).is_file()
+    assert callable(dmpc.audit) and callable(run_campaign) and Case
 
 
 def test_the_public_names_are_documented():

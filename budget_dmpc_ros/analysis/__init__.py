@@ -1,1 +1,1 @@
-"""What is done with a run afterwards: the audit, the report and the study of the paper."""
+"""The names under which the first release documented the audit and the report."""

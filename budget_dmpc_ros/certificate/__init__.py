@@ -1,1 +1,5 @@
-"""Packets, reserves, budgets and the hard checks. Nothing here trusts an optimiser."""
+"""Every rule on which the word "certified" rests, as functions of frozen values. docs/guarantees.md is the argument.
+
+Read `terms` for what is given, `rounds` for what an agent does with it in a sample, and `verdict` for how a step is
+judged. Nothing here knows of a scenario file, a solver, a clock or a network.
+"""

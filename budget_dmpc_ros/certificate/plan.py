@@ -1,11 +1,17 @@
 """A trajectory with the inputs that fly it, and the shift."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import ATTITUDE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.terminal import Terminal
+from budget_dmpc_ros.model.terminals.base import Terminal
+
+# How far a shift may differ from the one that its receiver computes: rounding, on another processor.
+SHIFT_TOLERANCE = 1e-9
 
 
 class Plan(NamedTuple):
@@ -20,6 +26,22 @@ class Plan(NamedTuple):
         return Plan(np.concatenate([self.states[1:], state[None]]), np.concatenate([self.inputs[1:], command[None]]))
 
 
-def shifted_states(states: Array, terminal: Terminal) -> Array:
-    """The states of the shift, which follow from the plan's states alone. Also for a stack that shares `terminal`."""
-    return np.concatenate([states[..., 1:, :], terminal.extend(states[..., -1, :])[0][..., None, :]], axis=-2)
+def shifted_states(plans: Array, terminals: Sequence[Terminal]) -> Array:
+    """The states of the shifts of `plans` (n, H + 1, 13), each under its own terminal. They need no inputs."""
+    appended = terminals[0].successors(plans[:, -1], terminals)
+    return np.concatenate([plans[:, 1:], appended[:, None]], axis=1)
+
+
+def fresh_plan(terminal: Terminal, state: Array, horizon: int) -> Plan:
+    """The terminal law flown from `state`: braking, or the clipped LQR."""
+    return Plan(*terminal.roll_out(state, horizon))
+
+
+def mismatch(states: Array, expected: Array) -> Array:
+    """The largest difference between the components of two trajectories, whatever the quaternions' signs."""
+    gap = np.abs(states - expected)
+    if not np.count_nonzero(gap):
+        return gap[..., 0, 0]
+    if gap.max() > SHIFT_TOLERANCE:
+        gap[..., ATTITUDE] = so3.distance(states[..., ATTITUDE], expected[..., ATTITUDE])[..., None]
+    return gap.max(axis=(-1, -2))

@@ -4,7 +4,8 @@ import argparse
 import dataclasses
 import json
 
-from budget_dmpc_ros.analysis.audit import AuditResult, audit
+from budget_dmpc_ros.auditing.findings import AuditResult
+from budget_dmpc_ros.auditing.stream import audit
 
 MOST_SHOWN = 3  # findings of each check
 

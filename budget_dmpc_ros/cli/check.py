@@ -3,10 +3,13 @@
 import argparse
 
 from budget_dmpc_ros.cli.options import add_scenario
-from budget_dmpc_ros.planning.advice import advice
-from budget_dmpc_ros.planning.start import first_plans
+from budget_dmpc_ros.guidance.requests import make_rule
+from budget_dmpc_ros.scenario.advice import advice
+from budget_dmpc_ros.scenario.derived import given
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import dump_scenario, load_scenario
+from budget_dmpc_ros.solver.start import first_plans
+from budget_dmpc_ros.study.verification import terminal_findings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,13 +20,12 @@ def run(arguments: argparse.Namespace) -> int:
     """Prints the resolved scenario, then findings as YAML comments, so that the output is itself a scenario."""
     formation = Formation(load_scenario(arguments.scenario, arguments.set))
     print(dump_scenario(formation.scenario), end="")
+    make_rule(formation.scenario.controller.budget.rule)
     for line in advice(formation):
         print(f"# {line}")
-    if not formation.rests:
-        from budget_dmpc_ros.analysis.study.verification import terminal_findings
-
-        for line in terminal_findings(formation):
-            print(f"# {line}")
+    floor = given(formation.scenario.controller.budget.floor)
+    for line in terminal_findings(formation.terms, formation.weights, floor):
+        print(f"# {line}")
     if formation.external:
         print("# The plant is external: whether its start is certified is decided from the first measurements.")
     else:

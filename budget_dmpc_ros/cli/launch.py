@@ -7,8 +7,8 @@ from pathlib import Path
 from budget_dmpc_ros.cli.options import add_out, add_scenario
 from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, Options, absolute_namespace, node_names
 from budget_dmpc_ros.launching.ros_arguments import remapped_namespace
-from budget_dmpc_ros.nodes.preparation import prepare
-from budget_dmpc_ros.nodes.processes import Launch, require_ros, run_graph
+from budget_dmpc_ros.starter.preparation import prepare
+from budget_dmpc_ros.starter.processes import Launch, require_ros, run_graph
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,1 +1,1 @@
-"""Dynamics, constraints, costs and terminal sets."""
+"""Dynamics, constraints, costs and terminal sets. Each kind is one class in one file."""

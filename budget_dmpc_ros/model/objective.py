@@ -1,32 +1,46 @@
 """The cost J of one agent's plan."""
 
-from dataclasses import dataclass
+import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
-from budget_dmpc_ros.geometry.vectors import Array, dot
-from budget_dmpc_ros.model.terminal import GoalTerminal, Terminal
-
-# Under `terminal: rest`, the resting pose counts as much as this many stages.
-RESTING_STAGES = 8.0
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, STATE_SIZE, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array, Indices, dot
+from budget_dmpc_ros.model.pattern import Pattern
+from budget_dmpc_ros.model.terminals.base import Terminal
 
 
-@dataclass(frozen=True)
-class Objective:
+class Weights(NamedTuple):
+    """Of the stage cost's terms, under the names of `controller.weights`."""
+
+    position: float
+    velocity: float
+    attitude: float
+    rate: float
+    acceleration: float
+    torque: float
+    slew: float
+    relative_position: float
+    relative_attitude: float
+    shift_position: float
+    shift_attitude: float
+
+
+class Objective(NamedTuple):
     """Every pose term of the stage cost is a weighted squared distance from a trajectory of `targets`, (m, H + 1, 13).
 
     The first target is the aim. The others are the own shift and, for each neighbour, the pose that would put this
     agent in formation with that neighbour's shift.
     """
 
+    weights: Weights
     targets: Array
     position_weights: Array
     attitude_weights: Array
     state_weights: Array  # 13: on velocity and rate, zero elsewhere
     input_weights: Array  # 6
-    slew_weight: float
     feedforward: Array
     previous_input: Array
     terminal: Terminal
@@ -39,16 +53,61 @@ class Objective:
         pose = self.position_weights @ dot(gap, gap) + self.attitude_weights @ (angle * angle)
         stages = (pose + (states * states) @ self.state_weights)[..., :-1]
         stages += np.square(inputs - self.feedforward) @ self.input_weights
-        if self.slew_weight:
+        if self.weights.slew:
             change = inputs.copy()
             change[..., 1:, :] -= inputs[..., :-1, :]
             change[..., 0, :] -= self.previous_input
-            stages += self.slew_weight * dot(change, change)
-        if isinstance(self.terminal, GoalTerminal):
-            return stages, self.terminal.value(states[..., -1, :])
-        return stages, RESTING_STAGES * pose[..., -1]
+            stages += self.weights.slew * dot(change, change)
+        return stages, self.terminal.cost(states[..., -1, :], pose[..., -1])
 
     def value(self, states: Array, inputs: Array) -> Array:
         """J."""
         stages, end = self.terms(states, inputs)
         return stages.sum(axis=-1) + end
+
+
+class Cost:
+    """Makes one agent's objectives: the paper's stage cost, without the terms of zero weight."""
+
+    def __init__(self, weights: Weights, terminal: Terminal, pattern: Pattern, agent: int) -> None:
+        self.weights, self._terminal, self._pattern, self._agent = weights, terminal, pattern, agent
+        self._own_shifts = 1 if weights.shift_position or weights.shift_attitude else 0
+        self._in_formation = bool(weights.relative_position or weights.relative_attitude)
+        self._state_weights = np.zeros(STATE_SIZE)
+        self._state_weights[VELOCITY], self._state_weights[RATE] = weights.velocity, weights.rate
+        self._input_weights = np.repeat([weights.acceleration, weights.torque], 3)
+
+    def about(
+        self, aim: Array, shift: Array, *, neighbours: Indices, others: Array, previous_input: Array
+    ) -> Objective:
+        """The objective about `aim`, one state or a trajectory. `others` are the shifts of the `neighbours`."""
+        own, count = self._own_shifts, len(neighbours) if self._in_formation else 0
+        targets = np.zeros((1 + own + count, *shift.shape))
+        targets[0] = aim
+        if own:
+            targets[1] = shift
+        if count:
+            targets[1 + own :, :, POSITION] = self._pattern.positions(others, self._agent, neighbours)
+            targets[1 + own :, :, ATTITUDE] = self._pattern.attitudes(others, self._agent, neighbours)
+        position_weights, attitude_weights = _pose_weights(self.weights, own, count)
+        return Objective(
+            weights=self.weights,
+            targets=targets,
+            position_weights=position_weights,
+            attitude_weights=attitude_weights,
+            state_weights=self._state_weights,
+            input_weights=self._input_weights,
+            feedforward=self._terminal.dynamics.hold_input(targets[0, -1, POSITION]),
+            previous_input=previous_input,
+            terminal=self._terminal,
+        )
+
+
+@functools.lru_cache(maxsize=64)
+def _pose_weights(weights: Weights, own_shifts: int, neighbours: int) -> tuple[Array, Array]:
+    """On position and on attitude, for each of an objective's targets."""
+    counts = 1, own_shifts, neighbours
+    return (
+        np.repeat([weights.position, weights.shift_position, weights.relative_position], counts),
+        np.repeat([weights.attitude, weights.shift_attitude, weights.relative_attitude], counts),
+    )

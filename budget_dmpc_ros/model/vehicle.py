@@ -1,15 +1,22 @@
-"""One spacecraft, and the space that it may fly in."""
+"""One spacecraft."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import ACCELERATION, TORQUE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
-from budget_dmpc_ros.model.terminal import Terminal
+from budget_dmpc_ros.model.terminals.base import Terminal
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Vehicle:
-    """`max_input` is what the hardware can do; `plan_input` is the share that plans may use, along Hill axes."""
+    """`max_input` is what the hardware can do, along the body's axes if `body_axes` and else along Hill's.
+
+    `plan_input` is the share that plans may use, along Hill axes. A `planar` vehicle has only x, y and yaw.
+    """
 
     name: str
     mass: float
@@ -17,20 +24,23 @@ class Vehicle:
     terminal: Terminal
     max_input: Array
     plan_input: Array
+    body_axes: bool
+    planar: bool
     start: Array
     goal: Array
 
+    def saturate(self, command: Array, attitude: Array) -> Array:
+        """`command` within the hardware's limits, when the body is at `attitude`."""
+        limits = self.max_input
+        if not self.body_axes:
+            return np.minimum(np.maximum(command, -limits), limits)
+        frame = so3.to_matrix(attitude)
+        limited = np.clip(np.concatenate([command[ACCELERATION] @ frame, command[TORQUE]]), -limits, limits)
+        limited[ACCELERATION] = frame @ limited[ACCELERATION]
+        return limited
 
-@dataclass(frozen=True)
-class Workspace:
-    """Local state limits as plans must obey them: the user's, less the tracking bound and the bend between samples.
-
-    `max_speed` never binds a plan that can stop within its horizon; the bound on the bend relies on it.
-    """
-
-    box: Array | None
-    centers: Array
-    radii: Array
-    max_rate: float
-    max_speed: float
-    between_samples: bool
+    def wrench(self, command: Array, attitude: Array) -> Array:
+        """The force and torque in the body frame that deliver `command` at `attitude`."""
+        wrench = command.copy()
+        wrench[ACCELERATION] = self.mass * command[ACCELERATION] @ so3.to_matrix(attitude)
+        return wrench

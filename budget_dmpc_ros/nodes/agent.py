@@ -11,29 +11,35 @@ from geometry_msgs.msg import PoseStamped, WrenchStamped
 from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
+from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import Arrival, Budget, Order, Packet, PostSolve, Release, Shift, Status
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.errors import LaunchError
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes.conversions import body_frame, fill_wrench, to_pose
 from budget_dmpc_ros.nodes.diagnostics import Diagnostics
-from budget_dmpc_ros.nodes.pilots import ClockPilot, LockstepPilot
+from budget_dmpc_ros.nodes.feed import Feed
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, latched, run
-from budget_dmpc_ros.planning.punctual import Punctual
-from budget_dmpc_ros.planning.start import first_plans
+from budget_dmpc_ros.pilot.assembly import make_estimator, make_pilot, rehearse
+from budget_dmpc_ros.pilot.clocked import Clocked
+from budget_dmpc_ros.pilot.lockstep import Lockstep
+from budget_dmpc_ros.pilot.pilot import Pilot
+from budget_dmpc_ros.pilot.schedule import Schedule
 from budget_dmpc_ros.protocol.agent import Agent
-from budget_dmpc_ros.protocol.proximity import MEMORY
-from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.protocol.timing import Pace
+from budget_dmpc_ros.solver.punctual import Punctual
+from budget_dmpc_ros.solver.start import first_plans
 
 # An agent subscribes to this many neighbours once and for all: DDS discovery in flight costs more than their packets.
 FEW_NEIGHBOURS = 15
 LINGER = 30  # samples for which it stays subscribed to a neighbour that has moved away
 ZEROS = 3  # times that a real vehicle is sent its last, zero wrench, since it may listen best-effort
+SYNC_MISSED = 3  # samples without a word from the sync node after which that is reported
 _MODES = {"arm": "armed", "hold": "holding", "disarm": "disarmed"}
 
 
 class AgentNode(FormationNode):
-    """Carries packets and commands for an `Agent`; a pilot says when."""
+    """Carries packets and commands for a `Pilot` and its agent. It is the `Cockpit` of a schedule, which says when."""
 
     def __init__(self) -> None:
         super().__init__("agent")
@@ -45,11 +51,13 @@ class AgentNode(FormationNode):
         self.origin: float | None = None
         if formation.external:  # a real vehicle's command cannot wait
             self.longest_read = 0.1 * self.window
-        rehearse(formation, name)
-        self.agent = self._new_agent(None if formation.external else first_plans(formation))
+        rehearse(formation, formation.index[name])
+        self.pilot = self._new_pilot(None if formation.external else first_plans(formation))
         self._inlet = FaultyInlet(self, name, self._deliver)
-        for kind in (Shift, Budget, PostSolve, Arrival, *([Order] if formation.external else [])):
+        for kind in (Shift, Budget, PostSolve, Arrival):
             self.advertise(kind, name)
+        if formation.external:
+            self.advertise(Order, name)
         self._statuses = self.advertise(Status, name)
         self._releases = self.listen(Release, "", self._inlet, depth=16)
         self._neighbours: dict[int, tuple[list[Any], int]] = {}
@@ -58,7 +66,8 @@ class AgentNode(FormationNode):
         for mode in _MODES:
             self.create_service(Trigger, f"{name}/{mode}", functools.partial(self._on_service, mode))
         self._diagnostics = Diagnostics(self, name)
-        self._pilot = (ClockPilot if formation.external else LockstepPilot)(self, self)
+        self._schedule = self._new_schedule()
+        self._feed = Feed(self, name, formation.scenario.plant, self._schedule)
         # A simulated plant starts when this topic appears. On a real one, no old command is ever replayed.
         self._thruster = self.create_publisher(
             WrenchStamped, f"{name}/cmd_wrench", 1 if formation.external else latched(1)
@@ -66,17 +75,32 @@ class AgentNode(FormationNode):
         self._wrench, self._commanded = WrenchStamped(), math.nan
         self._wrench.header.frame_id = body_frame(self.get_namespace(), name)
 
-    def _new_agent(self, plans: list[Plan] | None) -> Agent:
-        agent = Agent(self.formation, self.formation.index[self._name], self.run_id, plans)
-        agent.holding = self._mode == "hold"
+    @property
+    def agent(self) -> Agent:
+        """The pilot's."""
+        return self.pilot.agent
+
+    def _new_pilot(self, plans: list[Plan] | None) -> Pilot:
+        pilot = make_pilot(self.formation, self.formation.index[self._name], self.run_id, plans)
+        pilot.agent.holding = self._mode == "hold"
         if not self.patience:
-            planner = agent.negotiator.planner
-            planner.solver = Punctual(planner.solver, lambda: agent.solve_deadline() - self.now())
-        return agent
+            planner = pilot.agent.negotiator.planner
+            planner.solver = Punctual(planner.solver, self._time_to_solve)
+        return pilot
+
+    def _time_to_solve(self) -> float:
+        return self.agent.waits.solve_deadline - self.now() if self.agent.waits else 0.0
+
+    def _new_schedule(self) -> Schedule:
+        formation, wall = self.formation, time.monotonic()
+        if not formation.external:
+            return Lockstep(self, formation.timetable, wall, pace=Pace(self.period, self.window, self.patience))
+        estimator = functools.partial(make_estimator, formation, self.agent.index)
+        return Clocked(self, formation.timetable, wall, plant=formation.scenario.plant, estimator=estimator)
 
     def _deliver(self, packet: Packet) -> None:
         # While it is disarmed, or has just been restarted, the agent cannot tell which steps are possible.
-        if self.agent.sample or packet.step <= self.agent.step + MEMORY:
+        if self.agent.waits or packet.step <= self.agent.step + MEMORY:
             self.agent.receive(packet)
 
     @property
@@ -89,7 +113,7 @@ class AgentNode(FormationNode):
         self._set_mode("arm" if flying else "disarm")
 
     def _set_mode(self, mode: str) -> None:
-        if self._pilot.grounded:
+        if self._schedule.grounded:
             mode = "disarm"
         if mode != self._mode:
             self.get_logger().info(_MODES[mode])
@@ -109,8 +133,8 @@ class AgentNode(FormationNode):
     def _on_service(self, mode: str, _: Any, response: Any) -> Any:
         if mode == "hold" and not self.flying:
             response.message = f"{self._name} is not armed"
-        elif mode == "arm" and self._pilot.grounded:
-            response.message = self._pilot.grounded
+        elif mode == "arm" and self._schedule.grounded:
+            response.message = self._schedule.grounded
         elif mode == "arm" and self.formation.external and self.origin is None:
             response.message = "arm the whole formation first, with its `arm` service"
         else:
@@ -131,15 +155,14 @@ class AgentNode(FormationNode):
 
     def _follow_neighbours(self) -> None:
         formation, agent = self.formation, self.agent
-        linked = formation.neighbours[agent.index]
+        linked = formation.terms.coupling.neighbours[agent.index].tolist()
         wanted = linked if len(linked) <= FEW_NEIGHBOURS else agent.listening()
-        for sender in wanted.tolist():
-            known = self._neighbours.get(sender)
-            topics = (
-                known[0]
-                if known
-                else [self.listen(kind, formation.names[sender], self._inlet) for kind in (Shift, Budget, PostSolve)]
-            )
+        for sender in wanted:
+            if sender in self._neighbours:
+                topics = self._neighbours[sender][0]
+            else:
+                name = formation.names[sender]
+                topics = [self.listen(kind, name, self._inlet) for kind in (Shift, Budget, PostSolve)]
             self._neighbours[sender] = topics, agent.step
         for sender in [sender for sender, (_, needed) in self._neighbours.items() if needed < agent.step - LINGER]:
             for subscription in self._neighbours.pop(sender)[0]:
@@ -162,7 +185,7 @@ class AgentNode(FormationNode):
         """Whether `faults.crashes` has this node dead in `step`. It then loses all that it knew."""
         down = self._inlet.link.is_down(step)
         if down and not self._down:
-            self.agent = self._new_agent(None)
+            self.pilot = self._new_pilot(None)
         if down:
             self.agent.step = step
         self._down = down
@@ -176,7 +199,7 @@ class AgentNode(FormationNode):
     def execute(self, state: Array | None, seconds: float) -> Array:
         """End the sample's rounds, command its wrench, and report. Returns the input."""
         unsent = self.agent.advance(math.inf)
-        wrench, status = self.agent.execute(state)
+        wrench, status = self.pilot.execute(state)
         self.command(wrench, seconds)
         self.send(*unsent, status)
         self._diagnostics.note(status)
@@ -207,11 +230,11 @@ class AgentNode(FormationNode):
         now = self.now()
         delayed = self._inlet.release(now)
         self.send(*self.agent.advance(now))
-        due = min(self._pilot.tick(self.now()), delayed, self.agent.deadline())
+        due = min(self._schedule.tick(self.now(), time.monotonic()), delayed, self.agent.deadline())
         if self._diagnostics.is_due() and not self._down:
-            if trouble := self._pilot.trouble():
+            if trouble := self._feed.trouble():
                 self.warn(trouble)
-            elif self.agent.sample and self.agent.step - self.agent.negotiator.sync_heard > 3 and self.agent.step > 3:
+            elif self.agent.waits and self.agent.step - max(self.agent.negotiator.sync_heard, 0) > SYNC_MISSED:
                 self.warn(trouble := f"{self._releases.topic_name} is silent, so the agent keeps to its committed plan")
             self._diagnostics.publish(_MODES[self._mode], trouble)
         return due - self.now()
@@ -219,15 +242,6 @@ class AgentNode(FormationNode):
     def close(self, pump: Callable[[float], None]) -> None:
         self.stop()
         self._thruster.wait_for_all_acked(Duration(seconds=0.3))
-
-
-def rehearse(formation: Formation, name: str) -> None:
-    """Take a spare agent through one sample, so that nothing is imported or built for the first time in flight."""
-    agent = Agent(formation, formation.index[name], 0)
-    agent.join(0, goal := formation.goals[agent.index])
-    agent.begin(0, 0.0, 0.0)
-    agent.advance(math.inf)
-    agent.execute(goal)
 
 
 def main() -> int:

@@ -9,14 +9,13 @@ import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
 
-from budget_dmpc_ros.certificate.packets import Truth
+from budget_dmpc_ros.certificate.packets import SYNC, Truth
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.launching.graph import BAD_INPUT
 from budget_dmpc_ros.nodes.conversions import body_frame, fill_odometry, from_wrench, to_seconds
-from budget_dmpc_ros.nodes.runtime import DISCOVERY, FIRST_WINDOW, FormationNode, latched, run
-from budget_dmpc_ros.scenario.formation import SYNC
-from budget_dmpc_ros.simulation.faults import Link
-from budget_dmpc_ros.simulation.plant import make_plant
+from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
+from budget_dmpc_ros.protocol.timing import DISCOVERY, FIRST_WINDOW
+from budget_dmpc_ros.simulation.plants.factory import make_plant
 
 LONGEST_START = 600.0  # s to wait for the other nodes, which may be started by hand on other hosts
 GRACE = 1.0  # s beyond an agent's last deadline after which its command is given up
@@ -31,7 +30,7 @@ class PlantNode(FormationNode):
         if formation.external:
             raise ScenarioError("an external plant has no plant node")
         self._plant = make_plant(formation)
-        self._links = [Link(formation, name) for name in formation.names]
+        self._links = [self.link_to(name) for name in formation.names]
         self._truth = self.advertise(Truth)
         self._sensors, self._thrusters = [], []
         for agent, name in enumerate(formation.names):
@@ -60,15 +59,15 @@ class PlantNode(FormationNode):
         present = {
             name for name, namespace in self.get_node_names_and_namespaces() if namespace == self.get_namespace()
         }
-        return (
-            absent
-            + [SYNC] * (SYNC not in present)
-            + ["recorder"] * ("recorder" not in present or not self._truth.get_subscription_count())
-        )
+        if SYNC not in present:
+            absent.append(SYNC)
+        if "recorder" not in present or not self._truth.get_subscription_count():
+            absent.append("recorder")
+        return absent
 
     def _publish(self, now: float, wait: float) -> None:
         formation, step = self.formation, self._plant.step
-        self.send(Truth(self.run_id, formation.digest, "plant", step, self._plant.states.ravel()))
+        self.send(Truth(*self.screen.header("plant", step), self._plant.states.ravel()))
         for (publisher, message), state in zip(self._sensors, self._plant.measurements(), strict=True):
             fill_odometry(message, state, step * formation.sample_time)
             publisher.publish(message)
@@ -82,7 +81,7 @@ class PlantNode(FormationNode):
         now = time.monotonic()
         if math.isnan(self._give_up):
             if absent := self._absent():
-                if now > self._born + 10:
+                if now > self._born + DISCOVERY:
                     self.warn(f"waiting for {', '.join(absent)}")
                 if now > self._born + LONGEST_START:
                     self.get_logger().error(f"{', '.join(absent)} never appeared")

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from rclpy.duration import Duration
 
-from budget_dmpc_ros.certificate.packets import Budget, Order, Packet, PostSolve, Shift, Status, Truth
+from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.packets import SYNC, Budget, Order, Packet, PostSolve, Shift, Status, Truth
 from budget_dmpc_ros.errors import LaunchError, RecordError
-from budget_dmpc_ros.nodes.runtime import DISCOVERY, MOST_AT_ONCE, FormationNode, run
+from budget_dmpc_ros.nodes.runtime import MOST_AT_ONCE, FormationNode, run
+from budget_dmpc_ros.protocol.timing import DISCOVERY
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.record.console import Console
 from budget_dmpc_ros.record.folder import SCENARIO, RunWriter, create_folder
-from budget_dmpc_ros.record.frame import Frame
-from budget_dmpc_ros.scenario.formation import SYNC
 from budget_dmpc_ros.scenario.loading import load_scenario
 
 DEPTH = 2000  # messages a topic may wait while the disk is slow
@@ -31,7 +31,8 @@ class RecorderNode(FormationNode):
         self._folder = Path(self.text("out", "."))
         self._claim_folder()
         self._writer = RunWriter(self._folder, formation, self.run_id)
-        self._assembler, self._console = Assembler(formation, self.run_id), Console(formation)
+        self._assembler = Assembler(self.screen, formation.vehicles, formation.external)
+        self._console = Console(formation.terms.coupling, formation.timetable)
         self._orders, self._failed, self._over_since = self.advertise(Order), False, math.inf
         self._read, self._born = 0, time.monotonic()
         for name in formation.names:
@@ -110,7 +111,8 @@ class RecorderNode(FormationNode):
             listener.node_name for listener in self.get_subscriptions_info_by_topic(self._orders.topic_name)
         }:
             time.sleep(NAP)
-        self.send(Order(self.run_id, self.formation.digest, "recorder", self._assembler.step, "finish", 0.0, 0.0))
+        header = self.screen.header("recorder", self._assembler.step)
+        self.send(Order(*header, mode="finish", issued=0.0, origin=0.0))
         self._orders.wait_for_all_acked(Duration(seconds=max(latest - time.monotonic(), 0.5)))
 
 

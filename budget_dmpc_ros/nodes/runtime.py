@@ -22,7 +22,7 @@ from rclpy.type_support import check_for_type_support
 from threadpoolctl import threadpool_limits
 
 from budget_dmpc_ros import msg
-from budget_dmpc_ros.certificate.packets import Order, Packet, foreignness
+from budget_dmpc_ros.certificate.packets import Order, Packet
 from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
 from budget_dmpc_ros.launching.arguments import split_command
 from budget_dmpc_ros.launching.graph import BAD_INPUT
@@ -31,9 +31,8 @@ from budget_dmpc_ros.nodes import settings
 from budget_dmpc_ros.nodes.context import start_ros
 from budget_dmpc_ros.nodes.signals import catch_signals, ignore_signals
 from budget_dmpc_ros.nodes.watchdog import exit_within
-from budget_dmpc_ros.protocol.timing import AGENT_DEADLINES
-from budget_dmpc_ros.record import codec
-from budget_dmpc_ros.scenario.defaults import given
+from budget_dmpc_ros.protocol import codec
+from budget_dmpc_ros.scenario.derived import given
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.simulation.faults import Link
@@ -43,9 +42,6 @@ UNPACED_WINDOW = 0.1  # s that a sample's rounds may take at `speed` 0, before a
 MOST_AT_ONCE = 200  # messages handled between two ticks
 HISTORY = 50  # packets that a publisher keeps, for late subscribers and for retransmission
 TEARDOWN = 3  # s that a node has to leave DDS, once its own work is done
-DISCOVERY = 10.0  # s in which nodes that missed each other's first announcements hear a later one
-# Seconds more for step 0, so that its first barrier outlasts a neighbour's wait for discovery.
-FIRST_WINDOW = 1.2 * DISCOVERY / AGENT_DEADLINES[0]
 
 
 def latched(depth: int) -> QoSProfile:
@@ -61,6 +57,7 @@ class FormationNode(Node):
         speed = settings.checked_speed(self.setting("speed", 1.0))
         self.run_id = int.from_bytes(hashlib.sha256(self.text("run_id", "shared").encode()).digest()[:8], "big")
         self.formation = Formation(self._load_scenario())
+        self.screen = self.formation.screen(self.run_id)
         # Wall seconds between samples (0: unpaced), for a sample's three rounds, and by which those may overrun.
         self.period = self.formation.sample_time / speed if speed else 0.0
         self.window = self.formation.sample_time if self.formation.external else self.period or UNPACED_WINDOW
@@ -98,6 +95,11 @@ class FormationNode(Node):
         for complaint in settings.complaints(given):
             self.get_logger().warning(complaint)
         return settings.load(source, keys)
+
+    def link_to(self, node: str) -> Link:
+        """The scenario's faults, as the node of that name suffers them."""
+        scenario = self.formation.scenario
+        return Link(node, scenario.faults, self.formation.timetable, scenario.seed)
 
     def publishers_of(self, subscription: Any) -> int:
         """How many publish on a subscription's topic. Humble's subscriptions cannot say so themselves."""
@@ -146,7 +148,7 @@ class FormationNode(Node):
             self.get_logger().warning(text)
 
     def _on_order(self, order: Order) -> None:
-        if reason := foreignness(self.formation, self.run_id, order):
+        if reason := self.screen.foreignness(order):
             self.warn(f"refused Order from {order.sender[:64]!r}: {reason}")
         elif order.mode == "finish":
             self.done = True
@@ -170,7 +172,7 @@ class FaultyInlet:
     """Passes packets to `deliver` as the scenario's `faults` would have them arrive at a node."""
 
     def __init__(self, node: FormationNode, name: str, deliver: Callable[[Packet], None]) -> None:
-        self._node, self._deliver, self.link = node, deliver, Link(node.formation, name)
+        self._node, self._deliver, self.link = node, deliver, node.link_to(name)
         self._late: list[tuple[float, int, Packet]] = []
         self._order = itertools.count()
 

@@ -21,11 +21,16 @@ def catch_signals() -> list[int]:
 
 
 def start_node(role: str) -> int:
-    """Import and run a node. A signal during its slow imports is held back until it can end cleanly."""
+    """Import and run a node."""
+    return start_program(f"budget_dmpc_ros.nodes.{role}")
+
+
+def start_program(module: str) -> int:
+    """Run the `main` of a module. A signal during its slow imports is held back until it can end cleanly."""
     signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
     try:
         with explained():
-            return int(importlib.import_module(f"budget_dmpc_ros.nodes.{role}").main())
+            return int(importlib.import_module(module).main())
     except BudgetDmpcError as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT

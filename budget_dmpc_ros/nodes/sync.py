@@ -6,11 +6,11 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from budget_dmpc_ros.certificate.packets import READY_STEP, Arrival, Order, Packet, Release, objection
-from budget_dmpc_ros.nodes.runtime import DISCOVERY, FaultyInlet, FormationNode, run
+from budget_dmpc_ros.certificate.packets import READY_STEP, SYNC, Arrival, Order, Packet, Release
+from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, run
 from budget_dmpc_ros.protocol.barrier import Barrier
 from budget_dmpc_ros.protocol.readiness import Readiness
-from budget_dmpc_ros.scenario.formation import SYNC
+from budget_dmpc_ros.protocol.timing import DISCOVERY
 
 COUNTDOWN = 1.0  # s between the first arming and the sample in which step 0 is planned
 
@@ -22,7 +22,7 @@ class SyncNode(FormationNode):
         super().__init__(SYNC)
         self._barrier: Barrier | None = None
         self._order: Order | None = None
-        self._readiness, self._born = Readiness(self.formation), time.monotonic()
+        self._readiness, self._born = Readiness(self.formation.names, self.formation.sample_time), time.monotonic()
         self._forbidden = False  # `disarm` was called while no order was known
         self._inlet = FaultyInlet(self, SYNC, self._on_arrival)
         self._releases, self._orders = self.advertise(Release), self.advertise(Order)
@@ -35,13 +35,13 @@ class SyncNode(FormationNode):
 
     def _on_arrival(self, packet: Packet) -> None:
         assert isinstance(packet, Arrival)
-        if packet.step == READY_STEP and not objection(self.formation, self.run_id, packet):
+        if packet.step == READY_STEP and not self.screen.objection(packet):
             if complaint := self._readiness.note(packet.sender, packet.clock - self.now(), time.monotonic()):
                 self.warn(complaint, kind="clock")
         elif self._inlet.link.is_down(packet.step):
             self._barrier = None
         else:
-            self._barrier = self._barrier or Barrier(self.formation, self.run_id, self.window + self.patience)
+            self._barrier = self._barrier or Barrier(self.screen, self.window + self.patience)
             if note := self._barrier.receive(packet, self.now()):
                 self.warn(note)
 
@@ -68,7 +68,7 @@ class SyncNode(FormationNode):
                 return "the nodes are still discovering each other; try again"
         origin = self._order.origin if self._order else now + COUNTDOWN + self.formation.sample_time
         issued = max(now, self._order.issued + 1e-3) if self._order else now  # a paused clock must not tie two orders
-        self._order = Order(self.run_id, self.formation.digest, SYNC, 0, mode, issued, origin)
+        self._order = Order(*self.screen.header(SYNC, 0), mode=mode, issued=issued, origin=origin)
         self._forbidden = False
         self.send(self._order)
         return ""

@@ -15,12 +15,12 @@ from budget_dmpc_ros.errors import LaunchError
 from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.nodes.conversions import body_frame, to_pose
-from budget_dmpc_ros.nodes.goal_tool import send_all, send_one
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
-from budget_dmpc_ros.protocol.goals import GRACE, NOTICE, review
+from budget_dmpc_ros.protocol.goals import GRACE, NOTICE, refusals
 from budget_dmpc_ros.record.assembler import LiveAssembler
-from budget_dmpc_ros.record.drawing import encode_path
-from budget_dmpc_ros.record.scene import Scene
+from budget_dmpc_ros.scene.drawing import encode_path
+from budget_dmpc_ros.scene.goal_tool import send_all, send_one
+from budget_dmpc_ros.scene.scene import Scene
 
 SHORTEST_PERIOD = 0.05  # s between two pictures
 LOAD = 0.05  # the most of its time that the node spends drawing
@@ -33,7 +33,8 @@ class VisualiserNode(FormationNode):
     def __init__(self) -> None:
         super().__init__("visualiser")
         formation = self.formation
-        self._scene, self._assembler = Scene(formation), LiveAssembler(formation, self.run_id)
+        self._scene = Scene(formation.terms, formation.vehicles, formation.scenario.plant)
+        self._assembler = LiveAssembler(self.screen, formation.vehicles, formation.external)
         self._bodies = [body_frame(self.get_namespace(), name) for name in formation.names]
         self._heard, self._due, self._repeat, self._news = self.now(), 0.0, 0.0, False
         self._sent, self._settled = self._scene.goals, -math.inf
@@ -112,19 +113,20 @@ class VisualiserNode(FormationNode):
         else:
             wishes = dict(enumerate(send_all(goals, formation.goals[:, POSE], arrow)))
         # Each agent decides for itself, and one refusal would tear the formation apart.
-        if refused := review(formation, at_rest(goals), {agent: at_rest(wish) for agent, wish in wishes.items()}):
+        wished = {agent: at_rest(wish) for agent, wish in wishes.items()}
+        if refused := refusals(formation.terms, at_rest(goals), wished):
             agent, reason = next(iter(refused.items()))
             self.get_logger().warning(f"nobody was sent: {formation.names[agent]} would refuse its goal: {reason}")
             return
         for agent, wish in wishes.items():
             goals[agent] = wish
             self._goals[agent].publish(self._stamped(wish))
-        self._sent, self._settled = goals, scene.step + 3 * NOTICE + formation.step_at(GRACE)
+        self._sent, self._settled = goals, scene.step + 3 * NOTICE + formation.timetable.step_at(GRACE)
         self.get_logger().info(f"sent {name or 'the formation'} to x = {arrow[0]:.3g}, y = {arrow[1]:.3g}")
 
     def _objection(self, frame: str, arrow: Array) -> str:
-        if not self.formation.rests:
-            return "under `terminal: goal` the certificate is tied to the first goals"
+        if reason := self.formation.vehicles[0].terminal.goal_objection:
+            return reason
         if frame.lstrip("/") not in ("", self._scene.world):
             return f"the goal is in the frame {frame[:64]!r}; set rviz's fixed frame to {self._scene.world!r}"
         if not (np.isfinite(arrow).all() and abs(norm(arrow[3:]) - 1) < 0.05):

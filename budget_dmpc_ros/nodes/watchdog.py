@@ -20,7 +20,7 @@ class _Event(ctypes.Structure):
         ("signal", ctypes.c_int),
         ("notify", ctypes.c_int),
         ("function", ctypes.c_void_p),
-        ("rest", ctypes.c_byte * 64),
+        ("padding", ctypes.c_byte * 64),
     )
 
 

@@ -1,1 +1,1 @@
-"""The agent and barrier state machines. They do no I/O: packets and time in, packets and commands out."""
+"""Negotiating plans: the state machines of an agent and of the sync node. They do no I/O."""

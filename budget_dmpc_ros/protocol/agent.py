@@ -1,4 +1,4 @@
-"""One spacecraft's state machine. Its driver calls `begin`, then `receive` and `advance`, then `execute`, each sample.
+"""One spacecraft's state machine. Its driver calls `begin`, then `receive` and `advance`, then `conclude`, each sample.
 
 The rounds of sample t need no measurement, so they run while sample t - 1 is flown, and never delay a command.
 """
@@ -9,222 +9,228 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate import packets
-from budget_dmpc_ros.certificate.packets import Arrival, Budget, Packet, PostSolve, Release, Shift, Status
-from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.geometry.state import POSE
-from budget_dmpc_ros.geometry.vectors import Array, Indices
-from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
-from budget_dmpc_ros.planning.start import fresh_plan
-from budget_dmpc_ros.planning.tracking import Tracker
+from budget_dmpc_ros.certificate.distance import MEMORY, Roster, expand
+from budget_dmpc_ros.certificate.induction import Standing
+from budget_dmpc_ros.certificate.packets import (
+    BUDGET_BARRIER,
+    PLAN_BARRIER,
+    READY_STEP,
+    SHIFT_BARRIER,
+    Arrival,
+    Budget,
+    Header,
+    Packet,
+    PostSolve,
+    Release,
+    Shift,
+    Status,
+)
+from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
+from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Verification
+from budget_dmpc_ros.certificate.screen import Screen
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.protocol.goals import GoalBook, refusal
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.progress import Progress
-from budget_dmpc_ros.protocol.proximity import FORESIGHT, MEMORY, outline
-from budget_dmpc_ros.protocol.sample import DONE, MOST_NOTES, Sample
-from budget_dmpc_ros.protocol.timing import AGENT_DEADLINES, SOLVE_DEADLINE
-from budget_dmpc_ros.scenario.defaults import expected_noise
-from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.protocol.status import Flown, Logbook
+from budget_dmpc_ros.protocol.timing import Waits
 
+FORESIGHT = 2  # samples before a neighbour is needed at which an agent starts to listen to it
 _NONE = np.empty(0)
 
 
 class Agent:
-    """With the fleet's jointly checked `first_plans` it is certified from step 0; else it starts from a measurement."""
+    """Takes each round when its barrier ends. It has no plan until `start` or `join`, nor `waits` between samples."""
 
-    def __init__(
-        self, formation: Formation, index: int, run_id: int, first_plans: Sequence[Plan] | None = None
-    ) -> None:
-        self.formation, self.index, self.name, self._run_id = formation, index, formation.names[index], run_id
-        self.negotiator = Negotiator(formation, index, established=first_plans is not None)
-        self.goals, self._progress = GoalBook(formation, index), Progress(formation)
-        self._vehicle = formation.vehicles[index]
-        self._tracker = Tracker(formation, self._vehicle)
-        noise = expected_noise(formation.scenario)
-        # A measured error vouches for the true one only with room for the measurement's own noise.
-        self._allowed = (
-            formation.tracking_bound - NOISE_DEVIATIONS * noise.position + formation.tolerance,
-            formation.attitude_tracking_bound - NOISE_DEVIATIONS * noise.attitude + formation.tolerance,
-        )
-        self._next: tuple[int, Plan] | None = (0, first_plans[index]) if first_plans else None
-        if first_plans and formation.rests:
-            outlines = outline(np.array([plan.states for plan in first_plans]))
-            self.negotiator.proximity.update(0, outlines[index], np.zeros(formation.size), outlines)
-        self.sample: Sample | None = None
+    def __init__(self, screen: Screen, negotiator: Negotiator, goals: GoalBook, progress: Progress) -> None:
+        self._screen, self.negotiator, self.goals, self._progress = screen, negotiator, goals, progress
+        self.index, terms = negotiator.rounds.agent, negotiator.rounds.terms
+        self.name, self._limits = terms.coupling.names[self.index], terms.limits[self.index]
         self.step = 0
+        self.waits: Waits | None = None
         self.holding = False  # by an operator's order
         self.cut_off = False  # the last sample passed without a word from the sync node or from some neighbour
         self._blind = False
-        self._releases: dict[tuple[int, int], Release] = {}
-        self._refused, self._goal_version, self._work = 0, 0, 0.0
+        self._next: tuple[int, Plan] | None = None  # a step and its shift
+        self._result: Commitment | Announcement | Decision | Verification | None = None  # of the last round
+        self._log, self._goal_version = Logbook(), 0
 
     @property
     def has_plan(self) -> bool:
-        """Whether `begin` can be called. If not, call `join`."""
+        """Whether `begin` can be called."""
         return self._next is not None
+
+    @property
+    def plan(self) -> Plan:
+        """The plan to fly in this sample. Call `advance(math.inf)` first if rounds are open."""
+        return self._verified.decision.choice.plan
+
+    def start(self, first_plans: Sequence[Plan]) -> None:
+        """Take the own of the fleet's jointly checked `first_plans`, and so be certified from step 0."""
+        negotiator, self._next = self.negotiator, (0, first_plans[self.index])
+        negotiator.standing = Standing.first(negotiator.rounds.terms.coupling, self.index, established=True)
+        outlines = self._limits.terminal.outline(np.array([plan.states for plan in first_plans]))
+        if outlines.size:
+            negotiator.hear_roster(0, outlines[self.index], Roster(np.zeros(len(outlines)), outlines))
 
     def join(self, step: int, state: Array) -> None:
         """Start a new chain of plans from the `state` expected at the start of `step`."""
-        self._next, self.step = (step, fresh_plan(self.formation, self.index, state)), step
+        self.abandon()
+        self._next, self.step = (step, fresh_plan(self._limits.terminal, state, self._limits.horizon)), step
         self.negotiator.start_afresh(step)
 
-    def rejoin(self, step: int, state: Array) -> Array:
-        """After a restart: the wrench of the terminal law for `step`, and a new chain of plans from the next."""
-        command, wrench, _ = self._tracker.command(state, state, self._vehicle.terminal.law(state))
-        self.join(step + 1, self._vehicle.dynamics.step(state, command))
-        return wrench
+    def abandon(self) -> None:
+        """Drop the present sample."""
+        self.waits = self._result = None
 
-    def listening(self) -> Indices:
+    def listening(self) -> list[int]:
         """The agents whose packets this one needs now or soon."""
-        return self.negotiator.proximity.near(self.step + FORESIGHT)
+        return self.negotiator.standing.near(self.step + FORESIGHT)
 
     def request_goal(self, pose: Array) -> None:
         """Ask for a new goal, x y z qx qy qz qw. A refusal appears in the next status."""
         if reason := self.goals.request(pose, self.step):
-            self._note(refusal(pose, reason))
+            self._log.note(refusal(pose, reason))
 
     def refuse(self, what: str, reason: str) -> None:
         """Count and name something that arrived and cannot be used."""
-        self._refused += 1
-        self._note(f"refused {what}: {reason}")
+        self._log.refuse(what, reason)
+
+    def readiness(self, now: float) -> Packet:
+        """Its word to the sync node that it could be armed."""
+        return Arrival(*self._header(READY_STEP), SHIFT_BARRIER, outline=_NONE, claim=_NONE, clock=now)
 
     def receive(self, packet: Packet) -> None:
         """Take in a packet, at any time and in any order."""
         began = time.perf_counter()
-        reason = packets.objection(self.formation, self._run_id, packet)
+        reason = self._screen.objection(packet)
         if not reason and packet.step > self.step + MEMORY:
             reason = f"step {packet.step} is impossible in step {self.step}"
         if reason:
             self.refuse(f"{type(packet).__name__} from {packet.sender[:64]!r}", reason)
-        elif isinstance(packet, Release) and packet.step >= self.step:
-            self._releases.setdefault((packet.step, packet.barrier), packet)
-        elif isinstance(packet, Shift | Budget | PostSolve) and packet.step >= self.step - MEMORY:
-            self.negotiator.inbox.store(packet)
-        self._work += time.perf_counter() - began
+        else:
+            self.negotiator.inbox.store(packet, self.step)
+        self._log.seconds += time.perf_counter() - began
 
     def begin(self, step: int, now: float, window: float) -> list[Packet]:
         """Commit to the shift for `step`. The three rounds must end within `window` of `now`."""
-        began, negotiator = time.perf_counter(), self.negotiator
-        assert self._next is not None, "join first"
-        planned, shift = self._next
-        for _ in range(min(step - planned, 2 * self.formation.horizon)):  # samples slept through
-            shift = shift.shifted(self._vehicle.terminal)
-        if step > planned:
-            negotiator.start_afresh(step)
-        self.step, self._next = step, (step, shift)
-        self._releases = {key: release for key, release in self._releases.items() if key[0] >= step}
+        began, negotiator, header = time.perf_counter(), self.negotiator, self._header(step)
+        shift = self._shift_for(step)
+        self.step, self._next, self.waits = step, (step, shift), Waits(step, now, window)
         negotiator.inbox.expire(step)
         for note in self.goals.advance(step):
-            self._note(note)
-        self.sample = Sample(step, shift, outline(shift.states) if self.formation.rests else _NONE, now, window)
-        self.sample.awaited = negotiator.proximity.near(step).tolist()
-        header = self._header()
-        self._work += time.perf_counter() - began
+            self._log.note(note)
+        self._result = commitment = negotiator.rounds.commit(step, shift)
+        self._log.seconds += time.perf_counter() - began
         return [
-            Shift(*header, negotiator.anchor, shift.states.ravel()),
-            Arrival(*header, 0, self.sample.outline, self.goals.claim),
+            Shift(*header, anchor=negotiator.standing.anchor, states=shift.states.ravel()),
+            Arrival(*header, SHIFT_BARRIER, outline=commitment.outline, claim=self.goals.claim),
         ]
 
     def deadline(self) -> float:
         """When the present barrier gives up waiting."""
-        sample = self.sample
-        return (
-            math.inf
-            if not sample or sample.barrier == DONE
-            else sample.began + AGENT_DEADLINES[sample.barrier] * sample.window
-        )
-
-    def solve_deadline(self) -> float:
-        """The time after which a solver's answer is of no use."""
-        return self.sample.began + SOLVE_DEADLINE * self.sample.window if self.sample else math.inf
+        return self.waits.deadline if self.waits else math.inf
 
     def advance(self, now: float) -> list[Packet]:
         """Pass every barrier that is complete or overdue. Returns the packets to send."""
-        began, sample, sent = time.perf_counter(), self.sample, list[Packet]()
-        while sample and sample.barrier != DONE and self._passes(sample, now):
-            sent += self._round(sample, now)
-            sample.barrier += 1
-        self._work += time.perf_counter() - began
+        began, waits, sent = time.perf_counter(), self.waits, list[Packet]()
+        while waits and not waits.over and self._passes(waits, now):
+            match self._result:
+                case Commitment() as commitment:
+                    sent += self._announce(commitment)
+                case Announcement() as announcement:
+                    sent += self._decide(announcement, late=now >= waits.solve_deadline)
+                case Decision() as decision:
+                    self._result = self.negotiator.verify(decision)
+        self._log.seconds += time.perf_counter() - began
         return sent
 
-    def execute(self, state: Array | None) -> tuple[Array, Status]:
-        """The body wrench for this sample and the report on it. Call `advance(math.inf)` first if rounds are open.
+    def conclude(self, flown: Flown, began: float) -> Status:
+        """End the sample, and report. The work of flying it `began` at that reading of `time.perf_counter`.
 
-        Without a fresh `state` the plan is flown open loop, and the agent holds until it can see again.
+        Without a measurement the agent holds until it can see again. If it has strayed, it starts afresh.
         """
-        began, sample, negotiator = time.perf_counter(), self.sample, self.negotiator
-        assert sample is not None and sample.outcome is not None and sample.barrier == DONE, "the rounds are not over"
-        plan, self._blind = sample.outcome.choice.plan, state is None
-        command, wrench, offset = self._tracker.command(
-            plan.states[0] if state is None else state, plan.states[0], plan.inputs[0]
-        )
-        errors = math.hypot(*offset[:3].tolist()), math.hypot(*offset[6:9].tolist())
-        worst = np.maximum(errors, self._tracker.drift(offset, command - plan.inputs[0])).tolist()
-        strayed = not (worst[0] <= self._allowed[0] and worst[1] <= self._allowed[1])
-        self._next = sample.step + 1, plan.shifted(self._vehicle.terminal)
-        if state is None:
-            errors = math.nan, math.nan
-            sample.failures.append("it has no fresh measurement, and flies its plan open loop")
-        elif strayed:
-            sample.failures.append(
-                f"it strays {worst[0]:.3g} m and {worst[1]:.3g} rad from its plan, beyond the tracking bound"
-            )
-        arrived = not (strayed or self._blind) and self._progress.is_parked(plan.states, self.goals.goals[self.index])
-        progress = arrived, self._progress.stuck(sample, negotiator.planner.guidance, arrived, self.holding)
-        if state is not None and (strayed or not negotiator.viable):
-            self.join(sample.step + 1, self._vehicle.dynamics.step(state, command))
-        sample.work, self._work = self._work + time.perf_counter() - began, 0.0
-        notes, refused, header = negotiator.notes[:MOST_NOTES], self._refused, (*self._header()[:3], sample.step)
-        negotiator.notes, self._refused, self.sample = [], 0, None
-        return wrench, sample.status(
-            header, notes, refused, progress, self.goals.goals[self.index, POSE], state, command, errors
-        )
+        waits, log, plan = self.waits, self._log, self.plan
+        assert waits is not None
+        conclusion = self.negotiator.rounds.conclude(self._verified, flown.state, flown.expected)
+        headway = self._progress.assess(conclusion, log.attempt.complaint, told_to_hold=self.holding)
+        viable = conclusion.decision.announcement.review.situation.viable
+        self._next, self._blind = (waits.step + 1, plan.shifted(self._limits.terminal)), flown.state is None
+        self.abandon()
+        if flown.state is not None and (conclusion.tracked.strayed or not viable):
+            self.join(waits.step + 1, self._limits.dynamics.step(flown.state, flown.command))
+        log.seconds, self._log = log.seconds + time.perf_counter() - began, Logbook()
+        goal = self.goals.goals[self.index]
+        return log.status(self._header(waits.step), conclusion, waits=waits, flown=flown, headway=headway, goal=goal)
 
-    def _header(self) -> tuple[int, int, str, int]:
-        return self._run_id, self.formation.digest, self.name, self.step
+    @property
+    def _verified(self) -> Verification:
+        assert isinstance(self._result, Verification), "the rounds are not over"
+        return self._result
 
-    def _note(self, note: str) -> None:
-        if len(self.negotiator.notes) < MOST_NOTES and note not in self.negotiator.notes:
-            self.negotiator.notes.append(note)
+    def _header(self, step: int) -> Header:
+        return self._screen.header(self.name, step)
 
-    def _passes(self, sample: Sample, now: float) -> bool:
-        negotiator, inbox = self.negotiator, self.negotiator.inbox
-        release = self._releases.get((sample.step, sample.barrier))
-        if release and negotiator.sync_heard < sample.step:
-            negotiator.sync_heard = sample.step
-            if sample.barrier == packets.SHIFT_BARRIER:
-                negotiator.hear_roster(sample, release)
-                self.goals.learn(release.claims)
-        overdue = now >= self.deadline()
+    def _shift_for(self, step: int) -> Plan:
+        """If samples were slept through, the neighbours may have seen no chain, so a new one begins."""
+        assert self._next is not None, "start or join first"
+        planned, shift = self._next
+        for _ in range(min(step - planned, 2 * self._limits.horizon)):
+            shift = shift.shifted(self._limits.terminal)
+        if step > planned:
+            self.negotiator.start_afresh(step)
+        return shift
+
+    def _passes(self, waits: Waits, now: float) -> bool:
+        """Go past the present barrier if its release and every awaited packet have come, or if it is overdue."""
+        negotiator, overdue = self.negotiator, now >= waits.deadline
+        release = negotiator.inbox.release(waits.step, waits.barrier)
         if not (release or overdue):
             return False
-        box = (inbox.shifts, inbox.budgets, inbox.plans)[sample.barrier][sample.step]
-        missing = [sender for sender in sample.awaited if sender not in box]
+        if release and negotiator.sync_heard < waits.step:
+            self._hear_sync(release)
+        missing = negotiator.inbox.missing(waits.step, waits.barrier, self._awaited()) + (0 if release else 1)
         if missing and not overdue:
             return False
-        sample.missed_packets += len(missing) + (release is None)
-        sample.missed_deadline |= bool(missing) or release is None
-        if sample.barrier == packets.SHIFT_BARRIER:
-            self.cut_off = bool(missing) or release is None
+        if waits.barrier == SHIFT_BARRIER:
+            self.cut_off = missing > 0
+        waits.go_on(missing)
         return True
 
-    def _round(self, sample: Sample, now: float) -> list[Packet]:
-        negotiator, header = self.negotiator, self._header()
-        if sample.barrier == packets.SHIFT_BARRIER:
-            if self.goals.version != self._goal_version:
-                self._goal_version = self.goals.version
-                negotiator.retarget(self.goals.goals)
-            negotiator.announce(
-                sample, "it was told to hold" if self.holding else "it has no fresh measurement" * self._blind
-            )
-            return [Budget(*header, sample.budget), Arrival(*header, 1, _NONE, _NONE)]
-        if sample.barrier == packets.BUDGET_BARRIER:
-            negotiator.decide(sample, late=now >= self.solve_deadline())
-            assert sample.outcome is not None
-            choice = sample.outcome.choice
-            return [
-                PostSolve(*header, choice.measured_update, choice.plan.states.ravel(), choice.plan.inputs.ravel()),
-                Arrival(*header, 2, _NONE, _NONE),
-            ]
-        sample.failures += negotiator.inbox.verify(sample.step)
-        return []
+    def _hear_sync(self, release: Release) -> None:
+        self.negotiator.sync_heard = release.step
+        if isinstance(self._result, Commitment):
+            if release.ages.size:
+                self.negotiator.hear_roster(release.step, self._result.outline, expand(release))
+            self.goals.learn(release.claims)
+
+    def _awaited(self) -> list[int]:
+        """At first, all neighbours that may be near. Then those whose shifts are known."""
+        standing = self.negotiator.standing
+        if isinstance(self._result, Commitment):
+            return standing.near(self._result.step)
+        return list(standing.unverified.shifts)
+
+    def _order(self) -> str:
+        if self.holding:
+            return "it was told to hold"
+        return "it has no fresh measurement" if self._blind else ""
+
+    def _announce(self, commitment: Commitment) -> list[Packet]:
+        if self.goals.version != self._goal_version:
+            self._goal_version = self.goals.version
+            self.negotiator.planner.retarget(self.goals.goals)
+        announcement, request = self.negotiator.announce(commitment, self._order())
+        self._result, header = announcement, self._header(commitment.step)
+        self._log.note(request.complaint)
+        return [Budget(*header, announcement.budget), Arrival(*header, BUDGET_BARRIER, outline=_NONE, claim=_NONE)]
+
+    def _decide(self, announcement: Announcement, late: bool) -> list[Packet]:
+        decision, self._log.attempt = self.negotiator.decide(announcement, late)
+        self._result, header, choice = decision, self._header(announcement.review.step), decision.choice
+        if not announcement.review.held:
+            self._log.note(self._log.attempt.complaint)
+        return [
+            PostSolve(*header, choice.measured_update, choice.plan.states.ravel(), choice.plan.inputs.ravel()),
+            Arrival(*header, PLAN_BARRIER, outline=_NONE, claim=_NONE),
+        ]

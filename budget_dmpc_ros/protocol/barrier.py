@@ -5,20 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import (
-    NO_OUTLINE,
-    OUTLINE_SIZE,
-    READY_STEP,
-    SHIFT_BARRIER,
-    Arrival,
-    Packet,
-    Release,
-    objection,
-)
+from budget_dmpc_ros.certificate.distance import MEMORY, compress
+from budget_dmpc_ros.certificate.packets import NO_OUTLINE, READY_STEP, SHIFT_BARRIER, SYNC, Arrival, Packet, Release
+from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.protocol.proximity import MEMORY, compress
+from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE
 from budget_dmpc_ros.protocol.timing import SYNC_DEADLINES
-from budget_dmpc_ros.scenario.formation import SYNC, Formation
 
 _NOTHING = np.empty(0, dtype=np.uint8), np.empty(0, dtype=np.float32), np.empty(0, dtype=np.int8), np.empty(0)
 
@@ -37,12 +29,13 @@ class Barrier:
     It keeps nothing that safety depends on, so a restarted one simply picks up at the step that the agents name.
     """
 
-    def __init__(self, formation: Formation, run_id: int, window: float) -> None:
-        self._formation, self._run_id, self._window = formation, run_id, window
+    def __init__(self, screen: Screen, window: float) -> None:
+        self._screen, self._window, size = screen, window, len(screen.index)
         self._samples: dict[int, _Sample] = {}
-        self._heard = np.full(formation.size, -1)
-        self._made = np.full(formation.size, -NO_OUTLINE)
-        self._outlines = np.zeros((formation.size, OUTLINE_SIZE))
+        self._heard = np.full(size, -1)
+        self._made = np.full(size, -NO_OUTLINE)
+        self._outlines = np.zeros((size, OUTLINE_SIZE))
+        self._outlined = False  # some kinds of plan have no outline, and then there is no roster
         self._claims: dict[int, Array] = {}
         self._last_accepted = -math.inf
         self.step = READY_STEP
@@ -50,7 +43,7 @@ class Barrier:
 
     def receive(self, packet: Packet, now: float) -> str:
         """Take in a packet. Returns a note if it is refused."""
-        reason = objection(self._formation, self._run_id, packet)
+        reason = self._screen.objection(packet)
         if not reason and not isinstance(packet, Arrival):
             reason = "it is not meant for the sync node"
         # Far from the present step, a packet is believed only once the present has gone quiet.
@@ -67,7 +60,7 @@ class Barrier:
             self._samples.clear()
             self._made[:], self._heard[:], self.step = -NO_OUTLINE, -1, READY_STEP
         self._last_accepted = now
-        self._note(self._formation.index[packet.sender], packet, now)
+        self._note(self._screen.index[packet.sender], packet, now)
         return ""
 
     def _note(self, agent: int, packet: Arrival, now: float) -> None:
@@ -79,7 +72,7 @@ class Barrier:
             self.step = step
         self._heard[agent] = max(self._heard[agent], step)
         if packet.outline.size and step > self._made[agent]:
-            self._made[agent], self._outlines[agent] = step, packet.outline
+            self._made[agent], self._outlines[agent], self._outlined = step, packet.outline, True
         if packet.claim.size and (agent not in self._claims or packet.claim[0] >= self._claims[agent][1]):
             self._claims[agent] = np.concatenate([[agent], packet.claim])
         if sample := self._samples.get(step):
@@ -107,8 +100,8 @@ class Barrier:
                 waiting = sample.awaited[barrier] and now < sample.opened + share * self._window
                 if sample.reached[barrier] and not sample.released[barrier] and not waiting:
                     sample.released[barrier] = True
-                    roster = self._roster(step) if barrier == SHIFT_BARRIER and self._formation.rests else _NOTHING
-                    releases.append(Release(self._run_id, self._formation.digest, SYNC, step, barrier, *roster))
+                    roster = self._roster(step) if barrier == SHIFT_BARRIER and self._outlined else _NOTHING
+                    releases.append(Release(*self._screen.header(SYNC, step), barrier, *roster))
         return releases
 
     def _roster(self, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, Array]:

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from budget_dmpc_ros.certificate.packets import CLAIM_SIZE
+from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, at_rest, flatten
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.scenario.formation import Formation, state_of
+from budget_dmpc_ros.scenario.timetable import Timetable
 
 # Samples for which a claim is shown to the others before it is taken, so that two agents never take one goal.
 NOTICE = 2
@@ -16,49 +17,41 @@ NOTICE = 2
 GRACE = 1.0
 
 
-def review(formation: Formation, goals: Array, wishes: dict[int, Array]) -> dict[int, str]:
+def refusals(terms: Terms, goals: Array, wishes: dict[int, Array]) -> dict[int, str]:
     """The reason against each wish that cannot be granted together with the rest, given the present `goals`."""
-    refused = {agent: reason for agent, wish in wishes.items() if (reason := formation.pose_objection(agent, wish))}
+    refused = {agent: reason for agent, wish in wishes.items() if (reason := terms.limits[agent].objection(wish))}
     while True:  # each pass refuses at least one more, or is the last
         granted, trial = [agent for agent in wishes if agent not in refused], goals.copy()
         for agent in granted:
             trial[agent] = wishes[agent]
-        clashes = {agent: reason for agent in granted if (reason := formation.pair_objection(agent, trial))}
+        clashes = {agent: reason for agent in granted if (reason := terms.coupling.objection(agent, trial))}
         if not clashes:
             return refused
         refused |= {agent: f"at their goals {reason}" for agent, reason in clashes.items()}
 
 
-def timed_wishes(formation: Formation) -> dict[int, dict[int, Array]]:
-    """The scenario's goal changes, by step and agent."""
-    wishes: dict[int, dict[int, Array]] = {}
-    for change in formation.scenario.goal_changes:
-        wishes.setdefault(formation.step_at(change.time), {})[formation.index[change.agent]] = state_of(change.goal)
-    return dict(sorted(wishes.items()))
-
-
 class GoalBook:
     """`claim` is what this agent tells the others; `version` rises whenever `goals` changes."""
 
-    def __init__(self, formation: Formation, agent: int) -> None:
-        self._formation, self._agent = formation, agent
-        self.goals, self.version, self.claim = formation.goals.copy(), 0, np.empty(0)
-        self._since = np.full(formation.size, -1.0)
-        self._timed = timed_wishes(formation)
+    def __init__(self, terms: Terms, agent: int, goals: Array, *, timetable: Timetable, planar: bool) -> None:
+        self._terms, self._agent, self._planar = terms, agent, planar
+        self.goals, self.version, self.claim = goals.copy(), 0, np.empty(0)
+        self._since = np.full(len(goals), -1.0)
+        self._timed, self._grace = dict(timetable.wishes), math.ceil(GRACE / timetable.sample_time)
         self._wishes: dict[int, Array] = {}
         self._asked = 0
 
     def request(self, pose: Array, step: int) -> str:
         """Ask for a new goal, x y z qx qy qz qw. Returns the reason if it is refused at once."""
-        formation, wish = self._formation, at_rest(pose)
-        if not formation.rests:
-            return "under `terminal: goal` the certificate is tied to the first goal"
+        limits, wish = self._terms.limits[self._agent], at_rest(pose)
+        if limits.terminal.goal_objection:
+            return limits.terminal.goal_objection
         if not (np.isfinite(wish).all() and abs(norm(wish[ATTITUDE]) - 1) < 0.05):
             return "it is not finite, or its quaternion does not have length 1"
-        if formation.planar:
+        if self._planar:
             wish = flatten(wish, self.goals[self._agent, POSITION][2])
         wish[ATTITUDE] = so3.canonical(wish[ATTITUDE])
-        if reason := formation.pose_objection(self._agent, wish):
+        if reason := limits.objection(wish):
             return reason
         if not np.array_equal(wish, self._wishes.get(self._agent, self.goals[self._agent])):  # goals are often streamed
             self._asked = self._asked if self._agent in self._wishes else step
@@ -80,17 +73,17 @@ class GoalBook:
 
     def advance(self, step: int) -> list[str]:
         """Apply what is due in `step`. Returns a note for each of this agent's goals that is refused."""
-        formation, notes = self._formation, []
+        notes = []
         while self._timed and (due := next(iter(self._timed))) <= step:
             wishes = self._timed.pop(due)
-            refused = review(formation, self.goals, wishes)
+            refused = refusals(self._terms, self.goals, wishes)
             for agent in wishes.keys() - refused.keys():
                 self._set(agent, due, wishes[agent])
             if self._agent in refused and due == step:
                 notes.append(refusal(wishes[self._agent][POSE], refused[self._agent]))
         if self._agent in self._wishes and step > self._asked + NOTICE:
-            reason = review(formation, self.goals, self._wishes).get(self._agent)
-            if not reason or step > self._asked + NOTICE + math.ceil(GRACE / formation.sample_time):
+            reason = refusals(self._terms, self.goals, self._wishes).get(self._agent)
+            if not reason or step > self._asked + NOTICE + self._grace:
                 wish = self._wishes.pop(self._agent)
                 if reason:
                     notes.append(refusal(wish[POSE], reason))

@@ -1,71 +1,87 @@
-"""Whether an agent is stuck, and on what."""
+"""Whether an agent has arrived, or is stuck and on what."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.checks import keep_out_depth
-from budget_dmpc_ros.geometry.state import POSITION, VELOCITY, pose_error, pose_errors
+from budget_dmpc_ros.certificate.induction import Situation
+from budget_dmpc_ros.certificate.rounds import Conclusion
+from budget_dmpc_ros.geometry.state import POSITION, pose_error, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.planning.guidance import Guidance
-from budget_dmpc_ros.protocol.sample import Sample
-from budget_dmpc_ros.protocol.timing import patience_for_outage
-from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.guidance.direct import Guidance
+from budget_dmpc_ros.model.terminals.base import Terminal
+
+MOVING = 1e-6  # m/s
+TOUCHING = 2.0  # budgets from a constraint within which it may be what blocks
+MOST_NAMED = 8
+
+
+class Headway(NamedTuple):
+    """`stuck` says what blocks the agent; it is empty unless that has lasted for `arrival.stuck_after` samples."""
+
+    arrived: bool
+    stuck: str
 
 
 class Progress:
-    """Counts the samples in which an agent got no nearer, apart from those in which it was not free to move."""
+    """`guidance` counts the idle samples in which an agent was free to move. Others are waited out for an `outage`."""
 
-    def __init__(self, formation: Formation) -> None:
-        self._formation, self._troubled, self._nearest = formation, 0, math.inf
-        self._speed = 0.0  # at the end of a plan that cannot stop within its horizon
-        self._limit = formation.scenario.controller.arrival.stuck_after
+    def __init__(self, guidance: Guidance, terminal: Terminal, outage: float) -> None:
+        self._guidance, self._briefing, self._terminal, self._outage = guidance, guidance.briefing, terminal, outage
+        self._troubled, self._nearest, self._overrun = 0, math.inf, 0.0
         self._blockers: dict[str, None] = {}
 
-    def is_parked(self, plan: Array, goal: Array) -> bool:
-        """Whether the whole `plan` stays within the arrival tolerances of `goal`."""
-        arrival = self._formation.scenario.controller.arrival
+    def assess(self, conclusion: Conclusion, complaint: str, *, told_to_hold: bool) -> Headway:
+        """After a sample. The `complaint` is the solver's."""
+        review = conclusion.decision.announcement.review
+        arrived = not conclusion.tracked.failures and self._is_parked(conclusion.decision.choice.plan.states)
+        if arrived:
+            self._guidance.restart()
+        # Guidance sees neither the samples in which the agent holds, nor past its starting afresh.
+        last_failure = conclusion.failures[-1] if conclusion.failures else ""
+        trouble = "" if arrived or told_to_hold else review.held or last_failure
+        if self._lasts(trouble, review.situation.shift.states[-1]):
+            return Headway(arrived, trouble)
+        idle, limit = self._guidance.patience.idle, self._briefing.arrival.stuck_after
+        if idle < limit // 2:
+            self._blockers.clear()
+            return Headway(arrived, "")
+        self._blockers |= dict.fromkeys(self._touching(review.situation))
+        if idle < limit or told_to_hold:
+            return Headway(arrived, "")
+        if self._blockers:
+            return Headway(arrived, "blocked by " + ", ".join(list(self._blockers)[:MOST_NAMED]))
+        return Headway(arrived, complaint or "its budget is too small to move")
+
+    def _is_parked(self, plan: Array) -> bool:
+        """Whether the whole `plan` stays within the arrival tolerances of the goal."""
+        arrival, goal = self._briefing.arrival, self._guidance.goal
         if pose_error(plan[0], goal)[0] > arrival.position:
             return False
         distance, angle = pose_errors(plan, goal)
         return bool(distance.max() <= arrival.position and angle.max() <= arrival.attitude)
 
-    def stuck(self, sample: Sample, guidance: Guidance, arrived: bool, told_to_hold: bool) -> str:
-        """What blocks the agent after this `sample`; empty unless it has been so for `arrival.stuck_after` samples."""
-        if arrived:
-            guidance.restart()
-        # Guidance sees neither the samples in which the agent holds, nor past its starting afresh.
-        trouble = "" if arrived or told_to_hold else sample.held or "".join(sample.failures[-1:])
-        distance = pose_error(sample.shift.states[-1], guidance.goal)[0]
+    def _lasts(self, trouble: str, end: Array) -> bool:
+        """Whether there has been `trouble` for an outage, while the shift's `end` neither braked nor got nearer."""
+        distance, overrun = pose_error(end, self._guidance.goal)[0], self._terminal.overrun(end)
+        braking, self._overrun = MOVING < overrun < self._overrun, overrun
         self._troubled += 1
-        speed = math.hypot(*sample.shift.states[-1, VELOCITY].tolist())
-        braking, self._speed = self._formation.rests and 1e-6 < speed < self._speed, speed
-        if not trouble or braking or distance < self._nearest - self._formation.max_budget:
+        if not trouble or braking or distance < self._nearest - self._briefing.stride:
             self._troubled, self._nearest = 0, distance
-        if self._troubled >= patience_for_outage(self._formation):
-            return trouble
-        if guidance.idle < self._limit // 2:
-            self._blockers.clear()
-            return ""
-        self._blockers |= dict.fromkeys(self._touching(sample))
-        if guidance.idle < self._limit or told_to_hold:
-            return ""
-        assert sample.outcome is not None
-        fault = sample.outcome.complaint or "its budget is too small to move"
-        return "blocked by " + ", ".join(list(self._blockers)[:8]) if self._blockers else fault
+        return self._troubled >= self._outage
 
-    def _touching(self, sample: Sample) -> list[str]:
-        """The constraints that the end of the shift is within two budgets of."""
-        formation, situation, space = self._formation, sample.situation, self._formation.workspace
-        assert situation is not None
-        reach = 2 * formation.max_budget
-        numbers, rows = np.nonzero(situation.reserve[..., -1] < reach * formation.lipschitz[:, None])
+    def _touching(self, situation: Situation) -> list[str]:
+        """The constraints that the end of the shift is near."""
+        coupling, space, reach = self._briefing.coupling, self._briefing.space, TOUCHING * self._briefing.stride
+        path = situation.shift.states[:, POSITION]
         found = [
-            f"{formation.names[situation.neighbours[row]]} ({formation.edges[q].name})"
-            for q, row in zip(numbers, rows, strict=True)
+            f"{coupling.names[situation.neighbours[row]]} ({coupling.edges[edge].name})"
+            for edge, row in np.argwhere(situation.reserve[..., -1] < reach * coupling.lipschitz[:, None])
         ]
-        near = keep_out_depth(formation, sample.shift.states)[:, -1] > -reach
-        found += [f"the keep-out at {center.tolist()}" for center in space.centers[near]]
-        if space.box is not None and (np.abs(sample.shift.states[-1, POSITION]) > space.box - reach).any():
+        for (shapes, number), depth in zip(space.members, space.depth(path)[:, -1], strict=True):
+            if depth > -reach:
+                found.append(shapes.label(number))
+        if space.box and (space.box.beyond(path[-1]) > -reach).any():
             found.append("the box")
         return found

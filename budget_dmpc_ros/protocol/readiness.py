@@ -1,8 +1,7 @@
 """Whether a formation on an external plant may be armed for the first time."""
 
 import math
-
-from budget_dmpc_ros.scenario.formation import Formation
+from collections.abc import Sequence
 
 READY_FOR = 1.0  # s for which an agent's word that it has a measurement holds
 MOST_SKEW = 0.5  # s between two clocks, the word's journey included; or one sample, if that is longer
@@ -15,9 +14,9 @@ class Readiness:
     Every `now` is monotonic wall time.
     """
 
-    def __init__(self, formation: Formation) -> None:
-        self._most_skew = max(MOST_SKEW, formation.sample_time)
-        self._heard = dict.fromkeys(formation.names, -math.inf)
+    def __init__(self, names: Sequence[str], sample_time: float) -> None:
+        self._most_skew = max(MOST_SKEW, sample_time)
+        self._heard = dict.fromkeys(names, -math.inf)
         self._skewed: dict[str, tuple[float, float]] = {}  # since when, and by how much
 
     def note(self, name: str, skew: float, now: float) -> str:

@@ -1,16 +1,57 @@
 """When waiting is given up. Deadlines are shares of the window that one sample's three rounds may take."""
 
-from budget_dmpc_ros.scenario.formation import Formation
+import math
+from typing import NamedTuple
+
+from budget_dmpc_ros.certificate.packets import PLAN_BARRIER, SHIFT_BARRIER
 
 # The sync node's deadlines come first, so that its release can still reach the agents before theirs.
 SYNC_DEADLINES = (0.25, 0.45, 0.88)
 AGENT_DEADLINES = (0.35, 0.55, 0.95)
 SOLVE_DEADLINE = 0.85
 
-# Seconds that an agent waits, at least, for a network or a node to come back before it calls itself stuck.
-OUTAGE = 60.0
+DISCOVERY = 10.0  # s in which nodes that missed each other's first announcements hear a later one
+# Seconds more for step 0, so that its first barrier outlasts a neighbour's wait for discovery.
+FIRST_WINDOW = 1.2 * DISCOVERY / AGENT_DEADLINES[0]
 
 
-def patience_for_outage(formation: Formation) -> float:
-    """The samples for which silence is waited out."""
-    return max(formation.scenario.controller.arrival.stuck_after, OUTAGE / formation.sample_time)
+class Pace(NamedTuple):
+    """Wall seconds between samples (0: unpaced), for a sample's three rounds, and by which those may overrun."""
+
+    period: float
+    window: float
+    patience: float
+
+
+class Waits:
+    """An agent's waits at the three barriers of `step`, which must end within `window` of when they `began`."""
+
+    def __init__(self, step: int, began: float, window: float) -> None:
+        self.step, self._began, self._window = step, began, window
+        self.barrier = SHIFT_BARRIER
+        self.missed_packets, self.missed_deadline = 0, False
+
+    @property
+    def over(self) -> bool:
+        """Whether all three are passed."""
+        return self.barrier > PLAN_BARRIER
+
+    @property
+    def deadline(self) -> float:
+        """When the present barrier is given up."""
+        return math.inf if self.over else self._began + AGENT_DEADLINES[self.barrier] * self._window
+
+    @property
+    def solve_deadline(self) -> float:
+        """The time after which a solver's answer is of no use."""
+        return self._began + SOLVE_DEADLINE * self._window
+
+    def go_on(self, missing: int) -> None:
+        """Pass the present barrier, though `missing` packets have not come."""
+        self.missed_packets += missing
+        self.missed_deadline |= missing > 0
+        self.barrier += 1
+
+    def overran(self) -> None:
+        """The sample is due to be flown. That is a missed deadline if the waits are not over."""
+        self.missed_deadline |= not self.over

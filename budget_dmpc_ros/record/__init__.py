@@ -1,1 +1,1 @@
-"""The run folder, written and read."""
+"""The run folder: gathering frames, writing and reading them, and the summary."""

@@ -1,7 +1,10 @@
 """Packets that arrive from many nodes in any order, made into frames in the order of the steps."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import (
     Budget,
     Packet,
@@ -9,28 +12,29 @@ from budget_dmpc_ros.certificate.packets import (
     Shift,
     Status,
     Truth,
-    foreignness,
-    objection,
     rows,
 )
+from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Indices
-from budget_dmpc_ros.record.frame import Frame
-from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.model.vehicle import Vehicle
 
 GRACE = 10.0  # s for which a frame waits for a missing packet, which DDS may still send again
 MOST_AHEAD = 100_000  # steps beyond which a packet cannot be of this run
 
 
 class Assembler:
-    """A frame is ready when it is whole, or when what it lacks can no longer be expected."""
+    """A frame is ready when it is whole, or when what it lacks can no longer be expected.
 
-    def __init__(self, formation: Formation, run_id: int) -> None:
-        self._formation, self._run_id = formation, run_id
+    The states of an `external` plant come with the agents' statuses, and those of a simulated one from its node.
+    """
+
+    def __init__(self, screen: Screen, vehicles: Sequence[Vehicle], external: bool) -> None:
+        self._screen, self._vehicles, self._size, self._external = screen, vehicles, len(vehicles), external
         self._frames: dict[int, Frame] = {}
         self._flown: dict[int, float] = {}  # when each step was first seen to have begun
         self._heard: dict[type[Packet], Indices] = {
-            kind: np.full(formation.size, -1) for kind in (Shift, Budget, PostSolve, Status)
+            kind: np.full(self._size, -1) for kind in (Shift, Budget, PostSolve, Status)
         }
         self.step, self._newest = 0, -1
         self._last: Frame | None = None
@@ -45,39 +49,38 @@ class Assembler:
         if isinstance(packet, Truth):
             frame.states = rows(packet.states)
         else:
-            agent = self._formation.index[packet.sender]
+            agent = self._screen.index[packet.sender]
             frame.add(agent, packet)
             heard = self._heard[type(packet)]
             heard[agent] = max(heard[agent], packet.step)
-            if isinstance(packet, Status) and self._formation.external and packet.state.size:
+            if isinstance(packet, Status) and self._external and packet.state.size:
                 frame.states[agent] = packet.state
-        if isinstance(packet, Status if self._formation.external else Truth):
+        if isinstance(packet, Status if self._external else Truth):
             for step in range(self._newest + 1, packet.step + 1):
                 self._flown[step] = now
             self._newest = max(self._newest, packet.step)
         return ""
 
     def _objection(self, packet: Packet) -> str:
-        formation = self._formation
         if not 0 <= packet.step < self.step + MOST_AHEAD:
             return f"step {packet.step} is impossible"
         if isinstance(packet, Truth):
-            sound = packet.states.size == formation.size * STATE_SIZE
+            sound = packet.states.size == self._size * STATE_SIZE
         elif isinstance(packet, Status):
             sizes = (
                 packet.goal.size == len(POSE)
                 and packet.command.size == INPUT_SIZE
                 and packet.state.size in (0, STATE_SIZE)
             )
-            sound = sizes and packet.sender in formation.index and bool((packet.neighbours < formation.size).all())
+            sound = sizes and packet.sender in self._screen.index and bool((packet.neighbours < self._size).all())
             sound = sound and bool(np.isfinite(packet.step_time))
         else:
-            return objection(formation, self._run_id, packet)
-        return foreignness(formation, self._run_id, packet) or ("" if sound else "it is malformed")
+            return self._screen.objection(packet)
+        return self._screen.foreignness(packet) or ("" if sound else "it is malformed")
 
     def _frame(self, step: int) -> Frame:
         if step not in self._frames:
-            self._frames[step] = Frame(step, np.full((self._formation.size, STATE_SIZE), np.nan))
+            self._frames[step] = Frame(step, np.full((self._size, STATE_SIZE), np.nan))
         return self._frames[step]
 
     def take(self, now: float, stopping: bool = False) -> Frame | None:
@@ -91,24 +94,25 @@ class Assembler:
         return frame
 
     def _is_ready(self, frame: Frame, now: float, stopping: bool) -> bool:
-        if not (missing := frame.missing(self._formation.size)):
+        if not (missing := frame.missing(self._size)):
             return True
         if stopping:
             statuses = (status for waiting in self._frames.values() for status in waiting.statuses.values())
             return self._newest > self.step + 2 or not all(status.certified for status in statuses)
         # Each topic keeps its own order, and one may be discovered long after the others.
         overtaken = all((heard[missing] > self.step + 10).all() for heard in self._heard.values())
-        return overtaken or now > self._flown.get(self.step + (not self._formation.external), np.inf) + GRACE
+        shown_by = self.step if self._external else self.step + 1  # the step whose start shows that this one was flown
+        return overtaken or now > self._flown.get(shown_by, np.inf) + GRACE
 
     def closing_frame(self) -> Frame | None:
         """The states after the last frame taken, once known. On an external plant they are the model's prediction."""
-        last, formation = self._last, self._formation
-        if last is None or not formation.external:
+        last = self._last
+        if last is None or not self._external:
             return Frame(self.step, self._frame(self.step).states) if self._newest >= self.step else None
         states = np.full(last.states.shape, np.nan)
         for agent, status in last.statuses.items():
             if status.state.size:
-                states[agent] = formation.vehicles[agent].dynamics.step(status.state, status.command)
+                states[agent] = self._vehicles[agent].dynamics.step(status.state, status.command)
         return Frame(self.step, states)
 
 
@@ -116,10 +120,10 @@ class LiveAssembler(Assembler):
     """For a viewer: joins a run at any step, needs only plans and statuses, and waits for them for two steps."""
 
     def add(self, packet: Packet, now: float) -> str:
-        if self._newest < 0 and not self._frames and not foreignness(self._formation, self._run_id, packet):
+        if self._newest < 0 and not self._frames and not self._screen.foreignness(packet):
             self.step = max(packet.step, 0)
             self._newest = self.step - 1
         return super().add(packet, now)
 
     def _is_ready(self, frame: Frame, now: float, stopping: bool) -> bool:
-        return min(len(frame.plans), len(frame.statuses)) == self._formation.size or self._newest >= self.step + 2
+        return min(len(frame.plans), len(frame.statuses)) == self._size or self._newest >= self.step + 2

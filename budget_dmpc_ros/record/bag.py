@@ -1,7 +1,7 @@
 """run.mcap: every packet and verdict as ROS 2 messages, in the order of the samples."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, cast
 
@@ -10,13 +10,12 @@ from mcap.records import Channel, Message, Schema
 from mcap.stream_reader import StreamReader
 from mcap.writer import Writer
 
+from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Packet, Truth, rows
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.geometry.state import STATE_SIZE
-from budget_dmpc_ros.record import codec
-from budget_dmpc_ros.record.frame import Frame
+from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.record.spool import Spool
-from budget_dmpc_ros.scenario.formation import Formation
 
 _MAGIC = b"\x89MCAP0\r\n"
 # A DataEnd record, a Footer without a summary, and the magic: the least that ends a valid file.
@@ -68,8 +67,8 @@ class BagWriter:
 class BagReader:
     """Iterates over a record's frames, one in memory at a time. Afterwards `damage` says if the file ended early."""
 
-    def __init__(self, path: Path, formation: Formation) -> None:
-        self._path, self._formation, self.damage = path, formation, ""
+    def __init__(self, path: Path, index: Mapping[str, int]) -> None:
+        self._path, self._index, self.damage = path, index, ""
 
     def packets(self) -> Iterator[Packet]:
         """Every packet of the package's own types, as far as the file can be read."""
@@ -104,16 +103,14 @@ class BagReader:
 
     def __iter__(self) -> Iterator[Frame]:
         """A frame opens with its Truth message. One that the damage may have cut short is given without its packets."""
-        formation, frame = self._formation, None
+        size, frame = len(self._index), None
         for packet in self.packets():
             if isinstance(packet, Truth):
                 if frame:
                     yield frame
-                whole = packet.states.size == formation.size * STATE_SIZE
-                frame = Frame(
-                    packet.step, rows(packet.states) if whole else np.full((formation.size, STATE_SIZE), np.nan)
-                )
-            elif frame and packet.sender in formation.index:
-                frame.add(formation.index[packet.sender], packet)
+                whole = packet.states.size == size * STATE_SIZE
+                frame = Frame(packet.step, rows(packet.states) if whole else np.full((size, STATE_SIZE), np.nan))
+            elif frame and packet.sender in self._index:
+                frame.add(self._index[packet.sender], packet)
         if frame:
             yield Frame(frame.step, frame.states) if self.damage else frame

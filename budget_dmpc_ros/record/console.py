@@ -5,11 +5,12 @@ import time
 from pathlib import Path
 from typing import Any
 
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import norm
-from budget_dmpc_ros.record.frame import Frame
 from budget_dmpc_ros.record.tally import Tally
-from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.timetable import Timetable
 
 PERIOD = 2.0  # s between progress lines
 MOST_SHOWN = 12
@@ -18,8 +19,9 @@ MOST_SHOWN = 12
 class Console:
     """Prints whole lines, so that it reads the same in a terminal and in a launch log."""
 
-    def __init__(self, formation: Formation) -> None:
-        self._formation, self._shown, self._printed = formation, set[str](), time.monotonic()
+    def __init__(self, coupling: Coupling, timetable: Timetable) -> None:
+        self._size, self._min_distance, self._timetable = len(coupling.names), coupling.separation.distance, timetable
+        self._shown, self._printed = set[str](), time.monotonic()
 
     def say(self, *lines: str) -> None:
         """Print `lines`. A reader that has gone away does not stop a flight."""
@@ -34,14 +36,14 @@ class Console:
                 self._shown.add(event)
                 self.say(event)
         if frame.statuses and (time.monotonic() > self._printed + PERIOD or frame.step == 0):
-            self._printed, formation = time.monotonic(), self._formation
+            self._printed, timetable = time.monotonic(), self._timetable
             furthest = max(
                 norm(frame.states[agent, POSITION] - status.goal[:3]) for agent, status in frame.statuses.items()
             )
-            of = f"/{formation.scenario.steps}" if formation.scenario.steps else ""
+            of = f"/{timetable.steps}" if timetable.steps else ""
             self.say(
-                f"step {frame.step}{of}, t = {frame.step * formation.sample_time:.2f} s: "
-                f"{sum(status.arrived for status in frame.statuses.values())}/{formation.size} arrived, "
+                f"step {frame.step}{of}, t = {frame.step * timetable.sample_time:.2f} s: "
+                f"{sum(status.arrived for status in frame.statuses.values())}/{self._size} arrived, "
                 f"furthest {furthest:.3g} m from its goal, {tally.steps - tally.certified_steps} uncertified steps"
             )
 
@@ -53,8 +55,7 @@ class Console:
         self.say(f"  arrived at {summary['arrival_time']:.2f} s" if summary["arrived"] else "  not all agents arrived")
         self.say(*(f"  {name} is stuck: {why}" for name, why in summary["stuck"].items()))
         if summary["min_distance"] is not None:
-            limit = self._formation.scenario.coupling.min_distance
-            self.say(f"  closest approach {summary['min_distance']:.4g} m, limit {limit:g} m")
+            self.say(f"  closest approach {summary['min_distance']:.4g} m, limit {self._min_distance:g} m")
         if summary["step_ms"]["median"] is not None:
             self.say(
                 f"  one agent's step {summary['step_ms']['median']:.2f} ms (p99 {summary['step_ms']['p99']:.2f}), "

@@ -7,16 +7,17 @@ import time
 from pathlib import Path
 from typing import Any
 
+from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Truth
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.record.bag import BagReader, BagWriter
-from budget_dmpc_ros.record.frame import Frame
 from budget_dmpc_ros.record.replay import Replay
 from budget_dmpc_ros.record.spool import Spool
 from budget_dmpc_ros.record.tally import Tally
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import dump_scenario, load_scenario
 from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
+from budget_dmpc_ros.scene.scene import Scene
 
 SCENARIO, STATES, SUMMARY, BAG = "scenario.yaml", "states.csv", "summary.json", "run.mcap"
 COLUMNS = "step,time,agent,px,py,pz,vx,vy,vz,qx,qy,qz,qw,wx,wy,wz,ax,ay,az,tx,ty,tz"
@@ -57,31 +58,30 @@ class RunWriter:
     """Writes frames into a folder from `create_folder`. Until `close`, the summary on disk says "unfinished"."""
 
     def __init__(self, folder: Path, formation: Formation, run_id: int) -> None:
-        self._folder, self._formation, self._run_id = folder, formation, run_id
-        self.tally = Tally(formation)
+        self._folder, self._screen, self._sample_time = folder, formation.screen(run_id), formation.sample_time
+        self.tally = Tally(formation.terms, formation.goals, formation.timetable)
         self._broken = False
         try:
             self._states, self._bag = Spool(folder / STATES), BagWriter(folder / BAG)
         except OSError as error:
             raise RecordError(f"cannot write {error.filename}: {error.strerror}") from error
-        self._replay = Replay(self._bag, formation) if formation.scenario.record.markers else None
+        self._replay: Replay | None = None
+        if formation.scenario.record.markers:
+            scene = Scene(formation.terms, formation.vehicles, formation.scenario.plant)
+            self._replay = Replay(self._bag, scene, formation.timetable)
         self._states.write(f"{COLUMNS}\n".encode())
         self._commit()
 
     def add(self, frame: Frame) -> None:
         """Record the next frame."""
-        formation = self._formation
         self.tally.add(frame)
-        seconds = frame.step * formation.sample_time
+        seconds = frame.step * self._sample_time
         stamp = round(seconds * 1e9)
-        for packet in (
-            Truth(self._run_id, formation.digest, "plant", frame.step, frame.states.ravel()),
-            *frame.packets(),
-        ):
+        for packet in (Truth(*self._screen.header("plant", frame.step), frame.states.ravel()), *frame.packets()):
             self._bag.write_packet(packet, stamp)
         if self._replay:
             self._replay.add(frame, stamp)
-        for agent, (name, state) in enumerate(zip(formation.names, frame.states.tolist(), strict=True)):
+        for agent, (name, state) in enumerate(zip(self._screen.index, frame.states.tolist(), strict=True)):
             inputs = ",".join(map(repr, frame.statuses[agent].command.tolist())) if agent in frame.statuses else ",,,,,"
             numbers = ",".join(map(repr, state)).replace("nan", "")
             self._states.write(f"{frame.step},{round(seconds, 9)!r},{name},{numbers},{inputs}\n".encode())
@@ -102,7 +102,10 @@ class RunWriter:
         draft = self._folder / f".{SUMMARY}"
         try:
             self._broken = True
-            self._bag.finish() if last else self._bag.commit()
+            if last:
+                self._bag.finish()
+            else:
+                self._bag.commit()
             self._states.commit()
             draft.write_text(
                 json.dumps(self.tally.summary(finished), indent=1, allow_nan=False) + "\n", encoding="utf-8"
@@ -138,4 +141,4 @@ class RunFolder:
 
     def frames(self) -> BagReader:
         """The frames of run.mcap."""
-        return BagReader(self.path / BAG, self.formation)
+        return BagReader(self.path / BAG, self.formation.index)

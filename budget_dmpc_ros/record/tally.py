@@ -6,27 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.budgets import has_margin
-from budget_dmpc_ros.certificate.execution import closest_approach, execution_slack, true_paths, true_violations
-from budget_dmpc_ros.geometry.state import STATE_SIZE, at_rest, pose_errors
+from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.packets import Status
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.verdict import is_certified, judge
+from budget_dmpc_ros.geometry.state import at_rest, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.record.ending import Ending
-from budget_dmpc_ros.record.frame import Frame
-from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.schema import FORMAT
+from budget_dmpc_ros.scenario.timetable import Timetable
 
 MOST_EVENTS = 40
 _BINS_PER_E = 200  # step times are kept to half a percent
 
 
 class Tally:
-    """A step is certified if every agent certified it, its record is whole, and the true states bear that out."""
+    """Counts the certificate's verdicts on the steps of a fleet that sets out for `goals`."""
 
-    def __init__(self, formation: Formation) -> None:
-        self._formation = formation
+    def __init__(self, terms: Terms, goals: Array, timetable: Timetable) -> None:
+        self._terms, self._size, self._sample_time = terms, len(goals), timetable.sample_time
         self._last: Frame | None = None
-        self._ending = Ending(formation)
-        self._goals = formation.goals.copy()
+        self._ending = Ending(timetable, len(goals), terms.horizon)
+        self._goals = goals.copy()
         self._totals: Counter[str] = Counter()
         self._budget = self._cost = self._delta_v = 0.0
         self._least = dict.fromkeys(("min_shift_reserve", "min_distance", "min_execution_slack"), math.inf)
@@ -46,79 +47,44 @@ class Tally:
     def add(self, frame: Frame) -> None:
         """Judge the step before `frame`, whose outcome its states show."""
         if self._last:
-            self._judge(self._last, frame.states, frame.step)
+            self._judge(self._last, frame)
         self._last = frame
-        formation, statuses = self._formation, frame.statuses.values()
+        statuses = frame.statuses.values()
         if statuses:
-            arrived = len(statuses) == formation.size and all(status.arrived for status in statuses)
-            self.arrived_at = (frame.step if self.arrived_at is None else self.arrived_at) if arrived else None
+            arrived = len(statuses) == self._size and all(status.arrived for status in statuses)
+            if not arrived:
+                self.arrived_at = None
+            elif self.arrived_at is None:
+                self.arrived_at = frame.step
             self.stuck = {status.sender: status.stuck for status in statuses if status.stuck}
         if not self.over:
             self._ending.add(frame)
 
-    def _judge(self, frame: Frame, after: Array, next_step: int) -> None:
-        formation, names = self._formation, self._formation.names
-        failures = [
-            f"{names[agent]}: its packets are missing from the record" for agent in frame.missing(formation.size)
-        ]
-        if next_step != frame.step + 1 or (frame.step and not self.steps):
-            failures.append("the record skips steps here")
-        for agent, status in frame.statuses.items():
-            if not status.certified:
-                failures += [f"{status.sender}: {failure}" for failure in status.failures or ["uncertified"]]
-            self.notes += [f"step {frame.step}, {status.sender}: {note}" for note in status.notes][
-                : MOST_EVENTS - len(self.notes)
-            ]
-            self._goals[agent] = at_rest(status.goal)
-            self._budget += status.budget
-            self._cost += status.cost
-            self._delta_v += math.hypot(*status.command[:3].tolist()) * formation.sample_time
-            self._lower("min_shift_reserve", status.shift_reserve)
-            self._times[round(_BINS_PER_E * math.log(max(status.step_time, 1e-9)))] += 1
-            self._slowest = max(self._slowest, status.step_time)
-            for name in ("fallback", "missed_packets", "refused_packets", "missed_deadline"):
-                self._totals[name] += getattr(status, name)
-        paths = true_paths(formation, frame.states, after)
-        self._lower("min_distance", closest_approach(paths)[0])
-        failures += [
-            f"{names[agent]}: broke {what} by {by:.3g}" for agent, what, by in true_violations(formation, paths, after)
-        ]
-        if not frame.missing(formation.size):
-            failures += self._execution(frame, after)
+    def _judge(self, frame: Frame, after: Frame) -> None:
+        in_sequence = after.step == frame.step + 1 and (frame.step == 0 or self.steps > 0)
+        verdict = judge(self._terms, frame, after.states, in_sequence)
         self.steps += 1
-        self.certified_steps += not failures
-        self.failures += [f"step {frame.step}, {failure}" for failure in failures][: MOST_EVENTS - len(self.failures)]
+        if not verdict.failures:
+            self.certified_steps += 1
+        self.failures += [f"step {frame.step}, {failure}" for failure in verdict.failures]
+        self._lower("min_distance", verdict.closest)
+        self._lower("min_execution_slack", verdict.execution_slack)
+        self._tracking_error = max(self._tracking_error, verdict.tracking_error)
+        for agent, status in frame.statuses.items():
+            self._goals[agent] = at_rest(status.goal)
+            self.notes += [f"step {frame.step}, {status.sender}: {note}" for note in status.notes]
+            self._count(status)
+        del self.failures[MOST_EVENTS:], self.notes[MOST_EVENTS:]
 
-    def _execution(self, frame: Frame, after: Array) -> list[str]:
-        """The true tracking error ν against its bounds, and the execution margin test."""
-        formation, agents = self._formation, range(self._formation.size)
-        planned = np.array([frame.plans[agent].states[STATE_SIZE : 2 * STATE_SIZE] for agent in agents])
-        distance, angle = pose_errors(after, planned)
-        self._tracking_error = float(np.fmax.reduce(distance, initial=self._tracking_error))
-        within = (distance <= formation.tracking_bound + formation.tolerance) & (
-            angle <= formation.attitude_tracking_bound + formation.tolerance
-        )
-        failures = [
-            f"{formation.names[agent]}: ended the step {distance[agent]:.3g} m and {angle[agent]:.3g} rad "
-            "from its plan, beyond the tracking bound"
-            if np.isfinite(distance[agent])
-            else f"{formation.names[agent]}: where it ended the step is not known"
-            for agent in np.flatnonzero(~within)
-        ]
-        neighbours = [frame.statuses[agent].neighbours for agent in agents]
-        pairs = (
-            np.repeat(np.arange(formation.size), [len(n) for n in neighbours]),
-            np.concatenate(neighbours).astype(np.intp),
-        )
-        budgets = np.array([frame.budgets[agent].budget for agent in agents])
-        updates = np.array([frame.plans[agent].measured_update for agent in agents])
-        if len(pairs[0]) and has_margin(formation):
-            slack = execution_slack(formation, pairs, budgets, updates, (distance, angle)).min(axis=0)
-            self._lower("min_execution_slack", float(slack.min()))
-            if slack.min() < 0:
-                first, second = (formation.names[side[np.argmin(slack)]] for side in pairs)
-                failures.append(f"{first}: execution error exceeds its margin to {second} by {-slack.min():.3g}")
-        return failures
+    def _count(self, status: Status) -> None:
+        self._budget += status.budget
+        self._cost += status.cost
+        self._delta_v += math.hypot(*status.command[:3].tolist()) * self._sample_time
+        self._lower("min_shift_reserve", status.shift_reserve)
+        self._times[round(_BINS_PER_E * math.log(max(status.step_time, 1e-9)))] += 1
+        self._slowest = max(self._slowest, status.step_time)
+        for name in ("fallback", "missed_packets", "refused_packets", "missed_deadline"):
+            self._totals[name] += getattr(status, name)
 
     def _lower(self, name: str, value: float) -> None:
         if value < self._least[name]:
@@ -134,23 +100,23 @@ class Tally:
 
     def summary(self, finished: bool) -> dict[str, Any]:
         """The contents of summary.json. An unfinished run is never certified, however its steps went."""
-        formation, reports = self._formation, self._times.total() or math.nan
+        reports = self._times.total() or math.nan
         distance, angle = pose_errors(self._last.states, self._goals) if self._last else (np.full(1, np.nan),) * 2
         figures = {
             "format": FORMAT,
             "finished": finished,
             "steps": self.steps,
-            "certified": finished and self.certified_steps == self.steps > 0,
+            "certified": is_certified(finished=finished, steps=self.steps, certified_steps=self.certified_steps),
             "certified_steps": self.certified_steps,
             "arrived": self.arrived_at is not None,
-            "arrival_time": None if self.arrived_at is None else self.arrived_at * formation.sample_time,
-            "mean_budget": self._budget / reports if has_margin(formation) else None,
+            "arrival_time": None if self.arrived_at is None else self.arrived_at * self._sample_time,
+            "mean_budget": None if self._terms.budgets.objection else self._budget / reports,
             "mean_cost": self._cost / (self.steps or math.nan),
             "final_position_error": float(distance.mean()),
             "final_attitude_error": float(angle.mean()),
             **self._least,
             "max_tracking_error": self._tracking_error,
-            "mean_delta_v": self._delta_v / formation.size,
+            "mean_delta_v": self._delta_v / self._size,
             "fallbacks": self._totals["fallback"],
             "missed_packets": self._totals["missed_packets"],
             "refused_packets": self._totals["refused_packets"],

@@ -5,15 +5,17 @@ from collections.abc import Collection
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.packets import SYNC
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.model.edges import PairConstraint
-from budget_dmpc_ros.scenario.defaults import given
-from budget_dmpc_ros.scenario.formation import SYNC, Formation, state_of
+from budget_dmpc_ros.model.edges.custom import PairConstraint
+from budget_dmpc_ros.scenario.derived import given, state_of
+from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.keys import Key, shown, suggestion
 from budget_dmpc_ros.scenario.plugins import instantiate, verify_lipschitz
 from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.scenario.terminals import mode_of
 
 RESERVED_NAMES = (SYNC, "plant", "recorder", "visualiser", "markers", "all", "finish", "arm", "hold", "disarm")
 BUDGET_RULES = ("regrowing", "adaptive", "windowed", "fixed", "trajectory_only")
@@ -94,10 +96,7 @@ def _check_controller(scenario: Scenario) -> None:
     if given(budget.initial) > given(budget.maximum):
         message = f"must be at most maximum, {budget.maximum:g}, not {budget.initial:g}"
         raise ScenarioError(message, ("controller", "budget", "initial"))
-    if controller.terminal == "goal" and scenario.goal_changes:
-        raise ScenarioError("goals can change only under controller.terminal: rest", ("goal_changes",))
-    if controller.terminal == "goal" and scenario.vehicle.planar:
-        raise ScenarioError("must be rest for a planar vehicle; goal needs all six axes", ("controller", "terminal"))
+    mode_of(scenario).refuse(scenario)
     if (turn := scenario.world.mean_motion * controller.sample_time) > MAX_ORBIT_PER_SAMPLE:
         raise ScenarioError(
             f"the orbit turns {turn:.3g} rad in one sample, and the limit is {MAX_ORBIT_PER_SAMPLE:g}; shorten "
@@ -137,11 +136,11 @@ def _check_edges(formation: Formation) -> None:
     coupling = formation.scenario.coupling
     for number, custom in enumerate(coupling.custom):
         for place, (first, second) in enumerate(custom.pairs):
-            if formation.index[second] not in formation.neighbours[formation.index[first]]:
+            if formation.index[second] not in formation.terms.coupling.neighbours[formation.index[first]]:
                 message = f"{first} and {second} exchange no plans; add the pair to coupling.graph"
                 raise ScenarioError(message, ("coupling", "custom", number, "pairs", place))
-    largest = float(formation.lipschitz.max())
-    least = (1 + largest) * formation.tolerance
+    largest = float(formation.terms.coupling.lipschitz.max())
+    least = float(formation.terms.coupling.reserve_tolerance.max())
     if not given(coupling.offset) > least:
         raise ScenarioError(
             f"must be above (1 + L) × controller.tolerance = {least:.4g}, where L = {largest:.4g} is the largest "
@@ -159,16 +158,17 @@ def _check_poses(formation: Formation, which: str, states: Array) -> None:
     height = float((formation.goals if formation.external else formation.starts)[0, POSITION][2])
     for index, (name, state) in enumerate(zip(formation.names, states, strict=True)):
         key = ("agents", index, which)
-        if formation.planar:
+        if formation.vehicles[index].planar:
             _check_flat(name, state, height, key)
-        if objection := formation.pose_objection(index, state, held=which == "goal" or formation.rests):
+        limits = formation.terms.limits[index]
+        if objection := limits.objection(state, held=which == "goal" or formation.mode.holds_starts):
             raise refusal(f"{name}'s {which} cannot be used: {objection}", (*key, "position"))
-        rate, limit = float(norm(state[RATE])), formation.workspace.max_rate
+        rate, limit = float(norm(state[RATE])), limits.max_rate
         if rate > limit:
             message = f"{name} starts at {rate:.4g} rad/s, above vehicle.max_angular_rate, {limit:.4g}"
             raise refusal(message, (*key, "angular_velocity"))
     for index in reversed(range(formation.size)):  # of two that clash, the later is usually the newer
-        if objection := formation.pair_objection(index, states):
+        if objection := formation.terms.coupling.objection(index, states):
             message = f"at their {which}s, {objection}; change one of them, or the limit under coupling"
             raise refusal(message, ("agents", index, which))
 

@@ -3,8 +3,9 @@
 import random
 from collections.abc import Sequence
 
-from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.schema import Crash, Partition
+from budget_dmpc_ros.scenario.timetable import Timetable
 
 _AT_ONCE = (0.0,)
 
@@ -12,9 +13,9 @@ _AT_ONCE = (0.0,)
 class Link:
     """The fate of packets on their way to `node`, an agent's name or `sync`."""
 
-    def __init__(self, formation: Formation, node: str) -> None:
-        self._formation, self._node, self._faults = formation, node, formation.scenario.faults
-        self._random = random.Random(f"{formation.scenario.seed} {node}")
+    def __init__(self, node: str, faults: schema.Faults, timetable: Timetable, seed: int) -> None:
+        self._node, self._faults, self._step_at = node, faults, timetable.step_at
+        self._random = random.Random(f"{seed} {node}")
         self._noisy = bool(self._faults.packet_loss or self._faults.delay or self._faults.duplication)
         self._crashes = [crash for crash in self._faults.crashes if crash.node == node]
 
@@ -28,14 +29,15 @@ class Link:
         for partition in faults.partitions:
             if (sender in partition.nodes) != (self._node in partition.nodes) and self._covers(partition, step):
                 return ()
-        if not self._noisy or step < self._formation.step_at(faults.after):
+        if not self._noisy or step < self._step_at(faults.after):
             return _AT_ONCE
         if draw() < faults.packet_loss:
             return ()
-        return [faults.delay * draw() for _ in range(1 + (draw() < faults.duplication))]
+        copies = 2 if draw() < faults.duplication else 1
+        return [faults.delay * draw() for _ in range(copies)]
 
     def _covers(self, outage: Crash | Partition, step: int) -> bool:
-        first = self._formation.step_at(outage.time)
+        first = self._step_at(outage.time)
         return first <= step and (
-            outage.duration is None or step < max(self._formation.step_at(outage.time + outage.duration), first + 1)
+            outage.duration is None or step < max(self._step_at(outage.time + outage.duration), first + 1)
         )

@@ -7,25 +7,30 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import Arrival, Packet, Release
+from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.planning.start import first_plans
+from budget_dmpc_ros.pilot.assembly import make_pilot
+from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.barrier import Barrier
-from budget_dmpc_ros.record.frame import Frame
-from budget_dmpc_ros.scenario.formation import SYNC, Formation
+from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.faults import Link
-from budget_dmpc_ros.simulation.plant import make_plant
+from budget_dmpc_ros.simulation.plants.factory import make_plant
+from budget_dmpc_ros.solver.start import first_plans
 
 RUN_ID = 0  # a simulation has no other run to be confused with, and its record is then repeatable
 
 
 class Fleet:
-    """`agents[i]` and `barrier` are None while they are down. `links` has the sync node's last."""
+    """`pilots[i]` and `barrier` are None while they are down. `links` has the sync node's last.
+
+    `link(node)` makes the network that a node sees, in place of the scenario's.
+    """
 
     def __init__(
-        self, formation: Formation, plans: Sequence[Plan] | None = None, link: Callable[[Formation, str], Link] = Link
+        self, formation: Formation, plans: Sequence[Plan] | None = None, link: Callable[[str], Link] | None = None
     ) -> None:
         if formation.external:
             raise ScenarioError(
@@ -34,14 +39,23 @@ class Fleet:
             )
         self.formation = formation
         plans = plans or first_plans(formation)
-        self.agents: list[Agent | None] = [Agent(formation, index, RUN_ID, plans) for index in range(formation.size)]
+        self.pilots: list[Pilot | None] = [make_pilot(formation, n, RUN_ID, plans) for n in range(formation.size)]
         self.barrier: Barrier | None = None
         self.plant = make_plant(formation)
-        self.links = [link(formation, name) for name in (*formation.names, SYNC)]
+        self.links = [(link or self._scripted_link)(name) for name in (*formation.names, SYNC)]
         self._in_flight: list[tuple[float, int, int, Packet]] = []
         self._order = itertools.count()
         self._listeners: list[list[int]] = []
         self._woken: set[int] = set()
+
+    @property
+    def agents(self) -> list[Agent | None]:
+        """The pilots' agents."""
+        return [pilot.agent if pilot else None for pilot in self.pilots]
+
+    def _scripted_link(self, node: str) -> Link:
+        scenario = self.formation.scenario
+        return Link(node, scenario.faults, self.formation.timetable, scenario.seed)
 
     def closing_frame(self) -> Frame:
         """The states that the last sample led to."""
@@ -52,27 +66,28 @@ class Fleet:
         formation, frame = self.formation, self.closing_frame()
         step, measured = frame.step, self.plant.measurements()
         now, wrenches = step * formation.sample_time, np.full((formation.size, 6), np.nan)
-        self.barrier = (
-            None if self.links[-1].is_down(step) else self.barrier or Barrier(formation, RUN_ID, formation.sample_time)
-        )
-        active, opening = {}, []
-        for index, agent in enumerate(self.agents):
+        if self.links[-1].is_down(step):
+            self.barrier = None
+        elif self.barrier is None:
+            self.barrier = Barrier(formation.screen(RUN_ID), formation.sample_time)
+        flying, opening = {}, []
+        for index, pilot in enumerate(self.pilots):
             if self.links[index].is_down(step):
-                self.agents[index] = None
-            elif agent is None:
-                self.agents[index] = agent = Agent(formation, index, RUN_ID)
-                wrenches[index] = agent.rejoin(step, measured[index])
+                self.pilots[index] = None
+            elif pilot is None:
+                self.pilots[index] = pilot = make_pilot(formation, index, RUN_ID)
+                wrenches[index] = pilot.rejoin(step, measured[index])
             else:
-                active[index] = agent
-                opening += agent.begin(step, now, formation.sample_time)
+                flying[index] = pilot
+                opening += pilot.agent.begin(step, now, formation.sample_time)
         self._listeners = [[] for _ in formation.names]
-        for index, agent in active.items():
-            for sender in agent.listening().tolist():
+        for index, pilot in flying.items():
+            for sender in pilot.agent.listening():
                 self._listeners[sender].append(index)
         self._send(opening, now, frame)
-        self._negotiate(active, now, frame)
-        for index, agent in active.items():
-            wrenches[index], frame.statuses[index] = agent.execute(measured[index])
+        self._negotiate({index: pilot.agent for index, pilot in flying.items()}, now, frame)
+        for index, pilot in flying.items():
+            wrenches[index], frame.statuses[index] = pilot.execute(measured[index])
         self.plant.advance(wrenches)
         return frame
 
@@ -118,6 +133,6 @@ class Fleet:
         if receiver == self.formation.size:
             if self.barrier:
                 self.barrier.receive(packet, now)
-        elif agent := self.agents[receiver]:
-            agent.receive(packet)
+        elif pilot := self.pilots[receiver]:
+            pilot.agent.receive(packet)
             self._woken.add(receiver)

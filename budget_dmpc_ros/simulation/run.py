@@ -6,8 +6,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.record.folder import RunWriter
-from budget_dmpc_ros.record.frame import Frame
 from budget_dmpc_ros.record.tally import Tally
 from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
 
@@ -17,8 +17,9 @@ Watcher = Callable[[Frame, Tally], bool | None]
 
 def fly(fleet: Fleet, folder: Path | None = None, watcher: Watcher | None = None) -> dict[str, Any]:
     """Fly `fleet` to the end and return the summary. A `folder` from `create_folder` gets the record."""
-    writer = RunWriter(folder, fleet.formation, RUN_ID) if folder else None
-    tally = writer.tally if writer else Tally(fleet.formation)
+    formation = fleet.formation
+    writer = RunWriter(folder, formation, RUN_ID) if folder else None
+    tally = writer.tally if writer else Tally(formation.terms, formation.goals, formation.timetable)
     record, finished = writer.add if writer else tally.add, False
     try:
         with threadpool_limits(1):  # the matrices are small, and threads only slow them down

@@ -5,7 +5,11 @@ from numpy.testing import assert_allclose
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, at_rest, coupling_distance, displace
 from budget_dmpc_ros.geometry.vectors import unit
-from budget_dmpc_ros.model.edges import CustomEdge, PairConstraint, Pattern, Range, RelativeAttitude, Separation
+from budget_dmpc_ros.model.edges.custom import CustomEdge, PairConstraint
+from budget_dmpc_ros.model.edges.range import Range
+from budget_dmpc_ros.model.edges.relative_attitude import RelativeAttitude
+from budget_dmpc_ros.model.edges.separation import Separation
+from budget_dmpc_ros.model.pattern import Pattern
 
 ORIGIN = at_rest(np.array([0.0, 0, 0, 0, 0, 0, 1]))
 REFERENCES = unit(np.random.default_rng(9).standard_normal((2, 4)))

@@ -6,7 +6,7 @@ import threading
 import time
 
 from budget_dmpc_ros.cli.main import main
-from budget_dmpc_ros.planning.solvers import GaussNewton
+from budget_dmpc_ros.solver.solvers import GaussNewton
 
 solve, flag = GaussNewton.__call__, sys.argv[1]
 

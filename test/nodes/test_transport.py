@@ -11,7 +11,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from budget_dmpc_ros import load_scenario, msg
 from budget_dmpc_ros.certificate.packets import Arrival, Order, Release, Shift, Truth
-from budget_dmpc_ros.record import codec
+from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
@@ -42,7 +42,7 @@ def test_rclpy_and_the_codec_read_each_others_bytes():
 @pytest.mark.parametrize("certified", [True, False])
 def test_a_step_that_a_stop_cut_short_is_dropped_only_if_nobody_failed_it(certified):
     fleet = Fleet(formation := Formation(load_scenario("gather3")))
-    frame, assembler = fleet.sample(), Assembler(formation, RUN_ID)
+    frame, assembler = fleet.sample(), Assembler(formation.screen(RUN_ID), formation.vehicles, external=False)
     assembler.add(Truth(RUN_ID, formation.digest, "plant", 0, frame.states.ravel()), 0.0)
     assembler.add(dataclasses.replace(frame.statuses[0], certified=certified), 0.0)
     assert assembler.take(0.0) is None
@@ -52,7 +52,7 @@ def test_a_step_that_a_stop_cut_short_is_dropped_only_if_nobody_failed_it(certif
 @pytest.mark.parametrize("first", [0, 1], ids=["late", "lost"])
 def test_a_frame_waits_for_a_topic_until_that_topic_has_passed_it(first):
     fleet = Fleet(formation := Formation(load_scenario("gather3")))
-    assembler, shifts = Assembler(formation, RUN_ID), []
+    assembler, shifts = Assembler(formation.screen(RUN_ID), formation.vehicles, external=False), []
     for frame in (fleet.sample() for _ in range(12)):
         for packet in (Truth(RUN_ID, formation.digest, "plant", frame.step, frame.states.ravel()), *frame.packets()):
             if isinstance(packet, Shift) and packet.sender == formation.names[0]:

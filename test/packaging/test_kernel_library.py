@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import budget_dmpc_ros
-from budget_dmpc_ros.planning.kernel import LIBRARY, library
+from budget_dmpc_ros.solver.kernel import LIBRARY, library
 
 
 @pytest.mark.parametrize("site", ["lib/python3.12/site-packages", "local/lib/python3.10/dist-packages"])

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, flight, formation_of, scenario
 
+from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import Arrival, Budget, PostSolve, Release, Shift, rows
-from budget_dmpc_ros.planning.start import first_plans
-from budget_dmpc_ros.protocol.agent import Agent
-from budget_dmpc_ros.protocol.proximity import MEMORY
+from budget_dmpc_ros.pilot.assembly import make_pilot
+from budget_dmpc_ros.solver.start import first_plans
 
 CLOSE = scenario([[-0.45, 0, 0], [0.45, 0, 0]], [[0.45, 0, 0], [-0.45, 0, 0]], steps=8)
 
@@ -63,7 +63,9 @@ def test_a_neighbour_that_breaks_its_word_is_named(source, kind, change, failure
 
 def test_a_budget_above_the_cap_voids_the_fallback():
     _, statuses = heard(
-        CLOSE, at_step_3(Budget, lambda _: {"budget": formation_of(CLOSE).max_budget}), "coupling.min_distance=0.7"
+        CLOSE,
+        at_step_3(Budget, lambda _: {"budget": formation_of(CLOSE).terms.budgets.maximum}),
+        "coupling.min_distance=0.7",
     )
     assert "cannot certify its fallback" in statuses[3].failures[0]
 
@@ -107,32 +109,33 @@ def test_a_silent_agent_is_not_taken_for_a_distant_one(graph):
     assert held == [step > 3 + MEMORY for step in range(20)]
 
 
-def lone_agent():
+def lone_pilot():
     formation = formation_of(scenario([[0, 0, 0]], [[1, 0, 0]]))
-    agent = Agent(formation, 0, 0, first_plans(formation))
-    agent.begin(0, now=0.0, window=1.0)
-    return agent, [
+    pilot = make_pilot(formation, 0, 0, first_plans(formation))
+    pilot.agent.begin(0, now=0.0, window=1.0)
+    return pilot, [
         Release(0, formation.digest, "sync", 0, n, *(np.empty(0, kind) for kind in ("u1", "f4", "i1", "f8")))
         for n in range(3)
     ]
 
 
 def test_barriers_hold_until_released_or_overdue_and_a_late_solve_is_skipped():
-    agent, releases = lone_agent()
+    pilot, releases = lone_pilot()
+    agent = pilot.agent
     assert agent.advance(0.1) == []
     agent.receive(releases[0])
     budget, arrival = agent.advance(0.1)
     assert isinstance(arrival, Arrival) and budget.budget > 0 and agent.advance(0.5) == []
     assert agent.advance(0.9)[0].measured_update == 0
     assert agent.deadline() < 1.0 and agent.advance(1.0) == [] and agent.deadline() == math.inf
-    status = agent.execute(agent.formation.starts[0])[1]
+    status = pilot.execute(agent.plan.states[0])[1]
     assert status.certified and status.fallback and status.missed_deadline and "no time" in status.notes[0]
 
 
 def test_without_a_measurement_it_flies_its_plan_open_loop_to_rest_uncertified():
     def blind(fleet):
-        execute = fleet.agents[0].execute
-        fleet.agents[0].execute = lambda state: execute(None if 10 <= fleet.plant.step < 40 else state)
+        execute = fleet.pilots[0].execute
+        fleet.pilots[0].execute = lambda state: execute(None if 10 <= fleet.plant.step < 40 else state)
 
     run = flight(HEAD_ON, prepare=blind)
     assert [frame.statuses[0].certified for frame in run.frames[9:41]] == [True, *[False] * 30, True]

@@ -4,9 +4,7 @@ import numpy as np
 from flights import HEAD_ON, formation_of
 
 from budget_dmpc_ros.certificate.packets import NO_OUTLINE, Arrival, Budget
-from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.protocol.barrier import Barrier
-from budget_dmpc_ros.protocol.proximity import compress, expand, outline
 
 FORMATION = formation_of(HEAD_ON)
 
@@ -21,7 +19,7 @@ def released(barrier, now, *packets):
 
 
 def test_each_barrier_opens_once_when_all_have_reached_it():
-    barrier = Barrier(FORMATION, 0, 1.0)
+    barrier = Barrier(FORMATION.screen(0), 1.0)
     for number in range(3):
         assert released(barrier, 0.0, arrival("sc1", 0, number), arrival("sc1", 0, number)) == []
         assert released(barrier, 0.0, arrival("sc2", 0, number)) == [(0, number)]
@@ -29,7 +27,7 @@ def test_each_barrier_opens_once_when_all_have_reached_it():
 
 
 def test_an_absent_agent_is_waited_for_once_and_its_outline_ages():
-    barrier = Barrier(FORMATION, 0, 1.0)
+    barrier = Barrier(FORMATION.screen(0), 1.0)
     released(barrier, 0.0, arrival("sc1", 0), arrival("sc2", 0))
     assert released(barrier, 1.0, arrival("sc1", 1)) == []
     assert 1.0 < barrier.deadline() < 1.5 and released(barrier, barrier.deadline()) == [(1, 0)]
@@ -41,11 +39,11 @@ def test_an_absent_agent_is_waited_for_once_and_its_outline_ages():
 
 
 def test_a_restarted_barrier_picks_up_where_the_agents_are():
-    assert released(Barrier(FORMATION, 0, 1.0), 9.0, arrival("sc1", 500), arrival("sc2", 500)) == [(500, 0)]
+    assert released(Barrier(FORMATION.screen(0), 1.0), 9.0, arrival("sc1", 500), arrival("sc2", 500)) == [(500, 0)]
 
 
 def test_strangers_and_impossible_steps_are_refused_and_never_wedge_it():
-    barrier = Barrier(FORMATION, 0, 1.0)
+    barrier = Barrier(FORMATION.screen(0), 1.0)
     released(barrier, 0.0, arrival("sc1", 0), arrival("sc2", 0))
     assert "another run" in barrier.receive(arrival("sc1", 1, run_id=3), 0.1)
     assert "impossible" in barrier.receive(arrival("sc1", 10**9), 0.1)
@@ -53,12 +51,3 @@ def test_strangers_and_impossible_steps_are_refused_and_never_wedge_it():
     assert barrier.refused == 3
     barrier.receive(arrival("sc1", 10**9), 10.0)  # believed, since all is quiet
     assert (40, 0) in released(barrier, 13.0, arrival("sc1", 40), arrival("sc2", 40))
-
-
-def test_a_relayed_outline_holds_the_shift_and_places_its_end_within_a_hundredth_of_its_radius():
-    random = np.random.default_rng(0)
-    shifts = random.normal(size=(60, 9, 13)) * np.logspace(-3, 2, 60)[:, None, None] + random.normal(size=(60, 1, 13))
-    shifts[0] = shifts[0, 0]  # parked
-    relayed = expand(*compress(outline(shifts)))
-    assert (norm(shifts[..., :3] - relayed[:, None, :3]) <= relayed[:, 3:4]).all()
-    assert (norm(shifts[:, -1, :3] - relayed[:, 4:]) <= 0.01 * relayed[:, 3] + 1e-6).all()

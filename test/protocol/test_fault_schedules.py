@@ -4,7 +4,6 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from benchmarks.adversary import FATES, Trial, Weather
-from budget_dmpc_ros.protocol.negotiation import Negotiator
 
 NODES = st.sampled_from(["sc0", "sc1", "sc2", "sc3", "sync"])
 SEEDS = st.integers(0, 2**16)
@@ -72,7 +71,7 @@ def test_no_step_is_certified_wrongly_when_agents_crash():
 
 
 def test_the_property_fails_without_the_hold_rule(monkeypatch):
-    monkeypatch.setattr(Negotiator, "unaccounted", lambda *_: [])
+    monkeypatch.setattr("budget_dmpc_ros.certificate.rounds.unaccounted", lambda *_, **__: [])
     with pytest.raises(AssertionError, match=r"cannot certify|break|come to"):
         run_state_machine_as_test(Network, settings=settings(SETTINGS, report_multiple_bugs=False))
     trial = Trial(3, 2, "complete", ram=True)

@@ -1,13 +1,12 @@
 import math
 
 import pytest
-from flights import HEAD_ON, formation_of
 
 from budget_dmpc_ros.protocol.readiness import Readiness
 
 
 def test_every_agent_must_have_spoken_lately():
-    readiness = Readiness(formation_of(HEAD_ON))
+    readiness = Readiness(["sc1", "sc2"], sample_time=0.14)
     assert "waiting for sc1, sc2:" in readiness.obstacle(0.0)
     readiness.note("sc1", 0.0, 0.0)
     readiness.note("sc2", -0.4, 0.5)
@@ -17,7 +16,7 @@ def test_every_agent_must_have_spoken_lately():
 
 @pytest.mark.parametrize(("skew", "words"), [(1000.0, "1e+03 s ahead of"), (-0.6, "0.6 s behind"), (math.nan, "nan s")])
 def test_a_clock_that_disagrees_prevents_arming_at_once_and_is_named_if_it_lasts(skew, words):
-    readiness = Readiness(formation_of(HEAD_ON))
+    readiness = Readiness(["sc1", "sc2"], sample_time=0.14)
     for now, named in ((0.0, False), (2.0, False), (4.0, True)):
         assert readiness.note("sc1", 0.0, now) == ""
         assert (words in readiness.note("sc2", skew, now)) == named

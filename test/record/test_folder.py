@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.analysis.audit import audit
+from budget_dmpc_ros.auditing import audit
 from budget_dmpc_ros.certificate.packets import Budget, Shift
 from budget_dmpc_ros.errors import RecordError
-from budget_dmpc_ros.record import codec
+from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.record.folder import BAG, COLUMNS, SCENARIO, STATES, SUMMARY, RunFolder, RunWriter, create_folder
 from budget_dmpc_ros.record.spool import Spool
 from budget_dmpc_ros.record.tally import Tally
@@ -222,7 +222,7 @@ def disown(frames):
     ],
 )
 def test_each_check_of_the_tally_fires(run, change, failure):
-    frames, tally = list(run.frames()), Tally(run.formation)
+    frames, tally = list(run.frames()), Tally(run.formation.terms, run.formation.goals, run.formation.timetable)
     change(frames)
     for frame in frames:
         tally.add(frame)

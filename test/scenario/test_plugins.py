@@ -5,7 +5,7 @@ from budget_dmpc_ros.scenario.formation import Formation
 SOURCE = """
 import numpy as np
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.model.edges import PairConstraint
+from budget_dmpc_ros import PairConstraint
 
 class Level(PairConstraint):
     def __init__(self, per_metre=2.0, per_radian=0.5, slack=3.0):
@@ -52,8 +52,8 @@ def custom(name="own_constraints:Level", parameters="{}"):
 
 def test_true_constants_are_accepted_and_enter_the_formation(load):
     formation = Formation(load(custom(), "coupling.attitude_length=2"))
-    assert formation.lipschitz.tolist() == [1, 2.25]
-    assert formation.edges[1].pairs == {(0, 1)}
+    assert formation.terms.coupling.lipschitz.tolist() == [1, 2.25]
+    assert formation.terms.coupling.edges[1].pairs == {(0, 1)}
 
 
 @pytest.mark.parametrize(

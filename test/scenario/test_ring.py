@@ -6,7 +6,7 @@ from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import unit
-from budget_dmpc_ros.scenario.formation import state_of
+from budget_dmpc_ros.scenario.derived import state_of
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.scenario.ring import ring_agents
 from budget_dmpc_ros.scenario.schema import Ring

@@ -14,12 +14,16 @@ def verdicts(run):
 def test_a_link_loses_delays_and_repeats_as_told_and_is_seeded():
     formation = formation_of(HEAD_ON, "faults={packet_loss: 0.2, delay: 0.3, duplication: 0.1, after: 1.4}")
     first, second = (
-        [link.delays("sc2", 10) for _ in range(4000)] for link in (Link(formation, "sc1"), Link(formation, "sc1"))
+        [link.delays("sc2", 10) for _ in range(4000)]
+        for link in (
+            Link("sc1", formation.scenario.faults, formation.timetable, seed=0),
+            Link("sc1", formation.scenario.faults, formation.timetable, seed=0),
+        )
     )
     assert first == second
     assert np.bincount(list(map(len, first))) / 4000 == pytest.approx([0.2, 0.72, 0.08], abs=0.02)
     assert 0.29 < max(max(delays, default=0) for delays in first) <= 0.3
-    assert Link(formation, "sc1").delays("sc2", 9) == (0.0,)
+    assert Link("sc1", formation.scenario.faults, formation.timetable, seed=0).delays("sc2", 9) == (0.0,)
 
 
 def test_swap6_arrives_at_20_percent_loss():
@@ -65,7 +69,7 @@ def test_a_run_ends_when_an_agent_never_comes_back():
 def test_swap6_on_a_noisy_plant_with_mass_error(seed):
     summary = flight("swap6", "steps=null", NOISY, f"seed={seed}").check_arrived().summary
     assert summary["min_distance"] >= 0.7 and summary["min_execution_slack"] > 0
-    assert 1e-3 < summary["max_tracking_error"] <= formation_of("swap6", NOISY).tracking_bound
+    assert 1e-3 < summary["max_tracking_error"] <= formation_of("swap6", NOISY).terms.tracking.position
 
 
 def test_a_swap_across_100_m_on_basilisk():

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from budget_dmpc_ros.certificate.plan import fresh_plan
 from budget_dmpc_ros.cli.main import main
-from budget_dmpc_ros.planning.start import fresh_plan
 from budget_dmpc_ros.record.folder import RunFolder
 
 EXPECTED = json.loads((Path(__file__).parents[1] / "data" / "expected.json").read_bytes())
@@ -63,8 +63,10 @@ def test_three_agents_is_the_main_case(tmp_path):
 def test_a_start_is_searched_for_when_the_lqr_misses_the_ellipsoid(tmp_path):
     assert simulate(tmp_path, "three_agents", "seed=3") == 0
     formation = RunFolder(tmp_path).formation
-    ends = [fresh_plan(formation, agent, start).states[-1] for agent, start in enumerate(formation.starts)]
-    assert max(v.terminal.excess(end) for v, end in zip(formation.vehicles, ends, strict=True)) > formation.tolerance
+    ends = [fresh_plan(v.terminal, v.start, formation.terms.horizon).states[-1] for v in formation.vehicles]
+    assert (
+        max(v.terminal.excess(end) for v, end in zip(formation.vehicles, ends, strict=True)) > formation.terms.tolerance
+    )
 
 
 def test_an_offset_of_twenty_centimetres_is_refused_by_name(tmp_path, capsys):

@@ -8,11 +8,12 @@ from budget_dmpc_ros.errors import MissingDependencyError, ScenarioError
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY, error
 from budget_dmpc_ros.geometry.vectors import norm
-from budget_dmpc_ros.scenario.formation import Formation, state_of
+from budget_dmpc_ros.scenario.derived import state_of
+from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.scenario.schema import Start
-from budget_dmpc_ros.simulation.continuous import EARTH_MU
-from budget_dmpc_ros.simulation.plant import make_plant
+from budget_dmpc_ros.simulation.plants.factory import make_plant
+from budget_dmpc_ros.simulation.plants.physics import EARTH_MU
 
 MODELS = ["nominal", "continuous", "basilisk"]
 FREE_SPACE = "world.mean_motion=0.0"
@@ -76,7 +77,7 @@ def test_a_free_body_keeps_its_energies_and_its_angular_momenta_in_inertial_spac
 
     def invariants():
         state, inertia = flown.states[0], flown.inertias[0]
-        hill = so3.exp(spin * flown.step * flown.formation.sample_time)
+        hill = so3.exp(spin * flown.step * flown.sample_time)
         position = state[POSITION] + [radius, 0, 0]
         velocity = state[VELOCITY] + np.cross(spin, position)
         rate = state[RATE] + so3.rotate(so3.inverse(state[ATTITUDE]), spin)
@@ -105,7 +106,7 @@ def test_the_nominal_plant_agrees_where_its_assumptions_hold(world, start, axes,
     for wrenches in np.random.default_rng(0).uniform(-0.3, 0.3, (20, 2, 6)) * axes:
         gap = error(fly(nominal, wrenches), fly(continuous, wrenches))
     assert np.abs(gap[:, :compared]).max() < 2e-4
-    assert norm(continuous.states[1] - continuous.formation.starts[1]) > 0.01
+    assert norm(continuous.states[1] - continuous.vehicles[1].start) > 0.01
 
 
 @pytest.mark.parametrize(
@@ -183,10 +184,10 @@ def test_noise_follows_the_seed_and_has_the_stated_size():
 def test_a_push_comes_once_and_lasts(model):
     push = "faults.pushes=[{time: 0.28, agent: a, velocity: [0.5, 0, 0], displacement: [0, 2, 0]}]"
     flown = plant(model, FREE_SPACE, push)
-    np.testing.assert_allclose(fly(flown, IDLE), flown.formation.starts, atol=1e-12)
+    np.testing.assert_allclose(fly(flown, IDLE), [vehicle.start for vehicle in flown.vehicles], atol=1e-12)
     assert fly(flown, IDLE)[0, :6] == pytest.approx([0, 2, 0, 0.5, 0, 0])
     assert fly(flown, IDLE, 2)[0, :6] == pytest.approx([0.14, 2, 0, 0.5, 0, 0])
-    np.testing.assert_allclose(flown.states[1], flown.formation.starts[1], atol=1e-12)
+    np.testing.assert_allclose(flown.states[1], flown.vehicles[1].start, atol=1e-12)
 
 
 @pytest.mark.parametrize("model", MODELS[:2])

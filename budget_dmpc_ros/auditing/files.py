@@ -1,0 +1,126 @@
+"""states.csv and summary.json against the packets."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from budget_dmpc_ros.auditing.findings import Ledger
+from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.geometry.state import INPUT_SIZE
+from budget_dmpc_ros.record.folder import COLUMNS, STATES, SUMMARY, RunFolder
+from budget_dmpc_ros.record.tally import Tally
+
+_NAMES = COLUMNS.split(",")
+_LONGEST_ROW = 1 << 14
+
+
+class StatesCheck:
+    """Reads states.csv in step with the frames. Its numbers are written in full, so they must be equal."""
+
+    def __init__(self, folder: RunFolder, ledger: Ledger) -> None:
+        self._names, self._sample_time = folder.formation.names, folder.formation.sample_time
+        self._ledger, self._ended = ledger, False
+        self._rows = self._read(folder.path / STATES)
+        if next(self._rows, None) != _NAMES and not self._ended:
+            ledger.add(None, None, STATES, "its header is not " + COLUMNS)
+
+    def _read(self, path: Path) -> Iterator[list[str]]:
+        try:
+            with path.open(encoding="utf-8", errors="replace") as file:
+                while line := file.readline(_LONGEST_ROW):
+                    yield line.rstrip("\n").split(",")
+        except OSError as error:
+            self._ended = True
+            self._ledger.add(None, None, STATES, f"it cannot be read: {error.strerror}")
+
+    def compare(self, frame: Frame, with_commands: bool) -> None:
+        """Check the rows of the next frame."""
+        ledger, seconds = self._ledger, round(frame.step * self._sample_time, 9)
+        for agent, (name, state) in enumerate(zip(self._names, frame.states.tolist(), strict=True)):
+            row = next(self._rows, None)
+            if row is None:
+                if not self._ended:
+                    ledger.add(frame.step, name, STATES, "the file ends before this row")
+                self._ended = True
+                return
+            if len(row) != len(_NAMES) or row[0] != str(frame.step) or row[2] != name:
+                ledger.add(frame.step, name, STATES, "the line in its place is not its row")
+                continue
+            command = frame.statuses[agent].command.tolist() if agent in frame.statuses else [math.nan] * INPUT_SIZE
+            expected = [seconds, *state, *(command if with_commands else ())]
+            for column, text, value in zip(("time", *_NAMES[3:]), (row[1], *row[3:]), expected, strict=False):
+                stored = _number(text)
+                if stored != value and (text or not math.isnan(value)):
+                    gap = abs(stored - value)
+                    wording = f"{column} is {text[:40] or 'empty'}, and the packets give {value!r}"
+                    ledger.add(frame.step, name, STATES, wording, gap if math.isfinite(gap) else None)
+                    break
+
+    def finish(self, cut_off: bool) -> None:
+        """Check that no rows are left, unless their packets may have been lost."""
+        if any(row != [""] for row in self._rows) and not cut_off:
+            self._ledger.add(None, None, STATES, "it has rows after the last step of the packets")
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+class SummaryCheck:
+    """Tallies the frames again. The statuses that the figures are made of are checked against the packets elsewhere.
+
+    A killed run's summary may be a second older than its packets, so it is compared at the step that it names.
+    """
+
+    def __init__(self, folder: RunFolder, ledger: Ledger) -> None:
+        self._ledger, self._stored = ledger, dict[str, Any]()
+        try:
+            self._stored = folder.summary()
+        except RecordError as error:
+            ledger.add(None, None, SUMMARY, str(error))
+        except RecursionError:
+            ledger.add(None, None, SUMMARY, "it is nested too deeply to be a summary")
+        self.tally = Tally(folder.formation.terms, folder.formation.goals, folder.formation.timetable)
+        self.finished = self._stored.get("finished") is True
+        self._over = folder.formation.external  # such a flight is over when its operator says so
+        self._then: dict[str, Any] | None = None
+
+    def add(self, frame: Frame) -> None:
+        """Take in the next frame."""
+        self._over = self._over or self.tally.over
+        self.tally.add(frame)
+        if not self.finished and 0 < self.tally.steps == self._stored.get("steps"):
+            self._then = self.tally.summary(False)
+
+    def finish(self, damaged: bool) -> None:
+        """Compare the figures, unless the packets that they rest on are `damaged`, and then judge the claims."""
+        ledger, stored = self._ledger, self._stored
+        if stored and not damaged and (self.finished or stored.get("steps") != 0):
+            for key, value in (self._then or self.tally.summary(self.finished)).items():
+                self._compare(key, stored.get(key, "missing"), value)
+            if self.finished and not self._over:
+                ledger.add(None, None, SUMMARY, "it says finished, but the packets end before the scenario does")
+        claimed = stored.get("certified_steps")
+        if stored.get("certified") and (ledger.counts.total() or damaged or not self.finished):
+            ledger.add(None, None, "claim", f"{SUMMARY} says certified, which the record does not bear out")
+        elif isinstance(claimed, int) and claimed > ledger.sound_steps and not damaged:
+            ledger.add(None, None, "claim", f"{SUMMARY} counts {claimed} certified steps, not {ledger.sound_steps}")
+
+    def _compare(self, key: str, stored: Any, value: Any) -> None:
+        if key == "step_ms" and isinstance(stored, dict):
+            for name, figure in value.items():
+                self._compare(f"{key}.{name}", stored.get(name, "missing"), figure)
+            return
+        gap = None
+        if type(value) in (int, float) and type(stored) in (int, float) and abs(stored) < 1e300:
+            gap = float(abs(stored - value))
+            if gap <= 1e-12 + 1e-9 * abs(value):
+                return
+        elif type(stored) is type(value) and stored == value:
+            return
+        self._ledger.add(None, None, SUMMARY, f"{key} is {stored!r:.120}, and the packets give {value!r:.120}", gap)

@@ -1,0 +1,107 @@
+"""Checks on what was flown: commands, the plant's answer, tracking errors, execution margins and the true states."""
+
+import numpy as np
+
+from budget_dmpc_ros.auditing.block import Block
+from budget_dmpc_ros.auditing.findings import Ledger
+from budget_dmpc_ros.certificate.plan import mismatch
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, INPUT_SIZE, POSITION, RATE, VELOCITY, pose_errors
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.simulation.plants.base import Bodies
+
+
+def check_flight(block: Block, ledger: Ledger, bodies: Bodies) -> None:
+    """Run them all."""
+    terms, commands = block.terms, block.field("statuses", "command", np.zeros(INPUT_SIZE))
+    _commands(block, commands, bodies)
+    _plant(block, commands, bodies)
+    _measurements(block)
+    if block.steps[0] == 0 and bodies.settings.model != "external":
+        first, starts = np.arange(len(block.steps))[:, None] == 0, np.array([v.start for v in bodies.vehicles])
+        gap = np.broadcast_to(mismatch(block.states[0, :, None], starts[:, None]), block.shape)
+        block.require("plant", gap, block.agreement, "it does not start where the scenario says", first, knowable=False)
+        _tracking(block, pose_errors(block.states, block.plans[:, :, 0]), first, "began")
+    errors = pose_errors(block.outcomes, block.plans[:, :, 1])
+    _tracking(block, errors, block.followed[:, None], "ended")
+    if not terms.budgets.objection:
+        _margins(block, errors)
+    for row in np.flatnonzero(block.followed).tolist():
+        paths = terms.reality.paths(block.states[row], block.outcomes[row])
+        for agent, what, amount in terms.reality.violations(paths, block.outcomes[row]):
+            ledger.add(block.steps[row], block.names[agent], "true_state", f"it broke {what}", float(amount))
+
+
+def _commands(block: Block, commands: Array, bodies: Bodies) -> None:
+    """Limits along body axes hold at the attitude that the agent aimed for: on a real plant, that of mid-sample."""
+    delivered, first = commands.copy(), bodies.vehicles[0]
+    if first.body_axes:
+        believed = np.where(np.isnan(block.measured), block.plans[:, :, 0], block.measured)
+        lead = 0.0 if bodies.settings.model == "nominal" else 0.5 * first.dynamics.sample_time
+        attitude = so3.multiply(believed[..., ATTITUDE], so3.exp(lead * believed[..., RATE]))
+        delivered[..., ACCELERATION] = so3.rotate(so3.inverse(attitude), commands[..., ACCELERATION])
+    excess = (np.abs(delivered) - np.array([vehicle.max_input for vehicle in bodies.vehicles])).max(axis=-1)
+    block.require("command", excess, block.terms.tolerance, "its command is beyond the vehicle's limits")
+
+
+def _plant(block: Block, commands: Array, bodies: Bodies) -> None:
+    """A nominal plant without noise is the model itself, but for the errors and pushes that the scenario declares."""
+    plant = bodies.settings
+    if plant.model != "nominal" or any(value for _, value in plant.noise):
+        return
+    delivered = commands / np.repeat([1 + plant.mass_error, 1 + plant.inertia_error], 3)
+    expected = np.empty(block.states.shape)
+    for agent, vehicle in enumerate(bodies.vehicles):
+        expected[:, agent] = vehicle.dynamics.step(block.states[:, agent], delivered[:, agent])
+    for shove in bodies.shoves:
+        if shove.step - 1 in block.steps:
+            pushed = expected[block.steps.index(shove.step - 1), shove.agent]
+            pushed[POSITION] += shove.displacement
+            pushed[VELOCITY] += shove.velocity
+    gap = mismatch(np.nan_to_num(block.outcomes)[:, :, None], np.nan_to_num(expected)[:, :, None])
+    text = "its command does not lead to its next state"
+    block.require("plant", gap, block.agreement, text, block.followed[:, None], knowable=False)
+
+
+def _measurements(block: Block) -> None:
+    """What the agent saw must vouch for the tracking bound, with room for the noise of the measurement."""
+    tracking, seen = block.terms.tracking, ~np.isnan(block.measured).any(axis=-1)
+    block.flag("measurement", block.whole & ~seen, "it had no measurement")
+    errors = pose_errors(block.measured, block.plans[:, :, 0])
+    for name, measured, bound in zip(("position", "attitude"), errors, tracking.measured, strict=True):
+        text = f"its measured {name} is too far from its plan"
+        block.require("measurement", measured - bound, tracking.tolerance, text, seen)
+        block.compare(f"{name}_error", measured, seen)
+
+
+def _tracking(block: Block, errors: tuple[Array, Array], where: np.ndarray, moment: str) -> None:
+    tracking, known = block.terms.tracking, np.isfinite(errors[0] + errors[1])
+    block.flag("tracking", block.whole & where & ~known, f"the state in which it {moment} is unknown", knowable=False)
+    for name, excess in (
+        ("tracking_bound", errors[0] - tracking.position),
+        ("attitude_tracking_bound", errors[1] - tracking.attitude),
+    ):
+        text = f"it {moment} the step beyond {name} of its plan"
+        block.require("tracking", excess, tracking.tolerance, text, where & known, knowable=False)
+
+
+def _margins(block: Block, errors: tuple[Array, Array]) -> None:
+    """The margin comes from the tightened edge. A pair that is too far apart to have one needs only the bounds."""
+    terms, known = block.terms, block.whole & block.followed[:, None] & np.isfinite(errors[0] + errors[1])
+    row, own, other = np.nonzero(block.heard & known[:, :, None] & known[:, None])
+    slack = terms.tracking.execution_slack(
+        terms.coupling,
+        (row * len(block.names) + own, row * len(block.names) + other),
+        budgets=block.budgets.ravel(),
+        updates=block.updates.ravel(),
+        errors=(errors[0].ravel(), errors[1].ravel()),
+    )
+    excess = np.full(block.heard.shape, -np.inf)
+    excess[row, own, other] = -slack.min(axis=0)
+    block.require(
+        "execution_margin",
+        excess.max(axis=2),
+        0.0,
+        lambda row, agent: f"execution errors exceed its margin to {block.names[np.argmax(excess[row, agent])]}",
+        knowable=False,
+    )

@@ -1,0 +1,111 @@
+"""Checks on every edge of the graph: reserves, the cap, tightened edges and the edges of the accepted plans."""
+
+import numpy as np
+
+from budget_dmpc_ros.auditing.block import Block
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, norm
+
+_TEXTS = {
+    "reserve": "its shift and {other}'s break {edge} at stage {stage}",
+    "cap": "ρ exceeds the cap that {edge} to {other} sets at stage {stage}",
+    "unheard": "it moved without the shift of {other}, which is within two budgets of {edge} at stage {stage}",
+    "tightened_edge": "its plan breaks {edge}, tightened by {other}'s budget, at stage {stage}",
+    "accepted_edge": "its plan and {other}'s break {edge} at stage {stage}",
+}
+
+
+class _Worst:
+    """For each frame and agent, the largest excess that is not allowed, with its edge, neighbour and stage."""
+
+    def __init__(self, block: Block, check: str) -> None:
+        self._block, self._check = block, check
+        self._failed, self._amounts = np.zeros(block.shape, dtype=bool), np.zeros(block.shape)
+        self._places = np.zeros((*block.shape, 3), dtype=np.intp)
+
+    def note(self, agent: int, neighbours: Indices, excess: Array, allowed: Array | float, where: Mask) -> None:
+        """`excess` is (frames, Q, n, H), and counts for the frames and neighbours in `where`."""
+        failed = ~(excess <= allowed) & where[:, None, :, None]
+        if failed.any():
+            flat = np.where(failed, excess, -np.inf).reshape(len(excess), -1)
+            edge, row, stage = np.unravel_index(flat.argmax(axis=1), excess.shape[1:])
+            self._failed[:, agent], self._amounts[:, agent] = failed.any(axis=(1, 2, 3)), flat.max(axis=1)
+            self._places[:, agent] = np.column_stack([edge, neighbours[row], stage + 1])
+
+    def report(self) -> None:
+        self._block.flag(self._check, self._failed, self._text, self._amounts, self._check != "accepted_edge")
+
+    def _text(self, row: int, agent: int) -> str:
+        coupling, (edge, other, stage) = self._block.terms.coupling, self._places[row, agent]
+        return _TEXTS[self._check].format(edge=coupling.edges[edge].name, other=coupling.names[other], stage=stage)
+
+
+def within_reach(block: Block) -> Mask:
+    """(N, N): the pairs that are not proved to pass every check here throughout the block.
+
+    One ball holds an agent's shift and plan in a frame, and so their chords. If two balls are more than two of the
+    largest budgets beyond the separation and its margin, every reserve between them exceeds 2ρ. Distance proves nothing
+    of any other constraint.
+    """
+    coupling, size = block.terms.coupling, len(block.names)
+    near = np.full((size, size), bool(coupling.further))
+    if not coupling.further:
+        points = np.concatenate([block.shifts[..., POSITION], block.plans[..., POSITION]], axis=2)
+        centres = 0.5 * (points.min(axis=2) + points.max(axis=2))
+        radii = norm(points - centres[:, :, None]).max(axis=2) + block.agreement
+        reach = coupling.separation.distance + coupling.separation.margin + 2 * block.terms.budgets.maximum
+        for centre, radius in zip(centres, radii, strict=True):
+            near |= ~(norm(centre[:, None] - centre) > radius[:, None] + radius + reach)
+    return near
+
+
+def check_pairs(block: Block) -> None:
+    """Run them all, and compare the cap and the shift reserve in each status with the packets.
+
+    An agent that moves must, for each neighbour, keep the tightened edge or have a reserve of two of the largest
+    budgets. Its list of the shifts that it held only selects which of the two is asked; either one is safe.
+    """
+    coupling, budgets, tolerance = block.terms.coupling, block.terms.budgets, block.terms.tolerance
+    layers, slack = 2 * coupling.lipschitz[:, None, None], coupling.reserve_tolerance
+    worst = {check: _Worst(block, check) for check in _TEXTS}
+    relevant = within_reach(block) | block.heard.any(axis=0)
+    caps, most_left, least_left = np.full((3, *block.shape), np.inf)
+    for agent, linked in enumerate(coupling.neighbours):
+        neighbours = linked[relevant[agent, linked]]
+        if not len(neighbours):
+            continue
+        own, both = np.stack([block.shifts[:, agent], block.plans[:, agent]]), block.whole[:, [agent]]
+        both = both & block.whole[:, neighbours]
+        reserve, kept = coupling.reserves(agent, neighbours, own, block.shifts[:, neighbours])
+        accepted = coupling.reserves(agent, neighbours, own[1], block.plans[:, neighbours])
+        heard, moved = block.heard[:, agent, neighbours], block.updates[:, [agent]] > 0
+        budget, rounding = block.budgets[:, agent, None, None, None], block.rounding[:, agent, None, None, None]
+        tightening = layers * block.budgets[:, None, neighbours, None]
+        admitted = np.maximum(reserve, 0.0) / layers
+
+        worst["reserve"].note(agent, neighbours, -reserve, slack, both)
+        worst["cap"].note(agent, neighbours, budget - admitted, budgets.cap_tolerance(rounding), both)
+        worst["unheard"].note(agent, neighbours, layers * budgets.maximum - reserve, rounding, both & moved & ~heard)
+        allowed = np.where(moved[:, :, None, None], tolerance + rounding, slack)
+        worst["tightened_edge"].note(agent, neighbours, tightening - kept, allowed, both & heard)
+        worst["accepted_edge"].note(agent, neighbours, -accepted, slack, both)
+
+        pair_caps = np.where((reserve >= -slack).all(axis=(1, 3)), admitted.min(axis=(1, 3)), np.inf)
+        caps[:, agent] = pair_caps.min(axis=1, where=heard, initial=np.inf)
+        assumed = budgets.at_most(pair_caps)
+        for left, taken in ((most_left, tightening), (least_left, layers * (assumed * heard)[:, None, :, None])):
+            left[:, agent] = (reserve - taken).min(axis=(1, 3)).min(axis=1, where=heard, initial=np.inf)
+    for check in worst.values():
+        check.report()
+    _compare_statuses(block, caps, most_left, least_left)
+
+
+def _compare_statuses(block: Block, caps: Array, most_left: Array, least_left: Array) -> None:
+    """An agent that missed a budget took it at its upper bound, so its shift reserve is known only to an interval."""
+    held_the_record = ~(block.heard & ~block.chained[:, None]).any(axis=2)
+    stated_cap, stated_left = block.field("statuses", "cap"), block.field("statuses", "shift_reserve")
+    block.compare("cap", caps, held_the_record & ~(np.isnan(stated_cap) & (block.budgets == 0)))
+    if not block.terms.budgets.objection:
+        least_left = np.where(block.field("statuses", "missed_packets") > 0, least_left, most_left)
+        nearest = np.fmin(np.fmax(stated_left, least_left), most_left)
+        block.compare("shift_reserve", nearest, held_the_record & (block.heard.any(axis=2) | ~np.isnan(stated_left)))

@@ -1,0 +1,72 @@
+"""Reads a record's frames, leaving out every packet that is malformed, foreign, repeated or in the wrong step."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from budget_dmpc_ros.auditing.findings import Ledger
+from budget_dmpc_ros.certificate.packets import Budget, Packet, PostSolve, Shift, Status, Truth
+from budget_dmpc_ros.certificate.screen import Screen
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, STATE_SIZE
+from budget_dmpc_ros.record.bag import BagReader
+from budget_dmpc_ros.record.folder import BAG, RunFolder
+
+
+class ScreenedReader(BagReader):
+    """The frames of a run. Whatever is left out of them is entered in the ledger."""
+
+    def __init__(self, folder: RunFolder, ledger: Ledger) -> None:
+        super().__init__(folder.path / BAG, folder.formation.index)
+        self._ledger, self._screen_of = ledger, folder.formation.screen
+        self._linked = [set(neighbours.tolist()) for neighbours in folder.formation.terms.coupling.neighbours]
+
+    def packets(self) -> Iterator[Packet]:
+        """The run's identity is that of its first Truth message."""
+        ledger, seen = self._ledger, set[tuple[type, str]]()
+        screen, step = self._screen_of(0), None
+        for packet in super().packets():
+            if isinstance(packet, Truth):
+                if step is None:
+                    screen = self._screen_of(packet.run_id)
+                due, step = (0 if step is None else step + 1), packet.step
+                seen.clear()
+                if step != due:
+                    ledger.add(step, None, "sequence", f"it stands where step {due} belongs")
+                if reason := self._truth_objection(screen, packet):
+                    ledger.add(step, None, "packet", f"the states are refused: {reason}")
+                yield packet
+            elif isinstance(packet, Shift | Budget | PostSolve | Status):
+                key = type(packet), packet.sender
+                if packet.step != step:
+                    reason = f"it is of step {packet.step}"
+                else:
+                    reason = "it is the second of its kind" if key in seen else self._objection(screen, packet)
+                if not reason:
+                    seen.add(key)
+                    yield packet
+                elif isinstance(packet, Budget) and screen.max_budget < packet.budget < math.inf:
+                    excess = packet.budget - screen.max_budget
+                    ledger.add(step, packet.sender[:64], "maximum", "ρ exceeds controller.budget.maximum", excess)
+                else:
+                    ledger.add(step, packet.sender[:64], "packet", f"its {type(packet).__name__} is refused: {reason}")
+
+    def _truth_objection(self, screen: Screen, packet: Truth) -> str:
+        fits = packet.states.size == len(screen.index) * STATE_SIZE
+        return screen.foreignness(packet) or ("" if fits else "they are not one row an agent")
+
+    def _objection(self, screen: Screen, packet: Packet) -> str:
+        if not isinstance(packet, Status):
+            return screen.objection(packet)
+        if reason := screen.foreignness(packet):
+            return reason
+        if packet.sender not in screen.index:
+            return "its sender is unknown"
+        sizes = packet.goal.size == len(POSE) and packet.command.size == INPUT_SIZE
+        if not (sizes and packet.state.size in (0, STATE_SIZE)):
+            return "its goal, state or command has the wrong size"
+        if not np.isfinite(np.concatenate([packet.goal, packet.command, [packet.step_time]])).all():
+            return "it holds a value that is not finite"
+        if not self._linked[screen.index[packet.sender]].issuperset(packet.neighbours.tolist()):
+            return "it lists a neighbour that the graph does not give it"
+        return ""

@@ -1,0 +1,54 @@
+"""What the agents said of each step, against the packets and against what the audit found."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from budget_dmpc_ros.auditing.block import Block
+from budget_dmpc_ros.geometry.state import POSE, at_rest, pose_errors
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.objective import Cost
+from budget_dmpc_ros.scenario import schema
+
+
+def check_statuses(block: Block, arrival: schema.Arrival, costs: Sequence[Cost] | None) -> None:
+    """Run this last: a claim is judged by the other checks. Without `costs`, the stated ones are not checked."""
+    frames = block.frames
+    block.compare("budget", block.budgets)
+    block.compare("measured_update", block.updates)
+    goals = at_rest(block.field("statuses", "goal", np.zeros(len(POSE))))
+    distance, angle = (error.max(axis=-1) for error in pose_errors(block.plans, goals[:, :, None]))
+    arrived = block.field("statuses", "arrived") > 0
+    excess = np.maximum(distance - arrival.position, angle - arrival.attitude)
+    block.require(
+        "status", excess, block.agreement, "it claims arrival, but its plan is off its goal", arrived, knowable=False
+    )
+    if costs:
+        _costs(block, goals, costs)
+
+    certified = block.field("statuses", "certified", True) > 0
+    doubted = np.array(
+        [[a in f.statuses and bool(f.statuses[a].failures) for a in range(len(block.names))] for f in frames]
+    )
+    block.flag("claim", block.whole & certified & (block.at_fault | doubted), "its status wrongly says certified")
+    block.flag(
+        "uncertified",
+        ~certified,
+        lambda row, agent: "it reported: " + ("; ".join(frames[row].statuses[agent].failures) or "not certified"),
+    )
+
+
+def _costs(block: Block, goals: Array, costs: Sequence[Cost]) -> None:
+    known = block.chained & ~(block.heard & ~block.chained[:, None]).any(axis=2)
+    values = np.zeros(block.shape)
+    for row, agent in np.argwhere(known).tolist():
+        neighbours, shifts = np.flatnonzero(block.heard[row, agent]), block.shifts[row]
+        objective = costs[agent].about(
+            goals[row, agent],
+            shifts[agent],
+            neighbours=neighbours,
+            others=shifts[neighbours],
+            previous_input=block.earlier_inputs[row, agent, 0],
+        )
+        values[row, agent] = objective.value(block.plans[row, agent], block.inputs[row, agent])
+    block.compare("cost", values, known)

@@ -1,0 +1,134 @@
+"""The acceptance rule. Of what a solver returns only the inputs are used, and they are rolled out anew."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.budgets.ball import Ball
+from budget_dmpc_ros.certificate.induction import Situation
+from budget_dmpc_ros.certificate.limits import ESCAPABLE, Limits, failed
+from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.state import INPUT_SIZE
+from budget_dmpc_ros.geometry.vectors import Array
+
+SHIFT, OPTIMISER = "shift", "optimiser"  # sources of a plan
+PlanCost = Callable[[Array, Array], Array]  # of stacks of states and inputs
+
+
+class Allowance(NamedTuple):
+    """What one agent may accept in one sample: plans within `radius` of its shift that keep the `required` reserves."""
+
+    limits: Limits
+    budgets: Ball
+    situation: Situation
+    radius: float
+    tightening: Array  # (Q, n, 1), by the neighbours' budgets
+    required: Array  # (Q, n, H): the tightening, but for edges that are broken already
+
+
+class Proposal(NamedTuple):
+    """What the untrusted side offers. The `cost` only ranks plans that have passed every check."""
+
+    cost: PlanCost
+    moves: bool  # anything but the shift is worth trying
+    inputs: Array | None  # the solver's
+
+
+class Choice(NamedTuple):
+    """The accepted plan. Of the sources `tried`, the `admissible` passed; `shift_faults` are the shift's own limits."""
+
+    source: str
+    plan: Plan
+    cost: float
+    measured_update: float
+    tried: list[str]
+    admissible: list[str]
+    shift_faults: dict[str, float]
+
+
+def allow(terms: Terms, situation: Situation, budget: float, budgets: Array) -> Allowance:
+    """The allowance for the own `budget` and the neighbours' `budgets`."""
+    reserve, tightening = situation.reserve, terms.budgets.tightening(budgets)
+    required = np.empty(reserve.shape)
+    required[:] = tightening
+    if situation.recovering:
+        # A broken edge gets no worse where it is broken, and each agent may use half of what is left elsewhere.
+        required[situation.broken] = np.minimum(reserve, 0.5 * reserve)[situation.broken]
+    return Allowance(
+        limits=terms.limits[situation.agent],
+        budgets=terms.budgets,
+        situation=situation,
+        radius=terms.budgets.radius(budget),
+        tightening=tightening,
+        required=required,
+    )
+
+
+def rolled_out(limits: Limits, start: Array, inputs: Array) -> Plan | None:
+    """The plan that `inputs` fly from `start`; None if they are malformed or beyond their limits."""
+    if inputs.shape != (limits.horizon, INPUT_SIZE) or not (np.abs(inputs) <= limits.input + limits.tolerance).all():
+        return None
+    inputs = np.minimum(np.maximum(inputs, -limits.input), limits.input)
+    try:
+        return Plan(*limits.terminal.landed(limits.dynamics.roll_out(start, inputs), inputs))
+    except (ArithmeticError, ValueError):  # a tumble too fast to integrate
+        return None
+
+
+def candidates(allowance: Allowance, proposal: Proposal) -> dict[str, Plan]:
+    """The plans to try beside the shift, by source. Each starts where the shift does, and follows the model."""
+    limits, start = allowance.limits, allowance.situation.shift.states[0]
+    plans: dict[str, Plan] = {}
+    if proposal.moves:
+        with np.errstate(all="ignore"):
+            if proposal.inputs is not None and (plan := rolled_out(limits, start, proposal.inputs)):
+                plans[OPTIMISER] = plan
+        plans |= {source: Plan(*flown) for source, flown in limits.terminal.candidates(start, limits.horizon).items()}
+    return plans
+
+
+def accept(allowance: Allowance, others: Mapping[str, Plan], cost: PlanCost) -> Choice:
+    """The cheapest of the shift and the `others` that passes every hard check, else the shift."""
+    sources, plans = [SHIFT, *others], [allowance.situation.shift, *others.values()]
+    states, inputs = np.array([plan.states for plan in plans]), np.array([plan.inputs for plan in plans])
+    with np.errstate(all="ignore"):
+        within_limits, shift_faults = _keep_limits(allowance, states, inputs)
+        within_promises, updates = _keep_promises(allowance, states)
+        costs = cost(states, inputs).tolist()
+    passed = [n for n in range(len(plans)) if within_limits[n] and within_promises[n] and math.isfinite(costs[n])]
+    best = min(passed, key=costs.__getitem__, default=0)
+    return Choice(
+        source=sources[best],
+        plan=plans[best],
+        cost=costs[best],
+        measured_update=updates[best],
+        tried=sources,
+        admissible=[sources[number] for number in passed],
+        shift_faults=shift_faults,
+    )
+
+
+def _keep_limits(allowance: Allowance, states: Array, inputs: Array) -> tuple[list[bool], dict[str, float]]:
+    """Whether each plan keeps the agent's own limits, and those that the first, the shift, breaks."""
+    excess = allowance.limits.excess(states, inputs)
+    shift_faults = failed(excess, 0)
+    if allowance.situation.recovering:  # the step is uncertified already; a candidate need only be no worse
+        for name in ESCAPABLE & shift_faults.keys():
+            excess[name] = excess[name] - (shift_faults[name] + allowance.limits.tolerance)
+    return [worst <= 0 for worst in np.maximum.reduce(list(excess.values())).tolist()], shift_faults
+
+
+def _keep_promises(allowance: Allowance, states: Array) -> tuple[list[bool], list[float]]:
+    """Whether each plan keeps its budget and the tightened edges, and its μ. The first is the shift."""
+    situation, coupling, tolerance = allowance.situation, allowance.budgets.coupling, allowance.limits.tolerance
+    passed, updates = [bool((situation.reserve >= allowance.required - coupling.reserve_tolerance).all())], [0.0]
+    if len(moved := states[1:]):
+        updates += allowance.budgets.measured_update(moved, situation.shift.states).tolist()
+        kept = coupling.reserves(situation.agent, situation.neighbours, moved, situation.others)
+        slacks = (kept - allowance.required).min(axis=(1, 2, 3), initial=0.0).tolist()
+        for slack, update in zip(slacks, updates[1:], strict=True):
+            passed.append(slack >= -tolerance and update <= allowance.radius + tolerance)
+    return passed, updates

@@ -1,0 +1,74 @@
+"""The paper's budget: one radius ρ about the shift, for every stage and direction, and never above the cap."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.geometry.state import coupling_distance
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.regions import Balls
+
+
+class Tube(NamedTuple):
+    """What a viewer draws of a budget: every point within `radius` of the `path`, (K, 3)."""
+
+    path: Array
+    radius: float
+
+
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """Distances are in the coupling metric, and no budget exceeds `maximum`. Other geometries derive from this one."""
+
+    coupling: Coupling
+    maximum: float
+    objection: ClassVar[str] = ""  # why no step can be certified with this geometry, if none can
+
+    def pair_caps(self, reserve: Array) -> Array:
+        """The largest budget that each pair admits, min r / 2L. Both of its agents compute the same number."""
+        return (reserve.min(axis=2) / (2 * self.coupling.lipschitz[:, None])).min(axis=0)
+
+    def grant(self, request: float, cap: float) -> float:
+        """The budget ρ to announce: any `request`, projected onto what the `cap` admits."""
+        return max(0.0, min(request, self.maximum, cap))
+
+    def at_most(self, pair_caps: Array) -> Array:
+        """The most that neighbours' budgets can be, for when they are lost. Each is bound by the same pair cap."""
+        return np.minimum(pair_caps, self.maximum)
+
+    def tightening(self, budgets: Array) -> Array:
+        """2 L ρⱼ, (Q, n, 1). One layer covers the neighbour's own update; the other is left for the next cap."""
+        return (2 * self.coupling.lipschitz[:, None] * budgets)[:, :, None]
+
+    def measured_update(self, states: Array, shift: Array) -> Array:
+        """μ: the furthest that plans depart from their shifts."""
+        return coupling_distance(states, shift, self.coupling.attitude_length).max(axis=-1)
+
+    def radius(self, budget: float) -> float:
+        """The largest μ that announcing `budget` allows."""
+        return budget
+
+    @property
+    def drift(self) -> float:
+        """The most that an agent which is not heard can move its plan in one sample."""
+        return self.maximum + self.coupling.tolerance
+
+    def cap_tolerance(self, rounding: Array) -> Array:
+        """By how much a certified budget can exceed the cap of each edge, when computed again with `rounding`."""
+        return rounding
+
+    def attainable(self, keep: Array, reserve: Array) -> Array:
+        """What a solver is asked to `keep`. A `reserve` may be short by a tolerance, which no input mends at once."""
+        return np.minimum(keep, reserve)
+
+    def trust_region(self, centres: Array, radius: float) -> Balls:
+        """The solver's rows, about the shift's positions or attitudes, `centres`, of stages 1..H."""
+        count = len(centres) if math.isfinite(radius) else 0
+        return Balls(np.arange(count), centres[:count], np.array([radius] * count))
+
+    def tube(self, path: Array, budget: float) -> Tube | None:
+        """The drawing of a `budget` along a plan's `path`; None if this geometry never has one."""
+        return Tube(path if budget > 0 else path[:0], budget)

@@ -1,0 +1,77 @@
+"""The edges between agents, and the reserves that two trajectories leave on them.
+
+Arrays of reserves, (Q, n, H), are indexed by edge constraint, neighbour and stage 1..H.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.vectors import Array, Indices
+from budget_dmpc_ros.model.edges.base import Edge
+from budget_dmpc_ros.model.edges.separation import Separation
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """`neighbours[i]` lists the agents that agent i is protected from, by `separation` and each of the `further` edges.
+
+    A radian counts as `attitude_length` metres. With `skips_distant`, a pair exchanges packets only while it is near.
+    """
+
+    names: tuple[str, ...]
+    neighbours: tuple[Indices, ...]
+    separation: Separation
+    further: tuple[Edge, ...]
+    attitude_length: float
+    tolerance: float
+    skips_distant: bool
+
+    @functools.cached_property
+    def edges(self) -> tuple[Edge, ...]:
+        """All the constraints; separation comes first."""
+        return self.separation, *self.further
+
+    @functools.cached_property
+    def lipschitz(self) -> Array:
+        """L of each edge."""
+        return np.array([edge.lipschitz(self.attitude_length) for edge in self.edges])
+
+    @functools.cached_property
+    def reserve_tolerance(self) -> Array:
+        """(1 + L) τ, (Q, 1, 1): how negative a reserve can read after two plans were each accepted at tolerance τ.
+
+        The offset ε, which is part of every edge's margin, must exceed it.
+        """
+        return ((1 + self.lipschitz) * self.tolerance)[:, None, None]
+
+    def reserves(self, agent: int, neighbours: Indices, own: Array, others: Array) -> Array:
+        """r = -g - margin, (..., Q, n, H), of trajectories `own` (..., H + 1, 13) against `others`, (n, H + 1, 13)."""
+        result = np.empty((*own.shape[:-2], len(self.edges), len(neighbours), own.shape[-2] - 1))
+        own = own[..., None, :, :]
+        for number, edge in enumerate(self.edges):
+            result[..., number, :, :] = -edge.margin - edge.along(own, others, agent, neighbours)
+        return result
+
+    def worst_edge(self, agent: int, neighbours: Indices, slack: Array) -> str:
+        """Names the agents, the constraint and the stage at which `slack`, (Q, n, H), is least."""
+        number, row, stage = np.unravel_index(np.argmin(slack), slack.shape)
+        return (
+            f"{self.edges[number].name} between {self.names[agent]} and {self.names[neighbours[row]]} "
+            f"by {-slack[number, row, stage]:.3g} at stage {stage + 1}"
+        )
+
+    def objection(self, agent: int, poses: Array) -> str:
+        """Why `agent` cannot be at its row of the states `poses` while the others are at theirs; empty if it can."""
+        everyone_else = np.delete(np.arange(len(self.names)), agent)
+        for edge in self.edges:
+            partners = everyone_else if edge is self.separation else self.neighbours[agent]
+            values = edge.at(poses[agent][None, None], poses[partners][:, None], agent, partners)[:, 0]
+            if len(partners) and values.max() + edge.margin > -self.tolerance:  # no reserve, no budget, ever
+                worst = int(np.argmax(values))
+                return (
+                    f"{self.names[agent]} and {self.names[partners[worst]]} break {edge.name} by "
+                    f"{values[worst] + edge.margin:.4g}, counting a margin of {edge.margin:.3g}"
+                )
+        return ""

@@ -1,0 +1,54 @@
+"""Proof, from the outlines that the sync node relays, that an agent is too far away to matter. Old proof expires."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from budget_dmpc_ros.certificate.packets import BALL_SIZE, END_STEPS, NO_OUTLINE, Release
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.vectors import TINY, Array, norm
+
+# Samples for which knowledge of another agent may be used. An agent that starts afresh is uncertified for as long,
+# so by the time that it is certified again, no one relies on what it said before.
+MEMORY = 8
+NEVER = -1.0  # the last step for which a pair is proved clear, if there is no proof
+SINGLE_PRECISION = 3e-7  # more than the share of a number that a float32 can lose
+
+
+class Roster(NamedTuple):
+    """The fleet's `outlines`, (N, 7), from `Terminal.outline`. Each was made `ages` samples ago, or is `NO_OUTLINE`."""
+
+    ages: Array
+    outlines: Array
+
+
+def compress(outlines: Array) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
+    """A release's `balls` and `ends`. The balls still hold the shifts; the ends are coarse, and serve only to steer."""
+    balls = outlines[:, :BALL_SIZE].copy()
+    balls[:, 3] += SINGLE_PRECISION * np.abs(balls).sum(axis=1)
+    reach = balls[:, 3:]
+    ends = np.clip(outlines[:, BALL_SIZE:] - balls[:, :3], -reach, reach) / (reach + TINY)
+    return balls.astype(np.float32).ravel(), np.rint(END_STEPS * ends).astype(np.int8).ravel()
+
+
+def expand(release: Release) -> Roster:
+    """The outlines that `compress` was given."""
+    table = release.balls.reshape(-1, BALL_SIZE).astype(float)
+    ends = table[:, :3] + table[:, 3:] / END_STEPS * release.ends.reshape(-1, 3)
+    return Roster(release.ages.astype(float), np.concatenate([table, ends], axis=1))
+
+
+def clear_until(terms: Terms, step: int, own: Array, roster: Roster) -> Array:
+    """For each agent, the last step for which the `own` outline of `step` and the `roster` prove it clear.
+
+    A pair needs no packets while its reserve exceeds two budgets, and it can lose two in each sample. Distance proves
+    nothing of any edge but separation.
+    """
+    coupling, (ages, outlines) = terms.coupling, roster
+    if not coupling.skips_distant or coupling.further or not own.size:
+        return np.full(len(ages), NEVER)
+    separation = coupling.separation
+    gap = norm(outlines[:, :3] - own[:3]) - outlines[:, 3] - (own[3] + separation.distance + separation.margin)
+    samples = np.floor((gap / terms.budgets.drift - ages) / 2) - 1
+    return np.where(ages != NO_OUTLINE, step + np.minimum(samples, MEMORY - ages), NEVER)

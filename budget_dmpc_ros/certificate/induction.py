@@ -1,0 +1,107 @@
+"""The induction hypothesis, that the own shift keeps its reserves against every other: its base, and its upkeep."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.distance import MEMORY, NEVER
+from budget_dmpc_ros.certificate.limits import ESCAPABLE, failed
+from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.promises import Promises
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.state import STATE_SIZE
+from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
+
+
+class Standing(NamedTuple):
+    """What an agent carries from one sample to the next. Its present chain of plans began in the step `anchor`."""
+
+    anchor: int
+    established: bool  # the hypothesis is known to hold
+    clear_until: Array  # for each agent, the last step for which it is proved to be far; infinite if no neighbour
+    unverified: Promises
+
+    @classmethod
+    def first(cls, coupling: Coupling, agent: int, established: bool) -> "Standing":
+        """Before step 0. It is `established` if no first plan of the fleet has `start_faults`."""
+        clear_until = np.full(len(coupling.names), math.inf)
+        clear_until[coupling.neighbours[agent]] = NEVER
+        return cls(0, established, clear_until, Promises(-1, {}))
+
+    def afresh(self, step: int) -> "Standing":
+        """A new chain of plans begins in `step`, and nothing that was proved of the old one holds."""
+        return Standing(step, False, np.where(np.isinf(self.clear_until), math.inf, NEVER), self.unverified)
+
+    def with_proofs(self, clear_until: Array) -> "Standing":
+        """With more proof of distance."""
+        return Standing(self.anchor, self.established, np.maximum(self.clear_until, clear_until), self.unverified)
+
+    def near(self, step: int) -> list[int]:
+        """The neighbours that are not proved to be clear in `step`."""
+        return np.flatnonzero(self.clear_until < step).tolist()
+
+
+class Situation(NamedTuple):
+    """An agent's `shift` against the `others`, those of its `neighbours`."""
+
+    agent: int
+    shift: Plan
+    neighbours: Indices
+    others: Array
+    reserve: Array  # (Q, n, H)
+    broken: Mask  # (Q, n): the edges whose reserve is negative
+    recovering: bool  # some edge is broken, or the shift breaks a limit of its own
+    viable: bool  # it breaks none that it cannot be steered out of
+
+
+def start_faults(terms: Terms, agent: int, plan: Plan, states: Array) -> list[str]:
+    """The base of the induction: what is wrong with an agent's first `plan` among the fleet's `states`."""
+    coupling, excess = terms.coupling, failed(terms.limits[agent].excess(*plan))
+    faults = [f"{coupling.names[agent]} breaks its {name} constraint by {by:.3g}" for name, by in excess.items()]
+    neighbours = coupling.neighbours[agent]
+    reserve = coupling.reserves(agent, neighbours, plan.states, states[neighbours])
+    if not (reserve >= -coupling.reserve_tolerance).all():
+        faults.append("the first plans break " + coupling.worst_edge(agent, neighbours, reserve))
+    return faults
+
+
+def survey(terms: Terms, agent: int, shift: Plan, *, known: Promises, established: bool) -> Situation:
+    """Test the hypothesis on the shifts that are `known`."""
+    neighbours = np.array(list(known.shifts), dtype=np.intp)
+    others = np.array(list(known.shifts.values())).reshape(-1, terms.horizon + 1, STATE_SIZE)
+    reserve = terms.coupling.reserves(agent, neighbours, shift.states, others)
+    broken = np.asarray(~(reserve >= -terms.coupling.reserve_tolerance).all(axis=2))
+    any_broken = bool(broken.any())
+    # The acceptance rule checks every shift; one that is not known to be sound is checked before the budget, too.
+    faults = {} if established and not any_broken else failed(terms.limits[agent].excess(*shift))
+    return Situation(
+        agent=agent,
+        shift=shift,
+        neighbours=neighbours,
+        others=others,
+        reserve=reserve,
+        broken=broken,
+        recovering=any_broken or bool(faults),
+        viable=faults.keys() <= ESCAPABLE,
+    )
+
+
+def is_established(terms: Terms, situation: Situation, step: int, *, standing: Standing, silent: Sequence[int]) -> bool:
+    """Whether the hypothesis holds in `step`, while the `silent` neighbours are unaccounted for.
+
+    Once lost, it is regained only by a check against everyone, and when nobody relies on an abandoned chain any more.
+    """
+    if situation.recovering:
+        return False
+    if not standing.established:
+        return not silent and (standing.anchor == 0 or step >= standing.anchor + MEMORY)
+    # The stage that a silent neighbour's shift appends cannot be checked, so it must be safe by design.
+    agent, limits = situation.agent, terms.limits
+    return all(
+        limits[agent].terminal.keeps(edge, limits[other].terminal, agent, other)
+        for other in silent
+        for edge in terms.coupling.edges
+    )

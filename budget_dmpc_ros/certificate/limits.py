@@ -1,0 +1,73 @@
+"""The hard checks on one agent's own plan."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.state import POSITION, RATE, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.space import Space
+from budget_dmpc_ros.model.terminals.base import Terminal
+
+# A plan that starts afresh may break these, and can be steered out of them.
+ESCAPABLE = frozenset({"box", "keep_out"})
+FURTHEST = 1e9  # m; anything beyond is no position
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """The input, state and terminal constraints on one agent's plans of `horizon` stages, margins included."""
+
+    horizon: int
+    dynamics: Dynamics
+    input: Array
+    terminal: Terminal
+    space: Space
+    max_rate: float
+    max_speed: float
+    tolerance: float
+
+    def excess(self, states: Array, inputs: Array) -> dict[str, Array]:
+        """By name, how far plans (..., H + 1, 13) with inputs (..., H, 6) are beyond each limit and its tolerance.
+
+        A plan passes if `excess <= 0`, which NaN does not.
+        """
+        space, tolerance, future = self.space, self.tolerance, states[..., 1:, :]
+        excess = {
+            "input": (np.abs(inputs) - self.input).max(axis=(-1, -2)) - tolerance,
+            "max_angular_rate": norm(future[..., RATE]).max(axis=-1) - (self.max_rate + tolerance),
+            **self.terminal.checks(states, tolerance),
+        }
+        if space.between_samples:
+            excess["speed"] = norm(states[..., VELOCITY]).max(axis=-1) - self.max_speed
+        if space.box:
+            excess["box"] = space.box.beyond(future[..., POSITION]).max(axis=(-1, -2)) - tolerance
+        if space.keep_outs:
+            excess["keep_out"] = space.depth(states[..., POSITION]).max(axis=(-1, -2)) - tolerance
+        return excess
+
+    def objection(self, pose: Array, held: bool = True) -> str:
+        """Why the agent cannot be at the state `pose`, and stay there if it is to be `held`; empty if it can."""
+        position, space = pose[POSITION], self.space
+        if not np.isfinite(pose).all() or np.abs(position).max() > FURTHEST:
+            return "it is not finite"
+        if space.box and (space.box.beyond(position) > 0).any():
+            left = np.round(space.box.half_widths, 4).tolist()
+            return f"it is outside world.box, which leaves ±{left} m after margins"
+        if len(inside := np.flatnonzero(space.depth(np.array([position, position]))[:, 0] > 0)):
+            shapes, number = space.members[inside[0]]
+            return f"it is inside {shapes.describe(number)} with margins"
+        hold = np.abs(self.dynamics.hold_input(position))
+        if held and (hold > self.input).any():
+            axis = int(np.argmax(hold - self.input))
+            return (
+                f"holding it needs {hold[axis]:.3g} m/s² along {'xyz'[axis]}, and vehicle.max_acceleration leaves "
+                f"plans {self.input[axis]:.3g} m/s²; move it nearer the y axis, or check world.mean_motion"
+            )
+        return ""
+
+
+def failed(excess: dict[str, Array], plan: int | tuple[()] = ()) -> dict[str, float]:
+    """The checks that one plan of a stack does not pass, with their excess."""
+    return {name: float(values[plan]) for name, values in excess.items() if not values[plan] <= 0}

@@ -1,0 +1,80 @@
+"""What plans keep in hand, so that true vehicles keep the user's limits, between samples too."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.state import ACCELERATION
+from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.model.space import Space
+from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS
+from budget_dmpc_ros.model.vehicle import Vehicle
+
+ASSUMED_MASS_ERROR = 0.1  # of a real vehicle whose scenario declares none
+
+
+def plan_input(max_input: Array, reserve: float, *, body_axes: bool, planar: bool) -> Array:
+    """The bounds on a plan's inputs, which leave the share `reserve` to the tracking law.
+
+    Under body-axis limits, plans keep to the Hill-frame box that fits inside them at every attitude.
+    """
+    limits = max_input.copy()
+    if body_axes:
+        limits[ACCELERATION] /= math.sqrt(2 if planar else 3)
+    return limits * (1 - reserve)
+
+
+def speed_limit(vehicles: Sequence[Vehicle], horizon: int) -> float:
+    """A speed that never binds a plan which can stop within its horizon. `Margins.bend` relies on it."""
+    thrust = max(float(norm(vehicle.plan_input[ACCELERATION])) for vehicle in vehicles)
+    return 2 * thrust * horizon * vehicles[0].dynamics.sample_time
+
+
+def largest_acceleration(vehicles: Sequence[Vehicle], mass_error: float, disturbance: float) -> float:
+    """Full thrust on the lightest vehicle that the declared `mass_error` allows, and the worst of a `disturbance`."""
+    thrust = max(float(norm(vehicle.max_input[ACCELERATION])) for vehicle in vehicles)
+    return thrust / (1 - mass_error) + TUBE_DEVIATIONS * disturbance
+
+
+@dataclass(frozen=True)
+class Margins:
+    """`offset` is the paper's ε. `position` and `attitude` are the tracking bounds."""
+
+    offset: float
+    position: float
+    attitude: float
+    between_samples: bool
+    sample_time: float
+    mean_motion: float
+    acceleration: float  # from `largest_acceleration`
+    max_speed: float  # from `speed_limit`
+
+    def edge(self, per_metre: float, per_radian: float) -> float:
+        """The margin of an edge with these constants: the offset, and both agents' tracking bounds."""
+        return self.offset + 2 * (per_metre * self.position + per_radian * self.attitude)
+
+    def separation(self, distance: float) -> float:
+        """The margin of the separation edge, which also holds between samples."""
+        return self.edge(1, 0) + self.bend(2, distance)
+
+    def workspace(self, world: Space) -> Space:
+        """What is left of the `world` to plans, after the offset, one tracking bound and one bend."""
+        margin, keep_outs = self.position + self.offset, []
+        for shapes in world.keep_outs:
+            reaches = [math.hypot(*centre) + radius for centre, radius in zip(*shapes.bounds(), strict=True)]
+            keep_outs.append(shapes.grown(margin).grown(np.array([self.bend(1, reach) for reach in reaches])))
+        return Space(world.box and world.box.shrunk(margin), tuple(keep_outs), world.between_samples)
+
+    def bend(self, vehicles: int, reach: float) -> float:
+        """How far the (relative) path of one or two vehicles can leave its chord: h² |acceleration| / 8.
+
+        The bound need only hold in a sample during which the path comes within `reach` of the origin.
+        """
+        if not self.between_samples:
+            return 0.0
+        step, n = self.sample_time, self.mean_motion
+        speed = vehicles * (self.max_speed + 2 * self.acceleration * step)
+        tide, coriolis = 3 * n * n * (reach + speed * step), 2 * n * speed
+        return step**2 / 8 * (vehicles * self.acceleration + tide + coriolis)

@@ -1,0 +1,63 @@
+"""The checks that neighbours kept their word: each shift follows from a plan, and each plan keeps within a budget."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.packets import NOTHING_HEARD, Mail, rows
+from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE, mismatch, shifted_states
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.state import STATE_SIZE
+from budget_dmpc_ros.geometry.vectors import Array
+
+
+class Promises(NamedTuple):
+    """By sender, the `shifts` of one step whose plans have yet to be verified."""
+
+    step: int
+    shifts: Mapping[int, Array]
+
+
+def known_shifts(terms: Terms, step: int, wanted: Sequence[int], mail: Mail) -> tuple[Promises, list[str]]:
+    """The shifts of those `wanted` that are known in `step`, in order, and a failure for each that breaks its chain.
+
+    A lost shift is no loss if the plan before it arrived, since the one follows from the other.
+    """
+    names, announced = terms.coupling.names, mail.get(step, NOTHING_HEARD).shifts
+    earlier = mail.get(step - 1, NOTHING_HEARD).plans
+    known = {sender: rows(announced[sender].states) for sender in wanted if sender in announced}
+    afresh = [sender for sender in known if announced[sender].anchor == step and step > 0]
+    failures = [f"{names[sender]} abandoned its plan and started afresh" for sender in afresh]
+    if senders := [sender for sender in wanted if sender in earlier]:
+        plans = np.array([earlier[sender].states for sender in senders]).reshape(len(senders), -1, STATE_SIZE)
+        expected = shifted_states(plans, [terms.limits[sender].terminal for sender in senders])
+        known = dict(zip(senders, expected, strict=True)) | known
+        gaps = mismatch(np.array([known[sender] for sender in senders]), expected)
+        for sender, gap in zip(senders, gaps.tolist(), strict=True):
+            if gap > SHIFT_TOLERANCE and sender not in afresh:
+                failures.append(f"{names[sender]}'s shift does not follow from its plan, by {gap:.3g}")
+    return Promises(step, dict(sorted(known.items()))), failures
+
+
+def broken_promises(terms: Terms, promises: Promises, mail: Mail) -> tuple[Promises, list[str]]:
+    """Compute μ again for each plan that has come. Returns the promises left, and a failure for each one broken."""
+    heard, budgets = mail.get(promises.step, NOTHING_HEARD), terms.budgets
+    senders = [sender for sender in promises.shifts if sender in heard.plans]
+    if not senders:
+        return promises, []
+    shifts = np.array([promises.shifts[sender] for sender in senders])
+    plans = np.array([heard.plans[sender].states for sender in senders]).reshape(shifts.shape)
+    updates, starts = budgets.measured_update(plans, shifts), mismatch(plans[:, :1], shifts[:, :1])
+    failures = []
+    for sender, update, start in zip(senders, updates.tolist(), starts.tolist(), strict=True):
+        name, reported = terms.coupling.names[sender], heard.plans[sender].measured_update
+        budget = heard.budgets[sender].budget if sender in heard.budgets else budgets.maximum
+        if update > budgets.radius(budget) + terms.tolerance:
+            failures.append(f"{name} exceeded its budget: it moved {update:.4g} and was allowed {budget:.4g}")
+        elif start > SHIFT_TOLERANCE:
+            failures.append(f"{name}'s plan does not start where its shift does, by {start:.3g}")
+        elif abs(update - reported) > terms.tolerance and sender in heard.shifts:
+            failures.append(f"{name} reported an update of {reported:.4g} but moved {update:.4g}")
+    left = {sender: shift for sender, shift in promises.shifts.items() if sender not in heard.plans}
+    return Promises(promises.step, left), failures

@@ -1,0 +1,131 @@
+"""Which packets may be believed at all: those of this run that are well formed."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from budget_dmpc_ros.certificate.packets import (
+    BALL_SIZE,
+    CLAIM_SIZE,
+    PLAN_BARRIER,
+    READY_STEP,
+    SHIFT_BARRIER,
+    SYNC,
+    Arrival,
+    Budget,
+    Header,
+    Packet,
+    PostSolve,
+    Release,
+    Shift,
+    rows,
+)
+from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, STATE_SIZE
+from budget_dmpc_ros.geometry.vectors import Array, dot
+from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE
+
+MANIFOLD_TOLERANCE = 1e-9
+_LARGEST = 1e36  # sum of squares; anything above is no position, and could overflow later
+CLAIM_TOLERANCE = 1e-6  # on the squared length of a goal's quaternion
+_ENDLESS = 2**53  # steps
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """One run: its id, the `digest` of its settings, its agents by name, and its `steps` if they are limited."""
+
+    run_id: int
+    digest: int
+    index: Mapping[str, int]
+    steps: int | None
+    horizon: int
+    max_budget: float
+
+    def header(self, sender: str, step: int) -> Header:
+        """That of a packet of this run."""
+        return Header(self.run_id, self.digest, sender, step)
+
+    def foreignness(self, packet: Packet) -> str:
+        """Why `packet` does not belong to this run; empty if it does."""
+        if packet.run_id != self.run_id:
+            return "it is from another run"
+        if packet.digest != self.digest:
+            return "its sender has different settings"
+        return ""
+
+    def objection(self, packet: Packet) -> str:
+        """Why a protocol packet must be refused, whenever it comes; empty if it is well formed."""
+        if reason := self.foreignness(packet):
+            return reason
+        known = packet.sender == SYNC if isinstance(packet, Release) else packet.sender in self.index
+        if not known:
+            return "its sender is unknown"
+        first = READY_STEP if isinstance(packet, Arrival) else 0
+        if not first <= packet.step < (self.steps or _ENDLESS):
+            return f"step {packet.step} is impossible"
+        return self._bad_contents(packet)
+
+    def _bad_contents(self, packet: Packet) -> str:
+        match packet:
+            case Shift():
+                if not 0 <= packet.anchor <= packet.step:
+                    return f"its chain of plans cannot have begun at step {packet.anchor}"
+                return _bad_states(packet.states, self.horizon + 1)
+            case Budget():
+                return "" if 0 <= packet.budget <= self.max_budget else f"a budget of {packet.budget} is impossible"
+            case PostSolve():
+                if not math.isfinite(packet.measured_update):
+                    return "it holds a value that is not finite"
+                return _bad_states(packet.states, self.horizon + 1) or _bad_numbers(
+                    packet.inputs, self.horizon * INPUT_SIZE
+                )
+            case Arrival() | Release() if not SHIFT_BARRIER <= packet.barrier <= PLAN_BARRIER:
+                return f"there is no barrier {packet.barrier}"
+            case Arrival():
+                reason = _bad_balls(packet.outline, OUTLINE_SIZE, min(packet.outline.size, 1))
+                return reason or _bad_claims(packet.claim, CLAIM_SIZE, 1)
+            case Release():
+                if packet.ages.size not in (0, len(self.index)):
+                    return f"it lists {packet.ages.size} agents, not {len(self.index)}"
+                if packet.ends.size != 3 * packet.ages.size:
+                    return f"it holds {packet.ends.size} numbers where {3 * packet.ages.size} belong"
+                reason = _bad_balls(packet.balls, BALL_SIZE, packet.ages.size)
+                return reason or _bad_claims(packet.claims, CLAIM_SIZE + 1, len(self.index))
+        return "it is not a packet of the protocol"
+
+
+def _bad_numbers(values: Array | NDArray[np.float32], size: int) -> str:
+    if values.size != size:
+        return f"it holds {values.size} numbers where {size} belong"
+    return "" if not size or np.vdot(values, values) < _LARGEST else "it holds a value that is not finite"
+
+
+def _bad_states(states: Array, count: int) -> str:
+    if reason := _bad_numbers(states, count * STATE_SIZE):
+        return reason
+    attitudes = rows(states)[:, ATTITUDE]
+    lengths = dot(attitudes, attitudes).tolist()
+    return "" if max(max(lengths) - 1, 1 - min(lengths)) <= MANIFOLD_TOLERANCE else "an attitude is not on SO(3)"
+
+
+def _bad_balls(values: Array | NDArray[np.float32], width: int, count: int) -> str:
+    reason = _bad_numbers(values, count * width)
+    return reason or ("a radius is negative" if count and values[3::width].min() < 0 else "")
+
+
+def _bad_claims(claims: Array, width: int, most: int) -> str:
+    if not claims.size:
+        return ""
+    if reason := _bad_numbers(claims, width * min(max(claims.size // width, 1), most)):
+        return reason
+    table = claims.reshape(-1, width)
+    if width > CLAIM_SIZE and not ((table[:, 0] >= 0) & (table[:, 0] < most)).all():
+        return "it gives a goal to an unknown agent"
+    return (
+        ""
+        if np.abs(np.square(table[:, -4:]).sum(axis=1) - 1).max() <= CLAIM_TOLERANCE
+        else "an attitude is not on SO(3)"
+    )

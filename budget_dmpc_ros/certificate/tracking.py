@@ -1,0 +1,82 @@
+"""The assumption that vehicles stay near their plans, and its tests: on measurements, and on the true errors."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.geometry.state import pose_error
+from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
+from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
+
+
+class Tracked(NamedTuple):
+    """The measured `distance` and `angle` from the plan; NaN without a measurement."""
+
+    distance: float
+    angle: float
+    strayed: bool
+    failures: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class TrackingBounds:
+    """Bounds on the true error in `position` and `attitude`, and the standard deviations of their measurements."""
+
+    position: float
+    attitude: float
+    position_noise: float
+    attitude_noise: float
+    offset: float  # ε
+    tolerance: float
+
+    @functools.cached_property
+    def measured(self) -> tuple[float, float]:
+        """The bounds on measured errors, which vouch for the true ones only with room for their own noise."""
+        return (
+            self.position - NOISE_DEVIATIONS * self.position_noise,
+            self.attitude - NOISE_DEVIATIONS * self.attitude_noise,
+        )
+
+    def check(self, planned: Array, state: Array | None, expected: tuple[float, float]) -> Tracked:
+        """An agent's own test: its measured `state`, and the errors `expected` after the sample, are within bounds."""
+        if state is None:
+            return Tracked(math.nan, math.nan, False, ("it has no fresh measurement, and flies its plan open loop",))
+        errors = pose_error(planned, state)
+        distance, angle = np.maximum(errors, expected).tolist()
+        if distance <= self.measured[0] + self.tolerance and angle <= self.measured[1] + self.tolerance:
+            return Tracked(*errors, False, ())
+        failure = f"it strays {distance:.3g} m and {angle:.3g} rad from its plan, beyond the tracking bound"
+        return Tracked(*errors, True, (failure,))
+
+    def kept(self, distance: Array, angle: Array) -> Mask:
+        """Whether true errors ν are within the bounds."""
+        return (distance <= self.position + self.tolerance) & (angle <= self.attitude + self.tolerance)
+
+    def execution_slack(
+        self,
+        coupling: Coupling,
+        pairs: tuple[Indices, Indices],
+        *,
+        budgets: Array,
+        updates: Array,
+        errors: tuple[Array, Array],
+    ) -> Array:
+        """The execution margin m less L νᵢ + L νⱼ, (Q, pairs). Where it is not negative, the true edge holds.
+
+        `pairs` are the directed edges (i, j). The other arrays have a row for each agent: its ρ and μ in one sample,
+        and the distance and angle by which it then missed its plan. m includes the tightening by the declared bounds.
+        """
+        own, other = pairs
+        spare = 2 * budgets[other] - updates[other]
+        distance = 2 * self.position - errors[0][own] - errors[0][other]
+        angle = 2 * self.attitude - errors[1][own] - errors[1][other]
+        return np.array(
+            [
+                self.offset + lipschitz * spare + edge.per_metre * distance + edge.per_radian * angle
+                for edge, lipschitz in zip(coupling.edges, coupling.lipschitz, strict=True)
+            ]
+        )

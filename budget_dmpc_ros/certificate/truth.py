@@ -1,0 +1,65 @@
+"""The user's own limits, with no margin, tested on what really happened in a sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
+from budget_dmpc_ros.model.space import Space
+
+_ALONG = np.linspace(0.0, 1.0, 17)
+_HERMITE = np.vander(_ALONG, 4) @ np.array([[2, 1, -2, 1], [-3, -2, 3, -1], [0, 1, 0, 0], [1, 0, 0, 0]])
+
+
+@dataclass(frozen=True, eq=False)
+class Reality:
+    """The edges of the `coupling`, and the `world`. A plant that `flies_chords` has one velocity within a sample."""
+
+    coupling: Coupling
+    world: Space
+    sample_time: float
+    flies_chords: bool
+
+    def paths(self, before: Array, after: Array) -> Array:
+        """Points (N, 17, 3) along each vehicle's path through one sample: the cubic that meets both states."""
+        first, last, step = before[:, POSITION], after[:, POSITION], self.sample_time
+        if self.flies_chords:
+            return first[:, None] + _ALONG[:, None] * (last - first)[:, None]
+        return _HERMITE @ np.stack([first, step * before[:, VELOCITY], last, step * after[:, VELOCITY]], axis=1)
+
+    def violations(self, paths: Array, after: Array) -> list[tuple[int, str, float]]:
+        """Agent, constraint and amount for each limit that is broken along `paths` or in the states `after` them."""
+        coupling, world, names = self.coupling, self.world, self.coupling.names
+        tested = paths if world.between_samples else paths[:, [-1, -1]]
+        distance, first, second = closest_approach(tested)
+        found = [(first, f"min_distance to {names[second]}", coupling.separation.distance - distance)]
+        for depth in world.depth(tested).max(axis=-1).T:
+            found += [(int(agent), "keep_out", float(depth[agent])) for agent in np.flatnonzero(depth > 0)]
+        if world.box:
+            beyond = world.box.beyond(after[:, POSITION]).max(axis=1)
+            found += [(int(agent), "box", float(beyond[agent])) for agent in np.flatnonzero(beyond > 0)]
+        for edge in coupling.further:
+            for agent, neighbours in enumerate(coupling.neighbours):
+                later = neighbours[(neighbours > agent) & np.isfinite(after[neighbours, 0] + after[agent, 0])]
+                if len(later):
+                    values = edge.at(after[agent][None, None], after[later][:, None], agent, later)[:, 0]
+                    found.append((agent, f"{edge.name} to {names[later[np.argmax(values)]]}", float(values.max())))
+        return [violation for violation in found if violation[2] > 0]
+
+
+def closest_approach(paths: Array) -> tuple[float, int, int]:
+    """The least distance between any two of `paths`, and which two. Paths with NaN are left out."""
+    if len(paths) < 2:
+        return np.inf, 0, 0
+    ends = paths[:, -1]
+    apart = norm(ends[:, None] - ends)
+    np.fill_diagonal(apart, np.inf)
+    travel = norm(paths - ends[:, None]).max(axis=1)
+    first, second = np.nonzero(np.triu(apart - travel - travel[:, None] <= np.fmin.reduce(apart, axis=None), 1))
+    if not len(first):
+        return np.inf, 0, 0
+    distances = norm(nearest_on_chords(paths[first] - paths[second])).min(axis=1)
+    pair = int(np.argmin(distances))
+    return float(distances[pair]), int(first[pair]), int(second[pair])

@@ -1,0 +1,82 @@
+"""When a step, and a run, is certified."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.packets import rows
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.truth import closest_approach
+from budget_dmpc_ros.geometry.state import pose_errors
+from budget_dmpc_ros.geometry.vectors import Array
+
+
+class Verdict(NamedTuple):
+    """A step is certified if it has no `failures`. The figures are those that the checks measured on the way."""
+
+    failures: list[str]
+    closest: float
+    tracking_error: float = 0.0
+    execution_slack: float = math.inf
+
+
+def judge(terms: Terms, frame: Frame, after: Array, in_sequence: bool) -> Verdict:
+    """A step is certified if its record is whole, every agent certified it, and the states `after` bear that out."""
+    names = terms.coupling.names
+    missing = frame.missing(len(names))
+    failures = [f"{names[agent]}: its packets are missing from the record" for agent in missing]
+    if not in_sequence:
+        failures.append("the record skips steps here")
+    for status in frame.statuses.values():
+        if not status.certified:
+            failures += [f"{status.sender}: {failure}" for failure in status.failures or ["uncertified"]]
+    paths = terms.reality.paths(frame.states, after)
+    for agent, what, by in terms.reality.violations(paths, after):
+        failures.append(f"{names[agent]}: broke {what} by {by:.3g}")
+    closest = closest_approach(paths)[0]
+    if missing:
+        return Verdict(failures, closest)
+    errors = pose_errors(after, np.array([rows(frame.plans[agent].states)[1] for agent in range(len(names))]))
+    slack, short = _execution_margin(terms, frame, errors)
+    tracking_error = float(np.fmax.reduce(errors[0], initial=0.0))
+    return Verdict(failures + _off_plan(terms, *errors) + short, closest, tracking_error, slack)
+
+
+def is_certified(*, finished: bool, steps: int, certified_steps: int) -> bool:
+    """A run is certified if it finished and every step was."""
+    return finished and certified_steps == steps and steps > 0
+
+
+def _off_plan(terms: Terms, distance: Array, angle: Array) -> list[str]:
+    failures = []
+    for agent in np.flatnonzero(~terms.tracking.kept(distance, angle)):
+        name, by = terms.coupling.names[agent], f"{distance[agent]:.3g} m and {angle[agent]:.3g} rad"
+        if np.isfinite(distance[agent]):
+            failures.append(f"{name}: ended the step {by} from its plan, beyond the tracking bound")
+        else:
+            failures.append(f"{name}: where it ended the step is not known")
+    return failures
+
+
+def _execution_margin(terms: Terms, frame: Frame, errors: tuple[Array, Array]) -> tuple[float, list[str]]:
+    """The least slack over the pairs that held each other's shifts, and a failure if it is negative."""
+    names, agents = terms.coupling.names, range(len(terms.coupling.names))
+    neighbours = [frame.statuses[agent].neighbours for agent in agents]
+    own, other = np.repeat(agents, list(map(len, neighbours))), np.concatenate(neighbours).astype(np.intp)
+    if not len(own) or terms.budgets.objection:
+        return math.inf, []
+    slack = terms.tracking.execution_slack(
+        terms.coupling,
+        (own, other),
+        budgets=np.array([frame.budgets[agent].budget for agent in agents]),
+        updates=np.array([frame.plans[agent].measured_update for agent in agents]),
+        errors=errors,
+    ).min(axis=0)
+    worst = np.argmin(slack)
+    least = float(slack[worst])
+    if least < 0:
+        first, second = names[own[worst]], names[other[worst]]
+        return least, [f"{first}: execution error exceeds its margin to {second} by {-least:.3g}"]
+    return least, []

@@ -1,0 +1,31 @@
+"""What guidance is told, and what it answers."""
+
+from typing import NamedTuple
+
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.space import Space
+from budget_dmpc_ros.scenario import schema
+
+
+class Briefing(NamedTuple):
+    """`goals` are the fleet's first, (N, 13). `landmarks` are the positions that give the fleet's layout."""
+
+    agent: int
+    coupling: Coupling
+    space: Space
+    stride: float  # the furthest that the end of a plan moves in one sample
+    goals: Array
+    landmarks: Array
+    planar: bool
+    seed: int
+    arrival: schema.Arrival
+
+
+class Aim(NamedTuple):
+    """What the cost pulls a plan towards: the `target`, one state or a trajectory, `remaining` from the shift."""
+
+    target: Array
+    remaining: float
+    room: Array | None = None  # (Q, N): the reserve to keep on each edge to each agent
+    moving: tuple[bool, bool] = (True, True)  # whether translation and rotation are worth optimising

@@ -1,0 +1,36 @@
+"""The way out when shifts already break a constraint, after a shove, a restart or a start too close together."""
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.induction import Situation
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array, nearest_points, norm, unit
+from budget_dmpc_ros.model.edges.base import DistanceEdge
+from budget_dmpc_ros.model.space import Space
+
+DEAD_CENTRE = 1e-9  # m
+GOLDEN_ANGLE = 2.4  # rad between the ways that successive agents take when nothing else tells them apart
+
+
+def escape_direction(situation: Situation, coupling: Coupling, space: Space) -> Array:
+    """The unit direction, or zero, that relieves the broken position constraints, each at its worst stage."""
+    path, push = situation.shift.states[:, POSITION], np.zeros(3)
+
+    def away(offsets: Array, stage: np.intp) -> Array:
+        nearest = nearest_points(offsets, space.between_samples)[stage]
+        if norm(nearest) > DEAD_CENTRE:
+            return unit(nearest)
+        sideways, tie = np.cross(offsets[-1] - offsets[0], [0.0, 0.0, 1.0]), GOLDEN_ANGLE * situation.agent
+        return unit(sideways) if norm(sideways) > DEAD_CENTRE else np.array([np.cos(tie), np.sin(tie), 0.0])
+
+    for edge, reserve in zip(coupling.edges, situation.reserve, strict=True):
+        if isinstance(edge, DistanceEdge):
+            for row in np.flatnonzero(reserve.min(axis=1) < 0):
+                push -= edge.side * away(path - situation.others[row, :, POSITION], np.argmin(reserve[row]))
+    for (shapes, number), depth in zip(space.members, space.depth(path), strict=True):
+        if depth.max() > 0:
+            push += away(shapes.offsets(number, path), np.argmax(depth))
+    if space.box:
+        push += space.box.way_in(path[1:])
+    return unit(push)

@@ -1,0 +1,140 @@
+"""Guidance for plans that may end anywhere: where the end is led, and how much room it keeps.
+
+The end of a plan advances by one budget a sample, so it is steered like a point, round the ends of the others' plans.
+Budgets come from reserves, so agents keep room between them, and make way for one that has lost patience and taken it.
+"""
+
+import math
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.induction import Situation
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, at_rest
+from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, norm
+from budget_dmpc_ros.guidance.briefing import Aim, Briefing
+from budget_dmpc_ros.guidance.detour import TIE_BREAKER, Detours
+from budget_dmpc_ros.guidance.direct import Guidance
+from budget_dmpc_ros.guidance.patience import PRESSING
+from budget_dmpc_ros.guidance.recovery import escape_direction
+from budget_dmpc_ros.model.edges.base import DistanceEdge
+
+LEAD = 4.0  # budgets between the end of the plan and its aim
+ROOM = 2.0  # budgets of reserve that an unhurried agent keeps
+CROWDED = 0.8  # share of the room below which an agent backs away
+BACKING = 2.0  # leads by which it would aim away from a neighbour with no reserve at all
+MOST_ROOM = (0.6, 0.25)  # shares of the separation, and of the band between separation and range
+AT_GOALS = (0.8, 0.5)  # shares of the reserve at the goals that is kept there, on a distance and on other edges
+ROOM_GROWTH = 0.3  # more room for each metre by which either of a pair is off its goal
+NEAR_GOAL = 0.7  # separations from its goal within which a pressing agent no longer goes round another
+KEEP_OUT_BERTH = 0.5  # budgets
+THERE = 1e-3  # budgets from the goal within which there is no way to find
+SETTLED = 2e-3  # a part that stays within this share of the arrival tolerance is not optimised further
+MOST_TURN = 1.0  # rad between the end of the plan and its aim
+HALF_TURN = math.pi - 0.02  # rad, beyond which the two ways round are as good as each other
+
+
+class Steering(Guidance):
+    """Aims a few budgets ahead of the plan's end, round what is in the way."""
+
+    aims_at_goal = False
+
+    def __init__(self, briefing: Briefing) -> None:
+        super().__init__(briefing)
+        coupling, closest = briefing.coupling, briefing.coupling.separation.distance
+        self._detours, self._ends = Detours(briefing), np.full((len(briefing.goals), 3), np.nan)
+        self._distance_edges = [(n, edge) for n, edge in enumerate(coupling.edges) if isinstance(edge, DistanceEdge)]
+        self._on_distance = np.array([[isinstance(edge, DistanceEdge)] for edge in coupling.edges])
+        furthest = min((edge.distance for _, edge in self._distance_edges if edge.side > 0), default=math.inf)
+        wanted = min(ROOM * briefing.stride, MOST_ROOM[0] * closest, MOST_ROOM[1] * (furthest - closest))
+        self._wanted = wanted * coupling.lipschitz[:, None]
+        self.retarget(briefing.goals)
+
+    def retarget(self, goals: Array) -> None:
+        super().retarget(goals)
+        agent, everyone = self.briefing.agent, np.arange(len(goals))
+        at_goals = [
+            -edge.margin - edge.at(self.goal[None, None], goals[:, None], agent, everyone)[:, 0]
+            for edge in self.briefing.coupling.edges
+        ]
+        self._goals = goals[:, POSITION]
+        self._room_at_goals = np.maximum(at_goals, 1e-12) * np.where(self._on_distance, *AT_GOALS)
+
+    def restart(self) -> None:
+        super().restart()
+        self.try_side(0.0)
+
+    def try_side(self, roll: float) -> None:
+        self._detours.prefer(roll)
+
+    def see(self, agents: Indices, ends: Array) -> None:
+        self._ends[agents] = ends
+
+    def aim(self, shift: Array) -> Aim:
+        (distance, angle), (target, room) = self._errors(shift), self.lead(shift[-1])
+        distance = max(distance, math.dist(target[POSITION].tolist(), shift[-1, POSITION].tolist()))
+        arrival = self.briefing.arrival
+        moving = distance > SETTLED * arrival.position, angle > SETTLED * arrival.attitude
+        return Aim(target, self._combined(distance, angle), room, moving)
+
+    def escape(self, situation: Situation, aim: Aim) -> Aim:
+        """Every stage is pulled the way out, and no room is kept."""
+        briefing, shift, target = self.briefing, situation.shift.states, aim.target
+        push = escape_direction(situation, briefing.coupling, briefing.space)
+        if push.any():
+            target = np.tile(target, (len(shift), 1))
+            target[:, POSITION] = shift[:, POSITION] + LEAD * briefing.stride * push
+        return Aim(target, remaining=math.inf)
+
+    def lead(self, end: Array) -> tuple[Array, Array]:
+        """The pose to pull the plan's `end` towards, and the reserve to keep on each edge to each agent, (Q, N).
+
+        Near their goals, agents keep less room than the goals leave, or they would never get there.
+        """
+        here, lead = end[POSITION], LEAD * self.briefing.stride
+        distance, errands = math.dist(self.goal[POSITION].tolist(), here.tolist()), norm(self._ends - self._goals)
+        en_route = ROOM_GROWTH * self._on_distance * np.fmax(errands, distance)
+        room = 0.5**self.patience.halvings * np.minimum(self._wanted, self._room_at_goals + en_route)
+        pull = self._backed_off(self._onward(here, distance, errands, room), self._ends - here, distance, room)
+        turned = self._turn(end[ATTITUDE], min(lead / self.briefing.coupling.attitude_length, MOST_TURN))
+        return at_rest(np.concatenate([here + pull, turned])), room
+
+    def _onward(self, here: Array, distance: float, errands: Array, room: Array) -> Array:
+        """The pull towards the goal, `distance` away. `errands` are the others' distances from theirs."""
+        briefing, patience, separation = self.briefing, self.patience, self.briefing.coupling.separation
+        lead, closest, to_goal = LEAD * briefing.stride, separation.distance, self.goal[POSITION] - here
+        making_way = patience.was_home and not patience.halvings and distance < min(lead, closest) + closest
+        if making_way or not distance > THERE * briefing.stride:
+            return to_goal
+        in_the_way = errands >= (NEAR_GOAL * closest if patience.halvings >= PRESSING else 0.0)
+        spheres, radii = self._ends[in_the_way] - here, closest + separation.margin + room[0, in_the_way]
+        if briefing.space.keep_outs:
+            centres, sizes = briefing.space.bounds
+            spheres = np.concatenate([spheres, centres - here])
+            radii = np.concatenate([radii, sizes + KEEP_OUT_BERTH * briefing.stride * 0.5**patience.halvings])
+        heading = self._detours.steer(here, to_goal / distance, distance, offsets=spheres, radii=radii)
+        return min(distance, lead) * heading
+
+    def _backed_off(self, pull: Array, offsets: Array, distance: float, room: Array) -> Array:
+        """`pull`, with a push for each of the agents at `offsets` that leaves too little `room`."""
+        closest, ranges = self.briefing.coupling.separation.distance, norm(offsets)
+        backing = BACKING * min(LEAD * self.briefing.stride, closest)
+        if self.patience.was_home:  # it makes way by about one separation at most, or it could be driven far
+            backing *= min(max(2.5 - 2 * distance / closest, 0.0), 1.0)
+        for number, edge in self._distance_edges:
+            reserve = edge.side * (edge.distance - ranges) - edge.margin
+            if len(crowded := np.flatnonzero(reserve < CROWDED * room[number])):
+                lack = np.minimum(1 - reserve[crowded] / (CROWDED * room[number, crowded] + TINY), 1.0)
+                pull = pull + edge.side * backing * (lack / (ranges[crowded] + 1e-12)) @ offsets[crowded]
+        return pull
+
+    def _turn(self, attitude: Array, most: float) -> Array:
+        """An attitude at most `most` radians towards the goal's, so that the solver never meets a Log near π."""
+        goal = self.goal[ATTITUDE]
+        if abs(float(attitude @ goal)) >= math.cos(most / 2):
+            return goal
+        turn = so3.log(so3.multiply(goal, so3.inverse(attitude)))
+        angle = float(norm(turn))
+        if angle > HALF_TURN and turn @ TIE_BREAKER < 0:  # so that a formation turns as one
+            turn = -turn
+        return so3.multiply(so3.exp(turn * (most / angle)), attitude)

@@ -1,0 +1,72 @@
+"""The solver's rows: balls and half-spaces on single stages, numbered from 0 for the first predicted one.
+
+Every kind of constraint gives its own, and leaves out those that cannot become active. They are not trusted: an error
+in them costs progress, since the plan is then refused by the constraint's check.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array, Indices, dot, nearest_on_chords, unit
+
+LEAST_RADIUS = 1e-12  # a ball of radius zero has no surface to be on
+
+
+class Balls(NamedTuple):
+    """Distance from `centres` at most `radii`, or with a negative radius, at least its size."""
+
+    stages: Indices
+    centres: Array
+    radii: Array
+
+
+class Planes(NamedTuple):
+    """normal · position ≥ bound."""
+
+    stages: Indices
+    normals: Array
+    bounds: Array
+
+
+Region = Balls | Planes
+
+
+class Reach(NamedTuple):
+    """Where one solve can take a plan: within `metres` and `radians` of the `shift`, (H + 1, 13).
+
+    A plan that is `recovering` already breaks a limit, and is only asked to break it no further.
+    """
+
+    shift: Array
+    metres: float
+    radians: float
+    recovering: bool
+
+
+def outside(reach: Reach, paths: Array, near: tuple[Indices, ...], radii: Array, *, between_samples: bool) -> Region:
+    """Keep `radii` away from the `paths` (n, H + 1, 3) at the rows and stages `near`.
+
+    Between samples this is one plane for each chord, taken from the shift. Both agents of a pair find the same plane,
+    and translation becomes a convex problem.
+    """
+    rows, stages = near
+    if not between_samples:
+        return Balls(stages, paths[rows, stages + 1], -np.maximum(radii, LEAST_RADIUS))
+    normals = unit(nearest_on_chords(reach.shift[:, POSITION] - paths)[near])
+    begun = stages > 0  # the first chord starts at the present, which no input changes
+    stages, rows = np.concatenate([stages, stages[begun] - 1]), np.concatenate([rows, rows[begun]])
+    normals, radii = np.concatenate([normals, normals[begun]]), np.concatenate([radii, radii[begun]])
+    return Planes(stages, normals, radii + dot(normals, paths[rows, stages + 1]))
+
+
+def walls(reach: Reach, half_widths: Array, first: int = 0) -> list[Region]:
+    """Keep within ±`half_widths` from stage `first` on."""
+    positions = reach.shift[first + 1 :, POSITION]
+    if not np.count_nonzero(np.abs(positions) + reach.metres > half_widths):
+        return []
+    slack = half_widths - np.stack([positions, -positions])
+    side, stages, axes = np.nonzero(slack < reach.metres)
+    bounds = -half_widths[axes] + (np.minimum(slack[side, stages, axes], 0.0) if reach.recovering else 0.0)
+    return [Planes(stages + first, (2.0 * side - 1)[:, None] * np.eye(3)[axes], bounds)]

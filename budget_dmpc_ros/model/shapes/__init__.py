@@ -1,0 +1,1 @@
+"""What agents keep out of, and the box that they keep in."""

@@ -1,0 +1,1 @@
+"""Terminal sets: where a plan must end, and what is flown from there."""

@@ -1,0 +1,62 @@
+"""When a pilot begins a sample and when it commands, and what it needs for that of the node that carries it."""
+
+import enum
+import math
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+from budget_dmpc_ros.certificate.packets import Packet
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.pilot.pilot import Pilot
+from budget_dmpc_ros.scenario.timetable import Timetable
+
+SILENCE = 3.0  # s after which a topic that has never spoken is named
+
+
+class Cockpit(Protocol):
+    """All of a schedule's contact with the world. `origin` is the time of step 0, once the formation is armed."""
+
+    pilot: Pilot
+    flying: bool
+    origin: float | None
+
+    def now(self) -> float: ...
+    def begin(self, step: int, window: float) -> None: ...
+    def execute(self, state: Array | None, seconds: float) -> Array: ...
+    def command(self, wrench: Array, seconds: float) -> None: ...
+    def stop(self) -> None: ...
+    def send(self, *packets: Packet) -> None: ...
+    def listeners(self) -> int: ...
+    def is_connected(self) -> bool: ...
+    def is_recorded(self) -> bool: ...
+    def is_down(self, step: int) -> bool: ...
+
+
+class Trouble(enum.Enum):
+    """What keeps a state from a pilot. The node can say which topic that is about."""
+
+    SILENT = enum.auto()
+    CLOCK_STANDS_STILL = enum.auto()
+    UNUSABLE = enum.auto()  # `Schedule.complaint` says why
+
+
+class Schedule(ABC):
+    """Keeps an agent in time with its vehicle. `now` is on the cockpit's clock, and `wall` is monotonic wall time."""
+
+    def __init__(self, cockpit: Cockpit, timetable: Timetable, wall: float) -> None:
+        self._cockpit, self._heard = cockpit, wall
+        self._sample_time, self._steps = timetable.sample_time, timetable.steps or math.inf
+        self.grounded = ""  # why the agent can never fly again
+        self.complaint = ""  # about the last state
+
+    @abstractmethod
+    def observe(self, stamp: float, state: Array, wall: float) -> None:
+        """Take in a state that has just come."""
+
+    @abstractmethod
+    def tick(self, now: float, wall: float) -> float:
+        """Begin or command if it is time. Returns the time at which it will be, if known."""
+
+    @abstractmethod
+    def trouble(self, now: float, wall: float) -> Trouble | None:
+        """What is wrong with the states, if anything."""

@@ -1,1 +1,0 @@
-"""The local problem, its solvers, guidance, first plans and the tracking law."""

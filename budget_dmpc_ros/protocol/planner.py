@@ -1,0 +1,88 @@
+"""The untrusted side of an agent: it asks for a budget and proposes inputs. The certificate grants and accepts."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.acceptance import Allowance, Proposal
+from budget_dmpc_ros.certificate.rounds import Decision, Review
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.guidance.briefing import Aim
+from budget_dmpc_ros.guidance.direct import Guidance
+from budget_dmpc_ros.guidance.requests import Budgeter, Request
+from budget_dmpc_ros.model.objective import Cost
+from budget_dmpc_ros.solver.attempt import Attempt, attempt
+from budget_dmpc_ros.solver.problem import LocalProblem, Solver
+
+IMMOBILE = 1e-3  # tolerances; a smaller budget is not worth a solve
+
+
+class Planner:
+    """Its `solver`, `guidance` and rule may be replaced by anything. It offers nothing in the `rejected` steps."""
+
+    def __init__(
+        self, *, solver: Solver, guidance: Guidance, budgeter: Budgeter, cost: Cost, rejected: Collection[int]
+    ) -> None:
+        self.solver, self.guidance = solver, guidance
+        self._budgeter, self._cost, self._rejected = budgeter, cost, rejected
+        self._aim, self._previous_input = Aim(guidance.goal, remaining=0.0), np.zeros(INPUT_SIZE)
+
+    def restart(self) -> None:
+        """A new manoeuvre begins, with a first budget again."""
+        self._budgeter.forget()
+        self.guidance.restart()
+
+    def retarget(self, goals: Array) -> None:
+        """Take note of the fleet's goals."""
+        if not np.array_equal(self.guidance.goal, goals[self.guidance.briefing.agent]):
+            self.restart()
+        self.guidance.retarget(goals)
+
+    def request(self, review: Review) -> Request:
+        """Choose the aim, and ask for a budget with which to move towards it."""
+        guidance, situation = self.guidance, review.situation
+        guidance.see(situation.neighbours, situation.others[:, -1, POSITION])
+        aim = Aim(guidance.goal, remaining=0.0) if review.held else guidance.aim(situation.shift.states)
+        self._aim = guidance.escape(situation, aim) if situation.recovering else aim
+        return Request(0.0) if review.held else self._budgeter.request(review.step, review.cap, self._aim.remaining)
+
+    def pose(self, allowance: Allowance) -> LocalProblem:
+        """The local problem, for the aim that `request` chose."""
+        situation, aim, keep = allowance.situation, self._aim, allowance.required
+        reserve = situation.reserve
+        if aim.room is not None:
+            # Each agent of a pair may use half of the reserve above the room, so the room itself is never eaten.
+            keep = np.maximum(keep, np.minimum(reserve, 0.5 * (reserve + aim.room[:, situation.neighbours, None])))
+        objective = self._cost.about(
+            aim.target,
+            situation.shift.states,
+            neighbours=situation.neighbours,
+            others=situation.others,
+            previous_input=self._previous_input,
+        )
+        return LocalProblem(allowance, objective, allowance.budgets.attainable(keep, reserve), aim.moving)
+
+    def propose(self, review: Review, allowance: Allowance, late: bool) -> tuple[Proposal, Attempt]:
+        """Solve, unless there is nothing to gain, the agent holds, or it is too `late`."""
+        problem = self.pose(allowance)
+        stay = Proposal(problem.objective.value, moves=False, inputs=None)
+        if not (any(problem.moving) and allowance.radius > IMMOBILE * allowance.limits.tolerance):
+            return stay, Attempt()
+        if refusal := review.held or self._refusal(review.step, late):
+            return stay, Attempt(complaint=refusal)
+        answer = attempt(problem, self.solver)
+        return Proposal(problem.objective.value, moves=True, inputs=answer.inputs), answer
+
+    def learn(self, decision: Decision) -> None:
+        """Take note of what was accepted."""
+        announcement, choice = decision.announcement, decision.choice
+        self._previous_input = choice.plan.inputs[0]
+        if not announcement.review.held:
+            self._budgeter.remember(announcement.budget, choice.measured_update)
+            self.guidance.note_progress(choice.plan.states[-1])
+
+    def _refusal(self, step: int, late: bool) -> str:
+        if late:
+            return "no time was left to solve"
+        return "the solver was rejected on purpose" if step in self._rejected else ""

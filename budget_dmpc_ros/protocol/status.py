@@ -1,0 +1,80 @@
+"""An agent's report on one sample."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.acceptance import OPTIMISER
+from budget_dmpc_ros.certificate.packets import Header, Status
+from budget_dmpc_ros.certificate.rounds import Conclusion
+from budget_dmpc_ros.geometry.state import POSE
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.protocol.progress import Headway
+from budget_dmpc_ros.protocol.timing import Waits
+from budget_dmpc_ros.solver.attempt import Attempt
+
+MOST_NOTES = 8
+MOST_ITERATIONS = 2**31  # that the message can hold
+
+
+class Flown(NamedTuple):
+    """How a sample was flown: from the measured `state`, if there was one, under `command`."""
+
+    state: Array | None
+    command: Array
+    expected: tuple[float, float]  # the distance and angle from the plan after the sample
+
+
+class Logbook:
+    """What is reported of a sample but decides nothing: notes, refused packets, the solver's attempt, and time."""
+
+    def __init__(self) -> None:
+        self.attempt, self.seconds = Attempt(), 0.0
+        self._notes: list[str] = []
+        self._refused = 0
+
+    def note(self, text: str) -> None:
+        """Keep `text`, unless it is empty, repeated or one too many."""
+        if text and len(self._notes) < MOST_NOTES and text not in self._notes:
+            self._notes.append(text)
+
+    def refuse(self, what: str, reason: str) -> None:
+        """Count and name something that arrived and cannot be used."""
+        self._refused += 1
+        self.note(f"refused {what}: {reason}")
+
+    def status(
+        self, header: Header, conclusion: Conclusion, *, waits: Waits, flown: Flown, headway: Headway, goal: Array
+    ) -> Status:
+        """The report."""
+        decision, answer = conclusion.decision, self.attempt
+        review, choice = decision.announcement.review, decision.choice
+        hindered = bool(answer.complaint or (review.held and not headway.arrived))
+        return Status(
+            *header,
+            certified=conclusion.certified,
+            failures=list(conclusion.failures),
+            notes=self._notes,
+            source=choice.source,
+            held=review.held,
+            fallback=hindered and choice.source != OPTIMISER,
+            arrived=headway.arrived,
+            stuck=headway.stuck,
+            budget=decision.announcement.budget,
+            cap=review.cap,
+            measured_update=choice.measured_update,
+            shift_reserve=decision.shift_reserve,
+            cost=choice.cost,
+            iterations=min(max(answer.iterations, 0), MOST_ITERATIONS),
+            position_error=conclusion.tracked.distance,
+            attitude_error=conclusion.tracked.angle,
+            solve_time=answer.seconds,
+            step_time=self.seconds,
+            missed_packets=waits.missed_packets,
+            refused_packets=self._refused,
+            missed_deadline=waits.missed_deadline,
+            neighbours=review.situation.neighbours.astype(np.uint16),
+            goal=goal[POSE],
+            state=np.empty(0) if flown.state is None else flown.state,
+            command=flown.command,
+        )

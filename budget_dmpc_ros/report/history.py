@@ -1,0 +1,122 @@
+"""A run folder as arrays over time, read in one pass and judged again on the way."""
+
+import enum
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.packets import Status
+from budget_dmpc_ros.certificate.truth import closest_approach
+from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.geometry.state import ACCELERATION, POSE, at_rest, pose_errors
+from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.record.folder import BAG, RunFolder
+from budget_dmpc_ros.record.tally import MOST_EVENTS, Tally
+
+_REPORTED = ("budget", "cap", "measured_update", "shift_reserve", "position_error", "attitude_error", "step_time")
+
+
+class Event(enum.IntFlag):
+    """What can befall one agent in one step."""
+
+    UNCERTIFIED = enum.auto()
+    MISSING_FROM_RECORD = enum.auto()
+    STUCK = enum.auto()
+    FALLBACK = enum.auto()
+    MISSED_DEADLINE = enum.auto()
+    MISSED_PACKETS = enum.auto()
+    REFUSED_PACKETS = enum.auto()
+
+
+def _events(status: Status) -> int:
+    happened = {
+        Event.UNCERTIFIED: not status.certified,
+        Event.STUCK: status.stuck,
+        Event.FALLBACK: status.fallback,
+        Event.MISSED_DEADLINE: status.missed_deadline,
+        Event.MISSED_PACKETS: status.missed_packets,
+        Event.REFUSED_PACKETS: status.refused_packets,
+    }
+    return sum(event for event, did in happened.items() if did)
+
+
+class History:
+    """Arrays have a row for each frame and, but for `time` and `closest`, a column for each agent. NaN is unknown.
+
+    `summary` is computed from run.mcap. `doubts` says why that record, or summary.json, cannot be taken as whole.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        folder = RunFolder(path)
+        formation = folder.formation
+        self.path, self.scenario, self.terms = folder.path, formation.scenario, formation.terms
+        self.names, self.size, self.sample_time = formation.names, formation.size, formation.sample_time
+        self._index = formation.index
+        self._columns: defaultdict[str, list[Any]] = defaultdict(list)
+        self._goals = formation.goals[:, POSE]
+        self._failures: list[str] = []
+        frames, tally, before = folder.frames(), Tally(self.terms, formation.goals, formation.timetable), None
+        for frame in frames:
+            tally.add(frame)
+            if before:
+                self._judge(before, frame, tally)
+            self._add(before := frame)
+        if before is None:
+            raise RecordError(f"there is nothing to report on {self.path}: {frames.damage or f'{BAG} holds no step'}")
+        self._columns["closest"].append(closest_approach(before.states[:, None, :3].repeat(2, axis=1)))
+        columns = {name: np.array(self._columns.pop(name)) for name in list(self._columns)}
+        self.steps, self.events = columns["step"], columns["events"]
+        self.time: Array = self.steps * self.sample_time
+        self.poses: Array = columns["poses"]
+        self.goals: Array = columns["goals"]
+        self.closest: Array = np.where(np.isfinite(columns["closest"][:, 0]), columns["closest"][:, 0], np.nan)
+        self.closest_pair = columns["closest"][:, 1:].astype(int)
+        self.series: dict[str, Array] = {name: columns["reported"][..., at] for at, name in enumerate(_REPORTED)}
+        self.series["goal_distance"], self.series["goal_angle"] = pose_errors(at_rest(self.poses), at_rest(self.goals))
+        burns = np.nan_to_num(columns["thrust"]) * self.sample_time
+        self.series["delta_v"] = burns.cumsum(axis=0) - burns
+        self.doubts = [frames.damage] if frames.damage else []
+        self.summary = self._conclude(folder, tally)
+
+    def _add(self, frame: Frame) -> None:
+        size = self.size
+        reported, commands = np.full((size, len(_REPORTED)), np.nan), np.full((size, 3), np.nan)
+        events, self._goals = np.zeros(size, np.uint8), self._goals.copy()
+        for agent, status in frame.statuses.items():
+            reported[agent] = [getattr(status, name) for name in _REPORTED]
+            commands[agent], self._goals[agent] = status.command[ACCELERATION], status.goal
+            events[agent] = _events(status)
+        row = {"step": frame.step, "poses": frame.states[:, POSE], "goals": self._goals, "events": events}
+        for name, value in {**row, "reported": reported, "thrust": norm(commands)}.items():
+            self._columns[name].append(value)
+
+    def _judge(self, frame: Frame, after: Frame, tally: Tally) -> None:
+        """Add what only the next frame shows. The tally keeps few failures, so each step's are taken from it."""
+        events = self._columns["events"][-1]
+        self._columns["closest"].append(closest_approach(self.terms.reality.paths(frame.states, after.states)))
+        events[frame.missing(self.size)] |= int(Event.MISSING_FROM_RECORD | Event.UNCERTIFIED)
+        for failure in tally.failures:
+            name = failure.removeprefix(f"step {frame.step}, ").partition(":")[0]
+            events[self._index.get(name, slice(None))] |= int(Event.UNCERTIFIED)
+        self._failures += tally.failures[: MOST_EVENTS - len(self._failures)]
+        tally.failures.clear()
+
+    def _conclude(self, folder: RunFolder, tally: Tally) -> dict[str, Any]:
+        """The run is certified only if summary.json and the record both say so."""
+        try:
+            stored = folder.summary()
+        except RecordError as error:
+            stored = {}
+            self.doubts.append(str(error))
+        summary = tally.summary(stored.get("finished") is True) | {"failures": self._failures}
+        if summary["finished"]:
+            self.doubts += [
+                f"summary.json gives {name} as {stored.get(name)}, but {BAG} gives {summary[name]}"
+                for name in ("steps", "certified_steps", "certified")
+                if stored.get(name) != summary[name]
+            ]
+        summary["certified"] = summary["certified"] and not self.doubts
+        return summary

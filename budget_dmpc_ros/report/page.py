@@ -1,0 +1,65 @@
+"""Puts the verdicts, the replay and the charts into one file."""
+
+import contextlib
+import os
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+from plotly.offline import get_plotlyjs
+
+from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.report.charts import Runs, charts, has_agent_lines
+from budget_dmpc_ros.report.history import History
+from budget_dmpc_ros.report.replay import replay
+from budget_dmpc_ros.report.style import colour
+from budget_dmpc_ros.report.timeline import timeline
+from budget_dmpc_ros.report.verdict import verdict
+
+REPORT = "report.html"
+
+
+def write_report(folders: Sequence[str | Path] | str | Path) -> Path:
+    """Write report.html about the run `folders`, overlaid, into the first of them, and return its path."""
+    paths = [Path(folder) for folder in ([folders] if isinstance(folders, str | Path) else folders)]
+    if not paths:
+        raise RecordError("a report needs at least one run folder")
+    page = _render({label: History(path) for label, path in _labelled(paths).items()})
+    target, draft = paths[0] / REPORT, paths[0] / f".{REPORT}.{os.getpid()}"
+    try:
+        draft.write_text(page, encoding="utf-8", errors="replace")  # a folder's name need not be valid Unicode
+        draft.replace(target)
+    except OSError as error:
+        raise RecordError(f"cannot write {target}: {error.strerror}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+    return target
+
+
+def _labelled(paths: list[Path]) -> dict[str, Path]:
+    """Each folder once, under as few of the last parts of its path as tell all apart."""
+    unique = {Path(os.path.abspath(path)): path for path in paths}
+    depth = 1
+    while len({path.parts[-depth:] for path in unique}) < len(unique):
+        depth += 1
+    return {str(Path(*path.parts[-depth:])): given for path, given in unique.items()}
+
+
+def _render(runs: Runs) -> str:
+    def asset(name: str) -> str:
+        return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    figures = [*charts(runs), timeline(runs)]
+    return environment.from_string(asset("page.html")).render(
+        verdicts={label: verdict(run) for label, run in runs.items()},
+        agents=next(iter(runs.values())).names if has_agent_lines(runs) else [],
+        colour=colour,
+        figures=figures,
+        data={"charts": figures, "replay": replay(runs)},
+        style=asset("page.css"),
+        scripts=[get_plotlyjs(), asset("replay.js"), asset("page.js")],
+    )

@@ -1,0 +1,50 @@
+"""What a user should know about a valid scenario before it flies."""
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.scenario.derived import derived_tracking
+from budget_dmpc_ros.scenario.formation import Formation
+
+MOST_LISTED = 10
+
+
+def unprotected_pairs(terms: Terms, goals: Array) -> list[tuple[str, str]]:
+    """Pairs that the graph leaves out and that could meet. Any two could, unless their terminal sets confine them."""
+    coupling, reach = terms.coupling, np.full(len(goals), np.inf)
+    for agent, limits in enumerate(terms.limits):
+        if len(coupling.neighbours[agent]) < len(goals) - 1:
+            reach[agent] = limits.terminal.confinement(terms.horizon) + terms.tracking.position
+    places = goals[:, POSITION]
+    meet = norm(places[:, None] - places) < reach[:, None] + reach + coupling.separation.distance
+    for agent, neighbours in enumerate(coupling.neighbours):
+        meet[agent, neighbours] = False
+    return [(coupling.names[first], coupling.names[second]) for first, second in np.argwhere(np.triu(meet, 1))]
+
+
+def advice(formation: Formation) -> list[str]:
+    """Lines that `check` and every run print."""
+    scenario, terms = formation.scenario, formation.terms
+    lines, bounds = [], (terms.tracking.position, terms.tracking.attitude)
+    position, attitude, _ = derived_tracking(scenario)
+    if any(bounds) or position or attitude:
+        share = scenario.controller.input_reserve
+        lines.append(
+            f"tracking_bound is {bounds[0]:.3g} m and {bounds[1]:.3g} rad, with {share:.0%} of the input in reserve."
+        )
+    if bounds[0] < 0.999 * position or bounds[1] < 0.999 * attitude:
+        lines.append(
+            f"warning: the plant needs {position:.3g} m and {attitude:.3g} rad; steps beyond a bound are uncertified."
+        )
+    if pairs := unprotected_pairs(terms, formation.goals):
+        listed = ", ".join(f"{first} and {second}" for first, second in pairs[:MOST_LISTED])
+        if len(pairs) > MOST_LISTED:
+            listed += ", ..."
+        lines.append(f"warning: coupling.graph leaves {len(pairs)} pair(s) unprotected that could meet: {listed}.")
+    lines += formation.mode.advice(scenario, formation.vehicles)
+    if terms.budgets.objection:
+        rule = scenario.controller.budget.rule
+        lines.append(f"warning: the {rule} rule has no margin, so no step will be certified.")
+    return lines

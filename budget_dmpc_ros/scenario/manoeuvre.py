@@ -1,0 +1,67 @@
+"""The horizon, budget and weights that suit a manoeuvre whose plans end at rest."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.so3 import turn_between
+from budget_dmpc_ros.geometry.state import pose_errors
+from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.scenario.derived import MAX_TURN_PER_SAMPLE, cruise_speed, fill, fill_budget, given, input_limits
+from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Scenario
+
+HORIZONS = (12, 32)  # the least and most samples, unless a start needs longer to brake
+
+
+def _slew(scenario: Scenario) -> float:
+    """The largest turn that the file asks for."""
+    first = {agent.name: agent.goal for agent in scenario.agents}
+    turns = [(agent.start or agent.goal, agent.goal) for agent in scenario.agents]
+    turns += [(first.get(change.agent, change.goal), change.goal) for change in scenario.goal_changes]
+    return max(math.hypot(*turn_between(a.orientation_xyzw, b.orientation_xyzw)) for a, b in turns)
+
+
+def fill_manoeuvre(scenario: Scenario) -> None:
+    """A plan must stop within its horizon, and its end advances by one budget a sample."""
+    controller, step = scenario.controller, scenario.controller.sample_time
+    thrust, turning, braking, inertia = math.inf, math.inf, 0.0, 0.0
+    for agent in scenario.agents:
+        limits = input_limits(scenario, agent)[1]
+        moments = agent.vehicle.inertia or []
+        inertia = max(inertia, *moments)
+        thrust, turning = min(thrust, float(limits[0])), min(turning, float(limits[5]) / max(moments))
+        if agent.start:
+            speed, rate = max(map(abs, agent.start.velocity)), math.hypot(*agent.start.angular_velocity)
+            braking = max(braking, speed / limits[0], rate * max(moments) / limits[5])
+    cruise = cruise_speed(scenario, thrust)
+    stopping = max(0.85 * cruise / thrust, 0.6 * math.sqrt(_slew(scenario) / turning))
+    wanted = min(max(math.ceil(stopping / step), HORIZONS[0]), HORIZONS[1])
+    fill(controller, horizon=min(max(wanted, math.ceil(1.2 * braking / step) + 2), MAX_HORIZON))
+    span = given(controller.horizon) * step
+    size = 1.2 * step * min(cruise, thrust * span)
+    fill_budget(scenario, size, floor=size / 25, margin=size / 50)
+
+    turn = min(MAX_TURN_PER_SAMPLE, step * min(scenario.vehicle.max_angular_rate, turning * span))
+    turn = min(turn, (scenario.coupling.max_relative_angle or math.inf) / 3)
+    fill(scenario.coupling, attitude_length=(given(controller.budget.maximum) or size) / turn)
+    # Each weight makes its term comparable with position, in units of one sample's budget and `settling` seconds.
+    settling = max(0.12 * span, step)
+    fill(
+        controller.weights,
+        position=1 / size**2,
+        velocity=(settling / size) ** 2,
+        acceleration=(settling**2 / size) ** 2,
+        attitude=1 / turn**2,
+        rate=(settling / turn) ** 2,
+        torque=(settling**2 / turn / inertia) ** 2,
+        **dict.fromkeys(("slew", "relative_position", "relative_attitude", "shift_position", "shift_attitude"), 0.0),
+    )
+
+
+def slowness_of(vehicles: Sequence[Vehicle], span: float) -> float:
+    """The time to the goals at the speeds that can be braked within `span` seconds, over that of the fastest flight."""
+    thrust = np.array([vehicle.plan_input[0] for vehicle in vehicles])
+    turning = np.array([vehicle.plan_input[5] / max(vehicle.dynamics.inertia) for vehicle in vehicles])
+    distance, angle = pose_errors(np.array([v.start for v in vehicles]), np.array([v.goal for v in vehicles]))
+    return math.sqrt(max(*distance / thrust, *angle / turning)) / (2 * span)

@@ -1,0 +1,126 @@
+"""What each value of `controller.terminal` means for a scenario: its terminal sets, defaults, refusals and advice."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.terminals.base import Terminal
+from budget_dmpc_ros.model.terminals.goal import GoalTerminal
+from budget_dmpc_ros.model.terminals.rest import RestTerminal
+from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.scenario.derived import fill, fill_budget, given, weights_of
+from budget_dmpc_ros.scenario.manoeuvre import fill_manoeuvre, slowness_of
+from budget_dmpc_ros.scenario.schema import Scenario
+
+PAPER_WEIGHTS = {
+    "position": 3.0,
+    "velocity": 2.2,
+    "attitude": 6.0,
+    "rate": 0.5,
+    "acceleration": 0.08,
+    "torque": 0.05,
+    "slew": 0.12,
+    "relative_position": 6.5,
+    "relative_attitude": 0.2,
+    "shift_position": 0.8,
+    "shift_attitude": 0.15,
+}
+SLOW = 4.0  # times the fastest flight, beyond which a user is told why
+
+
+class Mode(ABC):
+    """One value of the key. It builds the terminal sets, and everything else asks those."""
+
+    between_samples: bool  # the default of that key
+    holds_starts: bool  # a vehicle must be able to stay where it starts
+    guidance: str  # the kind that leads its plans to their goals
+    start_advice: str  # for when no first plans are found
+
+    @abstractmethod
+    def fill(self, scenario: Scenario) -> None:
+        """Set the omitted horizon, budget, attitude length and weights."""
+
+    @abstractmethod
+    def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
+        """That of one vehicle, which has `degree` neighbours."""
+
+    def refuse(self, scenario: Scenario) -> None:
+        """Raise if other keys cannot work with this mode."""
+        return
+
+    def advice(self, scenario: Scenario, vehicles: Sequence[Vehicle]) -> list[str]:
+        """Warnings about settings that work badly with it."""
+        return []
+
+
+class _Rest(Mode):
+    between_samples = holds_starts = True
+    guidance = "steering"
+    start_advice = "Under `terminal: rest` every agent must be able to brake within the horizon, clear of the others."
+
+    def fill(self, scenario: Scenario) -> None:
+        fill_manoeuvre(scenario)
+
+    def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
+        return RestTerminal(dynamics, limits)
+
+    def advice(self, scenario: Scenario, vehicles: Sequence[Vehicle]) -> list[str]:
+        controller, lines = scenario.controller, []
+        if controller.budget.rule in ("adaptive", "windowed"):
+            lines.append(
+                "warning: this budget rule only shrinks, so a long manoeuvre will crawl; `regrowing` does not."
+            )
+        span = given(controller.horizon) * controller.sample_time
+        if (slowness := slowness_of(vehicles, span)) > SLOW:
+            lines.append(
+                f"warning: plans must stop within {span:.3g} s, so this will take "
+                f"about {slowness:.0f} times as long as the vehicles need; lengthen controller.sample_time."
+            )
+        return lines
+
+
+class _Goal(Mode):
+    between_samples = holds_starts = False
+    guidance = "direct"
+    start_advice = "Under `terminal: goal` every agent must reach its terminal set within the horizon; try `rest`."
+
+    def fill(self, scenario: Scenario) -> None:
+        """With the paper's values."""
+        fill(scenario.controller, horizon=8)
+        fill_budget(scenario, 0.05, floor=0.002, margin=0.001)
+        fill(scenario.coupling, attitude_length=2.0)
+        fill(scenario.controller.weights, **PAPER_WEIGHTS)
+
+    def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
+        weights, settings = weights_of(scenario), scenario.controller.terminal_set
+        position = weights.position + degree * weights.relative_position
+        attitude = weights.attitude + degree * weights.relative_attitude
+        return GoalTerminal(
+            dynamics,
+            limits,
+            goal=goal,
+            state_weights=np.repeat([position, weights.velocity, attitude, weights.rate], 3),
+            input_weights=np.repeat([weights.acceleration, weights.torque], 3),
+            scale=settings.scale,
+            level=settings.level,
+            chart=settings.chart,
+        )
+
+    def refuse(self, scenario: Scenario) -> None:
+        if scenario.goal_changes:
+            raise ScenarioError("goals can change only under controller.terminal: rest", ("goal_changes",))
+        if scenario.vehicle.planar:
+            message = "must be rest for a planar vehicle; goal needs all six axes"
+            raise ScenarioError(message, ("controller", "terminal"))
+
+
+_MODES = {"rest": _Rest(), "goal": _Goal()}
+
+
+def mode_of(scenario: Scenario) -> Mode:
+    """The mode that the scenario names."""
+    return _MODES[scenario.controller.terminal]

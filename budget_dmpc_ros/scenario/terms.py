@@ -1,0 +1,88 @@
+"""The terms of the certificate that a scenario describes."""
+
+from collections.abc import Sequence
+
+from budget_dmpc_ros.certificate.budgets.ball import Ball
+from budget_dmpc_ros.certificate.budgets.unbounded import Unbounded
+from budget_dmpc_ros.certificate.budgets.uncapped import UncappedBall
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.margins import ASSUMED_MASS_ERROR, Margins, largest_acceleration, speed_limit
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.tracking import TrackingBounds
+from budget_dmpc_ros.certificate.truth import Reality
+from budget_dmpc_ros.geometry.vectors import Indices
+from budget_dmpc_ros.model.pattern import Pattern
+from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.scenario.derived import expected_noise, given
+from budget_dmpc_ros.scenario.edges import make_further_edges, make_separation
+from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.scenario.shapes import make_world
+
+_GEOMETRIES: dict[str, type[Ball]] = {"fixed": UncappedBall, "trajectory_only": Unbounded}  # by rule; else the ball
+
+
+def make_terms(
+    scenario: Scenario, vehicles: Sequence[Vehicle], *, neighbours: tuple[Indices, ...], pattern: Pattern
+) -> Terms:
+    """This only gathers the numbers. The margins themselves are worked out in the certificate."""
+    controller, settings, noise = scenario.controller, scenario.coupling, expected_noise(scenario)
+    horizon, tolerance = int(given(controller.horizon)), controller.tolerance
+    margins, index = _margins(scenario, vehicles), {vehicle.name: agent for agent, vehicle in enumerate(vehicles)}
+    coupling = Coupling(
+        names=tuple(index),
+        neighbours=neighbours,
+        separation=make_separation(settings, margins),
+        further=tuple(make_further_edges(settings, margins, pattern=pattern, index=index)),
+        attitude_length=given(settings.attitude_length),
+        tolerance=tolerance,
+        skips_distant=settings.graph == "proximity",
+    )
+    world = make_world(scenario.world, margins.between_samples)
+    workspace = margins.workspace(world)
+    limits = tuple(
+        Limits(
+            horizon=horizon,
+            dynamics=vehicle.dynamics,
+            input=vehicle.plan_input,
+            terminal=vehicle.terminal,
+            space=workspace,
+            max_rate=min(scenario.vehicle.max_angular_rate, vehicle.dynamics.top_rate),
+            max_speed=margins.max_speed,
+            tolerance=tolerance,
+        )
+        for vehicle in vehicles
+    )
+    tracking = TrackingBounds(
+        position=margins.position,
+        attitude=margins.attitude,
+        position_noise=noise.position,
+        attitude_noise=noise.attitude,
+        offset=margins.offset,
+        tolerance=tolerance,
+    )
+    chords = scenario.plant.model == "nominal" and controller.integrator == "semi_implicit"
+    return Terms(
+        horizon=horizon,
+        tolerance=tolerance,
+        limits=limits,
+        coupling=coupling,
+        budgets=_GEOMETRIES.get(controller.budget.rule, Ball)(coupling, given(controller.budget.maximum)),
+        tracking=tracking,
+        reality=Reality(coupling, world, controller.sample_time, flies_chords=chords),
+    )
+
+
+def _margins(scenario: Scenario, vehicles: Sequence[Vehicle]) -> Margins:
+    controller, plant = scenario.controller, scenario.plant
+    mass_error = abs(plant.mass_error) or (ASSUMED_MASS_ERROR if plant.model == "external" else 0.0)
+    return Margins(
+        offset=given(scenario.coupling.offset),
+        position=given(controller.tracking_bound),
+        attitude=given(controller.attitude_tracking_bound),
+        between_samples=bool(scenario.coupling.between_samples),
+        sample_time=controller.sample_time,
+        mean_motion=scenario.world.mean_motion,
+        acceleration=largest_acceleration(vehicles, mass_error, expected_noise(scenario).acceleration),
+        max_speed=speed_limit(vehicles, int(given(controller.horizon))),
+    )

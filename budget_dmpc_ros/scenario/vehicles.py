@@ -1,0 +1,47 @@
+"""The vehicles that a scenario describes."""
+
+import math
+from collections.abc import Sequence
+
+from budget_dmpc_ros.geometry.vectors import Indices
+from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.scenario.derived import given, input_limits, state_of
+from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.scenario.terminals import mode_of
+
+TURN_PER_SUBSTEP = 0.3  # rad that the fastest start turns in one Runge-Kutta substep
+MOST_SUBSTEPS = 16
+
+
+def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Vehicle]:
+    """One for each agent."""
+    controller, mode = scenario.controller, mode_of(scenario)
+    spin = max((math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start), default=0.0)
+    substeps = min(max(1, math.ceil(controller.sample_time * spin / TURN_PER_SUBSTEP)), MOST_SUBSTEPS)
+    vehicles = []
+    for agent, linked in zip(scenario.agents, neighbours, strict=True):
+        x, y, z = agent.vehicle.inertia or scenario.vehicle.inertia
+        dynamics = Dynamics(
+            mean_motion=scenario.world.mean_motion,
+            sample_time=controller.sample_time,
+            inertia=(x, y, z),
+            exact=controller.integrator == "exact",
+            substeps=substeps,
+        )
+        goal, (hardware, planned) = state_of(agent.goal), input_limits(scenario, agent)
+        vehicles.append(
+            Vehicle(
+                name=agent.name,
+                mass=given(agent.vehicle.mass),
+                dynamics=dynamics,
+                terminal=mode.terminal(scenario, dynamics, planned, goal=goal, degree=len(linked)),
+                max_input=hardware,
+                plan_input=planned,
+                body_axes=scenario.vehicle.thrust_frame == "body",
+                planar=scenario.vehicle.planar,
+                start=state_of(agent.start) if agent.start else goal,
+                goal=goal,
+            )
+        )
+    return vehicles

@@ -1,0 +1,81 @@
+"""What every simulated plant shares: its noise, its shoves, and what a vehicle does without a command."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, VELOCITY, displace, flatten
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.scenario import schema
+from budget_dmpc_ros.scenario.timetable import Shove
+
+
+class Bodies(NamedTuple):
+    """The fleet as a plant simulates it. Its `settings` say how the true vehicles differ from these."""
+
+    vehicles: Sequence[Vehicle]
+    settings: schema.Plant
+    shoves: Sequence[Shove]
+    max_rate: float
+    seed: int
+
+
+class Plant(ABC):
+    """The fleet's true `states`, one row an agent, at the start of sample `step`."""
+
+    def __init__(self, bodies: Bodies) -> None:
+        self.vehicles, self.settings, self._shoves = bodies.vehicles, bodies.settings, bodies.shoves
+        first = self.vehicles[0]
+        self.sample_time, self.mean_motion = first.dynamics.sample_time, first.dynamics.mean_motion
+        self.planar, self.step = first.planar, 0
+        self.states = np.array([vehicle.start for vehicle in self.vehicles])
+        self.masses = np.array([vehicle.mass for vehicle in self.vehicles]) * (1 + self.settings.mass_error)
+        self.inertias = np.array([v.dynamics.inertia for v in self.vehicles]) * (1 + self.settings.inertia_error)
+        self._random = np.random.default_rng([bodies.seed, 1])
+        self._measured = self._measure()
+
+    @abstractmethod
+    def propagate(self, wrenches: Array, disturbances: Array) -> Array:
+        """The states one sample after `self.states`, under body wrenches and disturbances (Hill m/s², body N m)."""
+
+    def measurements(self) -> Array:
+        """The states as the agents' sensors report them in this sample."""
+        return self._measured
+
+    def advance(self, wrenches: Array) -> None:
+        """Fly one sample. A row of `wrenches` is force and torque in the body frame; NaN means no command."""
+        wrenches, noise = wrenches.copy(), self.settings.noise
+        for agent in np.flatnonzero(~np.isfinite(wrenches).all(axis=1)):
+            wrenches[agent] = self._failsafe(int(agent))
+        disturbances = self._random.standard_normal(wrenches.shape) * np.repeat([noise.acceleration, noise.torque], 3)
+        self.states = self.propagate(wrenches, disturbances)
+        self.step += 1
+        for shove in self._shoves:
+            if shove.step == self.step:
+                self.states[shove.agent, POSITION] += shove.displacement
+                self.states[shove.agent, VELOCITY] += shove.velocity
+        self.states = self._confined(self.states)
+        self._measured = self._measure()
+
+    def _failsafe(self, agent: int) -> Array:
+        """What a vehicle does by itself without a command: it brakes as hard as it can, or it coasts."""
+        if self.settings.on_silence == "coast":
+            return np.zeros(6)
+        vehicle, state = self.vehicles[agent], self.states[agent]
+        command = vehicle.saturate(vehicle.dynamics.stopping_input(state), state[ATTITUDE])
+        return vehicle.wrench(command, state[ATTITUDE])
+
+    def _measure(self) -> Array:
+        noise = self.settings.noise
+        deviations = np.repeat([noise.position, noise.velocity, noise.attitude, noise.angular_velocity], 3)
+        if not deviations.any():
+            return self.states
+        return self._confined(displace(self.states, deviations * self._random.standard_normal((len(self.states), 12))))
+
+    def _confined(self, states: Array) -> Array:
+        if not self.planar:
+            return states
+        return np.array([flatten(state, v.goal[2]) for state, v in zip(states, self.vehicles, strict=True)])

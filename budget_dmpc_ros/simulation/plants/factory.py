@@ -1,0 +1,32 @@
+"""Makes the plant that a scenario names."""
+
+from collections.abc import Callable
+
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.simulation.plants.base import Bodies, Plant
+from budget_dmpc_ros.simulation.plants.basilisk import BasiliskPlant
+from budget_dmpc_ros.simulation.plants.continuous import ContinuousPlant
+from budget_dmpc_ros.simulation.plants.nominal import NominalPlant
+
+_PLANTS: dict[str, Callable[[Bodies], Plant]] = {
+    "nominal": NominalPlant,
+    "continuous": ContinuousPlant,
+    "basilisk": BasiliskPlant,
+}
+
+
+def bodies_of(formation: Formation) -> Bodies:
+    """What a plant is given."""
+    scenario = formation.scenario
+    return Bodies(
+        vehicles=formation.vehicles,
+        settings=scenario.plant,
+        shoves=formation.timetable.shoves,
+        max_rate=scenario.vehicle.max_angular_rate,
+        seed=scenario.seed,
+    )
+
+
+def make_plant(formation: Formation) -> Plant:
+    """The scenario's plant must be a simulated one."""
+    return _PLANTS[formation.scenario.plant.model](bodies_of(formation))

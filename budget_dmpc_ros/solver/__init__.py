@@ -1,0 +1,1 @@
+"""The local problem and its solvers. They are not trusted."""

@@ -1,0 +1,89 @@
+"""Translation and rotation as one program, with the constraints that tie them: the ellipsoid and users' edges."""
+
+import math
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.state import STATE_SIZE, displace
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.solver.parts import Rotation, Translation
+from budget_dmpc_ros.solver.problem import LEEWAY, LocalProblem
+from budget_dmpc_ros.solver.program import Program
+
+_PROBE = 1e-6
+_PROBES = _PROBE * np.eye(12)[[0, 1, 2, 6, 7, 8]][:, None, None]
+_LEVEL_BACKOFF = 1e-5
+
+
+def _diagonal(first: Array, second: Array) -> Array:
+    joined = np.zeros(np.add(first.shape, second.shape))
+    joined[: len(first), : first.shape[1]], joined[len(first) :, first.shape[1] :] = first, second
+    return joined
+
+
+class Joint(Program):
+    """Users' edges come without derivatives, so theirs are centred differences."""
+
+    def __init__(self, problem: LocalProblem, translation: Translation, rotation: Rotation) -> None:
+        situation, level = problem.situation, problem.limits.terminal.rows.level
+        self._problem, self._parts, self._split = problem, (translation, rotation), len(translation.start)
+        self.start = np.concatenate([translation.start, rotation.start])
+        self.limits = np.concatenate([translation.limits, rotation.limits])
+        self._level = level if math.isfinite(level) else None
+        self._custom = [
+            (edge, problem.keep[number], np.isfinite(situation.reserve[number]))
+            for number, edge in enumerate(problem.coupling.edges)
+            if not edge.has_regions and len(situation.neighbours)
+        ]
+        tied = [LEEWAY * problem.limits.tolerance] * sum(int(applies.sum()) for _, _, applies in self._custom)
+        tied += [] if self._level is None else [_LEVEL_BACKOFF * self._level]
+        self.leeway = np.concatenate([translation.leeway, rotation.leeway, tied])
+        self.reach = np.concatenate([translation.reach, rotation.reach, np.full(len(tied), np.inf)])
+
+    def _custom_values(self, states: Array) -> Array:
+        situation, values = self._problem.situation, []
+        for edge, keep, applies in self._custom:
+            everywhere = edge.at(states, situation.others[:, 1:], situation.agent, situation.neighbours)
+            values.append((everywhere + edge.margin + keep)[..., applies])
+        return np.concatenate(values, axis=-1)
+
+    def move(self, point: Array) -> None:
+        translation, rotation = self._parts
+        translation.move(point[: self._split])
+        rotation.move(point[self._split :])
+        self.cost = translation.cost + rotation.cost
+        self.residual = np.concatenate([translation.residual, rotation.residual])
+        values = [translation.values, rotation.values]
+        if self._custom:
+            self._states = np.hstack([translation.states, rotation.states]).reshape(1, -1, STATE_SIZE)
+            values.append(self._custom_values(self._states))
+        if self._level is not None:
+            values.append(
+                np.array([translation.terminal_value + rotation.terminal_value - self._level * (1 - _LEVEL_BACKOFF)])
+            )
+        self.values = np.concatenate(values)
+
+    def derivatives(self) -> tuple[Array, Array]:
+        gradients, hessians = zip(*(part.derivatives() for part in self._parts), strict=True)
+        return np.concatenate(gradients), _diagonal(*hessians)
+
+    def jacobians(self) -> tuple[Array, Array]:
+        own, resting = zip(*(part.jacobians() for part in self._parts), strict=True)
+        rows = [_diagonal(*own)]
+        if self._custom:
+            ahead, behind = (self._custom_values(displace(self._states, probes)) for probes in (_PROBES, -_PROBES))
+            slopes = (ahead - behind).T / (2 * _PROBE)
+            stages = np.concatenate([np.nonzero(applies)[1] for _, _, applies in self._custom])
+            blocks = [part.slopes.reshape(-1, 6, len(part.start))[stages, :3] for part in self._parts]
+            rows.append(np.hstack([(slopes[:, None, 3 * n : 3 * n + 3] @ blocks[n])[:, 0] for n in range(2)]))
+        if self._level is not None:
+            rows.append(np.concatenate([part.terminal_derivatives()[0] for part in self._parts])[None])
+        return np.concatenate(rows), _diagonal(*resting)
+
+    def curvature(self, multipliers: Array) -> Array:
+        blocks, first = [], 0
+        for part in self._parts:
+            block = np.zeros((len(part.start),) * 2) + part.curvature(multipliers[first : first + len(part.values)])
+            blocks.append(block if self._level is None else block + multipliers[-1] * part.terminal_derivatives()[1])
+            first += len(part.values)
+        return _diagonal(*blocks)

@@ -1,0 +1,65 @@
+"""One agent's local problem in one sample."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from budget_dmpc_ros.certificate.acceptance import Allowance
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.induction import Situation
+from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.objective import Objective
+
+TRANSLATING, ROTATING = range(2)  # the two parts of a problem
+LEEWAY = 0.2  # of the tolerance τ
+
+
+class LocalProblem(NamedTuple):
+    """Minimise `objective` within the `allowance`. Only the parts marked as `moving` are optimised.
+
+    The solver is asked to `keep` a reserve, (Q, n, H), that is at least the one that the certificate requires.
+    """
+
+    allowance: Allowance
+    objective: Objective
+    keep: Array
+    moving: tuple[bool, bool] = (True, True)
+
+    @property
+    def situation(self) -> Situation:
+        """The own shift and the neighbours'."""
+        return self.allowance.situation
+
+    @property
+    def shift(self) -> Plan:
+        """Where the solver starts."""
+        return self.allowance.situation.shift
+
+    @property
+    def limits(self) -> Limits:
+        """The agent's own."""
+        return self.allowance.limits
+
+    @property
+    def coupling(self) -> Coupling:
+        """The edges to its neighbours."""
+        return self.allowance.budgets.coupling
+
+    def scale(self, part: int) -> float:
+        """The metres of the coupling metric in one unit of a part's pose."""
+        return self.coupling.attitude_length if part == ROTATING else 1.0
+
+    def leeway(self, part: int) -> float:
+        """By how much a part's rows may be broken, well within the tolerance of the checks."""
+        return LEEWAY * self.limits.tolerance / max(self.scale(part), 1.0)
+
+
+class Solution(NamedTuple):
+    """What a solver returns: H inputs, or None. Its opinion of them is not asked."""
+
+    inputs: Array | None
+    iterations: int
+
+
+Solver = Callable[[LocalProblem], Solution]

@@ -1,0 +1,55 @@
+"""A local problem's rows, gathered from its budget, its edges, its space and its terminal set."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
+from budget_dmpc_ros.model.edges.base import Edge, Encounter
+from budget_dmpc_ros.model.regions import Balls, Planes, Reach, Region
+from budget_dmpc_ros.solver.problem import LocalProblem
+
+
+def _reach(problem: LocalProblem) -> Reach:
+    situation, radius = problem.situation, problem.allowance.radius
+    return Reach(situation.shift.states, radius, radius / problem.coupling.attitude_length, situation.recovering)
+
+
+def _encounters(problem: LocalProblem, separation: bool) -> Iterator[tuple[Edge, Encounter]]:
+    """Each edge that the trust region reaches, with or without `separation`, and where it does."""
+    situation, coupling, first = problem.situation, problem.coupling, 0 if separation else 1
+    if first == len(coupling.edges):
+        return
+    reached = situation.reserve - problem.keep < (coupling.lipschitz * problem.allowance.radius)[:, None, None]
+    if not np.count_nonzero(reached):
+        return
+    for number in range(first, len(reached)):
+        if reached[number].any():
+            near = np.nonzero(reached[number])
+            keep = problem.keep[number][near]
+            yield coupling.edges[number], Encounter(situation.agent, situation.neighbours, situation.others, near, keep)
+
+
+def _joined(balls: list[Balls]) -> Balls:
+    return balls[0] if len(balls) == 1 else Balls(*map(np.concatenate, zip(*balls, strict=True)))
+
+
+def position_regions(problem: LocalProblem, separation: bool = True) -> tuple[Balls, Planes | None]:
+    """Where the positions may go, with or without `separation`. The first H balls are the trust region, if any."""
+    reach, limits = _reach(problem), problem.limits
+    regions: list[Region] = [problem.allowance.budgets.trust_region(reach.shift[1:, POSITION], reach.metres)]
+    for edge, encounter in _encounters(problem, separation):
+        regions += edge.position_regions(reach, encounter)
+    regions += limits.space.regions(reach) + limits.terminal.position_regions(reach)
+    planes = [region for region in regions if isinstance(region, Planes)]
+    balls = _joined([region for region in regions if isinstance(region, Balls)])
+    return balls, Planes(*map(np.concatenate, zip(*planes, strict=True))) if planes else None
+
+
+def attitude_regions(problem: LocalProblem) -> Balls:
+    """Where the attitudes may go: geodesic balls. The first H are the trust region, if there is one."""
+    reach = _reach(problem)
+    balls = [problem.allowance.budgets.trust_region(reach.shift[1:, ATTITUDE], reach.radians)]
+    for edge, encounter in _encounters(problem, separation=False):
+        balls += edge.attitude_regions(reach, encounter)
+    return _joined(balls + problem.limits.terminal.attitude_regions(reach))

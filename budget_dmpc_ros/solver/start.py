@@ -1,0 +1,75 @@
+"""First plans: jointly admissible trajectories from which the induction starts."""
+
+import math
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.acceptance import allow
+from budget_dmpc_ros.certificate.induction import Situation, start_faults, survey
+from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
+from budget_dmpc_ros.certificate.promises import Promises
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.errors import NoCertifiedStartError
+from budget_dmpc_ros.geometry.state import INPUT_SIZE
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.objective import Cost
+from budget_dmpc_ros.scenario import schema
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.solver.attempt import admissible_plan, attempt
+from budget_dmpc_ros.solver.problem import LocalProblem
+from budget_dmpc_ros.solver.solvers import make_solver
+
+SWEEPS = 3
+MOST_SEARCHES = 24  # beyond one for each agent
+MOST_LISTED = 6
+ROOMY, TIGHT = 0.5, 0.02  # budgets of reserve that a search tries to leave
+
+
+def first_plans(formation: Formation) -> list[Plan]:
+    """Plans from the scenario's starts that pass every check together. Those that do not are searched for in turn."""
+    terms, settings = formation.terms, formation.scenario.controller.solver
+    plans = [fresh_plan(vehicle.terminal, vehicle.start, terms.horizon) for vehicle in formation.vehicles]
+    states, searches = np.array([plan.states for plan in plans]), 0
+    for _ in range(SWEEPS):
+        mended = False
+        for agent, cost in enumerate(formation.costs):
+            if start_faults(terms, agent, plans[agent], states) and searches < MOST_SEARCHES + formation.size:
+                searches += 1
+                if found := _search(terms, _among(terms, agent, plans[agent], states), cost, settings):
+                    plans[agent], states[agent], mended = found, found.states, True
+        if not mended:
+            break
+    if not searches:  # every plan passed at once
+        return plans
+    if faults := [fault for agent, plan in enumerate(plans) for fault in start_faults(terms, agent, plan, states)]:
+        listed = "; ".join(faults[:MOST_LISTED])
+        if len(faults) > MOST_LISTED:
+            listed += f"; and {len(faults) - MOST_LISTED} more"
+        raise NoCertifiedStartError(f"no certified start was found: {listed}. {formation.mode.start_advice}")
+    return plans
+
+
+def _among(terms: Terms, agent: int, plan: Plan, states: Array) -> Situation:
+    """An agent's `plan` among the fleet's `states`. What it breaks must be mended, so it is not `recovering`."""
+    others = Promises(0, {other: states[other] for other in terms.coupling.neighbours[agent].tolist()})
+    return survey(terms, agent, plan, known=others, established=True)._replace(recovering=False)
+
+
+def _search(terms: Terms, situation: Situation, cost: Cost, settings: schema.Solver) -> Plan | None:
+    """Solve the local problem with no trust region, leaving reserve for a first budget if that can be done."""
+    allowance = allow(terms, situation, math.inf, np.zeros(len(situation.neighbours)))
+    limits, states = allowance.limits, situation.shift.states
+    objective = cost.about(
+        limits.terminal.centre(states[-1]),
+        states,
+        neighbours=situation.neighbours,
+        others=situation.others,
+        previous_input=np.zeros(INPUT_SIZE),
+    )
+    for share, method in ((ROOMY, "gauss_newton"), (TIGHT, "gauss_newton"), (TIGHT, "slsqp")):
+        keep = allowance.required + share * terms.budgets.maximum * terms.coupling.lipschitz[:, None, None]
+        problem = LocalProblem(allowance, objective, np.minimum(keep, np.maximum(situation.reserve[..., :1], 0.0)))
+        solver = make_solver(limits, cost.weights, settings.model_copy(update={"method": method}))
+        if plan := admissible_plan(problem, attempt(problem, solver).inputs):
+            return plan
+    return None

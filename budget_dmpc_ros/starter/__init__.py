@@ -1,0 +1,1 @@
+"""Starts a run's processes, and checks beforehand what can be checked."""

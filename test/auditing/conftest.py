@@ -1,0 +1,12 @@
+import pytest
+from auditing.records import FLEET, record
+
+
+@pytest.fixture(scope="module")
+def resting(tmp_path_factory):
+    return record(tmp_path_factory.mktemp("resting"), FLEET)
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    return record(tmp_path_factory.mktemp("paper"), "main_adaptive", "steps=6")

@@ -1,0 +1,140 @@
+"""The audit finds every altered packet, at its step, agent and check."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from auditing.records import FLEET, STEP, add, altered, found, put, turn_over
+
+from budget_dmpc_ros.auditing import CHECKS, audit, pairs, stream
+from budget_dmpc_ros.certificate.packets import Budget, PostSolve, Shift, Status, Truth, rows
+from budget_dmpc_ros.record.folder import STATES, SUMMARY, RunFolder
+from budget_dmpc_ros.scenario.loading import load_scenario
+
+MAXIMUM = load_scenario(FLEET).controller.budget.maximum
+ALTERATIONS = [
+    ("packet", Shift, "sc2", put(run_id=7), None),
+    ("packet", Budget, "sc2", put(digest=7), None),
+    ("packet", Budget, "sc2", put(step=STEP + 1), None),
+    ("packet", Budget, "sc2", lambda packet: [packet, replace(packet, budget=0.0)], None),
+    ("packet", PostSolve, "sc2", add("states", (3, 0), np.nan), None),
+    ("packet", PostSolve, "sc2", add("states", (3, 9), 0.1), None),
+    ("packet", Status, "sc2", put(command=np.zeros(5)), None),
+    ("packet", Status, "sc2", put(step_time=np.inf), None),
+    ("packet", Status, "sc2", put(neighbours=np.array([9], np.uint16)), None),
+    ("missing", PostSolve, "sc3", lambda packet: [], None),
+    ("maximum", Budget, "sc3", put(budget=50.0), None),
+    ("anchor", Shift, "sc2", put(anchor=STEP), None),
+    ("shift", Shift, "sc3", add("states", (5, 1), 1e-7), 1e-7),
+    ("shift", Shift, "sc3", add("states", (-1, 1), 1e-7), 1e-7),
+    ("start", PostSolve, "sc2", add("states", (0, 2), 1e-7), 1e-7),
+    ("dynamics", PostSolve, "sc2", add("inputs", 20, 1e-5), 1.4e-6),
+    ("dynamics", PostSolve, "sc2", add("inputs", 21, 1e-5), 1.4e-6),
+    ("input", PostSolve, "sc1", add("inputs", 3, 1.0), 0.05),
+    ("max_angular_rate", PostSolve, "sc1", add("states", (3, 11), 1.5), 0.2),
+    ("speed", PostSolve, "sc1", add("states", (3, 4), 50.0), None),
+    ("box", PostSolve, "sc1", add("states", (3, 2), 2.5), 0.5),
+    ("box", Shift, "sc1", add("states", (3, 2), 2.5), 0.5),
+    ("keep_out", PostSolve, "sc1", add("states", (3, 1), -4.0), None),
+    ("terminal", PostSolve, "sc1", add("states", (-1, 5), 1e-4), 1e-4),
+    ("hold", PostSolve, "sc1", add("states", (-1, 0), 1e4), None),
+    ("reserve", Shift, "sc1", add("states", (3, 0), 0.4), None),
+    ("reserve", Shift, "sc3", add("states", (3, 0), -7.0), None),
+    ("cap", Budget, "sc2", put(budget=MAXIMUM), None),
+    ("budget", Budget, "sc3", put(budget=0.001), None),
+    ("update", PostSolve, "sc2", lambda packet: [replace(packet, measured_update=packet.measured_update - 1e-7)], 1e-7),
+    ("unheard", Status, "sc1", put(neighbours=np.empty(0, np.uint16)), None),
+    ("tightened_edge", PostSolve, "sc1", add("states", (2, 0), 0.15), None),
+    ("accepted_edge", PostSolve, "sc3", add("states", (3, 0), -7.0), None),
+    ("command", Status, "sc1", add("command", 4, 1.0), 0.05),
+    ("plant", Status, "sc1", add("command", 2, 1e-6), 1.4e-7),
+    ("measurement", Status, "sc1", add("state", 2, 0.01), 0.01),
+    ("measurement", Status, "sc1", put(state=np.empty(0)), None),
+    ("status", Status, "sc1", put(arrived=True), None),
+    *[
+        ("status", Status, "sc1", put(**{name: 0.4321}), None)
+        for name in ("budget", "cap", "measured_update", "shift_reserve", "position_error", "attitude_error")
+    ],
+    ("uncertified", Status, "sc1", put(certified=False), None),
+    ("claim", Status, "sc1", put(failures=["a failure"]), None),
+    ("claim", PostSolve, "sc2", add("inputs", 20, 1e-5), None),
+]
+ALTERED_PAPER_RUN = [
+    ("terminal", PostSolve, "sc2", add("states", (-1, 3), 1.0)),
+    ("chart", PostSolve, "sc2", turn_over),
+    ("tightened_edge", PostSolve, "sc2", turn_over),
+    ("shift", Shift, "sc2", add("states", (-1, 3), 1e-6)),
+    ("status", Status, "sc2", put(cost=0.0)),
+]
+ALTERED_TRUTH = [
+    ("tracking", "sc1", add("states", (0, 2), 1e-4)),
+    ("tracking", "sc3", add("states", 2, np.nan)),
+    ("plant", "sc2", add("states", (1, 5), 1e-7)),
+    ("execution_margin", "sc1", add("states", (0, 2), 0.3)),
+    ("true_state", "sc1", add("states", (0, 0), 0.3)),
+    ("true_state", "sc3", add("states", (2, 2), 3.0)),
+    ("true_state", "sc1", add("states", (0, 0), 1.8)),  # clear at both instants, but through sc2 in between
+    ("true_state", "sc1", add("states", (0, 1), -5.5)),  # likewise through the keep-out
+]
+
+
+@pytest.mark.parametrize(("check", "kind", "agent", "change", "amount"), ALTERATIONS)
+def test_one_altered_packet_fails_at_its_place(resting, tmp_path, check, kind, agent, change, amount):
+    result = audit(altered(resting, tmp_path / "run", kind, agent, change))
+    assert found(result, STEP, agent, check) and result.findings[0].step == STEP and not result.passed
+    assert found(result, None, None, "claim")
+    if amount:
+        assert found(result, STEP, agent, check)[0].amount == pytest.approx(amount, rel=0.01)
+
+
+@pytest.mark.parametrize(("check", "kind", "agent", "change"), ALTERED_PAPER_RUN)
+def test_one_altered_packet_fails_under_the_papers_terminal_set(paper, tmp_path, check, kind, agent, change):
+    result = audit(altered(paper, tmp_path / "run", kind, agent, change))
+    assert found(result, STEP, agent, check) and result.findings[0].step == STEP
+
+
+@pytest.mark.parametrize(("check", "agent", "change"), ALTERED_TRUTH)
+def test_an_altered_true_state_fails_the_step_that_led_to_it(resting, tmp_path, check, agent, change):
+    result = audit(altered(resting, tmp_path / "run", Truth, "plant", change, STEP + 1))
+    assert found(result, STEP, agent, check) and result.findings[0].step == STEP
+
+
+@pytest.mark.parametrize(
+    ("change", "step", "place"),
+    [
+        (put(step=2**62), STEP, (STEP + 1, None, "sequence")),
+        (put(run_id=3), STEP, (STEP, None, "packet")),
+        (put(states=np.zeros(5)), STEP, (STEP, None, "packet")),
+        (add("states", (1, 0), 1e-6), 0, (0, "sc2", "plant")),
+    ],
+)
+def test_the_frames_themselves_are_checked(resting, tmp_path, change, step, place):
+    assert found(audit(altered(resting, tmp_path / "run", Truth, "plant", change, step)), *place)
+
+
+def test_the_tables_above_fire_every_check():
+    fired = {case[0] for case in (*ALTERATIONS, *ALTERED_PAPER_RUN, *ALTERED_TRUTH)}
+    assert set(CHECKS) - fired == {"sequence", "no_margin", STATES, SUMMARY}  # which have tests of their own
+
+
+@pytest.mark.parametrize(("share", "fails"), [(0.99, False), (1.01, True)])
+def test_a_reserve_may_be_short_by_its_tolerance_and_no_more(resting, tmp_path, share, fails):
+    run = RunFolder(resting)
+    other = rows(next(frame for frame in run.frames() if frame.step == STEP).shifts[1].states)
+    apart = 0.7 + run.formation.terms.coupling.edges[0].margin - share * 2 * run.formation.terms.tolerance
+
+    def alongside(packet):
+        rows(packet.states)[:, :3] = other[:, :3] + [0, 0, apart]
+
+    assert (
+        bool(found(audit(altered(resting, tmp_path / "run", Shift, "sc1", alongside)), STEP, "sc1", "reserve")) == fails
+    )
+
+
+@pytest.mark.parametrize("distance", np.linspace(5.9, 6.5, 4))
+def test_neither_pruning_nor_the_length_of_a_block_changes_a_finding(resting, tmp_path, monkeypatch, distance):
+    folder = altered(resting, tmp_path / "run", Shift, "sc3", add("states", (slice(None), 0), -distance))
+    pruned = audit(folder)
+    monkeypatch.setattr(pairs, "within_reach", lambda block: np.ones((3, 3), dtype=bool))
+    monkeypatch.setattr(stream, "block_length", lambda formation: 1)
+    assert [str(f) for f in audit(folder).findings] == [str(f) for f in pruned.findings] != []

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from flights import HEAD_ON, flight, formation_of, problems_of, scenario
+
+from budget_dmpc_ros.certificate.acceptance import accept, rolled_out
+from budget_dmpc_ros.solver.problem import LocalProblem, Solution
+from budget_dmpc_ros.solver.solvers import GaussNewton
+
+
+def using(make):
+    def prepare(fleet):
+        for agent in fleet.agents:
+            planner = agent.negotiator.planner
+            planner.solver = make(planner.solver)
+
+    return prepare
+
+
+BAD_SOLVERS = {
+    "raises": lambda problem: 1 / 0,
+    "NaN": lambda problem: Solution(problem.shift.inputs * np.nan, 1),
+    "wrong shape": lambda problem: Solution(np.zeros(3), 1),
+    "nothing": lambda problem: None,
+    "beyond the limits": lambda problem: Solution(problem.shift.inputs + 5, 1),
+    "infeasible": lambda problem: Solution(np.full(problem.shift.inputs.shape, 0.3), 1),
+}
+
+
+@pytest.mark.parametrize("source", ["main_adaptive", HEAD_ON])
+@pytest.mark.parametrize("kind", BAD_SOLVERS)
+def test_a_bad_solver_yields_the_fallback(kind, source):
+    run = flight(source, "steps=3", prepare=using(lambda _: BAD_SOLVERS[kind]))
+    assert run.summary["certified"]
+    assert all(
+        status.fallback and status.source != "optimiser" and "solver" in status.notes[0] for status in run.statuses
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_separation_holds_whatever_the_optimiser_returns(seed):
+    """It ignores the neighbours, the trust region or both, and adds noise. Each agent aims at the other."""
+    draw = np.random.default_rng(seed)
+
+    def reckless(solver):
+        def solve(problem):
+            targets = problem.objective.targets.copy()
+            targets[0, :, :3] = problem.situation.others[0, -1, :3]
+            keep = problem.allowance.required - draw.choice([0.0, 1e-5, 0.01, 9.0])
+            allowance = problem.allowance._replace(radius=problem.allowance.radius * draw.choice([1.0, 1.0, 1.01, 5.0]))
+            inputs = solver(LocalProblem(allowance, problem.objective._replace(targets=targets), keep, problem.moving))[
+                0
+            ]
+            return Solution(inputs + draw.choice([0, 0, 0, 1e-7, 0.1]) * draw.standard_normal(inputs.shape), 1)
+
+        return solve
+
+    ends = np.array([[-0.6, 0, 0], [0.6, 0, 0]])
+    run = flight(scenario(ends, -ends, steps=100), "coupling.graph=complete", prepare=using(reckless))
+    assert run.summary["certified"] and run.summary["fallbacks"] > 20
+    assert 0.7 <= run.summary["min_distance"] < 0.85
+
+
+def test_the_cheapest_admissible_candidate_wins_and_each_condition_can_bar_it():
+    problem = problems_of("main_adaptive", "steps=1")[0]
+    allowance, cost, formation = problem.allowance, problem.objective.value, formation_of("main_adaptive")
+    solver = GaussNewton(problem.limits, formation.weights, formation.scenario.controller.solver)
+    plan = rolled_out(problem.limits, problem.shift.states[0], solver(problem).inputs)
+    choice = accept(allowance, {"optimiser": plan}, cost)
+    assert choice.source == "optimiser" and choice.cost < cost(*problem.shift)
+    for change in ({"radius": choice.measured_update - 2e-6}, {"required": problem.situation.reserve}):
+        assert accept(allowance._replace(**change), {"optimiser": plan}, cost).admissible == ["shift"]
+    from_plan = allowance._replace(situation=problem.situation._replace(shift=plan))
+    assert accept(from_plan, {"terminal": problem.shift}, cost).source == "shift"

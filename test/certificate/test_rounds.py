@@ -1,0 +1,72 @@
+"""The rounds alone, with no agent round them: a caller that asks for too much does not get it."""
+
+import math
+
+import numpy as np
+import pytest
+from flights import formation_of, scenario
+
+from budget_dmpc_ros.certificate.acceptance import Proposal
+from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.induction import Standing
+from budget_dmpc_ros.certificate.packets import Heard, PostSolve, Shift
+from budget_dmpc_ros.certificate.rounds import Rounds
+from budget_dmpc_ros.solver.start import first_plans
+
+FORMATION = formation_of(scenario([[-0.45, 0, 0], [0.45, 0, 0]], [[-3, 0, 0], [3, 0, 0]]))
+TERMS, PLANS, ROUNDS = FORMATION.terms, first_plans(FORMATION), Rounds(FORMATION.terms, 0)
+ESTABLISHED = Standing.first(TERMS.coupling, 0, established=True)
+
+
+def shift_of_sc2(step):
+    return {step: Heard({1: Shift(0, 0, "sc2", step, 0, PLANS[1].states.ravel())}, {}, {})}
+
+
+def reviewed(step, standing, mail, order=""):
+    return ROUNDS.review(ROUNDS.commit(step, PLANS[0]), standing, mail, order=order, sync_silence=0)
+
+
+def backing_away():
+    """Admissible inputs, with a cost that prefers them."""
+    inputs = PLANS[0].inputs.copy()
+    inputs[:2, 0] += [-1e-3, 1e-3]
+    return Proposal(lambda states, _: states[:, -1, 0], moves=True, inputs=inputs)
+
+
+def test_a_greedy_request_gets_the_cap():
+    review = reviewed(0, ESTABLISHED, shift_of_sc2(0))
+    announcement = ROUNDS.announce(review, math.inf)
+    assert announcement.budget == review.cap == pytest.approx(review.situation.reserve.min() / 2)
+    assert not announcement.failures
+
+
+@pytest.mark.parametrize(
+    ("mail", "order", "source"),
+    [(shift_of_sc2(0), "", "optimiser"), ({}, "", "shift"), (shift_of_sc2(0), "it was told to hold", "shift")],
+)
+def test_an_agent_that_holds_flies_its_shift_whatever_is_asked_and_proposed(mail, order, source):
+    announcement = ROUNDS.announce(reviewed(0, ESTABLISHED, mail, order), 1.0)
+    allowance = ROUNDS.tighten(announcement, mail)._replace(radius=1.0)
+    decision = ROUNDS.decide(announcement, allowance, backing_away())
+    assert (decision.choice.source, announcement.budget > 0) == (source, source == "optimiser")
+    assert not decision.failures
+
+
+def test_a_fresh_chain_is_certified_only_when_everyone_is_heard_and_the_old_one_is_forgotten():
+    standing = ESTABLISHED.with_proofs(np.array([math.inf, 99.0])).afresh(5)
+    assert standing.near(5) == [1]
+    for step, heard, established in ((4 + MEMORY, True, False), (5 + MEMORY, False, False), (5 + MEMORY, True, True)):
+        review = reviewed(step, standing, shift_of_sc2(step) if heard else {})
+        assert review.standing.established == established == (not review.failures)
+
+
+def test_a_plan_that_comes_after_the_last_barrier_is_verified_in_the_next_sample():
+    mail = shift_of_sc2(0)
+    announcement = ROUNDS.announce(reviewed(0, ESTABLISHED, mail), 0.0)
+    decision = ROUNDS.decide(announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False))
+    verification = ROUNDS.verify(decision, mail)
+    assert ROUNDS.conclude(verification, PLANS[0].states[0], (0.0, 0.0)).certified
+    leapt = PLANS[1].states.copy()
+    leapt[1:, 1] += 5.0
+    mail[0].plans[1] = PostSolve(0, 0, "sc2", 0, 5.0, leapt.ravel(), PLANS[1].inputs.ravel())
+    assert "sc2 exceeded its budget" in reviewed(1, verification.standing, mail).failures[0]

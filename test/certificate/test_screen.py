@@ -1,0 +1,84 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from flights import HEAD_ON, formation_of
+
+from budget_dmpc_ros.certificate.packets import Arrival, Budget, PostSolve, Release, Shift, Truth
+from budget_dmpc_ros.solver.start import first_plans
+
+FORMATION = formation_of(HEAD_ON, "steps=50")
+SCREEN = FORMATION.screen(7)
+PLAN = first_plans(FORMATION)[1]
+HEADER = 7, FORMATION.digest, "sc2", 3
+CLAIM = np.array([2.0, 1, 0, 0, 0, 0, 0, 0, 1])
+SHIFT, BUDGET = Shift(*HEADER, 0, PLAN.states.ravel()), Budget(*HEADER, 0.01)
+POST, ARRIVAL = (
+    PostSolve(*HEADER, 0.0, PLAN.states.ravel(), PLAN.inputs.ravel()),
+    Arrival(*HEADER, 0, np.ones(7), CLAIM),
+)
+RELEASE = Release(
+    7,
+    FORMATION.digest,
+    "sync",
+    3,
+    0,
+    np.zeros(2, np.uint8),
+    np.ones(8, np.float32),
+    np.ones(6, np.int8),
+    np.r_[1, CLAIM],
+)
+
+
+def spoilt(array, index, value):
+    array = array.copy()
+    array[index] = value
+    return array
+
+
+@pytest.mark.parametrize(
+    ("packet", "change", "reason"),
+    [
+        (SHIFT, {"run_id": 8}, "another run"),
+        (
+            SHIFT,
+            {"digest": formation_of(HEAD_ON, "steps=50", "coupling.min_distance=0.69").digest},
+            "different settings",
+        ),
+        (SHIFT, {"sender": "sc9"}, "unknown"),
+        (SHIFT, {"step": -1}, "impossible"),
+        (SHIFT, {"step": 50}, "impossible"),
+        (SHIFT, {"anchor": 4}, "cannot have begun"),
+        (SHIFT, {"states": SHIFT.states[:-13]}, "numbers where"),
+        (SHIFT, {"states": spoilt(SHIFT.states, 20, np.nan)}, "not finite"),
+        (SHIFT, {"states": spoilt(SHIFT.states, 13, 1e200)}, "not finite"),
+        (SHIFT, {"states": spoilt(SHIFT.states, 22, 1.00001)}, "not on SO"),
+        (BUDGET, {"budget": np.nan}, "impossible"),
+        (BUDGET, {"budget": -0.01}, "impossible"),
+        (BUDGET, {"budget": 5.0}, "impossible"),
+        (POST, {"measured_update": np.inf}, "not finite"),
+        (POST, {"inputs": np.empty(0)}, "numbers where"),
+        (POST, {"states": spoilt(SHIFT.states, 9, 0.0)}, "not on SO"),
+        (ARRIVAL, {"barrier": 3}, "no barrier"),
+        (ARRIVAL, {"outline": -np.ones(7)}, "negative"),
+        (ARRIVAL, {"claim": CLAIM[:5]}, "numbers where"),
+        (ARRIVAL, {"claim": 2 * CLAIM}, "not on SO"),
+        (RELEASE, {"sender": "sc2"}, "unknown"),
+        (RELEASE, {"ages": np.zeros(3, np.uint8)}, "3 agents"),
+        (RELEASE, {"balls": np.ones(4, np.float32)}, "numbers where"),
+        (RELEASE, {"balls": -np.ones(8, np.float32)}, "negative"),
+        (RELEASE, {"ends": np.ones(3, np.int8)}, "numbers where"),
+        (RELEASE, {"claims": np.r_[2, CLAIM]}, "unknown agent"),
+    ],
+)
+def test_each_malformed_packet_is_refused_with_its_reason(packet, change, reason):
+    assert SCREEN.objection(packet) == ""
+    assert reason in SCREEN.objection(dataclasses.replace(packet, **change))
+
+
+def test_only_the_protocols_packets_pass():
+    assert "not a packet" in SCREEN.objection(Truth(*HEADER, np.empty(0)))
+
+
+def test_faults_and_timing_are_not_shared_settings():
+    assert formation_of(HEAD_ON, "steps=50", "faults.packet_loss=0.5").digest == FORMATION.digest

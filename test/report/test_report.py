@@ -1,0 +1,203 @@
+"""The report's verdict and data, on real runs."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import plotly.graph_objects as go
+import pytest
+
+from budget_dmpc_ros.cli.main import main
+from budget_dmpc_ros.record.folder import RunFolder, RunWriter, create_folder
+from budget_dmpc_ros.report import charts, replay, write_report
+from budget_dmpc_ros.report.history import Event, History
+from budget_dmpc_ros.report.thinning import extremes, replay_frames, spells
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.loading import load_scenario
+from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
+from budget_dmpc_ros.simulation.run import fly
+
+
+def flown(folder, *settings, watcher=None):
+    formation = Formation(load_scenario("gather3", ["steps=20", *settings]))
+    fly(Fleet(formation), create_folder(folder, formation.scenario), watcher)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def good(tmp_path_factory):
+    return flown(tmp_path_factory.mktemp("good"), "coupling.graph=complete")
+
+
+@pytest.fixture(scope="module")
+def failed(tmp_path_factory):
+    return flown(
+        tmp_path_factory.mktemp("failed"),
+        "faults.pushes=[{time: 0.7, agent: sc2, displacement: [0.3, 0, 0]}]",
+        "faults.crashes=[{time: 2.1, node: sc3}]",
+        "faults.reject_solver_at=[2]",
+    )
+
+
+def read(*folders):
+    """The page's verdicts, its text before the scripts, and its data."""
+    text, _, rest = write_report(folders).read_text("utf-8").partition('<script id="data" type="application/json">')
+    data = json.loads(rest.partition("</script>")[0])
+    return re.findall("<h1>(.*?)</h1>", text), text, {chart["key"]: chart for chart in data["charts"]} | data
+
+
+def rewritten(source, folder, change):
+    """A copy of a run, recorded again after `change` has had each frame."""
+    run = RunFolder(source)
+    writer = RunWriter(create_folder(folder, run.formation.scenario), run.formation, RUN_ID)
+    for frame in run.frames():
+        change(frame)
+        writer.add(frame)
+    writer.close(True)
+    return folder
+
+
+def test_charts_show_what_was_recorded(good):
+    verdicts, _, data = read(good)
+    summary, frames = RunFolder(good).summary(), list(RunFolder(good).frames())
+    assert verdicts == ["Certified"]
+    closest, limit = data["closest"]["data"]
+    assert min(closest["y"]) == pytest.approx(summary["min_distance"], rel=1e-4)
+    assert limit["y"] == [0.7, 0.7]
+    assert data["step_time"]["data"][-1]["y"] == pytest.approx([140, 140])
+    for key, figure in (("delta_v", "mean_delta_v"), ("goal_distance", "final_position_error")):
+        assert np.mean([line["y"][-1] for line in data[key]["data"]]) == pytest.approx(summary[figure], rel=1e-4)
+    second = {line["name"]: line["y"][:-1] for line in data["budget"]["data"] if line["meta"] == 1}
+    for name in ("budget", "cap", "measured_update"):
+        recorded = [getattr(frame.statuses[1], name) for frame in frames[:-1]]
+        assert second[name.replace("_", " ")] == pytest.approx(
+            [v if np.isfinite(v) else None for v in recorded], rel=1e-4
+        )
+    assert data["replay"]["runs"][0]["poses"][9][2] == pytest.approx(
+        frames[9].states[2, [0, 1, 2, 6, 7, 8, 9]], abs=1e-4
+    )
+    for chart in data["charts"]:
+        go.Figure(chart["data"], chart["layout"])  # raises at a key that Plotly does not know
+
+
+def test_a_failed_run_lists_its_failures_and_faults(failed):
+    verdicts, text, data = read(failed)
+    assert verdicts == ["Not certified"]
+    assert all(failure in text for failure in RunFolder(failed).summary()["failures"])
+    rows, bars = data["timeline"]["layout"]["yaxis"]["ticktext"], data["timeline"]["data"][0]
+    starts = {rows[row]: start for row, start in zip(bars["y"][::-1], bars["base"][::-1], strict=True)}
+    assert starts["fallback"] == starts["injected rejection"] == 0.28
+    assert starts["missing from record"] == starts["injected crash"] == 2.1
+    assert starts["uncertified"] == pytest.approx(starts["injected push"], abs=0.15)
+    assert data["replay"]["runs"][0]["uncertified"][17] == [2]
+
+
+def test_the_fleets_budget_line_does_not_hide_an_agent_over_its_cap(good):
+    run = History(good)
+    run.series["measured_update"][5], run.series["cap"][5, 2] = [0.1, 0, 0], 1e-3
+    chart = next(chart for chart in charts.charts({"run": run}) if chart["key"] == "budget")
+    cap = next(line for line in chart["data"] if (line["name"], line["meta"]) == ("cap", "fleet"))
+    assert (cap["y"][5], cap["text"][5]) == (1e-3, "sc3")
+
+
+def test_a_stopped_run_is_not_finished(tmp_path):
+    assert read(flown(tmp_path, watcher=lambda frame, _: frame.step == 3))[0] == ["Not finished"]
+
+
+def test_a_summary_cannot_certify_a_failed_record(good, failed, tmp_path):
+    folder = shutil.copytree(failed, tmp_path / "run")
+    shutil.copy(good / "summary.json", folder)
+    verdicts, text, _ = read(folder)
+    assert verdicts == ["Not certified"]
+    assert "summary.json gives certified as True" in text
+
+
+def test_a_cut_off_record_or_a_lost_summary_is_not_certified(good, tmp_path):
+    folder = shutil.copytree(good, tmp_path / "run")
+    (folder / "run.mcap").write_bytes((good / "run.mcap").read_bytes()[:-30])
+    verdicts, text, _ = read(folder)
+    assert verdicts == ["Not certified"]
+    assert "run.mcap is cut off" in text
+    shutil.copy(good / "run.mcap", folder)
+    (folder / "summary.json").unlink()
+    assert read(folder)[0] == ["Not finished"]
+
+
+def test_unknown_states_are_gaps_and_packet_text_is_escaped(good, tmp_path):
+    def change(frame):
+        if frame.step in (0, 7):
+            frame.states[: 3 if frame.step else 1] = np.nan
+        if frame.statuses:
+            frame.statuses[0].notes, frame.statuses[1].stuck = ["<i>note"], "<i>blocked"
+
+    verdicts, text, data = read(rewritten(good, tmp_path, change))
+    assert verdicts == ["Not certified"]
+    assert "sc1: &lt;i&gt;note" in text
+    assert "sc2: &lt;i&gt;blocked" in text
+    assert data["replay"]["runs"][0]["poses"][7] == [None] * 3
+    assert data["closest"]["data"][0]["y"][7] is None
+
+
+def test_runs_of_one_name_are_overlaid_and_told_apart(good, failed, tmp_path):
+    folders = shutil.copytree(good, tmp_path / "a" / "run"), shutil.copytree(failed, tmp_path / "b" / "run")
+    verdicts, _, data = read(*folders, folders[0])
+    assert verdicts == ["Certified", "Not certified"]
+    assert [line["name"] for line in data["goal_distance"]["data"]] == ["a/run", "b/run"]
+    worst = History(failed).series["goal_distance"].max(axis=1)
+    assert data["goal_distance"]["data"][1]["y"] == pytest.approx(worst, rel=1e-4)
+    assert write_report(folders) == folders[0] / "report.html"
+
+
+def test_the_command(failed, tmp_path, capsys):
+    assert main(["report", str(failed)]) == 0
+    assert capsys.readouterr().out == f"{failed / 'report.html'}\n"
+    assert main(["report", str(failed), str(tmp_path)]) == 2
+    assert "is not a run folder" in capsys.readouterr().err
+    folder = shutil.copytree(failed, tmp_path / "run", ignore=shutil.ignore_patterns("*.html"))
+    (folder / "report.html").mkdir()
+    assert main(["report", str(folder)]) == 2
+    assert "cannot write" in capsys.readouterr().err
+    (folder / "run.mcap").write_bytes(b"")
+    assert main(["report", str(folder)]) == 2
+    assert "nothing to report" in capsys.readouterr().err
+
+
+def test_thinning_keeps_extremes_gaps_and_single_faults():
+    values = np.random.default_rng(0).normal(size=10_007)
+    values[[1234, 1235, 1236, 10_005]] = 9, -9, np.nan, 8
+    kept = extremes(values, 100)
+    assert {0, 1234, 1235, 1236, 10_005, 10_006} <= set(kept)
+    assert len(kept) <= 302
+    assert spells(np.isin(np.arange(10_000), [5, 6, 50, 7000]), 100) == [(5, 50), (7000, 7000)]
+
+
+def stretched(folder, steps, agents):
+    """The history of a run as if it had more steps and agents, each with noise of its own."""
+    run, noise = History(folder), np.random.default_rng(0).random
+    rows, columns = np.arange(steps) % len(run.time), np.arange(agents) % 3
+    run.steps, run.time = np.arange(steps), np.arange(steps) * 0.14
+    run.closest, run.closest_pair = run.closest[rows] + noise(steps), run.closest_pair[rows]
+    run.poses, run.goals, run.events = (table[rows][:, columns] for table in (run.poses, run.goals, run.events))
+    run.series = {name: noise((steps, agents)) for name in run.series}
+    run.size, run.names = agents, [f"sc{agent}" for agent in range(agents)]
+    return run
+
+
+def test_a_thinned_replay_keeps_the_closest_approach_and_every_fault(good):
+    run = stretched(good, 5000, 3)
+    run.closest[3333], run.events[[1111, 4001], 1] = 0.1, Event.UNCERTIFIED
+    assert {0, 1111, 3333, 4999} <= set(replay_frames(run, 50))
+    shown = replay.replay({"run": run})["runs"][0]
+    assert shown["uncertified"][np.searchsorted(shown["steps"], 4001, side="right") - 1] == [1]
+
+
+def test_the_page_stops_growing(good, tmp_path, monkeypatch):
+    def size(steps, agents):
+        monkeypatch.setattr("budget_dmpc_ros.report.page.History", lambda _: stretched(good, steps, agents))
+        return write_report([tmp_path]).stat().st_size
+
+    most_lines = size(10_000, charts.MOST_LINES)
+    assert most_lines < 15e6
+    assert size(20_000, charts.MOST_LINES) < 1.05 * most_lines
+    assert size(2000, 100) < 15e6

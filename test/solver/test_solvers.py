@@ -1,0 +1,103 @@
+import functools
+
+import numpy as np
+import pytest
+from flights import HEAD_ON, flight, formation_of, problems_of, scenario
+
+from budget_dmpc_ros.certificate.acceptance import rolled_out
+from budget_dmpc_ros.solver.attempt import admissible_plan
+from budget_dmpc_ros.solver.joint import Joint
+from budget_dmpc_ros.solver.kernel import Kernel, library
+from budget_dmpc_ros.solver.parts import Rotation, Translation
+from budget_dmpc_ros.solver.sensitivity import AttitudeSensitivity
+from budget_dmpc_ros.solver.solvers import GaussNewton, Slsqp
+
+CASES = {
+    "main": ("main_adaptive", "steps=3"),
+    "active range": ("boundary_fixed", "steps=4"),
+    "active trust region": ("main_adaptive", "steps=2", "controller.budget.initial=0.004"),
+    "active terminal set": ("main_adaptive", "steps=1", "controller.terminal_set.level=0.012"),
+    "active collision at samples": ("main_adaptive", "steps=3", "coupling.min_distance=2.41"),
+    "planes and slews": ("gather3", "steps=30", "controller.horizon=8"),
+    "planar": ("air_bearing", "plant.model=nominal", "steps=20", "controller.horizon=8"),
+}
+
+
+@functools.cache
+def problems(case):
+    found = problems_of(*CASES[case])
+    return found[:: max(len(found) // 5, 1)]
+
+
+def joint(problem):
+    sensitivity = AttitudeSensitivity(problem.limits.dynamics, problem.limits.horizon)
+    return Joint(problem, Translation(problem), Rotation(problem, sensitivity))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_derivatives_match_finite_differences(case):
+    program, draw = joint(problems(case)[-1]), np.random.default_rng(0)
+    point, direction = (
+        program.start + 0.05 * draw.standard_normal(len(program.start)),
+        draw.standard_normal(len(program.start)),
+    )
+    sides = []
+    for sign in (1, -1):
+        program.move(point + sign * 1e-6 * direction)
+        sides.append(np.concatenate([[program.cost], program.values, program.residual]))
+    program.move(point)
+    exact = np.vstack([program.derivatives()[0], *program.jacobians()]) @ direction
+    assert exact == pytest.approx((sides[0] - sides[1]) / 2e-6, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_kernel_and_the_sqp_reach_the_cost_of_slsqp(case):
+    assert library(), "the compiled kernel is not installed"
+    settings = formation_of(*CASES[case]).scenario.controller.solver
+    for found in problems(case):
+        problem, limits, weights = found._replace(moving=(True, True)), found.limits, found.objective.weights
+        kernel = Kernel(limits, weights, settings.iterations)
+        if case == "active terminal set":
+            kernel = GaussNewton(limits, weights, settings)
+        best = rolled_out(limits, problem.shift.states[0], Slsqp(limits, settings)(problem).inputs)
+        for solver in (kernel, GaussNewton(limits, weights, settings, compiled=False)):
+            plan = admissible_plan(problem, solver(problem).inputs)
+            assert plan and problem.objective.value(*plan) == pytest.approx(problem.objective.value(*best), rel=1e-3)
+
+
+def test_without_the_kernel_the_sqp_flies_a_manoeuvre(monkeypatch):
+    monkeypatch.setattr("budget_dmpc_ros.solver.solvers.library", lambda: None)
+    assert not flight("gather3").check_arrived().summary["fallbacks"]
+
+
+def test_the_solvers_cost_is_the_checkers_but_for_the_fixed_first_stage():
+    problem = problems("main")[-1]
+    program, dynamics, differences = joint(problem), problem.limits.dynamics, []
+    for scale in (1.0, 0.3):
+        program.move(scale * program.start)
+        inputs = scale * problem.shift.inputs
+        differences.append(
+            problem.objective.value(dynamics.roll_out(problem.shift.states[0], inputs), inputs) - program.cost
+        )
+    assert differences[0] == pytest.approx(differences[1], abs=1e-12)
+
+
+def test_slsqp_is_a_setting_and_flies_the_same():
+    ours, theirs = (
+        flight("main_adaptive", f"controller.solver.method={name}").summary for name in ("gauss_newton", "slsqp")
+    )
+    assert theirs["certified"] and theirs["mean_cost"] == pytest.approx(ours["mean_cost"], rel=1e-3)
+
+
+@pytest.mark.parametrize("source", ["main_adaptive", HEAD_ON])
+def test_a_zero_budget_keeps_the_shift(source):
+    run = flight(source, "steps=4", "controller.budget={rule: fixed, initial: 0}")
+    assert run.summary["certified"] and not run.summary["fallbacks"]
+    assert {status.source for status in run.statuses} == {"shift"}
+
+
+@pytest.mark.parametrize("terminal", ["goal", "rest"])
+def test_a_start_at_the_goal(terminal):
+    places = [[1, 0, 0], [-1, 0, 0]]
+    run = flight(scenario(places, places, steps=4, controller={"terminal": terminal})).check_arrived()
+    assert not run.summary["fallbacks"] and run.summary["final_position_error"] < 1e-5
