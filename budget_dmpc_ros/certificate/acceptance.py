@@ -12,7 +12,7 @@ from budget_dmpc_ros.certificate.limits import ESCAPABLE, Limits, failed
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import Array, everywhere
 
 SHIFT, OPTIMISER = "shift", "optimiser"  # sources of a plan
 PlanCost = Callable[[Array, Array], Array]  # of stacks of states and inputs
@@ -69,7 +69,9 @@ def allow(terms: Terms, situation: Situation, budget: float, budgets: Array) -> 
 
 def rolled_out(limits: Limits, start: Array, inputs: Array) -> Plan | None:
     """The plan that `inputs` fly from `start`; None if they are malformed or beyond their limits."""
-    if inputs.shape != (limits.horizon, INPUT_SIZE) or not (np.abs(inputs) <= limits.input + limits.tolerance).all():
+    if inputs.shape != (limits.horizon, INPUT_SIZE) or not everywhere(
+        np.abs(inputs) <= limits.input + limits.tolerance
+    ):
         return None
     inputs = np.minimum(np.maximum(inputs, -limits.input), limits.input)
     try:
@@ -83,9 +85,8 @@ def candidates(allowance: Allowance, proposal: Proposal) -> dict[str, Plan]:
     limits, start = allowance.limits, allowance.situation.shift.states[0]
     plans: dict[str, Plan] = {}
     if proposal.moves:
-        with np.errstate(all="ignore"):
-            if proposal.inputs is not None and (plan := rolled_out(limits, start, proposal.inputs)):
-                plans[OPTIMISER] = plan
+        if proposal.inputs is not None and (plan := rolled_out(limits, start, proposal.inputs)):
+            plans[OPTIMISER] = plan
         plans |= {source: Plan(*flown) for source, flown in limits.terminal.candidates(start, limits.horizon).items()}
     return plans
 
@@ -94,10 +95,9 @@ def accept(allowance: Allowance, others: Mapping[str, Plan], cost: PlanCost) -> 
     """The cheapest of the shift and the `others` that passes every hard check, else the shift."""
     sources, plans = [SHIFT, *others], [allowance.situation.shift, *others.values()]
     states, inputs = np.array([plan.states for plan in plans]), np.array([plan.inputs for plan in plans])
-    with np.errstate(all="ignore"):
-        within_limits, shift_faults = _keep_limits(allowance, states, inputs)
-        within_promises, updates = _keep_promises(allowance, states)
-        costs = cost(states, inputs).tolist()
+    within_limits, shift_faults = _keep_limits(allowance, states, inputs)
+    within_promises, updates = _keep_promises(allowance, states)
+    costs = cost(states, inputs).tolist()
     passed = [n for n in range(len(plans)) if within_limits[n] and within_promises[n] and math.isfinite(costs[n])]
     best = min(passed, key=costs.__getitem__, default=0)
     return Choice(
@@ -114,17 +114,23 @@ def accept(allowance: Allowance, others: Mapping[str, Plan], cost: PlanCost) -> 
 def _keep_limits(allowance: Allowance, states: Array, inputs: Array) -> tuple[list[bool], dict[str, float]]:
     """Whether each plan keeps the agent's own limits, and those that the first, the shift, breaks."""
     excess = allowance.limits.excess(states, inputs)
-    shift_faults = failed(excess, 0)
+    passed = _all_pass(excess)
+    shift_faults = {} if passed[0] else failed(excess, 0)
     if allowance.situation.recovering:  # the step is uncertified already; a candidate need only be no worse
         for name in ESCAPABLE & shift_faults.keys():
             excess[name] = excess[name] - (shift_faults[name] + allowance.limits.tolerance)
-    return [worst <= 0 for worst in np.maximum.reduce(list(excess.values())).tolist()], shift_faults
+        passed = _all_pass(excess)
+    return passed, shift_faults
+
+
+def _all_pass(excess: dict[str, Array]) -> list[bool]:
+    return [worst <= 0 for worst in np.maximum.reduce(list(excess.values())).tolist()]
 
 
 def _keep_promises(allowance: Allowance, states: Array) -> tuple[list[bool], list[float]]:
     """Whether each plan keeps its budget and the tightened edges, and its μ. The first is the shift."""
     situation, coupling, tolerance = allowance.situation, allowance.budgets.coupling, allowance.limits.tolerance
-    passed, updates = [bool((situation.reserve >= allowance.required - coupling.reserve_tolerance).all())], [0.0]
+    passed, updates = [everywhere(situation.reserve >= allowance.required - coupling.reserve_tolerance)], [0.0]
     if len(moved := states[1:]):
         updates += allowance.budgets.measured_update(moved, situation.shift.states).tolist()
         kept = coupling.reserves(situation.agent, situation.neighbours, moved, situation.others)

@@ -51,7 +51,7 @@ class Coupling:
         result = np.empty((*own.shape[:-2], len(self.edges), len(neighbours), own.shape[-2] - 1))
         own = own[..., None, :, :]
         for number, edge in enumerate(self.edges):
-            result[..., number, :, :] = -edge.margin - edge.along(own, others, agent, neighbours)
+            np.subtract(-edge.margin, edge.along(own, others, agent, neighbours), out=result[..., number, :, :])
         return result
 
     def worst_edge(self, agent: int, neighbours: Indices, slack: Array) -> str:

@@ -13,7 +13,7 @@ from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.promises import Promises
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import STATE_SIZE
-from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
+from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, everywhere
 
 
 class Standing(NamedTuple):
@@ -41,7 +41,7 @@ class Standing(NamedTuple):
 
     def near(self, step: int) -> list[int]:
         """The neighbours that are not proved to be clear in `step`."""
-        return np.flatnonzero(self.clear_until < step).tolist()
+        return (self.clear_until < step).nonzero()[0].tolist()
 
 
 class Situation(NamedTuple):
@@ -73,8 +73,9 @@ def survey(terms: Terms, agent: int, shift: Plan, *, known: Promises, establishe
     neighbours = np.array(list(known.shifts), dtype=np.intp)
     others = np.array(list(known.shifts.values())).reshape(-1, terms.horizon + 1, STATE_SIZE)
     reserve = terms.coupling.reserves(agent, neighbours, shift.states, others)
-    broken = np.asarray(~(reserve >= -terms.coupling.reserve_tolerance).all(axis=2))
-    any_broken = bool(broken.any())
+    kept = reserve >= -terms.coupling.reserve_tolerance
+    any_broken = not everywhere(kept)
+    broken = ~kept.all(axis=2) if any_broken else np.zeros(kept.shape[:2], dtype=bool)
     # The acceptance rule checks every shift; one that is not known to be sound is checked before the budget, too.
     faults = {} if established and not any_broken else failed(terms.limits[agent].excess(*shift))
     return Situation(
@@ -100,7 +101,7 @@ def is_established(terms: Terms, situation: Situation, step: int, *, standing: S
         return not silent and (standing.anchor == 0 or step >= standing.anchor + MEMORY)
     # The stage that a silent neighbour's shift appends cannot be checked, so it must be safe by design.
     agent, limits = situation.agent, terms.limits
-    return all(
+    return not silent or all(
         limits[agent].terminal.keeps(edge, limits[other].terminal, agent, other)
         for other in silent
         for edge in terms.coupling.edges

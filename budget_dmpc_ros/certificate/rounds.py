@@ -129,18 +129,19 @@ class Rounds:
     def tighten(self, announcement: Announcement, mail: Mail) -> Allowance:
         """After the second barrier: tighten each edge by its neighbour's budget, or by the most that that can be."""
         review = announcement.review
-        heard, bounds = mail.get(review.step, NOTHING_HEARD).budgets, self.terms.budgets.at_most(review.pair_caps)
-        budgets = [
-            heard[sender].budget if sender in heard else bound
-            for sender, bound in zip(review.situation.neighbours.tolist(), bounds.tolist(), strict=True)
-        ]
+        heard = mail.get(review.step, NOTHING_HEARD).budgets
+        budgets = self.terms.budgets.at_most(review.pair_caps).tolist()
+        for row, sender in enumerate(review.situation.neighbours.tolist()):
+            if sender in heard:
+                budgets[row] = heard[sender].budget
         return allow(self.terms, review.situation, announcement.budget, np.array(budgets))
 
     def decide(self, announcement: Announcement, allowance: Allowance, proposal: Proposal) -> Decision:
         """Check that the shift is still a fallback, and accept a plan. An agent that holds tries no other."""
         review = announcement.review
         shift_reserve, no_fallback = self._fallback(allowance)
-        choice = accept(allowance, {} if review.held else candidates(allowance, proposal), proposal.cost)
+        with np.errstate(all="ignore"):  # a value that overflows becomes NaN or infinite, and fails its check
+            choice = accept(allowance, {} if review.held else candidates(allowance, proposal), proposal.cost)
         standing, failures = review.standing, announcement.failures + no_fallback
         for name, by in choice.shift_faults.items():
             standing = standing._replace(established=False)

@@ -79,9 +79,8 @@ class Screen:
             case PostSolve():
                 if not math.isfinite(packet.measured_update):
                     return "it holds a value that is not finite"
-                return _bad_states(packet.states, self.horizon + 1) or _bad_numbers(
-                    packet.inputs, self.horizon * INPUT_SIZE
-                )
+                reason = _bad_states(packet.states, self.horizon + 1)
+                return reason or _bad_numbers(packet.inputs, self.horizon * INPUT_SIZE)
             case Arrival() | Release() if not SHIFT_BARRIER <= packet.barrier <= PLAN_BARRIER:
                 return f"there is no barrier {packet.barrier}"
             case Arrival():
@@ -107,13 +106,13 @@ def _bad_states(states: Array, count: int) -> str:
     if reason := _bad_numbers(states, count * STATE_SIZE):
         return reason
     attitudes = rows(states)[:, ATTITUDE]
-    lengths = dot(attitudes, attitudes).tolist()
-    return "" if max(max(lengths) - 1, 1 - min(lengths)) <= MANIFOLD_TOLERANCE else "an attitude is not on SO(3)"
+    lengths = sorted(dot(attitudes, attitudes).tolist())
+    return "" if max(lengths[-1] - 1, 1 - lengths[0]) <= MANIFOLD_TOLERANCE else "an attitude is not on SO(3)"
 
 
 def _bad_balls(values: Array | NDArray[np.float32], width: int, count: int) -> str:
     reason = _bad_numbers(values, count * width)
-    return reason or ("a radius is negative" if count and values[3::width].min() < 0 else "")
+    return reason or ("a radius is negative" if count and np.count_nonzero(values[3::width] < 0) else "")
 
 
 def _bad_claims(claims: Array, width: int, most: int) -> str:

@@ -46,9 +46,10 @@ class TrackingBounds:
         if state is None:
             return Tracked(math.nan, math.nan, False, ("it has no fresh measurement, and flies its plan open loop",))
         errors = pose_error(planned, state)
-        distance, angle = np.maximum(errors, expected).tolist()
-        if distance <= self.measured[0] + self.tolerance and angle <= self.measured[1] + self.tolerance:
+        furthest, widest = self.measured[0] + self.tolerance, self.measured[1] + self.tolerance
+        if errors[0] <= furthest and expected[0] <= furthest and errors[1] <= widest and expected[1] <= widest:
             return Tracked(*errors, False, ())
+        distance, angle = np.maximum(errors, expected).tolist()
         failure = f"it strays {distance:.3g} m and {angle:.3g} rad from its plan, beyond the tracking bound"
         return Tracked(*errors, True, (failure,))
 

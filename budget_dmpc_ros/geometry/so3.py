@@ -8,6 +8,7 @@ import numpy as np
 from budget_dmpc_ros.geometry.vectors import TINY, Array, dot, norm
 
 IDENTITY = np.array([0.0, 0.0, 0.0, 1.0])
+_HALF, _ONE, _FOUR = map(np.array, (0.5, 1.0, 4.0))  # NumPy would convert a float anew in every operation
 _CONJUGATE = np.array([-1.0, -1.0, -1.0, 1.0])
 
 
@@ -75,8 +76,8 @@ def turn_between(a: Sequence[float], b: Sequence[float]) -> list[float]:
 
 def distance(a: Array, b: Array) -> Array:
     """Geodesic distance d_R in radians, from the chord, which unlike the arccosine is accurate near 0."""
-    chord = norm(a - np.copysign(1.0, dot(a, b))[..., None] * b)
-    return 4.0 * np.arcsin(np.minimum(0.5 * chord, 1.0))
+    chord = norm(a - np.copysign(_ONE, dot(a, b))[..., None] * b)
+    return _FOUR * np.arcsin(np.minimum(_HALF * chord, _ONE))
 
 
 def to_matrix(q: Array) -> Array:

@@ -22,12 +22,13 @@ ROTATION = slice(6, 13)
 ACCELERATION = slice(0, 3)
 TORQUE = slice(3, 6)
 POSE = np.array([0, 1, 2, 6, 7, 8, 9])
+_FEW = 4  # states that are quicker as plain floats
 
 
 def at_rest(pose: Array) -> Array:
     """The motionless state at a pose x y z qx qy qz qw."""
     state = np.zeros((*pose.shape[:-1], STATE_SIZE))
-    state[..., POSE] = pose
+    state[..., POSITION], state[..., ATTITUDE] = pose[..., :3], pose[..., 3:]
     return state
 
 
@@ -38,6 +39,11 @@ def error(state: Array, reference: Array) -> Array:
         listed = gap.tolist()
         listed[ATTITUDE] = so3.turn_between(reference[ATTITUDE].tolist(), state[ATTITUDE].tolist())
         return np.array(listed)
+    if reference.ndim == 1 and gap.ndim == 2 and 0 < len(gap) <= _FEW:
+        rows, origin = gap.tolist(), reference[ATTITUDE].tolist()
+        for row, attitude in zip(rows, state[:, ATTITUDE].tolist(), strict=True):
+            row[ATTITUDE] = so3.turn_between(origin, attitude)
+        return np.array(rows)
     turn = so3.log(so3.between(reference[..., ATTITUDE], state[..., ATTITUDE]))
     return np.concatenate([gap[..., TRANSLATION], turn, gap[..., RATE]], axis=-1)
 

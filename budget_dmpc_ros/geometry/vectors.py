@@ -11,9 +11,15 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 TINY = 1e-300
+_ZERO, _TINY, _ONE = map(np.array, (0.0, TINY, 1.0))  # NumPy would convert a float anew in every operation
 
 # Inner product over the last axis. NumPy 2's own takes half the time on the small arrays that are the rule here.
 dot: Callable[[Array, Array], Array] = getattr(np, "vecdot", functools.partial(np.einsum, "...i,...i->..."))
+
+
+def everywhere(mask: Mask) -> bool:
+    """`mask.all()`, in half the time."""
+    return np.count_nonzero(mask) == mask.size
 
 
 def norm(a: Array) -> Array:
@@ -30,8 +36,8 @@ def nearest_on_chords(points: Array) -> Array:
     """For a polyline (..., K + 1, 3), the point of each of its K chords that is nearest the origin."""
     first = points[..., :-1, :]
     chord = points[..., 1:, :] - first
-    along = -dot(first, chord) / (dot(chord, chord) + TINY)
-    return first + np.minimum(np.maximum(along, 0.0), 1.0)[..., None] * chord
+    along = -dot(first, chord) / (dot(chord, chord) + _TINY)
+    return first + np.minimum(np.maximum(along, _ZERO), _ONE)[..., None] * chord
 
 
 def nearest_points(points: Array, between_samples: bool) -> Array:

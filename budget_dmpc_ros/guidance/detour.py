@@ -55,7 +55,7 @@ class Detours:
         """The heading from `end` to a goal `distance` along `ahead`, past the spheres at `offsets` from `end`."""
         sight, ranges = min(distance, self._sight), norm(offsets)
         near = ranges < sight + radii
-        offsets, ranges, radii = offsets[near], ranges[near], radii[near]
+        offsets, ranges, radii = offsets.compress(near, axis=0), ranges[near], radii[near]
         if len(radii):  # a sphere that holds the end, or only grazes the goal, must not bar every way
             from_goal = norm(offsets - distance * ahead)
             radii = np.where(from_goal > GRAZING * radii, np.minimum(radii, from_goal), radii)
@@ -65,7 +65,7 @@ class Detours:
             return ahead
         directions = self._fan @ self._frame(ahead)
         shortfall = 1 - np.minimum(_free_length(directions, offsets, ranges, radii) / sight, 1.0)
-        cost = self._fan_cost + np.where(shortfall > 0, BLOCKED_COST, 0.0) + SHORTFALL_COST * shortfall
+        cost = self._fan_cost + BLOCKED_COST * np.sign(shortfall) + SHORTFALL_COST * shortfall
         if self._box:
             inside = np.maximum(self._box.half_widths, np.abs(end) + 1e-9)
             leaves = (np.abs(end + WALL_SIGHT * self._stride * directions) > inside).any(axis=1)

@@ -45,6 +45,7 @@ class Steering(Guidance):
         self._detours, self._ends = Detours(briefing), np.full((len(briefing.goals), 3), np.nan)
         self._distance_edges = [(n, edge) for n, edge in enumerate(coupling.edges) if isinstance(edge, DistanceEdge)]
         self._on_distance = np.array([[isinstance(edge, DistanceEdge)] for edge in coupling.edges])
+        self._growth = np.where(self._on_distance, ROOM_GROWTH, 0.0)
         furthest = min((edge.distance for _, edge in self._distance_edges if edge.side > 0), default=math.inf)
         wanted = min(ROOM * briefing.stride, MOST_ROOM[0] * closest, MOST_ROOM[1] * (furthest - closest))
         self._wanted = wanted * coupling.lipschitz[:, None]
@@ -93,21 +94,28 @@ class Steering(Guidance):
         """
         here, lead = end[POSITION], LEAD * self.briefing.stride
         distance, errands = math.dist(self.goal[POSITION].tolist(), here.tolist()), norm(self._ends - self._goals)
-        en_route = ROOM_GROWTH * self._on_distance * np.fmax(errands, distance)
-        room = 0.5**self.patience.halvings * np.minimum(self._wanted, self._room_at_goals + en_route)
-        pull = self._backed_off(self._onward(here, distance, errands, room), self._ends - here, distance, room)
+        en_route = self._growth * np.fmax(errands, distance)
+        room = np.minimum(self._wanted, self._room_at_goals + en_route)
+        if self.patience.halvings:
+            room *= 0.5**self.patience.halvings
+        offsets = self._ends - here
+        pull = self._onward(here, distance, offsets=offsets, errands=errands, room=room)
+        pull = self._backed_off(pull, distance, offsets=offsets, room=room)
         turned = self._turn(end[ATTITUDE], min(lead / self.briefing.coupling.attitude_length, MOST_TURN))
         return at_rest(np.concatenate([here + pull, turned])), room
 
-    def _onward(self, here: Array, distance: float, errands: Array, room: Array) -> Array:
-        """The pull towards the goal, `distance` away. `errands` are the others' distances from theirs."""
+    def _onward(self, here: Array, distance: float, *, offsets: Array, errands: Array, room: Array) -> Array:
+        """The pull towards the goal, `distance` away. The others are at `offsets`, `errands` from theirs."""
         briefing, patience, separation = self.briefing, self.patience, self.briefing.coupling.separation
         lead, closest, to_goal = LEAD * briefing.stride, separation.distance, self.goal[POSITION] - here
         making_way = patience.was_home and not patience.halvings and distance < min(lead, closest) + closest
         if making_way or not distance > THERE * briefing.stride:
             return to_goal
         in_the_way = errands >= (NEAR_GOAL * closest if patience.halvings >= PRESSING else 0.0)
-        spheres, radii = self._ends[in_the_way] - here, closest + separation.margin + room[0, in_the_way]
+        spheres, radii = (
+            offsets.compress(in_the_way, axis=0),
+            closest + separation.margin + room[0].compress(in_the_way),
+        )
         if briefing.space.keep_outs:
             centres, sizes = briefing.space.bounds
             spheres = np.concatenate([spheres, centres - here])
@@ -115,7 +123,7 @@ class Steering(Guidance):
         heading = self._detours.steer(here, to_goal / distance, distance, offsets=spheres, radii=radii)
         return min(distance, lead) * heading
 
-    def _backed_off(self, pull: Array, offsets: Array, distance: float, room: Array) -> Array:
+    def _backed_off(self, pull: Array, distance: float, *, offsets: Array, room: Array) -> Array:
         """`pull`, with a push for each of the agents at `offsets` that leaves too little `room`."""
         closest, ranges = self.briefing.coupling.separation.distance, norm(offsets)
         backing = BACKING * min(LEAD * self.briefing.stride, closest)
@@ -123,7 +131,7 @@ class Steering(Guidance):
             backing *= min(max(2.5 - 2 * distance / closest, 0.0), 1.0)
         for number, edge in self._distance_edges:
             reserve = edge.side * (edge.distance - ranges) - edge.margin
-            if len(crowded := np.flatnonzero(reserve < CROWDED * room[number])):
+            if len(crowded := (reserve < CROWDED * room[number]).nonzero()[0]):
                 lack = np.minimum(1 - reserve[crowded] / (CROWDED * room[number, crowded] + TINY), 1.0)
                 pull = pull + edge.side * backing * (lack / (ranges[crowded] + 1e-12)) @ offsets[crowded]
         return pull

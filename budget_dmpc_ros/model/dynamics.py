@@ -13,6 +13,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 
 # Floats, NumPy arrays or CasADi symbols: the attitude step is written once for all three.
 Scalars = Sequence[Any]
+_MOST_SUBSTEPS = 1000.0
 
 
 def hcw_matrix(mean_motion: float) -> Array:
@@ -58,6 +59,14 @@ def _along(state: Scalars, span: float, rates: Scalars) -> Scalars:
     return x + span * a, y + span * b, z + span * c, w + span * d, p + span * e, q + span * f, r + span * g
 
 
+def _along_sum(state: Scalars, span: float, rates: Scalars, more: Scalars) -> Scalars:
+    x, y, z, w, p, q, r = state
+    a, b, c, d, e, f, g = rates
+    h, i, j, k, m, n, o = more
+    attitude = x + span * (a + h), y + span * (b + i), z + span * (c + j), w + span * (d + k)
+    return *attitude, p + span * (e + m), q + span * (f + n), r + span * (g + o)
+
+
 @dataclass(frozen=True)
 class Dynamics:
     """One vehicle's prediction model f. A torqued rigid body has no closed form, so `exact` turns it by RK4."""
@@ -87,7 +96,10 @@ class Dynamics:
     def _euler(self, state: Scalars, torque: Scalars, ops: Any) -> Scalars:
         h = self.sample_time
         x, y, z, w, p, q, r = state
-        dp, dq, dr = _rotation_rates(state, torque, self.inertia)[4:]
+        a, b, c = self.inertia
+        dp = (torque[0] - (c - b) * q * r) / a
+        dq = (torque[1] - (a - c) * r * p) / b
+        dr = (torque[2] - (b - a) * p * q) / c
         p, q, r = p + h * dp, q + h * dq, r + h * dr
         speed = ops.sqrt(p * p + q * q + r * r + 1e-40)  # the offset keeps derivatives finite at rest
         s, c = ops.sin(0.5 * h * speed) / speed, ops.cos(0.5 * h * speed)
@@ -104,14 +116,16 @@ class Dynamics:
     def _runge_kutta(self, state: Scalars, torque: Scalars) -> Scalars:
         substeps = self.substeps
         if isinstance(state[4], float):  # a vehicle that has been set tumbling must still get a finite plan
-            substeps = max(substeps, int(min(1000.0, 0.5 * self.sample_time * math.hypot(*state[4:]))))
+            needed = 0.5 * self.sample_time * math.hypot(*state[4:])
+            if not needed < substeps:
+                substeps = int(min(_MOST_SUBSTEPS, needed))
         h, inertia = self.sample_time / substeps, self.inertia
         for _ in range(substeps):
             k1 = _rotation_rates(state, torque, inertia)
             k2 = _rotation_rates(_along(state, h / 2, k1), torque, inertia)
             k3 = _rotation_rates(_along(state, h / 2, k2), torque, inertia)
             k4 = _rotation_rates(_along(state, h, k3), torque, inertia)
-            state = _along(_along(state, h / 6, _along(k1, 1.0, k4)), h / 3, _along(k2, 1.0, k3))
+            state = _along_sum(_along_sum(state, h / 6, k1, k4), h / 3, k2, k3)
         return state
 
     def step(self, state: Array, command: Array) -> Array:

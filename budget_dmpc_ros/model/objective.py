@@ -1,6 +1,5 @@
 """The cost J of one agent's plan."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +72,7 @@ class Cost:
         self.weights, self._terminal, self._pattern, self._agent = weights, terminal, pattern, agent
         self._own_shifts = 1 if weights.shift_position or weights.shift_attitude else 0
         self._in_formation = bool(weights.relative_position or weights.relative_attitude)
+        self._pose_weights: dict[int, tuple[Array, Array]] = {}  # by the number of neighbours
         self._state_weights = np.zeros(STATE_SIZE)
         self._state_weights[VELOCITY], self._state_weights[RATE] = weights.velocity, weights.rate
         self._input_weights = np.repeat([weights.acceleration, weights.torque], 3)
@@ -89,7 +89,9 @@ class Cost:
         if count:
             targets[1 + own :, :, POSITION] = self._pattern.positions(others, self._agent, neighbours)
             targets[1 + own :, :, ATTITUDE] = self._pattern.attitudes(others, self._agent, neighbours)
-        position_weights, attitude_weights = _pose_weights(self.weights, own, count)
+        if count not in self._pose_weights:
+            self._pose_weights[count] = _pose_weights(self.weights, own, count)
+        position_weights, attitude_weights = self._pose_weights[count]
         return Objective(
             weights=self.weights,
             targets=targets,
@@ -103,7 +105,6 @@ class Cost:
         )
 
 
-@functools.lru_cache(maxsize=64)
 def _pose_weights(weights: Weights, own_shifts: int, neighbours: int) -> tuple[Array, Array]:
     """On position and on attitude, for each of an objective's targets."""
     counts = 1, own_shifts, neighbours

@@ -18,8 +18,9 @@ class Pattern:
         if agent not in self._turns:  # as 4 x 4 matrices that multiply a quaternion from the right
             turns = so3.between(self._goals[:, ATTITUDE], self._goals[agent, ATTITUDE])
             self._turns[agent] = so3.multiply(np.eye(4), turns[:, None])
-        return others[..., ATTITUDE] @ self._turns[agent][neighbours]
+        return others[..., ATTITUDE] @ self._turns[agent].take(neighbours, axis=0)
 
     def positions(self, others: Array, agent: int, neighbours: Indices) -> Array:
         """The positions, likewise."""
-        return others[..., POSITION] + (self._goals[agent, POSITION] - self._goals[neighbours, None, POSITION])
+        places = self._goals[:, POSITION]
+        return others[..., POSITION] + (places[agent] - places.take(neighbours, axis=0))[:, None]

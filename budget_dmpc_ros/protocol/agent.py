@@ -5,7 +5,7 @@ The rounds of sample t need no measurement, so they run while sample t - 1 is fl
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -204,12 +204,12 @@ class Agent:
                 self.negotiator.hear_roster(release.step, self._result.outline, expand(release))
             self.goals.learn(release.claims)
 
-    def _awaited(self) -> list[int]:
+    def _awaited(self) -> Iterable[int]:
         """At first, all neighbours that may be near. Then those whose shifts are known."""
         standing = self.negotiator.standing
         if isinstance(self._result, Commitment):
             return standing.near(self._result.step)
-        return list(standing.unverified.shifts)
+        return standing.unverified.shifts
 
     def _order(self) -> str:
         if self.holding:

@@ -1,6 +1,6 @@
 """What an agent has heard."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from budget_dmpc_ros.certificate.distance import MEMORY
@@ -17,7 +17,7 @@ from budget_dmpc_ros.certificate.packets import (
     Shift,
 )
 
-_BARRIERS = {Shift: SHIFT_BARRIER, Budget: BUDGET_BARRIER, PostSolve: PLAN_BARRIER}
+_BARRIERS: dict[type[Packet], int] = {Shift: SHIFT_BARRIER, Budget: BUDGET_BARRIER, PostSolve: PLAN_BARRIER}
 
 
 class Inbox:
@@ -30,13 +30,14 @@ class Inbox:
 
     def store(self, packet: Packet, step: int) -> None:
         """Keep `packet` unless it is too old to be used in `step`, or is not meant for an agent."""
-        if isinstance(packet, Release) and packet.step >= step:
-            self._releases.setdefault((packet.step, packet.barrier), packet)
-        elif isinstance(packet, Shift | Budget | PostSolve) and packet.step >= step - MEMORY:
+        barrier = _BARRIERS.get(type(packet))
+        if barrier is not None and packet.step >= step - MEMORY:
             if packet.step not in self.mail:
                 self.mail[packet.step] = Heard({}, {}, {})
-            box: Any = self.mail[packet.step][_BARRIERS[type(packet)]]
+            box: Any = self.mail[packet.step][barrier]
             box.setdefault(self._index[packet.sender], packet)
+        elif isinstance(packet, Release) and packet.step >= step:
+            self._releases.setdefault((packet.step, packet.barrier), packet)
 
     def expire(self, step: int) -> None:
         """Forget what is too old to be used in `step`."""
@@ -48,7 +49,6 @@ class Inbox:
         """The sync node's, if it has come."""
         return self._releases.get((step, barrier))
 
-    def missing(self, step: int, barrier: int, senders: Sequence[int]) -> int:
+    def missing(self, step: int, barrier: int, senders: Iterable[int]) -> int:
         """How many of the `senders`' packets for one barrier have not come."""
-        box = self.mail.get(step, NOTHING_HEARD)[barrier]
-        return sum(sender not in box for sender in senders)
+        return len(set(senders).difference(self.mail.get(step, NOTHING_HEARD)[barrier]))

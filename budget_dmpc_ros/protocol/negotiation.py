@@ -30,8 +30,8 @@ class Negotiator:
     def hear_roster(self, step: int, own: Array, roster: Roster) -> None:
         """Take in the fleet's outlines, which with the `own` may prove some neighbours too far away to wait for."""
         self.standing = self.standing.with_proofs(clear_until(self.rounds.terms, step, own, roster))
-        known = self._linked[roster.ages[self._linked] != NO_OUTLINE]
-        self.planner.guidance.see(known, roster.outlines[known, BALL_SIZE:])
+        known = self._linked[roster.ages.take(self._linked) != NO_OUTLINE]
+        self.planner.guidance.see(known, roster.outlines.take(known, axis=0)[:, BALL_SIZE:])
 
     def announce(self, commitment: Commitment, order: str) -> tuple[Announcement, Request]:
         """After the first barrier. An `order` to hold wins."""

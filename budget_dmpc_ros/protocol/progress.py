@@ -7,7 +7,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.rounds import Conclusion
-from budget_dmpc_ros.geometry.state import POSITION, pose_error, pose_errors
+from budget_dmpc_ros.geometry.state import POSITION, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.guidance.direct import Guidance
 from budget_dmpc_ros.model.terminals.base import Terminal
@@ -57,14 +57,15 @@ class Progress:
     def _is_parked(self, plan: Array) -> bool:
         """Whether the whole `plan` stays within the arrival tolerances of the goal."""
         arrival, goal = self._briefing.arrival, self._guidance.goal
-        if pose_error(plan[0], goal)[0] > arrival.position:
+        if math.dist(plan[0, POSITION].tolist(), goal[POSITION].tolist()) > arrival.position:
             return False
         distance, angle = pose_errors(plan, goal)
         return bool(distance.max() <= arrival.position and angle.max() <= arrival.attitude)
 
     def _lasts(self, trouble: str, end: Array) -> bool:
         """Whether there has been `trouble` for an outage, while the shift's `end` neither braked nor got nearer."""
-        distance, overrun = pose_error(end, self._guidance.goal)[0], self._terminal.overrun(end)
+        distance = math.dist(end[POSITION].tolist(), self._guidance.goal[POSITION].tolist())
+        overrun = self._terminal.overrun(end)
         braking, self._overrun = MOVING < overrun < self._overrun, overrun
         self._troubled += 1
         if not trouble or braking or distance < self._nearest - self._briefing.stride:

@@ -24,22 +24,19 @@ class Pace(NamedTuple):
 
 
 class Waits:
-    """An agent's waits at the three barriers of `step`, which must end within `window` of when they `began`."""
+    """An agent's waits at the three barriers of `step`, which must end within `window` of when they `began`.
+
+    The present `barrier` is given up at the `deadline`. After the third, the waits are `over`.
+    """
 
     def __init__(self, step: int, began: float, window: float) -> None:
         self.step, self._began, self._window = step, began, window
-        self.barrier = SHIFT_BARRIER
         self.missed_packets, self.missed_deadline = 0, False
+        self._wait_at(SHIFT_BARRIER)
 
-    @property
-    def over(self) -> bool:
-        """Whether all three are passed."""
-        return self.barrier > PLAN_BARRIER
-
-    @property
-    def deadline(self) -> float:
-        """When the present barrier is given up."""
-        return math.inf if self.over else self._began + AGENT_DEADLINES[self.barrier] * self._window
+    def _wait_at(self, barrier: int) -> None:
+        self.barrier, self.over = barrier, barrier > PLAN_BARRIER
+        self.deadline = math.inf if self.over else self._began + AGENT_DEADLINES[barrier] * self._window
 
     @property
     def solve_deadline(self) -> float:
@@ -50,7 +47,7 @@ class Waits:
         """Pass the present barrier, though `missing` packets have not come."""
         self.missed_packets += missing
         self.missed_deadline |= missing > 0
-        self.barrier += 1
+        self._wait_at(self.barrier + 1)
 
     def overran(self) -> None:
         """The sample is due to be flown. That is a missed deadline if the waits are not over."""

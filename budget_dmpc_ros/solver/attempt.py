@@ -46,6 +46,6 @@ def admissible_plan(problem: LocalProblem, inputs: Array | None) -> Plan | None:
     """The plan that `inputs` fly, if it passes the acceptance rule, whatever it costs."""
     with np.errstate(all="ignore"):
         plan = None if inputs is None else rolled_out(problem.limits, problem.shift.states[0], inputs)
-    if plan and OPTIMISER in accept(problem.allowance, {OPTIMISER: plan}, problem.objective.value).admissible:
-        return plan
+        if plan and OPTIMISER in accept(problem.allowance, {OPTIMISER: plan}, problem.objective.value).admissible:
+            return plan
     return None

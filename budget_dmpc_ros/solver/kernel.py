@@ -64,7 +64,7 @@ def _neighbours(problem: LocalProblem) -> tuple[Any, ...]:
 
 
 def _packed(problem: LocalProblem, part: int, constants: Array) -> bytes:
-    """The kernel's one argument. Bytes are quicker to pass than an array's address."""
+    """The kernel's one argument. Bytes are quicker to join than arrays, and to pass than an address."""
     objective, shift, allowance = problem.objective, problem.shift, problem.allowance
     planes, neighbours = None, _NO_NEIGHBOURS
     if part == ROTATING:
@@ -89,7 +89,7 @@ def _packed(problem: LocalProblem, part: int, constants: Array) -> bytes:
         *(planes or ()),
         *neighbours,
     )
-    return np.concatenate(pieces, axis=None, dtype=np.float64).tobytes()
+    return b"".join([np.asarray(piece, np.float64).tobytes() for piece in pieces])
 
 
 class Kernel:

@@ -1,33 +1,35 @@
 """A local problem's rows, gathered from its budget, its edges, its space and its terminal set."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
+from budget_dmpc_ros.certificate.acceptance import Allowance
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.model.edges.base import Edge, Encounter
 from budget_dmpc_ros.model.regions import Balls, Planes, Reach, Region
 from budget_dmpc_ros.solver.problem import LocalProblem
 
 
-def _reach(problem: LocalProblem) -> Reach:
-    situation, radius = problem.situation, problem.allowance.radius
-    return Reach(situation.shift.states, radius, radius / problem.coupling.attitude_length, situation.recovering)
+def _reach(allowance: Allowance) -> Reach:
+    situation, radius = allowance.situation, allowance.radius
+    radians = radius / allowance.budgets.coupling.attitude_length
+    return Reach(situation.shift.states, radius, radians, situation.recovering)
 
 
-def _encounters(problem: LocalProblem, separation: bool) -> Iterator[tuple[Edge, Encounter]]:
+def _encounters(problem: LocalProblem, separation: bool) -> list[tuple[Edge, Encounter]]:
     """Each edge that the trust region reaches, with or without `separation`, and where it does."""
-    situation, coupling, first = problem.situation, problem.coupling, 0 if separation else 1
-    if first == len(coupling.edges):
-        return
-    reached = situation.reserve - problem.keep < (coupling.lipschitz * problem.allowance.radius)[:, None, None]
-    if not np.count_nonzero(reached):
-        return
-    for number in range(first, len(reached)):
-        if reached[number].any():
-            near = np.nonzero(reached[number])
-            keep = problem.keep[number][near]
-            yield coupling.edges[number], Encounter(situation.agent, situation.neighbours, situation.others, near, keep)
+    allowance, coupling = problem.allowance, problem.coupling
+    if not (separation or coupling.further):
+        return []
+    situation, found = allowance.situation, []
+    reached = situation.reserve - problem.keep < (coupling.lipschitz * allowance.radius)[:, None, None]
+    if np.count_nonzero(reached):
+        for number in range(0 if separation else 1, len(reached)):
+            near = reached[number].nonzero()
+            if len(near[0]):
+                keep = problem.keep[number][near]
+                encounter = Encounter(situation.agent, situation.neighbours, situation.others, near, keep)
+                found.append((coupling.edges[number], encounter))
+    return found
 
 
 def _joined(balls: list[Balls]) -> Balls:
@@ -36,7 +38,7 @@ def _joined(balls: list[Balls]) -> Balls:
 
 def position_regions(problem: LocalProblem, separation: bool = True) -> tuple[Balls, Planes | None]:
     """Where the positions may go, with or without `separation`. The first H balls are the trust region, if any."""
-    reach, limits = _reach(problem), problem.limits
+    reach, limits = _reach(problem.allowance), problem.limits
     regions: list[Region] = [problem.allowance.budgets.trust_region(reach.shift[1:, POSITION], reach.metres)]
     for edge, encounter in _encounters(problem, separation):
         regions += edge.position_regions(reach, encounter)
@@ -48,7 +50,7 @@ def position_regions(problem: LocalProblem, separation: bool = True) -> tuple[Ba
 
 def attitude_regions(problem: LocalProblem) -> Balls:
     """Where the attitudes may go: geodesic balls. The first H are the trust region, if there is one."""
-    reach = _reach(problem)
+    reach = _reach(problem.allowance)
     balls = [problem.allowance.budgets.trust_region(reach.shift[1:, ATTITUDE], reach.radians)]
     for edge, encounter in _encounters(problem, separation=False):
         balls += edge.attitude_regions(reach, encounter)

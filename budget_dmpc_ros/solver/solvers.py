@@ -37,7 +37,7 @@ class GaussNewton:
         self._sensitivity = AttitudeSensitivity(limits.dynamics, limits.horizon)
 
     def __call__(self, problem: LocalProblem) -> Solution:
-        tied = not all(edge.has_regions for edge in problem.coupling.further)
+        tied = [edge for edge in problem.coupling.further if not edge.has_regions]
         if self._kernel and not tied and (solution := self._kernel(problem)):
             return solution
         parts: list[Any] = []

@@ -1,5 +1,6 @@
 """The paper's budget: one radius ρ about the shift, for every stage and direction, and never above the cap."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -27,9 +28,14 @@ class Ball:
     maximum: float
     objection: ClassVar[str] = ""  # why no step can be certified with this geometry, if none can
 
+    @functools.cached_property
+    def _layers(self) -> Array:
+        """2L, (Q, 1)."""
+        return 2 * self.coupling.lipschitz[:, None]
+
     def pair_caps(self, reserve: Array) -> Array:
         """The largest budget that each pair admits, min r / 2L. Both of its agents compute the same number."""
-        return (reserve.min(axis=2) / (2 * self.coupling.lipschitz[:, None])).min(axis=0)
+        return (reserve.min(axis=2) / self._layers).min(axis=0)
 
     def grant(self, request: float, cap: float) -> float:
         """The budget ρ to announce: any `request`, projected onto what the `cap` admits."""
@@ -41,7 +47,7 @@ class Ball:
 
     def tightening(self, budgets: Array) -> Array:
         """2 L ρⱼ, (Q, n, 1). One layer covers the neighbour's own update; the other is left for the next cap."""
-        return (2 * self.coupling.lipschitz[:, None] * budgets)[:, :, None]
+        return (self._layers * budgets)[:, :, None]
 
     def measured_update(self, states: Array, shift: Array) -> Array:
         """μ: the furthest that plans depart from their shifts."""

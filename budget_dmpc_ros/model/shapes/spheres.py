@@ -29,11 +29,11 @@ class Spheres(Shapes):
 
     def regions(self, reach: Reach, between_samples: bool) -> list[Region]:
         depth = self.depth(reach.shift[:, POSITION], between_samples)
-        if not depth.max() > -reach.metres:
+        near = (depth > -reach.metres).nonzero()
+        if not len(near[0]):
             return []
-        near = np.nonzero(depth > -reach.metres)
         radii = self.radii[near[0]] - (np.maximum(depth[near], 0.0) if reach.recovering else 0.0)
-        paths = np.repeat(self.centres[:, None], len(reach.shift), axis=1)
+        paths = self.centres[:, None].repeat(len(reach.shift), axis=1)
         return [outside(reach, paths, near, radii, between_samples=between_samples)]
 
     def solids(self) -> Solids:

@@ -85,8 +85,7 @@ class GoalTerminal(Terminal):
 
     def value(self, state: Array) -> Array:
         """The terminal cost V_f."""
-        few = state.ndim == 2 and 0 < len(state) < 5  # then quicker one by one
-        offset = np.array([error(row, self.goal) for row in state]) if few else error(state, self.goal)
+        offset = error(state, self.goal)
         return dot(offset @ self.matrix, offset)
 
     def law(self, state: Array) -> Array:

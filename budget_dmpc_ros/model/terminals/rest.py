@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
+from budget_dmpc_ros.geometry.state import POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.edges.base import Edge
 from budget_dmpc_ros.model.regions import Reach, Region, walls
@@ -31,7 +31,7 @@ class RestTerminal(Terminal):
         return np.clip(self.dynamics.stopping_input(state), -self.limits, self.limits)
 
     def excess(self, state: Array) -> Array:
-        return np.abs(state[..., _SPEEDS]).max(axis=-1)
+        return np.abs(state.take(_SPEEDS, axis=-1)).max(axis=-1)
 
     def checks(self, states: Array, tolerance: float) -> dict[str, Array]:
         end = states[..., -1, :]
@@ -59,7 +59,8 @@ class RestTerminal(Terminal):
         return 2 * REST_TOLERANCE * (1 + self.dynamics.sample_time)
 
     def landed(self, states: Array, inputs: Array) -> tuple[Array, Array]:
-        if NEARLY_AT_REST[0] < self.excess(states[-1]) < NEARLY_AT_REST[1]:
+        end = states[-1].tolist()
+        if NEARLY_AT_REST[0] < max(map(abs, end[VELOCITY] + end[RATE])) < NEARLY_AT_REST[1]:
             states, inputs = states.copy(), inputs.copy()
             inputs[-1] = self.law(states[-2])
             states[-1] = self.dynamics.step(states[-2], inputs[-1])
