@@ -80,12 +80,12 @@ def draw(run: History, frame: int) -> Image.Image:
     reach = int(3 * half[0])
     for metre, order in itertools.product(range(-reach, reach + 1), ([0, 1, 2], [1, 0, 2])):
         _line(axes, np.array([[metre, -reach, 0], [metre, reach, 0]])[:, order], color=GRID, lw=0.7, zorder=0)
-    for sphere in scenario.world.keep_out:
-        centre = VIEW @ sphere.center
+    for *place, radius in run.terms.reality.world.solids().balls:
+        centre = VIEW @ place
         for share in np.linspace(0, 0.8, 12):
-            spot = centre[:2] + 0.6 * share * sphere.radius * LIGHT[:2]
+            spot = centre[:2] + 0.6 * share * radius * LIGHT[:2]
             shade = np.array(to_rgb("#8391ad")) * (0.4 + 0.6 * share)
-            axes.add_patch(Circle(spot, sphere.radius * (1 - share), color=shade, zorder=100 + centre[2]))
+            axes.add_patch(Circle(spot, radius * (1 - share), color=shade, zorder=100 + centre[2]))
     for agent, colour in zip(range(run.size), itertools.cycle(HULLS)):
         _triad(axes, run.goals[frame, agent], 0.85 * size, 0.35, 1)
         _line(axes, run.poses[: frame + 1, agent, :3], color=colour, lw=1.4, alpha=0.7, zorder=2)

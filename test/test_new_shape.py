@@ -14,7 +14,9 @@ from scipy.spatial import ConvexHull
 import budget_dmpc_ros as dmpc
 from budget_dmpc_ros.model.regions import Planes
 from budget_dmpc_ros.model.shapes.base import Shapes, Solids
+from budget_dmpc_ros.model.shapes.spheres import Spheres
 from budget_dmpc_ros.report.page import write_report
+from budget_dmpc_ros.scenario.schema import KeepOut
 from budget_dmpc_ros.scene.drawing import Shape
 
 FACES = np.vstack([np.eye(3), -np.eye(3)])
@@ -71,6 +73,27 @@ def test_it_is_flown_round_audited_and_drawn(tmp_path, monkeypatch):
     assert (drawn.type, len(drawn.points), drawn.scale.x) == (Shape.TRIANGLE_LIST, 36, 1.0)
     corners = json.dumps([[point.x, point.y, point.z] for point in drawn.points], separators=(",", ":"))
     assert corners in write_report(tmp_path).read_text()
+
+
+def test_two_kinds_are_flown_round_together(monkeypatch):
+    def one_of_each(entries):
+        for kind, entry in zip((Spheres, Cubes), entries, strict=True):
+            yield kind(np.array([entry.center]), np.array([entry.radius]))
+
+    monkeypatch.setattr("budget_dmpc_ros.scenario.shapes.make_keep_outs", one_of_each)
+    world = {"keep_out": [{"center": [x, 0, 0], "radius": HALF} for x in (-1.5, 1.5)]}
+    run = dmpc.simulate(scenario([[-4, 0.1, 0]], [[4, 0.1, 0]], world=world))
+    path = run.states[:, 0, :3]
+    assert run.certified and run.summary["arrived"]
+    assert np.linalg.norm(path - [-1.5, 0, 0], axis=1).min() > HALF < np.abs(path - [1.5, 0, 0]).max(axis=1).min()
+
+
+def test_its_keys_are_not_written_for_a_sphere_and_so_change_no_digest():
+    class WithCubes(KeepOut):
+        side: float | None = None
+
+    assert WithCubes(center=[0, 0, 0], radius=1).model_dump() == {"center": [0, 0, 0], "radius": 1}
+    assert WithCubes(center=[0, 0, 0], radius=1, side=2).model_dump()["side"] == 2
 
 
 def test_its_checks_fire(tmp_path, monkeypatch):

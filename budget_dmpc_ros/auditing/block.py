@@ -82,7 +82,9 @@ class Block:
         agents, boxes = range(len(self.names)), (getattr(frame, box) for frame in self.frames)
         return np.array([[getattr(held[a], name) if a in held else absent for a in agents] for held in boxes], float)
 
-    def flag(self, check: str, failed: Mask, text: Text, amounts: Array | None = None, knowable: bool = True) -> None:
+    def flag(
+        self, check: str, failed: Mask, text: Text, *, amounts: Array | None = None, knowable: bool = True
+    ) -> None:
         """Enter a finding for each `failed` entry. `text` may be a function of the frame's row and the agent."""
         if not failed.any():
             return
@@ -102,11 +104,12 @@ class Block:
         excess: Array,
         allowed: Array | float,
         text: Text,
+        *,
         where: Mask | bool = True,
         knowable: bool = True,
     ) -> None:
         """Enter a finding wherever `excess` is more than `allowed`, or is NaN."""
-        self.flag(check, self.whole & where & ~(excess <= allowed), text, excess, knowable)
+        self.flag(check, self.whole & where & ~(excess <= allowed), text, amounts=excess, knowable=knowable)
 
     def compare(self, name: str, actual: Array, where: Mask | bool = True) -> None:
         """Require that a figure in the agents' statuses is the `actual` one."""
@@ -117,6 +120,6 @@ class Block:
             gap,
             self.agreement * np.where(np.isfinite(actual), np.maximum(np.abs(actual), 1.0), 1.0),
             lambda row, agent: f"it gives {name} as {stated[row, agent]:.6g}, not {actual[row, agent]:.6g}",
-            where,
+            where=where,
             knowable=False,
         )

@@ -20,7 +20,8 @@ def check_flight(block: Block, ledger: Ledger, bodies: Bodies) -> None:
     if block.steps[0] == 0 and bodies.settings.model != "external":
         first, starts = np.arange(len(block.steps))[:, None] == 0, np.array([v.start for v in bodies.vehicles])
         gap = np.broadcast_to(mismatch(block.states[0, :, None], starts[:, None]), block.shape)
-        block.require("plant", gap, block.agreement, "it does not start where the scenario says", first, knowable=False)
+        text = "it does not start where the scenario says"
+        block.require("plant", gap, block.agreement, text, where=first, knowable=False)
         _tracking(block, pose_errors(block.states, block.plans[:, :, 0]), first, "began")
     errors = pose_errors(block.outcomes, block.plans[:, :, 1])
     _tracking(block, errors, block.followed[:, None], "ended")
@@ -60,7 +61,7 @@ def _plant(block: Block, commands: Array, bodies: Bodies) -> None:
             pushed[VELOCITY] += shove.velocity
     gap = mismatch(np.nan_to_num(block.outcomes)[:, :, None], np.nan_to_num(expected)[:, :, None])
     text = "its command does not lead to its next state"
-    block.require("plant", gap, block.agreement, text, block.followed[:, None], knowable=False)
+    block.require("plant", gap, block.agreement, text, where=block.followed[:, None], knowable=False)
 
 
 def _measurements(block: Block) -> None:
@@ -70,7 +71,7 @@ def _measurements(block: Block) -> None:
     errors = pose_errors(block.measured, block.plans[:, :, 0])
     for name, measured, bound in zip(("position", "attitude"), errors, tracking.measured, strict=True):
         text = f"its measured {name} is too far from its plan"
-        block.require("measurement", measured - bound, tracking.tolerance, text, seen)
+        block.require("measurement", measured - bound, tracking.tolerance, text, where=seen)
         block.compare(f"{name}_error", measured, seen)
 
 
@@ -82,7 +83,7 @@ def _tracking(block: Block, errors: tuple[Array, Array], where: np.ndarray, mome
         ("attitude_tracking_bound", errors[1] - tracking.attitude),
     ):
         text = f"it {moment} the step beyond {name} of its plan"
-        block.require("tracking", excess, tracking.tolerance, text, where & known, knowable=False)
+        block.require("tracking", excess, tracking.tolerance, text, where=where & known, knowable=False)
 
 
 def _margins(block: Block, errors: tuple[Array, Array]) -> None:

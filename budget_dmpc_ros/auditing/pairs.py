@@ -23,7 +23,7 @@ class _Worst:
         self._failed, self._amounts = np.zeros(block.shape, dtype=bool), np.zeros(block.shape)
         self._places = np.zeros((*block.shape, 3), dtype=np.intp)
 
-    def note(self, agent: int, neighbours: Indices, excess: Array, allowed: Array | float, where: Mask) -> None:
+    def note(self, agent: int, neighbours: Indices, excess: Array, *, allowed: Array | float, where: Mask) -> None:
         """`excess` is (frames, Q, n, H), and counts for the frames and neighbours in `where`."""
         failed = ~(excess <= allowed) & where[:, None, :, None]
         if failed.any():
@@ -33,7 +33,8 @@ class _Worst:
             self._places[:, agent] = np.column_stack([edge, neighbours[row], stage + 1])
 
     def report(self) -> None:
-        self._block.flag(self._check, self._failed, self._text, self._amounts, self._check != "accepted_edge")
+        knowable = self._check != "accepted_edge"  # an agent accepts its plan before it sees its neighbour's
+        self._block.flag(self._check, self._failed, self._text, amounts=self._amounts, knowable=knowable)
 
     def _text(self, row: int, agent: int) -> str:
         coupling, (edge, other, stage) = self._block.terms.coupling, self._places[row, agent]
@@ -83,12 +84,14 @@ def check_pairs(block: Block) -> None:
         tightening = layers * block.budgets[:, None, neighbours, None]
         admitted = np.maximum(reserve, 0.0) / layers
 
-        worst["reserve"].note(agent, neighbours, -reserve, slack, both)
-        worst["cap"].note(agent, neighbours, budget - admitted, budgets.cap_tolerance(rounding), both)
-        worst["unheard"].note(agent, neighbours, layers * budgets.maximum - reserve, rounding, both & moved & ~heard)
+        worst["reserve"].note(agent, neighbours, -reserve, allowed=slack, where=both)
+        worst["cap"].note(agent, neighbours, budget - admitted, allowed=budgets.cap_tolerance(rounding), where=both)
+        worst["unheard"].note(
+            agent, neighbours, layers * budgets.maximum - reserve, allowed=rounding, where=both & moved & ~heard
+        )
         allowed = np.where(moved[:, :, None, None], tolerance + rounding, slack)
-        worst["tightened_edge"].note(agent, neighbours, tightening - kept, allowed, both & heard)
-        worst["accepted_edge"].note(agent, neighbours, -accepted, slack, both)
+        worst["tightened_edge"].note(agent, neighbours, tightening - kept, allowed=allowed, where=both & heard)
+        worst["accepted_edge"].note(agent, neighbours, -accepted, allowed=slack, where=both)
 
         pair_caps = np.where((reserve >= -slack).all(axis=(1, 3)), admitted.min(axis=(1, 3)), np.inf)
         caps[:, agent] = pair_caps.min(axis=1, where=heard, initial=np.inf)

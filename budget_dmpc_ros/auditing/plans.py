@@ -31,7 +31,8 @@ def _chain(block: Block) -> None:
         "anchor", afresh & (block.preceded | (block.anchors == steps)), "it abandoned its plan and started afresh"
     )
     gap = mismatch(block.shifts, expected)
-    block.require("shift", gap, block.agreement, "its shift does not follow from its plan", block.preceded & ~afresh)
+    continued = block.preceded & ~afresh
+    block.require("shift", gap, block.agreement, "its shift does not follow from its plan", where=continued)
     block.chained = block.whole & np.where(block.preceded, gap <= block.agreement, steps == 0)
     start = mismatch(block.plans[:, :, :1], block.shifts[:, :, :1])
     block.require("start", start, block.agreement, "its plan does not start where its shift does")
@@ -64,4 +65,4 @@ def _limits(block: Block) -> None:
     for name in excess[0]:
         plan, shift = np.stack([own[name] for own in excess], axis=-1)
         block.require(name, plan, 0.0, f"its plan breaks the {name} constraint")
-        block.require(name, shift, 0.0, f"its shift breaks the {name} constraint", plan <= 0)
+        block.require(name, shift, 0.0, f"its shift breaks the {name} constraint", where=plan <= 0)

@@ -20,9 +20,8 @@ def check_statuses(block: Block, arrival: schema.Arrival, costs: Sequence[Cost] 
     distance, angle = (error.max(axis=-1) for error in pose_errors(block.plans, goals[:, :, None]))
     arrived = block.field("statuses", "arrived") > 0
     excess = np.maximum(distance - arrival.position, angle - arrival.attitude)
-    block.require(
-        "status", excess, block.agreement, "it claims arrival, but its plan is off its goal", arrived, knowable=False
-    )
+    text = "it claims arrival, but its plan is off its goal"
+    block.require("status", excess, block.agreement, text, where=arrived, knowable=False)
     if costs:
         _costs(block, goals, costs)
 

@@ -75,7 +75,7 @@ def survey(terms: Terms, agent: int, shift: Plan, *, known: Promises, establishe
     reserve = terms.coupling.reserves(agent, neighbours, shift.states, others)
     kept = reserve >= -terms.coupling.reserve_tolerance
     any_broken = not everywhere(kept)
-    broken = ~kept.all(axis=2) if any_broken else np.zeros(kept.shape[:2], dtype=bool)
+    broken = np.asarray(~kept.all(axis=2)) if any_broken else np.zeros(kept.shape[:2], dtype=bool)
     # The acceptance rule checks every shift; one that is not known to be sound is checked before the budget, too.
     faults = {} if established and not any_broken else failed(terms.limits[agent].excess(*shift))
     return Situation(

@@ -195,4 +195,5 @@ class Estimator:
             y, v = y + h * (v + h / 2 * (ay + h / 3 * jy)), v + h * (ay + h / 2 * (jy - h / 3 * 2 * n * jx))
             z, w = z + h * (w + h / 2 * (az + h / 3 * jz)), w + h * (az + h / 2 * (jz - h / 3 * n * n * az))
         state[TRANSLATION] = x, y, z, u, v, w
-        state[ROTATION] = Dynamics(n, span, self._inertia, True, substeps).turn(state[ROTATION], command[TORQUE])
+        model = Dynamics(mean_motion=n, sample_time=span, inertia=self._inertia, exact=True, substeps=substeps)
+        state[ROTATION] = model.turn(state[ROTATION], command[TORQUE])

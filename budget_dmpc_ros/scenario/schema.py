@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_serializer
 
 from budget_dmpc_ros.scenario.fields import (
     WHOLE,
@@ -93,6 +93,11 @@ class Vehicle(Section):
 class KeepOut(Section):
     center: Vector = key(..., "m.")
     radius: Positive = key(..., "m.")
+
+    @model_serializer(mode="wrap")
+    def _own_keys(self, serialise: Any) -> Any:
+        """An entry is written without the keys of other kinds, so a new kind changes no earlier run's digest."""
+        return {name: value for name, value in serialise(self).items() if value is not None}
 
 
 class World(Section):

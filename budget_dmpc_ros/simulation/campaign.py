@@ -254,7 +254,7 @@ def run_campaign(
                     results[number] = result
                     if journal:
                         journal.add(number, result)
-                    troubled += result["outcome"] != "certified"
+                    troubled += int(result["outcome"] != "certified")
                     bar.set_postfix_str(f"{troubled} not certified", refresh=False)
                     bar.update()
     return [results[number] for number in range(len(cases))]

@@ -34,22 +34,25 @@ class Shapes(ABC):
 
     @abstractmethod
     def grown(self, margins: Array | float) -> "Shapes":
-        """Shapes that hold every point within `margins` of these."""
+        """Shapes that hold every point within `margins` of these: one margin for all, or one for each."""
 
     @abstractmethod
     def bounds(self) -> tuple[Array, Array]:
-        """The centre and radius of a ball that holds each shape."""
+        """The centres, (shapes, 3), and radii of balls that hold them. Guidance steers round these balls."""
 
     @abstractmethod
     def regions(self, reach: Reach, between_samples: bool) -> list[Region]:
-        """Where the positions may go."""
+        """Rows that keep each stage out, with both ends of its chord, of the shapes within `reach.metres` of it.
+
+        Where the shift is inside and `reach.recovering`, they must ask only that it goes no deeper.
+        """
 
     @abstractmethod
     def solids(self) -> Solids:
         """Their drawing."""
 
     def offsets(self, number: int, path: Array) -> Array:
-        """For each point of `path`, a vector that points out of the shape. By default it is from the centre."""
+        """Each point of `path` less the nearest point of one shape's core, by default its centre. Out is that way."""
         return path - self.bounds()[0][number]
 
     def label(self, number: int) -> str:
