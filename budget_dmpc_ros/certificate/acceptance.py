@@ -12,7 +12,7 @@ from budget_dmpc_ros.certificate.limits import ESCAPABLE, Limits, failed
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
-from budget_dmpc_ros.geometry.vectors import Array, everywhere
+from budget_dmpc_ros.geometry.vectors import Array, everywhere, freeze
 
 SHIFT, OPTIMISER = "shift", "optimiser"  # sources of a plan
 PlanCost = Callable[[Array, Array], Array]  # of stacks of states and inputs
@@ -30,7 +30,7 @@ class Allowance(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """What the untrusted side offers. The `cost` only ranks plans that have passed every check."""
+    """What the untrusted side offers. The `cost` can rank or bar plans, and never admit one."""
 
     cost: PlanCost
     moves: bool  # anything but the shift is worth trying
@@ -49,19 +49,20 @@ class Choice(NamedTuple):
     shift_faults: dict[str, float]
 
 
-def allow(terms: Terms, situation: Situation, budget: float, budgets: Array) -> Allowance:
-    """The allowance for the own `budget` and the neighbours' `budgets`."""
-    reserve, tightening = situation.reserve, terms.budgets.tightening(budgets)
+def allow(terms: Terms, situation: Situation, own: float, theirs: Array) -> Allowance:
+    """The allowance for the `own` budget and the neighbours', `theirs`."""
+    reserve, tightening = situation.reserve, terms.budgets.tightening(theirs)
     required = np.empty(reserve.shape)
     required[:] = tightening
     if situation.recovering:
         # A broken edge gets no worse where it is broken, and each agent may use half of what is left elsewhere.
         required[situation.broken] = np.minimum(reserve, 0.5 * reserve)[situation.broken]
+    freeze(tightening, required)
     return Allowance(
         limits=terms.limits[situation.agent],
         budgets=terms.budgets,
         situation=situation,
-        radius=terms.budgets.radius(budget),
+        radius=terms.budgets.radius(own),
         tightening=tightening,
         required=required,
     )

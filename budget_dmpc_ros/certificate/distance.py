@@ -42,8 +42,9 @@ def expand(release: Release) -> Roster:
 def clear_until(terms: Terms, step: int, own: Array, roster: Roster) -> Array:
     """For each agent, the last step for which the `own` outline of `step` and the `roster` prove it clear.
 
-    A pair needs no packets while its reserve exceeds two budgets, and it can lose two in each sample. Distance proves
-    nothing of any edge but separation.
+    The gap between two balls, counted in drifts, has lost one for each sample of the other's age, and loses two in each
+    sample from now on. A pair needs no packets while two are left, and no gap covers an infinite `drift`. Distance
+    proves nothing of any edge but separation.
     """
     coupling, (ages, outlines) = terms.coupling, roster
     if not coupling.skips_distant or coupling.further or not own.size:

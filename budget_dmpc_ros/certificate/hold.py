@@ -20,7 +20,11 @@ def unaccounted(terms: Terms, situation: Situation, step: int, *, awaited: Seque
 
 
 def is_clear(terms: Terms, situation: Situation, step: int, *, sender: int, mail: Mail) -> bool:
-    """Whether older packets prove that a silent `sender` cannot reach the own shift in `step`."""
+    """Whether older packets prove that a silent `sender` cannot reach the own shift in `step`.
+
+    The reserve against its last known plan must cover each update that was not seen, and then one more by both agents.
+    No reserve covers an infinite `drift`.
+    """
     agent, shift = situation.agent, situation.shift.states
     for age in range(1, min(MEMORY, step) + 1):
         heard = mail.get(step - age, NOTHING_HEARD)
@@ -30,7 +34,8 @@ def is_clear(terms: Terms, situation: Situation, step: int, *, sender: int, mail
                 return False
             reserve = terms.coupling.reserves(agent, np.array([sender]), shift, aged[None])
             unseen = age - 1 if isinstance(packet, PostSolve) else age  # updates of its plan since
-            return bool(2 * terms.budgets.pair_caps(reserve)[0] > (unseen + 2) * terms.budgets.drift)
+            room = 2 * terms.budgets.pair_caps(reserve)[0]  # the least r / L
+            return bool(room > (unseen + 2) * terms.budgets.drift)
     return False
 
 

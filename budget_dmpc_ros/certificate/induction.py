@@ -1,7 +1,7 @@
 """The induction hypothesis, that the own shift keeps its reserves against every other: its base, and its upkeep."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,35 +13,47 @@ from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.promises import Promises
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import STATE_SIZE
-from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, everywhere
+from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, everywhere, freeze
 
 
 class Standing(NamedTuple):
-    """What an agent carries from one sample to the next. Its present chain of plans began in the step `anchor`."""
+    """What an agent carries from one sample to the next: its `shift` for `step`, and what is known of that."""
 
-    anchor: int
+    step: int
+    shift: Plan | None  # None until it has a chain of plans
+    anchor: int  # the step in which that chain began
     established: bool  # the hypothesis is known to hold
-    clear_until: Array  # for each agent, the last step for which it is proved to be far; infinite if no neighbour
-    unverified: Promises
+    far_until: Array  # for each agent, the last step for which it is proved to be far; infinite if no neighbour
+    unverified: Mapping[int, Promises]  # by step
 
     @classmethod
-    def first(cls, coupling: Coupling, agent: int, established: bool) -> "Standing":
-        """Before step 0. It is `established` if no first plan of the fleet has `start_faults`."""
-        clear_until = np.full(len(coupling.names), math.inf)
-        clear_until[coupling.neighbours[agent]] = NEVER
-        return cls(0, established, clear_until, Promises(-1, {}))
+    def blank(cls, coupling: Coupling, agent: int) -> "Standing":
+        """Of an agent that knows nothing yet."""
+        far_until = np.full(len(coupling.names), math.inf)
+        far_until[coupling.neighbours[agent]] = NEVER
+        return cls(step=0, shift=None, anchor=0, established=False, far_until=far_until, unverified={})
 
-    def afresh(self, step: int) -> "Standing":
+    def afresh(self, step: int, shift: Plan) -> "Standing":
         """A new chain of plans begins in `step`, and nothing that was proved of the old one holds."""
-        return Standing(step, False, np.where(np.isinf(self.clear_until), math.inf, NEVER), self.unverified)
+        far_until = np.where(np.isinf(self.far_until), math.inf, NEVER)
+        return self._replace(step=step, shift=shift, anchor=step, established=False, far_until=far_until)
 
-    def with_proofs(self, clear_until: Array) -> "Standing":
+    def with_proofs(self, far_until: Array) -> "Standing":
         """With more proof of distance."""
-        return Standing(self.anchor, self.established, np.maximum(self.clear_until, clear_until), self.unverified)
+        step, shift, anchor, established, known, unverified = self
+        return Standing(step, shift, anchor, established, np.maximum(known, far_until), unverified)
+
+    def checked(self, established: bool, unverified: Mapping[int, Promises]) -> "Standing":
+        """After a round's checks."""
+        return Standing(self.step, self.shift, self.anchor, established, self.far_until, unverified)
+
+    def following(self, shift: Plan) -> "Standing":
+        """In the next sample of the same chain."""
+        return Standing(self.step + 1, shift, self.anchor, self.established, self.far_until, self.unverified)
 
     def near(self, step: int) -> list[int]:
         """The neighbours that are not proved to be clear in `step`."""
-        return (self.clear_until < step).nonzero()[0].tolist()
+        return (self.far_until < step).nonzero()[0].tolist()
 
 
 class Situation(NamedTuple):
@@ -70,14 +82,15 @@ def start_faults(terms: Terms, agent: int, plan: Plan, states: Array) -> list[st
 
 def survey(terms: Terms, agent: int, shift: Plan, *, known: Promises, established: bool) -> Situation:
     """Test the hypothesis on the shifts that are `known`."""
-    neighbours = np.array(list(known.shifts), dtype=np.intp)
-    others = np.array(list(known.shifts.values())).reshape(-1, terms.horizon + 1, STATE_SIZE)
+    neighbours = np.array(list(known), dtype=np.intp)
+    others = np.array(list(known.values())).reshape(-1, terms.horizon + 1, STATE_SIZE)
     reserve = terms.coupling.reserves(agent, neighbours, shift.states, others)
     kept = reserve >= -terms.coupling.reserve_tolerance
     any_broken = not everywhere(kept)
     broken = np.asarray(~kept.all(axis=2)) if any_broken else np.zeros(kept.shape[:2], dtype=bool)
     # The acceptance rule checks every shift; one that is not known to be sound is checked before the budget, too.
     faults = {} if established and not any_broken else failed(terms.limits[agent].excess(*shift))
+    freeze(neighbours, others, reserve, broken)
     return Situation(
         agent=agent,
         shift=shift,
@@ -93,7 +106,8 @@ def survey(terms: Terms, agent: int, shift: Plan, *, known: Promises, establishe
 def is_established(terms: Terms, situation: Situation, step: int, *, standing: Standing, silent: Sequence[int]) -> bool:
     """Whether the hypothesis holds in `step`, while the `silent` neighbours are unaccounted for.
 
-    Once lost, it is regained only by a check against everyone, and when nobody relies on an abandoned chain any more.
+    Once lost, it is regained only when every neighbour is accounted for, and nobody relies on an abandoned chain any
+    more. No chain came before one that began in step 0.
     """
     if situation.recovering:
         return False

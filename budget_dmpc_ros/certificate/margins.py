@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import ACCELERATION
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.geometry.vectors import Array, freeze, norm
 from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS
 from budget_dmpc_ros.model.vehicle import Vehicle
@@ -23,7 +23,9 @@ def plan_input(max_input: Array, reserve: float, *, body_axes: bool, planar: boo
     limits = max_input.copy()
     if body_axes:
         limits[ACCELERATION] /= math.sqrt(2 if planar else 3)
-    return limits * (1 - reserve)
+    limits *= 1 - reserve
+    freeze(limits)
+    return limits
 
 
 def speed_limit(vehicles: Sequence[Vehicle], horizon: int) -> float:

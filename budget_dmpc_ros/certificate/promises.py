@@ -1,7 +1,6 @@
 """The checks that neighbours kept their word: each shift follows from a plan, and each plan keeps within a budget."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +10,7 @@ from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 
-
-class Promises(NamedTuple):
-    """By sender, the `shifts` of one step whose plans have yet to be verified."""
-
-    step: int
-    shifts: Mapping[int, Array]
+Promises = Mapping[int, Array]  # by sender, the shifts of one step
 
 
 def known_shifts(terms: Terms, step: int, wanted: Sequence[int], mail: Mail) -> tuple[Promises, list[str]]:
@@ -37,16 +31,20 @@ def known_shifts(terms: Terms, step: int, wanted: Sequence[int], mail: Mail) -> 
         for sender, gap in zip(senders, gaps.tolist(), strict=True):
             if gap > SHIFT_TOLERANCE and sender not in afresh:
                 failures.append(f"{names[sender]}'s shift does not follow from its plan, by {gap:.3g}")
-    return Promises(step, dict(sorted(known.items()))), failures
+    return dict(sorted(known.items())), failures
 
 
-def broken_promises(terms: Terms, promises: Promises, mail: Mail) -> tuple[Promises, list[str]]:
-    """Compute μ again for each plan that has come. Returns the promises left, and a failure for each one broken."""
-    heard, budgets = mail.get(promises.step, NOTHING_HEARD), terms.budgets
-    senders = [sender for sender in promises.shifts if sender in heard.plans]
+def broken_promises(terms: Terms, step: int, promises: Promises, mail: Mail) -> tuple[Promises, list[str]]:
+    """Compute μ again for each plan of `step` that has come. Returns the promises left, and a failure for each broken.
+
+    This names a neighbour that does not run this code; the induction does not need it. A plan whose budget was lost is
+    held only to the largest budget.
+    """
+    heard, budgets = mail.get(step, NOTHING_HEARD), terms.budgets
+    senders = [sender for sender in promises if sender in heard.plans]
     if not senders:
         return promises, []
-    shifts = np.array([promises.shifts[sender] for sender in senders])
+    shifts = np.array([promises[sender] for sender in senders])
     plans = np.array([heard.plans[sender].states for sender in senders]).reshape(shifts.shape)
     updates, starts = budgets.measured_update(plans, shifts), mismatch(plans[:, :1], shifts[:, :1])
     failures = []
@@ -59,5 +57,5 @@ def broken_promises(terms: Terms, promises: Promises, mail: Mail) -> tuple[Promi
             failures.append(f"{name}'s plan does not start where its shift does, by {start:.3g}")
         elif abs(update - reported) > terms.tolerance and sender in heard.shifts:
             failures.append(f"{name} reported an update of {reported:.4g} but moved {update:.4g}")
-    left = {sender: shift for sender, shift in promises.shifts.items() if sender not in heard.plans}
-    return Promises(promises.step, left), failures
+    left = {sender: shift for sender, shift in promises.items() if sender not in heard.plans}
+    return left, failures

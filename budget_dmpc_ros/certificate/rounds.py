@@ -1,25 +1,28 @@
 """One sample of one agent: Algorithm 1 of the paper, for whatever has been heard when each barrier ends.
 
 Each step takes the frozen result of the one before, and passes on its `failures` with any of its own. A caller supplies
-packets, a request and a proposal. It must file packets by their step and sender, send what each step decides, and fly
-the accepted plan; the audit checks that it did.
+packets, a request and a proposal. It must file packets by their step and sender, begin each sample from the latest
+`standing`, send what each step decides, and fly the accepted plan.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, accept, allow, candidates
+from budget_dmpc_ros.certificate.distance import Roster, clear_until
 from budget_dmpc_ros.certificate.hold import reason_to_hold, unaccounted
-from budget_dmpc_ros.certificate.induction import Situation, Standing, is_established, survey
+from budget_dmpc_ros.certificate.induction import Situation, Standing, is_established, start_faults, survey
 from budget_dmpc_ros.certificate.packets import NOTHING_HEARD, Mail
-from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
 from budget_dmpc_ros.certificate.promises import broken_promises, known_shifts
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import Tracked
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import Array, everywhere, freeze
+from budget_dmpc_ros.model.terminals.base import Terminal
 
 Failures = tuple[str, ...]
 
@@ -30,6 +33,7 @@ class Commitment(NamedTuple):
     step: int
     shift: Plan
     outline: Array
+    standing: Standing
 
 
 class Review(NamedTuple):
@@ -75,6 +79,7 @@ class Conclusion(NamedTuple):
 
     decision: Decision
     tracked: Tracked
+    standing: Standing  # for the next sample
     failures: Failures
 
     @property
@@ -90,17 +95,39 @@ class Rounds:
     terms: Terms
     agent: int
 
-    def commit(self, step: int, shift: Plan) -> Commitment:
-        """Commit to the `shift` of the plan that was last accepted, or to a fresh plan after `Standing.afresh`."""
-        return Commitment(step, shift, self.terms.limits[self.agent].terminal.outline(shift.states))
+    def start(self, first_plans: Sequence[Plan]) -> Standing:
+        """The base of the induction, from the whole fleet's plans for step 0. They must follow the model."""
+        terms, agent, states = self.terms, self.agent, np.array([plan.states for plan in first_plans])
+        established = not start_faults(terms, agent, first_plans[agent], states)
+        standing = Standing.blank(terms.coupling, agent)._replace(shift=first_plans[agent], established=established)
+        roster = Roster(np.zeros(len(states)), self._terminal.outline(states))
+        return standing.with_proofs(clear_until(terms, 0, roster.outlines[agent], roster))
 
-    def review(
-        self, commitment: Commitment, standing: Standing, mail: Mail, *, order: str, sync_silence: float
-    ) -> Review:
+    def join(self, standing: Standing, step: int, state: Array) -> Standing:
+        """Start a new chain of plans from the `state` expected at the start of `step`."""
+        return standing.afresh(step, fresh_plan(self._terminal, state, self.terms.horizon))
+
+    def commit(self, standing: Standing, step: int) -> Commitment:
+        """Commit to the shift for `step`. If samples were slept through, the neighbours saw no chain, so one begins."""
+        shift = standing.shift
+        assert shift is not None, "start or join first"
+        if step != standing.step:
+            for _ in range(min(step - standing.step, 2 * self.terms.horizon)):
+                shift = shift.shifted(self._terminal)
+            standing = standing.afresh(step, shift)
+        freeze(*shift)
+        return Commitment(step, shift, self._terminal.outline(shift.states), standing)
+
+    def hear(self, commitment: Commitment, roster: Roster) -> Commitment:
+        """Take in the fleet's outlines, which may prove some neighbours too far away to wait for."""
+        step, shift, outline, standing = commitment
+        return Commitment(step, shift, outline, standing.with_proofs(clear_until(self.terms, step, outline, roster)))
+
+    def review(self, commitment: Commitment, mail: Mail, *, order: str, sync_silence: float) -> Review:
         """After the first barrier: check the shifts, apply the hold rule, and compute the cap. An `order` holds it."""
-        terms, agent, step, shift = self.terms, self.agent, commitment.step, commitment.shift
+        terms, agent, (step, shift, _, standing) = self.terms, self.agent, commitment
         awaited = standing.near(step)
-        late = broken_promises(terms, standing.unverified, mail)[1] if standing.unverified.step == step - 1 else []
+        overdue, broken_late = broken_promises(terms, step - 1, standing.unverified.get(step - 1, {}), mail)
         known, broken_chains = known_shifts(terms, step, awaited, mail)
         situation = survey(terms, agent, shift, known=known, established=standing.established)
         silent = unaccounted(terms, situation, step, awaited=awaited, mail=mail)
@@ -113,8 +140,8 @@ class Rounds:
             held=reason_to_hold(silent_names, order=order, sync_silence=sync_silence, viable=situation.viable),
             pair_caps=pair_caps,
             cap=math.nan if silent else float(pair_caps.min(initial=math.inf)),
-            standing=Standing(standing.anchor, established, standing.clear_until, unverified=known),
-            failures=(*late, *broken_chains, *self._doubts(situation, established)),
+            standing=standing.checked(established, unverified={step - 1: overdue, step: known}),
+            failures=(*broken_late, *broken_chains, *self._doubts(situation, established)),
         )
 
     def announce(self, review: Review, request: float) -> Announcement:
@@ -143,23 +170,31 @@ class Rounds:
         with np.errstate(all="ignore"):  # a value that overflows becomes NaN or infinite, and fails its check
             choice = accept(allowance, {} if review.held else candidates(allowance, proposal), proposal.cost)
         standing, failures = review.standing, announcement.failures + no_fallback
-        for name, by in choice.shift_faults.items():
+        if faults := choice.shift_faults.items():
             standing = standing._replace(established=False)
-            failures += (f"its shift breaks the {name} constraint by {by:.3g}",)
-        if not (choice.admissible or failures):
-            failures = ("no candidate passed the hard checks",)
+            failures += tuple(f"its shift breaks the {name} constraint by {by:.3g}" for name, by in faults)
+        if not choice.admissible and not failures:
+            failures += ("no candidate passed the hard checks",)
         return Decision(announcement, choice, shift_reserve, standing, failures)
 
     def verify(self, decision: Decision, mail: Mail) -> Verification:
         """After the third barrier: check the neighbours' plans. Those that are late are left to the next `review`."""
-        unverified, broken = broken_promises(self.terms, decision.standing.unverified, mail)
-        return Verification(decision, decision.standing._replace(unverified=unverified), (*decision.failures, *broken))
+        step, standing = decision.announcement.review.step, decision.standing
+        left, broken = broken_promises(self.terms, step, standing.unverified[step], mail)
+        standing = standing.checked(standing.established, unverified={step: left})
+        return Verification(decision, standing, (*decision.failures, *broken))
 
     def conclude(self, verification: Verification, state: Array | None, expected: tuple[float, float]) -> Conclusion:
         """Check the measured `state` against the plan, and the distance and angle from it `expected` a sample later."""
-        decision = verification.decision
-        tracked = self.terms.tracking.check(decision.choice.plan.states[0], state, expected)
-        return Conclusion(decision, tracked, verification.failures + tracked.failures)
+        decision, standing, failures = verification
+        plan = decision.choice.plan
+        tracked = self.terms.tracking.check(plan.states[0], state, expected)
+        following = standing.following(plan.shifted(self._terminal))
+        return Conclusion(decision, tracked, following, failures + tracked.failures)
+
+    @property
+    def _terminal(self) -> Terminal:
+        return self.terms.limits[self.agent].terminal
 
     def _pair_caps(self, situation: Situation) -> Array:
         """A pair that breaks an edge sets no cap by it, or neither agent could move to mend it."""
@@ -184,7 +219,9 @@ class Rounds:
             return math.nan, (self.terms.budgets.objection,)
         left = situation.reserve - allowance.tightening
         least = float(left.min()) if left.size else math.nan
-        if least >= 0 or (left >= -coupling.reserve_tolerance).all() or situation.broken.any():  # `review` named that
+        if least >= 0 or everywhere(left >= -coupling.reserve_tolerance):
+            return least, ()
+        if situation.broken.any():  # `review` has named that already
             return least, ()
         where = coupling.worst_edge(self.agent, situation.neighbours, left)
         return least, (f"cannot certify its fallback: a budget above the cap leaves the shift short of {where}",)

@@ -17,6 +17,12 @@ _ZERO, _TINY, _ONE = map(np.array, (0.0, TINY, 1.0))  # NumPy would convert a fl
 dot: Callable[[Array, Array], Array] = getattr(np, "vecdot", functools.partial(np.einsum, "...i,...i->..."))
 
 
+def freeze(*arrays: np.ndarray) -> None:
+    """Make `arrays` read-only."""
+    for array in arrays:
+        array.setflags(write=False)
+
+
 def everywhere(mask: Mask) -> bool:
     """`mask.all()`, in half the time."""
     return np.count_nonzero(mask) == mask.size

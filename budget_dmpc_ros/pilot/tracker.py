@@ -42,6 +42,6 @@ class Tracker:
         vehicle, offset, attitude = self.vehicle, error(state, planned), state[ATTITUDE]
         if self._turns_with_body:
             attitude = so3.multiply(attitude, so3.exp(0.5 * vehicle.dynamics.sample_time * state[RATE]))
-        command = vehicle.saturate(feedforward - self._gain @ offset, attitude)
-        after = (self._coasting @ offset + self._driven @ (command - feedforward)).tolist()
+        command = vehicle.saturate(feedforward - self._gain.dot(offset), attitude)
+        after = (self._coasting.dot(offset) + self._driven.dot(command - feedforward)).tolist()
         return Command(command, vehicle.wrench(command, attitude), (math.hypot(*after[:3]), math.hypot(*after[3:])))

@@ -5,12 +5,11 @@ The rounds of sample t need no measurement, so they run while sample t - 1 is fl
 
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import MEMORY, Roster, expand
-from budget_dmpc_ros.certificate.induction import Standing
+from budget_dmpc_ros.certificate.distance import MEMORY, expand
 from budget_dmpc_ros.certificate.packets import (
     BUDGET_BARRIER,
     PLAN_BARRIER,
@@ -25,7 +24,7 @@ from budget_dmpc_ros.certificate.packets import (
     Shift,
     Status,
 )
-from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
+from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Verification
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.geometry.vectors import Array
@@ -40,44 +39,35 @@ _NONE = np.empty(0)
 
 
 class Agent:
-    """Takes each round when its barrier ends. It has no plan until `start` or `join`, nor `waits` between samples."""
+    """Takes each round when its barrier ends. Between samples it has no `waits`."""
 
     def __init__(self, screen: Screen, negotiator: Negotiator, goals: GoalBook, progress: Progress) -> None:
         self._screen, self.negotiator, self.goals, self._progress = screen, negotiator, goals, progress
         self.index, terms = negotiator.rounds.agent, negotiator.rounds.terms
-        self.name, self._limits = terms.coupling.names[self.index], terms.limits[self.index]
+        self.name, self._dynamics = terms.coupling.names[self.index], terms.limits[self.index].dynamics
         self.step = 0
         self.waits: Waits | None = None
         self.holding = False  # by an operator's order
         self.cut_off = False  # the last sample passed without a word from the sync node or from some neighbour
         self._blind = False
-        self._next: tuple[int, Plan] | None = None  # a step and its shift
         self._result: Commitment | Announcement | Decision | Verification | None = None  # of the last round
         self._log, self._goal_version = Logbook(), 0
 
     @property
     def has_plan(self) -> bool:
-        """Whether `begin` can be called."""
-        return self._next is not None
+        """Whether `begin` can be called. If not, call `join`."""
+        return self.negotiator.standing.shift is not None
 
     @property
     def plan(self) -> Plan:
         """The plan to fly in this sample. Call `advance(math.inf)` first if rounds are open."""
         return self._verified.decision.choice.plan
 
-    def start(self, first_plans: Sequence[Plan]) -> None:
-        """Take the own of the fleet's jointly checked `first_plans`, and so be certified from step 0."""
-        negotiator, self._next = self.negotiator, (0, first_plans[self.index])
-        negotiator.standing = Standing.first(negotiator.rounds.terms.coupling, self.index, established=True)
-        outlines = self._limits.terminal.outline(np.array([plan.states for plan in first_plans]))
-        if outlines.size:
-            negotiator.hear_roster(0, outlines[self.index], Roster(np.zeros(len(outlines)), outlines))
-
     def join(self, step: int, state: Array) -> None:
         """Start a new chain of plans from the `state` expected at the start of `step`."""
         self.abandon()
-        self._next, self.step = (step, fresh_plan(self._limits.terminal, state, self._limits.horizon)), step
-        self.negotiator.start_afresh(step)
+        self.step = step
+        self.negotiator.join(step, state)
 
     def abandon(self) -> None:
         """Drop the present sample."""
@@ -115,15 +105,14 @@ class Agent:
     def begin(self, step: int, now: float, window: float) -> list[Packet]:
         """Commit to the shift for `step`. The three rounds must end within `window` of `now`."""
         began, negotiator, header = time.perf_counter(), self.negotiator, self._header(step)
-        shift = self._shift_for(step)
-        self.step, self._next, self.waits = step, (step, shift), Waits(step, now, window)
+        self.step, self.waits = step, Waits(step, now, window)
         negotiator.inbox.expire(step)
         for note in self.goals.advance(step):
             self._log.note(note)
-        self._result = commitment = negotiator.rounds.commit(step, shift)
+        self._result = commitment = negotiator.commit(step)
         self._log.seconds += time.perf_counter() - began
         return [
-            Shift(*header, anchor=negotiator.standing.anchor, states=shift.states.ravel()),
+            Shift(*header, anchor=commitment.standing.anchor, states=commitment.shift.states.ravel()),
             Arrival(*header, SHIFT_BARRIER, outline=commitment.outline, claim=self.goals.claim),
         ]
 
@@ -150,15 +139,15 @@ class Agent:
 
         Without a measurement the agent holds until it can see again. If it has strayed, it starts afresh.
         """
-        waits, log, plan = self.waits, self._log, self.plan
+        waits, log = self.waits, self._log
         assert waits is not None
-        conclusion = self.negotiator.rounds.conclude(self._verified, flown.state, flown.expected)
+        conclusion = self.negotiator.conclude(self._verified, flown)
         headway = self._progress.assess(conclusion, log.attempt.complaint, told_to_hold=self.holding)
         viable = conclusion.decision.announcement.review.situation.viable
-        self._next, self._blind = (waits.step + 1, plan.shifted(self._limits.terminal)), flown.state is None
+        self._blind = flown.state is None
         self.abandon()
         if flown.state is not None and (conclusion.tracked.strayed or not viable):
-            self.join(waits.step + 1, self._limits.dynamics.step(flown.state, flown.command))
+            self.join(waits.step + 1, self._dynamics.step(flown.state, flown.command))
         log.seconds, self._log = log.seconds + time.perf_counter() - began, Logbook()
         goal = self.goals.goals[self.index]
         return log.status(self._header(waits.step), conclusion, waits=waits, flown=flown, headway=headway, goal=goal)
@@ -170,16 +159,6 @@ class Agent:
 
     def _header(self, step: int) -> Header:
         return self._screen.header(self.name, step)
-
-    def _shift_for(self, step: int) -> Plan:
-        """If samples were slept through, the neighbours may have seen no chain, so a new one begins."""
-        assert self._next is not None, "start or join first"
-        planned, shift = self._next
-        for _ in range(min(step - planned, 2 * self._limits.horizon)):
-            shift = shift.shifted(self._limits.terminal)
-        if step > planned:
-            self.negotiator.start_afresh(step)
-        return shift
 
     def _passes(self, waits: Waits, now: float) -> bool:
         """Go past the present barrier if its release and every awaited packet have come, or if it is overdue."""
@@ -201,15 +180,15 @@ class Agent:
         self.negotiator.sync_heard = release.step
         if isinstance(self._result, Commitment):
             if release.ages.size:
-                self.negotiator.hear_roster(release.step, self._result.outline, expand(release))
+                self._result = self.negotiator.hear_roster(self._result, expand(release))
             self.goals.learn(release.claims)
 
     def _awaited(self) -> Iterable[int]:
         """At first, all neighbours that may be near. Then those whose shifts are known."""
         standing = self.negotiator.standing
         if isinstance(self._result, Commitment):
-            return standing.near(self._result.step)
-        return standing.unverified.shifts
+            return standing.near(standing.step)
+        return standing.unverified[standing.step]
 
     def _order(self) -> str:
         if self.holding:

@@ -38,7 +38,7 @@ def make_agent(formation: Formation, index: int, run_id: int, first_plans: Seque
         progress=Progress(guidance, terms.limits[index].terminal, formation.timetable.outage),
     )
     if first_plans:
-        agent.start(first_plans)
+        agent.negotiator.start(first_plans)
     return agent
 
 

@@ -1,15 +1,21 @@
 """The rounds of one sample: the certificate's steps, with the planner's request and proposal between them."""
 
 import math
+from collections.abc import Sequence
 
-from budget_dmpc_ros.certificate.distance import Roster, clear_until
+import numpy as np
+
+from budget_dmpc_ros.certificate.distance import Roster
 from budget_dmpc_ros.certificate.induction import Standing
 from budget_dmpc_ros.certificate.packets import BALL_SIZE, NO_OUTLINE
-from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Rounds, Verification
+from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Conclusion, Decision, Rounds, Verification
+from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.guidance.requests import Request
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.planner import Planner
+from budget_dmpc_ros.protocol.status import Flown
 from budget_dmpc_ros.solver.attempt import Attempt
 
 
@@ -18,25 +24,40 @@ class Negotiator:
 
     def __init__(self, rounds: Rounds, planner: Planner, inbox: Inbox) -> None:
         self.rounds, self.planner, self.inbox = rounds, planner, inbox
-        self.standing = Standing.first(rounds.terms.coupling, rounds.agent, established=False)
+        self.standing = Standing.blank(rounds.terms.coupling, rounds.agent)
         self.sync_heard = -math.inf
         self._linked = rounds.terms.coupling.neighbours[rounds.agent]
 
-    def start_afresh(self, step: int) -> None:
-        """A new chain of plans begins in `step`."""
-        self.standing = self.standing.afresh(step)
+    def start(self, first_plans: Sequence[Plan]) -> None:
+        """Begin from the fleet's `first_plans`."""
+        self.standing = self.rounds.start(first_plans)
+        self.planner.guidance.see(self._linked, np.array([p.states[-1, POSITION] for p in first_plans])[self._linked])
+
+    def join(self, step: int, state: Array) -> None:
+        """Begin anew from the `state` expected at the start of `step`."""
+        self.standing = self.rounds.join(self.standing, step, state)
         self.planner.restart()
 
-    def hear_roster(self, step: int, own: Array, roster: Roster) -> None:
-        """Take in the fleet's outlines, which with the `own` may prove some neighbours too far away to wait for."""
-        self.standing = self.standing.with_proofs(clear_until(self.rounds.terms, step, own, roster))
+    def commit(self, step: int) -> Commitment:
+        """Before the first barrier."""
+        if step != self.standing.step:  # samples were slept through
+            self.planner.restart()
+        commitment = self.rounds.commit(self.standing, step)
+        self.standing = commitment.standing
+        return commitment
+
+    def hear_roster(self, commitment: Commitment, roster: Roster) -> Commitment:
+        """At the first barrier, if the sync node relays the fleet's outlines."""
         known = self._linked[roster.ages.take(self._linked) != NO_OUTLINE]
         self.planner.guidance.see(known, roster.outlines.take(known, axis=0)[:, BALL_SIZE:])
+        commitment = self.rounds.hear(commitment, roster)
+        self.standing = commitment.standing
+        return commitment
 
     def announce(self, commitment: Commitment, order: str) -> tuple[Announcement, Request]:
         """After the first barrier. An `order` to hold wins."""
         silence = commitment.step - self.sync_heard
-        review = self.rounds.review(commitment, self.standing, self.inbox.mail, order=order, sync_silence=silence)
+        review = self.rounds.review(commitment, self.inbox.mail, order=order, sync_silence=silence)
         request = self.planner.request(review)
         announcement = self.rounds.announce(review, request.budget)
         self.standing = review.standing
@@ -56,3 +77,9 @@ class Negotiator:
         verification = self.rounds.verify(decision, self.inbox.mail)
         self.standing = verification.standing
         return verification
+
+    def conclude(self, verification: Verification, flown: Flown) -> Conclusion:
+        """When the sample is flown."""
+        conclusion = self.rounds.conclude(verification, flown.state, flown.expected)
+        self.standing = conclusion.standing
+        return conclusion

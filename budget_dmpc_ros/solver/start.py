@@ -7,7 +7,6 @@ import numpy as np
 from budget_dmpc_ros.certificate.acceptance import allow
 from budget_dmpc_ros.certificate.induction import Situation, start_faults, survey
 from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
-from budget_dmpc_ros.certificate.promises import Promises
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.errors import NoCertifiedStartError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
@@ -51,7 +50,7 @@ def first_plans(formation: Formation) -> list[Plan]:
 
 def _among(terms: Terms, agent: int, plan: Plan, states: Array) -> Situation:
     """An agent's `plan` among the fleet's `states`. What it breaks must be mended, so it is not `recovering`."""
-    others = Promises(0, {other: states[other] for other in terms.coupling.neighbours[agent].tolist()})
+    others = {other: states[other] for other in terms.coupling.neighbours[agent].tolist()}
     return survey(terms, agent, plan, known=others, established=True)._replace(recovering=False)
 
 

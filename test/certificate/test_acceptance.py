@@ -22,6 +22,9 @@ BAD_SOLVERS = {
     "wrong shape": lambda problem: Solution(np.zeros(3), 1),
     "nothing": lambda problem: None,
     "beyond the limits": lambda problem: Solution(problem.shift.inputs + 5, 1),
+    "edits the shift": lambda problem: problem.shift.inputs.fill(0.01) or Solution(problem.shift.inputs, 1),
+    "edits the reserves": lambda problem: problem.situation.reserve.fill(9.0) or Solution(problem.shift.inputs, 1),
+    "edits the tightening": lambda problem: problem.allowance.required.fill(0.0) or Solution(problem.shift.inputs, 1),
     "infeasible": lambda problem: Solution(np.full(problem.shift.inputs.shape, 0.3), 1),
 }
 

@@ -8,14 +8,13 @@ from flights import formation_of, scenario
 
 from budget_dmpc_ros.certificate.acceptance import Proposal
 from budget_dmpc_ros.certificate.distance import MEMORY
-from budget_dmpc_ros.certificate.induction import Standing
 from budget_dmpc_ros.certificate.packets import Heard, PostSolve, Shift
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.solver.start import first_plans
 
 FORMATION = formation_of(scenario([[-0.45, 0, 0], [0.45, 0, 0]], [[-3, 0, 0], [3, 0, 0]]))
 TERMS, PLANS, ROUNDS = FORMATION.terms, first_plans(FORMATION), Rounds(FORMATION.terms, 0)
-ESTABLISHED = Standing.first(TERMS.coupling, 0, established=True)
+ESTABLISHED = ROUNDS.start(PLANS)
 
 
 def shift_of_sc2(step):
@@ -23,7 +22,7 @@ def shift_of_sc2(step):
 
 
 def reviewed(step, standing, mail, order=""):
-    return ROUNDS.review(ROUNDS.commit(step, PLANS[0]), standing, mail, order=order, sync_silence=0)
+    return ROUNDS.review(ROUNDS.commit(standing, step), mail, order=order, sync_silence=0)
 
 
 def backing_away():
@@ -53,10 +52,10 @@ def test_an_agent_that_holds_flies_its_shift_whatever_is_asked_and_proposed(mail
 
 
 def test_a_fresh_chain_is_certified_only_when_everyone_is_heard_and_the_old_one_is_forgotten():
-    standing = ESTABLISHED.with_proofs(np.array([math.inf, 99.0])).afresh(5)
+    standing = ESTABLISHED.with_proofs(np.array([math.inf, 99.0])).afresh(5, PLANS[0])
     assert standing.near(5) == [1]
     for step, heard, established in ((4 + MEMORY, True, False), (5 + MEMORY, False, False), (5 + MEMORY, True, True)):
-        review = reviewed(step, standing, shift_of_sc2(step) if heard else {})
+        review = reviewed(step, standing._replace(step=step), shift_of_sc2(step) if heard else {})
         assert review.standing.established == established == (not review.failures)
 
 
@@ -65,8 +64,25 @@ def test_a_plan_that_comes_after_the_last_barrier_is_verified_in_the_next_sample
     announcement = ROUNDS.announce(reviewed(0, ESTABLISHED, mail), 0.0)
     decision = ROUNDS.decide(announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False))
     verification = ROUNDS.verify(decision, mail)
-    assert ROUNDS.conclude(verification, PLANS[0].states[0], (0.0, 0.0)).certified
+    conclusion = ROUNDS.conclude(verification, PLANS[0].states[0], (0.0, 0.0))
+    assert conclusion.certified
+    begun_before = reviewed(1, conclusion.standing, mail).standing
     leapt = PLANS[1].states.copy()
     leapt[1:, 1] += 5.0
     mail[0].plans[1] = PostSolve(0, 0, "sc2", 0, 5.0, leapt.ravel(), PLANS[1].inputs.ravel())
-    assert "sc2 exceeded its budget" in reviewed(1, verification.standing, mail).failures[0]
+    for standing in (conclusion.standing, begun_before):
+        assert "sc2 exceeded its budget" in reviewed(1, standing, mail).failures[0]
+
+
+def test_first_plans_that_clash_establish_nothing_even_if_the_neighbour_is_then_silent():
+    assert not reviewed(0, ESTABLISHED, {}).failures
+    assert "not yet shown" in reviewed(0, ROUNDS.start([PLANS[0], PLANS[0]]), {}).failures[0]
+
+
+def test_samples_that_were_slept_through_break_the_chain():
+    standing = ROUNDS.commit(ESTABLISHED, 3).standing
+    assert (standing.anchor, standing.established) == (3, False)
+
+
+def test_a_request_or_cap_that_is_not_a_number_gets_nothing():
+    assert TERMS.budgets.grant(math.nan, 1.0) == TERMS.budgets.grant(1.0, math.nan) == 0

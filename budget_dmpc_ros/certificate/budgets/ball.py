@@ -39,7 +39,7 @@ class Ball:
 
     def grant(self, request: float, cap: float) -> float:
         """The budget ρ to announce: any `request`, projected onto what the `cap` admits."""
-        return max(0.0, min(request, self.maximum, cap))
+        return min(request, self.maximum, cap) if request > 0 and cap > 0 else 0.0  # so NaN gets nothing
 
     def at_most(self, pair_caps: Array) -> Array:
         """The most that neighbours' budgets can be, for when they are lost. Each is bound by the same pair cap."""
@@ -65,6 +65,8 @@ class Ball:
     def cap_tolerance(self, rounding: Array) -> Array:
         """By how much a certified budget can exceed the cap of each edge, when computed again with `rounding`."""
         return rounding
+
+    # The certificate does not rest on these.
 
     def attainable(self, keep: Array, reserve: Array) -> Array:
         """What a solver is asked to `keep`. A `reserve` may be short by a tolerance, which no input mends at once."""

@@ -79,6 +79,10 @@ class Terminal(ABC):
         """A rolled-out plan, with its last input corrected if solvers cannot meet the set exactly by themselves."""
         return states, inputs
 
+    def candidates(self, state: Array, horizon: int) -> dict[str, tuple[Array, Array]]:
+        """Plans, by name, to try beside the solver's. Their states must be what their inputs fly from `state`."""
+        return {}
+
     def aged(self, states: Array, age: int) -> Array | None:
         """A plan after `age` shifts. None unless every later plan is within its chain's budgets of that."""
         return None
@@ -113,10 +117,6 @@ class Terminal(ABC):
     def attitude_regions(self, reach: Reach) -> list[Balls]:
         """Where the attitudes may go."""
         return []
-
-    def candidates(self, state: Array, horizon: int) -> dict[str, tuple[Array, Array]]:
-        """States and inputs, by name, that are worth trying from `state` beside the solver's plan."""
-        return {}
 
     def overrun(self, end: Array) -> float:
         """The speed that a plan which ends at `end` has yet to shed before it can reach the set."""
