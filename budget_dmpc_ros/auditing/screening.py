@@ -7,8 +7,8 @@ import numpy as np
 
 from budget_dmpc_ros.auditing.findings import Ledger
 from budget_dmpc_ros.certificate.packets import Budget, Packet, PostSolve, Shift, Status, Truth
-from budget_dmpc_ros.certificate.screen import Screen
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, STATE_SIZE
+from budget_dmpc_ros.certificate.screen import Screen, is_well_sized
+from budget_dmpc_ros.geometry.state import STATE_SIZE
 from budget_dmpc_ros.record.bag import BagReader
 from budget_dmpc_ros.record.folder import BAG, RunFolder
 
@@ -62,8 +62,7 @@ class ScreenedReader(BagReader):
             return reason
         if packet.sender not in screen.index:
             return "its sender is unknown"
-        sizes = packet.goal.size == len(POSE) and packet.command.size == INPUT_SIZE
-        if not (sizes and packet.state.size in (0, STATE_SIZE)):
+        if not is_well_sized(packet):
             return "its goal, state or command has the wrong size"
         if not np.isfinite(np.concatenate([packet.goal, packet.command, [packet.step_time]])).all():
             return "it holds a value that is not finite"

@@ -70,9 +70,8 @@ def allow(terms: Terms, situation: Situation, own: float, theirs: Array) -> Allo
 
 def rolled_out(limits: Limits, start: Array, inputs: Array) -> Plan | None:
     """The plan that `inputs` fly from `start`; None if they are malformed or beyond their limits."""
-    if inputs.shape != (limits.horizon, INPUT_SIZE) or not everywhere(
-        np.abs(inputs) <= limits.input + limits.tolerance
-    ):
+    well_formed = inputs.shape == (limits.horizon, INPUT_SIZE)
+    if not (well_formed and everywhere(np.abs(inputs) <= limits.input + limits.tolerance)):
         return None
     inputs = np.minimum(np.maximum(inputs, -limits.input), limits.input)
     try:

@@ -21,9 +21,10 @@ from budget_dmpc_ros.certificate.packets import (
     PostSolve,
     Release,
     Shift,
+    Status,
     rows,
 )
-from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, STATE_SIZE
+from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, POSE, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array, dot
 from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE
 
@@ -94,6 +95,11 @@ class Screen:
                 reason = _bad_balls(packet.balls, BALL_SIZE, packet.ages.size)
                 return reason or _bad_claims(packet.claims, CLAIM_SIZE + 1, len(self.index))
         return "it is not a packet of the protocol"
+
+
+def is_well_sized(status: Status) -> bool:
+    """Whether its goal, command and state, which may be absent, have the sizes of their kinds."""
+    return status.goal.size == len(POSE) and status.command.size == INPUT_SIZE and status.state.size in (0, STATE_SIZE)
 
 
 def _bad_numbers(values: Array | NDArray[np.float32], size: int) -> str:

@@ -96,7 +96,7 @@ class Dynamics:
     def _euler(self, state: Scalars, torque: Scalars, ops: Any) -> Scalars:
         h = self.sample_time
         x, y, z, w, p, q, r = state
-        a, b, c = self.inertia
+        a, b, c = self.inertia  # the last rows of `_rotation_rates`, whose others would be wasted here
         dp = (torque[0] - (c - b) * q * r) / a
         dq = (torque[1] - (a - c) * r * p) / b
         dr = (torque[2] - (b - a) * p * q) / c

@@ -15,6 +15,7 @@ from budget_dmpc_ros.launching.graph import BAD_INPUT
 from budget_dmpc_ros.nodes.conversions import body_frame, fill_odometry, from_wrench, to_seconds
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
 from budget_dmpc_ros.protocol.timing import DISCOVERY, FIRST_WINDOW
+from budget_dmpc_ros.simulation.faults import scripted_link
 from budget_dmpc_ros.simulation.plants.factory import make_plant
 
 LONGEST_START = 600.0  # s to wait for the other nodes, which may be started by hand on other hosts
@@ -30,7 +31,7 @@ class PlantNode(FormationNode):
         if formation.external:
             raise ScenarioError("an external plant has no plant node")
         self._plant = make_plant(formation)
-        self._links = [self.link_to(name) for name in formation.names]
+        self._links = [scripted_link(formation, name) for name in formation.names]
         self._truth = self.advertise(Truth)
         self._sensors, self._thrusters = [], []
         for agent, name in enumerate(formation.names):

@@ -35,7 +35,7 @@ from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.scenario.derived import given
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.schema import Scenario
-from budget_dmpc_ros.simulation.faults import Link
+from budget_dmpc_ros.simulation.faults import scripted_link
 
 LONGEST_WAIT = 0.1  # s between two looks at the signals
 UNPACED_WINDOW = 0.1  # s that a sample's rounds may take at `speed` 0, before any patience
@@ -95,11 +95,6 @@ class FormationNode(Node):
         for complaint in settings.complaints(given):
             self.get_logger().warning(complaint)
         return settings.load(source, keys)
-
-    def link_to(self, node: str) -> Link:
-        """The scenario's faults, as the node of that name suffers them."""
-        scenario = self.formation.scenario
-        return Link(node, scenario.faults, self.formation.timetable, scenario.seed)
 
     def publishers_of(self, subscription: Any) -> int:
         """How many publish on a subscription's topic. Humble's subscriptions cannot say so themselves."""
@@ -172,7 +167,7 @@ class FaultyInlet:
     """Passes packets to `deliver` as the scenario's `faults` would have them arrive at a node."""
 
     def __init__(self, node: FormationNode, name: str, deliver: Callable[[Packet], None]) -> None:
-        self._node, self._deliver, self.link = node, deliver, node.link_to(name)
+        self._node, self._deliver, self.link = node, deliver, scripted_link(node.formation, name)
         self._late: list[tuple[float, int, Packet]] = []
         self._order = itertools.count()
 

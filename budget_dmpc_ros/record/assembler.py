@@ -14,8 +14,8 @@ from budget_dmpc_ros.certificate.packets import (
     Truth,
     rows,
 )
-from budget_dmpc_ros.certificate.screen import Screen
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, STATE_SIZE
+from budget_dmpc_ros.certificate.screen import Screen, is_well_sized
+from budget_dmpc_ros.geometry.state import STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.model.vehicle import Vehicle
 
@@ -67,13 +67,8 @@ class Assembler:
         if isinstance(packet, Truth):
             sound = packet.states.size == self._size * STATE_SIZE
         elif isinstance(packet, Status):
-            sizes = (
-                packet.goal.size == len(POSE)
-                and packet.command.size == INPUT_SIZE
-                and packet.state.size in (0, STATE_SIZE)
-            )
-            sound = sizes and packet.sender in self._screen.index and bool((packet.neighbours < self._size).all())
-            sound = sound and bool(np.isfinite(packet.step_time))
+            known = packet.sender in self._screen.index and bool((packet.neighbours < self._size).all())
+            sound = is_well_sized(packet) and known and bool(np.isfinite(packet.step_time))
         else:
             return self._screen.objection(packet)
         return self._screen.foreignness(packet) or ("" if sound else "it is malformed")

@@ -4,6 +4,7 @@ import random
 from collections.abc import Sequence
 
 from budget_dmpc_ros.scenario import schema
+from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.schema import Crash, Partition
 from budget_dmpc_ros.scenario.timetable import Timetable
 
@@ -41,3 +42,8 @@ class Link:
         return first <= step and (
             outage.duration is None or step < max(self._step_at(outage.time + outage.duration), first + 1)
         )
+
+
+def scripted_link(formation: Formation, node: str) -> Link:
+    """The scenario's own faults, as the node of that name suffers them."""
+    return Link(node, formation.scenario.faults, formation.timetable, formation.scenario.seed)

@@ -16,7 +16,7 @@ from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.barrier import Barrier
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.simulation.faults import Link
+from budget_dmpc_ros.simulation.faults import Link, scripted_link
 from budget_dmpc_ros.simulation.plants.factory import make_plant
 from budget_dmpc_ros.solver.start import first_plans
 
@@ -42,7 +42,7 @@ class Fleet:
         self.pilots: list[Pilot | None] = [make_pilot(formation, n, RUN_ID, plans) for n in range(formation.size)]
         self.barrier: Barrier | None = None
         self.plant = make_plant(formation)
-        self.links = [(link or self._scripted_link)(name) for name in (*formation.names, SYNC)]
+        self.links = [link(name) if link else scripted_link(formation, name) for name in (*formation.names, SYNC)]
         self._in_flight: list[tuple[float, int, int, Packet]] = []
         self._order = itertools.count()
         self._listeners: list[list[int]] = []
@@ -52,10 +52,6 @@ class Fleet:
     def agents(self) -> list[Agent | None]:
         """The pilots' agents."""
         return [pilot.agent if pilot else None for pilot in self.pilots]
-
-    def _scripted_link(self, node: str) -> Link:
-        scenario = self.formation.scenario
-        return Link(node, scenario.faults, self.formation.timetable, scenario.seed)
 
     def closing_frame(self) -> Frame:
         """The states that the last sample led to."""

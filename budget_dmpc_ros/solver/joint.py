@@ -43,8 +43,8 @@ class Joint(Program):
     def _custom_values(self, states: Array) -> Array:
         situation, values = self._problem.situation, []
         for edge, keep, applies in self._custom:
-            everywhere = edge.at(states, situation.others[:, 1:], situation.agent, situation.neighbours)
-            values.append((everywhere + edge.margin + keep)[..., applies])
+            at_stages = edge.at(states, situation.others[:, 1:], situation.agent, situation.neighbours)
+            values.append((at_stages + edge.margin + keep)[..., applies])
         return np.concatenate(values, axis=-1)
 
     def move(self, point: Array) -> None:
