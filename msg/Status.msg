@@ -30,3 +30,5 @@ uint16[] neighbours      # indices of the agents whose shifts it held
 float64[] goal           # x y z qx qy qz qw
 float64[] state          # as measured, one row as in Shift, or empty
 float64[] command        # ax ay az tx ty tz, as commanded
+uint8 condition          # of its vehicle in this sample, as in Shift
+string[] alarms          # what has newly been found wrong with its sensor or its vehicle

@@ -13,6 +13,7 @@ from budget_dmpc_ros.record.folder import COLUMNS, STATES, SUMMARY, RunFolder
 from budget_dmpc_ros.record.tally import Tally
 
 _NAMES = COLUMNS.split(",")
+_LATER_KEYS: dict[str, Any] = {"alarms": []}  # with what stands for them in a summary of the first release
 _LONGEST_ROW = 1 << 14
 
 
@@ -102,7 +103,7 @@ class SummaryCheck:
         ledger, stored = self._ledger, self._stored
         if stored and not damaged and (self.finished or stored.get("steps") != 0):
             for key, value in (self._then or self.tally.summary(self.finished)).items():
-                self._compare(key, stored.get(key, "missing"), value)
+                self._compare(key, stored.get(key, _LATER_KEYS.get(key, "missing")), value)
             if self.finished and not self._over:
                 ledger.add(None, None, SUMMARY, "it says finished, but the packets end before the scenario does")
         claimed = stored.get("certified_steps")

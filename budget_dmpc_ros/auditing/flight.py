@@ -4,6 +4,7 @@ import numpy as np
 
 from budget_dmpc_ros.auditing.block import Block
 from budget_dmpc_ros.auditing.findings import Ledger
+from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, ON_PLAN
 from budget_dmpc_ros.certificate.plan import mismatch
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, INPUT_SIZE, POSITION, RATE, VELOCITY, pose_errors
@@ -16,6 +17,7 @@ def check_flight(block: Block, ledger: Ledger, bodies: Bodies) -> None:
     terms, commands = block.terms, block.field("statuses", "command", np.zeros(INPUT_SIZE))
     _commands(block, commands, bodies)
     _plant(block, commands, bodies)
+    _conditions(block, commands)
     _measurements(block)
     if block.steps[0] == 0 and bodies.settings.model != "external":
         first, starts = np.arange(len(block.steps))[:, None] == 0, np.array([v.start for v in bodies.vehicles])
@@ -46,10 +48,16 @@ def _commands(block: Block, commands: Array, bodies: Bodies) -> None:
 
 
 def _plant(block: Block, commands: Array, bodies: Bodies) -> None:
-    """A nominal plant without noise is the model itself, but for the errors and pushes that the scenario declares."""
+    """A nominal plant without noise is the model itself, but for the errors and pushes that the scenario declares.
+
+    That says nothing of a vehicle that is given a fault, or whose thrust is aimed by a false attitude.
+    """
     plant = bodies.settings
     if plant.model != "nominal" or any(value for _, value in plant.noise):
         return
+    as_meant = np.full(block.shape, not bodies.misleads)
+    for row, step in enumerate(block.steps):
+        as_meant[row, [agent for agent, _ in bodies.faults(step)]] = False
     delivered = commands / np.repeat([1 + plant.mass_error, 1 + plant.inertia_error], 3)
     expected = np.empty(block.states.shape)
     for agent, vehicle in enumerate(bodies.vehicles):
@@ -61,7 +69,19 @@ def _plant(block: Block, commands: Array, bodies: Bodies) -> None:
             pushed[VELOCITY] += shove.velocity
     gap = mismatch(np.nan_to_num(block.outcomes)[:, :, None], np.nan_to_num(expected)[:, :, None])
     text = "its command does not lead to its next state"
-    block.require("plant", gap, block.agreement, text, where=block.followed[:, None], knowable=False)
+    block.require("plant", gap, block.agreement, text, where=block.followed[:, None] & as_meant, knowable=False)
+
+
+def _conditions(block: Block, commands: Array) -> None:
+    """An agent that says anything but that its vehicle is on its plan is uncertified, and so are those who heard it."""
+    told, adrift = block.field("shifts", "condition").astype(int), block.field("statuses", "condition") == ADRIFT
+    block.flag("condition", block.whole & adrift, f"it {CONDITIONS[ADRIFT]}")
+    block.flag(
+        "condition",
+        block.whole & (told != ON_PLAN) & ~adrift,
+        lambda row, agent: f"it told its neighbours that it {CONDITIONS[told[row, agent]]}",
+    )
+    block.require("command", np.abs(commands).max(axis=-1), 0.0, "it thrusts, though its thrust is cut", where=adrift)
 
 
 def _measurements(block: Block) -> None:
@@ -73,6 +93,11 @@ def _measurements(block: Block) -> None:
         text = f"its measured {name} is too far from its plan"
         block.require("measurement", measured - bound, tracking.tolerance, text, where=seen)
         block.compare(f"{name}_error", measured, seen)
+    # If both are within a bound of the plan, they are within two of each other.
+    lies, bounds = pose_errors(block.measured, block.states), (tracking.position, tracking.attitude)
+    for name, lie, bound in zip(("position", "attitude"), lies, bounds, strict=True):
+        text, excess = f"its measured {name} is not its true one", lie - 2 * bound
+        block.require("sensor", excess, 2 * tracking.tolerance, text, where=np.isfinite(lie), knowable=False)
 
 
 def _tracking(block: Block, errors: tuple[Array, Array], where: np.ndarray, moment: str) -> None:

@@ -5,15 +5,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from budget_dmpc_ros.certificate.packets import BALL_SIZE, END_STEPS, NO_OUTLINE, Release
+from budget_dmpc_ros.certificate.packets import (
+    BALL_SIZE,
+    END_STEPS,
+    NO_OUTLINE,
+    OFF_PLAN,
+    ON_PLAN,
+    Release,
+)
 from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.geometry.vectors import TINY, Array, norm
+from budget_dmpc_ros.geometry.vectors import TINY, Array, Mask, norm
 
 # Samples for which knowledge of another agent may be used. An agent that starts afresh is uncertified for as long,
 # so by the time that it is certified again, no one relies on what it said before.
 MEMORY = 8
 NEVER = -1.0  # the last step for which a pair is proved clear, if there is no proof
 SINGLE_PRECISION = 3e-7  # more than the share of a number that a float32 can lose
+ANYWHERE = 1e15  # m; the radius that an agent gives its ball when it cannot vouch for where its vehicle is
 
 
 class Roster(NamedTuple):
@@ -21,6 +29,23 @@ class Roster(NamedTuple):
 
     ages: Array
     outlines: Array
+
+
+def announced(terms: Terms, outline: Array, condition: int) -> Array:
+    """The `outline` that an agent sends, widened so that all who could meet its vehicle listen for its `condition`.
+
+    One that is returning to its plan keeps within `min_distance` of it. One that is unseen or adrift may be anywhere.
+    """
+    if condition == ON_PLAN or not outline.size:
+        return outline
+    widened = outline.copy()
+    widened[3] += terms.coupling.separation.distance if condition == OFF_PLAN else ANYWHERE
+    return widened
+
+
+def unplaced(roster: Roster) -> Mask:
+    """The agents whose vehicles may be anywhere."""
+    return (roster.ages != NO_OUTLINE) & (roster.outlines[:, 3] > ANYWHERE / 2)
 
 
 def compress(outlines: Array) -> tuple[NDArray[np.float32], NDArray[np.int8]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.induction import Situation
-from budget_dmpc_ros.certificate.packets import NOTHING_HEARD, Mail, PostSolve, rows
+from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, NOTHING_HEARD, Mail, PostSolve, rows
 from budget_dmpc_ros.certificate.terms import Terms
 
 SYNC_SILENCE = 2  # samples without a word from the sync node, beyond which an agent stops planning
@@ -39,8 +39,10 @@ def is_clear(terms: Terms, situation: Situation, step: int, *, sender: int, mail
     return False
 
 
-def reason_to_hold(silent: Sequence[str], *, order: str, sync_silence: float, viable: bool) -> str:
+def reason_to_hold(silent: Sequence[str], *, order: str, condition: int, sync_silence: float, viable: bool) -> str:
     """Why the agent must announce zero and fly its shift; empty if it is free to move. `silent` are `unaccounted`."""
+    if condition in (BLIND, ADRIFT):
+        return f"it {CONDITIONS[condition]}"
     if order:
         return order
     if silent:

@@ -9,6 +9,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.distance import MEMORY, NEVER
 from budget_dmpc_ros.certificate.limits import ESCAPABLE, failed
+from budget_dmpc_ros.certificate.packets import ON_PLAN
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.promises import Promises
 from budget_dmpc_ros.certificate.terms import Terms
@@ -25,6 +26,7 @@ class Standing(NamedTuple):
     established: bool  # the hypothesis is known to hold
     far_until: Array  # for each agent, the last step for which it is proved to be far; infinite if no neighbour
     unverified: Mapping[int, Promises]  # by step
+    condition: int = ON_PLAN  # of its vehicle in the sample before; it goes out with the shift
 
     @classmethod
     def blank(cls, coupling: Coupling, agent: int) -> "Standing":
@@ -33,23 +35,28 @@ class Standing(NamedTuple):
         far_until[coupling.neighbours[agent]] = NEVER
         return cls(step=0, shift=None, anchor=0, established=False, far_until=far_until, unverified={})
 
-    def afresh(self, step: int, shift: Plan) -> "Standing":
+    def afresh(self, step: int, shift: Plan, condition: int) -> "Standing":
         """A new chain of plans begins in `step`, and nothing that was proved of the old one holds."""
         far_until = np.where(np.isinf(self.far_until), math.inf, NEVER)
-        return self._replace(step=step, shift=shift, anchor=step, established=False, far_until=far_until)
+        return Standing(step, shift, step, False, far_until, self.unverified, condition)
 
     def with_proofs(self, far_until: Array) -> "Standing":
         """With more proof of distance."""
-        step, shift, anchor, established, known, unverified = self
-        return Standing(step, shift, anchor, established, np.maximum(known, far_until), unverified)
+        step, shift, anchor, established, known, unverified, condition = self
+        return Standing(step, shift, anchor, established, np.maximum(known, far_until), unverified, condition)
+
+    def doubting(self, agents: Mask) -> "Standing":
+        """With no proof of the distance of these `agents` beyond the present step."""
+        ending = agents & np.isfinite(self.far_until)
+        return self._replace(far_until=np.where(ending, np.minimum(self.far_until, self.step), self.far_until))
 
     def checked(self, established: bool, unverified: Mapping[int, Promises]) -> "Standing":
         """After a round's checks."""
-        return Standing(self.step, self.shift, self.anchor, established, self.far_until, unverified)
+        return Standing(self.step, self.shift, self.anchor, established, self.far_until, unverified, self.condition)
 
-    def following(self, shift: Plan) -> "Standing":
+    def following(self, shift: Plan, condition: int) -> "Standing":
         """In the next sample of the same chain."""
-        return Standing(self.step + 1, shift, self.anchor, self.established, self.far_until, self.unverified)
+        return Standing(self.step + 1, shift, self.anchor, self.established, self.far_until, self.unverified, condition)
 
     def near(self, step: int) -> list[int]:
         """The neighbours that are not proved to be clear in `step`."""

@@ -1,10 +1,10 @@
 """What travels between nodes. Each class has the fields of the message of its name in msg/, where they are explained.
 
-Arrays are flat, as on the wire.
+Arrays are flat, as on the wire. A new field goes last, with the default that stands for it in older records.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,9 @@ BALL_SIZE = 4
 END_STEPS = 127  # of `Release.ends`, in one radius
 CLAIM_SIZE = 9
 NO_OUTLINE = 255
+# The conditions of a vehicle, and what is said of an agent in each but the first.
+ON_PLAN, OFF_PLAN, BLIND, ADRIFT = range(4)
+CONDITIONS = {OFF_PLAN: "is off its plan", BLIND: "has no fresh measurement", ADRIFT: "has cut its thrust"}
 
 
 @dataclass(slots=True)
@@ -34,6 +37,7 @@ class Packet:
 class Shift(Packet):
     anchor: int
     states: Array
+    condition: int = ON_PLAN
 
 
 @dataclass(slots=True)
@@ -92,6 +96,8 @@ class Status(Packet):
     goal: Array
     state: Array
     command: Array
+    condition: int = ON_PLAN
+    alarms: list[str] = field(default_factory=list)
 
 
 @dataclass(slots=True)
@@ -104,6 +110,12 @@ class Order(Packet):
     mode: str
     issued: float
     origin: float
+
+
+@dataclass(slots=True)
+class Health(Packet):
+    frame: str
+    refusal: str
 
 
 def rows(states: Array) -> Array:

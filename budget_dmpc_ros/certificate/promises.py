@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import NOTHING_HEARD, Mail, rows
+from budget_dmpc_ros.certificate.packets import CONDITIONS, NOTHING_HEARD, Mail, rows
 from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE, mismatch, shifted_states
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import STATE_SIZE
@@ -14,15 +14,20 @@ Promises = Mapping[int, Array]  # by sender, the shifts of one step
 
 
 def known_shifts(terms: Terms, step: int, wanted: Sequence[int], mail: Mail) -> tuple[Promises, list[str]]:
-    """The shifts of those `wanted` that are known in `step`, in order, and a failure for each that breaks its chain.
+    """The shifts of those `wanted` that are known in `step`, in order, and a failure for each that cannot be relied on.
 
-    A lost shift is no loss if the plan before it arrived, since the one follows from the other.
+    That is one that breaks its chain, or whose vehicle was not seen to be on its plan. A lost shift is no loss if the
+    plan before it arrived, since the one follows from the other.
     """
     names, announced = terms.coupling.names, mail.get(step, NOTHING_HEARD).shifts
     earlier = mail.get(step - 1, NOTHING_HEARD).plans
     known = {sender: rows(announced[sender].states) for sender in wanted if sender in announced}
     afresh = [sender for sender in known if announced[sender].anchor == step and step > 0]
-    failures = [f"{names[sender]} abandoned its plan and started afresh" for sender in afresh]
+    troubled = {sender: announced[sender].condition for sender in known if announced[sender].condition}
+    failures = [f"{names[sender]} {CONDITIONS[condition]}" for sender, condition in troubled.items()]
+    failures += [
+        f"{names[sender]} abandoned its plan and started afresh" for sender in afresh if sender not in troubled
+    ]
     if senders := [sender for sender in wanted if sender in earlier]:
         plans = np.array([earlier[sender].states for sender in senders]).reshape(len(senders), -1, STATE_SIZE)
         expected = shifted_states(plans, [terms.limits[sender].terminal for sender in senders])

@@ -13,14 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, accept, allow, candidates
-from budget_dmpc_ros.certificate.distance import Roster, clear_until
+from budget_dmpc_ros.certificate.distance import Roster, clear_until, unplaced
 from budget_dmpc_ros.certificate.hold import reason_to_hold, unaccounted
 from budget_dmpc_ros.certificate.induction import Situation, Standing, is_established, start_faults, survey
-from budget_dmpc_ros.certificate.packets import NOTHING_HEARD, Mail
+from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, NOTHING_HEARD, ON_PLAN, Mail
 from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
 from budget_dmpc_ros.certificate.promises import broken_promises, known_shifts
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import Tracked
+from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array, everywhere, freeze
 from budget_dmpc_ros.model.terminals.base import Terminal
 
@@ -105,7 +106,13 @@ class Rounds:
 
     def join(self, standing: Standing, step: int, state: Array) -> Standing:
         """Start a new chain of plans from the `state` expected at the start of `step`."""
-        return standing.afresh(step, fresh_plan(self._terminal, state, self.terms.horizon))
+        return standing.afresh(step, fresh_plan(self._terminal, state, self.terms.horizon), ON_PLAN)
+
+    def drift(self, standing: Standing, step: int, state: Array) -> Standing:
+        """As `join`, for a vehicle whose thrust is cut. Its shift is its free flight, which the others avoid."""
+        inputs = np.zeros((self.terms.horizon, INPUT_SIZE))
+        states = self.terms.limits[self.agent].dynamics.roll_out(state, inputs)
+        return standing.afresh(step, Plan(states, inputs), ADRIFT)
 
     def commit(self, standing: Standing, step: int) -> Commitment:
         """Commit to the shift for `step`. If samples were slept through, the neighbours saw no chain, so one begins."""
@@ -114,14 +121,17 @@ class Rounds:
         if step != standing.step:
             for _ in range(min(step - standing.step, 2 * self.terms.horizon)):
                 shift = shift.shifted(self._terminal)
-            standing = standing.afresh(step, shift)
+            standing = standing.afresh(step, shift, standing.condition)
         freeze(*shift)
         return Commitment(step, shift, self._terminal.outline(shift.states), standing)
 
     def hear(self, commitment: Commitment, roster: Roster) -> Commitment:
         """Take in the fleet's outlines, which may prove some neighbours too far away to wait for."""
         step, shift, outline, standing = commitment
-        return Commitment(step, shift, outline, standing.with_proofs(clear_until(self.terms, step, outline, roster)))
+        standing = standing.with_proofs(clear_until(self.terms, step, outline, roster))
+        if (anywhere := unplaced(roster)).any():
+            standing = standing.doubting(anywhere)
+        return Commitment(step, shift, outline, standing)
 
     def review(self, commitment: Commitment, mail: Mail, *, order: str, sync_silence: float) -> Review:
         """After the first barrier: check the shifts, apply the hold rule, and compute the cap. An `order` holds it."""
@@ -137,7 +147,13 @@ class Rounds:
         return Review(
             step=step,
             situation=situation,
-            held=reason_to_hold(silent_names, order=order, sync_silence=sync_silence, viable=situation.viable),
+            held=reason_to_hold(
+                silent_names,
+                order=order,
+                condition=standing.condition,
+                sync_silence=sync_silence,
+                viable=situation.viable,
+            ),
             pair_caps=pair_caps,
             cap=math.nan if silent else float(pair_caps.min(initial=math.inf)),
             standing=standing.checked(established, unverified={step - 1: overdue, step: known}),
@@ -184,13 +200,24 @@ class Rounds:
         standing = standing.checked(standing.established, unverified={step: left})
         return Verification(decision, standing, (*decision.failures, *broken))
 
-    def conclude(self, verification: Verification, state: Array | None, expected: tuple[float, float]) -> Conclusion:
-        """Check the measured `state` against the plan, and the distance and angle from it `expected` a sample later."""
+    def conclude(
+        self, verification: Verification, state: Array | None, expected: tuple[float, float], *, adrift: bool
+    ) -> Conclusion:
+        """Check the measured `state` against the plan, and the distance and angle from it `expected` a sample later.
+
+        A vehicle that is `adrift` has had its thrust cut, and so flies no plan, however near to one it is.
+        """
         decision, standing, failures = verification
         plan = decision.choice.plan
         tracked = self.terms.tracking.check(plan.states[0], state, expected)
-        following = standing.following(plan.shifted(self._terminal))
-        return Conclusion(decision, tracked, following, failures + tracked.failures)
+        if adrift:
+            tracked = tracked._replace(condition=ADRIFT, failures=(f"it {CONDITIONS[ADRIFT]}",))
+        elif standing.condition and not tracked.failures:
+            failures += (f"it has just told its neighbours that it {CONDITIONS[standing.condition]}",)
+        following = standing.following(plan.shifted(self._terminal), tracked.condition)
+        return Conclusion(
+            decision, tracked, following, tracked.failures + failures if adrift else failures + tracked.failures
+        )
 
     @property
     def _terminal(self) -> Terminal:

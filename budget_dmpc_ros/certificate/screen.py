@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from budget_dmpc_ros.certificate.packets import (
+    ADRIFT,
     BALL_SIZE,
     CLAIM_SIZE,
     PLAN_BARRIER,
@@ -74,6 +75,8 @@ class Screen:
             case Shift():
                 if not 0 <= packet.anchor <= packet.step:
                     return f"its chain of plans cannot have begun at step {packet.anchor}"
+                if packet.condition > ADRIFT:
+                    return f"there is no condition {packet.condition}"
                 return _bad_states(packet.states, self.horizon + 1)
             case Budget():
                 return "" if 0 <= packet.budget <= self.max_budget else f"a budget of {packet.budget} is impossible"

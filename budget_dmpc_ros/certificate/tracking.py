@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.packets import BLIND, OFF_PLAN, ON_PLAN
 from budget_dmpc_ros.geometry.state import pose_error
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
@@ -18,18 +19,22 @@ class Tracked(NamedTuple):
 
     distance: float
     angle: float
-    strayed: bool
+    condition: int
     failures: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class TrackingBounds:
-    """Bounds on the true error in `position` and `attitude`, and the standard deviations of their measurements."""
+    """Bounds on the true error in `position` and `attitude`, and the standard deviations of their measurements.
+
+    Where commands act late, a state is predicted for the time at which they will. That can miss by `unforeseen`.
+    """
 
     position: float
     attitude: float
     position_noise: float
     attitude_noise: float
+    unforeseen: tuple[float, float]
     offset: float  # ε
     tolerance: float
 
@@ -37,21 +42,21 @@ class TrackingBounds:
     def measured(self) -> tuple[float, float]:
         """The bounds on measured errors, which vouch for the true ones only with room for their own noise."""
         return (
-            self.position - NOISE_DEVIATIONS * self.position_noise,
-            self.attitude - NOISE_DEVIATIONS * self.attitude_noise,
+            self.position - NOISE_DEVIATIONS * self.position_noise - self.unforeseen[0],
+            self.attitude - NOISE_DEVIATIONS * self.attitude_noise - self.unforeseen[1],
         )
 
     def check(self, planned: Array, state: Array | None, expected: tuple[float, float]) -> Tracked:
         """An agent's own test: its measured `state`, and the errors `expected` after the sample, are within bounds."""
         if state is None:
-            return Tracked(math.nan, math.nan, False, ("it has no fresh measurement, and flies its plan open loop",))
+            return Tracked(math.nan, math.nan, BLIND, ("it has no fresh measurement, and flies its plan open loop",))
         errors = pose_error(planned, state)
         furthest, widest = self.measured[0] + self.tolerance, self.measured[1] + self.tolerance
         if errors[0] <= furthest and expected[0] <= furthest and errors[1] <= widest and expected[1] <= widest:
-            return Tracked(*errors, False, ())
+            return Tracked(*errors, ON_PLAN, ())
         distance, angle = np.maximum(errors, expected).tolist()
         failure = f"it strays {distance:.3g} m and {angle:.3g} rad from its plan, beyond the tracking bound"
-        return Tracked(*errors, True, (failure,))
+        return Tracked(*errors, OFF_PLAN, (failure,))
 
     def kept(self, distance: Array, angle: Array) -> Mask:
         """Whether true errors ν are within the bounds."""

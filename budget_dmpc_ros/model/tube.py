@@ -26,18 +26,26 @@ class Upsets:
     rate_noise: float
 
 
-def tube(upsets: Upsets, bandwidth: float, step: float) -> tuple[float, float]:
+def unforeseen(upsets: Upsets, step: float, delay: float) -> float:
+    """A bound on what predicting a pose `delay` seconds ahead adds to its error."""
+    variance = (upsets.rate_noise * delay) ** 2 + upsets.disturbance**2 * step * delay**3 / 3
+    return upsets.bias * delay**2 / 2 + NOISE_DEVIATIONS * math.sqrt(variance)
+
+
+def tube(upsets: Upsets, bandwidth: float, step: float, delay: float = 0.0) -> tuple[float, float]:
     """A bound on the tracking error, and the standard deviation of the tracking law's acceleration.
 
     The loop does not overshoot, so the bias moves it by at most bias / stiffness. Noise is summed over the impulse
-    response. The last term lets a measured error vouch for the true one.
+    response. The last terms let a measured error vouch for the true one. If commands act after a `delay`, the law holds
+    the state that is predicted for then, and each upset is seen only when it has had that long to move the vehicle.
     """
     gains = np.array(tracking_gains(bandwidth, step))
-    drive = np.array([step**2 / 2, step])
+    drive, ahead = np.array([step**2 / 2, step]), np.array([[1.0, delay], [0.0, 1.0]])
     loop = np.array([[1.0, step], [0.0, 1.0]]) - np.outer(drive, gains)
-    fed_back = float((gains**2) @ np.square([upsets.pose_noise, upsets.rate_noise]))
-    forcing = np.outer(drive, drive) * (upsets.disturbance**2 + fed_back)
+    fed_back = float(((gains @ ahead) ** 2) @ np.square([upsets.pose_noise, upsets.rate_noise]))
+    forcing = np.outer(ahead @ drive, ahead @ drive) * upsets.disturbance**2 + np.outer(drive, drive) * fed_back
     covariance = np.linalg.solve(np.eye(4) - np.kron(loop, loop), forcing.ravel()).reshape(2, 2)
     spread = math.sqrt(covariance[0, 0] + upsets.pose_noise**2)
-    bound = upsets.bias / gains[0] + TUBE_DEVIATIONS * spread + NOISE_DEVIATIONS * upsets.pose_noise
+    offset = upsets.bias * (1 + gains[1] * delay) / gains[0]
+    bound = offset + TUBE_DEVIATIONS * spread + NOISE_DEVIATIONS * upsets.pose_noise + unforeseen(upsets, step, delay)
     return float(bound), math.sqrt(gains @ covariance @ gains + fed_back)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, WrenchStamped
+from geometry_msgs.msg import WrenchStamped
 from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
@@ -16,15 +16,17 @@ from budget_dmpc_ros.certificate.packets import Arrival, Budget, Order, Packet, 
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.errors import LaunchError
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.nodes.conversions import body_frame, fill_wrench, to_pose
+from budget_dmpc_ros.nodes.conversions import body_frame, fill_wrench
 from budget_dmpc_ros.nodes.diagnostics import Diagnostics
 from budget_dmpc_ros.nodes.feed import Feed
+from budget_dmpc_ros.nodes.goals import GoalTopic
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, latched, run
-from budget_dmpc_ros.pilot.assembly import make_estimator, make_pilot, rehearse
+from budget_dmpc_ros.pilot.assembly import make_navigator, make_pilot, rehearse
 from budget_dmpc_ros.pilot.clocked import Clocked
 from budget_dmpc_ros.pilot.lockstep import Lockstep
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.pilot.schedule import Schedule
+from budget_dmpc_ros.pilot.sensing.frames import Frames
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.timing import Pace
 from budget_dmpc_ros.solver.punctual import Punctual
@@ -52,6 +54,7 @@ class AgentNode(FormationNode):
         if formation.external:  # a real vehicle's command cannot wait
             self.longest_read = 0.1 * self.window
         rehearse(formation, formation.index[name])
+        self._frames = Frames(formation.scenario.plant.frame_id, formation.names if formation.external else ())
         self.pilot = self._new_pilot(None if formation.external else first_plans(formation))
         self._inlet = FaultyInlet(self, name, self._deliver)
         for kind in (Shift, Budget, PostSolve, Arrival):
@@ -62,12 +65,12 @@ class AgentNode(FormationNode):
         self._releases = self.listen(Release, "", self._inlet, depth=16)
         self._neighbours: dict[int, tuple[list[Any], int]] = {}
         self._follow_neighbours()
-        self.create_subscription(PoseStamped, f"{name}/goal", self._on_goal, 5)
         for mode in _MODES:
             self.create_service(Trigger, f"{name}/{mode}", functools.partial(self._on_service, mode))
         self._diagnostics = Diagnostics(self, name)
         self._schedule = self._new_schedule()
-        self._feed = Feed(self, name, formation.scenario.plant, self._schedule)
+        self._feed = Feed(self, self, self._schedule)
+        self._goals = GoalTopic(self, self, self._feed, self._refuse_goal)
         # A simulated plant starts when this topic appears. On a real one, no old command is ever replayed.
         self._thruster = self.create_publisher(
             WrenchStamped, f"{name}/cmd_wrench", 1 if formation.external else latched(1)
@@ -81,7 +84,7 @@ class AgentNode(FormationNode):
         return self.pilot.agent
 
     def _new_pilot(self, plans: list[Plan] | None) -> Pilot:
-        pilot = make_pilot(self.formation, self.formation.index[self._name], self.run_id, plans)
+        pilot = make_pilot(self.formation, self.formation.index[self._name], self.run_id, plans, self._frames)
         pilot.agent.holding = self._mode == "hold"
         if not self.patience:
             planner = pilot.agent.negotiator.planner
@@ -94,9 +97,10 @@ class AgentNode(FormationNode):
     def _new_schedule(self) -> Schedule:
         formation, wall = self.formation, time.monotonic()
         if not formation.external:
-            return Lockstep(self, formation.timetable, wall, pace=Pace(self.period, self.window, self.patience))
-        estimator = functools.partial(make_estimator, formation, self.agent.index)
-        return Clocked(self, formation.timetable, wall, plant=formation.scenario.plant, estimator=estimator)
+            pace, streamed = Pace(self.period, self.window, self.patience), formation.scenario.plant.is_lab
+            return Lockstep(self, formation.timetable, wall, pace=pace, streamed=streamed)
+        navigator = functools.partial(make_navigator, formation, self.agent.index, self.agent.nearest, self._frames)
+        return Clocked(self, formation.timetable, wall, navigator)
 
     def _deliver(self, packet: Packet) -> None:
         # While it is disarmed, or has just been restarted, the agent cannot tell which steps are possible.
@@ -118,7 +122,10 @@ class AgentNode(FormationNode):
         if mode != self._mode:
             self.get_logger().info(_MODES[mode])
         self._mode, self.agent.holding = mode, mode == "hold"
-        if mode == "disarm":
+        if mode == "arm":
+            self.pilot.navigator.arm(self._feed.flight_time())
+        elif mode == "disarm":
+            self.pilot.navigator.disarm(self._feed.flight_time())
             self._diagnostics.forget()
             self.stop()
 
@@ -137,18 +144,17 @@ class AgentNode(FormationNode):
             response.message = self._schedule.grounded
         elif mode == "arm" and self.formation.external and self.origin is None:
             response.message = "arm the whole formation first, with its `arm` service"
+        elif mode == "arm" and not self.flying and (refusal := self._feed.refusal()):
+            response.message = refusal
         else:
             self._set_mode(mode)
             response.success, response.message = True, _MODES[mode]
         return response
 
-    def _on_goal(self, message: Any) -> None:
-        world, frame = self.formation.scenario.plant.frame_id, message.header.frame_id
-        if frame.lstrip("/") not in ("", world):
-            self.warn(
-                f"a goal came in the frame {frame[:64]!r}; it is read as if in {world!r}, since nothing is transformed"
-            )
-        self.agent.request_goal(to_pose(message.pose))
+    def _refuse_goal(self, text: str) -> None:
+        self.agent.note(text)
+        self._diagnostics.last_note = text
+        self.warn(text)
 
     def unreadable(self, topic: str, reason: str) -> None:
         self.agent.refuse(f"a message on {topic}", reason)
@@ -196,10 +202,10 @@ class AgentNode(FormationNode):
         self.send(*self.agent.begin(step, self.now(), window))
         self._follow_neighbours()
 
-    def execute(self, state: Array | None, seconds: float) -> Array:
-        """End the sample's rounds, command its wrench, and report. Returns the input."""
+    def execute(self, when: float, seconds: float) -> None:
+        """End the rounds of the sample that begins at `when`, command its wrench, and report."""
         unsent = self.agent.advance(math.inf)
-        wrench, status = self.pilot.execute(state)
+        wrench, status = self.pilot.execute(when, seconds)
         self.command(wrench, seconds)
         self.send(*unsent, status)
         self._diagnostics.note(status)
@@ -209,7 +215,6 @@ class AgentNode(FormationNode):
             self.warn(f"step {status.step} is uncertified: {failure}", kind=failure[:9])
         if status.stuck:
             self.warn(f"stuck: {status.stuck}", kind="stuck")
-        return status.command
 
     def command(self, wrench: Array, seconds: float) -> None:
         """Send a body wrench."""
@@ -231,13 +236,21 @@ class AgentNode(FormationNode):
         delayed = self._inlet.release(now)
         self.send(*self.agent.advance(now))
         due = min(self._schedule.tick(self.now(), time.monotonic()), delayed, self.agent.deadline())
-        if self._diagnostics.is_due() and not self._down:
-            if trouble := self._feed.trouble():
-                self.warn(trouble)
-            elif self.agent.waits and self.agent.step - max(self.agent.negotiator.sync_heard, 0) > SYNC_MISSED:
-                self.warn(trouble := f"{self._releases.topic_name} is silent, so the agent keeps to its committed plan")
-            self._diagnostics.publish(_MODES[self._mode], trouble)
+        self._goals.tick()
+        if self._diagnostics.is_due(self.pilot.navigator.alarms.count) and not self._down:
+            self._report()
         return due - self.now()
+
+    def _report(self) -> None:
+        navigator, agent = self.pilot.navigator, self.agent
+        trouble = self._schedule.grounded or navigator.failure or self._feed.trouble()
+        if not trouble and agent.waits and agent.step - max(agent.negotiator.sync_heard, 0) > SYNC_MISSED:
+            trouble = f"{self._releases.topic_name} is silent, so the agent keeps to its committed plan"
+        if trouble:
+            self.warn(trouble)
+        mode = "disarm" if navigator.failure else self._mode
+        self._diagnostics.publish(_MODES[mode], trouble, navigator.alarms.active(self._feed.flight_time()))
+        self._feed.tell()
 
     def close(self, pump: Callable[[float], None]) -> None:
         self.stop()

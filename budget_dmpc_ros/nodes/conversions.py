@@ -42,6 +42,11 @@ def to_pose(message: Any) -> Array:
     return np.array([*_vector(message.position), *_vector(message.orientation), message.orientation.w])
 
 
+def from_transform(message: Any) -> Array:
+    """The same of a Transform."""
+    return np.array([*_vector(message.translation), *_vector(message.rotation), message.rotation.w])
+
+
 def from_odometry(message: Any, body_twist: bool = True) -> Array:
     """The state in an Odometry message, whose linear velocity is in the body frame or else in the world's."""
     state, twist = at_rest(to_pose(message.pose.pose)), message.twist.twist

@@ -14,20 +14,22 @@ PERIOD = 1.0
 
 
 class Diagnostics:
-    """Published once a second. An uncertified step between two reports is shown by the second."""
+    """Published once a second, and at once for a new alarm. An uncertified step is shown by the next report."""
 
     def __init__(self, node: FormationNode, name: str) -> None:
         self._node, self._id = node, body_frame(node.get_namespace(), name)
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._last: Status | None = None
-        self._failure, self._note, self._sent = "", "", -math.inf
+        self._failure, self.last_note, self._sent = "", "", -math.inf
+        self._alarms: list[str] = []
+        self._raised = 0
         self._counts: Counter[str] = Counter()
 
     def note(self, status: Status) -> None:
         """Take in the report on a sample."""
         self._last = status
         self._failure = self._failure or "; ".join(status.failures)  # the first names the cause
-        self._note = "; ".join(status.notes) or self._note
+        self.last_note = "; ".join(status.notes) or self.last_note
         self._counts.update(
             uncertified_steps=int(not status.certified),
             fallbacks=int(status.fallback),
@@ -40,23 +42,30 @@ class Diagnostics:
         """The flight has been cut, so its last verdict says nothing of the next."""
         self._last = None
 
-    def is_due(self) -> bool:
-        """Whether it is time for `publish`."""
-        return time.monotonic() >= self._sent + PERIOD
+    def is_due(self, raised: int) -> bool:
+        """Whether it is time for `publish`, when so many alarms have been `raised`."""
+        news, self._raised = raised != self._raised, raised
+        return news or time.monotonic() >= self._sent + PERIOD
 
-    def publish(self, mode: str, trouble: str) -> None:
-        """`mode` is armed, holding or disarmed; `trouble` names a silent or unusable topic."""
+    def publish(self, mode: str, trouble: str, alarms: list[str]) -> None:
+        """`mode` is armed, holding or disarmed; `trouble` keeps the agent from flying. New `alarms` are logged."""
+        for alarm in alarms:
+            if alarm not in self._alarms and not trouble.endswith(alarm.removeprefix("its measurement ")):
+                self._node.get_logger().warning(alarm)
+        self._alarms = alarms
         last, flying = self._last, mode in ("armed", "holding")
         certificate = (
             "none" if not (last and flying) else "uncertified" if self._failure or not last.certified else "certified"
         )
-        caution = last and flying and (last.stuck or last.held or (last.fallback and "on its fallback"))
+        caution = (
+            last and flying and (last.stuck or "; ".join(alarms) or last.held or (last.fallback and "on its fallback"))
+        )
         level = DiagnosticStatus.WARN if caution else DiagnosticStatus.OK
         values: dict[str, object] = {"mode": mode, "certificate": certificate}
         if last:
             values |= {"step": last.step, "budget": last.budget, "reserve": last.shift_reserve}
             values |= {"solve_time": last.solve_time, "tracking_error": last.position_error, "arrived": last.arrived}
-        values |= {**self._counts, "last_note": self._note}
+        values |= {**self._counts, "last_note": self.last_note, "alarms": "; ".join(alarms)}
         entry = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if trouble or self._failure else level,
             name=f"budget_dmpc: {self._id}",

@@ -8,50 +8,95 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from budget_dmpc_ros.certificate.packets import Health
 from budget_dmpc_ros.geometry.state import at_rest
-from budget_dmpc_ros.nodes.conversions import from_odometry, to_pose, to_seconds
-from budget_dmpc_ros.nodes.runtime import FormationNode, latched
-from budget_dmpc_ros.pilot.schedule import Schedule, Trouble
-from budget_dmpc_ros.scenario import schema
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.nodes.conversions import body_frame, from_odometry, to_pose, to_seconds
+from budget_dmpc_ros.nodes.runtime import FormationNode, odometry_qos
+from budget_dmpc_ros.nodes.transforms import TransformListener
+from budget_dmpc_ros.pilot.navigator import Reading
+from budget_dmpc_ros.pilot.schedule import Cockpit, Schedule, Trouble
+
+BACKLOG = 50  # messages; a bunch must fit
+MOST_ALIASES = 8  # of the vehicle's own frame
 
 
 class Feed:
-    """Passes each state to the `schedule`, and puts what is wrong with the topic into words."""
+    """Passes each state to the `schedule`, and puts what is wrong with the topic into words.
 
-    def __init__(self, node: FormationNode, name: str, plant: schema.Plant, schedule: Schedule) -> None:
-        self._node, self._plant, self._schedule = node, plant, schedule
+    On an external plant it tells the fleet which frame the states are in, and why they cannot be true.
+    """
+
+    def __init__(self, node: FormationNode, cockpit: Cockpit, schedule: Schedule) -> None:
+        self._node, self._cockpit, self._schedule = node, cockpit, schedule
+        self._plant = plant = node.formation.scenario.plant
+        name, self._frames = cockpit.pilot.agent.name, cockpit.pilot.navigator.frames
+        self.transforms = TransformListener(node, self._frames.tree)
+        self.body_frames = {name, body_frame(node.get_namespace(), name)}
+        self._frame, self._told = "", ("", "")
         if plant.model != "external":
-            self._subscription = node.create_subscription(Odometry, f"{name}/odom", self._on_simulated, latched(1))
+            self._subscription = node.create_subscription(
+                Odometry, f"{name}/odom", self._on_simulated, odometry_qos(plant)
+            )
             return
+        node.advertise(Health)
+        node.listen_to_health(lambda health: self._frames.hear(health.sender, health.frame))
         kind = Odometry if plant.source == "odom" else PoseStamped
-        anyone = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches reliable publishers too
+        anyone = QoSProfile(depth=BACKLOG, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches reliable publishers too
         self._subscription = node.create_subscription(kind, f"{name}/{plant.source}", self._on_measured, anyone)
         # This also keeps rclpy's first log line, for which it scans every module, from stalling a flight.
         node.get_logger().info(f"reading its state from {self._subscription.topic_name}")
 
     def _on_simulated(self, message: Any) -> None:
         if np.isfinite(state := from_odometry(message)).all():
-            self._schedule.observe(to_seconds(message.header.stamp), state, time.monotonic())
+            self._pass_on(message.header, state)
         else:
             self._node.unreadable(self._subscription.topic_name, "it holds a value that is not finite")
 
     def _on_measured(self, message: Any) -> None:
         if self._plant.source == "odom":
             state = from_odometry(message, self._plant.twist_frame == "body")
+            if len(self.body_frames) < MOST_ALIASES:
+                self.body_frames.add(message.child_frame_id.lstrip("/"))
         else:
             state = at_rest(to_pose(message.pose))
-        self._schedule.observe(to_seconds(message.header.stamp), state, time.monotonic())
+        if (frame := self._frames.name(message.header.frame_id)) != self._frame:
+            self._frame = frame
+            self._frames.hear(self._cockpit.pilot.agent.name, frame)
+            if frame != self._frames.world:
+                self.transforms.open()
+            self.tell()
+        self._frames.expecting = self.transforms.is_new
+        self._pass_on(message.header, state)
+
+    def _pass_on(self, header: Any, state: Array) -> None:
+        self._schedule.observe(Reading(to_seconds(header.stamp), state, header.frame_id), time.monotonic())
+
+    def flight_time(self) -> float:
+        """The present, on the clock of the measurements."""
+        return self._schedule.flight_time(self._node.now())
+
+    def refusal(self) -> str:
+        """Why the states on the topic cannot be true; empty if they can, or if there are none."""
+        objection = self._cockpit.pilot.navigator.objection(self.flight_time())
+        return objection and f"{self._subscription.topic_name} {objection}"
+
+    def tell(self) -> None:
+        """Let the fleet know what has changed."""
+        pilot = self._cockpit.pilot
+        news = self._frame, "" if pilot.navigator.flying else self.refusal()
+        if self._node.formation.external and news != self._told:
+            self._told = news
+            self._node.send(pilot.agent.health(*news))
 
     def trouble(self) -> str:
         """Why the agent cannot fly on this topic; empty if it can."""
         node, schedule, topic = self._node, self._schedule, self._subscription.topic_name
-        if schedule.grounded:
-            return schedule.grounded
         match schedule.trouble(node.now(), time.monotonic()):
             case Trouble.CLOCK_STANDS_STILL:
                 return f"the ROS clock stands still ({node.count_publishers('/clock')} publishers of /clock)"
             case Trouble.SILENT:
                 return f"{topic} is silent ({node.publishers_of(self._subscription)} publishers)"
             case Trouble.UNUSABLE:
-                return f"{topic} {schedule.complaint}"
+                return self.refusal()
         return ""

@@ -13,10 +13,11 @@ from budget_dmpc_ros.certificate.packets import SYNC, Truth
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.launching.graph import BAD_INPUT
 from budget_dmpc_ros.nodes.conversions import body_frame, fill_odometry, from_wrench, to_seconds
-from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
+from budget_dmpc_ros.nodes.runtime import FormationNode, latched, odometry_qos, run
 from budget_dmpc_ros.protocol.timing import DISCOVERY, FIRST_WINDOW
 from budget_dmpc_ros.simulation.faults import scripted_link
 from budget_dmpc_ros.simulation.plants.factory import make_plant
+from budget_dmpc_ros.simulation.sensors import Sensors
 
 LONGEST_START = 600.0  # s to wait for the other nodes, which may be started by hand on other hosts
 GRACE = 1.0  # s beyond an agent's last deadline after which its command is given up
@@ -31,13 +32,14 @@ class PlantNode(FormationNode):
         if formation.external:
             raise ScenarioError("an external plant has no plant node")
         self._plant = make_plant(formation)
+        self._sensors = Sensors(self._plant, formation.scenario, formation.timetable, formation.index)
         self._links = [scripted_link(formation, name) for name in formation.names]
         self._truth = self.advertise(Truth)
-        self._sensors, self._thrusters = [], []
+        self._odometry, self._thrusters = [], []
         for agent, name in enumerate(formation.names):
             message = Odometry(child_frame_id=body_frame(self.get_namespace(), name))
-            message.header.frame_id = formation.scenario.plant.frame_id
-            self._sensors.append((self.create_publisher(Odometry, f"{name}/odom", latched(1)), message))
+            publisher = self.create_publisher(Odometry, f"{name}/odom", odometry_qos(formation.scenario.plant))
+            self._odometry.append((publisher, message))
             receive = functools.partial(self._on_wrench, agent)
             self._thrusters.append(self.create_subscription(WrenchStamped, f"{name}/cmd_wrench", receive, latched(4)))
         self._wrenches = np.full((formation.size, 6), np.nan)
@@ -67,11 +69,13 @@ class PlantNode(FormationNode):
         return absent
 
     def _publish(self, now: float, wait: float) -> None:
-        formation, step = self.formation, self._plant.step
+        step = self._plant.step
         self.send(Truth(*self.screen.header("plant", step), self._plant.states.ravel()))
-        for (publisher, message), state in zip(self._sensors, self._plant.measurements(), strict=True):
-            fill_odometry(message, state, step * formation.sample_time)
-            publisher.publish(message)
+        for (publisher, message), readings in zip(self._odometry, self._sensors.read(), strict=True):
+            for reading in readings:
+                fill_odometry(message, reading.state, reading.stamp)
+                message.header.frame_id = reading.frame
+                publisher.publish(message)
         self._give_up = now + wait
         self._awaited = {agent for agent in self._awaited if not self._links[agent].is_down(step)}
         self._awaited |= {

@@ -39,6 +39,7 @@ class RecorderNode(FormationNode):
             for kind in (Shift, Budget, PostSolve, Status):
                 self.listen(kind, name, self._on_packet, DEPTH)
         self.listen(Truth, "", self._on_packet, DEPTH)
+        self.listen_to_health(lambda health: self._writer.refuse(health.sender, health.refusal))
 
     def _claim_folder(self) -> None:
         """A launcher has put the scenario there. Without one, see to it that the folder says what is flown."""
@@ -90,7 +91,7 @@ class RecorderNode(FormationNode):
             summary = self._writer.close(finished and closing is not None)
         except RecordError as error:
             self.get_logger().error(str(error))
-            summary = self._writer.tally.summary(finished=False)
+            summary = self._writer.summary(finished=False)
         self._console.summary(summary, self._folder)
         self.status = 0 if summary["certified"] else 1
         if ended:

@@ -22,7 +22,7 @@ from rclpy.type_support import check_for_type_support
 from threadpoolctl import threadpool_limits
 
 from budget_dmpc_ros import msg
-from budget_dmpc_ros.certificate.packets import Order, Packet
+from budget_dmpc_ros.certificate.packets import Health, Order, Packet
 from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
 from budget_dmpc_ros.launching.arguments import split_command
 from budget_dmpc_ros.launching.graph import BAD_INPUT
@@ -32,9 +32,10 @@ from budget_dmpc_ros.nodes.context import start_ros
 from budget_dmpc_ros.nodes.signals import catch_signals, ignore_signals
 from budget_dmpc_ros.nodes.watchdog import exit_within
 from budget_dmpc_ros.protocol import codec
+from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived import given
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.scenario.schema import MAX_READINGS, Scenario
 from budget_dmpc_ros.simulation.faults import scripted_link
 
 LONGEST_WAIT = 0.1  # s between two looks at the signals
@@ -47,6 +48,11 @@ TEARDOWN = 3  # s that a node has to leave DDS, once its own work is done
 def latched(depth: int) -> QoSProfile:
     """Reliable and transient-local, so that nothing sent before discovery is lost."""
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def odometry_qos(plant: schema.Plant) -> QoSProfile:
+    """That of a simulated plant's states. An agent needs only the last, or all of one sample."""
+    return latched(MAX_READINGS if plant.sensor_rate else 1)
 
 
 class FormationNode(Node):
@@ -102,11 +108,15 @@ class FormationNode(Node):
 
     def now(self) -> float:
         """Seconds on the clock that deadlines run on: ROS time on an external plant, else wall time."""
-        return self.get_clock().now().nanoseconds * 1e-9 if self.formation.external else time.monotonic()
+        return self.ros_time() if self.formation.external else time.monotonic()
+
+    def ros_time(self) -> float:
+        """Seconds on the ROS clock."""
+        return float(self.get_clock().now().nanoseconds * 1e-9)
 
     def advertise(self, kind: type[Packet], sender: str = "") -> Any:
         """Open the topic on which this node sends packets of `kind`."""
-        depth = 1 if kind is Order else HISTORY  # a node that restarts must not relive an old `arm`
+        depth = 1 if kind in (Order, Health) else HISTORY  # a node that restarts must not relive an old `arm`
         made = self.create_publisher(getattr(msg, kind.__name__), codec.topic(kind, sender), latched(depth))
         self._packet_publishers[kind] = made
         return made
@@ -129,6 +139,16 @@ class FormationNode(Node):
                 callback(packet)
 
         return self.create_subscription(getattr(msg, kind.__name__), topic, on_bytes, latched(depth), raw=True)
+
+    def listen_to_health(self, callback: Callable[[Health], None]) -> None:
+        """On an external plant, call `callback` with what each agent of this run says of its state topic."""
+
+        def on_health(health: Health) -> None:
+            if not self.screen.foreignness(health) and health.sender in self.screen.index:
+                callback(health)
+
+        if self.formation.external:
+            self.listen(Health, "", on_health, depth=2 * self.formation.size)
 
     def unreadable(self, topic: str, reason: str) -> None:
         """A message could not be used at all."""

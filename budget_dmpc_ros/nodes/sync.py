@@ -6,7 +6,7 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from budget_dmpc_ros.certificate.packets import READY_STEP, SYNC, Arrival, Order, Packet, Release
+from budget_dmpc_ros.certificate.packets import READY_STEP, SYNC, Arrival, Health, Order, Packet, Release
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, run
 from budget_dmpc_ros.protocol.barrier import Barrier
 from budget_dmpc_ros.protocol.readiness import Readiness
@@ -27,6 +27,7 @@ class SyncNode(FormationNode):
         self._inlet = FaultyInlet(self, SYNC, self._on_arrival)
         self._releases, self._orders = self.advertise(Release), self.advertise(Order)
         self.listen(Arrival, "", self._inlet, depth=8 * self.formation.size)
+        self.listen_to_health(self._on_health)
         for mode in ("arm", "hold", "disarm"):
             self.create_service(Trigger, mode, functools.partial(self._on_service, mode))
         if self.formation.external and not self.formation.scenario.plant.auto_arm:
@@ -45,6 +46,9 @@ class SyncNode(FormationNode):
             if note := self._barrier.receive(packet, self.now()):
                 self.warn(note)
 
+    def _on_health(self, health: Health) -> None:
+        self._readiness.refusals[health.sender] = health.refusal
+
     def obey(self, order: Order) -> None:
         if self._order is None or order.issued > self._order.issued:
             self._order = order
@@ -53,10 +57,12 @@ class SyncNode(FormationNode):
 
     def _issue(self, mode: str) -> str:
         """Order the formation into `mode`. Returns the reason if that cannot be done."""
-        now = self.get_clock().now().nanoseconds * 1e-9
+        now = self.ros_time()
         unarmed = self._order.mode == "disarm" if self._order else self.formation.external
         if unarmed and mode == "hold":
             return "the formation is not armed"
+        if unarmed and mode == "arm" and (refused := self._readiness.refused()):
+            return refused
         if unarmed and self._order is None:
             if mode == "disarm":
                 self._forbidden = True

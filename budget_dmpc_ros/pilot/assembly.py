@@ -1,20 +1,44 @@
 """Puts a pilot together from a formation."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.pilot.estimator import Estimator
+from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION, RATE, TORQUE, VELOCITY
+from budget_dmpc_ros.geometry.vectors import norm
+from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.pilot.homing import Homing
+from budget_dmpc_ros.pilot.navigator import Navigator, Reading, Source
 from budget_dmpc_ros.pilot.pilot import Pilot
+from budget_dmpc_ros.pilot.sensing.admission import Admission
+from budget_dmpc_ros.pilot.sensing.channel import Channel
+from budget_dmpc_ros.pilot.sensing.estimator import Estimator, Nearest
+from budget_dmpc_ros.pilot.sensing.frames import Frames
+from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
 from budget_dmpc_ros.pilot.tracker import Tracker
 from budget_dmpc_ros.protocol.assembly import make_agent
-from budget_dmpc_ros.scenario.derived import expected_noise, given
+from budget_dmpc_ros.scenario.derived import LAB_TIMING, expected_noise, given, model_errors
 from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.schema import Scenario
+
+FAR_OUT = 0.5  # of the box's largest half-width, beyond which a vehicle is not just slightly outside it
+FAR_FROM_HOME = 25.0  # times the scenario's own extent, beyond which a vehicle is not on a lab floor that has no box
 
 
-def make_pilot(formation: Formation, index: int, run_id: int, first_plans: Sequence[Plan] | None = None) -> Pilot:
-    """With an agent from `make_agent`."""
-    return Pilot(make_agent(formation, index, run_id, first_plans), make_tracker(formation, index))
+def make_pilot(
+    formation: Formation,
+    index: int,
+    run_id: int,
+    first_plans: Sequence[Plan] | None = None,
+    frames: Frames | None = None,
+) -> Pilot:
+    """With an agent from `make_agent`. Without `frames`, it knows only the world's."""
+    agent, tracker = make_agent(formation, index, run_id, first_plans), make_tracker(formation, index)
+    navigator = make_navigator(formation, index, agent.nearest, frames or Frames(formation.scenario.plant.frame_id))
+    return Pilot(agent, navigator, tracker, Homing(formation.terms, tracker))
 
 
 def make_tracker(formation: Formation, index: int) -> Tracker:
@@ -23,15 +47,82 @@ def make_tracker(formation: Formation, index: int) -> Tracker:
     return Tracker(formation.vehicles[index], bandwidth, turns_with_body=plant.model != "nominal")
 
 
-def make_estimator(formation: Formation, index: int) -> Estimator:
+def make_navigator(formation: Formation, index: int, nearest: Nearest, frames: Frames) -> Navigator:
     """One that has had no measurement yet."""
-    return Estimator(formation.vehicles[index], formation.scenario.plant, expected_noise(formation.scenario))
+    scenario, plant, vehicle = formation.scenario, formation.scenario.plant, formation.vehicles[index]
+    channels, reckoner = _channels(scenario, vehicle), Reckoner(vehicle.dynamics)
+    shoves = sorted((shove for shove in formation.timetable.shoves if shove.agent == index), key=lambda s: s.step)
+    source = Source(
+        twist=plant.source == "odom" or not plant.is_lab,
+        latency=plant.latency if formation.external else 0.0,
+        delay=plant.command_delay,
+        stale_after=given(plant.stale_after),
+        shoves=[(shove.step * formation.sample_time + plant.command_delay, shove) for shove in shoves],
+    )
+    spacing = scenario.coupling.min_distance
+    return Navigator(
+        channels,
+        reckoner,
+        Estimator(channels, reckoner, stale_after=source.stale_after, spacing=spacing, nearest=nearest),
+        source=source,
+        frames=frames,
+        admission=_admission(formation, vehicle),
+        reserve=given(scenario.controller.input_reserve),
+    )
+
+
+def _channels(scenario: Scenario, vehicle: Vehicle) -> tuple[Channel, Channel]:
+    noise, (mass_error, inertia_error) = expected_noise(scenario), model_errors(scenario.plant)
+    moving = Channel(
+        inputs=ACCELERATION,
+        rates=VELOCITY,
+        unit="m/s²",
+        axes=2 if vehicle.planar else 3,
+        inertia=(1.0, 1.0, 1.0),
+        max_input=float(vehicle.max_input[0]),
+        max_rate=math.inf,
+        noise=noise.position,
+        rate_noise=noise.velocity,
+        disturbance=noise.acceleration,
+        model_error=mass_error,
+        sample_time=scenario.controller.sample_time,
+        timing=LAB_TIMING if scenario.plant.is_lab else 0.0,
+    )
+    turning = dataclasses.replace(
+        moving,
+        inputs=TORQUE,
+        rates=RATE,
+        unit="N m",
+        axes=1 if vehicle.planar else 3,
+        inertia=vehicle.dynamics.inertia[2:] * 3 if vehicle.planar else vehicle.dynamics.inertia,
+        max_input=float(vehicle.max_input[-1]),
+        max_rate=scenario.vehicle.max_angular_rate,
+        noise=noise.attitude,
+        rate_noise=noise.angular_velocity,
+        disturbance=noise.torque,
+        model_error=inertia_error,
+    )
+    return moving, turning
+
+
+def _admission(formation: Formation, vehicle: Vehicle) -> Admission:
+    scenario, height = formation.scenario, float(vehicle.goal[2]) if vehicle.planar else None
+    box, spacing = scenario.world.box, scenario.coupling.min_distance
+    usual = max(float(norm(np.vstack([formation.starts, formation.goals])[:, POSITION]).max()), spacing)
+    # A simulated vehicle may truly have coasted anywhere while its node was down.
+    if not (formation.external or scenario.faults.sensor) or (box is None and scenario.world.mean_motion):
+        return Admission("", (0.0, 0.0, 0.0), math.inf, usual, height)
+    if box is None:
+        return Admission("the origin", (0.0, 0.0, 0.0), FAR_FROM_HOME * (usual + 2 * spacing), usual, height)
+    return Admission("the box", box, max(FAR_OUT * max(box[: 2 if vehicle.planar else 3]), spacing), usual, height)
 
 
 def rehearse(formation: Formation, index: int) -> None:
     """Take a spare pilot through one sample, so that nothing is imported or built for the first time in flight."""
     pilot, goal = make_pilot(formation, index, run_id=0), formation.goals[index]
+    for stamp in (-1.0, -0.75, -0.5, -0.25, 0.0):
+        pilot.navigator.observe(Reading(stamp, goal))
     pilot.agent.join(0, goal)
     pilot.agent.begin(0, now=0.0, window=0.0)
     pilot.agent.advance(math.inf)
-    pilot.execute(goal)
+    pilot.execute(0.0, 0.0)

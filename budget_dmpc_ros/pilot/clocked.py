@@ -6,11 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
-from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.pilot.estimator import Estimator
+from budget_dmpc_ros.pilot.navigator import Navigator, Reading
 from budget_dmpc_ros.pilot.schedule import SILENCE, Cockpit, Schedule, Trouble
-from budget_dmpc_ros.scenario import schema
-from budget_dmpc_ros.scenario.derived import given
+from budget_dmpc_ros.pilot.sensing.estimator import Complaint
 from budget_dmpc_ros.scenario.timetable import Timetable
 
 READY_PERIOD = 0.25  # s between two words to the sync node
@@ -20,46 +18,43 @@ JOINING = 0.5  # share of a sample that must be left for its rounds
 
 
 class Clocked(Schedule):
-    """Step k is commanded at the cockpit's `origin` + k h, from the state that an `estimator()` predicts for then."""
+    """Step k is commanded at the cockpit's `origin` + k h, from the state that is predicted for then.
 
-    def __init__(
-        self,
-        cockpit: Cockpit,
-        timetable: Timetable,
-        wall: float,
-        *,
-        plant: schema.Plant,
-        estimator: Callable[[], Estimator],
-    ) -> None:
+    `navigator()` makes a new one, for when the clock has gone back.
+    """
+
+    def __init__(self, cockpit: Cockpit, timetable: Timetable, wall: float, navigator: Callable[[], Navigator]) -> None:
         super().__init__(cockpit, timetable, wall)
-        self._plant, self._stale_after = plant, given(plant.stale_after)
-        self._new_estimator, self._estimator = estimator, estimator()
+        self._new_navigator, self._stale_after = navigator, self._navigator.source.stale_after
         self._clock = self._received = -math.inf  # its last reading, and when the last state came
         self._ticked, self._announced = wall, -math.inf  # when it last moved, and when readiness was last sent
         self._flown = -1
         self._stopped_for = -1  # how many listened to the last zero wrench; -1 if it is not the last command
 
-    def observe(self, stamp: float, state: Array, wall: float) -> None:
-        """A `stamp` of zero means the present."""
+    @property
+    def _navigator(self) -> Navigator:
+        return self._cockpit.pilot.navigator
+
+    def observe(self, reading: Reading, wall: float) -> None:
+        """A stamp of zero means the present."""
         self._heard, self._received = wall, (now := self._cockpit.now())
-        age = now - (stamp or now)
-        if not -self._sample_time - MOST_AHEAD < age < self._stale_after:
+        age = now - (reading.stamp or now)
+        if -self._sample_time - MOST_AHEAD < age < self._stale_after:
+            self._navigator.observe(reading._replace(stamp=min(reading.stamp or now, now)))
+        elif now:  # a simulated clock reads zero until its first message
             side = "behind" if age > 0 else "ahead of"
-            self.complaint = f"is stamped {abs(age):.3g} s {side} this node's clock; check the clocks and use_sim_time"
-        elif self._estimator.observe(now - max(age, 0.0) - self._plant.latency, state, self._plant.source == "odom"):
-            self.complaint = ""
-        else:
-            self.complaint = "holds NaN, a quaternion that is not of length 1, or a stamp that does not advance"
+            text = f"is stamped {abs(age):.3g} s {side} this node's clock; check the clocks and use_sim_time"
+            self._navigator.refuse(Complaint("clock", text), now)
 
     def trouble(self, now: float, wall: float) -> Trouble | None:
         if wall - self._ticked > SILENCE:
             return Trouble.CLOCK_STANDS_STILL
         # Before the first state the clock may be what is wrong. After it, a simulator that runs slowly is not silent.
-        age = self._estimator.age(now)
+        age = self._navigator.age(now)
         silence = wall - self._heard - SILENCE if math.isinf(age) else now - self._received
         if silence > self._stale_after:
             return Trouble.SILENT
-        return Trouble.UNUSABLE if self.complaint and age > self._stale_after else None
+        return Trouble.UNUSABLE if self._navigator.objection(now) else None
 
     def tick(self, now: float, wall: float) -> float:
         cockpit = self._cockpit
@@ -75,6 +70,8 @@ class Clocked(Schedule):
             self._rest(now)
             agent.abandon()
             return math.inf
+        if self._navigator.failure:  # it goes on with the rounds, so that the others know where it drifts
+            self._rest(now)
         following = max(step + 1, 0)
         if agent.waits and step >= agent.waits.step:
             self._fly(step, now, origin, slept=step > agent.waits.step)
@@ -84,7 +81,7 @@ class Clocked(Schedule):
 
     def _watch_clock(self, now: float, wall: float) -> None:
         if now < self._clock - max(self._sample_time, JUMP):
-            self._estimator = self._new_estimator()
+            self._cockpit.pilot.navigator = self._new_navigator()
             if self._cockpit.origin is not None:  # steps would be flown twice, and the record keeps only the first
                 self._ground("the clock jumped back")
         if now != self._clock:
@@ -95,27 +92,24 @@ class Clocked(Schedule):
         cockpit = self._cockpit
         if slept:
             cockpit.begin(step, 0.0)
-        self._estimator.commanded(now, cockpit.execute(self._state(now, origin + step * self._sample_time), now))
-        self._flown, self._stopped_for = step, -1
+        cockpit.execute(origin + step * self._sample_time, now)
+        self._flown, self._stopped_for = step, self._stopped_for if self._navigator.failure else -1
         if step + 1 < self._steps:
             cockpit.begin(step + 1, origin + (step + 1) * self._sample_time - cockpit.now())
 
     def _join(self, step: int, now: float, due: float) -> None:
-        if (state := self._state(now, due)) is None:
+        if (state := self._navigator.state(due, now)) is None:
             self._rest(now)
         elif due - now > JOINING * self._sample_time:
             self._cockpit.pilot.agent.join(step, state)
             self._cockpit.begin(step, due - now)
-
-    def _state(self, now: float, when: float) -> Array | None:
-        return self._estimator.estimate(when) if self._estimator.age(now) <= self._stale_after else None
 
     def _announce(self, now: float, wall: float) -> None:
         """Tell the sync node that the agent could be armed."""
         if wall > self._announced + READY_PERIOD:
             self._announced = wall
             # A simulated clock reads zero until its first message.
-            if now and self._state(now, now) is not None and self._cockpit.is_connected():
+            if now and self._navigator.state(now, now) is not None and self._cockpit.is_connected():
                 self._cockpit.send(self._cockpit.pilot.agent.readiness(now))
 
     def _ground(self, reason: str) -> None:
@@ -127,4 +121,4 @@ class Clocked(Schedule):
         if (listeners := self._cockpit.listeners()) != self._stopped_for:
             self._stopped_for = listeners
             self._cockpit.stop()
-            self._estimator.commanded(now, np.zeros(INPUT_SIZE))
+            self._navigator.commanded(now, np.zeros(INPUT_SIZE), flying=False)

@@ -1,12 +1,15 @@
 """In step with a simulated plant, which stamps each state with its step and waits for the command."""
 
 import math
+from collections import deque
 
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.schedule import SILENCE, Cockpit, Schedule, Trouble
 from budget_dmpc_ros.protocol.timing import DISCOVERY, FIRST_WINDOW, Pace
+from budget_dmpc_ros.scenario.schema import MAX_READINGS
 from budget_dmpc_ros.scenario.timetable import Timetable
 
+STAMP_RESOLUTION = 2e-9  # s
 POLL = 0.01  # s between two looks at whether the nodes have found each other
 IMPATIENT_FIRST_WINDOW = 1.0  # s more for step 0, where the plant waits for nobody
 
@@ -14,28 +17,39 @@ IMPATIENT_FIRST_WINDOW = 1.0  # s more for step 0, where the plant waits for nob
 class Lockstep(Schedule):
     """A command echoes the stamp of its state. The cockpit's clock is wall time."""
 
-    def __init__(self, cockpit: Cockpit, timetable: Timetable, wall: float, *, pace: Pace) -> None:
+    def __init__(self, cockpit: Cockpit, timetable: Timetable, wall: float, *, pace: Pace, streamed: bool) -> None:
         super().__init__(cockpit, timetable, wall)
-        self._pace, self._latest = pace, -1
-        self._waiting: tuple[int, Array] | None = None
+        self._pace, self._streamed, self._latest = pace, streamed, -1
+        self._waiting: int | None = None
+        self._readings: deque[Reading] = deque(maxlen=2 * MAX_READINGS)
 
-    def observe(self, stamp: float, state: Array, wall: float) -> None:
-        agent, step = self._cockpit.pilot.agent, round(stamp / self._sample_time)
-        if self._latest < step < self._steps:
-            self._waiting, self._latest, self._heard = (step, state), step, wall
+    def observe(self, reading: Reading, wall: float) -> None:
+        """Of `streamed` states, only the last of each sample has its stamp."""
+        agent, step = self._cockpit.pilot.agent, round(reading.stamp / self._sample_time)
+        if self._streamed and (step < 0 or abs(reading.stamp - step * self._sample_time) > STAMP_RESOLUTION):
+            self._readings.append(reading)
+        elif self._latest < step < self._steps:
+            self._readings.append(reading._replace(stamp=step * self._sample_time))
+            self._waiting, self._latest, self._heard = step, step, wall
             if agent.waits and self._pace.period and step:
                 agent.waits.overran()
 
     def trouble(self, now: float, wall: float) -> Trouble | None:
-        return None if wall - self._heard < SILENCE + 2 * (self._pace.period + self._pace.patience) else Trouble.SILENT
+        if wall - self._heard >= SILENCE + 2 * (self._pace.period + self._pace.patience):
+            return Trouble.SILENT
+        return Trouble.UNUSABLE if self._cockpit.pilot.navigator.objection(self.flight_time(now)) else None
+
+    def flight_time(self, now: float) -> float:
+        return (self._latest if self._waiting is None else self._waiting - 1) * self._sample_time
 
     def tick(self, now: float, wall: float) -> float:
         cockpit, pace = self._cockpit, self._pace
         if self._waiting is None:
             return math.inf
-        step, state = self._waiting
+        step = self._waiting
         if cockpit.is_down(step) or not cockpit.flying:
             self._waiting = None
+            self._read()
             return math.inf
         agent, seconds = cockpit.pilot.agent, step * self._sample_time
         if agent.waits is None and step == 0 and agent.has_plan:
@@ -43,12 +57,19 @@ class Lockstep(Schedule):
                 return now + POLL
             cockpit.begin(0, pace.window + (FIRST_WINDOW if pace.patience else IMPATIENT_FIRST_WINDOW))
         if agent.waits is None or agent.waits.step < step:
-            cockpit.command(cockpit.pilot.rejoin(step, state), seconds)
+            self._read()
+            cockpit.command(cockpit.pilot.rejoin(step, seconds), seconds)
         elif agent.waits.over:
-            cockpit.execute(state, seconds)
+            self._read()
+            cockpit.execute(seconds, seconds)
         else:
             return math.inf
         self._waiting = None
-        if step + 1 < self._steps and not cockpit.is_down(step + 1):
+        if step + 1 < self._steps and agent.has_plan and not cockpit.is_down(step + 1):
             cockpit.begin(step + 1, pace.window + (0.0 if agent.cut_off else pace.patience))
         return now
+
+    def _read(self) -> None:
+        """States are vetted only when they are needed, so the verdict does not depend on when they came."""
+        self._cockpit.pilot.observe(self._readings)
+        self._readings.clear()

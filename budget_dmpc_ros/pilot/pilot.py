@@ -1,29 +1,86 @@
 """Flies what an agent has negotiated: measurements in, wrenches out."""
 
 import time
+from collections.abc import Iterable
+
+import numpy as np
 
 from budget_dmpc_ros.certificate.packets import Status
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.pilot.tracker import Tracker
+from budget_dmpc_ros.pilot.homing import Homing
+from budget_dmpc_ros.pilot.navigator import Navigator, Reading
+from budget_dmpc_ros.pilot.sensing.frames import compose
+from budget_dmpc_ros.pilot.tracker import Command, Tracker
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.status import Flown
 
 
 class Pilot:
-    """One vehicle's `agent`, and its tracking law."""
+    """One vehicle's `agent`, its `navigator`, and its tracking law."""
 
-    def __init__(self, agent: Agent, tracker: Tracker) -> None:
-        self.agent, self._tracker = agent, tracker
+    def __init__(self, agent: Agent, navigator: Navigator, tracker: Tracker, homing: Homing) -> None:
+        self.agent, self.navigator, self._tracker, self._homing = agent, navigator, tracker, homing
 
-    def execute(self, state: Array | None) -> tuple[Array, Status]:
-        """The body wrench for this sample and the report on it. Without a fresh `state` the plan is flown open loop."""
-        began, plan = time.perf_counter(), self.agent.plan
-        command = self._tracker.command(plan.states[0] if state is None else state, plan.states[0], plan.inputs[0])
-        return command.wrench, self.agent.conclude(Flown(state, command.input, command.expected), began)
+    def observe(self, readings: Iterable[Reading]) -> None:
+        """Take in a simulated plant's measurements."""
+        for reading in readings:
+            self.navigator.observe(reading)
 
-    def rejoin(self, step: int, state: Array) -> Array:
-        """After a restart: the wrench of the terminal law for `step`, and a new chain of plans from the next."""
-        vehicle = self._tracker.vehicle
-        command = self._tracker.command(state, state, vehicle.terminal.law(state))
+    def execute(self, when: float, now: float) -> tuple[Array, Status]:
+        """The body wrench for the sample that begins at `when`, and the report on it.
+
+        Without a fresh state the plan is flown by dead reckoning. With nothing to reckon from, or after a failure,
+        there is no thrust.
+        """
+        began, agent, navigator = time.perf_counter(), self.agent, self.navigator
+        state, plan = navigator.state(when, now), agent.plan
+        believed = navigator.reckoning(when) if state is None else state
+        if believed is None or navigator.failure:
+            command, adrift = Command(np.zeros(INPUT_SIZE), np.zeros(INPUT_SIZE), (0.0, 0.0), False), True
+        else:
+            law = self._tracker.open_loop if state is None else self._tracker.command
+            command, adrift = law(believed, plan.states[0], plan.inputs[0], navigator.steady()), False
+        navigator.commanded(now, command.input, flying=state is not None and not adrift)
+        flown = Flown(state, command.input, command.expected, command.saturated, adrift, navigator.alarms.take())
+        return command.wrench, agent.conclude(flown, began, lambda: state is not None and self._can_return(state))
+
+    def _can_return(self, state: Array) -> bool:
+        agent, (known, balls) = self.agent, self.agent.negotiator.balls()
+        distant = balls[~np.isin(known, agent.situation.neighbours)]
+        return self._homing.is_possible(
+            state, agent.plan, others=agent.situation.others, balls=distant, cut_off=agent.cut_off
+        )
+
+    def rejoin(self, step: int, now: float) -> Array:
+        """After a restart: the wrench of the terminal law for `step`, and a new chain of plans from the next.
+
+        Without a state to begin from there is neither.
+        """
+        vehicle, navigator = self._tracker.vehicle, self.navigator
+        if (state := navigator.state(now, now)) is None:
+            navigator.commanded(now, np.zeros(INPUT_SIZE), flying=False)
+            return np.zeros(INPUT_SIZE)
+        law = np.zeros(INPUT_SIZE) if navigator.failure else vehicle.terminal.law(state)
+        command = self._tracker.command(state, state, law)
+        navigator.commanded(now, command.input, flying=not navigator.failure)
         self.agent.join(step + 1, vehicle.dynamics.step(state, command.input))
         return command.wrench
+
+    def request_goal(self, pose: Array, frame: str, now: float) -> str:
+        """Ask for a new goal that is given in `frame`. Returns the reason if that cannot be placed in the world."""
+        frames = self.navigator.frames
+        if frames.is_world(frame):
+            self.agent.request_goal(pose)
+        elif (origin := frames.locate(frame, now)) is not None:
+            self.agent.request_goal(compose(origin, pose))
+        else:
+            return f"it {frames.stranger(frame)}"
+        return ""
+
+    def request_nearby(self, pose: Array, now: float) -> str:
+        """Likewise for a goal in the vehicle's own frame, as that is `now`."""
+        if (state := self.navigator.state(now - self.navigator.source.delay, now)) is None:
+            return "it is in the vehicle's own frame, and there is no fresh measurement"
+        self.agent.request_goal(compose(state[POSE], pose))
+        return ""

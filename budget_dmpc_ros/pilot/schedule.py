@@ -7,6 +7,7 @@ from typing import Protocol
 
 from budget_dmpc_ros.certificate.packets import Packet
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.scenario.timetable import Timetable
 
@@ -22,7 +23,7 @@ class Cockpit(Protocol):
 
     def now(self) -> float: ...
     def begin(self, step: int, window: float) -> None: ...
-    def execute(self, state: Array | None, seconds: float) -> Array: ...
+    def execute(self, when: float, seconds: float) -> None: ...
     def command(self, wrench: Array, seconds: float) -> None: ...
     def stop(self) -> None: ...
     def send(self, *packets: Packet) -> None: ...
@@ -37,7 +38,7 @@ class Trouble(enum.Enum):
 
     SILENT = enum.auto()
     CLOCK_STANDS_STILL = enum.auto()
-    UNUSABLE = enum.auto()  # `Schedule.complaint` says why
+    UNUSABLE = enum.auto()  # the navigator's `complaint` says why
 
 
 class Schedule(ABC):
@@ -47,10 +48,13 @@ class Schedule(ABC):
         self._cockpit, self._heard = cockpit, wall
         self._sample_time, self._steps = timetable.sample_time, timetable.steps or math.inf
         self.grounded = ""  # why the agent can never fly again
-        self.complaint = ""  # about the last state
+
+    def flight_time(self, now: float) -> float:
+        """The present, on the clock of the measurements."""
+        return now
 
     @abstractmethod
-    def observe(self, stamp: float, state: Array, wall: float) -> None:
+    def observe(self, reading: Reading, wall: float) -> None:
         """Take in a state that has just come."""
 
     @abstractmethod

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.margins import plan_input
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, RATE, TORQUE, error
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import hcw_matrix
 from budget_dmpc_ros.model.tube import tracking_gains
 from budget_dmpc_ros.model.vehicle import Vehicle
+
+NEGLIGIBLE = 2e-3  # of the full input
 
 
 class Command(NamedTuple):
@@ -19,6 +22,7 @@ class Command(NamedTuple):
     input: Array
     wrench: Array
     expected: tuple[float, float]
+    saturated: bool
 
 
 class Tracker:
@@ -29,19 +33,38 @@ class Tracker:
 
     def __init__(self, vehicle: Vehicle, bandwidth: float, turns_with_body: bool) -> None:
         self.vehicle, self._turns_with_body, model = vehicle, turns_with_body, vehicle.dynamics
-        step = model.sample_time
+        self.bandwidth, step = bandwidth, model.sample_time
         feedback = np.kron(tracking_gains(bandwidth, step), np.eye(3))
         self._gain = np.zeros((6, 12))
         self._gain[ACCELERATION, :6] = feedback + hcw_matrix(model.mean_motion)
         self._gain[TORQUE, 6:] = np.diag(model.inertia) @ feedback
+        self._negligible = NEGLIGIBLE * min(vehicle.max_input[0], vehicle.max_input[-1])
         self._coasting = np.kron(np.eye(2), np.kron([1.0, step], np.eye(3)))
         self._driven = np.diag(step**2 / 2 / np.array([1.0, 1.0, 1.0, *model.inertia]))
 
-    def command(self, state: Array, planned: Array, feedforward: Array) -> Command:
-        """For a vehicle at `state` that should be at `planned`."""
-        vehicle, offset, attitude = self.vehicle, error(state, planned), state[ATTITUDE]
-        if self._turns_with_body:
-            attitude = so3.multiply(attitude, so3.exp(0.5 * vehicle.dynamics.sample_time * state[RATE]))
-        command = vehicle.saturate(feedforward - self._gain.dot(offset), attitude)
+    def command(self, state: Array, planned: Array, feedforward: Array, cancelling: Array | None = None) -> Command:
+        """For a vehicle at `state` that should be at `planned`. The input `cancelling` only offsets a steady force."""
+        vehicle, offset, attitude = self.vehicle, error(state, planned), self._aim(state)
+        if cancelling is not None:
+            feedforward = feedforward + cancelling
+        wanted = feedforward - self._gain.dot(offset)
+        command = vehicle.saturate(wanted, attitude)
         after = (self._coasting.dot(offset) + self._driven.dot(command - feedforward)).tolist()
-        return Command(command, vehicle.wrench(command, attitude), (math.hypot(*after[:3]), math.hypot(*after[3:])))
+        saturated = math.dist(command.tolist(), wanted.tolist()) > self._negligible
+        expected = math.hypot(*after[:3]), math.hypot(*after[3:])
+        return Command(command, vehicle.wrench(command, attitude), expected, saturated)
+
+    def open_loop(self, reckoned: Array, planned: Array, feedforward: Array, cancelling: Array | None) -> Command:
+        """As `command`, from a `reckoned` state: within the limits at any attitude, and in the end the plan's."""
+        vehicle, command = self.vehicle, self.command(reckoned, planned, feedforward, cancelling)
+        limits = plan_input(vehicle.max_input, 0.0, body_axes=vehicle.body_axes, planar=vehicle.planar)
+        base = feedforward if cancelling is None else feedforward + cancelling
+        limited = np.clip(
+            np.where(np.abs(command.input - base) < NEGLIGIBLE * limits, base, command.input), -limits, limits
+        )
+        return command._replace(input=limited, wrench=vehicle.wrench(limited, self._aim(reckoned)))
+
+    def _aim(self, state: Array) -> Array:
+        if not self._turns_with_body:
+            return state[ATTITUDE]
+        return so3.multiply(state[ATTITUDE], so3.exp(0.5 * self.vehicle.dynamics.sample_time * state[RATE]))

@@ -5,19 +5,22 @@ The rounds of sample t need no measurement, so they run while sample t - 1 is fl
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import MEMORY, expand
+from budget_dmpc_ros.certificate.distance import MEMORY, announced, expand
+from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.packets import (
     BUDGET_BARRIER,
+    OFF_PLAN,
     PLAN_BARRIER,
     READY_STEP,
     SHIFT_BARRIER,
     Arrival,
     Budget,
     Header,
+    Health,
     Packet,
     PostSolve,
     Release,
@@ -49,7 +52,7 @@ class Agent:
         self.waits: Waits | None = None
         self.holding = False  # by an operator's order
         self.cut_off = False  # the last sample passed without a word from the sync node or from some neighbour
-        self._blind = False
+        self._lagging = False  # its vehicle is off the plan, and has no thrust to spare for catching up
         self._result: Commitment | Announcement | Decision | Verification | None = None  # of the last round
         self._log, self._goal_version = Logbook(), 0
 
@@ -62,6 +65,11 @@ class Agent:
     def plan(self) -> Plan:
         """The plan to fly in this sample. Call `advance(math.inf)` first if rounds are open."""
         return self._verified.decision.choice.plan
+
+    @property
+    def situation(self) -> Situation:
+        """The neighbours' shifts in this sample, once its rounds are over."""
+        return self._verified.decision.announcement.review.situation
 
     def join(self, step: int, state: Array) -> None:
         """Start a new chain of plans from the `state` expected at the start of `step`."""
@@ -77,10 +85,19 @@ class Agent:
         """The agents whose packets this one needs now or soon."""
         return self.negotiator.standing.near(self.step + FORESIGHT)
 
+    def nearest(self, position: Sequence[float]) -> tuple[str, float]:
+        """The other agent that is nearest to `position`, by what it last said, and how near."""
+        agent, distance = self.negotiator.nearest(np.array(position))
+        return self.negotiator.rounds.terms.coupling.names[agent], distance
+
     def request_goal(self, pose: Array) -> None:
         """Ask for a new goal, x y z qx qy qz qw. A refusal appears in the next status."""
         if reason := self.goals.request(pose, self.step):
-            self._log.note(refusal(pose, reason))
+            self.note(refusal(pose, reason))
+
+    def note(self, text: str) -> None:
+        """Put `text` among the notes of the next status."""
+        self._log.note(text)
 
     def refuse(self, what: str, reason: str) -> None:
         """Count and name something that arrived and cannot be used."""
@@ -89,6 +106,10 @@ class Agent:
     def readiness(self, now: float) -> Packet:
         """Its word to the sync node that it could be armed."""
         return Arrival(*self._header(READY_STEP), SHIFT_BARRIER, outline=_NONE, claim=_NONE, clock=now)
+
+    def health(self, frame: str, refusal: str) -> Health:
+        """Its word to the fleet on its state topic."""
+        return Health(*self._header(READY_STEP), frame=frame, refusal=refusal)
 
     def receive(self, packet: Packet) -> None:
         """Take in a packet, at any time and in any order."""
@@ -111,9 +132,18 @@ class Agent:
             self._log.note(note)
         self._result = commitment = negotiator.commit(step)
         self._log.seconds += time.perf_counter() - began
+        standing = commitment.standing
+        outline = announced(negotiator.rounds.terms, commitment.outline, standing.condition)
         return [
-            Shift(*header, anchor=commitment.standing.anchor, states=commitment.shift.states.ravel()),
-            Arrival(*header, SHIFT_BARRIER, outline=commitment.outline, claim=self.goals.claim),
+            Shift(
+                *header, anchor=standing.anchor, states=commitment.shift.states.ravel(), condition=standing.condition
+            ),
+            Arrival(
+                *header,
+                SHIFT_BARRIER,
+                outline=outline,
+                claim=self.goals.claim,
+            ),
         ]
 
     def deadline(self) -> float:
@@ -134,19 +164,24 @@ class Agent:
         self._log.seconds += time.perf_counter() - began
         return sent
 
-    def conclude(self, flown: Flown, began: float) -> Status:
+    def conclude(self, flown: Flown, began: float, can_return: Callable[[], bool]) -> Status:
         """End the sample, and report. The work of flying it `began` at that reading of `time.perf_counter`.
 
-        Without a measurement the agent holds until it can see again. If it has strayed, it starts afresh.
+        Without a measurement the agent holds until it can see again. If it has strayed, it keeps its plan
+        while its vehicle `can_return` to it, and else starts afresh.
         """
         waits, log = self.waits, self._log
         assert waits is not None
         conclusion = self.negotiator.conclude(self._verified, flown)
         headway = self._progress.assess(conclusion, log.attempt.complaint, told_to_hold=self.holding)
-        viable = conclusion.decision.announcement.review.situation.viable
-        self._blind = flown.state is None
+        strayed, planned = conclusion.tracked.condition == OFF_PLAN, self.plan.states[0]
+        lost = not self.situation.viable or (strayed and not can_return())
+        self._lagging = strayed and flown.saturated and not lost
         self.abandon()
-        if flown.state is not None and (conclusion.tracked.strayed or not viable):
+        if flown.adrift:
+            state = planned if flown.state is None else flown.state
+            self.negotiator.drift(waits.step + 1, self._dynamics.step(state, flown.command))
+        elif lost and flown.state is not None:
             self.join(waits.step + 1, self._dynamics.step(flown.state, flown.command))
         log.seconds, self._log = log.seconds + time.perf_counter() - began, Logbook()
         goal = self.goals.goals[self.index]
@@ -193,7 +228,7 @@ class Agent:
     def _order(self) -> str:
         if self.holding:
             return "it was told to hold"
-        return "it has no fresh measurement" if self._blind else ""
+        return "it is returning to its plan" if self._lagging else ""
 
     def _announce(self, commitment: Commitment) -> list[Packet]:
         if self.goals.version != self._goal_version:

@@ -8,7 +8,18 @@ import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from budget_dmpc_ros.certificate.packets import Arrival, Budget, Order, Packet, PostSolve, Release, Shift, Status, Truth
+from budget_dmpc_ros.certificate.packets import (
+    Arrival,
+    Budget,
+    Health,
+    Order,
+    Packet,
+    PostSolve,
+    Release,
+    Shift,
+    Status,
+    Truth,
+)
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.resources import share_dir
 
@@ -24,6 +35,7 @@ SHARED_TOPICS: dict[type[Packet], str] = {
     Release: "sync/release",
     Truth: "truth",
     Order: "order",
+    Health: "health",
 }
 KINDS = {f"budget_dmpc_ros/msg/{kind.__name__}": kind for kind in (*AGENT_TOPICS, *SHARED_TOPICS)}
 _NAMES = {kind: name for name, kind in KINDS.items()}
@@ -45,30 +57,41 @@ def definition(kind: type[Packet]) -> str:
     return (share_dir() / "msg" / f"{kind.__name__}.msg").read_text(encoding="utf-8")
 
 
+def _field_lines(text: str) -> list[str]:
+    return [line for line in text.splitlines() if line.partition("#")[0].strip()]
+
+
+def fields_in(kind: type[Packet], stored: str) -> int | None:
+    """How many fields a record's `stored` definition has, if it is of an earlier release that had fewer."""
+    count = len(_field_lines(stored))
+    return count if count < len(_FIELDS[kind]) else None
+
+
 @functools.cache
-def _store(name: str) -> Typestore:
+def _store(name: str, fields: int | None) -> Typestore:
     store = get_typestore(Stores.EMPTY)
-    store.register(get_types_from_msg(definition(KINDS[name]), name))
+    store.register(get_types_from_msg("\n".join(_field_lines(definition(KINDS[name]))[:fields]), name))
     return store
 
 
 def prepare() -> None:
     """Generate every kind's serialiser now, and not when its first packet is due."""
     for name in KINDS:
-        _store(name).get_msgdef(name)
+        _store(name, None).get_msgdef(name)
 
 
 def encode(packet: Packet) -> bytes:
     """The serialised message."""
-    return bytes(_store(_NAMES[type(packet)]).serialize_cdr(packet, _NAMES[type(packet)]))
+    return bytes(_store(_NAMES[type(packet)], None).serialize_cdr(packet, _NAMES[type(packet)]))
 
 
-def decode(kind: type[Packet], data: bytes) -> Packet:
-    """The packet in a serialised message. Its contents are not yet checked."""
+def decode(kind: type[Packet], data: bytes, fields: int | None = None) -> Packet:
+    """The packet in a serialised message, which may hold only the first `fields`. Its contents are not yet checked."""
+    name = _NAMES[kind]
     try:
-        message = _store(_NAMES[kind]).deserialize_cdr(data, _NAMES[kind])
+        message = _store(name, fields).deserialize_cdr(data, name)
     except Exception as error:  # the library reports damaged bytes by whatever they happen to break
         raise RecordError(f"{len(data)} bytes are not a {kind.__name__} message") from error
-    fields = (getattr(message, name) for name in _FIELDS[kind])
-    values: list[Any] = [value.copy() if isinstance(value, np.ndarray) else value for value in fields]
+    read = (getattr(message, field) for field in _FIELDS[kind][:fields])
+    values: list[Any] = [value.copy() if isinstance(value, np.ndarray) else value for value in read]
     return kind(*values)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import Roster
+from budget_dmpc_ros.certificate.distance import Roster, unplaced
 from budget_dmpc_ros.certificate.induction import Standing
-from budget_dmpc_ros.certificate.packets import BALL_SIZE, NO_OUTLINE
+from budget_dmpc_ros.certificate.packets import BALL_SIZE, NO_OUTLINE, rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Conclusion, Decision, Rounds, Verification
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
 from budget_dmpc_ros.guidance.requests import Request
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.planner import Planner
@@ -26,6 +26,7 @@ class Negotiator:
         self.rounds, self.planner, self.inbox = rounds, planner, inbox
         self.standing = Standing.blank(rounds.terms.coupling, rounds.agent)
         self.sync_heard = -math.inf
+        self._roster: Roster | None = None
         self._linked = rounds.terms.coupling.neighbours[rounds.agent]
 
     def start(self, first_plans: Sequence[Plan]) -> None:
@@ -38,6 +39,29 @@ class Negotiator:
         self.standing = self.rounds.join(self.standing, step, state)
         self.planner.restart()
 
+    def drift(self, step: int, state: Array) -> None:
+        """As `join`, for a vehicle whose thrust is cut."""
+        self.standing = self.rounds.drift(self.standing, step, state)
+        self.planner.restart()
+
+    def balls(self) -> tuple[Indices, Array]:
+        """The neighbours whose outlines have been relayed, and x y z radius of each. An unknown radius is zero."""
+        if self._roster is None:
+            return self._linked[:0], np.empty((0, BALL_SIZE))
+        known = self._linked[self._roster.ages[self._linked] != NO_OUTLINE]
+        balls = self._roster.outlines[known, :BALL_SIZE]
+        balls[unplaced(self._roster)[known], 3] = 0.0
+        return known, balls
+
+    def nearest(self, position: Array) -> tuple[int, float]:
+        """The neighbour whose last shift, or else outline, comes nearest to `position`, and how near."""
+        gaps, (known, balls) = np.full(len(self.standing.far_until), math.inf), self.balls()
+        gaps[known] = norm(balls[:, :3] - position) - balls[:, 3]
+        for step in sorted(self.inbox.mail)[-2:]:
+            for agent, shift in self.inbox.mail[step].shifts.items():
+                gaps[agent] = norm(rows(shift.states)[:, POSITION] - position).min()
+        return int(gaps.argmin()), float(gaps.min())
+
     def commit(self, step: int) -> Commitment:
         """Before the first barrier."""
         if step != self.standing.step:  # samples were slept through
@@ -48,6 +72,7 @@ class Negotiator:
 
     def hear_roster(self, commitment: Commitment, roster: Roster) -> Commitment:
         """At the first barrier, if the sync node relays the fleet's outlines."""
+        self._roster = roster
         known = self._linked[roster.ages.take(self._linked) != NO_OUTLINE]
         self.planner.guidance.see(known, roster.outlines.take(known, axis=0)[:, BALL_SIZE:])
         commitment = self.rounds.hear(commitment, roster)
@@ -80,6 +105,6 @@ class Negotiator:
 
     def conclude(self, verification: Verification, flown: Flown) -> Conclusion:
         """When the sample is flown."""
-        conclusion = self.rounds.conclude(verification, flown.state, flown.expected)
+        conclusion = self.rounds.conclude(verification, flown.state, flown.expected, adrift=flown.adrift)
         self.standing = conclusion.standing
         return conclusion

@@ -17,6 +17,7 @@ class Readiness:
     def __init__(self, names: Sequence[str], sample_time: float) -> None:
         self._most_skew = max(MOST_SKEW, sample_time)
         self._heard = dict.fromkeys(names, -math.inf)
+        self.refusals: dict[str, str] = {}  # why each agent's states cannot be true, or empty
         self._skewed: dict[str, tuple[float, float]] = {}  # since when, and by how much
 
     def note(self, name: str, skew: float, now: float) -> str:
@@ -28,6 +29,10 @@ class Readiness:
         since = self._skewed.get(name, (now, skew))[0]
         self._skewed[name] = since, skew
         return self._complaint(name) if now > since + SETTLING else ""
+
+    def refused(self) -> str:
+        """The agents' refusals, which bar every arming and not only the first."""
+        return "; ".join(f"{name}: {refusal}" for name, refusal in sorted(self.refusals.items()) if refusal)
 
     def obstacle(self, now: float) -> str:
         """Why the formation cannot be armed; empty if it can."""

@@ -1,5 +1,6 @@
 """An agent's report on one sample."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,9 @@ class Flown(NamedTuple):
     state: Array | None
     command: Array
     expected: tuple[float, float]  # the distance and angle from the plan after the sample
+    saturated: bool = False  # the tracking law wanted more than the vehicle has
+    adrift: bool = False  # the thrust is cut
+    alarms: Sequence[str] = ()
 
 
 class Logbook:
@@ -77,4 +81,6 @@ class Logbook:
             goal=goal[POSE],
             state=np.empty(0) if flown.state is None else flown.state,
             command=flown.command,
+            condition=conclusion.tracked.condition,
+            alarms=list(flown.alarms),
         )

@@ -1,7 +1,8 @@
 """run.mcap: every packet and verdict as ROS 2 messages, in the order of the samples."""
 
+import functools
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, cast
 
@@ -64,6 +65,12 @@ class BagWriter:
         self.spool.commit(last=True)
 
 
+def _decoder(stored: Schema) -> Callable[[bytes], Packet] | None:
+    """For one of the package's own types, in the form that the record's release gave it."""
+    kind = codec.KINDS.get(stored.name)
+    return kind and functools.partial(codec.decode, kind, fields=codec.fields_in(kind, stored.data.decode()))
+
+
 class BagReader:
     """Iterates over a record's frames, one in memory at a time. Afterwards `damage` says if the file ended early."""
 
@@ -72,8 +79,8 @@ class BagReader:
 
     def packets(self) -> Iterator[Packet]:
         """Every packet of the package's own types, as far as the file can be read."""
-        names: dict[int, str] = {}
-        kinds: dict[int, type[Packet] | None] = {}
+        schemas: dict[int, Callable[[bytes], Packet] | None] = {}
+        channels: dict[int, Callable[[bytes], Packet] | None] = {}
         try:
             stream = self._path.open("rb")
         except OSError as error:
@@ -86,11 +93,11 @@ class BagReader:
                 try:
                     record = next(records, None)
                     if isinstance(record, Schema):
-                        names[record.id] = record.name
+                        schemas[record.id] = _decoder(record)
                     elif isinstance(record, Channel):
-                        kinds[record.id] = codec.KINDS.get(names.get(record.schema_id, ""))
-                    kind = kinds.get(record.channel_id) if isinstance(record, Message) else None
-                    packet = codec.decode(kind, record.data) if kind and isinstance(record, Message) else None
+                        channels[record.id] = schemas.get(record.schema_id)
+                    decode = channels.get(record.channel_id) if isinstance(record, Message) else None
+                    packet = decode(record.data) if decode and isinstance(record, Message) else None
                 except Exception as error:  # each of the container's libraries has its own errors for damaged bytes
                     self.damage = (
                         f"{self._path.name} is cut off or damaged at byte {stream.tell()} ({type(error).__name__})"

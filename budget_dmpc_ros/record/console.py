@@ -30,8 +30,8 @@ class Console:
                 print(line, flush=True)
 
     def progress(self, frame: Frame, tally: Tally) -> None:
-        """Print new failures and notes, the first few of each kind, and now and then where the fleet is."""
-        for event in (*tally.failures[:MOST_SHOWN], *tally.notes[:MOST_SHOWN]):
+        """Print new alarms, failures and notes, the first few of each kind, and now and then where the fleet is."""
+        for event in (*tally.alarms[:MOST_SHOWN], *tally.failures[:MOST_SHOWN], *tally.notes[:MOST_SHOWN]):
             if event not in self._shown:
                 self._shown.add(event)
                 self.say(event)
@@ -54,6 +54,8 @@ class Console:
         self.say(f"{verdict}: {steps}")
         self.say(f"  arrived at {summary['arrival_time']:.2f} s" if summary["arrived"] else "  not all agents arrived")
         self.say(*(f"  {name} is stuck: {why}" for name, why in summary["stuck"].items()))
+        self.say(*(f"  {alarm}" for alarm in summary["alarms"][:MOST_SHOWN]))
+        self.say(*(f"  {name} would not fly: {why}" for name, why in summary.get("refusals", {}).items()))
         if summary["min_distance"] is not None:
             self.say(f"  closest approach {summary['min_distance']:.4g} m, limit {self._min_distance:g} m")
         if summary["step_ms"]["median"] is not None:

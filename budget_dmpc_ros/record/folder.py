@@ -60,7 +60,7 @@ class RunWriter:
     def __init__(self, folder: Path, formation: Formation, run_id: int) -> None:
         self._folder, self._screen, self._sample_time = folder, formation.screen(run_id), formation.sample_time
         self.tally = Tally(formation.terms, formation.goals, formation.timetable)
-        self._broken = False
+        self._broken, self._refusals = False, dict[str, str]()
         try:
             self._states, self._bag = Spool(folder / STATES), BagWriter(folder / BAG)
         except OSError as error:
@@ -88,6 +88,15 @@ class RunWriter:
         if time.monotonic() > self._committed + COMMIT_PERIOD:
             self._commit()
 
+    def refuse(self, name: str, reason: str) -> None:
+        """An agent that is not flying has this `reason` against its measurements, or no longer has any."""
+        self._refusals[name] = reason
+
+    def summary(self, finished: bool) -> dict[str, Any]:
+        """The contents of summary.json."""
+        refusals = {name: reason for name, reason in sorted(self._refusals.items()) if reason}
+        return self.tally.summary(finished) | ({"refusals": refusals} if refusals else {})
+
     def close(self, finished: bool) -> dict[str, Any]:
         """Complete the files, unless a write has failed, and return the summary."""
         try:
@@ -96,7 +105,7 @@ class RunWriter:
         finally:
             self._states.close()
             self._bag.spool.close()
-        return self.tally.summary(finished and not self._broken)
+        return self.summary(finished and not self._broken)
 
     def _commit(self, last: bool = False, finished: bool = False) -> None:
         draft = self._folder / f".{SUMMARY}"
@@ -107,9 +116,7 @@ class RunWriter:
             else:
                 self._bag.commit()
             self._states.commit()
-            draft.write_text(
-                json.dumps(self.tally.summary(finished), indent=1, allow_nan=False) + "\n", encoding="utf-8"
-            )
+            draft.write_text(json.dumps(self.summary(finished), indent=1, allow_nan=False) + "\n", encoding="utf-8")
             draft.replace(self._folder / SUMMARY)
             self._broken = False
         except OSError as error:
@@ -138,6 +145,13 @@ class RunFolder:
         if not isinstance(summary, dict) or summary.get("format") != FORMAT:
             raise RecordError(f"{self.path / SUMMARY} is not a summary of format {FORMAT}; is it from a newer release?")
         return summary
+
+    def refusals(self) -> list[str]:
+        """What agents that were not flying had against their measurements at the end. Only summary.json says that."""
+        with contextlib.suppress(RecordError):
+            if isinstance(refusals := self.summary().get("refusals"), dict):
+                return [f"{name}: {reason}" for name, reason in refusals.items()]
+        return []
 
     def frames(self) -> BagReader:
         """The frames of run.mcap."""

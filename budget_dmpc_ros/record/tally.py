@@ -38,6 +38,7 @@ class Tally:
         self.stuck: dict[str, str] = {}
         self.failures: list[str] = []
         self.notes: list[str] = []
+        self.alarms: list[str] = []
 
     @property
     def over(self) -> bool:
@@ -73,8 +74,9 @@ class Tally:
         for agent, status in frame.statuses.items():
             self._goals[agent] = at_rest(status.goal)
             self.notes += [f"step {frame.step}, {status.sender}: {note}" for note in status.notes]
+            self.alarms += [f"step {frame.step}, {status.sender}: {alarm}" for alarm in status.alarms]
             self._count(status)
-        del self.failures[MOST_EVENTS:], self.notes[MOST_EVENTS:]
+        del self.failures[MOST_EVENTS:], self.notes[MOST_EVENTS:], self.alarms[MOST_EVENTS:]
 
     def _count(self, status: Status) -> None:
         self._budget += status.budget
@@ -125,6 +127,7 @@ class Tally:
             "stuck": self.stuck,
             "failures": list(self.failures),
             "notes": list(self.notes),
+            "alarms": list(self.alarms),
         }
         return {name: _strict(value) for name, value in figures.items()}
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.packets import Status
+from budget_dmpc_ros.certificate.packets import ADRIFT, OFF_PLAN, Status
 from budget_dmpc_ros.certificate.truth import closest_approach
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.geometry.state import ACCELERATION, POSE, at_rest, pose_errors
@@ -24,6 +24,10 @@ class Event(enum.IntFlag):
 
     UNCERTIFIED = enum.auto()
     MISSING_FROM_RECORD = enum.auto()
+    THRUST_CUT = enum.auto()
+    NO_MEASUREMENT = enum.auto()
+    OFF_PLAN = enum.auto()
+    ALARM = enum.auto()
     STUCK = enum.auto()
     FALLBACK = enum.auto()
     MISSED_DEADLINE = enum.auto()
@@ -34,6 +38,10 @@ class Event(enum.IntFlag):
 def _events(status: Status) -> int:
     happened = {
         Event.UNCERTIFIED: not status.certified,
+        Event.THRUST_CUT: status.condition == ADRIFT,
+        Event.NO_MEASUREMENT: not status.state.size,
+        Event.OFF_PLAN: status.condition == OFF_PLAN,
+        Event.ALARM: status.alarms,
         Event.STUCK: status.stuck,
         Event.FALLBACK: status.fallback,
         Event.MISSED_DEADLINE: status.missed_deadline,
@@ -79,12 +87,13 @@ class History:
         burns = np.nan_to_num(columns["thrust"]) * self.sample_time
         self.series["delta_v"] = burns.cumsum(axis=0) - burns
         self.doubts = [frames.damage] if frames.damage else []
+        self.refusals = folder.refusals()
         self.summary = self._conclude(folder, tally)
 
     def _add(self, frame: Frame) -> None:
         size = self.size
         reported, commands = np.full((size, len(_REPORTED)), np.nan), np.full((size, 3), np.nan)
-        events, self._goals = np.zeros(size, np.uint8), self._goals.copy()
+        events, self._goals = np.zeros(size, np.uint16), self._goals.copy()
         for agent, status in frame.statuses.items():
             reported[agent] = [getattr(status, name) for name in _REPORTED]
             commands[agent], self._goals[agent] = status.command[ACCELERATION], status.goal

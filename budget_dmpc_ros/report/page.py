@@ -1,21 +1,24 @@
 """Puts the verdicts, the replay and the charts into one file."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from plotly.offline import get_plotlyjs
 
 from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.record.folder import RunFolder
 from budget_dmpc_ros.report.charts import Runs, charts, has_agent_lines
 from budget_dmpc_ros.report.history import History
 from budget_dmpc_ros.report.replay import replay
 from budget_dmpc_ros.report.style import colour
 from budget_dmpc_ros.report.timeline import timeline
-from budget_dmpc_ros.report.verdict import verdict
+from budget_dmpc_ros.report.verdict import refused, verdict
 
 REPORT = "report.html"
 
@@ -25,7 +28,15 @@ def write_report(folders: Sequence[str | Path] | str | Path) -> Path:
     paths = [Path(folder) for folder in ([folders] if isinstance(folders, str | Path) else folders)]
     if not paths:
         raise RecordError("a report needs at least one run folder")
-    page = _render({label: History(path) for label, path in _labelled(paths).items()})
+    runs, unflown = {}, {}
+    for label, path in _labelled(paths).items():
+        try:
+            runs[label] = History(path)
+        except RecordError:
+            if not (refusals := RunFolder(path).refusals()):
+                raise
+            unflown[label] = refused(refusals)
+    page = _render(runs, unflown)
     target, draft = paths[0] / REPORT, paths[0] / f".{REPORT}.{os.getpid()}"
     try:
         draft.write_text(page, encoding="utf-8", errors="replace")  # a folder's name need not be valid Unicode
@@ -47,19 +58,27 @@ def _labelled(paths: list[Path]) -> dict[str, Path]:
     return {str(Path(*path.parts[-depth:])): given for path, given in unique.items()}
 
 
-def _render(runs: Runs) -> str:
+def _render(runs: Runs, unflown: dict[str, dict[str, Any]]) -> str:
+    """The `unflown` have only a verdict."""
+
     def asset(name: str) -> str:
         return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    figures = [*charts(runs), timeline(runs)]
-    return environment.from_string(asset("page.html")).render(
-        verdicts={label: verdict(run) for label, run in runs.items()},
-        agents=next(iter(runs.values())).names if has_agent_lines(runs) else [],
+    render = functools.partial(
+        environment.from_string(asset("page.html")).render,
+        verdicts={label: verdict(run) for label, run in runs.items()} | unflown,
         colour=colour,
+        style=asset("page.css"),
+    )
+    if not runs:
+        return render(data=None)
+    figures = [*charts(runs), timeline(runs)]
+    return render(
+        labels=list(runs),
+        agents=next(iter(runs.values())).names if has_agent_lines(runs) else [],
         figures=figures,
         data={"charts": figures, "replay": replay(runs)},
-        style=asset("page.css"),
         scripts=[get_plotlyjs(), asset("replay.js"), asset("page.js")],
     )

@@ -11,7 +11,7 @@ from budget_dmpc_ros.report.style import BAD, INK, WARNING, colour, literal
 from budget_dmpc_ros.report.thinning import spells
 
 MOST_NAMED = 6
-_FAILURES = Event.UNCERTIFIED | Event.MISSING_FROM_RECORD
+_FAILURES = Event.UNCERTIFIED | Event.MISSING_FROM_RECORD | Event.THRUST_CUT | Event.NO_MEASUREMENT | Event.OFF_PLAN
 _ALWAYS = Event.UNCERTIFIED | Event.FALLBACK  # their rows are shown even when empty
 Bar = tuple[str, str, float, float, str]  # row, colour, start, end, text
 
@@ -43,7 +43,7 @@ def timeline(runs: Runs) -> dict[str, Any]:
     axis = {"tickvals": list(range(len(rows))), "ticktext": rows, "range": [len(rows) - 0.5, -0.5]}
     chart = figure(runs, "timeline", "Fallbacks and faults", caption, traces, **axis, zeroline=False, fixedrange=True)
     chart["layout"] |= {"showlegend": False, "barmode": "overlay", "height": 70 + len(rows) * (18 + 6 * len(runs))}
-    chart["layout"]["margin"]["l"] = 140
+    chart["layout"]["margin"]["l"] = 160
     return chart
 
 
@@ -73,6 +73,8 @@ def _scripted(run: History) -> Iterator[Bar]:
         *(("injected crash", crash.time, crash.duration, crash.node) for crash in faults.crashes),
         *(("injected partition", cut.time, cut.duration, ", ".join(cut.nodes)) for cut in faults.partitions),
         *(("injected push", push.time, step, push.agent) for push in faults.pushes),
+        *(("injected sensor fault", fault.time, fault.duration, fault.agent or "all") for fault in faults.sensor),
+        *(("injected vehicle fault", fault.time, fault.duration, fault.agent or "all") for fault in faults.vehicle),
         *(("injected rejection", at * step, step, "every new candidate") for at in faults.reject_solver_at),
         *(("goal change", change.time, step, change.agent) for change in scenario.goal_changes),
     ]

@@ -5,6 +5,8 @@ from typing import Any
 from budget_dmpc_ros.record.tally import MOST_EVENTS
 from budget_dmpc_ros.report.history import History
 
+REFUSALS = "Why agents would not fly"
+
 
 def verdict(run: History) -> dict[str, Any]:
     """The verdict, the main figures, and the lists that explain them, as plain text."""
@@ -12,6 +14,8 @@ def verdict(run: History) -> dict[str, Any]:
     first = f"The first {MOST_EVENTS} "
     lists = {
         "The record": run.doubts,
+        REFUSALS: run.refusals,
+        "Sensors and vehicles": summary["alarms"],
         first + "failures" if len(summary["failures"]) >= MOST_EVENTS else "Failures": summary["failures"],
         "Stuck": [f"{name}: {why}" for name, why in summary["stuck"].items()],
         first + "notes" if len(summary["notes"]) >= MOST_EVENTS else "Notes": summary["notes"],
@@ -35,6 +39,19 @@ def verdict(run: History) -> dict[str, Any]:
             ("Missed packets", f"{summary['missed_packets']:,}", f"{summary['refused_packets']:,} refused"),
         ],
         "lists": {title: lines for title, lines in lists.items() if lines},
+    }
+
+
+def refused(refusals: list[str]) -> dict[str, Any]:
+    """The same of a run that has no step."""
+    reason = "Nothing was flown, and so nothing is certified."
+    return {
+        "certified": False,
+        "word": "Not armed",
+        "reason": reason,
+        "setting": "",
+        "figures": [],
+        "lists": {REFUSALS: refusals},
     }
 
 

@@ -1,7 +1,7 @@
 """Quantities that follow from a scenario: its input limits, its noise, its tracking bounds and its scales."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
@@ -11,7 +11,7 @@ from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import RATE, VELOCITY, at_rest
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.objective import Weights
-from budget_dmpc_ros.model.tube import Upsets, tracking_gains, tube
+from budget_dmpc_ros.model.tube import Upsets, tracking_gains, tube, unforeseen
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.schema import Noise, Pose, Scenario, Start
 
@@ -70,9 +70,9 @@ def input_limits(scenario: Scenario, agent: schema.Agent) -> tuple[Array, Array]
 
 
 def expected_noise(scenario: Scenario) -> Noise:
-    """The plant's noise, or a lab's where an external plant declares none."""
+    """The plant's noise, or a lab's where a lab declares none."""
     noise = scenario.plant.noise
-    if scenario.plant.model != "external":
+    if not scenario.plant.is_lab:
         return noise
     position, attitude = noise.position or LAB_POSITION_NOISE, noise.attitude or LAB_ATTITUDE_NOISE
     return Noise(
@@ -85,14 +85,33 @@ def expected_noise(scenario: Scenario) -> Noise:
     )
 
 
-def derived_tracking(scenario: Scenario) -> tuple[float, float, float]:
-    """Tracking bounds on position and attitude, and the input reserve, for the scenario's plant."""
+def model_errors(plant: schema.Plant) -> tuple[float, float]:
+    """Bounds on the shares by which the mass and the inertia are wrong."""
+    assumed = ASSUMED_MASS_ERROR if plant.is_lab else 0.0
+    return abs(plant.mass_error) or assumed, abs(plant.inertia_error) or assumed
+
+
+class _Stress(NamedTuple):
+    """What the tracking law is up against, and the fastest turn of a plan."""
+
+    moving: Upsets
+    rotating: Upsets
+    rate: float
+    reserve: tuple[float, float]  # shares of the thrust and the torque that the model's errors take
+
+
+def _accelerations(scenario: Scenario) -> tuple[list[float], list[float]]:
+    """The most of each vehicle, and the most about each of its axes."""
+    thrusts = [given(agent.vehicle.max_acceleration) for agent in scenario.agents]
+    return thrusts, [given(a.vehicle.max_torque) / j for a in scenario.agents for j in a.vehicle.inertia or ()]
+
+
+def _stress(scenario: Scenario) -> _Stress:
     plant, controller = scenario.plant, scenario.controller
     noise, step, bandwidth = expected_noise(scenario), controller.sample_time, given(controller.tracking_bandwidth)
-    thrusts = [given(agent.vehicle.max_acceleration) for agent in scenario.agents]
-    turning = [given(a.vehicle.max_torque) / j for a in scenario.agents for j in a.vehicle.inertia or ()]
+    thrusts, turning = _accelerations(scenario)
     lightest = min(j for agent in scenario.agents for j in agent.vehicle.inertia or ())
-    assumed = ASSUMED_MASS_ERROR if plant.model == "external" else 0.0
+    assumed = ASSUMED_MASS_ERROR if plant.is_lab else 0.0
     mass, inertia = (abs(e / (1 + e)) or assumed for e in (plant.mass_error, plant.inertia_error))
     unmodelled = 0.0 if plant.model == "nominal" else UNMODELLED
     damping = tracking_gains(bandwidth, step)[1]
@@ -108,13 +127,27 @@ def derived_tracking(scenario: Scenario) -> tuple[float, float, float]:
     rotating = Upsets(
         (inertia + unmodelled + lead) * spin_up + frame, noise.torque / lightest, noise.attitude, noise.angular_velocity
     )
-    position, thrust = tube(moving, bandwidth, step)
-    attitude, spin = tube(rotating, bandwidth, step)
-    if plant.model == "external":  # at the speed of a manoeuvre
+    spare = 2 * unmodelled + min(lead, 0.2)
+    return _Stress(moving, rotating, rate, (model_errors(plant)[0] + spare, inertia + spare))
+
+
+def unforeseen_errors(scenario: Scenario) -> tuple[float, float]:
+    """The distance and angle by which a prediction over `plant.command_delay` can miss."""
+    stress, step, delay = _stress(scenario), scenario.controller.sample_time, scenario.plant.command_delay
+    return unforeseen(stress.moving, step, delay), unforeseen(stress.rotating, step, delay)
+
+
+def derived_tracking(scenario: Scenario) -> tuple[float, float, float]:
+    """Tracking bounds on position and attitude, and the input reserve, for the scenario's plant."""
+    plant, controller, stress = scenario.plant, scenario.controller, _stress(scenario)
+    loop = given(controller.tracking_bandwidth), controller.sample_time, plant.command_delay
+    (position, thrust), (attitude, spin) = tube(stress.moving, *loop), tube(stress.rotating, *loop)
+    thrusts, turning = _accelerations(scenario)
+    if plant.is_lab:  # at the speed of a manoeuvre
         position += LAB_TIMING * cruise_speed(scenario, max(thrusts))
-        attitude += LAB_TIMING * rate
-    shares = (abs(plant.mass_error) or assumed) + 3 * thrust / min(thrusts), inertia + 3 * spin / min(turning)
-    return position, attitude, min(MOST_RESERVE, max(shares) + 2 * unmodelled + min(lead, 0.2))
+        attitude += LAB_TIMING * stress.rate
+    reserve = max(stress.reserve[0] + 3 * thrust / min(thrusts), stress.reserve[1] + 3 * spin / min(turning))
+    return position, attitude, min(MOST_RESERVE, reserve)
 
 
 def _trip(scenario: Scenario) -> float:

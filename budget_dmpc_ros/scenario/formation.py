@@ -10,7 +10,7 @@ from budget_dmpc_ros.model.objective import Cost
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.scenario.derived import weights_of
 from budget_dmpc_ros.scenario.edges import make_graph
-from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.scenario.schema import LATER_KEYS, Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
 from budget_dmpc_ros.scenario.terms import make_terms
 from budget_dmpc_ros.scenario.timetable import Timetable
@@ -43,6 +43,11 @@ class Formation:
     def digest(self) -> int:
         """A 64-bit digest of the settings on which all nodes must agree."""
         shared = self.scenario.model_dump(exclude={"faults", "network", "record"})
+        for section, names in LATER_KEYS.items():
+            fields = type(getattr(self.scenario, section)).model_fields
+            for name in names:
+                if shared[section][name] == fields[name].default:
+                    del shared[section][name]
         # Ten digits, so that hosts whose libraries round a derived setting differently still agree.
         return int.from_bytes(hashlib.sha256(repr(_rounded(shared)).encode()).digest()[:8], "big")
 

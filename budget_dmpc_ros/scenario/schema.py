@@ -28,6 +28,9 @@ from budget_dmpc_ros.scenario.fields import (
 FORMAT = 1
 MAX_AGENTS = 500
 MAX_HORIZON = 64
+MAX_READINGS = 500  # of a simulated sensor in one sample
+# Keys that the first release lacks. At their defaults they are left out of the digest, so its records keep theirs.
+LATER_KEYS = {"plant": ("command_delay", "sensor_rate")}
 IGNORED_PREFIXES = ("x-", ".")  # of top-level keys that only hold anchors
 
 
@@ -229,6 +232,16 @@ class Plant(Section):
     stale_after: Positive | None = key(None, "s after which a measurement is stale. Omitted: 0.5, or two samples.")
     auto_arm: bool = key(False, "Arm an external plant as soon as every agent has a measurement.")
     frame_id: str = key("hill", "Name of the world frame in headers, transforms and markers.")
+    command_delay: Annotated[float, Field(strict=True, ge=0, le=1e4)] = key(0.0, "s from a command to its effect.")
+    sensor_rate: Annotated[float, Field(strict=True, gt=0, le=1e4)] | None = key(
+        None,
+        "Hz. A simulated plant then plays a lab, with its `source` and bounds. Omitted: one state a sample.",
+    )
+
+    @property
+    def is_lab(self) -> bool:
+        """Whether the vehicles are real, or are rehearsed as if they were."""
+        return self.model == "external" or self.sensor_rate is not None
 
 
 class Partition(Section):
@@ -250,6 +263,38 @@ class Push(Section):
     displacement: Vector = key([0.0, 0.0, 0.0], "m added at once.")
 
 
+class Spell(Section):
+    agent: str | None = key(None, "The agent's name. Omitted: all.")
+    time: NonNegative = key(0.0, "s from the start; 0 is from before it.")
+    duration: Positive | None = key(None, "s. Omitted: for good.")
+
+
+class SensorFault(Spell):
+    every: Count = key(1, "Only one measurement in this many is affected.")
+    offset: Vector = key([0.0, 0.0, 0.0], "m added to the position.")
+    scale: Positive = key(1.0, "Multiplies lengths: 1000 is millimetres.")
+    yaw: Number = key(0.0, "rad by which the body is taken to be turned about its z axis.")
+    yaw_deg: Number | None = degrees("The same in degrees.")
+    y_up: bool = key(False, "The sensor's y axis is the world's z.")
+    frame: str | None = key(None, "The name of another frame, in the header. Omitted: the world's.")
+    frozen: bool = key(False, "The last measurement is repeated, with fresh stamps.")
+    lost: bool = key(False, "The pose is the origin.")
+    exchanged_with: str | None = key(None, "An agent with whose measurements these are exchanged. Omitted: none.")
+    world_twist: bool = key(False, "The linear velocity is in the world frame, and is read as the body's.")
+    bunch: NonNegative = key(0.0, "s between bunches, which are stamped on sending. It needs `plant.sensor_rate`.")
+    delay: Annotated[float, Field(strict=True, ge=0, le=1e4)] = key(
+        0.0, "s from measuring to acting, beyond what is declared."
+    )
+
+
+class VehicleFault(Spell):
+    force_share: Vector = key([1.0, 1.0, 1.0], "Of the commanded force, along each body axis: 0 is dead.")
+    torque_share: Vector = key([1.0, 1.0, 1.0], "Likewise of the torque.")
+    force: Vector = key([0.0, 0.0, 0.0], "N added in the body frame, as by a thruster that is stuck open.")
+    torque: Vector = key([0.0, 0.0, 0.0], "N m added in the body frame.")
+    acceleration: Vector = key([0.0, 0.0, 0.0], "m/s² added in the Hill frame, as by a tilted table.")
+
+
 class Faults(Section):
     packet_loss: Probability = key(0.0, "Chance that one receiver misses one packet.")
     delay: NonNegative = key(0.0, "s. Each packet is delayed by up to this, uniformly, which also reorders them.")
@@ -258,6 +303,8 @@ class Faults(Section):
     partitions: list[Partition] = key([], "Splits of the network.")
     crashes: list[Crash] = key([], "Nodes that die.")
     pushes: list[Push] = key([], "Shoves of a simulated vehicle.")
+    sensor: list[SensorFault] = key([], "Lies of a simulated sensor.")
+    vehicle: list[VehicleFault] = key([], "Faults of a simulated vehicle, and steady forces on it.")
     reject_solver_at: list[Whole] = key([], "Zero-based steps at which every new candidate is rejected.")
 
 

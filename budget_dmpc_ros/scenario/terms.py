@@ -7,14 +7,14 @@ from budget_dmpc_ros.certificate.budgets.unbounded import Unbounded
 from budget_dmpc_ros.certificate.budgets.uncapped import UncappedBall
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.limits import Limits
-from budget_dmpc_ros.certificate.margins import ASSUMED_MASS_ERROR, Margins, largest_acceleration, speed_limit
+from budget_dmpc_ros.certificate.margins import Margins, largest_acceleration, speed_limit
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import TrackingBounds
 from budget_dmpc_ros.certificate.truth import Reality
 from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.scenario.derived import expected_noise, given
+from budget_dmpc_ros.scenario.derived import expected_noise, given, model_errors, unforeseen_errors
 from budget_dmpc_ros.scenario.edges import make_further_edges, make_separation
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.shapes import make_world
@@ -58,6 +58,7 @@ def make_terms(
         attitude=margins.attitude,
         position_noise=noise.position,
         attitude_noise=noise.attitude,
+        unforeseen=unforeseen_errors(scenario),
         offset=margins.offset,
         tolerance=tolerance,
     )
@@ -74,8 +75,7 @@ def make_terms(
 
 
 def _margins(scenario: Scenario, vehicles: Sequence[Vehicle]) -> Margins:
-    controller, plant = scenario.controller, scenario.plant
-    mass_error = abs(plant.mass_error) or (ASSUMED_MASS_ERROR if plant.model == "external" else 0.0)
+    controller, mass_error = scenario.controller, model_errors(scenario.plant)[0]
     return Margins(
         offset=given(scenario.coupling.offset),
         position=given(controller.tracking_bound),

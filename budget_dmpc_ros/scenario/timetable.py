@@ -7,11 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived import state_of
 from budget_dmpc_ros.scenario.schema import Scenario
 
 # Seconds that an agent waits, at least, for a network or a node to come back before it calls itself stuck.
 OUTAGE = 60.0
+
+
+Lasting = schema.Crash | schema.Partition | schema.Spell
 
 
 class Shove(NamedTuple):
@@ -43,11 +47,25 @@ class Timetable:
             Shove(max(self.step_at(p.time), 1), index[p.agent], np.array(p.displacement), np.array(p.velocity))
             for p in faults.pushes
         ]
+        self._vehicle_faults = [
+            (agent, fault) for fault in faults.vehicle for name, agent in index.items() if fault.agent in (None, name)
+        ]
+        spells: list[Lasting] = [*faults.crashes, *faults.partitions, *faults.sensor, *faults.vehicle]
         times = [change.time for change in changes] + [push.time for push in faults.pushes]
-        times += [crash.time + (crash.duration or 0.0) for crash in faults.crashes]
-        times += [partition.time + (partition.duration or 0.0) for partition in faults.partitions]
+        times += [spell.time + (spell.duration or 0.0) for spell in spells]
         self.last_event = max(map(self.step_at, times), default=-1)
 
     def step_at(self, time: float) -> int:
         """The first step that starts at or after `time`."""
         return math.ceil(time / self.sample_time - 1e-9)
+
+    def vehicle_faults(self, step: int) -> list[tuple[int, schema.VehicleFault]]:
+        """Those that act in `step`, each with its agent."""
+        return [(agent, fault) for agent, fault in self._vehicle_faults if self.covers(fault, step)]
+
+    def covers(self, spell: Lasting, step: int) -> bool:
+        """Whether `step` is in a `spell`, which lasts for one at least."""
+        first = self.step_at(spell.time)
+        return first <= step and (
+            spell.duration is None or step < max(self.step_at(spell.time + spell.duration), first + 1)
+        )

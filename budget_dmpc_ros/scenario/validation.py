@@ -14,13 +14,14 @@ from budget_dmpc_ros.scenario.derived import given, state_of
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.keys import Key, shown, suggestion
 from budget_dmpc_ros.scenario.plugins import instantiate, verify_lipschitz
-from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.scenario.schema import MAX_READINGS, Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
 
 RESERVED_NAMES = (SYNC, "plant", "recorder", "visualiser", "markers", "all", "finish", "arm", "hold", "disarm")
 BUDGET_RULES = ("regrowing", "adaptive", "windowed", "fixed", "trajectory_only")
 MAX_NAME_LENGTH = 64
 MAX_ORBIT_PER_SAMPLE = 1.0  # rad; by half an orbit, no held input can stop a vehicle
+MAX_DELAY = 100  # samples; a pilot remembers no more of its commands
 _FLAT = 1e-9
 
 
@@ -30,6 +31,7 @@ def validate(scenario: Scenario) -> None:
     _check_references(scenario)
     _check_controller(scenario)
     _check_plant(scenario)
+    _check_sensors(scenario)
     _check_custom_constants(scenario)
     formation = Formation(scenario)
     _check_edges(formation)
@@ -78,6 +80,11 @@ def _check_references(scenario: Scenario) -> None:
         _check_known(change.agent, names, ("goal_changes", number, "agent"))
     for number, push in enumerate(faults.pushes):
         _check_known(push.agent, names, ("faults", "pushes", number, "agent"))
+    for kind, spells in (("sensor", faults.sensor), ("vehicle", faults.vehicle)):
+        for number, spell in enumerate(spells):
+            for setting in ("agent", "exchanged_with"):
+                if (named := getattr(spell, setting, None)) is not None:
+                    _check_known(named, names, ("faults", kind, number, setting))
     for number, crash in enumerate(faults.crashes):
         _check_known(crash.node, nodes, ("faults", "crashes", number, "node"))
     for number, partition in enumerate(faults.partitions):
@@ -122,6 +129,30 @@ def _check_plant(scenario: Scenario) -> None:
     for number, push in enumerate(scenario.faults.pushes):
         if scenario.vehicle.planar and (push.velocity[2] or push.displacement[2]):
             raise ScenarioError("a planar vehicle cannot be pushed along z; make it 0", ("faults", "pushes", number))
+
+
+def _check_sensors(scenario: Scenario) -> None:
+    plant, faults, step = scenario.plant, scenario.faults, scenario.controller.sample_time
+    for kind in ("sensor", "vehicle"):
+        if plant.model == "external" and getattr(faults, kind):
+            message = f"only a simulated {kind} can be given faults; to rehearse, set plant.model to continuous"
+            raise ScenarioError(message, ("faults", kind))
+    if plant.command_delay + sum(fault.delay for fault in faults.sensor) > MAX_DELAY * step:
+        message = f"with the delays in faults.sensor, must be at most {MAX_DELAY} samples, {MAX_DELAY * step:g} s"
+        raise ScenarioError(message, ("plant", "command_delay"))
+    if plant.sensor_rate and not 1 <= round(plant.sensor_rate * step, 9) <= MAX_READINGS:
+        message = f"must give 1 to {MAX_READINGS} measurements a sample: {1 / step:.4g} to {MAX_READINGS / step:.4g} Hz"
+        raise ScenarioError(message, ("plant", "sensor_rate"))
+    for number, fault in enumerate(faults.sensor):
+        twistless = plant.sensor_rate and plant.source == "pose"
+        for setting, impossible, message in (
+            ("bunch", not plant.sensor_rate, "one state a sample cannot come in bunches; set plant.sensor_rate"),
+            ("world_twist", twistless, "a pose has no twist; set plant.source to odom"),
+            ("frame", not fault.agent, "a frame that all share is the world; name one agent"),
+            ("exchanged_with", fault.agent in (None, fault.exchanged_with), "name another agent in `agent`"),
+        ):
+            if getattr(fault, setting) and impossible:
+                raise ScenarioError(message, ("faults", "sensor", number, setting))
 
 
 def _check_custom_constants(scenario: Scenario) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.packets import Status, rows
+from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, Status, rows
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import POSE, POSITION
@@ -19,10 +19,13 @@ LINGER = 1.0  # s of flight for which an alert stays up, so that one bad step is
 TRAIL_POINTS = 48
 MOST_EDGES = 3  # drawn for each agent: its tightest
 ALERTS: dict[str, Colour] = {
+    "ADRIFT": (1.0, 0.1, 0.1, 1.0),
+    "BLIND": (1.0, 0.1, 0.1, 1.0),
     "UNCERTIFIED": (1.0, 0.1, 0.1, 1.0),
     "SILENT": (1.0, 0.2, 1.0, 1.0),
     "FALLBACK": (1.0, 0.65, 0.0, 1.0),
     "STUCK": (1.0, 1.0, 0.3, 1.0),
+    "ALARM": (1.0, 1.0, 0.3, 1.0),
 }
 _WHITE: Colour = (0.92, 0.92, 0.92, 1.0)
 _BUDGET: Colour = (0.3, 0.85, 1.0, 0.18)
@@ -71,10 +74,14 @@ class Scene:
             self.plans = {agent: rows(plan.states) for agent, plan in frame.plans.items()}
         for agent, status in frame.statuses.items():
             self.goals[agent] = status.goal
-            if not status.certified:
-                self._raised[agent, "UNCERTIFIED"] = frame.step
-            if status.fallback:
-                self._raised[agent, "FALLBACK"] = frame.step
+            happened = {
+                "ADRIFT": status.condition == ADRIFT,
+                "BLIND": status.condition == BLIND,
+                "UNCERTIFIED": not status.certified,
+                "FALLBACK": status.fallback,
+                "ALARM": status.alarms,
+            }
+            self._raised |= {(agent, name): frame.step for name, did in happened.items() if did}
 
     def fall_silent(self) -> None:
         """Nothing has come from any agent for too long, so what they last said no longer holds."""
@@ -87,7 +94,7 @@ class Scene:
         if self.step >= 0 and not (status and self.step - status.step <= 1):  # a run's last frame has no statuses
             return "SILENT"
         since = self.step - self._linger
-        for name in ("UNCERTIFIED", "FALLBACK"):
+        for name in ("ADRIFT", "BLIND", "UNCERTIFIED", "FALLBACK", "ALARM"):
             if self._raised.get((agent, name), -math.inf) >= since:
                 return name
         return "STUCK" if status and status.stuck else ""

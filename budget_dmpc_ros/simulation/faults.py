@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.schema import Crash, Partition
 from budget_dmpc_ros.scenario.timetable import Timetable
 
 _AT_ONCE = (0.0,)
@@ -15,7 +14,7 @@ class Link:
     """The fate of packets on their way to `node`, an agent's name or `sync`."""
 
     def __init__(self, node: str, faults: schema.Faults, timetable: Timetable, seed: int) -> None:
-        self._node, self._faults, self._step_at = node, faults, timetable.step_at
+        self._node, self._faults, self._step_at, self._covers = node, faults, timetable.step_at, timetable.covers
         self._random = random.Random(f"{seed} {node}")
         self._noisy = bool(self._faults.packet_loss or self._faults.delay or self._faults.duplication)
         self._crashes = [crash for crash in self._faults.crashes if crash.node == node]
@@ -36,12 +35,6 @@ class Link:
             return ()
         copies = 2 if draw() < faults.duplication else 1
         return [faults.delay * draw() for _ in range(copies)]
-
-    def _covers(self, outage: Crash | Partition, step: int) -> bool:
-        first = self._step_at(outage.time)
-        return first <= step and (
-            outage.duration is None or step < max(self._step_at(outage.time + outage.duration), first + 1)
-        )
 
 
 def scripted_link(formation: Formation, node: str) -> Link:

@@ -18,6 +18,7 @@ from budget_dmpc_ros.protocol.barrier import Barrier
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.faults import Link, scripted_link
 from budget_dmpc_ros.simulation.plants.factory import make_plant
+from budget_dmpc_ros.simulation.sensors import Sensors
 from budget_dmpc_ros.solver.start import first_plans
 
 RUN_ID = 0  # a simulation has no other run to be confused with, and its record is then repeatable
@@ -42,6 +43,7 @@ class Fleet:
         self.pilots: list[Pilot | None] = [make_pilot(formation, n, RUN_ID, plans) for n in range(formation.size)]
         self.barrier: Barrier | None = None
         self.plant = make_plant(formation)
+        self._sensors = Sensors(self.plant, formation.scenario, formation.timetable, formation.index)
         self.links = [link(name) if link else scripted_link(formation, name) for name in (*formation.names, SYNC)]
         self._in_flight: list[tuple[float, int, int, Packet]] = []
         self._order = itertools.count()
@@ -60,7 +62,7 @@ class Fleet:
     def sample(self) -> Frame:
         """Run one sample: three rounds, then the commands, then the plant."""
         formation, frame = self.formation, self.closing_frame()
-        step, measured = frame.step, self.plant.measurements()
+        step, readings = frame.step, self._sensors.read()
         now, wrenches = step * formation.sample_time, np.full((formation.size, 6), np.nan)
         if self.links[-1].is_down(step):
             self.barrier = None
@@ -70,9 +72,10 @@ class Fleet:
         for index, pilot in enumerate(self.pilots):
             if self.links[index].is_down(step):
                 self.pilots[index] = None
-            elif pilot is None:
-                self.pilots[index] = pilot = make_pilot(formation, index, RUN_ID)
-                wrenches[index] = pilot.rejoin(step, measured[index])
+            elif pilot is None or not pilot.agent.has_plan:
+                self.pilots[index] = pilot = pilot or make_pilot(formation, index, RUN_ID)
+                pilot.observe(readings[index])
+                wrenches[index] = pilot.rejoin(step, now)
             else:
                 flying[index] = pilot
                 opening += pilot.agent.begin(step, now, formation.sample_time)
@@ -83,7 +86,8 @@ class Fleet:
         self._send(opening, now, frame)
         self._negotiate({index: pilot.agent for index, pilot in flying.items()}, now, frame)
         for index, pilot in flying.items():
-            wrenches[index], frame.statuses[index] = pilot.execute(measured[index])
+            pilot.observe(readings[index])
+            wrenches[index], frame.statuses[index] = pilot.execute(now, now)
         self.plant.advance(wrenches)
         return frame
 

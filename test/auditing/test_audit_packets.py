@@ -7,7 +7,7 @@ import pytest
 from auditing.records import FLEET, STEP, add, altered, found, put, turn_over
 
 from budget_dmpc_ros.auditing import CHECKS, audit, pairs, stream
-from budget_dmpc_ros.certificate.packets import Budget, PostSolve, Shift, Status, Truth, rows
+from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, OFF_PLAN, Budget, PostSolve, Shift, Status, Truth, rows
 from budget_dmpc_ros.record.folder import STATES, SUMMARY, RunFolder
 from budget_dmpc_ros.scenario.loading import load_scenario
 
@@ -48,6 +48,12 @@ ALTERATIONS = [
     ("accepted_edge", PostSolve, "sc3", add("states", (3, 0), -7.0), None),
     ("command", Status, "sc1", add("command", 4, 1.0), 0.05),
     ("plant", Status, "sc1", add("command", 2, 1e-6), 1.4e-7),
+    ("command", Status, "sc1", put(condition=ADRIFT), None),
+    ("condition", Status, "sc1", put(condition=ADRIFT), None),
+    ("condition", Shift, "sc2", put(condition=BLIND), None),
+    ("claim", Shift, "sc2", put(condition=OFF_PLAN), None),
+    ("packet", Shift, "sc2", put(condition=4), None),
+    ("sensor", Status, "sc1", add("state", 2, 0.01), 0.01),
     ("measurement", Status, "sc1", add("state", 2, 0.01), 0.01),
     ("measurement", Status, "sc1", put(state=np.empty(0)), None),
     ("status", Status, "sc1", put(arrived=True), None),

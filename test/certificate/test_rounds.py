@@ -8,7 +8,7 @@ from flights import formation_of, scenario
 
 from budget_dmpc_ros.certificate.acceptance import Proposal
 from budget_dmpc_ros.certificate.distance import MEMORY
-from budget_dmpc_ros.certificate.packets import Heard, PostSolve, Shift
+from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, OFF_PLAN, ON_PLAN, Heard, PostSolve, Shift
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.solver.start import first_plans
 
@@ -52,7 +52,7 @@ def test_an_agent_that_holds_flies_its_shift_whatever_is_asked_and_proposed(mail
 
 
 def test_a_fresh_chain_is_certified_only_when_everyone_is_heard_and_the_old_one_is_forgotten():
-    standing = ESTABLISHED.with_proofs(np.array([math.inf, 99.0])).afresh(5, PLANS[0])
+    standing = ESTABLISHED.with_proofs(np.array([math.inf, 99.0])).afresh(5, PLANS[0], ON_PLAN)
     assert standing.near(5) == [1]
     for step, heard, established in ((4 + MEMORY, True, False), (5 + MEMORY, False, False), (5 + MEMORY, True, True)):
         review = reviewed(step, standing._replace(step=step), shift_of_sc2(step) if heard else {})
@@ -64,7 +64,7 @@ def test_a_plan_that_comes_after_the_last_barrier_is_verified_in_the_next_sample
     announcement = ROUNDS.announce(reviewed(0, ESTABLISHED, mail), 0.0)
     decision = ROUNDS.decide(announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False))
     verification = ROUNDS.verify(decision, mail)
-    conclusion = ROUNDS.conclude(verification, PLANS[0].states[0], (0.0, 0.0))
+    conclusion = ROUNDS.conclude(verification, PLANS[0].states[0], (0.0, 0.0), adrift=False)
     assert conclusion.certified
     begun_before = reviewed(1, conclusion.standing, mail).standing
     leapt = PLANS[1].states.copy()
@@ -86,3 +86,47 @@ def test_samples_that_were_slept_through_break_the_chain():
 
 def test_a_request_or_cap_that_is_not_a_number_gets_nothing():
     assert TERMS.budgets.grant(math.nan, 1.0) == TERMS.budgets.grant(1.0, math.nan) == 0
+
+
+def concluded(step, standing, mail, state, adrift=False):
+    announcement = ROUNDS.announce(reviewed(step, standing, mail), 0.0)
+    decision = ROUNDS.decide(announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False))
+    return ROUNDS.conclude(ROUNDS.verify(decision, mail), state, (0.0, 0.0), adrift=adrift)
+
+
+@pytest.mark.parametrize(
+    ("state", "adrift", "condition"),
+    [(PLANS[1].states[0], False, OFF_PLAN), (None, False, BLIND), (PLANS[0].states[0], True, ADRIFT)],
+)
+def test_an_agent_in_trouble_is_uncertified_also_in_the_sample_in_which_it_says_so(state, adrift, condition):
+    first = concluded(0, ESTABLISHED, shift_of_sc2(0), state, adrift)
+    assert not first.certified and first.standing.condition == condition
+    second = concluded(1, first.standing, shift_of_sc2(1), PLANS[0].states[0])
+    assert second.failures == (f"it has just told its neighbours that it {CONDITIONS[condition]}",)
+    assert bool(second.decision.announcement.review.held) == (condition != OFF_PLAN)
+    assert concluded(2, second.standing, shift_of_sc2(2), PLANS[0].states[0]).certified
+
+
+@pytest.mark.parametrize("condition", CONDITIONS)
+def test_so_is_a_neighbour_that_hears_it(condition):
+    mail = shift_of_sc2(0)
+    mail[0].shifts[1].condition = condition
+    assert reviewed(0, ESTABLISHED, mail).failures == (f"sc2 {CONDITIONS[condition]}",)
+
+
+def test_a_vehicle_without_thrust_announces_its_free_flight():
+    state = PLANS[0].states[0] + 0.1 * np.eye(13)[4]
+    shift = ROUNDS.drift(ESTABLISHED, 3, state).shift
+    assert not shift.inputs.any() and shift.states[-1, 4] == pytest.approx(0.1, abs=1e-3)
+
+
+def test_a_state_that_is_predicted_over_a_delay_vouches_for_less():
+    def bounds(delay):
+        settings = "plant.model=continuous", "controller.tracking_bound=0.05", f"plant.command_delay={delay}"
+        return formation_of(scenario([[0, 0, 0]], [[1, 0, 0]]), *settings).terms.tracking
+
+    planned = PLANS[0].states[0]
+    assert [bounds(delay).check(planned, planned + 0.049 * np.eye(13)[0], (0, 0)).condition for delay in (0, 0.5)] == [
+        ON_PLAN,
+        OFF_PLAN,
+    ]

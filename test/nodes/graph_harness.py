@@ -150,8 +150,8 @@ class Bench(contextlib.ExitStack):
     def python(self, *arguments, env=None):
         return self.start(sys.executable, *arguments, env=env)
 
-    def probe(self, namespace="/"):
-        return Probe(self.python(Path(__file__).with_name("probe.py"), namespace))
+    def probe(self, namespace="/", env=None):
+        return Probe(self.python(Path(__file__).with_name("probe.py"), namespace, env=env))
 
     def write(self, scenario, name="scenario.yaml"):
         (self.folder / name).write_text(json.dumps(scenario))

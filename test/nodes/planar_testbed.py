@@ -10,6 +10,10 @@ Standard input takes one command a line:
     mute                 publish no /clock
     leap SECONDS         publish it again, with that added to it and to all stamps
     thrust NAME          print that vehicle's present command
+    scale NAME FACTOR    multiply the positions that are published
+    turn NAME RADIANS    add to the yaw that is published
+    frame NAME FRAME Y   publish in that frame, whose origin is at y = Y
+    freeze NAME          repeat the last measurement
     shove NAME VX VY     add to its velocity, in the world frame
 
 It says `ready` on standard error. At end of input, on SIGTERM or SIGINT, or at the time limit, it prints one line of
@@ -17,6 +21,7 @@ JSON and exits. Except for the limit, all times are the testbed's own seconds si
 """
 
 import argparse
+import copy
 import itertools
 import json
 import math
@@ -79,6 +84,8 @@ class Vehicle:
         self.vx = self.vy = self.rate = 0.0
         self.applied = 0.0, 0.0, 0.0
         self.silent_until = self.nan_until = -math.inf
+        self.scale, self.turned, self.frame, self.origin = 1.0, 0.0, options.frame_id, 0.0
+        self.frozen, self.last = False, None
         self.log = {
             "wrenches": 0,
             "invalid_wrenches": 0,
@@ -130,6 +137,11 @@ class Vehicle:
         self.vx, self.vy, self.rate = self.vx + ax * span, self.vy + ay * span, self.rate + spin_up * span
 
     def measure(self, now, dice):
+        if not self.frozen:
+            self.last = self.capture(now, dice)
+        return copy.deepcopy(self.last) if self.frozen else self.last
+
+    def capture(self, now, dice):
         options = self.options
         spoil = math.nan if now < self.nan_until else 1.0
         if options.odom:
@@ -142,11 +154,14 @@ class Vehicle:
         else:
             message = PoseStamped()
             pose = message.pose
-        position = [spoil * dice.gauss(value, options.noise) for value in (self.x, self.y, options.height)]
+        position = [
+            spoil * self.scale * dice.gauss(value, options.noise)
+            for value in (self.x, self.y - self.origin, options.height)
+        ]
         pose.position.x, pose.position.y, pose.position.z = position
-        half, sign = dice.gauss(self.yaw, options.yaw_noise) / 2, spoil * dice.choice((-1.0, 1.0))
+        half, sign = dice.gauss(self.yaw + self.turned, options.yaw_noise) / 2, spoil * dice.choice((-1.0, 1.0))
         pose.orientation.z, pose.orientation.w = sign * math.sin(half), sign * math.cos(half)
-        message.header.frame_id = options.frame_id
+        message.header.frame_id = self.frame
         return message
 
     def report(self):
@@ -223,6 +238,14 @@ class Table:
                 self.vehicles[name].silent_until = self.time + float(seconds)
             case ["nan", name, seconds] if name in self.vehicles:
                 self.vehicles[name].nan_until = self.time + float(seconds)
+            case ["scale", name, factor] if name in self.vehicles:
+                self.vehicles[name].scale = float(factor)
+            case ["turn", name, angle] if name in self.vehicles:
+                self.vehicles[name].turned = float(angle)
+            case ["frame", name, frame, origin] if name in self.vehicles:
+                self.vehicles[name].frame, self.vehicles[name].origin = frame, float(origin)
+            case ["freeze", name] if name in self.vehicles:
+                self.vehicles[name].frozen = True
             case ["mute"]:
                 self.muted = True
             case ["leap", seconds]:

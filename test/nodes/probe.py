@@ -1,6 +1,7 @@
 """An operator with plain rclpy: `probe.py NAMESPACE` prints /diagnostics as JSON, one entry a line.
 
-It reads lines too: ["call", service], ["get", node, parameter, ...], ["goal", agent, x, y, z], and ["spoil", agent],
+It reads lines too: ["call", service], ["get", node, parameter, ...], ["goal", agent, x, y, z, frame],
+["transform", topic, parent, child, x, y, z], which needs tf2_msgs, and ["spoil", agent],
 which sends damaged copies of one of that agent's packets on its topic.
 """
 
@@ -15,7 +16,7 @@ import time
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -70,13 +71,27 @@ def get(node, owner, *names):
     say("parameters", [parameter_value_to_python(value) for value in answer.values])
 
 
-def goal(node, agent, *position):
+def goal(node, agent, x, y, z, frame=""):
     publisher, message = node.create_publisher(PoseStamped, f"{agent}/goal", 5), PoseStamped()
-    message.pose.position.x, message.pose.position.y, message.pose.position.z = map(float, position)
+    message.pose.position.x, message.pose.position.y, message.pose.position.z = map(float, (x, y, z))
+    message.header.frame_id = frame
     spin_until(node, publisher.get_subscription_count)
     for _ in range(3):  # the agent may learn of the publisher a moment after the publisher has learnt of it
         publisher.publish(message)
         time.sleep(0.1)
+
+
+def transform(node, topic, parent, child, *position):
+    """On /tf it is repeated, with no stamp."""
+    from tf2_msgs.msg import TFMessage
+
+    link = TransformStamped(child_frame_id=child)
+    link.header.frame_id, shift = parent, link.transform.translation
+    shift.x, shift.y, shift.z = map(float, position)
+    send = functools.partial(node.create_publisher(TFMessage, topic, LATCHED).publish, TFMessage(transforms=[link]))
+    send()
+    if topic == "/tf":
+        node.create_timer(0.1, send)
 
 
 def spoil(node, agent):
@@ -105,7 +120,9 @@ def main(namespace):
         rclpy.spin_once(node, timeout_sec=0.05)
         if select.select([0], [], [], 0)[0]:
             for action, *arguments in map(json.loads, os.read(0, 4096).splitlines()):
-                {"call": call, "get": get, "goal": goal, "spoil": spoil}[action](node, *arguments)
+                {"call": call, "get": get, "goal": goal, "transform": transform, "spoil": spoil}[action](
+                    node, *arguments
+                )
 
 
 if __name__ == "__main__":

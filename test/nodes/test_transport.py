@@ -10,7 +10,7 @@ from nodes.graph_harness import ROOT
 from rclpy.serialization import deserialize_message, serialize_message
 
 from budget_dmpc_ros import load_scenario, msg
-from budget_dmpc_ros.certificate.packets import Arrival, Order, Release, Shift, Truth
+from budget_dmpc_ros.certificate.packets import Arrival, Health, Order, Release, Shift, Truth
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.scenario.formation import Formation
@@ -22,6 +22,7 @@ def test_rclpy_and_the_codec_read_each_others_bytes():
     ages, balls, ends = np.array([0, 255, 3], "u1"), np.arange(12, dtype="f4"), np.arange(-4, 5, dtype="i1")
     packets = [*frame.packets(), dataclasses.replace(frame.statuses[0], state=none, failures=["ρ", "", "odd"])]
     packets += [Truth(1, 2, "plant", 3, frame.states.ravel()), Order(2**64 - 1, 2, "sync", 0, "arm", 1.5, 2.5)]
+    packets += [Health(1, 2, "a", -1, "map", "ρ"), dataclasses.replace(frame.statuses[0], condition=3, alarms=["x"])]
     for sender in ("a", "ab", "abcde", "abcdefgh"):  # each leaves other padding before the arrays
         packets += [
             Arrival(1, 2, sender, -1, 2, outline, claim, 2.5)

@@ -2,10 +2,13 @@ import math
 
 import numpy as np
 import pytest
+from pilot.seeing import nobody
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, RATE, at_rest, displace, error, pose_errors
-from budget_dmpc_ros.pilot.assembly import make_estimator, make_tracker
+from budget_dmpc_ros.pilot.assembly import make_navigator, make_tracker
+from budget_dmpc_ros.pilot.navigator import Reading
+from budget_dmpc_ros.pilot.sensing.frames import Frames
 from budget_dmpc_ros.scenario.derived import MAX_TURN_PER_SAMPLE, expected_noise
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
@@ -66,25 +69,26 @@ def track(fleet):
 
 
 def track_from_poses(settings, model_error, seed=0):
-    """Poses come at 100 Hz and 20 ms late, and each wrench acts 10 ms after the estimator is told that it does."""
+    """Poses come at 100 Hz and 20 ms late, and each wrench acts 10 ms after the navigator is told that it does."""
     fleet = formation(*settings, "plant={model: external, source: pose}")
     noise, random = expected_noise(fleet.scenario), np.random.default_rng(seed)
     truth = f"plant={{model: continuous, mass_error: {model_error}, inertia_error: {model_error}}}"
     plant = make_plant(formation(*settings, truth, "controller.sample_time=0.01"))
-    tracker, estimator = make_tracker(fleet, 0), make_estimator(fleet, 0)
+    tracker, navigator = make_tracker(fleet, 0), make_navigator(fleet, 0, nobody, Frames("hill"))
     states, inputs = hardest_plan(fleet)
     ticks = round(fleet.sample_time / 0.01)
     history, flown, wrenches, disturbances = [plant.states[0]] * 2, [], np.zeros((2, 6)), np.zeros((2, 6))
     for tick in range(-30, ticks * len(states)):
         history.append(plant.states[0])
         blur = np.repeat([noise.position, 0, noise.attitude, 0], 3) * random.standard_normal(12)
-        estimator.observe(0.01 * (tick - 2), displace(history[-3], blur), False)
+        navigator.observe(Reading(0.01 * (tick - 2), displace(history[-3], blur)))
         plant.states = plant.propagate(wrenches, disturbances)
         if tick >= 0 and tick % ticks == 0:
             flown.append(history[-1])
             step = tick // ticks
-            command, wrenches[0], _ = tracker.command(estimator.estimate(0.01 * tick), states[step], inputs[step])
-            estimator.commanded(0.01 * tick, command)
+            state = navigator.state(0.01 * tick, 0.01 * tick)
+            command, wrenches[0] = tracker.command(state, states[step], inputs[step], navigator.steady())[:2]
+            navigator.commanded(0.01 * tick, command, True)
             disturbances[0] = np.repeat([noise.acceleration, noise.torque], 3) * random.standard_normal(6)
     return fleet, flown, states
 

@@ -8,6 +8,7 @@ from flights import HEAD_ON, flight, formation_of, scenario
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import Arrival, Budget, PostSolve, Release, Shift, rows
 from budget_dmpc_ros.pilot.assembly import make_pilot
+from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.solver.start import first_plans
 
 CLOSE = scenario([[-0.45, 0, 0], [0.45, 0, 0]], [[0.45, 0, 0], [-0.45, 0, 0]], steps=8)
@@ -128,18 +129,15 @@ def test_barriers_hold_until_released_or_overdue_and_a_late_solve_is_skipped():
     assert isinstance(arrival, Arrival) and budget.budget > 0 and agent.advance(0.5) == []
     assert agent.advance(0.9)[0].measured_update == 0
     assert agent.deadline() < 1.0 and agent.advance(1.0) == [] and agent.deadline() == math.inf
-    status = pilot.execute(agent.plan.states[0])[1]
+    pilot.observe([Reading(0.0, agent.plan.states[0])])
+    status = pilot.execute(0.0, 0.0)[1]
     assert status.certified and status.fallback and status.missed_deadline and "no time" in status.notes[0]
 
 
 def test_without_a_measurement_it_flies_its_plan_open_loop_to_rest_uncertified():
-    def blind(fleet):
-        execute = fleet.pilots[0].execute
-        fleet.pilots[0].execute = lambda state: execute(None if 10 <= fleet.plant.step < 40 else state)
-
-    run = flight(HEAD_ON, prepare=blind)
-    assert [frame.statuses[0].certified for frame in run.frames[9:41]] == [True, *[False] * 30, True]
-    assert np.abs(run.states[39, 0, 3:6]).max() < 1e-6 and run.summary["arrived"]
+    run = flight(HEAD_ON, "faults.sensor=[{agent: sc1, time: 0.98, duration: 4.62, frozen: true}]")
+    assert [frame.statuses[0].certified for frame in run.frames[9:43]] == [True, *[False] * 32, True]
+    assert np.abs(run.states[39, 0, 3:6]).max() < 1e-3 and run.summary["arrived"]
 
 
 def test_an_order_to_hold_stops_it_certified():

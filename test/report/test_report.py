@@ -90,7 +90,7 @@ def test_a_failed_run_lists_its_failures_and_faults(failed):
     assert starts["fallback"] == starts["injected rejection"] == 0.28
     assert starts["missing from record"] == starts["injected crash"] == 2.1
     assert starts["uncertified"] == pytest.approx(starts["injected push"], abs=0.15)
-    assert data["replay"]["runs"][0]["uncertified"][17] == [2]
+    assert data["replay"]["runs"][0]["uncertified"][17] == [1, 2]
 
 
 def test_the_fleets_budget_line_does_not_hide_an_agent_over_its_cap(good):

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker, MarkerArray
 
 from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND
 from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.record.folder import RunFolder, create_folder
 from budget_dmpc_ros.scenario.formation import Formation
@@ -175,6 +176,9 @@ def test_an_edge_goes_from_red_to_green_with_its_reserve(run, first, share, red,
         ({"fallback": True}, "FALLBACK"),
         ({"certified": False, "fallback": True}, "UNCERTIFIED"),
         ({"stuck": "second"}, "STUCK"),
+        ({"certified": False, "condition": ADRIFT}, "ADRIFT"),
+        ({"certified": False, "condition": BLIND}, "BLIND"),
+        ({"alarms": ["it has outliers"]}, "ALARM"),
     ],
 )
 def test_trouble_is_named_coloured_and_ringed(run, first, change, word):

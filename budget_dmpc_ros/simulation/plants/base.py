@@ -1,7 +1,7 @@
-"""What every simulated plant shares: its noise, its shoves, and what a vehicle does without a command."""
+"""What every simulated plant shares: its noise, its shoves, its faults, and what a vehicle does without a command."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,23 +19,25 @@ class Bodies(NamedTuple):
     vehicles: Sequence[Vehicle]
     settings: schema.Plant
     shoves: Sequence[Shove]
+    faults: Callable[[int], Sequence[tuple[int, schema.VehicleFault]]]  # in a step, each with its agent
+    misleads: bool  # the agents may not know their true attitudes, even without noise
     max_rate: float
     seed: int
 
 
 class Plant(ABC):
-    """The fleet's true `states`, one row an agent, at the start of sample `step`."""
+    """The fleet's true `states`, one row an agent, at the start of sample `step`. `unshoved` lacks its shoves."""
 
     def __init__(self, bodies: Bodies) -> None:
         self.vehicles, self.settings, self._shoves = bodies.vehicles, bodies.settings, bodies.shoves
-        first = self.vehicles[0]
+        self._faults, first = bodies.faults, self.vehicles[0]
         self.sample_time, self.mean_motion = first.dynamics.sample_time, first.dynamics.mean_motion
         self.planar, self.step = first.planar, 0
-        self.states = np.array([vehicle.start for vehicle in self.vehicles])
+        self.states = self.unshoved = np.array([vehicle.start for vehicle in self.vehicles])
         self.masses = np.array([vehicle.mass for vehicle in self.vehicles]) * (1 + self.settings.mass_error)
         self.inertias = np.array([v.dynamics.inertia for v in self.vehicles]) * (1 + self.settings.inertia_error)
         self._random = np.random.default_rng([bodies.seed, 1])
-        self._measured = self._measure()
+        self._measured = self.blurred(self.states)
 
     @abstractmethod
     def propagate(self, wrenches: Array, disturbances: Array) -> Array:
@@ -48,17 +50,24 @@ class Plant(ABC):
     def advance(self, wrenches: Array) -> None:
         """Fly one sample. A row of `wrenches` is force and torque in the body frame; NaN means no command."""
         wrenches, noise = wrenches.copy(), self.settings.noise
-        for agent in np.flatnonzero(~np.isfinite(wrenches).all(axis=1)):
-            wrenches[agent] = self._failsafe(int(agent))
+        for agent in np.flatnonzero(~np.isfinite(wrenches).all(axis=1)).tolist():
+            wrenches[agent] = self._failsafe(agent)
         disturbances = self._random.standard_normal(wrenches.shape) * np.repeat([noise.acceleration, noise.torque], 3)
-        self.states = self.propagate(wrenches, disturbances)
+        for agent, fault in self._faults(self.step):
+            wrenches[agent] = wrenches[agent] * [*fault.force_share, *fault.torque_share] + [
+                *fault.force,
+                *fault.torque,
+            ]
+            disturbances[agent, :3] += fault.acceleration
+        self.unshoved = self.propagate(wrenches, disturbances)
+        self.states = self.unshoved.copy()
         self.step += 1
         for shove in self._shoves:
             if shove.step == self.step:
                 self.states[shove.agent, POSITION] += shove.displacement
                 self.states[shove.agent, VELOCITY] += shove.velocity
         self.states = self._confined(self.states)
-        self._measured = self._measure()
+        self._measured = self.blurred(self.states)
 
     def _failsafe(self, agent: int) -> Array:
         """What a vehicle does by itself without a command: it brakes as hard as it can, or it coasts."""
@@ -68,12 +77,13 @@ class Plant(ABC):
         command = vehicle.saturate(vehicle.dynamics.stopping_input(state), state[ATTITUDE])
         return vehicle.wrench(command, state[ATTITUDE])
 
-    def _measure(self) -> Array:
+    def blurred(self, states: Array) -> Array:
+        """`states` with the noise of one measurement."""
         noise = self.settings.noise
         deviations = np.repeat([noise.position, noise.velocity, noise.attitude, noise.angular_velocity], 3)
         if not deviations.any():
-            return self.states
-        return self._confined(displace(self.states, deviations * self._random.standard_normal((len(self.states), 12))))
+            return states
+        return self._confined(displace(states, deviations * self._random.standard_normal((len(states), 12))))
 
     def _confined(self, states: Array) -> Array:
         if not self.planar:

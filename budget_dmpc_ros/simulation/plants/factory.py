@@ -22,6 +22,8 @@ def bodies_of(formation: Formation) -> Bodies:
         vehicles=formation.vehicles,
         settings=scenario.plant,
         shoves=formation.timetable.shoves,
+        faults=formation.timetable.vehicle_faults,
+        misleads=bool(scenario.faults.sensor or scenario.plant.sensor_rate or scenario.plant.command_delay),
         max_rate=scenario.vehicle.max_angular_rate,
         seed=scenario.seed,
     )

@@ -1,0 +1,47 @@
+"""The topic on which an agent's goals come."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.nodes.conversions import to_pose
+from budget_dmpc_ros.nodes.feed import Feed
+from budget_dmpc_ros.nodes.runtime import FormationNode
+from budget_dmpc_ros.nodes.transforms import FINDING
+from budget_dmpc_ros.pilot.schedule import Cockpit
+from budget_dmpc_ros.protocol.goals import refusal
+
+
+class GoalTopic:
+    """Passes goals to the pilot of a `cockpit`. One that cannot be placed in the world is given to `refuse`."""
+
+    def __init__(self, node: FormationNode, cockpit: Cockpit, feed: Feed, refuse: Callable[[str], None]) -> None:
+        self._node, self._cockpit, self._feed, self._refuse = node, cockpit, feed, refuse
+        self._waiting: tuple[Array, str, float] | None = None
+        node.create_subscription(PoseStamped, f"{cockpit.pilot.agent.name}/goal", self._on_goal, 5)
+
+    def _on_goal(self, message: Any) -> None:
+        frame, deadline = message.header.frame_id.lstrip("/"), time.monotonic() + FINDING
+        if self._waiting and self._waiting[1] == frame:  # goals are often streamed
+            deadline = self._waiting[2]
+        self._waiting = to_pose(message.pose), frame, deadline
+        self.tick()
+
+    def tick(self) -> None:
+        """Try to place the goal that is waiting. One in an unknown frame waits a little for its transform."""
+        if self._waiting is None:
+            return
+        (pose, frame, deadline), feed, pilot = self._waiting, self._feed, self._cockpit.pilot
+        own = frame in feed.body_frames and not pilot.navigator.frames.is_world(frame)
+        if own:
+            reason = pilot.request_nearby(pose, feed.flight_time())
+        else:
+            reason = pilot.request_goal(pose, frame, self._node.ros_time())
+        if reason and not own and feed.transforms.open() and time.monotonic() < deadline:
+            return
+        self._waiting = None
+        if reason:
+            self._refuse(refusal(pose, reason))

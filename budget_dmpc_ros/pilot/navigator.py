@@ -1,0 +1,226 @@
+"""All that a pilot believes of its vehicle, from the measurements that it is sent and the commands that it gives."""
+
+import functools
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION, VELOCITY, flatten
+from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.pilot.alarms import Alarms
+from budget_dmpc_ros.pilot.response.watch import Watch
+from budget_dmpc_ros.pilot.sensing.admission import MALFORMED, Admission, normalised, scattered
+from budget_dmpc_ros.pilot.sensing.channel import Channel, less
+from budget_dmpc_ros.pilot.sensing.estimator import Complaint, Estimator
+from budget_dmpc_ros.pilot.sensing.frames import Frames, transformed
+from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
+from budget_dmpc_ros.pilot.sensing.stamps import Unbuncher
+from budget_dmpc_ros.pilot.sensing.track import Track
+from budget_dmpc_ros.scenario.timetable import Shove
+
+NAMED_AFTER = 1.0  # s without a usable measurement after which the cause is an alarm, even if none is stale yet
+LINGER = 5.0  # s, or three samples, for which an alarm outlasts its cause
+
+
+class Reading(NamedTuple):
+    """A message on the state topic."""
+
+    stamp: float
+    state: Array
+    frame: str = ""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A pose is `latency` older than its stamp, and a command acts after a `delay`.
+
+    Only a `twist` that is promised is read. A simulator tells of its `shoves` of this vehicle, each with its time.
+    """
+
+    twist: bool
+    latency: float
+    delay: float
+    stale_after: float
+    shoves: Sequence[tuple[float, Shove]] = ()
+
+
+class Navigator:
+    """Its times are those at which commands are sent, so a state "at" a time is the one on which that command acts.
+
+    `complaint` is why the last measurement was no use. A `failure` is why the thrust is cut, until it is armed anew.
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[Channel],
+        reckoner: Reckoner,
+        estimator: Estimator,
+        *,
+        source: Source,
+        frames: Frames,
+        admission: Admission,
+        reserve: float,
+    ) -> None:
+        self._channels, self._reckoner, self._estimator = channels, reckoner, estimator
+        self.source, self.frames, self._admission, self._reserve = source, frames, admission, reserve
+        self._unbuncher, self._shoves = Unbuncher(source.stale_after), deque(source.shoves)
+        self.alarms = Alarms(max(LINGER, 3 * channels[0].sample_time))
+        self._watch: Watch | None = None
+        self._has_flown = False
+        self.complaint: Complaint | None = None
+        self.failure = ""
+
+    @property
+    def flying(self) -> bool:
+        """Whether a command has been based on a measurement since it was last armed."""
+        return self._estimator.flying
+
+    def arm(self, now: float) -> None:
+        """An operator vouches for the vehicle and its sensor. That changes nothing if both are sound."""
+        if self.failure or self.complaint or self.age(now) > self.source.stale_after or self._estimator.twist.fault:
+            self.failure = ""
+            self._land()
+
+    def disarm(self, now: float) -> None:
+        """The thrust is off, and the vehicle may be held or carried about."""
+        self._reckoner.commanded(now, np.zeros(INPUT_SIZE))
+        self._land()
+
+    def _land(self) -> None:
+        self._watch = None
+        self._estimator.forgive()
+
+    def observe(self, reading: Reading) -> None:
+        """Take in a message."""
+        state = normalised(reading.state, self.source.twist)
+        if state is None or not self._unbuncher.passed <= reading.stamp < math.inf:
+            self.refuse(MALFORMED, reading.stamp)
+        elif (state := self._in_world(state, reading)) is not None:
+            before, bunched = self._unbuncher.passed, self._unbuncher.bunched
+            ready = self._unbuncher.add(reading.stamp, state)
+            if self._unbuncher.bunched and not (bunched or self.flying):
+                self._estimator.track = None  # it took the first bunch for motion
+            for frame in ready:
+                self._vet(*frame)
+            if reading.stamp == before and not self.complaint:
+                self.complaint = MALFORMED  # which matters only if it lasts
+
+    def refuse(self, complaint: Complaint, now: float) -> None:
+        """A message is no use."""
+        if not (self.complaint and self.complaint.kind == complaint.kind):
+            self.complaint = complaint
+        if objection := self.objection(now):
+            self.alarms.sound(complaint.kind, f"its measurement {objection}", now)
+
+    def objection(self, now: float) -> str:
+        """The complaint, once there has been no usable measurement for long enough to matter."""
+        lasting = self.age(now) > min(self.source.stale_after, max(NAMED_AFTER, 2 * self._unbuncher.interval))
+        return self.complaint.text if self.complaint and lasting else ""
+
+    def commanded(self, now: float, command: Array, flying: bool) -> None:
+        """Note a command. The first that is `flying`, which is to say based on a measurement, begins a flight."""
+        self._reckoner.commanded(now, command)
+        if track := self._estimator.track:  # so that no command is forgotten before it has been reckoned with
+            track.advance(now - self.source.stale_after - self.source.latency - self.source.delay - NAMED_AFTER)
+        if flying and not (self._estimator.flying or self._estimator.in_doubt):
+            self._estimator.flying = self._has_flown = True
+            self._watch = Watch(self._channels, self._reckoner, self._reserve)
+            self.alarms.clear()
+
+    def age(self, now: float) -> float:
+        """Seconds since the last usable measurement was captured; infinite before the first."""
+        return now - self.source.delay - self._estimator.track.seen if self._estimator.track else math.inf
+
+    def state(self, when: float, now: float) -> Array | None:
+        """The state at `when`, if the last usable measurement is fresh `now`."""
+        for stamp, ready in self._unbuncher.flush(now):
+            self._vet(stamp, ready)
+        return self._flat(self._estimator.state(when, fresh=True)) if self.age(now) <= self.source.stale_after else None
+
+    def reckoning(self, when: float) -> Array | None:
+        """The state at `when` by dead reckoning, if there has been one to begin from."""
+        return self._flat(self._estimator.state(when, fresh=False))
+
+    def steady(self) -> Array | None:
+        """The input that cancels the steady force and torque, as far as the reserve allows; None without any."""
+        if not any(self._reckoner.steady):
+            return None
+        cancelling = -np.array(self._reckoner.steady) / self._reckoner.gains
+        for channel in self._channels:
+            if (size := norm(cancelling[channel.inputs])) > (most := self._reserve * channel.max_input):
+                cancelling[channel.inputs] *= most / size
+        return cancelling
+
+    def _flat(self, state: list[float] | None) -> Array | None:
+        if state is None:
+            return None
+        return np.array(state) if self._admission.height is None else flatten(np.array(state), self._admission.height)
+
+    def _in_world(self, state: Array, reading: Reading) -> Array | None:
+        frames, now = self.frames, reading.stamp
+        if frames.is_world(reading.frame):
+            if caution := frames.disagreement(now):
+                self.alarms.sound("tf", f"its measurement {caution}", now)
+            return state
+        if not frames.settled:  # it may yet turn out to be the frame of all
+            return None
+        if (origin := frames.locate(reading.frame, now)) is None:
+            if not frames.expecting:
+                self.refuse(Complaint("frame", frames.stranger(reading.frame)), now)
+            return None
+        return transformed(origin, state)
+
+    def _vet(self, stamp: float, state: Array) -> None:
+        admission, estimator, bunches = self._admission, self._estimator, self._unbuncher
+        time = stamp - self.source.latency - self.source.delay
+        if complaint := admission.tilted(state) or (
+            None if estimator.flying else admission.far(state, self._has_flown)
+        ):
+            self.refuse(complaint, stamp)
+            return
+        self._hear_of_shoves(time)
+        seen, outliers = estimator.track.seen if estimator.track else time, estimator.outliers
+        state = state if admission.height is None else flatten(state, admission.height)
+        # The last frame of a bunch may have waited for up to one interval.
+        timing_noise = bunches.interval / 2 if bunches.bunched else 0.0
+        complaint = estimator.observe(time, state.tolist(), twist=self.source.twist, timing_noise=timing_noise)
+        if not estimator.flying and (scatter := scattered(estimator.repeats.jitters[0].noise, self._channels[0].noise)):
+            complaint, estimator.track = scatter, None
+        if complaint:
+            self.refuse(complaint, stamp)
+        elif estimator.track and estimator.track.seen == time:
+            self.complaint = None
+            self._follow(estimator.track, estimator.is_gap(time - seen), stamp)
+            self._caution(stamp, dropped=estimator.outliers > outliers)
+
+    def _hear_of_shoves(self, time: float) -> None:
+        while self._shoves and self._shoves[0][0] - self.source.delay <= time + 1e-9:
+            (at, shove), track = self._shoves.popleft(), self._estimator.track
+            if track:
+                track.advance(at - self.source.delay)
+                track.state[POSITION] = less(track.state, shove.displacement.tolist(), -1.0)
+                track.state[VELOCITY] = less(track.state[VELOCITY], shove.velocity.tolist(), -1.0)
+
+    def _follow(self, track: Track, after_gap: bool, now: float) -> None:
+        if self._watch is None:
+            return
+        self._watch.observe(track, self._estimator.repeats.jitters, after_gap)
+        for kind, text in self._watch.cautions():
+            self.alarms.sound(kind, text, now)
+        if self._watch.failure:
+            self.failure = f"its thrust is cut until it is armed again: {self._watch.failure}"
+            self._land()
+            self.alarms.sound("failure", self.failure, now)
+
+    def _caution(self, now: float, dropped: bool) -> None:
+        sound = functools.partial(self.alarms.sound, now=now)
+        if dropped:
+            sound("outliers", "its measurement has outliers, which are dropped")
+        if self._unbuncher.bunched:
+            sound("bunches", "its measurement comes in bunches, stamped on sending; only the last of each is read")
+        if (fault := self._estimator.twist.fault) and not self.failure:
+            sound("twist", f"its measurement {fault}")

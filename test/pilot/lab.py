@@ -1,0 +1,195 @@
+"""Pilots on the external plant's schedule, and vehicles that owe nothing to the package's plants, on one stepped clock.
+
+It does what `faults` cannot: late and lost frames, pulsed thrusters, friction, hands that push, and an operator.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.packets import READY_STEP, Arrival, Release
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.pilot.assembly import make_navigator, make_pilot
+from budget_dmpc_ros.pilot.clocked import Clocked
+from budget_dmpc_ros.pilot.navigator import Reading
+from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.loading import load_scenario
+
+TICK, EPOCH, LATENCY = 0.01, 1000.0, 0.02
+MASS, INERTIA, FORCE, TORQUE = 17.8, 0.315, 3.0, 0.72
+SWAP = "agents=[{name: a, goal: {position: [1, 0, 0]}}, {name: b, goal: {position: [-1, 0, 0]}}]"
+
+
+@dataclass
+class Body:
+    """`sensor(time, state)` gives the stamps and states that are sent, and `thrusters(time, wrench)` what acts."""
+
+    state: np.ndarray
+    mass: float = MASS
+    delay: float = 0.0
+    push: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    friction: float = 0.0
+    sensor: object = lambda time, state: [(time, state)]
+    thrusters: object = lambda time, wrench: wrench
+
+    def __post_init__(self):
+        self.commands, self.wrench = deque(), np.zeros(6)
+
+    def move(self, time):
+        while self.commands and self.commands[0][0] + self.delay <= time + 1e-9:
+            self.wrench = self.commands.popleft()[1]
+        state, wrench = self.state, self.thrusters(time, np.clip(self.wrench, -LIMITS, LIMITS))
+        change = TICK * (so3.rotate(state[6:10], wrench[:3]) / self.mass + self.push)
+        spin = TICK * wrench[3:] / (INERTIA * self.mass / MASS)
+        if self.friction:
+            speed = np.linalg.norm(state[3:6] + change)
+            change = change - (state[3:6] + change) * min(1.0, TICK * self.friction / (speed + 1e-30))
+            spin = -state[10:]
+        state[:3] += TICK * (state[3:6] + change / 2)
+        state[6:10] = so3.multiply(state[6:10], so3.exp(TICK * (state[10:] + spin / 2)))
+        state[3:6] += change
+        state[10:] += spin
+
+
+LIMITS = np.repeat([FORCE, TORQUE], 3)
+
+
+class Seat:
+    """The cockpit of one pilot."""
+
+    def __init__(self, lab, index):
+        formation, self.lab, self.body = lab.formation, lab, lab.bodies[index]
+        self.pilot, self.flying, self.origin = make_pilot(formation, index, 0), False, None
+        self.statuses, self.ready, self.alarms = [], False, {}
+
+        def navigator():
+            return make_navigator(formation, index, self.pilot.agent.nearest, self.pilot.navigator.frames)
+
+        self.schedule = Clocked(self, formation.timetable, 0.0, navigator)
+
+    def now(self):
+        return EPOCH + self.lab.time
+
+    def begin(self, step, window):
+        self.send(*self.pilot.agent.begin(step, self.now(), window))
+
+    def execute(self, when, seconds):
+        unsent = self.pilot.agent.advance(math.inf)
+        wrench, status = self.pilot.execute(when, seconds)
+        self.command(wrench, seconds)
+        self.send(*unsent)
+        self.statuses.append(status)
+
+    def command(self, wrench, seconds):
+        self.body.commands.append((self.lab.time, wrench))
+        self.lab.thrust.append((self.lab.time, self.pilot.agent.index, np.abs(wrench).max()))
+
+    def stop(self):
+        self.command(np.zeros(6), self.now())
+
+    def send(self, *packets):
+        self.ready |= any(packet.step == READY_STEP for packet in packets)
+        self.lab.mail += [packet for packet in packets if packet.step != READY_STEP]
+
+    def listeners(self):
+        return 1
+
+    def is_connected(self):
+        return True
+
+    def is_down(self, step):
+        return False
+
+
+class Lab:
+    """Two air-bearing vehicles that swap across 2 m, seen at 100 Hz. `time` is zero at step 0."""
+
+    def __init__(self, *overrides, noise=0.0005, every=1, yaw=0.0, seed=0):
+        settings = SWAP, "controller.sample_time=0.4", *overrides
+        self.formation = formation = Formation(load_scenario("air_bearing", settings))
+        self.noise, self.every, self.random = noise, every, np.random.default_rng(seed)
+        attitude = so3.exp(np.array([0.0, 0.0, yaw]))
+        self.bodies = [Body(np.array([x, 0, 0, 0, 0, 0, *attitude, 0, 0, 0], dtype=float)) for x in (-1, 1)]
+        self.ticks, self.mail, self.thrust, self.history, self._sent = -350, [], [], [], deque()
+        self.seats = [Seat(self, index) for index in range(2)]
+        self.barrier = Barrier(formation.screen(0), formation.sample_time)
+
+    @property
+    def time(self):
+        return self.ticks * TICK
+
+    def run(self, until):
+        """Arms the vehicles if they are ready in time."""
+        while self.ticks < round(until / TICK):
+            if self.ticks == -150 and all(seat.ready for seat in self.seats):
+                for seat in self.seats:
+                    seat.origin, seat.flying = EPOCH - 1e-6, True
+            self._sense()
+            self._negotiate()
+            for body in self.bodies:
+                body.move(self.time)
+            self.history.append([body.state.copy() for body in self.bodies])
+            self.ticks += 1
+        return self
+
+    def _sense(self):
+        if self.ticks % self.every == 0:
+            for seat, body in zip(self.seats, self.bodies, strict=True):
+                self._sent += [(self.time, seat, *sent) for sent in body.sensor(self.time, self.measure(body))]
+        while self._sent and self._sent[0][0] + LATENCY <= self.time + 1e-9:
+            _, seat, stamp, state = self._sent.popleft()
+            seat.schedule.observe(Reading(EPOCH + stamp, state), self.time)
+
+    def measure(self, body):
+        state, draw = body.state.copy(), self.noise * self.random.standard_normal(12)
+        state[:3] += draw[:3]
+        state[3:6] += 4 * draw[3:6]
+        state[6:10] = so3.multiply(state[6:10], so3.exp(2 * draw[6:9]))
+        state[10:] += 8 * draw[9:]
+        return state
+
+    def _negotiate(self):
+        now = EPOCH + self.time
+        for seat in self.seats:
+            seat.schedule.tick(now, self.time)
+            for alarm in seat.pilot.navigator.alarms.active(now):
+                seat.alarms.setdefault(alarm, self.time)
+        for _ in range(20):
+            mail, self.mail = self.mail, self.barrier.advance(now)
+            for packet in mail:
+                if isinstance(packet, Arrival):
+                    self.barrier.receive(packet, now)
+                    continue
+                for seat in self.seats:
+                    if isinstance(packet, Release) or packet.sender != seat.pilot.agent.name:
+                        seat.pilot.agent.receive(packet)
+            for seat in self.seats:
+                seat.send(*seat.pilot.agent.advance(now))
+            if not (mail or self.mail):
+                return
+
+    @property
+    def states(self):
+        return np.array(self.history)
+
+    @property
+    def certified(self):
+        return bool(self.seats[0].statuses) and all(s.certified for seat in self.seats for s in seat.statuses)
+
+    @property
+    def misses(self):
+        """Each vehicle's true distance from its goal."""
+        return np.linalg.norm(self.states[-1, :, :3] - self.formation.goals[:, :3], axis=1)
+
+    def top_speed(self, index=0):
+        return np.linalg.norm(self.states[:, index, 3:6], axis=1).max()
+
+    def last_thrust(self, index=0):
+        return max((time for time, who, size in self.thrust if who == index and size), default=-math.inf)
+
+    def named(self, words, index=0):
+        """When an alarm first had these words."""
+        return min((time for text, time in self.seats[index].alarms.items() if words in text), default=math.inf)

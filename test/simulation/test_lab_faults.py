@@ -1,0 +1,110 @@
+"""The faults of real labs, rehearsed: each is named, and none is certified with the true limits broken."""
+
+import pytest
+from flights import HEAD_ON, flight, formation_of, scenario
+
+import budget_dmpc_ros as dmpc
+from benchmarks.alarms import healthy_case
+from benchmarks.lab import FAULTS, LAB, rehearse
+from budget_dmpc_ros.certificate.packets import OFF_PLAN
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.report.page import write_report
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_is_named_and_does_no_more_harm_than_it_may(name):
+    assert rehearse(FAULTS[name]).shortfalls == []
+
+
+@pytest.mark.parametrize("name", ["Exchanged in flight", "Yaw off by 90°", "Millimetres", "Frozen in flight for good"])
+@pytest.mark.parametrize(
+    "settings",
+    [("vehicle.planar=false", "plant.source=odom"), ("plant.sensor_rate=null", "controller.sample_time=0.1")],
+)
+def test_also_in_space_on_odometry_and_with_one_state_a_sample(name, settings):
+    assert rehearse(FAULTS[name], *settings).shortfalls == []
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_healthy_flight_raises_no_alarm(seed):
+    summary = flight(*healthy_case(seed)).check_arrived().summary
+    assert summary["alarms"] == []
+
+
+def test_a_fault_shows_in_the_record_the_audit_and_the_report(tmp_path):
+    faults = "faults.sensor=[{agent: a, yaw_deg: 180}, {agent: b, time: 1, frozen: true}]"
+    run = dmpc.simulate(dmpc.load_scenario(LAB, [faults, "steps=10"]), out=tmp_path)
+    result, page = dmpc.audit(tmp_path), write_report(tmp_path).read_text(encoding="utf-8")
+    assert not run.certified and {"condition", "sensor", "measurement"} <= set(result.counts)
+    assert not {"claim", "command", "summary.json"} & set(result.counts)
+    for words in ("is its yaw wrong", "is frozen", "thrust cut", "no measurement", "injected sensor fault"):
+        assert words in page
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["faults.sensor=[{offset: [0.3, 0, 0], every: 5}]"],
+        ["plant.command_delay=0.3"],
+        ["plant.sensor_rate=50", "plant.source=pose"],
+    ],
+)
+def test_a_run_that_copes_passes_its_audit_on_the_nominal_plant_too(tmp_path, settings):
+    settings = [*settings, "steps=25", "controller.tracking_bound=0.02", "controller.attitude_tracking_bound=0.3"]
+    assert dmpc.simulate(dmpc.load_scenario(HEAD_ON, settings), out=tmp_path).certified and dmpc.audit(tmp_path).passed
+
+
+def test_a_sensor_that_drifts_slowly_is_believed_and_only_the_truth_shows_it():
+    drift = [{"agent": "a", "time": 0.1 * n, "offset": [0, 0.001, 0]} for n in range(1, 120)]
+    run = flight({**LAB, "faults": {"sensor": drift}}, "steps=30")
+    assert all(status.certified for status in run.statuses) and not run.summary["certified"]
+
+
+def test_an_agent_that_restarts_on_poses_alone_waits_for_its_velocity_and_rejoins():
+    run = flight(LAB, "controller.sample_time=0.1", "faults.crashes=[{node: a, time: 1, duration: 0.5}]")
+    assert run.summary["arrived"] and not run.summary["alarms"] and run.frames[-2].statuses[0].certified
+
+
+def test_a_vehicle_that_has_coasted_far_outside_the_box_rejoins():
+    faults = "faults={crashes: [{node: sc1, time: 1, duration: 10}]}", "plant.on_silence=coast", "world.box=[2, 2, 2]"
+    run = flight(scenario([[0, 0, 0]], [[1.5, 0, 0]]), *faults)
+    assert run.states[:, 0, 0].max() > 3.2 and run.summary["arrived"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (["faults.sensor=[{agent: c}]"], "no agent is named 'c'"),
+        (["faults.vehicle=[{agent: c}]"], "no agent is named 'c'"),
+        (["faults.sensor=[{agent: a, exchanged_with: c}]"], "no agent is named 'c'"),
+        (["faults.sensor=[{agent: a, exchanged_with: a}]"], "name another agent"),
+        (["faults.sensor=[{frame: map}]"], "a frame that all share"),
+        (["faults.sensor=[{world_twist: true}]"], "a pose has no twist"),
+        (["faults.sensor=[{bunch: 0.1}]", "plant.sensor_rate=null"], "set plant.sensor_rate"),
+        (["faults.sensor=[{frozen: true}]", "plant.model=external"], "only a simulated sensor"),
+        (["faults.vehicle=[{force: [1, 0, 0]}]", "plant.model=external"], "only a simulated vehicle"),
+        (["plant.sensor_rate=1"], "2.5 to 1250 Hz"),
+        (["plant.command_delay=0.1", "faults.sensor=[{delay: 40}]"], "at most 100 samples"),
+    ],
+)
+def test_what_cannot_be_rehearsed_is_refused_by_name(settings, words):
+    with pytest.raises(ScenarioError, match=words):
+        formation_of(LAB, *settings)
+
+
+def test_the_digest_tells_a_delay_and_ignores_a_fault():
+    digests = [
+        formation_of(HEAD_ON, *s).digest for s in ([], ["faults.sensor=[{frozen: true}]"], ["plant.command_delay=0.1"])
+    ]
+    assert digests[0] == digests[1] != digests[2]
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"), [("frozen: true", "has no fresh measurement"), ("yaw_deg: 90", "has cut its thrust")]
+)
+def test_even_a_distant_neighbour_is_told(fault, words):
+    far = scenario([[0, 0, 0], [50, 0, 0]], [[0, 5, 0], [50, 0, 0]], steps=30, plant={"model": "continuous"})
+    frames = flight(far, f"faults.sensor=[{{agent: sc1, time: {0.5 * ('frozen' in fault)}, {fault}}}]").frames[:-1]
+    first = next(frame.step for frame in frames if frame.statuses[0].condition > OFF_PLAN)
+    assert frames[first].statuses[1].certified
+    assert all(frame.statuses[1].failures == [f"sc1 {words}"] for frame in frames[first + 2 :])
