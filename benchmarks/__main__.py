@@ -12,7 +12,19 @@ import joblib
 
 from benchmarks.table import table, verdicts
 
-NAMES = ("solvers", "reconfigure", "noise", "loss", "schedules", "scaling", "endurance", "graph", "testbed")
+NAMES = (
+    "solvers",
+    "reconfigure",
+    "noise",
+    "lab",
+    "alarms",
+    "loss",
+    "schedules",
+    "scaling",
+    "endurance",
+    "graph",
+    "testbed",
+)
 
 
 def hardware() -> list[tuple[str, str]]:
