@@ -9,7 +9,7 @@ class Departure:
     def __init__(self) -> None:
         self._pose: Triple = 0.0, 0.0, 0.0
         self._rate: Triple = 0.0, 0.0, 0.0
-        self.measured = self._pose  # the same of the last measurement, unfiltered
+        self.measured: Triple = self._pose  # the same of the last measurement, unfiltered
 
     def advance(self, span: float, acceleration: Triple) -> None:
         """Let `span` seconds pass, under an `acceleration` that the model adds to the commands."""
