@@ -45,17 +45,19 @@ class Block:
         whole, anchors = np.ones((len(padded), size), dtype=bool), np.zeros((len(padded), size), dtype=np.int64)
         plans: Array = np.tile(goals, (len(padded), 1, horizon + 1))
         inputs: Array = np.zeros((len(padded), size, horizon * INPUT_SIZE))
-        shifts = plans.copy()
+        shifts, conditions = plans.copy(), anchors.copy()
         for row, frame in enumerate(padded):
             whole[row, frame.missing(size)] = False
             for agent in np.flatnonzero(whole[row]).tolist():
                 shift, plan = frame.shifts[agent], frame.plans[agent]
                 shifts[row, agent], anchors[row, agent] = shift.states, shift.anchor
                 plans[row, agent], inputs[row, agent] = plan.states, plan.inputs
+                conditions[row, agent] = frame.statuses[agent].condition
         plans, inputs = plans.reshape(-1, size, horizon + 1, STATE_SIZE), inputs.reshape(-1, size, horizon, INPUT_SIZE)
         self.whole, self.anchors, self.plans, self.inputs = whole[1:], anchors[1:], plans[1:], inputs[1:]
         self.shifts = shifts[1:].reshape(self.plans.shape)
         self.earlier_plans, self.earlier_inputs, self.earlier_anchors = plans[:-1], inputs[:-1], anchors[:-1]
+        self.earlier_conditions = conditions[:-1]
         consecutive = np.array([frame.step == last.step + 1 for last, frame in zip(padded, frames, strict=False)])
         self.preceded = whole[:-1] & consecutive[:, None]  # the plan of the step before is on record
         self.followed = np.append(consecutive[1:], after is not None and after.step == self.steps[-1] + 1)

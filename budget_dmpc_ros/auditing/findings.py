@@ -11,7 +11,7 @@ CHECKS = (
     *("packet", "sequence", "missing", "maximum", "no_margin", "anchor", "shift", "start", "dynamics"),
     *("input", "max_angular_rate", "speed", "box", "keep_out", "chart", "terminal", "hold"),
     *("reserve", "cap", "budget", "update", "unheard", "tightened_edge", "accepted_edge"),
-    *("command", "plant", "condition", "measurement", "sensor", "tracking", "execution_margin", "true_state"),
+    *("command", "plant", "measurement", "sensor", "tracking", "execution_margin", "true_state", "condition"),
     *("status", "uncertified", "states.csv", "summary.json", "claim"),
 )
 

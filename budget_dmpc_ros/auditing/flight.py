@@ -4,7 +4,7 @@ import numpy as np
 
 from budget_dmpc_ros.auditing.block import Block
 from budget_dmpc_ros.auditing.findings import Ledger
-from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, ON_PLAN
+from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, ON_PLAN
 from budget_dmpc_ros.certificate.plan import mismatch
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, INPUT_SIZE, POSITION, RATE, VELOCITY, pose_errors
@@ -74,13 +74,20 @@ def _plant(block: Block, commands: Array, bodies: Bodies) -> None:
 
 def _conditions(block: Block, commands: Array) -> None:
     """An agent that says anything but that its vehicle is on its plan is uncertified, and so are those who heard it."""
-    told, adrift = block.field("shifts", "condition").astype(int), block.field("statuses", "condition") == ADRIFT
-    block.flag("condition", block.whole & adrift, f"it {CONDITIONS[ADRIFT]}")
+    told, stated = (block.field(box, "condition").astype(int) for box in ("shifts", "statuses"))
+    adrift, troubled = stated == ADRIFT, block.whole & (told != ON_PLAN)
+    block.flag("condition", block.whole & (stated != ON_PLAN), lambda row, a: f"it {CONDITIONS[stated[row, a]]}")
     block.flag(
         "condition",
-        block.whole & (told != ON_PLAN) & ~adrift,
+        troubled & (stated == ON_PLAN),
         lambda row, agent: f"it told its neighbours that it {CONDITIONS[told[row, agent]]}",
     )
+    # One that missed a packet may have rebuilt that shift from the plan before, and then never heard the condition.
+    warned = (block.heard & troubled[:, None]).any(axis=2) & (block.field("statuses", "missed_packets") == 0)
+    block.flag("condition", block.whole & warned & (told == ON_PLAN), "it heard that a neighbour is in trouble")
+    hidden = block.preceded & (block.anchors == block.earlier_anchors) & (told != block.earlier_conditions)
+    block.flag("condition", block.whole & hidden, "its shift does not give the condition that it was in")
+    block.require("budget", block.budgets, 0.0, "it asks to move, though it must hold", where=told >= BLIND)
     block.require("command", np.abs(commands).max(axis=-1), 0.0, "it thrusts, though its thrust is cut", where=adrift)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from budget_dmpc_ros.auditing.block import Block
+from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, norm
 
@@ -33,8 +34,12 @@ class _Worst:
             self._places[:, agent] = np.column_stack([edge, neighbours[row], stage + 1])
 
     def report(self) -> None:
-        knowable = self._check != "accepted_edge"  # an agent accepts its plan before it sees its neighbour's
-        self._block.flag(self._check, self._failed, self._text, amounts=self._amounts, knowable=knowable)
+        """An agent accepts its plan before it sees its neighbour's, and may not have heard that one started afresh."""
+        block = self._block
+        recent = (block.anchors > 0) & (np.array(block.steps)[:, None] < block.anchors + MEMORY)
+        excused = np.take_along_axis(recent, self._places[..., 1], axis=1) | (self._check == "accepted_edge")
+        block.flag(self._check, self._failed, self._text, amounts=self._amounts, knowable=False)
+        block.at_fault |= self._failed & ~excused
 
     def _text(self, row: int, agent: int) -> str:
         coupling, (edge, other, stage) = self._block.terms.coupling, self._places[row, agent]
@@ -111,4 +116,5 @@ def _compare_statuses(block: Block, caps: Array, most_left: Array, least_left: A
     if not block.terms.budgets.objection:
         least_left = np.where(block.field("statuses", "missed_packets") > 0, least_left, most_left)
         nearest = np.fmin(np.fmax(stated_left, least_left), most_left)
-        block.compare("shift_reserve", nearest, held_the_record & (block.heard.any(axis=2) | ~np.isnan(stated_left)))
+        stated = block.heard.any(axis=2) | ~np.isnan(stated_left)
+        block.compare("shift_reserve", nearest, held_the_record & block.chained & stated)

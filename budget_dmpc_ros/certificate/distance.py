@@ -31,15 +31,16 @@ class Roster(NamedTuple):
     outlines: Array
 
 
-def announced(terms: Terms, outline: Array, condition: int) -> Array:
+def announced(terms: Terms, outline: Array, condition: int, *, afresh: bool) -> Array:
     """The `outline` that an agent sends, widened so that all who could meet its vehicle listen for its `condition`.
 
-    One that is returning to its plan keeps within `min_distance` of it. One that is unseen or adrift may be anywhere.
+    One that is returning to its plan keeps within `min_distance` of it. One that is unseen or adrift may be anywhere,
+    and so may one that starts `afresh`, for all that the others have proved of its old plan.
     """
-    if condition == ON_PLAN or not outline.size:
+    if (condition == ON_PLAN and not afresh) or not outline.size:
         return outline
     widened = outline.copy()
-    widened[3] += terms.coupling.separation.distance if condition == OFF_PLAN else ANYWHERE
+    widened[3] += terms.coupling.separation.distance if condition == OFF_PLAN and not afresh else ANYWHERE
     return widened
 
 

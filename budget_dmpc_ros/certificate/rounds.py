@@ -104,9 +104,9 @@ class Rounds:
         roster = Roster(np.zeros(len(states)), self._terminal.outline(states))
         return standing.with_proofs(clear_until(terms, 0, roster.outlines[agent], roster))
 
-    def join(self, standing: Standing, step: int, state: Array) -> Standing:
+    def join(self, standing: Standing, step: int, state: Array, condition: int = ON_PLAN) -> Standing:
         """Start a new chain of plans from the `state` expected at the start of `step`."""
-        return standing.afresh(step, fresh_plan(self._terminal, state, self.terms.horizon), ON_PLAN)
+        return standing.afresh(step, fresh_plan(self._terminal, state, self.terms.horizon), condition)
 
     def drift(self, standing: Standing, step: int, state: Array) -> Standing:
         """As `join`, for a vehicle whose thrust is cut. Its shift is its free flight, which the others avoid."""

@@ -26,6 +26,7 @@ from budget_dmpc_ros.scenario.schema import Scenario
 
 FAR_OUT = 0.5  # of the box's largest half-width, beyond which a vehicle is not just slightly outside it
 FAR_FROM_HOME = 25.0  # times the scenario's own extent, beyond which a vehicle is not on a lab floor that has no box
+FAR_IN_ORBIT = 250.0  # likewise in an orbit, where the file does not say how far away the approach begins
 
 
 def make_pilot(
@@ -110,10 +111,12 @@ def _admission(formation: Formation, vehicle: Vehicle) -> Admission:
     box, spacing = scenario.world.box, scenario.coupling.min_distance
     usual = max(float(norm(np.vstack([formation.starts, formation.goals])[:, POSITION]).max()), spacing)
     # A simulated vehicle may truly have coasted anywhere while its node was down.
-    if not (formation.external or scenario.faults.sensor) or (box is None and scenario.world.mean_motion):
+    if not (formation.external or scenario.faults.sensor):
         return Admission("", (0.0, 0.0, 0.0), math.inf, usual, height)
     if box is None:
-        return Admission("the origin", (0.0, 0.0, 0.0), FAR_FROM_HOME * (usual + 2 * spacing), usual, height)
+        unknown = scenario.world.mean_motion and not all(agent.start for agent in scenario.agents)
+        slack = (FAR_IN_ORBIT if unknown else FAR_FROM_HOME) * (usual + 2 * spacing)
+        return Admission("the origin", (0.0, 0.0, 0.0), slack, usual, height)
     return Admission("the box", box, max(FAR_OUT * max(box[: 2 if vehicle.planar else 3]), spacing), usual, height)
 
 

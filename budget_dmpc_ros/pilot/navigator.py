@@ -95,7 +95,7 @@ class Navigator:
         self._estimator.forgive()
 
     def observe(self, reading: Reading) -> None:
-        """Take in a message."""
+        """Take in a message, if it is well formed and can be placed in the world."""
         state = normalised(reading.state, self.source.twist)
         if state is None or not self._unbuncher.passed <= reading.stamp < math.inf:
             self.refuse(MALFORMED, reading.stamp)
@@ -119,11 +119,12 @@ class Navigator:
     def objection(self, now: float) -> str:
         """The complaint, once there has been no usable measurement for long enough to matter."""
         lasting = self.age(now) > min(self.source.stale_after, max(NAMED_AFTER, 2 * self._unbuncher.interval))
-        return self.complaint.text if self.complaint and lasting else ""
+        return self.complaint.text if self.complaint and (lasting or self._estimator.disputed) else ""
 
     def commanded(self, now: float, command: Array, flying: bool) -> None:
         """Note a command. The first that is `flying`, which is to say based on a measurement, begins a flight."""
         self._reckoner.commanded(now, command)
+        self._estimator.reported()
         if track := self._estimator.track:  # so that no command is forgotten before it has been reckoned with
             track.advance(now - self.source.stale_after - self.source.latency - self.source.delay - NAMED_AFTER)
         if flying and not (self._estimator.flying or self._estimator.in_doubt):
@@ -136,10 +137,12 @@ class Navigator:
         return now - self.source.delay - self._estimator.track.seen if self._estimator.track else math.inf
 
     def state(self, when: float, now: float) -> Array | None:
-        """The state at `when`, if the last usable measurement is fresh `now`."""
+        """The state at `when`, if the last usable measurement is fresh `now`, and later ones do not dispute it."""
         for stamp, ready in self._unbuncher.flush(now):
             self._vet(stamp, ready)
-        return self._flat(self._estimator.state(when, fresh=True)) if self.age(now) <= self.source.stale_after else None
+        if self._estimator.disputed or self.age(now) > self.source.stale_after:
+            return None
+        return self._flat(self._estimator.state(when, fresh=True))
 
     def reckoning(self, when: float) -> Array | None:
         """The state at `when` by dead reckoning, if there has been one to begin from."""

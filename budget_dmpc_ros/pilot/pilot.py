@@ -42,7 +42,8 @@ class Pilot:
             law = self._tracker.open_loop if state is None else self._tracker.command
             command, adrift = law(believed, plan.states[0], plan.inputs[0], navigator.steady()), False
         navigator.commanded(now, command.input, flying=state is not None and not adrift)
-        flown = Flown(state, command.input, command.expected, command.saturated, adrift, navigator.alarms.take())
+        alarms = navigator.alarms.take()
+        flown = Flown(state, command.input, command.expected, command.saturated, adrift, alarms, believed)
         return command.wrench, agent.conclude(flown, began, lambda: state is not None and self._can_return(state))
 
     def _can_return(self, state: Array) -> bool:

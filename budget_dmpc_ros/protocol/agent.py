@@ -12,8 +12,10 @@ import numpy as np
 from budget_dmpc_ros.certificate.distance import MEMORY, announced, expand
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.packets import (
+    BLIND,
     BUDGET_BARRIER,
     OFF_PLAN,
+    ON_PLAN,
     PLAN_BARRIER,
     READY_STEP,
     SHIFT_BARRIER,
@@ -132,18 +134,13 @@ class Agent:
             self._log.note(note)
         self._result = commitment = negotiator.commit(step)
         self._log.seconds += time.perf_counter() - began
-        standing = commitment.standing
-        outline = announced(negotiator.rounds.terms, commitment.outline, standing.condition)
+        standing, terms = commitment.standing, negotiator.rounds.terms
+        outline = announced(terms, commitment.outline, standing.condition, afresh=standing.anchor == step > 0)
         return [
             Shift(
                 *header, anchor=standing.anchor, states=commitment.shift.states.ravel(), condition=standing.condition
             ),
-            Arrival(
-                *header,
-                SHIFT_BARRIER,
-                outline=outline,
-                claim=self.goals.claim,
-            ),
+            Arrival(*header, SHIFT_BARRIER, outline=outline, claim=self.goals.claim),
         ]
 
     def deadline(self) -> float:
@@ -178,11 +175,12 @@ class Agent:
         lost = not self.situation.viable or (strayed and not can_return())
         self._lagging = strayed and flown.saturated and not lost
         self.abandon()
-        if flown.adrift:
-            state = planned if flown.state is None else flown.state
-            self.negotiator.drift(waits.step + 1, self._dynamics.step(state, flown.command))
-        elif lost and flown.state is not None:
-            self.join(waits.step + 1, self._dynamics.step(flown.state, flown.command))
+        if flown.adrift or lost:
+            following = self._dynamics.step(planned if flown.believed is None else flown.believed, flown.command)
+            if flown.adrift:
+                self.negotiator.drift(waits.step + 1, following)
+            else:
+                self.negotiator.join(waits.step + 1, following, BLIND if flown.state is None else ON_PLAN)
         log.seconds, self._log = log.seconds + time.perf_counter() - began, Logbook()
         goal = self.goals.goals[self.index]
         return log.status(self._header(waits.step), conclusion, waits=waits, flown=flown, headway=headway, goal=goal)

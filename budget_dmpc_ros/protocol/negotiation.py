@@ -7,7 +7,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.distance import Roster, unplaced
 from budget_dmpc_ros.certificate.induction import Standing
-from budget_dmpc_ros.certificate.packets import BALL_SIZE, NO_OUTLINE, rows
+from budget_dmpc_ros.certificate.packets import BALL_SIZE, NO_OUTLINE, ON_PLAN, rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Conclusion, Decision, Rounds, Verification
 from budget_dmpc_ros.geometry.state import POSITION
@@ -34,9 +34,9 @@ class Negotiator:
         self.standing = self.rounds.start(first_plans)
         self.planner.guidance.see(self._linked, np.array([p.states[-1, POSITION] for p in first_plans])[self._linked])
 
-    def join(self, step: int, state: Array) -> None:
+    def join(self, step: int, state: Array, condition: int = ON_PLAN) -> None:
         """Begin anew from the `state` expected at the start of `step`."""
-        self.standing = self.rounds.join(self.standing, step, state)
+        self.standing = self.rounds.join(self.standing, step, state, condition)
         self.planner.restart()
 
     def drift(self, step: int, state: Array) -> None:

@@ -27,6 +27,7 @@ class Flown(NamedTuple):
     saturated: bool = False  # the tracking law wanted more than the vehicle has
     adrift: bool = False  # the thrust is cut
     alarms: Sequence[str] = ()
+    believed: Array | None = None  # the `state`, or else one by dead reckoning
 
 
 class Logbook:

@@ -37,14 +37,14 @@ class Console:
                 self.say(event)
         if frame.statuses and (time.monotonic() > self._printed + PERIOD or frame.step == 0):
             self._printed, timetable = time.monotonic(), self._timetable
-            furthest = max(
-                norm(frame.states[agent, POSITION] - status.goal[:3]) for agent, status in frame.statuses.items()
-            )
+            misses = [norm(frame.states[agent, POSITION] - s.goal[:3]) for agent, s in frame.statuses.items()]
+            known = [miss for miss in misses if miss >= 0]
+            furthest = f"furthest {max(known):.3g} m from its goal" if known else "none measured"
             of = f"/{timetable.steps}" if timetable.steps else ""
             self.say(
                 f"step {frame.step}{of}, t = {frame.step * timetable.sample_time:.2f} s: "
                 f"{sum(status.arrived for status in frame.statuses.values())}/{self._size} arrived, "
-                f"furthest {furthest:.3g} m from its goal, {tally.steps - tally.certified_steps} uncertified steps"
+                f"{furthest}, {tally.steps - tally.certified_steps} uncertified steps"
             )
 
     def summary(self, summary: dict[str, Any], folder: Path) -> None:

@@ -129,6 +129,10 @@ def _check_plant(scenario: Scenario) -> None:
     for number, push in enumerate(scenario.faults.pushes):
         if scenario.vehicle.planar and (push.velocity[2] or push.displacement[2]):
             raise ScenarioError("a planar vehicle cannot be pushed along z; make it 0", ("faults", "pushes", number))
+    for number, fault in enumerate(scenario.faults.vehicle):
+        if scenario.vehicle.planar and any([fault.acceleration[2], fault.force[2], *fault.torque[:2]]):
+            message = "a planar vehicle feels only Fx, Fy and τz; make the rest 0"
+            raise ScenarioError(message, ("faults", "vehicle", number))
 
 
 def _check_sensors(scenario: Scenario) -> None:

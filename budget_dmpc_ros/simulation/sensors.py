@@ -21,6 +21,7 @@ from budget_dmpc_ros.scenario.timetable import Timetable
 from budget_dmpc_ros.simulation.plants.base import Plant
 
 WARM_UP = 0.8  # s of measurements before step 0, from which an agent learns its velocity
+WARM_BUNCHES = 16  # more, since it has to notice those first
 SENDING = 1e-6  # s between two frames of a bunch
 _Y_UP = np.array([0.0, 0.0, 0.0, *so3.exp(np.array([-math.pi / 2, 0.0, 0.0]))])
 
@@ -47,7 +48,8 @@ class Sensors:
             self._began = plant.states.copy()
         interval, frames = self._step / count, count
         if not plant.step and self._settings.sensor_rate:
-            frames = min(max(math.ceil(WARM_UP / interval), 4), MAX_READINGS)
+            warm_up = WARM_UP + WARM_BUNCHES * max((fault.bunch for fault in self._faults), default=0.0)
+            frames = min(max(math.ceil(warm_up / interval), 4), MAX_READINGS)
         readings: list[list[Reading]] = [[] for _ in self._index]
         for back in reversed(range(frames)):
             for agent, reading in enumerate(self._frame(plant.step * count - back, now - back * interval)):

@@ -51,7 +51,10 @@ ALTERATIONS = [
     ("command", Status, "sc1", put(condition=ADRIFT), None),
     ("condition", Status, "sc1", put(condition=ADRIFT), None),
     ("condition", Shift, "sc2", put(condition=BLIND), None),
+    ("condition", Status, "sc1", put(condition=OFF_PLAN), None),
+    ("budget", Shift, "sc2", put(condition=BLIND), None),
     ("claim", Shift, "sc2", put(condition=OFF_PLAN), None),
+    ("packet", Status, "sc2", put(condition=77), None),
     ("packet", Shift, "sc2", put(condition=4), None),
     ("sensor", Status, "sc1", add("state", 2, 0.01), 0.01),
     ("measurement", Status, "sc1", add("state", 2, 0.01), 0.01),
@@ -116,6 +119,12 @@ def test_an_altered_true_state_fails_the_step_that_led_to_it(resting, tmp_path, 
 )
 def test_the_frames_themselves_are_checked(resting, tmp_path, change, step, place):
     assert found(audit(altered(resting, tmp_path / "run", Truth, "plant", change, step)), *place)
+
+
+def test_a_condition_must_be_passed_on_and_heeded(resting, tmp_path):
+    hidden = audit(altered(resting, tmp_path / "hidden", Status, "sc1", put(condition=OFF_PLAN)))
+    ignored = audit(altered(resting, tmp_path / "ignored", Shift, "sc2", put(condition=OFF_PLAN)))
+    assert found(hidden, STEP + 1, "sc1", "condition") and found(ignored, STEP, "sc1", "claim")
 
 
 def test_the_tables_above_fire_every_check():

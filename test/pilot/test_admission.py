@@ -24,10 +24,12 @@ def test_a_state_far_outside_the_box_is_refused_with_its_likely_unit(scale, word
     assert words in objection([4 * scale, 0, 0.3 * scale])
 
 
-def test_without_a_box_a_lab_floor_has_its_limit_and_an_orbit_has_none():
+def test_without_a_box_the_limit_follows_from_the_scenario_and_is_wider_in_an_orbit():
     assert "from the origin: millimetres?" in objection([4000, 0, 0], settings=[ODOM])
     assert not objection([100, 0, 0], settings=[ODOM])
-    assert not objection([4000, 0, 0], settings=[ODOM, "world.mean_motion=0.001"])
+    orbit = [ODOM, "world.mean_motion=0.001"]
+    assert "millimetres?" in objection([4000, 0, 0], settings=orbit) and not objection([1000, 0, 0], settings=orbit)
+    assert not objection([4000, 0, 0], settings=[*orbit, "agents.0.start={position: [0, 3000, 0]}"])
 
 
 def test_a_vehicle_slightly_outside_the_box_or_askew_or_with_high_markers_is_not():
@@ -49,4 +51,4 @@ def test_millimetres_near_the_origin_are_known_by_their_noise():
     errors = watch(
         navigator, lambda time: state + np.r_[0.5 * random.standard_normal(3), [0] * 10], np.arange(99) * 0.01
     )
-    assert np.isnan(errors).all() and "in plant.noise: millimetres?" in alarms(navigator)
+    assert np.isnan(errors).all() and "in plant.noise: millimetres" in alarms(navigator)

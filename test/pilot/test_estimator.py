@@ -148,9 +148,8 @@ def test_a_shove_is_followed_within_a_tenth_of_a_second_and_so_is_a_jump_before_
 def test_a_shove_is_followed_at_any_rate(source, rate):
     navigator = navigator_of(f"plant.source={source}", "controller.sample_time=0.4", flying=True)
     errors = watch(navigator, upset(0.0, 0.6), np.arange(3 * rate) / rate + 0.03)
-    assert (
-        np.isfinite(errors[rate:]).all() and np.abs(errors[2 * rate :, [1, 4]]).max() < 0.02 and not alarms(navigator)
-    )
+    assert np.isnan(errors[rate:, 0]).sum() == (rate == 5 and source == "pose")  # two slow poses dispute the prediction
+    assert np.abs(errors[2 * rate :, [1, 4]]).max() < 0.02 and not alarms(navigator)
 
 
 @pytest.mark.parametrize("source", ["pose", "odom"])
@@ -167,7 +166,9 @@ def test_in_flight_a_jump_is_no_measurement_until_the_vehicle_could_have_got_the
 def test_a_pose_that_jumps_back_is_believed_at_once():
     navigator = navigator_of(flying=True)
     errors = watch(navigator, glide, np.arange(200) * 0.01, shown=upset(1.0, 0.0, until=1.4))
-    assert norm(errors[60:, :3]).max() < 0.01 and "outliers" in alarms(navigator)
+    assert norm(errors[60:109, :3]).max() < 0.01 and np.isnan(errors[112:140]).all()
+    navigator.commanded(2.0, np.zeros(6), flying=True)  # the sample in which it was disputed is over
+    assert navigator.state(2.0, 2.0) == pytest.approx(glide(2.0), abs=0.02) and "outliers" in alarms(navigator)
 
 
 def test_another_vehicles_pose_is_never_believed_until_the_operator_arms_anew():

@@ -23,6 +23,38 @@ def test_a_noisy_source_that_repeats_itself_is_frozen_until_it_moves_again(noise
     assert np.isfinite(watch(navigator, lambda time: REST, 6.6 + TIMES[:60], noise)[-1]).all()
 
 
+def recorded(count, noise, step, seed=0):
+    """Poses of a vehicle at rest, rounded to a `step`."""
+    draws = noise * np.random.default_rng(seed).standard_normal((count, 3))
+    return REST + np.pad(np.round(draws / step) * step, ((0, 0), (0, 10)))
+
+
+def replay(navigator, states, rate):
+    return watch(navigator, lambda time: states[round(rate * time)], np.arange(len(states)) / rate, noise=0.0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    ("step", "ending"), [(1e-4, [-1]), (1e-4, [-2]), (1e-9, [-2]), (1e-9, [-2, -1]), (1e-9, range(-30, 0))]
+)
+def test_so_is_one_that_rounds_its_noise_or_sticks_on_older_frames(seed, step, ending):
+    navigator, states = navigator_of(flying=True), recorded(200, 2e-4, step, seed)
+    errors = replay(navigator, np.concatenate([states, np.resize(states[list(ending)], (100, 13))]), 100)
+    assert np.isfinite(errors[60:200]).all() and np.isnan(errors[-1]).all() and "is frozen" in alarms(navigator)
+
+
+def test_noise_that_is_rounded_may_repeat_itself_by_chance():
+    navigator, states = navigator_of(flying=True), recorded(600, 2e-4, 1e-4)
+    assert (np.diff(states[:, :2], axis=0) == 0).all(axis=1).any()
+    assert np.isfinite(replay(navigator, states, 2.5)[5:]).all() and not alarms(navigator)
+
+
+def test_a_quiet_source_is_not_taken_for_noisy_after_a_burst_of_outliers():
+    navigator, states = navigator_of(flying=True), np.tile(REST, (300, 1))
+    states[100:109] = recorded(9, 0.2, 1e-9)
+    assert np.isfinite(replay(navigator, states, 100)[60:]).all() and "frozen" not in alarms(navigator)
+
+
 def test_so_is_one_whose_attitude_alone_repeats():
     navigator, random = navigator_of(flying=True), np.random.default_rng(0)
     watch(navigator, lambda time: REST, TIMES)

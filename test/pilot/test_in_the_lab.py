@@ -52,6 +52,13 @@ def test_a_shove_or_a_hand_is_followed_and_raises_no_alarm(kind, time, push, sec
     assert lab.misses.max() < 0.01 and not lab.seats[0].alarms
 
 
+@pytest.mark.parametrize(("every", "seconds", "certified"), [(1, 0.05, True), (1, 0.2, False), (10, 0.2, False)])
+def test_poses_that_are_held_back_for_long_fail_a_sample_even_if_they_come_back_within_it(every, seconds, certified):
+    lab = Lab(every=every)
+    lab.bodies[0].sensor = lambda time, state: [(time, state + 0.25 * np.eye(13)[0] * (2.05 < time < 2.05 + seconds))]
+    assert lab.run(4).certified == certified and lab.seats[0].statuses[-1].certified and lab.named("outliers") < 2.4
+
+
 def turned(degrees):
     def sensor(time, state):
         turn = so3.exp(np.radians([0, 0, degrees]))

@@ -83,6 +83,7 @@ def test_a_vehicle_that_has_coasted_far_outside_the_box_rejoins():
         (["faults.sensor=[{bunch: 0.1}]", "plant.sensor_rate=null"], "set plant.sensor_rate"),
         (["faults.sensor=[{frozen: true}]", "plant.model=external"], "only a simulated sensor"),
         (["faults.vehicle=[{force: [1, 0, 0]}]", "plant.model=external"], "only a simulated vehicle"),
+        (["faults.vehicle=[{acceleration: [0, 0, -1]}]"], "feels only Fx, Fy"),
         (["plant.sensor_rate=1"], "2.5 to 1250 Hz"),
         (["plant.command_delay=0.1", "faults.sensor=[{delay: 40}]"], "at most 100 samples"),
     ],
@@ -108,3 +109,31 @@ def test_even_a_distant_neighbour_is_told(fault, words):
     first = next(frame.step for frame in frames if frame.statuses[0].condition > OFF_PLAN)
     assert frames[first].statuses[1].certified
     assert all(frame.statuses[1].failures == [f"sc1 {words}"] for frame in frames[first + 2 :])
+
+
+def test_a_distant_neighbour_hears_at_once_of_a_vehicle_that_is_thrown_at_it():
+    parked = scenario([[0, 0, 0], [6, 0, 0]], [[0, 0, 0], [6, 0, 0]], steps=20)
+    frames = flight(parked, "faults.pushes=[{agent: sc1, time: 1, displacement: [5.5, 0, 0]}]").frames[:-1]
+    afresh = next(frame.step for frame in frames if frame.shifts[0].anchor)
+    assert not frames[afresh].statuses[1].neighbours.size and not frames[afresh + 1].statuses[1].certified
+
+
+def test_a_blind_vehicle_that_cannot_stop_in_time_sends_plans_that_follow_the_model(tmp_path):
+    faults = (
+        "faults={pushes: [{agent: sc1, time: 0.5, velocity: [0, 2, 0]}], sensor: [{agent: sc1, time: 0.8, lost: true}]}"
+    )
+    dmpc.simulate(dmpc.load_scenario(HEAD_ON, [faults, "steps=30"]), out=tmp_path)
+    counts = dmpc.audit(tmp_path).counts
+    assert counts["terminal"] and counts["measurement"] and not {"dynamics", "claim"} & set(counts)
+
+
+@pytest.mark.parametrize(("name", "scale"), [("orbit_swap", 100), ("translate3", 1000)])
+def test_wrong_units_get_no_thrust_in_an_orbit_without_a_box(name, scale):
+    run = flight(name, f"faults.sensor=[{{scale: {scale}}}]", "steps=15")
+    assert not any(status.command.any() for status in run.statuses) and "metres?" in run.summary["alarms"][0]
+
+
+@pytest.mark.parametrize(("bunch", "rate"), [(0.2, 100), (0.05, 30)])
+def test_bunches_are_known_before_the_first_step(bunch, rate):
+    settings = f"faults.sensor=[{{bunch: {bunch}}}]", f"plant.sensor_rate={rate}", "controller.sample_time=0.1"
+    assert flight(LAB, *settings, "steps=15").summary["certified"]

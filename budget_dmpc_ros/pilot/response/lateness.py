@@ -7,7 +7,7 @@ from budget_dmpc_ros.pilot.sensing.channel import Channel, Triple, inner
 from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
 
 LAGS = tuple(tenths / 10 for tenths in range(13))  # s; the last stands for "never"
-HARMLESS = 0.35  # s; the tracking law copes with less
+HARMLESS = (0.15, 0.35)  # s; the tracking law copes with one sample, within these
 FORGETTING = 0.95  # a window
 BETTER = 0.2  # share of the squared error that a lag may leave, to be the explanation
 FEWEST = 6  # windows
@@ -35,5 +35,5 @@ class Lateness:
         error, lag = min(zip(self._errors, LAGS, strict=True))
         found = self._windows >= FEWEST and error < BETTER * min(self._errors[0], self._errors[-1])
         if found:
-            self.delay = lag if lag > HARMLESS else 0.0
+            self.delay = lag if lag > min(max(channel.sample_time, HARMLESS[0]), HARMLESS[1]) else 0.0
         return min(errors) < BETTER * inner(window.made, window.made) / channel.max_input**2

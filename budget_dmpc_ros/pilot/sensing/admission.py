@@ -68,9 +68,8 @@ def scattered(noise: float, declared: float) -> Complaint | None:
     """If positions have a `noise` far above the `declared` one."""
     if not declared or noise <= MOST_SCATTER * declared:
         return None
-    return Complaint(
-        "scatter", f"scatters by {noise:.2g} m, against {declared:g} in plant.noise: {_unit(noise / declared)}?"
-    )
+    hint = f"{_unit(noise / declared)}, or outliers?"
+    return Complaint("scatter", f"scatters by {noise:.2g} m, against {declared:g} in plant.noise: {hint}")
 
 
 def _unit(ratio: float) -> str:

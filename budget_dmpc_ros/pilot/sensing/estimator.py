@@ -13,6 +13,7 @@ from budget_dmpc_ros.pilot.sensing.track import GATE, Sighting, Track
 from budget_dmpc_ros.pilot.sensing.twist import TwistCheck
 
 CONFIRMING = 0.06  # s for which poses must agree with each other before they can overrule the prediction
+DISPUTING = 0.0999  # s for which they may be held back as outliers while the prediction still passes for a measurement
 AVERAGING = 0.05  # a pose
 SHOVE_SLACK = 1.5  # a shove's speed is measured on few poses, and may have been higher at first
 OWN_SIDE = 2.0  # after an exchange, a pose must be this many times nearer to its own prediction than to another's plan
@@ -40,6 +41,8 @@ class Estimator:
     If the poses come back, it was an outlier. If they follow the rival, and that branches off the track without a gap,
     it was a shove. Otherwise the pose has jumped, and is no measurement until the vehicle could have got there.
     Until it is `flying`, a vehicle may be carried about, and any rival is believed.
+
+    Poses that are held back for long may have been true, so the track is then `disputed` until it is `reported`.
     """
 
     def __init__(
@@ -56,15 +59,21 @@ class Estimator:
         self._latest, self._interval, self._usual = -math.inf, math.inf, math.inf
         self._held = 0  # poses that the track has not taken since it last took one
         self._fitting = 1.0  # running share of the poses that it takes
-        self.flying, self.outliers = False, 0
+        self._doubted = -math.inf  # when the first of those held was taken
+        self.flying, self.disputed, self.outliers = False, False, 0
 
     @property
     def in_doubt(self) -> bool:
         """Whether the last pose was held back."""
         return self._held > 0
 
+    def reported(self) -> None:
+        """A sample has been judged, so a dispute that is over need not be kept in mind."""
+        self.disputed = self.disputed and self.in_doubt
+
     def forgive(self) -> None:
         """An operator vouches for the sensor."""
+        self.disputed = False
         self.flying, self._jump, self.twist = False, None, TwistCheck(self._channels, self._reckoner)
         self.repeats.forgive()
 
@@ -140,8 +149,10 @@ class Estimator:
 
     def _judge(self, track: Track, sighting: Sighting, stale: bool) -> Complaint | None:
         """Believe the rival, which has just taken `sighting`, or say why not."""
+        self._doubted = self._doubted if self._held else sighting.time
         rival, self._held = self._rival, self._held + 1
         assert rival is not None
+        self.disputed |= self.flying and sighting.time - self._doubted >= DISPUTING
         self._fitting *= 1 - AVERAGING
         outvoted = self._fitting < 0.5 and not self.flying  # the track itself may have begun on an outlier
         confirmed = rival.count > (1 if sighting.twist else 2) and (outvoted or rival.seen - rival.born >= CONFIRMING)
@@ -154,6 +165,7 @@ class Estimator:
             return Complaint("erratic", "is erratic: its poses do not follow from each other") if erratic else None
         rival.succeed(track)
         self._believe(rival, sighting)
+        self.disputed = False
         return None
 
     def _note_jump(self, track: Track, rival: Track) -> None:

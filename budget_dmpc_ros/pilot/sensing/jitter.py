@@ -32,6 +32,16 @@ class Jitter:
         return coarse and self._channel.noise > 0 and 2 * sum(self._reversals) > len(self._reversals)
 
     @property
+    def seasoned(self) -> bool:
+        """Whether it has been `restless` for longer than a burst of outliers lasts."""
+        return len(self._bends) >= 3 * FEWEST and self.restless
+
+    @property
+    def coincidence(self) -> float:
+        """The chance that a source which is `restless` gives one value twice, since it rounds."""
+        return float((self._least_step / (2 * math.sqrt(math.pi) * self._deviation)) ** self._channel.axes)
+
+    @property
     def likely(self) -> float:
         """The deviation as far as it is known, which may be less than the declared one."""
         declared = self._channel.noise
