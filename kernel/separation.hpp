@@ -9,6 +9,7 @@ struct Neighbours {
   int count;
   double distance;  // with the edge's margin
   double reach;     // how much reserve the trust region can use up
+  double share;     // the neighbour's, of what the far end of a chord has beyond its reserve
   const double *paths, *reserves, *keeps;  // (count, H + 1, 13), and twice (count, H)
 };
 
@@ -30,7 +31,9 @@ inline void add_separation(const Neighbours& others, const double* shift, int ho
       plane.datum = normal.data.data();
       // The first chord starts at the present, which no input changes.
       for (plane.stage = std::max(k - 1, 0); plane.stage <= k; ++plane.stage) {
-        plane.bound = others.distance + keep + dot(normal, position(path, plane.stage + 1));
+        const auto other = position(path, plane.stage + 1);
+        const auto excess = position(shift, plane.stage + 1) - other - nearest;
+        plane.bound = others.distance + keep + dot(normal, other + others.share * excess);
         constraints.push_back(plane);
       }
     }

@@ -10,7 +10,7 @@ MOST_KEPT = 10  # findings of each check
 CHECKS = (
     *("packet", "sequence", "missing", "maximum", "no_margin", "anchor", "shift", "start", "dynamics"),
     *("input", "max_angular_rate", "speed", "box", "keep_out", "chart", "terminal", "hold"),
-    *("reserve", "cap", "budget", "update", "unheard", "tightened_edge", "accepted_edge"),
+    *("reserve", "cap", "budget", "update", "unheard", "wall", "tightened_edge", "accepted_edge"),
     *("command", "plant", "measurement", "sensor", "tracking", "execution_margin", "true_state", "condition"),
     *("status", "uncertified", "states.csv", "summary.json", "claim"),
 )

@@ -125,8 +125,7 @@ def _margins(block: Block, errors: tuple[Array, Array]) -> None:
     slack = terms.tracking.execution_slack(
         terms.coupling,
         (row * len(block.names) + own, row * len(block.names) + other),
-        budgets=block.budgets.ravel(),
-        updates=block.updates.ravel(),
+        spare=terms.budgets.spare(block.budgets[row, other], block.updates[row, other]),
         errors=(errors[0].ravel(), errors[1].ravel()),
     )
     excess = np.full(block.heard.shape, -np.inf)

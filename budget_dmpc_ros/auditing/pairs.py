@@ -3,6 +3,7 @@
 import numpy as np
 
 from budget_dmpc_ros.auditing.block import Block
+from budget_dmpc_ros.certificate.budgets.ball import Facing
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, norm
@@ -11,6 +12,7 @@ _TEXTS = {
     "reserve": "its shift and {other}'s break {edge} at stage {stage}",
     "cap": "ρ exceeds the cap that {edge} to {other} sets at stage {stage}",
     "unheard": "it moved without the shift of {other}, which is within two budgets of {edge} at stage {stage}",
+    "wall": "its plan crosses its wall to {other} at stage {stage}",
     "tightened_edge": "its plan breaks {edge}, tightened by {other}'s budget, at stage {stage}",
     "accepted_edge": "its plan and {other}'s break {edge} at stage {stage}",
 }
@@ -68,12 +70,13 @@ def within_reach(block: Block) -> Mask:
 def check_pairs(block: Block) -> None:
     """Run them all, and compare the cap and the shift reserve in each status with the packets.
 
-    An agent that moves must, for each neighbour, keep the tightened edge or have a reserve of two of the largest
-    budgets. Its list of the shifts that it held only selects which of the two is asked; either one is safe.
+    An agent that moves must, for each neighbour, keep its wall and the tightened edges, or have a reserve of two of the
+    largest budgets. Its list of the shifts that it held only selects which of the two is asked; either one is safe.
     """
     coupling, budgets, tolerance = block.terms.coupling, block.terms.budgets, block.terms.tolerance
     layers, slack = 2 * coupling.lipschitz[:, None, None], coupling.reserve_tolerance
     worst = {check: _Worst(block, check) for check in _TEXTS}
+    walled = (np.arange(len(coupling.edges)) == 0)[:, None, None] & budgets.walled
     relevant = within_reach(block) | block.heard.any(axis=0)
     caps, most_left, least_left = np.full((3, *block.shape), np.inf)
     for agent, linked in enumerate(coupling.neighbours):
@@ -82,12 +85,13 @@ def check_pairs(block: Block) -> None:
             continue
         own, both = np.stack([block.shifts[:, agent], block.plans[:, agent]]), block.whole[:, [agent]]
         both = both & block.whole[:, neighbours]
-        reserve, kept = coupling.reserves(agent, neighbours, own, block.shifts[:, neighbours])
+        facing = Facing(agent, neighbours, own[0], block.shifts[:, neighbours])
+        reserve, kept = coupling.reserves(agent, neighbours, own[0], facing.others), budgets.kept(facing, own[1])
         accepted = coupling.reserves(agent, neighbours, own[1], block.plans[:, neighbours])
         heard, moved = block.heard[:, agent, neighbours], block.updates[:, [agent]] > 0
         budget, rounding = block.budgets[:, agent, None, None, None], block.rounding[:, agent, None, None, None]
-        tightening = layers * block.budgets[:, None, neighbours, None]
-        admitted = np.maximum(reserve, 0.0) / layers
+        tightening = budgets.tightening(block.budgets[:, neighbours], reserve)
+        admitted = budgets.caps(np.maximum(reserve, 0.0))
 
         worst["reserve"].note(agent, neighbours, -reserve, allowed=slack, where=both)
         worst["cap"].note(agent, neighbours, budget - admitted, allowed=budgets.cap_tolerance(rounding), where=both)
@@ -95,16 +99,19 @@ def check_pairs(block: Block) -> None:
             agent, neighbours, layers * budgets.maximum - reserve, allowed=rounding, where=both & moved & ~heard
         )
         allowed = np.where(moved[:, :, None, None], tolerance + rounding, slack)
-        worst["tightened_edge"].note(agent, neighbours, tightening - kept, allowed=allowed, where=both & heard)
+        for check, edges in (("wall", walled), ("tightened_edge", ~walled)):
+            if edges.any():
+                excess = np.where(edges, tightening - kept, -np.inf)
+                worst[check].note(agent, neighbours, excess, allowed=allowed, where=both & heard)
         worst["accepted_edge"].note(agent, neighbours, -accepted, allowed=slack, where=both)
 
         pair_caps = np.where((reserve >= -slack).all(axis=(1, 3)), admitted.min(axis=(1, 3)), np.inf)
         caps[:, agent] = pair_caps.min(axis=1, where=heard, initial=np.inf)
-        assumed = budgets.at_most(pair_caps)
-        for left, taken in ((most_left, tightening), (least_left, layers * (assumed * heard)[:, None, :, None])):
+        assumed = budgets.tightening(budgets.at_most(pair_caps) * heard, reserve)
+        for left, taken in ((most_left, tightening), (least_left, assumed)):
             left[:, agent] = (reserve - taken).min(axis=(1, 3)).min(axis=1, where=heard, initial=np.inf)
-    for check in worst.values():
-        check.report()
+    for found in worst.values():
+        found.report()
     _compare_statuses(block, caps, most_left, least_left)
 
 

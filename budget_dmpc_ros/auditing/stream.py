@@ -72,6 +72,6 @@ def _check(
     check_plans(block)
     check_pairs(block)
     check_flight(block, ledger, bodies_of(formation))
-    aim_is_recorded = GUIDANCE[formation.mode.guidance].aims_at_goal
+    aim_is_recorded = GUIDANCE[formation.mode.guidance, formation.terms.budgets.walled].aims_at_goal
     check_statuses(block, formation.scenario.controller.arrival, formation.costs if aim_is_recorded else None)
     ledger.settle(block.steps, block.followed.tolist())

@@ -25,7 +25,7 @@ class Allowance(NamedTuple):
     budgets: Ball
     situation: Situation
     radius: float
-    tightening: Array  # (Q, n, 1), by the neighbours' budgets
+    tightening: Array  # (Q, n, H or 1), by the neighbours' budgets
     required: Array  # (Q, n, H): the tightening, but for edges that are broken already
 
 
@@ -51,7 +51,7 @@ class Choice(NamedTuple):
 
 def allow(terms: Terms, situation: Situation, own: float, theirs: Array) -> Allowance:
     """The allowance for the `own` budget and the neighbours', `theirs`."""
-    reserve, tightening = situation.reserve, terms.budgets.tightening(theirs)
+    reserve, tightening = situation.reserve, terms.budgets.tightening(theirs, situation.reserve)
     required = np.empty(reserve.shape)
     required[:] = tightening
     if situation.recovering:
@@ -128,12 +128,12 @@ def _all_pass(excess: dict[str, Array]) -> list[bool]:
 
 
 def _keep_promises(allowance: Allowance, states: Array) -> tuple[list[bool], list[float]]:
-    """Whether each plan keeps its budget and the tightened edges, and its μ. The first is the shift."""
+    """Whether each plan keeps its budget, its walls and the tightened edges, and its μ. The first is the shift."""
     situation, coupling, tolerance = allowance.situation, allowance.budgets.coupling, allowance.limits.tolerance
     passed, updates = [everywhere(situation.reserve >= allowance.required - coupling.reserve_tolerance)], [0.0]
     if len(moved := states[1:]):
         updates += allowance.budgets.measured_update(moved, situation.shift.states).tolist()
-        kept = coupling.reserves(situation.agent, situation.neighbours, moved, situation.others)
+        kept = allowance.budgets.kept(situation.facing, moved)
         slacks = (kept - allowance.required).min(axis=(1, 2, 3), initial=0.0).tolist()
         for slack, update in zip(slacks, updates[1:], strict=True):
             passed.append(slack >= -tolerance and update <= allowance.radius + tolerance)

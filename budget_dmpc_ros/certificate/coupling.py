@@ -46,13 +46,25 @@ class Coupling:
         """
         return ((1 + self.lipschitz) * self.tolerance)[:, None, None]
 
-    def reserves(self, agent: int, neighbours: Indices, own: Array, others: Array) -> Array:
-        """r = -g - margin, (..., Q, n, H), of trajectories `own` (..., H + 1, 13) against `others`, (n, H + 1, 13)."""
+    def reserves(
+        self, agent: int, neighbours: Indices, own: Array, others: Array, separation: Array | None = None
+    ) -> Array:
+        """r = -g - margin, (..., Q, n, H), of trajectories `own` (..., H + 1, 13) against `others`, (n, H + 1, 13).
+
+        That of `separation` may be given.
+        """
         result = np.empty((*own.shape[:-2], len(self.edges), len(neighbours), own.shape[-2] - 1))
         own = own[..., None, :, :]
         for number, edge in enumerate(self.edges):
-            np.subtract(-edge.margin, edge.along(own, others, agent, neighbours), out=result[..., number, :, :])
+            if number or separation is None:
+                np.subtract(-edge.margin, edge.along(own, others, agent, neighbours), out=result[..., number, :, :])
+            else:
+                result[..., 0, :, :] = separation
         return result
+
+    def room(self, reserve: Array) -> Array:
+        """For each pair, how far its plans can move in all, in the coupling metric, and keep every edge: min r / L."""
+        return (reserve.min(axis=2) / self.lipschitz[:, None]).min(axis=0)
 
     def worst_edge(self, agent: int, neighbours: Indices, slack: Array) -> str:
         """Names the agents, the constraint and the stage at which `slack`, (Q, n, H), is least."""

@@ -34,8 +34,7 @@ def is_clear(terms: Terms, situation: Situation, step: int, *, sender: int, mail
                 return False
             reserve = terms.coupling.reserves(agent, np.array([sender]), shift, aged[None])
             unseen = age - 1 if isinstance(packet, PostSolve) else age  # updates of its plan since
-            room = 2 * terms.budgets.pair_caps(reserve)[0]  # the least r / L
-            return bool(room > (unseen + 2) * terms.budgets.drift)
+            return bool(terms.coupling.room(reserve)[0] > (unseen + 2) * terms.budgets.drift)
     return False
 
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.budgets.ball import Facing
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.distance import MEMORY, NEVER
 from budget_dmpc_ros.certificate.limits import ESCAPABLE, failed
 from budget_dmpc_ros.certificate.packets import ON_PLAN
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.certificate.promises import Promises
+from budget_dmpc_ros.certificate.promises import Promises, Stance
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, everywhere, freeze
@@ -27,6 +28,7 @@ class Standing(NamedTuple):
     far_until: Array  # for each agent, the last step for which it is proved to be far; infinite if no neighbour
     unverified: Mapping[int, Promises]  # by step
     condition: int = ON_PLAN  # of its vehicle in the sample before; it goes out with the shift
+    stance: Stance | None = None  # its last, if it was established then
 
     @classmethod
     def blank(cls, coupling: Coupling, agent: int) -> "Standing":
@@ -42,8 +44,7 @@ class Standing(NamedTuple):
 
     def with_proofs(self, far_until: Array) -> "Standing":
         """With more proof of distance."""
-        step, shift, anchor, established, known, unverified, condition = self
-        return Standing(step, shift, anchor, established, np.maximum(known, far_until), unverified, condition)
+        return Standing(*self[:4], np.maximum(self.far_until, far_until), *self[5:])
 
     def doubting(self, agents: Mask) -> "Standing":
         """With no proof of the distance of these `agents` beyond the present step."""
@@ -52,11 +53,11 @@ class Standing(NamedTuple):
 
     def checked(self, established: bool, unverified: Mapping[int, Promises]) -> "Standing":
         """After a round's checks."""
-        return Standing(self.step, self.shift, self.anchor, established, self.far_until, unverified, self.condition)
+        return Standing(*self[:3], established, self.far_until, unverified, *self[6:])
 
     def following(self, shift: Plan, condition: int) -> "Standing":
         """In the next sample of the same chain."""
-        return Standing(self.step + 1, shift, self.anchor, self.established, self.far_until, self.unverified, condition)
+        return Standing(self.step + 1, shift, *self[2:6], condition, self.stance)
 
     def near(self, step: int) -> list[int]:
         """The neighbours that are not proved to be clear in `step`."""
@@ -74,6 +75,11 @@ class Situation(NamedTuple):
     broken: Mask  # (Q, n): the edges whose reserve is negative
     recovering: bool  # some edge is broken, or the shift breaks a limit of its own
     viable: bool  # it breaks none that it cannot be steered out of
+
+    @property
+    def facing(self) -> Facing:
+        """What budgets are measured from."""
+        return Facing(self.agent, self.neighbours, self.shift.states, self.others)
 
 
 def start_faults(terms: Terms, agent: int, plan: Plan, states: Array) -> list[str]:

@@ -1,9 +1,11 @@
 """The checks that neighbours kept their word: each shift follows from a plan, and each plan keeps within a budget."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.budgets.walls import Walls
 from budget_dmpc_ros.certificate.packets import CONDITIONS, NOTHING_HEARD, Mail, rows
 from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE, mismatch, shifted_states
 from budget_dmpc_ros.certificate.terms import Terms
@@ -11,6 +13,14 @@ from budget_dmpc_ros.geometry.state import STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 
 Promises = Mapping[int, Array]  # by sender, the shifts of one step
+
+
+class Stance(NamedTuple):
+    """What an agent announced in one `step`, from which its neighbours took their walls."""
+
+    step: int
+    shift: Array
+    budget: float
 
 
 def known_shifts(terms: Terms, step: int, wanted: Sequence[int], mail: Mail) -> tuple[Promises, list[str]]:
@@ -39,11 +49,13 @@ def known_shifts(terms: Terms, step: int, wanted: Sequence[int], mail: Mail) -> 
     return dict(sorted(known.items())), failures
 
 
-def broken_promises(terms: Terms, step: int, promises: Promises, mail: Mail) -> tuple[Promises, list[str]]:
+def broken_promises(
+    terms: Terms, step: int, promises: Promises, mail: Mail, stance: Stance | None
+) -> tuple[Promises, list[str]]:
     """Compute μ again for each plan of `step` that has come. Returns the promises left, and a failure for each broken.
 
     This names a neighbour that does not run this code; the induction does not need it. A plan whose budget was lost is
-    held only to the largest budget.
+    held only to the largest budget. Its wall is tested against the own `stance`.
     """
     heard, budgets = mail.get(step, NOTHING_HEARD), terms.budgets
     senders = [sender for sender in promises if sender in heard.plans]
@@ -52,14 +64,20 @@ def broken_promises(terms: Terms, step: int, promises: Promises, mail: Mail) -> 
     shifts = np.array([promises[sender] for sender in senders])
     plans = np.array([heard.plans[sender].states for sender in senders]).reshape(shifts.shape)
     updates, starts = budgets.measured_update(plans, shifts), mismatch(plans[:, :1], shifts[:, :1])
-    failures = []
-    for sender, update, start in zip(senders, updates.tolist(), starts.tolist(), strict=True):
+    failures, crossings = [], np.zeros(len(senders))
+    if isinstance(budgets, Walls) and stance and stance.step == step:
+        crossings = budgets.crossings(shifts, plans, other=stance.shift, budget=stance.budget)
+    for sender, update, start, crossing in zip(
+        senders, updates.tolist(), starts.tolist(), crossings.tolist(), strict=True
+    ):
         name, reported = terms.coupling.names[sender], heard.plans[sender].measured_update
         budget = heard.budgets[sender].budget if sender in heard.budgets else budgets.maximum
         if update > budgets.radius(budget) + terms.tolerance:
             failures.append(f"{name} exceeded its budget: it moved {update:.4g} and was allowed {budget:.4g}")
         elif start > SHIFT_TOLERANCE:
             failures.append(f"{name}'s plan does not start where its shift does, by {start:.3g}")
+        elif crossing > terms.tolerance + SHIFT_TOLERANCE:
+            failures.append(f"{name} crossed its wall by {crossing:.3g}")
         elif abs(update - reported) > terms.tolerance and sender in heard.shifts:
             failures.append(f"{name} reported an update of {reported:.4g} but moved {update:.4g}")
     left = {sender: shift for sender, shift in promises.items() if sender not in heard.plans}

@@ -18,7 +18,7 @@ from budget_dmpc_ros.certificate.hold import reason_to_hold, unaccounted
 from budget_dmpc_ros.certificate.induction import Situation, Standing, is_established, start_faults, survey
 from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, NOTHING_HEARD, ON_PLAN, Mail
 from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
-from budget_dmpc_ros.certificate.promises import broken_promises, known_shifts
+from budget_dmpc_ros.certificate.promises import Stance, broken_promises, known_shifts
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import Tracked
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
@@ -137,7 +137,8 @@ class Rounds:
         """After the first barrier: check the shifts, apply the hold rule, and compute the cap. An `order` holds it."""
         terms, agent, (step, shift, _, standing) = self.terms, self.agent, commitment
         awaited = standing.near(step)
-        overdue, broken_late = broken_promises(terms, step - 1, standing.unverified.get(step - 1, {}), mail)
+        late = standing.unverified.get(step - 1, {})
+        overdue, broken_late = broken_promises(terms, step - 1, late, mail, standing.stance)
         known, broken_chains = known_shifts(terms, step, awaited, mail)
         situation = survey(terms, agent, shift, known=known, established=standing.established)
         silent = unaccounted(terms, situation, step, awaited=awaited, mail=mail)
@@ -195,9 +196,11 @@ class Rounds:
 
     def verify(self, decision: Decision, mail: Mail) -> Verification:
         """After the third barrier: check the neighbours' plans. Those that are late are left to the next `review`."""
-        step, standing = decision.announcement.review.step, decision.standing
-        left, broken = broken_promises(self.terms, step, standing.unverified[step], mail)
-        standing = standing.checked(standing.established, unverified={step: left})
+        (review, budget, _), standing = decision.announcement, decision.standing
+        step = review.step
+        stance = Stance(step, review.situation.shift.states, budget) if standing.established else None
+        left, broken = broken_promises(self.terms, step, standing.unverified[step], mail, stance)
+        standing = standing._replace(unverified={step: left}, stance=stance)
         return Verification(decision, standing, (*decision.failures, *broken))
 
     def conclude(

@@ -63,26 +63,15 @@ class TrackingBounds:
         return (distance <= self.position + self.tolerance) & (angle <= self.attitude + self.tolerance)
 
     def execution_slack(
-        self,
-        coupling: Coupling,
-        pairs: tuple[Indices, Indices],
-        *,
-        budgets: Array,
-        updates: Array,
-        errors: tuple[Array, Array],
+        self, coupling: Coupling, pairs: tuple[Indices, Indices], *, spare: Array, errors: tuple[Array, Array]
     ) -> Array:
         """The execution margin m less L νᵢ + L νⱼ, (Q, pairs). Where it is not negative, the true edge holds.
 
-        `pairs` are the directed edges (i, j). The other arrays have a row for each agent: its ρ and μ in one sample,
-        and the distance and angle by which it then missed its plan. m includes the tightening by the declared bounds.
+        `pairs` are the directed edges (i, j), and `spare` is what j's budget leaves of each. `errors` has, for each
+        agent, the distance and angle by which it missed its plan. m includes the tightening by the declared bounds.
         """
         own, other = pairs
-        spare = 2 * budgets[other] - updates[other]
         distance = 2 * self.position - errors[0][own] - errors[0][other]
         angle = 2 * self.attitude - errors[1][own] - errors[1][other]
-        return np.array(
-            [
-                self.offset + lipschitz * spare + edge.per_metre * distance + edge.per_radian * angle
-                for edge, lipschitz in zip(coupling.edges, coupling.lipschitz, strict=True)
-            ]
-        )
+        tracked = np.array([edge.per_metre * distance + edge.per_radian * angle for edge in coupling.edges])
+        return self.offset + spare + tracked

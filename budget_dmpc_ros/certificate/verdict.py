@@ -67,13 +67,9 @@ def _execution_margin(terms: Terms, frame: Frame, errors: tuple[Array, Array]) -
     own, other = np.repeat(agents, list(map(len, neighbours))), np.concatenate(neighbours).astype(np.intp)
     if not len(own) or terms.budgets.objection:
         return math.inf, []
-    slack = terms.tracking.execution_slack(
-        terms.coupling,
-        (own, other),
-        budgets=np.array([frame.budgets[agent].budget for agent in agents]),
-        updates=np.array([frame.plans[agent].measured_update for agent in agents]),
-        errors=errors,
-    ).min(axis=0)
+    budgets, updates = np.array([(frame.budgets[a].budget, frame.plans[a].measured_update) for a in agents]).T
+    spare = terms.budgets.spare(budgets[other], updates[other])
+    slack = terms.tracking.execution_slack(terms.coupling, (own, other), spare=spare, errors=errors).min(axis=0)
     worst = np.argmin(slack)
     least = float(slack[worst])
     if least < 0:

@@ -20,7 +20,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Prints the resolved scenario, then findings as YAML comments, so that the output is itself a scenario."""
     formation = Formation(load_scenario(arguments.scenario, arguments.set))
     print(dump_scenario(formation.scenario), end="")
-    make_rule(formation.scenario.controller.budget.rule)
+    make_rule(given(formation.scenario.controller.budget.rule))
     for line in advice(formation):
         print(f"# {line}")
     floor = given(formation.scenario.controller.budget.floor)

@@ -15,6 +15,9 @@ class Briefing(NamedTuple):
     coupling: Coupling
     space: Space
     stride: float  # the furthest that the end of a plan moves in one sample
+    thrust: float  # that plans may use along each axis
+    sample_time: float
+    horizon: int
     goals: Array
     landmarks: Array
     planar: bool

@@ -1,14 +1,14 @@
 """The direction in which to go round spheres: the cheapest of a fan of rays, with a preference for the right."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.geometry.vectors import Array, dot, norm
 from budget_dmpc_ros.guidance.briefing import Briefing
 
-SIGHT = 12.0  # budgets ahead at which obstacles count
-WALL_SIGHT = 2.0  # likewise for the box
+WALL_SIGHT = 2.0  # budgets ahead at which the box counts
 GRAZING = 0.6  # radii from a sphere's centre beyond which a goal inside it only grazes it
 NEARLY_PARALLEL = 0.9  # the cosine beyond which an axis cannot define "right"
 # Costs are the radians of detour that are worth taking instead.
@@ -21,12 +21,29 @@ DITHER_COST = 0.5  # of a right angle to the last heading
 TIE_BREAKER = np.array([0.2357, 0.4714, 0.8498])
 
 
-def _fan(planar: bool) -> tuple[Array, Array]:
+class Spheres(NamedTuple):
+    """At `offsets` from the end of a plan. Each moves by its one of `drifts` for each metre that the end does."""
+
+    offsets: Array
+    radii: Array
+    drifts: Array
+
+    def free_length(self, directions: Array) -> Array:
+        """How far a ray runs in each direction before it enters one."""
+        offsets, radii, drifts = self
+        along = directions @ offsets.T - dot(drifts, offsets)
+        closing = (1 + 1e-12) + dot(drifts, drifts) - 2 * directions @ drifts.T  # the squared relative speed
+        inside = along * along - closing * (dot(offsets, offsets) - radii * radii)
+        lengths = np.where((along > 0) & (inside > 0), (along - np.sqrt(np.abs(inside))) / closing, np.inf)
+        return lengths.min(axis=1, initial=np.inf)
+
+
+def _fan(planar: bool, bias: float) -> tuple[Array, Array]:
     """Directions in the frame (ahead, right, up), with the cost of each."""
     degrees = np.mgrid[0 : 360 : 180 if planar else 30, 10:151:10]
     roll, swerve = np.radians(degrees).reshape(2, -1)
     directions = np.column_stack([np.cos(swerve), np.sin(swerve) * np.cos(roll), np.sin(swerve) * np.sin(roll)])
-    return directions, swerve + SIDE_COST * np.abs(np.sin(roll / 2))
+    return directions, swerve + np.minimum(SIDE_COST, bias * swerve) * np.abs(np.sin(roll / 2))
 
 
 def _axes(landmarks: Array) -> Array:
@@ -37,13 +54,16 @@ def _axes(landmarks: Array) -> Array:
 
 
 class Detours:
-    """Remembers its last heading, so that it does not dither between two sides."""
+    """Remembers its last heading, so that it does not dither between two sides.
 
-    def __init__(self, briefing: Briefing) -> None:
+    It looks `sight` budgets ahead. To pass on the right, it takes a swerve that is wider by at most the share `bias`.
+    """
+
+    def __init__(self, briefing: Briefing, sight: float, bias: float) -> None:
         self._planar, self._stride, self._box = briefing.planar, briefing.stride, briefing.space.box
         self._axes = np.eye(3)[::-1] if briefing.planar else _axes(briefing.landmarks)
-        self._fan, self._fan_cost = _fan(briefing.planar)
-        self._sight = max(SIGHT * briefing.stride, briefing.coupling.separation.distance)
+        self._fan, self._fan_cost = _fan(briefing.planar, bias)
+        self._sight = max(sight * briefing.stride, briefing.coupling.separation.distance)
         self.prefer(0.0)
 
     def prefer(self, roll: float) -> None:
@@ -51,20 +71,20 @@ class Detours:
         self._roll = roll
         self._heading: Array | None = None
 
-    def steer(self, end: Array, ahead: Array, distance: float, *, offsets: Array, radii: Array) -> Array:
-        """The heading from `end` to a goal `distance` along `ahead`, past the spheres at `offsets` from `end`."""
-        sight, ranges = min(distance, self._sight), norm(offsets)
-        near = ranges < sight + radii
-        offsets, ranges, radii = offsets.compress(near, axis=0), ranges[near], radii[near]
+    def steer(self, end: Array, ahead: Array, distance: float, spheres: Spheres) -> Array:
+        """The heading from `end` to a goal `distance` along `ahead`, past the `spheres`."""
+        sight, ranges = min(distance, self._sight), norm(spheres.offsets)
+        near = ranges < sight * (1 + norm(spheres.drifts)) + spheres.radii
+        offsets, radii, drifts = (values.compress(near, axis=0) for values in spheres)
         if len(radii):  # a sphere that holds the end, or only grazes the goal, must not bar every way
-            from_goal = norm(offsets - distance * ahead)
+            from_goal = norm(offsets + distance * (drifts - ahead))
             radii = np.where(from_goal > GRAZING * radii, np.minimum(radii, from_goal), radii)
-            radii = np.minimum(radii, ranges) * (1 - 1e-6)
-        if not len(radii) or _free_length(ahead[None], offsets, ranges, radii)[0] >= sight:
+            spheres = Spheres(offsets, np.minimum(radii, ranges[near]) * (1 - 1e-6), drifts)
+        if not len(radii) or spheres.free_length(ahead[None])[0] >= sight:
             self._heading = None
             return ahead
         directions = self._fan @ self._frame(ahead)
-        shortfall = 1 - np.minimum(_free_length(directions, offsets, ranges, radii) / sight, 1.0)
+        shortfall = 1 - np.minimum(spheres.free_length(directions) / sight, 1.0)
         cost = self._fan_cost + BLOCKED_COST * np.sign(shortfall) + SHORTFALL_COST * shortfall
         if self._box:
             inside = np.maximum(self._box.half_widths, np.abs(end) + 1e-9)
@@ -87,11 +107,3 @@ class Detours:
 def _cross(a: Array, b: Array) -> Array:
     (x, y, z), (p, q, r) = a.tolist(), b.tolist()
     return np.array([y * r - z * q, z * p - x * r, x * q - y * p])
-
-
-def _free_length(directions: Array, offsets: Array, ranges: Array, radii: Array) -> Array:
-    """How far a ray runs in each direction before it enters a sphere."""
-    along = directions @ offsets.T
-    inside = along * along - (ranges * ranges - radii * radii)
-    hit = (along > 0) & (inside > 0)
-    return np.where(hit, along - np.sqrt(np.abs(inside)), np.inf).min(axis=1, initial=np.inf)

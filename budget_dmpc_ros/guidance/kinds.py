@@ -1,6 +1,12 @@
-"""The kinds of guidance, under the names by which a scenario's mode asks for them."""
+"""The kinds of guidance, by the name under which a scenario's mode asks for them, and by whether budgets have walls."""
 
+from budget_dmpc_ros.guidance.cruising import Cruising
 from budget_dmpc_ros.guidance.direct import Guidance
 from budget_dmpc_ros.guidance.steering import Steering
 
-GUIDANCE: dict[str, type[Guidance]] = {"direct": Guidance, "steering": Steering}
+GUIDANCE: dict[tuple[str, bool], type[Guidance]] = {
+    ("direct", False): Guidance,
+    ("direct", True): Guidance,
+    ("steering", False): Steering,
+    ("steering", True): Cruising,
+}

@@ -71,6 +71,7 @@ class Fixed(BudgetRule):
 _RULES: dict[str, Callable[[], BudgetRule]] = {
     "adaptive": Adaptive,
     "windowed": Windowed,
+    "directional": Regrowing,  # only further edges give it a cap
     "regrowing": Regrowing,
     "fixed": Fixed,
     "trajectory_only": Fixed,
@@ -95,7 +96,7 @@ class Budgeter:
     """One agent's rule and what it remembers."""
 
     def __init__(self, settings: schema.Budget) -> None:
-        self._settings, self._rule = settings, make_rule(settings.rule)
+        self._settings, self._rule = settings, make_rule(given(settings.rule))
         self.forget()
 
     def forget(self) -> None:

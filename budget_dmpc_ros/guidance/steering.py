@@ -1,7 +1,8 @@
 """Guidance for plans that may end anywhere: where the end is led, and how much room it keeps.
 
 The end of a plan advances by one budget a sample, so it is steered like a point, round the ends of the others' plans.
-Budgets come from reserves, so agents keep room between them, and make way for one that has lost patience and taken it.
+Agents keep room between them, and make way for one that has lost patience and taken it. The room here is wide, since a
+ball's budget comes from the reserve.
 """
 
 import math
@@ -13,7 +14,7 @@ from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, at_rest
 from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, norm
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
-from budget_dmpc_ros.guidance.detour import TIE_BREAKER, Detours
+from budget_dmpc_ros.guidance.detour import TIE_BREAKER, Detours, Spheres
 from budget_dmpc_ros.guidance.direct import Guidance
 from budget_dmpc_ros.guidance.patience import PRESSING
 from budget_dmpc_ros.guidance.recovery import escape_direction
@@ -38,11 +39,14 @@ class Steering(Guidance):
     """Aims a few budgets ahead of the plan's end, round what is in the way."""
 
     aims_at_goal = False
+    sight = 12.0  # budgets ahead at which obstacles count
+    bias = math.inf  # see `Detours`
 
     def __init__(self, briefing: Briefing) -> None:
         super().__init__(briefing)
         coupling, closest = briefing.coupling, briefing.coupling.separation.distance
-        self._detours, self._ends = Detours(briefing), np.full((len(briefing.goals), 3), np.nan)
+        self._detours = Detours(briefing, self.sight, self.bias)
+        self._ends = np.full((len(briefing.goals), 3), np.nan)
         self._distance_edges = [(n, edge) for n, edge in enumerate(coupling.edges) if isinstance(edge, DistanceEdge)]
         self._on_distance = np.array([[isinstance(edge, DistanceEdge)] for edge in coupling.edges])
         self._growth = np.where(self._on_distance, ROOM_GROWTH, 0.0)
@@ -83,7 +87,7 @@ class Steering(Guidance):
         briefing, shift, target = self.briefing, situation.shift.states, aim.target
         push = escape_direction(situation, briefing.coupling, briefing.space)
         if push.any():
-            target = np.tile(target, (len(shift), 1))
+            target = np.broadcast_to(target, shift.shape).copy()
             target[:, POSITION] = shift[:, POSITION] + LEAD * briefing.stride * push
         return Aim(target, remaining=math.inf)
 
@@ -112,16 +116,19 @@ class Steering(Guidance):
         if making_way or not distance > THERE * briefing.stride:
             return to_goal
         in_the_way = errands >= (NEAR_GOAL * closest if patience.halvings >= PRESSING else 0.0)
-        spheres, radii = (
-            offsets.compress(in_the_way, axis=0),
-            closest + separation.margin + room[0].compress(in_the_way),
-        )
+        lead, drifts = self._forecast(to_goal, distance, errands)
+        everyone = offsets, closest + separation.margin + room[0], drifts
+        spheres = Spheres(*(values.compress(in_the_way, axis=0) for values in everyone))
         if briefing.space.keep_outs:
             centres, sizes = briefing.space.bounds
-            spheres = np.concatenate([spheres, centres - here])
-            radii = np.concatenate([radii, sizes + KEEP_OUT_BERTH * briefing.stride * 0.5**patience.halvings])
-        heading = self._detours.steer(here, to_goal / distance, distance, offsets=spheres, radii=radii)
-        return min(distance, lead) * heading
+            berth = KEEP_OUT_BERTH * briefing.stride * 0.5**patience.halvings
+            fixed = centres - here, sizes + berth, np.zeros(centres.shape)
+            spheres = Spheres(*map(np.concatenate, zip(spheres, fixed, strict=True)))
+        return min(distance, lead) * self._detours.steer(here, to_goal / distance, distance, spheres)
+
+    def _forecast(self, to_goal: Array, distance: float, errands: Array) -> tuple[float, Array]:
+        """How far to lead the end, and the others' `Spheres.drifts`. A budget that is rationed allows no forecast."""
+        return LEAD * self.briefing.stride, np.zeros(self._ends.shape)
 
     def _backed_off(self, pull: Array, distance: float, *, offsets: Array, room: Array) -> Array:
         """`pull`, with a push for each of the agents at `offsets` that leaves too little `room`."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import Array, Indices, dot, nearest_on_chords, unit
+from budget_dmpc_ros.geometry.vectors import Array, Indices, dot, nearest_points, unit
 
 LEAST_RADIUS = 1e-12  # a ball of radius zero has no surface to be on
 
@@ -45,20 +45,27 @@ class Reach(NamedTuple):
     recovering: bool
 
 
-def outside(reach: Reach, paths: Array, near: tuple[Indices, ...], radii: Array, *, between_samples: bool) -> Region:
+def outside(
+    reach: Reach, paths: Array, near: tuple[Indices, ...], radii: Array, *, between_samples: bool, walled: bool = False
+) -> Region:
     """Keep `radii` away from the `paths` (n, H + 1, 3) at the rows and stages `near`.
 
     Between samples this is one plane for each chord, taken from the shift. Both agents of a pair find the same plane,
-    and translation becomes a convex problem.
+    and translation becomes a convex problem. If it is `walled`, the other has half of what a chord's far end has more.
     """
     rows, stages = near
-    if not between_samples:
+    if not (between_samples or walled):
         return Balls(stages, paths[rows, stages + 1], -np.maximum(radii, LEAST_RADIUS))
-    normals = unit(nearest_on_chords(reach.shift[:, POSITION] - paths)[near])
-    begun = stages > 0  # the first chord starts at the present, which no input changes
-    stages, rows = np.concatenate([stages, stages[begun] - 1]), np.concatenate([rows, rows[begun]])
-    normals, radii = np.concatenate([normals, normals[begun]]), np.concatenate([radii, radii[begun]])
-    return Planes(stages, normals, radii + dot(normals, paths[rows, stages + 1]))
+    offsets = reach.shift[:, POSITION] - paths
+    nearest = nearest_points(offsets, between_samples)[near]
+    if between_samples:
+        begun = stages > 0  # the first chord starts at the present, which no input changes
+        stages, rows = np.concatenate([stages, stages[begun] - 1]), np.concatenate([rows, rows[begun]])
+        nearest, radii = np.concatenate([nearest, nearest[begun]]), np.concatenate([radii, radii[begun]])
+    normals, origins = unit(nearest), paths[rows, stages + 1]
+    if walled:
+        origins = origins + 0.5 * (offsets[rows, stages + 1] - nearest)
+    return Planes(stages, normals, radii + dot(normals, origins))
 
 
 def walls(reach: Reach, half_widths: Array, first: int = 0) -> list[Region]:

@@ -23,7 +23,7 @@ from budget_dmpc_ros.solver.solvers import make_solver
 def make_agent(formation: Formation, index: int, run_id: int, first_plans: Sequence[Plan] | None = None) -> Agent:
     """With the fleet's `first_plans` it is certified from step 0; without, it must `join` from a measurement."""
     terms, scenario, controller = formation.terms, formation.scenario, formation.scenario.controller
-    guidance = GUIDANCE[formation.mode.guidance](_briefing(formation, index))
+    guidance = GUIDANCE[formation.mode.guidance, terms.budgets.walled](_briefing(formation, index))
     planner = Planner(
         solver=make_solver(terms.limits[index], formation.weights, controller.solver),
         guidance=guidance,
@@ -50,6 +50,9 @@ def _briefing(formation: Formation, index: int) -> Briefing:
         coupling=terms.coupling,
         space=terms.limits[index].space,
         stride=terms.budgets.maximum,
+        thrust=float(terms.limits[index].input[0]),
+        sample_time=formation.sample_time,
+        horizon=terms.horizon,
         goals=formation.goals,
         landmarks=known[:, POSITION],
         planar=scenario.vehicle.planar,

@@ -35,6 +35,7 @@ class Quantity:
 
 
 _LOOKS = {"budget": (INK, "dash"), "measured_update": (colour(0), "solid"), "cap": (colour(1), "dot")}
+_WALL_LOOK = colour(2), "dashdot"
 _TRACKING = "From the measured state to the plan."
 QUANTITIES = (
     Quantity("shift_reserve", "Reserve", "The least left on any edge; there is none while no neighbour is near.", "m",
@@ -140,15 +141,26 @@ def _budget_top(run: History) -> float:
     return float(np.clip(cap.max(initial=0), top, 3 * top))
 
 
+def _budget_lines(run: History) -> list[tuple[str, str, tuple[str, str]]]:
+    """The key, name and look of each. Between walls only further edges set a cap."""
+    lines = [(key, key.replace("_", " "), look) for key, look in _LOOKS.items()]
+    if not run.terms.budgets.walled:
+        return lines
+    if run.terms.coupling.further:
+        return [*lines, ("shift_reserve", "nearest wall or edge", _WALL_LOOK)]
+    return [*lines[:2], ("shift_reserve", "nearest wall", _WALL_LOOK)]
+
+
 def _budget(runs: Runs) -> dict[str, Any]:
-    """The three lines always belong to one agent: one agent's budget says nothing about another's cap."""
-    traces, top = [], 0.0
+    """The lines always belong to one agent: one agent's budget says nothing about another's cap."""
+    traces, top, listed = [], 0.0, set()
     for number, (label, run) in enumerate(runs.items()):
         excess, top = run.series["budget"] - run.series["cap"], max(top, _budget_top(run))
         who = np.where((excess > 0).any(axis=1), _worst(excess), _worst(run.series["measured_update"]))
-        for key, (tint, dash) in _LOOKS.items():
-            values, name = run.series[key], key.replace("_", " ")
-            look: Trace = {"line": {"dash": dash}, "legendgroup": key, "showlegend": number == 0}
+        for key, name, (tint, dash) in _budget_lines(run):
+            values = run.series[key]
+            look: Trace = {"line": {"dash": dash}, "legendgroup": key, "showlegend": key not in listed}
+            listed.add(key)
             if len(runs) > 1:
                 hover = f"%{{y}} m at %{{x}} s, %{{text}}<extra>{name}, {literal(label)}</extra>"
                 traces.append(_line(run, _of(values, who), name, colour(number), who, hovertemplate=hover, **look))
@@ -157,8 +169,12 @@ def _budget(runs: Runs) -> dict[str, Any]:
             for agent in range(run.size if has_agent_lines(runs) else 0):
                 traces.append(_line(run, values[:, agent], name, tint, meta=agent, visible=False, **look))
     caption = "Of the chosen agent; else one over its cap, or the one whose plan moved most."
+    title = "Budget, cap and measured update"
+    if any(run.terms.budgets.walled for run in runs.values()):
+        title = "Budget, walls and measured update"
+        caption += " A plan may move by its budget, but towards a neighbour only as far as their wall."
     span = {"range": [-0.04 * top, 1.1 * top]} if top else {}
-    return figure(runs, "budget", "Budget, cap and measured update", caption, traces, title={"text": "m"}, **span)
+    return figure(runs, "budget", title, caption, traces, title={"text": "m"}, **span)
 
 
 def _quantity(runs: Runs, quantity: Quantity) -> dict[str, Any]:

@@ -24,6 +24,7 @@ def resolve(scenario: Scenario) -> Scenario:
     controller, faults, mode = scenario.controller, scenario.faults, mode_of(scenario)
     external = scenario.plant.model == "external"
     fill(scenario.coupling, between_samples=mode.between_samples)
+    fill(controller.budget, rule=mode.rule)
     fill(scenario.plant, stale_after=max(STALE_AFTER, 2 * controller.sample_time))
     faulty = faults.packet_loss or faults.delay or faults.partitions or faults.crashes
     fill(scenario.network, patience=0.0 if faulty or external else PATIENCE)

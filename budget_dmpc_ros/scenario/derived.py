@@ -1,7 +1,7 @@
 """Quantities that follow from a scenario: its input limits, its noise, its tracking bounds and its scales."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
@@ -23,9 +23,10 @@ LAB_DISTURBANCE = 0.03  # of full thrust and torque
 LAB_TIMING = 0.02  # s by which a stamp or a command may be out
 UNMODELLED = 0.03  # of the input: a wrench that turns with the body, and nonlinear gravity
 MOST_RESERVE = 0.6
+_Setting = TypeVar("_Setting")
 
 
-def given(value: float | None) -> float:
+def given(value: _Setting | None) -> _Setting:
     """A setting that `resolve` has filled in."""
     assert value is not None, "the scenario has not been resolved"
     return value

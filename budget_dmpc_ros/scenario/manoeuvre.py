@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,16 @@ from budget_dmpc_ros.scenario.derived import MAX_TURN_PER_SAMPLE, cruise_speed, 
 from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Scenario
 
 HORIZONS = (12, 32)  # the least and most samples, unless a start needs longer to brake
+
+
+class _Tuning(NamedTuple):
+    braking: float  # the share of the time to brake from a cruise that the horizon spans
+    stride: float  # the largest budget, in samples of cruising
+    following: float  # the share of the horizon in which a position settles
+
+
+# Between walls a large budget costs the neighbours nothing, and a plan is drawn along a path that it can follow.
+_BALL, _WALLS = _Tuning(0.85, 1.2, 0.12), _Tuning(1.0, 2.0, 0.06)
 
 
 def _slew(scenario: Scenario) -> float:
@@ -34,12 +45,12 @@ def fill_manoeuvre(scenario: Scenario) -> None:
         if agent.start:
             speed, rate = max(map(abs, agent.start.velocity)), math.hypot(*agent.start.angular_velocity)
             braking = max(braking, speed / limits[0], rate * max(moments) / limits[5])
-    cruise = cruise_speed(scenario, thrust)
-    stopping = max(0.85 * cruise / thrust, 0.6 * math.sqrt(_slew(scenario) / turning))
+    cruise, tuning = cruise_speed(scenario, thrust), _WALLS if controller.budget.rule == "directional" else _BALL
+    stopping = max(tuning.braking * cruise / thrust, 0.6 * math.sqrt(_slew(scenario) / turning))
     wanted = min(max(math.ceil(stopping / step), HORIZONS[0]), HORIZONS[1])
     fill(controller, horizon=min(max(wanted, math.ceil(1.2 * braking / step) + 2), MAX_HORIZON))
     span = given(controller.horizon) * step
-    size = 1.2 * step * min(cruise, thrust * span)
+    size = tuning.stride * step * min(cruise, thrust * span)
     fill_budget(scenario, size, floor=size / 25, margin=size / 50)
 
     turn = min(MAX_TURN_PER_SAMPLE, step * min(scenario.vehicle.max_angular_rate, turning * span))
@@ -47,11 +58,12 @@ def fill_manoeuvre(scenario: Scenario) -> None:
     fill(scenario.coupling, attitude_length=(given(controller.budget.maximum) or size) / turn)
     # Each weight makes its term comparable with position, in units of one sample's budget and `settling` seconds.
     settling = max(0.12 * span, step)
+    following = max(tuning.following * span, step)
     fill(
         controller.weights,
         position=1 / size**2,
-        velocity=(settling / size) ** 2,
-        acceleration=(settling**2 / size) ** 2,
+        velocity=(following / size) ** 2,
+        acceleration=(following**2 / size) ** 2,
         attitude=1 / turn**2,
         rate=(settling / turn) ** 2,
         torque=(settling**2 / turn / inertia) ** 2,

@@ -135,8 +135,10 @@ class Coupling(Section):
 
 
 class Budget(Section):
-    rule: str = key(
-        "regrowing", "`regrowing`, `adaptive`, `windowed`, `fixed`, `trajectory_only`, or `module:Class` for your own."
+    rule: str | None = key(
+        None,
+        "`directional`, `regrowing`, `adaptive`, `windowed`, `fixed`, `trajectory_only`, or `module:Class` for your "
+        "own. Omitted: `directional` under `rest`, `regrowing` under `goal`.",
     )
     initial: NonNegative | None = key(None, "m, the request at step 0. Omitted: `maximum`.")
     maximum: NonNegative | None = key(None, "m, the most that an agent ever announces. Omitted: derived (paper: 0.05).")

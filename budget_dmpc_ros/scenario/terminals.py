@@ -36,6 +36,7 @@ class Mode(ABC):
     """One value of the key. It builds the terminal sets, and everything else asks those."""
 
     between_samples: bool  # the default of that key
+    rule: str  # likewise of `budget.rule`
     holds_starts: bool  # a vehicle must be able to stay where it starts
     guidance: str  # the kind that leads its plans to their goals
     start_advice: str  # for when no first plans are found
@@ -59,7 +60,7 @@ class Mode(ABC):
 
 class _Rest(Mode):
     between_samples = holds_starts = True
-    guidance = "steering"
+    rule, guidance = "directional", "steering"
     start_advice = "Under `terminal: rest` every agent must be able to brake within the horizon, clear of the others."
 
     def fill(self, scenario: Scenario) -> None:
@@ -72,7 +73,7 @@ class _Rest(Mode):
         controller, lines = scenario.controller, []
         if controller.budget.rule in ("adaptive", "windowed"):
             lines.append(
-                "warning: this budget rule only shrinks, so a long manoeuvre will crawl; `regrowing` does not."
+                "warning: this budget rule only shrinks, so a long manoeuvre will crawl; `directional` does not."
             )
         span = given(controller.horizon) * controller.sample_time
         if (slowness := slowness_of(vehicles, span)) > SLOW:
@@ -85,7 +86,7 @@ class _Rest(Mode):
 
 class _Goal(Mode):
     between_samples = holds_starts = False
-    guidance = "direct"
+    rule, guidance = "regrowing", "direct"
     start_advice = "Under `terminal: goal` every agent must reach its terminal set within the horizon; try `rest`."
 
     def fill(self, scenario: Scenario) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.budgets.unbounded import Unbounded
 from budget_dmpc_ros.certificate.budgets.uncapped import UncappedBall
+from budget_dmpc_ros.certificate.budgets.walls import Walls
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.margins import Margins, largest_acceleration, speed_limit
@@ -19,7 +20,8 @@ from budget_dmpc_ros.scenario.edges import make_further_edges, make_separation
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.shapes import make_world
 
-_GEOMETRIES: dict[str, type[Ball]] = {"fixed": UncappedBall, "trajectory_only": Unbounded}  # by rule; else the ball
+# By rule; all others have the ball.
+_GEOMETRIES: dict[str, type[Ball]] = {"directional": Walls, "fixed": UncappedBall, "trajectory_only": Unbounded}
 
 
 def make_terms(
@@ -62,13 +64,14 @@ def make_terms(
         offset=margins.offset,
         tolerance=tolerance,
     )
+    budget = controller.budget
     chords = scenario.plant.model == "nominal" and controller.integrator == "semi_implicit"
     return Terms(
         horizon=horizon,
         tolerance=tolerance,
         limits=limits,
         coupling=coupling,
-        budgets=_GEOMETRIES.get(controller.budget.rule, Ball)(coupling, given(controller.budget.maximum)),
+        budgets=_GEOMETRIES.get(given(budget.rule), Ball)(coupling, given(budget.maximum)),
         tracking=tracking,
         reality=Reality(coupling, world, controller.sample_time, flies_chords=chords),
     )

@@ -18,7 +18,7 @@ from budget_dmpc_ros.scenario.schema import MAX_READINGS, Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
 
 RESERVED_NAMES = (SYNC, "plant", "recorder", "visualiser", "markers", "all", "finish", "arm", "hold", "disarm")
-BUDGET_RULES = ("regrowing", "adaptive", "windowed", "fixed", "trajectory_only")
+BUDGET_RULES = ("directional", "regrowing", "adaptive", "windowed", "fixed", "trajectory_only")
 MAX_NAME_LENGTH = 64
 MAX_ORBIT_PER_SAMPLE = 1.0  # rad; by half an orbit, no held input can stop a vehicle
 MAX_DELAY = 100  # samples; a pilot remembers no more of its commands
@@ -97,7 +97,7 @@ def _check_controller(scenario: Scenario) -> None:
     if coupling.max_distance is not None and coupling.max_distance <= coupling.min_distance:
         message = f"must be above min_distance, {coupling.min_distance:g}, not {coupling.max_distance:g}"
         raise ScenarioError(message, ("coupling", "max_distance"))
-    if budget.rule not in BUDGET_RULES and not re.fullmatch(r"\w+(\.\w+)*:\w+", budget.rule):
+    if budget.rule and budget.rule not in BUDGET_RULES and not re.fullmatch(r"\w+(\.\w+)*:\w+", budget.rule):
         message = f"must be one of {', '.join(BUDGET_RULES)}, or module:Class, not {shown(budget.rule)}"
         raise ScenarioError(message, ("controller", "budget", "rule"))
     if given(budget.initial) > given(budget.maximum):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.budgets.ball import Facing
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, Status, rows
 from budget_dmpc_ros.certificate.terms import Terms
@@ -29,6 +30,9 @@ ALERTS: dict[str, Colour] = {
 }
 _WHITE: Colour = (0.92, 0.92, 0.92, 1.0)
 _BUDGET: Colour = (0.3, 0.85, 1.0, 0.18)
+_WALL: Colour = (1.0, 0.6, 0.1, 0.6)
+_HEXAGON = np.column_stack([np.cos(np.arange(6) * np.pi / 3), np.sin(np.arange(6) * np.pi / 3)])
+_PLATE = _HEXAGON[[0, 1, 2, 2, 3, 4, 4, 5, 0, 0, 2, 4]]
 _AXES = np.repeat([[1.0, 0.2, 0.2], [0.2, 0.9, 0.2], [0.25, 0.45, 1.0]], 2, axis=0)
 _RESERVE_COLOURS = np.array([[1.0, 0.1, 0.1, 0.9], [1.0, 0.9, 0.1, 0.8], [0.1, 0.75, 0.45, 0.6]])
 _KEEP_OUT: Colour = (0.65, 0.5, 0.45, 0.6)
@@ -116,6 +120,7 @@ class Scene:
         self._drawn = alerts, _ = self._outline()
         live = {agent: plan for agent, plan in self.plans.items() if alerts[agent] != "SILENT"}
         markers = [*self._surroundings(), *self._spacecraft(alerts), *self._paths(live), self._edges(live)]
+        markers += [self._walls(live)] if self._budgets.walled else []
         return encode_markers(self.world, nanoseconds, markers)
 
     def _known(self) -> list[int]:
@@ -176,17 +181,29 @@ class Scene:
             if tube := self._budgets.tube(plans[agent][:, POSITION] if agent in plans else np.empty((0, 3)), budget):
                 yield _list("budgets", Shape.LINE_STRIP, 2 * tube.radius, _BUDGET, tube.path, number=agent)
 
+    def _pairs(self, plans: dict[int, Array]) -> Iterator[Facing]:
+        """Each agent's plan, with those of the neighbours that it heard."""
+        present = plans.keys() & self._statuses.keys() & set(self._known())
+        for agent in sorted(present):
+            if others := [other for other in self._statuses[agent].neighbours.tolist() if other in present]:
+                yield Facing(agent, np.array(others), plans[agent], np.array([plans[other] for other in others]))
+
+    def _walls(self, plans: dict[int, Array]) -> Marker:
+        """A plate where a wall cuts a budget's tube."""
+        plates = [np.empty((0, 3))]
+        for facing in self._pairs(plans):
+            own, *theirs = (self._statuses[agent].budget for agent in (facing.agent, *facing.neighbours.tolist()))
+            for cut in self._budgets.cuts(facing, own, np.array(theirs))[:MOST_EDGES] if own > 0 else ():
+                plates.append(cut.centre + cut.radius * _PLATE @ np.linalg.svd(cut.normal[None])[2][1:])
+        return _list("walls", Shape.TRIANGLE_LIST, 1.0, _WALL, np.concatenate(plates))
+
     def _edges(self, plans: dict[int, Array]) -> Marker:
         """Each pair's least reserve over its two plans and all its constraints, r / L, in safety distances."""
         left: dict[tuple[int, int], float] = {}
-        present = plans.keys() & self._statuses.keys() & set(self._known())
-        for agent in sorted(present):
-            others = [other for other in self._statuses[agent].neighbours.tolist() if other in present]
-            if others:
-                theirs = np.array([plans[other] for other in others])
-                caps = self._budgets.pair_caps(self._coupling.reserves(agent, np.array(others), plans[agent], theirs))
-                for cap, other in sorted(zip(caps.tolist(), others, strict=True))[:MOST_EDGES]:
-                    left[min(agent, other), max(agent, other)] = 2 * cap / self._clearance
+        for facing in self._pairs(plans):
+            room, agent = self._coupling.room(self._coupling.reserves(*facing)), facing.agent
+            for metres, other in sorted(zip(room.tolist(), facing.neighbours.tolist(), strict=True))[:MOST_EDGES]:
+                left[min(agent, other), max(agent, other)] = metres / self._clearance
         shares = np.repeat(list(left.values()), 2)
         colours = np.column_stack([np.interp(shares, (0, 0.5, 1), channel) for channel in _RESERVE_COLOURS.T])
         ends = self.poses[[agent for pair in left for agent in pair], :3]

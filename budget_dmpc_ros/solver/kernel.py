@@ -19,7 +19,7 @@ from budget_dmpc_ros.solver.problem import ROTATING, TRANSLATING, LocalProblem, 
 from budget_dmpc_ros.solver.regions import attitude_regions, position_regions
 
 LIBRARY = "libbudget_dmpc_kernel.so"
-_NO_NEIGHBOURS: tuple[Any, ...] = (np.zeros(3),)
+_NO_NEIGHBOURS: tuple[Any, ...] = (np.zeros(4),)
 
 
 @functools.cache
@@ -28,7 +28,7 @@ def library() -> Any:
     for folder in budget_dmpc_ros.__path__:
         for prefix in Path(folder).absolute().parents[:5]:
             if (file := prefix / "lib" / LIBRARY).is_file():
-                entry = getattr(ctypes.CDLL(str(file)), "budget_dmpc_solve_2", None)
+                entry = getattr(ctypes.CDLL(str(file)), "budget_dmpc_solve_3", None)
                 if entry:
                     entry.argtypes, entry.restype = (ctypes.c_void_p, ctypes.c_void_p), ctypes.c_int
                 return entry
@@ -59,7 +59,7 @@ def _neighbours(problem: LocalProblem) -> tuple[Any, ...]:
     """What the kernel makes the separating planes from. In NumPy that takes as long as the solve."""
     situation, edge = problem.situation, problem.coupling.separation
     reach = problem.coupling.lipschitz[0] * problem.allowance.radius
-    header = len(situation.others), edge.distance + edge.margin, reach
+    header = len(situation.others), edge.distance + edge.margin, reach, 0.5 * problem.allowance.budgets.walled
     return header, situation.others, situation.reserve[0], problem.keep[0]
 
 

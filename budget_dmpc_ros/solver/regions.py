@@ -26,8 +26,8 @@ def _encounters(problem: LocalProblem, separation: bool) -> list[tuple[Edge, Enc
         for number in range(0 if separation else 1, len(reached)):
             near = reached[number].nonzero()
             if len(near[0]):
-                keep = problem.keep[number][near]
-                encounter = Encounter(situation.agent, situation.neighbours, situation.others, near, keep)
+                keep, walled = problem.keep[number][near], allowance.budgets.walled
+                encounter = Encounter(situation.agent, situation.neighbours, situation.others, near, keep, walled)
                 found.append((coupling.edges[number], encounter))
     return found
 

@@ -1,10 +1,12 @@
 """First plans: jointly admissible trajectories from which the induction starts."""
 
+import dataclasses
 import math
 
 import numpy as np
 
 from budget_dmpc_ros.certificate.acceptance import allow
+from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.induction import Situation, start_faults, survey
 from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
 from budget_dmpc_ros.certificate.terms import Terms
@@ -56,6 +58,7 @@ def _among(terms: Terms, agent: int, plan: Plan, states: Array) -> Situation:
 
 def _search(terms: Terms, situation: Situation, cost: Cost, settings: schema.Solver) -> Plan | None:
     """Solve the local problem with no trust region, leaving reserve for a first budget if that can be done."""
+    terms = dataclasses.replace(terms, budgets=Ball(terms.coupling, terms.budgets.maximum))  # the others stand still
     allowance = allow(terms, situation, math.inf, np.zeros(len(situation.neighbours)))
     limits, states = allowance.limits, situation.shift.states
     objective = cost.about(

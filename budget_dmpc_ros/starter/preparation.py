@@ -42,7 +42,7 @@ def prepare(options: Options, scratch: Path) -> tuple[Graph, Formation]:
     roles = _roles(formation, options)
     given = {name: parameters.of(full_name(options.namespace, name)) for name in (first, *roles)}
     lines = _review(given, options) + advice(formation)
-    make_rule(formation.scenario.controller.budget.rule)
+    make_rule(str(formation.scenario.controller.budget.rule))
     speed, run_id = _speed(formation, options, shared), _run_id(formation, options, shared)
     rviz = _rviz_arguments(formation, options) if options.rviz else []
     _ask_ros_about(options.ros_arguments)

@@ -9,7 +9,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.geometry.state import coupling_distance
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.model.regions import Balls
 
 
@@ -20,6 +20,24 @@ class Tube(NamedTuple):
     radius: float
 
 
+class Cut(NamedTuple):
+    """The disc in which a wall cuts a tube, `gap` from its path. The `normal` points to the side that is allowed."""
+
+    gap: float
+    centre: Array
+    normal: Array
+    radius: float
+
+
+class Facing(NamedTuple):
+    """An `agent`'s `shift`, (..., H + 1, 13), and the `others`, (..., n, H + 1, 13), those of its `neighbours`."""
+
+    agent: int
+    neighbours: Indices
+    shift: Array
+    others: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Ball:
     """Distances are in the coupling metric, and no budget exceeds `maximum`. Other geometries derive from this one."""
@@ -27,15 +45,20 @@ class Ball:
     coupling: Coupling
     maximum: float
     objection: ClassVar[str] = ""  # why no step can be certified with this geometry, if none can
+    walled: ClassVar[bool] = False  # plans also keep to their side of a wall
 
     @functools.cached_property
     def _layers(self) -> Array:
-        """2L, (Q, 1)."""
-        return 2 * self.coupling.lipschitz[:, None]
+        """2L, (Q, 1, 1)."""
+        return 2 * self.coupling.lipschitz[:, None, None]
+
+    def caps(self, reserve: Array) -> Array:
+        """The largest budget that each of the reserves admits, r / 2L."""
+        return reserve / self._layers
 
     def pair_caps(self, reserve: Array) -> Array:
-        """The largest budget that each pair admits, min r / 2L. Both of its agents compute the same number."""
-        return (reserve.min(axis=2) / self._layers).min(axis=0)
+        """The least of those for each pair. Both of its agents compute the same number."""
+        return self.caps(reserve.min(axis=2, keepdims=True)).min(axis=(0, 2))
 
     def grant(self, request: float, cap: float) -> float:
         """The budget ρ to announce: any `request`, projected onto what the `cap` admits."""
@@ -45,9 +68,20 @@ class Ball:
         """The most that neighbours' budgets can be, for when they are lost. Each is bound by the same pair cap."""
         return np.minimum(pair_caps, self.maximum)
 
-    def tightening(self, budgets: Array) -> Array:
-        """2 L ρⱼ, (Q, n, 1). One layer covers the neighbour's own update; the other is left for the next cap."""
-        return (self._layers * budgets)[:, :, None]
+    def tightening(self, budgets: Array, reserve: Array) -> Array:
+        """What must be `kept` of the `reserve`, for the neighbours' `budgets`, (..., n): here 2Lρⱼ at every stage.
+
+        One layer covers the neighbour's own update; the other is left for the next cap.
+        """
+        return self._layers * budgets[..., None, :, None]
+
+    def kept(self, facing: Facing, plans: Array) -> Array:
+        """What `plans` leave of the reserves. The shift leaves them whole."""
+        return self.coupling.reserves(facing.agent, facing.neighbours, plans, facing.others)
+
+    def spare(self, budgets: Array, updates: Array) -> Array:
+        """(Q, pairs): the reserve that two accepted plans keep at least, by one side's budgets ρ and updates μ."""
+        return self.coupling.lipschitz[:, None] * (2 * budgets - updates)
 
     def measured_update(self, states: Array, shift: Array) -> Array:
         """μ: the furthest that plans depart from their shifts."""
@@ -80,3 +114,7 @@ class Ball:
     def tube(self, path: Array, budget: float) -> Tube | None:
         """The drawing of a `budget` along a plan's `path`; None if this geometry never has one."""
         return Tube(path if budget > 0 else path[:0], budget)
+
+    def cuts(self, facing: Facing, budget: float, theirs: Array) -> list[Cut]:
+        """Where the neighbours, with budgets `theirs`, take most from that tube: one place for each, deepest first."""
+        return []

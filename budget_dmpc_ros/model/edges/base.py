@@ -11,7 +11,7 @@ from budget_dmpc_ros.model.regions import Balls, Reach, Region
 class Encounter(NamedTuple):
     """Where a plan can reach an edge: `near` lists rows of `others`, the shifts of `neighbours`, and stages.
 
-    `keep` is the reserve to be left at each of those places.
+    `keep` is the reserve to be left at each of those places. Under `walled`, it is that of `Walls.kept`.
     """
 
     agent: int
@@ -19,6 +19,7 @@ class Encounter(NamedTuple):
     others: Array
     near: tuple[Indices, ...]
     keep: Array
+    walled: bool
 
 
 @dataclass(frozen=True)

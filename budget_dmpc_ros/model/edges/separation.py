@@ -26,4 +26,5 @@ class Separation(DistanceEdge):
 
     def position_regions(self, reach: Reach, encounter: Encounter) -> list[Region]:
         paths, radii = encounter.others[..., POSITION], self.distance + (self.margin + encounter.keep)
-        return [outside(reach, paths, encounter.near, radii, between_samples=self.between_samples)]
+        near, walled = encounter.near, encounter.walled
+        return [outside(reach, paths, near, radii, between_samples=self.between_samples, walled=walled)]
