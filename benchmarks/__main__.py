@@ -15,6 +15,7 @@ from benchmarks.table import table, verdicts
 NAMES = (
     "solvers",
     "reconfigure",
+    "crowds",
     "noise",
     "lab",
     "alarms",

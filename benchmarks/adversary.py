@@ -29,9 +29,9 @@ class Erratic(BudgetRule):
     """Asks for anything."""
 
     def request(self, context: BudgetContext) -> float:
-        return random.Random(hash((context.step, context.previous))).choice(
-            [math.inf, 0.4 * context.cap, 0.6 * context.cap, 0.0]
-        )
+        most = min(context.cap, context.maximum)
+        choices = [math.inf, math.inf, 0.02 * most, 0.4 * most, 0.6 * most, 0.0]
+        return random.Random(hash((context.step, context.previous))).choice(choices)
 
 
 @dataclass
@@ -45,9 +45,9 @@ class Weather:
 
 
 class Trial:
-    """A few agents close together. If they `ram`, each aims at the fleet's centre and keeps no room of its own."""
+    """A few agents close together. If they `ram`, each aims at the fleet's centre, keeps no room, and is `Erratic`."""
 
-    def __init__(self, seed: int, size: int, graph: str, ram: bool) -> None:
+    def __init__(self, seed: int, size: int, graph: str, ram: bool, rule: str = "directional") -> None:
         draw = np.random.default_rng(seed)
         phases = 2 * np.pi * (np.arange(size) + 0.1 * draw.random(size)) / size
         starts = draw.uniform(0.62, 1.2) * np.column_stack(
@@ -60,7 +60,7 @@ class Trial:
             "controller": {
                 "sample_time": 0.25,
                 "horizon": 4,
-                "budget": {"rule": f"{__name__}:Erratic" if ram else "regrowing", "maximum": 0.15},
+                "budget": {"rule": rule, "maximum": 0.15},
             },
             "agents": [
                 {"name": f"sc{n}", "start": {"position": p.tolist()}, "goal": {"position": (-p).tolist()}}
@@ -121,5 +121,6 @@ class _Link(Link):
 
 def _aim_at(agent: Agent, state: Array) -> None:
     guidance = agent.negotiator.planner.guidance
+    agent.negotiator.planner.budgeter.rule = Erratic()
     aim = at_rest(np.concatenate([state[:3], guidance.goal[POSE][3:]]))
     guidance.lead = lambda _: (aim, np.full((1, len(guidance.briefing.goals)), -1e3))

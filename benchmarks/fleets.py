@@ -13,16 +13,16 @@ VOLUME = 5.0**3 / 12  # m³ for each agent
 SPREAD = ("Least", "Median", "Most")
 
 
-def _scattered(count: int, draw: Callable[[], Array], side: float) -> Array:
-    """`count` pairs of start and goal from `draw`, each inside the cube and clear of those before it."""
+def scattered(count: int, draw: Callable[[], Array], spacing: float, side: float = np.inf) -> Array:
+    """`count` pairs of start and goal from `draw`, each inside the cube and `spacing` from those before it."""
     trips = np.empty((0, 2, 3))
     for _ in range(1000 * count):
         trip = draw()
-        if np.abs(trip).max() <= side / 2 and (norm(trips - trip) >= SPACING).all():
+        if np.abs(trip).max() <= side / 2 and (norm(trips - trip) >= spacing).all():
             trips = np.concatenate([trips, trip[None]])
             if len(trips) == count:
                 return trips
-    raise ValueError(f"{count} trips do not fit in a cube of {side:.3g} m")
+    raise ValueError(f"{count} trips do not fit {spacing:.3g} m apart")
 
 
 def reconfiguration(seed: int, count: int = 12, trip: float | None = None) -> dict[str, Any]:
@@ -38,7 +38,7 @@ def reconfiguration(seed: int, count: int = 12, trip: float | None = None) -> di
 
     agents = [
         {"name": f"sc{number}", "start": pose(start), "goal": pose(goal)}
-        for number, (start, goal) in enumerate(_scattered(count, draw, side), 1)
+        for number, (start, goal) in enumerate(scattered(count, draw, SPACING, side), 1)
     ]
     return {"coupling": {"min_distance": MIN_DISTANCE}, "agents": agents}
 

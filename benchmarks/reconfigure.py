@@ -17,6 +17,7 @@ from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.campaign import Case, run_campaign
 
 MANOEUVRES = ("translate3", "swap6", "swap12", "tight4")
+BALL = ["controller.budget.rule=regrowing"]
 
 
 def _trips(case: Case) -> tuple[Array, float]:
@@ -28,17 +29,21 @@ def _trips(case: Case) -> tuple[Array, float]:
 def _random(seeds: int) -> list[Target]:
     cases = [Case(reconfiguration(seed)) for seed in range(seeds)]
     results, slowness, effort = run_campaign(cases), [], []
+    under_balls = run_campaign([Case(case.scenario, BALL) for case in cases])
     for case, result in zip(cases, results, strict=True):
         if result["arrived"]:
             trips, acceleration = _trips(case)
             slowness.append(result["arrival_time"] / (2 * math.sqrt(np.abs(trips).max() / acceleration)))
             effort.append(result["mean_delta_v"] / (2 * norm(trips).mean() / result["arrival_time"]))
     closest = spread(result["min_distance"] for result in results)
+    fuel, fuel_under_balls = ([result["mean_delta_v"] for result in flown] for flown in (results, under_balls))
     rows = [
         ("Closest approach, m", *closest),
         ("Arrival, s", *spread(result["arrival_time"] for result in results)),
+        ("The same under `regrowing`", *spread(result["arrival_time"] for result in under_balls)),
         ("Arrival over 2√(d/a) of the longest trip", *spread(slowness)),
-        ("Mean Δv, m/s", *spread(result["mean_delta_v"] for result in results)),
+        ("Mean Δv, m/s", *spread(fuel)),
+        ("The same under `regrowing`", *spread(fuel_under_balls)),
         ("Mean Δv over 2d/T", *spread(effort)),
     ]
     table(f"{seeds} random reconfigurations of 12 agents in a 5 m cube", ("Figure", *SPREAD), rows)
@@ -51,20 +56,24 @@ def _random(seeds: int) -> list[Target]:
     return [
         all_of("random: certified at every step", (result["outcome"] == "certified" for result in results)),
         at_least("random: closest approach", closest[0], MIN_DISTANCE, " m"),
-        at_least("random: arrivals", 100 * len(slowness) / seeds, 99, "%"),
+        all_of("random: arrivals", (result["arrived"] for result in results)),
+        at_most("random: median arrival over 2√(d/a)", spread(slowness)[1], 1.3),
+        at_most("random: Δv over that under `regrowing`", sum(fuel) / sum(fuel_under_balls), 0.75),
     ]
 
 
 def _manoeuvres(names: tuple[str, ...]) -> list[Target]:
     cases, rows, targets = [Case(name) for name in names], [], []
-    results = run_campaign(cases)
-    for name, case, result in zip(names, cases, results, strict=True):
+    results, under_balls = run_campaign(cases), run_campaign([Case(name, BALL) for name in names])
+    for name, case, result, ball in zip(names, cases, results, under_balls, strict=True):
         trips, acceleration = _trips(case)
-        bound = 2 * math.sqrt(norm(trips).max() / acceleration)
-        ratio = result["arrival_time"] / bound if result["arrived"] else None
-        rows.append((name, result["arrival_time"], bound, ratio, result["min_distance"], result["mean_delta_v"]))
+        time = result["arrival_time"]
+        ratio = time / (2 * math.sqrt(norm(trips).max() / acceleration)) if result["arrived"] else None
+        fuel = result["mean_delta_v"]
+        rows.append((name, time, ratio, result["min_distance"], fuel, ball["arrival_time"], ball["mean_delta_v"]))
         targets.append(at_most(f"{name}: arrival over 2√(d/a)", ratio, 2))
-    header = "Scenario", "Arrival, s", "2√(d/a), s", "Ratio", "Closest approach, m", "Mean Δv, m/s"
+        targets.append(at_most(f"{name}: arrival, against `regrowing`", time, ball["arrival_time"], " s"))
+    header = "Scenario", "Arrival, s", "Over 2√(d/a)", "Closest, m", "Mean Δv, m/s", "`regrowing`, s", "m/s"
     table("Manoeuvres, with d the longest straight line", header, rows)
     return [all_of("manoeuvres: certified", (result["outcome"] == "certified" for result in results)), *targets]
 

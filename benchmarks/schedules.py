@@ -1,4 +1,7 @@
-"""Random fault schedules against the real agents and barrier. In two thirds of them the agents try to collide."""
+"""Random fault schedules against the real agents and barrier.
+
+Three quarters have walls, and the rest one ball. In two thirds of each the agents try to collide.
+"""
 
 import itertools
 import random
@@ -26,7 +29,8 @@ def _spell(draw: random.Random, nodes: list[str], crashes: bool) -> Weather:
 def schedule(seed: int) -> tuple[int, int, bool, float]:
     """Fly one schedule. Returns the promises broken, the plans accepted, if an agent died, and the least distance."""
     draw = random.Random(seed)
-    trial = Trial(seed, draw.choice((2, 2, 3)), draw.choice(("proximity", "complete")), ram=seed % 3 > 0)
+    size, graph = draw.choice((2, 2, 3)), draw.choice(("proximity", "complete"))
+    trial = Trial(seed, size, graph, ram=seed % 3 > 0, rule="directional" if seed % 4 else "regrowing")
     crashes, broken, weather = seed % 10 == 0, 0, Weather()
     for _ in range(SAMPLES * (1 + crashes)):
         if draw.random() < 0.4:

@@ -96,7 +96,7 @@ class Budgeter:
     """One agent's rule and what it remembers."""
 
     def __init__(self, settings: schema.Budget) -> None:
-        self._settings, self._rule = settings, make_rule(given(settings.rule))
+        self._settings, self.rule = settings, make_rule(given(settings.rule))
         self.forget()
 
     def forget(self) -> None:
@@ -119,7 +119,7 @@ class Budgeter:
             maximum=given(self._settings.maximum),
         )
         try:
-            budget = float(self._rule.request(context))
+            budget = float(self.rule.request(context))
         except Exception as error:
             return Request(0.0, f"the budget rule raised {error!r}")
         return Request(0.0, "the budget rule returned NaN") if math.isnan(budget) else Request(budget)

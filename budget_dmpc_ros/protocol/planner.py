@@ -25,12 +25,12 @@ class Planner:
         self, *, solver: Solver, guidance: Guidance, budgeter: Budgeter, cost: Cost, rejected: Collection[int]
     ) -> None:
         self.solver, self.guidance = solver, guidance
-        self._budgeter, self._cost, self._rejected = budgeter, cost, rejected
+        self.budgeter, self._cost, self._rejected = budgeter, cost, rejected
         self._aim, self._previous_input = Aim(guidance.goal, remaining=0.0), np.zeros(INPUT_SIZE)
 
     def restart(self) -> None:
         """A new manoeuvre begins, with a first budget again."""
-        self._budgeter.forget()
+        self.budgeter.forget()
         self.guidance.restart()
 
     def retarget(self, goals: Array) -> None:
@@ -45,7 +45,7 @@ class Planner:
         guidance.see(situation.neighbours, situation.others[:, -1, POSITION])
         aim = Aim(guidance.goal, remaining=0.0) if review.held else guidance.aim(situation.shift.states)
         self._aim = guidance.escape(situation, aim) if situation.recovering else aim
-        return Request(0.0) if review.held else self._budgeter.request(review.step, review.cap, self._aim.remaining)
+        return Request(0.0) if review.held else self.budgeter.request(review.step, review.cap, self._aim.remaining)
 
     def pose(self, allowance: Allowance) -> LocalProblem:
         """The local problem, for the aim that `request` chose."""
@@ -79,7 +79,7 @@ class Planner:
         announcement, choice = decision.announcement, decision.choice
         self._previous_input = choice.plan.inputs[0]
         if not announcement.review.held:
-            self._budgeter.remember(announcement.budget, choice.measured_update)
+            self.budgeter.remember(announcement.budget, choice.measured_update)
             self.guidance.note_progress(choice.plan.states[-1])
 
     def _refusal(self, step: int, late: bool) -> str:

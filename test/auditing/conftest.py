@@ -10,3 +10,8 @@ def resting(tmp_path_factory):
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):
     return record(tmp_path_factory.mktemp("paper"), "main_adaptive", "steps=6")
+
+
+@pytest.fixture(scope="module")
+def walled(tmp_path_factory):
+    return record(tmp_path_factory.mktemp("walled"), FLEET, "controller.budget.rule=directional")

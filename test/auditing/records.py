@@ -18,6 +18,7 @@ FLEET = {
     "record": {"markers": False},
     "world": {"box": [9, 9, 2], "keep_out": [{"center": [0, -4, 0], "radius": 0.5}]},
     "coupling": {"min_distance": 0.7},
+    "controller": {"budget": {"rule": "regrowing"}},
     "agents": [
         {"name": "sc1", "start": {"position": [0, 0, 0]}, "goal": {"position": [0, 2, 0]}},
         {"name": "sc2", "start": {"position": [0.9, 0, 0]}, "goal": {"position": [0.9, 2, 0]}},

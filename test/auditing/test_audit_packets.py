@@ -121,6 +121,25 @@ def test_the_frames_themselves_are_checked(resting, tmp_path, change, step, plac
     assert found(audit(altered(resting, tmp_path / "run", Truth, "plant", change, step)), *place)
 
 
+@pytest.mark.parametrize(("beyond", "fails"), [(-1e-4, False), (1e-4, True)])
+def test_a_plan_that_crosses_its_wall_is_caught_though_it_keeps_its_ball_and_its_distance(
+    walled, tmp_path, beyond, fails
+):
+    run = RunFolder(walled)
+    own, other, _ = (rows(shift.states)[:, :3] for shift in list(run.frames())[STEP].shifts.values())
+    apart = np.linalg.norm(other - own, axis=1, keepdims=True)
+    wall = (apart - 0.7 - run.formation.terms.coupling.edges[0].margin) / 2
+
+    def up_to_the_wall(packet):
+        rows(packet.states)[1:, :3] = (own + (wall + beyond) * (other - own) / apart)[1:]
+
+    result = audit(altered(walled, tmp_path / "run", PostSolve, "sc1", up_to_the_wall))
+    assert audit(walled).passed and not found(result, STEP, "sc1", "budget")
+    assert [finding.amount for finding in found(result, STEP, "sc1", "wall")] == pytest.approx(
+        [beyond] * fails, rel=0.2
+    )
+
+
 def test_a_condition_must_be_passed_on_and_heeded(resting, tmp_path):
     hidden = audit(altered(resting, tmp_path / "hidden", Status, "sc1", put(condition=OFF_PLAN)))
     ignored = audit(altered(resting, tmp_path / "ignored", Shift, "sc2", put(condition=OFF_PLAN)))
@@ -129,7 +148,7 @@ def test_a_condition_must_be_passed_on_and_heeded(resting, tmp_path):
 
 def test_the_tables_above_fire_every_check():
     fired = {case[0] for case in (*ALTERATIONS, *ALTERED_PAPER_RUN, *ALTERED_TRUTH)}
-    assert set(CHECKS) - fired == {"sequence", "no_margin", STATES, SUMMARY}  # which have tests of their own
+    assert set(CHECKS) - fired == {"sequence", "no_margin", "wall", STATES, SUMMARY}  # which have tests of their own
 
 
 @pytest.mark.parametrize(("share", "fails"), [(0.99, False), (1.01, True)])

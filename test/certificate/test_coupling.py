@@ -28,7 +28,7 @@ def test_the_cap_is_the_largest_budget_that_the_shift_survives_and_both_agents_a
     coupling, ball, shifts = shifts_of()
     reserve = coupling.reserves(0, OTHERS, shifts[0], shifts[1:])
     caps = ball.pair_caps(reserve)
-    assert (reserve - ball.tightening(caps)).min(axis=(0, 2)) == pytest.approx(0, abs=1e-15)
+    assert (reserve - ball.tightening(caps, reserve)).min(axis=(0, 2)) == pytest.approx(0, abs=1e-15)
     assert ball.pair_caps(coupling.reserves(1, np.array([0]), shifts[1], shifts[:1])) == pytest.approx(caps[0])
 
 

@@ -1,5 +1,6 @@
 """The rounds alone, with no agent round them: a caller that asks for too much does not get it."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from flights import formation_of, scenario
 
 from budget_dmpc_ros.certificate.acceptance import Proposal
+from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, OFF_PLAN, ON_PLAN, Heard, PostSolve, Shift
 from budget_dmpc_ros.certificate.rounds import Rounds
@@ -33,10 +35,15 @@ def backing_away():
 
 
 def test_a_greedy_request_gets_the_cap():
-    review = reviewed(0, ESTABLISHED, shift_of_sc2(0))
-    announcement = ROUNDS.announce(review, math.inf)
+    rounds = Rounds(dataclasses.replace(TERMS, budgets=Ball(TERMS.coupling, TERMS.budgets.maximum)), 0)
+    review = rounds.review(rounds.commit(ESTABLISHED, 0), shift_of_sc2(0), order="", sync_silence=0)
+    announcement = rounds.announce(review, math.inf)
     assert announcement.budget == review.cap == pytest.approx(review.situation.reserve.min() / 2)
     assert not announcement.failures
+
+
+def test_between_walls_it_gets_the_maximum():
+    assert ROUNDS.announce(reviewed(0, ESTABLISHED, shift_of_sc2(0)), math.inf).budget == TERMS.budgets.maximum
 
 
 @pytest.mark.parametrize(

@@ -44,11 +44,9 @@ def test_each_true_limit_fires(columns, value, name):
 
 def test_the_execution_margin_is_the_papers():
     formation, pairs = formation_of("main_adaptive"), (np.array([0]), np.array([1]))
-    budgets, updates = np.array([0.9, 0.05]), np.array([0.9, 0.02])
+    spare = formation.terms.budgets.spare(np.array([0.05]), np.array([0.02]))
     margin = 1e-5 + formation.terms.coupling.lipschitz * (0.05 + 0.03)
     errors = np.array([0.04, 0.05]), np.array([0.01, 0.0])
-    slack = formation.terms.tracking.execution_slack(
-        formation.terms.coupling, pairs, budgets=budgets, updates=updates, errors=errors
-    )
+    slack = formation.terms.tracking.execution_slack(formation.terms.coupling, pairs, spare=spare, errors=errors)
     assert slack[:, 0] == pytest.approx(margin - [0.09, 0.09, 0.01])
     assert slack[0, 0] < 0 < slack[2, 0]

@@ -12,6 +12,7 @@ from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.solver.start import first_plans
 
 CLOSE = scenario([[-0.45, 0, 0], [0.45, 0, 0]], [[0.45, 0, 0], [-0.45, 0, 0]], steps=8)
+BALL = "controller.budget.rule=regrowing"
 
 
 def heard(source, alter, *overrides):
@@ -65,8 +66,8 @@ def test_a_neighbour_that_breaks_its_word_is_named(source, kind, change, failure
 def test_a_budget_above_the_cap_voids_the_fallback():
     _, statuses = heard(
         CLOSE,
-        at_step_3(Budget, lambda _: {"budget": formation_of(CLOSE).terms.budgets.maximum}),
-        "coupling.min_distance=0.7",
+        at_step_3(Budget, lambda _: {"budget": formation_of(CLOSE, BALL).terms.budgets.maximum}),
+        BALL,
     )
     assert "cannot certify its fallback" in statuses[3].failures[0]
 
@@ -97,9 +98,17 @@ def test_without_either_the_agent_announces_nothing_and_flies_its_shift():
 
 
 def test_a_lost_budget_is_taken_at_its_bound_and_the_agent_moves():
-    run, statuses = heard(CLOSE, lambda packet: None if isinstance(packet, Budget) else packet)
+    run, statuses = heard(CLOSE, lambda packet: None if isinstance(packet, Budget) else packet, BALL)
     assert run.summary["certified"] and statuses[3].source == "optimiser"
     assert statuses[3].shift_reserve == pytest.approx(0, abs=1e-12)
+
+
+def test_without_the_budget_the_wall_is_midway():
+    run, statuses = heard(CLOSE, lambda packet: None if isinstance(packet, Budget) else packet)
+    own, other = (packet.states.reshape(1, -1, 13) for packet in run.frames[3].shifts.values())
+    reserve = formation_of(CLOSE).terms.coupling.reserves(0, np.array([1]), own[0], other)
+    assert run.summary["certified"] and statuses[3].source == "optimiser"
+    assert statuses[3].shift_reserve == pytest.approx(reserve.min() / 2)
 
 
 @pytest.mark.parametrize("graph", ["proximity", "complete"])

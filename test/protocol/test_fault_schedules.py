@@ -1,9 +1,11 @@
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from benchmarks.adversary import FATES, Trial, Weather
+from budget_dmpc_ros.certificate.budgets import walls
 
 NODES = st.sampled_from(["sc0", "sc1", "sc2", "sc3", "sync"])
 SEEDS = st.integers(0, 2**16)
@@ -22,10 +24,14 @@ class Network(RuleBasedStateMachine):
     """Any pattern of lost, late, repeated and reordered packets, cuts, and deaths of the sync node."""
 
     @initialize(
-        number=SEEDS, size=st.integers(2, 4), graph=st.sampled_from(["proximity", "complete"]), ram=st.booleans()
+        number=SEEDS,
+        size=st.integers(2, 4),
+        graph=st.sampled_from(["proximity", "complete"]),
+        ram=st.booleans(),
+        budgets=st.sampled_from(["directional", "directional", "regrowing"]),
     )
-    def start(self, number, size, graph, ram):
-        self.trial = Trial(number, size, graph, ram)
+    def start(self, number, size, graph, ram, budgets):
+        self.trial = Trial(number, size, graph, ram, budgets)
 
     def fly(self, samples, **weather):
         for _ in range(samples):
@@ -79,7 +85,17 @@ def test_the_property_fails_without_the_hold_rule(monkeypatch):
     assert any("come to" in text for text in broken) and trial.tally.summary(True)["min_distance"] < 0.7
 
 
-def test_rammers_really_press_against_the_limit():
-    trial = Trial(3, 3, "proximity", ram=True)
+def test_the_property_fails_if_the_wall_is_moved(monkeypatch):
+    monkeypatch.setattr(walls, "_share", lambda budget, reserve: np.minimum(budget, 0.4 * reserve))
+    with pytest.raises(AssertionError, match=r"break|come to"):
+        run_state_machine_as_test(Network, settings=settings(SETTINGS, report_multiple_bugs=False))
+    monkeypatch.setattr(walls, "_share", lambda budget, reserve: 0.0 * reserve)
+    trial = Trial(3, 2, "complete", ram=True)
+    assert any("come to" in text for _ in range(20) for text in trial.sample(Weather()))
+
+
+@pytest.mark.parametrize(("budgets", "closest"), [("directional", 0.73), ("regrowing", 0.8)])
+def test_rammers_really_press_against_the_limit(budgets, closest):
+    trial = Trial(3, 3, "proximity", ram=True, rule=budgets)
     assert not any(trial.sample(Weather()) for _ in range(30))
-    assert 0.7 <= trial.tally.summary(True)["min_distance"] < 0.8
+    assert 0.7 <= trial.tally.summary(True)["min_distance"] < closest

@@ -27,7 +27,7 @@ def flown(folder, *settings, watcher=None):
 
 @pytest.fixture(scope="module")
 def good(tmp_path_factory):
-    return flown(tmp_path_factory.mktemp("good"), "coupling.graph=complete")
+    return flown(tmp_path_factory.mktemp("good"), "coupling.graph=complete", "controller.budget.rule=regrowing")
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +99,14 @@ def test_the_fleets_budget_line_does_not_hide_an_agent_over_its_cap(good):
     chart = next(chart for chart in charts.charts({"run": run}) if chart["key"] == "budget")
     cap = next(line for line in chart["data"] if (line["name"], line["meta"]) == ("cap", "fleet"))
     assert (cap["y"][5], cap["text"][5]) == (1e-3, "sc3")
+
+
+def test_between_walls_the_chart_shows_the_nearest_wall_and_no_cap(tmp_path):
+    folder = flown(tmp_path, "coupling.graph=complete")
+    lines = {line["name"]: line["y"][:-1] for line in read(folder)[2]["budget"]["data"] if line["meta"] == 1}
+    recorded = [frame.statuses[1].shift_reserve for frame in list(RunFolder(folder).frames())[:-1]]
+    assert set(lines) == {"budget", "measured update", "nearest wall"}
+    assert lines["nearest wall"] == pytest.approx(recorded, rel=1e-4)
 
 
 def test_a_stopped_run_is_not_finished(tmp_path):

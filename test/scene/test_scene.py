@@ -160,6 +160,20 @@ def test_sizes_and_places_are_the_scenarios_and_the_plans(run, first):
     assert ("budgets", 0) not in picture(run.formation, later(first, 0, budget=0.0))
 
 
+@pytest.mark.parametrize(("reserve", "theirs", "gap"), [(0.1, 0.1, 0.05), (0.1, 0.02, 0.08), (0.3, 0.1, None)])
+def test_a_plate_stands_where_a_wall_cuts_the_tube(run, first, reserve, theirs, gap):
+    apart = 0.5 + run.formation.terms.coupling.edges[0].margin + reserve
+    for agent, plan in first.plans.items():
+        plan.states = np.tile(at_rest(np.array([agent * apart, 0, 0, 0, 0, 0, 1])), run.formation.terms.horizon + 1)
+    first.statuses[1].budget = theirs
+    markers = picture(run.formation, later(first, 0, budget=0.1))
+    if gap is None:
+        assert ("walls", 0) not in markers
+    else:
+        plate = xyz(*markers["walls", 0].points)[:12]
+        assert plate[:, 0] == pytest.approx(gap) and np.linalg.norm(plate, axis=1) == pytest.approx(0.1)
+
+
 @pytest.mark.parametrize(("share", "red", "green"), [(0.0, True, False), (0.5, True, True), (2.0, False, True)])
 def test_an_edge_goes_from_red_to_green_with_its_reserve(run, first, share, red, green):
     gap = 0.5 + run.formation.terms.coupling.edges[0].margin + share * 0.5

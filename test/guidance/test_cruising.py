@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+from flights import flight, scenario
+
+from benchmarks import crowds
+from budget_dmpc_ros.guidance.approach import SHARE, approach, least_time
+
+
+@pytest.mark.parametrize(("source", "wanted"), [("cube8", 3.5), ("random20", 4.0)])
+def test_the_public_crowds_get_through_in_time(source, wanted):
+    time, _, certified = crowds.fly(crowds.CASES / f"{source}.yaml", "directional")
+    assert certified and time <= wanted
+
+
+def test_a_short_trip_is_flown_gently_while_the_fleet_waits_for_a_long_one():
+    alone = flight(scenario([[0, 5, 0]], [[1, 5, 0]])).check_arrived()
+    fleet = flight(scenario([[0, 5, 0], [0, 0, 0]], [[1, 5, 0], [8, 0, 0]])).check_arrived()
+    assert fleet.states[:, 0, 3].max() < 0.6 * alone.states[:, 0, 3].max()
+    assert fleet.summary["arrival_time"] < 1.25 * 2 * np.sqrt(8 / 0.36)
+
+
+def test_the_approach_leaves_from_the_state_and_ends_at_rest_within_the_thrust():
+    draw = np.random.default_rng(0)
+    for _ in range(100):
+        state, aim = np.zeros(13), draw.uniform(2, 4, 3) * draw.choice([-1, 1], 3)
+        state[3:6] = draw.uniform(-1, 1, 3)
+        times, step = np.linspace(0, least_time(state, aim, 0.5), 2001, retstep=True)
+        path = approach(state, aim, times[-1], times[:, None])
+        velocities = np.diff(path, axis=0) / step
+        assert path[[0, -1]] == pytest.approx(np.array([state[:3], aim]))
+        assert velocities[[0, -1]] == pytest.approx(np.array([state[3:6], np.zeros(3)]), abs=5e-3)
+        assert np.abs(np.diff(velocities, axis=0) / step).max() == pytest.approx(SHARE * 0.5, rel=1e-3)
