@@ -14,7 +14,7 @@ from budget_dmpc_ros.guidance.briefing import Aim, Briefing
 from budget_dmpc_ros.guidance.steering import Steering
 
 BERTH = 0.07  # separations that are kept free beyond the limit, where that costs nothing
-LEADS = (0.2, 1.5)  # the least and most budgets between the end of the plan and its aim
+LEADS = (0.1, 1.5)  # the least and most budgets between the end of the plan and its aim
 CRUISE = 0.6  # budgets a sample that the end of an unhindered plan keeps up
 TRUST = 0.7  # the share of a neighbour's expected motion that is counted on, since it gives way too
 SHORTEST_APPROACH = 2  # samples

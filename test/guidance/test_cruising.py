@@ -13,8 +13,8 @@ def test_the_public_crowds_get_through_in_time(source, wanted):
 
 
 def test_a_short_trip_is_flown_gently_while_the_fleet_waits_for_a_long_one():
-    alone = flight(scenario([[0, 5, 0]], [[1, 5, 0]])).check_arrived()
-    fleet = flight(scenario([[0, 5, 0], [0, 0, 0]], [[1, 5, 0], [8, 0, 0]])).check_arrived()
+    alone = flight(scenario([[0, 5, 0]], [[2, 5, 0]])).check_arrived()
+    fleet = flight(scenario([[0, 5, 0], [0, 0, 0]], [[2, 5, 0], [8, 0, 0]])).check_arrived()
     assert fleet.states[:, 0, 3].max() < 0.6 * alone.states[:, 0, 3].max()
     assert fleet.summary["arrival_time"] < 1.25 * 2 * np.sqrt(8 / 0.36)
 
