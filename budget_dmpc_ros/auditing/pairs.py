@@ -99,13 +99,16 @@ def check_pairs(block: Block) -> None:
             agent, neighbours, layers * budgets.maximum - reserve, allowed=rounding, where=both & moved & ~heard
         )
         allowed = np.where(moved[:, :, None, None], tolerance + rounding, slack)
+        whole = (reserve >= -slack).all(
+            axis=3, keepdims=True
+        )  # a broken edge has its finding, and need only not worsen
         for check, edges in (("wall", walled), ("tightened_edge", ~walled)):
             if edges.any():
-                excess = np.where(edges, tightening - kept, -np.inf)
+                excess = np.where(edges & whole, tightening - kept, -np.inf)
                 worst[check].note(agent, neighbours, excess, allowed=allowed, where=both & heard)
         worst["accepted_edge"].note(agent, neighbours, -accepted, allowed=slack, where=both)
 
-        pair_caps = np.where((reserve >= -slack).all(axis=(1, 3)), admitted.min(axis=(1, 3)), np.inf)
+        pair_caps = np.where(whole, admitted, np.inf).min(axis=(1, 3))
         caps[:, agent] = pair_caps.min(axis=1, where=heard, initial=np.inf)
         assumed = budgets.tightening(budgets.at_most(pair_caps) * heard, reserve)
         for left, taken in ((most_left, tightening), (least_left, assumed)):

@@ -65,7 +65,7 @@ class TrackingBounds:
     def execution_slack(
         self, coupling: Coupling, pairs: tuple[Indices, Indices], *, spare: Array, errors: tuple[Array, Array]
     ) -> Array:
-        """The execution margin m less L νᵢ + L νⱼ, (Q, pairs). Where it is not negative, the true edge holds.
+        """The execution margin m less L νᵢ + L νⱼ, (Q, pairs), as in the paper. It neglects the tolerances.
 
         `pairs` are the directed edges (i, j), and `spare` is what j's budget leaves of each. `errors` has, for each
         agent, the distance and angle by which it missed its plan. m includes the tightening by the declared bounds.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from auditing.records import FLEET, STEP, add, altered, found, put, turn_over
+from auditing.records import FLEET, STEP, add, altered, found, put, record, turn_over
 
 from budget_dmpc_ros.auditing import CHECKS, audit, pairs, stream
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, OFF_PLAN, Budget, PostSolve, Shift, Status, Truth, rows
@@ -138,6 +138,14 @@ def test_a_plan_that_crosses_its_wall_is_caught_though_it_keeps_its_ball_and_its
     assert [finding.amount for finding in found(result, STEP, "sc1", "wall")] == pytest.approx(
         [beyond] * fails, rel=0.2
     )
+
+
+@pytest.mark.parametrize("rule", ["directional", "regrowing"])
+def test_agents_that_mend_a_broken_edge_are_not_also_blamed_for_their_walls_or_caps(tmp_path, rule):
+    push = "faults.pushes=[{time: 0.3, agent: sc2, displacement: [-0.8, 0.1, 0]}]"
+    settings = push, "coupling.max_distance=9", f"controller.budget.rule={rule}"
+    counts = audit(record(tmp_path, FLEET, *settings)).counts
+    assert counts["reserve"] and not {"wall", "tightened_edge"} & set(counts)
 
 
 def test_a_condition_must_be_passed_on_and_heeded(resting, tmp_path):
