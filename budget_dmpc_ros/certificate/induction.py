@@ -44,7 +44,7 @@ class Standing(NamedTuple):
 
     def with_proofs(self, far_until: Array) -> "Standing":
         """With more proof of distance."""
-        return Standing(*self[:4], np.maximum(self.far_until, far_until), *self[5:])
+        return self._replace(far_until=np.maximum(self.far_until, far_until))
 
     def doubting(self, agents: Mask) -> "Standing":
         """With no proof of the distance of these `agents` beyond the present step."""
@@ -53,11 +53,11 @@ class Standing(NamedTuple):
 
     def checked(self, established: bool, unverified: Mapping[int, Promises]) -> "Standing":
         """After a round's checks."""
-        return Standing(*self[:3], established, self.far_until, unverified, *self[6:])
+        return self._replace(established=established, unverified=unverified)
 
     def following(self, shift: Plan, condition: int) -> "Standing":
         """In the next sample of the same chain."""
-        return Standing(self.step + 1, shift, *self[2:6], condition, self.stance)
+        return self._replace(step=self.step + 1, shift=shift, condition=condition)
 
     def near(self, step: int) -> list[int]:
         """The neighbours that are not proved to be clear in `step`."""
