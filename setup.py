@@ -37,6 +37,7 @@ DEV = [
     "rosbags>=0.11",  # its reader opens a bare .mcap
     "ruff",
     "setuptools>=77",
+    "z3-solver~=5.5.0",  # 4.13 stalls on the proofs
 ]
 
 # ROS 2 Kilted. The wheels do not declare what they need at build time.
