@@ -91,7 +91,8 @@ def everywhere(mask):
 
 
 # Stands in for `np` in the modules that are run on symbols.
-NUMPY = SimpleNamespace(**vars(np) | {"array": array, "empty": lambda shape: array(np.empty(shape))})
+NUMPY = SimpleNamespace(**vars(np) | {"array": array})
+NUMPY.empty = NUMPY.zeros = lambda shape: array(np.zeros(shape))
 
 
 def real(name, *shape):

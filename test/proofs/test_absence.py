@@ -2,27 +2,26 @@
 
 import pytest
 from proofs.pair import DEPARTURE, GEOMETRIES, TAU, Pair
-from proofs.symbols import array, everywhere, real
+from proofs.symbols import everywhere, merged, mutate, real
 
+from budget_dmpc_ros.certificate.absence import Promise
 from budget_dmpc_ros.certificate.acceptance import allow
+from budget_dmpc_ros.certificate.hold import overlapped
+from budget_dmpc_ros.certificate.rounds import Rounds
 
 pytestmark = pytest.mark.usefixtures("symbolic")
 RADIUS = real("radius")
 
 
-def written_off(geometry, *, widening=1, clearance=1):
+def written_off(geometry):
     """Nothing is assumed of the reserve to the promise but the test that lets the agent move."""
     pair = Pair(geometry)
-    announcement, layer = pair.announcement(0), pair.lipschitz * RADIUS
+    announcement, promises = pair.announcement(0), {1: Promise(0, pair.shifts[1], RADIUS)}
+    announcement.review.absent = promises
     del pair.premises["hypothesis"]
     pair.premises["promise"] = everywhere(pair.plans[1, :, DEPARTURE] <= RADIUS)
-    pair.premises["clear"] = everywhere(pair.reserve + pair.coupling.reserve_tolerance >= clearance * layer)
-
-    def tighten():
-        allowance = allow(pair.terms, announcement.review.situation, announcement.budget, array([0]))
-        return allowance._replace(required=allowance.required + widening * layer)
-
-    moves, fallback = pair.decision(announcement, tighten)
+    (pair.premises["clear"],) = merged(lambda: (not overlapped(pair.terms, 0, pair.shifts[0], promises),))
+    moves, fallback = pair.decision(announcement, lambda: Rounds(pair.terms, 0).tighten(announcement, {}))
     return pair.outcome((moves, True), fallback)
 
 
@@ -35,6 +34,14 @@ def test_an_agent_that_is_clear_of_a_promise_has_a_fallback_and_keeps_the_hypoth
 
 
 @pytest.mark.parametrize("geometry", ["ball", "wall"])
-@pytest.mark.parametrize(("rule", "claim"), [("widening", "induction"), ("clearance", "fallback")])
-def test_less_than_the_whole_radius_has_a_counterexample(geometry, rule, claim):
-    assert written_off(geometry, **{rule: 0.99}).counterexample(claim) == "sat"
+@pytest.mark.parametrize(
+    ("claim", "change"),
+    [
+        ("induction", (allow, "* radii[", "* 0.99 * radii[")),
+        ("fallback", (overlapped, ">= radii", ">= 0.99 * radii")),
+        ("fallback", (overlapped, "+ coupling.reserve_tolerance", "+ 2 * coupling.reserve_tolerance")),
+    ],
+)
+def test_less_than_the_whole_radius_has_a_counterexample(monkeypatch, geometry, claim, change):
+    mutate(monkeypatch, *change)
+    assert written_off(geometry).counterexample(claim) == "sat"
