@@ -20,6 +20,8 @@ NAMES = (
     "lab",
     "alarms",
     "loss",
+    "latency",
+    "deaths",
     "schedules",
     "scaling",
     "endurance",

@@ -1,6 +1,5 @@
 """The real agents and barrier under a network, and optionally a guidance, that work against them."""
 
-import itertools
 import math
 import random
 from collections.abc import Sequence
@@ -14,7 +13,6 @@ from budget_dmpc_ros.certificate.packets import rows
 from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
 from budget_dmpc_ros.protocol.agent import Agent
-from budget_dmpc_ros.record.tally import Tally
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.faults import Link
@@ -45,17 +43,25 @@ class Weather:
 
 
 class Trial:
-    """A few agents close together. If they `ram`, each aims at the fleet's centre, keeps no room, and is `Erratic`."""
+    """A few agents close together. If they `ram`, each aims at the fleet's centre, keeps no room, and is `Erratic`.
 
-    def __init__(self, seed: int, size: int, graph: str, ram: bool, rule: str = "directional") -> None:
+    `least` is the least distance that has been flown.
+    """
+
+    def __init__(
+        self, seed: int, size: int, graph: str, ram: bool, rule: str = "directional", on_silence: str = "follow"
+    ) -> None:
         draw = np.random.default_rng(seed)
         phases = 2 * np.pi * (np.arange(size) + 0.1 * draw.random(size)) / size
-        starts = draw.uniform(0.62, 1.2) * np.column_stack(
-            [np.cos(phases), np.sin(phases), 0.2 * draw.standard_normal(size)]
+        starts = (
+            draw.uniform(0.62, 1.2)
+            * max(size / 4, 1)
+            * np.column_stack([np.cos(phases), np.sin(phases), 0.2 * draw.standard_normal(size)])
         )
         scenario = {
             "seed": seed,
             "vehicle": {"max_acceleration": 1.0},
+            "plant": {"on_silence": on_silence},
             "coupling": {"min_distance": MIN_DISTANCE, "graph": graph},
             "controller": {
                 "sample_time": 0.25,
@@ -70,11 +76,7 @@ class Trial:
         self.formation = Formation(load_scenario(scenario))
         self.weather, self._random, self._ram = Weather(), random.Random(0), ram
         self.fleet = Fleet(self.formation, link=lambda node: _Link(self, node))
-        self.tally, self.crashed, self.moves = (
-            Tally(self.formation.terms, self.formation.goals, self.formation.timetable),
-            False,
-            0,
-        )
+        self.crashed, self.moves, self.moves_without, self.least = False, 0, 0, math.inf
 
     def sample(self, weather: Weather) -> list[str]:
         """Fly one sample. Returns the promises that it broke."""
@@ -84,25 +86,34 @@ class Trial:
             if agent and self._ram:
                 _aim_at(agent, self.fleet.plant.states.mean(axis=0))
         frame = self.fleet.sample()
-        self.tally.add(frame)
-        self.moves += sum(status.source == "optimiser" for status in frame.statuses.values())
+        moved = [status for status in frame.statuses.values() if status.source == "optimiser"]
+        self.moves += len(moved)
+        self.moves_without += sum(bool(status.written_off.size) for status in moved)  # some agent
         return self._broken(frame)
 
     def _broken(self, frame: Frame) -> list[str]:
-        statuses = frame.statuses.values()
-        certified = len(statuses) == self.formation.size and all(status.certified for status in statuses)
-        broken = []
+        """Judged from the plans and the true paths, and not by the product's own checks.
+
+        Plans are apart if no agent has died, or else if both say so. Vehicles are apart unless a dead one has braked.
+        """
+        statuses, names, broken = frame.statuses, self.formation.names, []
         if not self.crashed:
-            broken += [f"{status.sender}: {failure}" for status in statuses for failure in status.failures]
-            broken += self.tally.failures
-        if certified or not self.crashed:  # judged from the plans alone, not by the product's own checks
-            for first, second in itertools.combinations(frame.plans.values(), 2):
-                apart = norm(nearest_on_chords((rows(first.states) - rows(second.states))[:, :3])).min()
-                if apart < MIN_DISTANCE:
-                    broken.append(
-                        f"step {frame.step}: the plans of {first.sender} and {second.sender} come to {apart:.4f} m"
-                    )
+            broken += [f"{status.sender}: {failure}" for status in statuses.values() for failure in status.failures]
+        sure = [agent for agent, status in statuses.items() if status.certified or not self.crashed]
+        plans = np.array([rows(frame.plans[agent].states)[:, :3] for agent in sure])
+        if len(sure) > 1 and (apart := _closest(plans))[0] < MIN_DISTANCE:
+            pair = " and ".join(names[sure[row]] for row in apart[1:])
+            broken.append(f"step {frame.step}: the plans of {pair} come to {apart[0]:.4f} m")
+        flown = _closest(self.formation.terms.reality.paths(frame.states, self.fleet.plant.states))[0]
+        self.least = min(self.least, flown)
+        if flown < MIN_DISTANCE and (self.fleet.world.follows or not self.crashed):
+            broken.append(f"step {frame.step}: two vehicles come to {flown:.4f} m")
         return broken
+
+
+def _closest(paths: Array) -> tuple[float, int, int]:
+    apart = norm(nearest_on_chords(paths[:, None] - paths)).min(axis=-1) + np.diag([math.inf] * len(paths))
+    return float(apart.min()), *divmod(int(apart.argmin()), len(paths))
 
 
 class _Link(Link):

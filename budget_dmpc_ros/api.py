@@ -1,7 +1,7 @@
 """The public Python API. Import its names from `budget_dmpc_ros`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,8 @@ class Run:
     """(T, N): the announced budgets ρ, in metres."""
     folder: Path | None
     """The run folder, if there is one."""
+    objects: dict[str, Array] = field(default_factory=dict)
+    """By name, the states of each object, (T + 1, 13)."""
 
     @property
     def certified(self) -> bool:
@@ -70,7 +72,7 @@ def simulate(scenario: Scenario | Mapping[str, Any] | str | Path, out: str | Pat
     Raises `BudgetDmpcError` for bad input, or if no certified start exists.
     """
     formation = Formation(load_scenario(scenario))
-    fleet, rows = Fleet(formation), list[Array]()
+    fleet, rows = Fleet(formation), list[tuple[Array, Array]]()
     folder = None if out is None else create_folder(out, formation.scenario)
     summary = fly(fleet, folder, lambda frame, _: rows.append(_row(frame)))
     return _run(formation, summary, rows, folder)
@@ -82,15 +84,18 @@ def load_run(folder: str | Path) -> Run:
     return _run(record.formation, record.summary(), [_row(frame) for frame in record.frames()], record.path)
 
 
-def _row(frame: Frame) -> Array:
+def _row(frame: Frame) -> tuple[Array, Array]:
     commanded = np.full((len(frame.states), INPUT_SIZE + 1), np.nan)
     for agent, status in frame.statuses.items():
         commanded[agent] = *status.command, status.budget
-    return np.hstack([frame.states, commanded])
+    return np.hstack([frame.states, commanded]), frame.objects
 
 
-def _run(formation: Formation, summary: dict[str, Any], rows: list[Array], folder: Path | None) -> Run:
-    table = np.array(rows).reshape(len(rows), formation.size, STATE_SIZE + INPUT_SIZE + 1)
+def _run(formation: Formation, summary: dict[str, Any], rows: list[tuple[Array, Array]], folder: Path | None) -> Run:
+    table = np.array([row for row, _ in rows]).reshape(len(rows), formation.size, STATE_SIZE + INPUT_SIZE + 1)
     times = formation.sample_time * np.arange(len(table), dtype=float)
     arrays = table[..., :STATE_SIZE], table[:-1, :, STATE_SIZE:-1], table[:-1, :, -1]
-    return Run(formation.scenario, summary, formation.names, times, *arrays, folder)
+    objects = {
+        thing.name: np.array([states[number] for _, states in rows]) for number, thing in enumerate(formation.objects)
+    }
+    return Run(formation.scenario, summary, formation.names, times, *arrays, folder, objects)

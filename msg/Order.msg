@@ -8,3 +8,4 @@ int64 step       # zero-based sample
 string mode      # arm, hold or disarm; finish ends the run
 float64 issued   # s, ROS clock
 float64 origin   # s, ROS clock time of step 0 on an external plant
+string[] written_off  # agents that the operator says are dead, unless they are heard after `step`

@@ -8,3 +8,4 @@ int64 step       # zero-based sample
 float64 measured_update  # m, distance from the shift; receivers compute it again
 float64[] states         # horizon + 1 rows, as in Shift
 float64[] inputs         # horizon rows of ax ay az (Hill frame) tx ty tz (body frame)
+uint8 frozen             # samples after this one in which the sender will not change the plan

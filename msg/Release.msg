@@ -10,3 +10,7 @@ uint8[] ages     # barrier 0: samples since each agent's outline was made, 255 i
 float32[] balls  # barrier 0: the ball of each agent's Arrival.outline, with the radius rounded outward
 int8[] ends      # barrier 0: x y z of each shift's end from that ball's centre, in 127ths of its radius
 float64[] claims # barrier 0: rows of agent index and that agent's Arrival.claim
+uint8 lease      # barrier 0: the longest Arrival.lease of those outlines
+uint8 beat       # the longest Arrival.beat; plans change only in steps that are multiples of it
+int64 heard      # a majority holds a barrier-0 packet of this step or later from all who are not `silent`; -1 if not
+int64[] silent   # rows of agent, its own `heard`, its last possible move, and the step until which that stands; or -1

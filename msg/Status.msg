@@ -32,3 +32,6 @@ float64[] state          # as measured, one row as in Shift, or empty
 float64[] command        # ax ay az tx ty tz, as commanded
 uint8 condition          # of its vehicle in this sample, as in Shift
 string[] alarms          # what has newly been found wrong with its sensor or its vehicle
+float64 latency          # s that the others' packets have lately taken to reach it
+uint16[] written_off     # indices of the agents that it goes on without
+float64[] objects        # one row for each object, as in Shift, predicted for the start of the step; NaN if not seen

@@ -45,32 +45,35 @@ class Block:
         whole, anchors = np.ones((len(padded), size), dtype=bool), np.zeros((len(padded), size), dtype=np.int64)
         plans: Array = np.tile(goals, (len(padded), 1, horizon + 1))
         inputs: Array = np.zeros((len(padded), size, horizon * INPUT_SIZE))
-        shifts, conditions = plans.copy(), anchors.copy()
+        shifts, conditions, frozen = plans.copy(), anchors.copy(), anchors.copy()
         for row, frame in enumerate(padded):
             whole[row, frame.missing(size)] = False
             for agent in np.flatnonzero(whole[row]).tolist():
                 shift, plan = frame.shifts[agent], frame.plans[agent]
                 shifts[row, agent], anchors[row, agent] = shift.states, shift.anchor
                 plans[row, agent], inputs[row, agent] = plan.states, plan.inputs
-                conditions[row, agent] = frame.statuses[agent].condition
+                conditions[row, agent], frozen[row, agent] = frame.statuses[agent].condition, plan.frozen
         plans, inputs = plans.reshape(-1, size, horizon + 1, STATE_SIZE), inputs.reshape(-1, size, horizon, INPUT_SIZE)
         self.whole, self.anchors, self.plans, self.inputs = whole[1:], anchors[1:], plans[1:], inputs[1:]
         self.shifts = shifts[1:].reshape(self.plans.shape)
         self.earlier_plans, self.earlier_inputs, self.earlier_anchors = plans[:-1], inputs[:-1], anchors[:-1]
-        self.earlier_conditions = conditions[:-1]
+        self.earlier_conditions, self.earlier_frozen, self.frozen = conditions[:-1], frozen[:-1], frozen[1:]
         consecutive = np.array([frame.step == last.step + 1 for last, frame in zip(padded, frames, strict=False)])
         self.preceded = whole[:-1] & consecutive[:, None]  # the plan of the step before is on record
         self.followed = np.append(consecutive[1:], after is not None and after.step == self.steps[-1] + 1)
         states = np.array([frame.states for frame in (*frames, after or frames[-1])])
         self.states, self.outcomes = states[:-1], states[1:]
+        objects = np.array([frame.objects for frame in (*frames, after or frames[-1])])
+        self.objects, self.object_outcomes = objects[:-1], objects[1:]
 
         self.budgets = self.field("budgets", "budget")
         self.updates = terms.budgets.measured_update(self.plans, self.shifts)
         self.heard = np.zeros((*self.shape, size), dtype=bool)  # whose shifts each agent says that it held
+        self.without = self.heard.copy()  # and whom it says that it has written off
         self.measured = np.full(self.states.shape, np.nan)
         for row, frame in enumerate(frames):
             for agent, status in frame.statuses.items():
-                self.heard[row, agent, status.neighbours] = True
+                self.heard[row, agent, status.neighbours] = self.without[row, agent, status.written_off] = True
                 if status.state.size:
                     self.measured[row, agent] = status.state
         # What double precision can lose at the fleet's distance from the origin, and what two processors may differ by.

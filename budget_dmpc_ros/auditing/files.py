@@ -1,4 +1,4 @@
-"""states.csv and summary.json against the packets."""
+"""The tables and summary.json against the packets."""
 
 import math
 from collections.abc import Iterator
@@ -9,23 +9,24 @@ from budget_dmpc_ros.auditing.findings import Ledger
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
-from budget_dmpc_ros.record.folder import COLUMNS, STATES, SUMMARY, RunFolder
+from budget_dmpc_ros.record.folder import COLUMNS, OBJECT_COLUMNS, STATES, SUMMARY, RunFolder
 from budget_dmpc_ros.record.tally import Tally
 
-_NAMES = COLUMNS.split(",")
-_LATER_KEYS: dict[str, Any] = {"alarms": []}  # with what stands for them in a summary of the first release
+_LATER_KEYS = {"alarms", "agents", "written_off", "objects"}  # that a summary of the first release lacks
 _LONGEST_ROW = 1 << 14
 
 
-class StatesCheck:
-    """Reads states.csv in step with the frames. Its numbers are written in full, so they must be equal."""
+class TableCheck:
+    """Reads states.csv or objects.csv in step with the frames. Numbers are written in full, so they must be equal."""
 
-    def __init__(self, folder: RunFolder, ledger: Ledger) -> None:
-        self._names, self._sample_time = folder.formation.names, folder.formation.sample_time
+    def __init__(self, folder: RunFolder, ledger: Ledger, file: str) -> None:
+        formation, header = folder.formation, COLUMNS if file == STATES else OBJECT_COLUMNS
+        self._file, self._columns, self._sample_time = file, header.split(","), formation.sample_time
+        self._names = formation.terms.coupling.names if file == STATES else formation.terms.objects.names
         self._ledger, self._ended = ledger, False
-        self._rows = self._read(folder.path / STATES)
-        if next(self._rows, None) != _NAMES and not self._ended:
-            ledger.add(None, None, STATES, "its header is not " + COLUMNS)
+        self._rows = self._read(folder.path / self._file)
+        if next(self._rows, None) != self._columns and not self._ended:
+            ledger.add(None, None, self._file, "its header is not " + header)
 
     def _read(self, path: Path) -> Iterator[list[str]]:
         try:
@@ -34,35 +35,36 @@ class StatesCheck:
                     yield line.rstrip("\n").split(",")
         except OSError as error:
             self._ended = True
-            self._ledger.add(None, None, STATES, f"it cannot be read: {error.strerror}")
+            self._ledger.add(None, None, self._file, f"it cannot be read: {error.strerror}")
 
     def compare(self, frame: Frame, with_commands: bool) -> None:
         """Check the rows of the next frame."""
         ledger, seconds = self._ledger, round(frame.step * self._sample_time, 9)
-        for agent, (name, state) in enumerate(zip(self._names, frame.states.tolist(), strict=True)):
+        states = frame.states if self._file == STATES else frame.objects
+        for agent, (name, state) in enumerate(zip(self._names, states.tolist(), strict=True)):
             row = next(self._rows, None)
             if row is None:
                 if not self._ended:
-                    ledger.add(frame.step, name, STATES, "the file ends before this row")
+                    ledger.add(frame.step, name, self._file, "the file ends before this row")
                 self._ended = True
                 return
-            if len(row) != len(_NAMES) or row[0] != str(frame.step) or row[2] != name:
-                ledger.add(frame.step, name, STATES, "the line in its place is not its row")
+            if len(row) != len(self._columns) or row[0] != str(frame.step) or row[2] != name:
+                ledger.add(frame.step, name, self._file, "the line in its place is not its row")
                 continue
             command = frame.statuses[agent].command.tolist() if agent in frame.statuses else [math.nan] * INPUT_SIZE
             expected = [seconds, *state, *(command if with_commands else ())]
-            for column, text, value in zip(("time", *_NAMES[3:]), (row[1], *row[3:]), expected, strict=False):
+            for column, text, value in zip(("time", *self._columns[3:]), (row[1], *row[3:]), expected, strict=False):
                 stored = _number(text)
                 if stored != value and (text or not math.isnan(value)):
                     gap = abs(stored - value)
                     wording = f"{column} is {text[:40] or 'empty'}, and the packets give {value!r}"
-                    ledger.add(frame.step, name, STATES, wording, gap if math.isfinite(gap) else None)
+                    ledger.add(frame.step, name, self._file, wording, gap if math.isfinite(gap) else None)
                     break
 
     def finish(self, cut_off: bool) -> None:
         """Check that no rows are left, unless their packets may have been lost."""
         if any(row != [""] for row in self._rows) and not cut_off:
-            self._ledger.add(None, None, STATES, "it has rows after the last step of the packets")
+            self._ledger.add(None, None, self._file, "it has rows after the last step of the packets")
 
 
 def _number(text: str) -> float:
@@ -98,12 +100,13 @@ class SummaryCheck:
         if not self.finished and 0 < self.tally.steps == self._stored.get("steps"):
             self._then = self.tally.summary(False)
 
-    def finish(self, damaged: bool) -> None:
+    def finish(self, damaged: bool, sealed: bool) -> None:
         """Compare the figures, unless the packets that they rest on are `damaged`, and then judge the claims."""
         ledger, stored = self._ledger, self._stored
         if stored and not damaged and (self.finished or stored.get("steps") != 0):
             for key, value in (self._then or self.tally.summary(self.finished)).items():
-                self._compare(key, stored.get(key, _LATER_KEYS.get(key, "missing")), value)
+                if sealed or key in stored or key not in _LATER_KEYS:
+                    self._compare(key, stored.get(key, "missing"), value)
             if self.finished and not self._over:
                 ledger.add(None, None, SUMMARY, "it says finished, but the packets end before the scenario does")
         claimed = stored.get("certified_steps")
@@ -113,9 +116,9 @@ class SummaryCheck:
             ledger.add(None, None, "claim", f"{SUMMARY} counts {claimed} certified steps, not {ledger.sound_steps}")
 
     def _compare(self, key: str, stored: Any, value: Any) -> None:
-        if key == "step_ms" and isinstance(stored, dict):
+        if isinstance(value, dict) and isinstance(stored, dict) and stored.keys() == value.keys():
             for name, figure in value.items():
-                self._compare(f"{key}.{name}", stored.get(name, "missing"), figure)
+                self._compare(f"{key}.{name}", stored[name], figure)
             return
         gap = None
         if type(value) in (int, float) and type(stored) in (int, float) and abs(stored) < 1e300:

@@ -89,14 +89,15 @@ def check_pairs(block: Block) -> None:
         reserve, kept = coupling.reserves(agent, neighbours, own[0], facing.others), budgets.kept(facing, own[1])
         accepted = coupling.reserves(agent, neighbours, own[1], block.plans[:, neighbours])
         heard, moved = block.heard[:, agent, neighbours], block.updates[:, [agent]] > 0
+        present = both & ~block.without[:, agent, neighbours]
         budget, rounding = block.budgets[:, agent, None, None, None], block.rounding[:, agent, None, None, None]
         tightening = budgets.tightening(block.budgets[:, neighbours], reserve)
         admitted = budgets.caps(np.maximum(reserve, 0.0))
 
         worst["reserve"].note(agent, neighbours, -reserve, allowed=slack, where=both)
-        worst["cap"].note(agent, neighbours, budget - admitted, allowed=budgets.cap_tolerance(rounding), where=both)
+        worst["cap"].note(agent, neighbours, budget - admitted, allowed=budgets.cap_tolerance(rounding), where=present)
         worst["unheard"].note(
-            agent, neighbours, layers * budgets.maximum - reserve, allowed=rounding, where=both & moved & ~heard
+            agent, neighbours, layers * budgets.maximum - reserve, allowed=rounding, where=present & moved & ~heard
         )
         allowed = np.where(moved[:, :, None, None], tolerance + rounding, slack)
         whole = (reserve >= -slack).all(
@@ -116,11 +117,28 @@ def check_pairs(block: Block) -> None:
     for found in worst.values():
         found.report()
     _compare_statuses(block, caps, most_left, least_left)
+    _write_offs(block)
+
+
+def _write_offs(block: Block) -> None:
+    """An agent that another goes on without must keep its plan, unless it is uncertified and mending an edge.
+
+    That the two plans keep their edges is checked as for any pair.
+    """
+    moved = (block.updates > block.agreement) & (block.field("statuses", "certified") > 0)
+    text = "it changed its plan while it was written off"
+    block.flag("write_off", block.whole & moved & block.without.any(axis=1), text, knowable=False)
+    if not block.terms.writes_off:
+        block.flag(
+            "write_off",
+            np.asarray(block.without.any(axis=2)),
+            "it writes off an agent, which these settings do not allow",
+        )
 
 
 def _compare_statuses(block: Block, caps: Array, most_left: Array, least_left: Array) -> None:
     """An agent that missed a budget took it at its upper bound, so its shift reserve is known only to an interval."""
-    held_the_record = ~(block.heard & ~block.chained[:, None]).any(axis=2)
+    held_the_record = ~((block.heard & ~block.chained[:, None]) | block.without).any(axis=2)
     stated_cap, stated_left = block.field("statuses", "cap"), block.field("statuses", "shift_reserve")
     block.compare("cap", caps, held_the_record & ~(np.isnan(stated_cap) & (block.budgets == 0)))
     if not block.terms.budgets.objection:

@@ -19,6 +19,10 @@ def check_plans(block: Block) -> None:
         block.require("budget", excess, block.terms.tolerance, "its plan moved further from its shift than ρ")
     misreport = np.abs(block.field("plans", "measured_update") - block.updates)
     block.require("update", misreport, block.agreement, "the μ that it reported is not how far its plan moved")
+    promised = block.preceded & (block.anchors == block.earlier_anchors) & (block.earlier_frozen > 0)
+    text = "it changed a plan that it had promised to keep"
+    block.require("frozen", block.updates, block.agreement, text, where=promised)
+    block.require("frozen", block.earlier_frozen - 1.0 - block.frozen, 0.0, "it cut short a promise", where=promised)
 
 
 def _chain(block: Block) -> None:

@@ -7,17 +7,21 @@ import numpy as np
 
 from budget_dmpc_ros.auditing.findings import Ledger
 from budget_dmpc_ros.certificate.packets import ADRIFT, Budget, Packet, PostSolve, Shift, Status, Truth
-from budget_dmpc_ros.certificate.screen import Screen, is_well_sized
-from budget_dmpc_ros.geometry.state import STATE_SIZE
+from budget_dmpc_ros.certificate.screen import Screen, is_well_sized, is_whole
 from budget_dmpc_ros.record.bag import BagReader
-from budget_dmpc_ros.record.folder import BAG, RunFolder
+from budget_dmpc_ros.record.folder import BAG, SCENARIO, RunFolder
+from budget_dmpc_ros.scenario.loading import seal_of
 
 
 class ScreenedReader(BagReader):
-    """The frames of a run. Whatever is left out of them is entered in the ledger."""
+    """The frames of a run. Whatever is left out of them is entered in the ledger.
+
+    A record is `sealed` with its scenario, unless it is of the first release.
+    """
 
     def __init__(self, folder: RunFolder, ledger: Ledger) -> None:
-        super().__init__(folder.path / BAG, folder.formation.index)
+        super().__init__(folder.path / BAG, folder.formation.index, len(folder.formation.objects))
+        self._seal, self.sealed = seal_of(folder.path / SCENARIO), False
         self._ledger, self._screen_of = ledger, folder.formation.screen
         self._linked = [set(neighbours.tolist()) for neighbours in folder.formation.terms.coupling.neighbours]
 
@@ -28,7 +32,9 @@ class ScreenedReader(BagReader):
         for packet in super().packets():
             if isinstance(packet, Truth):
                 if step is None:
-                    screen = self._screen_of(packet.run_id)
+                    screen, self.sealed = self._screen_of(packet.run_id), bool(packet.seal)
+                    if self.sealed and packet.seal != self._seal:
+                        ledger.add(None, None, SCENARIO, "it is not the scenario that was flown")
                 due, step = (0 if step is None else step + 1), packet.step
                 seen.clear()
                 if step != due:
@@ -52,8 +58,8 @@ class ScreenedReader(BagReader):
                     ledger.add(step, packet.sender[:64], "packet", f"its {type(packet).__name__} is refused: {reason}")
 
     def _truth_objection(self, screen: Screen, packet: Truth) -> str:
-        fits = packet.states.size == len(screen.index) * STATE_SIZE
-        return screen.foreignness(packet) or ("" if fits else "they are not one row an agent")
+        fits = is_whole(packet, len(screen.index), screen.objects)
+        return screen.foreignness(packet) or ("" if fits else "they are not one row an agent or object")
 
     def _objection(self, screen: Screen, packet: Packet) -> str:
         if not isinstance(packet, Status):
@@ -62,7 +68,7 @@ class ScreenedReader(BagReader):
             return reason
         if packet.sender not in screen.index:
             return "its sender is unknown"
-        if not is_well_sized(packet):
+        if not is_well_sized(packet, screen.objects):
             return "its goal, state or command has the wrong size"
         if packet.condition > ADRIFT:
             return f"there is no condition {packet.condition}"
@@ -70,4 +76,4 @@ class ScreenedReader(BagReader):
             return "it holds a value that is not finite"
         if not self._linked[screen.index[packet.sender]].issuperset(packet.neighbours.tolist()):
             return "it lists a neighbour that the graph does not give it"
-        return ""
+        return "" if (packet.written_off < len(screen.index)).all() else "it writes off an unknown agent"

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from budget_dmpc_ros.auditing.block import Block, block_length
-from budget_dmpc_ros.auditing.files import StatesCheck, SummaryCheck
+from budget_dmpc_ros.auditing.files import SummaryCheck, TableCheck
 from budget_dmpc_ros.auditing.findings import AuditResult, Ledger
 from budget_dmpc_ros.auditing.flight import check_flight
+from budget_dmpc_ros.auditing.objects import check_objects
 from budget_dmpc_ros.auditing.pairs import check_pairs
 from budget_dmpc_ros.auditing.plans import check_plans
 from budget_dmpc_ros.auditing.screening import ScreenedReader
@@ -16,7 +17,7 @@ from budget_dmpc_ros.auditing.statuses import check_statuses
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
 from budget_dmpc_ros.guidance.kinds import GUIDANCE
-from budget_dmpc_ros.record.folder import BAG, SUMMARY, RunFolder
+from budget_dmpc_ros.record.folder import BAG, OBJECTS, STATES, SUMMARY, RunFolder
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.plants.factory import bodies_of
 
@@ -45,10 +46,12 @@ def audit(folder: str | Path) -> AuditResult:
 
 def _audit(run: RunFolder) -> AuditResult:
     formation, ledger = run.formation, Ledger()
-    reader, states, summary = ScreenedReader(run, ledger), StatesCheck(run, ledger), SummaryCheck(run, ledger)
+    reader, summary = ScreenedReader(run, ledger), SummaryCheck(run, ledger)
+    tables = [TableCheck(run, ledger, name) for name in (STATES, OBJECTS) if name == STATES or formation.objects]
     length, before, pending = block_length(formation.size), None, list[Frame]()
     for frame in reader:
-        states.compare(frame, with_commands=not reader.damage)
+        for table in tables:
+            table.compare(frame, with_commands=not reader.damage)
         summary.add(frame)
         if len(pending) == length:
             _check(formation, ledger, pending, before=before, after=frame)
@@ -60,8 +63,9 @@ def _audit(run: RunFolder) -> AuditResult:
 
     damage = reader.damage or ("" if closing or not summary.finished else f"{BAG} has no closing states")
     cut_off = damage or ("" if summary.finished else f"{SUMMARY} does not say that the run finished")
-    states.finish(bool(cut_off))
-    summary.finish(bool(damage))
+    for table in tables:
+        table.finish(bool(cut_off))
+    summary.finish(bool(damage), reader.sealed)
     return ledger.result(summary.tally.steps, cut_off)
 
 
@@ -71,6 +75,7 @@ def _check(
     block = Block(formation.terms, ledger, frames, goals=formation.goals, before=before, after=after)
     check_plans(block)
     check_pairs(block)
+    check_objects(block, ledger)
     check_flight(block, ledger, bodies_of(formation))
     aim_is_recorded = GUIDANCE[formation.mode.guidance, formation.terms.budgets.walled].aims_at_goal
     check_statuses(block, formation.scenario.controller.arrival, formation.costs if aim_is_recorded else None)

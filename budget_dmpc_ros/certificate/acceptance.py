@@ -49,9 +49,11 @@ class Choice(NamedTuple):
     shift_faults: dict[str, float]
 
 
-def allow(terms: Terms, situation: Situation, own: float, theirs: Array) -> Allowance:
-    """The allowance for the `own` budget and the neighbours', `theirs`."""
+def allow(terms: Terms, situation: Situation, own: float, theirs: Array, radii: Array | None = None) -> Allowance:
+    """The allowance for the `own` budget and the neighbours', `theirs`. Promises stand within `radii` for plans."""
     reserve, tightening = situation.reserve, terms.budgets.tightening(theirs, situation.reserve)
+    if radii is not None:
+        tightening = tightening + terms.coupling.lipschitz[:, None, None] * radii[:, None]
     required = np.empty(reserve.shape)
     required[:] = tightening
     if situation.recovering:

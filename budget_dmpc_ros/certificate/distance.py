@@ -1,5 +1,6 @@
 """Proof, from the outlines that the sync node relays, that an agent is too far away to matter. Old proof expires."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,12 @@ def expand(release: Release) -> Roster:
     table = release.balls.reshape(-1, BALL_SIZE).astype(float)
     ends = table[:, :3] + table[:, 3:] / END_STEPS * release.ends.reshape(-1, 3)
     return Roster(release.ages.astype(float), np.concatenate([table, ends], axis=1))
+
+
+def holds(release: Release, agent: int, outline: Array) -> bool:
+    """Whether the ball that a `release` has for an `agent` holds that of its `outline`."""
+    *centre, radius = release.balls[BALL_SIZE * agent : BALL_SIZE * (agent + 1)].tolist()
+    return math.dist(centre, outline[:3].tolist()) + float(outline[3]) <= radius + TINY
 
 
 def clear_until(terms: Terms, step: int, own: Array, roster: Roster) -> Array:

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from budget_dmpc_ros.certificate.packets import Budget, Packet, PostSolve, Shift, Status
+from budget_dmpc_ros.geometry.state import STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 
 
@@ -20,6 +23,16 @@ class Frame:
     budgets: dict[int, Budget] = field(default_factory=dict)
     plans: dict[int, PostSolve] = field(default_factory=dict)
     statuses: dict[int, Status] = field(default_factory=dict)
+    objects: Array = field(default_factory=lambda: np.empty((0, STATE_SIZE)))  # their states, likewise
+
+    @classmethod
+    def unknown(cls, step: int, agents: int, objects: int) -> "Frame":
+        """One whose states are all NaN."""
+        return cls(step, np.full((agents, STATE_SIZE), np.nan), objects=np.full((objects, STATE_SIZE), np.nan))
+
+    def bare(self) -> "Frame":
+        """Without its packets."""
+        return Frame(self.step, self.states, objects=self.objects)
 
     def add(self, agent: int, packet: Packet) -> None:
         """Keep `packet` if it is of a kind that is recorded."""

@@ -1,15 +1,19 @@
 """The hold rule: an agent leaves its shift only with each neighbour's shift, or proof that the neighbour is far."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.absence import Promise
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, NOTHING_HEARD, Mail, PostSolve, rows
 from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.vectors import Array
 
-SYNC_SILENCE = 2  # samples without a word from the sync node, beyond which an agent stops planning
+TOLD_TO_HOLD = "it was told to hold"
+PAUSED = "the radio is slow, so it changes its plan only every few samples"
+UNLEASED = "no majority has acknowledged it"
 MOST_NAMED = 6
 
 
@@ -38,14 +42,23 @@ def is_clear(terms: Terms, situation: Situation, step: int, *, sender: int, mail
     return False
 
 
-def reason_to_hold(silent: Sequence[str], *, order: str, condition: int, sync_silence: float, viable: bool) -> str:
+def reason_to_hold(silent: Sequence[str], *, order: str, condition: int, paused: bool, viable: bool) -> str:
     """Why the agent must announce zero and fly its shift; empty if it is free to move. `silent` are `unaccounted`."""
     if condition in (BLIND, ADRIFT):
         return f"it {CONDITIONS[condition]}"
     if order:
         return order
+    if paused:
+        return PAUSED
     if silent:
         return "no shift from " + ", ".join(silent[:MOST_NAMED])
-    if sync_silence > SYNC_SILENCE:
-        return "the sync node is silent"
     return "" if viable else "its plan cannot reach the terminal set"
+
+
+def overlapped(terms: Terms, agent: int, shift: Array, promises: Mapping[int, Promise]) -> list[int]:
+    """Those written off whose `promises` the own `shift` is not clear of. They forbid a move, as the silent do."""
+    if not promises:
+        return []
+    coupling, (_, others, radii) = terms.coupling, map(np.array, zip(*promises.values(), strict=True))
+    reserve = coupling.reserves(agent, np.array(list(promises)), shift, others) + coupling.reserve_tolerance
+    return [other for other, clear in zip(promises, coupling.room(reserve) >= radii, strict=True) if not clear]

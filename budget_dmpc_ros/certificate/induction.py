@@ -29,6 +29,9 @@ class Standing(NamedTuple):
     unverified: Mapping[int, Promises]  # by step
     condition: int = ON_PLAN  # of its vehicle in the sample before; it goes out with the shift
     stance: Stance | None = None  # its last, if it was established then
+    frozen_until: int = 0  # it has promised not to change its plan before this step
+    leased: bool = False  # it had a lease in the sample before
+    trusted: bool = False  # this chain has been established, so others may rely on it
 
     @classmethod
     def blank(cls, coupling: Coupling, agent: int) -> "Standing":
@@ -53,7 +56,7 @@ class Standing(NamedTuple):
 
     def checked(self, established: bool, unverified: Mapping[int, Promises]) -> "Standing":
         """After a round's checks."""
-        return self._replace(established=established, unverified=unverified)
+        return self._replace(established=established, unverified=unverified, trusted=self.trusted or established)
 
     def following(self, shift: Plan, condition: int) -> "Standing":
         """In the next sample of the same chain."""
@@ -119,13 +122,14 @@ def survey(terms: Terms, agent: int, shift: Plan, *, known: Promises, establishe
 def is_established(terms: Terms, situation: Situation, step: int, *, standing: Standing, silent: Sequence[int]) -> bool:
     """Whether the hypothesis holds in `step`, while the `silent` neighbours are unaccounted for.
 
-    Once lost, it is regained only when every neighbour is accounted for, and nobody relies on an abandoned chain any
-    more. No chain came before one that began in step 0.
+    Once lost, it is regained only when every neighbour is accounted for, the agent has had a lease, so that it is not
+    written off, and nobody relies on an abandoned chain any more. No chain came before one that began in step 0.
     """
     if situation.recovering:
         return False
     if not standing.established:
-        return not silent and (standing.anchor == 0 or step >= standing.anchor + MEMORY)
+        forgotten = standing.anchor == 0 or step >= standing.anchor + MEMORY
+        return not silent and forgotten and (standing.leased or step == 0)
     # The stage that a silent neighbour's shift appends cannot be checked, so it must be safe by design.
     agent, limits = situation.agent, terms.limits
     return not silent or all(

@@ -20,9 +20,14 @@ BALL_SIZE = 4
 END_STEPS = 127  # of `Release.ends`, in one radius
 CLAIM_SIZE = 9
 NO_OUTLINE = 255
+NO_STEP = -1
+NEVER_ISSUED = -1.0  # of an order that only carries write-offs, in a formation that has had none
+LONGEST_LEASE = 32  # samples
 # The conditions of a vehicle, and what is said of an agent in each but the first.
 ON_PLAN, OFF_PLAN, BLIND, ADRIFT = range(4)
 CONDITIONS = {OFF_PLAN: "is off its plan", BLIND: "has no fresh measurement", ADRIFT: "has cut its thrust"}
+
+Counts = NDArray[np.int64]
 
 
 @dataclass(slots=True)
@@ -50,6 +55,7 @@ class PostSolve(Packet):
     measured_update: float
     states: Array
     inputs: Array
+    frozen: int = 0
 
 
 @dataclass(slots=True)
@@ -58,6 +64,10 @@ class Arrival(Packet):
     outline: Array
     claim: Array
     clock: float = 0.0
+    lease: int = 0
+    beat: int = 1
+    heard: int = NO_STEP
+    silent: Counts = field(default_factory=lambda: np.empty(0, np.int64))
 
 
 @dataclass(slots=True)
@@ -67,6 +77,10 @@ class Release(Packet):
     balls: NDArray[np.float32]
     ends: NDArray[np.int8]
     claims: Array
+    lease: int = 0
+    beat: int = 1
+    heard: int = NO_STEP
+    silent: Counts = field(default_factory=lambda: np.empty(0, np.int64))
 
 
 @dataclass(slots=True)
@@ -98,11 +112,16 @@ class Status(Packet):
     command: Array
     condition: int = ON_PLAN
     alarms: list[str] = field(default_factory=list)
+    latency: float = 0.0
+    written_off: NDArray[np.uint16] = field(default_factory=lambda: np.empty(0, np.uint16))
+    objects: Array = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(slots=True)
 class Truth(Packet):
     states: Array
+    objects: Array = field(default_factory=lambda: np.empty(0))
+    seal: int = 0
 
 
 @dataclass(slots=True)
@@ -110,6 +129,7 @@ class Order(Packet):
     mode: str
     issued: float
     origin: float
+    written_off: list[str] = field(default_factory=list)
 
 
 @dataclass(slots=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.certificate.budgets.walls import Walls
+from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import CONDITIONS, NOTHING_HEARD, Mail, rows
 from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE, mismatch, shifted_states
 from budget_dmpc_ros.certificate.terms import Terms
@@ -26,8 +27,8 @@ class Stance(NamedTuple):
 def known_shifts(terms: Terms, step: int, wanted: Sequence[int], mail: Mail) -> tuple[Promises, list[str]]:
     """The shifts of those `wanted` that are known in `step`, in order, and a failure for each that cannot be relied on.
 
-    That is one that breaks its chain, or whose vehicle was not seen to be on its plan. A lost shift is no loss if the
-    plan before it arrived, since the one follows from the other.
+    That is one that breaks its chain, or whose vehicle was not seen to be on its plan. A lost or late shift is no
+    loss if it follows from a plan that has come: the one before it, or an older one that its sender has frozen since.
     """
     names, announced = terms.coupling.names, mail.get(step, NOTHING_HEARD).shifts
     earlier = mail.get(step - 1, NOTHING_HEARD).plans
@@ -46,7 +47,23 @@ def known_shifts(terms: Terms, step: int, wanted: Sequence[int], mail: Mail) -> 
         for sender, gap in zip(senders, gaps.tolist(), strict=True):
             if gap > SHIFT_TOLERANCE and sender not in afresh:
                 failures.append(f"{names[sender]}'s shift does not follow from its plan, by {gap:.3g}")
+    for sender in wanted:
+        if sender not in known and (shift := _thawed(terms, step, sender, mail)) is not None:
+            known[sender] = shift
     return dict(sorted(known.items())), failures
+
+
+def _thawed(terms: Terms, step: int, sender: int, mail: Mail) -> Array | None:
+    """The shift for `step`, if the newest plan of the `sender` is frozen until then."""
+    for age in range(2, MEMORY + 1):
+        if packet := mail.get(step - age, NOTHING_HEARD).plans.get(sender):
+            if packet.frozen < age - 1:
+                return None
+            states = rows(packet.states)[None]
+            for _ in range(age):
+                states = shifted_states(states, [terms.limits[sender].terminal])
+            return states[0]
+    return None
 
 
 def broken_promises(
@@ -72,10 +89,10 @@ def broken_promises(
     ):
         name, reported = terms.coupling.names[sender], heard.plans[sender].measured_update
         budget = heard.budgets[sender].budget if sender in heard.budgets else budgets.maximum
-        if update > budgets.radius(budget) + terms.tolerance:
-            failures.append(f"{name} exceeded its budget: it moved {update:.4g} and was allowed {budget:.4g}")
-        elif start > SHIFT_TOLERANCE:
+        if start > SHIFT_TOLERANCE:
             failures.append(f"{name}'s plan does not start where its shift does, by {start:.3g}")
+        elif update > budgets.radius(budget) + terms.tolerance:
+            failures.append(f"{name} exceeded its budget: it moved {update:.4g} and was allowed {budget:.4g}")
         elif crossing > terms.tolerance + SHIFT_TOLERANCE:
             failures.append(f"{name} crossed its wall by {crossing:.3g}")
         elif abs(update - reported) > terms.tolerance and sender in heard.shifts:

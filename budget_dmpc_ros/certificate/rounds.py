@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.absence import Absent
 from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, accept, allow, candidates
-from budget_dmpc_ros.certificate.distance import Roster, clear_until, unplaced
-from budget_dmpc_ros.certificate.hold import reason_to_hold, unaccounted
+from budget_dmpc_ros.certificate.distance import MEMORY, Roster, clear_until, unplaced
+from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD, UNLEASED, overlapped, reason_to_hold, unaccounted
 from budget_dmpc_ros.certificate.induction import Situation, Standing, is_established, start_faults, survey
+from budget_dmpc_ros.certificate.objects import Forecast
 from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, NOTHING_HEARD, ON_PLAN, Mail
 from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
 from budget_dmpc_ros.certificate.promises import Stance, broken_promises, known_shifts
@@ -38,7 +40,11 @@ class Commitment(NamedTuple):
 
 
 class Review(NamedTuple):
-    """What the neighbours' shifts admit. The `cap` is NaN if one of them is missing."""
+    """What the neighbours' shifts admit. The `cap` is NaN if one of them is missing.
+
+    For the `absent` there are only promises. One that is `parting` may move whoever is silent, since it is in breach of
+    an edge and nobody relies on its plan.
+    """
 
     step: int
     situation: Situation
@@ -47,6 +53,8 @@ class Review(NamedTuple):
     cap: float
     standing: Standing
     failures: Failures
+    absent: Absent
+    parting: bool
 
 
 class Announcement(NamedTuple):
@@ -100,7 +108,7 @@ class Rounds:
         """The base of the induction, from the whole fleet's plans for step 0. They must follow the model."""
         terms, agent, states = self.terms, self.agent, np.array([plan.states for plan in first_plans])
         established = not start_faults(terms, agent, first_plans[agent], states)
-        standing = Standing.blank(terms.coupling, agent)._replace(shift=first_plans[agent], established=established)
+        standing = Standing.blank(terms.coupling, agent)._replace(shift=first_plans[agent]).checked(established, {})
         roster = Roster(np.zeros(len(states)), self._terminal.outline(states))
         return standing.with_proofs(clear_until(terms, 0, roster.outlines[agent], roster))
 
@@ -133,32 +141,41 @@ class Rounds:
             standing = standing.doubting(anywhere)
         return Commitment(step, shift, outline, standing)
 
-    def review(self, commitment: Commitment, mail: Mail, *, order: str, sync_silence: float) -> Review:
+    def review(self, commitment: Commitment, mail: Mail, *, order: str, absent: Absent) -> Review:
         """After the first barrier: check the shifts, apply the hold rule, and compute the cap. An `order` holds it."""
         terms, agent, (step, shift, _, standing) = self.terms, self.agent, commitment
         awaited = standing.near(step)
         late = standing.unverified.get(step - 1, {})
         overdue, broken_late = broken_promises(terms, step - 1, late, mail, standing.stance)
         known, broken_chains = known_shifts(terms, step, awaited, mail)
-        situation = survey(terms, agent, shift, known=known, established=standing.established)
-        silent = unaccounted(terms, situation, step, awaited=awaited, mail=mail)
+        absent = {other: promise for other, promise in absent.items() if other not in known}
+        promises = {other: promise for other, promise in absent.items() if promise and other in awaited}
+        crowding = overlapped(terms, agent, shift.states, promises)
+        # An agent that is established is safe where it is, however wide a promise; one that is not must get clear.
+        ignored = [other for other in crowding if standing.established or math.isinf(promises[other].radius)]
+        others = {**known, **{other: promise.states for other, promise in promises.items() if other not in ignored}}
+        situation = survey(terms, agent, shift, known=others, established=standing.established)
+        expected = [other for other in awaited if other not in absent]
+        silent = unaccounted(terms, situation, step, awaited=expected, mail=mail) + crowding
         established = is_established(terms, situation, step, standing=standing, silent=silent)
-        silent_names = [terms.coupling.names[sender] for sender in silent]
+        parting = situation.recovering and not standing.trusted
         pair_caps = self._pair_caps(situation)
         return Review(
             step=step,
             situation=situation,
             held=reason_to_hold(
-                silent_names,
-                order=order,
+                [] if parting else [terms.coupling.names[sender] for sender in silent],
+                order="" if parting and order == TOLD_TO_HOLD else order,
                 condition=standing.condition,
-                sync_silence=sync_silence,
+                paused=step < standing.frozen_until,
                 viable=situation.viable,
             ),
             pair_caps=pair_caps,
-            cap=math.nan if silent else float(pair_caps.min(initial=math.inf)),
+            cap=math.nan if silent and not parting else float(pair_caps.min(initial=math.inf)),
             standing=standing.checked(established, unverified={step - 1: overdue, step: known}),
             failures=(*broken_late, *broken_chains, *self._doubts(situation, established)),
+            absent=absent,
+            parting=parting,
         )
 
     def announce(self, review: Review, request: float) -> Announcement:
@@ -170,18 +187,34 @@ class Rounds:
             failures += (f"cannot certify its fallback: its budget is above the cap, {review.cap:.4g}",)
         return Announcement(review, budget, failures)
 
+    def confirm(self, announcement: Announcement, *, leased: bool, beat: int) -> Announcement:
+        """After the second barrier: hold unless `leased`, and promise to keep the plan until the next `beat`."""
+        review, beat = announcement.review, min(max(beat, 1), MEMORY)
+        frozen_until = max(review.standing.frozen_until, review.step - review.step % beat + beat)
+        standing = review.standing._replace(frozen_until=frozen_until, leased=leased)
+        held = review.held or ("" if leased or review.parting else UNLEASED)
+        return announcement._replace(review=review._replace(standing=standing, held=held))
+
     def tighten(self, announcement: Announcement, mail: Mail) -> Allowance:
         """After the second barrier: tighten each edge by its neighbour's budget, or by the most that that can be."""
         review = announcement.review
         heard = mail.get(review.step, NOTHING_HEARD).budgets
         budgets = self.terms.budgets.at_most(review.pair_caps).tolist()
+        radii = np.zeros(len(budgets)) if review.absent else None
         for row, sender in enumerate(review.situation.neighbours.tolist()):
-            if sender in heard:
+            if radii is not None and (promise := review.absent.get(sender)):
+                budgets[row], radii[row] = 0.0, promise.radius
+            elif sender in heard:
                 budgets[row] = heard[sender].budget
-        return allow(self.terms, review.situation, announcement.budget, np.array(budgets))
+        return allow(self.terms, review.situation, announcement.budget, np.array(budgets), radii)
 
-    def decide(self, announcement: Announcement, allowance: Allowance, proposal: Proposal) -> Decision:
-        """Check that the shift is still a fallback, and accept a plan. An agent that holds tries no other."""
+    def decide(
+        self, announcement: Announcement, allowance: Allowance, proposal: Proposal, objects: Forecast | None
+    ) -> Decision:
+        """Check that the shift is still a fallback, accept a plan, and check it against any `objects`.
+
+        An agent that holds tries no other plan.
+        """
         review = announcement.review
         shift_reserve, no_fallback = self._fallback(allowance)
         with np.errstate(all="ignore"):  # a value that overflows becomes NaN or infinite, and fails its check
@@ -192,6 +225,9 @@ class Rounds:
             failures += tuple(f"its shift breaks the {name} constraint by {by:.3g}" for name, by in faults)
         if not choice.admissible and not failures:
             failures += ("no candidate passed the hard checks",)
+        if self.terms.objects.names:
+            assert objects is not None
+            failures += self.terms.objects.failures(choice.plan.states, objects, self.terms.tolerance)
         return Decision(announcement, choice, shift_reserve, standing, failures)
 
     def verify(self, decision: Decision, mail: Mail) -> Verification:
@@ -217,6 +253,9 @@ class Rounds:
             tracked = tracked._replace(condition=ADRIFT, failures=(f"it {CONDITIONS[ADRIFT]}",))
         elif standing.condition and not tracked.failures:
             failures += (f"it has just told its neighbours that it {CONDITIONS[standing.condition]}",)
+        # Those who have written it off may see it stray, and drop its promise.
+        if tracked.condition and not standing.leased:
+            standing = standing._replace(established=False)
         following = standing.following(plan.shifted(self._terminal), tracked.condition)
         return Conclusion(
             decision, tracked, following, tracked.failures + failures if adrift else failures + tracked.failures

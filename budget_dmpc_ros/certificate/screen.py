@@ -7,10 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import (
     ADRIFT,
     BALL_SIZE,
     CLAIM_SIZE,
+    LONGEST_LEASE,
+    NO_STEP,
     PLAN_BARRIER,
     READY_STEP,
     SHIFT_BARRIER,
@@ -23,6 +26,7 @@ from budget_dmpc_ros.certificate.packets import (
     Release,
     Shift,
     Status,
+    Truth,
     rows,
 )
 from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, POSE, STATE_SIZE
@@ -45,6 +49,7 @@ class Screen:
     steps: int | None
     horizon: int
     max_budget: float
+    objects: int = 0
 
     def header(self, sender: str, step: int) -> Header:
         """That of a packet of this run."""
@@ -83,10 +88,14 @@ class Screen:
             case PostSolve():
                 if not math.isfinite(packet.measured_update):
                     return "it holds a value that is not finite"
+                if packet.frozen >= MEMORY:
+                    return f"no plan is kept for {packet.frozen} samples by promise"
                 reason = _bad_states(packet.states, self.horizon + 1)
                 return reason or _bad_numbers(packet.inputs, self.horizon * INPUT_SIZE)
             case Arrival() | Release() if not SHIFT_BARRIER <= packet.barrier <= PLAN_BARRIER:
                 return f"there is no barrier {packet.barrier}"
+            case Arrival() | Release() if reason := _bad_votes(packet, len(self.index)):
+                return reason
             case Arrival():
                 reason = _bad_balls(packet.outline, OUTLINE_SIZE, min(packet.outline.size, 1))
                 return reason or _bad_claims(packet.claim, CLAIM_SIZE, 1)
@@ -100,9 +109,15 @@ class Screen:
         return "it is not a packet of the protocol"
 
 
-def is_well_sized(status: Status) -> bool:
-    """Whether its goal, command and state, which may be absent, have the sizes of their kinds."""
-    return status.goal.size == len(POSE) and status.command.size == INPUT_SIZE and status.state.size in (0, STATE_SIZE)
+def is_well_sized(status: Status, objects: int) -> bool:
+    """Whether its goal, command, `objects` and state, which may be absent, have the sizes of their kinds."""
+    sizes = status.goal.size, status.command.size, status.objects.size
+    return sizes == (len(POSE), INPUT_SIZE, objects * STATE_SIZE) and status.state.size in (0, STATE_SIZE)
+
+
+def is_whole(truth: Truth, agents: int, objects: int) -> bool:
+    """Whether it has a row for each of so many `agents` and `objects`."""
+    return (truth.states.size, truth.objects.size) == (agents * STATE_SIZE, objects * STATE_SIZE)
 
 
 def _bad_numbers(values: Array | NDArray[np.float32], size: int) -> str:
@@ -122,6 +137,15 @@ def _bad_states(states: Array, count: int) -> str:
 def _bad_balls(values: Array | NDArray[np.float32], width: int, count: int) -> str:
     reason = _bad_numbers(values, count * width)
     return reason or ("a radius is negative" if count and np.count_nonzero(values[3::width] < 0) else "")
+
+
+def _bad_votes(packet: Arrival | Release, size: int) -> str:
+    if packet.lease > LONGEST_LEASE or not 1 <= packet.beat <= MEMORY or packet.heard > max(packet.step, NO_STEP):
+        return "its lease, beat or acknowledgement is impossible"
+    width, silent = 3 if isinstance(packet, Arrival) else 4, packet.silent
+    if silent.size and (silent.size % width or not all(0 <= agent < size for agent in silent[::width].tolist())):
+        return "it names an unknown agent as silent"
+    return ""
 
 
 def _bad_claims(claims: Array, width: int, most: int) -> str:

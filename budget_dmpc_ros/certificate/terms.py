@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.objects import Objects
 from budget_dmpc_ros.certificate.tracking import TrackingBounds
 from budget_dmpc_ros.certificate.truth import Reality
 
@@ -20,3 +21,9 @@ class Terms:
     budgets: Ball
     tracking: TrackingBounds
     reality: Reality
+    objects: Objects
+
+    @property
+    def writes_off(self) -> bool:
+        """Whether a fleet can go on without an agent. That needs a bound on where a plan that is not heard can be."""
+        return self.limits[0].terminal.stays and not self.budgets.objection

@@ -6,7 +6,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
-from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
+from budget_dmpc_ros.geometry.vectors import Array, Indices, nearest_on_chords, norm
 from budget_dmpc_ros.model.space import Space
 
 _ALONG = np.linspace(0.0, 1.0, 17)
@@ -32,10 +32,9 @@ class Reality:
     def violations(self, paths: Array, after: Array) -> list[tuple[int, str, float]]:
         """Agent, constraint and amount for each limit that is broken along `paths` or in the states `after` them."""
         coupling, world, names = self.coupling, self.world, self.coupling.names
-        tested = paths if world.between_samples else paths[:, [-1, -1]]
-        distance, first, second = closest_approach(tested)
+        distance, first, second = closest_approach(paths)
         found = [(first, f"min_distance to {names[second]}", coupling.separation.distance - distance)]
-        for depth in world.depth(tested).max(axis=-1).T:
+        for depth in world.depth(paths).max(axis=-1).T:
             found += [(int(agent), "keep_out", float(depth[agent])) for agent in np.flatnonzero(depth > 0)]
         if world.box:
             beyond = world.box.beyond(after[:, POSITION]).max(axis=1)
@@ -49,17 +48,23 @@ class Reality:
         return [violation for violation in found if violation[2] > 0]
 
 
-def closest_approach(paths: Array) -> tuple[float, int, int]:
-    """The least distance between any two of `paths`, and which two. Paths with NaN are left out."""
-    if len(paths) < 2:
-        return np.inf, 0, 0
+def approaches(paths: Array, within: float = 0.0) -> tuple[Array, Indices, Indices]:
+    """The least distances of pairs of `paths`, and those pairs. Paths with NaN are left out.
+
+    The closest pair is among them, and so is every pair that comes `within` that distance.
+    """
     ends = paths[:, -1]
     apart = norm(ends[:, None] - ends)
     np.fill_diagonal(apart, np.inf)
-    travel = norm(paths - ends[:, None]).max(axis=1)
-    first, second = np.nonzero(np.triu(apart - travel - travel[:, None] <= np.fmin.reduce(apart, axis=None), 1))
+    travel, nearest = norm(paths - ends[:, None]).max(axis=1), max(np.fmin.reduce(apart, axis=None), within)
+    first, second = np.nonzero(np.triu(apart - travel - travel[:, None] <= nearest, 1))
+    return norm(nearest_on_chords(paths[first] - paths[second])).min(axis=1), first, second
+
+
+def closest_approach(paths: Array) -> tuple[float, int, int]:
+    """The least distance between any two of `paths`, and which two."""
+    distances, first, second = approaches(paths)
     if not len(first):
         return np.inf, 0, 0
-    distances = norm(nearest_on_chords(paths[first] - paths[second])).min(axis=1)
     pair = int(np.argmin(distances))
     return float(distances[pair]), int(first[pair]), int(second[pair])

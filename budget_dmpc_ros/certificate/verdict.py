@@ -8,40 +8,54 @@ import numpy as np
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import rows
 from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.certificate.truth import closest_approach
+from budget_dmpc_ros.certificate.truth import approaches, closest_approach
 from budget_dmpc_ros.geometry.state import pose_errors
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import Array, Mask
 
 
 class Verdict(NamedTuple):
-    """A step is certified if it has no `failures`. The figures are those that the checks measured on the way."""
+    """A step is certified if it has no `failures`. The figures are those that the checks measured on the way.
+
+    The `sound` agents passed every check of their own, and kept clear of everything, though another may be missing.
+    """
 
     failures: list[str]
+    sound: Mask
     closest: float
+    objects: Array  # the closest approach to each
     tracking_error: float = 0.0
     execution_slack: float = math.inf
 
 
-def judge(terms: Terms, frame: Frame, after: Array, in_sequence: bool) -> Verdict:
+def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdict:
     """A step is certified if its record is whole, every agent certified it, and the states `after` bear that out."""
-    names = terms.coupling.names
-    missing = frame.missing(len(names))
+    names, reality = terms.coupling.names, terms.reality
+    missing, sound = frame.missing(len(names)), np.full(len(names), in_sequence)
     failures = [f"{names[agent]}: its packets are missing from the record" for agent in missing]
     if not in_sequence:
         failures.append("the record skips steps here")
-    for status in frame.statuses.values():
+    for agent, status in frame.statuses.items():
         if not status.certified:
+            sound[agent] = False
             failures += [f"{status.sender}: {failure}" for failure in status.failures or ["uncertified"]]
-    paths = terms.reality.paths(frame.states, after)
-    for agent, what, by in terms.reality.violations(paths, after):
-        failures.append(f"{names[agent]}: broke {what} by {by:.3g}")
-    closest = closest_approach(paths)[0]
+    paths = reality.paths(frame.states, after.states)
+    violations, nearest = reality.violations(paths, after.states), np.empty(0)
+    if terms.objects.names:
+        distances = terms.objects.distances_along(paths, reality.paths(frame.objects, after.objects))
+        violations, nearest = violations + terms.objects.violations(distances), np.fmin.reduce(distances, axis=0)
+    failures += [f"{names[agent]}: broke {what} by {by:.3g}" for agent, what, by in violations]
+    if violations:
+        gaps, first, second = approaches(paths, limit := terms.coupling.separation.distance)
+        sound[[*first[gaps < limit], *second[gaps < limit], *(agent for agent, _, _ in violations)]] = False
+    planned = [rows(frame.plans[a].states)[1] if a in frame.plans else after.states[a] for a in range(len(names))]
+    errors, closest = pose_errors(after.states, np.array(planned)), closest_approach(paths)[0]
+    sound &= terms.tracking.kept(*errors)
+    sound[missing] = False
     if missing:
-        return Verdict(failures, closest)
-    errors = pose_errors(after, np.array([rows(frame.plans[agent].states)[1] for agent in range(len(names))]))
+        return Verdict(failures, sound, closest, nearest)
     slack, short = _execution_margin(terms, frame, errors)
     tracking_error = float(np.fmax.reduce(errors[0], initial=0.0))
-    return Verdict(failures + _off_plan(terms, *errors) + short, closest, tracking_error, slack)
+    return Verdict(failures + _off_plan(terms, *errors) + short, sound, closest, nearest, tracking_error, slack)
 
 
 def is_certified(*, finished: bool, steps: int, certified_steps: int) -> bool:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.regions import Planes
 from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.scenario import schema
 
@@ -32,3 +33,4 @@ class Aim(NamedTuple):
     remaining: float
     room: Array | None = None  # (Q, N): the reserve to keep on each edge to each agent
     moving: tuple[bool, bool] = (True, True)  # whether translation and rotation are worth optimising
+    avoid: Planes | None = None  # that the solver is to keep, beside what the certificate requires

@@ -43,7 +43,7 @@ class Cruising(Steering):
             furthest = np.abs(self.goal[POSITION] - shift[-1, POSITION]).max()
             furthest = np.fmax.reduce(np.abs(self._goals - self._ends), axis=None, initial=furthest)
             self._due = 2 * math.sqrt(furthest / briefing.thrust)
-        self._due -= briefing.sample_time
+        self._due -= self.beat * briefing.sample_time
         self._speed = max(map(abs, state[VELOCITY].tolist()))
         aim = super().aim(shift)
         if not aim.moving[0]:
@@ -54,10 +54,10 @@ class Cruising(Steering):
         return aim._replace(target=target)
 
     def _forecast(self, to_goal: Array, distance: float, errands: Array) -> tuple[float, Array]:
-        stride, step = self.briefing.stride, self.briefing.sample_time
+        stride, step = self.briefing.stride, self.beat * self.briefing.sample_time
         samples = max(self._cruising_time(max(map(abs, to_goal.tolist()))) / step, 1e-9)
         lead = min(max(distance / samples, LEADS[0] * stride), LEADS[1] * stride)
-        if self.patience.halvings:  # those that hold it up are not going where they should
+        if self.patience.halvings or self.beat > 1:  # the others are held up too, and will not keep time
             return lead, np.zeros(self._ends.shape)
         cruise = CRUISE * stride
         theirs = np.maximum(max(samples, distance / cruise), errands / cruise)

@@ -1,11 +1,13 @@
 """The simplest guidance, which is the paper's: aim at the goal itself."""
 
 import math
+from collections.abc import Sequence
 
 from budget_dmpc_ros.certificate.induction import Situation
-from budget_dmpc_ros.geometry.state import pose_error, pose_errors
+from budget_dmpc_ros.geometry.state import POSITION, pose_error, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
+from budget_dmpc_ros.guidance.dodging import Dodging, Threats
 from budget_dmpc_ros.guidance.patience import Patience
 
 
@@ -17,6 +19,8 @@ class Guidance:
     def __init__(self, briefing: Briefing) -> None:
         self.briefing, self.patience = briefing, Patience(briefing)
         self.goal: Array = briefing.goals[briefing.agent]
+        self.beat = 1  # samples between two changes of plan
+        self.dodging: Dodging | None = None
 
     def retarget(self, goals: Array) -> None:
         """Take note of the fleet's goals, (N, 13)."""
@@ -28,6 +32,10 @@ class Guidance:
 
     def see(self, agents: Indices, ends: Array) -> None:
         """Take note of the positions at which some `agents`' plans end."""
+
+    def face(self, threats: Threats | None, absent: Sequence[int]) -> None:
+        """Take note of what will not give way. That includes the `absent` agents."""
+        self.dodging = threats and Dodging(self.briefing, threats, self.goal[POSITION])
 
     def aim(self, shift: Array) -> Aim:
         """Where to pull the `shift`, in a sample in which the agent is free to move."""
@@ -42,7 +50,9 @@ class Guidance:
         """Note the `end` of the accepted plan, after a sample in which the agent was free to move."""
         distance, angle = pose_error(end, self.goal)
         side = self.patience.note(distance + self.briefing.coupling.attitude_length * angle)
-        if side is not None:
+        if self.dodging and self.dodging.blocker is not None:  # pressing would only trouble the others
+            self.patience.halvings = 0
+        elif side is not None:
             self.try_side(side)
 
     def try_side(self, roll: float) -> None:

@@ -6,6 +6,7 @@ ball's budget comes from the reserve.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, norm
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
 from budget_dmpc_ros.guidance.detour import TIE_BREAKER, Detours, Spheres
 from budget_dmpc_ros.guidance.direct import Guidance
+from budget_dmpc_ros.guidance.dodging import Threats
 from budget_dmpc_ros.guidance.patience import PRESSING
 from budget_dmpc_ros.guidance.recovery import escape_direction
 from budget_dmpc_ros.model.edges.base import DistanceEdge
@@ -29,6 +31,7 @@ AT_GOALS = (0.8, 0.5)  # shares of the reserve at the goals that is kept there, 
 ROOM_GROWTH = 0.3  # more room for each metre by which either of a pair is off its goal
 NEAR_GOAL = 0.7  # separations from its goal within which a pressing agent no longer goes round another
 KEEP_OUT_BERTH = 0.5  # budgets
+ESCAPE = 2.0  # times the breach of a constraint by which a plan is pulled out of it, beyond one budget
 THERE = 1e-3  # budgets from the goal within which there is no way to find
 SETTLED = 2e-3  # a part that stays within this share of the arrival tolerance is not optimised further
 MOST_TURN = 1.0  # rad between the end of the plan and its aim
@@ -47,6 +50,7 @@ class Steering(Guidance):
         coupling, closest = briefing.coupling, briefing.coupling.separation.distance
         self._detours = Detours(briefing, self.sight, self.bias)
         self._ends = np.full((len(briefing.goals), 3), np.nan)
+        self._absent: list[int] = []
         self._distance_edges = [(n, edge) for n, edge in enumerate(coupling.edges) if isinstance(edge, DistanceEdge)]
         self._on_distance = np.array([[isinstance(edge, DistanceEdge)] for edge in coupling.edges])
         self._growth = np.where(self._on_distance, ROOM_GROWTH, 0.0)
@@ -75,6 +79,12 @@ class Steering(Guidance):
     def see(self, agents: Indices, ends: Array) -> None:
         self._ends[agents] = ends
 
+    def face(self, threats: Threats | None, absent: Sequence[int]) -> None:
+        super().face(threats, absent)
+        self._absent = list(absent)
+        if absent:
+            self._ends[self._absent] = np.nan
+
     def aim(self, shift: Array) -> Aim:
         (distance, angle), (target, room) = self._errors(shift), self.lead(shift[-1])
         distance = max(distance, math.dist(target[POSITION].tolist(), shift[-1, POSITION].tolist()))
@@ -86,9 +96,11 @@ class Steering(Guidance):
         """Every stage is pulled the way out, and no room is kept."""
         briefing, shift, target = self.briefing, situation.shift.states, aim.target
         push = escape_direction(situation, briefing.coupling, briefing.space)
+        shortfall = max(-situation.reserve.min(initial=0.0), briefing.space.depth(shift[:, POSITION]).max(initial=0.0))
+        lead = min(LEAD * briefing.stride, ESCAPE * shortfall + briefing.stride)
         if push.any():
             target = np.broadcast_to(target, shift.shape).copy()
-            target[:, POSITION] = shift[:, POSITION] + LEAD * briefing.stride * push
+            target[:, POSITION] = shift[:, POSITION] + lead * push
         return Aim(target, remaining=math.inf)
 
     def lead(self, end: Array) -> tuple[Array, Array]:
@@ -102,6 +114,8 @@ class Steering(Guidance):
         room = np.minimum(self._wanted, self._room_at_goals + en_route)
         if self.patience.halvings:
             room *= 0.5**self.patience.halvings
+        if self._absent:
+            room[0, self._absent] = 0.0
         offsets = self._ends - here
         pull = self._onward(here, distance, offsets=offsets, errands=errands, room=room)
         pull = self._backed_off(pull, distance, offsets=offsets, room=room)
@@ -112,6 +126,9 @@ class Steering(Guidance):
         """The pull towards the goal, `distance` away. The others are at `offsets`, `errands` from theirs."""
         briefing, patience, separation = self.briefing, self.patience, self.briefing.coupling.separation
         lead, closest, to_goal = LEAD * briefing.stride, separation.distance, self.goal[POSITION] - here
+        dodging = self.dodging
+        if dodging and dodging.blocker is not None and dodging.gaps(here)[dodging.blocker] < briefing.stride:
+            return np.zeros(3)
         making_way = patience.was_home and not patience.halvings and distance < min(lead, closest) + closest
         if making_way or not distance > THERE * briefing.stride:
             return to_goal
@@ -124,6 +141,9 @@ class Steering(Guidance):
             berth = KEEP_OUT_BERTH * briefing.stride * 0.5**patience.halvings
             fixed = centres - here, sizes + berth, np.zeros(centres.shape)
             spheres = Spheres(*map(np.concatenate, zip(spheres, fixed, strict=True)))
+        if dodging:
+            moving = dodging.spheres(here, min(lead, briefing.stride) / self.beat)
+            spheres = Spheres(*map(np.concatenate, zip(spheres, moving, strict=True)))
         return min(distance, lead) * self._detours.steer(here, to_goal / distance, distance, spheres)
 
     def _forecast(self, to_goal: Array, distance: float, errands: Array) -> tuple[float, Array]:

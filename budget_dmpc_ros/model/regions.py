@@ -4,7 +4,7 @@ Every kind of constraint gives its own, and leaves out those that cannot become 
 in them costs progress, since the plan is then refused by the constraint's check.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -31,6 +31,12 @@ class Planes(NamedTuple):
 
 
 Region = Balls | Planes
+_Kind = TypeVar("_Kind", Balls, Planes)
+
+
+def joined(regions: list[_Kind]) -> _Kind:
+    """All the rows of one or more `regions`."""
+    return regions[0] if len(regions) == 1 else type(regions[0])(*map(np.concatenate, zip(*regions, strict=True)))
 
 
 class Reach(NamedTuple):

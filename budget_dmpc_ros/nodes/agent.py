@@ -1,5 +1,6 @@
 """The node of one spacecraft."""
 
+import dataclasses
 import functools
 import math
 import time
@@ -10,20 +11,36 @@ import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from rclpy.duration import Duration
 from std_srvs.srv import Trigger
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from budget_dmpc_ros.certificate.distance import MEMORY
-from budget_dmpc_ros.certificate.packets import Arrival, Budget, Order, Packet, PostSolve, Release, Shift, Status
+from budget_dmpc_ros.certificate.packets import (
+    NEVER_ISSUED,
+    Arrival,
+    Budget,
+    Order,
+    Packet,
+    PostSolve,
+    Release,
+    Shift,
+    Status,
+    rows,
+)
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.errors import LaunchError
+from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.nodes.attention import Attention
 from budget_dmpc_ros.nodes.conversions import body_frame, fill_wrench
 from budget_dmpc_ros.nodes.diagnostics import Diagnostics
 from budget_dmpc_ros.nodes.feed import Feed
 from budget_dmpc_ros.nodes.goals import GoalTopic
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, latched, run
+from budget_dmpc_ros.nodes.trajectory import to_trajectory
 from budget_dmpc_ros.pilot.assembly import make_navigator, make_pilot, rehearse
-from budget_dmpc_ros.pilot.clocked import Clocked
+from budget_dmpc_ros.pilot.clocked import MOST_AHEAD, Clocked
 from budget_dmpc_ros.pilot.lockstep import Lockstep
+from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.pilot.schedule import Schedule
 from budget_dmpc_ros.pilot.sensing.frames import Frames
@@ -32,11 +49,7 @@ from budget_dmpc_ros.protocol.timing import Pace
 from budget_dmpc_ros.solver.punctual import Punctual
 from budget_dmpc_ros.solver.start import first_plans
 
-# An agent subscribes to this many neighbours once and for all: DDS discovery in flight costs more than their packets.
-FEW_NEIGHBOURS = 15
-LINGER = 30  # samples for which it stays subscribed to a neighbour that has moved away
 ZEROS = 3  # times that a real vehicle is sent its last, zero wrench, since it may listen best-effort
-SYNC_MISSED = 3  # samples without a word from the sync node after which that is reported
 _MODES = {"arm": "armed", "hold": "holding", "disarm": "disarmed"}
 
 
@@ -49,7 +62,7 @@ class AgentNode(FormationNode):
         self._name = name = self.text("agent", self.get_name())
         if name not in formation.index:
             raise LaunchError(f"parameter agent: the scenario has no {name!r}; it has {', '.join(formation.names)}")
-        self._mode, self._ordered, self._down = "disarm" if formation.external else "arm", -math.inf, False
+        self._mode, self._ordered, self._down = "disarm" if formation.external else "arm", NEVER_ISSUED, False
         self.origin: float | None = None
         if formation.external:  # a real vehicle's command cannot wait
             self.longest_read = 0.1 * self.window
@@ -63,8 +76,9 @@ class AgentNode(FormationNode):
             self.advertise(Order, name)
         self._statuses = self.advertise(Status, name)
         self._releases = self.listen(Release, "", self._inlet, depth=16)
-        self._neighbours: dict[int, tuple[list[Any], int]] = {}
-        self._follow_neighbours()
+        self._attention = Attention(self, name, self._inlet, self._see)
+        self._attention.follow(self.pilot)
+        self._trajectories = self.create_publisher(MultiDOFJointTrajectory, f"{name}/trajectory", latched(1))
         for mode in _MODES:
             self.create_service(Trigger, f"{name}/{mode}", functools.partial(self._on_service, mode))
         self._diagnostics = Diagnostics(self, name)
@@ -105,7 +119,7 @@ class AgentNode(FormationNode):
     def _deliver(self, packet: Packet) -> None:
         # While it is disarmed, or has just been restarted, the agent cannot tell which steps are possible.
         if self.agent.waits or packet.step <= self.agent.step + MEMORY:
-            self.agent.receive(packet)
+            self.agent.receive(packet, self.now())
 
     @property
     def flying(self) -> bool:
@@ -127,15 +141,19 @@ class AgentNode(FormationNode):
         elif mode == "disarm":
             self.pilot.navigator.disarm(self._feed.flight_time())
             self._diagnostics.forget()
+            self._offer(None, self.agent.step)
             self.stop()
 
     def obey(self, order: Order) -> None:
+        for name in order.written_off:
+            if name in self.formation.index:
+                self.agent.negotiator.muster.dismiss(self.formation.index[name], order.step)
         if order.issued > self._ordered:
             restarted, self._ordered, self.origin = self.origin is None, order.issued, order.origin
             if order.mode != "hold" or self.flying or restarted:  # `hold` never undoes `disarm`
                 self._set_mode(order.mode)
             if self.formation.external:  # so that a node that restarts finds it, even if the sync node did too
-                self.send(order)
+                self.send(dataclasses.replace(order, written_off=[]))
 
     def _on_service(self, mode: str, _: Any, response: Any) -> Any:
         if mode == "hold" and not self.flying:
@@ -159,25 +177,19 @@ class AgentNode(FormationNode):
     def unreadable(self, topic: str, reason: str) -> None:
         self.agent.refuse(f"a message on {topic}", reason)
 
-    def _follow_neighbours(self) -> None:
-        formation, agent = self.formation, self.agent
-        linked = formation.terms.coupling.neighbours[agent.index].tolist()
-        wanted = linked if len(linked) <= FEW_NEIGHBOURS else agent.listening()
-        for sender in wanted:
-            if sender in self._neighbours:
-                topics = self._neighbours[sender][0]
-            else:
-                name = formation.names[sender]
-                topics = [self.listen(kind, name, self._inlet) for kind in (Shift, Budget, PostSolve)]
-            self._neighbours[sender] = topics, agent.step
-        for sender in [sender for sender, (_, needed) in self._neighbours.items() if needed < agent.step - LINGER]:
-            for subscription in self._neighbours.pop(sender)[0]:
-                self.destroy_subscription(subscription)
+    def _see(self, name: str, reading: Reading) -> None:
+        """On an external plant, a stamp of zero means the present, and one from the future is not believed."""
+        if self.formation.external:
+            now, self.pilot.lookout.origin = self.now(), self.origin or 0.0
+            if self.origin is None or reading.stamp > now + self.formation.sample_time + MOST_AHEAD:
+                return
+            reading = reading._replace(stamp=min(reading.stamp or now, now))
+        self.pilot.lookout.observe(name, reading)
 
     def is_connected(self) -> bool:
         """Whether DDS has found the sync node and the neighbours. The sync node is not the only publisher of orders."""
-        topics = [self._releases, *(topic for topics, _ in self._neighbours.values() for topic in topics)]
-        return self.publishers_of(self.orders) > 1 and all(map(self.publishers_of, topics))
+        found = self.publishers_of(self.orders) > 1 and self.publishers_of(self._releases) > 0
+        return found and self._attention.is_connected()
 
     def is_recorded(self) -> bool:
         """Whether DDS has found the recorder, which subscribes to an agent's status last."""
@@ -200,11 +212,28 @@ class AgentNode(FormationNode):
     def begin(self, step: int, window: float) -> None:
         """Start the rounds of `step`."""
         self.send(*self.agent.begin(step, self.now(), window))
-        self._follow_neighbours()
+        self._attention.follow(self.pilot)
+
+    def _advance(self, now: float) -> list[Packet]:
+        """A new plan goes to the vehicle before any neighbour can rely on it."""
+        packets = self.agent.advance(now)
+        for packet in packets:
+            if isinstance(packet, PostSolve) and self._trajectories.get_subscription_count():
+                plan = Plan(rows(packet.states), packet.inputs.reshape(-1, INPUT_SIZE))
+                self._offer(None if self.pilot.navigator.failure else plan, packet.step)
+        return packets
+
+    def _offer(self, plan: Plan | None, step: int) -> None:
+        formation, plant = self.formation, self.formation.scenario.plant
+        seconds = step * formation.sample_time + (
+            (self.origin or 0.0) + plant.command_delay if formation.external else 0
+        )
+        dynamics, body = formation.vehicles[self.agent.index].dynamics, self._wrench.header.frame_id
+        self._trajectories.publish(to_trajectory(plan, dynamics, seconds=seconds, world=plant.frame_id, body=body))
 
     def execute(self, when: float, seconds: float) -> None:
         """End the rounds of the sample that begins at `when`, command its wrench, and report."""
-        unsent = self.agent.advance(math.inf)
+        unsent = self._advance(math.inf)
         wrench, status = self.pilot.execute(when, seconds)
         self.command(wrench, seconds)
         self.send(*unsent, status)
@@ -234,7 +263,7 @@ class AgentNode(FormationNode):
     def tick(self) -> float:
         now = self.now()
         delayed = self._inlet.release(now)
-        self.send(*self.agent.advance(now))
+        self.send(*self._advance(now))
         due = min(self._schedule.tick(self.now(), time.monotonic()), delayed, self.agent.deadline())
         self._goals.tick()
         if self._diagnostics.is_due(self.pilot.navigator.alarms.count) and not self._down:
@@ -244,12 +273,15 @@ class AgentNode(FormationNode):
     def _report(self) -> None:
         navigator, agent = self.pilot.navigator, self.agent
         trouble = self._schedule.grounded or navigator.failure or self._feed.trouble()
-        if not trouble and agent.waits and agent.step - max(agent.negotiator.sync_heard, 0) > SYNC_MISSED:
-            trouble = f"{self._releases.topic_name} is silent, so the agent keeps to its committed plan"
+        if not trouble and agent.waits:
+            trouble = self._attention.unseen(self.pilot, agent.step)
         if trouble:
             self.warn(trouble)
-        mode = "disarm" if navigator.failure else self._mode
-        self._diagnostics.publish(_MODES[mode], trouble, navigator.alarms.active(self._feed.flight_time()))
+        mode, alarms = "disarm" if navigator.failure else self._mode, navigator.alarms.active(self._feed.flight_time())
+        understudy = agent.reception.understudy
+        if agent.waits and understudy.active and agent.step - max(understudy.sync_heard, 0) > 2 * MEMORY:
+            alarms = [*alarms, f"{self._releases.topic_name} is silent, so the agents hold the barriers themselves"]
+        self._diagnostics.publish(_MODES[mode], trouble, alarms)
         self._feed.tell()
 
     def close(self, pump: Callable[[float], None]) -> None:

@@ -47,6 +47,11 @@ def from_transform(message: Any) -> Array:
     return np.array([*_vector(message.translation), *_vector(message.rotation), message.rotation.w])
 
 
+def from_twist(message: Any) -> Array:
+    """The linear and angular parts of a Twist."""
+    return np.array(_vector(message.linear) + _vector(message.angular))
+
+
 def from_odometry(message: Any, body_twist: bool = True) -> Array:
     """The state in an Odometry message, whose linear velocity is in the body frame or else in the world's."""
     state, twist = at_rest(to_pose(message.pose.pose)), message.twist.twist

@@ -6,11 +6,13 @@ from collections import Counter
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from budget_dmpc_ros.certificate.hold import PAUSED, UNLEASED
 from budget_dmpc_ros.certificate.packets import Status
 from budget_dmpc_ros.nodes.conversions import body_frame
 from budget_dmpc_ros.nodes.runtime import FormationNode
 
 PERIOD = 1.0
+SLOW = 0.2  # samples of latency, from which it is named as a cause
 
 
 class Diagnostics:
@@ -47,6 +49,12 @@ class Diagnostics:
         news, self._raised = raised != self._raised, raised
         return news or time.monotonic() >= self._sent + PERIOD
 
+    def _caution(self, last: Status, alarms: list[str]) -> str:
+        held = last.held
+        if held in (PAUSED, UNLEASED) and last.latency > SLOW * self._node.window:
+            held += f"; packets take {1e3 * last.latency:.0f} ms"
+        return last.stuck or "; ".join(alarms) or held or ("on its fallback" if last.fallback else "")
+
     def publish(self, mode: str, trouble: str, alarms: list[str]) -> None:
         """`mode` is armed, holding or disarmed; `trouble` keeps the agent from flying. New `alarms` are logged."""
         for alarm in alarms:
@@ -57,14 +65,14 @@ class Diagnostics:
         certificate = (
             "none" if not (last and flying) else "uncertified" if self._failure or not last.certified else "certified"
         )
-        caution = (
-            last and flying and (last.stuck or "; ".join(alarms) or last.held or (last.fallback and "on its fallback"))
-        )
+        caution = self._caution(last, alarms) if last and flying else ""
         level = DiagnosticStatus.WARN if caution else DiagnosticStatus.OK
         values: dict[str, object] = {"mode": mode, "certificate": certificate}
         if last:
             values |= {"step": last.step, "budget": last.budget, "reserve": last.shift_reserve}
             values |= {"solve_time": last.solve_time, "tracking_error": last.position_error, "arrived": last.arrived}
+            absent = (self._node.formation.names[agent] for agent in last.written_off.tolist())
+            values |= {"latency": last.latency, "written_off": ", ".join(absent)}
         values |= {**self._counts, "last_note": self.last_note, "alarms": "; ".join(alarms)}
         entry = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if trouble or self._failure else level,

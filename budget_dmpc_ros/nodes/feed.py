@@ -1,23 +1,17 @@
 """The topic on which an agent's state comes."""
 
 import time
-from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Odometry
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from budget_dmpc_ros.certificate.packets import Health
-from budget_dmpc_ros.geometry.state import at_rest
-from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.nodes.conversions import body_frame, from_odometry, to_pose, to_seconds
-from budget_dmpc_ros.nodes.runtime import FormationNode, odometry_qos
+from budget_dmpc_ros.nodes.conversions import body_frame
+from budget_dmpc_ros.nodes.runtime import FormationNode
+from budget_dmpc_ros.nodes.states import subscribe_to_state
 from budget_dmpc_ros.nodes.transforms import TransformListener
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.schedule import Cockpit, Schedule, Trouble
 
-BACKLOG = 50  # messages; a bunch must fit
 MOST_ALIASES = 8  # of the vehicle's own frame
 
 
@@ -29,48 +23,36 @@ class Feed:
 
     def __init__(self, node: FormationNode, cockpit: Cockpit, schedule: Schedule) -> None:
         self._node, self._cockpit, self._schedule = node, cockpit, schedule
-        self._plant = plant = node.formation.scenario.plant
         name, self._frames = cockpit.pilot.agent.name, cockpit.pilot.navigator.frames
         self.transforms = TransformListener(node, self._frames.tree)
         self.body_frames = {name, body_frame(node.get_namespace(), name)}
         self._frame, self._told = "", ("", "")
-        if plant.model != "external":
-            self._subscription = node.create_subscription(
-                Odometry, f"{name}/odom", self._on_simulated, odometry_qos(plant)
-            )
+        if not node.formation.external:
+            self._subscription = subscribe_to_state(node, name, self._on_simulated)
             return
         node.advertise(Health)
         node.listen_to_health(lambda health: self._frames.hear(health.sender, health.frame))
-        kind = Odometry if plant.source == "odom" else PoseStamped
-        anyone = QoSProfile(depth=BACKLOG, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches reliable publishers too
-        self._subscription = node.create_subscription(kind, f"{name}/{plant.source}", self._on_measured, anyone)
+        self._subscription = subscribe_to_state(node, name, self._on_measured)
         # This also keeps rclpy's first log line, for which it scans every module, from stalling a flight.
         node.get_logger().info(f"reading its state from {self._subscription.topic_name}")
 
-    def _on_simulated(self, message: Any) -> None:
-        if np.isfinite(state := from_odometry(message)).all():
-            self._pass_on(message.header, state)
+    def _on_simulated(self, reading: Reading, _: str) -> None:
+        if np.isfinite(reading.state).all():
+            self._schedule.observe(reading, time.monotonic())
         else:
             self._node.unreadable(self._subscription.topic_name, "it holds a value that is not finite")
 
-    def _on_measured(self, message: Any) -> None:
-        if self._plant.source == "odom":
-            state = from_odometry(message, self._plant.twist_frame == "body")
-            if len(self.body_frames) < MOST_ALIASES:
-                self.body_frames.add(message.child_frame_id.lstrip("/"))
-        else:
-            state = at_rest(to_pose(message.pose))
-        if (frame := self._frames.name(message.header.frame_id)) != self._frame:
+    def _on_measured(self, reading: Reading, body: str) -> None:
+        if body and len(self.body_frames) < MOST_ALIASES:
+            self.body_frames.add(body.lstrip("/"))
+        if (frame := self._frames.name(reading.frame)) != self._frame:
             self._frame = frame
             self._frames.hear(self._cockpit.pilot.agent.name, frame)
             if frame != self._frames.world:
                 self.transforms.open()
             self.tell()
         self._frames.expecting = self.transforms.is_new
-        self._pass_on(message.header, state)
-
-    def _pass_on(self, header: Any, state: Array) -> None:
-        self._schedule.observe(Reading(to_seconds(header.stamp), state, header.frame_id), time.monotonic())
+        self._schedule.observe(reading, time.monotonic())
 
     def flight_time(self) -> float:
         """The present, on the clock of the measurements."""

@@ -1,4 +1,4 @@
-"""The plant node. Agents reach it only through `odom` and `cmd_wrench`; `truth` is for the recorder."""
+"""The plant node. Agents reach it only through `odom`, `cmd_wrench` and `trajectory`; `truth` is for the recorder."""
 
 import functools
 import math
@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from budget_dmpc_ros.certificate.packets import SYNC, Truth
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.launching.graph import BAD_INPUT
 from budget_dmpc_ros.nodes.conversions import body_frame, fill_odometry, from_wrench, to_seconds
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched, odometry_qos, run
+from budget_dmpc_ros.nodes.trajectory import from_trajectory
 from budget_dmpc_ros.protocol.timing import DISCOVERY, FIRST_WINDOW
 from budget_dmpc_ros.simulation.faults import scripted_link
-from budget_dmpc_ros.simulation.plants.factory import make_plant
-from budget_dmpc_ros.simulation.sensors import Sensors
+from budget_dmpc_ros.simulation.world import World
 
 LONGEST_START = 600.0  # s to wait for the other nodes, which may be started by hand on other hosts
 GRACE = 1.0  # s beyond an agent's last deadline after which its command is given up
@@ -31,15 +32,19 @@ class PlantNode(FormationNode):
         formation = self.formation
         if formation.external:
             raise ScenarioError("an external plant has no plant node")
-        self._plant = make_plant(formation)
-        self._sensors = Sensors(self._plant, formation.scenario, formation.timetable, formation.index)
+        self._world = World(formation)
+        self._plant = self._world.plant
         self._links = [scripted_link(formation, name) for name in formation.names]
         self._truth = self.advertise(Truth)
-        self._odometry, self._thrusters = [], []
-        for agent, name in enumerate(formation.names):
+        self._odometry, self._thrusters = {}, []
+        for name in (*formation.terms.objects.names, *formation.names):
             message = Odometry(child_frame_id=body_frame(self.get_namespace(), name))
             publisher = self.create_publisher(Odometry, f"{name}/odom", odometry_qos(formation.scenario.plant))
-            self._odometry.append((publisher, message))
+            self._odometry[name] = publisher, message
+        for agent, name in enumerate(formation.names):
+            if self._world.follows:
+                load = functools.partial(self._on_trajectory, agent)
+                self.create_subscription(MultiDOFJointTrajectory, f"{name}/trajectory", load, latched(4))
             receive = functools.partial(self._on_wrench, agent)
             self._thrusters.append(self.create_subscription(WrenchStamped, f"{name}/cmd_wrench", receive, latched(4)))
         self._wrenches = np.full((formation.size, 6), np.nan)
@@ -53,6 +58,10 @@ class PlantNode(FormationNode):
             self._commanded.add(agent)
         elif step < self._plant.step and from_wrench(message).any():  # alive but late, as after a restart
             self._awaited.add(agent)
+
+    def _on_trajectory(self, agent: int, message: Any) -> None:
+        step = round(to_seconds(message.header.stamp) / self.formation.sample_time)
+        self._world.load(agent, step, from_trajectory(message, self.formation.vehicles[agent].dynamics))
 
     def _absent(self) -> list[str]:
         """The nodes that the run cannot start without."""
@@ -69,9 +78,10 @@ class PlantNode(FormationNode):
         return absent
 
     def _publish(self, now: float, wait: float) -> None:
-        step = self._plant.step
-        self.send(Truth(*self.screen.header("plant", step), self._plant.states.ravel()))
-        for (publisher, message), readings in zip(self._odometry, self._sensors.read(), strict=True):
+        step, frame = self._plant.step, self._world.frame()
+        self.send(Truth(*self.screen.header("plant", step), frame.states.ravel(), frame.objects.ravel()))
+        for name, readings in self._world.read().items():
+            publisher, message = self._odometry[name]
             for reading in readings:
                 fill_odometry(message, reading.state, reading.stamp)
                 message.header.frame_id = reading.frame
@@ -101,7 +111,7 @@ class PlantNode(FormationNode):
             self._due = now + self.period
         if now < self._due:
             return self._due - now
-        self._plant.advance(self._wrenches)
+        self._world.advance(self._wrenches)
         self._wrenches[:] = np.nan
         self._awaited, self._commanded = self._commanded, set()
         # Small delays are made up; after a long one the schedule restarts rather than rushing the agents.

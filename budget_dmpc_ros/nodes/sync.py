@@ -1,16 +1,19 @@
-"""The sync node: the three barriers, and the formation's arm, hold and disarm services."""
+"""The sync node: the three barriers, and the formation's arm, hold, disarm and write-off services."""
 
+import dataclasses
 import functools
+import math
 import time
 from typing import Any
 
 from std_srvs.srv import Trigger
 
-from budget_dmpc_ros.certificate.packets import READY_STEP, SYNC, Arrival, Health, Order, Packet, Release
+from budget_dmpc_ros.certificate.packets import NEVER_ISSUED, READY_STEP, SYNC, Arrival, Health, Order, Packet, Release
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, run
 from budget_dmpc_ros.protocol.barrier import Barrier
 from budget_dmpc_ros.protocol.readiness import Readiness
 from budget_dmpc_ros.protocol.timing import DISCOVERY
+from budget_dmpc_ros.scenario.validation import NO_WRITE_OFF
 
 COUNTDOWN = 1.0  # s between the first arming and the sample in which step 0 is planned
 
@@ -30,6 +33,10 @@ class SyncNode(FormationNode):
         self.listen_to_health(self._on_health)
         for mode in ("arm", "hold", "disarm"):
             self.create_service(Trigger, mode, functools.partial(self._on_service, mode))
+        self._heard: dict[str, tuple[int, float]] = {}  # the newest step that each agent has named, and when
+        self._dismissed: dict[str, int] = {}
+        for name in self.formation.names:
+            self.create_service(Trigger, f"{name}/write_off", functools.partial(self._on_write_off, name))
         if self.formation.external and not self.formation.scenario.plant.auto_arm:
             service = self.resolve_service_name("arm")
             self.get_logger().info(f"nothing is commanded until: ros2 service call {service} std_srvs/srv/Trigger")
@@ -45,12 +52,17 @@ class SyncNode(FormationNode):
             self._barrier = self._barrier or Barrier(self.screen, self.window + self.patience)
             if note := self._barrier.receive(packet, self.now()):
                 self.warn(note)
+            else:
+                self._heard[packet.sender] = packet.step, self.now()
+                if packet.step > self._dismissed.get(packet.sender, packet.step):
+                    del self._dismissed[packet.sender]
+                    self._proclaim()
 
     def _on_health(self, health: Health) -> None:
         self._readiness.refusals[health.sender] = health.refusal
 
     def obey(self, order: Order) -> None:
-        if self._order is None or order.issued > self._order.issued:
+        if order.issued > (self._order.issued if self._order else NEVER_ISSUED):
             self._order = order
             if self._forbidden:  # this node was restarted, and an agent has only now told it of the flight
                 self._issue("disarm")
@@ -76,13 +88,34 @@ class SyncNode(FormationNode):
         issued = max(now, self._order.issued + 1e-3) if self._order else now  # a paused clock must not tie two orders
         self._order = Order(*self.screen.header(SYNC, 0), mode=mode, issued=issued, origin=origin)
         self._forbidden = False
-        self.send(self._order)
+        self._proclaim()
         return ""
+
+    def _proclaim(self) -> None:
+        """Write-offs go out on the order that stands, which agents do not obey a second time."""
+        order = self._order or Order(*self.screen.header(SYNC, 0), mode="arm", issued=NEVER_ISSUED, origin=0.0)
+        step = max(self._dismissed.values(), default=0)
+        self.send(dataclasses.replace(order, step=step, written_off=[*self._dismissed]))
 
     def _on_service(self, mode: str, _: Any, response: Any) -> Any:
         reason = self._issue(mode)
         done = f"{mode} ordered" if self._order else "no agent is known to be armed; any that is will be disarmed"
         response.success, response.message = not reason, reason or done
+        return response
+
+    def _on_write_off(self, name: str, _: Any, response: Any) -> Any:
+        step, heard = self._heard.get(name, (0, -math.inf))
+        newest = max((named for named, _ in self._heard.values()), default=0)
+        if not self.formation.terms.writes_off:
+            response.message = NO_WRITE_OFF
+        elif self._order is None and self.formation.external:
+            response.message = "the formation is not armed"
+        elif step >= newest - 1 and self.now() < heard + 2 * self.window + self.patience:
+            response.message = f"{name} has only just been heard; stop or disarm its node, and try again"
+        else:
+            self._dismissed[name] = max(step, newest - 2)
+            self._proclaim()
+            response.success, response.message = True, f"{name} is written off, until it is heard again"
         return response
 
     def _arm_unasked(self) -> None:

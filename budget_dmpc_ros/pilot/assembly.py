@@ -11,6 +11,7 @@ from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION, RATE, TORQUE,
 from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.pilot.homing import Homing
+from budget_dmpc_ros.pilot.lookout import Lookout
 from budget_dmpc_ros.pilot.navigator import Navigator, Reading, Source
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.pilot.sensing.admission import Admission
@@ -37,9 +38,18 @@ def make_pilot(
     frames: Frames | None = None,
 ) -> Pilot:
     """With an agent from `make_agent`. Without `frames`, it knows only the world's."""
-    agent, tracker = make_agent(formation, index, run_id, first_plans), make_tracker(formation, index)
-    navigator = make_navigator(formation, index, agent.nearest, frames or Frames(formation.scenario.plant.frame_id))
-    return Pilot(agent, navigator, tracker, Homing(formation.terms, tracker))
+    frames, vehicle = frames or Frames(formation.scenario.plant.frame_id), formation.vehicles[index]
+    lookout = Lookout(
+        _source(formation, index),
+        frames,
+        sample_time=formation.sample_time,
+        height=float(vehicle.goal[2]) if vehicle.planar else None,
+        starts={} if formation.external else {thing.name: thing.start for thing in formation.objects},
+    )
+    agent, tracker = make_agent(formation, index, run_id, first_plans, lookout.sight), make_tracker(formation, index)
+    navigator = make_navigator(formation, index, agent.nearest, frames)
+    homing, follows = Homing(formation.terms, tracker), formation.scenario.plant.on_silence == "follow"
+    return Pilot(agent, navigator, lookout, tracker=tracker, homing=homing, follows=follows)
 
 
 def make_tracker(formation: Formation, index: int) -> Tracker:
@@ -50,16 +60,8 @@ def make_tracker(formation: Formation, index: int) -> Tracker:
 
 def make_navigator(formation: Formation, index: int, nearest: Nearest, frames: Frames) -> Navigator:
     """One that has had no measurement yet."""
-    scenario, plant, vehicle = formation.scenario, formation.scenario.plant, formation.vehicles[index]
+    scenario, source, vehicle = formation.scenario, _source(formation, index), formation.vehicles[index]
     channels, reckoner = _channels(scenario, vehicle), Reckoner(vehicle.dynamics)
-    shoves = sorted((shove for shove in formation.timetable.shoves if shove.agent == index), key=lambda s: s.step)
-    source = Source(
-        twist=plant.source == "odom" or not plant.is_lab,
-        latency=plant.latency if formation.external else 0.0,
-        delay=plant.command_delay,
-        stale_after=given(plant.stale_after),
-        shoves=[(shove.step * formation.sample_time + plant.command_delay, shove) for shove in shoves],
-    )
     spacing = scenario.coupling.min_distance
     return Navigator(
         channels,
@@ -69,6 +71,18 @@ def make_navigator(formation: Formation, index: int, nearest: Nearest, frames: F
         frames=frames,
         admission=_admission(formation, vehicle),
         reserve=given(scenario.controller.input_reserve),
+    )
+
+
+def _source(formation: Formation, index: int) -> Source:
+    plant = formation.scenario.plant
+    shoves = sorted((shove for shove in formation.timetable.shoves if shove.agent == index), key=lambda s: s.step)
+    return Source(
+        twist=plant.source == "odom" or not plant.is_lab,
+        latency=plant.latency if formation.external else 0.0,
+        delay=plant.command_delay,
+        stale_after=given(plant.stale_after),
+        shoves=[(shove.step * formation.sample_time + plant.command_delay, shove) for shove in shoves],
     )
 
 

@@ -98,6 +98,8 @@ class Clocked(Schedule):
             cockpit.begin(step + 1, origin + (step + 1) * self._sample_time - cockpit.now())
 
     def _join(self, step: int, now: float, due: float) -> None:
+        if self._cockpit.pilot.defers(step):
+            return
         if (state := self._navigator.state(due, now)) is None:
             self._rest(now)
         elif due - now > JOINING * self._sample_time:

@@ -1,5 +1,6 @@
 """Flies what an agent has negotiated: measurements in, wrenches out."""
 
+import math
 import time
 from collections.abc import Iterable
 
@@ -9,6 +10,7 @@ from budget_dmpc_ros.certificate.packets import Status
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.pilot.homing import Homing
+from budget_dmpc_ros.pilot.lookout import Lookout
 from budget_dmpc_ros.pilot.navigator import Navigator, Reading
 from budget_dmpc_ros.pilot.sensing.frames import compose
 from budget_dmpc_ros.pilot.tracker import Command, Tracker
@@ -17,10 +19,19 @@ from budget_dmpc_ros.protocol.status import Flown
 
 
 class Pilot:
-    """One vehicle's `agent`, its `navigator`, and its tracking law."""
+    """One vehicle's `agent`, its `navigator`, its `lookout`, and its tracking law. A vehicle may follow by itself."""
 
-    def __init__(self, agent: Agent, navigator: Navigator, tracker: Tracker, homing: Homing) -> None:
-        self.agent, self.navigator, self._tracker, self._homing = agent, navigator, tracker, homing
+    def __init__(
+        self, agent: Agent, navigator: Navigator, lookout: Lookout, *, tracker: Tracker, homing: Homing, follows: bool
+    ) -> None:
+        self.agent, self.navigator, self.lookout = agent, navigator, lookout
+        self._tracker, self._homing = tracker, homing
+        self._follows, self._first_step = follows, math.inf
+
+    def watched(self) -> list[str]:
+        """The objects and agents whose states the lookout needs."""
+        terms, agents = self.agent.negotiator.rounds.terms, self.agent.negotiator.muster.watched
+        return [*terms.objects.names, *(terms.coupling.names[agent] for agent in agents)]
 
     def observe(self, readings: Iterable[Reading]) -> None:
         """Take in a simulated plant's measurements."""
@@ -53,12 +64,20 @@ class Pilot:
             state, agent.plan, others=agent.situation.others, balls=distant, cut_off=agent.cut_off
         )
 
+    def defers(self, step: int) -> bool:
+        """Whether it has been restarted, and must let its vehicle fly to the end of the trajectory that it follows."""
+        self._first_step = min(self._first_step, step)
+        waiting = self._first_step > 0 and step < self._first_step + self.agent.negotiator.rounds.terms.horizon
+        return self._follows and waiting and not self.agent.has_plan
+
     def rejoin(self, step: int, now: float) -> Array:
         """After a restart: the wrench of the terminal law for `step`, and a new chain of plans from the next.
 
-        Without a state to begin from there is neither.
+        Without a state to begin from there is neither. While it `defers`, the wrench is NaN, which is no command.
         """
         vehicle, navigator = self._tracker.vehicle, self.navigator
+        if self.defers(step):
+            return np.full(INPUT_SIZE, np.nan)
         if (state := navigator.state(now, now)) is None:
             navigator.commanded(now, np.zeros(INPUT_SIZE), flying=False)
             return np.zeros(INPUT_SIZE)

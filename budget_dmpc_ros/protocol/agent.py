@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import MEMORY, announced, expand
+from budget_dmpc_ros.certificate.distance import announced
+from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.packets import (
     BLIND,
@@ -25,29 +26,28 @@ from budget_dmpc_ros.certificate.packets import (
     Health,
     Packet,
     PostSolve,
-    Release,
     Shift,
     Status,
 )
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Verification
-from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.protocol.goals import GoalBook, refusal
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.progress import Progress
+from budget_dmpc_ros.protocol.reception import Reception
 from budget_dmpc_ros.protocol.status import Flown, Logbook
 from budget_dmpc_ros.protocol.timing import Waits
 
-FORESIGHT = 2  # samples before a neighbour is needed at which an agent starts to listen to it
+FORESIGHT = 2  # beats before a neighbour is needed at which an agent starts to listen to it
 _NONE = np.empty(0)
 
 
 class Agent:
     """Takes each round when its barrier ends. Between samples it has no `waits`."""
 
-    def __init__(self, screen: Screen, negotiator: Negotiator, goals: GoalBook, progress: Progress) -> None:
-        self._screen, self.negotiator, self.goals, self._progress = screen, negotiator, goals, progress
+    def __init__(self, reception: Reception, negotiator: Negotiator, goals: GoalBook, progress: Progress) -> None:
+        self.reception, self.negotiator, self.goals, self._progress = reception, negotiator, goals, progress
         self.index, terms = negotiator.rounds.agent, negotiator.rounds.terms
         self.name, self._dynamics = terms.coupling.names[self.index], terms.limits[self.index].dynamics
         self.step = 0
@@ -56,7 +56,7 @@ class Agent:
         self.cut_off = False  # the last sample passed without a word from the sync node or from some neighbour
         self._lagging = False  # its vehicle is off the plan, and has no thrust to spare for catching up
         self._result: Commitment | Announcement | Decision | Verification | None = None  # of the last round
-        self._log, self._goal_version = Logbook(), 0
+        self._log, self._goal_version, self._rostered, self._absent = Logbook(), 0, False, set[int]()
 
     @property
     def has_plan(self) -> bool:
@@ -85,7 +85,7 @@ class Agent:
 
     def listening(self) -> list[int]:
         """The agents whose packets this one needs now or soon."""
-        return self.negotiator.standing.near(self.step + FORESIGHT)
+        return self.negotiator.standing.near(self.step + FORESIGHT * self.negotiator.muster.beat)
 
     def nearest(self, position: Sequence[float]) -> tuple[str, float]:
         """The other agent that is nearest to `position`, by what it last said, and how near."""
@@ -113,39 +113,33 @@ class Agent:
         """Its word to the fleet on its state topic."""
         return Health(*self._header(READY_STEP), frame=frame, refusal=refusal)
 
-    def receive(self, packet: Packet) -> None:
+    def receive(self, packet: Packet, now: float) -> None:
         """Take in a packet, at any time and in any order."""
         began = time.perf_counter()
-        reason = self._screen.objection(packet)
-        if not reason and packet.step > self.step + MEMORY:
-            reason = f"step {packet.step} is impossible in step {self.step}"
-        if reason:
+        if reason := self.reception.receive(packet, now, step=self.step, waits=self.waits):
             self.refuse(f"{type(packet).__name__} from {packet.sender[:64]!r}", reason)
-        else:
-            self.negotiator.inbox.store(packet, self.step)
         self._log.seconds += time.perf_counter() - began
 
     def begin(self, step: int, now: float, window: float) -> list[Packet]:
         """Commit to the shift for `step`. The three rounds must end within `window` of `now`."""
         began, negotiator, header = time.perf_counter(), self.negotiator, self._header(step)
-        self.step, self.waits = step, Waits(step, now, window)
-        negotiator.inbox.expire(step)
+        self.step, self.waits, self._rostered = step, Waits(step, now, window), False
+        self.reception.begin(self.waits, now)
         for note in self.goals.advance(step):
             self._log.note(note)
         self._result = commitment = negotiator.commit(step)
-        self._log.seconds += time.perf_counter() - began
         standing, terms = commitment.standing, negotiator.rounds.terms
         outline = announced(terms, commitment.outline, standing.condition, afresh=standing.anchor == step > 0)
-        return [
-            Shift(
-                *header, anchor=standing.anchor, states=commitment.shift.states.ravel(), condition=standing.condition
-            ),
-            Arrival(*header, SHIFT_BARRIER, outline=outline, claim=self.goals.claim),
-        ]
+        lease = negotiator.muster.begin(step, outline)
+        word = self._arrive(SHIFT_BARRIER, now, outline=outline, claim=self.goals.claim, lease=lease)
+        self._log.seconds += time.perf_counter() - began
+        return [Shift(*header, standing.anchor, commitment.shift.states.ravel(), standing.condition), word]
 
     def deadline(self) -> float:
         """When the present barrier gives up waiting."""
-        return self.waits.deadline if self.waits else math.inf
+        if not self.waits or self.waits.over:
+            return math.inf
+        return min(self.waits.deadline, self.reception.understudy.deadline())
 
     def advance(self, now: float) -> list[Packet]:
         """Pass every barrier that is complete or overdue. Returns the packets to send."""
@@ -153,9 +147,9 @@ class Agent:
         while waits and not waits.over and self._passes(waits, now):
             match self._result:
                 case Commitment() as commitment:
-                    sent += self._announce(commitment)
+                    sent += [self._announce(commitment), self._arrive(BUDGET_BARRIER, now)]
                 case Announcement() as announcement:
-                    sent += self._decide(announcement, late=now >= waits.solve_deadline)
+                    sent += [self._decide(announcement, now >= waits.solve_deadline), self._arrive(PLAN_BARRIER, now)]
                 case Decision() as decision:
                     self._result = self.negotiator.verify(decision)
         self._log.seconds += time.perf_counter() - began
@@ -181,6 +175,7 @@ class Agent:
                 self.negotiator.drift(waits.step + 1, following)
             else:
                 self.negotiator.join(waits.step + 1, following, BLIND if flown.state is None else ON_PLAN)
+        log.latency = self.reception.latency.seconds
         log.seconds, self._log = log.seconds + time.perf_counter() - began, Logbook()
         goal = self.goals.goals[self.index]
         return log.status(self._header(waits.step), conclusion, waits=waits, flown=flown, headway=headway, goal=goal)
@@ -191,58 +186,77 @@ class Agent:
         return self._result
 
     def _header(self, step: int) -> Header:
-        return self._screen.header(self.name, step)
+        return self.reception.screen.header(self.name, step)
 
     def _passes(self, waits: Waits, now: float) -> bool:
         """Go past the present barrier if its release and every awaited packet have come, or if it is overdue."""
         negotiator, overdue = self.negotiator, now >= waits.deadline
+        self.reception.advance(now)
         release = negotiator.inbox.release(waits.step, waits.barrier)
         if not (release or overdue):
             return False
-        if release and negotiator.sync_heard < waits.step:
-            self._hear_sync(release)
+        if isinstance(self._result, Commitment) and not self._rostered:
+            self._result, self._rostered = negotiator.hear_roster(self._result), True
         missing = negotiator.inbox.missing(waits.step, waits.barrier, self._awaited()) + (0 if release else 1)
         if missing and not overdue:
             return False
         if waits.barrier == SHIFT_BARRIER:
             self.cut_off = missing > 0
+        self.reception.understudy.passed(released=bool(release))
         waits.go_on(missing)
         return True
 
-    def _hear_sync(self, release: Release) -> None:
-        self.negotiator.sync_heard = release.step
-        if isinstance(self._result, Commitment):
-            if release.ages.size:
-                self._result = self.negotiator.hear_roster(self._result, expand(release))
-            self.goals.learn(release.claims)
+    def _arrive(
+        self, barrier: int, now: float, outline: Array = _NONE, claim: Array = _NONE, lease: int = 0
+    ) -> Arrival:
+        _, heard, silent = self.negotiator.muster.ballot(self.step)
+        arrival = Arrival(
+            *self._header(self.step),
+            barrier,
+            outline,
+            claim,
+            lease=lease,
+            beat=self.reception.latency.beat,
+            heard=heard,
+            silent=silent.ravel(),
+        )
+        self.reception.understudy.receive(arrival, now)
+        return arrival
 
     def _awaited(self) -> Iterable[int]:
-        """At first, all neighbours that may be near. Then those whose shifts are known."""
+        """At first, all neighbours that may be near and are not written off. Then those whose shifts are known."""
         standing = self.negotiator.standing
         if isinstance(self._result, Commitment):
-            return standing.near(standing.step)
+            return set(standing.near(standing.step)).difference(self.negotiator.muster.written_off(standing.step))
         return standing.unverified[standing.step]
 
     def _order(self) -> str:
         if self.holding:
-            return "it was told to hold"
+            return TOLD_TO_HOLD
         return "it is returning to its plan" if self._lagging else ""
 
-    def _announce(self, commitment: Commitment) -> list[Packet]:
+    def _announce(self, commitment: Commitment) -> Budget:
+        negotiator = self.negotiator
         if self.goals.version != self._goal_version:
             self._goal_version = self.goals.version
-            self.negotiator.planner.retarget(self.goals.goals)
-        announcement, request = self.negotiator.announce(commitment, self._order())
-        self._result, header = announcement, self._header(commitment.step)
+            negotiator.planner.retarget(self.goals.goals)
+        announcement, request = negotiator.announce(commitment, self._order())
+        self._result = announcement
         self._log.note(request.complaint)
-        return [Budget(*header, announcement.budget), Arrival(*header, BUDGET_BARRIER, outline=_NONE, claim=_NONE)]
+        if negotiator.objects:
+            self._log.objects = negotiator.objects.states[:, 0].ravel()
+        before, self._absent = self._absent, set(negotiator.muster.written_off(self.step))
+        for agent in sorted(before ^ self._absent):
+            name = negotiator.rounds.terms.coupling.names[agent]
+            self._log.note(f"{name} is no longer written off" if agent in before else f"it goes on without {name}")
+        return Budget(*self._header(self.step), announcement.budget)
 
-    def _decide(self, announcement: Announcement, late: bool) -> list[Packet]:
+    def _decide(self, announcement: Announcement, late: bool) -> PostSolve:
         decision, self._log.attempt = self.negotiator.decide(announcement, late)
-        self._result, header, choice = decision, self._header(announcement.review.step), decision.choice
-        if not announcement.review.held:
+        self._result, (states, inputs) = decision, decision.choice.plan
+        if not decision.announcement.review.held:
             self._log.note(self._log.attempt.complaint)
-        return [
-            PostSolve(*header, choice.measured_update, choice.plan.states.ravel(), choice.plan.inputs.ravel()),
-            Arrival(*header, PLAN_BARRIER, outline=_NONE, claim=_NONE),
-        ]
+        frozen = decision.standing.frozen_until - self.step - 1
+        return PostSolve(
+            *self._header(self.step), decision.choice.measured_update, states.ravel(), inputs.ravel(), frozen
+        )

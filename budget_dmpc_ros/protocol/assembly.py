@@ -8,19 +8,29 @@ from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.guidance.briefing import Briefing
+from budget_dmpc_ros.guidance.dodging import foresight
 from budget_dmpc_ros.guidance.kinds import GUIDANCE
 from budget_dmpc_ros.guidance.requests import Budgeter
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.goals import GoalBook
 from budget_dmpc_ros.protocol.inbox import Inbox
+from budget_dmpc_ros.protocol.muster import Sight
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.planner import Planner
 from budget_dmpc_ros.protocol.progress import Progress
+from budget_dmpc_ros.protocol.reception import Reception
+from budget_dmpc_ros.protocol.surroundings import Surroundings
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.solver.solvers import make_solver
 
 
-def make_agent(formation: Formation, index: int, run_id: int, first_plans: Sequence[Plan] | None = None) -> Agent:
+def make_agent(
+    formation: Formation,
+    index: int,
+    run_id: int,
+    first_plans: Sequence[Plan] | None = None,
+    sight: Sight = lambda name, step: None,
+) -> Agent:
     """With the fleet's `first_plans` it is certified from step 0; without, it must `join` from a measurement."""
     terms, scenario, controller = formation.terms, formation.scenario, formation.scenario.controller
     guidance = GUIDANCE[formation.mode.guidance, terms.budgets.walled](_briefing(formation, index))
@@ -31,10 +41,16 @@ def make_agent(formation: Formation, index: int, run_id: int, first_plans: Seque
         cost=formation.costs[index],
         rejected=scenario.faults.reject_solver_at,
     )
+    coasts = formation.external or scenario.plant.on_silence == "coast"
+    brakes = [0.0 if coasts else float(vehicle.max_input[0]) for vehicle in formation.vehicles]
+    surroundings = Surroundings(terms, sight, stages=foresight(guidance.briefing), brakes=brakes)
+    negotiator = Negotiator(Rounds(terms, index), planner, Inbox(formation.index), surroundings)
+    negotiator.muster.scripted = formation.timetable.write_offs
+    goals = GoalBook(terms, index, formation.goals, timetable=formation.timetable, planar=scenario.vehicle.planar)
     agent = Agent(
-        screen=formation.screen(run_id),
-        negotiator=Negotiator(Rounds(terms, index), planner, Inbox(formation.index)),
-        goals=GoalBook(terms, index, formation.goals, timetable=formation.timetable, planar=scenario.vehicle.planar),
+        reception=Reception(formation.screen(run_id), negotiator.inbox, negotiator.muster, goals),
+        negotiator=negotiator,
+        goals=goals,
         progress=Progress(guidance, terms.limits[index].terminal, formation.timetable.outage),
     )
     if first_plans:

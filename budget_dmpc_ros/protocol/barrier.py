@@ -1,4 +1,4 @@
-"""The sync node's state machine. It holds three barriers a sample and relays outlines; it sees no plan and no cost."""
+"""The sync node's state machine: three barriers a sample, the fleet's outlines, and its ballots. It sees no plan."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.distance import MEMORY, compress
 from budget_dmpc_ros.certificate.packets import NO_OUTLINE, READY_STEP, SHIFT_BARRIER, SYNC, Arrival, Packet, Release
+from budget_dmpc_ros.certificate.quorum import Ballot, Poll
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE
@@ -26,14 +27,15 @@ class _Sample:
 class Barrier:
     """Releases a barrier when every agent that was heard in the sample before has reached it, or at its deadline.
 
-    It keeps nothing that safety depends on, so a restarted one simply picks up at the step that the agents name.
+    All that it says follows from packets that it holds, so a restarted one picks up at the step that the agents name.
     """
 
     def __init__(self, screen: Screen, window: float) -> None:
-        self._screen, self._window, size = screen, window, len(screen.index)
+        self._screen, self.window, size = screen, window, len(screen.index)
         self._samples: dict[int, _Sample] = {}
         self._heard = np.full(size, -1)
         self._made = np.full(size, -NO_OUTLINE)
+        self._leases, self._beats, self._poll = np.zeros(size, int), np.ones(size, int), Poll(size)
         self._outlines = np.zeros((size, OUTLINE_SIZE))
         self._outlined = False  # some kinds of plan have no outline, and then there is no roster
         self._claims: dict[int, Array] = {}
@@ -47,7 +49,7 @@ class Barrier:
         if not reason and not isinstance(packet, Arrival):
             reason = "it is not meant for the sync node"
         # Far from the present step, a packet is believed only once the present has gone quiet.
-        current = now - self._last_accepted < 2 * self._window
+        current = now - self._last_accepted < 2 * self.window
         if not reason and current and packet.step > self.step + MEMORY:
             reason = f"step {packet.step} is impossible in step {self.step}"
         if reason:
@@ -59,6 +61,7 @@ class Barrier:
         if packet.step < self.step - MEMORY:
             self._samples.clear()
             self._made[:], self._heard[:], self.step = -NO_OUTLINE, -1, READY_STEP
+            self._poll = Poll(len(self._made))
         self._last_accepted = now
         self._note(self._screen.index[packet.sender], packet, now)
         return ""
@@ -70,9 +73,12 @@ class Barrier:
             self._samples = {old: sample for old, sample in self._samples.items() if old >= step - 1}
             self._samples[step] = _Sample(now, [set(np.flatnonzero(present).tolist()) for _ in SYNC_DEADLINES])
             self.step = step
-        self._heard[agent] = max(self._heard[agent], step)
+        if step >= self._heard[agent]:
+            self._heard[agent], self._beats[agent] = step, packet.beat
+        self._poll.add(agent, Ballot(step, packet.heard, packet.silent.reshape(-1, 3)))
         if packet.outline.size and step > self._made[agent]:
             self._made[agent], self._outlines[agent], self._outlined = step, packet.outline, True
+            self._leases[agent] = packet.lease
         if packet.claim.size and (agent not in self._claims or packet.claim[0] >= self._claims[agent][1]):
             self._claims[agent] = np.concatenate([[agent], packet.claim])
         if sample := self._samples.get(step):
@@ -84,7 +90,7 @@ class Barrier:
         """The next time at which `advance` has something to do though no packet comes."""
         return min(
             (
-                sample.opened + share * self._window
+                sample.opened + share * self.window
                 for sample in self._samples.values()
                 for share, reached, released in zip(SYNC_DEADLINES, sample.reached, sample.released, strict=True)
                 if reached and not released
@@ -92,17 +98,32 @@ class Barrier:
             default=math.inf,
         )
 
-    def advance(self, now: float) -> list[Packet]:
+    def advance(self, now: float) -> list[Release]:
         """The releases that are due."""
-        releases: list[Packet] = []
+        releases = []
         for step, sample in self._samples.items():
             for barrier, share in enumerate(SYNC_DEADLINES):
-                waiting = sample.awaited[barrier] and now < sample.opened + share * self._window
+                waiting = sample.awaited[barrier] and now < sample.opened + share * self.window
                 if sample.reached[barrier] and not sample.released[barrier] and not waiting:
                     sample.released[barrier] = True
-                    roster = self._roster(step) if barrier == SHIFT_BARRIER and self._outlined else _NOTHING
-                    releases.append(Release(*self._screen.header(SYNC, step), barrier, *roster))
+                    releases.append(self._release(step, barrier))
         return releases
+
+    def _release(self, step: int, barrier: int) -> Release:
+        ages, balls, ends, claims = self._roster(step) if barrier == SHIFT_BARRIER and self._outlined else _NOTHING
+        heard, silent = self._poll.count(step)
+        return Release(
+            *self._screen.header(SYNC, step),
+            barrier,
+            ages,
+            balls,
+            ends,
+            claims,
+            lease=int(self._leases.max(where=ages != NO_OUTLINE, initial=0)) if ages.size else 0,
+            beat=int(self._beats.max(where=self._heard >= step - MEMORY, initial=1)),
+            heard=heard,
+            silent=silent.ravel(),
+        )
 
     def _roster(self, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, Array]:
         ages = step - self._made

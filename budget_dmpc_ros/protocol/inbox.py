@@ -27,6 +27,7 @@ class Inbox:
         self._index = index
         self._releases: dict[tuple[int, int], Release] = {}
         self.mail: dict[int, Heard] = {}
+        self.latest: dict[int, Shift | PostSolve] = {}  # by sender, however old
 
     def store(self, packet: Packet, step: int) -> None:
         """Keep `packet` unless it is too old to be used in `step`, or is not meant for an agent."""
@@ -35,7 +36,11 @@ class Inbox:
             if packet.step not in self.mail:
                 self.mail[packet.step] = Heard({}, {}, {})
             box: Any = self.mail[packet.step][barrier]
-            box.setdefault(self._index[packet.sender], packet)
+            box.setdefault(sender := self._index[packet.sender], packet)
+            if isinstance(packet, Shift | PostSolve):
+                last = self.latest.get(sender, packet)
+                if (packet.step, barrier) >= (last.step, _BARRIERS[type(last)]):
+                    self.latest[sender] = packet
         elif isinstance(packet, Release) and packet.step >= step:
             self._releases.setdefault((packet.step, packet.barrier), packet)
 
@@ -46,7 +51,7 @@ class Inbox:
             del self.mail[old]
 
     def release(self, step: int, barrier: int) -> Release | None:
-        """The sync node's, if it has come."""
+        """The sync node's or its understudy's, if one has come."""
         return self._releases.get((step, barrier))
 
     def missing(self, step: int, barrier: int, senders: Iterable[int]) -> int:

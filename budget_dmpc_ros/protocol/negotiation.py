@@ -7,6 +7,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.distance import Roster, unplaced
 from budget_dmpc_ros.certificate.induction import Standing
+from budget_dmpc_ros.certificate.objects import Forecast
 from budget_dmpc_ros.certificate.packets import BALL_SIZE, NO_OUTLINE, ON_PLAN, rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Conclusion, Decision, Rounds, Verification
@@ -14,24 +15,29 @@ from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
 from budget_dmpc_ros.guidance.requests import Request
 from budget_dmpc_ros.protocol.inbox import Inbox
+from budget_dmpc_ros.protocol.muster import Muster
 from budget_dmpc_ros.protocol.planner import Planner
 from budget_dmpc_ros.protocol.status import Flown
+from budget_dmpc_ros.protocol.surroundings import Surroundings
 from budget_dmpc_ros.solver.attempt import Attempt
 
 
 class Negotiator:
-    """Keeps what an agent knows from round to round: its `inbox`, its `standing`, and when the sync node was heard."""
+    """Keeps what an agent knows from round to round: its `inbox`, its `muster` and its `standing`."""
 
-    def __init__(self, rounds: Rounds, planner: Planner, inbox: Inbox) -> None:
-        self.rounds, self.planner, self.inbox = rounds, planner, inbox
+    def __init__(self, rounds: Rounds, planner: Planner, inbox: Inbox, surroundings: Surroundings) -> None:
+        self.rounds, self.planner, self.inbox, self._surroundings = rounds, planner, inbox, surroundings
+        self.muster = Muster(rounds.terms, rounds.agent)
         self.standing = Standing.blank(rounds.terms.coupling, rounds.agent)
-        self.sync_heard = -math.inf
+        self.objects: Forecast | None = None  # of the present sample
         self._roster: Roster | None = None
         self._linked = rounds.terms.coupling.neighbours[rounds.agent]
 
     def start(self, first_plans: Sequence[Plan]) -> None:
         """Begin from the fleet's `first_plans`."""
         self.standing = self.rounds.start(first_plans)
+        terminal = self.rounds.terms.limits[self.rounds.agent].terminal
+        self.muster.start(terminal.outline(np.array([plan.states for plan in first_plans])))
         self.planner.guidance.see(self._linked, np.array([p.states[-1, POSITION] for p in first_plans])[self._linked])
 
     def join(self, step: int, state: Array, condition: int = ON_PLAN) -> None:
@@ -70,9 +76,11 @@ class Negotiator:
         self.standing = commitment.standing
         return commitment
 
-    def hear_roster(self, commitment: Commitment, roster: Roster) -> Commitment:
-        """At the first barrier, if the sync node relays the fleet's outlines."""
-        self._roster = roster
+    def hear_roster(self, commitment: Commitment) -> Commitment:
+        """At the first barrier, take in the fleet's newest outlines."""
+        if not commitment.outline.size:
+            return commitment
+        self._roster = roster = self.muster.roster(commitment.step)
         known = self._linked[roster.ages.take(self._linked) != NO_OUTLINE]
         self.planner.guidance.see(known, roster.outlines.take(known, axis=0)[:, BALL_SIZE:])
         commitment = self.rounds.hear(commitment, roster)
@@ -81,18 +89,23 @@ class Negotiator:
 
     def announce(self, commitment: Commitment, order: str) -> tuple[Announcement, Request]:
         """After the first barrier. An `order` to hold wins."""
-        silence = commitment.step - self.sync_heard
-        review = self.rounds.review(commitment, self.inbox.mail, order=order, sync_silence=silence)
-        request = self.planner.request(review)
+        step, surroundings = commitment.step, self._surroundings
+        absent = self.muster.absent(step, self.inbox.latest, surroundings.sight)
+        review = self.rounds.review(commitment, self.inbox.mail, order=order, absent=absent)
+        self.objects = surroundings.objects(step)
+        threats = surroundings.threats(step, self.objects, review.absent)
+        request = self.planner.request(review, threats, self.muster.beat)
         announcement = self.rounds.announce(review, request.budget)
         self.standing = review.standing
         return announcement, request
 
     def decide(self, announcement: Announcement, late: bool) -> tuple[Decision, Attempt]:
         """After the second barrier. If it is too `late`, there is no solve."""
+        leased = self.muster.is_leased(announcement.review.step)
+        announcement = self.rounds.confirm(announcement, leased=leased, beat=self.muster.beat)
         allowance = self.rounds.tighten(announcement, self.inbox.mail)
         proposal, answer = self.planner.propose(announcement.review, allowance, late)
-        decision = self.rounds.decide(announcement, allowance, proposal)
+        decision = self.rounds.decide(announcement, allowance, proposal, self.objects)
         self.planner.learn(decision)
         self.standing = decision.standing
         return decision, answer.judged(decision.choice)

@@ -10,6 +10,7 @@ from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.guidance.briefing import Aim
 from budget_dmpc_ros.guidance.direct import Guidance
+from budget_dmpc_ros.guidance.dodging import Threats
 from budget_dmpc_ros.guidance.requests import Budgeter, Request
 from budget_dmpc_ros.model.objective import Cost
 from budget_dmpc_ros.solver.attempt import Attempt, attempt
@@ -39,11 +40,15 @@ class Planner:
             self.restart()
         self.guidance.retarget(goals)
 
-    def request(self, review: Review) -> Request:
-        """Choose the aim, and ask for a budget with which to move towards it."""
+    def request(self, review: Review, threats: Threats | None, beat: int) -> Request:
+        """Choose the aim, and ask for a budget with which to move towards it. The next chance comes a `beat` later."""
         guidance, situation = self.guidance, review.situation
         guidance.see(situation.neighbours, situation.others[:, -1, POSITION])
-        aim = Aim(guidance.goal, remaining=0.0) if review.held else guidance.aim(situation.shift.states)
+        guidance.face(threats, list(review.absent))
+        guidance.beat, shift = beat, situation.shift.states
+        aim = Aim(guidance.goal, remaining=0.0) if review.held else guidance.aim(shift)
+        if guidance.dodging and not review.held:
+            aim = guidance.dodging.dodge(shift, aim)
         self._aim = guidance.escape(situation, aim) if situation.recovering else aim
         return Request(0.0) if review.held else self.budgeter.request(review.step, review.cap, self._aim.remaining)
 
@@ -61,7 +66,7 @@ class Planner:
             others=situation.others,
             previous_input=self._previous_input,
         )
-        return LocalProblem(allowance, objective, allowance.budgets.attainable(keep, reserve), aim.moving)
+        return LocalProblem(allowance, objective, allowance.budgets.attainable(keep, reserve), aim.moving, aim.avoid)
 
     def propose(self, review: Review, allowance: Allowance, late: bool) -> tuple[Proposal, Attempt]:
         """Solve, unless there is nothing to gain, the agent holds, or it is too `late`."""

@@ -10,6 +10,7 @@ from budget_dmpc_ros.certificate.rounds import Conclusion
 from budget_dmpc_ros.geometry.state import POSITION, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.guidance.direct import Guidance
+from budget_dmpc_ros.guidance.patience import PATIENCE
 from budget_dmpc_ros.model.terminals.base import Terminal
 
 MOVING = 1e-6  # m/s
@@ -44,6 +45,8 @@ class Progress:
         if self._lasts(trouble, review.situation.shift.states[-1]):
             return Headway(arrived, trouble)
         idle, limit = self._guidance.patience.idle, self._briefing.arrival.stuck_after
+        if (dodging := self._guidance.dodging) and dodging.lasting_block and idle >= min(limit, PATIENCE[0]):
+            return Headway(arrived, "" if arrived else f"its goal is blocked by {dodging.lasting_block}")
         if idle < limit // 2:
             self._blockers.clear()
             return Headway(arrived, "")
@@ -80,6 +83,8 @@ class Progress:
             f"{coupling.names[situation.neighbours[row]]} ({coupling.edges[edge].name})"
             for edge, row in np.argwhere(situation.reserve[..., -1] < reach * coupling.lipschitz[:, None])
         ]
+        if dodging := self._guidance.dodging:
+            found += [dodging.threats.names[row] for row in (dodging.gaps(path[-1]) < reach).nonzero()[0]]
         for (shapes, number), depth in zip(space.members, space.depth(path)[:, -1], strict=True):
             if depth > -reach:
                 found.append(shapes.label(number))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.certificate.acceptance import OPTIMISER
+from budget_dmpc_ros.certificate.hold import PAUSED
 from budget_dmpc_ros.certificate.packets import Header, Status
 from budget_dmpc_ros.certificate.rounds import Conclusion
 from budget_dmpc_ros.geometry.state import POSE
@@ -34,7 +35,8 @@ class Logbook:
     """What is reported of a sample but decides nothing: notes, refused packets, the solver's attempt, and time."""
 
     def __init__(self) -> None:
-        self.attempt, self.seconds = Attempt(), 0.0
+        self.attempt, self.seconds, self.latency = Attempt(), 0.0, 0.0
+        self.objects: Array = np.empty(0)
         self._notes: list[str] = []
         self._refused = 0
 
@@ -54,7 +56,10 @@ class Logbook:
         """The report."""
         decision, answer = conclusion.decision, self.attempt
         review, choice = decision.announcement.review, decision.choice
-        hindered = bool(answer.complaint or (review.held and not headway.arrived))
+        hindered = bool(answer.complaint or (review.held not in ("", PAUSED) and not headway.arrived))
+        neighbours = review.situation.neighbours
+        if review.absent:
+            neighbours = np.setdiff1d(neighbours, list(review.absent))
         return Status(
             *header,
             certified=conclusion.certified,
@@ -78,10 +83,13 @@ class Logbook:
             missed_packets=waits.missed_packets,
             refused_packets=self._refused,
             missed_deadline=waits.missed_deadline,
-            neighbours=review.situation.neighbours.astype(np.uint16),
+            neighbours=neighbours.astype(np.uint16),
             goal=goal[POSE],
             state=np.empty(0) if flown.state is None else flown.state,
             command=flown.command,
             condition=conclusion.tracked.condition,
             alarms=list(flown.alarms),
+            latency=self.latency,
+            written_off=np.array(sorted(review.absent), np.uint16),
+            objects=self.objects,
         )

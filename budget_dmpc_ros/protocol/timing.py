@@ -30,18 +30,18 @@ class Waits:
     """
 
     def __init__(self, step: int, began: float, window: float) -> None:
-        self.step, self._began, self._window = step, began, window
+        self.step, self._began, self.window = step, began, window
         self.missed_packets, self.missed_deadline = 0, False
         self._wait_at(SHIFT_BARRIER)
 
     def _wait_at(self, barrier: int) -> None:
         self.barrier, self.over = barrier, barrier > PLAN_BARRIER
-        self.deadline = math.inf if self.over else self._began + AGENT_DEADLINES[barrier] * self._window
+        self.deadline = math.inf if self.over else self._began + AGENT_DEADLINES[barrier] * self.window
 
     @property
     def solve_deadline(self) -> float:
         """The time after which a solver's answer is of no use."""
-        return self._began + SOLVE_DEADLINE * self._window
+        return self._began + SOLVE_DEADLINE * self.window
 
     def go_on(self, missing: int) -> None:
         """Pass the present barrier, though `missing` packets have not come."""

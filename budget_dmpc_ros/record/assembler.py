@@ -14,8 +14,8 @@ from budget_dmpc_ros.certificate.packets import (
     Truth,
     rows,
 )
-from budget_dmpc_ros.certificate.screen import Screen, is_well_sized
-from budget_dmpc_ros.geometry.state import STATE_SIZE
+from budget_dmpc_ros.certificate.screen import Screen, is_well_sized, is_whole
+from budget_dmpc_ros.geometry.state import TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.model.vehicle import Vehicle
 
@@ -47,7 +47,7 @@ class Assembler:
             return ""
         frame = self._frame(packet.step)
         if isinstance(packet, Truth):
-            frame.states = rows(packet.states)
+            frame.states, frame.objects = rows(packet.states), rows(packet.objects)
         else:
             agent = self._screen.index[packet.sender]
             frame.add(agent, packet)
@@ -65,17 +65,18 @@ class Assembler:
         if not 0 <= packet.step < self.step + MOST_AHEAD:
             return f"step {packet.step} is impossible"
         if isinstance(packet, Truth):
-            sound = packet.states.size == self._size * STATE_SIZE
+            sound = is_whole(packet, self._size, self._screen.objects)
         elif isinstance(packet, Status):
-            known = packet.sender in self._screen.index and bool((packet.neighbours < self._size).all())
-            sound = is_well_sized(packet) and known and bool(np.isfinite(packet.step_time))
+            listed = np.concatenate([packet.neighbours, packet.written_off])
+            known = packet.sender in self._screen.index and bool((listed < self._size).all())
+            sound = is_well_sized(packet, self._screen.objects) and known and bool(np.isfinite(packet.step_time))
         else:
             return self._screen.objection(packet)
         return self._screen.foreignness(packet) or ("" if sound else "it is malformed")
 
     def _frame(self, step: int) -> Frame:
         if step not in self._frames:
-            self._frames[step] = Frame(step, np.full((self._size, STATE_SIZE), np.nan))
+            self._frames[step] = Frame.unknown(step, self._size, self._screen.objects)
         return self._frames[step]
 
     def take(self, now: float, stopping: bool = False) -> Frame | None:
@@ -85,6 +86,8 @@ class Assembler:
         del self._flown[self.step]
         frame = self._frames.pop(self.step)
         frame.statuses = dict(sorted(frame.statuses.items()))  # so that the summary does not depend on who was first
+        for status in frame.statuses.values() if self._external else ():
+            np.copyto(frame.objects, rows(status.objects), where=np.isnan(frame.objects))
         self.step, self._last = self.step + 1, frame
         return frame
 
@@ -103,12 +106,14 @@ class Assembler:
         """The states after the last frame taken, once known. On an external plant they are the model's prediction."""
         last = self._last
         if last is None or not self._external:
-            return Frame(self.step, self._frame(self.step).states) if self._newest >= self.step else None
+            return self._frame(self.step).bare() if self._newest >= self.step else None
         states = np.full(last.states.shape, np.nan)
         for agent, status in last.statuses.items():
             if status.state.size:
                 states[agent] = self._vehicles[agent].dynamics.step(status.state, status.command)
-        return Frame(self.step, states)
+        objects = last.objects.copy()
+        objects[:, TRANSLATION] = objects[:, TRANSLATION] @ self._vehicles[0].dynamics.matrices[0].T
+        return Frame(self.step, states, objects=objects)
 
 
 class LiveAssembler(Assembler):

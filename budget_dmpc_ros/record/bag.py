@@ -6,15 +6,14 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, cast
 
-import numpy as np
 from mcap.records import Channel, Message, Schema
 from mcap.stream_reader import StreamReader
 from mcap.writer import Writer
 
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Packet, Truth, rows
+from budget_dmpc_ros.certificate.screen import is_whole
 from budget_dmpc_ros.errors import RecordError
-from budget_dmpc_ros.geometry.state import STATE_SIZE
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.record.spool import Spool
 
@@ -74,8 +73,8 @@ def _decoder(stored: Schema) -> Callable[[bytes], Packet] | None:
 class BagReader:
     """Iterates over a record's frames, one in memory at a time. Afterwards `damage` says if the file ended early."""
 
-    def __init__(self, path: Path, index: Mapping[str, int]) -> None:
-        self._path, self._index, self.damage = path, index, ""
+    def __init__(self, path: Path, index: Mapping[str, int], objects: int) -> None:
+        self._path, self._index, self._objects, self.damage = path, index, objects, ""
 
     def packets(self) -> Iterator[Packet]:
         """Every packet of the package's own types, as far as the file can be read."""
@@ -115,9 +114,10 @@ class BagReader:
             if isinstance(packet, Truth):
                 if frame:
                     yield frame
-                whole = packet.states.size == size * STATE_SIZE
-                frame = Frame(packet.step, rows(packet.states) if whole else np.full((size, STATE_SIZE), np.nan))
+                frame = Frame.unknown(packet.step, size, self._objects)
+                if is_whole(packet, size, self._objects):
+                    frame.states, frame.objects = rows(packet.states), rows(packet.objects)
             elif frame and packet.sender in self._index:
                 frame.add(self._index[packet.sender], packet)
         if frame:
-            yield Frame(frame.step, frame.states) if self.damage else frame
+            yield frame.bare() if self.damage else frame

@@ -9,7 +9,7 @@ from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import norm
-from budget_dmpc_ros.record.tally import Tally
+from budget_dmpc_ros.record.tally import Tally, among_the_rest
 from budget_dmpc_ros.scenario.timetable import Timetable
 
 PERIOD = 2.0  # s between progress lines
@@ -54,10 +54,14 @@ class Console:
         self.say(f"{verdict}: {steps}")
         self.say(f"  arrived at {summary['arrival_time']:.2f} s" if summary["arrived"] else "  not all agents arrived")
         self.say(*(f"  {name} is stuck: {why}" for name, why in summary["stuck"].items()))
+        if summary["written_off"]:
+            self.say(f"  written off: {', '.join(summary['written_off'][:MOST_SHOWN])}; {among_the_rest(summary)}")
         self.say(*(f"  {alarm}" for alarm in summary["alarms"][:MOST_SHOWN]))
         self.say(*(f"  {name} would not fly: {why}" for name, why in summary.get("refusals", {}).items()))
         if summary["min_distance"] is not None:
             self.say(f"  closest approach {summary['min_distance']:.4g} m, limit {self._min_distance:g} m")
+        for name, distance in list(summary["objects"].items())[:MOST_SHOWN]:
+            self.say(f"  {name} was never seen" if distance is None else f"  closest to {name} {distance:.4g} m")
         if summary["step_ms"]["median"] is not None:
             self.say(
                 f"  one agent's step {summary['step_ms']['median']:.2f} ms (p99 {summary['step_ms']['p99']:.2f}), "

@@ -1,4 +1,4 @@
-"""The run folder: scenario.yaml, states.csv, summary.json and run.mcap."""
+"""The run folder: scenario.yaml, states.csv, summary.json and run.mcap, and objects.csv if there are objects."""
 
 import contextlib
 import itertools
@@ -15,12 +15,13 @@ from budget_dmpc_ros.record.replay import Replay
 from budget_dmpc_ros.record.spool import Spool
 from budget_dmpc_ros.record.tally import Tally
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.loading import dump_scenario, load_scenario
+from budget_dmpc_ros.scenario.loading import dump_scenario, load_scenario, seal_of
 from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
 from budget_dmpc_ros.scene.scene import Scene
 
 SCENARIO, STATES, SUMMARY, BAG = "scenario.yaml", "states.csv", "summary.json", "run.mcap"
 COLUMNS = "step,time,agent,px,py,pz,vx,vy,vz,qx,qy,qz,qw,wx,wy,wz,ax,ay,az,tx,ty,tz"
+OBJECTS, OBJECT_COLUMNS = "objects.csv", "step,time,object,px,py,pz,vx,vy,vz,qx,qy,qz,qw,wx,wy,wz"
 COMMIT_PERIOD = 1.0  # s of wall time that a killed run can lose
 
 
@@ -43,7 +44,7 @@ def create_folder(out: str | Path | None, scenario: Scenario, label: str = "run"
     folder = new_folder(label) if out is None else Path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if taken := [name for name in (SCENARIO, STATES, SUMMARY, BAG) if (folder / name).exists()]:
+        if taken := [name for name in (SCENARIO, STATES, SUMMARY, BAG, OBJECTS) if (folder / name).exists()]:
             raise RecordError(
                 f"{folder} already holds {taken[0]}, and a run never overwrites another; choose a new folder"
             )
@@ -54,6 +55,10 @@ def create_folder(out: str | Path | None, scenario: Scenario, label: str = "run"
     return folder
 
 
+def _row(step: int, seconds: float, name: str, state: list[float]) -> str:
+    return f"{step},{round(seconds, 9)!r},{name}," + ",".join(map(repr, state)).replace("nan", "")
+
+
 class RunWriter:
     """Writes frames into a folder from `create_folder`. Until `close`, the summary on disk says "unfinished"."""
 
@@ -61,8 +66,10 @@ class RunWriter:
         self._folder, self._screen, self._sample_time = folder, formation.screen(run_id), formation.sample_time
         self.tally = Tally(formation.terms, formation.goals, formation.timetable)
         self._broken, self._refusals = False, dict[str, str]()
+        self._seal, self._object_names = seal_of(folder / SCENARIO), formation.terms.objects.names
         try:
             self._states, self._bag = Spool(folder / STATES), BagWriter(folder / BAG)
+            self._objects = Spool(folder / OBJECTS) if self._object_names else None
         except OSError as error:
             raise RecordError(f"cannot write {error.filename}: {error.strerror}") from error
         self._replay: Replay | None = None
@@ -70,6 +77,8 @@ class RunWriter:
             scene = Scene(formation.terms, formation.vehicles, formation.scenario.plant)
             self._replay = Replay(self._bag, scene, formation.timetable)
         self._states.write(f"{COLUMNS}\n".encode())
+        if self._objects:
+            self._objects.write(f"{OBJECT_COLUMNS}\n".encode())
         self._commit()
 
     def add(self, frame: Frame) -> None:
@@ -77,14 +86,19 @@ class RunWriter:
         self.tally.add(frame)
         seconds = frame.step * self._sample_time
         stamp = round(seconds * 1e9)
-        for packet in (Truth(*self._screen.header("plant", frame.step), frame.states.ravel()), *frame.packets()):
+        truth = Truth(
+            *self._screen.header("plant", frame.step), frame.states.ravel(), frame.objects.ravel(), self._seal
+        )
+        for packet in (truth, *frame.packets()):
             self._bag.write_packet(packet, stamp)
         if self._replay:
             self._replay.add(frame, stamp)
         for agent, (name, state) in enumerate(zip(self._screen.index, frame.states.tolist(), strict=True)):
             inputs = ",".join(map(repr, frame.statuses[agent].command.tolist())) if agent in frame.statuses else ",,,,,"
-            numbers = ",".join(map(repr, state)).replace("nan", "")
-            self._states.write(f"{frame.step},{round(seconds, 9)!r},{name},{numbers},{inputs}\n".encode())
+            self._states.write(f"{_row(frame.step, seconds, name, state)},{inputs}\n".encode())
+        if self._objects:
+            for name, state in zip(self._object_names, frame.objects.tolist(), strict=True):
+                self._objects.write(f"{_row(frame.step, seconds, name, state)}\n".encode())
         if time.monotonic() > self._committed + COMMIT_PERIOD:
             self._commit()
 
@@ -103,8 +117,8 @@ class RunWriter:
             if not self._broken:
                 self._commit(last=True, finished=finished)
         finally:
-            self._states.close()
-            self._bag.spool.close()
+            for spool in filter(None, (self._states, self._objects, self._bag.spool)):
+                spool.close()
         return self.summary(finished and not self._broken)
 
     def _commit(self, last: bool = False, finished: bool = False) -> None:
@@ -115,7 +129,8 @@ class RunWriter:
                 self._bag.finish()
             else:
                 self._bag.commit()
-            self._states.commit()
+            for spool in filter(None, (self._states, self._objects)):
+                spool.commit()
             draft.write_text(json.dumps(self.summary(finished), indent=1, allow_nan=False) + "\n", encoding="utf-8")
             draft.replace(self._folder / SUMMARY)
             self._broken = False
@@ -155,4 +170,4 @@ class RunFolder:
 
     def frames(self) -> BagReader:
         """The frames of run.mcap."""
-        return BagReader(self.path / BAG, self.formation.index)
+        return BagReader(self.path / BAG, self.formation.index, len(self.formation.objects))

@@ -29,7 +29,11 @@ class Tally:
         self._ending = Ending(timetable, len(goals), terms.horizon)
         self._goals = goals.copy()
         self._totals: Counter[str] = Counter()
-        self._budget = self._cost = self._delta_v = 0.0
+        self._budget = self._cost = 0.0
+        self._sound, self._spent = np.zeros(len(goals), int), np.zeros((len(goals), 2))
+        self._arrived: set[int] = set()
+        self._objects = np.full(len(terms.objects.names), math.inf)
+        self._written_off: list[int] = []
         self._least = dict.fromkeys(("min_shift_reserve", "min_distance", "min_execution_slack"), math.inf)
         self._tracking_error = self._slowest = 0.0
         self._times: Counter[int] = Counter()
@@ -57,17 +61,21 @@ class Tally:
                 self.arrived_at = None
             elif self.arrived_at is None:
                 self.arrived_at = frame.step
+            self._arrived = {agent for agent, status in frame.statuses.items() if status.arrived}
+            self._written_off = sorted({agent for status in statuses for agent in status.written_off.tolist()})
             self.stuck = {status.sender: status.stuck for status in statuses if status.stuck}
         if not self.over:
             self._ending.add(frame)
 
     def _judge(self, frame: Frame, after: Frame) -> None:
         in_sequence = after.step == frame.step + 1 and (frame.step == 0 or self.steps > 0)
-        verdict = judge(self._terms, frame, after.states, in_sequence)
+        verdict = judge(self._terms, frame, after, in_sequence)
         self.steps += 1
         if not verdict.failures:
             self.certified_steps += 1
         self.failures += [f"step {frame.step}, {failure}" for failure in verdict.failures]
+        self._sound += verdict.sound
+        self._objects = np.fmin(self._objects, verdict.objects)
         self._lower("min_distance", verdict.closest)
         self._lower("min_execution_slack", verdict.execution_slack)
         self._tracking_error = max(self._tracking_error, verdict.tracking_error)
@@ -75,13 +83,14 @@ class Tally:
             self._goals[agent] = at_rest(status.goal)
             self.notes += [f"step {frame.step}, {status.sender}: {note}" for note in status.notes]
             self.alarms += [f"step {frame.step}, {status.sender}: {alarm}" for alarm in status.alarms]
-            self._count(status)
+            self._count(agent, status)
         del self.failures[MOST_EVENTS:], self.notes[MOST_EVENTS:], self.alarms[MOST_EVENTS:]
 
-    def _count(self, status: Status) -> None:
+    def _count(self, agent: int, status: Status) -> None:
         self._budget += status.budget
         self._cost += status.cost
-        self._delta_v += math.hypot(*status.command[:3].tolist()) * self._sample_time
+        change = [part * self._sample_time for part in status.command[:3].tolist()]
+        self._spent[agent] += math.hypot(*change), sum(map(abs, change))
         self._lower("min_shift_reserve", status.shift_reserve)
         self._times[round(_BINS_PER_E * math.log(max(status.step_time, 1e-9)))] += 1
         self._slowest = max(self._slowest, status.step_time)
@@ -102,7 +111,7 @@ class Tally:
 
     def summary(self, finished: bool) -> dict[str, Any]:
         """The contents of summary.json. An unfinished run is never certified, however its steps went."""
-        reports = self._times.total() or math.nan
+        reports, names = self._times.total() or math.nan, self._terms.coupling.names
         distance, angle = pose_errors(self._last.states, self._goals) if self._last else (np.full(1, np.nan),) * 2
         figures = {
             "format": FORMAT,
@@ -118,7 +127,7 @@ class Tally:
             "final_attitude_error": float(angle.mean()),
             **self._least,
             "max_tracking_error": self._tracking_error,
-            "mean_delta_v": self._delta_v / self._size,
+            "mean_delta_v": float(self._spent[:, 0].mean()),
             "fallbacks": self._totals["fallback"],
             "missed_packets": self._totals["missed_packets"],
             "refused_packets": self._totals["refused_packets"],
@@ -128,8 +137,28 @@ class Tally:
             "failures": list(self.failures),
             "notes": list(self.notes),
             "alarms": list(self.alarms),
+            "agents": {name: self._of_agent(agent) for agent, name in enumerate(names)},
+            "written_off": [names[agent] for agent in self._written_off],
+            "objects": dict(zip(self._terms.objects.names, self._objects.tolist(), strict=True)),
         }
         return {name: _strict(value) for name, value in figures.items()}
+
+    def _of_agent(self, agent: int) -> dict[str, Any]:
+        delta_v, by_axes = self._spent[agent].tolist()
+        return {
+            "certified_steps": int(self._sound[agent]),
+            "arrived": agent in self._arrived,
+            "delta_v": delta_v,
+            "delta_v_axes": by_axes,
+        }
+
+
+def among_the_rest(summary: dict[str, Any]) -> str:
+    """How the agents fared that are not written off."""
+    rest = [own for name, own in summary["agents"].items() if name not in summary["written_off"]]
+    sound = sum(own["certified_steps"] == summary["steps"] for own in rest)
+    arrived = sum(own["arrived"] for own in rest)
+    return f"of the other {len(rest)}, {sound} passed their checks in every step and {arrived} arrived"
 
 
 def _strict(value: Any) -> Any:

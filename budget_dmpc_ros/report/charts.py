@@ -32,6 +32,7 @@ class Quantity:
     least_is_worst: bool = False
     limit: tuple[str, Callable[[History], float]] | None = None
     log: bool = False
+    optional: bool = False  # it has no chart unless it has a value other than zero
 
 
 _LOOKS = {"budget": (INK, "dash"), "measured_update": (colour(0), "solid"), "cap": (colour(1), "dot")}
@@ -49,6 +50,10 @@ QUANTITIES = (
     Quantity("attitude_error", "Attitude tracking", _TRACKING, "degrees", scale=180 / np.pi,
              limit=("bound", lambda run: run.terms.tracking.attitude + run.terms.tolerance)),
     Quantity("delta_v", "Δv", "The commanded acceleration, summed over time.", "m/s"),
+    Quantity("object_gap", "Objects", "Beyond the distance to be kept from the nearest, at each sample.", "m",
+             least_is_worst=True, limit=("limit", lambda run: 0.0), optional=True),
+    Quantity("latency", "Latency", "How long the others' packets have lately taken to come.", "ms", scale=1e3,
+             optional=True),
 )  # fmt: skip
 
 
@@ -59,7 +64,10 @@ def has_agent_lines(runs: Runs) -> bool:
 
 def charts(runs: Runs) -> list[dict[str, Any]]:
     """Every chart but the timeline."""
-    return [_closest(runs), _budget(runs), *(_quantity(runs, quantity) for quantity in QUANTITIES)]
+    shown = [
+        q for q in QUANTITIES if not q.optional or any(np.nan_to_num(r.series[q.key]).any() for r in runs.values())
+    ]
+    return [_closest(runs), _budget(runs), *(_quantity(runs, quantity) for quantity in shown)]
 
 
 def figure(runs: Runs, key: str, title: str, caption: str, traces: list[Trace], /, **yaxis: Any) -> dict[str, Any]:

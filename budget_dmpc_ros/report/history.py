@@ -16,7 +16,10 @@ from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.record.folder import BAG, RunFolder
 from budget_dmpc_ros.record.tally import MOST_EVENTS, Tally
 
-_REPORTED = ("budget", "cap", "measured_update", "shift_reserve", "position_error", "attitude_error", "step_time")
+_REPORTED = (
+    *("budget", "cap", "measured_update", "shift_reserve"),
+    *("position_error", "attitude_error", "step_time", "latency"),
+)
 
 
 class Event(enum.IntFlag):
@@ -24,6 +27,7 @@ class Event(enum.IntFlag):
 
     UNCERTIFIED = enum.auto()
     MISSING_FROM_RECORD = enum.auto()
+    WRITTEN_OFF = enum.auto()
     THRUST_CUT = enum.auto()
     NO_MEASUREMENT = enum.auto()
     OFF_PLAN = enum.auto()
@@ -79,11 +83,14 @@ class History:
         self.steps, self.events = columns["step"], columns["events"]
         self.time: Array = self.steps * self.sample_time
         self.poses: Array = columns["poses"]
+        self.objects: Array = columns["objects"]
         self.goals: Array = columns["goals"]
         self.closest: Array = np.where(np.isfinite(columns["closest"][:, 0]), columns["closest"][:, 0], np.nan)
         self.closest_pair = columns["closest"][:, 1:].astype(int)
         self.series: dict[str, Array] = {name: columns["reported"][..., at] for at, name in enumerate(_REPORTED)}
         self.series["goal_distance"], self.series["goal_angle"] = pose_errors(at_rest(self.poses), at_rest(self.goals))
+        gaps = norm(self.poses[:, :, None, :3] - self.objects[:, None, :, :3]) - self.terms.objects.distances
+        self.series["object_gap"] = np.fmin.reduce(gaps, axis=2, initial=np.nan)
         burns = np.nan_to_num(columns["thrust"]) * self.sample_time
         self.series["delta_v"] = burns.cumsum(axis=0) - burns
         self.doubts = [frames.damage] if frames.damage else []
@@ -98,6 +105,9 @@ class History:
             reported[agent] = [getattr(status, name) for name in _REPORTED]
             commands[agent], self._goals[agent] = status.command[ACCELERATION], status.goal
             events[agent] = _events(status)
+        for status in frame.statuses.values():
+            events[status.written_off] |= int(Event.WRITTEN_OFF)
+        self._columns["objects"].append(frame.objects[:, POSE])
         row = {"step": frame.step, "poses": frame.states[:, POSE], "goals": self._goals, "events": events}
         for name, value in {**row, "reported": reported, "thrust": norm(commands)}.items():
             self._columns[name].append(value)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.report.charts import Runs
 from budget_dmpc_ros.report.history import Event, History
-from budget_dmpc_ros.report.style import AXES, BAD, GRID, INK, WARNING, colour, literal
+from budget_dmpc_ros.report.style import AXES, BAD, GRID, INK, OBJECT, WARNING, colour, literal
 from budget_dmpc_ros.report.thinning import moments, replay_frames
 
 MOST_FRAMES = 1000  # of one run
@@ -17,7 +17,7 @@ MOST_POSES = 40_000  # of all runs together
 
 def replay(runs: Runs) -> dict[str, Any]:
     """Each run's frames, and the box that holds them all."""
-    most = max(2, min(MOST_FRAMES, MOST_POSES // sum(run.size for run in runs.values())))
+    most = max(2, min(MOST_FRAMES, MOST_POSES // sum(run.size + run.objects.shape[1] for run in runs.values())))
     low, high = bounds(list(runs.values()))
     return {
         "runs": [
@@ -33,6 +33,7 @@ def replay(runs: Runs) -> dict[str, Any]:
 def bounds(runs: list[History]) -> tuple[Array, Array]:
     """The corners of a box round every position, goal and keep-out, with room for a triad."""
     parts = [poses[..., POSITION].reshape(-1, 3) for run in runs for poses in (run.poses, run.goals)]
+    parts += [_near(run) for run in runs]
     for centres, radii in (run.terms.reality.world.bounds for run in runs):
         parts += [centres - radii[:, None], centres + radii[:, None]]
     points = np.concatenate(parts)
@@ -41,8 +42,15 @@ def bounds(runs: list[History]) -> tuple[Array, Array]:
     return points.min(axis=0) - room, points.max(axis=0) + room
 
 
+def _near(run: History) -> Array:
+    """Where each object is when it is nearest to the fleet. All of its path might dwarf the formation."""
+    gaps = norm(run.objects[:, :, None, POSITION] - run.poses[:, None, :, POSITION])
+    frames = np.nan_to_num(gaps, nan=np.inf).min(axis=2).argmin(axis=0)
+    return run.objects[frames, np.arange(len(frames))][:, POSITION]
+
+
 def _run(run: History, label: str, most: int, overlay: int | None) -> dict[str, Any]:
-    """In an overlay, all agents of a run have the colour of its number there."""
+    """In an overlay, all agents of a run have the colour of its number there. Objects are listed after them."""
     kept, solids = replay_frames(run, most), run.terms.reality.world.solids()
     closest = run.scenario.coupling.min_distance
     decimals = max(3, 3 - int(np.floor(np.log10(closest))))
@@ -52,19 +60,20 @@ def _run(run: History, label: str, most: int, overlay: int | None) -> dict[str, 
 
     # A frame answers for the steps up to the next that is kept, so that no fault falls between two frames.
     events = np.bitwise_or.reduceat(run.events, kept)
-    goals = run.goals[kept]
+    goals, names = run.goals[kept], [*run.names, *run.terms.objects.names]
     changed = np.r_[True, (goals[1:] != goals[:-1]).any(axis=(1, 2))]
     return {
         "label": label,
-        "names": run.names,
-        "labels": [literal(name) for name in run.names],
-        "colours": [colour(agent if overlay is None else overlay) for agent in range(run.size)],
+        "names": names,
+        "labels": [literal(name) for name in names],
+        "colours": [colour(agent if overlay is None else overlay) for agent in range(run.size)]
+        + [OBJECT] * len(run.terms.objects.names),
         "minDistance": closest,
         "keepOuts": solids.balls.tolist(),
         "keepOutCorners": solids.triangles.reshape(-1, 3).round(decimals).tolist(),
         "steps": run.steps[kept].tolist(),
         "times": run.time[kept].round(6).tolist(),
-        "poses": [rows(poses) for poses in run.poses[kept]],
+        "poses": [rows(poses) for poses in np.concatenate([run.poses[kept], run.objects[kept]], axis=1)],
         "goals": [rows(poses) for poses in goals[changed]],
         "goalOf": (changed.cumsum() - 1).tolist(),
         "uncertified": [np.flatnonzero(row & Event.UNCERTIFIED).tolist() for row in events],

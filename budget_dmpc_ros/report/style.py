@@ -11,6 +11,7 @@ PALETTE = (
     "#7c5a3c", "#1e3a8a", "#34c98e", "#a78bfa", "#64748b", "#166534",
 )  # fmt: skip
 BAD, WARNING, INK, GRID = "#dc2626", "#f59e0b", "#334155", "#e5e9f0"
+OBJECT = "#1c1917"
 AXES = ("#e5484d", "#30a46c", "#3e63dd")
 
 

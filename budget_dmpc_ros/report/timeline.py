@@ -72,14 +72,16 @@ def _scripted(run: History) -> Iterator[Bar]:
     ordered = [
         *(("injected crash", crash.time, crash.duration, crash.node) for crash in faults.crashes),
         *(("injected partition", cut.time, cut.duration, ", ".join(cut.nodes)) for cut in faults.partitions),
+        *(("operator's write-off", word.time, step, word.agent) for word in faults.write_offs),
         *(("injected push", push.time, step, push.agent) for push in faults.pushes),
         *(("injected sensor fault", fault.time, fault.duration, fault.agent or "all") for fault in faults.sensor),
         *(("injected vehicle fault", fault.time, fault.duration, fault.agent or "all") for fault in faults.vehicle),
         *(("injected rejection", at * step, step, "every new candidate") for at in faults.reject_solver_at),
         *(("goal change", change.time, step, change.agent) for change in scenario.goal_changes),
     ]
-    if faults.packet_loss or faults.delay or faults.duplication:
+    if faults.packet_loss or faults.delay or faults.latency or faults.duplication:
         text = f"loss {faults.packet_loss:g}, delay up to {faults.delay:g} s, duplication {faults.duplication:g}"
+        text += f", latency {faults.latency:g} s" if faults.latency else ""
         ordered.insert(0, ("injected link faults", faults.after, None, text))
     for row, start, duration, text in ordered:
         if start <= end:

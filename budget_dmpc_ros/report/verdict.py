@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from budget_dmpc_ros.record.tally import MOST_EVENTS
+from budget_dmpc_ros.record.tally import MOST_EVENTS, among_the_rest
 from budget_dmpc_ros.report.history import History
 
 REFUSALS = "Why agents would not fly"
@@ -17,6 +17,10 @@ def verdict(run: History) -> dict[str, Any]:
         REFUSALS: run.refusals,
         "Sensors and vehicles": summary["alarms"],
         first + "failures" if len(summary["failures"]) >= MOST_EVENTS else "Failures": summary["failures"],
+        "Objects": [
+            f"{name}: closest approach {_amount(distance, 'm')}, limit {limit:g} m"
+            for (name, distance), limit in zip(summary["objects"].items(), run.terms.objects.distances, strict=True)
+        ],
         "Stuck": [f"{name}: {why}" for name, why in summary["stuck"].items()],
         first + "notes" if len(summary["notes"]) >= MOST_EVENTS else "Notes": summary["notes"],
     }
@@ -62,7 +66,9 @@ def _reason(run: History) -> str:
         sentences.append("The run did not finish, and so has no certificate.")
     if run.doubts:
         sentences.append("The record is in doubt.")
-    if not summary["arrived"]:
+    if summary["written_off"]:
+        sentences.append(f"Written off: {', '.join(summary['written_off'])}; {among_the_rest(summary)}.")
+    elif not summary["arrived"]:
         sentences.append("Not all agents arrived.")
     return " ".join(sentences)
 

@@ -5,7 +5,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.scenario.derived import derived_tracking
+from budget_dmpc_ros.scenario.derived import cruise_speed, derived_tracking
 from budget_dmpc_ros.scenario.formation import Formation
 
 MOST_LISTED = 10
@@ -43,8 +43,20 @@ def advice(formation: Formation) -> list[str]:
         if len(pairs) > MOST_LISTED:
             listed += ", ..."
         lines.append(f"warning: coupling.graph leaves {len(pairs)} pair(s) unprotected that could meet: {listed}.")
+    lines += _long_samples(formation)
     lines += formation.mode.advice(scenario, formation.vehicles)
     if terms.budgets.objection:
         rule = scenario.controller.budget.rule
         lines.append(f"warning: the {rule} rule has no margin, so no step will be certified.")
     return lines
+
+
+def _long_samples(formation: Formation) -> list[str]:
+    scenario, thrust = formation.scenario, max(float(vehicle.plan_input[0]) for vehicle in formation.vehicles)
+    closing = 2 * cruise_speed(scenario, thrust) * formation.sample_time
+    if scenario.coupling.between_samples or closing < scenario.coupling.min_distance:
+        return []
+    return [
+        f"warning: two agents can close by {closing:.3g} m in one sample, and plans keep min_distance only at its "
+        "ends; shorten controller.sample_time, or set coupling.between_samples."
+    ]

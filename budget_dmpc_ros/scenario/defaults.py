@@ -26,7 +26,7 @@ def resolve(scenario: Scenario) -> Scenario:
     fill(scenario.coupling, between_samples=mode.between_samples)
     fill(controller.budget, rule=mode.rule)
     fill(scenario.plant, stale_after=max(STALE_AFTER, 2 * controller.sample_time))
-    faulty = faults.packet_loss or faults.delay or faults.partitions or faults.crashes
+    faulty = faults.packet_loss or faults.delay or faults.latency or faults.partitions or faults.crashes
     fill(scenario.network, patience=0.0 if faulty or external else PATIENCE)
     fastest = REAL_BANDWIDTH if scenario.plant.is_lab else SIMULATED_BANDWIDTH
     fill(controller, tracking_bandwidth=min(0.5 / controller.sample_time, fastest))

@@ -63,7 +63,7 @@ def _reason(key: Key, problem: Mapping[str, Any]) -> str:
         name, words = _BOUNDS[kind]
         return f"must be {words} {context[name]:g}, not {shown(value)}"
     if kind in ("too_short", "too_long"):
-        if key == ("agents",):
+        if key in (("agents",), ("objects",)):
             return f"has {len(value)} entries, and the limit is {MAX_AGENTS}"
         length = context.get("min_length") or context["max_length"]
         order = ", in the order x, y, z, w" if key[-1] == "orientation_xyzw" else ""

@@ -14,7 +14,7 @@ from budget_dmpc_ros.scenario.schema import LATER_KEYS, Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
 from budget_dmpc_ros.scenario.terms import make_terms
 from budget_dmpc_ros.scenario.timetable import Timetable
-from budget_dmpc_ros.scenario.vehicles import make_vehicles
+from budget_dmpc_ros.scenario.vehicles import make_objects, make_vehicles
 
 
 class Formation:
@@ -32,6 +32,7 @@ class Formation:
         self.external = scenario.plant.model == "external"
         neighbours = make_graph(scenario.coupling, self.index)
         self.vehicles = make_vehicles(scenario, neighbours)
+        self.objects = make_objects(scenario, self.vehicles[0])
         self.starts = np.array([vehicle.start for vehicle in self.vehicles])
         self.goals = np.array([vehicle.goal for vehicle in self.vehicles])
         pattern, self.weights = Pattern(self.goals), weights_of(scenario)
@@ -43,6 +44,8 @@ class Formation:
     def digest(self) -> int:
         """A 64-bit digest of the settings on which all nodes must agree."""
         shared = self.scenario.model_dump(exclude={"faults", "network", "record"})
+        if not shared["objects"]:
+            del shared["objects"]
         for section, names in LATER_KEYS.items():
             fields = type(getattr(self.scenario, section)).model_fields
             for name in names:
@@ -60,6 +63,7 @@ class Formation:
             steps=self.scenario.steps,
             horizon=self.terms.horizon,
             max_budget=self.terms.budgets.maximum,
+            objects=len(self.objects),
         )
 
 

@@ -1,5 +1,7 @@
 """From a file, a bundled name or a mapping to a resolved, validated scenario, and back to text."""
 
+import hashlib
+import json
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -50,6 +52,12 @@ def load_overridden(source: object, overrides: Iterable[Override]) -> Scenario:
 def dump_scenario(scenario: Scenario) -> str:
     """The YAML text of a scenario. Loading the text of a loaded scenario gives an equal one."""
     return write(_settings(scenario))
+
+
+def seal_of(path: Path) -> int:
+    """A 64-bit digest of every value that a scenario file states. Its layout and its comments do not count."""
+    text = json.dumps(_open(path).values(), sort_keys=True, default=str)
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "big") or 1
 
 
 def bundled_scenarios() -> dict[str, Path]:

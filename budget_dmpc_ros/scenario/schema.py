@@ -60,6 +60,13 @@ class Agent(Section):
     vehicle: OwnVehicle = section(OwnVehicle, "What differs from the fleet's vehicle.")
 
 
+class Object(Section):
+    name: str = key(..., "As an agent's. An external plant gives its state on `<name>/odom` or `<name>/pose`.")
+    start: Start | None = key(None, "Required, except on an external plant. From there it flies freely.")
+    radius: NonNegative = key(0.0, "m. Agents keep this or `min_distance` from its centre, whichever is more.")
+    max_acceleration: NonNegative = key(0.0, "m/s², in length, by which it may depart from free flight.")
+
+
 class GoalChange(Section):
     time: NonNegative = key(..., "s from the start. Changes at one time are judged together.")
     agent: str = key(..., "The agent's name.")
@@ -227,7 +234,10 @@ class Plant(Section):
     noise: Noise = section(Noise, "Standard deviations on each axis. On an external plant, what you expect of it.")
     mass_error: Fraction = key(0.0, "True mass is (1 + this) times the stated. On an external plant, a bound.")
     inertia_error: Fraction = key(0.0, "Likewise for the inertia.")
-    on_silence: Literal["brake", "coast"] = key("brake", "What a simulated vehicle does when it gets no command.")
+    on_silence: Literal["brake", "coast", "follow"] = key(
+        "brake",
+        "What a vehicle does without a command; `follow` flies its last `trajectory`. A real one must see to it.",
+    )
     source: Literal["odom", "pose"] = key("odom", "The topic that an external plant's state comes from.")
     twist_frame: Literal["body", "world"] = key("body", "Frame of the linear velocity in an external plant's `odom`.")
     latency: NonNegative = key(0.0, "s by which an external measurement is older than its stamp.")
@@ -256,6 +266,11 @@ class Crash(Section):
     time: NonNegative = key(..., "s from the start.")
     duration: Positive | None = key(None, "s until it starts again, with no memory. Omitted: never.")
     node: str = key(..., "An agent, or `sync`.")
+
+
+class WriteOff(Section):
+    time: NonNegative = key(..., "s from the start.")
+    agent: str = key(..., "The agent that is said to be dead. It must have crashed by then.")
 
 
 class Push(Section):
@@ -300,10 +315,12 @@ class VehicleFault(Spell):
 class Faults(Section):
     packet_loss: Probability = key(0.0, "Chance that one receiver misses one packet.")
     delay: NonNegative = key(0.0, "s. Each packet is delayed by up to this, uniformly, which also reorders them.")
+    latency: NonNegative = key(0.0, "s, added to every packet.")
     duplication: Probability = key(0.0, "Chance that a packet arrives twice.")
-    after: NonNegative = key(0.0, "s from the start at which loss, delay and duplication begin.")
+    after: NonNegative = key(0.0, "s from the start at which loss, delay, latency and duplication begin.")
     partitions: list[Partition] = key([], "Splits of the network.")
     crashes: list[Crash] = key([], "Nodes that die.")
+    write_offs: list[WriteOff] = key([], "The operator's word, as the `write_off` service gives it.")
     pushes: list[Push] = key([], "Shoves of a simulated vehicle.")
     sensor: list[SensorFault] = key([], "Lies of a simulated sensor.")
     vehicle: list[VehicleFault] = key([], "Faults of a simulated vehicle, and steady forces on it.")
@@ -340,4 +357,5 @@ class Scenario(Section):
     record: Record = section(Record, "The run folder.")
     agents: Annotated[list[Agent], Field(max_length=MAX_AGENTS)] = key([], "The agents. Give this or `formation`.")
     formation: Ring | None = key(None, "The paper's ring of agents, with seeded starts.")
+    objects: Annotated[list[Object], Field(max_length=MAX_AGENTS)] = key([], "Things that nobody here commands.")
     goal_changes: list[GoalChange] = key([], "Goals that change in flight.")

@@ -114,6 +114,8 @@ class _Goal(Mode):
     def refuse(self, scenario: Scenario) -> None:
         if scenario.goal_changes:
             raise ScenarioError("goals can change only under controller.terminal: rest", ("goal_changes",))
+        if scenario.objects:
+            raise ScenarioError("objects can be dodged only under controller.terminal: rest", ("objects",))
         if scenario.vehicle.planar:
             message = "must be rest for a planar vehicle; goal needs all six axes"
             raise ScenarioError(message, ("controller", "terminal"))

@@ -1,6 +1,9 @@
 """The terms of the certificate that a scenario describes."""
 
+import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.budgets.unbounded import Unbounded
@@ -9,11 +12,14 @@ from budget_dmpc_ros.certificate.budgets.walls import Walls
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.margins import Margins, largest_acceleration, speed_limit
+from budget_dmpc_ros.certificate.objects import Objects
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import TrackingBounds
 from budget_dmpc_ros.certificate.truth import Reality
 from budget_dmpc_ros.geometry.vectors import Indices
+from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.pattern import Pattern
+from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario.derived import expected_noise, given, model_errors, unforeseen_errors
 from budget_dmpc_ros.scenario.edges import make_further_edges, make_separation
@@ -74,6 +80,21 @@ def make_terms(
         budgets=_GEOMETRIES.get(given(budget.rule), Ball)(coupling, given(budget.maximum)),
         tracking=tracking,
         reality=Reality(coupling, world, controller.sample_time, flies_chords=chords),
+        objects=_objects(scenario, vehicles[0].dynamics, coupling.separation.margin),
+    )
+
+
+def _objects(scenario: Scenario, dynamics: Dynamics, margin: float) -> Objects:
+    plant, noise, step = scenario.plant, expected_noise(scenario), scenario.controller.sample_time
+    twistless = plant.is_lab and plant.source == "pose"
+    return Objects(
+        names=tuple(thing.name for thing in scenario.objects),
+        distances=np.array([max(scenario.coupling.min_distance, thing.radius) for thing in scenario.objects]),
+        accelerations=np.array([thing.max_acceleration for thing in scenario.objects]),
+        dynamics=dynamics,
+        margin=margin,
+        speed_error=2 * NOISE_DEVIATIONS * (noise.position / step if twistless else noise.velocity),
+        most_age=2 + math.ceil((given(plant.stale_after) + plant.latency + plant.command_delay) / step),
     )
 
 

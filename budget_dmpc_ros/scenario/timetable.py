@@ -30,8 +30,8 @@ class Shove(NamedTuple):
 class Timetable:
     """A run has `steps`, or none are set. Then one that is `open_ended` goes on until it is stopped.
 
-    `wishes` are the changes of goal, by step and agent. Nothing is scripted after the step `last_event`, and silence is
-    waited out for `outage` samples.
+    `wishes` are the changes of goal, by step and agent, and `write_offs` are steps and agents. Nothing is scripted
+    after the step `last_event`, and silence is waited out for `outage` samples.
     """
 
     def __init__(self, scenario: Scenario, index: Mapping[str, int]) -> None:
@@ -43,6 +43,7 @@ class Timetable:
         for change in changes:
             wishes.setdefault(self.step_at(change.time), {})[index[change.agent]] = state_of(change.goal)
         self.wishes = dict(sorted(wishes.items()))
+        self.write_offs = [(self.step_at(word.time), index[word.agent]) for word in faults.write_offs]
         self.shoves = [
             Shove(max(self.step_at(p.time), 1), index[p.agent], np.array(p.displacement), np.array(p.velocity))
             for p in faults.pushes
@@ -52,6 +53,7 @@ class Timetable:
         ]
         spells: list[Lasting] = [*faults.crashes, *faults.partitions, *faults.sensor, *faults.vehicle]
         times = [change.time for change in changes] + [push.time for push in faults.pushes]
+        times += [word.time for word in faults.write_offs]
         times += [spell.time + (spell.duration or 0.0) for spell in spells]
         self.last_event = max(map(self.step_at, times), default=-1)
 

@@ -22,6 +22,7 @@ BUDGET_RULES = ("directional", "regrowing", "adaptive", "windowed", "fixed", "tr
 MAX_NAME_LENGTH = 64
 MAX_ORBIT_PER_SAMPLE = 1.0  # rad; by half an orbit, no held input can stop a vehicle
 MAX_DELAY = 100  # samples; a pilot remembers no more of its commands
+NO_WRITE_OFF = "a write-off needs controller.terminal: rest, and a budget rule with a certificate"
 _FLAT = 1e-9
 
 
@@ -38,12 +39,17 @@ def validate(scenario: Scenario) -> None:
     if not formation.external:
         _check_poses(formation, "start", formation.starts)
     _check_poses(formation, "goal", formation.goals)
+    _check_objects(formation)
+    _check_write_offs(formation)
 
 
 def _check_names(scenario: Scenario) -> None:
-    seen: dict[str, int] = {}
-    for index, agent in enumerate(scenario.agents):
-        name, key = agent.name, ("agents", index, "name")
+    seen: dict[str, str] = {}
+    entries = [
+        (kind, n, named.name) for kind in ("agents", "objects") for n, named in enumerate(getattr(scenario, kind))
+    ]
+    for kind, index, name in entries:
+        key = (kind, index, "name")
         if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name) or "__" in name or len(name) > MAX_NAME_LENGTH:
             mended = "_".join(re.findall("[A-Za-z0-9]+", name))
             mended = (mended if mended[:1].isalpha() else f"sc{mended or index + 1}")[:MAX_NAME_LENGTH]
@@ -54,8 +60,8 @@ def _check_names(scenario: Scenario) -> None:
             )
         if name in RESERVED_NAMES:
             raise ScenarioError(f"{name!r} is reserved; choose any name but {', '.join(RESERVED_NAMES)}", key)
-        if seen.setdefault(name, index) != index:
-            raise ScenarioError(f"the name {name!r} is repeated from agents.{seen[name]}; give each its own", key)
+        if seen.setdefault(name, f"{kind}.{index}") != f"{kind}.{index}":
+            raise ScenarioError(f"the name {name!r} is repeated from {seen[name]}; give each its own", key)
 
 
 def _check_known(name: str, valid: Collection[str], key: Key) -> None:
@@ -80,6 +86,8 @@ def _check_references(scenario: Scenario) -> None:
         _check_known(change.agent, names, ("goal_changes", number, "agent"))
     for number, push in enumerate(faults.pushes):
         _check_known(push.agent, names, ("faults", "pushes", number, "agent"))
+    for number, word in enumerate(faults.write_offs):
+        _check_known(word.agent, names, ("faults", "write_offs", number, "agent"))
     for kind, spells in (("sensor", faults.sensor), ("vehicle", faults.vehicle)):
         for number, spell in enumerate(spells):
             for setting in ("agent", "exchanged_with"):
@@ -206,6 +214,35 @@ def _check_poses(formation: Formation, which: str, states: Array) -> None:
         if objection := formation.terms.coupling.objection(index, states):
             message = f"at their {which}s, {objection}; change one of them, or the limit under coupling"
             raise refusal(message, ("agents", index, which))
+
+
+def _check_objects(formation: Formation) -> None:
+    objects = formation.terms.objects
+    for index, (thing, body) in enumerate(zip(formation.scenario.objects, formation.objects, strict=True)):
+        key = ("objects", index, "start")
+        if formation.external:
+            continue
+        if thing.start is None:
+            message = f"{thing.name} needs `start: {{position: [x, y, z]}}`, unless plant.model is external"
+            raise ScenarioError(message, key)
+        if body.planar:
+            _check_flat(thing.name, body.start, float(formation.starts[0, POSITION][2]), key)
+        gaps = norm(formation.starts[:, POSITION] - body.start[POSITION])
+        if gaps.min() < (least := objects.distances[index] + objects.margin):
+            name = formation.names[int(gaps.argmin())]
+            error = ScenarioError(f"{name} starts {gaps.min():.4g} m from {thing.name}, and must keep {least:.4g}", key)
+            error.inadmissible_start = True
+            raise error
+
+
+def _check_write_offs(formation: Formation) -> None:
+    faults, timetable = formation.scenario.faults, formation.timetable
+    for number, word in enumerate(faults.write_offs):
+        key, step = ("faults", "write_offs", number), timetable.step_at(word.time)
+        if not formation.terms.writes_off:
+            raise ScenarioError(NO_WRITE_OFF, key)
+        if not any(crash.node == word.agent and timetable.covers(crash, step) for crash in faults.crashes):
+            raise ScenarioError(f"{word.agent} is alive at {word.time:g} s; add it to faults.crashes", key)
 
 
 def _check_flat(name: str, state: Array, height: float, key: Key) -> None:

@@ -1,5 +1,6 @@
 """The vehicles that a scenario describes."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -45,3 +46,14 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
             )
         )
     return vehicles
+
+
+def make_objects(scenario: Scenario, model: Vehicle) -> list[Vehicle]:
+    """The objects as bodies for a plant to fly. They never thrust, so any vehicle will do as their `model`."""
+    dynamics = dataclasses.replace(model.dynamics, inertia=(1.0, 1.0, 1.0))
+    return [
+        dataclasses.replace(
+            model, name=thing.name, dynamics=dynamics, start=state_of(thing.start) if thing.start else model.goal
+        )
+        for thing in scenario.objects
+    ]

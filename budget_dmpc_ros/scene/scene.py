@@ -23,6 +23,7 @@ ALERTS: dict[str, Colour] = {
     "ADRIFT": (1.0, 0.1, 0.1, 1.0),
     "BLIND": (1.0, 0.1, 0.1, 1.0),
     "UNCERTIFIED": (1.0, 0.1, 0.1, 1.0),
+    "WRITTEN OFF": (0.6, 0.45, 1.0, 1.0),
     "SILENT": (1.0, 0.2, 1.0, 1.0),
     "FALLBACK": (1.0, 0.65, 0.0, 1.0),
     "STUCK": (1.0, 1.0, 0.3, 1.0),
@@ -36,6 +37,7 @@ _PLATE = _HEXAGON[[0, 1, 2, 2, 3, 4, 4, 5, 0, 0, 2, 4]]
 _AXES = np.repeat([[1.0, 0.2, 0.2], [0.2, 0.9, 0.2], [0.25, 0.45, 1.0]], 2, axis=0)
 _RESERVE_COLOURS = np.array([[1.0, 0.1, 0.1, 0.9], [1.0, 0.9, 0.1, 0.8], [0.1, 0.75, 0.45, 0.6]])
 _KEEP_OUT: Colour = (0.65, 0.5, 0.45, 0.6)
+_OBJECT: Colour = (1.0, 0.55, 0.35, 1.0)
 
 
 class Scene:
@@ -54,6 +56,8 @@ class Scene:
         self.goals = np.array([vehicle.goal[POSE] for vehicle in vehicles])
         self.poses = np.full_like(starts, np.nan) if plant.model == "external" else starts
         self._fresh = np.isfinite(self.poses[:, 0])
+        self._objects, self._object_poses = terms.objects, np.full((len(terms.objects.names), len(POSE)), np.nan)
+        self._written_off: set[int] = set()
         self.plans: dict[int, Array] = {}
         self._statuses: dict[int, Status] = {}
         self._raised: dict[tuple[int, str], int] = {}
@@ -74,6 +78,9 @@ class Scene:
         if moved.any():
             self._trails[moved] = np.concatenate([self._trails[moved, 1:], poses[moved, None, :3]], axis=1)
         self._statuses |= frame.statuses
+        self._object_poses = frame.objects[:, POSE]
+        if frame.statuses:
+            self._written_off = {agent for status in frame.statuses.values() for agent in status.written_off.tolist()}
         if frame.plans:
             self.plans = {agent: rows(plan.states) for agent, plan in frame.plans.items()}
         for agent, status in frame.statuses.items():
@@ -82,6 +89,7 @@ class Scene:
                 "ADRIFT": status.condition == ADRIFT,
                 "BLIND": status.condition == BLIND,
                 "UNCERTIFIED": not status.certified,
+                "WRITTEN OFF": agent in self._written_off,
                 "FALLBACK": status.fallback,
                 "ALARM": status.alarms,
             }
@@ -90,15 +98,15 @@ class Scene:
     def fall_silent(self) -> None:
         """Nothing has come from any agent for too long, so what they last said no longer holds."""
         self._statuses, self._raised, self.plans = {}, {}, {}
-        self._fresh[:] = False
+        self._fresh[:], self._written_off = False, set()
 
     def alert(self, agent: int) -> str:
         """The gravest of `ALERTS` that applies to `agent`, or nothing."""
         status = self._statuses.get(agent)
         if self.step >= 0 and not (status and self.step - status.step <= 1):  # a run's last frame has no statuses
-            return "SILENT"
+            return "WRITTEN OFF" if agent in self._written_off else "SILENT"
         since = self.step - self._linger
-        for name in ("ADRIFT", "BLIND", "UNCERTIFIED", "FALLBACK", "ALARM"):
+        for name in ("ADRIFT", "BLIND", "UNCERTIFIED", "WRITTEN OFF", "FALLBACK", "ALARM"):
             if self._raised.get((agent, name), -math.inf) >= since:
                 return name
         return "STUCK" if status and status.stuck else ""
@@ -119,7 +127,13 @@ class Scene:
         """A serialised MarkerArray. It holds the whole scene, so a viewer can join or seek at any time."""
         self._drawn = alerts, _ = self._outline()
         live = {agent: plan for agent, plan in self.plans.items() if alerts[agent] != "SILENT"}
-        markers = [*self._surroundings(), *self._spacecraft(alerts), *self._paths(live), self._edges(live)]
+        markers = [
+            *self._surroundings(),
+            *self._things(),
+            *self._spacecraft(alerts),
+            *self._paths(live),
+            self._edges(live),
+        ]
         markers += [self._walls(live)] if self._budgets.walled else []
         return encode_markers(self.world, nanoseconds, markers)
 
@@ -131,7 +145,7 @@ class Scene:
         ends = self.poses.copy()
         for agent, plan in self.plans.items():
             ends[agent] = plan[-1, POSE]
-        outline = np.stack([self.poses, self.goals, ends])
+        outline = np.concatenate([self.poses, self.goals, ends, self._object_poses])
         outline[..., :3] /= self._clearance
         outline[np.isnan(outline)] = 1e9
         return [self.alert(agent) for agent in range(len(self.names))], outline
@@ -145,6 +159,17 @@ class Scene:
         if box := self._space.box:
             yield _list("box", Shape.LINE_LIST, 0.015 * self._unit, (0.6, 0.6, 0.6, 0.5), box.wireframe())
         yield self._triads("goals", self.goals, 0.35)
+
+    def _things(self) -> Iterator[Marker]:
+        """Each object has a shell that no agent's may touch."""
+        objects, unit = self._objects, self._unit
+        for number, (name, distance) in enumerate(zip(objects.names, objects.distances.tolist(), strict=True)):
+            seen = bool(np.isfinite(self._object_poses[number]).all())
+            x, y, z, *_ = pose = self._object_poses[number].tolist() if seen else [0, 0, 0, 0, 0, 0, 1]
+            shell, above = 2 * distance - self._clearance, (x, y, z + 0.95 * unit, 0, 0, 0, 1)
+            yield Marker("objects", 3 * number, Shape.CUBE, 0.3 * unit, _OBJECT, pose, shown=seen)
+            yield Marker("objects", 3 * number + 1, Shape.SPHERE, shell, (*_OBJECT[:3], 0.25), pose, shown=seen)
+            yield Marker("objects", 3 * number + 2, Shape.TEXT, 0.32 * unit, _OBJECT, above, text=name, shown=seen)
 
     def _spacecraft(self, alerts: list[str]) -> Iterator[Marker]:
         known, unit = self._known(), self._unit

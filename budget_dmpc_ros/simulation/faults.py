@@ -16,7 +16,7 @@ class Link:
     def __init__(self, node: str, faults: schema.Faults, timetable: Timetable, seed: int) -> None:
         self._node, self._faults, self._step_at, self._covers = node, faults, timetable.step_at, timetable.covers
         self._random = random.Random(f"{seed} {node}")
-        self._noisy = bool(self._faults.packet_loss or self._faults.delay or self._faults.duplication)
+        self._noisy = bool(faults.packet_loss or faults.delay or faults.latency or faults.duplication)
         self._crashes = [crash for crash in self._faults.crashes if crash.node == node]
 
     def is_down(self, step: int) -> bool:
@@ -34,7 +34,7 @@ class Link:
         if draw() < faults.packet_loss:
             return ()
         copies = 2 if draw() < faults.duplication else 1
-        return [faults.delay * draw() for _ in range(copies)]
+        return [faults.latency + faults.delay * draw() for _ in range(copies)]
 
 
 def scripted_link(formation: Formation, node: str) -> Link:

@@ -17,8 +17,7 @@ from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.barrier import Barrier
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.faults import Link, scripted_link
-from budget_dmpc_ros.simulation.plants.factory import make_plant
-from budget_dmpc_ros.simulation.sensors import Sensors
+from budget_dmpc_ros.simulation.world import World
 from budget_dmpc_ros.solver.start import first_plans
 
 RUN_ID = 0  # a simulation has no other run to be confused with, and its record is then repeatable
@@ -42,12 +41,13 @@ class Fleet:
         plans = plans or first_plans(formation)
         self.pilots: list[Pilot | None] = [make_pilot(formation, n, RUN_ID, plans) for n in range(formation.size)]
         self.barrier: Barrier | None = None
-        self.plant = make_plant(formation)
-        self._sensors = Sensors(self.plant, formation.scenario, formation.timetable, formation.index)
+        self.world = World(formation)
+        self.plant = self.world.plant
         self.links = [link(name) if link else scripted_link(formation, name) for name in (*formation.names, SYNC)]
         self._in_flight: list[tuple[float, int, int, Packet]] = []
         self._order = itertools.count()
         self._listeners: list[list[int]] = []
+        self._understudies: list[int] = []
         self._woken: set[int] = set()
 
     @property
@@ -57,12 +57,12 @@ class Fleet:
 
     def closing_frame(self) -> Frame:
         """The states that the last sample led to."""
-        return Frame(self.plant.step, self.plant.states.copy())
+        return self.world.frame()
 
     def sample(self) -> Frame:
         """Run one sample: three rounds, then the commands, then the plant."""
         formation, frame = self.formation, self.closing_frame()
-        step, readings = frame.step, self._sensors.read()
+        step, readings = frame.step, self.world.read()
         now, wrenches = step * formation.sample_time, np.full((formation.size, 6), np.nan)
         if self.links[-1].is_down(step):
             self.barrier = None
@@ -74,7 +74,7 @@ class Fleet:
                 self.pilots[index] = None
             elif pilot is None or not pilot.agent.has_plan:
                 self.pilots[index] = pilot = pilot or make_pilot(formation, index, RUN_ID)
-                pilot.observe(readings[index])
+                pilot.observe(readings[pilot.agent.name])
                 wrenches[index] = pilot.rejoin(step, now)
             else:
                 flying[index] = pilot
@@ -83,20 +83,26 @@ class Fleet:
         for index, pilot in flying.items():
             for sender in pilot.agent.listening():
                 self._listeners[sender].append(index)
+        self._understudies = [index for index, pilot in flying.items() if pilot.agent.reception.understudy.active]
         self._send(opening, now, frame)
         self._negotiate({index: pilot.agent for index, pilot in flying.items()}, now, frame)
         for index, pilot in flying.items():
-            pilot.observe(readings[index])
+            pilot.observe(readings[pilot.agent.name])
+            for name in pilot.watched():
+                for reading in readings[name]:
+                    pilot.lookout.observe(name, reading)
+            self.world.load(index, step, None if pilot.navigator.failure else pilot.agent.plan)
             wrenches[index], frame.statuses[index] = pilot.execute(now, now)
-        self.plant.advance(wrenches)
+        self.world.advance(wrenches)
         return frame
 
     def _negotiate(self, active: dict[int, Agent], now: float, frame: Frame) -> None:
         """Deliver packets and pass deadlines in the order of time. Every agent is done by its last deadline."""
         while True:
             while self._in_flight and self._in_flight[0][0] <= now:
-                self._deliver(*heapq.heappop(self._in_flight)[2:], now)
-            sent = self.barrier.advance(now) if self.barrier else []
+                due, _, receiver, packet = heapq.heappop(self._in_flight)
+                self._deliver(receiver, packet, due)
+            sent: list[Packet] = [*self.barrier.advance(now)] if self.barrier else []
             woken, self._woken = self._woken, set()
             for index, agent in active.items():
                 if index in woken or agent.deadline() <= now:
@@ -117,8 +123,13 @@ class Fleet:
         size = self.formation.size
         for packet in packets:
             receivers: Sequence[int]
-            if isinstance(packet, Arrival | Release):
-                receivers = (size,) if isinstance(packet, Arrival) else range(size)
+            if isinstance(packet, Arrival):
+                receivers = (
+                    size,
+                    *(other for other in self._understudies if other != self.formation.index[packet.sender]),
+                )
+            elif isinstance(packet, Release):
+                receivers = range(size)
             else:
                 receivers = self._listeners[self.formation.index[packet.sender]]
                 frame.add(self.formation.index[packet.sender], packet)
@@ -134,5 +145,5 @@ class Fleet:
             if self.barrier:
                 self.barrier.receive(packet, now)
         elif pilot := self.pilots[receiver]:
-            pilot.agent.receive(packet)
+            pilot.agent.receive(packet, now)
             self._woken.add(receiver)

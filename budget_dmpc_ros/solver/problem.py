@@ -10,6 +10,7 @@ from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.objective import Objective
+from budget_dmpc_ros.model.regions import Planes
 
 TRANSLATING, ROTATING = range(2)  # the two parts of a problem
 LEEWAY = 0.2  # of the tolerance τ
@@ -18,13 +19,15 @@ LEEWAY = 0.2  # of the tolerance τ
 class LocalProblem(NamedTuple):
     """Minimise `objective` within the `allowance`. Only the parts marked as `moving` are optimised.
 
-    The solver is asked to `keep` a reserve, (Q, n, H), that is at least the one that the certificate requires.
+    The solver is asked to `keep` a reserve, (Q, n, H), that is at least the one that the certificate requires, and
+    to stay on the side of the planes that `avoid` things.
     """
 
     allowance: Allowance
     objective: Objective
     keep: Array
     moving: tuple[bool, bool] = (True, True)
+    avoid: Planes | None = None
 
     @property
     def situation(self) -> Situation:

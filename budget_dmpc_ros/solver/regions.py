@@ -5,7 +5,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.acceptance import Allowance
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.model.edges.base import Edge, Encounter
-from budget_dmpc_ros.model.regions import Balls, Planes, Reach, Region
+from budget_dmpc_ros.model.regions import Balls, Planes, Reach, Region, joined
 from budget_dmpc_ros.solver.problem import LocalProblem
 
 
@@ -32,10 +32,6 @@ def _encounters(problem: LocalProblem, separation: bool) -> list[tuple[Edge, Enc
     return found
 
 
-def _joined(balls: list[Balls]) -> Balls:
-    return balls[0] if len(balls) == 1 else Balls(*map(np.concatenate, zip(*balls, strict=True)))
-
-
 def position_regions(problem: LocalProblem, separation: bool = True) -> tuple[Balls, Planes | None]:
     """Where the positions may go, with or without `separation`. The first H balls are the trust region, if any."""
     reach, limits = _reach(problem.allowance), problem.limits
@@ -43,9 +39,11 @@ def position_regions(problem: LocalProblem, separation: bool = True) -> tuple[Ba
     for edge, encounter in _encounters(problem, separation):
         regions += edge.position_regions(reach, encounter)
     regions += limits.space.regions(reach) + limits.terminal.position_regions(reach)
+    if problem.avoid:
+        regions.append(problem.avoid)
     planes = [region for region in regions if isinstance(region, Planes)]
-    balls = _joined([region for region in regions if isinstance(region, Balls)])
-    return balls, Planes(*map(np.concatenate, zip(*planes, strict=True))) if planes else None
+    balls = joined([region for region in regions if isinstance(region, Balls)])
+    return balls, joined(planes) if planes else None
 
 
 def attitude_regions(problem: LocalProblem) -> Balls:
@@ -54,4 +52,4 @@ def attitude_regions(problem: LocalProblem) -> Balls:
     balls = [problem.allowance.budgets.trust_region(reach.shift[1:, ATTITUDE], reach.radians)]
     for edge, encounter in _encounters(problem, separation=False):
         balls += edge.attitude_regions(reach, encounter)
-    return _joined(balls + problem.limits.terminal.attitude_regions(reach))
+    return joined(balls + problem.limits.terminal.attitude_regions(reach))

@@ -24,7 +24,7 @@ def shift_of_sc2(step):
 
 
 def reviewed(step, standing, mail, order=""):
-    return ROUNDS.review(ROUNDS.commit(standing, step), mail, order=order, sync_silence=0)
+    return ROUNDS.review(ROUNDS.commit(standing, step), mail, order=order, absent={})
 
 
 def backing_away():
@@ -36,7 +36,7 @@ def backing_away():
 
 def test_a_greedy_request_gets_the_cap():
     rounds = Rounds(dataclasses.replace(TERMS, budgets=Ball(TERMS.coupling, TERMS.budgets.maximum)), 0)
-    review = rounds.review(rounds.commit(ESTABLISHED, 0), shift_of_sc2(0), order="", sync_silence=0)
+    review = rounds.review(rounds.commit(ESTABLISHED, 0), shift_of_sc2(0), order="", absent={})
     announcement = rounds.announce(review, math.inf)
     assert announcement.budget == review.cap == pytest.approx(review.situation.reserve.min() / 2)
     assert not announcement.failures
@@ -53,7 +53,7 @@ def test_between_walls_it_gets_the_maximum():
 def test_an_agent_that_holds_flies_its_shift_whatever_is_asked_and_proposed(mail, order, source):
     announcement = ROUNDS.announce(reviewed(0, ESTABLISHED, mail, order), 1.0)
     allowance = ROUNDS.tighten(announcement, mail)._replace(radius=1.0)
-    decision = ROUNDS.decide(announcement, allowance, backing_away())
+    decision = ROUNDS.decide(announcement, allowance, backing_away(), None)
     assert (decision.choice.source, announcement.budget > 0) == (source, source == "optimiser")
     assert not decision.failures
 
@@ -62,14 +62,16 @@ def test_a_fresh_chain_is_certified_only_when_everyone_is_heard_and_the_old_one_
     standing = ESTABLISHED.with_proofs(np.array([math.inf, 99.0])).afresh(5, PLANS[0], ON_PLAN)
     assert standing.near(5) == [1]
     for step, heard, established in ((4 + MEMORY, True, False), (5 + MEMORY, False, False), (5 + MEMORY, True, True)):
-        review = reviewed(step, standing._replace(step=step), shift_of_sc2(step) if heard else {})
+        review = reviewed(step, standing._replace(step=step, leased=True), shift_of_sc2(step) if heard else {})
         assert review.standing.established == established == (not review.failures)
 
 
 def test_a_plan_that_comes_after_the_last_barrier_is_verified_in_the_next_sample():
     mail = shift_of_sc2(0)
     announcement = ROUNDS.announce(reviewed(0, ESTABLISHED, mail), 0.0)
-    decision = ROUNDS.decide(announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False))
+    decision = ROUNDS.decide(
+        announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False), None
+    )
     verification = ROUNDS.verify(decision, mail)
     conclusion = ROUNDS.conclude(verification, PLANS[0].states[0], (0.0, 0.0), adrift=False)
     assert conclusion.certified
@@ -95,9 +97,11 @@ def test_a_request_or_cap_that_is_not_a_number_gets_nothing():
     assert TERMS.budgets.grant(math.nan, 1.0) == TERMS.budgets.grant(1.0, math.nan) == 0
 
 
-def concluded(step, standing, mail, state, adrift=False):
-    announcement = ROUNDS.announce(reviewed(step, standing, mail), 0.0)
-    decision = ROUNDS.decide(announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False))
+def concluded(step, standing, mail, state, adrift=False, leased=True):
+    announcement = ROUNDS.confirm(ROUNDS.announce(reviewed(step, standing, mail), 0.0), leased=leased, beat=1)
+    decision = ROUNDS.decide(
+        announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False), None
+    )
     return ROUNDS.conclude(ROUNDS.verify(decision, mail), state, (0.0, 0.0), adrift=adrift)
 
 

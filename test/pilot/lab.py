@@ -165,7 +165,7 @@ class Lab:
                     continue
                 for seat in self.seats:
                     if isinstance(packet, Release) or packet.sender != seat.pilot.agent.name:
-                        seat.pilot.agent.receive(packet)
+                        seat.pilot.agent.receive(packet, now)
             for seat in self.seats:
                 seat.send(*seat.pilot.agent.advance(now))
             if not (mail or self.mail):

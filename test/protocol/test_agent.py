@@ -7,6 +7,7 @@ from flights import HEAD_ON, flight, formation_of, scenario
 
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import Arrival, Budget, PostSolve, Release, Shift, rows
+from budget_dmpc_ros.certificate.quorum import Lease
 from budget_dmpc_ros.pilot.assembly import make_pilot
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.solver.start import first_plans
@@ -20,7 +21,7 @@ def heard(source, alter, *overrides):
 
     def prepare(fleet):
         receive = fleet.agents[0].receive
-        fleet.agents[0].receive = lambda packet: (packet := alter(packet)) and receive(packet)
+        fleet.agents[0].receive = lambda packet, now: (packet := alter(packet)) and receive(packet, now)
 
     run = flight(source, *overrides, prepare=prepare)
     return run, [frame.statuses[0] for frame in run.frames[:-1]]
@@ -112,8 +113,9 @@ def test_without_the_budget_the_wall_is_midway():
 
 
 @pytest.mark.parametrize("graph", ["proximity", "complete"])
-def test_a_silent_agent_is_not_taken_for_a_distant_one(graph):
+def test_a_silent_agent_is_not_taken_for_a_distant_one(graph, monkeypatch):
     far = scenario([[0, 0, 0], [50, 0, 0]], [[0, 5, 0], [50, 0, 0]], steps=20, coupling={"graph": graph})
+    monkeypatch.setattr(Lease, "covers", lambda *_: True)  # which would hold it first
     run = flight(far, "faults.partitions=[{nodes: [sc2], time: 0.5}]")
     held = [bool(frame.statuses[0].held) for frame in run.frames[:-1]]
     assert held == [step > 3 + MEMORY for step in range(20)]
@@ -124,7 +126,7 @@ def lone_pilot():
     pilot = make_pilot(formation, 0, 0, first_plans(formation))
     pilot.agent.begin(0, now=0.0, window=1.0)
     return pilot, [
-        Release(0, formation.digest, "sync", 0, n, *(np.empty(0, kind) for kind in ("u1", "f4", "i1", "f8")))
+        Release(0, formation.digest, "sync", 0, n, *(np.empty(0, kind) for kind in ("u1", "f4", "i1", "f8")), heard=0)
         for n in range(3)
     ]
 
@@ -133,7 +135,7 @@ def test_barriers_hold_until_released_or_overdue_and_a_late_solve_is_skipped():
     pilot, releases = lone_pilot()
     agent = pilot.agent
     assert agent.advance(0.1) == []
-    agent.receive(releases[0])
+    agent.receive(releases[0], 0.1)
     budget, arrival = agent.advance(0.1)
     assert isinstance(arrival, Arrival) and budget.budget > 0 and agent.advance(0.5) == []
     assert agent.advance(0.9)[0].measured_update == 0

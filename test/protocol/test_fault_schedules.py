@@ -4,6 +4,7 @@ from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
+from benchmarks import schedules
 from benchmarks.adversary import FATES, Trial, Weather
 from budget_dmpc_ros.certificate.budgets import walls
 
@@ -60,7 +61,7 @@ class Network(RuleBasedStateMachine):
 
 @seed(2)
 class Crashes(Network):
-    """Agents die too. Separation is then not promised, but no step is certified unless its plans keep it."""
+    """Agents die and restart too, and their vehicles follow their last trajectories."""
 
     @rule(node=NODES, samples=st.integers(1, 3), after=st.integers(0, 12))
     def kill(self, node, samples, after):
@@ -72,8 +73,14 @@ def test_no_fault_schedule_breaks_separation_or_the_certificate():
     run_state_machine_as_test(Network, settings=SETTINGS)
 
 
-def test_no_step_is_certified_wrongly_when_agents_crash():
+def test_nor_does_any_death():
     run_state_machine_as_test(Crashes, settings=settings(SETTINGS, max_examples=10))
+
+
+def test_a_sample_of_the_benchmarks_schedules():
+    fleets = [schedules.fly(seed) for seed in range(40)]
+    assert not any(fleet.violated for fleet in fleets)
+    assert sum(fleet.without for fleet in fleets) > 50 and any(fleet.crashed for fleet in fleets)
 
 
 def test_the_property_fails_without_the_hold_rule(monkeypatch):
@@ -82,7 +89,7 @@ def test_the_property_fails_without_the_hold_rule(monkeypatch):
         run_state_machine_as_test(Network, settings=settings(SETTINGS, report_multiple_bugs=False))
     trial = Trial(3, 2, "complete", ram=True)
     broken = [text for _ in range(20) for text in trial.sample(Weather(cut={("sc0", "sc1"), ("sc1", "sc0")}))]
-    assert any("come to" in text for text in broken) and trial.tally.summary(True)["min_distance"] < 0.7
+    assert any("come to" in text for text in broken) and trial.least < 0.7
 
 
 def test_the_property_fails_if_the_wall_is_moved(monkeypatch):
@@ -98,4 +105,4 @@ def test_the_property_fails_if_the_wall_is_moved(monkeypatch):
 def test_rammers_really_press_against_the_limit(budgets, closest):
     trial = Trial(3, 3, "proximity", ram=True, rule=budgets)
     assert not any(trial.sample(Weather()) for _ in range(30))
-    assert 0.7 <= trial.tally.summary(True)["min_distance"] < closest
+    assert 0.7 <= trial.least < closest

@@ -187,6 +187,7 @@ def stretched(folder, steps, agents):
     run.steps, run.time = np.arange(steps), np.arange(steps) * 0.14
     run.closest, run.closest_pair = run.closest[rows] + noise(steps), run.closest_pair[rows]
     run.poses, run.goals, run.events = (table[rows][:, columns] for table in (run.poses, run.goals, run.events))
+    run.objects = run.objects[rows]
     run.series = {name: noise((steps, agents)) for name in run.series}
     run.size, run.names = agents, [f"sc{agent}" for agent in range(agents)]
     return run

@@ -34,6 +34,7 @@ class Terminal(ABC):
     dynamics: Dynamics
     limits: Array
     goal_objection: ClassVar[str] = ""  # why goals cannot change in flight, if they cannot
+    stays: ClassVar[bool] = False  # a plan that is not changed stays within its `outline`, and can be `aged`
 
     # The certificate rests on these.
 

@@ -27,6 +27,8 @@ _SPEEDS = np.flatnonzero(_POSE_ONLY == 0)
 class RestTerminal(Terminal):
     """A plan ends at rest, at any pose that the vehicle can hold."""
 
+    stays = True
+
     def law(self, state: Array) -> Array:
         return np.clip(self.dynamics.stopping_input(state), -self.limits, self.limits)
 

@@ -32,3 +32,20 @@ def bodies_of(formation: Formation) -> Bodies:
 def make_plant(formation: Formation) -> Plant:
     """The scenario's plant must be a simulated one."""
     return _PLANTS[formation.scenario.plant.model](bodies_of(formation))
+
+
+def make_objects(formation: Formation) -> Plant | None:
+    """A plant of the same kind for the scenario's objects, if it has any. Nothing disturbs them."""
+    if not formation.objects:
+        return None
+    bodies, settings = bodies_of(formation), formation.scenario.plant
+    noise = settings.noise.model_copy(update={"acceleration": 0.0, "torque": 0.0})
+    return _PLANTS[settings.model](
+        bodies._replace(
+            vehicles=formation.objects,
+            settings=settings.model_copy(update={"noise": noise}),
+            shoves=(),
+            faults=lambda _: (),
+            seed=bodies.seed + 1,
+        )
+    )

@@ -1,0 +1,88 @@
+"""Things that nobody here commands. They promise nothing, so only the sample that is about to be flown is certified."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.state import POSITION, STATE_SIZE, TRANSLATION, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
+from budget_dmpc_ros.model.dynamics import Dynamics
+
+
+class Sighting(NamedTuple):
+    """The `state` that something was seen to have at the start of `step`."""
+
+    step: int
+    state: Array
+
+
+class Forecast(NamedTuple):
+    """The objects' `states`, (m, K + 1, 13), and the `radii`, (m, K), that each chord of a plan must keep from them."""
+
+    states: Array
+    radii: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Objects:
+    """Each has one of the `distances` to be kept, and departs from free flight by at most one of the `accelerations`.
+
+    A plan keeps the `margin` of separation too, in which one tracking bound stands for the error of a sighting. Its
+    velocity is wrong by at most `speed_error`, and it is of no use after `most_age` samples.
+    """
+
+    names: tuple[str, ...]
+    distances: Array
+    accelerations: Array
+    dynamics: Dynamics
+    margin: float
+    speed_error: float
+    most_age: int
+
+    def forecast(self, step: int, sightings: Sequence[Sighting | None], stages: int) -> Forecast:
+        """Free flight from `step` on. The states of an object without a fresh sighting are NaN.
+
+        The radii allow for twice the bend that the change of velocity over a sample suggests.
+        """
+        states, ages = np.full((len(sightings), stages + 1, STATE_SIZE), np.nan), np.zeros((len(sightings), 1))
+        for row, sighting in enumerate(sightings):
+            if sighting and 0 <= (age := step - sighting.step) <= self.most_age:
+                states[row], ages[row] = self.free_flight(sighting.state, age + stages)[age:], age
+        spread = self.spread((ages + np.arange(1, stages + 1)) * self.dynamics.sample_time)
+        bend = np.nan_to_num(norm(np.diff(states[..., VELOCITY], axis=1))) * self.dynamics.sample_time / 4
+        return Forecast(states, self.distances[:, None] + self.margin + spread + bend)
+
+    def spread(self, seconds: Array) -> Array:
+        """(m, K): how far each can be from its forecast, so many `seconds` after it was seen."""
+        return seconds * (self.speed_error + 0.5 * self.accelerations[:, None] * seconds)
+
+    def free_flight(self, state: Array, samples: int) -> Array:
+        """The states at the start of so many `samples`, and after the last. The attitude is not followed."""
+        states, flow = np.tile(state, (samples + 1, 1)), self.dynamics.matrices[0]
+        for stage in range(samples):
+            states[stage + 1, TRANSLATION] = flow @ states[stage, TRANSLATION]
+        return states
+
+    def shortfall(self, plan: Array, forecast: Forecast) -> Array:
+        """By how much the first chord of a `plan` comes too near to each object; NaN for one that is not seen."""
+        offsets = plan[:2, POSITION] - forecast.states[:, :2, POSITION]
+        return forecast.radii[:, 0] - norm(nearest_on_chords(offsets))[:, 0]
+
+    def distances_along(self, paths: Array, own: Array) -> Array:
+        """(N, m): the least distances between the agents' true `paths` through a sample, and the objects' `own`."""
+        return norm(nearest_on_chords(paths[:, None] - own)).min(axis=-1)
+
+    def violations(self, distances: Array) -> list[tuple[int, str, float]]:
+        """Agent, constraint and amount for each of those `distances` that is too small."""
+        short = self.distances - distances
+        return [(int(a), f"its distance to {self.names[o]}", float(short[a, o])) for a, o in np.argwhere(short > 0)]
+
+    def failures(self, plan: Array, forecast: Forecast, tolerance: float) -> tuple[str, ...]:
+        """One for each object that the `plan` is not shown to be clear of in its first sample."""
+        return tuple(
+            f"it comes too near to {name}, by {by:.3g}" if by > 0 else f"it has no fresh measurement of {name}"
+            for name, by in zip(self.names, self.shortfall(plan, forecast).tolist(), strict=True)
+            if not by <= tolerance
+        )

@@ -1,0 +1,31 @@
+"""Subscriptions to state topics, of an agent's own vehicle or of another thing."""
+
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from budget_dmpc_ros.geometry.state import at_rest
+from budget_dmpc_ros.nodes.conversions import from_odometry, to_pose, to_seconds
+from budget_dmpc_ros.nodes.runtime import FormationNode, odometry_qos
+from budget_dmpc_ros.pilot.navigator import Reading
+
+BACKLOG = 50  # messages; a bunch must fit
+
+
+def subscribe_to_state(node: FormationNode, name: str, callback: Callable[[Reading, str], None]) -> Any:
+    """Call `callback` with each state of `name`, unchecked, and the frame that it gives for the body, if any."""
+    plant = node.formation.scenario.plant
+    source, body_twist, qos = "odom", True, odometry_qos(plant)
+    if node.formation.external:  # best effort matches reliable publishers too
+        source, body_twist = plant.source, plant.twist_frame == "body"
+        qos = QoSProfile(depth=BACKLOG, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+    def on_message(message: Any) -> None:
+        state = from_odometry(message, body_twist) if source == "odom" else at_rest(to_pose(message.pose))
+        reading = Reading(to_seconds(message.header.stamp), state, message.header.frame_id)
+        callback(reading, message.child_frame_id if source == "odom" else "")
+
+    return node.create_subscription(Odometry if source == "odom" else PoseStamped, f"{name}/{source}", on_message, qos)

@@ -1,0 +1,72 @@
+"""Where other things are, by their state topics: objects, and the vehicles of agents that have fallen silent."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.objects import Sighting
+from budget_dmpc_ros.geometry.state import POSITION, VELOCITY, flatten
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.pilot.navigator import Reading, Source
+from budget_dmpc_ros.pilot.sensing.admission import normalised
+from budget_dmpc_ros.pilot.sensing.frames import Frames, transformed
+
+SPAN = 0.125  # s to either side of an instant, or one sample if that is less, whose readings make one sighting
+MOST_READINGS = 1000
+
+
+class Lookout:
+    """A stream is read by its medians, so that outliers do not count. A planar fleet sees all at its own `height`.
+
+    Step 0 begins at `origin` on the clock of the stamps, when the things in `starts` are known to be there.
+    """
+
+    def __init__(
+        self, source: Source, frames: Frames, *, sample_time: float, height: float | None, starts: Mapping[str, Array]
+    ) -> None:
+        self._source, self._frames, self._sample_time, self._height = source, frames, sample_time, height
+        self._readings: dict[str, deque[tuple[float, Array]]] = {}
+        self._sightings = {name: Sighting(0, state) for name, state in starts.items()}
+        self.origin = 0.0
+
+    def observe(self, name: str, reading: Reading) -> None:
+        """Take in a message, if it is well formed, new, and can be placed in the world."""
+        state, source = normalised(reading.state, self._source.twist), self._source
+        if state is not None and not self._frames.is_world(reading.frame):
+            place = self._frames.locate(reading.frame, reading.stamp)
+            state = None if place is None else transformed(place, state)
+        readings = self._readings.setdefault(name, deque(maxlen=MOST_READINGS))
+        time = reading.stamp - source.latency - source.delay
+        if state is not None and (readings[-1][0] if readings else -math.inf) < time < math.inf:
+            readings.append((time, state if self._height is None else flatten(state, self._height)))
+
+    def sight(self, name: str, step: int) -> Sighting | None:
+        """The state at the start of the last sample before `step` that the readings reach. It is never a forecast."""
+        if readings := self._readings.get(name):
+            seen = min(math.floor((readings[-1][0] - self.origin) / self._sample_time + 1e-6), step - 1)
+            known = self._sightings.get(name)
+            if not (known and known.step >= seen) and (state := self._state(readings, seen)) is not None:
+                self._sightings[name] = Sighting(seen, state)
+        return self._sightings.get(name)
+
+    def _state(self, readings: deque[tuple[float, Array]], step: int) -> Array | None:
+        """The nearest reading, moved to the start of `step`, and mended by those round it."""
+        sample, twist = self._sample_time, self._source.twist
+        instant = self.origin + step * sample
+        while len(readings) > 2 and readings[1][0] < instant - 2 * max(sample, SPAN):
+            readings.popleft()
+        times, states = np.array([time - instant for time, _ in readings]), np.array([state for _, state in readings])
+        nearest = int(np.abs(times).argmin())
+        used = np.abs(times - times[nearest]) < (0.99 * min(SPAN, sample) if twist else 1.01 * max(2 * SPAN, sample))
+        state, times, states, half = states[nearest].copy(), times[used], states[used], int(used.sum()) // 2
+        if np.abs(times).min() > sample or not (twist or half):
+            return None
+        if twist:
+            state[VELOCITY] = np.median(states[:, VELOCITY], axis=0)
+        else:
+            moved = states[-half:, POSITION] - states[:half, POSITION]
+            state[VELOCITY] = np.median(moved / (times[-half:] - times[:half])[:, None], axis=0)
+        state[POSITION] = np.median(states[:, POSITION] - times[:, None] * state[VELOCITY], axis=0)
+        return state

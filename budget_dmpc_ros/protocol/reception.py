@@ -1,0 +1,72 @@
+"""Where an agent's packets come in: each is screened, timed, and filed with whoever needs it."""
+
+import math
+
+from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.packets import SHIFT_BARRIER, Arrival, Packet, PostSolve, Release, Shift
+from budget_dmpc_ros.certificate.screen import Screen
+from budget_dmpc_ros.protocol.goals import GoalBook
+from budget_dmpc_ros.protocol.inbox import Inbox
+from budget_dmpc_ros.protocol.latency import Latency
+from budget_dmpc_ros.protocol.muster import Muster
+from budget_dmpc_ros.protocol.timing import Waits
+from budget_dmpc_ros.protocol.understudy import Understudy
+
+
+class Reception:
+    """A release counts however late it is, and one that is early waits for its step."""
+
+    def __init__(self, screen: Screen, inbox: Inbox, muster: Muster, goals: GoalBook) -> None:
+        self.screen, self._inbox, self._muster, self._goals = screen, inbox, muster, goals
+        self.understudy, self.latency = Understudy(screen), Latency()
+        self._early: dict[tuple[int, int], Release] = {}
+        self._step, self._claimed, self._first_deadline = -1, -1, -math.inf
+
+    def begin(self, waits: Waits, now: float) -> None:
+        """The rounds of a sample begin."""
+        self._step, self._first_deadline = waits.step, waits.deadline
+        self._inbox.expire(waits.step)
+        self.understudy.begin(waits.window)
+        self.latency.begin(waits.step, now)
+        early, self._early = self._early, {}
+        for release in early.values():
+            self._hear(release)
+
+    def receive(self, packet: Packet, now: float, *, step: int, waits: Waits | None) -> str:
+        """Take in a packet, while the agent is in `step`. Returns the reason if it is refused."""
+        reason = self.screen.objection(packet)
+        if not reason and packet.step > step + MEMORY:
+            reason = f"step {packet.step} is impossible in step {step}"
+        if reason := reason or (self._muster.objection(packet) if isinstance(packet, Release) else ""):
+            return reason
+        self._inbox.store(packet, step)
+        match packet:
+            case Shift():
+                self.latency.opening(packet.step, now)
+            case PostSolve():
+                reviewed = not waits or waits.barrier > SHIFT_BARRIER
+                self.latency.plan(self.screen.index[packet.sender], packet.step, self._step + reviewed)
+            case Arrival():
+                if packet.barrier == SHIFT_BARRIER:
+                    self.latency.opening(packet.step, now)
+                self.understudy.receive(packet, now)
+            case Release():
+                in_time = (packet.step, self._first_deadline) >= (self._step, now)
+                self.understudy.hear_sync(step, prompt=in_time and packet.barrier == SHIFT_BARRIER)
+                self._hear(packet)
+        return ""
+
+    def advance(self, now: float) -> None:
+        """Take in what the understudy has released by `now`."""
+        for release in self.understudy.advance(now):
+            self._inbox.store(release, self._step)
+            self._hear(release)
+
+    def _hear(self, release: Release) -> None:
+        if release.step > self._step:
+            self._early.setdefault((release.step, release.barrier), release)
+        else:
+            self._muster.hear(release, self._step)
+            if release.claims.size and release.step >= self._claimed:
+                self._claimed = release.step
+                self._goals.learn(release.claims)

@@ -1,0 +1,59 @@
+"""What an agent expects of the things that make no plans: objects, and the vehicles of those who are written off."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.absence import Absent
+from budget_dmpc_ros.certificate.objects import Forecast
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.guidance.dodging import MOST_STAGES, Threats
+from budget_dmpc_ros.protocol.muster import Sight
+
+GROWING = 4  # stages over which the doubt about an object widens its berth; a later plan deals with the rest
+
+
+class Surroundings:
+    """Forecasts so many `stages`. A vehicle that has left its plan slows at its one of `brakes`, or coasts at 0."""
+
+    def __init__(self, terms: Terms, sight: Sight, *, stages: int, brakes: Sequence[float]) -> None:
+        self._terms, self.sight, self._stages, self._brakes = terms, sight, stages, brakes
+
+    def objects(self, step: int) -> Forecast | None:
+        """None if the scenario has none."""
+        objects = self._terms.objects
+        if not objects.names:
+            return None
+        return objects.forecast(step, [self.sight(name, step) for name in objects.names], self._stages)
+
+    def threats(self, step: int, objects: Forecast | None, absent: Absent) -> Threats | None:
+        """Those of the `objects` and the `absent` whose whereabouts are known."""
+        terms, stages = self._terms, np.arange(self._stages + 1)
+        found: list[tuple[str, Array, Array]] = []
+        if objects:
+            radii = objects.radii[:, np.minimum(stages[:-1], GROWING)]
+            found += zip(terms.objects.names, objects.states[..., POSITION], radii, strict=True)
+        for agent, promise in absent.items():
+            radius = terms.coupling.separation.distance + terms.coupling.separation.margin
+            if promise:
+                path, radius = promise.states[np.minimum(stages, terms.horizon), POSITION], radius + promise.radius
+            else:
+                path = self._astray(agent, step)
+            found.append((terms.coupling.names[agent], path, np.full(self._stages, radius)))
+        if not (found := [(name, path, radii) for name, path, radii in found if np.isfinite(path[0, 0] + radii[0])]):
+            return None
+        names, paths, all_radii = zip(*found, strict=True)
+        return Threats(list(names), np.array(paths), np.array(all_radii))
+
+    def _astray(self, agent: int, step: int) -> Array:
+        objects, sighting = self._terms.objects, self.sight(self._terms.coupling.names[agent], step)
+        if sighting is None:
+            return np.full((self._stages + 1, 3), np.nan)
+        age, state = min(step - sighting.step, MOST_STAGES), sighting.state
+        if not (brake := self._brakes[agent]):
+            return objects.free_flight(state, age + self._stages)[age:, POSITION]
+        seconds = (age + np.arange(self._stages + 1.0)[:, None]) * objects.dynamics.sample_time
+        seconds = np.minimum(seconds, np.abs(state[VELOCITY]) / brake)
+        return state[POSITION] + seconds * (state[VELOCITY] - 0.5 * brake * np.sign(state[VELOCITY]) * seconds)

@@ -1,0 +1,31 @@
+"""The controller on board each simulated vehicle, which flies its last trajectory when no command comes."""
+
+from collections.abc import Sequence
+
+from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.pilot.tracker import Tracker
+
+
+class Followers:
+    """Each has the tracking law of its agent, one of the `trackers`."""
+
+    def __init__(self, trackers: Sequence[Tracker]) -> None:
+        self._trackers = trackers
+        self._plans: list[dict[int, Plan]] = [{} for _ in trackers]
+
+    def load(self, agent: int, step: int, plan: Plan | None) -> None:
+        """Take in the `plan` that begins in `step`. The one before stays, as it may not be over; None ends both."""
+        earlier = {start: kept for start, kept in self._plans[agent].items() if start == step - 1}
+        self._plans[agent] = earlier | {step: plan} if plan else {}
+
+    def wrench(self, agent: int, step: int, state: Array) -> Array | None:
+        """For a vehicle that measures `state` at the start of `step`; None if it has no trajectory."""
+        tracker, plans = self._trackers[agent], self._plans[agent]
+        if (start := max((start for start in plans if start <= step), default=None)) is None:
+            return None
+        plan = plans.pop(start)
+        for _ in range(step - start):
+            plan = plan.shifted(tracker.vehicle.terminal)
+        plans[step] = plan
+        return tracker.command(state, plan.states[0], plan.inputs[0]).wrench
