@@ -16,6 +16,7 @@ ALARM = 0.5  # share of the berth that is left when a dodge begins
 URGENCY = 3.0  # times the shortfall by which the plan is then pulled aside
 MOST_PULL = 4.0  # budgets
 STILL = 0.02  # separations that a thing at rest may move within the forecast
+SWEPT = 6  # spheres that stand for the way of a thing
 MOST_STAGES = 200
 
 
@@ -57,11 +58,13 @@ class Dodging:
         stage = self._briefing.horizon
         return norm(self.threats.paths[:, stage] - end) - self.threats.radii[:, stage - 1] - self._berths
 
-    def spheres(self, end: Array, pace: float) -> Spheres:
-        """To steer round, for an `end` that advances by `pace` metres a sample."""
-        paths, stage = self.threats.paths, self._briefing.horizon
-        radii = self.threats.radii[:, stage - 1] + self._berths
-        return Spheres(paths[:, stage] - end, radii, (paths[:, stage + 1] - paths[:, stage]) / pace)
+    def spheres(self, end: Array) -> Spheres:
+        """The way that each has yet to go once the plan has ended. Steered round whole, it is passed behind."""
+        paths, horizon = self.threats.paths, self._briefing.horizon
+        stages = np.linspace(horizon, paths.shape[1] - 1, SWEPT).astype(int)
+        offsets = (paths[:, stages] - end).reshape(-1, 3)
+        radii = self.threats.radii[:, stages - 1] + self._berths[:, None]
+        return Spheres(offsets, radii.ravel(), np.zeros(offsets.shape))
 
     def dodge(self, shift: Array, aim: Aim) -> Aim:
         """The `aim` with walls that bring the `shift` no nearer, and pulled aside if it is too near already."""

@@ -142,8 +142,7 @@ class Steering(Guidance):
             fixed = centres - here, sizes + berth, np.zeros(centres.shape)
             spheres = Spheres(*map(np.concatenate, zip(spheres, fixed, strict=True)))
         if dodging:
-            moving = dodging.spheres(here, min(lead, briefing.stride) / self.beat)
-            spheres = Spheres(*map(np.concatenate, zip(spheres, moving, strict=True)))
+            spheres = Spheres(*map(np.concatenate, zip(spheres, dodging.spheres(here), strict=True)))
         return min(distance, lead) * self._detours.steer(here, to_goal / distance, distance, spheres)
 
     def _forecast(self, to_goal: Array, distance: float, errands: Array) -> tuple[float, Array]:

@@ -202,7 +202,7 @@ class Agent:
             return False
         if waits.barrier == SHIFT_BARRIER:
             self.cut_off = missing > 0
-        self.reception.understudy.passed(released=bool(release))
+        self.reception.understudy.passed(waits.barrier, released=bool(release))
         waits.go_on(missing)
         return True
 

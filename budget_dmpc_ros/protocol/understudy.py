@@ -5,11 +5,11 @@ No election is needed, since any number of nodes may relay and count the same pa
 
 import math
 
-from budget_dmpc_ros.certificate.packets import Arrival, Release
+from budget_dmpc_ros.certificate.packets import SHIFT_BARRIER, Arrival, Release
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.protocol.barrier import Barrier
 
-MISSES = 3  # barriers in a row that the sync node fails to release in time, after which the understudy steps in
+MISSES = 3  # barriers that the sync node fails to release in time, after which the understudy steps in
 RETURNS = 5  # samples in a row whose first barrier it does release in time, after which the understudy steps down
 
 
@@ -31,9 +31,9 @@ class Understudy:
         """A release has come in `step`. It is `prompt` if it is of that step's first barrier, and in time for it."""
         self.sync_heard, self._prompt = step, self._prompt or prompt
 
-    def passed(self, released: bool) -> None:
-        """A barrier is over."""
-        self._misses = 0 if released else self._misses + 1
+    def passed(self, barrier: int, released: bool) -> None:
+        """A barrier is over. Only the first, which has the outlines, makes up for those that were missed."""
+        self._misses = 0 if released and barrier == SHIFT_BARRIER else self._misses + (not released)
 
     def begin(self, window: float) -> None:
         """Step in or down, at the start of a sample whose rounds have that `window`."""

@@ -1,5 +1,6 @@
 """The audit finds every altered packet, at its step, agent and check."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from auditing.records import FLEET, STEP, add, altered, found, put, record, turn
 
 from budget_dmpc_ros.auditing import CHECKS, audit, pairs, stream
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, OFF_PLAN, Budget, PostSolve, Shift, Status, Truth, rows
-from budget_dmpc_ros.record.folder import STATES, SUMMARY, RunFolder
+from budget_dmpc_ros.record.folder import OBJECTS, SCENARIO, STATES, SUMMARY, RunFolder
 from budget_dmpc_ros.scenario.loading import load_scenario
 
 MAXIMUM = load_scenario(FLEET).controller.budget.maximum
@@ -43,6 +44,8 @@ ALTERATIONS = [
     ("cap", Budget, "sc2", put(budget=MAXIMUM), None),
     ("budget", Budget, "sc3", put(budget=0.001), None),
     ("update", PostSolve, "sc2", lambda packet: [replace(packet, measured_update=packet.measured_update - 1e-7)], 1e-7),
+    ("write_off", Status, "sc1", put(written_off=np.array([0], np.uint16)), None),
+    ("packet", Status, "sc2", put(written_off=np.array([9], np.uint16)), None),
     ("unheard", Status, "sc1", put(neighbours=np.empty(0, np.uint16)), None),
     ("tightened_edge", PostSolve, "sc1", add("states", (2, 0), 0.15), None),
     ("accepted_edge", PostSolve, "sc3", add("states", (3, 0), -7.0), None),
@@ -156,7 +159,39 @@ def test_a_condition_must_be_passed_on_and_heeded(resting, tmp_path):
 
 def test_the_tables_above_fire_every_check():
     fired = {case[0] for case in (*ALTERATIONS, *ALTERED_PAPER_RUN, *ALTERED_TRUTH)}
-    assert set(CHECKS) - fired == {"sequence", "no_margin", "wall", STATES, SUMMARY}  # which have tests of their own
+    with_tests_of_their_own = {"sequence", "no_margin", "frozen", "wall", "object", SCENARIO, STATES, OBJECTS, SUMMARY}
+    assert set(CHECKS) - fired == with_tests_of_their_own
+
+
+def test_a_plan_that_was_promised_to_stay_must(resting, tmp_path):
+    result = audit(altered(resting, tmp_path / "run", PostSolve, "sc2", put(frozen=2)))
+    assert [finding.text[:12] for finding in found(result, STEP + 1, "sc2", "frozen")] == [
+        "it changed a",
+        "it cut short",
+    ]
+
+
+def test_nobody_is_written_off_under_the_papers_terminal_set(paper, tmp_path):
+    result = audit(altered(paper, tmp_path / "run", Status, "sc1", put(written_off=np.array([1], np.uint16))))
+    assert "do not allow" in found(result, STEP, "sc1", "write_off")[0].text
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "passes"),
+    [
+        ("packet_loss: 0.0", "packet_loss: 1.0", False),
+        ("crashes: []", "crashes: [{time: 0.3, node: sc2}]", False),
+        ("pushes: []", "pushes: [{time: 30, agent: sc2, velocity: [1, 0, 0]}]", False),
+        ("patience: 2.0", "patience: 0.0", False),
+        ("pushes: []", "pushes: [   ]  # none", True),
+    ],
+)
+def test_the_whole_scenario_is_bound_to_the_record(resting, tmp_path, old, new, passes):
+    file = shutil.copytree(resting, tmp_path / "run") / SCENARIO
+    assert old in file.read_text()
+    file.write_text(file.read_text().replace(old, new))
+    result = audit(file.parent)
+    assert result.passed == passes != bool(found(result, None, None, SCENARIO))
 
 
 @pytest.mark.parametrize(("share", "fails"), [(0.99, False), (1.01, True)])

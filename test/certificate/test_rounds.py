@@ -118,6 +118,14 @@ def test_an_agent_in_trouble_is_uncertified_also_in_the_sample_in_which_it_says_
     assert concluded(2, second.standing, shift_of_sc2(2), PLANS[0].states[0]).certified
 
 
+def test_one_that_strays_without_a_lease_is_not_certified_again_until_it_has_one():
+    standing, certified = ESTABLISHED, []
+    for step, leased in enumerate([False, False, False, True, True]):
+        conclusion = concluded(step, standing, shift_of_sc2(step), PLANS[not step].states[0], leased=leased)
+        standing, certified = conclusion.standing, [*certified, conclusion.certified]
+    assert certified == [False, False, False, False, True]
+
+
 @pytest.mark.parametrize("condition", CONDITIONS)
 def test_so_is_a_neighbour_that_hears_it(condition):
     mail = shift_of_sc2(0)

@@ -7,8 +7,10 @@ import signal
 import numpy as np
 from nodes.graph_harness import CLI, DOGGED, staged, swap, wait_for
 
-from budget_dmpc_ros import audit, load_run
+from budget_dmpc_ros import audit, load_run, simulate
 from budget_dmpc_ros.record.folder import RunFolder
+
+PARKED = {"name": "sc1", "start": {"position": [1, 0, 0]}, "goal": {"position": [1, 0, 0]}}
 
 
 def test_injected_loss_delay_and_crashes_cost_only_the_dead_agents_steps(bench):
@@ -21,16 +23,15 @@ def test_injected_loss_delay_and_crashes_cost_only_the_dead_agents_steps(bench):
     assert summary["finished"] and summary["arrived"] and summary["min_distance"] >= 0.5
     assert summary["missed_packets"] > 0 and summary["refused_packets"] == 0
     assert summary["failures"][0] == "step 20, sc2: its packets are missing from the record"
-    assert any(status.held == "the sync node is silent" for status in frames[8].statuses.values())
     assert all(1 not in frame.statuses for frame in frames[20:25])
     assert [status.certified for status in frames[-1].statuses.values()] == [True] * 3
 
 
-def kill_and_restart(bench, name, outage):
+def kill_and_restart(bench, name, outage, *settings):
     """Kill a node mid-swap and, once `outage(launch)` returns, bring it back with the launcher's printed command."""
     scenario = bench.write(swap(radius=2.0), "a swap.yaml")
     arguments = "--speed", 2, "--namespace", "lab", "--ros-args", "-r", "sync/release:=go", "-p", "seed:=5"
-    overrides, program = ["coupling.min_distance=0.6", DOGGED], staged((name, 10, signal.SIGKILL))
+    overrides, program = ["coupling.min_distance=0.6", DOGGED, *settings], staged((name, 10, signal.SIGKILL))
     launch = bench.launch(scenario, *arguments, overrides=overrides, program=program, patient=False)
     printed = wait_for(lambda: re.search(r"To bring it back:\n  budget-dmpc (.*)\n", launch.output), "the command")
     outage(launch)
@@ -43,14 +44,70 @@ def kill_and_restart(bench, name, outage):
     return status, run, list(RunFolder(run.folder).frames())[:-1]
 
 
-def test_a_killed_sync_node_rejoins_and_the_swap_stays_certified(bench):
-    def until_it_is_missed(launch):  # a sync node that is back within the agents' patience makes no one hold
-        wait_for(lambda: re.search(r"sc1\]: \S+ is silent, so the agent keeps", launch.output), "sc1 to hold")
+def test_the_swap_goes_on_without_a_killed_sync_node(bench):
+    launch = bench.launch(
+        bench.write(swap(radius=2.0)), overrides=[DOGGED], program=staged(("sync", 10, signal.SIGKILL)), patient=False
+    )
+    assert launch.finish() == 0 and "sync died" in launch.output, launch.output
+    assert bench.summary()["arrived"] and audit(bench.folder / "run").passed
 
-    status, run, frames = kill_and_restart(bench, "sync", until_it_is_missed)
-    held = [frame.statuses[0] for frame in frames if frame.statuses[0].held == "the sync node is silent"]
-    assert held and not held[0].arrived and all(status.budget == 0 for status in held)
+
+def test_a_killed_sync_node_rejoins(bench):
+    def until_it_is_missed(launch):
+        wait_for(lambda: re.search(r"sc1\]: \S+ is silent, so the agents hold the", launch.output), "sc1 to say so")
+
+    status, run, _ = kill_and_restart(bench, "sync", until_it_is_missed, "steps=300")
     assert status == 0 and run.certified and audit(run.folder).passed
+
+
+def test_the_swap_arrives_over_a_slow_radio_and_diagnostics_give_its_latency(bench):
+    probe, scenario = bench.probe(), bench.write(swap(faults={"latency": 0.35}))
+    launch = bench.launch(scenario, overrides=[DOGGED], program=staged(), patient=False)
+    probe.diagnosis("sc1", lambda entry: float(entry.get("latency", 0)) > 0.25, since=0)
+    assert launch.finish() == 0 and bench.summary()["arrived"], launch.output
+
+
+def test_the_others_arrive_past_a_killed_agent_whose_vehicle_follows_its_trajectory(bench):
+    scenario = bench.write(swap(radius=2.0, plant={"on_silence": "follow"}))
+    overrides, program = ["network.patience=0", DOGGED], staged(("sc2", 10, signal.SIGKILL))
+    launch = bench.launch(scenario, "--speed", 2, overrides=overrides, program=program, patient=False)
+    done = {"sc1": True, "sc2": False, "sc3": True}
+    wait_for(lambda: {name: own["arrived"] for name, own in bench.summary().get("agents", {}).items()} == done, "them")
+    launch.send_signal(signal.SIGINT)
+    launch.finish()
+    run = load_run(bench.folder / "run")
+    ends = [frame.plans[1].states[-13:-10] for frame in RunFolder(run.folder).frames() if 1 in frame.plans]
+    assert run.summary["written_off"] == ["sc2"] and run.summary["min_distance"] >= 0.5
+    assert min(np.linalg.norm(run.states[-1, 1, :3] - end) for end in ends[-2:]) < 0.01
+
+
+def test_one_of_two_goes_on_at_the_operators_word(bench):
+    probe, overrides = bench.probe(), ["network.patience=0", DOGGED]
+    program = staged(("sc2", 3, signal.SIGKILL))
+    bench.launch(bench.write(swap(count=2)), overrides=overrides, program=program, patient=False)
+    probe.diagnosis("sc1", lambda entry: entry["message"] == "no shift from sc2" and int(entry["step"]) > 8, since=0)
+    assert probe.call("sc2/write_off") == [True, "sc2 is written off, until it is heard again"]
+    probe.diagnosis("sc1", lambda entry: (entry["arrived"], entry["written_off"]) == ("True", "sc2"))
+
+
+def test_the_operator_cannot_write_off_an_agent_that_is_heard(bench):
+    probe = bench.probe()
+    bench.launch(bench.write(swap(count=2, steps=100_000)))
+    bench.wait_for_step(3)
+    assert probe.call("sc2/write_off") == [
+        False,
+        "sc2 has only just been heard; stop or disarm its node, and try again",
+    ]
+
+
+def test_an_object_is_published_and_dodged(bench):
+    chief = {"name": "chief", "start": {"position": [1, -3, 0], "velocity": [0, 0.7, 0]}}
+    scenario = bench.write(swap(count=1, objects=[chief], steps=60) | {"agents": [PARKED]})
+    launch = bench.launch(scenario, "--speed", 0)
+    assert launch.finish() == 0, launch.output
+    run = load_run(bench.folder / "run")
+    assert audit(run.folder).passed and 0.5 <= run.summary["objects"]["chief"] < 1.5
+    assert np.allclose(run.objects["chief"], simulate(scenario).objects["chief"], atol=1e-9)
 
 
 def test_a_killed_agents_vehicle_brakes_and_the_agent_rejoins(bench):

@@ -1,0 +1,191 @@
+"""The fleet goes on past a slow radio, a dead agent and a dead sync node."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from auditing.records import record
+from flights import HEAD_ON, flight, scenario
+
+from benchmarks.deaths import LAWS, death
+from budget_dmpc_ros import BudgetDmpcError, audit, load_scenario
+from budget_dmpc_ros.certificate.hold import PAUSED, UNLEASED
+from budget_dmpc_ros.certificate.packets import Release
+from budget_dmpc_ros.scenario.advice import advice
+from budget_dmpc_ros.scenario.formation import Formation
+
+TRIANGLE = np.array([[2.0, 0, 0], [-1, 1.7321, 0], [-1, -1.7321, 0]])
+SWAP = scenario(TRIANGLE, -TRIANGLE)
+LAB = "plant={model: continuous, sensor_rate: 50, source: pose, on_silence: %s, noise: {position: 0.0005}}"
+
+
+def dies(name, time, duration="null"):
+    return f"faults.crashes=[{{node: {name}, time: {time}, duration: {duration}}}]"
+
+
+def survivors_arrive(summary, *dead):
+    living = [own for name, own in summary["agents"].items() if name not in dead]
+    assert all(own["certified_steps"] == summary["steps"] and own["arrived"] for own in living), summary
+    assert summary["written_off"] == list(dead) and not summary["certified"]
+    return summary
+
+
+@pytest.mark.parametrize(("samples", "most"), [(0.19, 1.5), (0.21, 1.5), (0.6, 1.5), (1.0, 2.0), (2.5, 3.0)])
+def test_latency_costs_time_by_degrees_and_is_measured(samples, most):
+    quick, slow = (flight(SWAP, "controller.sample_time=0.1", f"faults.latency={0.1 * n}") for n in (0, samples))
+    assert slow.check_arrived().summary["arrival_time"] <= most * quick.summary["arrival_time"]
+    assert slow.statuses[-1].latency == pytest.approx(0.1 * samples) and quick.statuses[-1].latency == 0
+    assert any(status.held == PAUSED for status in slow.statuses) == (samples >= 1)
+
+
+def test_the_record_of_a_slow_radio_passes_its_audit(tmp_path):
+    assert audit(record(tmp_path, SWAP, "faults={latency: 0.35, packet_loss: 0.1}", "steps=60")).passed
+
+
+@pytest.mark.parametrize("source", [SWAP, "main_adaptive"])
+@pytest.mark.parametrize("fault", [dies("sync", 0.3), "faults.partitions=[{nodes: [sync], time: 0.3}]"])
+def test_without_the_sync_node_flight_resumes_in_the_next_sample(source, fault):
+    run = flight(source, fault, "steps=12")
+    assert run.summary["certified"] and not any(status.held for status in run.statuses if status.step > 3)
+    assert not any(status.missed_deadline for status in run.statuses if status.step > 3)
+
+
+def test_understudies_step_down_when_it_is_back():
+    active = []
+    flight(
+        SWAP,
+        dies("sync", 1, 1),
+        each=lambda fleet, _: active.append([agent.reception.understudy.active for agent in fleet.agents]),
+    ).check_arrived()
+    assert all(active[10]) and not np.any(active[:8]) and not np.any(active[22:])
+
+
+def test_a_sync_node_that_relays_stale_outlines_is_refused():
+    def prepare(fleet):
+        send, stale = fleet._send, []
+
+        def lying(packets, *rest):
+            stale.extend(packet.balls for packet in packets if isinstance(packet, Release) and not stale)
+            rosters = [isinstance(packet, Release) and packet.balls.size for packet in packets]
+            send(
+                [dataclasses.replace(p, balls=stale[0]) if r else p for p, r in zip(packets, rosters, strict=True)],
+                *rest,
+            )
+
+        fleet._send = lying
+
+    run = flight(scenario([[-3, 0, 0], [3, 0, 0]], [[3, 0, 0], [-3, 0, 0]]), prepare=prepare).check_arrived()
+    assert "it misreports this agent's outline" in run.summary["notes"][0]
+
+
+def test_a_distant_death_holds_the_others_for_two_samples():
+    far = [[0, 1000, 0]]
+    run = flight(scenario([*TRIANGLE, *far], [*-TRIANGLE, *far], steps=90), dies("sc4", 1))
+    survivors_arrive(run.summary, "sc4")
+    assert [frame.step for frame in run.frames[:-1] if frame.statuses[0].held] == [8, 9]
+    assert run.summary["notes"][0] == "step 10, sc1: it goes on without sc4"
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_others_go_round_a_dead_agent(law, seed):
+    outcome = death(seed, law)
+    assert outcome.to_dead >= 1 and outcome.among_living >= 1 and outcome.certified and outcome.arrived
+
+
+RAMMED = scenario(
+    [[-3, 0, 0], [1.5, 0.1, 0], [0, 3, 0]],
+    [[-0.1, 0, 0], [1.5, 0.1, 0], [0, 3, 0]],
+    steps=150,
+    world={"mean_motion": 0},
+)
+
+
+@pytest.mark.parametrize("plant", ["plant.on_silence=coast", LAB % "coast"])
+def test_a_parked_agent_dodges_a_vehicle_that_coasts_at_it_and_returns(plant):
+    run = flight(RAMMED, plant, dies("sc1", 2.5))
+    assert run.states[-1, 0, 0] > 4 and np.abs(run.states[-1, 0, 1:3]).max() < 0.3
+    assert survivors_arrive(run.summary, "sc1")["min_distance"] >= 0.7
+
+
+@pytest.mark.parametrize("plant", ["plant.on_silence=follow", LAB % "follow"])
+def test_a_vehicle_that_follows_comes_to_rest_where_its_last_plan_does(plant):
+    run = flight(SWAP, plant, dies("sc2", 1.5), "steps=150")
+    assert np.allclose(run.states[-1, 1, :3], run.frames[10].plans[1].states[-13:-10], atol=0.01)
+    assert survivors_arrive(run.summary, "sc2")["min_distance"] >= 0.7
+
+
+def test_a_restarted_agent_lets_its_vehicle_finish_that_plan():
+    run = flight(SWAP, "plant.on_silence=follow", dies("sc2", 1.5, 0.3))
+    planned = run.frames[10].plans[1].states.reshape(-1, 13)
+    assert np.allclose(run.states[10 : 10 + len(planned), 1], planned, atol=1e-9)
+    assert run.summary["arrived"] and not run.summary["written_off"] and run.summary["min_distance"] >= 0.7
+
+
+def test_one_whose_goal_is_blocked_says_so_and_stops():
+    places = [[0, 0, 0], [3, 0, 0], [0, 3, 0]]
+    blocked = scenario(places, [[-3, 0, 0], [0, 0, 0], [0, 3, 0]], steps=120, world={"mean_motion": 0})
+    run = flight(blocked, dies("sc1", 0.1))
+    assert run.summary["stuck"] == {"sc2": "its goal is blocked by sc1"} and run.summary["min_distance"] >= 0.7
+    assert max(np.abs(frame.statuses[1].command).max() for frame in run.frames[100:-1]) < 1e-3
+
+
+def test_one_of_two_goes_on_only_at_the_operators_word():
+    run = flight(HEAD_ON, dies("sc2", 1.5), "faults.write_offs=[{agent: sc2, time: 4}]", "steps=120")
+    assert all(frame.statuses[0].held for frame in run.frames[12:29]) and not run.frames[30].statuses[0].held
+    survivors_arrive(run.summary, "sc2")
+
+
+def test_the_operators_word_lapses_when_the_agent_is_heard():
+    run = flight(HEAD_ON, dies("sc2", 0.5, 3), "faults.write_offs=[{agent: sc2, time: 1}]")
+    assert run.summary["arrived"] and run.summary["notes"][-1].endswith("sc2 is no longer written off")
+    assert all(status.certified for status in run.frames[-2].statuses.values())
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [((dies("sc2", 2),), "sc2 is alive at 1 s"), ((dies("sc2", 0), "controller.terminal=goal"), "terminal: rest")],
+)
+def test_a_write_off_that_cannot_be_is_refused(settings, message):
+    with pytest.raises(BudgetDmpcError, match=message):
+        load_scenario(HEAD_ON, [*settings, "faults.write_offs=[{agent: sc2, time: 1}]"])
+
+
+def test_in_a_partition_only_the_majority_moves_and_the_whole_run_is_certified(tmp_path):
+    cut = "faults.partitions=[{nodes: [sc2, sync], time: 1.5, duration: 8}]"
+    run = flight(SWAP, cut).check_arrived()
+    during = run.frames[16:66]
+    assert all(frame.statuses[1].source == "shift" and frame.statuses[1].held for frame in during)
+    assert during[-1].statuses[0].written_off.tolist() == [1] and any(f.statuses[0].source != "shift" for f in during)
+    assert audit(record(tmp_path, SWAP, cut)).passed
+
+
+def test_in_an_even_split_nobody_does():
+    places = np.array([[0, 0, 0], [1, 0, 0], [0, 50, 0], [1, 50, 0]])
+    run = flight(scenario(places, places + [0, 0, 5], steps=30), "faults.partitions=[{nodes: [sc1, sc2], time: 1}]")
+    assert run.frames[8].statuses[0].held == UNLEASED and run.summary["certified"]
+    assert all(status.held and not status.written_off.size for status in run.statuses if status.step >= 8)
+
+
+@pytest.mark.parametrize("push", ["velocity: [0.5, 0, 0]", "velocity: [0.9, 0.1, 0]", "displacement: [0.75, 0, 0]"])
+@pytest.mark.parametrize("cause", ["partition", "order"])
+def test_two_that_overlap_while_holding_part(push, cause):
+    places = [[0, 0, 0], [0.9, 0, 0], [0, 3, 0], [0, 6, 0], [0, 9, 0]]
+    faults = [f"faults.pushes=[{{agent: sc1, time: 3, {push}}}]"]
+    faults += ["faults.partitions=[{nodes: [sc1, sc2], time: 1}]"] * (cause == "partition")
+    run = flight(
+        scenario(places, places, steps=110, world={"mean_motion": 0}),
+        *faults,
+        prepare=lambda fleet: [setattr(agent, "holding", cause == "order") for agent in fleet.agents],
+    )
+    assert run.summary["min_distance"] < 0.6 and 0.7 <= np.linalg.norm(np.diff(run.states[-1, :2, :3], axis=0)) < 2
+
+
+def test_two_that_pass_through_each_other_between_samples_are_not_certified_and_were_warned():
+    long = "world.mean_motion=0", "controller={terminal: goal, sample_time: 2}"
+    source = scenario([[2, 0, 0], [-2, 0, 0]], [[-2, 0, 0], [2, 0, 0]])
+    summary = flight(source, *long).summary
+    assert not summary["certified"] and summary["failures"] == ["step 1, sc1: broke min_distance to sc2 by 0.7"]
+    assert [own["certified_steps"] for own in summary["agents"].values()] == [summary["steps"] - 1] * 2
+    assert "in one sample" in advice(Formation(load_scenario(source, long)))[0]
+    assert not any("in one sample" in line for line in advice(Formation(load_scenario("main_adaptive"))))

@@ -1,0 +1,112 @@
+"""Things that nobody commands."""
+
+import numpy as np
+import pytest
+from auditing.records import add, altered, found, record
+from flights import flight, scenario
+
+from budget_dmpc_ros import BudgetDmpcError, audit, load_run, load_scenario
+from budget_dmpc_ros.certificate.packets import PostSolve, Status, Truth
+from budget_dmpc_ros.record.folder import OBJECTS
+
+PLANTS = (
+    "plant.model=nominal",
+    "plant={model: continuous, noise: {position: 0.001, velocity: 0.002}}",
+    "plant={model: continuous, sensor_rate: 50, source: pose, command_delay: 0.1}",
+    "plant.model=basilisk",
+)
+
+
+def with_object(start, goal, position, velocity=(0, 0, 0), **settings):
+    thing = {"name": "chief", "start": {"position": list(position), "velocity": list(velocity)}, **settings}
+    return scenario([start], [goal], objects=[thing], steps=130, world={"mean_motion": 0.0011})
+
+
+IN_THE_WAY = with_object([0, -3, 0], [0, 3, 0], [0, 0, 0], radius=1.2)
+INCOMING = with_object([0, 0, 0], [0, 0, 0], [0, -4, 0], [0, 0.8, 0], max_acceleration=0.05)
+HEAD_ON = with_object([0, -2, 0], [0, 2, 0], [0, 4, 0], [0, -0.8, 0])
+CROSSING = with_object([0, -2, 0], [0, 2, 0], [-1.7, 0, 0], [0.5, 0, 0])
+
+
+@pytest.mark.parametrize("plant", PLANTS)
+@pytest.mark.parametrize(
+    "source", [IN_THE_WAY, INCOMING, HEAD_ON, CROSSING], ids=lambda s: str(s["objects"][0]["start"])
+)
+def test_one_agent_keeps_clear_of_an_object_and_arrives(source, plant):
+    closest = flight(source, plant).check_arrived().summary["objects"]["chief"]
+    assert 0 <= closest - max(0.7, source["objects"][0].get("radius", 0)) < 1.5
+
+
+@pytest.mark.parametrize("setting", ["vehicle.planar=true", "controller.budget.rule=regrowing", "faults.latency=0.3"])
+def test_also_on_a_table_under_a_ball_and_with_a_slow_radio(setting):
+    flight(HEAD_ON, setting, "steps=200").check_arrived()
+
+
+def test_an_object_flies_freely():
+    n, run = 0.0011, flight(with_object([0, 90, 0], [0, 90, 0], [0, 0, 2]), "controller.sample_time=10")
+    assert run.frames[-1].objects[0, 2] == pytest.approx(2 * np.cos(n * 1300))
+
+
+def test_one_that_is_too_fast_to_dodge_fails_the_step_before_it_hits(tmp_path):
+    result = audit(record(tmp_path, with_object([0, 0, 0], [0, 0, 0], [0, -4, 0], [0, 5, 0]), "steps=10"))
+    summary = load_run(tmp_path).summary
+    assert summary["failures"][0].startswith("step 4, sc1: it comes too near to chief")
+    assert "step 4, sc1: broke its distance to chief" in summary["failures"][1]
+    assert found(result, 4, "sc1", "object") and found(result, 4, "sc1", "true_state") and "claim" not in result.counts
+
+
+def test_the_declared_bound_is_kept_in_hand():
+    source = with_object([0, 0, 0], [0, 0, 0], [0, 0.75, 0])
+    assert flight(source, "steps=3").summary["certified"]
+    assert not flight(source, "steps=3", "objects.0.max_acceleration=2").summary["certified"]
+
+
+def test_one_that_is_not_seen_is_not_certified():
+    run = flight(IN_THE_WAY, "steps=12", prepare=lambda fleet: setattr(fleet.pilots[0], "watched", list))
+    assert run.summary["failures"][0] == "step 7, sc1: it has no fresh measurement of chief"
+
+
+def test_one_on_the_goal_is_named():
+    summary = flight(with_object([0, -3, 0], [0, 0, 0], [0, 0.2, 0]), "steps=null").summary
+    assert summary["certified"] and summary["stuck"] == {"sc1": "its goal is blocked by chief"}
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("objects.0.name=sc1", "objects.0.name: the name 'sc1' is repeated from agents.0"),
+        ("objects.0.name=a/b", "ROS cannot use"),
+        ("objects.0.start=null", "chief needs `start"),
+        ("objects.0.radius=3", "sc1 starts 3 m from chief"),
+        ("controller.terminal=goal", "objects can be dodged only under controller.terminal: rest"),
+    ],
+)
+def test_what_cannot_work_is_refused(setting, message):
+    with pytest.raises(BudgetDmpcError, match=message):
+        load_scenario(IN_THE_WAY, setting)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return record(tmp_path_factory.mktemp("objects"), INCOMING, "steps=8")
+
+
+def test_objects_have_a_table_of_their_own(folder):
+    lines, run = (folder / OBJECTS).read_text().splitlines(), load_run(folder)
+    assert lines[0].startswith("step,time,object,px") and len(lines) == 10 and audit(folder).passed
+    assert [float(cell) for cell in lines[-1].split(",")[3:]] == run.objects["chief"][-1].tolist()
+    assert "chief" not in (folder / "states.csv").read_text() and run.states.shape[1] == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "sender", "change", "place"),
+    [
+        (PostSolve, "sc1", add("states", (1, 1), -3.2), (4, "sc1", "object")),
+        (Status, "sc1", add("objects", 0, np.nan), (4, "sc1", "object")),
+        (Status, "sc1", add("objects", 2, 1.0), (4, "sc1", "sensor")),
+        (Truth, "plant", add("objects", 1, 3.2), (3, "sc1", "true_state")),
+        (Truth, "plant", add("objects", 1, 1e-9), (4, "chief", OBJECTS)),
+    ],
+)
+def test_the_audit_checks_them(folder, tmp_path, kind, sender, change, place):
+    assert found(audit(altered(folder, tmp_path / "run", kind, sender, change)), *place)
