@@ -273,8 +273,7 @@ class AgentNode(FormationNode):
     def _report(self) -> None:
         navigator, agent = self.pilot.navigator, self.agent
         trouble = self._schedule.grounded or navigator.failure or self._feed.trouble()
-        if not trouble and agent.waits:
-            trouble = self._attention.unseen(self.pilot, agent.step)
+        trouble = trouble or self._attention.unseen(self.pilot)
         if trouble:
             self.warn(trouble)
         mode, alarms = "disarm" if navigator.failure else self._mode, navigator.alarms.active(self._feed.flight_time())

@@ -63,15 +63,18 @@ class Attention:
         self._arrivals.want(["all"] if agent.reception.understudy.active else [], agent.step)
 
     def is_connected(self) -> bool:
-        """Whether DDS has found the neighbours."""
-        return all(self._node.publishers_of(topic) for topics in self._packets.open.values() for topic in topics)
+        """Whether DDS has found the neighbours and the objects."""
+        objects = (self._states.open[name] for name in self._node.formation.terms.objects.names)
+        return all(self._node.publishers_of(t) for topics in (*self._packets.open.values(), *objects) for t in topics)
 
-    def unseen(self, pilot: Pilot, step: int) -> str:
-        """Names the topic of an object of which there is no fresh sighting for `step`; empty if there is none."""
-        objects = self._node.formation.terms.objects
+    def unseen(self, pilot: Pilot) -> str:
+        """Names the topic of an object that nobody publishes or, in flight, that has no fresh sighting."""
+        objects, agent = self._node.formation.terms.objects, pilot.agent
         for name in objects.names:
-            sighting = pilot.lookout.sight(name, step)
-            if not sighting or step - sighting.step > objects.most_age:
-                topic = self._states.open[name][0]
-                return f"{topic.topic_name} gives no usable state ({self._node.publishers_of(topic)} publishers)"
+            topic = self._states.open[name][0]
+            publishers = self._node.publishers_of(topic)
+            sighting = pilot.lookout.sight(name, agent.step) if agent.waits else None
+            fresh = sighting and agent.step - sighting.step <= objects.most_age
+            if not (fresh if agent.waits else publishers):
+                return f"{topic.topic_name} gives no usable state ({publishers} publishers)"
         return ""

@@ -32,7 +32,8 @@ def replay(runs: Runs) -> dict[str, Any]:
 
 def bounds(runs: list[History]) -> tuple[Array, Array]:
     """The corners of a box round every position, goal and keep-out, with room for a triad."""
-    parts = [poses[..., POSITION].reshape(-1, 3) for run in runs for poses in (run.poses, run.goals)]
+    parts = [run.goals[..., POSITION].reshape(-1, 3) for run in runs]
+    parts += [run.poses[run.events & Event.WRITTEN_OFF == 0][:, POSITION] for run in runs]  # the dead may coast far
     parts += [_near(run) for run in runs]
     for centres, radii in (run.terms.reality.world.bounds for run in runs):
         parts += [centres - radii[:, None], centres + radii[:, None]]

@@ -29,7 +29,10 @@ class SteppedTable(Table):
         super().__init__(node, options)
         self.present, self.script, self.repeated, self.ticks = 0.0, None, -math.inf, 0
         self.origin, self.last_frames = None, {}
-        self.heard = {kind: dict.fromkeys(self.vehicles, -math.inf) for kind in (Shift, PostSolve, "wrench")}
+        self.heard = {
+            kind: dict.fromkeys(self.vehicles.keys() - {options.object}, -math.inf)
+            for kind in (Shift, PostSolve, "wrench")
+        }
         self.flown = -1
         latched = QoSProfile(depth=5, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         node.create_subscription(Order, "order", self.on_order, latched)
@@ -125,5 +128,6 @@ class SteppedTable(Table):
 if __name__ == "__main__":
     parser = make_parser()
     parser.add_argument("--sample-time", type=float, default=0.1, help="s, as in the scenario")
+    parser.add_argument("--object", help="the vehicle that no agent commands")
     parser.set_defaults(clock=1.0, rate=40.0, time_limit=900.0)  # a sample's frames fit into an agent's queue
     main(parser.parse_args(), SteppedTable)

@@ -36,6 +36,27 @@ def test_three_agents_swap_certified_and_nothing_moves_before_arming(bench):
     assert bench.summary()["certified"] and audit(bench.folder / "run").passed
 
 
+def test_an_object_on_the_table_is_awaited_seen_and_gone_round(bench):
+    settings = "agents=[{name: a, goal: {position: [1, 0, 0]}}]", "objects=[{name: chief}]"
+    launch, probe = start(bench, "--use-sim-time", overrides=settings), bench.probe()
+    table = Table(bench, {"a": [-1, 0, 0], "chief": [0, 0.1, 0]}, "--object", "chief")
+    arm(table, probe, "a")
+    fly_until_recorded(table, launch)
+    wait_for(lambda: table.fly(10) and bench.summary().get("arrived"), "the trip")
+    os.killpg(launch.pid, signal.SIGINT)
+    assert launch.finish() == 0, launch.output
+    assert 0.6 <= bench.summary()["objects"]["chief"] < 1 and audit(bench.folder / "run").passed
+
+
+def test_an_object_that_nobody_publishes_is_named_and_bars_arming(bench):
+    settings = "agents=[{name: a, goal: {position: [1, 0, 0]}}]", "objects=[{name: chief}]"
+    start(bench, "--use-sim-time", overrides=settings)
+    table, probe = Table(bench, {"a": [-1, 0, 0]}), bench.probe()
+    wanted = "/chief/pose gives no usable state (0 publishers)"
+    table.let_pass_until(lambda: any(entry["message"] == wanted for entry in probe.heard("a")), "its topic")
+    assert not probe.call("arm")[0]
+
+
 def test_a_topic_that_never_speaks_is_named_as_it_was_remapped(bench):
     start(bench, "--ros-args", "-r", "sc1/pose:=/vrpn/one/pose")
     bench.probe().diagnosis("sc1", lambda entry: entry["message"] == "/vrpn/one/pose is silent (0 publishers)")

@@ -11,7 +11,7 @@ import pytest
 from nodes.graph_harness import ROOT, descendants, is_running, swap, wait_for
 
 from budget_dmpc_ros import audit, load_run, simulate
-from budget_dmpc_ros.nodes.agent import FEW_NEIGHBOURS
+from budget_dmpc_ros.nodes.attention import FEW_NEIGHBOURS
 
 
 def local_addresses(pids):

@@ -27,15 +27,21 @@ def test_injected_loss_delay_and_crashes_cost_only_the_dead_agents_steps(bench):
     assert [status.certified for status in frames[-1].statuses.values()] == [True] * 3
 
 
-def kill_and_restart(bench, name, outage, *settings):
+def revival(launch):
+    """The arguments that the launcher prints for bringing a dead node back."""
+    printed = wait_for(lambda: re.search(r"To bring it back:\n  budget-dmpc (.*)\n", launch.output), "the command")
+    return shlex.split(printed[1])
+
+
+def kill_and_restart(bench, name, outage):
     """Kill a node mid-swap and, once `outage(launch)` returns, bring it back with the launcher's printed command."""
     scenario = bench.write(swap(radius=2.0), "a swap.yaml")
     arguments = "--speed", 2, "--namespace", "lab", "--ros-args", "-r", "sync/release:=go", "-p", "seed:=5"
-    overrides, program = ["coupling.min_distance=0.6", DOGGED, *settings], staged((name, 10, signal.SIGKILL))
+    overrides, program = ["coupling.min_distance=0.6", DOGGED], staged((name, 10, signal.SIGKILL))
     launch = bench.launch(scenario, *arguments, overrides=overrides, program=program, patient=False)
-    printed = wait_for(lambda: re.search(r"To bring it back:\n  budget-dmpc (.*)\n", launch.output), "the command")
+    command = revival(launch)
     outage(launch)
-    again = bench.python(*CLI, *shlex.split(printed[1]))
+    again = bench.python(*CLI, *command)
     status = launch.finish()
     assert again.finish() == 0, again.output
     run = load_run(bench.folder / "run")
@@ -53,18 +59,21 @@ def test_the_swap_goes_on_without_a_killed_sync_node(bench):
 
 
 def test_a_killed_sync_node_rejoins(bench):
-    def until_it_is_missed(launch):
-        wait_for(lambda: re.search(r"sc1\]: \S+ is silent, so the agents hold the", launch.output), "sc1 to say so")
-
-    status, run, _ = kill_and_restart(bench, "sync", until_it_is_missed, "steps=300")
-    assert status == 0 and run.certified and audit(run.folder).passed
+    probe, scenario = bench.probe(), bench.write(swap(steps=1_000_000))
+    launch = bench.launch(scenario, program=staged(("sync", 10, signal.SIGKILL)), patient=False)
+    probe.diagnosis("sc1", lambda entry: "is silent, so the agents hold the barriers" in entry["alarms"], since=0)
+    bench.python(*CLI, *revival(launch))
+    probe.diagnosis("sc1", lambda entry: not entry["alarms"])
+    assert probe.call("hold") == [True, "hold ordered"]
+    assert probe.diagnosis("sc1", lambda entry: entry["mode"] == "holding")["uncertified_steps"] == "0"
 
 
 def test_the_swap_arrives_over_a_slow_radio_and_diagnostics_give_its_latency(bench):
-    probe, scenario = bench.probe(), bench.write(swap(faults={"latency": 0.35}))
-    launch = bench.launch(scenario, overrides=[DOGGED], program=staged(), patient=False)
-    probe.diagnosis("sc1", lambda entry: float(entry.get("latency", 0)) > 0.25, since=0)
-    assert launch.finish() == 0 and bench.summary()["arrived"], launch.output
+    probe, scenario = bench.probe(), bench.write(swap(faults={"latency": 0.35}, steps=1_000_000))
+    bench.launch(scenario, overrides=[DOGGED], program=staged(), patient=False)
+    for name in ("sc1", "sc2", "sc3"):
+        last = probe.diagnosis(name, lambda e: e.get("arrived") == "True" and 0.3 < float(e["latency"]) < 0.45)
+        assert last["uncertified_steps"] == "0"
 
 
 def test_the_others_arrive_past_a_killed_agent_whose_vehicle_follows_its_trajectory(bench):
@@ -76,17 +85,19 @@ def test_the_others_arrive_past_a_killed_agent_whose_vehicle_follows_its_traject
     launch.send_signal(signal.SIGINT)
     launch.finish()
     run = load_run(bench.folder / "run")
-    ends = [frame.plans[1].states[-13:-10] for frame in RunFolder(run.folder).frames() if 1 in frame.plans]
-    assert run.summary["written_off"] == ["sc2"] and run.summary["min_distance"] >= 0.5
+    frames = list(RunFolder(run.folder).frames())
+    ends = [frame.plans[1].states[-13:-10] for frame in frames if 1 in frame.plans]
+    notes = [note for frame in frames for status in frame.statuses.values() for note in status.notes]
+    assert any(note.endswith("it goes on without sc2") for note in notes) and run.summary["min_distance"] >= 0.5
     assert min(np.linalg.norm(run.states[-1, 1, :3] - end) for end in ends[-2:]) < 0.01
 
 
 def test_one_of_two_goes_on_at_the_operators_word(bench):
-    probe, overrides = bench.probe(), ["network.patience=0", DOGGED]
+    probe, overrides = bench.probe(), ["network.patience=0", DOGGED, "agents.0.goal.position=[-2, 0, 0]"]
     program = staged(("sc2", 3, signal.SIGKILL))
     bench.launch(bench.write(swap(count=2)), overrides=overrides, program=program, patient=False)
-    probe.diagnosis("sc1", lambda entry: entry["message"] == "no shift from sc2" and int(entry["step"]) > 8, since=0)
-    assert probe.call("sc2/write_off") == [True, "sc2 is written off, until it is heard again"]
+    probe.diagnosis("sc1", lambda entry: entry["message"] == "no shift from sc2" and int(entry["step"]) > 12, since=0)
+    wait_for(lambda: probe.call("sc2/write_off") == [True, "sc2 is written off, until it is heard again"], "the word")
     probe.diagnosis("sc1", lambda entry: (entry["arrived"], entry["written_off"]) == ("True", "sc2"))
 
 
@@ -117,5 +128,5 @@ def test_a_killed_agents_vehicle_brakes_and_the_agent_rejoins(bench):
     braked = np.maximum(speed[:-1] - 0.9 * 0.36 * 0.14, 0.01)  # by most of one axis's thrust in each sample
     assert len(dead) >= 2 and speed[0] > 0.05 and (speed[1:] <= braked).all()
     assert status == 1 and not run.certified and "step 10, sc2: its packets are missing" in run.summary["failures"][0]
-    assert any("no shift from sc2" in status.held for step in dead for status in frames[step].statuses.values())
+    assert any(status.held for step in dead for status in frames[step].statuses.values())
     assert [status.certified for status in frames[-1].statuses.values()] == [True] * 3

@@ -6,11 +6,16 @@ import sys
 
 import numpy as np
 import pytest
+from flights import flight, formation_of
 from nodes.graph_harness import ROOT
 from rclpy.serialization import deserialize_message, serialize_message
 
 from budget_dmpc_ros import load_scenario, msg
 from budget_dmpc_ros.certificate.packets import Arrival, Health, Order, Release, Shift, Truth
+from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.nodes.conversions import from_twist
+from budget_dmpc_ros.nodes.trajectory import from_trajectory, to_trajectory
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.scenario.formation import Formation
@@ -74,3 +79,18 @@ def test_a_teardown_that_hangs_with_the_gil_held_ends_with_the_nodes_status(stat
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, timeout=60)
     assert (done.returncode, done.stdout, done.stderr) == (status, "last words\n", "")
+
+
+def test_a_trajectory_is_the_plan_with_its_rates_in_the_world_frame():
+    run = flight("gather3", "steps=6")
+    packet, dynamics = run.frames[5].plans[0], formation_of("gather3").vehicles[0].dynamics
+    plan = Plan(packet.states.reshape(-1, 13), packet.inputs.reshape(-1, 6))
+    message = to_trajectory(plan, dynamics, seconds=0.7, world="hill", body="sc1")
+    assert (message.joint_names, message.points[2].time_from_start.nanosec) == (["sc1"], 280_000_000)
+    twists = np.array([from_twist(point.velocities[0]) for point in message.points])
+    changes = np.array([from_twist(point.accelerations[0]) for point in message.points])
+    assert np.allclose(np.diff(twists, axis=0) / 0.14, changes[:-1], atol=0.02) and np.abs(changes[:, 3:]).max() > 0.2
+    turned = so3.log(so3.multiply(plan.states[1:, 6:10], so3.inverse(plan.states[:-1, 6:10])))
+    assert np.allclose(turned / 0.14, (twists[1:, 3:] + twists[:-1, 3:]) / 2, atol=0.01)
+    assert all(map(np.allclose, from_trajectory(message, dynamics), plan))
+    assert from_trajectory(to_trajectory(None, dynamics, seconds=0, world="hill", body="sc1"), dynamics) is None

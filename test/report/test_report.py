@@ -8,13 +8,13 @@ import numpy as np
 import plotly.graph_objects as go
 import pytest
 
+from budget_dmpc_ros import load_scenario, simulate
 from budget_dmpc_ros.cli.main import main
 from budget_dmpc_ros.record.folder import RunFolder, RunWriter, create_folder
 from budget_dmpc_ros.report import charts, replay, write_report
 from budget_dmpc_ros.report.history import Event, History
 from budget_dmpc_ros.report.thinning import extremes, replay_frames, spells
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
 from budget_dmpc_ros.simulation.run import fly
 
@@ -210,3 +210,14 @@ def test_the_page_stops_growing(good, tmp_path, monkeypatch):
     assert most_lines < 15e6
     assert size(20_000, charts.MOST_LINES) < 1.05 * most_lines
     assert size(2000, 100) < 15e6
+
+
+def test_objects_write_offs_and_latency_are_shown_only_where_there_are_any(good, tmp_path):
+    chief = "objects=[{name: chief, start: {position: [0, 0, 9]}}]"
+    faults = "faults={latency: 0.01, crashes: [{node: sc2, time: 0.2}]}"
+    simulate(load_scenario("translate3", [chief, faults, "steps=8"]), tmp_path / "run")
+    _, text, data = read(tmp_path / "run")
+    assert "Written off: sc2; of the other 2, 2 passed" in text and "chief: closest approach" in text
+    assert data["replay"]["runs"][0]["names"][-1] == "chief" and data["latency"]["data"][0]["y"][0] == 10
+    assert "written off" in data["timeline"]["layout"]["yaxis"]["ticktext"] and "object_gap" in data
+    assert not {"latency", "object_gap"} & read(good)[2].keys()

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from flights import flight, formation_of
 from mcap.reader import make_reader
 from nav_msgs.msg import Path
 from rclpy.serialization import deserialize_message
@@ -238,3 +239,13 @@ def test_trails_are_bounded_and_end_at_the_spacecraft(run, first):
     trails = xyz(*picture(run.formation, *frames)["trails", 0].points)
     assert scene.TRAIL_POINTS < len(trails) / 2 <= 2 * scene.TRAIL_POINTS
     assert np.array_equal(trails[-1], frames[-1].states[1, :3])
+
+
+def test_objects_and_those_written_off_are_shown():
+    chief = "objects=[{name: chief, radius: 1, start: {position: [0, 0, 9], velocity: [0, 1, 0]}}]"
+    settings = chief, "faults.crashes=[{node: sc2, time: 0.2}]", "steps=8"
+    frames = flight("translate3", *settings).frames
+    seen = picture(formation_of("translate3", *settings), *frames)
+    assert seen["names", 1].text == "sc2 WRITTEN OFF" and seen["objects", 2].text == "chief"
+    assert np.array_equal(xyz(seen["objects", 0].pose.position), frames[-1].objects[:, :3])
+    assert seen["objects", 1].scale.x == pytest.approx(2 - 0.7)

@@ -162,7 +162,7 @@ def test_in_a_partition_only_the_majority_moves_and_the_whole_run_is_certified(t
 
 def test_in_an_even_split_nobody_does():
     places = np.array([[0, 0, 0], [1, 0, 0], [0, 50, 0], [1, 50, 0]])
-    run = flight(scenario(places, places + [0, 0, 5], steps=30), "faults.partitions=[{nodes: [sc1, sc2], time: 1}]")
+    run = flight(scenario(places, np.add(places, [0, 0, 5]), steps=30), "faults.partitions=[{nodes: [sc1, sc2], time: 1}]")
     assert run.frames[8].statuses[0].held == UNLEASED and run.summary["certified"]
     assert all(status.held and not status.written_off.size for status in run.statuses if status.step >= 8)
 
