@@ -89,7 +89,12 @@ class Voter:
 
 
 class Poll:
-    """Counts the newest ballot of each of `size` agents. Those whom the operator has dismissed have no say."""
+    """Counts the newest ballot of each of `size` agents. Those whom the operator has dismissed have no say.
+
+    The electorate shrinks by one at most, or its majorities could miss one that acknowledged a lease before. So half
+    of an even fleet may go on. Two halves may share no voter, so there the operator must not restart an agent that
+    is dismissed while another is, nor dismiss a second before all have heard that the first is back.
+    """
 
     def __init__(self, size: int) -> None:
         self._steps, self._heard = np.full((2, size), NO_STEP)
@@ -118,7 +123,7 @@ class Poll:
                 against.setdefault(agent, {})[voter] = Fence(fence, until) if why != SWORN and until >= step else None
                 if why == DISMISSED and until >= step:
                     dismissed.add(agent)
-        needed = (len(heard) - len(dismissed)) // 2 + 1
+        needed = (len(heard) - bool(dismissed)) // 2 + 1
         heard[list(dismissed)] = NO_STEP
         rows = []
         for agent, votes in sorted(against.items()):
