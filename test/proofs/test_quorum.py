@@ -1,0 +1,121 @@
+"""No agent is leased in a step for which anyone has fenced it off, in any history of a small fleet."""
+
+import itertools
+
+import pytest
+from proofs.ballots import SUBJECT, Election
+from proofs.symbols import mutate
+from proofs.tiny import counted, fleet, shrink
+
+from budget_dmpc_ros.certificate.absence import Absentee
+from budget_dmpc_ros.certificate.packets import NO_STEP
+from budget_dmpc_ros.certificate.quorum import Lease, Poll, Voter, _common
+from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.protocol.muster import Muster
+from budget_dmpc_ros.protocol.reception import Reception
+
+
+@pytest.fixture
+def election(monkeypatch):
+    def small(size, steps, memory=1, lease=1):
+        shrink(monkeypatch, MEMORY=memory, LONGEST_LEASE=lease)
+        return Election(size, steps)
+
+    return small
+
+
+@pytest.mark.parametrize(("size", "steps", "memory", "lease"), [(3, 4, 1, 1), (3, 4, 2, 0), (3, 3, 1, 2)])
+def test_no_lease_meets_a_fence(election, size, steps, memory, lease):
+    search = election(size, steps, memory, lease)
+    assert search.clash() is None
+    assert search.seen["leases"] and search.seen["write_offs"] and search.seen["returns"]
+    assert not search.seen["lone_leases"]
+
+
+def test_one_of_two_neither_moves_alone_nor_writes_the_other_off(election):
+    search = election(2, 4)
+    assert search.clash() is None
+    assert search.seen["leases"] and not search.seen["lone_leases"] and not search.seen["write_offs"]
+
+
+def test_one_of_two_goes_on_by_the_operators_word_and_the_other_may_return(election):
+    search = election(2, 4)
+    for agent, death in itertools.product((0, 1), (1, 2, 3)):
+        assert search.clash({agent: death}, returning=[agent]) is None
+    assert search.seen["lone_leases"] and search.seen["write_offs"] and search.seen["returns"]
+
+
+def test_four_are_safe_also_if_one_is_dismissed_and_returns_or_two_are_for_good(election):
+    search = election(4, 2, lease=0)
+    assert search.clash() is None
+    for agent in (0, 1):
+        assert search.clash({agent: 1}, returning=[agent]) is None
+    for agents in [(0, 1), (1, 0), (2, 1)]:
+        assert search.clash(dict.fromkeys(agents, 1)) is None
+    assert search.seen["leases"] and search.seen["write_offs"]
+
+
+TWO_OF_THREE = [({0: 1, 1: 1}, []), ({1: 1, 2: 1}, [1, 2])]
+
+
+@pytest.mark.parametrize("deaths", TWO_OF_THREE, ids=["for good", "and return"])
+def test_two_of_three_may_be_dismissed_since_the_electorate_shrinks_by_only_one(monkeypatch, election, deaths):
+    assert election(3, 2, lease=0).clash(*deaths) is None
+    mutate(monkeypatch, Poll.count, "bool(dismissed)", "len(dismissed)")
+    assert election(3, 2, lease=0).clash(*deaths)
+
+
+def test_it_is_not_safe_to_dismiss_the_survivor_of_two_while_the_other_is_back_and_cut_off(election):
+    """The limit that `Poll` states: the survivor has moved under leases that the other never heard of."""
+    assert election(2, 4, lease=0).clash({1: 1, SUBJECT: 3}, returning=[1])
+
+
+MUTATIONS = {  # the size of the fleet, its steps, its longest lease, and the change
+    "any single vote": (3, 2, 0, Poll.count, "_common(fences, needed,", "_common(fences, 1,"),
+    "any single acknowledgement": (3, 2, 0, Poll.count, "np.sort(heard)[-needed]", "heard.max()"),
+    "exactly half": (2, 2, 0, Poll.count, "// 2 + 1", "// 2"),
+    "a vote that also acknowledges": (3, 2, 0, Poll.count, "own[list(votes)] = NO_STEP", "pass"),
+    "ballots from future steps": (3, 3, 1, Poll.count, "self._steps <= step", "True"),
+    "a release heard before its step": (3, 3, 1, Reception._hear, "release.step > self._step", "False"),
+    "an oath that counts as a vote": (3, 3, 0, Poll.count, "why != SWORN and ", ""),
+    "a longer fence": (3, 3, 0, Poll.count, "+ MEMORY", "+ MEMORY + 1"),
+    "the earliest last move": (3, 2, 0, _common, "Fence(max(", "Fence(min("),
+    "the latest oath": (3, 3, 0, _common, "min(vote.until", "max(vote.until"),
+    "no oath": (3, 2, 0, Voter.ballot, "dict.fromkeys(self._sworn_until, SWORN)", "{}"),
+    "a fence without the lease": (3, 2, 1, Voter.hear, "made + lease", "made"),
+    "a relay without the lease": (3, 2, 1, Barrier._release, "self._leases.max(", "self._leases.min("),
+    "a restart that forgets leases": (3, 2, 1, Voter.ballot, "if step > 0:", "if False:"),
+    "a restart that forgets oaths": (3, 2, 0, Voter.ballot, "if self._born and ", "if False and "),
+    "a lease that may shrink": (3, 3, 2, Lease.ask, "max(self._promised, ", "max(0, "),
+    "a lease without acknowledgement": (3, 2, 0, Lease.covers, "self._end", "self._promised"),
+    "the fleet's acknowledgement for its own": (3, 2, 0, Muster.hear, "heard = own", "pass"),
+    "written off in its last move": (3, 2, 0, Muster.written_off, "last_move < step", "last_move <= step"),
+}
+
+
+@pytest.mark.parametrize("name", MUTATIONS)
+def test_a_weakened_rule_lets_a_lease_meet_a_fence(monkeypatch, election, name):
+    size, steps, lease, *change = MUTATIONS[name]
+    mutate(monkeypatch, *change)
+    assert election(size, steps, lease=lease).clash()
+
+
+def renewals(steps=6):
+    """For any two fences, the steps that they cover, and those for which one who hears both writes the agent off.
+
+    What it then holds is a fence again, so by induction this covers any number of them.
+    """
+    terms, _ = fleet(2)
+    for fences in itertools.product(itertools.product(range(NO_STEP, steps), range(steps)), repeat=2):
+        muster = Muster(terms, 1)
+        for fence in fences:
+            muster.hear(counted(0, [(SUBJECT, NO_STEP, *fence)]), 0)
+        covered = [{*range(last_move + 1, until + 1)} for last_move, until in fences]
+        yield *covered, {step for step in range(steps) if muster.written_off(step)}
+
+
+def test_a_renewed_fence_covers_only_steps_that_were_fenced(monkeypatch):
+    assert all(held <= first | second for first, second, held in renewals())
+    assert any(held > first and held > second for first, second, held in renewals())
+    mutate(monkeypatch, Absentee.renew, "> self.fence.until", "> self.fence.until + 1")
+    assert not all(held <= first | second for first, second, held in renewals())
