@@ -16,11 +16,15 @@ from budget_dmpc_ros.geometry.vectors import Array
 
 
 class Promise(NamedTuple):
-    """An agent's plan is within `radius`, in the coupling metric, of the `states` that begin in `step`."""
+    """An agent's plan is within `radius`, in the coupling metric, of the `states` that begin in `step`.
+
+    A promise that was `seen` is where its vehicle rests, and will get no narrower.
+    """
 
     step: int
     states: Array
     radius: float
+    seen: bool = False
 
 
 Absent = Mapping[int, Promise | None]  # by agent; None if its vehicle has been seen to leave its promise
@@ -31,7 +35,9 @@ class Absentee:
 
     def __init__(self, terms: Terms, agent: int, fence: Fence) -> None:
         self._terms, self._terminal, self.fence = terms, terms.limits[agent].terminal, fence
-        self.promise: Promise | None = self._resting(np.zeros(3), math.inf)
+        self.promise: Promise | None = self._resting(0, np.zeros(3), math.inf)
+        self.astray_since: int | None = None
+        self._still: Sighting | None = None  # the first that showed it where it is now
 
     def renew(self, fence: Fence) -> bool:
         """Take in a newer `fence`. False if the agent may have had a lease in between, and must be learnt anew."""
@@ -50,25 +56,33 @@ class Absentee:
             seen = packet.step + packet.frozen if isinstance(packet, PostSolve) else packet.step - 1
             self._narrow(Promise(packet.step, rows(packet.states), max(last_move - seen, 0) * drift))
         if made >= 0 and made > last_move - MEMORY and not self._terms.coupling.further:
-            self._narrow(self._resting(outline[:3], outline[3] + max(last_move - made + 1, 0) * drift))
+            self._narrow(self._resting(made, outline[:3], outline[3] + max(last_move - made + 1, 0) * drift))
 
     def watch(self, sighting: Sighting | None) -> None:
         """An agent without a lease whose vehicle leaves its plan is not certified again until it has one.
 
         So a vehicle that is seen outside the promise voids it, and one that is seen after its plan must have ended
-        shows where that is. The margin of separation has one tracking bound for the vehicle, and one for the sighting.
+        shows where that is. Either must last for longer than its own agent would overlook a faulty sensor.
         """
-        if not (sighting and self.promise) or sighting.step <= self.fence.last_move:
+        terms, last_move = self._terms, self.fence.last_move
+        if not (sighting and self.promise) or sighting.step < max(last_move + 1, self.promise.step):
             return
-        terms, promise, tracking = self._terms, self.at(sighting.step), self._terms.tracking
-        error = terms.coupling.separation.margin
+        promise, lasting, position = self.at(sighting.step), terms.objects.most_age, sighting.state[POSITION]
         assert promise is not None
-        if math.dist(sighting.state[POSITION], promise.states[0, POSITION]) > promise.radius + error:
-            self.promise = None
-        elif sighting.step >= self.fence.last_move + terms.horizon:
-            turn = 2 * terms.coupling.attitude_length * tracking.attitude if terms.coupling.further else 0.0
+        # The margin of separation has one tracking bound for the vehicle, one for the sighting, and a sample's bend.
+        if math.dist(position, promise.states[0, POSITION]) > promise.radius + terms.coupling.separation.margin:
+            self.astray_since, self._still = sighting.step if self.astray_since is None else self.astray_since, None
+            self.promise = None if sighting.step >= self.astray_since + lasting else self.promise
+            return
+        self.astray_since, bound = None, 2 * (terms.tracking.position + terms.tracking.tolerance)
+        if sighting.step < last_move + terms.horizon:
+            return
+        if not self._still or math.dist(position, self._still.state[POSITION]) > bound:
+            self._still = sighting
+        elif sighting.step >= self._still.step + lasting:
+            turn = 2 * terms.coupling.attitude_length * terms.tracking.attitude if terms.coupling.further else 0.0
             states = np.tile(at_rest(sighting.state[POSE]), (terms.horizon + 1, 1))
-            self._narrow(Promise(sighting.step, states, max(error, turn + 2 * tracking.tolerance)))
+            self._narrow(Promise(sighting.step, states, max(bound, turn + 2 * terms.tracking.tolerance), seen=True))
 
     def at(self, step: int) -> Promise | None:
         """The promise, from `step` on."""
@@ -76,12 +90,12 @@ class Absentee:
             return None
         aged = self._terminal.aged(self.promise.states, max(step - self.promise.step, 0))
         assert aged is not None
-        return Promise(step, aged, self.promise.radius)
+        return self.promise._replace(step=step, states=aged)
 
     def _narrow(self, promise: Promise) -> None:
         if self.promise and promise.radius < self.promise.radius:
             self.promise = promise
 
-    def _resting(self, centre: Array, radius: float) -> Promise:
+    def _resting(self, step: int, centre: Array, radius: float) -> Promise:
         state = at_rest(np.array([*centre, 0.0, 0.0, 0.0, 1.0]))
-        return Promise(0, np.tile(state, (self._terms.horizon + 1, 1)), radius)
+        return Promise(step, np.tile(state, (self._terms.horizon + 1, 1)), radius)

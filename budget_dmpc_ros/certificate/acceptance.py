@@ -52,13 +52,13 @@ class Choice(NamedTuple):
 def allow(terms: Terms, situation: Situation, own: float, theirs: Array, radii: Array | None = None) -> Allowance:
     """The allowance for the `own` budget and the neighbours', `theirs`. Promises stand within `radii` for plans."""
     reserve, tightening = situation.reserve, terms.budgets.tightening(theirs, situation.reserve)
-    if radii is not None:
-        tightening = tightening + terms.coupling.lipschitz[:, None, None] * radii[:, None]
+    doubt = 0.0 if radii is None else terms.coupling.lipschitz[:, None, None] * radii[:, None]
+    tightening = tightening + doubt
     required = np.empty(reserve.shape)
     required[:] = tightening
     if situation.recovering:
         # A broken edge gets no worse where it is broken, and each agent may use half of what is left elsewhere.
-        required[situation.broken] = np.minimum(reserve, 0.5 * reserve)[situation.broken]
+        required[situation.broken] = np.minimum(reserve, 0.5 * (reserve + doubt))[situation.broken]
     freeze(tightening, required)
     return Allowance(
         limits=terms.limits[situation.agent],

@@ -42,8 +42,13 @@ def is_clear(terms: Terms, situation: Situation, step: int, *, sender: int, mail
     return False
 
 
-def reason_to_hold(silent: Sequence[str], *, order: str, condition: int, paused: bool, viable: bool) -> str:
-    """Why the agent must announce zero and fly its shift; empty if it is free to move. `silent` are `unaccounted`."""
+def reason_to_hold(
+    silent: Sequence[str], crowding: Sequence[str], *, order: str, condition: int, paused: bool, viable: bool
+) -> str:
+    """Why the agent must announce zero and fly its shift; empty if it is free to move.
+
+    The `silent` are `unaccounted`, and the `crowding` are `overlapped`.
+    """
     if condition in (BLIND, ADRIFT):
         return f"it {CONDITIONS[condition]}"
     if order:
@@ -52,6 +57,8 @@ def reason_to_hold(silent: Sequence[str], *, order: str, condition: int, paused:
         return PAUSED
     if silent:
         return "no shift from " + ", ".join(silent[:MOST_NAMED])
+    if crowding:
+        return "it cannot tell that it is clear of the plan of " + ", ".join(crowding[:MOST_NAMED])
     return "" if viable else "its plan cannot reach the terminal set"
 
 
@@ -59,6 +66,6 @@ def overlapped(terms: Terms, agent: int, shift: Array, promises: Mapping[int, Pr
     """Those written off whose `promises` the own `shift` is not clear of. They forbid a move, as the silent do."""
     if not promises:
         return []
-    coupling, (_, others, radii) = terms.coupling, map(np.array, zip(*promises.values(), strict=True))
+    coupling, (_, others, radii, _) = terms.coupling, map(np.array, zip(*promises.values(), strict=True))
     reserve = coupling.reserves(agent, np.array(list(promises)), shift, others) + coupling.reserve_tolerance
     return [other for other, clear in zip(promises, coupling.room(reserve) >= radii, strict=True) if not clear]

@@ -91,9 +91,9 @@ class Voter:
 class Poll:
     """Counts the newest ballot of each of `size` agents. Those whom the operator has dismissed have no say.
 
-    The electorate shrinks by one at most, or its majorities could miss one that acknowledged a lease before. So half
-    of an even fleet may go on. Two halves may share no voter, so there the operator must not restart an agent that
-    is dismissed while another is, nor dismiss a second before all have heard that the first is back.
+    A majority of all but one still meets every majority, of the fleet or of any remnant. So it takes as many votes to
+    fence off an agent that may be alive. Fewer will do for a lease, and for one that is dead, whose fence may then be
+    too early. That rests on the operator: a dismissed agent must come back only where all the living hear it.
     """
 
     def __init__(self, size: int) -> None:
@@ -123,14 +123,16 @@ class Poll:
                 against.setdefault(agent, {})[voter] = Fence(fence, until) if why != SWORN and until >= step else None
                 if why == DISMISSED and until >= step:
                     dismissed.add(agent)
-        needed = (len(heard) - bool(dismissed)) // 2 + 1
+        needed, enough = ((len(heard) - absent) // 2 + 1 for absent in (len(dismissed), bool(dismissed)))
         heard[list(dismissed)] = NO_STEP
         rows = []
         for agent, votes in sorted(against.items()):
             own = heard.copy()
             own[list(votes)] = NO_STEP
             fences = [fence for voter, fence in votes.items() if fence and voter not in dismissed]
-            rows.append((agent, np.sort(own)[-needed], *_common(fences, needed, step)))
+            rows.append(
+                (agent, np.sort(own)[-needed], *_common(fences, needed if agent in dismissed else enough, step))
+            )
         return int(np.sort(heard)[-needed]), np.array(rows, np.int64).reshape(-1, 4)
 
 

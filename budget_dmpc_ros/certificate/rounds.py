@@ -6,13 +6,13 @@ packets, a request and a proposal. It must file packets by their step and sender
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.absence import Absent
+from budget_dmpc_ros.certificate.absence import Absent, Promise
 from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, accept, allow, candidates
 from budget_dmpc_ros.certificate.distance import MEMORY, Roster, clear_until, unplaced
 from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD, UNLEASED, overlapped, reason_to_hold, unaccounted
@@ -20,7 +20,7 @@ from budget_dmpc_ros.certificate.induction import Situation, Standing, is_establ
 from budget_dmpc_ros.certificate.objects import Forecast
 from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, NOTHING_HEARD, ON_PLAN, Mail
 from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
-from budget_dmpc_ros.certificate.promises import Stance, broken_promises, known_shifts
+from budget_dmpc_ros.certificate.promises import Promises, Stance, broken_promises, known_shifts
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import Tracked
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
@@ -143,35 +143,31 @@ class Rounds:
 
     def review(self, commitment: Commitment, mail: Mail, *, order: str, absent: Absent) -> Review:
         """After the first barrier: check the shifts, apply the hold rule, and compute the cap. An `order` holds it."""
-        terms, agent, (step, shift, _, standing) = self.terms, self.agent, commitment
+        terms, step, standing = self.terms, commitment.step, commitment.standing
         awaited = standing.near(step)
         late = standing.unverified.get(step - 1, {})
         overdue, broken_late = broken_promises(terms, step - 1, late, mail, standing.stance)
         known, broken_chains = known_shifts(terms, step, awaited, mail)
         absent = {other: promise for other, promise in absent.items() if other not in known}
-        promises = {other: promise for other, promise in absent.items() if promise and other in awaited}
-        crowding = overlapped(terms, agent, shift.states, promises)
-        # An agent that is established is safe where it is, however wide a promise; one that is not must get clear.
-        ignored = [other for other in crowding if standing.established or math.isinf(promises[other].radius)]
-        others = {**known, **{other: promise.states for other, promise in promises.items() if other not in ignored}}
-        situation = survey(terms, agent, shift, known=others, established=standing.established)
+        situation, crowding = self._survey(commitment, known, {o: p for o, p in absent.items() if p and o in awaited})
         expected = [other for other in awaited if other not in absent]
-        silent = unaccounted(terms, situation, step, awaited=expected, mail=mail) + crowding
-        established = is_established(terms, situation, step, standing=standing, silent=silent)
+        silent = unaccounted(terms, situation, step, awaited=expected, mail=mail)
+        established = is_established(terms, situation, step, standing=standing, silent=silent + crowding)
         parting = situation.recovering and not standing.trusted
         pair_caps = self._pair_caps(situation)
         return Review(
             step=step,
             situation=situation,
             held=reason_to_hold(
-                [] if parting else [terms.coupling.names[sender] for sender in silent],
+                [] if parting else [terms.coupling.names[other] for other in silent],
+                [] if parting else [terms.coupling.names[other] for other in crowding],
                 order="" if parting and order == TOLD_TO_HOLD else order,
                 condition=standing.condition,
                 paused=step < standing.frozen_until,
                 viable=situation.viable,
             ),
             pair_caps=pair_caps,
-            cap=math.nan if silent and not parting else float(pair_caps.min(initial=math.inf)),
+            cap=math.nan if (silent or crowding) and not parting else float(pair_caps.min(initial=math.inf)),
             standing=standing.checked(established, unverified={step - 1: overdue, step: known}),
             failures=(*broken_late, *broken_chains, *self._doubts(situation, established)),
             absent=absent,
@@ -208,13 +204,8 @@ class Rounds:
                 budgets[row] = heard[sender].budget
         return allow(self.terms, review.situation, announcement.budget, np.array(budgets), radii)
 
-    def decide(
-        self, announcement: Announcement, allowance: Allowance, proposal: Proposal, objects: Forecast | None
-    ) -> Decision:
-        """Check that the shift is still a fallback, accept a plan, and check it against any `objects`.
-
-        An agent that holds tries no other plan.
-        """
+    def decide(self, announcement: Announcement, allowance: Allowance, proposal: Proposal) -> Decision:
+        """Check that the shift is still a fallback, and accept a plan. An agent that holds tries no other."""
         review = announcement.review
         shift_reserve, no_fallback = self._fallback(allowance)
         with np.errstate(all="ignore"):  # a value that overflows becomes NaN or infinite, and fails its check
@@ -225,9 +216,6 @@ class Rounds:
             failures += tuple(f"its shift breaks the {name} constraint by {by:.3g}" for name, by in faults)
         if not choice.admissible and not failures:
             failures += ("no candidate passed the hard checks",)
-        if self.terms.objects.names:
-            assert objects is not None
-            failures += self.terms.objects.failures(choice.plan.states, objects, self.terms.tolerance)
         return Decision(announcement, choice, shift_reserve, standing, failures)
 
     def verify(self, decision: Decision, mail: Mail) -> Verification:
@@ -240,14 +228,24 @@ class Rounds:
         return Verification(decision, standing, (*decision.failures, *broken))
 
     def conclude(
-        self, verification: Verification, state: Array | None, expected: tuple[float, float], *, adrift: bool
+        self,
+        verification: Verification,
+        state: Array | None,
+        expected: tuple[float, float],
+        *,
+        adrift: bool,
+        objects: Forecast | None = None,
     ) -> Conclusion:
         """Check the measured `state` against the plan, and the distance and angle from it `expected` a sample later.
 
-        A vehicle that is `adrift` has had its thrust cut, and so flies no plan, however near to one it is.
+        A vehicle that is `adrift` has had its thrust cut, and so flies no plan, however near to one it is. If there are
+        `objects`, the plan is checked against them.
         """
         decision, standing, failures = verification
         plan = decision.choice.plan
+        if self.terms.objects.names:
+            assert objects is not None
+            failures += self.terms.objects.failures(plan.states, objects, self.terms.tolerance)
         tracked = self.terms.tracking.check(plan.states[0], state, expected)
         if adrift:
             tracked = tracked._replace(condition=ADRIFT, failures=(f"it {CONDITIONS[ADRIFT]}",))
@@ -265,6 +263,26 @@ class Rounds:
     def _terminal(self) -> Terminal:
         return self.terms.limits[self.agent].terminal
 
+    def _survey(
+        self, commitment: Commitment, known: Promises, promises: Mapping[int, Promise]
+    ) -> tuple[Situation, list[int]]:
+        """The shift among those `known` and the `promises`, and whose promises it overlaps and must wait to narrow.
+
+        An agent that is established is safe where it is, however wide a promise. One that will get no narrower
+        counts as a broken edge instead, so that the agent backs away, uncertified.
+        """
+        terms, shift, established = self.terms, commitment.shift, commitment.standing.established
+        overlaps = overlapped(terms, self.agent, shift.states, promises)
+        crowding = [other for other in overlaps if not promises[other].seen]
+        ignored = [other for other in crowding if established or math.isinf(promises[other].radius)]
+        others = {**known, **{other: promise.states for other, promise in promises.items() if other not in ignored}}
+        situation = survey(terms, self.agent, shift, known=others, established=established)
+        if len(crowding) < len(overlaps):
+            radii = np.array([promises[o].radius if o in overlaps and o not in crowding else 0.0 for o in others])
+            short = situation.reserve.min(axis=2) < terms.coupling.lipschitz[:, None] * radii
+            situation = situation._replace(broken=situation.broken | (short & (radii > 0)), recovering=True)
+        return situation, crowding
+
     def _pair_caps(self, situation: Situation) -> Array:
         """A pair that breaks an edge sets no cap by it, or neither agent could move to mend it."""
         reserve = situation.reserve
@@ -276,7 +294,7 @@ class Rounds:
         if established:
             return ()
         doubt = "its plan is not yet shown to be clear of all others"
-        if not situation.broken.any():
+        if not (situation.broken.any() and situation.reserve.min() < 0):
             return (doubt,)
         where = self.terms.coupling.worst_edge(self.agent, situation.neighbours, situation.reserve)
         return f"the shifts break {where}", doubt

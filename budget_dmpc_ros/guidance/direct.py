@@ -46,6 +46,14 @@ class Guidance:
         """What becomes of the `aim` while the shift breaks a constraint. It then asks for all the budget it can get."""
         return aim._replace(remaining=math.inf)
 
+    def is_parked(self, plan: Array) -> bool:
+        """Whether the whole `plan` stays within the arrival tolerances of the goal."""
+        arrival, goal = self.briefing.arrival, self.goal
+        if math.dist(plan[0, POSITION].tolist(), goal[POSITION].tolist()) > arrival.position:
+            return False
+        distance, angle = pose_errors(plan, goal)
+        return bool(distance.max() <= arrival.position and angle.max() <= arrival.attitude)
+
     def note_progress(self, end: Array) -> None:
         """Note the `end` of the accepted plan, after a sample in which the agent was free to move."""
         distance, angle = pose_error(end, self.goal)

@@ -24,9 +24,9 @@ def escape_direction(situation: Situation, coupling: Coupling, space: Space) -> 
         sideways, tie = np.cross(offsets[-1] - offsets[0], [0.0, 0.0, 1.0]), GOLDEN_ANGLE * situation.agent
         return unit(sideways) if norm(sideways) > DEAD_CENTRE else np.array([np.cos(tie), np.sin(tie), 0.0])
 
-    for edge, reserve in zip(coupling.edges, situation.reserve, strict=True):
+    for edge, reserve, broken in zip(coupling.edges, situation.reserve, situation.broken, strict=True):
         if isinstance(edge, DistanceEdge):
-            for row in np.flatnonzero(reserve.min(axis=1) < 0):
+            for row in np.flatnonzero(broken | (reserve.min(axis=1) < 0)):
                 push -= edge.side * away(path - situation.others[row, :, POSITION], np.argmin(reserve[row]))
     for (shapes, number), depth in zip(space.members, space.depth(path), strict=True):
         if depth.max() > 0:

@@ -147,7 +147,7 @@ class AgentNode(FormationNode):
     def obey(self, order: Order) -> None:
         for name in order.written_off:
             if name in self.formation.index:
-                self.agent.negotiator.muster.dismiss(self.formation.index[name], order.step)
+                self.agent.negotiator.muster.dismiss(self.formation.index[name], order.step, now=self.agent.step)
         if order.issued > self._ordered:
             restarted, self._ordered, self.origin = self.origin is None, order.issued, order.origin
             if order.mode != "hold" or self.flying or restarted:  # `hold` never undoes `disarm`

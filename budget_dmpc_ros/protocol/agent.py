@@ -125,6 +125,7 @@ class Agent:
         began, negotiator, header = time.perf_counter(), self.negotiator, self._header(step)
         self.step, self.waits, self._rostered = step, Waits(step, now, window), False
         self.reception.begin(self.waits, now)
+        self.reception.latency.attend(self.listening(), arrivals=self.reception.understudy.active)
         for note in self.goals.advance(step):
             self._log.note(note)
         self._result = commitment = negotiator.commit(step)
@@ -163,7 +164,7 @@ class Agent:
         """
         waits, log = self.waits, self._log
         assert waits is not None
-        conclusion = self.negotiator.conclude(self._verified, flown)
+        conclusion, log.objects = self.negotiator.conclude(self._verified, flown)
         headway = self._progress.assess(conclusion, log.attempt.complaint, told_to_hold=self.holding)
         strayed, planned = conclusion.tracked.condition == OFF_PLAN, self.plan.states[0]
         lost = not self.situation.viable or (strayed and not can_return())
@@ -243,8 +244,6 @@ class Agent:
         announcement, request = negotiator.announce(commitment, self._order())
         self._result = announcement
         self._log.note(request.complaint)
-        if negotiator.objects:
-            self._log.objects = negotiator.objects.states[:, 0].ravel()
         before, self._absent = self._absent, set(negotiator.muster.written_off(self.step))
         for agent in sorted(before ^ self._absent):
             name = negotiator.rounds.terms.coupling.names[agent]

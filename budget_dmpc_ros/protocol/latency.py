@@ -1,38 +1,57 @@
 """How long the others' packets take, measured against the agent's own rounds, so that no clock need be shared."""
 
+import math
 import statistics
 from collections import deque
+from collections.abc import Iterable
 
 from budget_dmpc_ros.certificate.distance import MEMORY
 
 RECENT = 7  # packets, of which the median counts
 FORGOTTEN = 2 * MEMORY  # samples after which a sender's packets no longer do
+ARRIVALS = -1  # stands for the senders of those
 
 
 class Latency:
-    """A packet that opens a sample is sent when this agent's own is."""
+    """A packet that opens a sample is sent when this agent's own is.
+
+    Packets from before a sender was attended to say nothing, since a new subscriber is given old ones.
+    """
 
     def __init__(self) -> None:
         self._began: dict[int, float] = {}
         self._delays: deque[float] = deque(maxlen=4 * RECENT + 1)
         self._lateness: dict[int, deque[int]] = {}
         self._last: dict[int, int] = {}
+        self._since: dict[int, int] = {}
+        self._step = 0
 
     def begin(self, step: int, now: float) -> None:
         """The rounds of `step` begin."""
-        self._began = {old: time for old, time in self._began.items() if old >= step - FORGOTTEN} | {step: now}
+        self._step, self._began[step] = step, now
+        self._began = {old: time for old, time in self._began.items() if old >= step - FORGOTTEN}
         for sender in [sender for sender, last in self._last.items() if last < step - FORGOTTEN]:
             del self._last[sender], self._lateness[sender]
 
-    def opening(self, step: int, now: float) -> None:
+    def attend(self, senders: Iterable[int], arrivals: bool) -> None:
+        """In this step the agent listens to the `senders`, and perhaps to everyone's `arrivals`."""
+        self._since = {sender: self._since.get(sender, self._step) for sender in (*senders, *[ARRIVALS] * arrivals)}
+
+    def opening(self, sender: int, step: int, now: float) -> None:
         """Another agent's first packet of `step` has come."""
-        self._delays.append(max(now - self._began.get(step, now), 0.0))
+        if step >= self._since.get(sender, math.inf):
+            self._delays.append(max(now - self._began.get(step, now), 0.0))
+
+    def answer(self, step: int, now: float) -> None:
+        """The sync node's first release of `step` has come. Half of that round trip serves if nobody else is heard."""
+        if not self._since and step in self._began:
+            self._delays.append((now - self._began[step]) / 2)
 
     def plan(self, sender: int, step: int, review: int) -> None:
         """A plan of `step` has come, in time for the `review` of that step's shifts."""
-        if step > self._last.get(sender, -1) and step in self._began:
+        if step > self._last.get(sender, -1) and step >= self._since.get(sender, math.inf):
             self._last[sender] = step
-            self._lateness.setdefault(sender, deque([1] * RECENT, RECENT)).append(review - step)
+            self._lateness.setdefault(sender, deque([1] * RECENT, FORGOTTEN)).append(review - step)
 
     @property
     def seconds(self) -> float:
@@ -41,6 +60,10 @@ class Latency:
 
     @property
     def beat(self) -> int:
-        """The samples that the slowest neighbour's plans take to be of use."""
-        slow = (statistics.median_low(late) for late in self._lateness.values() if late[-1] > 1 or late[-2] > 1)
-        return min(max(1, max(slow, default=1)), MEMORY)
+        """The samples that the slowest neighbour's plans take to be of use.
+
+        It is one unless most are late. If they are, it is enough for all but one, since those that matter come last.
+        """
+        late = [list(plans) for plans in self._lateness.values() if plans[-1] > 1 or plans[-2] > 1]
+        needs = (sorted(plans)[-2] for plans in late if statistics.median_low(plans[-RECENT:]) > 1)
+        return min(max(needs, default=1), MEMORY)

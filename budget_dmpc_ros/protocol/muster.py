@@ -16,7 +16,7 @@ from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE
 
 GRACE = 2  # samples beyond the fleet's longest lease for which a word may fail to come before its sender is suspected
 CALM = 30  # samples for which a lease stays as long as an acknowledgement has needed
-LONGEST_GAP = 4  # samples; a longer one between two acknowledgements is an outage, which no lease should outlast
+LONGEST_GAP = 5  # samples; a longer one between two acknowledgements is an outage, which no lease should outlast
 Sight = Callable[[str, int], Sighting | None]  # the newest of a name that may be used in the rounds of a step
 
 
@@ -33,7 +33,8 @@ class Muster:
         self._longest, self._newest, self._acknowledged = 0, NO_STEP, NO_STEP
         self._suspects: list[int] = []
         self._newly_suspected = False
-        self._dismissed: dict[int, int] = {}
+        self._words: dict[int, tuple[int, int]] = {}  # the operator's: the step that each names, and when it came
+        self._dismissed: set[int] = set()
         self._absentees: dict[int, Absentee] = {}
         self.watched: list[int] = []  # those whose vehicles are worth a look
         self.beat = 1
@@ -54,10 +55,11 @@ class Muster:
         self._news[self._agent] = step
         for due, agent in self.scripted:
             if due == step:
-                self.dismiss(agent, step - 1)
-        self._dismissed = {agent: at for agent, at in self._dismissed.items() if self._voter.made[agent] <= at}
+                self.dismiss(agent, step - 1, now=step)
+        self._words = {agent: word for agent, word in self._words.items() if self._voter.made[agent] <= word[0]}
+        self._dismissed = {agent for agent, (_, came) in self._words.items() if step > came + MEMORY}
         overdue = step - self._news - self._longest
-        quiet = {*(overdue > GRACE).nonzero()[0].tolist()} - self._dismissed.keys()
+        quiet = {*(overdue > GRACE).nonzero()[0].tolist()} - self._dismissed
         # Only a majority's votes count, and a vote bars acknowledgements for a while, so none is cast in vain.
         suspects = sorted(quiet) if 2 * len(quiet) < len(overdue) - len(self._dismissed) else []
         self._suspects, self._newly_suspected = suspects, not set(suspects) <= set(self._suspects)
@@ -71,10 +73,13 @@ class Muster:
         """What goes out with each `Arrival`."""
         return self._voter.ballot(step, self._suspects, self._dismissed)
 
-    def dismiss(self, agent: int, step: int) -> None:
-        """The operator says that `agent` is dead. That lapses with a word of its own from after `step`."""
+    def dismiss(self, agent: int, step: int, now: int) -> None:
+        """The operator says, in the step `now`, that `agent` is dead. That lapses with a word of its own after `step`.
+
+        It takes effect once the last votes of the dead one have run out.
+        """
         if agent != self._agent:
-            self._dismissed[agent] = step
+            self._words[agent] = step, self._words.get(agent, (step, now))[1]
 
     def objection(self, release: Release) -> str:
         """Why a `release` is false, as far as one agent can tell: by what it says of that agent's own outline."""
@@ -108,9 +113,10 @@ class Muster:
             return True
         before, self._acknowledged = self._acknowledged, self._lease.acknowledged
         # Only a wait that has ended says what a lease needs. One that lasts may be for an agent that is dead.
-        lag = max(step - 1 - before, step - self._acknowledged) if NO_STEP < before < self._acknowledged else 0
-        if 0 < lag <= LONGEST_GAP + 2 * self.beat and not self._newly_suspected:
-            self._needs.append((step, lag + 1))
+        if NO_STEP < before < self._acknowledged:
+            lag, wait = step - self._acknowledged, step - 1 - before
+            if need := max(lag, wait if wait <= lag + LONGEST_GAP and not self._newly_suspected else 0):
+                self._needs.append((step, need + 1))
         return self._lease.covers(step)
 
     def roster(self, step: int) -> Roster:
@@ -137,6 +143,10 @@ class Muster:
             gone.watch(sight(self._terms.coupling.names[agent], step))
             promises[agent] = gone.at(step)
         return promises
+
+    def doubted(self) -> list[int]:
+        """Those whose vehicles were last seen outside their promises."""
+        return [agent for agent, gone in self._absentees.items() if gone.astray_since is not None]
 
     def _fence_off(self, agent: int, fence: Fence) -> None:
         if not (agent in self._absentees and self._absentees[agent].renew(fence)):

@@ -7,7 +7,6 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.distance import Roster, unplaced
 from budget_dmpc_ros.certificate.induction import Standing
-from budget_dmpc_ros.certificate.objects import Forecast
 from budget_dmpc_ros.certificate.packets import BALL_SIZE, NO_OUTLINE, ON_PLAN, rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Conclusion, Decision, Rounds, Verification
@@ -29,7 +28,6 @@ class Negotiator:
         self.rounds, self.planner, self.inbox, self._surroundings = rounds, planner, inbox, surroundings
         self.muster = Muster(rounds.terms, rounds.agent)
         self.standing = Standing.blank(rounds.terms.coupling, rounds.agent)
-        self.objects: Forecast | None = None  # of the present sample
         self._roster: Roster | None = None
         self._linked = rounds.terms.coupling.neighbours[rounds.agent]
 
@@ -91,9 +89,10 @@ class Negotiator:
         """After the first barrier. An `order` to hold wins."""
         step, surroundings = commitment.step, self._surroundings
         absent = self.muster.absent(step, self.inbox.latest, surroundings.sight)
+        if absent and self.planner.guidance.is_parked(commitment.shift.states):  # it need not back away from any
+            absent = {other: promise and promise._replace(seen=False) for other, promise in absent.items()}
         review = self.rounds.review(commitment, self.inbox.mail, order=order, absent=absent)
-        self.objects = surroundings.objects(step)
-        threats = surroundings.threats(step, self.objects, review.absent)
+        threats = surroundings.threats(step, review.absent, self.muster.doubted())
         request = self.planner.request(review, threats, self.muster.beat)
         announcement = self.rounds.announce(review, request.budget)
         self.standing = review.standing
@@ -105,7 +104,7 @@ class Negotiator:
         announcement = self.rounds.confirm(announcement, leased=leased, beat=self.muster.beat)
         allowance = self.rounds.tighten(announcement, self.inbox.mail)
         proposal, answer = self.planner.propose(announcement.review, allowance, late)
-        decision = self.rounds.decide(announcement, allowance, proposal, self.objects)
+        decision = self.rounds.decide(announcement, allowance, proposal)
         self.planner.learn(decision)
         self.standing = decision.standing
         return decision, answer.judged(decision.choice)
@@ -116,8 +115,11 @@ class Negotiator:
         self.standing = verification.standing
         return verification
 
-    def conclude(self, verification: Verification, flown: Flown) -> Conclusion:
-        """When the sample is flown."""
-        conclusion = self.rounds.conclude(verification, flown.state, flown.expected, adrift=flown.adrift)
+    def conclude(self, verification: Verification, flown: Flown) -> tuple[Conclusion, Array]:
+        """When the sample is flown. Also returns where the objects are then taken to be."""
+        objects = self._surroundings.objects(self.standing.step, stages=1)
+        conclusion = self.rounds.conclude(
+            verification, flown.state, flown.expected, adrift=flown.adrift, objects=objects
+        )
         self.standing = conclusion.standing
-        return conclusion
+        return conclusion, objects.states[:, 0].ravel() if objects else np.empty(0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.rounds import Conclusion
-from budget_dmpc_ros.geometry.state import POSITION, pose_errors
+from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.guidance.direct import Guidance
 from budget_dmpc_ros.guidance.patience import PATIENCE
@@ -36,7 +36,7 @@ class Progress:
     def assess(self, conclusion: Conclusion, complaint: str, *, told_to_hold: bool) -> Headway:
         """After a sample. The `complaint` is the solver's."""
         review = conclusion.decision.announcement.review
-        arrived = not conclusion.tracked.failures and self._is_parked(conclusion.decision.choice.plan.states)
+        arrived = not conclusion.tracked.failures and self._guidance.is_parked(conclusion.decision.choice.plan.states)
         if arrived:
             self._guidance.restart()
         # Guidance sees neither the samples in which the agent holds, nor past its starting afresh.
@@ -56,14 +56,6 @@ class Progress:
         if self._blockers:
             return Headway(arrived, "blocked by " + ", ".join(list(self._blockers)[:MOST_NAMED]))
         return Headway(arrived, complaint or "its budget is too small to move")
-
-    def _is_parked(self, plan: Array) -> bool:
-        """Whether the whole `plan` stays within the arrival tolerances of the goal."""
-        arrival, goal = self._briefing.arrival, self._guidance.goal
-        if math.dist(plan[0, POSITION].tolist(), goal[POSITION].tolist()) > arrival.position:
-            return False
-        distance, angle = pose_errors(plan, goal)
-        return bool(distance.max() <= arrival.position and angle.max() <= arrival.attitude)
 
     def _lasts(self, trouble: str, end: Array) -> bool:
         """Whether there has been `trouble` for an outage, while the shift's `end` neither braked nor got nearer."""

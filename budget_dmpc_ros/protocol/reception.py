@@ -7,7 +7,7 @@ from budget_dmpc_ros.certificate.packets import SHIFT_BARRIER, Arrival, Packet, 
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.protocol.goals import GoalBook
 from budget_dmpc_ros.protocol.inbox import Inbox
-from budget_dmpc_ros.protocol.latency import Latency
+from budget_dmpc_ros.protocol.latency import ARRIVALS, Latency
 from budget_dmpc_ros.protocol.muster import Muster
 from budget_dmpc_ros.protocol.timing import Waits
 from budget_dmpc_ros.protocol.understudy import Understudy
@@ -42,17 +42,19 @@ class Reception:
         self._inbox.store(packet, step)
         match packet:
             case Shift():
-                self.latency.opening(packet.step, now)
+                self.latency.opening(self.screen.index[packet.sender], packet.step, now)
             case PostSolve():
                 reviewed = not waits or waits.barrier > SHIFT_BARRIER
                 self.latency.plan(self.screen.index[packet.sender], packet.step, self._step + reviewed)
             case Arrival():
                 if packet.barrier == SHIFT_BARRIER:
-                    self.latency.opening(packet.step, now)
+                    self.latency.opening(ARRIVALS, packet.step, now)
                 self.understudy.receive(packet, now)
             case Release():
                 in_time = (packet.step, self._first_deadline) >= (self._step, now)
                 self.understudy.hear_sync(step, prompt=in_time and packet.barrier == SHIFT_BARRIER)
+                if packet.barrier == SHIFT_BARRIER:
+                    self.latency.answer(packet.step, now)
                 self._hear(packet)
         return ""
 

@@ -1,6 +1,6 @@
 """What an agent expects of the things that make no plans: objects, and the vehicles of those who are written off."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -21,23 +21,25 @@ class Surroundings:
     def __init__(self, terms: Terms, sight: Sight, *, stages: int, brakes: Sequence[float]) -> None:
         self._terms, self.sight, self._stages, self._brakes = terms, sight, stages, brakes
 
-    def objects(self, step: int) -> Forecast | None:
+    def objects(self, step: int, stages: int) -> Forecast | None:
         """None if the scenario has none."""
         objects = self._terms.objects
         if not objects.names:
             return None
-        return objects.forecast(step, [self.sight(name, step) for name in objects.names], self._stages)
+        return objects.forecast(step, [self.sight(name, step) for name in objects.names], stages)
 
-    def threats(self, step: int, objects: Forecast | None, absent: Absent) -> Threats | None:
-        """Those of the `objects` and the `absent` whose whereabouts are known."""
+    def threats(self, step: int, absent: Absent, doubted: Collection[int]) -> Threats | None:
+        """The objects and the `absent` whose whereabouts are known. The promises of the `doubted` do not count."""
+        if not (absent or self._terms.objects.names):
+            return None
         terms, stages = self._terms, np.arange(self._stages + 1)
         found: list[tuple[str, Array, Array]] = []
-        if objects:
+        if objects := self.objects(step, self._stages):
             radii = objects.radii[:, np.minimum(stages[:-1], GROWING)]
             found += zip(terms.objects.names, objects.states[..., POSITION], radii, strict=True)
         for agent, promise in absent.items():
             radius = terms.coupling.separation.distance + terms.coupling.separation.margin
-            if promise:
+            if promise and agent not in doubted:
                 path, radius = promise.states[np.minimum(stages, terms.horizon), POSITION], radius + promise.radius
             else:
                 path = self._astray(agent, step)

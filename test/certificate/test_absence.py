@@ -44,24 +44,38 @@ def test_each_move_that_was_not_seen_widens_the_promise(packet, made, radius):
     assert recalled(packet, made).at(21).radius == pytest.approx(radius)
 
 
-def test_a_vehicle_that_is_seen_outside_it_voids_it_but_only_after_the_last_move():
-    gone, away = recalled(plan(20)), STATES[0] + 0.1 * np.eye(13)[1]
-    for sighting in (Sighting(20, away), Sighting(21, STATES[0])):
-        gone.watch(sighting)
-        assert gone.at(22)
-    gone.watch(Sighting(22, away))
-    assert gone.at(23) is None
+def watched(gone, steps, state):
+    for step in steps:
+        gone.watch(Sighting(step, state))
+    return gone.at(99)
 
 
-def test_one_that_is_seen_after_its_plan_has_ended_shows_where_that_is():
-    gone = recalled(None)
-    gone.watch(Sighting(19 + TERMS.horizon, STATES[0]))
-    assert gone.at(99).radius == math.inf
-    gone.watch(Sighting(20 + TERMS.horizon, STATES[0]))
-    assert gone.at(99).radius == TERMS.coupling.separation.margin
+AWAY, LASTING = STATES[0] + 0.1 * np.eye(13)[1], TERMS.objects.most_age
 
 
-@pytest.mark.parametrize(("radius", "held"), [(0.29, ""), (0.31, "no shift from sc2"), (math.inf, "no shift from sc2")])
+def test_a_vehicle_voids_it_by_staying_outside_it_after_the_last_move():
+    gone = recalled(plan(20))
+    assert watched(gone, range(10, 21 + LASTING), AWAY) and watched(gone, [21 + LASTING], STATES[0])
+    assert watched(gone, range(40, 40 + LASTING), AWAY) and not watched(gone, [40 + LASTING], AWAY)
+
+
+@pytest.mark.parametrize(("packet", "made"), [(plan(60), NO_STEP), (None, 60)])
+def test_a_promise_says_nothing_of_where_the_vehicle_was_before_it(packet, made):
+    assert watched(recalled(packet, made), range(21, 60), STATES[0] + np.eye(13)[1])
+
+
+def test_one_that_is_seen_to_rest_after_its_plan_has_ended_shows_where_that_is():
+    gone, ended = recalled(None), 20 + TERMS.horizon
+    assert watched(gone, range(20, ended + LASTING), AWAY).radius == math.inf
+    assert watched(gone, range(70, 70 + LASTING), STATES[0]).radius == math.inf
+    promise = watched(gone, [70 + LASTING], STATES[0])
+    assert promise.seen and promise.radius == 2 * TERMS.tolerance and np.allclose(promise.states, STATES)
+
+
+WAITING = "it cannot tell that it is clear of the plan of sc2"
+
+
+@pytest.mark.parametrize(("radius", "held"), [(0.29, ""), (0.31, WAITING), (math.inf, WAITING)])
 def test_an_agent_moves_only_if_it_is_clear_of_the_whole_promise(radius, held):
     rounds = Rounds(TERMS, 0)
     review = rounds.review(rounds.commit(rounds.start(PLANS), 0), {}, order="", absent={1: Promise(0, STATES, radius)})

@@ -48,6 +48,7 @@ class Election:
     """
 
     def __init__(self, size, steps):
+        self.wait = 0  # steps after a death before a voter acts on the word; the real one waits for longer than any
         self.size, self.steps, (self.terms, self.screen) = size, steps, fleet(size)
         self.seen, self._ballots, self._counts = Counter(), _Numbered([None]), _Numbered([None])
         self._table = np.zeros((1,) * size, np.int32)  # by each voter's ballot, the number of the count; 0 until known
@@ -94,7 +95,7 @@ class Election:
                 layer = {newborn: cast}
             elif agent != SUBJECT:
                 layer[newborn] = cast
-            dead = [other for other, death in dismissed.items() if death <= step and other != agent]
+            dead = [other for other, death in dismissed.items() if death + self.wait <= step and other != agent]
             orders = {
                 frozenset(dead[:count]).difference(back)
                 for count in range(len(dead) + 1)

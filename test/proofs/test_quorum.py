@@ -55,23 +55,24 @@ def test_four_are_safe_also_if_one_is_dismissed_and_returns_or_two_are_for_good(
     assert search.seen["leases"] and search.seen["write_offs"]
 
 
-TWO_OF_THREE = [({0: 1, 1: 1}, []), ({1: 1, 2: 1}, [1, 2])]
+def test_one_of_three_goes_on_when_both_others_are_dismissed_and_their_votes_have_run_out(election):
+    search = election(3, 3, lease=0)
+    assert search.clash({1: 1, 2: 1})
+    search.wait = 1
+    assert search.clash({1: 1, 2: 1}) is None and search.seen["lone_leases"]
 
 
-@pytest.mark.parametrize("deaths", TWO_OF_THREE, ids=["for good", "and return"])
-def test_two_of_three_may_be_dismissed_since_the_electorate_shrinks_by_only_one(monkeypatch, election, deaths):
-    assert election(3, 2, lease=0).clash(*deaths) is None
-    mutate(monkeypatch, Poll.count, "bool(dismissed)", "len(dismissed)")
-    assert election(3, 2, lease=0).clash(*deaths)
-
-
-def test_it_is_not_safe_to_dismiss_the_survivor_of_two_while_the_other_is_back_and_cut_off(election):
-    """The limit that `Poll` states: the survivor has moved under leases that the other never heard of."""
-    assert election(2, 4, lease=0).clash({1: 1, SUBJECT: 3}, returning=[1])
+@pytest.mark.parametrize(
+    ("size", "steps", "dismissed", "returning"),
+    [(3, 2, {1: 1, 2: 1}, [1, 2]), (2, 4, {1: 1, SUBJECT: 3}, [1]), (3, 2, {SUBJECT: 1, 1: 1}, [])],
+    ids=["two come back unheard", "one does, and the other dies", "the fence of the dead is too early"],
+)
+def test_the_limits_of_the_operators_word_are_real(election, size, steps, dismissed, returning):
+    assert election(size, steps, lease=0).clash(dismissed, returning)
 
 
 MUTATIONS = {  # the size of the fleet, its steps, its longest lease, and the change
-    "any single vote": (3, 2, 0, Poll.count, "_common(fences, needed,", "_common(fences, 1,"),
+    "any single vote": (3, 2, 0, Poll.count, "else enough,", "else 1,"),
     "any single acknowledgement": (3, 2, 0, Poll.count, "np.sort(heard)[-needed]", "heard.max()"),
     "exactly half": (2, 2, 0, Poll.count, "// 2 + 1", "// 2"),
     "a vote that also acknowledges": (3, 2, 0, Poll.count, "own[list(votes)] = NO_STEP", "pass"),

@@ -218,6 +218,6 @@ def test_objects_write_offs_and_latency_are_shown_only_where_there_are_any(good,
     simulate(load_scenario("translate3", [chief, faults, "steps=8"]), tmp_path / "run")
     _, text, data = read(tmp_path / "run")
     assert "Written off: sc2; of the other 2, 2 passed" in text and "chief: closest approach" in text
-    assert data["replay"]["runs"][0]["names"][-1] == "chief" and data["latency"]["data"][0]["y"][0] == 10
+    assert data["replay"]["runs"][0]["names"][-1] == "chief" and data["latency"]["data"][0]["y"][0] == pytest.approx(10)
     assert "written off" in data["timeline"]["layout"]["yaxis"]["ticktext"] and "object_gap" in data
     assert not {"latency", "object_gap"} & read(good)[2].keys()

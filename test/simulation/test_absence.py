@@ -132,8 +132,51 @@ def test_one_whose_goal_is_blocked_says_so_and_stops():
 
 def test_one_of_two_goes_on_only_at_the_operators_word():
     run = flight(HEAD_ON, dies("sc2", 1.5), "faults.write_offs=[{agent: sc2, time: 4}]", "steps=120")
-    assert all(frame.statuses[0].held for frame in run.frames[12:29]) and not run.frames[30].statuses[0].held
+    assert all(frame.statuses[0].held for frame in run.frames[12:38]) and not run.frames[38].statuses[0].held
     survivors_arrive(run.summary, "sc2")
+
+
+def test_so_does_one_of_three():
+    crashes = "faults.crashes=[{node: sc2, time: 0.5}, {node: sc3, time: 0.5}]"
+    words = "faults.write_offs=[{agent: sc2, time: 1}, {agent: sc3, time: 2}]"
+    survivors_arrive(flight(SWAP, crashes, words, "steps=120").summary, "sc2", "sc3")
+
+
+@pytest.mark.parametrize(("apart", "plant"), [(0.705, "nominal"), (0.8, "continuous, noise: {position: 0.002}")])
+def test_one_that_cannot_show_that_it_is_clear_of_a_dead_neighbour_backs_away_when_it_must(apart, plant):
+    places, later = [[0, 0, 0], [apart, 0, 0], [0, 5, 0]], "[{agent: sc2, time: 9, goal: {position: [-3, 0, 0]}}]"
+    settings = f"plant={{on_silence: follow, model: {plant}}}", "faults.latency=0.05", f"goal_changes={later}"
+    run = flight(scenario(places, places, steps=170, world={"mean_motion": 0}), *settings, dies("sc1", 3))
+    own = [frame.statuses[1] for frame in run.frames[:-1]]
+    assert all(status.certified for status in own[:64] + own[120:]) and own[63].arrived and own[-1].arrived
+    assert run.summary["min_distance"] >= 0.7
+
+
+TRAIN = scenario(
+    [[0, y, 0] for y in (0, 1.5, 3)], [[12, y, 0] for y in (0, 1.5, 3)], steps=90, world={"mean_motion": 0}
+)
+STREAM = "plant={model: continuous, sensor_rate: 50, noise: {position: 0.0005, velocity: 0.001}}"
+CUT = "faults.partitions=[{nodes: [sc1], time: 3}]"
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        ["faults.partitions=[{nodes: [sc1], time: 1.399, duration: 0.28}, {nodes: [sc1], time: 1.819}]"],
+        [STREAM, CUT, "faults.sensor=[{agent: sc1, time: 5.05, duration: 0.08, offset: [0, 0, 1]}]"],
+        [STREAM, CUT, "faults.sensor=[{agent: sc1, time: 3.6, duration: 0.3, frozen: true}]"],
+    ],
+)
+def test_the_promise_of_one_that_keeps_it_is_never_dropped(faults):
+    run = flight(TRAIN, "coupling.max_distance=4", *faults)
+    assert run.summary["certified"] and run.summary["written_off"] == ["sc1"]
+
+
+@pytest.mark.parametrize("samples", [2.86, 3.2, 4.5, 6.0])
+@pytest.mark.parametrize("apart", [1.5, 20])
+def test_no_latency_up_to_six_samples_stops_near_or_distant_agents(samples, apart):
+    pair = scenario([[0, 0, 0], [apart, 0, 0]], [[0, 2, 0], [apart, 2, 0]], steps=150)
+    flight(pair, f"faults.latency={0.14 * samples}").check_arrived()
 
 
 def test_the_operators_word_lapses_when_the_agent_is_heard():
@@ -162,7 +205,9 @@ def test_in_a_partition_only_the_majority_moves_and_the_whole_run_is_certified(t
 
 def test_in_an_even_split_nobody_does():
     places = np.array([[0, 0, 0], [1, 0, 0], [0, 50, 0], [1, 50, 0]])
-    run = flight(scenario(places, np.add(places, [0, 0, 5]), steps=30), "faults.partitions=[{nodes: [sc1, sc2], time: 1}]")
+    run = flight(
+        scenario(places, np.add(places, [0, 0, 5]), steps=30), "faults.partitions=[{nodes: [sc1, sc2], time: 1}]"
+    )
     assert run.frames[8].statuses[0].held == UNLEASED and run.summary["certified"]
     assert all(status.held and not status.written_off.size for status in run.statuses if status.step >= 8)
 
