@@ -35,7 +35,6 @@ class Guidance:
 
     def face(self, threats: Threats | None, absent: Sequence[int]) -> None:
         """Take note of what will not give way. That includes the `absent` agents."""
-        self.dodging = threats and Dodging(self.briefing, threats, self.goal[POSITION])
 
     def aim(self, shift: Array) -> Aim:
         """Where to pull the `shift`, in a sample in which the agent is free to move."""

@@ -11,7 +11,7 @@ from budget_dmpc_ros.guidance.briefing import Aim, Briefing
 from budget_dmpc_ros.guidance.detour import TIE_BREAKER, Spheres
 from budget_dmpc_ros.model.regions import Planes, Reach, joined, outside
 
-BERTHS = (0.07, 0.3)  # separations kept free beyond the limit: of a thing at rest, and more of one that moves
+BERTH = 0.3  # separations that are kept free of a thing that moves, beyond the room for one at rest
 ALARM = 0.5  # share of the berth that is left when a dodge begins
 URGENCY = 3.0  # times the shortfall by which the plan is then pulled aside
 MOST_PULL = 4.0  # budgets
@@ -35,17 +35,17 @@ def foresight(briefing: Briefing) -> int:
 
 
 class Dodging:
-    """The `threats` of one sample, as an agent that is bound for the position `goal` sees them.
+    """The `threats` of one sample, as an agent that is bound for the position `goal` and likes that `room` sees them.
 
     The `blocker` is one that covers the goal throughout the forecast, or None.
     """
 
-    def __init__(self, briefing: Briefing, threats: Threats, goal: Array) -> None:
+    def __init__(self, briefing: Briefing, threats: Threats, goal: Array, room: float) -> None:
         self._briefing, self.threats, spacing = briefing, threats, briefing.coupling.separation.distance
         clearance = norm(threats.paths[:, 1:] - goal) - threats.radii
         self._travel = norm(threats.paths[:, -1] - threats.paths[:, 0]) / spacing
-        resting = np.clip(0.5 * clearance[:, -1], 0.0, BERTHS[0] * spacing)  # or it could never reach a goal nearby
-        self._berths = resting + BERTHS[1] * spacing * np.minimum(self._travel, 1.0)
+        resting = np.clip(0.5 * clearance[:, -1], 0.0, room)  # or it could never reach a goal nearby
+        self._berths = resting + BERTH * spacing * np.minimum(self._travel, 1.0)
         self.blocker = next(iter((clearance.max(axis=1) < 0).nonzero()[0].tolist()), None)
 
     @property

@@ -17,7 +17,7 @@ from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, norm
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
 from budget_dmpc_ros.guidance.detour import TIE_BREAKER, Detours, Spheres
 from budget_dmpc_ros.guidance.direct import Guidance
-from budget_dmpc_ros.guidance.dodging import Threats
+from budget_dmpc_ros.guidance.dodging import Dodging, Threats
 from budget_dmpc_ros.guidance.patience import PRESSING
 from budget_dmpc_ros.guidance.recovery import escape_direction
 from budget_dmpc_ros.model.edges.base import DistanceEdge
@@ -80,7 +80,7 @@ class Steering(Guidance):
         self._ends[agents] = ends
 
     def face(self, threats: Threats | None, absent: Sequence[int]) -> None:
-        super().face(threats, absent)
+        self.dodging = threats and Dodging(self.briefing, threats, self.goal[POSITION], float(self._wanted[0, 0]))
         self._absent = list(absent)
         if absent:
             self._ends[self._absent] = np.nan
