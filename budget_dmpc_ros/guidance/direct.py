@@ -33,8 +33,8 @@ class Guidance:
     def see(self, agents: Indices, ends: Array) -> None:
         """Take note of the positions at which some `agents`' plans end."""
 
-    def face(self, threats: Threats | None, absent: Sequence[int]) -> None:
-        """Take note of what will not give way. That includes the `absent` agents."""
+    def face(self, threats: Threats | None, absent: Sequence[int], end: Array) -> None:
+        """Take note of what will not give way to a plan with that `end`. That includes the `absent` agents."""
 
     def aim(self, shift: Array) -> Aim:
         """Where to pull the `shift`, in a sample in which the agent is free to move."""

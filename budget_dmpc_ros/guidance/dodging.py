@@ -37,14 +37,17 @@ def foresight(briefing: Briefing) -> int:
 class Dodging:
     """The `threats` of one sample, as an agent that is bound for the position `goal` and likes that `room` sees them.
 
-    The `blocker` is one that covers the goal throughout the forecast, or None.
+    It keeps no more than half of what the goal leaves, and so much more while it is `en_route`. The `blocker` is one
+    that covers the goal throughout the forecast, or None.
     """
 
-    def __init__(self, briefing: Briefing, threats: Threats, goal: Array, room: float) -> None:
+    def __init__(self, briefing: Briefing, threats: Threats, goal: Array, *, room: float, en_route: float) -> None:
         self._briefing, self.threats, spacing = briefing, threats, briefing.coupling.separation.distance
         clearance = norm(threats.paths[:, 1:] - goal) - threats.radii
         self._travel = norm(threats.paths[:, -1] - threats.paths[:, 0]) / spacing
-        resting = np.clip(0.5 * clearance[:, -1], 0.0, room)  # or it could never reach a goal nearby
+        resting = np.minimum(
+            0.5 * np.maximum(clearance[:, -1], 0.0) + en_route, room
+        )  # or it could never reach a goal nearby
         self._berths = resting + BERTH * spacing * np.minimum(self._travel, 1.0)
         self.blocker = next(iter((clearance.max(axis=1) < 0).nonzero()[0].tolist()), None)
 

@@ -79,9 +79,12 @@ class Steering(Guidance):
     def see(self, agents: Indices, ends: Array) -> None:
         self._ends[agents] = ends
 
-    def face(self, threats: Threats | None, absent: Sequence[int]) -> None:
-        self.dodging = threats and Dodging(self.briefing, threats, self.goal[POSITION], float(self._wanted[0, 0]))
-        self._absent = list(absent)
+    def face(self, threats: Threats | None, absent: Sequence[int], end: Array) -> None:
+        self.dodging, self._absent = None, list(absent)
+        if threats:
+            goal, room = self.goal[POSITION], float(self._wanted[0, 0])
+            en_route = ROOM_GROWTH * math.dist(goal, end[POSITION])
+            self.dodging = Dodging(self.briefing, threats, goal, room=room, en_route=en_route)
         if absent:
             self._ends[self._absent] = np.nan
 

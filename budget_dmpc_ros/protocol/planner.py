@@ -44,8 +44,8 @@ class Planner:
         """Choose the aim, and ask for a budget with which to move towards it. The next chance comes a `beat` later."""
         guidance, situation = self.guidance, review.situation
         guidance.see(situation.neighbours, situation.others[:, -1, POSITION])
-        guidance.face(threats, list(review.absent))
         guidance.beat, shift = beat, situation.shift.states
+        guidance.face(threats, list(review.absent), shift[-1])
         aim = Aim(guidance.goal, remaining=0.0) if review.held else guidance.aim(shift)
         if guidance.dodging and not review.held:
             aim = guidance.dodging.dodge(shift, aim)
