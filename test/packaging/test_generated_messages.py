@@ -25,8 +25,9 @@ def test_the_compiled_type_support_agrees_with_the_definition(path):
     fields = kind.get_fields_and_field_types()
     assert list(fields) == [field for field, _ in store.fielddefs[name][1]]
 
-    # rclpy pads a message for each empty float64 array, which rosbags refuses.
+    # rclpy pads a message for each empty array of 8-byte numbers, which rosbags refuses.
     arrays = {field: [0.5] for field, form in fields.items() if form == "sequence<double>"}
+    arrays |= {field: [5] for field, form in fields.items() if form == "sequence<int64>"}
     sent = kind(sender="sc1", step=7, **arrays)
     read = store.deserialize_cdr(serialize_message(sent), name)
     assert (read.sender, read.step) == ("sc1", 7)
