@@ -72,7 +72,7 @@ def run(quick: bool) -> list[Target]:
     ]
     table("Fault schedules", ("Fleets", "Schedules", "New plans", "Of those, past a write-off", "Violations"), rows)
     if violating := [seed for seed, fleet in enumerate(fleets) if fleet.violated]:
-        print(f"The seeds that violate: {violating[:50]}\n")
+        print(f"The seeds that violate: {violating[:200]}\n")
     return [
         at_least("schedules", IN_A_ROW * len(fleets), 100 if quick else 100_000),
         at_most("schedules with a violation", sum(fleet.violated for fleet in fleets), 0),

@@ -28,7 +28,7 @@ class Standing(NamedTuple):
     far_until: Array  # for each agent, the last step for which it is proved to be far; infinite if no neighbour
     unverified: Mapping[int, Promises]  # by step
     condition: int = ON_PLAN  # of its vehicle in the sample before; it goes out with the shift
-    stance: Stance | None = None  # its last, if it was established then
+    stance: Stance | None = None  # its last, if it was established and had a lease then
     frozen_until: int = 0  # it has promised not to change its plan before this step
     leased: bool = False  # it had a lease in the sample before
     trusted: bool = False  # this chain has been established, so others may rely on it

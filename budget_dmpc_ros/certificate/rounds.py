@@ -222,7 +222,9 @@ class Rounds:
         """After the third barrier: check the neighbours' plans. Those that are late are left to the next `review`."""
         (review, budget, _), standing = decision.announcement, decision.standing
         step = review.step
-        stance = Stance(step, review.situation.shift.states, budget) if standing.established else None
+        # Without a lease it may be written off, and its neighbours then take their walls from its promise.
+        walled = standing.established and standing.leased
+        stance = Stance(step, review.situation.shift.states, budget) if walled else None
         left, broken = broken_promises(self.terms, step, standing.unverified[step], mail, stance)
         standing = standing._replace(unverified={step: left}, stance=stance)
         return Verification(decision, standing, (*decision.failures, *broken))

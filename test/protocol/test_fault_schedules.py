@@ -83,6 +83,12 @@ def test_a_sample_of_the_benchmarks_schedules():
     assert sum(fleet.without for fleet in fleets) > 50 and any(fleet.crashed for fleet in fleets)
 
 
+@pytest.mark.parametrize("number", [209, 422, 1663])
+def test_an_agent_that_is_written_off_does_not_blame_those_who_go_past_its_wall(number):
+    flown = schedules.fly(number)
+    assert flown.without and not flown.violated
+
+
 def test_the_property_fails_without_the_hold_rule(monkeypatch):
     monkeypatch.setattr("budget_dmpc_ros.certificate.rounds.unaccounted", lambda *_, **__: [])
     with pytest.raises(AssertionError, match=r"cannot certify|break|come to"):
