@@ -44,7 +44,7 @@ std::vector<Constraint> read_constraints(Reader& in, const Settings& settings, c
   const Neighbours others{count, in.number(), in.number(), in.number(), in.array((stages + count) * kStateSize), in.array(stages), in.array(stages)};
   add_separation(others, shift, settings.horizon, {Constraint::kPlane, 0, kPoseSlot, nullptr, 0, reach, leeway}, normals, constraints);
   for (int k = 0; k < settings.horizon; ++k) {
-    if (!Motion::kLinear) constraints.push_back({Constraint::kBall, k, kRateSlot, nullptr, max_rate, max_rate, leeway});
+    if (max_rate > 0) constraints.push_back({Constraint::kBall, k, kRateSlot, nullptr, max_rate, max_rate, leeway});
     for (int side = 0; side < 6; ++side)
       if (const double limit = settings.limits[side % 3]; limit > 0)
         constraints.push_back({Constraint::kPlane, k, kInputSlot, kAxes[side], -kInputShare * limit, limit, (1 - kInputShare) * limit});
@@ -98,7 +98,7 @@ int solve_part(const Motion& motion, Reader& in, double* result) {
 
 // Writes one part's columns of the (H, 6) inputs into `result`, and adds its terminal cost to the number after them.
 // Returns the iterations taken, or 0 if it did not converge. The suffix changes whenever the packing does.
-extern "C" __attribute__((visibility("default"))) int budget_dmpc_solve_3(const double* packed, double* result) {
+extern "C" __attribute__((visibility("default"))) int budget_dmpc_solve_4(const double* packed, double* result) {
   Reader in(packed);
   if (in.count()) return solve_part(Rotation{in.number(), in.matrix<3>(), in.count()}, in, result);
   return solve_part(Translation{in.matrix<6, 6>(), in.matrix<6, 3>()}, in, result);

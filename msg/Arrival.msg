@@ -13,3 +13,6 @@ uint8 lease      # barrier 0: once a majority holds this packet, the sender may 
 uint8 beat       # samples that the neighbours' plans take to reach the sender, at least 1
 int64 heard      # the sender holds a barrier-0 packet of this step or later from all who are not `silent`; -1 if not
 int64[] silent   # rows of agent, last step of any lease acknowledged to it, and 0 earlier vote, 1 vote, 2 operator's word
+int64 epoch      # barrier 0: of the newest routes that the sender has or offers; -1 if none
+int16 progress   # barrier 0: its tick on them; or -1 free, -2 stalled, -3 unable to move, -4 without them, 32767 done
+float32[] routes # barrier 0: its offer, in rows of agent, tick, x y z. A tick of -1 means wait, and -2 go free

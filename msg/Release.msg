@@ -14,3 +14,6 @@ uint8 lease      # barrier 0: the longest Arrival.lease of those outlines
 uint8 beat       # the longest Arrival.beat; plans change only in steps that are multiples of it
 int64 heard      # a majority holds a barrier-0 packet of this step or later from all who are not `silent`; -1 if not
 int64[] silent   # rows of agent, its own `heard`, its last possible move, and the step until which that stands; or -1
+int64 epoch      # barrier 0: the newest Arrival.epoch
+int16[] progress # barrier 0: each agent's Arrival.progress under that epoch; empty if all are free
+float32[] routes # barrier 0: the offer of that epoch, while it is being sent

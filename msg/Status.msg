@@ -35,3 +35,4 @@ string[] alarms          # what has newly been found wrong with its sensor or it
 float64 latency          # s that the others' packets have lately taken to reach it
 uint16[] written_off     # indices of the agents that it goes on without
 float64[] objects        # one row for each object, as in Shift, predicted for the start of the step; NaN if not seen
+float32[] route          # x y z of some points on its way, unless that is straight

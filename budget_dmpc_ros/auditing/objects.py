@@ -19,7 +19,7 @@ def check_objects(block: Block, ledger: Ledger) -> None:
     for row, frame in enumerate(block.frames):
         for agent, status in frame.statuses.items():
             seen = rows(status.objects)
-            forecast = objects.forecast(0, [Sighting(0, state) for state in seen], 1)
+            forecast = objects.forecast(agent, 0, [Sighting(0, state) for state in seen], 1)
             short[row, agent] = objects.shortfall(block.plans[row, agent], forecast)
             wrong[row, agent] = norm(seen[:, POSITION] - block.objects[row, :, POSITION])
         if block.followed[row]:

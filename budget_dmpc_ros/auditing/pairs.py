@@ -61,7 +61,7 @@ def within_reach(block: Block) -> Mask:
         points = np.concatenate([block.shifts[..., POSITION], block.plans[..., POSITION]], axis=2)
         centres = 0.5 * (points.min(axis=2) + points.max(axis=2))
         radii = norm(points - centres[:, :, None]).max(axis=2) + block.agreement
-        reach = coupling.separation.distance + coupling.separation.margin + 2 * block.terms.budgets.maximum
+        reach = coupling.separation.largest + coupling.separation.margin + 2 * block.terms.budgets.maximum
         for centre, radius in zip(centres, radii, strict=True):
             near |= ~(norm(centre[:, None] - centre) > radius[:, None] + radius + reach)
     return near

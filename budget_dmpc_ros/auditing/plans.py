@@ -66,7 +66,7 @@ def _limits(block: Block) -> None:
     excess = [
         limits.excess(states[:, :, agent], inputs[:, :, agent]) for agent, limits in enumerate(block.terms.limits)
     ]
-    for name in excess[0]:
-        plan, shift = np.stack([own[name] for own in excess], axis=-1)
+    for name in dict.fromkeys(name for own in excess for name in own):
+        plan, shift = np.stack([own.get(name, np.zeros(states.shape[:2])) for own in excess], axis=-1)
         block.require(name, plan, 0.0, f"its plan breaks the {name} constraint")
         block.require(name, shift, 0.0, f"its shift breaks the {name} constraint", where=plan <= 0)

@@ -83,6 +83,6 @@ def clear_until(terms: Terms, step: int, own: Array, roster: Roster) -> Array:
     if not coupling.skips_distant or coupling.further or not own.size:
         return np.full(len(ages), NEVER)
     separation = coupling.separation
-    gap = norm(outlines[:, :3] - own[:3]) - outlines[:, 3] - (own[3] + separation.distance + separation.margin)
+    gap = norm(outlines[:, :3] - own[:3]) - outlines[:, 3] - (own[3] + separation.largest + separation.margin)
     samples = np.floor((gap / terms.budgets.drift - ages) / 2) - 1
     return np.where(ages != NO_OUTLINE, step + np.minimum(samples, MEMORY - ages), NEVER)

@@ -1,5 +1,6 @@
 """The hard checks on one agent's own plan."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,13 +12,16 @@ from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.terminals.base import Terminal
 
 # A plan that starts afresh may break these, and can be steered out of them.
-ESCAPABLE = frozenset({"box", "keep_out"})
+ESCAPABLE = frozenset({"box", "keep_out", "corridor"})
 FURTHEST = 1e9  # m; anything beyond is no position
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """The input, state and terminal constraints on one agent's plans of `horizon` stages, margins included."""
+    """The input, state and terminal constraints on one agent's plans of `horizon` stages, margins included.
+
+    The margins rely on `max_speed`, which never binds. `top_speed` is what is left of the user's limit.
+    """
 
     horizon: int
     dynamics: Dynamics
@@ -27,6 +31,7 @@ class Limits:
     max_rate: float
     max_speed: float
     tolerance: float
+    top_speed: float = math.inf
 
     def excess(self, states: Array, inputs: Array) -> dict[str, Array]:
         """By name, how far plans (..., H + 1, 13) with inputs (..., H, 6) are beyond each limit and its tolerance.
@@ -39,12 +44,12 @@ class Limits:
             "max_angular_rate": norm(future[..., RATE]).max(axis=-1) - (self.max_rate + tolerance),
             **self.terminal.checks(states, tolerance),
         }
-        if space.between_samples:
-            excess["speed"] = norm(states[..., VELOCITY]).max(axis=-1) - self.max_speed
+        if (fastest := min(self.top_speed, self.max_speed if space.between_samples else math.inf)) < math.inf:
+            excess["speed"] = norm(states[..., VELOCITY]).max(axis=-1) - fastest
         if space.box:
             excess["box"] = space.box.beyond(future[..., POSITION]).max(axis=(-1, -2)) - tolerance
         if space.keep_outs:
-            excess["keep_out"] = space.depth(states[..., POSITION]).max(axis=(-1, -2)) - tolerance
+            excess |= {name: depth - tolerance for name, depth in space.depths(states[..., POSITION]).items()}
         return excess
 
     def objection(self, pose: Array, held: bool = True) -> str:
@@ -54,10 +59,10 @@ class Limits:
             return "it is not finite"
         if space.box and (space.box.beyond(position) > 0).any():
             left = np.round(space.box.half_widths, 4).tolist()
-            return f"it is outside world.box, which leaves ±{left} m after margins"
-        if len(inside := np.flatnonzero(space.depth(np.array([position, position]))[:, 0] > 0)):
-            shapes, number = space.members[inside[0]]
-            return f"it is inside {shapes.describe(number)} with margins"
+            about = f" about {space.box.centre.tolist()}" if space.box.centre.any() else ""
+            return f"it is outside world.box, which leaves ±{left} m{about} after margins"
+        for shapes, near in space.contacts(np.array([[position, position]])):
+            return f"it is {shapes.describe(near.numbers[0])} with margins"
         hold = np.abs(self.dynamics.hold_input(position))
         if held and (hold > self.input).any():
             axis = int(np.argmax(hold - self.input))

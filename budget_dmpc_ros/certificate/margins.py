@@ -8,6 +8,7 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import ACCELERATION
 from budget_dmpc_ros.geometry.vectors import Array, freeze, norm
+from budget_dmpc_ros.model.shapes.base import Shapes
 from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS
 from budget_dmpc_ros.model.vehicle import Vehicle
@@ -61,13 +62,18 @@ class Margins:
         """The margin of the separation edge, which also holds between samples."""
         return self.edge(1, 0) + self.bend(2, distance)
 
-    def workspace(self, world: Space) -> Space:
-        """What is left of the `world` to plans, after the offset, one tracking bound and one bend."""
-        margin, keep_outs = self.position + self.offset, []
-        for shapes in world.keep_outs:
-            reaches = [math.hypot(*centre) + radius for centre, radius in zip(*shapes.bounds(), strict=True)]
-            keep_outs.append(shapes.grown(margin).grown(np.array([self.bend(1, reach) for reach in reaches])))
-        return Space(world.box and world.box.shrunk(margin), tuple(keep_outs), world.between_samples)
+    def workspace(self, world: Space, radius: float = 0.0) -> Space:
+        """What is left of the `world` to the plans of a vehicle of that `radius`."""
+        keep_outs = tuple(self.about(shapes.grown(radius)) for shapes in world.keep_outs)
+        if box := world.box:  # to a body it is a wall, and to a point it holds at the samples, as in the paper
+            bend = self.bend(1, float(norm(box.centre) + norm(box.half_widths))) if radius else 0.0
+            box = box.shrunk(self.position + self.offset + radius + bend)
+        return Space(box, keep_outs, world.between_samples)
+
+    def about(self, shapes: Shapes) -> Shapes:
+        """`shapes` grown by the offset, one tracking bound and one bend."""
+        bends = [self.bend(1, reach) for reach in shapes.reaches().tolist()]
+        return shapes.grown(self.position + self.offset).grown(np.array(bends))
 
     def bend(self, vehicles: int, reach: float) -> float:
         """How far the (relative) path of one or two vehicles can leave its chord: h² |acceleration| / 8.

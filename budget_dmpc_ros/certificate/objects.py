@@ -27,7 +27,7 @@ class Forecast(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Objects:
-    """Each has one of the `distances` to be kept, and departs from free flight by at most one of the `accelerations`.
+    """Each agent keeps its row of `distances`, (N, m). They depart from free flight by at most the `accelerations`.
 
     A plan keeps the `margin` of separation too, in which one tracking bound stands for the error of a sighting. Its
     velocity is wrong by at most `speed_error`, and it is of no use after `most_age` samples.
@@ -41,7 +41,7 @@ class Objects:
     speed_error: float
     most_age: int
 
-    def forecast(self, step: int, sightings: Sequence[Sighting | None], stages: int) -> Forecast:
+    def forecast(self, agent: int, step: int, sightings: Sequence[Sighting | None], stages: int) -> Forecast:
         """Free flight from `step` on. The states of an object without a fresh sighting are NaN.
 
         The radii allow for twice the bend that the change of velocity over a sample suggests.
@@ -52,7 +52,7 @@ class Objects:
                 states[row], ages[row] = self.free_flight(sighting.state, age + stages)[age:], age
         spread = self.spread((ages + np.arange(1, stages + 1)) * self.dynamics.sample_time)
         bend = np.nan_to_num(norm(np.diff(states[..., VELOCITY], axis=1))) * self.dynamics.sample_time / 4
-        return Forecast(states, self.distances[:, None] + self.margin + spread + bend)
+        return Forecast(states, self.distances[agent, :, None] + self.margin + spread + bend)
 
     def spread(self, seconds: Array) -> Array:
         """(m, K): how far each can be from its forecast, so many `seconds` after it was seen."""

@@ -19,6 +19,9 @@ READY_STEP = -1
 BALL_SIZE = 4
 END_STEPS = 127  # of `Release.ends`, in one radius
 CLAIM_SIZE = 9
+ROUTE_SIZE = 5
+# An agent's progress, if it is not the tick that it has reached on a route that it was given.
+FREE, STALLED, FIXED, BEHIND, DONE = -1, -2, -3, -4, 2**15 - 1
 NO_OUTLINE = 255
 NO_STEP = -1
 NEVER_ISSUED = -1.0  # of an order that only carries write-offs, in a formation that has had none
@@ -68,6 +71,9 @@ class Arrival(Packet):
     beat: int = 1
     heard: int = NO_STEP
     silent: Counts = field(default_factory=lambda: np.empty(0, np.int64))
+    epoch: int = NO_STEP
+    progress: int = FREE
+    routes: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
 
 
 @dataclass(slots=True)
@@ -81,6 +87,9 @@ class Release(Packet):
     beat: int = 1
     heard: int = NO_STEP
     silent: Counts = field(default_factory=lambda: np.empty(0, np.int64))
+    epoch: int = NO_STEP
+    progress: NDArray[np.int16] = field(default_factory=lambda: np.empty(0, np.int16))
+    routes: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
 
 
 @dataclass(slots=True)
@@ -115,6 +124,7 @@ class Status(Packet):
     latency: float = 0.0
     written_off: NDArray[np.uint16] = field(default_factory=lambda: np.empty(0, np.uint16))
     objects: Array = field(default_factory=lambda: np.empty(0))
+    route: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
 
 
 @dataclass(slots=True)

@@ -17,8 +17,9 @@ Promises = Mapping[int, Array]  # by sender, the shifts of one step
 
 
 class Stance(NamedTuple):
-    """What an agent announced in one `step`, from which its neighbours took their walls."""
+    """What an `agent` announced in one `step`, from which its neighbours took their walls."""
 
+    agent: int
     step: int
     shift: Array
     budget: float
@@ -83,7 +84,8 @@ def broken_promises(
     updates, starts = budgets.measured_update(plans, shifts), mismatch(plans[:, :1], shifts[:, :1])
     failures, crossings = [], np.zeros(len(senders))
     if isinstance(budgets, Walls) and stance and stance.step == step:
-        crossings = budgets.crossings(shifts, plans, other=stance.shift, budget=stance.budget)
+        limits = terms.coupling.separation.limits(stance.agent, np.array(senders))
+        crossings = budgets.crossings(shifts, plans, other=stance.shift, budget=stance.budget, limits=limits)
     for sender, update, start, crossing in zip(
         senders, updates.tolist(), starts.tolist(), crossings.tolist(), strict=True
     ):

@@ -224,7 +224,7 @@ class Rounds:
         step = review.step
         # Without a lease it may be written off, and its neighbours then take their walls from its promise.
         walled = standing.established and standing.leased
-        stance = Stance(step, review.situation.shift.states, budget) if walled else None
+        stance = Stance(self.agent, step, review.situation.shift.states, budget) if walled else None
         left, broken = broken_promises(self.terms, step, standing.unverified[step], mail, stance)
         standing = standing._replace(unverified={step: left}, stance=stance)
         return Verification(decision, standing, (*decision.failures, *broken))

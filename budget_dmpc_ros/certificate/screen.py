@@ -12,10 +12,12 @@ from budget_dmpc_ros.certificate.packets import (
     ADRIFT,
     BALL_SIZE,
     CLAIM_SIZE,
+    DONE,
     LONGEST_LEASE,
     NO_STEP,
     PLAN_BARRIER,
     READY_STEP,
+    ROUTE_SIZE,
     SHIFT_BARRIER,
     SYNC,
     Arrival,
@@ -94,7 +96,9 @@ class Screen:
                 return reason or _bad_numbers(packet.inputs, self.horizon * INPUT_SIZE)
             case Arrival() | Release() if not SHIFT_BARRIER <= packet.barrier <= PLAN_BARRIER:
                 return f"there is no barrier {packet.barrier}"
-            case Arrival() | Release() if reason := _bad_votes(packet, len(self.index)):
+            case Arrival() | Release() if reason := _bad_votes(packet, len(self.index)) or _bad_routes(
+                packet, len(self.index)
+            ):
                 return reason
             case Arrival():
                 reason = _bad_balls(packet.outline, OUTLINE_SIZE, min(packet.outline.size, 1))
@@ -112,7 +116,11 @@ class Screen:
 def is_well_sized(status: Status, objects: int) -> bool:
     """Whether its goal, command, `objects` and state, which may be absent, have the sizes of their kinds."""
     sizes = status.goal.size, status.command.size, status.objects.size
-    return sizes == (len(POSE), INPUT_SIZE, objects * STATE_SIZE) and status.state.size in (0, STATE_SIZE)
+    return (
+        sizes == (len(POSE), INPUT_SIZE, objects * STATE_SIZE)
+        and status.state.size in (0, STATE_SIZE)
+        and not status.route.size % 3
+    )
 
 
 def is_whole(truth: Truth, agents: int, objects: int) -> bool:
@@ -146,6 +154,18 @@ def _bad_votes(packet: Arrival | Release, size: int) -> str:
     if silent.size and (silent.size % width or not all(0 <= agent < size for agent in silent[::width].tolist())):
         return "it names an unknown agent as silent"
     return ""
+
+
+def _bad_routes(packet: Arrival | Release, size: int) -> str:
+    if isinstance(packet, Release) and packet.progress.size not in (0, size):
+        return f"it gives the progress of {packet.progress.size} agents, not {size}"
+    if not packet.routes.size:
+        return ""
+    if reason := _bad_numbers(packet.routes, packet.routes.size // ROUTE_SIZE * ROUTE_SIZE):
+        return reason
+    agents, ticks = packet.routes[::ROUTE_SIZE], packet.routes[1::ROUTE_SIZE]
+    known = agents.min() >= 0 and agents.max() < size and ticks.max() < DONE
+    return "" if known and not (agents % 1).any() and not (ticks % 1).any() else "a route is impossible"
 
 
 def _bad_claims(claims: Array, width: int, most: int) -> str:

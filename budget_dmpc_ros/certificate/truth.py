@@ -1,5 +1,8 @@
 """The user's own limits, with no margin, tested on what really happened in a sample."""
 
+import dataclasses
+import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +10,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, Indices, nearest_on_chords, norm
+from budget_dmpc_ros.model.shapes.corridor import Corridor
 from budget_dmpc_ros.model.space import Space
 
 _ALONG = np.linspace(0.0, 1.0, 17)
@@ -15,12 +19,18 @@ _HERMITE = np.vander(_ALONG, 4) @ np.array([[2, 1, -2, 1], [-3, -2, 3, -1], [0, 
 
 @dataclass(frozen=True, eq=False)
 class Reality:
-    """The edges of the `coupling`, and the `world`. A plant that `flies_chords` has one velocity within a sample."""
+    """The edges of the `coupling`, and the `world`. A plant that `flies_chords` has one velocity within a sample.
+
+    Each agent has one of the `radii` and `max_speeds`, and some have `corridors`.
+    """
 
     coupling: Coupling
     world: Space
     sample_time: float
     flies_chords: bool
+    radii: Array
+    max_speeds: Array
+    corridors: Mapping[int, Corridor]
 
     def paths(self, before: Array, after: Array) -> Array:
         """Points (N, 17, 3) along each vehicle's path through one sample: the cubic that meets both states."""
@@ -32,13 +42,17 @@ class Reality:
     def violations(self, paths: Array, after: Array) -> list[tuple[int, str, float]]:
         """Agent, constraint and amount for each limit that is broken along `paths` or in the states `after` them."""
         coupling, world, names = self.coupling, self.world, self.coupling.names
-        distance, first, second = closest_approach(paths)
-        found = [(first, f"min_distance to {names[second]}", coupling.separation.distance - distance)]
-        for depth in world.depth(paths).max(axis=-1).T:
-            found += [(int(agent), "keep_out", float(depth[agent])) for agent in np.flatnonzero(depth > 0)]
+        short, first, second = self.crowding(paths)
+        found = [
+            (int(first[n]), f"min_distance to {names[second[n]]}", float(short[n])) for n in np.argsort(-short)[:1]
+        ]
+        found += self._intrusions(paths)
         if world.box:
-            beyond = world.box.beyond(after[:, POSITION]).max(axis=1)
+            points = np.where(self.radii[:, None, None] > 0, paths, after[:, None, POSITION])
+            beyond = world.box.beyond(points).max(axis=(1, 2)) + self.radii
             found += [(int(agent), "box", float(beyond[agent])) for agent in np.flatnonzero(beyond > 0)]
+        faster = norm(after[:, VELOCITY]) - self.max_speeds
+        found += [(int(agent), "max_speed", float(faster[agent])) for agent in np.flatnonzero(faster > 0)]
         for edge in coupling.further:
             for agent, neighbours in enumerate(coupling.neighbours):
                 later = neighbours[(neighbours > agent) & np.isfinite(after[neighbours, 0] + after[agent, 0])]
@@ -46,6 +60,34 @@ class Reality:
                     values = edge.at(after[agent][None, None], after[later][:, None], agent, later)[:, 0]
                     found.append((agent, f"{edge.name} to {names[later[np.argmax(values)]]}", float(values.max())))
         return [violation for violation in found if violation[2] > 0]
+
+    def crowding(self, paths: Array) -> tuple[Array, Indices, Indices]:
+        """By how much pairs of `paths` come too near, and those pairs."""
+        separation = self.coupling.separation
+        distances, first, second = approaches(paths, separation.largest)
+        short = np.ravel(separation.limits(first, second)) - distances
+        return short[short > 0], first[short > 0], second[short > 0]
+
+    def _intrusions(self, paths: Array) -> list[tuple[int, str, float]]:
+        """Into each keep-out, and out of each corridor, whether or not plans keep those between samples."""
+        known, deepest = (
+            np.flatnonzero(np.isfinite(paths[:, 0, 0] + paths[:, -1, 0])),
+            dict[tuple[int, int, int], float](),
+        )
+        for shapes, near in self._solid.contacts(paths[known], float(self.radii.max())) if self.world.keep_outs else ():
+            kind, depths = self.world.keep_outs.index(shapes), self.radii[known[near.paths]] - near.gaps
+            for row in np.flatnonzero(depths > 0).tolist():
+                place = kind, int(near.numbers[row]), int(known[near.paths[row]])
+                deepest[place] = max(deepest.get(place, 0.0), float(depths[row]))
+        found = [(agent, "keep_out", depth) for (_, _, agent), depth in sorted(deepest.items())]
+        for agent, corridor in self.corridors.items():
+            gaps = corridor.gaps(np.zeros(len(_ALONG) - 1, np.intp), paths[agent, :-1], paths[agent, 1:], 0.0)[0]
+            found.append((agent, "corridor", -float(gaps.min())))
+        return found
+
+    @functools.cached_property
+    def _solid(self) -> Space:
+        return dataclasses.replace(self.world, between_samples=True)
 
 
 def approaches(paths: Array, within: float = 0.0) -> tuple[Array, Indices, Indices]:

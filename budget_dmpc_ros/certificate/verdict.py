@@ -8,7 +8,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import rows
 from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.certificate.truth import approaches, closest_approach
+from budget_dmpc_ros.certificate.truth import closest_approach
 from budget_dmpc_ros.geometry.state import pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, Mask
 
@@ -45,8 +45,8 @@ def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdic
         violations, nearest = violations + terms.objects.violations(distances), np.fmin.reduce(distances, axis=0)
     failures += [f"{names[agent]}: broke {what} by {by:.3g}" for agent, what, by in violations]
     if violations:
-        gaps, first, second = approaches(paths, limit := terms.coupling.separation.distance)
-        sound[[*first[gaps < limit], *second[gaps < limit], *(agent for agent, _, _ in violations)]] = False
+        _, first, second = reality.crowding(paths)
+        sound[[*first, *second, *(agent for agent, _, _ in violations)]] = False
     planned = [rows(frame.plans[a].states)[1] if a in frame.plans else after.states[a] for a in range(len(names))]
     errors, closest = pose_errors(after.states, np.array(planned)), closest_approach(paths)[0]
     sound &= terms.tracking.kept(*errors)

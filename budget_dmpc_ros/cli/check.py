@@ -1,9 +1,13 @@
 """`budget-dmpc check`."""
 
 import argparse
+import itertools
+from collections.abc import Iterator
 
 from budget_dmpc_ros.cli.options import add_scenario
 from budget_dmpc_ros.guidance.requests import make_rule
+from budget_dmpc_ros.protocol.assembly import atlas_of
+from budget_dmpc_ros.routing.survey import REFINEMENTS
 from budget_dmpc_ros.scenario.advice import advice
 from budget_dmpc_ros.scenario.derived import given
 from budget_dmpc_ros.scenario.formation import Formation
@@ -16,12 +20,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
 
 
+def unreachable(formation: Formation) -> Iterator[str]:
+    """A warning for each leg of an agent's flight that the keep-outs bar, whatever the other agents do."""
+    atlas = atlas_of(formation)
+    for agent, places in enumerate(atlas.places):
+        given_start = formation.scenario.agents[agent].start is not None
+        for first, last in itertools.pairwise(places[not given_start :]) if atlas.spaces[agent].keep_outs else ():
+            if not (roadmap := atlas.roadmap(agent)).joins(first, last):
+                finest = roadmap.spacing / 2**REFINEMENTS
+                yield (
+                    f"warning: {formation.names[agent]}'s goal at {last.tolist()} cannot be reached from "
+                    f"{first.tolist()}: the keep-outs leave no way, or none with {finest:.2g} m to spare."
+                )
+
+
 def run(arguments: argparse.Namespace) -> int:
     """Prints the resolved scenario, then findings as YAML comments, so that the output is itself a scenario."""
     formation = Formation(load_scenario(arguments.scenario, arguments.set))
     print(dump_scenario(formation.scenario), end="")
     make_rule(given(formation.scenario.controller.budget.rule))
     for line in advice(formation):
+        print(f"# {line}")
+    for line in unreachable(formation):
         print(f"# {line}")
     floor = given(formation.scenario.controller.budget.floor)
     for line in terminal_findings(formation.terms, formation.weights, floor):

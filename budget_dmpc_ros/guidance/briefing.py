@@ -6,6 +6,7 @@ from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.regions import Planes
 from budget_dmpc_ros.model.space import Space
+from budget_dmpc_ros.routing.atlas import Atlas
 from budget_dmpc_ros.scenario import schema
 
 
@@ -15,7 +16,10 @@ class Briefing(NamedTuple):
     agent: int
     coupling: Coupling
     space: Space
+    atlas: Atlas
     stride: float  # the furthest that the end of a plan moves in one sample
+    turn: float  # and turns
+    speed: float  # that plans may have
     thrust: float  # that plans may use along each axis
     sample_time: float
     horizon: int

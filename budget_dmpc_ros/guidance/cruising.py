@@ -23,7 +23,7 @@ SHORTEST_APPROACH = 2  # samples
 class Cruising(Steering):
     """Leads the end at the speed that gets there when due, past the places where the others will be."""
 
-    sight, bias = 6.0, 1.0
+    sight, given_room, bias = 6.0, 0.0, 1.0
 
     def __init__(self, briefing: Briefing) -> None:
         super().__init__(briefing)
@@ -42,7 +42,8 @@ class Cruising(Steering):
         if self._due is None:
             furthest = np.abs(self.goal[POSITION] - shift[-1, POSITION]).max()
             furthest = np.fmax.reduce(np.abs(self._goals - self._ends), axis=None, initial=furthest)
-            self._due = 2 * math.sqrt(furthest / briefing.thrust)
+            top = min(math.sqrt(furthest * briefing.thrust), briefing.speed)
+            self._due = top and furthest / top + top / briefing.thrust
         self._due -= self.beat * briefing.sample_time
         self._speed = max(map(abs, state[VELOCITY].tolist()))
         aim = super().aim(shift)
@@ -53,9 +54,9 @@ class Cruising(Steering):
         target[:, POSITION] = approach(state, end, duration, self._times)
         return aim._replace(target=target)
 
-    def _forecast(self, to_goal: Array, distance: float, errands: Array) -> tuple[float, Array]:
+    def _forecast(self, to_goal: Array, distance: float, errands: Array, hurried: bool) -> tuple[float, Array]:
         stride, step = self.briefing.stride, self.beat * self.briefing.sample_time
-        samples = max(self._cruising_time(max(map(abs, to_goal.tolist()))) / step, 1e-9)
+        samples = max(0.0 if hurried else self._cruising_time(max(map(abs, to_goal.tolist()))) / step, 1e-9)
         lead = min(max(distance / samples, LEADS[0] * stride), LEADS[1] * stride)
         if self.patience.halvings or self.beat > 1:  # the others are held up too, and will not keep time
             return lead, np.zeros(self._ends.shape)

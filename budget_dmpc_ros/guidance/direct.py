@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.geometry.state import POSITION, pose_error, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, Indices
@@ -53,10 +55,19 @@ class Guidance:
         distance, angle = pose_errors(plan, goal)
         return bool(distance.max() <= arrival.position and angle.max() <= arrival.attitude)
 
+    def route(self) -> Array:
+        """Some points on its way, unless that is straight."""
+        return np.empty((0, 3))
+
+    @property
+    def lost(self) -> bool:
+        """Whether no way leads to the goal."""
+        return False
+
     def note_progress(self, end: Array) -> None:
         """Note the `end` of the accepted plan, after a sample in which the agent was free to move."""
         distance, angle = pose_error(end, self.goal)
-        side = self.patience.note(distance + self.briefing.coupling.attitude_length * angle)
+        side = self.patience.note(self._left(distance) + self.briefing.coupling.attitude_length * angle)
         if self.dodging and self.dodging.blocker is not None:  # pressing would only trouble the others
             self.patience.halvings = 0
         elif side is not None:
@@ -64,6 +75,10 @@ class Guidance:
 
     def try_side(self, roll: float) -> None:
         """From now on, go round things on the side that is `roll` radians from the right."""
+
+    def _left(self, distance: float) -> float:
+        """The length of the way to a goal that is `distance` away."""
+        return distance
 
     def _errors(self, shift: Array) -> tuple[float, float]:
         """The largest distance and angle of the `shift` from the goal."""

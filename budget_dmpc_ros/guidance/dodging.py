@@ -8,7 +8,7 @@ import numpy as np
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, dot, nearest_on_chords, norm, unit
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
-from budget_dmpc_ros.guidance.detour import TIE_BREAKER, Spheres
+from budget_dmpc_ros.guidance.passing import TIE_BREAKER, Spheres
 from budget_dmpc_ros.model.regions import Planes, Reach, joined, outside
 
 BERTH = 0.3  # separations that are kept free of a thing that moves, beyond the room for one at rest
@@ -55,6 +55,11 @@ class Dodging:
     def lasting_block(self) -> str:
         """The name of the blocker, if it is at rest."""
         return "" if self.blocker is None or self._travel[self.blocker] > STILL else self.threats.names[self.blocker]
+
+    def resting(self) -> Array:
+        """x y z radius of those that stay where they are."""
+        still = self._travel <= STILL
+        return np.column_stack([self.threats.paths[still, -1], self.threats.radii[still, -1]])
 
     def gaps(self, end: Array) -> Array:
         """How far the `end` of a plan is from the berth of each."""

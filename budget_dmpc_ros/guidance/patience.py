@@ -34,6 +34,19 @@ class Patience:
         """Whether it has been at its goal, so that any distance from there comes of making way."""
         return self._best < self._stride
 
+    @property
+    def has_given_up(self) -> bool:
+        """Whether it is stuck."""
+        return self.idle >= self._limit
+
+    def rebase(self, remaining: float) -> None:
+        """The way has changed, and is now so long. That is no progress, but what follows may be."""
+        self._best = remaining
+
+    def try_again(self) -> None:
+        """What it was stuck on has changed."""
+        self.idle = self._limit // 2
+
     def note(self, remaining: float) -> float | None:
         """Note how far the plan ends from the goal. Returns a side to try, in radians from the right, if one is due."""
         if remaining < self._best - min(PROGRESS[0] * self._stride, PROGRESS[1] * remaining):
@@ -42,7 +55,7 @@ class Patience:
                 self.halvings = max(self.halvings - 1, 0)
             return None
         self.idle, self._calm = self.idle + 1, 0
-        if self.idle >= self._limit:
+        if self.has_given_up:
             self.halvings = 0  # it has given up pressing, so that the others can settle
             return None
         if self.idle % (self._patience * (MAKING_WAY if self.was_home else 1)):

@@ -28,9 +28,11 @@ def escape_direction(situation: Situation, coupling: Coupling, space: Space) -> 
         if isinstance(edge, DistanceEdge):
             for row in np.flatnonzero(broken | (reserve.min(axis=1) < 0)):
                 push -= edge.side * away(path - situation.others[row, :, POSITION], np.argmin(reserve[row]))
-    for (shapes, number), depth in zip(space.members, space.depth(path), strict=True):
-        if depth.max() > 0:
-            push += away(shapes.offsets(number, path), np.argmax(depth))
+    for _, near in space.contacts(path[None]):
+        for number in np.unique(near.numbers):
+            inside = near.where(near.numbers == number)
+            normal = inside.normals[inside.gaps.argmin()]
+            push += normal if normal.any() else away(path - path[-1], np.intp(len(path) - 2))
     if space.box:
         push += space.box.way_in(path[1:])
     return unit(push)

@@ -74,12 +74,13 @@ def outside(
     return Planes(stages, normals, radii + dot(normals, origins))
 
 
-def walls(reach: Reach, half_widths: Array, first: int = 0) -> list[Region]:
-    """Keep within ±`half_widths` from stage `first` on."""
-    positions = reach.shift[first + 1 :, POSITION]
+def walls(reach: Reach, half_widths: Array, *, centre: Array, first: int = 0) -> list[Region]:
+    """Keep within ±`half_widths` of the `centre` from stage `first` on."""
+    positions = reach.shift[first + 1 :, POSITION] - centre
     if not np.count_nonzero(np.abs(positions) + reach.metres > half_widths):
         return []
     slack = half_widths - np.stack([positions, -positions])
     side, stages, axes = np.nonzero(slack < reach.metres)
+    normals = (2.0 * side - 1)[:, None] * np.eye(3)[axes]
     bounds = -half_widths[axes] + (np.minimum(slack[side, stages, axes], 0.0) if reach.recovering else 0.0)
-    return [Planes(stages + first, (2.0 * side - 1)[:, None] * np.eye(3)[axes], bounds)]
+    return [Planes(stages + first, normals, bounds + normals @ centre)]

@@ -264,6 +264,8 @@ class AgentNode(FormationNode):
         now = self.now()
         delayed = self._inlet.release(now)
         self.send(*self._advance(now))
+        if not self.formation.external or self._time_to_solve() > 0:  # a real vehicle's command cannot wait
+            self.agent.ponder()
         due = min(self._schedule.tick(self.now(), time.monotonic()), delayed, self.agent.deadline())
         self._goals.tick()
         if self._diagnostics.is_due(self.pilot.navigator.alarms.count) and not self._down:

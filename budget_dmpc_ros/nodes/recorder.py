@@ -15,7 +15,7 @@ from budget_dmpc_ros.protocol.timing import DISCOVERY
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.record.console import Console
 from budget_dmpc_ros.record.folder import SCENARIO, RunWriter, create_folder
-from budget_dmpc_ros.scenario.loading import load_scenario
+from budget_dmpc_ros.scenario.loading import is_same, load_scenario
 
 DEPTH = 2000  # messages a topic may wait while the disk is slow
 NAP = 0.05  # s for which packets gather, since reading many at once costs less
@@ -46,7 +46,7 @@ class RecorderNode(FormationNode):
         scenario, stored = self.formation.scenario, self._folder / SCENARIO
         if not stored.exists():
             create_folder(self._folder, scenario)
-        elif load_scenario(stored) != scenario:
+        elif not is_same(load_scenario(stored), scenario):
             raise LaunchError(f"parameter out: {stored} is not the scenario with these parameters; choose a new folder")
 
     def _on_packet(self, packet: Packet) -> None:

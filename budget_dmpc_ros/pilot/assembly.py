@@ -48,7 +48,10 @@ def make_pilot(
     )
     agent, tracker = make_agent(formation, index, run_id, first_plans, lookout.sight), make_tracker(formation, index)
     navigator = make_navigator(formation, index, agent.nearest, frames)
-    homing, follows = Homing(formation.terms, tracker), formation.scenario.plant.on_silence == "follow"
+    homing, follows = (
+        Homing(formation.terms, tracker, index),
+        formation.scenario.plant.on_silence == "follow",
+    )
     return Pilot(agent, navigator, lookout, tracker=tracker, homing=homing, follows=follows)
 
 
@@ -131,7 +134,8 @@ def _admission(formation: Formation, vehicle: Vehicle) -> Admission:
         unknown = scenario.world.mean_motion and not all(agent.start for agent in scenario.agents)
         slack = (FAR_IN_ORBIT if unknown else FAR_FROM_HOME) * (usual + 2 * spacing)
         return Admission("the origin", (0.0, 0.0, 0.0), slack, usual, height)
-    return Admission("the box", box, max(FAR_OUT * max(box[: 2 if vehicle.planar else 3]), spacing), usual, height)
+    slack = max(FAR_OUT * max(box[: 2 if vehicle.planar else 3]), spacing)
+    return Admission("the box", box, slack, usual, height, scenario.world.box_center)
 
 
 def rehearse(formation: Formation, index: int) -> None:

@@ -3,6 +3,7 @@
 The others keep clear of the plan whether or not they hear from its owner, so it is the safer place to be.
 """
 
+import dataclasses
 import math
 
 import numpy as np
@@ -21,9 +22,12 @@ MOST_SAMPLES = 200
 class Homing:
     """Flies the `tracker` in thought."""
 
-    def __init__(self, terms: Terms, tracker: Tracker) -> None:
-        self._world, self._spacing = terms.reality.world, terms.coupling.separation.distance
-        self._clearance, self._tracker = self._spacing + terms.tracking.position, tracker
+    def __init__(self, terms: Terms, tracker: Tracker, agent: int) -> None:
+        reality, self._spacing = terms.reality, terms.coupling.separation.distance
+        solid = [shapes.grown(float(reality.radii[agent])) for shapes in reality.world.keep_outs]
+        solid += [reality.corridors[agent]] if agent in reality.corridors else []
+        self._world = dataclasses.replace(reality.world, keep_outs=tuple(solid))
+        self._clearance, self._tracker = terms.coupling.separation.largest + terms.tracking.position, tracker
         settling = math.ceil(SETTLING / (tracker.bandwidth * tracker.vehicle.dynamics.sample_time))
         self._samples = min(terms.horizon + settling, MOST_SAMPLES)
 
@@ -32,7 +36,7 @@ class Homing:
 
         Of distant agents only `balls` are known. A new plan would make all give way, unless this one is `cut_off`.
         """
-        if (path := self._way_back(state, plan)) is None or (self._world.depth(path) > 0).any():
+        if (path := self._way_back(state, plan)) is None or self._world.clearance(path) < 0:
             return False
         stages = np.minimum(np.arange(len(path)), len(plan.states) - 1)
         gaps = norm(nearest_on_chords(others[:, stages][..., POSITION] - path))

@@ -54,6 +54,7 @@ class Agent:
         self.waits: Waits | None = None
         self.holding = False  # by an operator's order
         self.cut_off = False  # the last sample passed without a word from the sync node or from some neighbour
+        self._pondered = -1
         self._lagging = False  # its vehicle is off the plan, and has no thrust to spare for catching up
         self._result: Commitment | Announcement | Decision | Verification | None = None  # of the last round
         self._log, self._goal_version, self._rostered, self._absent = Logbook(), 0, False, set[int]()
@@ -156,6 +157,13 @@ class Agent:
         self._log.seconds += time.perf_counter() - began
         return sent
 
+    def ponder(self) -> None:
+        """Search for routes, once in each sample, in the time that is left when its rounds are over."""
+        if self.reception.traffic and isinstance(self._result, Verification) and self._pondered < self.step:
+            began, self._pondered = time.perf_counter(), self.step
+            self.reception.traffic.ponder(self.step, self.plan.states[-1], self._absent)
+            self._log.seconds += time.perf_counter() - began
+
     def conclude(self, flown: Flown, began: float, can_return: Callable[[], bool]) -> Status:
         """End the sample, and report. The work of flying it `began` at that reading of `time.perf_counter`.
 
@@ -176,7 +184,7 @@ class Agent:
                 self.negotiator.drift(waits.step + 1, following)
             else:
                 self.negotiator.join(waits.step + 1, following, BLIND if flown.state is None else ON_PLAN)
-        log.latency = self.reception.latency.seconds
+        log.latency, log.route = self.reception.latency.seconds, self.negotiator.planner.guidance.route()
         log.seconds, self._log = log.seconds + time.perf_counter() - began, Logbook()
         goal = self.goals.goals[self.index]
         return log.status(self._header(waits.step), conclusion, waits=waits, flown=flown, headway=headway, goal=goal)
@@ -221,6 +229,8 @@ class Agent:
             heard=heard,
             silent=silent.ravel(),
         )
+        if barrier == SHIFT_BARRIER and self.reception.traffic:
+            self.reception.traffic.sign(arrival, fixed=self.holding or self.negotiator.standing.condition >= BLIND)
         self.reception.understudy.receive(arrival, now)
         return arrival
 

@@ -1,5 +1,6 @@
 """Puts an agent together from a formation."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from budget_dmpc_ros.guidance.briefing import Briefing
 from budget_dmpc_ros.guidance.dodging import foresight
 from budget_dmpc_ros.guidance.kinds import GUIDANCE
 from budget_dmpc_ros.guidance.requests import Budgeter
+from budget_dmpc_ros.guidance.steering import Steering
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.goals import GoalBook
 from budget_dmpc_ros.protocol.inbox import Inbox
@@ -20,7 +22,11 @@ from budget_dmpc_ros.protocol.planner import Planner
 from budget_dmpc_ros.protocol.progress import Progress
 from budget_dmpc_ros.protocol.reception import Reception
 from budget_dmpc_ros.protocol.surroundings import Surroundings
+from budget_dmpc_ros.protocol.traffic import Traffic
+from budget_dmpc_ros.routing.atlas import Atlas
+from budget_dmpc_ros.routing.dispatcher import Dispatcher
 from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.manoeuvre import cruise_of
 from budget_dmpc_ros.solver.solvers import make_solver
 
 
@@ -43,12 +49,18 @@ def make_agent(
     )
     coasts = formation.external or scenario.plant.on_silence == "coast"
     brakes = [0.0 if coasts else float(vehicle.max_input[0]) for vehicle in formation.vehicles]
-    surroundings = Surroundings(terms, sight, stages=foresight(guidance.briefing), brakes=brakes)
+    surroundings = Surroundings(terms, index, sight, stages=foresight(guidance.briefing), brakes=brakes)
     negotiator = Negotiator(Rounds(terms, index), planner, Inbox(formation.index), surroundings)
     negotiator.muster.scripted = formation.timetable.write_offs
     goals = GoalBook(terms, index, formation.goals, timetable=formation.timetable, planar=scenario.vehicle.planar)
+    traffic = None
+    if isinstance(guidance, Steering):
+        traffic = Traffic(guidance, Dispatcher(atlas_of(formation), index, guidance.room, scenario.seed))
+        if first_plans and index == 0:
+            ends = np.array([plan.states[-1, POSITION] for plan in first_plans])
+            traffic.dispatcher.prepare(ends, formation.goals[:, POSITION], hindered=bool(terms.coupling.further))
     agent = Agent(
-        reception=Reception(formation.screen(run_id), negotiator.inbox, negotiator.muster, goals),
+        reception=Reception(formation.screen(run_id), negotiator.inbox, negotiator.muster, goals, traffic),
         negotiator=negotiator,
         goals=goals,
         progress=Progress(guidance, terms.limits[index].terminal, formation.timetable.outage),
@@ -58,6 +70,20 @@ def make_agent(
     return agent
 
 
+@functools.lru_cache(maxsize=1)
+def atlas_of(formation: Formation) -> Atlas:
+    """Agents in one process share it. A weaker one has a shorter stride than the budget allows."""
+    terms, scenario, wishes = formation.terms, formation.scenario, formation.timetable.wishes.values()
+    span = terms.horizon * formation.sample_time
+    speeds = np.array([cruise_of(scenario, agent, span) for agent in scenario.agents])
+    places = [
+        np.array([start, goal, *(wish[agent] for wish in wishes if agent in wish)])[:, POSITION]
+        for agent, (start, goal) in enumerate(zip(formation.starts, formation.goals, strict=True))
+    ]
+    spaces, strides = [limits.space for limits in terms.limits], terms.budgets.maximum * (speeds / speeds.max())
+    return Atlas(spaces, strides, places, terms.coupling.separation, scenario.vehicle.planar)
+
+
 def _briefing(formation: Formation, index: int) -> Briefing:
     terms, scenario = formation.terms, formation.scenario
     known = formation.goals if formation.external else np.vstack([formation.starts, formation.goals])
@@ -65,7 +91,10 @@ def _briefing(formation: Formation, index: int) -> Briefing:
         agent=index,
         coupling=terms.coupling,
         space=terms.limits[index].space,
-        stride=terms.budgets.maximum,
+        atlas=(atlas := atlas_of(formation)),
+        stride=float(atlas.strides[index]),
+        turn=terms.budgets.maximum / terms.coupling.attitude_length,
+        speed=terms.limits[index].top_speed,
         thrust=float(terms.limits[index].input[0]),
         sample_time=formation.sample_time,
         horizon=terms.horizon,

@@ -6,7 +6,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from budget_dmpc_ros.certificate.distance import MEMORY, compress
-from budget_dmpc_ros.certificate.packets import NO_OUTLINE, READY_STEP, SHIFT_BARRIER, SYNC, Arrival, Packet, Release
+from budget_dmpc_ros.certificate.packets import (
+    BEHIND,
+    FIXED,
+    FREE,
+    NO_OUTLINE,
+    NO_STEP,
+    READY_STEP,
+    SHIFT_BARRIER,
+    SYNC,
+    Arrival,
+    Packet,
+    Release,
+)
 from budget_dmpc_ros.certificate.quorum import Ballot, Poll
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.geometry.vectors import Array
@@ -36,6 +48,8 @@ class Barrier:
         self._heard = np.full(size, -1)
         self._made = np.full(size, -NO_OUTLINE)
         self._leases, self._beats, self._poll = np.zeros(size, int), np.ones(size, int), Poll(size)
+        self._epochs, self._progress = np.full(size, NO_STEP), np.full(size, FREE, np.int16)
+        self._offers: dict[int, np.ndarray] = {}
         self._outlines = np.zeros((size, OUTLINE_SIZE))
         self._outlined = False  # some kinds of plan have no outline, and then there is no roster
         self._claims: dict[int, Array] = {}
@@ -78,7 +92,14 @@ class Barrier:
         self._poll.add(agent, Ballot(step, packet.heard, packet.silent.reshape(-1, 3)))
         if packet.outline.size and step > self._made[agent]:
             self._made[agent], self._outlines[agent], self._outlined = step, packet.outline, True
-            self._leases[agent] = packet.lease
+            self._leases[agent], self._epochs[agent], self._progress[agent] = (
+                packet.lease,
+                packet.epoch,
+                packet.progress,
+            )
+            self._offers.pop(agent, None)
+            if packet.routes.size:
+                self._offers[agent] = packet.routes
         if packet.claim.size and (agent not in self._claims or packet.claim[0] >= self._claims[agent][1]):
             self._claims[agent] = np.concatenate([[agent], packet.claim])
         if sample := self._samples.get(step):
@@ -112,7 +133,7 @@ class Barrier:
     def _release(self, step: int, barrier: int) -> Release:
         ages, balls, ends, claims = self._roster(step) if barrier == SHIFT_BARRIER and self._outlined else _NOTHING
         heard, silent = self._poll.count(step)
-        return Release(
+        release = Release(
             *self._screen.header(SYNC, step),
             barrier,
             ages,
@@ -124,6 +145,14 @@ class Barrier:
             heard=heard,
             silent=silent.ravel(),
         )
+        if ages.size and (self._epochs.max() > NO_STEP or self._progress.min() < FREE):
+            present = self._heard >= step - MEMORY
+            release.epoch = int(self._epochs.max(where=present, initial=NO_STEP))
+            progress = np.where(present, np.where(self._epochs == release.epoch, self._progress, BEHIND), FIXED)
+            release.progress = progress.astype(np.int16)
+            for agent, offer in sorted(self._offers.items(), reverse=True):
+                release.routes = offer if self._epochs[agent] == release.epoch else release.routes
+        return release
 
     def _roster(self, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, Array]:
         ages = step - self._made

@@ -47,6 +47,8 @@ class Progress:
         idle, limit = self._guidance.patience.idle, self._briefing.arrival.stuck_after
         if (dodging := self._guidance.dodging) and dodging.lasting_block and idle >= min(limit, PATIENCE[0]):
             return Headway(arrived, "" if arrived else f"its goal is blocked by {dodging.lasting_block}")
+        if self._guidance.lost and idle >= min(limit, PATIENCE[0]):
+            return Headway(arrived, "no way leads to its goal")
         if idle < limit // 2:
             self._blockers.clear()
             return Headway(arrived, "")
@@ -77,9 +79,8 @@ class Progress:
         ]
         if dodging := self._guidance.dodging:
             found += [dodging.threats.names[row] for row in (dodging.gaps(path[-1]) < reach).nonzero()[0]]
-        for (shapes, number), depth in zip(space.members, space.depth(path)[:, -1], strict=True):
-            if depth > -reach:
-                found.append(shapes.label(number))
+        for shapes, near in space.contacts(path[None, -2:], reach):
+            found += map(shapes.label, near.numbers.tolist())
         if space.box and (space.box.beyond(path[-1]) > -reach).any():
             found.append("the box")
         return found

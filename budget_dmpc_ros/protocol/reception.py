@@ -10,14 +10,18 @@ from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.latency import ARRIVALS, Latency
 from budget_dmpc_ros.protocol.muster import Muster
 from budget_dmpc_ros.protocol.timing import Waits
+from budget_dmpc_ros.protocol.traffic import Traffic
 from budget_dmpc_ros.protocol.understudy import Understudy
 
 
 class Reception:
     """A release counts however late it is, and one that is early waits for its step."""
 
-    def __init__(self, screen: Screen, inbox: Inbox, muster: Muster, goals: GoalBook) -> None:
+    def __init__(
+        self, screen: Screen, inbox: Inbox, muster: Muster, goals: GoalBook, traffic: Traffic | None = None
+    ) -> None:
         self.screen, self._inbox, self._muster, self._goals = screen, inbox, muster, goals
+        self.traffic = traffic
         self.understudy, self.latency = Understudy(screen), Latency()
         self._early: dict[tuple[int, int], Release] = {}
         self._step, self._claimed, self._first_deadline = -1, -1, -math.inf
@@ -69,6 +73,9 @@ class Reception:
             self._early.setdefault((release.step, release.barrier), release)
         else:
             self._muster.hear(release, self._step)
-            if release.claims.size and release.step >= self._claimed:
+            if release.barrier == SHIFT_BARRIER and release.step >= self._claimed:
                 self._claimed = release.step
-                self._goals.learn(release.claims)
+                if release.claims.size:
+                    self._goals.learn(release.claims)
+                if self.traffic:
+                    self.traffic.hear(release)

@@ -37,6 +37,7 @@ class Logbook:
     def __init__(self) -> None:
         self.attempt, self.seconds, self.latency = Attempt(), 0.0, 0.0
         self.objects: Array = np.empty(0)
+        self.route: Array = np.empty(0)
         self._notes: list[str] = []
         self._refused = 0
 
@@ -92,4 +93,5 @@ class Logbook:
             latency=self.latency,
             written_off=np.array(sorted(review.absent), np.uint16),
             objects=self.objects,
+            route=self.route.astype(np.float32).ravel(),
         )

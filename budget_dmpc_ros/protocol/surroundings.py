@@ -18,15 +18,15 @@ GROWING = 4  # stages over which the doubt about an object widens its berth; a l
 class Surroundings:
     """Forecasts so many `stages`. A vehicle that has left its plan slows at its one of `brakes`, or coasts at 0."""
 
-    def __init__(self, terms: Terms, sight: Sight, *, stages: int, brakes: Sequence[float]) -> None:
-        self._terms, self.sight, self._stages, self._brakes = terms, sight, stages, brakes
+    def __init__(self, terms: Terms, agent: int, sight: Sight, *, stages: int, brakes: Sequence[float]) -> None:
+        self._terms, self._agent, self.sight, self._stages, self._brakes = terms, agent, sight, stages, brakes
 
     def objects(self, step: int, stages: int) -> Forecast | None:
         """None if the scenario has none."""
         objects = self._terms.objects
         if not objects.names:
             return None
-        return objects.forecast(step, [self.sight(name, step) for name in objects.names], stages)
+        return objects.forecast(self._agent, step, [self.sight(name, step) for name in objects.names], stages)
 
     def threats(self, step: int, absent: Absent, doubted: Collection[int]) -> Threats | None:
         """The objects and the `absent` whose whereabouts are known. The promises of the `doubted` do not count."""
@@ -38,7 +38,9 @@ class Surroundings:
             radii = objects.radii[:, np.minimum(stages[:-1], GROWING)]
             found += zip(terms.objects.names, objects.states[..., POSITION], radii, strict=True)
         for agent, promise in absent.items():
-            radius = terms.coupling.separation.distance + terms.coupling.separation.margin
+            radius = (
+                float(np.max(terms.coupling.separation.limits(self._agent, agent))) + terms.coupling.separation.margin
+            )
             if promise and agent not in doubted:
                 path, radius = promise.states[np.minimum(stages, terms.horizon), POSITION], radius + promise.radius
             else:

@@ -48,8 +48,9 @@ def create_folder(out: str | Path | None, scenario: Scenario, label: str = "run"
             raise RecordError(
                 f"{folder} already holds {taken[0]}, and a run never overwrites another; choose a new folder"
             )
+        text = dump_scenario(scenario, folder)
         with (folder / SCENARIO).open("x", encoding="utf-8") as file:
-            file.write(dump_scenario(scenario))
+            file.write(text)
     except OSError as error:
         raise RecordError(f"cannot create the run folder {folder}: {error.strerror}") from error
     return folder

@@ -137,7 +137,7 @@ def _closest(runs: Runs) -> dict[str, Any]:
         _line(run, run.closest, label, colour(number) if len(runs) > 1 else INK, run.closest_pair)
         for number, (label, run) in enumerate(runs.items())
     ]
-    traces += _limits(runs, "limit", [run.scenario.coupling.min_distance for run in runs.values()])
+    traces += _limits(runs, "limit", [run.limit for run in runs.values()])
     caption = "The nearest pair along the true paths, between samples too."
     return figure(runs, "closest", "Closest approach", caption, traces, title={"text": "m"}, rangemode="tozero")
 

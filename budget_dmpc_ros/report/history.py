@@ -15,6 +15,7 @@ from budget_dmpc_ros.geometry.state import ACCELERATION, POSE, at_rest, pose_err
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.record.folder import BAG, RunFolder
 from budget_dmpc_ros.record.tally import MOST_EVENTS, Tally
+from budget_dmpc_ros.scene.structures import structures_of
 
 _REPORTED = (
     *("budget", "cap", "measured_update", "shift_reserve"),
@@ -66,7 +67,8 @@ class History:
         formation = folder.formation
         self.path, self.scenario, self.terms = folder.path, formation.scenario, formation.terms
         self.names, self.size, self.sample_time = formation.names, formation.size, formation.sample_time
-        self._index = formation.index
+        self._index, self.structures = formation.index, structures_of(self.terms.reality, formation.vehicles)
+        self.limit = self.terms.coupling.separation.distance  # the least that any pair must keep
         self._columns: defaultdict[str, list[Any]] = defaultdict(list)
         self._goals = formation.goals[:, POSE]
         self._failures: list[str] = []

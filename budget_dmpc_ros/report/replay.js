@@ -70,7 +70,9 @@ function createScene(element, { runs, low, high, colours }, config) {
 
   // Each three of the `corners` are a triangle.
   function solid(corners) {
-    return keepOut(corners, Array.from({ length: corners.length / 3 }, (_, n) => [3 * n, 3 * n + 1, 3 * n + 2]));
+    const triangles = Array.from({ length: corners.length / 3 }, (_, n) => [3 * n, 3 * n + 1, 3 * n + 2]);
+    const lighting = { ambient: 0.55, diffuse: 0.8, specular: 0, facenormalsepsilon: 0 };
+    return { ...keepOut(corners, triangles), flatshading: true, lighting };
   }
 
   // One trace a colour, however many agents there are.
@@ -87,6 +89,8 @@ function createScene(element, { runs, low, high, colours }, config) {
   const keepOuts = [
     ...distinct(runs.flatMap(run => run.keepOuts)).map(sphere),
     ...distinct(runs.map(run => run.keepOutCorners).filter(corners => corners.length)).map(solid),
+    ...distinct(runs.map(run => run.corridorCorners).filter(corners => corners.length))
+      .map(corners => ({ ...solid(corners), name: "corridor", color: "#22c55e", opacity: 0.2 })),
   ];
   const axis = (text, k) => ({
     title: { text }, range: [low[k], high[k]], gridcolor: colours.grid, zerolinecolor: "#cbd5e1", showspikes: false,

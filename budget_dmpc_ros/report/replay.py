@@ -35,8 +35,7 @@ def bounds(runs: list[History]) -> tuple[Array, Array]:
     parts = [run.goals[..., POSITION].reshape(-1, 3) for run in runs]
     parts += [run.poses[run.events & Event.WRITTEN_OFF == 0][:, POSITION] for run in runs]  # the dead may coast far
     parts += [_near(run) for run in runs]
-    for centres, radii in (run.terms.reality.world.bounds for run in runs):
-        parts += [centres - radii[:, None], centres + radii[:, None]]
+    parts += [run.structures.corners() for run in runs]
     points = np.concatenate(parts)
     points = points[np.isfinite(points).all(axis=1)]
     room = max(0.06 * np.ptp(points, axis=0).max(), *(run.scenario.coupling.min_distance for run in runs))
@@ -52,7 +51,7 @@ def _near(run: History) -> Array:
 
 def _run(run: History, label: str, most: int, overlay: int | None) -> dict[str, Any]:
     """In an overlay, all agents of a run have the colour of its number there. Objects are listed after them."""
-    kept, solids = replay_frames(run, most), run.terms.reality.world.solids()
+    kept, solids = replay_frames(run, most), run.structures.keep_outs
     closest = run.scenario.coupling.min_distance
     decimals = max(3, 3 - int(np.floor(np.log10(closest))))
 
@@ -72,6 +71,7 @@ def _run(run: History, label: str, most: int, overlay: int | None) -> dict[str, 
         "minDistance": closest,
         "keepOuts": solids.balls.tolist(),
         "keepOutCorners": solids.triangles.reshape(-1, 3).round(decimals).tolist(),
+        "corridorCorners": run.structures.corridors.reshape(-1, 3).round(decimals).tolist(),
         "steps": run.steps[kept].tolist(),
         "times": run.time[kept].round(6).tolist(),
         "poses": [rows(poses) for poses in np.concatenate([run.poses[kept], run.objects[kept]], axis=1)],

@@ -19,7 +19,9 @@ def verdict(run: History) -> dict[str, Any]:
         first + "failures" if len(summary["failures"]) >= MOST_EVENTS else "Failures": summary["failures"],
         "Objects": [
             f"{name}: closest approach {_amount(distance, 'm')}, limit {limit:g} m"
-            for (name, distance), limit in zip(summary["objects"].items(), run.terms.objects.distances, strict=True)
+            for (name, distance), limit in zip(
+                summary["objects"].items(), run.terms.objects.distances.min(axis=0), strict=True
+            )
         ],
         "Stuck": [f"{name}: {why}" for name, why in summary["stuck"].items()],
         first + "notes" if len(summary["notes"]) >= MOST_EVENTS else "Notes": summary["notes"],
@@ -32,7 +34,7 @@ def verdict(run: History) -> dict[str, Any]:
         f"{scenario.plant.model} plant, {scenario.controller.budget.rule} budget",
         "figures": [
             ("Arrival", _amount(summary["arrival_time"], "s"), f"{len(summary['stuck'])} stuck"),
-            ("Closest approach", _amount(summary["min_distance"], "m"), f"limit {scenario.coupling.min_distance:g} m"),
+            ("Closest approach", _amount(summary["min_distance"], "m"), f"limit {run.limit:g} m"),
             ("Δv", _amount(summary["mean_delta_v"], "m/s"), "mean of the agents"),
             (
                 "Step time, p99",

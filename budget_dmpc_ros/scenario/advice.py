@@ -18,7 +18,7 @@ def unprotected_pairs(terms: Terms, goals: Array) -> list[tuple[str, str]]:
         if len(coupling.neighbours[agent]) < len(goals) - 1:
             reach[agent] = limits.terminal.confinement(terms.horizon) + terms.tracking.position
     places = goals[:, POSITION]
-    meet = norm(places[:, None] - places) < reach[:, None] + reach + coupling.separation.distance
+    meet = norm(places[:, None] - places) < reach[:, None] + reach + coupling.separation.largest
     for agent, neighbours in enumerate(coupling.neighbours):
         meet[agent, neighbours] = False
     return [(coupling.names[first], coupling.names[second]) for first, second in np.argwhere(np.triu(meet, 1))]

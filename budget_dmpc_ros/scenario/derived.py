@@ -145,10 +145,17 @@ def derived_tracking(scenario: Scenario) -> tuple[float, float, float]:
     (position, thrust), (attitude, spin) = tube(stress.moving, *loop), tube(stress.rotating, *loop)
     thrusts, turning = _accelerations(scenario)
     if plant.is_lab:  # at the speed of a manoeuvre
-        position += LAB_TIMING * cruise_speed(scenario, max(thrusts))
+        position += LAB_TIMING * cruise_speed(
+            scenario, max(thrusts), max(a.vehicle.max_speed or math.inf for a in scenario.agents)
+        )
         attitude += LAB_TIMING * stress.rate
     reserve = max(stress.reserve[0] + 3 * thrust / min(thrusts), stress.reserve[1] + 3 * spin / min(turning))
     return position, attitude, min(MOST_RESERVE, reserve)
+
+
+def speed_margin(scenario: Scenario) -> float:
+    """By how much a vehicle that keeps its tracking bound is taken to outrun its plan."""
+    return given(scenario.controller.tracking_bound) * given(scenario.controller.tracking_bandwidth)
 
 
 def _trip(scenario: Scenario) -> float:
@@ -161,6 +168,6 @@ def _trip(scenario: Scenario) -> float:
     return max([4 * scenario.coupling.min_distance, *legs])
 
 
-def cruise_speed(scenario: Scenario, acceleration: float) -> float:
-    """70% of the peak speed of the fastest straight flight, which makes that flight 6% longer."""
-    return 0.7 * math.sqrt(_trip(scenario) * acceleration)
+def cruise_speed(scenario: Scenario, acceleration: float, limit: float | None = None) -> float:
+    """70% of the peak speed of the fastest straight flight, which makes that flight 6% longer; or the `limit`."""
+    return min(0.7 * math.sqrt(_trip(scenario) * acceleration), limit or math.inf)

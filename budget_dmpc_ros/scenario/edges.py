@@ -1,6 +1,6 @@
 """The graph and the pairwise constraints that `coupling` describes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -31,14 +31,17 @@ def make_graph(settings: schema.Coupling, index: Mapping[str, int]) -> tuple[Ind
     return tuple(np.flatnonzero(row) for row in linked)
 
 
-def make_separation(settings: schema.Coupling, margins: Margins) -> Separation:
-    """The edge that every formation has."""
+def make_separation(settings: schema.Coupling, margins: Margins, radii: Sequence[float]) -> Separation:
+    """The edge that every formation has, for vehicles of those `radii`."""
+    ordered = sorted(radii)
+    least, most = (max(settings.min_distance, sum(pair) * (len(pair) - 1)) for pair in (ordered[:2], ordered[-2:]))
     return Separation(
         "min_distance",
         per_metre=1,
         per_radian=0,
-        margin=margins.separation(settings.min_distance),
-        distance=settings.min_distance,
+        margin=margins.separation(most),
+        distance=least,
+        radii=tuple(radii) if most > least else (),
         between_samples=margins.between_samples,
     )
 

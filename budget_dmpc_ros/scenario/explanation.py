@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.keys import Key, dotted, section_at, shown, suggestion, walk
-from budget_dmpc_ros.scenario.schema import FORMAT, MAX_AGENTS
+from budget_dmpc_ros.scenario.schema import FORMAT
 
 _BOUNDS = {
     "greater_than": ("gt", "above"),
@@ -63,8 +63,8 @@ def _reason(key: Key, problem: Mapping[str, Any]) -> str:
         name, words = _BOUNDS[kind]
         return f"must be {words} {context[name]:g}, not {shown(value)}"
     if kind in ("too_short", "too_long"):
-        if key in (("agents",), ("objects",)):
-            return f"has {len(value)} entries, and the limit is {MAX_AGENTS}"
+        if key in (("agents",), ("objects",), ("world", "keep_out")):
+            return f"has {len(value)} entries, and the limit is {context['max_length']}"
         length = context.get("min_length") or context["max_length"]
         order = ", in the order x, y, z, w" if key[-1] == "orientation_xyzw" else ""
         return f"must have {length} entries{order}, not {len(value)}"

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from budget_dmpc_ros.model.objective import Cost
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.scenario.derived import weights_of
 from budget_dmpc_ros.scenario.edges import make_graph
+from budget_dmpc_ros.scenario.meshes import by_content
 from budget_dmpc_ros.scenario.schema import LATER_KEYS, Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
 from budget_dmpc_ros.scenario.terms import make_terms
@@ -43,14 +45,9 @@ class Formation:
     @functools.cached_property
     def digest(self) -> int:
         """A 64-bit digest of the settings on which all nodes must agree."""
-        shared = self.scenario.model_dump(exclude={"faults", "network", "record"})
-        if not shared["objects"]:
-            del shared["objects"]
-        for section, names in LATER_KEYS.items():
-            fields = type(getattr(self.scenario, section)).model_fields
-            for name in names:
-                if shared[section][name] == fields[name].default:
-                    del shared[section][name]
+        shared = by_content(self.scenario.model_dump(exclude={"faults", "network", "record"}))
+        for path, default in LATER_KEYS.items():
+            _omit(shared, path.split("."), default)
         # Ten digits, so that hosts whose libraries round a derived setting differently still agree.
         return int.from_bytes(hashlib.sha256(repr(_rounded(shared)).encode()).digest()[:8], "big")
 
@@ -65,6 +62,15 @@ class Formation:
             max_budget=self.terms.budgets.maximum,
             objects=len(self.objects),
         )
+
+
+def _omit(values: Any, path: list[str], default: object) -> None:
+    """Delete the key at `path`, in every entry of a list on the way, where it has its `default`."""
+    for section in values if isinstance(values, list) else [values]:
+        if path[1:]:
+            _omit(section[path[0]], path[1:], default)
+        elif section[path[0]] == default:
+            del section[path[0]]
 
 
 def _rounded(value: object) -> object:

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.resources import share_dir
+from budget_dmpc_ros.scenario import meshes
 from budget_dmpc_ros.scenario.defaults import resolve
 from budget_dmpc_ros.scenario.document import MAX_BYTES, DocumentError, decode, expand, line_of, parse, write
 from budget_dmpc_ros.scenario.explanation import explain, explain_magnitudes
@@ -41,6 +42,7 @@ def load_overridden(source: object, overrides: Iterable[Override]) -> Scenario:
             applied.append((apply_override(values, override.text), override.place))
         except ScenarioError as error:
             raise _placed(override.place, error) from None
+    meshes.locate(values, origin.folder)
     try:
         return _build(values)
     except ScenarioError as error:
@@ -49,9 +51,17 @@ def load_overridden(source: object, overrides: Iterable[Override]) -> Scenario:
         raise placed from error.__cause__
 
 
-def dump_scenario(scenario: Scenario) -> str:
-    """The YAML text of a scenario. Loading the text of a loaded scenario gives an equal one."""
-    return write(_settings(scenario))
+def dump_scenario(scenario: Scenario, folder: Path | None = None) -> str:
+    """The YAML text of a scenario. Loading the text of a loaded scenario gives an equal one.
+
+    For a file in a `folder` that is to stand alone, the meshes are copied there.
+    """
+    return write(meshes.carry(_settings(scenario), folder) if folder else _settings(scenario))
+
+
+def is_same(first: Scenario, second: Scenario) -> bool:
+    """Whether two are equal but for where their meshes are."""
+    return meshes.by_content(first.model_dump()) == meshes.by_content(second.model_dump())
 
 
 def seal_of(path: Path) -> int:
@@ -71,6 +81,10 @@ class _Origin:
 
     document: Mapping[str, Any]
     path: Path | None = None
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent if self.path else Path()
 
     def values(self) -> dict[str, Any]:
         try:
@@ -161,7 +175,8 @@ def _blame(error: ScenarioError, origin: _Origin, applied: list[tuple[Key, str]]
         if error.key[: len(key)] == key:
             return _placed(place, error)
     try:
-        _build(origin.values())
+        meshes.locate(values := origin.values(), origin.folder)
+        _build(values)
     except ScenarioError as own:
         if (own.key, str(own)) == (error.key, str(error)):
             return origin.locate(error)

@@ -10,7 +10,7 @@ from budget_dmpc_ros.geometry.so3 import turn_between
 from budget_dmpc_ros.geometry.state import pose_errors
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario.derived import MAX_TURN_PER_SAMPLE, cruise_speed, fill, fill_budget, given, input_limits
-from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Scenario
+from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Agent, Scenario
 
 HORIZONS = (12, 32)  # the least and most samples, unless a start needs longer to brake
 
@@ -33,25 +33,35 @@ def _slew(scenario: Scenario) -> float:
     return max(math.hypot(*turn_between(a.orientation_xyzw, b.orientation_xyzw)) for a, b in turns)
 
 
+def cruise_of(scenario: Scenario, agent: Agent, span: float = math.inf) -> float:
+    """The speed that an agent keeps up, if its plans must stop within `span` seconds."""
+    thrust = float(input_limits(scenario, agent)[1][0])
+    return min(cruise_speed(scenario, thrust, agent.vehicle.max_speed), thrust * span)
+
+
 def fill_manoeuvre(scenario: Scenario) -> None:
-    """A plan must stop within its horizon, and its end advances by one budget a sample."""
-    controller, step = scenario.controller, scenario.controller.sample_time
-    thrust, turning, braking, inertia = math.inf, math.inf, 0.0, 0.0
+    """A plan must stop within its horizon, and its end advances by one budget a sample.
+
+    The horizon suits the vehicle that needs longest, and all else the quickest, so that none is slowed by another.
+    """
+    controller, step, slew = scenario.controller, scenario.controller.sample_time, _slew(scenario)
+    tuning = _WALLS if controller.budget.rule == "directional" else _BALL
+    turning, braking, inertia, wanted = 0.0, 0.0, 0.0, []
+    for agent in {repr(agent.vehicle): agent for agent in scenario.agents}.values():
+        limits, moment = input_limits(scenario, agent)[1], max(given(agent.vehicle.inertia))
+        inertia, turning = max(inertia, moment), max(turning, own := float(limits[5]) / moment)
+        stopping = max(tuning.braking * cruise_of(scenario, agent) / limits[0], 0.6 * math.sqrt(slew / own))
+        wanted.append(min(max(math.ceil(stopping / step), HORIZONS[0]), HORIZONS[1]))
     for agent in scenario.agents:
-        limits = input_limits(scenario, agent)[1]
-        moments = agent.vehicle.inertia or []
-        inertia = max(inertia, *moments)
-        thrust, turning = min(thrust, float(limits[0])), min(turning, float(limits[5]) / max(moments))
         if agent.start:
+            limits, moment = input_limits(scenario, agent)[1], max(given(agent.vehicle.inertia))
             speed, rate = max(map(abs, agent.start.velocity)), math.hypot(*agent.start.angular_velocity)
-            braking = max(braking, speed / limits[0], rate * max(moments) / limits[5])
-    cruise, tuning = cruise_speed(scenario, thrust), _WALLS if controller.budget.rule == "directional" else _BALL
-    stopping = max(tuning.braking * cruise / thrust, 0.6 * math.sqrt(_slew(scenario) / turning))
-    wanted = min(max(math.ceil(stopping / step), HORIZONS[0]), HORIZONS[1])
-    fill(controller, horizon=min(max(wanted, math.ceil(1.2 * braking / step) + 2), MAX_HORIZON))
+            braking = max(braking, speed / limits[0], rate * moment / limits[5])
+    fill(controller, horizon=min(max(*wanted, math.ceil(1.2 * braking / step) + 2), MAX_HORIZON))
     span = given(controller.horizon) * step
-    size = tuning.stride * step * min(cruise, thrust * span)
+    size = tuning.stride * step * max(cruise_of(scenario, agent, span) for agent in scenario.agents)
     fill_budget(scenario, size, floor=size / 25, margin=size / 50)
+    span *= min(wanted) / max(wanted)
 
     turn = min(MAX_TURN_PER_SAMPLE, step * min(scenario.vehicle.max_angular_rate, turning * span))
     turn = min(turn, (scenario.coupling.max_relative_angle or math.inf) / 3)

@@ -12,9 +12,10 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from budget_dmpc_ros.resources import share_dir
+from budget_dmpc_ros.scenario import meshes, shapes
 from budget_dmpc_ros.scenario.document import MAX_BYTES, MAX_DEPTH, MAX_VALUES
 from budget_dmpc_ros.scenario.keys import Key, section_at, walk
-from budget_dmpc_ros.scenario.schema import IGNORED_PREFIXES, MAX_AGENTS, MAX_HORIZON, Scenario
+from budget_dmpc_ros.scenario.schema import IGNORED_PREFIXES, MAX_AGENTS, MAX_HORIZON, MAX_SHAPES, Scenario
 from budget_dmpc_ros.scenario.validation import MAX_NAME_LENGTH, RESERVED_NAMES
 
 SCHEMA_FILE = Path("resource", "scenario.schema.json")
@@ -90,6 +91,8 @@ def key_tables() -> str:
         f"| Values, with aliases expanded | {MAX_VALUES:,} |",
         f"| Nesting | {MAX_DEPTH} levels |",
         f"| Agents | {MAX_AGENTS} |",
+        f"| Keep-outs, with each part of a mesh as one | {MAX_SHAPES:,}, and {shapes.MAX_CORNERS:,} corners in all |",
+        f"| A mesh | {meshes.MAX_BYTES >> 20} MiB, and {meshes.MAX_CORNERS:,} corners in the hull of each part |",
         f"| Horizon | {MAX_HORIZON} samples |",
         f"| An agent's name | {MAX_NAME_LENGTH} characters, and none of `{'`, `'.join(RESERVED_NAMES)}` |",
         "\n## Keys\n\nA key marked required is required wherever its section or list entry is given.",

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_serializer
+from pydantic import Field, create_model, model_serializer, model_validator
 
 from budget_dmpc_ros.scenario.fields import (
     WHOLE,
@@ -29,8 +29,17 @@ FORMAT = 1
 MAX_AGENTS = 500
 MAX_HORIZON = 64
 MAX_READINGS = 500  # of a simulated sensor in one sample
-# Keys that the first release lacks. At their defaults they are left out of the digest, so its records keep theirs.
-LATER_KEYS = {"plant": ("command_delay", "sensor_rate")}
+MAX_SHAPES = 2000
+# Keys that the first release lacks. At these values they are left out of the digest, so its records keep theirs.
+LATER_KEYS: dict[str, Any] = {
+    "plant.command_delay": 0.0,
+    "plant.sensor_rate": None,
+    "objects": [],
+    "world.box_center": [0.0, 0.0, 0.0],
+    "agents.corridor": None,
+    **{f"{owner}.radius": 0.0 for owner in ("vehicle", "agents.vehicle")},
+    **{f"{owner}.max_speed": None for owner in ("vehicle", "agents.vehicle")},
+}
 IGNORED_PREFIXES = ("x-", ".")  # of top-level keys that only hold anchors
 
 
@@ -51,6 +60,26 @@ class OwnVehicle(Section):
     inertia: PositiveVector | None = key(None, "kg m². Omitted: the fleet's.")
     max_acceleration: Positive | None = key(None, "m/s². Omitted: the fleet's.")
     max_torque: Positive | None = key(None, "N m. Omitted: the fleet's.")
+    radius: NonNegative | None = key(None, "m. Omitted: the fleet's.")
+    max_speed: Positive | None = key(None, "m/s. Omitted: the fleet's.")
+
+
+class Corridor(Section):
+    apex: Vector = key(..., "m.")
+    axis: Vector = key(..., "From the apex out along the cone, of any length.")
+    half_angle: Annotated[float, Field(strict=True, ge=1e-4, lt=math.pi / 2)] | None = key(
+        None, "rad. This or its twin is required."
+    )
+    half_angle_deg: Annotated[float, Field(strict=True, ge=0.01, lt=90)] | None = degrees("The same in degrees.")
+    length: Positive | None = key(None, "m from the apex, beyond which it is free. Omitted: the cone binds everywhere.")
+
+    @model_validator(mode="after")
+    def _is_a_cone(self) -> "Corridor":
+        if self.half_angle is None:
+            raise ValueError("give half_angle_deg")
+        if not any(self.axis):
+            raise ValueError("its axis has no direction")
+        return self
 
 
 class Agent(Section):
@@ -58,12 +87,13 @@ class Agent(Section):
     start: Start | None = key(None, "Required, except on an external plant, where the first measurement is the start.")
     goal: Pose = key(..., "Where it should come to rest.")
     vehicle: OwnVehicle = section(OwnVehicle, "What differs from the fleet's vehicle.")
+    corridor: Corridor | None = key(None, "A cone that its centre must keep inside. Omitted: none.")
 
 
 class Object(Section):
     name: str = key(..., "As an agent's. An external plant gives its state on `<name>/odom` or `<name>/pose`.")
     start: Start | None = key(None, "Required, except on an external plant. From there it flies freely.")
-    radius: NonNegative = key(0.0, "m. Agents keep this or `min_distance` from its centre, whichever is more.")
+    radius: NonNegative = key(0.0, "m, as a vehicle's.")
     max_acceleration: NonNegative = key(0.0, "m/s², in length, by which it may depart from free flight.")
 
 
@@ -98,11 +128,43 @@ class Vehicle(Section):
     max_angular_rate_deg: Positive | None = degrees("The same in degrees a second.")
     thrust_frame: Literal["hill", "body"] = key("hill", "The axes along which `max_acceleration` holds.")
     planar: bool = key(False, "Only Fx, Fy and the torque about z. All starts and goals share one height.")
+    radius: NonNegative = key(0.0, "m, kept from keep-outs and the box. A pair keeps `min_distance` or both radii.")
+    max_speed: Positive | None = key(None, "m/s, on the length of the velocity. Omitted: none.")
 
 
-class KeepOut(Section):
-    center: Vector = key(..., "m.")
-    radius: Positive = key(..., "m.")
+# For each kind of keep-out, the keys that it needs, of which the first tells it apart, and those that it may have.
+KINDS = {
+    "mesh": (("mesh",), ("center", "orientation_xyzw", "scale")),
+    "box": (("size", "center"), ("orientation_xyzw",)),
+    "capsule": (("to", "from", "radius"), ()),
+    "sphere": (("radius", "center"), ()),
+}
+
+
+class _Shape(Section):
+    center: Vector | None = key(None, "m, of a sphere or a box. Of a mesh, where its origin goes.")
+    radius: Positive | None = key(None, "m, of a sphere or a capsule.")
+    size: PositiveVector | None = key(None, "m, the full edge lengths of a box.")
+    orientation_xyzw: Quaternion | None = key(None, "Of a box or a mesh. Omitted: along the axes.")
+    orientation_rpy_deg: Vector | None = degrees("The orientation as roll, pitch and yaw about fixed axes, degrees.")
+    mesh: str | None = key(None, "An STL or OBJ file, from the scenario's folder. Each connected part is its hull.")
+    scale: Positive | None = key(None, "m in one unit of a mesh: 0.001 for millimetres. Omitted: 1.")
+
+    @property
+    def kind(self) -> str:
+        """One of `KINDS`."""
+        if getattr(self, "from") is not None and not (self.mesh or self.size):
+            return "capsule"
+        return next((kind for kind, (needs, _) in KINDS.items() if getattr(self, needs[0]) is not None), "sphere")
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> "_Shape":
+        needs, may = KINDS[self.kind]
+        if lacking := [name for name in needs if getattr(self, name) is None]:
+            raise ValueError(f"a {self.kind} needs {' and '.join(lacking)}")
+        if extra := [name for name, value in self if value is not None and name not in (*needs, *may)]:
+            raise ValueError(f"a {self.kind} has no {extra[0]}; its keys are {', '.join((*needs, *may))}")
+        return self
 
     @model_serializer(mode="wrap")
     def _own_keys(self, serialise: Any) -> Any:
@@ -110,10 +172,17 @@ class KeepOut(Section):
         return {name: value for name, value in serialise(self).items() if value is not None}
 
 
+_ENDS: dict[str, Any] = {end: (Vector | None, key(None, "m, one end of a capsule's axis.")) for end in ("from", "to")}
+KeepOut = create_model("KeepOut", __base__=_Shape, __module__=__name__, **_ENDS)  # `from` can be no field of a class
+
+
 class World(Section):
     mean_motion: NonNegative = key(0.012, "rad/s of the reference orbit; 0 on a lab floor.")
-    box: PositiveVector | None = key(None, "m. Half-widths of the box about the origin. Omitted: none.")
-    keep_out: list[KeepOut] = key([], "Spheres that no agent enters.")
+    box: PositiveVector | None = key(None, "m. Half-widths of the box that agents keep inside. Omitted: none.")
+    box_center: Vector = key([0.0, 0.0, 0.0], "m.")
+    keep_out: Annotated[list[KeepOut], Field(max_length=MAX_SHAPES)] = key(  # type: ignore[valid-type]
+        [], "Spheres, boxes, capsules and meshes that no agent enters."
+    )
 
 
 class Custom(Section):

@@ -1,5 +1,6 @@
 """The terms of the certificate that a scenario describes."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -21,10 +22,10 @@ from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.scenario.derived import expected_noise, given, model_errors, unforeseen_errors
+from budget_dmpc_ros.scenario.derived import expected_noise, given, model_errors, speed_margin, unforeseen_errors
 from budget_dmpc_ros.scenario.edges import make_further_edges, make_separation
 from budget_dmpc_ros.scenario.schema import Scenario
-from budget_dmpc_ros.scenario.shapes import make_world
+from budget_dmpc_ros.scenario.shapes import make_corridor, make_world
 
 # By rule; all others have the ball.
 _GEOMETRIES: dict[str, type[Ball]] = {"directional": Walls, "fixed": UncappedBall, "trajectory_only": Unbounded}
@@ -37,29 +38,38 @@ def make_terms(
     controller, settings, noise = scenario.controller, scenario.coupling, expected_noise(scenario)
     horizon, tolerance = int(given(controller.horizon)), controller.tolerance
     margins, index = _margins(scenario, vehicles), {vehicle.name: agent for agent, vehicle in enumerate(vehicles)}
+    radii = [given(agent.vehicle.radius) for agent in scenario.agents]
+    speeds = np.array([agent.vehicle.max_speed or math.inf for agent in scenario.agents])
+    corridors = {n: make_corridor(agent.corridor) for n, agent in enumerate(scenario.agents) if agent.corridor}
     coupling = Coupling(
         names=tuple(index),
         neighbours=neighbours,
-        separation=make_separation(settings, margins),
+        separation=make_separation(settings, margins, radii),
         further=tuple(make_further_edges(settings, margins, pattern=pattern, index=index)),
         attitude_length=given(settings.attitude_length),
         tolerance=tolerance,
         skips_distant=settings.graph == "proximity",
     )
     world = make_world(scenario.world, margins.between_samples)
-    workspace = margins.workspace(world)
+    workspaces = {radius: margins.workspace(world, radius) for radius in set(radii)}
+    spaces = [workspaces[radius] for radius in radii]
+    for agent, corridor in corridors.items():
+        spaces[agent] = dataclasses.replace(
+            spaces[agent], keep_outs=(*spaces[agent].keep_outs, margins.about(corridor))
+        )
     limits = tuple(
         Limits(
             horizon=horizon,
             dynamics=vehicle.dynamics,
             input=vehicle.plan_input,
             terminal=vehicle.terminal,
-            space=workspace,
+            space=space,
             max_rate=min(scenario.vehicle.max_angular_rate, vehicle.dynamics.top_rate),
             max_speed=margins.max_speed,
             tolerance=tolerance,
+            top_speed=speed - speed_margin(scenario),
         )
-        for vehicle in vehicles
+        for vehicle, space, speed in zip(vehicles, spaces, speeds.tolist(), strict=True)
     )
     tracking = TrackingBounds(
         position=margins.position,
@@ -79,17 +89,24 @@ def make_terms(
         coupling=coupling,
         budgets=_GEOMETRIES.get(given(budget.rule), Ball)(coupling, given(budget.maximum)),
         tracking=tracking,
-        reality=Reality(coupling, world, controller.sample_time, flies_chords=chords),
+        reality=Reality(
+            coupling, world, controller.sample_time, chords, np.array(radii), speeds + tolerance, corridors
+        ),
         objects=_objects(scenario, vehicles[0].dynamics, coupling.separation.margin),
     )
 
 
 def _objects(scenario: Scenario, dynamics: Dynamics, margin: float) -> Objects:
     plant, noise, step = scenario.plant, expected_noise(scenario), scenario.controller.sample_time
+    radii = [given(agent.vehicle.radius) for agent in scenario.agents]
     twistless = plant.is_lab and plant.source == "pose"
     return Objects(
         names=tuple(thing.name for thing in scenario.objects),
-        distances=np.array([max(scenario.coupling.min_distance, thing.radius) for thing in scenario.objects]),
+        distances=(
+            np.maximum(
+                np.add.outer(radii, [thing.radius for thing in scenario.objects]), scenario.coupling.min_distance
+            )
+        ),
         accelerations=np.array([thing.max_acceleration for thing in scenario.objects]),
         dynamics=dynamics,
         margin=margin,

@@ -10,7 +10,7 @@ from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.edges.custom import PairConstraint
-from budget_dmpc_ros.scenario.derived import given, state_of
+from budget_dmpc_ros.scenario.derived import given, speed_margin, state_of
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.keys import Key, shown, suggestion
 from budget_dmpc_ros.scenario.plugins import instantiate, verify_lipschitz
@@ -112,6 +112,8 @@ def _check_controller(scenario: Scenario) -> None:
         message = f"must be at most maximum, {budget.maximum:g}, not {budget.initial:g}"
         raise ScenarioError(message, ("controller", "budget", "initial"))
     mode_of(scenario).refuse(scenario)
+    if scenario.world.box is None and any(scenario.world.box_center):
+        raise ScenarioError("there is no box to centre; give world.box too", ("world", "box_center"))
     if (turn := scenario.world.mean_motion * controller.sample_time) > MAX_ORBIT_PER_SAMPLE:
         raise ScenarioError(
             f"the orbit turns {turn:.3g} rad in one sample, and the limit is {MAX_ORBIT_PER_SAMPLE:g}; shorten "
@@ -206,6 +208,12 @@ def _check_poses(formation: Formation, which: str, states: Array) -> None:
         limits = formation.terms.limits[index]
         if objection := limits.objection(state, held=which == "goal" or formation.mode.holds_starts):
             raise refusal(f"{name}'s {which} cannot be used: {objection}", (*key, "position"))
+        if not limits.top_speed > 0:
+            message = f"must be above the {speed_margin(formation.scenario):.3g} m/s that tracking errors may add"
+            raise ScenarioError(message, ("agents", index, "vehicle", "max_speed"))
+        if (speed := float(norm(state[VELOCITY]))) > limits.top_speed:
+            message = f"{name} starts at {speed:.4g} m/s, above what vehicle.max_speed leaves, {limits.top_speed:.4g}"
+            raise refusal(message, (*key, "velocity"))
         rate, limit = float(norm(state[RATE])), limits.max_rate
         if rate > limit:
             message = f"{name} starts at {rate:.4g} rad/s, above vehicle.max_angular_rate, {limit:.4g}"
@@ -228,9 +236,12 @@ def _check_objects(formation: Formation) -> None:
         if body.planar:
             _check_flat(thing.name, body.start, float(formation.starts[0, POSITION][2]), key)
         gaps = norm(formation.starts[:, POSITION] - body.start[POSITION])
-        if gaps.min() < (least := objects.distances[index] + objects.margin):
-            name = formation.names[int(gaps.argmin())]
-            error = ScenarioError(f"{name} starts {gaps.min():.4g} m from {thing.name}, and must keep {least:.4g}", key)
+        least = objects.distances[:, index] + objects.margin
+        if gaps[agent := int(np.argmax(least - gaps))] < least[agent]:
+            name = formation.names[agent]
+            error = ScenarioError(
+                f"{name} starts {gaps[agent]:.4g} m from {thing.name}, and must keep {least[agent]:.4g}", key
+            )
             error.inadmissible_start = True
             raise error
 

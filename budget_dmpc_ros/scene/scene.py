@@ -15,6 +15,7 @@ from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scene.drawing import Colour, Marker, Shape, encode_markers, encode_transforms
+from budget_dmpc_ros.scene.structures import structures_of
 
 LINGER = 1.0  # s of flight for which an alert stays up, so that one bad step is seen
 TRAIL_POINTS = 48
@@ -37,6 +38,7 @@ _PLATE = _HEXAGON[[0, 1, 2, 2, 3, 4, 4, 5, 0, 0, 2, 4]]
 _AXES = np.repeat([[1.0, 0.2, 0.2], [0.2, 0.9, 0.2], [0.25, 0.45, 1.0]], 2, axis=0)
 _RESERVE_COLOURS = np.array([[1.0, 0.1, 0.1, 0.9], [1.0, 0.9, 0.1, 0.8], [0.1, 0.75, 0.45, 0.6]])
 _KEEP_OUT: Colour = (0.65, 0.5, 0.45, 0.6)
+_CORRIDOR: Colour = (0.3, 0.9, 0.5, 0.7)
 _OBJECT: Colour = (1.0, 0.55, 0.35, 1.0)
 
 
@@ -49,7 +51,8 @@ class Scene:
 
     def __init__(self, terms: Terms, vehicles: Sequence[Vehicle], plant: schema.Plant) -> None:
         self._coupling, self._budgets, self._horizon = terms.coupling, terms.budgets, terms.horizon
-        self._space, self._solids = terms.reality.world, terms.reality.world.solids()
+        self._space, self._structures = terms.reality.world, structures_of(terms.reality, vehicles)
+        self._radii: list[float] = terms.reality.radii.tolist()
         self.names, self.world, self.step = terms.coupling.names, plant.frame_id, -1
         self._linger = max(LINGER / terms.reality.sample_time, 1)
         starts = np.array([vehicle.start[POSE] for vehicle in vehicles])
@@ -151,11 +154,13 @@ class Scene:
         return [self.alert(agent) for agent in range(len(self.names))], outline
 
     def _surroundings(self) -> Iterator[Marker]:
-        balls, triangles = self._solids
+        (balls, triangles), cones = self._structures
         for number, (x, y, z, radius) in enumerate(balls.tolist()):
             yield Marker("keep_outs", number, Shape.SPHERE, 2 * radius, _KEEP_OUT, (x, y, z, 0, 0, 0, 1))
         if len(triangles):
             yield _list("keep_outs", Shape.TRIANGLE_LIST, 1.0, _KEEP_OUT, triangles, number=len(balls))
+        if len(cones):
+            yield _list("corridors", Shape.LINE_LIST, 0.02 * self._unit, _CORRIDOR, cones[:, [0, 1, 1, 2]])
         if box := self._space.box:
             yield _list("box", Shape.LINE_LIST, 0.015 * self._unit, (0.6, 0.6, 0.6, 0.5), box.wireframe())
         yield self._triads("goals", self.goals, 0.35)
@@ -163,7 +168,9 @@ class Scene:
     def _things(self) -> Iterator[Marker]:
         """Each object has a shell that no agent's may touch."""
         objects, unit = self._objects, self._unit
-        for number, (name, distance) in enumerate(zip(objects.names, objects.distances.tolist(), strict=True)):
+        for number, (name, distance) in enumerate(
+            zip(objects.names, objects.distances.min(axis=0).tolist(), strict=True)
+        ):
             seen = bool(np.isfinite(self._object_poses[number]).all())
             x, y, z, *_ = pose = self._object_poses[number].tolist() if seen else [0, 0, 0, 0, 0, 0, 1]
             shell, above = 2 * distance - self._clearance, (x, y, z + 0.95 * unit, 0, 0, 0, 1)
@@ -182,6 +189,9 @@ class Scene:
         yield self._triads("triads", self.poses[known], 1.0)
         shells = np.full((len(known), 4), (0.7, 0.8, 1.0, 0.18))  # rviz applies a list's common opacity twice
         yield _list("safety", Shape.SPHERE_LIST, self._clearance, _WHITE, self.poses[known, :3], shells)
+        for agent in known:  # a vehicle that is larger than that
+            if (size := 2 * self._radii[agent]) > self._clearance:
+                yield Marker("safety", 1 + agent, Shape.SPHERE, size, (0.7, 0.8, 1.0, 0.18), self.poses[agent].tolist())
         troubled = [agent for agent in known if alerts[agent]]
         halos = np.array([(*ALERTS[alerts[agent]][:3], 0.5) for agent in troubled])
         yield _list("alerts", Shape.SPHERE_LIST, 1.3 * unit, _WHITE, self.poses[troubled, :3], halos)
@@ -199,6 +209,14 @@ class Scene:
         width = 0.025 * self._unit
         trails = _segments(np.concatenate([self._trails, self.poses[:, None, :3]], axis=1))
         yield _list("trails", Shape.LINE_LIST, width, (0.75, 0.75, 0.75, 0.7), trails)
+        routes = [
+            _segments(self._statuses[agent].route.astype(float).reshape(1, -1, 3))
+            for agent in plans
+            if agent in self._statuses
+        ]
+        yield _list(
+            "routes", Shape.LINE_LIST, width, (1.0, 0.85, 0.4, 0.5), np.concatenate([np.empty((0, 6)), *routes])
+        )
         paths = np.array([plan[:, POSITION] for plan in plans.values()]).reshape(-1, self._horizon + 1, 3)
         yield _list("plans", Shape.LINE_LIST, width, (0.3, 0.85, 1.0, 1.0), _segments(paths))
         for agent in range(len(self.names)):

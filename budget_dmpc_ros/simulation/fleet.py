@@ -91,6 +91,7 @@ class Fleet:
             for name in pilot.watched():
                 for reading in readings[name]:
                     pilot.lookout.observe(name, reading)
+            pilot.agent.ponder()
             self.world.load(index, step, None if pilot.navigator.failure else pilot.agent.plan)
             wrenches[index], frame.statuses[index] = pilot.execute(now, now)
         self.world.advance(wrenches)

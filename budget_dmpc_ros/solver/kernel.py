@@ -28,7 +28,7 @@ def library() -> Any:
     for folder in budget_dmpc_ros.__path__:
         for prefix in Path(folder).absolute().parents[:5]:
             if (file := prefix / "lib" / LIBRARY).is_file():
-                entry = getattr(ctypes.CDLL(str(file)), "budget_dmpc_solve_3", None)
+                entry = getattr(ctypes.CDLL(str(file)), "budget_dmpc_solve_4", None)
                 if entry:
                     entry.argtypes, entry.restype = (ctypes.c_void_p, ctypes.c_void_p), ctypes.c_int
                 return entry
@@ -60,7 +60,8 @@ def _neighbours(problem: LocalProblem) -> tuple[Any, ...]:
     situation, edge = problem.situation, problem.coupling.separation
     reach = problem.coupling.lipschitz[0] * problem.allowance.radius
     header = len(situation.others), edge.distance + edge.margin, reach, 0.5 * problem.allowance.budgets.walled
-    return header, situation.others, situation.reserve[0], problem.keep[0]
+    wider = edge.limits(situation.agent, situation.neighbours) - edge.distance
+    return header, situation.others, situation.reserve[0] + wider, problem.keep[0] + wider
 
 
 def _packed(problem: LocalProblem, part: int, constants: Array) -> bytes:
@@ -84,7 +85,7 @@ def _packed(problem: LocalProblem, part: int, constants: Array) -> bytes:
         objective.targets,
         shift.states,
         shift.inputs,
-        [allowance.limits.max_rate, problem.leeway(part), reach, len(balls.radii), len(planes.bounds) if planes else 0],
+        [problem.top_rate(part), problem.leeway(part), reach, len(balls.radii), len(planes.bounds) if planes else 0],
         *balls,
         *(planes or ()),
         *neighbours,

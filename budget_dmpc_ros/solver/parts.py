@@ -86,8 +86,11 @@ class Part(Program):
         self._weights, self._total = weights, sum(weights.tolist())
         self._signs = np.sign(balls.radii)
         scale = problem.scale(part)
-        self.reach = np.full(len(balls.radii) + extra, min(radius / scale, 1e9))
+        self._max_rate = problem.top_rate(part) * (1 - TRUST_BACKOFF)
+        self._rates = slice(len(balls.radii), len(balls.radii) + (horizon if self._max_rate else 0))  # their rows
+        self.reach = np.full(self._rates.stop + extra, min(radius / scale, 1e9))
         self.leeway = np.full(len(self.reach), problem.leeway(part))
+        self.reach[self._rates], self.leeway[self._rates] = 0.2 * self._max_rate, TRUST_BACKOFF * self._max_rate
         if math.isfinite(radius):
             balls.radii[:horizon] *= 1 - TRUST_BACKOFF
             self.leeway[:horizon] += TRUST_BACKOFF * radius / scale
@@ -111,7 +114,7 @@ class Part(Program):
         return inputs
 
     def _evaluate(self, point: Array, errors: Array, rates: Array, offsets: Array) -> Array:
-        """Set the cost from the `errors` (m, H, 3) against the targets; return the balls' values at `offsets`."""
+        """Set the cost from the `errors` (m, H, 3) against the targets; return the values of the balls and rates."""
         constants = self.constants
         weighted = self._weights[:, None, None] * constants.pose_stages * errors
         self._pull[:, :3], self._pull[:, 3:] = weighted.sum(axis=0), constants.rate_weights * rates
@@ -128,7 +131,11 @@ class Part(Program):
             self.terminal_value, self.residual = float(self._end @ self._end_pull), self.residual[:0]
         self.cost = float(cost) + self._constant + self.terminal_value
         self._offsets, self._lengths = offsets, norm(offsets)
-        return self._signs * self._lengths - self.balls.radii
+        values = self._signs * self._lengths - self.balls.radii
+        if not self._max_rate:
+            return values
+        self._velocities, self._speeds = rates, norm(rates)
+        return np.concatenate([values, self._speeds - self._max_rate])
 
     def _end_slopes(self) -> Array:
         """The terminal error's six coordinates by the inputs."""
@@ -152,14 +159,24 @@ class Part(Program):
         return gradient, hessian
 
     def _ball_jacobians(self) -> tuple[Array, Array]:
-        """The balls' rows, and those of the residual."""
+        """The rows of the balls and the rates, and those of the residual."""
         self._normals = self._offsets / (self._lengths + TINY)[:, None]
         self._blocks = self.slopes.reshape(-1, 6, self.slopes.shape[1])[self.balls.stages, :3]
         self._radial = (self._normals[:, None] @ self._blocks)[:, 0]
-        return self._signs[:, None] * self._radial, self.slopes[-3:][self.constants.axes[: len(self.residual)]]
+        rows = self._signs[:, None] * self._radial
+        if self._max_rate:
+            self._headings = self._velocities / (self._speeds + TINY)[:, None]
+            self._rate_blocks = self.slopes.reshape(-1, 6, self.slopes.shape[1])[:, 3:]
+            self._rate_rows = (self._headings[:, None] @ self._rate_blocks)[:, 0]
+            rows = np.concatenate([rows, self._rate_rows])
+        return rows, self.slopes[-3:][self.constants.axes[: len(self.residual)]]
 
     def curvature(self, multipliers: Array) -> Array | float:
-        return _surface(self._blocks, self._normals, self._radial, multipliers[: len(self._signs)] / self.balls.radii)
+        bend = _surface(self._blocks, self._normals, self._radial, multipliers[: len(self._signs)] / self.balls.radii)
+        if not self._max_rate:
+            return bend
+        weights = multipliers[self._rates] / self._max_rate
+        return bend + _surface(self._rate_blocks, self._headings, self._rate_rows, weights)
 
 
 class Translation(Part):
@@ -201,10 +218,8 @@ class Rotation(Part):
 
     def __init__(self, problem: LocalProblem, sensitivity: AttitudeSensitivity) -> None:
         horizon, balls = problem.limits.horizon, attitude_regions(problem)
-        super().__init__(problem, ROTATING, weights=problem.objective.attitude_weights, balls=balls, extra=horizon)
+        super().__init__(problem, ROTATING, weights=problem.objective.attitude_weights, balls=balls, extra=0)
         self._sensitivity, self._origin = sensitivity, problem.shift.states[0, ROTATION]
-        self._max_rate = problem.limits.max_rate * (1 - TRUST_BACKOFF)
-        self.reach[-horizon:], self.leeway[-horizon:] = 0.2 * self._max_rate, TRUST_BACKOFF * self._max_rate
         targets = problem.objective.targets[:, 1:, ATTITUDE].reshape(-1, 4)
         self._centres, self._count = np.concatenate([targets, balls.centres]), len(targets)
         self._stages = np.concatenate([np.arange(len(targets)) % horizon, balls.stages])
@@ -213,9 +228,8 @@ class Rotation(Part):
         self.states, slopes = self._sensitivity(self._origin, self.expand(point).ravel())
         self.slopes = slopes[:, self.constants.columns]
         turns, rates = so3.log(so3.between(self._centres, self.states[self._stages, :4])), self.states[:, 4:]
-        values = self._evaluate(point, turns[: self._count].reshape(-1, len(rates), 3), rates, turns[self._count :])
-        self._speeds = norm(rates)
-        self.values = np.concatenate([values, self._speeds - self._max_rate])
+        errors = turns[: self._count].reshape(-1, len(rates), 3)
+        self.values = self._evaluate(point, errors, rates, turns[self._count :])
 
     def _end_slopes(self) -> Array:
         x, y, z = self._end[:3].tolist()
@@ -227,12 +241,4 @@ class Rotation(Part):
         return slopes
 
     def jacobians(self) -> tuple[Array, Array]:
-        rows, resting = self._ball_jacobians()
-        self._spins = self.states[:, 4:] / (self._speeds + TINY)[:, None]
-        self._spin_blocks = self.slopes.reshape(-1, 6, self.slopes.shape[1])[:, 3:]
-        self._spin_rows = (self._spins[:, None] @ self._spin_blocks)[:, 0]
-        return np.concatenate([rows, self._spin_rows]), resting
-
-    def curvature(self, multipliers: Array) -> Array | float:
-        weights = multipliers[len(self._signs) :] / self._max_rate
-        return super().curvature(multipliers) + _surface(self._spin_blocks, self._spins, self._spin_rows, weights)
+        return self._ball_jacobians()

@@ -1,5 +1,6 @@
 """One agent's local problem in one sample."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -52,6 +53,13 @@ class LocalProblem(NamedTuple):
     def scale(self, part: int) -> float:
         """The metres of the coupling metric in one unit of a part's pose."""
         return self.coupling.attitude_length if part == ROTATING else 1.0
+
+    def top_rate(self, part: int) -> float:
+        """The most that a part's velocity may be, in length; zero if nothing binds it."""
+        limits = self.limits
+        if part == ROTATING:
+            return limits.max_rate
+        return limits.top_speed - limits.tolerance if math.isfinite(limits.top_speed) else 0.0
 
     def leeway(self, part: int) -> float:
         """By how much a part's rows may be broken, well within the tolerance of the checks."""

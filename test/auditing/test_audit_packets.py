@@ -159,7 +159,18 @@ def test_a_condition_must_be_passed_on_and_heeded(resting, tmp_path):
 
 def test_the_tables_above_fire_every_check():
     fired = {case[0] for case in (*ALTERATIONS, *ALTERED_PAPER_RUN, *ALTERED_TRUTH)}
-    with_tests_of_their_own = {"sequence", "no_margin", "frozen", "wall", "object", SCENARIO, STATES, OBJECTS, SUMMARY}
+    with_tests_of_their_own = {
+        "sequence",
+        "no_margin",
+        "frozen",
+        "wall",
+        "object",
+        "corridor",
+        SCENARIO,
+        STATES,
+        OBJECTS,
+        SUMMARY,
+    }
     assert set(CHECKS) - fired == with_tests_of_their_own
 
 

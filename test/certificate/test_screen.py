@@ -63,6 +63,18 @@ def spoilt(array, index, value):
         (ARRIVAL, {"outline": -np.ones(7)}, "negative"),
         (ARRIVAL, {"claim": CLAIM[:5]}, "numbers where"),
         (ARRIVAL, {"claim": 2 * CLAIM}, "not on SO"),
+        *(
+            (packet, {"routes": np.array(row, np.float32)}, reason)
+            for packet in (ARRIVAL, RELEASE)
+            for row, reason in (
+                ([0, 0, 0, 0], "numbers where"),
+                ([0, 0, np.nan, 0, 0], "not finite"),
+                ([2, 0, 0, 0, 0], "route is impossible"),
+                ([0.5, 0, 0, 0, 0], "route is impossible"),
+                ([0, 1e6, 0, 0, 0], "route is impossible"),
+            )
+        ),
+        (RELEASE, {"progress": np.zeros(3, np.int16)}, "progress of 3"),
         (RELEASE, {"sender": "sc2"}, "unknown"),
         (RELEASE, {"ages": np.zeros(3, np.uint8)}, "3 agents"),
         (RELEASE, {"balls": np.ones(4, np.float32)}, "numbers where"),

@@ -137,6 +137,17 @@ def test_recorded_transforms_bodies_and_triads_are_the_plants_states(run):
             assert np.allclose(origins, pose[:3]) and np.allclose(matrix, Rotation.from_quat(pose[3:]).as_matrix())
 
 
+def test_shapes_corridors_bodies_and_routes_are_drawn(tmp_path):
+    wall = "world.keep_out=[{center: [1, 1, 0], size: [1, 0.2, 3]}]"
+    cone = "agents.1.corridor={apex: [-1, 0, -2], axis: [0, 0, 1], half_angle_deg: 30, length: 4}"
+    run = record(tmp_path, "steps=6", wall, cone, "agents.0.vehicle.radius=0.4", "agents.0.goal.position=[1, 2, 0]")
+    markers = picture(run.formation, *run.frames())
+    corners, rim = (xyz(*markers[layer, 0].points) for layer in ("keep_outs", "corridors"))
+    assert len(corners) == 36 and np.allclose(np.abs(corners - [1, 1, 0]), [0.5, 0.1, 1.5])
+    assert rim[:, 2].max() == pytest.approx(4 * np.cos(np.radians(30)) - 2) and markers["safety", 1].scale.x == 0.8
+    assert np.allclose(xyz(markers["routes", 0].points[-1]), [1, 2, 0])
+
+
 def test_a_parked_fleet_adds_nothing_to_the_record(run):
     steps, arrival = sorted(recorded(run, "/markers")), run.summary()["arrival_time"] / run.formation.sample_time
     assert np.diff(steps).min() >= 2

@@ -36,15 +36,16 @@ class Walls(Ball):
         return tightening
 
     def kept(self, facing: Facing, plans: Array) -> Array:
-        left = self._left(facing.shift[..., None, :, :], facing.others, plans[..., None, :, :])[1]
+        limits = self.coupling.separation.limits(facing.agent, facing.neighbours)
+        left = self._left(facing.shift[..., None, :, :], facing.others, plans[..., None, :, :], limits)[1]
         return self.coupling.reserves(facing.agent, facing.neighbours, plans, facing.others, separation=left)
 
-    def crossings(self, shifts: Array, plans: Array, *, other: Array, budget: float) -> Array:
+    def crossings(self, shifts: Array, plans: Array, *, other: Array, budget: float, limits: Array | float) -> Array:
         """How far each of `plans` is beyond the wall between its one of `shifts` and an `other`, of that `budget`."""
-        reserve, left = self._left(shifts, other, plans)
+        reserve, left = self._left(shifts, other, plans, limits)
         return (_share(budget, reserve) - left).max(axis=-1)
 
-    def _left(self, shift: Array, other: Array, plan: Array) -> tuple[Array, Array]:
+    def _left(self, shift: Array, other: Array, plan: Array, limits: Array | float) -> tuple[Array, Array]:
         """The reserve r of separation between two shifts, and what is left when a `plan` has moved towards the `other`.
 
         The normal is that of the shifts' nearest approach in a stage. Where one end of its chord is further than r from
@@ -57,7 +58,7 @@ class Walls(Ball):
         across = dot(nearest, ends[..., 1:, :])
         if separation.between_samples:
             across = np.minimum(across, dot(nearest, ends[..., :-1, :]))
-        reserve = apart - (separation.distance + separation.margin)
+        reserve = apart - (limits + separation.margin)
         return reserve, reserve + (across / (apart + TINY) - 0.5 * apart)
 
     def spare(self, budgets: Array, updates: Array) -> Array:
@@ -75,7 +76,8 @@ class Walls(Ball):
         for row, stage in enumerate(norm(nearest).argmin(axis=1).tolist()):
             normal = unit(nearest[row, stage])
             end = stage + (not separation.between_samples or int(np.argmin(offsets[row, stage : stage + 2] @ normal)))
-            reserve = norm(nearest[row, stage]) - (separation.distance + separation.margin)
+            limit = np.max(separation.limits(facing.agent, facing.neighbours[row]))
+            reserve = norm(nearest[row, stage]) - (limit + separation.margin)
             excess = normal @ (offsets[row, end] - nearest[row, stage])
             if (gap := float(reserve - _share(theirs[row], reserve) + 0.5 * excess)) < budget:
                 cuts.append(Cut(gap, own[end] - gap * normal, normal, math.sqrt(budget**2 - max(gap, 0.0) ** 2)))

@@ -1,6 +1,9 @@
 """Collision avoidance."""
 
+import functools
 from dataclasses import dataclass
+
+import numpy as np
 
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, nearest_points, norm
@@ -16,15 +19,32 @@ class Separation(DistanceEdge):
     """
 
     between_samples: bool
+    radii: tuple[float, ...] = ()  # of the agents, if some pair must keep their sum and not `distance`
     side = -1.0
 
+    @functools.cached_property
+    def largest(self) -> float:
+        """The most that any pair must keep."""
+        return max(self.distance, sum(sorted(self.radii)[-2:])) if self.radii else self.distance
+
+    @functools.cached_property
+    def _radii(self) -> Array:
+        return np.array(self.radii)
+
+    def limits(self, agents: Indices | int, others: Indices | int) -> Array | float:
+        """The distances that pairs must keep, with a last axis of one for the stages."""
+        if not self.radii:
+            return self.distance
+        return np.maximum(self._radii[agents] + self._radii[others], self.distance)[..., None]
+
     def at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
-        return self.distance - norm(own[..., POSITION] - others[..., POSITION])
+        return self.limits(agent, neighbours) - norm(own[..., POSITION] - others[..., POSITION])
 
     def along(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
-        return self.distance - norm(nearest_points(own[..., POSITION] - others[..., POSITION], self.between_samples))
+        nearest = nearest_points(own[..., POSITION] - others[..., POSITION], self.between_samples)
+        return self.limits(agent, neighbours) - norm(nearest)
 
     def position_regions(self, reach: Reach, encounter: Encounter) -> list[Region]:
-        paths, radii = encounter.others[..., POSITION], self.distance + (self.margin + encounter.keep)
-        near, walled = encounter.near, encounter.walled
+        paths, near, walled = encounter.others[..., POSITION], encounter.near, encounter.walled
+        radii = np.ravel(self.limits(encounter.agent, encounter.neighbours[near[0]])) + (self.margin + encounter.keep)
         return [outside(reach, paths, near, radii, between_samples=self.between_samples, walled=walled)]

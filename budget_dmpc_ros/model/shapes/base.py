@@ -1,12 +1,13 @@
-"""What every kind of keep-out provides: its check, its rows for the solver, a way out of it, and its drawing."""
+"""What every kind of keep-out provides: its check, its rows for the solver, and its drawing."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.regions import Reach, Region
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array, Indices, dot
+from budget_dmpc_ros.model.regions import Planes, Reach, Region, joined
 
 _NO_BALLS, _NO_TRIANGLES = np.empty((0, 4)), np.empty((0, 3, 3))
 
@@ -18,18 +19,33 @@ class Solids(NamedTuple):
     triangles: Array = _NO_TRIANGLES
 
 
+class Contacts(NamedTuple):
+    """One row for each stage of a path that is near a shape: its gap from it, and the unit normal that leads away."""
+
+    paths: Indices
+    stages: Indices
+    numbers: Indices
+    gaps: Array
+    normals: Array
+
+    def where(self, chosen: np.ndarray) -> "Contacts":
+        """Some of the rows."""
+        return Contacts(*(column[chosen] for column in self))
+
+
 class Shapes(ABC):
     """All the keep-outs of one kind, so that each method runs once for all of them. There is at least one.
 
-    A path has K + 1 points and K stages. A stage is the chord that ends at its point if `between_samples`, and else
-    that point alone. The certificate rests on `depth`, `grown` and `bounds`, and on nothing else here.
+    The certificate rests on `gaps`, `grown` and `bounds`, and on nothing else here.
     """
 
-    @abstractmethod
-    def depth(self, paths: Array, between_samples: bool) -> Array:
-        """How far `paths` (..., K + 1, 3) reach into each shape, (..., shapes, K); outside, minus the distance.
+    name = "keep_out"  # of the check
 
-        It may err on the deep side, and never on the other.
+    @abstractmethod
+    def gaps(self, numbers: Indices, first: Array, last: Array, within: float) -> tuple[Array, Array]:
+        """The distances of the chords from `first` to `last`, (m, 3), from the shapes of those `numbers`, and normals.
+
+        A distance is negative inside. It may be too small, and is never too large; between 0 and `within` it is exact.
         """
 
     @abstractmethod
@@ -38,27 +54,34 @@ class Shapes(ABC):
 
     @abstractmethod
     def bounds(self) -> tuple[Array, Array]:
-        """The centres, (shapes, 3), and radii of balls that hold them. Guidance steers round these balls."""
+        """The lower and upper corners, (shapes, 3), of boxes that hold them."""
 
     @abstractmethod
-    def regions(self, reach: Reach, between_samples: bool) -> list[Region]:
-        """Rows that keep each stage out, with both ends of its chord, of the shapes within `reach.metres` of it.
+    def solids(self, heights: tuple[float, float]) -> Solids:
+        """Their drawing. Walls and posts are cut off at those `heights`, since they often stand for endless ones."""
 
-        Where the shift is inside and `reach.recovering`, they must ask only that it goes no deeper.
+    def reaches(self) -> Array:
+        """How far each can be from the origin."""
+        return np.linalg.norm(np.maximum(*map(np.abs, self.bounds())), axis=1)
+
+    def regions(self, reach: Reach, near: Contacts, between_samples: bool) -> Region:
+        """Rows that keep each stage that is `near` on its side of a plane, as suits a convex shape.
+
+        Where the shift is inside and `reach.recovering`, they ask only that it goes no deeper.
         """
-
-    @abstractmethod
-    def solids(self) -> Solids:
-        """Their drawing."""
-
-    def offsets(self, number: int, path: Array) -> Array:
-        """Each point of `path` less the nearest point of one shape's core, by default its centre. Out is that way."""
-        return path - self.bounds()[0][number]
+        path, stages, normals = reach.shift[:, POSITION], near.stages, near.normals
+        bounds = dot(normals, path[stages + 1])
+        if between_samples:
+            bounds = np.minimum(bounds, dot(normals, path[stages]))
+        bounds -= np.maximum(near.gaps, 0.0) if reach.recovering else near.gaps
+        begun = (stages > 0) & between_samples  # the first chord starts at the present, which no input changes
+        return joined([Planes(stages, normals, bounds), Planes(stages[begun] - 1, normals[begun], bounds[begun])])
 
     def label(self, number: int) -> str:
         """What one shape is called in a message."""
-        return f"the keep-out at {self.bounds()[0][number].tolist()}"
+        low, high = self.bounds()
+        return f"the keep-out at {(np.round((low[number] + high[number]) / 2, 6) + 0.0).tolist()}"
 
     def describe(self, number: int) -> str:
-        """Its label with its size, to explain a refusal."""
-        return self.label(number)
+        """Where a point is that breaks it, to explain a refusal."""
+        return f"inside {self.label(number)}"

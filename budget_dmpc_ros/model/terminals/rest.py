@@ -94,7 +94,7 @@ class RestTerminal(Terminal):
         if not (n2 and 3 * n2 * furthest > thrust[0]):
             return []
         half_widths = np.array([thrust[0] / (3 * n2), NO_WALL, thrust[2] / n2 or NO_WALL])
-        return walls(reach, half_widths, first=len(reach.shift) - 2)
+        return walls(reach, half_widths, centre=np.zeros(3), first=len(reach.shift) - 2)
 
     def overrun(self, end: Array) -> float:
         return math.hypot(*end[VELOCITY].tolist())

@@ -33,7 +33,7 @@ def normalised(state: Array, twist: bool) -> Array | None:
 
 @dataclass(frozen=True, eq=False)
 class Admission:
-    """A vehicle is expected within `half_widths` of the origin, which is its `place`, or at most `slack` beyond.
+    """A vehicle is expected within `half_widths` of the `centre`, which is its `place`, or at most `slack` beyond.
 
     A position of the `usual` length would surprise nobody. A planar vehicle has a `height`, whatever its markers' is.
     """
@@ -43,6 +43,7 @@ class Admission:
     slack: float
     usual: float
     height: float | None
+    centre: Triple = (0.0, 0.0, 0.0)
 
     def tilted(self, state: Array) -> Complaint | None:
         """If a planar vehicle is not upright."""
@@ -57,7 +58,8 @@ class Admission:
     def far(self, state: Array, has_flown: bool) -> Complaint | None:
         """If it is too far out to be flown in."""
         position = state[: 3 if self.height is None else 2].tolist()
-        beyond = math.hypot(*(max(abs(x) - half, 0.0) for x, half in zip(position, self.half_widths, strict=False)))
+        axes = zip(position, self.centre, self.half_widths, strict=False)
+        beyond = math.hypot(*(max(abs(x - middle) - half, 0.0) for x, middle, half in axes))
         if beyond <= self.slack * (SEASONED if has_flown else 1):
             return None
         figure = f"{beyond:,.0f}" if beyond >= 10 else f"{beyond:.2g}"

@@ -1,0 +1,43 @@
+"""The drawing of what stands still, for rviz and the report alike."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.truth import Reality
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.model.shapes.base import Solids
+from budget_dmpc_ros.model.vehicle import Vehicle
+
+
+class Structures(NamedTuple):
+    """The `keep_outs`, and the triangles of the `corridors`' cones."""
+
+    keep_outs: Solids
+    corridors: Array
+
+    def corners(self) -> Array:
+        """Points whose box holds them all."""
+        (balls, triangles), corridors = self
+        extremes = balls[:, :3] - balls[:, 3:], balls[:, :3] + balls[:, 3:]
+        return np.vstack([*extremes, triangles.reshape(-1, 3), corridors.reshape(-1, 3)])
+
+
+def structures_of(reality: Reality, vehicles: Sequence[Vehicle]) -> Structures:
+    """Walls on a table are drawn about as high as a vehicle, and a cone without end as far as its agent goes."""
+    world, heights, cones = reality.world, (-math.inf, math.inf), [np.empty((0, 3, 3))]
+    if vehicles[0].planar or world.box:
+        middle, half = vehicles[0].goal[2], 0.5 * reality.coupling.separation.largest
+        if world.box and not vehicles[0].planar:
+            middle, half = world.box.centre[2], world.box.half_widths[2]
+        heights = middle - half, middle + half
+    for agent, corridor in reality.corridors.items():
+        if math.isinf(corridor.length):
+            ends = np.array([vehicles[agent].start, vehicles[agent].goal])[:, POSITION]
+            corridor = dataclasses.replace(corridor, length=1.1 * float(norm(ends - corridor.apex).max()))
+        cones.append(corridor.solids(heights).triangles)
+    return Structures(world.solids(heights), np.concatenate(cones))
