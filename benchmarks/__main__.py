@@ -16,6 +16,7 @@ NAMES = (
     "solvers",
     "reconfigure",
     "crowds",
+    "structures",
     "noise",
     "lab",
     "alarms",

@@ -8,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import trimesh
 from nodes.graph_harness import ROOT, descendants, is_running, swap, wait_for
+from simulation.test_routes import PARKED, late
 
 from budget_dmpc_ros import audit, load_run, simulate
 from budget_dmpc_ros.nodes.attention import FEW_NEIGHBOURS
@@ -56,6 +58,22 @@ def test_swap6_arrives_certified(bench):
     assert launch.finish() == 0, launch.output
     summary = bench.summary()
     assert summary["certified"] and summary["arrived"] and summary["min_distance"] >= 0.7
+
+
+def test_agents_take_turns_through_a_mesh_as_they_do_in_simulate(bench):
+    """The trip is asked for in flight, so the stall, the search and the routes all go over the wire."""
+    scenario = late(PARKED)
+    walls = [
+        trimesh.creation.box(wall["size"]).apply_translation(wall["center"]) for wall in scenario["world"]["keep_out"]
+    ]
+    trimesh.util.concatenate(walls).export(bench.folder / "walls.stl")
+    path = bench.write(scenario | {"world": scenario["world"] | {"keep_out": [{"mesh": "walls.stl"}]}})
+    launch = bench.launch(path, "--speed", 0)
+    assert launch.finish() == 0, launch.output
+    run, expected = load_run(bench.folder / "run"), simulate(path)
+    (bench.folder / "walls.stl").unlink()
+    assert run.summary["arrived"] and np.abs(run.states[:, 1, 0]).max() > 2 and audit(run.folder).passed
+    np.testing.assert_allclose(run.states, expected.states, rtol=0, atol=1e-6)
 
 
 def test_in_a_large_fleet_agents_subscribe_to_each_other_as_they_meet(bench):

@@ -47,6 +47,13 @@ def read(*folders):
     return re.findall("<h1>(.*?)</h1>", text), text, {chart["key"]: chart for chart in data["charts"]} | data
 
 
+def test_the_replay_has_the_shapes_and_the_corridors(tmp_path):
+    replay = read(simulate(load_scenario("station", ["steps=2", "goal_changes=[]"]), tmp_path).folder)[2]["replay"]
+    corners, cone = (np.array(replay["runs"][0][key]) for key in ("keepOutCorners", "corridorCorners"))
+    assert len(corners) > 300 and (replay["low"] <= corners).all() and (corners <= replay["high"]).all()
+    assert np.linalg.norm(cone - [0, 9, 0], axis=1).max() == pytest.approx(7, abs=0.01)
+
+
 def rewritten(source, folder, change):
     """A copy of a run, recorded again after `change` has had each frame."""
     run = RunFolder(source)

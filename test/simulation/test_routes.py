@@ -1,0 +1,137 @@
+"""Ways round structures, and turns in narrow places."""
+
+import numpy as np
+import pytest
+import yaml
+from auditing.records import record
+from flights import flight, formation_of
+
+from benchmarks import structures, worlds
+from budget_dmpc_ros import audit
+from budget_dmpc_ros.cli.main import main
+from budget_dmpc_ros.routing.work import Job
+
+PARKED = worlds.passage([[[-3, 0, 0], [3, 0, 0]], [[0, 0, 0], [0, 0, 0]]])
+OPPOSED = [[[-3, 1, 0], [3, 0, 0]], [[3, 1, 0], [-3, 0, 0]], [[-3, -1, 0], [3, -1, 0]]]
+
+
+def walled(window, planar, thickness=0.1):
+    """A wall across the box with a square `window`, off the straight way and off any lattice."""
+    shapes = [
+        {"center": (np.eye(3)[axis] * (centre + side * (window / 2 + 5))).tolist(), "size": size}
+        for axis, centre, size in ((1, 1.317, [thickness, 10, 20]), (2, 0.0 if planar else -0.941, [thickness, 20, 10]))
+        for side in (-1, 1)
+    ]
+    return worlds.scenario_of(shapes, [[[-1.5, 0, 0], [1.5, 0, 0]]], [3, 3, 3], radius=0.15, planar=planar)
+
+
+@pytest.mark.parametrize("name", structures.CASES)
+def test_the_public_cases_arrive(name):
+    summary = flight(structures.CASES[name]).check_arrived().summary
+    assert summary["arrival_time"] < structures.PUBLISHED.get(name, 40)
+
+
+@pytest.mark.parametrize("name", ["hatch", "station"])
+def test_the_bundled_structures_are_flown_and_pass_their_audit(name, tmp_path):
+    assert main(["simulate", name, "--out", str(tmp_path / "run")]) == 0 and audit(tmp_path / "run").passed
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_cluttered_worlds(seed):
+    summary = structures.fly(worlds.cluttered(seed))
+    assert summary["certified"] and summary["arrived"] and summary["clearance"] >= 0
+
+
+@pytest.mark.parametrize("planar", [True, False])
+@pytest.mark.parametrize(("window", "thickness"), [(0.8, 0.1), (0.36, 0.1), (0.36, 1.5)])
+def test_one_agent_finds_a_window_however_little_it_has_to_spare(window, thickness, planar):
+    summary = flight(walled(window, planar, thickness)).check_arrived().summary
+    assert summary["arrival_time"] < 12 and summary["mean_delta_v"] < 10
+
+
+@pytest.mark.parametrize("planar", [True, False])
+def test_if_there_is_none_check_says_so_and_the_agent_spends_nothing(planar, tmp_path, capsys):
+    for window, reached in ((0.28, False), (0.36, True)):
+        (tmp_path / "wall.yaml").write_text(yaml.safe_dump(walled(window, planar)))
+        assert main(["check", str(tmp_path / "wall.yaml")]) == 0
+        assert ("r0's goal at [1.5, 0.0, 0.0] cannot be reached" in capsys.readouterr().out) != reached
+    summary = flight(walled(0.28, planar)).summary
+    assert summary["stuck"] == {"r0": "no way leads to its goal"} and summary["mean_delta_v"] < 1e-6
+
+
+def test_agents_that_cannot_pass_each_other_give_up_and_stop_thrusting():
+    source = worlds.scenario_of(
+        [], [[[-1, 0, 0], [1, 0, 0]], [[1, 0, 0], [-1, 0, 0]]], [2, 0.3, 1], radius=0.2, planar=True
+    )
+    run = flight(source, "steps=600", "controller.arrival.stuck_after=80")
+    assert run.summary["certified"] and run.summary["stuck"].keys() == {"r0", "r1"}
+    assert max(np.abs(status.command).max() for status in run.statuses[-200:]) < 1e-4
+
+
+def test_a_parked_agent_leaves_the_passage_and_comes_back():
+    assert np.abs(flight(PARKED).check_arrived().states[:, 1, 0]).max() > 2
+
+
+@pytest.mark.parametrize("bay", [0.0, 1.0])
+def test_two_swap_by_a_bay(bay):
+    flight(worlds.passage([[[-1.7, 0, 0], [1.7, 0, 0]], [[1.7, 0, 0], [-1.7, 0, 0]]], bay=bay)).check_arrived()
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "faults.packet_loss=0.2",
+        "faults.latency=0.3",
+        "faults.crashes=[{node: sync, time: 0}]",
+        "controller.budget.rule=regrowing",
+        "plant={model: continuous, noise: {position: 0.001, acceleration: 0.01}}",
+        "agents.1.vehicle={radius: 0.28, max_speed: 0.3}",
+    ],
+)
+def test_turns_are_taken_whatever_else_goes_on(setting):
+    flight(worlds.passage(OPPOSED), setting).check_arrived()
+
+
+def late(source):
+    """The same trips, asked for in flight."""
+    changes = [{"time": 1, "agent": agent["name"], "goal": agent["goal"]} for agent in source["agents"]]
+    return source | {
+        "agents": [agent | {"goal": agent["start"]} for agent in source["agents"]],
+        "goal_changes": changes,
+    }
+
+
+@pytest.mark.parametrize("source", [PARKED, worlds.passage(OPPOSED, planar=False)], ids=["parked", "opposed"])
+def test_a_jam_in_flight_is_undone_by_a_search_that_is_spread_over_samples(source, monkeypatch):
+    slices, work = [], Job.work
+    run = flight(
+        late(source),
+        prepare=lambda _: monkeypatch.setattr(
+            Job, "work", lambda job, seconds: slices.append(seconds) or work(job, seconds)
+        ),
+    )
+    run.check_arrived()
+    assert slices and max(slices) < 0.25 * formation_of(source).sample_time
+    assert any(status.route.size for status in run.statuses)
+
+
+def test_another_agent_finds_the_routes_when_the_first_is_dead():
+    source = late(worlds.passage([[[-3.5, 1.5, 0]] * 2, *OPPOSED]))
+    summary = flight(source, "faults.crashes=[{node: r0, time: 0.3}]", "steps=250").summary
+    assert [own["arrived"] and own["certified_steps"] == 250 for own in summary["agents"].values()] == [0, 1, 1, 1]
+
+
+def test_an_agent_that_is_told_to_hold_is_gone_round():
+    two_ways = worlds.scenario_of(
+        [{"center": [0, 0.1, 0], "size": [2, 1.2, 10]}],
+        [[[-2, -0.8, 0], [2, -0.8, 0]], [[0, -0.8, 0]] * 2],
+        [3, 1.2, 1],
+        radius=0.2,
+        planar=True,
+    )
+    run = flight(two_ways, prepare=lambda fleet: setattr(fleet.agents[1], "holding", True)).check_arrived()
+    assert run.states[:, 0, 1].max() > 0.8 and np.ptp(run.states[:, 1, :3], axis=0).max() < 1e-9
+
+
+def test_the_record_of_turns_passes_its_audit(tmp_path):
+    assert audit(record(tmp_path, PARKED)).passed
