@@ -12,8 +12,9 @@ WALL_SIGHT = 2.0  # budgets ahead at which the box counts
 GRAZING = 0.6  # radii from a sphere's centre beyond which a goal inside it only grazes it
 NEARLY_PARALLEL = 0.9  # the cosine beyond which an axis cannot define "right"
 MOST_TANGENTS = 5  # spheres that one swerve goes round
-CLEAR = 0.03  # rad beyond a tangent
+CLEAR = 0.06  # rad beyond a tangent
 WIDEST = math.cos(2.6)
+_ROLLS = np.array([[math.cos(roll), math.sin(roll)] for roll in np.radians(range(0, 360, 30))])
 # Costs are the radians of swerve that are worth taking instead.
 SIDE_COST = 0.9  # of not passing on the right
 WALL_COST = 4.0  # of leaving the box
@@ -86,13 +87,17 @@ class Passing:
             self._heading = None
             return ahead
         right, sides = self._sides(ahead, offsets[first[1][0]], drifts[first[1][0]])
-        headings, (free, hit) = np.tile(ahead, (len(sides), 1)), (np.repeat(values, len(sides)) for values in first)
+        headings, hit = np.tile(ahead, (len(sides), 1)), np.repeat(first[1], len(sides))
+        tried = []
         for _ in range(MOST_TANGENTS):
+            onward = sides - (dot(headings, sides)[:, None] * ahead - (headings @ ahead - 1)[:, None] * sides)
+            headings = spheres.tangents(hit, onward)
+            free, hit = spheres.first(headings)
+            tried.append((headings, free, sides))
             if not (blocked := (free < sight) & (headings @ ahead > WIDEST)).any():
                 break
-            onward = sides - (dot(headings, sides)[:, None] * ahead - (headings @ ahead - 1)[:, None] * sides)
-            headings = np.where(blocked[:, None], spheres.tangents(hit, onward), headings)
-            free, hit = spheres.first(headings)
+            headings, hit, sides = headings[blocked], hit[blocked], sides[blocked]
+        headings, free, sides = map(np.concatenate, zip(*tried, strict=True))
         swerves, shortfall = np.arccos(np.clip(headings @ ahead, -1.0, 1.0)), 1 - np.minimum(free / sight, 1.0)
         leftward = np.sqrt(np.maximum(0.5 - 0.5 * sides @ right, 0.0))
         cost = (
@@ -110,7 +115,7 @@ class Passing:
         return heading
 
     def _sides(self, ahead: Array, offset: Array, drift: Array) -> tuple[Array, Array]:
-        """The preferred side, and all that are tried: right, left, and off a table over, under and the shortest."""
+        """The preferred side, and all that are tried: right and left, or off a table all round, and the shortest."""
         up = self._axes[0] if abs(ahead @ self._axes[0]) < NEARLY_PARALLEL else self._axes[1]
         right = _cross(ahead, up)
         right /= math.hypot(*right.tolist())
@@ -120,7 +125,7 @@ class Passing:
         relative, up = unit(ahead - drift), _cross(right, ahead)
         miss = (offset @ relative) * relative - offset
         shortest = unit(miss - (miss @ ahead) * ahead + 1e-6 * right)
-        return right, np.array([right, -right, up, -up, shortest])
+        return right, np.vstack([_ROLLS @ [right, up], shortest])
 
 
 def _cross(a: Array, b: Array) -> Array:
