@@ -12,7 +12,7 @@ WALL_SIGHT = 2.0  # budgets ahead at which the box counts
 GRAZING = 0.6  # radii from a sphere's centre beyond which a goal inside it only grazes it
 NEARLY_PARALLEL = 0.9  # the cosine beyond which an axis cannot define "right"
 MOST_TANGENTS = 5  # spheres that one swerve goes round
-CLEAR = 0.06  # rad beyond a tangent
+CLEAR = 0.03  # rad beyond a tangent
 WIDEST = math.cos(2.6)
 _ROLLS = np.array([[math.cos(roll), math.sin(roll)] for roll in np.radians(range(0, 360, 30))])
 # Costs are the radians of swerve that are worth taking instead.
