@@ -23,7 +23,7 @@ SHORTEST_APPROACH = 2  # samples
 class Cruising(Steering):
     """Leads the end at the speed that gets there when due, past the places where the others will be."""
 
-    sight, given_room, bias = 6.0, 0.0, 1.0
+    sight, given_room, bias, clear = 6.0, 0.0, 1.0, 0.03
 
     def __init__(self, briefing: Briefing) -> None:
         super().__init__(briefing)

@@ -12,7 +12,6 @@ WALL_SIGHT = 2.0  # budgets ahead at which the box counts
 GRAZING = 0.6  # radii from a sphere's centre beyond which a goal inside it only grazes it
 NEARLY_PARALLEL = 0.9  # the cosine beyond which an axis cannot define "right"
 MOST_TANGENTS = 5  # spheres that one swerve goes round
-CLEAR = 0.03  # rad beyond a tangent
 WIDEST = math.cos(2.6)
 _ROLLS = np.array([[math.cos(roll), math.sin(roll)] for roll in np.radians(range(0, 360, 30))])
 # Costs are the radians of swerve that are worth taking instead.
@@ -39,11 +38,11 @@ class Spheres(NamedTuple):
         lengths = np.where((along > 0) & (inside > 0), (along - np.sqrt(np.abs(inside))) / closing, np.inf)
         return lengths.min(axis=1), lengths.argmin(axis=1)
 
-    def tangents(self, numbers: np.ndarray, sides: Array) -> Array:
-        """The headings that just miss the spheres of those `numbers`, each on its one of the `sides`."""
+    def tangents(self, numbers: np.ndarray, sides: Array, clear: float) -> Array:
+        """The headings that miss the spheres of those `numbers` by `clear` radians, each on its one of the `sides`."""
         offsets, drifts = self.offsets[numbers], self.drifts[numbers]
         ranges = norm(offsets)[:, None]
-        towards, angles = offsets / ranges, np.arcsin(self.radii[numbers, None] / ranges) + CLEAR
+        towards, angles = offsets / ranges, np.arcsin(self.radii[numbers, None] / ranges) + clear
         relative = np.cos(angles) * towards + np.sin(angles) * unit(sides - dot(sides, towards)[:, None] * towards)
         along = dot(drifts, relative)
         speeds = np.sqrt(np.maximum(along * along + 1 - dot(drifts, drifts), 0.0)) - along
@@ -61,9 +60,11 @@ class Passing:
     """Remembers its last heading, so that it does not dither between two sides.
 
     It looks `sight` budgets ahead. To pass on the right, it takes a swerve that is wider by at most the share `bias`.
+    It heads `clear` radians beyond a tangent.
     """
 
-    def __init__(self, briefing: Briefing, sight: float, bias: float) -> None:
+    def __init__(self, briefing: Briefing, sight: float, bias: float, clear: float) -> None:
+        self._clear = clear
         self._planar, self._stride, self._box = briefing.planar, briefing.stride, briefing.space.box
         self._axes, self._bias = np.eye(3)[::-1] if briefing.planar else _axes(briefing.landmarks), bias
         self._sight = max(sight * briefing.stride, briefing.coupling.separation.distance)
@@ -91,7 +92,7 @@ class Passing:
         tried = []
         for _ in range(MOST_TANGENTS):
             onward = sides - (dot(headings, sides)[:, None] * ahead - (headings @ ahead - 1)[:, None] * sides)
-            headings = spheres.tangents(hit, onward)
+            headings = spheres.tangents(hit, onward, self._clear)
             free, hit = spheres.first(headings)
             tried.append((headings, free, sides))
             if not (blocked := (free < sight) & (headings @ ahead > WIDEST)).any():

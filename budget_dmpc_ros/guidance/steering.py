@@ -49,13 +49,13 @@ class Steering(Guidance):
     aims_at_goal = False
     sight = 12.0  # budgets ahead at which obstacles count
     given_room = 0.3  # the share of the room that is kept on a given route
-    bias = math.inf  # see `Passing`
+    bias, clear = math.inf, 0.2  # see `Passing`; on a tangent, two can lock side by side with little budget
 
     def __init__(self, briefing: Briefing) -> None:
         super().__init__(briefing)
         coupling, closest = briefing.coupling, briefing.coupling.separation.distance
         self._passing, self.wayfinder = (
-            Passing(briefing, self.sight, self.bias),
+            Passing(briefing, self.sight, self.bias, self.clear),
             Wayfinder(briefing.atlas, briefing.agent),
         )
         self._routes = self._rebases = 0
