@@ -154,7 +154,7 @@ class Rounds:
         silent = unaccounted(terms, situation, step, awaited=expected, mail=mail)
         established = is_established(terms, situation, step, standing=standing, silent=silent + crowding)
         parting = situation.recovering and not standing.trusted
-        pair_caps = self._pair_caps(situation)
+        pair_caps = self._pair_caps(situation, absent)
         return Review(
             step=step,
             situation=situation,
@@ -285,9 +285,15 @@ class Rounds:
             situation = situation._replace(broken=situation.broken | (short & (radii > 0)), recovering=True)
         return situation, crowding
 
-    def _pair_caps(self, situation: Situation) -> Array:
-        """A pair that breaks an edge sets no cap by it, or neither agent could move to mend it."""
+    def _pair_caps(self, situation: Situation, absent: Absent | None = None) -> Array:
+        """A pair that breaks an edge sets no cap by it, or neither agent could move to mend it.
+
+        One that is `absent` may still be listening, and tests this agent's budget against its own true plan.
+        """
         reserve = situation.reserve
+        if absent:
+            radii = [promise.radius if (promise := absent.get(o)) else 0.0 for o in situation.neighbours.tolist()]
+            reserve = reserve - self.terms.coupling.lipschitz[:, None, None] * np.array(radii)[:, None]
         if situation.recovering:
             reserve = np.where(situation.broken[..., None], math.inf, reserve)
         return np.maximum(self.terms.budgets.pair_caps(reserve), 0.0)
