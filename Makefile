@@ -22,7 +22,7 @@ PACKAGING := msg $(wildcard msg/*.msg kernel/* scripts/*_node) scripts/prepare_l
 run: $(VENV)/.installed
 	$(BIN)/budget-dmpc launch gather3
 
-test: lint $(VENV)/.tf2
+test: lint $(VENV)/.tf2 $(VENV)/.bridges
 	scripts/require.sh browser
 	$(BIN)/pytest -n 2 --dist loadfile
 
@@ -71,4 +71,10 @@ $(VENV)/.dev: $(VENV)/.installed
 
 $(VENV)/.tf2: $(wildcard test/tf2_package/*.* test/tf2_package/msg/*) | $(VENV)/.dev
 	$(BIN)/python -c 'import tf2_msgs' 2>/dev/null || $(BIN)/python scripts/build_messages.py test/tf2_package $(VENV)/tf2
+	touch $@
+
+# The bridges' messages, likewise on no search path.
+$(VENV)/.bridges: $(wildcard $(addprefix test/,bsk_package/*.* bsk_package/msg/* px4_package/*.* px4_package/msg/*)) | $(VENV)/.dev
+	$(BIN)/python scripts/build_messages.py test/bsk_package $(VENV)/bridges
+	$(BIN)/python scripts/build_messages.py test/px4_package $(VENV)/bridges
 	touch $@

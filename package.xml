@@ -29,6 +29,8 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
+  <!-- bsk_msgs and px4_msgs are optional: only a launch with that bridge needs one. -->
+
   <!-- Only what both Ubuntu 22.04 and 24.04 ship new enough. requirements.txt has all, for pip. -->
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>

@@ -24,6 +24,7 @@ SHARE = "package.xml", "requirements.txt", "config/**/*", "launch/**/*", "msg/*.
 
 REQUIRES = re.findall(r"^\S+>=\S+$", Path("requirements.txt").read_text(), flags=re.M)  # the lower bounds alone
 DEV = [
+    "brahe>=1.8",
     "hypothesis",
     "jsonschema",
     "mcap-ros2-support",

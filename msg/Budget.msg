@@ -6,3 +6,5 @@ string sender
 int64 step       # zero-based sample
 
 float64 budget   # m, in the coupling metric
+float64[] offer  # under `terminal: coast`, the plan that it means to take, as in Shift; empty if it keeps its shift
+float64[] routes # and, from the first agent, the fleet's burns: see orbiting/routes.py

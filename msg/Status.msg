@@ -36,3 +36,5 @@ float64 latency          # s that the others' packets have lately taken to reach
 uint16[] written_off     # indices of the agents that it goes on without
 float64[] objects        # one row for each object, as in Shift, predicted for the start of the step; NaN if not seen
 float32[] route          # x y z of some points on its way, unless that is straight
+float64[] goal_velocity  # of a goal that is an orbit, whose position at the start of the step is in `goal`; else empty
+float64[] look_at        # the point that it is to face, or empty

@@ -1,7 +1,7 @@
-"""`tf2_msgs` for a test's child processes.
+"""`tf2_msgs`, and the bridges' messages, for a test's child processes.
 
-The ROS wheels lack it, so `make test` builds test/tf2_package into a prefix that is on no search path. A process
-started with `with_tf2(os.environ)` can import it; any other cannot, unless a sourced ROS provides it.
+The ROS wheels lack them, so `make test` builds test/*_package into prefixes that are on no search path. A process
+started with `with_tf2(os.environ)` can import the first; any other cannot, unless a sourced ROS provides it.
 """
 
 import os
@@ -11,16 +11,21 @@ from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 
-PREFIX = Path(sys.prefix, "tf2")
-
 
 def with_tf2(environment: Mapping[str, str]) -> dict[str, str]:
     """A copy of `environment` in which `tf2_msgs` can be imported."""
-    result = dict(environment)
-    if find_spec("tf2_msgs"):
-        return result
-    site = PREFIX / f"lib/python{sysconfig.get_python_version()}/site-packages"
-    assert (site / "tf2_msgs").is_dir(), f"no tf2_msgs in {PREFIX}: `make test` builds it"
-    for name, folder in (("PYTHONPATH", site), ("LD_LIBRARY_PATH", PREFIX / "lib"), ("AMENT_PREFIX_PATH", PREFIX)):
+    return dict(environment) if find_spec("tf2_msgs") else _overlaid(environment, "tf2")
+
+
+def with_bridges(environment: Mapping[str, str]) -> dict[str, str]:
+    """Likewise `bsk_msgs` and `px4_msgs`."""
+    return _overlaid(environment, "bridges")
+
+
+def _overlaid(environment: Mapping[str, str], overlay: str) -> dict[str, str]:
+    result, prefix = dict(environment), Path(sys.prefix, overlay)
+    site = prefix / f"lib/python{sysconfig.get_python_version()}/site-packages"
+    assert site.is_dir(), f"no messages in {prefix}: `make test` builds them"
+    for name, folder in (("PYTHONPATH", site), ("LD_LIBRARY_PATH", prefix / "lib"), ("AMENT_PREFIX_PATH", prefix)):
         result[name] = os.pathsep.join(filter(None, [str(folder), result.get(name)]))
     return result

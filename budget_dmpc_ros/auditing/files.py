@@ -10,7 +10,7 @@ from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.record.folder import COLUMNS, OBJECT_COLUMNS, STATES, SUMMARY, RunFolder
-from budget_dmpc_ros.record.tally import Tally
+from budget_dmpc_ros.record.tally import tally_of
 
 _LATER_KEYS = {"alarms", "agents", "written_off", "objects"}  # that a summary of the first release lacks
 _LONGEST_ROW = 1 << 14
@@ -88,7 +88,7 @@ class SummaryCheck:
             ledger.add(None, None, SUMMARY, str(error))
         except RecursionError:
             ledger.add(None, None, SUMMARY, "it is nested too deeply to be a summary")
-        self.tally = Tally(folder.formation.terms, folder.formation.goals, folder.formation.timetable)
+        self.tally = tally_of(folder.formation)
         self.finished = self._stored.get("finished") is True
         self._over = folder.formation.external  # such a flight is over when its operator says so
         self._then: dict[str, Any] | None = None

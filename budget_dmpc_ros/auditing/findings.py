@@ -9,9 +9,9 @@ MOST_KEPT = 10  # findings of each check
 # Causes come before their effects, which is the order in which the findings of one step are listed.
 CHECKS = (
     *("scenario.yaml", "packet", "sequence", "missing", "maximum", "no_margin", "anchor", "shift", "start", "dynamics"),
-    *("input", "max_angular_rate", "speed", "box", "keep_out", "corridor", "chart", "terminal", "hold"),
+    *("input", "max_angular_rate", "speed", "box", "keep_out", "corridor", "reach", "chart", "terminal", "hold"),
     *("reserve", "cap", "budget", "update", "frozen", "write_off", "unheard"),
-    *("wall", "tightened_edge", "accepted_edge", "object"),
+    *("offer", "wall", "tightened_edge", "accepted_edge", "object"),
     *("command", "plant", "measurement", "sensor", "tracking", "execution_margin", "true_state", "condition"),
     *("status", "uncertified", "states.csv", "objects.csv", "summary.json", "claim"),
 )

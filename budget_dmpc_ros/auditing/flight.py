@@ -4,12 +4,16 @@ import numpy as np
 
 from budget_dmpc_ros.auditing.block import Block
 from budget_dmpc_ros.auditing.findings import Ledger
+from budget_dmpc_ros.certificate.drifting import Drifting
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, ON_PLAN
 from budget_dmpc_ros.certificate.plan import mismatch
+from budget_dmpc_ros.certificate.verdict import passive_violations
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, INPUT_SIZE, POSITION, RATE, VELOCITY, pose_errors
+from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, INPUT_SIZE, POSITION, TORQUE, VELOCITY, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.simulation.plants.base import Bodies
+
+ORBIT_ROUNDING = 1e-6  # m by which two processors may differ on a point of a true orbit
 
 
 def check_flight(block: Block, ledger: Ledger, bodies: Bodies) -> None:
@@ -21,17 +25,23 @@ def check_flight(block: Block, ledger: Ledger, bodies: Bodies) -> None:
     _measurements(block)
     if block.steps[0] == 0 and bodies.settings.model != "external":
         first, starts = np.arange(len(block.steps))[:, None] == 0, np.array([v.start for v in bodies.vehicles])
-        gap = np.broadcast_to(mismatch(block.states[0, :, None], starts[:, None]), block.shape)
+        gap = np.broadcast_to(
+            mismatch(block.states[0, :, None], terms.chart.to_hill(starts, 0.0)[:, None]), block.shape
+        )
         text = "it does not start where the scenario says"
-        block.require("plant", gap, block.agreement, text, where=first, knowable=False)
-        _tracking(block, pose_errors(block.states, block.plans[:, :, 0]), first, "began")
-    errors = pose_errors(block.outcomes, block.plans[:, :, 1])
+        allowed = block.agreement + (ORBIT_ROUNDING if terms.chart.stretch else 0.0)
+        block.require("plant", gap, allowed, text, where=first, knowable=False)
+        _tracking(block, pose_errors(block.charted[:-1], block.plans[:, :, 0]), first, "began")
+    errors = pose_errors(block.charted[1:], block.plans[:, :, 1])
     _tracking(block, errors, block.followed[:, None], "ended")
+    if terms.drifting:
+        _drifts(block, terms.drifting)
     if not terms.budgets.objection:
         _margins(block, errors)
     for row in np.flatnonzero(block.followed).tolist():
         paths = terms.reality.paths(block.states[row], block.outcomes[row])
-        for agent, what, amount in terms.reality.violations(paths, block.outcomes[row]):
+        adrift = passive_violations(terms, block.charted[row + 1], block.charted_objects[row + 1])
+        for agent, what, amount in terms.reality.violations(paths, block.outcomes[row]) + adrift:
             ledger.add(block.steps[row], block.names[agent], "true_state", f"it broke {what}", float(amount))
 
 
@@ -40,8 +50,10 @@ def _commands(block: Block, commands: Array, bodies: Bodies) -> None:
     delivered, first = commands.copy(), bodies.vehicles[0]
     if first.body_axes:
         believed = np.where(np.isnan(block.measured), block.plans[:, :, 0], block.measured)
-        lead = 0.0 if bodies.settings.model == "nominal" else 0.5 * first.dynamics.sample_time
-        attitude = so3.multiply(believed[..., ATTITUDE], so3.exp(lead * believed[..., RATE]))
+        attitude = believed[..., ATTITUDE]
+        for agent, vehicle in enumerate(bodies.vehicles) if bodies.settings.model != "nominal" else ():
+            torques = commands[:, agent, TORQUE] if block.terms.orbits else None
+            attitude[:, agent] = vehicle.aim(believed[:, agent], torques)
         delivered[..., ACCELERATION] = so3.rotate(so3.inverse(attitude), commands[..., ACCELERATION])
     excess = (np.abs(delivered) - np.array([vehicle.max_input for vehicle in bodies.vehicles])).max(axis=-1)
     block.require("command", excess, block.terms.tolerance, "its command is beyond the vehicle's limits")
@@ -50,10 +62,10 @@ def _commands(block: Block, commands: Array, bodies: Bodies) -> None:
 def _plant(block: Block, commands: Array, bodies: Bodies) -> None:
     """A nominal plant without noise is the model itself, but for the errors and pushes that the scenario declares.
 
-    That says nothing of a vehicle that is given a fault, or whose thrust is aimed by a false attitude.
+    That says nothing of a vehicle that is given a fault, whose thrust is aimed by a false attitude, or on a true orbit.
     """
     plant = bodies.settings
-    if plant.model != "nominal" or any(value for _, value in plant.noise):
+    if plant.model != "nominal" or bodies.chart.pulls or any(value for _, value in plant.noise):
         return
     as_meant = np.full(block.shape, not bodies.misleads)
     for row, step in enumerate(block.steps):
@@ -101,7 +113,7 @@ def _measurements(block: Block) -> None:
         block.require("measurement", measured - bound, tracking.tolerance, text, where=seen)
         block.compare(f"{name}_error", measured, seen)
     # If both are within a bound of the plan, they are within two of each other.
-    lies, bounds = pose_errors(block.measured, block.states), (tracking.position, tracking.attitude)
+    lies, bounds = pose_errors(block.measured, block.charted[:-1]), (tracking.position, tracking.attitude)
     for name, lie, bound in zip(("position", "attitude"), lies, bounds, strict=True):
         text, excess = f"its measured {name} is not its true one", lie - 2 * bound
         block.require("sensor", excess, 2 * tracking.tolerance, text, where=np.isfinite(lie), knowable=False)
@@ -116,6 +128,18 @@ def _tracking(block: Block, errors: tuple[Array, Array], where: np.ndarray, mome
     ):
         text = f"it {moment} the step beyond {name} of its plan"
         block.require("tracking", excess, tracking.tolerance, text, where=where & known, knowable=False)
+
+
+def _drifts(block: Block, drifting: Drifting) -> None:
+    """The record does not hold the doubt of an agent's estimate, so that is held to the whole bound."""
+    for check, states, stage in (("measurement", block.measured, 0), ("tracking", block.charted[1:], 1)):
+        known = block.whole & np.isfinite(states).all(axis=-1) & (block.followed[:, None] | (stage == 0))
+        excess = np.zeros(block.shape)
+        for row, agent in np.argwhere(known).tolist():
+            planned = block.plans[row, agent, stage]
+            excess[row, agent] = drifting.excess(agent, block.steps[row] + stage, states[row, agent], planned)
+        text = "without thrust it would drift beyond drift_bound of its plan"
+        block.require(check, excess, block.terms.tolerance + block.agreement, text, knowable=stage == 0)
 
 
 def _margins(block: Block, errors: tuple[Array, Array]) -> None:

@@ -21,7 +21,7 @@ def check_objects(block: Block, ledger: Ledger) -> None:
             seen = rows(status.objects)
             forecast = objects.forecast(agent, 0, [Sighting(0, state) for state in seen], 1)
             short[row, agent] = objects.shortfall(block.plans[row, agent], forecast)
-            wrong[row, agent] = norm(seen[:, POSITION] - block.objects[row, :, POSITION])
+            wrong[row, agent] = norm(seen[:, POSITION] - block.charted_objects[row, :, POSITION])
         if block.followed[row]:
             paths = reality.paths(block.states[row], block.outcomes[row])
             distances = objects.distances_along(paths, reality.paths(block.objects[row], block.object_outcomes[row]))

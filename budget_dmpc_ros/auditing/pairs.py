@@ -53,11 +53,11 @@ def within_reach(block: Block) -> Mask:
 
     One ball holds an agent's shift and plan in a frame, and so their chords. If two balls are more than two of the
     largest budgets beyond the separation and its margin, every reserve between them exceeds 2ρ. Distance proves nothing
-    of any other constraint.
+    of any other constraint, nor of ellipses.
     """
     coupling, size = block.terms.coupling, len(block.names)
-    near = np.full((size, size), bool(coupling.further))
-    if not coupling.further:
+    near = np.full((size, size), unbounded := bool(coupling.further or block.terms.orbits))
+    if not unbounded:
         points = np.concatenate([block.shifts[..., POSITION], block.plans[..., POSITION]], axis=2)
         centres = 0.5 * (points.min(axis=2) + points.max(axis=2))
         radii = norm(points - centres[:, :, None]).max(axis=2) + block.agreement
@@ -96,8 +96,9 @@ def check_pairs(block: Block) -> None:
 
         worst["reserve"].note(agent, neighbours, -reserve, allowed=slack, where=both)
         worst["cap"].note(agent, neighbours, budget - admitted, allowed=budgets.cap_tolerance(rounding), where=present)
+        far = np.minimum(reserve, 0.0) if block.terms.orbits else reserve  # no distance covers a move of an ellipse
         worst["unheard"].note(
-            agent, neighbours, layers * budgets.maximum - reserve, allowed=rounding, where=present & moved & ~heard
+            agent, neighbours, layers * budgets.maximum - far, allowed=rounding, where=present & moved & ~heard
         )
         allowed = np.where(moved[:, :, None, None], tolerance + rounding, slack)
         whole = (reserve >= -slack).all(

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from budget_dmpc_ros.auditing.block import Block
-from budget_dmpc_ros.geometry.state import POSE, at_rest, pose_errors
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, VELOCITY, at_rest, pose_errors
+from budget_dmpc_ros.geometry.vectors import Array, dot, norm
 from budget_dmpc_ros.model.objective import Cost
 from budget_dmpc_ros.scenario import schema
 
@@ -17,7 +18,7 @@ def check_statuses(block: Block, arrival: schema.Arrival, costs: Sequence[Cost] 
     block.compare("budget", block.budgets)
     block.compare("measured_update", block.updates)
     goals = at_rest(block.field("statuses", "goal", np.zeros(len(POSE))))
-    distance, angle = (error.max(axis=-1) for error in pose_errors(block.plans, goals[:, :, None]))
+    distance, angle = _from_goals(block, goals)
     arrived = block.field("statuses", "arrived") > 0
     excess = np.maximum(distance - arrival.position, angle - arrival.attitude)
     text = "it claims arrival, but its plan is off its goal"
@@ -35,6 +36,24 @@ def check_statuses(block: Block, arrival: schema.Arrival, costs: Sequence[Cost] 
         ~certified,
         lambda row, agent: "it reported: " + ("; ".join(frames[row].statuses[agent].failures) or "not certified"),
     )
+
+
+def _from_goals(block: Block, goals: Array) -> tuple[Array, Array]:
+    """The furthest that each plan is from its goal. One that looks from an orbit need only begin by doing so."""
+    courses, looks = goals[:, :, None].copy(), np.full((*block.shape, 3), np.nan)
+    for row, frame in enumerate(block.frames):
+        for agent, status in frame.statuses.items():
+            courses[row, agent, 0, VELOCITY][: status.goal_velocity.size] = status.goal_velocity
+            looks[row, agent, : status.look_at.size] = status.look_at
+    if orbits := block.terms.orbits:
+        courses = orbits.coasted(courses, np.arange(block.terms.horizon + 1.0))
+    distances, angles = pose_errors(block.plans, courses)
+    if not orbits:
+        return distances.max(axis=-1), angles.max(axis=-1)
+    ahead, seconds = so3.to_matrix(block.plans[:, :, 0, ATTITUDE])[..., 0], np.array(block.steps) * orbits.sample_time
+    sights = block.terms.chart.sights(block.plans[:, :, 0, POSITION], looks, seconds[:, None])
+    off = np.arctan2(norm(np.cross(ahead, sights)), dot(ahead, sights))
+    return distances.max(axis=-1), np.where(np.isnan(off), angles.max(axis=-1), off)
 
 
 def _costs(block: Block, goals: Array, costs: Sequence[Cost]) -> None:

@@ -10,13 +10,13 @@ from budget_dmpc_ros.auditing.files import SummaryCheck, TableCheck
 from budget_dmpc_ros.auditing.findings import AuditResult, Ledger
 from budget_dmpc_ros.auditing.flight import check_flight
 from budget_dmpc_ros.auditing.objects import check_objects
+from budget_dmpc_ros.auditing.offers import check_offers
 from budget_dmpc_ros.auditing.pairs import check_pairs
 from budget_dmpc_ros.auditing.plans import check_plans
 from budget_dmpc_ros.auditing.screening import ScreenedReader
 from budget_dmpc_ros.auditing.statuses import check_statuses
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
-from budget_dmpc_ros.guidance.kinds import GUIDANCE
 from budget_dmpc_ros.record.folder import BAG, OBJECTS, STATES, SUMMARY, RunFolder
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.plants.factory import bodies_of
@@ -75,8 +75,9 @@ def _check(
     block = Block(formation.terms, ledger, frames, goals=formation.goals, before=before, after=after)
     check_plans(block)
     check_pairs(block)
+    check_offers(block)
     check_objects(block, ledger)
     check_flight(block, ledger, bodies_of(formation))
-    aim_is_recorded = GUIDANCE[formation.mode.guidance, formation.terms.budgets.walled].aims_at_goal
+    aim_is_recorded = formation.mode.guidance == "direct"
     check_statuses(block, formation.scenario.controller.arrival, formation.costs if aim_is_recorded else None)
     ledger.settle(block.steps, block.followed.tolist())

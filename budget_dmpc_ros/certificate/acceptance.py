@@ -8,7 +8,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.induction import Situation
-from budget_dmpc_ros.certificate.limits import ESCAPABLE, Limits, failed
+from budget_dmpc_ros.certificate.limits import Limits, failed
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
@@ -119,7 +119,7 @@ def _keep_limits(allowance: Allowance, states: Array, inputs: Array) -> tuple[li
     passed = _all_pass(excess)
     shift_faults = {} if passed[0] else failed(excess, 0)
     if allowance.situation.recovering:  # the step is uncertified already; a candidate need only be no worse
-        for name in ESCAPABLE & shift_faults.keys():
+        for name in allowance.limits.escapable & shift_faults.keys():
             excess[name] = excess[name] - (shift_faults[name] + allowance.limits.tolerance)
         passed = _all_pass(excess)
     return passed, shift_faults

@@ -74,8 +74,8 @@ class Coupling:
             f"by {-slack[number, row, stage]:.3g} at stage {stage + 1}"
         )
 
-    def objection(self, agent: int, poses: Array) -> str:
-        """Why `agent` cannot be at its row of the states `poses` while the others are at theirs; empty if it can."""
+    def objection(self, agent: int, poses: Array, held: bool = True) -> str:
+        """Why `agent` cannot be, or be `held`, at its row of the states `poses` among the others; empty if it can."""
         everyone_else = np.delete(np.arange(len(self.names)), agent)
         for edge in self.edges:
             partners = everyone_else if edge is self.separation else self.neighbours[agent]

@@ -9,7 +9,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.budgets.ball import Facing
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.distance import MEMORY, NEVER
-from budget_dmpc_ros.certificate.limits import ESCAPABLE, failed
+from budget_dmpc_ros.certificate.limits import failed
 from budget_dmpc_ros.certificate.packets import ON_PLAN
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.promises import Promises, Stance
@@ -115,7 +115,7 @@ def survey(terms: Terms, agent: int, shift: Plan, *, known: Promises, establishe
         reserve=reserve,
         broken=broken,
         recovering=any_broken or bool(faults),
-        viable=faults.keys() <= ESCAPABLE,
+        viable=faults.keys() <= terms.limits[agent].escapable,
     )
 
 

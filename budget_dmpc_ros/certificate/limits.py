@@ -1,7 +1,9 @@
 """The hard checks on one agent's own plan."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,8 +13,6 @@ from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.terminals.base import Terminal
 
-# A plan that starts afresh may break these, and can be steered out of them.
-ESCAPABLE = frozenset({"box", "keep_out", "corridor"})
 FURTHEST = 1e9  # m; anything beyond is no position
 
 
@@ -32,18 +32,26 @@ class Limits:
     max_speed: float
     tolerance: float
     top_speed: float = math.inf
+    beyond_model: Callable[[Array], str] | None = None  # why a real orbit does not let a state be held
+    # A plan that starts afresh may break these, and can be steered out of them.
+    escapable: ClassVar[frozenset[str]] = frozenset({"box", "keep_out", "corridor"})
 
     def excess(self, states: Array, inputs: Array) -> dict[str, Array]:
         """By name, how far plans (..., H + 1, 13) with inputs (..., H, 6) are beyond each limit and its tolerance.
 
         A plan passes if `excess <= 0`, which NaN does not.
         """
-        space, tolerance, future = self.space, self.tolerance, states[..., 1:, :]
-        excess = {
+        tolerance = self.tolerance
+        return {
             "input": (np.abs(inputs) - self.input).max(axis=(-1, -2)) - tolerance,
-            "max_angular_rate": norm(future[..., RATE]).max(axis=-1) - (self.max_rate + tolerance),
+            "max_angular_rate": norm(states[..., 1:, RATE]).max(axis=-1) - (self.max_rate + tolerance),
             **self.terminal.checks(states, tolerance),
+            **self.placement(states),
         }
+
+    def placement(self, states: Array) -> dict[str, Array]:
+        """Those of them that are about where a plan goes, and how fast."""
+        space, tolerance, future, excess = self.space, self.tolerance, states[..., 1:, :], {}
         if (fastest := min(self.top_speed, self.max_speed if space.between_samples else math.inf)) < math.inf:
             excess["speed"] = norm(states[..., VELOCITY]).max(axis=-1) - fastest
         if space.box:
@@ -70,7 +78,7 @@ class Limits:
                 f"holding it needs {hold[axis]:.3g} m/s² along {'xyz'[axis]}, and vehicle.max_acceleration leaves "
                 f"plans {self.input[axis]:.3g} m/s²; move it nearer the y axis, or check world.mean_motion"
             )
-        return ""
+        return self.beyond_model(pose) if held and self.beyond_model else ""
 
 
 def failed(excess: dict[str, Array], plan: int | tuple[()] = ()) -> dict[str, float]:

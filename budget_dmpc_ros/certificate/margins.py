@@ -1,18 +1,21 @@
 """What plans keep in hand, so that true vehicles keep the user's limits, between samples too."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import ACCELERATION
 from budget_dmpc_ros.geometry.vectors import Array, freeze, norm
+from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.shapes.base import Shapes
 from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS
 from budget_dmpc_ros.model.vehicle import Vehicle
 
+INTERPOLATION = 0.01  # of a bend, by which the test of the true path may misplace it
 ASSUMED_MASS_ERROR = 0.1  # of a real vehicle whose scenario declares none
 
 
@@ -53,6 +56,16 @@ class Margins:
     mean_motion: float
     acceleration: float  # from `largest_acceleration`
     max_speed: float  # from `speed_limit`
+    chart: Chart = field(default_factory=Chart)
+
+    def about_exact_paths(self, thrust: float, unknown: float, disturbance: float) -> "Margins":
+        """For plans whose own paths are checked, so that only the error from one can bend.
+
+        That is driven by the `unknown` share of the `thrust`, a `disturbance`, and the tracking law.
+        """
+        law = 2 * self.position / self.sample_time**2
+        acceleration = (unknown + INTERPOLATION) * thrust + TUBE_DEVIATIONS * disturbance + law
+        return dataclasses.replace(self, acceleration=acceleration, mean_motion=0.0, max_speed=0.0)
 
     def edge(self, per_metre: float, per_radian: float) -> float:
         """The margin of an edge with these constants: the offset, and both agents' tracking bounds."""
@@ -60,19 +73,24 @@ class Margins:
 
     def separation(self, distance: float) -> float:
         """The margin of the separation edge, which also holds between samples."""
-        return self.edge(1, 0) + self.bend(2, distance)
+        return self.edge(1, 0) + self.bend(2, distance) + self.stretch(distance)
+
+    def stretch(self, distance: float) -> float:
+        """By how much a true `distance` can differ from that in the chart."""
+        return distance * self.chart.stretch / (1 - self.chart.stretch)
 
     def workspace(self, world: Space, radius: float = 0.0) -> Space:
         """What is left of the `world` to the plans of a vehicle of that `radius`."""
         keep_outs = tuple(self.about(shapes.grown(radius)) for shapes in world.keep_outs)
         if box := world.box:  # to a body it is a wall, and to a point it holds at the samples, as in the paper
-            bend = self.bend(1, float(norm(box.centre) + norm(box.half_widths))) if radius else 0.0
+            reach = float(norm(box.centre) + norm(box.half_widths))
+            bend = (self.bend(1, reach) if radius else 0.0) + self.chart.displacement(reach)
             box = box.shrunk(self.position + self.offset + radius + bend)
         return Space(box, keep_outs, world.between_samples)
 
     def about(self, shapes: Shapes) -> Shapes:
-        """`shapes` grown by the offset, one tracking bound and one bend."""
-        bends = [self.bend(1, reach) for reach in shapes.reaches().tolist()]
+        """`shapes` grown by the offset, one tracking bound, one bend, and the chart's displacement."""
+        bends = [self.bend(1, reach) + self.chart.displacement(reach) for reach in shapes.reaches().tolist()]
         return shapes.grown(self.position + self.offset).grown(np.array(bends))
 
     def bend(self, vehicles: int, reach: float) -> float:

@@ -12,10 +12,14 @@ from budget_dmpc_ros.model.dynamics import Dynamics
 
 
 class Sighting(NamedTuple):
-    """The `state` that something was seen to have at the start of `step`."""
+    """The `state` that something was seen to have at the start of `step`.
+
+    Within the time of passive safety, it can drift that `doubt` from the model's flight.
+    """
 
     step: int
     state: Array
+    doubt: float = 0.0
 
 
 class Forecast(NamedTuple):
@@ -23,6 +27,7 @@ class Forecast(NamedTuple):
 
     states: Array
     radii: Array
+    doubts: Array | float = 0.0  # of their sightings
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,13 @@ class Objects:
                 states[row], ages[row] = self.free_flight(sighting.state, age + stages)[age:], age
         spread = self.spread((ages + np.arange(1, stages + 1)) * self.dynamics.sample_time)
         bend = np.nan_to_num(norm(np.diff(states[..., VELOCITY], axis=1))) * self.dynamics.sample_time / 4
-        return Forecast(states, self.distances[agent, :, None] + self.margin + spread + bend)
+        doubts = np.array([sighting.doubt if sighting else 0.0 for sighting in sightings])
+        return Forecast(states, self.distances[agent, :, None] + self.margin + spread + bend, doubts)
+
+    def kept(self) -> Array:
+        """(N, m): what a plan keeps from an object whose sighting is as old as it may be."""
+        oldest = np.array([(self.most_age + 1) * self.dynamics.sample_time])
+        return self.distances + self.margin + self.spread(oldest)[:, 0]
 
     def spread(self, seconds: Array) -> Array:
         """(m, K): how far each can be from its forecast, so many `seconds` after it was seen."""

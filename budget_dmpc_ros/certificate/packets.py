@@ -18,7 +18,7 @@ SHIFT_BARRIER, BUDGET_BARRIER, PLAN_BARRIER = range(3)
 READY_STEP = -1
 BALL_SIZE = 4
 END_STEPS = 127  # of `Release.ends`, in one radius
-CLAIM_SIZE = 9
+CLAIM_SIZE, ORBIT_CLAIM_SIZE = 9, 16
 ROUTE_SIZE = 5
 # An agent's progress, if it is not the tick that it has reached on a route that it was given.
 FREE, STALLED, FIXED, BEHIND, DONE = -1, -2, -3, -4, 2**15 - 1
@@ -51,6 +51,8 @@ class Shift(Packet):
 @dataclass(slots=True)
 class Budget(Packet):
     budget: float
+    offer: Array = field(default_factory=lambda: np.empty(0))
+    routes: Array = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(slots=True)
@@ -125,6 +127,8 @@ class Status(Packet):
     written_off: NDArray[np.uint16] = field(default_factory=lambda: np.empty(0, np.uint16))
     objects: Array = field(default_factory=lambda: np.empty(0))
     route: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
+    goal_velocity: Array = field(default_factory=lambda: np.empty(0))
+    look_at: Array = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(slots=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.budgets.walls import Walls
 from budget_dmpc_ros.certificate.distance import MEMORY
-from budget_dmpc_ros.certificate.packets import CONDITIONS, NOTHING_HEARD, Mail, rows
+from budget_dmpc_ros.certificate.packets import CONDITIONS, NOTHING_HEARD, Heard, Mail, rows
 from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE, mismatch, shifted_states
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import STATE_SIZE
@@ -93,6 +93,8 @@ def broken_promises(
         budget = heard.budgets[sender].budget if sender in heard.budgets else budgets.maximum
         if start > SHIFT_TOLERANCE:
             failures.append(f"{name}'s plan does not start where its shift does, by {start:.3g}")
+        elif budgets.offered and _strays(heard, sender, promises[sender]):
+            failures.append(f"{name}'s plan is neither its shift nor its offer")
         elif update > budgets.radius(budget) + terms.tolerance:
             failures.append(f"{name} exceeded its budget: it moved {update:.4g} and was allowed {budget:.4g}")
         elif crossing > terms.tolerance + SHIFT_TOLERANCE:
@@ -101,3 +103,10 @@ def broken_promises(
             failures.append(f"{name} reported an update of {reported:.4g} but moved {update:.4g}")
     left = {sender: shift for sender, shift in promises.items() if sender not in heard.plans}
     return left, failures
+
+
+def _strays(heard: Heard, sender: int, shift: Array) -> bool:
+    if sender not in heard.budgets:
+        return False
+    promised = [shift, rows(offer)] if (offer := heard.budgets[sender].offer).size else [shift]
+    return bool(mismatch(np.array(promised), rows(heard.plans[sender].states)[None]).min() > SHIFT_TOLERANCE)

@@ -58,11 +58,12 @@ class Review(NamedTuple):
 
 
 class Announcement(NamedTuple):
-    """Round 2: the budget ρ."""
+    """Round 2: the budget ρ, and any `offer` that goes with it."""
 
     review: Review
     budget: float
     failures: Failures
+    offer: Choice | None = None
 
 
 class Decision(NamedTuple):
@@ -127,8 +128,10 @@ class Rounds:
         shift = standing.shift
         assert shift is not None, "start or join first"
         if step != standing.step:
-            for _ in range(min(step - standing.step, 2 * self.terms.horizon)):
+            for _ in range(flown := min(step - standing.step, 2 * self.terms.horizon)):
                 shift = shift.shifted(self._terminal)
+            if self.terms.orbits:
+                shift = shift._replace(states=self.terms.orbits.coasted(shift.states, step - standing.step - flown))
             standing = standing.afresh(step, shift, standing.condition)
         freeze(*shift)
         return Commitment(step, shift, self._terminal.outline(shift.states), standing)
@@ -206,11 +209,13 @@ class Rounds:
 
     def decide(self, announcement: Announcement, allowance: Allowance, proposal: Proposal) -> Decision:
         """Check that the shift is still a fallback, and accept a plan. An agent that holds tries no other."""
-        review = announcement.review
-        shift_reserve, no_fallback = self._fallback(allowance)
         with np.errstate(all="ignore"):  # a value that overflows becomes NaN or infinite, and fails its check
-            choice = accept(allowance, {} if review.held else candidates(allowance, proposal), proposal.cost)
-        standing, failures = review.standing, announcement.failures + no_fallback
+            others = {} if announcement.review.held else candidates(allowance, proposal)
+            return self._decided(announcement, allowance, accept(allowance, others, proposal.cost))
+
+    def _decided(self, announcement: Announcement, allowance: Allowance, choice: Choice) -> Decision:
+        shift_reserve, no_fallback = self._fallback(allowance)
+        standing, failures = announcement.review.standing, announcement.failures + no_fallback
         if faults := choice.shift_faults.items():
             standing = standing._replace(established=False)
             failures += tuple(f"its shift breaks the {name} constraint by {by:.3g}" for name, by in faults)
@@ -220,7 +225,7 @@ class Rounds:
 
     def verify(self, decision: Decision, mail: Mail) -> Verification:
         """After the third barrier: check the neighbours' plans. Those that are late are left to the next `review`."""
-        (review, budget, _), standing = decision.announcement, decision.standing
+        (review, budget, *_), standing = decision.announcement, decision.standing
         step = review.step
         # Without a lease it may be written off, and its neighbours then take their walls from its promise.
         walled = standing.established and standing.leased
@@ -237,17 +242,22 @@ class Rounds:
         *,
         adrift: bool,
         objects: Forecast | None = None,
+        doubt: float = 0.0,
     ) -> Conclusion:
         """Check the measured `state` against the plan, and the distance and angle from it `expected` a sample later.
 
         A vehicle that is `adrift` has had its thrust cut, and so flies no plan, however near to one it is. If there are
-        `objects`, the plan is checked against them.
+        `objects`, the plan is checked against them. The state's error can grow to that `doubt` in free flight.
         """
         decision, standing, failures = verification
         plan = decision.choice.plan
         if self.terms.objects.names:
             assert objects is not None
             failures += self.terms.objects.failures(plan.states, objects, self.terms.tolerance)
+        if (drifting := self.terms.drifting) and state is not None:
+            failures += drifting.failures(
+                self.agent, standing.step, state, plan.states[0], doubt=doubt, tolerance=self.terms.tolerance
+            )
         tracked = self.terms.tracking.check(plan.states[0], state, expected)
         if adrift:
             tracked = tracked._replace(condition=ADRIFT, failures=(f"it {CONDITIONS[ADRIFT]}",))

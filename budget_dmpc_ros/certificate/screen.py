@@ -52,6 +52,7 @@ class Screen:
     horizon: int
     max_budget: float
     objects: int = 0
+    claim_size: int = CLAIM_SIZE
 
     def header(self, sender: str, step: int) -> Header:
         """That of a packet of this run."""
@@ -86,7 +87,10 @@ class Screen:
                     return f"there is no condition {packet.condition}"
                 return _bad_states(packet.states, self.horizon + 1)
             case Budget():
-                return "" if 0 <= packet.budget <= self.max_budget else f"a budget of {packet.budget} is impossible"
+                if not 0 <= packet.budget <= self.max_budget:
+                    return f"a budget of {packet.budget} is impossible"
+                reason = _bad_states(packet.offer, self.horizon + 1) if packet.offer.size else ""
+                return reason or _bad_numbers(packet.routes, packet.routes.size)
             case PostSolve():
                 if not math.isfinite(packet.measured_update):
                     return "it holds a value that is not finite"
@@ -102,14 +106,14 @@ class Screen:
                 return reason
             case Arrival():
                 reason = _bad_balls(packet.outline, OUTLINE_SIZE, min(packet.outline.size, 1))
-                return reason or _bad_claims(packet.claim, CLAIM_SIZE, 1)
+                return reason or _bad_claims(packet.claim, self.claim_size, 0)
             case Release():
                 if packet.ages.size not in (0, len(self.index)):
                     return f"it lists {packet.ages.size} agents, not {len(self.index)}"
                 if packet.ends.size != 3 * packet.ages.size:
                     return f"it holds {packet.ends.size} numbers where {3 * packet.ages.size} belong"
                 reason = _bad_balls(packet.balls, BALL_SIZE, packet.ages.size)
-                return reason or _bad_claims(packet.claims, CLAIM_SIZE + 1, len(self.index))
+                return reason or _bad_claims(packet.claims, self.claim_size + 1, len(self.index))
         return "it is not a packet of the protocol"
 
 
@@ -120,6 +124,7 @@ def is_well_sized(status: Status, objects: int) -> bool:
         sizes == (len(POSE), INPUT_SIZE, objects * STATE_SIZE)
         and status.state.size in (0, STATE_SIZE)
         and not status.route.size % 3
+        and {status.goal_velocity.size, status.look_at.size} <= {0, 3}
     )
 
 
@@ -169,12 +174,13 @@ def _bad_routes(packet: Arrival | Release, size: int) -> str:
 
 
 def _bad_claims(claims: Array, width: int, most: int) -> str:
+    """Of one agent, or of at `most` so many, each of which then begins with its number."""
     if not claims.size:
         return ""
-    if reason := _bad_numbers(claims, width * min(max(claims.size // width, 1), most)):
+    if reason := _bad_numbers(claims, width * max(min(claims.size // width, most), 1)):
         return reason
     table = claims.reshape(-1, width)
-    if width > CLAIM_SIZE and not ((table[:, 0] >= 0) & (table[:, 0] < most)).all():
+    if most and not ((table[:, 0] >= 0) & (table[:, 0] < most)).all():
         return "it gives a goal to an unknown agent"
     return (
         ""

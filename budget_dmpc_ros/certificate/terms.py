@@ -1,13 +1,17 @@
 """What the certificate is stated in. All nodes of a run, and its audit, have the same terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.drifting import Drifting
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.objects import Objects
 from budget_dmpc_ros.certificate.tracking import TrackingBounds
 from budget_dmpc_ros.certificate.truth import Reality
+from budget_dmpc_ros.model.chart import Chart
+from budget_dmpc_ros.model.edges.passive import PassiveSafety
+from budget_dmpc_ros.model.orbits import Orbits
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,10 @@ class Terms:
     tracking: TrackingBounds
     reality: Reality
     objects: Objects
+    orbits: Orbits | None = None  # if plans end on ellipses
+    passive: PassiveSafety | None = None
+    drifting: Drifting | None = None  # with that
+    chart: Chart = field(default_factory=Chart)  # of all packets; `reality` is in the Hill frame
 
     @property
     def writes_off(self) -> bool:

@@ -43,12 +43,20 @@ def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdic
     if terms.objects.names:
         distances = terms.objects.distances_along(paths, reality.paths(frame.objects, after.objects))
         violations, nearest = violations + terms.objects.violations(distances), np.fmin.reduce(distances, axis=0)
+    seconds = after.step * reality.sample_time
+    ends = terms.chart.from_hill(after.states, seconds)
+    violations += passive_violations(terms, ends, terms.chart.from_hill(after.objects, seconds))
+    planned = [rows(frame.plans[a].states)[1] if a in frame.plans else ends[a] for a in range(len(names))]
+    if drifting := terms.drifting:
+        excess = {
+            agent: drifting.excess(agent, after.step, ends[agent], planned[agent]) for agent in sorted(frame.plans)
+        }
+        violations += [(agent, "drift_bound", by) for agent, by in excess.items() if by > terms.tolerance]
     failures += [f"{names[agent]}: broke {what} by {by:.3g}" for agent, what, by in violations]
     if violations:
         _, first, second = reality.crowding(paths)
         sound[[*first, *second, *(agent for agent, _, _ in violations)]] = False
-    planned = [rows(frame.plans[a].states)[1] if a in frame.plans else after.states[a] for a in range(len(names))]
-    errors, closest = pose_errors(after.states, np.array(planned)), closest_approach(paths)[0]
+    errors, closest = pose_errors(ends, np.array(planned)), closest_approach(paths)[0]
     sound &= terms.tracking.kept(*errors)
     sound[missing] = False
     if missing:
@@ -56,6 +64,20 @@ def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdic
     slack, short = _execution_margin(terms, frame, errors)
     tracking_error = float(np.fmax.reduce(errors[0], initial=0.0))
     return Verdict(failures + _off_plan(terms, *errors) + short, sound, closest, nearest, tracking_error, slack)
+
+
+def passive_violations(terms: Terms, states: Array, objects: Array) -> list[tuple[int, str, float]]:
+    """Agent, constraint and amount for each pair whose true `states` would break passive safety in the model."""
+    if not terms.passive:
+        return []
+    size, names = len(states), terms.coupling.names + terms.objects.names
+    apart = np.ravel(terms.coupling.separation.limits(*np.indices((size, size))))
+    limits = np.hstack([np.resize(apart, (size, size)), terms.objects.distances])
+    first, second = np.triu_indices(size, 1, len(names))
+    short = -terms.passive.adrift(states[first] - np.vstack([states, objects])[second], limits[first, second])
+    return [
+        (int(first[n]), f"passive_safety to {names[second[n]]}", float(short[n])) for n in np.flatnonzero(short > 0)
+    ]
 
 
 def is_certified(*, finished: bool, steps: int, certified_steps: int) -> bool:

@@ -22,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def unreachable(formation: Formation) -> Iterator[str]:
     """A warning for each leg of an agent's flight that the keep-outs bar, whatever the other agents do."""
+    if formation.mode.coasts:
+        return
     atlas = atlas_of(formation)
     for agent, places in enumerate(atlas.places):
         given_start = formation.scenario.agents[agent].start is not None
@@ -43,6 +45,9 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"# {line}")
     for line in unreachable(formation):
         print(f"# {line}")
+    if (least := formation.least_delta_v) is not None:
+        each = ", ".join(f"{name} {own:.4g}" for name, own in zip(formation.names, least, strict=True))
+        print(f"# The least Δv is {sum(least):.4g} m/s, summed over the axes, if nothing is in the way: {each}.")
     floor = given(formation.scenario.controller.budget.floor)
     for line in terminal_findings(formation.terms, formation.weights, floor):
         print(f"# {line}")

@@ -1,12 +1,12 @@
 """`budget-dmpc launch`."""
 
 import argparse
+import dataclasses
 import tempfile
 from pathlib import Path
 
-from budget_dmpc_ros.cli.options import add_out, add_scenario
-from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, Options, absolute_namespace, node_names
-from budget_dmpc_ros.launching.ros_arguments import remapped_namespace
+from budget_dmpc_ros.cli.options import add_graph, add_out, add_scenario, graph_options
+from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, node_names
 from budget_dmpc_ros.starter.preparation import prepare
 from budget_dmpc_ros.starter.processes import Launch, require_ros, run_graph
 
@@ -16,28 +16,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_out(parser)
     text = {name: description for name, (_, description) in LAUNCH_ARGUMENTS.items()}
     parser.add_argument("--speed", type=float, metavar="X", help=text["speed"])
-    for name in ("namespace", "nodes", "run_id"):
+    for name in ("nodes", "run_id"):
         parser.add_argument(f"--{name.replace('_', '-')}", default="", help=text[name])
-    for name in ("rviz", "visualise", "use_sim_time"):
+    for name in ("rviz", "visualise"):
         parser.add_argument(f"--{name.replace('_', '-')}", action="store_true", help=text[name])
-    parser.add_argument("--network", action="store_true", help="Let DDS leave loopback. Packets are not authenticated.")
-    parser.description = f"{parser.description} After --ros-args come remappings and parameters for every node."
+    add_graph(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     require_ros()
-    options = Options(
-        scenario=arguments.scenario,
-        overrides=arguments.set,
+    options = dataclasses.replace(
+        graph_options(arguments),
         out=arguments.out,
         speed=arguments.speed,
-        namespace=absolute_namespace(arguments.namespace, pushed=remapped_namespace(arguments.ros_arguments)),
         nodes=node_names(arguments.nodes),
         run_id=arguments.run_id,
         visualise=arguments.visualise,
         rviz=arguments.rviz,
-        use_sim_time=arguments.use_sim_time or None,
-        ros_arguments=arguments.ros_arguments,
     )
     with tempfile.TemporaryDirectory(prefix="budget-dmpc-") as scratch:
         graph, formation = prepare(options, Path(scratch))

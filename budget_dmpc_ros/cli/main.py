@@ -12,6 +12,7 @@ from budget_dmpc_ros.launching.arguments import split_command
 
 COMMANDS = {
     "launch": "fly a scenario as a ROS 2 graph, one process a node",
+    "preflight": "listen to a lab's topics, command nothing, and say whether it could fly",
     "simulate": "fly the same agents in one process, without ROS",
     "check": "validate a scenario, print its resolved settings, and look for a certified start",
     "audit": "verify a recorded run again, without the optimiser",
@@ -46,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):  # messages hold symbols such as ρ and ², which some consoles lack
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    argv, ros_arguments = split_command(argv) if argv[:1] == ["launch"] else (argv, [])
+    argv, ros_arguments = split_command(argv) if argv[:1] in (["launch"], ["preflight"]) else (argv, [])
     try:
         with explained():
             arguments = _parser(argv[0] if argv else "").parse_args(argv)

@@ -2,6 +2,9 @@
 
 import argparse
 
+from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, Options, absolute_namespace
+from budget_dmpc_ros.launching.ros_arguments import remapped_namespace
+
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     """SCENARIO and --set."""
@@ -18,3 +21,24 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
 def add_out(parser: argparse.ArgumentParser) -> None:
     """--out."""
     parser.add_argument("--out", metavar="DIR", help="the folder to write; omitted, a new one under runs/")
+
+
+def add_graph(parser: argparse.ArgumentParser, bridge: str = LAUNCH_ARGUMENTS["bridge"][1]) -> None:
+    """How the ROS graph is reached. `bridge` is the help for that option."""
+    parser.add_argument("--namespace", default="", help=LAUNCH_ARGUMENTS["namespace"][1])
+    parser.add_argument("--bridge", default="", help=bridge)
+    parser.add_argument("--use-sim-time", action="store_true", help=LAUNCH_ARGUMENTS["use_sim_time"][1])
+    parser.add_argument("--network", action="store_true", help="Let DDS leave loopback. Packets are not authenticated.")
+    parser.description = f"{parser.description} After --ros-args come remappings and parameters for every node."
+
+
+def graph_options(arguments: argparse.Namespace) -> Options:
+    """What `add_scenario` and `add_graph` were given."""
+    return Options(
+        scenario=arguments.scenario,
+        overrides=arguments.set,
+        namespace=absolute_namespace(arguments.namespace, pushed=remapped_namespace(arguments.ros_arguments)),
+        use_sim_time=arguments.use_sim_time or None,
+        bridge=arguments.bridge,
+        ros_arguments=arguments.ros_arguments,
+    )

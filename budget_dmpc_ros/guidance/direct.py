@@ -6,27 +6,66 @@ from collections.abc import Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.induction import Situation
-from budget_dmpc_ros.geometry.state import POSITION, pose_error, pose_errors
-from budget_dmpc_ros.geometry.vectors import Array, Indices
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, pose_error, pose_errors
+from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
 from budget_dmpc_ros.guidance.dodging import Dodging, Threats
+from budget_dmpc_ros.guidance.gaze import facing
+from budget_dmpc_ros.guidance.passing import TIE_BREAKER
 from budget_dmpc_ros.guidance.patience import Patience
+
+SETTLED = 2e-3  # a part that stays within this share of the arrival tolerance is not optimised further
+MOST_TURN = 1.0  # rad between the end of the plan and its aim
+HALF_TURN = math.pi - 0.02  # rad, beyond which the two ways round are as good as each other
 
 
 class Guidance:
     """One agent's `goal`, and its `patience`. Other kinds derive from this one."""
 
-    aims_at_goal = True  # so a record is enough to compute its costs again
-
     def __init__(self, briefing: Briefing) -> None:
         self.briefing, self.patience = briefing, Patience(briefing)
         self.goal: Array = briefing.goals[briefing.agent]
+        self.given = self.goal  # the `goal` follows an orbit, and turns to any point that it is to `look` at
+        self.look: Array | None = None
         self.beat = 1  # samples between two changes of plan
         self.dodging: Dodging | None = None
 
     def retarget(self, goals: Array) -> None:
         """Take note of the fleet's goals, (N, 13)."""
-        self.goal = goals[self.briefing.agent]
+        self.goal = self.given = goals[self.briefing.agent]
+
+    def regard(self, step: int, shift: Array) -> None:
+        """Bring the goal up to date for the `shift` of `step`. A vehicle that looks at a point may have any roll."""
+        if self.look is not None:
+            self.goal = self.goal.copy()
+            self.goal[ATTITUDE] = facing(shift[-1, ATTITUDE], self._sights(self.goal))
+
+    def gaze(self, shift: Array, aim: Aim) -> Aim:
+        """The `aim`, with each stage of the `shift` turned towards any point that it is to look at."""
+        if self.look is None:
+            return aim
+        target = np.broadcast_to(aim.target, shift.shape).copy()
+        target[:, ATTITUDE] = facing(shift[:, ATTITUDE], self._sights(shift), MOST_TURN)
+        angle = float(pose_errors(target, shift)[1].max())
+        moving = aim.moving[0], angle > SETTLED * self.briefing.arrival.attitude
+        return aim._replace(target=target, moving=moving, remaining=max(aim.remaining, self._combined(0.0, angle)))
+
+    def _sights(self, states: Array) -> Array:
+        """On a table it can only yaw."""
+        assert self.look is not None
+        return (self.look - states[..., POSITION]) * [1.0, 1.0, not self.briefing.planar]
+
+    def _turn(self, attitude: Array, most: float) -> Array:
+        """An attitude at most `most` radians towards the goal's, so that the solver never meets a Log near π."""
+        goal = self.goal[ATTITUDE]
+        if abs(float(attitude @ goal)) >= math.cos(most / 2):
+            return goal
+        turn = so3.log(so3.multiply(goal, so3.inverse(attitude)))
+        angle = float(norm(turn))
+        if angle > HALF_TURN and turn @ TIE_BREAKER < 0:  # so that a formation turns as one
+            turn = -turn
+        return so3.multiply(so3.exp(turn * (most / angle)), attitude)
 
     def restart(self) -> None:
         """Forget the progress made so far."""

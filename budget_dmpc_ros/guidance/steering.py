@@ -11,13 +11,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.induction import Situation
-from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, at_rest
 from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, norm
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
-from budget_dmpc_ros.guidance.direct import Guidance
+from budget_dmpc_ros.guidance.direct import MOST_TURN, SETTLED, Guidance
 from budget_dmpc_ros.guidance.dodging import Dodging, Threats
-from budget_dmpc_ros.guidance.passing import TIE_BREAKER, Passing, Spheres
+from budget_dmpc_ros.guidance.passing import Passing, Spheres
 from budget_dmpc_ros.guidance.patience import PRESSING
 from budget_dmpc_ros.guidance.recovery import escape_direction
 from budget_dmpc_ros.model.edges.base import DistanceEdge
@@ -38,15 +37,11 @@ MOST_REBASES = 20
 SHOWN = 24  # points of a route
 ESCAPE = 2.0  # times the breach of a constraint by which a plan is pulled out of it, beyond one budget
 THERE = 1e-3  # budgets from the goal within which there is no way to find
-SETTLED = 2e-3  # a part that stays within this share of the arrival tolerance is not optimised further
-MOST_TURN = 1.0  # rad between the end of the plan and its aim
-HALF_TURN = math.pi - 0.02  # rad, beyond which the two ways round are as good as each other
 
 
 class Steering(Guidance):
     """Aims a few budgets ahead of the plan's end, round what is in the way."""
 
-    aims_at_goal = False
     sight = 12.0  # budgets ahead at which obstacles count
     given_room = 0.3  # the share of the room that is kept on a given route
     bias, clear = math.inf, 0.2  # see `Passing`; on a tangent, two can lock side by side with little budget
@@ -234,14 +229,3 @@ class Steering(Guidance):
                 lack = np.minimum(1 - reserve[crowded] / (CROWDED * room[number, crowded] + TINY), 1.0)
                 pull = pull + edge.side * backing * (lack / (ranges[crowded] + 1e-12)) @ offsets[crowded]
         return pull
-
-    def _turn(self, attitude: Array, most: float) -> Array:
-        """An attitude at most `most` radians towards the goal's, so that the solver never meets a Log near π."""
-        goal = self.goal[ATTITUDE]
-        if abs(float(attitude @ goal)) >= math.cos(most / 2):
-            return goal
-        turn = so3.log(so3.multiply(goal, so3.inverse(attitude)))
-        angle = float(norm(turn))
-        if angle > HALF_TURN and turn @ TIE_BREAKER < 0:  # so that a formation turns as one
-            turn = -turn
-        return so3.multiply(so3.exp(turn * (most / angle)), attitude)

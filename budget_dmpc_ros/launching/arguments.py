@@ -19,6 +19,7 @@ LAUNCH_ARGUMENTS = {
     "nodes": ("", "The nodes for this host, separated by commas. Empty: all."),
     "run_id": ("", "The run's identity, the same on every host. Empty: random, or `shared` with simulated `nodes`."),
     "use_sim_time": ("", "Follow /clock, on an external plant. Empty: as the parameter says, else false."),
+    "bridge": ("", "basilisk or px4: also start a relay for each agent, on an external plant. Empty: none."),
     "shutdown": ("true", "End the whole launch with a simulated run. False: only this formation's nodes."),
 }
 _TRUTHS = {"true": True, "1": True, "yes": True, "on": True, "false": False, "0": False, "no": False, "off": False}
@@ -41,6 +42,7 @@ class Options:
     visualise: bool = False
     rviz: bool = False
     use_sim_time: bool | None = None
+    bridge: str = ""
     ros_arguments: Sequence[str] = ()  # what every node is given after `--ros-args`
     included: bool = False  # they come from a parent launch file, which gives them to its own nodes too
 
@@ -103,6 +105,7 @@ def launch_options(values: Mapping[str, Any], default_scenario: str) -> Options:
         visualise=flag(values, "visualise"),
         rviz=flag(values, "rviz"),
         use_sim_time=flag(values, "use_sim_time") if values["use_sim_time"] else None,
+        bridge=values["bridge"],
         ros_arguments=_inherited(values),
         included=True,
     )

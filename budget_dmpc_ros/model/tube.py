@@ -5,15 +5,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.dynamics import hcw_matrix, translation_matrices
+
 # A three-axis Gaussian lies beyond 6 standard deviations once in 13 million draws, and beyond 5 once in 65,000.
 TUBE_DEVIATIONS = 6.0
 NOISE_DEVIATIONS = 5.0
+SHORT = 0.1  # rad of the orbit in one sample
 
 
 def tracking_gains(bandwidth: float, step: float) -> tuple[float, float]:
     """Stiffness and damping that give a sampled double integrator a double pole at -`bandwidth`."""
     pole = math.exp(-bandwidth * step)
     return (1 - pole) ** 2 / step**2, (1 - pole) * (3 + pole) / (2 * step)
+
+
+def translation_gain(bandwidth: float, step: float, mean_motion: float) -> Array:
+    """The 3 x 6 feedback of the tracking law, which makes an error in an orbit die out as it would in free space.
+
+    Cancelling the orbital terms does so only while a sample is short. Else Ackermann's formula places the poles.
+    """
+    if mean_motion * step < SHORT:
+        return np.kron(tracking_gains(bandwidth, step), np.eye(3)) + hcw_matrix(mean_motion)
+    flow, forcing = translation_matrices(mean_motion, step, True)
+    unforced = np.hstack([np.eye(3), -forcing[:3] @ np.linalg.inv(forcing[3:])])
+    factor = flow - math.exp(-bandwidth * step) * np.eye(6)
+    return np.linalg.solve(unforced @ flow @ forcing, unforced @ factor @ factor).astype(float)
 
 
 @dataclass(frozen=True)

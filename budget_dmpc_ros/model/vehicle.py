@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ACCELERATION, TORQUE
+from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, RATE, TORQUE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.perturbation import Perturbation
 from budget_dmpc_ros.model.terminals.base import Terminal
 
 
@@ -28,6 +29,7 @@ class Vehicle:
     planar: bool
     start: Array
     goal: Array
+    perturbation: Perturbation | None = None  # if the pilot allows for one
 
     def saturate(self, command: Array, attitude: Array) -> Array:
         """`command` within the hardware's limits, when the body is at `attitude`."""
@@ -38,6 +40,15 @@ class Vehicle:
         limited = np.clip(np.concatenate([command[ACCELERATION] @ frame, command[TORQUE]]), -limits, limits)
         limited[ACCELERATION] = frame @ limited[ACCELERATION]
         return limited
+
+    def aim(self, states: Array, torques: Array | None) -> Array:
+        """The mean attitude in a sample that begins at `states`; under those `torques`, if they are to count."""
+        step, turn = self.dynamics.sample_time, 0.5 * self.dynamics.sample_time * states[..., RATE]
+        if torques is not None:
+            turn += (
+                step**2 / 6 * np.clip(torques, -self.max_input[TORQUE], self.max_input[TORQUE]) / self.dynamics.inertia
+            )
+        return so3.multiply(states[..., ATTITUDE], so3.exp(turn))
 
     def wrench(self, command: Array, attitude: Array) -> Array:
         """The force and torque in the body frame that deliver `command` at `attitude`."""

@@ -229,7 +229,9 @@ class AgentNode(FormationNode):
             (self.origin or 0.0) + plant.command_delay if formation.external else 0
         )
         dynamics, body = formation.vehicles[self.agent.index].dynamics, self._wrench.header.frame_id
-        self._trajectories.publish(to_trajectory(plan, dynamics, seconds=seconds, world=plant.frame_id, body=body))
+        self._trajectories.publish(
+            to_trajectory(plan, dynamics, formation.terms.chart, seconds=seconds, world=plant.frame_id, body=body)
+        )
 
     def execute(self, when: float, seconds: float) -> None:
         """End the rounds of the sample that begins at `when`, command its wrench, and report."""

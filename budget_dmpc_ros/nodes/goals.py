@@ -1,18 +1,23 @@
-"""The topic on which an agent's goals come."""
+"""The topics on which an agent's goals come."""
 
 import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.state import ATTITUDE
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.msg import GoalOrbit
 from budget_dmpc_ros.nodes.conversions import to_pose
 from budget_dmpc_ros.nodes.feed import Feed
 from budget_dmpc_ros.nodes.runtime import FormationNode
 from budget_dmpc_ros.nodes.transforms import FINDING
 from budget_dmpc_ros.pilot.schedule import Cockpit
 from budget_dmpc_ros.protocol.goals import refusal
+from budget_dmpc_ros.scenario.wishes import read_goal
 
 
 class GoalTopic:
@@ -22,6 +27,20 @@ class GoalTopic:
         self._node, self._cockpit, self._feed, self._refuse = node, cockpit, feed, refuse
         self._waiting: tuple[Array, str, float] | None = None
         node.create_subscription(PoseStamped, f"{cockpit.pilot.agent.name}/goal", self._on_goal, 5)
+        node.create_subscription(GoalOrbit, f"{cockpit.pilot.agent.name}/goal_orbit", self._on_orbit, 5)
+
+    def _on_orbit(self, message: Any) -> None:
+        agent, fields = self._cockpit.pilot.agent, message.get_fields_and_field_types()
+        stated = {name: np.asarray(getattr(message, name)).tolist() for name in fields}
+        orbit = {name: value for name, value in stated.items() if value}
+        attitude = {name: orbit.pop(name) for name in ("orientation_xyzw", "look_at") if name in orbit}
+        if not attitude and agent.goals.look is not None:
+            attitude = {"look_at": agent.goals.look.tolist()}
+        attitude = attitude or {"orientation_xyzw": agent.goals.goals[agent.index, ATTITUDE].tolist()}
+        try:
+            agent.request_orbit(*read_goal({"orbit": orbit, **attitude}, self._node.formation.scenario.world))
+        except ScenarioError as error:
+            self._refuse(f"refused an orbit as a goal: {error}; the old goal stays")
 
     def _on_goal(self, message: Any) -> None:
         frame, deadline = message.header.frame_id.lstrip("/"), time.monotonic() + FINDING

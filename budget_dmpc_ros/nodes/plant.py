@@ -61,7 +61,8 @@ class PlantNode(FormationNode):
 
     def _on_trajectory(self, agent: int, message: Any) -> None:
         step = round(to_seconds(message.header.stamp) / self.formation.sample_time)
-        self._world.load(agent, step, from_trajectory(message, self.formation.vehicles[agent].dynamics))
+        plan = from_trajectory(message, self.formation.vehicles[agent].dynamics, self.formation.terms.chart)
+        self._world.load(agent, step, plan)
 
     def _absent(self) -> list[str]:
         """The nodes that the run cannot start without."""

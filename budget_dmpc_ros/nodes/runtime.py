@@ -210,7 +210,12 @@ class FaultyInlet:
 def load_messages() -> None:
     """Load the message libraries and serialisers that every node needs, which would otherwise happen on first use."""
     codec.prepare()
-    for kind in (ParameterEvent, Odometry, *(getattr(msg, packet.__name__) for packet in codec.KINDS.values())):
+    for kind in (
+        ParameterEvent,
+        Odometry,
+        msg.GoalOrbit,
+        *(getattr(msg, packet.__name__) for packet in codec.KINDS.values()),
+    ):
         check_for_type_support(kind)
 
 

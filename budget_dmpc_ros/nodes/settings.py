@@ -3,6 +3,7 @@
 import difflib
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,8 +15,8 @@ from budget_dmpc_ros.scenario.overrides import Override
 from budget_dmpc_ros.scenario.schema import Scenario
 
 SHARED = ("scenario", "run_id", "speed")  # the same for all nodes of a run
-OWN = (*SHARED, "use_sim_time", "agent", "out", "goal_agent", "resolved")
-ROS_OWN = ("qos_overrides", "start_type_description_service")
+OWN = (*SHARED, "use_sim_time", "agent", "out", "goal_agent", "resolved", "bridge", "full_thrust", "full_torque")
+GROUPS = ("bridge_prefix", "qos_overrides", "start_type_description_service")  # with any names below them
 MISSPELT = 0.8  # the likeness, of at most 1, from which an unknown name is taken for one of ours
 
 
@@ -36,7 +37,7 @@ def strays(parameters: Mapping[str, Any]) -> list[Stray]:
     return [
         _stray(name)
         for name, value in parameters.items()
-        if name not in OWN and name.partition(".")[0] not in ROS_OWN and not _is_key(name, value)
+        if name not in OWN and name.partition(".")[0] not in GROUPS and not _is_key(name, value)
     ]
 
 
@@ -85,6 +86,20 @@ def checked_text(name: str, value: Any) -> str:
     if type(value) not in (str, int, float):
         raise LaunchError(f"parameter {name}: must be text, not {shown(value)}; put it in quotes")
     return str(value)
+
+
+def checked_prefix(name: str, value: str) -> str:
+    """The value of a parameter that topics lie under, with no slash at its end."""
+    if not re.fullmatch(r"/|/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*/?", value, re.ASCII):
+        raise LaunchError(f"parameter {name}: ROS cannot use {shown(value)}; give a namespace, such as /snap or /")
+    return value.rstrip("/")
+
+
+def checked_full_scale(name: str, value: Any, limit: float) -> float:
+    """The value of a parameter that says what a setpoint of 1 gives, of a vehicle that may be asked for `limit`."""
+    if type(value) not in (int, float) or not 0.999 * limit <= value < math.inf:
+        raise LaunchError(f"parameter {name}: {shown(value)} is impossible; give the scenario's {limit:.4g} or more")
+    return float(value)
 
 
 def _is_yaml(value: Any) -> bool:

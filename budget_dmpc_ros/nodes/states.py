@@ -13,6 +13,7 @@ from budget_dmpc_ros.nodes.runtime import FormationNode, odometry_qos
 from budget_dmpc_ros.pilot.navigator import Reading
 
 BACKLOG = 50  # messages; a bunch must fit
+SOURCES = {"odom": Odometry, "pose": PoseStamped}
 
 
 def subscribe_to_state(node: FormationNode, name: str, callback: Callable[[Reading, str], None]) -> Any:
@@ -28,4 +29,4 @@ def subscribe_to_state(node: FormationNode, name: str, callback: Callable[[Readi
         reading = Reading(to_seconds(message.header.stamp), state, message.header.frame_id)
         callback(reading, message.child_frame_id if source == "odom" else "")
 
-    return node.create_subscription(Odometry if source == "odom" else PoseStamped, f"{name}/{source}", on_message, qos)
+    return node.create_subscription(SOURCES[source], f"{name}/{source}", on_message, qos)

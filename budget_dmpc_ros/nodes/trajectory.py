@@ -11,15 +11,21 @@ from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, POSITION, RATE, TRANSLATION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.chart import Chart, Curved, Straight
 from budget_dmpc_ros.model.dynamics import Dynamics, hcw_matrix
-from budget_dmpc_ros.nodes.conversions import from_transform, from_twist, to_stamp
+from budget_dmpc_ros.nodes.conversions import from_transform, from_twist, to_seconds, to_stamp
 
 
-def _free(states: Array, dynamics: Dynamics) -> Array:
-    """The linear acceleration and the body's angular one, without any input."""
-    rates, inertia = states[:, RATE], np.array(dynamics.inertia)
-    orbital = states[:, TRANSLATION] @ hcw_matrix(dynamics.mean_motion).T
-    return np.hstack([orbital, -np.cross(rates, inertia * rates) / inertia])
+def _motion(states: Array, dynamics: Dynamics, chart: Chart, times: Array) -> tuple[Array, Array]:
+    """The acceleration in the Hill frame and the body's angular one without any input, and their matrices by inputs."""
+    rates, inertia, hill = states[:, RATE], np.array(dynamics.inertia), chart.to_hill(states, times)
+    orbital = hill[:, TRANSLATION] @ hcw_matrix(dynamics.mean_motion).T
+    matrices = np.tile(np.diag(1 / np.array([1.0, 1.0, 1.0, *inertia])), (len(states), 1, 1))
+    if isinstance(chart, Curved):
+        free, steering = chart.pull(states, times, 0.0)
+        matrices[:, :3, :3] = turned = np.linalg.inv(steering)
+        orbital += Straight(chart.reference).pull(hill, times, 0.0)[0] - (turned @ free[..., None])[..., 0]
+    return np.hstack([orbital, -np.cross(rates, inertia * rates) / inertia]), matrices
 
 
 def _twist(linear: list[float], angular: list[float]) -> Any:
@@ -27,14 +33,16 @@ def _twist(linear: list[float], angular: list[float]) -> Any:
     return Twist(linear=Vector3(x=x, y=y, z=z), angular=Vector3(x=p, y=q, z=r))
 
 
-def to_trajectory(plan: Plan | None, dynamics: Dynamics, *, seconds: float, world: str, body: str) -> Any:
+def to_trajectory(plan: Plan | None, dynamics: Dynamics, chart: Chart, *, seconds: float, world: str, body: str) -> Any:
     """It begins at `seconds`, and has a point for each sample. Without a `plan` it has none."""
     message = MultiDOFJointTrajectory(joint_names=[body])
     message.header.stamp, message.header.frame_id = to_stamp(seconds), world
     if plan is None:
         return message
-    states, changes = plan.states, np.zeros((len(plan.states), INPUT_SIZE))
-    changes[:-1] = _free(states[:-1], dynamics) + plan.inputs / [1.0, 1.0, 1.0, *dynamics.inertia]
+    times = seconds + dynamics.sample_time * np.arange(len(plan.states))
+    states, changes = chart.to_hill(plan.states, times), np.zeros((len(plan.states), INPUT_SIZE))
+    free, matrices = _motion(plan.states[:-1], dynamics, chart, times[:-1])
+    changes[:-1] = free + (matrices @ plan.inputs[..., None])[..., 0]
     rates, spin_ups = (
         so3.rotate(states[:, ATTITUDE], turning).tolist() for turning in (states[:, RATE], changes[:, 3:])
     )
@@ -50,7 +58,7 @@ def to_trajectory(plan: Plan | None, dynamics: Dynamics, *, seconds: float, worl
     return message
 
 
-def from_trajectory(message: Any, dynamics: Dynamics) -> Plan | None:
+def from_trajectory(message: Any, dynamics: Dynamics, chart: Chart) -> Plan | None:
     """The reverse. None if it has too few points, or is malformed."""
     points = message.points
     if len(points) < 2 or not all(point.transforms and point.velocities and point.accelerations for point in points):
@@ -60,5 +68,7 @@ def from_trajectory(message: Any, dynamics: Dynamics) -> Plan | None:
     if not (np.isfinite(poses).all() and np.isfinite(twists).all()):
         return None
     twists[..., 3:] = so3.rotate(so3.inverse(poses[:, None, 3:]), twists[..., 3:])
-    states = np.hstack([poses[:, :3], twists[:, 0, :3], poses[:, 3:], twists[:, 0, 3:]])
-    return Plan(states, (twists[:, 1] - _free(states, dynamics))[:-1] * [1.0, 1.0, 1.0, *dynamics.inertia])
+    times = to_seconds(message.header.stamp) + dynamics.sample_time * np.arange(len(points))
+    states = chart.from_hill(np.hstack([poses[:, :3], twists[:, 0, :3], poses[:, 3:], twists[:, 0, 3:]]), times)
+    free, matrices = _motion(states[:-1], dynamics, chart, times[:-1])
+    return Plan(states, np.linalg.solve(matrices, (twists[:-1, 1] - free)[..., None])[..., 0].astype(float))

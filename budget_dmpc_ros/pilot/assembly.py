@@ -11,19 +11,21 @@ from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION, RATE, TORQUE,
 from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.pilot.homing import Homing
-from budget_dmpc_ros.pilot.lookout import Lookout
+from budget_dmpc_ros.pilot.lookout import Lookout, Refiner
 from budget_dmpc_ros.pilot.navigator import Navigator, Reading, Source
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.pilot.sensing.admission import Admission
 from budget_dmpc_ros.pilot.sensing.channel import Channel
 from budget_dmpc_ros.pilot.sensing.estimator import Estimator, Nearest
 from budget_dmpc_ros.pilot.sensing.frames import Frames
+from budget_dmpc_ros.pilot.sensing.orbit_filter import OrbitFilter
 from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
 from budget_dmpc_ros.pilot.tracker import Tracker
 from budget_dmpc_ros.protocol.assembly import make_agent
-from budget_dmpc_ros.scenario.derived import LAB_TIMING, expected_noise, given, model_errors
+from budget_dmpc_ros.scenario.derived import LAB_TIMING, expected_noise, fastest_bandwidth, given, model_errors
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.scenario.keeping import navigation_of
+from budget_dmpc_ros.scenario.schema import Agent, Object, Scenario
 
 FAR_OUT = 0.5  # of the box's largest half-width, beyond which a vehicle is not just slightly outside it
 FAR_FROM_HOME = 25.0  # times the scenario's own extent, beyond which a vehicle is not on a lab floor that has no box
@@ -45,9 +47,13 @@ def make_pilot(
         sample_time=formation.sample_time,
         height=float(vehicle.goal[2]) if vehicle.planar else None,
         starts={} if formation.external else {thing.name: thing.start for thing in formation.objects},
+        chart=formation.terms.chart,
+        refined={thing.name: _refiner(formation, number) for number, thing in enumerate(formation.objects)},
     )
     agent, tracker = make_agent(formation, index, run_id, first_plans, lookout.sight), make_tracker(formation, index)
     navigator = make_navigator(formation, index, agent.nearest, frames)
+    if first_plans and navigator.orbit_filter:
+        navigator.orbit_filter.begin(vehicle.start)
     homing, follows = (
         Homing(formation.terms, tracker, index),
         formation.scenario.plant.on_silence == "follow",
@@ -58,13 +64,26 @@ def make_pilot(
 def make_tracker(formation: Formation, index: int) -> Tracker:
     """For the scenario's plant."""
     bandwidth, plant = given(formation.scenario.controller.tracking_bandwidth), formation.scenario.plant
-    return Tracker(formation.vehicles[index], bandwidth, turns_with_body=plant.model != "nominal")
+    turning = fastest_bandwidth(formation.scenario) if formation.mode.coasts else None
+    return Tracker(formation.vehicles[index], bandwidth, turns_with_body=plant.model != "nominal", turning=turning)
+
+
+def _orbit_filter(formation: Formation, settings: Agent | Object, body: Vehicle) -> OrbitFilter | None:
+    navigation = navigation_of(formation.scenario, settings) if formation.mode.coasts else None
+    return OrbitFilter(navigation, body.perturbation) if navigation else None
+
+
+def _refiner(formation: Formation, number: int) -> Refiner:
+    body = formation.objects[number]
+    if (own := _orbit_filter(formation, formation.scenario.objects[number], body)) and not formation.external:
+        own.begin(body.start)
+    return Refiner(own, body.perturbation, formation.terms.drifting, formation.sample_time)
 
 
 def make_navigator(formation: Formation, index: int, nearest: Nearest, frames: Frames) -> Navigator:
     """One that has had no measurement yet."""
     scenario, source, vehicle = formation.scenario, _source(formation, index), formation.vehicles[index]
-    channels, reckoner = _channels(scenario, vehicle), Reckoner(vehicle.dynamics)
+    channels, reckoner = _channels(scenario, vehicle), Reckoner(vehicle.dynamics, vehicle.perturbation)
     spacing = scenario.coupling.min_distance
     return Navigator(
         channels,
@@ -74,6 +93,8 @@ def make_navigator(formation: Formation, index: int, nearest: Nearest, frames: F
         frames=frames,
         admission=_admission(formation, vehicle),
         reserve=given(scenario.controller.input_reserve),
+        chart=formation.terms.chart,
+        orbit_filter=_orbit_filter(formation, scenario.agents[index], vehicle),
     )
 
 

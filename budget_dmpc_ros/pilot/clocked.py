@@ -17,6 +17,16 @@ JUMP = 1.0  # s, or one sample, by which a clock must go back to have jumped
 JOINING = 0.5  # share of a sample that must be left for its rounds
 
 
+def misstamped(age: float, sample_time: float, stale_after: float) -> Complaint | None:
+    """If a state cannot be used that is of this `age` when it comes."""
+    if -sample_time - MOST_AHEAD < age < stale_after:
+        return None
+    side = "behind" if age > 0 else "ahead of"
+    return Complaint(
+        "clock", f"is stamped {abs(age):.3g} s {side} this node's clock; check the clocks and use_sim_time"
+    )
+
+
 class Clocked(Schedule):
     """Step k is commanded at the cockpit's `origin` + k h, from the state that is predicted for then.
 
@@ -38,13 +48,10 @@ class Clocked(Schedule):
     def observe(self, reading: Reading, wall: float) -> None:
         """A stamp of zero means the present."""
         self._heard, self._received = wall, (now := self._cockpit.now())
-        age = now - (reading.stamp or now)
-        if -self._sample_time - MOST_AHEAD < age < self._stale_after:
+        if not (complaint := misstamped(now - (reading.stamp or now), self._sample_time, self._stale_after)):
             self._navigator.observe(reading._replace(stamp=min(reading.stamp or now, now)))
         elif now:  # a simulated clock reads zero until its first message
-            side = "behind" if age > 0 else "ahead of"
-            text = f"is stamped {abs(age):.3g} s {side} this node's clock; check the clocks and use_sim_time"
-            self._navigator.refuse(Complaint("clock", text), now)
+            self._navigator.refuse(complaint, now)
 
     def trouble(self, now: float, wall: float) -> Trouble | None:
         if wall - self._ticked > SILENCE:

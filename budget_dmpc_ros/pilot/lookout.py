@@ -3,32 +3,67 @@
 import math
 from collections import deque
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.drifting import Drifting
 from budget_dmpc_ros.certificate.objects import Sighting
-from budget_dmpc_ros.geometry.state import POSITION, VELOCITY, flatten
+from budget_dmpc_ros.geometry.state import POSITION, ROTATION, VELOCITY, flatten
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.chart import Chart
+from budget_dmpc_ros.model.perturbation import Perturbation
 from budget_dmpc_ros.pilot.navigator import Reading, Source
 from budget_dmpc_ros.pilot.sensing.admission import normalised
 from budget_dmpc_ros.pilot.sensing.frames import Frames, transformed
+from budget_dmpc_ros.pilot.sensing.orbit_filter import OrbitFilter
 
 SPAN = 0.125  # s to either side of an instant, or one sample if that is less, whose readings make one sighting
 MOST_READINGS = 1000
+
+
+class Refiner(NamedTuple):
+    """Filters the sightings of one object between orbits, and gives each its doubt if passive safety needs that."""
+
+    orbit_filter: OrbitFilter | None
+    perturbation: Perturbation | None
+    drifting: Drifting | None
+    sample_time: float
+
+    def sighting(self, step: int, state: Array) -> Sighting:
+        """From the `state` that was read for that `step`."""
+        own, drifting, time = self.orbit_filter, self.drifting, step * self.sample_time
+        if own:
+            own.observe(time, state, [(time - own.time, [0.0] * 3)], twist=True, rate_variance=0.0)
+            state = np.concatenate([own.state, state[ROTATION]])
+        if not drifting:
+            return Sighting(step, state)
+        doubt = drifting.distance(self.perturbation, step, state, state)
+        return Sighting(step, state, doubt + (own.doubt(drifting.flight) if own else 0.0))
 
 
 class Lookout:
     """A stream is read by its medians, so that outliers do not count. A planar fleet sees all at its own `height`.
 
     Step 0 begins at `origin` on the clock of the stamps, when the things in `starts` are known to be there.
+    Sightings are in the `chart`, and those of some things are `refined`.
     """
 
     def __init__(
-        self, source: Source, frames: Frames, *, sample_time: float, height: float | None, starts: Mapping[str, Array]
+        self,
+        source: Source,
+        frames: Frames,
+        *,
+        sample_time: float,
+        height: float | None,
+        starts: Mapping[str, Array],
+        chart: Chart | None = None,
+        refined: Mapping[str, Refiner] | None = None,
     ) -> None:
+        self._chart, self._refined = chart or Chart(), refined or {}
         self._source, self._frames, self._sample_time, self._height = source, frames, sample_time, height
         self._readings: dict[str, deque[tuple[float, Array]]] = {}
-        self._sightings = {name: Sighting(0, state) for name, state in starts.items()}
+        self._sightings = {name: self._sighting(name, 0, state) for name, state in starts.items()}
         self.origin = 0.0
 
     def observe(self, name: str, reading: Reading) -> None:
@@ -40,6 +75,7 @@ class Lookout:
         readings = self._readings.setdefault(name, deque(maxlen=MOST_READINGS))
         time = reading.stamp - source.latency - source.delay
         if state is not None and (readings[-1][0] if readings else -math.inf) < time < math.inf:
+            state = self._chart.from_hill(state, time)
             readings.append((time, state if self._height is None else flatten(state, self._height)))
 
     def sight(self, name: str, step: int) -> Sighting | None:
@@ -48,8 +84,11 @@ class Lookout:
             seen = min(math.floor((readings[-1][0] - self.origin) / self._sample_time + 1e-6), step - 1)
             known = self._sightings.get(name)
             if not (known and known.step >= seen) and (state := self._state(readings, seen)) is not None:
-                self._sightings[name] = Sighting(seen, state)
+                self._sightings[name] = self._sighting(name, seen, state)
         return self._sightings.get(name)
+
+    def _sighting(self, name: str, step: int, state: Array) -> Sighting:
+        return self._refined[name].sighting(step, state) if name in self._refined else Sighting(step, state)
 
     def _state(self, readings: deque[tuple[float, Array]], step: int) -> Array | None:
         """The nearest reading, moved to the start of `step`, and mended by those round it."""

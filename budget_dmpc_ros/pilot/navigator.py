@@ -9,14 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION, VELOCITY, flatten
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION, TRANSLATION, VELOCITY, flatten
 from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.model.chart import Chart
+from budget_dmpc_ros.model.perturbation import FreeFlight
 from budget_dmpc_ros.pilot.alarms import Alarms
 from budget_dmpc_ros.pilot.response.watch import Watch
 from budget_dmpc_ros.pilot.sensing.admission import MALFORMED, Admission, normalised, scattered
 from budget_dmpc_ros.pilot.sensing.channel import Channel, less
 from budget_dmpc_ros.pilot.sensing.estimator import Complaint, Estimator
 from budget_dmpc_ros.pilot.sensing.frames import Frames, transformed
+from budget_dmpc_ros.pilot.sensing.orbit_filter import OrbitFilter
 from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
 from budget_dmpc_ros.pilot.sensing.stamps import Unbuncher
 from budget_dmpc_ros.pilot.sensing.track import Track
@@ -52,6 +55,7 @@ class Navigator:
     """Its times are those at which commands are sent, so a state "at" a time is the one on which that command acts.
 
     `complaint` is why the last measurement was no use. A `failure` is why the thrust is cut, until it is armed anew.
+    Its states are in the `chart`, and their translation is that of the `orbit_filter`, if there is one.
     """
 
     def __init__(
@@ -64,7 +68,10 @@ class Navigator:
         frames: Frames,
         admission: Admission,
         reserve: float,
+        chart: Chart | None = None,
+        orbit_filter: OrbitFilter | None = None,
     ) -> None:
+        self._chart, self.orbit_filter = chart or Chart(), orbit_filter
         self._channels, self._reckoner, self._estimator = channels, reckoner, estimator
         self.source, self.frames, self._admission, self._reserve = source, frames, admission, reserve
         self._unbuncher, self._shoves = Unbuncher(source.stale_after), deque(source.shoves)
@@ -129,7 +136,7 @@ class Navigator:
             track.advance(now - self.source.stale_after - self.source.latency - self.source.delay - NAMED_AFTER)
         if flying and not (self._estimator.flying or self._estimator.in_doubt):
             self._estimator.flying = self._has_flown = True
-            self._watch = Watch(self._channels, self._reckoner, self._reserve)
+            self._watch = Watch(self._channels, self._reckoner, self._reserve, cancels_force=not self.orbit_filter)
             self.alarms.clear()
 
     def age(self, now: float) -> float:
@@ -142,11 +149,17 @@ class Navigator:
             self._vet(stamp, ready)
         if self._estimator.disputed or self.age(now) > self.source.stale_after:
             return None
-        return self._flat(self._estimator.state(when, fresh=True))
+        return self._flat(self._estimator.state(when, fresh=True), when)
 
     def reckoning(self, when: float) -> Array | None:
         """The state at `when` by dead reckoning, if there has been one to begin from."""
-        return self._flat(self._estimator.state(when, fresh=False))
+        return self._flat(self._estimator.state(when, fresh=False), when)
+
+    def doubt(self, when: float, flight: FreeFlight) -> float:
+        """How far the error of the state at `when` can grow in a free `flight`."""
+        if not (own := self.orbit_filter):
+            return 0.0
+        return own.doubt(flight, self._reckoner.held(own.time, when)) if math.isfinite(own.time) else math.inf
 
     def steady(self) -> Array | None:
         """The input that cancels the steady force and torque, as far as the reserve allows; None without any."""
@@ -158,9 +171,11 @@ class Navigator:
                 cancelling[channel.inputs] *= most / size
         return cancelling
 
-    def _flat(self, state: list[float] | None) -> Array | None:
+    def _flat(self, state: list[float] | None, when: float) -> Array | None:
         if state is None:
             return None
+        if (own := self.orbit_filter) and math.isfinite(own.time):
+            state[TRANSLATION] = own.ahead(self._reckoner.held(own.time, when)).tolist()
         return np.array(state) if self._admission.height is None else flatten(np.array(state), self._admission.height)
 
     def _in_world(self, state: Array, reading: Reading) -> Array | None:
@@ -187,7 +202,7 @@ class Navigator:
             return
         self._hear_of_shoves(time)
         seen, outliers = estimator.track.seen if estimator.track else time, estimator.outliers
-        state = state if admission.height is None else flatten(state, admission.height)
+        state = self._chart.from_hill(state, time) if admission.height is None else flatten(state, admission.height)
         # The last frame of a bunch may have waited for up to one interval.
         timing_noise = bunches.interval / 2 if bunches.bunched else 0.0
         complaint = estimator.observe(time, state.tolist(), twist=self.source.twist, timing_noise=timing_noise)
@@ -197,8 +212,16 @@ class Navigator:
             self.refuse(complaint, stamp)
         elif estimator.track and estimator.track.seen == time:
             self.complaint = None
+            self._filter(estimator.track, state)
             self._follow(estimator.track, estimator.is_gap(time - seen), stamp)
             self._caution(stamp, dropped=estimator.outliers > outliers)
+
+    def _filter(self, track: Track, state: Array) -> None:
+        if (own := self.orbit_filter) and track.known:
+            twist = self._estimator.has_twist
+            measured = np.concatenate([state[POSITION], (state if twist else track.state)[VELOCITY]])
+            thrusts = self._reckoner.held(own.time, track.seen) if math.isfinite(own.time) else []
+            own.observe(track.seen, measured, thrusts, twist=twist, rate_variance=track.filters[0].rate_variance)
 
     def _hear_of_shoves(self, time: float) -> None:
         while self._shoves and self._shoves[0][0] - self.source.delay <= time + 1e-9:

@@ -13,7 +13,7 @@ from budget_dmpc_ros.pilot.homing import Homing
 from budget_dmpc_ros.pilot.lookout import Lookout
 from budget_dmpc_ros.pilot.navigator import Navigator, Reading
 from budget_dmpc_ros.pilot.sensing.frames import compose
-from budget_dmpc_ros.pilot.tracker import Command, Tracker
+from budget_dmpc_ros.pilot.tracker import Command, Tracker, felt_input
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.status import Flown
 
@@ -47,14 +47,20 @@ class Pilot:
         began, agent, navigator = time.perf_counter(), self.agent, self.navigator
         state, plan = navigator.state(when, now), agent.plan
         believed = navigator.reckoning(when) if state is None else state
+        pull = None if believed is None else self._tracker.pull(believed, plan.inputs[0], when)
         if believed is None or navigator.failure:
-            command, adrift = Command(np.zeros(INPUT_SIZE), np.zeros(INPUT_SIZE), (0.0, 0.0), False), True
+            none = np.zeros(INPUT_SIZE)
+            command, adrift = Command(none, none.copy(), (0.0, 0.0), False, felt_input(none, pull)), True
         else:
             law = self._tracker.open_loop if state is None else self._tracker.command
-            command, adrift = law(believed, plan.states[0], plan.inputs[0], navigator.steady()), False
+            command, adrift = law(believed, plan.states[0], plan.inputs[0], navigator.steady(), pull), False
+        drifting = agent.negotiator.rounds.terms.drifting
+        doubt = navigator.doubt(when, drifting.flight) if drifting else 0.0
         navigator.commanded(now, command.input, flying=state is not None and not adrift)
         alarms = navigator.alarms.take()
-        flown = Flown(state, command.input, command.expected, command.saturated, adrift, alarms, believed)
+        flown = Flown(
+            state, command.input, command.expected, command.saturated, adrift, alarms, believed, command.felt, doubt
+        )
         return command.wrench, agent.conclude(flown, began, lambda: state is not None and self._can_return(state))
 
     def _can_return(self, state: Array) -> bool:
@@ -82,9 +88,10 @@ class Pilot:
             navigator.commanded(now, np.zeros(INPUT_SIZE), flying=False)
             return np.zeros(INPUT_SIZE)
         law = np.zeros(INPUT_SIZE) if navigator.failure else vehicle.terminal.law(state)
-        command = self._tracker.command(state, state, law)
+        pull = self._tracker.pull(state, law, now)
+        command = self._tracker.command(state, state, law, pull=None if navigator.failure else pull)
         navigator.commanded(now, command.input, flying=not navigator.failure)
-        self.agent.join(step + 1, vehicle.dynamics.step(state, command.input))
+        self.agent.join(step + 1, vehicle.dynamics.step(state, felt_input(command.input, pull)))
         return command.wrench
 
     def request_goal(self, pose: Array, frame: str, now: float) -> str:

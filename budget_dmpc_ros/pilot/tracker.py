@@ -6,65 +6,93 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.certificate.margins import plan_input
-from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, RATE, TORQUE, error
+from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, TORQUE, error
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.dynamics import hcw_matrix
-from budget_dmpc_ros.model.tube import tracking_gains
+from budget_dmpc_ros.model.perturbation import Pull
+from budget_dmpc_ros.model.tube import tracking_gains, translation_gain
 from budget_dmpc_ros.model.vehicle import Vehicle
 
 NEGLIGIBLE = 2e-3  # of the full input
 
 
 class Command(NamedTuple):
-    """The `input`, the body `wrench` that delivers it, and the distance and angle from the plan `expected` after it."""
+    """The `input`, the body `wrench` that delivers it, and the distance and angle from the plan `expected` after it.
+
+    On a true orbit, the vehicle flies as the model would under the input `felt`.
+    """
 
     input: Array
     wrench: Array
     expected: tuple[float, float]
     saturated: bool
+    felt: Array
 
 
 class Tracker:
     """Feedforward from the plan, and critically damped feedback of a `bandwidth` on position and attitude.
 
     If thrust `turns_with_body` during a sample, as a real thruster's does, it is aimed for the middle of the sample.
+    Between orbits, attitude has a bandwidth of its own, `turning`, and the aim allows for the sample's torque.
     """
 
-    def __init__(self, vehicle: Vehicle, bandwidth: float, turns_with_body: bool) -> None:
+    def __init__(self, vehicle: Vehicle, bandwidth: float, turns_with_body: bool, turning: float | None = None) -> None:
         self.vehicle, self._turns_with_body, model = vehicle, turns_with_body, vehicle.dynamics
         self.bandwidth, step = bandwidth, model.sample_time
-        feedback = np.kron(tracking_gains(bandwidth, step), np.eye(3))
-        self._gain = np.zeros((6, 12))
-        self._gain[ACCELERATION, :6] = feedback + hcw_matrix(model.mean_motion)
-        self._gain[TORQUE, 6:] = np.diag(model.inertia) @ feedback
+        self._gain, self._spins_up = np.zeros((6, 12)), turning is not None
+        self._gain[ACCELERATION, :6] = translation_gain(bandwidth, step, model.mean_motion)
+        self._gain[TORQUE, 6:] = np.diag(model.inertia) @ np.kron(tracking_gains(turning or bandwidth, step), np.eye(3))
         self._negligible = NEGLIGIBLE * min(vehicle.max_input[0], vehicle.max_input[-1])
         self._coasting = np.kron(np.eye(2), np.kron([1.0, step], np.eye(3)))
         self._driven = np.diag(step**2 / 2 / np.array([1.0, 1.0, 1.0, *model.inertia]))
 
-    def command(self, state: Array, planned: Array, feedforward: Array, cancelling: Array | None = None) -> Command:
+    def pull(self, state: Array, feedforward: Array, seconds: float) -> Pull | None:
+        """That of a true orbit, in the sample that begins then."""
+        perturbation, step = self.vehicle.perturbation, self.vehicle.dynamics.sample_time
+        return perturbation.over(state, feedforward[ACCELERATION], seconds, step) if perturbation else None
+
+    def command(
+        self,
+        state: Array,
+        planned: Array,
+        feedforward: Array,
+        cancelling: Array | None = None,
+        pull: Pull | None = None,
+    ) -> Command:
         """For a vehicle at `state` that should be at `planned`. The input `cancelling` only offsets a steady force."""
-        vehicle, offset, attitude = self.vehicle, error(state, planned), self._aim(state)
+        vehicle, offset = self.vehicle, error(state, planned)
         if cancelling is not None:
             feedforward = feedforward + cancelling
-        wanted = feedforward - self._gain.dot(offset)
-        command = vehicle.saturate(wanted, attitude)
-        after = (self._coasting.dot(offset) + self._driven.dot(command - feedforward)).tolist()
+        wanted = _needed(feedforward - self._gain.dot(offset), pull)
+        command = vehicle.saturate(wanted, attitude := self._aim(state, wanted))
+        felt = felt_input(command, pull)
+        after = (self._coasting.dot(offset) + self._driven.dot(felt - feedforward)).tolist()
         saturated = math.dist(command.tolist(), wanted.tolist()) > self._negligible
         expected = math.hypot(*after[:3]), math.hypot(*after[3:])
-        return Command(command, vehicle.wrench(command, attitude), expected, saturated)
+        return Command(command, vehicle.wrench(command, attitude), expected, saturated, felt)
 
-    def open_loop(self, reckoned: Array, planned: Array, feedforward: Array, cancelling: Array | None) -> Command:
+    def open_loop(
+        self, reckoned: Array, planned: Array, feedforward: Array, cancelling: Array | None, pull: Pull | None = None
+    ) -> Command:
         """As `command`, from a `reckoned` state: within the limits at any attitude, and in the end the plan's."""
-        vehicle, command = self.vehicle, self.command(reckoned, planned, feedforward, cancelling)
+        vehicle, command = self.vehicle, self.command(reckoned, planned, feedforward, cancelling, pull)
         limits = plan_input(vehicle.max_input, 0.0, body_axes=vehicle.body_axes, planar=vehicle.planar)
-        base = feedforward if cancelling is None else feedforward + cancelling
+        base = _needed(feedforward if cancelling is None else feedforward + cancelling, pull)
         limited = np.clip(
             np.where(np.abs(command.input - base) < NEGLIGIBLE * limits, base, command.input), -limits, limits
         )
-        return command._replace(input=limited, wrench=vehicle.wrench(limited, self._aim(reckoned)))
+        wrench = vehicle.wrench(limited, self._aim(reckoned, limited))
+        return command._replace(input=limited, wrench=wrench, felt=felt_input(limited, pull))
 
-    def _aim(self, state: Array) -> Array:
+    def _aim(self, state: Array, wanted: Array) -> Array:
         if not self._turns_with_body:
             return state[ATTITUDE]
-        return so3.multiply(state[ATTITUDE], so3.exp(0.5 * self.vehicle.dynamics.sample_time * state[RATE]))
+        return self.vehicle.aim(state, wanted[TORQUE] if self._spins_up else None)
+
+
+def felt_input(command: Array, pull: Pull | None) -> Array:
+    """The model's input that a `command` amounts to."""
+    return np.concatenate([pull.felt(command[ACCELERATION]), command[TORQUE]]) if pull else command
+
+
+def _needed(felt: Array, pull: Pull | None) -> Array:
+    return np.concatenate([pull.needed(felt[ACCELERATION]), felt[TORQUE]]) if pull else felt

@@ -31,6 +31,7 @@ from budget_dmpc_ros.certificate.packets import (
 )
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Verification
+from budget_dmpc_ros.geometry.state import POSE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.protocol.goals import GoalBook, refusal
 from budget_dmpc_ros.protocol.negotiation import Negotiator
@@ -57,7 +58,7 @@ class Agent:
         self._pondered = -1
         self._lagging = False  # its vehicle is off the plan, and has no thrust to spare for catching up
         self._result: Commitment | Announcement | Decision | Verification | None = None  # of the last round
-        self._log, self._goal_version, self._rostered, self._absent = Logbook(), 0, False, set[int]()
+        self._log, self._goal_version, self._rostered, self._absent = Logbook(), -1, False, set[int]()
 
     @property
     def has_plan(self) -> bool:
@@ -97,6 +98,11 @@ class Agent:
         """Ask for a new goal, x y z qx qy qz qw. A refusal appears in the next status."""
         if reason := self.goals.request(pose, self.step):
             self.note(refusal(pose, reason))
+
+    def request_orbit(self, state: Array, look: Array | None) -> None:
+        """Likewise for the orbit of a `state` at time 0, and any point to `look` at."""
+        if reason := self.goals.request(state[POSE], self.step, velocity=state[VELOCITY], look=look):
+            self.note(refusal(state, reason))
 
     def note(self, text: str) -> None:
         """Put `text` among the notes of the next status."""
@@ -159,9 +165,11 @@ class Agent:
 
     def ponder(self) -> None:
         """Search for routes, once in each sample, in the time that is left when its rounds are over."""
-        if self.reception.traffic and isinstance(self._result, Verification) and self._pondered < self.step:
+        if isinstance(self._result, Verification) and self._pondered < self.step:
             began, self._pondered = time.perf_counter(), self.step
-            self.reception.traffic.ponder(self.step, self.plan.states[-1], self._absent)
+            if self.reception.traffic:
+                self.reception.traffic.ponder(self.step, self.plan.states[-1], self._absent)
+            self.negotiator.ponder(self._result, self.goals.goals)
             self._log.seconds += time.perf_counter() - began
 
     def conclude(self, flown: Flown, began: float, can_return: Callable[[], bool]) -> Status:
@@ -179,14 +187,17 @@ class Agent:
         self._lagging = strayed and flown.saturated and not lost
         self.abandon()
         if flown.adrift or lost:
-            following = self._dynamics.step(planned if flown.believed is None else flown.believed, flown.command)
+            felt = flown.command if flown.felt is None else flown.felt
+            following = self._dynamics.step(planned if flown.believed is None else flown.believed, felt)
             if flown.adrift:
                 self.negotiator.drift(waits.step + 1, following)
             else:
                 self.negotiator.join(waits.step + 1, following, BLIND if flown.state is None else ON_PLAN)
-        log.latency, log.route = self.reception.latency.seconds, self.negotiator.planner.guidance.route()
+        guidance = self.negotiator.planner.guidance
+        log.latency, log.route, log.look = self.reception.latency.seconds, guidance.route(), guidance.look
+        log.orbiting = self.negotiator.rounds.terms.orbits is not None
         log.seconds, self._log = log.seconds + time.perf_counter() - began, Logbook()
-        goal = self.goals.goals[self.index]
+        goal = guidance.goal
         return log.status(self._header(waits.step), conclusion, waits=waits, flown=flown, headway=headway, goal=goal)
 
     @property
@@ -250,7 +261,7 @@ class Agent:
         negotiator = self.negotiator
         if self.goals.version != self._goal_version:
             self._goal_version = self.goals.version
-            negotiator.planner.retarget(self.goals.goals)
+            negotiator.planner.retarget(self.goals.goals, self.goals.look)
         announcement, request = negotiator.announce(commitment, self._order())
         self._result = announcement
         self._log.note(request.complaint)
@@ -258,7 +269,8 @@ class Agent:
         for agent in sorted(before ^ self._absent):
             name = negotiator.rounds.terms.coupling.names[agent]
             self._log.note(f"{name} is no longer written off" if agent in before else f"it goes on without {name}")
-        return Budget(*self._header(self.step), announcement.budget)
+        offer = announcement.offer.plan.states.ravel() if announcement.offer else _NONE
+        return Budget(*self._header(self.step), announcement.budget, offer, negotiator.routes())
 
     def _decide(self, announcement: Announcement, late: bool) -> PostSolve:
         decision, self._log.attempt = self.negotiator.decide(announcement, late)

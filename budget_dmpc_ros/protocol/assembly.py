@@ -5,15 +5,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.offering import Offering
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Rounds
-from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.state import POSITION, STATE_SIZE
 from budget_dmpc_ros.guidance.briefing import Briefing
+from budget_dmpc_ros.guidance.coasting import Coasting
+from budget_dmpc_ros.guidance.direct import Guidance
 from budget_dmpc_ros.guidance.dodging import foresight
 from budget_dmpc_ros.guidance.kinds import GUIDANCE
 from budget_dmpc_ros.guidance.requests import Budgeter
 from budget_dmpc_ros.guidance.steering import Steering
+from budget_dmpc_ros.model.pattern import Pattern
+from budget_dmpc_ros.model.terminals.coast import CoastTerminal
+from budget_dmpc_ros.orbiting.director import Director, Mission
 from budget_dmpc_ros.protocol.agent import Agent
+from budget_dmpc_ros.protocol.bidding import Bidder
 from budget_dmpc_ros.protocol.goals import GoalBook
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.muster import Sight
@@ -27,7 +35,9 @@ from budget_dmpc_ros.routing.atlas import Atlas
 from budget_dmpc_ros.routing.dispatcher import Dispatcher
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.manoeuvre import cruise_of
+from budget_dmpc_ros.scenario.transfers import transfer_samples
 from budget_dmpc_ros.solver.solvers import make_solver
+from budget_dmpc_ros.solver.turning import Turning
 
 
 def make_agent(
@@ -38,19 +48,9 @@ def make_agent(
     sight: Sight = lambda name, step: None,
 ) -> Agent:
     """With the fleet's `first_plans` it is certified from step 0; without, it must `join` from a measurement."""
-    terms, scenario, controller = formation.terms, formation.scenario, formation.scenario.controller
-    guidance = GUIDANCE[formation.mode.guidance, terms.budgets.walled](_briefing(formation, index))
-    planner = Planner(
-        solver=make_solver(terms.limits[index], formation.weights, controller.solver),
-        guidance=guidance,
-        budgeter=Budgeter(controller.budget),
-        cost=formation.costs[index],
-        rejected=scenario.faults.reject_solver_at,
-    )
-    coasts = formation.external or scenario.plant.on_silence == "coast"
-    brakes = [0.0 if coasts else float(vehicle.max_input[0]) for vehicle in formation.vehicles]
-    surroundings = Surroundings(terms, index, sight, stages=foresight(guidance.briefing), brakes=brakes)
-    negotiator = Negotiator(Rounds(terms, index), planner, Inbox(formation.index), surroundings)
+    terms, scenario = formation.terms, formation.scenario
+    negotiator = _negotiator(formation, index, sight, first_plans)
+    guidance = negotiator.planner.guidance
     negotiator.muster.scripted = formation.timetable.write_offs
     goals = GoalBook(terms, index, formation.goals, timetable=formation.timetable, planar=scenario.vehicle.planar)
     traffic = None
@@ -68,6 +68,36 @@ def make_agent(
     if first_plans:
         agent.negotiator.start(first_plans)
     return agent
+
+
+def _negotiator(formation: Formation, index: int, sight: Sight, first_plans: Sequence[Plan] | None) -> Negotiator:
+    terms, scenario, briefing = formation.terms, formation.scenario, _briefing(formation, index)
+    controller, limits, inbox = scenario.controller, terms.limits[index], Inbox(formation.index)
+    coasts = formation.external or scenario.plant.on_silence == "coast"
+    brakes = [0.0 if coasts else float(vehicle.max_input[0]) for vehicle in formation.vehicles]
+    surroundings = Surroundings(terms, index, sight, stages=foresight(briefing), brakes=brakes)
+
+    def planner(guidance: Guidance, limits: Limits) -> Planner:
+        return Planner(
+            solver=make_solver(limits, formation.weights, controller.solver),
+            guidance=guidance,
+            budgeter=Budgeter(controller.budget),
+            cost=formation.costs[index],
+            rejected=scenario.faults.reject_solver_at,
+        )
+
+    if not terms.orbits:
+        guidance = GUIDANCE[formation.mode.guidance, terms.budgets.walled](briefing)
+        return Negotiator(Rounds(terms, index), planner(guidance, limits), inbox, surroundings)
+    turning, director = Turning(terms, index, formation.weights, Pattern(formation.goals)), None
+    if index == 0:
+        mission = Mission(terms, terms.orbits, transfer_samples(scenario), controller.arrival.position, scenario.seed)
+        director = Director(mission)
+        if first_plans:
+            objects = np.reshape([thing.start for thing in formation.objects], (-1, STATE_SIZE))
+            director.prepare(np.array([plan.states for plan in first_plans]), formation.goals, objects)
+    coasting = planner(Coasting(briefing, terms, CoastTerminal(limits.dynamics, limits.input)), turning.limits)
+    return Bidder(Offering(terms, index), coasting, inbox, surroundings, turning=turning, director=director)
 
 
 @functools.lru_cache(maxsize=1)

@@ -131,7 +131,7 @@ class Barrier:
         return releases
 
     def _release(self, step: int, barrier: int) -> Release:
-        ages, balls, ends, claims = self._roster(step) if barrier == SHIFT_BARRIER and self._outlined else _NOTHING
+        ages, balls, ends, claims = self._roster(step) if barrier == SHIFT_BARRIER else _NOTHING
         heard, silent = self._poll.count(step)
         release = Release(
             *self._screen.header(SYNC, step),
@@ -157,5 +157,7 @@ class Barrier:
     def _roster(self, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, Array]:
         ages = step - self._made
         claims = np.concatenate([np.empty(0), *self._claims.values()])
+        if not self._outlined:
+            return *_NOTHING[:3], claims
         usable = (ages >= 0) & (ages <= MEMORY)
         return np.where(usable, ages, NO_OUTLINE).astype(np.uint8), *compress(self._outlines), claims

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import CLAIM_SIZE
+from budget_dmpc_ros.certificate.coasting import OFF_TRACK
+from budget_dmpc_ros.certificate.packets import CLAIM_SIZE, ORBIT_CLAIM_SIZE
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, at_rest, flatten
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, VELOCITY, at_rest, flatten
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.scenario.timetable import Timetable
+from budget_dmpc_ros.scenario.timetable import FIRST, Timetable
 
 # Samples for which a claim is shown to the others before it is taken, so that two agents never take one goal.
 NOTICE = 2
@@ -31,21 +32,32 @@ def refusals(terms: Terms, goals: Array, wishes: dict[int, Array]) -> dict[int, 
 
 
 class GoalBook:
-    """`claim` is what this agent tells the others; `version` rises whenever `goals` changes."""
+    """`claim` is what this agent tells the others; `version` rises whenever `goals` changes.
+
+    A goal on an orbit is its state at time 0. This agent's may come with a point to `look` at.
+    """
 
     def __init__(self, terms: Terms, agent: int, goals: Array, *, timetable: Timetable, planar: bool) -> None:
         self._terms, self._agent, self._planar = terms, agent, planar
+        self._looks, self._width = timetable.looks, ORBIT_CLAIM_SIZE if terms.orbits else CLAIM_SIZE
+        self.look = self._wished_look = self._looks.get((FIRST, agent))
         self.goals, self.version, self.claim = goals.copy(), 0, np.empty(0)
         self._since = np.full(len(goals), -1.0)
         self._timed, self._grace = dict(timetable.wishes), math.ceil(GRACE / timetable.sample_time)
         self._wishes: dict[int, Array] = {}
         self._asked = 0
 
-    def request(self, pose: Array, step: int) -> str:
+    def request(self, pose: Array, step: int, *, velocity: Array | None = None, look: Array | None = None) -> str:
         """Ask for a new goal, x y z qx qy qz qw. Returns the reason if it is refused at once."""
         limits, wish = self._terms.limits[self._agent], at_rest(pose)
         if limits.terminal.goal_objection:
             return limits.terminal.goal_objection
+        if velocity is not None:
+            if not self._terms.orbits:
+                return "an orbit needs controller.terminal: coast"
+            wish[VELOCITY] = velocity
+        elif self._terms.orbits and pose[:3:2].any():
+            return OFF_TRACK
         if not (np.isfinite(wish).all() and abs(norm(wish[ATTITUDE]) - 1) < 0.05):
             return "it is not finite, or its quaternion does not have length 1"
         if self._planar:
@@ -53,23 +65,27 @@ class GoalBook:
         wish[ATTITUDE] = so3.canonical(wish[ATTITUDE])
         if reason := limits.objection(wish):
             return reason
-        if not np.array_equal(wish, self._wishes.get(self._agent, self.goals[self._agent])):  # goals are often streamed
+        same = np.array_equal(wish, self._wishes.get(self._agent, self.goals[self._agent]))  # goals are often streamed
+        if not (same and _listed(look) == _listed(self._wished_look if self._agent in self._wishes else self.look)):
             self._asked = self._asked if self._agent in self._wishes else step
-            self._wishes[self._agent] = wish
-            self.claim = np.concatenate([[step, 1.0], wish[POSE]])
+            self._wishes[self._agent], self._wished_look = wish, look
+            self.claim = self._claim(step, 1.0, wish, look)
         return ""
 
     def learn(self, claims: Array) -> None:
         """Take in the claims that the sync node relays. The own one matters only after a restart."""
-        for row in claims.reshape(-1, CLAIM_SIZE + 1):
+        for row in claims.reshape(-1, self._width + 1):
             agent, step, pending = int(row[0]), row[1], row[2]
             if agent == self._agent and self.claim.size:
                 continue
+            goal, look = at_rest(row[-len(POSE) :]), None
+            if self._terms.orbits:
+                goal[VELOCITY], look = row[3:6], row[7:10] if row[6] else None
             if pending and agent != self._agent:
-                self._wishes[agent] = at_rest(row[3:])
+                self._wishes[agent] = goal
             elif not pending:
                 self._wishes.pop(agent, None)
-                self._set(agent, step, at_rest(row[3:]))
+                self._set(agent, step, goal, look)
 
     def advance(self, step: int) -> list[str]:
         """Apply what is due in `step`. Returns a note for each of this agent's goals that is refused."""
@@ -78,7 +94,7 @@ class GoalBook:
             wishes = self._timed.pop(due)
             refused = refusals(self._terms, self.goals, wishes)
             for agent in wishes.keys() - refused.keys():
-                self._set(agent, due, wishes[agent])
+                self._set(agent, due, wishes[agent], self._looks.get((due, agent)))
             if self._agent in refused and due == step:
                 notes.append(refusal(wishes[self._agent][POSE], refused[self._agent]))
         if self._agent in self._wishes and step > self._asked + NOTICE:
@@ -88,15 +104,24 @@ class GoalBook:
                 if reason:
                     notes.append(refusal(wish[POSE], reason))
                 else:
-                    self._set(self._agent, step + 0.5, wish)  # later than a timed change in the same step
-                self.claim = np.concatenate([[step + 0.5, 0.0], self.goals[self._agent, POSE]])
+                    self._set(self._agent, step + 0.5, wish, self._wished_look)  # after a timed change in that step
+                self.claim = self._claim(step + 0.5, 0.0, self.goals[self._agent], self.look)
         return notes
 
-    def _set(self, agent: int, step: float, goal: Array) -> None:
+    def _claim(self, step: float, pending: float, goal: Array, look: Array | None) -> Array:
+        more = [*goal[VELOCITY], look is not None, *(_listed(look) or [0.0] * 3)] if self._terms.orbits else []
+        return np.array([step, pending, *more, *goal[POSE]], float)
+
+    def _set(self, agent: int, step: float, goal: Array, look: Array | None) -> None:
         if step > self._since[agent]:
+            self.look = look if agent == self._agent else self.look
             self.goals = self.goals.copy()
             self.goals[agent], self._since[agent] = goal, step
             self.version += 1
+
+
+def _listed(point: Array | None) -> list[float]:
+    return [] if point is None else point.tolist()
 
 
 def refusal(pose: Array, reason: str) -> str:

@@ -109,6 +109,13 @@ class Negotiator:
         self.standing = decision.standing
         return decision, answer.judged(decision.choice)
 
+    def routes(self) -> Array:
+        """What goes out with its budget for the others to follow."""
+        return np.empty(0)
+
+    def ponder(self, verification: Verification, goals: Array) -> None:
+        """Do a sample's share of any search for those."""
+
     def verify(self, decision: Decision) -> Verification:
         """After the third barrier."""
         verification = self.rounds.verify(decision, self.inbox.mail)
@@ -119,7 +126,7 @@ class Negotiator:
         """When the sample is flown. Also returns where the objects are then taken to be."""
         objects = self._surroundings.objects(self.standing.step, stages=1)
         conclusion = self.rounds.conclude(
-            verification, flown.state, flown.expected, adrift=flown.adrift, objects=objects
+            verification, flown.state, flown.expected, adrift=flown.adrift, objects=objects, doubt=flown.doubt
         )
         self.standing = conclusion.standing
         return conclusion, objects.states[:, 0].ravel() if objects else np.empty(0)

@@ -34,22 +34,26 @@ class Planner:
         self.budgeter.forget()
         self.guidance.restart()
 
-    def retarget(self, goals: Array) -> None:
-        """Take note of the fleet's goals."""
-        if not np.array_equal(self.guidance.goal, goals[self.guidance.briefing.agent]):
+    def retarget(self, goals: Array, look: Array | None = None) -> None:
+        """Take note of the fleet's goals, and of any point that this agent is to `look` at."""
+        if look is not self.guidance.look or not np.array_equal(
+            self.guidance.given, goals[self.guidance.briefing.agent]
+        ):
             self.restart()
         self.guidance.retarget(goals)
+        self.guidance.look = look
 
     def request(self, review: Review, threats: Threats | None, beat: int) -> Request:
         """Choose the aim, and ask for a budget with which to move towards it. The next chance comes a `beat` later."""
         guidance, situation = self.guidance, review.situation
         guidance.see(situation.neighbours, situation.others[:, -1, POSITION])
         guidance.beat, shift = beat, situation.shift.states
+        guidance.regard(review.step, shift)
         guidance.face(threats, list(review.absent), shift[-1])
         aim = Aim(guidance.goal, remaining=0.0) if review.held else guidance.aim(shift)
         if guidance.dodging and not review.held:
             aim = guidance.dodging.dodge(shift, aim)
-        self._aim = guidance.escape(situation, aim) if situation.recovering else aim
+        self._aim = guidance.gaze(shift, guidance.escape(situation, aim) if situation.recovering else aim)
         return Request(0.0) if review.held else self.budgeter.request(review.step, review.cap, self._aim.remaining)
 
     def pose(self, allowance: Allowance) -> LocalProblem:
@@ -74,7 +78,7 @@ class Planner:
         stay = Proposal(problem.objective.value, moves=False, inputs=None)
         if not (any(problem.moving) and allowance.radius > IMMOBILE * allowance.limits.tolerance):
             return stay, Attempt()
-        if refusal := review.held or self._refusal(review.step, late):
+        if refusal := review.held or self.refusal(review.step, late):
             return stay, Attempt(complaint=refusal)
         answer = attempt(problem, self.solver)
         return Proposal(problem.objective.value, moves=True, inputs=answer.inputs), answer
@@ -87,7 +91,8 @@ class Planner:
             self.budgeter.remember(announcement.budget, choice.measured_update)
             self.guidance.note_progress(choice.plan.states[-1])
 
-    def _refusal(self, step: int, late: bool) -> str:
+    def refusal(self, step: int, late: bool) -> str:
+        """Why there is to be no solve in `step`, if there is not."""
         if late:
             return "no time was left to solve"
         return "the solver was rejected on purpose" if step in self._rejected else ""

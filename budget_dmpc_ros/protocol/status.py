@@ -9,7 +9,7 @@ from budget_dmpc_ros.certificate.acceptance import OPTIMISER
 from budget_dmpc_ros.certificate.hold import PAUSED
 from budget_dmpc_ros.certificate.packets import Header, Status
 from budget_dmpc_ros.certificate.rounds import Conclusion
-from budget_dmpc_ros.geometry.state import POSE
+from budget_dmpc_ros.geometry.state import POSE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.protocol.progress import Headway
 from budget_dmpc_ros.protocol.timing import Waits
@@ -29,6 +29,8 @@ class Flown(NamedTuple):
     adrift: bool = False  # the thrust is cut
     alarms: Sequence[str] = ()
     believed: Array | None = None  # the `state`, or else one by dead reckoning
+    felt: Array | None = None  # the model's input that the `command` amounts to, if that differs
+    doubt: float = 0.0  # m to which the error of the `state` can grow in free flight
 
 
 class Logbook:
@@ -38,6 +40,8 @@ class Logbook:
         self.attempt, self.seconds, self.latency = Attempt(), 0.0, 0.0
         self.objects: Array = np.empty(0)
         self.route: Array = np.empty(0)
+        self.look: Array | None = None
+        self.orbiting = False  # its goal is on an orbit
         self._notes: list[str] = []
         self._refused = 0
 
@@ -94,4 +98,6 @@ class Logbook:
             written_off=np.array(sorted(review.absent), np.uint16),
             objects=self.objects,
             route=self.route.astype(np.float32).ravel(),
+            goal_velocity=goal[VELOCITY] if self.orbiting else np.empty(0),
+            look_at=np.empty(0) if self.look is None else self.look,
         )

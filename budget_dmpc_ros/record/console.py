@@ -9,7 +9,7 @@ from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import norm
-from budget_dmpc_ros.record.tally import Tally, among_the_rest
+from budget_dmpc_ros.record.tally import Tally, against_the_least, among_the_rest
 from budget_dmpc_ros.scenario.timetable import Timetable
 
 PERIOD = 2.0  # s between progress lines
@@ -62,6 +62,8 @@ class Console:
             self.say(f"  closest approach {summary['min_distance']:.4g} m, limit {self._min_distance:g} m")
         for name, distance in list(summary["objects"].items())[:MOST_SHOWN]:
             self.say(f"  {name} was never seen" if distance is None else f"  closest to {name} {distance:.4g} m")
+        if "least_delta_v" in summary:
+            self.say(f"  {against_the_least(summary)}")
         if summary["step_ms"]["median"] is not None:
             self.say(
                 f"  one agent's step {summary['step_ms']['median']:.2f} ms (p99 {summary['step_ms']['p99']:.2f}), "

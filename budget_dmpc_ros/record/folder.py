@@ -13,7 +13,7 @@ from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.record.bag import BagReader, BagWriter
 from budget_dmpc_ros.record.replay import Replay
 from budget_dmpc_ros.record.spool import Spool
-from budget_dmpc_ros.record.tally import Tally
+from budget_dmpc_ros.record.tally import tally_of
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import dump_scenario, load_scenario, seal_of
 from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
@@ -65,7 +65,7 @@ class RunWriter:
 
     def __init__(self, folder: Path, formation: Formation, run_id: int) -> None:
         self._folder, self._screen, self._sample_time = folder, formation.screen(run_id), formation.sample_time
-        self.tally = Tally(formation.terms, formation.goals, formation.timetable)
+        self.tally = tally_of(formation)
         self._broken, self._refusals = False, dict[str, str]()
         self._seal, self._object_names = seal_of(folder / SCENARIO), formation.terms.objects.names
         try:

@@ -10,9 +10,10 @@ from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Status
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.verdict import is_certified, judge
-from budget_dmpc_ros.geometry.state import at_rest, pose_errors
+from budget_dmpc_ros.geometry.state import VELOCITY, at_rest, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.record.ending import Ending
+from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.schema import FORMAT
 from budget_dmpc_ros.scenario.timetable import Timetable
 
@@ -21,9 +22,10 @@ _BINS_PER_E = 200  # step times are kept to half a percent
 
 
 class Tally:
-    """Counts the certificate's verdicts on the steps of a fleet that sets out for `goals`."""
+    """Counts the certificate's verdicts on a fleet that sets out for `goals`. Each agent may have a `least` Δv."""
 
-    def __init__(self, terms: Terms, goals: Array, timetable: Timetable) -> None:
+    def __init__(self, terms: Terms, goals: Array, timetable: Timetable, least: list[float] | None = None) -> None:
+        self._least_delta_v = least
         self._terms, self._size, self._sample_time = terms, len(goals), timetable.sample_time
         self._last: Frame | None = None
         self._ending = Ending(timetable, len(goals), terms.horizon)
@@ -81,6 +83,9 @@ class Tally:
         self._tracking_error = max(self._tracking_error, verdict.tracking_error)
         for agent, status in frame.statuses.items():
             self._goals[agent] = at_rest(status.goal)
+            if self._terms.orbits and status.goal_velocity.size:
+                self._goals[agent, VELOCITY] = status.goal_velocity
+                self._goals[agent] = self._terms.orbits.coasted(self._goals[agent], 1.0)
             self.notes += [f"step {frame.step}, {status.sender}: {note}" for note in status.notes]
             self.alarms += [f"step {frame.step}, {status.sender}: {alarm}" for alarm in status.alarms]
             self._count(agent, status)
@@ -112,7 +117,7 @@ class Tally:
     def summary(self, finished: bool) -> dict[str, Any]:
         """The contents of summary.json. An unfinished run is never certified, however its steps went."""
         reports, names = self._times.total() or math.nan, self._terms.coupling.names
-        distance, angle = pose_errors(self._last.states, self._goals) if self._last else (np.full(1, np.nan),) * 2
+        distance, angle = self._final_errors(self._last) if self._last else (np.full(1, np.nan),) * 2
         figures = {
             "format": FORMAT,
             "finished": finished,
@@ -141,7 +146,12 @@ class Tally:
             "written_off": [names[agent] for agent in self._written_off],
             "objects": dict(zip(self._terms.objects.names, self._objects.tolist(), strict=True)),
         }
+        if self._least_delta_v is not None:
+            figures |= {"delta_v_axes": float(self._spent[:, 1].sum()), "least_delta_v": sum(self._least_delta_v)}
         return {name: _strict(value) for name, value in figures.items()}
+
+    def _final_errors(self, last: Frame) -> tuple[Array, Array]:
+        return pose_errors(last.states, self._terms.chart.to_hill(self._goals, last.step * self._sample_time))
 
     def _of_agent(self, agent: int) -> dict[str, Any]:
         delta_v, by_axes = self._spent[agent].tolist()
@@ -150,7 +160,13 @@ class Tally:
             "arrived": agent in self._arrived,
             "delta_v": delta_v,
             "delta_v_axes": by_axes,
+            **({} if self._least_delta_v is None else {"least_delta_v": self._least_delta_v[agent]}),
         }
+
+
+def tally_of(formation: Formation) -> Tally:
+    """For a run of that `formation`."""
+    return Tally(formation.terms, formation.goals, formation.timetable, formation.least_delta_v)
 
 
 def among_the_rest(summary: dict[str, Any]) -> str:
@@ -159,6 +175,14 @@ def among_the_rest(summary: dict[str, Any]) -> str:
     sound = sum(own["certified_steps"] == summary["steps"] for own in rest)
     arrived = sum(own["arrived"] for own in rest)
     return f"of the other {len(rest)}, {sound} passed their checks in every step and {arrived} arrived"
+
+
+def against_the_least(summary: dict[str, Any]) -> str:
+    """What a fleet that makes transfers has spent."""
+    spent, least = summary["delta_v_axes"], summary["least_delta_v"]
+    return f"Δv {spent:.4g} m/s over all axes" + (
+        f", {spent / least:.2f} times the least, {least:.4g}" if least else ""
+    )
 
 
 def _strict(value: Any) -> Any:

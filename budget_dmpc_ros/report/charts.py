@@ -67,7 +67,8 @@ def charts(runs: Runs) -> list[dict[str, Any]]:
     shown = [
         q for q in QUANTITIES if not q.optional or any(np.nan_to_num(r.series[q.key]).any() for r in runs.values())
     ]
-    return [_closest(runs), _budget(runs), *(_quantity(runs, quantity) for quantity in shown)]
+    budget = [] if all(run.terms.budgets.offered for run in runs.values()) else [_budget(runs)]
+    return [_closest(runs), *budget, *(_quantity(runs, quantity) for quantity in shown)]
 
 
 def figure(runs: Runs, key: str, title: str, caption: str, traces: list[Trace], /, **yaxis: Any) -> dict[str, Any]:
@@ -86,7 +87,7 @@ def figure(runs: Runs, key: str, title: str, caption: str, traces: list[Trace], 
     return {"key": key, "title": title, "caption": caption, "data": traces, "layout": layout}
 
 
-def _line(run: History, values: Array, name: str, tint: str, who: Indices | None = None, **more: Any) -> Trace:
+def line(run: History, values: Array, name: str, tint: str, who: Indices | None = None, **more: Any) -> Trace:
     """`who` has, for each frame, the agent or the pair that the value belongs to."""
     kept, names = extremes(values, BINS), run.names
     trace = {
@@ -110,7 +111,7 @@ def _line(run: History, values: Array, name: str, tint: str, who: Indices | None
     return trace | more
 
 
-def _limits(runs: Runs, name: str, levels: list[float]) -> Iterator[Trace]:
+def limit_lines(runs: Runs, name: str, levels: list[float]) -> Iterator[Trace]:
     """One red line if the runs agree on a limit, else one in each run's colour."""
     agree, end = len(set(levels)) == 1, max(float(run.time[-1]) for run in runs.values())
     for number, level in enumerate(levels[:1] if agree else levels):
@@ -134,10 +135,10 @@ def _of(values: Array, who: Indices) -> Array:
 
 def _closest(runs: Runs) -> dict[str, Any]:
     traces = [
-        _line(run, run.closest, label, colour(number) if len(runs) > 1 else INK, run.closest_pair)
+        line(run, run.closest, label, colour(number) if len(runs) > 1 else INK, run.closest_pair)
         for number, (label, run) in enumerate(runs.items())
     ]
-    traces += _limits(runs, "limit", [run.limit for run in runs.values()])
+    traces += limit_lines(runs, "limit", [run.limit for run in runs.values()])
     caption = "The nearest pair along the true paths, between samples too."
     return figure(runs, "closest", "Closest approach", caption, traces, title={"text": "m"}, rangemode="tozero")
 
@@ -171,11 +172,11 @@ def _budget(runs: Runs) -> dict[str, Any]:
             listed.add(key)
             if len(runs) > 1:
                 hover = f"%{{y}} m at %{{x}} s, %{{text}}<extra>{name}, {literal(label)}</extra>"
-                traces.append(_line(run, _of(values, who), name, colour(number), who, hovertemplate=hover, **look))
+                traces.append(line(run, _of(values, who), name, colour(number), who, hovertemplate=hover, **look))
                 continue
-            traces.append(_line(run, _of(values, who), name, tint, who, meta="fleet", **look))
+            traces.append(line(run, _of(values, who), name, tint, who, meta="fleet", **look))
             for agent in range(run.size if has_agent_lines(runs) else 0):
-                traces.append(_line(run, values[:, agent], name, tint, meta=agent, visible=False, **look))
+                traces.append(line(run, values[:, agent], name, tint, meta=agent, visible=False, **look))
     caption = "Of the chosen agent; else one over its cap, or the one whose plan moved most."
     title = "Budget, cap and measured update"
     if any(run.terms.budgets.walled for run in runs.values()):
@@ -191,17 +192,17 @@ def _quantity(runs: Runs, quantity: Quantity) -> dict[str, Any]:
         values = run.series[quantity.key] * quantity.scale
         if has_agent_lines(runs):
             traces += [
-                _line(run, values[:, agent], name, colour(agent), legendgroup=f"agent {agent}")
+                line(run, values[:, agent], name, colour(agent), legendgroup=f"agent {agent}")
                 for agent, name in enumerate(run.names)
             ]
         else:
             who = _worst(values, quantity.least_is_worst)
-            traces.append(_line(run, _of(values, who), label, colour(number), who))
+            traces.append(line(run, _of(values, who), label, colour(number), who))
     if not has_agent_lines(runs):
         caption += " The worst agent at each step."
     yaxis: dict[str, Any] = {"type": "log", "dtick": 1} if quantity.log else {"rangemode": "tozero"}
     if quantity.limit:
         name, level = quantity.limit
         levels = [level(run) * quantity.scale for run in runs.values()]
-        traces += _limits(runs, name, levels)
+        traces += limit_lines(runs, name, levels)
     return figure(runs, quantity.key, quantity.title, caption, traces, title={"text": quantity.unit}, **yaxis)

@@ -11,10 +11,10 @@ from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import ADRIFT, OFF_PLAN, Status
 from budget_dmpc_ros.certificate.truth import closest_approach
 from budget_dmpc_ros.errors import RecordError
-from budget_dmpc_ros.geometry.state import ACCELERATION, POSE, at_rest, pose_errors
+from budget_dmpc_ros.geometry.state import ACCELERATION, POSE, POSITION, VELOCITY, at_rest, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.record.folder import BAG, RunFolder
-from budget_dmpc_ros.record.tally import MOST_EVENTS, Tally
+from budget_dmpc_ros.record.tally import MOST_EVENTS, Tally, tally_of
 from budget_dmpc_ros.scene.structures import structures_of
 
 _REPORTED = (
@@ -70,9 +70,9 @@ class History:
         self._index, self.structures = formation.index, structures_of(self.terms.reality, formation.vehicles)
         self.limit = self.terms.coupling.separation.distance  # the least that any pair must keep
         self._columns: defaultdict[str, list[Any]] = defaultdict(list)
-        self._goals = formation.goals[:, POSE]
+        self._goals = formation.goals
         self._failures: list[str] = []
-        frames, tally, before = folder.frames(), Tally(self.terms, formation.goals, formation.timetable), None
+        frames, tally, before = folder.frames(), tally_of(formation), None
         for frame in frames:
             tally.add(frame)
             if before:
@@ -87,14 +87,17 @@ class History:
         self.poses: Array = columns["poses"]
         self.objects: Array = columns["objects"]
         self.goals: Array = columns["goals"]
+        # The positions of the agents and then the objects, in the coordinates of their plans.
+        self.charted: Array = columns["charted"] if self.terms.orbits else np.hstack([self.poses, self.objects])
         self.closest: Array = np.where(np.isfinite(columns["closest"][:, 0]), columns["closest"][:, 0], np.nan)
         self.closest_pair = columns["closest"][:, 1:].astype(int)
         self.series: dict[str, Array] = {name: columns["reported"][..., at] for at, name in enumerate(_REPORTED)}
         self.series["goal_distance"], self.series["goal_angle"] = pose_errors(at_rest(self.poses), at_rest(self.goals))
         gaps = norm(self.poses[:, :, None, :3] - self.objects[:, None, :, :3]) - self.terms.objects.distances
         self.series["object_gap"] = np.fmin.reduce(gaps, axis=2, initial=np.nan)
-        burns = np.nan_to_num(columns["thrust"]) * self.sample_time
-        self.series["delta_v"] = burns.cumsum(axis=0) - burns
+        self.burns: Array = np.nan_to_num(columns["thrust"]) * self.sample_time  # along each axis
+        for name, spent in (("delta_v", norm(self.burns)), ("delta_v_axes", np.abs(self.burns).sum(axis=-1))):
+            self.series[name] = spent.cumsum(axis=0) - spent
         self.doubts = [frames.damage] if frames.damage else []
         self.refusals = folder.refusals()
         self.summary = self._conclude(folder, tally)
@@ -102,16 +105,22 @@ class History:
     def _add(self, frame: Frame) -> None:
         size = self.size
         reported, commands = np.full((size, len(_REPORTED)), np.nan), np.full((size, 3), np.nan)
-        events, self._goals = np.zeros(size, np.uint16), self._goals.copy()
+        events = np.zeros(size, np.uint16)
+        self._goals = self.terms.orbits.coasted(self._goals, 1.0) if self.terms.orbits else self._goals.copy()
         for agent, status in frame.statuses.items():
             reported[agent] = [getattr(status, name) for name in _REPORTED]
-            commands[agent], self._goals[agent] = status.command[ACCELERATION], status.goal
+            commands[agent], self._goals[agent, POSE] = status.command[ACCELERATION], status.goal
+            self._goals[agent, VELOCITY][: status.goal_velocity.size] = status.goal_velocity
             events[agent] = _events(status)
         for status in frame.statuses.values():
             events[status.written_off] |= int(Event.WRITTEN_OFF)
         self._columns["objects"].append(frame.objects[:, POSE])
-        row = {"step": frame.step, "poses": frame.states[:, POSE], "goals": self._goals, "events": events}
-        for name, value in {**row, "reported": reported, "thrust": norm(commands)}.items():
+        chart, seconds = self.terms.chart, frame.step * self.sample_time
+        goals = chart.to_hill(self._goals, seconds)[:, POSE]
+        row = {"step": frame.step, "poses": frame.states[:, POSE], "goals": goals, "events": events}
+        if self.terms.orbits:
+            row["charted"] = chart.from_hill(np.vstack([frame.states, frame.objects]), seconds)[:, POSITION]
+        for name, value in {**row, "reported": reported, "thrust": commands}.items():
             self._columns[name].append(value)
 
     def _judge(self, frame: Frame, after: Frame, tally: Tally) -> None:

@@ -7,13 +7,14 @@
   const drawScene = createScene(byId("replay"), replay, config(["resetCameraLastSave3d"]));
   const times = [...new Set(runs.flatMap(run => run.times))].sort((a, b) => a - b), end = times.at(-1);
   const slider = byId("slider"), plots = charts.map(chart => byId(chart.key));
+  const timed = plots.filter((_, number) => !charts[number].plane);
   const now = () => times[slider.valueAsNumber];
   const prefix = run => (runs.length > 1 ? `${run.label}: ` : "");
   const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
   let playing = null, stale = true, dragging = false, scheduled = false;
 
   function placeCursors() {
-    for (const plot of plots.filter(plot => plot.layout)) {
+    for (const plot of timed.filter(plot => plot.layout)) {
       const { margin, xaxis: { range: [from, to] } } = plot.layout, share = (now() - from) / (to - from);
       const cursor = plot.nextElementSibling;
       cursor.hidden = !(share >= 0 && share <= 1);
@@ -90,7 +91,7 @@
 
   function shareZoom(source) {
     const [from, to] = source.layout.xaxis.range;
-    for (const plot of plots) {
+    for (const plot of timed) {
       const { range } = plot.layout.xaxis;
       if (range[0] !== from || range[1] !== to) Plotly.update(plot, {}, { "xaxis.range": [from, to] });
     }
@@ -115,8 +116,9 @@
     return Plotly.newPlot(plots[number], data, layout, config(["autoScale2d"]));
   })).then(() => {
     for (const plot of plots) {
-      plot.on("plotly_relayout", () => shareZoom(plot));
-      plot.on("plotly_click", ({ points: [point] }) => seek(point.data.base?.[point.pointNumber] ?? point.x));
+      if (timed.includes(plot)) plot.on("plotly_relayout", () => shareZoom(plot));
+      else plot.nextElementSibling.hidden = true;
+      plot.on("plotly_click", ({ points: [point] }) => seek(point.customdata ?? point.data.base?.[point.pointNumber] ?? point.x));
     }
     const failures = runs.map(run => run.moments["first failure"]).filter(time => time !== undefined);
     seek(failures.length ? Math.min(...failures) : end);

@@ -15,6 +15,7 @@ from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.record.folder import RunFolder
 from budget_dmpc_ros.report.charts import Runs, charts, has_agent_lines
 from budget_dmpc_ros.report.history import History
+from budget_dmpc_ros.report.orbits import orbit_charts
 from budget_dmpc_ros.report.replay import replay
 from budget_dmpc_ros.report.style import colour
 from budget_dmpc_ros.report.timeline import timeline
@@ -74,7 +75,7 @@ def _render(runs: Runs, unflown: dict[str, dict[str, Any]]) -> str:
     )
     if not runs:
         return render(data=None)
-    figures = [*charts(runs), timeline(runs)]
+    figures = [*orbit_charts(runs), *charts(runs), timeline(runs)]
     return render(
         labels=list(runs),
         agents=next(iter(runs.values())).names if has_agent_lines(runs) else [],

@@ -35,7 +35,7 @@ def verdict(run: History) -> dict[str, Any]:
         "figures": [
             ("Arrival", _amount(summary["arrival_time"], "s"), f"{len(summary['stuck'])} stuck"),
             ("Closest approach", _amount(summary["min_distance"], "m"), f"limit {run.limit:g} m"),
-            ("Δv", _amount(summary["mean_delta_v"], "m/s"), "mean of the agents"),
+            _fuel(summary),
             (
                 "Step time, p99",
                 _amount(summary["step_ms"]["p99"], "ms"),
@@ -59,6 +59,16 @@ def refused(refusals: list[str]) -> dict[str, Any]:
         "figures": [],
         "lists": {REFUSALS: refusals},
     }
+
+
+def _fuel(summary: dict[str, Any]) -> tuple[str, str, str]:
+    if not (least := summary.get("least_delta_v")):
+        return "Δv", _amount(summary["mean_delta_v"], "m/s"), "mean of the agents"
+    return (
+        "Δv",
+        _amount(summary["delta_v_axes"], "m/s"),
+        f"in all; {summary['delta_v_axes'] / least:.2f} times the least",
+    )
 
 
 def _reason(run: History) -> str:

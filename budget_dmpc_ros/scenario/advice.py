@@ -5,7 +5,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.scenario.derived import cruise_speed, derived_tracking
+from budget_dmpc_ros.scenario.derived import cruise_speed
 from budget_dmpc_ros.scenario.formation import Formation
 
 MOST_LISTED = 10
@@ -28,7 +28,7 @@ def advice(formation: Formation) -> list[str]:
     """Lines that `check` and every run print."""
     scenario, terms = formation.scenario, formation.terms
     lines, bounds = [], (terms.tracking.position, terms.tracking.attitude)
-    position, attitude, _ = derived_tracking(scenario)
+    position, attitude = formation.mode.needs(scenario)
     if any(bounds) or position or attitude:
         share = scenario.controller.input_reserve
         lines.append(
@@ -43,6 +43,11 @@ def advice(formation: Formation) -> list[str]:
         if len(pairs) > MOST_LISTED:
             listed += ", ..."
         lines.append(f"warning: coupling.graph leaves {len(pairs)} pair(s) unprotected that could meet: {listed}.")
+    for step, wishes in formation.timetable.wishes.items():
+        for agent, goal in wishes.items():
+            if reason := terms.limits[agent].objection(goal):
+                when = step * formation.sample_time
+                lines.append(f"warning: {formation.names[agent]}'s goal at {when:g} s will be refused: {reason}.")
     lines += _long_samples(formation)
     lines += formation.mode.advice(scenario, formation.vehicles)
     if terms.budgets.objection:

@@ -1,14 +1,14 @@
 """`resolve` fills in each setting that the file omits, from the scenario's own scales."""
 
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.scenario.derived import derived_tracking, fill, given
+from budget_dmpc_ros.scenario.derived import fill, given
+from budget_dmpc_ros.scenario.environment import refuse_orbit
 from budget_dmpc_ros.scenario.ring import ring_agents
 from budget_dmpc_ros.scenario.schema import Scenario
-from budget_dmpc_ros.scenario.terminals import mode_of
+from budget_dmpc_ros.scenario.terminals import choose_mode
 
 STALE_AFTER = 0.5  # s, or two samples
 PATIENCE = 2.0  # s that a simulated plant waits for a slow computer
-SIMULATED_BANDWIDTH, REAL_BANDWIDTH = 3.5, 2.0  # rad/s, the most of the tracking law; real actuators lag
 LEAST_OFFSET = 1e-5  # the paper's ε
 
 
@@ -21,16 +21,15 @@ def resolve(scenario: Scenario) -> Scenario:
         scenario.agents, scenario.formation = ring_agents(scenario.formation, scenario.seed), None
     for agent in scenario.agents:
         fill(agent.vehicle, **{name: getattr(scenario.vehicle, name) for name in type(agent.vehicle).model_fields})
-    controller, faults, mode = scenario.controller, scenario.faults, mode_of(scenario)
+    refuse_orbit(scenario)
+    controller, faults, mode = scenario.controller, scenario.faults, choose_mode(scenario)
     external = scenario.plant.model == "external"
     fill(scenario.coupling, between_samples=mode.between_samples)
     fill(controller.budget, rule=mode.rule)
     fill(scenario.plant, stale_after=max(STALE_AFTER, 2 * controller.sample_time))
     faulty = faults.packet_loss or faults.delay or faults.latency or faults.partitions or faults.crashes
     fill(scenario.network, patience=0.0 if faulty or external else PATIENCE)
-    fastest = REAL_BANDWIDTH if scenario.plant.is_lab else SIMULATED_BANDWIDTH
-    fill(controller, tracking_bandwidth=min(0.5 / controller.sample_time, fastest))
-    position, attitude, reserve = derived_tracking(scenario)
+    position, attitude, reserve = mode.fill_law(scenario)
     if controller.tracking_bound == 0:  # the paper's exact execution
         attitude = reserve = 0.0
     fill(controller, tracking_bound=position, attitude_tracking_bound=attitude, input_reserve=reserve)

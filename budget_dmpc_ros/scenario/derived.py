@@ -1,5 +1,6 @@
 """Quantities that follow from a scenario: its input limits, its noise, its tracking bounds and its scales."""
 
+import cmath
 import math
 from typing import Any, NamedTuple, TypeVar
 
@@ -8,12 +9,13 @@ from pydantic import BaseModel
 
 from budget_dmpc_ros.certificate.margins import ASSUMED_MASS_ERROR, plan_input
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import RATE, VELOCITY, at_rest
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, TRANSLATION, VELOCITY, at_rest
+from budget_dmpc_ros.geometry.vectors import Array, unit
 from budget_dmpc_ros.model.objective import Weights
+from budget_dmpc_ros.model.orbits import on_orbit
 from budget_dmpc_ros.model.tube import Upsets, tracking_gains, tube, unforeseen
 from budget_dmpc_ros.scenario import schema
-from budget_dmpc_ros.scenario.schema import Noise, Pose, Scenario, Start
+from budget_dmpc_ros.scenario.schema import Goal, Noise, Pose, Scenario, Start
 
 MAX_TURN_PER_SAMPLE = 0.12  # rad; a wrench held in the body frame must not swing far within a sample
 # Of a good motion-capture lab, which is assumed where an external plant declares no noise.
@@ -23,6 +25,7 @@ LAB_DISTURBANCE = 0.03  # of full thrust and torque
 LAB_TIMING = 0.02  # s by which a stamp or a command may be out
 UNMODELLED = 0.03  # of the input: a wrench that turns with the body, and nonlinear gravity
 MOST_RESERVE = 0.6
+SIMULATED_BANDWIDTH, REAL_BANDWIDTH = 3.5, 2.0  # rad/s, the most of the tracking law; real actuators lag
 _Setting = TypeVar("_Setting")
 
 
@@ -48,11 +51,31 @@ def fill_budget(scenario: Scenario, size: float, floor: float, margin: float) ->
     fill(budget, initial=budget.maximum)
 
 
-def state_of(pose: Pose) -> Array:
-    """The state that a file's start or goal describes."""
-    state = at_rest(np.concatenate([pose.position, so3.canonical(np.array(pose.orientation_xyzw))]))
+def _on_orbit(orbit: schema.Orbit, world: schema.World) -> Array:
+    mean_motion = world.mean_motion
+    if orbit.relative_elements:
+        along_track, ex, ey, ix, iy = orbit.relative_elements
+        latitude = cmath.rect(1.0, world.orbit.argument_of_perigee + world.orbit.mean_anomaly if world.orbit else 0.0)
+        return on_orbit(mean_motion, along_track, latitude * complex(-ey, -ex), latitude * complex(ix, -iy))
+    in_plane = cmath.rect(orbit.in_plane or 0.0, orbit.in_plane_phase or 0.0)
+    cross_track = cmath.rect(orbit.cross_track or 0.0, orbit.cross_track_phase or 0.0)
+    circle = cmath.rect(orbit.projected_circle or 0.0, orbit.phase or 0.0)
+    return on_orbit(mean_motion, orbit.along_track or 0.0, in_plane + circle / 2, cross_track + circle)
+
+
+def state_of(pose: Pose, world: schema.World, planar: bool = False) -> Array:
+    """The state that a file's start or goal describes. That of an orbit is for time 0."""
+    state = at_rest(np.concatenate([pose.position or np.zeros(3), so3.canonical(np.array(pose.orientation_xyzw))]))
     if isinstance(pose, Start):
         state[VELOCITY], state[RATE] = pose.velocity, pose.angular_velocity
+    if pose.orbit is not None:
+        state[TRANSLATION] = _on_orbit(pose.orbit, world)
+    if (
+        isinstance(pose, Goal)
+        and pose.look_at
+        and (sight := (pose.look_at - state[POSITION]) * [1, 1, not planar]).any()
+    ):
+        state[ATTITUDE] = so3.pointing(sight, np.eye(3)[2 if abs(unit(sight)[2]) < 0.99 else 0])
     return state
 
 
@@ -107,19 +130,29 @@ def _accelerations(scenario: Scenario) -> tuple[list[float], list[float]]:
     return thrusts, [given(a.vehicle.max_torque) / j for a in scenario.agents for j in a.vehicle.inertia or ()]
 
 
-def _stress(scenario: Scenario) -> _Stress:
+def fastest_bandwidth(scenario: Scenario) -> float:
+    """Of the tracking law."""
+    return min(0.5 / scenario.controller.sample_time, REAL_BANDWIDTH if scenario.plant.is_lab else SIMULATED_BANDWIDTH)
+
+
+def fastest_turn(scenario: Scenario) -> float:
+    """Of a plan, in rad/s."""
+    return min(scenario.vehicle.max_angular_rate, 2 * MAX_TURN_PER_SAMPLE / scenario.controller.sample_time)
+
+
+def _stress(scenario: Scenario, bandwidth: float) -> _Stress:
     plant, controller = scenario.plant, scenario.controller
-    noise, step, bandwidth = expected_noise(scenario), controller.sample_time, given(controller.tracking_bandwidth)
+    noise, step = expected_noise(scenario), controller.sample_time
     thrusts, turning = _accelerations(scenario)
     lightest = min(j for agent in scenario.agents for j in agent.vehicle.inertia or ())
     assumed = ASSUMED_MASS_ERROR if plant.is_lab else 0.0
     mass, inertia = (abs(e / (1 + e)) or assumed for e in (plant.mass_error, plant.inertia_error))
-    unmodelled = 0.0 if plant.model == "nominal" else UNMODELLED
+    unmodelled = 0.0 if plant.model == "nominal" and not scenario.world.orbit else UNMODELLED
     damping = tracking_gains(bandwidth, step)[1]
     # A semi-implicit plan's velocity leads its position by half a sample, which the loop feels as a bias.
     lead = damping * step / 2 if plant.model != "nominal" and controller.integrator == "semi_implicit" else 0.0
     axes = math.sqrt(2 if scenario.vehicle.planar else 3)
-    rate = min(scenario.vehicle.max_angular_rate, 2 * MAX_TURN_PER_SAMPLE / step)
+    rate = fastest_turn(scenario)
     spin_up = min(axes * max(turning), rate / step)
     frame = 0.0 if plant.model == "nominal" else 2 * scenario.world.mean_motion * (rate + scenario.world.mean_motion)
     moving = Upsets(
@@ -134,23 +167,34 @@ def _stress(scenario: Scenario) -> _Stress:
 
 def unforeseen_errors(scenario: Scenario) -> tuple[float, float]:
     """The distance and angle by which a prediction over `plant.command_delay` can miss."""
-    stress, step, delay = _stress(scenario), scenario.controller.sample_time, scenario.plant.command_delay
+    step, delay = scenario.controller.sample_time, scenario.plant.command_delay
+    stress = _stress(scenario, given(scenario.controller.tracking_bandwidth))
     return unforeseen(stress.moving, step, delay), unforeseen(stress.rotating, step, delay)
+
+
+def timing_error(scenario: Scenario) -> float:
+    """The distance that a lab's error in timing makes, at the speed of a manoeuvre."""
+    if not scenario.plant.is_lab:
+        return 0.0
+    fastest = max(agent.vehicle.max_speed or math.inf for agent in scenario.agents)
+    return LAB_TIMING * cruise_speed(scenario, max(_accelerations(scenario)[0]), fastest)
+
+
+def derived_turning(scenario: Scenario, bandwidth: float) -> tuple[float, float]:
+    """The tracking bound on attitude, and the input reserve that this and the model's errors take."""
+    plant, stress = scenario.plant, _stress(scenario, bandwidth)
+    attitude, spin = tube(stress.rotating, bandwidth, scenario.controller.sample_time, plant.command_delay)
+    reserve = max(stress.reserve[0], stress.reserve[1] + 3 * spin / min(_accelerations(scenario)[1]))
+    return attitude + (LAB_TIMING * stress.rate if plant.is_lab else 0.0), reserve
 
 
 def derived_tracking(scenario: Scenario) -> tuple[float, float, float]:
     """Tracking bounds on position and attitude, and the input reserve, for the scenario's plant."""
-    plant, controller, stress = scenario.plant, scenario.controller, _stress(scenario)
-    loop = given(controller.tracking_bandwidth), controller.sample_time, plant.command_delay
-    (position, thrust), (attitude, spin) = tube(stress.moving, *loop), tube(stress.rotating, *loop)
-    thrusts, turning = _accelerations(scenario)
-    if plant.is_lab:  # at the speed of a manoeuvre
-        position += LAB_TIMING * cruise_speed(
-            scenario, max(thrusts), max(a.vehicle.max_speed or math.inf for a in scenario.agents)
-        )
-        attitude += LAB_TIMING * stress.rate
-    reserve = max(stress.reserve[0] + 3 * thrust / min(thrusts), stress.reserve[1] + 3 * spin / min(turning))
-    return position, attitude, min(MOST_RESERVE, reserve)
+    stress = _stress(scenario, bandwidth := given(scenario.controller.tracking_bandwidth))
+    position, thrust = tube(stress.moving, bandwidth, scenario.controller.sample_time, scenario.plant.command_delay)
+    attitude, reserve = derived_turning(scenario, bandwidth)
+    reserve = max(stress.reserve[0] + 3 * thrust / min(_accelerations(scenario)[0]), reserve)
+    return position + timing_error(scenario), attitude, min(MOST_RESERVE, reserve)
 
 
 def speed_margin(scenario: Scenario) -> float:
@@ -160,11 +204,16 @@ def speed_margin(scenario: Scenario) -> float:
 
 def _trip(scenario: Scenario) -> float:
     """The longest leg that the file asks for, and at least a few separations, since goals can also come by topic."""
-    last = {agent.name: agent.goal.position for agent in scenario.agents}
-    legs = [math.dist(agent.start.position, agent.goal.position) for agent in scenario.agents if agent.start]
+
+    def place_of(pose: Pose) -> list[float]:
+        return pose.position or state_of(pose, scenario.world)[POSITION].tolist()
+
+    last = {agent.name: place_of(agent.goal) for agent in scenario.agents}
+    legs = [math.dist(place_of(agent.start), place_of(agent.goal)) for agent in scenario.agents if agent.start]
     for change in sorted(scenario.goal_changes, key=lambda change: change.time):
-        legs.append(math.dist(last.get(change.agent, change.goal.position), change.goal.position))
-        last[change.agent] = change.goal.position
+        place = place_of(change.goal)
+        legs.append(math.dist(last.get(change.agent, place), place))
+        last[change.agent] = place
     return max([4 * scenario.coupling.min_distance, *legs])
 
 

@@ -55,7 +55,8 @@ def make_further_edges(
         return per_metre, per_radian, margins.edge(per_metre, per_radian)
 
     if settings.max_distance is not None:
-        yield Range("max_distance", *constants(1, 0), distance=settings.max_distance)
+        margin = margins.edge(1, 0) + margins.stretch(settings.max_distance)
+        yield Range("max_distance", 1, 0, margin, distance=settings.max_distance)
     if settings.max_relative_angle is not None:
         angle = settings.max_relative_angle
         yield RelativeAttitude("max_relative_angle", *constants(0, 1), angle=angle, pattern=pattern)

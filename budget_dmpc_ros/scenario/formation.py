@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.packets import CLAIM_SIZE, ORBIT_CLAIM_SIZE
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.model.objective import Cost
 from budget_dmpc_ros.model.pattern import Pattern
+from budget_dmpc_ros.scenario.coasting import coasting_terms
 from budget_dmpc_ros.scenario.derived import weights_of
 from budget_dmpc_ros.scenario.edges import make_graph
 from budget_dmpc_ros.scenario.meshes import by_content
@@ -16,6 +18,7 @@ from budget_dmpc_ros.scenario.schema import LATER_KEYS, Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
 from budget_dmpc_ros.scenario.terms import make_terms
 from budget_dmpc_ros.scenario.timetable import Timetable
+from budget_dmpc_ros.scenario.transfers import least_delta_v
 from budget_dmpc_ros.scenario.vehicles import make_objects, make_vehicles
 
 
@@ -40,6 +43,8 @@ class Formation:
         pattern, self.weights = Pattern(self.goals), weights_of(scenario)
         self.costs = [Cost(self.weights, v.terminal, pattern, agent) for agent, v in enumerate(self.vehicles)]
         self.terms = make_terms(scenario, self.vehicles, neighbours=neighbours, pattern=pattern)
+        if self.mode.coasts:
+            self.terms = coasting_terms(scenario, self.terms)
         self.timetable = Timetable(scenario, self.index)
 
     @functools.cached_property
@@ -51,6 +56,11 @@ class Formation:
         # Ten digits, so that hosts whose libraries round a derived setting differently still agree.
         return int.from_bytes(hashlib.sha256(repr(_rounded(shared)).encode()).digest()[:8], "big")
 
+    @functools.cached_property
+    def least_delta_v(self) -> list[float] | None:
+        """Of each agent, if it makes transfers from a start that is known."""
+        return least_delta_v(self.scenario) if self.mode.coasts and not self.external else None
+
     def screen(self, run_id: int) -> Screen:
         """What tells the packets of one run from all others."""
         return Screen(
@@ -61,6 +71,7 @@ class Formation:
             horizon=self.terms.horizon,
             max_budget=self.terms.budgets.maximum,
             objects=len(self.objects),
+            claim_size=ORBIT_CLAIM_SIZE if self.mode.coasts else CLAIM_SIZE,
         )
 
 

@@ -7,9 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.geometry.so3 import turn_between
-from budget_dmpc_ros.geometry.state import pose_errors
+from budget_dmpc_ros.geometry.state import VELOCITY, pose_errors
 from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.scenario.derived import MAX_TURN_PER_SAMPLE, cruise_speed, fill, fill_budget, given, input_limits
+from budget_dmpc_ros.scenario.derived import (
+    MAX_TURN_PER_SAMPLE,
+    cruise_speed,
+    fill,
+    fill_budget,
+    given,
+    input_limits,
+    state_of,
+)
 from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Agent, Scenario
 
 HORIZONS = (12, 32)  # the least and most samples, unless a start needs longer to brake
@@ -30,6 +38,8 @@ def _slew(scenario: Scenario) -> float:
     first = {agent.name: agent.goal for agent in scenario.agents}
     turns = [(agent.start or agent.goal, agent.goal) for agent in scenario.agents]
     turns += [(first.get(change.agent, change.goal), change.goal) for change in scenario.goal_changes]
+    if any(goal.look_at for _, goal in turns):
+        return math.pi / 2
     return max(math.hypot(*turn_between(a.orientation_xyzw, b.orientation_xyzw)) for a, b in turns)
 
 
@@ -55,7 +65,10 @@ def fill_manoeuvre(scenario: Scenario) -> None:
     for agent in scenario.agents:
         if agent.start:
             limits, moment = input_limits(scenario, agent)[1], max(given(agent.vehicle.inertia))
-            speed, rate = max(map(abs, agent.start.velocity)), math.hypot(*agent.start.angular_velocity)
+            speed, rate = (
+                np.abs(state_of(agent.start, scenario.world)[VELOCITY]).max(),
+                math.hypot(*agent.start.angular_velocity),
+            )
             braking = max(braking, speed / limits[0], rate * moment / limits[5])
     fill(controller, horizon=min(max(*wanted, math.ceil(1.2 * braking / step) + 2), MAX_HORIZON))
     span = given(controller.horizon) * step

@@ -5,7 +5,7 @@ import numpy as np
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.vectors import norm, unit
-from budget_dmpc_ros.scenario.schema import Agent, Pose, Ring, Start
+from budget_dmpc_ros.scenario.schema import Agent, Goal, Ring, Start
 
 
 def ring_agents(ring: Ring, seed: int) -> list[Agent]:
@@ -28,6 +28,6 @@ def ring_agents(ring: Ring, seed: int) -> list[Agent]:
             orientation_xyzw=so3.multiply(attitude, so3.exp(turn)).tolist(),
             angular_velocity=(ring.rate_spread * random.standard_normal(3)).tolist(),
         )
-        pose = Pose(position=goal.tolist(), orientation_xyzw=attitude.tolist())
+        pose = Goal(position=goal.tolist(), orientation_xyzw=attitude.tolist())
         agents.append(Agent(name=f"sc{index + 1}", start=start, goal=pose))
     return agents

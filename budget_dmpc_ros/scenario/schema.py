@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, create_model, model_serializer, model_validator
 
+from budget_dmpc_ros.model.earth import MU, RADIUS
 from budget_dmpc_ros.scenario.fields import (
     WHOLE,
     Count,
@@ -35,24 +36,88 @@ LATER_KEYS: dict[str, Any] = {
     "plant.command_delay": 0.0,
     "plant.sensor_rate": None,
     "objects": [],
+    "coupling.passive_safety": None,
+    "controller.transfer_time": None,
+    "controller.drift_bound": None,
     "world.box_center": [0.0, 0.0, 0.0],
+    "world.orbit": None,
     "agents.corridor": None,
     **{f"{owner}.radius": 0.0 for owner in ("vehicle", "agents.vehicle")},
-    **{f"{owner}.max_speed": None for owner in ("vehicle", "agents.vehicle")},
+    **{f"{owner}.{name}": None for owner in ("vehicle", "agents.vehicle") for name in ("max_speed", "drag_area")},
 }
 IGNORED_PREFIXES = ("x-", ".")  # of top-level keys that only hold anchors
 
 
-class Pose(Section):
-    position: Vector = key(..., "m, Hill frame: x radial, y along-track, z normal.")
+# The keys of each spelling of an orbit.
+SPELLINGS = (
+    ("along_track", "in_plane", "cross_track", "in_plane_phase", "cross_track_phase"),
+    ("along_track", "projected_circle", "phase"),
+    ("relative_elements",),
+)
+
+
+class Sparse(Section):
+    """It is written without the keys that it omits, so a new one changes no earlier run's digest."""
+
+    @model_serializer(mode="wrap")
+    def _own_keys(self, serialise: Any) -> Any:
+        return {name: value for name, value in serialise(self).items() if value is not None}
+
+
+class Orbit(Sparse):
+    along_track: Number | None = key(None, "m, the ellipse's centre. Omitted: 0, as are all of these.")
+    in_plane: NonNegative | None = key(None, "m, A in x = A sin(nt + α), y = along_track + 2A cos(nt + α).")
+    cross_track: NonNegative | None = key(None, "m, B in z = B sin(nt + β).")
+    in_plane_phase: Number | None = key(None, "rad, α.")
+    in_plane_phase_deg: Number | None = degrees("The same in degrees.")
+    cross_track_phase: Number | None = key(None, "rad, β.")
+    cross_track_phase_deg: Number | None = degrees("The same in degrees.")
+    projected_circle: NonNegative | None = key(None, "m, in place of those four: B, with A = B / 2.")
+    phase: Number | None = key(None, "rad, α and β of a projected circle.")
+    phase_deg: Number | None = degrees("The same in degrees.")
+    relative_elements: Annotated[list[Number], Field(min_length=5, max_length=5)] | None = key(
+        None, "m, in place of all: aδλ, aδex, aδey, aδix, aδiy, as D'Amico defines them."
+    )
+
+    @model_validator(mode="after")
+    def _is_one_spelling(self) -> "Orbit":
+        given = [name for name, value in self if value is not None]
+        if not any(set(given) <= set(keys) for keys in SPELLINGS):
+            raise ValueError(f"{', '.join(given)} are of different spellings; give one of them")
+        return self
+
+
+class Pose(Sparse):
+    position: Vector | None = key(
+        None, "m, Hill frame: x radial, y along-track, z normal. This or `orbit` is required."
+    )
+    orbit: Orbit | None = key(None, "A relative orbit that does not drift.")
     orientation_xyzw: Quaternion = key([0.0, 0.0, 0.0, 1.0], "Body to Hill frame.")
     orientation_rpy_deg: Vector | None = degrees("The orientation as roll, pitch and yaw about fixed axes, degrees.")
+
+    @model_validator(mode="after")
+    def _is_somewhere(self) -> "Pose":
+        if self.position is None and self.orbit is None:
+            raise ValueError("give position: [x, y, z], or an orbit")
+        if self.orbit is not None and (self.position is not None or any(getattr(self, "velocity", ()))):
+            raise ValueError("give either an orbit, or a position and a velocity, not both")
+        return self
 
 
 class Start(Pose):
     velocity: Vector = key([0.0, 0.0, 0.0], "m/s, Hill frame.")
     angular_velocity: Vector = key([0.0, 0.0, 0.0], "rad/s, body frame.")
     angular_velocity_deg: Vector | None = degrees("The same in degrees a second.")
+
+
+class Goal(Pose):
+    look_at: Vector | None = key(None, "m. In place of an orientation: the body's x axis points here, all the way.")
+
+    @model_validator(mode="after")
+    def _has_one_attitude(self) -> "Goal":
+        if self.look_at is not None and any(self.orientation_xyzw[:3]):
+            raise ValueError("give either look_at or an orientation, not both")
+        return self
 
 
 class OwnVehicle(Section):
@@ -62,6 +127,7 @@ class OwnVehicle(Section):
     max_torque: Positive | None = key(None, "N m. Omitted: the fleet's.")
     radius: NonNegative | None = key(None, "m. Omitted: the fleet's.")
     max_speed: Positive | None = key(None, "m/s. Omitted: the fleet's.")
+    drag_area: NonNegative | None = key(None, "m². Omitted: the fleet's.")
 
 
 class Corridor(Section):
@@ -85,7 +151,7 @@ class Corridor(Section):
 class Agent(Section):
     name: str = key(..., "Its topics' prefix: a letter, then letters, digits and single underscores.")
     start: Start | None = key(None, "Required, except on an external plant, where the first measurement is the start.")
-    goal: Pose = key(..., "Where it should come to rest.")
+    goal: Goal = key(..., "Where it should come to rest, or the orbit that it should come to be on.")
     vehicle: OwnVehicle = section(OwnVehicle, "What differs from the fleet's vehicle.")
     corridor: Corridor | None = key(None, "A cone that its centre must keep inside. Omitted: none.")
 
@@ -100,7 +166,7 @@ class Object(Section):
 class GoalChange(Section):
     time: NonNegative = key(..., "s from the start. Changes at one time are judged together.")
     agent: str = key(..., "The agent's name.")
-    goal: Pose = key(..., "Its new goal.")
+    goal: Goal = key(..., "Its new goal.")
 
 
 class Ring(Section):
@@ -130,6 +196,9 @@ class Vehicle(Section):
     planar: bool = key(False, "Only Fx, Fy and the torque about z. All starts and goals share one height.")
     radius: NonNegative = key(0.0, "m, kept from keep-outs and the box. A pair keeps `min_distance` or both radii.")
     max_speed: Positive | None = key(None, "m/s, on the length of the velocity. Omitted: none.")
+    drag_area: NonNegative | None = key(
+        None, "m², at a drag coefficient of 2.2, under `world.orbit`. Omitted: no drag."
+    )
 
 
 # For each kind of keep-out, the keys that it needs, of which the first tells it apart, and those that it may have.
@@ -141,7 +210,7 @@ KINDS = {
 }
 
 
-class _Shape(Section):
+class _Shape(Sparse):
     center: Vector | None = key(None, "m, of a sphere or a box. Of a mesh, where its origin goes.")
     radius: Positive | None = key(None, "m, of a sphere or a capsule.")
     size: PositiveVector | None = key(None, "m, the full edge lengths of a box.")
@@ -166,23 +235,46 @@ class _Shape(Section):
             raise ValueError(f"a {self.kind} has no {extra[0]}; its keys are {', '.join((*needs, *may))}")
         return self
 
-    @model_serializer(mode="wrap")
-    def _own_keys(self, serialise: Any) -> Any:
-        """An entry is written without the keys of other kinds, so a new kind changes no earlier run's digest."""
-        return {name: value for name, value in serialise(self).items() if value is not None}
-
 
 _ENDS: dict[str, Any] = {end: (Vector | None, key(None, "m, one end of a capsule's axis.")) for end in ("from", "to")}
 KeepOut = create_model("KeepOut", __base__=_Shape, __module__=__name__, **_ENDS)  # `from` can be no field of a class
 
 
+class EarthOrbit(Section):
+    altitude: Positive = key(..., "m, the semi-major axis less 6378137 m. All elements are osculating at time 0.")
+    eccentricity: NonNegative = key(0.0, "At most 0.05.")
+    inclination: Annotated[float, Field(strict=True, ge=0, le=math.pi)] = key(0.0, "rad.")
+    inclination_deg: Annotated[float, Field(strict=True, ge=0, le=180)] | None = degrees("The same in degrees.")
+    raan: Number = key(0.0, "rad, the right ascension of the ascending node.")
+    raan_deg: Number | None = degrees("The same in degrees.")
+    argument_of_perigee: Number = key(0.0, "rad.")
+    argument_of_perigee_deg: Number | None = degrees("The same in degrees.")
+    mean_anomaly: Number = key(0.0, "rad.")
+    mean_anomaly_deg: Number | None = degrees("The same in degrees.")
+    j2: bool = key(True, "Whether the Earth is oblate.")
+
+
 class World(Section):
-    mean_motion: NonNegative = key(0.012, "rad/s of the reference orbit; 0 on a lab floor.")
+    mean_motion: NonNegative = key(0.012, "rad/s of a circular reference orbit; 0 on a lab floor.")
+    orbit: EarthOrbit | None = key(None, "In place of `mean_motion`: that of the frame's origin, which feels no drag.")
     box: PositiveVector | None = key(None, "m. Half-widths of the box that agents keep inside. Omitted: none.")
     box_center: Vector = key([0.0, 0.0, 0.0], "m.")
     keep_out: Annotated[list[KeepOut], Field(max_length=MAX_SHAPES)] = key(  # type: ignore[valid-type]
         [], "Spheres, boxes, capsules and meshes that no agent enters."
     )
+
+    @model_validator(mode="after")
+    def _has_one_orbit(self) -> "World":
+        if self.orbit and "mean_motion" in self.model_fields_set:
+            raise ValueError("give either mean_motion or orbit, not both")
+        if self.orbit:
+            self.mean_motion = math.sqrt(MU / (RADIUS + self.orbit.altitude) ** 3)
+            self.model_fields_set.discard("mean_motion")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, serialise: Any) -> Any:
+        return {name: value for name, value in serialise(self).items() if not (self.orbit and name == "mean_motion")}
 
 
 class Custom(Section):
@@ -202,6 +294,9 @@ class Coupling(Section):
         None, "rad from the relative attitude of the first goals, on every edge. Omitted: none."
     )
     max_relative_angle_deg: Positive | None = degrees("The same in degrees.")
+    passive_safety: Positive | None = key(
+        None, "s for which all pairs and objects stay apart if a vehicle loses its thrust. It needs `terminal: coast`."
+    )
     between_samples: bool | None = key(
         None, "Keep separation and keep-outs between samples too. Omitted: true, but false under `terminal: goal`."
     )
@@ -214,7 +309,7 @@ class Budget(Section):
     rule: str | None = key(
         None,
         "`directional`, `regrowing`, `adaptive`, `windowed`, `fixed`, `trajectory_only`, or `module:Class` for your "
-        "own. Omitted: `directional` under `rest`, `regrowing` under `goal`.",
+        "own. Omitted: `directional`, but `regrowing` under `goal`.",
     )
     initial: NonNegative | None = key(None, "m, the request at step 0. Omitted: `maximum`.")
     maximum: NonNegative | None = key(None, "m, the most that an agent ever announces. Omitted: derived (paper: 0.05).")
@@ -262,20 +357,32 @@ class Arrival(Section):
 
 
 class Controller(Section):
-    sample_time: Annotated[float, Field(strict=True, ge=1e-3, le=1e4)] = key(0.14, "s.")
+    sample_time: Annotated[float, Field(strict=True, ge=1e-3, le=1e4)] = key(
+        0.14, "s. Omitted under `terminal: coast`: about a 200th of an orbit."
+    )
     horizon: Annotated[int, Field(strict=True, ge=2, le=MAX_HORIZON), WHOLE] | None = key(
         None, "Samples. Omitted: derived (paper: 8)."
     )
     integrator: Literal["exact", "semi_implicit"] = key(
         "exact", "The prediction model; `semi_implicit` is the paper's."
     )
-    terminal: Literal["rest", "goal"] = key(
-        "rest", "Plans end at rest anywhere, or in the paper's ellipsoid at the goal."
+    terminal: Literal["rest", "goal", "coast"] = key(
+        "rest",
+        "Plans end at rest anywhere, in the paper's ellipsoid at the goal, or on an orbit that does not drift. "
+        "Omitted where any goal is an orbit: `coast`.",
+    )
+    transfer_time: Positive | None = key(
+        None, "s in which to reach each goal under `coast`. Omitted: two orbits, or more if the thrust needs it."
     )
     tracking_bound: NonNegative | None = key(None, "m between plan and true position. Omitted: derived from the plant.")
     attitude_tracking_bound: NonNegative | None = key(None, "rad, likewise.")
     attitude_tracking_bound_deg: NonNegative | None = degrees("The same in degrees.")
-    tracking_bandwidth: Positive | None = key(None, "rad/s of the tracking law. Omitted: derived from the sample time.")
+    drift_bound: NonNegative | None = key(
+        None, "m between the free flights of a vehicle and of its plan, for `passive_safety`. Omitted: derived."
+    )
+    tracking_bandwidth: Positive | None = key(
+        None, "rad/s of the tracking law; under `coast`, of its translation. Omitted: derived."
+    )
     input_reserve: Annotated[float, Field(strict=True, ge=0, le=0.9)] | None = key(
         None, "Share of thrust and torque left to the tracking law. Omitted: derived from the plant."
     )
@@ -305,7 +412,8 @@ class Plant(Section):
     inertia_error: Fraction = key(0.0, "Likewise for the inertia.")
     on_silence: Literal["brake", "coast", "follow"] = key(
         "brake",
-        "What a vehicle does without a command; `follow` flies its last `trajectory`. A real one must see to it.",
+        "What a vehicle does without a command; `follow` flies its last `trajectory`. A real one must see to it. "
+        "Omitted under `terminal: coast`: `coast`.",
     )
     source: Literal["odom", "pose"] = key("odom", "The topic that an external plant's state comes from.")
     twist_frame: Literal["body", "world"] = key("body", "Frame of the linear velocity in an external plant's `odom`.")

@@ -9,12 +9,25 @@ from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.terminals.base import Terminal
+from budget_dmpc_ros.model.terminals.coast import CoastTerminal
 from budget_dmpc_ros.model.terminals.goal import GoalTerminal
 from budget_dmpc_ros.model.terminals.rest import RestTerminal
 from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.scenario.derived import fill, fill_budget, given, weights_of
+from budget_dmpc_ros.scenario import keeping
+from budget_dmpc_ros.scenario.derived import (
+    MOST_RESERVE,
+    derived_tracking,
+    derived_turning,
+    fastest_bandwidth,
+    fill,
+    fill_budget,
+    given,
+    weights_of,
+)
+from budget_dmpc_ros.scenario.environment import demand
 from budget_dmpc_ros.scenario.manoeuvre import fill_manoeuvre, slowness_of
 from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.scenario.transfers import fill_transfers, goals_of, prepare_transfers
 
 PAPER_WEIGHTS = {
     "position": 3.0,
@@ -40,6 +53,26 @@ class Mode(ABC):
     holds_starts: bool  # a vehicle must be able to stay where it starts
     guidance: str  # the kind that leads its plans to their goals
     start_advice: str  # for when no first plans are found
+    coasts = False  # plans end on ellipses
+
+    def prepare(self, scenario: Scenario) -> None:
+        """Before anything is derived: refuse the keys of other modes, and set defaults that differ in this one."""
+        asked = [key for key, goal in goals_of(scenario) if goal.orbit is not None]
+        asked += [("coupling", "passive_safety")] if scenario.coupling.passive_safety else []
+        asked += [("controller", "transfer_time")] if scenario.controller.transfer_time else []
+        asked += [("controller", "drift_bound")] if scenario.controller.drift_bound is not None else []
+        if asked:
+            raise ScenarioError("this needs controller.terminal: coast", asked[0])
+
+    def fill_law(self, scenario: Scenario) -> tuple[float | None, float, float]:
+        """Set the omitted bandwidth. Returns the tracking bounds, unless `fill` sets the first, and the reserve."""
+        fill(scenario.controller, tracking_bandwidth=fastest_bandwidth(scenario))
+        position, attitude, reserve = derived_tracking(scenario)
+        return position, attitude, min(reserve + demand(scenario, coasts=False), MOST_RESERVE)
+
+    def needs(self, scenario: Scenario) -> tuple[float, float]:
+        """The tracking bounds that the plant of a resolved scenario takes."""
+        return derived_tracking(scenario)[:2]
 
     @abstractmethod
     def fill(self, scenario: Scenario) -> None:
@@ -113,15 +146,56 @@ class _Goal(Mode):
 
     def refuse(self, scenario: Scenario) -> None:
         if scenario.goal_changes:
-            raise ScenarioError("goals can change only under controller.terminal: rest", ("goal_changes",))
+            raise ScenarioError("goals can change only under controller.terminal: rest or coast", ("goal_changes",))
         if scenario.objects:
-            raise ScenarioError("objects can be dodged only under controller.terminal: rest", ("objects",))
+            raise ScenarioError("objects can be dodged only under controller.terminal: rest or coast", ("objects",))
+        if looking := [key for key, goal in goals_of(scenario) if goal.look_at]:
+            raise ScenarioError("needs controller.terminal: rest or coast", (*looking[0], "look_at"))
         if scenario.vehicle.planar:
             message = "must be rest for a planar vehicle; goal needs all six axes"
             raise ScenarioError(message, ("controller", "terminal"))
 
 
-_MODES = {"rest": _Rest(), "goal": _Goal()}
+class _Coast(Mode):
+    between_samples, holds_starts, coasts = True, False, True
+    rule, guidance = "directional", "coasting"
+    start_advice = "Under `terminal: coast` every agent must be able to stop on an ellipse that is clear for ever."
+
+    def prepare(self, scenario: Scenario) -> None:
+        prepare_transfers(scenario)
+
+    def fill_law(self, scenario: Scenario) -> tuple[float | None, float, float]:
+        return None, *keeping.fill_law(scenario)
+
+    def needs(self, scenario: Scenario) -> tuple[float, float]:
+        return keeping.position_bound(scenario), derived_turning(scenario, fastest_bandwidth(scenario))[0]
+
+    def fill(self, scenario: Scenario) -> None:
+        controller = scenario.controller
+        fill_transfers(scenario)
+        fill(controller, tracking_bound=keeping.position_bound(scenario))
+        if scenario.coupling.passive_safety and controller.drift_bound is None:
+            controller.drift_bound = keeping.drift_bound(scenario)
+
+    def advice(self, scenario: Scenario, vehicles: Sequence[Vehicle]) -> list[str]:
+        if not (scenario.coupling.passive_safety and (bound := scenario.controller.drift_bound)):
+            return []
+        return [f"drift_bound is {bound:.3g} m, which passive safety keeps in hand for each vehicle."]
+
+    def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
+        return CoastTerminal(dynamics, limits)
+
+
+_MODES = {"rest": _Rest(), "goal": _Goal(), "coast": _Coast()}
+
+
+def choose_mode(scenario: Scenario) -> Mode:
+    """The mode of a scenario that is not yet resolved, which it then prepares."""
+    controller = scenario.controller
+    if "terminal" not in controller.model_fields_set and any(goal.orbit is not None for _, goal in goals_of(scenario)):
+        controller.terminal = "coast"
+    mode_of(scenario).prepare(scenario)
+    return mode_of(scenario)
 
 
 def mode_of(scenario: Scenario) -> Mode:

@@ -17,15 +17,29 @@ from budget_dmpc_ros.certificate.objects import Objects
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import TrackingBounds
 from budget_dmpc_ros.certificate.truth import Reality
-from budget_dmpc_ros.geometry.vectors import Indices
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Indices, norm
+from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.edges.separation import Separation
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.scenario.derived import expected_noise, given, model_errors, speed_margin, unforeseen_errors
+from budget_dmpc_ros.scenario.derived import (
+    UNMODELLED,
+    expected_noise,
+    given,
+    model_errors,
+    speed_margin,
+    state_of,
+    unforeseen_errors,
+)
 from budget_dmpc_ros.scenario.edges import make_further_edges, make_separation
-from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.scenario.environment import chart_of, perturbation_of, pull_on, reach_of, stations
+from budget_dmpc_ros.scenario.keeping import sighting_age
+from budget_dmpc_ros.scenario.schema import Agent, Scenario
 from budget_dmpc_ros.scenario.shapes import make_corridor, make_world
+from budget_dmpc_ros.scenario.terminals import mode_of
 
 # By rule; all others have the ball.
 _GEOMETRIES: dict[str, type[Ball]] = {"directional": Walls, "fixed": UncappedBall, "trajectory_only": Unbounded}
@@ -67,9 +81,10 @@ def make_terms(
             max_rate=min(scenario.vehicle.max_angular_rate, vehicle.dynamics.top_rate),
             max_speed=margins.max_speed,
             tolerance=tolerance,
-            top_speed=speed - speed_margin(scenario),
+            top_speed=speed - speed_margin(scenario) - _outrun(scenario, margins.chart, agent, speed),
+            beyond_model=reach_of(scenario, vehicle, mode_of(scenario).coasts),
         )
-        for vehicle, space, speed in zip(vehicles, spaces, speeds.tolist(), strict=True)
+        for agent, vehicle, space, speed in zip(scenario.agents, vehicles, spaces, speeds.tolist(), strict=True)
     )
     tracking = TrackingBounds(
         position=margins.position,
@@ -92,38 +107,59 @@ def make_terms(
         reality=Reality(
             coupling, world, controller.sample_time, chords, np.array(radii), speeds + tolerance, corridors
         ),
-        objects=_objects(scenario, vehicles[0].dynamics, coupling.separation.margin),
+        objects=_objects(scenario, vehicles[0].dynamics, margins, coupling.separation),
+        chart=margins.chart,
     )
 
 
-def _objects(scenario: Scenario, dynamics: Dynamics, margin: float) -> Objects:
+def _outrun(scenario: Scenario, chart: Chart, agent: Agent, speed: float) -> float:
+    """By how much a true speed can exceed that in the `chart`, as far out as the file sends an `agent`."""
+    if not chart.stretch or speed == math.inf:
+        return 0.0
+    n = scenario.world.mean_motion
+    furthest = max(float(norm(state[POSITION])) for _, state in stations(scenario, agent)) + 2 * speed / n
+    return 2 * chart.displacement(furthest) * (n + speed / furthest)
+
+
+def _objects(scenario: Scenario, dynamics: Dynamics, margins: Margins, separation: Separation) -> Objects:
     plant, noise, step = scenario.plant, expected_noise(scenario), scenario.controller.sample_time
     radii = [given(agent.vehicle.radius) for agent in scenario.agents]
     twistless = plant.is_lab and plant.source == "pose"
+    distances = np.maximum(
+        np.add.outer(radii, [thing.radius for thing in scenario.objects]), scenario.coupling.min_distance
+    )
+    age, perturbation = sighting_age(scenario), perturbation_of(margins.chart)
+    poses = (
+        [thing.start or agent.goal for thing in scenario.objects for agent in scenario.agents] if perturbation else []
+    )
+    pull = max((pull_on(perturbation, state_of(pose, scenario.world), coasts=True)[0] for pose in poses), default=0.0)
     return Objects(
         names=tuple(thing.name for thing in scenario.objects),
-        distances=(
-            np.maximum(
-                np.add.outer(radii, [thing.radius for thing in scenario.objects]), scenario.coupling.min_distance
-            )
-        ),
+        distances=distances,
         accelerations=np.array([thing.max_acceleration for thing in scenario.objects]),
         dynamics=dynamics,
-        margin=margin,
-        speed_error=2 * NOISE_DEVIATIONS * (noise.position / step if twistless else noise.velocity),
-        most_age=2 + math.ceil((given(plant.stale_after) + plant.latency + plant.command_delay) / step),
+        margin=separation.margin + margins.stretch(float(distances.max(initial=0.0))),
+        speed_error=2 * NOISE_DEVIATIONS * (noise.position / step if twistless else noise.velocity)
+        + 2 * pull * age * step,
+        most_age=age,
     )
 
 
 def _margins(scenario: Scenario, vehicles: Sequence[Vehicle]) -> Margins:
     controller, mass_error = scenario.controller, model_errors(scenario.plant)[0]
-    return Margins(
+    disturbance = expected_noise(scenario).acceleration
+    margins = Margins(
         offset=given(scenario.coupling.offset),
         position=given(controller.tracking_bound),
         attitude=given(controller.attitude_tracking_bound),
         between_samples=bool(scenario.coupling.between_samples),
         sample_time=controller.sample_time,
         mean_motion=scenario.world.mean_motion,
-        acceleration=largest_acceleration(vehicles, mass_error, expected_noise(scenario).acceleration),
+        acceleration=largest_acceleration(vehicles, mass_error, disturbance),
         max_speed=speed_limit(vehicles, int(given(controller.horizon))),
+        chart=chart_of(scenario, mode_of(scenario).coasts),
     )
+    if not mode_of(scenario).coasts:
+        return margins
+    unknown = mass_error / (1 - mass_error) + UNMODELLED * (scenario.plant.model != "nominal")
+    return margins.about_exact_paths(largest_acceleration(vehicles, 0.0, 0.0), unknown, disturbance)

@@ -13,6 +13,7 @@ from budget_dmpc_ros.scenario.schema import Scenario
 
 # Seconds that an agent waits, at least, for a network or a node to come back before it calls itself stuck.
 OUTAGE = 60.0
+FIRST = -1  # the step of the goals that agents begin with
 
 
 Lasting = schema.Crash | schema.Partition | schema.Spell
@@ -30,8 +31,8 @@ class Shove(NamedTuple):
 class Timetable:
     """A run has `steps`, or none are set. Then one that is `open_ended` goes on until it is stopped.
 
-    `wishes` are the changes of goal, by step and agent, and `write_offs` are steps and agents. Nothing is scripted
-    after the step `last_event`, and silence is waited out for `outage` samples.
+    `wishes` are the changes of goal, by step and agent, as are the points of `looks`. `write_offs` are steps and
+    agents. Nothing is scripted after the step `last_event`, and silence is waited out for `outage` samples.
     """
 
     def __init__(self, scenario: Scenario, index: Mapping[str, int]) -> None:
@@ -40,8 +41,14 @@ class Timetable:
         self.open_ended = scenario.plant.model == "external"
         self.outage = max(scenario.controller.arrival.stuck_after, OUTAGE / self.sample_time)
         wishes: dict[int, dict[int, Array]] = {}
+        goals = {(FIRST, agent): settings.goal for agent, settings in enumerate(scenario.agents)}
         for change in changes:
-            wishes.setdefault(self.step_at(change.time), {})[index[change.agent]] = state_of(change.goal)
+            step, agent = self.step_at(change.time), index[change.agent]
+            wishes.setdefault(step, {})[agent], goals[step, agent] = (
+                state_of(change.goal, scenario.world, scenario.vehicle.planar),
+                change.goal,
+            )
+        self.looks = {when: np.array(goal.look_at) for when, goal in goals.items() if goal.look_at}
         self.wishes = dict(sorted(wishes.items()))
         self.write_offs = [(self.step_at(word.time), index[word.agent]) for word in faults.write_offs]
         self.shoves = [

@@ -10,7 +10,7 @@ from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.edges.custom import PairConstraint
-from budget_dmpc_ros.scenario.derived import given, speed_margin, state_of
+from budget_dmpc_ros.scenario.derived import given, state_of
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.keys import Key, shown, suggestion
 from budget_dmpc_ros.scenario.plugins import instantiate, verify_lipschitz
@@ -173,7 +173,9 @@ def _check_custom_constants(scenario: Scenario) -> None:
     for number, custom in enumerate(scenario.coupling.custom):
         key = ("coupling", "custom", number, "type")
         made = instantiate(custom.type, PairConstraint, key, **custom.parameters)  # type: ignore[type-abstract]
-        poses = [state_of(pose) for agent in scenario.agents for pose in (agent.start, agent.goal) if pose]
+        poses = [
+            state_of(pose, scenario.world) for agent in scenario.agents for pose in (agent.start, agent.goal) if pose
+        ]
         verify_lipschitz(made, np.array(poses), scenario.coupling.min_distance, key)
 
 
@@ -200,16 +202,20 @@ def _check_poses(formation: Formation, which: str, states: Array) -> None:
         error.inadmissible_start = which == "start"
         return error
 
+    held = which == "goal" or formation.mode.holds_starts
     height = float((formation.goals if formation.external else formation.starts)[0, POSITION][2])
     for index, (name, state) in enumerate(zip(formation.names, states, strict=True)):
         key = ("agents", index, which)
         if formation.vehicles[index].planar:
             _check_flat(name, state, height, key)
         limits = formation.terms.limits[index]
-        if objection := limits.objection(state, held=which == "goal" or formation.mode.holds_starts):
-            raise refusal(f"{name}'s {which} cannot be used: {objection}", (*key, "position"))
+        if objection := limits.objection(state, held):
+            spelling = "position" if getattr(formation.scenario.agents[index], which).position else "orbit"
+            raise refusal(f"{name}'s {which} cannot be used: {objection}", (*key, spelling))
         if not limits.top_speed > 0:
-            message = f"must be above the {speed_margin(formation.scenario):.3g} m/s that tracking errors may add"
+            margin = given(formation.scenario.agents[index].vehicle.max_speed) - limits.top_speed
+            causes = "tracking errors and the orbit's curve" if formation.terms.chart.stretch else "tracking errors"
+            message = f"must be above the {margin:.3g} m/s that {causes} may add"
             raise ScenarioError(message, ("agents", index, "vehicle", "max_speed"))
         if (speed := float(norm(state[VELOCITY]))) > limits.top_speed:
             message = f"{name} starts at {speed:.4g} m/s, above what vehicle.max_speed leaves, {limits.top_speed:.4g}"
@@ -219,7 +225,7 @@ def _check_poses(formation: Formation, which: str, states: Array) -> None:
             message = f"{name} starts at {rate:.4g} rad/s, above vehicle.max_angular_rate, {limit:.4g}"
             raise refusal(message, (*key, "angular_velocity"))
     for index in reversed(range(formation.size)):  # of two that clash, the later is usually the newer
-        if objection := formation.terms.coupling.objection(index, states):
+        if objection := formation.terms.coupling.objection(index, states, held):
             message = f"at their {which}s, {objection}; change one of them, or the limit under coupling"
             raise refusal(message, ("agents", index, which))
 

@@ -8,6 +8,7 @@ from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario.derived import given, input_limits, state_of
+from budget_dmpc_ros.scenario.environment import chart_of, perturbation_of
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
 
@@ -20,7 +21,7 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
     controller, mode = scenario.controller, mode_of(scenario)
     spin = max((math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start), default=0.0)
     substeps = min(max(1, math.ceil(controller.sample_time * spin / TURN_PER_SUBSTEP)), MOST_SUBSTEPS)
-    vehicles = []
+    vehicles, chart = [], chart_of(scenario, mode.coasts)
     for agent, linked in zip(scenario.agents, neighbours, strict=True):
         x, y, z = agent.vehicle.inertia or scenario.vehicle.inertia
         dynamics = Dynamics(
@@ -30,7 +31,10 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
             exact=controller.integrator == "exact",
             substeps=substeps,
         )
-        goal, (hardware, planned) = state_of(agent.goal), input_limits(scenario, agent)
+        goal, (hardware, planned) = (
+            state_of(agent.goal, scenario.world, scenario.vehicle.planar),
+            input_limits(scenario, agent),
+        )
         vehicles.append(
             Vehicle(
                 name=agent.name,
@@ -41,8 +45,9 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
                 plan_input=planned,
                 body_axes=scenario.vehicle.thrust_frame == "body",
                 planar=scenario.vehicle.planar,
-                start=state_of(agent.start) if agent.start else goal,
+                start=state_of(agent.start, scenario.world) if agent.start else goal,
                 goal=goal,
+                perturbation=perturbation_of(chart, agent),
             )
         )
     return vehicles
@@ -53,7 +58,11 @@ def make_objects(scenario: Scenario, model: Vehicle) -> list[Vehicle]:
     dynamics = dataclasses.replace(model.dynamics, inertia=(1.0, 1.0, 1.0))
     return [
         dataclasses.replace(
-            model, name=thing.name, dynamics=dynamics, start=state_of(thing.start) if thing.start else model.goal
+            model,
+            name=thing.name,
+            dynamics=dynamics,
+            start=state_of(thing.start, scenario.world) if thing.start else model.goal,
+            perturbation=model.perturbation and perturbation_of(model.perturbation.chart),
         )
         for thing in scenario.objects
     ]

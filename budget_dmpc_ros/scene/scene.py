@@ -10,15 +10,16 @@ from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, Status, rows
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import POSE, POSITION
+from budget_dmpc_ros.geometry.state import POSE, POSITION, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scene.drawing import Colour, Marker, Shape, encode_markers, encode_transforms
 from budget_dmpc_ros.scene.structures import structures_of
 
 LINGER = 1.0  # s of flight for which an alert stays up, so that one bad step is seen
-TRAIL_POINTS = 48
+TRAIL_POINTS, ELLIPSE_POINTS = 48, 41
 MOST_EDGES = 3  # drawn for each agent: its tightest
 ALERTS: dict[str, Colour] = {
     "ADRIFT": (1.0, 0.1, 0.1, 1.0),
@@ -52,11 +53,12 @@ class Scene:
     def __init__(self, terms: Terms, vehicles: Sequence[Vehicle], plant: schema.Plant) -> None:
         self._coupling, self._budgets, self._horizon = terms.coupling, terms.budgets, terms.horizon
         self._space, self._structures = terms.reality.world, structures_of(terms.reality, vehicles)
+        self._orbits, self._chart, self._sample_time = terms.orbits, terms.chart, terms.reality.sample_time
         self._radii: list[float] = terms.reality.radii.tolist()
         self.names, self.world, self.step = terms.coupling.names, plant.frame_id, -1
         self._linger = max(LINGER / terms.reality.sample_time, 1)
-        starts = np.array([vehicle.start[POSE] for vehicle in vehicles])
-        self.goals = np.array([vehicle.goal[POSE] for vehicle in vehicles])
+        starts = terms.chart.to_hill(np.array([vehicle.start for vehicle in vehicles]), 0.0)[:, POSE]
+        self.goals = terms.chart.to_hill(np.array([vehicle.goal for vehicle in vehicles]), 0.0)[:, POSE]
         self.poses = np.full_like(starts, np.nan) if plant.model == "external" else starts
         self._fresh = np.isfinite(self.poses[:, 0])
         self._objects, self._object_poses = terms.objects, np.full((len(terms.objects.names), len(POSE)), np.nan)
@@ -88,6 +90,7 @@ class Scene:
             self.plans = {agent: rows(plan.states) for agent, plan in frame.plans.items()}
         for agent, status in frame.statuses.items():
             self.goals[agent] = status.goal
+            self.goals[agent, POSITION] = self._placed(status.goal[POSITION])
             happened = {
                 "ADRIFT": status.condition == ADRIFT,
                 "BLIND": status.condition == BLIND,
@@ -138,7 +141,12 @@ class Scene:
             self._edges(live),
         ]
         markers += [self._walls(live)] if self._budgets.walled else []
+        markers += self._ellipses(self._orbits, live) if self._orbits else []
         return encode_markers(self.world, nanoseconds, markers)
+
+    def _placed(self, positions: Array, stages: Array | float = 0.0) -> Array:
+        """Where `positions` of the packets are, so many `stages` from now."""
+        return self._chart.points(positions, (max(self.step, 0) + stages) * self._sample_time)
 
     def _known(self) -> list[int]:
         return np.flatnonzero(np.isfinite(self.poses[:, 0])).tolist()
@@ -210,7 +218,7 @@ class Scene:
         trails = _segments(np.concatenate([self._trails, self.poses[:, None, :3]], axis=1))
         yield _list("trails", Shape.LINE_LIST, width, (0.75, 0.75, 0.75, 0.7), trails)
         routes = [
-            _segments(self._statuses[agent].route.astype(float).reshape(1, -1, 3))
+            _segments(self._placed(self._statuses[agent].route.astype(float).reshape(1, -1, 3)))
             for agent in plans
             if agent in self._statuses
         ]
@@ -218,11 +226,22 @@ class Scene:
             "routes", Shape.LINE_LIST, width, (1.0, 0.85, 0.4, 0.5), np.concatenate([np.empty((0, 6)), *routes])
         )
         paths = np.array([plan[:, POSITION] for plan in plans.values()]).reshape(-1, self._horizon + 1, 3)
+        paths = self._placed(paths, np.arange(self._horizon + 1.0))
         yield _list("plans", Shape.LINE_LIST, width, (0.3, 0.85, 1.0, 1.0), _segments(paths))
         for agent in range(len(self.names)):
             budget = self._statuses[agent].budget if agent in plans and agent in self._statuses else 0.0
             if tube := self._budgets.tube(plans[agent][:, POSITION] if agent in plans else np.empty((0, 3)), budget):
                 yield _list("budgets", Shape.LINE_STRIP, 2 * tube.radius, _BUDGET, tube.path, number=agent)
+
+    def _ellipses(self, orbits: Orbits, plans: dict[int, Array]) -> Iterator[Marker]:
+        """Those on which the `plans` end, and those of the goals."""
+        goals = [[*s.goal[POSITION], *s.goal_velocity] for s in self._statuses.values() if s.goal_velocity.size]
+        for layer, states, colour in (
+            ("ellipses", [plan[-1, TRANSLATION] for plan in plans.values()], (0.3, 0.85, 1.0, 0.6)),
+            ("goal_orbits", goals, (0.4, 1.0, 0.5, 0.35)),
+        ):
+            points = self._placed(orbits.ellipses(np.reshape(states, (-1, 6)), ELLIPSE_POINTS))
+            yield _list(layer, Shape.LINE_LIST, 0.025 * self._unit, colour, _segments(points))
 
     def _pairs(self, plans: dict[int, Array]) -> Iterator[Facing]:
         """Each agent's plan, with those of the neighbours that it heard."""

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.pilot.tracker import Tracker
 
 
 class Followers:
-    """Each has the tracking law of its agent, one of the `trackers`."""
+    """Each has the tracking law of its agent, one of the `trackers`, and plans in the `chart`."""
 
-    def __init__(self, trackers: Sequence[Tracker]) -> None:
-        self._trackers = trackers
+    def __init__(self, trackers: Sequence[Tracker], chart: Chart) -> None:
+        self._trackers, self._chart = trackers, chart
         self._plans: list[dict[int, Plan]] = [{} for _ in trackers]
 
     def load(self, agent: int, step: int, plan: Plan | None) -> None:
@@ -28,4 +29,6 @@ class Followers:
         for _ in range(step - start):
             plan = plan.shifted(tracker.vehicle.terminal)
         plans[step] = plan
-        return tracker.command(state, plan.states[0], plan.inputs[0]).wrench
+        seconds = step * tracker.vehicle.dynamics.sample_time
+        pull = tracker.pull(state := self._chart.from_hill(state, seconds), plan.inputs[0], seconds)
+        return tracker.command(state, plan.states[0], plan.inputs[0], pull=pull).wrench

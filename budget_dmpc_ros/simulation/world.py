@@ -22,7 +22,8 @@ class World:
         self._formation, self.plant, self._objects = formation, make_plant(formation), make_objects(formation)
         self._sensors = Sensors(self.plant, formation.scenario, formation.timetable, formation.index)
         self.follows = formation.scenario.plant.on_silence == "follow"
-        self._followers = Followers([make_tracker(formation, n) for n in range(formation.size if self.follows else 0)])
+        trackers = [make_tracker(formation, n) for n in range(formation.size if self.follows else 0)]
+        self._followers = Followers(trackers, formation.terms.chart)
 
     def frame(self) -> Frame:
         """The true states at the start of the present step."""
@@ -35,9 +36,13 @@ class World:
         """What has come on each state topic since the last step, those of the objects first. Call it once a step."""
         formation, settings, readings = self._formation, self.plant.settings, {}
         if self._objects:  # as late as the vehicles' states are
-            back = translation_matrices(self.plant.mean_motion, -settings.command_delay, True)[0]
-            states, now = self._objects.measurements().copy(), self.plant.step * formation.sample_time
-            states[:, TRANSLATION] = states[:, TRANSLATION] @ back.T
+            states, now = self._objects.measurements(), self.plant.step * formation.sample_time
+            if delay := settings.command_delay:
+                states = formation.terms.chart.from_hill(states, now).copy()
+                states[:, TRANSLATION] = (
+                    states[:, TRANSLATION] @ translation_matrices(self.plant.mean_motion, -delay, True)[0].T
+                )
+                states = formation.terms.chart.to_hill(states, now - delay)
             for thing, state in zip(formation.objects, states, strict=True):
                 readings[thing.name] = [Reading(now, state, settings.frame_id)]
         return readings | dict(zip(formation.names, self._sensors.read(), strict=True))

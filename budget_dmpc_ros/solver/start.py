@@ -5,15 +5,16 @@ import math
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.acceptance import allow
+from budget_dmpc_ros.certificate.acceptance import allow, rolled_out
 from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.induction import Situation, start_faults, survey
 from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.errors import NoCertifiedStartError
-from budget_dmpc_ros.geometry.state import INPUT_SIZE
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, TORQUE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.objective import Cost
+from budget_dmpc_ros.model.terminals.coast import CoastTerminal
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.solver.attempt import admissible_plan, attempt
@@ -36,7 +37,12 @@ def first_plans(formation: Formation) -> list[Plan]:
         for agent, cost in enumerate(formation.costs):
             if start_faults(terms, agent, plans[agent], states) and searches < MOST_SEARCHES + formation.size:
                 searches += 1
-                if found := _search(terms, _among(terms, agent, plans[agent], states), cost, settings):
+                situation = _among(terms, agent, plans[agent], states)
+                if (
+                    found := _swerve(terms, situation, states)
+                    if terms.orbits
+                    else _search(terms, situation, cost, settings)
+                ):
                     plans[agent], states[agent], mended = found, found.states, True
         if not mended:
             break
@@ -54,6 +60,17 @@ def _among(terms: Terms, agent: int, plan: Plan, states: Array) -> Situation:
     """An agent's `plan` among the fleet's `states`. What it breaks must be mended, so it is not `recovering`."""
     others = {other: states[other] for other in terms.coupling.neighbours[agent].tolist()}
     return survey(terms, agent, plan, known=others, established=True)._replace(recovering=False)
+
+
+def _swerve(terms: Terms, situation: Situation, states: Array) -> Plan | None:
+    """The first ending on an ellipse that passes among the fleet's `states`."""
+    limits, (shift, inputs) = terms.limits[situation.agent], situation.shift
+    terminal, distance = CoastTerminal(limits.dynamics, limits.input), terms.coupling.separation.distance
+    for ending in terminal.endings(shift[0], np.zeros((len(inputs), 3)), distance):
+        plan = rolled_out(limits, shift[0], np.hstack([ending, inputs[:, TORQUE]]))
+        if plan and not start_faults(terms, situation.agent, plan, states):
+            return plan
+    return None
 
 
 def _search(terms: Terms, situation: Situation, cost: Cost, settings: schema.Solver) -> Plan | None:

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from budget_dmpc_ros.bridges import kinds
 from budget_dmpc_ros.certificate.packets import SYNC
 from budget_dmpc_ros.errors import LaunchError, MissingDependencyError
 from budget_dmpc_ros.guidance.requests import make_rule
@@ -39,13 +40,14 @@ def prepare(options: Options, scratch: Path) -> tuple[Graph, Formation]:
     shared = parameters.of(full_name(options.namespace, first))
     source = options.scenario or shared.get("scenario", options.default_scenario)
     formation = Formation(settings.load(source, settings.scenario_keys(shared), options.overrides))
-    roles = _roles(formation, options)
+    bridge, cautions = chosen_bridge(formation, options, shared)
+    roles = _roles(formation, options, bridge)
     given = {name: parameters.of(full_name(options.namespace, name)) for name in (first, *roles)}
-    lines = _review(given, options) + advice(formation)
+    lines = review(given, options) + advice(formation) + cautions
     make_rule(str(formation.scenario.controller.budget.rule))
     speed, run_id = _speed(formation, options, shared), _run_id(formation, options, shared)
     rviz = _rviz_arguments(formation, options) if options.rviz else []
-    _ask_ros_about(options.ros_arguments)
+    ask_ros_about(options.ros_arguments)
     if not formation.external:
         first_plans(formation)
     if "plant" in roles:
@@ -59,11 +61,12 @@ def prepare(options: Options, scratch: Path) -> tuple[Graph, Formation]:
     own |= settings.overruled(shared, options.overrides)
     if options.use_sim_time is not None:
         own["use_sim_time"] = options.use_sim_time
+    extra = {"recorder": {"out": str(folder)}, "relay": {"bridge": bridge}}
     nodes = [
         NodeSpec(
             role,
             name,
-            parameters={**own, "out": str(folder)} if role == "recorder" else own,
+            parameters=own | extra.get(role, {}),
             vital=role in ("plant", "recorder") and not formation.external,
         )
         for name, role in roles.items()
@@ -71,21 +74,36 @@ def prepare(options: Options, scratch: Path) -> tuple[Graph, Formation]:
     return Graph(options.namespace, run_id, nodes, lines, rviz), formation
 
 
-def _roles(formation: Formation, options: Options) -> dict[str, str]:
-    """The role of each node on this host, by its name."""
+def chosen_bridge(formation: Formation, options: Options, shared: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """The name of the bridge, if any, and what is to be said of it."""
+    if not (name := options.bridge or shared.get("bridge", "")):
+        return "", []
+    sim_time = shared.get("use_sim_time") is True if options.use_sim_time is None else options.use_sim_time
+    bridge, names = kinds.choose(name, formation.scenario), (*formation.names, *formation.terms.objects.names)
+    for group, _, owner in (parameter.partition(".") for parameter in shared):
+        if group == "bridge_prefix" and owner not in names:
+            raise LaunchError(f"parameter {group}: {shown(owner)} is not one of {', '.join(names)}; write {group}.NAME")
+    return bridge.name, [f"warning: {line}." for line in kinds.cautions(bridge, formation.scenario, sim_time)]
+
+
+def _roles(formation: Formation, options: Options, bridge: str) -> dict[str, str]:
+    """The role of each node on this host, by its name. A relay goes with its agent."""
     roles = {"recorder": "recorder", SYNC: SYNC}
     if not formation.external:
         roles["plant"] = "plant"
     roles |= dict.fromkeys(formation.names, "agent")
+    if bridge:
+        roles |= dict.fromkeys(map(kinds.relay_of, (*formation.names, *formation.terms.objects.names)), "relay")
     if unknown := [name for name in options.nodes if name not in (*roles, "visualiser")]:
         raise LaunchError(f"there is no node {unknown[0]!r}; this graph has {', '.join(roles)} and visualiser")
-    roles = {name: role for name, role in roles.items() if name in options.nodes or not options.nodes}
+    wanted = {*options.nodes, *(map(kinds.relay_of, options.nodes) if bridge else ())}
+    roles = {name: role for name, role in roles.items() if name in wanted or not wanted}
     if options.visualise or options.rviz or "visualiser" in options.nodes:
         roles["visualiser"] = "visualiser"
     return roles
 
 
-def _review(given: Mapping[str, Mapping[str, Any]], options: Options) -> list[str]:
+def review(given: Mapping[str, Mapping[str, Any]], options: Options) -> list[str]:
     """Refuse the parameters `given` to each node if they cannot work together. Returns what is said of the rest."""
     (first, reference), *_ = given.items()
     lines: list[str] = []
@@ -132,7 +150,7 @@ def _rviz_arguments(formation: Formation, options: Options) -> list[str]:
     return arguments
 
 
-def _ask_ros_about(arguments: Sequence[str]) -> None:
+def ask_ros_about(arguments: Sequence[str]) -> None:
     """Let rcl refuse now what it would refuse in every node. A launcher that forks must hold no ROS context itself."""
     if arguments:
         command = [sys.executable, "-m", "budget_dmpc_ros.nodes.context", "--ros-args", *arguments]

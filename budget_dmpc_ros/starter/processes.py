@@ -70,6 +70,8 @@ class Launch:
             command.append("--network")
         if options.use_sim_time:
             command.append("--use-sim-time")
+        if node.role == "relay":
+            command.append(f"--bridge={node.parameters['bridge']}")
         if options.ros_arguments:
             command += ["--ros-args", *options.ros_arguments]
         return shlex.join(command)

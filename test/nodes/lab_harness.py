@@ -4,7 +4,7 @@ import json
 import time
 from pathlib import Path
 
-from nodes.graph_harness import Probe, wait_for
+from nodes.graph_harness import CLI, Probe, wait_for
 
 HERE = Path(__file__).parent
 SAMPLE = 0.1
@@ -15,9 +15,9 @@ STALE_AFTER = 1.5
 class Table:
     """Drives stepped_table.py."""
 
-    def __init__(self, bench, starts, *options):
+    def __init__(self, bench, starts, *options, program="stepped_table.py", env=None):
         agents = [part for name, pose in starts.items() for part in ("--agent", name, *pose)]
-        self._process = bench.python(HERE / "stepped_table.py", *agents, *options)
+        self._process = bench.python(HERE / program, *agents, *options, env=env)
         self._names, self.tell = list(starts), self._process.tell
         self.let_pass(1)
 
@@ -36,6 +36,14 @@ class Table:
     def thrust(self, name):
         """The command that a vehicle is applying."""
         return self._ask(f"thrust {name}", "thrust")
+
+    def commands(self, name):
+        """How many a vehicle has been sent."""
+        return self._ask(f"commands {name}", "commands")
+
+    def seen(self, name):
+        """What bridged_table.py has seen of a vehicle's relay."""
+        return self._ask(f"seen {name}", "seen")
 
     def let_pass_until(self, condition, what):
         def after_a_sample():
@@ -60,6 +68,15 @@ class Table:
 def start(bench, *arguments, overrides=(), **options):
     overrides = [f"plant.stale_after={STALE_AFTER}", *overrides]
     return bench.launch("air_bearing", *arguments, overrides=overrides, patient=False, **options)
+
+
+def preflight(bench, table, *arguments, env=None):
+    """Its exit status and its output, less what ROS has logged. The table's time passes meanwhile."""
+    patient = "--set", "plant.stale_after=60"  # a stall of the computer is no gap
+    flags = "--use-sim-time", "--seconds", "3", *patient
+    process = bench.python(*CLI, "preflight", "air_bearing", *flags, *arguments, env=env)
+    wait_for(lambda: table.let_pass(5) and process.poll() is not None, "preflight")
+    return process.finish(), "".join(line for line in process.output.splitlines(True) if not line.startswith("[INFO]"))
 
 
 def pair(a, b):

@@ -10,9 +10,11 @@ Standard input takes one command a line:
     mute                 publish no /clock
     leap SECONDS         publish it again, with that added to it and to all stamps
     thrust NAME          print that vehicle's present command
+    commands NAME        print how many it has been sent
     scale NAME FACTOR    multiply the positions that are published
     turn NAME RADIANS    add to the yaw that is published
     frame NAME FRAME Y   publish in that frame, whose origin is at y = Y
+    y_up NAME            publish as a capture system whose y axis is up, and whose z axis is the table's -y
     freeze NAME          repeat the last measurement
     shove NAME VX VY     add to its velocity, in the world frame
 
@@ -85,7 +87,7 @@ class Vehicle:
         self.applied = 0.0, 0.0, 0.0
         self.silent_until = self.nan_until = -math.inf
         self.scale, self.turned, self.frame, self.origin = 1.0, 0.0, options.frame_id, 0.0
-        self.frozen, self.last = False, None
+        self.frozen, self.last, self.y_up = False, None, False
         self.log = {
             "wrenches": 0,
             "invalid_wrenches": 0,
@@ -161,6 +163,9 @@ class Vehicle:
         pose.position.x, pose.position.y, pose.position.z = position
         half, sign = dice.gauss(self.yaw + self.turned, options.yaw_noise) / 2, spoil * dice.choice((-1.0, 1.0))
         pose.orientation.z, pose.orientation.w = sign * math.sin(half), sign * math.cos(half)
+        if self.y_up:
+            place, turn = pose.position, pose.orientation
+            place.y, place.z, turn.y, turn.z = place.z, -place.y, turn.z, 0.0
         message.header.frame_id = self.frame
         return message
 
@@ -246,12 +251,16 @@ class Table:
                 self.vehicles[name].frame, self.vehicles[name].origin = frame, float(origin)
             case ["freeze", name] if name in self.vehicles:
                 self.vehicles[name].frozen = True
+            case ["y_up", name] if name in self.vehicles:
+                self.vehicles[name].y_up = True
             case ["mute"]:
                 self.muted = True
             case ["leap", seconds]:
                 self.muted, self.epoch = False, self.epoch + float(seconds)
             case ["thrust", name] if name in self.vehicles:
                 print(json.dumps(["thrust", self.vehicles[name].applied]), flush=True)
+            case ["commands", name] if name in self.vehicles:
+                print(json.dumps(["commands", self.vehicles[name].log["wrenches"]]), flush=True)
             case ["shove", name, vx, vy] if name in self.vehicles:
                 self.vehicles[name].vx += float(vx)
                 self.vehicles[name].vy += float(vy)

@@ -1,7 +1,7 @@
 """An operator with plain rclpy: `probe.py NAMESPACE` prints /diagnostics as JSON, one entry a line.
 
 It reads lines too: ["call", service], ["get", node, parameter, ...], ["goal", agent, x, y, z, frame],
-["transform", topic, parent, child, x, y, z], which needs tf2_msgs, and ["spoil", agent],
+["orbit", agent, fields], ["transform", topic, parent, child, x, y, z], which needs tf2_msgs, and ["spoil", agent],
 which sends damaged copies of one of that agent's packets on its topic.
 """
 
@@ -22,7 +22,7 @@ from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 
-from budget_dmpc_ros.msg import Shift
+from budget_dmpc_ros.msg import GoalOrbit, Shift
 
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -75,6 +75,14 @@ def goal(node, agent, x, y, z, frame=""):
     publisher, message = node.create_publisher(PoseStamped, f"{agent}/goal", 5), PoseStamped()
     message.pose.position.x, message.pose.position.y, message.pose.position.z = map(float, (x, y, z))
     message.header.frame_id = frame
+    insist(node, publisher, message)
+
+
+def orbit(node, agent, fields):
+    insist(node, node.create_publisher(GoalOrbit, f"{agent}/goal_orbit", 5), GoalOrbit(**fields))
+
+
+def insist(node, publisher, message):
     spin_until(node, publisher.get_subscription_count)
     for _ in range(3):  # the agent may learn of the publisher a moment after the publisher has learnt of it
         publisher.publish(message)
@@ -120,9 +128,7 @@ def main(namespace):
         rclpy.spin_once(node, timeout_sec=0.05)
         if select.select([0], [], [], 0)[0]:
             for action, *arguments in map(json.loads, os.read(0, 4096).splitlines()):
-                {"call": call, "get": get, "goal": goal, "transform": transform, "spoil": spoil}[action](
-                    node, *arguments
-                )
+                {f.__name__: f for f in (call, get, goal, orbit, transform, spoil)}[action](node, *arguments)
 
 
 if __name__ == "__main__":

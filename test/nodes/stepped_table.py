@@ -125,9 +125,13 @@ class SteppedTable(Table):
         return 0.01
 
 
-if __name__ == "__main__":
+def stepped_parser():
     parser = make_parser()
     parser.add_argument("--sample-time", type=float, default=0.1, help="s, as in the scenario")
     parser.add_argument("--object", help="the vehicle that no agent commands")
     parser.set_defaults(clock=1.0, rate=40.0, time_limit=900.0)  # a sample's frames fit into an agent's queue
-    main(parser.parse_args(), SteppedTable)
+    return parser
+
+
+if __name__ == "__main__":
+    main(stepped_parser().parse_args(), SteppedTable)

@@ -32,7 +32,7 @@ def test_no_agent_moves_on_what_is_false(knowledge, reached):
 
 MUTATIONS = {  # what the reader knows, the claim that must then fail, and the change
     "no hold rule": (Recent, "far", reason_to_hold, "if silent:", "if False:"),
-    "a hold that still moves": (Recent, "move", Rounds.decide, "{} if review.held else ", ""),
+    "a hold that still moves": (Recent, "move", Rounds.decide, "{} if announcement.review.held else ", ""),
     "no lease check": (Recent, "move", Rounds.confirm, "leased or review.parting", "True"),
     "a lease taken for granted": (Recent, "move", Negotiator.decide, "leased=leased", "leased=True"),
     "parting though trusted": (Recent, "move", Rounds.review, " and not standing.trusted", ""),

@@ -30,7 +30,7 @@ def fleet(size):
     neighbours = tuple(np.delete(everyone, agent) for agent in everyone)
     coupling = Coupling(names, neighbours, Separation("separation", 1, 0, 0.0, 1.0, True), (), 1, TAU, True)
     terminal = RestTerminal(SimpleNamespace(hold_input=lambda position: np.zeros(INPUT_SIZE)), None)
-    limits = SimpleNamespace(terminal=terminal, tolerance=TAU, dynamics=None)
+    limits = SimpleNamespace(terminal=terminal, tolerance=TAU, dynamics=None, escapable=frozenset())
     limits.excess = lambda states, inputs: {"none": np.zeros(states.shape[:-2])}
     terms = SimpleNamespace(horizon=HORIZON, tolerance=TAU, limits=(limits,) * size, coupling=coupling)
     terms.budgets, terms.objects, terms.writes_off = Ball(coupling, 1.0), SimpleNamespace(names=()), True

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from budget_dmpc_ros.auditing import audit
-from budget_dmpc_ros.certificate.packets import Budget, Shift
+from budget_dmpc_ros.certificate.packets import Budget, Status
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.record.folder import BAG, COLUMNS, SCENARIO, STATES, SUMMARY, RunFolder, RunWriter, create_folder
@@ -190,8 +190,8 @@ def test_packets_survive_the_codec_and_damaged_bytes_are_refused(run):
             np.testing.assert_equal(getattr(again, field.name), getattr(packet, field.name))
         with pytest.raises(RecordError, match="are not a"):
             codec.decode(type(packet), data[:-9])
-    with pytest.raises(RecordError, match="are not a Shift"):
-        codec.decode(Shift, codec.encode(Budget(0, 0, "sc1", 0, 0.1)))
+    with pytest.raises(RecordError, match="are not a Status"):
+        codec.decode(Status, codec.encode(Budget(0, 0, "sc1", 0, 0.1)))
 
 
 def shove(agent, axis, by):

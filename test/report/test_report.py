@@ -54,6 +54,21 @@ def test_the_replay_has_the_shapes_and_the_corridors(tmp_path):
     assert np.linalg.norm(cone - [0, 9, 0], axis=1).max() == pytest.approx(7, abs=0.01)
 
 
+def test_a_transfer_has_its_planes_its_burns_and_its_fuel(tmp_path):
+    run = simulate(load_scenario("canx", ["goal_changes=[]", "controller.sample_time=200", "plant={}"]), tmp_path)
+    _, text, data = read(run.folder)
+    assert (
+        data["in_plane"]["data"][0]["x"] == pytest.approx(run.states[:, 0, 1], rel=4e-3)  # along the curve
+        and data["cross_plane"]["plane"]
+    )
+    spent, least = (trace["y"][-1] for trace in data["fuel"]["data"])
+    assert (spent, least) == pytest.approx([run.summary["delta_v_axes"], run.summary["least_delta_v"]], rel=1e-3)
+    assert sum(np.abs(trace["y"]).sum() for trace in data["burns"]["data"] if trace["meta"] == 0) == pytest.approx(
+        1e3 * spent, rel=1e-3
+    )
+    assert "times the least" in text and "budget" not in data
+
+
 def rewritten(source, folder, change):
     """A copy of a run, recorded again after `change` has had each frame."""
     run = RunFolder(source)

@@ -14,7 +14,7 @@ def test_the_committed_animation_is_small_and_moves():
 
 
 def test_a_fresh_run_is_drawn():
-    run = picture.flown(picture.SCENARIO)
-    assert run.summary["certified"]
-    with Image.open(io.BytesIO(picture.animate(run, every=len(run.time) // 3 + 1))) as gif:
+    runs = {name: picture.flown(name, "steps=12") for name in picture.PANELS}
+    assert all(run.summary["certified"] for run in runs.values())
+    with Image.open(io.BytesIO(picture.animate(runs, 3))) as gif:
         assert (gif.size, gif.n_frames) == ((picture.WIDTH, picture.HEIGHT), 3)  # equal frames would be merged

@@ -9,11 +9,11 @@ from budget_dmpc_ros.geometry.vectors import unit
 from budget_dmpc_ros.scenario.derived import state_of
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.scenario.ring import ring_agents
-from budget_dmpc_ros.scenario.schema import Ring
+from budget_dmpc_ros.scenario.schema import Ring, World
 
 
 def states(agents, which):
-    return np.array([state_of(getattr(agent, which)) for agent in agents])
+    return np.array([state_of(getattr(agent, which), World()) for agent in agents])
 
 
 def test_the_default_ring_has_the_papers_goals():

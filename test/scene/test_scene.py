@@ -148,6 +148,13 @@ def test_shapes_corridors_bodies_and_routes_are_drawn(tmp_path):
     assert np.allclose(xyz(markers["routes", 0].points[-1]), [1, 2, 0])
 
 
+def test_the_ellipses_of_plans_and_of_goals_are_drawn():
+    markers = picture(formation_of("inspection"), *flight("inspection", "steps=40").frames[:-1])
+    ends, goals = (xyz(*markers[layer, 0].points) for layer in ("ellipses", "goal_orbits"))
+    assert len(ends) == len(goals) == 160 and np.ptp(ends[:, 0]) > 10 and np.abs(ends[:, 1]).min() > 100
+    assert np.abs(goals).max(axis=0) == pytest.approx([60, 120, 60], rel=0.01)
+
+
 def test_a_parked_fleet_adds_nothing_to_the_record(run):
     steps, arrival = sorted(recorded(run, "/markers")), run.summary()["arrival_time"] / run.formation.sample_time
     assert np.diff(steps).min() >= 2

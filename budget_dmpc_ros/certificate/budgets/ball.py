@@ -46,6 +46,7 @@ class Ball:
     maximum: float
     objection: ClassVar[str] = ""  # why no step can be certified with this geometry, if none can
     walled: ClassVar[bool] = False  # plans also keep to their side of a wall
+    offered: ClassVar[bool] = False  # a budget comes with the plan that it is for
 
     @functools.cached_property
     def _layers(self) -> Array:

@@ -4,7 +4,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from budget_dmpc_ros.geometry.vectors import Array, Indices
+from budget_dmpc_ros.model.orbits import Paths
 from budget_dmpc_ros.model.regions import Balls, Reach, Region
 
 
@@ -47,6 +50,15 @@ class Edge(ABC):
     def along(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
         """g for stages 1..H of trajectories with H + 1 states."""
         return self.at(own[..., 1:, :], others[..., 1:, :], agent, neighbours)
+
+    def coasting(self, own: Paths, others: Paths, agent: int, neighbours: Indices, tolerance: float) -> Array:
+        """The reserves, (..., n, H + 1), of plans that end on ellipses. The last is for ever.
+
+        Only the attitudes stay as they end, so an edge that depends on positions has its own.
+        """
+        assert not self.per_metre
+        reserve = -self.margin - self.along(own.states, others.states, agent, neighbours)
+        return np.concatenate([reserve, reserve[..., -1:]], axis=-1)
 
     def position_regions(self, reach: Reach, encounter: Encounter) -> list[Region]:
         """Where the positions may go."""

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from budget_dmpc_ros.geometry.curves import beyond
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, nearest_points, norm
 from budget_dmpc_ros.model.edges.base import DistanceEdge, Encounter
+from budget_dmpc_ros.model.orbits import Paths
 from budget_dmpc_ros.model.regions import Reach, Region, outside
 
 
@@ -43,6 +45,9 @@ class Separation(DistanceEdge):
     def along(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
         nearest = nearest_points(own[..., POSITION] - others[..., POSITION], self.between_samples)
         return self.limits(agent, neighbours) - norm(nearest)
+
+    def coasting(self, own: Paths, others: Paths, agent: int, neighbours: Indices, tolerance: float) -> Array:
+        return beyond(self.limits(agent, neighbours) + self.margin, own.flown - others.flown, own.spans, tolerance)
 
     def position_regions(self, reach: Reach, encounter: Encounter) -> list[Region]:
         paths, near, walled = encounter.others[..., POSITION], encounter.near, encounter.walled

@@ -77,6 +77,10 @@ class Shapes(ABC):
         begun = (stages > 0) & between_samples  # the first chord starts at the present, which no input changes
         return joined([Planes(stages, normals, bounds), Planes(stages[begun] - 1, normals[begun], bounds[begun])])
 
+    def convex(self) -> list[tuple[Array, float]]:
+        """For routes between orbits: the corners and the radius of each, if it is convex."""
+        return []
+
     def label(self, number: int) -> str:
         """What one shape is called in a message."""
         low, high = self.bounds()

@@ -72,6 +72,9 @@ class Hulls(Shapes):
     def reaches(self) -> Array:
         return norm(self.corners).max(axis=1) + self.radii
 
+    def convex(self) -> list[tuple[Array, float]]:
+        return [(own.corners, radius) for own, radius in zip(self.polytopes, self.radii.tolist(), strict=True)]
+
     def solids(self, heights: tuple[float, float]) -> Solids:
         surfaces = []
         for polytope, radius in zip(self.polytopes, self.radii.tolist(), strict=True):

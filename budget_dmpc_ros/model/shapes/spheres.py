@@ -36,6 +36,9 @@ class Spheres(Shapes):
         radii = self.radii[near.numbers] + (np.minimum(near.gaps, 0.0) if reach.recovering else 0.0)
         return Balls(near.stages, self.centres[near.numbers], -np.maximum(radii, LEAST_RADIUS))
 
+    def convex(self) -> list[tuple[Array, float]]:
+        return list(zip(self.centres[:, None], self.radii.tolist(), strict=True))
+
     def solids(self, heights: tuple[float, float]) -> Solids:
         return Solids(balls=np.column_stack([self.centres, self.radii]))
 

@@ -26,10 +26,10 @@ class _Block(NamedTuple):
 class Monitor:
     """Poses are averaged in blocks, and three blocks give an acceleration. No filter lies between, so nothing lags."""
 
-    def __init__(self, channel: Channel, reckoner: Reckoner, lateness: Lateness, reserve: float) -> None:
+    def __init__(self, channel: Channel, reckoner: Reckoner, lateness: Lateness, reserve: float, informs: bool) -> None:
         self.channel, self._reckoner, self._limit = channel, reckoner, tolerated(channel, reserve)
         self.steady, self.obedience = Steady(channel, self._limit), Obedience(channel, self._limit)
-        self._lateness = lateness
+        self._lateness, self.informs = lateness, informs
         self._blocks: deque[_Block] = deque(maxlen=3)
         self._poses: list[Triple] = []
         self._times: list[float] = []
@@ -89,5 +89,7 @@ class Monitor:
         self._calm = good
 
     def _inform(self) -> None:
+        if not self.informs:
+            return
         self._reckoner.steady[self.channel.inputs] = self.steady.force
         self._reckoner.gains[self.channel.inputs] = [self.steady.gain] * 3

@@ -14,11 +14,19 @@ _NAMES = "force", "torque"
 
 
 class Watch:
-    """One monitor for translation and one for rotation. They tell the `reckoner` what they learn."""
+    """One monitor for translation and one for rotation. They tell the `reckoner` what they learn.
 
-    def __init__(self, channels: Sequence[Channel], reckoner: Reckoner, reserve: float) -> None:
+    Between orbits nobody `cancels_force`: a few windows of noise can pass for one, and a slow law is slow to undo it.
+    """
+
+    def __init__(
+        self, channels: Sequence[Channel], reckoner: Reckoner, reserve: float, cancels_force: bool = True
+    ) -> None:
         self._lateness, self._reserve = Lateness(reckoner), reserve
-        self._monitors = [Monitor(channel, reckoner, self._lateness, reserve) for channel in channels]
+        self._monitors = [
+            Monitor(channel, reckoner, self._lateness, reserve, informs)
+            for channel, informs in zip(channels, (cancels_force, True), strict=True)
+        ]
 
     @property
     def failure(self) -> str:
@@ -40,6 +48,7 @@ class Watch:
             if monitor.steady.notable:
                 channel, size = monitor.channel, math.hypot(*monitor.steady.force)
                 how = "is cancelled" if size <= self._reserve * channel.max_input else "exceeds the input reserve"
+                how = how if monitor.informs else "is not cancelled"
                 yield (
                     name,
                     f"a steady {name} of about {size:.2g} {channel.unit} {how}; is there a tilt, a tether or a leak?",

@@ -67,6 +67,11 @@ class Estimator:
         """Whether the last pose was held back."""
         return self._held > 0
 
+    @property
+    def has_twist(self) -> bool:
+        """Whether the twist of the last pose that was taken is believed."""
+        return self._whole is not None
+
     def reported(self) -> None:
         """A sample has been judged, so a dispute that is over need not be kept in mind."""
         self.disputed = self.disputed and self.in_doubt

@@ -4,9 +4,12 @@ import math
 import operator
 from collections import deque
 
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, RATE, ROTATION, TORQUE, TRANSLATION
+import numpy as np
+
+from budget_dmpc_ros.geometry.state import ACCELERATION, INPUT_SIZE, RATE, ROTATION, TORQUE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.perturbation import Perturbation
 
 MAX_COMMANDS = 256
 MAX_SUBSTEPS = 64
@@ -16,8 +19,8 @@ MOST_TURN = 0.2  # rad in one substep
 class Reckoner:
     """The vehicle is taken to make `gains` times its thrust and torque, and to feel a `steady` input beside them."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        self._mean_motion, self._inertia = dynamics.mean_motion, dynamics.inertia
+    def __init__(self, dynamics: Dynamics, perturbation: Perturbation | None = None) -> None:
+        self._mean_motion, self._inertia, self._perturbation = dynamics.mean_motion, dynamics.inertia, perturbation
         self._commands: deque[tuple[float, list[float]]] = deque([(-math.inf, [0.0] * INPUT_SIZE)], MAX_COMMANDS)
         self.gains, self.steady = [1.0] * INPUT_SIZE, [0.0] * INPUT_SIZE
 
@@ -55,10 +58,13 @@ class Reckoner:
         """The input that the vehicle is taken to feel beyond a `command`."""
         return [(gain - 1) * part + steady for gain, part, steady in zip(self.gains, command, self.steady, strict=True)]
 
-    def fly(self, state: list[float], command: list[float], span: float) -> None:
+    def fly(self, state: list[float], command: list[float], start: float, span: float) -> None:
         """Advance `state` in place. The translation's series is cut after the cube, which is exact in free space."""
         n = self._mean_motion
         felt = list(map(operator.add, command, self.added(command)))
+        if self._perturbation:
+            thrust = np.array(felt[ACCELERATION])
+            felt[ACCELERATION] = self._perturbation.over(np.array(state), thrust, start, span).felt(thrust).tolist()
         substeps = min(int(abs(span) * max(math.hypot(*state[RATE]), 10 * n) / MOST_TURN) + 1, MAX_SUBSTEPS)
         h = span / substeps
         x, y, z, u, v, w = state[TRANSLATION]
@@ -77,5 +83,6 @@ class Reckoner:
         """What a `state` at `start` comes to by `end`."""
         state = state.copy()
         for span, command in self.held(start, end):
-            self.fly(state, command, span)
+            self.fly(state, command, start, span)
+            start += span
         return state

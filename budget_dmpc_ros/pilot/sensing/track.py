@@ -41,8 +41,8 @@ class Track:
         """Predict up to `time`, if that lies ahead."""
         if time > self.time:
             for span, command in self._reckoner.held(self.time, time):
-                self._reckoner.fly(self.state, command, span)
-                added = self._reckoner.added(command)
+                self._reckoner.fly(self.state, command, self.time, span)
+                added, self.time = self._reckoner.added(command), self.time + span
                 for channel, gains, departure in zip(self._channels, self.filters, self.departures, strict=True):
                     gains.predict(span, channel.size(command))
                     departure.advance(span, channel.acceleration_of(added))

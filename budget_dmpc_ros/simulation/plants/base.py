@@ -8,6 +8,8 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, VELOCITY, displace, flatten
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.chart import Chart
+from budget_dmpc_ros.model.reference import Reference
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.timetable import Shove
@@ -23,6 +25,8 @@ class Bodies(NamedTuple):
     misleads: bool  # the agents may not know their true attitudes, even without noise
     max_rate: float
     seed: int
+    chart: Chart  # of their starts
+    reference: Reference | None  # if the scenario gives a real orbit
 
 
 class Plant(ABC):
@@ -32,10 +36,11 @@ class Plant(ABC):
         self.vehicles, self.settings, self._shoves = bodies.vehicles, bodies.settings, bodies.shoves
         self._faults, first = bodies.faults, self.vehicles[0]
         self.sample_time, self.mean_motion = first.dynamics.sample_time, first.dynamics.mean_motion
-        self.planar, self.step = first.planar, 0
-        self.states = self.unshoved = np.array([vehicle.start for vehicle in self.vehicles])
+        self.planar, self.step, self._chart = first.planar, 0, bodies.chart
+        self.states = self.unshoved = bodies.chart.to_hill(np.array([v.start for v in self.vehicles]), 0.0)
         self.masses = np.array([vehicle.mass for vehicle in self.vehicles]) * (1 + self.settings.mass_error)
         self.inertias = np.array([v.dynamics.inertia for v in self.vehicles]) * (1 + self.settings.inertia_error)
+        self.areas = np.array([v.mass * v.perturbation.area_per_mass if v.perturbation else 0.0 for v in self.vehicles])
         self._random = np.random.default_rng([bodies.seed, 1])
         self._measured = self.blurred(self.states)
 

@@ -1,15 +1,17 @@
-"""The fleet in the Basilisk simulator, on a circular orbit about a point-mass Earth."""
+"""The fleet in the Basilisk simulator. Its gravity and its drag are Basilisk's own; only the frame is ours."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from budget_dmpc_ros.errors import MissingDependencyError, ScenarioError
-from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, dot, norm
+from budget_dmpc_ros.model.earth import DRAG_COEFFICIENT, MU, RADIUS
+from budget_dmpc_ros.model.reference import Place, Reference
 from budget_dmpc_ros.simulation.plants.base import Bodies, Plant
-from budget_dmpc_ros.simulation.plants.physics import EARTH_MU, frame_rate, free_axes, substeps
+from budget_dmpc_ros.simulation.plants.physics import free_axes, inertial, relative, substeps
 
 SLOWEST_ORBIT = 1e-6  # rad/s; further out, inertial coordinates round a position by more than 0.1 µm
 
@@ -36,8 +38,7 @@ class BasiliskPlant(Plant):
                 f"on Basilisk, world.mean_motion must be at least {SLOWEST_ORBIT:g} rad/s, not {n:g}",
                 ("world", "mean_motion"),
             )
-        self._origin = np.array([(EARTH_MU / n**2) ** (1 / 3), 0.0, 0.0])
-        self._sweep = np.array([[0.0, n, 0.0], [-n, 0.0, 0.0], [0.0, 0.0, 0.0]])  # r @ this = n ẑ × r
+        self._reference = bodies.reference or Reference.circular(n)
         fastest = max(bodies.max_rate, float(norm(self.states[:, RATE]).max()))
         count = substeps(self.sample_time, fastest, n)
         tick = round(self.sample_time / count * 1e9)
@@ -47,20 +48,23 @@ class BasiliskPlant(Plant):
         self._simulation.CreateNewProcess("fleet").addTask(self._simulation.CreateNewTask("dynamics", tick))
         # Built directly, because Basilisk's factory of planets also deals in downloaded data.
         self._earth = gravityEffector.GravBodyData()
-        self._earth.planetName, self._earth.mu, self._earth.isCentralBody = "earth", EARTH_MU, True
+        self._earth.planetName, self._earth.mu, self._earth.isCentralBody = "earth", MU, True
+        if self._reference.earth.j2:
+            self._flatten()
         self._bodies: list[Any] = []
         self._effectors: list[Any] = []
         for vehicle, mass, inertia in zip(self.vehicles, self.masses, self.inertias, strict=True):
             body, effector = spacecraft.Spacecraft(), extForceTorque.ExtForceTorque()
             body.ModelTag = vehicle.name
             body.hub.mHub, body.hub.IHubPntBc_B = float(mass), np.diag(inertia).tolist()
-            body.hub.r_CN_NInit = self._origin.tolist()
+            body.hub.r_CN_NInit = self._place(0).position.tolist()
             body.gravField.addGravBody(self._earth)
             body.addDynamicEffector(effector)
             self._simulation.AddModelToTask("dynamics", effector)
             self._simulation.AddModelToTask("dynamics", body)
             self._bodies.append(body)
             self._effectors.append(effector)
+        self._air = self._drag() if self.areas.any() else []
         self._simulation.InitializeSimulation()
         self._run_to(0)  # the call at time 0 integrates nothing
         self._variables = [
@@ -71,13 +75,40 @@ class BasiliskPlant(Plant):
             for body, hub in ((body, body.hub) for body in self._bodies)
         ]
 
+    def _flatten(self) -> None:
+        """C20 alone, normalised. The planet is given no ephemeris, so its pole is the z axis."""
+        from Basilisk.simulation import sphericalHarmonicsGravityModel
+
+        self._field = field = sphericalHarmonicsGravityModel.SphericalHarmonicsGravityModel()
+        field.muBody, field.radEquator, field.maxDeg = MU, RADIUS, 2
+        field.cBar = [[1.0], [0.0, 0.0], [-self._reference.earth.j2 / math.sqrt(5), 0.0, 0.0]]
+        field.sBar = [[0.0], [0.0, 0.0], [0.0, 0.0, 0.0]]
+        self._earth.radEquator, self._earth.gravityModel = RADIUS, field
+
+    def _drag(self) -> list[Any]:
+        """Returns the modules, which must be kept alive."""
+        from Basilisk.simulation import dragDynamicEffector, exponentialAtmosphere
+
+        earth, modules = self._reference.earth, [air := exponentialAtmosphere.ExponentialAtmosphere()]
+        air.planetRadius, air.scaleHeight = RADIUS, earth.scale_height
+        air.baseDensity = earth.density * math.exp((earth.base - RADIUS) / earth.scale_height)
+        self._simulation.AddModelToTask("dynamics", air)
+        for number, (body, area) in enumerate(zip(self._bodies, self.areas.tolist(), strict=True)):
+            modules.append(drag := dragDynamicEffector.DragDynamicEffector())
+            drag.coreParams.projectedArea, drag.coreParams.dragCoeff = area, DRAG_COEFFICIENT
+            air.addSpacecraftToModel(body.scStateOutMsg)
+            drag.atmoDensInMsg.subscribeTo(air.envOutMsgs[number])
+            body.addDynamicEffector(drag)
+            self._simulation.AddModelToTask("dynamics", drag)
+        return modules
+
     def propagate(self, wrenches: Array, disturbances: Array) -> Array:
         for variables, values in zip(self._variables, self._to_inertial(self.states), strict=True):
             for variable, value in zip(variables, values[..., None].tolist(), strict=True):
                 variable.setState(value)
         free = free_axes(self.planar)
         wrenches, disturbances = wrenches * free, disturbances * free
-        drags = self.masses[:, None] * so3.rotate(self._hill(self._now + self._sample // 2), disturbances[:, :3])
+        drags = self.masses[:, None] * disturbances[:, :3] @ self._place(self._now + self._sample // 2).axes
         torques = wrenches[:, 3:] + disturbances[:, 3:]
         # These fields act at once. A command message would act only after the effector's next turn in the task.
         for effector, force, torque, drag in zip(self._effectors, wrenches[:, :3], torques, drags, strict=True):
@@ -91,25 +122,18 @@ class BasiliskPlant(Plant):
         self._simulation.ExecuteSimulation()
         self._now = nanoseconds
 
-    def _hill(self, nanoseconds: int) -> Array:
-        """The rotation from the Hill frame to the inertial one."""
-        return so3.exp(np.array([0.0, 0.0, self.mean_motion * nanoseconds * 1e-9]))
+    def _place(self, nanoseconds: int) -> Place:
+        return self._reference.at(nanoseconds * 1e-9)
 
     def _to_inertial(self, states: Array) -> Array:
         """Position, velocity, modified Rodrigues parameters and body rate, (agents, 4, 3)."""
-        hill = self._hill(self._now)
-        position = self._origin + states[:, POSITION]
-        velocity = states[:, VELOCITY] + position @ self._sweep
-        attitude = so3.multiply(hill, states[:, ATTITUDE])
+        states = inertial(self._place(self._now), states)
+        attitude = states[:, ATTITUDE]
         rodrigues = attitude[:, :3] / (attitude[:, 3:] + np.copysign(1.0, attitude[:, 3:]))
-        rate = states[:, RATE] + frame_rate(states[:, ATTITUDE], self.mean_motion)
-        return np.stack([so3.rotate(hill, position), so3.rotate(hill, velocity), rodrigues, rate], axis=1)
+        return np.stack([states[:, POSITION], states[:, VELOCITY], rodrigues, states[:, RATE]], axis=1)
 
-    def _to_hill(self, inertial: Array) -> Array:
+    def _to_hill(self, values: Array) -> Array:
         """The inverse of `_to_inertial`."""
-        back = so3.inverse(self._hill(self._now))
-        position, velocity = so3.rotate(back, inertial[:, 0]), so3.rotate(back, inertial[:, 1])
-        square = dot(inertial[:, 2], inertial[:, 2])[:, None]
-        attitude = so3.multiply(back, np.hstack([2 * inertial[:, 2], 1 - square]) / (1 + square))
-        rate = inertial[:, 3] - frame_rate(attitude, self.mean_motion)
-        return np.hstack([position - self._origin, velocity - position @ self._sweep, attitude, rate])
+        square = dot(values[:, 2], values[:, 2])[:, None]
+        attitude = np.hstack([2 * values[:, 2], 1 - square]) / (1 + square)
+        return relative(self._place(self._now), np.hstack([values[:, 0], values[:, 1], attitude, values[:, 3]]))

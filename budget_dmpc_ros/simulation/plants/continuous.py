@@ -1,12 +1,13 @@
-"""Nonlinear relative motion about a circular orbit, and a rigid body that carries its thrusters round with it."""
+"""Nonlinear relative motion about an orbit, and a rigid body that carries its thrusters round with it."""
 
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, dot, norm
+from budget_dmpc_ros.model.earth import MU
 from budget_dmpc_ros.simulation.plants.base import Bodies, Plant
-from budget_dmpc_ros.simulation.plants.physics import EARTH_MU, frame_rate, free_axes, substeps
+from budget_dmpc_ros.simulation.plants.physics import frame_rate, free_axes, inertial, relative, substeps
 
 
 def _linear_terms(mean_motion: float) -> Array:
@@ -32,18 +33,23 @@ class ContinuousPlant(Plant):
     def __init__(self, bodies: Bodies) -> None:
         super().__init__(bodies)
         n = self.mean_motion
-        self._curvature = (n * n / EARTH_MU) ** (1 / 3)  # 1 / the orbit's radius
-        self._gravity = np.array([(EARTH_MU * n**4) ** (1 / 3), 0.0, 0.0])  # its size on the reference orbit
+        self._curvature = (n * n / MU) ** (1 / 3)  # 1 / the orbit's radius
+        self._gravity = np.array([(MU * n**4) ** (1 / 3), 0.0, 0.0])  # its size on the reference orbit
         self._linear = _linear_terms(n)
         self._gyroscopic = (np.roll(self.inertias, -1, 1) - np.roll(self.inertias, -2, 1)) / self.inertias
         self._free = free_axes(self.planar)
 
     def propagate(self, wrenches: Array, disturbances: Array) -> Array:
+        states = self.states.copy()
+        states[:, RATE] += frame_rate(states[:, ATTITUDE], self.mean_motion)
+        states = self._integrated(states, wrenches, disturbances)
+        states[:, RATE] -= frame_rate(states[:, ATTITUDE], self.mean_motion)
+        return states
+
+    def _integrated(self, states: Array, wrenches: Array, disturbances: Array) -> Array:
         thrust = wrenches[:, :3, None] / self.masses[:, None, None]
         spin_up = (wrenches + disturbances)[:, 3:] * self._free[3:] / self.inertias
-        forcing = thrust, disturbances[:, :3], spin_up
-        states, span = self.states.copy(), self.sample_time
-        states[:, RATE] += frame_rate(states[:, ATTITUDE], self.mean_motion)
+        forcing, span = (thrust, disturbances[:, :3], spin_up), self.sample_time
         count = substeps(span, float((norm(states[:, RATE]) + 2 * span * norm(spin_up)).max()), self.mean_motion)
         h = span / count
         for _ in range(count):
@@ -53,18 +59,38 @@ class ContinuousPlant(Plant):
             k4 = self._derivative(states + h * k3, *forcing)
             states += h / 6 * (k1 + 2 * (k2 + k3) + k4)
         states[:, ATTITUDE] /= norm(states[:, ATTITUDE])[:, None]
-        states[:, RATE] -= frame_rate(states[:, ATTITUDE], self.mean_motion)
         return states
 
-    def _derivative(self, states: Array, thrust: Array, disturbance: Array, spin_up: Array) -> Array:
-        position, attitude = states[:, POSITION], states[:, ATTITUDE]
+    def _gravitation(self, states: Array) -> Array:
+        """What the linear terms leave of it."""
+        position = states[:, POSITION]
         # 1 - (orbit's radius / own radius)³, without subtracting nearly equal numbers
         stretch = self._curvature * (2 * position[:, 0] + self._curvature * dot(position, position))
         weakening = -np.expm1(-1.5 * np.log1p(stretch))
-        tide = weakening[:, None] * (self._gravity + self.mean_motion**2 * position)
-        rates = states @ self._linear
-        rates[:, VELOCITY] += tide + disturbance + (so3.to_matrix(attitude) @ thrust)[..., 0]
+        return weakening[:, None] * (self._gravity + self.mean_motion**2 * position)
+
+    def _derivative(self, states: Array, thrust: Array, disturbance: Array, spin_up: Array) -> Array:
+        attitude, rates = states[:, ATTITUDE], states @ self._linear
+        rates[:, VELOCITY] += self._gravitation(states) + disturbance + (so3.to_matrix(attitude) @ thrust)[..., 0]
         rates[:, VELOCITY] *= self._free[:3]
         rates[:, ATTITUDE] += (attitude[:, :, None] * states[:, None, RATE]).reshape(-1, 12) @ _SPIN
         rates[:, RATE] = spin_up + self._gyroscopic * states.take(_NEXT, 1) * states.take(_LAST, 1)
         return rates
+
+
+class OrbitingPlant(ContinuousPlant):
+    """The same in inertial axes, about an oblate Earth with an atmosphere."""
+
+    def __init__(self, bodies: Bodies) -> None:
+        super().__init__(bodies)
+        assert bodies.reference is not None
+        self._reference, self._linear = bodies.reference, _linear_terms(0.0)
+
+    def propagate(self, wrenches: Array, disturbances: Array) -> Array:
+        first, middle, last = (self._reference.at((self.step + share) * self.sample_time) for share in (0, 0.5, 1))
+        turned = np.hstack([disturbances[:, :3] @ middle.axes, disturbances[:, 3:]])
+        return relative(last, self._integrated(inertial(first, self.states), wrenches, turned))
+
+    def _gravitation(self, states: Array) -> Array:
+        earth, position = self._reference.earth, states[:, POSITION]
+        return earth.gravity(position) + earth.drag(position, states[:, VELOCITY], self.areas / self.masses)

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 
+from budget_dmpc_ros.scenario.environment import reference_of
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.plants.base import Bodies, Plant
 from budget_dmpc_ros.simulation.plants.basilisk import BasiliskPlant
-from budget_dmpc_ros.simulation.plants.continuous import ContinuousPlant
+from budget_dmpc_ros.simulation.plants.continuous import ContinuousPlant, OrbitingPlant
 from budget_dmpc_ros.simulation.plants.nominal import NominalPlant
 
 _PLANTS: dict[str, Callable[[Bodies], Plant]] = {
     "nominal": NominalPlant,
-    "continuous": ContinuousPlant,
+    "continuous": lambda bodies: OrbitingPlant(bodies) if bodies.reference else ContinuousPlant(bodies),
     "basilisk": BasiliskPlant,
 }
 
@@ -26,6 +27,8 @@ def bodies_of(formation: Formation) -> Bodies:
         misleads=bool(scenario.faults.sensor or scenario.plant.sensor_rate or scenario.plant.command_delay),
         max_rate=scenario.vehicle.max_angular_rate,
         seed=scenario.seed,
+        chart=formation.terms.chart,
+        reference=reference_of(scenario.world) if scenario.world.orbit else None,
     )
 
 

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.chart import from_inertial, to_inertial
+from budget_dmpc_ros.model.reference import Place
 
-EARTH_MU = 3.986004418e14  # m³/s², WGS 84
 BODY_TURN = 0.05  # rad, most that a body turns in one Runge-Kutta step
 ORBIT_TURN = 0.002  # rad, likewise for the orbit
 MAX_SUBSTEPS = 2000
@@ -22,6 +24,20 @@ def substeps(sample_time: float, rate: float, mean_motion: float) -> int:
 def frame_rate(attitudes: Array, mean_motion: float) -> Array:
     """The Hill frame's angular velocity in body axes: a body's inertial rate less the rate in its state."""
     return mean_motion * so3.to_matrix(attitudes)[..., 2, :]
+
+
+def inertial(place: Place, states: Array) -> Array:
+    """`states` in the Hill frame of a `place`, in inertial axes and with inertial rates."""
+    attitudes = states[:, ATTITUDE]
+    rates = states[:, RATE] + place.spin @ so3.to_matrix(attitudes)
+    return np.hstack([*to_inertial(place, states), so3.multiply(so3.from_matrix(place.axes.T), attitudes), rates])
+
+
+def relative(place: Place, states: Array) -> Array:
+    """The reverse."""
+    attitudes = so3.between(so3.from_matrix(place.axes.T), states[:, ATTITUDE])
+    rates = states[:, RATE] - place.spin @ so3.to_matrix(attitudes)
+    return np.hstack([*from_inertial(place, states[:, POSITION], states[:, VELOCITY]), attitudes, rates])
 
 
 def free_axes(planar: bool) -> Array:

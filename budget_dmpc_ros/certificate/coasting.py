@@ -1,0 +1,141 @@
+"""The checks of plans that end on ellipses: along their exact paths, and then for ever."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.limits import Limits, failed
+from budget_dmpc_ros.certificate.objects import Forecast, Objects
+from budget_dmpc_ros.geometry.curves import Gaps, along, at_both_ends, beyond, slope, within
+from budget_dmpc_ros.geometry.vectors import Array, Indices
+from budget_dmpc_ros.model.edges.passive import TOLERANCE, PassiveSafety
+from budget_dmpc_ros.model.orbits import ONE_ORBIT, Orbits
+from budget_dmpc_ros.model.space import Space
+from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE
+
+OFF_TRACK = "holding it takes fuel for ever; give an `orbit`, or a position on the track, with x and z 0"
+
+
+def _staying(orbits: Orbits, states: Array) -> Array:
+    """The shortest plans that stay on the orbits of those `states`."""
+    return orbits.coasted(states[..., None, :], np.arange(2.0))
+
+
+@dataclass(frozen=True, eq=False)
+class CoastingCoupling(Coupling):
+    """Reserves have one more column, for the ellipses. Each is a proved lower bound, and tight near zero."""
+
+    orbits: Orbits
+
+    def reserves(
+        self, agent: int, neighbours: Indices, own: Array, others: Array, separation: Array | None = None
+    ) -> Array:
+        if not len(neighbours):
+            return np.empty((*own.shape[:-2], len(self.edges), 0, own.shape[-2]))
+        paths = self.orbits.paths(own[..., None, :, :]), self.orbits.paths(others)
+        return np.stack([edge.coasting(*paths, agent, neighbours, self.tolerance) for edge in self.edges], axis=-3)
+
+    def objection(self, agent: int, poses: Array, held: bool = True) -> str:
+        """States that are to be `held` are on ellipses, which must never conflict."""
+        neighbours = self.neighbours[agent]
+        if not (held and len(neighbours)):
+            return super().objection(agent, poses, held)
+        plans = _staying(self.orbits, poses)
+        reserve = self.reserves(agent, neighbours, plans[agent], plans[neighbours])[..., -1]
+        number, row = np.unravel_index(np.argmin(reserve), reserve.shape)
+        if reserve[number, row] > self.tolerance:
+            return ""
+        return (
+            f"the ellipses of {self.names[agent]} and {self.names[neighbours[row]]} break {self.edges[number].name} "
+            f"by about {-reserve[number, row]:.2g} in each orbit, counting a margin of {self.edges[number].margin:.3g}"
+        )
+
+
+class Fixture(NamedTuple):
+    """An object that stays on the ellipse of its `state` at time 0, and the `distance` to keep from it."""
+
+    name: str
+    state: Array
+    distance: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CoastingLimits(Limits):
+    """Plans keep within the `reach` of the chart, about the y axis. The `fixtures` bind only goals."""
+
+    orbits: Orbits
+    reach: float
+    fixtures: tuple[Fixture, ...]
+    escapable = Limits.escapable | {"speed", "reach"}
+
+    @functools.cached_property
+    def _gaps(self) -> list[tuple[str, Gaps]]:
+        found = [(shapes.name, _clearance(Space(None, (shapes,), True))) for shapes in self.space.keep_outs]
+        if box := self.space.box:
+            found.append(("box", lambda lines, *_: at_both_ends(-box.beyond(lines).max(axis=-1))))
+        return found
+
+    def placement(self, states: Array) -> dict[str, Array]:
+        if not (self._gaps or min(self.top_speed, self.reach) < math.inf):
+            return {}
+        (_, curves, _, spans), tolerance, excess = self.orbits.paths(states), self.tolerance, dict[str, Array]()
+        for name, gaps in self._gaps:
+            depth = -along(gaps, curves, spans, tolerance).min(axis=-1) - tolerance
+            excess[name] = np.maximum(excess.get(name, depth), depth)
+        if self.top_speed < math.inf:
+            velocities = self.orbits.mean_motion * slope(curves)
+            excess["speed"] = -within(self.top_speed, velocities, spans, tolerance).min(axis=-1)
+        if self.reach < math.inf:
+            excess["reach"] = -within(self.reach, curves * [1.0, 0.0, 1.0], spans, tolerance).min(axis=-1)
+        return excess
+
+    def objection(self, pose: Array, held: bool = True) -> str:
+        if (reason := super().objection(pose, held=False)) or not held:
+            return reason
+        if abs(self.orbits.drift(pose)) > DRIFT_TOLERANCE:
+            return OFF_TRACK
+        if self.beyond_model and (reason := self.beyond_model(pose)):
+            return reason
+        if broken := failed(self.placement(_staying(self.orbits, pose))):
+            name = {"speed": "max_speed"}.get(worst := max(broken, key=broken.__getitem__), worst)
+            return f"its ellipse breaks the {name} constraint by about {broken[worst]:.2g} in each orbit"
+        for name, state, distance in self.fixtures:
+            gap = beyond(distance, self.orbits.free(pose - state)[None], ONE_ORBIT, self.tolerance)[0]
+            if gap < self.tolerance:
+                return f"its ellipse comes within {distance:.4g} m of {name} in each orbit"
+        return ""
+
+
+def _clearance(space: Space) -> Gaps:
+    return lambda lines, _, most: space.clearance(np.stack([lines[:, :-1], lines[:, 1:]], axis=2), most)
+
+
+@dataclass(frozen=True, eq=False)
+class CoastingObjects(Objects):
+    """With `passive` safety, free flight from either end of the sample keeps from them too.
+
+    That takes the `strays` more, and the doubt of each sighting, which is taken as no less than the `usual` one.
+    """
+
+    orbits: Orbits
+    passive: PassiveSafety | None
+    strays: Array
+    usual: Array
+
+    def kept(self) -> Array:
+        return super().kept() + self.strays + self.usual
+
+    def shortfall(self, plan: Array, forecast: Forecast) -> Array:
+        paths, theirs = self.orbits.paths(plan[:2]), self.orbits.free(forecast.states[:, 0])[:, None]
+        radii = forecast.radii[:, :1]
+        short = -beyond(radii, paths.flown[:1] - theirs, paths.spans[:1], TOLERANCE)[:, 0]
+        if self.passive:
+            spans = paths.spans[:, :1] + [0.0, self.passive.phase]
+            doubts = self.strays + np.maximum(self.usual, forecast.doubts)
+            adrift = beyond(radii + doubts[:, None], paths.adrift - theirs, spans, TOLERANCE)
+            short = np.maximum(short, -adrift.min(axis=1))
+        return short

@@ -1,0 +1,48 @@
+"""What passive safety asks of a real vehicle: that its free flight stays near the free flight of its plan."""
+
+from dataclasses import dataclass
+
+from budget_dmpc_ros.geometry.state import POSITION, TRANSLATION
+from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.model.perturbation import QUADRATURE, FreeFlight, Perturbation, free_flight
+
+
+@dataclass(frozen=True)
+class Drifting:
+    """For so many `seconds`, the two are within the `bound`. Each agent has one of the `perturbations`.
+
+    The declared disturbance can move its free flight by `shaken`.
+    """
+
+    orbits: Orbits
+    seconds: float
+    bound: float
+    perturbations: tuple[Perturbation | None, ...]
+    shaken: float
+
+    @property
+    def flight(self) -> FreeFlight:
+        """The model's."""
+        return free_flight(self.orbits.mean_motion, self.seconds)
+
+    def distance(self, perturbation: Perturbation | None, step: int, state: Array, planned: Array) -> float:
+        """The most by which a body that drifts from a `state` at `step` leaves the model's flight from `planned`."""
+        offsets = self.flight.flows[:, POSITION] @ (state[TRANSLATION] - planned[TRANSLATION])
+        error = QUADRATURE * float(norm(offsets).max())
+        if perturbation:
+            departure, doubt = perturbation.departure(state, step * self.orbits.sample_time, self.seconds)
+            offsets, error = offsets + departure, error + doubt
+        return float(norm(offsets).max()) + error
+
+    def excess(self, agent: int, step: int, state: Array, planned: Array) -> float:
+        """By how much an agent's is beyond the bound."""
+        return self.distance(self.perturbations[agent], step, state, planned) + self.shaken - self.bound
+
+    def failures(
+        self, agent: int, step: int, state: Array, planned: Array, *, doubt: float, tolerance: float
+    ) -> tuple[str, ...]:
+        """An agent's own test. Its estimate of the `state` vouches for the true one with that much `doubt` to spare."""
+        if (excess := self.excess(agent, step, state, planned) + doubt) <= tolerance:
+            return ()
+        return (f"without thrust it could drift {self.bound + excess:.3g} m from its plan, beyond the drift bound",)

@@ -1,0 +1,95 @@
+"""The Kalman filter of a vehicle between orbits: its equations, and the errors that it settles to."""
+
+import dataclasses
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.orbits import Orbits
+
+LEAST_NOISE = 1e-5  # m, or m/s over the mean motion
+
+
+class Correction(NamedTuple):
+    """The `gain` on a residual, that residual's covariance, and the `covariance` of the state after it."""
+
+    gain: Array
+    residual: Array
+    covariance: Array
+
+
+@dataclass(frozen=True)
+class Navigation:
+    """Measurements have these deviations on each axis, and no velocity if `velocity` is None.
+
+    The vehicle feels a white acceleration of that `density`, in m²/s³, and its thrust is wrong by a `share`.
+    """
+
+    orbits: Orbits
+    position: float
+    velocity: float | None
+    density: float
+    share: float = 0.0
+
+    @functools.cached_property
+    def noise(self) -> Array:
+        """The variances of what is measured."""
+        speeds = [] if self.velocity is None else [max(self.velocity, LEAST_NOISE * self.orbits.mean_motion)]
+        return np.repeat([max(self.position, LEAST_NOISE), *speeds], 3) ** 2
+
+    def against(self, steady: float) -> "Navigation":
+        """With as much more density as makes its lag under a `steady` acceleration about one deviation."""
+        bandwidth = (math.sqrt(2) * steady**2 / self.noise[0] / self.orbits.sample_time) ** 0.2
+        memory = max(min(math.sqrt(2) / bandwidth, 1 / self.orbits.mean_motion), self.orbits.sample_time)
+        return dataclasses.replace(self, density=self.density + steady**2 * float(memory))
+
+    def predict(self, covariance: Array, span: float, thrust: float = 0.0) -> Array:
+        """After `span` seconds, under a `thrust` of that size. Its error lasts for a sample at least."""
+        response = _response(self.orbits, span)
+        variance = (self.density + (self.share * thrust) ** 2 * self.orbits.sample_time) / span
+        return response[:, :6] @ covariance @ response[:, :6].T + variance * response[:, 6:] @ response[:, 6:].T
+
+    def advance(self, state: Array, span: float, acceleration: Array) -> Array:
+        """The position and velocity then."""
+        return _response(self.orbits, span) @ np.concatenate([state, acceleration])
+
+    def correct(self, covariance: Array) -> Correction:
+        """By one measurement."""
+        size = len(self.noise)
+        residual = covariance[:size, :size] + np.diag(self.noise)
+        gain = np.linalg.solve(residual, covariance[:size]).T.astype(float)
+        kept = np.eye(6) - gain @ np.eye(size, 6)
+        return Correction(gain, residual, kept @ covariance @ kept.T + (gain * self.noise) @ gain.T)
+
+    @functools.cached_property
+    def settled(self) -> Correction:
+        """After a long coast with one measurement a sample. The doubling algorithm solves the Riccati equation."""
+        step, units = self.orbits.sample_time, np.repeat([1.0, self.orbits.mean_motion], 3)
+        scale, seen = np.outer(units, units), np.eye(len(self.noise), 6)
+        flow = (_response(self.orbits, step)[:, :6] * units / units[:, None]).T
+        information, covariance = seen.T / self.noise @ seen * scale, self.predict(np.zeros((6, 6)), step) / scale
+        for _ in range(24):
+            inverse = np.linalg.inv(np.eye(6) + information @ covariance)
+            information, covariance, flow = (
+                information + flow @ inverse @ information @ flow.T,
+                covariance + flow.T @ covariance @ inverse @ flow,
+                flow @ inverse @ flow,
+            )
+        return self.correct((covariance + covariance.T) / 2 * scale)
+
+    def tracked(self, feedback: Array) -> Array:
+        """The covariance of the estimate's offset from a plan, under the acceleration -`feedback` @ offset."""
+        response, (gain, residual, _) = _response(self.orbits, self.orbits.sample_time), self.settled
+        loop, covariance = response[:, :6] - response[:, 6:] @ feedback, gain @ residual @ gain.T
+        for _ in range(24):
+            covariance, loop = covariance + loop @ covariance @ loop.T, loop @ loop
+        return covariance
+
+
+@functools.lru_cache(maxsize=64)
+def _response(orbits: Orbits, span: float) -> Array:
+    return orbits.response(span / orbits.sample_time)

@@ -1,0 +1,201 @@
+"""Offers, passive safety and ellipses: each check fires, in an agent and in the audit."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from auditing.records import add, altered, found, record
+from flights import flight, formation_of
+
+from benchmarks.orbits import N, adrift, mission
+from benchmarks.real_orbits import KEEP
+from budget_dmpc_ros import audit
+from budget_dmpc_ros.certificate.acceptance import rolled_out
+from budget_dmpc_ros.certificate.budgets.offers import Offers
+from budget_dmpc_ros.certificate.offering import Offering
+from budget_dmpc_ros.certificate.packets import Budget, Heard, PostSolve, Shift, Status, Truth, rows
+from budget_dmpc_ros.certificate.promises import broken_promises
+from budget_dmpc_ros.guidance.coasting import Coasting
+from budget_dmpc_ros.orbiting.director import Director
+from budget_dmpc_ros.solver.start import first_plans
+
+PARKED = mission([[{"along_track": y}] * 2 for y in (-50, 50)], 1, sample_time=60)
+
+
+class Pair:
+    """Two that are 100 m apart on the track, in step 0, in which sc1 is ahead."""
+
+    def __init__(self, *settings):
+        self.formation = formation_of(PARKED, *settings)
+        self.terms, self.plans = self.formation.terms, first_plans(self.formation)
+        shifts = {n: Shift(0, 0, f"sc{n + 1}", 0, 0, plan.states.ravel()) for n, plan in enumerate(self.plans)}
+        self.mail = {0: Heard(shifts, {}, {})}
+
+    def offer(self, agent, burns):
+        rounds, inputs = Offering(self.terms, agent), np.zeros((self.terms.horizon, 6))
+        for (stage, axis), metres in burns.items():
+            inputs[stage, axis] = metres * N / 60
+        review = rounds.review(rounds.commit(rounds.start(self.plans), 0), self.mail, order="", absent={})
+        return rounds.offer(review, [inputs])
+
+    def tell(self, agent, announcement):
+        offer = announcement.offer.plan.states.ravel() if announcement.offer else np.empty(0)
+        self.mail[0].budgets[agent] = Budget(0, 0, f"sc{agent + 1}", 0, announcement.budget, offer)
+
+    def takes(self, agent, announcement):
+        return Offering(self.terms, agent).settle(announcement, self.mail).choice.source == "optimiser"
+
+
+@pytest.mark.parametrize(
+    ("burns", "settings", "passes"),
+    [
+        ({(0, 0): -22}, (), True),  # a radial burn of r swings it 4r along the track and back
+        ({(0, 0): -23}, (), False),
+        ({(0, 1): 1}, (), False),  # it drifts
+        ({(0, 1): -5.3, (1, 1): 5.3}, (), True),
+        ({(0, 1): -5.3, (1, 1): 5.3}, ["coupling.passive_safety=5712"], False),  # if the second burn failed
+        ({(0, 1): -5.3, (1, 1): 5.3}, ["coupling.passive_safety=2000"], True),
+        ({(0, 0): 20}, ["coupling.max_distance=170"], False),
+        ({(0, 2): 20}, ["world.box=[99, 99, 19]"], False),
+        ({(0, 2): 20}, ["world.keep_out=[{center: [0, -50, -19], size: [1, 1, 1]}]"], False),
+        ({(0, 2): 20}, ["vehicle.max_speed=0.02"], False),
+        ({(0, 2): 20}, ["world.box=[99, 99, 21]", "vehicle.max_speed=0.023"], True),
+    ],
+)
+def test_only_a_plan_that_is_safe_for_ever_is_offered(burns, settings, passes):
+    assert bool(Pair(*settings).offer(0, burns).offer) == passes
+
+
+@pytest.mark.parametrize(("burn", "both"), [(11, True), (12, False)])
+def test_of_two_offers_that_conflict_only_the_one_ahead_is_taken(burn, both):
+    pair = Pair()
+    first, second = pair.offer(0, {(0, 0): -burn}), pair.offer(1, {(0, 0): burn})
+    assert first.offer and second.offer and pair.takes(0, first) and not pair.takes(1, second)  # it has not heard
+    pair.tell(0, first)
+    assert pair.takes(1, second) == both
+
+
+def test_of_any_two_one_is_ahead_and_each_has_its_turn_on_any_beat():
+    budgets, everyone = (
+        formation_of(mission([[{"along_track": 50 * n}] * 2 for n in range(5)], 1)).terms.budgets,
+        range(5),
+    )
+    ahead = np.array(
+        [[np.isin(everyone, budgets.ahead(step, a, np.arange(5))) for a in everyone] for step in range(400)]
+    )
+    assert ((ahead ^ ahead.swapaxes(1, 2)) == ~np.eye(5, dtype=bool)).all()
+    assert all((~ahead[::beat].any(axis=2)).any(axis=0).all() for beat in range(1, 9))
+
+
+def test_an_agent_that_has_slept_for_long_is_still_on_its_ellipse():
+    pair = Pair("agents.0.start.orbit.cross_track=30")
+    rounds = Offering(pair.terms, 0)
+    assert rounds.commit(rounds.start(pair.plans), 500).shift.states[0, 2] == pytest.approx(30 * np.sin(N * 60 * 500))
+
+
+def test_a_neighbour_whose_plan_was_not_its_offer_is_named():
+    pair = Pair()
+    pair.tell(1, pair.offer(1, {(0, 2): 5}))
+    for metres, failures in ((5, []), (0, []), (4, ["sc2's plan is neither its shift nor its offer"])):
+        choice = pair.offer(1, {(0, 2): metres}).offer
+        pair.mail[0].plans[1] = PostSolve(
+            0, 0, "sc2", 0, choice.measured_update, choice.plan.states.ravel(), np.empty(0)
+        )
+        assert broken_promises(pair.terms, 0, {1: pair.plans[1].states}, pair.mail, None)[1] == failures
+
+
+def ramming(self, situation, objects):
+    """Burns at random, and most keenly those that bring its ellipse nearest to the other's."""
+    random, shift = np.random.default_rng([self._step, situation.agent]), situation.shift.states
+    routes = (
+        random.normal(0, 1.2e-4, (12, len(shift) - 1, 3)) * [1, 0.05, 0.05] * (np.arange(len(shift) - 1) < 2)[:, None]
+    )
+    endings = [next(self._terminal.endings(shift[0], route, 10.0)) for route in routes]
+    ellipses = self._orbits.ellipses(
+        np.array([self._flown(shift[0], e)[-1] for e in endings]) - situation.others[0, -1], 60
+    )
+    yield from (endings[number] for number in np.linalg.norm(ellipses, axis=-1).min(axis=1).argsort())
+
+
+@pytest.mark.parametrize("passive", [None, 3000])
+def test_agents_that_try_to_collide_over_a_bad_radio_cannot(monkeypatch, passive):
+    monkeypatch.setattr(Coasting, "proposals", ramming)
+    monkeypatch.setattr(Director, "hear", lambda *_: None)
+    settings = "steps=120", "faults.packet_loss=0.15", f"coupling.passive_safety={passive or 'null'}"
+    run = flight(PARKED, *settings)
+    assert run.summary["certified"] and run.summary["min_shift_reserve"] < 1
+    assert not passive or adrift(run.states, passive, 60)[0] >= 10
+    monkeypatch.setattr(Offers, "ahead", lambda self, step, agent, others: others[:0])
+    assert not flight(PARKED, *settings).summary["certified"]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    trips = [({"along_track": y}, {"along_track": 2 * y}) for y in (-50, 50)]
+    folder = record(tmp_path_factory.mktemp("offers"), mission(trips, 1, passive=True, chief=True), "steps=8")
+    assert audit(folder).passed
+    return folder
+
+
+def heading(row, metres):
+    """Sets one state adrift, so that an orbit later it is so much further along the track."""
+
+    def change(packet):
+        packet.states.reshape(-1, 13)[row, :6] = 0, -50, 0, 0, -metres * N / (6 * np.pi), 0
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("kind", "sender", "change", "check", "text"),
+    [
+        (Budget, "sc1", add("offer", 40, 0.01), "offer", "not its offer"),
+        (PostSolve, "sc1", add("states", (-1, 4), 1e-9), "terminal", "terminal"),
+        (PostSolve, "sc1", heading(5, 100), "accepted_edge", "passive_safety"),
+        (PostSolve, "sc1", add("states", (1, 4), -0.006), "object", "chief"),
+        (Truth, "plant", heading(0, 50), "true_state", "passive_safety to"),
+    ],
+)
+def test_the_audit_finds_each_breach(folder, tmp_path, kind, sender, change, check, text):
+    result = audit(altered(folder, tmp_path / "run", kind, sender, change, 4 + (kind is Truth)))
+    assert any(text in finding.text for finding in found(result, 4, "sc1", check))
+
+
+def test_the_audit_finds_a_plan_that_did_not_give_way(folder, tmp_path):
+    formation = formation_of(folder / "scenario.yaml")
+    step, agent = next(
+        (s, a)
+        for s, a in itertools.product((4, 5), (0, 1))
+        if len(formation.terms.budgets.ahead(s, a, np.array([1 - a])))
+    )
+    there = rolled_out(
+        formation.terms.limits[0], formation.starts[agent], np.zeros((formation.terms.horizon, 6))
+    ).states
+    run = altered(folder, tmp_path / "run", Budget, f"sc{2 - agent}", lambda p: [replace(p, offer=there.ravel())], step)
+    assert "ahead of it" in found(audit(run), step, f"sc{agent + 1}", "offer")[0].text
+
+
+def far_out(packet):
+    packet.states = (rows(packet.states) + 3e4 * np.eye(13)[2]).ravel()
+
+
+@pytest.mark.parametrize(
+    ("kind", "sender", "change", "check", "text"),
+    [
+        (Truth, "plant", add("states", (0, 4), 0.003), "tracking", "drift_bound"),
+        (Status, "sc1", add("state", 4, 0.003), "measurement", "drift_bound"),
+        (PostSolve, "sc1", far_out, "reach", "reach"),
+    ],
+)
+def test_the_audit_finds_each_breach_on_a_real_orbit(real, tmp_path, kind, sender, change, check, text):
+    result = audit(altered(real, tmp_path / "run", kind, sender, change, 4 + (kind is Truth)))
+    assert any(text in finding.text for finding in found(result, 4, "sc1", check))
+
+
+@pytest.fixture(scope="module")
+def real(tmp_path_factory):
+    settings = "plant.model=continuous", "steps=7", "coupling.passive_safety=3000", "vehicle.thrust_frame=body"
+    folder = record(tmp_path_factory.mktemp("real"), KEEP, *settings, "agents.1.goal.look_at=[0, 0, 0]")
+    assert audit(folder).passed
+    return folder
