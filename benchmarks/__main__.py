@@ -17,6 +17,8 @@ NAMES = (
     "reconfigure",
     "crowds",
     "structures",
+    "orbits",
+    "real_orbits",
     "noise",
     "lab",
     "alarms",
