@@ -71,8 +71,7 @@ def passive_violations(terms: Terms, states: Array, objects: Array) -> list[tupl
     if not terms.passive:
         return []
     size, names = len(states), terms.coupling.names + terms.objects.names
-    apart = np.ravel(terms.coupling.separation.limits(*np.indices((size, size))))
-    limits = np.hstack([np.resize(apart, (size, size)), terms.objects.distances])
+    limits = np.hstack([terms.coupling.separation.table(size), terms.objects.distances])
     first, second = np.triu_indices(size, 1, len(names))
     short = -terms.passive.adrift(states[first] - np.vstack([states, objects])[second], limits[first, second])
     return [

@@ -182,7 +182,7 @@ class Director:
         terms, orbits, size = self._terms, self._orbits, len(legs)
         separation, window = terms.coupling.separation, Window(orbits, max(leg.samples for leg in legs))
         margin = terms.passive.margin if terms.passive else separation.margin
-        distances = np.resize(separation.limits(*np.indices((size, size))), (size, size)) + margin
+        distances = separation.table(size) + margin
         things = [
             Thing(state, np.zeros((1, 3)), terms.objects.kept()[:, number])
             for number, state in enumerate(objects)

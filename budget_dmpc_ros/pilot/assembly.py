@@ -102,7 +102,7 @@ def _source(formation: Formation, index: int) -> Source:
     plant = formation.scenario.plant
     shoves = sorted((shove for shove in formation.timetable.shoves if shove.agent == index), key=lambda s: s.step)
     return Source(
-        twist=plant.source == "odom" or not plant.is_lab,
+        twist=not plant.twistless,
         latency=plant.latency if formation.external else 0.0,
         delay=plant.command_delay,
         stale_after=given(plant.stale_after),

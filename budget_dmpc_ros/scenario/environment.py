@@ -36,7 +36,7 @@ def refuse_orbit(scenario: Scenario) -> None:
                 owner: Key = () if scenario.vehicle.drag_area else ("agents", number)
                 raise ScenarioError("drag needs world.orbit, in place of mean_motion", (*owner, "vehicle", "drag_area"))
         return
-    perigee = (RADIUS + orbit.altitude) * (1 - orbit.eccentricity) - RADIUS
+    perigee = orbit.perigee
     refusals: list[tuple[bool, Key, str]] = [
         (orbit.eccentricity > MOST_ECCENTRICITY, (*place, "eccentricity"), f"must be at most {MOST_ECCENTRICITY}"),
         (perigee < LOWEST, (*place, "altitude"), f"the perigee is {perigee:,.0f} m up; the least is {LOWEST:,.0f} m"),
@@ -59,7 +59,7 @@ def reference_of(world: schema.World) -> Reference:
     if not (orbit := world.orbit):
         return _shared(Reference.circular(world.mean_motion))
     radius, angles = RADIUS + orbit.altitude, (orbit.raan, orbit.argument_of_perigee, orbit.mean_anomaly)
-    earth = Earth.seen_from(radius * (1 - orbit.eccentricity) - RADIUS, orbit.j2)
+    earth = Earth.seen_from(orbit.perigee, orbit.j2)
     return _shared(Reference(earth, radius, orbit.eccentricity, orbit.inclination, *angles))
 
 

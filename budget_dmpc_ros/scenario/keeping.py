@@ -69,12 +69,11 @@ def navigation_of(scenario: Scenario, body: schema.Agent | schema.Object) -> Nav
     noise, orbits, plant = expected_noise(scenario), orbits_of(scenario), scenario.plant
     if not (noise.position or noise.velocity or noise.acceleration):
         return None
-    twistless = plant.is_lab and plant.source == "pose"
     if isinstance(body, schema.Object):
-        velocity = 2 * noise.position / orbits.sample_time if twistless else noise.velocity
+        velocity = 2 * noise.position / orbits.sample_time if plant.twistless else noise.velocity
         return Navigation(orbits, noise.position, velocity, 0.0).against(UNKNOWN + body.max_acceleration)
     density, share = noise.acceleration**2 * orbits.sample_time, _thrust_error(scenario, turning=0.6)
-    own = Navigation(orbits, noise.position, None if twistless else noise.velocity, density, share)
+    own = Navigation(orbits, noise.position, None if plant.twistless else noise.velocity, density, share)
     return own.against(_unknown(scenario, body))
 
 

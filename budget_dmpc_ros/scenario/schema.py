@@ -253,6 +253,11 @@ class EarthOrbit(Section):
     mean_anomaly_deg: Number | None = degrees("The same in degrees.")
     j2: bool = key(True, "Whether the Earth is oblate.")
 
+    @property
+    def perigee(self) -> float:
+        """Its altitude."""
+        return (RADIUS + self.altitude) * (1 - self.eccentricity) - RADIUS
+
 
 class World(Section):
     mean_motion: NonNegative = key(0.012, "rad/s of a circular reference orbit; 0 on a lab floor.")
@@ -431,6 +436,11 @@ class Plant(Section):
     def is_lab(self) -> bool:
         """Whether the vehicles are real, or are rehearsed as if they were."""
         return self.model == "external" or self.sensor_rate is not None
+
+    @property
+    def twistless(self) -> bool:
+        """Whether states come as poses alone."""
+        return self.is_lab and self.source == "pose"
 
 
 class Partition(Section):

@@ -124,7 +124,6 @@ def _outrun(scenario: Scenario, chart: Chart, agent: Agent, speed: float) -> flo
 def _objects(scenario: Scenario, dynamics: Dynamics, margins: Margins, separation: Separation) -> Objects:
     plant, noise, step = scenario.plant, expected_noise(scenario), scenario.controller.sample_time
     radii = [given(agent.vehicle.radius) for agent in scenario.agents]
-    twistless = plant.is_lab and plant.source == "pose"
     distances = np.maximum(
         np.add.outer(radii, [thing.radius for thing in scenario.objects]), scenario.coupling.min_distance
     )
@@ -139,7 +138,7 @@ def _objects(scenario: Scenario, dynamics: Dynamics, margins: Margins, separatio
         accelerations=np.array([thing.max_acceleration for thing in scenario.objects]),
         dynamics=dynamics,
         margin=separation.margin + margins.stretch(float(distances.max(initial=0.0))),
-        speed_error=2 * NOISE_DEVIATIONS * (noise.position / step if twistless else noise.velocity)
+        speed_error=2 * NOISE_DEVIATIONS * (noise.position / step if plant.twistless else noise.velocity)
         + 2 * pull * age * step,
         most_age=age,
     )

@@ -39,6 +39,10 @@ class Separation(DistanceEdge):
             return self.distance
         return np.maximum(self._radii[agents] + self._radii[others], self.distance)[..., None]
 
+    def table(self, size: int) -> Array:
+        """Those of every pair in a fleet of that `size`, (N, N)."""
+        return np.resize(self.limits(*np.indices((size, size))), (size, size))
+
     def at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
         return self.limits(agent, neighbours) - norm(own[..., POSITION] - others[..., POSITION])
 
