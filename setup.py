@@ -1,7 +1,8 @@
 """The pip build: the Python package, its data files, and the messages that CMakeLists.txt generates.
 
 ROS is the sourced one if there is one, else the wheels on PyPI. Where those do not exist, or with
-BUDGET_DMPC_WITHOUT_ROS=1, everything but the graph is installed. colcon does not read this file.
+BUDGET_DMPC_WITHOUT_ROS=1, everything but the graph is installed, with the kernel if there is a compiler.
+colcon does not read this file.
 """
 
 import os
@@ -15,7 +16,7 @@ import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
-from setuptools import Command, Distribution, setup
+from setuptools import Command, Distribution, Extension, setup
 from setuptools.command.build import build
 
 NAME = "budget_dmpc_ros"
@@ -63,6 +64,14 @@ BUILD_TOOLS = ["catkin_pkg", "cmake", "ninja", "numpy"]
 WHEELS_MARKER = (
     'sys_platform == "linux" and platform_machine == "x86_64"'
     ' and platform_python_implementation == "CPython" and python_version < "3.15"'
+)
+# Python loads it with ctypes, so it needs no headers. It is not a module, and a build that cannot compile it goes on.
+KERNEL = Extension(
+    f"{NAME}.libbudget_dmpc_kernel",
+    ["kernel/kernel.cpp"],
+    language="c++",
+    extra_compile_args=["-std=c++17", "-O3", "-g0", "-ffp-contract=off", "-fvisibility=hidden"],
+    optional=True,
 )
 
 
@@ -117,14 +126,14 @@ class BuildMessages(Command):
 
 
 class Build(build):
-    sub_commands = (*build.sub_commands, ("build_messages", lambda self: self.distribution.has_ext_modules()))
+    sub_commands = (*build.sub_commands, ("build_messages", lambda self: bool(ros_build)))
 
 
 class RosDistribution(Distribution):
     has_data = Distribution.has_data_files  # the name under which an editable build asks
 
     def has_ext_modules(self) -> bool:
-        return bool(ros_build)
+        return True
 
 
 ros_run, ros_build = ros_requirements()
@@ -136,6 +145,7 @@ with tempfile.TemporaryDirectory() as build_base:
         maintainer=manifest.findtext("maintainer"),
         maintainer_email=manifest.find("maintainer").get("email"),
         setup_requires=ros_build,
+        ext_modules=[] if ros_build else [KERNEL],  # with ROS, CMake builds it
         install_requires=REQUIRES + ros_run,
         extras_require={"basilisk": ["bsk>=2.12"], "dev": DEV + ros_build},  # the tests build tf2_msgs
         data_files=[

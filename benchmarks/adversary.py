@@ -134,4 +134,4 @@ def _aim_at(agent: Agent, state: Array) -> None:
     guidance = agent.negotiator.planner.guidance
     agent.negotiator.planner.budgeter.rule = Erratic()
     aim = at_rest(np.concatenate([state[:3], guidance.goal[POSE][3:]]))
-    guidance.lead = lambda _: (aim, np.full((1, len(guidance.briefing.goals)), -1e3))
+    guidance.lead = lambda _: (aim, None)

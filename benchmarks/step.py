@@ -37,7 +37,7 @@ def tap_packets(agent: Agent, sent: list[Packet], received: list[Packet]) -> Non
     """Collect the protocol packets that leave and reach `agent`."""
     tap(agent, "begin", lambda packets, *_: sent.extend(packets))
     tap(agent, "advance", lambda packets, _: sent.extend(packets))
-    tap(agent, "receive", lambda _, packet: received.append(packet))
+    tap(agent, "receive", lambda _, packet, now: received.append(packet))
 
 
 def local_problems(formation: Formation) -> dict[Moment, LocalProblem]:

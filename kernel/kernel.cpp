@@ -1,8 +1,9 @@
-// The compiled fast path of the Gauss-Newton solver. solver/kernel.py packs its one argument and says what is in it.
+// The compiled fast paths of the solver and of passing. solver/kernel.py and guidance/passing.py pack their arguments.
 #include <cstddef>
 
 #include "motion.hpp"
 #include "newton.hpp"
+#include "passing.hpp"
 #include "separation.hpp"
 
 namespace {
@@ -30,10 +31,12 @@ constexpr double kInputShare = 1 - 1e-6;
 
 template <class Motion>
 std::vector<Constraint> read_constraints(Reader& in, const Settings& settings, const double* shift, std::deque<Vector<3>>& normals) {
-  const double max_rate = in.number(), leeway = in.number(), reach = in.number();
+  const double max_rate = in.number(), leeway = in.number(), reach = in.number(), radius = in.number();
   const int balls = in.count(), planes = in.count();
   std::vector<Constraint> constraints;
-  constraints.reserve(balls + planes + 7 * settings.horizon);
+  constraints.reserve(balls + planes + 8 * settings.horizon);
+  for (int k = 0; k < settings.horizon && std::isfinite(radius); ++k)  // the trust region
+    constraints.push_back({Constraint::kBall, k, kPoseSlot, shift + (k + 1) * kStateSize + Motion::kFirstState, radius, reach, leeway});
   for (const auto shape : {Constraint::kBall, Constraint::kPlane}) {
     const int count = shape == Constraint::kBall ? balls : planes, width = shape == Constraint::kBall ? Motion::kPose : 3;
     const double *stages = in.array(count), *data = in.array(count * width), *bounds = in.array(count);
@@ -98,8 +101,25 @@ int solve_part(const Motion& motion, Reader& in, double* result) {
 
 // Writes one part's columns of the (H, 6) inputs into `result`, and adds its terminal cost to the number after them.
 // Returns the iterations taken, or 0 if it did not converge. The suffix changes whenever the packing does.
-extern "C" __attribute__((visibility("default"))) int budget_dmpc_solve_4(const double* packed, double* result) {
+extern "C" __attribute__((visibility("default"))) int budget_dmpc_solve_5(const double* packed, double* result) {
   Reader in(packed);
   if (in.count()) return solve_part(Rotation{in.number(), in.matrix<3>(), in.count()}, in, result);
   return solve_part(Translation{in.matrix<6, 6>(), in.matrix<6, 3>()}, in, result);
+}
+
+// Writes a heading into `result` and returns 1, or returns 0 if nothing is in the way.
+extern "C" __attribute__((visibility("default"))) int budget_dmpc_pass_1(const double* packed, double* result) {
+  Reader in(packed);
+  Passing p;
+  for (double* value : {&p.grazing, &p.nearly_parallel, &p.most_tangents, &p.widest, &p.side_cost, &p.wall_cost, &p.dither_cost,
+                        &p.wall_sight, &p.clear, &p.bias, &p.planar})
+    *value = in.number();
+  for (Point* point : {&p.thinnest, &p.thinner, &p.box_centre, &p.box_half_widths}) *point = in.matrix<3>();
+  for (double* value : {&p.sight, &p.distance, &p.roll_cosine, &p.roll_sine}) *value = in.number();
+  for (Point* point : {&p.end, &p.ahead, &p.last}) *point = in.matrix<3>();
+  for (int left = in.count(); left > 0; --left) p.add({in.matrix<3>(), in.number(), in.matrix<3>()});
+  Point heading;
+  if (!p.swerve(heading)) return 0;
+  std::copy_n(heading.data.begin(), 3, result);
+  return 1;
 }

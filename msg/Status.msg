@@ -22,7 +22,7 @@ uint32 iterations
 float64 position_error   # m, measured state against the plan; NaN without a measurement
 float64 attitude_error   # rad, likewise
 float64 solve_time       # s
-float64 step_time        # s, all of this agent's work in the sample
+float64 step_time        # s, this agent's work in the sample, apart from vetting measurements
 uint32 missed_packets
 uint32 refused_packets
 bool missed_deadline

@@ -18,9 +18,11 @@ timeout 300 venv/bin/budget-dmpc launch three_agents --speed 0 --set network.pat
 
 "$bin/uv" pip install --quiet --python venv --upgrade --resolution lowest-direct --only-binary :all: \
   --requirements "$root/requirements.txt"
+cp -r "$root/test/data/format1" released
 for command in "launch gather3 --speed 0 --set network.patience=120 --visualise --out run" "audit run" "report run" \
   "campaign three_agents --seeds 2 --jobs 2" "reproduce" \
   "simulate air_bearing --set plant.model=continuous --set plant.sensor_rate=50 --set steps=20" \
+  "audit released" "report released" \
   "simulate canx --set steps=20 --out orbit" "audit orbit" "report orbit"; do
   # shellcheck disable=SC2086
   timeout 300 venv/bin/budget-dmpc $command >log 2>&1 || { cat log; exit 1; }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from budget_dmpc_ros.auditing.findings import MOST_KEPT, Ledger
+from budget_dmpc_ros.auditing.naming import Naming
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE
 from budget_dmpc_ros.certificate.terms import Terms
@@ -71,12 +72,11 @@ class Block:
 
         self.budgets = self.field("budgets", "budget")
         self.updates = terms.budgets.measured_update(self.plans, self.shifts)
-        self.heard = np.zeros((*self.shape, size), dtype=bool)  # whose shifts each agent says that it held
-        self.without = self.heard.copy()  # and whom it says that it has written off
+        self.heard = Naming(frames, size, "neighbours")  # whose shifts each agent says that it held
+        self.without = Naming(frames, size, "written_off")  # and whom it says that it has written off
         self.measured = np.full(self.states.shape, np.nan)
         for row, frame in enumerate(frames):
             for agent, status in frame.statuses.items():
-                self.heard[row, agent, status.neighbours] = self.without[row, agent, status.written_off] = True
                 if status.state.size:
                     self.measured[row, agent] = status.state
         # What double precision can lose at the fleet's distance from the origin, and what two processors may differ by.

@@ -95,7 +95,7 @@ def _conditions(block: Block, commands: Array) -> None:
         lambda row, agent: f"it told its neighbours that it {CONDITIONS[told[row, agent]]}",
     )
     # One that missed a packet may have rebuilt that shift from the plan before, and then never heard the condition.
-    warned = (block.heard & troubled[:, None]).any(axis=2) & (block.field("statuses", "missed_packets") == 0)
+    warned = block.heard.naming(troubled) & (block.field("statuses", "missed_packets") == 0)
     block.flag("condition", block.whole & warned & (told == ON_PLAN), "it heard that a neighbour is in trouble")
     hidden = block.preceded & (block.anchors == block.earlier_anchors) & (told != block.earlier_conditions)
     block.flag("condition", block.whole & hidden, "its shift does not give the condition that it was in")
@@ -145,19 +145,19 @@ def _drifts(block: Block, drifting: Drifting) -> None:
 def _margins(block: Block, errors: tuple[Array, Array]) -> None:
     """The margin comes from the tightened edge. A pair that is too far apart to have one needs only the bounds."""
     terms, known = block.terms, block.whole & block.followed[:, None] & np.isfinite(errors[0] + errors[1])
-    row, own, other = np.nonzero(block.heard & known[:, :, None] & known[:, None])
+    row, own, other = block.heard.rows, block.heard.own, block.heard.other
+    row, own, other = (part[known[row, own] & known[row, other]] for part in (row, own, other))
     slack = terms.tracking.execution_slack(
         terms.coupling,
         (row * len(block.names) + own, row * len(block.names) + other),
         spare=terms.budgets.spare(block.budgets[row, other], block.updates[row, other]),
         errors=(errors[0].ravel(), errors[1].ravel()),
     )
-    excess = np.full(block.heard.shape, -np.inf)
-    excess[row, own, other] = -slack.min(axis=0)
-    block.require(
-        "execution_margin",
-        excess.max(axis=2),
-        0.0,
-        lambda row, agent: f"execution errors exceed its margin to {block.names[np.argmax(excess[row, agent])]}",
-        knowable=False,
-    )
+    short, excess = -slack.min(axis=0), np.full(block.shape, -np.inf)
+    np.maximum.at(excess, (row, own), short)
+
+    def text(frame: int, agent: int) -> str:
+        worst = np.argmax(np.where((row == frame) & (own == agent), short, -np.inf))
+        return f"execution errors exceed its margin to {block.names[other[worst]]}"
+
+    block.require("execution_margin", excess, 0.0, text, knowable=False)

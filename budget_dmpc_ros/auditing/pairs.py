@@ -1,10 +1,13 @@
 """Checks on every edge of the graph: reserves, the cap, tightened edges and the edges of the accepted plans."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from budget_dmpc_ros.auditing.block import Block
 from budget_dmpc_ros.certificate.budgets.ball import Facing
 from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.geometry.pairs import near_pairs
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, norm
 
@@ -48,23 +51,40 @@ class _Worst:
         return _TEXTS[self._check].format(edge=coupling.edges[edge].name, other=coupling.names[other], stage=stage)
 
 
-def within_reach(block: Block) -> Mask:
-    """(N, N): the pairs that are not proved to pass every check here throughout the block.
+def within_reach(block: Block) -> list[set[int]] | None:
+    """For each agent, those that are not proved to pass every check here throughout the block. None if nobody is.
 
     One ball holds an agent's shift and plan in a frame, and so their chords. If two balls are more than two of the
     largest budgets beyond the separation and its margin, every reserve between them exceeds 2ρ. Distance proves nothing
     of any other constraint, nor of ellipses.
     """
-    coupling, size = block.terms.coupling, len(block.names)
-    near = np.full((size, size), unbounded := bool(coupling.further or block.terms.orbits))
-    if not unbounded:
-        points = np.concatenate([block.shifts[..., POSITION], block.plans[..., POSITION]], axis=2)
-        centres = 0.5 * (points.min(axis=2) + points.max(axis=2))
-        radii = norm(points - centres[:, :, None]).max(axis=2) + block.agreement
-        reach = coupling.separation.largest + coupling.separation.margin + 2 * block.terms.budgets.maximum
-        for centre, radius in zip(centres, radii, strict=True):
-            near |= ~(norm(centre[:, None] - centre) > radius[:, None] + radius + reach)
+    coupling, near = block.terms.coupling, [set[int]() for _ in block.names]
+    if coupling.further or block.terms.orbits:
+        return None
+    points = np.concatenate([block.shifts[..., POSITION], block.plans[..., POSITION]], axis=2)
+    centres = 0.5 * (points.min(axis=2) + points.max(axis=2))
+    radii = norm(points - centres[:, :, None]).max(axis=2) + block.agreement
+    reach = coupling.separation.largest + coupling.separation.margin + 2 * block.terms.budgets.maximum
+    if not np.isfinite(radii).all():
+        return None
+    for centre, radius in zip(centres, radii, strict=True):
+        first, second = near_pairs(centre, 2 * radius.max() + reach)
+        close = norm(centre[first] - centre[second]) <= radius[first] + radius[second] + reach
+        for one, other in zip(first[close].tolist(), second[close].tolist(), strict=True):
+            near[one].add(other)
+            near[other].add(one)
     return near
+
+
+def _relevant(block: Block) -> Iterator[tuple[int, Indices]]:
+    """Each agent, with those of its neighbours that are within reach, or whose shifts it says that it held."""
+    coupling, near = block.terms.coupling, within_reach(block)
+    for agent in range(len(block.names)):
+        if near is None:
+            yield agent, coupling.neighbours[agent]
+        else:
+            linked, others = coupling.circle(agent), near[agent].union(block.heard.ever_by(agent).tolist())
+            yield agent, np.array(sorted(other for other in others if other in linked), np.intp)
 
 
 def check_pairs(block: Block) -> None:
@@ -77,10 +97,8 @@ def check_pairs(block: Block) -> None:
     layers, slack = 2 * coupling.lipschitz[:, None, None], coupling.reserve_tolerance
     worst = {check: _Worst(block, check) for check in _TEXTS}
     walled = (np.arange(len(coupling.edges)) == 0)[:, None, None] & budgets.walled
-    relevant = within_reach(block) | block.heard.any(axis=0)
     caps, most_left, least_left = np.full((3, *block.shape), np.inf)
-    for agent, linked in enumerate(coupling.neighbours):
-        neighbours = linked[relevant[agent, linked]]
+    for agent, neighbours in _relevant(block):
         if not len(neighbours):
             continue
         own, both = np.stack([block.shifts[:, agent], block.plans[:, agent]]), block.whole[:, [agent]]
@@ -88,8 +106,8 @@ def check_pairs(block: Block) -> None:
         facing = Facing(agent, neighbours, own[0], block.shifts[:, neighbours])
         reserve, kept = coupling.reserves(agent, neighbours, own[0], facing.others), budgets.kept(facing, own[1])
         accepted = coupling.reserves(agent, neighbours, own[1], block.plans[:, neighbours])
-        heard, moved = block.heard[:, agent, neighbours], block.updates[:, [agent]] > 0
-        present = both & ~block.without[:, agent, neighbours]
+        heard, moved = block.heard.by(agent, neighbours), block.updates[:, [agent]] > 0
+        present = both & ~block.without.by(agent, neighbours)
         budget, rounding = block.budgets[:, agent, None, None, None], block.rounding[:, agent, None, None, None]
         tightening = budgets.tightening(block.budgets[:, neighbours], reserve)
         admitted = budgets.caps(np.maximum(reserve, 0.0))
@@ -128,22 +146,18 @@ def _write_offs(block: Block) -> None:
     """
     moved = (block.updates > block.agreement) & (block.field("statuses", "certified") > 0)
     text = "it changed its plan while it was written off"
-    block.flag("write_off", block.whole & moved & block.without.any(axis=1), text, knowable=False)
+    block.flag("write_off", block.whole & moved & block.without.named(), text, knowable=False)
     if not block.terms.writes_off:
-        block.flag(
-            "write_off",
-            np.asarray(block.without.any(axis=2)),
-            "it writes off an agent, which these settings do not allow",
-        )
+        block.flag("write_off", block.without.naming(), "it writes off an agent, which these settings do not allow")
 
 
 def _compare_statuses(block: Block, caps: Array, most_left: Array, least_left: Array) -> None:
     """An agent that missed a budget took it at its upper bound, so its shift reserve is known only to an interval."""
-    held_the_record = ~((block.heard & ~block.chained[:, None]) | block.without).any(axis=2)
+    held_the_record = ~(block.heard.naming(~block.chained) | block.without.naming())
     stated_cap, stated_left = block.field("statuses", "cap"), block.field("statuses", "shift_reserve")
     block.compare("cap", caps, held_the_record & ~(np.isnan(stated_cap) & (block.budgets == 0)))
     if not block.terms.budgets.objection:
         least_left = np.where(block.field("statuses", "missed_packets") > 0, least_left, most_left)
         nearest = np.fmin(np.fmax(stated_left, least_left), most_left)
-        stated = block.heard.any(axis=2) | ~np.isnan(stated_left)
+        stated = block.heard.naming() | ~np.isnan(stated_left)
         block.compare("shift_reserve", nearest, held_the_record & block.chained & stated)

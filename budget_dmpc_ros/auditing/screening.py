@@ -23,7 +23,7 @@ class ScreenedReader(BagReader):
         super().__init__(folder.path / BAG, folder.formation.index, len(folder.formation.objects))
         self._seal, self.sealed = seal_of(folder.path / SCENARIO), False
         self._ledger, self._screen_of = ledger, folder.formation.screen
-        self._linked = [set(neighbours.tolist()) for neighbours in folder.formation.terms.coupling.neighbours]
+        self._linked = list(map(folder.formation.terms.coupling.circle, range(folder.formation.size)))
 
     def packets(self) -> Iterator[Packet]:
         """The run's identity is that of its first Truth message."""
@@ -74,6 +74,7 @@ class ScreenedReader(BagReader):
             return f"there is no condition {packet.condition}"
         if not np.isfinite(np.concatenate([packet.goal, packet.command, [packet.step_time]])).all():
             return "it holds a value that is not finite"
-        if not self._linked[screen.index[packet.sender]].issuperset(packet.neighbours.tolist()):
+        agent = screen.index[packet.sender]
+        if not all(other != agent and other in self._linked[agent] for other in packet.neighbours.tolist()):
             return "it lists a neighbour that the graph does not give it"
         return "" if (packet.written_off < len(screen.index)).all() else "it writes off an unknown agent"

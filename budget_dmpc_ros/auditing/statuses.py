@@ -57,10 +57,10 @@ def _from_goals(block: Block, goals: Array) -> tuple[Array, Array]:
 
 
 def _costs(block: Block, goals: Array, costs: Sequence[Cost]) -> None:
-    known = block.chained & ~(block.heard & ~block.chained[:, None]).any(axis=2)
+    known = block.chained & ~block.heard.naming(~block.chained)
     values = np.zeros(block.shape)
     for row, agent in np.argwhere(known).tolist():
-        neighbours, shifts = np.flatnonzero(block.heard[row, agent]), block.shifts[row]
+        neighbours, shifts = np.unique(block.frames[row].statuses[agent].neighbours).astype(np.intp), block.shifts[row]
         objective = costs[agent].about(
             goals[row, agent],
             shifts[agent],

@@ -1,5 +1,6 @@
 """The acceptance rule. Of what a solver returns only the inputs are used, and they are rolled out anew."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -9,10 +10,10 @@ import numpy as np
 from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.limits import Limits, failed
-from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.plan import Parked, Plan
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
-from budget_dmpc_ros.geometry.vectors import Array, everywhere, freeze
+from budget_dmpc_ros.geometry.vectors import Array, everywhere, freeze, lowest
 
 SHIFT, OPTIMISER = "shift", "optimiser"  # sources of a plan
 PlanCost = Callable[[Array, Array], Array]  # of stacks of states and inputs
@@ -51,31 +52,30 @@ class Choice(NamedTuple):
 
 def allow(terms: Terms, situation: Situation, own: float, theirs: Array, radii: Array | None = None) -> Allowance:
     """The allowance for the `own` budget and the neighbours', `theirs`. Promises stand within `radii` for plans."""
-    reserve, tightening = situation.reserve, terms.budgets.tightening(theirs, situation.reserve)
-    doubt = 0.0 if radii is None else terms.coupling.lipschitz[:, None, None] * radii[:, None]
-    tightening = tightening + doubt
-    required = np.empty(reserve.shape)
-    required[:] = tightening
-    if situation.recovering:
-        # A broken edge gets no worse where it is broken, and each agent may use half of what is left elsewhere.
-        required[situation.broken] = np.minimum(reserve, 0.5 * (reserve + doubt))[situation.broken]
-    freeze(tightening, required)
-    return Allowance(
-        limits=terms.limits[situation.agent],
-        budgets=terms.budgets,
-        situation=situation,
-        radius=terms.budgets.radius(own),
-        tightening=tightening,
-        required=required,
-    )
+    reserve = required = tightening = situation.reserve
+    if reserve.size:
+        required = tightening = terms.budgets.tightening(theirs, reserve)
+        doubt = 0.0 if radii is None else terms.coupling.lipschitz[:, None, None] * radii[:, None]
+        if radii is not None or situation.recovering or tightening.shape != reserve.shape:
+            tightening, required = tightening + doubt, np.empty(reserve.shape)
+            required[:] = tightening
+        if situation.recovering:
+            # A broken edge gets no worse where it is broken, and each agent may use half of what is left elsewhere.
+            required[situation.broken] = np.minimum(reserve, 0.5 * (reserve + doubt))[situation.broken]
+        freeze(tightening, required)
+    limits, radius = terms.limits[situation.agent], terms.budgets.radius(own)
+    return Allowance(limits, terms.budgets, situation, radius, tightening, required)
 
 
 def rolled_out(limits: Limits, start: Array, inputs: Array) -> Plan | None:
     """The plan that `inputs` fly from `start`; None if they are malformed or beyond their limits."""
-    well_formed = inputs.shape == (limits.horizon, INPUT_SIZE)
-    if not (well_formed and everywhere(np.abs(inputs) <= limits.input + limits.tolerance)):
+    if inputs.shape != (limits.horizon, INPUT_SIZE):
         return None
-    inputs = np.minimum(np.maximum(inputs, -limits.input), limits.input)
+    if not everywhere(np.abs(inputs) <= limits.input):
+        if not everywhere(np.abs(inputs) <= limits.most_input):
+            return None
+        inputs = np.clip(inputs, -limits.input, limits.input)
+    inputs = inputs.copy()  # the solver may still hold its own
     try:
         return Plan(*limits.terminal.landed(limits.dynamics.roll_out(start, inputs), inputs))
     except (ArithmeticError, ValueError):  # a tumble too fast to integrate
@@ -89,54 +89,57 @@ def candidates(allowance: Allowance, proposal: Proposal) -> dict[str, Plan]:
     if proposal.moves:
         if proposal.inputs is not None and (plan := rolled_out(limits, start, proposal.inputs)):
             plans[OPTIMISER] = plan
-        plans |= {source: Plan(*flown) for source, flown in limits.terminal.candidates(start, limits.horizon).items()}
+        for source, flown in limits.terminal.candidates(start, limits.horizon).items():
+            plans[source] = Plan(*flown)
     return plans
 
 
 def accept(allowance: Allowance, others: Mapping[str, Plan], cost: PlanCost) -> Choice:
     """The cheapest of the shift and the `others` that passes every hard check, else the shift."""
-    sources, plans = [SHIFT, *others], [allowance.situation.shift, *others.values()]
-    states, inputs = np.array([plan.states for plan in plans]), np.array([plan.inputs for plan in plans])
+    shift = allowance.situation.shift
+    sources, plans = [SHIFT, *others], [shift, *others.values()]
+    if others:
+        states, inputs = np.array([plan.states for plan in plans]), np.array([plan.inputs for plan in plans])
+    else:
+        states, inputs = shift.states[None], shift.inputs[None]
     within_limits, shift_faults = _keep_limits(allowance, states, inputs)
     within_promises, updates = _keep_promises(allowance, states)
     costs = cost(states, inputs).tolist()
     passed = [n for n in range(len(plans)) if within_limits[n] and within_promises[n] and math.isfinite(costs[n])]
-    best = min(passed, key=costs.__getitem__, default=0)
-    return Choice(
-        source=sources[best],
-        plan=plans[best],
-        cost=costs[best],
-        measured_update=updates[best],
-        tried=sources,
-        admissible=[sources[number] for number in passed],
-        shift_faults=shift_faults,
-    )
+    best = min(passed, key=costs.__getitem__) if passed else 0
+    admissible = [sources[number] for number in passed]
+    return Choice(sources[best], plans[best], costs[best], updates[best], sources, admissible, shift_faults)
 
 
 def _keep_limits(allowance: Allowance, states: Array, inputs: Array) -> tuple[list[bool], dict[str, float]]:
     """Whether each plan keeps the agent's own limits, and those that the first, the shift, breaks."""
-    excess = allowance.limits.excess(states, inputs)
+    limits, shift = allowance.limits, allowance.situation.shift
+    if len(states) == 1 and isinstance(shift, Parked) and shift.passed is limits:
+        return [True], {}
+    excess = limits.excess(states, inputs)
     passed = _all_pass(excess)
+    if passed[0] and isinstance(shift, Parked):
+        shift.passed = limits
     shift_faults = {} if passed[0] else failed(excess, 0)
     if allowance.situation.recovering:  # the step is uncertified already; a candidate need only be no worse
-        for name in allowance.limits.escapable & shift_faults.keys():
-            excess[name] = excess[name] - (shift_faults[name] + allowance.limits.tolerance)
+        for name in limits.escapable & shift_faults.keys():
+            excess[name] = excess[name] - (shift_faults[name] + limits.tolerance)
         passed = _all_pass(excess)
     return passed, shift_faults
 
 
 def _all_pass(excess: dict[str, Array]) -> list[bool]:
-    return [worst <= 0 for worst in np.maximum.reduce(list(excess.values())).tolist()]
+    return [worst <= 0 for worst in functools.reduce(np.maximum, excess.values()).tolist()]
 
 
 def _keep_promises(allowance: Allowance, states: Array) -> tuple[list[bool], list[float]]:
     """Whether each plan keeps its budget, its walls and the tightened edges, and its μ. The first is the shift."""
     situation, coupling, tolerance = allowance.situation, allowance.budgets.coupling, allowance.limits.tolerance
-    passed, updates = [everywhere(situation.reserve >= allowance.required - coupling.reserve_tolerance)], [0.0]
+    alone, updates = not situation.reserve.size, [0.0]
+    passed = [alone or everywhere(situation.reserve >= allowance.required - coupling.reserve_tolerance)]
     if len(moved := states[1:]):
         updates += allowance.budgets.measured_update(moved, situation.shift.states).tolist()
-        kept = allowance.budgets.kept(situation.facing, moved)
-        slacks = (kept - allowance.required).min(axis=(1, 2, 3), initial=0.0).tolist()
-        for slack, update in zip(slacks, updates[1:], strict=True):
-            passed.append(slack >= -tolerance and update <= allowance.radius + tolerance)
+    for plan, update in zip(moved, updates[1:], strict=True):
+        slack = 0 if alone else lowest(allowance.budgets.kept(situation.facing, plan) - allowance.required, 0)
+        passed.append(slack >= -tolerance and update <= allowance.radius + tolerance)
     return passed, updates

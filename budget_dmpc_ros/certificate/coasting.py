@@ -79,7 +79,7 @@ class CoastingLimits(Limits):
             found.append(("box", lambda lines, *_: at_both_ends(-box.beyond(lines).max(axis=-1))))
         return found
 
-    def placement(self, states: Array) -> dict[str, Array]:
+    def placement(self, states: Array, lengths: Array | None = None) -> dict[str, Array]:
         if not (self._gaps or min(self.top_speed, self.reach) < math.inf):
             return {}
         (_, curves, _, spans), tolerance, excess = self.orbits.paths(states), self.tolerance, dict[str, Array]()

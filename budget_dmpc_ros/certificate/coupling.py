@@ -4,10 +4,12 @@ Arrays of reserves, (Q, n, H), are indexed by edge constraint, neighbour and sta
 """
 
 import functools
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.graph import Complete
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.model.edges.base import Edge
 from budget_dmpc_ros.model.edges.separation import Separation
@@ -21,7 +23,7 @@ class Coupling:
     """
 
     names: tuple[str, ...]
-    neighbours: tuple[Indices, ...]
+    neighbours: Sequence[Indices]
     separation: Separation
     further: tuple[Edge, ...]
     attitude_length: float
@@ -46,6 +48,12 @@ class Coupling:
         """
         return ((1 + self.lipschitz) * self.tolerance)[:, None, None]
 
+    def circle(self, agent: int) -> Container[int]:
+        """An `agent` and its `neighbours`, for asking whether another is among them."""
+        if isinstance(self.neighbours, Complete):
+            return range(len(self.names))
+        return frozenset([agent, *self.neighbours[agent].tolist()])
+
     def reserves(
         self, agent: int, neighbours: Indices, own: Array, others: Array, separation: Array | None = None
     ) -> Array:
@@ -53,6 +61,8 @@ class Coupling:
 
         That of `separation` may be given.
         """
+        if separation is not None and not self.further:
+            return separation[..., None, :, :]
         result = np.empty((*own.shape[:-2], len(self.edges), len(neighbours), own.shape[-2] - 1))
         own = own[..., None, :, :]
         for number, edge in enumerate(self.edges):

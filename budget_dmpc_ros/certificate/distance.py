@@ -1,21 +1,16 @@
 """Proof, from the outlines that the sync node relays, that an agent is too far away to matter. Old proof expires."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from budget_dmpc_ros.certificate.packets import (
-    BALL_SIZE,
-    END_STEPS,
-    NO_OUTLINE,
-    OFF_PLAN,
-    ON_PLAN,
-    Release,
-)
+from budget_dmpc_ros.certificate.marks import Marks
+from budget_dmpc_ros.certificate.packets import BALL_SIZE, END_STEPS, NO_OUTLINE, OFF_PLAN, ON_PLAN, Release
 from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.geometry.vectors import TINY, Array, Mask, norm
+from budget_dmpc_ros.geometry.vectors import TINY, Array
 
 # Samples for which knowledge of another agent may be used. An agent that starts afresh is uncertified for as long,
 # so by the time that it is certified again, no one relies on what it said before.
@@ -23,13 +18,34 @@ MEMORY = 8
 NEVER = -1.0  # the last step for which a pair is proved clear, if there is no proof
 SINGLE_PRECISION = 3e-7  # more than the share of a number that a float32 can lose
 ANYWHERE = 1e15  # m; the radius that an agent gives its ball when it cannot vouch for where its vehicle is
+UNMADE = -NO_OUTLINE  # the step of an outline that is not known; it has expired before any run begins
+
+# The step in which it was made, x y z radius of its ball, and its end from that centre, in `END_STEPS` to the radius.
+Outline = tuple[int, Sequence[float], Sequence[float]]
 
 
 class Roster(NamedTuple):
-    """The fleet's `outlines`, (N, 7), from `Terminal.outline`. Each was made `ages` samples ago, or is `NO_OUTLINE`."""
+    """The `outlines` of some agents. All others made theirs in the step `made`, outside the `clearing`.
 
-    ages: Array
-    outlines: Array
+    That is a ball, x y z radius. A roster of the whole fleet has one of any size.
+    """
+
+    outlines: Mapping[int, Outline]
+    made: int
+    clearing: Sequence[float] = (0.0, 0.0, 0.0, ANYWHERE)
+
+    def updated(self, other: "Roster") -> "Roster":
+        """The newer of the two, with any newer outlines that the older has of the same agents."""
+        newer, older = (other, self) if other.made >= self.made else (self, other)
+        better = {
+            agent: older.outlines[agent]
+            for agent, outline in newer.outlines.items()
+            if outline[0] < older.made and agent in older.outlines and older.outlines[agent][0] > outline[0]
+        }
+        return newer._replace(outlines={**newer.outlines, **better}) if better else newer
+
+
+NO_ROSTER = Roster({}, UNMADE)
 
 
 def announced(terms: Terms, outline: Array, condition: int, *, afresh: bool) -> Array:
@@ -45,9 +61,10 @@ def announced(terms: Terms, outline: Array, condition: int, *, afresh: bool) -> 
     return widened
 
 
-def unplaced(roster: Roster) -> Mask:
-    """The agents whose vehicles may be anywhere."""
-    return (roster.ages != NO_OUTLINE) & (roster.outlines[:, 3] > ANYWHERE / 2)
+def unplaced(roster: Roster, step: int) -> list[int]:
+    """The agents whose vehicles may be anywhere, by outlines that may be used in `step`."""
+    outlines, huge = roster.outlines.items(), ANYWHERE / 2
+    return [agent for agent, (made, ball, _) in outlines if ball[3] > huge and made >= step - MEMORY]
 
 
 def compress(outlines: Array) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
@@ -61,28 +78,40 @@ def compress(outlines: Array) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
 
 def expand(release: Release) -> Roster:
     """The outlines that `compress` was given."""
-    table = release.balls.reshape(-1, BALL_SIZE).astype(float)
-    ends = table[:, :3] + table[:, 3:] / END_STEPS * release.ends.reshape(-1, 3)
-    return Roster(release.ages.astype(float), np.concatenate([table, ends], axis=1))
+    step, balls, ends = release.step, release.balls.reshape(-1, BALL_SIZE), release.ends.reshape(-1, 3)
+    made = [UNMADE if age == NO_OUTLINE else step - age for age in release.ages.tolist()]
+    outlines = zip(made, balls.tolist(), ends.tolist(), strict=True)
+    if not release.members.size:
+        return Roster(dict(enumerate(outlines)), step)
+    return Roster(dict(zip(release.members.tolist(), outlines, strict=True)), step, release.clearing.tolist())
 
 
-def holds(release: Release, agent: int, outline: Array) -> bool:
-    """Whether the ball that a `release` has for an `agent` holds that of its `outline`."""
-    *centre, radius = release.balls[BALL_SIZE * agent : BALL_SIZE * (agent + 1)].tolist()
-    return math.dist(centre, outline[:3].tolist()) + float(outline[3]) <= radius + TINY
+def holds(relayed: Outline, outline: Array) -> bool:
+    """Whether the ball that is `relayed` for an agent holds that of its `outline`."""
+    ball, own = relayed[1], outline.tolist()
+    return math.dist(ball[:3], own[:3]) + own[3] <= ball[3] + TINY
 
 
-def clear_until(terms: Terms, step: int, own: Array, roster: Roster) -> Array:
+def clear_until(terms: Terms, step: int, own: Array, roster: Roster) -> Marks:
     """For each agent, the last step for which the `own` outline of `step` and the `roster` prove it clear.
 
     The gap between two balls, counted in drifts, has lost one for each sample of the other's age, and loses two in each
     sample from now on. A pair needs no packets while two are left, and no gap covers an infinite `drift`. Distance
     proves nothing of any edge but separation.
     """
-    coupling, (ages, outlines) = terms.coupling, roster
+    coupling, size = terms.coupling, len(terms.coupling.names)
     if not coupling.skips_distant or coupling.further or not own.size:
-        return np.full(len(ages), NEVER)
-    separation = coupling.separation
-    gap = norm(outlines[:, :3] - own[:3]) - outlines[:, 3] - (own[3] + separation.largest + separation.margin)
-    samples = np.floor((gap / terms.budgets.drift - ages) / 2) - 1
-    return np.where(ages != NO_OUTLINE, step + np.minimum(samples, MEMORY - ages), NEVER)
+        return Marks(size, NEVER, {})
+    (a, b, c, extent), drift = own.tolist()[:BALL_SIZE], terms.budgets.drift
+    kept = extent + coupling.separation.largest + coupling.separation.margin
+
+    def until(made: int, apart: float) -> float:
+        proved, expiry = step + ((apart - kept) / drift - (step - made)) // 2 - 1, made + MEMORY
+        return expiry if proved > expiry else proved
+
+    listed = {
+        agent: until(made, math.hypot(x - a, y - b, z - c) - radius)
+        for agent, (made, (x, y, z, radius), _) in roster.outlines.items()
+    }
+    x, y, z, width = roster.clearing
+    return Marks(size, until(roster.made, width - math.hypot(x - a, y - b, z - c)), listed)

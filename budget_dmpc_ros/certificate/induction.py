@@ -1,21 +1,23 @@
 """The induction hypothesis, that the own shift keeps its reserves against every other: its base, and its upkeep."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.budgets.ball import Facing
+from budget_dmpc_ros.certificate.budgets.ball import Approach, Facing
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.distance import MEMORY, NEVER
 from budget_dmpc_ros.certificate.limits import failed
+from budget_dmpc_ros.certificate.marks import Marks
 from budget_dmpc_ros.certificate.packets import ON_PLAN
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.promises import Promises, Stance
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import STATE_SIZE
-from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, everywhere, freeze
+from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, freeze
 
 
 class Standing(NamedTuple):
@@ -25,7 +27,7 @@ class Standing(NamedTuple):
     shift: Plan | None  # None until it has a chain of plans
     anchor: int  # the step in which that chain began
     established: bool  # the hypothesis is known to hold
-    far_until: Array  # for each agent, the last step for which it is proved to be far; infinite if no neighbour
+    far_until: Marks  # for each agent, the last step for which it is proved to be far; infinite if no neighbour
     unverified: Mapping[int, Promises]  # by step
     condition: int = ON_PLAN  # of its vehicle in the sample before; it goes out with the shift
     stance: Stance | None = None  # its last, if it was established and had a lease then
@@ -36,23 +38,27 @@ class Standing(NamedTuple):
     @classmethod
     def blank(cls, coupling: Coupling, agent: int) -> "Standing":
         """Of an agent that knows nothing yet."""
-        far_until = np.full(len(coupling.names), math.inf)
-        far_until[coupling.neighbours[agent]] = NEVER
+        size, linked = len(coupling.names), coupling.neighbours[agent].tolist()
+        if len(linked) < size - 1:
+            far_until = Marks(size, math.inf, dict.fromkeys(linked, NEVER))
+        else:
+            far_until = Marks(size, NEVER, {agent: math.inf})
         return cls(step=0, shift=None, anchor=0, established=False, far_until=far_until, unverified={})
 
     def afresh(self, step: int, shift: Plan, condition: int) -> "Standing":
         """A new chain of plans begins in `step`, and nothing that was proved of the old one holds."""
-        far_until = np.where(np.isinf(self.far_until), math.inf, NEVER)
+        far_until = self.far_until.changed(lambda until: until if until == math.inf else NEVER)
         return Standing(step, shift, step, False, far_until, self.unverified, condition)
 
-    def with_proofs(self, far_until: Array) -> "Standing":
+    def with_proofs(self, far_until: Marks) -> "Standing":
         """With more proof of distance."""
-        return self._replace(far_until=np.maximum(self.far_until, far_until))
+        return self._replace(far_until=self.far_until.raised(far_until))
 
-    def doubting(self, agents: Mask) -> "Standing":
+    def doubting(self, agents: Sequence[int]) -> "Standing":
         """With no proof of the distance of these `agents` beyond the present step."""
-        ending = agents & np.isfinite(self.far_until)
-        return self._replace(far_until=np.where(ending, np.minimum(self.far_until, self.step), self.far_until))
+        far = self.far_until
+        ending = {agent: min(far.of(agent), self.step) for agent in agents if far.of(agent) < math.inf}
+        return self._replace(far_until=far._replace(special={**far.special, **ending}))
 
     def checked(self, established: bool, unverified: Mapping[int, Promises]) -> "Standing":
         """After a round's checks."""
@@ -64,7 +70,7 @@ class Standing(NamedTuple):
 
     def near(self, step: int) -> list[int]:
         """The neighbours that are not proved to be clear in `step`."""
-        return (self.far_until < step).nonzero()[0].tolist()
+        return self.far_until.before(step)
 
 
 class Situation(NamedTuple):
@@ -78,11 +84,12 @@ class Situation(NamedTuple):
     broken: Mask  # (Q, n): the edges whose reserve is negative
     recovering: bool  # some edge is broken, or the shift breaks a limit of its own
     viable: bool  # it breaks none that it cannot be steered out of
+    approach: Approach | None = None
 
     @property
     def facing(self) -> Facing:
         """What budgets are measured from."""
-        return Facing(self.agent, self.neighbours, self.shift.states, self.others)
+        return Facing(self.agent, self.neighbours, self.shift.states, self.others, self.approach)
 
 
 def start_faults(terms: Terms, agent: int, plan: Plan, states: Array) -> list[str]:
@@ -98,25 +105,26 @@ def start_faults(terms: Terms, agent: int, plan: Plan, states: Array) -> list[st
 
 def survey(terms: Terms, agent: int, shift: Plan, *, known: Promises, established: bool) -> Situation:
     """Test the hypothesis on the shifts that are `known`."""
-    neighbours = np.array(list(known), dtype=np.intp)
-    others = np.array(list(known.values())).reshape(-1, terms.horizon + 1, STATE_SIZE)
-    reserve = terms.coupling.reserves(agent, neighbours, shift.states, others)
-    kept = reserve >= -terms.coupling.reserve_tolerance
-    any_broken = not everywhere(kept)
-    broken = np.asarray(~kept.all(axis=2)) if any_broken else np.zeros(kept.shape[:2], dtype=bool)
+    if known:
+        neighbours, others = np.array(list(known), dtype=np.intp), np.array(list(known.values()))
+        reserve, approach = terms.budgets.face(agent, neighbours, shift.states, others)
+        broken = ~np.logical_and.reduce(reserve >= -terms.coupling.reserve_tolerance, axis=2)
+        freeze(neighbours, others, reserve, broken, *approach or ())
+    else:
+        (neighbours, others, reserve, broken), approach = _nobody(terms.coupling, terms.horizon), None
+    any_broken = bool(known and np.count_nonzero(broken))
     # The acceptance rule checks every shift; one that is not known to be sound is checked before the budget, too.
     faults = {} if established and not any_broken else failed(terms.limits[agent].excess(*shift))
-    freeze(neighbours, others, reserve, broken)
-    return Situation(
-        agent=agent,
-        shift=shift,
-        neighbours=neighbours,
-        others=others,
-        reserve=reserve,
-        broken=broken,
-        recovering=any_broken or bool(faults),
-        viable=faults.keys() <= terms.limits[agent].escapable,
-    )
+    recovering, viable = any_broken or bool(faults), not faults or faults.keys() <= terms.limits[agent].escapable
+    return Situation(agent, shift, neighbours, others, reserve, broken, recovering, viable, approach)
+
+
+@functools.lru_cache(maxsize=4)
+def _nobody(coupling: Coupling, horizon: int) -> tuple[Indices, Array, Array, Mask]:
+    neighbours, others = np.empty(0, np.intp), np.empty((0, horizon + 1, STATE_SIZE))
+    reserve = coupling.reserves(0, neighbours, np.zeros(others.shape[1:]), others)
+    freeze(neighbours, others, reserve, broken := np.empty(reserve.shape[:2], bool))
+    return neighbours, others, reserve, broken
 
 
 def is_established(terms: Terms, situation: Situation, step: int, *, standing: Standing, silent: Sequence[int]) -> bool:

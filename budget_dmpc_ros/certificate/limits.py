@@ -1,5 +1,6 @@
 """The hard checks on one agent's own plan."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import POSITION, RATE, VELOCITY
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.geometry.state import POSITION, speeds
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.terminals.base import Terminal
@@ -41,21 +42,27 @@ class Limits:
 
         A plan passes if `excess <= 0`, which NaN does not.
         """
-        tolerance = self.tolerance
+        tolerance, lengths = self.tolerance, speeds(states)
         return {
-            "input": (np.abs(inputs) - self.input).max(axis=(-1, -2)) - tolerance,
-            "max_angular_rate": norm(states[..., 1:, RATE]).max(axis=-1) - (self.max_rate + tolerance),
+            "input": np.maximum.reduce(np.abs(inputs) - self.most_input, axis=(-1, -2)),
+            "max_angular_rate": np.maximum.reduce(lengths[..., 1:, 1], axis=-1) - (self.max_rate + tolerance),
             **self.terminal.checks(states, tolerance),
-            **self.placement(states),
+            **self.placement(states, lengths),
         }
 
-    def placement(self, states: Array) -> dict[str, Array]:
-        """Those of them that are about where a plan goes, and how fast."""
-        space, tolerance, future, excess = self.space, self.tolerance, states[..., 1:, :], {}
+    @functools.cached_property
+    def most_input(self) -> Array:
+        """With the tolerance."""
+        return self.input + self.tolerance
+
+    def placement(self, states: Array, lengths: Array | None = None) -> dict[str, Array]:
+        """Those of them that are about where a plan goes, and how fast. Its `speeds` may be given, as `lengths`."""
+        space, tolerance, excess = self.space, self.tolerance, {}
         if (fastest := min(self.top_speed, self.max_speed if space.between_samples else math.inf)) < math.inf:
-            excess["speed"] = norm(states[..., VELOCITY]).max(axis=-1) - fastest
+            lengths = speeds(states) if lengths is None else lengths
+            excess["speed"] = np.maximum.reduce(lengths[..., 0], axis=-1) - fastest
         if space.box:
-            excess["box"] = space.box.beyond(future[..., POSITION]).max(axis=(-1, -2)) - tolerance
+            excess["box"] = space.box.beyond(states[..., 1:, POSITION]).max(axis=(-1, -2)) - tolerance
         if space.keep_outs:
             excess |= {name: depth - tolerance for name, depth in space.depths(states[..., POSITION]).items()}
         return excess

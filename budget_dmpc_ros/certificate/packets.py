@@ -3,9 +3,9 @@
 Arrays are flat, as on the wire. A new field goes last, with the default that stands for it in older records.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,12 @@ CONDITIONS = {OFF_PLAN: "is off its plan", BLIND: "has no fresh measurement", AD
 Counts = NDArray[np.int64]
 
 
+def _none(kind: type) -> Callable[[], Any]:
+    """Gives an empty array. Packets share it, since it holds nothing that could change."""
+    empty: np.ndarray = np.empty(0, kind)
+    return lambda: empty
+
+
 @dataclass(slots=True)
 class Packet:
     run_id: int
@@ -51,8 +57,8 @@ class Shift(Packet):
 @dataclass(slots=True)
 class Budget(Packet):
     budget: float
-    offer: Array = field(default_factory=lambda: np.empty(0))
-    routes: Array = field(default_factory=lambda: np.empty(0))
+    offer: Array = field(default_factory=_none(np.float64))
+    routes: Array = field(default_factory=_none(np.float64))
 
 
 @dataclass(slots=True)
@@ -72,10 +78,11 @@ class Arrival(Packet):
     lease: int = 0
     beat: int = 1
     heard: int = NO_STEP
-    silent: Counts = field(default_factory=lambda: np.empty(0, np.int64))
+    silent: Counts = field(default_factory=_none(np.int64))
     epoch: int = NO_STEP
     progress: int = FREE
-    routes: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
+    routes: NDArray[np.float32] = field(default_factory=_none(np.float32))
+    implied: bool = False
 
 
 @dataclass(slots=True)
@@ -88,10 +95,13 @@ class Release(Packet):
     lease: int = 0
     beat: int = 1
     heard: int = NO_STEP
-    silent: Counts = field(default_factory=lambda: np.empty(0, np.int64))
+    silent: Counts = field(default_factory=_none(np.int64))
     epoch: int = NO_STEP
-    progress: NDArray[np.int16] = field(default_factory=lambda: np.empty(0, np.int16))
-    routes: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
+    progress: NDArray[np.int16] = field(default_factory=_none(np.int16))
+    routes: NDArray[np.float32] = field(default_factory=_none(np.float32))
+    members: NDArray[np.uint16] = field(default_factory=_none(np.uint16))
+    clearing: Array = field(default_factory=_none(np.float64))
+    implied: NDArray[np.uint8] = field(default_factory=_none(np.uint8))
 
 
 @dataclass(slots=True)
@@ -124,17 +134,17 @@ class Status(Packet):
     condition: int = ON_PLAN
     alarms: list[str] = field(default_factory=list)
     latency: float = 0.0
-    written_off: NDArray[np.uint16] = field(default_factory=lambda: np.empty(0, np.uint16))
-    objects: Array = field(default_factory=lambda: np.empty(0))
-    route: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
-    goal_velocity: Array = field(default_factory=lambda: np.empty(0))
-    look_at: Array = field(default_factory=lambda: np.empty(0))
+    written_off: NDArray[np.uint16] = field(default_factory=_none(np.uint16))
+    objects: Array = field(default_factory=_none(np.float64))
+    route: NDArray[np.float32] = field(default_factory=_none(np.float32))
+    goal_velocity: Array = field(default_factory=_none(np.float64))
+    look_at: Array = field(default_factory=_none(np.float64))
 
 
 @dataclass(slots=True)
 class Truth(Packet):
     states: Array
-    objects: Array = field(default_factory=lambda: np.empty(0))
+    objects: Array = field(default_factory=_none(np.float64))
     seal: int = 0
 
 
@@ -157,13 +167,7 @@ def rows(states: Array) -> Array:
     return states.reshape(-1, STATE_SIZE)
 
 
-class Header(NamedTuple):
-    """The fields that every packet starts with."""
-
-    run_id: int
-    digest: int
-    sender: str
-    step: int
+Header = tuple[int, int, str, int]  # the fields that every packet starts with
 
 
 class Heard(NamedTuple):

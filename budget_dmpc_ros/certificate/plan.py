@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ATTITUDE
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.state import ATTITUDE, STATE_SIZE
+from budget_dmpc_ros.geometry.vectors import Array, is_same
 from budget_dmpc_ros.model.terminals.base import Terminal
 
 # How far a shift may differ from the one that its receiver computes: rounding, on another processor.
@@ -23,7 +23,24 @@ class Plan(NamedTuple):
     def shifted(self, terminal: Terminal) -> "Plan":
         """The plan one sample later: its first stage dropped, and one stage of the terminal law appended."""
         state, command = terminal.extend(self.states[-1])
-        return Plan(np.concatenate([self.states[1:], state[None]]), np.concatenate([self.inputs[1:], command[None]]))
+        states = np.concatenate([self.states[1:], state[None]])
+        inputs = np.concatenate([self.inputs[1:], command[None]])
+        parked = is_same(states, self.states) and is_same(inputs, self.inputs)
+        return Parked(states, inputs) if parked else Plan(states, inputs)
+
+
+class Parked(Plan):
+    """A plan that is its own shift. What has been computed of it need not be computed again."""
+
+    passed: object = None  # the limits that it has been found to keep
+
+    def shifted(self, terminal: Terminal) -> Plan:
+        return self
+
+
+def flat_shift(plan: Array, terminal: Terminal) -> Array:
+    """The states of the shift of one `plan`, both flat as in a packet."""
+    return np.concatenate([plan[STATE_SIZE:], terminal.successors(plan[None, -STATE_SIZE:], [terminal])[0]])
 
 
 def shifted_states(plans: Array, terminals: Sequence[Terminal]) -> Array:
@@ -39,9 +56,10 @@ def fresh_plan(terminal: Terminal, state: Array, horizon: int) -> Plan:
 
 def mismatch(states: Array, expected: Array) -> Array:
     """The largest difference between the components of two trajectories, whatever the quaternions' signs."""
-    gap = np.abs(states - expected)
+    gap = states - expected
     if not np.count_nonzero(gap):
         return gap[..., 0, 0]
+    gap = np.abs(gap)
     if gap.max() > SHIFT_TOLERANCE:
         gap[..., ATTITUDE] = so3.distance(states[..., ATTITUDE], expected[..., ATTITUDE])[..., None]
     return gap.max(axis=(-1, -2))

@@ -5,23 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.budgets.ball import Facing
 from budget_dmpc_ros.certificate.budgets.walls import Walls
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import CONDITIONS, NOTHING_HEARD, Heard, Mail, rows
-from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE, mismatch, shifted_states
+from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE, flat_shift, mismatch
 from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.geometry.state import STATE_SIZE
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import Array, is_same
 
 Promises = Mapping[int, Array]  # by sender, the shifts of one step
 
 
 class Stance(NamedTuple):
-    """What an `agent` announced in one `step`, from which its neighbours took their walls."""
+    """What an agent was `facing` in one `step`, and the `budget` from which its neighbours took their walls."""
 
-    agent: int
     step: int
-    shift: Array
+    facing: Facing
     budget: float
 
 
@@ -31,39 +30,36 @@ def known_shifts(terms: Terms, step: int, wanted: Sequence[int], mail: Mail) -> 
     That is one that breaks its chain, or whose vehicle was not seen to be on its plan. A lost or late shift is no
     loss if it follows from a plan that has come: the one before it, or an older one that its sender has frozen since.
     """
-    names, announced = terms.coupling.names, mail.get(step, NOTHING_HEARD).shifts
-    earlier = mail.get(step - 1, NOTHING_HEARD).plans
-    known = {sender: rows(announced[sender].states) for sender in wanted if sender in announced}
-    afresh = [sender for sender in known if announced[sender].anchor == step and step > 0]
-    troubled = {sender: announced[sender].condition for sender in known if announced[sender].condition}
-    failures = [f"{names[sender]} {CONDITIONS[condition]}" for sender, condition in troubled.items()]
-    failures += [
-        f"{names[sender]} abandoned its plan and started afresh" for sender in afresh if sender not in troubled
-    ]
-    if senders := [sender for sender in wanted if sender in earlier]:
-        plans = np.array([earlier[sender].states for sender in senders]).reshape(len(senders), -1, STATE_SIZE)
-        expected = shifted_states(plans, [terms.limits[sender].terminal for sender in senders])
-        known = dict(zip(senders, expected, strict=True)) | known
-        gaps = mismatch(np.array([known[sender] for sender in senders]), expected)
-        for sender, gap in zip(senders, gaps.tolist(), strict=True):
-            if gap > SHIFT_TOLERANCE and sender not in afresh:
-                failures.append(f"{names[sender]}'s shift does not follow from its plan, by {gap:.3g}")
+    announced, earlier = mail.get(step, NOTHING_HEARD).shifts, mail.get(step - 1, NOTHING_HEARD).plans
+    known, failures = {}, []
     for sender in wanted:
-        if sender not in known and (shift := _thawed(terms, step, sender, mail)) is not None:
-            known[sender] = shift
-    return dict(sorted(known.items())), failures
+        if (shift := announced.get(sender)) is None:
+            if (rebuilt := _thawed(terms, step, sender, mail)) is not None:
+                known[sender] = rebuilt
+            continue
+        known[sender], name = rows(shift.states), terms.coupling.names[sender]
+        afresh, plan = shift.anchor == step and step > 0, earlier.get(sender)
+        if shift.condition:
+            failures.append(f"{name} {CONDITIONS[shift.condition]}")
+        elif afresh:
+            failures.append(f"{name} abandoned its plan and started afresh")
+        if plan and not afresh:
+            due = flat_shift(plan.states, terms.limits[sender].terminal)
+            if not is_same(shift.states, due) and (gap := mismatch(known[sender], rows(due))) > SHIFT_TOLERANCE:
+                failures.append(f"{name}'s shift does not follow from its plan, by {gap:.3g}")
+    return known, failures
 
 
 def _thawed(terms: Terms, step: int, sender: int, mail: Mail) -> Array | None:
     """The shift for `step`, if the newest plan of the `sender` is frozen until then."""
-    for age in range(2, MEMORY + 1):
+    for age in range(1, MEMORY + 1):
         if packet := mail.get(step - age, NOTHING_HEARD).plans.get(sender):
             if packet.frozen < age - 1:
                 return None
-            states = rows(packet.states)[None]
+            states = packet.states
             for _ in range(age):
-                states = shifted_states(states, [terms.limits[sender].terminal])
-            return states[0]
+                states = flat_shift(states, terms.limits[sender].terminal)
+            return rows(states)
     return None
 
 
@@ -76,19 +72,20 @@ def broken_promises(
     held only to the largest budget. Its wall is tested against the own `stance`.
     """
     heard, budgets = mail.get(step, NOTHING_HEARD), terms.budgets
-    senders = [sender for sender in promises if sender in heard.plans]
-    if not senders:
+    if not (promises and (senders := [sender for sender in promises if sender in heard.plans])):
         return promises, []
-    shifts = np.array([promises[sender] for sender in senders])
+    facing = stance.facing if stance and stance.step == step else None
+    if facing and senders == facing.neighbours.tolist():  # all have come, as they usually have
+        shifts = facing.others
+    else:
+        shifts = np.array([promises[sender] for sender in senders])
+        facing = facing and Facing(facing.agent, np.array(senders), facing.shift, shifts)
     plans = np.array([heard.plans[sender].states for sender in senders]).reshape(shifts.shape)
     updates, starts = budgets.measured_update(plans, shifts), mismatch(plans[:, :1], shifts[:, :1])
-    failures, crossings = [], np.zeros(len(senders))
-    if isinstance(budgets, Walls) and stance and stance.step == step:
-        limits = terms.coupling.separation.limits(stance.agent, np.array(senders))
-        crossings = budgets.crossings(shifts, plans, other=stance.shift, budget=stance.budget, limits=limits)
-    for sender, update, start, crossing in zip(
-        senders, updates.tolist(), starts.tolist(), crossings.tolist(), strict=True
-    ):
+    failures, crossings = [], [0.0] * len(senders)
+    if stance and facing and isinstance(budgets, Walls):
+        crossings = budgets.crossings(facing, plans, stance.budget).tolist()
+    for sender, update, start, crossing in zip(senders, updates.tolist(), starts.tolist(), crossings, strict=True):
         name, reported = terms.coupling.names[sender], heard.plans[sender].measured_update
         budget = heard.budgets[sender].budget if sender in heard.budgets else budgets.maximum
         if start > SHIFT_TOLERANCE:

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.marks import Marks
 from budget_dmpc_ros.certificate.packets import LONGEST_LEASE, NO_STEP, Counts
-from budget_dmpc_ros.geometry.vectors import Indices
 
 SWORN, VOTED, DISMISSED = range(3)  # why an agent is not acknowledged: an earlier vote, a vote, or the operator's word
+_NOBODY = np.empty((0, 3), np.int64)
 
 
 class Ballot(NamedTuple):
@@ -43,7 +44,8 @@ class Lease:
     def ask(self, step: int, samples: int) -> int:
         """The lease for the word of `step`, in samples beyond it. None ends before an earlier one."""
         self._promised = max(self._promised, step + min(max(samples, 0), LONGEST_LEASE))
-        self._ends = {made: end for made, end in self._ends.items() if end >= step} | {step: self._promised}
+        self._ends = {made: end for made, end in self._ends.items() if end >= step}
+        self._ends[step] = self._promised
         return self._promised - step
 
     def grant(self, heard: int) -> None:
@@ -59,14 +61,14 @@ class Voter:
     """One `agent` of `size`. `made` is the step of the newest word that it holds from each."""
 
     def __init__(self, size: int, agent: int) -> None:
-        self.made, self._fences = np.full((2, size), NO_STEP)
+        self.made = self._fences = Marks(size, NO_STEP, {})
         self._agent, self._sworn_until = agent, dict[int, int]()
         self._born: int | None = None
 
-    def hear(self, made: Indices, lease: int) -> None:
+    def hear(self, made: Marks, lease: int) -> None:
         """Take in words of the steps `made`, or `NO_STEP`, none of which asks for more than that `lease`."""
-        np.maximum(self.made, made, out=self.made)
-        np.maximum(self._fences, made + lease, out=self._fences, where=made != NO_STEP)
+        self.made = self.made.raised(made)
+        self._fences = self._fences.raised(made.changed(lambda step: step if step == NO_STEP else step + lease))
 
     def ballot(self, step: int, suspects: Iterable[int], dismissed: Collection[int] = ()) -> Ballot:
         """Vote against the `suspects` and the `dismissed`. Any choice of suspects is safe.
@@ -76,16 +78,20 @@ class Voter:
         if self._born is None:
             self._born = step
             if step > 0:
-                np.maximum(self._fences, step + LONGEST_LEASE, out=self._fences)
-        self._sworn_until = {agent: until for agent, until in self._sworn_until.items() if until >= step}
+                self._fences = self._fences.raised(Marks(self.made.size, step + LONGEST_LEASE, {}))
+        if self._sworn_until:
+            self._sworn_until = {agent: until for agent, until in self._sworn_until.items() if until >= step}
         reasons = dict.fromkeys(self._sworn_until, SWORN)
         for agent in {*suspects, *dismissed} - {self._agent}:
             reasons[agent], self._sworn_until[agent] = DISMISSED if agent in dismissed else VOTED, step + MEMORY
-        made = self.made.copy()
-        made[[self._agent, *reasons]] = step
-        heard = NO_STEP if self._born and step <= self._born + MEMORY else int(made.min())
-        silent = [(agent, self._fences[agent], why) for agent, why in sorted(reasons.items())]
-        return Ballot(step, heard, np.array(silent, np.int64).reshape(-1, 3))
+        if self._born and step <= self._born + MEMORY:
+            heard = NO_STEP
+        else:
+            heard = int(self.made.earliest(step, but=(self._agent, *reasons)))
+        if not reasons:
+            return Ballot(step, heard, _NOBODY)
+        silent = [(agent, self._fences.of(agent), why) for agent, why in sorted(reasons.items())]
+        return Ballot(step, heard, np.array(silent, np.int64))
 
 
 class Poll:

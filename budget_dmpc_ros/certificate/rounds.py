@@ -5,6 +5,7 @@ packets, a request and a proposal. It must file packets by their step and sender
 `standing`, send what each step decides, and fly the accepted plan.
 """
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +15,8 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.absence import Absent, Promise
 from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, accept, allow, candidates
-from budget_dmpc_ros.certificate.distance import MEMORY, Roster, clear_until, unplaced
+from budget_dmpc_ros.certificate.distance import MEMORY, NO_ROSTER, Roster, clear_until, unplaced
+from budget_dmpc_ros.certificate.excerpts import first_roster
 from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD, UNLEASED, overlapped, reason_to_hold, unaccounted
 from budget_dmpc_ros.certificate.induction import Situation, Standing, is_established, start_faults, survey
 from budget_dmpc_ros.certificate.objects import Forecast
@@ -23,11 +25,13 @@ from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
 from budget_dmpc_ros.certificate.promises import Promises, Stance, broken_promises, known_shifts
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import Tracked
+from budget_dmpc_ros.geometry.latest import Latest
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
-from budget_dmpc_ros.geometry.vectors import Array, everywhere, freeze
+from budget_dmpc_ros.geometry.vectors import Array, everywhere, freeze, lowest
 from budget_dmpc_ros.model.terminals.base import Terminal
 
 Failures = tuple[str, ...]
+_NO_CAPS = np.empty(0)
 
 
 class Commitment(NamedTuple):
@@ -105,13 +109,14 @@ class Rounds:
     terms: Terms
     agent: int
 
-    def start(self, first_plans: Sequence[Plan]) -> Standing:
+    def start(self, first_plans: Sequence[Plan]) -> tuple[Standing, Roster]:
         """The base of the induction, from the whole fleet's plans for step 0. They must follow the model."""
         terms, agent, states = self.terms, self.agent, np.array([plan.states for plan in first_plans])
         established = not start_faults(terms, agent, first_plans[agent], states)
         standing = Standing.blank(terms.coupling, agent)._replace(shift=first_plans[agent]).checked(established, {})
-        roster = Roster(np.zeros(len(states)), self._terminal.outline(states))
-        return standing.with_proofs(clear_until(terms, 0, roster.outlines[agent], roster))
+        outlines = self._terminal.outline(states)
+        roster = first_roster(terms, outlines, agent) if outlines.size else NO_ROSTER
+        return standing.with_proofs(clear_until(terms, 0, outlines[agent], roster)), roster
 
     def join(self, standing: Standing, step: int, state: Array, condition: int = ON_PLAN) -> Standing:
         """Start a new chain of plans from the `state` expected at the start of `step`."""
@@ -131,16 +136,16 @@ class Rounds:
             for _ in range(flown := min(step - standing.step, 2 * self.terms.horizon)):
                 shift = shift.shifted(self._terminal)
             if self.terms.orbits:
-                shift = shift._replace(states=self.terms.orbits.coasted(shift.states, step - standing.step - flown))
+                shift = Plan(self.terms.orbits.coasted(shift.states, step - standing.step - flown), shift.inputs)
             standing = standing.afresh(step, shift, standing.condition)
         freeze(*shift)
-        return Commitment(step, shift, self._terminal.outline(shift.states), standing)
+        return Commitment(step, shift, self._outline(shift.states), standing)
 
     def hear(self, commitment: Commitment, roster: Roster) -> Commitment:
         """Take in the fleet's outlines, which may prove some neighbours too far away to wait for."""
         step, shift, outline, standing = commitment
         standing = standing.with_proofs(clear_until(self.terms, step, outline, roster))
-        if (anywhere := unplaced(roster)).any():
+        if anywhere := unplaced(roster, step):
             standing = standing.doubting(anywhere)
         return Commitment(step, shift, outline, standing)
 
@@ -151,31 +156,26 @@ class Rounds:
         late = standing.unverified.get(step - 1, {})
         overdue, broken_late = broken_promises(terms, step - 1, late, mail, standing.stance)
         known, broken_chains = known_shifts(terms, step, awaited, mail)
-        absent = {other: promise for other, promise in absent.items() if other not in known}
+        absent = absent and {other: promise for other, promise in absent.items() if other not in known}
         situation, crowding = self._survey(commitment, known, {o: p for o, p in absent.items() if p and o in awaited})
-        expected = [other for other in awaited if other not in absent]
-        silent = unaccounted(terms, situation, step, awaited=expected, mail=mail)
+        expected = [other for other in awaited if other not in known and other not in absent]
+        silent = unaccounted(terms, situation, step, awaited=expected, mail=mail) if expected else []
         established = is_established(terms, situation, step, standing=standing, silent=silent + crowding)
         parting = situation.recovering and not standing.trusted
         pair_caps = self._pair_caps(situation, absent)
-        return Review(
-            step=step,
-            situation=situation,
-            held=reason_to_hold(
-                [] if parting else [terms.coupling.names[other] for other in silent],
-                [] if parting else [terms.coupling.names[other] for other in crowding],
-                order="" if parting and order == TOLD_TO_HOLD else order,
-                condition=standing.condition,
-                paused=step < standing.frozen_until,
-                viable=situation.viable,
-            ),
-            pair_caps=pair_caps,
-            cap=math.nan if (silent or crowding) and not parting else float(pair_caps.min(initial=math.inf)),
-            standing=standing.checked(established, unverified={step - 1: overdue, step: known}),
-            failures=(*broken_late, *broken_chains, *self._doubts(situation, established)),
-            absent=absent,
-            parting=parting,
+        unsure = bool(silent or crowding) and not parting
+        held = reason_to_hold(
+            [terms.coupling.names[other] for other in silent] if unsure else (),
+            [terms.coupling.names[other] for other in crowding] if unsure else (),
+            order="" if parting and order == TOLD_TO_HOLD else order,
+            condition=standing.condition,
+            paused=step < standing.frozen_until,
+            viable=situation.viable,
         )
+        cap = math.nan if unsure else lowest(pair_caps, math.inf)
+        standing = standing.checked(established, unverified={step - 1: overdue, step: known})
+        failures = (*broken_late, *broken_chains, *self._doubts(situation, established))
+        return Review(step, situation, held, pair_caps, cap, standing, failures, absent, parting)
 
     def announce(self, review: Review, request: float) -> Announcement:
         """Set the budget: zero if held, and else as much of the `request` as is granted."""
@@ -192,13 +192,13 @@ class Rounds:
         frozen_until = max(review.standing.frozen_until, review.step - review.step % beat + beat)
         standing = review.standing._replace(frozen_until=frozen_until, leased=leased)
         held = review.held or ("" if leased or review.parting else UNLEASED)
-        return announcement._replace(review=review._replace(standing=standing, held=held))
+        return Announcement(review._replace(standing=standing, held=held), *announcement[1:])
 
     def tighten(self, announcement: Announcement, mail: Mail) -> Allowance:
         """After the second barrier: tighten each edge by its neighbour's budget, or by the most that that can be."""
         review = announcement.review
         heard = mail.get(review.step, NOTHING_HEARD).budgets
-        budgets = self.terms.budgets.at_most(review.pair_caps).tolist()
+        budgets = self.terms.budgets.at_most(review.pair_caps).tolist() if review.pair_caps.size else []
         radii = np.zeros(len(budgets)) if review.absent else None
         for row, sender in enumerate(review.situation.neighbours.tolist()):
             if radii is not None and (promise := review.absent.get(sender)):
@@ -225,11 +225,11 @@ class Rounds:
 
     def verify(self, decision: Decision, mail: Mail) -> Verification:
         """After the third barrier: check the neighbours' plans. Those that are late are left to the next `review`."""
-        (review, budget, *_), standing = decision.announcement, decision.standing
+        (review, budget, _, _), standing = decision.announcement, decision.standing
         step = review.step
         # Without a lease it may be written off, and its neighbours then take their walls from its promise.
-        walled = standing.established and standing.leased
-        stance = Stance(self.agent, step, review.situation.shift.states, budget) if walled else None
+        walled = standing.established and standing.leased and standing.unverified[step]
+        stance = Stance(step, review.situation.facing, budget) if walled else None
         left, broken = broken_promises(self.terms, step, standing.unverified[step], mail, stance)
         standing = standing._replace(unverified={step: left}, stance=stance)
         return Verification(decision, standing, (*decision.failures, *broken))
@@ -271,9 +271,13 @@ class Rounds:
             decision, tracked, following, tracked.failures + failures if adrift else failures + tracked.failures
         )
 
-    @property
+    @functools.cached_property
     def _terminal(self) -> Terminal:
         return self.terms.limits[self.agent].terminal
+
+    @functools.cached_property
+    def _outline(self) -> Latest[Array]:
+        return Latest(self._terminal.outline)
 
     def _survey(
         self, commitment: Commitment, known: Promises, promises: Mapping[int, Promise]
@@ -284,6 +288,8 @@ class Rounds:
         counts as a broken edge instead, so that the agent backs away, uncertified.
         """
         terms, shift, established = self.terms, commitment.shift, commitment.standing.established
+        if not promises:
+            return survey(terms, self.agent, shift, known=known, established=established), []
         overlaps = overlapped(terms, self.agent, shift.states, promises)
         crowding = [other for other in overlaps if not promises[other].seen]
         ignored = [other for other in crowding if established or math.isinf(promises[other].radius)]
@@ -301,6 +307,8 @@ class Rounds:
         One that is `absent` may still be listening, and tests this agent's budget against its own true plan.
         """
         reserve = situation.reserve
+        if not reserve.size:
+            return _NO_CAPS
         if absent:
             radii = [promise.radius if (promise := absent.get(o)) else 0.0 for o in situation.neighbours.tolist()]
             reserve = reserve - self.terms.coupling.lipschitz[:, None, None] * np.array(radii)[:, None]
@@ -322,8 +330,10 @@ class Rounds:
         coupling, situation = self.terms.coupling, allowance.situation
         if self.terms.budgets.objection:
             return math.nan, (self.terms.budgets.objection,)
+        if not situation.reserve.size:
+            return math.nan, ()
         left = situation.reserve - allowance.tightening
-        least = float(left.min()) if left.size else math.nan
+        least = lowest(left, math.inf)
         if least >= 0 or everywhere(left >= -coupling.reserve_tolerance):
             return least, ()
         if situation.broken.any():  # `review` has named that already

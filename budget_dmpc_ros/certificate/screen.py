@@ -1,8 +1,9 @@
 """Which packets may be believed at all: those of this run that are well formed."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,16 +30,16 @@ from budget_dmpc_ros.certificate.packets import (
     Shift,
     Status,
     Truth,
-    rows,
 )
 from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, POSE, STATE_SIZE
-from budget_dmpc_ros.geometry.vectors import Array, dot
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE
 
 MANIFOLD_TOLERANCE = 1e-9
 _LARGEST = 1e36  # sum of squares; anything above is no position, and could overflow later
 CLAIM_TOLERANCE = 1e-6  # on the squared length of a goal's quaternion
 _ENDLESS = 2**53  # steps
+_IS_ATTITUDE = np.eye(STATE_SIZE)[ATTITUDE].sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class Screen:
 
     def header(self, sender: str, step: int) -> Header:
         """That of a packet of this run."""
-        return Header(self.run_id, self.digest, sender, step)
+        return self.run_id, self.digest, sender, step
 
     def foreignness(self, packet: Packet) -> str:
         """Why `packet` does not belong to this run; empty if it does."""
@@ -68,53 +69,60 @@ class Screen:
 
     def objection(self, packet: Packet) -> str:
         """Why a protocol packet must be refused, whenever it comes; empty if it is well formed."""
-        if reason := self.foreignness(packet):
-            return reason
-        known = packet.sender == SYNC if isinstance(packet, Release) else packet.sender in self.index
-        if not known:
+        if packet.run_id != self.run_id or packet.digest != self.digest:
+            return self.foreignness(packet)
+        kind = type(packet)
+        if not (packet.sender == SYNC if kind is Release else packet.sender in self.index):
             return "its sender is unknown"
-        first = READY_STEP if isinstance(packet, Arrival) else 0
-        if not first <= packet.step < (self.steps or _ENDLESS):
+        if not (READY_STEP if kind is Arrival else 0) <= packet.step < (self.steps or _ENDLESS):
             return f"step {packet.step} is impossible"
-        return self._bad_contents(packet)
+        return _CONTENTS[kind](self, packet) if kind in _CONTENTS else "it is not a packet of the protocol"
 
-    def _bad_contents(self, packet: Packet) -> str:
-        match packet:
-            case Shift():
-                if not 0 <= packet.anchor <= packet.step:
-                    return f"its chain of plans cannot have begun at step {packet.anchor}"
-                if packet.condition > ADRIFT:
-                    return f"there is no condition {packet.condition}"
-                return _bad_states(packet.states, self.horizon + 1)
-            case Budget():
-                if not 0 <= packet.budget <= self.max_budget:
-                    return f"a budget of {packet.budget} is impossible"
-                reason = _bad_states(packet.offer, self.horizon + 1) if packet.offer.size else ""
-                return reason or _bad_numbers(packet.routes, packet.routes.size)
-            case PostSolve():
-                if not math.isfinite(packet.measured_update):
-                    return "it holds a value that is not finite"
-                if packet.frozen >= MEMORY:
-                    return f"no plan is kept for {packet.frozen} samples by promise"
-                reason = _bad_states(packet.states, self.horizon + 1)
-                return reason or _bad_numbers(packet.inputs, self.horizon * INPUT_SIZE)
-            case Arrival() | Release() if not SHIFT_BARRIER <= packet.barrier <= PLAN_BARRIER:
-                return f"there is no barrier {packet.barrier}"
-            case Arrival() | Release() if reason := _bad_votes(packet, len(self.index)) or _bad_routes(
-                packet, len(self.index)
-            ):
-                return reason
-            case Arrival():
-                reason = _bad_balls(packet.outline, OUTLINE_SIZE, min(packet.outline.size, 1))
-                return reason or _bad_claims(packet.claim, self.claim_size, 0)
-            case Release():
-                if packet.ages.size not in (0, len(self.index)):
-                    return f"it lists {packet.ages.size} agents, not {len(self.index)}"
-                if packet.ends.size != 3 * packet.ages.size:
-                    return f"it holds {packet.ends.size} numbers where {3 * packet.ages.size} belong"
-                reason = _bad_balls(packet.balls, BALL_SIZE, packet.ages.size)
-                return reason or _bad_claims(packet.claims, self.claim_size + 1, len(self.index))
-        return "it is not a packet of the protocol"
+    def _bad_shift(self, packet: Shift) -> str:
+        if not 0 <= packet.anchor <= packet.step:
+            return f"its chain of plans cannot have begun at step {packet.anchor}"
+        if packet.condition > ADRIFT:
+            return f"there is no condition {packet.condition}"
+        return _bad_states(packet.states, self.horizon + 1)
+
+    def _bad_budget(self, packet: Budget) -> str:
+        if not 0 <= packet.budget <= self.max_budget:
+            return f"a budget of {packet.budget} is impossible"
+        reason = _bad_states(packet.offer, self.horizon + 1) if packet.offer.size else ""
+        return reason or _bad_numbers(packet.routes, packet.routes.size)
+
+    def _bad_plan(self, packet: PostSolve) -> str:
+        if not math.isfinite(packet.measured_update):
+            return "it holds a value that is not finite"
+        if packet.frozen >= MEMORY:
+            return f"no plan is kept for {packet.frozen} samples by promise"
+        return _bad_states(packet.states, self.horizon + 1) or _bad_numbers(packet.inputs, self.horizon * INPUT_SIZE)
+
+    def _bad_arrival(self, packet: Arrival) -> str:
+        return (
+            _bad_votes(packet, len(self.index))
+            or _bad_routes(packet, len(self.index))
+            or _bad_balls(packet.outline, OUTLINE_SIZE, min(packet.outline.size, 1))
+            or _bad_claims(packet.claim, self.claim_size, 0)
+        )
+
+    def _bad_release(self, packet: Release) -> str:
+        size = len(self.index)
+        return (
+            _bad_votes(packet, size)
+            or _bad_routes(packet, size)
+            or _bad_roster(packet, size)
+            or _bad_claims(packet.claims, self.claim_size + 1, size)
+        )
+
+
+_CONTENTS: dict[type[Packet], Callable[[Screen, Any], str]] = {
+    Shift: Screen._bad_shift,
+    Budget: Screen._bad_budget,
+    PostSolve: Screen._bad_plan,
+    Arrival: Screen._bad_arrival,
+    Release: Screen._bad_release,
+}
 
 
 def is_well_sized(status: Status, objects: int) -> bool:
@@ -142,17 +150,33 @@ def _bad_numbers(values: Array | NDArray[np.float32], size: int) -> str:
 def _bad_states(states: Array, count: int) -> str:
     if reason := _bad_numbers(states, count * STATE_SIZE):
         return reason
-    attitudes = rows(states)[:, ATTITUDE]
-    lengths = sorted(dot(attitudes, attitudes).tolist())
-    return "" if max(lengths[-1] - 1, 1 - lengths[0]) <= MANIFOLD_TOLERANCE else "an attitude is not on SO(3)"
+    lengths = (states * states).reshape(count, STATE_SIZE).dot(_IS_ATTITUDE)
+    longest, shortest = lengths.item(lengths.argmax()), lengths.item(lengths.argmin())
+    return "" if longest - 1 <= MANIFOLD_TOLERANCE >= 1 - shortest else "an attitude is not on SO(3)"
 
 
 def _bad_balls(values: Array | NDArray[np.float32], width: int, count: int) -> str:
     reason = _bad_numbers(values, count * width)
-    return reason or ("a radius is negative" if count and np.count_nonzero(values[3::width] < 0) else "")
+    return reason or ("a radius is negative" if count and min(values[3::width].tolist()) < 0 else "")
+
+
+def _bad_roster(packet: Release, size: int) -> str:
+    listed = packet.ages.size
+    if members := packet.members.tolist():
+        if len(members) != listed or members != sorted(set(members)) or members[-1] >= size:
+            return "it lists agents that are unknown or out of order"
+        if reason := _bad_numbers(packet.clearing, BALL_SIZE):
+            return reason
+    elif listed not in (0, size):
+        return f"it lists {listed} agents, not {size}"
+    if packet.ends.size != 3 * listed:
+        return f"it holds {packet.ends.size} numbers where {3 * listed} belong"
+    return _bad_balls(packet.balls, BALL_SIZE, listed)
 
 
 def _bad_votes(packet: Arrival | Release, size: int) -> str:
+    if not SHIFT_BARRIER <= packet.barrier <= PLAN_BARRIER:
+        return f"there is no barrier {packet.barrier}"
     if packet.lease > LONGEST_LEASE or not 1 <= packet.beat <= MEMORY or packet.heard > max(packet.step, NO_STEP):
         return "its lease, beat or acknowledgement is impossible"
     width, silent = 3 if isinstance(packet, Arrival) else 4, packet.silent

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.geometry.pairs import near_pairs
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, Indices, nearest_on_chords, norm
 from budget_dmpc_ros.model.shapes.corridor import Corridor
@@ -95,12 +96,19 @@ def approaches(paths: Array, within: float = 0.0) -> tuple[Array, Indices, Indic
 
     The closest pair is among them, and so is every pair that comes `within` that distance.
     """
-    ends = paths[:, -1]
-    apart = norm(ends[:, None] - ends)
-    np.fill_diagonal(apart, np.inf)
-    travel, nearest = norm(paths - ends[:, None]).max(axis=1), max(np.fmin.reduce(apart, axis=None), within)
-    first, second = np.nonzero(np.triu(apart - travel - travel[:, None] <= nearest, 1))
-    return norm(nearest_on_chords(paths[first] - paths[second])).min(axis=1), first, second
+    known = np.flatnonzero(np.isfinite(paths).all(axis=(1, 2)))
+    paths = paths[known]
+    ends, travel = paths[:, -1], norm(paths - paths[:, -1:]).max(axis=1)
+    first, second = near_pairs(ends, max(_near_enough(ends), within) + 2 * travel.max(initial=0.0))
+    apart = norm(ends[first] - ends[second])
+    near = apart - travel[first] - travel[second] <= max(apart.min(initial=np.inf), within)
+    first, second = first[near], second[near]
+    return norm(nearest_on_chords(paths[first] - paths[second])).min(axis=1), known[first], known[second]
+
+
+def _near_enough(points: Array) -> float:
+    """A little more than the distance of some pair, and so than the least: of the closest that follow each other."""
+    return 1.001 * float(norm(np.diff(points[np.argsort(points[:, 0])], axis=0)).min(initial=np.inf))
 
 
 def closest_approach(paths: Array) -> tuple[float, int, int]:

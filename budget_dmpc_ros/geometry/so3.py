@@ -67,6 +67,8 @@ def log(q: Array) -> Array:
 
 def turn_between(a: Sequence[float], b: Sequence[float]) -> list[float]:
     """Log(Aᵀ B) for one pair, on plain floats, where NumPy's overhead would exceed the work tenfold."""
+    if a == b:
+        return [0.0, 0.0, 0.0]
     (i, j, k, s), (x, y, z, w) = a, b
     u, v, t = s * x - i * w - j * z + k * y, s * y - j * w - k * x + i * z, s * z - k * w - i * y + j * x
     scalar, sine = i * x + j * y + k * z + s * w, math.hypot(u, v, t)
@@ -99,6 +101,13 @@ def from_matrix(matrix: Array) -> Array:
 def rotate(q: Array, vector: Array) -> Array:
     """A body-frame vector in the world frame."""
     return (to_matrix(q) @ vector[..., None])[..., 0]
+
+
+def unrotate(q: Sequence[float], vector: Sequence[float]) -> list[float]:
+    """One world-frame vector in the body frame, on plain floats."""
+    (i, j, k, s), (x, y, z) = q, vector
+    u, v, w = 2 * (y * k - z * j), 2 * (z * i - x * k), 2 * (x * j - y * i)
+    return [x + s * u + (v * k - w * j), y + s * v + (w * i - u * k), z + s * w + (u * j - v * i)]
 
 
 def canonical(q: Array) -> Array:

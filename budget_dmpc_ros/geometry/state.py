@@ -22,7 +22,13 @@ ROTATION = slice(6, 13)
 ACCELERATION = slice(0, 3)
 TORQUE = slice(3, 6)
 POSE = np.array([0, 1, 2, 6, 7, 8, 9])
+POSE_ONLY = np.eye(STATE_SIZE)[POSE].sum(axis=0)
 _FEW = 4  # states that are quicker as plain floats
+_POSE_PARTS, _RATE_PARTS = (
+    np.column_stack([np.eye(STATE_SIZE)[part].sum(axis=0) for part in parts])
+    for parts in ((POSITION, ATTITUDE), (VELOCITY, RATE))
+)
+_SAME_SIDE = 2.0  # the squared chord within which a quaternion is nearer to another than to its negative
 
 
 def at_rest(pose: Array) -> Array:
@@ -37,7 +43,7 @@ def error(state: Array, reference: Array) -> Array:
     gap = state - reference
     if gap.ndim == 1:
         listed = gap.tolist()
-        listed[ATTITUDE] = so3.turn_between(reference[ATTITUDE].tolist(), state[ATTITUDE].tolist())
+        listed[ATTITUDE] = so3.turn_between(reference.tolist()[ATTITUDE], state.tolist()[ATTITUDE])
         return np.array(listed)
     if reference.ndim == 1 and gap.ndim == 2 and 0 < len(gap) <= _FEW:
         rows, origin = gap.tolist(), reference[ATTITUDE].tolist()
@@ -68,10 +74,29 @@ def pose_error(a: Array, b: Array) -> tuple[float, float]:
     )
 
 
+def furthest(states: Array, reference: Array) -> tuple[float, float]:
+    """The largest of the `pose_errors` of one trajectory."""
+    gap = states - reference
+    distance, chord = np.maximum.reduce((gap * gap).dot(_POSE_PARTS)).tolist()
+    if chord <= _SAME_SIDE:
+        return math.sqrt(distance), 4 * math.asin(math.sqrt(chord) / 2)
+    distances, angles = pose_errors(states, reference)
+    return float(distances.max()), float(angles.max())
+
+
+def speeds(states: Array) -> Array:
+    """(..., 2): the lengths of the velocity and of the rate."""
+    return np.sqrt((states * states) @ _RATE_PARTS)
+
+
 def coupling_distance(a: Array, b: Array, attitude_length: float) -> Array:
     """The coupling metric between states. Its maximum over a plan and its shift is the measured update μ."""
-    distance, angle = pose_errors(a, b)
-    return np.maximum(distance, attitude_length * angle)
+    gap = a - b
+    squares = (gap * gap) @ _POSE_PARTS
+    distance = np.sqrt(squares[..., 0])
+    if not np.count_nonzero(squares[..., 1]):  # the attitudes are the same
+        return distance
+    return np.maximum(distance, attitude_length * so3.distance(a[..., ATTITUDE], b[..., ATTITUDE]))
 
 
 def full_distance(a: Array, b: Array) -> Array:

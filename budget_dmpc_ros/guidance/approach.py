@@ -1,6 +1,7 @@
 """The path along which a plan is drawn to its aim. Drawn to the aim itself, it would overshoot and waste fuel."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,20 +19,23 @@ def _least_time(offset: float, speed: float, thrust: float) -> float:
     return (2 * math.sqrt(abs(thrust * way * offset + 0.5 * speed * speed)) - way * speed) / thrust
 
 
-def least_time(state: Array, aim: Array, thrust: float) -> float:
+def least_time(state: Sequence[float], aim: Sequence[float], thrust: float) -> float:
     """To come to rest at `aim` from `state`, with nearly all of that `thrust` along each axis."""
-    axes = zip((aim - state[POSITION]).tolist(), state[VELOCITY].tolist(), strict=True)
-    return max(_least_time(offset, speed, SHARE * thrust) for offset, speed in axes)
+    axes = zip(aim, state[POSITION], state[VELOCITY], strict=True)
+    return max([_least_time(there - here, speed, SHARE * thrust) for there, here, speed in axes])
 
 
-def approach(state: Array, aim: Array, duration: float, times: Array) -> Array:
+def approach(state: Sequence[float], aim: Sequence[float], duration: float, times: Array) -> Array:
     """The positions at `times`, (K, 1), of a flight from `state` to rest at `aim`, on all axes in one `duration`.
 
     Each axis thrusts one way and then the other, as gently as that allows.
     """
-    here, velocity = state[POSITION], state[VELOCITY]
-    beyond = 2 * (aim - here) - velocity * duration  # twice what even braking would leave
-    thrust = np.copysign(np.abs(beyond) + np.hypot(beyond, velocity * duration) + TINY, beyond) / duration**2
+    axes = []
+    for there, here, speed in zip(aim, state[POSITION], state[VELOCITY], strict=True):
+        beyond = 2 * (there - here) - speed * duration  # twice what even braking would leave
+        thrust = math.copysign(abs(beyond) + math.hypot(beyond, speed * duration) + TINY, beyond) / duration**2
+        axes.append((here, speed, 0.5 * thrust, 0.5 * (duration - speed / thrust), there))
+    starts, speeds, half_thrusts, reversals, ends = np.array(axes).T
     left = np.maximum(duration - times, 0.0)
-    first = here + (velocity + 0.5 * thrust * times) * times
-    return np.where(2 * times < duration - velocity / thrust, first, aim - 0.5 * thrust * left * left)
+    first = starts + (speeds + half_thrusts * times) * times
+    return np.where(times < reversals, first, ends - half_thrusts * (left * left))

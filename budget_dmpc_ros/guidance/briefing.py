@@ -35,6 +35,6 @@ class Aim(NamedTuple):
 
     target: Array
     remaining: float
-    room: Array | None = None  # (Q, N): the reserve to keep on each edge to each agent
+    room: Array | None = None  # (Q, n): the reserve to keep on each edge to each neighbour last seen
     moving: tuple[bool, bool] = (True, True)  # whether translation and rotation are worth optimising
     avoid: Planes | None = None  # that the solver is to keep, beside what the certificate requires

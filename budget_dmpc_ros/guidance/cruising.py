@@ -7,17 +7,25 @@ import math
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
+from budget_dmpc_ros.geometry.state import POSITION, VELOCITY, pose_error
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.guidance.approach import approach, least_time
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
-from budget_dmpc_ros.guidance.steering import Steering
+from budget_dmpc_ros.guidance.direct import SETTLED
+from budget_dmpc_ros.guidance.steering import STANDING, Pace, Steering
 
 BERTH = 0.07  # separations that are kept free beyond the limit, where that costs nothing
 LEADS = (0.1, 1.5)  # the least and most budgets between the end of the plan and its aim
 CRUISE = 0.6  # budgets a sample that the end of an unhindered plan keeps up
 TRUST = 0.7  # the share of a neighbour's expected motion that is counted on, since it gives way too
 SHORTEST_APPROACH = 2  # samples
+HOME = 0.5  # share of the arrival tolerance within which a plan ends at the goal
+
+
+def _unsettled(at_end: float, furthest: float, tolerance: float) -> float:
+    if at_end > HOME * tolerance:
+        return max(at_end, furthest)
+    return 0.0 if furthest > tolerance else at_end
 
 
 class Cruising(Steering):
@@ -27,7 +35,7 @@ class Cruising(Steering):
 
     def __init__(self, briefing: Briefing) -> None:
         super().__init__(briefing)
-        self._wanted[0] = np.minimum(self._wanted[0], BERTH * briefing.coupling.separation.distance)  # not other edges
+        self.crowd.wanted[0] = min(self.room, BERTH * briefing.coupling.separation.distance)  # not on other edges
         self._times: Array = briefing.sample_time * np.arange(briefing.horizon + 1.0)[:, None]
         self._due: float | None = None  # s from now
         self._speed = 0.0
@@ -36,33 +44,43 @@ class Cruising(Steering):
         super().restart()
         self._due = None
 
-    def aim(self, shift: Array) -> Aim:
+    def _aim(self, shift: Array) -> Aim:
         """Each stage has a target of its own, on the way to the aim."""
-        briefing, state = self.briefing, shift[0]
-        if self._due is None:
-            furthest = np.abs(self.goal[POSITION] - shift[-1, POSITION]).max()
-            furthest = np.fmax.reduce(np.abs(self._goals - self._ends), axis=None, initial=furthest)
+        briefing, state = self.briefing, shift[0].tolist()
+        if self._due is None and self._errors(shift)[0] > SETTLED * briefing.arrival.position:
+            trips = [(shift[-1, POSITION].tolist(), self._home)]
+            trips += [(end, self.crowd.goal(agent)) for agent, end in self.crowd.ends.items()]
+            furthest = max(abs(b - a) for end, goal in trips for a, b in zip(end, goal, strict=True))
             top = min(math.sqrt(furthest * briefing.thrust), briefing.speed)
             self._due = top and furthest / top + top / briefing.thrust
-        self._due -= self.beat * briefing.sample_time
-        self._speed = max(map(abs, state[VELOCITY].tolist()))
-        aim = super().aim(shift)
+        if self._due is not None:
+            self._due -= self.beat * briefing.sample_time
+        self._speed = max(map(abs, state[VELOCITY]))
+        aim = super()._aim(shift)
         if not aim.moving[0]:
             return aim
-        end, target = aim.target[POSITION], np.tile(aim.target, (len(shift), 1))
+        end, target = aim.target.tolist()[POSITION], np.empty(shift.shape)
         duration = max(least_time(state, end, briefing.thrust), SHORTEST_APPROACH * briefing.sample_time)
-        target[:, POSITION] = approach(state, end, duration, self._times)
-        return aim._replace(target=target)
+        target[:], target[:, POSITION] = aim.target, approach(state, end, duration, self._times)
+        return Aim(target, *aim[1:])
 
-    def _forecast(self, to_goal: Array, distance: float, errands: Array, hurried: bool) -> tuple[float, Array]:
+    def _wanting(self, distance: float, angle: float, target: Array, end: Array) -> tuple[float, float]:
+        """A plan that ends at the goal is flown as it is: solving again would only put off its last millimetres.
+
+        Once the vehicle is there, what is left is made good.
+        """
+        arrival, (to_goal, to_attitude) = self.briefing.arrival, pose_error(end, self.goal)
+        left = max(to_goal, math.dist(target.tolist()[POSITION], end.tolist()[POSITION]))
+        return _unsettled(left, distance, arrival.position), _unsettled(to_attitude, angle, arrival.attitude)
+
+    def _forecast(self, trip: float, distance: float, hurried: bool) -> tuple[float, Pace]:
         stride, step = self.briefing.stride, self.beat * self.briefing.sample_time
-        samples = max(0.0 if hurried else self._cruising_time(max(map(abs, to_goal.tolist()))) / step, 1e-9)
+        samples = max(0.0 if hurried else self._cruising_time(trip) / step, 1e-9)
         lead = min(max(distance / samples, LEADS[0] * stride), LEADS[1] * stride)
         if self.patience.halvings or self.beat > 1:  # the others are held up too, and will not keep time
-            return lead, np.zeros(self._ends.shape)
+            return lead, STANDING
         cruise = CRUISE * stride
-        theirs = np.maximum(max(samples, distance / cruise), errands / cruise)
-        return lead, (self._goals - self._ends) * (TRUST / min(lead, cruise) / theirs)[:, None]
+        return lead, Pace(TRUST * cruise / min(lead, cruise), max(samples * cruise, distance))
 
     def _cruising_time(self, trip: float) -> float:
         """How long the end may take over a `trip` along one axis: the time left, less that for braking."""

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.distance import Roster
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, pose_error, pose_errors
-from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
+from budget_dmpc_ros.geometry.latest import Latest
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, furthest, pose_error, pose_errors
+from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
 from budget_dmpc_ros.guidance.dodging import Dodging, Threats
 from budget_dmpc_ros.guidance.gaze import facing
@@ -18,6 +20,7 @@ from budget_dmpc_ros.guidance.patience import Patience
 SETTLED = 2e-3  # a part that stays within this share of the arrival tolerance is not optimised further
 MOST_TURN = 1.0  # rad between the end of the plan and its aim
 HALF_TURN = math.pi - 0.02  # rad, beyond which the two ways round are as good as each other
+NO_POINTS = np.empty((0, 3))
 
 
 class Guidance:
@@ -30,6 +33,7 @@ class Guidance:
         self.look: Array | None = None
         self.beat = 1  # samples between two changes of plan
         self.dodging: Dodging | None = None
+        self._furthest = Latest(furthest)
 
     def retarget(self, goals: Array) -> None:
         """Take note of the fleet's goals, (N, 13)."""
@@ -59,7 +63,7 @@ class Guidance:
     def _turn(self, attitude: Array, most: float) -> Array:
         """An attitude at most `most` radians towards the goal's, so that the solver never meets a Log near π."""
         goal = self.goal[ATTITUDE]
-        if abs(float(attitude @ goal)) >= math.cos(most / 2):
+        if abs(attitude.dot(goal)) >= math.cos(most / 2):
             return goal
         turn = so3.log(so3.multiply(goal, so3.inverse(attitude)))
         angle = float(norm(turn))
@@ -71,11 +75,11 @@ class Guidance:
         """Forget the progress made so far."""
         self.patience.restart()
 
-    def see(self, agents: Indices, ends: Array) -> None:
-        """Take note of the positions at which some `agents`' plans end."""
+    def see_fleet(self, roster: Roster) -> None:
+        """Take note of where the plans in the `roster` end."""
 
-    def face(self, threats: Threats | None, absent: Sequence[int], end: Array) -> None:
-        """Take note of what will not give way to a plan with that `end`. That includes the `absent` agents."""
+    def face(self, situation: Situation, threats: Threats | None, absent: Sequence[int]) -> None:
+        """Take note of the neighbours' shifts, and of what will not give way. That includes the `absent` agents."""
 
     def aim(self, shift: Array) -> Aim:
         """Where to pull the `shift`, in a sample in which the agent is free to move."""
@@ -89,14 +93,12 @@ class Guidance:
     def is_parked(self, plan: Array) -> bool:
         """Whether the whole `plan` stays within the arrival tolerances of the goal."""
         arrival, goal = self.briefing.arrival, self.goal
-        if math.dist(plan[0, POSITION].tolist(), goal[POSITION].tolist()) > arrival.position:
-            return False
-        distance, angle = pose_errors(plan, goal)
-        return bool(distance.max() <= arrival.position and angle.max() <= arrival.attitude)
+        distance, angle = self._furthest(plan, goal)
+        return distance <= arrival.position and angle <= arrival.attitude
 
     def route(self) -> Array:
         """Some points on its way, unless that is straight."""
-        return np.empty((0, 3))
+        return NO_POINTS
 
     @property
     def lost(self) -> bool:
@@ -121,8 +123,7 @@ class Guidance:
 
     def _errors(self, shift: Array) -> tuple[float, float]:
         """The largest distance and angle of the `shift` from the goal."""
-        distances, angles = pose_errors(shift, self.goal)
-        return max(distances.tolist()), max(angles.tolist())
+        return self._furthest(shift, self.goal)
 
     def _combined(self, distance: float, angle: float) -> float:
         return max(distance, self.briefing.coupling.attitude_length * angle)

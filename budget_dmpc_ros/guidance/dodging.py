@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import Array, dot, nearest_on_chords, norm, unit
+from budget_dmpc_ros.geometry.vectors import Array, Point, dot, nearest_on_chords, norm, unit
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
-from budget_dmpc_ros.guidance.passing import TIE_BREAKER, Spheres
+from budget_dmpc_ros.guidance.passing import TIE_BREAKER, Sphere
 from budget_dmpc_ros.model.regions import Planes, Reach, joined, outside
 
 BERTH = 0.3  # separations that are kept free of a thing that moves, beyond the room for one at rest
@@ -61,18 +61,18 @@ class Dodging:
         still = self._travel <= STILL
         return np.column_stack([self.threats.paths[still, -1], self.threats.radii[still, -1]])
 
-    def gaps(self, end: Array) -> Array:
+    def gaps(self, end: Array | Point) -> Array:
         """How far the `end` of a plan is from the berth of each."""
         stage = self._briefing.horizon
         return norm(self.threats.paths[:, stage] - end) - self.threats.radii[:, stage - 1] - self._berths
 
-    def spheres(self, end: Array) -> Spheres:
+    def spheres(self, end: Point) -> list[Sphere]:
         """The way that each has yet to go once the plan has ended. Steered round whole, it is passed behind."""
         paths, horizon = self.threats.paths, self._briefing.horizon
         stages = np.linspace(horizon, paths.shape[1] - 1, SWEPT).astype(int)
         offsets = (paths[:, stages] - end).reshape(-1, 3)
         radii = self.threats.radii[:, stages - 1] + self._berths[:, None]
-        return Spheres(offsets, radii.ravel(), np.zeros(offsets.shape))
+        return np.column_stack([offsets, radii.ravel(), np.zeros(offsets.shape)]).tolist()
 
     def dodge(self, shift: Array, aim: Aim) -> Aim:
         """The `aim` with walls that bring the `shift` no nearer, and pulled aside if it is too near already."""

@@ -1,11 +1,16 @@
 """How the end of a plan passes others in the open: along the tangent to whoever is in its way, best on the right."""
 
+import ctypes
+import itertools
 import math
+import struct
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.vectors import Array, dot, norm, unit
+from budget_dmpc_ros.compiled import entry_point
+from budget_dmpc_ros.geometry.vectors import Array, Point, dot, norm, unit
 from budget_dmpc_ros.guidance.briefing import Briefing
 
 WALL_SIGHT = 2.0  # budgets ahead at which the box counts
@@ -20,6 +25,8 @@ WALL_COST = 4.0  # of leaving the box
 DITHER_COST = 0.5  # of a right angle to the last heading
 # A direction that no one would choose, by which all agents break a tie between two signs alike.
 TIE_BREAKER = np.array([0.2357, 0.4714, 0.8498])
+
+Sphere = Sequence[float]  # one row of `Spheres`: its offset, radius and drift
 
 
 class Spheres(NamedTuple):
@@ -69,26 +76,53 @@ class Passing:
         self._axes, self._bias = np.eye(3)[::-1] if briefing.planar else _axes(briefing.landmarks), bias
         self._sight = max(sight * briefing.stride, briefing.coupling.separation.distance)
         self.prefer(0.0)
+        self._kernel, self._result = entry_point("budget_dmpc_pass_1"), (ctypes.c_double * 3)()
+        tuning = GRAZING, NEARLY_PARALLEL, MOST_TANGENTS, WIDEST, SIDE_COST, WALL_COST, DITHER_COST
+        box = (self._box.centre, self._box.half_widths) if self._box else (np.zeros(3), np.full(3, np.inf))
+        own = WALL_SIGHT * self._stride, clear, bias, self._planar
+        self._constants = np.concatenate([tuning, own, *self._axes[:2], *box], dtype=float).tobytes()
 
     def prefer(self, roll: float) -> None:
         """From now on, prefer the side that is `roll` radians round from the right."""
-        self._roll = roll
-        self._heading: Array | None = None
+        self._roll = math.cos(roll), round(math.sin(roll), 12)
+        self._heading: Point | None = None
 
-    def steer(self, end: Array, ahead: Array, distance: float, spheres: Spheres) -> Array:
+    def sight(self, distance: float) -> float:
+        """How far it looks, on the way to a goal at that `distance`."""
+        return min(distance, self._sight)
+
+    def steer(self, end: Point, ahead: Point, distance: float, spheres: Sequence[Sphere]) -> Point:
         """The heading from `end` to a goal `distance` along `ahead`, past the `spheres`."""
-        sight, ranges = min(distance, self._sight), norm(spheres.offsets)
-        near = (ranges < sight * (1 + norm(spheres.drifts)) + spheres.radii) & (ranges > 0)
-        offsets, radii, drifts = (values.compress(near, axis=0) for values in spheres)
-        if len(radii):  # a sphere that holds the end, or only grazes the goal, must not bar every way
-            from_goal = norm(offsets + distance * (drifts - ahead))
-            radii = np.where(from_goal > GRAZING * radii, np.minimum(radii, from_goal), radii)
-            spheres = Spheres(offsets, np.minimum(radii, ranges[near]) * (1 - 1e-6), drifts)
-        if not len(radii) or (first := spheres.first(ahead[None]))[0][0] >= sight:
-            self._heading = None
-            return ahead
-        right, sides = self._sides(ahead, offsets[first[1][0]], drifts[first[1][0]])
-        headings, hit = np.tile(ahead, (len(sides), 1)), np.repeat(first[1], len(sides))
+        find = self.compiled_heading if self._kernel else self.heading
+        self._heading = find(end, ahead, distance, spheres) if spheres else None
+        return self._heading or ahead
+
+    def compiled_heading(self, end: Point, ahead: Point, distance: float, spheres: Sequence[Sphere]) -> Point | None:
+        """As `heading`, in a twentieth of the time."""
+        last, rows = self._heading or (0.0, 0.0, 0.0), itertools.chain.from_iterable(spheres)
+        values = [self.sight(distance), distance, *self._roll, *end, *ahead, *last, len(spheres), *rows]
+        packed = self._constants + struct.pack(f"{len(values)}d", *values)
+        return self._result[:] if self._kernel(packed, self._result) else None
+
+    def heading(self, end: Point, ahead: Point, distance: float, spheres: Sequence[Sphere]) -> Point | None:
+        """None if none of the `spheres` is in the way."""
+        sight, table, onward = self.sight(distance), np.array(spheres), np.array(ahead)
+        ranges = norm(table[:, :3])
+        near = (ranges < sight * (1 + norm(table[:, 4:])) + table[:, 3]) & (ranges > 0)
+        if not near.any():
+            return None
+        # A sphere that holds the end, or only grazes the goal, must not bar every way.
+        offsets, radii, drifts = table[near, :3], table[near, 3], table[near, 4:]
+        from_goal = norm(offsets + distance * (drifts - onward))
+        radii = np.where(from_goal > GRAZING * radii, np.minimum(radii, from_goal), radii)
+        obstacles = Spheres(offsets, np.minimum(radii, ranges[near]) * (1 - 1e-6), drifts)
+        free, first = obstacles.first(onward[None])
+        return self._swerve(np.array(end), onward, sight, obstacles, first).tolist() if free[0] < sight else None
+
+    def _swerve(self, end: Array, ahead: Array, sight: float, spheres: Spheres, first: np.ndarray) -> Array:
+        """The best way round the sphere that is met `first`, and any that this leads into."""
+        right, sides = self._sides(ahead, spheres.offsets[first[0]], spheres.drifts[first[0]])
+        headings, hit = np.tile(ahead, (len(sides), 1)), np.repeat(first, len(sides))
         tried = []
         for _ in range(MOST_TANGENTS):
             onward = sides - (dot(headings, sides)[:, None] * ahead - (headings @ ahead - 1)[:, None] * sides)
@@ -112,15 +146,14 @@ class Passing:
             cost += WALL_COST * (reach > np.maximum(self._box.beyond(end), 0.0) + 1e-9).any(axis=1)
         if self._heading is not None:
             cost += DITHER_COST * (1 - headings @ self._heading)
-        self._heading = heading = headings[np.argmin(cost)]
-        return heading
+        return headings[np.argmin(cost)]
 
     def _sides(self, ahead: Array, offset: Array, drift: Array) -> tuple[Array, Array]:
         """The preferred side, and all that are tried: right and left, or off a table all round, and the shortest."""
         up = self._axes[0] if abs(ahead @ self._axes[0]) < NEARLY_PARALLEL else self._axes[1]
         right = _cross(ahead, up)
         right /= math.hypot(*right.tolist())
-        right = math.cos(self._roll) * right + round(math.sin(self._roll), 12) * _cross(right, ahead)
+        right = self._roll[0] * right + self._roll[1] * _cross(right, ahead)
         if self._planar:
             return right, np.array([right, -right])
         relative, up = unit(ahead - drift), _cross(right, ahead)

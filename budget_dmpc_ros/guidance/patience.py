@@ -25,9 +25,13 @@ class Patience:
 
     def restart(self) -> None:
         """Forget the progress made so far."""
-        self.idle = self.halvings = self._calm = self._bouts = 0
+        self.idle = self.halvings = self._calm = self._bouts = self._drawn = 0
         self._best = self._last_bout = math.inf
-        self._patience = int(self._random.integers(*PATIENCE))
+
+    @property
+    def _patience(self) -> int:
+        self._drawn = self._drawn or int(self._random.integers(*PATIENCE))
+        return self._drawn
 
     @property
     def was_home(self) -> bool:
@@ -51,8 +55,8 @@ class Patience:
         """Note how far the plan ends from the goal. Returns a side to try, in radians from the right, if one is due."""
         if remaining < self._best - min(PROGRESS[0] * self._stride, PROGRESS[1] * remaining):
             self._best, self.idle, self._calm, self._bouts = remaining, 0, self._calm + 1, 0
-            if self._calm % self._patience == 0:
-                self.halvings = max(self.halvings - 1, 0)
+            if self.halvings and self._calm % self._patience == 0:
+                self.halvings -= 1
             return None
         self.idle, self._calm = self.idle + 1, 0
         if self.has_given_up:

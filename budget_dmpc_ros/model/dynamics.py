@@ -144,11 +144,10 @@ class Dynamics:
         """The len(inputs) + 1 states that `inputs` fly from `state`."""
         free, forced = response_matrices(self.mean_motion, self.sample_time, self.exact, len(inputs))
         states = np.empty((len(inputs) + 1, STATE_SIZE))
-        states[0], moved = state, free.dot(state[TRANSLATION]) + forced.dot(inputs[:, ACCELERATION].ravel())
+        states[:], moved = state, free.dot(state[TRANSLATION]) + forced.dot(inputs[:, ACCELERATION].ravel())
         states[1:, TRANSLATION] = moved.reshape(-1, 6)
-        rotation, rows = state[ROTATION].tolist(), []
+        rotation, rows = state.tolist()[ROTATION], []
         if not (any(rotation[4:]) or np.count_nonzero(inputs[:, TORQUE])):
-            states[1:, ROTATION] = state[ROTATION]
             return states
         for torque in inputs[:, TORQUE].tolist():
             rotation = self.turn(rotation, torque)

@@ -1,11 +1,12 @@
 """The cost J of one agent's plan."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, STATE_SIZE, VELOCITY
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSE_ONLY, POSITION, RATE, STATE_SIZE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, Indices, dot
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.model.terminals.base import Terminal
@@ -43,6 +44,7 @@ class Objective(NamedTuple):
     feedforward: Array
     previous_input: Array
     terminal: Terminal
+    squares: Array | None = None  # with one target, no slew and a stop: see `_square_weights`
 
     def terms(self, states: Array, inputs: Array) -> tuple[Array, Array]:
         """Stage costs (..., H) and the terminal cost (...) of plans."""
@@ -61,6 +63,11 @@ class Objective(NamedTuple):
 
     def value(self, states: Array, inputs: Array) -> Array:
         """J."""
+        if self.squares is not None:
+            gaps, strain = states - self.targets[0], inputs - self.feedforward
+            sums = (gaps * gaps).reshape(*gaps.shape[:-2], -1).dot(self.squares)
+            if not np.count_nonzero(sums[..., 1]):
+                return sums[..., 0] + np.add.reduce((strain * strain).dot(self.input_weights), axis=-1)
         stages, end = self.terms(states, inputs)
         return stages.sum(axis=-1) + end
 
@@ -71,7 +78,7 @@ class Cost:
     def __init__(self, weights: Weights, terminal: Terminal, pattern: Pattern, agent: int) -> None:
         self.weights, self._terminal, self._pattern, self._agent = weights, terminal, pattern, agent
         self._own_shifts = 1 if weights.shift_position or weights.shift_attitude else 0
-        self._in_formation = bool(weights.relative_position or weights.relative_attitude)
+        self.in_formation = bool(weights.relative_position or weights.relative_attitude)
         self._pose_weights: dict[int, tuple[Array, Array]] = {}  # by the number of neighbours
         self._state_weights = np.zeros(STATE_SIZE)
         self._state_weights[VELOCITY], self._state_weights[RATE] = weights.velocity, weights.rate
@@ -81,9 +88,9 @@ class Cost:
         self, aim: Array, shift: Array, *, neighbours: Indices, others: Array, previous_input: Array
     ) -> Objective:
         """The objective about `aim`, one state or a trajectory. `others` are the shifts of the `neighbours`."""
-        own, count = self._own_shifts, len(neighbours) if self._in_formation else 0
+        own, count = self._own_shifts, len(neighbours) if self.in_formation else 0
         targets = np.zeros((1 + own + count, *shift.shape))
-        targets[0] = aim
+        np.multiply(aim, POSE_ONLY, out=targets[0])
         if own:
             targets[1] = shift
         if count:
@@ -91,7 +98,8 @@ class Cost:
             targets[1 + own :, :, ATTITUDE] = self._pattern.attitudes(others, self._agent, neighbours)
         if count not in self._pose_weights:
             self._pose_weights[count] = _pose_weights(self.weights, own, count)
-        position_weights, attitude_weights = self._pose_weights[count]
+        (position_weights, attitude_weights), stop = self._pose_weights[count], self._terminal.rows
+        plain = stop.stops and len(targets) == 1 and not self.weights.slew
         return Objective(
             weights=self.weights,
             targets=targets,
@@ -102,7 +110,21 @@ class Cost:
             feedforward=self._terminal.dynamics.hold_input(targets[0, -1, POSITION]),
             previous_input=previous_input,
             terminal=self._terminal,
+            squares=_square_weights(self.weights, len(shift), stop.pose_stages) if plain else None,
         )
+
+
+@functools.lru_cache(maxsize=4)
+def _square_weights(weights: Weights, states: int, last: float) -> Array:
+    """Two columns on a plan's squared gaps from its target. The first gives its cost if the second gives zero.
+
+    That is when it has the target's attitude throughout. The `last` pose counts as so many stages.
+    """
+    table = np.zeros((states, STATE_SIZE, 2))
+    table[:, POSITION, 0], table[:, ATTITUDE, 1] = weights.position, 1.0
+    table[:-1, VELOCITY, 0], table[:-1, RATE, 0] = weights.velocity, weights.rate
+    table[-1, :, 0] *= last
+    return table.reshape(-1, 2)
 
 
 def _pose_weights(weights: Weights, own_shifts: int, neighbours: int) -> tuple[Array, Array]:

@@ -85,6 +85,8 @@ class Space:
 
     def regions(self, reach: Reach) -> list[Region]:
         """Where the positions may go."""
+        if not self.keep_outs:
+            return self.box.regions(reach) if self.box else []
         found = self.contacts(reach.shift[None, :, POSITION], reach.metres, CLOSE * reach.metres)
         regions = [shapes.regions(reach, near, self.between_samples) for shapes, near in found]
         return regions + self.box.regions(reach) if self.box else regions

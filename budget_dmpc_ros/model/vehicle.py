@@ -6,7 +6,7 @@ import numpy as np
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, RATE, TORQUE
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import Array, everywhere
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.perturbation import Perturbation
 from budget_dmpc_ros.model.terminals.base import Terminal
@@ -35,7 +35,8 @@ class Vehicle:
         """`command` within the hardware's limits, when the body is at `attitude`."""
         limits = self.max_input
         if not self.body_axes:
-            return np.minimum(np.maximum(command, -limits), limits)
+            within = everywhere(np.abs(command) <= limits)
+            return command if within else np.minimum(np.maximum(command, -limits), limits)
         frame = so3.to_matrix(attitude)
         limited = np.clip(np.concatenate([command[ACCELERATION] @ frame, command[TORQUE]]), -limits, limits)
         limited[ACCELERATION] = frame @ limited[ACCELERATION]
@@ -52,6 +53,6 @@ class Vehicle:
 
     def wrench(self, command: Array, attitude: Array) -> Array:
         """The force and torque in the body frame that deliver `command` at `attitude`."""
-        wrench = command.copy()
-        wrench[ACCELERATION] = self.mass * command[ACCELERATION] @ so3.to_matrix(attitude)
-        return wrench
+        inputs, mass = command.tolist(), self.mass
+        x, y, z = so3.unrotate(attitude.tolist(), inputs[ACCELERATION])
+        return np.array([mass * x, mass * y, mass * z, *inputs[TORQUE]])

@@ -31,12 +31,14 @@ from budget_dmpc_ros.errors import LaunchError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes.attention import Attention
-from budget_dmpc_ros.nodes.conversions import body_frame, fill_wrench
+from budget_dmpc_ros.nodes.conversions import body_frame
 from budget_dmpc_ros.nodes.diagnostics import Diagnostics
 from budget_dmpc_ros.nodes.feed import Feed
 from budget_dmpc_ros.nodes.goals import GoalTopic
+from budget_dmpc_ros.nodes.mailbox import make_mailbox
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, latched, run
 from budget_dmpc_ros.nodes.trajectory import to_trajectory
+from budget_dmpc_ros.nodes.wire import encode_wrench
 from budget_dmpc_ros.pilot.assembly import make_navigator, make_pilot, rehearse
 from budget_dmpc_ros.pilot.clocked import MOST_AHEAD, Clocked
 from budget_dmpc_ros.pilot.lockstep import Lockstep
@@ -44,12 +46,16 @@ from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.pilot.schedule import Schedule
 from budget_dmpc_ros.pilot.sensing.frames import Frames
+from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.timing import Pace
 from budget_dmpc_ros.solver.punctual import Punctual
 from budget_dmpc_ros.solver.start import first_plans
 
 ZEROS = 3  # times that a real vehicle is sent its last, zero wrench, since it may listen best-effort
+LINK_AHEAD = 3  # samples before a neighbour is needed at which a link to it is opened, in a large fleet
+# Nodes on a simulated plant share their cores, and waking for each packet costs more than reading it.
+GATHERING, LONGEST_GATHERING = 4e-4, 0.05  # s that it sleeps for each plan still to come, and the most of a window
 _MODES = {"arm": "armed", "hold": "holding", "disarm": "disarmed"}
 
 
@@ -70,14 +76,14 @@ class AgentNode(FormationNode):
         self._frames = Frames(formation.scenario.plant.frame_id, formation.names if formation.external else ())
         self.pilot = self._new_pilot(None if formation.external else first_plans(formation))
         self._inlet = FaultyInlet(self, name, self._deliver)
-        for kind in (Shift, Budget, PostSolve, Arrival):
+        for kind in (Shift, Budget, PostSolve, Status):
             self.advertise(kind, name)
+        self._arrivals = self.advertise(Arrival)
         if formation.external:
             self.advertise(Order, name)
-        self._statuses = self.advertise(Status, name)
-        self._releases = self.listen(Release, "", self._inlet, depth=16)
+        self._mailbox = make_mailbox(self, name, self._inlet)
         self._attention = Attention(self, name, self._inlet, self._see)
-        self._attention.follow(self.pilot)
+        self._attend()
         self._trajectories = self.create_publisher(MultiDOFJointTrajectory, f"{name}/trajectory", latched(1))
         for mode in _MODES:
             self.create_service(Trigger, f"{name}/{mode}", functools.partial(self._on_service, mode))
@@ -89,8 +95,7 @@ class AgentNode(FormationNode):
         self._thruster = self.create_publisher(
             WrenchStamped, f"{name}/cmd_wrench", 1 if formation.external else latched(1)
         )
-        self._wrench, self._commanded = WrenchStamped(), math.nan
-        self._wrench.header.frame_id = body_frame(self.get_namespace(), name)
+        self._body, self._commanded = body_frame(self.get_namespace(), name), math.nan
 
     @property
     def agent(self) -> Agent:
@@ -111,8 +116,8 @@ class AgentNode(FormationNode):
     def _new_schedule(self) -> Schedule:
         formation, wall = self.formation, time.monotonic()
         if not formation.external:
-            pace, streamed = Pace(self.period, self.window, self.patience), formation.scenario.plant.is_lab
-            return Lockstep(self, formation.timetable, wall, pace=pace, streamed=streamed)
+            pace = Pace(self.period, self.window, self.patience, self.discovery)
+            return Lockstep(self, formation.timetable, wall, pace=pace, streamed=formation.scenario.plant.is_lab)
         navigator = functools.partial(make_navigator, formation, self.agent.index, self.agent.nearest, self._frames)
         return Clocked(self, formation.timetable, wall, navigator)
 
@@ -188,12 +193,11 @@ class AgentNode(FormationNode):
 
     def is_connected(self) -> bool:
         """Whether DDS has found the sync node and the neighbours. The sync node is not the only publisher of orders."""
-        found = self.publishers_of(self.orders) > 1 and self.publishers_of(self._releases) > 0
-        return found and self._attention.is_connected()
+        return self.publishers_of(self.orders) > 1 and self._mailbox.is_connected() and self._attention.is_connected()
 
     def is_recorded(self) -> bool:
-        """Whether DDS has found the recorder, which subscribes to an agent's status last."""
-        return bool(self._statuses.get_subscription_count())
+        """Whether DDS has found the recorder."""
+        return self._mailbox.is_recorded()
 
     def listeners(self) -> int:
         """How many subscribe to the wrench."""
@@ -211,8 +215,27 @@ class AgentNode(FormationNode):
 
     def begin(self, step: int, window: float) -> None:
         """Start the rounds of `step`."""
+        self.agent.watched = self._mailbox.post.watched or self._arrivals.get_subscription_count() > 1
         self.send(*self.agent.begin(step, self.now(), window))
+        self._attend()
+
+    def _attend(self) -> None:
         self._attention.follow(self.pilot)
+        if self._mailbox.links_lazily:
+            self._mailbox.link(self.agent.soon_near(LINK_AHEAD))
+
+    def send(self, *packets: Packet) -> None:
+        """On their own topics, to the neighbours who need them, and to the recorder."""
+        agent, implied = self.agent, False
+        for packet in packets:
+            if isinstance(packet, Arrival):  # it follows the packet of its round
+                packet.implied = implied
+            self.publish(type(packet), data := codec.encode(packet))
+            if isinstance(packet, Shift | Budget | PostSolve):
+                # Injected faults strike each packet on its own, as in `simulate`, so then none is left unsaid.
+                implied = self._mailbox.send(packet, data, agent.listening, agent.calm and self._inlet.link.clean)
+            elif isinstance(packet, Status):
+                self._mailbox.report(data)
 
     def _advance(self, now: float) -> list[Packet]:
         """A new plan goes to the vehicle before any neighbour can rely on it."""
@@ -228,7 +251,7 @@ class AgentNode(FormationNode):
         seconds = step * formation.sample_time + (
             (self.origin or 0.0) + plant.command_delay if formation.external else 0
         )
-        dynamics, body = formation.vehicles[self.agent.index].dynamics, self._wrench.header.frame_id
+        dynamics, body = formation.vehicles[self.agent.index].dynamics, self._body
         self._trajectories.publish(
             to_trajectory(plan, dynamics, formation.terms.chart, seconds=seconds, world=plant.frame_id, body=body)
         )
@@ -249,8 +272,7 @@ class AgentNode(FormationNode):
 
     def command(self, wrench: Array, seconds: float) -> None:
         """Send a body wrench."""
-        fill_wrench(self._wrench, wrench, seconds)
-        self._thruster.publish(self._wrench)
+        self._thruster.publish(encode_wrench(wrench, seconds, self._body))
         self._commanded = seconds
 
     def stop(self) -> None:
@@ -266,12 +288,15 @@ class AgentNode(FormationNode):
         now = self.now()
         delayed = self._inlet.release(now)
         self.send(*self._advance(now))
+        self._mailbox.dispatch(self.agent.listening)
         if not self.formation.external or self._time_to_solve() > 0:  # a real vehicle's command cannot wait
             self.agent.ponder()
         due = min(self._schedule.tick(self.now(), time.monotonic()), delayed, self.agent.deadline())
         self._goals.tick()
         if self._diagnostics.is_due(self.pilot.navigator.alarms.count) and not self._down:
             self._report()
+        if not self.formation.external and (coming := self.agent.outstanding()) > 1:
+            time.sleep(max(min(GATHERING * coming, LONGEST_GATHERING * self.window, due - self.now()), 0.0))
         return due - self.now()
 
     def _report(self) -> None:
@@ -283,7 +308,8 @@ class AgentNode(FormationNode):
         mode, alarms = "disarm" if navigator.failure else self._mode, navigator.alarms.active(self._feed.flight_time())
         understudy = agent.reception.understudy
         if agent.waits and understudy.active and agent.step - max(understudy.sync_heard, 0) > 2 * MEMORY:
-            alarms = [*alarms, f"{self._releases.topic_name} is silent, so the agents hold the barriers themselves"]
+            releases = self.resolve_topic_name(codec.topic(Release))
+            alarms = [*alarms, f"{releases} is silent, so the agents hold the barriers themselves"]
         self._diagnostics.publish(_MODES[mode], trouble, alarms)
         self._feed.tell()
 

@@ -13,10 +13,11 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from budget_dmpc_ros.certificate.packets import SYNC, Truth
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.launching.graph import BAD_INPUT
-from budget_dmpc_ros.nodes.conversions import body_frame, fill_odometry, from_wrench, to_seconds
+from budget_dmpc_ros.nodes.conversions import body_frame, to_seconds
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched, odometry_qos, run
 from budget_dmpc_ros.nodes.trajectory import from_trajectory
-from budget_dmpc_ros.protocol.timing import DISCOVERY, FIRST_WINDOW
+from budget_dmpc_ros.nodes.wire import decode_wrench, encode_odometry
+from budget_dmpc_ros.protocol.timing import first_window
 from budget_dmpc_ros.simulation.faults import scripted_link
 from budget_dmpc_ros.simulation.world import World
 
@@ -38,25 +39,26 @@ class PlantNode(FormationNode):
         self._truth = self.advertise(Truth)
         self._odometry, self._thrusters = {}, []
         for name in (*formation.terms.objects.names, *formation.names):
-            message = Odometry(child_frame_id=body_frame(self.get_namespace(), name))
             publisher = self.create_publisher(Odometry, f"{name}/odom", odometry_qos(formation.scenario.plant))
-            self._odometry[name] = publisher, message
+            self._odometry[name] = publisher, body_frame(self.get_namespace(), name)
         for agent, name in enumerate(formation.names):
             if self._world.follows:
                 load = functools.partial(self._on_trajectory, agent)
                 self.create_subscription(MultiDOFJointTrajectory, f"{name}/trajectory", load, latched(4))
             receive = functools.partial(self._on_wrench, agent)
-            self._thrusters.append(self.create_subscription(WrenchStamped, f"{name}/cmd_wrench", receive, latched(4)))
+            thruster = self.create_subscription(WrenchStamped, f"{name}/cmd_wrench", receive, latched(4), raw=True)
+            self._thrusters.append(thruster)
         self._wrenches = np.full((formation.size, 6), np.nan)
         self._awaited, self._commanded = set(range(formation.size)), set[int]()
         self._born, self._due, self._give_up = time.monotonic(), math.nan, math.nan
 
-    def _on_wrench(self, agent: int, message: Any) -> None:
-        step = round(to_seconds(message.header.stamp) / self.formation.sample_time)
+    def _on_wrench(self, agent: int, data: bytes) -> None:
+        stamp, wrench = decode_wrench(data)
+        step = round(stamp / self.formation.sample_time)
         if step == self._plant.step and agent not in self._commanded:
-            self._wrenches[agent] = from_wrench(message)
+            self._wrenches[agent] = wrench
             self._commanded.add(agent)
-        elif step < self._plant.step and from_wrench(message).any():  # alive but late, as after a restart
+        elif step < self._plant.step and wrench.any():  # alive but late, as after a restart
             self._awaited.add(agent)
 
     def _on_trajectory(self, agent: int, message: Any) -> None:
@@ -82,11 +84,9 @@ class PlantNode(FormationNode):
         step, frame = self._plant.step, self._world.frame()
         self.send(Truth(*self.screen.header("plant", step), frame.states.ravel(), frame.objects.ravel()))
         for name, readings in self._world.read().items():
-            publisher, message = self._odometry[name]
+            publisher, body = self._odometry[name]
             for reading in readings:
-                fill_odometry(message, reading.state, reading.stamp)
-                message.header.frame_id = reading.frame
-                publisher.publish(message)
+                publisher.publish(encode_odometry(reading.state, reading.stamp, reading.frame, body))
         self._give_up = now + wait
         self._awaited = {agent for agent in self._awaited if not self._links[agent].is_down(step)}
         self._awaited |= {
@@ -97,13 +97,13 @@ class PlantNode(FormationNode):
         now = time.monotonic()
         if math.isnan(self._give_up):
             if absent := self._absent():
-                if now > self._born + DISCOVERY:
+                if now > self._born + self.discovery:
                     self.warn(f"waiting for {', '.join(absent)}")
                 if now > self._born + LONGEST_START:
                     self.get_logger().error(f"{', '.join(absent)} never appeared")
                     self.done, self.status = True, BAD_INPUT
                 return 0.02
-            self._publish(now, DISCOVERY + FIRST_WINDOW + self.window + GRACE)
+            self._publish(now, self.discovery + first_window(self.discovery) + self.window + GRACE)
         if self._plant.step >= (self.formation.scenario.steps or math.inf):
             return math.inf
         if not self._awaited <= self._commanded and now < self._give_up:

@@ -1,6 +1,7 @@
 """The recorder node: writes the run folder, shows progress, and ends the run. It is off the control path."""
 
 import math
+import os
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -8,17 +9,22 @@ from pathlib import Path
 from rclpy.duration import Duration
 
 from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.packets import SYNC, Budget, Order, Packet, PostSolve, Shift, Status, Truth
+from budget_dmpc_ros.certificate.packets import SYNC, Order, Packet, Truth
 from budget_dmpc_ros.errors import LaunchError, RecordError
-from budget_dmpc_ros.nodes.runtime import MOST_AT_ONCE, FormationNode, run
-from budget_dmpc_ros.protocol.timing import DISCOVERY
+from budget_dmpc_ros.msg import Envelope
+from budget_dmpc_ros.nodes.mailbox import RECORDER
+from budget_dmpc_ros.nodes.pump import MOST_AT_ONCE
+from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
+from budget_dmpc_ros.protocol import codec
+from budget_dmpc_ros.protocol.envelope import KINDS, unbundled
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.record.console import Console
 from budget_dmpc_ros.record.folder import SCENARIO, RunWriter, create_folder
 from budget_dmpc_ros.scenario.loading import is_same, load_scenario
 
-DEPTH = 2000  # messages a topic may wait while the disk is slow
+DEPTH = 2000  # samples that may wait while the disk is slow
 NAP = 0.05  # s for which packets gather, since reading many at once costs less
+NICENESS = 5  # in a paced simulation, so that in a rush the agents go first and the record catches up afterwards
 CATCH_UP = 4.0  # s for reading a backlog after a signal, within the time that launchers give a node to stop
 
 
@@ -26,7 +32,7 @@ class RecorderNode(FormationNode):
     """Its exit status is the run's."""
 
     def __init__(self) -> None:
-        super().__init__("recorder")
+        super().__init__(RECORDER)
         formation = self.formation
         self._folder = Path(self.text("out", "."))
         self._claim_folder()
@@ -35,9 +41,10 @@ class RecorderNode(FormationNode):
         self._console = Console(formation.terms.coupling, formation.timetable)
         self._orders, self._failed, self._over_since = self.advertise(Order), False, math.inf
         self._read, self._born = 0, time.monotonic()
-        for name in formation.names:
-            for kind in (Shift, Budget, PostSolve, Status):
-                self.listen(kind, name, self._on_packet, DEPTH)
+        if self.period and not formation.external:
+            os.nice(NICENESS)
+        inbox = codec.inbox(RECORDER)
+        self.create_subscription(Envelope, inbox, self._on_bundle, latched(DEPTH * formation.size), raw=True)
         self.listen(Truth, "", self._on_packet, DEPTH)
         self.listen_to_health(lambda health: self._writer.refuse(health.sender, health.refusal))
 
@@ -48,6 +55,13 @@ class RecorderNode(FormationNode):
             create_folder(self._folder, scenario)
         elif not is_same(load_scenario(stored), scenario):
             raise LaunchError(f"parameter out: {stored} is not the scenario with these parameters; choose a new folder")
+
+    def _on_bundle(self, message: bytes) -> None:
+        try:
+            for envelope in unbundled(message):
+                self._on_packet(codec.decode(KINDS[envelope.kind], envelope.data))
+        except RecordError as error:
+            self.unreadable(codec.inbox(RECORDER), str(error))
 
     def _on_packet(self, packet: Packet) -> None:
         if not self._failed and (reason := self._assembler.add(packet, time.monotonic())):
@@ -107,7 +121,7 @@ class RecorderNode(FormationNode):
 
     def _dismiss(self) -> None:
         """Order the other nodes to end. A short run can be over before DDS has introduced this node to all of them."""
-        expected, latest = {SYNC, *self.formation.names}, self._born + DISCOVERY
+        expected, latest = {SYNC, *self.formation.names}, self._born + self.discovery
         while time.monotonic() < latest and not expected <= {
             listener.node_name for listener in self.get_subscriptions_info_by_topic(self._orders.topic_name)
         }:

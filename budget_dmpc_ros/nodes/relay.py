@@ -11,11 +11,12 @@ from nav_msgs.msg import Odometry
 from budget_dmpc_ros.bridges.deadman import Deadman
 from budget_dmpc_ros.bridges.kinds import choose, relay_of
 from budget_dmpc_ros.errors import LaunchError
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, VELOCITY
-from budget_dmpc_ros.nodes.conversions import body_frame, fill_odometry, from_wrench, to_seconds
+from budget_dmpc_ros.geometry.state import INPUT_SIZE
+from budget_dmpc_ros.nodes.conversions import body_frame
 from budget_dmpc_ros.nodes.link import LATEST, make_link
 from budget_dmpc_ros.nodes.runtime import FormationNode, run
 from budget_dmpc_ros.nodes.states import BACKLOG
+from budget_dmpc_ros.nodes.wire import decode_wrench, encode_odometry
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.schedule import SILENCE
 
@@ -37,31 +38,28 @@ class RelayNode(FormationNode):
         self.get_logger().info(f"relaying {name} through the {bridge.name} bridge")
         self.longest_read = BEAT
         self._link, self._deadman = make_link(bridge, self, name, self._on_state), Deadman(formation.sample_time)
-        self._odometry = Odometry(child_frame_id=body_frame(self.get_namespace(), name))
+        self._body = body_frame(self.get_namespace(), name)
         self._states: Any = None
         self._sent, self._heard, self._trouble = 0.0, time.monotonic(), ""
         self._commands = name in formation.index
         if self._commands:
             vehicle = formation.vehicles[formation.index[name]]
             self._link.take_command(vehicle.mass * float(vehicle.max_input[0]), float(vehicle.max_input[-1]))
-            self.create_subscription(WrenchStamped, f"{name}/cmd_wrench", self._on_command, LATEST)
+            self.create_subscription(WrenchStamped, f"{name}/cmd_wrench", self._on_command, LATEST, raw=True)
 
     def _on_state(self, reading: Reading) -> None:
-        plant, message = self.formation.scenario.plant, self._odometry
+        plant = self.formation.scenario.plant
         self._heard, self._trouble = time.monotonic(), ""
         if plant.source != "odom":
             return
-        with np.errstate(all="ignore"):  # the agent names what is not finite
-            fill_odometry(message, reading.state, reading.stamp)
-        message.header.frame_id, linear = reading.frame, message.twist.twist.linear
-        if plant.twist_frame == "world":
-            linear.x, linear.y, linear.z = reading.state[VELOCITY].tolist()
         # Opened late, since the agents take a publisher for a sign that there is a source.
         self._states = self._states or self.create_publisher(Odometry, f"{self._name}/odom", BACKLOG)
-        self._states.publish(message)
+        body_twist = plant.twist_frame == "body"
+        self._states.publish(encode_odometry(reading.state, reading.stamp, reading.frame, self._body, body_twist))
 
-    def _on_command(self, message: Any) -> None:
-        self._deadman.command(from_wrench(message), to_seconds(message.header.stamp), self.now(), time.monotonic())
+    def _on_command(self, data: bytes) -> None:
+        stamp, wrench = decode_wrench(data)
+        self._deadman.command(wrench, stamp, self.now(), time.monotonic())
         self._sent = 0.0
 
     def tick(self) -> float:

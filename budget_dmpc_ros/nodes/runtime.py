@@ -8,14 +8,13 @@ import math
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import rclpy
 from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import ParameterDescriptor, ParameterEvent
 from rclpy.exceptions import ParameterException
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.type_support import check_for_type_support
@@ -29,9 +28,11 @@ from budget_dmpc_ros.launching.graph import BAD_INPUT
 from budget_dmpc_ros.launching.ros_arguments import Parameters
 from budget_dmpc_ros.nodes import settings
 from budget_dmpc_ros.nodes.context import start_ros
+from budget_dmpc_ros.nodes.pump import Pump
 from budget_dmpc_ros.nodes.signals import catch_signals, ignore_signals
 from budget_dmpc_ros.nodes.watchdog import exit_within
 from budget_dmpc_ros.protocol import codec
+from budget_dmpc_ros.protocol.timing import discovery
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived import given
 from budget_dmpc_ros.scenario.formation import Formation
@@ -40,7 +41,7 @@ from budget_dmpc_ros.simulation.faults import scripted_link
 
 LONGEST_WAIT = 0.1  # s between two looks at the signals
 UNPACED_WINDOW = 0.1  # s that a sample's rounds may take at `speed` 0, before any patience
-MOST_AT_ONCE = 200  # messages handled between two ticks
+SERVICE_PERIODS = (0.05, 0.02)  # s between two looks at the services: on a simulated plant, and on an external one
 HISTORY = 50  # packets that a publisher keeps, for late subscribers and for retransmission
 TEARDOWN = 3  # s that a node has to leave DDS, once its own work is done
 
@@ -68,20 +69,22 @@ class FormationNode(Node):
         self.period = self.formation.sample_time / speed if speed else 0.0
         self.window = self.formation.sample_time if self.formation.external else self.period or UNPACED_WINDOW
         self.patience = 0.0 if self.formation.external else given(self.formation.scenario.network.patience)
+        self.discovery = discovery(self.formation.size)
         self.done, self.status, self.handled = False, 0, 0
         self.longest_read = math.inf  # s for which a backlog of messages may put off `tick`
         self._packet_publishers: dict[type[Packet], Any] = {}
         self._warned: dict[str, float] = {}
         self.orders = self.listen(Order, "", self._on_order, depth=HISTORY)
 
-    def create_subscription(self, kind: Any, topic: str, callback: Any, *arguments: Any, **options: Any) -> Any:
-        """As rclpy's, but each message is counted in `handled`. rclpy subscribes to /clock through this too."""
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """None that an executor need look after: a `Pump` reads the `topics`."""
+        return iter(())
 
-        def counted(message: Any) -> None:
-            self.handled += 1
-            callback(message)
-
-        return super().create_subscription(kind, topic, counted, *arguments, **options)
+    @property
+    def topics(self) -> list[Any]:
+        """Its subscriptions, oldest first. That to /clock is thus read before any that is stamped by it."""
+        return list(super().subscriptions)
 
     def setting(self, name: str, default: Any) -> Any:
         """A parameter that is read once."""
@@ -124,7 +127,11 @@ class FormationNode(Node):
     def send(self, *packets: Packet) -> None:
         """Publish on topics opened with `advertise`."""
         for packet in packets:
-            self._packet_publishers[type(packet)].publish(codec.encode(packet))
+            self.publish(type(packet), codec.encode(packet))
+
+    def publish(self, kind: type[Packet], data: bytes) -> None:
+        """Likewise a packet that is serialised already."""
+        self._packet_publishers[kind].publish(data)
 
     def listen(self, kind: type[Packet], sender: str, callback: Callable[[Any], None], depth: int = 8) -> Any:
         """Call `callback` with each packet of `kind` on the topic of `sender`. Its contents are not yet checked."""
@@ -193,6 +200,9 @@ class FaultyInlet:
 
     def __call__(self, packet: Packet) -> None:
         node = self._node
+        if self.link.clean:
+            self._deliver(packet)
+            return
         for delay in self.link.delays(packet.sender, packet.step):
             if delay:
                 due = node.now() + delay * node.window / node.formation.sample_time
@@ -213,18 +223,11 @@ def load_messages() -> None:
     for kind in (
         ParameterEvent,
         Odometry,
+        msg.Envelope,
         msg.GoalOrbit,
         *(getattr(msg, packet.__name__) for packet in codec.KINDS.values()),
     ):
         check_for_type_support(kind)
-
-
-def _executor() -> Any:
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:  # Humble and early Jazzy; the graph works, at a lower top rate
-        return SingleThreadedExecutor()
-    return EventsExecutor()
 
 
 def run(make: Callable[[], FormationNode]) -> int:
@@ -242,19 +245,13 @@ def run(make: Callable[[], FormationNode]) -> int:
         return BAD_INPUT
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
         threadpool_limits(1)
-    executor = _executor()
-    executor.add_node(node)
+    reader = Pump(node, SERVICE_PERIODS[node.formation.external])
     gc.freeze()  # a full collection of all that was imported would outlast a sample
 
     def pump(seconds: float) -> None:
         # What has arrived is read before any deadline is looked at, or a busy computer would look like a lossy network.
-        end = time.monotonic() + seconds + node.longest_read
-        for _ in range(MOST_AT_ONCE):
-            handled = node.handled
-            executor.spin_once(timeout_sec=seconds)
-            if node.handled == handled or time.monotonic() > end:
-                return
-            seconds = 0.0
+        reader.read(node.topics, seconds, node.longest_read)
+        node.handled = reader.handled
 
     try:
         while not (node.done or signals):
@@ -263,7 +260,7 @@ def run(make: Callable[[], FormationNode]) -> int:
         ignore_signals()
         node.close(pump)
         exit_within(TEARDOWN, node.status if sys.exc_info()[0] is None else 1)
-        executor.shutdown(timeout_sec=1.0)
+        reader.close()
         node.destroy_node()
         rclpy.shutdown()
     return node.status

@@ -8,8 +8,9 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from budget_dmpc_ros.geometry.state import at_rest
-from budget_dmpc_ros.nodes.conversions import from_odometry, to_pose, to_seconds
+from budget_dmpc_ros.nodes.conversions import to_pose, to_seconds
 from budget_dmpc_ros.nodes.runtime import FormationNode, odometry_qos
+from budget_dmpc_ros.nodes.wire import decode_odometry
 from budget_dmpc_ros.pilot.navigator import Reading
 
 BACKLOG = 50  # messages; a bunch must fit
@@ -24,9 +25,13 @@ def subscribe_to_state(node: FormationNode, name: str, callback: Callable[[Readi
         source, body_twist = plant.source, plant.twist_frame == "body"
         qos = QoSProfile(depth=BACKLOG, reliability=ReliabilityPolicy.BEST_EFFORT)
 
-    def on_message(message: Any) -> None:
-        state = from_odometry(message, body_twist) if source == "odom" else at_rest(to_pose(message.pose))
-        reading = Reading(to_seconds(message.header.stamp), state, message.header.frame_id)
-        callback(reading, message.child_frame_id if source == "odom" else "")
+    def on_odometry(data: bytes) -> None:
+        stamp, state, frame, body = decode_odometry(data, body_twist)
+        callback(Reading(stamp, state, frame), body)
 
-    return node.create_subscription(SOURCES[source], f"{name}/{source}", on_message, qos)
+    def on_pose(message: Any) -> None:
+        header = message.header
+        callback(Reading(to_seconds(header.stamp), at_rest(to_pose(message.pose)), header.frame_id), "")
+
+    raw = source == "odom"
+    return node.create_subscription(SOURCES[source], f"{name}/{source}", on_odometry if raw else on_pose, qos, raw=raw)

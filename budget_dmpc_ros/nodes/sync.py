@@ -8,11 +8,24 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from budget_dmpc_ros.certificate.packets import NEVER_ISSUED, READY_STEP, SYNC, Arrival, Health, Order, Packet, Release
+from budget_dmpc_ros.certificate.excerpts import excerpts
+from budget_dmpc_ros.certificate.packets import (
+    NEVER_ISSUED,
+    PLAN_BARRIER,
+    READY_STEP,
+    SYNC,
+    Arrival,
+    Health,
+    Order,
+    Packet,
+    Release,
+)
+from budget_dmpc_ros.nodes.mailbox import open_link
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, run
+from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.protocol.envelope import FROM_SYNC, KINDS, Envelope
 from budget_dmpc_ros.protocol.readiness import Readiness
-from budget_dmpc_ros.protocol.timing import DISCOVERY
 from budget_dmpc_ros.scenario.validation import NO_WRITE_OFF
 
 COUNTDOWN = 1.0  # s between the first arming and the sample in which step 0 is planned
@@ -29,6 +42,7 @@ class SyncNode(FormationNode):
         self._forbidden = False  # `disarm` was called while no order was known
         self._inlet = FaultyInlet(self, SYNC, self._on_arrival)
         self._releases, self._orders = self.advertise(Release), self.advertise(Order)
+        self._links = [open_link(self, name) for name in self.formation.names]
         self.listen(Arrival, "", self._inlet, depth=8 * self.formation.size)
         self.listen_to_health(self._on_health)
         for mode in ("arm", "hold", "disarm"):
@@ -82,7 +96,8 @@ class SyncNode(FormationNode):
             if reason := self._readiness.obstacle(time.monotonic()):
                 return reason
             size = self.formation.size  # an order that came late would cost the first steps; this node reads them too
-            if self._releases.get_subscription_count() < size or self._orders.get_subscription_count() <= size:
+            found = all(link.get_subscription_count() for link in self._links)
+            if not found or self._orders.get_subscription_count() <= size:
                 return "the nodes are still discovering each other; try again"
         origin = self._order.origin if self._order else now + COUNTDOWN + self.formation.sample_time
         issued = max(now, self._order.issued + 1e-3) if self._order else now  # a paused clock must not tie two orders
@@ -119,8 +134,18 @@ class SyncNode(FormationNode):
         return response
 
     def _arm_unasked(self) -> None:
-        if (reason := self._issue("arm")) and time.monotonic() > self._born + DISCOVERY:
+        if (reason := self._issue("arm")) and time.monotonic() > self._born + self.discovery:
             self.warn(f"not armed yet: {reason}", kind="not armed")
+
+    def _release(self, release: Release) -> None:
+        """Whole on its own topic, and to each agent what it needs. None needs that of the third barrier."""
+        self.publish(Release, whole := codec.encode(release))
+        if release.barrier == PLAN_BARRIER:
+            return
+        watched = self._releases.get_subscription_count() > 0
+        for link, excerpt in zip(self._links, excerpts(self.formation.terms, release), strict=True):
+            data = whole if excerpt is release else codec.encode(excerpt)
+            link.publish(Envelope(self.run_id, FROM_SYNC, KINDS.index(Release), data, watched).sealed())
 
     def tick(self) -> float:
         formation = self.formation
@@ -129,7 +154,8 @@ class SyncNode(FormationNode):
         now = self.now()
         due = self._inlet.release(now)
         if self._barrier:
-            self.send(*self._barrier.advance(now))
+            for release in self._barrier.advance(now):
+                self._release(release)
             due = min(due, self._barrier.deadline())
         return due - now
 

@@ -5,7 +5,7 @@ from collections import deque
 
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.schedule import SILENCE, Cockpit, Schedule, Trouble
-from budget_dmpc_ros.protocol.timing import DISCOVERY, FIRST_WINDOW, Pace
+from budget_dmpc_ros.protocol.timing import Pace, first_window
 from budget_dmpc_ros.scenario.schema import MAX_READINGS
 from budget_dmpc_ros.scenario.timetable import Timetable
 
@@ -53,9 +53,9 @@ class Lockstep(Schedule):
             return math.inf
         agent, seconds = cockpit.pilot.agent, step * self._sample_time
         if agent.waits is None and step == 0 and agent.has_plan:
-            if not (cockpit.is_connected() and cockpit.is_recorded()) and wall < self._heard + DISCOVERY:
+            if not (cockpit.is_connected() and cockpit.is_recorded()) and wall < self._heard + pace.discovery:
                 return now + POLL
-            cockpit.begin(0, pace.window + (FIRST_WINDOW if pace.patience else IMPATIENT_FIRST_WINDOW))
+            cockpit.begin(0, pace.window + (first_window(pace.discovery) if pace.patience else IMPATIENT_FIRST_WINDOW))
         if agent.waits is None or agent.waits.step < step:
             self._read()
             cockpit.command(cockpit.pilot.rejoin(step, seconds), seconds)

@@ -64,8 +64,8 @@ class Pilot:
         return command.wrench, agent.conclude(flown, began, lambda: state is not None and self._can_return(state))
 
     def _can_return(self, state: Array) -> bool:
-        agent, (known, balls) = self.agent, self.agent.negotiator.balls()
-        distant = balls[~np.isin(known, agent.situation.neighbours)]
+        agent, balls = self.agent, self.agent.negotiator.balls()
+        distant = np.reshape([balls[other] for other in balls.keys() - agent.situation.neighbours.tolist()], (-1, 4))
         return self._homing.is_possible(
             state, agent.plan, others=agent.situation.others, balls=distant, cut_off=agent.cut_off
         )

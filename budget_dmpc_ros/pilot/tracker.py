@@ -44,6 +44,7 @@ class Tracker:
         self._negligible = NEGLIGIBLE * min(vehicle.max_input[0], vehicle.max_input[-1])
         self._coasting = np.kron(np.eye(2), np.kron([1.0, step], np.eye(3)))
         self._driven = np.diag(step**2 / 2 / np.array([1.0, 1.0, 1.0, *model.inertia]))
+        self._closed = self._coasting - self._driven @ self._gain  # while the law has its way
 
     def pull(self, state: Array, feedforward: Array, seconds: float) -> Pull | None:
         """That of a true orbit, in the sample that begins then."""
@@ -64,9 +65,12 @@ class Tracker:
             feedforward = feedforward + cancelling
         wanted = _needed(feedforward - self._gain.dot(offset), pull)
         command = vehicle.saturate(wanted, attitude := self._aim(state, wanted))
-        felt = felt_input(command, pull)
-        after = (self._coasting.dot(offset) + self._driven.dot(felt - feedforward)).tolist()
-        saturated = math.dist(command.tolist(), wanted.tolist()) > self._negligible
+        if command is wanted and not pull:
+            felt, after, saturated = command, self._closed.dot(offset).tolist(), False
+        else:
+            felt = felt_input(command, pull)
+            after = (self._coasting.dot(offset) + self._driven.dot(felt - feedforward)).tolist()
+            saturated = math.dist(command.tolist(), wanted.tolist()) > self._negligible
         expected = math.hypot(*after[:3]), math.hypot(*after[3:])
         return Command(command, vehicle.wrench(command, attitude), expected, saturated, felt)
 

@@ -5,7 +5,7 @@ The rounds of sample t need no measurement, so they run while sample t - 1 is fl
 
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -34,13 +34,14 @@ from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decisio
 from budget_dmpc_ros.geometry.state import POSE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.protocol.goals import GoalBook, refusal
+from budget_dmpc_ros.protocol.implied import file_implied
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.progress import Progress
 from budget_dmpc_ros.protocol.reception import Reception
 from budget_dmpc_ros.protocol.status import Flown, Logbook
 from budget_dmpc_ros.protocol.timing import Waits
 
-FORESIGHT = 2  # beats before a neighbour is needed at which an agent starts to listen to it
+FORESIGHT = 2  # beats before a neighbour is needed at which an agent starts to listen to it, on a poor network
 _NONE = np.empty(0)
 
 
@@ -55,6 +56,9 @@ class Agent:
         self.waits: Waits | None = None
         self.holding = False  # by an operator's order
         self.cut_off = False  # the last sample passed without a word from the sync node or from some neighbour
+        self.watched = False  # an outsider follows the barriers, so it reports at the third too, which nobody needs
+        self.listening: list[int] = []  # the agents whose packets it needs now or soon
+        self.calm, self._missed = True, 0  # the sync node is heard, and the last sample had all its packets in time
         self._pondered = -1
         self._lagging = False  # its vehicle is off the plan, and has no thrust to spare for catching up
         self._result: Commitment | Announcement | Decision | Verification | None = None  # of the last round
@@ -85,9 +89,10 @@ class Agent:
         """Drop the present sample."""
         self.waits = self._result = None
 
-    def listening(self) -> list[int]:
-        """The agents whose packets this one needs now or soon."""
-        return self.negotiator.standing.near(self.step + FORESIGHT * self.negotiator.muster.beat)
+    def soon_near(self, samples: int) -> list[int]:
+        """The neighbours that are not proved to be far for so many `samples` more, as far as the roster names them."""
+        far = self.negotiator.standing.far_until
+        return far.before(self.step + samples if far.usual < self.step else min(self.step + samples, far.usual))
 
     def nearest(self, position: Sequence[float]) -> tuple[str, float]:
         """The other agent that is nearest to `position`, by what it last said, and how near."""
@@ -132,10 +137,10 @@ class Agent:
         began, negotiator, header = time.perf_counter(), self.negotiator, self._header(step)
         self.step, self.waits, self._rostered = step, Waits(step, now, window), False
         self.reception.begin(self.waits, now)
-        self.reception.latency.attend(self.listening(), arrivals=self.reception.understudy.active)
         for note in self.goals.advance(step):
             self._log.note(note)
         self._result = commitment = negotiator.commit(step)
+        self._listen(0)
         standing, terms = commitment.standing, negotiator.rounds.terms
         outline = announced(terms, commitment.outline, standing.condition, afresh=standing.anchor == step > 0)
         lease = negotiator.muster.begin(step, outline)
@@ -149,6 +154,13 @@ class Agent:
             return math.inf
         return min(self.waits.deadline, self.reception.understudy.deadline())
 
+    def outstanding(self) -> int:
+        """How many of its neighbours' plans it is waiting for."""
+        waits = self.waits
+        if not waits or waits.barrier != PLAN_BARRIER:
+            return 0
+        return self.negotiator.inbox.missing(waits.step, waits.barrier, self._awaited())
+
     def advance(self, now: float) -> list[Packet]:
         """Pass every barrier that is complete or overdue. Returns the packets to send."""
         began, waits, sent = time.perf_counter(), self.waits, list[Packet]()
@@ -157,7 +169,9 @@ class Agent:
                 case Commitment() as commitment:
                     sent += [self._announce(commitment), self._arrive(BUDGET_BARRIER, now)]
                 case Announcement() as announcement:
-                    sent += [self._decide(announcement, now >= waits.solve_deadline), self._arrive(PLAN_BARRIER, now)]
+                    sent.append(self._decide(announcement, now >= waits.solve_deadline))
+                    if self.watched:
+                        sent.append(self._arrive(PLAN_BARRIER, now))
                 case Decision() as decision:
                     self._result = self.negotiator.verify(decision)
         self._log.seconds += time.perf_counter() - began
@@ -185,6 +199,7 @@ class Agent:
         strayed, planned = conclusion.tracked.condition == OFF_PLAN, self.plan.states[0]
         lost = not self.situation.viable or (strayed and not can_return())
         self._lagging = strayed and flown.saturated and not lost
+        self._missed = waits.missed_packets
         self.abandon()
         if flown.adrift or lost:
             felt = flown.command if flown.felt is None else flown.felt
@@ -208,21 +223,38 @@ class Agent:
     def _header(self, step: int) -> Header:
         return self.reception.screen.header(self.name, step)
 
+    def _listen(self, ahead: int) -> None:
+        """Those that may be needed so many samples `ahead`: for their shifts, and a sample sooner for their plans."""
+        beat, alone = self.negotiator.muster.beat, self.reception.understudy.active
+        self.calm = not self._missed and beat == 1 and not alone
+        self.listening = self.soon_near(ahead if self.calm else FORESIGHT * beat)
+        self.reception.latency.attend(self.listening, arrivals=alone)
+
     def _passes(self, waits: Waits, now: float) -> bool:
-        """Go past the present barrier if its release and every awaited packet have come, or if it is overdue."""
-        negotiator, overdue = self.negotiator, now >= waits.deadline
-        self.reception.advance(now)
-        release = negotiator.inbox.release(waits.step, waits.barrier)
-        if not (release or overdue):
+        """Go past the present barrier if its release and every awaited packet have come, or if it is overdue.
+
+        The first release brings the outlines, and the second the lease. The third barrier needs only the plans.
+        """
+        negotiator, understudy, barrier = self.negotiator, self.reception.understudy, waits.barrier
+        if understudy.active:
+            self.reception.advance(now)
+        overdue = now >= waits.deadline
+        release = None if barrier == PLAN_BARRIER else negotiator.inbox.release(waits.step, barrier)
+        released = barrier == PLAN_BARRIER or release is not None
+        if not (released or overdue):
             return False
         if isinstance(self._result, Commitment) and not self._rostered:
             self._result, self._rostered = negotiator.hear_roster(self._result), True
-        missing = negotiator.inbox.missing(waits.step, waits.barrier, self._awaited()) + (0 if release else 1)
+            self._listen(1)
+        awaited = self._awaited()
+        if awaited and release and release.implied.size:
+            file_implied(negotiator.rounds.terms, negotiator.inbox, release, awaited)
+        missing = (negotiator.inbox.missing(waits.step, barrier, awaited) if awaited else 0) + (not released)
         if missing and not overdue:
             return False
-        if waits.barrier == SHIFT_BARRIER:
+        if barrier == SHIFT_BARRIER:
             self.cut_off = missing > 0
-        self.reception.understudy.passed(waits.barrier, released=bool(release))
+        understudy.passed(barrier, released)
         waits.go_on(missing)
         return True
 
@@ -230,22 +262,14 @@ class Agent:
         self, barrier: int, now: float, outline: Array = _NONE, claim: Array = _NONE, lease: int = 0
     ) -> Arrival:
         _, heard, silent = self.negotiator.muster.ballot(self.step)
-        arrival = Arrival(
-            *self._header(self.step),
-            barrier,
-            outline,
-            claim,
-            lease=lease,
-            beat=self.reception.latency.beat,
-            heard=heard,
-            silent=silent.ravel(),
-        )
+        beat = self.reception.latency.beat
+        arrival = Arrival(*self._header(self.step), barrier, outline, claim, 0.0, lease, beat, heard, silent.ravel())
         if barrier == SHIFT_BARRIER and self.reception.traffic:
             self.reception.traffic.sign(arrival, fixed=self.holding or self.negotiator.standing.condition >= BLIND)
         self.reception.understudy.receive(arrival, now)
         return arrival
 
-    def _awaited(self) -> Iterable[int]:
+    def _awaited(self) -> Collection[int]:
         """At first, all neighbours that may be near and are not written off. Then those whose shifts are known."""
         standing = self.negotiator.standing
         if isinstance(self._result, Commitment):
@@ -266,7 +290,7 @@ class Agent:
         self._result = announcement
         self._log.note(request.complaint)
         before, self._absent = self._absent, set(negotiator.muster.written_off(self.step))
-        for agent in sorted(before ^ self._absent):
+        for agent in sorted(before ^ self._absent) if before != self._absent else ():
             name = negotiator.rounds.terms.coupling.names[agent]
             self._log.note(f"{name} is no longer written off" if agent in before else f"it goes on without {name}")
         offer = announcement.offer.plan.states.ravel() if announcement.offer else _NONE

@@ -10,6 +10,7 @@ from budget_dmpc_ros.certificate.offering import Offering
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.geometry.state import POSITION, STATE_SIZE
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.guidance.briefing import Briefing
 from budget_dmpc_ros.guidance.coasting import Coasting
 from budget_dmpc_ros.guidance.direct import Guidance
@@ -73,9 +74,7 @@ def make_agent(
 def _negotiator(formation: Formation, index: int, sight: Sight, first_plans: Sequence[Plan] | None) -> Negotiator:
     terms, scenario, briefing = formation.terms, formation.scenario, _briefing(formation, index)
     controller, limits, inbox = scenario.controller, terms.limits[index], Inbox(formation.index)
-    coasts = formation.external or scenario.plant.on_silence == "coast"
-    brakes = [0.0 if coasts else float(vehicle.max_input[0]) for vehicle in formation.vehicles]
-    surroundings = Surroundings(terms, index, sight, stages=foresight(briefing), brakes=brakes)
+    surroundings = Surroundings(terms, index, sight, stages=foresight(briefing), brakes=_brakes(formation))
 
     def planner(guidance: Guidance, limits: Limits) -> Planner:
         return Planner(
@@ -114,9 +113,19 @@ def atlas_of(formation: Formation) -> Atlas:
     return Atlas(spaces, strides, places, terms.coupling.separation, scenario.vehicle.planar)
 
 
+@functools.lru_cache(maxsize=1)
+def _brakes(formation: Formation) -> list[float]:
+    coasts = formation.external or formation.scenario.plant.on_silence == "coast"
+    return [0.0 if coasts else float(vehicle.max_input[0]) for vehicle in formation.vehicles]
+
+
+@functools.lru_cache(maxsize=1)
+def _landmarks(formation: Formation) -> Array:
+    return (formation.goals if formation.external else np.vstack([formation.starts, formation.goals]))[:, POSITION]
+
+
 def _briefing(formation: Formation, index: int) -> Briefing:
     terms, scenario = formation.terms, formation.scenario
-    known = formation.goals if formation.external else np.vstack([formation.starts, formation.goals])
     return Briefing(
         agent=index,
         coupling=terms.coupling,
@@ -129,7 +138,7 @@ def _briefing(formation: Formation, index: int) -> Briefing:
         sample_time=formation.sample_time,
         horizon=terms.horizon,
         goals=formation.goals,
-        landmarks=known[:, POSITION],
+        landmarks=_landmarks(formation),
         planar=scenario.vehicle.planar,
         seed=scenario.seed,
         arrival=scenario.controller.arrival,

@@ -34,6 +34,7 @@ class _Sample:
     awaited: list[set[int]]
     released: list[bool] = field(default_factory=lambda: [False] * 3)
     reached: list[bool] = field(default_factory=lambda: [False] * 3)
+    implied: list[int] = field(default_factory=lambda: [0] * 3)  # a bit for each agent
 
 
 class Barrier:
@@ -103,6 +104,7 @@ class Barrier:
         if packet.claim.size and (agent not in self._claims or packet.claim[0] >= self._claims[agent][1]):
             self._claims[agent] = np.concatenate([[agent], packet.claim])
         if sample := self._samples.get(step):
+            sample.implied[packet.barrier] |= int(packet.implied) << agent
             for barrier in range(packet.barrier + 1):
                 sample.awaited[barrier].discard(agent)
                 sample.reached[barrier] = True
@@ -127,7 +129,9 @@ class Barrier:
                 waiting = sample.awaited[barrier] and now < sample.opened + share * self.window
                 if sample.reached[barrier] and not sample.released[barrier] and not waiting:
                     sample.released[barrier] = True
-                    releases.append(self._release(step, barrier))
+                    releases.append(release := self._release(step, barrier))
+                    if bits := sample.implied[barrier]:
+                        release.implied = np.frombuffer(bits.to_bytes(-(-bits.bit_length() // 8), "little"), np.uint8)
         return releases
 
     def _release(self, step: int, barrier: int) -> Release:

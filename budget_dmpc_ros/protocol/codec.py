@@ -2,9 +2,10 @@
 
 import dataclasses
 import functools
+import operator
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
@@ -52,6 +53,11 @@ def topic(kind: type[Packet], sender: str = "") -> str:
     return SHARED_TOPICS[kind] if kind in SHARED_TOPICS else f"{sender}/{AGENT_TOPICS[kind]}"
 
 
+def inbox(node: str) -> str:
+    """The topic on which an agent, or the recorder, is sent envelopes."""
+    return f"{node}/inbox"
+
+
 def definition(kind: type[Packet]) -> str:
     """The text of the message's definition."""
     return (share_dir() / "msg" / f"{kind.__name__}.msg").read_text(encoding="utf-8")
@@ -89,9 +95,13 @@ def decode(kind: type[Packet], data: bytes, fields: int | None = None) -> Packet
     """The packet in a serialised message, which may hold only the first `fields`. Its contents are not yet checked."""
     name = _NAMES[kind]
     try:
-        message = _store(name, fields).deserialize_cdr(data, name)
+        own: Any = bytearray(data)  # the arrays are views of it
+        message = _store(name, fields).deserialize_cdr(own, name)
     except Exception as error:  # the library reports damaged bytes by whatever they happen to break
         raise RecordError(f"{len(data)} bytes are not a {kind.__name__} message") from error
-    read = (getattr(message, field) for field in _FIELDS[kind][:fields])
-    values: list[Any] = [value.copy() if isinstance(value, np.ndarray) else value for value in read]
-    return kind(*values)
+    return kind(*_getter(name, fields)(message))
+
+
+@functools.cache
+def _getter(name: str, fields: int | None) -> Callable[[Any], tuple[Any, ...]]:
+    return operator.attrgetter(*_FIELDS[KINDS[name]][:fields])

@@ -41,8 +41,8 @@ class GoalBook:
         self._terms, self._agent, self._planar = terms, agent, planar
         self._looks, self._width = timetable.looks, ORBIT_CLAIM_SIZE if terms.orbits else CLAIM_SIZE
         self.look = self._wished_look = self._looks.get((FIRST, agent))
-        self.goals, self.version, self.claim = goals.copy(), 0, np.empty(0)
-        self._since = np.full(len(goals), -1.0)
+        self.goals, self.version, self.claim = goals, 0, np.empty(0)
+        self._since = dict[int, float]()
         self._timed, self._grace = dict(timetable.wishes), math.ceil(GRACE / timetable.sample_time)
         self._wishes: dict[int, Array] = {}
         self._asked = 0
@@ -113,7 +113,7 @@ class GoalBook:
         return np.array([step, pending, *more, *goal[POSE]], float)
 
     def _set(self, agent: int, step: float, goal: Array, look: Array | None) -> None:
-        if step > self._since[agent]:
+        if step > self._since.get(agent, -1.0):
             self.look = look if agent == self._agent else self.look
             self.goals = self.goals.copy()
             self.goals[agent], self._since[agent] = goal, step

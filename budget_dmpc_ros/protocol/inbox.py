@@ -1,7 +1,7 @@
 """What an agent has heard."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import (
@@ -33,22 +33,23 @@ class Inbox:
         """Keep `packet` unless it is too old to be used in `step`, or is not meant for an agent."""
         barrier = _BARRIERS.get(type(packet))
         if barrier is not None and packet.step >= step - MEMORY:
-            if packet.step not in self.mail:
-                self.mail[packet.step] = Heard({}, {}, {})
-            box: Any = self.mail[packet.step][barrier]
-            box.setdefault(sender := self._index[packet.sender], packet)
-            if isinstance(packet, Shift | PostSolve):
-                last = self.latest.get(sender, packet)
-                if (packet.step, barrier) >= (last.step, _BARRIERS[type(last)]):
-                    self.latest[sender] = packet
+            self.box(packet.step, barrier).setdefault(sender := self._index[packet.sender], packet)
+            if barrier != BUDGET_BARRIER:
+                last = self.latest.get(sender)
+                if last is None or packet.step > last.step or (packet.step == last.step and type(last) is Shift):
+                    self.latest[sender] = cast("Shift | PostSolve", packet)
         elif isinstance(packet, Release) and packet.step >= step:
             self._releases.setdefault((packet.step, packet.barrier), packet)
+
+    def box(self, step: int, barrier: int) -> Any:
+        """The packets for one barrier, by sender."""
+        return (self.mail.get(step) or self.mail.setdefault(step, Heard({}, {}, {})))[barrier]
 
     def expire(self, step: int) -> None:
         """Forget what is too old to be used in `step`."""
         self._releases = {key: release for key, release in self._releases.items() if release.step >= step}
-        for old in [old for old in self.mail if old < step - MEMORY]:
-            del self.mail[old]
+        while self.mail and (oldest := min(self.mail)) < step - MEMORY:
+            del self.mail[oldest]
 
     def release(self, step: int, barrier: int) -> Release | None:
         """The sync node's or its understudy's, if one has come."""
@@ -56,4 +57,4 @@ class Inbox:
 
     def missing(self, step: int, barrier: int, senders: Iterable[int]) -> int:
         """How many of the `senders`' packets for one barrier have not come."""
-        return len(set(senders).difference(self.mail.get(step, NOTHING_HEARD)[barrier]))
+        return len(senders - self.mail.get(step, NOTHING_HEARD)[barrier].keys())

@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from budget_dmpc_ros.certificate.distance import MEMORY
 
@@ -29,13 +29,16 @@ class Latency:
     def begin(self, step: int, now: float) -> None:
         """The rounds of `step` begin."""
         self._step, self._began[step] = step, now
-        self._began = {old: time for old, time in self._began.items() if old >= step - FORGOTTEN}
+        while (oldest := next(iter(self._began))) < step - FORGOTTEN:
+            del self._began[oldest]
         for sender in [sender for sender, last in self._last.items() if last < step - FORGOTTEN]:
             del self._last[sender], self._lateness[sender]
 
-    def attend(self, senders: Iterable[int], arrivals: bool) -> None:
+    def attend(self, senders: Sequence[int], arrivals: bool) -> None:
         """In this step the agent listens to the `senders`, and perhaps to everyone's `arrivals`."""
-        self._since = {sender: self._since.get(sender, self._step) for sender in (*senders, *[ARRIVALS] * arrivals)}
+        if senders or arrivals or self._since:
+            attended = [*senders, ARRIVALS] if arrivals else senders
+            self._since = {sender: self._since.get(sender, self._step) for sender in attended}
 
     def opening(self, sender: int, step: int, now: float) -> None:
         """Another agent's first packet of `step` has come."""
@@ -51,7 +54,9 @@ class Latency:
         """A plan of `step` has come, in time for the `review` of that step's shifts."""
         if step > self._last.get(sender, -1) and step >= self._since.get(sender, math.inf):
             self._last[sender] = step
-            self._lateness.setdefault(sender, deque([1] * RECENT, FORGOTTEN)).append(review - step)
+            if sender not in self._lateness:
+                self._lateness[sender] = deque([1] * RECENT, FORGOTTEN)
+            self._lateness[sender].append(review - step)
 
     @property
     def seconds(self) -> float:
@@ -64,6 +69,8 @@ class Latency:
 
         It is one unless most are late. If they are, it is enough for all but one, since those that matter come last.
         """
-        late = [list(plans) for plans in self._lateness.values() if plans[-1] > 1 or plans[-2] > 1]
+        late = self._lateness and [list(plans) for plans in self._lateness.values() if plans[-1] > 1 or plans[-2] > 1]
+        if not late:
+            return 1
         needs = (sorted(plans)[-2] for plans in late if statistics.median_low(plans[-RECENT:]) > 1)
         return min(max(needs, default=1), MEMORY)

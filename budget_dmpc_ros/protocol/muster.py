@@ -6,13 +6,15 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.absence import Absent, Absentee
-from budget_dmpc_ros.certificate.distance import MEMORY, Roster, expand, holds
+from budget_dmpc_ros.certificate.distance import MEMORY, NO_ROSTER, UNMADE, Roster, expand, holds
+from budget_dmpc_ros.certificate.marks import Marks
 from budget_dmpc_ros.certificate.objects import Sighting
-from budget_dmpc_ros.certificate.packets import NO_OUTLINE, NO_STEP, PostSolve, Release, Shift
+from budget_dmpc_ros.certificate.packets import NO_STEP, PostSolve, Release, Shift
+from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.quorum import Ballot, Fence, Lease, Voter
 from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.latest import Latest
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE
 
 GRACE = 2  # samples beyond the fleet's longest lease for which a word may fail to come before its sender is suspected
 CALM = 30  # samples for which a lease stays as long as an acknowledgement has needed
@@ -26,8 +28,10 @@ class Muster:
     def __init__(self, terms: Terms, agent: int) -> None:
         self._terms, self._agent, size = terms, agent, len(terms.coupling.names)
         self._voter, self._lease = Voter(size, agent), Lease()
-        self._made, self._outlines = np.full(size, NO_STEP), np.zeros((size, OUTLINE_SIZE))
-        self._news: Array | None = None  # the step in which a newer word last came from each
+        self.roster = NO_ROSTER  # the newest outlines
+        self.first_plans: Sequence[Plan] = ()
+        self._expand = Latest(expand)
+        self._news: Marks | None = None  # the step in which a newer word last came from each
         self._sent: dict[int, Array] = {}
         self._needs: deque[tuple[int, int]] = deque()  # steps, and the leases that would have done in them
         self._longest, self._newest, self._acknowledged = 0, NO_STEP, NO_STEP
@@ -40,34 +44,38 @@ class Muster:
         self.beat = 1
         self.scripted: Sequence[tuple[int, int]] = ()  # steps in which the operator will dismiss an agent
 
-    def start(self, outlines: Array) -> None:
-        """Begin from the `outlines` of the fleet's first plans."""
-        if outlines.size:
-            self._made[:], self._outlines[:] = 0, outlines
-
     def begin(self, step: int, outline: Array) -> int:
         """Choose whom to suspect in `step`, for which the own `outline` goes out. Returns the lease to ask for."""
-        self._sent = {made: sent for made, sent in self._sent.items() if made >= step - MEMORY} | {step: outline}
+        self._sent[step] = outline
+        while (oldest := next(iter(self._sent))) < step - MEMORY:
+            del self._sent[oldest]
         if not self._terms.writes_off:
             return 0
-        if self._news is None:
-            self._news = np.full(len(self._made), float(step))
-        self._news[self._agent] = step
-        for due, agent in self.scripted:
-            if due == step:
-                self.dismiss(agent, step - 1, now=step)
-        self._words = {agent: word for agent, word in self._words.items() if self._voter.made[agent] <= word[0]}
-        self._dismissed = {agent for agent, (_, came) in self._words.items() if step > came + MEMORY}
-        overdue = step - self._news - self._longest
-        quiet = {*(overdue > GRACE).nonzero()[0].tolist()} - self._dismissed
-        # Only a majority's votes count, and a vote bars acknowledgements for a while, so none is cast in vain.
-        suspects = sorted(quiet) if 2 * len(quiet) < len(overdue) - len(self._dismissed) else []
-        self._suspects, self._newly_suspected = suspects, not set(suspects) <= set(self._suspects)
-        self.watched = sorted({*(overdue >= GRACE).nonzero()[0].tolist(), *self._absentees})
+        self._suspect(step)
         while self._needs and self._needs[0][0] < step - CALM:
             self._needs.popleft()
         untried = step > 0 and self._lease.acknowledged == NO_STEP
-        return self._lease.ask(step, MEMORY if untried else max((need for _, need in self._needs), default=0))
+        return self._lease.ask(step, MEMORY if untried else max([0] + [need for _, need in self._needs]))
+
+    def _suspect(self, step: int) -> None:
+        made = self._voter.made
+        news = self._news = self._news or Marks(made.size, step, {})
+        for due, agent in self.scripted:
+            if due == step:
+                self.dismiss(agent, step - 1, now=step)
+        if self._words:
+            self._words = {agent: word for agent, word in self._words.items() if made.of(agent) <= word[0]}
+            self._dismissed = {agent for agent, (_, came) in self._words.items() if step > came + MEMORY}
+        due = step - self._longest - GRACE
+        overdue = [agent for agent in news.before(due + 1) if agent != self._agent]
+        if not (overdue or self._suspects or self._absentees):
+            self.watched, self._newly_suspected = overdue, False
+            return
+        quiet = [agent for agent in overdue if news.of(agent) < due and agent not in self._dismissed]
+        # Only a majority's votes count, and a vote bars acknowledgements for a while, so none is cast in vain.
+        suspects = quiet if 2 * len(quiet) < made.size - len(self._dismissed) else []
+        self._suspects, self._newly_suspected = suspects, not set(suspects) <= set(self._suspects)
+        self.watched = sorted({*overdue, *self._absentees})
 
     def ballot(self, step: int) -> Ballot:
         """What goes out with each `Arrival`."""
@@ -83,29 +91,36 @@ class Muster:
 
     def objection(self, release: Release) -> str:
         """Why a `release` is false, as far as one agent can tell: by what it says of that agent's own outline."""
-        age = int(release.ages[self._agent]) if release.ages.size else NO_OUTLINE
-        sent = None if age == NO_OUTLINE else self._sent.get(release.step - age)
-        return "" if sent is None or holds(release, self._agent, sent) else "it misreports this agent's outline"
+        if not release.ages.size:
+            return ""
+        if (relayed := self._expand(release).outlines.get(self._agent)) is None:
+            return "it leaves this agent out"
+        sent = self._sent.get(relayed[0])
+        return "" if sent is None or holds(relayed, sent) else "it misreports this agent's outline"
 
     def hear(self, release: Release, step: int) -> None:
         """Take in a `release` of `step` or earlier, from the sync node or its understudy."""
         if release.step >= self._newest:
             self._newest, self.beat = release.step, release.beat
         if release.ages.size:
-            made = np.where(release.ages == NO_OUTLINE, NO_STEP, release.step - release.ages.astype(np.int64))
-            np.copyto(self._outlines, expand(release).outlines, where=(made >= np.maximum(self._made, 0))[:, None])
-            np.maximum(self._made, made, out=self._made)
-            if self._news is not None:
-                self._news[made > self._voter.made] = step
-            self._voter.hear(made, release.lease)
-            self._longest = release.lease
+            self._hear_words(self._expand(release), release.lease, step)
         heard = release.heard
-        for agent, own, last_move, until in release.silent.reshape(-1, 4).tolist():
+        for agent, own, last_move, until in release.silent.reshape(-1, 4).tolist() if release.silent.size else ():
             if agent == self._agent:
                 heard = own
             elif until >= step:
                 self._fence_off(agent, Fence(last_move, until))
         self._lease.grant(heard)
+
+    def _hear_words(self, roster: Roster, lease: int, step: int) -> None:
+        held, usual = self._voter.made, roster.made
+        older = {agent: max(outline[0], NO_STEP) for agent, outline in roster.outlines.items() if outline[0] != usual}
+        made = Marks(held.size, usual, older)
+        if self._news:
+            news = {agent: step if made.of(agent) > held.of(agent) else NO_STEP for agent in (*older, *held.special)}
+            self._news = self._news.raised(Marks(held.size, step if usual > held.usual else NO_STEP, news))
+        self._voter.hear(made, lease)
+        self.roster, self._longest = self.roster.updated(roster) if older or usual < held.usual else roster, lease
 
     def is_leased(self, step: int) -> bool:
         """Whether the agent may move in `step`. Call it once, as late as possible."""
@@ -119,27 +134,23 @@ class Muster:
                 self._needs.append((step, need + 1))
         return self._lease.covers(step)
 
-    def roster(self, step: int) -> Roster:
-        """The newest outlines that may be used in `step`."""
-        ages = step - self._made
-        return Roster(
-            np.where((self._made != NO_STEP) & (ages <= MEMORY), ages, NO_OUTLINE).astype(float), self._outlines
-        )
-
     def written_off(self, step: int) -> list[int]:
         """The agents that cannot move in `step`."""
         return [agent for agent, gone in self._absentees.items() if gone.fence.last_move < step <= gone.fence.until]
 
     def absent(self, step: int, latest: Mapping[int, Shift | PostSolve], sight: Sight) -> Absent:
         """Their promises, from the `latest` packets and from the `sight` of their vehicles."""
+        if not self._absentees:
+            return {}
         self._absentees = {agent: gone for agent, gone in self._absentees.items() if gone.fence.until >= step - MEMORY}
         promises = {}
         for agent in self.written_off(step):
             gone, packet = self._absentees[agent], latest.get(agent)
-            if self._made[agent] <= step:
-                gone.recall(
-                    packet if packet and packet.step <= step else None, self._made[agent], self._outlines[agent]
-                )
+            made, ball, _ = self.roster.outlines.get(agent, (UNMADE, (), ()))
+            if made == UNMADE and self.first_plans:  # it was behind the clearing, and may never have started
+                made, ball = 0, self._terms.limits[agent].terminal.outline(self.first_plans[agent].states).tolist()
+            if made <= step:
+                gone.recall(packet if packet and packet.step <= step else None, made, np.array(ball))
             gone.watch(sight(self._terms.coupling.names[agent], step))
             promises[agent] = gone.at(step)
         return promises

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import Roster, unplaced
+from budget_dmpc_ros.certificate.distance import MEMORY, unplaced
 from budget_dmpc_ros.certificate.induction import Standing
-from budget_dmpc_ros.certificate.packets import BALL_SIZE, NO_OUTLINE, ON_PLAN, rows
+from budget_dmpc_ros.certificate.packets import ON_PLAN, rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Conclusion, Decision, Rounds, Verification
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
+from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.guidance.requests import Request
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.muster import Muster
@@ -28,15 +28,13 @@ class Negotiator:
         self.rounds, self.planner, self.inbox, self._surroundings = rounds, planner, inbox, surroundings
         self.muster = Muster(rounds.terms, rounds.agent)
         self.standing = Standing.blank(rounds.terms.coupling, rounds.agent)
-        self._roster: Roster | None = None
-        self._linked = rounds.terms.coupling.neighbours[rounds.agent]
+        self._linked = rounds.terms.coupling.circle(rounds.agent)
 
     def start(self, first_plans: Sequence[Plan]) -> None:
         """Begin from the fleet's `first_plans`."""
-        self.standing = self.rounds.start(first_plans)
-        terminal = self.rounds.terms.limits[self.rounds.agent].terminal
-        self.muster.start(terminal.outline(np.array([plan.states for plan in first_plans])))
-        self.planner.guidance.see(self._linked, np.array([p.states[-1, POSITION] for p in first_plans])[self._linked])
+        self.standing, self.muster.roster = self.rounds.start(first_plans)
+        self.muster.first_plans = first_plans
+        self.planner.guidance.see_fleet(self.muster.roster)
 
     def join(self, step: int, state: Array, condition: int = ON_PLAN) -> None:
         """Begin anew from the `state` expected at the start of `step`."""
@@ -48,23 +46,23 @@ class Negotiator:
         self.standing = self.rounds.drift(self.standing, step, state)
         self.planner.restart()
 
-    def balls(self) -> tuple[Indices, Array]:
-        """The neighbours whose outlines have been relayed, and x y z radius of each. An unknown radius is zero."""
-        if self._roster is None:
-            return self._linked[:0], np.empty((0, BALL_SIZE))
-        known = self._linked[self._roster.ages[self._linked] != NO_OUTLINE]
-        balls = self._roster.outlines[known, :BALL_SIZE]
-        balls[unplaced(self._roster)[known], 3] = 0.0
-        return known, balls
+    def balls(self) -> dict[int, list[float]]:
+        """By neighbour, x y z radius of the outlines that have lately been relayed. An unknown radius is zero."""
+        roster, step = self.muster.roster, self.standing.step
+        anywhere = unplaced(roster, step)
+        return {
+            agent: [*ball[:3], 0.0 if agent in anywhere else ball[3]]
+            for agent, (made, ball, _) in roster.outlines.items()
+            if made >= step - MEMORY and agent in self._linked and agent != self.rounds.agent
+        }
 
     def nearest(self, position: Array) -> tuple[int, float]:
         """The neighbour whose last shift, or else outline, comes nearest to `position`, and how near."""
-        gaps, (known, balls) = np.full(len(self.standing.far_until), math.inf), self.balls()
-        gaps[known] = norm(balls[:, :3] - position) - balls[:, 3]
+        gaps = {agent: math.dist(ball[:3], position.tolist()) - ball[3] for agent, ball in self.balls().items()}
         for step in sorted(self.inbox.mail)[-2:]:
             for agent, shift in self.inbox.mail[step].shifts.items():
-                gaps[agent] = norm(rows(shift.states)[:, POSITION] - position).min()
-        return int(gaps.argmin()), float(gaps.min())
+                gaps[agent] = float(norm(rows(shift.states)[:, POSITION] - position).min())
+        return min(sorted(gaps.items()), key=lambda gap: gap[1], default=(0, math.inf))
 
     def commit(self, step: int) -> Commitment:
         """Before the first barrier."""
@@ -78,10 +76,8 @@ class Negotiator:
         """At the first barrier, take in the fleet's newest outlines."""
         if not commitment.outline.size:
             return commitment
-        self._roster = roster = self.muster.roster(commitment.step)
-        known = self._linked[roster.ages.take(self._linked) != NO_OUTLINE]
-        self.planner.guidance.see(known, roster.outlines.take(known, axis=0)[:, BALL_SIZE:])
-        commitment = self.rounds.hear(commitment, roster)
+        self.planner.guidance.see_fleet(self.muster.roster)
+        commitment = self.rounds.hear(commitment, self.muster.roster)
         self.standing = commitment.standing
         return commitment
 

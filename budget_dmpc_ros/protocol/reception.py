@@ -32,34 +32,42 @@ class Reception:
         self._inbox.expire(waits.step)
         self.understudy.begin(waits.window)
         self.latency.begin(waits.step, now)
-        early, self._early = self._early, {}
-        for release in early.values():
-            self._hear(release)
+        if self._early:
+            early, self._early = self._early, {}
+            for release in early.values():
+                self._hear(release)
 
     def receive(self, packet: Packet, now: float, *, step: int, waits: Waits | None) -> str:
         """Take in a packet, while the agent is in `step`. Returns the reason if it is refused."""
         reason = self.screen.objection(packet)
         if not reason and packet.step > step + MEMORY:
             reason = f"step {packet.step} is impossible in step {step}"
-        if reason := reason or (self._muster.objection(packet) if isinstance(packet, Release) else ""):
+        if reason:
             return reason
+        if isinstance(packet, Release):
+            return self._receive_release(packet, now, step)
+        if isinstance(packet, Arrival):
+            if packet.barrier == SHIFT_BARRIER:
+                self.latency.opening(ARRIVALS, packet.step, now)
+            self.understudy.receive(packet, now)
+            return ""
         self._inbox.store(packet, step)
-        match packet:
-            case Shift():
-                self.latency.opening(self.screen.index[packet.sender], packet.step, now)
-            case PostSolve():
-                reviewed = not waits or waits.barrier > SHIFT_BARRIER
-                self.latency.plan(self.screen.index[packet.sender], packet.step, self._step + reviewed)
-            case Arrival():
-                if packet.barrier == SHIFT_BARRIER:
-                    self.latency.opening(ARRIVALS, packet.step, now)
-                self.understudy.receive(packet, now)
-            case Release():
-                in_time = (packet.step, self._first_deadline) >= (self._step, now)
-                self.understudy.hear_sync(step, prompt=in_time and packet.barrier == SHIFT_BARRIER)
-                if packet.barrier == SHIFT_BARRIER:
-                    self.latency.answer(packet.step, now)
-                self._hear(packet)
+        if isinstance(packet, Shift):
+            self.latency.opening(self.screen.index[packet.sender], packet.step, now)
+        elif isinstance(packet, PostSolve):
+            reviewed = not waits or waits.barrier > SHIFT_BARRIER
+            self.latency.plan(self.screen.index[packet.sender], packet.step, self._step + reviewed)
+        return ""
+
+    def _receive_release(self, release: Release, now: float, step: int) -> str:
+        if reason := self._muster.objection(release):
+            return reason
+        self._inbox.store(release, step)
+        opens = release.barrier == SHIFT_BARRIER
+        self.understudy.hear_sync(step, prompt=opens and (release.step, self._first_deadline) >= (self._step, now))
+        if opens:
+            self.latency.answer(release.step, now)
+        self._hear(release)
         return ""
 
     def advance(self, now: float) -> None:

@@ -13,10 +13,11 @@ from budget_dmpc_ros.geometry.state import POSE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.protocol.progress import Headway
 from budget_dmpc_ros.protocol.timing import Waits
-from budget_dmpc_ros.solver.attempt import Attempt
+from budget_dmpc_ros.solver.attempt import UNTRIED
 
 MOST_NOTES = 8
 MOST_ITERATIONS = 2**31  # that the message can hold
+_NONE, _NOBODY, _NO_ROUTE = np.empty(0), np.empty(0, np.uint16), np.empty(0, np.float32)
 
 
 class Flown(NamedTuple):
@@ -37,9 +38,9 @@ class Logbook:
     """What is reported of a sample but decides nothing: notes, refused packets, the solver's attempt, and time."""
 
     def __init__(self) -> None:
-        self.attempt, self.seconds, self.latency = Attempt(), 0.0, 0.0
-        self.objects: Array = np.empty(0)
-        self.route: Array = np.empty(0)
+        self.attempt, self.seconds, self.latency = UNTRIED, 0.0, 0.0
+        self.objects: Array = _NONE
+        self.route: Array = _NONE
         self.look: Array | None = None
         self.orbiting = False  # its goal is on an orbit
         self._notes: list[str] = []
@@ -89,15 +90,15 @@ class Logbook:
             refused_packets=self._refused,
             missed_deadline=waits.missed_deadline,
             neighbours=neighbours.astype(np.uint16),
-            goal=goal[POSE],
-            state=np.empty(0) if flown.state is None else flown.state,
+            goal=goal.take(POSE),
+            state=_NONE if flown.state is None else flown.state,
             command=flown.command,
             condition=conclusion.tracked.condition,
             alarms=list(flown.alarms),
             latency=self.latency,
-            written_off=np.array(sorted(review.absent), np.uint16),
+            written_off=np.array(sorted(review.absent), np.uint16) if review.absent else _NOBODY,
             objects=self.objects,
-            route=self.route.astype(np.float32).ravel(),
-            goal_velocity=goal[VELOCITY] if self.orbiting else np.empty(0),
-            look_at=np.empty(0) if self.look is None else self.look,
+            route=self.route.astype(np.float32).ravel() if self.route.size else _NO_ROUTE,
+            goal_velocity=goal[VELOCITY] if self.orbiting else _NONE,
+            look_at=_NONE if self.look is None else self.look,
         )

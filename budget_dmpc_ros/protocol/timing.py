@@ -11,8 +11,17 @@ AGENT_DEADLINES = (0.35, 0.55, 0.95)
 SOLVE_DEADLINE = 0.85
 
 DISCOVERY = 10.0  # s in which nodes that missed each other's first announcements hear a later one
-# Seconds more for step 0, so that its first barrier outlasts a neighbour's wait for discovery.
-FIRST_WINDOW = 1.2 * DISCOVERY / AGENT_DEADLINES[0]
+DOZEN = 12  # agents, beyond which finding each other takes longer than that
+
+
+def discovery(size: int) -> float:
+    """The seconds that a fleet's nodes are given to find each other. Each tells every other of all its topics."""
+    return DISCOVERY * max(size / DOZEN, 1.0) ** 2
+
+
+def first_window(seconds: float) -> float:
+    """The seconds more for step 0, so that its first barrier outlasts a neighbour's wait of so long for discovery."""
+    return 1.2 * seconds / AGENT_DEADLINES[0]
 
 
 class Pace(NamedTuple):
@@ -21,6 +30,7 @@ class Pace(NamedTuple):
     period: float
     window: float
     patience: float
+    discovery: float = DISCOVERY
 
 
 class Waits:

@@ -9,7 +9,7 @@ from budget_dmpc_ros.certificate.packets import SHIFT_BARRIER, Arrival, Release
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.protocol.barrier import Barrier
 
-MISSES = 3  # barriers that the sync node fails to release in time, after which the understudy steps in
+MISSES = 3  # releases that fail to come in time, or both of one sample, after which the understudy steps in
 RETURNS = 5  # samples in a row whose first barrier it does release in time, after which the understudy steps down
 
 
@@ -33,7 +33,10 @@ class Understudy:
 
     def passed(self, barrier: int, released: bool) -> None:
         """A barrier is over. Only the first, which has the outlines, makes up for those that were missed."""
-        self._misses = 0 if released and barrier == SHIFT_BARRIER else self._misses + (not released)
+        if barrier == SHIFT_BARRIER:
+            self._misses = 0 if released else self._misses + 1
+        elif not released:
+            self._misses = MISSES if self._misses else 1  # neither release of this sample has come
 
     def begin(self, window: float) -> None:
         """Step in or down, at the start of a sample whose rounds have that `window`."""

@@ -19,6 +19,7 @@ LOOKS = 5  # points within that sight to which a straight flight is tried
 MOST_TICKS = 64  # that are looked ahead, waits included
 HELD_UP = (15, 60)  # samples after which it leaves a given route: if it cannot follow it, and if nobody can
 LONGEST_WAIT = 1500  # samples for routes that it was told to wait for
+_NO_POINTS = np.empty((0, 3))
 
 
 class Way(NamedTuple):
@@ -66,7 +67,7 @@ class Wayfinder:
     @property
     def route(self) -> Array:
         """The points that are still ahead, if it is not flying straight."""
-        return np.empty((0, 3)) if self._points is None else self._points[self._tick :]
+        return _NO_POINTS if self._points is None else self._points[self._tick :]
 
     def retarget(self, goal: Array) -> None:
         """A new goal ends any route."""
@@ -95,7 +96,7 @@ class Wayfinder:
         """For a plan with that `end`. Call it once in each sample in which the agent is free to move."""
         if self._schedule and (way := self._given(self._schedule, end)):
             return way
-        self.remaining, straight = None, Way(self._goal, math.dist(end, self._goal))
+        self.remaining, straight = None, Way(self._goal, math.dist(end.tolist(), self._goal.tolist()))
         if self._left == STALLED and straight.left < self._stride:
             self._left = FREE
         if self._roadmap is None or (

@@ -17,11 +17,12 @@ def unprotected_pairs(terms: Terms, goals: Array) -> list[tuple[str, str]]:
     for agent, limits in enumerate(terms.limits):
         if len(coupling.neighbours[agent]) < len(goals) - 1:
             reach[agent] = limits.terminal.confinement(terms.horizon) + terms.tracking.position
-    places = goals[:, POSITION]
-    meet = norm(places[:, None] - places) < reach[:, None] + reach + coupling.separation.largest
+    places, pairs = goals[:, POSITION], []
     for agent, neighbours in enumerate(coupling.neighbours):
-        meet[agent, neighbours] = False
-    return [(coupling.names[first], coupling.names[second]) for first, second in np.argwhere(np.triu(meet, 1))]
+        meet = norm(places - places[agent]) < reach + reach[agent] + coupling.separation.largest
+        meet[neighbours] = meet[: agent + 1] = False
+        pairs += [(coupling.names[agent], coupling.names[other]) for other in np.flatnonzero(meet)]
+    return pairs
 
 
 def advice(formation: Formation) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.graph import Complete
 from budget_dmpc_ros.certificate.margins import Margins
 from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.model.edges.base import Edge
@@ -16,11 +17,11 @@ from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.plugins import instantiate
 
 
-def make_graph(settings: schema.Coupling, index: Mapping[str, int]) -> tuple[Indices, ...]:
+def make_graph(settings: schema.Coupling, index: Mapping[str, int]) -> Sequence[Indices]:
     """Each agent's neighbours."""
     size = len(index)
     if settings.graph in ("proximity", "complete"):
-        return tuple(np.delete(np.arange(size), agent) for agent in range(size))
+        return Complete(size)
     if settings.graph == "ring":
         pairs = [(agent, (agent + 1) % size) for agent in range(size)]
     else:

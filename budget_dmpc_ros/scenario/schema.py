@@ -27,7 +27,7 @@ from budget_dmpc_ros.scenario.fields import (
 )
 
 FORMAT = 1
-MAX_AGENTS = 500
+MAX_AGENTS = 2000
 MAX_HORIZON = 64
 MAX_READINGS = 500  # of a simulated sensor in one sample
 MAX_SHAPES = 2000

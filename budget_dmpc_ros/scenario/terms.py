@@ -46,7 +46,7 @@ _GEOMETRIES: dict[str, type[Ball]] = {"directional": Walls, "fixed": UncappedBal
 
 
 def make_terms(
-    scenario: Scenario, vehicles: Sequence[Vehicle], *, neighbours: tuple[Indices, ...], pattern: Pattern
+    scenario: Scenario, vehicles: Sequence[Vehicle], *, neighbours: Sequence[Indices], pattern: Pattern
 ) -> Terms:
     """This only gathers the numbers. The margins themselves are worked out in the certificate."""
     controller, settings, noise = scenario.controller, scenario.coupling, expected_noise(scenario)

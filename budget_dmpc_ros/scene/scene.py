@@ -252,18 +252,21 @@ class Scene:
 
     def _walls(self, plans: dict[int, Array]) -> Marker:
         """A plate where a wall cuts a budget's tube."""
-        plates = [np.empty((0, 3))]
+        cuts = []
         for facing in self._pairs(plans):
             own, *theirs = (self._statuses[agent].budget for agent in (facing.agent, *facing.neighbours.tolist()))
-            for cut in self._budgets.cuts(facing, own, np.array(theirs))[:MOST_EDGES] if own > 0 else ():
-                plates.append(cut.centre + cut.radius * _PLATE @ np.linalg.svd(cut.normal[None])[2][1:])
-        return _list("walls", Shape.TRIANGLE_LIST, 1.0, _WALL, np.concatenate(plates))
+            cuts += self._budgets.cuts(facing, own, np.array(theirs))[:MOST_EDGES] if own > 0 else []
+        plates = np.empty((0, 3))
+        if cuts:
+            _, centres, normals, radii = map(np.array, zip(*cuts, strict=True))
+            plates = centres[:, None] + radii[:, None, None] * _PLATE @ np.linalg.svd(normals[:, None])[2][:, 1:]
+        return _list("walls", Shape.TRIANGLE_LIST, 1.0, _WALL, plates)
 
     def _edges(self, plans: dict[int, Array]) -> Marker:
         """Each pair's least reserve over its two plans and all its constraints, r / L, in safety distances."""
         left: dict[tuple[int, int], float] = {}
         for facing in self._pairs(plans):
-            room, agent = self._coupling.room(self._coupling.reserves(*facing)), facing.agent
+            room, agent = self._coupling.room(self._coupling.reserves(*facing[:4])), facing.agent
             for metres, other in sorted(zip(room.tolist(), facing.neighbours.tolist(), strict=True))[:MOST_EDGES]:
                 left[min(agent, other), max(agent, other)] = metres / self._clearance
         shares = np.repeat(list(left.values()), 2)

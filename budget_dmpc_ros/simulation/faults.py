@@ -17,11 +17,12 @@ class Link:
         self._node, self._faults, self._step_at, self._covers = node, faults, timetable.step_at, timetable.covers
         self._random = random.Random(f"{seed} {node}")
         self._noisy = bool(faults.packet_loss or faults.delay or faults.latency or faults.duplication)
+        self.clean = not (self._noisy or faults.partitions)  # every packet comes at once
         self._crashes = [crash for crash in self._faults.crashes if crash.node == node]
 
     def is_down(self, step: int) -> bool:
         """Whether the node is dead in `step`."""
-        return any(self._covers(crash, step) for crash in self._crashes)
+        return bool(self._crashes) and any(self._covers(crash, step) for crash in self._crashes)
 
     def delays(self, sender: str, step: int) -> Sequence[float]:
         """The delay in seconds of each copy that arrives of a packet sent in `step`; none if it is lost."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.excerpts import excerpts
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.certificate.plan import Plan
@@ -46,7 +47,7 @@ class Fleet:
         self.links = [link(name) if link else scripted_link(formation, name) for name in (*formation.names, SYNC)]
         self._in_flight: list[tuple[float, int, int, Packet]] = []
         self._order = itertools.count()
-        self._listeners: list[list[int]] = []
+        self._listeners: list[set[int]] = []
         self._understudies: list[int] = []
         self._woken: set[int] = set()
 
@@ -79,10 +80,9 @@ class Fleet:
             else:
                 flying[index] = pilot
                 opening += pilot.agent.begin(step, now, formation.sample_time)
-        self._listeners = [[] for _ in formation.names]
+        self._listeners = [set() for _ in formation.names]
         for index, pilot in flying.items():
-            for sender in pilot.agent.listening():
-                self._listeners[sender].append(index)
+            self._subscribe(index, pilot.agent)
         self._understudies = [index for index, pilot in flying.items() if pilot.agent.reception.understudy.active]
         self._send(opening, now, frame)
         self._negotiate({index: pilot.agent for index, pilot in flying.items()}, now, frame)
@@ -107,7 +107,10 @@ class Fleet:
             woken, self._woken = self._woken, set()
             for index, agent in active.items():
                 if index in woken or agent.deadline() <= now:
+                    listening = agent.listening
                     sent += agent.advance(now)
+                    if agent.listening is not listening:
+                        self._subscribe(index, agent)
             if sent:
                 self._send(sent, now, frame)
                 continue
@@ -120,26 +123,32 @@ class Fleet:
                 self.barrier.deadline() if self.barrier else math.inf,
             )
 
+    def _subscribe(self, index: int, agent: Agent) -> None:
+        for sender in agent.listening:
+            self._listeners[sender].add(index)
+
     def _send(self, packets: list[Packet], now: float, frame: Frame) -> None:
         size = self.formation.size
         for packet in packets:
-            receivers: Sequence[int]
+            if isinstance(packet, Release):
+                for receiver, excerpt in enumerate(excerpts(self.formation.terms, packet)):
+                    self._post(receiver, excerpt, now, frame.step)
+                continue
+            sender = self.formation.index[packet.sender]
             if isinstance(packet, Arrival):
-                receivers = (
-                    size,
-                    *(other for other in self._understudies if other != self.formation.index[packet.sender]),
-                )
-            elif isinstance(packet, Release):
-                receivers = range(size)
+                receivers = [size, *(other for other in self._understudies if other != sender)]
             else:
-                receivers = self._listeners[self.formation.index[packet.sender]]
-                frame.add(self.formation.index[packet.sender], packet)
+                receivers = sorted(self._listeners[sender])
+                frame.add(sender, packet)
             for receiver in receivers:
-                for delay in self.links[receiver].delays(packet.sender, frame.step):
-                    if delay:
-                        heapq.heappush(self._in_flight, (now + delay, next(self._order), receiver, packet))
-                    else:
-                        self._deliver(receiver, packet, now)
+                self._post(receiver, packet, now, frame.step)
+
+    def _post(self, receiver: int, packet: Packet, now: float, step: int) -> None:
+        for delay in self.links[receiver].delays(packet.sender, step):
+            if delay:
+                heapq.heappush(self._in_flight, (now + delay, next(self._order), receiver, packet))
+            else:
+                self._deliver(receiver, packet, now)
 
     def _deliver(self, receiver: int, packet: Packet, now: float) -> None:
         if receiver == self.formation.size:

@@ -28,6 +28,9 @@ class Attempt(NamedTuple):
         return self._replace(complaint="the solver's inputs are malformed or beyond their limits")
 
 
+UNTRIED = Attempt()
+
+
 def attempt(problem: LocalProblem, solver: Solver) -> Attempt:
     """It never raises: the shift is still there to be flown."""
     began = time.perf_counter()

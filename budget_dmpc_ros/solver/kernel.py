@@ -1,41 +1,31 @@
-"""The compiled fast path of the Gauss-Newton solver, from kernel/, which is built with the messages.
+"""The compiled fast path of the Gauss-Newton solver, from kernel/, which is built wherever there is a compiler.
 
 It exploits the horizon's structure by Riccati recursion, where DAQP sees one dense problem. It solves translation and
 rotation apart, and may give up; the SQP then takes over, as it does where the library was not built.
 """
 
-import ctypes
-import functools
-from pathlib import Path
+import struct
 from typing import Any
 
 import numpy as np
 
-import budget_dmpc_ros
 from budget_dmpc_ros.certificate.limits import Limits
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.compiled import entry_point
 from budget_dmpc_ros.model.objective import Weights
+from budget_dmpc_ros.model.regions import Region
 from budget_dmpc_ros.solver.problem import ROTATING, TRANSLATING, LocalProblem, Solution
-from budget_dmpc_ros.solver.regions import attitude_regions, position_regions
+from budget_dmpc_ros.solver.regions import attitude_rows, position_rows
 
-LIBRARY = "libbudget_dmpc_kernel.so"
-_NO_NEIGHBOURS: tuple[Any, ...] = (np.zeros(4),)
+_NO_NEIGHBOURS: tuple[bytes, ...] = (bytes(32),)
+_FOUR, _SIX = struct.Struct("4d"), struct.Struct("6d")
 
 
-@functools.cache
 def library() -> Any:
-    """The kernel's entry point, from `lib` in the prefix that holds this package; None if it is not there."""
-    for folder in budget_dmpc_ros.__path__:
-        for prefix in Path(folder).absolute().parents[:5]:
-            if (file := prefix / "lib" / LIBRARY).is_file():
-                entry = getattr(ctypes.CDLL(str(file)), "budget_dmpc_solve_4", None)
-                if entry:
-                    entry.argtypes, entry.restype = (ctypes.c_void_p, ctypes.c_void_p), ctypes.c_int
-                return entry
-    return None
+    """The solver's entry point; None if it is not built."""
+    return entry_point("budget_dmpc_solve_5")
 
 
-def _constants(limits: Limits, weights: Weights, iterations: int, part: int) -> Array:
+def _constants(limits: Limits, weights: Weights, iterations: int, part: int) -> bytes:
     """What the kernel reads first, and what does not change from sample to sample."""
     model, rows, block = limits.dynamics, limits.terminal.rows, slice(6 * part, 6 * part + 6)
     motion: Any = model.matrices
@@ -52,45 +42,52 @@ def _constants(limits: Limits, weights: Weights, iterations: int, part: int) -> 
         limits.input[3 * part : 3 * part + 3],
         np.zeros(36) if rows.matrix is None else rows.matrix[block, block],
     )
-    return np.concatenate(pieces, axis=None)
+    return np.concatenate(pieces, axis=None).astype(np.float64).tobytes()
 
 
-def _neighbours(problem: LocalProblem) -> tuple[Any, ...]:
+def _neighbours(problem: LocalProblem) -> tuple[bytes, ...]:
     """What the kernel makes the separating planes from. In NumPy that takes as long as the solve."""
-    situation, edge = problem.situation, problem.coupling.separation
-    reach = problem.coupling.lipschitz[0] * problem.allowance.radius
-    header = len(situation.others), edge.distance + edge.margin, reach, 0.5 * problem.allowance.budgets.walled
-    wider = edge.limits(situation.agent, situation.neighbours) - edge.distance
-    return header, situation.others, situation.reserve[0] + wider, problem.keep[0] + wider
+    (allowance, _, keep, _, _), edge = problem, problem.coupling.separation
+    situation, reserve, walled = allowance.situation, allowance.situation.reserve[0], allowance.budgets.walled
+    header = _FOUR.pack(len(reserve), edge.distance + edge.margin, edge.per_metre * allowance.radius, 0.5 * walled)
+    if edge.radii:
+        wider = edge.limits(situation.agent, situation.neighbours) - edge.distance
+        reserve, keep = reserve + wider, keep + wider
+    return header, situation.others.tobytes(), reserve.tobytes(), keep[0].tobytes()
 
 
-def _packed(problem: LocalProblem, part: int, constants: Array) -> bytes:
+def _rows(region: Region | None) -> list[bytes]:
+    return [np.asarray(piece, np.float64).tobytes() for piece in region] if region else []
+
+
+def _packed(problem: LocalProblem, part: int, constants: bytes) -> bytes:
     """The kernel's one argument. Bytes are quicker to join than arrays, and to pass than an address."""
     objective, shift, allowance = problem.objective, problem.shift, problem.allowance
     planes, neighbours = None, _NO_NEIGHBOURS
     if part == ROTATING:
-        weights, balls = objective.attitude_weights, attitude_regions(problem)
+        weights, balls = objective.attitude_weights, attitude_rows(problem)
     else:
         chords = problem.coupling.separation.between_samples
-        weights, (balls, planes) = objective.position_weights, position_regions(problem, separation=not chords)
-        if chords:
+        weights, (balls, planes) = objective.position_weights, position_rows(problem, separation=not chords)
+        if chords and len(allowance.situation.others):
             neighbours = _neighbours(problem)
-    reach = min(allowance.radius, allowance.budgets.maximum) / problem.scale(part)
-    pieces: Any = (
+    scale, counts = problem.scale(part), (len(balls.radii) if balls else 0, len(planes.bounds) if planes else 0)
+    reach = min(allowance.radius, allowance.budgets.maximum) / scale
+    pieces = (
         constants,
-        objective.feedforward,
-        objective.previous_input,
-        [len(weights)],
-        weights,
-        objective.targets,
-        shift.states,
-        shift.inputs,
-        [problem.top_rate(part), problem.leeway(part), reach, len(balls.radii), len(planes.bounds) if planes else 0],
-        *balls,
-        *(planes or ()),
+        objective.feedforward.tobytes(),
+        objective.previous_input.tobytes(),
+        struct.pack("d", len(weights)),
+        weights.tobytes(),
+        objective.targets.tobytes(),
+        shift.states.tobytes(),
+        shift.inputs.tobytes(),
+        _SIX.pack(problem.top_rate(part), problem.leeway(part), reach, allowance.radius / scale, *counts),
+        *_rows(balls),
+        *_rows(planes),
         *neighbours,
     )
-    return b"".join([np.asarray(piece, np.float64).tobytes() for piece in pieces])
+    return b"".join(pieces)
 
 
 class Kernel:

@@ -32,24 +32,40 @@ def _encounters(problem: LocalProblem, separation: bool) -> list[tuple[Edge, Enc
     return found
 
 
-def position_regions(problem: LocalProblem, separation: bool = True) -> tuple[Balls, Planes | None]:
-    """Where the positions may go, with or without `separation`. The first H balls are the trust region, if any."""
+def position_rows(problem: LocalProblem, separation: bool = True) -> tuple[Balls | None, Planes | None]:
+    """Where the positions may go, with or without `separation`, but for the trust region."""
     reach, limits = _reach(problem.allowance), problem.limits
-    regions: list[Region] = [problem.allowance.budgets.trust_region(reach.shift[1:, POSITION], reach.metres)]
+    regions: list[Region] = []
     for edge, encounter in _encounters(problem, separation):
         regions += edge.position_regions(reach, encounter)
     regions += limits.space.regions(reach) + limits.terminal.position_regions(reach)
     if problem.avoid:
         regions.append(problem.avoid)
+    if not regions:
+        return None, None
+    balls = [region for region in regions if isinstance(region, Balls)]
     planes = [region for region in regions if isinstance(region, Planes)]
-    balls = joined([region for region in regions if isinstance(region, Balls)])
-    return balls, joined(planes) if planes else None
+    return joined(balls) if balls else None, joined(planes) if planes else None
+
+
+def attitude_rows(problem: LocalProblem) -> Balls | None:
+    """Likewise for the attitudes: geodesic balls."""
+    reach, balls = _reach(problem.allowance), []
+    for edge, encounter in _encounters(problem, separation=False):
+        balls += edge.attitude_regions(reach, encounter)
+    balls += problem.limits.terminal.attitude_regions(reach)
+    return joined(balls) if balls else None
+
+
+def position_regions(problem: LocalProblem) -> tuple[Balls, Planes | None]:
+    """All the rows of the positions. The first H balls are the trust region, if there is one."""
+    reach, (balls, planes) = _reach(problem.allowance), position_rows(problem)
+    trust = problem.allowance.budgets.trust_region(reach.shift[1:, POSITION], reach.metres)
+    return joined([trust, balls]) if balls else trust, planes
 
 
 def attitude_regions(problem: LocalProblem) -> Balls:
-    """Where the attitudes may go: geodesic balls. The first H are the trust region, if there is one."""
-    reach = _reach(problem.allowance)
-    balls = [problem.allowance.budgets.trust_region(reach.shift[1:, ATTITUDE], reach.radians)]
-    for edge, encounter in _encounters(problem, separation=False):
-        balls += edge.attitude_regions(reach, encounter)
-    return joined(balls + problem.limits.terminal.attitude_regions(reach))
+    """Likewise of the attitudes."""
+    reach, balls = _reach(problem.allowance), attitude_rows(problem)
+    trust = problem.allowance.budgets.trust_region(reach.shift[1:, ATTITUDE], reach.radians)
+    return joined([trust, balls]) if balls else trust

@@ -225,6 +225,6 @@ def test_a_reserve_may_be_short_by_its_tolerance_and_no_more(resting, tmp_path, 
 def test_neither_pruning_nor_the_length_of_a_block_changes_a_finding(resting, tmp_path, monkeypatch, distance):
     folder = altered(resting, tmp_path / "run", Shift, "sc3", add("states", (slice(None), 0), -distance))
     pruned = audit(folder)
-    monkeypatch.setattr(pairs, "within_reach", lambda block: np.ones((3, 3), dtype=bool))
+    monkeypatch.setattr(pairs, "within_reach", lambda block: None)
     monkeypatch.setattr(stream, "block_length", lambda formation: 1)
     assert [str(f) for f in audit(folder).findings] == [str(f) for f in pruned.findings] != []

@@ -78,7 +78,9 @@ WAITING = "it cannot tell that it is clear of the plan of sc2"
 @pytest.mark.parametrize(("radius", "held"), [(0.29, ""), (0.31, WAITING), (math.inf, WAITING)])
 def test_an_agent_moves_only_if_it_is_clear_of_the_whole_promise(radius, held):
     rounds = Rounds(TERMS, 0)
-    review = rounds.review(rounds.commit(rounds.start(PLANS), 0), {}, order="", absent={1: Promise(0, STATES, radius)})
+    review = rounds.review(
+        rounds.commit(rounds.start(PLANS)[0], 0), {}, order="", absent={1: Promise(0, STATES, radius)}
+    )
     assert review.held == held and not review.failures
     if not held:
         assert rounds.tighten(rounds.announce(review, 1.0), {}).required == pytest.approx(radius)
@@ -88,6 +90,6 @@ def test_a_budget_is_within_the_cap_that_any_plan_inside_a_promise_would_set():
     """Its owner may be listening, and would otherwise find that it has no fallback."""
     formation = formation_of(HEAD_ON, "controller.budget.rule=regrowing", "coupling.graph=complete")
     rounds, plans = Rounds(formation.terms, 0), first_plans(formation)
-    commitment, reserve = rounds.commit(rounds.start(plans), 0), 1.7 - formation.terms.coupling.separation.margin
+    commitment, reserve = rounds.commit(rounds.start(plans)[0], 0), 1.7 - formation.terms.coupling.separation.margin
     review = rounds.review(commitment, {}, order="", absent={1: Promise(0, plans[1].states, 1.5)})
     assert not review.held and review.cap == pytest.approx((reserve - 1.5) / 2)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, formation_of, scenario
 
-from budget_dmpc_ros.certificate.distance import MEMORY, Roster, clear_until, compress, expand
-from budget_dmpc_ros.certificate.packets import NO_OUTLINE, Release
+from budget_dmpc_ros.certificate.distance import MEMORY, UNMADE, Roster, clear_until, compress, expand
+from budget_dmpc_ros.certificate.packets import END_STEPS, NO_OUTLINE, Release
 from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.solver.start import first_plans
 
@@ -14,8 +14,10 @@ def test_a_relayed_outline_holds_the_shift_and_places_its_end_within_a_hundredth
     shifts[0] = shifts[0, 0]  # parked
     balls, ends = compress(formation_of(HEAD_ON).vehicles[0].terminal.outline(shifts))
     relayed = expand(Release(0, 0, "sync", 0, 0, np.zeros(60, np.uint8), balls, ends, np.empty(0))).outlines
-    assert (norm(shifts[..., :3] - relayed[:, None, :3]) <= relayed[:, 3:4]).all()
-    assert (norm(shifts[:, -1, :3] - relayed[:, 4:]) <= 0.01 * relayed[:, 3] + 1e-6).all()
+    _, balls, ends = map(np.array, zip(*relayed.values(), strict=True))
+    assert (norm(shifts[..., :3] - balls[:, None, :3]) <= balls[:, 3:]).all()
+    ends = balls[:, :3] + balls[:, 3:] * ends / END_STEPS
+    assert (norm(shifts[:, -1, :3] - ends) <= 0.01 * balls[:, 3] + 1e-6).all()
 
 
 @pytest.mark.parametrize(
@@ -34,5 +36,11 @@ def test_distance_is_proof_only_of_separation_while_it_is_fresh_and_plans_cannot
     places = [[0, 0, 0], [0, 100, 0]]
     formation = formation_of(scenario(places, places), *overrides)
     own = formation.vehicles[0].terminal.outline(first_plans(formation)[0].states)
-    roster = Roster(np.array([0.0, age]), np.array([[*place, 0, *place] for place in places], dtype=float))
-    assert (clear_until(formation.terms, 20, own, roster)[1] >= 20) == proved
+    listed, left_out = Roster({1: (20 - age, [*places[1], 0], ())}, 20), Roster({}, 20 - age, [0, 0, 0, 100])
+    assert [clear_until(formation.terms, 20, own, each).of(1) >= 20 for each in (listed, left_out)] == [proved] * 2
+
+
+def test_of_two_rosters_the_newer_counts_and_keeps_what_only_the_older_knows():
+    older = Roster({1: (4, "a", ()), 2: (4, "b", ()), 3: (4, "c", ())}, 4, "old")
+    newer = Roster({1: (5, "d", ()), 2: (UNMADE, "", ())}, 5, "new")
+    assert older.updated(newer) == newer.updated(older) == Roster({1: (5, "d", ()), 2: (4, "b", ())}, 5, "new")

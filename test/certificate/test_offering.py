@@ -36,7 +36,7 @@ class Pair:
         rounds, inputs = Offering(self.terms, agent), np.zeros((self.terms.horizon, 6))
         for (stage, axis), metres in burns.items():
             inputs[stage, axis] = metres * N / 60
-        review = rounds.review(rounds.commit(rounds.start(self.plans), 0), self.mail, order="", absent={})
+        review = rounds.review(rounds.commit(rounds.start(self.plans)[0], 0), self.mail, order="", absent={})
         return rounds.offer(review, [inputs])
 
     def tell(self, agent, announcement):
@@ -91,7 +91,9 @@ def test_of_any_two_one_is_ahead_and_each_has_its_turn_on_any_beat():
 def test_an_agent_that_has_slept_for_long_is_still_on_its_ellipse():
     pair = Pair("agents.0.start.orbit.cross_track=30")
     rounds = Offering(pair.terms, 0)
-    assert rounds.commit(rounds.start(pair.plans), 500).shift.states[0, 2] == pytest.approx(30 * np.sin(N * 60 * 500))
+    assert rounds.commit(rounds.start(pair.plans)[0], 500).shift.states[0, 2] == pytest.approx(
+        30 * np.sin(N * 60 * 500)
+    )
 
 
 def test_a_neighbour_whose_plan_was_not_its_offer_is_named():

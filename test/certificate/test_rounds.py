@@ -10,13 +10,14 @@ from flights import formation_of, scenario
 from budget_dmpc_ros.certificate.acceptance import Proposal
 from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.marks import Marks
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, OFF_PLAN, ON_PLAN, Heard, PostSolve, Shift
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.solver.start import first_plans
 
 FORMATION = formation_of(scenario([[-0.45, 0, 0], [0.45, 0, 0]], [[-3, 0, 0], [3, 0, 0]]))
 TERMS, PLANS, ROUNDS = FORMATION.terms, first_plans(FORMATION), Rounds(FORMATION.terms, 0)
-ESTABLISHED = ROUNDS.start(PLANS)
+ESTABLISHED = ROUNDS.start(PLANS)[0]
 
 
 def shift_of_sc2(step):
@@ -59,7 +60,7 @@ def test_an_agent_that_holds_flies_its_shift_whatever_is_asked_and_proposed(mail
 
 
 def test_a_fresh_chain_is_certified_only_when_everyone_is_heard_and_the_old_one_is_forgotten():
-    standing = ESTABLISHED.with_proofs(np.array([math.inf, 99.0])).afresh(5, PLANS[0], ON_PLAN)
+    standing = ESTABLISHED.with_proofs(Marks(2, 99.0, {})).afresh(5, PLANS[0], ON_PLAN)
     assert standing.near(5) == [1]
     for step, heard, established in ((4 + MEMORY, True, False), (5 + MEMORY, False, False), (5 + MEMORY, True, True)):
         review = reviewed(step, standing._replace(step=step, leased=True), shift_of_sc2(step) if heard else {})
@@ -83,7 +84,7 @@ def test_a_plan_that_comes_after_the_last_barrier_is_verified_in_the_next_sample
 
 def test_first_plans_that_clash_establish_nothing_even_if_the_neighbour_is_then_silent():
     assert not reviewed(0, ESTABLISHED, {}).failures
-    assert "not yet shown" in reviewed(0, ROUNDS.start([PLANS[0], PLANS[0]]), {}).failures[0]
+    assert "not yet shown" in reviewed(0, ROUNDS.start([PLANS[0], PLANS[0]])[0], {}).failures[0]
 
 
 def test_samples_that_were_slept_through_break_the_chain():

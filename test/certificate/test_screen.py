@@ -28,6 +28,7 @@ RELEASE = Release(
     np.ones(6, np.int8),
     np.r_[1, CLAIM],
 )
+EXCERPT = dataclasses.replace(RELEASE, members=np.arange(2, dtype=np.uint16), clearing=np.ones(4))
 
 
 def spoilt(array, index, value):
@@ -80,6 +81,11 @@ def spoilt(array, index, value):
         (RELEASE, {"balls": np.ones(4, np.float32)}, "numbers where"),
         (RELEASE, {"balls": -np.ones(8, np.float32)}, "negative"),
         (RELEASE, {"ends": np.ones(3, np.int8)}, "numbers where"),
+        (EXCERPT, {"members": np.array([1, 0], np.uint16)}, "out of order"),
+        (EXCERPT, {"members": np.array([0, 2], np.uint16)}, "unknown or"),
+        (EXCERPT, {"members": np.array([0], np.uint16)}, "unknown or"),
+        (EXCERPT, {"clearing": np.empty(0)}, "numbers where"),
+        (EXCERPT, {"clearing": np.full(4, np.inf)}, "not finite"),
         (RELEASE, {"claims": np.r_[2, CLAIM]}, "unknown agent"),
     ],
 )

@@ -67,7 +67,10 @@ def test_a_neighbour_that_crosses_its_wall_is_named(move, failures):
     plan[2:, 0] -= move
     plans = {1: PostSolve(0, 0, "sc2", 0, move, plan.ravel(), np.zeros(24))}
     mail = {0: Heard({}, {1: Budget(0, 0, "sc2", 0, 0.3)}, plans)}
-    assert broken_promises(TERMS, 0, {1: shift}, mail, Stance(0, 0, own, 0.3)) == ({}, failures)
+    stance = Stance(0, Facing(0, np.array([1]), own, shift[None]), 0.3)
+    assert broken_promises(TERMS, 0, {1: shift}, mail, stance) == ({}, failures)
+    late = stance._replace(facing=Facing(0, np.array([2, 1]), own, np.array([own, shift])))  # another's has come before
+    assert broken_promises(TERMS, 0, {1: shift}, mail, late) == ({}, failures)
 
 
 def test_walls_are_the_default_only_for_plans_that_end_at_rest():

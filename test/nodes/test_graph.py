@@ -13,7 +13,8 @@ from nodes.graph_harness import ROOT, descendants, is_running, swap, wait_for
 from simulation.test_routes import PARKED, late
 
 from budget_dmpc_ros import audit, load_run, simulate
-from budget_dmpc_ros.nodes.attention import FEW_NEIGHBOURS
+from budget_dmpc_ros.certificate.excerpts import FEWEST
+from budget_dmpc_ros.nodes.mailbox import FEW_NEIGHBOURS
 
 
 def local_addresses(pids):
@@ -76,9 +77,9 @@ def test_agents_take_turns_through_a_mesh_as_they_do_in_simulate(bench):
     np.testing.assert_allclose(run.states, expected.states, rtol=0, atol=1e-6)
 
 
-def test_in_a_large_fleet_agents_subscribe_to_each_other_as_they_meet(bench):
+def test_in_a_large_fleet_agents_hear_each_other_as_they_meet(bench):
     scenario = swap(2, radius=4.0)
-    for number in range(FEW_NEIGHBOURS):
+    for number in range(max(FEW_NEIGHBOURS, FEWEST)):
         place = {"position": [0, 20 * (number + 1), 0]}
         scenario["agents"].append({"name": f"parked{number}", "start": place, "goal": place})
     launch = bench.launch(path := bench.write(scenario), "--speed", 0)

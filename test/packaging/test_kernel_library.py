@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 import budget_dmpc_ros
-from budget_dmpc_ros.solver.kernel import LIBRARY, library
+from budget_dmpc_ros.compiled import LIBRARY, entry_point
+from budget_dmpc_ros.solver.kernel import library
 
 
 @pytest.mark.parametrize("site", ["lib/python3.12/site-packages", "local/lib/python3.10/dist-packages"])
@@ -15,7 +16,7 @@ def test_finds_the_kernel(tmp_path, monkeypatch, site):
         line.split(None, 5)[5] for line in Path("/proc/self/maps").read_text().splitlines() if LIBRARY in line
     )
     monkeypatch.setattr(budget_dmpc_ros, "__path__", [str(tmp_path / site / "budget_dmpc_ros")])
-    assert library.__wrapped__() is None
+    assert entry_point.__wrapped__(library().__name__) is None
     (tmp_path / "lib").mkdir()
     (tmp_path / "lib" / LIBRARY).symlink_to(loaded)
-    assert library.__wrapped__()
+    assert entry_point.__wrapped__(library().__name__)

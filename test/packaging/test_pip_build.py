@@ -46,7 +46,7 @@ def test_the_ros_wheels_are_required_where_they_exist(declared):
 
 
 @pytest.mark.parametrize(("system", "machine"), [("linux", "aarch64"), ("darwin", "arm64"), ("darwin", "x86_64")])
-def test_elsewhere_nothing_is_compiled_and_the_rest_stays(declared, system, machine):
+def test_elsewhere_no_message_is_compiled_and_the_rest_stays(declared, system, machine):
     run, build = declared(system, machine)
     assert run == {name for name in declared("linux", "x86_64")[0] if not name.startswith("ros-")}
     assert not build
@@ -59,15 +59,35 @@ def test_a_sourced_ros_is_never_mixed_with_the_wheels(declared, monkeypatch):
     assert not [name for name in run | build if name.startswith("ros-")]
 
 
-def test_the_wheel_without_ros_is_pure_and_holds_every_source_and_data_file(tmp_path):
-    source = tmp_path / "source"
+FLY = """
+import budget_dmpc_ros, sys
+from budget_dmpc_ros.solver import kernel, solvers
+assert budget_dmpc_ros.__file__.startswith(sys.argv[1])
+budget_dmpc_ros.__path__[:] = budget_dmpc_ros.__path__[:1]  # not the venv's own build
+if kernel.library():
+    solvers.minimise = None
+run = budget_dmpc_ros.simulate(budget_dmpc_ros.load_scenario(sys.argv[2], ["steps=4"]))
+print(bool(kernel.library()), run.certified, run.summary["fallbacks"])
+"""
+
+
+@pytest.mark.parametrize("compiler", [True, False])
+def test_the_wheel_without_ros_holds_every_file_and_the_kernel_if_there_is_a_compiler(tmp_path, compiler):
+    source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "install", "log", "runs"))
     build = [sys.executable, "-c", "from setuptools.build_meta import build_wheel; build_wheel('dist')"]
-    subprocess.run(build, cwd=source, env=os.environ | {"BUDGET_DMPC_WITHOUT_ROS": "1"}, check=True, timeout=120)
+    missing = {} if compiler else dict.fromkeys(("CC", "CXX"), "no-such-compiler")
+    subprocess.run(
+        build, cwd=source, env=os.environ | missing | {"BUDGET_DMPC_WITHOUT_ROS": "1"}, check=True, timeout=300
+    )
 
-    (wheel,) = source.glob("dist/*-py3-none-any.whl")
+    (wheel,) = source.glob("dist/*.whl")
     with zipfile.ZipFile(wheel) as archive:
         shipped = {name.rpartition("/share/budget_dmpc_ros/")[2] for name in archive.namelist()}
+        archive.extractall(site)
     folders = ("budget_dmpc_ros", "config", "launch", "msg", "resource")
     files = [path for folder in folders for path in (source / folder).rglob("*") if path.is_file()]
     assert {path.relative_to(source).as_posix() for path in files} <= shipped
+    fly = [sys.executable, "-c", FLY, site, source / "config" / "gather3.yaml"]
+    done = subprocess.run(fly, cwd=site, capture_output=True, text=True, timeout=300)
+    assert done.stdout.split() == [str(compiler), "True", "0"], done.stderr

@@ -19,6 +19,7 @@ import numpy as np
 from proofs.tiny import counted, fleet, relayed
 
 from budget_dmpc_ros.certificate import quorum
+from budget_dmpc_ros.certificate.marks import Marks
 from budget_dmpc_ros.certificate.packets import NO_STEP
 from budget_dmpc_ros.certificate.quorum import DISMISSED, Ballot, Lease, Poll, Voter
 from budget_dmpc_ros.protocol.inbox import Inbox
@@ -31,6 +32,11 @@ SUBJECT, BALLOTS_A_STEP, OUTLINE = 0, 2, (0.0,) * 7
 
 def subsets(items):
     return [chosen for size in range(len(items) + 1) for chosen in itertools.combinations(items, size)]
+
+
+def _listed(marks):
+    """One spelling, so that the search meets each state once."""
+    return Marks(marks.size, NO_STEP, {agent: marks.of(agent) for agent in range(marks.size)})
 
 
 class _Numbered(list):
@@ -121,11 +127,12 @@ class Election:
         muster._voter = voter = pickle.loads(state)
         if word:
             muster.hear(self._relay(*word, min(step, word[0] + quorum.MEMORY)), step)
-        voter.hear(np.where(np.arange(self.size) == SUBJECT, NO_STEP, step), 0)
+        voter.hear(Marks(self.size, step, {SUBJECT: NO_STEP}), 0)
         _, heard, silent = voter.ballot(step, suspects, dismissed)
         # Of a row for any other agent, only a dismissal bears on the subject.
         rows = [tuple(row) for row in silent.tolist() if row[0] == SUBJECT]
         rows += [(other, NO_STEP, why) for other, _, why in silent.tolist() if other != SUBJECT and why == DISMISSED]
+        voter.made, voter._fences = map(_listed, (voter.made, voter._fences))
         return pickle.dumps(voter), self._ballots.number((step, heard, tuple(rows)))
 
     def _relay(self, made, lease, step):

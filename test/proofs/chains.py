@@ -177,7 +177,7 @@ class Chains:
             outline = distance.announced(self.terms, outline, ON_PLAN, afresh=sent.detail == sent.step > 0)
             muster.hear(relayed(self.screen, [(SENDER, sent.step, outline, 0)]), sent.step)
             for now in range(sent.step, step + 1):  # proofs only add up, so the earliest delivery gives the most
-                standing = rounds.hear(commit(now), muster.roster(now)).standing
+                standing = rounds.hear(commit(now), muster.roster).standing
         if last_move is not None:
             muster.hear(counted(step, [(SENDER, NO_STEP, last_move, step)]), step)
         inbox.expire(step)

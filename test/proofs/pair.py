@@ -37,7 +37,8 @@ def take_symbols(monkeypatch):
     monkeypatch.setattr(walls, "dot", lambda nearest, ends: _along(nearest[..., X], ends[..., X]))
     monkeypatch.setattr(ball, "coupling_distance", lambda states, shift, length: states[..., DEPARTURE])
     monkeypatch.setattr(acceptance, "everywhere", everywhere)
-    monkeypatch.setattr(distance, "norm", lambda between_centres: abs(between_centres[..., X]))
+    monkeypatch.setattr(acceptance, "lowest", lambda values, initial: values.min(initial=initial))
+    monkeypatch.setattr(distance, "math", SimpleNamespace(hypot=lambda x, y, z: abs(x)))
 
 
 def _either_end(departures):

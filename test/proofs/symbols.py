@@ -53,6 +53,7 @@ class Symbol:
     __sub__, __rsub__ = _lifted(operator.sub), _lifted(lambda a, b: b - a)
     __mul__, __rmul__ = _lifted(operator.mul), _lifted(lambda a, b: b * a)
     __truediv__, __neg__, __abs__ = _lifted(operator.truediv), _lifted(operator.neg), _lifted(z3.Abs)
+    __floordiv__ = _lifted(lambda a, b: z3.ToReal(z3.ToInt(a / b)))
     __lt__, __le__, __eq__ = _lifted(operator.lt), _lifted(operator.le), _lifted(operator.eq)
     __gt__, __ge__ = _lifted(operator.gt), _lifted(operator.ge)
 
@@ -65,7 +66,6 @@ def _least(a, b):
 _UFUNCS = {
     np.minimum: np.frompyfunc(_least, 2, 1, identity=None),
     np.maximum: np.frompyfunc(lambda a, b: either(a >= b, a, b), 2, 1, identity=None),
-    np.floor: np.frompyfunc(_lifted(lambda a: z3.ToReal(z3.ToInt(a))), 1, 1),
     np.greater: np.frompyfunc(operator.gt, 2, 1),
     np.greater_equal: np.frompyfunc(operator.ge, 2, 1),
     np.less_equal: np.frompyfunc(operator.le, 2, 1),

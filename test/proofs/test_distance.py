@@ -30,16 +30,25 @@ def test_two_drifts_of_reserve_let_one_agent_or_both_ignore_the_other(geometry, 
     assert outcome.counterexample("induction") == "sat"
 
 
-def by_outlines(age):
+def by_outlines(age, listed=True):
     """The other's ball is `age` samples old. Each sample since, and each of both agents' from now, takes a drift."""
     edge, ahead = Pair("wall").coupling.separation, whole("ahead")
     coupling = Coupling(("i", "j"), (), edge, (), 1, TAU, skips_distant=True)
     terms = SimpleNamespace(coupling=coupling, budgets=Ball(coupling, MAXIMUM))
     own, other = real("own", 7), real("other", 7)  # with their centres on the x axis
-    until = clear_until(terms, STEP, own, Roster(np.array([age]), other[None]))[0]
+    clearing, ball = real("clearing", 4), other.tolist()[:4]
+    roster = Roster({1: (STEP - age, ball, ())} if listed else {}, STEP - age, clearing.tolist())
+    (until,) = merged(lambda: (clear_until(terms, STEP, own, roster).of(1),))
     gap = abs(other[X] - own[X]) - own[3] - other[3] - (edge.distance + edge.margin)
     premises = {"signs": every(TAU > 0, MAXIMUM >= 0, ahead >= 0), "proved": STEP + ahead <= until}
+    if not listed:
+        premises["outside"] = abs(other[X] - clearing[X]) - other[3] >= clearing[3]
     return premises, every(gap - (age + 2 * ahead) * DRIFT >= 2 * DRIFT, age + ahead <= MEMORY)
+
+
+def by_clearing(age):
+    """The roster leaves the other out, and says only that its ball was outside the clearing."""
+    return by_outlines(age, listed=False)
 
 
 def by_packet(age, kind=Shift):
@@ -61,9 +70,9 @@ def by_plan(age):
     return by_packet(age, PostSolve)
 
 
-@pytest.mark.parametrize("proof", [by_outlines, by_packet, by_plan])
+@pytest.mark.parametrize("proof", [by_outlines, by_clearing, by_packet, by_plan])
 def test_proof_of_distance_leaves_two_drifts_and_expires(proof):
-    youngest = 0 if proof is by_outlines else 1
+    youngest = 0 if proof in (by_outlines, by_clearing) else 1
     for age in [*range(MEMORY + 2), NO_OUTLINE]:
         premises, claim = proof(age)
         assert check(*premises.values()) == ("sat" if youngest <= age <= MEMORY else "unsat"), age
@@ -71,12 +80,13 @@ def test_proof_of_distance_leaves_two_drifts_and_expires(proof):
 
 
 MUTATIONS = {
-    "a ball that does not age": (by_outlines, clear_until, "drift - ages)", "drift)"),
-    "one agent drifts": (by_outlines, clear_until, "/ 2)", "/ 1)"),
-    "nothing left for this sample": (by_outlines, clear_until, ") - 1", ")"),
-    "a ball with no radius": (by_outlines, clear_until, " - outlines[:, 3]", ""),
-    "no margin": (by_outlines, clear_until, " + separation.margin", ""),
-    "no expiry": (by_outlines, clear_until, "MEMORY - ages", "MEMORY"),
+    "a ball that does not age": (by_outlines, clear_until, " - (step - made))", ")"),
+    "one agent drifts": (by_outlines, clear_until, "// 2", "// 1"),
+    "nothing left for this sample": (by_outlines, clear_until, "2 - 1", "2"),
+    "a ball with no radius": (by_outlines, clear_until, " - radius", ""),
+    "a clearing about the wrong centre": (by_clearing, clear_until, "width - math", "width + 0 * math"),
+    "no margin": (by_outlines, clear_until, " + coupling.separation.margin", ""),
+    "no expiry": (by_outlines, clear_until, "made + MEMORY", "step + MEMORY"),
     "a drift with no τ, by outlines": (by_outlines, Ball.drift, " + self.coupling.tolerance", ""),
     "a drift with no τ, by a packet": (by_packet, Ball.drift, " + self.coupling.tolerance", ""),
     "a shift that counts as a plan": (by_packet, is_clear, "else age", "else age - 1"),

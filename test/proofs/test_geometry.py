@@ -54,7 +54,8 @@ def test_a_lemma_holds_and_needs_each_premise(name):
 
 
 @pytest.mark.parametrize(
-    ("change", "answer"), [(None, "unsat"), (("-dot(", "-0.99 * dot("), "sat"), (("_ONE", "0.99"), "sat")]
+    ("change", "answer"),
+    [(None, "unsat"), (("back = dot(", "back = 0.99 * dot("), "sat"), (("_MINUS_ONE", "-0.99"), "sat")],
 )
 def test_both_ends_of_a_chord_lie_beyond_its_nearest_point(monkeypatch, change, answer):
     monkeypatch.setattr(vectors, "dot", lambda a, b: (a * b).sum(axis=-1))
@@ -99,5 +100,7 @@ def test_in_any_axes_the_wall_is_that_formula_and_an_update_bounds_each_move(bet
         for own, theirs, mirror in ((shift, other, 1), (other, shift, -1)):  # both agents find the same n, r and xₑ
             facing, moved = Facing(0, np.array([1]), own, theirs[None]), own + mirror * (plan - shift)
             assert terms.budgets.kept(facing, moved[None])[0, 0, 0] == pytest.approx(formula)
-            assert terms.coupling.reserves(*facing)[0, 0] == pytest.approx(norm(nearest) - edge.distance - edge.margin)
+            assert terms.coupling.reserves(*facing[:4])[0, 0] == pytest.approx(
+                norm(nearest) - edge.distance - edge.margin
+            )
         assert terms.budgets.measured_update(plan, shift) >= norm(moves).max()

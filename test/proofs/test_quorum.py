@@ -83,7 +83,7 @@ MUTATIONS = {  # the size of the fleet, its steps, its longest lease, and the ch
     "the earliest last move": (3, 2, 0, _common, "Fence(max(", "Fence(min("),
     "the latest oath": (3, 3, 0, _common, "min(vote.until", "max(vote.until"),
     "no oath": (3, 2, 0, Voter.ballot, "dict.fromkeys(self._sworn_until, SWORN)", "{}"),
-    "a fence without the lease": (3, 2, 1, Voter.hear, "made + lease", "made"),
+    "a fence without the lease": (3, 2, 1, Voter.hear, "step + lease", "step"),
     "a relay without the lease": (3, 2, 1, Barrier._release, "self._leases.max(", "self._leases.min("),
     "a restart that forgets leases": (3, 2, 1, Voter.ballot, "if step > 0:", "if False:"),
     "a restart that forgets oaths": (3, 2, 0, Voter.ballot, "if self._born and ", "if False and "),

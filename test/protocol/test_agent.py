@@ -139,10 +139,26 @@ def test_barriers_hold_until_released_or_overdue_and_a_late_solve_is_skipped():
     budget, arrival = agent.advance(0.1)
     assert isinstance(arrival, Arrival) and budget.budget > 0 and agent.advance(0.5) == []
     assert agent.advance(0.9)[0].measured_update == 0
-    assert agent.deadline() < 1.0 and agent.advance(1.0) == [] and agent.deadline() == math.inf
+    assert agent.deadline() == math.inf  # with no plans to wait for
     pilot.observe([Reading(0.0, agent.plan.states[0])])
     status = pilot.execute(0.0, 0.0)[1]
     assert status.certified and status.fallback and status.missed_deadline and "no time" in status.notes[0]
+
+
+@pytest.mark.parametrize("watched", [False, True])
+def test_the_third_barrier_is_reported_only_to_an_outsider(watched):
+    pilot, _ = lone_pilot()
+    pilot.agent.watched = watched
+    barriers = [packet.barrier for packet in pilot.agent.advance(math.inf) if isinstance(packet, Arrival)]
+    assert barriers == [1, 2][: 1 + watched]
+
+
+def test_a_parked_agent_is_checked_again_as_soon_as_anything_changes():
+    """What is remembered of a parked plan must not hide a neighbour that comes too near."""
+    parked = scenario([[0, 0, 0], [0.9, 0, 0]], [[0, 0, 0], [0.9, 0, 0]], steps=8)
+    _, statuses = heard(parked, at_step_3(Shift, lambda p: {"states": (rows(p.states) * ([0.5] + [1] * 12)).ravel()}))
+    assert [status.certified for status in statuses[:4]] == [True, True, True, False]
+    assert any("the shifts break min_distance" in failure for failure in statuses[3].failures)
 
 
 def test_without_a_measurement_it_flies_its_plan_open_loop_to_rest_uncertified():

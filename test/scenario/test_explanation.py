@@ -54,8 +54,8 @@ def test_an_error_gives_file_line_key_and_what_would_be_right(old, new, expected
 
 def test_too_many_agents(swap):
     values = parse(swap)
-    with pytest.raises(ScenarioError, match="agents: has 502 entries, and the limit is 500"):
-        load_scenario({**values, "agents": values["agents"] * 251})
+    with pytest.raises(ScenarioError, match="agents: has 2002 entries, and the limit is 2000"):
+        load_scenario({**values, "agents": values["agents"] * 1001})
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -29,13 +29,26 @@ class Cut(NamedTuple):
     radius: float
 
 
+class Approach(NamedTuple):
+    """How a shift passes others: its `offsets` from them, and each stage's `nearest`, its length and its `reserve`."""
+
+    offsets: Array
+    nearest: Array
+    apart: Array
+    reserve: Array
+
+
 class Facing(NamedTuple):
-    """An `agent`'s `shift`, (..., H + 1, 13), and the `others`, (..., n, H + 1, 13), those of its `neighbours`."""
+    """An `agent`'s `shift`, (..., H + 1, 13), and the `others`, (..., n, H + 1, 13), those of its `neighbours`.
+
+    Their `approach` is kept if `Ball.face` has had to find it.
+    """
 
     agent: int
     neighbours: Indices
     shift: Array
     others: Array
+    approach: Approach | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +65,10 @@ class Ball:
     def _layers(self) -> Array:
         """2L, (Q, 1, 1)."""
         return 2 * self.coupling.lipschitz[:, None, None]
+
+    def face(self, agent: int, neighbours: Indices, shift: Array, others: Array) -> tuple[Array, Approach | None]:
+        """The reserves between shifts, and whatever of their geometry is worth keeping for the later rounds."""
+        return self.coupling.reserves(agent, neighbours, shift, others), None
 
     def caps(self, reserve: Array) -> Array:
         """The largest budget that each of the reserves admits, r / 2L."""

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.budgets.ball import Ball, Cut, Facing
+from budget_dmpc_ros.certificate.budgets.ball import Approach, Ball, Cut, Facing
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import TINY, Array, dot, nearest_points, norm, unit
+from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, dot, nearest_points, norm, unit
 
 
 def _share(budget: Array | float, reserve: Array) -> Array:
@@ -24,42 +24,57 @@ class Walls(Ball):
 
     walled = True
 
+    def face(self, agent: int, neighbours: Indices, shift: Array, others: Array) -> tuple[Array, Approach | None]:
+        approach = self._approach(Facing(agent, neighbours, shift, others))
+        return self.coupling.reserves(agent, neighbours, shift, others, separation=approach.reserve), approach
+
     def caps(self, reserve: Array) -> Array:
         caps = super().caps(reserve)
         caps[..., 0, :, :] = np.inf
         return caps
 
+    def pair_caps(self, reserve: Array) -> Array:
+        return super().pair_caps(reserve) if self.coupling.further else np.full(reserve.shape[1], np.inf)
+
     def tightening(self, budgets: Array, reserve: Array) -> Array:
+        shares = _share(budgets[..., None, :, None], reserve[..., :1, :, :])
+        if not self.coupling.further:
+            return shares
         tightening = np.empty(reserve.shape)
         tightening[:] = super().tightening(budgets, reserve)
-        tightening[..., 0, :, :] = _share(budgets[..., None], reserve[..., 0, :, :])
+        tightening[..., :1, :, :] = shares
         return tightening
 
     def kept(self, facing: Facing, plans: Array) -> Array:
-        limits = self.coupling.separation.limits(facing.agent, facing.neighbours)
-        left = self._left(facing.shift[..., None, :, :], facing.others, plans[..., None, :, :], limits)[1]
+        moves = (plans - facing.shift)[..., None, :, POSITION]
+        left = self._left(facing.approach or self._approach(facing), moves)
         return self.coupling.reserves(facing.agent, facing.neighbours, plans, facing.others, separation=left)
 
-    def crossings(self, shifts: Array, plans: Array, *, other: Array, budget: float, limits: Array | float) -> Array:
-        """How far each of `plans` is beyond the wall between its one of `shifts` and an `other`, of that `budget`."""
-        reserve, left = self._left(shifts, other, plans, limits)
-        return (_share(budget, reserve) - left).max(axis=-1)
+    def crossings(self, facing: Facing, plans: Array, budget: float) -> Array:
+        """How far each neighbour's one of `plans` is beyond its wall to the agent, which announced that `budget`."""
+        approach = facing.approach or self._approach(facing)
+        left = self._left(approach, (facing.others - plans)[..., POSITION])  # as if the agent had moved instead
+        return np.maximum.reduce(_share(budget, approach.reserve) - left, axis=-1)
 
-    def _left(self, shift: Array, other: Array, plan: Array, limits: Array | float) -> tuple[Array, Array]:
-        """The reserve r of separation between two shifts, and what is left when a `plan` has moved towards the `other`.
+    def _approach(self, facing: Facing) -> Approach:
+        separation = self.coupling.separation
+        offsets = facing.shift[..., None, :, POSITION] - facing.others[..., POSITION]
+        nearest = nearest_points(offsets, separation.between_samples)
+        apart, limits = norm(nearest), separation.limits(facing.agent, facing.neighbours)
+        return Approach(offsets, nearest, apart, apart - (limits + separation.margin))
+
+    def _left(self, approach: Approach, moves: Array) -> Array:
+        """What is left of the reserve r of separation between two shifts, when the agent's plan makes those `moves`.
 
         The normal is that of the shifts' nearest approach in a stage. Where one end of its chord is further than r from
         the limit along it, each agent may use half of that excess as well.
         """
-        separation, own = self.coupling.separation, shift[..., POSITION]
-        offsets = own - other[..., POSITION]
-        nearest = nearest_points(offsets, separation.between_samples)
-        apart, ends = norm(nearest), 0.5 * offsets + (plan[..., POSITION] - own)  # from midway between the shifts
+        separation, (offsets, nearest, apart, reserve) = self.coupling.separation, approach
+        ends = 0.5 * offsets + moves  # from midway between the shifts
         across = dot(nearest, ends[..., 1:, :])
         if separation.between_samples:
             across = np.minimum(across, dot(nearest, ends[..., :-1, :]))
-        reserve = apart - (limits + separation.margin)
-        return reserve, reserve + (across / (apart + TINY) - 0.5 * apart)
+        return reserve + (across / (apart + TINY) - 0.5 * apart)
 
     def spare(self, budgets: Array, updates: Array) -> Array:
         """Two plans may both go up to their wall."""
@@ -70,15 +85,16 @@ class Walls(Ball):
     # The certificate does not rest on this.
 
     def cuts(self, facing: Facing, budget: float, theirs: Array) -> list[Cut]:
-        separation, own = self.coupling.separation, facing.shift[:, POSITION]
-        offsets = own - facing.others[..., POSITION]
-        nearest, cuts = nearest_points(offsets, separation.between_samples), []
-        for row, stage in enumerate(norm(nearest).argmin(axis=1).tolist()):
-            normal = unit(nearest[row, stage])
-            end = stage + (not separation.between_samples or int(np.argmin(offsets[row, stage : stage + 2] @ normal)))
-            limit = np.max(separation.limits(facing.agent, facing.neighbours[row]))
-            reserve = norm(nearest[row, stage]) - (limit + separation.margin)
-            excess = normal @ (offsets[row, end] - nearest[row, stage])
-            if (gap := float(reserve - _share(theirs[row], reserve) + 0.5 * excess)) < budget:
-                cuts.append(Cut(gap, own[end] - gap * normal, normal, math.sqrt(budget**2 - max(gap, 0.0) ** 2)))
-        return sorted(cuts, key=lambda cut: cut.gap)
+        offsets, nearest, apart, reserve = self._approach(facing)
+        rows, stages = np.arange(len(apart)), apart.argmin(axis=1)
+        nearest, reserve, ends = nearest[rows, stages], reserve[rows, stages], stages + 1
+        normals = unit(nearest)
+        if self.coupling.separation.between_samples:
+            ends -= dot(offsets[rows, stages], normals) <= dot(offsets[rows, ends], normals)
+        gaps = reserve - _share(theirs, reserve) + 0.5 * dot(normals, offsets[rows, ends] - nearest)
+        centres = facing.shift[ends, POSITION] - gaps[:, None] * normals
+        return [
+            Cut(gap, centres[row], normals[row], math.sqrt(budget**2 - max(gap, 0.0) ** 2))
+            for gap, row in sorted(zip(gaps.tolist(), rows.tolist(), strict=True))
+            if gap < budget
+        ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import POSITION, RATE, VELOCITY
+from budget_dmpc_ros.geometry.state import POSE_ONLY, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.edges.base import Edge
 from budget_dmpc_ros.model.regions import Reach, Region, walls
@@ -19,8 +19,7 @@ RESTING_STAGES = 8.0  # the resting pose counts as much as this many stages
 ACCURACY = 3e-4  # small errors in a solution do not show in transit
 NEARLY_AT_REST = (1e-11, 1e-3)  # final speeds that are worth correcting, and small enough for one input to correct
 NO_WALL = 1e15  # m
-_POSE_ONLY = np.array([1.0] * 3 + [0.0] * 3 + [1.0] * 4 + [0.0] * 3)
-_SPEEDS = np.flatnonzero(_POSE_ONLY == 0)
+_SPEEDS = np.flatnonzero(POSE_ONLY == 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +32,14 @@ class RestTerminal(Terminal):
         return np.clip(self.dynamics.stopping_input(state), -self.limits, self.limits)
 
     def excess(self, state: Array) -> Array:
-        return np.abs(state.take(_SPEEDS, axis=-1)).max(axis=-1)
+        return np.maximum.reduce(np.abs(state.take(_SPEEDS, axis=-1)), axis=-1)
 
     def checks(self, states: Array, tolerance: float) -> dict[str, Array]:
         end = states[..., -1, :]
         hold = self.dynamics.hold_input(end[..., POSITION])
         return {
             "terminal": self.excess(end) - min(REST_TOLERANCE, tolerance),
-            "hold": (np.abs(hold) - self.limits).max(axis=-1) - tolerance,
+            "hold": np.maximum.reduce(np.abs(hold) - self.limits, axis=-1) - tolerance,
         }
 
     def keeps(self, edge: Edge, other: "RestTerminal", agent: int, neighbour: int) -> bool:
@@ -49,11 +48,11 @@ class RestTerminal(Terminal):
 
     def extend(self, state: Array) -> tuple[Array, Array]:
         """Repeat the pose with exactly zero velocity, so that no residue can accumulate during a long hold."""
-        return state * _POSE_ONLY, self.dynamics.hold_input(state[..., POSITION])
+        return state * POSE_ONLY, self.dynamics.hold_input(state[..., POSITION])
 
     def successors(self, ends: Array, owners: Sequence["RestTerminal"]) -> Array:
         """Resting is the same for every vehicle."""
-        return ends * _POSE_ONLY
+        return ends * POSE_ONLY
 
     @property
     def dropped(self) -> float:
@@ -73,9 +72,10 @@ class RestTerminal(Terminal):
 
     def outline(self, states: Array) -> Array:
         path = states[..., POSITION]
-        centre = 0.5 * (path[..., 0, :] + path[..., -1, :])
-        radius = norm(path - centre[..., None, :]).max(axis=-1, keepdims=True)
-        return np.concatenate([centre, radius, path[..., -1, :]], axis=-1)
+        end = path[..., -1, :]
+        centre = 0.5 * (path[..., 0, :] + end)
+        radius = np.maximum.reduce(norm(path - centre[..., None, :]), axis=-1, keepdims=True)
+        return np.concatenate([centre, radius, end], axis=-1)
 
     def cost(self, end: Array, pose_cost: Array) -> Array:
         return RESTING_STAGES * pose_cost

@@ -2,11 +2,8 @@
 
 import math
 
-import numpy as np
-
-from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.pilot.response.window import Window
-from budget_dmpc_ros.pilot.sensing.channel import Channel, Triple
+from budget_dmpc_ros.pilot.sensing.channel import Channel, Triple, inner
 from budget_dmpc_ros.scenario.derived import UNMODELLED
 
 MEMORY, FEWEST_SAMPLES = 10.0, 40  # s, and samples, over which the estimate is averaged
@@ -25,9 +22,11 @@ class Steady:
 
     def __init__(self, channel: Channel, limit: float) -> None:
         self._channel, self._ignorance = channel, (limit / 2) ** 2
-        self._estimate = np.array([0.0, 0.0, 0.0, 1.0])
-        self._covariance = np.diag([*[self._ignorance] * 3, max(channel.model_error, UNMODELLED) ** 2])
-        self._drift, self._learning = np.zeros(3), 0.0  # the latter in seconds
+        self._estimate = [0.0, 0.0, 0.0, 1.0]
+        self._covariance = [[0.0] * 4 for _ in range(4)]
+        self._covariance[3][3] = max(channel.model_error, UNMODELLED) ** 2
+        self._forget(self._ignorance)
+        self._drift, self._learning = [0.0] * 3, 0.0  # the latter in seconds
         self._before: Triple = 0.0, 0.0, 0.0
         self.force: Triple = 0.0, 0.0, 0.0
         self.gain, self._significance = 1.0, 0.0
@@ -42,39 +41,58 @@ class Steady:
         """Take in a window in which the vehicle was left alone."""
         channel, change, self._before = self._channel, math.dist(window.asked, self._before), window.asked
         least = LEAST_DEVIATION * channel.max_input
-        if not (self._significance or math.dist(window.asked, window.made) > LEAST_DEVIATION * least):
+        if not (any(self.force) or math.dist(window.asked, window.made) > LEAST_DEVIATION * least):
             return  # the plant is the model itself
         disturbance = channel.disturbance * math.sqrt(channel.sample_time / window.span)  # as it counts in a long mean
         doubts = disturbance, UNMODELLED * math.hypot(*window.asked), MISTIMED * change, least
         variance = math.hypot(window.noise / CANCELLING, *doubts) ** 2
         memory = max(MEMORY, FEWEST_SAMPLES * channel.sample_time)
         self._forget((math.hypot(window.noise / CANCELLING, disturbance) + least) ** 2 * (window.span / memory) ** 2)
-        rows = np.column_stack([np.eye(3), window.asked])
-        spread = rows @ self._covariance @ rows.T + variance * np.eye(3)
-        residual, deviation = window.made - rows @ self._estimate, math.sqrt(spread.diagonal().max())
-        residual /= max(float(norm(residual)) / (MOST_TELLING * math.hypot(deviation, window.noise)), 1.0)
-        gains = np.linalg.solve(spread, rows @ self._covariance).T
-        self._estimate = self._estimate + gains @ residual
-        self._covariance = self._covariance - gains @ spread @ gains.T
-        self._drift, self._learning = 0.9 * self._drift + 0.436 * residual / deviation, self._learning + window.span
-        if norm(self._drift) > CHANGE:  # it has unit variance
+        self._update(window, variance)
+        self._learning += window.span
+        if math.hypot(*self._drift) > CHANGE:  # it has unit variance
             self._forget(self._ignorance)
-            self._drift, self._learning = np.zeros(3), 0.0
+            self._drift, self._learning = [0.0] * 3, 0.0
         elif self._learning >= SOONEST:
             self._publish(window.noise * window.span / self._learning)
 
+    def _update(self, window: Window, variance: float) -> None:
+        """One axis at a time, which gives the same as all at once and needs no matrix to be inverted."""
+        before, spread = self._estimate, self._covariance
+        axes = list(enumerate(window.asked))
+        residual = [made - before[n] - asked * before[3] for (n, asked), made in zip(axes, window.made, strict=True)]
+        widest = max([spread[n][n] + asked * (2 * spread[n][3] + asked * spread[3][3]) for n, asked in axes])
+        deviation = math.sqrt(widest + variance)
+        share = 1 / max(math.hypot(*residual) / (MOST_TELLING * math.hypot(deviation, window.noise)), 1.0)
+        for n, asked in axes:
+            estimate, spread = self._estimate, self._covariance
+            a, b, c, d = pull = [row[n] + asked * row[3] for row in spread]
+            total = pull[n] + asked * d + variance
+            left = (share * residual[n] - (estimate[n] - before[n]) - asked * (estimate[3] - before[3])) / total
+            self._estimate = [old + left * part for old, part in zip(estimate, pull, strict=True)]
+            self._covariance = [
+                [w - part * a / total, x - part * b / total, y - part * c / total, z - part * d / total]
+                for (w, x, y, z), part in zip(spread, pull, strict=True)
+            ]
+            self._drift[n] = 0.9 * self._drift[n] + 0.436 * share * residual[n] / deviation
+
     def _forget(self, variance: float) -> None:
-        self._covariance[:3, :3] += variance * np.eye(3)
+        for axis in range(3):
+            self._covariance[axis][axis] += variance
 
     def _publish(self, noise: float) -> None:
         """Keep as much of the force as is significant, and the gain that goes with that much."""
-        force = self._estimate[:3]
-        weighed = np.linalg.solve(self._covariance[:3, :3] + noise**2 * np.eye(3), force)
-        self._significance = float(force @ weighed)
+        force, ((a, b, c, _), (_, d, e, _), (_, _, f, _), by_gain) = self._estimate[:3], self._covariance
+        a, d, f = a + noise**2, d + noise**2, f + noise**2
+        first = d * f - e * e, c * e - b * f, b * e - c * d  # of the adjugate's rows
+        rows = first, (first[1], a * f - c * c, b * c - a * e), (first[2], b * c - a * e, a * d - b * b)
+        determinant = inner(first, (a, b, c))
+        weighed = [inner(row, force) / determinant for row in rows]
+        self._significance = inner(force, weighed)
         dropped = (SIGNIFICANT / max(self._significance, SIGNIFICANT)) ** 2
-        self.force = ((1 - dropped) * force).tolist()
+        self.force = [(1 - dropped) * part for part in force]
         gain, slack = (
-            self._estimate[3] - dropped * self._covariance[3, :3] @ weighed,
+            self._estimate[3] - dropped * inner(by_gain, weighed),
             2 * max(self._channel.model_error, UNMODELLED),
         )
-        self.gain = min(max(float(gain), 1 / (1 + slack)), 1 + 2 * slack)
+        self.gain = min(max(gain, 1 / (1 + slack)), 1 + 2 * slack)

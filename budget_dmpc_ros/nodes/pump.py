@@ -1,0 +1,65 @@
+"""Reads a node's topics from one wait set. An executor would cost more for each message than its handling does."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+
+MOST_AT_ONCE = 200  # messages of one topic that are handled between two ticks
+
+
+def _executor() -> Any:
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:  # Humble and early Jazzy
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+class Pump:
+    """The `node` must hide its subscriptions from executors. One looks after its services, every `service_period`.
+
+    `handled` counts the messages.
+    """
+
+    def __init__(self, node: Node, service_period: float) -> None:
+        self._context, self._period, self._executor = node.context, service_period, _executor()
+        self._executor.add_node(node)
+        self._waits: Any = None
+        self._capacity, self._served, self.handled = 0, 0.0, 0
+
+    def read(self, subscriptions: Sequence[Any], seconds: float, longest: float) -> None:
+        """Wait up to so many `seconds` for a message, and handle all that have come, for at most the `longest` time."""
+        if len(subscriptions) > self._capacity:
+            self._capacity = len(subscriptions)
+            self._waits = rclpy_implementation.WaitSet(self._capacity, 0, 0, 0, 0, 0, self._context.handle)
+        waits = self._waits
+        waits.clear_entities()
+        for subscription in subscriptions:
+            waits.add_subscription(subscription.handle)
+        waits.wait(int(1e9 * max(min(seconds, self._served + self._period - time.monotonic()), 0.0)))
+        if ready := waits.get_ready_entities("subscription"):
+            end = time.monotonic() + longest
+            for subscription in [each for each in subscriptions if each.handle.pointer in ready]:
+                self._drain(subscription, end)
+        if (now := time.monotonic()) >= self._served + self._period:
+            self._served = now
+            self._executor.spin_once(timeout_sec=0.0)
+
+    def _drain(self, subscription: Any, end: float) -> None:
+        take, kind, raw = subscription.handle.take_message, subscription.msg_type, subscription.raw
+        for _ in range(MOST_AT_ONCE):
+            if (taken := take(kind, raw)) is None:
+                return
+            self.handled += 1
+            subscription.callback(taken[0])
+            if time.monotonic() > end:
+                return
+
+    def close(self) -> None:
+        """Let go of the node."""
+        self._waits = None
+        self._executor.shutdown(timeout_sec=1.0)

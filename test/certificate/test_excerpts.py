@@ -1,0 +1,78 @@
+"""What each agent of a large fleet is told of the rest."""
+
+import numpy as np
+import pytest
+from flights import flight, formation_of, scenario
+
+from budget_dmpc_ros.certificate.distance import ANYWHERE, clear_until, compress, expand
+from budget_dmpc_ros.certificate.excerpts import FEWEST, excerpts
+from budget_dmpc_ros.certificate.packets import FIXED, FREE, NO_OUTLINE, STALLED, Release
+from budget_dmpc_ros.geometry.vectors import norm
+from budget_dmpc_ros.protocol.muster import Muster
+
+SIZE = 2 * FEWEST
+ROW = [[0, 3.0 * number, 0] for number in range(SIZE)]
+FORMATION = formation_of(scenario(ROW, ROW))
+TERMS = FORMATION.terms
+
+
+def release_of(seed=0):
+    draw = np.random.default_rng(seed)
+    outlines = np.hstack([draw.uniform(-15, 15, (SIZE, 3)), draw.exponential(0.7, (SIZE, 1)), np.zeros((SIZE, 3))])
+    ages, (balls, ends) = np.zeros(SIZE, np.uint8), compress(outlines)
+    return Release(0, FORMATION.digest, "sync", 20, 0, ages, balls, ends, np.empty(0)), outlines
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_excerpt_proves_no_more_than_the_whole_roster_and_as_much_of_the_next_samples(seed):
+    release, outlines = release_of(seed)
+    for agent, excerpt in enumerate(excerpts(TERMS, release)):
+        assert FORMATION.screen(0).objection(excerpt) == "" and FEWEST <= len(excerpt.members) < SIZE
+        rest = np.delete(outlines, excerpt.members, axis=0)
+        assert (norm(rest[:, :3] - excerpt.clearing[:3]) - rest[:, 3] >= excerpt.clearing[3]).all()
+        part, whole = (clear_until(TERMS, 20, outlines[agent], expand(each)) for each in (excerpt, release))
+        assert all(min(whole.of(other), 23) <= part.of(other) <= whole.of(other) for other in range(SIZE))
+
+
+def test_all_hear_of_one_that_is_silent_or_may_be_anywhere_and_that_one_hears_of_all():
+    release, _ = release_of()
+    release.ages[[3, 4]], release.balls[4 * 5 + 3] = (1, NO_OUTLINE), ANYWHERE
+    for agent, excerpt in enumerate(excerpts(TERMS, release)):
+        assert excerpt is release if agent in (3, 4, 5) else {3, 4, 5} <= set(excerpt.members.tolist())
+
+
+def test_the_agent_that_finds_routes_hears_of_all_while_any_are_wanted():
+    release, _ = release_of()
+    release.progress = np.array([FIXED, FREE, STALLED] + [FREE] * (SIZE - 3), np.int16)
+    assert [excerpt is release for excerpt in excerpts(TERMS, release)[:3]] == [True, True, False]
+
+
+def test_an_agent_refuses_an_excerpt_that_leaves_it_out():
+    excerpt = excerpts(TERMS, release_of()[0])[0]
+    stranger = next(agent for agent in range(SIZE) if agent not in excerpt.members)
+    assert [Muster(TERMS, agent).objection(excerpt) for agent in (0, stranger)] == ["", "it leaves this agent out"]
+
+
+ONLOOKERS = [[side, 2 + 0.9 * (n // 5), 0.9 * (n % 5)] for side in (-8.4, 8.4) for n in range(FEWEST)]
+CROSSING = scenario([[-9, 0, 0], [9, 0, 0], *ONLOOKERS], [[9, 0, 0], [-9, 0, 0], *ONLOOKERS])
+
+
+def test_two_that_have_never_heard_of_each_other_meet_and_pass():
+    def unknown(fleet):
+        assert 1 not in fleet.agents[0].negotiator.muster.roster.outlines
+
+    run = flight(CROSSING, "steps=75", prepare=unknown)
+    assert run.summary["certified"] and any(1 in frame.statuses[0].neighbours for frame in run.frames[:-1])
+    assert run.states[-1, 0, 0] > 1 and run.states[-1, 1, 0] < -1
+
+
+def test_a_fleet_that_hears_excerpts_writes_off_the_dead_and_goes_on():
+    run = flight(CROSSING, "steps=16", "plant.on_silence=follow", "faults.crashes=[{node: sc2, time: 0.7}]")
+    last = run.frames[-2].statuses
+    assert all(status.written_off.tolist() == [1] and status.certified for status in last.values())
+    assert len(last) == 2 * FEWEST + 1 and last[0].source == "optimiser"
+
+
+def test_a_distant_agent_that_never_starts_does_not_stop_the_others():
+    run = flight(CROSSING, "steps=16", "faults.crashes=[{node: sc2, time: 0}]")
+    assert run.frames[-2].statuses[0].source == "optimiser" and run.frames[-2].statuses[0].written_off.tolist() == [1]
