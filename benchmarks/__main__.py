@@ -13,6 +13,7 @@ import joblib
 from benchmarks.table import table, verdicts
 
 NAMES = (
+    "release",
     "solvers",
     "reconfigure",
     "crowds",

@@ -8,10 +8,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from benchmarks.fleets import reconfiguration
 from benchmarks.table import Target, all_of, at_least, at_most, table
 from budget_dmpc_ros.scenario.loading import load_scenario
 
@@ -44,16 +45,23 @@ def stolen() -> float:
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
-def launch(scenario: str, speed: float, overrides: Sequence[str] = ()) -> Launch:
-    """Run `budget-dmpc launch` to its end."""
+def launch(
+    scenario: str,
+    speed: float,
+    overrides: Sequence[str] = (),
+    python: Path | str = sys.executable,
+    environment: Mapping[str, str] | None = None,
+) -> Launch:
+    """Run `budget-dmpc launch` to its end, from the release that `python` has."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "budget_dmpc_ros", "launch", scenario, f"--out={folder}", f"--speed={speed}"]
+        command = [python, "-m", "budget_dmpc_ros", "launch", scenario, f"--out={folder}", f"--speed={speed}"]
         command += [f"--namespace=bench{os.getpid()}", *(f"--set={override}" for override in overrides)]
         began, first, last, memory, lines = time.monotonic(), math.nan, math.nan, 0.0, []
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        with subprocess.Popen(command, cwd=folder, env=environment, **pipes) as process:
             for line in process.stdout or ():
                 lines.append(line)
-                if line.startswith("step 0/"):
+                if line.startswith(("step 0/", "step 0,")):
                     first = time.monotonic()
                 elif "steps passed every check" in line:
                     last = time.monotonic()
@@ -83,6 +91,18 @@ def _back_and_forth(steps: int) -> str:
     return f"goal_changes={json.dumps(changes)}"
 
 
+def _crowd(count: int) -> Launch:
+    agents = reconfiguration(0, count)["agents"]
+    flown = launch("swap6", 0, [f"agents={json.dumps(agents)}", "steps=null"])
+    figures = flown.summary["steps"], 1e3 * flown.period, flown.summary["missed_packets"], flown.start_up
+    table(
+        "A random reconfiguration at `--speed 0`",
+        ("Agents", "Samples", "Sample, ms", "Missed packets", "Launch to first step, s"),
+        [(count, *figures)],
+    )
+    return flown
+
+
 def run(quick: bool) -> list[Target]:
     starts = [launch("three_agents", 0).start_up for _ in range(1 if quick else 5)]
     table(
@@ -103,9 +123,9 @@ def run(quick: bool) -> list[Target]:
     )
 
     steps, rows, launches = 40 if quick else 2000, [], list(trips.values())
-    for name, speed, changes in (("six_agents", 2.8, []), ("swap12", 1.0, [_back_and_forth(steps)])):
-        scenario, before = load_scenario(name), stolen()
-        launches.append(paced := launch(name, speed, [f"steps={steps}", *changes]))
+    for source, speed, changes in (("swap12", 2.8, []), ("swap12", 1.4, [_back_and_forth(steps)])):
+        scenario, before, name = load_scenario(source), stolen(), source + ", back and forth" * bool(changes)
+        launches.append(paced := launch(source, speed, [f"steps={steps}", *changes]))
         wanted = speed / scenario.controller.sample_time
         missed = 100 * paced.summary["missed_deadlines"] / (steps * len(scenario.agents))
         work = paced.summary["step_ms"]["median"]
@@ -118,5 +138,7 @@ def run(quick: bool) -> list[Target]:
         ("Scenario", "Samples", "Asked, Hz", "Held, Hz", "Missed, %", "Stolen, s", "Agent's work, ms", "Agent's MB"),
         rows,
     )
+    launches.append(crowd := _crowd(4 if quick else 48))
+    targets.append(all_of("The crowd arrives", [crowd.summary["arrived"]]))
     targets.append(at_most("An agent node's memory", max(each.memory for each in launches) or None, 250, " MB"))
     return [*targets, all_of("Runs certified", (each.summary["certified"] for each in launches))]

@@ -1,91 +1,108 @@
 """Growth with the fleet and with the horizon. `endurance` has the growth with steps."""
 
+import dataclasses
+import gc
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.fleets import reconfiguration
 from benchmarks.footprint import record_and_audit
 from benchmarks.step import tap_packets
 from benchmarks.table import Target, all_of, at_most, table
-from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.packets import Release
+from budget_dmpc_ros.certificate.packets import Arrival, Release
 from budget_dmpc_ros.protocol.codec import encode
+from budget_dmpc_ros.protocol.envelope import FROM_SYNC, Envelope
+from budget_dmpc_ros.protocol.post import Post
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.simulation.fleet import Fleet
+from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
 from budget_dmpc_ros.simulation.run import fly
 
 TRIP = 2.0  # m
 MOVING = 30  # samples; no trip of that length ends sooner
-STEP, SENT, RECEIVED, RELEASES = "Step, ms", "Sent, B", "Received from neighbours, B", "Received from sync, B"
+STEP, TRAFFIC = "Step, ms", "Traffic, B"
+NEIGHBOURS, ROSTER, REST = "To and from neighbours, B", "Releases, B", "The rest, B"
+TURN = 3  # samples
 
 
-def _sampled(scenario: dict[str, Any], steps: int) -> list[dict[str, float]]:
-    """Each agent's time, neighbours and bytes of CDR in each sample. A packet that many hear is sent once."""
-    fleet, samples = Fleet(Formation(load_scenario(scenario, [f"steps={steps}"]))), []
-    boxes = [([], []) for _ in fleet.agents]
-    for agent, box in zip(fleet.agents, boxes, strict=True):
-        tap_packets(agent, *box)
+class _Metered:
+    """A flight whose packets also go through each agent's `Post`, as over ROS, so that their bytes can be counted."""
 
-    def watch(frame: Frame, _: object) -> None:
+    def __init__(self, scenario: dict[str, Any]) -> None:
+        self.fleet = Fleet(formation := Formation(load_scenario(scenario)))
+        self._posts = [Post(formation.terms, RUN_ID, agent) for agent in range(formation.size)]
+        self._boxes = [([], []) for _ in self._posts]
+        for agent, box in zip(self.fleet.agents, self._boxes, strict=True):
+            tap_packets(agent, *box)
+        self.totals = np.zeros(formation.size, [(name, float) for name in (STEP, NEIGHBOURS, ROSTER, REST)])
+
+    def sample(self) -> None:
+        frame, totals = self.fleet.sample(), self.totals
         for agent, status in frame.statuses.items():
-            sent, received = boxes[agent]
-            samples.append(
-                {
-                    STEP: 1e3 * status.step_time,
-                    "Neighbours": len(status.neighbours),
-                    SENT: sum(len(encode(packet)) for packet in sent),
-                    RECEIVED: sum(len(encode(packet)) for packet in received if not isinstance(packet, Release)),
-                    RELEASES: sum(len(encode(packet)) for packet in received if isinstance(packet, Release)),
-                }
-            )
+            (sent, received), post = self._boxes[agent], self._posts[agent]
+            totals[STEP][agent] += 1e3 * status.step_time
+            for packet in sent:
+                if isinstance(packet, Arrival):
+                    totals[REST][agent] += len(encode(packet))
+                    continue
+                post.write(packet, encode(packet), terse=True)
+                for receiver, envelope in post.collect(self.fleet.agents[agent].listening):
+                    totals[NEIGHBOURS][[agent, receiver]] += len(envelope)
+            for release in (packet for packet in received if isinstance(packet, Release)):
+                data = encode(dataclasses.replace(release, implied=np.packbits(np.ones(len(totals), bool))))
+                totals[ROSTER][agent] += len(Envelope(RUN_ID, FROM_SYNC, 3, data).sealed())
+            totals[REST][agent] += len(post.bundle(encode(status)))
             sent.clear()
             received.clear()
 
-    fly(fleet, watcher=watch)
-    return samples
-
 
 def _fleet_size(small: int, large: int, steps: int) -> list[Target]:
-    """Small fleets of as many agents in all, half of them flown before the large one and half after."""
-    samples, count = {small: [], large: []}, large // small
-    for seed, size in enumerate([small] * (count // 2) + [large] + [small] * (count - count // 2)):
-        samples[size] += _sampled(reconfiguration(seed, size, TRIP), steps)
+    """Small fleets of as many agents in all take turns with the large one."""
+    fleets = {size: [_Metered(reconfiguration(n, size, TRIP)) for n in range(large // size)] for size in (small, large)}
+    with threadpool_limits(1):
+        gc.freeze()  # or the agents of all fleets would pay for looking through each other
+        for begun in range(0, steps, TURN):
+            for flight in (*fleets[small], *fleets[large]):
+                for _ in range(begun, min(begun + TURN, steps)):
+                    flight.sample()
+        gc.unfreeze()
     figures = {}
-    for size, own in samples.items():
-        mean = {name: float(np.mean([sample[name] for sample in own])) for name in own[0]}
-        mean["Sent, and received from neighbours, B"] = traffic = mean[SENT] + mean[RECEIVED]
-        mean["All traffic, B"] = traffic + mean[RELEASES]
-        figures[size] = mean | {"From sync, % of all": 100 * mean[RELEASES] / (traffic + mean[RELEASES])}
+    for size, flights in fleets.items():
+        totals = np.concatenate([flight.totals for flight in flights])
+        mean = {name: float(totals[name].mean()) / steps for name in totals.dtype.names}
+        figures[size] = mean | {TRAFFIC: mean[NEIGHBOURS] + mean[ROSTER] + mean[REST]}
     ratios = {name: figures[large][name] / value if value else None for name, value in figures[small].items()}
     table(
         f"Means for one agent and sample, over the first {steps} samples of {TRIP:g} m trips at equal density. "
-        "The sync node's releases list the whole fleet, and are the only all-to-all traffic",
+        "The rest is its arrivals and its record",
         ("Figure", f"{small} agents", f"{large} agents", "Ratio"),
         [(name, figures[small][name], figures[large][name], ratio) for name, ratio in ratios.items()],
     )
-    return [
-        at_most(f"step, {large} agents over {small}", ratios[STEP], 1.5),
-        at_most(f"all traffic, {large} agents over {small}", ratios["All traffic, B"], 1.5),
-    ]
+    return [at_most(f"{name}: {large} agents over {small}", ratios[name], 1.3) for name in (STEP, TRAFFIC)]
 
 
-def _large_run(size: int) -> list[Target]:
-    with tempfile.TemporaryDirectory() as scratch:
-        flown, audited = record_and_audit(Path(scratch), reconfiguration(0, size, TRIP))
-    summary = flown.summary
-    table(
-        f"{size} agents in one process, recorded: {summary['steps']} steps, closest {summary['min_distance']:.3g} m",
-        ("Job", "Processor time, s", "Peak memory, MB"),
-        [("Run", *flown[:2]), ("Audit", *audited[:2])],
-    )
+def _large_runs(sizes: tuple[int, int, int]) -> list[Target]:
+    """What each further agent costs must not rise with the fleet. The first size gives what is spent on none."""
+    runs, rows = [], []
+    for size in sizes:
+        with tempfile.TemporaryDirectory() as scratch:
+            runs.append(run := record_and_audit(Path(scratch), reconfiguration(0, size, TRIP)))
+        steps = run[0].summary["steps"]
+        rows.append((size, steps, run[0].seconds, run[0].peak, run[1].seconds, run[1].peak))
+    table("In one process, recorded", ("Agents", "Steps", "Run, s", "Run, MB", "Audit, s", "Audit, MB"), rows)
+    few, some, many = np.array(rows)
+    memory = (many[3] - few[3]) / (many[0] - few[0]) / ((some[3] - few[3]) / (some[0] - few[0]))
+    audit = many[4] / many[0] / many[1] / (some[4] / some[0] / some[1])
+    sound = [flown.sound and flown.summary["arrived"] and audited.sound for flown, audited in runs]
     return [
-        all_of(f"{size} agents: certified, arrived, audit passed", (flown.sound, summary["arrived"], audited.sound)),
-        at_most(f"{size} agents: peak memory", flown.peak, 1000, " MB"),
-        at_most(f"{size} agents: the audit's time over the run's", audited.seconds / flown.seconds, 1),
+        all_of("certified, arrived, audit passed", sound),
+        at_most(f"memory for each further agent, {sizes[2]} agents over {sizes[1]}", float(memory), 1.3),
+        at_most(f"the audit's time for each agent and step, {sizes[2]} agents over {sizes[1]}", float(audit), 1.3),
+        at_most(f"{sizes[2]} agents: the audit's time over the run's", float(many[4] / many[2]), 1),
     ]
 
 
@@ -94,7 +111,7 @@ def _horizon(horizons: tuple[int, ...], steps: int) -> None:
     for horizon in horizons:
         formation, statuses = Formation(load_scenario("swap6", [f"steps={steps}", f"controller.horizon={horizon}"])), []
         fly(Fleet(formation), watcher=lambda frame, _, statuses=statuses: statuses.extend(frame.statuses.values()))
-        times = [(status.solve_time, status.step_time) for status in statuses]
+        times = [(status.solve_time, status.step_time) for status in statuses if status.solve_time]
         rows.append((horizon, *(1e3 * np.median(times, axis=0)).tolist()))
     logs = np.log(rows)
     power = ((logs[-1, 1:] - logs[-2, 1:]) / (logs[-1, 0] - logs[-2, 0])).tolist()
@@ -106,7 +123,8 @@ def _horizon(horizons: tuple[int, ...], steps: int) -> None:
 
 
 def run(quick: bool) -> list[Target]:
-    """20 agents against 200, and horizons from 8 to 64."""
-    targets = _fleet_size(10, 20, 2) + _large_run(3) if quick else _fleet_size(20, 200, MOVING) + _large_run(200)
+    """20 agents against 1,000, and horizons from 8 to 64."""
+    targets = _fleet_size(10, 30, 2) if quick else _fleet_size(20, 1000, MOVING)
+    targets += _large_runs((2, 4, 8) if quick else (20, 250, 1000))
     _horizon(*(((8, 16), 2) if quick else ((8, 16, 32, 64), 50)))
     return targets
