@@ -20,23 +20,20 @@ def _executor() -> Any:
 
 
 class Pump:
-    """The `node` must hide its subscriptions from executors. One looks after its services, every `service_period`.
-
-    `handled` counts the messages.
-    """
+    """The `node` must hide its subscriptions from executors. One looks after its services, every `service_period`."""
 
     def __init__(self, node: Node, service_period: float) -> None:
         self._context, self._period, self._executor = node.context, service_period, _executor()
         self._executor.add_node(node)
         self._waits: Any = None
-        self._capacity, self._served, self.handled = 0, 0.0, 0
+        self._capacity, self._served = 0, 0.0
 
-    def read(self, subscriptions: Sequence[Any], seconds: float, longest: float) -> None:
-        """Wait up to so many `seconds` for a message, and handle all that have come, for at most the `longest` time."""
+    def read(self, subscriptions: Sequence[Any], seconds: float, longest: float) -> int:
+        """Wait up to `seconds` for a message, then handle and count all that have come, for the `longest` time."""
         if len(subscriptions) > self._capacity:
             self._capacity = len(subscriptions)
             self._waits = rclpy_implementation.WaitSet(self._capacity, 0, 0, 0, 0, 0, self._context.handle)
-        waits = self._waits
+        waits, handled = self._waits, 0
         waits.clear_entities()
         for subscription in subscriptions:
             waits.add_subscription(subscription.handle)
@@ -44,20 +41,21 @@ class Pump:
         if ready := waits.get_ready_entities("subscription"):
             end = time.monotonic() + longest
             for subscription in [each for each in subscriptions if each.handle.pointer in ready]:
-                self._drain(subscription, end)
+                handled += self._drain(subscription, end)
         if (now := time.monotonic()) >= self._served + self._period:
             self._served = now
             self._executor.spin_once(timeout_sec=0.0)
+        return handled
 
-    def _drain(self, subscription: Any, end: float) -> None:
+    def _drain(self, subscription: Any, end: float) -> int:
         take, kind, raw = subscription.handle.take_message, subscription.msg_type, subscription.raw
-        for _ in range(MOST_AT_ONCE):
+        for handled in range(MOST_AT_ONCE):
             if (taken := take(kind, raw)) is None:
-                return
-            self.handled += 1
+                return handled
             subscription.callback(taken[0])
             if time.monotonic() > end:
-                return
+                return handled + 1
+        return MOST_AT_ONCE
 
     def close(self) -> None:
         """Let go of the node."""

@@ -250,8 +250,7 @@ def run(make: Callable[[], FormationNode]) -> int:
 
     def pump(seconds: float) -> None:
         # What has arrived is read before any deadline is looked at, or a busy computer would look like a lossy network.
-        reader.read(node.topics, seconds, node.longest_read)
-        node.handled = reader.handled
+        node.handled += reader.read(node.topics, seconds, node.longest_read)
 
     try:
         while not (node.done or signals):

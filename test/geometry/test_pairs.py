@@ -8,7 +8,7 @@ from budget_dmpc_ros.geometry.vectors import nearest_on_chords, norm
 
 @pytest.mark.parametrize("count", [0, 1, FEW, 4 * FEW])
 @pytest.mark.parametrize("within", [0.0, 1.0, 2.5, np.inf])
-@pytest.mark.parametrize("spread", [[4, 4, 4], [40, 0, 0], [1e12, 1, 1]])
+@pytest.mark.parametrize("spread", [[4, 4, 4], [40, 0, 0], [1e12, 1, 1], [1e150, 1, 1]])
 def test_the_near_pairs_are_those_that_trying_all_finds(count, within, spread):
     points = np.round(np.random.default_rng(count).uniform(-1, 1, (count, 3)) * spread)  # many are on the limit
     points[5:6], points[7:8, 1] = np.nan, np.inf

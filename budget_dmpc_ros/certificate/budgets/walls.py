@@ -85,7 +85,7 @@ class Walls(Ball):
     # The certificate does not rest on this.
 
     def cuts(self, facing: Facing, budget: float, theirs: Array) -> list[Cut]:
-        offsets, nearest, apart, reserve = self._approach(facing)
+        offsets, nearest, apart, reserve = facing.approach or self._approach(facing)
         rows, stages = np.arange(len(apart)), apart.argmin(axis=1)
         nearest, reserve, ends = nearest[rows, stages], reserve[rows, stages], stages + 1
         normals = unit(nearest)
