@@ -1,7 +1,7 @@
 """Proof, from the outlines that the sync node relays, that an agent is too far away to matter. Old proof expires."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,29 +20,36 @@ SINGLE_PRECISION = 3e-7  # more than the share of a number that a float32 can lo
 ANYWHERE = 1e15  # m; the radius that an agent gives its ball when it cannot vouch for where its vehicle is
 UNMADE = -NO_OUTLINE  # the step of an outline that is not known; it has expired before any run begins
 
-# The step in which it was made, x y z radius of its ball, and its end from that centre, in `END_STEPS` to the radius.
-Outline = tuple[int, Sequence[float], Sequence[float]]
+# x y z radius of its ball, and its end from that centre, in `END_STEPS` to the radius.
+Outline = tuple[Sequence[float], Sequence[float]]
+Outlines = Mapping[int, Outline]
+_WHOLE_FLEET = 0.0, 0.0, 0.0, ANYWHERE
 
 
 class Roster(NamedTuple):
-    """The `outlines` of some agents. All others made theirs in the step `made`, outside the `clearing`.
+    """The `outlines` of some agents. Those of all others lie outside the `clearing`.
 
-    That is a ball, x y z radius. A roster of the whole fleet has one of any size.
+    That is a ball, x y z radius. A roster of the whole fleet has one of any size. All outlines are of the step `made`,
+    but for those whose steps are in `older`.
     """
 
-    outlines: Mapping[int, Outline]
+    outlines: Outlines
     made: int
-    clearing: Sequence[float] = (0.0, 0.0, 0.0, ANYWHERE)
+    clearing: Sequence[float] = _WHOLE_FLEET
+    older: Mapping[int, int] = {}
+
+    def made_by(self, agent: int) -> int:
+        """The step of one agent's outline."""
+        return self.older.get(agent, self.made)
 
     def updated(self, other: "Roster") -> "Roster":
-        """The newer of the two, with any newer outlines that the older has of the same agents."""
-        newer, older = (other, self) if other.made >= self.made else (self, other)
-        better = {
-            agent: older.outlines[agent]
-            for agent, outline in newer.outlines.items()
-            if outline[0] < older.made and agent in older.outlines and older.outlines[agent][0] > outline[0]
-        }
-        return newer._replace(outlines={**newer.outlines, **better}) if better else newer
+        """The newer of the two, with any newer outlines that the earlier has of the same agents."""
+        newer, earlier = (other, self) if other.made >= self.made else (self, other)
+        better = [a for a, made in newer.older.items() if a in earlier.outlines and earlier.made_by(a) > made]
+        if not better:
+            return newer
+        outlines = {**newer.outlines, **{agent: earlier.outlines[agent] for agent in better}}
+        return newer._replace(outlines=outlines, older={**newer.older, **{a: earlier.made_by(a) for a in better}})
 
 
 NO_ROSTER = Roster({}, UNMADE)
@@ -64,7 +71,7 @@ def announced(terms: Terms, outline: Array, condition: int, *, afresh: bool) -> 
 def unplaced(roster: Roster, step: int) -> list[int]:
     """The agents whose vehicles may be anywhere, by outlines that may be used in `step`."""
     outlines, huge = roster.outlines.items(), ANYWHERE / 2
-    return [agent for agent, (made, ball, _) in outlines if ball[3] > huge and made >= step - MEMORY]
+    return [agent for agent, (ball, _) in outlines if ball[3] > huge and roster.made_by(agent) >= step - MEMORY]
 
 
 def compress(outlines: Array) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
@@ -76,19 +83,24 @@ def compress(outlines: Array) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
     return balls.astype(np.float32).ravel(), np.rint(END_STEPS * ends).astype(np.int8).ravel()
 
 
-def expand(release: Release) -> Roster:
-    """The outlines that `compress` was given."""
-    step, balls, ends = release.step, release.balls.reshape(-1, BALL_SIZE), release.ends.reshape(-1, 3)
-    made = [UNMADE if age == NO_OUTLINE else step - age for age in release.ages.tolist()]
-    outlines = zip(made, balls.tolist(), ends.tolist(), strict=True)
-    if not release.members.size:
-        return Roster(dict(enumerate(outlines)), step)
-    return Roster(dict(zip(release.members.tolist(), outlines, strict=True)), step, release.clearing.tolist())
+def unpack(members: np.ndarray, balls: np.ndarray, ends: np.ndarray) -> Outlines:
+    """The `balls` and `ends` of the `members`, or else of the whole fleet, as plain numbers."""
+    outlines = zip(balls.reshape(-1, BALL_SIZE).tolist(), ends.reshape(-1, 3).tolist(), strict=True)
+    return dict(zip(members.tolist(), outlines, strict=True) if members.size else enumerate(outlines))
 
 
-def holds(relayed: Outline, outline: Array) -> bool:
-    """Whether the ball that is `relayed` for an agent holds that of its `outline`."""
-    ball, own = relayed[1], outline.tolist()
+def expand(release: Release, unpack: Callable[..., Outlines] = unpack) -> Roster:
+    """The roster in a `release`."""
+    step, outlines, older = release.step, unpack(release.members, release.balls, release.ends), {}
+    if any(ages := release.ages.tolist()):
+        dated = zip(outlines, ages, strict=True)
+        older = {agent: UNMADE if age == NO_OUTLINE else step - age for agent, age in dated if age}
+    return Roster(outlines, step, release.clearing.tolist() if release.members.size else _WHOLE_FLEET, older)
+
+
+def holds(ball: Sequence[float], outline: Array) -> bool:
+    """Whether the `ball` that is relayed for an agent holds that of its `outline`."""
+    own = outline.tolist()
     return math.dist(ball[:3], own[:3]) + own[3] <= ball[3] + TINY
 
 
@@ -109,9 +121,28 @@ def clear_until(terms: Terms, step: int, own: Array, roster: Roster) -> Marks:
         proved, expiry = step + ((apart - kept) / drift - (step - made)) // 2 - 1, made + MEMORY
         return expiry if proved > expiry else proved
 
+    older, usual = roster.older, roster.made
     listed = {
-        agent: until(made, math.hypot(x - a, y - b, z - c) - radius)
-        for agent, (made, (x, y, z, radius), _) in roster.outlines.items()
+        agent: until(older.get(agent, usual), math.hypot(x - a, y - b, z - c) - radius)
+        for agent, ((x, y, z, radius), _) in roster.outlines.items()
     }
     x, y, z, width = roster.clearing
-    return Marks(size, until(roster.made, width - math.hypot(x - a, y - b, z - c)), listed)
+    return Marks(size, until(usual, width - math.hypot(x - a, y - b, z - c)), listed)
+
+
+class Rangefinder:
+    """Gives `clear_until` and `unplaced`. While all are heard and stand still, a proof is the last one, moved on."""
+
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+        self._last: tuple[Array, Roster, Marks, list[int]] | None = None
+
+    def __call__(self, step: int, own: Array, roster: Roster) -> tuple[Marks, list[int]]:
+        if (fresh := roster.made == step and not roster.older) and self._last:
+            outline, earlier, proofs, anywhere = self._last
+            if own is outline and roster.outlines is earlier.outlines and roster.clearing == earlier.clearing:
+                return proofs.later(step - earlier.made), anywhere
+        proofs, anywhere = clear_until(self._terms, step, own, roster), unplaced(roster, step)
+        # Where distance proves nothing no agent is listed, and `NEVER` is no step that could be moved on.
+        self._last = (own, roster, proofs, anywhere) if fresh and proofs.special else None
+        return proofs, anywhere

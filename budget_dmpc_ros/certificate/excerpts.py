@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import Roster
+from budget_dmpc_ros.certificate.distance import Roster, unpack
 from budget_dmpc_ros.certificate.packets import BALL_SIZE, END_STEPS, FIXED, Release
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, Mask, norm
@@ -32,8 +32,7 @@ def first_roster(terms: Terms, outlines: Array, agent: int) -> Roster:
     members, clearing = surroundings(terms, outlines[:, :BALL_SIZE], agent)
     balls, ends = outlines[members, :BALL_SIZE], outlines[members, BALL_SIZE:]
     ends = END_STEPS * (ends - balls[:, :3]) / (balls[:, 3:] + TINY)
-    rows = zip(members.tolist(), balls.tolist(), ends.tolist(), strict=True)
-    roster = Roster({member: (0, ball, end) for member, ball, end in rows}, 0)
+    roster = Roster(unpack(members, balls, ends), 0)
     return roster._replace(clearing=clearing.tolist()) if len(members) < len(outlines) else roster
 
 

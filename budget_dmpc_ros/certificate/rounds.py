@@ -15,7 +15,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.absence import Absent, Promise
 from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, accept, allow, candidates
-from budget_dmpc_ros.certificate.distance import MEMORY, NO_ROSTER, Roster, clear_until, unplaced
+from budget_dmpc_ros.certificate.distance import MEMORY, NO_ROSTER, Rangefinder, Roster, clear_until
 from budget_dmpc_ros.certificate.excerpts import first_roster
 from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD, UNLEASED, overlapped, reason_to_hold, unaccounted
 from budget_dmpc_ros.certificate.induction import Situation, Standing, is_established, start_faults, survey
@@ -27,11 +27,10 @@ from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import Tracked
 from budget_dmpc_ros.geometry.latest import Latest
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
-from budget_dmpc_ros.geometry.vectors import Array, everywhere, freeze, lowest
+from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array, everywhere, freeze, lowest
 from budget_dmpc_ros.model.terminals.base import Terminal
 
 Failures = tuple[str, ...]
-_NO_CAPS = np.empty(0)
 
 
 class Commitment(NamedTuple):
@@ -144,8 +143,9 @@ class Rounds:
     def hear(self, commitment: Commitment, roster: Roster) -> Commitment:
         """Take in the fleet's outlines, which may prove some neighbours too far away to wait for."""
         step, shift, outline, standing = commitment
-        standing = standing.with_proofs(clear_until(self.terms, step, outline, roster))
-        if anywhere := unplaced(roster, step):
+        proofs, anywhere = self._rangefinder(step, outline, roster)
+        standing = standing.with_proofs(proofs)
+        if anywhere:
             standing = standing.doubting(anywhere)
         return Commitment(step, shift, outline, standing)
 
@@ -279,6 +279,10 @@ class Rounds:
     def _outline(self) -> Latest[Array]:
         return Latest(self._terminal.outline)
 
+    @functools.cached_property
+    def _rangefinder(self) -> Rangefinder:
+        return Rangefinder(self.terms)
+
     def _survey(
         self, commitment: Commitment, known: Promises, promises: Mapping[int, Promise]
     ) -> tuple[Situation, list[int]]:
@@ -308,7 +312,7 @@ class Rounds:
         """
         reserve = situation.reserve
         if not reserve.size:
-            return _NO_CAPS
+            return NO_VALUES
         if absent:
             radii = [promise.radius if (promise := absent.get(o)) else 0.0 for o in situation.neighbours.tolist()]
             reserve = reserve - self.terms.coupling.lipschitz[:, None, None] * np.array(radii)[:, None]

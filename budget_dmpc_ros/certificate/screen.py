@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,7 @@ class Screen:
     max_budget: float
     objects: int = 0
     claim_size: int = CLAIM_SIZE
+    _sound: dict[str, bytes] = field(default_factory=dict, init=False, repr=False)  # each sender's last states to pass
 
     def header(self, sender: str, step: int) -> Header:
         """That of a packet of this run."""
@@ -83,24 +84,32 @@ class Screen:
             return f"its chain of plans cannot have begun at step {packet.anchor}"
         if packet.condition > ADRIFT:
             return f"there is no condition {packet.condition}"
-        return _bad_states(packet.states, self.horizon + 1)
+        return self._bad_trajectory(packet)
 
     def _bad_budget(self, packet: Budget) -> str:
         if not 0 <= packet.budget <= self.max_budget:
             return f"a budget of {packet.budget} is impossible"
         reason = _bad_states(packet.offer, self.horizon + 1) if packet.offer.size else ""
-        return reason or _bad_numbers(packet.routes, packet.routes.size)
+        return reason or (_bad_numbers(packet.routes, packet.routes.size) if packet.routes.size else "")
 
     def _bad_plan(self, packet: PostSolve) -> str:
         if not math.isfinite(packet.measured_update):
             return "it holds a value that is not finite"
         if packet.frozen >= MEMORY:
             return f"no plan is kept for {packet.frozen} samples by promise"
-        return _bad_states(packet.states, self.horizon + 1) or _bad_numbers(packet.inputs, self.horizon * INPUT_SIZE)
+        return self._bad_trajectory(packet) or _bad_numbers(packet.inputs, self.horizon * INPUT_SIZE)
+
+    def _bad_trajectory(self, packet: Shift | PostSolve) -> str:
+        """An agent that is parked, or keeps its shift, sends the same bits again."""
+        if (bits := packet.states.tobytes()) == self._sound.get(packet.sender):
+            return ""
+        if not (reason := _bad_states(packet.states, self.horizon + 1)):
+            self._sound[packet.sender] = bits
+        return reason
 
     def _bad_arrival(self, packet: Arrival) -> str:
         return (
-            _bad_votes(packet, len(self.index))
+            _bad_barrier_or_votes(packet, len(self.index))
             or _bad_routes(packet, len(self.index))
             or _bad_balls(packet.outline, OUTLINE_SIZE, min(packet.outline.size, 1))
             or _bad_claims(packet.claim, self.claim_size, 0)
@@ -109,7 +118,7 @@ class Screen:
     def _bad_release(self, packet: Release) -> str:
         size = len(self.index)
         return (
-            _bad_votes(packet, size)
+            _bad_barrier_or_votes(packet, size)
             or _bad_routes(packet, size)
             or _bad_roster(packet, size)
             or _bad_claims(packet.claims, self.claim_size + 1, size)
@@ -174,7 +183,7 @@ def _bad_roster(packet: Release, size: int) -> str:
     return _bad_balls(packet.balls, BALL_SIZE, listed)
 
 
-def _bad_votes(packet: Arrival | Release, size: int) -> str:
+def _bad_barrier_or_votes(packet: Arrival | Release, size: int) -> str:
     if not SHIFT_BARRIER <= packet.barrier <= PLAN_BARRIER:
         return f"there is no barrier {packet.barrier}"
     if packet.lease > LONGEST_LEASE or not 1 <= packet.beat <= MEMORY or packet.heard > max(packet.step, NO_STEP):

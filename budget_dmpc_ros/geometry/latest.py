@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 Result = TypeVar("Result")
 
 
@@ -19,3 +21,17 @@ class Latest(Generic[Result]):
             result = self._function(first) if second is None else self._function(first, second)
             last = self._last = first, second, result
         return last[2]
+
+
+class Alike(Generic[Result]):
+    """A pure `function` of arrays of fixed types. It is not called again while they hold the same bits."""
+
+    def __init__(self, function: Callable[..., Result]) -> None:
+        self._function = function
+        self._last: tuple[list[bytes], Result] | None = None
+
+    def __call__(self, *arrays: np.ndarray) -> Result:
+        bits = [array.tobytes() for array in arrays]
+        if self._last is None or bits != self._last[0]:
+            self._last = bits, self._function(*arrays)
+        return self._last[1]

@@ -12,6 +12,7 @@ Mask = NDArray[np.bool_]
 Point = Sequence[float]  # x y z, as plain floats
 
 TINY = 1e-300
+NO_VALUES, NO_POINTS = np.empty(0), np.empty((0, 3))
 _ZERO, _TINY, _MINUS_ONE = map(np.array, (0.0, TINY, -1.0))  # NumPy would convert a float anew each time
 
 # Inner product over the last axis. NumPy 2's own takes half the time on the small arrays that are the rule here.

@@ -29,7 +29,7 @@ class Crowd:
 
     def __init__(self, briefing: Briefing, wanted: list[float]) -> None:
         self._agent, self._edges, self.wanted = briefing.agent, briefing.coupling.edges, wanted
-        self._separation = briefing.coupling.separation
+        self._separation, self._limits = briefing.coupling.separation, dict[int, float]()
         self._distances = [(n, edge) for n, edge in enumerate(self._edges) if isinstance(edge, DistanceEdge)]
         self._growth = [ROOM_GROWTH * isinstance(edge, DistanceEdge) for edge in self._edges]
         self._roster, self._linked = NO_ROSTER, briefing.coupling.circle(briefing.agent)
@@ -57,10 +57,11 @@ class Crowd:
     def ends(self) -> dict[int, Point]:
         """Of all the others that are known."""
         if self._ends is None:
+            older = self._roster.older
             self._ends = {
                 agent: (x + radius * u / END_STEPS, y + radius * v / END_STEPS, z + radius * w / END_STEPS)
-                for agent, (made, (x, y, z, radius), (u, v, w)) in self._roster.outlines.items()
-                if made >= 0 and agent in self._linked
+                for agent, ((x, y, z, radius), (u, v, w)) in self._roster.outlines.items()
+                if agent in self._linked and not (agent in older and older[agent] < 0)
             } | self.near
             for agent in (self._agent, *self._absent):
                 self._ends.pop(agent, None)
@@ -80,10 +81,9 @@ class Crowd:
 
     def distance(self, agent: int) -> float:
         """What the plans of this agent and that one must keep between them."""
-        separation = self._separation
-        if not separation.radii:
-            return separation.distance + separation.margin
-        return max(separation.distance, separation.radii[self._agent] + separation.radii[agent]) + separation.margin
+        if agent not in self._limits:
+            self._limits[agent] = float(np.max(self._separation.limits(self._agent, agent))) + self._separation.margin
+        return self._limits[agent]
 
     def room(self, agent: int, end: Point | None, edge: int = 0) -> float:
         """The reserve to keep from an `agent` whose plan has that `end`.

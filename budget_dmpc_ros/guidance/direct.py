@@ -10,7 +10,7 @@ from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.latest import Latest
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, furthest, pose_error, pose_errors
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array, norm
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
 from budget_dmpc_ros.guidance.dodging import Dodging, Threats
 from budget_dmpc_ros.guidance.gaze import facing
@@ -20,7 +20,6 @@ from budget_dmpc_ros.guidance.patience import Patience
 SETTLED = 2e-3  # a part that stays within this share of the arrival tolerance is not optimised further
 MOST_TURN = 1.0  # rad between the end of the plan and its aim
 HALF_TURN = math.pi - 0.02  # rad, beyond which the two ways round are as good as each other
-NO_POINTS = np.empty((0, 3))
 
 
 class Guidance:

@@ -22,7 +22,6 @@ from budget_dmpc_ros.certificate.packets import (
     SHIFT_BARRIER,
     Arrival,
     Budget,
-    Header,
     Health,
     Packet,
     PostSolve,
@@ -32,7 +31,7 @@ from budget_dmpc_ros.certificate.packets import (
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Verification
 from budget_dmpc_ros.geometry.state import POSE, VELOCITY
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
 from budget_dmpc_ros.protocol.goals import GoalBook, refusal
 from budget_dmpc_ros.protocol.implied import file_implied
 from budget_dmpc_ros.protocol.negotiation import Negotiator
@@ -42,7 +41,6 @@ from budget_dmpc_ros.protocol.status import Flown, Logbook
 from budget_dmpc_ros.protocol.timing import Waits
 
 FORESIGHT = 2  # beats before a neighbour is needed at which an agent starts to listen to it, on a poor network
-_NONE = np.empty(0)
 
 
 class Agent:
@@ -52,7 +50,7 @@ class Agent:
         self.reception, self.negotiator, self.goals, self._progress = reception, negotiator, goals, progress
         self.index, terms = negotiator.rounds.agent, negotiator.rounds.terms
         self.name, self._dynamics = terms.coupling.names[self.index], terms.limits[self.index].dynamics
-        self.step = 0
+        self.step, self._header = 0, reception.screen.header(self.name, 0)  # that of the rounds last begun
         self.waits: Waits | None = None
         self.holding = False  # by an operator's order
         self.cut_off = False  # the last sample passed without a word from the sync node or from some neighbour
@@ -119,11 +117,12 @@ class Agent:
 
     def readiness(self, now: float) -> Packet:
         """Its word to the sync node that it could be armed."""
-        return Arrival(*self._header(READY_STEP), SHIFT_BARRIER, outline=_NONE, claim=_NONE, clock=now)
+        header = self.reception.screen.header(self.name, READY_STEP)
+        return Arrival(*header, SHIFT_BARRIER, outline=NO_VALUES, claim=NO_VALUES, clock=now)
 
     def health(self, frame: str, refusal: str) -> Health:
         """Its word to the fleet on its state topic."""
-        return Health(*self._header(READY_STEP), frame=frame, refusal=refusal)
+        return Health(*self.reception.screen.header(self.name, READY_STEP), frame=frame, refusal=refusal)
 
     def receive(self, packet: Packet, now: float) -> None:
         """Take in a packet, at any time and in any order."""
@@ -134,7 +133,8 @@ class Agent:
 
     def begin(self, step: int, now: float, window: float) -> list[Packet]:
         """Commit to the shift for `step`. The three rounds must end within `window` of `now`."""
-        began, negotiator, header = time.perf_counter(), self.negotiator, self._header(step)
+        began, negotiator = time.perf_counter(), self.negotiator
+        self._header = self.reception.screen.header(self.name, step)
         self.step, self.waits, self._rostered = step, Waits(step, now, window), False
         self.reception.begin(self.waits, now)
         for note in self.goals.advance(step):
@@ -146,7 +146,7 @@ class Agent:
         lease = negotiator.muster.begin(step, outline)
         word = self._arrive(SHIFT_BARRIER, now, outline=outline, claim=self.goals.claim, lease=lease)
         self._log.seconds += time.perf_counter() - began
-        return [Shift(*header, standing.anchor, commitment.shift.states.ravel(), standing.condition), word]
+        return [Shift(*self._header, standing.anchor, commitment.shift.states.ravel(), standing.condition), word]
 
     def deadline(self) -> float:
         """When the present barrier gives up waiting."""
@@ -213,15 +213,12 @@ class Agent:
         log.orbiting = self.negotiator.rounds.terms.orbits is not None
         log.seconds, self._log = log.seconds + time.perf_counter() - began, Logbook()
         goal = guidance.goal
-        return log.status(self._header(waits.step), conclusion, waits=waits, flown=flown, headway=headway, goal=goal)
+        return log.status(self._header, conclusion, waits=waits, flown=flown, headway=headway, goal=goal)
 
     @property
     def _verified(self) -> Verification:
         assert isinstance(self._result, Verification), "the rounds are not over"
         return self._result
-
-    def _header(self, step: int) -> Header:
-        return self.reception.screen.header(self.name, step)
 
     def _listen(self, ahead: int) -> None:
         """Those that may be needed so many samples `ahead`: for their shifts, and a sample sooner for their plans."""
@@ -259,11 +256,11 @@ class Agent:
         return True
 
     def _arrive(
-        self, barrier: int, now: float, outline: Array = _NONE, claim: Array = _NONE, lease: int = 0
+        self, barrier: int, now: float, outline: Array = NO_VALUES, claim: Array = NO_VALUES, lease: int = 0
     ) -> Arrival:
         _, heard, silent = self.negotiator.muster.ballot(self.step)
         beat = self.reception.latency.beat
-        arrival = Arrival(*self._header(self.step), barrier, outline, claim, 0.0, lease, beat, heard, silent.ravel())
+        arrival = Arrival(*self._header, barrier, outline, claim, 0.0, lease, beat, heard, silent.ravel())
         if barrier == SHIFT_BARRIER and self.reception.traffic:
             self.reception.traffic.sign(arrival, fixed=self.holding or self.negotiator.standing.condition >= BLIND)
         self.reception.understudy.receive(arrival, now)
@@ -293,8 +290,8 @@ class Agent:
         for agent in sorted(before ^ self._absent) if before != self._absent else ():
             name = negotiator.rounds.terms.coupling.names[agent]
             self._log.note(f"{name} is no longer written off" if agent in before else f"it goes on without {name}")
-        offer = announcement.offer.plan.states.ravel() if announcement.offer else _NONE
-        return Budget(*self._header(self.step), announcement.budget, offer, negotiator.routes())
+        offer = announcement.offer.plan.states.ravel() if announcement.offer else NO_VALUES
+        return Budget(*self._header, announcement.budget, offer, negotiator.routes())
 
     def _decide(self, announcement: Announcement, late: bool) -> PostSolve:
         decision, self._log.attempt = self.negotiator.decide(announcement, late)
@@ -302,6 +299,4 @@ class Agent:
         if not decision.announcement.review.held:
             self._log.note(self._log.attempt.complaint)
         frozen = decision.standing.frozen_until - self.step - 1
-        return PostSolve(
-            *self._header(self.step), decision.choice.measured_update, states.ravel(), inputs.ravel(), frozen
-        )
+        return PostSolve(*self._header, decision.choice.measured_update, states.ravel(), inputs.ravel(), frozen)

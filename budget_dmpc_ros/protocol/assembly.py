@@ -73,7 +73,7 @@ def make_agent(
 
 def _negotiator(formation: Formation, index: int, sight: Sight, first_plans: Sequence[Plan] | None) -> Negotiator:
     terms, scenario, briefing = formation.terms, formation.scenario, _briefing(formation, index)
-    controller, limits, inbox = scenario.controller, terms.limits[index], Inbox(formation.index)
+    controller, limits, inbox = scenario.controller, terms.limits[index], Inbox()
     surroundings = Surroundings(terms, index, sight, stages=foresight(briefing), brakes=_brakes(formation))
 
     def planner(guidance: Guidance, limits: Limits) -> Planner:

@@ -1,7 +1,7 @@
 """What an agent has heard."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, cast
+from collections.abc import Iterable
+from typing import Any
 
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import (
@@ -23,23 +23,24 @@ _BARRIERS: dict[type[Packet], int] = {Shift: SHIFT_BARRIER, Budget: BUDGET_BARRI
 class Inbox:
     """Packets that have passed the screen, by step and sender. The first of a kind counts; a repeat changes nothing."""
 
-    def __init__(self, index: Mapping[str, int]) -> None:
-        self._index = index
+    def __init__(self) -> None:
         self._releases: dict[tuple[int, int], Release] = {}
         self.mail: dict[int, Heard] = {}
         self.latest: dict[int, Shift | PostSolve] = {}  # by sender, however old
 
-    def store(self, packet: Packet, step: int) -> None:
-        """Keep `packet` unless it is too old to be used in `step`, or is not meant for an agent."""
-        barrier = _BARRIERS.get(type(packet))
-        if barrier is not None and packet.step >= step - MEMORY:
-            self.box(packet.step, barrier).setdefault(sender := self._index[packet.sender], packet)
-            if barrier != BUDGET_BARRIER:
+    def store(self, sender: int, packet: Shift | Budget | PostSolve, step: int) -> None:
+        """Keep the `packet` of that `sender` unless it is too old to be used in `step`."""
+        if (made := packet.step) >= step - MEMORY:
+            self.box(made, _BARRIERS[type(packet)]).setdefault(sender, packet)
+            if not isinstance(packet, Budget):
                 last = self.latest.get(sender)
-                if last is None or packet.step > last.step or (packet.step == last.step and type(last) is Shift):
-                    self.latest[sender] = cast("Shift | PostSolve", packet)
-        elif isinstance(packet, Release) and packet.step >= step:
-            self._releases.setdefault((packet.step, packet.barrier), packet)
+                if last is None or made > last.step or (made == last.step and type(last) is Shift):
+                    self.latest[sender] = packet
+
+    def store_release(self, release: Release, step: int) -> None:
+        """Keep it unless it is from before `step`."""
+        if release.step >= step:
+            self._releases.setdefault((release.step, release.barrier), release)
 
     def box(self, step: int, barrier: int) -> Any:
         """The packets for one barrier, by sender."""

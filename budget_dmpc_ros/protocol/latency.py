@@ -3,7 +3,6 @@
 import math
 import statistics
 from collections import deque
-from collections.abc import Sequence
 
 from budget_dmpc_ros.certificate.distance import MEMORY
 
@@ -31,13 +30,14 @@ class Latency:
         self._step, self._began[step] = step, now
         while (oldest := next(iter(self._began))) < step - FORGOTTEN:
             del self._began[oldest]
-        for sender in [sender for sender, last in self._last.items() if last < step - FORGOTTEN]:
-            del self._last[sender], self._lateness[sender]
+        if self._last and min(self._last.values()) < step - FORGOTTEN:
+            for sender in [sender for sender, last in self._last.items() if last < step - FORGOTTEN]:
+                del self._last[sender], self._lateness[sender]
 
-    def attend(self, senders: Sequence[int], arrivals: bool) -> None:
+    def attend(self, senders: list[int], arrivals: bool) -> None:
         """In this step the agent listens to the `senders`, and perhaps to everyone's `arrivals`."""
-        if senders or arrivals or self._since:
-            attended = [*senders, ARRIVALS] if arrivals else senders
+        attended = [*senders, ARRIVALS] if arrivals else senders
+        if attended != list(self._since):
             self._since = {sender: self._since.get(sender, self._step) for sender in attended}
 
     def opening(self, sender: int, step: int, now: float) -> None:

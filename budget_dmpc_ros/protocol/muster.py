@@ -1,19 +1,20 @@
 """Who is there: the fleet's newest outlines, this agent's lease and votes, and those who are written off."""
 
+import functools
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from budget_dmpc_ros.certificate.absence import Absent, Absentee
-from budget_dmpc_ros.certificate.distance import MEMORY, NO_ROSTER, UNMADE, Roster, expand, holds
+from budget_dmpc_ros.certificate.distance import MEMORY, NO_ROSTER, UNMADE, Roster, expand, holds, unpack
 from budget_dmpc_ros.certificate.marks import Marks
 from budget_dmpc_ros.certificate.objects import Sighting
 from budget_dmpc_ros.certificate.packets import NO_STEP, PostSolve, Release, Shift
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.quorum import Ballot, Fence, Lease, Voter
 from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.geometry.latest import Latest
+from budget_dmpc_ros.geometry.latest import Alike, Latest
 from budget_dmpc_ros.geometry.vectors import Array
 
 GRACE = 2  # samples beyond the fleet's longest lease for which a word may fail to come before its sender is suspected
@@ -30,7 +31,7 @@ class Muster:
         self._voter, self._lease = Voter(size, agent), Lease()
         self.roster = NO_ROSTER  # the newest outlines
         self.first_plans: Sequence[Plan] = ()
-        self._expand = Latest(expand)
+        self._expand = Latest(functools.partial(expand, unpack=Alike(unpack)))
         self._news: Marks | None = None  # the step in which a newer word last came from each
         self._sent: dict[int, Array] = {}
         self._needs: deque[tuple[int, int]] = deque()  # steps, and the leases that would have done in them
@@ -93,10 +94,11 @@ class Muster:
         """Why a `release` is false, as far as one agent can tell: by what it says of that agent's own outline."""
         if not release.ages.size:
             return ""
-        if (relayed := self._expand(release).outlines.get(self._agent)) is None:
+        roster = self._expand(release)
+        if (relayed := roster.outlines.get(self._agent)) is None:
             return "it leaves this agent out"
-        sent = self._sent.get(relayed[0])
-        return "" if sent is None or holds(relayed, sent) else "it misreports this agent's outline"
+        sent = self._sent.get(roster.made_by(self._agent))
+        return "" if sent is None or holds(relayed[0], sent) else "it misreports this agent's outline"
 
     def hear(self, release: Release, step: int) -> None:
         """Take in a `release` of `step` or earlier, from the sync node or its understudy."""
@@ -114,7 +116,7 @@ class Muster:
 
     def _hear_words(self, roster: Roster, lease: int, step: int) -> None:
         held, usual = self._voter.made, roster.made
-        older = {agent: max(outline[0], NO_STEP) for agent, outline in roster.outlines.items() if outline[0] != usual}
+        older = roster.older and {agent: max(made, NO_STEP) for agent, made in roster.older.items()}
         made = Marks(held.size, usual, older)
         if self._news:
             news = {agent: step if made.of(agent) > held.of(agent) else NO_STEP for agent in (*older, *held.special)}
@@ -146,7 +148,8 @@ class Muster:
         promises = {}
         for agent in self.written_off(step):
             gone, packet = self._absentees[agent], latest.get(agent)
-            made, ball, _ = self.roster.outlines.get(agent, (UNMADE, (), ()))
+            ball, _ = self.roster.outlines.get(agent, ((), ()))
+            made = self.roster.made_by(agent) if ball else UNMADE
             if made == UNMADE and self.first_plans:  # it was behind the clearing, and may never have started
                 made, ball = 0, self._terms.limits[agent].terminal.outline(self.first_plans[agent].states).tolist()
             if made <= step:

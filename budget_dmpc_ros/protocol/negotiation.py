@@ -3,15 +3,13 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from budget_dmpc_ros.certificate.distance import MEMORY, unplaced
 from budget_dmpc_ros.certificate.induction import Standing
 from budget_dmpc_ros.certificate.packets import ON_PLAN, rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Conclusion, Decision, Rounds, Verification
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array, norm
 from budget_dmpc_ros.guidance.requests import Request
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.muster import Muster
@@ -52,8 +50,8 @@ class Negotiator:
         anywhere = unplaced(roster, step)
         return {
             agent: [*ball[:3], 0.0 if agent in anywhere else ball[3]]
-            for agent, (made, ball, _) in roster.outlines.items()
-            if made >= step - MEMORY and agent in self._linked and agent != self.rounds.agent
+            for agent, (ball, _) in roster.outlines.items()
+            if roster.made_by(agent) >= step - MEMORY and agent in self._linked and agent != self.rounds.agent
         }
 
     def nearest(self, position: Array) -> tuple[int, float]:
@@ -107,7 +105,7 @@ class Negotiator:
 
     def routes(self) -> Array:
         """What goes out with its budget for the others to follow."""
-        return np.empty(0)
+        return NO_VALUES
 
     def ponder(self, verification: Verification, goals: Array) -> None:
         """Do a sample's share of any search for those."""
@@ -125,4 +123,4 @@ class Negotiator:
             verification, flown.state, flown.expected, adrift=flown.adrift, objects=objects, doubt=flown.doubt
         )
         self.standing = conclusion.standing
-        return conclusion, objects.states[:, 0].ravel() if objects else np.empty(0)
+        return conclusion, objects.states[:, 0].ravel() if objects else NO_VALUES

@@ -3,7 +3,7 @@
 import math
 
 from budget_dmpc_ros.certificate.distance import MEMORY
-from budget_dmpc_ros.certificate.packets import SHIFT_BARRIER, Arrival, Packet, PostSolve, Release, Shift
+from budget_dmpc_ros.certificate.packets import SHIFT_BARRIER, Arrival, Budget, Packet, PostSolve, Release, Shift
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.protocol.goals import GoalBook
 from budget_dmpc_ros.protocol.inbox import Inbox
@@ -12,6 +12,8 @@ from budget_dmpc_ros.protocol.muster import Muster
 from budget_dmpc_ros.protocol.timing import Waits
 from budget_dmpc_ros.protocol.traffic import Traffic
 from budget_dmpc_ros.protocol.understudy import Understudy
+
+_OF_AGENTS = Shift, Budget, PostSolve
 
 
 class Reception:
@@ -39,30 +41,28 @@ class Reception:
 
     def receive(self, packet: Packet, now: float, *, step: int, waits: Waits | None) -> str:
         """Take in a packet, while the agent is in `step`. Returns the reason if it is refused."""
-        reason = self.screen.objection(packet)
-        if not reason and packet.step > step + MEMORY:
-            reason = f"step {packet.step} is impossible in step {step}"
-        if reason:
+        if reason := self.screen.objection(packet):
             return reason
-        if isinstance(packet, Release):
+        if (made := packet.step) > step + MEMORY:
+            return f"step {made} is impossible in step {step}"
+        if isinstance(packet, _OF_AGENTS):
+            self._inbox.store(sender := self.screen.index[packet.sender], packet, step)
+            if type(packet) is Shift:
+                self.latency.opening(sender, made, now)
+            elif type(packet) is PostSolve:
+                self.latency.plan(sender, made, self._step + (not waits or waits.barrier > SHIFT_BARRIER))
+        elif isinstance(packet, Release):
             return self._receive_release(packet, now, step)
-        if isinstance(packet, Arrival):
+        elif isinstance(packet, Arrival):
             if packet.barrier == SHIFT_BARRIER:
-                self.latency.opening(ARRIVALS, packet.step, now)
+                self.latency.opening(ARRIVALS, made, now)
             self.understudy.receive(packet, now)
-            return ""
-        self._inbox.store(packet, step)
-        if isinstance(packet, Shift):
-            self.latency.opening(self.screen.index[packet.sender], packet.step, now)
-        elif isinstance(packet, PostSolve):
-            reviewed = not waits or waits.barrier > SHIFT_BARRIER
-            self.latency.plan(self.screen.index[packet.sender], packet.step, self._step + reviewed)
         return ""
 
     def _receive_release(self, release: Release, now: float, step: int) -> str:
         if reason := self._muster.objection(release):
             return reason
-        self._inbox.store(release, step)
+        self._inbox.store_release(release, step)
         opens = release.barrier == SHIFT_BARRIER
         self.understudy.hear_sync(step, prompt=opens and (release.step, self._first_deadline) >= (self._step, now))
         if opens:
@@ -73,7 +73,7 @@ class Reception:
     def advance(self, now: float) -> None:
         """Take in what the understudy has released by `now`."""
         for release in self.understudy.advance(now):
-            self._inbox.store(release, self._step)
+            self._inbox.store_release(release, self._step)
             self._hear(release)
 
     def _hear(self, release: Release) -> None:

@@ -10,14 +10,14 @@ from budget_dmpc_ros.certificate.hold import PAUSED
 from budget_dmpc_ros.certificate.packets import Header, Status
 from budget_dmpc_ros.certificate.rounds import Conclusion
 from budget_dmpc_ros.geometry.state import POSE, VELOCITY
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
 from budget_dmpc_ros.protocol.progress import Headway
 from budget_dmpc_ros.protocol.timing import Waits
 from budget_dmpc_ros.solver.attempt import UNTRIED
 
 MOST_NOTES = 8
 MOST_ITERATIONS = 2**31  # that the message can hold
-_NONE, _NOBODY, _NO_ROUTE = np.empty(0), np.empty(0, np.uint16), np.empty(0, np.float32)
+_NOBODY, _NO_ROUTE = np.empty(0, np.uint16), np.empty(0, np.float32)
 
 
 class Flown(NamedTuple):
@@ -39,8 +39,8 @@ class Logbook:
 
     def __init__(self) -> None:
         self.attempt, self.seconds, self.latency = UNTRIED, 0.0, 0.0
-        self.objects: Array = _NONE
-        self.route: Array = _NONE
+        self.objects: Array = NO_VALUES
+        self.route: Array = NO_VALUES
         self.look: Array | None = None
         self.orbiting = False  # its goal is on an orbit
         self._notes: list[str] = []
@@ -91,7 +91,7 @@ class Logbook:
             missed_deadline=waits.missed_deadline,
             neighbours=neighbours.astype(np.uint16),
             goal=goal.take(POSE),
-            state=_NONE if flown.state is None else flown.state,
+            state=NO_VALUES if flown.state is None else flown.state,
             command=flown.command,
             condition=conclusion.tracked.condition,
             alarms=list(flown.alarms),
@@ -99,6 +99,6 @@ class Logbook:
             written_off=np.array(sorted(review.absent), np.uint16) if review.absent else _NOBODY,
             objects=self.objects,
             route=self.route.astype(np.float32).ravel() if self.route.size else _NO_ROUTE,
-            goal_velocity=goal[VELOCITY] if self.orbiting else _NONE,
-            look_at=_NONE if self.look is None else self.look,
+            goal_velocity=goal[VELOCITY] if self.orbiting else NO_VALUES,
+            look_at=NO_VALUES if self.look is None else self.look,
         )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from budget_dmpc_ros.certificate.packets import DONE, FREE, NO_STEP, STALLED
-from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, norm
+from budget_dmpc_ros.geometry.vectors import NO_POINTS, TINY, Array, Indices, norm
 from budget_dmpc_ros.routing.atlas import Atlas
 from budget_dmpc_ros.routing.roadmap import costs_to, sees
 from budget_dmpc_ros.routing.schedule import Rows, Schedule
@@ -19,7 +19,6 @@ LOOKS = 5  # points within that sight to which a straight flight is tried
 MOST_TICKS = 64  # that are looked ahead, waits included
 HELD_UP = (15, 60)  # samples after which it leaves a given route: if it cannot follow it, and if nobody can
 LONGEST_WAIT = 1500  # samples for routes that it was told to wait for
-_NO_POINTS = np.empty((0, 3))
 
 
 class Way(NamedTuple):
@@ -67,7 +66,7 @@ class Wayfinder:
     @property
     def route(self) -> Array:
         """The points that are still ahead, if it is not flying straight."""
-        return _NO_POINTS if self._points is None else self._points[self._tick :]
+        return NO_POINTS if self._points is None else self._points[self._tick :]
 
     def retarget(self, goal: Array) -> None:
         """A new goal ends any route."""

@@ -9,15 +9,12 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-import numpy as np
-
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array
 
 MARKER_ARRAY, TF_MESSAGE = "visualization_msgs/msg/MarkerArray", "tf2_msgs/msg/TFMessage"
 Colour = tuple[float, float, float, float]
 
 _ADD, _DELETE = 0, 2
-_NO_POINTS = np.empty((0, 3))
 _XYZ = "float64 x, float64 y, float64 z"
 _FIELDS = {
     "visualization_msgs/MarkerArray": "visualization_msgs/Marker[] markers",
@@ -75,8 +72,8 @@ class Marker(NamedTuple):
     size: float
     colour: Colour
     pose: Sequence[float] = (0, 0, 0, 0, 0, 0, 1)
-    points: Array = _NO_POINTS
-    colours: Array = _NO_POINTS
+    points: Array = NO_POINTS
+    colours: Array = NO_POINTS
     text: str = ""
     shown: bool = True
 

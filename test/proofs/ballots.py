@@ -179,7 +179,7 @@ class Election:
         for step, (restarted, lease) in enumerate(words):
             if restarted or not step:
                 muster = Muster(self.terms, SUBJECT)
-                reception = Reception(self.screen, Inbox(self.screen.index), muster, goals=None)
+                reception = Reception(self.screen, Inbox(), muster, goals=None)
             reception.begin(waits := Waits(step, 0.0, 1.0), 0.0)
             muster._lease.ask(step, lease)
             reception.receive(release, 0.0, step=step, waits=waits)

@@ -127,9 +127,9 @@ class Chains:
         if step:  # a restart leaves the same standing as a fresh start
             starts[FAR] = starts[0].afresh(step, plan(RESTING), ON_PLAN)
         for (jump, standing), (neighbour, x) in itertools.product(starts.items(), NEIGHBOURS.items()):
-            commitment, inbox = rounds.commit(standing, step), Inbox(self.screen.index)
+            commitment, inbox = rounds.commit(standing, step), Inbox()
             if x is not None:
-                inbox.store(self._packet(READER, Sent("shift", step, (x,) * len(RESTING), 0)), step)
+                inbox.store(READER, self._packet(READER, Sent("shift", step, (x,) * len(RESTING), 0)), step)
             announcement = rounds.announce(rounds.review(commitment, inbox.mail, order="", absent={}), 1.0)
             shift = path_of(commitment.shift.states)
             opening = tuple(Sent(kind, step, shift, standing.anchor) for kind in ("shift", "outline"))
@@ -162,7 +162,7 @@ class Chains:
 
     def reliance(self, step, held, last_move, gap):
         """On what ground the reader would move, and the path and radius that it then takes for the sender's."""
-        rounds, inbox, muster = Rounds(self.terms, READER), Inbox(self.screen.index), Muster(self.terms, READER)
+        rounds, inbox, muster = Rounds(self.terms, READER), Inbox(), Muster(self.terms, READER)
         standing = Standing.blank(self.terms.coupling, READER)._replace(established=True, trusted=True)
 
         def commit(now):  # it has come nearer in every step
@@ -171,7 +171,7 @@ class Chains:
 
         for sent in held:
             if sent.kind != "outline":
-                inbox.store(self._packet(SENDER, sent), sent.step)
+                inbox.store(SENDER, self._packet(SENDER, sent), sent.step)
                 continue
             outline = rounds._terminal.outline(plan(sent.path).states)
             outline = distance.announced(self.terms, outline, ON_PLAN, afresh=sent.detail == sent.step > 0)

@@ -37,7 +37,9 @@ def by_outlines(age, listed=True):
     terms = SimpleNamespace(coupling=coupling, budgets=Ball(coupling, MAXIMUM))
     own, other = real("own", 7), real("other", 7)  # with their centres on the x axis
     clearing, ball = real("clearing", 4), other.tolist()[:4]
-    roster = Roster({1: (STEP - age, ball, ())} if listed else {}, STEP - age, clearing.tolist())
+    roster = Roster({1: (ball, ())}, STEP, clearing.tolist(), {1: STEP - age})
+    if not listed:
+        roster = Roster({}, STEP - age, clearing.tolist())
     (until,) = merged(lambda: (clear_until(terms, STEP, own, roster).of(1),))
     gap = abs(other[X] - own[X]) - own[3] - other[3] - (edge.distance + edge.margin)
     premises = {"signs": every(TAU > 0, MAXIMUM >= 0, ahead >= 0), "proved": STEP + ahead <= until}
