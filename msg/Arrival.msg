@@ -18,3 +18,4 @@ int16 progress   # barrier 0: its tick on them; or -1 free, -2 stalled, -3 unabl
 float32[] routes # barrier 0: its offer, in rows of agent, tick, x y z. A tick of -1 means wait, and -2 go free
 bool implied     # its packet of this round goes to no inbox: a Shift that follows from its last plan, on plan and
                  # anchored at 0, or a Budget of the maximum
+uint64 process   # step -1: a number that the sender drew when it started

@@ -83,6 +83,7 @@ class Arrival(Packet):
     progress: int = FREE
     routes: NDArray[np.float32] = field(default_factory=_none(np.float32))
     implied: bool = False
+    process: int = 0
 
 
 @dataclass(slots=True)
@@ -154,6 +155,7 @@ class Order(Packet):
     issued: float
     origin: float
     written_off: list[str] = field(default_factory=list)
+    processes: NDArray[np.uint64] = field(default_factory=_none(np.uint64))
 
 
 @dataclass(slots=True)

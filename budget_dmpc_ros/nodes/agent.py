@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import secrets
 import time
 from collections.abc import Callable
 from typing import Any
@@ -70,6 +71,7 @@ class AgentNode(FormationNode):
             raise LaunchError(f"parameter agent: the scenario has no {name!r}; it has {', '.join(formation.names)}")
         self._mode, self._ordered, self._down = "disarm" if formation.external else "arm", NEVER_ISSUED, False
         self.origin: float | None = None
+        self.process, self.newcomer = secrets.randbits(64), False
         if formation.external:  # a real vehicle's command cannot wait
             self.longest_read = 0.1 * self.window
         rehearse(formation, formation.index[name])
@@ -155,6 +157,7 @@ class AgentNode(FormationNode):
                 self.agent.negotiator.muster.dismiss(self.formation.index[name], order.step, now=self.agent.step)
         if order.issued > self._ordered:
             restarted, self._ordered, self.origin = self.origin is None, order.issued, order.origin
+            self.newcomer |= bool(order.processes.size) and self.process not in order.processes.tolist()
             if order.mode != "hold" or self.flying or restarted:  # `hold` never undoes `disarm`
                 self._set_mode(order.mode)
             if self.formation.external:  # so that a node that restarts finds it, even if the sync node did too

@@ -6,6 +6,7 @@ import math
 import time
 from typing import Any
 
+import numpy as np
 from std_srvs.srv import Trigger
 
 from budget_dmpc_ros.certificate.excerpts import excerpts
@@ -39,6 +40,7 @@ class SyncNode(FormationNode):
         self._barrier: Barrier | None = None
         self._order: Order | None = None
         self._readiness, self._born = Readiness(self.formation.names, self.formation.sample_time), time.monotonic()
+        self._processes: dict[str, int] = {}  # the last of each agent to say that it is ready
         self._forbidden = False  # `disarm` was called while no order was known
         self._inlet = FaultyInlet(self, SYNC, self._on_arrival)
         self._releases, self._orders = self.advertise(Release), self.advertise(Order)
@@ -58,6 +60,7 @@ class SyncNode(FormationNode):
     def _on_arrival(self, packet: Packet) -> None:
         assert isinstance(packet, Arrival)
         if packet.step == READY_STEP and not self.screen.objection(packet):
+            self._processes[packet.sender] = packet.process
             if complaint := self._readiness.note(packet.sender, packet.clock - self.now(), time.monotonic()):
                 self.warn(complaint, kind="clock")
         elif self._inlet.link.is_down(packet.step):
@@ -101,7 +104,8 @@ class SyncNode(FormationNode):
                 return "the nodes are still discovering each other; try again"
         origin = self._order.origin if self._order else now + COUNTDOWN + self.formation.sample_time
         issued = max(now, self._order.issued + 1e-3) if self._order else now  # a paused clock must not tie two orders
-        self._order = Order(*self.screen.header(SYNC, 0), mode=mode, issued=issued, origin=origin)
+        processes = self._order.processes if self._order else np.array([*self._processes.values()], np.uint64)
+        self._order = Order(*self.screen.header(SYNC, 0), mode=mode, issued=issued, origin=origin, processes=processes)
         self._forbidden = False
         self._proclaim()
         return ""

@@ -38,7 +38,7 @@ class Clocked(Schedule):
         self._new_navigator, self._stale_after = navigator, self._navigator.source.stale_after
         self._clock = self._received = -math.inf  # its last reading, and when the last state came
         self._ticked, self._announced = wall, -math.inf  # when it last moved, and when readiness was last sent
-        self._flown = -1
+        self._flown = self._begun = -1
         self._stopped_for = -1  # how many listened to the last zero wrench; -1 if it is not the last command
 
     @property
@@ -102,14 +102,21 @@ class Clocked(Schedule):
         cockpit.execute(origin + step * self._sample_time, now)
         self._flown, self._stopped_for = step, self._stopped_for if self._navigator.failure else -1
         if step + 1 < self._steps:
+            self._begun = step + 1
             cockpit.begin(step + 1, origin + (step + 1) * self._sample_time - cockpit.now())
 
     def _join(self, step: int, now: float, due: float) -> None:
+        """Neighbours keep the first packets of a step, so none is begun twice.
+
+        A newcomer cannot know what its forerunner began. After step 0 that is harmless, for it then starts afresh.
+        """
         if self._cockpit.pilot.defers(step):
             return
-        if (state := self._navigator.state(due, now)) is None:
+        spent = step <= self._begun or (step == 0 and self._cockpit.newcomer)
+        if spent or (state := self._navigator.state(due, now)) is None:
             self._rest(now)
         elif due - now > JOINING * self._sample_time:
+            self._begun = step
             self._cockpit.pilot.agent.join(step, state)
             self._cockpit.begin(step, due - now)
 
@@ -119,7 +126,7 @@ class Clocked(Schedule):
             self._announced = wall
             # A simulated clock reads zero until its first message.
             if now and self._navigator.state(now, now) is not None and self._cockpit.is_connected():
-                self._cockpit.send(self._cockpit.pilot.agent.readiness(now))
+                self._cockpit.send(self._cockpit.pilot.agent.readiness(now, self._cockpit.process))
 
     def _ground(self, reason: str) -> None:
         if not self.grounded:

@@ -15,11 +15,16 @@ SILENCE = 3.0  # s after which a topic that has never spoken is named
 
 
 class Cockpit(Protocol):
-    """All of a schedule's contact with the world. `origin` is the time of step 0, once the formation is armed."""
+    """All of a schedule's contact with the world. `origin` is the time of step 0, once the formation is armed.
+
+    Its `process` has a number of its own. A `newcomer` was not the one that was ready at the first arming.
+    """
 
     pilot: Pilot
     flying: bool
     origin: float | None
+    process: int
+    newcomer: bool
 
     def now(self) -> float: ...
     def begin(self, step: int, window: float) -> None: ...

@@ -115,10 +115,10 @@ class Agent:
         """Count and name something that arrived and cannot be used."""
         self._log.refuse(what, reason)
 
-    def readiness(self, now: float) -> Packet:
-        """Its word to the sync node that it could be armed."""
+    def readiness(self, now: float, process: int) -> Packet:
+        """Its word to the sync node that it could be armed, in that `process`."""
         header = self.reception.screen.header(self.name, READY_STEP)
-        return Arrival(*header, SHIFT_BARRIER, outline=NO_VALUES, claim=NO_VALUES, clock=now)
+        return Arrival(*header, SHIFT_BARRIER, outline=NO_VALUES, claim=NO_VALUES, clock=now, process=process)
 
     def health(self, frame: str, refusal: str) -> Health:
         """Its word to the fleet on its state topic."""

@@ -178,3 +178,18 @@ def test_disarm_holds_against_auto_arm_and_across_restarts(bench):
     assert any(table.thrust("a")), "the table holds a dead node's last command"
     start_nodes("a")
     wait_for(lambda: not any(table.thrust("a")), "the new node to cut it")
+
+
+def test_an_agent_that_is_restarted_in_the_countdown_starts_afresh_after_step_0(bench):
+    ticks = "--sample-time", "0.04"  # an agent joins only in the first half of a sample
+    table, probe = Table(bench, {"a": [0.6, 0, 0], "b": [-0.6, 0, 0]}, "--odom", "body", *ticks), bench.probe()
+    start_nodes = launcher(bench)
+    start_nodes("sync,b")
+    first = start_nodes("a")
+    probe.diagnosis("a", lambda entry: entry["mode"] == "armed")
+    os.killpg(first.pid, signal.SIGKILL)
+    second = start_nodes("a")
+    wait_for(lambda: "]: armed" in second.output, "the order")
+    probe.diagnosis("a", lambda entry: entry["mode"] == "armed")
+    table.let_pass_until(lambda: "its plan is not yet shown to be clear" in second.output, "the fresh start")
+    assert "step 0 is" not in second.output

@@ -64,6 +64,7 @@ class Seat:
         formation, self.lab, self.body = lab.formation, lab, lab.bodies[index]
         self.pilot, self.flying, self.origin = make_pilot(formation, index, 0), False, None
         self.statuses, self.ready, self.alarms = [], False, {}
+        self.process, self.newcomer = index, False
 
         def navigator():
             return make_navigator(formation, index, self.pilot.agent.nearest, self.pilot.navigator.frames)

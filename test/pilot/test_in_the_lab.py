@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pilot.lab import LIMITS, Lab
 
+from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.geometry import so3
 
 CUT = "its thrust is cut"
@@ -131,3 +132,26 @@ def test_a_vehicle_slightly_outside_the_box_flies_in():
     lab = Lab()
     lab.bodies[0].state[0] = -2.1
     assert lab.run(16).misses.max() < 0.01 and lab.seats[0].statuses[-1].certified
+
+
+@pytest.mark.parametrize("step", [0, 3])
+def test_a_step_whose_rounds_were_abandoned_is_not_begun_again(step):
+    lab = Lab().run(0.4 * step - 0.38)
+    seat, begun = lab.seats[1], []
+    assert seat.pilot.agent.waits.step == step
+    seat.flying, begin = False, seat.begin
+    lab.run(lab.time + 0.02)
+    seat.flying, seat.begin = True, lambda step, window: begun.append(step) or begin(step, window)
+    lab.run(8.0)
+    assert begun[0] == seat.pilot.agent.negotiator.standing.anchor == step + 1
+    since = [status.certified for status in seat.statuses if status.step > step]
+    assert not any(since[:MEMORY]) and since[-1]
+
+
+def test_a_newcomer_leaves_step_0_to_its_forerunner():
+    lab = Lab()
+    lab.seats[1].newcomer = True
+    lab.run(8.0)
+    assert [seat.statuses[0].step for seat in lab.seats] == [0, 1]
+    assert not any(status.certified for status in lab.seats[1].statuses[:MEMORY])
+    assert all(seat.statuses[-1].certified for seat in lab.seats)
