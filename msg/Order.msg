@@ -9,4 +9,4 @@ string mode      # arm, hold or disarm; finish ends the run
 float64 issued   # s, ROS clock
 float64 origin   # s, ROS clock time of step 0 on an external plant
 string[] written_off  # agents that the operator says are dead, unless they are heard after `step`
-uint64[] processes    # those of the agents that were ready for the first `arm`. If any are named, no other flies step 0
+uint64[] processes    # those of the agents that were ready for the first `arm`. Any other skips a step

@@ -155,7 +155,9 @@ class AgentNode(FormationNode):
         for name in order.written_off:
             if name in self.formation.index:
                 self.agent.negotiator.muster.dismiss(self.formation.index[name], order.step, now=self.agent.step)
-        if order.issued > self._ordered:
+        if self.formation.external and order.issued > NEVER_ISSUED and self.origin not in (None, order.origin):
+            self._schedule.ground("two orders give different times for step 0")
+        elif order.issued > self._ordered:
             restarted, self._ordered, self.origin = self.origin is None, order.issued, order.origin
             self.newcomer |= bool(order.processes.size) and self.process not in order.processes.tolist()
             if order.mode != "hold" or self.flying or restarted:  # `hold` never undoes `disarm`

@@ -72,7 +72,7 @@ class Clocked(Schedule):
             return math.inf
         step = math.floor((now - origin) / self._sample_time)  # the one that is being flown
         if step >= self._steps > self._flown + 1:
-            self._ground(f"the time of the run's {self._steps} steps is over")
+            self.ground(f"the time of the run's {self._steps} steps is over")
         if not cockpit.flying or step >= self._steps or cockpit.is_down(max(step, 0)):
             self._rest(now)
             agent.abandon()
@@ -90,7 +90,7 @@ class Clocked(Schedule):
         if now < self._clock - max(self._sample_time, JUMP):
             self._cockpit.pilot.navigator = self._new_navigator()
             if self._cockpit.origin is not None:  # steps would be flown twice, and the record keeps only the first
-                self._ground("the clock jumped back")
+                self.ground("the clock jumped back")
         if now != self._clock:
             self._clock, self._ticked = now, wall
 
@@ -106,14 +106,13 @@ class Clocked(Schedule):
             cockpit.begin(step + 1, origin + (step + 1) * self._sample_time - cockpit.now())
 
     def _join(self, step: int, now: float, due: float) -> None:
-        """Neighbours keep the first packets of a step, so none is begun twice.
-
-        A newcomer cannot know what its forerunner began. After step 0 that is harmless, for it then starts afresh.
-        """
+        """Neighbours keep the first packets of a step, so none is begun that has been, or may have been."""
         if self._cockpit.pilot.defers(step):
             return
-        spent = step <= self._begun or (step == 0 and self._cockpit.newcomer)
-        if spent or (state := self._navigator.state(due, now)) is None:
+        state = self._navigator.state(due, now)
+        if state is not None and self._cockpit.newcomer and self._begun < 0:
+            self._begun = step  # the last that its forerunner can have begun
+        if state is None or step <= self._begun:
             self._rest(now)
         elif due - now > JOINING * self._sample_time:
             self._begun = step
@@ -127,10 +126,6 @@ class Clocked(Schedule):
             # A simulated clock reads zero until its first message.
             if now and self._navigator.state(now, now) is not None and self._cockpit.is_connected():
                 self._cockpit.send(self._cockpit.pilot.agent.readiness(now, self._cockpit.process))
-
-    def _ground(self, reason: str) -> None:
-        if not self.grounded:
-            self.grounded, self._cockpit.flying = f"{reason}; start the run again", False
 
     def _rest(self, now: float) -> None:
         """Cut the thrust, and again for a vehicle that DDS finds only later."""

@@ -54,6 +54,11 @@ class Schedule(ABC):
         self._sample_time, self._steps = timetable.sample_time, timetable.steps or math.inf
         self.grounded = ""  # why the agent can never fly again
 
+    def ground(self, reason: str) -> None:
+        """Disarm for good."""
+        if not self.grounded:
+            self.grounded, self._cockpit.flying = f"{reason}; start the run again", False
+
     def flight_time(self, now: float) -> float:
         """The present, on the clock of the measurements."""
         return now

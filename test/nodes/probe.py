@@ -1,8 +1,8 @@
 """An operator with plain rclpy: `probe.py NAMESPACE` prints /diagnostics as JSON, one entry a line.
 
 It reads lines too: ["call", service], ["get", node, parameter, ...], ["goal", agent, x, y, z, frame],
-["orbit", agent, fields], ["transform", topic, parent, child, x, y, z], which needs tf2_msgs, and ["spoil", agent],
-which sends damaged copies of one of that agent's packets on its topic.
+["orbit", agent, fields], ["transform", topic, parent, child, x, y, z], which needs tf2_msgs, ["spoil", agent],
+which sends damaged copies of one of that agent's packets on its topic, and ["retime"], which orders a later step 0.
 """
 
 import copy
@@ -22,7 +22,7 @@ from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 
-from budget_dmpc_ros.msg import GoalOrbit, Shift
+from budget_dmpc_ros.msg import GoalOrbit, Order, Shift
 
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -102,12 +102,23 @@ def transform(node, topic, parent, child, *position):
         node.create_timer(0.1, send)
 
 
-def spoil(node, agent):
-    topic, heard = f"{agent}/pre_solve/shift", []
-    subscription = node.create_subscription(Shift, topic, heard.append, LATCHED)
+def overhear(node, kind, topic):
+    """A message, and a publisher on its topic."""
+    heard = []
+    subscription = node.create_subscription(kind, topic, heard.append, LATCHED)
     spin_until(node, lambda: heard)
     node.destroy_subscription(subscription)
-    sound, publisher = heard[0], node.create_publisher(Shift, topic, LATCHED)
+    return heard[0], node.create_publisher(kind, topic, LATCHED)
+
+
+def retime(node):
+    order, publisher = overhear(node, Order, "order")
+    order.issued, order.origin = order.issued + 0.05, order.origin + 0.05
+    publisher.publish(order)
+
+
+def spoil(node, agent):
+    sound, publisher = overhear(node, Shift, f"{agent}/pre_solve/shift")
     for field, value in (
         ("run_id", sound.run_id ^ 1),
         ("digest", sound.digest ^ 1),
@@ -128,7 +139,7 @@ def main(namespace):
         rclpy.spin_once(node, timeout_sec=0.05)
         if select.select([0], [], [], 0)[0]:
             for action, *arguments in map(json.loads, os.read(0, 4096).splitlines()):
-                {f.__name__: f for f in (call, get, goal, orbit, transform, spoil)}[action](node, *arguments)
+                {f.__name__: f for f in (call, get, goal, orbit, transform, spoil, retime)}[action](node, *arguments)
 
 
 if __name__ == "__main__":

@@ -193,3 +193,7 @@ def test_an_agent_that_is_restarted_in_the_countdown_starts_afresh_after_step_0(
     probe.diagnosis("a", lambda entry: entry["mode"] == "armed")
     table.let_pass_until(lambda: "its plan is not yet shown to be clear" in second.output, "the fresh start")
     assert "step 0 is" not in second.output
+
+    probe.tell("retime")  # as a sync node would that was restarted too, and has not yet heard of the flight
+    for name in "ab":
+        probe.diagnosis(name, lambda entry: entry["mode"] == "disarmed" and "different times" in entry["message"])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from pilot.lab import LIMITS, Lab
+from pilot.lab import LIMITS, Lab, Seat
 
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.geometry import so3
@@ -148,10 +148,13 @@ def test_a_step_whose_rounds_were_abandoned_is_not_begun_again(step):
     assert not any(since[:MEMORY]) and since[-1]
 
 
-def test_a_newcomer_leaves_step_0_to_its_forerunner():
-    lab = Lab()
-    lab.seats[1].newcomer = True
+@pytest.mark.parametrize("step", [0, 3])
+def test_a_newcomer_leaves_the_next_step_to_its_forerunner(step):
+    lab = Lab().run(0.4 * step - 0.38)
+    old, new = lab.seats[1], Seat(lab, 1)
+    lab.seats[1], new.origin, new.flying, new.newcomer = new, old.origin, True, True
+    new.pilot.navigator = old.pilot.navigator  # so that it could join at once
     lab.run(8.0)
-    assert [seat.statuses[0].step for seat in lab.seats] == [0, 1]
-    assert not any(status.certified for status in lab.seats[1].statuses[:MEMORY])
+    assert old.pilot.agent.waits.step == step and new.statuses[0].step == step + 1
+    assert not any(status.certified for status in new.statuses[:MEMORY])
     assert all(seat.statuses[-1].certified for seat in lab.seats)
