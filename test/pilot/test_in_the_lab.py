@@ -1,6 +1,9 @@
 """What a rehearsal in `simulate` cannot show, on the external plant's own schedule."""
 
 import math
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -158,3 +161,24 @@ def test_a_newcomer_leaves_the_next_step_to_its_forerunner(step):
     assert old.pilot.agent.waits.step == step and new.statuses[0].step == step + 1
     assert not any(status.certified for status in new.statuses[:MEMORY])
     assert all(seat.statuses[-1].certified for seat in lab.seats)
+
+
+def test_an_agent_that_first_finds_routes_in_flight_imports_nothing_for_it():
+    script = """
+import sys
+from pilot.lab import Lab
+from budget_dmpc_ros.pilot.assembly import rehearse
+lab = Lab()
+rehearse(lab.formation, 0)
+for seat in lab.seats:
+    seat.pilot.agent.negotiator.planner.solver = lambda problem: (None, 0)
+before = set(sys.modules)
+for tenth in range(100):
+    lab.run(tenth / 10).seats[0].pilot.agent.ponder()
+epoch = lab.seats[0].pilot.agent.reception.traffic.dispatcher.epoch
+print(epoch > 0, [m for m in set(sys.modules) - before if "scipy" in m])
+"""
+    flown = subprocess.run(
+        [sys.executable, "-c", script], cwd=Path(__file__).parents[1], capture_output=True, timeout=240
+    )
+    assert flown.stdout == b"True []\n", flown.stderr
