@@ -22,6 +22,7 @@ from budget_dmpc_ros.certificate.packets import (
     Truth,
 )
 from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.protocol.stencils import Stencils
 from budget_dmpc_ros.resources import share_dir
 
 # An agent's topics are below its name; the others are the formation's.
@@ -84,24 +85,30 @@ def prepare() -> None:
     """Generate every kind's serialiser now, and not when its first packet is due."""
     for name in KINDS:
         _store(name, None).get_msgdef(name)
+        _stencils(name, None)
 
 
 def encode(packet: Packet) -> bytes:
     """The serialised message."""
-    return bytes(_store(_NAMES[type(packet)], None).serialize_cdr(packet, _NAMES[type(packet)]))
+    stencils, values = _stencils(name := _NAMES[type(packet)], None)
+    return stencils.write(values(packet)) or bytes(_store(name, None).serialize_cdr(packet, name))
 
 
 def decode(kind: type[Packet], data: bytes, fields: int | None = None) -> Packet:
     """The packet in a serialised message, which may hold only the first `fields`. Its contents are not yet checked."""
-    name = _NAMES[kind]
+    stencils, values = _stencils(name := _NAMES[kind], fields)
     try:
-        own: Any = bytearray(data)  # the arrays are views of it
-        message = _store(name, fields).deserialize_cdr(own, name)
+        if not (found := stencils.read(data)):
+            own: Any = bytearray(data)  # the arrays are views of it
+            found = values(_store(name, fields).deserialize_cdr(own, name))
+            stencils.learn(found, data)
     except Exception as error:  # the library reports damaged bytes by whatever they happen to break
         raise RecordError(f"{len(data)} bytes are not a {kind.__name__} message") from error
-    return kind(*_getter(name, fields)(message))
+    return kind(*found)
 
 
 @functools.cache
-def _getter(name: str, fields: int | None) -> Callable[[Any], tuple[Any, ...]]:
-    return operator.attrgetter(*_FIELDS[KINDS[name]][:fields])
+def _stencils(name: str, fields: int | None) -> tuple[Stencils, Callable[[Any], Any]]:
+    """Also what gives the values of a packet's fields."""
+    types = [line.split()[0] for line in _field_lines(definition(KINDS[name]))[:fields]]
+    return Stencils(types), operator.attrgetter(*_FIELDS[KINDS[name]][:fields])
