@@ -55,8 +55,6 @@ from budget_dmpc_ros.solver.start import first_plans
 
 ZEROS = 3  # times that a real vehicle is sent its last, zero wrench, since it may listen best-effort
 LINK_AHEAD = 3  # samples before a neighbour is needed at which a link to it is opened, in a large fleet
-# Nodes on a simulated plant share their cores, and waking for each packet costs more than reading it.
-GATHERING, LONGEST_GATHERING = 4e-4, 0.05  # s that it sleeps for each plan still to come, and the most of a window
 _MODES = {"arm": "armed", "hold": "holding", "disarm": "disarmed"}
 
 
@@ -71,6 +69,7 @@ class AgentNode(FormationNode):
             raise LaunchError(f"parameter agent: the scenario has no {name!r}; it has {', '.join(formation.names)}")
         self._mode, self._ordered, self._down = "disarm" if formation.external else "arm", NEVER_ISSUED, False
         self.origin: float | None = None
+        self._round_time = 0.0  # s of work in its last round; the neighbours are taken to have as much
         self.process, self.newcomer = secrets.randbits(64), False
         if formation.external:  # a real vehicle's command cannot wait
             self.longest_read = 0.1 * self.window
@@ -289,19 +288,26 @@ class AgentNode(FormationNode):
         elif not math.isnan(self._commanded):
             self.command(np.zeros(6), self._commanded)
 
-    def tick(self) -> float:
-        now = self.now()
-        delayed = self._inlet.release(now)
-        self.send(*self._advance(now))
+    def _take_rounds(self, now: float) -> None:
+        began = time.thread_time()
+        if packets := self._advance(now):
+            self.send(*packets)
+            self._round_time = time.thread_time() - began
         self._mailbox.dispatch(self.agent.listening)
+
+    def tick(self) -> float:
+        delayed, waits = self._inlet.release(now := self.now()), self.agent.waits
+        self._take_rounds(now)
         if not self.formation.external or self._time_to_solve() > 0:  # a real vehicle's command cannot wait
             self.agent.ponder()
-        due = min(self._schedule.tick(self.now(), time.monotonic()), delayed, self.agent.deadline())
+        due = self._schedule.tick(self.now(), time.monotonic())
+        if self.agent.waits is not waits:  # all that the new sample needs may have come already
+            self._take_rounds(self.now())
+        due = min(due, delayed, self.agent.deadline())
         self._goals.tick()
         if self._diagnostics.is_due(self.pilot.navigator.alarms.count) and not self._down:
             self._report()
-        if not self.formation.external and (coming := self.agent.outstanding()) > 1:
-            time.sleep(max(min(GATHERING * coming, LONGEST_GATHERING * self.window, due - self.now()), 0.0))
+        self.gather(self.agent.outstanding(), self._round_time, due)
         return due - self.now()
 
     def _report(self) -> None:

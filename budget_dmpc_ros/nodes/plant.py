@@ -14,7 +14,7 @@ from budget_dmpc_ros.certificate.packets import SYNC, Truth
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.launching.graph import BAD_INPUT
 from budget_dmpc_ros.nodes.conversions import body_frame, to_seconds
-from budget_dmpc_ros.nodes.runtime import FormationNode, latched, odometry_qos, run
+from budget_dmpc_ros.nodes.runtime import LONGEST_WAIT, FormationNode, latched, odometry_qos, run
 from budget_dmpc_ros.nodes.trajectory import from_trajectory
 from budget_dmpc_ros.nodes.wire import decode_wrench, encode_odometry
 from budget_dmpc_ros.protocol.timing import first_window
@@ -106,12 +106,14 @@ class PlantNode(FormationNode):
             self._publish(now, self.discovery + first_window(self.discovery) + self.window + GRACE)
         if self._plant.step >= (self.formation.scenario.steps or math.inf):
             return math.inf
+        if now < self._due:  # no command is needed sooner, and reading all at once costs less
+            time.sleep(min(self._due - now, LONGEST_WAIT))
+            return 0.0
         if not self._awaited <= self._commanded and now < self._give_up:
             return self._give_up - now
         if math.isnan(self._due):
             self._due = now + self.period
-        if now < self._due:
-            return self._due - now
+            return 0.0
         self._world.advance(self._wrenches)
         self._wrenches[:] = np.nan
         self._awaited, self._commanded = self._commanded, set()

@@ -26,22 +26,25 @@ class Pump:
         self._context, self._period, self._executor = node.context, service_period, _executor()
         self._executor.add_node(node)
         self._waits: Any = None
-        self._capacity, self._served = 0, 0.0
+        self._topics, self._served = list[tuple[Any, Any, int]](), 0.0
+        self._subscriptions: Sequence[Any] = ()
 
     def read(self, subscriptions: Sequence[Any], seconds: float, longest: float) -> int:
         """Wait up to `seconds` for a message, then handle and count all that have come, for the `longest` time."""
-        if len(subscriptions) > self._capacity:
-            self._capacity = len(subscriptions)
-            self._waits = rclpy_implementation.WaitSet(self._capacity, 0, 0, 0, 0, 0, self._context.handle)
+        if subscriptions != self._subscriptions:
+            self._subscriptions = subscriptions
+            self._topics = [(each, each.handle, each.handle.pointer) for each in subscriptions]
+            self._waits = rclpy_implementation.WaitSet(len(subscriptions), 0, 0, 0, 0, 0, self._context.handle)
         waits, handled = self._waits, 0
         waits.clear_entities()
-        for subscription in subscriptions:
-            waits.add_subscription(subscription.handle)
+        for _, handle, _ in self._topics:
+            waits.add_subscription(handle)
         waits.wait(int(1e9 * max(min(seconds, self._served + self._period - time.monotonic()), 0.0)))
         if ready := waits.get_ready_entities("subscription"):
             end = time.monotonic() + longest
-            for subscription in [each for each in subscriptions if each.handle.pointer in ready]:
-                handled += self._drain(subscription, end)
+            for subscription, _, pointer in self._topics:
+                if pointer in ready:
+                    handled += self._drain(subscription, end)
         if (now := time.monotonic()) >= self._served + self._period:
             self._served = now
             self._executor.spin_once(timeout_sec=0.0)
@@ -59,5 +62,5 @@ class Pump:
 
     def close(self) -> None:
         """Let go of the node."""
-        self._waits = None
+        self._waits, self._topics = None, []
         self._executor.shutdown(timeout_sec=1.0)

@@ -24,7 +24,7 @@ from budget_dmpc_ros.scenario.loading import is_same, load_scenario
 
 DEPTH = 2000  # samples that may wait while the disk is slow
 NAP = 0.05  # s for which packets gather, since reading many at once costs less
-NICENESS = 5  # in a paced simulation, so that in a rush the agents go first and the record catches up afterwards
+NICENESS = 10  # in a paced simulation, so that in a rush the agents go first and the record catches up afterwards
 CATCH_UP = 4.0  # s for reading a backlog after a signal, within the time that launchers give a node to stop
 
 

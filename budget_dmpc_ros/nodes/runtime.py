@@ -41,8 +41,10 @@ from budget_dmpc_ros.simulation.faults import scripted_link
 
 LONGEST_WAIT = 0.1  # s between two looks at the signals
 UNPACED_WINDOW = 0.1  # s that a sample's rounds may take at `speed` 0, before any patience
-SERVICE_PERIODS = (0.05, 0.02)  # s between two looks at the services: on a simulated plant, and on an external one
+SERVICE_PERIODS = (0.2, 0.02)  # s between two looks at the services: on a simulated plant, and on an external one
 HISTORY = 50  # packets that a publisher keeps, for late subscribers and for retransmission
+CORES = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+LONGEST_GATHERING = 0.15  # of a window, that a node sleeps at a time while packets come
 TEARDOWN = 3  # s that a node has to leave DDS, once its own work is done
 
 
@@ -178,6 +180,14 @@ class FormationNode(Node):
             self.obey(order)
         else:
             self.warn(f"refused Order from {order.sender[:64]!r}: it is malformed")
+
+    def gather(self, coming: int, each: float, due: float) -> None:
+        """Sleep while so many packets are `coming` that take `each` so long to make, but not past the `due` time.
+
+        Nodes on a simulated plant share their cores, and waking for each packet costs more than reading it.
+        """
+        if coming > 1 and not self.formation.external:
+            time.sleep(max(min(coming * each / CORES, LONGEST_GATHERING * self.window, due - self.now()), 0.0))
 
     def obey(self, order: Order) -> None:
         """An operator's order has come."""

@@ -30,6 +30,7 @@ from budget_dmpc_ros.protocol.readiness import Readiness
 from budget_dmpc_ros.scenario.validation import NO_WRITE_OFF
 
 COUNTDOWN = 1.0  # s between the first arming and the sample in which step 0 is planned
+ARRIVING = 5e-4  # s of work that an agent has between two barriers, at the least
 
 
 class SyncNode(FormationNode):
@@ -161,7 +162,8 @@ class SyncNode(FormationNode):
             for release in self._barrier.advance(now):
                 self._release(release)
             due = min(due, self._barrier.deadline())
-        return due - now
+            self.gather(self._barrier.outstanding(), ARRIVING, due)
+        return due - self.now()
 
 
 def main() -> int:

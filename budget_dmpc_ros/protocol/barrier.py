@@ -109,6 +109,12 @@ class Barrier:
                 sample.awaited[barrier].discard(agent)
                 sample.reached[barrier] = True
 
+    def outstanding(self) -> int:
+        """How many agents are still to reach the barrier that others wait at."""
+        sample = self._samples.get(self.step)
+        waiting = zip(sample.awaited, sample.reached, sample.released, strict=True) if sample else ()
+        return next((len(awaited) for awaited, reached, released in waiting if reached and not released), 0)
+
     def deadline(self) -> float:
         """The next time at which `advance` has something to do though no packet comes."""
         return min(

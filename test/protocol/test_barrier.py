@@ -26,6 +26,14 @@ def test_each_barrier_opens_once_when_all_have_reached_it():
     assert released(barrier, 5.0, arrival("sc2", 0)) == [] and barrier.deadline() == math.inf
 
 
+def test_agents_are_outstanding_only_at_a_barrier_that_others_wait_at():
+    barrier, counts = Barrier(FORMATION.screen(0), 1.0), []
+    for packet in (arrival("sc1", 0), arrival("sc2", 0), arrival("sc2", 0, 1), arrival("sc1", 0, 1)):
+        counts.append(barrier.outstanding())
+        released(barrier, 0.0, packet)
+    assert [*counts, barrier.outstanding()] == [0, 1, 0, 1, 0]
+
+
 def test_an_absent_agent_is_waited_for_once_and_its_outline_ages():
     barrier = Barrier(FORMATION.screen(0), 1.0)
     released(barrier, 0.0, arrival("sc1", 0), arrival("sc2", 0))
