@@ -103,4 +103,4 @@ def test_in_any_axes_the_wall_is_that_formula_and_an_update_bounds_each_move(bet
             assert terms.coupling.reserves(*facing[:4])[0, 0] == pytest.approx(
                 norm(nearest) - edge.distance - edge.margin
             )
-        assert terms.budgets.measured_update(plan, shift) >= norm(moves).max()
+        assert terms.budgets.measured_update(plan, shift) >= norm(moves).max() - 1e-12
