@@ -20,6 +20,7 @@ from rosgraph_msgs.msg import Clock
 from budget_dmpc_ros.msg import Order, PostSolve, Shift
 
 REPEAT = 0.05  # s of wall time between two repeats of the clock and the last frames, which are read best-effort
+LONGEST_ROUNDS = 60  # s of wall time, after which the agents are left to their deadlines
 JUST_AFTER = 1e-6  # s past a step's instant, so that no rounding puts the clock before it
 TICK = 1e-9  # s that each repeat adds, since nodes report a clock that stands quite still
 
@@ -81,8 +82,11 @@ class SteppedTable(Table):
             yield
         for _ in range(count):
             step = max(math.floor((self.present - self.origin) / sample_time) + 1, 0)
-            # Agents that rejoin a flight may miss each other's first packets, and then need a deadline to pass.
-            yield from self.all_reach(PostSolve if step == self.flown + 1 else Shift, step)
+            yield from self.all_reach(Shift, step)
+            # An agent that has missed a packet needs a deadline to pass. Those that rejoin a flight often have.
+            end = time.monotonic() + (LONGEST_ROUNDS if step == self.flown + 1 else 0)
+            while min(self.heard[PostSolve].values()) < step and time.monotonic() < end:
+                yield
             instant = self.origin + step * sample_time
             yield from self.let_pass(max(math.ceil((instant - self.present) / sample_time - 1.5), 0))  # the countdown
             self.set_clock(instant + JUST_AFTER)
