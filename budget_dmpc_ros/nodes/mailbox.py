@@ -9,8 +9,7 @@ from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.msg import Envelope
 from budget_dmpc_ros.nodes.runtime import HISTORY, FormationNode, latched
 from budget_dmpc_ros.protocol import codec
-from budget_dmpc_ros.protocol.envelope import KINDS, opened
-from budget_dmpc_ros.protocol.envelope import Envelope as Letter
+from budget_dmpc_ros.protocol.envelope import opened
 from budget_dmpc_ros.protocol.post import Post
 
 # An agent links to this many neighbours before the flight, since DDS discovery in flight can cost a deadline.
@@ -91,19 +90,15 @@ class SharedMailbox(Mailbox):
 
     def __init__(self, node: FormationNode, name: str, inlet: Inlet) -> None:
         super().__init__(node, name, inlet)
-        self._agent, self._size = node.formation.index[name], node.formation.size
+        self._size = node.formation.size
         self._writer = node.create_publisher(Envelope, SHARED, latched(DEPTH))
         self._reader = node.create_subscription(Envelope, SHARED, self._sort, latched(DEPTH * self._size), raw=True)
         self._unread: dict[int, deque[bytes]] = defaultdict(lambda: deque(maxlen=UNREAD))
         self._listening: Collection[int] = ()
 
-    def send(self, packet: Shift | Budget | PostSolve, data: bytes, listening: Collection[int], terse: bool) -> bool:
-        if not (implied := self.post.write(packet, data, terse)):
-            self._writer.publish(Letter(self._node.run_id, self._agent, KINDS.index(type(packet)), data).sealed())
-        self.dispatch(listening)
-        return implied
-
     def dispatch(self, listening: Collection[int]) -> None:
+        for envelope in self.post.broadcast():
+            self._writer.publish(envelope)
         if listening is not self._listening:
             self._listening = listening
             for sender in listening:

@@ -24,9 +24,14 @@ def is_implied(terms: Terms, agent: int, packet: Shift | Budget, plan: PostSolve
     return usual and is_same(packet.states, flat_shift(plan.states, terminal))
 
 
+def vouched(release: Release) -> int:
+    """A bit for each agent whose packet it stands for."""
+    return int.from_bytes(release.implied.tobytes(), "little")
+
+
 def file_implied(terms: Terms, inbox: Inbox, release: Release, senders: Iterable[int]) -> None:
     """Make and file what a `release` implies of those `senders`. Their plans have passed the screen."""
-    step, bits = release.step, int.from_bytes(release.implied.tobytes(), "little")
+    step, bits = release.step, vouched(release)
     plans, held = inbox.mail.get(step - 1, NOTHING_HEARD).plans, inbox.box(step, release.barrier)
     for sender in senders:
         if bits >> sender & 1 and sender not in held and (plan := plans.get(sender)):

@@ -5,13 +5,23 @@ Listening is nearly always mutual. Whoever is new is first sent the last plan, a
 
 from collections.abc import Collection
 
-from budget_dmpc_ros.certificate.packets import Budget, Packet, PostSolve, Shift, Status
+from budget_dmpc_ros.certificate.packets import (
+    BUDGET_BARRIER,
+    SHIFT_BARRIER,
+    Budget,
+    Packet,
+    PostSolve,
+    Release,
+    Shift,
+    Status,
+)
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.envelope import BUNDLE, FROM_SYNC, KINDS, Envelope, opened
-from budget_dmpc_ros.protocol.implied import is_implied
+from budget_dmpc_ros.protocol.implied import is_implied, vouched
 
 ASKED_FOR = 2  # samples for which an agent is written to after it has said that it listens
+EVERYONE = -1
 
 
 class Post:
@@ -23,6 +33,8 @@ class Post:
         self._recent: list[Envelope] = []  # those of them that are sent, and the plan before
         self._written, self._sent = 0, dict[int, int]()  # how many there have been, and how many each agent has had
         self._plan: PostSolve | None = None
+        self._unsaid: dict[tuple[int, int], Envelope] = {}  # the last packet, by step and barrier, if it was implied
+        self._released: dict[int, int] = {}  # the step of each barrier's last release
         self._asked: dict[int, int] = {}
         self._step, self._due, self.watched = 0, False, False
 
@@ -30,15 +42,28 @@ class Post:
         """Take an own `packet`, serialised as `data`. Returns whether it is implied, which only a `terse` one is."""
         if isinstance(packet, Shift):
             del self._recent[:-1], self._sample[:]
-        self._step, self._due = packet.step, True
+        self._step, self._unsaid = packet.step, {}
         self._sample.append(envelope := Envelope(self._run_id, self._agent, KINDS.index(type(packet)), data, True))
         if isinstance(packet, PostSolve):
             self._plan = packet
         elif terse and is_implied(self._terms, self._agent, packet, self._plan):
-            return True
-        self._recent.append(envelope)
-        self._written += 1
+            barrier = SHIFT_BARRIER if isinstance(packet, Shift) else BUDGET_BARRIER
+            if self._released.get(barrier) != packet.step:
+                self._unsaid, self._due = {(packet.step, barrier): envelope}, True
+                return True
+        self._queue(envelope)
         return False
+
+    def _queue(self, envelope: Envelope) -> None:
+        self._recent.append(envelope)
+        self._written, self._due = self._written + 1, True
+
+    def _hear(self, release: Release) -> None:
+        """One that went out without the agent's word cannot stand for its packet, which is then sent after all."""
+        self._released[release.barrier] = release.step
+        envelope = self._unsaid.pop((release.step, release.barrier), None)
+        if envelope and not vouched(release) >> self._agent & 1:
+            self._queue(envelope)
 
     def collect(self, listening: Collection[int]) -> list[tuple[int, bytes]]:
         """The receivers and serialised envelopes that are due, while the agent is `listening` to those."""
@@ -55,6 +80,11 @@ class Post:
             self._sent[agent] = self._written
         return letters
 
+    def broadcast(self) -> list[bytes]:
+        """In place of `collect`, where all read one topic: the serialised envelopes that are new."""
+        new, self._sent[EVERYONE] = self._written - self._sent.get(EVERYONE, 0), self._written
+        return [envelope._replace(listening=False).sealed() for envelope in self._recent[-new:]] if new else []
+
     def bundle(self, data: bytes) -> bytes:
         """The serialised envelope for the recorder: the packets of a sample, and its status, serialised as `data`."""
         envelopes = *self._sample, Envelope(self._run_id, self._agent, KINDS.index(Status), data)
@@ -63,8 +93,11 @@ class Post:
     def open(self, message: bytes) -> Packet:
         """The packet in a serialised envelope, not yet checked."""
         run_id, sender, kind, data, listening = opened(message)
+        packet = codec.decode(KINDS[kind], data)
         if run_id == self._run_id and sender == FROM_SYNC:
             self.watched = listening
+            if isinstance(packet, Release):
+                self._hear(packet)
         elif run_id == self._run_id and listening and sender < len(self._terms.limits) and sender != self._agent:
             self._asked[sender], self._due = self._step, self._due or self._sent.get(sender) != self._written
-        return codec.decode(KINDS[kind], data)
+        return packet

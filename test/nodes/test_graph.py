@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 import trimesh
 from nodes.graph_harness import ROOT, descendants, is_running, swap, wait_for
+from nodes.small_crowd import FEW
 from simulation.test_routes import PARKED, late
 
 from budget_dmpc_ros import audit, load_run, simulate
-from budget_dmpc_ros.certificate.excerpts import FEWEST
-from budget_dmpc_ros.nodes.mailbox import FEW_NEIGHBOURS
+from budget_dmpc_ros.certificate import excerpts
 
 
 def local_addresses(pids):
@@ -77,16 +77,25 @@ def test_agents_take_turns_through_a_mesh_as_they_do_in_simulate(bench):
     np.testing.assert_allclose(run.states, expected.states, rtol=0, atol=1e-6)
 
 
-def test_in_a_large_fleet_agents_hear_each_other_as_they_meet(bench):
+def test_in_a_large_fleet_agents_hear_each_other_as_they_meet(bench, monkeypatch):
+    monkeypatch.setattr(excerpts, "FEWEST", FEW)
     scenario = swap(2, radius=4.0)
-    for number in range(max(FEW_NEIGHBOURS, FEWEST)):
+    for number in range(FEW + 1):
         place = {"position": [0, 20 * (number + 1), 0]}
         scenario["agents"].append({"name": f"parked{number}", "start": place, "goal": place})
-    launch = bench.launch(path := bench.write(scenario), "--speed", 0)
+    launch = bench.launch(
+        path := bench.write(scenario), "--speed", 0, program=[Path(__file__).with_name("small_crowd.py")]
+    )
     assert launch.finish() == 0, launch.output
     run = load_run(bench.folder / "run")
     assert run.summary["arrived"] and run.summary["min_distance"] < 1 and run.summary["missed_packets"] == 0
     np.testing.assert_allclose(run.states, simulate(path).states, rtol=0, atol=1e-6)
+
+
+def test_an_agent_that_is_late_for_the_sync_node_is_still_heard_by_its_neighbours(bench):
+    launch = bench.launch(bench.write(swap()), "--speed", 0, program=[Path(__file__).with_name("hasty_sync.py")])
+    assert launch.finish() == 0, launch.output
+    assert bench.summary()["arrived"] and bench.summary()["missed_packets"] == 0
 
 
 def test_nodes_may_start_in_reverse_order_from_separate_launches(bench):

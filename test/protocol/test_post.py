@@ -9,7 +9,8 @@ from flights import HEAD_ON, flight, formation_of
 from budget_dmpc_ros.certificate.packets import OFF_PLAN, Arrival, Budget, PostSolve, Release, Shift, Status
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.protocol import codec
-from budget_dmpc_ros.protocol.envelope import BUNDLE, KINDS, Envelope, opened, unbundled
+from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.protocol.envelope import BUNDLE, FROM_SYNC, KINDS, Envelope, opened, unbundled
 from budget_dmpc_ros.protocol.implied import is_implied
 from budget_dmpc_ros.protocol.post import ASKED_FOR, Post
 
@@ -50,6 +51,43 @@ def test_after_the_first_sample_only_the_plan_need_travel(terse):
 def test_any_other_packet_is_not_implied(number, change):
     packet, plan = packets(1)[number], packets(0)[2]
     assert is_implied(TERMS, 0, packet, plan) and not is_implied(TERMS, 0, dataclasses.replace(packet, **change), plan)
+
+
+def release_for(agent, step, barrier):
+    """The envelope of a release that went out at its deadline, with the word of that `agent` alone."""
+    sync = Barrier(screen := formation_of(HEAD_ON).screen(0), window=1)
+    word = Arrival(*screen.header(f"sc{agent + 1}", step), barrier, np.empty(0), np.empty(0), implied=True)
+    assert not sync.receive(word, 0)
+    return Envelope(0, FROM_SYNC, KINDS.index(Release), codec.encode(sync.advance(1)[barrier])).sealed()
+
+
+@pytest.mark.parametrize("barrier", [0, 1])
+@pytest.mark.parametrize("release_first", [True, False])
+@pytest.mark.parametrize("shared", [True, False])
+def test_a_packet_is_sent_after_all_if_its_release_went_out_without_the_word(barrier, release_first, shared):
+    def outgoing():
+        letters = post.broadcast() if shared else [letter for _, letter in post.collect([1])]
+        return [opened(letter).data for letter in letters]
+
+    post, packet = Post(TERMS, 0, 0), packets(1)[barrier]
+    for earlier in packets(0) + packets(1)[:barrier]:
+        post.write(earlier, codec.encode(earlier), True)
+    assert len(outgoing()) == (1 if barrier else 3)
+    release = release_for(1, 1, barrier)
+    if release_first:
+        post.open(release)
+    assert post.write(packet, codec.encode(packet), True) != release_first
+    post.open(release)
+    assert outgoing() == [codec.encode(packet)]
+    post.open(release)
+    assert outgoing() == []
+
+
+@pytest.mark.parametrize(("agent", "step", "barrier"), [(0, 1, 0), (1, 0, 0), (1, 1, 1)])
+def test_a_release_with_the_word_or_of_another_barrier_leaves_it_unsaid(agent, step, barrier):
+    sent(post := Post(TERMS, 0, 0), [*packets(0), packets(1)[0]])
+    post.open(release_for(agent, step, barrier))
+    assert post.collect([1]) == []
 
 
 def tersely(*overrides, lost=lambda packet: False):
