@@ -65,3 +65,9 @@ def record_and_audit(
 ) -> tuple[Footprint, Footprint]:
     """The footprints of a run into `folder`, and of its audit."""
     return _apart(_record, folder, scenario, settings), _apart(_audit, folder)
+
+
+def audit_seconds(folders: Sequence[Path], turns: int) -> list[float]:
+    """The mean time of each one's audit. They take `turns`, so that a change in the machine's speed strikes all."""
+    times = [[_apart(_audit, folder).seconds for folder in folders] for _ in range(turns)]
+    return [sum(each) / turns for each in zip(*times, strict=True)]

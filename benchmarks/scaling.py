@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.fleets import reconfiguration
-from benchmarks.footprint import record_and_audit
+from benchmarks.footprint import audit_seconds, record_and_audit
 from benchmarks.step import tap_packets
 from benchmarks.table import Target, all_of, at_most, table
 from budget_dmpc_ros.certificate.packets import Arrival, Release
@@ -85,14 +85,16 @@ def _fleet_size(small: int, large: int, steps: int) -> list[Target]:
     return [at_most(f"{name}: {large} agents over {small}", ratios[name], 1.3) for name in (STEP, TRAFFIC)]
 
 
-def _large_runs(sizes: tuple[int, int, int]) -> list[Target]:
+def _large_runs(sizes: tuple[int, int, int], turns: int) -> list[Target]:
     """What each further agent costs must not rise with the fleet. The first size gives what is spent on none."""
-    runs, rows = [], []
-    for size in sizes:
-        with tempfile.TemporaryDirectory() as scratch:
-            runs.append(run := record_and_audit(Path(scratch), reconfiguration(0, size, TRIP)))
-        steps = run[0].summary["steps"]
-        rows.append((size, steps, run[0].seconds, run[0].peak, run[1].seconds, run[1].peak))
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = {size: Path(scratch, str(size)) for size in sizes}
+        runs = [record_and_audit(folder, reconfiguration(0, size, TRIP)) for size, folder in folders.items()]
+        times = audit_seconds([*folders.values()], turns)
+    rows = [
+        (size, flown.summary["steps"], flown.seconds, flown.peak, seconds, audited.peak)
+        for size, (flown, audited), seconds in zip(sizes, runs, times, strict=True)
+    ]
     table("In one process, recorded", ("Agents", "Steps", "Run, s", "Run, MB", "Audit, s", "Audit, MB"), rows)
     few, some, many = np.array(rows)
     memory = (many[3] - few[3]) / (many[0] - few[0]) / ((some[3] - few[3]) / (some[0] - few[0]))
@@ -125,6 +127,6 @@ def _horizon(horizons: tuple[int, ...], steps: int) -> None:
 def run(quick: bool) -> list[Target]:
     """20 agents against 1,000, and horizons from 8 to 64."""
     targets = _fleet_size(10, 30, 2) if quick else _fleet_size(20, 1000, MOVING)
-    targets += _large_runs((2, 4, 8) if quick else (20, 250, 1000))
+    targets += _large_runs(*(((2, 4, 8), 1) if quick else ((20, 250, 1000), 5)))
     _horizon(*(((8, 16), 2) if quick else ((8, 16, 32, 64), 50)))
     return targets
