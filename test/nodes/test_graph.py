@@ -92,8 +92,8 @@ def test_in_a_large_fleet_agents_hear_each_other_as_they_meet(bench, monkeypatch
     np.testing.assert_allclose(run.states, simulate(path).states, rtol=0, atol=1e-6)
 
 
-def test_an_agent_that_is_late_for_the_sync_node_is_still_heard_by_its_neighbours(bench):
-    launch = bench.launch(bench.write(swap()), "--speed", 0, program=[Path(__file__).with_name("hasty_sync.py")])
+def test_an_agent_whose_word_the_sync_node_lacks_is_still_heard_by_its_neighbours(bench):
+    launch = bench.launch(bench.write(swap()), "--speed", 0, program=[Path(__file__).with_name("forgetful_sync.py")])
     assert launch.finish() == 0, launch.output
     assert bench.summary()["arrived"] and bench.summary()["missed_packets"] == 0
 

@@ -1,0 +1,17 @@
+"""`budget-dmpc`, with a sync node that never relays sc2's word of an implied packet, as if that came too late."""
+
+import dataclasses
+
+from budget_dmpc_ros.cli.main import main
+from budget_dmpc_ros.protocol.barrier import Barrier
+
+receive = Barrier.receive
+
+
+def forget(barrier, arrival, now):
+    return receive(barrier, dataclasses.replace(arrival, implied=arrival.implied and arrival.sender != "sc2"), now)
+
+
+if __name__ == "__main__":
+    Barrier.receive = forget
+    raise SystemExit(main())
