@@ -17,7 +17,7 @@ from budget_dmpc_ros.certificate.packets import (
     Shift,
 )
 
-_BARRIERS: dict[type[Packet], int] = {Shift: SHIFT_BARRIER, Budget: BUDGET_BARRIER, PostSolve: PLAN_BARRIER}
+BARRIERS: dict[type[Packet], int] = {Shift: SHIFT_BARRIER, Budget: BUDGET_BARRIER, PostSolve: PLAN_BARRIER}
 
 
 class Inbox:
@@ -31,7 +31,7 @@ class Inbox:
     def store(self, sender: int, packet: Shift | Budget | PostSolve, step: int) -> None:
         """Keep the `packet` of that `sender` unless it is too old to be used in `step`."""
         if (made := packet.step) >= step - MEMORY:
-            self.box(made, _BARRIERS[type(packet)]).setdefault(sender, packet)
+            self.box(made, BARRIERS[type(packet)]).setdefault(sender, packet)
             if not isinstance(packet, Budget):
                 last = self.latest.get(sender)
                 if last is None or made > last.step or (made == last.step and type(last) is Shift):

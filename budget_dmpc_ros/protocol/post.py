@@ -5,20 +5,12 @@ Listening is nearly always mutual. Whoever is new is first sent the last plan, a
 
 from collections.abc import Collection
 
-from budget_dmpc_ros.certificate.packets import (
-    BUDGET_BARRIER,
-    SHIFT_BARRIER,
-    Budget,
-    Packet,
-    PostSolve,
-    Release,
-    Shift,
-    Status,
-)
+from budget_dmpc_ros.certificate.packets import Budget, Packet, PostSolve, Release, Shift, Status
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.envelope import BUNDLE, FROM_SYNC, KINDS, Envelope, opened
 from budget_dmpc_ros.protocol.implied import is_implied, vouched
+from budget_dmpc_ros.protocol.inbox import BARRIERS
 
 ASKED_FOR = 2  # samples for which an agent is written to after it has said that it listens
 EVERYONE = -1
@@ -47,7 +39,7 @@ class Post:
         if isinstance(packet, PostSolve):
             self._plan = packet
         elif terse and is_implied(self._terms, self._agent, packet, self._plan):
-            barrier = SHIFT_BARRIER if isinstance(packet, Shift) else BUDGET_BARRIER
+            barrier = BARRIERS[type(packet)]
             if self._released.get(barrier) != packet.step:
                 self._unsaid, self._due = {(packet.step, barrier): envelope}, True
                 return True
