@@ -89,6 +89,7 @@ class SummaryCheck:
         except RecursionError:
             ledger.add(None, None, SUMMARY, "it is nested too deeply to be a summary")
         self.tally = tally_of(folder.formation)
+        self._format = folder.formation.scenario.recorded_format
         self.finished = self._stored.get("finished") is True
         self._over = folder.formation.external  # such a flight is over when its operator says so
         self._then: dict[str, Any] | None = None
@@ -106,7 +107,7 @@ class SummaryCheck:
         if stored and not damaged and (self.finished or stored.get("steps") != 0):
             for key, value in (self._then or self.tally.summary(self.finished)).items():
                 if sealed or key in stored or key not in _LATER_KEYS:
-                    self._compare(key, stored.get(key, "missing"), value)
+                    self._compare(key, stored.get(key, "missing"), self._format if key == "format" else value)
             if self.finished and not self._over:
                 ledger.add(None, None, SUMMARY, "it says finished, but the packets end before the scenario does")
         claimed = stored.get("certified_steps")

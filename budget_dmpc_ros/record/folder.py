@@ -15,7 +15,7 @@ from budget_dmpc_ros.record.replay import Replay
 from budget_dmpc_ros.record.spool import Spool
 from budget_dmpc_ros.record.tally import tally_of
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.loading import dump_scenario, load_scenario, seal_of
+from budget_dmpc_ros.scenario.loading import dump_scenario, load_recorded, seal_of
 from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
 from budget_dmpc_ros.scene.scene import Scene
 
@@ -150,7 +150,7 @@ class RunFolder:
         self.path = Path(path)
         if not (self.path / SCENARIO).is_file():
             raise RecordError(f"{self.path} is not a run folder: it has no {SCENARIO}")
-        self.formation = Formation(load_scenario(self.path / SCENARIO))
+        self.formation = Formation(load_recorded(self.path / SCENARIO))
 
     def summary(self) -> dict[str, Any]:
         """summary.json, as stored."""
@@ -158,8 +158,10 @@ class RunFolder:
             summary = json.loads((self.path / SUMMARY).read_bytes())
         except (OSError, ValueError) as error:
             raise RecordError(f"cannot read {self.path / SUMMARY}: {error}") from error
-        if not isinstance(summary, dict) or summary.get("format") != FORMAT:
-            raise RecordError(f"{self.path / SUMMARY} is not a summary of format {FORMAT}; is it from a newer release?")
+        if not isinstance(summary, dict) or summary.get("format") not in range(1, FORMAT + 1):
+            raise RecordError(
+                f"{self.path / SUMMARY} is not a summary of format 1 to {FORMAT}; is it from a newer release?"
+            )
         return summary
 
     def refusals(self) -> list[str]:

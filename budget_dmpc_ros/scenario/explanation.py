@@ -54,7 +54,7 @@ def _reason(key: Key, problem: Mapping[str, Any]) -> str:
     if key == ("format",):
         if type(value) in (int, float) and value > FORMAT:
             return f"{shown(value)} is newer than this release, which reads format {FORMAT}; upgrade budget_dmpc_ros"
-        return f"must be {FORMAT}, not {shown(value)}{_advice(key, kind, value)}"
+        return f"must be from 1 to {FORMAT}, not {shown(value)}{_advice(key, kind, value)}"
     if kind == "extra_forbidden":
         return _unknown(key)
     if kind == "missing":

@@ -51,6 +51,7 @@ class Formation:
     def digest(self) -> int:
         """A 64-bit digest of the settings on which all nodes must agree."""
         shared = by_content(self.scenario.model_dump(exclude={"faults", "network", "record"}))
+        shared["format"] = self.scenario.recorded_format
         for path, default in LATER_KEYS.items():
             _omit(shared, path.split("."), default)
         # Ten digits, so that hosts whose libraries round a derived setting differently still agree.

@@ -19,7 +19,7 @@ from budget_dmpc_ros.scenario.document import MAX_BYTES, DocumentError, decode, 
 from budget_dmpc_ros.scenario.explanation import explain, explain_magnitudes
 from budget_dmpc_ros.scenario.keys import Key, dotted, shown
 from budget_dmpc_ros.scenario.overrides import Override, apply_override
-from budget_dmpc_ros.scenario.schema import IGNORED_PREFIXES, Scenario
+from budget_dmpc_ros.scenario.schema import FORMAT, IGNORED_PREFIXES, Scenario
 from budget_dmpc_ros.scenario.validation import validate
 
 
@@ -49,6 +49,17 @@ def load_overridden(source: object, overrides: Iterable[Override]) -> Scenario:
         placed = _blame(error, origin, applied)
         placed.inadmissible_start = error.inadmissible_start
         raise placed from error.__cause__
+
+
+def load_recorded(path: Path) -> Scenario:
+    """Read the scenario.yaml of a run folder, in order to judge or show that run."""
+    origin = _open(path)
+    values = origin.values()
+    meshes.locate(values, origin.folder)
+    try:
+        return _build(values, recorded=True)
+    except ScenarioError as error:
+        raise origin.locate(error) from error.__cause__
 
 
 def dump_scenario(scenario: Scenario, folder: Path | None = None) -> str:
@@ -145,15 +156,18 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
     return values
 
 
-def _build(values: dict[str, Any]) -> Scenario:
+def _build(values: dict[str, Any], recorded: bool = False) -> Scenario:
     try:
         written = Scenario.model_validate(values)
     except ValidationError as error:
         raise explain(error) from None
+    recorded_format = written.format if recorded else FORMAT
+    written.format = FORMAT
     try:
         with np.errstate(all="ignore"):
             # Derived settings must obey the schema too, or the run's scenario.yaml would not load.
-            scenario = Scenario.model_validate(resolve(written).model_dump())
+            resolved = resolve(written.as_recorded(recorded_format))
+            scenario = Scenario.model_validate(resolved.model_dump()).as_recorded(recorded_format)
             validate(scenario)
     except ValidationError as error:
         derived = explain(error)

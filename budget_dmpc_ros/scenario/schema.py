@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, create_model, model_serializer, model_validator
+from pydantic import Field, PrivateAttr, create_model, model_serializer, model_validator
 
 from budget_dmpc_ros.model.earth import MU, RADIUS
 from budget_dmpc_ros.scenario.fields import (
@@ -26,7 +26,7 @@ from budget_dmpc_ros.scenario.fields import (
     section,
 )
 
-FORMAT = 1
+FORMAT = 2
 MAX_AGENTS = 2000
 MAX_HORIZON = 64
 MAX_READINGS = 500  # of a simulated sensor in one sample
@@ -529,7 +529,9 @@ class Record(Section):
 class Scenario(Section):
     """A formation, its controller, its plant and its faults. SI units."""
 
-    format: Annotated[int, Field(strict=True, ge=1, le=FORMAT), WHOLE] = key(FORMAT, "Version of this file format.")
+    format: Annotated[int, Field(strict=True, ge=1, le=FORMAT), WHOLE] = key(
+        FORMAT, "Version of this file format. An older file is read as it was meant."
+    )
     steps: Count | None = key(
         None, "Omitted: until all have arrived or are stuck; on an external plant, until stopped."
     )
@@ -546,3 +548,19 @@ class Scenario(Section):
     formation: Ring | None = key(None, "The paper's ring of agents, with seeded starts.")
     objects: Annotated[list[Object], Field(max_length=MAX_AGENTS)] = key([], "Things that nobody here commands.")
     goal_changes: list[GoalChange] = key([], "Goals that change in flight.")
+
+    _recorded_format: int = PrivateAttr(FORMAT)
+
+    @property
+    def recorded_format(self) -> int:
+        """The format of the run folder from which it was read, to judge or show that run. Otherwise the newest.
+
+        A stored run is judged by the plan margins under which it flew. Any new flight has today's.
+        """
+        return self._recorded_format
+
+    def as_recorded(self, recorded_format: int) -> "Scenario":
+        """Return a copy that belongs to a stored run of that format."""
+        scenario = self.model_copy()
+        scenario._recorded_format = recorded_format
+        return scenario

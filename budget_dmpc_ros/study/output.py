@@ -10,12 +10,12 @@ import numpy as np
 
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.record.folder import new_folder
-from budget_dmpc_ros.scenario.schema import FORMAT
 from budget_dmpc_ros.study.comparison import Study
 from budget_dmpc_ros.study.figures import FIGURES
 from budget_dmpc_ros.study.published import PAPER
 
 TEXT, DATA, RECORDS = "study.md", "study.json", "records"
+FORMAT = 1  # of study.json
 _PICTURES = [f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")]
 
 
