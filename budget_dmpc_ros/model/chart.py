@@ -16,6 +16,8 @@ from budget_dmpc_ros.model.dynamics import hcw_matrix
 from budget_dmpc_ros.model.reference import Place, Reference
 
 OFF_PATH = 0.003  # of the orbit's radius: the furthest that a curved chart reaches from the reference's path
+ROUNDING = 1e-14  # the share of its largest term by which a result can differ between processors: 45 last places
+NEWTON_TOLERANCE = 1e-6  # m along the track, below which the search for a curved coordinate takes its last step
 _ALONG, _ACROSS = np.array([0.0, 1.0, 0.0]), np.array([1.0, 0.0, 1.0])
 _NEXT, _LAST = [1, 2, 0], [2, 0, 1]
 Seconds = Array | float  # since the start of the run, for each state
@@ -67,6 +69,10 @@ class Chart:
 
     def displacement(self, distance: float) -> float:
         """How far a point can be from its coordinates, if either is within that `distance` of the origin."""
+        return 0.0
+
+    def rounding(self, seconds: float) -> float:
+        """The numerical error, in metres, of a position that is converted at up to that time of the run."""
         return 0.0
 
     def to_hill(self, states: Array, seconds: Seconds) -> Array:
@@ -136,6 +142,11 @@ class Curved(Straight):
     def displacement(self, distance: float) -> float:
         return 1.25 * distance * (self.stretch + distance / self.reference.semi_major_axis)
 
+    def rounding(self, seconds: float) -> float:
+        """A conversion passes through a position from the Earth's centre, and through a time along the path."""
+        largest = self.reference.semi_major_axis + self.reference.speed * seconds
+        return ROUNDING * largest + self.stretch * NEWTON_TOLERANCE
+
     def _placed(self, states: Array, seconds: Seconds) -> tuple[Place, Array, Array]:
         """The place ahead, the offset from it, and the velocity that carries that along."""
         place = self.reference.at(seconds + np.nan_to_num(states[..., 1] / self.reference.speed).clip(*self._laps))
@@ -165,7 +176,7 @@ class Curved(Straight):
             offset = _inward(place, position - place.position)
             carried = place.velocity + _cross(place.spin, offset * _ACROSS)
             lead = lead + offset[..., 1] / carried[..., 1]
-            if not (np.abs(offset[..., 1]) > 1e-6).any():
+            if not (np.abs(offset[..., 1]) > NEWTON_TOLERANCE).any():
                 break
         local = _inward(place, velocity)
         pace = local[..., 1:2] / carried[..., 1:2]
