@@ -181,8 +181,6 @@ class Navigator:
     def _in_world(self, state: Array, reading: Reading) -> Array | None:
         frames, now = self.frames, reading.stamp
         if frames.is_world(reading.frame):
-            if caution := frames.disagreement(now):
-                self.alarms.sound("tf", f"its measurement {caution}", now)
             return state
         if not frames.settled:  # it may yet turn out to be the frame of all
             return None
