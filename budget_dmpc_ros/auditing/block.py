@@ -7,10 +7,10 @@ import numpy as np
 
 from budget_dmpc_ros.auditing.findings import MOST_KEPT, Ledger
 from budget_dmpc_ros.auditing.naming import Naming
+from budget_dmpc_ros.auditing.tolerances import plan_agreement, plan_rounding
 from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE
 from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION, STATE_SIZE
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array, Mask
 
 Text = str | Callable[[int, int], str]
@@ -79,9 +79,8 @@ class Block:
             for agent, status in frame.statuses.items():
                 if status.state.size:
                     self.measured[row, agent] = status.state
-        # What double precision can lose at the fleet's distance from the origin, and what two processors may differ by.
-        self.rounding = 1e-14 * np.maximum(np.abs(self.shifts[..., POSITION]).max(axis=(-1, -2)), 1.0)
-        self.agreement = SHIFT_TOLERANCE + self.rounding
+        self.rounding = plan_rounding(terms, self.shifts)
+        self.agreement = plan_agreement(self.rounding)
         self.chained = np.zeros(self.shape, dtype=bool)  # the shift follows from the plan before; set by `check_plans`
         self.at_fault = np.zeros(self.shape, dtype=bool)  # of something that the agent could have known
 

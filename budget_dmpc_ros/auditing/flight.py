@@ -13,8 +13,6 @@ from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, INPUT_SIZE, P
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.simulation.plants.base import Bodies
 
-ORBIT_ROUNDING = 1e-6  # m by which two processors may differ on a point of a true orbit
-
 
 def check_flight(block: Block, ledger: Ledger, bodies: Bodies) -> None:
     """Run them all."""
@@ -29,7 +27,7 @@ def check_flight(block: Block, ledger: Ledger, bodies: Bodies) -> None:
             mismatch(block.states[0, :, None], terms.chart.to_hill(starts, 0.0)[:, None]), block.shape
         )
         text = "it does not start where the scenario says"
-        allowed = block.agreement + (ORBIT_ROUNDING if terms.chart.stretch else 0.0)
+        allowed = block.agreement + 2 * terms.chart.rounding(0.0)  # into the chart and out again
         block.require("plant", gap, allowed, text, where=first, knowable=False)
         _tracking(block, pose_errors(block.charted[:-1], block.plans[:, :, 0]), first, "began")
     errors = pose_errors(block.charted[1:], block.plans[:, :, 1])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from budget_dmpc_ros.auditing.block import Block
+from budget_dmpc_ros.auditing.tolerances import update_agreement
 from budget_dmpc_ros.certificate.plan import mismatch
 
 
@@ -18,7 +19,8 @@ def check_plans(block: Block) -> None:
         excess = block.updates - block.budgets
         block.require("budget", excess, block.terms.tolerance, "its plan moved further from its shift than ρ")
     misreport = np.abs(block.field("plans", "measured_update") - block.updates)
-    block.require("update", misreport, block.agreement, "the μ that it reported is not how far its plan moved")
+    allowed = update_agreement(block.agreement, block.updates)
+    block.require("update", misreport, allowed, "the μ that it reported is not how far its plan moved")
     promised = block.preceded & (block.anchors == block.earlier_anchors) & (block.earlier_frozen > 0)
     text = "it changed a plan that it had promised to keep"
     block.require("frozen", block.updates, block.agreement, text, where=promised)
