@@ -116,7 +116,7 @@ def _clearance(space: Space) -> Gaps:
 
 @dataclass(frozen=True, eq=False)
 class CoastingObjects(Objects):
-    """With `passive` safety, free flight from either end of the sample keeps from them too.
+    """With `passive` safety, free flight after any part of the sample's burn keeps from them too.
 
     That takes the `strays` more, and the doubt of each sighting, which is taken as no less than the `usual` one.
     """
@@ -134,8 +134,8 @@ class CoastingObjects(Objects):
         radii = forecast.radii[:, :1]
         short = -beyond(radii, paths.flown[:1] - theirs, paths.spans[:1], TOLERANCE)[:, 0]
         if self.passive:
-            spans = paths.spans[:, :1] + [0.0, self.passive.phase]
             doubts = self.strays + np.maximum(self.usual, forecast.doubts)
-            adrift = beyond(radii + doubts[:, None], paths.adrift - theirs, spans, TOLERANCE)
+            drifting = self.orbits.coasting(forecast.states[:, 0], samples=1)
+            adrift = self.passive.both_adrift(paths, drifting, radii + doubts[:, None], TOLERANCE)
             short = np.maximum(short, -adrift.min(axis=1))
         return short

@@ -121,16 +121,19 @@ class Coasting(Guidance):
         """By how much a `plan`, so many `orbits` of its ellipse and any free flight are clear of the objects seen."""
         if objects is None or not (seen := np.isfinite(objects.states[:, 0, 0])).any():
             return math.inf
-        terms, (_, curves, adrift, spans) = self._terms, self._orbits.paths(plan)
-        spans = spans.copy()
+        terms = self._terms
+        paths = self._orbits.paths(plan)
+        spans = paths.spans.copy()
         spans[-1, 1] += math.tau * (orbits - 1) + (terms.passive.phase if terms.passive and orbits else 0.0)
-        if terms.passive:
-            curves, spans = np.vstack([curves, adrift]), np.vstack([spans, spans[:, :1] + [0.0, terms.passive.phase]])
         limits = (
             terms.objects.kept()[self.briefing.agent, seen, None] + BERTH * self.briefing.coupling.separation.distance
         )
-        offsets = curves - self._orbits.free(objects.states[seen, :1])
-        return float(beyond(limits, offsets, spans, 1e-3, np.zeros(len(spans), np.intp)).min())
+        offsets = paths.flown - self._orbits.free(objects.states[seen, :1])
+        clearance = float(beyond(limits, offsets, spans, 1e-3, np.zeros(len(spans), np.intp)).min())
+        if not terms.passive:
+            return clearance
+        drifting = self._orbits.coasting(objects.states[seen, 0], samples=len(plan) - 1)
+        return min(clearance, float(terms.passive.both_adrift(paths, drifting, limits, 1e-3).min()))
 
     def _escapes(self, situation: Situation, objects: Forecast | None, options: Array) -> Iterator[Array]:
         """Those of the `options` that break less than the first does, best first."""

@@ -107,6 +107,11 @@ class Orbits:
         velocity = self.response(1.0)[VELOCITY]
         return velocity[:, :6].T.copy(), np.linalg.inv(velocity[:, 6:]).T.astype(float)
 
+    def impulses(self, delta_v: Array) -> Array:
+        """The curves, (..., H, 5, 3), that an impulse of `delta_v`, (..., H, 3), adds at the middle of each sample."""
+        curves = delta_v[..., None, :] @ _mid_sample_impulses(self, delta_v.shape[-2])
+        return curves.reshape(*delta_v.shape[:-1], 5, 3)
+
     def paths(self, states: Array) -> Paths:
         """Of plans, (..., H + 1, 13)."""
         (maps, spans), shape = _stages(self, states.shape[-2]), (*states.shape[:-1], 5, 3)
@@ -117,12 +122,22 @@ class Orbits:
         )
         return Paths(states, flown, adrift, spans)
 
+    def coasting(self, states: Array, samples: int) -> Paths:
+        """The paths of free flight from `states`, (..., 13), as plans of so many `samples`."""
+        return self.paths(self.coasted(states[..., None, :], np.arange(samples + 1.0)))
+
 
 @functools.lru_cache(maxsize=16)
 def _stages(orbits: Orbits, count: int) -> tuple[Array, Array]:
     phases = orbits.turn * np.arange(count)
     maps = np.array([(_delayed(phase) @ orbits._curves).reshape(9, 15) for phase in phases.tolist()])
     return maps, np.column_stack([phases, np.append(phases[1:], phases[-1] + math.tau)])
+
+
+@functools.lru_cache(maxsize=16)
+def _mid_sample_impulses(orbits: Orbits, count: int) -> Array:
+    phases = orbits.turn * (np.arange(count) + 0.5)
+    return np.array([(_delayed(phase) @ orbits._curves[VELOCITY]).reshape(3, 15) for phase in phases.tolist()])
 
 
 def on_orbit(mean_motion: float, along_track: float, in_plane: complex, cross_track: complex) -> Array:

@@ -64,7 +64,14 @@ def coasting_terms(scenario: Scenario, terms: Terms) -> Terms:
         perturbations = tuple(perturbation_of(terms.chart, agent) for agent in scenario.agents)
         drifting = Drifting(orbits, float(flight.times[-1]), bound, perturbations, shaken(scenario))
         passive = PassiveSafety(
-            "passive_safety", 1, 0, base.separation.margin + 2 * bound, base.separation, orbits, seconds
+            "passive_safety",
+            per_metre=1,
+            per_radian=0,
+            margin=base.separation.margin + 2 * bound,
+            separation=base.separation,
+            orbits=orbits,
+            seconds=seconds,
+            partial_burns=scenario.recorded_format > 1,
         )
         strays = bound + flight.by_acceleration * terms.objects.accelerations
         usual = np.array([_usual_doubt(scenario, terms, thing) for thing in scenario.objects])

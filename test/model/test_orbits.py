@@ -14,7 +14,7 @@ N, STEP, HORIZON = 0.0011, 75.0, 8
 ORBITS, DYNAMICS = Orbits(N, STEP), Dynamics(N, STEP, (1.0, 1.0, 1.0), exact=True)
 TERMINAL = CoastTerminal(DYNAMICS, np.full(6, 1e-3))
 SEPARATION = Separation("min_distance", 1, 0, 0.0, distance=10.0, between_samples=True)
-PASSIVE = PassiveSafety("passive_safety", 1, 0, 0.0, SEPARATION, ORBITS, 60 * STEP)
+AT_STAGES = PassiveSafety("passive_safety", 1, 0, 0.0, SEPARATION, ORBITS, 60 * STEP, partial_burns=False)
 FINE = 25  # points in a sample
 
 
@@ -56,7 +56,7 @@ def test_reserves_are_never_above_the_truth_and_not_far_below(seed):
         )
         gaps = free[0] - free[1], free[0] - flown[1][on], flown[0][on] - free[1]
         adrift.append(np.linalg.norm(gaps, axis=-1).min() - 10)
-    for edge, true in ((SEPARATION, stages), (PASSIVE, [*adrift, stages[-1]])):
+    for edge, true in ((SEPARATION, stages), (AT_STAGES, [*adrift, stages[-1]])):
         bound = edge.coasting(*paths, 0, np.array([1]), 1e-6)[0]
         assert (bound <= np.add(true, 1e-9)).all() and (bound >= true - 0.5 * np.abs(true) - 0.02).all()
 

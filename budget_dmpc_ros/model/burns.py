@@ -1,0 +1,68 @@
+"""Where a vehicle can come to be if it makes only a part of one sample's burn, and then has no thrust.
+
+Let the sample last Δ radians of the orbit, and let the throttle u(σ) be anything between 0 and 1 in it. The burn moves
+the vehicle from its free flight by ∫ u(σ) g(θ - σ) dσ, where g is the impulse response to its acceleration.
+
+After the sample, let α be the mean of u. That integral is α times the whole burn's, the *stroke*, plus ∫ W g′ dσ, where
+W is the integral of u - α. W is zero at both ends and its slope is between -α and 1 - α, so ∫ |W| ≤ α(1 - α) Δ² / 2.
+And g′ is within Δ |g″| / 2 of its value at mid-sample. So the vehicle is in the lens of `geometry.sweeps`, with
+
+    bow = Δ² g′(θ - mid-sample) / 2,    blur = Δ³ max |g″| / 4.
+
+During the sample, let α be the mean of u so far, weighted by x = θ - σ. The integral is then α times that of the whole
+burn so far, plus ∫ (u - α) x ψ dσ, with ψ = g(x) / x. A constant ψ adds nothing, |ψ′| ≤ max |g″| / 2, and
+∫ |u - α| x dσ ≤ α(1 - α) Δ². So the same blur covers that, with no bow.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.curves import slope
+from budget_dmpc_ros.geometry.vectors import Array, Mask, dot, norm
+from budget_dmpc_ros.model.orbits import Orbits, Paths
+
+LEAST_BURN = 1e-12  # m/s; less is the rounding of a coast, and in a day moves a vehicle by a quarter of a micrometre
+
+
+class Burns(NamedTuple):
+    """The lenses of the H samples of S plans. Curves are in metres, from the phase of stage 0.
+
+    Attributes:
+        adrift: (S, H + 1, 5, 3), the free flight from each stage.
+        flown: (S, H + 1, 5, 3), the plan's own path in each sample, and then its ellipse.
+        during: (S, H, 2, 5, 3), the stroke and the bow until the sample ends.
+        after: (S, H, 2, 5, 3), the same from then on.
+        blurs: (S, H).
+        burning: (S, H), whether the sample has a burn. One that is not a number has none.
+    """
+
+    adrift: Array
+    flown: Array
+    during: Array
+    after: Array
+    blurs: Array
+    burning: Mask
+
+
+def burns_of(orbits: Orbits, paths: Paths, shape: tuple[int, ...]) -> Burns:
+    """Return the burns of `paths`, whose leading axes are broadcast to that `shape` and then flattened."""
+
+    def stacked(values: Array, trailing_axes: int) -> Array:
+        trailing = values.shape[-trailing_axes:]
+        return np.broadcast_to(values, shape + trailing).reshape(-1, *trailing)
+
+    adrift = stacked(paths.adrift, 3)
+    flown = stacked(paths.flown, 3)
+    delta_v = stacked(orbits.accelerations(paths.states), 2) * orbits.sample_time
+    impulses = orbits.impulses(delta_v)  # Δ g(θ - mid-sample)
+    bows = orbits.turn / 2 * slope(impulses)
+    swings = np.sqrt(dot(impulses[..., 3:, :], impulses[..., 3:, :]).sum(axis=-1))  # Δ max |g″|, or more
+    return Burns(
+        adrift=adrift,
+        flown=flown,
+        during=np.stack([flown[:, :-1] - adrift[:, :-1], np.zeros(bows.shape)], axis=2),
+        after=np.stack([np.diff(adrift, axis=1), bows], axis=2),
+        blurs=orbits.turn**2 / 4 * swings,
+        burning=norm(delta_v) > LEAST_BURN,
+    )
