@@ -85,10 +85,9 @@ class Coupling:
         )
 
     def objection(self, agent: int, poses: Array, held: bool = True) -> str:
-        """Why `agent` cannot be, or be `held`, at its row of the states `poses` among the others; empty if it can."""
-        everyone_else = np.delete(np.arange(len(self.names)), agent)
+        """Why `agent` cannot be, or be `held`, at its row of the states `poses` among its neighbours; or empty."""
+        partners = self.neighbours[agent]
         for edge in self.edges:
-            partners = everyone_else if edge is self.separation else self.neighbours[agent]
             values = edge.at(poses[agent][None, None], poses[partners][:, None], agent, partners)[:, 0]
             if len(partners) and values.max() + edge.margin > -self.tolerance:  # no reserve, no budget, ever
                 worst = int(np.argmax(values))
@@ -97,3 +96,19 @@ class Coupling:
                     f"{values[worst] + edge.margin:.4g}, counting a margin of {edge.margin:.3g}"
                 )
         return ""
+
+    def start_objection(self, agent: int, states: Array, held: bool) -> str:
+        """Why no step can be certified that begins with the agent at its row of `states`, (N, 13); or empty.
+
+        A pair that the graph leaves out needs no margin. But the test of the true states covers every pair's distance.
+        """
+        if objection := self.objection(agent, states, held):
+            return objection
+        if isinstance(self.neighbours, Complete):
+            return ""
+        others = np.delete(np.arange(len(self.names)), agent)
+        overlaps = self.separation.at(states[agent][None, None], states[others][:, None], agent, others)[:, 0]
+        if not overlaps.max(initial=0.0) > 0:
+            return ""
+        worst = int(np.argmax(overlaps))
+        return f"{self.names[agent]} and {self.names[others[worst]]} break min_distance by {overlaps[worst]:.4g}"

@@ -224,8 +224,10 @@ def _check_poses(formation: Formation, which: str, states: Array) -> None:
         if rate > limit:
             message = f"{name} starts at {rate:.4g} rad/s, above vehicle.max_angular_rate, {limit:.4g}"
             raise refusal(message, (*key, "angular_velocity"))
+    coupling = formation.terms.coupling
+    objection_to = coupling.start_objection if which == "start" else coupling.objection
     for index in reversed(range(formation.size)):  # of two that clash, the later is usually the newer
-        if objection := formation.terms.coupling.objection(index, states, held):
+        if objection := objection_to(index, states, held):
             message = f"at their {which}s, {objection}; change one of them, or the limit under coupling"
             raise refusal(message, ("agents", index, which))
 

@@ -25,7 +25,8 @@ REFUSED = [
     (["faults.partitions=[{time: 1, nodes: [sync, x]}]"], "faults.partitions.0.nodes.1", "no agent is named"),
     (["agents.1.start=null"], "agents.1.start", "right needs `start"),
     (["agents.1.start.position=[-2, 0.5, 0]"], "agents.1.start", "right and left break min_distance"),
-    (["agents.1.goal.position=[2, 0.5, 0]", "coupling.graph=[]"], "agents.1.goal", "right and left break min_distance"),
+    (["agents.1.goal.position=[2, 0.5, 0]", "coupling.graph=ring"], "agents.1.goal", "right and left break min_dist"),
+    (["agents.1.start.position=[-2, 0.5, 0]", "coupling.graph=[]"], "agents.1.start", "break min_distance by 0.2"),
     (["agents.1.goal.position=[2, 0.8, 0]", "controller.tracking_bound=0.1"], "agents.1.goal", "margin of 0.2"),
     (["coupling.max_distance=3"], "agents.1.start", "break max_distance"),
     (["coupling.max_relative_angle=0.4"], "agents.1.start", "break max_relative_angle"),
@@ -68,6 +69,12 @@ ACCEPTED = {
     "a rule that is imported later": ["controller.budget.rule=my.rules:Mine"],
     "faults of sync": ["faults={crashes: [{time: 1, node: sync}], partitions: [{time: 1, nodes: [sync, left]}]}"],
     "planar with yaw": [PLANAR, "agents.0.start.angular_velocity.2=0.5"],
+    "near goals off the graph": ["agents.1.goal.position=[2, 0.5, 0]", "coupling.graph=[]"],
+    "starts off the graph, within the margin": [
+        "agents.1.start.position=[-2, 0.8, 0]",
+        "controller.tracking_bound=0.1",
+        "coupling.graph=[]",
+    ],
     "range off the graph": ["coupling.max_distance=3", "coupling.graph=[]"],
 }
 
