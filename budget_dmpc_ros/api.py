@@ -1,7 +1,7 @@
 """The public Python API. Import its names from `budget_dmpc_ros`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -79,9 +79,13 @@ def simulate(scenario: Scenario | Mapping[str, Any] | str | Path, out: str | Pat
 
 
 def load_run(folder: str | Path) -> Run:
-    """Read a run folder, as far as it goes. The stored verdict is taken as it is; `audit` checks it."""
+    """Read a run folder, as far as it goes. Nothing that it names is imported.
+
+    The stored verdict is taken as it is; `audit` checks it.
+    """
     record = RunFolder(folder)
-    return _run(record.formation, record.summary(), [_row(frame) for frame in record.frames()], record.path)
+    run = _run(record.formation, record.summary(), [_row(frame) for frame in record.frames()], record.path)
+    return replace(run, scenario=record.scenario)
 
 
 def _row(frame: Frame) -> tuple[Array, Array]:

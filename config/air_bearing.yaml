@@ -1,7 +1,7 @@
 # Three ATMOS air-bearing platforms cross a 4 m table, seen by motion capture alone. No hardware has been tried.
 # Mass, inertia, limits and rate are those of DISCOWER's px4-mpc (docs/bridges.md).
 # Rehearse it with --set plant.model=continuous; only then are the starts used.
-format: 1
+format: 2
 vehicle:
   mass: 17.8
   inertia: [0.315, 0.315, 0.315]

@@ -1,6 +1,6 @@
 # Three of the five spacecraft in scenarioRosOrbit_wrench.py, of DISCOWER's Basilisk bridge, change places.
 # docs/bridges.md has the commands. Rehearse it with --set plant.model=continuous; only then are the starts used.
-format: 1
+format: 2
 vehicle:
   mass: 17.8
   inertia: [0.315, 0.315, 0.315]

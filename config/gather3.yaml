@@ -1,5 +1,5 @@
 # Three spacecraft cross over and gather round a target, each turning half a turn to face it.
-format: 1
+format: 2
 world:
   keep_out: [{center: [0, 0, 0], radius: 0.45}]
 coupling: {min_distance: 0.7}

@@ -1,5 +1,5 @@
 # Four Astrobees change modules through a hatch that takes one at a time. The modules are of our own modelling.
-format: 1
+format: 2
 vehicle:
   mass: 9.58
   inertia: [0.153, 0.143, 0.162]

@@ -1,5 +1,5 @@
 # Four spacecraft swap places across 100 m of a 400 km orbit, simulated by Basilisk (the `basilisk` extra).
-format: 1
+format: 2
 vehicle:
   mass: 17.8
   inertia: [0.315, 0.315, 0.315]

@@ -1,5 +1,5 @@
 # A line of four becomes a square round a target, and at 14 s each moves on to the opposite corner.
-format: 1
+format: 2
 world:
   box: [5, 5, 2]
   keep_out: [{center: [0, 0, 0], radius: 0.8}]

@@ -1,5 +1,5 @@
 # The paper's six-agent ring. It gives only the graph and the horizon; the rest is the main case's.
-format: 1
+format: 2
 steps: 12
 seed: 11
 world:

@@ -1,5 +1,5 @@
 # Two inspectors fly round a station. Then one comes down the approach corridor to the docking port.
-format: 1
+format: 2
 vehicle: {mass: 12, inertia: [0.2, 0.2, 0.2], max_acceleration: 0.02, max_torque: 0.01, max_speed: 0.4, radius: 0.3}
 world:
   mean_motion: 0.00113

@@ -1,5 +1,5 @@
 # The paper's main case: three agents on a complete graph, with starts drawn from the seed.
-format: 1
+format: 2
 steps: 12
 seed: 11
 world:

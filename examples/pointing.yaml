@@ -1,6 +1,6 @@
 # An inspector flies a quarter of the way round a client and never loses sight of it.
 #   PYTHONPATH=examples budget-dmpc simulate examples/pointing.yaml
-format: 1
+format: 2
 coupling:
   min_distance: 0.7
   custom:

@@ -49,7 +49,7 @@ def test_the_pointing_example_holds_its_cone_and_passes_the_audit():
         return np.degrees(np.arccos((axis * sight).sum(axis=1) / np.linalg.norm(sight, axis=1) - 1e-12)).max()
 
     run = dmpc.simulate(POINTING, out="run")
-    assert run.certified and run.summary["arrived"] and dmpc.audit("run").passed
+    assert run.certified and run.summary["arrived"] and dmpc.audit("run", allow_plugins=True).passed
     assert off_axis(run) <= 45 < off_axis(dmpc.simulate(dmpc.load_scenario(POINTING, ["coupling.custom=[]"])))
 
 

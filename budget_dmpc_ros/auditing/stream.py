@@ -22,22 +22,28 @@ from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.plants.factory import bodies_of
 
 
-def audit(folder: str | Path) -> AuditResult:
+def audit(folder: str | Path, *, allow_plugins: bool = False) -> AuditResult:
     """Compute every claim of the run in `folder` again. A record that is cut off is audited as far as it goes.
 
-    This imports the plug-in modules that the folder's scenario names. A BudgetDmpcError means that the folder holds no
-    run to audit; whatever is wrong with a run is in the result.
+    A run with constraints of the user's own can be audited only with `allow_plugins`, which imports and runs the
+    modules that its scenario names. A BudgetDmpcError means that this was needed, or that the folder holds no run to
+    audit; whatever is wrong with a run is in the result.
     """
     try:
-        run = RunFolder(folder)
+        run = RunFolder(folder, allow_plugins=allow_plugins)
     except OSError as error:
         raise RecordError(f"cannot read {folder}: {error.strerror}") from error
+    if run.unchecked:
+        raise RecordError(
+            f"{folder} cannot be audited without importing its constraints, which runs their code: "
+            f"{', '.join(map(repr, run.unchecked))}. If you trust them, give --allow-plugins, or allow_plugins=True"
+        )
     try:
         with np.errstate(all="ignore"):  # a value that overflows becomes NaN or infinite, and fails its check
             return _audit(run)
     except BudgetDmpcError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if not (custom := run.formation.scenario.coupling.custom):
             raise
         names = ", ".join(constraint.type for constraint in custom)

@@ -11,12 +11,15 @@ MOST_SHOWN = 3  # findings of each check
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="DIR", help="a run folder; the plug-ins that its scenario names are imported")
+    parser.add_argument("folder", metavar="DIR", help="a run folder")
+    parser.add_argument(
+        "--allow-plugins", action="store_true", help="import the constraints that the run names, which runs their code"
+    )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    result = audit(arguments.folder)
+    result = audit(arguments.folder, allow_plugins=arguments.allow_plugins)
     if arguments.json:
         print(json.dumps({"passed": result.passed, **dataclasses.asdict(result)}, indent=1, allow_nan=False))
     else:

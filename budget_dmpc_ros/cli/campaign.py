@@ -16,6 +16,7 @@ from typing import Any
 from budget_dmpc_ros.cli.options import add_out, add_scenario
 from budget_dmpc_ros.errors import RecordError, ScenarioError
 from budget_dmpc_ros.record.folder import new_folder
+from budget_dmpc_ros.record.paths import replace_file
 from budget_dmpc_ros.scenario.document import decode, expand, parse
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import bundled_scenarios, load_scenario
@@ -162,7 +163,7 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         with contextlib.closing(Journal(folder, cases)) as journal:
             try:
-                (folder / SOURCE).write_bytes(text)
+                replace_file(folder / SOURCE, text)
             except OSError as error:
                 raise RecordError(f"cannot write {folder / SOURCE}: {error.strerror}") from error
             print(f"{len(cases)} runs in {folder}, of which {len(journal.results)} are done", flush=True)

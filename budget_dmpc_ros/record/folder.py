@@ -11,11 +11,12 @@ from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Truth
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.record.bag import BagReader, BagWriter
+from budget_dmpc_ros.record.paths import own_file, replace_file
 from budget_dmpc_ros.record.replay import Replay
 from budget_dmpc_ros.record.spool import Spool
 from budget_dmpc_ros.record.tally import tally_of
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.loading import dump_scenario, load_recorded, seal_of
+from budget_dmpc_ros.scenario.loading import dump_scenario, load_recorded, seal_of, without_plugins
 from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
 from budget_dmpc_ros.scene.scene import Scene
 
@@ -123,7 +124,6 @@ class RunWriter:
         return self.summary(finished and not self._broken)
 
     def _commit(self, last: bool = False, finished: bool = False) -> None:
-        draft = self._folder / f".{SUMMARY}"
         try:
             self._broken = True
             if last:
@@ -132,11 +132,10 @@ class RunWriter:
                 self._bag.commit()
             for spool in filter(None, (self._states, self._objects)):
                 spool.commit()
-            draft.write_text(json.dumps(self.summary(finished), indent=1, allow_nan=False) + "\n", encoding="utf-8")
-            draft.replace(self._folder / SUMMARY)
+            text = json.dumps(self.summary(finished), indent=1, allow_nan=False) + "\n"
+            replace_file(self._folder / SUMMARY, text.encode())
             self._broken = False
         except OSError as error:
-            draft.unlink(missing_ok=True)
             raise RecordError(
                 f"cannot write into {self._folder}: {error.strerror}; what was written before is kept"
             ) from error
@@ -144,19 +143,28 @@ class RunWriter:
 
 
 class RunFolder:
-    """A run folder, opened for reading."""
+    """A run folder, opened for reading. It is data: nothing outside it is read, and nothing that it names is imported.
 
-    def __init__(self, path: str | Path) -> None:
+    With `allow_plugins`, the constraints under `coupling.custom` are imported. Otherwise `formation` lacks them, and
+    `unchecked` names them. `scenario` always has them.
+    """
+
+    def __init__(self, path: str | Path, *, allow_plugins: bool = False) -> None:
         self.path = Path(path)
+        for name in (SCENARIO, STATES, SUMMARY, BAG, OBJECTS):
+            own_file(self.path, name)
         if not (self.path / SCENARIO).is_file():
             raise RecordError(f"{self.path} is not a run folder: it has no {SCENARIO}")
-        self.formation = Formation(load_recorded(self.path / SCENARIO))
+        self.scenario = load_recorded(self.path / SCENARIO, allow_plugins=allow_plugins)
+        self.formation = Formation(self.scenario if allow_plugins else without_plugins(self.scenario))
+        skipped = [] if allow_plugins else self.scenario.coupling.custom
+        self.unchecked = list(dict.fromkeys(constraint.type for constraint in skipped))
 
     def summary(self) -> dict[str, Any]:
         """summary.json, as stored."""
         try:
             summary = json.loads((self.path / SUMMARY).read_bytes())
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, RecursionError) as error:
             raise RecordError(f"cannot read {self.path / SUMMARY}: {error}") from error
         if not isinstance(summary, dict) or summary.get("format") not in range(1, FORMAT + 1):
             raise RecordError(

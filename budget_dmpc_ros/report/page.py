@@ -1,6 +1,5 @@
 """Puts the verdicts, the replay and the charts into one file."""
 
-import contextlib
 import functools
 import os
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ from plotly.offline import get_plotlyjs
 
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.record.folder import RunFolder
+from budget_dmpc_ros.record.paths import replace_file
 from budget_dmpc_ros.report.charts import Runs, charts, has_agent_lines
 from budget_dmpc_ros.report.history import History
 from budget_dmpc_ros.report.orbits import orbit_charts
@@ -38,15 +38,11 @@ def write_report(folders: Sequence[str | Path] | str | Path) -> Path:
                 raise
             unflown[label] = refused(refusals)
     page = _render(runs, unflown)
-    target, draft = paths[0] / REPORT, paths[0] / f".{REPORT}.{os.getpid()}"
+    target = paths[0] / REPORT
     try:
-        draft.write_text(page, encoding="utf-8", errors="replace")  # a folder's name need not be valid Unicode
-        draft.replace(target)
+        replace_file(target, page.encode(errors="replace"))  # a folder's name need not be valid Unicode
     except OSError as error:
         raise RecordError(f"cannot write {target}: {error.strerror}") from error
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
     return target
 
 

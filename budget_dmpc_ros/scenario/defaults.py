@@ -2,7 +2,8 @@
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.derived import fill, given
-from budget_dmpc_ros.scenario.environment import refuse_orbit
+from budget_dmpc_ros.scenario.environment import refuse_distant_starts, refuse_orbit
+from budget_dmpc_ros.scenario.migration import migrate
 from budget_dmpc_ros.scenario.ring import ring_agents
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.terminals import choose_mode
@@ -23,6 +24,8 @@ def resolve(scenario: Scenario) -> Scenario:
         fill(agent.vehicle, **{name: getattr(scenario.vehicle, name) for name in type(agent.vehicle).model_fields})
     refuse_orbit(scenario)
     controller, faults, mode = scenario.controller, scenario.faults, choose_mode(scenario)
+    migrate(scenario)
+    refuse_distant_starts(scenario)
     external = scenario.plant.model == "external"
     fill(scenario.coupling, between_samples=mode.between_samples)
     fill(controller.budget, rule=mode.rule)

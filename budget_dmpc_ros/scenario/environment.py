@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.geometry.state import TRANSLATION
+from budget_dmpc_ros.geometry.state import POSITION, TRANSLATION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.model.chart import Chart, Curved, Straight
+from budget_dmpc_ros.model.chart import NEWTON_TOLERANCE, Chart, Curved, Straight
 from budget_dmpc_ros.model.earth import LOWEST, RADIUS, Earth
 from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.model.perturbation import Perturbation
@@ -24,6 +24,7 @@ MOST_ECCENTRICITY = 0.05
 HIGHEST = 40e6  # m; further out, the Moon and the Sun count for more than all that is modelled
 MOST_ANGLE = 0.05  # rad of the orbit from the origin, by which thrust must be turned
 MOST_DEMAND = 0.25  # of the thrust that the pull may take
+MOST_MISPLACEMENT = 1e-4  # m by which a start may move on its way into the curved chart and out again
 EPOCHS, PHASES = 16, 8  # at which it is sampled: times in an orbit, and places on an ellipse at each
 
 
@@ -76,6 +77,50 @@ def chart_of(scenario: Scenario, coasts: bool) -> Chart:
     return Straight(reference_of(scenario.world)) if coasts and scenario.plant.model != "nominal" else Chart()
 
 
+def plan_chart(scenario: Scenario) -> Chart:
+    """The coordinates of a scenario's plans. Its terminal mode must have been chosen."""
+    return chart_of(scenario, coasts=scenario.controller.terminal == "coast")
+
+
+def charted_state(scenario: Scenario, pose: schema.Pose) -> Array:
+    """Return the state, (13,), of a start or a goal at time 0, in the coordinates of plans.
+
+    Orbits and goals are given in those. A start's position and velocity are rectilinear, and are converted.
+    """
+    state = state_of(pose, scenario.world)
+    if not isinstance(pose, schema.Start) or pose.position is None:
+        return state
+    chart = plan_chart(scenario)
+    if not isinstance(chart, Curved):
+        return state
+    state = chart.from_hill(state, 0.0)
+    # The conversion's own error must not set the origin moving, nor make a closed orbit drift.
+    mean_motion = scenario.world.mean_motion
+    position_error = chart.rounding(0.0)
+    velocity_error = mean_motion * (position_error + NEWTON_TOLERANCE)
+    position = state[POSITION]
+    velocity = state[VELOCITY]
+    position[np.abs(position) < position_error] = 0.0
+    velocity[np.abs(velocity) < velocity_error] = 0.0
+    closing_speed = -2 * mean_motion * position[0]
+    if abs(velocity[1] - closing_speed) < velocity_error:
+        velocity[1] = closing_speed
+    return state
+
+
+def refuse_distant_starts(scenario: Scenario) -> None:
+    """Raise if a start is so far from the orbit that the coordinates of plans cannot express it."""
+    chart = plan_chart(scenario)
+    for kind in ("agents", "objects") if isinstance(chart, Curved) else ():
+        for number, body in enumerate(getattr(scenario, kind)):
+            if body.start is None or body.start.position is None:
+                continue
+            restored = chart.to_hill(charted_state(scenario, body.start), 0.0)[POSITION]
+            if not math.dist(restored, body.start.position) < MOST_MISPLACEMENT:
+                message = f"{body.name} starts too far from the orbit of world.orbit; positions are in metres from it"
+                raise ScenarioError(message, (kind, number, "start", "position"))
+
+
 def perturbation_of(chart: Chart, agent: schema.Agent | None = None) -> Perturbation | None:
     """On an `agent`, or on an object."""
     if not isinstance(chart, Straight):
@@ -92,7 +137,7 @@ def stations(scenario: Scenario, agent: schema.Agent) -> Iterator[tuple[Key, Arr
     poses += [
         (("goal_changes", n, "goal"), c.goal) for n, c in enumerate(scenario.goal_changes) if c.agent == agent.name
     ]
-    return ((key, state_of(pose, scenario.world)) for key, pose in poses if pose)
+    return ((key, charted_state(scenario, pose)) for key, pose in poses if pose)
 
 
 def visits(mean_motion: float, state: Array, coasts: bool) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from budget_dmpc_ros.scenario.coasting import coasting_terms
 from budget_dmpc_ros.scenario.derived import weights_of
 from budget_dmpc_ros.scenario.edges import make_graph
 from budget_dmpc_ros.scenario.meshes import by_content
+from budget_dmpc_ros.scenario.migration import undo_migration
 from budget_dmpc_ros.scenario.schema import LATER_KEYS, Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
 from budget_dmpc_ros.scenario.terms import make_terms
@@ -51,7 +52,8 @@ class Formation:
     def digest(self) -> int:
         """A 64-bit digest of the settings on which all nodes must agree."""
         shared = by_content(self.scenario.model_dump(exclude={"faults", "network", "record"}))
-        shared["format"] = self.scenario.recorded_format
+        if self.scenario.stored:
+            undo_migration(shared, self.scenario.stored)
         for path, default in LATER_KEYS.items():
             _omit(shared, path.split("."), default)
         # Ten digits, so that hosts whose libraries round a derived setting differently still agree.

@@ -51,15 +51,24 @@ def load_overridden(source: object, overrides: Iterable[Override]) -> Scenario:
         raise placed from error.__cause__
 
 
-def load_recorded(path: Path) -> Scenario:
-    """Read the scenario.yaml of a run folder, in order to judge or show that run."""
+def load_recorded(path: Path, *, allow_plugins: bool) -> Scenario:
+    """Read the scenario.yaml of a run folder, in order to judge or show that run.
+
+    The folder may be a stranger's. Its meshes must be inside it, and the constraints that it names are imported and
+    tested only with `allow_plugins`.
+    """
     origin = _open(path)
     values = origin.values()
-    meshes.locate(values, origin.folder)
     try:
-        return _build(values, recorded=True)
+        meshes.confine(values, origin.folder)
+        return _build(values, recorded=True, allow_plugins=allow_plugins)
     except ScenarioError as error:
         raise origin.locate(error) from error.__cause__
+
+
+def without_plugins(scenario: Scenario) -> Scenario:
+    """Return a copy without the user's own constraints. Building its `Formation` imports nothing."""
+    return scenario.model_copy(update={"coupling": scenario.coupling.model_copy(update={"custom": []})})
 
 
 def dump_scenario(scenario: Scenario, folder: Path | None = None) -> str:
@@ -156,19 +165,18 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
     return values
 
 
-def _build(values: dict[str, Any], recorded: bool = False) -> Scenario:
+def _build(values: dict[str, Any], *, recorded: bool = False, allow_plugins: bool = True) -> Scenario:
     try:
         written = Scenario.model_validate(values)
     except ValidationError as error:
         raise explain(error) from None
-    recorded_format = written.format if recorded else FORMAT
-    written.format = FORMAT
+    stored = written if recorded and written.format < FORMAT else None
     try:
         with np.errstate(all="ignore"):
             # Derived settings must obey the schema too, or the run's scenario.yaml would not load.
-            resolved = resolve(written.as_recorded(recorded_format))
-            scenario = Scenario.model_validate(resolved.model_dump()).as_recorded(recorded_format)
-            validate(scenario)
+            resolved = resolve(written.as_recorded(stored))
+            scenario = Scenario.model_validate(resolved.model_dump()).as_recorded(stored)
+            validate(scenario if allow_plugins else without_plugins(scenario))
     except ValidationError as error:
         derived = explain(error)
         raise explain_magnitudes(values, f"the derived {dotted(derived.key)} {derived}") from None

@@ -41,6 +41,19 @@ def locate(values: dict[str, Any], folder: Path) -> None:
         entry["mesh"] = os.path.abspath(name if os.path.isfile(name) and not os.path.isfile(beside) else beside)
 
 
+def confine(values: dict[str, Any], folder: Path) -> None:
+    """Make the meshes' paths absolute, from a run's `folder`. One that leads out of it, by any means, is refused."""
+    inside = os.path.realpath(folder)
+    for number, entry in _entries(values):
+        if not entry["mesh"] or not entry["mesh"].isprintable():
+            raise ScenarioError(f"{shown(entry['mesh'])} is not the name of a file", _key(number))
+        path = os.path.abspath(os.path.join(folder, entry["mesh"]))
+        if not Path(os.path.realpath(path)).is_relative_to(inside):
+            message = f"{shown(entry['mesh'])} is outside the run folder, which must hold its own meshes"
+            raise ScenarioError(message, _key(number))
+        entry["mesh"] = path
+
+
 def by_content(values: dict[str, Any]) -> dict[str, Any]:
     """`values`, changed so that each mesh is named by a digest of its file, wherever that is."""
     for number, entry in _entries(values):

@@ -23,6 +23,8 @@ def instantiate(name: str, base: type[Base], key: Key, /, *args: Any, **kwargs: 
         raise ScenarioError(f"{name!r} is not of the form module:Class", key)
     try:
         kind = getattr(importlib.import_module(module), attribute)
+    except SystemExit as error:  # its status must not pass for the command's verdict
+        raise ScenarioError(f"cannot import {name!r}: it ends the program", key) from error
     except Exception as error:
         raise ScenarioError(f"cannot import {name!r}: {error}; is its folder on PYTHONPATH?", key) from error
     if not (isinstance(kind, type) and issubclass(kind, base)):

@@ -89,7 +89,7 @@ class Orbit(Sparse):
 
 class Pose(Sparse):
     position: Vector | None = key(
-        None, "m, Hill frame: x radial, y along-track, z normal. This or `orbit` is required."
+        None, "m, in the rectilinear Hill frame: x radial, y along-track, z normal. This or `orbit` is required."
     )
     orbit: Orbit | None = key(None, "A relative orbit that does not drift.")
     orientation_xyzw: Quaternion = key([0.0, 0.0, 0.0, 1.0], "Body to Hill frame.")
@@ -105,12 +105,15 @@ class Pose(Sparse):
 
 
 class Start(Pose):
-    velocity: Vector = key([0.0, 0.0, 0.0], "m/s, Hill frame.")
+    velocity: Vector = key([0.0, 0.0, 0.0], "m/s, the rate of change of that position, as the frame rotates.")
     angular_velocity: Vector = key([0.0, 0.0, 0.0], "rad/s, body frame.")
     angular_velocity_deg: Vector | None = degrees("The same in degrees a second.")
 
 
 class Goal(Pose):
+    position: Vector | None = key(
+        None, "m, Hill frame. Under `terminal: coast`, only [0, y, 0]: `along_track: y`. This or `orbit` is required."
+    )
     look_at: Vector | None = key(None, "m. In place of an orientation: the body's x axis points here, all the way.")
 
     @model_validator(mode="after")
@@ -549,7 +552,12 @@ class Scenario(Section):
     objects: Annotated[list[Object], Field(max_length=MAX_AGENTS)] = key([], "Things that nobody here commands.")
     goal_changes: list[GoalChange] = key([], "Goals that change in flight.")
 
-    _recorded_format: int = PrivateAttr(FORMAT)
+    _stored: "Scenario | None" = PrivateAttr(None)
+
+    @property
+    def stored(self) -> "Scenario | None":
+        """What the scenario.yaml of an older run folder says, if this one was migrated from it to judge that run."""
+        return self._stored
 
     @property
     def recorded_format(self) -> int:
@@ -557,10 +565,10 @@ class Scenario(Section):
 
         A stored run is judged by the plan margins under which it flew. Any new flight has today's.
         """
-        return self._recorded_format
+        return self._stored.format if self._stored else FORMAT
 
-    def as_recorded(self, recorded_format: int) -> "Scenario":
-        """Return a copy that belongs to a stored run of that format."""
+    def as_recorded(self, stored: "Scenario | None") -> "Scenario":
+        """Return a copy that belongs to the older run whose scenario.yaml is `stored`, or to none."""
         scenario = self.model_copy()
-        scenario._recorded_format = recorded_format
+        scenario._stored = stored
         return scenario

@@ -8,7 +8,7 @@ from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario.derived import given, input_limits, state_of
-from budget_dmpc_ros.scenario.environment import chart_of, perturbation_of
+from budget_dmpc_ros.scenario.environment import chart_of, charted_state, perturbation_of
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
 
@@ -45,7 +45,7 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
                 plan_input=planned,
                 body_axes=scenario.vehicle.thrust_frame == "body",
                 planar=scenario.vehicle.planar,
-                start=state_of(agent.start, scenario.world) if agent.start else goal,
+                start=charted_state(scenario, agent.start) if agent.start else goal,
                 goal=goal,
                 perturbation=perturbation_of(chart, agent),
             )
@@ -61,7 +61,7 @@ def make_objects(scenario: Scenario, model: Vehicle) -> list[Vehicle]:
             model,
             name=thing.name,
             dynamics=dynamics,
-            start=state_of(thing.start, scenario.world) if thing.start else model.goal,
+            start=charted_state(scenario, thing.start) if thing.start else model.goal,
             perturbation=model.perturbation and perturbation_of(model.perturbation.chart),
         )
         for thing in scenario.objects

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import fcntl
 import hashlib
+import io
 import json
 import math
 import multiprocessing
@@ -25,6 +26,7 @@ from budget_dmpc_ros.errors import (
     RecordError,
     ScenarioError,
 )
+from budget_dmpc_ros.record.paths import own_file, replace_file
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import Fleet
@@ -164,7 +166,7 @@ class Journal:
             folder.mkdir(parents=True, exist_ok=True)
             if not (folder / JOURNAL).exists() and any(folder.iterdir()):
                 raise RecordError(f"{folder} holds other files and no campaign; choose a new folder")
-            self._file = (folder / JOURNAL).open("a+b", buffering=0)
+            self._file = own_file(folder, JOURNAL).open("a+b", buffering=0)
             try:
                 self._resume({"campaign": digest.hexdigest()})
             except BaseException:
@@ -221,16 +223,16 @@ class Journal:
     def close(self) -> None:
         """Write the table of the finished runs, in the order of the cases."""
         labels = list(dict.fromkeys(name for case in self._cases for name in case.labels))
-        columns, draft = ["outcome", *FIGURES, "reason"], self.folder / f".{TABLE}"
+        columns = ["outcome", *FIGURES, "reason"]
         rows: list[Sequence[object]] = [
             [*map(self._cases[number].labels.get, labels), *map(result.get, columns)]
             for number, result in sorted(self.results.items())
         ]
         rows.insert(0, labels + columns)
+        table = io.StringIO(newline="")
+        csv.writer(table).writerows(map(_cell, row) for row in rows)
         with self._file, self._writing():
-            with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-                csv.writer(file).writerows(map(_cell, row) for row in rows)
-            draft.replace(self.folder / TABLE)
+            replace_file(self.folder / TABLE, table.getvalue().encode(errors="backslashreplace"))
 
 
 def run_campaign(

@@ -142,8 +142,8 @@ def test_a_users_constraint_and_rule_are_audited(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "audited_plugins", sys.modules[__name__])
     custom = "coupling.custom=[{type: 'audited_plugins:Level', pairs: [[sc3, sc1]]}]"
     folder = record(tmp_path / "sound", FLEET, custom, "controller.budget.rule=audited_plugins:Modest")
-    assert audit(folder).passed
-    result = audit(altered(folder, tmp_path / "run", PostSolve, "sc3", add("states", (3, 2), 0.6)))
+    assert audit(folder, allow_plugins=True).passed
+    result = audit(altered(folder, tmp_path / "run", PostSolve, "sc3", add("states", (3, 2), 0.6)), allow_plugins=True)
     assert "Level" in found(result, STEP, "sc3", "accepted_edge")[0].text
 
 
