@@ -5,10 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from budget_dmpc_ros.auditing.findings import Ledger
+from budget_dmpc_ros.auditing.format1 import Format1Figures
+from budget_dmpc_ros.auditing.tolerances import SummaryTolerances
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.errors import RecordError
-from budget_dmpc_ros.geometry.state import INPUT_SIZE
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION
+from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.record.folder import COLUMNS, OBJECT_COLUMNS, STATES, SUMMARY, RunFolder
 from budget_dmpc_ros.record.tally import tally_of
 
@@ -86,28 +91,44 @@ class SummaryCheck:
             self._stored = folder.summary()
         except RecordError as error:
             ledger.add(None, None, SUMMARY, str(error))
-        except RecursionError:
-            ledger.add(None, None, SUMMARY, "it is nested too deeply to be a summary")
         self.tally = tally_of(folder.formation)
-        self._format = folder.formation.scenario.recorded_format
+        self._terms = folder.formation.terms
+        self._format1 = Format1Figures(folder.formation) if folder.scenario.recorded_format == 1 else None
+        self._extent = 0.0  # m, the largest coordinate so far
+        self._last: Frame | None = None
         self.finished = self._stored.get("finished") is True
         self._over = folder.formation.external  # such a flight is over when its operator says so
-        self._then: dict[str, Any] | None = None
+        self._then: tuple[dict[str, Any], SummaryTolerances] | None = None
 
     def add(self, frame: Frame) -> None:
         """Take in the next frame."""
         self._over = self._over or self.tally.over
         self.tally.add(frame)
+        self._last = frame
+        coordinates = np.abs(np.vstack([frame.states, frame.objects])[:, POSITION])
+        self._extent = float(coordinates.max(where=np.isfinite(coordinates), initial=self._extent))
+        if self._format1:
+            self._format1.add(frame)
         if not self.finished and 0 < self.tally.steps == self._stored.get("steps"):
-            self._then = self.tally.summary(False)
+            self._then = self._expected()
+
+    def _expected(self) -> tuple[dict[str, Any], SummaryTolerances]:
+        """Return the summary of the frames so far, in the run's format, and the tolerances of its figures."""
+        summary = self.tally.summary(self.finished)
+        if self._format1:
+            summary = self._format1.restate(summary)
+        sights = norm(self.tally.goals.sights(self._last)) if self._last else np.empty(0)
+        sight = float(np.fmin.reduce(sights, initial=math.inf))
+        return summary, SummaryTolerances(self._terms, extent=self._extent, steps=self.tally.steps, sight=sight)
 
     def finish(self, damaged: bool, sealed: bool) -> None:
         """Compare the figures, unless the packets that they rest on are `damaged`, and then judge the claims."""
         ledger, stored = self._ledger, self._stored
         if stored and not damaged and (self.finished or stored.get("steps") != 0):
-            for key, value in (self._then or self.tally.summary(self.finished)).items():
+            expected, tolerances = self._then or self._expected()
+            for key, value in expected.items():
                 if sealed or key in stored or key not in _LATER_KEYS:
-                    self._compare(key, stored.get(key, "missing"), self._format if key == "format" else value)
+                    self._compare(key, stored.get(key, "missing"), value, tolerances)
             if self.finished and not self._over:
                 ledger.add(None, None, SUMMARY, "it says finished, but the packets end before the scenario does")
         claimed = stored.get("certified_steps")
@@ -116,15 +137,15 @@ class SummaryCheck:
         elif isinstance(claimed, int) and claimed > ledger.sound_steps and not damaged:
             ledger.add(None, None, "claim", f"{SUMMARY} counts {claimed} certified steps, not {ledger.sound_steps}")
 
-    def _compare(self, key: str, stored: Any, value: Any) -> None:
+    def _compare(self, key: str, stored: Any, value: Any, tolerances: SummaryTolerances) -> None:
         if isinstance(value, dict) and isinstance(stored, dict) and stored.keys() == value.keys():
             for name, figure in value.items():
-                self._compare(f"{key}.{name}", stored[name], figure)
+                self._compare(f"{key}.{name}", stored[name], figure, tolerances)
             return
         gap = None
         if type(value) in (int, float) and type(stored) in (int, float) and abs(stored) < 1e300:
             gap = float(abs(stored - value))
-            if gap <= 1e-12 + 1e-9 * abs(value):
+            if gap <= tolerances.of(key, value):
                 return
         elif type(stored) is type(value) and stored == value:
             return

@@ -16,6 +16,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.chart import ROUNDING
 from budget_dmpc_ros.model.edges.base import DistanceEdge
 
+_INTERPOLATION = 100.0  # by which the matrices that give a path between two states may magnify rounding
 # The least Δv is the optimum of a linear programme, written to five digits. The last may round either way.
 _LEAST_DELTA_V_DIGIT = 1e-4
 _LEAST_DELTA_V_FLOOR = 1e-8  # m/s, what the rounding of a start on a real orbit can cost
@@ -57,14 +58,15 @@ class SummaryTolerances:
 
     def __init__(self, terms: Terms, *, extent: float, steps: int, sight: float = math.inf) -> None:
         seconds = steps * terms.reality.sample_time
-        position = ROUNDING * max(extent, 1.0) + terms.chart.rounding(seconds)
+        recorded = ROUNDING * max(extent, 1.0)
+        position = recorded + terms.chart.rounding(seconds)  # of one that is compared with a plan or a goal
         # The execution slack holds the errors of two agents, times an edge's Lipschitz constants.
         slack = max(2 * (edge.per_metre * position + edge.per_radian * ROUNDING) for edge in terms.coupling.edges)
-        # The goal of a silent agent is carried along its orbit one sample at a time.
-        goal = position + ROUNDING * extent * steps * (terms.orbits is not None)
+        # The goal of a silent agent may have been carried along its orbit for the whole run.
+        goal = position + recorded * terms.limits[0].dynamics.mean_motion * seconds
         self._absolute = {
-            "min_distance": 2 * position,
-            "objects": 2 * position,
+            "min_distance": _INTERPOLATION * recorded,
+            "objects": _INTERPOLATION * recorded,
             "max_tracking_error": position,
             "min_execution_slack": slack,
             "final_position_error": goal,

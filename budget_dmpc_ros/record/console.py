@@ -7,8 +7,6 @@ from typing import Any
 
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.record.tally import Tally, against_the_least, among_the_rest
 from budget_dmpc_ros.scenario.timetable import Timetable
 
@@ -37,7 +35,7 @@ class Console:
                 self.say(event)
         if frame.statuses and (time.monotonic() > self._printed + PERIOD or frame.step == 0):
             self._printed, timetable = time.monotonic(), self._timetable
-            misses = [norm(frame.states[agent, POSITION] - s.goal[:3]) for agent, s in frame.statuses.items()]
+            misses = tally.goals.errors(frame)[0][list(frame.statuses)]
             known = [miss for miss in misses if miss >= 0]
             furthest = f"furthest {max(known):.3g} m from its goal" if known else "none measured"
             of = f"/{timetable.steps}" if timetable.steps else ""

@@ -10,9 +10,8 @@ from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Status
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.verdict import is_certified, judge
-from budget_dmpc_ros.geometry.state import VELOCITY, at_rest, pose_errors
-from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.record.ending import Ending
+from budget_dmpc_ros.record.goals import GoalTracker
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.schema import FORMAT
 from budget_dmpc_ros.scenario.timetable import Timetable
@@ -24,15 +23,18 @@ _BINS_PER_E = 200  # step times are kept to half a percent
 class Tally:
     """Counts the certificate's verdicts on a fleet that sets out for `goals`. Each agent may have a `least` Δv."""
 
-    def __init__(self, terms: Terms, goals: Array, timetable: Timetable, least: list[float] | None = None) -> None:
+    def __init__(
+        self, terms: Terms, goals: GoalTracker, timetable: Timetable, least: list[float] | None = None
+    ) -> None:
+        size = len(terms.coupling.names)
         self._least_delta_v = least
-        self._terms, self._size, self._sample_time = terms, len(goals), timetable.sample_time
+        self._terms, self._size, self._sample_time = terms, size, timetable.sample_time
         self._last: Frame | None = None
-        self._ending = Ending(timetable, len(goals), terms.horizon)
-        self._goals = goals.copy()
+        self._ending = Ending(timetable, size, terms.horizon)
+        self.goals = goals
         self._totals: Counter[str] = Counter()
         self._budget = self._cost = 0.0
-        self._sound, self._spent = np.zeros(len(goals), int), np.zeros((len(goals), 2))
+        self._sound, self._spent = np.zeros(size, int), np.zeros((size, 2))
         self._arrived: set[int] = set()
         self._objects = np.full(len(terms.objects.names), math.inf)
         self._written_off: list[int] = []
@@ -56,6 +58,7 @@ class Tally:
         if self._last:
             self._judge(self._last, frame)
         self._last = frame
+        self.goals.add(frame)
         statuses = frame.statuses.values()
         if statuses:
             arrived = len(statuses) == self._size and all(status.arrived for status in statuses)
@@ -81,11 +84,8 @@ class Tally:
         self._lower("min_distance", verdict.closest)
         self._lower("min_execution_slack", verdict.execution_slack)
         self._tracking_error = max(self._tracking_error, verdict.tracking_error)
+        self._totals["missed_deadlines"] += any(status.missed_packets for status in frame.statuses.values())
         for agent, status in frame.statuses.items():
-            self._goals[agent] = at_rest(status.goal)
-            if self._terms.orbits and status.goal_velocity.size:
-                self._goals[agent, VELOCITY] = status.goal_velocity
-                self._goals[agent] = self._terms.orbits.coasted(self._goals[agent], 1.0)
             self.notes += [f"step {frame.step}, {status.sender}: {note}" for note in status.notes]
             self.alarms += [f"step {frame.step}, {status.sender}: {alarm}" for alarm in status.alarms]
             self._count(agent, status)
@@ -117,7 +117,7 @@ class Tally:
     def summary(self, finished: bool) -> dict[str, Any]:
         """The contents of summary.json. An unfinished run is never certified, however its steps went."""
         reports, names = self._times.total() or math.nan, self._terms.coupling.names
-        distance, angle = self._final_errors(self._last) if self._last else (np.full(1, np.nan),) * 2
+        distance, angle = self.goals.errors(self._last) if self._last else (np.full(1, np.nan),) * 2
         figures = {
             "format": FORMAT,
             "finished": finished,
@@ -136,7 +136,8 @@ class Tally:
             "fallbacks": self._totals["fallback"],
             "missed_packets": self._totals["missed_packets"],
             "refused_packets": self._totals["refused_packets"],
-            "missed_deadlines": self._totals["missed_deadline"],
+            "missed_deadlines": self._totals["missed_deadlines"],
+            "late_rounds": self._totals["missed_deadline"],
             "step_ms": {"median": self._percentile(0.5), "p99": self._percentile(0.99), "max": 1e3 * self._slowest},
             "stuck": self.stuck,
             "failures": list(self.failures),
@@ -149,9 +150,6 @@ class Tally:
         if self._least_delta_v is not None:
             figures |= {"delta_v_axes": float(self._spent[:, 1].sum()), "least_delta_v": sum(self._least_delta_v)}
         return {name: _strict(value) for name, value in figures.items()}
-
-    def _final_errors(self, last: Frame) -> tuple[Array, Array]:
-        return pose_errors(last.states, self._terms.chart.to_hill(self._goals, last.step * self._sample_time))
 
     def _of_agent(self, agent: int) -> dict[str, Any]:
         delta_v, by_axes = self._spent[agent].tolist()
@@ -166,7 +164,9 @@ class Tally:
 
 def tally_of(formation: Formation) -> Tally:
     """For a run of that `formation`."""
-    return Tally(formation.terms, formation.goals, formation.timetable, formation.least_delta_v)
+    planar = formation.scenario.vehicle.planar
+    goals = GoalTracker(formation.terms, formation.goals, formation.timetable, planar=planar)
+    return Tally(formation.terms, goals, formation.timetable, formation.least_delta_v)
 
 
 def among_the_rest(summary: dict[str, Any]) -> str:

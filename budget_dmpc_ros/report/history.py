@@ -11,9 +11,10 @@ from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import ADRIFT, OFF_PLAN, Status
 from budget_dmpc_ros.certificate.truth import closest_approach
 from budget_dmpc_ros.errors import RecordError
-from budget_dmpc_ros.geometry.state import ACCELERATION, POSE, POSITION, VELOCITY, at_rest, pose_errors
+from budget_dmpc_ros.geometry.state import ACCELERATION, POSE, POSITION
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.record.folder import BAG, RunFolder
+from budget_dmpc_ros.record.goals import GoalTracker
 from budget_dmpc_ros.record.tally import MOST_EVENTS, Tally, tally_of
 from budget_dmpc_ros.scene.structures import structures_of
 
@@ -35,7 +36,7 @@ class Event(enum.IntFlag):
     ALARM = enum.auto()
     STUCK = enum.auto()
     FALLBACK = enum.auto()
-    MISSED_DEADLINE = enum.auto()
+    LATE_ROUNDS = enum.auto()
     MISSED_PACKETS = enum.auto()
     REFUSED_PACKETS = enum.auto()
 
@@ -49,7 +50,7 @@ def _events(status: Status) -> int:
         Event.ALARM: status.alarms,
         Event.STUCK: status.stuck,
         Event.FALLBACK: status.fallback,
-        Event.MISSED_DEADLINE: status.missed_deadline,
+        Event.LATE_ROUNDS: status.missed_deadline,
         Event.MISSED_PACKETS: status.missed_packets,
         Event.REFUSED_PACKETS: status.refused_packets,
     }
@@ -60,24 +61,25 @@ class History:
     """Arrays have a row for each frame and, but for `time` and `closest`, a column for each agent. NaN is unknown.
 
     `summary` is computed from run.mcap. `doubts` says why that record, or summary.json, cannot be taken as whole.
+    `unchecked` names the user's own constraints, which are never imported for a report.
     """
 
     def __init__(self, path: str | Path) -> None:
         folder = RunFolder(path)
         formation = folder.formation
-        self.path, self.scenario, self.terms = folder.path, formation.scenario, formation.terms
+        self.path, self.scenario, self.terms = folder.path, folder.scenario, formation.terms
+        self.unchecked = folder.unchecked
         self.names, self.size, self.sample_time = formation.names, formation.size, formation.sample_time
         self._index, self.structures = formation.index, structures_of(self.terms.reality, formation.vehicles)
         self.limit = self.terms.coupling.separation.distance  # the least that any pair must keep
         self._columns: defaultdict[str, list[Any]] = defaultdict(list)
-        self._goals = formation.goals
         self._failures: list[str] = []
         frames, tally, before = folder.frames(), tally_of(formation), None
         for frame in frames:
             tally.add(frame)
             if before:
                 self._judge(before, frame, tally)
-            self._add(before := frame)
+            self._add(before := frame, tally.goals)
         if before is None:
             raise RecordError(f"there is nothing to report on {self.path}: {frames.damage or f'{BAG} holds no step'}")
         self._columns["closest"].append(closest_approach(before.states[:, None, :3].repeat(2, axis=1)))
@@ -92,7 +94,8 @@ class History:
         self.closest: Array = np.where(np.isfinite(columns["closest"][:, 0]), columns["closest"][:, 0], np.nan)
         self.closest_pair = columns["closest"][:, 1:].astype(int)
         self.series: dict[str, Array] = {name: columns["reported"][..., at] for at, name in enumerate(_REPORTED)}
-        self.series["goal_distance"], self.series["goal_angle"] = pose_errors(at_rest(self.poses), at_rest(self.goals))
+        self.series["goal_distance"] = columns["goal_distance"]
+        self.series["goal_angle"] = columns["goal_angle"]
         gaps = norm(self.poses[:, :, None, :3] - self.objects[:, None, :, :3]) - self.terms.objects.distances
         self.series["object_gap"] = np.fmin.reduce(gaps, axis=2, initial=np.nan)
         self.burns: Array = np.nan_to_num(columns["thrust"]) * self.sample_time  # along each axis
@@ -102,22 +105,21 @@ class History:
         self.refusals = folder.refusals()
         self.summary = self._conclude(folder, tally)
 
-    def _add(self, frame: Frame) -> None:
+    def _add(self, frame: Frame, goals: GoalTracker) -> None:
         size = self.size
         reported, commands = np.full((size, len(_REPORTED)), np.nan), np.full((size, 3), np.nan)
         events = np.zeros(size, np.uint16)
-        self._goals = self.terms.orbits.coasted(self._goals, 1.0) if self.terms.orbits else self._goals.copy()
         for agent, status in frame.statuses.items():
             reported[agent] = [getattr(status, name) for name in _REPORTED]
-            commands[agent], self._goals[agent, POSE] = status.command[ACCELERATION], status.goal
-            self._goals[agent, VELOCITY][: status.goal_velocity.size] = status.goal_velocity
+            commands[agent] = status.command[ACCELERATION]
             events[agent] = _events(status)
         for status in frame.statuses.values():
             events[status.written_off] |= int(Event.WRITTEN_OFF)
         self._columns["objects"].append(frame.objects[:, POSE])
         chart, seconds = self.terms.chart, frame.step * self.sample_time
-        goals = chart.to_hill(self._goals, seconds)[:, POSE]
-        row = {"step": frame.step, "poses": frame.states[:, POSE], "goals": goals, "events": events}
+        row = {"step": frame.step, "poses": frame.states[:, POSE], "events": events}
+        row["goals"] = goals.states(frame.step)[:, POSE]
+        row["goal_distance"], row["goal_angle"] = goals.errors(frame)
         if self.terms.orbits:
             row["charted"] = chart.from_hill(np.vstack([frame.states, frame.objects]), seconds)[:, POSITION]
         for name, value in {**row, "reported": reported, "thrust": commands}.items():
@@ -142,6 +144,8 @@ class History:
             stored = {}
             self.doubts.append(str(error))
         summary = tally.summary(stored.get("finished") is True) | {"failures": self._failures}
+        if self.unchecked:
+            _defer_to_stored(summary, stored)
         if summary["finished"]:
             self.doubts += [
                 f"summary.json gives {name} as {stored.get(name)}, but {BAG} gives {summary[name]}"
@@ -150,3 +154,15 @@ class History:
             ]
         summary["certified"] = summary["certified"] and not self.doubts
         return summary
+
+
+def _defer_to_stored(summary: dict[str, Any], stored: dict[str, Any]) -> None:
+    """Take the stored verdict where it is the worse. A step may have failed a constraint that was not imported."""
+    certified_steps = stored.get("certified_steps")
+    if stored.get("steps") != summary["steps"] or not isinstance(certified_steps, int):
+        return
+    if 0 <= certified_steps < summary["certified_steps"]:
+        summary["certified_steps"] = certified_steps
+        summary["certified"] = False
+        if isinstance(failures := stored.get("failures"), list):
+            summary["failures"] = [str(failure) for failure in failures[:MOST_EVENTS]]

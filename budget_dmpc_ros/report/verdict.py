@@ -14,6 +14,7 @@ def verdict(run: History) -> dict[str, Any]:
     first = f"The first {MOST_EVENTS} "
     lists = {
         "The record": run.doubts,
+        "Constraints that this page has not checked": run.unchecked,
         REFUSALS: run.refusals,
         "Sensors and vehicles": summary["alarms"],
         first + "failures" if len(summary["failures"]) >= MOST_EVENTS else "Failures": summary["failures"],
@@ -76,6 +77,8 @@ def _reason(run: History) -> str:
     sentences = [f"{summary['certified_steps']:,} of {summary['steps']:,} recorded steps passed every check."]
     if not summary["finished"]:
         sentences.append("The run did not finish, and so has no certificate.")
+    if run.unchecked:
+        sentences.append("For the user's own constraints, that is the record's word; audit --allow-plugins checks it.")
     if run.doubts:
         sentences.append("The record is in doubt.")
     if summary["written_off"]:

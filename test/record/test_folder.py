@@ -19,7 +19,7 @@ from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.record.folder import BAG, COLUMNS, SCENARIO, STATES, SUMMARY, RunFolder, RunWriter, create_folder
 from budget_dmpc_ros.record.spool import Spool
-from budget_dmpc_ros.record.tally import Tally
+from budget_dmpc_ros.record.tally import tally_of
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import Fleet
@@ -222,7 +222,7 @@ def disown(frames):
     ],
 )
 def test_each_check_of_the_tally_fires(run, change, failure):
-    frames, tally = list(run.frames()), Tally(run.formation.terms, run.formation.goals, run.formation.timetable)
+    frames, tally = list(run.frames()), tally_of(run.formation)
     change(frames)
     for frame in frames:
         tally.add(frame)

@@ -1,0 +1,83 @@
+"""The figures that a summary of format 1 defines otherwise, so that it is checked for what it meant."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.truth import closest_approach
+from budget_dmpc_ros.geometry.state import POSITION, VELOCITY, at_rest, pose_errors
+from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
+from budget_dmpc_ros.scenario.formation import Formation
+
+_SHARES = np.linspace(0.0, 1.0, 17)  # of a sample, at which its path was taken
+_HERMITE = np.vander(_SHARES, 4) @ np.array([[2, 1, -2, 1], [-3, -2, 3, -1], [0, 1, 0, 0], [1, 0, 0, 0]])
+
+
+class Format1Figures:
+    """Accumulates them frame by frame. No verdict rests on them.
+
+    - `min_distance` and `objects` are along the cubic through the states at both ends of each sample.
+    - The final errors are from each agent's last reported goal, one sample on. `look_at` is not turned with it.
+    - `missed_deadlines` is today's `late_rounds`.
+    """
+
+    def __init__(self, formation: Formation) -> None:
+        scenario = formation.scenario
+        self._terms = formation.terms
+        self._sample_time = formation.sample_time
+        self._flies_chords = scenario.plant.model == "nominal" and scenario.controller.integrator == "semi_implicit"
+        self._goals = formation.goals.copy()
+        self._min_distance = math.inf
+        self._object_distances = np.full(len(formation.objects), math.inf)
+        self._last: Frame | None = None
+
+    def add(self, frame: Frame) -> None:
+        """Take in the next frame."""
+        if self._last:
+            self._add_distances(self._last, frame)
+            self._add_goals(self._last)
+        self._last = frame
+
+    def restate(self, summary: dict[str, Any]) -> dict[str, Any]:
+        """Return today's summary of the frames so far, as format 1 would have it."""
+        figures = summary | {"format": 1}
+        figures["missed_deadlines"] = figures.pop("late_rounds")
+        figures["min_distance"] = _finite(self._min_distance)
+        figures["objects"] = dict(zip(summary["objects"], map(_finite, self._object_distances), strict=True))
+        if self._last:
+            goals = self._terms.chart.to_hill(self._goals, self._last.step * self._sample_time)
+            distances, angles = pose_errors(self._last.states, goals)
+            figures["final_position_error"] = _finite(distances.mean())
+            figures["final_attitude_error"] = _finite(angles.mean())
+        return figures
+
+    def _add_distances(self, frame: Frame, after: Frame) -> None:
+        paths = self._paths(frame.states, after.states)
+        self._min_distance = min(self._min_distance, closest_approach(paths)[0])
+        if len(self._object_distances):
+            offsets = paths[:, None] - self._paths(frame.objects, after.objects)
+            distances = norm(nearest_on_chords(offsets)).min(axis=-1)
+            self._object_distances = np.fmin(self._object_distances, np.fmin.reduce(distances, axis=0))
+
+    def _paths(self, before: Array, after: Array) -> Array:
+        """Return points, (N, 17, 3), between two sets of states."""
+        first = before[:, POSITION]
+        last = after[:, POSITION]
+        if self._flies_chords:
+            return first[:, None] + _SHARES[:, None] * (last - first)[:, None]
+        leaving = self._sample_time * before[:, VELOCITY]
+        arriving = self._sample_time * after[:, VELOCITY]
+        return _HERMITE @ np.stack([first, leaving, last, arriving], axis=1)
+
+    def _add_goals(self, frame: Frame) -> None:
+        for agent, status in frame.statuses.items():
+            self._goals[agent] = at_rest(status.goal)
+            if self._terms.orbits and status.goal_velocity.size:
+                self._goals[agent, VELOCITY] = status.goal_velocity
+                self._goals[agent] = self._terms.orbits.coasted(self._goals[agent], 1.0)
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
