@@ -1,0 +1,102 @@
+"""The refusal of starts from which no certified flight keeps clear of an object.
+
+An object promises nothing, so first plans are not held to it. A start is refused only if a breach is certain.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.coasting import CoastingObjects
+from budget_dmpc_ros.certificate.objects import Sighting
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.curves import basis, beyond
+from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION, TRANSLATION
+from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
+from budget_dmpc_ros.model.dynamics import translation_matrices
+from budget_dmpc_ros.scenario.formation import Formation
+
+INSTANTS = 256  # at which an agent's reach is tested
+CHORDS = 4096  # of a free flight, for the distance that a refusal reports
+
+
+def refuse_unsafe_starts(formation: Formation) -> None:
+    """Raise if an agent's start is unsafe against an object. An external plant's is tested by its first step."""
+    if formation.external or not formation.objects:
+        return
+    if formation.scenario.recorded_format == 1:  # such a run was flown without this refusal, and must still open
+        return
+    for objections in (_not_passively_safe(formation), _unavoidable(formation)):
+        for agent, objection in objections:
+            error = ScenarioError(f"{formation.names[agent]}'s start {objection}", ("agents", agent, "start"))
+            error.inadmissible_start = True
+            raise error
+
+
+def _not_passively_safe(formation: Formation) -> Iterator[tuple[int, str]]:
+    """Yield each agent whose free flight from its start fails the first step's test against an object, and why."""
+    terms = formation.terms
+    objects = terms.objects
+    if not (isinstance(objects, CoastingObjects) and (passive := objects.passive)):
+        return
+    states = np.array([thing.start for thing in formation.objects])
+    sightings = [Sighting(0, state) for state in states]
+    span = np.array([[0.0, passive.orbits.turn + passive.phase]])
+    for agent, start in enumerate(formation.starts):
+        needed = objects.forecast(agent, 0, sightings, stages=1).radii[:, 0] + objects.strays + objects.usual
+        offsets = passive.orbits.free(start - states)[:, None]
+        spare = beyond(needed[:, None], offsets, span, terms.tolerance)[:, 0]
+        worst = int(spare.argmin())
+        if spare[worst] < -terms.tolerance:
+            limit = objects.distances[agent, worst]
+            closest = norm(nearest_on_chords(basis(np.linspace(*span[0], CHORDS + 1)) @ offsets[worst, 0])).min()
+            yield (
+                agent,
+                f"breaks passive_safety: without thrust it would pass about {closest:.3g} m from "
+                f"{objects.names[worst]}, and must keep {limit:.4g} m and a margin of {needed[worst] - limit:.3g}; "
+                "change one of their starts, or the limit under coupling",
+            )
+
+
+def _unavoidable(formation: Formation) -> Iterator[tuple[int, str]]:
+    """Yield each agent that at some instant is too near to an object whatever it has planned, and why."""
+    objects = formation.terms.objects
+    thrusts = np.array([vehicle.plan_input[ACCELERATION] for vehicle in formation.vehicles])
+    if formation.scenario.vehicle.planar:
+        thrusts[:, 2] = 0.0
+    # By this time the weakest could have moved through the largest distance several times.
+    longest = 2 * math.sqrt(2 * objects.distances.max() / thrusts[:, 0].min())
+    flows, reaches = _responses(formation, longest / INSTANTS)
+    agent_reaches = (reaches @ thrusts.T).transpose(2, 0, 1)  # (N, INSTANTS, 3)
+    for number, thing in enumerate(formation.objects):
+        offsets = (flows @ (formation.starts - thing.start)[:, TRANSLATION].T).transpose(2, 0, 1)
+        furthest = norm(np.abs(offsets) + agent_reaches)
+        for agent in np.flatnonzero(furthest.min(axis=1) < objects.distances[:, number]).tolist():
+            seconds = (furthest[agent].argmin() + 1) * longest / INSTANTS
+            yield (
+                agent,
+                f"leaves it no way round {thing.name}: after {seconds:.3g} s its thrust can have taken it at most "
+                f"{furthest[agent].min():.3g} m away, and it must keep {objects.distances[agent, number]:.4g}; "
+                "change one of their starts, or raise vehicle.max_acceleration",
+            )
+
+
+def _responses(formation: Formation, interval: float) -> tuple[Array, Array]:
+    """Return the position after each of `INSTANTS` intervals of so many seconds.
+
+    Returns:
+        Its dependence on the first position and velocity, (INSTANTS, 3, 6); and the most that it can differ from free
+        flight along each axis, for each m/s² of thrust along each, (INSTANTS, 3, 3).
+    """
+    dynamics = formation.vehicles[0].dynamics
+    flow, forcing = translation_matrices(dynamics.mean_motion, interval, True)
+    flows = [np.eye(6)]
+    for _ in range(INSTANTS):
+        flows.append(flow @ flows[-1])
+    positions = np.array(flows)[:, POSITION]
+    reaches = np.abs(positions[:-1] @ forcing).cumsum(axis=0)
+    if not dynamics.exact:  # a semi-implicit plan runs up to half a sample ahead of the true response
+        seconds = interval * np.arange(1, INSTANTS + 1)
+        reaches *= ((1 + dynamics.sample_time / (2 * seconds)) ** 2)[:, None, None]
+    return positions[1:], reaches
