@@ -43,6 +43,7 @@ PAPER_WEIGHTS = {
     "shift_attitude": 0.15,
 }
 SLOW = 4.0  # times the fastest flight, beyond which a user is told why
+BRAKING = "a vehicle that brakes between orbits leaves the path that the others keep clear of"
 
 
 class Mode(ABC):
@@ -178,9 +179,23 @@ class _Coast(Mode):
             controller.drift_bound = keeping.drift_bound(scenario)
 
     def advice(self, scenario: Scenario, vehicles: Sequence[Vehicle]) -> list[str]:
-        if not (scenario.coupling.passive_safety and (bound := scenario.controller.drift_bound)):
-            return []
-        return [f"drift_bound is {bound:.3g} m, which passive safety keeps in hand for each vehicle."]
+        lines = []
+        if scenario.coupling.passive_safety and (bound := scenario.controller.drift_bound):
+            lines.append(f"drift_bound is {bound:.3g} m, which passive safety keeps in hand for each vehicle.")
+        if scenario.plant.on_silence != "brake":
+            return lines
+        if scenario.plant.model == "external":
+            return [*lines, f"warning: {BRAKING}; make it cut its thrust, and set plant.on_silence to coast."]
+        return [*lines, "Between orbits, on_silence: brake stops only a vehicle's turning, and leaves it to drift."]
+
+    def refuse(self, scenario: Scenario) -> None:
+        plant = scenario.plant
+        really_brakes = plant.model == "external" and plant.on_silence == "brake"
+        if really_brakes and scenario.coupling.passive_safety and scenario.recorded_format > 1:
+            raise ScenarioError(
+                f"{BRAKING}, which voids coupling.passive_safety; make it cut its thrust, and set this to coast",
+                ("plant", "on_silence"),
+            )
 
     def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
         return CoastTerminal(dynamics, limits)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, VELOCITY, displace, flatten
+from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, VELOCITY, displace, flatten
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.reference import Reference
@@ -27,6 +27,7 @@ class Bodies(NamedTuple):
     seed: int
     chart: Chart  # of their starts
     reference: Reference | None  # if the scenario gives a real orbit
+    between_orbits: bool  # plans end on ellipses, so free flight is the safe state
 
 
 class Plant(ABC):
@@ -37,6 +38,7 @@ class Plant(ABC):
         self._faults, first = bodies.faults, self.vehicles[0]
         self.sample_time, self.mean_motion = first.dynamics.sample_time, first.dynamics.mean_motion
         self.planar, self.step, self._chart = first.planar, 0, bodies.chart
+        self._between_orbits = bodies.between_orbits
         self.states = self.unshoved = bodies.chart.to_hill(np.array([v.start for v in self.vehicles]), 0.0)
         self.masses = np.array([vehicle.mass for vehicle in self.vehicles]) * (1 + self.settings.mass_error)
         self.inertias = np.array([v.dynamics.inertia for v in self.vehicles]) * (1 + self.settings.inertia_error)
@@ -75,11 +77,18 @@ class Plant(ABC):
         self._measured = self.blurred(self.states)
 
     def _failsafe(self, agent: int) -> Array:
-        """What a vehicle does by itself without a command: it brakes as hard as it can, or it coasts."""
+        """What a vehicle does by itself without a command: it brakes as hard as it can, or it coasts.
+
+        Between orbits it brakes only its turning. To stop in the Hill frame would leave the free flight that the
+        others keep clear of, and to stay there would take fuel for ever.
+        """
         if self.settings.on_silence == "coast":
             return np.zeros(6)
         vehicle, state = self.vehicles[agent], self.states[agent]
-        command = vehicle.saturate(vehicle.dynamics.stopping_input(state), state[ATTITUDE])
+        stopping = vehicle.dynamics.stopping_input(state)
+        if self._between_orbits:
+            stopping[ACCELERATION] = 0.0
+        command = vehicle.saturate(stopping, state[ATTITUDE])
         return vehicle.wrench(command, state[ATTITUDE])
 
     def blurred(self, states: Array) -> Array:
