@@ -18,8 +18,8 @@ from budget_dmpc_ros.model.edges.custom import CustomEdge
 from budget_dmpc_ros.model.edges.passive import PassiveSafety
 from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
-from budget_dmpc_ros.scenario.derived import given, state_of
-from budget_dmpc_ros.scenario.environment import perturbation_of
+from budget_dmpc_ros.scenario.derived import given
+from budget_dmpc_ros.scenario.environment import charted_state, perturbation_of
 from budget_dmpc_ros.scenario.keeping import navigation_of, noise_drift, passive_flight, shaken, wander
 from budget_dmpc_ros.scenario.schema import Object, Scenario
 from budget_dmpc_ros.scenario.transfers import orbits_of
@@ -32,7 +32,7 @@ def _fields(value: Any, **changes: Any) -> dict[str, Any]:
 def _usual_doubt(scenario: Scenario, terms: Terms, thing: Object) -> float:
     """That of its sightings, with a little to spare, once its filter has settled."""
     flight, navigation = passive_flight(scenario), navigation_of(scenario, thing)
-    state = state_of(thing.start or scenario.agents[0].goal, scenario.world)
+    state = charted_state(scenario, thing.start or scenario.agents[0].goal)
     noise = NOISE_DEVIATIONS * flight.deviation(navigation.settled.covariance) if navigation else 0.0
     return 1.1 * (noise + wander(perturbation_of(terms.chart), state, float(flight.times[-1])))
 
@@ -80,7 +80,7 @@ def coasting_terms(scenario: Scenario, terms: Terms) -> Terms:
     further = (*base.further, passive) if passive else base.further
     coupling = CoastingCoupling(**_fields(base, further=further), orbits=orbits)
     objects = CoastingObjects(**_fields(terms.objects), orbits=orbits, passive=passive, strays=strays, usual=usual)
-    starts = [(n, state_of(thing.start, scenario.world)) for n, thing in enumerate(scenario.objects) if thing.start]
+    starts = [(n, charted_state(scenario, thing.start)) for n, thing in enumerate(scenario.objects) if thing.start]
     lasting_starts = [(n, state) for n, state in starts if abs(orbits.drift(state)) <= DRIFT_TOLERANCE]
     limits = tuple(
         CoastingLimits(

@@ -13,7 +13,8 @@ from budget_dmpc_ros.geometry.state import TRANSLATION
 from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.orbiting.director import LEAD, SPARE, first_lead, most_drift
 from budget_dmpc_ros.orbiting.programme import MOST_SAMPLES, Cheapest, Leg, cheapest, shortest
-from budget_dmpc_ros.scenario.derived import MAX_TURN_PER_SAMPLE, fill, fill_budget, given, input_limits, state_of
+from budget_dmpc_ros.scenario.derived import MAX_TURN_PER_SAMPLE, fill, fill_budget, given, input_limits
+from budget_dmpc_ros.scenario.environment import charted_state
 from budget_dmpc_ros.scenario.keys import Key
 from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Goal, Scenario
 
@@ -95,7 +96,7 @@ def _trips(scenario: Scenario) -> Iterator[Trip]:
         last, thrust = agent.start or agent.goal, float(input_limits(scenario, agent)[1][0])
         for step, lead, goal in goals:
             ends = orbits.coasted(
-                np.array([state_of(end, scenario.world)[TRANSLATION] for end in (last, goal)]), step + lead
+                np.array([charted_state(scenario, end)[TRANSLATION] for end in (last, goal)]), step + lead
             )
             last = goal
             yield Trip(number, tuple(ends[0].tolist()), tuple(ends[1].tolist()), thrust, lead)
