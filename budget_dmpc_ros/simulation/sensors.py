@@ -4,6 +4,7 @@ The plant steps on the plan's own time, so a delay of the commands is played as 
 No agent can tell the two apart.
 """
 
+import dataclasses
 import itertools
 import math
 from collections import deque
@@ -12,13 +13,25 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, TRANSLATION, VELOCITY, at_rest, displace, error
+from budget_dmpc_ros.geometry.state import (
+    ATTITUDE,
+    INPUT_SIZE,
+    POSITION,
+    RATE,
+    TRANSLATION,
+    VELOCITY,
+    at_rest,
+    displace,
+    error,
+)
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.sensing.frames import transformed
 from budget_dmpc_ros.scenario.schema import MAX_READINGS, Scenario, SensorFault
 from budget_dmpc_ros.scenario.timetable import Timetable
 from budget_dmpc_ros.simulation.plants.base import Plant
+from budget_dmpc_ros.simulation.plants.physics import substeps
 
 WARM_UP = 0.8  # s of measurements before step 0, from which an agent learns its velocity
 WARM_BUNCHES = 16  # more, since it has to notice those first
@@ -93,8 +106,8 @@ class Sensors:
         if ago <= len(self._history):
             return _between(*self._history[-ago], ago - samples, self._step)
         first = self._history[0][0] if self._history else self._began
-        still = np.zeros((len(first), 3))
-        return displace(first, time * np.hstack([first[:, VELOCITY], still, first[:, RATE], still]))
+        vehicles = self._plant.vehicles
+        return np.array([_coasted(state, own.dynamics, time) for state, own in zip(first, vehicles, strict=True)])
 
     def _bunched(self, name: str, readings: list[Reading]) -> list[Reading]:
         """Hold frames back until their bunch is due, or the sample is over, and stamp them then."""
@@ -109,6 +122,13 @@ class Sensors:
                 ]
                 waiting = []
         return sent
+
+
+def _coasted(state: Array, dynamics: Dynamics, seconds: float) -> Array:
+    """The state after so many `seconds` of free flight, or before them if they are negative."""
+    count = substeps(abs(seconds), math.hypot(*state[RATE]), 0.0)
+    flight = dataclasses.replace(dynamics, sample_time=seconds, exact=True, substeps=count)
+    return flight.step(state, np.zeros(INPUT_SIZE))
 
 
 def _between(first: Array, last: Array, share: float, span: float) -> Array:
