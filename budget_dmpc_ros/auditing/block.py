@@ -65,7 +65,7 @@ class Block:
         states = np.array([frame.states for frame in (*frames, after or frames[-1])])
         self.states, self.outcomes = states[:-1], states[1:]
         objects = np.array([frame.objects for frame in (*frames, after or frames[-1])])
-        self.objects, self.object_outcomes = objects[:-1], objects[1:]
+        self.successors = [*frames[1:], after or frames[-1]]  # the frame after each, where it is `followed`
         seconds = np.array([[frame.step] for frame in (*frames, after or frames[-1])]) * terms.reality.sample_time
         # The same in the coordinates of the packets, with one more row for the last outcome.
         self.charted, self.charted_objects = (terms.chart.from_hill(true, seconds) for true in (states, objects))

@@ -7,7 +7,7 @@ from budget_dmpc_ros.auditing.findings import Ledger
 from budget_dmpc_ros.certificate.drifting import Drifting
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, ON_PLAN
 from budget_dmpc_ros.certificate.plan import mismatch
-from budget_dmpc_ros.certificate.verdict import passive_violations
+from budget_dmpc_ros.certificate.verdict import true_violations
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, INPUT_SIZE, POSITION, TORQUE, VELOCITY, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array
@@ -37,10 +37,9 @@ def check_flight(block: Block, ledger: Ledger, bodies: Bodies) -> None:
     if not terms.budgets.objection:
         _margins(block, errors)
     for row in np.flatnonzero(block.followed).tolist():
-        paths = terms.reality.paths(block.states[row], block.outcomes[row])
-        adrift = passive_violations(terms, block.charted[row + 1], block.charted_objects[row + 1])
-        for agent, what, amount in terms.reality.violations(paths, block.outcomes[row]) + adrift:
-            ledger.add(block.steps[row], block.names[agent], "true_state", f"it broke {what}", float(amount))
+        for violation in true_violations(terms, block.frames[row], block.successors[row]):
+            name = block.names[violation.agent]
+            ledger.add(block.steps[row], name, "true_state", f"it {violation.text}", violation.amount)
 
 
 def _commands(block: Block, commands: Array, bodies: Bodies) -> None:

@@ -82,7 +82,7 @@ def _check(
     check_plans(block)
     check_pairs(block)
     check_offers(block)
-    check_objects(block, ledger)
+    check_objects(block)
     check_flight(block, ledger, bodies_of(formation))
     aim_is_recorded = formation.mode.guidance == "direct"
     check_statuses(block, formation.scenario.controller.arrival, formation.costs if aim_is_recorded else None)

@@ -82,7 +82,7 @@ class Margins:
     def workspace(self, world: Space, radius: float = 0.0) -> Space:
         """What is left of the `world` to the plans of a vehicle of that `radius`."""
         keep_outs = tuple(self.about(shapes.grown(radius)) for shapes in world.keep_outs)
-        if box := world.box:  # to a body it is a wall, and to a point it holds at the samples, as in the paper
+        if box := world.box:  # the bend of a point gives way to its starts and goals, so it is added apart
             reach = float(norm(box.centre) + norm(box.half_widths))
             bend = (self.bend(1, reach) if radius else 0.0) + self.chart.displacement(reach)
             box = box.shrunk(self.position + self.offset + radius + bend)

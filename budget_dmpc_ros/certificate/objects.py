@@ -85,11 +85,6 @@ class Objects:
         """(N, m): the least distances between the agents' true `paths` through a sample, and the objects' `own`."""
         return norm(nearest_on_chords(paths[:, None] - own)).min(axis=-1)
 
-    def violations(self, distances: Array) -> list[tuple[int, str, float]]:
-        """Agent, constraint and amount for each of those `distances` that is too small."""
-        short = self.distances - distances
-        return [(int(a), f"its distance to {self.names[o]}", float(short[a, o])) for a, o in np.argwhere(short > 0)]
-
     def failures(self, plan: Array, forecast: Forecast, tolerance: float) -> tuple[str, ...]:
         """One for each object that the `plan` is not shown to be clear of in its first sample."""
         return tuple(

@@ -1,94 +1,275 @@
-"""The user's own limits, with no margin, tested on what really happened in a sample."""
+"""The user's own limits, with no margin, tested along the true paths through a sample."""
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.objects import Objects
+from budget_dmpc_ros.certificate.path import Motion, PathModel
+from budget_dmpc_ros.geometry.arcs import Arcs, Breaches, Error, breaches, breaches_along
 from budget_dmpc_ros.geometry.pairs import near_pairs
-from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, nearest_on_chords, norm
+from budget_dmpc_ros.model.edges.base import Edge
+from budget_dmpc_ros.model.edges.range import Range
+from budget_dmpc_ros.model.interpolation import both_ends, coefficients
+from budget_dmpc_ros.model.shapes.base import Shapes
 from budget_dmpc_ros.model.shapes.corridor import Corridor
 from budget_dmpc_ros.model.space import Space
 
-_ALONG = np.linspace(0.0, 1.0, 17)
-_HERMITE = np.vander(_ALONG, 4) @ np.array([[2, 1, -2, 1], [-3, -2, 3, -1], [0, 1, 0, 0], [1, 0, 0, 0]])
+CHORDS = 16  # of a path in a summary's figures, for each
+CHORDS_TURN = 0.04  # rad of the orbit in a sample
+
+
+class Violation(NamedTuple):
+    """A `limit` that an `agent` is not shown to have kept, and by what `amount`, in the limit's own unit.
+
+    A limit between two agents has the other as its `partner`. If the violation is not `certain`, the true path is
+    too near to the limit for its error bound, and the amount is the worst case.
+    """
+
+    agent: int
+    limit: str
+    amount: float
+    partner: int | None = None
+    certain: bool = True
+
+    @property
+    def text(self) -> str:
+        """What the agent did, without the amount."""
+        return f"broke {self.limit}" if self.certain else f"may have broken {self.limit}"
 
 
 @dataclass(frozen=True, eq=False)
 class Reality:
-    """The edges of the `coupling`, and the `world`. A plant that `flies_chords` has one velocity within a sample.
+    """The user's limits, and what is known of the paths on which they are tested.
 
-    Each agent has one of the `radii` and `max_speeds`, and some have `corridors`.
+    Attributes:
+        coupling: the limits between agents.
+        world: the box and the keep-outs.
+        radii: of the agents, (N,), m.
+        max_speeds: (N,), m/s.
+        max_rate: rad/s.
+        corridors: by agent.
+        objects: their names, and the distances to keep from them.
+        agent_model: how agents fly between two recorded states.
+        object_model: likewise for objects.
+        shoves: by step, what is added at once to the positions and velocities, (N, 6), just before it starts.
     """
 
     coupling: Coupling
     world: Space
-    sample_time: float
-    flies_chords: bool
     radii: Array
     max_speeds: Array
+    max_rate: float
     corridors: Mapping[int, Corridor]
+    objects: Objects
+    agent_model: PathModel
+    object_model: PathModel
+    shoves: Mapping[int, Array]
+
+    @property
+    def sample_time(self) -> float:
+        """In seconds."""
+        return self.agent_model.sample_time
 
     def paths(self, before: Array, after: Array) -> Array:
-        """Points (N, 17, 3) along each vehicle's path through one sample: the cubic that meets both states."""
-        first, last, step = before[:, POSITION], after[:, POSITION], self.sample_time
-        if self.flies_chords:
-            return first[:, None] + _ALONG[:, None] * (last - first)[:, None]
-        return _HERMITE @ np.stack([first, step * before[:, VELOCITY], last, step * after[:, VELOCITY]], axis=1)
+        """Points (N, K, 3) along the estimated paths between two sets of states, for the figures of a summary."""
+        return self._powers @ coefficients(self.agent_model.flight.position, both_ends(before, after))
 
-    def violations(self, paths: Array, after: Array) -> list[tuple[int, str, float]]:
-        """Agent, constraint and amount for each limit that is broken along `paths` or in the states `after` them."""
-        coupling, world, names = self.coupling, self.world, self.coupling.names
-        short, first, second = self.crowding(paths)
-        found = [
-            (int(first[n]), f"min_distance to {names[second[n]]}", float(short[n])) for n in np.argsort(-short)[:1]
-        ]
-        found += self._intrusions(paths)
-        if world.box:
-            points = np.where(self.radii[:, None, None] > 0, paths, after[:, None, POSITION])
-            beyond = world.box.beyond(points).max(axis=(1, 2)) + self.radii
-            found += [(int(agent), "box", float(beyond[agent])) for agent in np.flatnonzero(beyond > 0)]
-        faster = norm(after[:, VELOCITY]) - self.max_speeds
-        found += [(int(agent), "max_speed", float(faster[agent])) for agent in np.flatnonzero(faster > 0)]
-        for edge in coupling.further:
-            for agent, neighbours in enumerate(coupling.neighbours):
-                later = neighbours[(neighbours > agent) & np.isfinite(after[neighbours, 0] + after[agent, 0])]
-                if len(later):
-                    values = edge.at(after[agent][None, None], after[later][:, None], agent, later)[:, 0]
-                    found.append((agent, f"{edge.name} to {names[later[np.argmax(values)]]}", float(values.max())))
-        return [violation for violation in found if violation[2] > 0]
+    @functools.cached_property
+    def _powers(self) -> Array:
+        turn = self.agent_model.mean_motion * self.sample_time
+        shares = np.linspace(0.0, 1.0, CHORDS * max(math.ceil(turn / CHORDS_TURN), 1) + 1)
+        return np.vander(shares, len(self.agent_model.flight.position), increasing=True)
 
-    def crowding(self, paths: Array) -> tuple[Array, Indices, Indices]:
-        """By how much pairs of `paths` come too near, and those pairs."""
+    def violations(self, frame: Frame, after: Frame) -> list[Violation]:
+        """Every limit that may be broken at some instant from the start of `frame` to the start of `after`.
+
+        A body with an unknown state is left out. A shove is taken as a straight jump at the end of the sample.
+        """
+        seconds = frame.step * self.sample_time
+        commands = np.zeros((len(frame.states), INPUT_SIZE))
+        for agent, status in frame.statuses.items():
+            commands[agent] = status.command
+        ends = after.states
+        if after.step in self.shoves:
+            ends = ends.copy()
+            ends[:, TRANSLATION] -= self.shoves[after.step]
+        idle = np.zeros((len(frame.objects), INPUT_SIZE))
+        agents = Motion(self.agent_model, frame.states, ends, commands, seconds)
+        found = list(self._along(agents, Motion(self.object_model, frame.objects, after.objects, idle, seconds)))
+        if after.step in self.shoves:
+            agents = Motion(_jumping(self.agent_model), ends, after.states, commands, seconds)
+            objects = Motion(_jumping(self.object_model), after.objects, after.objects, idle, seconds)
+            found += self._along(agents, objects)
+        worst: dict[tuple[int, str], Violation] = {}
+        for violation in found:
+            key = violation.agent, violation.limit
+            worst[key] = max(worst.get(key, violation), violation, key=lambda one: (one.certain, one.amount))
+        return list(worst.values())
+
+    def _along(self, agents: Motion, objects: Motion) -> Iterator[Violation]:
+        """Each test first passes over what is far from its limit, by the chord and the slack of each path."""
+        yield from self._separation(agents)
+        yield from self._keep_outs(agents)
+        yield from self._corridors(agents)
+        yield from self._box(agents)
+        if np.isfinite(self.max_speeds).any():
+            yield from _too_fast("max_speed", agents.velocities, agents.known, self.max_speeds)
+        yield from _too_fast("max_angular_rate", agents.rates, agents.known, np.full(len(self.radii), self.max_rate))
+        for edge in self.coupling.further:
+            yield from self._edge(edge, agents)
+        if self.objects.names:
+            yield from self._objects(agents, objects)
+
+    def _separation(self, motion: Motion) -> Iterator[Violation]:
+        """Every pair is tested, whatever the graph."""
+        paths = motion.positions
         separation = self.coupling.separation
-        distances, first, second = approaches(paths, separation.largest)
-        short = np.ravel(separation.limits(first, second)) - distances
-        return short[short > 0], first[short > 0], second[short > 0]
+        reach = (paths.length + paths.error.largest)[motion.known].max(initial=0.0)
+        first, second = near_pairs(paths.starts[motion.known], separation.largest + 2 * reach)
+        if not len(first):
+            return
+        first = motion.known[first]
+        second = motion.known[second]
+        limits = np.resize(separation.limits(first, second), len(first))
+        for row, depth, certain in _listed(_too_near(paths.of(first) - paths.of(second), limits)):
+            name = f"min_distance to {self.coupling.names[second[row]]}"
+            yield Violation(int(first[row]), name, depth, int(second[row]), certain)
 
-    def _intrusions(self, paths: Array) -> list[tuple[int, str, float]]:
-        """Into each keep-out, and out of each corridor, whether or not plans keep those between samples."""
-        known, deepest = (
-            np.flatnonzero(np.isfinite(paths[:, 0, 0] + paths[:, -1, 0])),
-            dict[tuple[int, int, int], float](),
-        )
-        for shapes, near in self._solid.contacts(paths[known], float(self.radii.max())) if self.world.keep_outs else ():
-            kind, depths = self.world.keep_outs.index(shapes), self.radii[known[near.paths]] - near.gaps
-            for row in np.flatnonzero(depths > 0).tolist():
-                place = kind, int(near.numbers[row]), int(known[near.paths[row]])
-                deepest[place] = max(deepest.get(place, 0.0), float(depths[row]))
-        found = [(agent, "keep_out", depth) for (_, _, agent), depth in sorted(deepest.items())]
-        for agent, corridor in self.corridors.items():
-            gaps = corridor.gaps(np.zeros(len(_ALONG) - 1, np.intp), paths[agent, :-1], paths[agent, 1:], 0.0)[0]
-            found.append((agent, "corridor", -float(gaps.min())))
-        return found
+    def _objects(self, agents: Motion, objects: Motion) -> Iterator[Violation]:
+        first = np.repeat(agents.known, len(objects.known))
+        second = np.tile(objects.known, len(agents.known))
+        offsets = agents.positions.of(first) - objects.positions.of(second)
+        for row, depth, certain in _listed(_too_near(offsets, self.objects.distances[first, second])):
+            yield Violation(int(first[row]), f"its distance to {self.objects.names[second[row]]}", depth, None, certain)
+
+    def _keep_outs(self, motion: Motion) -> Iterator[Violation]:
+        if not self.world.keep_outs:
+            return
+        paths = motion.positions
+        reach = float((self.radii + paths.slack)[motion.known].max(initial=0.0))
+        chords = np.stack([paths.starts, paths.ends], axis=1)[motion.known]
+        for shapes, near in self._solid.contacts(chords, reach):
+            agents = motion.known[near.paths]
+            found = _intrusions(shapes, near.numbers, paths.of(agents), self.radii[agents])
+            yield from _own("keep_out", agents, found)
 
     @functools.cached_property
     def _solid(self) -> Space:
         return dataclasses.replace(self.world, between_samples=True)
+
+    def _corridors(self, motion: Motion) -> Iterator[Violation]:
+        for agent, corridor in self.corridors.items():
+            if agent in motion.known:
+                row = np.array([agent])
+                found = _intrusions(corridor, np.zeros(1, np.intp), motion.positions.of(row), np.zeros(1))
+                yield from _own("corridor", row, found)
+
+    def _box(self, motion: Motion) -> Iterator[Violation]:
+        if not (box := self.world.box):
+            return
+        radii = self.radii[motion.known]
+
+        def gaps(rows: Indices, first: Array, last: Array) -> Array:
+            return -np.maximum(box.beyond(first), box.beyond(last)).max(axis=-1) - radii[rows]
+
+        yield from _own("box", motion.known, breaches_along(motion.positions.of(motion.known), gaps))
+
+    def _edge(self, edge: Edge, motion: Motion) -> Iterator[Violation]:
+        """Between two instants, g rises above its mean at both by at most half of what its constants allow."""
+        change, error = _edge_bounds(edge, motion)
+        reach = change / 2 + error.largest
+        ends = np.stack([motion.before, motion.after], axis=1)
+        is_known = np.isin(np.arange(len(ends)), motion.known)
+        for agent in motion.known.tolist():
+            neighbours = self.coupling.neighbours[agent]
+            later = neighbours[(neighbours > agent) & is_known[neighbours]]
+            if not len(later):
+                continue
+            highest = edge.at(ends[agent][None], ends[later], agent, later).max(axis=1) + reach[agent] + reach[later]
+            for other in later[~(highest <= 0)].tolist():
+                for _, depth, certain in _listed(_pair_breaches(edge, motion, agent, other)):
+                    yield Violation(agent, f"{edge.name} to {self.coupling.names[other]}", depth, other, certain)
+
+
+def _jumping(model: PathModel) -> PathModel:
+    return PathModel(model.mean_motion, model.turning, flies_chords=True)
+
+
+def _listed(found: Breaches) -> Iterator[tuple[int, float, bool]]:
+    return zip(found.rows.tolist(), found.depths.tolist(), found.certain.tolist(), strict=True)
+
+
+def _own(limit: str, agents: Indices, found: Breaches) -> Iterator[Violation]:
+    """The violations of a limit on single agents, where each row that was tested is of one of those `agents`."""
+    for row, depth, certain in _listed(found):
+        yield Violation(int(agents[row]), limit, depth, None, certain)
+
+
+def _too_near(offsets: Arcs, limits: Array) -> Breaches:
+    """The `offsets` that come nearer to the origin than their `limits`."""
+
+    def gaps(rows: Indices, first: Array, last: Array) -> Array:
+        return norm(nearest_on_chords(np.stack([first, last], axis=1)))[:, 0] - limits[rows]
+
+    return breaches_along(offsets, gaps)
+
+
+def _too_far(offsets: Arcs, limits: Array) -> Breaches:
+    """The `offsets` that go further from the origin than their `limits`."""
+    return breaches_along(offsets, lambda rows, first, last: limits[rows] - np.maximum(norm(first), norm(last)))
+
+
+def _too_fast(limit: str, velocities: Arcs, agents: Indices, limits: Array) -> Iterator[Violation]:
+    return _own(limit, agents, _too_far(velocities.of(agents), limits[agents]))
+
+
+def _intrusions(shapes: Shapes, numbers: Indices, paths: Arcs, radii: Array) -> Breaches:
+    """The `paths` that come within their `radii` of the shapes of those `numbers`."""
+    reach = float((radii + paths.slack).max(initial=0.0))
+    return breaches_along(
+        paths, lambda rows, first, last: shapes.gaps(numbers[rows], first, last, reach)[0] - radii[rows]
+    )
+
+
+def _edge_bounds(edge: Edge, motion: Motion) -> tuple[Array, Error]:
+    """How much each body's estimated motion can change an edge's g in the sample, and how much its error can."""
+    change, floor, bulge = np.zeros((3, len(motion.before)))
+    parts = [(edge.per_metre, motion.positions)] if edge.per_metre else []
+    parts += [(edge.per_radian, motion.turns)] if edge.per_radian else []
+    for constant, arcs in parts:
+        change += constant * arcs.length
+        floor += constant * arcs.error.floor
+        bulge += constant * arcs.error.bulge
+    return change, Error(floor, bulge)
+
+
+def _pair_breaches(edge: Edge, motion: Motion, agent: int, other: int) -> Breaches:
+    """Test one edge of one pair. Of any edge but the range, only the Lipschitz constants are known."""
+    partner = np.array([other])
+    if isinstance(edge, Range):
+        offset = motion.positions.of(np.array([agent])) - motion.positions.of(partner)
+        return _too_far(offset, np.array([edge.distance]))
+    change, error = _edge_bounds(edge, motion)
+    slope = change[agent] + change[other]
+
+    def clearances(_: Indices, shares: Array) -> tuple[Array, Array]:
+        own = motion.poses(agent, shares.ravel())[None]
+        theirs = motion.poses(other, shares.ravel())[None]
+        values = -edge.at(own, theirs, agent, partner).reshape(shares.shape)
+        between = values[:, :-1] / 2 + values[:, 1:] / 2 - slope * np.diff(shares) / 2
+        return np.minimum(between, np.minimum(values[:, :-1], values[:, 1:])), values
+
+    return breaches(clearances, Error(*(part[[agent]] + part[partner] for part in error)))
 
 
 def approaches(paths: Array, within: float = 0.0) -> tuple[Array, Indices, Indices]:

@@ -8,7 +8,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import rows
 from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.certificate.truth import closest_approach
+from budget_dmpc_ros.certificate.truth import Violation, closest_approach
 from budget_dmpc_ros.geometry.state import pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, Mask
 
@@ -38,25 +38,23 @@ def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdic
         if not status.certified:
             sound[agent] = False
             failures += [f"{status.sender}: {failure}" for failure in status.failures or ["uncertified"]]
-    paths = reality.paths(frame.states, after.states)
-    violations, nearest = reality.violations(paths, after.states), np.empty(0)
-    if terms.objects.names:
-        distances = terms.objects.distances_along(paths, reality.paths(frame.objects, after.objects))
-        violations, nearest = violations + terms.objects.violations(distances), np.fmin.reduce(distances, axis=0)
     seconds = after.step * reality.sample_time
     ends = terms.chart.from_hill(after.states, seconds)
-    violations += passive_violations(terms, ends, terms.chart.from_hill(after.objects, seconds))
+    violations = true_violations(terms, frame, after)
     planned = [rows(frame.plans[a].states)[1] if a in frame.plans else ends[a] for a in range(len(names))]
     if drifting := terms.drifting:
         excess = {
             agent: drifting.excess(agent, after.step, ends[agent], planned[agent]) for agent in sorted(frame.plans)
         }
-        violations += [(agent, "drift_bound", by) for agent, by in excess.items() if by > terms.tolerance]
-    failures += [f"{names[agent]}: broke {what} by {by:.3g}" for agent, what, by in violations]
-    if violations:
-        _, first, second = reality.crowding(paths)
-        sound[[*first, *second, *(agent for agent, _, _ in violations)]] = False
-    errors, closest = pose_errors(ends, np.array(planned)), closest_approach(paths)[0]
+        violations += [Violation(agent, "drift_bound", by) for agent, by in excess.items() if by > terms.tolerance]
+    for violation in violations:
+        bound = "" if violation.certain else "up to "
+        failures.append(f"{names[violation.agent]}: {violation.text} by {bound}{violation.amount:.3g}")
+        sound[violation.agent] = False
+        if violation.partner is not None:
+            sound[violation.partner] = False
+    closest, nearest = _closest_approaches(terms, frame, after)
+    errors = pose_errors(ends, np.array(planned))
     sound &= terms.tracking.kept(*errors)
     sound[missing] = False
     if missing:
@@ -66,8 +64,28 @@ def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdic
     return Verdict(failures + _off_plan(terms, *errors) + short, sound, closest, nearest, tracking_error, slack)
 
 
-def passive_violations(terms: Terms, states: Array, objects: Array) -> list[tuple[int, str, float]]:
-    """Agent, constraint and amount for each pair whose true `states` would break passive safety in the model."""
+def true_violations(terms: Terms, frame: Frame, after: Frame) -> list[Violation]:
+    """The user's limits that the true states are not shown to keep, from the start of `frame` to that of `after`."""
+    violations = terms.reality.violations(frame, after)
+    if terms.passive:
+        seconds = after.step * terms.reality.sample_time
+        states = terms.chart.from_hill(after.states, seconds)
+        violations += passive_violations(terms, states, terms.chart.from_hill(after.objects, seconds))
+    return violations
+
+
+def _closest_approaches(terms: Terms, frame: Frame, after: Frame) -> tuple[float, Array]:
+    """The least distance in a step between any two agents, and between each object and any agent."""
+    paths = terms.reality.paths(frame.states, after.states)
+    nearest = np.empty(0)
+    if terms.objects.names:
+        distances = terms.objects.distances_along(paths, terms.reality.paths(frame.objects, after.objects))
+        nearest = np.fmin.reduce(distances, axis=0)
+    return closest_approach(paths)[0], nearest
+
+
+def passive_violations(terms: Terms, states: Array, objects: Array) -> list[Violation]:
+    """One for each pair whose true `states` would break passive safety in the model."""
     if not terms.passive:
         return []
     size, names = len(states), terms.coupling.names + terms.objects.names
@@ -75,7 +93,9 @@ def passive_violations(terms: Terms, states: Array, objects: Array) -> list[tupl
     first, second = np.triu_indices(size, 1, len(names))
     short = -terms.passive.adrift(states[first] - np.vstack([states, objects])[second], limits[first, second])
     return [
-        (int(first[n]), f"passive_safety to {names[second[n]]}", float(short[n])) for n in np.flatnonzero(short > 0)
+        Violation(agent, f"passive_safety to {names[other]}", amount, other if other < size else None)
+        for agent, other, amount in zip(first.tolist(), second.tolist(), short.tolist(), strict=True)
+        if amount > 0
     ]
 
 

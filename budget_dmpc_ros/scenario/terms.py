@@ -16,7 +16,6 @@ from budget_dmpc_ros.certificate.margins import Margins, largest_acceleration, s
 from budget_dmpc_ros.certificate.objects import Objects
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import TrackingBounds
-from budget_dmpc_ros.certificate.truth import Reality
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Indices, norm
 from budget_dmpc_ros.model.chart import Chart
@@ -36,10 +35,12 @@ from budget_dmpc_ros.scenario.derived import (
 )
 from budget_dmpc_ros.scenario.edges import make_further_edges, make_separation
 from budget_dmpc_ros.scenario.environment import chart_of, perturbation_of, pull_on, reach_of, stations
+from budget_dmpc_ros.scenario.headroom import Headroom
 from budget_dmpc_ros.scenario.keeping import sighting_age
 from budget_dmpc_ros.scenario.schema import Agent, Scenario
-from budget_dmpc_ros.scenario.shapes import make_corridor, make_world
 from budget_dmpc_ros.scenario.terminals import mode_of
+from budget_dmpc_ros.scenario.timetable import Timetable
+from budget_dmpc_ros.scenario.truth import make_reality
 
 # By rule; all others have the ball.
 _GEOMETRIES: dict[str, type[Ball]] = {"directional": Walls, "fixed": UncappedBall, "trajectory_only": Unbounded}
@@ -53,8 +54,8 @@ def make_terms(
     horizon, tolerance = int(given(controller.horizon)), controller.tolerance
     margins, index = _margins(scenario, vehicles), {vehicle.name: agent for agent, vehicle in enumerate(vehicles)}
     radii = [given(agent.vehicle.radius) for agent in scenario.agents]
-    speeds = np.array([agent.vehicle.max_speed or math.inf for agent in scenario.agents])
-    corridors = {n: make_corridor(agent.corridor) for n, agent in enumerate(scenario.agents) if agent.corridor}
+    timetable = Timetable(scenario, index)
+    headroom = Headroom(scenario, vehicles, margins, timetable.wishes)
     coupling = Coupling(
         names=tuple(index),
         neighbours=neighbours,
@@ -64,10 +65,14 @@ def make_terms(
         tolerance=tolerance,
         skips_distant=settings.graph == "proximity",
     )
-    world = make_world(scenario.world, margins.between_samples)
-    workspaces = {radius: margins.workspace(world, radius) for radius in set(radii)}
+    objects = _objects(scenario, vehicles[0].dynamics, margins, coupling.separation)
+    reality = make_reality(scenario, coupling, objects, timetable.shoves)
+    coupling = dataclasses.replace(coupling, further=tuple(headroom.edge(edge, coupling) for edge in coupling.further))
+    workspaces = {radius: margins.workspace(reality.world, radius) for radius in set(radii)}
+    if 0.0 in workspaces and (box := workspaces[0.0].box):
+        workspaces[0.0] = dataclasses.replace(workspaces[0.0], box=headroom.box(box))
     spaces = [workspaces[radius] for radius in radii]
-    for agent, corridor in corridors.items():
+    for agent, corridor in reality.corridors.items():
         spaces[agent] = dataclasses.replace(
             spaces[agent], keep_outs=(*spaces[agent].keep_outs, margins.about(corridor))
         )
@@ -78,13 +83,13 @@ def make_terms(
             input=vehicle.plan_input,
             terminal=vehicle.terminal,
             space=space,
-            max_rate=min(scenario.vehicle.max_angular_rate, vehicle.dynamics.top_rate),
+            max_rate=headroom.max_rate(number),
             max_speed=margins.max_speed,
             tolerance=tolerance,
-            top_speed=speed - speed_margin(scenario) - _outrun(scenario, margins.chart, agent, speed),
+            top_speed=headroom.top_speed(number, _tracked_speed(scenario, margins.chart, agent)),
             beyond_model=reach_of(scenario, vehicle, mode_of(scenario).coasts),
         )
-        for agent, vehicle, space, speed in zip(scenario.agents, vehicles, spaces, speeds.tolist(), strict=True)
+        for number, (agent, vehicle, space) in enumerate(zip(scenario.agents, vehicles, spaces, strict=True))
     )
     tracking = TrackingBounds(
         position=margins.position,
@@ -96,7 +101,6 @@ def make_terms(
         tolerance=tolerance,
     )
     budget = controller.budget
-    chords = scenario.plant.model == "nominal" and controller.integrator == "semi_implicit"
     return Terms(
         horizon=horizon,
         tolerance=tolerance,
@@ -104,12 +108,16 @@ def make_terms(
         coupling=coupling,
         budgets=_GEOMETRIES.get(given(budget.rule), Ball)(coupling, given(budget.maximum)),
         tracking=tracking,
-        reality=Reality(
-            coupling, world, controller.sample_time, chords, np.array(radii), speeds + tolerance, corridors
-        ),
-        objects=_objects(scenario, vehicles[0].dynamics, margins, coupling.separation),
+        reality=reality,
+        objects=objects,
         chart=margins.chart,
     )
+
+
+def _tracked_speed(scenario: Scenario, chart: Chart, agent: Agent) -> float:
+    """What the tracking error and the `chart` leave to plans of an `agent`'s `max_speed`."""
+    speed = agent.vehicle.max_speed or math.inf
+    return speed - speed_margin(scenario) - _outrun(scenario, chart, agent, speed)
 
 
 def _outrun(scenario: Scenario, chart: Chart, agent: Agent, speed: float) -> float:

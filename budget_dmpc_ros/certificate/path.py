@@ -1,0 +1,231 @@
+"""The true paths through one sample: estimates from the two recorded states, with bounds on their errors.
+
+A body obeys Hill's equations with an input a(t), which stands for all the rest: thrust, disturbances, and what true
+gravity and drag add. The estimate is the model's flight under the linear input that meets both states. Its error is
+linear in a, and vanishes if a is linear. So in a sample of h, at its share s, with b = 4 s (1 - s):
+
+    a part of a with |a″| ≤ M moves the position by at most b M h⁴ / 384, and the velocity by b M h³ / 48;
+    a part of any shape with |a| ≤ D moves them by at most b D h² / 16, and b 3 D h / 4.
+
+Those are the integrals of the Peano kernel in free space. An orbit that turns by up to a radian in a sample enlarges
+them by less than `ORBIT_GAIN`.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.turning import Turning, TurningModel, turn_between
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.arcs import Arcs, Error
+from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, RATE, STATE_SIZE, TORQUE
+from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
+from budget_dmpc_ros.model.chart import Straight
+from budget_dmpc_ros.model.earth import MU
+from budget_dmpc_ros.model.interpolation import (
+    Interpolation,
+    both_ends,
+    coefficients,
+    ramped_flight,
+    steady_flight,
+    straight_flight,
+)
+
+ORBIT_GAIN = 1.25
+PULL_SHARES = np.linspace(0.0, 1.0, 9)  # at which a real orbit's pull is evaluated
+PULL_SAFETY = 2.0  # times the largest second difference of those values
+_INTERIOR = np.linspace(0.0, 1.0, 66)[1:-1]
+
+
+class RealOrbit(NamedTuple):
+    """The Hill `frame` of a real orbit, and each body's drag area over its mass, (n,), in m²/kg."""
+
+    frame: Straight
+    areas_per_mass: Array
+
+
+@dataclass(frozen=True, eq=False)
+class PathModel:
+    """What is assumed of the flight of n bodies between two recorded states.
+
+    Attributes:
+        mean_motion: rad/s.
+        turning: the same for their rotation.
+        flies_chords: the plant is the paper's semi-implicit step, which has one velocity and one rate in a sample.
+        physical: thrust turns with the body, and gravity is not linear. If not, the plant is the model itself.
+        thrusts: the bodies are vehicles. If not, nothing turns with them.
+        orbit: that of `world.orbit`.
+        thrust_gain: the most by which a wrong mass multiplies a commanded acceleration.
+        disturbance: a bound on the acceleration that acts beside the thrust, m/s².
+        unsteady: how much of that may vary at will within a sample, m/s², for all bodies or for each.
+        estimated: the recorded states are estimates, so velocities are not inferred from their positions.
+        position_error: a bound on the error of a recorded position, m.
+        velocity_error: likewise of a recorded velocity, m/s.
+    """
+
+    mean_motion: float
+    turning: TurningModel
+    flies_chords: bool = False
+    physical: bool = False
+    thrusts: bool = True
+    orbit: RealOrbit | None = None
+    thrust_gain: float = 1.0
+    disturbance: float = 0.0
+    unsteady: Array | float = 0.0
+    estimated: bool = False
+    position_error: float = 0.0
+    velocity_error: float = 0.0
+
+    @property
+    def sample_time(self) -> float:
+        """In seconds."""
+        return self.turning.sample_time
+
+    @functools.cached_property
+    def flight(self) -> Interpolation:
+        """The estimate of the translation."""
+        if self.flies_chords:
+            return straight_flight()
+        ramped = ramped_flight(self.mean_motion, self.sample_time)
+        steady = steady_flight(self.mean_motion, self.sample_time)
+        return Interpolation(ramped.position, (steady if self.estimated else ramped).velocity, steady.acceleration)
+
+    @functools.cached_property
+    def position_noise(self) -> tuple[float, float]:
+        """The floor and the bulge of the error that the recorded states give a position."""
+        return self._noise(self.flight.position, self.position_error)
+
+    @functools.cached_property
+    def velocity_noise(self) -> tuple[float, float]:
+        """Likewise a velocity."""
+        return self._noise(self.flight.velocity, self.velocity_error)
+
+    def _noise(self, table: Array, floor: float) -> tuple[float, float]:
+        if not self.estimated:
+            return 0.0, 0.0
+        maps = np.tensordot(np.vander(_INTERIOR, len(table), increasing=True), table, axes=1)
+        gains = np.linalg.norm(maps.reshape(-1, 3, 4, 3), ord=2, axis=(1, 3))
+        errors = gains @ np.tile([self.position_error, self.velocity_error], 2)
+        bulge = ((errors - floor) / (4 * _INTERIOR * (1 - _INTERIOR))).max()
+        return floor, ORBIT_GAIN * max(float(bulge), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """The true motion of n bodies in the sample that begins at `seconds`.
+
+    `before` and `after` are their recorded states, (n, 13), and `commands` their inputs, (n, 6), or zero if none is on
+    record. A body with an unknown state has curves of NaN.
+    """
+
+    model: PathModel
+    before: Array
+    after: Array
+    commands: Array
+    seconds: float
+
+    @functools.cached_property
+    def known(self) -> Indices:
+        """The bodies whose states are finite at both ends."""
+        return np.flatnonzero(np.isfinite(self.before + self.after).all(axis=1))
+
+    @functools.cached_property
+    def positions(self) -> Arcs:
+        """In metres."""
+        step = self.model.sample_time
+        floor, bulge = self.model.position_noise
+        smooth, rough = self._inputs
+        bulges = bulge + ORBIT_GAIN * (smooth * step**4 / 384 + rough * step**2 / 16)
+        return Arcs(self._polynomials, Error(np.full(len(bulges), floor), bulges))
+
+    @functools.cached_property
+    def velocities(self) -> Arcs:
+        """In m/s."""
+        step = self.model.sample_time
+        floor, bulge = self.model.velocity_noise
+        smooth, rough = self._inputs
+        bulges = bulge + ORBIT_GAIN * (smooth * step**3 / 48 + rough * step * 3 / 4)
+        return Arcs(coefficients(self.model.flight.velocity, self._ends), Error(np.full(len(bulges), floor), bulges))
+
+    @functools.cached_property
+    def rates(self) -> Arcs:
+        """In rad/s, along the body's axes."""
+        if self.model.flies_chords:
+            return _exact(self.after[:, None, RATE])
+        return self.model.turning.rates(self.before, self.after, self._turning)
+
+    @functools.cached_property
+    def turns(self) -> Arcs:
+        """The attitudes, as rotation vectors from those `before`. The error is a geodesic distance."""
+        if self.model.flies_chords:
+            whole = turn_between(self.before, self.after)
+            return _exact(np.stack([np.zeros(whole.shape), whole], axis=1))
+        return self.model.turning.turns(self.before, self.after, self._turning)
+
+    def poses(self, body: int, shares: Array) -> Array:
+        """The estimated poses of one `body` at some `shares`, (K,), as states at rest, (K, 13)."""
+        row = np.array([body])
+        states = np.zeros((len(shares), STATE_SIZE))
+        states[:, POSITION] = self.positions.at(row, shares[None])[0]
+        states[:, ATTITUDE] = so3.multiply(self.before[body, ATTITUDE], so3.exp(self.turns.at(row, shares[None])[0]))
+        return states
+
+    @functools.cached_property
+    def _ends(self) -> Array:
+        return both_ends(self.before, self.after)
+
+    @functools.cached_property
+    def _polynomials(self) -> Array:
+        return coefficients(self.model.flight.position, self._ends)
+
+    @functools.cached_property
+    def _turning(self) -> Turning:
+        return self.model.turning.bounds(self.before, self.after, self.commands[:, TORQUE])
+
+    @functools.cached_property
+    def _inputs(self) -> tuple[Array, Array]:
+        """M and D of each body: bounds on the second derivative of one part of its input, and on the rest."""
+        model = self.model
+        smooth = self._pull_curvature()
+        rough = np.zeros(len(self.before)) + model.unsteady
+        if not (model.physical and model.thrusts):
+            return smooth, rough
+        commanded = self.commands[:, ACCELERATION]
+        unexplained = self._ends @ model.flight.acceleration.T - commanded
+        thrust = model.thrust_gain * norm(commanded) + norm(unexplained) + model.disturbance
+        rate = self._turning.rate + model.turning.frame.rate
+        if model.estimated:  # its velocities follow from a constant input, so the thrust's whole swing counts
+            return smooth, rough + thrust * np.minimum(rate * model.sample_time / 2, 1.0)
+        swing = rate**2 + self._turning.acceleration + model.turning.frame.acceleration
+        tumbles = swing * model.sample_time**2 > 384 / 16  # where the bound for any shape is the tighter
+        return smooth + np.where(tumbles, 0.0, thrust * swing), rough + np.where(tumbles, thrust, 0.0)
+
+    def _pull_curvature(self) -> Array:
+        """A bound on the second derivative of what gravity and drag add to the model, m/s⁴."""
+        model = self.model
+        if model.orbit:
+            return self._real_pull_curvature(model.orbit)
+        if not (model.physical and model.mean_motion):
+            return np.zeros(len(self.before))
+        # About a point mass, gravity's second derivative by position is at most 6 μ / r⁴.
+        path = _exact(self._polynomials)
+        furthest = norm(path.starts) + path.length
+        radius = (MU / model.mean_motion**2) ** (1 / 3)
+        lowest = np.maximum(radius - furthest, 1.0)
+        return 6 * MU / lowest**4 * (path.length**2 + furthest * 8 * path.sag) / model.sample_time**2
+
+    def _real_pull_curvature(self, orbit: RealOrbit) -> Array:
+        """Evaluate the pull along the estimate. It varies with the orbit's phase, so second differences resolve it."""
+        step = self.model.sample_time
+        powers = np.vander(PULL_SHARES, self._polynomials.shape[1], increasing=True)
+        velocities = coefficients(self.model.flight.velocity, self._ends)
+        states = np.concatenate([powers @ self._polynomials, powers @ velocities], axis=-1)
+        pull, _ = orbit.frame.pull(states, self.seconds + step * PULL_SHARES, orbit.areas_per_mass[:, None])
+        return PULL_SAFETY * norm(np.diff(pull, n=2, axis=1)).max(axis=1) / (step * PULL_SHARES[1]) ** 2
+
+
+def _exact(polynomials: Array) -> Arcs:
+    none = np.zeros(len(polynomials))
+    return Arcs(polynomials, Error(none, none))

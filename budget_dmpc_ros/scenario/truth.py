@@ -1,0 +1,114 @@
+"""The user's limits on true states, and what a scenario lets be assumed of the paths between those states."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.objects import Objects
+from budget_dmpc_ros.certificate.path import PathModel, RealOrbit
+from budget_dmpc_ros.certificate.truth import Reality
+from budget_dmpc_ros.certificate.turning import FrameSpin, TurningModel
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.chart import Straight
+from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, TUBE_DEVIATIONS
+from budget_dmpc_ros.scenario.derived import expected_noise, given, model_errors
+from budget_dmpc_ros.scenario.environment import reference_of
+from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.scenario.shapes import make_corridor, make_world
+from budget_dmpc_ros.scenario.timetable import Shove
+
+
+def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, shoves: Sequence[Shove]) -> Reality:
+    """Gather the limits as the file gives them. Speeds and rates have the tolerance to which plans keep them."""
+    vehicles = [agent.vehicle for agent in scenario.agents]
+    tolerance = scenario.controller.tolerance
+    jumps: dict[int, Array] = {}
+    for shove in shoves:
+        jump = jumps.setdefault(shove.step, np.zeros((len(vehicles), 6)))
+        jump[shove.agent] += np.concatenate([shove.displacement, shove.velocity])
+    return Reality(
+        coupling=coupling,
+        world=make_world(scenario.world, bool(scenario.coupling.between_samples)),
+        radii=np.array([given(vehicle.radius) for vehicle in vehicles]),
+        max_speeds=np.array([vehicle.max_speed or math.inf for vehicle in vehicles]) + tolerance,
+        max_rate=scenario.vehicle.max_angular_rate + tolerance,
+        corridors={n: make_corridor(agent.corridor) for n, agent in enumerate(scenario.agents) if agent.corridor},
+        objects=objects,
+        agent_model=agent_model(scenario),
+        object_model=_object_model(scenario),
+        shoves=jumps,
+    )
+
+
+def agent_model(scenario: Scenario) -> PathModel:
+    """A simulated plant holds its disturbances for a sample and records true states. An external one does neither."""
+    plant = scenario.plant
+    noise = expected_noise(scenario)
+    mass_error, inertia_error = model_errors(plant)
+    inertias = np.array([given(agent.vehicle.inertia) for agent in scenario.agents])
+    areas = [(agent.vehicle.drag_area or 0.0) / given(agent.vehicle.mass) for agent in scenario.agents]
+    turning = TurningModel(
+        sample_time=scenario.controller.sample_time,
+        inertias=inertias[:, [2, 2, 2]] if scenario.vehicle.planar else inertias,
+        inertia_error=inertia_error,
+        frame=frame_spin(scenario),
+        disturbance=TUBE_DEVIATIONS * noise.torque,
+    )
+    model = PathModel(
+        mean_motion=scenario.world.mean_motion,
+        turning=turning,
+        flies_chords=plant.model == "nominal" and scenario.controller.integrator == "semi_implicit",
+        physical=plant.model != "nominal",
+        orbit=RealOrbit(Straight(reference_of(scenario.world)), np.array(areas)) if scenario.world.orbit else None,
+        thrust_gain=1 / (1 - mass_error),
+        disturbance=TUBE_DEVIATIONS * noise.acceleration,
+    )
+    if plant.model != "external":
+        return model
+    # The plans of format 1 kept no room for these errors, so its estimates stand for the true states.
+    spare = scenario.recorded_format > 1
+    return dataclasses.replace(
+        model,
+        turning=dataclasses.replace(
+            turning,
+            unsteady=spare * turning.disturbance,
+            attitude_error=spare * NOISE_DEVIATIONS * noise.attitude,
+            rate_error=spare * NOISE_DEVIATIONS * noise.angular_velocity,
+        ),
+        estimated=True,
+        unsteady=spare * model.disturbance,
+        position_error=spare * NOISE_DEVIATIONS * noise.position,
+        velocity_error=spare * NOISE_DEVIATIONS * noise.velocity,
+    )
+
+
+def _object_model(scenario: Scenario) -> PathModel:
+    """A simulated object flies freely. A real one may use its `max_acceleration` in any way."""
+    agents = agent_model(scenario)
+    count = len(scenario.objects)
+    accelerations = np.array([thing.max_acceleration for thing in scenario.objects])
+    return dataclasses.replace(
+        agents,
+        turning=TurningModel(agents.sample_time, np.ones((count, 3))),
+        orbit=agents.orbit._replace(areas_per_mass=np.zeros(count)) if agents.orbit else None,
+        thrusts=False,
+        unsteady=accelerations if agents.estimated else 0.0,
+    )
+
+
+def frame_spin(scenario: Scenario) -> FrameSpin:
+    """How the Hill frame turns, where the bodies feel that.
+
+    Eccentricity varies its rate by about 2e once an orbit, and oblateness by a few J₂ once and twice an orbit.
+    """
+    if scenario.plant.model == "nominal" or scenario.vehicle.planar:
+        return FrameSpin()
+    n = scenario.world.mean_motion
+    if not scenario.world.orbit:
+        return FrameSpin(n)
+    reference = reference_of(scenario.world)
+    unevenness = 3 * reference.eccentricity + 20 * reference.earth.j2
+    return FrameSpin(n * (1 + unevenness), unevenness * n**2, 2 * unevenness * n**3)
