@@ -7,6 +7,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import rows
+from budget_dmpc_ros.certificate.passive import passive_breaches
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.truth import Violation, closest_approach
 from budget_dmpc_ros.geometry.state import pose_errors
@@ -67,11 +68,7 @@ def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdic
 def true_violations(terms: Terms, frame: Frame, after: Frame) -> list[Violation]:
     """The user's limits that the true states are not shown to keep, from the start of `frame` to that of `after`."""
     violations = terms.reality.violations(frame, after)
-    if terms.passive:
-        seconds = after.step * terms.reality.sample_time
-        states = terms.chart.from_hill(after.states, seconds)
-        violations += passive_violations(terms, states, terms.chart.from_hill(after.objects, seconds))
-    return violations
+    return violations + _passive_violations(terms, frame, after) if terms.passive else violations
 
 
 def _closest_approaches(terms: Terms, frame: Frame, after: Frame) -> tuple[float, Array]:
@@ -84,18 +81,15 @@ def _closest_approaches(terms: Terms, frame: Frame, after: Frame) -> tuple[float
     return closest_approach(paths)[0], nearest
 
 
-def passive_violations(terms: Terms, states: Array, objects: Array) -> list[Violation]:
-    """One for each pair whose true `states` would break passive safety in the model."""
-    if not terms.passive:
-        return []
-    size, names = len(states), terms.coupling.names + terms.objects.names
-    limits = np.hstack([terms.coupling.separation.table(size), terms.objects.distances])
-    first, second = np.triu_indices(size, 1, len(names))
-    short = -terms.passive.adrift(states[first] - np.vstack([states, objects])[second], limits[first, second])
+def _passive_violations(terms: Terms, frame: Frame, after: Frame) -> list[Violation]:
+    names = terms.coupling.names + terms.objects.names
+    first, last = (
+        terms.chart.from_hill(np.vstack([end.states, end.objects]), end.step * terms.reality.sample_time)
+        for end in (frame, after)
+    )
     return [
-        Violation(agent, f"passive_safety to {names[other]}", amount, other if other < size else None)
-        for agent, other, amount in zip(first.tolist(), second.tolist(), short.tolist(), strict=True)
-        if amount > 0
+        Violation(agent, f"passive_safety to {names[other]}", amount, other if other < len(frame.states) else None)
+        for agent, other, amount in passive_breaches(terms, first, last)
     ]
 
 

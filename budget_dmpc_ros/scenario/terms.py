@@ -30,11 +30,10 @@ from budget_dmpc_ros.scenario.derived import (
     given,
     model_errors,
     speed_margin,
-    state_of,
     unforeseen_errors,
 )
 from budget_dmpc_ros.scenario.edges import make_further_edges, make_separation
-from budget_dmpc_ros.scenario.environment import chart_of, perturbation_of, pull_on, reach_of, stations
+from budget_dmpc_ros.scenario.environment import chart_of, charted_state, perturbation_of, pull_on, reach_of, stations
 from budget_dmpc_ros.scenario.headroom import Headroom
 from budget_dmpc_ros.scenario.keeping import sighting_age
 from budget_dmpc_ros.scenario.schema import Agent, Scenario
@@ -139,7 +138,7 @@ def _objects(scenario: Scenario, dynamics: Dynamics, margins: Margins, separatio
     poses = (
         [thing.start or agent.goal for thing in scenario.objects for agent in scenario.agents] if perturbation else []
     )
-    pull = max((pull_on(perturbation, state_of(pose, scenario.world), coasts=True)[0] for pose in poses), default=0.0)
+    pull = max((pull_on(perturbation, charted_state(scenario, pose), coasts=True)[0] for pose in poses), default=0.0)
     return Objects(
         names=tuple(thing.name for thing in scenario.objects),
         distances=distances,
