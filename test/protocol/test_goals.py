@@ -74,3 +74,14 @@ def test_arbitrary_goals_at_arbitrary_times_never_void_the_certificate(seed):
     run = flight(scenario(starts, starts, steps=70), each=asking(requests))
     assert run.summary["certified"] and run.summary["min_distance"] >= 0.7
     assert len({tuple(status.goal) for status in run.statuses}) > 5
+
+
+@pytest.mark.parametrize("by_topic", [False, True])
+@pytest.mark.parametrize(("graph", "is_taken"), [("[]", True), ("ring", False)])
+def test_a_goal_near_another_is_refused_only_if_the_graph_protects_the_pair(graph, is_taken, by_topic):
+    near = [1, 0.2, 0]
+    changes = [] if by_topic else [{"time": 0.1, "agent": "sc1", "goal": {"position": near}}]
+    each = asking({0: [(0, near)]} if by_topic else {})
+    run = flight(BASE | {"goal_changes": changes}, f"coupling.graph={graph}", "steps=14", each=each)
+    assert (run.frames[-2].statuses[0].goal[:3].tolist() == near) == is_taken
+    assert any("break min_distance" in note for note in run.summary["notes"]) != is_taken
