@@ -79,7 +79,7 @@ def chart_of(scenario: Scenario, coasts: bool) -> Chart:
 
 def plan_chart(scenario: Scenario) -> Chart:
     """The coordinates of a scenario's plans. Its terminal mode must have been chosen."""
-    return chart_of(scenario, coasts=scenario.controller.terminal == "coast")
+    return chart_of(scenario, coasts=scenario.controller.plans_coast)
 
 
 def charted_state(scenario: Scenario, pose: schema.Pose) -> Array:
@@ -109,7 +109,7 @@ def charted_state(scenario: Scenario, pose: schema.Pose) -> Array:
 
 
 def refuse_distant_starts(scenario: Scenario) -> None:
-    """Raise if a start is so far from the orbit that the coordinates of plans cannot express it."""
+    """Raise if a start is beyond the coordinates of plans, as on the far side of the Earth."""
     chart = plan_chart(scenario)
     for kind in ("agents", "objects") if isinstance(chart, Curved) else ():
         for number, body in enumerate(getattr(scenario, kind)):
@@ -117,7 +117,7 @@ def refuse_distant_starts(scenario: Scenario) -> None:
                 continue
             restored = chart.to_hill(charted_state(scenario, body.start), 0.0)[POSITION]
             if not math.dist(restored, body.start.position) < MOST_MISPLACEMENT:
-                message = f"{body.name} starts too far from the orbit of world.orbit; positions are in metres from it"
+                message = f"{body.name} starts too far from the Hill frame's origin, from which positions are measured"
                 raise ScenarioError(message, (kind, number, "start", "position"))
 
 

@@ -401,6 +401,16 @@ class Controller(Section):
     terminal_set: TerminalSet = section(TerminalSet, "The ellipsoid of `terminal: goal`.")
     arrival: Arrival = section(Arrival, "When an agent has arrived, or is stuck.")
 
+    @property
+    def plans_whole_flight(self) -> bool:
+        """Whether the first plan must already reach the goal, so that no budget slows it."""
+        return self.terminal == "goal"
+
+    @property
+    def plans_coast(self) -> bool:
+        """Whether plans end on relative orbits, and so follow the curve of a real one."""
+        return self.terminal == "coast"
+
 
 class Noise(Section):
     position: NonNegative = key(0.0, "m, of the measurement.")
@@ -421,7 +431,7 @@ class Plant(Section):
     on_silence: Literal["brake", "coast", "follow"] = key(
         "brake",
         "What a vehicle does without a command; `follow` flies its last `trajectory`. A real one must see to it. "
-        "Omitted under `terminal: coast`: `coast`.",
+        "Under `terminal: coast` the default is `coast`, and `brake` stops only the turning.",
     )
     source: Literal["odom", "pose"] = key("odom", "The topic that an external plant's state comes from.")
     twist_frame: Literal["body", "world"] = key("body", "Frame of the linear velocity in an external plant's `odom`.")

@@ -15,6 +15,7 @@ from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.keys import Key, shown, suggestion
 from budget_dmpc_ros.scenario.plugins import instantiate, verify_lipschitz
 from budget_dmpc_ros.scenario.schema import MAX_READINGS, Scenario
+from budget_dmpc_ros.scenario.starts import refuse_unsafe_starts
 from budget_dmpc_ros.scenario.terminals import mode_of
 
 RESERVED_NAMES = (SYNC, "plant", "recorder", "visualiser", "markers", "all", "finish", "arm", "hold", "disarm")
@@ -40,6 +41,7 @@ def validate(scenario: Scenario) -> None:
         _check_poses(formation, "start", formation.starts)
     _check_poses(formation, "goal", formation.goals)
     _check_objects(formation)
+    refuse_unsafe_starts(formation)
     _check_write_offs(formation)
 
 

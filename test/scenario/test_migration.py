@@ -69,7 +69,10 @@ def test_a_migrated_scenario_is_not_migrated_again():
     "changes",
     [
         {"world": {"mean_motion": 0.0011}},
-        {"agents": [{"name": "a", "start": {"position": [0, 90, 0]}, "goal": {"position": [0, 80, 0]}}]},
+        {
+            "agents": [{"name": "a", "start": {"position": [0, 90, 0]}, "goal": {"position": [0, 80, 0]}}],
+            "controller": {"sample_time": 1},
+        },
     ],
     ids=["no real orbit", "plans that end at rest"],
 )
@@ -85,10 +88,9 @@ def test_an_object_that_stays_on_the_track_still_bars_goals(stated, along_track)
         dmpc.load_scenario(source, [f"agents.0.goal.orbit.along_track={along_track + 5}"])
 
 
-@pytest.mark.parametrize("position", [[-6.9e6, 0, 0], [0, 1e9, 0]])
-def test_a_start_that_is_nowhere_near_the_orbit_is_refused(position):
+def test_a_start_on_the_far_side_of_the_earth_is_refused():
     with pytest.raises(ScenarioError, match=r"objects\.0\.start\.position: thing starts too far"):
-        dmpc.load_scenario(in_orbit(thing={"position": position}))
+        dmpc.load_scenario(in_orbit(thing={"position": [-13_856_274, 0, 0]}))
 
 
 def test_bundled_scenarios_are_of_the_newest_format():
