@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,24 +46,75 @@ class Upsets:
 
 def unforeseen(upsets: Upsets, step: float, delay: float) -> float:
     """A bound on what predicting a pose `delay` seconds ahead adds to its error."""
-    variance = (upsets.rate_noise * delay) ** 2 + upsets.disturbance**2 * step * delay**3 / 3
-    return upsets.bias * delay**2 / 2 + NOISE_DEVIATIONS * math.sqrt(variance)
+    return upsets.bias * delay**2 / 2 + NOISE_DEVIATIONS * prediction_deviation(upsets, step, delay)
 
 
-def tube(upsets: Upsets, bandwidth: float, step: float, delay: float = 0.0) -> tuple[float, float]:
-    """A bound on the tracking error, and the standard deviation of the tracking law's acceleration.
+def prediction_deviation(upsets: Upsets, step: float, delay: float) -> float:
+    """The standard deviation, on each axis, that predicting a pose `delay` seconds ahead adds to its error."""
+    return math.sqrt((upsets.rate_noise * delay) ** 2 + upsets.disturbance**2 * step * delay**3 / 3)
 
-    The loop does not overshoot, so the bias moves it by at most bias / stiffness. Noise is summed over the impulse
-    response. The last terms let a measured error vouch for the true one. If commands act after a `delay`, the law holds
-    the state that is predicted for then, and each upset is seen only when it has had that long to move the vehicle.
+
+class Tube(NamedTuple):
+    """How far upsets take a vehicle from its plan while the tracking law does not saturate, and what the law spends.
+
+    Attributes:
+        pose: Bound on the error of position or attitude, in m or rad, with room for a measurement to vouch for it.
+        rate: Bound on the error of velocity or angular rate, in m/s or rad/s.
+        feedback_per_bias: The law's largest acceleration for each unit of bias. It exceeds 1, since the law must
+            also take back the speed that the bias has caused.
+        feedback_deviation: Standard deviation of the law's acceleration on each axis, in m/s² or rad/s².
+    """
+
+    pose: float
+    rate: float
+    feedback_per_bias: float
+    feedback_deviation: float
+
+
+def tube(upsets: Upsets, bandwidth: float, step: float, delay: float = 0.0) -> Tube:
+    """The tube of a double integrator that is sampled every `step` seconds, under a law of that `bandwidth`.
+
+    The bias counts with its worst history, and noise with its stationary covariance. If commands act after a `delay`,
+    the law holds the state that is predicted for then. Each upset is then seen only when it has had that long to move
+    the vehicle, and the true state is off the predicted one by the upsets that are not yet seen.
     """
     gains = np.array(tracking_gains(bandwidth, step))
-    drive, ahead = np.array([step**2 / 2, step]), np.array([[1.0, delay], [0.0, 1.0]])
+    drive = np.array([step**2 / 2, step])
+    ahead = np.array([[1.0, delay], [0.0, 1.0]])
     loop = np.array([[1.0, step], [0.0, 1.0]]) - np.outer(drive, gains)
-    fed_back = float(((gains @ ahead) ** 2) @ np.square([upsets.pose_noise, upsets.rate_noise]))
-    forcing = np.outer(ahead @ drive, ahead @ drive) * upsets.disturbance**2 + np.outer(drive, drive) * fed_back
+    kick = ahead @ drive  # of the predicted state, by one sample of unit acceleration
+
+    measurement = ahead @ np.diag([upsets.pose_noise**2, upsets.rate_noise**2]) @ ahead.T
+    fed_back = gains @ measurement @ gains
+    forcing = np.outer(kick, kick) * upsets.disturbance**2 + np.outer(drive, drive) * fed_back
     covariance = np.linalg.solve(np.eye(4) - np.kron(loop, loop), forcing.ravel()).reshape(2, 2)
-    spread = math.sqrt(covariance[0, 0] + upsets.pose_noise**2)
-    offset = upsets.bias * (1 + gains[1] * delay) / gains[0]
-    bound = offset + TUBE_DEVIATIONS * spread + NOISE_DEVIATIONS * upsets.pose_noise + unforeseen(upsets, step, delay)
-    return float(bound), math.sqrt(gains @ covariance @ gains + fed_back)
+    measured = covariance + measurement
+    pose_gain, rate_gain, feedback_gain = (_peak_gain(loop, kick, output) for output in (*np.eye(2), gains))
+
+    # An agent tests the pose that it measures, and the one that it expects a sample later.
+    spread = math.sqrt(max(measured[0, 0], loop[0] @ measured @ loop[0]))
+    vouching = NOISE_DEVIATIONS * upsets.pose_noise + unforeseen(upsets, step, delay)
+    rate_spread = math.sqrt(covariance[1, 1] + upsets.disturbance**2 * step * delay)
+    return Tube(
+        pose=upsets.bias * pose_gain + TUBE_DEVIATIONS * spread + vouching,
+        rate=upsets.bias * (rate_gain + delay) + TUBE_DEVIATIONS * rate_spread,
+        feedback_per_bias=feedback_gain,
+        feedback_deviation=math.sqrt(gains @ measured @ gains),
+    )
+
+
+def _peak_gain(loop: Array, kick: Array, output: Array) -> float:
+    """The sum of |output · loopᵏ · kick| over all k: the most that inputs of up to 1 can make of that output.
+
+    The `loop` has a double pole p, so term k is pᵏ⁻¹ (p × first + k × slope), and changes its sign at most once.
+    """
+    pole = np.trace(loop) / 2
+    first = output @ kick
+    slope = output @ loop @ kick - pole * first
+    settled = np.linalg.solve(np.eye(2) - loop, kick)
+    total = output @ settled
+    if slope >= 0:
+        return float(total)
+    positive_terms = max(math.floor(pole * first / -slope), 0) + 1
+    negative_part = output @ np.linalg.matrix_power(loop, positive_terms) @ settled
+    return float(total - 2 * negative_part)

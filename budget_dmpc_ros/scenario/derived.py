@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, unit
 from budget_dmpc_ros.model.objective import Weights
 from budget_dmpc_ros.model.orbits import on_orbit
-from budget_dmpc_ros.model.tube import Upsets, tracking_gains, tube, unforeseen
+from budget_dmpc_ros.model.tube import Tube, Upsets, prediction_deviation, tracking_gains, tube, unforeseen
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.schema import Goal, Noise, Pose, Scenario, Start
 
@@ -24,6 +25,9 @@ LAB_RATE_NOISE = 4.0  # of those, a second
 LAB_DISTURBANCE = 0.03  # of full thrust and torque
 LAB_TIMING = 0.02  # s by which a stamp or a command may be out
 UNMODELLED = 0.03  # of the input: a wrench that turns with the body, and nonlinear gravity
+ACROSS = math.sqrt(2)  # of one axis's input: that of the other two, some of which a wrong direction puts on it
+RESERVE_DEVIATIONS = 3.0  # of the tracking law's noise that the reserve holds; one clipped sample does little harm
+MOST_LEAD_RESERVE = 0.2  # the law resists the lead of a semi-implicit plan only while the input changes
 MOST_RESERVE = 0.6
 SIMULATED_BANDWIDTH, REAL_BANDWIDTH = 3.5, 2.0  # rad/s, the most of the tracking law; real actuators lag
 _Setting = TypeVar("_Setting")
@@ -115,21 +119,6 @@ def model_errors(plant: schema.Plant) -> tuple[float, float]:
     return abs(plant.mass_error) or assumed, abs(plant.inertia_error) or assumed
 
 
-class _Stress(NamedTuple):
-    """What the tracking law is up against, and the fastest turn of a plan."""
-
-    moving: Upsets
-    rotating: Upsets
-    rate: float
-    reserve: tuple[float, float]  # shares of the thrust and the torque that the model's errors take
-
-
-def _accelerations(scenario: Scenario) -> tuple[list[float], list[float]]:
-    """The most of each vehicle, and the most about each of its axes."""
-    thrusts = [given(agent.vehicle.max_acceleration) for agent in scenario.agents]
-    return thrusts, [given(a.vehicle.max_torque) / j for a in scenario.agents for j in a.vehicle.inertia or ()]
-
-
 def fastest_bandwidth(scenario: Scenario) -> float:
     """Of the tracking law."""
     return min(0.5 / scenario.controller.sample_time, REAL_BANDWIDTH if scenario.plant.is_lab else SIMULATED_BANDWIDTH)
@@ -140,36 +129,156 @@ def fastest_turn(scenario: Scenario) -> float:
     return min(scenario.vehicle.max_angular_rate, 2 * MAX_TURN_PER_SAMPLE / scenario.controller.sample_time)
 
 
-def _stress(scenario: Scenario, bandwidth: float) -> _Stress:
-    plant, controller = scenario.plant, scenario.controller
-    noise, step = expected_noise(scenario), controller.sample_time
-    thrusts, turning = _accelerations(scenario)
-    lightest = min(j for agent in scenario.agents for j in agent.vehicle.inertia or ())
-    assumed = ASSUMED_MASS_ERROR if plant.is_lab else 0.0
-    mass, inertia = (abs(e / (1 + e)) or assumed for e in (plant.mass_error, plant.inertia_error))
-    unmodelled = 0.0 if plant.model == "nominal" and not scenario.world.orbit else UNMODELLED
+def _peak_rate(scenario: Scenario) -> float:
+    """The fastest turn of any plan, in rad/s. Budgets do not slow a start that spins."""
+    spins = [math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start]
+    return max([fastest_turn(scenario), *spins])
+
+
+def _prediction_span(plant: schema.Plant) -> float:
+    """The seconds from the capture of a measurement to the effect of the command that rests on it."""
+    return plant.command_delay + (plant.latency if plant.is_lab else 0.0)
+
+
+def _gain_errors(plant: schema.Plant) -> tuple[float, float]:
+    """The shares of a commanded force and torque by which the acceleration can be wrong. A lab's have either sign."""
+    if plant.is_lab:
+        mass, inertia = (-bound for bound in model_errors(plant))
+    else:
+        mass = plant.mass_error
+        inertia = plant.inertia_error
+    return abs(mass / (1 + mass)), abs(inertia / (1 + inertia))
+
+
+def _is_inexact(scenario: Scenario) -> bool:
+    """Whether the plant, or the state that a pilot reckons for it between samples, departs from the plans' model."""
+    plant = scenario.plant
+    return plant.model != "nominal" or bool(scenario.world.orbit or plant.command_delay or plant.is_lab)
+
+
+def _lead(scenario: Scenario, bandwidth: float) -> float:
+    """A semi-implicit plan's velocity leads its position by half a sample. The loop feels this share of the input."""
+    step = scenario.controller.sample_time
+    if scenario.controller.integrator != "semi_implicit" or not _is_inexact(scenario):
+        return 0.0
+    return tracking_gains(bandwidth, step)[1] * step / 2
+
+
+class _Loop(NamedTuple):
+    """One vehicle's translation or rotation: what upsets it, its tube, and the share of its input that this takes."""
+
+    upsets: Upsets
+    tube: Tube
+    reserve: float
+
+
+def _close_loop(scenario: Scenario, upsets: Upsets, bandwidth: float, *, axis_bias: float, authority: float) -> _Loop:
+    """The loop under `upsets`. An axis can accelerate by `authority`, of which `axis_bias` is its bias's share."""
+    found = tube(upsets, bandwidth, scenario.controller.sample_time, _prediction_span(scenario.plant))
+    for_bias = found.feedback_per_bias * axis_bias + min(_lead(scenario, bandwidth), MOST_LEAD_RESERVE)
+    for_noise = RESERVE_DEVIATIONS * found.feedback_deviation / authority
+    return _Loop(upsets, found, for_bias + for_noise)
+
+
+def _rotation(scenario: Scenario, agent: schema.Agent, bandwidth: float) -> _Loop:
+    """The loop that holds an agent's attitude."""
+    noise = expected_noise(scenario)
+    torque = given(agent.vehicle.max_torque)
+    inertia = given(agent.vehicle.inertia)
+    rate = _peak_rate(scenario)
+    axes = 2 if scenario.vehicle.planar else 3
+    spin_up = min(math.sqrt(axes) * torque / min(inertia), rate / scenario.controller.sample_time)
+
+    gain_error = _gain_errors(scenario.plant)[1]
+    unmodelled = UNMODELLED if _is_inexact(scenario) else 0.0
+    mean_motion = scenario.world.mean_motion
+    frame = 0.0 if scenario.plant.model == "nominal" else 2 * mean_motion * (rate + mean_motion)
+    bias = (gain_error + unmodelled + _lead(scenario, bandwidth)) * spin_up + frame
+    upsets = Upsets(bias, noise.torque / min(inertia), noise.attitude, noise.angular_velocity)
+    axis_bias = gain_error + ACROSS * unmodelled
+    return _close_loop(scenario, upsets, bandwidth, axis_bias=axis_bias, authority=torque / max(inertia))
+
+
+def _swing(scenario: Scenario, bandwidth: float) -> float:
+    """The share of the thrust that the loop feels as a bias, because thrusters turn with the body within a sample.
+
+    Thrust is aimed for the middle of the sample. A turn of θ a sample shortens its mean by θ²/24. It also displaces
+    the vehicle by θ/12 of thrust × step², and by up to as much again when the rate changes, which the damping resists.
+    """
+    if scenario.plant.model == "nominal":
+        return 0.0
+    step = scenario.controller.sample_time
+    turn = _peak_rate(scenario) * step
     damping = tracking_gains(bandwidth, step)[1]
-    # A semi-implicit plan's velocity leads its position by half a sample, which the loop feels as a bias.
-    lead = damping * step / 2 if plant.model != "nominal" and controller.integrator == "semi_implicit" else 0.0
-    axes = math.sqrt(2 if scenario.vehicle.planar else 3)
-    rate = fastest_turn(scenario)
-    spin_up = min(axes * max(turning), rate / step)
-    frame = 0.0 if plant.model == "nominal" else 2 * scenario.world.mean_motion * (rate + scenario.world.mean_motion)
-    moving = Upsets(
-        (mass + unmodelled + lead) * axes * max(thrusts), noise.acceleration, noise.position, noise.velocity
-    )
-    rotating = Upsets(
-        (inertia + unmodelled + lead) * spin_up + frame, noise.torque / lightest, noise.attitude, noise.angular_velocity
-    )
-    spare = 2 * unmodelled + min(lead, 0.2)
-    return _Stress(moving, rotating, rate, (model_errors(plant)[0] + spare, inertia + spare))
+    return turn**2 / 24 + damping * step * turn / 6
+
+
+def _translation(scenario: Scenario, agent: schema.Agent, bandwidth: float) -> _Loop:
+    """The loop that holds an agent's position. Its thrust is aimed by an attitude that is measured and predicted."""
+    plant = scenario.plant
+    noise = expected_noise(scenario)
+    step = scenario.controller.sample_time
+    thrust = given(agent.vehicle.max_acceleration)
+    largest_command = math.sqrt(2 if scenario.vehicle.planar else 3) * thrust
+
+    turning = _rotation(scenario, agent, bandwidth).upsets
+    aimed_ahead = _prediction_span(plant) + (0.0 if plant.model == "nominal" else step / 2)
+    aim_bias = turning.bias * aimed_ahead**2 / 2
+    aim_deviation = math.hypot(turning.pose_noise, prediction_deviation(turning, step, aimed_ahead))
+
+    gain_error = _gain_errors(plant)[0]
+    unmodelled = max(UNMODELLED, _swing(scenario, bandwidth)) if _is_inexact(scenario) else 0.0
+    # A wrong mass acts along the command, and a wrong aim across it.
+    bias = (math.hypot(gain_error, aim_bias) + unmodelled + _lead(scenario, bandwidth)) * largest_command
+    disturbance = math.hypot(noise.acceleration, aim_deviation * largest_command)
+    upsets = Upsets(bias, disturbance, noise.position, noise.velocity)
+    axis_bias = math.hypot(gain_error, ACROSS * aim_bias) + ACROSS * unmodelled
+    return _close_loop(scenario, upsets, bandwidth, axis_bias=axis_bias, authority=thrust)
+
+
+def _loops(
+    scenario: Scenario, loop_of: Callable[[Scenario, schema.Agent, float], _Loop], bandwidth: float
+) -> list[_Loop]:
+    """One loop for each kind of vehicle in the fleet."""
+    kinds = {repr(agent.vehicle): agent for agent in scenario.agents}
+    return [loop_of(scenario, agent, bandwidth) for agent in kinds.values()]
 
 
 def unforeseen_errors(scenario: Scenario) -> tuple[float, float]:
-    """The distance and angle by which a prediction over `plant.command_delay` can miss."""
-    step, delay = scenario.controller.sample_time, scenario.plant.command_delay
-    stress = _stress(scenario, given(scenario.controller.tracking_bandwidth))
-    return unforeseen(stress.moving, step, delay), unforeseen(stress.rotating, step, delay)
+    """The distance and angle by which the prediction of a state, for when its command acts, can miss."""
+    step = scenario.controller.sample_time
+    bandwidth = given(scenario.controller.tracking_bandwidth)
+    if scenario.recorded_format == 1:
+        moving, rotating = _format_1_upsets(scenario, bandwidth)
+        delay = scenario.plant.command_delay
+        return unforeseen(moving, step, delay), unforeseen(rotating, step, delay)
+    span = _prediction_span(scenario.plant)
+    distance = max(unforeseen(loop.upsets, step, span) for loop in _loops(scenario, _translation, bandwidth))
+    angle = max(unforeseen(loop.upsets, step, span) for loop in _loops(scenario, _rotation, bandwidth))
+    return distance, angle
+
+
+def _format_1_upsets(scenario: Scenario, bandwidth: float) -> tuple[Upsets, Upsets]:
+    """The upsets of translation and rotation for which the agents of a format 1 run left room in their measurements."""
+    plant = scenario.plant
+    noise = expected_noise(scenario)
+    vehicles = [agent.vehicle for agent in scenario.agents]
+    assumed = ASSUMED_MASS_ERROR if plant.is_lab else 0.0
+    mass, inertia = (abs(error / (1 + error)) or assumed for error in (plant.mass_error, plant.inertia_error))
+    share = UNMODELLED if plant.model != "nominal" or scenario.world.orbit else 0.0
+    frame = 0.0
+    if plant.model != "nominal":
+        share += _lead(scenario, bandwidth)
+        frame = 2 * scenario.world.mean_motion * (fastest_turn(scenario) + scenario.world.mean_motion)
+    diagonal = math.sqrt(2 if scenario.vehicle.planar else 3)
+    thrust = diagonal * max(given(vehicle.max_acceleration) for vehicle in vehicles)
+    spin_up = diagonal * max(given(vehicle.max_torque) / min(given(vehicle.inertia)) for vehicle in vehicles)
+    spin_up = min(spin_up, fastest_turn(scenario) / scenario.controller.sample_time)
+    lightest = min(min(given(vehicle.inertia)) for vehicle in vehicles)
+    return (
+        Upsets((mass + share) * thrust, noise.acceleration, noise.position, noise.velocity),
+        Upsets((inertia + share) * spin_up + frame, noise.torque / lightest, noise.attitude, noise.angular_velocity),
+    )
 
 
 def timing_error(scenario: Scenario) -> float:
@@ -177,24 +286,32 @@ def timing_error(scenario: Scenario) -> float:
     if not scenario.plant.is_lab:
         return 0.0
     fastest = max(agent.vehicle.max_speed or math.inf for agent in scenario.agents)
-    return LAB_TIMING * cruise_speed(scenario, max(_accelerations(scenario)[0]), fastest)
+    strongest = max(given(agent.vehicle.max_acceleration) for agent in scenario.agents)
+    return LAB_TIMING * cruise_speed(scenario, strongest, fastest)
 
 
 def derived_turning(scenario: Scenario, bandwidth: float) -> tuple[float, float]:
-    """The tracking bound on attitude, and the input reserve that this and the model's errors take."""
-    plant, stress = scenario.plant, _stress(scenario, bandwidth)
-    attitude, spin = tube(stress.rotating, bandwidth, scenario.controller.sample_time, plant.command_delay)
-    reserve = max(stress.reserve[0], stress.reserve[1] + 3 * spin / min(_accelerations(scenario)[1]))
-    return attitude + (LAB_TIMING * stress.rate if plant.is_lab else 0.0), reserve
+    """The tracking bound on attitude, and the input reserve that this and the errors of the thrust's model take."""
+    loops = _loops(scenario, _rotation, bandwidth)
+    timing = LAB_TIMING * fastest_turn(scenario) if scenario.plant.is_lab else 0.0
+    thrust_bias = _gain_errors(scenario.plant)[0] + (ACROSS * UNMODELLED if _is_inexact(scenario) else 0.0)
+    for_thrust = loops[0].tube.feedback_per_bias * thrust_bias + min(_lead(scenario, bandwidth), MOST_LEAD_RESERVE)
+    return max(loop.tube.pose for loop in loops) + timing, max(for_thrust, *(loop.reserve for loop in loops))
 
 
 def derived_tracking(scenario: Scenario) -> tuple[float, float, float]:
     """Tracking bounds on position and attitude, and the input reserve, for the scenario's plant."""
-    stress = _stress(scenario, bandwidth := given(scenario.controller.tracking_bandwidth))
-    position, thrust = tube(stress.moving, bandwidth, scenario.controller.sample_time, scenario.plant.command_delay)
+    bandwidth = given(scenario.controller.tracking_bandwidth)
+    loops = _loops(scenario, _translation, bandwidth)
+    position = max(loop.tube.pose for loop in loops) + timing_error(scenario)
     attitude, reserve = derived_turning(scenario, bandwidth)
-    reserve = max(stress.reserve[0] + 3 * thrust / min(_accelerations(scenario)[0]), reserve)
-    return position + timing_error(scenario), attitude, min(MOST_RESERVE, reserve)
+    reserve = max(reserve, *(loop.reserve for loop in loops))
+    return position, attitude, min(MOST_RESERVE, reserve)
+
+
+def rate_error(scenario: Scenario, bandwidth: float) -> float:
+    """A bound on the error of the true angular rate, in rad/s, under an attitude law of that `bandwidth`."""
+    return max(loop.tube.rate for loop in _loops(scenario, _rotation, bandwidth))
 
 
 def speed_margin(scenario: Scenario) -> float:
