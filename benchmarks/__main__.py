@@ -26,6 +26,7 @@ NAMES = (
     "loss",
     "latency",
     "deaths",
+    "evasion",
     "schedules",
     "scaling",
     "endurance",

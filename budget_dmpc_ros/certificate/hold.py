@@ -7,7 +7,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.absence import Promise
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.induction import Situation
-from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, NOTHING_HEARD, Mail, PostSolve, rows
+from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, EVADING, NOTHING_HEARD, Mail, PostSolve, rows
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.vectors import Array
 
@@ -49,7 +49,7 @@ def reason_to_hold(
 
     The `silent` are `unaccounted`, and the `crowding` are `overlapped`.
     """
-    if condition in (BLIND, ADRIFT):
+    if condition in (BLIND, ADRIFT, EVADING):
         return f"it {CONDITIONS[condition]}"
     if order:
         return order

@@ -27,8 +27,13 @@ NO_STEP = -1
 NEVER_ISSUED = -1.0  # of an order that only carries write-offs, in a formation that has had none
 LONGEST_LEASE = 32  # samples
 # The conditions of a vehicle, and what is said of an agent in each but the first.
-ON_PLAN, OFF_PLAN, BLIND, ADRIFT = range(4)
-CONDITIONS = {OFF_PLAN: "is off its plan", BLIND: "has no fresh measurement", ADRIFT: "has cut its thrust"}
+ON_PLAN, OFF_PLAN, BLIND, ADRIFT, EVADING = range(5)
+CONDITIONS = {
+    OFF_PLAN: "is off its plan",
+    BLIND: "has no fresh measurement",
+    ADRIFT: "has cut its thrust",
+    EVADING: "has left its plan to avoid a collision",
+}
 
 Counts = NDArray[np.int64]
 

@@ -70,6 +70,10 @@ class Voter:
         self.made = self.made.raised(made)
         self._fences = self._fences.raised(made.changed(lambda step: step if step == NO_STEP else step + lease))
 
+    def last_lease(self, agent: int) -> int:
+        """The last step of any lease that this voter may have acknowledged to `agent`."""
+        return int(self._fences.of(agent))
+
     def ballot(self, step: int, suspects: Iterable[int], dismissed: Collection[int] = ()) -> Ballot:
         """Vote against the `suspects` and the `dismissed`. Any choice of suspects is safe.
 

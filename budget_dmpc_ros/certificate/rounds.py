@@ -20,7 +20,7 @@ from budget_dmpc_ros.certificate.excerpts import first_roster
 from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD, UNLEASED, overlapped, reason_to_hold, unaccounted
 from budget_dmpc_ros.certificate.induction import Situation, Standing, is_established, start_faults, survey
 from budget_dmpc_ros.certificate.objects import Forecast
-from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, NOTHING_HEARD, ON_PLAN, Mail
+from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, EVADING, NOTHING_HEARD, ON_PLAN, Mail
 from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
 from budget_dmpc_ros.certificate.promises import Promises, Stance, broken_promises, known_shifts
 from budget_dmpc_ros.certificate.terms import Terms
@@ -126,6 +126,15 @@ class Rounds:
         inputs = np.zeros((self.terms.horizon, INPUT_SIZE))
         states = self.terms.limits[self.agent].dynamics.roll_out(state, inputs)
         return standing.afresh(step, Plan(states, inputs), ADRIFT)
+
+    def evade(self, commitment: Commitment, inputs: Array) -> Commitment:
+        """Replace a `commitment` that has not been sent by a new chain of plans, whose first has these `inputs`.
+
+        Nothing is checked of that plan, so the sample is uncertified.
+        """
+        states = self.terms.limits[self.agent].dynamics.roll_out(commitment.shift.states[0], inputs)
+        plan = Plan(*self._terminal.landed(states, inputs.copy()))
+        return self.commit(commitment.standing.afresh(commitment.step, plan, EVADING), commitment.step)
 
     def commit(self, standing: Standing, step: int) -> Commitment:
         """Commit to the shift for `step`. If samples were slept through, the neighbours saw no chain, so one begins."""
@@ -261,6 +270,9 @@ class Rounds:
         tracked = self.terms.tracking.check(plan.states[0], state, expected)
         if adrift:
             tracked = tracked._replace(condition=ADRIFT, failures=(f"it {CONDITIONS[ADRIFT]}",))
+        elif standing.condition == EVADING and standing.anchor == standing.step:
+            tracked = tracked._replace(condition=tracked.condition or EVADING)
+            failures = (f"it {CONDITIONS[EVADING]}", *failures)
         elif standing.condition and not tracked.failures:
             failures += (f"it has just told its neighbours that it {CONDITIONS[standing.condition]}",)
         # Those who have written it off may see it stray, and drop its promise.

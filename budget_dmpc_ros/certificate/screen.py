@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import (
-    ADRIFT,
     BALL_SIZE,
     CLAIM_SIZE,
     DONE,
+    EVADING,
     LONGEST_LEASE,
     NO_STEP,
     PLAN_BARRIER,
@@ -82,7 +82,7 @@ class Screen:
     def _bad_shift(self, packet: Shift) -> str:
         if not 0 <= packet.anchor <= packet.step:
             return f"its chain of plans cannot have begun at step {packet.anchor}"
-        if packet.condition > ADRIFT:
+        if packet.condition > EVADING:
             return f"there is no condition {packet.condition}"
         return self._bad_trajectory(packet)
 

@@ -32,6 +32,7 @@ from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Verification
 from budget_dmpc_ros.geometry.state import POSE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
+from budget_dmpc_ros.protocol.evader import Evader
 from budget_dmpc_ros.protocol.goals import GoalBook, refusal
 from budget_dmpc_ros.protocol.implied import file_implied
 from budget_dmpc_ros.protocol.negotiation import Negotiator
@@ -46,7 +47,10 @@ FORESIGHT = 2  # beats before a neighbour is needed at which an agent starts to 
 class Agent:
     """Takes each round when its barrier ends. Between samples it has no `waits`."""
 
-    def __init__(self, reception: Reception, negotiator: Negotiator, goals: GoalBook, progress: Progress) -> None:
+    def __init__(
+        self, reception: Reception, negotiator: Negotiator, goals: GoalBook, progress: Progress, evader: Evader
+    ) -> None:
+        self._evader = evader
         self.reception, self.negotiator, self.goals, self._progress = reception, negotiator, goals, progress
         self.index, terms = negotiator.rounds.agent, negotiator.rounds.terms
         self.name, self._dynamics = terms.coupling.names[self.index], terms.limits[self.index].dynamics
@@ -139,11 +143,15 @@ class Agent:
         self.reception.begin(self.waits, now)
         for note in self.goals.advance(step):
             self._log.note(note)
-        self._result = commitment = negotiator.commit(step)
+        commitment = negotiator.commit(step)
+        if evasion := self._evader.evasion(commitment):
+            commitment = negotiator.evade(commitment, evasion.inputs)
+            self._log.note(f"it leaves its plan to evade {evasion.threat}")
+        self._result = commitment
         self._listen(0)
         standing, terms = commitment.standing, negotiator.rounds.terms
         outline = announced(terms, commitment.outline, standing.condition, afresh=standing.anchor == step > 0)
-        lease = negotiator.muster.begin(step, outline)
+        lease = negotiator.muster.begin(step, outline, negotiator.inbox.latest)
         word = self._arrive(SHIFT_BARRIER, now, outline=outline, claim=self.goals.claim, lease=lease)
         self._log.seconds += time.perf_counter() - began
         return [Shift(*self._header, standing.anchor, commitment.shift.states.ravel(), standing.condition), word]
@@ -200,6 +208,7 @@ class Agent:
         lost = not self.situation.viable or (strayed and not can_return())
         self._lagging = strayed and flown.saturated and not lost
         self._missed = waits.missed_packets
+        self._evader.note_hold(conclusion.decision.announcement.review.held)
         self.abandon()
         if flown.adrift or lost:
             felt = flown.command if flown.felt is None else flown.felt

@@ -1,39 +1,47 @@
 """Puts an agent together from a formation."""
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.margins import plan_input
 from budget_dmpc_ros.certificate.offering import Offering
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Rounds
-from budget_dmpc_ros.geometry.state import POSITION, STATE_SIZE
+from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.guidance.briefing import Briefing
 from budget_dmpc_ros.guidance.coasting import Coasting
 from budget_dmpc_ros.guidance.direct import Guidance
-from budget_dmpc_ros.guidance.dodging import foresight
+from budget_dmpc_ros.guidance.dodging import MOST_STAGES, foresight
+from budget_dmpc_ros.guidance.evasion import EvasionPlanner, sidestep_time
 from budget_dmpc_ros.guidance.kinds import GUIDANCE
 from budget_dmpc_ros.guidance.requests import Budgeter
 from budget_dmpc_ros.guidance.steering import Steering
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.model.terminals.coast import CoastTerminal
+from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS
 from budget_dmpc_ros.orbiting.director import Director, Mission
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.bidding import Bidder
+from budget_dmpc_ros.protocol.evader import Evader
 from budget_dmpc_ros.protocol.goals import GoalBook
+from budget_dmpc_ros.protocol.hazards import Hazards
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.muster import Sight
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.planner import Planner
 from budget_dmpc_ros.protocol.progress import Progress
 from budget_dmpc_ros.protocol.reception import Reception
+from budget_dmpc_ros.protocol.silent import SightingErrors
 from budget_dmpc_ros.protocol.surroundings import Surroundings
 from budget_dmpc_ros.protocol.traffic import Traffic
 from budget_dmpc_ros.routing.atlas import Atlas
 from budget_dmpc_ros.routing.dispatcher import Dispatcher
+from budget_dmpc_ros.scenario.derived import expected_noise, speed_margin
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.manoeuvre import cruise_of
 from budget_dmpc_ros.scenario.transfers import transfer_samples
@@ -65,6 +73,7 @@ def make_agent(
         negotiator=negotiator,
         goals=goals,
         progress=Progress(guidance, terms.limits[index].terminal, formation.timetable.outage),
+        evader=_evader(formation, index, negotiator, sight),
     )
     if first_plans:
         agent.negotiator.start(first_plans)
@@ -97,6 +106,55 @@ def _negotiator(formation: Formation, index: int, sight: Sight, first_plans: Seq
             director.prepare(np.array([plan.states for plan in first_plans]), formation.goals, objects)
     coasting = planner(Coasting(briefing, terms, CoastTerminal(limits.dynamics, limits.input)), turning.limits)
     return Bidder(Offering(terms, index), coasting, inbox, surroundings, turning=turning, director=director)
+
+
+def _evader(formation: Formation, index: int, negotiator: Negotiator, sight: Sight) -> Evader:
+    terms = formation.terms
+    vehicle = formation.vehicles[index]
+    limits = terms.limits[index]
+    plan_thrust = limits.input[ACCELERATION]
+    full_input = plan_input(vehicle.max_input, 0.0, body_axes=vehicle.body_axes, planar=vehicle.planar)
+    # A forecast covers a plan, and then a sidestep from the largest thing, with the braking after it.
+    largest = float(terms.objects.distances[index].max(initial=terms.coupling.separation.largest))
+    sidestep = math.ceil(2 * sidestep_time(largest, plan_thrust[0]) / formation.sample_time)
+    stages = terms.horizon + min(sidestep, MOST_STAGES)
+    planner = EvasionPlanner(
+        dynamics=limits.dynamics,
+        space=limits.space,
+        top_speed=limits.top_speed,
+        margin=terms.coupling.separation.margin,
+        stages=stages,
+        brakes=not formation.mode.coasts,
+    )
+    hazards = Hazards(
+        terms,
+        index,
+        formation.vehicles,
+        inbox=negotiator.inbox,
+        muster=negotiator.muster,
+        sight=sight,
+        errors=_sighting_errors(formation),
+        stages=stages,
+    )
+    return Evader(
+        planner,
+        hazards,
+        plan_thrust=plan_thrust,
+        full_thrust=full_input[ACCELERATION],
+        largest_budget=terms.budgets.maximum,
+    )
+
+
+@functools.lru_cache(maxsize=1)
+def _sighting_errors(formation: Formation) -> SightingErrors:
+    terms = formation.terms
+    disturbance = TUBE_DEVIATIONS * expected_noise(formation.scenario).acceleration * formation.sample_time
+    return SightingErrors(
+        position=terms.coupling.separation.margin,
+        velocity=terms.objects.speed_error + 2 * speed_margin(formation.scenario) + terms.tolerance,
+        velocity_change=terms.objects.speed_error,
+        disturbance=disturbance,
+    )
 
 
 @functools.lru_cache(maxsize=1)

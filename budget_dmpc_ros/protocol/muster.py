@@ -1,12 +1,13 @@
 """Who is there: the fleet's newest outlines, this agent's lease and votes, and those who are written off."""
 
 import functools
+import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.absence import Absent, Absentee
+from budget_dmpc_ros.certificate.absence import Absent, Absentee, Promise
 from budget_dmpc_ros.certificate.distance import MEMORY, NO_ROSTER, UNMADE, Roster, expand, holds, unpack
 from budget_dmpc_ros.certificate.marks import Marks
 from budget_dmpc_ros.certificate.objects import Sighting
@@ -15,6 +16,7 @@ from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.quorum import Ballot, Fence, Lease, Voter
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.latest import Alike, Latest
+from budget_dmpc_ros.geometry.state import STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 
 GRACE = 2  # samples beyond the fleet's longest lease for which a word may fail to come before its sender is suspected
@@ -45,12 +47,18 @@ class Muster:
         self.beat = 1
         self.scripted: Sequence[tuple[int, int]] = ()  # steps in which the operator will dismiss an agent
 
-    def begin(self, step: int, outline: Array) -> int:
-        """Choose whom to suspect in `step`, for which the own `outline` goes out. Returns the lease to ask for."""
+    def begin(self, step: int, outline: Array, latest: Mapping[int, Shift | PostSolve]) -> int:
+        """Choose whom to suspect in `step`, for which the own `outline` goes out. Returns the lease to ask for.
+
+        Where there are no leases, those are watched whose `latest` packets are overdue.
+        """
         self._sent[step] = outline
         while (oldest := next(iter(self._sent))) < step - MEMORY:
             del self._sent[oldest]
         if not self._terms.writes_off:
+            due = step - GRACE * self.beat
+            neighbours = self._terms.coupling.neighbours[self._agent].tolist()
+            self.watched = [agent for agent in neighbours if (latest[agent].step if agent in latest else -1) <= due]
             return 0
         self._suspect(step)
         while self._needs and self._needs[0][0] < step - CALM:
@@ -147,16 +155,43 @@ class Muster:
         self._absentees = {agent: gone for agent, gone in self._absentees.items() if gone.fence.until >= step - MEMORY}
         promises = {}
         for agent in self.written_off(step):
-            gone, packet = self._absentees[agent], latest.get(agent)
-            ball, _ = self.roster.outlines.get(agent, ((), ()))
-            made = self.roster.made_by(agent) if ball else UNMADE
-            if made == UNMADE and self.first_plans:  # it was behind the clearing, and may never have started
-                made, ball = 0, self._terms.limits[agent].terminal.outline(self.first_plans[agent].states).tolist()
-            if made <= step:
-                gone.recall(packet if packet and packet.step <= step else None, made, np.array(ball))
+            gone = self._absentees[agent]
+            self._recall(gone, agent, step, latest.get(agent))
             gone.watch(sight(self._terms.coupling.names[agent], step))
             promises[agent] = gone.at(step)
         return promises
+
+    def last_heard(self, agent: int) -> int:
+        """The step of the newest word that has come from `agent`."""
+        return int(self._voter.made.of(agent))
+
+    def presumed_promise(self, agent: int, step: int, packet: Shift | PostSolve | None) -> Promise:
+        """The promise of a silent `agent` from `step` on, if it has had no lease but those that this one knows of.
+
+        Without a majority's votes that is not proved, so only evasion uses it. The `packet` is the agent's latest.
+        """
+        last_move = min(self._voter.last_lease(agent), step + 1)
+        gone = Absentee(self._terms, agent, Fence(last_move, last_move))
+        self._recall(gone, agent, step + MEMORY, packet)
+        assert gone.promise is not None
+        promise = gone.at(max(step, gone.promise.step))
+        assert promise is not None
+        return promise
+
+    def first_promise(self, agent: int) -> Promise:
+        """The first plan of an `agent` that has never been heard. Its radius is infinite if that is not known."""
+        if self.first_plans:
+            return Promise(0, self.first_plans[agent].states, 0.0)
+        return Promise(0, np.zeros((self._terms.horizon + 1, STATE_SIZE)), math.inf)
+
+    def _recall(self, gone: Absentee, agent: int, step: int, packet: Shift | PostSolve | None) -> None:
+        """Narrow the promise of an `agent` by its latest `packet` and outline, unless they are from after `step`."""
+        ball, _ = self.roster.outlines.get(agent, ((), ()))
+        made = self.roster.made_by(agent) if ball else UNMADE
+        if made == UNMADE and self.first_plans:  # it was behind the clearing, and may never have started
+            made, ball = 0, self._terms.limits[agent].terminal.outline(self.first_plans[agent].states).tolist()
+        if made <= step:
+            gone.recall(packet if packet and packet.step <= step else None, made, np.array(ball))
 
     def doubted(self) -> list[int]:
         """Those whose vehicles were last seen outside their promises."""

@@ -70,6 +70,13 @@ class Negotiator:
         self.standing = commitment.standing
         return commitment
 
+    def evade(self, commitment: Commitment, inputs: Array) -> Commitment:
+        """Before the first barrier, replace the `commitment` by an evasion with these `inputs`."""
+        commitment = self.rounds.evade(commitment, inputs)
+        self.standing = commitment.standing
+        self.planner.restart()
+        return commitment
+
     def hear_roster(self, commitment: Commitment) -> Commitment:
         """At the first barrier, take in the fleet's newest outlines."""
         if not commitment.outline.size:

@@ -7,7 +7,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.budgets.ball import Facing
 from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, Status, rows
+from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, EVADING, Status, rows
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import POSE, POSITION, TRANSLATION
@@ -24,6 +24,7 @@ MOST_EDGES = 3  # drawn for each agent: its tightest
 ALERTS: dict[str, Colour] = {
     "ADRIFT": (1.0, 0.1, 0.1, 1.0),
     "BLIND": (1.0, 0.1, 0.1, 1.0),
+    "EVADING": (1.0, 0.1, 0.1, 1.0),
     "UNCERTIFIED": (1.0, 0.1, 0.1, 1.0),
     "WRITTEN OFF": (0.6, 0.45, 1.0, 1.0),
     "SILENT": (1.0, 0.2, 1.0, 1.0),
@@ -94,6 +95,7 @@ class Scene:
             happened = {
                 "ADRIFT": status.condition == ADRIFT,
                 "BLIND": status.condition == BLIND,
+                "EVADING": status.condition == EVADING,
                 "UNCERTIFIED": not status.certified,
                 "WRITTEN OFF": agent in self._written_off,
                 "FALLBACK": status.fallback,
@@ -112,7 +114,7 @@ class Scene:
         if self.step >= 0 and not (status and self.step - status.step <= 1):  # a run's last frame has no statuses
             return "WRITTEN OFF" if agent in self._written_off else "SILENT"
         since = self.step - self._linger
-        for name in ("ADRIFT", "BLIND", "UNCERTIFIED", "WRITTEN OFF", "FALLBACK", "ALARM"):
+        for name in ("ADRIFT", "BLIND", "EVADING", "UNCERTIFIED", "WRITTEN OFF", "FALLBACK", "ALARM"):
             if self._raised.get((agent, name), -math.inf) >= since:
                 return name
         return "STUCK" if status and status.stuck else ""

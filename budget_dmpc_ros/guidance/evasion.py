@@ -1,0 +1,172 @@
+"""Evasive manoeuvres: a burn in one direction, and then braking. They are chosen from a fixed library.
+
+An evasion is a last resort, flown without a certificate. It needs no solver, no budget and no packet.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.state import POSITION, TRANSLATION, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
+from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.space import Space
+
+# The lengths of the burns, as shares of the time that a sidestep takes at full thrust.
+BURN_LENGTHS = (0.03, 0.06, 0.12, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 1.8)
+BERTH = 0.2  # share of its least distance that an evasion leaves to a threat, beyond that distance
+OBSTACLE_WEIGHT = 10.0  # what a metre inside a keep-out or outside the box costs, against one too near to a threat
+SPEEDING_WEIGHT = 0.1  # likewise, a metre flown beyond the speed limit
+EFFORT_WEIGHT = 1e-3  # likewise, a metre by which the burns displace the vehicle in one sample
+BATCH = 32  # manoeuvres that are tested against the keep-outs at once
+_DIRECTIONS = np.array([way for way in itertools.product((-1.0, 0.0, 1.0), repeat=3) if any(way)])
+
+
+class Hazard(NamedTuple):
+    """The forecast of an object or of another vehicle.
+
+    Attributes:
+        name: Its name in the scenario.
+        path: Its positions at the start of the coming sample and of the K after, (K + 1, 3).
+        distance: The least distance that the user allows from it, in metres.
+        is_threat: Whether it may cause an evasion. Any other hazard is only avoided by one.
+        weight: What a metre too near to it costs.
+    """
+
+    name: str
+    path: Array
+    distance: float
+    is_threat: bool
+    weight: float = 1.0
+
+    def clearances(self, paths: Array) -> Array:
+        """Return how far `paths`, (..., K + 1, 3), stay beyond the least distance in each sample, (..., K)."""
+        return norm(nearest_on_chords(paths - self.path)) - self.distance
+
+
+class Flights(NamedTuple):
+    """C candidate flights: their positions and velocities, (C, K + 1, 6), and accelerations, (C, K, 3)."""
+
+    states: Array
+    accelerations: Array
+
+    @property
+    def paths(self) -> Array:
+        """Their positions, (C, K + 1, 3)."""
+        return self.states[..., POSITION]
+
+
+class Manoeuvre(NamedTuple):
+    """The `accelerations` of one flight, (K, 3), its `path`, and its `cost` in metres of weighted shortfall."""
+
+    accelerations: Array
+    path: Array
+    cost: float
+
+
+@dataclass(frozen=True, eq=False)
+class EvasionPlanner:
+    """Flies and ranks the manoeuvres of one vehicle.
+
+    Attributes:
+        dynamics: The vehicle's model.
+        space: The box and the keep-outs, tightened as for its plans.
+        top_speed: The speed that its plans may have, in m/s.
+        margin: What a plan keeps beyond a least distance, for tracking errors, in metres.
+        stages: K, the samples that a flight lasts.
+        brakes: Whether a burn is followed by braking. Between orbits it is followed by free flight.
+    """
+
+    dynamics: Dynamics
+    space: Space
+    top_speed: float
+    margin: float
+    stages: int
+    brakes: bool
+
+    def continued(self, state: Array, accelerations: Array, thrust: Array) -> Flights:
+        """Return the one flight from `state` that has these `accelerations`, (k, 3), and then brakes with `thrust`."""
+        return self._fly(state, accelerations, np.zeros((1, 3)), np.zeros(1), thrust)
+
+    def library(self, state: Array, accelerations: Array, thrust: Array, distance: float) -> Flights:
+        """Return all the manoeuvres that follow these `accelerations`, (k, 3), from `state`.
+
+        Args:
+            state: The vehicle's state, (13,).
+            accelerations: What is flown before the manoeuvre begins. It may be empty.
+            thrust: The largest acceleration along each axis, (3,). It is zero along z on a table.
+            distance: The size of the sidestep that may be needed, in metres.
+        """
+        directions = np.unique(_DIRECTIONS * thrust, axis=0)
+        lengths = np.array(BURN_LENGTHS) * sidestep_time(distance, thrust[0]) / self.dynamics.sample_time
+        burns = np.vstack([np.zeros(3), np.repeat(directions, len(lengths), axis=0)])
+        samples = np.append(0.0, np.tile(lengths, len(directions)))
+        return self._fly(state, accelerations, burns, samples, thrust)
+
+    def best(self, flights: Flights, hazards: Sequence[Hazard]) -> Manoeuvre:
+        """Return the flight that clears the `hazards` with the least effort, or else comes nearest to that."""
+        costs = self._shortfalls(flights.paths, hazards) + self._exertion(flights)
+        order = np.argsort(costs)
+        least = math.inf
+        chosen = int(order[0])
+        # Keep-outs are dear to test, and only add to a cost, so most flights need no test.
+        for begin in range(0, len(order), BATCH):
+            batch = order[begin : begin + BATCH]
+            if costs[batch[0]] >= least:
+                break
+            totals = costs[batch] + OBSTACLE_WEIGHT * self._intrusions(flights.paths[batch])
+            if totals.min() < least:
+                least = float(totals.min())
+                chosen = int(batch[totals.argmin()])
+        return Manoeuvre(flights.accelerations[chosen], flights.paths[chosen], least)
+
+    def _fly(self, state: Array, first: Array, burns: Array, samples: Array, thrust: Array) -> Flights:
+        """Fly the `first` accelerations, then each of the `burns` for its number of `samples`, and then brake."""
+        flow, forcing = self.dynamics.matrices
+        stopping = -np.linalg.solve(forcing[VELOCITY], flow[VELOCITY]) * self.brakes
+        states = np.empty((len(burns), self.stages + 1, 6))
+        states[:, 0] = state[TRANSLATION]
+        accelerations = np.empty((len(burns), self.stages, 3))
+        for stage in range(self.stages):
+            if stage < len(first):
+                accelerations[:, stage] = first[stage]
+            else:
+                braking = np.clip(states[:, stage] @ stopping.T, -thrust, thrust)
+                burning = np.clip(samples - (stage - len(first)), 0.0, 1.0)[:, None]
+                # A burn that is shorter than a sample is not undone in the same sample.
+                accelerations[:, stage] = np.where(burning > 0, burning * burns, braking)
+            states[:, stage + 1] = states[:, stage] @ flow.T + accelerations[:, stage] @ forcing.T
+        return Flights(states, accelerations)
+
+    def _shortfalls(self, paths: Array, hazards: Sequence[Hazard]) -> Array:
+        """By how much each path comes too near: at its worst, and on average, so that leaving sooner counts."""
+        worst = np.zeros(len(paths))
+        average = np.zeros(len(paths))
+        for hazard in hazards:
+            wanted = self.margin + BERTH * hazard.distance * hazard.is_threat
+            short = hazard.weight * np.maximum(wanted - hazard.clearances(paths), 0.0)
+            worst += short.max(axis=-1)
+            average += short.mean(axis=-1)
+        return worst + average
+
+    def _exertion(self, flights: Flights) -> Array:
+        step = self.dynamics.sample_time
+        effort = np.abs(flights.accelerations).sum(axis=(1, 2)) * step**2
+        speeding = np.maximum(norm(flights.states[..., VELOCITY]) - self.top_speed, 0.0).sum(axis=1) * step
+        return EFFORT_WEIGHT * effort + SPEEDING_WEIGHT * speeding
+
+    def _intrusions(self, paths: Array) -> Array:
+        """How far each path reaches into a keep-out or out of the box."""
+        depths = -self.space.clearance(paths)
+        if self.space.box:
+            depths = depths + np.maximum(self.space.box.beyond(paths[:, 1:]).max(axis=(1, 2)), 0.0)
+        return depths
+
+
+def sidestep_time(distance: float, acceleration: float) -> float:
+    """Return the seconds in which a steady `acceleration` moves a vehicle by that `distance`."""
+    return math.sqrt(2 * distance / acceleration)

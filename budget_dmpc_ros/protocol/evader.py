@@ -1,0 +1,124 @@
+"""When an agent leaves its committed plan to avoid a collision.
+
+The others rely on that plan, and leaving it costs the certificate. So an agent leaves it only when the plan is seen to
+come too near to a threat, and as late as a manoeuvre can still avoid that.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.hold import PAUSED
+from budget_dmpc_ros.certificate.packets import ADRIFT
+from budget_dmpc_ros.certificate.rounds import Commitment
+from budget_dmpc_ros.geometry.state import ACCELERATION
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.guidance.evasion import BERTH, EvasionPlanner, Flights, Hazard, Manoeuvre, sidestep_time
+from budget_dmpc_ros.protocol.hazards import Hazards
+
+HOLDING = 2  # samples for which an agent must have held before it stops counting on its next solve
+HEAD_START = 0.2  # share of a sidestep's time by which one that holds evades sooner than it must
+LEAST_GAIN = 0.01  # share of the least distance by which an evasion must be better than the committed plan
+
+
+class Evasion(NamedTuple):
+    """The name of the `threat`, and the `inputs`, (H, 6), of the plan that evades it."""
+
+    threat: str
+    inputs: Array
+
+
+class Evader:
+    """Decides, before each sample, whether one agent must evade.
+
+    Args:
+        planner: Its vehicle's manoeuvres.
+        hazards: What it could collide with.
+        plan_thrust: The acceleration along each axis that its plans may use, (3,).
+        full_thrust: Likewise, with the tracking law's reserve. An evasion takes that if it must.
+        largest_budget: How far its next solve can move its plan, in metres.
+    """
+
+    def __init__(
+        self,
+        planner: EvasionPlanner,
+        hazards: Hazards,
+        *,
+        plan_thrust: Array,
+        full_thrust: Array,
+        largest_budget: float,
+    ) -> None:
+        self._planner = planner
+        self._hazards = hazards
+        self._plan_thrust = plan_thrust
+        self._full_thrust = full_thrust
+        self._largest_budget = largest_budget
+        self._held = 0  # samples in a row
+        self._evaded_in: int | None = None  # the last step in which it left a plan
+
+    def note_hold(self, reason: str) -> None:
+        """Take note of why the agent held in the last sample. The `reason` is empty if it was free to move."""
+        if reason != PAUSED:
+            self._held = self._held + 1 if reason else 0
+
+    def evasion(self, commitment: Commitment) -> Evasion | None:
+        """Return the evasion that is to replace the `commitment`'s shift, or None if that can be flown."""
+        step, shift, _, standing = commitment
+        holding = self._held >= HOLDING
+        in_breach = holding and not standing.established
+        if not (self._hazards.listen(step) or in_breach) or step == 0 or standing.condition == ADRIFT:
+            return None
+        committed = self._planner.continued(shift.states[0], shift.inputs[:, ACCELERATION], self._plan_thrust)
+        path = committed.paths[0]
+        hazards = [*self._hazards.objects(step), *self._hazards.silent_vehicles(step, path, relied_on=standing.trusted)]
+        if in_breach:
+            hazards += self._hazards.heard_vehicles(step, are_threats=True)
+        clearance, threat = _worst_threat(path, hazards)
+        under_way = self._evaded_in == step - 1
+        if threat is None or clearance >= self._alarming(threat, holding, under_way):
+            return None
+        if not in_breach:
+            hazards += self._hazards.heard_vehicles(step, are_threats=False)
+        if not under_way and self._can_wait(committed, threat, hazards, holding):
+            return None
+        manoeuvre = self._best(shift.states[0], threat, hazards)
+        if manoeuvre.cost > self._planner.best(committed, hazards).cost - LEAST_GAIN * threat.distance:
+            return None
+        self._evaded_in = step
+        inputs = shift.inputs.copy()
+        inputs[:, ACCELERATION] = manoeuvre.accelerations[: len(inputs)]
+        return Evasion(threat.name, inputs)
+
+    def _alarming(self, threat: Hazard, holding: bool, under_way: bool) -> float:
+        """The clearance of the committed path below which an evasion is considered."""
+        if under_way:  # the certificate is lost already
+            return 0.5 * BERTH * threat.distance
+        return 0.0 if holding else -self._largest_budget
+
+    def _can_wait(self, committed: Flights, threat: Hazard, hazards: list[Hazard], holding: bool) -> bool:
+        """Whether a manoeuvre that begins a little later still keeps clear of every hazard."""
+        sidestep = sidestep_time(threat.distance, self._plan_thrust[0]) / self._planner.dynamics.sample_time
+        delay = math.ceil(HEAD_START * sidestep) if holding else 1
+        state = committed.states[0, 0]
+        later = self._planner.library(state, committed.accelerations[0, :delay], self._plan_thrust, threat.distance)
+        return _is_clear(self._planner.best(later, hazards), hazards)
+
+    def _best(self, state: Array, threat: Hazard, hazards: list[Hazard]) -> Manoeuvre:
+        """The best manoeuvre that begins now."""
+        for thrust in (self._plan_thrust, self._full_thrust):
+            flights = self._planner.library(state, np.empty((0, 3)), thrust, threat.distance)
+            manoeuvre = self._planner.best(flights, hazards)
+            if _is_clear(manoeuvre, hazards):
+                break
+        return manoeuvre
+
+
+def _worst_threat(path: Array, hazards: list[Hazard]) -> tuple[float, Hazard | None]:
+    """The least clearance of a `path` from any threat, and that threat."""
+    clearances = [(float(hazard.clearances(path).min()), hazard) for hazard in hazards if hazard.is_threat]
+    return min(clearances, key=lambda pair: pair[0], default=(math.inf, None))
+
+
+def _is_clear(manoeuvre: Manoeuvre, hazards: list[Hazard]) -> bool:
+    return _worst_threat(manoeuvre.path, hazards)[0] >= 0

@@ -1,0 +1,157 @@
+"""All that one agent could collide with, and which of those things may make it leave its plan."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.absence import Promise
+from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.objects import Sighting
+from budget_dmpc_ros.certificate.packets import rows
+from budget_dmpc_ros.certificate.plan import shifted_states
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.guidance.evasion import Hazard
+from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.protocol.inbox import Inbox
+from budget_dmpc_ros.protocol.muster import Muster, Sight
+from budget_dmpc_ros.protocol.silent import Outlook, SightingErrors, SilentVehicle
+
+BYSTANDER_WEIGHT = 10.0  # an evasion would rather come too near to its threat than to a vehicle that keeps its plan
+HOPELESS = 0.8  # share of the least distance within which a vehicle that can neither brake nor coast clear is a threat
+
+
+class Hazards:
+    """Forecasts the objects and the other agents' `vehicles` for one `agent`, over so many `stages`."""
+
+    def __init__(
+        self,
+        terms: Terms,
+        agent: int,
+        vehicles: Sequence[Vehicle],
+        *,
+        inbox: Inbox,
+        muster: Muster,
+        sight: Sight,
+        errors: SightingErrors,
+        stages: int,
+    ) -> None:
+        self._terms = terms
+        self._agent = agent
+        self._vehicles = vehicles
+        self._inbox = inbox
+        self._muster = muster
+        self._sight = sight
+        self._errors = errors
+        self._stages = stages
+        self._protected = terms.coupling.circle(agent)
+        self._silent: dict[int, SilentVehicle] = {}
+        self._plans: dict[int, Promise] = {}  # of silent agents, where no lease bounds a plan
+
+    def listen(self, step: int) -> bool:
+        """Find out who is silent before `step`. Return whether there is any silent agent or object to look at."""
+        watched = (other for other in self._muster.watched if other in self._protected)
+        silent = [other for other in watched if self._last_heard(other) < step - 1]
+        self._silent = {
+            other: self._silent.get(other) or SilentVehicle(self._vehicles[other], self._errors) for other in silent
+        }
+        return bool(self._silent or self._terms.objects.names)
+
+    def objects(self, step: int) -> Iterator[Hazard]:
+        """Yield the objects that have a fresh sighting, in free flight from `step` on."""
+        objects = self._terms.objects
+        for name, distance in zip(objects.names, objects.distances[self._agent].tolist(), strict=True):
+            if sighting := self._fresh(name, step):
+                age = step - sighting.step
+                path = objects.free_flight(sighting.state, age + self._stages)[age:, POSITION]
+                yield Hazard(name, path, distance, is_threat=True)
+
+    def silent_vehicles(self, step: int, own_path: Array, *, relied_on: bool) -> Iterator[Hazard]:
+        """Yield the vehicles of the silent agents.
+
+        Args:
+            step: The coming sample.
+            own_path: The agent's own committed path, (K + 1, 3).
+            relied_on: Whether the others know that path, and keep clear of it. If not, they are all threats.
+        """
+        for other, vehicle in self._silent.items():
+            name = self._terms.coupling.names[other]
+            sighting = self._fresh(name, step)
+            if sighting and self._is_out_of_reach(other, sighting, own_path):
+                continue
+            promise = self._promise(other, sighting.step - 1 if sighting else step)
+            outlook = sighting and vehicle.outlook(sighting, promise, step, self._stages)
+            if outlook:
+                yield from self._off_plan(other, outlook, own_path, relied_on)
+            elif np.isfinite(promise.radius):
+                yield self._on_plan(other, promise.states, step - promise.step, is_threat=not relied_on)
+
+    def heard_vehicles(self, step: int, *, are_threats: bool) -> Iterator[Hazard]:
+        """Yield the vehicles of the agents whose plans have lately been heard."""
+        for other, packet in self._inbox.latest.items():
+            if other not in self._silent and 0 <= step - packet.step <= MEMORY:
+                yield self._on_plan(other, rows(packet.states), step - packet.step, is_threat=are_threats)
+
+    def _off_plan(self, other: int, outlook: Outlook, own_path: Array, relied_on: bool) -> Iterator[Hazard]:
+        """The hazards of a silent vehicle that is not on its last known plan."""
+        name = self._terms.coupling.names[other]
+        braking = Hazard(name, outlook.braking, self._distance(other), is_threat=True)
+        coasting = braking._replace(path=outlook.coasting)
+        coasts = outlook.coasts and not (outlook.within_promise and relied_on)
+        if outlook.brakes:
+            yield braking
+        if coasts:
+            yield coasting
+        if outlook.brakes or coasts:
+            return
+        # It seems to be under control, on a plan that has not been heard.
+        clearance = max(hazard.clearances(own_path).min() for hazard in (braking, coasting))
+        hopeless = clearance < (HOPELESS - 1) * braking.distance and not outlook.within_promise
+        yield braking._replace(is_threat=hopeless or not relied_on)
+        yield coasting._replace(is_threat=hopeless or not relied_on)
+
+    def _on_plan(self, other: int, states: Array, age: int, *, is_threat: bool) -> Hazard:
+        """The hazard of a vehicle that flies a plan of these `states`, which began `age` samples ago."""
+        terminal = self._terms.limits[other].terminal
+        path = list(states[:, POSITION])
+        end = states[-1:]
+        while len(path) <= age + self._stages:
+            end = terminal.successors(end, [terminal])
+            path.append(end[0, POSITION])
+        name = self._terms.coupling.names[other]
+        ahead = np.array(path[age : age + self._stages + 1])
+        return Hazard(name, ahead, self._distance(other), is_threat, BYSTANDER_WEIGHT)
+
+    def _promise(self, other: int, step: int) -> Promise:
+        """The last known plan of a silent agent, from `step` on or from when it began."""
+        packet = self._inbox.latest.get(other)
+        if self._terms.writes_off:
+            return self._muster.presumed_promise(other, step, packet)
+        known = self._plans.get(other)
+        if packet and not (known and known.step > packet.step):
+            known = Promise(packet.step, rows(packet.states), 0.0)
+        known = known or self._muster.first_promise(other)
+        terminals = [self._terms.limits[other].terminal]
+        while known.step < step:
+            known = known._replace(step=known.step + 1, states=shifted_states(known.states[None], terminals)[0])
+        self._plans[other] = known
+        return known
+
+    def _is_out_of_reach(self, other: int, sighting: Sighting, own_path: Array) -> bool:
+        """Whether a vehicle is so far away that neither it nor an evasion can close the gap within the forecast."""
+        seconds = (self._stages + self._terms.objects.most_age) * self._terms.objects.dynamics.sample_time
+        thrust = sum(float(norm(self._vehicles[agent].max_input[:3])) for agent in (self._agent, other))
+        reach = float(norm(sighting.state[VELOCITY])) * seconds + thrust * seconds**2 / 2
+        return bool(norm(own_path - sighting.state[POSITION]).min() > reach + self._distance(other))
+
+    def _last_heard(self, other: int) -> int:
+        packet = self._inbox.latest.get(other)
+        return max(packet.step if packet else -1, self._muster.last_heard(other))
+
+    def _fresh(self, name: str, step: int) -> Sighting | None:
+        sighting = self._sight(name, step)
+        return sighting if sighting and 0 <= step - sighting.step <= self._terms.objects.most_age else None
+
+    def _distance(self, other: int) -> float:
+        return float(np.max(self._terms.coupling.separation.limits(self._agent, other)))
