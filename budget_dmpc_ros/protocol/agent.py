@@ -5,7 +5,7 @@ The rounds of sample t need no measurement, so they run while sample t - 1 is fl
 
 import math
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -296,11 +296,17 @@ class Agent:
         self._result = announcement
         self._log.note(request.complaint)
         before, self._absent = self._absent, set(negotiator.muster.written_off(self.step))
+        self._count_rebuilt(announcement.review.standing.unverified[self.step])
         for agent in sorted(before ^ self._absent) if before != self._absent else ():
             name = negotiator.rounds.terms.coupling.names[agent]
             self._log.note(f"{name} is no longer written off" if agent in before else f"it goes on without {name}")
         offer = announcement.offer.plan.states.ravel() if announcement.offer else NO_VALUES
         return Budget(*self._header, announcement.budget, offer, negotiator.routes())
+
+    def _count_rebuilt(self, known: Iterable[int]) -> None:
+        """Count as missed each `known` shift that was rebuilt for an agent whom the barrier did not await."""
+        if self.waits and (unawaited := self._absent.intersection(known)):
+            self.waits.missed_packets += self.negotiator.inbox.missing(self.step, SHIFT_BARRIER, unawaited)
 
     def _decide(self, announcement: Announcement, late: bool) -> PostSolve:
         decision, self._log.attempt = self.negotiator.decide(announcement, late)
