@@ -21,7 +21,7 @@ BURN_LENGTHS = (0.03, 0.06, 0.12, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 1.8)
 BERTH = 0.2  # share of its least distance that an evasion leaves to a threat, beyond that distance
 OBSTACLE_WEIGHT = 10.0  # what a metre inside a keep-out or outside the box costs, against one too near to a threat
 SPEEDING_WEIGHT = 0.1  # likewise, a metre flown beyond the speed limit
-EFFORT_WEIGHT = 1e-3  # likewise, a metre by which the burns displace the vehicle in one sample
+DETOUR_WEIGHT = 0.15  # likewise, a metre of a short detour. No detour costs as much as the berth
 BATCH = 32  # manoeuvres that are tested against the keep-outs at once
 _DIRECTIONS = np.array([way for way in itertools.product((-1.0, 0.0, 1.0), repeat=3) if any(way)])
 
@@ -107,9 +107,18 @@ class EvasionPlanner:
         samples = np.append(0.0, np.tile(lengths, len(directions)))
         return self._fly(state, accelerations, burns, samples, thrust)
 
-    def best(self, flights: Flights, hazards: Sequence[Hazard]) -> Manoeuvre:
-        """Return the flight that clears the `hazards` with the least effort, or else comes nearest to that."""
-        costs = self._shortfalls(flights.paths, hazards) + self._exertion(flights)
+    def best(self, flights: Flights, hazards: Sequence[Hazard], committed: Array, distance: float) -> Manoeuvre:
+        """Return the flight that clears the `hazards` by the least detour, or else comes nearest to clearing them.
+
+        Args:
+            flights: The candidates.
+            hazards: What they must keep clear of.
+            committed: The path from which a detour is measured, (K + 1, 3).
+            distance: The least distance from the threat, in metres.
+        """
+        detours = norm(flights.paths - committed).max(axis=1)
+        costs = self._shortfalls(flights.paths, hazards) + SPEEDING_WEIGHT * self._speeding(flights)
+        costs += DETOUR_WEIGHT * distance * detours / (distance + detours)
         order = np.argsort(costs)
         least = math.inf
         chosen = int(order[0])
@@ -153,11 +162,10 @@ class EvasionPlanner:
             average += short.mean(axis=-1)
         return worst + average
 
-    def _exertion(self, flights: Flights) -> Array:
-        step = self.dynamics.sample_time
-        effort = np.abs(flights.accelerations).sum(axis=(1, 2)) * step**2
-        speeding = np.maximum(norm(flights.states[..., VELOCITY]) - self.top_speed, 0.0).sum(axis=1) * step
-        return EFFORT_WEIGHT * effort + SPEEDING_WEIGHT * speeding
+    def _speeding(self, flights: Flights) -> Array:
+        """How much further each flight goes than the speed limit would let it."""
+        excess = np.maximum(norm(flights.states[..., VELOCITY]) - self.top_speed, 0.0)
+        return excess.sum(axis=1) * self.dynamics.sample_time
 
     def _intrusions(self, paths: Array) -> Array:
         """How far each path reaches into a keep-out or out of the box."""

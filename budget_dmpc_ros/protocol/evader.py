@@ -17,7 +17,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.guidance.evasion import BERTH, EvasionPlanner, Flights, Hazard, Manoeuvre, sidestep_time
 from budget_dmpc_ros.protocol.hazards import Hazards
 
-HOLDING = 2  # samples for which an agent must have held before it stops counting on its next solve
+HOLDING = 3  # samples of holding after which an agent stops counting on its next solve; a write-off takes two
 HEAD_START = 0.2  # share of a sidestep's time by which one that holds evades sooner than it must
 LEAST_GAIN = 0.01  # share of the least distance by which an evasion must be better than the committed plan
 
@@ -66,7 +66,8 @@ class Evader:
         """Return the evasion that is to replace the `commitment`'s shift, or None if that can be flown."""
         step, shift, _, standing = commitment
         holding = self._held >= HOLDING
-        in_breach = holding and not standing.established
+        # A neighbour that it hears has started afresh in its way. An agent on a new chain would be free to part.
+        in_breach = holding and standing.trusted and not standing.established
         if not (self._hazards.listen(step) or in_breach) or step == 0 or standing.condition == ADRIFT:
             return None
         committed = self._planner.continued(shift.states[0], shift.inputs[:, ACCELERATION], self._plan_thrust)
@@ -82,8 +83,9 @@ class Evader:
             hazards += self._hazards.heard_vehicles(step, are_threats=False)
         if not under_way and self._can_wait(committed, threat, hazards, holding):
             return None
-        manoeuvre = self._best(shift.states[0], threat, hazards)
-        if manoeuvre.cost > self._planner.best(committed, hazards).cost - LEAST_GAIN * threat.distance:
+        manoeuvre = self._best(committed, threat, hazards)
+        staying = self._planner.best(committed, hazards, path, threat.distance)
+        if manoeuvre.cost > staying.cost - LEAST_GAIN * threat.distance:
             return None
         self._evaded_in = step
         inputs = shift.inputs.copy()
@@ -102,13 +104,13 @@ class Evader:
         delay = math.ceil(HEAD_START * sidestep) if holding else 1
         state = committed.states[0, 0]
         later = self._planner.library(state, committed.accelerations[0, :delay], self._plan_thrust, threat.distance)
-        return _is_clear(self._planner.best(later, hazards), hazards)
+        return _is_clear(self._planner.best(later, hazards, committed.paths[0], threat.distance), hazards)
 
-    def _best(self, state: Array, threat: Hazard, hazards: list[Hazard]) -> Manoeuvre:
+    def _best(self, committed: Flights, threat: Hazard, hazards: list[Hazard]) -> Manoeuvre:
         """The best manoeuvre that begins now."""
         for thrust in (self._plan_thrust, self._full_thrust):
-            flights = self._planner.library(state, np.empty((0, 3)), thrust, threat.distance)
-            manoeuvre = self._planner.best(flights, hazards)
+            flights = self._planner.library(committed.states[0, 0], np.empty((0, 3)), thrust, threat.distance)
+            manoeuvre = self._planner.best(flights, hazards, committed.paths[0], threat.distance)
             if _is_clear(manoeuvre, hazards):
                 break
         return manoeuvre

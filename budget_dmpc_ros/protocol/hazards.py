@@ -121,7 +121,7 @@ class Hazards:
             path.append(end[0, POSITION])
         name = self._terms.coupling.names[other]
         ahead = np.array(path[age : age + self._stages + 1])
-        return Hazard(name, ahead, self._distance(other), is_threat, BYSTANDER_WEIGHT)
+        return Hazard(name, ahead, self._distance(other), is_threat, 1.0 if is_threat else BYSTANDER_WEIGHT)
 
     def _promise(self, other: int, step: int) -> Promise:
         """The last known plan of a silent agent, from `step` on or from when it began."""

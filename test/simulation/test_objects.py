@@ -50,7 +50,7 @@ def test_an_object_flies_freely():
 def test_one_that_is_too_fast_to_dodge_fails_the_step_before_it_hits(tmp_path):
     result = audit(record(tmp_path, with_object([0, 0, 0], [0, 0, 0], [0, -4, 0], [0, 5, 0]), "steps=10"))
     summary = load_run(tmp_path).summary
-    assert summary["failures"][0].startswith("step 4, sc1: it comes too near to chief")
+    assert summary["failures"][0] == "step 1, sc1: it has left its plan to avoid a collision"
     assert "step 4, sc1: broke its distance to chief" in summary["failures"][1]
     assert found(result, 4, "sc1", "object") and found(result, 4, "sc1", "true_state") and "claim" not in result.counts
 
