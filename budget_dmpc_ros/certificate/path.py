@@ -154,7 +154,7 @@ class Motion:
         """In rad/s, along the body's axes."""
         if self.model.flies_chords:
             return _exact(self.after[:, None, RATE])
-        return self.model.turning.rates(self.before, self.after, self._turning)
+        return self.model.turning.rates(self.before, self.after, self.turning)
 
     @functools.cached_property
     def turns(self) -> Arcs:
@@ -162,7 +162,7 @@ class Motion:
         if self.model.flies_chords:
             whole = turn_between(self.before, self.after)
             return _exact(np.stack([np.zeros(whole.shape), whole], axis=1))
-        return self.model.turning.turns(self.before, self.after, self._turning)
+        return self.model.turning.turns(self.before, self.after, self.turning)
 
     def poses(self, body: int, shares: Array) -> Array:
         """The estimated poses of one `body` at some `shares`, (K,), as states at rest, (K, 13)."""
@@ -181,7 +181,8 @@ class Motion:
         return coefficients(self.model.flight.position, self._ends)
 
     @functools.cached_property
-    def _turning(self) -> Turning:
+    def turning(self) -> Turning:
+        """Bounds on the rates and their derivatives, unless the plant flies chords."""
         return self.model.turning.bounds(self.before, self.after, self.commands[:, TORQUE])
 
     @functools.cached_property
@@ -194,13 +195,15 @@ class Motion:
             return smooth, rough
         commanded = self.commands[:, ACCELERATION]
         unexplained = self._ends @ model.flight.acceleration.T - commanded
-        thrust = model.thrust_gain * norm(commanded) + norm(unexplained) + model.disturbance
-        rate = self._turning.rate + model.turning.frame.rate
-        if model.estimated:  # its velocities follow from a constant input, so the thrust's whole swing counts
-            return smooth, rough + thrust * np.minimum(rate * model.sample_time / 2, 1.0)
-        swing = rate**2 + self._turning.acceleration + model.turning.frame.acceleration
-        tumbles = swing * model.sample_time**2 > 384 / 16  # where the bound for any shape is the tighter
-        return smooth + np.where(tumbles, 0.0, thrust * swing), rough + np.where(tumbles, thrust, 0.0)
+        others = norm(unexplained) + model.disturbance  # held in the body's axes, the Hill frame's or inertial ones
+        force = model.thrust_gain * norm(commanded) + others
+        turning = self.turning
+        frame = model.turning.frame
+        if model.estimated:  # its velocities follow from a constant input, so the force's whole swing counts
+            return smooth, rough + force * np.minimum((turning.rate + frame.rate) * model.sample_time / 2, 1.0)
+        swing = force * (turning.rate**2 + turning.acceleration) + others * (frame.rate**2 + frame.acceleration)
+        tumbles = swing * model.sample_time**2 > force * 384 / 16  # where the bound for any shape is the tighter
+        return smooth + np.where(tumbles, 0.0, swing), rough + np.where(tumbles, force, 0.0)
 
     def _pull_curvature(self) -> Array:
         """A bound on the second derivative of what gravity and drag add to the model, m/s⁴."""

@@ -124,11 +124,18 @@ class Reality:
         yield from self._box(agents)
         if np.isfinite(self.max_speeds).any():
             yield from _too_fast("max_speed", agents.velocities, agents.known, self.max_speeds)
-        yield from _too_fast("max_angular_rate", agents.rates, agents.known, np.full(len(self.radii), self.max_rate))
+        yield from self._rates(agents)
         for edge in self.coupling.further:
             yield from self._edge(edge, agents)
         if self.objects.names:
             yield from self._objects(agents, objects)
+
+    def _rates(self, motion: Motion) -> Iterator[Violation]:
+        near = motion.known
+        if not motion.model.flies_chords:
+            near = near[~(motion.turning.rate[near] <= self.max_rate)]
+        if len(near):
+            yield from _too_fast("max_angular_rate", motion.rates, near, np.full(len(self.radii), self.max_rate))
 
     def _separation(self, motion: Motion) -> Iterator[Violation]:
         """Every pair is tested, whatever the graph."""

@@ -20,7 +20,7 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, RATE
 from budget_dmpc_ros.geometry.vectors import Array, norm
 
 ROUNDS = 2  # of tightening; each round's bounds are valid
-LEAST_SHARE = 1e-3  # keeps the overshoot finite for a body that turns too fast for the tightening
+LEAST_SHARE = 1e-9  # stands for a denominator that a fast turn leaves no longer positive
 SMALL_TURN = 1.0  # rad in a sample, up to which the bound on the rotation vector's curvature holds
 
 
@@ -82,10 +82,6 @@ class TurningModel:
         return self.inertias.min(axis=1) * (1 - self.inertia_error)
 
     @functools.cached_property
-    def _unseen_momentum(self) -> Array:
-        return self.inertias.max(axis=1) * (self.frame.rate + self.rate_error)
-
-    @functools.cached_property
     def wobble(self) -> Array:
         """The angular acceleration that the unsteady torque gives each body, rad/s²."""
         return self.unsteady / self._least
@@ -93,21 +89,20 @@ class TurningModel:
     def bounds(self, before: Array, after: Array, commanded: Array) -> Turning:
         """Bound the turning between the states `before` and `after`, (n, 13), under `commanded` torques, (n, 3).
 
-        The angular momentum changes no faster than the torque, which gives first bounds. They are then tightened,
-        since a rate with a bounded second derivative stays near the line between its two ends.
+        The torque gives first bounds. They are then tightened, since a rate with a bounded second derivative stays near
+        the line between its two ends.
         """
         step = self.sample_time
         frame = self.frame
         first = before[:, RATE]
         last = after[:, RATE]
         unexplained = self.inertias * (last - first) / step - commanded
-        torque = norm(commanded) + norm(unexplained) + self.disturbance
-        momentum = (norm(self.inertias * first) + norm(self.inertias * last)) / 2 + self._unseen_momentum
-        rate = ((1 + self.inertia_error) * momentum + torque * step / 2) / self._least + frame.rate
-        acceleration = torque / self._least + self.coupling * (rate + frame.rate) ** 2
-        acceleration += rate * frame.rate + frame.acceleration
+        driven = (norm(commanded) + norm(unexplained) + self.disturbance) / self._least + frame.acceleration
+        at_ends = np.maximum(norm(first), norm(last)) + self.rate_error
+        rate = self._fastest(at_ends, driven)
+        acceleration = driven + self.coupling * (rate + frame.rate) ** 2 + rate * frame.rate
 
-        at_ends = np.maximum(norm(first), norm(last)) + self.rate_error + self.wobble * step / 2
+        at_ends = at_ends + self.wobble * step / 2
         on_average = (norm(last - first) + 2 * self.rate_error) / step + 2 * self.wobble
         for _ in range(ROUNDS):
             gain, rest = self._jerk_terms(rate)
@@ -118,6 +113,21 @@ class TurningModel:
             jerk = gain * acceleration + rest
             rate = np.minimum(rate, at_ends + jerk * step**2 / 8)
         return Turning(rate, acceleration, jerk)
+
+    def _fastest(self, at_ends: Array, driven: Array) -> Array:
+        """A bound on |ω| within half a sample of an end, where it was at most `at_ends`, under a `driven` |ω′|.
+
+        The gyroscopic term raises u = |ω| + |σ| no faster than u′ = κu² does. It also keeps the kinetic energy.
+        """
+        half = self.sample_time / 2
+        inertial = at_ends + self.frame.rate + driven * half
+        by_growth = inertial / np.maximum(1 - self.coupling * inertial * half, LEAST_SHARE) - self.frame.rate
+        return np.minimum(by_growth, self._slenderness * inertial + self.frame.rate)
+
+    @functools.cached_property
+    def _slenderness(self) -> Array:
+        """The most by which two rates of one kinetic energy differ, as a factor."""
+        return np.sqrt(self.inertias.max(axis=1) * (1 + self.inertia_error) / self._least)
 
     def overshoot(self, rate: Array) -> Array:
         """The most by which the bound of `rates` exceeds a `rate`, (n,), that each body keeps at both ends.

@@ -16,9 +16,9 @@ from budget_dmpc_ros.geometry.state import POSITION, RATE, TORQUE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.edges.base import Edge
 from budget_dmpc_ros.model.shapes.enclosure import Enclosure
-from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS, tracking_gains
+from budget_dmpc_ros.model.tube import Upsets, tube
 from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.scenario.derived import expected_noise, fastest_bandwidth, fastest_turn, given, model_errors
+from budget_dmpc_ros.scenario.derived import expected_noise, fastest_bandwidth, fastest_turn, given
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
 from budget_dmpc_ros.scenario.truth import agent_model
@@ -120,46 +120,28 @@ def rate_margins(scenario: Scenario, vehicles: Sequence[Vehicle]) -> Array:
     """By how much the bound on each healthy vehicle's true rate can exceed its plan's rate at the samples, rad/s."""
     model = agent_model(scenario)
     turning = model.turning
+    frame = turning.frame
     step = model.sample_time
-    delay = scenario.plant.command_delay
+    noise = expected_noise(scenario)
     coasts = mode_of(scenario).coasts
     bandwidth = fastest_bandwidth(scenario) if coasts else given(scenario.controller.tracking_bandwidth)
-    rate = np.full(len(vehicles), min(scenario.vehicle.max_angular_rate, vehicles[0].dynamics.top_rate))
-    lag = 1 / bandwidth + step + delay  # the rate error that a bounded acceleration causes, for each rad/s² of it
+    delay = scenario.plant.command_delay + scenario.plant.latency
+    rate = min(scenario.vehicle.max_angular_rate, vehicles[0].dynamics.top_rate)
+    per_bias = tube(Upsets(1.0, 0.0, 0.0, 0.0), bandwidth, step, delay).rate
 
     # A wrong inertia scales each change of rate, of which the largest is a reversal.
-    inertia_error = model_errors(scenario.plant)[1]
-    changes = np.minimum(2 * rate, lag * np.array([_spin_up(vehicle) for vehicle in vehicles]))
-    margins = inertia_error / (1 - inertia_error) * changes
+    changes = np.minimum(2 * rate, per_bias * np.array([_spin_up(vehicle) for vehicle in vehicles]))
+    margins = turning.inertia_error / (1 - turning.inertia_error) * changes
 
     # Plans ignore that the Hill frame turns, and a semi-implicit plan's attitude leads its rate by half a sample.
-    frame = turning.frame
-    margins += lag * (frame.rate * (rate + turning.coupling * (2 * rate + frame.rate)) + frame.acceleration)
+    margins += per_bias * (frame.rate * (rate + turning.coupling * (2 * rate + frame.rate)) + frame.acceleration)
     if model.physical and scenario.controller.integrator == "semi_implicit":
         margins += rate * step * bandwidth / 2
 
-    scatter = TUBE_DEVIATIONS * _rate_deviations(scenario, turning.inertias.min(axis=1), bandwidth)
-    margins += np.hypot(scatter, turning.rate_error) + turning.rate_error
-    return margins if model.flies_chords else margins + turning.overshoot(rate)
-
-
-def _rate_deviations(scenario: Scenario, inertias: Array, bandwidth: float) -> Array:
-    """The standard deviation on one axis of each body's true rate error, under the tracking law and its noise."""
-    noise = expected_noise(scenario)
-    step = scenario.controller.sample_time
-    delay = scenario.plant.command_delay
-    gains = np.array(tracking_gains(bandwidth, step))
-    drive = np.array([step**2 / 2, step])
-    ahead = np.array([[1.0, delay], [0.0, 1.0]])
-    loop = np.array([[1.0, step], [0.0, 1.0]]) - np.outer(drive, gains)
-
-    def variance(push: Array) -> float:
-        """That of the rate, if the error of attitude and rate gets a `push` of unit variance in each sample."""
-        return float(np.linalg.solve(np.eye(4) - np.kron(loop, loop), np.outer(push, push).ravel())[-1])
-
-    fed_back = (gains @ ahead) ** 2 @ np.square([noise.attitude, noise.angular_velocity])
-    disturbed = (noise.torque / inertias) ** 2 * (variance(ahead @ drive) + step * delay)
-    return np.sqrt(fed_back * variance(drive) + disturbed)
+    by_sensors = tube(Upsets(0.0, 0.0, noise.attitude, noise.angular_velocity), bandwidth, step, delay).rate
+    by_torque = tube(Upsets(0.0, noise.torque, 0.0, 0.0), bandwidth, step, delay).rate / turning.inertias.min(axis=1)
+    margins += np.sqrt(by_sensors**2 + by_torque**2 + turning.rate_error**2) + turning.rate_error
+    return margins if model.flies_chords else margins + turning.overshoot(np.full(len(vehicles), rate))
 
 
 def rate_warning(scenario: Scenario, vehicles: Sequence[Vehicle], max_rates: Sequence[float]) -> list[str]:

@@ -6,7 +6,9 @@ from auditing.records import add, altered, found, record
 from flights import HEAD_ON, flight, formation_of, scenario
 
 from budget_dmpc_ros import BudgetDmpcError, audit, load_scenario
+from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import PostSolve, Truth
+from budget_dmpc_ros.certificate.truth import Violation
 
 ALONE = scenario([[0, -3, 0]], [[0, 3, 0]], world={"mean_motion": 0})
 NOISY = "plant={model: continuous, mass_error: 0.1, noise: {position: 0.001, acceleration: 0.01}}"
@@ -54,7 +56,8 @@ def test_a_body_keeps_inside_the_box_between_samples_too():
         flight(ALONE, *settings, "agents.0.start={position: [0.75, 0, 0], velocity: [0.2, 0, 0]}")
     reality, ends = formation_of(ALONE, *settings).terms.reality, np.zeros((2, 1, 13))
     ends[..., 0], ends[:, 0, 3] = 0.78, [0.2, -0.2]
-    assert reality.violations(reality.paths(*ends), ends[1]) == [(0, "box", pytest.approx(0.03))]
+    ends[..., 9] = 1
+    assert reality.violations(Frame(0, ends[0]), Frame(1, ends[1])) == [Violation(0, "box", pytest.approx(0.03))]
 
 
 @pytest.mark.parametrize("plant", ["plant.model=nominal", NOISY])
