@@ -7,6 +7,7 @@ from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.scenario.derived import cruise_speed
 from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.headroom import rate_warning
 
 MOST_LISTED = 10
 
@@ -50,6 +51,7 @@ def advice(formation: Formation) -> list[str]:
                 when = step * formation.sample_time
                 lines.append(f"warning: {formation.names[agent]}'s goal at {when:g} s will be refused: {reason}.")
     lines += _long_samples(formation)
+    lines += rate_warning(scenario, formation.vehicles, [limits.max_rate for limits in terms.limits])
     lines += formation.mode.advice(scenario, formation.vehicles)
     if terms.budgets.objection:
         rule = scenario.controller.budget.rule
