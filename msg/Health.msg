@@ -5,5 +5,5 @@ uint64 digest    # digest of the settings that all nodes must share
 string sender
 int64 step       # zero-based sample
 
-string frame     # in which its states come; empty until one has, and `plant.frame_id` if they name none
+string frame     # in which its states come, or into which tf puts them; empty until one has come
 string refusal   # why its states cannot be true, or empty

@@ -193,6 +193,8 @@ class AgentNode(FormationNode):
             if self.origin is None or reading.stamp > now + self.formation.sample_time + MOST_AHEAD:
                 return
             reading = reading._replace(stamp=min(reading.stamp or now, now))
+            if not self._frames.is_world(reading.frame):
+                self._feed.transforms.open()
         self.pilot.lookout.observe(name, reading)
 
     def is_connected(self) -> bool:

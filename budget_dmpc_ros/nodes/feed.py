@@ -45,13 +45,13 @@ class Feed:
     def _on_measured(self, reading: Reading, body: str) -> None:
         if body and len(self.body_frames) < MOST_ALIASES:
             self.body_frames.add(body.lstrip("/"))
-        if (frame := self._frames.name(reading.frame)) != self._frame:
+        if self._frames.name(reading.frame) != self._frames.world:
+            self.transforms.open()
+        self._frames.expecting = self.transforms.is_new
+        if (frame := self._frames.fixed_frame(reading.frame)) != self._frame:
             self._frame = frame
             self._frames.hear(self._cockpit.pilot.agent.name, frame)
-            if frame != self._frames.world:
-                self.transforms.open()
             self.tell()
-        self._frames.expecting = self.transforms.is_new
         self._schedule.observe(reading, time.monotonic())
 
     def flight_time(self) -> float:

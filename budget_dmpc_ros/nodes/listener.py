@@ -15,6 +15,7 @@ from budget_dmpc_ros.nodes.states import SOURCES, subscribe_to_state
 from budget_dmpc_ros.nodes.transforms import TransformListener
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.sensing.frames import Frames
+from budget_dmpc_ros.pilot.sensing.transform_tree import TransformTree
 from budget_dmpc_ros.preflight.recording import Recording, Stream
 
 DISCOVERY = 5.0  # s of wall time that DDS is given to find a topic, and for which a clock may stand still
@@ -30,6 +31,7 @@ class ListenerNode(FormationNode):
         formation, bridge = self.formation, self.setting("bridge", "")
         self._seconds, self._out = self.setting("seconds", 0.0), Path(self.text("out", ""))
         self._frames = Frames(formation.scenario.plant.frame_id)
+        self._frames.tree = TransformTree(cache_time=math.inf)  # the states are placed only at the end
         self._transforms = TransformListener(self, self._frames.tree)
         self._streams: dict[str, Stream] = {}
         self._links: dict[str, Link] = {}

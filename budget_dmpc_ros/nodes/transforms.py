@@ -9,7 +9,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from budget_dmpc_ros.nodes.conversions import from_transform, to_seconds
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched
-from budget_dmpc_ros.pilot.sensing.frames import TransformTree
+from budget_dmpc_ros.pilot.sensing.transform_tree import STATIC, TransformTree
 
 FINDING = 3.0  # s of wall time
 DEPTH = 100  # as tf2's own listener
@@ -22,6 +22,7 @@ class TransformListener:
         self._node, self._tree = node, tree
         self._available: bool | None = None
         self._opened = -math.inf
+        self._clock = -math.inf  # the ROS time at which the last message came
 
     @property
     def is_new(self) -> bool:
@@ -44,6 +45,10 @@ class TransformListener:
         return self._available
 
     def _on_message(self, static: bool, message: Any) -> None:
+        now = self._node.ros_time()
+        if now < self._clock:
+            self._tree.forget_stamped()
+        self._clock = now
         for link in message.transforms:
-            stamp = math.inf if static else to_seconds(link.header.stamp) or self._node.ros_time()
+            stamp = STATIC if static else to_seconds(link.header.stamp) or now
             self._tree.add(link.header.frame_id, link.child_frame_id, from_transform(link.transform), stamp)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.pilot.sensing.frames import TransformTree
+from budget_dmpc_ros.pilot.sensing.transform_tree import TransformTree
 
 
 @dataclass

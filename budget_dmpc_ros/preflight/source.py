@@ -55,7 +55,9 @@ def examine(formation: Formation, name: str, stream: Stream, frames: Frames, end
     twist, planar = formation.scenario.plant.source == "odom", formation.scenario.vehicle.planar
     source.noise = noise.measure(stamps, states, planar=planar, twist=twist)
     if not causes and name in formation.index:
-        causes, alarms = _vet(formation, formation.index[name], source, readings, frames, end)
+        # tf is subscribed to only once a state needs it, so the first few have no transform.
+        placed = [reading for reading in readings if reading.stamp >= stamps[0]] if len(stamps) else readings
+        causes, alarms = _vet(formation, formation.index[name], source, placed, frames, end)
         warnings += alarms
     elif not causes:
         causes = _vet_object(formation, readings[-1], stamps, frames, end)

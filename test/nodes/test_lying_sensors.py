@@ -85,6 +85,20 @@ def test_states_and_goals_are_transformed_through_tf(bench):
     assert np.array(ends) == pytest.approx(np.array([[0.6, 0.3], [-0.6, -0.3]]), abs=0.03)
 
 
+def test_states_that_all_name_odom_are_corrected_by_map(bench):
+    table, probe = Table(bench, STARTS), bench.probe(env=with_tf2(bench.env))
+    for name in STARTS:
+        table.tell(f"frame {name} odom 0.8")
+    probe.tell("transform", "/tf", "map", "odom", 0, 0.8, 0)
+    launch = start(bench, "--use-sim-time", overrides=[pair([0.6, 0], [-0.6, 0])], env=with_tf2(bench.env))
+    arm(table, probe, "ab")
+    fly_until_recorded(table, launch)
+    table.fly(3)
+    launch.terminate()
+    assert launch.finish() == 0, launch.output
+    assert dmpc.load_run(bench.folder / "run").states[0, :, :3] == pytest.approx(np.array([*STARTS.values()]), abs=0.01)
+
+
 def test_a_wrong_yaw_cuts_the_thrust_until_arming_and_a_frozen_pose_brakes(bench):
     table, probe = Table(bench, STARTS), bench.probe()
     table.tell(f"turn a {math.pi}")

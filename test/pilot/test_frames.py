@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy.spatial.transform import Rotation
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.pilot.sensing.frames import Frames, TransformTree
+from budget_dmpc_ros.pilot.sensing.frames import Frames
+from budget_dmpc_ros.pilot.sensing.transform_tree import TransformTree
 
 QUARTER = np.array([1.0, 0, 0, *so3.exp(np.array([0, 0, math.pi / 2]))])
 
@@ -72,9 +74,114 @@ def test_a_state_is_transformed_with_its_velocity():
     assert so3.distance(moved[6:10], REST[6:10]) == pytest.approx(math.pi / 2)
 
 
-def test_the_shared_frame_stays_the_world_when_one_source_leaves_it_or_tf_disagrees():
+def test_the_shared_frame_stays_the_world_when_one_source_leaves_it():
     frames = frames_of(a="map", b="map")
     frames.hear("b", "odom")
-    frames.tree.add("hill", "map", QUARTER)
-    state, said = seen(frames, "map")
-    assert np.array_equal(state, REST) and "tf puts 'hill' elsewhere" in said and seen(frames, "odom")[0] is None
+    assert np.array_equal(seen(frames, "map")[0], REST) and seen(frames, "odom")[0] is None
+
+
+@pytest.mark.parametrize(
+    ("world", "parent", "frame"),
+    [("map", "map", "odom"), ("hill", "map", "odom"), ("hill", "room", "lab/odom"), ("hill", "hill", "map")],
+)
+def test_a_known_transform_is_followed_though_all_states_name_one_frame(world, parent, frame):
+    frames = Frames(world, ["a", "b"])
+    for agent in "ab":
+        frames.hear(agent, frame)
+    assert np.array_equal(seen(frames, frame)[0], REST)
+    frames.tree.add(parent, frame, QUARTER)
+    assert seen(frames, frame)[0][:3] == pytest.approx([-1, 1, 0]) and frames.is_world(parent)
+
+
+def test_each_vehicle_may_have_its_own_odom_under_one_map():
+    frames = frames_of(a="a/odom", b="b/odom")
+    frames.tree.add("map", "a/odom", QUARTER)
+    assert seen(frames, "a/odom")[0] is None
+    frames.hear("b", "map")
+    assert seen(frames, "a/odom")[0][:3] == pytest.approx([-1, 1, 0])
+
+
+def test_a_shared_frame_that_is_no_odometry_stays_the_world_beside_a_map():
+    frames = frames_of(a="vicon", b="vicon")
+    frames.tree.add("map", "vicon", QUARTER)
+    assert np.array_equal(seen(frames, "vicon")[0], REST)
+
+
+def test_states_do_not_fall_back_to_odom_when_its_transform_expires():
+    frames = frames_of(a="odom", b="odom")
+    frames.tree.add("map", "odom", QUARTER, stamp=-2.5)
+    state, said = seen(frames, "odom")
+    assert state is None and "'odom', whose transform to 'map' has no stamp near that time" in said
+
+
+@pytest.mark.parametrize(("frame", "corrected"), [("odom", "map"), ("map", "hill")])
+def test_an_agent_that_lacks_the_transform_that_another_follows_refuses_its_states(frame, corrected):
+    frames = frames_of(a=frame, b=frame)
+    frames.hear("b", corrected)
+    state, said = seen(frames, frame)
+    assert state is None and f"b's states are in {corrected!r}" in said
+
+
+def test_a_shared_frame_is_not_the_world_while_its_transform_may_be_on_its_way():
+    frames = Frames("hill", ["a"])
+    frames.expecting = True
+    frames.hear("a", "odom")
+    assert seen(frames, "odom") == (None, "")
+    frames.expecting = False
+    assert np.array_equal(seen(frames, "odom")[0], REST)
+
+
+def along_x(x, yaw=0.0):
+    return np.array([x, 0, 0, *so3.exp(np.array([0, 0, yaw]))])
+
+
+def x_at(tree, time):
+    pose = tree.lookup("map", "odom", time)
+    return None if pose is None else pytest.approx(pose[0])
+
+
+@pytest.mark.parametrize("stamps", list(itertools.permutations([10.0, 11.0, 12.0])))
+def test_transforms_are_ordered_by_stamp_whatever_their_arrival(stamps):
+    tree = TransformTree()
+    for stamp in stamps:
+        tree.add("map", "odom", along_x(stamp**2), stamp)
+    assert [x_at(tree, time) for time in (9.9, 10.0, 11.5, 13.9, 14.1)] == [None, 100, 132.5, 144, None]
+
+
+def test_a_rotation_is_interpolated_the_short_way():
+    tree = TransformTree()
+    tree.add("map", "odom", along_x(0, yaw=3.0), 10.0)
+    tree.add("map", "odom", along_x(0, yaw=-3.0), 11.0)
+    assert so3.distance(tree.lookup("map", "odom", 10.5)[3:], along_x(0, math.pi)[3:]) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_transform_of_another_clock_neither_holds_nor_displaces_the_sound_ones():
+    tree = TransformTree()
+    tree.add("map", "odom", along_x(9), 1.7e9)
+    assert x_at(tree, 10.0) is None
+    tree.add("map", "odom", along_x(1), 10.0)
+    assert [x_at(tree, 11.0), x_at(tree, 13.0)] == [1, None]
+
+
+def test_ten_seconds_of_transforms_are_kept():
+    tree = TransformTree()
+    for stamp in range(31):
+        tree.add("map", "odom", along_x(stamp), stamp)
+    assert [x_at(tree, 19.5), x_at(tree, 20.5)] == [None, 20.5]
+
+
+def test_a_clock_that_goes_back_leaves_only_the_static_transforms():
+    tree = TransformTree()
+    tree.add("map", "odom", along_x(1), 10.0)
+    tree.add("map", "dock", along_x(2))
+    tree.forget_stamped()
+    assert x_at(tree, 10.0) is None and tree.lookup("map", "dock", 10.0)[0] == 2
+
+
+def test_a_static_and_a_stamped_transform_replace_each_other():
+    tree = TransformTree()
+    tree.add("map", "odom", along_x(1), 10.0)
+    tree.add("map", "odom", along_x(2))
+    assert x_at(tree, 10.0) == 2
+    tree.add("map", "odom", along_x(3), 10.0)
+    assert [x_at(tree, 10.0), x_at(tree, 20.0)] == [3, None]

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.pilot.sensing.frames import TransformTree
+from budget_dmpc_ros.pilot.sensing.transform_tree import TransformTree
 from budget_dmpc_ros.preflight import noise
 from budget_dmpc_ros.preflight.findings import judge
 from budget_dmpc_ros.preflight.recording import Recording, Stream
@@ -35,12 +35,12 @@ def stream(name, place=None, *, rate=50, deviation=5e-4, age=0.02, frame="hill",
     return Stream(f"/{name}/pose", arrivals)
 
 
-def findings(*overrides, scenario="air_bearing", every=None, **streams):
+def findings(*overrides, scenario="air_bearing", every=None, tree=None, **streams):
     def load(*more):
         return Formation(load_scenario(scenario, [*overrides, *more]))
 
     streams = {name: stream(name, **every or {}) for name in PLACES} | streams
-    recording = Recording(streams, TransformTree(), START + SECONDS + 0.02)
+    recording = Recording(streams, tree or TransformTree(), START + SECONDS + 0.02)
     return judge(load(), recording, lambda plant: load(f"plant={json.dumps(plant)}"))
 
 
@@ -65,6 +65,15 @@ def test_a_sound_lab_and_the_section_that_follows():
     assert plant["noise"] == pytest.approx({"position": 5e-4, "attitude": 1e-3, "torque": 0.01}, rel=0.3)
     assert plant["frame_id"] == "1e3" and plant["model"] == "external" and plant["source"] == "pose"
     assert report["least_spacing"] == pytest.approx(0.6 + 2 * report["tracking_bound"], abs=0.01)
+
+
+def test_states_in_odom_are_placed_by_transforms_that_begin_a_little_later():
+    tree = TransformTree()
+    for time in np.arange(0.5, SECONDS, 0.1):
+        tree.add("map", "odom", np.array([0, 0.3, 0, 0, 0, 0, 1.0]), START + time)
+    found = findings(every={"frame": "odom"}, tree=tree)
+    assert found.causes == found.warnings == []
+    assert found.sources["sc1"].state[:2] == pytest.approx([1.2, 0.3], abs=0.005)
 
 
 def test_the_text_from_plant_on_can_be_pasted(tmp_path):
