@@ -14,7 +14,8 @@ uint8 beat       # samples that the neighbours' plans take to reach the sender, 
 int64 heard      # the sender holds a barrier-0 packet of this step or later from all who are not `silent`; -1 if not
 int64[] silent   # rows of agent, last step of any lease acknowledged to it, and 0 earlier vote, 1 vote, 2 operator's word
 int64 epoch      # barrier 0: of the newest routes that the sender has or offers; -1 if none
-int16 progress   # barrier 0: its tick on them; or -1 free, -2 stalled, -3 unable to move, -4 without them, 32767 done
+int16 progress   # barrier 0: its tick on them; or -1 free, -2 stalled, -3 unable to move, -4 without them, 32767 done.
+                 # At step -1, -3 means that it has been disarmed, and that only an operator may arm it
 float32[] routes # barrier 0: its offer, in rows of agent, tick, x y z. A tick of -1 means wait, and -2 go free
 bool implied     # its packet of this round goes to no inbox: a Shift that follows from its last plan, on plan and
                  # anchored at 0, or a Budget of the maximum

@@ -1,4 +1,4 @@
-# An operator's order to the formation. The latest wins; agents repeat it for nodes that restart.
+# An operator's order to the formation. The latest wins; agents repeat it, as its sender, for nodes that restart.
 
 uint64 run_id    # identity of the run
 uint64 digest    # digest of the settings that all nodes must share

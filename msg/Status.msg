@@ -25,7 +25,7 @@ float64 solve_time       # s
 float64 step_time        # s, this agent's work in the sample, apart from vetting measurements
 uint32 missed_packets
 uint32 refused_packets
-bool missed_deadline
+bool missed_deadline     # its rounds were late: it missed a packet, or a simulated plant had to wait for it
 uint16[] neighbours      # indices of the agents whose shifts it held
 float64[] goal           # x y z qx qy qz qw
 float64[] state          # as measured, one row as in Shift, or empty

@@ -16,7 +16,9 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import (
+    FIXED,
     NEVER_ISSUED,
+    READY_STEP,
     Arrival,
     Budget,
     Order,
@@ -31,6 +33,7 @@ from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.errors import LaunchError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.nodes.arming_file import ArmingFile
 from budget_dmpc_ros.nodes.attention import Attention
 from budget_dmpc_ros.nodes.conversions import body_frame
 from budget_dmpc_ros.nodes.diagnostics import Diagnostics
@@ -49,6 +52,7 @@ from budget_dmpc_ros.pilot.schedule import Schedule
 from budget_dmpc_ros.pilot.sensing.frames import Frames
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.agent import Agent
+from budget_dmpc_ros.protocol.arming import Arming
 from budget_dmpc_ros.protocol.timing import Pace
 from budget_dmpc_ros.solver.punctual import Punctual
 from budget_dmpc_ros.solver.start import first_plans
@@ -67,10 +71,13 @@ class AgentNode(FormationNode):
         self._name = name = self.text("agent", self.get_name())
         if name not in formation.index:
             raise LaunchError(f"parameter agent: the scenario has no {name!r}; it has {', '.join(formation.names)}")
-        self._mode, self._ordered, self._down = "disarm" if formation.external else "arm", NEVER_ISSUED, False
-        self.origin: float | None = None
+        self._down = False
         self._round_time = 0.0  # s of work in its last round; the neighbours are taken to have as much
         self.process, self.newcomer = secrets.randbits(64), False
+        self._arming_file = ArmingFile(self.run_id, body_frame(self.get_namespace(), name))
+        others = [other for other in formation.names if other != name]
+        self._arming = Arming(self.process, others, self._arming_file.found, external=formation.external)
+        self._reason_to_wait = ""  # the last that was logged
         if formation.external:  # a real vehicle's command cannot wait
             self.longest_read = 0.1 * self.window
         rehearse(formation, formation.index[name])
@@ -103,9 +110,14 @@ class AgentNode(FormationNode):
         """The pilot's."""
         return self.pilot.agent
 
+    @property
+    def origin(self) -> float | None:
+        """The time of step 0, once the formation has been armed."""
+        return self._arming.origin
+
     def _new_pilot(self, plans: list[Plan] | None) -> Pilot:
         pilot = make_pilot(self.formation, self.formation.index[self._name], self.run_id, plans, self._frames)
-        pilot.agent.holding = self._mode == "hold"
+        pilot.agent.holding = self._arming.mode == "hold"
         if not self.patience:
             planner = pilot.agent.negotiator.planner
             planner.solver = Punctual(planner.solver, self._time_to_solve)
@@ -130,7 +142,7 @@ class AgentNode(FormationNode):
     @property
     def flying(self) -> bool:
         """Whether the agent is armed or holding."""
-        return self._mode != "disarm"
+        return self._arming.mode != "disarm"
 
     @flying.setter
     def flying(self, flying: bool) -> None:
@@ -139,16 +151,30 @@ class AgentNode(FormationNode):
     def _set_mode(self, mode: str) -> None:
         if self._schedule.grounded:
             mode = "disarm"
-        if mode != self._mode:
-            self.get_logger().info(_MODES[mode])
-        self._mode, self.agent.holding = mode, mode == "hold"
+        changed = mode != self._arming.mode
+        self._arming.set_mode(mode)
+        self.agent.holding = mode == "hold"
         if mode == "arm":
             self.pilot.navigator.arm(self._feed.flight_time())
-        elif mode == "disarm":
+        self._save_arming()
+        if changed:
+            self.get_logger().info(_MODES[mode])
+        if mode == "disarm":
             self.pilot.navigator.disarm(self._feed.flight_time())
             self._diagnostics.forget()
             self._offer(None, self.agent.step)
             self.stop()
+
+    def _save_arming(self) -> None:
+        """Called before a change can show outside, so that no kill can come between the two."""
+        state = self._arming.state(cut=bool(self.pilot.navigator.failure))
+        if complaint := self._arming_file.save(state):
+            self.get_logger().error(complaint)
+
+    def start_run(self) -> None:
+        """A simulated plant is at step 0, so whatever disarmed an earlier process happened in another run."""
+        if mode := self._arming.mode_in_new_run():
+            self._set_mode(mode)
 
     def obey(self, order: Order) -> None:
         for name in order.written_off:
@@ -156,13 +182,15 @@ class AgentNode(FormationNode):
                 self.agent.negotiator.muster.dismiss(self.formation.index[name], order.step, now=self.agent.step)
         if self.formation.external and order.issued > NEVER_ISSUED and self.origin not in (None, order.origin):
             self._schedule.ground("two orders give different times for step 0")
-        elif order.issued > self._ordered:
-            restarted, self._ordered, self.origin = self.origin is None, order.issued, order.origin
+            return
+        standing = self._arming.order
+        self._arming.note_time(self.ros_time())
+        if mode := self._arming.receive(order):
+            self._set_mode(mode)
+        if self._arming.order is not standing:
             self.newcomer |= bool(order.processes.size) and self.process not in order.processes.tolist()
-            if order.mode != "hold" or self.flying or restarted:  # `hold` never undoes `disarm`
-                self._set_mode(order.mode)
             if self.formation.external:  # so that a node that restarts finds it, even if the sync node did too
-                self.send(dataclasses.replace(order, written_off=[]))
+                self.send(dataclasses.replace(order, sender=self._name, written_off=[]))
 
     def _on_service(self, mode: str, _: Any, response: Any) -> Any:
         if mode == "hold" and not self.flying:
@@ -210,10 +238,12 @@ class AgentNode(FormationNode):
         return int(self._thruster.get_subscription_count())
 
     def is_down(self, step: int) -> bool:
-        """Whether `faults.crashes` has this node dead in `step`. It then loses all that it knew."""
+        """Whether `faults.crashes` has this node dead in `step`. It loses all that a restart would."""
         down = self._inlet.link.is_down(step)
         if down and not self._down:
+            failure = self.pilot.navigator.failure
             self.pilot = self._new_pilot(None)
+            self.pilot.navigator.failure = failure
         if down:
             self.agent.step = step
         self._down = down
@@ -236,6 +266,8 @@ class AgentNode(FormationNode):
         for packet in packets:
             if isinstance(packet, Arrival):  # it follows the packet of its round
                 packet.implied = implied
+                if packet.step == READY_STEP and self._arming.stopped:
+                    packet.progress = FIXED
             self.publish(type(packet), data := codec.encode(packet))
             if isinstance(packet, Shift | Budget | PostSolve):
                 # Injected faults strike each packet on its own, as in `simulate`, so then none is left unsaid.
@@ -278,11 +310,14 @@ class AgentNode(FormationNode):
 
     def command(self, wrench: Array, seconds: float) -> None:
         """Send a body wrench."""
+        self._save_arming()
         self._thruster.publish(encode_wrench(wrench, seconds, self._body))
         self._commanded = seconds
 
     def stop(self) -> None:
         """A zero wrench, once the flight has begun. A simulated plant has had its command for this stamp."""
+        if self.formation.scenario.plant.on_silence == "follow" and not (self.flying or self._arming.stopped):
+            return  # it has been restarted, and the others rely on its vehicle to follow the last trajectory
         if self.formation.external and self.origin is not None:  # the thrust may be from before a restart
             for _ in range(ZEROS):
                 self.command(np.zeros(6), self.now())
@@ -298,6 +333,9 @@ class AgentNode(FormationNode):
         self._mailbox.dispatch(self.agent.listening)
 
     def tick(self) -> float:
+        self._save_arming()
+        if not self.flying:
+            self._arming.note_time(self.ros_time())
         delayed, waits = self._inlet.release(now := self.now()), self.agent.waits
         self._take_rounds(now)
         if not self.formation.external or self._time_to_solve() > 0:  # a real vehicle's command cannot wait
@@ -313,12 +351,19 @@ class AgentNode(FormationNode):
         return due - self.now()
 
     def _report(self) -> None:
+        self._save_arming()
+        reason = self._arming.reason_to_wait()
+        if reason and reason != self._reason_to_wait:
+            self._diagnostics.last_note = reason
+            self.warn(reason)
+        self._reason_to_wait = reason
         navigator, agent = self.pilot.navigator, self.agent
         trouble = self._schedule.grounded or navigator.failure or self._feed.trouble()
         trouble = trouble or self._attention.unseen(self.pilot)
         if trouble:
             self.warn(trouble)
-        mode, alarms = "disarm" if navigator.failure else self._mode, navigator.alarms.active(self._feed.flight_time())
+        mode = "disarm" if navigator.failure else self._arming.mode
+        alarms = navigator.alarms.active(self._feed.flight_time())
         understudy = agent.reception.understudy
         if agent.waits and understudy.active and agent.step - max(understudy.sync_heard, 0) > 2 * MEMORY:
             releases = self.resolve_topic_name(codec.topic(Release))
@@ -329,6 +374,8 @@ class AgentNode(FormationNode):
     def close(self, pump: Callable[[float], None]) -> None:
         self.stop()
         self._thruster.wait_for_all_acked(Duration(seconds=0.3))
+        if self.done:  # the run is over
+            self._arming_file.save(None)
 
 
 def main() -> int:

@@ -37,7 +37,8 @@ class Diagnostics:
             fallbacks=int(status.fallback),
             missed_packets=status.missed_packets,
             refused_packets=status.refused_packets,
-            missed_deadlines=int(status.missed_deadline),
+            missed_deadlines=int(status.missed_packets > 0),
+            late_rounds=int(status.missed_deadline),
         )
 
     def forget(self) -> None:

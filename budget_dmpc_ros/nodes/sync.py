@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from std_srvs.srv import Trigger
 
 from budget_dmpc_ros.certificate.excerpts import excerpts
 from budget_dmpc_ros.certificate.packets import (
+    FIXED,
     NEVER_ISSUED,
     PLAN_BARRIER,
     READY_STEP,
@@ -21,9 +23,11 @@ from budget_dmpc_ros.certificate.packets import (
     Packet,
     Release,
 )
+from budget_dmpc_ros.nodes.arming_file import ArmingFile
 from budget_dmpc_ros.nodes.mailbox import open_link
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, run
 from budget_dmpc_ros.protocol import codec
+from budget_dmpc_ros.protocol.arming import ArmingState
 from budget_dmpc_ros.protocol.barrier import Barrier
 from budget_dmpc_ros.protocol.envelope import FROM_SYNC, KINDS, Envelope
 from budget_dmpc_ros.protocol.readiness import Readiness
@@ -43,6 +47,8 @@ class SyncNode(FormationNode):
         self._readiness, self._born = Readiness(self.formation.names, self.formation.sample_time), time.monotonic()
         self._processes: dict[str, int] = {}  # the last of each agent to say that it is ready
         self._forbidden = False  # `disarm` was called while no order was known
+        self._arming_file = ArmingFile(self.run_id, self.get_fully_qualified_name())
+        self._stopped = {SYNC} if self._arming_file.found else set()  # nodes whose `disarm` only an operator may undo
         self._inlet = FaultyInlet(self, SYNC, self._on_arrival)
         self._releases, self._orders = self.advertise(Release), self.advertise(Order)
         self._links = [open_link(self, name) for name in self.formation.names]
@@ -62,6 +68,8 @@ class SyncNode(FormationNode):
         assert isinstance(packet, Arrival)
         if packet.step == READY_STEP and not self.screen.objection(packet):
             self._processes[packet.sender] = packet.process
+            if packet.progress == FIXED:
+                self._stopped.add(packet.sender)
             if complaint := self._readiness.note(packet.sender, packet.clock - self.now(), time.monotonic()):
                 self.warn(complaint, kind="clock")
         elif self._inlet.link.is_down(packet.step):
@@ -93,6 +101,8 @@ class SyncNode(FormationNode):
             return "the formation is not armed"
         if unarmed and mode == "arm" and (refused := self._readiness.refused()):
             return refused
+        if mode == "disarm":
+            self._save_arming(ArmingState("disarm"))
         if unarmed and self._order is None:
             if mode == "disarm":
                 self._forbidden = True
@@ -109,7 +119,14 @@ class SyncNode(FormationNode):
         self._order = Order(*self.screen.header(SYNC, 0), mode=mode, issued=issued, origin=origin, processes=processes)
         self._forbidden = False
         self._proclaim()
+        if mode == "arm":
+            self._save_arming(None)
         return ""
+
+    def _save_arming(self, state: ArmingState | None) -> None:
+        """Keep a `disarm`, so that `plant.auto_arm` does not undo it after a restart of this node."""
+        if self.formation.external and (complaint := self._arming_file.save(state)):
+            self.get_logger().error(complaint)
 
     def _proclaim(self) -> None:
         """Write-offs go out on the order that stands, which agents do not obey a second time."""
@@ -139,7 +156,10 @@ class SyncNode(FormationNode):
         return response
 
     def _arm_unasked(self) -> None:
-        if (reason := self._issue("arm")) and time.monotonic() > self._born + self.discovery:
+        if self._stopped:
+            names = ", ".join(sorted(self._stopped))
+            self.warn(f"plant.auto_arm does not undo a `disarm` or a cut, as at {names}; call `arm`", kind="stopped")
+        elif (reason := self._issue("arm")) and time.monotonic() > self._born + self.discovery:
             self.warn(f"not armed yet: {reason}", kind="not armed")
 
     def _release(self, release: Release) -> None:
@@ -164,6 +184,10 @@ class SyncNode(FormationNode):
             due = min(due, self._barrier.deadline())
             self.gather(self._barrier.outstanding(), ARRIVING, due)
         return due - self.now()
+
+    def close(self, pump: Callable[[float], None]) -> None:
+        if self.done:  # the run is over
+            self._save_arming(None)
 
 
 def main() -> int:

@@ -31,6 +31,8 @@ class Lockstep(Schedule):
         elif self._latest < step < self._steps:
             self._readings.append(reading._replace(stamp=step * self._sample_time))
             self._waiting, self._latest, self._heard = step, step, wall
+            if step == 0:
+                self._cockpit.start_run()
             if agent.waits and self._pace.period and step:
                 agent.waits.overran()
 

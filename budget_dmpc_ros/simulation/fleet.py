@@ -41,6 +41,7 @@ class Fleet:
         self.formation = formation
         plans = plans or first_plans(formation)
         self.pilots: list[Pilot | None] = [make_pilot(formation, n, RUN_ID, plans) for n in range(formation.size)]
+        self._failures = [""] * formation.size  # why each had cut its thrust when it crashed, which a restart keeps
         self.barrier: Barrier | None = None
         self.world = World(formation)
         self.plant = self.world.plant
@@ -72,9 +73,13 @@ class Fleet:
         flying, opening = {}, []
         for index, pilot in enumerate(self.pilots):
             if self.links[index].is_down(step):
+                if pilot:
+                    self._failures[index] = pilot.navigator.failure
                 self.pilots[index] = None
             elif pilot is None or not pilot.agent.has_plan:
-                self.pilots[index] = pilot = pilot or make_pilot(formation, index, RUN_ID)
+                if pilot is None:
+                    self.pilots[index] = pilot = make_pilot(formation, index, RUN_ID)
+                    pilot.navigator.failure = self._failures[index]
                 pilot.observe(readings[pilot.agent.name])
                 wrenches[index] = pilot.rejoin(step, now)
             else:
