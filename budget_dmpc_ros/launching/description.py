@@ -10,7 +10,15 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, LogInfo, OpaqueFunction, TimerAction
+from launch.actions import (
+    DeclareLaunchArgument,
+    EmitEvent,
+    ExecuteProcess,
+    GroupAction,
+    LogInfo,
+    OpaqueFunction,
+    TimerAction,
+)
 from launch.events import Shutdown
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
@@ -82,6 +90,8 @@ class _Processes:
             self.all.append(Node(package="rviz2", executable="rviz2", namespace=graph.namespace, arguments=graph.rviz))
 
     def _on_exit(self, node: NodeSpec, event: Any, context: Any) -> list[Any]:
+        if node.restarts_after(event.returncode) and not (context.is_shutdown or self._grace):
+            return [LogInfo(msg=f"{node.name} died, and is started again"), self._restart(node, event)]
         self._running -= 1
         ends_run = node.vital or event.returncode == BAD_INPUT
         if context.is_shutdown or not (ends_run or self._grace):
@@ -94,6 +104,23 @@ class _Processes:
             return []
         self._grace = TimerAction(period=GRACE, actions=[self._stop()])
         return [self._grace]
+
+    def _restart(self, node: NodeSpec, event: Any) -> Any:
+        """The process that has exited, anew.
+
+        launch's own `respawn` would also bring back one that ended in good order. A new `Node` would lack a parent's
+        remappings and parameters, which are out of scope by now.
+        """
+        process = ExecuteProcess(
+            cmd=event.cmd,
+            cwd=event.cwd,
+            env=event.env,
+            name=node.name,
+            output="screen",
+            on_exit=functools.partial(self._on_exit, node),
+        )
+        self.all.append(process)
+        return process
 
     def _stop(self) -> Any:
         if self._stops_all:

@@ -18,6 +18,13 @@ class NodeSpec:
     parameters: dict[str, Any]
     vital: bool = False
 
+    def restarts_after(self, status: int) -> bool:
+        """Whether a launcher starts it again when it ends with that exit status, which is negative for a signal.
+
+        A vehicle keeps the last thrust of a relay that has died, until a new one sends zeros.
+        """
+        return self.role == "relay" and status not in (0, BAD_INPUT)
+
 
 @dataclass(frozen=True)
 class Graph:

@@ -8,6 +8,7 @@ import ctypes
 import gc
 import importlib
 import importlib.util
+import math
 import multiprocessing
 import multiprocessing.connection
 import os
@@ -30,6 +31,7 @@ from budget_dmpc_ros.pilot.assembly import rehearse
 from budget_dmpc_ros.scenario.formation import Formation
 
 LAST_WORDS = 8.0  # s that nodes have to stop before they are killed
+RESTART_PERIOD = 0.5  # s between two restarts of one node, at the least, in case it dies as it starts
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 
 
@@ -70,8 +72,6 @@ class Launch:
             command.append("--network")
         if options.use_sim_time:
             command.append("--use-sim-time")
-        if node.role == "relay":
-            command.append(f"--bridge={node.parameters['bridge']}")
         if options.ros_arguments:
             command += ["--ros-args", *options.ros_arguments]
         return shlex.join(command)
@@ -92,7 +92,32 @@ def _child(main: Callable[[], int | None], argv: list[str], environment: dict[st
     sys.exit(main())
 
 
-def _start(launch: Launch, children: dict[str, BaseProcess]) -> None:
+class _Children:
+    """A launch's `processes`, by the names of their nodes."""
+
+    def __init__(self, launch: Launch) -> None:
+        self._launch = launch
+        self._environment = node_environment(os.environ, launch.network)
+        self.processes: dict[str, BaseProcess] = {}
+
+    def start_node(self, node: NodeSpec) -> None:
+        """Start a node, in the place of any process of that name."""
+        module = importlib.import_module(f"budget_dmpc_ros.nodes.{node.role}")
+        self.start(module.main, [node.name, *self._launch.ros_arguments(node.name)])
+
+    def start(self, main: Callable[[], int | None], argv: list[str]) -> None:
+        """Run `main` in a process that is named by `argv[0]`."""
+        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)  # a child takes them once it has its own handlers
+        try:
+            child = context.Process(target=_child, args=(main, argv, self._environment))
+            child.start()
+            self.processes[argv[0]] = child
+        finally:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+
+
+def _start(launch: Launch, children: _Children) -> None:
     from budget_dmpc_ros.nodes.runtime import load_messages  # only after `require_ros`
 
     graph = launch.graph
@@ -101,34 +126,32 @@ def _start(launch: Launch, children: dict[str, BaseProcess]) -> None:
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     load_messages()
-    environment = node_environment(os.environ, launch.network)
-    programs: list[tuple[Callable[[], int | None], list[str]]] = []
-    for node in graph.nodes:
-        module = importlib.import_module(f"budget_dmpc_ros.nodes.{node.role}")
-        programs.append((module.main, [node.name, *launch.ros_arguments(node.name)]))
-    if graph.rviz:
-        programs.append((_run_rviz, ["rviz2", *graph.rviz, *launch.ros_arguments("rviz2")]))
+    for node in graph.nodes:  # before any fork, so that the children share them
+        importlib.import_module(f"budget_dmpc_ros.nodes.{node.role}")
     if agent := next((node.name for node in graph.nodes if node.role == "agent"), None):
         rehearse(launch.formation, launch.formation.index[agent])
     gc.freeze()  # or each child's collector would copy the pages that they share
-    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)  # a child takes them once it has its own handlers
-    try:
-        for main, argv in programs:
-            child = context.Process(target=_child, args=(main, argv, environment))
-            child.start()
-            children[argv[0]] = child
-    finally:
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+    for node in graph.nodes:
+        children.start_node(node)
+    if graph.rviz:
+        children.start(_run_rviz, ["rviz2", *graph.rviz, *launch.ros_arguments("rviz2")])
 
 
-def _watch(launch: Launch, children: dict[str, BaseProcess], signals: list[int]) -> None:
+def _watch(launch: Launch, children: _Children, signals: list[int]) -> None:
     running = list(launch.graph.nodes)
+    processes = children.processes
+    restarted: dict[str, float] = {}
     while running and not signals:
-        multiprocessing.connection.wait([children[node.name].sentinel for node in running], timeout=0.1)
-        for node in [node for node in running if not children[node.name].is_alive()]:
+        multiprocessing.connection.wait([processes[node.name].sentinel for node in running], timeout=0.1)
+        for node in [node for node in running if not processes[node.name].is_alive()]:
+            status = processes[node.name].exitcode or 0
+            if node.restarts_after(status):
+                time.sleep(max(restarted.get(node.name, -math.inf) + RESTART_PERIOD - time.monotonic(), 0.0))
+                restarted[node.name] = time.monotonic()
+                children.start_node(node)
+                print(f"{node.name} died with status {status}, and is started again", file=sys.stderr)
+                continue
             running.remove(node)
-            status = children[node.name].exitcode or 0
             if status < 0 or (status == 1 and node.role != "recorder"):
                 print(f"{node.name} died with status {status}; {_outlook(launch, node)}", file=sys.stderr)
             if status == BAD_INPUT or (node.vital and (status or node.role == "recorder")):
@@ -156,11 +179,12 @@ def _stop(children: list[BaseProcess]) -> None:
 
 def run_graph(launch: Launch) -> int:
     """Run the nodes until they end or a signal comes. Returns the recorder's exit status, else the nodes' worst."""
-    signals, children = catch_signals(), dict[str, BaseProcess]()
+    signals = catch_signals()
+    children = _Children(launch)
     try:
         _start(launch, children)
         _watch(launch, children, signals)
     finally:
-        _stop(list(children.values()))
-    statuses = {node.name: children[node.name].exitcode for node in launch.graph.nodes}
+        _stop(list(children.processes.values()))
+    statuses = {node.name: children.processes[node.name].exitcode for node in launch.graph.nodes}
     return BAD_INPUT if BAD_INPUT in statuses.values() else int(bool(statuses.get("recorder", any(statuses.values()))))

@@ -12,6 +12,7 @@ from tf2_overlay import with_bridges
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.bridges import kinds
 from budget_dmpc_ros.errors import LaunchError, MissingDependencyError
+from budget_dmpc_ros.launching.graph import BAD_INPUT, NodeSpec
 from budget_dmpc_ros.nodes import settings
 
 PREPARE = """
@@ -19,12 +20,9 @@ import dataclasses, json, sys
 from pathlib import Path
 from budget_dmpc_ros.launching.arguments import Options
 from budget_dmpc_ros.starter.preparation import prepare
-from budget_dmpc_ros.starter.processes import Launch
 for number, values in enumerate(json.loads(sys.argv[1])):
-    options = Options(**values)
-    graph, formation = prepare(options, Path(str(number)))
-    again = Launch(options, graph, formation, Path(), False).restart_command(graph.nodes[-1])
-    print(json.dumps(dataclasses.asdict(graph) | {"again": again}))
+    graph, _ = prepare(Options(**values), Path(str(number)))
+    print(json.dumps(dataclasses.asdict(graph)))
 """
 
 
@@ -45,8 +43,13 @@ def test_a_relay_goes_with_each_agent_and_object(tmp_path):
     assert relays == ["bskSat0_relay", "bskSat1_relay", "bskSat2_relay", "chief_relay"]
     assert "give --use-sim-time" in unclocked["advice"][-1] and "warning" not in str(clocked["advice"])
     assert [node["name"] for node in one["nodes"]] == ["sc2", "sc2_relay"] and len(none["nodes"]) == 1
-    assert "--nodes=sc2_relay" in one["again"] and "--bridge=px4" in one["again"] and "--bridge" not in none["again"]
     assert "carry only commands" in one["advice"][-2] and "set vehicle.thrust_frame to body" in one["advice"][-1]
+
+
+def test_only_a_relay_is_restarted_and_only_if_it_has_died():
+    relay, agent = NodeSpec("relay", "a_relay", {}), NodeSpec("agent", "a", {})
+    assert [relay.restarts_after(status) for status in (-9, -11, 1, 0, BAD_INPUT)] == [True, True, True, False, False]
+    assert not agent.restarts_after(-9)
 
 
 def test_a_prefix_for_nobody_is_refused(tmp_path):
