@@ -127,15 +127,15 @@ def run(quick: bool) -> list[Target]:
         scenario, before, name = load_scenario(source), stolen(), source + ", back and forth" * bool(changes)
         launches.append(paced := launch(source, speed, [f"steps={steps}", *changes]))
         wanted = speed / scenario.controller.sample_time
-        missed = 100 * paced.summary["missed_deadlines"] / (steps * len(scenario.agents))
+        missed = 100 * paced.summary["late_rounds"] / (steps * len(scenario.agents))
         work = paced.summary["step_ms"]["median"]
         rows.append((name, steps, wanted, 1 / paced.period, missed, stolen() - before, work, paced.memory))
-        targets.append(at_most(f"Missed deadlines, {name} at {wanted:.3g} Hz", missed, 1, "%"))
+        targets.append(at_most(f"Late rounds, {name} at {wanted:.3g} Hz", missed, 1, "%"))
         targets.append(at_least(f"Rate held, {name}", 1 / paced.period, 0.99 * wanted, " Hz"))
     table(
         "Paced runs. A deadline is missed if an agent's rounds are not over when its next state comes. "
         "Stolen is the processor time that a hypervisor withheld",
-        ("Scenario", "Samples", "Asked, Hz", "Held, Hz", "Missed, %", "Stolen, s", "Agent's work, ms", "Agent's MB"),
+        ("Scenario", "Samples", "Asked, Hz", "Held, Hz", "Late, %", "Stolen, s", "Agent's work, ms", "Agent's MB"),
         rows,
     )
     launches.append(crowd := _crowd(4 if quick else 48))
