@@ -133,7 +133,7 @@ def run(quick: bool) -> list[Target]:
         targets.append(at_most(f"Late rounds, {name} at {wanted:.3g} Hz", missed, 1, "%"))
         targets.append(at_least(f"Rate held, {name}", 1 / paced.period, 0.99 * wanted, " Hz"))
     table(
-        "Paced runs. A deadline is missed if an agent's rounds are not over when its next state comes. "
+        "Paced runs. An agent's rounds are late if they are not over when its next state comes. "
         "Stolen is the processor time that a hypervisor withheld",
         ("Scenario", "Samples", "Asked, Hz", "Held, Hz", "Late, %", "Stolen, s", "Agent's work, ms", "Agent's MB"),
         rows,

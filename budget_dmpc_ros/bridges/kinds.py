@@ -40,7 +40,14 @@ BRIDGES = (
     Bridge(
         "px4",
         "px4_msgs",
-        ("VehicleOdometry", "VehicleThrustSetpoint", "VehicleTorqueSetpoint", "OffboardControlMode.thrust_and_torque"),
+        (
+            "VehicleOdometry",
+            "VehicleLocalPosition",
+            "VehicleControlMode",
+            "VehicleThrustSetpoint",
+            "VehicleTorqueSetpoint",
+            "OffboardControlMode.thrust_and_torque",
+        ),
         "your firmware's branch of https://github.com/PX4/px4_msgs, release/1.15 or later,",
     ),
 )

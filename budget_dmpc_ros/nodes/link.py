@@ -45,6 +45,10 @@ class Link(ABC):
             return f"{self.sources[0].topic_name} {self.withheld}"
         return silence(self.node, min(self.sources, key=self.node.publishers_of))
 
+    def missing_news(self) -> str:
+        """Names the topics without which no thrust is passed on, if they are silent."""
+        return ""
+
     @abstractmethod
     def listen(self) -> None:
         """Subscribe to the states, and name the `sinks`."""

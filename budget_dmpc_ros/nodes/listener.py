@@ -62,6 +62,8 @@ class ListenerNode(FormationNode):
                     stream.arrivals.clear()
             self._last, self._moved = now, wall
         found = all(stream.arrivals for stream in self._streams.values())
+        if found and self._until == math.inf:  # a vehicle's other topics may be slower than its states
+            found = not any(self._links[name].missing_news() for name in self.formation.names if self._links)
         if now and (found or wall > self._began + DISCOVERY):
             self._until = min(self._until, now + self._seconds)
         overdue = wall > self._began + 2 * DISCOVERY + SLOWEST * self._seconds
@@ -79,6 +81,7 @@ class ListenerNode(FormationNode):
                 sinks = self._links[name].sinks if self._links else [f"{name}/cmd_wrench"]
                 topics = map(self.resolve_topic_name, sinks)
                 stream.unheard = next((topic for topic in topics if not self.count_subscribers(topic)), "")
+                stream.missing_news = self._links[name].missing_news() if self._links else ""
         self._out.write_bytes(pickle.dumps(Recording(self._streams, self._frames.tree, now, clock)))
         self.done = True
 

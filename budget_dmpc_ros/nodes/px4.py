@@ -4,22 +4,22 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from budget_dmpc_ros.bridges.interlock import ControlMode, Interlock
 from budget_dmpc_ros.bridges.px4 import Uptime, to_setpoints, to_state, versioned
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes import settings
 from budget_dmpc_ros.nodes.link import ANYONE, LATEST, Link
-from budget_dmpc_ros.nodes.silence import alike
-
-PARTING_ZEROS = 5  # setpoints that follow the last thrust, whatever the mode
+from budget_dmpc_ros.nodes.silence import alike, silence
 
 
 class Px4Link(Link):
     def listen(self) -> None:
         kinds, self._uptime = self.messages, Uptime()
-        self._lost, self._offboard, self._armed, self._owed = False, True, True, 0  # until PX4 says otherwise
+        self._interlock = Interlock(needs_position=self.node.formation.scenario.plant.source == "odom")
+        # Topics are read in the order of subscription, and a state is judged by the validity that came with it.
+        self._position = self._subscribe("vehicle_local_position", kinds.VehicleLocalPosition, self._on_local_position)
+        self._mode = self._subscribe("vehicle_control_mode", kinds.VehicleControlMode, self._on_mode)
         self.sources = [self._subscribe("vehicle_odometry", kinds.VehicleOdometry, self._on_odometry)]
-        if hasattr(kinds, "VehicleLocalPosition"):  # px4_msgs is often built with only some of its messages
-            self._subscribe("vehicle_local_position", kinds.VehicleLocalPosition, self._on_local_position)
         self._inputs = {
             "offboard_control_mode": kinds.OffboardControlMode,
             "vehicle_thrust_setpoint": kinds.VehicleThrustSetpoint,
@@ -31,8 +31,12 @@ class Px4Link(Link):
         return self.node.create_subscription(kind, versioned(f"{self.prefix}/fmu/out/{topic}", kind), callback, ANYONE)
 
     def _on_odometry(self, message: Any) -> None:
-        stamp = self._uptime.place(1e-6 * (message.timestamp_sample or message.timestamp), self.node.ros_time())
-        if self._lost:  # the odometry goes on, with fresh stamps
+        now = self.node.ros_time()
+        stamp = self._uptime.place(1e-6 * (message.timestamp_sample or message.timestamp), now)
+        valid = self._interlock.position_valid.get(now)
+        if valid is None:
+            self.withheld = "is not known to be valid"
+        elif not valid:  # the odometry goes on, with fresh stamps
             self.withheld = "is a guess: PX4 says that its position is invalid, or dead reckoning"
         elif (state := to_state(message)) is None:
             self.withheld = f"has pose_frame {message.pose_frame} and velocity_frame {message.velocity_frame}"
@@ -40,18 +44,44 @@ class Px4Link(Link):
             self.deliver(stamp, state)
 
     def _on_local_position(self, message: Any) -> None:
-        self._lost = not message.xy_valid or getattr(message, "dead_reckoning", False)
+        valid = message.xy_valid and not getattr(message, "dead_reckoning", False)
+        self._interlock.position_valid.update(valid, self.node.ros_time())
 
     def _on_mode(self, message: Any) -> None:
-        self._offboard, self._armed = message.flag_control_offboard_enabled, message.flag_armed
+        mode = ControlMode(offboard=message.flag_control_offboard_enabled, armed=message.flag_armed)
+        self._interlock.mode.update(mode, self.node.ros_time())
+
+    def _other_version(self, subscription: Any) -> str:
+        """Names a subscription's topic if PX4 publishes it with another version suffix; else empty."""
+        wanted = subscription.topic_name
+        stem = re.sub(r"_v\d+$", "", wanted)
+        for topic in alike(self.node, wanted, subscription.msg_type):
+            if topic != wanted and re.fullmatch(rf"{stem}(_v\d+)?", topic):
+                return f"PX4 publishes {topic}, but this px4_msgs is for {wanted}; build the firmware's own"
+        return ""
+
+    def _silence(self, subscription: Any) -> str:
+        """Why nothing comes on a topic. Some messages change their fields between branches and keep their name."""
+        if other := self._other_version(subscription):
+            return other
+        hint = ". Is px4_msgs the firmware's own branch?" if self.node.publishers_of(subscription) else ""
+        return silence(self.node, subscription) + hint
 
     def trouble(self) -> str:
-        source = self.sources[0]
-        stem = re.sub(r"_v\d+$", "", source.topic_name)
-        for topic in alike(self.node, source.topic_name, source.msg_type):
-            if topic != source.topic_name and re.fullmatch(rf"{stem}(_v\d+)?", topic):
-                return f"PX4 publishes {topic}, but this px4_msgs is for {source.topic_name}; build the firmware's own"
+        if other := self._other_version(self.sources[0]):
+            return other
+        if self.withheld and self._interlock.position_valid.get(self.node.ros_time()) is None:
+            return f"{super().trouble()}: {self._silence(self._position)}"
         return super().trouble()
+
+    def missing_news(self) -> str:
+        now = self.node.ros_time()
+        silent = []
+        if self._interlock.mode.get(now) is None:
+            silent.append(self._mode)
+        if self._interlock.lacks_position(now):
+            silent.append(self._position)
+        return "; ".join(map(self._silence, silent))
 
     def take_command(self, max_thrust: float, max_torque: float) -> None:
         node = self.node
@@ -59,23 +89,20 @@ class Px4Link(Link):
             settings.checked_full_scale(name, node.setting(name, limit), limit)
             for name, limit in (("full_thrust", max_thrust), ("full_torque", max_torque))
         ]
-        if hasattr(self.messages, "VehicleControlMode"):
-            self._subscribe("vehicle_control_mode", self.messages.VehicleControlMode, self._on_mode)
         self._heartbeat, *self._setpoints = (
             node.create_publisher(kind, topic, LATEST)
             for kind, topic in zip(self._inputs.values(), self.sinks, strict=True)
         )
 
     def send(self, wrench: Array) -> None:
-        """PX4's own controllers write the same setpoints, so a pilot who has taken over is left alone."""
         stamp = self.node.get_clock().now().nanoseconds // 1000
         self._heartbeat.publish(self.messages.OffboardControlMode(timestamp=stamp, thrust_and_torque=True))
-        if wrench.any() and not (self._offboard and self._armed):
-            self.node.warn(f"PX4 is not {'armed' if self._offboard else 'in offboard mode'}, so commands do nothing")
-        if self._offboard or self._owed:
-            wrench = wrench * self._offboard
-            self._owed = PARTING_ZEROS if wrench.any() else max(self._owed - 1, 0)
-            for publisher, xyz in zip(self._setpoints, to_setpoints(wrench, *self._full), strict=True):
+        now = self.node.ros_time()
+        mode = self._interlock.mode.get(now)
+        if wrench.any() and mode and not (mode.offboard and mode.armed):
+            self.node.warn(f"PX4 is not {'armed' if mode.offboard else 'in offboard mode'}, so commands do nothing")
+        if (setpoint := self._interlock.setpoint(wrench, now)) is not None:
+            for publisher, xyz in zip(self._setpoints, to_setpoints(setpoint, *self._full), strict=True):
                 publisher.publish(publisher.msg_type(timestamp=stamp, timestamp_sample=stamp, xyz=xyz))
 
 

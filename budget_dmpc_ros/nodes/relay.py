@@ -21,6 +21,7 @@ from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.schedule import SILENCE
 
 BEAT = 0.05  # s of wall time between repeats: both bridges read best-effort, and keep the last command for ever
+NEWS_PERIOD = 0.25  # s between two looks at whether the vehicle is still heard
 ZEROS = 5  # times that the last wrench is sent
 
 
@@ -41,6 +42,7 @@ class RelayNode(FormationNode):
         self._body = body_frame(self.get_namespace(), name)
         self._states: Any = None
         self._sent, self._heard, self._trouble = 0.0, time.monotonic(), ""
+        self._news_due = time.monotonic() + SILENCE  # when it next looks for missing news; DDS needs time at first
         self._commands = name in formation.index
         if self._commands:
             vehicle = formation.vehicles[formation.index[name]]
@@ -71,6 +73,10 @@ class RelayNode(FormationNode):
             if wall >= self._sent + BEAT:
                 self._sent = wall
                 self._link.send(self._deadman.wrench)
+            if wall >= self._news_due:
+                self._news_due = wall + NEWS_PERIOD
+                if missing := self._link.missing_news():
+                    self.warn(f"no thrust is passed on: {missing}")
         self._watch(wall)
         return self._sent + BEAT - wall if self._commands else BEAT
 

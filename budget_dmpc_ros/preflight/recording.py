@@ -11,12 +11,14 @@ class Stream:
     """One vehicle's states, each with the ROS time at which it came.
 
     `silence` is what is to be said if there are none, and `unheard` a topic of its commands that nobody reads.
+    `missing_news` names the silent topics for which its relay would pass on no thrust.
     """
 
     topic: str
     arrivals: list[tuple[float, Reading]] = field(default_factory=list)
     silence: str = ""
     unheard: str = ""
+    missing_news: str = ""
 
 
 @dataclass

@@ -48,6 +48,8 @@ def examine(formation: Formation, name: str, stream: Stream, frames: Frames, end
     if not stream.arrivals:
         source.causes.append(stream.silence)
         return source
+    if stream.missing_news:
+        source.causes.append(f"{name}'s relay would pass on no thrust: {stream.missing_news}")
     readings = [reading._replace(stamp=reading.stamp or now) for now, reading in stream.arrivals]
     source.frame = frames.name(readings[-1].frame)
     causes, warnings = _timing(formation, source, stream, readings)

@@ -7,6 +7,7 @@ north, its y east and its yaw the heading, so that its bodies are forward-right-
     push NAME FX FY TZ   publish that wrench once, as an agent would
     mode NAME MODE       PX4's: offboard or manual
     lose NAME            PX4's estimate of the position becomes invalid
+    withhold NAME TOPIC  PX4 publishes all but that one of mode and position; `none` for all
     seen NAME            print what has come from that vehicle's relay
 """
 
@@ -31,11 +32,12 @@ class Port:
     def __init__(self, table, vehicle):
         self.table, self.vehicle = table, vehicle
         self.parts = {"force": [0.0] * 3, "torque": [0.0] * 3}
-        self.seen = {"setpoints": 0, "heartbeats": 0, "states": 0, "stamp": None}
+        self.seen = {"setpoints": 0, "heartbeats": 0, "states": 0, "stamp": None, "strongest": 0.0}
 
     def apply(self, part, values, scale=1.0):
         self.seen["setpoints"] += 1
         self.parts[part] = [scale * float(value) for value in values]
+        self.seen["strongest"] = max(self.seen["strongest"], *map(abs, self.parts[part]))
         vectors = {name: Vector3(x=x, y=y, z=z) for name, (x, y, z) in self.parts.items()}
         self.vehicle.command(self.table.time, Wrench(**vectors))
 
@@ -50,9 +52,10 @@ class Px4(Port):
 
         super().__init__(table, vehicle)
         self.msg, self.offboard, self.valid = msg, True, True
+        self.withheld = table.options.withhold
         out, to, options = f"{vehicle.name}/fmu/out", f"{vehicle.name}/fmu/in", table.options
         self.odometry = node.create_publisher(msg.VehicleOdometry, f"{out}/{options.odometry}", PX4_WRITER)
-        self.position = node.create_publisher(msg.VehicleLocalPosition, f"{out}/vehicle_local_position_v1", PX4_WRITER)
+        self.position = node.create_publisher(msg.VehicleLocalPosition, f"{out}/{options.position}", PX4_WRITER)
         self.mode = node.create_publisher(msg.VehicleControlMode, f"{out}/vehicle_control_mode", PX4_WRITER)
         for kind, topic, callback in (
             (msg.OffboardControlMode, "offboard_control_mode", self.on_heartbeat),
@@ -72,10 +75,12 @@ class Px4(Port):
     def publish(self, frame):
         msg, pose, twist = self.msg, frame.pose.pose, frame.twist.twist
         micros = frame.header.stamp.sec * 10**6 + frame.header.stamp.nanosec // 1000
-        self.mode.publish(
-            msg.VehicleControlMode(timestamp=micros, flag_armed=True, flag_control_offboard_enabled=self.offboard)
-        )
-        self.position.publish(msg.VehicleLocalPosition(timestamp=micros, xy_valid=self.valid))
+        if self.withheld != "mode":
+            self.mode.publish(
+                msg.VehicleControlMode(timestamp=micros, flag_armed=True, flag_control_offboard_enabled=self.offboard)
+            )
+        if self.withheld != "position":
+            self.position.publish(msg.VehicleLocalPosition(timestamp=micros, xy_valid=self.valid))
         odometry = msg.VehicleOdometry(
             timestamp=micros + 2000,
             timestamp_sample=micros,
@@ -158,6 +163,8 @@ class BridgedTable(SteppedTable):
                 self.publishers[name].offboard = mode == "offboard"
             case ["lose", name]:
                 self.publishers[name].valid = False
+            case ["withhold", name, topic]:
+                self.publishers[name].withheld = topic
             case ["seen", name]:
                 topics = [topic for topic, _ in self.node.get_topic_names_and_types() if f"/{name}/" in topic]
                 inputs = [t.rpartition("/")[2] for t in topics if "/in/" in t and self.node.count_publishers(t)]
@@ -170,5 +177,7 @@ if __name__ == "__main__":
     parser = stepped_parser()
     parser.add_argument("--bridge", choices=["px4", "basilisk"], required=True)
     parser.add_argument("--odometry", default="vehicle_odometry", help="PX4's name for that topic")
+    parser.add_argument("--position", default="vehicle_local_position_v1", help="likewise")
+    parser.add_argument("--withhold", choices=["mode", "position"], help="a topic that PX4 does not publish at first")
     parser.set_defaults(odom="world")
     main(parser.parse_args(), BridgedTable)

@@ -1,5 +1,6 @@
 """The relays, between real nodes and vehicles that speak only a bridge's messages. Each test drives their /clock."""
 
+import functools
 import json
 import math
 import os
@@ -104,6 +105,48 @@ def test_px4s_relay_keeps_the_heartbeat_and_yields_to_a_pilot_and_passes_no_gues
     assert not over_ten_heartbeats("states") and table.seen("a")["stamp"] <= lost
 
 
+@pytest.mark.parametrize("bridge", ["px4", "basilisk"])
+def test_a_killed_relay_is_started_again_and_cuts_the_thrust(bench, bridge):
+    launch = relay_alone(bench, bridge)
+    table = table_of(bench, bridge, {"a": [0, 0, 0]})
+    table.let_pass_until(lambda: table.seen("a")["states"], "a state")
+    wait_for(lambda: table.tell("push a 1.5 0 0") or any(table.thrust("a")), "the thrust")
+    os.kill(launch.node("a_relay"), signal.SIGKILL)
+    wait_for(lambda: "a_relay died with status -9, and is started again" in launch.output, "the restart")
+    wait_for(lambda: not any(table.thrust("a")), "the new relay's zeros")
+    wait_for(lambda: table.tell("push a 1.5 0 0") or any(table.thrust("a")), "the new relay to pass on a command")
+    os.kill(launch.node("a_relay"), signal.SIGTERM)
+    assert launch.finish() == 0 and launch.output.count("started again") == 1
+
+
+def test_px4s_relay_passes_no_thrust_until_and_unless_it_has_news_and_names_the_topic(bench):
+    launch = relay_alone(bench, "px4", "--ros-args", "-p", "full_thrust:=3.0")
+    table = table_of(bench, "px4", {"a": [0, 0, 0]}, "--withhold", "mode")
+
+    def is_refused_for(topic, since):
+        table.tell("push a 1.5 0.6 0.18")
+        words = f"no thrust is passed on: /a/fmu/out/{topic} is silent (1 publishers)"
+        return words in launch.output[since:] and table.seen("a")["setpoints"] and not any(table.thrust("a"))
+
+    table.let_pass_until(lambda: is_refused_for("vehicle_control_mode", 0), "the mode to be missed")
+    assert table.seen("a")["strongest"] == 0
+    for withheld, topic in (("position", "vehicle_local_position_v1"), ("mode", "vehicle_control_mode")):
+        table.tell("withhold a none")
+        table.let_pass(1)
+        pushes(table, "a", [1.5, -0.6, -0.18])
+        since = len(launch.output)
+        table.tell(f"withhold a {withheld}")
+        table.let_pass(20)
+        wait_for(functools.partial(is_refused_for, topic, since), f"{topic} to be missed")
+
+
+def test_preflight_names_a_topic_without_which_the_relay_would_not_thrust(bench):
+    table = table_of(bench, "px4", {"a": [0, 0, 0]}, "--withhold", "mode")
+    arguments = "--bridge", "px4", "--seconds", "1", "--set", "plant.source=odom", "--set", ALONE
+    status, output = preflight(bench, table, *arguments, env=with_bridges(bench.env))
+    assert status == 1 and "a's relay would pass on no thrust: /a/fmu/out/vehicle_control_mode is silent" in output
+
+
 def test_preflight_reads_a_bridge_and_sends_it_nothing(bench):
     table = table_of(bench, "px4", {"a": [0.2, 0.7, 2.1]})
     arguments = "--bridge", "px4", "--json", "--set", "plant.source=odom", "--set", ALONE
@@ -111,12 +154,20 @@ def test_preflight_reads_a_bridge_and_sends_it_nothing(bench):
     vehicle = json.loads(output)["vehicles"]["a"]
     assert status == 0 and vehicle["topic"] == "/a/fmu/out/vehicle_odometry" and "nobody subscribes" not in output
     assert 0.00025 < vehicle["noise"]["position"] < 0.001
-    assert table.seen("a") == {"setpoints": 0, "heartbeats": 0, "states": 0, "stamp": None, "inputs": []}
+    seen = table.seen("a")
+    assert (seen["setpoints"], seen["heartbeats"], seen["states"], seen["inputs"]) == (0, 0, 0, [])
 
 
-def test_firmware_of_another_version_is_named_and_not_read(bench):
+@pytest.mark.parametrize(
+    ("option", "theirs", "ours"),
+    [
+        ("--odometry", "vehicle_odometry_v1", "vehicle_odometry"),
+        ("--position", "vehicle_local_position", "vehicle_local_position_v1"),
+    ],
+)
+def test_firmware_of_another_version_is_named_and_not_read(bench, option, theirs, ours):
     launch = relay_alone(bench, "px4")
-    table = table_of(bench, "px4", {"a": [0, 0, 0]}, "--odometry", "vehicle_odometry_v1")
-    words = "PX4 publishes /a/fmu/out/vehicle_odometry_v1, but this px4_msgs is for /a/fmu/out/vehicle_odometry"
+    table = table_of(bench, "px4", {"a": [0, 0, 0]}, option, theirs)
+    words = f"PX4 publishes /a/fmu/out/{theirs}, but this px4_msgs is for /a/fmu/out/{ours}"
     table.let_pass_until(lambda: words in launch.output, "the cause")
     assert table.seen("a")["states"] == 0
