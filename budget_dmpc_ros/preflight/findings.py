@@ -116,5 +116,5 @@ def _misplaced(formation: Formation, states: Array) -> list[str]:
         for name, limits, state in zip(formation.names, terms.limits, states, strict=True)
         if (objection := limits.objection(state, held))
     ]
-    pairs = (terms.coupling.objection(agent, states, held) for agent in range(formation.size))
+    pairs = (terms.coupling.start_objection(agent, states, held) for agent in range(formation.size))
     return causes + [f"where they are, {objection}" for objection in filter(None, pairs)][:1]
