@@ -130,9 +130,12 @@ def fastest_turn(scenario: Scenario) -> float:
 
 
 def _peak_rate(scenario: Scenario) -> float:
-    """The fastest turn of any plan, in rad/s. Budgets do not slow a start that spins."""
+    """The fastest turn of any plan, in rad/s. Budgets do not slow a start that spins, or a first plan to the goal."""
+    planned = fastest_turn(scenario)
+    if scenario.controller.plans_whole_flight:
+        planned = min(scenario.vehicle.max_angular_rate, 1 / scenario.controller.sample_time)
     spins = [math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start]
-    return max([fastest_turn(scenario), *spins])
+    return max([planned, *spins])
 
 
 def _prediction_span(plant: schema.Plant) -> float:
@@ -307,11 +310,6 @@ def derived_tracking(scenario: Scenario) -> tuple[float, float, float]:
     attitude, reserve = derived_turning(scenario, bandwidth)
     reserve = max(reserve, *(loop.reserve for loop in loops))
     return position, attitude, min(MOST_RESERVE, reserve)
-
-
-def rate_error(scenario: Scenario, bandwidth: float) -> float:
-    """A bound on the error of the true angular rate, in rad/s, under an attitude law of that `bandwidth`."""
-    return max(loop.tube.rate for loop in _loops(scenario, _rotation, bandwidth))
 
 
 def speed_margin(scenario: Scenario) -> float:
