@@ -129,11 +129,22 @@ def fastest_turn(scenario: Scenario) -> float:
     return min(scenario.vehicle.max_angular_rate, 2 * MAX_TURN_PER_SAMPLE / scenario.controller.sample_time)
 
 
+def largest_slew(scenario: Scenario) -> float:
+    """The largest turn that the file asks for, in rad."""
+    first = {agent.name: agent.goal for agent in scenario.agents}
+    turns = [(agent.start or agent.goal, agent.goal) for agent in scenario.agents]
+    turns += [(first.get(change.agent, change.goal), change.goal) for change in scenario.goal_changes]
+    if any(goal.look_at for _, goal in turns):
+        return math.pi / 2
+    return max(math.hypot(*so3.turn_between(a.orientation_xyzw, b.orientation_xyzw)) for a, b in turns)
+
+
 def _peak_rate(scenario: Scenario) -> float:
     """The fastest turn of any plan, in rad/s. Budgets do not slow a start that spins, or a first plan to the goal."""
     planned = fastest_turn(scenario)
     if scenario.controller.plans_whole_flight:
-        planned = min(scenario.vehicle.max_angular_rate, 1 / scenario.controller.sample_time)
+        in_one_sample = min(largest_slew(scenario), 1.0) / scenario.controller.sample_time  # the exact model's most
+        planned = max(planned, min(scenario.vehicle.max_angular_rate, in_one_sample))
     spins = [math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start]
     return max([planned, *spins])
 
@@ -230,9 +241,10 @@ def _translation(scenario: Scenario, agent: schema.Agent, bandwidth: float) -> _
     aim_deviation = math.hypot(turning.pose_noise, prediction_deviation(turning, step, aimed_ahead))
 
     gain_error = _gain_errors(plant)[0]
-    unmodelled = max(UNMODELLED, _swing(scenario, bandwidth)) if _is_inexact(scenario) else 0.0
-    # A wrong mass acts along the command, and a wrong aim across it.
-    bias = (math.hypot(gain_error, aim_bias) + unmodelled + _lead(scenario, bandwidth)) * largest_command
+    unmodelled = UNMODELLED if _is_inexact(scenario) else 0.0
+    # A wrong mass acts along the command, and a wrong aim across it. A swing displaces, and needs no more reserve.
+    share = math.hypot(gain_error, aim_bias) + max(unmodelled, _swing(scenario, bandwidth)) + _lead(scenario, bandwidth)
+    bias = share * largest_command
     disturbance = math.hypot(noise.acceleration, aim_deviation * largest_command)
     upsets = Upsets(bias, disturbance, noise.position, noise.velocity)
     axis_bias = math.hypot(gain_error, ACROSS * aim_bias) + ACROSS * unmodelled

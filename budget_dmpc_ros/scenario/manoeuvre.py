@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.so3 import turn_between
 from budget_dmpc_ros.geometry.state import VELOCITY, pose_errors
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario.derived import (
@@ -16,6 +15,7 @@ from budget_dmpc_ros.scenario.derived import (
     fill_budget,
     given,
     input_limits,
+    largest_slew,
     state_of,
 )
 from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Agent, Scenario
@@ -33,16 +33,6 @@ class _Tuning(NamedTuple):
 _BALL, _WALLS = _Tuning(0.85, 1.2, 0.12), _Tuning(1.0, 2.0, 0.06)
 
 
-def _slew(scenario: Scenario) -> float:
-    """The largest turn that the file asks for."""
-    first = {agent.name: agent.goal for agent in scenario.agents}
-    turns = [(agent.start or agent.goal, agent.goal) for agent in scenario.agents]
-    turns += [(first.get(change.agent, change.goal), change.goal) for change in scenario.goal_changes]
-    if any(goal.look_at for _, goal in turns):
-        return math.pi / 2
-    return max(math.hypot(*turn_between(a.orientation_xyzw, b.orientation_xyzw)) for a, b in turns)
-
-
 def cruise_of(scenario: Scenario, agent: Agent, span: float = math.inf) -> float:
     """The speed that an agent keeps up, if its plans must stop within `span` seconds."""
     thrust = float(input_limits(scenario, agent)[1][0])
@@ -54,7 +44,7 @@ def fill_manoeuvre(scenario: Scenario) -> None:
 
     The horizon suits the vehicle that needs longest, and all else the quickest, so that none is slowed by another.
     """
-    controller, step, slew = scenario.controller, scenario.controller.sample_time, _slew(scenario)
+    controller, step, slew = scenario.controller, scenario.controller.sample_time, largest_slew(scenario)
     tuning = _WALLS if controller.budget.rule == "directional" else _BALL
     turning, braking, inertia, wanted = 0.0, 0.0, 0.0, []
     for agent in {repr(agent.vehicle): agent for agent in scenario.agents}.values():
