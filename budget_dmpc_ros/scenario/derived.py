@@ -201,7 +201,10 @@ def _rotation(scenario: Scenario, agent: schema.Agent, bandwidth: float) -> _Loo
     inertia = given(agent.vehicle.inertia)
     rate = _peak_rate(scenario)
     axes = 2 if scenario.vehicle.planar else 3
-    spin_up = min(math.sqrt(axes) * torque / min(inertia), rate / scenario.controller.sample_time)
+    step = scenario.controller.sample_time
+    # The peak rate is gained or lost once, which moves the loop no further than this lasting acceleration would.
+    lasting = rate * tracking_gains(bandwidth, step)[0] / bandwidth
+    spin_up = min(math.sqrt(axes) * torque / min(inertia), max(fastest_turn(scenario) / step, lasting))
 
     gain_error = _gain_errors(scenario.plant)[1]
     unmodelled = UNMODELLED if _is_inexact(scenario) else 0.0
