@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from budget_dmpc_ros.auditing.findings import Ledger
-from budget_dmpc_ros.certificate.packets import ADRIFT, Budget, Packet, PostSolve, Shift, Status, Truth
+from budget_dmpc_ros.certificate.packets import EVADING, Budget, Packet, PostSolve, Shift, Status, Truth
 from budget_dmpc_ros.certificate.screen import Screen, is_well_sized, is_whole
 from budget_dmpc_ros.record.bag import BagReader
 from budget_dmpc_ros.record.folder import BAG, SCENARIO, RunFolder
@@ -70,7 +70,7 @@ class ScreenedReader(BagReader):
             return "its sender is unknown"
         if not is_well_sized(packet, screen.objects):
             return "its goal, state or command has the wrong size"
-        if packet.condition > ADRIFT:
+        if packet.condition > EVADING:
             return f"there is no condition {packet.condition}"
         if not np.isfinite(np.concatenate([packet.goal, packet.command, [packet.step_time]])).all():
             return "it holds a value that is not finite"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.packets import ADRIFT, OFF_PLAN, Status
+from budget_dmpc_ros.certificate.packets import ADRIFT, EVADING, OFF_PLAN, Status
 from budget_dmpc_ros.certificate.truth import closest_approach
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.geometry.state import ACCELERATION, POSE, POSITION
@@ -31,6 +31,7 @@ class Event(enum.IntFlag):
     MISSING_FROM_RECORD = enum.auto()
     WRITTEN_OFF = enum.auto()
     THRUST_CUT = enum.auto()
+    EVADING = enum.auto()
     NO_MEASUREMENT = enum.auto()
     OFF_PLAN = enum.auto()
     ALARM = enum.auto()
@@ -45,6 +46,7 @@ def _events(status: Status) -> int:
     happened = {
         Event.UNCERTIFIED: not status.certified,
         Event.THRUST_CUT: status.condition == ADRIFT,
+        Event.EVADING: status.condition == EVADING,
         Event.NO_MEASUREMENT: not status.state.size,
         Event.OFF_PLAN: status.condition == OFF_PLAN,
         Event.ALARM: status.alarms,

@@ -11,7 +11,14 @@ from budget_dmpc_ros.report.style import BAD, INK, WARNING, colour, literal
 from budget_dmpc_ros.report.thinning import spells
 
 MOST_NAMED = 6
-_FAILURES = Event.UNCERTIFIED | Event.MISSING_FROM_RECORD | Event.THRUST_CUT | Event.NO_MEASUREMENT | Event.OFF_PLAN
+_FAILURES = (
+    Event.UNCERTIFIED
+    | Event.MISSING_FROM_RECORD
+    | Event.THRUST_CUT
+    | Event.EVADING
+    | Event.NO_MEASUREMENT
+    | Event.OFF_PLAN
+)
 _ALWAYS = Event.UNCERTIFIED | Event.FALLBACK  # their rows are shown even when empty
 Bar = tuple[str, str, float, float, str]  # row, colour, start, end, text
 
