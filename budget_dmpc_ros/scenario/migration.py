@@ -21,15 +21,16 @@ def migrate(scenario: Scenario) -> None:
 
 def _straighten_starts(scenario: Scenario) -> None:
     chart = plan_chart(scenario)
-    for body in (*scenario.agents, *scenario.objects):
-        if body.start is None or body.start.position is None:
+    starts = [agent.start for agent in scenario.agents] + [thing.start for thing in scenario.objects]
+    for start in starts:
+        if start is None or start.position is None:
             continue
-        curved = state_of(body.start, scenario.world)
+        curved = state_of(start, scenario.world)
         if not curved[POSITION].any() and not curved[VELOCITY].any():  # the origin of both
             continue
         rectilinear = chart.to_hill(curved, 0.0)
-        body.start.position = rectilinear[POSITION].tolist()
-        body.start.velocity = rectilinear[VELOCITY].tolist()
+        start.position = rectilinear[POSITION].tolist()
+        start.velocity = rectilinear[VELOCITY].tolist()
 
 
 def undo_migration(values: dict[str, Any], stored: Scenario) -> None:
