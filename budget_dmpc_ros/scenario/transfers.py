@@ -21,6 +21,8 @@ from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Goal, Scenario
 SAMPLES_IN_AN_ORBIT = 200
 ORBITS, LEISURE = 2, 1.5  # that a transfer takes, unless that is less than so many times the least
 HORIZON = 16  # samples, unless a drift takes longer to stop
+SETTLING = 0.5  # samples, the time constant of a plan's attitude
+LOOKING = 0.15  # likewise under `look_at`, where the error grows with its square and the target never rests
 MOST_AGENTS = 24  # whose routes one programme finds
 MOST_ADRIFT = 20  # orbits of passive safety
 MOST_REACH = 1e9  # m of thrust over the square of the mean motion, beyond which paths lose their precision
@@ -163,7 +165,8 @@ def fill_transfers(scenario: Scenario) -> None:
     turn = min(2 * MAX_TURN_PER_SAMPLE, step * min(scenario.vehicle.max_angular_rate, turning * span))
     turn = min(turn, (scenario.coupling.max_relative_angle or math.inf) / 3)
     fill(scenario.coupling, attitude_length=(given(controller.budget.maximum) or size) / turn)
-    settling = max(0.5 * step, 0.3 * math.sqrt(turn / turning))
+    looks = any(goal.look_at for _, goal in goals_of(scenario))
+    settling = max((LOOKING if looks else SETTLING) * step, 0.3 * math.sqrt(turn / turning))
     fill(
         controller.weights,
         attitude=1 / turn**2,
