@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from budget_dmpc_ros.geometry.state import POSITION, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.orbits import Orbits
@@ -12,7 +14,8 @@ from budget_dmpc_ros.model.perturbation import QUADRATURE, FreeFlight, Perturbat
 class Drifting:
     """For so many `seconds`, the two are within the `bound`. Each agent has one of the `perturbations`.
 
-    The declared disturbance can move its free flight by `shaken`.
+    The declared disturbance can move its free flight by `shaken`. Plans leave the `reserve` of the bound to that and
+    to the errors of tracking.
     """
 
     orbits: Orbits
@@ -20,6 +23,7 @@ class Drifting:
     bound: float
     perturbations: tuple[Perturbation | None, ...]
     shaken: float
+    reserve: float
 
     @property
     def flight(self) -> FreeFlight:
@@ -32,8 +36,14 @@ class Drifting:
         error = QUADRATURE * float(norm(offsets).max())
         if perturbation:
             departure, doubt = perturbation.departure(state, step * self.orbits.sample_time, self.seconds)
-            offsets, error = offsets + departure, error + doubt
+            offsets, error = offsets + departure, error + float(doubt)
         return float(norm(offsets).max()) + error
+
+    def departures(self, agent: int, steps: Array, states: Array) -> Array:
+        """How much of the bound, in metres, an agent takes if it is exactly on planned `states` at those `steps`."""
+        if not (perturbation := self.perturbations[agent]):
+            return np.zeros(states.shape[:-1])
+        return perturbation.furthest(states, steps * self.orbits.sample_time, self.seconds)
 
     def excess(self, agent: int, step: int, state: Array, planned: Array) -> float:
         """By how much an agent's is beyond the bound."""

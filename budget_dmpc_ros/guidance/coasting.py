@@ -21,6 +21,7 @@ from budget_dmpc_ros.model.dynamics import response_matrices
 from budget_dmpc_ros.model.terminals.coast import CoastTerminal
 from budget_dmpc_ros.orbiting.director import FORESIGHT
 from budget_dmpc_ros.orbiting.routes import Routes
+from budget_dmpc_ros.orbiting.straying import ON_ELLIPSE
 
 SHOWN = 20, 120  # points of a route in an orbit, and at most
 SAME = 1e-12  # m/s²
@@ -109,19 +110,39 @@ class Coasting(Guidance):
         if self.led and self.routes and self.routes.end(briefing.agent) <= self._step + briefing.horizon:
             if np.abs(route - held).max() < SAME:
                 return
-            yield route
+            if self._may_end_by(route, shift.states, objects):
+                yield route
         elif not self.led and self._clearance(shift.states, objects) >= 0:
             return
+        straying = []
         doubtful = []
-        for ending in endings:
+        for number, ending in enumerate(endings):
             if self._clearance(plan := self._flown(state, ending), objects) >= 0:
-                yield ending
+                if number and self._strays(plan):  # routes allow for the first ending, which only stops
+                    straying.append(ending)
+                else:
+                    yield ending
             elif self.led:  # its route may lead round what no ending is clear of for long
                 doubtful.append((ending, plan))
+        yield from straying
         yield from (ending for ending, plan in doubtful if self._clearance(plan, objects, orbits=0) >= 0)
         if not self.led:
             others = self._terminal.endings(state, route, briefing.coupling.separation.distance)
             yield from self._escapes(situation, objects, np.array([held, *others]))
+
+    def _may_end_by(self, route: Array, shift: Array, objects: Forecast | None) -> bool:
+        """Whether the last burns of a `route` keep from the objects what the check asks, or as much as the `shift`."""
+        clearance = self._clearance(self._flown(shift[0], route), objects, orbits=0, berth=0.0)
+        return clearance >= 0 or clearance >= self._clearance(shift, objects, orbits=0, berth=0.0)
+
+    def _strays(self, plan: Array) -> bool:
+        """Whether a vehicle would break the drift bound somewhere on the ellipse at the end of a `plan`."""
+        if not (drifting := self._terms.drifting):
+            return False
+        later = self._orbits.samples * np.arange(ON_ELLIPSE) / ON_ELLIPSE
+        steps = self._step + self.briefing.horizon + later
+        departures = drifting.departures(self.briefing.agent, steps, self._orbits.coasted(plan[-1], later))
+        return bool(departures.max() > drifting.bound - drifting.reserve)
 
     def _flown(self, state: Array, accelerations: Array) -> Array:
         """The states, with the attitude left as it is."""
@@ -132,7 +153,7 @@ class Coasting(Guidance):
         states[1:, TRANSLATION] = (free @ state[TRANSLATION] + forced @ accelerations.ravel()).reshape(-1, 6)
         return states
 
-    def _clearance(self, plan: Array, objects: Forecast | None, orbits: int = FORESIGHT) -> float:
+    def _clearance(self, plan: Array, objects: Forecast | None, orbits: int = FORESIGHT, berth: float = BERTH) -> float:
         """By how much a `plan`, so many `orbits` of its ellipse and any free flight are clear of the objects seen."""
         if objects is None or not (seen := np.isfinite(objects.states[:, 0, 0])).any():
             return math.inf
@@ -141,7 +162,7 @@ class Coasting(Guidance):
         spans = paths.spans.copy()
         spans[-1, 1] += math.tau * (orbits - 1) + (terms.passive.phase if terms.passive and orbits else 0.0)
         limits = (
-            terms.objects.kept()[self.briefing.agent, seen, None] + BERTH * self.briefing.coupling.separation.distance
+            terms.objects.kept()[self.briefing.agent, seen, None] + berth * self.briefing.coupling.separation.distance
         )
         offsets = paths.flown - self._orbits.free(objects.states[seen, :1])
         clearance = float(beyond(limits, offsets, spans, 1e-3, np.zeros(len(spans), np.intp)).min())

@@ -54,20 +54,29 @@ class Perturbation:
         free, steering = self.chart.pull(states, start + span * _GAUSS, self.area_per_mass)
         return Pull((free[0] + free[1]) / 2, (steering[0] + steering[1]) / 2)
 
-    def departure(self, state: Array, start: float, seconds: float) -> tuple[Array, float]:
-        """How free flight leaves the model's, (K, 3), at the times of `free_flight`; and how wrong that may be.
+    def departure(self, states: Array, starts: Array | float, seconds: float) -> tuple[Array, Array]:
+        """How free flight leaves the model's, (..., K, 3), at the times of `free_flight`; and how wrong that may be.
 
-        The pull is summed along the model's path, and then along the result. The change is taken for its error.
+        The flights are from `states`, (..., 6 or more), at the times `starts`, in seconds. The pull is summed along the
+        model's path, and then along the result. The change is taken for its error.
         """
         flight = free_flight(self.chart.reference.mean_motion, seconds)
-        modelled, departures = flight.flows @ state[TRANSLATION], [np.zeros((len(flight.times), 6))]
+        times = np.asarray(starts)[..., None] + flight.times
+        modelled = (flight.flows @ states[..., None, TRANSLATION, None])[..., 0]
+        departures = [np.zeros(modelled.shape)]
         for _ in range(2):
-            pull = self.chart.pull(modelled + departures[-1], start + flight.times, self.area_per_mass)[0]
+            pull = self.chart.pull(modelled + departures[-1], times, self.area_per_mass)[0]
             pushes = (flight.origins @ pull[..., None]) * flight.times[1]
-            departures.append((flight.flows @ (pushes.cumsum(axis=0) - (pushes + pushes[0]) / 2))[..., 0])
-        first, second = (departure[:, POSITION] for departure in departures[1:])
-        error = norm(second - first).max() + QUADRATURE * norm(second).max()
-        return second, float(error) + flight.by_acceleration * self.unknown
+            summed = pushes.cumsum(axis=-3) - (pushes + pushes[..., :1, :, :]) / 2
+            departures.append((flight.flows @ summed)[..., 0])
+        first, second = (departure[..., POSITION] for departure in departures[1:])
+        error = norm(second - first).max(axis=-1) + QUADRATURE * norm(second).max(axis=-1)
+        return second, error + flight.by_acceleration * self.unknown
+
+    def furthest(self, states: Array, starts: Array | float, seconds: float) -> Array:
+        """The most that each of those free flights can leave the model's, in metres."""
+        departure, error = self.departure(states, starts, seconds)
+        return norm(departure).max(axis=-1) + error
 
 
 class FreeFlight(NamedTuple):

@@ -1,5 +1,6 @@
 """The first agent's job of finding routes for all: at the start, for new goals, and when one has left its route."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from budget_dmpc_ros.orbiting.encounters import Task, Thing
 from budget_dmpc_ros.orbiting.programme import MOST_SAMPLES, Leg, cheapest
 from budget_dmpc_ros.orbiting.routes import Routes
 from budget_dmpc_ros.orbiting.search import find_routes
+from budget_dmpc_ros.orbiting.straying import Straying, drift_limits
 from budget_dmpc_ros.orbiting.window import Window
 from budget_dmpc_ros.routing.work import Job, Search, finished
 
@@ -139,8 +141,21 @@ class Director:
             task = self._task(
                 [leg._replace(samples=min(int(stretch * leg.samples), MOST_SAMPLES)) for leg in legs], seen
             )
-            if burns := (yield from find_routes(task, self._manners(task), self._mission.seed + self._rounds)):
+            if burns := (yield from self._burns(task, begins)):
                 return Routes.of(step, step, states, np.hstack([before, task.window.acceleration * np.array(burns)]))
+        return None
+
+    def _burns(self, task: Task, step: int) -> Search[list[Array] | None]:
+        """Return each leg's burns from `step` on, within the first drift limit that allows any."""
+        seed = self._mission.seed + self._rounds
+        drifting = self._terms.drifting
+        if not (drifting and any(drifting.perturbations)):
+            return (yield from find_routes(task, self._manners(task), seed))
+        for limit in drift_limits(drifting, step):
+            straying = Straying(task.window, task.legs, limit)
+            burns = yield from find_routes(dataclasses.replace(task, straying=straying), self._manners(task), seed)
+            if burns or not straying.known:
+                return burns
         return None
 
     def _legs(self, step: int, starts: Sequence[Array]) -> Search[list[Leg]]:

@@ -12,6 +12,7 @@ from budget_dmpc_ros.orbiting.confines import Confines
 from budget_dmpc_ros.orbiting.futures import Fallbacks, Futures, path
 from budget_dmpc_ros.orbiting.parting import SLACK, Body, Gaps
 from budget_dmpc_ros.orbiting.programme import Cut, Leg, Term
+from budget_dmpc_ros.orbiting.straying import Straying
 from budget_dmpc_ros.orbiting.window import COARSE, Window
 
 Bodies = list[list[Body]]  # by view, then the legs and the things
@@ -33,7 +34,7 @@ class Thing(NamedTuple):
 class Task:
     """The `legs` keep `distances`, (n, n), from each other, and if they can that much `room` more.
 
-    So do their free flights, for `adrift` samples.
+    So do their free flights, for `adrift` samples. On a true orbit, `straying` keeps those near the model's.
     """
 
     window: Window
@@ -43,6 +44,7 @@ class Task:
     confines: Confines
     room: float
     adrift: float
+    straying: Straying | None = None
 
     @property
     def hemmed(self) -> bool:

@@ -136,6 +136,9 @@ class _Attempt:
             rows, normals = self._planes(conflict, bodies)
             planes[rows] = normals
             new += [(cut, conflict.pair) for cut in encounters.cuts(conflict, bodies, rows, normals)]
+        if straying := self._task.straying:
+            new += [(cut, None) for cut in straying.broken_cuts(elements)]
+            new = new or [(cut, None) for cut in straying.new_cuts(elements)]
         return new
 
     def _planes(self, conflict: Conflict, bodies: Bodies) -> tuple[Indices, Array]:

@@ -20,7 +20,7 @@ from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 from budget_dmpc_ros.scenario.derived import given
 from budget_dmpc_ros.scenario.environment import charted_state, perturbation_of
-from budget_dmpc_ros.scenario.keeping import navigation_of, noise_drift, passive_flight, shaken, wander
+from budget_dmpc_ros.scenario.keeping import drift_reserve, navigation_of, noise_drift, passive_flight, shaken, wander
 from budget_dmpc_ros.scenario.schema import Object, Scenario
 from budget_dmpc_ros.scenario.transfers import orbits_of
 
@@ -62,7 +62,8 @@ def coasting_terms(scenario: Scenario, terms: Terms) -> Terms:
     if seconds:
         flight, bound = passive_flight(scenario), given(scenario.controller.drift_bound)
         perturbations = tuple(perturbation_of(terms.chart, agent) for agent in scenario.agents)
-        drifting = Drifting(orbits, float(flight.times[-1]), bound, perturbations, shaken(scenario))
+        reserve = drift_reserve(scenario)
+        drifting = Drifting(orbits, float(flight.times[-1]), bound, perturbations, shaken(scenario), reserve)
         passive = PassiveSafety(
             "passive_safety",
             per_metre=1,

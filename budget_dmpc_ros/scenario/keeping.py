@@ -11,7 +11,7 @@ import numpy as np
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import TRANSLATION
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.navigation import Navigation
 from budget_dmpc_ros.model.orbits import on_orbit
 from budget_dmpc_ros.model.perturbation import QUADRATURE, UNKNOWN, FreeFlight, Perturbation, free_flight
@@ -189,12 +189,22 @@ def wander(perturbation: Perturbation | None, state: Array, seconds: float) -> f
     if not perturbation:
         return 0.0
     states, times = (part[::2, :4] for part in visits(perturbation.chart.reference.mean_motion, state, coasts=True))
-    found = map(perturbation.departure, states.reshape(-1, 6), times.ravel(), [seconds] * times.size)
-    return max(float(norm(departure).max()) + error for departure, error in found)
+    return float(perturbation.furthest(states, times, seconds).max())
 
 
-def noise_drift(scenario: Scenario) -> float:
-    """The part of the drift bound that noise and burns take."""
+class _Errors(NamedTuple):
+    """What moves a free flight, in metres.
+
+    `jitter` and `doubt` are one deviation of the estimate from the plan, and of the truth from the estimate. `left` is
+    the most that the largest burn and the steady errors leave.
+    """
+
+    jitter: float
+    doubt: float
+    left: float
+
+
+def _errors(scenario: Scenario) -> _Errors:
     flight, feedback, burns, step = (
         passive_flight(scenario),
         _feedback(scenario),
@@ -213,7 +223,22 @@ def noise_drift(scenario: Scenario) -> float:
         flight.by_velocity * burns.velocity,
         flight.by_position * (burns.position + steady + derived.timing_error(scenario)),
     )
-    return (1 + QUADRATURE) * math.hypot(TUBE_DEVIATIONS * jitter, *left) + NOISE_DEVIATIONS * doubt
+    return _Errors(jitter, doubt, math.hypot(*left))
+
+
+def noise_drift(scenario: Scenario) -> float:
+    """The part of the drift bound that noise and burns take."""
+    jitter, doubt, left = _errors(scenario)
+    return (1 + QUADRATURE) * math.hypot(TUBE_DEVIATIONS * jitter, left) + NOISE_DEVIATIONS * doubt
+
+
+def drift_reserve(scenario: Scenario) -> float:
+    """The part of the drift bound that routes leave unused, in metres.
+
+    It covers the noise, which is always there. The worst burn is brief, so a route may take up to half of its part.
+    """
+    jitter, doubt, _ = _errors(scenario)
+    return shaken(scenario) + max(NOISE_DEVIATIONS * (jitter + doubt), noise_drift(scenario) / 2)
 
 
 def shaken(scenario: Scenario) -> float:
