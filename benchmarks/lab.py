@@ -76,8 +76,10 @@ FAULTS = {
     "At the origin for 1 s": Fault(_sensor("time: 3, duration: 1, lost: true"), "origin", 5, 16, ("parked",)),
     "Yaw off by 90°": Fault(_sensor("yaw_deg: 90"), "yaw wrong", 2, 4, ("slow", "cut")),
     "Yaw off by 180°": Fault(_sensor("yaw_deg: 180"), "yaw wrong", 2, 4, ("slow", "cut")),
-    "Dead thrusters": Fault(_vehicle("time: 1, force_share: [0, 1, 1]"), "thruster dead", 3.2, 5, ("cut",)),
-    "Stuck thruster": Fault(_vehicle("time: 1, force: [0, 1.5, 0]"), "thrust is cut", 3.2, 5, ("cut",)),
+    "Dead thrusters": Fault(_vehicle("time: 1, force_share: [0, 1, 1]"), "thruster dead", 3.2, 5, ("brakes",)),
+    "Stuck thruster": Fault(
+        _vehicle("time: 1, force: [0, 1.5, 0]"), "stuck thruster", 3.2, 30, ("parked", "in the box")
+    ),
     "One frame in 50 is 0.3 m off": Fault(_sensor("every: 50, offset: [0.3, 0, 0]"), "outliers", 2, 14, _FLIES),
     "Bunches every 0.1 s": Fault(_sensor("bunch: 0.1"), "bunches", 1, 14, _FLIES),
     "Twist in the world frame": Fault(
@@ -118,6 +120,7 @@ def rehearse(fault: Fault, *settings: str) -> Rehearsal:
         "slow": speeds[:, 0].max() <= SLOW,
         "no thrust": not thrust.any(),
         "cut": bool(alarms) and not thrust[round(named / step) :].any(),
+        "brakes": bool(alarms) and bool((np.diff(speeds[round(named / step) :, 0]) < STOPPED / 10).all()),
     }
     figures = named, run.certified, summary["min_distance"], float(speeds[:, 0].max()), furthest, miss
     return Rehearsal(figures, [what for what in ("named", "honest", *fault.wanted) if not happened[what]])

@@ -15,6 +15,7 @@ from budget_dmpc_ros.pilot.homing import Homing
 from budget_dmpc_ros.pilot.lookout import Lookout, Refiner
 from budget_dmpc_ros.pilot.navigator import Navigator, Reading, Source
 from budget_dmpc_ros.pilot.pilot import Pilot
+from budget_dmpc_ros.pilot.response.watch import Watch
 from budget_dmpc_ros.pilot.sensing.admission import Admission
 from budget_dmpc_ros.pilot.sensing.channel import Channel
 from budget_dmpc_ros.pilot.sensing.estimator import Estimator, Nearest
@@ -84,7 +85,10 @@ def _refiner(formation: Formation, number: int) -> Refiner:
 def make_navigator(formation: Formation, index: int, nearest: Nearest, frames: Frames) -> Navigator:
     """One that has had no measurement yet."""
     scenario, source, vehicle = formation.scenario, _source(formation, index), formation.vehicles[index]
-    channels, reckoner = _channels(scenario, vehicle), Reckoner(vehicle.dynamics, vehicle.perturbation)
+    channels = _channels(scenario, vehicle)
+    semi_implicit = scenario.plant.model == "nominal" and not vehicle.dynamics.exact
+    reckoner = Reckoner(vehicle.dynamics, vehicle.perturbation, formation.sample_time / 2 if semi_implicit else 0.0)
+    reserve = given(scenario.controller.input_reserve)
     spacing = scenario.coupling.min_distance
     return Navigator(
         channels,
@@ -93,7 +97,7 @@ def make_navigator(formation: Formation, index: int, nearest: Nearest, frames: F
         source=source,
         frames=frames,
         admission=_admission(formation, vehicle),
-        reserve=given(scenario.controller.input_reserve),
+        watch=Watch(vehicle, channels, reckoner, reserve, coasts=formation.mode.coasts),
         chart=formation.terms.chart,
         orbit_filter=_orbit_filter(formation, scenario.agents[index], vehicle),
     )
@@ -127,6 +131,8 @@ def _channels(scenario: Scenario, vehicle: Vehicle) -> tuple[Channel, Channel]:
         model_error=mass_error,
         sample_time=scenario.controller.sample_time,
         timing=LAB_TIMING if scenario.plant.is_lab else 0.0,
+        mean_motion=vehicle.dynamics.mean_motion,
+        tracking_bound=given(scenario.controller.tracking_bound),
     )
     turning = dataclasses.replace(
         moving,
@@ -141,6 +147,8 @@ def _channels(scenario: Scenario, vehicle: Vehicle) -> tuple[Channel, Channel]:
         rate_noise=noise.angular_velocity,
         disturbance=noise.torque,
         model_error=inertia_error,
+        mean_motion=0.0,
+        tracking_bound=given(scenario.controller.attitude_tracking_bound),
     )
     return moving, turning
 

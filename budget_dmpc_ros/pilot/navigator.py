@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION, TRANSLATION, VELOCITY, flatten
+from budget_dmpc_ros.geometry.state import ACCELERATION, INPUT_SIZE, POSITION, TRANSLATION, VELOCITY, displace, flatten
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.perturbation import FreeFlight
 from budget_dmpc_ros.pilot.alarms import Alarms
+from budget_dmpc_ros.pilot.response.overshoot import ThrustLimit, stopping_limit
 from budget_dmpc_ros.pilot.response.watch import Watch
 from budget_dmpc_ros.pilot.sensing.admission import MALFORMED, Admission, normalised, scattered
 from budget_dmpc_ros.pilot.sensing.channel import Channel, less
@@ -55,6 +56,7 @@ class Navigator:
     """Its times are those at which commands are sent, so a state "at" a time is the one on which that command acts.
 
     `complaint` is why the last measurement was no use. A `failure` is why the thrust is cut, until it is armed anew.
+    Meanwhile the vehicle may only brake, along axes that still answer.
     Its states are in the `chart`, and their translation is that of the `orbit_filter`, if there is one.
     """
 
@@ -67,16 +69,16 @@ class Navigator:
         source: Source,
         frames: Frames,
         admission: Admission,
-        reserve: float,
+        watch: Watch,
         chart: Chart | None = None,
         orbit_filter: OrbitFilter | None = None,
     ) -> None:
         self._chart, self.orbit_filter = chart or Chart(), orbit_filter
         self._channels, self._reckoner, self._estimator = channels, reckoner, estimator
-        self.source, self.frames, self._admission, self._reserve = source, frames, admission, reserve
+        self.source, self.frames, self._admission = source, frames, admission
         self._unbuncher, self._shoves = Unbuncher(source.stale_after), deque(source.shoves)
         self.alarms = Alarms(max(LINGER, 3 * channels[0].sample_time))
-        self._watch: Watch | None = None
+        self._watch = watch
         self._has_flown = False
         self.complaint: Complaint | None = None
         self.failure = ""
@@ -98,7 +100,7 @@ class Navigator:
         self._land()
 
     def _land(self) -> None:
-        self._watch = None
+        self._watch.active = False
         self._estimator.forgive()
 
     def observe(self, reading: Reading) -> None:
@@ -136,7 +138,7 @@ class Navigator:
             track.advance(now - self.source.stale_after - self.source.latency - self.source.delay - NAMED_AFTER)
         if flying and not (self._estimator.flying or self._estimator.in_doubt):
             self._estimator.flying = self._has_flown = True
-            self._watch = Watch(self._channels, self._reckoner, self._reserve, cancels_force=not self.orbit_filter)
+            self._watch.begin()
             self.alarms.clear()
 
     def age(self, now: float) -> float:
@@ -162,14 +164,45 @@ class Navigator:
         return own.doubt(flight, self._reckoner.held(own.time, when)) if math.isfinite(own.time) else math.inf
 
     def steady(self) -> Array | None:
-        """The input that cancels the steady force and torque, as far as the reserve allows; None without any."""
+        """The input that cancels the steady force and torque, as far as the vehicle can; None without any."""
         if not any(self._reckoner.steady):
             return None
         cancelling = -np.array(self._reckoner.steady) / self._reckoner.gains
         for channel in self._channels:
-            if (size := norm(cancelling[channel.inputs])) > (most := self._reserve * channel.max_input):
-                cancelling[channel.inputs] *= most / size
+            if (size := norm(cancelling[channel.inputs])) > channel.max_input:
+                cancelling[channel.inputs] *= channel.max_input / size
         return cancelling
+
+    def stopping_limit(self, state: Array, planned: Array) -> ThrustLimit | None:
+        """Return the limit that keeps the vehicle from overshooting the `planned` states, if a force calls for one."""
+        channel = self._channels[0]
+        force = self._reckoner.steady[ACCELERATION]
+        if not self._watch.exceeds_reserve(channel, force):
+            return None
+        thrust = channel.max_input / (1 + channel.model_error)
+        return stopping_limit(
+            state,
+            planned,
+            np.array(force),
+            thrust=thrust,
+            sample_time=channel.sample_time,
+            slack=channel.tracking_bound,
+        )
+
+    def probed(self, command: Array, now: float) -> Array:
+        """Return the `command` of the sample that begins `now`; a copy, if a test of the actuators replaces it."""
+        return self._watch.probed(command, now)
+
+    def braking(self, state: Array, attitude: Array) -> Array:
+        """Return the input, (6,), after a failure, for a vehicle at `state` with that mean `attitude` in the sample."""
+        watch = self._watch
+        return watch.brake.command(state, attitude) if watch.active and watch.failure else np.zeros(INPUT_SIZE)
+
+    def alternatives(self, state: Array) -> list[Array]:
+        """Return the states that may be true in place of `state`, since recent poses disagreed a little."""
+        still = 0.0, 0.0, 0.0
+        changes = self._estimator.alternatives()
+        return [displace(state, np.array([*offset, *still, *turn, *still])) for offset, turn in changes]
 
     def _flat(self, state: list[float] | None, when: float) -> Array | None:
         if state is None:
@@ -200,6 +233,7 @@ class Navigator:
             return
         self._hear_of_shoves(time)
         seen, outliers = estimator.track.seen if estimator.track else time, estimator.outliers
+        discontinuities = estimator.discontinuities
         state = self._chart.from_hill(state, time) if admission.height is None else flatten(state, admission.height)
         # The last frame of a bunch may have waited for up to one interval.
         timing_noise = bunches.interval / 2 if bunches.bunched else 0.0
@@ -211,7 +245,8 @@ class Navigator:
         elif estimator.track and estimator.track.seen == time:
             self.complaint = None
             self._filter(estimator.track, state)
-            self._follow(estimator.track, estimator.is_gap(time - seen), stamp)
+            after_gap = estimator.is_gap(time - seen) or estimator.discontinuities > discontinuities
+            self._follow(estimator.track, after_gap, stamp)
             self._caution(stamp, dropped=estimator.outliers > outliers)
 
     def _filter(self, track: Track, state: Array) -> None:
@@ -230,15 +265,17 @@ class Navigator:
                 track.state[VELOCITY] = less(track.state[VELOCITY], shove.velocity.tolist(), -1.0)
 
     def _follow(self, track: Track, after_gap: bool, now: float) -> None:
-        if self._watch is None:
+        watch = self._watch
+        watch.observe(track, self._estimator.repeats.jitters, after_gap)
+        if not watch.active:
             return
-        self._watch.observe(track, self._estimator.repeats.jitters, after_gap)
-        for kind, text in self._watch.cautions():
+        for kind, text in watch.cautions():
             self.alarms.sound(kind, text, now)
-        if self._watch.failure:
-            self.failure = f"its thrust is cut until it is armed again: {self._watch.failure}"
-            self._land()
+        if watch.failure and not self.failure:
+            self.failure = f"its thrust is cut until it is armed again: {watch.failure}"
             self.alarms.sound("failure", self.failure, now)
+        if watch.failure and not watch.brake.usable.any():
+            self._land()
 
     def _caution(self, now: float, dropped: bool) -> None:
         sound = functools.partial(self.alarms.sound, now=now)

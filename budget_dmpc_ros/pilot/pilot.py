@@ -7,8 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from budget_dmpc_ros.certificate.packets import Status
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, pose_error
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.perturbation import Pull
 from budget_dmpc_ros.pilot.homing import Homing
 from budget_dmpc_ros.pilot.lookout import Lookout
 from budget_dmpc_ros.pilot.navigator import Navigator, Reading
@@ -41,19 +42,20 @@ class Pilot:
     def execute(self, when: float, now: float) -> tuple[Array, Status]:
         """The body wrench for the sample that begins at `when`, and the report on it.
 
-        Without a fresh state the plan is flown by dead reckoning. With nothing to reckon from, or after a failure,
-        there is no thrust.
+        Without a fresh state the plan is flown by dead reckoning. With nothing to reckon from there is no thrust.
+        After a failure the vehicle only brakes, along the axes that still answer.
         """
         began, agent, navigator = time.perf_counter(), self.agent, self.navigator
         state, plan = navigator.state(when, now), agent.plan
         believed = navigator.reckoning(when) if state is None else state
         pull = None if believed is None else self._tracker.pull(believed, plan.inputs[0], when)
-        if believed is None or navigator.failure:
-            none = np.zeros(INPUT_SIZE)
-            command, adrift = Command(none, none.copy(), (0.0, 0.0), False, felt_input(none, pull)), True
+        adrift = believed is None or bool(navigator.failure)
+        if state is not None:
+            command = self._measured_command(state, pull, now)
+        elif believed is None or adrift:
+            command = _no_thrust(pull)
         else:
-            law = self._tracker.open_loop if state is None else self._tracker.command
-            command, adrift = law(believed, plan.states[0], plan.inputs[0], navigator.steady(), pull), False
+            command = self._tracker.open_loop(believed, plan.states[0], plan.inputs[0], navigator.steady(), pull)
         drifting = agent.negotiator.rounds.terms.drifting
         doubt = navigator.doubt(when, drifting.flight) if drifting else 0.0
         navigator.commanded(now, command.input, flying=state is not None and not adrift)
@@ -62,6 +64,27 @@ class Pilot:
             state, command.input, command.expected, command.saturated, adrift, alarms, believed, command.felt, doubt
         )
         return command.wrench, agent.conclude(flown, began, lambda: state is not None and self._can_return(state))
+
+    def _measured_command(self, state: Array, pull: Pull | None, now: float) -> Command:
+        """Return the command of the tracking law or the brake, unless a test of the actuators replaces it."""
+        navigator = self.navigator
+        tracker = self._tracker
+        plan = self.agent.plan
+        if navigator.failure:
+            command = _no_thrust(pull)
+            wanted = navigator.braking(state, tracker.aim(state, command.input))
+            return tracker.instead(command, state, navigator.probed(wanted, now), pull)
+        limit = navigator.stopping_limit(state, plan.states)
+        command = tracker.command(state, plan.states[0], plan.inputs[0], navigator.steady(), pull, limit)
+        if (wanted := navigator.probed(command.input, now)) is not command.input:
+            command = tracker.instead(command, state, wanted, pull)
+        for other in navigator.alternatives(state):
+            # Whichever state is the true one, it must be near the plan now and after this command.
+            after = tracker.vehicle.dynamics.step(other, command.felt)
+            errors = command.expected, pose_error(other, plan.states[0]), pose_error(after, plan.states[1])
+            distance, angle = np.max(errors, axis=0).tolist()
+            command = command._replace(expected=(distance, angle))
+        return command
 
     def _can_return(self, state: Array) -> bool:
         agent, balls = self.agent, self.agent.negotiator.balls()
@@ -111,3 +134,8 @@ class Pilot:
             return "it is in the vehicle's own frame, and there is no fresh measurement"
         self.agent.request_goal(compose(state[POSE], pose))
         return ""
+
+
+def _no_thrust(pull: Pull | None) -> Command:
+    none = np.zeros(INPUT_SIZE)
+    return Command(none, none.copy(), (0.0, 0.0), False, felt_input(none, pull))

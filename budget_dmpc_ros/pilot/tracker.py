@@ -11,6 +11,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.perturbation import Pull
 from budget_dmpc_ros.model.tube import tracking_gains, translation_gain
 from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.pilot.response.overshoot import ThrustLimit
 
 NEGLIGIBLE = 2e-3  # of the full input
 
@@ -58,13 +59,17 @@ class Tracker:
         feedforward: Array,
         cancelling: Array | None = None,
         pull: Pull | None = None,
+        limit: ThrustLimit | None = None,
     ) -> Command:
-        """For a vehicle at `state` that should be at `planned`. The input `cancelling` only offsets a steady force."""
+        """For a vehicle at `state` that should be at `planned`. The input `cancelling` only offsets a steady force.
+
+        A `limit` that binds counts as saturation.
+        """
         vehicle, offset = self.vehicle, error(state, planned)
         if cancelling is not None:
             feedforward = feedforward + cancelling
         wanted = _needed(feedforward - self._gain.dot(offset), pull)
-        command = vehicle.saturate(wanted, attitude := self._aim(state, wanted))
+        command = vehicle.saturate(limit.applied(wanted) if limit else wanted, attitude := self.aim(state, wanted))
         if command is wanted and not pull:
             felt, after, saturated = command, self._closed.dot(offset).tolist(), False
         else:
@@ -84,10 +89,19 @@ class Tracker:
         limited = np.clip(
             np.where(np.abs(command.input - base) < NEGLIGIBLE * limits, base, command.input), -limits, limits
         )
-        wrench = vehicle.wrench(limited, self._aim(reckoned, limited))
+        wrench = vehicle.wrench(limited, self.aim(reckoned, limited))
         return command._replace(input=limited, wrench=wrench, felt=felt_input(limited, pull))
 
-    def _aim(self, state: Array, wanted: Array) -> Array:
+    def instead(self, command: Command, state: Array, wanted: Array, pull: Pull | None) -> Command:
+        """Return a `command` with its input replaced by the one `wanted`, and the errors that this adds."""
+        attitude = self.aim(state, wanted)
+        limited = self.vehicle.saturate(wanted, attitude)
+        added = self._driven.dot(limited - command.input).tolist()
+        expected = command.expected[0] + math.hypot(*added[:3]), command.expected[1] + math.hypot(*added[3:])
+        return Command(limited, self.vehicle.wrench(limited, attitude), expected, True, felt_input(limited, pull))
+
+    def aim(self, state: Array, wanted: Array) -> Array:
+        """Return the attitude for which the thrust is aimed, in a sample that begins at `state`."""
         if not self._turns_with_body:
             return state[ATTITUDE]
         return self.vehicle.aim(state, wanted[TORQUE] if self._spins_up else None)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pilot.lab import LIMITS, Lab, Seat
+from pilot.lab import LIMITS, TICK, Lab, Seat
 
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.geometry import so3
@@ -78,7 +78,7 @@ def test_a_wrong_yaw_cuts_the_thrust_before_it_does_harm(kind, degrees):
     lab = Lab(*KINDS[kind], yaw=1.0)
     lab.bodies[0].sensor = turned(degrees)
     lab.run(4)
-    assert lab.top_speed() < 0.2 and lab.last_thrust() <= lab.named("is its yaw wrong") < 1.3
+    assert lab.top_speed() < 0.2 and lab.last_thrust() <= lab.named("is its yaw wrong") < 1.0
     assert lab.seats[1].statuses[-1].failures[0] == "a has cut its thrust"
 
 
@@ -98,17 +98,30 @@ def test_the_cut_lasts_through_hold_until_the_operator_arms_anew():
     "thrusters",
     [
         lambda time, wrench: wrench * [time < 2, 1, 1, 1, 1, 1],
-        lambda time, wrench: wrench + np.array([0, 1.5, 0, 0, 0, 0]) * (time >= 2),
-        lambda time, wrench: wrench + np.array([0, 0, 0, 0, 0, 0.36]) * (time >= 2),
         lambda time, wrench: (
             wrench * ([1, 1, 1, 1, 1, -1] if time >= 2 else 1) + np.eye(6)[5] * (2 <= time < 2.1) * 0.7
         ),
     ],
 )
-def test_a_dead_stuck_or_reversed_thruster_cuts_the_thrust(thrusters):
+def test_a_dead_or_reversed_thruster_is_cut_and_the_vehicle_gains_no_more_speed(thrusters):
     lab = Lab()
     lab.bodies[0].thrusters = thrusters
-    assert 2 < lab.run(6).named(CUT) < 4.8 and lab.last_thrust() <= lab.named(CUT)
+    assert 2 < lab.run(6).named(CUT) < 4.8
+    since_cut = lab.states[round((lab.named(CUT) - lab.time) / TICK) :, 0]
+    for rates in (since_cut[:, 3:6], since_cut[:, 10:]):
+        speeds = np.linalg.norm(rates, axis=1)
+        assert speeds.max() < speeds[0] + 0.01
+
+
+@pytest.mark.parametrize("stuck", [[0, 1.5, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0.36]])
+def test_a_stuck_thruster_is_named_and_overcome(stuck):
+    lab = Lab()
+    lab.bodies[0].thrusters = lambda time, wrench: wrench + np.array(stuck) * (time >= 2)
+    lab.run(8)
+    assert 2 < lab.named("stuck thruster") < 4.8
+    assert lab.named(CUT) == math.inf
+    assert lab.seats[0].statuses[-1].position_error < 0.05
+    assert lab.seats[0].statuses[-1].attitude_error < 0.1
 
 
 def test_a_delay_that_is_declared_is_flown_and_one_that_is_not_is_named():

@@ -1,6 +1,7 @@
 """Learns a steady force or torque, and with it the share of its commands that the vehicle really makes."""
 
 import math
+from typing import NamedTuple
 
 from budget_dmpc_ros.pilot.response.window import Window
 from budget_dmpc_ros.pilot.sensing.channel import Channel, Triple, inner
@@ -8,13 +9,36 @@ from budget_dmpc_ros.scenario.derived import UNMODELLED
 
 MEMORY, FEWEST_SAMPLES = 10.0, 40  # s, and samples, over which the estimate is averaged
 SOONEST = 1.0  # s of evidence before anything is cancelled
-NOTABLE, CERTAIN, SETTLED = 0.02, 36.0, 3.0  # share of the full input, squared deviations, and s of evidence
-SIGNIFICANT = 9.0  # squared deviations below which it is taken for noise, and costs no fuel
+NOTABLE = 0.02  # share of the full input
+SETTLED = 3.0  # s of evidence before a force is named
+SIGNIFICANT = 25.0  # squared deviations below which it is taken for noise, which passes them once in 65,000
 CHANGE = 4.5  # deviations of the residuals' running mean at which the force is learnt anew
 MOST_TELLING = 3.0  # deviations for which one window can count, since it may hold a nudge
 CANCELLING = 3.0  # the noise of one window comes back reversed in the next, so it counts this much less
 MISTIMED = 0.5  # of a change of command, that may show in the wrong window
 LEAST_DEVIATION = 1e-4  # of the full input
+
+
+class _Residue(NamedTuple):
+    """What the poses' noise leaves in a weighted mean of windows: a `variance`, and covariances with windows to come.
+
+    A window is a second difference of poses, so its noise has correlations of -2/3 and 1/6 with the next two. It
+    cancels only among windows of equal weight, and a change of command takes the weight from a window.
+    """
+
+    variance: float = 0.0
+    with_next: float = 0.0
+    with_second: float = 0.0
+
+    def after(self, weight: float, noise: float) -> "_Residue":
+        """That of the mean once it has moved by the share `weight` towards a window whose deviation is `noise`."""
+        kept = 1 - weight
+        taken = weight * noise**2
+        return _Residue(
+            variance=max(kept**2 * self.variance + weight * taken + 2 * kept * weight * self.with_next, 0.0),
+            with_next=kept * self.with_second - 2 / 3 * taken,
+            with_second=taken / 6,
+        )
 
 
 class Steady:
@@ -28,14 +52,25 @@ class Steady:
         self._forget(self._ignorance)
         self._drift, self._learning = [0.0] * 3, 0.0  # the latter in seconds
         self._before: Triple = 0.0, 0.0, 0.0
+        self._residue = _Residue()
         self.force: Triple = 0.0, 0.0, 0.0
         self.gain, self._significance = 1.0, 0.0
+        self._span = channel.sample_time  # of the last window
 
     @property
     def notable(self) -> bool:
         """Whether the force is large and certain enough to be named."""
         large = math.hypot(*self.force) > NOTABLE * self._channel.max_input
-        return large and self._significance > CERTAIN and self._learning >= SETTLED
+        certain = self._significance > self._channel.threshold(self._span) ** 2
+        return large and certain and self._learning >= SETTLED
+
+    def restart(self, force: Triple) -> None:
+        """Learn anew from a rough measurement of the `force`, which has changed by more than the limit."""
+        self._estimate[:3] = force
+        self._forget(self._ignorance)
+        self._drift = [0.0] * 3
+        self._learning = 0.0
+        self.force = force
 
     def learn(self, window: Window) -> None:
         """Take in a window in which the vehicle was left alone."""
@@ -50,11 +85,12 @@ class Steady:
         self._forget((math.hypot(window.noise / CANCELLING, disturbance) + least) ** 2 * (window.span / memory) ** 2)
         self._update(window, variance)
         self._learning += window.span
+        self._span = window.span
         if math.hypot(*self._drift) > CHANGE:  # it has unit variance
             self._forget(self._ignorance)
             self._drift, self._learning = [0.0] * 3, 0.0
         elif self._learning >= SOONEST:
-            self._publish(window.noise * window.span / self._learning)
+            self._publish(math.sqrt(self._residue.variance))
 
     def _update(self, window: Window, variance: float) -> None:
         """One axis at a time, which gives the same as all at once and needs no matrix to be inverted."""
@@ -63,6 +99,7 @@ class Steady:
         residual = [made - before[n] - asked * before[3] for (n, asked), made in zip(axes, window.made, strict=True)]
         widest = max([spread[n][n] + asked * (2 * spread[n][3] + asked * spread[3][3]) for n, asked in axes])
         deviation = math.sqrt(widest + variance)
+        self._residue = self._residue.after(widest / (widest + variance), window.noise)
         share = 1 / max(math.hypot(*residual) / (MOST_TELLING * math.hypot(deviation, window.noise)), 1.0)
         for n, asked in axes:
             estimate, spread = self._estimate, self._covariance

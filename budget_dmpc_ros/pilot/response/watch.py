@@ -3,9 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from budget_dmpc_ros.geometry.state import ATTITUDE
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.pilot.response.brake import Brake
+from budget_dmpc_ros.pilot.response.detector import LONGEST, ActuatorFaultDetector
+from budget_dmpc_ros.pilot.response.fault import Fault
+from budget_dmpc_ros.pilot.response.history import DepartureHistory
 from budget_dmpc_ros.pilot.response.lateness import Lateness
 from budget_dmpc_ros.pilot.response.monitor import Monitor
-from budget_dmpc_ros.pilot.sensing.channel import Channel
+from budget_dmpc_ros.pilot.response.window import tolerated
+from budget_dmpc_ros.pilot.sensing.channel import Channel, Triple
 from budget_dmpc_ros.pilot.sensing.jitter import Jitter
 from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
 from budget_dmpc_ros.pilot.sensing.track import Track
@@ -14,42 +22,92 @@ _NAMES = "force", "torque"
 
 
 class Watch:
-    """One monitor for translation and one for rotation. They tell the `reckoner` what they learn.
+    """A monitor and a fault detector for translation, and the same for rotation. Monitors inform the `reckoner`.
 
-    Between orbits nobody `cancels_force`: a few windows of noise can pass for one, and a slow law is slow to undo it.
+    `failure` says how the vehicle first failed to answer its commands, and its `brake` has the axes that still do.
+    A vehicle that `coasts` between orbits is safe adrift, so it is never braked. Nor is a force on it cancelled: a few
+    windows of noise can pass for one, and a slow law is slow to undo it.
     """
 
     def __init__(
-        self, channels: Sequence[Channel], reckoner: Reckoner, reserve: float, cancels_force: bool = True
+        self, vehicle: Vehicle, channels: Sequence[Channel], reckoner: Reckoner, reserve: float, coasts: bool
     ) -> None:
-        self._lateness, self._reserve = Lateness(reckoner), reserve
-        self._monitors = [
-            Monitor(channel, reckoner, self._lateness, reserve, informs)
-            for channel, informs in zip(channels, (cancels_force, True), strict=True)
-        ]
+        self._vehicle = vehicle
+        self._channels = channels
+        self._reckoner = reckoner
+        self._reserve = reserve
+        self._coasts = coasts
+        self._histories = [DepartureHistory(channel, 2 * LONGEST * channel.sample_time) for channel in channels]
+        self._prepare()
+        self.active = False
 
-    @property
-    def failure(self) -> str:
-        """How the vehicle has failed to answer its commands, if it has."""
-        return self._monitors[0].obedience.failure or self._monitors[1].obedience.failure
+    def begin(self) -> None:
+        """Start to judge a flight. Of what came before, only the poses are kept."""
+        self._prepare()
+        self.active = True
+
+    def _prepare(self) -> None:
+        self._lateness = Lateness(self._reckoner)
+        self._monitors = []
+        self._detectors = []
+        for channel, history, informs in zip(self._channels, self._histories, (not self._coasts, True), strict=True):
+            limit = tolerated(channel, self._reserve)
+            self._monitors.append(Monitor(channel, self._reckoner, self._lateness, limit, informs))
+            self._detectors.append(
+                ActuatorFaultDetector(
+                    channel, history, self._reckoner, self._lateness, limit=limit, coasts=self._coasts
+                )
+            )
+        self.brake = Brake(self._vehicle, self._channels)
+        self.failure = ""
 
     def observe(self, track: Track, jitters: Sequence[Jitter], after_gap: bool) -> None:
-        """The `track` has taken a pose."""
-        for monitor, departure, jitter in zip(self._monitors, track.departures, jitters, strict=True):
+        """The `track` has taken a pose. `after_gap` says that it does not follow from the one before."""
+        parts = zip(self._histories, self._monitors, self._detectors, track.departures, jitters, strict=True)
+        for history, monitor, detector, departure, jitter in parts:
             if after_gap:
+                history.clear()
                 monitor.interrupt()
-            monitor.observe(track.seen, departure.measured, jitter.likely)
+                detector.interrupt()
+            history.add(track.seen, departure.measured, jitter.noise)
+            if not self.active:
+                continue
+            if window := monitor.observe(track.seen, departure.measured, jitter.likely):
+                monitor.learn(window, steady=not (detector.is_probing or self.failure))
+                detector.note(window)
+            if detector.is_probing and (fault := detector.verdict(track.state[ATTITUDE])):
+                self._cut(monitor.channel, fault)
+
+    def probed(self, command: Array, now: float) -> Array:
+        """Return the `command`, (6,), of the sample that begins `now`; a copy, if a probe replaces part of it."""
+        for channel, detector in zip(self._channels, self._detectors, strict=True):
+            if self.active and (probe := detector.probe(now)) is not None:
+                command = command.copy()
+                command[channel.inputs] = probe
+        return command
+
+    def exceeds_reserve(self, channel: Channel, force: Triple) -> bool:
+        """Return whether cancelling a `force` takes some of the input that plans count on."""
+        return math.hypot(*force) > self._reserve * channel.max_input
 
     def cautions(self) -> Iterator[tuple[str, str]]:
         """The kind and text of all that a lab should know, though the flight goes on."""
         if delay := self._lateness.delay:
             yield "late", f"it answers its commands about {delay:g} s late; check plant.command_delay"
         for monitor, name in zip(self._monitors, _NAMES, strict=True):
-            if monitor.steady.notable:
+            if monitor.notable:
                 channel, size = monitor.channel, math.hypot(*monitor.steady.force)
-                how = "is cancelled" if size <= self._reserve * channel.max_input else "exceeds the input reserve"
-                how = how if monitor.informs else "is not cancelled"
-                yield (
-                    name,
-                    f"a steady {name} of about {size:.2g} {channel.unit} {how}; is there a tilt, a tether or a leak?",
-                )
+                how = "is cancelled" if monitor.informs else "is not cancelled"
+                if self.exceeds_reserve(channel, monitor.steady.force):
+                    how += ", and exceeds the input reserve"
+                hint = "is there a tilt, a tether, a leak or a stuck thruster?"
+                yield name, f"a steady {name} of about {size:.2g} {channel.unit} {how}; {hint}"
+
+    def _cut(self, channel: Channel, fault: Fault) -> None:
+        self.failure = self.failure or fault.text
+        self.brake.cut(channel, fault)
+        if self._coasts:
+            self.brake.usable[:] = False
+        for monitor, detector in zip(self._monitors, self._detectors, strict=True):
+            monitor.forget()  # what it took for a force may have been the fault
+            detector.distrust()

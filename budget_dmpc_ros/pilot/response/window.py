@@ -3,9 +3,12 @@
 import math
 from typing import NamedTuple
 
-from budget_dmpc_ros.pilot.sensing.channel import Triple
+from budget_dmpc_ros.pilot.sensing.channel import Channel, Triple
 
 NOISE_DEVIATIONS, DISTURBANCE_DEVIATIONS = 1.7, 4.0  # noise soon reverses itself, and a disturbance need not
+LEAST_LIMIT = 0.15  # of the full input
+MOST_LIMIT = 0.3
+SLACK = 0.25  # of a command, beside the declared model error
 
 
 class Window(NamedTuple):
@@ -28,5 +31,10 @@ class Window(NamedTuple):
 
 
 def blur(noise: float, disturbance: float) -> float:
-    """How much a sound vehicle may seem to miss its command by, in a window with these deviations."""
+    """The miss beyond which a window with these deviations is not learnt from. It raises no alarm."""
     return math.hypot(NOISE_DEVIATIONS * noise, DISTURBANCE_DEVIATIONS * disturbance)
+
+
+def tolerated(channel: Channel, reserve: float) -> float:
+    """The largest miss that is never taken for an upset: the input `reserve`, within reason."""
+    return min(max(reserve, LEAST_LIMIT), MOST_LIMIT) * channel.max_input

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from budget_dmpc_ros.geometry.so3 import turn_between
 from budget_dmpc_ros.geometry.state import ATTITUDE
+from budget_dmpc_ros.pilot.sensing.significance import threshold
 
 Triple = Sequence[float]
 
@@ -28,11 +29,22 @@ class Channel:
     model_error: float  # share by which the mass or inertia is wrong
     sample_time: float
     timing: float  # s by which a stamp may be out
+    mean_motion: float  # rad/s of the orbit whose terms act on it; zero for rotation
+    tracking_bound: float
 
     @functools.cached_property
     def acceleration(self) -> float:
         """The most that the vehicle can make by itself, in any direction."""
         return self.max_input * math.sqrt(self.axes) / min(self.inertia) / (1 - self.model_error)
+
+    def threshold(self, interval: float) -> float:
+        """Return the standard deviations at which a test fires that is repeated every `interval` seconds."""
+        return threshold(self.axes, interval)
+
+    def orbital_acceleration(self, position: Triple, speed: float) -> float:
+        """Return the most that the orbit accelerates a vehicle at `position`, in m/s²."""
+        n = self.mean_motion
+        return n * n * math.hypot(3 * position[0], position[2]) + 2 * n * speed
 
     def acceleration_of(self, command: Sequence[float]) -> Triple:
         """What this channel's share of a `command` asks for."""

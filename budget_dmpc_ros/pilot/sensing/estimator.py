@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.pilot.sensing.channel import Channel, Triple, pose_change
+from budget_dmpc_ros.pilot.sensing.channel import Channel, Triple, less, pose_change
 from budget_dmpc_ros.pilot.sensing.filter import LEAST_NOISE
 from budget_dmpc_ros.pilot.sensing.freeze import Repeats, is_origin
 from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
-from budget_dmpc_ros.pilot.sensing.track import GATE, Sighting, Track
+from budget_dmpc_ros.pilot.sensing.track import Sighting, Track
 from budget_dmpc_ros.pilot.sensing.twist import TwistCheck
 
 CONFIRMING = 0.06  # s for which poses must agree with each other before they can overrule the prediction
@@ -35,6 +35,16 @@ class _Jump(NamedTuple):
     exchanged: bool = False
 
 
+class _Shift(NamedTuple):
+    """Small jumps that were believed: their sum in position and in attitude, and `until` when they are in doubt."""
+
+    changes: Sequence[Triple]
+    until: float
+
+
+_NO_SHIFT = _Shift(((0.0, 0.0, 0.0), (0.0, 0.0, 0.0)), -math.inf)
+
+
 class Estimator:
     """A pose that does not fit the `track` is held back, and starts a rival track.
 
@@ -43,6 +53,9 @@ class Estimator:
     Until it is `flying`, a vehicle may be carried about, and any rival is believed.
 
     Poses that are held back for long may have been true, so the track is then `disputed` until it is `reported`.
+
+    A disagreement within the tracking bounds is neither a jump nor a dispute. Either side of it may be true, so both
+    have to keep the bounds: see `alternatives`. A shove is undone if the poses soon return to the track that it ended.
     """
 
     def __init__(
@@ -55,6 +68,10 @@ class Estimator:
         self._rival: Track | None = None
         self._branch: list[float] = []  # how far beyond all that is possible without a shove the rival began
         self._jump: _Jump | None = None
+        self._former: Track | None = None  # the track before the last shove
+        self._shift = _NO_SHIFT
+        self._excursion: Sequence[Triple] = ()  # to poses that were held back for long, if that is no dispute
+        self.discontinuities = 0  # times that a pose was believed which did not follow from those before
         self._whole: Sighting | None = None  # the last measurement, if its twist is believed too
         self._latest, self._interval, self._usual = -math.inf, math.inf, math.inf
         self._held = 0  # poses that the track has not taken since it last took one
@@ -72,13 +89,26 @@ class Estimator:
         """Whether the twist of the last pose that was taken is believed."""
         return self._whole is not None
 
+    def alternatives(self) -> list[Sequence[Triple]]:
+        """Return the offset (m) and the turn (rad) from the track's pose to each other that may be true."""
+        found: list[Sequence[Triple]] = []
+        if self._latest <= self._shift.until:
+            found.append([[-part for part in change] for change in self._shift.changes])
+        if self._excursion:
+            found.append(self._excursion)
+        return found
+
     def reported(self) -> None:
         """A sample has been judged, so a dispute that is over need not be kept in mind."""
         self.disputed = self.disputed and self.in_doubt
+        self._excursion = self._excursion if self.in_doubt else ()
 
     def forgive(self) -> None:
         """An operator vouches for the sensor."""
         self.disputed = False
+        self._former = None
+        self._shift = _NO_SHIFT
+        self._excursion = ()
         self.flying, self._jump, self.twist = False, None, TwistCheck(self._channels, self._reckoner)
         self.repeats.forgive()
 
@@ -94,6 +124,7 @@ class Estimator:
         self._usual = min(self._interval, 1.5 * self._usual)  # one gap does not make a source slow
         self._interval, self._latest = time - self._latest, time
         if track is None:
+            self.discontinuities += 1
             self._believe(Track(self._channels, self._reckoner, sighting), sighting)
             return None
         stale = self.is_gap(time - track.seen)
@@ -101,6 +132,11 @@ class Estimator:
             return self._judge(track, sighting, stale)
         if not (stale or self._owner(track, state)) and track.take(sighting, self._interval):
             self._go_on(track, sighting)
+            return None
+        if former := self._resumed(sighting):
+            self.discontinuities += 1
+            self._held += track.count
+            self._go_on(former, sighting)
             return None
         if self._jump or not self._rival_takes(sighting):
             self._start_rival(track, sighting)
@@ -138,6 +174,14 @@ class Estimator:
             self._whole = None
             self._start_rival(track, sighting)  # a shove shows in the twist before it does in the pose
 
+    def _resumed(self, sighting: Sighting) -> Track | None:
+        """Return the track before the last shove, if that is not yet stale and takes `sighting`."""
+        former = self._former
+        if not former or self.is_gap(sighting.time - former.seen) or not former.take(sighting, self._interval):
+            return None
+        self._former = None
+        return former
+
     def _rival_takes(self, sighting: Sighting) -> bool:
         rival = self._rival
         return bool(
@@ -157,21 +201,42 @@ class Estimator:
         self._doubted = self._doubted if self._held else sighting.time
         rival, self._held = self._rival, self._held + 1
         assert rival is not None
-        self.disputed |= self.flying and sighting.time - self._doubted >= DISPUTING
+        changes = pose_change(track.state, rival.state)
+        shift = self._shifted(changes, sighting.time)
+        small = self._is_small(shift) and not (stale or self._jump)
+        if self.flying and sighting.time - self._doubted >= DISPUTING:
+            self.disputed |= not small
+            self._excursion = changes
         self._fitting *= 1 - AVERAGING
         outvoted = self._fitting < 0.5 and not self.flying  # the track itself may have begun on an outlier
         confirmed = rival.count > (1 if sighting.twist else 2) and (outvoted or rival.seen - rival.born >= CONFIRMING)
-        if confirmed and self.flying:
+        if confirmed and self.flying and not small:
             self._note_jump(track, rival)
         if self._jump and not (confirmed and rival.known and self._is_in_reach(track, sighting, self._jump)):
             return Complaint("exchange" if self._jump.exchanged else "jump", self._jump.text)
         if not confirmed or not (rival.known or (track.known and not stale)):
             erratic = self._held > max(2 * rival.count, 3)
             return Complaint("erratic", "is erratic: its poses do not follow from each other") if erratic else None
+        shove = self._is_shove(track, rival) and not self._jump
+        self._former = track if shove and self.flying else None
+        if not shove:
+            self.discontinuities += 1
+            self._shift = shift if small and self.flying else _NO_SHIFT
         rival.succeed(track)
         self._believe(rival, sighting)
         self.disputed = False
+        self._excursion = ()
         return None
+
+    def _shifted(self, changes: Sequence[Triple], time: float) -> _Shift:
+        """Return the jumps that would be in doubt, if one more by these `changes` were believed at `time`."""
+        earlier = self._shift if time <= self._shift.until else _NO_SHIFT
+        total = [less(old, new, -1.0) for old, new in zip(earlier.changes, changes, strict=True)]
+        return _Shift(total, time + self._stale_after + self._channels[0].sample_time)
+
+    def _is_small(self, shift: _Shift) -> bool:
+        sizes = (math.hypot(*change) for change in shift.changes)
+        return all(size <= channel.tracking_bound for size, channel in zip(sizes, self._channels, strict=True))
 
     def _note_jump(self, track: Track, rival: Track) -> None:
         distance, angle = (math.hypot(*change) for change in pose_change(track.state, rival.state))
@@ -194,7 +259,7 @@ class Estimator:
             return False
         changes = pose_change(track.state, sighting.state)
         return not is_origin(sighting.state) and all(
-            math.hypot(*change) <= channel.reach(elapsed) + GATE * noise
+            math.hypot(*change) <= channel.reach(elapsed) + channel.threshold(self._interval) * noise
             for channel, change, noise in zip(self._channels, changes, sighting.noises, strict=True)
         )
 

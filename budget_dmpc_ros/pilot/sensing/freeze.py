@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.pilot.sensing.channel import Channel, pose_change
 from budget_dmpc_ros.pilot.sensing.jitter import Jitter
-from budget_dmpc_ros.pilot.sensing.track import GATE, Track
+from budget_dmpc_ros.pilot.sensing.significance import false_alarm_chance
+from budget_dmpc_ros.pilot.sensing.track import Track
 
 RECALLED = 256  # poses, and so the longest loop that is noticed
 RECENT = 8  # poses within which a quiet source comes back after outliers
-IMPROBABLE = (1e-4, 1e-7)  # chances that rounded noise repeats one pose, and a run of them, below which it did not
+FEWEST_REFUSED = 3  # poses in a row that must be refused for the measurement to be stale
 _PARTS = "position", "attitude"
 
 
@@ -42,13 +43,15 @@ class _Memory:
         self._lag, self._run = lag, self._run + 1 if lag == self._lag else 1
         return lag
 
-    def is_improbable(self, coincidence: float) -> bool:
+    def is_improbable(self, coincidence: float, interval: float) -> bool:
         """Whether it cannot be chance that the last values came again, if two are alike with this `coincidence`.
 
         That is derived from the least step, which a transform or a normalisation hides; its own returns show it too.
+        Values come every `interval` seconds. One repeat alone may be likelier than a false alarm, which takes several.
         """
         coincidence = max(coincidence, 2 * self._returns / RECENT)
-        return self._lag * coincidence < IMPROBABLE[0] or self._lag * coincidence**self._run < IMPROBABLE[1]
+        chance = false_alarm_chance(interval)
+        return min((self._lag * coincidence) ** FEWEST_REFUSED, self._lag * coincidence**self._run) < chance
 
 
 class Repeats:
@@ -74,7 +77,7 @@ class Repeats:
             memory, jitter = self._memories[number], self.jitters[number]
             lag, returned = memory.lag(part), False
             noisy = lag < math.inf and part != memory.rest and jitter.restless
-            if noisy and memory.is_improbable(jitter.coincidence):
+            if noisy and memory.is_improbable(jitter.coincidence, time - before):
                 memory.frozen = True
             elif lag > 1:
                 memory.rest = () if jitter.seasoned else memory.rest
@@ -86,7 +89,7 @@ class Repeats:
                 if returned:
                     jitter.clear()
                 elif memory.changed > -math.inf:
-                    jitter.add(step, time - memory.changed, after_repeat=memory.changed < before)
+                    jitter.add(step, time - memory.changed, state[POSITION], after_repeat=memory.changed < before)
                 memory.changed = time
         return " and ".join(name for name, memory in zip(_PARTS, self._memories, strict=True) if memory.frozen)
 
@@ -96,6 +99,7 @@ class Repeats:
             return True
         if track is None:
             return False
-        doubt = GATE * math.sqrt(track.filters[number].rate_variance) + channel.acceleration * interval / 2
+        deviation = math.sqrt(track.filters[number].rate_variance)
+        doubt = channel.threshold(interval) * deviation + channel.acceleration * interval / 2
         speed, moved = math.hypot(*track.state[channel.rates]), math.hypot(*pose_change(state, track.state)[number])
         return min(speed, moved / interval) > doubt

@@ -60,8 +60,8 @@ class Jitter:
         self._reversals.clear()
         self._before, self._deviation, self.noise, self._unbroken = None, 0.0, 0.0, 0
 
-    def add(self, step: Triple, interval: float, after_repeat: bool) -> None:
-        """The pose has changed by `step`, an `interval` after it last did."""
+    def add(self, step: Triple, interval: float, position: Triple, after_repeat: bool) -> None:
+        """The pose has changed by `step`, an `interval` after it last did. The vehicle is at `position`."""
         self._least_step = min([self._least_step, *(abs(part) for part in step if part)])
         bend: Triple = 0.0, 0.0, 0.0
         if self._before and not (after_repeat and interval > PAUSE):
@@ -73,5 +73,7 @@ class Jitter:
             if len(self._bends) >= FEWEST:
                 quartile, scale = sorted(self._bends)[len(self._bends) // 4], QUARTILES[self._channel.axes]
                 self._deviation = quartile / scale
-                self.noise = max(quartile - self._channel.acceleration * span * interval / 2, 0.0) / scale
+                orbital = self._channel.orbital_acceleration(position, math.hypot(*step) / interval)
+                motion = (self._channel.acceleration + orbital) * span * interval / 2
+                self.noise = max(quartile - motion, 0.0) / scale
         self._before, self._unbroken = (step, interval, bend), 0 if after_repeat else self._unbroken + 1

@@ -1,5 +1,6 @@
 """Position and velocity between orbits, from measurements that have been vetted. The model is trusted for minutes."""
 
+import dataclasses
 import math
 from collections.abc import Iterable, Sequence
 
@@ -10,8 +11,8 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.navigation import Navigation
 from budget_dmpc_ros.model.perturbation import FreeFlight, Perturbation
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
+from budget_dmpc_ros.pilot.sensing.significance import threshold
 
-SURPRISE = 7.0  # standard deviations; six Gaussian axes pass it once in 130 million draws
 LONGEST = 32  # samples of one stretch without a command, after which it starts again
 Thrusts = Iterable[tuple[float, Sequence[float]]]  # each with its duration
 
@@ -21,6 +22,7 @@ class OrbitFilter:
 
     def __init__(self, navigation: Navigation, perturbation: Perturbation | None) -> None:
         self._navigation, self._perturbation = navigation, perturbation
+        self._by_position = dataclasses.replace(navigation, velocity=None)
         self.time, self.state, self._covariance = -math.inf, np.zeros(6), np.zeros((6, 6))
         self._residuals = np.zeros(len(navigation.noise))  # a running mean, of unit variance
 
@@ -32,18 +34,20 @@ class OrbitFilter:
         """Take in a state, after the `thrusts` since the last. Without a `twist`, its velocity is a first guess."""
         if time <= self.time:
             return
-        navigation, size = self._navigation, len(self._navigation.noise)
-        if time - self.time <= LONGEST * navigation.orbits.sample_time and (twist or size == 3):
+        navigation = self._navigation if twist else self._by_position
+        size = len(navigation.noise)
+        if time - self.time <= LONGEST * navigation.orbits.sample_time:
             state, covariance = self._predicted(thrusts)
             gain, spread, covariance = navigation.correct(covariance)
             residual = measured[:size] - state[:size]
-            self._residuals = 0.8 * self._residuals + 0.6 * np.linalg.solve(np.linalg.cholesky(spread), residual)
-            if math.hypot(*self._residuals) <= SURPRISE:
+            whitened = np.linalg.solve(np.linalg.cholesky(spread), residual)
+            self._residuals[:size] = 0.8 * self._residuals[:size] + 0.6 * whitened
+            if math.hypot(*self._residuals[:size]) <= threshold(size, time - self.time):
                 self.time, self.state, self._covariance = time, state + gain @ residual, covariance
                 return
-        variances = navigation.noise if twist and size == 6 else np.append(navigation.noise[:3], [rate_variance] * 3)
+        variances = navigation.noise if size == 6 else np.append(navigation.noise[:3], [rate_variance] * 3)
         self.time, self.state, self._covariance = time, measured[TRANSLATION].copy(), np.diag(variances)
-        self._residuals = np.zeros(size)
+        self._residuals[:] = 0.0
 
     def ahead(self, thrusts: Thrusts) -> Array:
         """The position and velocity after more `thrusts`."""

@@ -6,7 +6,16 @@ from collections import deque
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import ACCELERATION, INPUT_SIZE, RATE, ROTATION, TORQUE, TRANSLATION
+from budget_dmpc_ros.geometry.state import (
+    ACCELERATION,
+    INPUT_SIZE,
+    RATE,
+    ROTATION,
+    TORQUE,
+    TRANSLATION,
+    VELOCITY,
+    displace,
+)
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.perturbation import Perturbation
@@ -17,9 +26,14 @@ MOST_TURN = 0.2  # rad in one substep
 
 
 class Reckoner:
-    """The vehicle is taken to make `gains` times its thrust and torque, and to feel a `steady` input beside them."""
+    """The vehicle is taken to make `gains` times its thrust and torque, and to feel a `steady` input beside them.
 
-    def __init__(self, dynamics: Dynamics, perturbation: Perturbation | None = None) -> None:
+    A plant that integrates semi-implicitly moves by its velocity at the end of a sample. Its pose then has a `lead` of
+    half a sample, in seconds, on every change of velocity.
+    """
+
+    def __init__(self, dynamics: Dynamics, perturbation: Perturbation | None = None, lead: float = 0.0) -> None:
+        self._lead = lead
         self._mean_motion, self._inertia, self._perturbation = dynamics.mean_motion, dynamics.inertia, perturbation
         self._commands: deque[tuple[float, list[float]]] = deque([(-math.inf, [0.0] * INPUT_SIZE)], MAX_COMMANDS)
         self.gains, self.steady = [1.0] * INPUT_SIZE, [0.0] * INPUT_SIZE
@@ -61,6 +75,7 @@ class Reckoner:
     def fly(self, state: list[float], command: list[float], start: float, span: float) -> None:
         """Advance `state` in place. The translation's series is cut after the cube, which is exact in free space."""
         n = self._mean_motion
+        before = state.copy() if self._lead else state
         felt = list(map(operator.add, command, self.added(command)))
         if self._perturbation:
             thrust = np.array(felt[ACCELERATION])
@@ -78,6 +93,10 @@ class Reckoner:
         if any(state[RATE]) or any(felt[TORQUE]):
             model = Dynamics(mean_motion=n, sample_time=span, inertia=self._inertia, exact=True, substeps=substeps)
             state[ROTATION] = model.turn(state[ROTATION], felt[TORQUE])
+        if self._lead and state != before:
+            change = self._lead * (np.array(state) - before)
+            offset = np.concatenate([change[VELOCITY], np.zeros(3), change[RATE], np.zeros(3)])
+            state[:] = displace(np.array(state), offset).tolist()
 
     def flown(self, state: list[float], start: float, end: float) -> list[float]:
         """What a `state` at `start` comes to by `end`."""

@@ -1,5 +1,6 @@
 """One account of where the vehicle is: a run of poses that follow from each other."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +11,6 @@ from budget_dmpc_ros.pilot.sensing.departure import Departure
 from budget_dmpc_ros.pilot.sensing.filter import UNKNOWN, PoseFilter
 from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
 
-GATE = 6.0  # standard deviations; three Gaussian axes pass it once in 13 million draws
 LONGEST_WARM_UP = 0.5  # s of poses after which the velocity counts as known, however slow the source
 
 
@@ -51,7 +51,7 @@ class Track:
     def gates(self, sighting: Sighting, interval: float) -> list[float]:
         """How far noise, and `interval` seconds of the vehicle's own thrust, could put a pose from the prediction."""
         return [
-            GATE * gains.deviation(noise) + channel.acceleration * interval**2
+            channel.threshold(interval) * gains.deviation(noise) + channel.acceleration * interval**2
             for channel, gains, noise in zip(self._channels, self.filters, sighting.noises, strict=True)
         ]
 
@@ -72,15 +72,15 @@ class Track:
         residuals = pose_change(self.state, sighting.state)
         if any(miss > gate for miss, gate in zip(self.misses(residuals), self.gates(sighting, interval), strict=True)):
             return False
-        self._correct(sighting, residuals)
+        self._correct(sighting, residuals, interval)
         self.seen, self.count = sighting.time, self.count + 1
         self.known = self.known or self._is_warm(sighting.noises)
         return True
 
-    def _correct(self, sighting: Sighting, residuals: Sequence[Triple]) -> None:
+    def _correct(self, sighting: Sighting, residuals: Sequence[Triple], interval: float) -> None:
         state, pose_gains = self.state, []
         for number, (channel, gains, residual) in enumerate(zip(self._channels, self.filters, residuals, strict=True)):
-            pose_gain, rate_gain = gains.correct(residual, sighting.noises[number])
+            pose_gain, rate_gain = gains.correct(residual, sighting.noises[number], channel.threshold(interval))
             state[channel.rates] = less(state[channel.rates], residual, -rate_gain)
             self.departures[number].correct(residual, pose_gain, [rate_gain * part for part in residual])
             pose_gains.append(pose_gain)
@@ -106,7 +106,8 @@ class Track:
 
     def succeed(self, other: "Track") -> None:
         """Take over from `other`, which is at the same time, as if that had been corrected to this."""
-        self.departures, changes = other.departures, pose_change(other.state, self.state)
+        self.departures = [copy.copy(departure) for departure in other.departures]
+        changes = pose_change(other.state, self.state)
         for departure, change, slip in zip(self.departures, changes, other.slips(self.state), strict=True):
             departure.correct(change, 1.0, slip)
         self.known, self.surprised = True, self.time

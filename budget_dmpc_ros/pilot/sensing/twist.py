@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from budget_dmpc_ros.pilot.sensing.channel import Channel
 from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
-from budget_dmpc_ros.pilot.sensing.track import GATE, Sighting, Track
+from budget_dmpc_ros.pilot.sensing.track import Sighting, Track
 
 LAG = 0.1  # s by which a source that differentiates its poses may be behind
 LASTING, FEWEST = 0.4, 4  # s and measurements for which a twist must disagree to be given up
@@ -23,7 +23,8 @@ class TwistCheck:
         """Whether the twist of a `sighting` that `track` has just taken may be used."""
         command, weight = self._reckoner.mean(sighting.time - LAG, sighting.time), min(interval / LASTING, 1 / FEWEST)
         for channel, gains, slip in zip(self._channels, track.filters, track.slips(sighting.state), strict=True):
-            allowed = GATE * math.sqrt(gains.rate_variance + channel.rate_noise**2) + LAG * channel.size(command)
+            deviation = math.sqrt(gains.rate_variance + channel.rate_noise**2)
+            allowed = channel.threshold(interval) * deviation + LAG * channel.size(command)
             if (by := math.hypot(*slip)) > allowed + channel.acceleration * interval / 2:
                 if sighting.time > track.surprised + max(SETTLING, 3 * interval):
                     self._doubt += weight

@@ -1,0 +1,228 @@
+"""Tells actuators that do not answer their commands from noise and from an outside force.
+
+Noise stays within the threshold of `significance`. An outside force does not depend on the command, and a fault does.
+Feedback makes the command follow a force, so watching alone cannot tell those two apart. A suspicious miss is therefore
+tested with a *probe*, which reverses the command for a moment. A force stays as it was, and a fault's miss reverses.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.pilot.response.fault import Fault, Response, answers, diagnose, is_askew
+from budget_dmpc_ros.pilot.response.history import ROUNDING, DepartureHistory
+from budget_dmpc_ros.pilot.response.lateness import Lateness, harmless_lag
+from budget_dmpc_ros.pilot.response.window import SLACK, Window
+from budget_dmpc_ros.pilot.sensing.channel import Channel, Triple
+from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
+
+SHORTEST = 0.3  # s of a stretch that is judged; real thrusters take a good part of that to act
+LONGEST = 32  # samples, likewise
+GUST = 0.6  # of the full input; a smaller miss needs no verdict, since the vehicle has the thrust to overcome it
+MOST_GAIN = 1.5  # of a faulty vehicle; one that makes more than this times its command is being pushed
+PROBE_DEVIATIONS = 3.0  # by which a probe's noise must fall short of the gap to the wrong verdict
+LONGEST_PROBE = 4.0  # times the stretch that was suspicious
+MOST_SCALE = 2.0  # of a probe, over the command that it tests
+MOST_STRIKES = 2  # probes in a row that neither show a force nor a plain fault, such as one of a one-way thruster
+PARDON = 6.0  # lengths of a probe without a suspicion, after which a strike is forgotten
+PROVING = 3  # good windows in a row, under a large command, that show the axes to be right
+
+
+class _Probe(NamedTuple):
+    """A test of the `suspect` response. From `start` on, the command is `scale` times the one that was asked for."""
+
+    suspect: Response
+    start: float
+    scale: float
+    span: float  # s of the suspect response
+
+
+class ActuatorFaultDetector:
+    """The detector of one channel. A miss up to `limit`, in the units of its input, is never suspicious.
+
+    For a vehicle that `coasts` between orbits, a probe is a pause in place of a reversal, so that it never adds speed.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        history: DepartureHistory,
+        reckoner: Reckoner,
+        lateness: Lateness,
+        *,
+        limit: float,
+        coasts: bool,
+    ) -> None:
+        self._channel = channel
+        self._history = history
+        self._reckoner = reckoner
+        self._lateness = lateness
+        self._limit = limit
+        self._probe: _Probe | None = None
+        self._force: Array = np.zeros(3)  # as the last probe found it
+        self._resumed = -math.inf  # when the last probe ended
+        self._pardoned = -math.inf  # when the strikes are forgotten
+        self._strikes = 0
+        self._good_windows = 0
+        self._quiet = False
+        self._cautious = coasts
+        self._most_strikes = MOST_STRIKES
+
+    @property
+    def is_probing(self) -> bool:
+        """Whether a probe awaits its verdict."""
+        return self._probe is not None
+
+    def distrust(self) -> None:
+        """The vehicle has a fault. From now on a probe is a pause, and a miss that ends with it is another fault."""
+        self._cautious = True
+        self._most_strikes = 1
+
+    def interrupt(self) -> None:
+        """The poses to come do not follow from those so far, so nothing that those showed still holds."""
+        self._probe = None
+        self._good_windows = 0
+        self._quiet = False
+
+    def note(self, window: Window) -> None:
+        """Take in a short window. These are too noisy to convict, but they spare most samples the test."""
+        miss = math.dist(window.made, window.asked)
+        size = math.hypot(*window.asked)
+        self._quiet = miss < self._limit / 2
+        if self._quiet:
+            self._force = np.zeros(3)
+        if self._good_windows < PROVING and size > self._limit:
+            self._good_windows = self._good_windows + 1 if miss < SLACK * size else 0
+
+    def probe(self, now: float) -> Array | None:
+        """Return the input, (3,), that must replace the command of the sample which begins `now`, if any."""
+        if self._probe and self._probe.scale and self._cautious:
+            self._probe = None
+        if self._probe is None and not self._quiet:
+            self._probe = self._new_probe(now)
+        return None if self._probe is None else self._probe.scale * self._probe.suspect.asked
+
+    def verdict(self, attitude: Triple) -> Fault | None:
+        """End the probe if the poses so far suffice. Return the fault that it shows, in a body at `attitude`."""
+        probe = self._probe
+        if probe is None:
+            return None
+        start = probe.start + self._lateness.delay
+        span = self._history.latest - start
+        if span < SHORTEST - ROUNDING or (miss := self._history.miss(start, self._history.latest)) is None:
+            return None
+        before = probe.suspect.miss
+        size = math.hypot(*before)
+        gap = size * (abs(probe.scale) or 1.0) / 2
+        if PROBE_DEVIATIONS * miss.deviation > gap:
+            miss = self._history.miss(start, self._history.latest, lead_in=probe.span) or miss
+        if PROBE_DEVIATIONS * miss.deviation > gap and span < LONGEST_PROBE * probe.span:
+            return None
+        self._probe = None
+        self._resumed = self._history.latest
+        after = miss.input - probe.suspect.force
+        if after @ before > size**2 / 2:
+            self._force = miss.input
+            self._strikes = 0
+            return None
+        self._force = np.zeros(3)
+        self._strikes = self._strikes + 1 if probe.start < self._pardoned else 1
+        self._pardoned = self._resumed + PARDON * span
+        reversed_too = probe.scale != 0 and after @ before < -size * gap
+        linear = math.dist(after, probe.scale * before) <= gap + PROBE_DEVIATIONS * miss.deviation
+        if (reversed_too and linear) or self._strikes >= self._most_strikes:
+            return diagnose(self._channel, probe.suspect, attitude)
+        return None
+
+    def _new_probe(self, now: float) -> _Probe | None:
+        """Judge ever longer stretches, until one is suspicious or is sharp enough to show that nothing is wrong."""
+        channel = self._channel
+        samples = math.ceil(SHORTEST / channel.sample_time - ROUNDING)
+        while samples <= LONGEST:
+            span = samples * channel.sample_time
+            lag = math.floor((now - self._history.latest) / channel.sample_time + 0.5) * channel.sample_time
+            start = now - lag - span
+            if start < self._resumed - channel.sample_time / 2 or not self._history.covers(start):
+                return None
+            if response := self._response(start, span):
+                if self._is_suspicious(response, start):
+                    return _Probe(response, now, self._scale(response, start), span)
+                if channel.threshold(channel.sample_time) * response.deviation <= self._limit:
+                    return None
+            samples *= 2
+        return None
+
+    def _response(self, start: float, span: float) -> Response | None:
+        # Actuators that were not used cannot have missed, so the first command after a rest is judged most sharply.
+        calm = not self._force.any() and self._largest_command(start - 2 * span, start) < self._limit / 2
+        miss = self._history.miss(start, self._history.latest, lead_in=2 * span if calm else span, calm=calm)
+        if miss is None:
+            return None
+        asked = self._asked(start, self._history.latest)
+        explained = math.dist(miss.input, self._force) < math.hypot(*miss.input)
+        force = self._force if explained else np.zeros(3)
+        return Response(asked, asked + miss.input - force, force, miss.deviation)
+
+    def _asked(self, start: float, end: float) -> Array:
+        delay = self._lateness.delay
+        return np.array(self._reckoner.mean(start - delay, end - delay)[self._channel.inputs])
+
+    def _largest_command(self, start: float, end: float) -> float:
+        delay = self._lateness.delay
+        held = self._reckoner.held(start - delay, end - delay - self._channel.sample_time / 4)  # commands jitter
+        return max(math.hypot(*command[self._channel.inputs]) for _, command in held)
+
+    def _is_suspicious(self, response: Response, start: float) -> bool:
+        channel = self._channel
+        noise = channel.threshold(channel.sample_time) * response.deviation
+        size = math.hypot(*response.miss)
+        pushed = math.hypot(*response.made) > MOST_GAIN * math.hypot(*response.asked) + response.deviation
+        if size <= max(noise, self._limit) or pushed or answers(response):
+            return False
+        unexplained = self._unexplained(response, start)
+        if unexplained <= max(noise, self._limit / 2):
+            return False
+        if self._cautious or unexplained > GUST * channel.max_input:
+            return True
+        return self._good_windows < PROVING and is_askew(response) and not self._came_first(response, start)
+
+    def _unexplained(self, response: Response, start: float) -> float:
+        """Return the length of the miss that neither the declared model error nor a harmless lag accounts for."""
+        channel = self._channel
+        nearest = response.asked
+        if channel.timing:
+            earlier = self._asked(start - harmless_lag(channel), start)
+            nearest = nearest + _share(response.miss, earlier - nearest, 0.0, 1.0) * (earlier - nearest)
+        error = channel.model_error
+        gain = _share(response.made, nearest, 1 / (1 + error), 1 / (1 - error))
+        # The fit weighs the samples unequally, so the model's error need not lie along the mean command.
+        commands = self._reckoner.held(start, self._history.latest)
+        spread = max(math.dist(command[channel.inputs], response.asked) for _, command in commands)
+        return math.dist(response.made, gain * nearest) - spread * error / (1 - error)
+
+    def _came_first(self, response: Response, start: float) -> bool:
+        """Return whether the miss was there a sample earlier, when the command was too small to have caused it."""
+        start -= self._channel.sample_time
+        end = self._history.latest - self._channel.sample_time
+        if not self._history.covers(start) or (earlier := self._history.miss(start, end)) is None:
+            return False
+        size = math.hypot(*response.miss)
+        caused = size * math.hypot(*self._asked(start, end)) / math.hypot(*response.asked)
+        return float(earlier.input @ response.miss) / size > caused + SLACK * size + 2 * earlier.deviation
+
+    def _scale(self, response: Response, start: float) -> float:
+        """Return that of a probe. Reversing the command also takes back the speed that a faulty vehicle has gained."""
+        if self._cautious:
+            return 0.0
+        alone = self._history.miss(start, self._history.latest) or response  # as the verdict will be fitted
+        needed = 2 * PROBE_DEVIATIONS * alone.deviation / math.hypot(*response.miss)
+        available = self._channel.max_input / math.hypot(*response.asked)
+        return -min(max(needed, 1.0), available, MOST_SCALE)
+
+
+def _share(vector: Array, direction: Array, least: float, most: float) -> float:
+    """Return the multiple of `direction`, between `least` and `most`, that is nearest to `vector`."""
+    square = float(direction @ direction)
+    return min(max(float(vector @ direction) / square, least), most) if square else least
