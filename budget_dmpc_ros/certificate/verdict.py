@@ -58,6 +58,9 @@ def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdic
     errors = pose_errors(ends, np.array(planned))
     sound &= terms.tracking.kept(*errors)
     sound[missing] = False
+    for agent in np.flatnonzero(sound & ~np.isfinite(frame.states + after.states).all(axis=1)):
+        failures.append(f"{names[agent]}: its path through the step is not known")
+        sound[agent] = False
     if missing:
         return Verdict(failures, sound, closest, nearest)
     slack, short = _execution_margin(terms, frame, errors)

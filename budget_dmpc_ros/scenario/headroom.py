@@ -1,6 +1,6 @@
 """What plans keep in hand so that a healthy vehicle passes the test of its true path.
 
-No certificate rests on these margins, since that test decides. So each takes at most half of the room that the file's
+No certificate rests on these margins, since that test decides. So each gives way to the room that the file's
 own starts and goals leave, and refuses none of them. A stored run of format 1 was planned without them.
 """
 
@@ -24,6 +24,7 @@ from budget_dmpc_ros.scenario.terminals import mode_of
 from budget_dmpc_ros.scenario.truth import agent_model
 
 SHARE_OF_ROOM = 0.5
+MOST_OF_RATE = 0.8  # of its room, up to which the margin of the rate is kept whole
 
 
 class Headroom:
@@ -39,7 +40,7 @@ class Headroom:
         self._scenario = scenario
         self._vehicles = vehicles
         self._margins = margins
-        self._model = agent_model(scenario)
+        self._model = agent_model(scenario, estimated=scenario.plant.is_lab)  # a rehearsal plans as its lab will
         self._share = SHARE_OF_ROOM if scenario.recorded_format > 1 else 0.0
         self._on_chords = margins.between_samples and not mode_of(scenario).coasts  # else plans keep the limit itself
         goals = np.array([vehicle.goal for vehicle in vehicles])
@@ -90,10 +91,13 @@ class Headroom:
         return step**2 / 8 * (acceleration + rate**2)
 
     def max_rate(self, agent: int) -> float:
-        """The fastest that an `agent`'s plans may turn, rad/s."""
+        """The fastest that an `agent`'s plans may turn, rad/s. A slow turn that is certified is worth its time."""
         vehicle = self._vehicles[agent]
         limit = self._scenario.vehicle.max_angular_rate
-        margin = self._granted(float(self._rate_margins[agent]), limit - float(norm(vehicle.start[RATE])))
+        margin = float(self._rate_margins[agent])
+        room = limit - float(norm(vehicle.start[RATE]))
+        if not self._share or margin > MOST_OF_RATE * room:
+            margin = self._granted(margin, room)
         return min(limit - margin, vehicle.dynamics.top_rate)
 
     def top_speed(self, agent: int, tracked: float) -> float:
@@ -118,7 +122,7 @@ def _spin_up(vehicle: Vehicle) -> float:
 
 def rate_margins(scenario: Scenario, vehicles: Sequence[Vehicle]) -> Array:
     """By how much the bound on each healthy vehicle's true rate can exceed its plan's rate at the samples, rad/s."""
-    model = agent_model(scenario)
+    model = agent_model(scenario, estimated=scenario.plant.is_lab)
     turning = model.turning
     frame = turning.frame
     step = model.sample_time

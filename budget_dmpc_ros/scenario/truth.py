@@ -25,6 +25,7 @@ def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, shove
     """Gather the limits as the file gives them. Speeds and rates have the tolerance to which plans keep them."""
     vehicles = [agent.vehicle for agent in scenario.agents]
     tolerance = scenario.controller.tolerance
+    model = agent_model(scenario, estimated=scenario.plant.model == "external")
     jumps: dict[int, Array] = {}
     for shove in shoves:
         jump = jumps.setdefault(shove.step, np.zeros((len(vehicles), 6)))
@@ -37,14 +38,17 @@ def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, shove
         max_rate=scenario.vehicle.max_angular_rate + tolerance,
         corridors={n: make_corridor(agent.corridor) for n, agent in enumerate(scenario.agents) if agent.corridor},
         objects=objects,
-        agent_model=agent_model(scenario),
-        object_model=_object_model(scenario),
+        agent_model=model,
+        object_model=_object_model(scenario, model),
         shoves=jumps,
     )
 
 
-def agent_model(scenario: Scenario) -> PathModel:
-    """A simulated plant holds its disturbances for a sample and records true states. An external one does neither."""
+def agent_model(scenario: Scenario, *, estimated: bool) -> PathModel:
+    """A simulated plant holds its disturbances for a sample, and records true states.
+
+    Where the states are `estimated`, they have the declared noise, and the disturbances may vary at will.
+    """
     plant = scenario.plant
     noise = expected_noise(scenario)
     mass_error, inertia_error = model_errors(plant)
@@ -66,7 +70,7 @@ def agent_model(scenario: Scenario) -> PathModel:
         thrust_gain=1 / (1 - mass_error),
         disturbance=TUBE_DEVIATIONS * noise.acceleration,
     )
-    if plant.model != "external":
+    if not estimated:
         return model
     # The plans of format 1 kept no room for these errors, so its estimates stand for the true states.
     spare = scenario.recorded_format > 1
@@ -85,9 +89,8 @@ def agent_model(scenario: Scenario) -> PathModel:
     )
 
 
-def _object_model(scenario: Scenario) -> PathModel:
+def _object_model(scenario: Scenario, agents: PathModel) -> PathModel:
     """A simulated object flies freely. A real one may use its `max_acceleration` in any way."""
-    agents = agent_model(scenario)
     count = len(scenario.objects)
     accelerations = np.array([thing.max_acceleration for thing in scenario.objects])
     return dataclasses.replace(

@@ -89,7 +89,7 @@ def shares_used(motion, states):
 )
 def test_true_flights_stay_within_the_error_bounds(world, sample_time, distance, thrust, turn):
     states, commands = flown(world, sample_time, distance=distance, thrust=thrust, turn=turn)
-    model = agent_model(load_scenario(fleet(world, sample_time)))
+    model = agent_model(load_scenario(fleet(world, sample_time)), estimated=False)
     used = shares_used(Motion(model, states[0], states[-1], commands, 0.0), states)
     assert max(used.values()) <= 1
     assert used["positions"] > 0.02
@@ -98,7 +98,7 @@ def test_true_flights_stay_within_the_error_bounds(world, sample_time, distance,
 def test_noisy_estimates_of_an_external_plant_still_enclose_the_true_flight():
     states, commands = flown({"mean_motion": 0}, 0.14, distance=0.1, thrust=0.4, turn=0.1)
     source = fleet({"mean_motion": 0}, 0.14, model="external")
-    model = agent_model(load_scenario(source))
+    model = agent_model(load_scenario(source), estimated=True)
     draw = np.random.default_rng(1)
     sizes = [model.position_error, model.velocity_error, model.turning.attitude_error, model.turning.rate_error]
     estimates = []

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from flights import HEAD_ON, formation_of, scenario
+from flights import HEAD_ON, flight, formation_of, scenario
 
 from budget_dmpc_ros import PairConstraint
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.truth import Violation, closest_approach
+from budget_dmpc_ros.certificate.verdict import judge
 from budget_dmpc_ros.geometry import so3
 
 APART = [[0, 0, 0], [2, 0, 0]]
@@ -160,6 +161,16 @@ def test_every_pair_that_breaks_a_limit_is_named():
     found = {(one.limit.split()[0], one.agent, one.partner) for one in violations(formation, states, states)}
     too_far = {("max_distance", first, second) for first in (0, 1) for second in (2, 3)}
     assert found == {("min_distance", 0, 1), ("min_distance", 2, 3)} | too_far
+
+
+def test_a_step_whose_first_state_is_not_on_record_is_uncertified():
+    terms = formation_of(AT_REST).terms
+    frame, after = flight(AT_REST, "steps=1").frames
+    assert not judge(terms, frame, after, in_sequence=True).failures
+    frame.states[1] = np.nan
+    verdict = judge(terms, frame, after, in_sequence=True)
+    assert verdict.failures == ["sc2: its path through the step is not known"]
+    assert verdict.sound.tolist() == [True, False]
 
 
 def test_the_execution_margin_is_the_papers():
