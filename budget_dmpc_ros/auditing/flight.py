@@ -9,7 +9,16 @@ from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, ON_PL
 from budget_dmpc_ros.certificate.plan import mismatch
 from budget_dmpc_ros.certificate.verdict import true_violations
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, INPUT_SIZE, POSITION, TORQUE, VELOCITY, pose_errors
+from budget_dmpc_ros.geometry.state import (
+    ACCELERATION,
+    ATTITUDE,
+    INPUT_SIZE,
+    POSITION,
+    RATE,
+    TORQUE,
+    VELOCITY,
+    pose_errors,
+)
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.simulation.plants.base import Bodies
 
@@ -97,7 +106,16 @@ def _conditions(block: Block, commands: Array) -> None:
     hidden = block.preceded & (block.anchors == block.earlier_anchors) & (told != block.earlier_conditions)
     block.flag("condition", block.whole & hidden, "its shift does not give the condition that it was in")
     block.require("budget", block.budgets, 0.0, "it asks to move, though it must hold", where=told >= BLIND)
-    block.require("command", np.abs(commands).max(axis=-1), 0.0, "it thrusts, though its thrust is cut", where=adrift)
+    block.flag("command", adrift & ~_only_brakes(block, commands), "it thrusts, though its thrust is cut")
+
+
+def _only_brakes(block: Block, commands: Array) -> np.ndarray:
+    """Whether each thrust and torque is zero, or opposes the measured motion. Between orbits it must be zero."""
+    brakes = np.ones(block.shape, dtype=bool)
+    for inputs, rates in ((ACCELERATION, VELOCITY), (TORQUE, RATE)):
+        power = (commands[..., inputs] * block.measured[..., rates]).sum(axis=-1)
+        brakes &= ~commands[..., inputs].any(axis=-1) | ((power < 0) & (block.terms.orbits is None))
+    return brakes
 
 
 def _measurements(block: Block) -> None:
