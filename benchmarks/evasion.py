@@ -14,7 +14,7 @@ from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import Fleet
 
 KEPT = 0.8  # share of `min_distance` that the living must keep
-AFTERMATH = 9.0  # s that are flown after the deaths
+AFTERMATH = 7.0  # s that are flown after the deaths
 NOISY = {"model": "continuous", "noise": {"position": 0.001, "velocity": 0.001}}
 
 

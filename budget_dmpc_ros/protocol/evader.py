@@ -17,7 +17,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.guidance.evasion import BERTH, EvasionPlanner, Flights, Hazard, Manoeuvre, sidestep_time
 from budget_dmpc_ros.protocol.hazards import Hazards
 
-HOLDING = 3  # samples of holding after which an agent stops counting on its next solve; a write-off takes two
+HOLDING = 2  # samples of holding after which an agent stops counting on its next solve
 HEAD_START = 0.2  # share of a sidestep's time by which one that holds evades sooner than it must
 LEAST_GAIN = 0.01  # share of the least distance by which an evasion must be better than the committed plan
 
@@ -56,6 +56,7 @@ class Evader:
         self._largest_budget = largest_budget
         self._held = 0  # samples in a row
         self._evaded_in: int | None = None  # the last step in which it left a plan
+        self._accelerations = np.empty((0, 3))  # of the manoeuvre that it began then
 
     def note_hold(self, reason: str) -> None:
         """Take note of why the agent held in the last sample. The `reason` is empty if it was free to move."""
@@ -65,7 +66,8 @@ class Evader:
     def evasion(self, commitment: Commitment) -> Evasion | None:
         """Return the evasion that is to replace the `commitment`'s shift, or None if that can be flown."""
         step, shift, _, standing = commitment
-        holding = self._held >= HOLDING
+        # One that has a lease is with a majority, which may be about to write off the agent that it waits for.
+        holding = self._held >= HOLDING + (standing.leased and self._hazards.may_be_written_off)
         # A neighbour that it hears has started afresh in its way. An agent on a new chain would be free to part.
         in_breach = holding and standing.trusted and not standing.established
         if not (self._hazards.listen(step) or in_breach) or step == 0 or standing.condition == ADRIFT:
@@ -87,7 +89,13 @@ class Evader:
         staying = self._planner.best(committed, hazards, path, threat.distance)
         if manoeuvre.cost > staying.cost - LEAST_GAIN * threat.distance:
             return None
+        if under_way:  # between manoeuvres that are as good as each other, it must not dither
+            rest = self._planner.continued(shift.states[0], self._accelerations[1:], self._plan_thrust)
+            going_on = self._planner.best(rest, hazards, path, threat.distance)
+            if manoeuvre.cost > going_on.cost - LEAST_GAIN * threat.distance:
+                manoeuvre = going_on
         self._evaded_in = step
+        self._accelerations = manoeuvre.accelerations
         inputs = shift.inputs.copy()
         inputs[:, ACCELERATION] = manoeuvre.accelerations[: len(inputs)]
         return Evasion(threat.name, inputs)

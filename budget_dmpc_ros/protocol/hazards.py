@@ -49,6 +49,11 @@ class Hazards:
         self._silent: dict[int, SilentVehicle] = {}
         self._plans: dict[int, Promise] = {}  # of silent agents, where no lease bounds a plan
 
+    @property
+    def may_be_written_off(self) -> bool:
+        """Whether the fleet can go on without a silent agent."""
+        return self._terms.writes_off
+
     def listen(self, step: int) -> bool:
         """Find out who is silent before `step`. Return whether there is any silent agent or object to look at."""
         watched = (other for other in self._muster.watched if other in self._protected)

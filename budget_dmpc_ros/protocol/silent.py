@@ -103,7 +103,7 @@ class SilentVehicle:
         planned = promise.states[:, POSITION]
         is_near = norm(braking[0] - planned[row]) <= reach
         can_stop = norm(nearest_on_chords(planned - braking[-1])).min() <= reach
-        return bool(promise.radius and is_near and can_stop)
+        return bool(0 < promise.radius < math.inf and is_near and can_stop)
 
     def _behaviour(self, earlier: Sighting, later: Sighting) -> tuple[bool, bool]:
         """Whether the change of velocity between two sightings fits braking, and whether it fits coasting."""

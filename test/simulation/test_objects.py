@@ -7,6 +7,7 @@ from flights import flight, scenario
 
 from budget_dmpc_ros import BudgetDmpcError, audit, load_run, load_scenario
 from budget_dmpc_ros.certificate.packets import PostSolve, Status, Truth
+from budget_dmpc_ros.protocol.evader import Evader
 from budget_dmpc_ros.record.folder import OBJECTS
 
 PLANTS = (
@@ -47,12 +48,23 @@ def test_an_object_flies_freely():
     assert run.frames[-1].objects[0, 2] == pytest.approx(2 * np.cos(n * 1300))
 
 
-def test_one_that_is_too_fast_to_dodge_fails_the_step_before_it_hits(tmp_path):
-    result = audit(record(tmp_path, with_object([0, 0, 0], [0, 0, 0], [0, -4, 0], [0, 5, 0]), "steps=10"))
+NO_SOLVES = f"faults.reject_solver_at={list(range(40))}"
+
+
+def test_an_object_that_is_not_dodged_fails_the_step_before_it_hits(tmp_path, monkeypatch):
+    monkeypatch.setattr(Evader, "evasion", lambda *_: None)
+    source = with_object([0, 0, 0], [0, 0, 0], [0, -4, 0], [0, 1.5, 0])
+    result = audit(record(tmp_path, source, NO_SOLVES, "steps=18"))
     summary = load_run(tmp_path).summary
-    assert summary["failures"][0] == "step 1, sc1: it has left its plan to avoid a collision"
-    assert "step 4, sc1: broke its distance to chief" in summary["failures"][1]
-    assert found(result, 4, "sc1", "object") and found(result, 4, "sc1", "true_state") and "claim" not in result.counts
+    assert summary["failures"][0].startswith("step 15, sc1: it comes too near to chief")
+    assert "step 15, sc1: broke its distance to chief" in summary["failures"][1]
+    assert found(result, 15, "sc1", "object") and found(result, 15, "sc1", "true_state")
+    assert "claim" not in result.counts
+
+
+def test_an_agent_whose_solver_fails_evades_an_object():
+    summary = flight(with_object([0, 0, 0], [0, 0, 0], [0, -4, 0], [0, 1, 0]), NO_SOLVES, "steps=40").summary
+    assert summary["objects"]["chief"] >= 0.7 and not summary["certified"]
 
 
 def test_the_declared_bound_is_kept_in_hand():
