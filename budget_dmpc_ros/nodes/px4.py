@@ -64,8 +64,10 @@ class Px4Link(Link):
         """Why nothing comes on a topic. Some messages change their fields between branches and keep their name."""
         if other := self._other_version(subscription):
             return other
-        hint = ". Is px4_msgs the firmware's own branch?" if self.node.publishers_of(subscription) else ""
-        return silence(self.node, subscription) + hint
+        if publishers := self.node.publishers_of(subscription):
+            cause = "px4_msgs may not be the firmware's own branch"
+            return f"{subscription.topic_name} is silent ({publishers} publishers), so {cause}"
+        return silence(self.node, subscription)
 
     def trouble(self) -> str:
         if other := self._other_version(self.sources[0]):
