@@ -160,7 +160,7 @@ def test_goals_bad_packets_and_diagnostics(bench):
     entry = probe.diagnosis("lab/sc1", lambda entry: entry["certificate"] == "certified")
     assert entry["mode"] == "armed" and entry["refused_packets"] == "0"
     assert all(float(entry[key]) >= 0 for key in ("budget", "solve_time", "missed_packets", "missed_deadlines"))
-    assert "reserve" in entry
+    assert "reserve" in entry and int(entry["missed_deadlines"]) <= int(entry["late_rounds"])
 
     probe.tell("spoil", "sc2")
     probe.diagnosis("lab/sc1", lambda entry: entry["refused_packets"] == "5")

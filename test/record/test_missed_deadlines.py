@@ -1,0 +1,21 @@
+from flights import HEAD_ON, flight
+
+from budget_dmpc_ros.protocol.timing import Waits
+
+
+def test_a_sample_counts_once_however_many_agents_miss_packets_in_it():
+    run = flight(HEAD_ON, "faults.packet_loss=0.15", "steps=12")
+    missing = [status.step for status in run.statuses if status.missed_packets]
+    assert 0 < run.summary["missed_deadlines"] == len(set(missing)) < len(missing)
+
+
+def test_rounds_that_a_simulated_plant_waits_for_are_late_but_miss_no_deadline(monkeypatch):
+    go_on = Waits.go_on
+
+    def after_the_next_state_has_come(waits, missing):
+        waits.overran()
+        go_on(waits, missing)
+
+    monkeypatch.setattr(Waits, "go_on", after_the_next_state_has_come)
+    summary = flight(HEAD_ON, "steps=4").summary
+    assert (summary["missed_packets"], summary["missed_deadlines"], summary["late_rounds"]) == (0, 0, 2 * 4)
