@@ -166,8 +166,13 @@ class AgentNode(FormationNode):
             self.stop()
 
     def _save_arming(self) -> None:
-        """Called before a change can show outside, so that no kill can come between the two."""
-        state = self._arming.state(cut=bool(self.pilot.navigator.failure))
+        """Called before a change can show outside, so that no kill can come between the two.
+
+        Refusing its measurements counts as a cut, since a new process would believe a pose that has jumped.
+        """
+        navigator = self.pilot.navigator
+        refusing = self.formation.external and self.flying and navigator.objection(self.now())
+        state = self._arming.state(cut=bool(navigator.failure or refusing))
         if complaint := self._arming_file.save(state):
             self.get_logger().error(complaint)
 

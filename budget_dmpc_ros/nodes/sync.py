@@ -158,7 +158,7 @@ class SyncNode(FormationNode):
     def _arm_unasked(self) -> None:
         if self._stopped:
             names = ", ".join(sorted(self._stopped))
-            self.warn(f"plant.auto_arm does not undo a `disarm` or a cut, as at {names}; call `arm`", kind="stopped")
+            self.warn(f"plant.auto_arm does not undo a `disarm` or a fault, as at {names}; call `arm`", kind="stopped")
         elif (reason := self._issue("arm")) and time.monotonic() > self._born + self.discovery:
             self.warn(f"not armed yet: {reason}", kind="not armed")
 

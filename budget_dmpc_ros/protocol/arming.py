@@ -88,7 +88,7 @@ class Arming:
         if self.mode != "disarm":
             return ""
         if self._previous and self._previous.mode == "disarm":
-            return "it was disarmed or had cut its thrust before its node restarted, and waits for `arm`"
+            return "it was disarmed or had found a fault before its node restarted, and waits for `arm`"
         if self.stopped or self.order is None:
             return ""
         if self._previous and self._previous.origin == self.origin:
