@@ -40,6 +40,7 @@ class Clocked(Schedule):
         self._ticked, self._announced = wall, -math.inf  # when it last moved, and when readiness was last sent
         self._flown = self._begun = -1
         self._stopped_for = -1  # how many listened to the last zero wrench; -1 if it is not the last command
+        self._was_cut = False
 
     @property
     def _navigator(self) -> Navigator:
@@ -77,8 +78,10 @@ class Clocked(Schedule):
             self._rest(now)
             agent.abandon()
             return math.inf
-        if self._navigator.failure:  # it goes on with the rounds, so that the others know where it drifts
+        # A cut acts at once. The rounds go on, so that the others know where it drifts, and so that it can brake.
+        if self._navigator.failure and not self._was_cut:
             self._rest(now)
+        self._was_cut = bool(self._navigator.failure)
         following = max(step + 1, 0)
         if agent.waits and step >= agent.waits.step:
             self._fly(step, now, origin, slept=step > agent.waits.step)
@@ -100,7 +103,8 @@ class Clocked(Schedule):
         if slept:
             cockpit.begin(step, 0.0)
         cockpit.execute(origin + step * self._sample_time, now)
-        self._flown, self._stopped_for = step, self._stopped_for if self._navigator.failure else -1
+        self._flown = step
+        self._stopped_for = -1
         if step + 1 < self._steps:
             self._begun = step + 1
             cockpit.begin(step + 1, origin + (step + 1) * self._sample_time - cockpit.now())
