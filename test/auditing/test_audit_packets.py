@@ -58,7 +58,7 @@ ALTERATIONS = [
     ("budget", Shift, "sc2", put(condition=BLIND), None),
     ("claim", Shift, "sc2", put(condition=OFF_PLAN), None),
     ("packet", Status, "sc2", put(condition=77), None),
-    ("packet", Shift, "sc2", put(condition=4), None),
+    ("packet", Shift, "sc2", put(condition=77), None),
     ("sensor", Status, "sc1", add("state", 2, 0.01), 0.01),
     ("measurement", Status, "sc1", add("state", 2, 0.01), 0.01),
     ("measurement", Status, "sc1", put(state=np.empty(0)), None),
