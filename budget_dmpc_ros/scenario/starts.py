@@ -1,6 +1,6 @@
 """The refusal of starts from which no certified flight keeps clear of an object.
 
-An object promises nothing, so first plans are not held to it. A start is refused only if a breach is certain.
+An object promises nothing, so first plans are not held to it. A start is refused only if no plan could pass.
 """
 
 import math
@@ -62,23 +62,37 @@ def _not_passively_safe(formation: Formation) -> Iterator[tuple[int, str]]:
 def _unavoidable(formation: Formation) -> Iterator[tuple[int, str]]:
     """Yield each agent that at some instant is too near to an object whatever it has planned, and why."""
     objects = formation.terms.objects
+    weakest = min(float(vehicle.plan_input[0]) for vehicle in formation.vehicles)
+    # By this time the weakest could have moved through the largest distance several times.
+    longest = 2 * math.sqrt(2 * objects.distances.max() / weakest)
+    yield from _within(formation, longest / INSTANTS, margins=np.zeros(len(objects.names)))
+    # At the samples a plan keeps its margins too. After the first, it rests on a sighting that is a sample old or more.
+    step = formation.sample_time
+    yield from _within(formation, step, margins=objects.margin + objects.spread(np.array([2 * step]))[:, 0])
+
+
+def _within(formation: Formation, interval: float, margins: Array) -> Iterator[tuple[int, str]]:
+    """Yield each agent that cannot keep its distance and an object's margin, (m,), at some multiple of `interval`."""
+    objects = formation.terms.objects
     thrusts = np.array([vehicle.plan_input[ACCELERATION] for vehicle in formation.vehicles])
     if formation.scenario.vehicle.planar:
         thrusts[:, 2] = 0.0
-    # By this time the weakest could have moved through the largest distance several times.
-    longest = 2 * math.sqrt(2 * objects.distances.max() / thrusts[:, 0].min())
-    flows, reaches = _responses(formation, longest / INSTANTS)
+    flows, reaches = _responses(formation, interval)
     agent_reaches = (reaches @ thrusts.T).transpose(2, 0, 1)  # (N, INSTANTS, 3)
     for number, thing in enumerate(formation.objects):
         offsets = (flows @ (formation.starts - thing.start)[:, TRANSLATION].T).transpose(2, 0, 1)
         furthest = norm(np.abs(offsets) + agent_reaches)
-        for agent in np.flatnonzero(furthest.min(axis=1) < objects.distances[:, number]).tolist():
-            seconds = (furthest[agent].argmin() + 1) * longest / INSTANTS
+        for agent in np.flatnonzero(furthest.min(axis=1) < objects.distances[:, number] + margins[number]).tolist():
+            seconds = (furthest[agent].argmin() + 1) * interval
+            kept = f"{objects.distances[agent, number]:.4g}"
+            cure = "change one of their starts, or raise vehicle.max_acceleration"
+            if margins[number]:
+                kept += f" and a margin of {margins[number]:.3g} for tracking and for the error of a sighting"
+                cure += "; less plant.noise or a shorter controller.sample_time shrinks the margin"
             yield (
                 agent,
                 f"leaves it no way round {thing.name}: after {seconds:.3g} s its thrust can have taken it at most "
-                f"{furthest[agent].min():.3g} m away, and it must keep {objects.distances[agent, number]:.4g}; "
-                "change one of their starts, or raise vehicle.max_acceleration",
+                f"{furthest[agent].min():.3g} m away, and it must keep {kept}; {cure}",
             )
 
 
