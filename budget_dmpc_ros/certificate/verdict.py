@@ -58,7 +58,7 @@ def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdic
     errors = pose_errors(ends, np.array(planned))
     sound &= terms.tracking.kept(*errors)
     sound[missing] = False
-    for agent in np.flatnonzero(sound & ~np.isfinite(frame.states + after.states).all(axis=1)):
+    for agent in np.flatnonzero(sound & ~np.isfinite(frame.states + after.states).all(axis=1)).tolist():
         failures.append(f"{names[agent]}: its path through the step is not known")
         sound[agent] = False
     if missing:

@@ -23,8 +23,8 @@ from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
 from budget_dmpc_ros.scenario.truth import agent_model
 
-SHARE_OF_ROOM = 0.5
-MOST_OF_RATE = 0.8  # of its room, up to which the margin of the rate is kept whole
+SHARE_OF_ROOM = 0.5  # the most that a margin takes
+SHARE_OF_RATE = 0.8  # likewise for the rate, since a slow turn that is certified is worth its time
 
 
 class Headroom:
@@ -41,7 +41,7 @@ class Headroom:
         self._vehicles = vehicles
         self._margins = margins
         self._model = agent_model(scenario, estimated=scenario.plant.is_lab)  # a rehearsal plans as its lab will
-        self._share = SHARE_OF_ROOM if scenario.recorded_format > 1 else 0.0
+        self._kept = scenario.recorded_format > 1
         self._on_chords = margins.between_samples and not mode_of(scenario).coasts  # else plans keep the limit itself
         goals = np.array([vehicle.goal for vehicle in vehicles])
         self._formations = [np.array([vehicle.start for vehicle in vehicles]), goals]
@@ -51,26 +51,26 @@ class Headroom:
             self._formations.append(goals)
         self._rate_margins = rate_margins(scenario, vehicles)
 
-    def _granted(self, margin: float, room: float) -> float:
-        return min(margin, self._share * max(room, 0.0))
+    def _granted(self, margin: float, room: float, share: float = SHARE_OF_ROOM) -> float:
+        return min(margin, share * max(room, 0.0)) if self._kept else 0.0
 
     def box(self, box: Enclosure) -> Enclosure:
         """What one bend leaves of the `box` of vehicles without a radius, wall by wall."""
-        if not (self._on_chords and self._share):
+        if not (self._on_chords and self._kept):
             return box
         points = [agent.vehicle.radius == 0 for agent in self._scenario.agents]
         places = np.concatenate([states[points, POSITION] for states in self._formations])
         offsets = places[(box.beyond(places) <= 0).all(axis=1)] - box.centre
         bend = self._margins.bend(1, float(norm(box.centre) + norm(box.half_widths)))
         upper, lower = (
-            np.minimum(bend, self._share * (box.half_widths - side * offsets).min(axis=0, initial=np.inf))
+            np.minimum(bend, SHARE_OF_ROOM * (box.half_widths - side * offsets).min(axis=0, initial=np.inf))
             for side in (1, -1)
         )
         return Enclosure(box.centre + (lower - upper) / 2, box.half_widths - (lower + upper) / 2)
 
     def edge(self, edge: Edge, coupling: Coupling) -> Edge:
         """The `edge`, with a margin for the bends of both agents' paths and turns."""
-        if not (self._on_chords and self._share):
+        if not (self._on_chords and self._kept):
             return edge
         room = math.inf
         for states in self._formations:
@@ -91,13 +91,11 @@ class Headroom:
         return step**2 / 8 * (acceleration + rate**2)
 
     def max_rate(self, agent: int) -> float:
-        """The fastest that an `agent`'s plans may turn, rad/s. A slow turn that is certified is worth its time."""
+        """The fastest that an `agent`'s plans may turn, rad/s."""
         vehicle = self._vehicles[agent]
         limit = self._scenario.vehicle.max_angular_rate
-        margin = float(self._rate_margins[agent])
         room = limit - float(norm(vehicle.start[RATE]))
-        if not self._share or margin > MOST_OF_RATE * room:
-            margin = self._granted(margin, room)
+        margin = self._granted(float(self._rate_margins[agent]), room, SHARE_OF_RATE)
         return min(limit - margin, vehicle.dynamics.top_rate)
 
     def top_speed(self, agent: int, tracked: float) -> float:
