@@ -13,7 +13,7 @@ from budget_dmpc_ros.certificate.objects import Forecast
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.curves import beyond
 from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, TRANSLATION, pose_error, pose_errors
-from budget_dmpc_ros.geometry.vectors import Array, norm, unit
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
 from budget_dmpc_ros.guidance.direct import MOST_TURN, SETTLED, Guidance
 from budget_dmpc_ros.guidance.gaze import facing
@@ -63,23 +63,8 @@ class Coasting(Guidance):
         arrival = self.briefing.arrival
         if self._orbits.apart(plan[-1], self._course[-1]) > arrival.position:
             return False
-        if self.look is None:
-            angle = pose_errors(plan, self.goal)[1].max()
-        else:
-            angle = pose_error(plan[0], self.goal)[1] - self._unresolved_turn()
+        angle = pose_errors(plan, self.goal)[1].max() if self.look is None else pose_error(plan[0], self.goal)[1]
         return bool(pose_errors(plan, self._course)[0].max() <= arrival.position and angle <= arrival.attitude)
-
-    def _unresolved_turn(self) -> float:
-        """Return the radians by which the line of sight leaves a steady turn within the samples about this step.
-
-        A torque is held for a whole sample, so no closer pointing is asked of a vehicle that has arrived.
-        """
-        assert self.look is not None
-        steps = self._step + np.arange(-2.0, 3.0)
-        positions = self._orbits.coasted(self.given, steps)[:, POSITION]
-        sights = unit(self._terms.chart.sights(positions, self.look, steps * self._orbits.sample_time))
-        turns = np.cross(sights[:-1], sights[1:])
-        return float(norm(np.diff(turns, axis=0)).max()) / 8
 
     @property
     def lost(self) -> bool:

@@ -28,7 +28,7 @@ from budget_dmpc_ros.scenario.environment import (
     visits,
 )
 from budget_dmpc_ros.scenario.schema import Scenario
-from budget_dmpc_ros.scenario.transfers import fill_transfers, least_trips, orbits_of
+from budget_dmpc_ros.scenario.transfers import fill_transfers, least_trips, orbits_of, turn_budget
 
 SLOWEST = 1.5  # mean motions; a slower law saves no more
 SLOWEST_PASSIVE = 3.0  # likewise; a slower one widens the drift bound
@@ -51,10 +51,17 @@ def passive_flight(scenario: Scenario) -> FreeFlight:
     return free_flight(scenario.world.mean_motion, given(scenario.coupling.passive_safety) + late)
 
 
+def _fastest_turn(scenario: Scenario) -> float:
+    """Of a plan, in rad/s."""
+    if scenario.recorded_format == 1:  # its margins were derived without regard to `look_at`
+        return derived.fastest_turn(scenario)
+    return min(scenario.vehicle.max_angular_rate, turn_budget(scenario) / scenario.controller.sample_time)
+
+
 def _thrust_error(scenario: Scenario, turning: float = 1.0) -> float:
     """The share of a burn that goes astray: by the mass, the attitude, and `turning` at that share of the most."""
     mass, step = derived.model_errors(scenario.plant)[0], scenario.controller.sample_time
-    swing = 0.0 if scenario.plant.model == "nominal" else (turning * derived.fastest_turn(scenario) * step) ** 2 / 24
+    swing = 0.0 if scenario.plant.model == "nominal" else (turning * _fastest_turn(scenario) * step) ** 2 / 24
     curve = chart_of(scenario, coasts=True).stretch * scenario.world.mean_motion * step
     return mass / (1 - mass) + 2 * expected_noise(scenario).attitude + swing + curve
 
@@ -145,7 +152,7 @@ def _burns(scenario: Scenario) -> _Burns:
     thrust = math.sqrt(3) * max(given(agent.vehicle.max_acceleration) for agent in scenario.agents)
     least = LEAST_BURN * scenario.coupling.min_distance * scenario.world.mean_motion
     size = min(max(least, *(trip.delta_v / 2 for _, trip in least_trips(scenario))), 3 * thrust / bandwidth)
-    swing = 0.0 if scenario.plant.model == "nominal" else derived.fastest_turn(scenario) * step**2 / 12
+    swing = 0.0 if scenario.plant.model == "nominal" else _fastest_turn(scenario) * step**2 / 12
     samples = max(math.ceil(size / step / thrust), 1)
     return _Burns(size / step / samples, samples, _thrust_error(scenario) * size, swing * size)
 

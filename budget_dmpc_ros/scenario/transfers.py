@@ -16,6 +16,7 @@ from budget_dmpc_ros.orbiting.programme import MOST_SAMPLES, Cheapest, Leg, chea
 from budget_dmpc_ros.scenario.derived import MAX_TURN_PER_SAMPLE, fill, fill_budget, given, input_limits
 from budget_dmpc_ros.scenario.environment import charted_state
 from budget_dmpc_ros.scenario.keys import Key
+from budget_dmpc_ros.scenario.looking import Sightline, sightline
 from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Goal, Scenario
 
 SAMPLES_IN_AN_ORBIT = 200
@@ -23,6 +24,8 @@ ORBITS, LEISURE = 2, 1.5  # that a transfer takes, unless that is less than so m
 HORIZON = 16  # samples, unless a drift takes longer to stop
 SETTLING = 0.5  # samples, the time constant of a plan's attitude
 LOOKING = 0.15  # likewise under `look_at`, where the error grows with its square and the target never rests
+CATCHING_UP = 3  # samples of a line of sight's turn that one change of plan can make up, for when packets are late
+MOST_TURN = 1.0  # rad, the most that it ever makes up
 MOST_AGENTS = 24  # whose routes one programme finds
 MOST_ADRIFT = 20  # orbits of passive safety
 MOST_REACH = 1e9  # m of thrust over the square of the mean motion, beyond which paths lose their precision
@@ -148,6 +151,16 @@ def _fill_time(scenario: Scenario, trips: list[Trip]) -> list[Cheapest]:
     return [given(_cheapest(orbits, trip, transfer_samples(scenario), horizon)) for trip in trips]
 
 
+def _sightline(scenario: Scenario) -> Sightline:
+    return sightline(scenario, orbits_of(scenario), (goal for _, goal in goals_of(scenario)))
+
+
+def turn_budget(scenario: Scenario) -> float:
+    """Return the radians by which one change of plan may turn it: the usual, or what keeps up with a `look_at`."""
+    catching_up = float(f"{CATCHING_UP * _sightline(scenario).turn:.2g}")
+    return max(2 * MAX_TURN_PER_SAMPLE, min(catching_up, MOST_TURN))
+
+
 def fill_transfers(scenario: Scenario) -> None:
     """A plan must be able to stop any drift of its route. The budget is so large that it binds only the turning."""
     controller, step, orbits = scenario.controller, scenario.controller.sample_time, orbits_of(scenario)
@@ -162,11 +175,14 @@ def fill_transfers(scenario: Scenario) -> None:
     span = given(controller.horizon) * step
     size = 8 * max(trip.thrust for trip in trips) * span**2
     fill_budget(scenario, size, floor=size / 25, margin=size / 50)
-    turn = min(2 * MAX_TURN_PER_SAMPLE, step * min(scenario.vehicle.max_angular_rate, turning * span))
+    sight = _sightline(scenario)
+    if not controller.arrival.model_fields_set & {"attitude", "attitude_deg"}:
+        # A torque is held for a whole sample, so a vehicle cannot follow a line of sight that turns unevenly in one.
+        controller.arrival.attitude = max(controller.arrival.attitude, float(f"{sight.change / 2:.2g}"))
+    turn = min(turn_budget(scenario), step * min(scenario.vehicle.max_angular_rate, turning * span))
     turn = min(turn, (scenario.coupling.max_relative_angle or math.inf) / 3)
     fill(scenario.coupling, attitude_length=(given(controller.budget.maximum) or size) / turn)
-    looks = any(goal.look_at for _, goal in goals_of(scenario))
-    settling = max((LOOKING if looks else SETTLING) * step, 0.3 * math.sqrt(turn / turning))
+    settling = max((LOOKING if sight.turn else SETTLING) * step, 0.3 * math.sqrt(turn / turning))
     fill(
         controller.weights,
         attitude=1 / turn**2,
