@@ -15,7 +15,7 @@ from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS
 from budget_dmpc_ros.model.vehicle import Vehicle
 
-INTERPOLATION = 0.01  # of a bend, by which the test of the true path may misplace it
+INTERPOLATION = 0.01  # of a bend, which is left to the error bound of the true path
 ASSUMED_MASS_ERROR = 0.1  # of a real vehicle whose scenario declares none
 
 

@@ -47,11 +47,10 @@ def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, shove
 def agent_model(scenario: Scenario, *, estimated: bool) -> PathModel:
     """A simulated plant holds its disturbances for a sample, and records true states.
 
-    Where the states are `estimated`, they have the declared noise, and the disturbances may vary at will.
+    Where the states are `estimated`, they have the expected noise, and declared disturbances may vary at will.
     """
     plant = scenario.plant
-    noise = expected_noise(scenario)
-    mass_error, inertia_error = model_errors(plant)
+    mass_error, inertia_error = model_errors(plant) if estimated else (abs(plant.mass_error), abs(plant.inertia_error))
     inertias = np.array([given(agent.vehicle.inertia) for agent in scenario.agents])
     areas = [(agent.vehicle.drag_area or 0.0) / given(agent.vehicle.mass) for agent in scenario.agents]
     turning = TurningModel(
@@ -59,7 +58,7 @@ def agent_model(scenario: Scenario, *, estimated: bool) -> PathModel:
         inertias=inertias[:, [2, 2, 2]] if scenario.vehicle.planar else inertias,
         inertia_error=inertia_error,
         frame=frame_spin(scenario),
-        disturbance=TUBE_DEVIATIONS * noise.torque,
+        disturbance=TUBE_DEVIATIONS * plant.noise.torque,
     )
     model = PathModel(
         mean_motion=scenario.world.mean_motion,
@@ -68,10 +67,13 @@ def agent_model(scenario: Scenario, *, estimated: bool) -> PathModel:
         physical=plant.model != "nominal",
         orbit=RealOrbit(Straight(reference_of(scenario.world)), np.array(areas)) if scenario.world.orbit else None,
         thrust_gain=1 / (1 - mass_error),
-        disturbance=TUBE_DEVIATIONS * noise.acceleration,
+        disturbance=TUBE_DEVIATIONS * plant.noise.acceleration,
     )
     if not estimated:
         return model
+    noise = expected_noise(scenario)
+    # At long samples, two attitudes give a rate far better than a lab is assumed to measure it.
+    rate_noise = plant.noise.angular_velocity or min(noise.angular_velocity, 2 * noise.attitude / model.sample_time)
     # The plans of format 1 kept no room for these errors, so its estimates stand for the true states.
     spare = scenario.recorded_format > 1
     return dataclasses.replace(
@@ -80,7 +82,7 @@ def agent_model(scenario: Scenario, *, estimated: bool) -> PathModel:
             turning,
             unsteady=spare * turning.disturbance,
             attitude_error=spare * NOISE_DEVIATIONS * noise.attitude,
-            rate_error=spare * NOISE_DEVIATIONS * noise.angular_velocity,
+            rate_error=spare * NOISE_DEVIATIONS * rate_noise,
         ),
         estimated=True,
         unsteady=spare * model.disturbance,

@@ -142,6 +142,15 @@ def test_an_estimate_vouches_for_a_limit_only_with_room_for_its_noise():
         assert [found.text for found in violations(formation, before, after)] == expected
 
 
+@pytest.mark.parametrize("plant", ["{model: external}", "{model: continuous, sensor_rate: 0.05}"])
+def test_a_lab_that_declares_no_noise_can_show_a_slow_turn_to_be_slow_at_long_samples(plant):
+    alone = scenario([[0, 0, 0]], [[0, 0, 0]], world={"mean_motion": 0.0011}, controller={"sample_time": 60})
+    formation = formation_of(alone, f"plant={plant}", "vehicle={max_angular_rate: 0.01, max_acceleration: 0.001}")
+    before = formation.starts.copy()
+    before[0, 10:] = 0.002, 0.001, 0
+    assert not violations(formation, before, formation.vehicles[0].dynamics.step(before, np.zeros((1, 6))))
+
+
 def test_a_shove_does_not_hide_the_path_that_led_up_to_it():
     shove = "faults.pushes=[{time: 1, agent: sc1, velocity: [0, 8, 0]}]"
     formation = formation_of(AT_REST, "world.box=[5, 0.9, 5]", shove, "vehicle.max_speed=4.5")
