@@ -50,7 +50,7 @@ def test_a_users_constraint_and_budget_rule_fly_in_the_graph_as_in_simulate(benc
     launch = bench.launch(examples / "pointing.yaml", "--speed", 0, env=env)
     assert launch.finish() == 0, launch.output
     run = load_run(bench.folder / "run")
-    assert run.summary["arrived"] and audit(run.folder).passed
+    assert run.summary["arrived"] and audit(run.folder, allow_plugins=True).passed
     np.testing.assert_allclose(run.states, simulate(examples / "pointing.yaml").states, rtol=0, atol=1e-6)
 
 
