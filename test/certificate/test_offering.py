@@ -10,14 +10,16 @@ from flights import flight, formation_of
 
 from benchmarks.orbits import N, adrift, mission
 from benchmarks.real_orbits import KEEP
-from budget_dmpc_ros import audit
+from budget_dmpc_ros import audit, load_scenario
 from budget_dmpc_ros.certificate.acceptance import rolled_out
 from budget_dmpc_ros.certificate.budgets.offers import Offers
+from budget_dmpc_ros.certificate.objects import Sighting
 from budget_dmpc_ros.certificate.offering import Offering
 from budget_dmpc_ros.certificate.packets import Budget, Heard, PostSolve, Shift, Status, Truth, rows
 from budget_dmpc_ros.certificate.promises import broken_promises
 from budget_dmpc_ros.guidance.coasting import Coasting
 from budget_dmpc_ros.orbiting.director import Director
+from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.solver.start import first_plans
 
 PARKED = mission([[{"along_track": y}] * 2 for y in (-50, 50)], 1, sample_time=60)
@@ -26,8 +28,9 @@ PARKED = mission([[{"along_track": y}] * 2 for y in (-50, 50)], 1, sample_time=6
 class Pair:
     """Two that are 100 m apart on the track, in step 0, in which sc1 is ahead."""
 
-    def __init__(self, *settings):
-        self.formation = formation_of(PARKED, *settings)
+    def __init__(self, *settings, recorded_format=2):
+        scenario = load_scenario(PARKED, settings)
+        self.formation = Formation(scenario.as_recorded(scenario.model_copy(update={"format": recorded_format})))
         self.terms, self.plans = self.formation.terms, first_plans(self.formation)
         shifts = {n: Shift(0, 0, f"sc{n + 1}", 0, 0, plan.states.ravel()) for n, plan in enumerate(self.plans)}
         self.mail = {0: Heard(shifts, {}, {})}
@@ -65,6 +68,29 @@ class Pair:
 )
 def test_only_a_plan_that_is_safe_for_ever_is_offered(burns, settings, passes):
     assert bool(Pair(*settings).offer(0, burns).offer) == passes
+
+
+HOP = {
+    (0, 1): -8,
+    (1, 1): 8,
+}  # free flight passes 30 m under y = 50 after the first burn, and meets it after two thirds
+
+
+@pytest.mark.parametrize(("recorded_format", "passes"), [(2, False), (1, True)])
+def test_a_plan_that_is_unsafe_only_after_a_part_of_a_burn_passes_only_in_a_run_of_format_1(recorded_format, passes):
+    pair = Pair("coupling.passive_safety=5712", recorded_format=recorded_format)
+    assert bool(pair.offer(0, HOP).offer) == passes
+
+
+@pytest.mark.parametrize(("recorded_format", "passes"), [(2, False), (1, True)])
+def test_a_part_of_a_burn_is_tested_against_an_object(recorded_format, passes):
+    settings = "agents.1.start.orbit.along_track=-900", "agents.1.goal.orbit.along_track=-900"
+    chief = "objects=[{name: chief, start: {position: [0, 50, 0]}}]"
+    pair = Pair(*settings, chief, "coupling.passive_safety=5712", recorded_format=recorded_format)
+    objects = pair.terms.objects
+    forecast = objects.forecast(0, 0, [Sighting(0, pair.formation.objects[0].start)], 1)
+    failures = objects.failures(pair.offer(0, HOP).offer.plan.states, forecast, pair.terms.tolerance)
+    assert [failure.split(",")[0] for failure in failures] == ([] if passes else ["it comes too near to chief"])
 
 
 @pytest.mark.parametrize(("burn", "both"), [(11, True), (12, False)])
@@ -157,6 +183,7 @@ def heading(row, metres):
         (PostSolve, "sc1", heading(5, 100), "accepted_edge", "passive_safety"),
         (PostSolve, "sc1", add("states", (1, 4), -0.006), "object", "chief"),
         (Truth, "plant", heading(0, 50), "true_state", "passive_safety to"),
+        (Truth, "plant", heading(0, 150), "true_state", "passive_safety to chief"),  # only after a part of that change
     ],
 )
 def test_the_audit_finds_each_breach(folder, tmp_path, kind, sender, change, check, text):
