@@ -13,7 +13,7 @@ from scipy.linalg import expm
 from benchmarks.fleets import SPREAD, spread
 from benchmarks.table import Target, all_of, at_least, at_most, table
 from budget_dmpc_ros import load_scenario, simulate
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords
 
 CASES = {path.stem: path for path in sorted((Path(__file__).parent / "cases" / "orbits").glob("*.yaml"))}
 MOST = {"along_track": 1.1, "shrink_circle": 1.1, "into_circle": 1.6, "helix_pass": 1.6, "deploy": 2.0}
@@ -37,6 +37,18 @@ def adrift(states: Array, seconds: float, step: float, n: float = N) -> tuple[fl
             gaps = places[: len(states) - later, first] - states[later:, second, :3]
             one = min(one, np.linalg.norm(gaps, axis=-1).min())
     return float(both), float(one)
+
+
+def after_part_of_a_burn(states: Array, seconds: float, step: float, n: float = N) -> float:
+    """The least distance if a vehicle makes any share of one sample's burn, and all then drift."""
+    times = np.arange(0, seconds, step / 4)
+    none = free_flight(states[:-1], step + times, n)
+    whole = free_flight(states[1:], times, n)
+    least = np.inf
+    for failing, other in itertools.permutations(range(states.shape[1]), 2):
+        offsets = np.stack([none[:, :, failing], whole[:, :, failing]], axis=-2) - whole[:, :, other, None]
+        least = min(least, np.linalg.norm(nearest_on_chords(offsets), axis=-1).min())
+    return float(least)
 
 
 def on_orbit(orbit: dict[str, float], seconds: Array, n: float = N) -> Array:
@@ -86,12 +98,13 @@ def reconfiguration(seed: int, count: int = 6, **settings: Any) -> dict:
 def fly(source: Any, *overrides: str) -> dict[str, Any]:
     """The summary, with the seconds that it `took`, and what `adrift` finds if it is to be passively safe."""
     began, run = time.perf_counter(), simulate(scenario := load_scenario(source, overrides))
-    summary = run.summary | {"took": time.perf_counter() - began, "adrift": (None, None)}
+    summary = run.summary | {"took": time.perf_counter() - began, "adrift": (None, None, None)}
     summary["in_time"] = summary["arrived"] and summary["arrival_time"] <= scenario.controller.transfer_time
     summary["ratio"] = summary["delta_v_axes"] / summary["least_delta_v"]
     if seconds := scenario.coupling.passive_safety:
         chiefs = np.zeros((len(run.states), len(scenario.objects), 13))
-        summary["adrift"] = adrift(np.hstack([run.states, chiefs]), seconds, scenario.controller.sample_time)
+        flown = np.hstack([run.states, chiefs]), seconds, scenario.controller.sample_time
+        summary["adrift"] = (*adrift(*flown), after_part_of_a_burn(*flown))
     return summary
 
 
@@ -100,7 +113,8 @@ def run(quick: bool) -> list[Target]:
     parallel, sources = joblib.Parallel(n_jobs=-1), {**CASES, "deploy": DEPLOY}
     cases = dict(zip(sources, parallel(map(joblib.delayed(fly), sources.values())), strict=True))
     rows = [(name, s["least_delta_v"], s["delta_v_axes"], s["ratio"], *s["adrift"]) for name, s in cases.items()]
-    table("Missions", ("Case", "Least, m/s", "Spent, m/s", "Ratio", "Both adrift, m", "One adrift, m"), rows)
+    distances = "Both adrift, m", "One adrift, m", "Part of a burn, m"
+    table("Missions", ("Case", "Least, m/s", "Spent, m/s", "Ratio", *distances), rows)
     counts = {False: 2 if quick else 50, True: 1 if quick else 10}
     fleets = {
         passive: parallel(
@@ -129,6 +143,7 @@ def run(quick: bool) -> list[Target]:
         *(at_most(f"{name}, over the least", cases[name]["ratio"], most) for name, most in MOST.items()),
         at_most("swap_on_track", cases["swap_on_track"]["delta_v_axes"], 0.3, " m/s"),
         at_least("closest adrift", min(s["adrift"][0] or np.inf for s in everything), 10, " m"),
+        at_least("closest after a part of a burn", min(s["adrift"][2] or np.inf for s in everything), 10, " m"),
         at_least("reconfigurations that arrive", 100 * np.mean([s["arrived"] for s in fleets[False]]), 96, "%"),
         at_least("swap_on_track, recorded, over real time", 3 * ORBIT / took, 3 * ORBIT / 20),
     ]

@@ -8,7 +8,7 @@ import pytest
 from auditing.records import add, altered, found, record
 from flights import flight, formation_of
 
-from benchmarks.orbits import N, adrift, mission
+from benchmarks.orbits import N, adrift, after_part_of_a_burn, mission
 from benchmarks.real_orbits import KEEP
 from budget_dmpc_ros import audit, load_scenario
 from budget_dmpc_ros.certificate.acceptance import rolled_out
@@ -154,6 +154,7 @@ def test_agents_that_try_to_collide_over_a_bad_radio_cannot(monkeypatch, passive
     run = flight(PARKED, *settings)
     assert run.summary["certified"] and run.summary["min_shift_reserve"] < 1
     assert not passive or adrift(run.states, passive, 60)[0] >= 10
+    assert not passive or after_part_of_a_burn(run.states, passive, 60) >= 10
     monkeypatch.setattr(Offers, "ahead", lambda self, step, agent, others: others[:0])
     assert not flight(PARKED, *settings).summary["certified"]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from flights import flight, formation_of, scenario
 
-from benchmarks.orbits import free_flight, mission
+from benchmarks.orbits import after_part_of_a_burn, free_flight, mission
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.advice import advice
@@ -19,10 +19,9 @@ START = CASES / "start_meets_object.yaml"
 
 
 def test_a_vehicle_that_makes_a_part_of_a_burn_drifts_clear():
-    """It has no thrust from step 37 on, so its flight from there is known without flying it."""
+    """It has no thrust from step 37 on. Which burns its route has by then depends on rounding, so all are judged."""
     run = flight(CASES / "passive_within_sample.yaml", "steps=37")
-    paths = free_flight(run.states[37], np.arange(0.0, 3000.0, 10.0))
-    assert np.linalg.norm(paths[:, 1:] - paths[:, :1], axis=-1).min() >= 10.1
+    assert after_part_of_a_burn(run.states, 3000, 120) >= 10.1
     assert run.summary["certified_steps"] >= 36
 
 
