@@ -6,10 +6,12 @@ tested with a *probe*, which reverses the command for a moment. A force stays as
 """
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
+from budget_dmpc_ros.geometry.state import TORQUE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.pilot.response.fault import Fault, Response, answers, diagnose, is_askew
 from budget_dmpc_ros.pilot.response.history import ROUNDING, DepartureHistory
@@ -27,6 +29,9 @@ LONGEST_PROBE = 4.0  # times the stretch that was suspicious
 MOST_SCALE = 2.0  # of a probe, over the command that it tests
 MOST_STRIKES = 2  # probes in a row that neither show a force nor a plain fault, such as one of a one-way thruster
 PARDON = 6.0  # lengths of a probe without a suspicion, after which a strike is forgotten
+GROWTH = 1.25  # of the stretches that are tried while the axes are unproven; later they double
+PUSH_DEVIATIONS = 4.0  # by which a window must show a push; this only puts off a probe
+GUSTY = 10.0  # shortest stretches for which several pushes explain a small miss
 PROVING = 3  # good windows in a row, under a large command, that show the axes to be right
 
 
@@ -66,6 +71,7 @@ class ActuatorFaultDetector:
         self._pardoned = -math.inf  # when the strikes are forgotten
         self._strikes = 0
         self._good_windows = 0
+        self._pushed_at = deque([-math.inf] * PROVING, maxlen=PROVING)  # the ends of the last windows with a push
         self._quiet = False
         self._cautious = coasts
         self._most_strikes = MOST_STRIKES
@@ -74,6 +80,10 @@ class ActuatorFaultDetector:
     def is_probing(self) -> bool:
         """Whether a probe awaits its verdict."""
         return self._probe is not None
+
+    @property
+    def _is_proven(self) -> bool:
+        return self._good_windows >= PROVING
 
     def distrust(self) -> None:
         """The vehicle has a fault. From now on a probe is a pause, and a miss that ends with it is another fault."""
@@ -93,8 +103,12 @@ class ActuatorFaultDetector:
         self._quiet = miss < self._limit / 2
         if self._quiet:
             self._force = np.zeros(3)
-        if self._good_windows < PROVING and size > self._limit:
+        if not self._is_proven and size > self._limit:
             self._good_windows = self._good_windows + 1 if miss < SLACK * size else 0
+        # A wrong yaw turns the thrust, and leaves its size as it is.
+        noise = PUSH_DEVIATIONS * math.hypot(window.noise, window.disturbance)
+        if abs(math.hypot(*window.made) - size) > max(self._limit / 2, 2 * SLACK * size, noise):
+            self._pushed_at.append(window.end)
 
     def probe(self, now: float) -> Array | None:
         """Return the input, (3,), that must replace the command of the sample which begins `now`, if any."""
@@ -105,7 +119,10 @@ class ActuatorFaultDetector:
         return None if self._probe is None else self._probe.scale * self._probe.suspect.asked
 
     def verdict(self, attitude: Triple) -> Fault | None:
-        """End the probe if the poses so far suffice. Return the fault that it shows, in a body at `attitude`."""
+        """End the probe if the poses so far suffice. Return the fault that it shows, in a body at `attitude`.
+
+        Only the probe's own poses are fitted, so that no earlier shove can pass for its response.
+        """
         probe = self._probe
         if probe is None:
             return None
@@ -116,8 +133,6 @@ class ActuatorFaultDetector:
         before = probe.suspect.miss
         size = math.hypot(*before)
         gap = size * (abs(probe.scale) or 1.0) / 2
-        if PROBE_DEVIATIONS * miss.deviation > gap:
-            miss = self._history.miss(start, self._history.latest, lead_in=probe.span) or miss
         if PROBE_DEVIATIONS * miss.deviation > gap and span < LONGEST_PROBE * probe.span:
             return None
         self._probe = None
@@ -140,27 +155,31 @@ class ActuatorFaultDetector:
         """Judge ever longer stretches, until one is suspicious or is sharp enough to show that nothing is wrong."""
         channel = self._channel
         samples = math.ceil(SHORTEST / channel.sample_time - ROUNDING)
+        shortest: Response | None = None
         while samples <= LONGEST:
             span = samples * channel.sample_time
             lag = math.floor((now - self._history.latest) / channel.sample_time + 0.5) * channel.sample_time
             start = now - lag - span
             if start < self._resumed - channel.sample_time / 2 or not self._history.covers(start):
                 return None
-            if response := self._response(start, span):
-                if self._is_suspicious(response, start):
-                    return _Probe(response, now, self._scale(response, start), span)
+            asked = self._asked(start, self._history.latest)
+            if (2 + MOST_GAIN) * math.hypot(*asked) < self._limit:
+                return None  # too small a command to cause a miss that matters
+            if response := self._response(asked, start, span):
+                if self._is_suspicious(response, start) and _goes_on(response, shortest):
+                    return _Probe(response, now, self._scale(response), span)
                 if channel.threshold(channel.sample_time) * response.deviation <= self._limit:
                     return None
-            samples *= 2
+            shortest = shortest or response
+            samples = 2 * samples if self._is_proven else math.ceil(GROWTH * samples)
         return None
 
-    def _response(self, start: float, span: float) -> Response | None:
+    def _response(self, asked: Array, start: float, span: float) -> Response | None:
         # Actuators that were not used cannot have missed, so the first command after a rest is judged most sharply.
         calm = not self._force.any() and self._largest_command(start - 2 * span, start) < self._limit / 2
         miss = self._history.miss(start, self._history.latest, lead_in=2 * span if calm else span, calm=calm)
         if miss is None:
             return None
-        asked = self._asked(start, self._history.latest)
         explained = math.dist(miss.input, self._force) < math.hypot(*miss.input)
         force = self._force if explained else np.zeros(3)
         return Response(asked, asked + miss.input - force, force, miss.deviation)
@@ -186,7 +205,13 @@ class ActuatorFaultDetector:
             return False
         if self._cautious or unexplained > GUST * channel.max_input:
             return True
-        return self._good_windows < PROVING and is_askew(response) and not self._came_first(response, start)
+        # A smaller miss is probed only while the axes are unproven: if it may be a wrong yaw, which must be cut
+        # soon, or if it is one of torque, whose probe takes the vehicle no nearer to anything.
+        gusty = self._pushed_at[0] > start - GUSTY * max(SHORTEST, channel.sample_time)
+        worth_probing = (is_askew(response) and not gusty) or channel.inputs == TORQUE
+        if self._is_proven or not worth_probing or math.hypot(*response.asked) <= self._limit:
+            return False
+        return not self._came_first(response, start)
 
     def _unexplained(self, response: Response, start: float) -> float:
         """Return the length of the miss that neither the declared model error nor a harmless lag accounts for."""
@@ -212,14 +237,23 @@ class ActuatorFaultDetector:
         caused = size * math.hypot(*self._asked(start, end)) / math.hypot(*response.asked)
         return float(earlier.input @ response.miss) / size > caused + SLACK * size + 2 * earlier.deviation
 
-    def _scale(self, response: Response, start: float) -> float:
+    def _scale(self, response: Response) -> float:
         """Return that of a probe. Reversing the command also takes back the speed that a faulty vehicle has gained."""
         if self._cautious:
             return 0.0
-        alone = self._history.miss(start, self._history.latest) or response  # as the verdict will be fitted
+        latest = self._history.latest
+        alone = self._history.miss(latest - SHORTEST, latest) or response  # as the soonest verdict will be fitted
         needed = 2 * PROBE_DEVIATIONS * alone.deviation / math.hypot(*response.miss)
         available = self._channel.max_input / math.hypot(*response.asked)
         return -min(max(needed, 1.0), available, MOST_SCALE)
+
+
+def _goes_on(response: Response, latest: Response | None) -> bool:
+    """Return whether the miss of a `response` may still be there in its `latest` part, as a shove's is not."""
+    if latest is None:
+        return True
+    size = math.hypot(*response.miss)
+    return float(latest.miss @ response.miss) / size > size / 2 - latest.deviation
 
 
 def _share(vector: Array, direction: Array, least: float, most: float) -> float:

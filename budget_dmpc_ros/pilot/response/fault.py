@@ -75,7 +75,7 @@ def diagnose(channel: Channel, response: Response, attitude: Triple) -> Fault:
     blamed = miss >= BLAMED * miss.max()
     misfit_if_dead = math.dist(made, np.where(blamed, 0.0, asked))
     misfit_if_turned = abs(math.hypot(*made) - math.hypot(*asked))
-    if is_askew(response) and misfit_if_dead > misfit_if_turned + 2 * response.deviation:
+    if is_askew(response) and misfit_if_dead > misfit_if_turned:
         # A wrong yaw turns both of the axes in its plane, whichever of them was in use.
         blamed[:2] = True
         verb = "accelerates" if moving else "turns"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from budget_dmpc_ros.geometry.state import ATTITUDE
+from budget_dmpc_ros.geometry.state import ATTITUDE, RATE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.pilot.response.brake import Brake
@@ -18,6 +18,8 @@ from budget_dmpc_ros.pilot.sensing.jitter import Jitter
 from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
 from budget_dmpc_ros.pilot.sensing.track import Track
 
+MOST_SWING = 1.5  # rad in a sample, beyond which thrust that turns with the body is too smeared to be judged
+MOST_TURN = 0.5  # rad between two poses, beyond which they do not show what torque acted
 _NAMES = "force", "torque"
 
 
@@ -39,6 +41,7 @@ class Watch:
         self._coasts = coasts
         self._histories = [DepartureHistory(channel, 2 * LONGEST * channel.sample_time) for channel in channels]
         self._prepare()
+        self._seen = 0.0  # the time of the last pose
         self.active = False
 
     def begin(self) -> None:
@@ -63,9 +66,13 @@ class Watch:
 
     def observe(self, track: Track, jitters: Sequence[Jitter], after_gap: bool) -> None:
         """The `track` has taken a pose. `after_gap` says that it does not follow from the one before."""
-        parts = zip(self._histories, self._monitors, self._detectors, track.departures, jitters, strict=True)
-        for history, monitor, detector, departure, jitter in parts:
-            if after_gap:
+        rate = math.hypot(*track.state[RATE])
+        interval = track.seen - self._seen
+        self._seen = track.seen
+        tumbling = rate * self._channels[0].sample_time > MOST_SWING, rate * interval > MOST_TURN
+        parts = zip(self._histories, self._monitors, self._detectors, track.departures, jitters, tumbling, strict=True)
+        for history, monitor, detector, departure, jitter, too_fast in parts:
+            if after_gap or too_fast:
                 history.clear()
                 monitor.interrupt()
                 detector.interrupt()
