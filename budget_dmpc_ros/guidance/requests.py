@@ -6,11 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from budget_dmpc_ros.certificate.budgets.ball import CAP_SHARE
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived import given
 from budget_dmpc_ros.scenario.plugins import instantiate
-
-CAP_SHARE = 0.7  # see `Regrowing`
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from budget_dmpc_ros.model.edges import separation
 X, DEPARTURE, G, COLUMNS = 0, 3, 4, 6  # of a state
 TAU, MAXIMUM = real("tau"), real("maximum")
 GEOMETRIES = ("ball", "wall", "wall at samples")
+RATIONED = ("rationed ball", "rationed wall")  # budgets take only a share of the cap
 _along = np.frompyfunc(lambda side, x: either(side > 0, x, -x), 2, 1)
 
 
@@ -54,16 +55,25 @@ def any_edge(number):
     )
 
 
+class _Whole:
+    """A share of 1 that adds no product to a formula. Z3 does not finish its search of the wall's with that product."""
+
+    def __mul__(self, value):
+        return value
+
+
 class Pair:
     """The ball has one edge of any kind over two stages; the wall has separation and one such edge, over one stage."""
 
     def __init__(self, geometry):
+        share = ball.CAP_SHARE if geometry.startswith("rationed") else _Whole()
+        geometry = geometry.removeprefix("rationed ")
         self.walled, stages = geometry != "ball", 2 if geometry == "ball" else 1
         self.ends = slice(1, 2) if geometry == "wall at samples" else slice(0, 2)
         wall = separation.Separation("separation", 1, 0, real("margin"), real("distance"), geometry == "wall")
         first, further = (wall, (any_edge(1),)) if self.walled else (any_edge(0), ())
         self.coupling = coupling.Coupling(("i", "j"), (), first, further, 1, TAU, skips_distant=True)
-        self.budgets = (walls.Walls if self.walled else ball.Ball)(self.coupling, MAXIMUM)
+        self.budgets = (walls.Walls if self.walled else ball.Ball)(self.coupling, MAXIMUM, share)
         limits = SimpleNamespace(tolerance=TAU, excess=lambda states, inputs: {"none": np.zeros(len(states))})
         self.terms = SimpleNamespace(tolerance=TAU, limits=(limits,) * 2, coupling=self.coupling, budgets=self.budgets)
         self.shifts, self.plans = (real(name, 2, stages + 1, COLUMNS) for name in ("shift", "plan"))

@@ -3,7 +3,7 @@
 import itertools
 
 import pytest
-from proofs.pair import GEOMETRIES, MAXIMUM, TAU, Pair
+from proofs.pair import GEOMETRIES, MAXIMUM, RATIONED, TAU, Pair
 from proofs.symbols import check, counterexample, every, everywhere, mutate, negated, real, truth
 
 from budget_dmpc_ros.certificate.acceptance import _keep_promises, allow
@@ -15,7 +15,7 @@ from budget_dmpc_ros.certificate.rounds import Rounds
 pytestmark = pytest.mark.usefixtures("symbolic")
 
 
-@pytest.mark.parametrize("geometry", GEOMETRIES)
+@pytest.mark.parametrize("geometry", GEOMETRIES + RATIONED)
 @pytest.mark.parametrize("claim", ["fallback", "induction"])
 def test_the_shifts_are_fallbacks_and_the_accepted_plans_keep_the_hypothesis(geometry, claim):
     assert Pair(geometry).sample().counterexample(claim) == "unsat"
@@ -60,14 +60,14 @@ def test_no_budget_is_negative_or_above_the_largest_and_one_that_holds_is_zero(g
 
 
 MUTATIONS = {  # the geometry, the claim that must then fail, and the change
-    "no cap": ("ball", "fallback", Ball.grant, "self.maximum, cap)", "self.maximum)"),
+    "no cap": ("ball", "fallback", Ball.grant, "self.maximum, self.cap_share * cap)", "self.maximum)"),
     "a cap of r / L": ("ball", "fallback", Ball.caps, "reserve /", "2 * reserve /"),
     "the cap of one stage": ("ball", "fallback", Ball.pair_caps, ".min(axis=2, keepdims=True)", "[..., :1]"),
     "a negative cap": ("ball", "induction", Rounds._pair_caps, ", 0.0)", ", -self.terms.tolerance)"),
     "no tightening": ("ball", "induction", allow, "required[:] = tightening", "required[:] = 0"),
     "less than one layer": ("ball", "induction", Ball.tightening, "self._layers", "0.49 * self._layers"),
     "a lost budget is zero": ("ball", "induction", Ball.at_most, "self.maximum)", "0)"),
-    "a lost budget is ρ_max": ("ball", "fallback", Ball.at_most, "(pair_caps,", "(pair_caps + self.maximum,"),
+    "a lost budget is ρ_max": ("ball", "fallback", Ball.at_most, "* pair_caps,", "* pair_caps + self.maximum,"),
     "no ρ_max": ("ball", "induction", Ball.grant, "self.maximum, ", ""),
     "no ball": ("ball", "induction", _keep_promises, " and update <= allowance.radius + tolerance", ""),
     "a looser ball": ("ball", "induction", _keep_promises, "radius + tolerance", "radius + 1.01 * tolerance"),
@@ -83,6 +83,7 @@ MUTATIONS = {  # the geometry, the claim that must then fail, and the change
     "more than half the excess": ("wall", "induction", Walls._left, "0.5 *", "0.51 *"),
     "one end of the chord": ("wall", "induction", Walls._left, "if separation.between_samples:", "if False:"),
     "a wall with no ball": ("wall", "induction", Ball.radius, "return budget", "return budget + self.maximum"),
+    "a share of the cap that is only assumed": ("rationed wall", "induction", Ball.grant, "self.cap_share * ", ""),
     "no cap by a further edge": ("wall", "fallback", Walls.caps, "caps(reserve)", "caps(2 * reserve)"),
 }
 
@@ -93,7 +94,7 @@ def test_a_weakened_rule_has_a_counterexample(monkeypatch, name):
     mutate(monkeypatch, *change)
     pair = Pair(geometry)
     outcome = pair.sample()
-    if geometry == "wall" and claim == "induction":  # it must be the wall that fails, and not the further edge
+    if geometry.endswith("wall") and claim == "induction":  # it must be the wall that fails, and not the further edge
         outcome.claims[claim] = outcome.after[0, 0, 0] >= -2 * TAU
     assert outcome.counterexample(claim) == "sat"
 

@@ -12,6 +12,8 @@ from budget_dmpc_ros.geometry.state import coupling_distance
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.model.regions import Balls
 
+CAP_SHARE = 0.7  # under the rules that regrow; two agents that fly together advance fastest at two thirds
+
 
 class Tube(NamedTuple):
     """What a viewer draws of a budget: every point within `radius` of the `path`, (K, 3)."""
@@ -53,10 +55,16 @@ class Facing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ball:
-    """Distances are in the coupling metric, and no budget exceeds `maximum`. Other geometries derive from this one."""
+    """Distances are in the coupling metric, and no budget exceeds `maximum`. Other geometries derive from this one.
+
+    No budget exceeds the share `cap_share` of its cap either. A neighbour whose budget is lost is allowed that much,
+    so with a share below 1 an agent can come nearer to a limit even if it never hears a budget in time. A
+    neighbour that has proved the pair far may take `maximum`, and two such moves are then within the reserve anyway.
+    """
 
     coupling: Coupling
     maximum: float
+    cap_share: float = 1.0
     objection: ClassVar[str] = ""  # why no step can be certified with this geometry, if none can
     walled: ClassVar[bool] = False  # plans also keep to their side of a wall
     offered: ClassVar[bool] = False  # a budget comes with the plan that it is for
@@ -80,11 +88,13 @@ class Ball:
 
     def grant(self, request: float, cap: float) -> float:
         """The budget ρ to announce: any `request`, projected onto what the `cap` admits."""
-        return min(request, self.maximum, cap) if request > 0 and cap > 0 else 0.0  # so NaN gets nothing
+        return (
+            min(request, self.maximum, self.cap_share * cap) if request > 0 and cap > 0 else 0.0
+        )  # so NaN gets nothing
 
     def at_most(self, pair_caps: Array) -> Array:
         """The most that neighbours' budgets can be, for when they are lost. Each is bound by the same pair cap."""
-        return np.minimum(pair_caps, self.maximum)
+        return np.minimum(self.cap_share * pair_caps, self.maximum)
 
     def tightening(self, budgets: Array, reserve: Array) -> Array:
         """What must be `kept` of the `reserve`, for the neighbours' `budgets`, (..., n): here 2Lρⱼ at every stage.
