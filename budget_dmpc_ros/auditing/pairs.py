@@ -97,7 +97,7 @@ def check_pairs(block: Block) -> None:
     layers, slack = 2 * coupling.lipschitz[:, None, None], coupling.reserve_tolerance
     worst = {check: _Worst(block, check) for check in _TEXTS}
     walled = (np.arange(len(coupling.edges)) == 0)[:, None, None] & budgets.walled
-    caps, most_left, least_left = np.full((3, *block.shape), np.inf)
+    caps, left, least_left, most_left = np.full((4, *block.shape), np.inf)
     for agent, neighbours in _relevant(block):
         if not len(neighbours):
             continue
@@ -113,29 +113,34 @@ def check_pairs(block: Block) -> None:
         admitted = budgets.caps(np.maximum(reserve, 0.0))
 
         worst["reserve"].note(agent, neighbours, -reserve, allowed=slack, where=both)
-        worst["cap"].note(agent, neighbours, budget - admitted, allowed=budgets.cap_tolerance(rounding), where=present)
+        beyond_cap = budget - np.where(heard, budgets.cap_share, 1.0)[:, None, :, None] * admitted
+        worst["cap"].note(agent, neighbours, beyond_cap, allowed=budgets.cap_tolerance(rounding), where=present)
         far = np.minimum(reserve, 0.0) if block.terms.orbits else reserve  # no distance covers a move of an ellipse
         worst["unheard"].note(
             agent, neighbours, layers * budgets.maximum - far, allowed=rounding, where=present & moved & ~heard
         )
         allowed = np.where(moved[:, :, None, None], tolerance + rounding, slack)
-        whole = (reserve >= -slack).all(
-            axis=3, keepdims=True
-        )  # a broken edge has its finding, and need only not worsen
+        # A broken edge has its finding, and need only not worsen.
+        whole = (reserve >= -slack).all(axis=3, keepdims=True)
+        pair_caps = np.where(whole, admitted, np.inf).min(axis=(1, 3))
+        assumed = budgets.tightening(budgets.at_most(pair_caps) * heard, reserve)
+        # A neighbour that has proved the pair far takes no share of its cap, so may exceed what is assumed of a lost
+        # budget. Such a pair is safe without any tightening, since its cap covers the largest budget.
+        is_far = (pair_caps >= budgets.maximum)[:, None, :, None]
+        required = np.where(is_far, np.minimum(tightening, assumed), tightening)
         for check, edges in (("wall", walled), ("tightened_edge", ~walled)):
             if edges.any():
-                excess = np.where(edges & whole, tightening - kept, -np.inf)
+                excess = np.where(edges & whole, required - kept, -np.inf)
                 worst[check].note(agent, neighbours, excess, allowed=allowed, where=both & heard)
         worst["accepted_edge"].note(agent, neighbours, -accepted, allowed=slack, where=both)
 
-        pair_caps = np.where(whole, admitted, np.inf).min(axis=(1, 3))
         caps[:, agent] = pair_caps.min(axis=1, where=heard, initial=np.inf)
-        assumed = budgets.tightening(budgets.at_most(pair_caps) * heard, reserve)
-        for left, taken in ((most_left, tightening), (least_left, assumed)):
-            left[:, agent] = (reserve - taken).min(axis=(1, 3)).min(axis=1, where=heard, initial=np.inf)
+        for table, taken in ((left, tightening), (least_left, np.maximum(tightening, assumed)), (most_left, required)):
+            table[:, agent] = (reserve - taken).min(axis=(1, 3)).min(axis=1, where=heard, initial=np.inf)
     for found in worst.values():
         found.report()
-    _compare_statuses(block, caps, most_left, least_left)
+    missed = block.field("statuses", "missed_packets") > 0
+    _compare_statuses(block, caps, np.where(missed, most_left, left), np.where(missed, least_left, left))
     _write_offs(block)
 
 
@@ -157,7 +162,6 @@ def _compare_statuses(block: Block, caps: Array, most_left: Array, least_left: A
     stated_cap, stated_left = block.field("statuses", "cap"), block.field("statuses", "shift_reserve")
     block.compare("cap", caps, held_the_record & ~(np.isnan(stated_cap) & (block.budgets == 0)))
     if not block.terms.budgets.objection:
-        least_left = np.where(block.field("statuses", "missed_packets") > 0, least_left, most_left)
         nearest = np.fmin(np.fmax(stated_left, least_left), most_left)
         stated = block.heard.naming() | ~np.isnan(stated_left)
         block.compare("shift_reserve", nearest, held_the_record & block.chained & stated)
