@@ -359,7 +359,7 @@ class TerminalSet(Section):
 
 class Arrival(Section):
     position: Positive = key(0.01, "m from the goal, for the plan. The vehicle may be a tracking bound further.")
-    attitude: Positive = key(0.01, "rad from the goal, likewise.")
+    attitude: Positive = key(0.01, "rad, likewise. The default is wider between orbits if a `look_at` turns unevenly.")
     attitude_deg: Positive | None = degrees("The same in degrees.")
     stuck_after: Count = key(200, "Samples without progress after which an agent reports that it is stuck.")
 
