@@ -7,4 +7,5 @@ int64 step       # zero-based sample
 
 int64 anchor     # step at which this chain of plans began; it changes when the sender starts afresh
 float64[] states # horizon + 1 rows of px py pz vx vy vz qx qy qz qw wx wy wz; in a real orbit, y follows its curve
-uint8 condition  # of its vehicle, a sample ago: 0 on its plan, 1 off it, 2 without a measurement, 3 thrust cut
+uint8 condition  # of its vehicle, a sample ago: 0 on its plan, 1 off it, 2 without a measurement, 3 thrust cut.
+                 # 4: it has left its plan to evade, with this shift or the one before
