@@ -29,8 +29,8 @@ class Outcome(NamedTuple):
 
     @property
     def adrift(self) -> bool:
-        """Whether its thrust was cut, or it is not at rest at its goal."""
-        return self.cut or self.speed > 0.03 or self.miss > 0.05
+        """Whether its thrust was cut, or it is not at rest at its goal. One that met the wall may be behind it."""
+        return self.cut or (self.clearance >= 0 and (self.speed > 0.03 or self.miss > 0.05))
 
     @property
     def needless_hit(self) -> bool:

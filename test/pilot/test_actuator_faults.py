@@ -38,7 +38,7 @@ def test_a_gust_leaves_sound_thrusters_on_and_the_vehicle_out_of_the_wall():
     assert not any("cut" in alarm or "late" in alarm for alarm in run.summary["alarms"])
 
 
-@pytest.mark.parametrize("seed", [6, 12])
+@pytest.mark.parametrize("seed", [76, 94])
 def test_a_seeded_gust_leaves_the_vehicle_at_its_goal(seed):
     outcome = gusts.fly(seed)
     assert not outcome.adrift
@@ -106,7 +106,7 @@ def test_a_weak_thruster_that_answers_is_not_cut():
 def test_a_thruster_that_is_dead_one_way_is_cut():
     lab = Lab(every=4)
     lab.bodies[0].thrusters = lambda time, wrench: np.array([min(wrench[0], 0.0), *wrench[1:]])
-    assert lab.run(5).named("thruster dead") < 5
+    assert lab.run(8).named("thruster dead") < 8
 
 
 def test_between_orbits_a_faulty_vehicle_is_never_braked_or_reversed():

@@ -117,7 +117,7 @@ def test_a_dead_or_reversed_thruster_is_cut_and_the_vehicle_gains_no_more_speed(
 def test_a_stuck_thruster_is_named_and_overcome(stuck):
     lab = Lab()
     lab.bodies[0].thrusters = lambda time, wrench: wrench + np.array(stuck) * (time >= 2)
-    lab.run(8)
+    lab.run(10)
     assert 2 < lab.named("stuck thruster") < 4.8
     assert lab.named(CUT) == math.inf
     assert lab.seats[0].statuses[-1].position_error < 0.05

@@ -30,9 +30,10 @@ MOST_SCALE = 2.0  # of a probe, over the command that it tests
 MOST_STRIKES = 2  # probes in a row that neither show a force nor a plain fault, such as one of a one-way thruster
 PARDON = 6.0  # lengths of a probe without a suspicion, after which a strike is forgotten
 GROWTH = 1.25  # of the stretches that are tried while the axes are unproven; later they double
-PUSH_DEVIATIONS = 4.0  # by which a window must show a push; this only puts off a probe
+PUSH_DEVIATIONS = 4.0  # by which a push, or a miss beyond any gust, must show; neither is an alarm
 GUSTY = 10.0  # shortest stretches for which several pushes explain a small miss
-PROVING = 3  # good windows in a row, under a large command, that show the axes to be right
+PROVING = 0.45  # share of a command that its miss must stay within to prove the axes; 30° makes 0.52
+PUSHES = 3  # windows with a push that make the flight gusty
 
 
 class _Probe(NamedTuple):
@@ -70,8 +71,8 @@ class ActuatorFaultDetector:
         self._resumed = -math.inf  # when the last probe ended
         self._pardoned = -math.inf  # when the strikes are forgotten
         self._strikes = 0
-        self._good_windows = 0
-        self._pushed_at = deque([-math.inf] * PROVING, maxlen=PROVING)  # the ends of the last windows with a push
+        self._proven = False
+        self._pushed_at = deque([-math.inf] * PUSHES, maxlen=PUSHES)  # the ends of the last windows with a push
         self._quiet = False
         self._cautious = coasts
         self._most_strikes = MOST_STRIKES
@@ -81,10 +82,6 @@ class ActuatorFaultDetector:
         """Whether a probe awaits its verdict."""
         return self._probe is not None
 
-    @property
-    def _is_proven(self) -> bool:
-        return self._good_windows >= PROVING
-
     def distrust(self) -> None:
         """The vehicle has a fault. From now on a probe is a pause, and a miss that ends with it is another fault."""
         self._cautious = True
@@ -93,7 +90,7 @@ class ActuatorFaultDetector:
     def interrupt(self) -> None:
         """The poses to come do not follow from those so far, so nothing that those showed still holds."""
         self._probe = None
-        self._good_windows = 0
+        self._proven = False
         self._quiet = False
 
     def note(self, window: Window) -> None:
@@ -103,8 +100,7 @@ class ActuatorFaultDetector:
         self._quiet = miss < self._limit / 2
         if self._quiet:
             self._force = np.zeros(3)
-        if not self._is_proven and size > self._limit:
-            self._good_windows = self._good_windows + 1 if miss < SLACK * size else 0
+        self._prove(size, miss, math.hypot(window.noise, window.disturbance))
         # A wrong yaw turns the thrust, and leaves its size as it is.
         noise = PUSH_DEVIATIONS * math.hypot(window.noise, window.disturbance)
         if abs(math.hypot(*window.made) - size) > max(self._limit / 2, 2 * SLACK * size, noise):
@@ -143,13 +139,18 @@ class ActuatorFaultDetector:
             self._strikes = 0
             return None
         self._force = np.zeros(3)
-        self._strikes = self._strikes + 1 if probe.start < self._pardoned else 1
-        self._pardoned = self._resumed + PARDON * span
+        if self._cautious or size > GUST * self._channel.max_input:  # a gust of a smaller size may well just have ended
+            self._strikes = self._strikes + 1 if probe.start < self._pardoned else 1
+            self._pardoned = self._resumed + PARDON * span
         reversed_too = probe.scale != 0 and after @ before < -size * gap
         linear = math.dist(after, probe.scale * before) <= gap + PROBE_DEVIATIONS * miss.deviation
         if (reversed_too and linear) or self._strikes >= self._most_strikes:
             return diagnose(self._channel, probe.suspect, attitude)
         return None
+
+    def _prove(self, command: float, miss: float, deviation: float) -> None:
+        """Note whether a `miss` of that size and `deviation` shows that a `command` went the right way."""
+        self._proven |= command > self._limit / 2 and miss + PROBE_DEVIATIONS * deviation < PROVING * command
 
     def _new_probe(self, now: float) -> _Probe | None:
         """Judge ever longer stretches, until one is suspicious or is sharp enough to show that nothing is wrong."""
@@ -166,17 +167,18 @@ class ActuatorFaultDetector:
             if (2 + MOST_GAIN) * math.hypot(*asked) < self._limit:
                 return None  # too small a command to cause a miss that matters
             if response := self._response(asked, start, span):
+                self._prove(math.hypot(*asked), math.hypot(*response.miss), response.deviation)
                 if self._is_suspicious(response, start) and _goes_on(response, shortest):
                     return _Probe(response, now, self._scale(response), span)
                 if channel.threshold(channel.sample_time) * response.deviation <= self._limit:
                     return None
             shortest = shortest or response
-            samples = 2 * samples if self._is_proven else math.ceil(GROWTH * samples)
+            samples = 2 * samples if self._proven else math.ceil(GROWTH * samples)
         return None
 
     def _response(self, asked: Array, start: float, span: float) -> Response | None:
-        # Actuators that were not used cannot have missed, so the first command after a rest is judged most sharply.
-        calm = not self._force.any() and self._largest_command(start - 2 * span, start) < self._limit / 2
+        # The first command after a rest is judged most sharply, so that a wrong yaw is found at once.
+        calm = not self._proven and self._was_calm(start - 2 * span, start)
         miss = self._history.miss(start, self._history.latest, lead_in=2 * span if calm else span, calm=calm)
         if miss is None:
             return None
@@ -188,10 +190,14 @@ class ActuatorFaultDetector:
         delay = self._lateness.delay
         return np.array(self._reckoner.mean(start - delay, end - delay)[self._channel.inputs])
 
-    def _largest_command(self, start: float, end: float) -> float:
+    def _was_calm(self, start: float, end: float) -> bool:
+        """Return whether the vehicle was neither commanded nor seen to be pushed from `start` to `end`."""
         delay = self._lateness.delay
         held = self._reckoner.held(start - delay, end - delay - self._channel.sample_time / 4)  # commands jitter
-        return max(math.hypot(*command[self._channel.inputs]) for _, command in held)
+        if any(math.hypot(*command[self._channel.inputs]) > self._limit / 2 for _, command in held):
+            return False
+        miss = self._history.miss(start, end)
+        return miss is None or math.hypot(*miss.input) <= max(PUSH_DEVIATIONS * miss.deviation, self._limit / 4)
 
     def _is_suspicious(self, response: Response, start: float) -> bool:
         channel = self._channel
@@ -203,13 +209,14 @@ class ActuatorFaultDetector:
         unexplained = self._unexplained(response, start)
         if unexplained <= max(noise, self._limit / 2):
             return False
-        if self._cautious or unexplained > GUST * channel.max_input:
+        # Noise must not make a gust seem larger, since a probe interrupts the braking against it.
+        if self._cautious or unexplained > GUST * channel.max_input + PUSH_DEVIATIONS * response.deviation:
             return True
         # A smaller miss is probed only while the axes are unproven: if it may be a wrong yaw, which must be cut
         # soon, or if it is one of torque, whose probe takes the vehicle no nearer to anything.
         gusty = self._pushed_at[0] > start - GUSTY * max(SHORTEST, channel.sample_time)
         worth_probing = (is_askew(response) and not gusty) or channel.inputs == TORQUE
-        if self._is_proven or not worth_probing or math.hypot(*response.asked) <= self._limit:
+        if self._proven or not worth_probing or math.hypot(*response.asked) <= self._limit:
             return False
         return not self._came_first(response, start)
 

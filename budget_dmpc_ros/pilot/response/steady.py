@@ -55,6 +55,8 @@ class Steady:
         self._residue = _Residue()
         self.force: Triple = 0.0, 0.0, 0.0
         self.gain, self._significance = 1.0, 0.0
+        self._limit = limit
+        self._restarted = False
         self._span = channel.sample_time  # of the last window
 
     @property
@@ -70,6 +72,7 @@ class Steady:
         self._forget(self._ignorance)
         self._drift = [0.0] * 3
         self._learning = 0.0
+        self._restarted = True
         self.force = force
 
     def learn(self, window: Window) -> None:
@@ -127,6 +130,8 @@ class Steady:
         weighed = [inner(row, force) / determinant for row in rows]
         self._significance = inner(force, weighed)
         dropped = (SIGNIFICANT / max(self._significance, SIGNIFICANT)) ** 2
+        if self._restarted and math.hypot(*force) > self._limit:
+            dropped = 0.0  # it was significant when it was found, on windows that are not counted here
         self.force = [(1 - dropped) * part for part in force]
         gain, slack = (
             self._estimate[3] - dropped * inner(by_gain, weighed),
