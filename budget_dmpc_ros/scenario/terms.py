@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.budgets.ball import Ball
+from budget_dmpc_ros.certificate.budgets.ball import CAP_SHARE, Ball
 from budget_dmpc_ros.certificate.budgets.unbounded import Unbounded
 from budget_dmpc_ros.certificate.budgets.uncapped import UncappedBall
 from budget_dmpc_ros.certificate.budgets.walls import Walls
@@ -105,7 +105,7 @@ def make_terms(
         tolerance=tolerance,
         limits=limits,
         coupling=coupling,
-        budgets=_GEOMETRIES.get(given(budget.rule), Ball)(coupling, given(budget.maximum)),
+        budgets=_GEOMETRIES.get(given(budget.rule), Ball)(coupling, given(budget.maximum), _cap_share(scenario)),
         tracking=tracking,
         reality=reality,
         objects=objects,
@@ -117,6 +117,12 @@ def _tracked_speed(scenario: Scenario, chart: Chart, agent: Agent) -> float:
     """What the tracking error and the `chart` leave to plans of an `agent`'s `max_speed`."""
     speed = agent.vehicle.max_speed or math.inf
     return speed - speed_margin(scenario) - _outrun(scenario, chart, agent, speed)
+
+
+def _cap_share(scenario: Scenario) -> float:
+    """The share of its cap that a budget may take. The paper's rules, a user's, and a format 1 run's have it whole."""
+    regrows = scenario.controller.budget.rule in ("directional", "regrowing")
+    return CAP_SHARE if regrows and scenario.recorded_format > 1 else 1.0
 
 
 def _outrun(scenario: Scenario, chart: Chart, agent: Agent, speed: float) -> float:
