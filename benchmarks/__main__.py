@@ -23,6 +23,8 @@ NAMES = (
     "noise",
     "lab",
     "alarms",
+    "gusts",
+    "soak",
     "loss",
     "latency",
     "deaths",

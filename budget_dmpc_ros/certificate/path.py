@@ -12,12 +12,12 @@ them by less than `ORBIT_GAIN`.
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.turning import Turning, TurningModel, turn_between
+from budget_dmpc_ros.certificate.turning import Turning, TurningModel
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.arcs import Arcs, Error
 from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, RATE, STATE_SIZE, TORQUE
@@ -117,7 +117,8 @@ class Motion:
     """The true motion of n bodies in the sample that begins at `seconds`.
 
     `before` and `after` are their recorded states, (n, 13), and `commands` their inputs, (n, 6), or zero if none is on
-    record. A body with an unknown state has curves of NaN.
+    record. `unrecorded`, (n, 2), bounds the acceleration and the torque that each may have had beside those, from a
+    declared fault or a command that is not on record. A body with an unknown state has curves of NaN.
     """
 
     model: PathModel
@@ -125,6 +126,7 @@ class Motion:
     after: Array
     commands: Array
     seconds: float
+    unrecorded: Array = field(default_factory=lambda: np.zeros((1, 2)))
 
     @functools.cached_property
     def known(self) -> Indices:
@@ -160,7 +162,7 @@ class Motion:
     def turns(self) -> Arcs:
         """The attitudes, as rotation vectors from those `before`. The error is a geodesic distance."""
         if self.model.flies_chords:
-            whole = turn_between(self.before, self.after)
+            whole = self.after[:, RATE] * self.model.sample_time  # which may be more than half a turn
             return _exact(np.stack([np.zeros(whole.shape), whole], axis=1))
         return self.model.turning.turns(self.before, self.after, self.turning)
 
@@ -183,7 +185,7 @@ class Motion:
     @functools.cached_property
     def turning(self) -> Turning:
         """Bounds on the rates and their derivatives, unless the plant flies chords."""
-        return self.model.turning.bounds(self.before, self.after, self.commands[:, TORQUE])
+        return self.model.turning.bounds(self.before, self.after, self.commands[:, TORQUE], self.unrecorded[:, 1])
 
     @functools.cached_property
     def _inputs(self) -> tuple[Array, Array]:
@@ -195,7 +197,8 @@ class Motion:
             return smooth, rough
         commanded = self.commands[:, ACCELERATION]
         unexplained = self._ends @ model.flight.acceleration.T - commanded
-        others = norm(unexplained) + model.disturbance  # held in the body's axes, the Hill frame's or inertial ones
+        # These are held in the body's axes, the Hill frame's or inertial ones. Their mean alone would not bound them.
+        others = norm(unexplained) + model.disturbance + model.thrust_gain * self.unrecorded[:, 0]
         force = model.thrust_gain * norm(commanded) + others
         turning = self.turning
         frame = model.turning.frame

@@ -132,6 +132,7 @@ class Rounds:
 
         Nothing is checked of that plan, so the sample is uncertified.
         """
+        assert commitment.step > 0, "a chain of step 0 is taken to have no forerunner that others rely on"
         states = self.terms.limits[self.agent].dynamics.roll_out(commitment.shift.states[0], inputs)
         plan = Plan(*self._terminal.landed(states, inputs.copy()))
         return self.commit(commitment.standing.afresh(commitment.step, plan, EVADING), commitment.step)

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from budget_dmpc_ros.certificate.objects import Objects
 from budget_dmpc_ros.certificate.path import Motion, PathModel
 from budget_dmpc_ros.geometry.arcs import Arcs, Breaches, Error, breaches, breaches_along
 from budget_dmpc_ros.geometry.pairs import near_pairs
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, TRANSLATION
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, RATE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, nearest_on_chords, norm
 from budget_dmpc_ros.model.edges.base import Edge
 from budget_dmpc_ros.model.edges.range import Range
@@ -62,6 +62,8 @@ class Reality:
         agent_model: how agents fly between two recorded states.
         object_model: likewise for objects.
         shoves: by step, what is added at once to the positions and velocities, (N, 6), just before it starts.
+        full_inputs: the sizes of each agent's full acceleration and torque, (N, 2). A silent one may have used them.
+        faults: gives, for a step, bounds on the acceleration and torque that declared faults add, (N, 2).
     """
 
     coupling: Coupling
@@ -74,6 +76,8 @@ class Reality:
     agent_model: PathModel
     object_model: PathModel
     shoves: Mapping[int, Array]
+    full_inputs: Array
+    faults: Callable[[int], Array]
 
     @property
     def sample_time(self) -> float:
@@ -97,21 +101,28 @@ class Reality:
         """
         seconds = frame.step * self.sample_time
         commands = np.zeros((len(frame.states), INPUT_SIZE))
+        unrecorded = self.full_inputs.copy()
         for agent, status in frame.statuses.items():
             commands[agent] = status.command
+            unrecorded[agent] = 0.0
+        unrecorded += self.faults(frame.step)
         ends = after.states
         if after.step in self.shoves:
             ends = ends.copy()
             ends[:, TRANSLATION] -= self.shoves[after.step]
         idle = np.zeros((len(frame.objects), INPUT_SIZE))
-        agents = Motion(self.agent_model, frame.states, ends, commands, seconds)
+        agents = Motion(self.agent_model, frame.states, ends, commands, seconds, unrecorded)
         found = list(self._along(agents, Motion(self.object_model, frame.objects, after.objects, idle, seconds)))
         if after.step in self.shoves:
-            agents = Motion(_jumping(self.agent_model), ends, after.states, commands, seconds)
+            landed = after.states.copy()
+            landed[:, RATE] = 0.0  # nothing turns during a jump
+            agents = Motion(_jumping(self.agent_model), ends, landed, commands, seconds)
             objects = Motion(_jumping(self.object_model), after.objects, after.objects, idle, seconds)
             found += self._along(agents, objects)
         worst: dict[tuple[int, str], Violation] = {}
         for violation in found:
+            if not (violation.certain or violation.partner is not None or violation.agent in frame.statuses):
+                continue  # its missing command fails its step already, and is why its path is in doubt
             key = violation.agent, violation.limit
             worst[key] = max(worst.get(key, violation), violation, key=lambda one: (one.certain, one.amount))
         return list(worst.values())

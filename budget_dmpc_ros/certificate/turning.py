@@ -86,9 +86,10 @@ class TurningModel:
         """The angular acceleration that the unsteady torque gives each body, rad/s²."""
         return self.unsteady / self._least
 
-    def bounds(self, before: Array, after: Array, commanded: Array) -> Turning:
+    def bounds(self, before: Array, after: Array, commanded: Array, unrecorded: Array) -> Turning:
         """Bound the turning between the states `before` and `after`, (n, 13), under `commanded` torques, (n, 3).
 
+        Each body may also have had a torque of up to `unrecorded`, (n,).
         The torque gives first bounds. They are then tightened, since a rate with a bounded second derivative stays near
         the line between its two ends.
         """
@@ -97,7 +98,8 @@ class TurningModel:
         first = before[:, RATE]
         last = after[:, RATE]
         unexplained = self.inertias * (last - first) / step - commanded
-        driven = (norm(commanded) + norm(unexplained) + self.disturbance) / self._least + frame.acceleration
+        torque = norm(commanded) + norm(unexplained) + self.disturbance + unrecorded
+        driven = torque / self._least + frame.acceleration
         at_ends = np.maximum(norm(first), norm(last)) + self.rate_error
         rate = self._fastest(at_ends, driven)
         acceleration = driven + self.coupling * (rate + frame.rate) ** 2 + rate * frame.rate

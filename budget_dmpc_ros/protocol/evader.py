@@ -18,8 +18,9 @@ from budget_dmpc_ros.guidance.evasion import BERTH, EvasionPlanner, Flights, Haz
 from budget_dmpc_ros.protocol.hazards import Hazards
 
 HOLDING = 2  # samples of holding after which an agent stops counting on its next solve
-HEAD_START = 0.2  # share of a sidestep's time by which one that holds evades sooner than it must
-LEAST_GAIN = 0.01  # share of the least distance by which an evasion must be better than the committed plan
+# A hold is expected to last as long again as it has lasted, so the agent evades that much sooner than it must.
+HEAD_START = (0.2, 0.5)  # the least and the most of that, as shares of a sidestep's time
+LEAST_GAIN = 0.01  # share of the least distance by which a manoeuvre must be better than what is being flown
 
 
 class Evasion(NamedTuple):
@@ -79,21 +80,18 @@ class Evader:
             hazards += self._hazards.heard_vehicles(step, are_threats=True)
         clearance, threat = _worst_threat(path, hazards)
         under_way = self._evaded_in == step - 1
-        if threat is None or clearance >= self._alarming(threat, holding, under_way):
+        # A plan that is seen to come too near in this very sample must not be certified, even if nothing is better.
+        is_due = standing.established and _worst_threat(path, hazards, samples=1)[0] < 0
+        if threat is None or not (is_due or clearance < self._alarming(threat, holding, under_way)):
             return None
         if not in_breach:
             hazards += self._hazards.heard_vehicles(step, are_threats=False)
-        if not under_way and self._can_wait(committed, threat, hazards, holding):
+        if not (is_due or under_way) and self._can_wait(committed, threat, hazards, holding):
             return None
-        manoeuvre = self._best(committed, threat, hazards)
+        manoeuvre = self._best(committed, threat, hazards, under_way)
         staying = self._planner.best(committed, hazards, path, threat.distance)
-        if manoeuvre.cost > staying.cost - LEAST_GAIN * threat.distance:
+        if not (is_due or _is_better(manoeuvre, staying, threat)):
             return None
-        if under_way:  # between manoeuvres that are as good as each other, it must not dither
-            rest = self._planner.continued(shift.states[0], self._accelerations[1:], self._plan_thrust)
-            going_on = self._planner.best(rest, hazards, path, threat.distance)
-            if manoeuvre.cost > going_on.cost - LEAST_GAIN * threat.distance:
-                manoeuvre = going_on
         self._evaded_in = step
         self._accelerations = manoeuvre.accelerations
         inputs = shift.inputs.copy()
@@ -109,26 +107,36 @@ class Evader:
     def _can_wait(self, committed: Flights, threat: Hazard, hazards: list[Hazard], holding: bool) -> bool:
         """Whether a manoeuvre that begins a little later still keeps clear of every hazard."""
         sidestep = sidestep_time(threat.distance, self._plan_thrust[0]) / self._planner.dynamics.sample_time
-        delay = math.ceil(HEAD_START * sidestep) if holding else 1
+        delay = math.ceil(np.clip(self._held, *np.multiply(HEAD_START, sidestep))) if holding else 1
         state = committed.states[0, 0]
         later = self._planner.library(state, committed.accelerations[0, :delay], self._plan_thrust, threat.distance)
         return _is_clear(self._planner.best(later, hazards, committed.paths[0], threat.distance), hazards)
 
-    def _best(self, committed: Flights, threat: Hazard, hazards: list[Hazard]) -> Manoeuvre:
-        """The best manoeuvre that begins now."""
+    def _best(self, committed: Flights, threat: Hazard, hazards: list[Hazard], under_way: bool) -> Manoeuvre:
+        """The best manoeuvre that begins now. One that is `under_way` wins a close call, or the agent would dither."""
+        state = committed.states[0, 0]
+        path = committed.paths[0]
         for thrust in (self._plan_thrust, self._full_thrust):
-            flights = self._planner.library(committed.states[0, 0], np.empty((0, 3)), thrust, threat.distance)
-            manoeuvre = self._planner.best(flights, hazards, committed.paths[0], threat.distance)
+            flights = self._planner.library(state, np.empty((0, 3)), thrust, threat.distance)
+            manoeuvre = self._planner.best(flights, hazards, path, threat.distance)
             if _is_clear(manoeuvre, hazards):
                 break
-        return manoeuvre
+        if not under_way:
+            return manoeuvre
+        remainder = self._planner.continued(state, self._accelerations[1:], self._plan_thrust)
+        going_on = self._planner.best(remainder, hazards, path, threat.distance)
+        return manoeuvre if _is_better(manoeuvre, going_on, threat) else going_on
 
 
-def _worst_threat(path: Array, hazards: list[Hazard]) -> tuple[float, Hazard | None]:
-    """The least clearance of a `path` from any threat, and that threat."""
-    clearances = [(float(hazard.clearances(path).min()), hazard) for hazard in hazards if hazard.is_threat]
+def _worst_threat(path: Array, hazards: list[Hazard], samples: int | None = None) -> tuple[float, Hazard | None]:
+    """The least clearance of a `path` from any threat, in its first `samples` or in all, and that threat."""
+    clearances = [(float(hazard.clearances(path)[:samples].min()), hazard) for hazard in hazards if hazard.is_threat]
     return min(clearances, key=lambda pair: pair[0], default=(math.inf, None))
 
 
 def _is_clear(manoeuvre: Manoeuvre, hazards: list[Hazard]) -> bool:
-    return _worst_threat(manoeuvre.path, hazards)[0] >= 0
+    return all(hazard.clearances(manoeuvre.path).min() >= 0 for hazard in hazards)
+
+
+def _is_better(manoeuvre: Manoeuvre, other: Manoeuvre, threat: Hazard) -> bool:
+    return manoeuvre.cost <= other.cost - LEAST_GAIN * threat.distance

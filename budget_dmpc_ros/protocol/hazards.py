@@ -113,7 +113,7 @@ class Hazards:
         # It seems to be under control, on a plan that has not been heard.
         clearance = max(hazard.clearances(own_path).min() for hazard in (braking, coasting))
         hopeless = clearance < (HOPELESS - 1) * braking.distance and not outlook.within_promise
-        yield braking._replace(is_threat=hopeless or not relied_on)
+        yield braking._replace(is_threat=hopeless or not relied_on, weight=1.0 if hopeless else BYSTANDER_WEIGHT)
         yield coasting._replace(is_threat=hopeless or not relied_on)
 
     def _on_plan(self, other: int, states: Array, age: int, *, is_threat: bool) -> Hazard:

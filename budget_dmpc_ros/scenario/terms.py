@@ -65,7 +65,7 @@ def make_terms(
         skips_distant=settings.graph == "proximity",
     )
     objects = _objects(scenario, vehicles[0].dynamics, margins, coupling.separation)
-    reality = make_reality(scenario, coupling, objects, timetable.shoves)
+    reality = make_reality(scenario, coupling, objects, timetable)
     coupling = dataclasses.replace(coupling, further=tuple(headroom.edge(edge, coupling) for edge in coupling.further))
     workspaces = {radius: margins.workspace(reality.world, radius) for radius in set(radii)}
     if 0.0 in workspaces and (box := workspaces[0.0].box):

@@ -1,8 +1,8 @@
 """The user's limits on true states, and what a scenario lets be assumed of the paths between those states."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,18 +18,19 @@ from budget_dmpc_ros.scenario.derived import expected_noise, given, model_errors
 from budget_dmpc_ros.scenario.environment import reference_of
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.shapes import make_corridor, make_world
-from budget_dmpc_ros.scenario.timetable import Shove
+from budget_dmpc_ros.scenario.timetable import Timetable
 
 
-def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, shoves: Sequence[Shove]) -> Reality:
+def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, timetable: Timetable) -> Reality:
     """Gather the limits as the file gives them. Speeds and rates have the tolerance to which plans keep them."""
     vehicles = [agent.vehicle for agent in scenario.agents]
     tolerance = scenario.controller.tolerance
     model = agent_model(scenario, estimated=scenario.plant.model == "external")
     jumps: dict[int, Array] = {}
-    for shove in shoves:
+    for shove in timetable.shoves:
         jump = jumps.setdefault(shove.step, np.zeros((len(vehicles), 6)))
         jump[shove.agent] += np.concatenate([shove.displacement, shove.velocity])
+    full_inputs = math.sqrt(3) * np.array([[given(own.max_acceleration), given(own.max_torque)] for own in vehicles])
     return Reality(
         coupling=coupling,
         world=make_world(scenario.world, bool(scenario.coupling.between_samples)),
@@ -41,7 +42,21 @@ def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, shove
         agent_model=model,
         object_model=_object_model(scenario, model),
         shoves=jumps,
+        full_inputs=full_inputs,
+        faults=functools.partial(_fault_inputs, scenario, timetable, full_inputs),
     )
+
+
+def _fault_inputs(scenario: Scenario, timetable: Timetable, full_inputs: Array, step: int) -> Array:
+    """Bounds on the acceleration and the torque, (N, 2), that `faults.vehicle` adds to the commands of a `step`."""
+    added = np.zeros(full_inputs.shape)
+    for agent, fault in timetable.vehicle_faults(step):
+        mass = given(scenario.agents[agent].vehicle.mass)
+        scaled = np.abs(np.array([fault.force_share, fault.torque_share]) - 1).max(axis=1)
+        # A fault scales what the faults before it have added, too.
+        added[agent] += scaled * (full_inputs[agent] + added[agent])
+        added[agent] += math.hypot(*fault.force) / mass + math.hypot(*fault.acceleration), math.hypot(*fault.torque)
+    return added
 
 
 def agent_model(scenario: Scenario, *, estimated: bool) -> PathModel:

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from flights import HEAD_ON, flight, formation_of, scenario
@@ -23,7 +25,10 @@ class NotAbreast(PairConstraint):
 
 def violations(formation, before, after):
     objects = np.array([body.start for body in formation.objects]).reshape(-1, 13)
-    return formation.terms.reality.violations(Frame(0, before, objects=objects), Frame(1, after, objects=objects))
+    idle = {agent: SimpleNamespace(command=np.zeros(6)) for agent in range(formation.size)}
+    return formation.terms.reality.violations(
+        Frame(0, before, statuses=idle, objects=objects), Frame(1, after, objects=objects)
+    )
 
 
 def out_and_back(formation, column, speed):

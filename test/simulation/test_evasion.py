@@ -49,7 +49,7 @@ def test_a_follower_evades_with_noise_with_body_axis_thrust_and_with_packet_loss
 def test_an_agent_that_is_cut_off_steps_aside_for_debris_and_is_certified_again_only_when_forgotten():
     run = flight(DEBRIS)
     assert run.summary["objects"]["debris"] >= 0.5 and run.summary["arrived"]
-    assert np.linalg.norm(run.states[:, 0, :3], axis=1).max() < 1.2
+    assert np.linalg.norm(run.states[:, 0, :3], axis=1).max() < 1.0
     steps = evading_steps(run, 0)
     certified = [frame.statuses[0].certified for frame in run.frames[:-1]]
     assert all(certified[: steps[0]]) and not any(certified[steps[0] : steps[-1] + MEMORY]) and certified[-1]
@@ -121,3 +121,15 @@ def test_an_agent_under_the_papers_terminal_set_evades_a_dead_neighbour():
 def test_the_living_keep_their_distance_where_no_majority_is_left(seed):
     outcome = evasion.fly(seed)
     assert outcome.if_held.min() < evasion.KEPT <= outcome.to_dead.min() and outcome.among_living >= 1
+
+
+def test_an_agent_that_sees_a_hit_which_it_cannot_avoid_does_not_call_that_sample_certified():
+    places = [[0, 0, 0], [2.0, 0, 0]]
+    faults = {
+        "crashes": [{"time": 0.2, "node": "sc2"}],
+        "pushes": [{"time": 0.7, "agent": "sc2", "velocity": [-3, 0, 0]}],
+    }
+    run = flight(scenario(places, places, steps=12, faults=faults, plant={"on_silence": "coast"}))
+    apart = np.linalg.norm(run.states[1:, 0, :3] - run.states[1:, 1, :3], axis=1)
+    hit = np.flatnonzero(apart < 0.7)
+    assert len(hit) and not any(run.frames[step].statuses[0].certified for step in hit)

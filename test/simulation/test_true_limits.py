@@ -95,3 +95,57 @@ def test_a_stored_run_of_format_1_is_held_to_the_plan_limits_under_which_it_flew
     terms = Formation(settings.as_recorded(settings.model_copy(update={"format": 1}))).terms
     assert Formation(settings).terms.limits[0].max_rate < terms.limits[0].max_rate == 0.3
     assert terms.reality.max_rate == pytest.approx(0.3, abs=2e-6)
+
+
+def test_a_stuck_thruster_whose_force_averages_out_on_a_spinning_body_still_counts():
+    """The true speed reaches 0.094 m/s within the sample, and is 0.004 at its end."""
+    source = scenario(
+        [{"position": [0, 0, 0], "angular_velocity": [0, 0, 6.5]}],
+        [[0, 0, 0]],
+        steps=1,
+        world={"mean_motion": 0},
+        vehicle={"max_angular_rate": 7, "max_speed": 0.085, "max_torque": 0.5, "inertia": [1, 1, 1]},
+        controller={"sample_time": 1, "horizon": 20, "tracking_bound": 0.12, "attitude_tracking_bound": 0.1},
+        plant={"model": "continuous"},
+    )
+    slow_loop = "controller.tracking_bandwidth=0.1"
+    assert flight(source, slow_loop).summary["certified"]
+    stuck = flight(source, slow_loop, "faults.vehicle=[{time: 0, force: [0.3, 0, 0]}]")
+    assert "may have broken max_speed" in stuck.summary["failures"][0]
+
+
+def test_the_unrecorded_thrust_of_a_dead_vehicle_counts_against_its_neighbours_step():
+    """It brakes while it turns by a revolution in the sample, and swerves to within 0.41 m of the other."""
+    places = [[2.88, -1, 0], [0, 0, 0]]
+    source = scenario(
+        places,
+        places,
+        steps=3,
+        world={"mean_motion": 0},
+        vehicle={"inertia": [1, 1, 1]},
+        coupling={"min_distance": 0.5, "between_samples": False},
+        controller={"sample_time": 5, "tracking_bound": 0.01, "attitude_tracking_bound": 0.01},
+        plant={"model": "continuous"},
+        faults={
+            "crashes": [{"time": 5, "node": "sc2"}],
+            "vehicle": [{"agent": "sc2", "time": 5, "duration": 5, "torque": [0, 0, 0.2533]}],
+            "pushes": [{"agent": "sc2", "time": 10, "velocity": [1, 0, 0]}],
+        },
+    )
+    source["agents"][1]["vehicle"] = {"max_torque": 0.002}
+    assert flight(source).summary["agents"]["sc1"]["certified_steps"] == 2
+
+
+def test_more_than_half_a_turn_in_a_semi_implicit_sample_is_judged_the_long_way_round():
+    source = scenario(
+        [{"position": [0, 0, 0], "angular_velocity": [0, 0, 1.29]}, [9, 0, 0]],
+        [[0, 0, 0], [9, 0, 0]],
+        steps=2,
+        world={"mean_motion": 0},
+        vehicle={"max_torque": 0.03, "inertia": [1, 1, 1]},
+        coupling={"max_relative_angle": 2.8},
+        controller={"sample_time": 3, "horizon": 20, "integrator": "semi_implicit"},
+    )
+    summary = flight(source).summary
+    assert summary["certified_steps"] == 1
+    assert summary["failures"][0].startswith("step 0, sc1: broke max_relative_angle")
