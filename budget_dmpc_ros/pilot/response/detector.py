@@ -21,7 +21,8 @@ from budget_dmpc_ros.pilot.sensing.channel import Channel, Triple
 from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
 
 SHORTEST = 0.3  # s of a stretch that is judged; real thrusters take a good part of that to act
-LONGEST = 32  # samples, likewise
+LONGEST = 32  # samples, likewise, unless those are less than four of the shortest
+MOST_STRETCHES = 12  # that are judged in one sample, as follows from `LONGEST` and `GROWTH`
 GUST = 0.6  # of the full input; a smaller miss needs no verdict, since the vehicle has the thrust to overcome it
 MOST_GAIN = 1.5  # of a faulty vehicle; one that makes more than this times its command is being pushed
 PROBE_DEVIATIONS = 3.0  # by which a probe's noise must fall short of the gap to the wrong verdict
@@ -34,6 +35,11 @@ PUSH_DEVIATIONS = 4.0  # by which a push, or a miss beyond any gust, must show; 
 GUSTY = 10.0  # shortest stretches for which several pushes explain a small miss
 PROVING = 0.45  # share of a command that its miss must stay within to prove the axes; 30° makes 0.52
 PUSHES = 3  # windows with a push that make the flight gusty
+
+
+def longest_stretch(channel: Channel) -> float:
+    """Return the most seconds of flight that are judged at once."""
+    return max(LONGEST * channel.sample_time, 4 * SHORTEST)
 
 
 class _Probe(NamedTuple):
@@ -157,8 +163,7 @@ class ActuatorFaultDetector:
         channel = self._channel
         samples = math.ceil(SHORTEST / channel.sample_time - ROUNDING)
         shortest: Response | None = None
-        while samples <= LONGEST:
-            span = samples * channel.sample_time
+        while (span := samples * channel.sample_time) <= longest_stretch(channel):
             lag = math.floor((now - self._history.latest) / channel.sample_time + 0.5) * channel.sample_time
             start = now - lag - span
             if start < self._resumed - channel.sample_time / 2 or not self._history.covers(start):
@@ -168,9 +173,12 @@ class ActuatorFaultDetector:
                 return None  # too small a command to cause a miss that matters
             if response := self._response(asked, start, span):
                 self._prove(math.hypot(*asked), math.hypot(*response.miss), response.deviation)
-                if self._is_suspicious(response, start) and _goes_on(response, shortest):
+                # The shortest stretch has half of a sample's chance of a false alarm, and the rest share the other.
+                share = 0.5 / MOST_STRETCHES if shortest else 0.5
+                noise = channel.threshold(share * min(channel.sample_time, 1.0)) * response.deviation
+                if self._is_suspicious(response, start, noise) and _goes_on(response, shortest):
                     return _Probe(response, now, self._scale(response), span)
-                if channel.threshold(channel.sample_time) * response.deviation <= self._limit:
+                if noise <= self._limit:
                     return None
             shortest = shortest or response
             samples = 2 * samples if self._proven else math.ceil(GROWTH * samples)
@@ -199,9 +207,9 @@ class ActuatorFaultDetector:
         miss = self._history.miss(start, end)
         return miss is None or math.hypot(*miss.input) <= max(PUSH_DEVIATIONS * miss.deviation, self._limit / 4)
 
-    def _is_suspicious(self, response: Response, start: float) -> bool:
+    def _is_suspicious(self, response: Response, start: float, noise: float) -> bool:
+        """Return whether a `response` since `start` calls for a probe. Noise explains a miss up to `noise`."""
         channel = self._channel
-        noise = channel.threshold(channel.sample_time) * response.deviation
         size = math.hypot(*response.miss)
         pushed = math.hypot(*response.made) > MOST_GAIN * math.hypot(*response.asked) + response.deviation
         if size <= max(noise, self._limit) or pushed or answers(response):

@@ -7,7 +7,7 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, RATE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.pilot.response.brake import Brake
-from budget_dmpc_ros.pilot.response.detector import LONGEST, ActuatorFaultDetector
+from budget_dmpc_ros.pilot.response.detector import ActuatorFaultDetector, longest_stretch
 from budget_dmpc_ros.pilot.response.fault import Fault
 from budget_dmpc_ros.pilot.response.history import DepartureHistory
 from budget_dmpc_ros.pilot.response.lateness import Lateness
@@ -39,7 +39,7 @@ class Watch:
         self._reckoner = reckoner
         self._reserve = reserve
         self._coasts = coasts
-        self._histories = [DepartureHistory(channel, 2 * LONGEST * channel.sample_time) for channel in channels]
+        self._histories = [DepartureHistory(channel, 2 * longest_stretch(channel)) for channel in channels]
         self._prepare()
         self._seen = 0.0  # the time of the last pose
         self.active = False
