@@ -6,7 +6,7 @@ import joblib
 import numpy as np
 
 from benchmarks.fleets import MIN_DISTANCE, SPREAD, spread
-from benchmarks.table import Target, all_of, table
+from benchmarks.table import Target, all_of, at_most, table
 from budget_dmpc_ros.certificate.packets import EVADING, rows
 from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
 from budget_dmpc_ros.scenario.formation import Formation
@@ -131,20 +131,36 @@ def _braked(formation: Formation, agent: int, states: Array, step: int) -> Array
     return np.array(flown)[:, :3]
 
 
+def evades_needlessly(seed: int) -> bool:
+    """Whether an agent evades in one seed's scenario if nobody dies, and a minority is only cut off."""
+    scenario = scenario_of(seed)
+    names = [agent["name"] for agent in scenario["agents"]]
+    minority = np.random.default_rng(seed).permutation(names)[: max((len(names) - 1) // 2, 1)].tolist()
+    time = scenario["faults"]["crashes"][0]["time"]
+    scenario["faults"] = {"partitions": [{"nodes": minority, "time": time}], "packet_loss": 0.15 * (seed % 2)}
+    formation = Formation(load_scenario(scenario))
+    fleet = Fleet(formation)
+    frames = (fleet.sample() for _ in range(round((time + AFTERMATH) / formation.sample_time)))
+    return any(status.condition == EVADING for frame in frames for status in frame.statuses.values())
+
+
 def run(quick: bool) -> list[Target]:
-    """200 flights of 2 to 6 agents."""
+    """200 flights of 2 to 6 agents with deaths, and 100 without."""
     outcomes = joblib.Parallel(n_jobs=-1)(joblib.delayed(fly)(seed) for seed in range(4 if quick else 200))
-    rows_ = []
+    lines = []
     for label, field in (
         ("Its committed plan", "if_held"),
         ("Braking at first sight", "if_braked"),
         ("As flown", "to_dead"),
     ):
         least = [float(getattr(outcome, field).min()) for outcome in outcomes]
-        rows_.append((label, *spread(least), sum(distance < KEPT for distance in least)))
-    table("Closest approach to a dead vehicle, in min_distance", ("Flying", *SPREAD, f"Flights within {KEPT}"), rows_)
+        lines.append((label, *spread(least), sum(distance < KEPT for distance in least)))
+    table("Closest approach to a dead vehicle, in min_distance", ("Flying", *SPREAD, f"Flights within {KEPT}"), lines)
     print(f"An agent evaded in {sum(outcome.evaded for outcome in outcomes)} flights.\n")
+    seeds = range(2 if quick else 100)
+    needless = joblib.Parallel(n_jobs=-1)(joblib.delayed(evades_needlessly)(seed) for seed in seeds)
     return [
+        at_most("partitions without a death in which an agent evades", 100 * float(np.mean(needless)), 2, "%"),
         all_of(f"the living keep {KEPT} wherever braking would have", (outcome.is_met for outcome in outcomes)),
         all_of(f"the living keep {KEPT} from each other", (outcome.among_living >= KEPT for outcome in outcomes)),
     ]
