@@ -49,6 +49,12 @@ def unforeseen(upsets: Upsets, step: float, delay: float) -> float:
     return upsets.bias * delay**2 / 2 + NOISE_DEVIATIONS * prediction_deviation(upsets, step, delay)
 
 
+def unforeseen_rate(upsets: Upsets, step: float, delay: float) -> float:
+    """A bound on what predicting a velocity or an angular rate `delay` seconds ahead adds to its error."""
+    deviation = upsets.disturbance * math.sqrt(delay * min(delay, step))
+    return upsets.bias * delay + NOISE_DEVIATIONS * deviation
+
+
 def prediction_deviation(upsets: Upsets, step: float, delay: float) -> float:
     """The standard deviation, on each axis, that predicting a pose `delay` seconds ahead adds to its error."""
     return math.sqrt((upsets.rate_noise * delay) ** 2 + upsets.disturbance**2 * step * delay**3 / 3)

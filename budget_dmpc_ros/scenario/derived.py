@@ -14,7 +14,15 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, unit
 from budget_dmpc_ros.model.objective import Weights
 from budget_dmpc_ros.model.orbits import on_orbit
-from budget_dmpc_ros.model.tube import Tube, Upsets, prediction_deviation, tracking_gains, tube, unforeseen
+from budget_dmpc_ros.model.tube import (
+    Tube,
+    Upsets,
+    prediction_deviation,
+    tracking_gains,
+    tube,
+    unforeseen,
+    unforeseen_rate,
+)
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.schema import Goal, Noise, Pose, Scenario, Start
 
@@ -264,16 +272,27 @@ def _loops(
 
 def unforeseen_errors(scenario: Scenario) -> tuple[float, float]:
     """The distance and angle by which the prediction of a state, for when its command acts, can miss."""
-    step = scenario.controller.sample_time
-    bandwidth = given(scenario.controller.tracking_bandwidth)
     if scenario.recorded_format == 1:
-        moving, rotating = _format_1_upsets(scenario, bandwidth)
+        moving, rotating = _format_1_upsets(scenario, given(scenario.controller.tracking_bandwidth))
+        step = scenario.controller.sample_time
         delay = scenario.plant.command_delay
         return unforeseen(moving, step, delay), unforeseen(rotating, step, delay)
+    return _worst_prediction(scenario, unforeseen)
+
+
+def unforeseen_rates(scenario: Scenario) -> tuple[float, float]:
+    """The speed and angular rate by which that prediction can miss."""
+    return _worst_prediction(scenario, unforeseen_rate)
+
+
+def _worst_prediction(scenario: Scenario, miss: Callable[[Upsets, float, float], float]) -> tuple[float, float]:
+    """The fleet's largest `miss` of translation and of rotation."""
+    step = scenario.controller.sample_time
+    bandwidth = given(scenario.controller.tracking_bandwidth)
     span = _prediction_span(scenario.plant)
-    distance = max(unforeseen(loop.upsets, step, span) for loop in _loops(scenario, _translation, bandwidth))
-    angle = max(unforeseen(loop.upsets, step, span) for loop in _loops(scenario, _rotation, bandwidth))
-    return distance, angle
+    moving = max(miss(loop.upsets, step, span) for loop in _loops(scenario, _translation, bandwidth))
+    turning = max(miss(loop.upsets, step, span) for loop in _loops(scenario, _rotation, bandwidth))
+    return moving, turning
 
 
 def _format_1_upsets(scenario: Scenario, bandwidth: float) -> tuple[Upsets, Upsets]:

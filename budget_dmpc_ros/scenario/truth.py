@@ -14,7 +14,7 @@ from budget_dmpc_ros.certificate.turning import FrameSpin, TurningModel
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.chart import Straight
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, TUBE_DEVIATIONS
-from budget_dmpc_ros.scenario.derived import expected_noise, given, model_errors
+from budget_dmpc_ros.scenario.derived import expected_noise, given, model_errors, unforeseen_errors, unforeseen_rates
 from budget_dmpc_ros.scenario.environment import reference_of
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.shapes import make_corridor, make_world
@@ -62,7 +62,8 @@ def _fault_inputs(scenario: Scenario, timetable: Timetable, full_inputs: Array, 
 def agent_model(scenario: Scenario, *, estimated: bool) -> PathModel:
     """A simulated plant holds its disturbances for a sample, and records true states.
 
-    Where the states are `estimated`, they have the expected noise, and declared disturbances may vary at will.
+    Where the states are `estimated`, they have the expected noise and the error of their prediction over the delays,
+    and declared disturbances may vary at will.
     """
     plant = scenario.plant
     mass_error, inertia_error = model_errors(plant) if estimated else (abs(plant.mass_error), abs(plant.inertia_error))
@@ -91,18 +92,20 @@ def agent_model(scenario: Scenario, *, estimated: bool) -> PathModel:
     rate_noise = plant.noise.angular_velocity or min(noise.angular_velocity, 2 * noise.attitude / model.sample_time)
     # The plans of format 1 kept no room for these errors, so its estimates stand for the true states.
     spare = scenario.recorded_format > 1
+    distance, angle = unforeseen_errors(scenario)
+    speed, rate = unforeseen_rates(scenario)
     return dataclasses.replace(
         model,
         turning=dataclasses.replace(
             turning,
             unsteady=spare * turning.disturbance,
-            attitude_error=spare * NOISE_DEVIATIONS * noise.attitude,
-            rate_error=spare * NOISE_DEVIATIONS * rate_noise,
+            attitude_error=spare * (NOISE_DEVIATIONS * noise.attitude + angle),
+            rate_error=spare * (NOISE_DEVIATIONS * rate_noise + rate),
         ),
         estimated=True,
         unsteady=spare * model.disturbance,
-        position_error=spare * NOISE_DEVIATIONS * noise.position,
-        velocity_error=spare * NOISE_DEVIATIONS * noise.velocity,
+        position_error=spare * (NOISE_DEVIATIONS * noise.position + distance),
+        velocity_error=spare * (NOISE_DEVIATIONS * noise.velocity + speed),
     )
 
 

@@ -8,7 +8,9 @@ from flights import flight, formation_of, scenario
 
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.state import error as state_error
 from budget_dmpc_ros.scenario.derived import unforeseen_errors
+from budget_dmpc_ros.scenario.truth import agent_model
 
 CASES = Path(__file__).parents[1] / "data" / "safety"
 TURNED = {"position": [3, 3, 3], "orientation_rpy_deg": [100, -40, 150]}
@@ -93,6 +95,23 @@ def test_a_labs_mass_error_may_have_either_sign_and_its_latency_counts_as_a_dela
     assert derived("plant.mass_error=0.2") == derived("plant.mass_error=-0.2")
     assert derived("plant.latency=0.1") == derived("plant.command_delay=0.1")
     assert np.greater(derived("plant.latency=0.1"), derived()).all()
+
+
+def test_states_that_a_lab_predicts_over_its_delay_are_within_the_errors_that_the_verdict_assumes():
+    noise = "{position: 2e-4, velocity: 5e-4, attitude: 1e-3, angular_velocity: 2e-3, acceleration: 2e-3, torque: 2e-3}"
+    lab = "plant={model: continuous, sensor_rate: 30, mass_error: 0.1, inertia_error: 0.1}", f"plant.noise={noise}"
+
+    def assumed(*overrides):
+        model = agent_model(load_scenario(DIAGONAL, [*lab, *overrides]), estimated=True)
+        return np.array(
+            [model.position_error, model.velocity_error, model.turning.attitude_error, model.turning.rate_error]
+        )
+
+    frames = flight(DIAGONAL, *lab, "plant.command_delay=0.2").frames[:-1]
+    errors = np.array([state_error(frame.statuses[0].state, frame.states[0]) for frame in frames])
+    largest = np.linalg.norm(errors.reshape(-1, 4, 3), axis=-1).max(axis=0)
+    assert (largest <= assumed("plant.command_delay=0.2")).all()
+    assert (largest > assumed())[[1, 3]].all()  # noise alone does not cover the velocity and the rate
 
 
 def test_a_format_1_run_is_judged_with_the_room_that_its_agents_left_for_a_prediction():
