@@ -140,7 +140,8 @@ def check_pairs(block: Block) -> None:
     for found in worst.values():
         found.report()
     missed = block.field("statuses", "missed_packets") > 0
-    _compare_statuses(block, caps, np.where(missed, most_left, left), np.where(missed, least_left, left))
+    most_left[~missed] = least_left[~missed] = left[~missed]
+    _compare_statuses(block, caps, most_left, least_left)
     _write_offs(block)
 
 

@@ -47,7 +47,7 @@ class Sweeps(NamedTuple):
 
     def where(self, chosen: Mask) -> "Sweeps":
         """Return some of the sweeps."""
-        return Sweeps(*(column[chosen] for column in self))
+        return Sweeps._make(column[chosen] for column in self)
 
 
 class _Cells(NamedTuple):

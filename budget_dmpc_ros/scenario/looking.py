@@ -37,7 +37,7 @@ def sightline(scenario: Scenario, orbits: Orbits, goals: Iterable[Goal]) -> Sigh
 
 @functools.lru_cache(maxsize=256)
 def _sightline(orbits: Orbits, state: tuple[float, ...], target: tuple[float, ...]) -> Sightline:
-    samples = orbits.samples * np.arange(PHASES)[:, None] / PHASES + np.arange(3)
+    samples = orbits.samples * np.arange(PHASES)[:, None] / PHASES + np.arange(3.0)
     sights = unit(target - orbits.coasted(np.array(state), samples)[..., POSITION])
     normals = np.cross(sights[:, :-1], sights[:, 1:])
     angles = np.arctan2(norm(normals), dot(sights[:, :-1], sights[:, 1:]))

@@ -50,7 +50,7 @@ def _not_passively_safe(formation: Formation) -> Iterator[tuple[int, str]]:
         worst = int(spare.argmin())
         if spare[worst] < -terms.tolerance:
             limit = objects.distances[agent, worst]
-            closest = norm(nearest_on_chords(basis(np.linspace(*span[0], CHORDS + 1)) @ offsets[worst, 0])).min()
+            closest = norm(nearest_on_chords(basis(np.linspace(0.0, span[0, 1], CHORDS + 1)) @ offsets[worst, 0])).min()
             yield (
                 agent,
                 f"breaks passive_safety: without thrust it would pass about {closest:.3g} m from "
