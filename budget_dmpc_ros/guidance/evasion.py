@@ -35,6 +35,7 @@ class Hazard(NamedTuple):
         distance: The least distance that the user allows from it, in metres.
         is_threat: Whether it may cause an evasion. Any other hazard is only avoided by one.
         weight: What a metre too near to it costs.
+        may_give_way: Whether it has been seen to steer, and so may yet keep clear by itself.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Hazard(NamedTuple):
     distance: float
     is_threat: bool
     weight: float = 1.0
+    may_give_way: bool = False
 
     def clearances(self, paths: Array) -> Array:
         """Return how far `paths`, (..., K + 1, 3), stay beyond the least distance in each sample, (..., K)."""

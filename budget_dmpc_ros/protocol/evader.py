@@ -107,7 +107,9 @@ class Evader:
     def _can_wait(self, committed: Flights, threat: Hazard, hazards: list[Hazard], holding: bool) -> bool:
         """Whether a manoeuvre that begins a little later still keeps clear of every hazard."""
         sidestep = sidestep_time(threat.distance, self._plan_thrust[0]) / self._planner.dynamics.sample_time
-        delay = math.ceil(np.clip(self._held, *np.multiply(HEAD_START, sidestep))) if holding else 1
+        delay = 1
+        if holding and not threat.may_give_way:
+            delay = math.ceil(np.clip(self._held, *np.multiply(HEAD_START, sidestep)))
         state = committed.states[0, 0]
         later = self._planner.library(state, committed.accelerations[0, :delay], self._plan_thrust, threat.distance)
         return _is_clear(self._planner.best(later, hazards, committed.paths[0], threat.distance), hazards)

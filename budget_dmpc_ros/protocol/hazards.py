@@ -101,7 +101,7 @@ class Hazards:
     def _off_plan(self, other: int, outlook: Outlook, own_path: Array, relied_on: bool) -> Iterator[Hazard]:
         """The hazards of a silent vehicle that is not on its last known plan."""
         name = self._terms.coupling.names[other]
-        braking = Hazard(name, outlook.braking, self._distance(other), is_threat=True)
+        braking = Hazard(name, outlook.braking, self._distance(other), is_threat=True, may_give_way=outlook.has_steered)
         coasting = braking._replace(path=outlook.coasting)
         coasts = outlook.coasts and not (outlook.within_promise and relied_on)
         if outlook.brakes:

@@ -48,6 +48,7 @@ class Outlook(NamedTuple):
         brakes: Whether it is seen to brake.
         coasts: Whether it is seen to coast. Noisy sightings can fit both.
         within_promise: Whether a change of plan that was not heard can explain where it is.
+        has_steered: Whether it has been seen to do anything but brake or coast since it fell silent.
     """
 
     braking: Array
@@ -55,6 +56,7 @@ class Outlook(NamedTuple):
     brakes: bool
     coasts: bool
     within_promise: bool
+    has_steered: bool
 
 
 class SilentVehicle:
@@ -69,6 +71,7 @@ class SilentVehicle:
         # Enough samples for braking to stand out of the noise.
         span = math.ceil(errors.velocity_change / (LEAST_BRAKING * self._full_change))
         self._off_plan: deque[Sighting] = deque(maxlen=min(max(span, 2), MEMORY) + 1)
+        self._has_steered = False
 
     def outlook(self, sighting: Sighting, promise: Promise, step: int, stages: int) -> Outlook | None:
         """Return what the vehicle may do in so many `stages` from `step` on, or None if it is on its plan.
@@ -87,11 +90,12 @@ class SilentVehicle:
         if earlier.step == sighting.step and row and not promise.radius:  # it has only now left the plan
             earlier = Sighting(sighting.step - 1, promise.states[row - 1])
         brakes, coasts = self._behaviour(earlier, sighting)
+        self._has_steered |= earlier.step < sighting.step and not (brakes or coasts)
         age = step - sighting.step
         braking = self._fly(sighting.state, age + stages, brakes=True)[:, POSITION]
         coasting = self._fly(sighting.state, age + stages, brakes=False)[:, POSITION]
         within = self._is_within(promise, row, braking)
-        return Outlook(braking[age:], coasting[age:], brakes, coasts, within)
+        return Outlook(braking[age:], coasting[age:], brakes, coasts, within, self._has_steered)
 
     def _is_on_plan(self, state: Array, planned: Array) -> bool:
         offset = state[TRANSLATION] - planned[TRANSLATION]
