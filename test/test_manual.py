@@ -14,7 +14,7 @@ import budget_dmpc_ros as dmpc
 from budget_dmpc_ros.cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 POINTING = ROOT / "examples" / "pointing.yaml"
 
 
