@@ -75,12 +75,14 @@ class Pilot:
             wanted = navigator.braking(state, tracker.aim(state, command.input))
             return tracker.instead(command, state, navigator.probed(wanted, now), pull)
         limit = navigator.stopping_limit(state, plan.states)
-        command = tracker.command(state, plan.states[0], plan.inputs[0], navigator.steady(), pull, limit)
+        cancelling = navigator.steady()
+        command = tracker.command(state, plan.states[0], plan.inputs[0], cancelling, pull, limit)
         if (wanted := navigator.probed(command.input, now)) is not command.input:
             command = tracker.instead(command, state, wanted, pull)
         for other in navigator.alternatives(state):
             # Whichever state is the true one, it must be near the plan now and after this command.
-            after = tracker.vehicle.dynamics.step(other, command.felt)
+            net_input = command.felt if cancelling is None else command.felt - cancelling
+            after = tracker.vehicle.dynamics.step(other, net_input)
             errors = command.expected, pose_error(other, plan.states[0]), pose_error(after, plan.states[1])
             distance, angle = np.max(errors, axis=0).tolist()
             command = command._replace(expected=(distance, angle))

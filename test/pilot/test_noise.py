@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from flights import flight
-from pilot.seeing import formation
+from pilot.seeing import REST, formation, navigator_of, watch
 
 import budget_dmpc_ros as dmpc
 from benchmarks import soak
@@ -69,6 +69,16 @@ def test_a_small_jump_is_not_certified_if_either_side_of_it_breaks_the_bound():
     status = run.frames[6].statuses[0]
     assert status.position_error < 0.015
     assert "strays" in status.failures[-1]
+
+
+@pytest.mark.parametrize("jump", [0.011, 0.013, 0.02])
+def test_a_jump_just_beyond_the_noise_keeps_the_old_pose_as_an_alternative(jump):
+    navigator = navigator_of(flying=True)
+    watch(navigator, lambda time: REST + jump * (time > 1) * np.eye(13)[1], np.arange(130) * 0.01)
+    state = navigator.state(1.29, 1.29)
+    (other,) = navigator.alternatives(state)
+    assert state[1] == pytest.approx(REST[1] + jump, abs=0.003)
+    assert other[1] == pytest.approx(REST[1], abs=0.004)
 
 
 def test_a_jump_beyond_the_tracking_bound_is_no_measurement():

@@ -69,6 +69,7 @@ class Estimator:
         self._branch: list[float] = []  # how far beyond all that is possible without a shove the rival began
         self._jump: _Jump | None = None
         self._former: Track | None = None  # the track before the last shove
+        self._former_shift = _NO_SHIFT
         self._shift = _NO_SHIFT
         self._excursion: Sequence[Triple] = ()  # to poses that were held back for long, if that is no dispute
         self.discontinuities = 0  # times that a pose was believed which did not follow from those before
@@ -136,6 +137,7 @@ class Estimator:
         if former := self._resumed(sighting):
             self.discontinuities += 1
             self._held += track.count
+            self._shift = self._former_shift
             self._go_on(former, sighting)
             return None
         if self._jump or not self._rival_takes(sighting):
@@ -219,9 +221,13 @@ class Estimator:
             return Complaint("erratic", "is erratic: its poses do not follow from each other") if erratic else None
         shove = self._is_shove(track, rival) and not self._jump
         self._former = track if shove and self.flying else None
+        self._former_shift = self._shift
+        if small and self.flying:  # so small a jump cannot be told from a shove
+            self._shift = shift
+        elif not shove:
+            self._shift = _NO_SHIFT
         if not shove:
             self.discontinuities += 1
-            self._shift = shift if small and self.flying else _NO_SHIFT
         rival.succeed(track)
         self._believe(rival, sighting)
         self.disputed = False
