@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.state import RATE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.edges.passive import TOLERANCE
 
@@ -30,6 +31,7 @@ def passive_breaches(terms: Terms, before: Array, after: Array) -> list[tuple[in
     limits = np.hstack([terms.coupling.separation.table(size), terms.objects.distances])
     agents, others = np.triu_indices(size, 1, len(before))
     steps = np.stack([before, after], axis=1)
+    steps[size:, :, RATE] = 0.0  # no thrust turns with an object
     own_paths = passive.orbits.paths(steps[agents])
     other_paths = passive.orbits.paths(steps[others])
     reserves = passive.both_adrift(own_paths, other_paths, limits[agents, others, None], TOLERANCE)

@@ -12,13 +12,23 @@ from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.objects import Forecast
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.curves import beyond
-from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, TRANSLATION, pose_error, pose_errors
+from budget_dmpc_ros.geometry.state import (
+    ACCELERATION,
+    ATTITUDE,
+    POSITION,
+    RATE,
+    TORQUE,
+    TRANSLATION,
+    pose_error,
+    pose_errors,
+)
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.guidance.briefing import Aim, Briefing
 from budget_dmpc_ros.guidance.direct import MOST_TURN, SETTLED, Guidance
 from budget_dmpc_ros.guidance.gaze import facing
 from budget_dmpc_ros.model.dynamics import response_matrices
 from budget_dmpc_ros.model.terminals.coast import CoastTerminal
+from budget_dmpc_ros.model.terminals.rest import REST_TOLERANCE
 from budget_dmpc_ros.orbiting.director import FORESIGHT
 from budget_dmpc_ros.orbiting.routes import Routes
 from budget_dmpc_ros.orbiting.straying import ON_ELLIPSE
@@ -115,6 +125,28 @@ class Coasting(Guidance):
             others = self._terminal.endings(state, route, briefing.coupling.separation.distance)
             yield from self._escapes(situation, objects, np.array([held, *others]))
 
+    def rotations(self, state: Array, inputs: Array, objects: Forecast | None) -> Iterator[Array]:
+        """Yield the `inputs` from `state`, (H, 6), and then the same burns with the turning stopped.
+
+        Thrust that turns with the body goes astray if it is lost in mid-burn, so passive safety may forbid the turn.
+        """
+        passive = self._terms.passive
+        if not (passive and passive.drift_gain and inputs[:, ACCELERATION].any()):
+            yield inputs
+            return
+        turning = self._terminal.dynamics.roll_out(state, inputs)
+        if np.abs(turning[1:, RATE]).max() <= REST_TOLERANCE:
+            yield inputs
+            return
+        still = inputs.copy()
+        still[:, TORQUE] = self._terminal.roll_out(state, len(inputs))[1][:, TORQUE]
+        clearance = self._clearance(turning, objects, orbits=0)
+        if clearance >= 0 or clearance >= self._clearance(
+            self._flown(state, still[:, ACCELERATION]), objects, orbits=0
+        ):
+            yield inputs
+        yield still
+
     def _may_end_by(self, route: Array, shift: Array, objects: Forecast | None) -> bool:
         """Whether the last burns of a `route` keep from the objects what the check asks, or as much as the `shift`."""
         clearance = self._clearance(self._flown(shift[0], route), objects, orbits=0, berth=0.0)
@@ -130,12 +162,13 @@ class Coasting(Guidance):
         return bool(departures.max() > drifting.bound - drifting.reserve)
 
     def _flown(self, state: Array, accelerations: Array) -> Array:
-        """The states, with the attitude left as it is."""
+        """The states, with the attitude left as it is, and no turning after the first."""
         free, forced = response_matrices(
             self._orbits.mean_motion, self._orbits.sample_time, True, self.briefing.horizon
         )
         states = np.tile(state, (self.briefing.horizon + 1, 1))
         states[1:, TRANSLATION] = (free @ state[TRANSLATION] + forced @ accelerations.ravel()).reshape(-1, 6)
+        states[1:, RATE] = 0.0
         return states
 
     def _clearance(self, plan: Array, objects: Forecast | None, orbits: int = FORESIGHT, berth: float = BERTH) -> float:

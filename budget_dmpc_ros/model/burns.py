@@ -12,6 +12,11 @@ And g′ is within Δ |g″| / 2 of its value at mid-sample. So the vehicle is i
 During the sample, let α be the mean of u so far, weighted by x = θ - σ. The integral is then α times that of the whole
 burn so far, plus ∫ (u - α) x ψ dσ, with ψ = g(x) / x. A constant ψ adds nothing, |ψ′| ≤ max |g″| / 2, and
 ∫ |u - α| x dσ ≤ α(1 - α) Δ². So the same blur covers that, with no bow.
+
+A real thruster turns with the body. If the body turns by φ in the sample, the thrust F differs from its mean by some
+d(σ), which changes by at most F φ in all. That adds ∫ (u - α) G d dσ, with G the response to any impulse, and this is
+∫∫ u(σ) (1 - u(σ′)) (G d(σ) - G d(σ′)) / Δ. Whatever u is, those two instants are on average at most half a sample
+apart. So the blur grows by φ |Δv| (max |G| + Δ max |G′| / 2) / 2, where Δv is F times its time.
 """
 
 from typing import NamedTuple
@@ -19,9 +24,11 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.geometry.curves import slope
+from budget_dmpc_ros.geometry.state import RATE
 from budget_dmpc_ros.geometry.vectors import Array, Mask, dot, norm
 from budget_dmpc_ros.model.orbits import Orbits, Paths
 
+VELOCITY_GAIN = 7.0  # the most by which free flight multiplies a change of velocity
 LEAST_BURN = 1e-12  # m/s; less is the rounding of a coast, and in a day moves a vehicle by a quarter of a micrometre
 
 
@@ -45,8 +52,11 @@ class Burns(NamedTuple):
     burning: Mask
 
 
-def burns_of(orbits: Orbits, paths: Paths, shape: tuple[int, ...]) -> Burns:
-    """Return the burns of `paths`, whose leading axes are broadcast to that `shape` and then flattened."""
+def burns_of(orbits: Orbits, paths: Paths, shape: tuple[int, ...], drift_gain: float = 0.0) -> Burns:
+    """Return the burns of `paths`, whose leading axes are broadcast to that `shape` and then flattened.
+
+    Where thrust turns with the body, `drift_gain` is the most metres that a free flight moves for each m/s of impulse.
+    """
 
     def stacked(values: Array, trailing_axes: int) -> Array:
         trailing = values.shape[-trailing_axes:]
@@ -58,11 +68,17 @@ def burns_of(orbits: Orbits, paths: Paths, shape: tuple[int, ...]) -> Burns:
     impulses = orbits.impulses(delta_v)  # Δ g(θ - mid-sample)
     bows = orbits.turn / 2 * slope(impulses)
     swings = np.sqrt(dot(impulses[..., 3:, :], impulses[..., 3:, :]).sum(axis=-1))  # Δ max |g″|, or more
+    blurs = orbits.turn**2 / 4 * swings
+    if drift_gain:
+        rates = norm(stacked(paths.states, 2)[..., RATE])
+        turns = np.maximum(rates[:, :-1], rates[:, 1:]) * orbits.sample_time
+        thrusts = norm(delta_v) / np.maximum(1 - turns / 3, 0.5)  # a turn makes the mean thrust less than the thrust
+        blurs = blurs + turns * thrusts * (drift_gain + VELOCITY_GAIN * orbits.sample_time / 2) / 2
     return Burns(
         adrift=adrift,
         flown=flown,
         during=np.stack([flown[:, :-1] - adrift[:, :-1], np.zeros(bows.shape)], axis=2),
         after=np.stack([np.diff(adrift, axis=1), bows], axis=2),
-        blurs=orbits.turn**2 / 4 * swings,
+        blurs=blurs,
         burning=norm(delta_v) > LEAST_BURN,
     )

@@ -127,10 +127,11 @@ def alone(window: Window, leg: Leg) -> Array | None:
 
 
 class Cheapest(NamedTuple):
-    """The least `delta_v` of a leg, and the largest `drift` on that way."""
+    """The least `delta_v` of a leg, the largest `drift` on that way, and the `largest_burn` of one sample, in m/s."""
 
     delta_v: float
     drift: float
+    largest_burn: float
 
 
 def cheapest(orbits: Orbits, leg: Leg) -> Cheapest | None:
@@ -138,7 +139,9 @@ def cheapest(orbits: Orbits, leg: Leg) -> Cheapest | None:
     window = Window(orbits, max(leg.samples, 1))
     if (burns := alone(window, leg)) is None:
         return None
-    return Cheapest(orbits.mean_motion * float(np.abs(burns).sum()), _drift(window, leg, burns))
+    delta_v = orbits.mean_motion * float(np.abs(burns).sum())
+    largest_burn = orbits.mean_motion * float(np.linalg.norm(burns, axis=1).max())
+    return Cheapest(delta_v, _drift(window, leg, burns), largest_burn)
 
 
 def shortest(suffices: Callable[[int], bool], samples: int) -> int | None:

@@ -93,10 +93,12 @@ class Bidder(Negotiator):
             elif not self._attempt.complaint:
                 self._attempt = self._attempt._replace(complaint="the solver's plan failed the hard checks")
         tried = False
-        for accelerations in self._guidance.proposals(situation, self._surroundings.objects(review.step, stages=1)):
+        state = situation.shift.states[0]
+        objects = self._surroundings.objects(review.step, stages=1)
+        for accelerations in self._guidance.proposals(situation, objects):
             tried = True
-            yield np.hstack([accelerations, inputs[:, TORQUE]])
+            yield from self._guidance.rotations(state, np.hstack([accelerations, inputs[:, TORQUE]]), objects)
         if tried and self._guidance.led:
             self._attempt = self._attempt._replace(complaint=BLOCKED)
         if not np.array_equal(inputs, situation.shift.inputs):
-            yield inputs
+            yield from self._guidance.rotations(state, inputs, objects)

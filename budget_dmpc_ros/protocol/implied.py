@@ -1,7 +1,7 @@
 """Packets that need not be sent: a shift that follows from the plan before, and a budget that is the largest.
 
-The sender says so in its arrival, a release relays that, and whoever holds the plan makes the packet. It is what the
-certificate may assume of a lost one, so a false word can cost a step its certificate, but not its safety.
+The sender says so in its arrival, a release relays that, and whoever holds the plan makes the packet. It asks no less
+than the certificate assumes of a lost one, so a false word can cost a step its certificate, but not its safety.
 """
 
 from collections.abc import Iterable

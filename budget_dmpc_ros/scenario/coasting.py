@@ -73,6 +73,7 @@ def coasting_terms(scenario: Scenario, terms: Terms) -> Terms:
             orbits=orbits,
             seconds=seconds,
             partial_burns=scenario.recorded_format > 1,
+            drift_gain=0.0 if scenario.plant.model == "nominal" else flight.by_velocity,
         )
         strays = bound + flight.by_acceleration * terms.objects.accelerations
         usual = np.array([_usual_doubt(scenario, terms, thing) for thing in scenario.objects])

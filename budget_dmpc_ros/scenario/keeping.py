@@ -151,7 +151,9 @@ def _burns(scenario: Scenario) -> _Burns:
     step, bandwidth = scenario.controller.sample_time, given(scenario.controller.tracking_bandwidth)
     thrust = math.sqrt(3) * max(given(agent.vehicle.max_acceleration) for agent in scenario.agents)
     least = LEAST_BURN * scenario.coupling.min_distance * scenario.world.mean_motion
-    size = min(max(least, *(trip.delta_v / 2 for _, trip in least_trips(scenario))), 3 * thrust / bandwidth)
+    # Most trips take two burns or more, but one across the track may take only one.
+    largest = [max(trip.delta_v / 2, trip.largest_burn) for _, trip in least_trips(scenario)]
+    size = min(max(least, *largest), 3 * thrust / bandwidth)
     swing = 0.0 if scenario.plant.model == "nominal" else _fastest_turn(scenario) * step**2 / 12
     samples = max(math.ceil(size / step / thrust), 1)
     return _Burns(size / step / samples, samples, _thrust_error(scenario) * size, swing * size)

@@ -8,6 +8,7 @@ from flights import flight, formation_of, scenario
 
 from benchmarks.orbits import after_part_of_a_burn, free_flight, mission
 from budget_dmpc_ros import load_scenario
+from budget_dmpc_ros.certificate.passive import passive_breaches
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.advice import advice
 from budget_dmpc_ros.scenario.validation import validate
@@ -108,3 +109,51 @@ def test_a_vehicle_that_looks_at_a_point_arrives_under_long_samples_and_late_pac
     settings = "agents.0.goal.look_at=[-11, 17, -17]", "faults.latency=450", "steps=45"
     run = flight(source, *settings).check_arrived()
     assert all(status.arrived for status in run.statuses[-2 * 16 :])
+
+
+# The first agent rolls, and burns across the track. If that burn ended in mid-roll, it would drift at the second.
+ROLLING = scenario(
+    [{"orbit": {"along_track": y}} for y in (0, -55, 600)],
+    [
+        {"orbit": {"cross_track": 100, "cross_track_phase_deg": -24.58}, "orientation_xyzw": [1, 0, 0, 0]},
+        {"orbit": {"along_track": -55}},
+        {"orbit": {"along_track": 600, "cross_track": 220, "cross_track_phase_deg": -24.58}},
+    ],
+    steps=9,
+    vehicle={"mass": 7, "max_acceleration": 0.003},
+    world={"mean_motion": 0.0011},
+    coupling={"min_distance": 10, "passive_safety": 5712},
+    controller={"sample_time": 60, "transfer_time": 1500},
+    plant={"model": "continuous"},
+)
+
+
+@pytest.mark.parametrize("second", ["agent", "object"])
+def test_a_vehicle_stops_turning_for_a_burn_that_could_go_astray(second):
+    source = ROLLING
+    if second == "object":
+        source = ROLLING | {
+            "agents": ROLLING["agents"][::2],
+            "objects": [{"name": "chief", "start": {"position": [0, -55, 0]}}],
+        }
+    run = flight(source)
+    burn = max(run.frames[:-1], key=lambda frame: np.linalg.norm(frame.statuses[0].command[:3]))
+    turns = 60 * np.linalg.norm(run.states[:, 0, 10:], axis=1)
+    assert run.summary["certified"] and 60 * burn.statuses[0].command[2] > 0.1
+    assert turns[burn.step : burn.step + 2].max() < 0.05 < 0.2 < turns.max()
+
+
+def test_a_true_burn_in_mid_roll_breaks_passive_safety():
+    formation = formation_of(ROLLING)
+    dynamics = formation.vehicles[0].dynamics
+    commands = np.zeros((3, 6))
+    commands[0, 2] = 0.11 / 60
+    before = formation.starts.copy()
+    assert not passive_breaches(formation.terms, before, dynamics.step(before, commands))
+    before[0, 10] = 0.24 / 60
+    assert [pair[:2] for pair in passive_breaches(formation.terms, before, dynamics.step(before, commands))] == [(0, 1)]
+
+
+def test_the_derived_bound_covers_a_trip_of_one_burn_in_mid_roll():
+    flight_of_one = flight(ROLLING | {"agents": ROLLING["agents"][:1]})
+    assert flight_of_one.summary["certified"] and 60 * np.abs(flight_of_one.states[6, 0, 10]) > 0.2

@@ -22,13 +22,14 @@ class PassiveSafety(Edge):
     """The `separation` holds for so many `seconds` after either agent, or both, lose their thrust in any sample.
 
     Each may have made any part of that sample's burn. Plans of format 1 were held only to none or all of it, and are
-    judged without `partial_burns`.
+    judged without `partial_burns`. The `drift_gain` is that of `burns_of`, and zero if thrust keeps its direction.
     """
 
     separation: Separation
     orbits: Orbits
     seconds: float
     partial_burns: bool = True
+    drift_gain: float = 0.0
 
     @property
     def phase(self) -> float:
@@ -80,8 +81,8 @@ class PassiveSafety(Edge):
 
         With `going_on`, either of a pair may also keep its thrust, and fly its plan.
         """
-        first = burns_of(self.orbits, own, reserves.shape[:-1])
-        second = burns_of(self.orbits, others, reserves.shape[:-1])
+        first = burns_of(self.orbits, own, reserves.shape[:-1], self.drift_gain)
+        second = burns_of(self.orbits, others, reserves.shape[:-1], self.drift_gain)
         if not (first.burning.any() or second.burning.any()):
             return reserves
         each_limit = np.broadcast_to(limits, reserves.shape).reshape(first.burning.shape)
