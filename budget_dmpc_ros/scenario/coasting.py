@@ -41,7 +41,8 @@ def _beyond_model(scenario: Scenario, drifting: Drifting | None, agent: int, lim
     """As the `limits` say, or that the drift bound is too small for it."""
     if limits.beyond_model and (reason := limits.beyond_model(state)):
         return reason
-    if not (drifting and drifting.perturbations[agent]):
+    # A stored run of format 1 had its bound derived otherwise, and must still open.
+    if not (drifting and drifting.perturbations[agent]) or scenario.recorded_format == 1:
         return ""
     needed = (
         wander(drifting.perturbations[agent], state, drifting.seconds) + drifting.shaken + noise_drift(scenario) / 2

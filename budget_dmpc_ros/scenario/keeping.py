@@ -12,6 +12,7 @@ import numpy as np
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.dynamics import translation_matrices
 from budget_dmpc_ros.model.navigation import Navigation
 from budget_dmpc_ros.model.orbits import on_orbit
 from budget_dmpc_ros.model.perturbation import QUADRATURE, UNKNOWN, FreeFlight, Perturbation, free_flight
@@ -230,9 +231,22 @@ def _errors(scenario: Scenario) -> _Errors:
     steady = max(_unknown(scenario, agent) for agent in scenario.agents) / stiffness if jitter else 0.0
     left = (
         flight.by_velocity * burns.velocity,
-        flight.by_position * (burns.position + steady + derived.timing_error(scenario)),
+        _drift_while_correcting(scenario, flight) * burns.position
+        + flight.by_position * (steady + derived.timing_error(scenario)),
     )
     return _Errors(jitter, doubt, math.hypot(*left))
+
+
+def _drift_while_correcting(scenario: Scenario, flight: FreeFlight) -> float:
+    """The most that a free `flight` moves for each metre of a position error, if thrust is lost as the law removes it.
+
+    The law does so with a velocity, which can drift further than the error itself.
+    """
+    flow, forcing = translation_matrices(scenario.world.mean_motion, scenario.controller.sample_time, True)
+    loop = flow - forcing @ _feedback(scenario)
+    samples = math.ceil(2 / (given(scenario.controller.tracking_bandwidth) * scenario.controller.sample_time))
+    errors = np.array([np.linalg.matrix_power(loop, sample)[:, :3] for sample in range(samples + 1)])
+    return float(np.linalg.norm(flight.flows[:, None, :3] @ errors, 2, axis=(2, 3)).max())
 
 
 def noise_drift(scenario: Scenario) -> float:
