@@ -67,11 +67,12 @@ class Evader:
     def evasion(self, commitment: Commitment) -> Evasion | None:
         """Return the evasion that is to replace the `commitment`'s shift, or None if that can be flown."""
         step, shift, _, standing = commitment
-        # One that has a lease is with a majority, which may be about to write off the agent that it waits for.
-        holding = self._held >= HOLDING + (standing.leased and self._hazards.may_be_written_off)
+        may_meet = self._hazards.listen(step)
+        # A majority takes two samples to write off a silent agent, and is then free to dodge.
+        holding = self._held >= HOLDING + self._hazards.has_majority
         # A neighbour that it hears has started afresh in its way. An agent on a new chain would be free to part.
         in_breach = holding and standing.trusted and not standing.established
-        if not (self._hazards.listen(step) or in_breach) or step == 0 or standing.condition == ADRIFT:
+        if not (may_meet or in_breach) or step == 0 or standing.condition == ADRIFT:
             return None
         committed = self._planner.continued(shift.states[0], shift.inputs[:, ACCELERATION], self._plan_thrust)
         path = committed.paths[0]

@@ -50,9 +50,9 @@ class Hazards:
         self._plans: dict[int, Promise] = {}  # of silent agents, where no lease bounds a plan
 
     @property
-    def may_be_written_off(self) -> bool:
-        """Whether the fleet can go on without a silent agent."""
-        return self._terms.writes_off
+    def has_majority(self) -> bool:
+        """Whether the agents that are not silent are enough to write off those that are."""
+        return self._terms.writes_off and 2 * len(self._silent) < len(self._vehicles)
 
     def listen(self, step: int) -> bool:
         """Find out who is silent before `step`. Return whether there is any silent agent or object to look at."""

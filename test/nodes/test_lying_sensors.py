@@ -112,6 +112,10 @@ def test_a_wrong_yaw_cuts_the_thrust_until_arming_and_a_frozen_pose_brakes(bench
     table.fly(20)
     entry = probe.diagnosis("a", lambda entry: "is its yaw wrong" in entry["message"])
     assert (entry["level"], entry["mode"]) == (2, "disarmed")
+    # A diagnosis names the first failure since the one before, which may so far have been that `a` was off its plan.
+    for _ in range(2):  # the first may have been on its way already
+        probe.diagnosis("b", bool)
+    table.fly(2)
     probe.diagnosis("b", lambda entry: "a has cut its thrust" in entry["message"], since=0)
     assert probe.call("hold")[0]
     probe.diagnosis("b", lambda entry: entry["mode"] == "holding")

@@ -156,7 +156,7 @@ class Chains:
         attempt = SimpleNamespace(judged=lambda choice: SimpleNamespace(complaint=""))
         negotiator = Negotiator(rounds, planner, inbox, surroundings=None)
         negotiator.muster = SimpleNamespace(is_leased=lambda step: leased, beat=beat)
-        agent = Agent(SimpleNamespace(screen=self.screen), negotiator, goals=None, progress=None)
+        agent = Agent(SimpleNamespace(screen=self.screen), negotiator, goals=None, progress=None, evader=None)
         agent.step = announcement.review.step
         return agent._decide(announcement, late=False), agent._result
 

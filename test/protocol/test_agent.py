@@ -101,7 +101,9 @@ def test_without_either_the_agent_announces_nothing_and_flies_its_shift():
 def test_a_lost_budget_is_taken_at_its_bound_and_the_agent_moves():
     run, statuses = heard(CLOSE, lambda packet: None if isinstance(packet, Budget) else packet, BALL)
     assert run.summary["certified"] and statuses[3].source == "optimiser"
-    assert statuses[3].shift_reserve == pytest.approx(0, abs=1e-12)
+    own, other = (packet.states.reshape(1, -1, 13) for packet in run.frames[3].shifts.values())
+    reserve = formation_of(CLOSE, BALL).terms.coupling.reserves(0, np.array([1]), own[0], other)
+    assert statuses[3].shift_reserve == pytest.approx(0.3 * reserve.min())  # no budget takes over 70% of its cap
 
 
 def test_without_the_budget_the_wall_is_midway():

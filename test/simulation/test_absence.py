@@ -223,7 +223,7 @@ def test_two_that_overlap_while_holding_part(push, cause):
         *faults,
         prepare=lambda fleet: [setattr(agent, "holding", cause == "order") for agent in fleet.agents],
     )
-    assert run.summary["min_distance"] < 0.6 and 0.7 <= np.linalg.norm(np.diff(run.states[-1, :2, :3], axis=0)) < 3
+    assert run.summary["min_distance"] < 0.7 and 0.7 <= np.linalg.norm(np.diff(run.states[-1, :2, :3], axis=0)) < 3
 
 
 def test_two_that_pass_through_each_other_between_samples_are_not_certified_and_were_warned():

@@ -68,9 +68,10 @@ def test_an_agent_whose_solver_fails_evades_an_object():
 
 
 def test_the_declared_bound_is_kept_in_hand():
-    source = with_object([0, 0, 0], [0, 0, 0], [0, 0.75, 0])
-    assert flight(source, "steps=3").summary["certified"]
-    assert not flight(source, "steps=3", "objects.0.max_acceleration=2").summary["certified"]
+    passing = with_object([0, 0, 0], [0, 0, 0], [-1.5, 0.75, 0], [1, 0, 0])
+    assert flight(passing, NO_SOLVES, "steps=15").summary["certified"]
+    summary = flight(passing, NO_SOLVES, "steps=15", "objects.0.max_acceleration=2").summary
+    assert "it comes too near to chief" in summary["failures"][0] and summary["objects"]["chief"] > 0.7
 
 
 def test_one_that_is_not_seen_is_not_certified():
