@@ -8,6 +8,7 @@ from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.scenario.derived import cruise_speed
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.headroom import rate_warning
+from budget_dmpc_ros.scenario.starts import tight_starts
 
 MOST_LISTED = 10
 
@@ -40,6 +41,7 @@ def advice(formation: Formation) -> list[str]:
         lines.append(
             f"warning: the plant needs {position:.3g} m and {attitude:.3g} rad; steps beyond a bound are uncertified."
         )
+    lines += tight_starts(formation)
     if pairs := unprotected_pairs(terms, formation.goals):
         listed = ", ".join(f"{first} and {second}" for first, second in pairs[:MOST_LISTED])
         if len(pairs) > MOST_LISTED:

@@ -1,10 +1,12 @@
 """The refusal of starts from which no certified flight keeps clear of an object.
 
 An object promises nothing, so first plans are not held to it. A start is refused only if no plan could pass.
+One that is merely inside the margin of an object which comes no nearer is warned of, since the agent can back away.
 """
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,13 +67,38 @@ def _unavoidable(formation: Formation) -> Iterator[tuple[int, str]]:
     weakest = min(float(vehicle.plan_input[0]) for vehicle in formation.vehicles)
     # By this time the weakest could have moved through the largest distance several times.
     longest = 2 * math.sqrt(2 * objects.distances.max() / weakest)
-    yield from _within(formation, longest / INSTANTS, margins=np.zeros(len(objects.names)))
-    # At the samples a plan keeps its margins too. After the first, it rests on a sighting that is a sample old or more.
+    conflicts = list(_conflicts(formation, longest / INSTANTS, margins=np.zeros(len(objects.names))))
+    conflicts += [conflict for conflict in _within_margins(formation) if conflict.is_closing]
+    return ((conflict.agent, conflict.text) for conflict in conflicts)
+
+
+def tight_starts(formation: Formation) -> list[str]:
+    """Return a warning for each agent that starts inside the margin of an object, and has to back away first."""
+    if formation.external or not formation.objects:
+        return []
+    return [
+        f"warning: the first steps are uncertified, since {formation.names[conflict.agent]}'s start {conflict.text}."
+        for conflict in _within_margins(formation)
+    ]
+
+
+class _Conflict(NamedTuple):
+    """An `agent` that cannot keep clear of an object, why, and whether their free flights draw nearer until then."""
+
+    agent: int
+    text: str
+    is_closing: bool
+
+
+def _within_margins(formation: Formation) -> Iterator[_Conflict]:
+    """Yield each agent whose plans cannot keep their margin from an object at some sample."""
+    objects = formation.terms.objects
     step = formation.sample_time
-    yield from _within(formation, step, margins=objects.margin + objects.spread(np.array([2 * step]))[:, 0])
+    # After the first sample, a plan rests on a sighting that is a sample old or more.
+    return _conflicts(formation, step, margins=objects.margin + objects.spread(np.array([2 * step]))[:, 0])
 
 
-def _within(formation: Formation, interval: float, margins: Array) -> Iterator[tuple[int, str]]:
+def _conflicts(formation: Formation, interval: float, margins: Array) -> Iterator[_Conflict]:
     """Yield each agent that cannot keep its distance and an object's margin, (m,), at some multiple of `interval`."""
     objects = formation.terms.objects
     thrusts = np.array([vehicle.plan_input[ACCELERATION] for vehicle in formation.vehicles])
@@ -80,20 +107,22 @@ def _within(formation: Formation, interval: float, margins: Array) -> Iterator[t
     flows, reaches = _responses(formation, interval)
     agent_reaches = (reaches @ thrusts.T).transpose(2, 0, 1)  # (N, INSTANTS, 3)
     for number, thing in enumerate(formation.objects):
-        offsets = (flows @ (formation.starts - thing.start)[:, TRANSLATION].T).transpose(2, 0, 1)
+        starts = formation.starts - thing.start
+        offsets = (flows @ starts[:, TRANSLATION].T).transpose(2, 0, 1)
         furthest = norm(np.abs(offsets) + agent_reaches)
         for agent in np.flatnonzero(furthest.min(axis=1) < objects.distances[:, number] + margins[number]).tolist():
-            seconds = (furthest[agent].argmin() + 1) * interval
+            worst = int(furthest[agent].argmin())
             kept = f"{objects.distances[agent, number]:.4g}"
             cure = "change one of their starts, or raise vehicle.max_acceleration"
             if margins[number]:
                 kept += f" and a margin of {margins[number]:.3g} for tracking and for the error of a sighting"
                 cure += "; less plant.noise or a shorter controller.sample_time shrinks the margin"
-            yield (
-                agent,
-                f"leaves it no way round {thing.name}: after {seconds:.3g} s its thrust can have taken it at most "
-                f"{furthest[agent].min():.3g} m away, and it must keep {kept}; {cure}",
+            text = (
+                f"leaves it no way round {thing.name}: after {(worst + 1) * interval:.3g} s its thrust can have taken "
+                f"it at most {furthest[agent, worst]:.3g} m away, and it must keep {kept}; {cure}"
             )
+            closed = norm(starts[agent, POSITION]) - norm(offsets[agent, worst])
+            yield _Conflict(agent, text, bool(closed > formation.terms.tolerance))
 
 
 def _responses(formation: Formation, interval: float) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from flights import flight, formation_of, scenario
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import error as state_error
+from budget_dmpc_ros.scenario.advice import advice
 from budget_dmpc_ros.scenario.derived import unforeseen_errors
 from budget_dmpc_ros.scenario.truth import agent_model
 
@@ -121,7 +122,16 @@ def test_a_format_1_run_is_judged_with_the_room_that_its_agents_left_for_a_predi
 
 
 def test_a_start_is_refused_if_no_plan_can_keep_the_margin_for_the_sighting_of_an_object():
-    near = scenario([[0, 0, 0]], [[-2, 0, 0]], objects=[{"name": "rock", "start": {"position": [0.85, 0, 0]}}])
+    rock = {"name": "rock", "start": {"position": [0.85, 0, 0], "velocity": [-0.01, 0, 0]}}
+    near = scenario([[0, 0, 0]], [[-2, 0, 0]], objects=[rock])
     formation_of(near, "plant.noise.velocity=0.02")
     with pytest.raises(ScenarioError, match=r"no way round rock.* 0\.7 and a margin of 0\.2\d+ .*less plant\.noise"):
         formation_of(near, "plant.noise.velocity=0.035")
+
+
+def test_a_start_inside_the_margin_of_an_object_at_rest_is_warned_of_and_backs_away():
+    rock = {"name": "rock", "start": {"position": [0.71, 0, 0]}, "max_acceleration": 0.5}
+    near = scenario([[0, 0, 0]], [[-2, 0, 0]], objects=[rock], steps=12, world={"mean_motion": 0})
+    assert any(line.startswith("warning: the first steps are uncertified") for line in advice(formation_of(near)))
+    statuses = flight(near).statuses
+    assert not statuses[0].certified and statuses[-1].certified
