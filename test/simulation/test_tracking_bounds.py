@@ -134,4 +134,4 @@ def test_a_start_inside_the_margin_of_an_object_at_rest_is_warned_of_and_backs_a
     near = scenario([[0, 0, 0]], [[-2, 0, 0]], objects=[rock], steps=12, world={"mean_motion": 0})
     assert any(line.startswith("warning: the first steps are uncertified") for line in advice(formation_of(near)))
     statuses = flight(near).statuses
-    assert not statuses[0].certified and statuses[-1].certified
+    assert not statuses[1].certified and statuses[-1].certified
