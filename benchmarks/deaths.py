@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.fleets import MIN_DISTANCE, SPREAD, reconfiguration, spread
 from benchmarks.table import Target, all_of, at_least, table
+from budget_dmpc_ros.certificate.packets import EVADING
 from budget_dmpc_ros.geometry.vectors import nearest_on_chords, norm
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
@@ -24,6 +25,7 @@ class Outcome(NamedTuple):
     certified: bool
     blocked: int
     arrived: bool  # all that are not blocked
+    evaded: bool  # some agent left its plan, which costs its certificate
 
 
 def _swap(seed: int, count: int) -> dict[str, Any]:
@@ -47,12 +49,14 @@ def death(seed: int, law: str) -> Outcome:
     formation = Formation(load_scenario(scenario))
     fleet, living = Fleet(formation), np.arange(count) != dead
     apart, certified, resting = np.full((count, count), np.inf), True, 0
+    evaded = False
     while resting < 3 * formation.terms.horizon and fleet.plant.step < MOST_STEPS:
         frame = fleet.sample()
         paths = formation.terms.reality.paths(frame.states, fleet.plant.states)
         apart = np.minimum(apart, norm(nearest_on_chords(paths[:, None] - paths)).min(axis=-1))
         statuses = [status for agent, status in frame.statuses.items() if agent != dead]
         certified &= all(status.certified for status in statuses)
+        evaded |= any(status.condition == EVADING for status in statuses)
         settled = dead not in frame.statuses and all(status.arrived or status.stuck for status in statuses)
         resting = resting + 1 if settled else 0
     np.fill_diagonal(apart, np.inf)
@@ -62,7 +66,7 @@ def death(seed: int, law: str) -> Outcome:
         for status, blocked in zip(statuses, covered, strict=True)
     ]
     least = apart[dead].min() / MIN_DISTANCE, apart[living][:, living].min() / MIN_DISTANCE
-    return Outcome(*least, certified, sum(not status.arrived for status in statuses), all(ends))
+    return Outcome(*least, certified, sum(not status.arrived for status in statuses), all(ends), evaded)
 
 
 def run(quick: bool) -> list[Target]:
@@ -70,17 +74,27 @@ def run(quick: bool) -> list[Target]:
     seeds, rows, targets = range(4 if quick else 200), [], []
     for law in LAWS:
         outcomes = joblib.Parallel(n_jobs=-1)(joblib.delayed(death)(seed, law) for seed in seeds)
-        to_dead, among, certified, blocked, arrived = map(np.array, zip(*outcomes, strict=True))
+        to_dead, among, certified, blocked, arrived, evaded = map(np.array, zip(*outcomes, strict=True))
         shares = [100 * float(np.mean(to_dead >= share)) for share in (1.0, 0.8)]
-        rows.append((law, *spread(to_dead), *shares, float(among.min()), int(blocked.sum())))
+        rows.append((law, *spread(to_dead), *shares, float(among.min()), int(blocked.sum()), int(evaded.sum())))
         if law == "follow":
             targets.append(all_of("follow: keep min_distance from the dead", to_dead >= 1))
+            targets.append(all_of("follow: nobody evades", ~evaded))
         else:
             targets.append(at_least(f"{law}: keep 0.8 of min_distance from the dead", shares[1], 95, "%"))
         targets += [
-            all_of(f"{law}: the living keep min_distance, certified", (among >= 1) & certified),
+            all_of(f"{law}: the living keep min_distance", among >= 1),
+            all_of(f"{law}: they are certified unless one evades", certified | evaded),
             all_of(f"{law}: all arrive or name the blocker", arrived),
         ]
-    header = "on_silence", *SPREAD, "% that keep 1", "% that keep 0.8", "Least among the living", "Agents blocked"
+    header = (
+        "on_silence",
+        *SPREAD,
+        "% that keep 1",
+        "% that keep 0.8",
+        "Least among the living",
+        "Agents blocked",
+        "Evasions",
+    )
     table("Closest approach to the dead vehicle, in min_distance", header, rows)
     return targets
