@@ -48,7 +48,7 @@ def _record(folder: Path, scenario: str | Mapping[str, Any], settings: Sequence[
 
 
 def _audit(folder: Path) -> Footprint:
-    from budget_dmpc_ros.auditing import audit  # no part of a run's memory
+    from budget_dmpc_ros.analysis.audit import audit  # no part of a run's memory
 
     began = time.process_time()
     passed = audit(folder).passed

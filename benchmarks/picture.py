@@ -16,10 +16,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from PIL import Image
 
+from budget_dmpc_ros.analysis.report.history import History
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.record.folder import create_folder
-from budget_dmpc_ros.report.history import History
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import Fleet

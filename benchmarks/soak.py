@@ -13,8 +13,8 @@ from benchmarks.table import Target, at_least, at_most, table
 from budget_dmpc_ros.geometry.state import ACCELERATION, INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.pilot.assembly import make_navigator, make_tracker
-from budget_dmpc_ros.pilot.sensing.frames import Frames
+from budget_dmpc_ros.pilot.estimation.frames import Frames
+from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_tracker
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.world import World

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from budget_dmpc_ros.auditing.findings import AuditResult
-from budget_dmpc_ros.auditing.stream import audit
+from budget_dmpc_ros.analysis.audit.findings import AuditResult
+from budget_dmpc_ros.analysis.audit.stream import audit
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.errors import BudgetDmpcError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.guidance.requests import BudgetContext, BudgetRule
-from budget_dmpc_ros.model.edges.custom import PairConstraint
+from budget_dmpc_ros.model.constraints.custom import PairConstraint
+from budget_dmpc_ros.planning.budget_rules import BudgetContext, BudgetRule
 from budget_dmpc_ros.record.folder import RunFolder, create_folder
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario

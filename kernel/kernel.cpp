@@ -1,4 +1,4 @@
-// The compiled fast paths of the solver and of passing. solver/kernel.py and guidance/passing.py pack their arguments.
+// The compiled fast paths of the solver and of passing. solver/kernel.py and planning/proposers/passing.py pack their arguments.
 #include <cstddef>
 
 #include "motion.hpp"

@@ -1,4 +1,4 @@
-// The heading past the others, as `Passing.heading` in guidance/passing.py finds it. That has the explanations.
+// The heading past the others, as `Passing.heading` in planning/proposers/passing.py finds it. That has the explanations.
 #pragma once
 
 #include <algorithm>

@@ -75,8 +75,8 @@ def test_a_run_folder_of_the_first_release_opens_whole():
 
 
 def test_the_imports_that_the_first_releases_manual_shows(tmp_path):
-    from budget_dmpc_ros.auditing.stream import audit
-    from budget_dmpc_ros.report.page import write_report
+    from budget_dmpc_ros.analysis.audit.stream import audit
+    from budget_dmpc_ros.analysis.report.page import write_report
     from budget_dmpc_ros.simulation.campaign import Case, run_campaign
 
     folder = shutil.copytree(ROOT / "test" / "data" / "format1", tmp_path / "released")

@@ -46,7 +46,7 @@ def test_three_files_know_which_terminal_mode_is_in_force():
         for path in PACKAGE.rglob("*.py")
         if any(map(knows_the_terminal_mode, ast.walk(ast.parse(path.read_text()))))
     }
-    assert knowing == {"scenario/schema.py", "scenario/terminals.py", "study/verification.py"}
+    assert knowing == {"scenario/schema.py", "scenario/terminals.py", "analysis/study/verification.py"}
 
 
 def test_every_function_that_the_argument_names_exists_and_no_file_of_the_certificate_is_left_out():

@@ -1,1 +1,1 @@
-"""The names under which the first release documented the audit and the report."""
+"""What is made of a run afterwards: its audit, its report, and the study of the paper."""

@@ -7,7 +7,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import RATE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.edges.passive import TOLERANCE
+from budget_dmpc_ros.model.constraints.passive import TOLERANCE
 
 
 def passive_breaches(terms: Terms, before: Array, after: Array) -> list[tuple[int, int, float]]:

@@ -10,7 +10,7 @@ from budget_dmpc_ros.certificate.objects import Objects
 from budget_dmpc_ros.certificate.tracking import TrackingBounds
 from budget_dmpc_ros.certificate.truth import Reality
 from budget_dmpc_ros.model.chart import Chart
-from budget_dmpc_ros.model.edges.passive import PassiveSafety
+from budget_dmpc_ros.model.constraints.passive import PassiveSafety
 from budget_dmpc_ros.model.orbits import Orbits
 
 

@@ -4,8 +4,8 @@ import argparse
 import dataclasses
 import json
 
-from budget_dmpc_ros.auditing.findings import AuditResult
-from budget_dmpc_ros.auditing.stream import audit
+from budget_dmpc_ros.analysis.audit.findings import AuditResult
+from budget_dmpc_ros.analysis.audit.stream import audit
 
 MOST_SHOWN = 3  # findings of each check
 

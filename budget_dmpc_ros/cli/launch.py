@@ -5,10 +5,10 @@ import dataclasses
 import tempfile
 from pathlib import Path
 
+from budget_dmpc_ros.cli.launcher.preparation import prepare
+from budget_dmpc_ros.cli.launcher.processes import Launch, require_ros, run_graph
 from budget_dmpc_ros.cli.options import add_graph, add_out, add_scenario, graph_options
 from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, node_names
-from budget_dmpc_ros.starter.preparation import prepare
-from budget_dmpc_ros.starter.processes import Launch, require_ros, run_graph
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

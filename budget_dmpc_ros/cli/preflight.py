@@ -5,10 +5,10 @@ import json
 import tempfile
 from pathlib import Path
 
+from budget_dmpc_ros.cli.launcher.listening import listen
+from budget_dmpc_ros.cli.launcher.processes import require_ros
 from budget_dmpc_ros.cli.options import add_graph, add_scenario, graph_options
-from budget_dmpc_ros.preflight.text import describe
-from budget_dmpc_ros.starter.listening import listen
-from budget_dmpc_ros.starter.processes import require_ros
+from budget_dmpc_ros.nodes.preflight.text import describe
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from budget_dmpc_ros.report.page import write_report
+from budget_dmpc_ros.analysis.report.page import write_report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

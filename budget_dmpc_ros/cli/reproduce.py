@@ -3,10 +3,10 @@
 import argparse
 import sys
 
+from budget_dmpc_ros.analysis.study.comparison import run_study
+from budget_dmpc_ros.analysis.study.output import RECORDS, as_text, claim_folder, write_study
+from budget_dmpc_ros.analysis.study.runs import RUNS
 from budget_dmpc_ros.cli.options import add_out
-from budget_dmpc_ros.study.comparison import run_study
-from budget_dmpc_ros.study.output import RECORDS, as_text, claim_folder, write_study
-from budget_dmpc_ros.study.runs import RUNS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

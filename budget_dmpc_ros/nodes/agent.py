@@ -43,17 +43,17 @@ from budget_dmpc_ros.nodes.mailbox import make_mailbox
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, latched, run
 from budget_dmpc_ros.nodes.trajectory import to_trajectory
 from budget_dmpc_ros.nodes.wire import encode_wrench
-from budget_dmpc_ros.pilot.assembly import make_navigator, make_pilot, rehearse
 from budget_dmpc_ros.pilot.clocked import MOST_AHEAD, Clocked
+from budget_dmpc_ros.pilot.estimation.frames import Frames
 from budget_dmpc_ros.pilot.lockstep import Lockstep
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.pilot.schedule import Schedule
-from budget_dmpc_ros.pilot.sensing.frames import Frames
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.arming import Arming
 from budget_dmpc_ros.protocol.timing import Pace
+from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_pilot, rehearse
 from budget_dmpc_ros.solver.punctual import Punctual
 from budget_dmpc_ros.solver.start import first_plans
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from budget_dmpc_ros.bridges.basilisk import Halves, rotation, translation
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.nodes.bridges.basilisk import Halves, rotation, translation
 from budget_dmpc_ros.nodes.conversions import to_seconds
 from budget_dmpc_ros.nodes.link import ANYONE, LATEST, Link
 

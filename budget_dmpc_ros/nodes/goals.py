@@ -16,7 +16,7 @@ from budget_dmpc_ros.nodes.feed import Feed
 from budget_dmpc_ros.nodes.runtime import FormationNode
 from budget_dmpc_ros.nodes.transforms import FINDING
 from budget_dmpc_ros.pilot.schedule import Cockpit
-from budget_dmpc_ros.protocol.goals import refusal
+from budget_dmpc_ros.planning.goals.book import refusal
 from budget_dmpc_ros.scenario.wishes import read_goal
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from budget_dmpc_ros.bridges.kinds import Bridge
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes import settings
+from budget_dmpc_ros.nodes.bridges.kinds import Bridge
 from budget_dmpc_ros.nodes.runtime import FormationNode
 from budget_dmpc_ros.nodes.silence import silence
 from budget_dmpc_ros.nodes.states import BACKLOG

@@ -7,16 +7,16 @@ import time
 from pathlib import Path
 from typing import Any
 
-from budget_dmpc_ros.bridges.kinds import choose
+from budget_dmpc_ros.nodes.bridges.kinds import choose
 from budget_dmpc_ros.nodes.link import Link, make_link
+from budget_dmpc_ros.nodes.preflight.recording import Recording, Stream
 from budget_dmpc_ros.nodes.runtime import LONGEST_WAIT, FormationNode, run
 from budget_dmpc_ros.nodes.silence import alike, listed, silence
 from budget_dmpc_ros.nodes.states import SOURCES, subscribe_to_state
 from budget_dmpc_ros.nodes.transforms import TransformListener
+from budget_dmpc_ros.pilot.estimation.frames import Frames
+from budget_dmpc_ros.pilot.estimation.transform_tree import TransformTree
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.pilot.sensing.frames import Frames
-from budget_dmpc_ros.pilot.sensing.transform_tree import TransformTree
-from budget_dmpc_ros.preflight.recording import Recording, Stream
 
 DISCOVERY = 5.0  # s of wall time that DDS is given to find a topic, and for which a clock may stand still
 SLOWEST = 20.0  # times slower than wall time that a simulated clock is followed to the end

@@ -8,10 +8,10 @@ import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
 
-from budget_dmpc_ros.bridges.deadman import Deadman
-from budget_dmpc_ros.bridges.kinds import choose, relay_of
 from budget_dmpc_ros.errors import LaunchError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
+from budget_dmpc_ros.nodes.bridges.deadman import Deadman
+from budget_dmpc_ros.nodes.bridges.kinds import choose, relay_of
 from budget_dmpc_ros.nodes.conversions import body_frame
 from budget_dmpc_ros.nodes.link import LATEST, make_link
 from budget_dmpc_ros.nodes.runtime import FormationNode, run

@@ -9,7 +9,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from budget_dmpc_ros.nodes.conversions import from_transform, to_seconds
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched
-from budget_dmpc_ros.pilot.sensing.transform_tree import STATIC, TransformTree
+from budget_dmpc_ros.pilot.estimation.transform_tree import STATIC, TransformTree
 
 FINDING = 3.0  # s of wall time
 DEPTH = 100  # as tf2's own listener

@@ -16,11 +16,11 @@ from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.nodes.conversions import body_frame, to_pose
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
-from budget_dmpc_ros.protocol.goals import GRACE, NOTICE, refusals
+from budget_dmpc_ros.planning.goals.book import GRACE, NOTICE, refusals
 from budget_dmpc_ros.record.assembler import LiveAssembler
-from budget_dmpc_ros.scene.drawing import encode_path
-from budget_dmpc_ros.scene.goal_tool import send_all, send_one
-from budget_dmpc_ros.scene.scene import Scene
+from budget_dmpc_ros.record.drawing.drawing import encode_path
+from budget_dmpc_ros.record.drawing.goal_tool import send_all, send_one
+from budget_dmpc_ros.record.drawing.scene import Scene
 
 SHORTEST_PERIOD = 0.05  # s between two pictures
 LOAD = 0.05  # the most of its time that the node spends drawing

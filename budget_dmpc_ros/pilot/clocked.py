@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
+from budget_dmpc_ros.pilot.estimation.estimator import Complaint
 from budget_dmpc_ros.pilot.navigator import Navigator, Reading
 from budget_dmpc_ros.pilot.schedule import SILENCE, Cockpit, Schedule, Trouble
-from budget_dmpc_ros.pilot.sensing.estimator import Complaint
 from budget_dmpc_ros.scenario.timetable import Timetable
 
 READY_PERIOD = 0.25  # s between two words to the sync node

@@ -13,10 +13,10 @@ from budget_dmpc_ros.geometry.state import POSITION, ROTATION, VELOCITY, flatten
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.perturbation import Perturbation
+from budget_dmpc_ros.pilot.estimation.admission import normalised
+from budget_dmpc_ros.pilot.estimation.frames import Frames, transformed
+from budget_dmpc_ros.pilot.estimation.orbit_filter import OrbitFilter
 from budget_dmpc_ros.pilot.navigator import Reading, Source
-from budget_dmpc_ros.pilot.sensing.admission import normalised
-from budget_dmpc_ros.pilot.sensing.frames import Frames, transformed
-from budget_dmpc_ros.pilot.sensing.orbit_filter import OrbitFilter
 
 SPAN = 0.125  # s to either side of an instant, or one sample if that is less, whose readings make one sighting
 MOST_READINGS = 1000

@@ -14,16 +14,16 @@ from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.perturbation import FreeFlight
 from budget_dmpc_ros.pilot.alarms import Alarms
-from budget_dmpc_ros.pilot.response.overshoot import ThrustLimit, stopping_limit
-from budget_dmpc_ros.pilot.response.watch import Watch
-from budget_dmpc_ros.pilot.sensing.admission import MALFORMED, Admission, normalised, scattered
-from budget_dmpc_ros.pilot.sensing.channel import Channel, less
-from budget_dmpc_ros.pilot.sensing.estimator import Complaint, Estimator
-from budget_dmpc_ros.pilot.sensing.frames import Frames, transformed
-from budget_dmpc_ros.pilot.sensing.orbit_filter import OrbitFilter
-from budget_dmpc_ros.pilot.sensing.reckoner import Reckoner
-from budget_dmpc_ros.pilot.sensing.stamps import Unbuncher
-from budget_dmpc_ros.pilot.sensing.track import Track
+from budget_dmpc_ros.pilot.estimation.admission import MALFORMED, Admission, normalised, scattered
+from budget_dmpc_ros.pilot.estimation.channel import Channel, less
+from budget_dmpc_ros.pilot.estimation.estimator import Complaint, Estimator
+from budget_dmpc_ros.pilot.estimation.frames import Frames, transformed
+from budget_dmpc_ros.pilot.estimation.orbit_filter import OrbitFilter
+from budget_dmpc_ros.pilot.estimation.reckoner import Reckoner
+from budget_dmpc_ros.pilot.estimation.stamps import Unbuncher
+from budget_dmpc_ros.pilot.estimation.track import Track
+from budget_dmpc_ros.pilot.fault_detection.overshoot import ThrustLimit, stopping_limit
+from budget_dmpc_ros.pilot.fault_detection.watch import Watch
 from budget_dmpc_ros.scenario.timetable import Shove
 
 NAMED_AFTER = 1.0  # s without a usable measurement after which the cause is an alarm, even if none is stale yet

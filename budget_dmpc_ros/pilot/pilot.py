@@ -10,10 +10,10 @@ from budget_dmpc_ros.certificate.packets import Status
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, pose_error
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.perturbation import Pull
+from budget_dmpc_ros.pilot.estimation.frames import compose
 from budget_dmpc_ros.pilot.homing import Homing
 from budget_dmpc_ros.pilot.lookout import Lookout
 from budget_dmpc_ros.pilot.navigator import Navigator, Reading
-from budget_dmpc_ros.pilot.sensing.frames import compose
 from budget_dmpc_ros.pilot.tracker import Command, Tracker, felt_input
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.status import Flown

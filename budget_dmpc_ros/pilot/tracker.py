@@ -11,7 +11,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.perturbation import Pull
 from budget_dmpc_ros.model.tube import tracking_gains, translation_gain
 from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.pilot.response.overshoot import ThrustLimit
+from budget_dmpc_ros.pilot.fault_detection.overshoot import ThrustLimit
 
 NEGLIGIBLE = 2e-3  # of the full input
 

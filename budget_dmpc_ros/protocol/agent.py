@@ -32,8 +32,8 @@ from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Verification
 from budget_dmpc_ros.geometry.state import POSE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
+from budget_dmpc_ros.planning.goals.book import GoalBook, refusal
 from budget_dmpc_ros.protocol.evader import Evader
-from budget_dmpc_ros.protocol.goals import GoalBook, refusal
 from budget_dmpc_ros.protocol.implied import file_implied
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.progress import Progress

@@ -9,13 +9,13 @@ from budget_dmpc_ros.certificate.offering import Offering
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Review, Verification
 from budget_dmpc_ros.geometry.state import STATE_SIZE, TORQUE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.guidance.coasting import Coasting
-from budget_dmpc_ros.guidance.requests import Request
-from budget_dmpc_ros.orbiting.director import Director
-from budget_dmpc_ros.orbiting.routes import Routes
+from budget_dmpc_ros.planning.budget_rules import Request
+from budget_dmpc_ros.planning.planner import Planner
+from budget_dmpc_ros.planning.proposers.coasting import Coasting
+from budget_dmpc_ros.planning.transfers.director import Director
+from budget_dmpc_ros.planning.transfers.routes import Routes
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.negotiation import Negotiator
-from budget_dmpc_ros.protocol.planner import Planner
 from budget_dmpc_ros.protocol.surroundings import Surroundings
 from budget_dmpc_ros.solver.attempt import Attempt, admissible_plan, attempt
 from budget_dmpc_ros.solver.turning import Turning

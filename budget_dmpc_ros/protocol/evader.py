@@ -14,7 +14,7 @@ from budget_dmpc_ros.certificate.packets import ADRIFT
 from budget_dmpc_ros.certificate.rounds import Commitment
 from budget_dmpc_ros.geometry.state import ACCELERATION
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.guidance.evasion import BERTH, EvasionPlanner, Flights, Hazard, Manoeuvre, sidestep_time
+from budget_dmpc_ros.planning.evasion import BERTH, EvasionPlanner, Flights, Hazard, Manoeuvre, sidestep_time
 from budget_dmpc_ros.protocol.hazards import Hazards
 
 HOLDING = 2  # samples of holding after which an agent stops counting on its next solve

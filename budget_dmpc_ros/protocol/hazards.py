@@ -12,8 +12,8 @@ from budget_dmpc_ros.certificate.plan import shifted_states
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.guidance.evasion import Hazard
 from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.planning.evasion import Hazard
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.muster import Muster, Sight
 from budget_dmpc_ros.protocol.silent import Outlook, SightingErrors, SilentVehicle

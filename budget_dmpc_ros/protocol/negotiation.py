@@ -10,10 +10,10 @@ from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Conclusion, Decision, Rounds, Verification
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array, norm
-from budget_dmpc_ros.guidance.requests import Request
+from budget_dmpc_ros.planning.budget_rules import Request
+from budget_dmpc_ros.planning.planner import Planner
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.muster import Muster
-from budget_dmpc_ros.protocol.planner import Planner
 from budget_dmpc_ros.protocol.status import Flown
 from budget_dmpc_ros.protocol.surroundings import Surroundings
 from budget_dmpc_ros.solver.attempt import Attempt

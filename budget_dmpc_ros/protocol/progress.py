@@ -9,9 +9,9 @@ from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.rounds import Conclusion
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.guidance.direct import Guidance
-from budget_dmpc_ros.guidance.patience import PATIENCE
 from budget_dmpc_ros.model.terminals.base import Terminal
+from budget_dmpc_ros.planning.proposers.direct import Guidance
+from budget_dmpc_ros.planning.proposers.patience import PATIENCE
 
 MOVING = 1e-6  # m/s
 TOUCHING = 2.0  # budgets from a constraint within which it may be what blocks

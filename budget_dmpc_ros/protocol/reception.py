@@ -5,7 +5,7 @@ import math
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import SHIFT_BARRIER, Arrival, Budget, Packet, PostSolve, Release, Shift
 from budget_dmpc_ros.certificate.screen import Screen
-from budget_dmpc_ros.protocol.goals import GoalBook
+from budget_dmpc_ros.planning.goals.book import GoalBook
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.latency import ARRIVALS, Latency
 from budget_dmpc_ros.protocol.muster import Muster

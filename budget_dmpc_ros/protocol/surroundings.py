@@ -9,7 +9,7 @@ from budget_dmpc_ros.certificate.objects import Forecast
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.guidance.dodging import MOST_STAGES, Threats
+from budget_dmpc_ros.planning.proposers.dodging import MOST_STAGES, Threats
 from budget_dmpc_ros.protocol.muster import Sight
 
 GROWING = 4  # stages over which the doubt about an object widens its berth; a later plan deals with the rest

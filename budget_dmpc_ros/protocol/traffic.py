@@ -6,8 +6,8 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.packets import BEHIND, FIXED, FREE, NO_STEP, STALLED, Arrival, Release
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.guidance.steering import Steering
-from budget_dmpc_ros.routing.dispatcher import Dispatcher
+from budget_dmpc_ros.planning.proposers.steering import Steering
+from budget_dmpc_ros.planning.routes.dispatcher import Dispatcher
 
 SHARE, MOST = 0.2, 0.25  # of a sample that searching may take, and s at most
 

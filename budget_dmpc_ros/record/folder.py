@@ -11,6 +11,7 @@ from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Truth
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.record.bag import BagReader, BagWriter
+from budget_dmpc_ros.record.drawing.scene import Scene
 from budget_dmpc_ros.record.paths import own_file, replace_file
 from budget_dmpc_ros.record.replay import Replay
 from budget_dmpc_ros.record.spool import Spool
@@ -18,7 +19,6 @@ from budget_dmpc_ros.record.tally import tally_of
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import dump_scenario, load_recorded, seal_of, without_plugins
 from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
-from budget_dmpc_ros.scene.scene import Scene
 
 SCENARIO, STATES, SUMMARY, BAG = "scenario.yaml", "states.csv", "summary.json", "run.mcap"
 COLUMNS = "step,time,agent,px,py,pz,vx,vy,vz,qx,qy,qz,qw,wx,wy,wz,ax,ay,az,tx,ty,tz"

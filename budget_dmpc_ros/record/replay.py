@@ -2,9 +2,9 @@
 
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.record.bag import BagWriter
+from budget_dmpc_ros.record.drawing.drawing import MARKER_ARRAY, TF_MESSAGE, definition
+from budget_dmpc_ros.record.drawing.scene import Scene
 from budget_dmpc_ros.scenario.timetable import Timetable
-from budget_dmpc_ros.scene.drawing import MARKER_ARRAY, TF_MESSAGE, definition
-from budget_dmpc_ros.scene.scene import Scene
 
 PERIOD = 0.2  # s of flight, at least, between two pictures
 

@@ -11,8 +11,8 @@ from budget_dmpc_ros.certificate.coasting import OFF_TRACK
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import TRANSLATION
 from budget_dmpc_ros.model.orbits import Orbits
-from budget_dmpc_ros.orbiting.director import LEAD, SPARE, first_lead, most_drift
-from budget_dmpc_ros.orbiting.programme import MOST_SAMPLES, Cheapest, Leg, cheapest, shortest
+from budget_dmpc_ros.planning.transfers.director import LEAD, SPARE, first_lead, most_drift
+from budget_dmpc_ros.planning.transfers.programme import MOST_SAMPLES, Cheapest, Leg, cheapest, shortest
 from budget_dmpc_ros.scenario.derived import MAX_TURN_PER_SAMPLE, fill, fill_budget, given, input_limits
 from budget_dmpc_ros.scenario.environment import charted_state
 from budget_dmpc_ros.scenario.keys import Key

@@ -12,10 +12,10 @@ from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.pilot.assembly import make_pilot
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.scenario.building.pilot import make_pilot
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.faults import Link, scripted_link
 from budget_dmpc_ros.simulation.world import World

@@ -7,8 +7,8 @@ from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import translation_matrices
-from budget_dmpc_ros.pilot.assembly import make_tracker
 from budget_dmpc_ros.pilot.navigator import Reading
+from budget_dmpc_ros.scenario.building.pilot import make_tracker
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.followers import Followers
 from budget_dmpc_ros.simulation.plants.factory import make_objects, make_plant

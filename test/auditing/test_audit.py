@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 from auditing.records import FLEET, STEP, add, altered, checks, found, put, record
 
-from budget_dmpc_ros.auditing import audit, stream
-from budget_dmpc_ros.auditing.findings import MOST_KEPT
+from budget_dmpc_ros.analysis.audit import audit, stream
+from budget_dmpc_ros.analysis.audit.findings import MOST_KEPT
 from budget_dmpc_ros.certificate.packets import PostSolve, Shift, Status, Truth
 from budget_dmpc_ros.cli.main import main
-from budget_dmpc_ros.guidance.requests import BudgetRule
-from budget_dmpc_ros.model.edges.custom import PairConstraint
+from budget_dmpc_ros.model.constraints.custom import PairConstraint
+from budget_dmpc_ros.planning.budget_rules import BudgetRule
 from budget_dmpc_ros.record.folder import BAG, STATES, SUMMARY, RunFolder, RunWriter, create_folder
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import bundled_scenarios, load_scenario

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from auditing.records import FLEET, STEP, add, altered, found, put, record, turn_over
 
-from budget_dmpc_ros.auditing import CHECKS, audit, pairs, stream
+from budget_dmpc_ros.analysis.audit import CHECKS, audit, pairs, stream
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, OFF_PLAN, Budget, PostSolve, Shift, Status, Truth, rows
 from budget_dmpc_ros.record.folder import OBJECTS, SCENARIO, STATES, SUMMARY, RunFolder
 from budget_dmpc_ros.scenario.loading import load_scenario

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from auditing.records import add, altered, found
 
-from budget_dmpc_ros.auditing import audit
+from budget_dmpc_ros.analysis.audit import audit
 from budget_dmpc_ros.certificate.packets import Truth
 from budget_dmpc_ros.record.folder import SUMMARY
 

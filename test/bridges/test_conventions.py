@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from budget_dmpc_ros.bridges import basilisk, px4
+from budget_dmpc_ros.nodes.bridges import basilisk, px4
 
 NED_TO_ENU, FRD_TO_FLU = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]]), np.diag([1, -1, -1])
 ATTITUDES = Rotation.from_quat(np.random.default_rng(0).normal(size=(20, 4)))

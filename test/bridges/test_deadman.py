@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.bridges.deadman import Deadman
+from budget_dmpc_ros.nodes.bridges.deadman import Deadman
 
 PUSH = np.array([1.0, 0, 0, 0, 0, 0.1])
 

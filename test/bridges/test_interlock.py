@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.bridges.interlock import PARTING_ZEROS, ControlMode, Interlock
+from budget_dmpc_ros.nodes.bridges.interlock import PARTING_ZEROS, ControlMode, Interlock
 
 WRENCH, ZERO = np.array([1.0, 2, 3, 4, 5, 6]), [0.0] * 6
 FLYING, MANUAL = ControlMode(offboard=True, armed=True), ControlMode(offboard=False, armed=True)

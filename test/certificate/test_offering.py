@@ -17,8 +17,8 @@ from budget_dmpc_ros.certificate.objects import Sighting
 from budget_dmpc_ros.certificate.offering import Offering
 from budget_dmpc_ros.certificate.packets import Budget, Heard, PostSolve, Shift, Status, Truth, rows
 from budget_dmpc_ros.certificate.promises import broken_promises
-from budget_dmpc_ros.guidance.coasting import Coasting
-from budget_dmpc_ros.orbiting.director import Director
+from budget_dmpc_ros.planning.proposers.coasting import Coasting
+from budget_dmpc_ros.planning.transfers.director import Director
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.solver.start import first_plans
 

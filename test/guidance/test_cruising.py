@@ -3,7 +3,7 @@ import pytest
 from flights import flight, scenario
 
 from benchmarks import crowds
-from budget_dmpc_ros.guidance.approach import SHARE, approach, least_time
+from budget_dmpc_ros.planning.proposers.approach import SHARE, approach, least_time
 
 
 @pytest.mark.parametrize(("source", "wanted"), [("cube8", 3.5), ("random20", 4.0)])

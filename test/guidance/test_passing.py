@@ -3,8 +3,8 @@ import pytest
 from flights import HEAD_ON, formation_of
 
 from budget_dmpc_ros.geometry.vectors import unit
-from budget_dmpc_ros.guidance.passing import Passing
-from budget_dmpc_ros.protocol.assembly import make_agent
+from budget_dmpc_ros.planning.proposers.passing import Passing
+from budget_dmpc_ros.scenario.building.agent import make_agent
 
 
 @pytest.mark.parametrize("overrides", [[], ["world.box=[2, 1, 1]"], ["vehicle.planar=true"]])

@@ -5,7 +5,7 @@ from flights import formation_of
 
 from budget_dmpc_ros import BudgetRule
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.guidance.requests import Budgeter
+from budget_dmpc_ros.planning.budget_rules import Budgeter
 
 
 def announced(rule, updates, cap=1.0, remaining=1.0):

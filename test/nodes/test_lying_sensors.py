@@ -11,7 +11,7 @@ from nodes.lab_harness import Table, arm, fly_until_recorded, pair, start
 from tf2_overlay import with_tf2
 
 import budget_dmpc_ros as dmpc
-from budget_dmpc_ros.report.page import write_report
+from budget_dmpc_ros.analysis.report.page import write_report
 
 STARTS = {"a": [0.6, 0, 0], "b": [-0.6, 0, 0]}
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.packets import READY_STEP, Arrival, Release
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.pilot.assembly import make_navigator, make_pilot
 from budget_dmpc_ros.pilot.clocked import Clocked
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_pilot
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 

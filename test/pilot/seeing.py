@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import at_rest, displace, error
-from budget_dmpc_ros.pilot.assembly import make_navigator
+from budget_dmpc_ros.pilot.estimation.frames import Frames
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.pilot.sensing.frames import Frames
+from budget_dmpc_ros.scenario.building.pilot import make_navigator
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 

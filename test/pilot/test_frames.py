@@ -8,9 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.vectors import norm
+from budget_dmpc_ros.pilot.estimation.frames import Frames
+from budget_dmpc_ros.pilot.estimation.transform_tree import TransformTree
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.pilot.sensing.frames import Frames
-from budget_dmpc_ros.pilot.sensing.transform_tree import TransformTree
 
 QUARTER = np.array([1.0, 0, 0, *so3.exp(np.array([0, 0, math.pi / 2]))])
 

@@ -180,7 +180,7 @@ def test_an_agent_that_first_finds_routes_in_flight_imports_nothing_for_it():
     script = """
 import sys
 from pilot.lab import Lab
-from budget_dmpc_ros.pilot.assembly import rehearse
+from budget_dmpc_ros.scenario.building.pilot import rehearse
 lab = Lab()
 rehearse(lab.formation, 0)
 for seat in lab.seats:

@@ -12,9 +12,9 @@ import budget_dmpc_ros as dmpc
 from benchmarks import soak
 from budget_dmpc_ros.model.navigation import Navigation
 from budget_dmpc_ros.model.orbits import Orbits
-from budget_dmpc_ros.pilot.assembly import _channels
-from budget_dmpc_ros.pilot.response.history import DepartureHistory
-from budget_dmpc_ros.pilot.sensing.orbit_filter import OrbitFilter
+from budget_dmpc_ros.pilot.estimation.orbit_filter import OrbitFilter
+from budget_dmpc_ros.pilot.fault_detection.history import DepartureHistory
+from budget_dmpc_ros.scenario.building.pilot import _channels
 
 CASES = Path(__file__).parents[1] / "data" / "safety"
 

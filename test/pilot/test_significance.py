@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from budget_dmpc_ros.pilot.sensing.significance import FALSE_ALARM_PROBABILITY, estimation_factor, threshold
+from budget_dmpc_ros.pilot.estimation.significance import FALSE_ALARM_PROBABILITY, estimation_factor, threshold
 
 
 @pytest.mark.parametrize("axes", [1, 2, 3, 6])

@@ -6,9 +6,9 @@ from pilot.seeing import nobody
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, RATE, at_rest, displace, error, pose_errors
-from budget_dmpc_ros.pilot.assembly import make_navigator, make_tracker
+from budget_dmpc_ros.pilot.estimation.frames import Frames
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.pilot.sensing.frames import Frames
+from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_tracker
 from budget_dmpc_ros.scenario.derived import MAX_TURN_PER_SAMPLE, expected_noise
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario

@@ -10,12 +10,12 @@ from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
 from budget_dmpc_ros import load_scenario
+from budget_dmpc_ros.nodes.preflight import noise
+from budget_dmpc_ros.nodes.preflight.findings import judge
+from budget_dmpc_ros.nodes.preflight.recording import Recording, Stream
+from budget_dmpc_ros.nodes.preflight.text import describe
+from budget_dmpc_ros.pilot.estimation.transform_tree import TransformTree
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.pilot.sensing.transform_tree import TransformTree
-from budget_dmpc_ros.preflight import noise
-from budget_dmpc_ros.preflight.findings import judge
-from budget_dmpc_ros.preflight.recording import Recording, Stream
-from budget_dmpc_ros.preflight.text import describe
 from budget_dmpc_ros.scenario.formation import Formation
 
 PLACES = {"sc1": [1.2, 0, 0.3], "sc2": [-0.6, 1.04, 0.3], "sc3": [-0.6, -1.04, 0.3]}

@@ -8,8 +8,8 @@ from flights import HEAD_ON, flight, formation_of, scenario
 from budget_dmpc_ros.certificate.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import Arrival, Budget, PostSolve, Release, Shift, rows
 from budget_dmpc_ros.certificate.quorum import Lease
-from budget_dmpc_ros.pilot.assembly import make_pilot
 from budget_dmpc_ros.pilot.navigator import Reading
+from budget_dmpc_ros.scenario.building.pilot import make_pilot
 from budget_dmpc_ros.solver.start import first_plans
 
 CLOSE = scenario([[-0.45, 0, 0], [0.45, 0, 0]], [[0.45, 0, 0], [-0.45, 0, 0]], steps=8)

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.auditing import audit
+from budget_dmpc_ros.analysis.audit import audit
 from budget_dmpc_ros.certificate.packets import Budget, Status
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.protocol import codec

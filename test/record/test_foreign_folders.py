@@ -11,8 +11,8 @@ import pytest
 from flights import HEAD_ON
 
 import budget_dmpc_ros as dmpc
+from budget_dmpc_ros.analysis.report.history import History
 from budget_dmpc_ros.cli.main import main
-from budget_dmpc_ros.report.history import History
 
 PLUGIN = """
 import pathlib

@@ -9,9 +9,9 @@ from flights import flight, formation_of, scenario
 from scipy.spatial.transform import Rotation
 
 import budget_dmpc_ros as dmpc
+from budget_dmpc_ros.analysis.report.history import History
 from budget_dmpc_ros.record.console import Console
 from budget_dmpc_ros.record.tally import tally_of
-from budget_dmpc_ros.report.history import History
 
 LOOK_ERROR = Path(__file__).parents[1] / "data" / "safety" / "look_error.yaml"
 

@@ -9,11 +9,11 @@ import plotly.graph_objects as go
 import pytest
 
 from budget_dmpc_ros import load_scenario, simulate
+from budget_dmpc_ros.analysis.report import charts, replay, write_report
+from budget_dmpc_ros.analysis.report.history import Event, History
+from budget_dmpc_ros.analysis.report.thinning import extremes, replay_frames, spells
 from budget_dmpc_ros.cli.main import main
 from budget_dmpc_ros.record.folder import RunFolder, RunWriter, create_folder
-from budget_dmpc_ros.report import charts, replay, write_report
-from budget_dmpc_ros.report.history import Event, History
-from budget_dmpc_ros.report.thinning import extremes, replay_frames, spells
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
 from budget_dmpc_ros.simulation.run import fly
@@ -225,7 +225,7 @@ def test_a_thinned_replay_keeps_the_closest_approach_and_every_fault(good):
 
 def test_the_page_stops_growing(good, tmp_path, monkeypatch):
     def size(steps, agents):
-        monkeypatch.setattr("budget_dmpc_ros.report.page.History", lambda _: stretched(good, steps, agents))
+        monkeypatch.setattr("budget_dmpc_ros.analysis.report.page.History", lambda _: stretched(good, steps, agents))
         return write_report([tmp_path]).stat().st_size
 
     most_lines = size(10_000, charts.MOST_LINES)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
+from budget_dmpc_ros.analysis.report import write_report
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.record.folder import RunFolder, create_folder
-from budget_dmpc_ros.report import write_report
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import Fleet

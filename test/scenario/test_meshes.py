@@ -9,7 +9,7 @@ import yaml
 from flights import formation_of, scenario
 
 from budget_dmpc_ros import BudgetDmpcError, audit, load_scenario, simulate
-from budget_dmpc_ros.report.page import write_report
+from budget_dmpc_ros.analysis.report.page import write_report
 from budget_dmpc_ros.scenario import meshes
 
 TWO_CUBES = trimesh.util.concatenate([trimesh.creation.box().apply_translation([0, y, 0]) for y in (-1, 1)])

@@ -10,10 +10,10 @@ import yaml
 from flights import formation_of
 
 import budget_dmpc_ros as dmpc
+from budget_dmpc_ros.analysis.report import write_report
+from budget_dmpc_ros.analysis.report.history import History
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.record.folder import RunFolder
-from budget_dmpc_ros.report import write_report
-from budget_dmpc_ros.report.history import History
 from budget_dmpc_ros.scenario.loading import bundled_scenarios, dump_scenario
 
 DATA = Path(__file__).parents[1] / "data"

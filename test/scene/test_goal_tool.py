@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from budget_dmpc_ros.scene.goal_tool import send_all, send_one
+from budget_dmpc_ros.record.drawing.goal_tool import send_all, send_one
 
 ATTITUDES = Rotation.random(4, random_state=1)
 SPREAD = np.random.default_rng(1).normal(size=(4, 3))

@@ -15,11 +15,11 @@ from visualization_msgs.msg import Marker, MarkerArray
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND
 from budget_dmpc_ros.geometry.state import POSE, at_rest
+from budget_dmpc_ros.record.drawing import drawing, scene
+from budget_dmpc_ros.record.drawing.scene import Scene
 from budget_dmpc_ros.record.folder import RunFolder, create_folder
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.scene import drawing, scene
-from budget_dmpc_ros.scene.scene import Scene
 from budget_dmpc_ros.simulation.fleet import Fleet
 from budget_dmpc_ros.simulation.run import fly
 

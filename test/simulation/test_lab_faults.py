@@ -6,9 +6,9 @@ from flights import HEAD_ON, flight, formation_of, scenario
 import budget_dmpc_ros as dmpc
 from benchmarks.alarms import healthy_case
 from benchmarks.lab import FAULTS, LAB, rehearse
+from budget_dmpc_ros.analysis.report.page import write_report
 from budget_dmpc_ros.certificate.packets import OFF_PLAN
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.report.page import write_report
 
 
 @pytest.mark.parametrize("name", FAULTS)

@@ -9,7 +9,7 @@ from flights import flight, formation_of
 from benchmarks import structures, worlds
 from budget_dmpc_ros import audit
 from budget_dmpc_ros.cli.main import main
-from budget_dmpc_ros.routing.work import Job
+from budget_dmpc_ros.planning.routes.work import Job
 
 PARKED = worlds.passage([[[-3, 0, 0], [3, 0, 0]], [[0, 0, 0], [0, 0, 0]]])
 OPPOSED = [[[-3, 1, 0], [3, 0, 0]], [[3, 1, 0], [-3, 0, 0]], [[-3, -1, 0], [3, -1, 0]]]

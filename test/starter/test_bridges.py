@@ -10,16 +10,16 @@ from nodes.graph_harness import CLI, ROOT, TIMEOUT
 from tf2_overlay import with_bridges
 
 from budget_dmpc_ros import load_scenario
-from budget_dmpc_ros.bridges import kinds
 from budget_dmpc_ros.errors import LaunchError, MissingDependencyError
 from budget_dmpc_ros.launching.graph import BAD_INPUT, NodeSpec
 from budget_dmpc_ros.nodes import settings
+from budget_dmpc_ros.nodes.bridges import kinds
 
 PREPARE = """
 import dataclasses, json, sys
 from pathlib import Path
 from budget_dmpc_ros.launching.arguments import Options
-from budget_dmpc_ros.starter.preparation import prepare
+from budget_dmpc_ros.cli.launcher.preparation import prepare
 for number, values in enumerate(json.loads(sys.argv[1])):
     graph, _ = prepare(Options(**values), Path(str(number)))
     print(json.dumps(dataclasses.asdict(graph)))

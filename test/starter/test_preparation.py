@@ -8,9 +8,9 @@ import pytest
 from nodes.graph_harness import ROOT, TIMEOUT
 
 from budget_dmpc_ros import load_scenario
+from budget_dmpc_ros.cli.launcher.preparation import prepare
 from budget_dmpc_ros.errors import BudgetDmpcError
 from budget_dmpc_ros.launching.arguments import Options
-from budget_dmpc_ros.starter.preparation import prepare
 
 
 @pytest.fixture

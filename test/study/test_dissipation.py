@@ -3,15 +3,15 @@ import copy
 import numpy as np
 import pytest
 
+from budget_dmpc_ros.analysis.study.bounds import Comparison, cost_constants, log_jacobian_bound, value_bounds
+from budget_dmpc_ros.analysis.study.dissipation import decompose
+from budget_dmpc_ros.analysis.study.runs import fly_scenario
 from budget_dmpc_ros.certificate.plan import shifted_states
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import full_distance
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.study.bounds import Comparison, cost_constants, log_jacobian_bound, value_bounds
-from budget_dmpc_ros.study.dissipation import decompose
-from budget_dmpc_ros.study.runs import fly_scenario
 
 
 @pytest.fixture(scope="module")

@@ -6,15 +6,15 @@ from types import SimpleNamespace
 
 import pytest
 
+from budget_dmpc_ros.analysis.study.output import claim_folder
+from budget_dmpc_ros.analysis.study.published import PUBLISHED
+from budget_dmpc_ros.analysis.study.runs import RUNS
+from budget_dmpc_ros.analysis.study.verification import verify_terminal
 from budget_dmpc_ros.cli import reproduce
 from budget_dmpc_ros.cli.main import main
 from budget_dmpc_ros.record.folder import RunFolder
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.study.output import claim_folder
-from budget_dmpc_ros.study.published import PUBLISHED
-from budget_dmpc_ros.study.runs import RUNS
-from budget_dmpc_ros.study.verification import verify_terminal
 
 
 @pytest.fixture(scope="module")

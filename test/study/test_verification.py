@@ -1,15 +1,21 @@
 import numpy as np
 import pytest
 
+from budget_dmpc_ros.analysis.study import verification
+from budget_dmpc_ros.analysis.study.radius import analytic_radius
+from budget_dmpc_ros.analysis.study.verification import (
+    SAMPLES,
+    goal_terminal,
+    sample_set,
+    terminal_findings,
+    verify_terminal,
+)
 from budget_dmpc_ros.cli.main import main
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import displace
 from budget_dmpc_ros.geometry.vectors import norm, unit
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.study import verification
-from budget_dmpc_ros.study.radius import analytic_radius
-from budget_dmpc_ros.study.verification import SAMPLES, goal_terminal, sample_set, terminal_findings, verify_terminal
 
 AT_GOALS = "formation={position_spread: 0, attitude_spread: 0, velocity_spread: 0, rate_spread: 0, offset: [0, 0, 0]}"
 

@@ -1,0 +1,72 @@
+"""What the agents said of each step, against the packets and against what the audit found."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from budget_dmpc_ros.analysis.audit.block import Block
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, VELOCITY, at_rest, pose_errors
+from budget_dmpc_ros.geometry.vectors import Array, dot, norm
+from budget_dmpc_ros.model.objective import Cost
+from budget_dmpc_ros.scenario import schema
+
+
+def check_statuses(block: Block, arrival: schema.Arrival, costs: Sequence[Cost] | None) -> None:
+    """Run this last: a claim is judged by the other checks. Without `costs`, the stated ones are not checked."""
+    frames = block.frames
+    block.compare("budget", block.budgets)
+    block.compare("measured_update", block.updates)
+    goals = at_rest(block.field("statuses", "goal", np.zeros(len(POSE))))
+    distance, angle = _from_goals(block, goals)
+    arrived = block.field("statuses", "arrived") > 0
+    excess = np.maximum(distance - arrival.position, angle - arrival.attitude)
+    text = "it claims arrival, but its plan is off its goal"
+    block.require("status", excess, block.agreement, text, where=arrived, knowable=False)
+    if costs:
+        _costs(block, goals, costs)
+
+    certified = block.field("statuses", "certified", True) > 0
+    doubted = np.array(
+        [[a in f.statuses and bool(f.statuses[a].failures) for a in range(len(block.names))] for f in frames]
+    )
+    block.flag("claim", block.whole & certified & (block.at_fault | doubted), "its status wrongly says certified")
+    block.flag(
+        "uncertified",
+        ~certified,
+        lambda row, agent: "it reported: " + ("; ".join(frames[row].statuses[agent].failures) or "not certified"),
+    )
+
+
+def _from_goals(block: Block, goals: Array) -> tuple[Array, Array]:
+    """The furthest that each plan is from its goal. One that looks from an orbit need only begin by doing so."""
+    courses, looks = goals[:, :, None].copy(), np.full((*block.shape, 3), np.nan)
+    for row, frame in enumerate(block.frames):
+        for agent, status in frame.statuses.items():
+            courses[row, agent, 0, VELOCITY][: status.goal_velocity.size] = status.goal_velocity
+            looks[row, agent, : status.look_at.size] = status.look_at
+    if orbits := block.terms.orbits:
+        courses = orbits.coasted(courses, np.arange(block.terms.horizon + 1.0))
+    distances, angles = pose_errors(block.plans, courses)
+    if not orbits:
+        return distances.max(axis=-1), angles.max(axis=-1)
+    ahead, seconds = so3.to_matrix(block.plans[:, :, 0, ATTITUDE])[..., 0], np.array(block.steps) * orbits.sample_time
+    sights = block.terms.chart.sights(block.plans[:, :, 0, POSITION], looks, seconds[:, None])
+    off = np.arctan2(norm(np.cross(ahead, sights)), dot(ahead, sights))
+    return distances.max(axis=-1), np.where(np.isnan(off), angles.max(axis=-1), off)
+
+
+def _costs(block: Block, goals: Array, costs: Sequence[Cost]) -> None:
+    known = block.chained & ~block.heard.naming(~block.chained)
+    values = np.zeros(block.shape)
+    for row, agent in np.argwhere(known).tolist():
+        neighbours, shifts = np.unique(block.frames[row].statuses[agent].neighbours).astype(np.intp), block.shifts[row]
+        objective = costs[agent].about(
+            goals[row, agent],
+            shifts[agent],
+            neighbours=neighbours,
+            others=shifts[neighbours],
+            previous_input=block.earlier_inputs[row, agent, 0],
+        )
+        values[row, agent] = objective.value(block.plans[row, agent], block.inputs[row, agent])
+    block.compare("cost", values, known)

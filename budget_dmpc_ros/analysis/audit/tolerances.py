@@ -1,0 +1,85 @@
+"""By how much a number that the audit computes may differ from the one that another computer recorded.
+
+Processors and libraries round differently. The difference scales with the largest quantity that went into a number,
+not with the number itself: a tracking error of a centimetre may be the difference of two positions that were measured
+from the Earth's centre. A limit of the user's gets no allowance from here.
+"""
+
+import math
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.chart import ROUNDING
+from budget_dmpc_ros.model.constraints.base import DistanceEdge
+
+_INTERPOLATION = 100.0  # by which the matrices that give a path between two states may magnify rounding
+# The least Δv is the optimum of a linear programme, written to five digits. The last may round either way.
+_LEAST_DELTA_V_DIGIT = 1e-4
+_LEAST_DELTA_V_FLOOR = 1e-8  # m/s, what the rounding of a start on a real orbit can cost
+
+
+def plan_rounding(terms: Terms, trajectories: Array) -> Array:
+    """Return the rounding, in metres, of what is computed from each of the trajectories, (..., H + 1, 13).
+
+    A reserve that matters also holds the position of a neighbour, which is about one edge's distance away. An angle
+    enters a cap times the attitude length.
+    """
+    coupling = terms.coupling
+    lengths = [1.0, coupling.separation.largest]
+    lengths += [edge.distance for edge in coupling.further if isinstance(edge, DistanceEdge)]
+    lengths += [coupling.attitude_length for edge in coupling.further if edge.per_radian]
+    extent = np.abs(trajectories[..., POSITION]).max(axis=(-1, -2))
+    return ROUNDING * (extent + max(lengths))
+
+
+def plan_agreement(rounding: Array) -> Array:
+    """Return how far two copies of a trajectory may differ: what agents allow each other, and the audit's rounding."""
+    return SHIFT_TOLERANCE + rounding
+
+
+def update_agreement(agreement: Array, updates: Array) -> Array:
+    """Return how far a reported update may be off. Between orbits, a turn can count as thousands of kilometres."""
+    return agreement + ROUNDING * updates
+
+
+class SummaryTolerances:
+    """The tolerance of each figure in summary.json.
+
+    Args:
+        terms: Those of the run.
+        extent: The largest coordinate of any vehicle or object in the run, in metres.
+        steps: The number of steps that the figures cover.
+        sight: The shortest line from an agent to the point that it looks at, at the end, in metres.
+    """
+
+    def __init__(self, terms: Terms, *, extent: float, steps: int, sight: float = math.inf) -> None:
+        seconds = steps * terms.reality.sample_time
+        recorded = ROUNDING * max(extent, 1.0)
+        position = recorded + terms.chart.rounding(seconds)  # of one that is compared with a plan or a goal
+        # The execution slack holds the errors of two agents, times an edge's Lipschitz constants.
+        slack = max(2 * (edge.per_metre * position + edge.per_radian * ROUNDING) for edge in terms.coupling.edges)
+        # The goal of a silent agent may have been carried along its orbit for the whole run.
+        goal = position + recorded * terms.limits[0].dynamics.mean_motion * seconds
+        self._absolute = {
+            "min_distance": _INTERPOLATION * recorded,
+            "objects": _INTERPOLATION * recorded,
+            "max_tracking_error": position,
+            "min_execution_slack": slack,
+            "final_position_error": goal,
+            "final_attitude_error": ROUNDING + 2 * position / max(sight, position),
+        }
+        # Any other figure is at most a sum, with one term for each agent and step.
+        self._relative = ROUNDING * max(steps, 1) * len(terms.coupling.names)
+
+    def of(self, key: str, value: float) -> float:
+        """Return the tolerance of the figure at a dotted key, such as `objects.chief`. A count has none."""
+        if isinstance(value, int):
+            return 0.0
+        parts = key.split(".")
+        if parts[0] != "objects" and parts[-1] == "least_delta_v":
+            return _LEAST_DELTA_V_DIGIT * abs(value) + _LEAST_DELTA_V_FLOOR
+        return self._absolute.get(parts[0], 0.0) + self._relative * abs(value)

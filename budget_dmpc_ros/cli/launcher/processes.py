@@ -1,0 +1,190 @@
+"""Starts a graph's nodes as child processes, for machines without `ros2 launch`, and leaves none behind.
+
+On Linux the children are forked before any ROS context exists, so the libraries are loaded once and not once a node.
+"""
+
+import contextlib
+import ctypes
+import gc
+import importlib
+import importlib.util
+import math
+import multiprocessing
+import multiprocessing.connection
+import os
+import shlex
+import signal
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from typing import Any
+
+from budget_dmpc_ros.errors import MissingDependencyError
+from budget_dmpc_ros.launching.arguments import Options
+from budget_dmpc_ros.launching.dds import node_environment
+from budget_dmpc_ros.launching.graph import BAD_INPUT, Graph, NodeSpec
+from budget_dmpc_ros.nodes.signals import STOP_SIGNALS, catch_signals
+from budget_dmpc_ros.scenario.building.pilot import rehearse
+from budget_dmpc_ros.scenario.formation import Formation
+
+LAST_WORDS = 8.0  # s that nodes have to stop before they are killed
+RESTART_PERIOD = 0.5  # s between two restarts of one node, at the least, in case it dies as it starts
+_PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
+
+
+def require_ros() -> None:
+    """Raise, with what to do, unless the graph can run here."""
+    if not all(importlib.util.find_spec(name) for name in ("rclpy", "budget_dmpc_ros.msg")):
+        raise MissingDependencyError(
+            "the graph needs ROS 2 and this package's compiled messages. PyPI has ROS only for Linux on x86-64; "
+            "elsewhere install ROS 2 and build this package with colcon (docs/installation.md). "
+            "`budget-dmpc simulate` flies the same agents without ROS."
+        )
+
+
+@dataclass(frozen=True)
+class Launch:
+    """A prepared graph, with what was asked for. `parameters` is the file of its nodes' own."""
+
+    options: Options
+    graph: Graph
+    formation: Formation
+    parameters: Path
+    network: bool
+
+    def ros_arguments(self, name: str) -> list[str]:
+        """One node's. Of two remappings the first wins, and of two parameters the last."""
+        naming = ["-r", f"__node:={name}", "-r", f"__ns:={self.graph.namespace}"]
+        return ["--ros-args", *naming, *self.options.ros_arguments, "--params-file", str(self.parameters)]
+
+    def restart_command(self, node: NodeSpec) -> str:
+        """The shell command that starts one node of the running graph again."""
+        options, file = self.options, Path(self.options.scenario)
+        command = ["budget-dmpc", "launch", str(file.absolute()) if file.is_file() else options.scenario]
+        command += [f"--set={override}" for override in options.overrides]
+        command += [f"--nodes={node.name}", f"--run-id={self.graph.run_id}", f"--speed={node.parameters['speed']}"]
+        if self.graph.namespace != "/":
+            command.append(f"--namespace={self.graph.namespace}")
+        if self.network:
+            command.append("--network")
+        if options.use_sim_time:
+            command.append("--use-sim-time")
+        if options.ros_arguments:
+            command += ["--ros-args", *options.ros_arguments]
+        return shlex.join(command)
+
+
+def _run_rviz() -> None:
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+    os.execvp("rviz2", sys.argv)
+
+
+def _child(main: Callable[[], int | None], argv: list[str], environment: dict[str, str]) -> None:
+    if sys.platform == "linux":  # stop if the launcher is killed, and show the node's name in `ps` and `top`
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        ctypes.CDLL(None).prctl(_PR_SET_NAME, argv[0].encode())
+    os.environ.clear()
+    os.environ.update(environment)
+    sys.argv = argv
+    sys.exit(main())
+
+
+class _Children:
+    """A launch's `processes`, by the names of their nodes."""
+
+    def __init__(self, launch: Launch) -> None:
+        self._launch = launch
+        self._environment = node_environment(os.environ, launch.network)
+        self.processes: dict[str, BaseProcess] = {}
+
+    def start_node(self, node: NodeSpec) -> None:
+        """Start a node, in the place of any process of that name."""
+        module = importlib.import_module(f"budget_dmpc_ros.nodes.{node.role}")
+        self.start(module.main, [node.name, *self._launch.ros_arguments(node.name)])
+
+    def start(self, main: Callable[[], int | None], argv: list[str]) -> None:
+        """Run `main` in a process that is named by `argv[0]`."""
+        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)  # a child takes them once it has its own handlers
+        try:
+            child = context.Process(target=_child, args=(main, argv, self._environment))
+            child.start()
+            self.processes[argv[0]] = child
+        finally:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+
+
+def _start(launch: Launch, children: _Children) -> None:
+    from budget_dmpc_ros.nodes.runtime import load_messages  # only after `require_ros`
+
+    graph = launch.graph
+    if sys.platform == "linux" and not launch.formation.external:
+        # With more nodes than cores, a node that is woken by a packet should not evict the one that is sending it.
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    load_messages()
+    for node in graph.nodes:  # before any fork, so that the children share them
+        importlib.import_module(f"budget_dmpc_ros.nodes.{node.role}")
+    if agent := next((node.name for node in graph.nodes if node.role == "agent"), None):
+        rehearse(launch.formation, launch.formation.index[agent])
+    gc.freeze()  # or each child's collector would copy the pages that they share
+    for node in graph.nodes:
+        children.start_node(node)
+    if graph.rviz:
+        children.start(_run_rviz, ["rviz2", *graph.rviz, *launch.ros_arguments("rviz2")])
+
+
+def _watch(launch: Launch, children: _Children, signals: list[int]) -> None:
+    running = list(launch.graph.nodes)
+    processes = children.processes
+    restarted: dict[str, float] = {}
+    while running and not signals:
+        multiprocessing.connection.wait([processes[node.name].sentinel for node in running], timeout=0.1)
+        for node in [node for node in running if not processes[node.name].is_alive()]:
+            status = processes[node.name].exitcode or 0
+            if node.restarts_after(status):
+                time.sleep(max(restarted.get(node.name, -math.inf) + RESTART_PERIOD - time.monotonic(), 0.0))
+                restarted[node.name] = time.monotonic()
+                children.start_node(node)
+                print(f"{node.name} died with status {status}, and is started again", file=sys.stderr)
+                continue
+            running.remove(node)
+            if status < 0 or (status == 1 and node.role != "recorder"):
+                print(f"{node.name} died with status {status}; {_outlook(launch, node)}", file=sys.stderr)
+            if status == BAD_INPUT or (node.vital and (status or node.role == "recorder")):
+                return
+
+
+def _outlook(launch: Launch, node: NodeSpec) -> str:
+    if node.vital:
+        return "the run cannot go on without it"
+    if node.role == "recorder":
+        return "the others fly on, unrecorded"
+    return f"the others fly on. To bring it back:\n  {launch.restart_command(node)}"
+
+
+def _stop(children: list[BaseProcess]) -> None:
+    for child in children:
+        child.terminate()
+    deadline = time.monotonic() + LAST_WORDS
+    for child in children:
+        child.join(max(deadline - time.monotonic(), 0.0))
+        if child.is_alive():
+            child.kill()
+            child.join()
+
+
+def run_graph(launch: Launch) -> int:
+    """Run the nodes until they end or a signal comes. Returns the recorder's exit status, else the nodes' worst."""
+    signals = catch_signals()
+    children = _Children(launch)
+    try:
+        _start(launch, children)
+        _watch(launch, children, signals)
+    finally:
+        _stop(list(children.processes.values()))
+    statuses = {node.name: children.processes[node.name].exitcode for node in launch.graph.nodes}
+    return BAD_INPUT if BAD_INPUT in statuses.values() else int(bool(statuses.get("recorder", any(statuses.values()))))

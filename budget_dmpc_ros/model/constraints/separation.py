@@ -1,0 +1,59 @@
+"""Collision avoidance."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.curves import beyond
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array, Indices, nearest_points, norm
+from budget_dmpc_ros.model.constraints.base import DistanceEdge, Encounter
+from budget_dmpc_ros.model.orbits import Paths
+from budget_dmpc_ros.model.regions import Reach, Region, outside
+
+
+@dataclass(frozen=True)
+class Separation(DistanceEdge):
+    """At least `distance` apart. With `between_samples`, stage k stands for the whole chord from stage k - 1.
+
+    Moving both ends of a chord by at most ρ moves each of its points by at most ρ, so the constant stays 1.
+    """
+
+    between_samples: bool
+    radii: tuple[float, ...] = ()  # of the agents, if some pair must keep their sum and not `distance`
+    side = -1.0
+
+    @functools.cached_property
+    def largest(self) -> float:
+        """The most that any pair must keep."""
+        return max(self.distance, sum(sorted(self.radii)[-2:])) if self.radii else self.distance
+
+    @functools.cached_property
+    def _radii(self) -> Array:
+        return np.array(self.radii)
+
+    def limits(self, agents: Indices | int, others: Indices | int) -> Array | float:
+        """The distances that pairs must keep, with a last axis of one for the stages."""
+        if not self.radii:
+            return self.distance
+        return np.maximum(self._radii[agents] + self._radii[others], self.distance)[..., None]
+
+    def table(self, size: int) -> Array:
+        """Those of every pair in a fleet of that `size`, (N, N)."""
+        return np.resize(self.limits(*np.indices((size, size))), (size, size))
+
+    def at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
+        return self.limits(agent, neighbours) - norm(own[..., POSITION] - others[..., POSITION])
+
+    def along(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
+        nearest = nearest_points(own[..., POSITION] - others[..., POSITION], self.between_samples)
+        return self.limits(agent, neighbours) - norm(nearest)
+
+    def coasting(self, own: Paths, others: Paths, agent: int, neighbours: Indices, tolerance: float) -> Array:
+        return beyond(self.limits(agent, neighbours) + self.margin, own.flown - others.flown, own.spans, tolerance)
+
+    def position_regions(self, reach: Reach, encounter: Encounter) -> list[Region]:
+        paths, near, walled = encounter.others[..., POSITION], encounter.near, encounter.walled
+        radii = np.ravel(self.limits(encounter.agent, encounter.neighbours[near[0]])) + (self.margin + encounter.keep)
+        return [outside(reach, paths, near, radii, between_samples=self.between_samples, walled=walled)]

@@ -1,0 +1,54 @@
+"""Brakes a faulty vehicle along those of its axes that still answer."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import ACCELERATION, INPUT_SIZE, RATE, TORQUE, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.pilot.estimation.channel import Channel
+from budget_dmpc_ros.pilot.fault_detection.fault import Fault
+
+DAMPING = 0.5  # share of the velocity that one sample takes away, if the thrust suffices
+LEAST_SPEED = 1e-3  # of what full input gains in a sample; anything slower is rest
+
+
+class Brake:
+    """A damper on the body axes that are `usable`, (6,). Its commands never add to the measured speed or rate."""
+
+    def __init__(self, vehicle: Vehicle, channels: Sequence[Channel]) -> None:
+        self._vehicle = vehicle
+        self._channels = channels
+        self._engaged = np.zeros(INPUT_SIZE, dtype=bool)
+        self.usable = vehicle.max_input > 0
+
+    def cut(self, channel: Channel, fault: Fault) -> None:
+        """Give up the axes of a `fault`. With its attitude in doubt, a vehicle is not turned either."""
+        self.usable[channel.inputs] &= ~fault.axes
+        if fault.askew:
+            self.usable[TORQUE] = False
+
+    def command(self, state: Array, attitude: Array) -> Array:
+        """Return the input, (6,), for a vehicle at `state` whose mean `attitude` in the sample is that."""
+        vehicle = self._vehicle
+        frame = so3.to_matrix(attitude)
+        rates = np.concatenate([state[VELOCITY] @ frame, state[RATE]]) * self.usable
+        for channel in self._channels:
+            self._engaged[channel.inputs] |= math.hypot(*rates[channel.inputs]) > _least_speed(channel)
+        inertia = np.array([1.0, 1.0, 1.0, *vehicle.dynamics.inertia])
+        command = -DAMPING / vehicle.dynamics.sample_time * inertia * rates * self._engaged
+        body_thrust = command[ACCELERATION].copy()
+        command[ACCELERATION] = frame @ body_thrust
+        # Clipping along Hill's axes would turn the thrust onto an axis that is cut, so it is scaled instead.
+        limited = body_thrust if vehicle.body_axes else command[ACCELERATION]
+        command[ACCELERATION] /= max(np.abs(limited).max() / vehicle.max_input[0], 1.0)
+        return vehicle.saturate(command, attitude)
+
+
+def _least_speed(channel: Channel) -> float:
+    """Return the speed from which a vehicle is known to be moving."""
+    noise = channel.threshold(channel.sample_time) * channel.rate_noise
+    return max(noise, LEAST_SPEED * channel.acceleration * channel.sample_time)

@@ -1,0 +1,40 @@
+"""What guidance is told, and what it answers."""
+
+from typing import NamedTuple
+
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.regions import Planes
+from budget_dmpc_ros.model.space import Space
+from budget_dmpc_ros.planning.routes.atlas import Atlas
+from budget_dmpc_ros.scenario import schema
+
+
+class Briefing(NamedTuple):
+    """`goals` are the fleet's first, (N, 13). `landmarks` are the positions that give the fleet's layout."""
+
+    agent: int
+    coupling: Coupling
+    space: Space
+    atlas: Atlas
+    stride: float  # the furthest that the end of a plan moves in one sample
+    turn: float  # and turns
+    speed: float  # that plans may have
+    thrust: float  # that plans may use along each axis
+    sample_time: float
+    horizon: int
+    goals: Array
+    landmarks: Array
+    planar: bool
+    seed: int
+    arrival: schema.Arrival
+
+
+class Aim(NamedTuple):
+    """What the cost pulls a plan towards: the `target`, one state or a trajectory, `remaining` from the shift."""
+
+    target: Array
+    remaining: float
+    room: Array | None = None  # (Q, n): the reserve to keep on each edge to each neighbour last seen
+    moving: tuple[bool, bool] = (True, True)  # whether translation and rotation are worth optimising
+    avoid: Planes | None = None  # that the solver is to keep, beside what the certificate requires

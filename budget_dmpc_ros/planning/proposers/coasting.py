@@ -1,0 +1,201 @@
+"""Guidance between orbits: a plan follows the agent's route, and its last few samples stop the drift.
+
+Each sample puts that ending off again, so it is flown only when the agent has had to hold for most of a horizon.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.induction import Situation
+from budget_dmpc_ros.certificate.objects import Forecast
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.curves import beyond
+from budget_dmpc_ros.geometry.state import (
+    ACCELERATION,
+    ATTITUDE,
+    POSITION,
+    RATE,
+    TORQUE,
+    TRANSLATION,
+    pose_error,
+    pose_errors,
+)
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.dynamics import response_matrices
+from budget_dmpc_ros.model.terminals.coast import CoastTerminal
+from budget_dmpc_ros.model.terminals.rest import REST_TOLERANCE
+from budget_dmpc_ros.planning.proposers.briefing import Aim, Briefing
+from budget_dmpc_ros.planning.proposers.direct import MOST_TURN, SETTLED, Guidance
+from budget_dmpc_ros.planning.proposers.gaze import facing
+from budget_dmpc_ros.planning.transfers.director import FORESIGHT
+from budget_dmpc_ros.planning.transfers.routes import Routes
+from budget_dmpc_ros.planning.transfers.straying import ON_ELLIPSE
+
+SHOWN = 20, 120  # points of a route in an orbit, and at most
+SAME = 1e-12  # m/s²
+BERTH = 0.02  # separations that are kept from objects beyond what the check asks
+
+
+class Coasting(Guidance):
+    """`routes` are the newest that it has heard of. It is `led` while it is on its own, with burns to come."""
+
+    def __init__(self, briefing: Briefing, terms: Terms, terminal: CoastTerminal) -> None:
+        super().__init__(briefing)
+        self._terms, self._terminal, self._orbits, self._step = terms, terminal, terminal.orbits, 0
+        self._stages = np.arange(briefing.horizon + 1.0)
+        self.routes: Routes | None = None
+        self.led = False
+        self._course = self._orbits.coasted(self.given, self._stages)
+
+    def regard(self, step: int, shift: Array) -> None:
+        self._step, self._course = step, self._orbits.coasted(self.given, step + self._stages)
+        self.goal = self._course[0].copy()
+        if self.look is not None:
+            self.goal[ATTITUDE] = facing(shift[0, ATTITUDE], self._sights(shift[:1])[0])
+        self.led = bool(self.routes and self.routes.leads(self._orbits, self.briefing.agent, step, shift[0]))
+
+    def _sights(self, states: Array) -> Array:
+        """From a plan's first stages. Attitudes are in the Hill frame, so both ends are taken there."""
+        assert self.look is not None
+        seconds = (self._step + self._stages[: len(states)]) * self._orbits.sample_time
+        return self._terms.chart.sights(states[:, POSITION], self.look, seconds)
+
+    def aim(self, shift: Array) -> Aim:
+        """Only its attitudes count."""
+        target, angle = shift[-1].copy(), float(pose_errors(shift, self.goal)[1].max())
+        target[ATTITUDE] = self._turn(shift[-1, ATTITUDE], MOST_TURN)
+        return self.gaze(shift, Aim(target, 0.0, moving=(False, angle > SETTLED * self.briefing.arrival.attitude)))
+
+    def is_parked(self, plan: Array) -> bool:
+        """While it looks at a point, a plan's end lags, since that is at rest."""
+        arrival = self.briefing.arrival
+        if self._orbits.apart(plan[-1], self._course[-1]) > arrival.position:
+            return False
+        angle = pose_errors(plan, self.goal)[1].max() if self.look is None else pose_error(plan[0], self.goal)[1]
+        return bool(pose_errors(plan, self._course)[0].max() <= arrival.position and angle <= arrival.attitude)
+
+    @property
+    def lost(self) -> bool:
+        return bool(self.routes and self.routes.failed and not self.led)
+
+    def note_progress(self, end: Array) -> None:
+        self.patience.idle = 0 if self.led else self.patience.idle + 1
+
+    def route(self) -> Array:
+        routes, agent, orbit = self.routes, self.briefing.agent, self._orbits.samples
+        if not (routes and self.led):
+            return super().route()
+        left = routes.end(agent) - self._step
+        steps = self._step + np.linspace(0, left, min(math.ceil(SHOWN[0] * left / orbit) + 1, SHOWN[1]))
+        return routes.states_at(self._orbits, agent, steps)[:, POSITION]
+
+    def proposals(self, situation: Situation, objects: Forecast | None) -> Iterator[Array]:
+        """Accelerations to try in turn. There are none while the shift will do."""
+        shift, briefing = situation.shift, self.briefing
+        state, held = shift.states[0], shift.inputs[:, ACCELERATION]
+        route = np.zeros(held.shape)
+        if self.led and self.routes:
+            route = self.routes.accelerations(briefing.agent, self._step, briefing.horizon)
+        endings = self._terminal.endings(state, route, briefing.coupling.separation.distance)
+        if situation.recovering and (situation.broken.any() or not self.led):
+            yield from self._escapes(situation, objects, np.array([held, *endings]))
+            return
+        if self.led and self.routes and self.routes.end(briefing.agent) <= self._step + briefing.horizon:
+            if np.abs(route - held).max() < SAME:
+                return
+            if self._may_end_by(route, shift.states, objects):
+                yield route
+        elif not self.led and self._clearance(shift.states, objects) >= 0:
+            return
+        straying = []
+        doubtful = []
+        for number, ending in enumerate(endings):
+            if self._clearance(plan := self._flown(state, ending), objects) >= 0:
+                if number and self._strays(plan):  # routes allow for the first ending, which only stops
+                    straying.append(ending)
+                else:
+                    yield ending
+            elif self.led:  # its route may lead round what no ending is clear of for long
+                doubtful.append((ending, plan))
+        yield from straying
+        yield from (ending for ending, plan in doubtful if self._clearance(plan, objects, orbits=0) >= 0)
+        if not self.led:
+            others = self._terminal.endings(state, route, briefing.coupling.separation.distance)
+            yield from self._escapes(situation, objects, np.array([held, *others]))
+
+    def rotations(self, state: Array, inputs: Array, objects: Forecast | None) -> Iterator[Array]:
+        """Yield the `inputs` from `state`, (H, 6), and then the same burns with the turning stopped.
+
+        Thrust that turns with the body goes astray if it is lost in mid-burn, so passive safety may forbid the turn.
+        """
+        passive = self._terms.passive
+        if not (passive and passive.drift_gain and inputs[:, ACCELERATION].any()):
+            yield inputs
+            return
+        turning = self._terminal.dynamics.roll_out(state, inputs)
+        if np.abs(turning[1:, RATE]).max() <= REST_TOLERANCE:
+            yield inputs
+            return
+        still = inputs.copy()
+        still[:, TORQUE] = self._terminal.roll_out(state, len(inputs))[1][:, TORQUE]
+        clearance = self._clearance(turning, objects, orbits=0)
+        if clearance >= 0 or clearance >= self._clearance(
+            self._flown(state, still[:, ACCELERATION]), objects, orbits=0
+        ):
+            yield inputs
+        yield still
+
+    def _may_end_by(self, route: Array, shift: Array, objects: Forecast | None) -> bool:
+        """Whether the last burns of a `route` keep from the objects what the check asks, or as much as the `shift`."""
+        clearance = self._clearance(self._flown(shift[0], route), objects, orbits=0, berth=0.0)
+        return clearance >= 0 or clearance >= self._clearance(shift, objects, orbits=0, berth=0.0)
+
+    def _strays(self, plan: Array) -> bool:
+        """Whether a vehicle would break the drift bound somewhere on the ellipse at the end of a `plan`."""
+        if not (drifting := self._terms.drifting):
+            return False
+        later = self._orbits.samples * np.arange(ON_ELLIPSE) / ON_ELLIPSE
+        steps = self._step + self.briefing.horizon + later
+        departures = drifting.departures(self.briefing.agent, steps, self._orbits.coasted(plan[-1], later))
+        return bool(departures.max() > drifting.bound - drifting.reserve)
+
+    def _flown(self, state: Array, accelerations: Array) -> Array:
+        """The states, with the attitude left as it is, and no turning after the first."""
+        free, forced = response_matrices(
+            self._orbits.mean_motion, self._orbits.sample_time, True, self.briefing.horizon
+        )
+        states = np.tile(state, (self.briefing.horizon + 1, 1))
+        states[1:, TRANSLATION] = (free @ state[TRANSLATION] + forced @ accelerations.ravel()).reshape(-1, 6)
+        states[1:, RATE] = 0.0
+        return states
+
+    def _clearance(self, plan: Array, objects: Forecast | None, orbits: int = FORESIGHT, berth: float = BERTH) -> float:
+        """By how much a `plan`, so many `orbits` of its ellipse and any free flight are clear of the objects seen."""
+        if objects is None or not (seen := np.isfinite(objects.states[:, 0, 0])).any():
+            return math.inf
+        terms = self._terms
+        paths = self._orbits.paths(plan)
+        spans = paths.spans.copy()
+        spans[-1, 1] += math.tau * (orbits - 1) + (terms.passive.phase if terms.passive and orbits else 0.0)
+        limits = (
+            terms.objects.kept()[self.briefing.agent, seen, None] + berth * self.briefing.coupling.separation.distance
+        )
+        offsets = paths.flown - self._orbits.free(objects.states[seen, :1])
+        clearance = float(beyond(limits, offsets, spans, 1e-3, np.zeros(len(spans), np.intp)).min())
+        if not terms.passive:
+            return clearance
+        drifting = self._orbits.coasting(objects.states[seen, 0], samples=len(plan) - 1)
+        return min(clearance, float(terms.passive.both_adrift(paths, drifting, limits, 1e-3).min()))
+
+    def _escapes(self, situation: Situation, objects: Forecast | None, options: Array) -> Iterator[Array]:
+        """Those of the `options` that break less than the first does, best first."""
+        terms, agent = self._terms, self.briefing.agent
+        plans = np.array([self._flown(situation.shift.states[0], option) for option in options])
+        reserves = terms.coupling.reserves(agent, situation.neighbours, plans, situation.others)
+        lacks = np.maximum(-reserves, 0.0).mean(axis=-1).sum(axis=(1, 2))
+        for excess in terms.limits[agent].placement(plans).values():
+            lacks += np.maximum(excess, 0.0)
+        lacks += [max(-self._clearance(plan, objects), 0.0) for plan in plans]
+        yield from (options[number] for number in np.argsort(lacks, kind="stable") if lacks[number] < 0.9 * lacks[0])

@@ -1,0 +1,252 @@
+"""Guidance for plans that may end anywhere: where the end is led, and how much room it keeps.
+
+The end of a plan advances by one budget a sample, so it is steered like a point, round the ends of the others' plans.
+Agents keep room between them, and make way for one that has lost patience and taken it. The room here is wide, since a
+ball's budget comes from the reserve.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.distance import Roster
+from budget_dmpc_ros.certificate.induction import Situation
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
+from budget_dmpc_ros.geometry.vectors import Array, Point
+from budget_dmpc_ros.model.constraints.base import DistanceEdge
+from budget_dmpc_ros.planning.proposers.briefing import Aim, Briefing
+from budget_dmpc_ros.planning.proposers.crowd import ROOM_GROWTH, Crowd
+from budget_dmpc_ros.planning.proposers.direct import MOST_TURN, SETTLED, Guidance
+from budget_dmpc_ros.planning.proposers.dodging import Dodging, Threats
+from budget_dmpc_ros.planning.proposers.passing import Passing, Sphere
+from budget_dmpc_ros.planning.proposers.patience import PRESSING
+from budget_dmpc_ros.planning.proposers.recovery import escape_direction
+from budget_dmpc_ros.planning.routes.dispatcher import Survey
+from budget_dmpc_ros.planning.routes.wayfinder import Way, Wayfinder
+
+LEAD = 4.0  # budgets between the end of the plan and its aim
+ROOM = 2.0  # budgets of reserve that an unhurried agent keeps
+BACKING = 2.0  # leads by which it would aim away from a neighbour with no reserve at all
+MOST_ROOM = (0.6, 0.25)  # shares of the separation, and of the band between separation and range
+NEAR_GOAL = 0.7  # separations from its goal within which a pressing agent no longer goes round another
+STALL = (12, 50)  # samples without progress after which it asks for routes: in a narrow place, and in the open
+MOST_REBASES = 20
+SHOWN = 24  # points of a route
+ESCAPE = 2.0  # times the breach of a constraint by which a plan is pulled out of it, beyond one budget
+THERE = 1e-3  # budgets from the goal within which there is no way to find
+
+
+class Pace(NamedTuple):
+    """Another's end moves by `most` for each metre that the own does, or by less if it has not that `errand` to go."""
+
+    most: float
+    errand: float
+
+
+STANDING = Pace(0.0, 1.0)
+
+
+class Steering(Guidance):
+    """Aims a few budgets ahead of the plan's end, round what is in the way."""
+
+    sight = 12.0  # budgets ahead at which obstacles count
+    given_room = 0.3  # the share of the room that is kept on a given route
+    bias, clear = math.inf, 0.2  # see `Passing`; on a tangent, two can lock side by side with little budget
+
+    def __init__(self, briefing: Briefing) -> None:
+        super().__init__(briefing)
+        coupling, closest = briefing.coupling, briefing.coupling.separation.distance
+        self._passing, self.wayfinder = (
+            Passing(briefing, self.sight, self.bias, self.clear),
+            Wayfinder(briefing.atlas, briefing.agent),
+        )
+        self._routes = self._rebases = 0
+        self._stuck_among: dict[int, Point] | None = None
+        self._absent: Sequence[int] = ()
+        self._neighbours: list[int] = []
+        self._away = False
+        self._settled: tuple[Array, Array, Aim] | None = None
+        ranges = [edge.distance for edge in coupling.edges if isinstance(edge, DistanceEdge) and edge.side > 0]
+        furthest = min(ranges, default=math.inf)
+        wanted = min(ROOM * briefing.stride, MOST_ROOM[0] * closest, MOST_ROOM[1] * (furthest - closest))
+        self.crowd = Crowd(briefing, (wanted * coupling.lipschitz).tolist())
+        self.retarget(briefing.goals)
+
+    def retarget(self, goals: Array) -> None:
+        super().retarget(goals)
+        self.crowd.retarget(goals)
+        self._home = self.goal[POSITION].tolist()
+        self.wayfinder.retarget(self.goal[POSITION])
+
+    def restart(self) -> None:
+        super().restart()
+        self.try_side(0.0)
+        self._rebases = 0
+
+    def try_side(self, roll: float) -> None:
+        self._passing.prefer(roll)
+
+    @property
+    def room(self) -> float:
+        """What an unhurried agent keeps beyond the separation."""
+        return self.crowd.wanted[0]
+
+    @property
+    def lost(self) -> bool:
+        return self.wayfinder.lost
+
+    @property
+    def stalled(self) -> bool:
+        """Whether routes for it and those round it might help."""
+        briefing, wayfinder = self.briefing, self.wayfinder
+        if self.patience.idle < STALL[0]:
+            return False
+        narrow = briefing.space.keep_outs or (briefing.planar and briefing.space.box)
+        blocked = wayfinder.lost or (self.dodging and self.dodging.blocker is not None)
+        return self.patience.idle >= STALL[not narrow] and self._away and not (wayfinder.busy or blocked)
+
+    def survey(self, end: Array) -> Survey:
+        """The fleet as this agent, whose plan has that `end`, sees it."""
+        ends = self.crowd.table()
+        ends[self.briefing.agent] = end[POSITION]
+        return Survey(ends, self.crowd.goals[:, POSITION], self.dodging.resting() if self.dodging else np.empty((0, 4)))
+
+    def route(self) -> Array:
+        points = self.wayfinder.route
+        return points[np.linspace(0, len(points) - 1, SHOWN).astype(int)] if len(points) > SHOWN else points
+
+    def note_progress(self, end: Array) -> None:
+        """Waiting its turn tries no agent's patience."""
+        self._away = math.dist(end.tolist()[POSITION], self._home) > self.briefing.arrival.position
+        if not self.wayfinder.busy:
+            super().note_progress(end)
+
+    def _left(self, distance: float) -> float:
+        left = distance if self.wayfinder.remaining is None else self.wayfinder.remaining
+        if self._routes != self.wayfinder.routes and self._rebases < MOST_REBASES:
+            self._routes, self._rebases = self.wayfinder.routes, self._rebases + 1
+            self.patience.rebase(left + self.briefing.stride * (self._rebases == 1))
+        return left
+
+    def see_fleet(self, roster: Roster) -> None:
+        self.crowd.see_fleet(roster)
+
+    def face(self, situation: Situation, threats: Threats | None, absent: Sequence[int]) -> None:
+        self.dodging, self._absent, self._neighbours = None, absent, situation.neighbours.tolist()
+        self.crowd.see(situation.neighbours, situation.others, absent)
+        if threats:
+            goal, room = self.goal[POSITION], self.room
+            en_route = ROOM_GROWTH * math.dist(goal, situation.shift.states[-1, POSITION])
+            self.dodging = Dodging(self.briefing, threats, goal, room=room, en_route=en_route)
+
+    def aim(self, shift: Array) -> Aim:
+        """One that has nothing left to improve, and nobody to make way for, keeps its aim for as long as its shift."""
+        settled, undisturbed = self._settled, not (self._neighbours or self.wayfinder.busy)
+        if settled and undisturbed and settled[0] is shift and settled[1] is self.goal:
+            return settled[2]
+        aim = self._aim(shift)
+        there = undisturbed and not any(aim.moving) and self.wayfinder.remaining is None and not self.dodging
+        self._settled = (shift, self.goal, aim) if there else None
+        return aim
+
+    def _aim(self, shift: Array) -> Aim:
+        (distance, angle), (target, room) = self._errors(shift), self.lead(end := shift[-1])
+        distance, angle = self._wanting(distance, angle, target, end)
+        arrival = self.briefing.arrival
+        moving = distance > SETTLED * arrival.position, angle > SETTLED * arrival.attitude
+        return Aim(target, self._combined(distance, angle), room, moving)
+
+    def _wanting(self, distance: float, angle: float, target: Array, end: Array) -> tuple[float, float]:
+        """How much there is to improve in a shift that strays so far from the goal, and has that `end` and `target`."""
+        return max(distance, math.dist(target.tolist()[POSITION], end.tolist()[POSITION])), angle
+
+    def escape(self, situation: Situation, aim: Aim) -> Aim:
+        """Every stage is pulled the way out, and no room is kept."""
+        briefing, shift, target = self.briefing, situation.shift.states, aim.target
+        push = escape_direction(situation, briefing.coupling, briefing.space)
+        shortfall = max(-situation.reserve.min(initial=0.0), -float(briefing.space.clearance(shift[:, POSITION])))
+        lead = min(LEAD * briefing.stride, ESCAPE * shortfall + briefing.stride)
+        if push.any():
+            target = np.broadcast_to(target, shift.shape).copy()
+            target[:, POSITION] = shift[:, POSITION] + lead * push
+        return Aim(target, remaining=math.inf)
+
+    def lead(self, end: Array) -> tuple[Array, Array | None]:
+        """The pose to pull the plan's `end` towards, and the reserve to keep on each edge to each neighbour, (Q, n)."""
+        crowd, here, way = self.crowd, end.tolist()[POSITION], self.wayfinder.way(end[POSITION])
+        members = self.wayfinder.members.tolist() if way.given else []  # the routes keep those apart
+        crowd.errand, crowd.share = math.dist(self._home, here), 0.5**self.patience.halvings
+        crowd.shares = dict.fromkeys(members, self.given_room) | dict.fromkeys(self._absent, 0.0)
+        (x, y, z), (u, v, w) = self._onward(here, way, members), crowd.push(here, but=members)
+        backing = self._backing() if u or v or w else 0.0
+        x, y, z = here[0] + x + backing * u, here[1] + y + backing * v, here[2] + z + backing * w
+        turned = self._turn(end[ATTITUDE], min(LEAD * self.briefing.turn, MOST_TURN)).tolist()
+        target = np.array([x, y, z, 0.0, 0.0, 0.0, *turned, 0.0, 0.0, 0.0])
+        if not self._neighbours:
+            return target, None
+        edges, near = range(len(crowd.wanted)), crowd.near
+        return target, np.array([[crowd.room(a, near.get(a), edge) for a in self._neighbours] for edge in edges])
+
+    def _onward(self, here: Point, way: Way, members: list[int]) -> Point:
+        """The pull along the `way`, past all others but the `members` of its routes."""
+        briefing, patience, dodging = self.briefing, self.patience, self.dodging
+        lead, closest = LEAD * briefing.stride, briefing.coupling.separation.distance
+        x, y, z = way.towards.tolist()
+        x, y, z = x - here[0], y - here[1], z - here[2]
+        blocked = dodging and dodging.blocker is not None and dodging.gaps(here)[dodging.blocker] < briefing.stride
+        if not way.given and (blocked or self._is_resigned()):
+            return 0.0, 0.0, 0.0
+        making_way = (
+            patience.was_home and not (patience.halvings or way.given) and way.left < min(lead, closest) + closest
+        )
+        if making_way or not (distance := math.hypot(x, y, z)) > THERE * briefing.stride:
+            return x, y, z
+        ahead = x / distance, y / distance, z / distance
+        lead, pace = self._forecast(way.left * max(map(abs, ahead)), way.left, way.given)
+        spheres = self._spheres(here, members, self._passing.sight(distance), pace)
+        x, y, z = self._passing.steer(here, ahead, distance, spheres + dodging.spheres(here) if dodging else spheres)
+        length = min(distance, lead)
+        return length * x, length * y, length * z
+
+    def _spheres(self, here: Point, members: list[int], sight: float, pace: Pace) -> list[Sphere]:
+        """The others that may come within `sight` of `here`."""
+        crowd, (a, b, c), separation, spheres = self.crowd, here, self.briefing.coupling.separation, list[Sphere]()
+        least = NEAR_GOAL * separation.distance if self.patience.halvings >= PRESSING else 0.0
+        reach = sight * (1 + pace.most) + separation.largest + separation.margin + crowd.wanted[0]
+        for agent, end in crowd.ends.items():
+            if math.dist(end, here) >= reach or agent in members:
+                continue
+            if (errand := math.dist(end, goal := crowd.goal(agent))) >= least:
+                (x, y, z), (u, v, w), share = end, goal, pace.most / max(errand, pace.errand)
+                radius = crowd.distance(agent) + crowd.room(agent, end)
+                spheres.append((x - a, y - b, z - c, radius, share * (u - x), share * (v - y), share * (w - z)))
+        return spheres
+
+    def _is_resigned(self) -> bool:
+        """One that is stuck spends nothing more, until another has moved by a good deal."""
+        if not self.patience.has_given_up:
+            self._stuck_among = None
+            return False
+        ends, much = self.crowd.ends, self.briefing.coupling.separation.distance
+        if self._stuck_among is None:
+            self._stuck_among = ends.copy()
+        elif any(math.dist(ends.get(agent, end), end) > much for agent, end in self._stuck_among.items()):
+            self.patience.try_again()
+        return self.patience.has_given_up
+
+    def _forecast(self, trip: float, distance: float, hurried: bool) -> tuple[float, Pace]:
+        """How far to lead the end, which has a `distance` to go, and a `trip` along one axis; and the others' pace.
+
+        A budget that is rationed allows no forecast.
+        """
+        return LEAD * self.briefing.stride, STANDING
+
+    def _backing(self) -> float:
+        """How far it aims away from a neighbour that leaves it no reserve at all."""
+        closest = self.briefing.coupling.separation.distance
+        backing = BACKING * min(LEAD * self.briefing.stride, closest)
+        if self.patience.was_home:  # it makes way by about one separation at most, or it could be driven far
+            backing *= min(max(2.5 - 2 * self.crowd.errand / closest, 0.0), 1.0)
+        return backing

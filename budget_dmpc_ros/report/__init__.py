@@ -1,5 +1,0 @@
-"""One self-contained HTML page about one or more runs."""
-
-from budget_dmpc_ros.report.page import write_report
-
-__all__ = ["write_report"]

@@ -1,0 +1,1 @@
+"""Builds the agents and pilots that a scenario describes."""

@@ -1,0 +1,203 @@
+"""Puts an agent together from a formation."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.margins import plan_input
+from budget_dmpc_ros.certificate.offering import Offering
+from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.rounds import Rounds
+from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION, STATE_SIZE
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.pattern import Pattern
+from budget_dmpc_ros.model.terminals.coast import CoastTerminal
+from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS
+from budget_dmpc_ros.planning.budget_rules import Budgeter
+from budget_dmpc_ros.planning.evasion import EvasionPlanner, sidestep_time
+from budget_dmpc_ros.planning.goals.book import GoalBook
+from budget_dmpc_ros.planning.planner import Planner
+from budget_dmpc_ros.planning.proposers.briefing import Briefing
+from budget_dmpc_ros.planning.proposers.coasting import Coasting
+from budget_dmpc_ros.planning.proposers.direct import Guidance
+from budget_dmpc_ros.planning.proposers.dodging import MOST_STAGES, foresight
+from budget_dmpc_ros.planning.proposers.kinds import GUIDANCE
+from budget_dmpc_ros.planning.proposers.steering import Steering
+from budget_dmpc_ros.planning.routes.atlas import Atlas
+from budget_dmpc_ros.planning.routes.dispatcher import Dispatcher
+from budget_dmpc_ros.planning.transfers.director import Director, Mission
+from budget_dmpc_ros.protocol.agent import Agent
+from budget_dmpc_ros.protocol.bidding import Bidder
+from budget_dmpc_ros.protocol.evader import Evader
+from budget_dmpc_ros.protocol.hazards import Hazards
+from budget_dmpc_ros.protocol.inbox import Inbox
+from budget_dmpc_ros.protocol.muster import Sight
+from budget_dmpc_ros.protocol.negotiation import Negotiator
+from budget_dmpc_ros.protocol.progress import Progress
+from budget_dmpc_ros.protocol.reception import Reception
+from budget_dmpc_ros.protocol.silent import SightingErrors
+from budget_dmpc_ros.protocol.surroundings import Surroundings
+from budget_dmpc_ros.protocol.traffic import Traffic
+from budget_dmpc_ros.scenario.derived import expected_noise, speed_margin
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.manoeuvre import cruise_of
+from budget_dmpc_ros.scenario.transfers import transfer_samples
+from budget_dmpc_ros.solver.solvers import make_solver
+from budget_dmpc_ros.solver.turning import Turning
+
+
+def make_agent(
+    formation: Formation,
+    index: int,
+    run_id: int,
+    first_plans: Sequence[Plan] | None = None,
+    sight: Sight = lambda name, step: None,
+) -> Agent:
+    """With the fleet's `first_plans` it is certified from step 0; without, it must `join` from a measurement."""
+    terms, scenario = formation.terms, formation.scenario
+    negotiator = _negotiator(formation, index, sight, first_plans)
+    guidance = negotiator.planner.guidance
+    negotiator.muster.scripted = formation.timetable.write_offs
+    goals = GoalBook(terms, index, formation.goals, timetable=formation.timetable, planar=scenario.vehicle.planar)
+    traffic = None
+    if isinstance(guidance, Steering):
+        traffic = Traffic(guidance, Dispatcher(atlas_of(formation), index, guidance.room, scenario.seed))
+        if first_plans and index == 0:
+            ends = np.array([plan.states[-1, POSITION] for plan in first_plans])
+            traffic.dispatcher.prepare(ends, formation.goals[:, POSITION], hindered=bool(terms.coupling.further))
+    agent = Agent(
+        reception=Reception(formation.screen(run_id), negotiator.inbox, negotiator.muster, goals, traffic),
+        negotiator=negotiator,
+        goals=goals,
+        progress=Progress(guidance, terms.limits[index].terminal, formation.timetable.outage),
+        evader=_evader(formation, index, negotiator, sight),
+    )
+    if first_plans:
+        agent.negotiator.start(first_plans)
+    return agent
+
+
+def _negotiator(formation: Formation, index: int, sight: Sight, first_plans: Sequence[Plan] | None) -> Negotiator:
+    terms, scenario, briefing = formation.terms, formation.scenario, _briefing(formation, index)
+    controller, limits, inbox = scenario.controller, terms.limits[index], Inbox()
+    surroundings = Surroundings(terms, index, sight, stages=foresight(briefing), brakes=_brakes(formation))
+
+    def planner(guidance: Guidance, limits: Limits) -> Planner:
+        return Planner(
+            solver=make_solver(limits, formation.weights, controller.solver),
+            guidance=guidance,
+            budgeter=Budgeter(controller.budget),
+            cost=formation.costs[index],
+            rejected=scenario.faults.reject_solver_at,
+        )
+
+    if not terms.orbits:
+        guidance = GUIDANCE[formation.mode.guidance, terms.budgets.walled](briefing)
+        return Negotiator(Rounds(terms, index), planner(guidance, limits), inbox, surroundings)
+    turning, director = Turning(terms, index, formation.weights, Pattern(formation.goals)), None
+    if index == 0:
+        mission = Mission(terms, terms.orbits, transfer_samples(scenario), controller.arrival.position, scenario.seed)
+        director = Director(mission)
+        if first_plans:
+            objects = np.reshape([thing.start for thing in formation.objects], (-1, STATE_SIZE))
+            director.prepare(np.array([plan.states for plan in first_plans]), formation.goals, objects)
+    coasting = planner(Coasting(briefing, terms, CoastTerminal(limits.dynamics, limits.input)), turning.limits)
+    return Bidder(Offering(terms, index), coasting, inbox, surroundings, turning=turning, director=director)
+
+
+def _evader(formation: Formation, index: int, negotiator: Negotiator, sight: Sight) -> Evader:
+    terms = formation.terms
+    vehicle = formation.vehicles[index]
+    limits = terms.limits[index]
+    plan_thrust = limits.input[ACCELERATION]
+    full_input = plan_input(vehicle.max_input, 0.0, body_axes=vehicle.body_axes, planar=vehicle.planar)
+    # A forecast covers a plan, and then a sidestep from the largest thing, with the braking after it.
+    largest = float(terms.objects.distances[index].max(initial=terms.coupling.separation.largest))
+    sidestep = math.ceil(2 * sidestep_time(largest, plan_thrust[0]) / formation.sample_time)
+    stages = terms.horizon + min(sidestep, MOST_STAGES)
+    planner = EvasionPlanner(
+        dynamics=limits.dynamics,
+        space=limits.space,
+        top_speed=limits.top_speed,
+        margin=terms.coupling.separation.margin,
+        stages=stages,
+        brakes=not formation.mode.coasts,
+    )
+    hazards = Hazards(
+        terms,
+        index,
+        formation.vehicles,
+        inbox=negotiator.inbox,
+        muster=negotiator.muster,
+        sight=sight,
+        errors=_sighting_errors(formation),
+        stages=stages,
+    )
+    return Evader(
+        planner,
+        hazards,
+        plan_thrust=plan_thrust,
+        full_thrust=full_input[ACCELERATION],
+        largest_budget=terms.budgets.maximum,
+    )
+
+
+@functools.lru_cache(maxsize=1)
+def _sighting_errors(formation: Formation) -> SightingErrors:
+    terms = formation.terms
+    disturbance = TUBE_DEVIATIONS * expected_noise(formation.scenario).acceleration * formation.sample_time
+    return SightingErrors(
+        position=terms.coupling.separation.margin,
+        velocity=terms.objects.speed_error + 2 * speed_margin(formation.scenario) + terms.tolerance,
+        velocity_change=terms.objects.speed_error,
+        disturbance=disturbance,
+    )
+
+
+@functools.lru_cache(maxsize=1)
+def atlas_of(formation: Formation) -> Atlas:
+    """Agents in one process share it. A weaker one has a shorter stride than the budget allows."""
+    terms, scenario, wishes = formation.terms, formation.scenario, formation.timetable.wishes.values()
+    span = terms.horizon * formation.sample_time
+    speeds = np.array([cruise_of(scenario, agent, span) for agent in scenario.agents])
+    places = [
+        np.array([start, goal, *(wish[agent] for wish in wishes if agent in wish)])[:, POSITION]
+        for agent, (start, goal) in enumerate(zip(formation.starts, formation.goals, strict=True))
+    ]
+    spaces, strides = [limits.space for limits in terms.limits], terms.budgets.maximum * (speeds / speeds.max())
+    return Atlas(spaces, strides, places, terms.coupling.separation, scenario.vehicle.planar)
+
+
+@functools.lru_cache(maxsize=1)
+def _brakes(formation: Formation) -> list[float]:
+    coasts = formation.external or formation.scenario.plant.on_silence == "coast"
+    return [0.0 if coasts else float(vehicle.max_input[0]) for vehicle in formation.vehicles]
+
+
+@functools.lru_cache(maxsize=1)
+def _landmarks(formation: Formation) -> Array:
+    return (formation.goals if formation.external else np.vstack([formation.starts, formation.goals]))[:, POSITION]
+
+
+def _briefing(formation: Formation, index: int) -> Briefing:
+    terms, scenario = formation.terms, formation.scenario
+    return Briefing(
+        agent=index,
+        coupling=terms.coupling,
+        space=terms.limits[index].space,
+        atlas=(atlas := atlas_of(formation)),
+        stride=float(atlas.strides[index]),
+        turn=terms.budgets.maximum / terms.coupling.attitude_length,
+        speed=terms.limits[index].top_speed,
+        thrust=float(terms.limits[index].input[0]),
+        sample_time=formation.sample_time,
+        horizon=terms.horizon,
+        goals=formation.goals,
+        landmarks=_landmarks(formation),
+        planar=scenario.vehicle.planar,
+        seed=scenario.seed,
+        arrival=scenario.controller.arrival,
+    )
