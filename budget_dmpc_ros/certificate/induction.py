@@ -9,9 +9,9 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.budgets.ball import Approach, Facing
 from budget_dmpc_ros.certificate.coupling import Coupling
-from budget_dmpc_ros.certificate.distance import MEMORY, NEVER
 from budget_dmpc_ros.certificate.limits import failed
-from budget_dmpc_ros.certificate.marks import Marks
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, NEVER
+from budget_dmpc_ros.certificate.membership.marks import Marks
 from budget_dmpc_ros.certificate.packets import ON_PLAN
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.promises import Promises, Stance

@@ -7,7 +7,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.budgets.ball import Facing
 from budget_dmpc_ros.certificate.budgets.walls import Walls
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import CONDITIONS, NOTHING_HEARD, Heard, Mail, rows
 from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE, flat_shift, mismatch
 from budget_dmpc_ros.certificate.terms import Terms

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.absence import Absent, Promise
 from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, accept, allow, candidates
-from budget_dmpc_ros.certificate.distance import MEMORY, NO_ROSTER, Rangefinder, Roster, clear_until
-from budget_dmpc_ros.certificate.excerpts import first_roster
 from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD, UNLEASED, overlapped, reason_to_hold, unaccounted
 from budget_dmpc_ros.certificate.induction import Situation, Standing, is_established, start_faults, survey
+from budget_dmpc_ros.certificate.membership.absence import Absent, Promise
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, Rangefinder, Roster, clear_until
+from budget_dmpc_ros.certificate.membership.excerpts import first_roster
 from budget_dmpc_ros.certificate.objects import Forecast
 from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, EVADING, NOTHING_HEARD, ON_PLAN, Mail
 from budget_dmpc_ros.certificate.plan import Plan, fresh_plan

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.coupling import Coupling
-from budget_dmpc_ros.certificate.drifting import Drifting
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.objects import Objects
+from budget_dmpc_ros.certificate.orbit.drifting import Drifting
 from budget_dmpc_ros.certificate.tracking import TrackingBounds
-from budget_dmpc_ros.certificate.truth import Reality
+from budget_dmpc_ros.certificate.true_path.truth import Reality
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.constraints.passive import PassiveSafety
 from budget_dmpc_ros.model.orbits import Orbits
@@ -30,6 +33,12 @@ class Terms:
     passive: PassiveSafety | None = None
     drifting: Drifting | None = None  # with that
     chart: Chart = field(default_factory=Chart)  # of all packets; `reality` is in the Hill frame
+
+    @property
+    def distances(self) -> Array:
+        """The distance that each agent must keep from each agent and then each object, in metres, (N, N + m)."""
+        between_agents = self.coupling.separation.table(len(self.coupling.names))
+        return np.hstack([between_agents, self.objects.distances])
 
     @property
     def writes_off(self) -> bool:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.orbit.passive import passive_breaches
 from budget_dmpc_ros.certificate.packets import rows
-from budget_dmpc_ros.certificate.passive import passive_breaches
 from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.certificate.truth import Violation, closest_approach
+from budget_dmpc_ros.certificate.true_path.truth import Violation, closest_approach
 from budget_dmpc_ros.geometry.state import pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, Mask
 
@@ -70,8 +70,7 @@ def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdic
 
 def true_violations(terms: Terms, frame: Frame, after: Frame) -> list[Violation]:
     """The user's limits that the true states are not shown to keep, from the start of `frame` to that of `after`."""
-    violations = terms.reality.violations(frame, after)
-    return violations + _passive_violations(terms, frame, after) if terms.passive else violations
+    return terms.reality.violations(frame, after) + _passive_violations(terms, frame, after)
 
 
 def _closest_approaches(terms: Terms, frame: Frame, after: Frame) -> tuple[float, Array]:
@@ -85,6 +84,8 @@ def _closest_approaches(terms: Terms, frame: Frame, after: Frame) -> tuple[float
 
 
 def _passive_violations(terms: Terms, frame: Frame, after: Frame) -> list[Violation]:
+    if not terms.passive:
+        return []
     names = terms.coupling.names + terms.objects.names
     first, last = (
         terms.chart.from_hill(np.vstack([end.states, end.objects]), end.step * terms.reality.sample_time)
@@ -92,7 +93,7 @@ def _passive_violations(terms: Terms, frame: Frame, after: Frame) -> list[Violat
     )
     return [
         Violation(agent, f"passive_safety to {names[other]}", amount, other if other < len(frame.states) else None)
-        for agent, other, amount in passive_breaches(terms, first, last)
+        for agent, other, amount in passive_breaches(terms.passive, terms.distances, first, last)
     ]
 
 

@@ -14,7 +14,7 @@ from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import (
     FIXED,
     NEVER_ISSUED,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from std_srvs.srv import Trigger
 
-from budget_dmpc_ros.certificate.excerpts import excerpts
+from budget_dmpc_ros.certificate.membership.excerpts import excerpts
 from budget_dmpc_ros.certificate.packets import (
     FIXED,
     NEVER_ISSUED,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.drifting import Drifting
 from budget_dmpc_ros.certificate.objects import Sighting
+from budget_dmpc_ros.certificate.orbit.drifting import Drifting
 from budget_dmpc_ros.geometry.state import POSITION, ROTATION, VELOCITY, flatten
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.chart import Chart

@@ -9,9 +9,9 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import announced
 from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD
 from budget_dmpc_ros.certificate.induction import Situation
+from budget_dmpc_ros.certificate.membership.distance import announced
 from budget_dmpc_ros.certificate.packets import (
     BLIND,
     BUDGET_BARRIER,

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import MEMORY, compress
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, compress
+from budget_dmpc_ros.certificate.membership.quorum import Ballot, Poll
 from budget_dmpc_ros.certificate.packets import (
     BEHIND,
     FIXED,
@@ -19,7 +20,6 @@ from budget_dmpc_ros.certificate.packets import (
     Packet,
     Release,
 )
-from budget_dmpc_ros.certificate.quorum import Ballot, Poll
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.offering import Offering
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Review, Verification
 from budget_dmpc_ros.geometry.state import STATE_SIZE, TORQUE

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.absence import Promise
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.absence import Promise
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.objects import Sighting
 from budget_dmpc_ros.certificate.packets import rows
 from budget_dmpc_ros.certificate.plan import shifted_states

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import (
     BUDGET_BARRIER,
     NOTHING_HEARD,

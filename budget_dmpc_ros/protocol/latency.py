@@ -4,7 +4,7 @@ import math
 import statistics
 from collections import deque
 
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
 
 RECENT = 7  # packets, of which the median counts
 FORGOTTEN = 2 * MEMORY  # samples after which a sender's packets no longer do

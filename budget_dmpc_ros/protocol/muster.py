@@ -7,13 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.absence import Absent, Absentee, Promise
-from budget_dmpc_ros.certificate.distance import MEMORY, NO_ROSTER, UNMADE, Roster, expand, holds, unpack
-from budget_dmpc_ros.certificate.marks import Marks
+from budget_dmpc_ros.certificate.membership.absence import Absent, Absentee, Promise
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, UNMADE, Roster, expand, holds, unpack
+from budget_dmpc_ros.certificate.membership.marks import Marks
+from budget_dmpc_ros.certificate.membership.quorum import Ballot, Fence, Lease, Voter
 from budget_dmpc_ros.certificate.objects import Sighting
 from budget_dmpc_ros.certificate.packets import NO_STEP, PostSolve, Release, Shift
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.certificate.quorum import Ballot, Fence, Lease, Voter
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.latest import Alike, Latest
 from budget_dmpc_ros.geometry.state import STATE_SIZE

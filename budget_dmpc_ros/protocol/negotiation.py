@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from budget_dmpc_ros.certificate.distance import MEMORY, unplaced
 from budget_dmpc_ros.certificate.induction import Standing
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, unplaced
 from budget_dmpc_ros.certificate.packets import ON_PLAN, rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Conclusion, Decision, Rounds, Verification

@@ -2,7 +2,7 @@
 
 import math
 
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import SHIFT_BARRIER, Arrival, Budget, Packet, PostSolve, Release, Shift
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.planning.goals.book import GoalBook

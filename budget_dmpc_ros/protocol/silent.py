@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.absence import Promise
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.absence import Promise
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.objects import Sighting
 from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, POSITION, TRANSLATION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm, unit

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.absence import Absent
+from budget_dmpc_ros.certificate.membership.absence import Absent
 from budget_dmpc_ros.certificate.objects import Forecast
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from budget_dmpc_ros.certificate.budgets.offers import Offers
-from budget_dmpc_ros.certificate.coasting import CoastingCoupling, CoastingLimits, CoastingObjects, Fixture
-from budget_dmpc_ros.certificate.drifting import Drifting
 from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.orbit.coasting import CoastingCoupling, CoastingLimits, CoastingObjects, Fixture
+from budget_dmpc_ros.certificate.orbit.drifting import Drifting
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.vectors import Array

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.coasting import CoastingObjects
 from budget_dmpc_ros.certificate.objects import Sighting
+from budget_dmpc_ros.certificate.orbit.coasting import CoastingObjects
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.curves import basis, beyond
 from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION, TRANSLATION

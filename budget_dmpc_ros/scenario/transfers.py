@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.coasting import OFF_TRACK
+from budget_dmpc_ros.certificate.orbit.coasting import OFF_TRACK
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import TRANSLATION
 from budget_dmpc_ros.model.orbits import Orbits

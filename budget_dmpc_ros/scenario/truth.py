@@ -8,9 +8,9 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.objects import Objects
-from budget_dmpc_ros.certificate.path import PathModel, RealOrbit
-from budget_dmpc_ros.certificate.truth import Reality
-from budget_dmpc_ros.certificate.turning import FrameSpin, TurningModel
+from budget_dmpc_ros.certificate.true_path.path import PathModel, RealOrbit
+from budget_dmpc_ros.certificate.true_path.truth import Reality
+from budget_dmpc_ros.certificate.true_path.turning import FrameSpin, TurningModel
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.chart import Straight
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, TUBE_DEVIATIONS

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.excerpts import excerpts
 from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.membership.excerpts import excerpts
 from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.errors import ScenarioError

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, formation_of, scenario
 
-from budget_dmpc_ros.certificate.absence import Absentee, Promise
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.absence import Absentee, Promise
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.quorum import Fence
 from budget_dmpc_ros.certificate.objects import Sighting
 from budget_dmpc_ros.certificate.packets import NO_STEP, PostSolve, Shift
-from budget_dmpc_ros.certificate.quorum import Fence
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.solver.start import first_plans
 

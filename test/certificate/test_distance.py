@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, formation_of, scenario
 
-from budget_dmpc_ros.certificate.distance import (
+from budget_dmpc_ros.certificate.membership.distance import (
     ANYWHERE,
     MEMORY,
     UNMADE,

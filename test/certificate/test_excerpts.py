@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from flights import flight, formation_of, scenario
 
-from budget_dmpc_ros.certificate.distance import ANYWHERE, clear_until, compress, expand
-from budget_dmpc_ros.certificate.excerpts import FEWEST, excerpts
+from budget_dmpc_ros.certificate.membership.distance import ANYWHERE, clear_until, compress, expand
+from budget_dmpc_ros.certificate.membership.excerpts import FEWEST, excerpts
 from budget_dmpc_ros.certificate.packets import FIXED, FREE, NO_OUTLINE, STALLED, Release
 from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.protocol.muster import Muster

@@ -1,6 +1,6 @@
 import numpy as np
 
-from budget_dmpc_ros.certificate.marks import Marks
+from budget_dmpc_ros.certificate.membership.marks import Marks
 
 
 def test_marks_behave_as_a_list_of_them_would():

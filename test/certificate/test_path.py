@@ -5,8 +5,8 @@ import pytest
 from flights import formation_of, scenario
 from scipy.linalg import expm
 
-from budget_dmpc_ros.certificate.path import ORBIT_GAIN, Motion
-from budget_dmpc_ros.certificate.turning import gyroscopic_coupling
+from budget_dmpc_ros.certificate.true_path.path import ORBIT_GAIN, Motion
+from budget_dmpc_ros.certificate.true_path.turning import gyroscopic_coupling
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import displace
 from budget_dmpc_ros.model.dynamics import hcw_matrix

@@ -9,8 +9,8 @@ from flights import formation_of, scenario
 
 from budget_dmpc_ros.certificate.acceptance import Proposal
 from budget_dmpc_ros.certificate.budgets.ball import Ball
-from budget_dmpc_ros.certificate.distance import MEMORY
-from budget_dmpc_ros.certificate.marks import Marks
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.marks import Marks
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, OFF_PLAN, ON_PLAN, Heard, PostSolve, Shift
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.solver.start import first_plans

@@ -6,7 +6,7 @@ from flights import HEAD_ON, flight, formation_of, scenario
 
 from budget_dmpc_ros import PairConstraint
 from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.truth import Violation, closest_approach
+from budget_dmpc_ros.certificate.true_path.truth import Violation, closest_approach
 from budget_dmpc_ros.certificate.verdict import judge
 from budget_dmpc_ros.geometry import so3
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.certificate.truth import approaches, closest_approach
+from budget_dmpc_ros.certificate.true_path.truth import approaches, closest_approach
 from budget_dmpc_ros.geometry.pairs import FEW, near_pairs
 from budget_dmpc_ros.geometry.vectors import nearest_on_chords, norm
 

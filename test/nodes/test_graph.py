@@ -14,7 +14,7 @@ from nodes.small_crowd import FEW
 from simulation.test_routes import PARKED, late
 
 from budget_dmpc_ros import audit, load_run, simulate
-from budget_dmpc_ros.certificate import excerpts
+from budget_dmpc_ros.certificate.membership import excerpts
 
 
 def local_addresses(pids):

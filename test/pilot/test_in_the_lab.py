@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pilot.lab import LIMITS, TICK, Lab, Seat
 
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.geometry import so3
 
 CUT = "its thrust is cut"

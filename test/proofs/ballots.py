@@ -18,10 +18,10 @@ from collections import Counter, defaultdict
 import numpy as np
 from proofs.tiny import counted, fleet, relayed
 
-from budget_dmpc_ros.certificate import quorum
-from budget_dmpc_ros.certificate.marks import Marks
+from budget_dmpc_ros.certificate.membership import quorum
+from budget_dmpc_ros.certificate.membership.marks import Marks
+from budget_dmpc_ros.certificate.membership.quorum import DISMISSED, Ballot, Lease, Poll, Voter
 from budget_dmpc_ros.certificate.packets import NO_STEP
-from budget_dmpc_ros.certificate.quorum import DISMISSED, Ballot, Lease, Poll, Voter
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.muster import Muster
 from budget_dmpc_ros.protocol.reception import Reception

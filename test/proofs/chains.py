@@ -16,9 +16,9 @@ import numpy as np
 from proofs.ballots import subsets
 from proofs.tiny import HORIZON, NAMES, NOTHING, counted, fleet, relayed
 
-from budget_dmpc_ros.certificate import distance
 from budget_dmpc_ros.certificate.acceptance import OPTIMISER, Proposal
 from budget_dmpc_ros.certificate.induction import Standing
+from budget_dmpc_ros.certificate.membership import distance
 from budget_dmpc_ros.certificate.packets import NO_STEP, ON_PLAN, PostSolve, Shift, rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Rounds

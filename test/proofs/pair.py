@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from proofs.symbols import NUMPY, check, counterexample, either, every, everywhere, merged, negated, real, truth
 
-from budget_dmpc_ros.certificate import acceptance, coupling, distance, rounds
+from budget_dmpc_ros.certificate import acceptance, coupling, rounds
 from budget_dmpc_ros.certificate.acceptance import OPTIMISER, SHIFT, accept
 from budget_dmpc_ros.certificate.budgets import ball, walls
 from budget_dmpc_ros.certificate.induction import Situation
+from budget_dmpc_ros.certificate.membership import distance
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.model.constraints import separation
 

@@ -4,9 +4,9 @@ import pytest
 from proofs.pair import DEPARTURE, GEOMETRIES, TAU, Pair
 from proofs.symbols import everywhere, merged, mutate, real
 
-from budget_dmpc_ros.certificate.absence import Promise
 from budget_dmpc_ros.certificate.acceptance import allow
 from budget_dmpc_ros.certificate.hold import overlapped
+from budget_dmpc_ros.certificate.membership.absence import Promise
 from budget_dmpc_ros.certificate.rounds import Rounds
 
 pytestmark = pytest.mark.usefixtures("symbolic")

@@ -9,8 +9,8 @@ from proofs.symbols import array, check, counterexample, every, everywhere, merg
 
 from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.coupling import Coupling
-from budget_dmpc_ros.certificate.distance import MEMORY, Roster, clear_until
 from budget_dmpc_ros.certificate.hold import is_clear
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, Roster, clear_until
 from budget_dmpc_ros.certificate.packets import NO_OUTLINE, PostSolve, Shift
 
 pytestmark = pytest.mark.usefixtures("symbolic")

@@ -7,9 +7,9 @@ from proofs.ballots import SUBJECT, Election
 from proofs.symbols import mutate
 from proofs.tiny import counted, fleet, shrink
 
-from budget_dmpc_ros.certificate.absence import Absentee
+from budget_dmpc_ros.certificate.membership.absence import Absentee
+from budget_dmpc_ros.certificate.membership.quorum import Lease, Poll, Voter, _common
 from budget_dmpc_ros.certificate.packets import NO_STEP
-from budget_dmpc_ros.certificate.quorum import Lease, Poll, Voter, _common
 from budget_dmpc_ros.protocol.barrier import Barrier
 from budget_dmpc_ros.protocol.muster import Muster
 from budget_dmpc_ros.protocol.reception import Reception

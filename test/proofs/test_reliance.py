@@ -6,10 +6,10 @@ from proofs.symbols import mutate
 from proofs.tiny import shrink
 
 from budget_dmpc_ros.certificate import rounds
-from budget_dmpc_ros.certificate.absence import Absentee
-from budget_dmpc_ros.certificate.distance import clear_until
 from budget_dmpc_ros.certificate.hold import is_clear, reason_to_hold
 from budget_dmpc_ros.certificate.induction import Standing, is_established
+from budget_dmpc_ros.certificate.membership.absence import Absentee
+from budget_dmpc_ros.certificate.membership.distance import clear_until
 from budget_dmpc_ros.certificate.promises import _thawed, known_shifts
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.protocol.agent import Agent

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, flight, formation_of, scenario
 
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.quorum import Lease
 from budget_dmpc_ros.certificate.packets import Arrival, Budget, PostSolve, Release, Shift, rows
-from budget_dmpc_ros.certificate.quorum import Lease
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.scenario.building.pilot import make_pilot
 from budget_dmpc_ros.solver.start import first_plans

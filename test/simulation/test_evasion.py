@@ -9,7 +9,7 @@ from flights import flight, scenario
 
 from benchmarks import evasion
 from budget_dmpc_ros import audit, load_run
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import EVADING
 from budget_dmpc_ros.protocol.evader import Evader
 

@@ -8,7 +8,7 @@ from flights import flight, formation_of, scenario
 
 from benchmarks.orbits import after_part_of_a_burn, free_flight, mission
 from budget_dmpc_ros import load_scenario
-from budget_dmpc_ros.certificate.passive import passive_breaches
+from budget_dmpc_ros.certificate.orbit.passive import passive_breaches
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.advice import advice
 from budget_dmpc_ros.scenario.validation import validate
@@ -149,9 +149,16 @@ def test_a_true_burn_in_mid_roll_breaks_passive_safety():
     commands = np.zeros((3, 6))
     commands[0, 2] = 0.11 / 60
     before = formation.starts.copy()
-    assert not passive_breaches(formation.terms, before, dynamics.step(before, commands))
+    assert not passive_breaches(
+        formation.terms.passive, formation.terms.distances, before, dynamics.step(before, commands)
+    )
     before[0, 10] = 0.24 / 60
-    assert [pair[:2] for pair in passive_breaches(formation.terms, before, dynamics.step(before, commands))] == [(0, 1)]
+    assert [
+        pair[:2]
+        for pair in passive_breaches(
+            formation.terms.passive, formation.terms.distances, before, dynamics.step(before, commands)
+        )
+    ] == [(0, 1)]
 
 
 def test_the_derived_bound_covers_a_trip_of_one_burn_in_mid_roll():

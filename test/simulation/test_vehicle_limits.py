@@ -8,7 +8,7 @@ from flights import HEAD_ON, flight, formation_of, scenario
 from budget_dmpc_ros import BudgetDmpcError, audit, load_scenario
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import PostSolve, Truth
-from budget_dmpc_ros.certificate.truth import Violation
+from budget_dmpc_ros.certificate.true_path.truth import Violation
 
 ALONE = scenario([[0, -3, 0]], [[0, 3, 0]], world={"mean_motion": 0})
 NOISY = "plant={model: continuous, mass_error: 0.1, noise: {position: 0.001, acceleration: 0.01}}"

@@ -4,7 +4,7 @@ import numpy as np
 
 from budget_dmpc_ros.analysis.audit.block import Block
 from budget_dmpc_ros.analysis.audit.findings import Ledger
-from budget_dmpc_ros.certificate.drifting import Drifting
+from budget_dmpc_ros.certificate.orbit.drifting import Drifting
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, ON_PLAN
 from budget_dmpc_ros.certificate.plan import mismatch
 from budget_dmpc_ros.certificate.verdict import true_violations

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.truth import closest_approach
+from budget_dmpc_ros.certificate.true_path.truth import closest_approach
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY, at_rest, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
 from budget_dmpc_ros.scenario.formation import Formation

@@ -6,7 +6,7 @@ import numpy as np
 
 from budget_dmpc_ros.analysis.audit.block import Block
 from budget_dmpc_ros.certificate.budgets.ball import Facing
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.geometry.pairs import near_pairs
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, norm

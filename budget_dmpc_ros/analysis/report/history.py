@@ -9,7 +9,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import ADRIFT, EVADING, OFF_PLAN, Status
-from budget_dmpc_ros.certificate.truth import closest_approach
+from budget_dmpc_ros.certificate.true_path.truth import closest_approach
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.geometry.state import ACCELERATION, POSE, POSITION
 from budget_dmpc_ros.geometry.vectors import Array, norm

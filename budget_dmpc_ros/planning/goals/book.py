@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.coasting import OFF_TRACK
+from budget_dmpc_ros.certificate.orbit.coasting import OFF_TRACK
 from budget_dmpc_ros.certificate.packets import CLAIM_SIZE, ORBIT_CLAIM_SIZE
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3

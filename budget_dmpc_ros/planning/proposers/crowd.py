@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import NO_ROSTER, Roster
+from budget_dmpc_ros.certificate.membership.distance import NO_ROSTER, Roster
 from budget_dmpc_ros.certificate.packets import END_STEPS
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, Point

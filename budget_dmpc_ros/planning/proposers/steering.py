@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import Roster
 from budget_dmpc_ros.certificate.induction import Situation
+from budget_dmpc_ros.certificate.membership.distance import Roster
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Point
 from budget_dmpc_ros.model.constraints.base import DistanceEdge

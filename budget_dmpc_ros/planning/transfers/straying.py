@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.drifting import Drifting
+from budget_dmpc_ros.certificate.orbit.drifting import Drifting
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.planning.transfers.programme import Cut, Leg, Term
 from budget_dmpc_ros.planning.transfers.window import STOP, Window

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.truth import Reality
+from budget_dmpc_ros.certificate.true_path.truth import Reality
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.shapes.base import Solids

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import MEMORY
-from budget_dmpc_ros.certificate.marks import Marks
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.marks import Marks
 from budget_dmpc_ros.certificate.packets import LONGEST_LEASE, NO_STEP, Counts
 
 SWORN, VOTED, DISMISSED = range(3)  # why an agent is not acknowledged: an earlier vote, a vote, or the operator's word

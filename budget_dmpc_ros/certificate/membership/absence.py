@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.quorum import Fence
 from budget_dmpc_ros.certificate.objects import Sighting
 from budget_dmpc_ros.certificate.packets import PostSolve, Shift, rows
-from budget_dmpc_ros.certificate.quorum import Fence
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import POSE, POSITION, at_rest
 from budget_dmpc_ros.geometry.vectors import Array

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.turning import Turning, TurningModel
+from budget_dmpc_ros.certificate.true_path.turning import Turning, TurningModel
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.arcs import Arcs, Error
 from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, RATE, STATE_SIZE, TORQUE

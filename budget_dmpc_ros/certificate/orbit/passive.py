@@ -4,19 +4,21 @@ import dataclasses
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import RATE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.constraints.passive import TOLERANCE
+from budget_dmpc_ros.model.constraints.passive import TOLERANCE, PassiveSafety
 
 
-def passive_breaches(terms: Terms, before: Array, after: Array) -> list[tuple[int, int, float]]:
+def passive_breaches(
+    passive: PassiveSafety, limits: Array, before: Array, after: Array
+) -> list[tuple[int, int, float]]:
     """Return each pair that would come too near, had both lost their thrust after any part of the step's burns.
 
     The burns are those that explain the true change of velocity, and the free flights are the model's.
 
     Args:
-        terms: Those of the run. Without passive safety there are no breaches.
+        passive: The constraint to test.
+        limits: The distance that each agent keeps from each agent and then each object, in metres, (N, N + m).
         before: The true states of the agents and then of the objects at the start of the step, (N + m, 13), in the
             chart. A pair with a state that is not known is not judged.
         after: The same at the end of the step.
@@ -24,11 +26,8 @@ def passive_breaches(terms: Terms, before: Array, after: Array) -> list[tuple[in
     Returns:
         For each such pair: the agent, the row of the other, and the metres by which they break their distance.
     """
-    if not terms.passive:
-        return []
-    passive = dataclasses.replace(terms.passive, partial_burns=True)
-    size = len(terms.coupling.names)
-    limits = np.hstack([terms.coupling.separation.table(size), terms.objects.distances])
+    passive = dataclasses.replace(passive, partial_burns=True)
+    size = len(limits)
     agents, others = np.triu_indices(size, 1, len(before))
     steps = np.stack([before, after], axis=1)
     steps[size:, :, RATE] = 0.0  # no thrust turns with an object

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.distance import Roster, unpack
+from budget_dmpc_ros.certificate.membership.distance import Roster, unpack
 from budget_dmpc_ros.certificate.packets import BALL_SIZE, END_STEPS, FIXED, Release
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, Mask, norm

@@ -12,7 +12,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.objects import Objects
-from budget_dmpc_ros.certificate.path import Motion, PathModel
+from budget_dmpc_ros.certificate.true_path.path import Motion, PathModel
 from budget_dmpc_ros.geometry.arcs import Arcs, Breaches, Error, breaches, breaches_along
 from budget_dmpc_ros.geometry.pairs import near_pairs
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, RATE, TRANSLATION

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from budget_dmpc_ros.certificate.marks import Marks
+from budget_dmpc_ros.certificate.membership.marks import Marks
 from budget_dmpc_ros.certificate.packets import BALL_SIZE, END_STEPS, NO_OUTLINE, OFF_PLAN, ON_PLAN, Release
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.vectors import TINY, Array

@@ -1,0 +1,1 @@
+"""Which agents must be heard from: proofs of distance, leases, write-offs, and where an absent agent can be."""
