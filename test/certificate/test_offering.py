@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from auditing.records import add, altered, found, record
+from analysis.audit.records import add, altered, found, record
 from flights import flight, formation_of
 
 from benchmarks.orbits import N, adrift, after_part_of_a_burn, mission

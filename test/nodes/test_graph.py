@@ -11,7 +11,7 @@ import pytest
 import trimesh
 from nodes.graph_harness import ROOT, descendants, is_running, swap, wait_for
 from nodes.small_crowd import FEW
-from simulation.test_routes import PARKED, late
+from planning.routes.test_routes import PARKED, late
 
 from budget_dmpc_ros import audit, load_run, simulate
 from budget_dmpc_ros.certificate.membership import excerpts

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from auditing.records import record
+from analysis.audit.records import record
 from flights import HEAD_ON, flight, scenario
 
 from benchmarks.deaths import LAWS, death

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from auditing.records import record
+from analysis.audit.records import record
 from flights import flight, scenario
 
 from benchmarks import evasion

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from auditing.records import add, altered, found, record
+from analysis.audit.records import add, altered, found, record
 from flights import HEAD_ON, flight, formation_of, scenario
 
 from budget_dmpc_ros import BudgetDmpcError, audit, load_scenario

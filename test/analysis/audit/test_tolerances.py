@@ -8,13 +8,13 @@ import sys
 from pathlib import Path
 
 import pytest
-from auditing.records import add, altered, found
+from analysis.audit.records import add, altered, found
 
 from budget_dmpc_ros.analysis.audit import audit
 from budget_dmpc_ros.certificate.packets import Truth
 from budget_dmpc_ros.record.folder import SUMMARY
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 OTHER_COMPUTER = DATA / "other_computer"
 
 

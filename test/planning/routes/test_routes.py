@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import yaml
-from auditing.records import record
+from analysis.audit.records import record
 from flights import flight, formation_of
 
 from benchmarks import structures, worlds

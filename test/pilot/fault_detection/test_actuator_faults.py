@@ -10,7 +10,7 @@ from pilot.test_in_the_lab import turned
 import budget_dmpc_ros as dmpc
 from benchmarks import gusts
 
-GUST_THEN_WALL = Path(__file__).parents[1] / "data" / "safety" / "gust_then_wall.yaml"
+GUST_THEN_WALL = Path(__file__).parents[2] / "data" / "safety" / "gust_then_wall.yaml"
 THRUST = 0.36
 
 

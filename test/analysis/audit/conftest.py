@@ -1,5 +1,5 @@
 import pytest
-from auditing.records import FLEET, record
+from analysis.audit.records import FLEET, record
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from auditing.records import FLEET, STEP, add, altered, found, put, record, turn_over
+from analysis.audit.records import FLEET, STEP, add, altered, found, put, record, turn_over
 
 from budget_dmpc_ros.analysis.audit import CHECKS, audit, pairs, stream
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, OFF_PLAN, Budget, PostSolve, Shift, Status, Truth, rows

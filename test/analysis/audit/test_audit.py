@@ -8,7 +8,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from auditing.records import FLEET, STEP, add, altered, checks, found, put, record
+from analysis.audit.records import FLEET, STEP, add, altered, checks, found, put, record
 
 from budget_dmpc_ros.analysis.audit import audit, stream
 from budget_dmpc_ros.analysis.audit.findings import MOST_KEPT

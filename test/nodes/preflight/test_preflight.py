@@ -1,4 +1,4 @@
-"""`budget-dmpc preflight` against the test table. test/preflight has each finding, without ROS."""
+"""`budget-dmpc preflight` against the test table. test_findings.py has each finding, without ROS."""
 
 import json
 
