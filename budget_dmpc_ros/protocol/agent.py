@@ -40,6 +40,7 @@ from budget_dmpc_ros.protocol.progress import Progress
 from budget_dmpc_ros.protocol.reception import Reception
 from budget_dmpc_ros.protocol.status import Flown, Logbook
 from budget_dmpc_ros.protocol.timing import Waits
+from budget_dmpc_ros.protocol.transfers import Transfers
 
 FORESIGHT = 2  # beats before a neighbour is needed at which an agent starts to listen to it, on a poor network
 
@@ -48,9 +49,16 @@ class Agent:
     """Takes each round when its barrier ends. Between samples it has no `waits`."""
 
     def __init__(
-        self, reception: Reception, negotiator: Negotiator, goals: GoalBook, progress: Progress, evader: Evader
+        self,
+        reception: Reception,
+        negotiator: Negotiator,
+        goals: GoalBook,
+        progress: Progress,
+        evader: Evader,
+        transfers: Transfers | None,
     ) -> None:
         self._evader = evader
+        self.transfers = transfers
         self.reception, self.negotiator, self.goals, self._progress = reception, negotiator, goals, progress
         self.index, terms = negotiator.rounds.agent, negotiator.rounds.terms
         self.name, self._dynamics = terms.coupling.names[self.index], terms.limits[self.index].dynamics
@@ -191,7 +199,8 @@ class Agent:
             began, self._pondered = time.perf_counter(), self.step
             if self.reception.traffic:
                 self.reception.traffic.ponder(self.step, self.plan.states[-1], self._absent)
-            self.negotiator.ponder(self._result, self.goals.goals)
+            if self.transfers:
+                self.transfers.ponder(self.step, self.situation, self.goals.goals)
             self._log.seconds += time.perf_counter() - began
 
     def conclude(self, flown: Flown, began: float, can_return: Callable[[], bool]) -> Status:
@@ -292,6 +301,9 @@ class Agent:
         if self.goals.version != self._goal_version:
             self._goal_version = self.goals.version
             negotiator.planner.retarget(self.goals.goals, self.goals.look)
+        if self.transfers:
+            self.transfers.hear(negotiator.inbox.mail)
+            self._log.note(self.transfers.note())
         announcement, request = negotiator.announce(commitment, self._order())
         self._result = announcement
         self._log.note(request.complaint)
@@ -301,7 +313,9 @@ class Agent:
             name = negotiator.rounds.terms.coupling.names[agent]
             self._log.note(f"{name} is no longer written off" if agent in before else f"it goes on without {name}")
         offer = announcement.offer.plan.states.ravel() if announcement.offer else NO_VALUES
-        return Budget(*self._header, announcement.budget, offer, negotiator.routes())
+        return Budget(
+            *self._header, announcement.budget, offer, self.transfers.routes() if self.transfers else NO_VALUES
+        )
 
     def _count_rebuilt(self, known: Iterable[int]) -> None:
         """Count as missed each `known` shift that was rebuilt for an agent whom the barrier did not await."""

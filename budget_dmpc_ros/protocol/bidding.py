@@ -4,28 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.offering import Offering
-from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Review, Verification
-from budget_dmpc_ros.geometry.state import STATE_SIZE, TORQUE
+from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Review
+from budget_dmpc_ros.geometry.state import TORQUE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.budget_rules import Request
 from budget_dmpc_ros.planning.planner import Planner
 from budget_dmpc_ros.planning.proposers.coasting import Coasting
-from budget_dmpc_ros.planning.transfers.director import Director
-from budget_dmpc_ros.planning.transfers.routes import Routes
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.surroundings import Surroundings
 from budget_dmpc_ros.solver.attempt import Attempt, admissible_plan, attempt
 from budget_dmpc_ros.solver.turning import Turning
 
-SHARE, MOST = 0.1, 1.0  # of a sample that searching may take, and s at most
 BLOCKED = "no plan that follows its route is clear of the others"
 
 
 class Bidder(Negotiator):
-    """Its guidance gives accelerations, and its solver torques. The first agent has the `director`."""
+    """Its guidance gives accelerations, and its solver torques."""
 
     def __init__(
         self,
@@ -35,24 +31,19 @@ class Bidder(Negotiator):
         surroundings: Surroundings,
         *,
         turning: Turning,
-        director: Director | None,
     ) -> None:
         super().__init__(rounds, planner, inbox, surroundings)
         assert isinstance(planner.guidance, Coasting)
-        self._offering, self._guidance, self._turning, self.director = rounds, planner.guidance, turning, director
+        self._offering, self._guidance, self._turning = rounds, planner.guidance, turning
         self._attempt = Attempt()
-
-    def routes(self) -> Array:
-        return self.director.routes.packed() if self.director and self.director.routes else np.empty(0)
 
     def announce(self, commitment: Commitment, order: str) -> tuple[Announcement, Request]:
         review, guidance = self.rounds.review(commitment, self.inbox.mail, order=order, absent={}), self._guidance
-        self._hear_routes()
         guidance.regard(review.step, commitment.shift.states)
         self._attempt = Attempt(complaint=self.planner.refusal(review.step, late=False))
         announcement = self._offering.offer(review, () if self._attempt.complaint else self._proposals(review))
         self.standing = review.standing
-        return announcement, Request(announcement.budget, self.director.note() if self.director else "")
+        return announcement, Request(announcement.budget, "")
 
     def decide(self, announcement: Announcement, late: bool) -> tuple[Decision, Attempt]:
         announcement = self.rounds.confirm(announcement, leased=True, beat=self.muster.beat)
@@ -60,27 +51,6 @@ class Bidder(Negotiator):
         self.planner.learn(decision)
         self.standing = decision.standing
         return decision, self._attempt._replace(inputs=None)
-
-    def ponder(self, verification: Verification, goals: Array) -> None:
-        review = verification.decision.announcement.review
-        if director := self.director:
-            situation, step = review.situation, review.step
-            if len(situation.others) == len(goals) - 1:
-                objects = self._surroundings.objects(step, stages=1)
-                seen = objects.states[:, 0] if objects else np.empty((0, STATE_SIZE))
-                director.hear(step, np.concatenate([situation.shift.states[None], situation.others]), goals, seen)
-            director.work(step, min(SHARE * self._guidance.briefing.sample_time, MOST))
-
-    def _hear_routes(self) -> None:
-        guidance = self._guidance
-        if self.director:
-            guidance.routes = self.director.routes
-            return
-        packets = (heard.budgets.get(0) for _, heard in sorted(self.inbox.mail.items(), reverse=True))
-        offered = (p.routes for p in packets if p and p.routes.size and p.routes[0] <= p.step + MEMORY)
-        values = next(offered, None)
-        if values is not None and not (guidance.routes and guidance.routes.made >= values[0]):
-            guidance.routes = Routes.unpacked(values, len(guidance.briefing.goals)) or guidance.routes
 
     def _proposals(self, review: Review) -> Iterator[Array]:
         """Each of the guidance's, with the best torques; and at last those alone."""
@@ -94,7 +64,7 @@ class Bidder(Negotiator):
                 self._attempt = self._attempt._replace(complaint="the solver's plan failed the hard checks")
         tried = False
         state = situation.shift.states[0]
-        objects = self._surroundings.objects(review.step, stages=1)
+        objects = self.surroundings.objects(review.step, stages=1)
         for accelerations in self._guidance.proposals(situation, objects):
             tried = True
             yield from self._guidance.rotations(state, np.hstack([accelerations, inputs[:, TORQUE]]), objects)

@@ -23,7 +23,7 @@ class Negotiator:
     """Keeps what an agent knows from round to round: its `inbox`, its `muster` and its `standing`."""
 
     def __init__(self, rounds: Rounds, planner: Planner, inbox: Inbox, surroundings: Surroundings) -> None:
-        self.rounds, self.planner, self.inbox, self._surroundings = rounds, planner, inbox, surroundings
+        self.rounds, self.planner, self.inbox, self.surroundings = rounds, planner, inbox, surroundings
         self.muster = Muster(rounds.terms, rounds.agent)
         self.standing = Standing.blank(rounds.terms.coupling, rounds.agent)
         self._linked = rounds.terms.coupling.circle(rounds.agent)
@@ -88,7 +88,7 @@ class Negotiator:
 
     def announce(self, commitment: Commitment, order: str) -> tuple[Announcement, Request]:
         """After the first barrier. An `order` to hold wins."""
-        step, surroundings = commitment.step, self._surroundings
+        step, surroundings = commitment.step, self.surroundings
         absent = self.muster.absent(step, self.inbox.latest, surroundings.sight)
         if absent and self.planner.guidance.is_parked(commitment.shift.states):  # it need not back away from any
             absent = {other: promise and promise._replace(seen=False) for other, promise in absent.items()}
@@ -110,13 +110,6 @@ class Negotiator:
         self.standing = decision.standing
         return decision, answer.judged(decision.choice)
 
-    def routes(self) -> Array:
-        """What goes out with its budget for the others to follow."""
-        return NO_VALUES
-
-    def ponder(self, verification: Verification, goals: Array) -> None:
-        """Do a sample's share of any search for those."""
-
     def verify(self, decision: Decision) -> Verification:
         """After the third barrier."""
         verification = self.rounds.verify(decision, self.inbox.mail)
@@ -125,7 +118,7 @@ class Negotiator:
 
     def conclude(self, verification: Verification, flown: Flown) -> tuple[Conclusion, Array]:
         """When the sample is flown. Also returns where the objects are then taken to be."""
-        objects = self._surroundings.objects(self.standing.step, stages=1)
+        objects = self.surroundings.objects(self.standing.step, stages=1)
         conclusion = self.rounds.conclude(
             verification, flown.state, flown.expected, adrift=flown.adrift, objects=objects, doubt=flown.doubt
         )

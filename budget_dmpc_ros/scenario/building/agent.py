@@ -41,6 +41,7 @@ from budget_dmpc_ros.protocol.reception import Reception
 from budget_dmpc_ros.protocol.silent import SightingErrors
 from budget_dmpc_ros.protocol.surroundings import Surroundings
 from budget_dmpc_ros.protocol.traffic import Traffic
+from budget_dmpc_ros.protocol.transfers import Transfers
 from budget_dmpc_ros.scenario.derived import expected_noise, speed_margin
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.manoeuvre import cruise_of
@@ -58,7 +59,7 @@ def make_agent(
 ) -> Agent:
     """With the fleet's `first_plans` it is certified from step 0; without, it must `join` from a measurement."""
     terms, scenario = formation.terms, formation.scenario
-    negotiator = _negotiator(formation, index, sight, first_plans)
+    negotiator = _negotiator(formation, index, sight)
     guidance = negotiator.planner.guidance
     negotiator.muster.scripted = formation.timetable.write_offs
     goals = GoalBook(terms, index, formation.goals, timetable=formation.timetable, planar=scenario.vehicle.planar)
@@ -68,7 +69,11 @@ def make_agent(
         if first_plans and index == 0:
             ends = np.array([plan.states[-1, POSITION] for plan in first_plans])
             traffic.dispatcher.prepare(ends, formation.goals[:, POSITION], hindered=bool(terms.coupling.further))
+    transfers = None
+    if isinstance(guidance, Coasting):
+        transfers = Transfers(guidance, negotiator.surroundings, None if index else _director(formation, first_plans))
     agent = Agent(
+        transfers=transfers,
         reception=Reception(formation.screen(run_id), negotiator.inbox, negotiator.muster, goals, traffic),
         negotiator=negotiator,
         goals=goals,
@@ -80,7 +85,19 @@ def make_agent(
     return agent
 
 
-def _negotiator(formation: Formation, index: int, sight: Sight, first_plans: Sequence[Plan] | None) -> Negotiator:
+def _director(formation: Formation, first_plans: Sequence[Plan] | None) -> Director:
+    terms = formation.terms
+    scenario = formation.scenario
+    assert terms.orbits
+    within = scenario.controller.arrival.position
+    director = Director(Mission(terms, terms.orbits, transfer_samples(scenario), within, scenario.seed))
+    if first_plans:
+        objects = np.reshape([thing.start for thing in formation.objects], (-1, STATE_SIZE))
+        director.prepare(np.array([plan.states for plan in first_plans]), formation.goals, objects)
+    return director
+
+
+def _negotiator(formation: Formation, index: int, sight: Sight) -> Negotiator:
     terms, scenario, briefing = formation.terms, formation.scenario, _briefing(formation, index)
     controller, limits, inbox = scenario.controller, terms.limits[index], Inbox()
     surroundings = Surroundings(terms, index, sight, stages=foresight(briefing), brakes=_brakes(formation))
@@ -97,15 +114,9 @@ def _negotiator(formation: Formation, index: int, sight: Sight, first_plans: Seq
     if not terms.orbits:
         guidance = GUIDANCE[formation.mode.guidance, terms.budgets.walled](briefing)
         return Negotiator(Rounds(terms, index), planner(guidance, limits), inbox, surroundings)
-    turning, director = Turning(terms, index, formation.weights, Pattern(formation.goals)), None
-    if index == 0:
-        mission = Mission(terms, terms.orbits, transfer_samples(scenario), controller.arrival.position, scenario.seed)
-        director = Director(mission)
-        if first_plans:
-            objects = np.reshape([thing.start for thing in formation.objects], (-1, STATE_SIZE))
-            director.prepare(np.array([plan.states for plan in first_plans]), formation.goals, objects)
+    turning = Turning(terms, index, formation.weights, Pattern(formation.goals))
     coasting = planner(Coasting(briefing, terms, CoastTerminal(limits.dynamics, limits.input)), turning.limits)
-    return Bidder(Offering(terms, index), coasting, inbox, surroundings, turning=turning, director=director)
+    return Bidder(Offering(terms, index), coasting, inbox, surroundings, turning=turning)
 
 
 def _evader(formation: Formation, index: int, negotiator: Negotiator, sight: Sight) -> Evader:
