@@ -84,7 +84,7 @@ def _trials(
     name: str, formation: Formation, problems: dict[Moment, LocalProblem], slow: int
 ) -> tuple[Trials, dict[Moment, float]]:
     """Every solver's trials, and the cost of each problem's tight solution."""
-    settings = formation.scenario.controller.solver
+    settings = formation.solver_settings
     trials: Trials = {solver: {} for solver in (OURS, FATROP, IPOPT, SLSQP, DIFFERENCES)}
     makers = {
         OURS: functools.partial(GaussNewton, weights=formation.weights, settings=settings),

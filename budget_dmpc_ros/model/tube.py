@@ -12,6 +12,7 @@ from budget_dmpc_ros.model.dynamics import hcw_matrix, translation_matrices
 # A three-axis Gaussian lies beyond 6 standard deviations once in 13 million draws, and beyond 5 once in 65,000.
 TUBE_DEVIATIONS = 6.0
 NOISE_DEVIATIONS = 5.0
+UNMODELLED = 0.03  # of the input: a wrench that turns with the body, and nonlinear gravity
 SHORT = 0.1  # rad of the orbit in one sample
 
 

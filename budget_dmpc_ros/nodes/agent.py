@@ -54,8 +54,8 @@ from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.arming import Arming
 from budget_dmpc_ros.protocol.timing import Pace
 from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_pilot, rehearse
+from budget_dmpc_ros.scenario.building.start import first_plans
 from budget_dmpc_ros.solver.punctual import Punctual
-from budget_dmpc_ros.solver.start import first_plans
 
 ZEROS = 3  # times that a real vehicle is sent its last, zero wrench, since it may listen best-effort
 LINK_AHEAD = 3  # samples before a neighbour is needed at which a link to it is opened, in a large fleet

@@ -26,6 +26,7 @@ from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
 from budget_dmpc_ros.launching.arguments import split_command
 from budget_dmpc_ros.launching.graph import BAD_INPUT
 from budget_dmpc_ros.launching.ros_arguments import Parameters
+from budget_dmpc_ros.model.timetable import MAX_READINGS
 from budget_dmpc_ros.nodes import settings
 from budget_dmpc_ros.nodes.context import start_ros
 from budget_dmpc_ros.nodes.pump import Pump
@@ -36,7 +37,7 @@ from budget_dmpc_ros.protocol.timing import discovery
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived import given
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.schema import MAX_READINGS, Scenario
+from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.simulation.faults import scripted_link
 
 LONGEST_WAIT = 0.1  # s between two looks at the signals

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
+from budget_dmpc_ros.model.timetable import Timetable
 from budget_dmpc_ros.pilot.estimation.estimator import Complaint
 from budget_dmpc_ros.pilot.navigator import Navigator, Reading
 from budget_dmpc_ros.pilot.schedule import SILENCE, Cockpit, Schedule, Trouble
-from budget_dmpc_ros.scenario.timetable import Timetable
 
 READY_PERIOD = 0.25  # s between two words to the sync node
 MOST_AHEAD = 0.1  # s, beyond one sample, by which a stamp may be ahead of the clock

@@ -3,11 +3,10 @@
 import math
 from collections import deque
 
+from budget_dmpc_ros.model.timetable import MAX_READINGS, Timetable
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.schedule import SILENCE, Cockpit, Schedule, Trouble
 from budget_dmpc_ros.protocol.timing import Pace, first_window
-from budget_dmpc_ros.scenario.schema import MAX_READINGS
-from budget_dmpc_ros.scenario.timetable import Timetable
 
 STAMP_RESOLUTION = 2e-9  # s
 POLL = 0.01  # s between two looks at whether the nodes have found each other

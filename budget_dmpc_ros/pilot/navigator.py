@@ -13,6 +13,7 @@ from budget_dmpc_ros.geometry.state import ACCELERATION, INPUT_SIZE, POSITION, T
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.perturbation import FreeFlight
+from budget_dmpc_ros.model.timetable import Shove
 from budget_dmpc_ros.pilot.alarms import Alarms
 from budget_dmpc_ros.pilot.estimation.admission import MALFORMED, Admission, normalised, scattered
 from budget_dmpc_ros.pilot.estimation.channel import Channel, less
@@ -24,7 +25,6 @@ from budget_dmpc_ros.pilot.estimation.stamps import Unbuncher
 from budget_dmpc_ros.pilot.estimation.track import Track
 from budget_dmpc_ros.pilot.fault_detection.overshoot import ThrustLimit, stopping_limit
 from budget_dmpc_ros.pilot.fault_detection.watch import Watch
-from budget_dmpc_ros.scenario.timetable import Shove
 
 NAMED_AFTER = 1.0  # s without a usable measurement after which the cause is an alarm, even if none is stale yet
 LINGER = 5.0  # s, or three samples, for which an alarm outlasts its cause

@@ -7,9 +7,9 @@ from typing import Protocol
 
 from budget_dmpc_ros.certificate.packets import Packet
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.timetable import Timetable
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.pilot import Pilot
-from budget_dmpc_ros.scenario.timetable import Timetable
 
 SILENCE = 3.0  # s after which a topic that has never spoken is named
 

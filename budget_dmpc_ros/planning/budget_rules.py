@@ -7,9 +7,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from budget_dmpc_ros.certificate.budgets.ball import CAP_SHARE
-from budget_dmpc_ros.scenario import schema
-from budget_dmpc_ros.scenario.derived import given
-from budget_dmpc_ros.scenario.plugins import instantiate
 
 
 @dataclass(frozen=True)
@@ -67,7 +64,7 @@ class Fixed(BudgetRule):
         return context.previous
 
 
-_RULES: dict[str, Callable[[], BudgetRule]] = {
+BUILT_IN_RULES: dict[str, Callable[[], BudgetRule]] = {
     "adaptive": Adaptive,
     "windowed": Windowed,
     "directional": Regrowing,  # only further edges give it a cap
@@ -77,11 +74,15 @@ _RULES: dict[str, Callable[[], BudgetRule]] = {
 }
 
 
-def make_rule(name: str) -> BudgetRule:
-    """A built-in rule, or a user's `module:Class`. Raises if that cannot be made."""
-    if known := _RULES.get(name):
-        return known()
-    return instantiate(name, BudgetRule, ("controller", "budget", "rule"))  # type: ignore[type-abstract]
+@dataclass(frozen=True)
+class BudgetSettings:
+    """The numbers that budget rules work with. Lengths are metres in the coupling metric."""
+
+    initial: float  # the request at step 0
+    floor: float  # the least request of the adaptive rules
+    margin: float  # added to the measured update
+    maximum: float  # the most that an agent ever announces
+    window: int  # samples whose updates are remembered
 
 
 class Request(NamedTuple):
@@ -94,13 +95,14 @@ class Request(NamedTuple):
 class Budgeter:
     """One agent's rule and what it remembers."""
 
-    def __init__(self, settings: schema.Budget) -> None:
-        self._settings, self.rule = settings, make_rule(given(settings.rule))
+    def __init__(self, rule: BudgetRule, settings: BudgetSettings) -> None:
+        self.rule = rule
+        self._settings = settings
         self.forget()
 
     def forget(self) -> None:
         """Start again from `budget.initial`."""
-        self._previous = given(self._settings.initial)
+        self._previous = self._settings.initial
         self._updates: tuple[float, ...] = ()
 
     def request(self, step: int, cap: float, remaining: float) -> Request:
@@ -113,9 +115,9 @@ class Budgeter:
             updates=self._updates,
             cap=cap,
             remaining=remaining,
-            floor=given(self._settings.floor),
-            margin=given(self._settings.margin),
-            maximum=given(self._settings.maximum),
+            floor=self._settings.floor,
+            margin=self._settings.margin,
+            maximum=self._settings.maximum,
         )
         try:
             budget = float(self.rule.request(context))

@@ -7,8 +7,8 @@ from typing import Any
 
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.model.timetable import Timetable
 from budget_dmpc_ros.record.tally import Tally, against_the_least, among_the_rest
-from budget_dmpc_ros.scenario.timetable import Timetable
 
 PERIOD = 2.0  # s between progress lines
 MOST_SHOWN = 12

@@ -1,7 +1,7 @@
 """When a run has no more to do."""
 
 from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.scenario.timetable import Timetable
+from budget_dmpc_ros.model.timetable import Timetable
 
 
 class Ending:

@@ -7,7 +7,7 @@ from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, VELOCITY, at_rest, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, dot, norm
-from budget_dmpc_ros.scenario.timetable import FIRST, Timetable
+from budget_dmpc_ros.model.timetable import FIRST, Timetable
 
 
 class GoalTracker:

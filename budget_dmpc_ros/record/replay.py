@@ -1,10 +1,10 @@
 """/tf and /markers in run.mcap, so that a viewer can replay a run."""
 
 from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.model.timetable import Timetable
 from budget_dmpc_ros.record.bag import BagWriter
 from budget_dmpc_ros.record.drawing.drawing import MARKER_ARRAY, TF_MESSAGE, definition
 from budget_dmpc_ros.record.drawing.scene import Scene
-from budget_dmpc_ros.scenario.timetable import Timetable
 
 PERIOD = 0.2  # s of flight, at least, between two pictures
 

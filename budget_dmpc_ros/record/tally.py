@@ -10,11 +10,11 @@ from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Status
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.verdict import is_certified, judge
+from budget_dmpc_ros.model.timetable import Timetable
 from budget_dmpc_ros.record.ending import Ending
 from budget_dmpc_ros.record.goals import GoalTracker
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.schema import FORMAT
-from budget_dmpc_ros.scenario.timetable import Timetable
 
 MOST_EVENTS = 40
 _BINS_PER_E = 200  # step times are kept to half a percent

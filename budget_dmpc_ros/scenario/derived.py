@@ -15,6 +15,7 @@ from budget_dmpc_ros.geometry.vectors import Array, unit
 from budget_dmpc_ros.model.objective import Weights
 from budget_dmpc_ros.model.orbits import on_orbit
 from budget_dmpc_ros.model.tube import (
+    UNMODELLED,
     Tube,
     Upsets,
     prediction_deviation,
@@ -32,7 +33,6 @@ LAB_POSITION_NOISE, LAB_ATTITUDE_NOISE = 0.001, 0.003  # m, rad
 LAB_RATE_NOISE = 4.0  # of those, a second
 LAB_DISTURBANCE = 0.03  # of full thrust and torque
 LAB_TIMING = 0.02  # s by which a stamp or a command may be out
-UNMODELLED = 0.03  # of the input: a wrench that turns with the body, and nonlinear gravity
 ACROSS = math.sqrt(2)  # of one axis's input: that of the other two, some of which a wrong direction puts on it
 RESERVE_DEVIATIONS = 3.0  # of the tracking law's noise that the reserve holds; one clipped sample does little harm
 MOST_LEAD_RESERVE = 0.2  # the law resists the lead of a semi-implicit plan only while the input changes

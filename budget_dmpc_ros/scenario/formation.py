@@ -18,9 +18,10 @@ from budget_dmpc_ros.scenario.migration import undo_migration
 from budget_dmpc_ros.scenario.schema import LATER_KEYS, Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
 from budget_dmpc_ros.scenario.terms import make_terms
-from budget_dmpc_ros.scenario.timetable import Timetable
+from budget_dmpc_ros.scenario.timetable import make_timetable
 from budget_dmpc_ros.scenario.transfers import least_delta_v
 from budget_dmpc_ros.scenario.vehicles import make_objects, make_vehicles
+from budget_dmpc_ros.solver.settings import SolverSettings
 
 
 class Formation:
@@ -46,7 +47,8 @@ class Formation:
         self.terms = make_terms(scenario, self.vehicles, neighbours=neighbours, pattern=pattern)
         if self.mode.coasts:
             self.terms = coasting_terms(scenario, self.terms)
-        self.timetable = Timetable(scenario, self.index)
+        self.timetable = make_timetable(scenario, self.index)
+        self.solver_settings = SolverSettings(**scenario.controller.solver.model_dump())
 
     @functools.cached_property
     def digest(self) -> int:

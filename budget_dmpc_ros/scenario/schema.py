@@ -29,7 +29,6 @@ from budget_dmpc_ros.scenario.fields import (
 FORMAT = 2
 MAX_AGENTS = 2000
 MAX_HORIZON = 64
-MAX_READINGS = 500  # of a simulated sensor in one sample
 MAX_SHAPES = 2000
 # Keys that the first release lacks. At these values they are left out of the digest, so its records keep theirs.
 LATER_KEYS: dict[str, Any] = {

@@ -22,10 +22,9 @@ from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.constraints.separation import Separation
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.pattern import Pattern
-from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
+from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, UNMODELLED
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario.derived import (
-    UNMODELLED,
     expected_noise,
     given,
     model_errors,
@@ -38,7 +37,7 @@ from budget_dmpc_ros.scenario.headroom import Headroom
 from budget_dmpc_ros.scenario.keeping import sighting_age
 from budget_dmpc_ros.scenario.schema import Agent, Scenario
 from budget_dmpc_ros.scenario.terminals import mode_of
-from budget_dmpc_ros.scenario.timetable import Timetable
+from budget_dmpc_ros.scenario.timetable import make_timetable
 from budget_dmpc_ros.scenario.truth import make_reality
 
 # By rule; all others have the ball.
@@ -53,7 +52,7 @@ def make_terms(
     horizon, tolerance = int(given(controller.horizon)), controller.tolerance
     margins, index = _margins(scenario, vehicles), {vehicle.name: agent for agent, vehicle in enumerate(vehicles)}
     radii = [given(agent.vehicle.radius) for agent in scenario.agents]
-    timetable = Timetable(scenario, index)
+    timetable = make_timetable(scenario, index)
     headroom = Headroom(scenario, vehicles, margins, timetable.wishes)
     coupling = Coupling(
         names=tuple(index),

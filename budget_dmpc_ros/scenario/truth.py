@@ -13,12 +13,12 @@ from budget_dmpc_ros.certificate.true_path.truth import Reality
 from budget_dmpc_ros.certificate.true_path.turning import FrameSpin, TurningModel
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.chart import Straight
+from budget_dmpc_ros.model.timetable import Timetable
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, TUBE_DEVIATIONS
 from budget_dmpc_ros.scenario.derived import expected_noise, given, model_errors, unforeseen_errors, unforeseen_rates
 from budget_dmpc_ros.scenario.environment import reference_of
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.shapes import make_corridor, make_world
-from budget_dmpc_ros.scenario.timetable import Timetable
 
 
 def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, timetable: Timetable) -> Reality:

@@ -10,11 +10,12 @@ from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.constraints.custom import PairConstraint
+from budget_dmpc_ros.model.timetable import MAX_READINGS
 from budget_dmpc_ros.scenario.derived import given, state_of
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.keys import Key, shown, suggestion
 from budget_dmpc_ros.scenario.plugins import instantiate, verify_lipschitz
-from budget_dmpc_ros.scenario.schema import MAX_READINGS, Scenario
+from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.starts import refuse_unsafe_starts
 from budget_dmpc_ros.scenario.terminals import mode_of
 

@@ -3,9 +3,9 @@
 import random
 from collections.abc import Sequence
 
+from budget_dmpc_ros.model.timetable import Timetable
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.timetable import Timetable
 
 _AT_ONCE = (0.0,)
 

@@ -16,10 +16,10 @@ from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.barrier import Barrier
 from budget_dmpc_ros.scenario.building.pilot import make_pilot
+from budget_dmpc_ros.scenario.building.start import first_plans
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.faults import Link, scripted_link
 from budget_dmpc_ros.simulation.world import World
-from budget_dmpc_ros.solver.start import first_plans
 
 RUN_ID = 0  # a simulation has no other run to be confused with, and its record is then repeatable
 

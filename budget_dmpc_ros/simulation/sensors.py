@@ -26,10 +26,10 @@ from budget_dmpc_ros.geometry.state import (
 )
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.timetable import MAX_READINGS, Timetable
 from budget_dmpc_ros.pilot.estimation.frames import transformed
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.scenario.schema import MAX_READINGS, Scenario, SensorFault
-from budget_dmpc_ros.scenario.timetable import Timetable
+from budget_dmpc_ros.scenario.schema import Scenario, SensorFault
 from budget_dmpc_ros.simulation.plants.base import Plant
 from budget_dmpc_ros.simulation.plants.physics import substeps
 

@@ -8,12 +8,12 @@ import numpy as np
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.objective import Weights
-from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.solver.joint import Joint
 from budget_dmpc_ros.solver.kernel import Kernel, library
 from budget_dmpc_ros.solver.parts import Part, Rotation, Translation
 from budget_dmpc_ros.solver.problem import ROTATING, TRANSLATING, LocalProblem, Solution, Solver
 from budget_dmpc_ros.solver.sensitivity import AttitudeSensitivity
+from budget_dmpc_ros.solver.settings import SolverSettings
 from budget_dmpc_ros.solver.sqp import minimise
 
 
@@ -31,7 +31,7 @@ class GaussNewton:
     That solves translation and rotation apart, and together only if a constraint that ties them is in play.
     """
 
-    def __init__(self, limits: Limits, weights: Weights, settings: schema.Solver, compiled: bool = True) -> None:
+    def __init__(self, limits: Limits, weights: Weights, settings: SolverSettings, compiled: bool = True) -> None:
         self._most = settings.iterations
         self._kernel = Kernel(limits, weights, settings.iterations) if compiled and library() else None
         self._sensitivity = AttitudeSensitivity(limits.dynamics, limits.horizon)
@@ -58,7 +58,7 @@ class GaussNewton:
 class Slsqp:
     """SciPy's SLSQP on the whole problem, as in the paper; with exact derivatives unless `finite_differences`."""
 
-    def __init__(self, limits: Limits, settings: schema.Solver, finite_differences: bool = False) -> None:
+    def __init__(self, limits: Limits, settings: SolverSettings, finite_differences: bool = False) -> None:
         from scipy import optimize  # slow to import, and seldom needed
 
         self._minimize = optimize.minimize
@@ -97,6 +97,6 @@ class Slsqp:
         return Solution(_inputs(problem, [translation, rotation], result.x), int(result.nit))
 
 
-def make_solver(limits: Limits, weights: Weights, settings: schema.Solver) -> Solver:
+def make_solver(limits: Limits, weights: Weights, settings: SolverSettings) -> Solver:
     """The solver that the `settings` name, for one agent."""
     return Slsqp(limits, settings) if settings.method == "slsqp" else GaussNewton(limits, weights, settings)

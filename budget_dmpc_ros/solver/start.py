@@ -2,23 +2,23 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from budget_dmpc_ros.certificate.acceptance import allow, rolled_out
 from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.induction import Situation, start_faults, survey
-from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
+from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.errors import NoCertifiedStartError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, TORQUE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.objective import Cost
 from budget_dmpc_ros.model.terminals.coast import CoastTerminal
-from budget_dmpc_ros.scenario import schema
-from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.solver.attempt import admissible_plan, attempt
 from budget_dmpc_ros.solver.problem import LocalProblem
+from budget_dmpc_ros.solver.settings import SolverSettings
 from budget_dmpc_ros.solver.solvers import make_solver
 
 SWEEPS = 3
@@ -27,15 +27,19 @@ MOST_LISTED = 6
 ROOMY, TIGHT = 0.5, 0.02  # budgets of reserve that a search tries to leave
 
 
-def first_plans(formation: Formation) -> list[Plan]:
-    """Plans from the scenario's starts that pass every check together. Those that do not are searched for in turn."""
-    terms, settings = formation.terms, formation.scenario.controller.solver
-    plans = [fresh_plan(vehicle.terminal, vehicle.start, terms.horizon) for vehicle in formation.vehicles]
+def make_jointly_admissible(
+    terms: Terms, guesses: Sequence[Plan], costs: Sequence[Cost], settings: SolverSettings
+) -> list[Plan]:
+    """Return plans that pass every check together, by replacing in turn each agent's guess that does not.
+
+    Raises `NoCertifiedStartError`, which lists what is still broken, if the search fails.
+    """
+    plans = list(guesses)
     states, searches = np.array([plan.states for plan in plans]), 0
     for _ in range(SWEEPS):
         mended = False
-        for agent, cost in enumerate(formation.costs):
-            if start_faults(terms, agent, plans[agent], states) and searches < MOST_SEARCHES + formation.size:
+        for agent, cost in enumerate(costs):
+            if start_faults(terms, agent, plans[agent], states) and searches < MOST_SEARCHES + len(plans):
                 searches += 1
                 situation = _among(terms, agent, plans[agent], states)
                 if (
@@ -52,7 +56,7 @@ def first_plans(formation: Formation) -> list[Plan]:
         listed = "; ".join(faults[:MOST_LISTED])
         if len(faults) > MOST_LISTED:
             listed += f"; and {len(faults) - MOST_LISTED} more"
-        raise NoCertifiedStartError(f"no certified start was found: {listed}. {formation.mode.start_advice}")
+        raise NoCertifiedStartError(f"no certified start was found: {listed}")
     return plans
 
 
@@ -73,7 +77,7 @@ def _swerve(terms: Terms, situation: Situation, states: Array) -> Plan | None:
     return None
 
 
-def _search(terms: Terms, situation: Situation, cost: Cost, settings: schema.Solver) -> Plan | None:
+def _search(terms: Terms, situation: Situation, cost: Cost, settings: SolverSettings) -> Plan | None:
     """Solve the local problem with no trust region, leaving reserve for a first budget if that can be done."""
     terms = dataclasses.replace(terms, budgets=Ball(terms.coupling, terms.budgets.maximum))  # the others stand still
     allowance = allow(terms, situation, math.inf, np.zeros(len(situation.neighbours)))
@@ -88,7 +92,7 @@ def _search(terms: Terms, situation: Situation, cost: Cost, settings: schema.Sol
     for share, method in ((ROOMY, "gauss_newton"), (TIGHT, "gauss_newton"), (TIGHT, "slsqp")):
         keep = allowance.required + share * terms.budgets.maximum * terms.coupling.lipschitz[:, None, None]
         problem = LocalProblem(allowance, objective, np.minimum(keep, np.maximum(situation.reserve[..., :1], 0.0)))
-        solver = make_solver(limits, cost.weights, settings.model_copy(update={"method": method}))
+        solver = make_solver(limits, cost.weights, dataclasses.replace(settings, method=method))
         if plan := admissible_plan(problem, attempt(problem, solver).inputs):
             return plan
     return None

@@ -12,7 +12,7 @@ from budget_dmpc_ros.certificate.membership.quorum import Fence
 from budget_dmpc_ros.certificate.objects import Sighting
 from budget_dmpc_ros.certificate.packets import NO_STEP, PostSolve, Shift
 from budget_dmpc_ros.certificate.rounds import Rounds
-from budget_dmpc_ros.solver.start import first_plans
+from budget_dmpc_ros.scenario.building.start import first_plans
 
 FORMATION = formation_of(scenario([[0, 0, 0], [1, 0, 0]], [[0, 0, 0], [1, 0, 0]]))
 TERMS, PLANS = FORMATION.terms, first_plans(FORMATION)

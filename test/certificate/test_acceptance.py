@@ -66,7 +66,7 @@ def test_separation_holds_whatever_the_optimiser_returns(seed):
 def test_the_cheapest_admissible_candidate_wins_and_each_condition_can_bar_it():
     problem = problems_of("main_adaptive", "steps=1")[0]
     allowance, cost, formation = problem.allowance, problem.objective.value, formation_of("main_adaptive")
-    solver = GaussNewton(problem.limits, formation.weights, formation.scenario.controller.solver)
+    solver = GaussNewton(problem.limits, formation.weights, formation.solver_settings)
     plan = rolled_out(problem.limits, problem.shift.states[0], solver(problem).inputs)
     choice = accept(allowance, {"optimiser": plan}, cost)
     assert choice.source == "optimiser" and choice.cost < cost(*problem.shift)

@@ -4,7 +4,7 @@ from flights import formation_of
 
 from budget_dmpc_ros.geometry.state import displace
 from budget_dmpc_ros.geometry.vectors import unit
-from budget_dmpc_ros.solver.start import first_plans
+from budget_dmpc_ros.scenario.building.start import first_plans
 
 OTHERS = np.array([1, 2])
 

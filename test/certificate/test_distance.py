@@ -17,7 +17,7 @@ from budget_dmpc_ros.certificate.membership.distance import (
 from budget_dmpc_ros.certificate.packets import END_STEPS, NO_OUTLINE, Release
 from budget_dmpc_ros.geometry.latest import Alike
 from budget_dmpc_ros.geometry.vectors import norm
-from budget_dmpc_ros.solver.start import first_plans
+from budget_dmpc_ros.scenario.building.start import first_plans
 
 
 def test_a_relayed_outline_holds_the_shift_and_places_its_end_within_a_hundredth_of_its_radius():

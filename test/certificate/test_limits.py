@@ -5,7 +5,7 @@ from flights import formation_of
 from budget_dmpc_ros.certificate.limits import failed
 from budget_dmpc_ros.certificate.plan import mismatch
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.solver.start import first_plans
+from budget_dmpc_ros.scenario.building.start import first_plans
 
 
 def put(row, columns, value, inputs=False):

@@ -19,8 +19,8 @@ from budget_dmpc_ros.certificate.packets import Budget, Heard, PostSolve, Shift,
 from budget_dmpc_ros.certificate.promises import broken_promises
 from budget_dmpc_ros.planning.proposers.coasting import Coasting
 from budget_dmpc_ros.planning.transfers.director import Director
+from budget_dmpc_ros.scenario.building.start import first_plans
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.solver.start import first_plans
 
 PARKED = mission([[{"along_track": y}] * 2 for y in (-50, 50)], 1, sample_time=60)
 

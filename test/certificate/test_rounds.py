@@ -13,7 +13,7 @@ from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.membership.marks import Marks
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, OFF_PLAN, ON_PLAN, Heard, PostSolve, Shift
 from budget_dmpc_ros.certificate.rounds import Rounds
-from budget_dmpc_ros.solver.start import first_plans
+from budget_dmpc_ros.scenario.building.start import first_plans
 
 FORMATION = formation_of(scenario([[-0.45, 0, 0], [0.45, 0, 0]], [[-3, 0, 0], [3, 0, 0]]))
 TERMS, PLANS, ROUNDS = FORMATION.terms, first_plans(FORMATION), Rounds(FORMATION.terms, 0)

@@ -5,7 +5,7 @@ import pytest
 from flights import HEAD_ON, formation_of
 
 from budget_dmpc_ros.certificate.packets import Arrival, Budget, PostSolve, Release, Shift, Truth
-from budget_dmpc_ros.solver.start import first_plans
+from budget_dmpc_ros.scenario.building.start import first_plans
 
 FORMATION = formation_of(HEAD_ON, "steps=50")
 SCREEN = FORMATION.screen(7)

@@ -10,7 +10,7 @@ from budget_dmpc_ros.certificate.membership.quorum import Lease
 from budget_dmpc_ros.certificate.packets import Arrival, Budget, PostSolve, Release, Shift, rows
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.scenario.building.pilot import make_pilot
-from budget_dmpc_ros.solver.start import first_plans
+from budget_dmpc_ros.scenario.building.start import first_plans
 
 CLOSE = scenario([[-0.45, 0, 0], [0.45, 0, 0]], [[0.45, 0, 0], [-0.45, 0, 0]], steps=8)
 BALL = "controller.budget.rule=regrowing"

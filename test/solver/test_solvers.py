@@ -53,7 +53,7 @@ def test_derivatives_match_finite_differences(case):
 @pytest.mark.parametrize("case", CASES)
 def test_the_kernel_and_the_sqp_reach_the_cost_of_slsqp(case):
     assert library(), "the compiled kernel is not installed"
-    settings = formation_of(*CASES[case]).scenario.controller.solver
+    settings = formation_of(*CASES[case]).solver_settings
     for found in problems(case):
         problem, limits, weights = found._replace(moving=(True, True)), found.limits, found.objective.weights
         kernel = Kernel(limits, weights, settings.iterations)

@@ -2,7 +2,7 @@ import pytest
 from flights import formation_of, scenario
 
 from budget_dmpc_ros.errors import NoCertifiedStartError
-from budget_dmpc_ros.solver.start import first_plans
+from budget_dmpc_ros.scenario.building.start import first_plans
 
 
 def test_starts_that_cannot_brake_safely_are_refused_by_name():

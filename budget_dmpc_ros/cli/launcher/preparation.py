@@ -18,14 +18,14 @@ from budget_dmpc_ros.launching.ros_arguments import Parameters
 from budget_dmpc_ros.nodes import settings
 from budget_dmpc_ros.nodes.bridges import kinds
 from budget_dmpc_ros.nodes.signals import STOP_SIGNALS
-from budget_dmpc_ros.planning.budget_rules import make_rule
 from budget_dmpc_ros.record.folder import SCENARIO, create_folder
 from budget_dmpc_ros.resources import share_dir
 from budget_dmpc_ros.scenario.advice import advice
+from budget_dmpc_ros.scenario.building.budgets import make_rule
+from budget_dmpc_ros.scenario.building.start import first_plans
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.keys import shown
 from budget_dmpc_ros.simulation.plants.factory import make_plant
-from budget_dmpc_ros.solver.start import first_plans
 
 SHARED_RUN_ID = "shared"
 

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from budget_dmpc_ros.model.tube import UNMODELLED
 from budget_dmpc_ros.pilot.estimation.channel import Channel, Triple, inner
 from budget_dmpc_ros.pilot.fault_detection.window import Window
-from budget_dmpc_ros.scenario.derived import UNMODELLED
 
 MEMORY, FEWEST_SAMPLES = 10.0, 40  # s, and samples, over which the estimate is averaged
 SOONEST = 1.0  # s of evidence before anything is cancelled

@@ -10,7 +10,7 @@ from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, VELOCITY, at_rest, flatten
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.scenario.timetable import FIRST, Timetable
+from budget_dmpc_ros.model.timetable import FIRST, Timetable
 
 # Samples for which a claim is shown to the others before it is taken, so that two agents never take one goal.
 NOTICE = 2

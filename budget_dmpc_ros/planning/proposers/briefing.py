@@ -1,5 +1,6 @@
 """What guidance is told, and what it answers."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from budget_dmpc_ros.certificate.coupling import Coupling
@@ -7,7 +8,15 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.regions import Planes
 from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.planning.routes.atlas import Atlas
-from budget_dmpc_ros.scenario import schema
+
+
+@dataclass(frozen=True)
+class ArrivalTolerances:
+    """When an agent has arrived, and when it is stuck."""
+
+    position: float  # m between the plan and the goal
+    attitude: float  # rad between the plan and the goal
+    stuck_after: int  # samples without progress
 
 
 class Briefing(NamedTuple):
@@ -27,7 +36,7 @@ class Briefing(NamedTuple):
     landmarks: Array
     planar: bool
     seed: int
-    arrival: schema.Arrival
+    arrival: ArrivalTolerances
 
 
 class Aim(NamedTuple):

@@ -16,11 +16,10 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.model.terminals.coast import CoastTerminal
 from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS
-from budget_dmpc_ros.planning.budget_rules import Budgeter
 from budget_dmpc_ros.planning.evasion import EvasionPlanner, sidestep_time
 from budget_dmpc_ros.planning.goals.book import GoalBook
 from budget_dmpc_ros.planning.planner import Planner
-from budget_dmpc_ros.planning.proposers.briefing import Briefing
+from budget_dmpc_ros.planning.proposers.briefing import ArrivalTolerances, Briefing
 from budget_dmpc_ros.planning.proposers.coasting import Coasting
 from budget_dmpc_ros.planning.proposers.direct import Guidance
 from budget_dmpc_ros.planning.proposers.dodging import MOST_STAGES, foresight
@@ -42,6 +41,7 @@ from budget_dmpc_ros.protocol.silent import SightingErrors
 from budget_dmpc_ros.protocol.surroundings import Surroundings
 from budget_dmpc_ros.protocol.traffic import Traffic
 from budget_dmpc_ros.protocol.transfers import Transfers
+from budget_dmpc_ros.scenario.building.budgets import make_budgeter
 from budget_dmpc_ros.scenario.derived import expected_noise, speed_margin
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.manoeuvre import cruise_of
@@ -104,9 +104,9 @@ def _negotiator(formation: Formation, index: int, sight: Sight) -> Negotiator:
 
     def planner(guidance: Guidance, limits: Limits) -> Planner:
         return Planner(
-            solver=make_solver(limits, formation.weights, controller.solver),
+            solver=make_solver(limits, formation.weights, formation.solver_settings),
             guidance=guidance,
-            budgeter=Budgeter(controller.budget),
+            budgeter=make_budgeter(controller.budget),
             cost=formation.costs[index],
             rejected=scenario.faults.reject_solver_at,
         )
@@ -195,6 +195,7 @@ def _landmarks(formation: Formation) -> Array:
 
 def _briefing(formation: Formation, index: int) -> Briefing:
     terms, scenario = formation.terms, formation.scenario
+    arrival = scenario.controller.arrival
     return Briefing(
         agent=index,
         coupling=terms.coupling,
@@ -210,5 +211,5 @@ def _briefing(formation: Formation, index: int) -> Briefing:
         landmarks=_landmarks(formation),
         planar=scenario.vehicle.planar,
         seed=scenario.seed,
-        arrival=scenario.controller.arrival,
+        arrival=ArrivalTolerances(arrival.position, arrival.attitude, arrival.stuck_after),
     )

@@ -10,9 +10,9 @@ from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, VEL
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.reference import Reference
+from budget_dmpc_ros.model.timetable import Shove, VehicleFault
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario import schema
-from budget_dmpc_ros.scenario.timetable import Shove
 
 
 class Bodies(NamedTuple):
@@ -21,7 +21,7 @@ class Bodies(NamedTuple):
     vehicles: Sequence[Vehicle]
     settings: schema.Plant
     shoves: Sequence[Shove]
-    faults: Callable[[int], Sequence[tuple[int, schema.VehicleFault]]]  # in a step, each with its agent
+    faults: Callable[[int], Sequence[tuple[int, VehicleFault]]]  # in a step, each with its agent
     misleads: bool  # the agents may not know their true attitudes, even without noise
     max_rate: float
     seed: int

@@ -1,0 +1,19 @@
+"""Finds the plans with which a formation begins."""
+
+from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
+from budget_dmpc_ros.errors import NoCertifiedStartError
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.solver.start import make_jointly_admissible
+
+
+def first_plans(formation: Formation) -> list[Plan]:
+    """Return a plan for each agent, from the scenario's starts, such that all pass every check together.
+
+    Raises `NoCertifiedStartError`, with advice, if none are found.
+    """
+    terms = formation.terms
+    guesses = [fresh_plan(vehicle.terminal, vehicle.start, terms.horizon) for vehicle in formation.vehicles]
+    try:
+        return make_jointly_admissible(terms, guesses, formation.costs, formation.solver_settings)
+    except NoCertifiedStartError as error:
+        raise NoCertifiedStartError(f"{error}. {formation.mode.start_advice}") from None
