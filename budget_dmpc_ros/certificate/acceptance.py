@@ -10,7 +10,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.limits import Limits, failed
-from budget_dmpc_ros.certificate.plan import Parked, Plan
+from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array, everywhere, freeze, lowest
@@ -113,13 +113,9 @@ def accept(allowance: Allowance, others: Mapping[str, Plan], cost: PlanCost) -> 
 
 def _keep_limits(allowance: Allowance, states: Array, inputs: Array) -> tuple[list[bool], dict[str, float]]:
     """Whether each plan keeps the agent's own limits, and those that the first, the shift, breaks."""
-    limits, shift = allowance.limits, allowance.situation.shift
-    if len(states) == 1 and isinstance(shift, Parked) and shift.passed is limits:
-        return [True], {}
+    limits = allowance.limits
     excess = limits.excess(states, inputs)
     passed = _all_pass(excess)
-    if passed[0] and isinstance(shift, Parked):
-        shift.passed = limits
     shift_faults = {} if passed[0] else failed(excess, 0)
     if allowance.situation.recovering:  # the step is uncertified already; a candidate need only be no worse
         for name in limits.escapable & shift_faults.keys():

@@ -7,7 +7,7 @@ import numpy as np
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, STATE_SIZE
-from budget_dmpc_ros.geometry.vectors import Array, is_same
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.terminals.base import Terminal
 
 # How far a shift may differ from the one that its receiver computes: rounding, on another processor.
@@ -25,17 +25,7 @@ class Plan(NamedTuple):
         state, command = terminal.extend(self.states[-1])
         states = np.concatenate([self.states[1:], state[None]])
         inputs = np.concatenate([self.inputs[1:], command[None]])
-        parked = is_same(states, self.states) and is_same(inputs, self.inputs)
-        return Parked(states, inputs) if parked else Plan(states, inputs)
-
-
-class Parked(Plan):
-    """A plan that is its own shift. What has been computed of it need not be computed again."""
-
-    passed: object = None  # the limits that it has been found to keep
-
-    def shifted(self, terminal: Terminal) -> Plan:
-        return self
+        return Plan(states, inputs)
 
 
 def flat_shift(plan: Array, terminal: Terminal) -> Array:

@@ -17,7 +17,7 @@ from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, 
 from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD, UNLEASED, overlapped, reason_to_hold, unaccounted
 from budget_dmpc_ros.certificate.induction import Situation, Standing, is_established, start_faults, survey
 from budget_dmpc_ros.certificate.membership.absence import Absent, Promise
-from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, Rangefinder, Roster, clear_until
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, Roster, clear_until, unplaced
 from budget_dmpc_ros.certificate.membership.excerpts import first_roster
 from budget_dmpc_ros.certificate.objects import Forecast
 from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, EVADING, NOTHING_HEARD, ON_PLAN, Mail
@@ -25,7 +25,6 @@ from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
 from budget_dmpc_ros.certificate.promises import Promises, Stance, broken_promises, known_shifts
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import Tracked
-from budget_dmpc_ros.geometry.latest import Latest
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array, everywhere, freeze, lowest
 from budget_dmpc_ros.model.terminals.base import Terminal
@@ -148,14 +147,13 @@ class Rounds:
                 shift = Plan(self.terms.orbits.coasted(shift.states, step - standing.step - flown), shift.inputs)
             standing = standing.afresh(step, shift, standing.condition)
         freeze(*shift)
-        return Commitment(step, shift, self._outline(shift.states), standing)
+        return Commitment(step, shift, self._terminal.outline(shift.states), standing)
 
     def hear(self, commitment: Commitment, roster: Roster) -> Commitment:
         """Take in the fleet's outlines, which may prove some neighbours too far away to wait for."""
         step, shift, outline, standing = commitment
-        proofs, anywhere = self._rangefinder(step, outline, roster)
-        standing = standing.with_proofs(proofs)
-        if anywhere:
+        standing = standing.with_proofs(clear_until(self.terms, step, outline, roster))
+        if anywhere := unplaced(roster, step):
             standing = standing.doubting(anywhere)
         return Commitment(step, shift, outline, standing)
 
@@ -287,14 +285,6 @@ class Rounds:
     @functools.cached_property
     def _terminal(self) -> Terminal:
         return self.terms.limits[self.agent].terminal
-
-    @functools.cached_property
-    def _outline(self) -> Latest[Array]:
-        return Latest(self._terminal.outline)
-
-    @functools.cached_property
-    def _rangefinder(self) -> Rangefinder:
-        return Rangefinder(self.terms)
 
     def _survey(
         self, commitment: Commitment, known: Promises, promises: Mapping[int, Promise]

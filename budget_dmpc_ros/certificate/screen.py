@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,6 @@ class Screen:
     max_budget: float
     objects: int = 0
     claim_size: int = CLAIM_SIZE
-    _sound: dict[str, bytes] = field(default_factory=dict, init=False, repr=False)  # each sender's last states to pass
 
     def header(self, sender: str, step: int) -> Header:
         """That of a packet of this run."""
@@ -100,12 +99,7 @@ class Screen:
         return self._bad_trajectory(packet) or _bad_numbers(packet.inputs, self.horizon * INPUT_SIZE)
 
     def _bad_trajectory(self, packet: Shift | PostSolve) -> str:
-        """An agent that is parked, or keeps its shift, sends the same bits again."""
-        if (bits := packet.states.tobytes()) == self._sound.get(packet.sender):
-            return ""
-        if not (reason := _bad_states(packet.states, self.horizon + 1)):
-            self._sound[packet.sender] = bits
-        return reason
+        return _bad_states(packet.states, self.horizon + 1)
 
     def _bad_arrival(self, packet: Arrival) -> str:
         return (

@@ -6,10 +6,10 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.acceptance import Allowance, Proposal
 from budget_dmpc_ros.certificate.induction import Situation
-from budget_dmpc_ros.certificate.plan import Parked, Plan
+from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Decision, Review
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import Array, is_same
 from budget_dmpc_ros.model.objective import Cost, Objective
 from budget_dmpc_ros.planning.budget_rules import Budgeter, Request
 from budget_dmpc_ros.planning.proposers.briefing import Aim
@@ -30,7 +30,7 @@ class Planner:
         self.solver, self.guidance = solver, guidance
         self.budgeter, self._cost, self._rejected = budgeter, cost, rejected
         self._aim, self._previous_input = Aim(guidance.goal, remaining=0.0), np.zeros(INPUT_SIZE)
-        self._staying: tuple[Plan, tuple[bytes, ...], Proposal] | None = None
+        self._previous_plan: Plan | None = None
 
     def restart(self) -> None:
         """A new manoeuvre begins, with a first budget again."""
@@ -87,22 +87,19 @@ class Planner:
         )
 
     def _stay(self, situation: Situation) -> Proposal:
-        """Only the cost of the shift is wanted. That of a parked agent stays the same."""
-        others = situation.neighbours.tobytes() + situation.others.tobytes() if self._cost.in_formation else b""
-        terms = self._aim.target.tobytes(), self._previous_input.tobytes(), others
-        if not (self._staying and self._staying[0] is situation.shift and self._staying[1] == terms):
-            with np.errstate(all="ignore"):
-                costs = self._objective(situation).value(situation.shift.states[None], situation.shift.inputs[None])
-            self._staying = situation.shift, terms, Proposal(lambda *_: costs, moves=False, inputs=None)
-        return self._staying[2]
+        """Only the cost of the shift is wanted."""
+        return Proposal(self._objective(situation).value, moves=False, inputs=None)
 
     def learn(self, decision: Decision) -> None:
         """Take note of what was accepted."""
         announcement, choice = decision.announcement, decision.choice
         self._previous_input = choice.plan.inputs[0]
+        previous = self._previous_plan
+        self._previous_plan = choice.plan
         if not announcement.review.held:
             self.budgeter.remember(announcement.budget, choice.measured_update)
-            if not (isinstance(choice.plan, Parked) and self.guidance.is_parked(choice.plan.states)):
+            stands_still = previous is not None and is_same(previous.states, choice.plan.states)
+            if not (stands_still and self.guidance.is_parked(choice.plan.states)):
                 self.guidance.note_progress(choice.plan.states[-1])
 
     def refusal(self, step: int, late: bool) -> str:

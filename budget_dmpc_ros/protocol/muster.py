@@ -1,6 +1,5 @@
 """Who is there: the fleet's newest outlines, this agent's lease and votes, and those who are written off."""
 
-import functools
 import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
@@ -8,14 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.membership.absence import Absent, Absentee, Promise
-from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, UNMADE, Roster, expand, holds, unpack
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, UNMADE, Roster, expand, holds
 from budget_dmpc_ros.certificate.membership.marks import Marks
 from budget_dmpc_ros.certificate.membership.quorum import Ballot, Fence, Lease, Voter
 from budget_dmpc_ros.certificate.objects import Sighting
 from budget_dmpc_ros.certificate.packets import NO_STEP, PostSolve, Release, Shift
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.geometry.latest import Alike, Latest
 from budget_dmpc_ros.geometry.state import STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 
@@ -33,7 +31,6 @@ class Muster:
         self._voter, self._lease = Voter(size, agent), Lease()
         self.roster = NO_ROSTER  # the newest outlines
         self.first_plans: Sequence[Plan] = ()
-        self._expand = Latest(functools.partial(expand, unpack=Alike(unpack)))
         self._news: Marks | None = None  # the step in which a newer word last came from each
         self._sent: dict[int, Array] = {}
         self._needs: deque[tuple[int, int]] = deque()  # steps, and the leases that would have done in them
@@ -102,7 +99,7 @@ class Muster:
         """Why a `release` is false, as far as one agent can tell: by what it says of that agent's own outline."""
         if not release.ages.size:
             return ""
-        roster = self._expand(release)
+        roster = expand(release)
         if (relayed := roster.outlines.get(self._agent)) is None:
             return "it leaves this agent out"
         sent = self._sent.get(roster.made_by(self._agent))
@@ -113,7 +110,7 @@ class Muster:
         if release.step >= self._newest:
             self._newest, self.beat = release.step, release.beat
         if release.ages.size:
-            self._hear_words(self._expand(release), release.lease, step)
+            self._hear_words(expand(release), release.lease, step)
         heard = release.heard
         for agent, own, last_move, until in release.silent.reshape(-1, 4).tolist() if release.silent.size else ():
             if agent == self._agent:

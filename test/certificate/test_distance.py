@@ -3,19 +3,14 @@ import pytest
 from flights import HEAD_ON, formation_of, scenario
 
 from budget_dmpc_ros.certificate.membership.distance import (
-    ANYWHERE,
     MEMORY,
     UNMADE,
-    Rangefinder,
     Roster,
     clear_until,
     compress,
     expand,
-    unpack,
-    unplaced,
 )
 from budget_dmpc_ros.certificate.packets import END_STEPS, NO_OUTLINE, Release
-from budget_dmpc_ros.geometry.latest import Alike
 from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.scenario.building.start import first_plans
 
@@ -56,28 +51,3 @@ def test_of_two_rosters_the_newer_counts_and_keeps_what_only_the_older_knows():
     older = Roster({1: "a", 2: "b", 3: "c"}, 4, "old")
     newer = Roster({1: "d", 2: ""}, 5, "new", {2: UNMADE})
     assert older.updated(newer) == newer.updated(older) == Roster({1: "d", 2: "b"}, 5, "new", {2: 4})
-
-
-@pytest.mark.parametrize("overrides", [[], ["coupling.graph=complete"]])
-def test_a_proof_that_is_moved_on_is_the_one_that_would_be_made_anew(overrides):
-    places, draw = [[0, 0, 0], [0, 3, 0], [0, 9, 0]], np.random.default_rng(0)
-    terms = formation_of(scenario(places, places), *overrides).terms
-    finder, unpacking, step, moved_on = Rangefinder(terms), Alike(unpack), 0, 0
-    outlines, clearing = np.array([[*place, 0, *place] for place in places], float), np.array([0.0, 0, 0, 20])
-    own, before = outlines[0].copy(), None
-    for change in draw.integers(12, size=400):  # 5 and up change nothing
-        step += int(draw.integers(1, 3))
-        if change == 0:
-            outlines[1, [1, 3]] = draw.uniform(1, 9), draw.choice([0, 0, 0, ANYWHERE])
-        elif change == 1:
-            own = np.r_[draw.uniform(-3, 3, 3), own[3:]]
-        elif change == 2:
-            clearing[3] = draw.uniform(5, 20)
-        ages = np.array([0, 2 * (change == 3), 0], np.uint8)
-        release = Release(0, 0, "sync", step - int(change == 4), 0, ages, *compress(outlines), np.empty(0))
-        release.members, release.clearing = np.arange(3, dtype=np.uint16), clearing
-        roster, anew = expand(release, unpacking), expand(release)
-        (proofs, anywhere), expected = finder(step, own, roster), clear_until(terms, step, own, anew)
-        assert [*map(proofs.of, range(4))] == [*map(expected.of, range(4))] and anywhere == unplaced(anew, step)
-        moved_on, before = moved_on + (roster.outlines is before), roster.outlines
-    assert moved_on > 300

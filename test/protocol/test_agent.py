@@ -155,8 +155,7 @@ def test_the_third_barrier_is_reported_only_to_an_outsider(watched):
     assert barriers == [1, 2][: 1 + watched]
 
 
-def test_a_parked_agent_is_checked_again_as_soon_as_anything_changes():
-    """What is remembered of a parked plan must not hide a neighbour that comes too near."""
+def test_a_parked_agent_is_uncertified_when_a_neighbour_comes_too_near():
     parked = scenario([[0, 0, 0], [0.9, 0, 0]], [[0, 0, 0], [0.9, 0, 0]], steps=8)
     _, statuses = heard(parked, at_step_3(Shift, lambda p: {"states": (rows(p.states) * ([0.5] + [1] * 12)).ravel()}))
     assert [status.certified for status in statuses[:4]] == [True, True, True, False]

@@ -1,7 +1,7 @@
 """Proof, from the outlines that the sync node relays, that an agent is too far away to matter. Old proof expires."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +89,7 @@ def unpack(members: np.ndarray, balls: np.ndarray, ends: np.ndarray) -> Outlines
     return dict(zip(members.tolist(), outlines, strict=True) if members.size else enumerate(outlines))
 
 
-def expand(release: Release, unpack: Callable[..., Outlines] = unpack) -> Roster:
+def expand(release: Release) -> Roster:
     """The roster in a `release`."""
     step, outlines, older = release.step, unpack(release.members, release.balls, release.ends), {}
     if any(ages := release.ages.tolist()):
@@ -128,21 +128,3 @@ def clear_until(terms: Terms, step: int, own: Array, roster: Roster) -> Marks:
     }
     x, y, z, width = roster.clearing
     return Marks(size, until(usual, width - math.hypot(x - a, y - b, z - c)), listed)
-
-
-class Rangefinder:
-    """Gives `clear_until` and `unplaced`. While all are heard and stand still, a proof is the last one, moved on."""
-
-    def __init__(self, terms: Terms) -> None:
-        self._terms = terms
-        self._last: tuple[Array, Roster, Marks, list[int]] | None = None
-
-    def __call__(self, step: int, own: Array, roster: Roster) -> tuple[Marks, list[int]]:
-        if (fresh := roster.made == step and not roster.older) and self._last:
-            outline, earlier, proofs, anywhere = self._last
-            if own is outline and roster.outlines is earlier.outlines and roster.clearing == earlier.clearing:
-                return proofs.later(step - earlier.made), anywhere
-        proofs, anywhere = clear_until(self._terms, step, own, roster), unplaced(roster, step)
-        # Where distance proves nothing no agent is listed, and `NEVER` is no step that could be moved on.
-        self._last = (own, roster, proofs, anywhere) if fresh and proofs.special else None
-        return proofs, anywhere

@@ -27,11 +27,6 @@ class Marks(NamedTuple):
                 special[agent] = later
         return Marks(size, usual, special)
 
-    def later(self, samples: int) -> "Marks":
-        """Each by so many `samples`. Only those that differ from the usual stay special."""
-        size, usual, special = self
-        return Marks(size, usual + samples, {agent: mark + samples for agent, mark in special.items() if mark != usual})
-
     def changed(self, change: Callable[[float], float]) -> "Marks":
         """With the same `change` to each."""
         return Marks(self.size, change(self.usual), {agent: change(mark) for agent, mark in self.special.items()})

@@ -44,7 +44,7 @@ class Cruising(Steering):
         super().restart()
         self._due = None
 
-    def _aim(self, shift: Array) -> Aim:
+    def aim(self, shift: Array) -> Aim:
         """Each stage has a target of its own, on the way to the aim."""
         briefing, state = self.briefing, shift[0].tolist()
         if self._due is None and self._errors(shift)[0] > SETTLED * briefing.arrival.position:
@@ -56,7 +56,7 @@ class Cruising(Steering):
         if self._due is not None:
             self._due -= self.beat * briefing.sample_time
         self._speed = max(map(abs, state[VELOCITY]))
-        aim = super()._aim(shift)
+        aim = super().aim(shift)
         if not aim.moving[0]:
             return aim
         end, target = aim.target.tolist()[POSITION], np.empty(shift.shape)

@@ -8,7 +8,6 @@ import numpy as np
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.membership.distance import Roster
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.latest import Latest
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, furthest, pose_error, pose_errors
 from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array, norm
 from budget_dmpc_ros.planning.proposers.briefing import Aim, Briefing
@@ -32,7 +31,6 @@ class Guidance:
         self.look: Array | None = None
         self.beat = 1  # samples between two changes of plan
         self.dodging: Dodging | None = None
-        self._furthest = Latest(furthest)
 
     def retarget(self, goals: Array) -> None:
         """Take note of the fleet's goals, (N, 13)."""
@@ -92,7 +90,7 @@ class Guidance:
     def is_parked(self, plan: Array) -> bool:
         """Whether the whole `plan` stays within the arrival tolerances of the goal."""
         arrival, goal = self.briefing.arrival, self.goal
-        distance, angle = self._furthest(plan, goal)
+        distance, angle = furthest(plan, goal)
         return distance <= arrival.position and angle <= arrival.attitude
 
     def route(self) -> Array:
@@ -122,7 +120,7 @@ class Guidance:
 
     def _errors(self, shift: Array) -> tuple[float, float]:
         """The largest distance and angle of the `shift` from the goal."""
-        return self._furthest(shift, self.goal)
+        return furthest(shift, self.goal)
 
     def _combined(self, distance: float, angle: float) -> float:
         return max(distance, self.briefing.coupling.attitude_length * angle)

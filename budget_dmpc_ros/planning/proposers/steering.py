@@ -67,7 +67,6 @@ class Steering(Guidance):
         self._absent: Sequence[int] = ()
         self._neighbours: list[int] = []
         self._away = False
-        self._settled: tuple[Array, Array, Aim] | None = None
         ranges = [edge.distance for edge in coupling.edges if isinstance(edge, DistanceEdge) and edge.side > 0]
         furthest = min(ranges, default=math.inf)
         wanted = min(ROOM * briefing.stride, MOST_ROOM[0] * closest, MOST_ROOM[1] * (furthest - closest))
@@ -142,16 +141,6 @@ class Steering(Guidance):
             self.dodging = Dodging(self.briefing, threats, goal, room=room, en_route=en_route)
 
     def aim(self, shift: Array) -> Aim:
-        """One that has nothing left to improve, and nobody to make way for, keeps its aim for as long as its shift."""
-        settled, undisturbed = self._settled, not (self._neighbours or self.wayfinder.busy)
-        if settled and undisturbed and settled[0] is shift and settled[1] is self.goal:
-            return settled[2]
-        aim = self._aim(shift)
-        there = undisturbed and not any(aim.moving) and self.wayfinder.remaining is None and not self.dodging
-        self._settled = (shift, self.goal, aim) if there else None
-        return aim
-
-    def _aim(self, shift: Array) -> Aim:
         (distance, angle), (target, room) = self._errors(shift), self.lead(end := shift[-1])
         distance, angle = self._wanting(distance, angle, target, end)
         arrival = self.briefing.arrival
