@@ -1,9 +1,9 @@
-// The compiled fast paths of the solver and of passing. solver/kernel.py and planning/proposers/passing.py pack their arguments.
+// The compiled fast paths of the solver. solver/kernel.py packs their arguments.
+#include <algorithm>
 #include <cstddef>
 
 #include "motion.hpp"
 #include "newton.hpp"
-#include "passing.hpp"
 #include "separation.hpp"
 
 namespace {
@@ -105,21 +105,4 @@ extern "C" __attribute__((visibility("default"))) int budget_dmpc_solve_5(const 
   Reader in(packed);
   if (in.count()) return solve_part(Rotation{in.number(), in.matrix<3>(), in.count()}, in, result);
   return solve_part(Translation{in.matrix<6, 6>(), in.matrix<6, 3>()}, in, result);
-}
-
-// Writes a heading into `result` and returns 1, or returns 0 if nothing is in the way.
-extern "C" __attribute__((visibility("default"))) int budget_dmpc_pass_1(const double* packed, double* result) {
-  Reader in(packed);
-  Passing p;
-  for (double* value : {&p.grazing, &p.nearly_parallel, &p.most_tangents, &p.widest, &p.side_cost, &p.wall_cost, &p.dither_cost,
-                        &p.wall_sight, &p.clear, &p.bias, &p.planar})
-    *value = in.number();
-  for (Point* point : {&p.thinnest, &p.thinner, &p.box_centre, &p.box_half_widths}) *point = in.matrix<3>();
-  for (double* value : {&p.sight, &p.distance, &p.roll_cosine, &p.roll_sine}) *value = in.number();
-  for (Point* point : {&p.end, &p.ahead, &p.last}) *point = in.matrix<3>();
-  for (int left = in.count(); left > 0; --left) p.add({in.matrix<3>(), in.number(), in.matrix<3>()});
-  Point heading;
-  if (!p.swerve(heading)) return 0;
-  std::copy_n(heading.data.begin(), 3, result);
-  return 1;
 }

@@ -1,167 +1,227 @@
-"""How the end of a plan passes others in the open: along the tangent to whoever is in its way, best on the right."""
+"""How the end of a plan passes others in the open: along the tangent to whoever is in its way, best on the right.
 
-import ctypes
-import itertools
+This is a velocity-obstacle method. The end moves at unit speed, and each other is a sphere with a steady velocity.
+A sample concerns a handful of spheres, so the arithmetic is on plain floats.
+"""
+
 import math
-import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.compiled import entry_point
-from budget_dmpc_ros.geometry.vectors import Array, Point, dot, norm, unit
+from budget_dmpc_ros.geometry.points import combined, cross, dot, length, moved, scaled, unit
+from budget_dmpc_ros.geometry.vectors import Array, Point
 from budget_dmpc_ros.planning.proposers.briefing import Briefing
 
 WALL_SIGHT = 2.0  # budgets ahead at which the box counts
 GRAZING = 0.6  # radii from a sphere's centre beyond which a goal inside it only grazes it
 NEARLY_PARALLEL = 0.9  # the cosine beyond which an axis cannot define "right"
 MOST_TANGENTS = 5  # spheres that one swerve goes round
-WIDEST = math.cos(2.6)
-_ROLLS = np.array([[math.cos(roll), math.sin(roll)] for roll in np.radians(range(0, 360, 30))])
+WIDEST = math.cos(2.6)  # the cosine of the swerve beyond which no further sphere is gone round
 # Costs are the radians of swerve that are worth taking instead.
 SIDE_COST = 0.9  # of not passing on the right
+BLOCKED_COST = 1.5  # of a heading that meets a sphere within sight
+SHORTFALL_COST = 3.0  # more, if it meets the sphere at once
 WALL_COST = 4.0  # of leaving the box
 DITHER_COST = 0.5  # of a right angle to the last heading
 # A direction that no one would choose, by which all agents break a tie between two signs alike.
 TIE_BREAKER = np.array([0.2357, 0.4714, 0.8498])
 
-Sphere = Sequence[float]  # one row of `Spheres`: its offset, radius and drift
+_ROLLS = [(math.cos(twelfth * math.pi / 6), math.sin(twelfth * math.pi / 6)) for twelfth in range(12)]
+_NO_HEADING = (0.0, 0.0, 0.0)
+
+# Seven numbers: its offset from the end of the plan, its radius, and its motion for each metre that the end moves.
+Sphere = Sequence[float]
 
 
-class Spheres(NamedTuple):
-    """At `offsets` from the end of a plan. Each moves by its one of `drifts` for each metre that the end does."""
+class VelocityObstacle(NamedTuple):
+    """A moving sphere, as seen from the end of a plan.
 
-    offsets: Array
-    radii: Array
-    drifts: Array
+    Attributes:
+        offset: Its centre, from the end of the plan, in metres.
+        radius: In metres. The end is outside it.
+        velocity: How far it moves for each metre that the end does.
+        receding: velocity · offset.
+        squared_speeds: The sum of the squares of its speed and of the end's.
+        squared_tangent: The square of the length of a tangent to it from the end.
+    """
 
-    def first(self, directions: Array) -> tuple[Array, np.ndarray]:
-        """How far the end goes in each direction before it enters one, and which."""
-        offsets, radii, drifts = self
-        along = directions @ offsets.T - dot(drifts, offsets)
-        closing = (1 + 1e-12) + dot(drifts, drifts) - 2 * directions @ drifts.T  # the squared relative speed
-        inside = along * along - closing * (dot(offsets, offsets) - radii * radii)
-        lengths = np.where((along > 0) & (inside > 0), (along - np.sqrt(np.abs(inside))) / closing, np.inf)
-        return lengths.min(axis=1), lengths.argmin(axis=1)
+    offset: Point
+    radius: float
+    velocity: Point
+    receding: float
+    squared_speeds: float
+    squared_tangent: float
 
-    def tangents(self, numbers: np.ndarray, sides: Array, clear: float) -> Array:
-        """The headings that miss the spheres of those `numbers` by `clear` radians, each on its one of the `sides`."""
-        offsets, drifts = self.offsets[numbers], self.drifts[numbers]
-        ranges = norm(offsets)[:, None]
-        towards, angles = offsets / ranges, np.arcsin(self.radii[numbers, None] / ranges) + clear
-        relative = np.cos(angles) * towards + np.sin(angles) * unit(sides - dot(sides, towards)[:, None] * towards)
-        along = dot(drifts, relative)
-        speeds = np.sqrt(np.maximum(along * along + 1 - dot(drifts, drifts), 0.0)) - along
-        return unit(drifts + np.maximum(speeds, 0.1)[:, None] * relative)
+    def tangent(self, side: Point, margin: float) -> Point:
+        """Return the heading that misses it by `margin` radians, on the given `side`."""
+        distance = length(self.offset)
+        towards = scaled(1 / distance, self.offset)
+        across = unit(moved(side, -dot(side, towards), towards))
+        angle = math.asin(self.radius / distance) + margin
+        relative = combined(math.cos(angle), towards, math.sin(angle), across)
+        # The relative speed at which the end's own speed is 1.
+        along = dot(self.velocity, relative)
+        speed = math.sqrt(max(along * along + 1 - dot(self.velocity, self.velocity), 0.0)) - along
+        return unit(moved(self.velocity, max(speed, 0.1), relative))
 
 
-def _axes(landmarks: Array) -> Array:
+class Passing:
+    """Chooses the heading of a plan's end. It remembers its last heading, so that it does not dither between sides.
+
+    Args:
+        briefing: The agent's constants.
+        sight: How many budgets ahead a sphere counts.
+        bias: To pass on the right, it takes a swerve that is wider by at most this share.
+        margin: How far beyond a tangent it heads, in radians.
+    """
+
+    def __init__(self, briefing: Briefing, sight: float, bias: float, margin: float) -> None:
+        self._sight = max(sight * briefing.stride, briefing.coupling.separation.distance)
+        self._wall_sight = WALL_SIGHT * briefing.stride
+        self._bias = bias
+        self._margin = margin
+        self._planar = briefing.planar
+        axes = np.eye(3)[::-1] if briefing.planar else _principal_axes(briefing.landmarks)
+        self._axes: list[Point] = axes.tolist()
+        box = briefing.space.box
+        self._walls: list[list[float]] = np.column_stack([box.centre, box.half_widths]).tolist() if box else []
+        self.prefer(0.0)
+
+    def prefer(self, roll: float) -> None:
+        """From now on, prefer the side that is `roll` radians round from the right."""
+        self._roll_cosine = math.cos(roll)
+        self._roll_sine = round(math.sin(roll), 12)
+        self._last_heading: Point = _NO_HEADING
+
+    def sight(self, distance: float) -> float:
+        """Return how far it looks, in metres, on the way to a goal at that `distance`."""
+        return min(distance, self._sight)
+
+    def steer(self, end: Point, ahead: Point, distance: float, spheres: Sequence[Sphere]) -> Point:
+        """Return the unit heading from `end` past the `spheres`, to a goal that is `distance` along `ahead`."""
+        sight = self.sight(distance)
+        obstacles = _obstacles(spheres, ahead, distance, sight)
+        blocker, _ = _first_met(obstacles, ahead, sight)
+        if blocker is None:
+            self._last_heading = _NO_HEADING
+            return ahead
+        right = self._preferred_side(ahead)
+        best = ahead
+        least = math.inf
+        for side in self._sides(ahead, right, blocker):
+            leftward = math.sqrt(max(0.5 - 0.5 * dot(side, right), 0.0))
+            for heading, free in self._tangents(ahead, side, blocker, obstacles, sight):
+                swerve = math.acos(min(max(dot(heading, ahead), -1.0), 1.0))
+                cost = swerve + min(SIDE_COST, self._bias * (swerve + 1e-9)) * leftward
+                if free < sight:
+                    cost += BLOCKED_COST
+                    cost += SHORTFALL_COST * (1 - free / sight)
+                if cost < least:  # the other terms only add
+                    cost += WALL_COST * self._leaves_box(end, heading)
+                    cost += DITHER_COST * (1 - dot(heading, self._last_heading))
+                if cost < least:
+                    best = heading
+                    least = cost
+        self._last_heading = best
+        return best
+
+    def _preferred_side(self, ahead: Point) -> Point:
+        """The unit vector to the right of `ahead`, turned by the preferred roll."""
+        up = self._axes[0] if abs(dot(ahead, self._axes[0])) < NEARLY_PARALLEL else self._axes[1]
+        right = unit(cross(ahead, up))
+        return combined(self._roll_cosine, right, self._roll_sine, cross(right, ahead))
+
+    def _sides(self, ahead: Point, right: Point, blocker: VelocityObstacle) -> list[Point]:
+        """The sides to try: right and left on a table; else all round, and the shortest way past the `blocker`."""
+        if self._planar:
+            return [right, scaled(-1.0, right)]
+        up = cross(right, ahead)
+        relative = unit(moved(ahead, -1.0, blocker.velocity))
+        miss = combined(dot(blocker.offset, relative), relative, -1.0, blocker.offset)
+        sideways = moved(miss, -dot(miss, ahead), ahead)
+        shortest = unit(moved(sideways, 1e-6, right))
+        return [*(combined(cosine, right, sine, up) for cosine, sine in _ROLLS), shortest]
+
+    def _tangents(
+        self, ahead: Point, side: Point, blocker: VelocityObstacle, obstacles: list[VelocityObstacle], sight: float
+    ) -> Iterator[tuple[Point, float]]:
+        """Yield the tangent to the `blocker` on one `side`, then to each obstacle that this leads into.
+
+        Each heading comes with its free length, in metres, which is at most `sight`.
+        """
+        heading = ahead
+        for _ in range(MOST_TANGENTS):
+            # The side turns with the heading.
+            turn = combined(dot(heading, side), ahead, 1 - dot(heading, ahead), side)
+            heading = blocker.tangent(moved(side, -1.0, turn), self._margin)
+            met, free = _first_met(obstacles, heading, sight)
+            yield heading, free
+            if met is None or dot(heading, ahead) <= WIDEST:
+                return
+            blocker = met
+
+    def _leaves_box(self, end: Point, heading: Point) -> bool:
+        """Whether a `heading` soon takes the `end` out of the box, or further out."""
+        for axis, (centre, half_width) in enumerate(self._walls):
+            now = abs(end[axis] - centre) - half_width
+            soon = abs(end[axis] + self._wall_sight * heading[axis] - centre) - half_width
+            if soon > max(now, 0.0) + 1e-9:
+                return True
+        return False
+
+
+def _principal_axes(landmarks: Array) -> Array:
     """The fleet's principal axes, thinnest first. "Right" is defined about them, so no Hill axis is favoured."""
     spread = (landmarks - landmarks.mean(axis=0)).T @ (landmarks - landmarks.mean(axis=0))
     axes = np.linalg.eigh(spread + 1e-6 * (np.trace(spread) + 1) * np.diag([3.0, 2.0, 1.0]))[1].T
     return axes * np.copysign(1.0, axes @ TIE_BREAKER)[:, None]
 
 
-class Passing:
-    """Remembers its last heading, so that it does not dither between two sides.
-
-    It looks `sight` budgets ahead. To pass on the right, it takes a swerve that is wider by at most the share `bias`.
-    It heads `clear` radians beyond a tangent.
-    """
-
-    def __init__(self, briefing: Briefing, sight: float, bias: float, clear: float) -> None:
-        self._clear = clear
-        self._planar, self._stride, self._box = briefing.planar, briefing.stride, briefing.space.box
-        self._axes, self._bias = np.eye(3)[::-1] if briefing.planar else _axes(briefing.landmarks), bias
-        self._sight = max(sight * briefing.stride, briefing.coupling.separation.distance)
-        self.prefer(0.0)
-        self._kernel, self._result = entry_point("budget_dmpc_pass_1"), (ctypes.c_double * 3)()
-        tuning = GRAZING, NEARLY_PARALLEL, MOST_TANGENTS, WIDEST, SIDE_COST, WALL_COST, DITHER_COST
-        box = (self._box.centre, self._box.half_widths) if self._box else (np.zeros(3), np.full(3, np.inf))
-        own = WALL_SIGHT * self._stride, clear, bias, self._planar
-        self._constants = np.concatenate([tuning, own, *self._axes[:2], *box], dtype=float).tobytes()
-
-    def prefer(self, roll: float) -> None:
-        """From now on, prefer the side that is `roll` radians round from the right."""
-        self._roll = math.cos(roll), round(math.sin(roll), 12)
-        self._heading: Point | None = None
-
-    def sight(self, distance: float) -> float:
-        """How far it looks, on the way to a goal at that `distance`."""
-        return min(distance, self._sight)
-
-    def steer(self, end: Point, ahead: Point, distance: float, spheres: Sequence[Sphere]) -> Point:
-        """The heading from `end` to a goal `distance` along `ahead`, past the `spheres`."""
-        find = self.compiled_heading if self._kernel else self.heading
-        self._heading = find(end, ahead, distance, spheres) if spheres else None
-        return self._heading or ahead
-
-    def compiled_heading(self, end: Point, ahead: Point, distance: float, spheres: Sequence[Sphere]) -> Point | None:
-        """As `heading`, in a twentieth of the time."""
-        last, rows = self._heading or (0.0, 0.0, 0.0), itertools.chain.from_iterable(spheres)
-        values = [self.sight(distance), distance, *self._roll, *end, *ahead, *last, len(spheres), *rows]
-        packed = self._constants + struct.pack(f"{len(values)}d", *values)
-        return self._result[:] if self._kernel(packed, self._result) else None
-
-    def heading(self, end: Point, ahead: Point, distance: float, spheres: Sequence[Sphere]) -> Point | None:
-        """None if none of the `spheres` is in the way."""
-        sight, table, onward = self.sight(distance), np.array(spheres), np.array(ahead)
-        ranges = norm(table[:, :3])
-        near = (ranges < sight * (1 + norm(table[:, 4:])) + table[:, 3]) & (ranges > 0)
-        if not near.any():
-            return None
+def _obstacles(spheres: Sequence[Sphere], ahead: Point, distance: float, sight: float) -> list[VelocityObstacle]:
+    """The `spheres` that can be met within `sight`, on the way to a goal that is `distance` along `ahead`."""
+    obstacles = []
+    for sphere in spheres:
+        offset = sphere[:3]
+        radius = sphere[3]
+        velocity = sphere[4:]
+        squared_range = dot(offset, offset)
+        squared_speed = dot(velocity, velocity)
+        to_centre = math.sqrt(squared_range)
+        if not 0 < to_centre < sight * (1 + math.sqrt(squared_speed)) + radius:
+            continue
         # A sphere that holds the end, or only grazes the goal, must not bar every way.
-        offsets, radii, drifts = table[near, :3], table[near, 3], table[near, 4:]
-        from_goal = norm(offsets + distance * (drifts - onward))
-        radii = np.where(from_goal > GRAZING * radii, np.minimum(radii, from_goal), radii)
-        obstacles = Spheres(offsets, np.minimum(radii, ranges[near]) * (1 - 1e-6), drifts)
-        free, first = obstacles.first(onward[None])
-        return self._swerve(np.array(end), onward, sight, obstacles, first).tolist() if free[0] < sight else None
-
-    def _swerve(self, end: Array, ahead: Array, sight: float, spheres: Spheres, first: np.ndarray) -> Array:
-        """The best way round the sphere that is met `first`, and any that this leads into."""
-        right, sides = self._sides(ahead, spheres.offsets[first[0]], spheres.drifts[first[0]])
-        headings, hit = np.tile(ahead, (len(sides), 1)), np.repeat(first, len(sides))
-        tried = []
-        for _ in range(MOST_TANGENTS):
-            onward = sides - (dot(headings, sides)[:, None] * ahead - (headings @ ahead - 1)[:, None] * sides)
-            headings = spheres.tangents(hit, onward, self._clear)
-            free, hit = spheres.first(headings)
-            tried.append((headings, free, sides))
-            if not (blocked := (free < sight) & (headings @ ahead > WIDEST)).any():
-                break
-            headings, hit, sides = headings[blocked], hit[blocked], sides[blocked]
-        headings, free, sides = map(np.concatenate, zip(*tried, strict=True))
-        swerves, shortfall = np.arccos(np.clip(headings @ ahead, -1.0, 1.0)), 1 - np.minimum(free / sight, 1.0)
-        leftward = np.sqrt(np.maximum(0.5 - 0.5 * sides @ right, 0.0))
-        cost = (
-            swerves
-            + np.minimum(SIDE_COST, self._bias * (swerves + 1e-9)) * leftward
-            + 1.5 * np.sign(shortfall)
-            + 3 * shortfall
+        from_goal = length(moved(offset, distance, moved(velocity, -1.0, ahead)))
+        if GRAZING * radius < from_goal < radius:
+            radius = from_goal
+        radius = min(radius, to_centre) * (1 - 1e-6)
+        squared_speeds = (1 + 1e-12) + squared_speed  # the offset keeps a relative speed above zero
+        squared_tangent = squared_range - radius * radius
+        obstacles.append(
+            VelocityObstacle(offset, radius, velocity, dot(velocity, offset), squared_speeds, squared_tangent)
         )
-        if self._box:
-            reach = self._box.beyond(end + WALL_SIGHT * self._stride * headings)
-            cost += WALL_COST * (reach > np.maximum(self._box.beyond(end), 0.0) + 1e-9).any(axis=1)
-        if self._heading is not None:
-            cost += DITHER_COST * (1 - headings @ self._heading)
-        return headings[np.argmin(cost)]
-
-    def _sides(self, ahead: Array, offset: Array, drift: Array) -> tuple[Array, Array]:
-        """The preferred side, and all that are tried: right and left, or off a table all round, and the shortest."""
-        up = self._axes[0] if abs(ahead @ self._axes[0]) < NEARLY_PARALLEL else self._axes[1]
-        right = _cross(ahead, up)
-        right /= math.hypot(*right.tolist())
-        right = self._roll[0] * right + self._roll[1] * _cross(right, ahead)
-        if self._planar:
-            return right, np.array([right, -right])
-        relative, up = unit(ahead - drift), _cross(right, ahead)
-        miss = (offset @ relative) * relative - offset
-        shortest = unit(miss - (miss @ ahead) * ahead + 1e-6 * right)
-        return right, np.vstack([_ROLLS @ [right, up], shortest])
+    return obstacles
 
 
-def _cross(a: Array, b: Array) -> Array:
-    (x, y, z), (p, q, r) = a.tolist(), b.tolist()
-    return np.array([y * r - z * q, z * p - x * r, x * q - y * p])
+def _first_met(
+    obstacles: list[VelocityObstacle], heading: Point, sight: float
+) -> tuple[VelocityObstacle | None, float]:
+    """The first obstacle that a `heading` enters within `sight`, and after how many metres; or None and `sight`."""
+    x, y, z = heading
+    first = None
+    free = sight
+    for obstacle in obstacles:
+        offset, _, velocity, receding, squared_speeds, squared_tangent = obstacle
+        approach = x * offset[0] + y * offset[1] + z * offset[2] - receding
+        if approach <= 0:
+            continue
+        squared_relative_speed = squared_speeds - 2 * (x * velocity[0] + y * velocity[1] + z * velocity[2])
+        discriminant = approach * approach - squared_relative_speed * squared_tangent
+        if discriminant <= 0:
+            continue
+        entry = (approach - math.sqrt(discriminant)) / squared_relative_speed
+        if entry < free:
+            first = obstacle
+            free = entry
+    return first, free

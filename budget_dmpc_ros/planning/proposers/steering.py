@@ -1,13 +1,11 @@
 """Guidance for plans that may end anywhere: where the end is led, and how much room it keeps.
 
 The end of a plan advances by one budget a sample, so it is steered like a point, round the ends of the others' plans.
-Agents keep room between them, and make way for one that has lost patience and taken it. The room here is wide, since a
-ball's budget comes from the reserve.
+Agents keep room between them, and make way for one that has lost patience and taken it.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +18,14 @@ from budget_dmpc_ros.planning.proposers.briefing import Aim, Briefing
 from budget_dmpc_ros.planning.proposers.crowd import ROOM_GROWTH, Crowd
 from budget_dmpc_ros.planning.proposers.direct import MOST_TURN, SETTLED, Guidance
 from budget_dmpc_ros.planning.proposers.dodging import Dodging, Threats
+from budget_dmpc_ros.planning.proposers.pacing import LEAD, Pace
 from budget_dmpc_ros.planning.proposers.passing import Passing, Sphere
 from budget_dmpc_ros.planning.proposers.patience import PRESSING
 from budget_dmpc_ros.planning.proposers.recovery import escape_direction
+from budget_dmpc_ros.planning.proposers.steering_styles import SteeringStyle
 from budget_dmpc_ros.planning.routes.dispatcher import Survey
 from budget_dmpc_ros.planning.routes.wayfinder import Way, Wayfinder
 
-LEAD = 4.0  # budgets between the end of the plan and its aim
 ROOM = 2.0  # budgets of reserve that an unhurried agent keeps
 BACKING = 2.0  # leads by which it would aim away from a neighbour with no reserve at all
 MOST_ROOM = (0.6, 0.25)  # shares of the separation, and of the band between separation and range
@@ -38,30 +37,16 @@ ESCAPE = 2.0  # times the breach of a constraint by which a plan is pulled out o
 THERE = 1e-3  # budgets from the goal within which there is no way to find
 
 
-class Pace(NamedTuple):
-    """Another's end moves by `most` for each metre that the own does, or by less if it has not that `errand` to go."""
-
-    most: float
-    errand: float
-
-
-STANDING = Pace(0.0, 1.0)
-
-
 class Steering(Guidance):
     """Aims a few budgets ahead of the plan's end, round what is in the way."""
 
-    sight = 12.0  # budgets ahead at which obstacles count
-    given_room = 0.3  # the share of the room that is kept on a given route
-    bias, clear = math.inf, 0.2  # see `Passing`; on a tangent, two can lock side by side with little budget
-
-    def __init__(self, briefing: Briefing) -> None:
+    def __init__(self, briefing: Briefing, style: SteeringStyle) -> None:
         super().__init__(briefing)
         coupling, closest = briefing.coupling, briefing.coupling.separation.distance
-        self._passing, self.wayfinder = (
-            Passing(briefing, self.sight, self.bias, self.clear),
-            Wayfinder(briefing.atlas, briefing.agent),
-        )
+        self._style = style
+        self._pacing = style.pacing(briefing)
+        self._passing = Passing(briefing, style.sight, style.bias, style.tangent_margin)
+        self.wayfinder = Wayfinder(briefing.atlas, briefing.agent)
         self._routes = self._rebases = 0
         self._stuck_among: dict[int, Point] | None = None
         self._absent: Sequence[int] = ()
@@ -70,7 +55,9 @@ class Steering(Guidance):
         ranges = [edge.distance for edge in coupling.edges if isinstance(edge, DistanceEdge) and edge.side > 0]
         furthest = min(ranges, default=math.inf)
         wanted = min(ROOM * briefing.stride, MOST_ROOM[0] * closest, MOST_ROOM[1] * (furthest - closest))
-        self.crowd = Crowd(briefing, (wanted * coupling.lipschitz).tolist())
+        reserves = (wanted * coupling.lipschitz).tolist()
+        reserves[0] = min(reserves[0], style.most_room * closest)  # the first edge is separation
+        self.crowd = Crowd(briefing, reserves)
         self.retarget(briefing.goals)
 
     def retarget(self, goals: Array) -> None:
@@ -82,6 +69,7 @@ class Steering(Guidance):
     def restart(self) -> None:
         super().restart()
         self.try_side(0.0)
+        self._pacing.restart()
         self._rebases = 0
 
     def try_side(self, roll: float) -> None:
@@ -141,15 +129,18 @@ class Steering(Guidance):
             self.dodging = Dodging(self.briefing, threats, goal, room=room, en_route=en_route)
 
     def aim(self, shift: Array) -> Aim:
-        (distance, angle), (target, room) = self._errors(shift), self.lead(end := shift[-1])
-        distance, angle = self._wanting(distance, angle, target, end)
         arrival = self.briefing.arrival
-        moving = distance > SETTLED * arrival.position, angle > SETTLED * arrival.attitude
-        return Aim(target, self._combined(distance, angle), room, moving)
-
-    def _wanting(self, distance: float, angle: float, target: Array, end: Array) -> tuple[float, float]:
-        """How much there is to improve in a shift that strays so far from the goal, and has that `end` and `target`."""
-        return max(distance, math.dist(target.tolist()[POSITION], end.tolist()[POSITION])), angle
+        end = shift[-1]
+        errors = self._errors(shift)
+        self._pacing.update(shift, errors[0], self.crowd, self.beat)
+        target, room = self.lead(end)
+        pull = math.dist(target.tolist()[POSITION], end.tolist()[POSITION])
+        distance, angle = self._pacing.errors(errors, pull, end, self.goal)
+        translates = distance > SETTLED * arrival.position
+        turns = angle > SETTLED * arrival.attitude
+        if translates:
+            target = self._pacing.targets(shift, target)
+        return Aim(target, self._combined(distance, angle), room, (translates, turns))
 
     def escape(self, situation: Situation, aim: Aim) -> Aim:
         """Every stage is pulled the way out, and no room is kept."""
@@ -167,7 +158,7 @@ class Steering(Guidance):
         crowd, here, way = self.crowd, end.tolist()[POSITION], self.wayfinder.way(end[POSITION])
         members = self.wayfinder.members.tolist() if way.given else []  # the routes keep those apart
         crowd.errand, crowd.share = math.dist(self._home, here), 0.5**self.patience.halvings
-        crowd.shares = dict.fromkeys(members, self.given_room) | dict.fromkeys(self._absent, 0.0)
+        crowd.shares = dict.fromkeys(members, self._style.route_room) | dict.fromkeys(self._absent, 0.0)
         (x, y, z), (u, v, w) = self._onward(here, way, members), crowd.push(here, but=members)
         backing = self._backing() if u or v or w else 0.0
         x, y, z = here[0] + x + backing * u, here[1] + y + backing * v, here[2] + z + backing * w
@@ -193,7 +184,8 @@ class Steering(Guidance):
         if making_way or not (distance := math.hypot(x, y, z)) > THERE * briefing.stride:
             return x, y, z
         ahead = x / distance, y / distance, z / distance
-        lead, pace = self._forecast(way.left * max(map(abs, ahead)), way.left, way.given)
+        trip = way.left * max(map(abs, ahead))
+        lead, pace = self._pacing.lead(trip, way.left, hurried=way.given, pressing=patience.halvings > 0)
         spheres = self._spheres(here, members, self._passing.sight(distance), pace)
         x, y, z = self._passing.steer(here, ahead, distance, spheres + dodging.spheres(here) if dodging else spheres)
         length = min(distance, lead)
@@ -224,13 +216,6 @@ class Steering(Guidance):
         elif any(math.dist(ends.get(agent, end), end) > much for agent, end in self._stuck_among.items()):
             self.patience.try_again()
         return self.patience.has_given_up
-
-    def _forecast(self, trip: float, distance: float, hurried: bool) -> tuple[float, Pace]:
-        """How far to lead the end, which has a `distance` to go, and a `trip` along one axis; and the others' pace.
-
-        A budget that is rationed allows no forecast.
-        """
-        return LEAD * self.briefing.stride, STANDING
 
     def _backing(self) -> float:
         """How far it aims away from a neighbour that leaves it no reserve at all."""
