@@ -13,7 +13,7 @@ from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.errors import BudgetDmpcError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.constraints.custom import PairConstraint
+from budget_dmpc_ros.model.constraints.pairwise.custom import PairConstraint
 from budget_dmpc_ros.planning.budget_rules import BudgetContext, BudgetRule
 from budget_dmpc_ros.record.folder import RunFolder, create_folder
 from budget_dmpc_ros.scenario.formation import Formation

@@ -11,8 +11,8 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.graph import Complete
 from budget_dmpc_ros.geometry.vectors import Array, Indices
-from budget_dmpc_ros.model.constraints.base import Edge
-from budget_dmpc_ros.model.constraints.separation import Separation
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge
+from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from budget_dmpc_ros.certificate.tracking import TrackingBounds
 from budget_dmpc_ros.certificate.true_path.truth import Reality
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.chart import Chart
-from budget_dmpc_ros.model.constraints.passive import PassiveSafety
+from budget_dmpc_ros.model.constraints.pairwise.passive import PassiveSafety
 from budget_dmpc_ros.model.orbits import Orbits
 
 

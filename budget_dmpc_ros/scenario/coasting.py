@@ -14,8 +14,8 @@ from budget_dmpc_ros.certificate.orbit.drifting import Drifting
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.constraints.custom import CustomEdge
-from budget_dmpc_ros.model.constraints.passive import PassiveSafety
+from budget_dmpc_ros.model.constraints.pairwise.custom import CustomEdge
+from budget_dmpc_ros.model.constraints.pairwise.passive import PassiveSafety
 from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 from budget_dmpc_ros.scenario.derived import given

@@ -7,11 +7,11 @@ import numpy as np
 from budget_dmpc_ros.certificate.graph import Complete
 from budget_dmpc_ros.certificate.margins import Margins
 from budget_dmpc_ros.geometry.vectors import Indices
-from budget_dmpc_ros.model.constraints.base import Edge
-from budget_dmpc_ros.model.constraints.custom import CustomEdge, PairConstraint
-from budget_dmpc_ros.model.constraints.range import Range
-from budget_dmpc_ros.model.constraints.relative_attitude import RelativeAttitude
-from budget_dmpc_ros.model.constraints.separation import Separation
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge
+from budget_dmpc_ros.model.constraints.pairwise.custom import CustomEdge, PairConstraint
+from budget_dmpc_ros.model.constraints.pairwise.range import Range
+from budget_dmpc_ros.model.constraints.pairwise.relative_attitude import RelativeAttitude
+from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.plugins import instantiate

@@ -14,7 +14,7 @@ from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.margins import Margins
 from budget_dmpc_ros.geometry.state import POSITION, RATE, TORQUE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.model.constraints.base import Edge
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.shapes.enclosure import Enclosure
 from budget_dmpc_ros.model.tube import Upsets, tube
 from budget_dmpc_ros.model.vehicle import Vehicle

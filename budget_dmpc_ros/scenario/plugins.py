@@ -9,7 +9,7 @@ from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY, displace, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, unit
-from budget_dmpc_ros.model.constraints.custom import PairConstraint
+from budget_dmpc_ros.model.constraints.pairwise.custom import PairConstraint
 from budget_dmpc_ros.scenario.keys import Key
 
 Base = TypeVar("Base")

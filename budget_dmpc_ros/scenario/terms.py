@@ -19,7 +19,7 @@ from budget_dmpc_ros.certificate.tracking import TrackingBounds
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Indices, norm
 from budget_dmpc_ros.model.chart import Chart
-from budget_dmpc_ros.model.constraints.separation import Separation
+from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, UNMODELLED

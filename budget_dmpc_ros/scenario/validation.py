@@ -9,7 +9,7 @@ from budget_dmpc_ros.certificate.packets import SYNC
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.model.constraints.custom import PairConstraint
+from budget_dmpc_ros.model.constraints.pairwise.custom import PairConstraint
 from budget_dmpc_ros.model.timetable import MAX_READINGS
 from budget_dmpc_ros.scenario.derived import given, state_of
 from budget_dmpc_ros.scenario.formation import Formation

@@ -4,7 +4,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.acceptance import Allowance
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
-from budget_dmpc_ros.model.constraints.base import Edge, Encounter
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge, Encounter
 from budget_dmpc_ros.model.regions import Balls, Planes, Reach, Region, joined
 from budget_dmpc_ros.solver.problem import LocalProblem
 

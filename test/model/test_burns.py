@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.model.constraints.passive import PassiveSafety
-from budget_dmpc_ros.model.constraints.separation import Separation
+from budget_dmpc_ros.model.constraints.pairwise.passive import PassiveSafety
+from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.dynamics import translation_matrices
 from budget_dmpc_ros.model.orbits import Orbits
 

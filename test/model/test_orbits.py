@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from budget_dmpc_ros.geometry import curves
-from budget_dmpc_ros.model.constraints.passive import PassiveSafety
-from budget_dmpc_ros.model.constraints.separation import Separation
+from budget_dmpc_ros.model.constraints.pairwise.passive import PassiveSafety
+from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.dynamics import Dynamics, translation_matrices
 from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.model.terminals.coast import CoastTerminal

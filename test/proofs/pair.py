@@ -19,7 +19,7 @@ from budget_dmpc_ros.certificate.budgets import ball, walls
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.membership import distance
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.model.constraints import separation
+from budget_dmpc_ros.model.constraints.pairwise import separation
 
 X, DEPARTURE, G, COLUMNS = 0, 3, 4, 6  # of a state
 TAU, MAXIMUM = real("tau"), real("maximum")

@@ -10,7 +10,7 @@ from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.packets import NO_STEP, SHIFT_BARRIER, SYNC, Arrival, Release
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
-from budget_dmpc_ros.model.constraints.separation import Separation
+from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.terminals.rest import RestTerminal
 from budget_dmpc_ros.protocol.barrier import Barrier
 

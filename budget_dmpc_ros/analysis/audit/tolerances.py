@@ -14,7 +14,7 @@ from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.chart import ROUNDING
-from budget_dmpc_ros.model.constraints.base import DistanceEdge
+from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
 
 _INTERPOLATION = 100.0  # by which the matrices that give a path between two states may magnify rounding
 # The least Δv is the optimum of a linear programme, written to five digits. The last may round either way.

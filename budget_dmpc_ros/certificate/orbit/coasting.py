@@ -12,7 +12,7 @@ from budget_dmpc_ros.certificate.limits import Limits, failed
 from budget_dmpc_ros.certificate.objects import Forecast, Objects
 from budget_dmpc_ros.geometry.curves import Gaps, along, at_both_ends, beyond, slope, within
 from budget_dmpc_ros.geometry.vectors import Array, Indices
-from budget_dmpc_ros.model.constraints.passive import TOLERANCE, PassiveSafety
+from budget_dmpc_ros.model.constraints.pairwise.passive import TOLERANCE, PassiveSafety
 from budget_dmpc_ros.model.orbits import ONE_ORBIT, Orbits
 from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE

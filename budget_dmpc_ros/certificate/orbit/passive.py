@@ -6,7 +6,7 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import RATE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.constraints.passive import TOLERANCE, PassiveSafety
+from budget_dmpc_ros.model.constraints.pairwise.passive import TOLERANCE, PassiveSafety
 
 
 def passive_breaches(

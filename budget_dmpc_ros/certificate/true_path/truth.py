@@ -17,8 +17,8 @@ from budget_dmpc_ros.geometry.arcs import Arcs, Breaches, Error, breaches, breac
 from budget_dmpc_ros.geometry.pairs import near_pairs
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, RATE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, nearest_on_chords, norm
-from budget_dmpc_ros.model.constraints.base import Edge
-from budget_dmpc_ros.model.constraints.range import Range
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge
+from budget_dmpc_ros.model.constraints.pairwise.range import Range
 from budget_dmpc_ros.model.interpolation import both_ends, coefficients
 from budget_dmpc_ros.model.shapes.base import Shapes
 from budget_dmpc_ros.model.shapes.corridor import Corridor

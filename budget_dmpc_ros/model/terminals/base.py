@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.constraints.base import Edge
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.regions import Balls, Reach, Region
 

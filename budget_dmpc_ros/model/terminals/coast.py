@@ -10,7 +10,7 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, RATE, ROTATION, TORQUE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.constraints.base import Edge
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.model.terminals.base import Terminal, TerminalRows
 from budget_dmpc_ros.model.terminals.rest import NEARLY_AT_REST, REST_TOLERANCE

@@ -19,7 +19,7 @@ from budget_dmpc_ros.geometry.state import (
     error,
 )
 from budget_dmpc_ros.geometry.vectors import Array, dot, norm
-from budget_dmpc_ros.model.constraints.base import Edge
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.regions import Balls, Reach
 from budget_dmpc_ros.model.terminals.base import Terminal, TerminalRows
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import POSE_ONLY, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.model.constraints.base import Edge
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.regions import Reach, Region, walls
 from budget_dmpc_ros.model.terminals.base import Terminal, TerminalRows
 

@@ -12,7 +12,7 @@ from budget_dmpc_ros.certificate.membership.distance import NO_ROSTER, Roster
 from budget_dmpc_ros.certificate.packets import END_STEPS
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, Point
-from budget_dmpc_ros.model.constraints.base import DistanceEdge
+from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
 from budget_dmpc_ros.planning.proposers.briefing import Briefing
 
 CROWDED = 0.8  # share of the room below which an agent backs away

@@ -6,7 +6,7 @@ from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, nearest_points, norm, unit
-from budget_dmpc_ros.model.constraints.base import DistanceEdge
+from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
 from budget_dmpc_ros.model.space import Space
 
 DEAD_CENTRE = 1e-9  # m

@@ -13,7 +13,7 @@ from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.membership.distance import Roster
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Point
-from budget_dmpc_ros.model.constraints.base import DistanceEdge
+from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
 from budget_dmpc_ros.planning.proposers.briefing import Aim, Briefing
 from budget_dmpc_ros.planning.proposers.crowd import ROOM_GROWTH, Crowd
 from budget_dmpc_ros.planning.proposers.direct import MOST_TURN, SETTLED, Guidance

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.constraints.separation import Separation
+from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.planning.routes.roadmap import Roadmap
 from budget_dmpc_ros.planning.routes.survey import extent_of, survey

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from budget_dmpc_ros.certificate.packets import BEHIND, DONE, ROUTE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
-from budget_dmpc_ros.model.constraints.separation import Separation
+from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.planning.routes.turns import Route
 
 WAIT, GO_FREE = -1, -2  # ticks of a row that is no route

@@ -11,7 +11,7 @@ from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.curves import beyond
 from budget_dmpc_ros.geometry.state import TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.model.constraints.range import Range
+from budget_dmpc_ros.model.constraints.pairwise.range import Range
 from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.model.shapes.base import Shapes
 from budget_dmpc_ros.model.terminals.coast import ENDING

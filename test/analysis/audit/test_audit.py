@@ -14,7 +14,7 @@ from budget_dmpc_ros.analysis.audit import audit, stream
 from budget_dmpc_ros.analysis.audit.findings import MOST_KEPT
 from budget_dmpc_ros.certificate.packets import PostSolve, Shift, Status, Truth
 from budget_dmpc_ros.cli.main import main
-from budget_dmpc_ros.model.constraints.custom import PairConstraint
+from budget_dmpc_ros.model.constraints.pairwise.custom import PairConstraint
 from budget_dmpc_ros.planning.budget_rules import BudgetRule
 from budget_dmpc_ros.record.folder import BAG, STATES, SUMMARY, RunFolder, RunWriter, create_folder
 from budget_dmpc_ros.scenario.formation import Formation

@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, at_rest, coupling_distance, displace
 from budget_dmpc_ros.geometry.vectors import unit
-from budget_dmpc_ros.model.constraints.custom import CustomEdge, PairConstraint
-from budget_dmpc_ros.model.constraints.range import Range
-from budget_dmpc_ros.model.constraints.relative_attitude import RelativeAttitude
-from budget_dmpc_ros.model.constraints.separation import Separation
+from budget_dmpc_ros.model.constraints.pairwise.custom import CustomEdge, PairConstraint
+from budget_dmpc_ros.model.constraints.pairwise.range import Range
+from budget_dmpc_ros.model.constraints.pairwise.relative_attitude import RelativeAttitude
+from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.pattern import Pattern
 
 ORIGIN = at_rest(np.array([0.0, 0, 0, 0, 0, 0, 1]))

@@ -10,8 +10,8 @@ from budget_dmpc_ros.geometry.curves import beyond
 from budget_dmpc_ros.geometry.sweeps import Sweeps, lowered
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.model.burns import Burns, burns_of
-from budget_dmpc_ros.model.constraints.base import Edge
-from budget_dmpc_ros.model.constraints.separation import Separation
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge
+from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.orbits import Orbits, Paths
 
 TOLERANCE = 1e-7  # m, to which the free flight of states is followed

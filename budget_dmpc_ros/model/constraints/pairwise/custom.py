@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array, Indices
-from budget_dmpc_ros.model.constraints.base import Edge
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 
 
 class PairConstraint(ABC):

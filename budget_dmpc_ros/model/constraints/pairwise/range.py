@@ -7,7 +7,7 @@ import numpy as np
 from budget_dmpc_ros.geometry.curves import within
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
-from budget_dmpc_ros.model.constraints.base import DistanceEdge, Encounter
+from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge, Encounter
 from budget_dmpc_ros.model.orbits import Paths
 from budget_dmpc_ros.model.regions import LEAST_RADIUS, Balls, Reach, Region
 

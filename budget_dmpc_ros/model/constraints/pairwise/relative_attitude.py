@@ -7,7 +7,7 @@ import numpy as np
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE
 from budget_dmpc_ros.geometry.vectors import Array, Indices
-from budget_dmpc_ros.model.constraints.base import Edge, Encounter
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge, Encounter
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.model.regions import LEAST_RADIUS, Balls, Reach
 

@@ -1,0 +1,1 @@
+"""Constraints between two agents, which are called edges."""
