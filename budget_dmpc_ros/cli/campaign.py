@@ -17,10 +17,10 @@ from budget_dmpc_ros.cli.options import add_out, add_scenario
 from budget_dmpc_ros.errors import RecordError, ScenarioError
 from budget_dmpc_ros.record.folder import new_folder
 from budget_dmpc_ros.record.paths import replace_file
-from budget_dmpc_ros.scenario.document import decode, expand, parse
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import bundled_scenarios, load_scenario
-from budget_dmpc_ros.scenario.overrides import apply_override
+from budget_dmpc_ros.scenario.reading.document import decode, expand, parse
+from budget_dmpc_ros.scenario.reading.overrides import apply_override
 from budget_dmpc_ros.simulation.campaign import (
     BACKENDS,
     OUTCOMES,

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from budget_dmpc_ros.analysis.study.verification import terminal_findings
 from budget_dmpc_ros.cli.options import add_scenario
 from budget_dmpc_ros.planning.routes.survey import REFINEMENTS
-from budget_dmpc_ros.scenario.advice import advice
 from budget_dmpc_ros.scenario.building.agent import atlas_of
 from budget_dmpc_ros.scenario.building.budgets import make_rule
 from budget_dmpc_ros.scenario.building.start import first_plans
-from budget_dmpc_ros.scenario.derived import given
+from budget_dmpc_ros.scenario.checking.advice import advice
+from budget_dmpc_ros.scenario.derived.settings import given
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import dump_scenario, load_scenario
 

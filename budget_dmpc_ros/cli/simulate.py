@@ -9,7 +9,7 @@ from budget_dmpc_ros.cli.options import add_out, add_scenario
 from budget_dmpc_ros.record.console import Console
 from budget_dmpc_ros.record.folder import create_folder
 from budget_dmpc_ros.record.tally import Tally
-from budget_dmpc_ros.scenario.advice import advice
+from budget_dmpc_ros.scenario.checking.advice import advice
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import Fleet

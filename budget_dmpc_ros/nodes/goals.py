@@ -17,7 +17,7 @@ from budget_dmpc_ros.nodes.runtime import FormationNode
 from budget_dmpc_ros.nodes.transforms import FINDING
 from budget_dmpc_ros.pilot.schedule import Cockpit
 from budget_dmpc_ros.planning.goals.book import refusal
-from budget_dmpc_ros.scenario.wishes import read_goal
+from budget_dmpc_ros.scenario.derived.wishes import read_goal
 
 
 class GoalTopic:

@@ -35,7 +35,7 @@ from budget_dmpc_ros.nodes.watchdog import exit_within
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.timing import discovery
 from budget_dmpc_ros.scenario import schema
-from budget_dmpc_ros.scenario.derived import given
+from budget_dmpc_ros.scenario.derived.settings import given
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.simulation.faults import scripted_link

@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from budget_dmpc_ros.errors import LaunchError
-from budget_dmpc_ros.scenario.document import parse
-from budget_dmpc_ros.scenario.keys import dotted, section_at, shown, walk
 from budget_dmpc_ros.scenario.loading import load_overridden
-from budget_dmpc_ros.scenario.overrides import Override
+from budget_dmpc_ros.scenario.reading.document import parse
+from budget_dmpc_ros.scenario.reading.keys import dotted, section_at, shown, walk
+from budget_dmpc_ros.scenario.reading.overrides import Override
 from budget_dmpc_ros.scenario.schema import Scenario
 
 SHARED = ("scenario", "run_id", "speed")  # the same for all nodes of a run

@@ -31,7 +31,7 @@ from budget_dmpc_ros.protocol.arming import ArmingState
 from budget_dmpc_ros.protocol.barrier import Barrier
 from budget_dmpc_ros.protocol.envelope import FROM_SYNC, KINDS, Envelope
 from budget_dmpc_ros.protocol.readiness import Readiness
-from budget_dmpc_ros.scenario.validation import NO_WRITE_OFF
+from budget_dmpc_ros.scenario.checking.validation import NO_WRITE_OFF
 
 COUNTDOWN = 1.0  # s between the first arming and the sample in which step 0 is planned
 ARRIVING = 5e-4  # s of work that an agent has between two barriers, at the least

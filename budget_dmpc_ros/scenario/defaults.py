@@ -1,12 +1,12 @@
 """`resolve` fills in each setting that the file omits, from the scenario's own scales."""
 
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.scenario.derived import fill, given
-from budget_dmpc_ros.scenario.environment import refuse_distant_starts, refuse_orbit
-from budget_dmpc_ros.scenario.migration import migrate
-from budget_dmpc_ros.scenario.ring import ring_agents
+from budget_dmpc_ros.scenario.derived.environment import refuse_distant_starts, refuse_orbit
+from budget_dmpc_ros.scenario.derived.ring import ring_agents
+from budget_dmpc_ros.scenario.derived.settings import fill, given
+from budget_dmpc_ros.scenario.migration.starts import migrate
+from budget_dmpc_ros.scenario.modes.choice import choose_mode
 from budget_dmpc_ros.scenario.schema import Scenario
-from budget_dmpc_ros.scenario.terminals import choose_mode
 
 STALE_AFTER = 0.5  # s, or two samples
 PATIENCE = 2.0  # s that a simulated plant waits for a slow computer

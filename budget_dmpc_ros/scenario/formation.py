@@ -1,8 +1,6 @@
 """A resolved scenario, with the values that are built from it."""
 
 import functools
-import hashlib
-from typing import Any
 
 import numpy as np
 
@@ -10,17 +8,16 @@ from budget_dmpc_ros.certificate.packets import CLAIM_SIZE, ORBIT_CLAIM_SIZE
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.model.objective import Cost
 from budget_dmpc_ros.model.pattern import Pattern
-from budget_dmpc_ros.scenario.coasting import coasting_terms
-from budget_dmpc_ros.scenario.derived import weights_of
-from budget_dmpc_ros.scenario.edges import make_graph
-from budget_dmpc_ros.scenario.meshes import by_content
-from budget_dmpc_ros.scenario.migration import undo_migration
-from budget_dmpc_ros.scenario.schema import LATER_KEYS, Scenario
-from budget_dmpc_ros.scenario.terminals import mode_of
-from budget_dmpc_ros.scenario.terms import make_terms
-from budget_dmpc_ros.scenario.timetable import make_timetable
-from budget_dmpc_ros.scenario.transfers import least_delta_v
-from budget_dmpc_ros.scenario.vehicles import make_objects, make_vehicles
+from budget_dmpc_ros.scenario.derived.settings import weights_of
+from budget_dmpc_ros.scenario.migration.digest import digest_of
+from budget_dmpc_ros.scenario.modes.choice import mode_of
+from budget_dmpc_ros.scenario.modes.coast.terms import coasting_terms
+from budget_dmpc_ros.scenario.modes.coast.transfers import least_delta_v
+from budget_dmpc_ros.scenario.problem.edges import make_graph
+from budget_dmpc_ros.scenario.problem.terms import make_terms
+from budget_dmpc_ros.scenario.problem.timetable import make_timetable
+from budget_dmpc_ros.scenario.problem.vehicles import make_objects, make_vehicles
+from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.solver.settings import SolverSettings
 
 
@@ -53,13 +50,7 @@ class Formation:
     @functools.cached_property
     def digest(self) -> int:
         """A 64-bit digest of the settings on which all nodes must agree."""
-        shared = by_content(self.scenario.model_dump(exclude={"faults", "network", "record"}))
-        if self.scenario.stored:
-            undo_migration(shared, self.scenario.stored)
-        for path, default in LATER_KEYS.items():
-            _omit(shared, path.split("."), default)
-        # Ten digits, so that hosts whose libraries round a derived setting differently still agree.
-        return int.from_bytes(hashlib.sha256(repr(_rounded(shared)).encode()).digest()[:8], "big")
+        return digest_of(self.scenario)
 
     @functools.cached_property
     def least_delta_v(self) -> list[float] | None:
@@ -78,20 +69,3 @@ class Formation:
             objects=len(self.objects),
             claim_size=ORBIT_CLAIM_SIZE if self.mode.coasts else CLAIM_SIZE,
         )
-
-
-def _omit(values: Any, path: list[str], default: object) -> None:
-    """Delete the key at `path`, in every entry of a list on the way, where it has its `default`."""
-    for section in values if isinstance(values, list) else [values]:
-        if path[1:]:
-            _omit(section[path[0]], path[1:], default)
-        elif section[path[0]] == default:
-            del section[path[0]]
-
-
-def _rounded(value: object) -> object:
-    if isinstance(value, dict):
-        return [(name, _rounded(item)) for name, item in sorted(value.items(), key=lambda pair: str(pair[0]))]
-    if isinstance(value, list):
-        return [_rounded(item) for item in value]
-    return f"{round(value, 12) + 0.0:.10g}" if isinstance(value, float) else value

@@ -13,14 +13,14 @@ from pydantic import ValidationError
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.resources import share_dir
-from budget_dmpc_ros.scenario import meshes
+from budget_dmpc_ros.scenario.checking.validation import validate
 from budget_dmpc_ros.scenario.defaults import resolve
-from budget_dmpc_ros.scenario.document import MAX_BYTES, DocumentError, decode, expand, line_of, parse, write
-from budget_dmpc_ros.scenario.explanation import explain, explain_magnitudes
-from budget_dmpc_ros.scenario.keys import Key, dotted, shown
-from budget_dmpc_ros.scenario.overrides import Override, apply_override
+from budget_dmpc_ros.scenario.reading import meshes
+from budget_dmpc_ros.scenario.reading.document import MAX_BYTES, DocumentError, decode, expand, line_of, parse, write
+from budget_dmpc_ros.scenario.reading.explanation import explain, explain_magnitudes
+from budget_dmpc_ros.scenario.reading.keys import Key, dotted, shown
+from budget_dmpc_ros.scenario.reading.overrides import Override, apply_override
 from budget_dmpc_ros.scenario.schema import FORMAT, IGNORED_PREFIXES, Scenario
-from budget_dmpc_ros.scenario.validation import validate
 
 
 def load_scenario(source: str | Path | Mapping[str, Any] | Scenario, overrides: Iterable[str] = ()) -> Scenario:

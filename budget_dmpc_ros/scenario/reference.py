@@ -12,11 +12,12 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from budget_dmpc_ros.resources import share_dir
-from budget_dmpc_ros.scenario import meshes, shapes
-from budget_dmpc_ros.scenario.document import MAX_BYTES, MAX_DEPTH, MAX_VALUES
-from budget_dmpc_ros.scenario.keys import Key, section_at, walk
+from budget_dmpc_ros.scenario.checking.validation import MAX_NAME_LENGTH, RESERVED_NAMES
+from budget_dmpc_ros.scenario.problem import shapes
+from budget_dmpc_ros.scenario.reading import meshes
+from budget_dmpc_ros.scenario.reading.document import MAX_BYTES, MAX_DEPTH, MAX_VALUES
+from budget_dmpc_ros.scenario.reading.keys import Key, section_at, walk
 from budget_dmpc_ros.scenario.schema import IGNORED_PREFIXES, MAX_AGENTS, MAX_HORIZON, MAX_SHAPES, Scenario
-from budget_dmpc_ros.scenario.validation import MAX_NAME_LENGTH, RESERVED_NAMES
 
 SCHEMA_FILE = Path("resource", "scenario.schema.json")
 PAGE = Path("docs", "scenario.md")

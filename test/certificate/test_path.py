@@ -11,9 +11,9 @@ from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import displace
 from budget_dmpc_ros.model.dynamics import hcw_matrix
 from budget_dmpc_ros.model.interpolation import both_ends, coefficients, ramped_flight, steady_flight
-from budget_dmpc_ros.scenario.environment import reference_of
+from budget_dmpc_ros.scenario.derived.environment import reference_of
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.scenario.truth import agent_model, frame_spin
+from budget_dmpc_ros.scenario.problem.truth import agent_model, frame_spin
 from budget_dmpc_ros.simulation.plants.factory import make_plant
 
 BODIES = 12

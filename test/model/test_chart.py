@@ -10,7 +10,7 @@ from budget_dmpc_ros.model.chart import Curved, Straight, to_inertial
 from budget_dmpc_ros.model.earth import J2, Earth
 from budget_dmpc_ros.model.perturbation import Perturbation, free_flight
 from budget_dmpc_ros.model.reference import Reference
-from budget_dmpc_ros.scenario.environment import reference_of
+from budget_dmpc_ros.scenario.derived.environment import reference_of
 
 ORBITS = [
     Reference(Earth(J2 * oblate), radius, e, inclination, 0.3, perigee, 2.0)

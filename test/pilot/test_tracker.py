@@ -9,7 +9,8 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, RATE, at_rest, displace, er
 from budget_dmpc_ros.pilot.estimation.frames import Frames
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_tracker
-from budget_dmpc_ros.scenario.derived import MAX_TURN_PER_SAMPLE, expected_noise
+from budget_dmpc_ros.scenario.derived.motion import MAX_TURN_PER_SAMPLE
+from budget_dmpc_ros.scenario.derived.plant import expected_noise
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.plants.factory import make_plant

@@ -5,12 +5,12 @@ from flights import formation_of
 
 from budget_dmpc_ros import BudgetRule
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.planning.budget_rules import Budgeter
+from budget_dmpc_ros.scenario.building.budgets import make_budgeter
 
 
 def announced(rule, updates, cap=1.0, remaining=1.0):
     formation = formation_of("main_adaptive", f"controller.budget.rule={rule}")
-    budgeter, budgets = Budgeter(formation.scenario.controller.budget), []
+    budgeter, budgets = make_budgeter(formation.scenario.controller.budget), []
     for step, update in enumerate(updates):
         budgets.append(formation.terms.budgets.grant(budgeter.request(step, cap, remaining).budget, cap))
         budgeter.remember(budgets[-1], update)
@@ -31,7 +31,7 @@ def test_the_cap_beats_the_floor(rule):
 
 
 def test_regrowing_comes_back_and_a_parked_agent_asks_for_nothing():
-    budgeter = Budgeter(formation_of("swap6").scenario.controller.budget)
+    budgeter = make_budgeter(formation_of("swap6").scenario.controller.budget)
     budgeter.remember(0.0, 0.0)
     assert budgeter.request(1, math.inf, 5.0).budget > formation_of("swap6").terms.budgets.maximum
     assert budgeter.request(1, math.inf, 0.0).budget == 0

@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.resources import share_dir
 from budget_dmpc_ros.scenario.defaults import resolve
-from budget_dmpc_ros.scenario.document import parse
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import bundled_scenarios, dump_scenario, load_scenario
+from budget_dmpc_ros.scenario.reading.document import parse
 from budget_dmpc_ros.scenario.schema import Scenario
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
-from budget_dmpc_ros.scenario.document import parse
 from budget_dmpc_ros.scenario.loading import dump_scenario
+from budget_dmpc_ros.scenario.reading.document import parse
 from budget_dmpc_ros.scenario.reference import PAGE, SCHEMA_FILE, generated_files
 
 ROOT = Path(__file__).parents[2]

@@ -11,7 +11,7 @@ from benchmarks.deaths import LAWS, death
 from budget_dmpc_ros import BudgetDmpcError, audit, load_scenario
 from budget_dmpc_ros.certificate.hold import PAUSED, UNLEASED
 from budget_dmpc_ros.certificate.packets import Release
-from budget_dmpc_ros.scenario.advice import advice
+from budget_dmpc_ros.scenario.checking.advice import advice
 from budget_dmpc_ros.scenario.formation import Formation
 
 TRIANGLE = np.array([[2.0, 0, 0], [-1, 1.7321, 0], [-1, -1.7321, 0]])

@@ -7,7 +7,7 @@ from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.scenario.advice import advice
+from budget_dmpc_ros.scenario.checking.advice import advice
 
 TRIANGLE = np.array([[1.0, 0, 0], [-0.5, 0.866, 0], [-0.5, -0.866, 0]])
 

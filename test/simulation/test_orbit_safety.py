@@ -10,8 +10,8 @@ from benchmarks.orbits import after_part_of_a_burn, free_flight, mission
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.certificate.orbit.passive import passive_breaches
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.scenario.advice import advice
-from budget_dmpc_ros.scenario.validation import validate
+from budget_dmpc_ros.scenario.checking.advice import advice
+from budget_dmpc_ros.scenario.checking.validation import validate
 from budget_dmpc_ros.simulation.plants.factory import make_plant
 
 CASES = Path(__file__).parents[1] / "data" / "safety"

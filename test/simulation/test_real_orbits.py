@@ -10,8 +10,8 @@ from benchmarks.propagator import Propagator
 from benchmarks.real_orbits import INTO, KEEP, POOR, TRAIN, held, orbit_of
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.scenario.derived.wishes import read_goal
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.wishes import read_goal
 from budget_dmpc_ros.simulation.plants.factory import make_plant
 
 QUICK = "plant.model=nominal", "controller.sample_time=60"

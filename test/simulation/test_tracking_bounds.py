@@ -9,9 +9,9 @@ from flights import flight, formation_of, scenario
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import error as state_error
-from budget_dmpc_ros.scenario.advice import advice
-from budget_dmpc_ros.scenario.derived import unforeseen_errors
-from budget_dmpc_ros.scenario.truth import agent_model
+from budget_dmpc_ros.scenario.checking.advice import advice
+from budget_dmpc_ros.scenario.derived.tracking import unforeseen_errors
+from budget_dmpc_ros.scenario.problem.truth import agent_model
 
 CASES = Path(__file__).parents[1] / "data" / "safety"
 TURNED = {"position": [3, 3, 3], "orientation_rpy_deg": [100, -40, 150]}

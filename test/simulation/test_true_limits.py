@@ -9,7 +9,7 @@ import yaml
 from flights import flight, formation_of, scenario
 
 from budget_dmpc_ros import audit, load_scenario, simulate
-from budget_dmpc_ros.scenario.advice import advice
+from budget_dmpc_ros.scenario.checking.advice import advice
 from budget_dmpc_ros.scenario.formation import Formation
 
 CASES = Path(__file__).parents[1] / "data" / "safety"

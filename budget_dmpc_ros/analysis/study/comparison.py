@@ -13,7 +13,7 @@ from budget_dmpc_ros.analysis.study.runs import Flight, fly_all
 from budget_dmpc_ros.analysis.study.tables import Row, run_tables
 from budget_dmpc_ros.analysis.study.verification import Verification, goal_terminal, verify_terminal
 from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.scenario.derived import given
+from budget_dmpc_ros.scenario.derived.settings import given
 
 IDENTITY_TOLERANCE = 1e-12
 TARGET_RADIUS = 0.1  # r_b, for the design condition

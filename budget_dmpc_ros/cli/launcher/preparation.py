@@ -20,11 +20,11 @@ from budget_dmpc_ros.nodes.bridges import kinds
 from budget_dmpc_ros.nodes.signals import STOP_SIGNALS
 from budget_dmpc_ros.record.folder import SCENARIO, create_folder
 from budget_dmpc_ros.resources import share_dir
-from budget_dmpc_ros.scenario.advice import advice
 from budget_dmpc_ros.scenario.building.budgets import make_rule
 from budget_dmpc_ros.scenario.building.start import first_plans
+from budget_dmpc_ros.scenario.checking.advice import advice
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.keys import shown
+from budget_dmpc_ros.scenario.reading.keys import shown
 from budget_dmpc_ros.simulation.plants.factory import make_plant
 
 SHARED_RUN_ID = "shared"

@@ -4,7 +4,7 @@ import importlib
 from typing import Any, NamedTuple
 
 from budget_dmpc_ros.errors import LaunchError, MissingDependencyError
-from budget_dmpc_ros.scenario.keys import shown
+from budget_dmpc_ros.scenario.reading.keys import shown
 from budget_dmpc_ros.scenario.schema import Scenario
 
 

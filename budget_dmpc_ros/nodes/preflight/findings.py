@@ -15,7 +15,7 @@ from budget_dmpc_ros.nodes.preflight.recording import Recording
 from budget_dmpc_ros.nodes.preflight.source import Source, examine
 from budget_dmpc_ros.pilot.estimation.frames import Frames
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.scenario.advice import advice
+from budget_dmpc_ros.scenario.checking.advice import advice
 from budget_dmpc_ros.scenario.formation import Formation
 
 FINEST = 1e-6  # less noise is a simulator's arithmetic. It is written as 0, for which a good lab's is assumed

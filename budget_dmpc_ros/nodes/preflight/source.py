@@ -14,7 +14,7 @@ from budget_dmpc_ros.pilot.estimation.admission import MALFORMED, normalised
 from budget_dmpc_ros.pilot.estimation.frames import Frames, transformed
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.scenario.building.pilot import make_navigator
-from budget_dmpc_ros.scenario.derived import given
+from budget_dmpc_ros.scenario.derived.settings import given
 from budget_dmpc_ros.scenario.formation import Formation
 
 GAP = 2.5  # mean intervals between two stamps, beyond which a state is missing

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from budget_dmpc_ros.nodes.preflight.findings import Findings
 from budget_dmpc_ros.nodes.preflight.source import Source
-from budget_dmpc_ros.scenario.document import write
+from budget_dmpc_ros.scenario.reading.document import write
 
 _UNITS = {"position": "m", "velocity": "m/s", "attitude": "rad", "angular_velocity": "rad/s"}
 

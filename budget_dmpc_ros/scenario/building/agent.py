@@ -42,10 +42,11 @@ from budget_dmpc_ros.protocol.surroundings import Surroundings
 from budget_dmpc_ros.protocol.traffic import Traffic
 from budget_dmpc_ros.protocol.transfers import Transfers
 from budget_dmpc_ros.scenario.building.budgets import make_budgeter
-from budget_dmpc_ros.scenario.derived import expected_noise, speed_margin
+from budget_dmpc_ros.scenario.derived.manoeuvre import cruise_of
+from budget_dmpc_ros.scenario.derived.plant import expected_noise
+from budget_dmpc_ros.scenario.derived.tracking import speed_margin
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.manoeuvre import cruise_of
-from budget_dmpc_ros.scenario.transfers import transfer_samples
+from budget_dmpc_ros.scenario.modes.coast.transfers import transfer_samples
 from budget_dmpc_ros.solver.solvers import make_solver
 from budget_dmpc_ros.solver.turning import Turning
 

@@ -2,8 +2,8 @@
 
 from budget_dmpc_ros.planning.budget_rules import BUILT_IN_RULES, Budgeter, BudgetRule, BudgetSettings
 from budget_dmpc_ros.scenario import schema
-from budget_dmpc_ros.scenario.derived import given
-from budget_dmpc_ros.scenario.plugins import instantiate
+from budget_dmpc_ros.scenario.derived.settings import given
+from budget_dmpc_ros.scenario.reading.plugins import instantiate
 
 
 def make_rule(name: str) -> BudgetRule:

@@ -24,9 +24,11 @@ from budget_dmpc_ros.pilot.navigator import Navigator, Reading, Source
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.pilot.tracker import Tracker
 from budget_dmpc_ros.scenario.building.agent import make_agent
-from budget_dmpc_ros.scenario.derived import LAB_TIMING, expected_noise, fastest_bandwidth, given, model_errors
+from budget_dmpc_ros.scenario.derived.plant import LAB_TIMING, expected_noise, model_errors
+from budget_dmpc_ros.scenario.derived.settings import given
+from budget_dmpc_ros.scenario.derived.tracking import fastest_bandwidth
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.keeping import navigation_of
+from budget_dmpc_ros.scenario.modes.coast.keeping import navigation_of
 from budget_dmpc_ros.scenario.schema import Agent, Object, Scenario
 
 FAR_OUT = 0.5  # of the box's largest half-width, beyond which a vehicle is not just slightly outside it

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from budget_dmpc_ros.scenario.environment import reference_of
+from budget_dmpc_ros.scenario.derived.environment import reference_of
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.plants.base import Bodies, Plant
 from budget_dmpc_ros.simulation.plants.basilisk import BasiliskPlant

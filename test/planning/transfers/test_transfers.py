@@ -7,7 +7,7 @@ from flights import flight, scenario
 from benchmarks import orbits
 from benchmarks.orbits import CASES, DEPLOY, MOST, ORBIT, helix, mission, on_orbit
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.scenario.wishes import read_goal
+from budget_dmpc_ros.scenario.derived.wishes import read_goal
 
 COARSE = "controller.sample_time=75"
 SWAP = CASES["swap_on_track"]

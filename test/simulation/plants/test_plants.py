@@ -9,7 +9,7 @@ from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY, error
 from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.model.earth import MU as EARTH_MU
-from budget_dmpc_ros.scenario.derived import state_of
+from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.scenario.schema import Start, World

@@ -1,0 +1,72 @@
+"""What a user should know about a valid scenario before it flies."""
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.scenario.checking.starts import tight_starts
+from budget_dmpc_ros.scenario.derived.motion import cruise_speed
+from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.problem.headroom import rate_warning
+
+MOST_LISTED = 10
+
+
+def unprotected_pairs(terms: Terms, goals: Array) -> list[tuple[str, str]]:
+    """Pairs that the graph leaves out and that could meet. Any two could, unless their terminal sets confine them."""
+    coupling, reach = terms.coupling, np.full(len(goals), np.inf)
+    for agent, limits in enumerate(terms.limits):
+        if len(coupling.neighbours[agent]) < len(goals) - 1:
+            reach[agent] = limits.terminal.confinement(terms.horizon) + terms.tracking.position
+    places, pairs = goals[:, POSITION], []
+    for agent, neighbours in enumerate(coupling.neighbours):
+        meet = norm(places - places[agent]) < reach + reach[agent] + coupling.separation.largest
+        meet[neighbours] = meet[: agent + 1] = False
+        pairs += [(coupling.names[agent], coupling.names[other]) for other in np.flatnonzero(meet)]
+    return pairs
+
+
+def advice(formation: Formation) -> list[str]:
+    """Lines that `check` and every run print."""
+    scenario, terms = formation.scenario, formation.terms
+    lines, bounds = [], (terms.tracking.position, terms.tracking.attitude)
+    position, attitude = formation.mode.needs(scenario)
+    if any(bounds) or position or attitude:
+        share = scenario.controller.input_reserve
+        lines.append(
+            f"tracking_bound is {bounds[0]:.3g} m and {bounds[1]:.3g} rad, with {share:.0%} of the input in reserve."
+        )
+    if bounds[0] < 0.999 * position or bounds[1] < 0.999 * attitude:
+        lines.append(
+            f"warning: the plant needs {position:.3g} m and {attitude:.3g} rad; steps beyond a bound are uncertified."
+        )
+    lines += tight_starts(formation)
+    if pairs := unprotected_pairs(terms, formation.goals):
+        listed = ", ".join(f"{first} and {second}" for first, second in pairs[:MOST_LISTED])
+        if len(pairs) > MOST_LISTED:
+            listed += ", ..."
+        lines.append(f"warning: coupling.graph leaves {len(pairs)} pair(s) unprotected that could meet: {listed}.")
+    for step, wishes in formation.timetable.wishes.items():
+        for agent, goal in wishes.items():
+            if reason := terms.limits[agent].objection(goal):
+                when = step * formation.sample_time
+                lines.append(f"warning: {formation.names[agent]}'s goal at {when:g} s will be refused: {reason}.")
+    lines += _long_samples(formation)
+    lines += rate_warning(scenario, formation.vehicles, [limits.max_rate for limits in terms.limits])
+    lines += formation.mode.advice(scenario, formation.vehicles)
+    if terms.budgets.objection:
+        rule = scenario.controller.budget.rule
+        lines.append(f"warning: the {rule} rule has no margin, so no step will be certified.")
+    return lines
+
+
+def _long_samples(formation: Formation) -> list[str]:
+    scenario, thrust = formation.scenario, max(float(vehicle.plan_input[0]) for vehicle in formation.vehicles)
+    closing = 2 * cruise_speed(scenario, thrust) * formation.sample_time
+    if scenario.coupling.between_samples or closing < scenario.coupling.min_distance:
+        return []
+    return [
+        f"warning: two agents can close by {closing:.3g} m in one sample, and plans keep min_distance only at its "
+        "ends; shorten controller.sample_time, or set coupling.between_samples."
+    ]

@@ -1,0 +1,1 @@
+"""Quantities that follow from a scenario, whatever its terminal mode."""

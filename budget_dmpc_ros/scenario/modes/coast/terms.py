@@ -1,0 +1,116 @@
+"""The terms of the certificate where plans end on ellipses."""
+
+import dataclasses
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.budgets.offers import Offers
+from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.orbit.coasting import CoastingCoupling, CoastingLimits, CoastingObjects, Fixture
+from budget_dmpc_ros.certificate.orbit.drifting import Drifting
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.constraints.pairwise.custom import CustomEdge
+from budget_dmpc_ros.model.constraints.pairwise.passive import PassiveSafety
+from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE
+from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
+from budget_dmpc_ros.scenario.derived.environment import charted_state, perturbation_of
+from budget_dmpc_ros.scenario.derived.settings import given
+from budget_dmpc_ros.scenario.modes.coast.keeping import (
+    drift_reserve,
+    navigation_of,
+    noise_drift,
+    passive_flight,
+    shaken,
+    wander,
+)
+from budget_dmpc_ros.scenario.modes.coast.transfers import orbits_of
+from budget_dmpc_ros.scenario.schema import Object, Scenario
+
+
+def _fields(value: Any, **changes: Any) -> dict[str, Any]:
+    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)} | changes
+
+
+def _usual_doubt(scenario: Scenario, terms: Terms, thing: Object) -> float:
+    """That of its sightings, with a little to spare, once its filter has settled."""
+    flight, navigation = passive_flight(scenario), navigation_of(scenario, thing)
+    state = charted_state(scenario, thing.start or scenario.agents[0].goal)
+    noise = NOISE_DEVIATIONS * flight.deviation(navigation.settled.covariance) if navigation else 0.0
+    return 1.1 * (noise + wander(perturbation_of(terms.chart), state, float(flight.times[-1])))
+
+
+def _beyond_model(scenario: Scenario, drifting: Drifting | None, agent: int, limits: Limits, state: Array) -> str:
+    """As the `limits` say, or that the drift bound is too small for it."""
+    if limits.beyond_model and (reason := limits.beyond_model(state)):
+        return reason
+    # A stored run of format 1 had its bound derived otherwise, and must still open.
+    if not (drifting and drifting.perturbations[agent]) or scenario.recorded_format == 1:
+        return ""
+    needed = (
+        wander(drifting.perturbations[agent], state, drifting.seconds) + drifting.shaken + noise_drift(scenario) / 2
+    )
+    if needed > drifting.bound:
+        return f"passive safety on it needs a controller.drift_bound of {needed:.3g} m or more, not {drifting.bound:g}"
+    return ""
+
+
+def coasting_terms(scenario: Scenario, terms: Terms) -> Terms:
+    """The same `terms`, checked along whole ellipses. A vehicle that loses its thrust keeps within its drift bound."""
+    orbits, base, seconds = orbits_of(scenario), terms.coupling, scenario.coupling.passive_safety
+    for number, edge in enumerate(edge for edge in base.further if isinstance(edge, CustomEdge)):
+        if edge.per_metre:
+            message = "under controller.terminal: coast, a constraint of your own may depend only on attitudes"
+            raise ScenarioError(message, ("coupling", "custom", number))
+    passive, drifting, (strays, usual) = None, None, np.zeros((2, len(terms.objects.names)))
+    if seconds:
+        flight, bound = passive_flight(scenario), given(scenario.controller.drift_bound)
+        perturbations = tuple(perturbation_of(terms.chart, agent) for agent in scenario.agents)
+        reserve = drift_reserve(scenario)
+        drifting = Drifting(orbits, float(flight.times[-1]), bound, perturbations, shaken(scenario), reserve)
+        passive = PassiveSafety(
+            "passive_safety",
+            per_metre=1,
+            per_radian=0,
+            margin=base.separation.margin + 2 * bound,
+            separation=base.separation,
+            orbits=orbits,
+            seconds=seconds,
+            partial_burns=scenario.recorded_format > 1,
+            drift_gain=0.0 if scenario.plant.model == "nominal" else flight.by_velocity,
+        )
+        strays = bound + flight.by_acceleration * terms.objects.accelerations
+        usual = np.array([_usual_doubt(scenario, terms, thing) for thing in scenario.objects])
+    elif scenario.controller.drift_bound is not None:
+        raise ScenarioError("this needs coupling.passive_safety", ("controller", "drift_bound"))
+    further = (*base.further, passive) if passive else base.further
+    coupling = CoastingCoupling(**_fields(base, further=further), orbits=orbits)
+    objects = CoastingObjects(**_fields(terms.objects), orbits=orbits, passive=passive, strays=strays, usual=usual)
+    starts = [(n, charted_state(scenario, thing.start)) for n, thing in enumerate(scenario.objects) if thing.start]
+    lasting_starts = [(n, state) for n, state in starts if abs(orbits.drift(state)) <= DRIFT_TOLERANCE]
+    limits = tuple(
+        CoastingLimits(
+            **_fields(
+                own, max_speed=math.inf, beyond_model=functools.partial(_beyond_model, scenario, drifting, agent, own)
+            ),
+            orbits=orbits,
+            reach=terms.chart.reach - terms.tracking.position - (drifting.bound if drifting else 0.0),
+            fixtures=tuple(Fixture(objects.names[n], state, float(kept[n])) for n, state in lasting_starts),
+        )
+        for agent, (own, kept) in enumerate(zip(terms.limits, objects.kept(), strict=True))
+    )
+    budgets = Offers(coupling, terms.budgets.maximum)
+    return dataclasses.replace(
+        terms,
+        limits=limits,
+        coupling=coupling,
+        budgets=budgets,
+        objects=objects,
+        orbits=orbits,
+        passive=passive,
+        drifting=drifting,
+    )

@@ -1,0 +1,66 @@
+"""`terminal: goal`: plans end in the paper's ellipsoid about the goal."""
+
+import numpy as np
+
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.terminals.base import Terminal
+from budget_dmpc_ros.model.terminals.goal import GoalTerminal
+from budget_dmpc_ros.scenario.derived.poses import goals_of
+from budget_dmpc_ros.scenario.derived.settings import fill, fill_budget, weights_of
+from budget_dmpc_ros.scenario.modes.base import Mode
+from budget_dmpc_ros.scenario.schema import Scenario
+
+PAPER_WEIGHTS = {
+    "position": 3.0,
+    "velocity": 2.2,
+    "attitude": 6.0,
+    "rate": 0.5,
+    "acceleration": 0.08,
+    "torque": 0.05,
+    "slew": 0.12,
+    "relative_position": 6.5,
+    "relative_attitude": 0.2,
+    "shift_position": 0.8,
+    "shift_attitude": 0.15,
+}
+
+
+class GoalMode(Mode):
+    between_samples = holds_starts = False
+    rule, guidance = "regrowing", "direct"
+    start_advice = "Under `terminal: goal` every agent must reach its terminal set within the horizon; try `rest`."
+
+    def fill(self, scenario: Scenario) -> None:
+        """With the paper's values."""
+        fill(scenario.controller, horizon=8)
+        fill_budget(scenario, 0.05, floor=0.002, margin=0.001)
+        fill(scenario.coupling, attitude_length=2.0)
+        fill(scenario.controller.weights, **PAPER_WEIGHTS)
+
+    def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
+        weights, settings = weights_of(scenario), scenario.controller.terminal_set
+        position = weights.position + degree * weights.relative_position
+        attitude = weights.attitude + degree * weights.relative_attitude
+        return GoalTerminal(
+            dynamics,
+            limits,
+            goal=goal,
+            state_weights=np.repeat([position, weights.velocity, attitude, weights.rate], 3),
+            input_weights=np.repeat([weights.acceleration, weights.torque], 3),
+            scale=settings.scale,
+            level=settings.level,
+            chart=settings.chart,
+        )
+
+    def refuse(self, scenario: Scenario) -> None:
+        if scenario.goal_changes:
+            raise ScenarioError("goals can change only under controller.terminal: rest or coast", ("goal_changes",))
+        if scenario.objects:
+            raise ScenarioError("objects can be dodged only under controller.terminal: rest or coast", ("objects",))
+        if looking := [key for key, goal in goals_of(scenario) if goal.look_at]:
+            raise ScenarioError("needs controller.terminal: rest or coast", (*looking[0], "look_at"))
+        if scenario.vehicle.planar:
+            message = "must be rest for a planar vehicle; goal needs all six axes"
+            raise ScenarioError(message, ("controller", "terminal"))

@@ -1,0 +1,1 @@
+"""Builds the control problem of a scenario: its vehicles, constraints, margins and timetable."""

@@ -1,0 +1,178 @@
+"""The terms of the certificate that a scenario describes."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.budgets.ball import CAP_SHARE, Ball
+from budget_dmpc_ros.certificate.budgets.unbounded import Unbounded
+from budget_dmpc_ros.certificate.budgets.uncapped import UncappedBall
+from budget_dmpc_ros.certificate.budgets.walls import Walls
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.margins import Margins, largest_acceleration, speed_limit
+from budget_dmpc_ros.certificate.objects import Objects
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.tracking import TrackingBounds
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Indices, norm
+from budget_dmpc_ros.model.chart import Chart
+from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
+from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.pattern import Pattern
+from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, UNMODELLED
+from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.scenario.derived.environment import (
+    chart_of,
+    charted_state,
+    perturbation_of,
+    pull_on,
+    reach_of,
+    stations,
+)
+from budget_dmpc_ros.scenario.derived.plant import expected_noise, model_errors, sighting_age
+from budget_dmpc_ros.scenario.derived.settings import given
+from budget_dmpc_ros.scenario.derived.tracking import speed_margin, unforeseen_errors
+from budget_dmpc_ros.scenario.modes.choice import mode_of
+from budget_dmpc_ros.scenario.problem.edges import make_further_edges, make_separation
+from budget_dmpc_ros.scenario.problem.headroom import Headroom
+from budget_dmpc_ros.scenario.problem.timetable import make_timetable
+from budget_dmpc_ros.scenario.problem.truth import make_reality
+from budget_dmpc_ros.scenario.schema import Agent, Scenario
+
+# By rule; all others have the ball.
+_GEOMETRIES: dict[str, type[Ball]] = {"directional": Walls, "fixed": UncappedBall, "trajectory_only": Unbounded}
+
+
+def make_terms(
+    scenario: Scenario, vehicles: Sequence[Vehicle], *, neighbours: Sequence[Indices], pattern: Pattern
+) -> Terms:
+    """This only gathers the numbers. The margins themselves are worked out in the certificate."""
+    controller, settings, noise = scenario.controller, scenario.coupling, expected_noise(scenario)
+    horizon, tolerance = int(given(controller.horizon)), controller.tolerance
+    margins, index = _margins(scenario, vehicles), {vehicle.name: agent for agent, vehicle in enumerate(vehicles)}
+    radii = [given(agent.vehicle.radius) for agent in scenario.agents]
+    timetable = make_timetable(scenario, index)
+    headroom = Headroom(scenario, vehicles, margins, timetable.wishes)
+    coupling = Coupling(
+        names=tuple(index),
+        neighbours=neighbours,
+        separation=make_separation(settings, margins, radii),
+        further=tuple(make_further_edges(settings, margins, pattern=pattern, index=index)),
+        attitude_length=given(settings.attitude_length),
+        tolerance=tolerance,
+        skips_distant=settings.graph == "proximity",
+    )
+    objects = _objects(scenario, vehicles[0].dynamics, margins, coupling.separation)
+    reality = make_reality(scenario, coupling, objects, timetable)
+    coupling = dataclasses.replace(coupling, further=tuple(headroom.edge(edge, coupling) for edge in coupling.further))
+    workspaces = {radius: margins.workspace(reality.world, radius) for radius in set(radii)}
+    if 0.0 in workspaces and (box := workspaces[0.0].box):
+        workspaces[0.0] = dataclasses.replace(workspaces[0.0], box=headroom.box(box))
+    spaces = [workspaces[radius] for radius in radii]
+    for agent, corridor in reality.corridors.items():
+        spaces[agent] = dataclasses.replace(
+            spaces[agent], keep_outs=(*spaces[agent].keep_outs, margins.about(corridor))
+        )
+    limits = tuple(
+        Limits(
+            horizon=horizon,
+            dynamics=vehicle.dynamics,
+            input=vehicle.plan_input,
+            terminal=vehicle.terminal,
+            space=space,
+            max_rate=headroom.max_rate(number),
+            max_speed=margins.max_speed,
+            tolerance=tolerance,
+            top_speed=headroom.top_speed(number, _tracked_speed(scenario, margins.chart, agent)),
+            beyond_model=reach_of(scenario, vehicle, mode_of(scenario).coasts),
+        )
+        for number, (agent, vehicle, space) in enumerate(zip(scenario.agents, vehicles, spaces, strict=True))
+    )
+    tracking = TrackingBounds(
+        position=margins.position,
+        attitude=margins.attitude,
+        position_noise=noise.position,
+        attitude_noise=noise.attitude,
+        unforeseen=unforeseen_errors(scenario),
+        offset=margins.offset,
+        tolerance=tolerance,
+    )
+    budget = controller.budget
+    return Terms(
+        horizon=horizon,
+        tolerance=tolerance,
+        limits=limits,
+        coupling=coupling,
+        budgets=_GEOMETRIES.get(given(budget.rule), Ball)(coupling, given(budget.maximum), _cap_share(scenario)),
+        tracking=tracking,
+        reality=reality,
+        objects=objects,
+        chart=margins.chart,
+    )
+
+
+def _tracked_speed(scenario: Scenario, chart: Chart, agent: Agent) -> float:
+    """What the tracking error and the `chart` leave to plans of an `agent`'s `max_speed`."""
+    speed = agent.vehicle.max_speed or math.inf
+    return speed - speed_margin(scenario) - _outrun(scenario, chart, agent, speed)
+
+
+def _cap_share(scenario: Scenario) -> float:
+    """The share of its cap that a budget may take. The paper's rules, a user's, and a format 1 run's have it whole."""
+    regrows = scenario.controller.budget.rule in ("directional", "regrowing")
+    return CAP_SHARE if regrows and scenario.recorded_format > 1 else 1.0
+
+
+def _outrun(scenario: Scenario, chart: Chart, agent: Agent, speed: float) -> float:
+    """By how much a true speed can exceed that in the `chart`, as far out as the file sends an `agent`."""
+    if not chart.stretch or speed == math.inf:
+        return 0.0
+    n = scenario.world.mean_motion
+    furthest = max(float(norm(state[POSITION])) for _, state in stations(scenario, agent)) + 2 * speed / n
+    return 2 * chart.displacement(furthest) * (n + speed / furthest)
+
+
+def _objects(scenario: Scenario, dynamics: Dynamics, margins: Margins, separation: Separation) -> Objects:
+    plant, noise, step = scenario.plant, expected_noise(scenario), scenario.controller.sample_time
+    radii = [given(agent.vehicle.radius) for agent in scenario.agents]
+    distances = np.maximum(
+        np.add.outer(radii, [thing.radius for thing in scenario.objects]), scenario.coupling.min_distance
+    )
+    age, perturbation = sighting_age(scenario), perturbation_of(margins.chart)
+    poses = (
+        [thing.start or agent.goal for thing in scenario.objects for agent in scenario.agents] if perturbation else []
+    )
+    pull = max((pull_on(perturbation, charted_state(scenario, pose), coasts=True)[0] for pose in poses), default=0.0)
+    return Objects(
+        names=tuple(thing.name for thing in scenario.objects),
+        distances=distances,
+        accelerations=np.array([thing.max_acceleration for thing in scenario.objects]),
+        dynamics=dynamics,
+        margin=separation.margin + margins.stretch(float(distances.max(initial=0.0))),
+        speed_error=2 * NOISE_DEVIATIONS * (noise.position / step if plant.twistless else noise.velocity)
+        + 2 * pull * age * step,
+        most_age=age,
+    )
+
+
+def _margins(scenario: Scenario, vehicles: Sequence[Vehicle]) -> Margins:
+    controller, mass_error = scenario.controller, model_errors(scenario.plant)[0]
+    disturbance = expected_noise(scenario).acceleration
+    margins = Margins(
+        offset=given(scenario.coupling.offset),
+        position=given(controller.tracking_bound),
+        attitude=given(controller.attitude_tracking_bound),
+        between_samples=bool(scenario.coupling.between_samples),
+        sample_time=controller.sample_time,
+        mean_motion=scenario.world.mean_motion,
+        acceleration=largest_acceleration(vehicles, mass_error, disturbance),
+        max_speed=speed_limit(vehicles, int(given(controller.horizon))),
+        chart=chart_of(scenario, mode_of(scenario).coasts),
+    )
+    if not mode_of(scenario).coasts:
+        return margins
+    unknown = mass_error / (1 - mass_error) + UNMODELLED * (scenario.plant.model != "nominal")
+    return margins.about_exact_paths(largest_acceleration(vehicles, 0.0, 0.0), unknown, disturbance)

@@ -1,0 +1,74 @@
+"""Builds the timetable of a run from the times, in seconds, that a scenario gives."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.timetable import FIRST, Shove, TimeSpan, Timetable, VehicleFault, first_step_from
+from budget_dmpc_ros.scenario.derived.poses import state_of
+from budget_dmpc_ros.scenario.schema import Scenario
+
+# Seconds that an agent waits, at least, for a network or a node to come back before it calls itself stuck.
+OUTAGE = 60.0
+
+
+def make_timetable(scenario: Scenario, index: Mapping[str, int]) -> Timetable:
+    """Build the scenario's timetable. `index` gives each agent's number by its name."""
+    sample_time = scenario.controller.sample_time
+    wishes: dict[int, dict[int, Array]] = {}
+    goals = {(FIRST, agent): settings.goal for agent, settings in enumerate(scenario.agents)}
+    for change in scenario.goal_changes:
+        step = first_step_from(change.time, sample_time)
+        agent = index[change.agent]
+        wishes.setdefault(step, {})[agent] = state_of(change.goal, scenario.world, scenario.vehicle.planar)
+        goals[step, agent] = change.goal
+    write_offs = [
+        (first_step_from(write_off.time, sample_time), index[write_off.agent])
+        for write_off in scenario.faults.write_offs
+    ]
+    return Timetable(
+        sample_time=sample_time,
+        steps=scenario.steps,
+        open_ended=scenario.plant.model == "external",
+        outage=max(scenario.controller.arrival.stuck_after, OUTAGE / sample_time),
+        wishes=dict(sorted(wishes.items())),
+        looks={when: np.array(goal.look_at) for when, goal in goals.items() if goal.look_at},
+        write_offs=write_offs,
+        shoves=_shoves(scenario, index),
+        faults=_vehicle_faults(scenario, index),
+        last_event=_last_event(scenario),
+    )
+
+
+def _shoves(scenario: Scenario, index: Mapping[str, int]) -> list[Shove]:
+    """Return the scripted pushes. None comes before step 1, so that every run begins at its given starts."""
+    return [
+        Shove(
+            step=max(first_step_from(push.time, scenario.controller.sample_time), 1),
+            agent=index[push.agent],
+            displacement=np.array(push.displacement),
+            velocity=np.array(push.velocity),
+        )
+        for push in scenario.faults.pushes
+    ]
+
+
+def _vehicle_faults(scenario: Scenario, index: Mapping[str, int]) -> list[tuple[int, VehicleFault]]:
+    """Return each vehicle fault with its agent. A fault that names no agent is listed once for every agent."""
+    faults = []
+    for settings in scenario.faults.vehicle:
+        fault = VehicleFault(**settings.model_dump(exclude={"agent"}))
+        faults += [(agent, fault) for name, agent in index.items() if settings.agent in (None, name)]
+    return faults
+
+
+def _last_event(scenario: Scenario) -> int:
+    """Return the last step at which anything scripted begins or ends, or -1 if nothing is scripted."""
+    faults = scenario.faults
+    spans: list[TimeSpan] = [*faults.crashes, *faults.partitions, *faults.sensor, *faults.vehicle]
+    times = [change.time for change in scenario.goal_changes]
+    times += [push.time for push in faults.pushes]
+    times += [write_off.time for write_off in faults.write_offs]
+    times += [span.time + (span.duration or 0.0) for span in spans]
+    return max((first_step_from(time, scenario.controller.sample_time) for time in times), default=-1)

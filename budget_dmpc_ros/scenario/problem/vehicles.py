@@ -1,0 +1,69 @@
+"""The vehicles that a scenario describes."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+from budget_dmpc_ros.geometry.vectors import Indices
+from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.scenario.derived.environment import chart_of, charted_state, perturbation_of
+from budget_dmpc_ros.scenario.derived.poses import state_of
+from budget_dmpc_ros.scenario.derived.settings import given, input_limits
+from budget_dmpc_ros.scenario.modes.choice import mode_of
+from budget_dmpc_ros.scenario.schema import Scenario
+
+TURN_PER_SUBSTEP = 0.3  # rad that the fastest start turns in one Runge-Kutta substep
+MOST_SUBSTEPS = 16
+
+
+def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Vehicle]:
+    """One for each agent."""
+    controller, mode = scenario.controller, mode_of(scenario)
+    spin = max((math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start), default=0.0)
+    substeps = min(max(1, math.ceil(controller.sample_time * spin / TURN_PER_SUBSTEP)), MOST_SUBSTEPS)
+    vehicles, chart = [], chart_of(scenario, mode.coasts)
+    for agent, linked in zip(scenario.agents, neighbours, strict=True):
+        x, y, z = agent.vehicle.inertia or scenario.vehicle.inertia
+        dynamics = Dynamics(
+            mean_motion=scenario.world.mean_motion,
+            sample_time=controller.sample_time,
+            inertia=(x, y, z),
+            exact=controller.integrator == "exact",
+            substeps=substeps,
+        )
+        goal, (hardware, planned) = (
+            state_of(agent.goal, scenario.world, scenario.vehicle.planar),
+            input_limits(scenario, agent),
+        )
+        vehicles.append(
+            Vehicle(
+                name=agent.name,
+                mass=given(agent.vehicle.mass),
+                dynamics=dynamics,
+                terminal=mode.terminal(scenario, dynamics, planned, goal=goal, degree=len(linked)),
+                max_input=hardware,
+                plan_input=planned,
+                body_axes=scenario.vehicle.thrust_frame == "body",
+                planar=scenario.vehicle.planar,
+                start=charted_state(scenario, agent.start) if agent.start else goal,
+                goal=goal,
+                perturbation=perturbation_of(chart, agent),
+            )
+        )
+    return vehicles
+
+
+def make_objects(scenario: Scenario, model: Vehicle) -> list[Vehicle]:
+    """The objects as bodies for a plant to fly. They never thrust, so any vehicle will do as their `model`."""
+    dynamics = dataclasses.replace(model.dynamics, inertia=(1.0, 1.0, 1.0))
+    return [
+        dataclasses.replace(
+            model,
+            name=thing.name,
+            dynamics=dynamics,
+            start=charted_state(scenario, thing.start) if thing.start else model.goal,
+            perturbation=model.perturbation and perturbation_of(model.perturbation.chart),
+        )
+        for thing in scenario.objects
+    ]
