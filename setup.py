@@ -36,7 +36,6 @@ DEV = [
     "mypy",
     "pytest>=8",
     "pytest-xdist",
-    "rosbags>=0.11",  # its reader opens a bare .mcap
     "ruff",
     "setuptools>=77",
     "z3-solver~=5.5.0",  # 4.13 stalls on the proofs

@@ -11,7 +11,7 @@ BAD_INPUT = 2  # the exit status of a node that was given something it cannot us
 
 @dataclass(frozen=True)
 class NodeSpec:
-    """One process: the module `nodes.<role>`, installed as `<role>_node`. The run ends with a `vital` one."""
+    """One process: a node, installed as `<role>_node`. The run ends with a `vital` one."""
 
     role: str
     name: str

@@ -35,14 +35,13 @@ from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes.arming_file import ArmingFile
 from budget_dmpc_ros.nodes.attention import Attention
-from budget_dmpc_ros.nodes.conversions import body_frame
+from budget_dmpc_ros.nodes.conversions import body_frame, to_wrench
 from budget_dmpc_ros.nodes.diagnostics import Diagnostics
 from budget_dmpc_ros.nodes.feed import Feed
 from budget_dmpc_ros.nodes.goals import GoalTopic
 from budget_dmpc_ros.nodes.mailbox import make_mailbox
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, latched, run
 from budget_dmpc_ros.nodes.trajectory import to_trajectory
-from budget_dmpc_ros.nodes.wire import encode_wrench
 from budget_dmpc_ros.pilot.clocked import MOST_AHEAD, Clocked
 from budget_dmpc_ros.pilot.estimation.frames import Frames
 from budget_dmpc_ros.pilot.lockstep import Lockstep
@@ -316,7 +315,7 @@ class AgentNode(FormationNode):
     def command(self, wrench: Array, seconds: float) -> None:
         """Send a body wrench."""
         self._save_arming()
-        self._thruster.publish(encode_wrench(wrench, seconds, self._body))
+        self._thruster.publish(to_wrench(wrench, seconds, self._body))
         self._commanded = seconds
 
     def stop(self) -> None:

@@ -13,10 +13,9 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from budget_dmpc_ros.certificate.packets import SYNC, Truth
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.launching.graph import BAD_INPUT
-from budget_dmpc_ros.nodes.conversions import body_frame, to_seconds
+from budget_dmpc_ros.nodes.conversions import body_frame, from_wrench, to_odometry, to_seconds
 from budget_dmpc_ros.nodes.runtime import LONGEST_WAIT, FormationNode, latched, odometry_qos, run
 from budget_dmpc_ros.nodes.trajectory import from_trajectory
-from budget_dmpc_ros.nodes.wire import decode_wrench, encode_odometry
 from budget_dmpc_ros.protocol.timing import first_window
 from budget_dmpc_ros.simulation.faults import scripted_link
 from budget_dmpc_ros.simulation.world import World
@@ -46,15 +45,14 @@ class PlantNode(FormationNode):
                 load = functools.partial(self._on_trajectory, agent)
                 self.create_subscription(MultiDOFJointTrajectory, f"{name}/trajectory", load, latched(4))
             receive = functools.partial(self._on_wrench, agent)
-            thruster = self.create_subscription(WrenchStamped, f"{name}/cmd_wrench", receive, latched(4), raw=True)
-            self._thrusters.append(thruster)
+            self._thrusters.append(self.subscribe(WrenchStamped, f"{name}/cmd_wrench", receive, latched(4)))
         self._wrenches = np.full((formation.size, 6), np.nan)
         self._awaited, self._commanded = set(range(formation.size)), set[int]()
         self._born, self._due, self._give_up = time.monotonic(), math.nan, math.nan
 
-    def _on_wrench(self, agent: int, data: bytes) -> None:
-        stamp, wrench = decode_wrench(data)
-        step = round(stamp / self.formation.sample_time)
+    def _on_wrench(self, agent: int, message: Any) -> None:
+        wrench = from_wrench(message)
+        step = round(to_seconds(message.header.stamp) / self.formation.sample_time)
         if step == self._plant.step and agent not in self._commanded:
             self._wrenches[agent] = wrench
             self._commanded.add(agent)
@@ -86,7 +84,7 @@ class PlantNode(FormationNode):
         for name, readings in self._world.read().items():
             publisher, body = self._odometry[name]
             for reading in readings:
-                publisher.publish(encode_odometry(reading.state, reading.stamp, reading.frame, body))
+                publisher.publish(to_odometry(reading.state, reading.stamp, reading.frame, body))
         self._give_up = now + wait
         self._awaited = {agent for agent in self._awaited if not self._links[agent].is_down(step)}
         self._awaited |= {

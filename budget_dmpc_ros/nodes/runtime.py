@@ -17,6 +17,7 @@ from rcl_interfaces.msg import ParameterDescriptor, ParameterEvent
 from rclpy.exceptions import ParameterException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
 from rclpy.type_support import check_for_type_support
 from threadpoolctl import threadpool_limits
 
@@ -149,6 +150,19 @@ class FormationNode(Node):
                 callback(packet)
 
         return self.create_subscription(getattr(msg, kind.__name__), topic, on_bytes, latched(depth), raw=True)
+
+    def subscribe(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> Any:
+        """Call `callback` with each standard message on `topic`. A damaged one is refused, and ends nothing."""
+
+        def on_bytes(data: bytes) -> None:
+            try:
+                message = deserialize_message(data, kind)
+            except RuntimeError:  # rclpy's own class for this is private
+                self.unreadable(topic, f"{len(data)} bytes are not a valid {kind.__name__} message")
+            else:
+                callback(message)
+
+        return self.create_subscription(kind, topic, on_bytes, qos, raw=True)
 
     def listen_to_health(self, callback: Callable[[Health], None]) -> None:
         """On an external plant, call `callback` with what each agent of this run says of its state topic."""

@@ -9,6 +9,7 @@ from budget_dmpc_ros.errors import BudgetDmpcError
 from budget_dmpc_ros.launching.graph import BAD_INPUT
 
 STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+_NESTED_MODULES = {"relay": "bridges.relay", "listener": "preflight.listener"}
 
 
 def catch_signals() -> list[int]:
@@ -20,9 +21,14 @@ def catch_signals() -> list[int]:
     return caught
 
 
+def node_module(role: str) -> str:
+    """Return the name of the module whose `main` runs a node of this role."""
+    return f"budget_dmpc_ros.nodes.{_NESTED_MODULES.get(role, role)}"
+
+
 def start_node(role: str) -> int:
     """Import and run a node."""
-    return start_program(f"budget_dmpc_ros.nodes.{role}")
+    return start_program(node_module(role))
 
 
 def start_program(module: str) -> int:

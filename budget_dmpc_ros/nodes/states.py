@@ -8,9 +8,8 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from budget_dmpc_ros.geometry.state import at_rest
-from budget_dmpc_ros.nodes.conversions import to_pose, to_seconds
+from budget_dmpc_ros.nodes.conversions import from_odometry, to_pose, to_seconds
 from budget_dmpc_ros.nodes.runtime import FormationNode, odometry_qos
-from budget_dmpc_ros.nodes.wire import decode_odometry
 from budget_dmpc_ros.pilot.navigator import Reading
 
 BACKLOG = 50  # messages; a bunch must fit
@@ -25,13 +24,13 @@ def subscribe_to_state(node: FormationNode, name: str, callback: Callable[[Readi
         source, body_twist = plant.source, plant.twist_frame == "body"
         qos = QoSProfile(depth=BACKLOG, reliability=ReliabilityPolicy.BEST_EFFORT)
 
-    def on_odometry(data: bytes) -> None:
-        stamp, state, frame, body = decode_odometry(data, body_twist)
-        callback(Reading(stamp, state, frame), body)
+    def on_odometry(message: Any) -> None:
+        header = message.header
+        state = from_odometry(message, body_twist)
+        callback(Reading(to_seconds(header.stamp), state, header.frame_id), message.child_frame_id)
 
     def on_pose(message: Any) -> None:
         header = message.header
         callback(Reading(to_seconds(header.stamp), at_rest(to_pose(message.pose)), header.frame_id), "")
 
-    raw = source == "odom"
-    return node.create_subscription(SOURCES[source], f"{name}/{source}", on_odometry if raw else on_pose, qos, raw=raw)
+    return node.subscribe(SOURCES[source], f"{name}/{source}", on_odometry if source == "odom" else on_pose, qos)

@@ -2,9 +2,7 @@
 
 import dataclasses
 import functools
-import operator
-from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
@@ -22,7 +20,6 @@ from budget_dmpc_ros.certificate.packets import (
     Truth,
 )
 from budget_dmpc_ros.errors import RecordError
-from budget_dmpc_ros.protocol.stencils import Stencils
 from budget_dmpc_ros.resources import share_dir
 
 # An agent's topics are below its name; the others are the formation's.
@@ -76,8 +73,10 @@ def fields_in(kind: type[Packet], stored: str) -> int | None:
 
 @functools.cache
 def _store(name: str, fields: int | None) -> Typestore:
+    """Return a type store that reads the first `fields` of one message type straight into its packet class."""
     store = get_typestore(Stores.EMPTY)
     store.register(get_types_from_msg("\n".join(_field_lines(definition(KINDS[name]))[:fields]), name))
+    store.types[name] = cast(Any, KINDS[name])
     return store
 
 
@@ -85,30 +84,23 @@ def prepare() -> None:
     """Generate every kind's serialiser now, and not when its first packet is due."""
     for name in KINDS:
         _store(name, None).get_msgdef(name)
-        _stencils(name, None)
 
 
 def encode(packet: Packet) -> bytes:
-    """The serialised message."""
-    stencils, values = _stencils(name := _NAMES[type(packet)], None)
-    return stencils.write(values(packet)) or bytes(_store(name, None).serialize_cdr(packet, name))
+    """Serialise a packet."""
+    name = _NAMES[type(packet)]
+    return bytes(_store(name, None).serialize_cdr(packet, name))
 
 
 def decode(kind: type[Packet], data: bytes, fields: int | None = None) -> Packet:
-    """The packet in a serialised message, which may hold only the first `fields`. Its contents are not yet checked."""
-    stencils, values = _stencils(name := _NAMES[kind], fields)
+    """Return the packet in a serialised message, which may hold only the first `fields`. It is not yet screened."""
+    name = _NAMES[kind]
+    return cast(Packet, _deserialise(_store(name, fields), name, data))
+
+
+def _deserialise(store: Typestore, name: str, data: bytes) -> Any:
+    writable = memoryview(bytearray(data))  # the arrays are views of it
     try:
-        if not (found := stencils.read(data)):
-            own: Any = bytearray(data)  # the arrays are views of it
-            found = values(_store(name, fields).deserialize_cdr(own, name))
-            stencils.learn(found, data)
+        return store.deserialize_cdr(writable, name)
     except Exception as error:  # the library reports damaged bytes by whatever they happen to break
-        raise RecordError(f"{len(data)} bytes are not a {kind.__name__} message") from error
-    return kind(*found)
-
-
-@functools.cache
-def _stencils(name: str, fields: int | None) -> tuple[Stencils, Callable[[Any], Any]]:
-    """Also what gives the values of a packet's fields."""
-    types = [line.split()[0] for line in _field_lines(definition(KINDS[name]))[:fields]]
-    return Stencils(types), operator.attrgetter(*_FIELDS[KINDS[name]][:fields])
+        raise RecordError(f"{len(data)} bytes are not a valid {name.rpartition('/')[2]} message") from error

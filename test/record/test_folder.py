@@ -190,7 +190,7 @@ def test_packets_survive_the_codec_and_damaged_bytes_are_refused(run):
             np.testing.assert_equal(getattr(again, field.name), getattr(packet, field.name))
         with pytest.raises(RecordError, match="are not a"):
             codec.decode(type(packet), data[:-9])
-    with pytest.raises(RecordError, match="are not a Status"):
+    with pytest.raises(RecordError, match="are not a valid Status"):
         codec.decode(Status, codec.encode(Budget(0, 0, "sc1", 0, 0.1)))
 
 

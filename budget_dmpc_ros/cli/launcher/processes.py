@@ -26,7 +26,7 @@ from budget_dmpc_ros.errors import MissingDependencyError
 from budget_dmpc_ros.launching.arguments import Options
 from budget_dmpc_ros.launching.dds import node_environment
 from budget_dmpc_ros.launching.graph import BAD_INPUT, Graph, NodeSpec
-from budget_dmpc_ros.nodes.signals import STOP_SIGNALS, catch_signals
+from budget_dmpc_ros.nodes.signals import STOP_SIGNALS, catch_signals, node_module
 from budget_dmpc_ros.scenario.building.pilot import rehearse
 from budget_dmpc_ros.scenario.formation import Formation
 
@@ -102,7 +102,7 @@ class _Children:
 
     def start_node(self, node: NodeSpec) -> None:
         """Start a node, in the place of any process of that name."""
-        module = importlib.import_module(f"budget_dmpc_ros.nodes.{node.role}")
+        module = importlib.import_module(node_module(node.role))
         self.start(module.main, [node.name, *self._launch.ros_arguments(node.name)])
 
     def start(self, main: Callable[[], int | None], argv: list[str]) -> None:
@@ -127,7 +127,7 @@ def _start(launch: Launch, children: _Children) -> None:
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     load_messages()
     for node in graph.nodes:  # before any fork, so that the children share them
-        importlib.import_module(f"budget_dmpc_ros.nodes.{node.role}")
+        importlib.import_module(node_module(node.role))
     if agent := next((node.name for node in graph.nodes if node.role == "agent"), None):
         rehearse(launch.formation, launch.formation.index[agent])
     gc.freeze()  # or each child's collector would copy the pages that they share

@@ -9,7 +9,7 @@ from budget_dmpc_ros.scenario.schema import Scenario
 
 
 class Bridge(NamedTuple):
-    """Its relay is the module `nodes.<name>`, and needs these `messages` of a `package` that is not ours."""
+    """Its topics are in the module `<name>_link`, which needs these `messages` of a `package` that is not ours."""
 
     name: str
     package: str

@@ -1,1 +1,4 @@
-"""What a few seconds of a lab's topics say of it. It does no I/O, and judges the states with the pilot's own checks."""
+"""Listens to a lab's topics for a few seconds, and judges the states with the pilot's own checks.
+
+Only `listener` uses ROS. The command line imports the other modules without it.
+"""

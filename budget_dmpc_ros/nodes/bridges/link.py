@@ -64,6 +64,6 @@ class Link(ABC):
 
 def make_link(bridge: Bridge, node: FormationNode, name: str, deliver: Callable[[Reading], None]) -> Link:
     """That of an agent or an object. Its topics lie under its name, or under the parameter `bridge_prefix.<name>`."""
-    kind: type[Link] = importlib.import_module(f"budget_dmpc_ros.nodes.{bridge.name}").LINK
+    kind: type[Link] = importlib.import_module(f"budget_dmpc_ros.nodes.bridges.{bridge.name}_link").LINK
     parameter = f"bridge_prefix.{name}"
     return kind(node, bridge.load(), settings.checked_prefix(parameter, node.text(parameter, name)), deliver)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from budget_dmpc_ros.nodes.bridges.kinds import choose
-from budget_dmpc_ros.nodes.link import Link, make_link
+from budget_dmpc_ros.nodes.bridges.link import Link, make_link
 from budget_dmpc_ros.nodes.preflight.recording import Recording, Stream
 from budget_dmpc_ros.nodes.runtime import LONGEST_WAIT, FormationNode, run
 from budget_dmpc_ros.nodes.silence import alike, listed, silence

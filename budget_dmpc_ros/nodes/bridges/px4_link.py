@@ -7,8 +7,8 @@ from typing import Any
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes import settings
 from budget_dmpc_ros.nodes.bridges.interlock import ControlMode, Interlock
+from budget_dmpc_ros.nodes.bridges.link import ANYONE, LATEST, Link
 from budget_dmpc_ros.nodes.bridges.px4 import Uptime, to_setpoints, to_state, versioned
-from budget_dmpc_ros.nodes.link import ANYONE, LATEST, Link
 from budget_dmpc_ros.nodes.silence import alike, silence
 
 

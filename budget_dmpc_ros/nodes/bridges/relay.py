@@ -12,11 +12,10 @@ from budget_dmpc_ros.errors import LaunchError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.nodes.bridges.deadman import Deadman
 from budget_dmpc_ros.nodes.bridges.kinds import choose, relay_of
-from budget_dmpc_ros.nodes.conversions import body_frame
-from budget_dmpc_ros.nodes.link import LATEST, make_link
+from budget_dmpc_ros.nodes.bridges.link import LATEST, make_link
+from budget_dmpc_ros.nodes.conversions import body_frame, from_wrench, to_odometry, to_seconds
 from budget_dmpc_ros.nodes.runtime import FormationNode, run
 from budget_dmpc_ros.nodes.states import BACKLOG
-from budget_dmpc_ros.nodes.wire import decode_wrench, encode_odometry
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.schedule import SILENCE
 
@@ -47,7 +46,7 @@ class RelayNode(FormationNode):
         if self._commands:
             vehicle = formation.vehicles[formation.index[name]]
             self._link.take_command(vehicle.mass * float(vehicle.max_input[0]), float(vehicle.max_input[-1]))
-            self.create_subscription(WrenchStamped, f"{name}/cmd_wrench", self._on_command, LATEST, raw=True)
+            self.subscribe(WrenchStamped, f"{name}/cmd_wrench", self._on_command, LATEST)
 
     def _on_state(self, reading: Reading) -> None:
         plant = self.formation.scenario.plant
@@ -57,11 +56,10 @@ class RelayNode(FormationNode):
         # Opened late, since the agents take a publisher for a sign that there is a source.
         self._states = self._states or self.create_publisher(Odometry, f"{self._name}/odom", BACKLOG)
         body_twist = plant.twist_frame == "body"
-        self._states.publish(encode_odometry(reading.state, reading.stamp, reading.frame, self._body, body_twist))
+        self._states.publish(to_odometry(reading.state, reading.stamp, reading.frame, self._body, body_twist))
 
-    def _on_command(self, data: bytes) -> None:
-        stamp, wrench = decode_wrench(data)
-        self._deadman.command(wrench, stamp, self.now(), time.monotonic())
+    def _on_command(self, message: Any) -> None:
+        self._deadman.command(from_wrench(message), to_seconds(message.header.stamp), self.now(), time.monotonic())
         self._sent = 0.0
 
     def tick(self) -> float:

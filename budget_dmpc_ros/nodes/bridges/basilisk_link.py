@@ -4,8 +4,8 @@ from typing import Any
 
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes.bridges.basilisk import Halves, rotation, translation
+from budget_dmpc_ros.nodes.bridges.link import ANYONE, LATEST, Link
 from budget_dmpc_ros.nodes.conversions import to_seconds
-from budget_dmpc_ros.nodes.link import ANYONE, LATEST, Link
 
 
 class BasiliskLink(Link):
