@@ -3,17 +3,18 @@
 import functools
 import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.budgets.ball import Ball
-from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.limits import Limits, failed
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array, everywhere, freeze, lowest
+
+if TYPE_CHECKING:  # the schemes call this module
+    from budget_dmpc_ros.certificate.scheme import BudgetScheme
 
 SHIFT, OPTIMISER = "shift", "optimiser"  # sources of a plan
 PlanCost = Callable[[Array, Array], Array]  # of stacks of states and inputs
@@ -23,7 +24,7 @@ class Allowance(NamedTuple):
     """What one agent may accept in one sample: plans within `radius` of its shift that keep the `required` reserves."""
 
     limits: Limits
-    budgets: Ball
+    budgets: "BudgetScheme"
     situation: Situation
     radius: float
     tightening: Array  # (Q, n, H or 1), by the neighbours' budgets
@@ -50,12 +51,14 @@ class Choice(NamedTuple):
     shift_faults: dict[str, float]
 
 
-def allow(terms: Terms, situation: Situation, own: float, theirs: Array, radii: Array | None = None) -> Allowance:
+def allow(
+    scheme: "BudgetScheme", limits: Limits, situation: Situation, own: float, theirs: Array, radii: Array | None = None
+) -> Allowance:
     """The allowance for the `own` budget and the neighbours', `theirs`. Promises stand within `radii` for plans."""
     reserve = required = tightening = situation.reserve
     if reserve.size:
-        required = tightening = terms.budgets.tightening(theirs, reserve)
-        doubt = 0.0 if radii is None else terms.coupling.lipschitz[:, None, None] * radii[:, None]
+        required = tightening = scheme.tightening(theirs, reserve)
+        doubt = 0.0 if radii is None else scheme.coupling.lipschitz[:, None, None] * radii[:, None]
         if radii is not None or situation.recovering or tightening.shape != reserve.shape:
             tightening, required = tightening + doubt, np.empty(reserve.shape)
             required[:] = tightening
@@ -63,8 +66,7 @@ def allow(terms: Terms, situation: Situation, own: float, theirs: Array, radii: 
             # A broken edge gets no worse where it is broken, and each agent may use half of what is left elsewhere.
             required[situation.broken] = np.minimum(reserve, 0.5 * (reserve + doubt))[situation.broken]
         freeze(tightening, required)
-    limits, radius = terms.limits[situation.agent], terms.budgets.radius(own)
-    return Allowance(limits, terms.budgets, situation, radius, tightening, required)
+    return Allowance(limits, scheme, situation, scheme.radius(own), tightening, required)
 
 
 def rolled_out(limits: Limits, start: Array, inputs: Array) -> Plan | None:

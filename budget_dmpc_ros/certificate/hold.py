@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.membership.absence import Promise
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, EVADING, NOTHING_HEARD, Mail, PostSolve, rows
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.vectors import Array
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.budgets.ball import Approach, Facing
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.limits import failed
 from budget_dmpc_ros.certificate.membership.distance import MEMORY, NEVER
 from budget_dmpc_ros.certificate.membership.marks import Marks
 from budget_dmpc_ros.certificate.packets import ON_PLAN
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.certificate.promises import Promises, Stance
+from budget_dmpc_ros.certificate.promises import Promises
+from budget_dmpc_ros.certificate.situation import Situation, Stance
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, freeze
@@ -71,25 +71,6 @@ class Standing(NamedTuple):
     def near(self, step: int) -> list[int]:
         """The neighbours that are not proved to be clear in `step`."""
         return self.far_until.before(step)
-
-
-class Situation(NamedTuple):
-    """An agent's `shift` against the `others`, those of its `neighbours`."""
-
-    agent: int
-    shift: Plan
-    neighbours: Indices
-    others: Array
-    reserve: Array  # (Q, n, H)
-    broken: Mask  # (Q, n): the edges whose reserve is negative
-    recovering: bool  # some edge is broken, or the shift breaks a limit of its own
-    viable: bool  # it breaks none that it cannot be steered out of
-    approach: Approach | None = None
-
-    @property
-    def facing(self) -> Facing:
-        """What budgets are measured from."""
-        return Facing(self.agent, self.neighbours, self.shift.states, self.others, self.approach)
 
 
 def start_faults(terms: Terms, agent: int, plan: Plan, states: Array) -> list[str]:

@@ -1,27 +1,17 @@
 """The checks that neighbours kept their word: each shift follows from a plan, and each plan keeps within a budget."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.budgets.ball import Facing
-from budget_dmpc_ros.certificate.budgets.walls import Walls
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
-from budget_dmpc_ros.certificate.packets import CONDITIONS, NOTHING_HEARD, Heard, Mail, rows
+from budget_dmpc_ros.certificate.packets import CONDITIONS, NOTHING_HEARD, Mail, rows
 from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE, flat_shift, mismatch
+from budget_dmpc_ros.certificate.situation import Facing, Stance
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.vectors import Array, is_same
 
 Promises = Mapping[int, Array]  # by sender, the shifts of one step
-
-
-class Stance(NamedTuple):
-    """What an agent was `facing` in one `step`, and the `budget` from which its neighbours took their walls."""
-
-    step: int
-    facing: Facing
-    budget: float
 
 
 def known_shifts(terms: Terms, step: int, wanted: Sequence[int], mail: Mail) -> tuple[Promises, list[str]]:
@@ -69,41 +59,34 @@ def broken_promises(
     """Compute μ again for each plan of `step` that has come. Returns the promises left, and a failure for each broken.
 
     This names a neighbour that does not run this code; the induction does not need it. A plan whose budget was lost is
-    held only to the largest budget. Its wall is tested against the own `stance`.
+    held only to the largest budget. Its scheme may test more, against the own `stance`.
     """
     heard, budgets = mail.get(step, NOTHING_HEARD), terms.budgets
     if not (promises and (senders := [sender for sender in promises if sender in heard.plans])):
         return promises, []
-    facing = stance.facing if stance and stance.step == step else None
-    if facing and senders == facing.neighbours.tolist():  # all have come, as they usually have
-        shifts = facing.others
+    if stance and stance.step != step:
+        stance = None
+    if stance and senders == stance.facing.neighbours.tolist():  # all have come, as they usually have
+        shifts = stance.facing.others
     else:
         shifts = np.array([promises[sender] for sender in senders])
-        facing = facing and Facing(facing.agent, np.array(senders), facing.shift, shifts)
+        if stance:
+            facing = Facing(stance.facing.agent, np.array(senders), stance.facing.shift, shifts)
+            stance = stance._replace(facing=facing)
     plans = np.array([heard.plans[sender].states for sender in senders]).reshape(shifts.shape)
     updates, starts = budgets.measured_update(plans, shifts), mismatch(plans[:, :1], shifts[:, :1])
-    failures, crossings = [], [0.0] * len(senders)
-    if stance and facing and isinstance(budgets, Walls):
-        crossings = budgets.crossings(facing, plans, stance.budget).tolist()
-    for sender, update, start, crossing in zip(senders, updates.tolist(), starts.tolist(), crossings, strict=True):
+    breaches = budgets.breaches(senders, shifts, plans, heard.budgets, stance)
+    failures = []
+    for sender, update, start in zip(senders, updates.tolist(), starts.tolist(), strict=True):
         name, reported = terms.coupling.names[sender], heard.plans[sender].measured_update
         budget = heard.budgets[sender].budget if sender in heard.budgets else budgets.maximum
         if start > SHIFT_TOLERANCE:
             failures.append(f"{name}'s plan does not start where its shift does, by {start:.3g}")
-        elif budgets.offered and _strays(heard, sender, promises[sender]):
-            failures.append(f"{name}'s plan is neither its shift nor its offer")
         elif update > budgets.radius(budget) + terms.tolerance:
             failures.append(f"{name} exceeded its budget: it moved {update:.4g} and was allowed {budget:.4g}")
-        elif crossing > terms.tolerance + SHIFT_TOLERANCE:
-            failures.append(f"{name} crossed its wall by {crossing:.3g}")
+        elif sender in breaches:
+            failures.append(breaches[sender])
         elif abs(update - reported) > terms.tolerance and sender in heard.shifts:
             failures.append(f"{name} reported an update of {reported:.4g} but moved {update:.4g}")
     left = {sender: shift for sender, shift in promises.items() if sender not in heard.plans}
     return left, failures
-
-
-def _strays(heard: Heard, sender: int, shift: Array) -> bool:
-    if sender not in heard.budgets:
-        return False
-    promised = [shift, rows(offer)] if (offer := heard.budgets[sender].offer).size else [shift]
-    return bool(mismatch(np.array(promised), rows(heard.plans[sender].states)[None]).min() > SHIFT_TOLERANCE)

@@ -7,22 +7,23 @@ packets, a request and a proposal. It must file packets by their step and sender
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, accept, allow, candidates
+from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, accept, allow
 from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD, UNLEASED, overlapped, reason_to_hold, unaccounted
-from budget_dmpc_ros.certificate.induction import Situation, Standing, is_established, start_faults, survey
+from budget_dmpc_ros.certificate.induction import Standing, is_established, start_faults, survey
 from budget_dmpc_ros.certificate.membership.absence import Absent, Promise
 from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, Roster, clear_until, unplaced
 from budget_dmpc_ros.certificate.membership.excerpts import first_roster
 from budget_dmpc_ros.certificate.objects import Forecast
 from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, EVADING, NOTHING_HEARD, ON_PLAN, Mail
 from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
-from budget_dmpc_ros.certificate.promises import Promises, Stance, broken_promises, known_shifts
+from budget_dmpc_ros.certificate.promises import Promises, broken_promises, known_shifts
+from budget_dmpc_ros.certificate.situation import Situation, Stance
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import Tracked
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
@@ -185,14 +186,16 @@ class Rounds:
         failures = (*broken_late, *broken_chains, *self._doubts(situation, established))
         return Review(step, situation, held, pair_caps, cap, standing, failures, absent, parting)
 
-    def announce(self, review: Review, request: float) -> Announcement:
-        """Set the budget: zero if held, and else as much of the `request` as is granted."""
+    def announce(self, review: Review, request: float, offers: Iterable[Array] = ()) -> Announcement:
+        """Announce what the scheme grants of the `request`, or takes of the `offers`. One that holds gets nothing."""
+        failures = review.failures
         if review.held:
-            return Announcement(review, 0.0, review.failures)
-        budget, failures = self.terms.budgets.grant(request, review.cap), review.failures
+            return Announcement(review, 0.0, failures)
+        limits = self.terms.limits[self.agent]
+        budget, offer = self.terms.budgets.announce(limits, review.situation, review.cap, request, offers)
         if budget > max(review.cap, 0.0) + self.terms.tolerance:  # its neighbours may never hear of it
             failures += (f"cannot certify its fallback: its budget is above the cap, {review.cap:.4g}",)
-        return Announcement(review, budget, failures)
+        return Announcement(review, budget, failures, offer)
 
     def confirm(self, announcement: Announcement, *, leased: bool, beat: int) -> Announcement:
         """After the second barrier: hold unless `leased`, and promise to keep the plan until the next `beat`."""
@@ -213,13 +216,19 @@ class Rounds:
                 budgets[row], radii[row] = 0.0, promise.radius
             elif sender in heard:
                 budgets[row] = heard[sender].budget
-        return allow(self.terms, review.situation, announcement.budget, np.array(budgets), radii)
+        limits = self.terms.limits[self.agent]
+        return allow(self.terms.budgets, limits, review.situation, announcement.budget, np.array(budgets), radii)
 
-    def decide(self, announcement: Announcement, allowance: Allowance, proposal: Proposal) -> Decision:
-        """Check that the shift is still a fallback, and accept a plan. An agent that holds tries no other."""
+    def decide(self, announcement: Announcement, allowance: Allowance, proposal: Proposal, mail: Mail) -> Decision:
+        """Accept a plan, and check that the shift is still a fallback. An agent that holds tries only its shift."""
+        review = announcement.review
         with np.errstate(all="ignore"):  # a value that overflows becomes NaN or infinite, and fails its check
-            others = {} if announcement.review.held else candidates(allowance, proposal)
-            return self._decided(announcement, allowance, accept(allowance, others, proposal.cost))
+            if review.held:
+                choice = accept(allowance, {}, proposal.cost)
+            else:
+                heard = mail.get(review.step, NOTHING_HEARD).budgets
+                choice = self.terms.budgets.choose(allowance, proposal, announcement.offer, review.step, heard)
+            return self._decided(announcement, allowance, choice)
 
     def _decided(self, announcement: Announcement, allowance: Allowance, choice: Choice) -> Decision:
         shift_reserve, no_fallback = self._fallback(allowance)
@@ -236,8 +245,8 @@ class Rounds:
         (review, budget, _, _), standing = decision.announcement, decision.standing
         step = review.step
         # Without a lease it may be written off, and its neighbours then take their walls from its promise.
-        walled = standing.established and standing.leased and standing.unverified[step]
-        stance = Stance(step, review.situation.facing, budget) if walled else None
+        relied_on = standing.established and standing.leased and standing.unverified[step]
+        stance = Stance(step, review.situation.facing, budget) if relied_on else None
         left, broken = broken_promises(self.terms, step, standing.unverified[step], mail, stance)
         standing = standing._replace(unverified={step: left}, stance=stance)
         return Verification(decision, standing, (*decision.failures, *broken))

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.budgets.ball import Ball
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.objects import Objects
 from budget_dmpc_ros.certificate.orbit.drifting import Drifting
+from budget_dmpc_ros.certificate.scheme import BudgetScheme
 from budget_dmpc_ros.certificate.tracking import TrackingBounds
 from budget_dmpc_ros.certificate.true_path.truth import Reality
 from budget_dmpc_ros.geometry.vectors import Array
@@ -25,7 +25,7 @@ class Terms:
     tolerance: float  # τ
     limits: tuple[Limits, ...]
     coupling: Coupling
-    budgets: Ball
+    budgets: BudgetScheme
     tracking: TrackingBounds
     reality: Reality
     objects: Objects

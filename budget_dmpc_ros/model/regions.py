@@ -51,17 +51,29 @@ class Reach(NamedTuple):
     recovering: bool
 
 
-def outside(
-    reach: Reach, paths: Array, near: tuple[Indices, ...], radii: Array, *, between_samples: bool, walled: bool = False
-) -> Region:
-    """Keep `radii` away from the `paths` (n, H + 1, 3) at the rows and stages `near`.
+def outside(reach: Reach, paths: Array, near: tuple[Indices, ...], radii: Array, *, between_samples: bool) -> Region:
+    """Return rows that keep a plan `radii` away from the `paths`, (n, H + 1, 3), at the rows and stages `near`."""
+    if between_samples:
+        return chord_planes(reach, paths, near, radii, between_samples=True)
+    rows, stages = near
+    return Balls(stages, paths[rows, stages + 1], -np.maximum(radii, LEAST_RADIUS))
 
-    Between samples this is one plane for each chord, taken from the shift. Both agents of a pair find the same plane,
-    and translation becomes a convex problem. If it is `walled`, the other has half of what a chord's far end has more.
+
+def chord_planes(
+    reach: Reach,
+    paths: Array,
+    near: tuple[Indices, ...],
+    radii: Array,
+    *,
+    between_samples: bool,
+    excess_share: float = 0.0,
+) -> Planes:
+    """Return the rows of `outside` as planes, normal to the shift's nearest approach in each stage.
+
+    Both agents of a pair find the same plane, and translation becomes a convex problem. If an end of a chord is further
+    from the other path than the nearest approach, the `excess_share` of that extra distance must be kept as well.
     """
     rows, stages = near
-    if not (between_samples or walled):
-        return Balls(stages, paths[rows, stages + 1], -np.maximum(radii, LEAST_RADIUS))
     offsets = reach.shift[:, POSITION] - paths
     nearest = nearest_points(offsets, between_samples)[near]
     if between_samples:
@@ -69,8 +81,8 @@ def outside(
         stages, rows = np.concatenate([stages, stages[begun] - 1]), np.concatenate([rows, rows[begun]])
         nearest, radii = np.concatenate([nearest, nearest[begun]]), np.concatenate([radii, radii[begun]])
     normals, origins = unit(nearest), paths[rows, stages + 1]
-    if walled:
-        origins = origins + 0.5 * (offsets[rows, stages + 1] - nearest)
+    if excess_share:
+        origins = origins + excess_share * (offsets[rows, stages + 1] - nearest)
     return Planes(stages, normals, radii + dot(normals, origins))
 
 

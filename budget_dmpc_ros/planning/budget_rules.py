@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from budget_dmpc_ros.certificate.budgets.ball import CAP_SHARE
+from budget_dmpc_ros.certificate.ball import CAP_SHARE
 
 
 @dataclass(frozen=True)

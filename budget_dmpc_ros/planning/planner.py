@@ -16,6 +16,7 @@ from budget_dmpc_ros.planning.proposers.briefing import Aim
 from budget_dmpc_ros.planning.proposers.direct import Guidance
 from budget_dmpc_ros.planning.proposers.dodging import Threats
 from budget_dmpc_ros.solver.attempt import UNTRIED, Attempt, attempt
+from budget_dmpc_ros.solver.budgets import attainable
 from budget_dmpc_ros.solver.problem import LocalProblem, Solver
 
 IMMOBILE = 1e-3  # tolerances; a smaller budget is not worth a solve
@@ -65,7 +66,7 @@ class Planner:
         if aim.room is not None:
             # Each agent of a pair may use half of the reserve above the room, so the room itself is never eaten.
             keep = np.maximum(keep, np.minimum(reserve, 0.5 * (reserve + aim.room[..., None])))
-        keep = allowance.budgets.attainable(keep, reserve) if reserve.size else keep
+        keep = attainable(allowance.budgets, keep, reserve) if reserve.size else keep
         return LocalProblem(allowance, self._objective(situation), keep, aim.moving, aim.avoid)
 
     def propose(self, review: Review, allowance: Allowance, late: bool) -> tuple[Proposal, Attempt]:

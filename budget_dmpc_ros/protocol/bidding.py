@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.offering import Offering
-from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Review
-from budget_dmpc_ros.geometry.state import TORQUE
+from budget_dmpc_ros.certificate.acceptance import Proposal
+from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Review, Rounds
+from budget_dmpc_ros.geometry.state import ACCELERATION, TORQUE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.budget_rules import Request
 from budget_dmpc_ros.planning.planner import Planner
@@ -25,7 +25,7 @@ class Bidder(Negotiator):
 
     def __init__(
         self,
-        rounds: Offering,
+        rounds: Rounds,
         planner: Planner,
         inbox: Inbox,
         surroundings: Surroundings,
@@ -34,23 +34,28 @@ class Bidder(Negotiator):
     ) -> None:
         super().__init__(rounds, planner, inbox, surroundings)
         assert isinstance(planner.guidance, Coasting)
-        self._offering, self._guidance, self._turning = rounds, planner.guidance, turning
+        self._guidance, self._turning = planner.guidance, turning
         self._attempt = Attempt()
 
     def announce(self, commitment: Commitment, order: str) -> tuple[Announcement, Request]:
         review, guidance = self.rounds.review(commitment, self.inbox.mail, order=order, absent={}), self._guidance
         guidance.regard(review.step, commitment.shift.states)
         self._attempt = Attempt(complaint=self.planner.refusal(review.step, late=False))
-        announcement = self._offering.offer(review, () if self._attempt.complaint else self._proposals(review))
+        announcement = self.rounds.announce(review, 0.0, () if self._attempt.complaint else self._proposals(review))
         self.standing = review.standing
         return announcement, Request(announcement.budget, "")
 
     def decide(self, announcement: Announcement, late: bool) -> tuple[Decision, Attempt]:
         announcement = self.rounds.confirm(announcement, leased=True, beat=self.muster.beat)
-        decision = self._offering.settle(announcement, self.inbox.mail)
+        allowance = self.rounds.tighten(announcement, self.inbox.mail)
+        proposal = Proposal(self._delta_v, moves=False, inputs=None)
+        decision = self.rounds.decide(announcement, allowance, proposal, self.inbox.mail)
         self.planner.learn(decision)
         self.standing = decision.standing
         return decision, self._attempt._replace(inputs=None)
+
+    def _delta_v(self, states: Array, inputs: Array) -> Array:
+        return np.abs(inputs[..., ACCELERATION]).sum(axis=(1, 2)) * self._guidance.briefing.sample_time
 
     def _proposals(self, review: Review) -> Iterator[Array]:
         """Each of the guidance's, with the best torques; and at last those alone."""

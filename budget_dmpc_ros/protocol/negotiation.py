@@ -105,7 +105,7 @@ class Negotiator:
         announcement = self.rounds.confirm(announcement, leased=leased, beat=self.muster.beat)
         allowance = self.rounds.tighten(announcement, self.inbox.mail)
         proposal, answer = self.planner.propose(announcement.review, allowance, late)
-        decision = self.rounds.decide(announcement, allowance, proposal)
+        decision = self.rounds.decide(announcement, allowance, proposal, self.inbox.mail)
         self.planner.learn(decision)
         self.standing = decision.standing
         return decision, answer.judged(decision.choice)

@@ -13,6 +13,7 @@ from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.compiled import entry_point
 from budget_dmpc_ros.model.objective import Weights
 from budget_dmpc_ros.model.regions import Region
+from budget_dmpc_ros.solver.budgets import excess_share
 from budget_dmpc_ros.solver.problem import ROTATING, TRANSLATING, LocalProblem, Solution
 from budget_dmpc_ros.solver.regions import attitude_rows, position_rows
 
@@ -48,8 +49,10 @@ def _constants(limits: Limits, weights: Weights, iterations: int, part: int) -> 
 def _neighbours(problem: LocalProblem) -> tuple[bytes, ...]:
     """What the kernel makes the separating planes from. In NumPy that takes as long as the solve."""
     (allowance, _, keep, _, _), edge = problem, problem.coupling.separation
-    situation, reserve, walled = allowance.situation, allowance.situation.reserve[0], allowance.budgets.walled
-    header = _FOUR.pack(len(reserve), edge.distance + edge.margin, edge.per_metre * allowance.radius, 0.5 * walled)
+    situation = allowance.situation
+    reserve = situation.reserve[0]
+    share = excess_share(allowance.budgets)
+    header = _FOUR.pack(len(reserve), edge.distance + edge.margin, edge.per_metre * allowance.radius, share)
     if edge.radii:
         wider = edge.limits(situation.agent, situation.neighbours) - edge.distance
         reserve, keep = reserve + wider, keep + wider

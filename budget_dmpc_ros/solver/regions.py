@@ -6,6 +6,7 @@ from budget_dmpc_ros.certificate.acceptance import Allowance
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.model.constraints.pairwise.base import Edge, Encounter
 from budget_dmpc_ros.model.regions import Balls, Planes, Reach, Region, joined
+from budget_dmpc_ros.solver.budgets import edge_position_regions, trust_region
 from budget_dmpc_ros.solver.problem import LocalProblem
 
 
@@ -26,8 +27,8 @@ def _encounters(problem: LocalProblem, separation: bool) -> list[tuple[Edge, Enc
         for number in range(0 if separation else 1, len(reached)):
             near = reached[number].nonzero()
             if len(near[0]):
-                keep, walled = problem.keep[number][near], allowance.budgets.walled
-                encounter = Encounter(situation.agent, situation.neighbours, situation.others, near, keep, walled)
+                keep = problem.keep[number][near]
+                encounter = Encounter(situation.agent, situation.neighbours, situation.others, near, keep)
                 found.append((coupling.edges[number], encounter))
     return found
 
@@ -37,7 +38,7 @@ def position_rows(problem: LocalProblem, separation: bool = True) -> tuple[Balls
     reach, limits = _reach(problem.allowance), problem.limits
     regions: list[Region] = []
     for edge, encounter in _encounters(problem, separation):
-        regions += edge.position_regions(reach, encounter)
+        regions += edge_position_regions(problem.allowance.budgets, edge, reach, encounter)
     regions += limits.space.regions(reach) + limits.terminal.position_regions(reach)
     if problem.avoid:
         regions.append(problem.avoid)
@@ -60,12 +61,12 @@ def attitude_rows(problem: LocalProblem) -> Balls | None:
 def position_regions(problem: LocalProblem) -> tuple[Balls, Planes | None]:
     """All the rows of the positions. The first H balls are the trust region, if there is one."""
     reach, (balls, planes) = _reach(problem.allowance), position_rows(problem)
-    trust = problem.allowance.budgets.trust_region(reach.shift[1:, POSITION], reach.metres)
+    trust = trust_region(reach.shift[1:, POSITION], reach.metres)
     return joined([trust, balls]) if balls else trust, planes
 
 
 def attitude_regions(problem: LocalProblem) -> Balls:
     """Likewise of the attitudes."""
     reach, balls = _reach(problem.allowance), attitude_rows(problem)
-    trust = problem.allowance.budgets.trust_region(reach.shift[1:, ATTITUDE], reach.radians)
+    trust = trust_region(reach.shift[1:, ATTITUDE], reach.radians)
     return joined([trust, balls]) if balls else trust

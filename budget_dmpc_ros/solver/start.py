@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.acceptance import allow, rolled_out
-from budget_dmpc_ros.certificate.budgets.ball import Ball
-from budget_dmpc_ros.certificate.induction import Situation, start_faults, survey
+from budget_dmpc_ros.certificate.ball import Ball
+from budget_dmpc_ros.certificate.induction import start_faults, survey
 from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.errors import NoCertifiedStartError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, TORQUE
@@ -80,7 +81,9 @@ def _swerve(terms: Terms, situation: Situation, states: Array) -> Plan | None:
 def _search(terms: Terms, situation: Situation, cost: Cost, settings: SolverSettings) -> Plan | None:
     """Solve the local problem with no trust region, leaving reserve for a first budget if that can be done."""
     terms = dataclasses.replace(terms, budgets=Ball(terms.coupling, terms.budgets.maximum))  # the others stand still
-    allowance = allow(terms, situation, math.inf, np.zeros(len(situation.neighbours)))
+    allowance = allow(
+        terms.budgets, terms.limits[situation.agent], situation, math.inf, np.zeros(len(situation.neighbours))
+    )
     limits, states = allowance.limits, situation.shift.states
     objective = cost.about(
         limits.terminal.centre(states[-1]),

@@ -6,11 +6,12 @@ import math
 import numpy as np
 
 from budget_dmpc_ros.certificate.acceptance import allow
-from budget_dmpc_ros.certificate.budgets.ball import Ball
+from budget_dmpc_ros.certificate.ball import Ball
 from budget_dmpc_ros.certificate.coupling import Coupling
-from budget_dmpc_ros.certificate.induction import Situation, survey
+from budget_dmpc_ros.certificate.induction import survey
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import ACCELERATION, INPUT_SIZE, POSITION, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array
@@ -46,7 +47,7 @@ class Turning:
         others[..., POSITION] = FAR
         known = dict(zip(situation.neighbours.tolist(), others, strict=True)) if terms.coupling.further else {}
         alone = survey(terms, self._agent, Plan(states, inputs), known=known, established=True)
-        allowance = allow(terms, alone, terms.budgets.maximum, np.zeros(len(known)))
+        allowance = allow(terms.budgets, self.limits, alone, terms.budgets.maximum, np.zeros(len(known)))
         objective = self._cost.about(
             target,
             states,

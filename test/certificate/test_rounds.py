@@ -8,7 +8,7 @@ import pytest
 from flights import formation_of, scenario
 
 from budget_dmpc_ros.certificate.acceptance import Proposal
-from budget_dmpc_ros.certificate.budgets.ball import Ball
+from budget_dmpc_ros.certificate.ball import Ball
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.membership.marks import Marks
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, OFF_PLAN, ON_PLAN, Heard, PostSolve, Shift
@@ -54,7 +54,7 @@ def test_between_walls_it_gets_the_maximum():
 def test_an_agent_that_holds_flies_its_shift_whatever_is_asked_and_proposed(mail, order, source):
     announcement = ROUNDS.announce(reviewed(0, ESTABLISHED, mail, order), 1.0)
     allowance = ROUNDS.tighten(announcement, mail)._replace(radius=1.0)
-    decision = ROUNDS.decide(announcement, allowance, backing_away())
+    decision = ROUNDS.decide(announcement, allowance, backing_away(), mail)
     assert (decision.choice.source, announcement.budget > 0) == (source, source == "optimiser")
     assert not decision.failures
 
@@ -70,7 +70,9 @@ def test_a_fresh_chain_is_certified_only_when_everyone_is_heard_and_the_old_one_
 def test_a_plan_that_comes_after_the_last_barrier_is_verified_in_the_next_sample():
     mail = shift_of_sc2(0)
     announcement = ROUNDS.announce(reviewed(0, ESTABLISHED, mail), 0.0)
-    decision = ROUNDS.decide(announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False))
+    decision = ROUNDS.decide(
+        announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False), mail
+    )
     verification = ROUNDS.verify(decision, mail)
     conclusion = ROUNDS.conclude(verification, PLANS[0].states[0], (0.0, 0.0), adrift=False)
     assert conclusion.certified
@@ -98,7 +100,9 @@ def test_a_request_or_cap_that_is_not_a_number_gets_nothing():
 
 def concluded(step, standing, mail, state, adrift=False, leased=True):
     announcement = ROUNDS.confirm(ROUNDS.announce(reviewed(step, standing, mail), 0.0), leased=leased, beat=1)
-    decision = ROUNDS.decide(announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False))
+    decision = ROUNDS.decide(
+        announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False), mail
+    )
     return ROUNDS.conclude(ROUNDS.verify(decision, mail), state, (0.0, 0.0), adrift=adrift)
 
 

@@ -13,12 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from proofs.symbols import NUMPY, check, counterexample, either, every, everywhere, merged, negated, real, truth
 
-from budget_dmpc_ros.certificate import acceptance, coupling, rounds
+from budget_dmpc_ros.certificate import acceptance, ball, coupling, hyperplanes, rounds, scheme
 from budget_dmpc_ros.certificate.acceptance import OPTIMISER, SHIFT, accept
-from budget_dmpc_ros.certificate.budgets import ball, walls
-from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.membership import distance
 from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.model.constraints.pairwise import separation
 
 X, DEPARTURE, G, COLUMNS = 0, 3, 4, 6  # of a state
@@ -30,14 +29,14 @@ _along = np.frompyfunc(lambda side, x: either(side > 0, x, -x), 2, 1)
 
 def take_symbols(monkeypatch):
     """Make the certificate's modules compute on these states. Of p they need only its sign along x."""
-    for module in (acceptance, ball, coupling, distance, rounds, walls):
+    for module in (acceptance, coupling, distance, hyperplanes, rounds, scheme):
         monkeypatch.setattr(module, "np", NUMPY)
-    for module in (separation, walls):
+    for module in (separation, hyperplanes):
         monkeypatch.setattr(module, "nearest_points", lambda points, between_samples: points[..., 1:, :])
         monkeypatch.setattr(module, "norm", lambda nearest: np.ones(nearest.shape[:-1], dtype=int))
-    monkeypatch.setattr(walls, "TINY", 0)
-    monkeypatch.setattr(walls, "dot", lambda nearest, ends: _along(nearest[..., X], ends[..., X]))
-    monkeypatch.setattr(ball, "coupling_distance", lambda states, shift, length: states[..., DEPARTURE])
+    monkeypatch.setattr(hyperplanes, "TINY", 0)
+    monkeypatch.setattr(hyperplanes, "dot", lambda nearest, ends: _along(nearest[..., X], ends[..., X]))
+    monkeypatch.setattr(scheme, "coupling_distance", lambda states, shift, length: states[..., DEPARTURE])
     monkeypatch.setattr(acceptance, "everywhere", everywhere)
     monkeypatch.setattr(acceptance, "lowest", lambda values, initial: values.min(initial=initial))
     monkeypatch.setattr(distance, "math", SimpleNamespace(hypot=lambda x, y, z: abs(x)))
@@ -74,7 +73,7 @@ class Pair:
         wall = separation.Separation("separation", 1, 0, real("margin"), real("distance"), geometry == "wall")
         first, further = (wall, (any_edge(1),)) if self.walled else (any_edge(0), ())
         self.coupling = coupling.Coupling(("i", "j"), (), first, further, 1, TAU, skips_distant=True)
-        self.budgets = (walls.Walls if self.walled else ball.Ball)(self.coupling, MAXIMUM, share)
+        self.budgets = (hyperplanes.SeparatingHyperplanes if self.walled else ball.Ball)(self.coupling, MAXIMUM, share)
         limits = SimpleNamespace(tolerance=TAU, excess=lambda states, inputs: {"none": np.zeros(len(states))})
         self.terms = SimpleNamespace(tolerance=TAU, limits=(limits,) * 2, coupling=self.coupling, budgets=self.budgets)
         self.shifts, self.plans = (real(name, 2, stages + 1, COLUMNS) for name in ("shift", "plan"))

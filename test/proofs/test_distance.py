@@ -7,7 +7,7 @@ import pytest
 from proofs.pair import COLUMNS, MAXIMUM, TAU, Pair, X
 from proofs.symbols import array, check, counterexample, every, everywhere, merged, mutate, real, whole
 
-from budget_dmpc_ros.certificate.budgets.ball import Ball
+from budget_dmpc_ros.certificate.ball import Ball
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.hold import is_clear
 from budget_dmpc_ros.certificate.membership.distance import MEMORY, Roster, clear_until

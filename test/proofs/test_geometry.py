@@ -10,7 +10,7 @@ from flights import HEAD_ON, formation_of
 from proofs.pair import Pair, X
 from proofs.symbols import array, check, counterexample, every, mutate, real
 
-from budget_dmpc_ros.certificate.budgets.ball import Facing
+from budget_dmpc_ros.certificate.situation import Facing
 from budget_dmpc_ros.geometry import vectors
 from budget_dmpc_ros.geometry.state import POSITION, at_rest
 from budget_dmpc_ros.geometry.vectors import nearest_on_chords, nearest_points, norm, unit

@@ -7,9 +7,9 @@ from proofs.pair import GEOMETRIES, MAXIMUM, RATIONED, TAU, Pair
 from proofs.symbols import check, counterexample, every, everywhere, mutate, negated, real, truth
 
 from budget_dmpc_ros.certificate.acceptance import _keep_promises, allow
-from budget_dmpc_ros.certificate.budgets.ball import Ball
-from budget_dmpc_ros.certificate.budgets.walls import Walls, _share
+from budget_dmpc_ros.certificate.ball import Ball
 from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.hyperplanes import SeparatingHyperplanes, neighbour_share
 from budget_dmpc_ros.certificate.rounds import Rounds
 
 pytestmark = pytest.mark.usefixtures("symbolic")
@@ -76,15 +76,27 @@ MUTATIONS = {  # the geometry, the claim that must then fail, and the change
     "a tolerance of τ": ("ball", "induction", Coupling.reserve_tolerance, "1 + self", "1 + 0 * self"),
     "a tolerance of Lτ": ("ball", "induction", Coupling.reserve_tolerance, "1 + self", "self"),
     "a shift that passes at τ": ("ball", "fallback", _keep_promises, "coupling.reserve_tolerance", "tolerance"),
-    "a smaller share": ("wall", "induction", _share, "0.5 * reserve", "0.49 * reserve"),
-    "a share of half the budget": ("wall", "induction", _share, "(budget,", "(0.5 * budget,"),
-    "a share of the whole budget": ("wall", "fallback", _share, "np.minimum(budget, 0.5 * reserve)", "budget"),
-    "no mending": ("wall", "induction", _share, "0.5 * reserve", "0.5 * reserve + 0.5 * np.minimum(reserve, 0)"),
-    "more than half the excess": ("wall", "induction", Walls._left, "0.5 *", "0.51 *"),
-    "one end of the chord": ("wall", "induction", Walls._left, "if separation.between_samples:", "if False:"),
+    "a smaller share": ("wall", "induction", neighbour_share, "0.5 * reserve", "0.49 * reserve"),
+    "a share of half the budget": ("wall", "induction", neighbour_share, "(budget,", "(0.5 * budget,"),
+    "a share of the whole budget": ("wall", "fallback", neighbour_share, "np.minimum(budget, 0.5 * reserve)", "budget"),
+    "no mending": (
+        "wall",
+        "induction",
+        neighbour_share,
+        "0.5 * reserve",
+        "0.5 * reserve + 0.5 * np.minimum(reserve, 0)",
+    ),
+    "more than half the excess": ("wall", "induction", SeparatingHyperplanes._reserve_after, "0.5 *", "0.51 *"),
+    "one end of the chord": (
+        "wall",
+        "induction",
+        SeparatingHyperplanes._reserve_after,
+        "if self.coupling.separation.between_samples:",
+        "if False:",
+    ),
     "a wall with no ball": ("wall", "induction", Ball.radius, "return budget", "return budget + self.maximum"),
     "a share of the cap that is only assumed": ("rationed wall", "induction", Ball.grant, "self.cap_share * ", ""),
-    "no cap by a further edge": ("wall", "fallback", Walls.caps, "caps(reserve)", "caps(2 * reserve)"),
+    "no cap by a further edge": ("wall", "fallback", SeparatingHyperplanes.caps, "caps(reserve)", "caps(2 * reserve)"),
 }
 
 

@@ -5,7 +5,7 @@ from proofs.chains import Breach, Chains, Recent, Single, one_drift_further
 from proofs.symbols import mutate
 from proofs.tiny import shrink
 
-from budget_dmpc_ros.certificate import rounds
+from budget_dmpc_ros.certificate import ball
 from budget_dmpc_ros.certificate.hold import is_clear, reason_to_hold
 from budget_dmpc_ros.certificate.induction import Standing, is_established
 from budget_dmpc_ros.certificate.membership.absence import Absentee
@@ -19,7 +19,7 @@ from budget_dmpc_ros.protocol.negotiation import Negotiator
 @pytest.fixture(autouse=True)
 def tiny(monkeypatch):
     shrink(monkeypatch, MEMORY=2)
-    monkeypatch.setattr(rounds, "candidates", one_drift_further)
+    monkeypatch.setattr(ball, "candidates", one_drift_further)
 
 
 @pytest.mark.parametrize(("knowledge", "reached"), [(Recent, ()), (Single, ("promise", "write_offs"))])
@@ -32,7 +32,7 @@ def test_no_agent_moves_on_what_is_false(knowledge, reached):
 
 MUTATIONS = {  # what the reader knows, the claim that must then fail, and the change
     "no hold rule": (Recent, "far", reason_to_hold, "if silent:", "if False:"),
-    "a hold that still moves": (Recent, "move", Rounds.decide, "{} if announcement.review.held else ", ""),
+    "a hold that still moves": (Recent, "move", Rounds.decide, "if review.held:", "if False:"),
     "no lease check": (Recent, "move", Rounds.confirm, "leased or review.parting", "True"),
     "a lease taken for granted": (Recent, "move", Negotiator.decide, "leased=leased", "leased=True"),
     "parting though trusted": (Recent, "move", Rounds.review, " and not standing.trusted", ""),

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.budgets.ball import Ball
+from budget_dmpc_ros.certificate.ball import Ball
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.packets import NO_STEP, SHIFT_BARRIER, SYNC, Arrival, Release
 from budget_dmpc_ros.certificate.screen import Screen

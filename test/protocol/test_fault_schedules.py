@@ -6,7 +6,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 
 from benchmarks import schedules
 from benchmarks.adversary import FATES, Trial, Weather
-from budget_dmpc_ros.certificate.budgets import walls
+from budget_dmpc_ros.certificate import hyperplanes
 
 NODES = st.sampled_from(["sc0", "sc1", "sc2", "sc3", "sync"])
 SEEDS = st.integers(0, 2**16)
@@ -99,10 +99,10 @@ def test_the_property_fails_without_the_hold_rule(monkeypatch):
 
 
 def test_the_property_fails_if_the_wall_is_moved(monkeypatch):
-    monkeypatch.setattr(walls, "_share", lambda budget, reserve: np.minimum(budget, 0.4 * reserve))
+    monkeypatch.setattr(hyperplanes, "neighbour_share", lambda budget, reserve: np.minimum(budget, 0.4 * reserve))
     with pytest.raises(AssertionError, match=r"break|come to"):
         run_state_machine_as_test(Network, settings=settings(SETTINGS, report_multiple_bugs=False))
-    monkeypatch.setattr(walls, "_share", lambda budget, reserve: 0.0 * reserve)
+    monkeypatch.setattr(hyperplanes, "neighbour_share", lambda budget, reserve: 0.0 * reserve)
     trial = Trial(3, 2, "complete", ram=True)
     assert any("come to" in text for _ in range(20) for text in trial.sample(Weather()))
 

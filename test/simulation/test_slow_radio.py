@@ -4,7 +4,7 @@ import pytest
 from flights import formation_of, scenario
 
 from budget_dmpc_ros import audit, load_scenario, simulate
-from budget_dmpc_ros.certificate.budgets.ball import Ball
+from budget_dmpc_ros.certificate.ball import Ball
 
 STARTS = [[-0.6, 0, 0], [0.6, 0, 0]]
 PARTING = scenario(STARTS, [[-1, 0, 0], [1, 0, 0]], coupling={"max_distance": 2.05})

@@ -3,7 +3,7 @@
 import numpy as np
 
 from budget_dmpc_ros.analysis.audit.block import Block
-from budget_dmpc_ros.certificate.budgets.offers import Offers
+from budget_dmpc_ros.certificate.orbit.prioritised import PrioritisedPlanning
 from budget_dmpc_ros.certificate.packets import rows
 from budget_dmpc_ros.certificate.plan import mismatch
 
@@ -11,7 +11,7 @@ from budget_dmpc_ros.certificate.plan import mismatch
 def check_offers(block: Block) -> None:
     """An offer that was taken is checked as a plan, so only those that were not need be looked at here."""
     budgets, coupling = block.terms.budgets, block.terms.coupling
-    if not isinstance(budgets, Offers):
+    if not isinstance(budgets, PrioritisedPlanning):
         return
     offers = block.shifts.copy()
     for row, frame in enumerate(block.frames):

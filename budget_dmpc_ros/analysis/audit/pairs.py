@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from budget_dmpc_ros.analysis.audit.block import Block
-from budget_dmpc_ros.certificate.budgets.ball import Facing
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
+from budget_dmpc_ros.certificate.situation import Facing
 from budget_dmpc_ros.geometry.pairs import near_pairs
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, norm
@@ -96,7 +96,7 @@ def check_pairs(block: Block) -> None:
     coupling, budgets, tolerance = block.terms.coupling, block.terms.budgets, block.terms.tolerance
     layers, slack = 2 * coupling.lipschitz[:, None, None], coupling.reserve_tolerance
     worst = {check: _Worst(block, check) for check in _TEXTS}
-    walled = (np.arange(len(coupling.edges)) == 0)[:, None, None] & budgets.walled
+    hyperplanes = budgets.hyperplane_edges()[:, None, None]
     caps, left, least_left, most_left = np.full((4, *block.shape), np.inf)
     for agent, neighbours in _relevant(block):
         if not len(neighbours):
@@ -128,7 +128,7 @@ def check_pairs(block: Block) -> None:
         # budget. Such a pair is safe without any tightening, since its cap covers the largest budget.
         is_far = (pair_caps >= budgets.maximum)[:, None, :, None]
         required = np.where(is_far, np.minimum(tightening, assumed), tightening)
-        for check, edges in (("wall", walled), ("tightened_edge", ~walled)):
+        for check, edges in (("wall", hyperplanes), ("tightened_edge", ~hyperplanes)):
             if edges.any():
                 excess = np.where(edges & whole, required - kept, -np.inf)
                 worst[check].note(agent, neighbours, excess, allowed=allowed, where=both & heard)

@@ -12,6 +12,7 @@ import numpy as np
 from budget_dmpc_ros.analysis.report.history import History
 from budget_dmpc_ros.analysis.report.style import BAD, GRID, INK, colour, literal, numbers
 from budget_dmpc_ros.analysis.report.thinning import extremes
+from budget_dmpc_ros.certificate.ball import Ball
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 
 BINS = 400
@@ -67,7 +68,7 @@ def charts(runs: Runs) -> list[dict[str, Any]]:
     shown = [
         q for q in QUANTITIES if not q.optional or any(np.nan_to_num(r.series[q.key]).any() for r in runs.values())
     ]
-    budget = [] if all(run.terms.budgets.offered for run in runs.values()) else [_budget(runs)]
+    budget = [_budget(runs)] if any(isinstance(run.terms.budgets, Ball) for run in runs.values()) else []
     return [_closest(runs), *budget, *(_quantity(runs, quantity) for quantity in shown)]
 
 
@@ -153,7 +154,7 @@ def _budget_top(run: History) -> float:
 def _budget_lines(run: History) -> list[tuple[str, str, tuple[str, str]]]:
     """The key, name and look of each. Between walls only further edges set a cap."""
     lines = [(key, key.replace("_", " "), look) for key, look in _LOOKS.items()]
-    if not run.terms.budgets.walled:
+    if not run.terms.budgets.hyperplane_edges().any():
         return lines
     if run.terms.coupling.further:
         return [*lines, ("shift_reserve", "nearest wall or edge", _WALL_LOOK)]
@@ -179,7 +180,7 @@ def _budget(runs: Runs) -> dict[str, Any]:
                 traces.append(line(run, values[:, agent], name, tint, meta=agent, visible=False, **look))
     caption = "Of the chosen agent; else one over its cap, or the one whose plan moved most."
     title = "Budget, cap and measured update"
-    if any(run.terms.budgets.walled for run in runs.values()):
+    if any(run.terms.budgets.hyperplane_edges().any() for run in runs.values()):
         title = "Budget, walls and measured update"
         caption += " A plan may move by its budget, but towards a neighbour only as far as their wall."
     span = {"range": [-0.04 * top, 1.1 * top]} if top else {}

@@ -5,15 +5,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.budgets.ball import Facing
 from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.hyperplanes import SeparatingHyperplanes
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, EVADING, Status, rows
+from budget_dmpc_ros.certificate.situation import Facing
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import POSE, POSITION, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.record.drawing import budgets
 from budget_dmpc_ros.record.drawing.drawing import Colour, Marker, Shape, encode_markers, encode_transforms
 from budget_dmpc_ros.record.drawing.structures import structures_of
 from budget_dmpc_ros.scenario import schema
@@ -142,7 +144,8 @@ class Scene:
             *self._paths(live),
             self._edges(live),
         ]
-        markers += [self._walls(live)] if self._budgets.walled else []
+        if isinstance(self._budgets, SeparatingHyperplanes):
+            markers.append(self._walls(self._budgets, live))
         markers += self._ellipses(self._orbits, live) if self._orbits else []
         return encode_markers(self.world, nanoseconds, markers)
 
@@ -232,7 +235,8 @@ class Scene:
         yield _list("plans", Shape.LINE_LIST, width, (0.3, 0.85, 1.0, 1.0), _segments(paths))
         for agent in range(len(self.names)):
             budget = self._statuses[agent].budget if agent in plans and agent in self._statuses else 0.0
-            if tube := self._budgets.tube(plans[agent][:, POSITION] if agent in plans else np.empty((0, 3)), budget):
+            path = plans[agent][:, POSITION] if agent in plans else np.empty((0, 3))
+            if tube := budgets.tube(self._budgets, path, budget):
                 yield _list("budgets", Shape.LINE_STRIP, 2 * tube.radius, _BUDGET, tube.path, number=agent)
 
     def _ellipses(self, orbits: Orbits, plans: dict[int, Array]) -> Iterator[Marker]:
@@ -252,12 +256,12 @@ class Scene:
             if others := [other for other in self._statuses[agent].neighbours.tolist() if other in present]:
                 yield Facing(agent, np.array(others), plans[agent], np.array([plans[other] for other in others]))
 
-    def _walls(self, plans: dict[int, Array]) -> Marker:
+    def _walls(self, scheme: SeparatingHyperplanes, plans: dict[int, Array]) -> Marker:
         """A plate where a wall cuts a budget's tube."""
         cuts = []
         for facing in self._pairs(plans):
             own, *theirs = (self._statuses[agent].budget for agent in (facing.agent, *facing.neighbours.tolist()))
-            cuts += self._budgets.cuts(facing, own, np.array(theirs))[:MOST_EDGES] if own > 0 else []
+            cuts += budgets.cuts(scheme, facing, own, np.array(theirs))[:MOST_EDGES] if own > 0 else []
         plates = np.empty((0, 3))
         if cuts:
             _, centres, normals, radii = map(np.array, zip(*cuts, strict=True))

@@ -8,7 +8,6 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.margins import plan_input
-from budget_dmpc_ros.certificate.offering import Offering
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION, STATE_SIZE
@@ -113,11 +112,11 @@ def _negotiator(formation: Formation, index: int, sight: Sight) -> Negotiator:
         )
 
     if not terms.orbits:
-        guidance = GUIDANCE[formation.mode.guidance, terms.budgets.walled](briefing)
+        guidance = GUIDANCE[formation.mode.guidance, bool(terms.budgets.hyperplane_edges().any())](briefing)
         return Negotiator(Rounds(terms, index), planner(guidance, limits), inbox, surroundings)
     turning = Turning(terms, index, formation.weights, Pattern(formation.goals))
     coasting = planner(Coasting(briefing, terms, CoastTerminal(limits.dynamics, limits.input)), turning.limits)
-    return Bidder(Offering(terms, index), coasting, inbox, surroundings, turning=turning)
+    return Bidder(Rounds(terms, index), coasting, inbox, surroundings, turning=turning)
 
 
 def _evader(formation: Formation, index: int, negotiator: Negotiator, sight: Sight) -> Evader:

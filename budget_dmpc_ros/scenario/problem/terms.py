@@ -6,11 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.budgets.ball import CAP_SHARE, Ball
-from budget_dmpc_ros.certificate.budgets.unbounded import Unbounded
-from budget_dmpc_ros.certificate.budgets.uncapped import UncappedBall
-from budget_dmpc_ros.certificate.budgets.walls import Walls
+from budget_dmpc_ros.certificate.ball import CAP_SHARE, Ball
+from budget_dmpc_ros.certificate.baselines import Unbounded, UncappedBall
 from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.hyperplanes import SeparatingHyperplanes
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.margins import Margins, largest_acceleration, speed_limit
 from budget_dmpc_ros.certificate.objects import Objects
@@ -43,7 +42,11 @@ from budget_dmpc_ros.scenario.problem.truth import make_reality
 from budget_dmpc_ros.scenario.schema import Agent, Scenario
 
 # By rule; all others have the ball.
-_GEOMETRIES: dict[str, type[Ball]] = {"directional": Walls, "fixed": UncappedBall, "trajectory_only": Unbounded}
+_GEOMETRIES: dict[str, type[Ball]] = {
+    "directional": SeparatingHyperplanes,
+    "fixed": UncappedBall,
+    "trajectory_only": Unbounded,
+}
 
 
 def make_terms(

@@ -14,7 +14,7 @@ from budget_dmpc_ros.model.regions import Balls, Reach, Region
 class Encounter(NamedTuple):
     """Where a plan can reach an edge: `near` lists rows of `others`, the shifts of `neighbours`, and stages.
 
-    `keep` is the reserve to be left at each of those places. Under `walled`, it is that of `Walls.kept`.
+    `keep` is the reserve to be left at each of those places.
     """
 
     agent: int
@@ -22,7 +22,6 @@ class Encounter(NamedTuple):
     others: Array
     near: tuple[Indices, ...]
     keep: Array
-    walled: bool
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,11 @@ class Separation(DistanceEdge):
         return beyond(self.limits(agent, neighbours) + self.margin, own.flown - others.flown, own.spans, tolerance)
 
     def position_regions(self, reach: Reach, encounter: Encounter) -> list[Region]:
-        paths, near, walled = encounter.others[..., POSITION], encounter.near, encounter.walled
-        radii = np.ravel(self.limits(encounter.agent, encounter.neighbours[near[0]])) + (self.margin + encounter.keep)
-        return [outside(reach, paths, near, radii, between_samples=self.between_samples, walled=walled)]
+        paths = encounter.others[..., POSITION]
+        radii = self.kept_distances(encounter)
+        return [outside(reach, paths, encounter.near, radii, between_samples=self.between_samples)]
+
+    def kept_distances(self, encounter: Encounter) -> Array:
+        """Return the distance in metres that a plan is to keep at each place of the `encounter`."""
+        limits = self.limits(encounter.agent, encounter.neighbours[encounter.near[0]])
+        return np.ravel(limits) + (self.margin + encounter.keep)

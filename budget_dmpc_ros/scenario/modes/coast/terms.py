@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.budgets.offers import Offers
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.orbit.coasting import CoastingCoupling, CoastingLimits, CoastingObjects, Fixture
 from budget_dmpc_ros.certificate.orbit.drifting import Drifting
+from budget_dmpc_ros.certificate.orbit.prioritised import PrioritisedPlanning
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.vectors import Array
@@ -103,7 +103,7 @@ def coasting_terms(scenario: Scenario, terms: Terms) -> Terms:
         )
         for agent, (own, kept) in enumerate(zip(terms.limits, objects.kept(), strict=True))
     )
-    budgets = Offers(coupling, terms.budgets.maximum)
+    budgets = PrioritisedPlanning(coupling, terms.budgets.maximum)
     return dataclasses.replace(
         terms,
         limits=limits,

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, flight, formation_of, scenario
 
-from budget_dmpc_ros.certificate.budgets.ball import Facing
 from budget_dmpc_ros.certificate.packets import Budget, Heard, PostSolve
-from budget_dmpc_ros.certificate.promises import Stance, broken_promises
+from budget_dmpc_ros.certificate.promises import broken_promises
+from budget_dmpc_ros.certificate.situation import Facing, Stance
 from budget_dmpc_ros.geometry.vectors import nearest_on_chords, norm
 
 TERMS = formation_of(HEAD_ON, "controller.horizon=4", "controller.budget.maximum=0.3").terms

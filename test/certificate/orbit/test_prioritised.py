@@ -11,12 +11,12 @@ from flights import flight, formation_of
 from benchmarks.orbits import N, adrift, after_part_of_a_burn, mission
 from benchmarks.real_orbits import KEEP
 from budget_dmpc_ros import audit, load_scenario
-from budget_dmpc_ros.certificate.acceptance import rolled_out
-from budget_dmpc_ros.certificate.budgets.offers import Offers
+from budget_dmpc_ros.certificate.acceptance import Proposal, rolled_out
 from budget_dmpc_ros.certificate.objects import Sighting
-from budget_dmpc_ros.certificate.offering import Offering
+from budget_dmpc_ros.certificate.orbit.prioritised import PrioritisedPlanning
 from budget_dmpc_ros.certificate.packets import Budget, Heard, PostSolve, Shift, Status, Truth, rows
 from budget_dmpc_ros.certificate.promises import broken_promises
+from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.planning.proposers.coasting import Coasting
 from budget_dmpc_ros.planning.transfers.director import Director
 from budget_dmpc_ros.scenario.building.start import first_plans
@@ -36,18 +36,21 @@ class Pair:
         self.mail = {0: Heard(shifts, {}, {})}
 
     def offer(self, agent, burns):
-        rounds, inputs = Offering(self.terms, agent), np.zeros((self.terms.horizon, 6))
+        rounds, inputs = Rounds(self.terms, agent), np.zeros((self.terms.horizon, 6))
         for (stage, axis), metres in burns.items():
             inputs[stage, axis] = metres * N / 60
         review = rounds.review(rounds.commit(rounds.start(self.plans)[0], 0), self.mail, order="", absent={})
-        return rounds.offer(review, [inputs])
+        return rounds.announce(review, 0.0, [inputs])
 
     def tell(self, agent, announcement):
         offer = announcement.offer.plan.states.ravel() if announcement.offer else np.empty(0)
         self.mail[0].budgets[agent] = Budget(0, 0, f"sc{agent + 1}", 0, announcement.budget, offer)
 
-    def takes(self, agent, announcement):
-        return Offering(self.terms, agent).settle(announcement, self.mail).choice.source == "optimiser"
+    def takes(self, agent, announcement, inputs=None):
+        rounds = Rounds(self.terms, agent)
+        allowance = rounds.tighten(announcement, self.mail)
+        proposal = Proposal(lambda states, inputs: -np.abs(inputs).sum(axis=(1, 2)), moves=True, inputs=inputs)
+        return rounds.decide(announcement, allowance, proposal, self.mail).choice.source == "optimiser"
 
 
 @pytest.mark.parametrize(
@@ -102,6 +105,14 @@ def test_of_two_offers_that_conflict_only_the_one_ahead_is_taken(burn, both):
     assert pair.takes(1, second) == both
 
 
+def test_a_safe_plan_is_not_taken_unless_it_was_offered():
+    pair = Pair()
+    announcement = pair.offer(0, {(0, 0): -11})
+    inputs = announcement.offer.plan.inputs
+    assert pair.takes(0, announcement)
+    assert not pair.takes(0, announcement._replace(offer=None), inputs)
+
+
 def test_of_any_two_one_is_ahead_and_each_has_its_turn_on_any_beat():
     budgets, everyone = (
         formation_of(mission([[{"along_track": 50 * n}] * 2 for n in range(5)], 1)).terms.budgets,
@@ -116,7 +127,7 @@ def test_of_any_two_one_is_ahead_and_each_has_its_turn_on_any_beat():
 
 def test_an_agent_that_has_slept_for_long_is_still_on_its_ellipse():
     pair = Pair("agents.0.start.orbit.cross_track=30")
-    rounds = Offering(pair.terms, 0)
+    rounds = Rounds(pair.terms, 0)
     assert rounds.commit(rounds.start(pair.plans)[0], 500).shift.states[0, 2] == pytest.approx(
         30 * np.sin(N * 60 * 500)
     )
@@ -155,7 +166,7 @@ def test_agents_that_try_to_collide_over_a_bad_radio_cannot(monkeypatch, passive
     assert run.summary["certified"] and run.summary["min_shift_reserve"] < 1
     assert not passive or adrift(run.states, passive, 60)[0] >= 10
     assert not passive or after_part_of_a_burn(run.states, passive, 60) >= 10
-    monkeypatch.setattr(Offers, "ahead", lambda self, step, agent, others: others[:0])
+    monkeypatch.setattr(PrioritisedPlanning, "ahead", lambda self, step, agent, others: others[:0])
     assert not flight(PARKED, *settings).summary["certified"]
 
 

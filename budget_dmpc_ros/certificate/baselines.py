@@ -1,0 +1,47 @@
+"""The two schemes that the paper compares its own with. Neither guarantees a fallback."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.ball import Ball
+from budget_dmpc_ros.geometry.vectors import Array
+
+
+@dataclass(frozen=True, eq=False)
+class UncappedBall(Ball):
+    """The fixed-budget baseline: a ball that ignores the cap.
+
+    A step is certified only while the budget happens to fit under the cap. No pair is ever taken for distant.
+    """
+
+    def grant(self, request: float, cap: float) -> float:
+        return super().grant(request, math.inf)
+
+    def at_most(self, pair_caps: Array) -> Array:
+        return np.full(pair_caps.shape, self.maximum)
+
+    @property
+    def drift(self) -> float:
+        return math.inf
+
+    def cap_tolerance(self, rounding: Array) -> Array:
+        """Return the excess over the cap at which the fallback still passes, at its own tolerance."""
+        return self.coupling.reserve_tolerance / self._layers
+
+
+@dataclass(frozen=True, eq=False)
+class Unbounded(UncappedBall):
+    """The trajectory-only baseline: an agent announces zero, so that nobody tightens, and moves as far as it likes."""
+
+    objection = "the trajectory-only rule has no certificate"
+
+    def grant(self, request: float, cap: float) -> float:
+        return 0.0
+
+    def at_most(self, pair_caps: Array) -> Array:
+        return np.zeros(pair_caps.shape)
+
+    def radius(self, budget: float) -> float:
+        return math.inf

@@ -1,0 +1,147 @@
+"""The interface of a budget scheme: how neighbours that replan at the same time stay clear of each other.
+
+Every scheme runs the same three rounds, which are in `rounds`. Agents exchange their shifts. Each then announces what
+it may do with its plan. Last, each chooses a plan that is safe whatever the others do within their announcements.
+
+| Scheme | An agent announces | Module |
+|---|---|---|
+| `Ball`, the paper's | A radius about its shift | `ball` |
+| `UncappedBall` and `Unbounded`, the paper's baselines | A radius that ignores the cap, or nothing | `baselines` |
+| `SeparatingHyperplanes` | A radius, and keeps to its side of a plane between each two shifts | `hyperplanes` |
+| `PrioritisedPlanning` | The one plan that it may take | `orbit.prioritised` |
+
+Lengths are metres in the coupling metric. Reserves are (Q, n, H): by edge constraint, neighbour and stage.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.packets import Budget
+from budget_dmpc_ros.certificate.situation import Approach, Facing, Situation, Stance
+from budget_dmpc_ros.geometry.state import coupling_distance
+from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class BudgetScheme(ABC):
+    """The rules by which a budget is granted, and by which it restricts the plans of an agent and its neighbours.
+
+    Attributes:
+        coupling: The edge constraints that the scheme protects.
+        maximum: The largest budget, ρ_max.
+        cap_share: The largest share of its cap that a budget may take. A neighbour whose budget is lost is allowed
+            that much, so with a share below 1 an agent can approach a limit even if it never hears a budget in time.
+            A neighbour that has proved the pair far may take `maximum`; two such moves are then within the reserve.
+        objection: Why no step can be certified under this scheme. It is empty if steps can be.
+    """
+
+    coupling: Coupling
+    maximum: float
+    cap_share: float = 1.0
+    objection: ClassVar[str] = ""
+
+    # Round 1: what the shifts admit.
+
+    def face(self, agent: int, neighbours: Indices, shift: Array, others: Array) -> tuple[Array, Approach | None]:
+        """Return the reserves between the shifts, and any of their geometry that the later rounds need."""
+        return self.coupling.reserves(agent, neighbours, shift, others), None
+
+    @abstractmethod
+    def caps(self, reserve: Array) -> Array:
+        """Return the largest budget that each reserve admits, in the shape of `reserve`."""
+
+    def pair_caps(self, reserve: Array) -> Array:
+        """Return the least cap of each pair, (n,). Both agents of a pair compute the same number."""
+        return self.caps(reserve.min(axis=2, keepdims=True)).min(axis=(0, 2))
+
+    # Round 2: the announcement.
+
+    @abstractmethod
+    def announce(
+        self, limits: Limits, situation: Situation, cap: float, request: float, offers: Iterable[Array]
+    ) -> tuple[float, Choice | None]:
+        """Return the budget ρ that an agent announces, and the plan that it announces with it, if any.
+
+        Args:
+            limits: The agent's own limits.
+            situation: Its shift and its neighbours'.
+            cap: The least of its pair caps.
+            request: The budget that its proposer asks for. Any number is safe.
+            offers: Inputs, each (H, 6), of the plans that its proposer would announce, the best first.
+        """
+
+    def radius(self, budget: float) -> float:
+        """Return the largest update μ that announcing `budget` allows."""
+        return budget
+
+    def at_most(self, pair_caps: Array) -> Array:
+        """Return the most that each neighbour's budget can be, (n,), for use when its packet is lost."""
+        return np.minimum(self.cap_share * pair_caps, self.maximum)
+
+    @property
+    def drift(self) -> float:
+        """The furthest that an agent which is not heard can move its plan in one sample."""
+        return self.maximum + self.coupling.tolerance
+
+    # Round 3: the choice of a plan.
+
+    @abstractmethod
+    def tightening(self, budgets: Array, reserve: Array) -> Array:
+        """Return how much of each reserve a plan must keep, given the neighbours' `budgets`, (..., n)."""
+
+    def kept(self, facing: Facing, plans: Array) -> Array:
+        """Return what `plans`, (..., H + 1, 13), keep of the reserves. The shift keeps them whole."""
+        return self.coupling.reserves(facing.agent, facing.neighbours, plans, facing.others)
+
+    def measured_update(self, states: Array, shift: Array) -> Array:
+        """Return μ, the furthest that each plan departs from its shift."""
+        return coupling_distance(states, shift, self.coupling.attitude_length).max(axis=-1)
+
+    @abstractmethod
+    def choose(
+        self, allowance: Allowance, proposal: Proposal, offer: Choice | None, step: int, heard: Mapping[int, Budget]
+    ) -> Choice:
+        """Return the plan to fly, for an agent that is free to move. It is the shift if nothing else is safe.
+
+        Args:
+            allowance: The limits, radius and tightened edges that a plan must keep.
+            proposal: The proposer's inputs and cost.
+            offer: The plan that `announce` returned.
+            step: The sample.
+            heard: The neighbours' announcements that have arrived, by sender.
+        """
+
+    # After the rounds: the checks on neighbours, the verdict and the audit.
+
+    def breaches(
+        self, senders: Sequence[int], shifts: Array, plans: Array, heard: Mapping[int, Budget], stance: Stance | None
+    ) -> dict[int, str]:
+        """Return a failure, by sender, for each neighbour's plan that breaks a rule other than its radius.
+
+        Args:
+            senders: The neighbours whose plans have arrived.
+            shifts: Their shifts, (n, H + 1, 13).
+            plans: Their plans, likewise.
+            heard: The announcements of that step that have arrived, by sender.
+            stance: The own shift and budget against those `senders`, if they could rely on them.
+        """
+        return {}
+
+    @abstractmethod
+    def spare(self, budgets: Array, updates: Array) -> Array:
+        """Return the least reserve that two accepted plans keep, (Q, pairs), from one side's budgets and updates."""
+
+    def cap_tolerance(self, rounding: Array) -> Array:
+        """Return by how much a certified budget can exceed each edge's cap, when recomputed with `rounding`."""
+        return rounding
+
+    def hyperplane_edges(self) -> Mask:
+        """Return for each edge constraint, (Q,), whether `kept` measures it to a hyperplane."""
+        return np.zeros(len(self.coupling.edges), dtype=bool)

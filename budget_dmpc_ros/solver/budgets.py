@@ -1,0 +1,52 @@
+"""The solver's rows for each budget scheme. The certificate checks the result by its own rules."""
+
+import math
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.baselines import UncappedBall
+from budget_dmpc_ros.certificate.hyperplanes import SeparatingHyperplanes
+from budget_dmpc_ros.certificate.scheme import BudgetScheme
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge, Encounter
+from budget_dmpc_ros.model.regions import Balls, Reach, Region, chord_planes
+
+
+def trust_region(centres: Array, radius: float) -> Balls:
+    """Return a ball about each of the shift's positions or attitudes, stages 1..H. An infinite radius needs none."""
+    count = len(centres) if math.isfinite(radius) else 0
+    return Balls(np.arange(count), centres[:count], np.array([radius] * count))
+
+
+def attainable(scheme: BudgetScheme, keep: Array, reserve: Array) -> Array:
+    """Return the reserves that a solver is asked to keep, (Q, n, H).
+
+    Under a cap, the shift's `reserve` falls short of `keep` only by a tolerance, which no input mends at once. Without
+    a cap it may fall far short, and the solver has to mend that.
+    """
+    if isinstance(scheme, UncappedBall):
+        return keep
+    return np.minimum(keep, reserve)
+
+
+def excess_share(scheme: BudgetScheme) -> float:
+    """Return the neighbour's share of the extra separation at a chord's far end. Only hyperplanes share it."""
+    return 0.5 if isinstance(scheme, SeparatingHyperplanes) else 0.0
+
+
+def edge_position_regions(scheme: BudgetScheme, edge: Edge, reach: Reach, encounter: Encounter) -> list[Region]:
+    """Return the rows that one edge puts on the positions: its hyperplanes if it has any, and else its own rows."""
+    separation = scheme.coupling.separation
+    share = excess_share(scheme)
+    if edge is not separation or not share:
+        return edge.position_regions(reach, encounter)
+    planes = chord_planes(
+        reach,
+        encounter.others[..., POSITION],
+        encounter.near,
+        separation.kept_distances(encounter),
+        between_samples=separation.between_samples,
+        excess_share=share,
+    )
+    return [planes]
