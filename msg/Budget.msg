@@ -7,4 +7,4 @@ int64 step       # zero-based sample
 
 float64 budget   # m, in the coupling metric
 float64[] offer  # under `terminal: coast`, the plan that it means to take, as in Shift; empty if it keeps its shift
-float64[] routes # and, from the first agent, the fleet's burns: see planning/transfers/routes.py
+float64[] routes # empty, since routes travel in Arrival and Release; stored runs of earlier releases have some here

@@ -16,7 +16,8 @@ int64 heard      # a majority holds a barrier-0 packet of this step or later fro
 int64[] silent   # rows of agent, its own `heard`, its last possible move, and the step until which that stands; or -1
 int64 epoch      # barrier 0: the newest Arrival.epoch
 int16[] progress # barrier 0: each agent's Arrival.progress under that epoch; empty if all are free
-float32[] routes # barrier 0: the offer of that epoch, while it is being sent
+float64[] routes # barrier 0: the Arrival.routes of that epoch, while they are being sent
 uint16[] members # in an agent's inbox, the agents that `ages`, `balls` and `ends` are of; empty if they are of all
 float64[] clearing # with those: x y z radius of a ball that the rest lie outside. Their outlines are all of this step
 uint8[] implied  # a bit for each agent whose Arrival at this barrier was `implied`, the first in the lowest; or empty
+uint16 coordinator # barrier 0: the agent that finds the routes, which is the first that has not fallen silent

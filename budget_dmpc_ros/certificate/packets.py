@@ -5,6 +5,7 @@ Arrays are flat, as on the wire. A new field goes last, with the default that st
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ READY_STEP = -1
 BALL_SIZE = 4
 END_STEPS = 127  # of `Release.ends`, in one radius
 CLAIM_SIZE, ORBIT_CLAIM_SIZE = 9, 16
-ROUTE_SIZE = 5
+ROUTE_SIZE = 6  # numbers in a row of routes: agent, kind, step, x y z
 # An agent's progress, if it is not the tick that it has reached on a route that it was given.
 FREE, STALLED, FIXED, BEHIND, DONE = -1, -2, -3, -4, 2**15 - 1
 NO_OUTLINE = 255
@@ -36,6 +37,18 @@ CONDITIONS = {
 }
 
 Counts = NDArray[np.int64]
+
+
+class RowKind(IntEnum):
+    """What a row of the fleet's routes says of its agent."""
+
+    WAYPOINT = 0  # it is to pass x y z, m, in this tick of its turn
+    WAIT = 1  # it is to stop, and wait for a route
+    GO_FREE = 2  # it has no route, like every agent that no row names
+    POSITION = 3  # its transfer starts from x y z, m, in this step
+    VELOCITY = 4  # and at this velocity, m/s
+    ACCELERATION = 5  # m/s², from this step until its next such row
+    FAILED = 6  # no new transfers were found, and the other rows are the old ones
 
 
 def _none(kind: type) -> Callable[[], Any]:
@@ -86,7 +99,7 @@ class Arrival(Packet):
     silent: Counts = field(default_factory=_none(np.int64))
     epoch: int = NO_STEP
     progress: int = FREE
-    routes: NDArray[np.float32] = field(default_factory=_none(np.float32))
+    routes: Array = field(default_factory=_none(np.float64))
     implied: bool = False
     process: int = 0
 
@@ -104,10 +117,11 @@ class Release(Packet):
     silent: Counts = field(default_factory=_none(np.int64))
     epoch: int = NO_STEP
     progress: NDArray[np.int16] = field(default_factory=_none(np.int16))
-    routes: NDArray[np.float32] = field(default_factory=_none(np.float32))
+    routes: Array = field(default_factory=_none(np.float64))
     members: NDArray[np.uint16] = field(default_factory=_none(np.uint16))
     clearing: Array = field(default_factory=_none(np.float64))
     implied: NDArray[np.uint8] = field(default_factory=_none(np.uint8))
+    coordinator: int = 0
 
 
 @dataclass(slots=True)

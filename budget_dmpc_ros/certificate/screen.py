@@ -27,6 +27,7 @@ from budget_dmpc_ros.certificate.packets import (
     Packet,
     PostSolve,
     Release,
+    RowKind,
     Shift,
     Status,
     Truth,
@@ -191,13 +192,17 @@ def _bad_barrier_or_votes(packet: Arrival | Release, size: int) -> str:
 def _bad_routes(packet: Arrival | Release, size: int) -> str:
     if isinstance(packet, Release) and packet.progress.size not in (0, size):
         return f"it gives the progress of {packet.progress.size} agents, not {size}"
+    if isinstance(packet, Release) and packet.coordinator >= size:
+        return "it puts an unknown agent in charge of routes"
     if not packet.routes.size:
         return ""
     if reason := _bad_numbers(packet.routes, packet.routes.size // ROUTE_SIZE * ROUTE_SIZE):
         return reason
-    agents, ticks = packet.routes[::ROUTE_SIZE], packet.routes[1::ROUTE_SIZE]
-    known = agents.min() >= 0 and agents.max() < size and ticks.max() < DONE
-    return "" if known and not (agents % 1).any() and not (ticks % 1).any() else "a route is impossible"
+    agents, kinds, steps = packet.routes.reshape(-1, ROUTE_SIZE)[:, :3].T
+    whole = not (agents % 1).any() and not (steps % 1).any()
+    known = agents.min() >= 0 and agents.max() < size and np.isin(kinds, list(RowKind)).all()
+    timely = steps.min() >= 0 and (steps < np.where(kinds == RowKind.WAYPOINT, DONE, _ENDLESS)).all()
+    return "" if whole and known and timely else "a route is impossible"
 
 
 def _bad_claims(claims: Array, width: int, most: int) -> str:

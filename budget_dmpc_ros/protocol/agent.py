@@ -40,7 +40,6 @@ from budget_dmpc_ros.protocol.progress import Progress
 from budget_dmpc_ros.protocol.reception import Reception
 from budget_dmpc_ros.protocol.status import Flown, Logbook
 from budget_dmpc_ros.protocol.timing import Waits
-from budget_dmpc_ros.protocol.transfers import Transfers
 
 FORESIGHT = 2  # beats before a neighbour is needed at which an agent starts to listen to it, on a poor network
 
@@ -55,10 +54,9 @@ class Agent:
         goals: GoalBook,
         progress: Progress,
         evader: Evader,
-        transfers: Transfers | None,
     ) -> None:
         self._evader = evader
-        self.transfers = transfers
+        self.coordinator = reception.coordinator
         self.reception, self.negotiator, self.goals, self._progress = reception, negotiator, goals, progress
         self.index, terms = negotiator.rounds.agent, negotiator.rounds.terms
         self.name, self._dynamics = terms.coupling.names[self.index], terms.limits[self.index].dynamics
@@ -197,10 +195,8 @@ class Agent:
         """Search for routes, once in each sample, in the time that is left when its rounds are over."""
         if isinstance(self._result, Verification) and self._pondered < self.step:
             began, self._pondered = time.perf_counter(), self.step
-            if self.reception.traffic:
-                self.reception.traffic.ponder(self.step, self.plan.states[-1], self._absent)
-            if self.transfers:
-                self.transfers.ponder(self.step, self.situation, self.goals.goals)
+            if self.coordinator:
+                self.coordinator.work(self.step, self.situation, self.plan.states[-1], self.goals.goals)
             self._log.seconds += time.perf_counter() - began
 
     def conclude(self, flown: Flown, began: float, can_return: Callable[[], bool]) -> Status:
@@ -279,8 +275,9 @@ class Agent:
         _, heard, silent = self.negotiator.muster.ballot(self.step)
         beat = self.reception.latency.beat
         arrival = Arrival(*self._header, barrier, outline, claim, 0.0, lease, beat, heard, silent.ravel())
-        if barrier == SHIFT_BARRIER and self.reception.traffic:
-            self.reception.traffic.sign(arrival, fixed=self.holding or self.negotiator.standing.condition >= BLIND)
+        if barrier == SHIFT_BARRIER and self.coordinator:
+            fixed = self.holding or self.negotiator.standing.condition >= BLIND
+            self._log.note(self.coordinator.sign(arrival, fixed=fixed))
         self.reception.understudy.receive(arrival, now)
         return arrival
 
@@ -301,9 +298,6 @@ class Agent:
         if self.goals.version != self._goal_version:
             self._goal_version = self.goals.version
             negotiator.planner.retarget(self.goals.goals, self.goals.look)
-        if self.transfers:
-            self.transfers.hear(negotiator.inbox.mail)
-            self._log.note(self.transfers.note())
         announcement, request = negotiator.announce(commitment, self._order())
         self._result = announcement
         self._log.note(request.complaint)
@@ -313,9 +307,7 @@ class Agent:
             name = negotiator.rounds.terms.coupling.names[agent]
             self._log.note(f"{name} is no longer written off" if agent in before else f"it goes on without {name}")
         offer = announcement.offer.plan.states.ravel() if announcement.offer else NO_VALUES
-        return Budget(
-            *self._header, announcement.budget, offer, self.transfers.routes() if self.transfers else NO_VALUES
-        )
+        return Budget(*self._header, announcement.budget, offer)
 
     def _count_rebuilt(self, known: Iterable[int]) -> None:
         """Count as missed each `known` shift that was rebuilt for an agent whom the barrier did not await."""

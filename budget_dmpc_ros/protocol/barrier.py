@@ -8,11 +8,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.membership.distance import MEMORY, compress
 from budget_dmpc_ros.certificate.membership.quorum import Ballot, Poll
 from budget_dmpc_ros.certificate.packets import (
-    BEHIND,
-    FIXED,
-    FREE,
     NO_OUTLINE,
-    NO_STEP,
     READY_STEP,
     SHIFT_BARRIER,
     SYNC,
@@ -23,6 +19,7 @@ from budget_dmpc_ros.certificate.packets import (
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE
+from budget_dmpc_ros.protocol.route_relay import RouteRelay
 from budget_dmpc_ros.protocol.timing import SYNC_DEADLINES
 
 _NOTHING = np.empty(0, dtype=np.uint8), np.empty(0, dtype=np.float32), np.empty(0, dtype=np.int8), np.empty(0)
@@ -49,8 +46,7 @@ class Barrier:
         self._heard = np.full(size, -1)
         self._made = np.full(size, -NO_OUTLINE)
         self._leases, self._beats, self._poll = np.zeros(size, int), np.ones(size, int), Poll(size)
-        self._epochs, self._progress = np.full(size, NO_STEP), np.full(size, FREE, np.int16)
-        self._offers: dict[int, np.ndarray] = {}
+        self._routes = RouteRelay(size)
         self._outlines = np.zeros((size, OUTLINE_SIZE))
         self._outlined = False  # some kinds of plan have no outline, and then there is no roster
         self._claims: dict[int, Array] = {}
@@ -77,6 +73,7 @@ class Barrier:
             self._samples.clear()
             self._made[:], self._heard[:], self.step = -NO_OUTLINE, -1, READY_STEP
             self._poll = Poll(len(self._made))
+            self._routes = RouteRelay(len(self._made))
         self._last_accepted = now
         self._note(self._screen.index[packet.sender], packet, now)
         return ""
@@ -93,14 +90,9 @@ class Barrier:
         self._poll.add(agent, Ballot(step, packet.heard, packet.silent.reshape(-1, 3)))
         if packet.outline.size and step > self._made[agent]:
             self._made[agent], self._outlines[agent], self._outlined = step, packet.outline, True
-            self._leases[agent], self._epochs[agent], self._progress[agent] = (
-                packet.lease,
-                packet.epoch,
-                packet.progress,
-            )
-            self._offers.pop(agent, None)
-            if packet.routes.size:
-                self._offers[agent] = packet.routes
+            self._leases[agent] = packet.lease
+        if packet.barrier == SHIFT_BARRIER:
+            self._routes.note(agent, packet)
         if packet.claim.size and (agent not in self._claims or packet.claim[0] >= self._claims[agent][1]):
             self._claims[agent] = np.concatenate([[agent], packet.claim])
         if sample := self._samples.get(step):
@@ -155,13 +147,8 @@ class Barrier:
             heard=heard,
             silent=silent.ravel(),
         )
-        if ages.size and (self._epochs.max() > NO_STEP or self._progress.min() < FREE):
-            present = self._heard >= step - MEMORY
-            release.epoch = int(self._epochs.max(where=present, initial=NO_STEP))
-            progress = np.where(present, np.where(self._epochs == release.epoch, self._progress, BEHIND), FIXED)
-            release.progress = progress.astype(np.int16)
-            for agent, offer in sorted(self._offers.items(), reverse=True):
-                release.routes = offer if self._epochs[agent] == release.epoch else release.routes
+        if barrier == SHIFT_BARRIER:
+            self._routes.fill(release, self._heard)
         return release
 
     def _roster(self, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, Array]:

@@ -19,7 +19,7 @@ def is_implied(terms: Terms, agent: int, packet: Shift | Budget, plan: PostSolve
     if not (plan and plan.step == packet.step - 1 and terminal.stays):
         return False
     if isinstance(packet, Budget):
-        return packet.budget == terms.budgets.maximum and not (packet.offer.size or packet.routes.size)
+        return packet.budget == terms.budgets.maximum and not packet.offer.size
     usual = packet.anchor == 0 and packet.condition == ON_PLAN
     return usual and is_same(packet.states, flat_shift(plan.states, terminal))
 

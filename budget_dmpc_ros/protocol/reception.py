@@ -5,12 +5,12 @@ import math
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import SHIFT_BARRIER, Arrival, Budget, Packet, PostSolve, Release, Shift
 from budget_dmpc_ros.certificate.screen import Screen
+from budget_dmpc_ros.planning.coordination.coordinator import Coordinator
 from budget_dmpc_ros.planning.goals.book import GoalBook
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.latency import ARRIVALS, Latency
 from budget_dmpc_ros.protocol.muster import Muster
 from budget_dmpc_ros.protocol.timing import Waits
-from budget_dmpc_ros.protocol.traffic import Traffic
 from budget_dmpc_ros.protocol.understudy import Understudy
 
 _OF_AGENTS = Shift, Budget, PostSolve
@@ -20,10 +20,10 @@ class Reception:
     """A release counts however late it is, and one that is early waits for its step."""
 
     def __init__(
-        self, screen: Screen, inbox: Inbox, muster: Muster, goals: GoalBook, traffic: Traffic | None = None
+        self, screen: Screen, inbox: Inbox, muster: Muster, goals: GoalBook, coordinator: Coordinator | None
     ) -> None:
         self.screen, self._inbox, self._muster, self._goals = screen, inbox, muster, goals
-        self.traffic = traffic
+        self.coordinator = coordinator
         self.understudy, self.latency = Understudy(screen), Latency()
         self._early: dict[tuple[int, int], Release] = {}
         self._step, self._claimed, self._first_deadline = -1, -1, -math.inf
@@ -85,5 +85,5 @@ class Reception:
                 self._claimed = release.step
                 if release.claims.size:
                     self._goals.learn(release.claims)
-                if self.traffic:
-                    self.traffic.hear(release)
+                if self.coordinator:
+                    self.coordinator.hear(release)

@@ -43,8 +43,9 @@ def test_all_hear_of_one_that_is_silent_or_may_be_anywhere_and_that_one_hears_of
 
 def test_the_agent_that_finds_routes_hears_of_all_while_any_are_wanted():
     release, _ = release_of()
+    release.coordinator = 1
     release.progress = np.array([FIXED, FREE, STALLED] + [FREE] * (SIZE - 3), np.int16)
-    assert [excerpt is release for excerpt in excerpts(TERMS, release)[:3]] == [True, True, False]
+    assert [excerpt is release for excerpt in excerpts(TERMS, release)[:3]] == [False, True, False]
 
 
 def test_an_agent_refuses_an_excerpt_that_leaves_it_out():

@@ -65,16 +65,21 @@ def spoilt(array, index, value):
         (ARRIVAL, {"claim": CLAIM[:5]}, "numbers where"),
         (ARRIVAL, {"claim": 2 * CLAIM}, "not on SO"),
         *(
-            (packet, {"routes": np.array(row, np.float32)}, reason)
+            (packet, {"routes": np.array(row, float)}, reason)
             for packet in (ARRIVAL, RELEASE)
             for row, reason in (
-                ([0, 0, 0, 0], "numbers where"),
-                ([0, 0, np.nan, 0, 0], "not finite"),
-                ([2, 0, 0, 0, 0], "route is impossible"),
-                ([0.5, 0, 0, 0, 0], "route is impossible"),
-                ([0, 1e6, 0, 0, 0], "route is impossible"),
+                ([0, 0, 0, 0, 0], "numbers where"),
+                ([0, 0, 0, np.nan, 0, 0], "not finite"),
+                ([2, 0, 0, 0, 0, 0], "route is impossible"),
+                ([0.5, 0, 0, 0, 0, 0], "route is impossible"),
+                ([0, 7, 0, 0, 0, 0], "route is impossible"),
+                ([0, 0, -1, 0, 0, 0], "route is impossible"),
+                ([0, 0, 0.5, 0, 0, 0], "route is impossible"),
+                ([0, 0, 1e6, 0, 0, 0], "route is impossible"),
+                ([0, 5, 1e17, 0, 0, 0], "route is impossible"),
             )
         ),
+        (RELEASE, {"coordinator": 2}, "unknown agent in charge"),
         (RELEASE, {"progress": np.zeros(3, np.int16)}, "progress of 3"),
         (RELEASE, {"sender": "sc2"}, "unknown"),
         (RELEASE, {"ages": np.zeros(3, np.uint8)}, "3 agents"),

@@ -188,7 +188,7 @@ for seat in lab.seats:
 before = set(sys.modules)
 for tenth in range(100):
     lab.run(tenth / 10).seats[0].pilot.agent.ponder()
-epoch = lab.seats[0].pilot.agent.reception.traffic.dispatcher.epoch
+epoch = lab.seats[0].pilot.agent.coordinator.epoch
 print(epoch > 0, [m for m in set(sys.modules) - before if "scipy" in m])
 """
     flown = subprocess.run(

@@ -45,7 +45,7 @@ def test_after_the_first_sample_only_the_plan_need_travel(terse):
         (0, {"states": packets(0)[0].states}),
         (0, {"step": 2}),
         (1, {"budget": 0.01}),
-        (1, {"routes": np.ones(3)}),
+        (1, {"offer": np.ones(3)}),
     ],
 )
 def test_any_other_packet_is_not_implied(number, change):

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from budget_dmpc_ros.certificate.membership.distance import Roster, unpack
-from budget_dmpc_ros.certificate.packets import BALL_SIZE, END_STEPS, FIXED, Release
+from budget_dmpc_ros.certificate.packets import BALL_SIZE, END_STEPS, Release
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, Mask, norm
 
@@ -39,7 +39,7 @@ def first_roster(terms: Terms, outlines: Array, agent: int) -> Roster:
 def excerpts(terms: Terms, release: Release) -> list[Release]:
     """A `release` for each agent. Each lists all whose outlines are not of this step, so that their silence is known.
 
-    Those get the whole roster, and so does the first agent that can move while routes are wanted, since it finds them.
+    Those get the whole roster, and so does the coordinator while routes are wanted, since it finds them.
     """
     size = len(terms.coupling.names)
     if release.ages.size <= FEWEST:
@@ -47,7 +47,7 @@ def excerpts(terms: Terms, release: Release) -> list[Release]:
     balls, ends, stale = release.balls.reshape(size, -1), release.ends.reshape(size, -1), release.ages > 0
     whole, exact, releases = stale.copy(), balls.astype(float), []
     if release.progress.size:
-        whole[: np.argmax(release.progress != FIXED) + 1] = True
+        whole[release.coordinator] = True
     for agent in range(size):
         members, clearing = surroundings(terms, exact, agent, stale | whole[agent])
         excerpt = dataclasses.replace(

@@ -1,39 +1,35 @@
-"""Routes as they travel between agents, and the rule by which an agent waits its turn on them."""
+"""Routes among keep-outs as rows, and the rule by which an agent waits its turn on them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
-from budget_dmpc_ros.certificate.packets import BEHIND, DONE, ROUTE_SIZE
+from budget_dmpc_ros.certificate.packets import BEHIND, DONE, RowKind
 from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
 from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
+from budget_dmpc_ros.planning.routes.rows import AGENT, STEP, VECTOR, Rows, of_kind, waiting_agents
 from budget_dmpc_ros.planning.routes.turns import Route
-
-WAIT, GO_FREE = -1, -2  # ticks of a row that is no route
-Rows = NDArray[np.float32]
-
-
-def orders(agents: Sequence[int], order: int) -> Rows:
-    """Rows that tell the `agents` to `WAIT` for routes, or to `GO_FREE`."""
-    return np.array([[agent, order, 0, 0, 0] for agent in agents], np.float32).ravel()
 
 
 def rows_of(routes: Mapping[int, Route]) -> Rows:
-    """Agent, tick and position of each corner."""
-    rows = [[agent, tick, *route.points[tick]] for agent, route in routes.items() for tick in route.corners]
-    return np.array(rows, np.float32).ravel()
+    """Return a waypoint for each corner of each agent's route, rounded to single precision."""
+    rows = [
+        [agent, RowKind.WAYPOINT, tick, *route.points[tick]]
+        for agent, route in routes.items()
+        for tick in route.corners
+    ]
+    return np.array(rows, np.float32).astype(float)
 
 
 class Schedule:
     """What the `rows` say to one `agent`: it is `waiting`, or has the `points` of a route, one a tick, or neither."""
 
     def __init__(self, rows: Rows, agent: int, separation: Separation) -> None:
-        table = rows.reshape(-1, ROUTE_SIZE).astype(float)
-        self.waiting = bool(((table[:, 0] == agent) & (table[:, 1] == WAIT)).any())
-        table = table[table[:, 1] >= 0]
-        self.members: Indices = np.unique(table[:, 0]).astype(np.intp)
-        routes = {member: _points(table[table[:, 0] == member]) for member in self.members.tolist()}
+        self.waiting = agent in waiting_agents(rows)
+        table = of_kind(rows, RowKind.WAYPOINT)
+        self.members: Indices = np.unique(table[:, AGENT]).astype(np.intp)
+        routes = {member: _points(table[table[:, AGENT] == member]) for member in self.members.tolist()}
         self.points = routes.pop(agent, None)
         self._places = np.concatenate([np.empty((0, 3)), *routes.values()])
         self._owners = np.repeat(np.array(list(routes), np.intp), [len(route) for route in routes.values()])
@@ -58,5 +54,5 @@ class Schedule:
 
 
 def _points(rows: Array) -> Array:
-    ticks = np.arange(rows[:, 1].max() + 1)
-    return np.column_stack([np.interp(ticks, rows[:, 1], axis) for axis in rows[:, 2:].T])
+    ticks = np.arange(rows[:, STEP].max() + 1)
+    return np.column_stack([np.interp(ticks, rows[:, STEP], axis) for axis in rows[:, VECTOR].T])

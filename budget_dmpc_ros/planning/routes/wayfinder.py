@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from budget_dmpc_ros.certificate.packets import DONE, FREE, NO_STEP, STALLED
+from budget_dmpc_ros.certificate.packets import DONE, FREE, STALLED
 from budget_dmpc_ros.geometry.vectors import NO_POINTS, TINY, Array, Indices, norm
 from budget_dmpc_ros.planning.routes.atlas import Atlas
 from budget_dmpc_ros.planning.routes.roadmap import costs_to, sees
-from budget_dmpc_ros.planning.routes.schedule import Rows, Schedule
+from budget_dmpc_ros.planning.routes.rows import Rows
+from budget_dmpc_ros.planning.routes.schedule import Schedule
 from budget_dmpc_ros.planning.routes.work import Job, Search
 
 SIGHT = (1.5, 5.0)  # strides ahead that it cuts corners: on a given route, and on its own
@@ -30,7 +31,7 @@ class Way(NamedTuple):
 
 
 class Wayfinder:
-    """`epoch` is that of the last routes that it has heard. It is `lost` if no way leads to its goal.
+    """It is `lost` if no way leads to its goal.
 
     `remaining` is the length of its own route, or None while it has none. It is `busy` while turns are being taken.
     """
@@ -39,7 +40,7 @@ class Wayfinder:
         self._atlas, self._agent, self._stride = atlas, agent, float(atlas.strides[agent])
         self._space = dataclasses.replace(atlas.spaces[agent], between_samples=True)
         self._roadmap = atlas.roadmap(agent) if self._space.keep_outs else None
-        self.epoch, self._left = NO_STEP, FREE
+        self._left = FREE
         self._schedule: Schedule | None = None
         self._points: Array | None
         self._idle = self._all_idle = self.routes = 0
@@ -74,16 +75,20 @@ class Wayfinder:
             self._goal, self._field, self.lost = goal, None, False
             self._leave(FREE)
 
-    def hear(self, epoch: int, rows: Rows, progress: NDArray[np.int16]) -> None:
-        """Take in the newest routes, if there are any, and the fleet's progress along them."""
-        if epoch > self.epoch and rows.size:
-            schedule, self.epoch = Schedule(rows, self._agent, self._atlas.separation), epoch
-            if schedule.waiting or schedule.points is not None:
-                self._schedule, self._idle, self._all_idle = schedule, 0, 0
-                self._follow(schedule.points)
-            elif self._schedule or self._left != FREE:
-                self._leave(FREE)
-        elif epoch == self.epoch and self._schedule and progress.size and self._schedule.hear(progress):
+    def follow(self, rows: Rows) -> None:
+        """Take up the fleet's new routes. If they have none for this agent, it finds its own way."""
+        schedule = Schedule(rows, self._agent, self._atlas.separation)
+        if schedule.waiting or schedule.points is not None:
+            self._schedule = schedule
+            self._idle = 0
+            self._all_idle = 0
+            self._follow(schedule.points)
+        elif self._schedule or self._left != FREE:
+            self._leave(FREE)
+
+    def hear_progress(self, progress: NDArray[np.int16]) -> None:
+        """Take in the fleet's progress along those routes, (N,)."""
+        if self._schedule and self._schedule.hear(progress):
             self._all_idle = 0
 
     def work(self, seconds: float) -> None:

@@ -1,4 +1,4 @@
-"""The first agent's job of finding routes for all: at the start, for new goals, and when one has left its route."""
+"""One attempt to find the fleet's routes between orbits."""
 
 import dataclasses
 import math
@@ -10,12 +10,13 @@ import numpy as np
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.curves import beyond
 from budget_dmpc_ros.geometry.state import TRANSLATION
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
 from budget_dmpc_ros.model.constraints.pairwise.range import Range
 from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.model.shapes.base import Shapes
 from budget_dmpc_ros.model.terminals.coast import ENDING
-from budget_dmpc_ros.planning.routes.work import Job, Search, finished
+from budget_dmpc_ros.planning.routes.rows import Rows
+from budget_dmpc_ros.planning.routes.work import Search
 from budget_dmpc_ros.planning.transfers.confines import Confines
 from budget_dmpc_ros.planning.transfers.encounters import Task, Thing
 from budget_dmpc_ros.planning.transfers.programme import MOST_SAMPLES, Leg, cheapest
@@ -30,7 +31,7 @@ SPARE = 5  # samples of a plan that follow its route at the least, so that a few
 ROOM = 0.3, 0.01  # shares of the separation and of the largest ellipse that routes keep in hand
 STRETCHES = 1.0, 1.5, 2.5  # of the time that is left, while no routes are found
 MAKING_WAY = 3.0  # the weight of the fuel of an agent that is at its goal
-MOST_ROUNDS = 12  # of searches for the same goals
+AT_GOAL = 1 / 8  # share of the arrival tolerance within which an agent needs no route
 FORESIGHT = 2  # orbits for which an ellipse is kept clear of the objects
 MOST_POSTPONED = 24  # half orbits
 FEW = 3  # agents whose passively safe routes allow for their stopping from the first
@@ -58,82 +59,36 @@ class Mission:
 
 
 class Director:
-    """Goals are states at step 0. It searches for as many samples as that takes, while the old `routes` are flown."""
+    """One attempt to find routes for all.
 
-    def __init__(self, mission: Mission) -> None:
-        self._mission, self._terms, self._orbits = mission, mission.terms, mission.orbits
-        self.routes: Routes | None = None
-        size = len(mission.terms.limits)
-        self._goals, self._due = np.full((size, 6), np.nan), np.zeros(size, int)
-        self._job: Job[Routes | None] | None = None
-        self._lead, self._needed_by, self._rounds, self._calm_until = LEAD, 0, 0, 0
-        self._note = ""
-        self._stale = False  # the routes are for goals that have since changed
+    Args:
+        mission: What all attempts have in common.
+        goals: Each agent's goal, as its position and velocity at step 0, (N, 6).
+        due: The step in which each agent is to be there, (N,).
+        flown: The routes that the fleet follows meanwhile, if any.
+        attempt: How many attempts there have been for these goals. Later ones keep more room.
+    """
 
-    def prepare(self, plans: Array, goals: Array, objects: Array) -> None:
-        """Before the flight, from the fleet's first `plans`."""
-        self._retarget(0, goals)
-        self._publish(finished(self._search(0, first_lead(len(plans)), plans, objects)), 0)
+    def __init__(self, mission: Mission, goals: Array, due: Indices, flown: Routes | None, attempt: int) -> None:
+        self._mission = mission
+        self._terms = mission.terms
+        self._orbits = mission.orbits
+        self._goals = goals
+        self._due = due
+        self._flown = flown
+        self._attempt = attempt
 
-    def hear(self, step: int, shifts: Array, goals: Array, objects: Array) -> None:
-        """Take in the fleet's `shifts` and `goals`, and the states of the `objects` that are seen."""
-        retargeted = self._retarget(step, goals)
-        if retargeted or not (self._job or step < self._calm_until or self._rounds >= MOST_ROUNDS):
-            astray = [
-                not (self._is_led(a, step, own[0]) or self._is_home(a, step, own)) for a, own in enumerate(shifts)
-            ]
-            if retargeted or any(astray):
-                self._job, self._needed_by = Job(self._search(step, self._lead, shifts, objects)), step + self._lead
-
-    def work(self, step: int, seconds: float) -> None:
-        """Search on, for about so long. Routes that are late are of no use, but show how long a search takes."""
-        if self._job:
-            self._job.work(seconds)
-            if self._job.done:
-                routes, late, self._job = self._job.result, step + SPREADING - self._needed_by, None
-                if late > 0 and routes:
-                    self._lead, self._stale = 2 * (self._lead + late), True
-                else:
-                    self._publish(routes, step)
-
-    def note(self) -> str:
-        """What the operator should know of the last search, once."""
-        note, self._note = self._note, ""
-        return note
-
-    def _retarget(self, step: int, goals: Array) -> bool:
-        changed = ~(self._goals == goals[:, TRANSLATION]).all(axis=1)
-        if changed.any():
-            self._goals, self._due[changed], self._rounds = goals[:, TRANSLATION], step + self._mission.samples, 0
-        stale, self._stale = self._stale, False
-        return stale or bool(changed.any())
-
-    def _publish(self, routes: Routes | None, step: int) -> None:
-        self._rounds += 1
-        self._calm_until = step + (LEAD if routes else math.ceil(self._orbits.samples * self._rounds / 2))
-        late = [n for a, n in enumerate(self._terms.coupling.names) if routes and routes.end(a) > self._due[a]]
-        self._note = f"new routes take {', '.join(late)} longer than transfer_time" if late else ""
-        self._note = self._note if routes else "no routes were found that keep the fleet apart"
-        old = self.routes or Routes.of(step, step, np.zeros(self._goals.shape), np.empty((0, 0, 3)))
-        self.routes = (routes or old._replace(failed=True))._replace(made=max(step, old.made + bool(self.routes)))
-
-    def _is_led(self, agent: int, step: int, state: Array) -> bool:
-        return bool(self.routes and self.routes.leads(self._orbits, agent, step, state))
-
-    def _is_home(self, agent: int, step: int, shift: Array) -> bool:
-        goal = self._orbits.coasted(self._goals[agent], step + len(shift) - 1)
-        return self._orbits.apart(goal, shift[-1]) < self._mission.within / 8
-
-    def _search(self, step: int, lead: int, shifts: Array, objects: Array) -> Search[Routes | None]:
+    def search(self, step: int, lead: int, shifts: Array, objects: Array) -> Search[Rows | None]:
+        """Find routes from the fleet's `shifts` in `step` that change nothing for `lead` samples, or else give None."""
         orbits, states, begins = self._orbits, shifts[:, 0, TRANSLATION], step + lead
         before = np.zeros((len(shifts), lead, 3))
         for agent, shift in enumerate(shifts):
-            if self.routes and self._is_led(agent, step, shift[0]):
-                before[agent] = self.routes.accelerations(agent, step, lead)
+            if self._flown and self._flown.leads(orbits, agent, step, shift[0]):
+                before[agent] = self._flown.accelerations(agent, step, lead)
             else:
                 own = orbits.accelerations(shift)[:lead]
                 before[agent, : len(own)] = own * (np.abs(own) > 1e-13)
-        so_far = Routes.of(step, step, states, before)
+        so_far = Routes.of(step, states, before)
         starts = [so_far.states_at(orbits, agent, np.array([begins]))[0] for agent in range(len(shifts))]
         seen = orbits.coasted(objects[:, TRANSLATION], lead)
         legs = self._postponed((yield from self._legs(begins, starts)), seen)
@@ -142,12 +97,13 @@ class Director:
                 [leg._replace(samples=min(int(stretch * leg.samples), MOST_SAMPLES)) for leg in legs], seen
             )
             if burns := (yield from self._burns(task, begins)):
-                return Routes.of(step, step, states, np.hstack([before, task.window.acceleration * np.array(burns)]))
+                accelerations = np.hstack([before, task.window.acceleration * np.array(burns)])
+                return Routes.of(step, states, accelerations).rows()
         return None
 
     def _burns(self, task: Task, step: int) -> Search[list[Array] | None]:
         """Return each leg's burns from `step` on, within the first drift limit that allows any."""
-        seed = self._mission.seed + self._rounds
+        seed = self._mission.seed + self._attempt
         drifting = self._terms.drifting
         if not (drifting and any(drifting.perturbations)):
             return (yield from find_routes(task, self._manners(task), seed))
@@ -163,9 +119,9 @@ class Director:
         terms, orbits, mission, legs = self._terms, self._orbits, self._mission, []
         for agent, (start, goal) in enumerate(zip(starts, orbits.coasted(self._goals, step), strict=True)):
             thrust, left = float(terms.limits[agent].input[0]), int(self._due[agent]) - step
-            if self._rounds and left < (least := int(min(mission.samples, orbits.samples))) / 2:
+            if self._attempt and left < (least := int(min(mission.samples, orbits.samples))) / 2:
                 left = least
-            home = orbits.apart(start, goal) < mission.within / 8
+            home = orbits.apart(start, goal) < AT_GOAL * mission.within
             leg = Leg(
                 start,
                 start if home else goal,
@@ -217,7 +173,7 @@ class Director:
             min(furthest, default=math.inf),
         )
         largest = float(norm(orbits.free(np.array([leg[:2] for leg in legs]))[..., 3:, :]).max())
-        room = (ROOM[0] * separation.distance + ROOM[1] * largest) * (1 + min(self._rounds, 4) / 2)
+        room = (ROOM[0] * separation.distance + ROOM[1] * largest) * (1 + min(self._attempt, 4) / 2)
         adrift = terms.passive.seconds / orbits.sample_time if terms.passive else 0.0
         return Task(window, legs, distances, things, confines, room, adrift)
 
@@ -230,5 +186,5 @@ class Director:
         A plan can swerve as it stops, so they need not allow for that unless its thrust is weak.
         """
         swerve = min(leg.thrust for leg in task.legs) * ENDING / task.window.acceleration
-        strict = swerve < 3 * task.distances.max() or self._rounds > 1 or bool(task.adrift and len(task.legs) <= FEW)
+        strict = swerve < 3 * task.distances.max() or self._attempt > 1 or bool(task.adrift and len(task.legs) <= FEW)
         return list(dict.fromkeys([(strict, len(task.legs) <= FEW), (strict, False), (False, False)]))

@@ -1,52 +1,74 @@
-"""The fleet's routes, as they travel between agents."""
+"""The fleet's routes between orbits."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.packets import RowKind
 from budget_dmpc_ros.geometry.state import TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.planning.routes.rows import AGENT, STEP, VECTOR, Rows, of_kind
 
 ON_ROUTE = 1e-3  # m of position, and of velocity over the mean motion
-_HEAD, _ROW = 3, 6
+_ROW = 6
 
 
 class Routes(NamedTuple):
-    """They were `made` in one step, and begin from the fleet's `states`, (N, 6), in the step `first`.
+    """They begin from the fleet's `states`, (N, 6), in the step `first`.
 
     Each of the `burns` is a row of agent, first step, last step plus one, and acceleration. If a search has `failed`,
-    they lead to no new goal. On the wire these follow each other: made, first, failed, states and burns.
+    they lead to no new goal.
     """
 
-    made: int
     first: int
     failed: bool
     states: Array
     burns: Array
 
     @classmethod
-    def of(cls, made: int, first: int, states: Array, accelerations: Array) -> "Routes":
+    def of(cls, first: int, states: Array, accelerations: Array) -> "Routes":
         """From each agent's `accelerations` in every sample, (N, K, 3)."""
         rows = []
         for agent, own in enumerate(accelerations):
             cuts = np.concatenate([[0], np.flatnonzero(np.diff(own, axis=0).any(axis=1)) + 1, [len(own)]])
             runs = zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)
             rows += [[agent, first + begin, first + end, *own[begin]] for begin, end in runs if own[begin:end].any()]
-        return cls(made, first, False, states, np.reshape(rows, (-1, _ROW)))
+        return cls(first, False, states, np.reshape(rows, (-1, _ROW)))
 
     @classmethod
-    def unpacked(cls, values: Array, size: int) -> "Routes | None":
-        """None if they are not those of a fleet of that `size`."""
-        head = _HEAD + 6 * size
-        if len(values) < head or (len(values) - head) % _ROW:
+    def from_rows(cls, rows: Rows, size: int) -> "Routes | None":
+        """Read them as `rows` writes them. Returns None if they are not those of a fleet of that `size`."""
+        positions = of_kind(rows, RowKind.POSITION)
+        velocities = of_kind(rows, RowKind.VELOCITY)
+        if not all(np.array_equal(starts[:, AGENT], np.arange(size)) for starts in (positions, velocities)):
             return None
-        states, burns = values[_HEAD:head].reshape(size, 6), values[head:].reshape(-1, _ROW)
-        return cls(int(values[0]), int(values[1]), bool(values[2]), states, burns)
+        changes = of_kind(rows, RowKind.ACCELERATION)
+        burns = [
+            [row[AGENT], row[STEP], following[STEP], *row[VECTOR]]
+            for row, following in itertools.pairwise(changes)
+            if row[AGENT] == following[AGENT] and row[STEP] < following[STEP] and row[VECTOR].any()
+        ]
+        return cls(
+            first=int(positions[0, STEP]),
+            failed=len(of_kind(rows, RowKind.FAILED)) > 0,
+            states=np.hstack([positions[:, VECTOR], velocities[:, VECTOR]]),
+            burns=np.reshape(burns, (-1, _ROW)),
+        )
 
-    def packed(self) -> Array:
-        """As they are on the wire."""
-        return np.hstack([self.made, self.first, self.failed, self.states.ravel(), self.burns.ravel()])
+    def rows(self) -> Rows:
+        """Return them as they are on the wire: each agent's start, and each change of its acceleration."""
+        rows = [[0, RowKind.FAILED, 0, 0, 0, 0]] if self.failed else []
+        for agent, state in enumerate(self.states):
+            rows.append([agent, RowKind.POSITION, self.first, *state[:3]])
+            rows.append([agent, RowKind.VELOCITY, self.first, *state[3:]])
+            changes = {}
+            for begin, end, acceleration in zip(*self._own(agent), strict=True):
+                changes[begin] = acceleration
+                changes[end] = np.zeros(3)
+            rows += [[agent, RowKind.ACCELERATION, step, *acceleration] for step, acceleration in changes.items()]
+        return np.array(rows, float)
 
     def _own(self, agent: int) -> tuple[Array, Array, Array]:
         rows = self.burns[self.burns[:, 0] == agent]

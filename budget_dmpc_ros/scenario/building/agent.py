@@ -10,7 +10,7 @@ from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.margins import plan_input
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Rounds
-from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION, STATE_SIZE
+from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.model.terminals.coast import CoastTerminal
@@ -23,10 +23,7 @@ from budget_dmpc_ros.planning.proposers.coasting import Coasting
 from budget_dmpc_ros.planning.proposers.direct import Guidance
 from budget_dmpc_ros.planning.proposers.dodging import MOST_STAGES, foresight
 from budget_dmpc_ros.planning.proposers.kinds import GUIDANCE
-from budget_dmpc_ros.planning.proposers.steering import Steering
 from budget_dmpc_ros.planning.routes.atlas import Atlas
-from budget_dmpc_ros.planning.routes.dispatcher import Dispatcher
-from budget_dmpc_ros.planning.transfers.director import Director, Mission
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.bidding import Bidder
 from budget_dmpc_ros.protocol.evader import Evader
@@ -38,14 +35,12 @@ from budget_dmpc_ros.protocol.progress import Progress
 from budget_dmpc_ros.protocol.reception import Reception
 from budget_dmpc_ros.protocol.silent import SightingErrors
 from budget_dmpc_ros.protocol.surroundings import Surroundings
-from budget_dmpc_ros.protocol.traffic import Traffic
-from budget_dmpc_ros.protocol.transfers import Transfers
 from budget_dmpc_ros.scenario.building.budgets import make_budgeter
+from budget_dmpc_ros.scenario.building.routes import make_coordinator
 from budget_dmpc_ros.scenario.derived.manoeuvre import cruise_of
 from budget_dmpc_ros.scenario.derived.plant import expected_noise
 from budget_dmpc_ros.scenario.derived.tracking import speed_margin
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.modes.coast.transfers import transfer_samples
 from budget_dmpc_ros.solver.solvers import make_solver
 from budget_dmpc_ros.solver.turning import Turning
 
@@ -63,18 +58,9 @@ def make_agent(
     guidance = negotiator.planner.guidance
     negotiator.muster.scripted = formation.timetable.write_offs
     goals = GoalBook(terms, index, formation.goals, timetable=formation.timetable, planar=scenario.vehicle.planar)
-    traffic = None
-    if isinstance(guidance, Steering):
-        traffic = Traffic(guidance, Dispatcher(atlas_of(formation), index, guidance.room, scenario.seed))
-        if first_plans and index == 0:
-            ends = np.array([plan.states[-1, POSITION] for plan in first_plans])
-            traffic.dispatcher.prepare(ends, formation.goals[:, POSITION], hindered=bool(terms.coupling.further))
-    transfers = None
-    if isinstance(guidance, Coasting):
-        transfers = Transfers(guidance, negotiator.surroundings, None if index else _director(formation, first_plans))
+    coordinator = make_coordinator(formation, guidance, negotiator.surroundings, first_plans)
     agent = Agent(
-        transfers=transfers,
-        reception=Reception(formation.screen(run_id), negotiator.inbox, negotiator.muster, goals, traffic),
+        reception=Reception(formation.screen(run_id), negotiator.inbox, negotiator.muster, goals, coordinator),
         negotiator=negotiator,
         goals=goals,
         progress=Progress(guidance, terms.limits[index].terminal, formation.timetable.outage),
@@ -83,18 +69,6 @@ def make_agent(
     if first_plans:
         agent.negotiator.start(first_plans)
     return agent
-
-
-def _director(formation: Formation, first_plans: Sequence[Plan] | None) -> Director:
-    terms = formation.terms
-    scenario = formation.scenario
-    assert terms.orbits
-    within = scenario.controller.arrival.position
-    director = Director(Mission(terms, terms.orbits, transfer_samples(scenario), within, scenario.seed))
-    if first_plans:
-        objects = np.reshape([thing.start for thing in formation.objects], (-1, STATE_SIZE))
-        director.prepare(np.array([plan.states for plan in first_plans]), formation.goals, objects)
-    return director
 
 
 def _negotiator(formation: Formation, index: int, sight: Sight) -> Negotiator:

@@ -179,6 +179,6 @@ def rehearse(formation: Formation, index: int) -> None:
     pilot.agent.begin(0, now=0.0, window=0.0)
     pilot.agent.advance(math.inf)
     pilot.execute(0.0, 0.0)
-    if formation.external and pilot.agent.reception.traffic:  # it may have to find routes while a command is due
+    if formation.external and pilot.agent.coordinator:  # it may have to find routes while a command is due
         importlib.import_module("scipy.sparse.csgraph")
         importlib.import_module("scipy.spatial")

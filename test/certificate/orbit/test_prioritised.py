@@ -17,8 +17,8 @@ from budget_dmpc_ros.certificate.orbit.prioritised import PrioritisedPlanning
 from budget_dmpc_ros.certificate.packets import Budget, Heard, PostSolve, Shift, Status, Truth, rows
 from budget_dmpc_ros.certificate.promises import broken_promises
 from budget_dmpc_ros.certificate.rounds import Rounds
+from budget_dmpc_ros.planning.coordination.coordinator import Coordinator
 from budget_dmpc_ros.planning.proposers.coasting import Coasting
-from budget_dmpc_ros.planning.transfers.director import Director
 from budget_dmpc_ros.scenario.building.start import first_plans
 from budget_dmpc_ros.scenario.formation import Formation
 
@@ -160,7 +160,7 @@ def ramming(self, situation, objects):
 @pytest.mark.parametrize("passive", [None, 3000])
 def test_agents_that_try_to_collide_over_a_bad_radio_cannot(monkeypatch, passive):
     monkeypatch.setattr(Coasting, "proposals", ramming)
-    monkeypatch.setattr(Director, "hear", lambda *_: None)
+    monkeypatch.setattr(Coordinator, "work", lambda *_: None)
     settings = "steps=120", "faults.packet_loss=0.15", f"coupling.passive_safety={passive or 'null'}"
     run = flight(PARKED, *settings)
     assert run.summary["certified"] and run.summary["min_shift_reserve"] < 1

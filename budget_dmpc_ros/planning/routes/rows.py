@@ -1,0 +1,28 @@
+"""The one form in which routes travel: a table with rows of agent, kind, step, and a vector x y z."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.packets import ROUTE_SIZE, RowKind
+from budget_dmpc_ros.geometry.vectors import Array, Indices
+
+AGENT, KIND, STEP = range(3)
+VECTOR = slice(3, ROUTE_SIZE)
+Rows = Array  # (K, ROUTE_SIZE)
+NO_ROWS: Rows = np.empty((0, ROUTE_SIZE))
+
+
+def orders(agents: Sequence[int], kind: RowKind) -> Rows:
+    """Return a row with no step or vector for each of the `agents`."""
+    return np.array([[agent, kind, 0, 0, 0, 0] for agent in agents], float).reshape(-1, ROUTE_SIZE)
+
+
+def of_kind(rows: Rows, kind: RowKind) -> Rows:
+    """Return the rows of one `kind`, in their order."""
+    return rows[rows[:, KIND] == kind]
+
+
+def waiting_agents(rows: Rows) -> Indices:
+    """Return the agents that the `rows` tell to stop and wait for routes."""
+    return np.unique(of_kind(rows, RowKind.WAIT)[:, AGENT]).astype(np.intp)
