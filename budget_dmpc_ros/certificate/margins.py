@@ -12,7 +12,7 @@ from budget_dmpc_ros.geometry.vectors import Array, freeze, norm
 from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.shapes.base import Shapes
 from budget_dmpc_ros.model.space import Space
-from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS
+from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS, UNMODELLED
 from budget_dmpc_ros.model.vehicle import Vehicle
 
 INTERPOLATION = 0.01  # of a bend, which is left to the error bound of the true path
@@ -44,6 +44,24 @@ def largest_acceleration(vehicles: Sequence[Vehicle], mass_error: float, disturb
     return thrust / (1 - mass_error) + TUBE_DEVIATIONS * disturbance
 
 
+def tracking_speed_error(tracking_bound: float, bandwidth: float) -> float:
+    """Return by how much a vehicle that keeps its tracking bound is taken to outrun its plan, in m/s.
+
+    Args:
+        tracking_bound: On the position, m.
+        bandwidth: Of the tracking law, rad/s.
+    """
+    return tracking_bound * bandwidth
+
+
+def separation_range(min_distance: float, radii: Sequence[float]) -> tuple[float, float]:
+    """Return the least and the most distance that any pair of vehicles with these radii must keep, in metres."""
+    if len(radii) < 2:
+        return min_distance, min_distance
+    ordered = sorted(radii)
+    return max(min_distance, sum(ordered[:2])), max(min_distance, sum(ordered[-2:]))
+
+
 @dataclass(frozen=True)
 class Margins:
     """`offset` is the paper's ε. `position` and `attitude` are the tracking bounds."""
@@ -58,11 +76,21 @@ class Margins:
     max_speed: float  # from `speed_limit`
     chart: Chart = field(default_factory=Chart)
 
-    def about_exact_paths(self, thrust: float, unknown: float, disturbance: float) -> "Margins":
-        """For plans whose own paths are checked, so that only the error from one can bend.
+    def about_exact_paths(
+        self, vehicles: Sequence[Vehicle], *, mass_error: float, disturbance: float, physical: bool
+    ) -> "Margins":
+        """Return the margins of plans whose exact paths are checked, so that only the tracking error can bend.
 
-        That is driven by the `unknown` share of the `thrust`, a `disturbance`, and the tracking law.
+        That error is driven by the share of the thrust that is not known, the disturbance and the tracking law.
+
+        Args:
+            vehicles: The fleet.
+            mass_error: A bound on the share by which a mass is wrong.
+            disturbance: One standard deviation of the disturbing acceleration, m/s².
+            physical: Whether the plant differs from the model.
         """
+        thrust = largest_acceleration(vehicles, 0.0, 0.0)
+        unknown = mass_error / (1 - mass_error) + (UNMODELLED if physical else 0.0)
         law = 2 * self.position / self.sample_time**2
         acceleration = (unknown + INTERPOLATION) * thrust + TUBE_DEVIATIONS * disturbance + law
         return dataclasses.replace(self, acceleration=acceleration, mean_motion=0.0, max_speed=0.0)
@@ -74,6 +102,29 @@ class Margins:
     def separation(self, distance: float) -> float:
         """The margin of the separation edge, which also holds between samples."""
         return self.edge(1, 0) + self.bend(2, distance) + self.stretch(distance)
+
+    def max_distance(self, distance: float) -> float:
+        """Return the margin of the edge that keeps a pair within a `distance`, in metres."""
+        return self.edge(1, 0) + self.stretch(distance)
+
+    def objects(self, separation_margin: float, distances: Array) -> float:
+        """Return the margin on the `distances`, (N, m), that the agents keep from the objects, in metres."""
+        return separation_margin + self.stretch(float(distances.max(initial=0.0)))
+
+    def tracked_speed(self, max_speed: float, *, bandwidth: float, mean_motion: float, furthest: float) -> float:
+        """Return what the tracking error and the chart leave to plans of a vehicle's speed limit, in m/s.
+
+        Args:
+            max_speed: The user's limit on the true speed, m/s. It may be infinite.
+            bandwidth: Of the tracking law, rad/s.
+            mean_motion: rad/s.
+            furthest: The distance from the origin of the vehicle's furthest start or goal, m.
+        """
+        speed = max_speed - tracking_speed_error(self.position, bandwidth)
+        if not self.chart.stretch or max_speed == math.inf:
+            return speed
+        reach = furthest + 2 * max_speed / mean_motion
+        return speed - 2 * self.chart.displacement(reach) * (mean_motion + max_speed / reach)
 
     def stretch(self, distance: float) -> float:
         """By how much a true `distance` can differ from that in the chart."""

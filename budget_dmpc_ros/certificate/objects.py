@@ -1,5 +1,6 @@
 """Things that nobody here commands. They promise nothing, so only the sample that is about to be flown is certified."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from budget_dmpc_ros.geometry.state import POSITION, STATE_SIZE, TRANSLATION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
 from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 
 
 class Sighting(NamedTuple):
@@ -92,3 +94,30 @@ class Objects:
             for name, by in zip(self.names, self.shortfall(plan, forecast).tolist(), strict=True)
             if not by <= tolerance
         )
+
+
+def object_distances(min_distance: float, vehicle_radii: Sequence[float], object_radii: Sequence[float]) -> Array:
+    """Return the distance that each vehicle must keep from each object, (N, m), in metres."""
+    return np.maximum(np.add.outer(vehicle_radii, object_radii), min_distance)
+
+
+def oldest_sighting(longest_delay: float, sample_time: float) -> int:
+    """Return the age, in samples, after which a sighting is of no use.
+
+    Args:
+        longest_delay: The most seconds from a measurement that is still fresh to the effect of a command.
+        sample_time: s.
+    """
+    return 2 + math.ceil(longest_delay / sample_time)
+
+
+def sighting_speed_error(velocity_noise: float, pull: float, most_age: int, sample_time: float) -> float:
+    """Return a bound on the error of the velocity with which an object is forecast, in m/s.
+
+    Args:
+        velocity_noise: One standard deviation of a measured velocity, m/s.
+        pull: The most acceleration that the true orbit adds to the model's, m/s².
+        most_age: The result of `oldest_sighting`.
+        sample_time: s.
+    """
+    return 2 * NOISE_DEVIATIONS * velocity_noise + 2 * pull * most_age * sample_time

@@ -13,7 +13,7 @@ from budget_dmpc_ros.model.dynamics import hcw_matrix
 from budget_dmpc_ros.model.interpolation import both_ends, coefficients, ramped_flight, steady_flight
 from budget_dmpc_ros.scenario.derived.environment import reference_of
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.scenario.problem.truth import agent_model, frame_spin
+from budget_dmpc_ros.scenario.problem.truth import agent_model
 from budget_dmpc_ros.simulation.plants.factory import make_plant
 
 BODIES = 12
@@ -165,4 +165,4 @@ def test_a_real_hill_frame_turns_within_its_bounds(eccentricity, inclination):
     place = reference_of(settings.world).at(np.arange(0.0, 12000.0, 20.0))
     jerk = np.diff(place.spin_up, axis=0) / 20
     largest = [np.linalg.norm(values, axis=1).max() for values in (place.spin, place.spin_up, jerk)]
-    assert (np.array(largest) <= frame_spin(settings)).all()
+    assert (np.array(largest) <= agent_model(settings, estimated=False).turning.frame).all()

@@ -1,8 +1,7 @@
 """What is expected of the plant: its noise, the errors of its model and its delays."""
 
-import math
-
 from budget_dmpc_ros.certificate.margins import ASSUMED_MASS_ERROR
+from budget_dmpc_ros.certificate.objects import oldest_sighting
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived.settings import given
 from budget_dmpc_ros.scenario.schema import Noise, Scenario
@@ -44,6 +43,5 @@ def prediction_span(plant: schema.Plant) -> float:
 def sighting_age(scenario: Scenario) -> int:
     """The samples after which a sighting of an object is of no use."""
     plant = scenario.plant
-    return 2 + math.ceil(
-        (given(plant.stale_after) + plant.latency + plant.command_delay) / scenario.controller.sample_time
-    )
+    longest_delay = given(plant.stale_after) + plant.latency + plant.command_delay
+    return oldest_sighting(longest_delay, scenario.controller.sample_time)

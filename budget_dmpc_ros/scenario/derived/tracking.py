@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from budget_dmpc_ros.certificate.margins import ASSUMED_MASS_ERROR
+from budget_dmpc_ros.certificate.margins import ASSUMED_MASS_ERROR, tracking_speed_error
 from budget_dmpc_ros.model.tube import (
     UNMODELLED,
     Tube,
@@ -235,4 +235,6 @@ def derived_tracking(scenario: Scenario) -> tuple[float, float, float]:
 
 def speed_margin(scenario: Scenario) -> float:
     """By how much a vehicle that keeps its tracking bound is taken to outrun its plan."""
-    return given(scenario.controller.tracking_bound) * given(scenario.controller.tracking_bandwidth)
+    return tracking_speed_error(
+        given(scenario.controller.tracking_bound), given(scenario.controller.tracking_bandwidth)
+    )

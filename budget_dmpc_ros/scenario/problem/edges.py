@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.graph import Complete
-from budget_dmpc_ros.certificate.margins import Margins
+from budget_dmpc_ros.certificate.margins import Margins, separation_range
 from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.constraints.pairwise.custom import CustomEdge, PairConstraint
@@ -34,8 +34,7 @@ def make_graph(settings: schema.Coupling, index: Mapping[str, int]) -> Sequence[
 
 def make_separation(settings: schema.Coupling, margins: Margins, radii: Sequence[float]) -> Separation:
     """The edge that every formation has, for vehicles of those `radii`."""
-    ordered = sorted(radii)
-    least, most = (max(settings.min_distance, sum(pair) * (len(pair) - 1)) for pair in (ordered[:2], ordered[-2:]))
+    least, most = separation_range(settings.min_distance, radii)
     return Separation(
         "min_distance",
         per_metre=1,
@@ -56,7 +55,7 @@ def make_further_edges(
         return per_metre, per_radian, margins.edge(per_metre, per_radian)
 
     if settings.max_distance is not None:
-        margin = margins.edge(1, 0) + margins.stretch(settings.max_distance)
+        margin = margins.max_distance(settings.max_distance)
         yield Range("max_distance", 1, 0, margin, distance=settings.max_distance)
     if settings.max_relative_angle is not None:
         angle = settings.max_relative_angle

@@ -12,16 +12,14 @@ from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.hyperplanes import SeparatingHyperplanes
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.margins import Margins, largest_acceleration, speed_limit
-from budget_dmpc_ros.certificate.objects import Objects
+from budget_dmpc_ros.certificate.objects import Objects, object_distances, sighting_speed_error
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.certificate.tracking import TrackingBounds
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Indices, norm
-from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.pattern import Pattern
-from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, UNMODELLED
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario.derived.environment import (
     chart_of,
@@ -33,10 +31,10 @@ from budget_dmpc_ros.scenario.derived.environment import (
 )
 from budget_dmpc_ros.scenario.derived.plant import expected_noise, model_errors, sighting_age
 from budget_dmpc_ros.scenario.derived.settings import given
-from budget_dmpc_ros.scenario.derived.tracking import speed_margin, unforeseen_errors
+from budget_dmpc_ros.scenario.derived.tracking import unforeseen_errors
 from budget_dmpc_ros.scenario.modes.choice import mode_of
 from budget_dmpc_ros.scenario.problem.edges import make_further_edges, make_separation
-from budget_dmpc_ros.scenario.problem.headroom import Headroom
+from budget_dmpc_ros.scenario.problem.headroom import make_headroom
 from budget_dmpc_ros.scenario.problem.timetable import make_timetable
 from budget_dmpc_ros.scenario.problem.truth import make_reality
 from budget_dmpc_ros.scenario.schema import Agent, Scenario
@@ -58,7 +56,7 @@ def make_terms(
     margins, index = _margins(scenario, vehicles), {vehicle.name: agent for agent, vehicle in enumerate(vehicles)}
     radii = [given(agent.vehicle.radius) for agent in scenario.agents]
     timetable = make_timetable(scenario, index)
-    headroom = Headroom(scenario, vehicles, margins, timetable.wishes)
+    headroom = make_headroom(scenario, vehicles, margins, timetable.wishes)
     coupling = Coupling(
         names=tuple(index),
         neighbours=neighbours,
@@ -89,7 +87,7 @@ def make_terms(
             max_rate=headroom.max_rate(number),
             max_speed=margins.max_speed,
             tolerance=tolerance,
-            top_speed=headroom.top_speed(number, _tracked_speed(scenario, margins.chart, agent)),
+            top_speed=headroom.top_speed(number, _tracked_speed(scenario, margins, agent)),
             beyond_model=reach_of(scenario, vehicle, mode_of(scenario).coasts),
         )
         for number, (agent, vehicle, space) in enumerate(zip(scenario.agents, vehicles, spaces, strict=True))
@@ -117,10 +115,15 @@ def make_terms(
     )
 
 
-def _tracked_speed(scenario: Scenario, chart: Chart, agent: Agent) -> float:
-    """What the tracking error and the `chart` leave to plans of an `agent`'s `max_speed`."""
-    speed = agent.vehicle.max_speed or math.inf
-    return speed - speed_margin(scenario) - _outrun(scenario, chart, agent, speed)
+def _tracked_speed(scenario: Scenario, margins: Margins, agent: Agent) -> float:
+    """Gather the numbers for `Margins.tracked_speed`. Only a curved chart needs the agent's starts and goals."""
+    states = [state for _, state in stations(scenario, agent)] if margins.chart.stretch else []
+    return margins.tracked_speed(
+        agent.vehicle.max_speed or math.inf,
+        bandwidth=given(scenario.controller.tracking_bandwidth),
+        mean_motion=scenario.world.mean_motion,
+        furthest=max((float(norm(state[POSITION])) for state in states), default=0.0),
+    )
 
 
 def _cap_share(scenario: Scenario) -> float:
@@ -129,34 +132,23 @@ def _cap_share(scenario: Scenario) -> float:
     return CAP_SHARE if regrows and scenario.recorded_format > 1 else 1.0
 
 
-def _outrun(scenario: Scenario, chart: Chart, agent: Agent, speed: float) -> float:
-    """By how much a true speed can exceed that in the `chart`, as far out as the file sends an `agent`."""
-    if not chart.stretch or speed == math.inf:
-        return 0.0
-    n = scenario.world.mean_motion
-    furthest = max(float(norm(state[POSITION])) for _, state in stations(scenario, agent)) + 2 * speed / n
-    return 2 * chart.displacement(furthest) * (n + speed / furthest)
-
-
 def _objects(scenario: Scenario, dynamics: Dynamics, margins: Margins, separation: Separation) -> Objects:
     plant, noise, step = scenario.plant, expected_noise(scenario), scenario.controller.sample_time
     radii = [given(agent.vehicle.radius) for agent in scenario.agents]
-    distances = np.maximum(
-        np.add.outer(radii, [thing.radius for thing in scenario.objects]), scenario.coupling.min_distance
-    )
+    distances = object_distances(scenario.coupling.min_distance, radii, [thing.radius for thing in scenario.objects])
     age, perturbation = sighting_age(scenario), perturbation_of(margins.chart)
     poses = (
         [thing.start or agent.goal for thing in scenario.objects for agent in scenario.agents] if perturbation else []
     )
     pull = max((pull_on(perturbation, charted_state(scenario, pose), coasts=True)[0] for pose in poses), default=0.0)
+    velocity_noise = noise.position / step if plant.twistless else noise.velocity
     return Objects(
         names=tuple(thing.name for thing in scenario.objects),
         distances=distances,
         accelerations=np.array([thing.max_acceleration for thing in scenario.objects]),
         dynamics=dynamics,
-        margin=separation.margin + margins.stretch(float(distances.max(initial=0.0))),
-        speed_error=2 * NOISE_DEVIATIONS * (noise.position / step if plant.twistless else noise.velocity)
-        + 2 * pull * age * step,
+        margin=margins.objects(separation.margin, distances),
+        speed_error=sighting_speed_error(velocity_noise, pull, age, step),
         most_age=age,
     )
 
@@ -177,5 +169,5 @@ def _margins(scenario: Scenario, vehicles: Sequence[Vehicle]) -> Margins:
     )
     if not mode_of(scenario).coasts:
         return margins
-    unknown = mass_error / (1 - mass_error) + UNMODELLED * (scenario.plant.model != "nominal")
-    return margins.about_exact_paths(largest_acceleration(vehicles, 0.0, 0.0), unknown, disturbance)
+    physical = scenario.plant.model != "nominal"
+    return margins.about_exact_paths(vehicles, mass_error=mass_error, disturbance=disturbance, physical=physical)

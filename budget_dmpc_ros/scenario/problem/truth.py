@@ -8,13 +8,19 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.objects import Objects
-from budget_dmpc_ros.certificate.true_path.path import PathModel, RealOrbit
+from budget_dmpc_ros.certificate.true_path.assumptions import (
+    DeclaredPlant,
+    StateErrors,
+    estimated_path_model,
+    fault_inputs,
+    largest_inputs,
+    object_path_model,
+    vehicle_path_model,
+)
+from budget_dmpc_ros.certificate.true_path.path import PathModel
 from budget_dmpc_ros.certificate.true_path.truth import Reality
-from budget_dmpc_ros.certificate.true_path.turning import FrameSpin, TurningModel
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.chart import Straight
 from budget_dmpc_ros.model.timetable import Timetable
-from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, TUBE_DEVIATIONS
 from budget_dmpc_ros.scenario.derived.environment import reference_of
 from budget_dmpc_ros.scenario.derived.plant import expected_noise, model_errors
 from budget_dmpc_ros.scenario.derived.settings import given
@@ -32,7 +38,8 @@ def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, timet
     for shove in timetable.shoves:
         jump = jumps.setdefault(shove.step, np.zeros((len(vehicles), 6)))
         jump[shove.agent] += np.concatenate([shove.displacement, shove.velocity])
-    full_inputs = math.sqrt(3) * np.array([[given(own.max_acceleration), given(own.max_torque)] for own in vehicles])
+    full_inputs = largest_inputs(np.array([[given(own.max_acceleration), given(own.max_torque)] for own in vehicles]))
+    masses = np.array([given(vehicle.mass) for vehicle in vehicles])
     return Reality(
         coupling=coupling,
         world=make_world(scenario.world, bool(scenario.coupling.between_samples)),
@@ -42,98 +49,48 @@ def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, timet
         corridors={n: make_corridor(agent.corridor) for n, agent in enumerate(scenario.agents) if agent.corridor},
         objects=objects,
         agent_model=model,
-        object_model=_object_model(scenario, model),
+        object_model=object_path_model(model, objects.accelerations),
         shoves=jumps,
         full_inputs=full_inputs,
-        faults=functools.partial(_fault_inputs, scenario, timetable, full_inputs),
+        faults=functools.partial(fault_inputs, timetable, masses, full_inputs),
     )
-
-
-def _fault_inputs(scenario: Scenario, timetable: Timetable, full_inputs: Array, step: int) -> Array:
-    """Bounds on the acceleration and the torque, (N, 2), that `faults.vehicle` adds to the commands of a `step`."""
-    added = np.zeros(full_inputs.shape)
-    for agent, fault in timetable.vehicle_faults(step):
-        mass = given(scenario.agents[agent].vehicle.mass)
-        scaled = np.abs(np.array([fault.force_share, fault.torque_share]) - 1).max(axis=1)
-        # A fault scales what the faults before it have added, too.
-        added[agent] += scaled * (full_inputs[agent] + added[agent])
-        added[agent] += math.hypot(*fault.force) / mass + math.hypot(*fault.acceleration), math.hypot(*fault.torque)
-    return added
 
 
 def agent_model(scenario: Scenario, *, estimated: bool) -> PathModel:
-    """A simulated plant holds its disturbances for a sample, and records true states.
-
-    Where the states are `estimated`, they have the expected noise and the error of their prediction over the delays,
-    and declared disturbances may vary at will.
-    """
-    plant = scenario.plant
-    mass_error, inertia_error = model_errors(plant) if estimated else (abs(plant.mass_error), abs(plant.inertia_error))
-    inertias = np.array([given(agent.vehicle.inertia) for agent in scenario.agents])
-    areas = [(agent.vehicle.drag_area or 0.0) / given(agent.vehicle.mass) for agent in scenario.agents]
-    turning = TurningModel(
-        sample_time=scenario.controller.sample_time,
-        inertias=inertias[:, [2, 2, 2]] if scenario.vehicle.planar else inertias,
-        inertia_error=inertia_error,
-        frame=frame_spin(scenario),
-        disturbance=TUBE_DEVIATIONS * plant.noise.torque,
-    )
-    model = PathModel(
-        mean_motion=scenario.world.mean_motion,
-        turning=turning,
-        flies_chords=plant.model == "nominal" and scenario.controller.integrator == "semi_implicit",
-        physical=plant.model != "nominal",
-        orbit=RealOrbit(Straight(reference_of(scenario.world)), np.array(areas)) if scenario.world.orbit else None,
-        thrust_gain=1 / (1 - mass_error),
-        disturbance=TUBE_DEVIATIONS * plant.noise.acceleration,
-    )
+    """Gather what is declared of the vehicles' paths, between states that are true or `estimated`."""
+    model = vehicle_path_model(_declared_plant(scenario, estimated=estimated))
     if not estimated:
         return model
+    if scenario.recorded_format == 1:  # its plans kept no room for errors, so its estimates stand for the true states
+        return dataclasses.replace(model, estimated=True)
     noise = expected_noise(scenario)
     # At long samples, two attitudes give a rate far better than a lab is assumed to measure it.
-    rate_noise = plant.noise.angular_velocity or min(noise.angular_velocity, 2 * noise.attitude / model.sample_time)
-    # The plans of format 1 kept no room for these errors, so its estimates stand for the true states.
-    spare = scenario.recorded_format > 1
+    assumed_rate_noise = min(noise.angular_velocity, 2 * noise.attitude / model.sample_time)
+    rate_noise = scenario.plant.noise.angular_velocity or assumed_rate_noise
     distance, angle = unforeseen_errors(scenario)
     speed, rate = unforeseen_rates(scenario)
-    return dataclasses.replace(
+    return estimated_path_model(
         model,
-        turning=dataclasses.replace(
-            turning,
-            unsteady=spare * turning.disturbance,
-            attitude_error=spare * (NOISE_DEVIATIONS * noise.attitude + angle),
-            rate_error=spare * (NOISE_DEVIATIONS * rate_noise + rate),
-        ),
-        estimated=True,
-        unsteady=spare * model.disturbance,
-        position_error=spare * (NOISE_DEVIATIONS * noise.position + distance),
-        velocity_error=spare * (NOISE_DEVIATIONS * noise.velocity + speed),
+        noise=StateErrors(noise.position, noise.velocity, noise.attitude, rate_noise),
+        prediction=StateErrors(distance, speed, angle, rate),
     )
 
 
-def _object_model(scenario: Scenario, agents: PathModel) -> PathModel:
-    """A simulated object flies freely. A real one may use its `max_acceleration` in any way."""
-    count = len(scenario.objects)
-    accelerations = np.array([thing.max_acceleration for thing in scenario.objects])
-    return dataclasses.replace(
-        agents,
-        turning=TurningModel(agents.sample_time, np.ones((count, 3))),
-        orbit=agents.orbit._replace(areas_per_mass=np.zeros(count)) if agents.orbit else None,
-        thrusts=False,
-        unsteady=accelerations if agents.estimated else 0.0,
+def _declared_plant(scenario: Scenario, *, estimated: bool) -> DeclaredPlant:
+    plant = scenario.plant
+    vehicles = [agent.vehicle for agent in scenario.agents]
+    mass_error, inertia_error = model_errors(plant) if estimated else (abs(plant.mass_error), abs(plant.inertia_error))
+    return DeclaredPlant(
+        sample_time=scenario.controller.sample_time,
+        mean_motion=scenario.world.mean_motion,
+        reference=reference_of(scenario.world) if scenario.world.orbit else None,
+        physical=plant.model != "nominal",
+        semi_implicit=scenario.controller.integrator == "semi_implicit",
+        planar=scenario.vehicle.planar,
+        inertias=np.array([given(vehicle.inertia) for vehicle in vehicles]),
+        areas_per_mass=np.array([(vehicle.drag_area or 0.0) / given(vehicle.mass) for vehicle in vehicles]),
+        mass_error=mass_error,
+        inertia_error=inertia_error,
+        acceleration_noise=plant.noise.acceleration,
+        torque_noise=plant.noise.torque,
     )
-
-
-def frame_spin(scenario: Scenario) -> FrameSpin:
-    """How the Hill frame turns, where the bodies feel that.
-
-    Eccentricity varies its rate by about 2e once an orbit, and oblateness by a few J₂ once and twice an orbit.
-    """
-    if scenario.plant.model == "nominal" or scenario.vehicle.planar:
-        return FrameSpin()
-    n = scenario.world.mean_motion
-    if not scenario.world.orbit:
-        return FrameSpin(n)
-    reference = reference_of(scenario.world)
-    unevenness = 3 * reference.eccentricity + 20 * reference.earth.j2
-    return FrameSpin(n * (1 + unevenness), unevenness * n**2, 2 * unevenness * n**3)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.orbit.margins import disturbance_drift, free_flight_time
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array
@@ -49,8 +50,9 @@ LEAST_BOUND = 1e-3  # m, on a true orbit
 
 def passive_flight(scenario: Scenario) -> FreeFlight:
     """For the time of passive safety, from the oldest sighting."""
-    late = (sighting_age(scenario) + 1) * scenario.controller.sample_time
-    return free_flight(scenario.world.mean_motion, given(scenario.coupling.passive_safety) + late)
+    passive_time = given(scenario.coupling.passive_safety)
+    seconds = free_flight_time(passive_time, sighting_age(scenario), scenario.controller.sample_time)
+    return free_flight(scenario.world.mean_motion, seconds)
 
 
 def _fastest_turn(scenario: Scenario) -> float:
@@ -267,8 +269,8 @@ def drift_reserve(scenario: Scenario) -> float:
 
 def shaken(scenario: Scenario) -> float:
     """The part that the declared disturbance takes, which is drawn anew in each sample of the free flight."""
-    density = expected_noise(scenario).acceleration * math.sqrt(scenario.controller.sample_time)
-    return NOISE_DEVIATIONS * density * passive_flight(scenario).by_noise
+    disturbance = expected_noise(scenario).acceleration
+    return disturbance_drift(passive_flight(scenario), disturbance, scenario.controller.sample_time)
 
 
 def drift_bound(scenario: Scenario) -> float:

@@ -10,14 +10,18 @@ import numpy as np
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.orbit.coasting import CoastingCoupling, CoastingLimits, CoastingObjects, Fixture
 from budget_dmpc_ros.certificate.orbit.drifting import Drifting
+from budget_dmpc_ros.certificate.orbit.margins import (
+    object_drift_margins,
+    passive_safety_edge,
+    plan_reach,
+    usual_sighting_drift,
+)
 from budget_dmpc_ros.certificate.orbit.prioritised import PrioritisedPlanning
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.constraints.pairwise.custom import CustomEdge
-from budget_dmpc_ros.model.constraints.pairwise.passive import PassiveSafety
 from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE
-from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 from budget_dmpc_ros.scenario.derived.environment import charted_state, perturbation_of
 from budget_dmpc_ros.scenario.derived.settings import given
 from budget_dmpc_ros.scenario.modes.coast.keeping import (
@@ -40,8 +44,8 @@ def _usual_doubt(scenario: Scenario, terms: Terms, thing: Object) -> float:
     """That of its sightings, with a little to spare, once its filter has settled."""
     flight, navigation = passive_flight(scenario), navigation_of(scenario, thing)
     state = charted_state(scenario, thing.start or scenario.agents[0].goal)
-    noise = NOISE_DEVIATIONS * flight.deviation(navigation.settled.covariance) if navigation else 0.0
-    return 1.1 * (noise + wander(perturbation_of(terms.chart), state, float(flight.times[-1])))
+    noise = flight.deviation(navigation.settled.covariance) if navigation else 0.0
+    return usual_sighting_drift(noise, wander(perturbation_of(terms.chart), state, float(flight.times[-1])))
 
 
 def _beyond_model(scenario: Scenario, drifting: Drifting | None, agent: int, limits: Limits, state: Array) -> str:
@@ -72,18 +76,14 @@ def coasting_terms(scenario: Scenario, terms: Terms) -> Terms:
         perturbations = tuple(perturbation_of(terms.chart, agent) for agent in scenario.agents)
         reserve = drift_reserve(scenario)
         drifting = Drifting(orbits, float(flight.times[-1]), bound, perturbations, shaken(scenario), reserve)
-        passive = PassiveSafety(
-            "passive_safety",
-            per_metre=1,
-            per_radian=0,
-            margin=base.separation.margin + 2 * bound,
-            separation=base.separation,
-            orbits=orbits,
+        passive = passive_safety_edge(
+            base.separation,
+            drifting,
             seconds=seconds,
+            physical=scenario.plant.model != "nominal",
             partial_burns=scenario.recorded_format > 1,
-            drift_gain=0.0 if scenario.plant.model == "nominal" else flight.by_velocity,
         )
-        strays = bound + flight.by_acceleration * terms.objects.accelerations
+        strays = object_drift_margins(drifting, terms.objects.accelerations)
         usual = np.array([_usual_doubt(scenario, terms, thing) for thing in scenario.objects])
     elif scenario.controller.drift_bound is not None:
         raise ScenarioError("this needs coupling.passive_safety", ("controller", "drift_bound"))
@@ -98,7 +98,7 @@ def coasting_terms(scenario: Scenario, terms: Terms) -> Terms:
                 own, max_speed=math.inf, beyond_model=functools.partial(_beyond_model, scenario, drifting, agent, own)
             ),
             orbits=orbits,
-            reach=terms.chart.reach - terms.tracking.position - (drifting.bound if drifting else 0.0),
+            reach=plan_reach(terms.chart, terms.tracking.position, drifting),
             fixtures=tuple(Fixture(objects.names[n], state, float(kept[n])) for n, state in lasting_starts),
         )
         for agent, (own, kept) in enumerate(zip(terms.limits, objects.kept(), strict=True))
