@@ -67,27 +67,30 @@ class Navigation:
 
     @functools.cached_property
     def settled(self) -> Correction:
-        """After a long coast with one measurement a sample. The doubling algorithm solves the Riccati equation."""
-        step, units = self.orbits.sample_time, np.repeat([1.0, self.orbits.mean_motion], 3)
-        scale, seen = np.outer(units, units), np.eye(len(self.noise), 6)
-        flow = (_response(self.orbits, step)[:, :6] * units / units[:, None]).T
-        information, covariance = seen.T / self.noise @ seen * scale, self.predict(np.zeros((6, 6)), step) / scale
-        for _ in range(24):
-            inverse = np.linalg.inv(np.eye(6) + information @ covariance)
-            information, covariance, flow = (
-                information + flow @ inverse @ information @ flow.T,
-                covariance + flow.T @ covariance @ inverse @ flow,
-                flow @ inverse @ flow,
-            )
-        return self.correct((covariance + covariance.T) / 2 * scale)
+        """The correction in the filter's steady state, which a long coast with one measurement a sample reaches.
+
+        The Riccati equation is that of the covariance after a measurement. It stays well conditioned where a sensor
+        is almost exact, and that of the predicted covariance does not.
+        """
+        from scipy.linalg import solve_discrete_are  # slow to import, and only orbits need it
+
+        step = self.orbits.sample_time
+        transition = _response(self.orbits, step)[:, :6]
+        observation = transition[: len(self.noise)]  # of the state one sample before the measurement
+        gain, residual, noise = self.correct(self.predict(np.zeros((6, 6)), step))  # from a state that is known exactly
+        dynamics = transition - gain @ observation
+        whitened = np.linalg.solve(np.linalg.cholesky(residual), observation)
+        corrected = solve_discrete_are(dynamics.T, whitened.T, (noise + noise.T) / 2, np.eye(len(whitened)))
+        return self.correct(self.predict(corrected, step))
 
     def tracked(self, feedback: Array) -> Array:
-        """The covariance of the estimate's offset from a plan, under the acceleration -`feedback` @ offset."""
-        response, (gain, residual, _) = _response(self.orbits, self.orbits.sample_time), self.settled
-        loop, covariance = response[:, :6] - response[:, 6:] @ feedback, gain @ residual @ gain.T
-        for _ in range(24):
-            covariance, loop = covariance + loop @ covariance @ loop.T, loop @ loop
-        return covariance
+        """The steady covariance of the estimate's offset from a plan, under the acceleration -`feedback` @ offset."""
+        from scipy.linalg import solve_discrete_lyapunov  # slow to import, and only orbits need it
+
+        response = _response(self.orbits, self.orbits.sample_time)
+        closed_loop = response[:, :6] - response[:, 6:] @ feedback
+        gain, residual, _ = self.settled
+        return solve_discrete_lyapunov(closed_loop, gain @ residual @ gain.T)
 
 
 @functools.lru_cache(maxsize=64)

@@ -13,7 +13,9 @@ from budget_dmpc_ros.geometry.vectors import Array, dot, norm, unit
 from budget_dmpc_ros.model.earth import MU, Earth
 
 PIECES, TERMS = 8, 16  # of an orbit, and of each one's Chebyshev series
+STEPS = 12  # of the integrator in one piece
 _NODES = chebyshev.chebpts2(TERMS)
+_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS - 1))  # from values at the nodes to their series
 
 
 class Place(NamedTuple):
@@ -94,24 +96,34 @@ class Reference:
         return state
 
     def _flown(self, state: Array, way: int) -> tuple[Array, Array]:
-        """By Picard's iteration, which gains a factor of (2π / PIECES)² / (2k)² in its k-th round."""
-        half, (fit, forwards) = self._span / 2, _collocation()
-        integral = half * (forwards if way > 0 else forwards - forwards[-1])
-        positions = np.tile(state[0], (TERMS, 1))
-        for _ in range(12):
-            velocities = state[1] + integral @ self.earth.gravity(positions)
-            positions = state[0] + integral @ velocities
-        radial, normal = unit(positions), unit(np.cross(positions, velocities))
+        """Fly one piece from `state`, (2, 3), forwards in time if `way` is 1 and backwards if it is -1.
+
+        Return the Chebyshev series of the piece's `Place`, (TERMS, 21), and the state at its far end.
+        """
+        half = self._span / 2
+        states = self._propagate(state, half * (_NODES + way)[::way])
+        positions = states[::way, 0]
+        velocities = states[::way, 1]
+        radial = unit(positions)
+        normal = unit(np.cross(positions, velocities))
         axes = np.stack([radial, np.cross(normal, radial), normal], axis=1)
-        local, sideways = dot(axes, velocities[:, None]), dot(self.earth.gravity(positions), normal)
+        local = dot(axes, velocities[:, None])
+        sideways = dot(self.earth.gravity(positions), normal)
         spin = np.column_stack([sideways / local[:, 1], np.zeros(TERMS), local[:, 1] / norm(positions)])
-        series = fit @ np.hstack([positions, axes.reshape(-1, 9), local, spin])
+        series = _FIT @ np.hstack([positions, axes.reshape(-1, 9), local, spin])
         spin_up = np.vstack([chebyshev.chebder(series[:, -3:]) / half, np.zeros(3)])
-        return np.hstack([series, spin_up]), np.array([positions, velocities])[:, -1 if way > 0 else 0]
+        return np.hstack([series, spin_up]), states[-1]
 
+    def _propagate(self, state: Array, times: Array) -> Array:
+        """Return the positions and velocities, (n, 2, 3), at `times` in seconds, (n,), which lead away from 0."""
+        from scipy.integrate import solve_ivp  # slow to import, and only real orbits need it
 
-@functools.cache
-def _collocation() -> tuple[Array, Array]:
-    """From values at the nodes: their series, and their integral from the first node to each."""
-    fit: Array = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS - 1)).astype(float)
-    return fit, chebyshev.chebvander(_NODES, TERMS) @ chebyshev.chebint(fit, lbnd=-1)
+        def derivative(_: float, current: Array) -> Array:
+            return np.concatenate([current[3:], self.earth.gravity(current[:3])])
+
+        # The step is fixed, well below what the default tolerance asks, so that every computer takes the same steps.
+        step = self._span / STEPS
+        flight = solve_ivp(
+            derivative, (0.0, times[-1]), state.ravel(), method="DOP853", t_eval=times, first_step=step, max_step=step
+        )
+        return flight.y.T.reshape(-1, 2, 3)

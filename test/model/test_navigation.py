@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+from budget_dmpc_ros.model.navigation import Navigation
+from budget_dmpc_ros.model.orbits import Orbits
+
+
+@pytest.mark.parametrize(
+    ("mean_motion", "sample_time", "position", "velocity", "density"),
+    [
+        (1.1e-3, 60, 0.5, 1e-3, 1e-13),
+        (1.1e-3, 60, 0.5, None, 1e-13),
+        (1.1e-3, 60, 0.0, 0.0, 1e-10),
+        (2.4e-4, 14, 1.3, 0.0, 9e-8),  # an exact velocity beside a noisy position
+        (7e-5, 60, 0.06, 0.0, 3e-7),
+    ],
+)
+def test_the_settled_covariance_is_unchanged_by_one_more_sample(mean_motion, sample_time, position, velocity, density):
+    navigation = Navigation(Orbits(mean_motion, sample_time), position, velocity, density)
+    settled = navigation.settled.covariance
+    after = navigation.correct(navigation.predict(settled, sample_time)).covariance
+    deviations = np.sqrt(np.diag(settled))
+    assert np.abs((after - settled) / np.outer(deviations, deviations)).max() < 1e-5
