@@ -7,7 +7,7 @@ int64 step       # zero-based sample
 
 uint8 barrier    # 0 shift, 1 budget, 2 post-solve
 float64[] outline # barrier 0: x y z radius of a ball that holds the whole shift, and x y z of its end
-float64[] claim  # barrier 0: step, pending (0 or 1), x y z qx qy qz qw of a goal sent by topic, or empty
+float64[] claim  # barrier 0: a goal sent by topic, in the 16 numbers of planning/goals/claims.py, or empty
 float64 clock    # step -1: s on the sender's ROS clock
 uint8 lease      # barrier 0: once a majority holds this packet, the sender may move for so many samples after `step`
 uint8 beat       # samples that the neighbours' plans take to reach the sender, at least 1

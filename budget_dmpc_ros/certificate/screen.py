@@ -54,7 +54,6 @@ class Screen:
     horizon: int
     max_budget: float
     objects: int = 0
-    claim_size: int = CLAIM_SIZE
 
     def header(self, sender: str, step: int) -> Header:
         """That of a packet of this run."""
@@ -107,7 +106,7 @@ class Screen:
             _bad_barrier_or_votes(packet, len(self.index))
             or _bad_routes(packet, len(self.index))
             or _bad_balls(packet.outline, OUTLINE_SIZE, min(packet.outline.size, 1))
-            or _bad_claims(packet.claim, self.claim_size, 0)
+            or _bad_claims(packet.claim, CLAIM_SIZE, 0)
         )
 
     def _bad_release(self, packet: Release) -> str:
@@ -116,7 +115,7 @@ class Screen:
             _bad_barrier_or_votes(packet, size)
             or _bad_routes(packet, size)
             or _bad_roster(packet, size)
-            or _bad_claims(packet.claims, self.claim_size + 1, size)
+            or _bad_claims(packet.claims, CLAIM_SIZE + 1, size)
         )
 
 

@@ -1,14 +1,13 @@
 """What is scripted to happen in a run, and at which step."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from budget_dmpc_ros.geometry.vectors import Array
 
 MAX_READINGS = 500  # of a simulated sensor in one sample
-FIRST = -1  # the step of the goals that agents begin with
 
 
 class TimeSpan(Protocol):
@@ -52,14 +51,12 @@ def first_step_from(time: float, sample_time: float) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """The length of a run and its scripted events: changes of goal, write-offs, shoves and vehicle faults."""
+    """The length of a run and its scripted events: write-offs, shoves and vehicle faults."""
 
     sample_time: float  # s
     steps: int | None  # the length of the run, if it is set
     open_ended: bool  # whether a run of no set length goes on until it is stopped
     outage: float  # samples for which an agent waits out a silence before it calls itself stuck
-    wishes: Mapping[int, dict[int, Array]]  # the new goal states (13,), by step and then by agent
-    looks: Mapping[tuple[int, int], Array]  # the points (3,) that goals look at, by step and agent
     write_offs: Sequence[tuple[int, int]]  # a step, and the agent that the operator then declares dead
     shoves: Sequence[Shove]
     faults: Sequence[tuple[int, VehicleFault]]  # an agent, and a fault of its vehicle

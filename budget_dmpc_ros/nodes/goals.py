@@ -16,8 +16,9 @@ from budget_dmpc_ros.nodes.feed import Feed
 from budget_dmpc_ros.nodes.runtime import FormationNode
 from budget_dmpc_ros.nodes.transforms import FINDING
 from budget_dmpc_ros.pilot.schedule import Cockpit
-from budget_dmpc_ros.planning.goals.book import refusal
-from budget_dmpc_ros.scenario.derived.wishes import read_goal
+from budget_dmpc_ros.planning.goals.base import Goal
+from budget_dmpc_ros.planning.goals.refusals import refusal_note
+from budget_dmpc_ros.scenario.problem.goals import read_orbit_goal
 
 
 class GoalTopic:
@@ -34,11 +35,10 @@ class GoalTopic:
         stated = {name: np.asarray(getattr(message, name)).tolist() for name in fields}
         orbit = {name: value for name, value in stated.items() if value}
         attitude = {name: orbit.pop(name) for name in ("orientation_xyzw", "look_at") if name in orbit}
-        if not attitude and agent.goals.look is not None:
-            attitude = {"look_at": agent.goals.look.tolist()}
-        attitude = attitude or {"orientation_xyzw": agent.goals.goals[agent.index, ATTITUDE].tolist()}
+        formation = self._node.formation
+        values = {"orbit": orbit, **(attitude or _attitude_of(agent.goals.own))}
         try:
-            agent.request_orbit(*read_goal({"orbit": orbit, **attitude}, self._node.formation.scenario.world))
+            agent.request_goal(read_orbit_goal(values, formation.scenario.world, formation.terms.orbits))
         except ScenarioError as error:
             self._refuse(f"refused an orbit as a goal: {error}; the old goal stays")
 
@@ -63,4 +63,11 @@ class GoalTopic:
             return
         self._waiting = None
         if reason:
-            self._refuse(refusal(pose, reason))
+            self._refuse(refusal_note(pose, reason))
+
+
+def _attitude_of(goal: Goal) -> dict[str, list[float]]:
+    """The attitude of a `goal`, in the words of a scenario file."""
+    if goal.looks:
+        return {"look_at": goal.look_points(0.0).tolist()}
+    return {"orientation_xyzw": goal.initial_state[ATTITUDE].tolist()}

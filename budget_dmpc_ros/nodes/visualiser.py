@@ -16,7 +16,8 @@ from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.nodes.conversions import body_frame, to_pose
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
-from budget_dmpc_ros.planning.goals.book import GRACE, NOTICE, refusals
+from budget_dmpc_ros.planning.goals.book import GRACE, NOTICE
+from budget_dmpc_ros.planning.goals.refusals import refusals
 from budget_dmpc_ros.record.assembler import LiveAssembler
 from budget_dmpc_ros.record.drawing.drawing import encode_path
 from budget_dmpc_ros.record.drawing.goal_tool import send_all, send_one

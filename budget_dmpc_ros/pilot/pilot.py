@@ -123,9 +123,9 @@ class Pilot:
         """Ask for a new goal that is given in `frame`. Returns the reason if that cannot be placed in the world."""
         frames = self.navigator.frames
         if frames.is_world(frame):
-            self.agent.request_goal(pose)
+            self.agent.request_pose(pose)
         elif (origin := frames.locate(frame, now)) is not None:
-            self.agent.request_goal(compose(origin, pose))
+            self.agent.request_pose(compose(origin, pose))
         else:
             return f"it {frames.stranger(frame)}"
         return ""
@@ -134,7 +134,7 @@ class Pilot:
         """Likewise for a goal in the vehicle's own frame, as that is `now`."""
         if (state := self.navigator.state(now - self.navigator.source.delay, now)) is None:
             return "it is in the vehicle's own frame, and there is no fresh measurement"
-        self.agent.request_goal(compose(state[POSE], pose))
+        self.agent.request_pose(compose(state[POSE], pose))
         return ""
 
 

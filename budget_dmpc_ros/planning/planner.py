@@ -12,6 +12,7 @@ from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array, is_same
 from budget_dmpc_ros.model.objective import Cost, Objective
 from budget_dmpc_ros.planning.budget_rules import Budgeter, Request
+from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.proposers.briefing import Aim
 from budget_dmpc_ros.planning.proposers.direct import Guidance
 from budget_dmpc_ros.planning.proposers.dodging import Threats
@@ -30,7 +31,7 @@ class Planner:
     ) -> None:
         self.solver, self.guidance = solver, guidance
         self.budgeter, self._cost, self._rejected = budgeter, cost, rejected
-        self._aim, self._previous_input = Aim(guidance.goal, remaining=0.0), np.zeros(INPUT_SIZE)
+        self._aim, self._previous_input = Aim(guidance.goal_state, remaining=0.0), np.zeros(INPUT_SIZE)
         self._previous_plan: Plan | None = None
 
     def restart(self) -> None:
@@ -38,14 +39,11 @@ class Planner:
         self.budgeter.forget()
         self.guidance.restart()
 
-    def retarget(self, goals: Array, look: Array | None = None) -> None:
-        """Take note of the fleet's goals, and of any point that this agent is to `look` at."""
-        if look is not self.guidance.look or not np.array_equal(
-            self.guidance.given, goals[self.guidance.briefing.agent]
-        ):
+    def retarget(self, goal: Goal, fleet: Array) -> None:
+        """Take note of this agent's `goal`, and of the states of the whole `fleet`'s, (N, 13)."""
+        if goal != self.guidance.goal:
             self.restart()
-        self.guidance.retarget(goals)
-        self.guidance.look = look
+        self.guidance.retarget(goal, fleet)
 
     def request(self, review: Review, threats: Threats | None, beat: int) -> Request:
         """Choose the aim, and ask for a budget with which to move towards it. The next chance comes a `beat` later."""
@@ -53,7 +51,7 @@ class Planner:
         guidance.beat, shift = beat, situation.shift.states
         guidance.regard(review.step, shift)
         guidance.face(situation, threats, list(review.absent))
-        aim = Aim(guidance.goal, remaining=0.0) if review.held else guidance.aim(shift)
+        aim = Aim(guidance.goal_state, remaining=0.0) if review.held else guidance.aim(shift)
         if guidance.dodging and not review.held:
             aim = guidance.dodging.dodge(shift, aim)
         self._aim = guidance.gaze(shift, guidance.escape(situation, aim) if situation.recovering else aim)

@@ -30,9 +30,10 @@ from budget_dmpc_ros.certificate.packets import (
 )
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Verification
-from budget_dmpc_ros.geometry.state import POSE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
-from budget_dmpc_ros.planning.goals.book import GoalBook, refusal
+from budget_dmpc_ros.planning.goals.base import Goal
+from budget_dmpc_ros.planning.goals.book import GoalBook
+from budget_dmpc_ros.planning.goals.refusals import refusal_note
 from budget_dmpc_ros.protocol.evader import Evader
 from budget_dmpc_ros.protocol.implied import file_implied
 from budget_dmpc_ros.protocol.negotiation import Negotiator
@@ -107,15 +108,15 @@ class Agent:
         agent, distance = self.negotiator.nearest(np.array(position))
         return self.negotiator.rounds.terms.coupling.names[agent], distance
 
-    def request_goal(self, pose: Array) -> None:
-        """Ask for a new goal, x y z qx qy qz qw. A refusal appears in the next status."""
-        if reason := self.goals.request(pose, self.step):
-            self.note(refusal(pose, reason))
+    def request_pose(self, pose: Array) -> None:
+        """Ask to rest at a new pose, x y z qx qy qz qw. A refusal appears in the next status."""
+        if reason := self.goals.request_pose(pose, self.step):
+            self.note(refusal_note(pose, reason))
 
-    def request_orbit(self, state: Array, look: Array | None) -> None:
-        """Likewise for the orbit of a `state` at time 0, and any point to `look` at."""
-        if reason := self.goals.request(state[POSE], self.step, velocity=state[VELOCITY], look=look):
-            self.note(refusal(state, reason))
+    def request_goal(self, goal: Goal) -> None:
+        """Ask for a new goal of any kind. A refusal appears in the next status."""
+        if reason := self.goals.request(goal, self.step):
+            self.note(refusal_note(goal.initial_state, reason))
 
     def note(self, text: str) -> None:
         """Put `text` among the notes of the next status."""
@@ -196,7 +197,7 @@ class Agent:
         if isinstance(self._result, Verification) and self._pondered < self.step:
             began, self._pondered = time.perf_counter(), self.step
             if self.coordinator:
-                self.coordinator.work(self.step, self.situation, self.plan.states[-1], self.goals.goals)
+                self.coordinator.work(self.step, self.situation, self.plan.states[-1], self.goals.states)
             self._log.seconds += time.perf_counter() - began
 
     def conclude(self, flown: Flown, began: float, can_return: Callable[[], bool]) -> Status:
@@ -223,10 +224,10 @@ class Agent:
             else:
                 self.negotiator.join(waits.step + 1, following, BLIND if flown.state is None else ON_PLAN)
         guidance = self.negotiator.planner.guidance
-        log.latency, log.route, log.look = self.reception.latency.seconds, guidance.route(), guidance.look
-        log.orbiting = self.negotiator.rounds.terms.orbits is not None
+        log.latency = self.reception.latency.seconds
+        log.route = guidance.route()
         log.seconds, self._log = log.seconds + time.perf_counter() - began, Logbook()
-        goal = guidance.goal
+        goal = guidance.goal_report()
         return log.status(self._header, conclusion, waits=waits, flown=flown, headway=headway, goal=goal)
 
     @property
@@ -297,7 +298,7 @@ class Agent:
         negotiator = self.negotiator
         if self.goals.version != self._goal_version:
             self._goal_version = self.goals.version
-            negotiator.planner.retarget(self.goals.goals, self.goals.look)
+            negotiator.planner.retarget(self.goals.own, self.goals.states)
         announcement, request = negotiator.announce(commitment, self._order())
         self._result = announcement
         self._log.note(request.complaint)

@@ -61,7 +61,7 @@ class Progress:
 
     def _lasts(self, trouble: str, end: Array) -> bool:
         """Whether there has been `trouble` for an outage, while the shift's `end` neither braked nor got nearer."""
-        distance = math.dist(end[POSITION].tolist(), self._guidance.goal[POSITION].tolist())
+        distance = math.dist(end[POSITION].tolist(), self._guidance.goal_state[POSITION].tolist())
         overrun = self._terminal.overrun(end)
         braking, self._overrun = MOVING < overrun < self._overrun, overrun
         self._troubled += 1

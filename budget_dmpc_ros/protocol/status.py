@@ -9,8 +9,8 @@ from budget_dmpc_ros.certificate.acceptance import OPTIMISER
 from budget_dmpc_ros.certificate.hold import PAUSED
 from budget_dmpc_ros.certificate.packets import Header, Status
 from budget_dmpc_ros.certificate.rounds import Conclusion
-from budget_dmpc_ros.geometry.state import POSE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
+from budget_dmpc_ros.planning.goals.report import GoalReport
 from budget_dmpc_ros.protocol.progress import Headway
 from budget_dmpc_ros.protocol.timing import Waits
 from budget_dmpc_ros.solver.attempt import UNTRIED
@@ -41,8 +41,6 @@ class Logbook:
         self.attempt, self.seconds, self.latency = UNTRIED, 0.0, 0.0
         self.objects: Array = NO_VALUES
         self.route: Array = NO_VALUES
-        self.look: Array | None = None
-        self.orbiting = False  # its goal is on an orbit
         self._notes: list[str] = []
         self._refused = 0
 
@@ -57,7 +55,7 @@ class Logbook:
         self.note(f"refused {what}: {reason}")
 
     def status(
-        self, header: Header, conclusion: Conclusion, *, waits: Waits, flown: Flown, headway: Headway, goal: Array
+        self, header: Header, conclusion: Conclusion, *, waits: Waits, flown: Flown, headway: Headway, goal: GoalReport
     ) -> Status:
         """The report."""
         decision, answer = conclusion.decision, self.attempt
@@ -90,7 +88,7 @@ class Logbook:
             refused_packets=self._refused,
             missed_deadline=waits.missed_deadline,
             neighbours=neighbours.astype(np.uint16),
-            goal=goal.take(POSE),
+            goal=goal.pose,
             state=NO_VALUES if flown.state is None else flown.state,
             command=flown.command,
             condition=conclusion.tracked.condition,
@@ -99,6 +97,6 @@ class Logbook:
             written_off=np.array(sorted(review.absent), np.uint16) if review.absent else _NOBODY,
             objects=self.objects,
             route=self.route.astype(np.float32).ravel() if self.route.size else _NO_ROUTE,
-            goal_velocity=goal[VELOCITY] if self.orbiting else NO_VALUES,
-            look_at=NO_VALUES if self.look is None else self.look,
+            goal_velocity=goal.velocity,
+            look_at=goal.look_at,
         )

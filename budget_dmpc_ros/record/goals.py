@@ -1,54 +1,49 @@
 """The agents' goals in a run, at the instant of the states that they are compared with."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.packets import Status
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, VELOCITY, at_rest, pose_errors
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, dot, norm
-from budget_dmpc_ros.model.timetable import FIRST, Timetable
+from budget_dmpc_ros.planning.goals.base import Goal
+from budget_dmpc_ros.planning.goals.report import reported_goal
 
 
 class GoalTracker:
-    """Each agent's latest goal: the scenario's first one, and then what its statuses say.
+    """Each agent's latest goal: the scenario's `first` one, and then what its statuses say.
 
     A status gives the goal for its own step. A goal on an orbit moves on from there, and so does the line to a point
     that the agent looks at. So both are brought to the step that is asked about.
     """
 
-    def __init__(self, terms: Terms, goals: Array, timetable: Timetable, *, planar: bool) -> None:
+    def __init__(self, terms: Terms, first: Sequence[Goal], *, sample_time: float, planar: bool) -> None:
         self._terms = terms
-        self._sample_time = timetable.sample_time
+        self._first = first
+        self._sample_time = sample_time
         self._planar = planar
-        self._goals = goals.copy()
-        self._steps = np.zeros(len(goals))
-        self._looks = np.full((len(goals), 3), np.nan)
-        for (step, agent), point in timetable.looks.items():
-            if step == FIRST:
-                self._looks[agent] = point
+        self._statuses: dict[int, Status] = {}
 
     def add(self, frame: Frame) -> None:
         """Take in the goals that the statuses of a frame give."""
-        for agent, status in frame.statuses.items():
-            self._goals[agent] = at_rest(status.goal)
-            if status.goal_velocity.size == 3:
-                self._goals[agent, VELOCITY] = status.goal_velocity
-            self._looks[agent] = status.look_at if status.look_at.size == 3 else np.nan
-            self._steps[agent] = frame.step
+        self._statuses.update(frame.statuses)
 
     def states(self, step: int) -> Array:
         """Return the goals at the start of a step, (N, 13), in the rectilinear Hill frame."""
-        orbits = self._terms.orbits
-        goals = orbits.coasted(self._goals, step - self._steps) if orbits else self._goals.copy()
-        return self._terms.chart.to_hill(goals, step * self._sample_time)
+        states = np.array([goal.states(age) for goal, age in self._goals(step)])
+        return self._terms.chart.to_hill(states, step * self._sample_time)
 
     def sights(self, frame: Frame) -> Array:
         """Return the line from each vehicle to the point that it looks at, (N, 3); NaN if it has none."""
-        looking = np.isfinite(self._looks).all(axis=1)
-        sights = np.full(self._looks.shape, np.nan)
+        targets = np.array([goal.look_points(age) for goal, age in self._goals(frame.step)])
+        looking = np.isfinite(targets).all(axis=1)
+        sights = np.full(targets.shape, np.nan)
         if looking.any():
-            points = self._terms.chart.points(self._looks[looking], frame.step * self._sample_time)
+            points = self._terms.chart.points(targets[looking], frame.step * self._sample_time)
             sights[looking] = points - frame.states[looking, POSITION]
         if self._planar:  # it can only yaw
             sights[looking, 2] = 0.0
@@ -66,3 +61,11 @@ class GoalTracker:
             ahead = so3.to_matrix(frame.states[looking, ATTITUDE])[..., 0]
             angles[looking] = np.arctan2(norm(np.cross(ahead, sights[looking])), dot(ahead, sights[looking]))
         return distances, angles
+
+    def _goals(self, step: int) -> Iterator[tuple[Goal, float]]:
+        """Each agent's goal, and the seconds from that goal's time 0 to the start of `step`."""
+        for agent, first in enumerate(self._first):
+            if status := self._statuses.get(agent):
+                yield reported_goal(status, self._terms.orbits), (step - status.step) * self._sample_time
+            else:
+                yield first, step * self._sample_time

@@ -165,7 +165,9 @@ class Tally:
 def tally_of(formation: Formation) -> Tally:
     """For a run of that `formation`."""
     planar = formation.scenario.vehicle.planar
-    goals = GoalTracker(formation.terms, formation.goals, formation.timetable, planar=planar)
+    goals = GoalTracker(
+        formation.terms, formation.goal_schedule.first, sample_time=formation.sample_time, planar=planar
+    )
     return Tally(formation.terms, goals, formation.timetable, formation.least_delta_v)
 
 

@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import CLAIM_SIZE, ORBIT_CLAIM_SIZE
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.model.objective import Cost
 from budget_dmpc_ros.model.pattern import Pattern
@@ -14,6 +13,7 @@ from budget_dmpc_ros.scenario.modes.choice import mode_of
 from budget_dmpc_ros.scenario.modes.coast.terms import coasting_terms
 from budget_dmpc_ros.scenario.modes.coast.transfers import least_delta_v
 from budget_dmpc_ros.scenario.problem.edges import make_graph
+from budget_dmpc_ros.scenario.problem.goals import make_goal_schedule
 from budget_dmpc_ros.scenario.problem.terms import make_terms
 from budget_dmpc_ros.scenario.problem.timetable import make_timetable
 from budget_dmpc_ros.scenario.problem.vehicles import make_objects, make_vehicles
@@ -44,6 +44,7 @@ class Formation:
         self.terms = make_terms(scenario, self.vehicles, neighbours=neighbours, pattern=pattern)
         if self.mode.coasts:
             self.terms = coasting_terms(scenario, self.terms)
+        self.goal_schedule = make_goal_schedule(scenario, self.index, self.goals, self.terms.orbits)
         self.timetable = make_timetable(scenario, self.index)
         self.solver_settings = SolverSettings(**scenario.controller.solver.model_dump())
 
@@ -67,5 +68,4 @@ class Formation:
             horizon=self.terms.horizon,
             max_budget=self.terms.budgets.maximum,
             objects=len(self.objects),
-            claim_size=ORBIT_CLAIM_SIZE if self.mode.coasts else CLAIM_SIZE,
         )

@@ -11,7 +11,7 @@ FORMATION = formation_of(HEAD_ON, "steps=50")
 SCREEN = FORMATION.screen(7)
 PLAN = first_plans(FORMATION)[1]
 HEADER = 7, FORMATION.digest, "sc2", 3
-CLAIM = np.array([2.0, 1, 0, 0, 0, 0, 0, 0, 1])
+CLAIM = np.r_[2.0, 1, np.zeros(13), 1]
 SHIFT, BUDGET = Shift(*HEADER, 0, PLAN.states.ravel()), Budget(*HEADER, 0.01)
 POST, ARRIVAL = (
     PostSolve(*HEADER, 0.0, PLAN.states.ravel(), PLAN.inputs.ravel()),

@@ -10,8 +10,8 @@ from benchmarks.propagator import Propagator
 from benchmarks.real_orbits import INTO, KEEP, POOR, TRAIN, held, orbit_of
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.scenario.derived.wishes import read_goal
 from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.problem.goals import read_orbit_goal
 from budget_dmpc_ros.simulation.plants.factory import make_plant
 
 QUICK = "plant.model=nominal", "controller.sample_time=60"
@@ -138,7 +138,8 @@ def test_a_goal_beyond_the_model_or_the_drift_bound_is_refused_in_flight():
     def send(fleet, frame):
         for step, orbit in ((1, {"along_track": 4e5}), (2, {"projected_circle": 1e4}), (3, {"projected_circle": 1000})):
             if frame.step == step:
-                fleet.agents[1].request_orbit(*read_goal({"orbit": orbit}, fleet.formation.scenario.world))
+                goal = read_orbit_goal({"orbit": orbit}, fleet.formation.scenario.world, fleet.formation.terms.orbits)
+                fleet.agents[1].request_goal(goal)
 
     notes = flight(KEEP, *QUICK, "steps=6", PASSIVE, each=send).summary["notes"]
     reasons = "model reaches 350,707 m", "raise controller.input_reserve", "needs a controller.drift_bound"

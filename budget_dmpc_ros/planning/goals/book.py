@@ -1,16 +1,20 @@
 """The fleet's goals as one agent knows them: the scenario's, its timed changes, and claims made by topic."""
 
 import math
+from collections import deque
+from collections.abc import Mapping
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.orbit.coasting import OFF_TRACK
-from budget_dmpc_ros.certificate.packets import CLAIM_SIZE, ORBIT_CLAIM_SIZE
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, VELOCITY, at_rest, flatten
-from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.model.timetable import FIRST, Timetable
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, at_rest, flatten
+from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
+from budget_dmpc_ros.planning.goals.base import Goal
+from budget_dmpc_ros.planning.goals.claims import Claim, relayed_claims
+from budget_dmpc_ros.planning.goals.kinds import make_goal
+from budget_dmpc_ros.planning.goals.refusals import pose_objection, refusal_note, refusals
+from budget_dmpc_ros.planning.goals.schedule import GoalSchedule
 
 # Samples for which a claim is shown to the others before it is taken, so that two agents never take one goal.
 NOTICE = 2
@@ -18,112 +22,103 @@ NOTICE = 2
 GRACE = 1.0
 
 
-def refusals(terms: Terms, goals: Array, wishes: dict[int, Array]) -> dict[int, str]:
-    """The reason against each wish that cannot be granted together with the rest, given the present `goals`."""
-    refused = {agent: reason for agent, wish in wishes.items() if (reason := terms.limits[agent].objection(wish))}
-    while True:  # each pass refuses at least one more, or is the last
-        granted, trial = [agent for agent in wishes if agent not in refused], goals.copy()
-        for agent in granted:
-            trial[agent] = wishes[agent]
-        clashes = {agent: reason for agent in granted if (reason := terms.coupling.objection(agent, trial))}
-        if not clashes:
-            return refused
-        refused |= {agent: f"at their goals {reason}" for agent, reason in clashes.items()}
-
-
 class GoalBook:
-    """`claim` is what this agent tells the others; `version` rises whenever `goals` changes.
+    """One agent's list of the fleet's goals. A goal that it is sent is a wish, until the others have had notice.
 
-    A goal on an orbit is its state at time 0. This agent's may come with a point to `look` at.
+    Attributes:
+        own: This agent's goal.
+        states: The `initial_state` of every agent's goal, (N, 13). A change makes a new array.
+        version: Rises with every change of a goal.
+        claim: The numbers of the claim that this agent shows the others. Empty until it is sent a goal.
     """
 
-    def __init__(self, terms: Terms, agent: int, goals: Array, *, timetable: Timetable, planar: bool) -> None:
-        self._terms, self._agent, self._planar = terms, agent, planar
-        self._looks, self._width = timetable.looks, ORBIT_CLAIM_SIZE if terms.orbits else CLAIM_SIZE
-        self.look = self._wished_look = self._looks.get((FIRST, agent))
-        self.goals, self.version, self.claim = goals, 0, np.empty(0)
-        self._since = dict[int, float]()
-        self._timed, self._grace = dict(timetable.wishes), math.ceil(GRACE / timetable.sample_time)
-        self._wishes: dict[int, Array] = {}
-        self._asked = 0
+    def __init__(self, terms: Terms, agent: int, schedule: GoalSchedule, *, sample_time: float, planar: bool) -> None:
+        self.own = schedule.first[agent]
+        self.states = np.array([goal.initial_state for goal in schedule.first])
+        self.version = 0
+        self.claim = NO_VALUES
+        self._terms = terms
+        self._agent = agent
+        self._planar = planar
+        self._grace = math.ceil(GRACE / sample_time)
+        self._timed = deque(schedule.changes.items())
+        self._taken_in: dict[int, float] = {}  # the step of each agent's last change
+        self._wishes: dict[int, Goal] = {}
+        self._asked_in = 0  # the step since which this agent has had a wish
 
-    def request(self, pose: Array, step: int, *, velocity: Array | None = None, look: Array | None = None) -> str:
-        """Ask for a new goal, x y z qx qy qz qw. Returns the reason if it is refused at once."""
-        limits, wish = self._terms.limits[self._agent], at_rest(pose)
-        if limits.terminal.goal_objection:
-            return limits.terminal.goal_objection
-        if velocity is not None:
-            if not self._terms.orbits:
-                return "an orbit needs controller.terminal: coast"
-            wish[VELOCITY] = velocity
-        elif self._terms.orbits and pose[:3:2].any():
-            return OFF_TRACK
-        if not (np.isfinite(wish).all() and abs(norm(wish[ATTITUDE]) - 1) < 0.05):
-            return "it is not finite, or its quaternion does not have length 1"
-        if self._planar:
-            wish = flatten(wish, self.goals[self._agent, POSITION][2])
-        wish[ATTITUDE] = so3.canonical(wish[ATTITUDE])
-        if reason := limits.objection(wish):
+    def request_pose(self, pose: Array, step: int) -> str:
+        """Ask to rest at a `pose`, x y z qx qy qz qw. Return the reason if that is refused at once."""
+        terms = self._terms
+        if reason := terms.limits[self._agent].terminal.goal_objection or pose_objection(terms, pose):
             return reason
-        same = np.array_equal(wish, self._wishes.get(self._agent, self.goals[self._agent]))  # goals are often streamed
-        if not (same and _listed(look) == _listed(self._wished_look if self._agent in self._wishes else self.look)):
-            self._asked = self._asked if self._agent in self._wishes else step
-            self._wishes[self._agent], self._wished_look = wish, look
-            self.claim = self._claim(step, 1.0, wish, look)
+        state = at_rest(pose)
+        if self._planar:
+            state = flatten(state, self.own.initial_state[POSITION][2])
+        state[ATTITUDE] = so3.canonical(state[ATTITUDE])
+        return self.request(make_goal(state, terms.orbits), step)
+
+    def request(self, goal: Goal, step: int) -> str:
+        """Ask for a new `goal`. Return the reason if it is refused at once."""
+        limits = self._terms.limits[self._agent]
+        if reason := limits.terminal.goal_objection or limits.objection(goal.initial_state):
+            return reason
+        if goal == self._wishes.get(self._agent, self.own):  # goals are often streamed
+            return ""
+        if self._agent not in self._wishes:
+            self._asked_in = step
+        self._wishes[self._agent] = goal
+        self.claim = Claim.of(goal, step, pending=True).numbers
         return ""
 
     def learn(self, claims: Array) -> None:
-        """Take in the claims that the sync node relays. The own one matters only after a restart."""
-        for row in claims.reshape(-1, self._width + 1):
-            agent, step, pending = int(row[0]), row[1], row[2]
-            if agent == self._agent and self.claim.size:
+        """Take in the claims that the sync node relays. The agent's own matters only after a restart."""
+        for agent, claim in relayed_claims(claims):
+            if agent == self._agent and (self.claim.size or claim.pending):
                 continue
-            goal, look = at_rest(row[-len(POSE) :]), None
-            if self._terms.orbits:
-                goal[VELOCITY], look = row[3:6], row[7:10] if row[6] else None
-            if pending and agent != self._agent:
-                self._wishes[agent] = goal
-            elif not pending:
-                self._wishes.pop(agent, None)
-                self._set(agent, step, goal, look)
+            if claim.pending:
+                self._wishes[agent] = claim.goal(self._terms.orbits)
+                continue
+            self._wishes.pop(agent, None)
+            if self._is_news(agent, claim.step):
+                self._take(agent, claim.step, claim.goal(self._terms.orbits))
 
     def advance(self, step: int) -> list[str]:
-        """Apply what is due in `step`. Returns a note for each of this agent's goals that is refused."""
+        """Apply what is due in `step`. Return a note for each of this agent's goals that is refused."""
         notes = []
-        while self._timed and (due := next(iter(self._timed))) <= step:
-            wishes = self._timed.pop(due)
-            refused = refusals(self._terms, self.goals, wishes)
-            for agent in wishes.keys() - refused.keys():
-                self._set(agent, due, wishes[agent], self._looks.get((due, agent)))
+        while self._timed and self._timed[0][0] <= step:
+            due, goals = self._timed.popleft()
+            refused = self._refusals(goals)
+            for agent, goal in goals.items():
+                if agent not in refused and self._is_news(agent, due):
+                    self._take(agent, due, goal)
             if self._agent in refused and due == step:
-                notes.append(refusal(wishes[self._agent][POSE], refused[self._agent]))
-        if self._agent in self._wishes and step > self._asked + NOTICE:
-            reason = refusals(self._terms, self.goals, self._wishes).get(self._agent)
-            if not reason or step > self._asked + NOTICE + self._grace:
-                wish = self._wishes.pop(self._agent)
-                if reason:
-                    notes.append(refusal(wish[POSE], reason))
-                else:
-                    self._set(self._agent, step + 0.5, wish, self._wished_look)  # after a timed change in that step
-                self.claim = self._claim(step + 0.5, 0.0, self.goals[self._agent], self.look)
+                notes.append(refusal_note(goals[self._agent].initial_state, refused[self._agent]))
+        if self._agent in self._wishes and step > self._asked_in + NOTICE:
+            notes += self._settle_wish(step)
         return notes
 
-    def _claim(self, step: float, pending: float, goal: Array, look: Array | None) -> Array:
-        more = [*goal[VELOCITY], look is not None, *(_listed(look) or [0.0] * 3)] if self._terms.orbits else []
-        return np.array([step, pending, *more, *goal[POSE]], float)
+    def _settle_wish(self, step: int) -> list[str]:
+        """Take this agent's wish, or refuse it once the grace is over. Return the note of any refusal."""
+        reason = self._refusals(self._wishes).get(self._agent)
+        if reason and step <= self._asked_in + NOTICE + self._grace:
+            return []
+        wish = self._wishes.pop(self._agent)
+        settled_in = step + 0.5  # after any timed change in that step
+        if not reason and self._is_news(self._agent, settled_in):
+            self._take(self._agent, settled_in, wish)
+        self.claim = Claim.of(self.own, settled_in, pending=False).numbers
+        return [refusal_note(wish.initial_state, reason)] if reason else []
 
-    def _set(self, agent: int, step: float, goal: Array, look: Array | None) -> None:
-        if step > self._since.get(agent, -1.0):
-            self.look = look if agent == self._agent else self.look
-            self.goals = self.goals.copy()
-            self.goals[agent], self._since[agent] = goal, step
-            self.version += 1
+    def _refusals(self, wishes: Mapping[int, Goal]) -> dict[int, str]:
+        return refusals(self._terms, self.states, {agent: goal.initial_state for agent, goal in wishes.items()})
 
+    def _is_news(self, agent: int, step: float) -> bool:
+        return step > self._taken_in.get(agent, -1.0)
 
-def _listed(point: Array | None) -> list[float]:
-    return [] if point is None else point.tolist()
-
-
-def refusal(pose: Array, reason: str) -> str:
-    """The note for a refused goal."""
-    return f"refused the goal at {np.round(pose[:3], 4).tolist()}: {reason}; the old goal stays"
+    def _take(self, agent: int, step: float, goal: Goal) -> None:
+        if agent == self._agent:
+            self.own = goal
+        self.states = self.states.copy()
+        self.states[agent] = goal.initial_state
+        self._taken_in[agent] = step
+        self.version += 1

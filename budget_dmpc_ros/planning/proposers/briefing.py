@@ -7,6 +7,7 @@ from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.regions import Planes
 from budget_dmpc_ros.model.space import Space
+from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.routes.atlas import Atlas
 
 
@@ -20,7 +21,7 @@ class ArrivalTolerances:
 
 
 class Briefing(NamedTuple):
-    """`goals` are the fleet's first, (N, 13). `landmarks` are the positions that give the fleet's layout."""
+    """What one agent's guidance knows before a run."""
 
     agent: int
     coupling: Coupling
@@ -32,8 +33,9 @@ class Briefing(NamedTuple):
     thrust: float  # that plans may use along each axis
     sample_time: float
     horizon: int
-    goals: Array
-    landmarks: Array
+    goal: Goal  # the agent's first
+    goals: Array  # the states of the fleet's first goals, (N, 13)
+    landmarks: Array  # the positions that give the fleet's layout, (K, 3)
     planar: bool
     seed: int
     arrival: ArrivalTolerances

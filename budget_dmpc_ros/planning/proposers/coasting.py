@@ -43,28 +43,27 @@ class Coasting(Guidance):
 
     def __init__(self, briefing: Briefing, terms: Terms, terminal: CoastTerminal) -> None:
         super().__init__(briefing)
-        self._terms, self._terminal, self._orbits, self._step = terms, terminal, terminal.orbits, 0
-        self._stages = np.arange(briefing.horizon + 1.0)
+        self._terms, self._terminal, self._orbits = terms, terminal, terminal.orbits
         self.routes: Routes | None = None
         self.led = False
-        self._course = self._orbits.coasted(self.given, self._stages)
+        self._course = self.goal.states(self._stage_times(briefing.horizon + 1))
 
     def regard(self, step: int, shift: Array) -> None:
-        self._step, self._course = step, self._orbits.coasted(self.given, step + self._stages)
-        self.goal = self._course[0].copy()
-        if self.look is not None:
-            self.goal[ATTITUDE] = facing(shift[0, ATTITUDE], self._sights(shift[:1])[0])
+        self._step = step
+        self._course = self.goal.states(self._stage_times(len(shift)))
+        self.goal_state = self._course[0].copy()
+        if self.goal.looks:
+            self.goal_state[ATTITUDE] = facing(shift[0, ATTITUDE], self._sights(shift[:1])[0])
         self.led = bool(self.routes and self.routes.leads(self._orbits, self.briefing.agent, step, shift[0]))
 
     def _sights(self, states: Array) -> Array:
         """From a plan's first stages. Attitudes are in the Hill frame, so both ends are taken there."""
-        assert self.look is not None
-        seconds = (self._step + self._stages[: len(states)]) * self._orbits.sample_time
-        return self._terms.chart.sights(states[:, POSITION], self.look, seconds)
+        seconds = self._stage_times(len(states))
+        return self._terms.chart.sights(states[:, POSITION], self.goal.look_points(seconds), seconds)
 
     def aim(self, shift: Array) -> Aim:
         """Only its attitudes count."""
-        target, angle = shift[-1].copy(), float(pose_errors(shift, self.goal)[1].max())
+        target, angle = shift[-1].copy(), float(pose_errors(shift, self.goal_state)[1].max())
         target[ATTITUDE] = self._turn(shift[-1, ATTITUDE], MOST_TURN)
         return self.gaze(shift, Aim(target, 0.0, moving=(False, angle > SETTLED * self.briefing.arrival.attitude)))
 
@@ -73,7 +72,11 @@ class Coasting(Guidance):
         arrival = self.briefing.arrival
         if self._orbits.apart(plan[-1], self._course[-1]) > arrival.position:
             return False
-        angle = pose_errors(plan, self.goal)[1].max() if self.look is None else pose_error(plan[0], self.goal)[1]
+        angle = (
+            pose_errors(plan, self.goal_state)[1].max()
+            if not self.goal.looks
+            else pose_error(plan[0], self.goal_state)[1]
+        )
         return bool(pose_errors(plan, self._course)[0].max() <= arrival.position and angle <= arrival.attitude)
 
     @property

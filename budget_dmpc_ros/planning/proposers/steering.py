@@ -14,6 +14,7 @@ from budget_dmpc_ros.certificate.membership.distance import Roster
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Point
 from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
+from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.proposers.briefing import Aim, Briefing
 from budget_dmpc_ros.planning.proposers.crowd import ROOM_GROWTH, Crowd
 from budget_dmpc_ros.planning.proposers.direct import MOST_TURN, SETTLED, Guidance
@@ -58,13 +59,13 @@ class Steering(Guidance):
         reserves = (wanted * coupling.lipschitz).tolist()
         reserves[0] = min(reserves[0], style.most_room * closest)  # the first edge is separation
         self.crowd = Crowd(briefing, reserves)
-        self.retarget(briefing.goals)
+        self.retarget(briefing.goal, briefing.goals)
 
-    def retarget(self, goals: Array) -> None:
-        super().retarget(goals)
-        self.crowd.retarget(goals)
-        self._home = self.goal[POSITION].tolist()
-        self.wayfinder.retarget(self.goal[POSITION])
+    def retarget(self, goal: Goal, fleet: Array) -> None:
+        super().retarget(goal, fleet)
+        self.crowd.retarget(fleet)
+        self._home = self.goal_state[POSITION].tolist()
+        self.wayfinder.retarget(self.goal_state[POSITION])
 
     def restart(self) -> None:
         super().restart()
@@ -124,7 +125,7 @@ class Steering(Guidance):
         self.dodging, self._absent, self._neighbours = None, absent, situation.neighbours.tolist()
         self.crowd.see(situation.neighbours, situation.others, absent)
         if threats:
-            goal, room = self.goal[POSITION], self.room
+            goal, room = self.goal_state[POSITION], self.room
             en_route = ROOM_GROWTH * math.dist(goal, situation.shift.states[-1, POSITION])
             self.dodging = Dodging(self.briefing, threats, goal, room=room, en_route=en_route)
 
@@ -135,7 +136,7 @@ class Steering(Guidance):
         self._pacing.update(shift, errors[0], self.crowd, self.beat)
         target, room = self.lead(end)
         pull = math.dist(target.tolist()[POSITION], end.tolist()[POSITION])
-        distance, angle = self._pacing.errors(errors, pull, end, self.goal)
+        distance, angle = self._pacing.errors(errors, pull, end, self.goal_state)
         translates = distance > SETTLED * arrival.position
         turns = angle > SETTLED * arrival.attitude
         if translates:

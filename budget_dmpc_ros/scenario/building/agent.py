@@ -57,7 +57,9 @@ def make_agent(
     negotiator = _negotiator(formation, index, sight)
     guidance = negotiator.planner.guidance
     negotiator.muster.scripted = formation.timetable.write_offs
-    goals = GoalBook(terms, index, formation.goals, timetable=formation.timetable, planar=scenario.vehicle.planar)
+    goals = GoalBook(
+        terms, index, formation.goal_schedule, sample_time=formation.sample_time, planar=scenario.vehicle.planar
+    )
     coordinator = make_coordinator(formation, guidance, negotiator.surroundings, first_plans)
     agent = Agent(
         reception=Reception(formation.screen(run_id), negotiator.inbox, negotiator.muster, goals, coordinator),
@@ -145,12 +147,12 @@ def _sighting_errors(formation: Formation) -> SightingErrors:
 @functools.lru_cache(maxsize=1)
 def atlas_of(formation: Formation) -> Atlas:
     """Agents in one process share it. A weaker one has a shorter stride than the budget allows."""
-    terms, scenario, wishes = formation.terms, formation.scenario, formation.timetable.wishes.values()
+    terms, scenario = formation.terms, formation.scenario
     span = terms.horizon * formation.sample_time
     speeds = np.array([cruise_of(scenario, agent, span) for agent in scenario.agents])
     places = [
-        np.array([start, goal, *(wish[agent] for wish in wishes if agent in wish)])[:, POSITION]
-        for agent, (start, goal) in enumerate(zip(formation.starts, formation.goals, strict=True))
+        np.array([start, *(goal.initial_state for goal in formation.goal_schedule.of_agent(agent))])[:, POSITION]
+        for agent, start in enumerate(formation.starts)
     ]
     spaces, strides = [limits.space for limits in terms.limits], terms.budgets.maximum * (speeds / speeds.max())
     return Atlas(spaces, strides, places, terms.coupling.separation, scenario.vehicle.planar)
@@ -181,6 +183,7 @@ def _briefing(formation: Formation, index: int) -> Briefing:
         thrust=float(terms.limits[index].input[0]),
         sample_time=formation.sample_time,
         horizon=terms.horizon,
+        goal=formation.goal_schedule.first[index],
         goals=formation.goals,
         landmarks=_landmarks(formation),
         planar=scenario.vehicle.planar,

@@ -47,9 +47,9 @@ def advice(formation: Formation) -> list[str]:
         if len(pairs) > MOST_LISTED:
             listed += ", ..."
         lines.append(f"warning: coupling.graph leaves {len(pairs)} pair(s) unprotected that could meet: {listed}.")
-    for step, wishes in formation.timetable.wishes.items():
-        for agent, goal in wishes.items():
-            if reason := terms.limits[agent].objection(goal):
+    for step, goals in formation.goal_schedule.changes.items():
+        for agent, goal in goals.items():
+            if reason := terms.limits[agent].objection(goal.initial_state):
                 when = step * formation.sample_time
                 lines.append(f"warning: {formation.names[agent]}'s goal at {when:g} s will be refused: {reason}.")
     lines += _long_samples(formation)

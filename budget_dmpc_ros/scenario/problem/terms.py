@@ -34,6 +34,7 @@ from budget_dmpc_ros.scenario.derived.settings import given
 from budget_dmpc_ros.scenario.derived.tracking import unforeseen_errors
 from budget_dmpc_ros.scenario.modes.choice import mode_of
 from budget_dmpc_ros.scenario.problem.edges import make_further_edges, make_separation
+from budget_dmpc_ros.scenario.problem.goals import changed_goal_states
 from budget_dmpc_ros.scenario.problem.headroom import make_headroom
 from budget_dmpc_ros.scenario.problem.timetable import make_timetable
 from budget_dmpc_ros.scenario.problem.truth import make_reality
@@ -56,7 +57,7 @@ def make_terms(
     margins, index = _margins(scenario, vehicles), {vehicle.name: agent for agent, vehicle in enumerate(vehicles)}
     radii = [given(agent.vehicle.radius) for agent in scenario.agents]
     timetable = make_timetable(scenario, index)
-    headroom = make_headroom(scenario, vehicles, margins, timetable.wishes)
+    headroom = make_headroom(scenario, vehicles, margins, changed_goal_states(scenario, index))
     coupling = Coupling(
         names=tuple(index),
         neighbours=neighbours,

@@ -4,9 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.timetable import FIRST, Shove, TimeSpan, Timetable, VehicleFault, first_step_from
-from budget_dmpc_ros.scenario.derived.poses import state_of
+from budget_dmpc_ros.model.timetable import Shove, TimeSpan, Timetable, VehicleFault, first_step_from
 from budget_dmpc_ros.scenario.schema import Scenario
 
 # Seconds that an agent waits, at least, for a network or a node to come back before it calls itself stuck.
@@ -16,13 +14,6 @@ OUTAGE = 60.0
 def make_timetable(scenario: Scenario, index: Mapping[str, int]) -> Timetable:
     """Build the scenario's timetable. `index` gives each agent's number by its name."""
     sample_time = scenario.controller.sample_time
-    wishes: dict[int, dict[int, Array]] = {}
-    goals = {(FIRST, agent): settings.goal for agent, settings in enumerate(scenario.agents)}
-    for change in scenario.goal_changes:
-        step = first_step_from(change.time, sample_time)
-        agent = index[change.agent]
-        wishes.setdefault(step, {})[agent] = state_of(change.goal, scenario.world, scenario.vehicle.planar)
-        goals[step, agent] = change.goal
     write_offs = [
         (first_step_from(write_off.time, sample_time), index[write_off.agent])
         for write_off in scenario.faults.write_offs
@@ -32,8 +23,6 @@ def make_timetable(scenario: Scenario, index: Mapping[str, int]) -> Timetable:
         steps=scenario.steps,
         open_ended=scenario.plant.model == "external",
         outage=max(scenario.controller.arrival.stuck_after, OUTAGE / sample_time),
-        wishes=dict(sorted(wishes.items())),
-        looks={when: np.array(goal.look_at) for when, goal in goals.items() if goal.look_at},
         write_offs=write_offs,
         shoves=_shoves(scenario, index),
         faults=_vehicle_faults(scenario, index),

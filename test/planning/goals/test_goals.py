@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
-from flights import flight, scenario
+from flights import flight, formation_of, scenario
+
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.scenario.problem.goals import read_orbit_goal
 
 PARKED = [[-1, 0, 0], [1, 0, 0]]
 BASE = scenario(PARKED, PARKED, world={"box": [4, 4, 4], "keep_out": [{"center": [0, 2, 0], "radius": 0.5}]})
@@ -16,7 +19,7 @@ def asking(requests):
 
     def each(fleet, frame):
         for agent, position in requests.get(frame.step, ()):
-            fleet.agents[agent].request_goal(np.array([*position, 0, 0, 0, 1.0]))
+            fleet.agents[agent].request_pose(np.array([*position, 0, 0, 0, 1.0]))
 
     return each
 
@@ -59,6 +62,20 @@ def test_a_restarted_agent_finds_the_goal_that_it_was_sent():
         BASE, "steps=90", "faults.crashes=[{node: sc1, time: 1.5, duration: 1}]", each=asking({1: [(0, [-2, -1, 0])]})
     )
     assert run.states[-1, 0, :3] == pytest.approx([-2, -1, 0], abs=0.01)
+
+
+def test_a_restarted_agent_still_looks_at_its_point_after_a_refused_goal():
+    point = [5.0, 0.0, 0.0]
+    overrides = f"agents.0.goal.look_at={point}", "faults.crashes=[{node: sc1, time: 2.5, duration: 0.5}]"
+    run = flight(BASE, "steps=40", *overrides, each=asking({1: [(0, PARKED[1])]}))
+    assert any("break min_distance" in note for note in run.summary["notes"])
+    assert run.frames[-2].statuses[0].look_at.tolist() == point
+
+
+def test_an_orbit_is_refused_by_a_fleet_whose_plans_end_at_rest():
+    formation = formation_of(BASE)
+    with pytest.raises(ScenarioError, match="an orbit needs"):
+        read_orbit_goal({"orbit": {"along_track": 1.0}}, formation.scenario.world, formation.terms.orbits)
 
 
 def test_the_papers_terminal_set_refuses_a_new_goal():

@@ -7,7 +7,7 @@ from flights import flight, scenario
 from benchmarks import orbits
 from benchmarks.orbits import CASES, DEPLOY, MOST, ORBIT, helix, mission, on_orbit
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.scenario.derived.wishes import read_goal
+from budget_dmpc_ros.scenario.problem.goals import read_orbit_goal
 
 COARSE = "controller.sample_time=75"
 SWAP = CASES["swap_on_track"]
@@ -118,7 +118,8 @@ def test_goals_come_in_flight_and_one_that_would_conflict_is_refused():
     def send(fleet, frame):
         for step, agent, orbit in ((5, 0, {"along_track": -80}), (20, 1, {"along_track": -100, **helix(30)})):
             if frame.step == step:
-                fleet.agents[agent].request_orbit(*read_goal({"orbit": orbit}, fleet.formation.scenario.world))
+                goal = read_orbit_goal({"orbit": orbit}, fleet.formation.scenario.world, fleet.formation.terms.orbits)
+                fleet.agents[agent].request_goal(goal)
 
     parked = mission([[{"along_track": 100}] * 2, [{"along_track": -85}] * 2], 1, sample_time=75)
     run = flight(parked, "steps=120", each=send).check_arrived()

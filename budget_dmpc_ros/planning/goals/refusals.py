@@ -1,0 +1,46 @@
+"""Why a new goal cannot be granted."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.orbit.coasting import OFF_TRACK
+from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.geometry.vectors import Array, norm
+
+QUATERNION_TOLERANCE = 0.05  # by which the length of a quaternion that is typed in may differ from 1
+
+
+def pose_objection(terms: Terms, pose: Array) -> str:
+    """Return why no agent can rest at a `pose`, x y z qx qy qz qw; or nothing."""
+    radial, _, cross_track = pose[:3]
+    if terms.orbits and (radial or cross_track):
+        return OFF_TRACK
+    if not (np.isfinite(pose).all() and abs(norm(pose[3:]) - 1) < QUATERNION_TOLERANCE):
+        return "it is not finite, or its quaternion does not have length 1"
+    return ""
+
+
+def refusals(terms: Terms, goals: Array, wishes: Mapping[int, Array]) -> dict[int, str]:
+    """Return the reason against each wish that cannot be granted together with the rest.
+
+    Args:
+        terms: The fleet's limits and coupling.
+        goals: The states of the present goals, (N, 13).
+        wishes: The states of the new goals, (13,), by agent.
+    """
+    refused = {agent: reason for agent, wish in wishes.items() if (reason := terms.limits[agent].objection(wish))}
+    while True:  # each pass refuses at least one more, or is the last
+        granted = [agent for agent in wishes if agent not in refused]
+        trial = goals.copy()
+        for agent in granted:
+            trial[agent] = wishes[agent]
+        clashes = {agent: reason for agent in granted if (reason := terms.coupling.objection(agent, trial))}
+        if not clashes:
+            return refused
+        refused |= {agent: f"at their goals {reason}" for agent, reason in clashes.items()}
+
+
+def refusal_note(place: Array, reason: str) -> str:
+    """Return the note for a refused goal. Its `place` is a pose or a state."""
+    return f"refused the goal at {np.round(place[:3], 4).tolist()}: {reason}; the old goal stays"

@@ -1,0 +1,73 @@
+"""Builds goals from the words of a scenario file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.model.timetable import first_step_from
+from budget_dmpc_ros.planning.goals.base import Goal
+from budget_dmpc_ros.planning.goals.kinds import make_goal
+from budget_dmpc_ros.planning.goals.schedule import GoalSchedule
+from budget_dmpc_ros.scenario import schema
+from budget_dmpc_ros.scenario.derived.poses import state_of
+from budget_dmpc_ros.scenario.schema import Scenario
+
+
+def make_goal_schedule(
+    scenario: Scenario, index: Mapping[str, int], first_states: Array, orbits: Orbits | None
+) -> GoalSchedule:
+    """Build the scenario's goals.
+
+    Args:
+        scenario: A resolved scenario.
+        index: Each agent's number, by its name.
+        first_states: The states of the first goals, (N, 13).
+        orbits: As for `make_goal`.
+    """
+    first = [
+        make_goal(state, orbits, agent.goal.look_at) for agent, state in zip(scenario.agents, first_states, strict=True)
+    ]
+    changes = {
+        step: {agent: make_goal(_state(scenario, goal), orbits, goal.look_at) for agent, goal in goals.items()}
+        for step, goals in _changes(scenario, index).items()
+    }
+    return GoalSchedule(first, changes)
+
+
+def changed_goal_states(scenario: Scenario, index: Mapping[str, int]) -> dict[int, dict[int, Array]]:
+    """Return the states at time 0, (13,), of the scenario's `goal_changes`, by step and then by agent."""
+    return {
+        step: {agent: _state(scenario, goal) for agent, goal in goals.items()}
+        for step, goals in _changes(scenario, index).items()
+    }
+
+
+def read_orbit_goal(values: dict[str, Any], world: schema.World, orbits: Orbits | None) -> Goal:
+    """Return the goal for an orbit that comes in flight. Its `values` are those of a `goal` in a scenario file."""
+    try:
+        goal = schema.Goal.model_validate(values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        reason = first["msg"].removeprefix("Value error, ")
+        raise ScenarioError(f"{place}: {reason}" if place else reason) from None
+    if orbits is None:
+        raise ScenarioError("an orbit needs controller.terminal: coast")
+    return make_goal(state_of(goal, world), orbits, goal.look_at)
+
+
+def _changes(scenario: Scenario, index: Mapping[str, int]) -> dict[int, dict[int, schema.Goal]]:
+    """The `goal_changes`, by step in rising order. Of two for one agent in one step, the later in the file counts."""
+    changes: dict[int, dict[int, schema.Goal]] = {}
+    for change in scenario.goal_changes:
+        step = first_step_from(change.time, scenario.controller.sample_time)
+        changes.setdefault(step, {})[index[change.agent]] = change.goal
+    return dict(sorted(changes.items()))
+
+
+def _state(scenario: Scenario, goal: schema.Goal) -> Array:
+    return state_of(goal, scenario.world, scenario.vehicle.planar)
