@@ -126,7 +126,7 @@ def _braked(formation: Formation, agent: int, states: Array, step: int) -> Array
     vehicle = formation.vehicles[agent]
     flown = list(states[: step + 1])
     while len(flown) < len(states):
-        command = vehicle.saturate(vehicle.dynamics.stopping_input(flown[-1]), flown[-1][6:10])
+        command = vehicle.actuator.saturate(vehicle.dynamics.stopping_input(flown[-1]), flown[-1][6:10])
         flown.append(vehicle.dynamics.step(flown[-1], command))
     return np.array(flown)[:, :3]
 

@@ -23,7 +23,7 @@ BALL = ["controller.budget.rule=regrowing"]
 def _trips(case: Case) -> tuple[Array, float]:
     """Each agent's displacement, and the acceleration that it has along an axis."""
     formation = Formation(load_scenario(case.scenario, case.settings))
-    return (formation.goals - formation.starts)[:, POSITION], float(formation.vehicles[0].max_input[:3].max())
+    return (formation.goals - formation.starts)[:, POSITION], formation.vehicles[0].actuator.acceleration
 
 
 def _random(seeds: int) -> list[Target]:

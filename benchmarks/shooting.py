@@ -71,7 +71,7 @@ class Transcription:
             guess = np.hstack([guess, np.vstack([objective.previous_input, problem.shift.inputs])[:, self.columns]])
         self.width, count = guess.shape[1], len(self.columns)
         self.guess = self._interleaved(guess, problem.shift.inputs[:, self.columns])
-        limits = np.tile(self._vehicle.input[self.columns], (horizon, 1))
+        limits = np.tile(self._vehicle.actuator.inner_box[self.columns], (horizon, 1))
         limits[-1] *= LAST_INPUT_SHARE if last.stops else 1.0
         self.limits = self._interleaved(np.full(guess.shape, np.inf), limits)
 

@@ -93,13 +93,15 @@ def _inputs(vehicle: Vehicle, steps: int, coasts: bool, random: np.random.Genera
     while len(inputs) < steps:
         samples = 1 if coasts else int(random.integers(1, 8))
         move = np.zeros(INPUT_SIZE)
-        move[ACCELERATION] = np.clip(random.uniform(-1.5, 1.5, 3), -1, 1) * vehicle.plan_input[ACCELERATION]
+        move[ACCELERATION] = (
+            np.clip(random.uniform(-1.5, 1.5, 3), -1, 1) * vehicle.plan_actuator.inner_box[ACCELERATION]
+        )
         if coasts:
-            move *= min(0.01 / (model.sample_time * vehicle.max_input[0]), 1.0)  # burns of up to 1 cm/s
+            move *= min(0.01 / (model.sample_time * vehicle.actuator.acceleration), 1.0)  # burns of up to 1 cm/s
         else:
             axis = 2 if vehicle.planar else int(random.integers(3))
             most = 0.12 * model.inertia[axis] / (samples * model.sample_time**2)  # radians a sample, as plans keep
-            move[3 + axis] = random.uniform(-1, 1) * min(most, vehicle.plan_input[3 + axis])
+            move[3 + axis] = random.uniform(-1, 1) * min(most, vehicle.plan_actuator.inner_box[3 + axis])
         for sign in (1, -1, -1, 1):
             inputs += [sign * move] * samples
         inputs += [np.zeros(INPUT_SIZE)] * int(random.integers(0, 60))

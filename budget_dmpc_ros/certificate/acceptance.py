@@ -73,10 +73,11 @@ def rolled_out(limits: Limits, start: Array, inputs: Array) -> Plan | None:
     """The plan that `inputs` fly from `start`; None if they are malformed or beyond their limits."""
     if inputs.shape != (limits.horizon, INPUT_SIZE):
         return None
-    if not everywhere(np.abs(inputs) <= limits.input):
-        if not everywhere(np.abs(inputs) <= limits.most_input):
+    box = limits.actuator.outer_box  # the set itself is checked with the plan, since it may depend on the attitudes
+    if not everywhere(np.abs(inputs) <= box):
+        if not everywhere(np.abs(inputs) <= box + limits.tolerance):
             return None
-        inputs = np.clip(inputs, -limits.input, limits.input)
+        inputs = np.clip(inputs, -box, box)
     inputs = inputs.copy()  # the solver may still hold its own
     try:
         return Plan(*limits.terminal.landed(limits.dynamics.roll_out(start, inputs), inputs))

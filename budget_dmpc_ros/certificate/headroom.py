@@ -168,4 +168,4 @@ def _room_on_edge(edge: Edge, coupling: Coupling, states: Array) -> float:
 
 def _angular_acceleration(vehicle: Vehicle) -> float:
     """Return the most angular acceleration that the torque of a vehicle's plans gives it, in rad/s²."""
-    return float(norm(vehicle.plan_input[TORQUE] / vehicle.dynamics.inertia))
+    return float(norm(vehicle.plan_actuator.outer_box[TORQUE] / vehicle.dynamics.inertia))

@@ -1,6 +1,5 @@
 """The hard checks on one agent's own plan."""
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,8 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import POSITION, speeds
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, speeds
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.actuators.base import Actuator
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.terminals.base import Terminal
@@ -26,7 +26,7 @@ class Limits:
 
     horizon: int
     dynamics: Dynamics
-    input: Array
+    actuator: Actuator
     terminal: Terminal
     space: Space
     max_rate: float
@@ -43,17 +43,13 @@ class Limits:
         A plan passes if `excess <= 0`, which NaN does not.
         """
         tolerance, lengths = self.tolerance, speeds(states)
+        beyond_actuator = self.actuator.excess(inputs, states[..., :-1, ATTITUDE])
         return {
-            "input": np.maximum.reduce(np.abs(inputs) - self.most_input, axis=(-1, -2)),
+            "input": np.maximum.reduce(beyond_actuator, axis=(-1, -2)) - tolerance,
             "max_angular_rate": np.maximum.reduce(lengths[..., 1:, 1], axis=-1) - (self.max_rate + tolerance),
             **self.terminal.checks(states, tolerance),
             **self.placement(states, lengths),
         }
-
-    @functools.cached_property
-    def most_input(self) -> Array:
-        """With the tolerance."""
-        return self.input + self.tolerance
 
     def placement(self, states: Array, lengths: Array | None = None) -> dict[str, Array]:
         """Those of them that are about where a plan goes, and how fast. Its `speeds` may be given, as `lengths`."""
@@ -79,11 +75,12 @@ class Limits:
         for shapes, near in space.contacts(np.array([[position, position]])):
             return f"it is {shapes.describe(near.numbers[0])} with margins"
         hold = np.abs(self.dynamics.hold_input(position))
-        if held and (hold > self.input).any():
-            axis = int(np.argmax(hold - self.input))
+        box = self.actuator.inner_box
+        if held and (hold > box).any():
+            axis = int(np.argmax(hold - box))
             return (
                 f"holding it needs {hold[axis]:.3g} m/s² along {'xyz'[axis]}, and vehicle.max_acceleration leaves "
-                f"plans {self.input[axis]:.3g} m/s²; move it nearer the y axis, or check world.mean_motion"
+                f"plans {box[axis]:.3g} m/s²; move it nearer the y axis, or check world.mean_motion"
             )
         return self.beyond_model(pose) if held and self.beyond_model else ""
 

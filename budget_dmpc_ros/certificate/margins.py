@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import ACCELERATION
-from budget_dmpc_ros.geometry.vectors import Array, freeze, norm
+from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.shapes.base import Shapes
 from budget_dmpc_ros.model.space import Space
@@ -19,28 +18,15 @@ INTERPOLATION = 0.01  # of a bend, which is left to the error bound of the true 
 ASSUMED_MASS_ERROR = 0.1  # of a real vehicle whose scenario declares none
 
 
-def plan_input(max_input: Array, reserve: float, *, body_axes: bool, planar: bool) -> Array:
-    """The bounds on a plan's inputs, which leave the share `reserve` to the tracking law.
-
-    Under body-axis limits, plans keep to the Hill-frame box that fits inside them at every attitude.
-    """
-    limits = max_input.copy()
-    if body_axes:
-        limits[ACCELERATION] /= math.sqrt(2 if planar else 3)
-    limits *= 1 - reserve
-    freeze(limits)
-    return limits
-
-
 def speed_limit(vehicles: Sequence[Vehicle], horizon: int) -> float:
     """A speed that never binds a plan which can stop within its horizon. `Margins.bend` relies on it."""
-    thrust = max(float(norm(vehicle.plan_input[ACCELERATION])) for vehicle in vehicles)
+    thrust = max(vehicle.plan_actuator.peak_acceleration for vehicle in vehicles)
     return 2 * thrust * horizon * vehicles[0].dynamics.sample_time
 
 
 def largest_acceleration(vehicles: Sequence[Vehicle], mass_error: float, disturbance: float) -> float:
     """Full thrust on the lightest vehicle that the declared `mass_error` allows, and the worst of a `disturbance`."""
-    thrust = max(float(norm(vehicle.max_input[ACCELERATION])) for vehicle in vehicles)
+    thrust = max(vehicle.actuator.peak_acceleration for vehicle in vehicles)
     return thrust / (1 - mass_error) + TUBE_DEVIATIONS * disturbance
 
 

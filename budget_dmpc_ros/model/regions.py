@@ -30,6 +30,13 @@ class Planes(NamedTuple):
     bounds: Array
 
 
+class InputRows(NamedTuple):
+    """normal · input ≤ bound, for n faces at each of H stages. `normals` is (H, n, 6), and `bounds` is (H, n)."""
+
+    normals: Array
+    bounds: Array
+
+
 Region = Balls | Planes
 _Kind = TypeVar("_Kind", Balls, Planes)
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.margins import plan_input
 from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, TORQUE, error
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.perturbation import Pull
@@ -42,7 +41,7 @@ class Tracker:
         self._gain, self._spins_up = np.zeros((6, 12)), turning is not None
         self._gain[ACCELERATION, :6] = translation_gain(bandwidth, step, model.mean_motion)
         self._gain[TORQUE, 6:] = np.diag(model.inertia) @ np.kron(tracking_gains(turning or bandwidth, step), np.eye(3))
-        self._negligible = NEGLIGIBLE * min(vehicle.max_input[0], vehicle.max_input[-1])
+        self._negligible = NEGLIGIBLE * min(vehicle.actuator.acceleration, vehicle.actuator.torque)
         self._coasting = np.kron(np.eye(2), np.kron([1.0, step], np.eye(3)))
         self._driven = np.diag(step**2 / 2 / np.array([1.0, 1.0, 1.0, *model.inertia]))
         self._closed = self._coasting - self._driven @ self._gain  # while the law has its way
@@ -69,7 +68,8 @@ class Tracker:
         if cancelling is not None:
             feedforward = feedforward + cancelling
         wanted = _needed(feedforward - self._gain.dot(offset), pull)
-        command = vehicle.saturate(limit.applied(wanted) if limit else wanted, attitude := self.aim(state, wanted))
+        attitude = self.aim(state, wanted)
+        command, wrench = vehicle.actuator.allocate(limit.applied(wanted) if limit else wanted, attitude)
         if command is wanted and not pull:
             felt, after, saturated = command, self._closed.dot(offset).tolist(), False
         else:
@@ -77,28 +77,28 @@ class Tracker:
             after = (self._coasting.dot(offset) + self._driven.dot(felt - feedforward)).tolist()
             saturated = math.dist(command.tolist(), wanted.tolist()) > self._negligible
         expected = math.hypot(*after[:3]), math.hypot(*after[3:])
-        return Command(command, vehicle.wrench(command, attitude), expected, saturated, felt)
+        return Command(command, wrench, expected, saturated, felt)
 
     def open_loop(
         self, reckoned: Array, planned: Array, feedforward: Array, cancelling: Array | None, pull: Pull | None = None
     ) -> Command:
         """As `command`, from a `reckoned` state: within the limits at any attitude, and in the end the plan's."""
         vehicle, command = self.vehicle, self.command(reckoned, planned, feedforward, cancelling, pull)
-        limits = plan_input(vehicle.max_input, 0.0, body_axes=vehicle.body_axes, planar=vehicle.planar)
+        limits = vehicle.actuator.inner_box
         base = _needed(feedforward if cancelling is None else feedforward + cancelling, pull)
         limited = np.clip(
             np.where(np.abs(command.input - base) < NEGLIGIBLE * limits, base, command.input), -limits, limits
         )
-        wrench = vehicle.wrench(limited, self.aim(reckoned, limited))
+        wrench = vehicle.actuator.wrench(limited, self.aim(reckoned, limited))
         return command._replace(input=limited, wrench=wrench, felt=felt_input(limited, pull))
 
     def instead(self, command: Command, state: Array, wanted: Array, pull: Pull | None) -> Command:
         """Return a `command` with its input replaced by the one `wanted`, and the errors that this adds."""
         attitude = self.aim(state, wanted)
-        limited = self.vehicle.saturate(wanted, attitude)
+        limited, wrench = self.vehicle.actuator.allocate(wanted, attitude)
         added = self._driven.dot(limited - command.input).tolist()
         expected = command.expected[0] + math.hypot(*added[:3]), command.expected[1] + math.hypot(*added[3:])
-        return Command(limited, self.vehicle.wrench(limited, attitude), expected, True, felt_input(limited, pull))
+        return Command(limited, wrench, expected, True, felt_input(limited, pull))
 
     def aim(self, state: Array, wanted: Array) -> Array:
         """Return the attitude for which the thrust is aimed, in a sample that begins at `state`."""

@@ -146,7 +146,7 @@ class Hazards:
     def _is_out_of_reach(self, other: int, sighting: Sighting, own_path: Array) -> bool:
         """Whether a vehicle is so far away that neither it nor an evasion can close the gap within the forecast."""
         seconds = (self._stages + self._terms.objects.most_age) * self._terms.objects.dynamics.sample_time
-        thrust = sum(float(norm(self._vehicles[agent].max_input[:3])) for agent in (self._agent, other))
+        thrust = sum(self._vehicles[agent].actuator.peak_acceleration for agent in (self._agent, other))
         reach = float(norm(sighting.state[VELOCITY])) * seconds + thrust * seconds**2 / 2
         return bool(norm(own_path - sighting.state[POSITION]).min() > reach + self._distance(other))
 

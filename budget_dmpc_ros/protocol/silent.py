@@ -67,7 +67,7 @@ class SilentVehicle:
         self._errors = errors
         self._flow, self._forcing = vehicle.dynamics.matrices
         self._stopping = -np.linalg.solve(self._forcing[VELOCITY], self._flow[VELOCITY])
-        self._full_change = float(vehicle.max_input[0]) * vehicle.dynamics.sample_time  # m/s in one sample
+        self._full_change = vehicle.actuator.acceleration * vehicle.dynamics.sample_time  # m/s in one sample
         # Enough samples for braking to stand out of the noise.
         span = math.ceil(errors.velocity_change / (LEAST_BRAKING * self._full_change))
         self._off_plan: deque[Sighting] = deque(maxlen=min(max(span, 2), MEMORY) + 1)
@@ -133,5 +133,5 @@ class SilentVehicle:
             states[sample + 1] = self._flow @ states[sample]
             if brakes:
                 command[:3] = self._stopping @ states[sample]
-                states[sample + 1] += self._forcing @ self._vehicle.saturate(command, state[ATTITUDE])[:3]
+                states[sample + 1] += self._forcing @ self._vehicle.actuator.saturate(command, state[ATTITUDE])[:3]
         return states

@@ -1,12 +1,12 @@
-"""Translation and rotation as one program, with the constraints that tie them: the ellipsoid and users' edges."""
+"""Translation and rotation as one program, with the rows that neither part has by itself."""
 
 import math
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import STATE_SIZE, displace
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, STATE_SIZE, displace
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.solver.parts import Rotation, Translation
+from budget_dmpc_ros.solver.parts import LAST_INPUT_SHARE, Rotation, Translation
 from budget_dmpc_ros.solver.problem import LEEWAY, LocalProblem
 from budget_dmpc_ros.solver.program import Program
 
@@ -19,6 +19,24 @@ def _diagonal(first: Array, second: Array) -> Array:
     joined = np.zeros(np.add(first.shape, second.shape))
     joined[: len(first), : first.shape[1]], joined[len(first) :, first.shape[1] :] = first, second
     return joined
+
+
+def _input_rows(problem: LocalProblem, translation: Translation, rotation: Rotation) -> tuple[Array, Array]:
+    """Return the actuator's rows as a matrix on the unknowns of both parts, and their upper bounds."""
+    rows = problem.input_rows()
+    if rows is None:
+        return np.empty((0, len(translation.start) + len(rotation.start))), np.empty(0)
+    horizon = len(rows.bounds)
+    # By row, by the stage whose input it bounds, and by that input's component.
+    by_input = np.einsum("kni,kj->knji", rows.normals, np.eye(horizon)).reshape(-1, horizon, INPUT_SIZE)
+    blocks = [
+        by_input[..., part.inputs].reshape(len(by_input), -1)[:, part.constants.columns]
+        for part in (translation, rotation)
+    ]
+    bounds = rows.bounds.copy()
+    if problem.limits.terminal.rows.stops:
+        bounds[-1] *= LAST_INPUT_SHARE
+    return np.hstack(blocks), bounds.ravel()
 
 
 class Joint(Program):
@@ -36,6 +54,8 @@ class Joint(Program):
             if not edge.has_regions and len(situation.neighbours)
         ]
         tied = [LEEWAY * problem.limits.tolerance] * sum(int(applies.sum()) for _, _, applies in self._custom)
+        self._input_rows, self._input_bounds = _input_rows(problem, translation, rotation)
+        tied += [LEEWAY * problem.limits.tolerance] * len(self._input_bounds)
         tied += [] if self._level is None else [_LEVEL_BACKOFF * self._level]
         self.leeway = np.concatenate([translation.leeway, rotation.leeway, tied])
         self.reach = np.concatenate([translation.reach, rotation.reach, np.full(len(tied), np.inf)])
@@ -57,6 +77,7 @@ class Joint(Program):
         if self._custom:
             self._states = np.hstack([translation.states, rotation.states]).reshape(1, -1, STATE_SIZE)
             values.append(self._custom_values(self._states))
+        values.append(self._input_rows @ point - self._input_bounds)
         if self._level is not None:
             values.append(
                 np.array([translation.terminal_value + rotation.terminal_value - self._level * (1 - _LEVEL_BACKOFF)])
@@ -76,6 +97,7 @@ class Joint(Program):
             stages = np.concatenate([np.nonzero(applies)[1] for _, _, applies in self._custom])
             blocks = [part.slopes.reshape(-1, 6, len(part.start))[stages, :3] for part in self._parts]
             rows.append(np.hstack([(slopes[:, None, 3 * n : 3 * n + 3] @ blocks[n])[:, 0] for n in range(2)]))
+        rows.append(self._input_rows)
         if self._level is not None:
             rows.append(np.concatenate([part.terminal_derivatives()[0] for part in self._parts])[None])
         return np.concatenate(rows), _diagonal(*resting)

@@ -40,7 +40,7 @@ def _constants(limits: Limits, weights: Weights, iterations: int, part: int) -> 
         [limits.horizon, iterations, rows.stops],
         costs,
         [rows.pose_stages, rows.accuracy],
-        limits.input[3 * part : 3 * part + 3],
+        limits.actuator.inner_box[3 * part : 3 * part + 3],
         np.zeros(36) if rows.matrix is None else rows.matrix[block, block],
     )
     return np.concatenate(pieces, axis=None).astype(np.float64).tobytes()

@@ -44,7 +44,7 @@ class Constants:
 def _constants(agent: Limits, weights: Weights, part: int) -> Constants:
     horizon, rows, block = agent.horizon, agent.terminal.rows, slice(6 * part, 6 * part + 6)
     on_rate, on_input = (weights.rate, weights.torque) if part == ROTATING else (weights.velocity, weights.acceleration)
-    limits = np.tile(agent.input[3 * part : 3 * part + 3], (horizon, 1))
+    limits = np.tile(agent.actuator.outer_box[3 * part : 3 * part + 3], (horizon, 1))
     if rows.stops:
         limits[-1] *= LAST_INPUT_SHARE
     columns = slice(None) if limits.all() else np.flatnonzero(limits)

@@ -9,9 +9,10 @@ from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.geometry.state import ATTITUDE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.objective import Objective
-from budget_dmpc_ros.model.regions import Planes
+from budget_dmpc_ros.model.regions import InputRows, Planes
 
 TRANSLATING, ROTATING = range(2)  # the two parts of a problem
 LEEWAY = 0.2  # of the tolerance τ
@@ -49,6 +50,10 @@ class LocalProblem(NamedTuple):
     def coupling(self) -> Coupling:
         """The edges to its neighbours."""
         return self.allowance.budgets.coupling
+
+    def input_rows(self) -> InputRows | None:
+        """Return the faces of the actuator's set at the shift's attitudes; None if the set is a box."""
+        return self.limits.actuator.rows(self.shift.states[:-1, ATTITUDE])
 
     def scale(self, part: int) -> float:
         """The metres of the coupling metric in one unit of a part's pose."""

@@ -37,9 +37,10 @@ class GaussNewton:
         self._sensitivity = AttitudeSensitivity(limits.dynamics, limits.horizon)
 
     def __call__(self, problem: LocalProblem) -> Solution:
-        tied = [edge for edge in problem.coupling.further if not edge.has_regions]
+        tied = any(not edge.has_regions for edge in problem.coupling.further)
         if self._kernel and not tied and (solution := self._kernel(problem)):
             return solution
+        tied = tied or problem.input_rows() is not None  # which the kernel replaces by the largest box inside them
         parts: list[Any] = []
         if tied or problem.moving[TRANSLATING]:
             parts.append(Translation(problem))

@@ -70,7 +70,7 @@ def _among(terms: Terms, agent: int, plan: Plan, states: Array) -> Situation:
 def _swerve(terms: Terms, situation: Situation, states: Array) -> Plan | None:
     """The first ending on an ellipse that passes among the fleet's `states`."""
     limits, (shift, inputs) = terms.limits[situation.agent], situation.shift
-    terminal, distance = CoastTerminal(limits.dynamics, limits.input), terms.coupling.separation.distance
+    terminal, distance = CoastTerminal(limits.dynamics, limits.actuator.inner_box), terms.coupling.separation.distance
     for ending in terminal.endings(shift[0], np.zeros((len(inputs), 3)), distance):
         plan = rolled_out(limits, shift[0], np.hstack([ending, inputs[:, TORQUE]]))
         if plan and not start_faults(terms, situation.agent, plan, states):

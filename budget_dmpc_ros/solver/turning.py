@@ -30,8 +30,10 @@ class Turning:
     def __init__(self, terms: Terms, agent: int, weights: Weights, pattern: Pattern) -> None:
         own, whole = terms.limits[agent], terms.coupling
         dynamics = dataclasses.replace(own.dynamics, mean_motion=0.0)
-        terminal, nowhere = RestTerminal(dynamics, own.input), Space(None, (), False)
-        self.limits = Limits(own.horizon, dynamics, own.input, terminal, nowhere, own.max_rate, math.inf, own.tolerance)
+        terminal, nowhere = RestTerminal(dynamics, own.actuator.inner_box), Space(None, (), False)
+        self.limits = Limits(
+            own.horizon, dynamics, own.actuator, terminal, nowhere, own.max_rate, math.inf, own.tolerance
+        )
         edges = tuple(edge for edge in whole.further if not edge.per_metre)
         coupling = Coupling(whole.names, whole.neighbours, whole.separation, edges, 1.0, whole.tolerance, False)
         budgets = Ball(coupling, 0.999 * terms.budgets.maximum / whole.attitude_length)

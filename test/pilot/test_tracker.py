@@ -44,12 +44,18 @@ def formation(*overrides):
 def hardest_plan(fleet, leg=25):
     """Full planned thrust on every axis, out and back, while turning as fast as plans may and reversing the turn."""
     vehicle, step = fleet.vehicles[0], fleet.sample_time
-    inertia, axes = np.array(vehicle.dynamics.inertia), np.sign(vehicle.plan_input[3:])
+    inertia, axes = np.array(vehicle.dynamics.inertia), np.sign(vehicle.plan_actuator.inner_box[3:])
     rate = min(fleet.terms.limits[0].max_rate, MAX_TURN_PER_SAMPLE / step) * axes / np.linalg.norm(axes)
     states, inputs = [vehicle.start], []
     for thrust, turn in np.repeat([[1, 1], [-1, 1], [-1, -1], [1, 0], [0, 0]], leg, axis=0):
         torque = inertia * (turn * rate - states[-1][RATE]) / step
-        inputs.append(np.clip([*thrust * vehicle.plan_input[:3], *torque], -vehicle.plan_input, vehicle.plan_input))
+        inputs.append(
+            np.clip(
+                [*thrust * vehicle.plan_actuator.inner_box[:3], *torque],
+                -vehicle.plan_actuator.inner_box,
+                vehicle.plan_actuator.inner_box,
+            )
+        )
         states.append(vehicle.dynamics.step(states[-1], inputs[-1]))
     return np.array(states[:-1]), np.array(inputs)
 
@@ -123,7 +129,7 @@ def test_the_sign_of_the_quaternion_does_not_change_the_wrench():
 def test_limits_hold_along_the_axes_that_the_vehicle_names():
     turned = so3.exp(np.array([0, 0, math.pi / 4]))
     fleet = formation()
-    assert fleet.vehicles[0].saturate(np.full(6, 9.0), turned) == pytest.approx([0.36] * 3 + [0.95] * 3)
+    assert fleet.vehicles[0].actuator.saturate(np.full(6, 9.0), turned) == pytest.approx([0.36] * 3 + [0.95] * 3)
     fleet = formation(*AIR_BEARING)
     far = at_rest(np.array([-9, 0, -9, *turned]))
     wrench = make_tracker(fleet, 0).command(far, fleet.starts[0], np.zeros(6))[1]

@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from flights import HEAD_ON, flight, formation_of, problems_of, scenario
 
 from budget_dmpc_ros.certificate.acceptance import rolled_out
+from budget_dmpc_ros.model.actuators.box import BodyBox
 from budget_dmpc_ros.solver.attempt import admissible_plan
 from budget_dmpc_ros.solver.joint import Joint
 from budget_dmpc_ros.solver.kernel import Kernel, library
@@ -101,3 +103,16 @@ def test_a_start_at_the_goal(terminal):
     places = [[1, 0, 0], [-1, 0, 0]]
     run = flight(scenario(places, places, steps=4, controller={"terminal": terminal})).check_arrived()
     assert not run.summary["fallbacks"] and run.summary["final_position_error"] < 1e-5
+
+
+def test_the_sqp_uses_all_of_a_set_that_is_no_box_and_the_kernel_keeps_to_the_box_inside():
+    problem = problems("planes and slews")[0]._replace(moving=(True, False))
+    actuator = BodyBox(1.0, np.repeat([0.02, 0.95], 3))
+    limits = dataclasses.replace(problem.limits, actuator=actuator)
+    problem = problem._replace(allowance=problem.allowance._replace(limits=limits))
+    settings = formation_of(*CASES["planes and slews"]).solver_settings
+    boxed = Kernel(limits, problem.objective.weights, settings.iterations)(problem).inputs
+    whole = GaussNewton(limits, problem.objective.weights, settings, compiled=False)(problem).inputs
+    assert (np.abs(boxed) <= actuator.inner_box + 1e-9).all()
+    assert (np.abs(whole) > 1.2 * actuator.inner_box).any()
+    assert actuator.excess(whole, problem.shift.states[:-1, 6:10]).max() == pytest.approx(0, abs=1e-6)

@@ -8,7 +8,6 @@ from budget_dmpc_ros.certificate.orbit.drifting import Drifting
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, ON_PLAN
 from budget_dmpc_ros.certificate.plan import mismatch
 from budget_dmpc_ros.certificate.verdict import true_violations
-from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import (
     ACCELERATION,
     ATTITUDE,
@@ -53,15 +52,14 @@ def check_flight(block: Block, ledger: Ledger, bodies: Bodies) -> None:
 
 def _commands(block: Block, commands: Array, bodies: Bodies) -> None:
     """Limits along body axes hold at the attitude that the agent aimed for: on a real plant, that of mid-sample."""
-    delivered, first = commands.copy(), bodies.vehicles[0]
-    if first.body_axes:
-        believed = np.where(np.isnan(block.measured), block.plans[:, :, 0], block.measured)
-        attitude = believed[..., ATTITUDE]
-        for agent, vehicle in enumerate(bodies.vehicles) if bodies.settings.model != "nominal" else ():
+    believed = np.where(np.isnan(block.measured), block.plans[:, :, 0], block.measured)
+    excess = np.empty(block.shape)
+    for agent, vehicle in enumerate(bodies.vehicles):
+        attitudes = believed[:, agent, ATTITUDE]
+        if vehicle.actuator.turns_with_body and bodies.settings.model != "nominal":
             torques = commands[:, agent, TORQUE] if block.terms.orbits else None
-            attitude[:, agent] = vehicle.aim(believed[:, agent], torques)
-        delivered[..., ACCELERATION] = so3.rotate(so3.inverse(attitude), commands[..., ACCELERATION])
-    excess = (np.abs(delivered) - np.array([vehicle.max_input for vehicle in bodies.vehicles])).max(axis=-1)
+            attitudes = vehicle.aim(believed[:, agent], torques)
+        excess[:, agent] = vehicle.actuator.excess(commands[:, agent], attitudes).max(axis=-1)
     block.require("command", excess, block.terms.tolerance, "its command is beyond the vehicle's limits")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.true_path.path import PathModel, RealOrbit
 from budget_dmpc_ros.certificate.true_path.turning import FrameSpin, TurningModel
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.actuators.base import Actuator
 from budget_dmpc_ros.model.chart import Straight
 from budget_dmpc_ros.model.reference import Reference
 from budget_dmpc_ros.model.timetable import Timetable
@@ -119,9 +120,14 @@ def object_path_model(vehicles: PathModel, max_accelerations: Array) -> PathMode
     )
 
 
-def largest_inputs(axis_limits: Array) -> Array:
-    """Return the norms of the largest acceleration and torque, (N, 2), from their limits on one axis, (N, 2)."""
-    return math.sqrt(3) * axis_limits
+def largest_inputs(actuator: Actuator) -> tuple[float, float]:
+    """Return bounds on the length of an actuator's acceleration, in m/s², and of its torque, in N m.
+
+    A planar vehicle is counted with three axes, as it is in the verdicts of stored runs.
+    """
+    acceleration = max(actuator.peak_acceleration, math.sqrt(3) * actuator.acceleration)
+    torque = max(actuator.peak_torque, math.sqrt(3) * actuator.torque)
+    return acceleration, torque
 
 
 def fault_inputs(timetable: Timetable, masses: Array, full_inputs: Array, step: int) -> Array:

@@ -45,7 +45,7 @@ class RelayNode(FormationNode):
         self._commands = name in formation.index
         if self._commands:
             vehicle = formation.vehicles[formation.index[name]]
-            self._link.take_command(vehicle.mass * float(vehicle.max_input[0]), float(vehicle.max_input[-1]))
+            self._link.take_command(vehicle.mass * vehicle.actuator.acceleration, vehicle.actuator.torque)
             self.subscribe(WrenchStamped, f"{name}/cmd_wrench", self._on_command, LATEST)
 
     def _on_state(self, reading: Reading) -> None:

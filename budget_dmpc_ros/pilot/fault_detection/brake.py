@@ -23,7 +23,7 @@ class Brake:
         self._vehicle = vehicle
         self._channels = channels
         self._engaged = np.zeros(INPUT_SIZE, dtype=bool)
-        self.usable = vehicle.max_input > 0
+        self.usable = vehicle.actuator.driven_axes.copy()
 
     def cut(self, channel: Channel, fault: Fault) -> None:
         """Give up the axes of a `fault`. With its attitude in doubt, a vehicle is not turned either."""
@@ -40,12 +40,10 @@ class Brake:
             self._engaged[channel.inputs] |= math.hypot(*rates[channel.inputs]) > _least_speed(channel)
         inertia = np.array([1.0, 1.0, 1.0, *vehicle.dynamics.inertia])
         command = -DAMPING / vehicle.dynamics.sample_time * inertia * rates * self._engaged
-        body_thrust = command[ACCELERATION].copy()
-        command[ACCELERATION] = frame @ body_thrust
+        command[ACCELERATION] = frame @ command[ACCELERATION]
         # Clipping along Hill's axes would turn the thrust onto an axis that is cut, so it is scaled instead.
-        limited = body_thrust if vehicle.body_axes else command[ACCELERATION]
-        command[ACCELERATION] /= max(np.abs(limited).max() / vehicle.max_input[0], 1.0)
-        return vehicle.saturate(command, attitude)
+        command[ACCELERATION] /= max(vehicle.actuator.thrust_demand(command[ACCELERATION], attitude), 1.0)
+        return vehicle.actuator.saturate(command, attitude)
 
 
 def _least_speed(channel: Channel) -> float:

@@ -118,7 +118,7 @@ class Director:
         """One that has too little time left takes what it needs. One that is home may make way meanwhile."""
         terms, orbits, mission, legs = self._terms, self._orbits, self._mission, []
         for agent, (start, goal) in enumerate(zip(starts, orbits.coasted(self._goals, step), strict=True)):
-            thrust, left = float(terms.limits[agent].input[0]), int(self._due[agent]) - step
+            thrust, left = terms.limits[agent].actuator.acceleration, int(self._due[agent]) - step
             if self._attempt and left < (least := int(min(mission.samples, orbits.samples))) / 2:
                 left = least
             home = orbits.apart(start, goal) < AT_GOAL * mission.within

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.limits import Limits
-from budget_dmpc_ros.certificate.margins import plan_input
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION
@@ -91,7 +90,9 @@ def _negotiator(formation: Formation, index: int, sight: Sight) -> Negotiator:
         guidance = GUIDANCE[formation.mode.guidance, bool(terms.budgets.hyperplane_edges().any())](briefing)
         return Negotiator(Rounds(terms, index), planner(guidance, limits), inbox, surroundings)
     turning = Turning(terms, index, formation.weights, Pattern(formation.goals))
-    coasting = planner(Coasting(briefing, terms, CoastTerminal(limits.dynamics, limits.input)), turning.limits)
+    coasting = planner(
+        Coasting(briefing, terms, CoastTerminal(limits.dynamics, limits.actuator.inner_box)), turning.limits
+    )
     return Bidder(Rounds(terms, index), coasting, inbox, surroundings, turning=turning)
 
 
@@ -99,8 +100,8 @@ def _evader(formation: Formation, index: int, negotiator: Negotiator, sight: Sig
     terms = formation.terms
     vehicle = formation.vehicles[index]
     limits = terms.limits[index]
-    plan_thrust = limits.input[ACCELERATION]
-    full_input = plan_input(vehicle.max_input, 0.0, body_axes=vehicle.body_axes, planar=vehicle.planar)
+    plan_thrust = limits.actuator.inner_box[ACCELERATION]
+    full_input = vehicle.actuator.inner_box
     # A forecast covers a plan, and then a sidestep from the largest thing, with the braking after it.
     largest = float(terms.objects.distances[index].max(initial=terms.coupling.separation.largest))
     sidestep = math.ceil(2 * sidestep_time(largest, plan_thrust[0]) / formation.sample_time)
@@ -161,7 +162,7 @@ def atlas_of(formation: Formation) -> Atlas:
 @functools.lru_cache(maxsize=1)
 def _brakes(formation: Formation) -> list[float]:
     coasts = formation.external or formation.scenario.plant.on_silence == "coast"
-    return [0.0 if coasts else float(vehicle.max_input[0]) for vehicle in formation.vehicles]
+    return [0.0 if coasts else vehicle.actuator.acceleration for vehicle in formation.vehicles]
 
 
 @functools.lru_cache(maxsize=1)
@@ -180,7 +181,7 @@ def _briefing(formation: Formation, index: int) -> Briefing:
         stride=float(atlas.strides[index]),
         turn=terms.budgets.maximum / terms.coupling.attitude_length,
         speed=terms.limits[index].top_speed,
-        thrust=float(terms.limits[index].input[0]),
+        thrust=terms.limits[index].actuator.acceleration,
         sample_time=formation.sample_time,
         horizon=terms.horizon,
         goal=formation.goal_schedule.first[index],

@@ -62,7 +62,7 @@ def advice(formation: Formation) -> list[str]:
 
 
 def _long_samples(formation: Formation) -> list[str]:
-    scenario, thrust = formation.scenario, max(float(vehicle.plan_input[0]) for vehicle in formation.vehicles)
+    scenario, thrust = formation.scenario, max(vehicle.plan_actuator.acceleration for vehicle in formation.vehicles)
     closing = 2 * cruise_speed(scenario, thrust) * formation.sample_time
     if scenario.coupling.between_samples or closing < scenario.coupling.min_distance:
         return []

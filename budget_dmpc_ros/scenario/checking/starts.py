@@ -64,7 +64,7 @@ def _not_passively_safe(formation: Formation) -> Iterator[tuple[int, str]]:
 def _unavoidable(formation: Formation) -> Iterator[tuple[int, str]]:
     """Yield each agent that at some instant is too near to an object whatever it has planned, and why."""
     objects = formation.terms.objects
-    weakest = min(float(vehicle.plan_input[0]) for vehicle in formation.vehicles)
+    weakest = min(vehicle.plan_actuator.acceleration for vehicle in formation.vehicles)
     # By this time the weakest could have moved through the largest distance several times.
     longest = 2 * math.sqrt(2 * objects.distances.max() / weakest)
     conflicts = list(_conflicts(formation, longest / INSTANTS, margins=np.zeros(len(objects.names))))
@@ -101,7 +101,7 @@ def _within_margins(formation: Formation) -> Iterator[_Conflict]:
 def _conflicts(formation: Formation, interval: float, margins: Array) -> Iterator[_Conflict]:
     """Yield each agent that cannot keep its distance and an object's margin, (m,), at some multiple of `interval`."""
     objects = formation.terms.objects
-    thrusts = np.array([vehicle.plan_input[ACCELERATION] for vehicle in formation.vehicles])
+    thrusts = np.array([vehicle.plan_actuator.inner_box[ACCELERATION] for vehicle in formation.vehicles])
     if formation.scenario.vehicle.planar:
         thrusts[:, 2] = 0.0
     flows, reaches = _responses(formation, interval)

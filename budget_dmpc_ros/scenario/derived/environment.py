@@ -16,6 +16,7 @@ from budget_dmpc_ros.model.perturbation import Perturbation
 from budget_dmpc_ros.model.reference import Reference
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario import schema
+from budget_dmpc_ros.scenario.derived.actuators import actuator_of
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.derived.settings import given
 from budget_dmpc_ros.scenario.reading.keys import Key
@@ -177,7 +178,7 @@ def reach_of(scenario: Scenario, vehicle: Vehicle, coasts: bool) -> Callable[[Ar
     """That, for the goals of a `vehicle`; None if its world is the model."""
     if not vehicle.perturbation:
         return None
-    thrust, reserve = float(vehicle.max_input[0]), given(scenario.controller.input_reserve)
+    thrust, reserve = vehicle.actuator.acceleration, given(scenario.controller.input_reserve)
     return functools.partial(beyond_model, vehicle.perturbation, coasts=coasts, thrust=thrust, reserve=reserve)
 
 
@@ -185,7 +186,7 @@ def demand(scenario: Scenario, coasts: bool) -> float:
     """The share of the thrust that the true orbit takes, with room for other goals. Raises if that is too much."""
     chart, most = chart_of(scenario, coasts), 0.0
     for agent in scenario.agents if chart.pulls else ():
-        perturbation, thrust = given(perturbation_of(chart, agent)), given(agent.vehicle.max_acceleration)
+        perturbation, thrust = given(perturbation_of(chart, agent)), actuator_of(scenario, agent).acceleration
         for key, state in stations(scenario, agent):
             if reason := beyond_model(perturbation, state, coasts=coasts, thrust=thrust, reserve=1.0):
                 raise ScenarioError(f"{agent.name}'s {key[-1]} cannot be used: {reason}", key)

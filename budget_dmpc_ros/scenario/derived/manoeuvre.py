@@ -8,9 +8,10 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import VELOCITY, pose_errors
 from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.scenario.derived.actuators import plan_actuator_of
 from budget_dmpc_ros.scenario.derived.motion import MAX_TURN_PER_SAMPLE, cruise_speed, largest_slew
 from budget_dmpc_ros.scenario.derived.poses import state_of
-from budget_dmpc_ros.scenario.derived.settings import fill, fill_budget, given, input_limits
+from budget_dmpc_ros.scenario.derived.settings import fill, fill_budget, given
 from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Agent, Scenario
 
 HORIZONS = (12, 32)  # the least and most samples, unless a start needs longer to brake
@@ -28,7 +29,7 @@ _BALL, _WALLS = _Tuning(0.85, 1.2, 0.12), _Tuning(1.0, 2.0, 0.06)
 
 def cruise_of(scenario: Scenario, agent: Agent, span: float = math.inf) -> float:
     """The speed that an agent keeps up, if its plans must stop within `span` seconds."""
-    thrust = float(input_limits(scenario, agent)[1][0])
+    thrust = plan_actuator_of(scenario, agent).acceleration
     return min(cruise_speed(scenario, thrust, agent.vehicle.max_speed), thrust * span)
 
 
@@ -41,18 +42,20 @@ def fill_manoeuvre(scenario: Scenario) -> None:
     tuning = _WALLS if controller.budget.rule == "directional" else _BALL
     turning, braking, inertia, wanted = 0.0, 0.0, 0.0, []
     for agent in {repr(agent.vehicle): agent for agent in scenario.agents}.values():
-        limits, moment = input_limits(scenario, agent)[1], max(given(agent.vehicle.inertia))
-        inertia, turning = max(inertia, moment), max(turning, own := float(limits[5]) / moment)
-        stopping = max(tuning.braking * cruise_of(scenario, agent) / limits[0], 0.6 * math.sqrt(slew / own))
+        actuator = plan_actuator_of(scenario, agent)
+        moment = max(given(agent.vehicle.inertia))
+        inertia, turning = max(inertia, moment), max(turning, own := actuator.torque / moment)
+        stopping = max(tuning.braking * cruise_of(scenario, agent) / actuator.acceleration, 0.6 * math.sqrt(slew / own))
         wanted.append(min(max(math.ceil(stopping / step), HORIZONS[0]), HORIZONS[1]))
     for agent in scenario.agents:
         if agent.start:
-            limits, moment = input_limits(scenario, agent)[1], max(given(agent.vehicle.inertia))
+            actuator = plan_actuator_of(scenario, agent)
+            moment = max(given(agent.vehicle.inertia))
             speed, rate = (
                 np.abs(state_of(agent.start, scenario.world)[VELOCITY]).max(),
                 math.hypot(*agent.start.angular_velocity),
             )
-            braking = max(braking, speed / limits[0], rate * moment / limits[5])
+            braking = max(braking, speed / actuator.acceleration, rate * moment / actuator.torque)
     fill(controller, horizon=min(max(*wanted, math.ceil(1.2 * braking / step) + 2), MAX_HORIZON))
     span = given(controller.horizon) * step
     size = tuning.stride * step * max(cruise_of(scenario, agent, span) for agent in scenario.agents)
@@ -79,7 +82,7 @@ def fill_manoeuvre(scenario: Scenario) -> None:
 
 def slowness_of(vehicles: Sequence[Vehicle], span: float) -> float:
     """The time to the goals at the speeds that can be braked within `span` seconds, over that of the fastest flight."""
-    thrust = np.array([vehicle.plan_input[0] for vehicle in vehicles])
-    turning = np.array([vehicle.plan_input[5] / max(vehicle.dynamics.inertia) for vehicle in vehicles])
+    thrust = np.array([vehicle.plan_actuator.acceleration for vehicle in vehicles])
+    turning = np.array([vehicle.plan_actuator.torque / max(vehicle.dynamics.inertia) for vehicle in vehicles])
     distance, angle = pose_errors(np.array([v.start for v in vehicles]), np.array([v.goal for v in vehicles]))
     return math.sqrt(max(*distance / thrust, *angle / turning)) / (2 * span)

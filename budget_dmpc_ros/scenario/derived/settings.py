@@ -2,13 +2,9 @@
 
 from typing import Any, TypeVar
 
-import numpy as np
 from pydantic import BaseModel
 
-from budget_dmpc_ros.certificate.margins import plan_input
-from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.objective import Weights
-from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.schema import Scenario
 
 _Setting = TypeVar("_Setting")
@@ -39,12 +35,3 @@ def fill_budget(scenario: Scenario, size: float, floor: float, margin: float) ->
 def weights_of(scenario: Scenario) -> Weights:
     """Those of the stage cost."""
     return Weights(**{name: given(weight) for name, weight in scenario.controller.weights})
-
-
-def input_limits(scenario: Scenario, agent: schema.Agent) -> tuple[Array, Array]:
-    """Bounds on the six inputs: the hardware's, and the share that plans may use."""
-    planar, body_axes = scenario.vehicle.planar, scenario.vehicle.thrust_frame == "body"
-    limits = np.repeat([given(agent.vehicle.max_acceleration), given(agent.vehicle.max_torque)], 3)
-    if planar:
-        limits[2:5] = 0.0
-    return limits, plan_input(limits, given(scenario.controller.input_reserve), body_axes=body_axes, planar=planar)

@@ -16,6 +16,7 @@ from budget_dmpc_ros.model.tube import (
     unforeseen_rate,
 )
 from budget_dmpc_ros.scenario import schema
+from budget_dmpc_ros.scenario.derived.actuators import actuator_of
 from budget_dmpc_ros.scenario.derived.motion import cruise_speed, fastest_turn, largest_slew
 from budget_dmpc_ros.scenario.derived.plant import LAB_TIMING, expected_noise, model_errors, prediction_span
 from budget_dmpc_ros.scenario.derived.settings import given
@@ -86,7 +87,7 @@ def _close_loop(scenario: Scenario, upsets: Upsets, bandwidth: float, *, axis_bi
 def _rotation(scenario: Scenario, agent: schema.Agent, bandwidth: float) -> _Loop:
     """The loop that holds an agent's attitude."""
     noise = expected_noise(scenario)
-    torque = given(agent.vehicle.max_torque)
+    torque = actuator_of(scenario, agent).torque
     inertia = given(agent.vehicle.inertia)
     rate = _peak_rate(scenario)
     axes = 2 if scenario.vehicle.planar else 3
@@ -124,8 +125,9 @@ def _translation(scenario: Scenario, agent: schema.Agent, bandwidth: float) -> _
     plant = scenario.plant
     noise = expected_noise(scenario)
     step = scenario.controller.sample_time
-    thrust = given(agent.vehicle.max_acceleration)
-    largest_command = math.sqrt(2 if scenario.vehicle.planar else 3) * thrust
+    actuator = actuator_of(scenario, agent)
+    thrust = actuator.acceleration
+    largest_command = actuator.peak_acceleration
 
     turning = _rotation(scenario, agent, bandwidth).upsets
     aimed_ahead = prediction_span(plant) + (0.0 if plant.model == "nominal" else step / 2)
@@ -193,8 +195,10 @@ def _format_1_upsets(scenario: Scenario, bandwidth: float) -> tuple[Upsets, Upse
         share += integrator_lead(scenario, bandwidth)
         frame = 2 * scenario.world.mean_motion * (fastest_turn(scenario) + scenario.world.mean_motion)
     diagonal = math.sqrt(2 if scenario.vehicle.planar else 3)
-    thrust = diagonal * max(given(vehicle.max_acceleration) for vehicle in vehicles)
-    spin_up = diagonal * max(given(vehicle.max_torque) / min(given(vehicle.inertia)) for vehicle in vehicles)
+    thrust = max(actuator_of(scenario, agent).peak_acceleration for agent in scenario.agents)
+    spin_up = diagonal * max(
+        actuator_of(scenario, agent).torque / min(given(agent.vehicle.inertia)) for agent in scenario.agents
+    )
     spin_up = min(spin_up, fastest_turn(scenario) / scenario.controller.sample_time)
     lightest = min(min(given(vehicle.inertia)) for vehicle in vehicles)
     return (
@@ -208,7 +212,7 @@ def timing_error(scenario: Scenario) -> float:
     if not scenario.plant.is_lab:
         return 0.0
     fastest = max(agent.vehicle.max_speed or math.inf for agent in scenario.agents)
-    strongest = max(given(agent.vehicle.max_acceleration) for agent in scenario.agents)
+    strongest = max(actuator_of(scenario, agent).acceleration for agent in scenario.agents)
     return LAB_TIMING * cruise_speed(scenario, strongest, fastest)
 
 

@@ -82,7 +82,7 @@ def make_terms(
         Limits(
             horizon=horizon,
             dynamics=vehicle.dynamics,
-            input=vehicle.plan_input,
+            actuator=vehicle.plan_actuator,
             terminal=vehicle.terminal,
             space=space,
             max_rate=headroom.max_rate(number),

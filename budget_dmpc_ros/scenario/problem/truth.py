@@ -21,6 +21,7 @@ from budget_dmpc_ros.certificate.true_path.path import PathModel
 from budget_dmpc_ros.certificate.true_path.truth import Reality
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.timetable import Timetable
+from budget_dmpc_ros.scenario.derived.actuators import actuator_of
 from budget_dmpc_ros.scenario.derived.environment import reference_of
 from budget_dmpc_ros.scenario.derived.plant import expected_noise, model_errors
 from budget_dmpc_ros.scenario.derived.settings import given
@@ -38,7 +39,7 @@ def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, timet
     for shove in timetable.shoves:
         jump = jumps.setdefault(shove.step, np.zeros((len(vehicles), 6)))
         jump[shove.agent] += np.concatenate([shove.displacement, shove.velocity])
-    full_inputs = largest_inputs(np.array([[given(own.max_acceleration), given(own.max_torque)] for own in vehicles]))
+    full_inputs = np.array([largest_inputs(actuator_of(scenario, agent)) for agent in scenario.agents])
     masses = np.array([given(vehicle.mass) for vehicle in vehicles])
     return Reality(
         coupling=coupling,

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.scenario.derived.actuators import actuator_of, plan_actuator_of
 from budget_dmpc_ros.scenario.derived.environment import chart_of, charted_state, perturbation_of
 from budget_dmpc_ros.scenario.derived.poses import state_of
-from budget_dmpc_ros.scenario.derived.settings import given, input_limits
 from budget_dmpc_ros.scenario.modes.choice import mode_of
 from budget_dmpc_ros.scenario.schema import Scenario
 
@@ -32,19 +32,15 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
             exact=controller.integrator == "exact",
             substeps=substeps,
         )
-        goal, (hardware, planned) = (
-            state_of(agent.goal, scenario.world, scenario.vehicle.planar),
-            input_limits(scenario, agent),
-        )
+        goal = state_of(agent.goal, scenario.world, scenario.vehicle.planar)
+        plan_actuator = plan_actuator_of(scenario, agent)
         vehicles.append(
             Vehicle(
                 name=agent.name,
-                mass=given(agent.vehicle.mass),
                 dynamics=dynamics,
-                terminal=mode.terminal(scenario, dynamics, planned, goal=goal, degree=len(linked)),
-                max_input=hardware,
-                plan_input=planned,
-                body_axes=scenario.vehicle.thrust_frame == "body",
+                terminal=mode.terminal(scenario, dynamics, plan_actuator.inner_box, goal=goal, degree=len(linked)),
+                actuator=actuator_of(scenario, agent),
+                plan_actuator=plan_actuator,
                 planar=scenario.vehicle.planar,
                 start=charted_state(scenario, agent.start) if agent.start else goal,
                 goal=goal,

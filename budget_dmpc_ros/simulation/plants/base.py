@@ -88,8 +88,7 @@ class Plant(ABC):
         stopping = vehicle.dynamics.stopping_input(state)
         if self._between_orbits:
             stopping[ACCELERATION] = 0.0
-        command = vehicle.saturate(stopping, state[ATTITUDE])
-        return vehicle.wrench(command, state[ATTITUDE])
+        return vehicle.actuator.allocate(stopping, state[ATTITUDE]).wrench
 
     def blurred(self, states: Array) -> Array:
         """`states` with the noise of one measurement."""

@@ -19,6 +19,7 @@ from budget_dmpc_ros.model.orbits import on_orbit
 from budget_dmpc_ros.model.perturbation import QUADRATURE, UNKNOWN, FreeFlight, Perturbation, free_flight
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, TUBE_DEVIATIONS, tracking_gains, translation_gain
 from budget_dmpc_ros.scenario import schema
+from budget_dmpc_ros.scenario.derived.actuators import actuator_of
 from budget_dmpc_ros.scenario.derived.environment import (
     MOST_DEMAND,
     chart_of,
@@ -119,7 +120,7 @@ def fill_law(scenario: Scenario) -> tuple[float, float]:
         wanted = max(math.sqrt(steady), white ** (1 / 3), slowest * scenario.world.mean_motion)
     fill(scenario.controller, tracking_bandwidth=min(float(f"{wanted:.2g}"), fastest))
     attitude, reserve = derived_turning(scenario, fastest)
-    feedback, weakest = _feedback(scenario), min(given(agent.vehicle.max_acceleration) for agent in scenario.agents)
+    feedback, weakest = _feedback(scenario), min(actuator_of(scenario, agent).acceleration for agent in scenario.agents)
     jitter = max((_deviation(feedback @ own.tracked(feedback) @ feedback.T) for own in _filters(scenario)), default=0.0)
     reserve = min(reserve + 3 * jitter / weakest + demand(scenario, coasts=True), MOST_RESERVE)
     return attitude, _rounded(_with_routes(scenario, reserve, weakest))
@@ -153,7 +154,7 @@ class _Burns(NamedTuple):
 
 def _burns(scenario: Scenario) -> _Burns:
     step, bandwidth = scenario.controller.sample_time, given(scenario.controller.tracking_bandwidth)
-    thrust = math.sqrt(3) * max(given(agent.vehicle.max_acceleration) for agent in scenario.agents)
+    thrust = max(actuator_of(scenario, agent).peak_acceleration for agent in scenario.agents)
     least = LEAST_BURN * scenario.coupling.min_distance * scenario.world.mean_motion
     # Most trips take two burns or more, but one across the track may take only one.
     largest = [max(trip.delta_v / 2, trip.largest_burn) for _, trip in least_trips(scenario)]

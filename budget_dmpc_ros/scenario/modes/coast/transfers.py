@@ -13,10 +13,11 @@ from budget_dmpc_ros.geometry.state import TRANSLATION
 from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.planning.transfers.director import LEAD, SPARE, first_lead, most_drift
 from budget_dmpc_ros.planning.transfers.programme import MOST_SAMPLES, Cheapest, Leg, cheapest, shortest
+from budget_dmpc_ros.scenario.derived.actuators import actuator_of, plan_actuator_of
 from budget_dmpc_ros.scenario.derived.environment import charted_state
 from budget_dmpc_ros.scenario.derived.motion import MAX_TURN_PER_SAMPLE
 from budget_dmpc_ros.scenario.derived.poses import goals_of
-from budget_dmpc_ros.scenario.derived.settings import fill, fill_budget, given, input_limits
+from budget_dmpc_ros.scenario.derived.settings import fill, fill_budget, given
 from budget_dmpc_ros.scenario.modes.coast.looking import Sightline, sightline
 from budget_dmpc_ros.scenario.reading.keys import Key
 from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Scenario
@@ -37,7 +38,7 @@ _TIME = "controller", "transfer_time"
 def prepare_transfers(scenario: Scenario) -> None:
     """Refuse what cannot work under `terminal: coast`, and set the defaults that differ."""
     controller, coupling, n = scenario.controller, scenario.coupling, scenario.world.mean_motion
-    thrust = max(given(agent.vehicle.max_acceleration) for agent in scenario.agents)
+    thrust = max(actuator_of(scenario, agent).acceleration for agent in scenario.agents)
     refusals: list[tuple[object, Key, str]] = [
         (thrust > MOST_REACH * n * n, ("world", "mean_motion"), "must be that of an orbit; a low one has about 0.0011"),
         (scenario.vehicle.planar, ("vehicle", "planar"), "must be false, since an orbit needs all three axes"),
@@ -94,7 +95,7 @@ def _trips(scenario: Scenario) -> Iterator[Trip]:
         goals += [
             (math.ceil(c.time / orbits.sample_time - 1e-9), LEAD, c.goal) for c in changes if c.agent == agent.name
         ]
-        last, thrust = agent.start or agent.goal, float(input_limits(scenario, agent)[1][0])
+        last, thrust = agent.start or agent.goal, plan_actuator_of(scenario, agent).acceleration
         for step, lead, goal in goals:
             ends = orbits.coasted(
                 np.array([charted_state(scenario, end)[TRANSLATION] for end in (last, goal)]), step + lead
@@ -164,7 +165,7 @@ def fill_transfers(scenario: Scenario) -> None:
     for trip, least in zip(trips, _fill_time(scenario, trips), strict=True):
         stopping = max(stopping, max(least.drift, float(abs(orbits.drift(np.array(trip.start))))) / trip.thrust)
     for agent in scenario.agents:
-        torque, moment = float(input_limits(scenario, agent)[1][5]), max(given(agent.vehicle.inertia))
+        torque, moment = plan_actuator_of(scenario, agent).torque, max(given(agent.vehicle.inertia))
         turning, inertia = max(turning, torque / moment), max(inertia, moment)
         stopping = max(stopping, math.hypot(*agent.start.angular_velocity) * moment / torque if agent.start else 0.0)
     fill(controller, horizon=min(max(math.ceil(1.1 * stopping / step) + SPARE + 1, HORIZON), MAX_HORIZON))

@@ -1,0 +1,33 @@
+"""The actuators that a scenario describes."""
+
+import functools
+
+import numpy as np
+
+from budget_dmpc_ros.model.actuators.base import Actuator
+from budget_dmpc_ros.model.actuators.box import BodyBox, HillBox
+from budget_dmpc_ros.scenario.derived.settings import given
+from budget_dmpc_ros.scenario.schema import Agent, Scenario
+
+_BOXES = {"hill": HillBox, "body": BodyBox}  # by `vehicle.thrust_frame`
+_OUT_OF_PLANE = slice(2, 5)  # of an input: the thrust along z, and the torques about x and y
+
+
+def actuator_of(scenario: Scenario, agent: Agent) -> Actuator:
+    """Return what an agent's hardware can do."""
+    own = agent.vehicle
+    fleet = scenario.vehicle
+    return _box(fleet.thrust_frame, given(own.mass), given(own.max_acceleration), given(own.max_torque), fleet.planar)
+
+
+def plan_actuator_of(scenario: Scenario, agent: Agent) -> Actuator:
+    """Return the part of that which its plans may use."""
+    return actuator_of(scenario, agent).for_plans(given(scenario.controller.input_reserve))
+
+
+@functools.lru_cache(maxsize=64)  # deriving the settings asks for the same few many times
+def _box(frame: str, mass: float, acceleration: float, torque: float, planar: bool) -> Actuator:
+    half_widths = np.repeat([acceleration, torque], 3)
+    if planar:
+        half_widths[_OUT_OF_PLANE] = 0.0
+    return _BOXES[frame](mass, half_widths)
