@@ -1,13 +1,13 @@
 """Things that nobody here commands. They promise nothing, so only the sample that is about to be flown is certified."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import POSITION, STATE_SIZE, TRANSLATION, VELOCITY
+from budget_dmpc_ros.geometry.state import POSITION, STATE_SIZE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
@@ -22,6 +22,9 @@ class Sighting(NamedTuple):
     step: int
     state: Array
     doubt: float = 0.0
+
+
+Sight = Callable[[str, int], Sighting | None]  # the newest of a name that may be used in the rounds of a step
 
 
 class Forecast(NamedTuple):
@@ -55,8 +58,9 @@ class Objects:
         """
         states, ages = np.full((len(sightings), stages + 1, STATE_SIZE), np.nan), np.zeros((len(sightings), 1))
         for row, sighting in enumerate(sightings):
-            if sighting and 0 <= (age := step - sighting.step) <= self.most_age:
-                states[row], ages[row] = self.free_flight(sighting.state, age + stages)[age:], age
+            if sighting and self.is_fresh(sighting, step):
+                states[row] = self.extrapolate(sighting, step, stages)
+                ages[row] = step - sighting.step
         spread = self.spread((ages + np.arange(1, stages + 1)) * self.dynamics.sample_time)
         bend = np.nan_to_num(norm(np.diff(states[..., VELOCITY], axis=1))) * self.dynamics.sample_time / 4
         doubts = np.array([sighting.doubt if sighting else 0.0 for sighting in sightings])
@@ -71,12 +75,14 @@ class Objects:
         """(m, K): how far each can be from its forecast, so many `seconds` after it was seen."""
         return seconds * (self.speed_error + 0.5 * self.accelerations[:, None] * seconds)
 
-    def free_flight(self, state: Array, samples: int) -> Array:
-        """The states at the start of so many `samples`, and after the last. The attitude is not followed."""
-        states, flow = np.tile(state, (samples + 1, 1)), self.dynamics.matrices[0]
-        for stage in range(samples):
-            states[stage + 1, TRANSLATION] = flow @ states[stage, TRANSLATION]
-        return states
+    def is_fresh(self, sighting: Sighting, step: int) -> bool:
+        """Whether a `sighting` may be used in `step`."""
+        return 0 <= step - sighting.step <= self.most_age
+
+    def extrapolate(self, sighting: Sighting, step: int, stages: int) -> Array:
+        """Return the states of free flight from a `sighting`, at `step` and the `stages` after, (stages + 1, 13)."""
+        age = step - sighting.step
+        return self.dynamics.free_flight(sighting.state, age + stages)[age:]
 
     def shortfall(self, plan: Array, forecast: Forecast) -> Array:
         """By how much the first chord of a `plan` comes too near to each object; NaN for one that is not seen."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import ACCELERATION, ROTATION, STATE_SIZE, TORQUE, TRANSLATION
+from budget_dmpc_ros.geometry.state import ACCELERATION, ROTATION, STATE_SIZE, TORQUE, TRANSLATION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
 
 # Floats, NumPy arrays or CasADi symbols: the attitude step is written once for all three.
@@ -175,12 +175,23 @@ class Dynamics:
             torque = [t - j * w / self.sample_time for t, j, w in zip(torque, self.inertia, left, strict=True)]
         return np.array(torque)
 
+    @functools.cached_property
+    def stopping_gain(self) -> Array:
+        """The matrix, (3, 6), that takes a position and velocity to the acceleration that stops them in one sample."""
+        flow, forcing = self.matrices
+        return -np.linalg.solve(forcing[VELOCITY], flow[VELOCITY]).astype(float)
+
     def stopping_input(self, state: Array) -> Array:
         """The input, whatever its size, that brings `state` to rest in one sample."""
-        a, b = self.matrices
-        return np.concatenate(
-            [np.linalg.solve(b[3:], -a[3:] @ state[TRANSLATION]), self.stopping_torque(state[ROTATION])]
-        )
+        return np.concatenate([self.stopping_gain @ state[TRANSLATION], self.stopping_torque(state[ROTATION])])
+
+    def free_flight(self, state: Array, samples: int) -> Array:
+        """Return the states without thrust from `state` on, (samples + 1, 13). The attitude is not followed."""
+        flow, _ = self.matrices
+        states = np.tile(state, (samples + 1, 1))
+        for stage in range(samples):
+            states[stage + 1, TRANSLATION] = flow @ states[stage, TRANSLATION]
+        return states
 
 
 @functools.lru_cache(maxsize=16)

@@ -31,10 +31,10 @@ from budget_dmpc_ros.certificate.packets import (
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Verification
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
+from budget_dmpc_ros.planning.evasion.evader import Evader
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.book import GoalBook
 from budget_dmpc_ros.planning.goals.refusals import refusal_note
-from budget_dmpc_ros.protocol.evader import Evader
 from budget_dmpc_ros.protocol.implied import file_implied
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.progress import Progress

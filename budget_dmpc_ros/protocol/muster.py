@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from budget_dmpc_ros.certificate.membership.absence import Absent, Absentee, Pro
 from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, UNMADE, Roster, expand, holds
 from budget_dmpc_ros.certificate.membership.marks import Marks
 from budget_dmpc_ros.certificate.membership.quorum import Ballot, Fence, Lease, Voter
-from budget_dmpc_ros.certificate.objects import Sighting
+from budget_dmpc_ros.certificate.objects import Sight
 from budget_dmpc_ros.certificate.packets import NO_STEP, PostSolve, Release, Shift
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.terms import Terms
@@ -20,7 +20,6 @@ from budget_dmpc_ros.geometry.vectors import Array
 GRACE = 2  # samples beyond the fleet's longest lease for which a word may fail to come before its sender is suspected
 CALM = 30  # samples for which a lease stays as long as an acknowledgement has needed
 LONGEST_GAP = 5  # samples; a longer one between two acknowledgements is an outage, which no lease should outlast
-Sight = Callable[[str, int], Sighting | None]  # the newest of a name that may be used in the rounds of a step
 
 
 class Muster:

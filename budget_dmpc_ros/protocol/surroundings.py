@@ -5,12 +5,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.membership.absence import Absent
-from budget_dmpc_ros.certificate.objects import Forecast
+from budget_dmpc_ros.certificate.objects import Forecast, Sight
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.proposers.dodging import MOST_STAGES, Threats
-from budget_dmpc_ros.protocol.muster import Sight
 
 GROWING = 4  # stages over which the doubt about an object widens its berth; a later plan deals with the rest
 
@@ -57,7 +56,7 @@ class Surroundings:
             return np.full((self._stages + 1, 3), np.nan)
         age, state = min(step - sighting.step, MOST_STAGES), sighting.state
         if not (brake := self._brakes[agent]):
-            return objects.free_flight(state, age + self._stages)[age:, POSITION]
+            return objects.dynamics.free_flight(state, age + self._stages)[age:, POSITION]
         seconds = (age + np.arange(self._stages + 1.0)[:, None]) * objects.dynamics.sample_time
         seconds = np.minimum(seconds, np.abs(state[VELOCITY]) / brake)
         return state[POSITION] + seconds * (state[VELOCITY] - 0.5 * brake * np.sign(state[VELOCITY]) * seconds)

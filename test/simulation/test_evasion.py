@@ -11,7 +11,7 @@ from benchmarks import evasion
 from budget_dmpc_ros import audit, load_run
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import EVADING
-from budget_dmpc_ros.protocol.evader import Evader
+from budget_dmpc_ros.planning.evasion.evader import Evader
 
 CASES = Path(__file__).parents[1] / "data" / "safety"
 CONVOY = CASES / "convoy.yaml"

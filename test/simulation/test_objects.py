@@ -7,7 +7,7 @@ from flights import flight, scenario
 
 from budget_dmpc_ros import BudgetDmpcError, audit, load_run, load_scenario
 from budget_dmpc_ros.certificate.packets import PostSolve, Status, Truth
-from budget_dmpc_ros.protocol.evader import Evader
+from budget_dmpc_ros.planning.evasion.evader import Evader
 from budget_dmpc_ros.record.folder import OBJECTS
 
 PLANTS = (

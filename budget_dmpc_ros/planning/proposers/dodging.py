@@ -8,6 +8,7 @@ import numpy as np
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Point, dot, nearest_on_chords, norm, unit
 from budget_dmpc_ros.model.regions import Planes, Reach, joined, outside
+from budget_dmpc_ros.planning.evasion.manoeuvres import sidestep_time
 from budget_dmpc_ros.planning.proposers.briefing import Aim, Briefing
 from budget_dmpc_ros.planning.proposers.passing import TIE_BREAKER, Sphere
 
@@ -30,7 +31,7 @@ class Threats(NamedTuple):
 
 def foresight(briefing: Briefing) -> int:
     """K: the stages of a plan, and then enough to step aside from where it ends."""
-    sidestep = 2 * math.sqrt(2 * briefing.coupling.separation.distance / briefing.thrust)
+    sidestep = 2 * sidestep_time(briefing.coupling.separation.distance, briefing.thrust)
     return min(briefing.horizon + math.ceil(sidestep / briefing.sample_time), MOST_STAGES)
 
 

@@ -182,25 +182,22 @@ def _principal_axes(landmarks: Array) -> Array:
 def _obstacles(spheres: Sequence[Sphere], ahead: Point, distance: float, sight: float) -> list[VelocityObstacle]:
     """The `spheres` that can be met within `sight`, on the way to a goal that is `distance` along `ahead`."""
     obstacles = []
-    for sphere in spheres:
-        offset = sphere[:3]
-        radius = sphere[3]
-        velocity = sphere[4:]
-        squared_range = dot(offset, offset)
-        squared_speed = dot(velocity, velocity)
+    ahead_x, ahead_y, ahead_z = ahead
+    for x, y, z, radius, u, v, w in spheres:
+        squared_range = x * x + y * y + z * z
+        squared_speed = u * u + v * v + w * w
         to_centre = math.sqrt(squared_range)
         if not 0 < to_centre < sight * (1 + math.sqrt(squared_speed)) + radius:
             continue
         # A sphere that holds the end, or only grazes the goal, must not bar every way.
-        from_goal = length(moved(offset, distance, moved(velocity, -1.0, ahead)))
+        from_goal = length((x + distance * (u - ahead_x), y + distance * (v - ahead_y), z + distance * (w - ahead_z)))
         if GRAZING * radius < from_goal < radius:
             radius = from_goal
         radius = min(radius, to_centre) * (1 - 1e-6)
         squared_speeds = (1 + 1e-12) + squared_speed  # the offset keeps a relative speed above zero
         squared_tangent = squared_range - radius * radius
-        obstacles.append(
-            VelocityObstacle(offset, radius, velocity, dot(velocity, offset), squared_speeds, squared_tangent)
-        )
+        receding = u * x + v * y + w * z
+        obstacles.append(VelocityObstacle((x, y, z), radius, (u, v, w), receding, squared_speeds, squared_tangent))
     return obstacles
 
 

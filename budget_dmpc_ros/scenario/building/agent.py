@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.objects import Sight
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION
@@ -14,7 +15,10 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.model.terminals.coast import CoastTerminal
 from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS
-from budget_dmpc_ros.planning.evasion import EvasionPlanner, sidestep_time
+from budget_dmpc_ros.planning.evasion.evader import Evader
+from budget_dmpc_ros.planning.evasion.hazards import Hazards
+from budget_dmpc_ros.planning.evasion.manoeuvres import EvasionPlanner, sidestep_time
+from budget_dmpc_ros.planning.evasion.silent import SightingErrors
 from budget_dmpc_ros.planning.goals.book import GoalBook
 from budget_dmpc_ros.planning.planner import Planner
 from budget_dmpc_ros.planning.proposers.briefing import ArrivalTolerances, Briefing
@@ -25,14 +29,10 @@ from budget_dmpc_ros.planning.proposers.kinds import GUIDANCE
 from budget_dmpc_ros.planning.routes.atlas import Atlas
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.bidding import Bidder
-from budget_dmpc_ros.protocol.evader import Evader
-from budget_dmpc_ros.protocol.hazards import Hazards
 from budget_dmpc_ros.protocol.inbox import Inbox
-from budget_dmpc_ros.protocol.muster import Sight
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.progress import Progress
 from budget_dmpc_ros.protocol.reception import Reception
-from budget_dmpc_ros.protocol.silent import SightingErrors
 from budget_dmpc_ros.protocol.surroundings import Surroundings
 from budget_dmpc_ros.scenario.building.budgets import make_budgeter
 from budget_dmpc_ros.scenario.building.routes import make_coordinator
@@ -118,8 +118,8 @@ def _evader(formation: Formation, index: int, negotiator: Negotiator, sight: Sig
         terms,
         index,
         formation.vehicles,
-        inbox=negotiator.inbox,
-        muster=negotiator.muster,
+        latest=negotiator.inbox.latest,
+        detector=negotiator.muster,
         sight=sight,
         errors=_sighting_errors(formation),
         stages=stages,

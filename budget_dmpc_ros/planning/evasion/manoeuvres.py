@@ -138,7 +138,7 @@ class EvasionPlanner:
     def _fly(self, state: Array, first: Array, burns: Array, samples: Array, thrust: Array) -> Flights:
         """Fly the `first` accelerations, then each of the `burns` for its number of `samples`, and then brake."""
         flow, forcing = self.dynamics.matrices
-        stopping = -np.linalg.solve(forcing[VELOCITY], flow[VELOCITY]) * self.brakes
+        stopping = self.dynamics.stopping_gain * self.brakes
         states = np.empty((len(burns), self.stages + 1, 6))
         states[:, 0] = state[TRANSLATION]
         accelerations = np.empty((len(burns), self.stages, 3))

@@ -14,8 +14,8 @@ from budget_dmpc_ros.certificate.packets import ADRIFT
 from budget_dmpc_ros.certificate.rounds import Commitment
 from budget_dmpc_ros.geometry.state import ACCELERATION
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.planning.evasion import BERTH, EvasionPlanner, Flights, Hazard, Manoeuvre, sidestep_time
-from budget_dmpc_ros.protocol.hazards import Hazards
+from budget_dmpc_ros.planning.evasion.hazards import Hazards
+from budget_dmpc_ros.planning.evasion.manoeuvres import BERTH, EvasionPlanner, Flights, Hazard, Manoeuvre, sidestep_time
 
 HOLDING = 2  # samples of holding after which an agent stops counting on its next solve
 # A hold is expected to last as long again as it has lasted, so the agent evades that much sooner than it must.

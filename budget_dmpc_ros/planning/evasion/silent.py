@@ -65,8 +65,6 @@ class SilentVehicle:
     def __init__(self, vehicle: Vehicle, errors: SightingErrors) -> None:
         self._vehicle = vehicle
         self._errors = errors
-        self._flow, self._forcing = vehicle.dynamics.matrices
-        self._stopping = -np.linalg.solve(self._forcing[VELOCITY], self._flow[VELOCITY])
         self._full_change = vehicle.actuator.acceleration * vehicle.dynamics.sample_time  # m/s in one sample
         # Enough samples for braking to stand out of the noise.
         span = math.ceil(errors.velocity_change / (LEAST_BRAKING * self._full_change))
@@ -92,8 +90,8 @@ class SilentVehicle:
         brakes, coasts = self._behaviour(earlier, sighting)
         self._has_steered |= earlier.step < sighting.step and not (brakes or coasts)
         age = step - sighting.step
-        braking = self._fly(sighting.state, age + stages, brakes=True)[:, POSITION]
-        coasting = self._fly(sighting.state, age + stages, brakes=False)[:, POSITION]
+        braking = self._braking(sighting.state, age + stages)[:, POSITION]
+        coasting = self._vehicle.dynamics.free_flight(sighting.state, age + stages)[:, POSITION]
         within = self._is_within(promise, row, braking)
         return Outlook(braking[age:], coasting[age:], brakes, coasts, within, self._has_steered)
 
@@ -114,8 +112,8 @@ class SilentVehicle:
         samples = later.step - earlier.step
         if not samples:
             return False, False
-        free = self._fly(earlier.state, samples, brakes=False)[-1, VELOCITY]
-        braked = self._fly(earlier.state, samples, brakes=True)[-1, VELOCITY] - free
+        free = self._vehicle.dynamics.free_flight(earlier.state, samples)[-1, VELOCITY]
+        braked = self._braking(earlier.state, samples)[-1, VELOCITY] - free
         seen = later.state[VELOCITY] - free
         noise = self._errors.velocity_change + self._errors.disturbance * math.sqrt(samples)
         noise += MOST_COASTING * self._full_change * samples
@@ -124,14 +122,14 @@ class SilentVehicle:
         brakes = along + noise >= max(LEAST_BRAKING * float(norm(braked)), across)
         return brakes, bool(norm(seen) <= noise)
 
-    def _fly(self, state: Array, samples: int, *, brakes: bool) -> Array:
-        """Positions and velocities, (samples + 1, 6), as it brakes with all its thrust or coasts."""
+    def _braking(self, state: Array, samples: int) -> Array:
+        """Positions and velocities, (samples + 1, 6), as it brakes with all its thrust."""
+        flow, forcing = self._vehicle.dynamics.matrices
         states = np.empty((samples + 1, 6))
         states[0] = state[TRANSLATION]
         command = np.zeros(INPUT_SIZE)
         for sample in range(samples):
-            states[sample + 1] = self._flow @ states[sample]
-            if brakes:
-                command[:3] = self._stopping @ states[sample]
-                states[sample + 1] += self._forcing @ self._vehicle.actuator.saturate(command, state[ATTITUDE])[:3]
+            states[sample + 1] = flow @ states[sample]
+            command[:3] = self._vehicle.dynamics.stopping_gain @ states[sample]
+            states[sample + 1] += forcing @ self._vehicle.actuator.saturate(command, state[ATTITUDE])[:3]
         return states

@@ -1,29 +1,56 @@
 """All that one agent could collide with, and which of those things may make it leave its plan."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from budget_dmpc_ros.certificate.membership.absence import Promise
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
-from budget_dmpc_ros.certificate.objects import Sighting
-from budget_dmpc_ros.certificate.packets import rows
+from budget_dmpc_ros.certificate.objects import Sight, Sighting
+from budget_dmpc_ros.certificate.packets import PostSolve, Shift, rows
 from budget_dmpc_ros.certificate.plan import shifted_states
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.planning.evasion import Hazard
-from budget_dmpc_ros.protocol.inbox import Inbox
-from budget_dmpc_ros.protocol.muster import Muster, Sight
-from budget_dmpc_ros.protocol.silent import Outlook, SightingErrors, SilentVehicle
+from budget_dmpc_ros.planning.evasion.manoeuvres import Hazard
+from budget_dmpc_ros.planning.evasion.silent import Outlook, SightingErrors, SilentVehicle
 
 BYSTANDER_WEIGHT = 10.0  # an evasion would rather come too near to its threat than to a vehicle that keeps its plan
 HOPELESS = 0.8  # share of the least distance within which a vehicle that can neither brake nor coast clear is a threat
 
 
+class SilenceDetector(Protocol):
+    """What the protocol knows of the agents that may have fallen silent."""
+
+    @property
+    def watched(self) -> Sequence[int]:
+        """The agents that are overdue or written off."""
+
+    def last_heard(self, agent: int) -> int:
+        """Return the newest step in which an `agent` is known to have spoken."""
+
+    def presumed_promise(self, agent: int, step: int, packet: Shift | PostSolve | None) -> Promise:
+        """Return the last known plan of a silent `agent` from `step` on, given its latest `packet`."""
+
+    def first_promise(self, agent: int) -> Promise:
+        """Return the first plan of an `agent` that has never been heard."""
+
+
 class Hazards:
-    """Forecasts the objects and the other agents' `vehicles` for one `agent`, over so many `stages`."""
+    """Forecasts the objects and the other agents' vehicles, for one agent.
+
+    Args:
+        terms: The fleet's limits, coupling and objects.
+        agent: Its number.
+        vehicles: Those of the whole fleet.
+        latest: The newest plan from each agent, which the protocol keeps up to date.
+        detector: Says who may be silent.
+        sight: Gives the sightings of objects and vehicles.
+        errors: What noise can make of a sighting.
+        stages: K, the samples that a forecast covers.
+    """
 
     def __init__(
         self,
@@ -31,8 +58,8 @@ class Hazards:
         agent: int,
         vehicles: Sequence[Vehicle],
         *,
-        inbox: Inbox,
-        muster: Muster,
+        latest: Mapping[int, Shift | PostSolve],
+        detector: SilenceDetector,
         sight: Sight,
         errors: SightingErrors,
         stages: int,
@@ -40,8 +67,8 @@ class Hazards:
         self._terms = terms
         self._agent = agent
         self._vehicles = vehicles
-        self._inbox = inbox
-        self._muster = muster
+        self._latest = latest
+        self._detector = detector
         self._sight = sight
         self._errors = errors
         self._stages = stages
@@ -56,7 +83,7 @@ class Hazards:
 
     def listen(self, step: int) -> bool:
         """Find out who is silent before `step`. Return whether there is any silent agent or object to look at."""
-        watched = (other for other in self._muster.watched if other in self._protected)
+        watched = (other for other in self._detector.watched if other in self._protected)
         silent = [other for other in watched if self._last_heard(other) < step - 1]
         self._silent = {
             other: self._silent.get(other) or SilentVehicle(self._vehicles[other], self._errors) for other in silent
@@ -68,8 +95,7 @@ class Hazards:
         objects = self._terms.objects
         for name, distance in zip(objects.names, objects.distances[self._agent].tolist(), strict=True):
             if sighting := self._fresh(name, step):
-                age = step - sighting.step
-                path = objects.free_flight(sighting.state, age + self._stages)[age:, POSITION]
+                path = objects.extrapolate(sighting, step, self._stages)[:, POSITION]
                 yield Hazard(name, path, distance, is_threat=True)
 
     def silent_vehicles(self, step: int, own_path: Array, *, relied_on: bool) -> Iterator[Hazard]:
@@ -94,7 +120,7 @@ class Hazards:
 
     def heard_vehicles(self, step: int, *, are_threats: bool) -> Iterator[Hazard]:
         """Yield the vehicles of the agents whose plans have lately been heard."""
-        for other, packet in self._inbox.latest.items():
+        for other, packet in self._latest.items():
             if other not in self._silent and 0 <= step - packet.step <= MEMORY:
                 yield self._on_plan(other, rows(packet.states), step - packet.step, is_threat=are_threats)
 
@@ -130,13 +156,13 @@ class Hazards:
 
     def _promise(self, other: int, step: int) -> Promise:
         """The last known plan of a silent agent, from `step` on or from when it began."""
-        packet = self._inbox.latest.get(other)
+        packet = self._latest.get(other)
         if self._terms.writes_off:
-            return self._muster.presumed_promise(other, step, packet)
+            return self._detector.presumed_promise(other, step, packet)
         known = self._plans.get(other)
         if packet and not (known and known.step > packet.step):
             known = Promise(packet.step, rows(packet.states), 0.0)
-        known = known or self._muster.first_promise(other)
+        known = known or self._detector.first_promise(other)
         terminals = [self._terms.limits[other].terminal]
         while known.step < step:
             known = known._replace(step=known.step + 1, states=shifted_states(known.states[None], terminals)[0])
@@ -151,12 +177,12 @@ class Hazards:
         return bool(norm(own_path - sighting.state[POSITION]).min() > reach + self._distance(other))
 
     def _last_heard(self, other: int) -> int:
-        packet = self._inbox.latest.get(other)
-        return max(packet.step if packet else -1, self._muster.last_heard(other))
+        packet = self._latest.get(other)
+        return max(packet.step if packet else -1, self._detector.last_heard(other))
 
     def _fresh(self, name: str, step: int) -> Sighting | None:
         sighting = self._sight(name, step)
-        return sighting if sighting and 0 <= step - sighting.step <= self._terms.objects.most_age else None
+        return sighting if sighting and self._terms.objects.is_fresh(sighting, step) else None
 
     def _distance(self, other: int) -> float:
         return float(np.max(self._terms.coupling.separation.limits(self._agent, other)))
