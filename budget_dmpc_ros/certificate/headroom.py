@@ -36,7 +36,6 @@ class Headroom:
         path_model: what is assumed of the vehicles' true paths.
         formations: the fleet's states, each (N, 13), at the start and at each set of goals.
         is_point: (N,), whether each vehicle has no radius.
-        exact_paths: plans keep their limits along their exact paths, and not only on chords or at the samples.
         enabled: false for a stored run that was planned without headroom.
         max_distance: the user's limit on the distance of a pair, m, if there is one.
         max_angular_rate: the user's limit, rad/s.
@@ -49,7 +48,6 @@ class Headroom:
     path_model: PathModel
     formations: Sequence[Array]
     is_point: Mask
-    exact_paths: bool
     enabled: bool
     max_distance: float | None
     max_angular_rate: float
@@ -94,7 +92,7 @@ class Headroom:
         if tracked_speed == math.inf:
             return tracked_speed
         model = self.path_model
-        curving = 0.0 if self.exact_paths else tracked_speed * (model.mean_motion * model.sample_time) ** 2
+        curving = 0.0 if self.margins.exact_paths else tracked_speed * (model.mean_motion * model.sample_time) ** 2
         floor, bulge = model.velocity_noise
         unseen = 2 * floor + bulge + model.sample_time * float(np.max(model.unsteady))
         room = tracked_speed - float(norm(self.vehicles[agent].start[VELOCITY]))
@@ -102,7 +100,7 @@ class Headroom:
 
     @property
     def _allows_for_bends(self) -> bool:
-        return self.enabled and self.margins.between_samples and not self.exact_paths
+        return self.enabled and self.margins.between_samples and not self.margins.exact_paths
 
     def _granted(self, margin: float, room: float, share: float = SHARE_OF_ROOM) -> float:
         return min(margin, share * max(room, 0.0)) if self.enabled else 0.0

@@ -61,6 +61,7 @@ class Margins:
     acceleration: float  # from `largest_acceleration`
     max_speed: float  # from `speed_limit`
     chart: Chart = field(default_factory=Chart)
+    exact_paths: bool = False  # plans are checked along their own paths, and not along their chords
 
     def about_exact_paths(
         self, vehicles: Sequence[Vehicle], *, mass_error: float, disturbance: float, physical: bool
@@ -79,7 +80,7 @@ class Margins:
         unknown = mass_error / (1 - mass_error) + (UNMODELLED if physical else 0.0)
         law = 2 * self.position / self.sample_time**2
         acceleration = (unknown + INTERPOLATION) * thrust + TUBE_DEVIATIONS * disturbance + law
-        return dataclasses.replace(self, acceleration=acceleration, mean_motion=0.0, max_speed=0.0)
+        return dataclasses.replace(self, acceleration=acceleration, mean_motion=0.0, max_speed=0.0, exact_paths=True)
 
     def edge(self, per_metre: float, per_radian: float) -> float:
         """The margin of an edge with these constants: the offset, and both agents' tracking bounds."""

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def unreachable(formation: Formation) -> Iterator[str]:
     """A warning for each leg of an agent's flight that the keep-outs bar, whatever the other agents do."""
-    if formation.mode.coasts:
+    if not formation.mode.flies_any_path:
         return
     atlas = atlas_of(formation)
     for agent, places in enumerate(atlas.places):

@@ -24,6 +24,7 @@ class Vehicle:
         start: A state, (13,), in the coordinates of plans.
         goal: Likewise.
         perturbation: What a real orbit adds to the model, if the pilot allows for it.
+        aims_with_torque: The aim of its thrust allows for the turn that the sample's own torque adds.
     """
 
     name: str
@@ -35,17 +36,18 @@ class Vehicle:
     start: Array
     goal: Array
     perturbation: Perturbation | None = None
+    aims_with_torque: bool = False
 
     @property
     def mass(self) -> float:
         """In kilograms."""
         return self.actuator.mass
 
-    def aim(self, states: Array, torques: Array | None) -> Array:
-        """Return the mean attitude in a sample that begins at `states`. It allows for the `torques`, if given."""
+    def aim(self, states: Array, torques: Array) -> Array:
+        """Return the mean attitude in a sample that begins at `states`. The `torques` count if `aims_with_torque`."""
         step = self.dynamics.sample_time
         turn = 0.5 * step * states[..., RATE]
-        if torques is not None:
+        if self.aims_with_torque:
             limits = self.actuator.outer_box[TORQUE]
             turn += step**2 / 6 * np.clip(torques, -limits, limits) / self.dynamics.inertia
         return so3.multiply(states[..., ATTITUDE], so3.exp(turn))

@@ -29,18 +29,17 @@ class Command(NamedTuple):
 
 
 class Tracker:
-    """Feedforward from the plan, and critically damped feedback of a `bandwidth` on position and attitude.
+    """Feedforward from the plan, and critically damped feedback on position and on attitude, each of its own bandwidth.
 
     If thrust `turns_with_body` during a sample, as a real thruster's does, it is aimed for the middle of the sample.
-    Between orbits, attitude has a bandwidth of its own, `turning`, and the aim allows for the sample's torque.
     """
 
-    def __init__(self, vehicle: Vehicle, bandwidth: float, turns_with_body: bool, turning: float | None = None) -> None:
+    def __init__(self, vehicle: Vehicle, bandwidth: float, turning_bandwidth: float, turns_with_body: bool) -> None:
         self.vehicle, self._turns_with_body, model = vehicle, turns_with_body, vehicle.dynamics
         self.bandwidth, step = bandwidth, model.sample_time
-        self._gain, self._spins_up = np.zeros((6, 12)), turning is not None
+        self._gain = np.zeros((6, 12))
         self._gain[ACCELERATION, :6] = translation_gain(bandwidth, step, model.mean_motion)
-        self._gain[TORQUE, 6:] = np.diag(model.inertia) @ np.kron(tracking_gains(turning or bandwidth, step), np.eye(3))
+        self._gain[TORQUE, 6:] = np.diag(model.inertia) @ np.kron(tracking_gains(turning_bandwidth, step), np.eye(3))
         self._negligible = NEGLIGIBLE * min(vehicle.actuator.acceleration, vehicle.actuator.torque)
         self._coasting = np.kron(np.eye(2), np.kron([1.0, step], np.eye(3)))
         self._driven = np.diag(step**2 / 2 / np.array([1.0, 1.0, 1.0, *model.inertia]))
@@ -104,7 +103,7 @@ class Tracker:
         """Return the attitude for which the thrust is aimed, in a sample that begins at `state`."""
         if not self._turns_with_body:
             return state[ATTITUDE]
-        return self.vehicle.aim(state, wanted[TORQUE] if self._spins_up else None)
+        return self.vehicle.aim(state, wanted[TORQUE])
 
 
 def felt_input(command: Array, pull: Pull | None) -> Array:

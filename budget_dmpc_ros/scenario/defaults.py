@@ -1,7 +1,7 @@
 """`resolve` fills in each setting that the file omits, from the scenario's own scales."""
 
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.scenario.derived.environment import refuse_distant_starts, refuse_orbit
+from budget_dmpc_ros.scenario.derived.environment import refuse_orbit
 from budget_dmpc_ros.scenario.derived.ring import ring_agents
 from budget_dmpc_ros.scenario.derived.settings import fill, given
 from budget_dmpc_ros.scenario.migration.starts import migrate
@@ -24,8 +24,9 @@ def resolve(scenario: Scenario) -> Scenario:
         fill(agent.vehicle, **{name: getattr(scenario.vehicle, name) for name in type(agent.vehicle).model_fields})
     refuse_orbit(scenario)
     controller, faults, mode = scenario.controller, scenario.faults, choose_mode(scenario)
-    migrate(scenario)
-    refuse_distant_starts(scenario)
+    environment = mode.environment(scenario)
+    migrate(scenario, environment.chart)
+    environment.refuse_distant_starts()
     external = scenario.plant.model == "external"
     fill(scenario.coupling, between_samples=mode.between_samples)
     fill(controller.budget, rule=mode.rule)

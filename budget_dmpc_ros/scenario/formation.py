@@ -10,8 +10,6 @@ from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.scenario.derived.settings import weights_of
 from budget_dmpc_ros.scenario.migration.digest import digest_of
 from budget_dmpc_ros.scenario.modes.choice import mode_of
-from budget_dmpc_ros.scenario.modes.coast.terms import coasting_terms
-from budget_dmpc_ros.scenario.modes.coast.transfers import least_delta_v
 from budget_dmpc_ros.scenario.problem.edges import make_graph
 from budget_dmpc_ros.scenario.problem.goals import make_goal_schedule
 from budget_dmpc_ros.scenario.problem.terms import make_terms
@@ -42,8 +40,6 @@ class Formation:
         pattern, self.weights = Pattern(self.goals), weights_of(scenario)
         self.costs = [Cost(self.weights, v.terminal, pattern, agent) for agent, v in enumerate(self.vehicles)]
         self.terms = make_terms(scenario, self.vehicles, neighbours=neighbours, pattern=pattern)
-        if self.mode.coasts:
-            self.terms = coasting_terms(scenario, self.terms)
         self.goal_schedule = make_goal_schedule(scenario, self.index, self.goals, self.terms.orbits)
         self.timetable = make_timetable(scenario, self.index)
         self.solver_settings = SolverSettings(**scenario.controller.solver.model_dump())
@@ -56,7 +52,7 @@ class Formation:
     @functools.cached_property
     def least_delta_v(self) -> list[float] | None:
         """Of each agent, if it makes transfers from a start that is known."""
-        return least_delta_v(self.scenario) if self.mode.coasts and not self.external else None
+        return None if self.external else self.mode.least_delta_v(self.scenario)
 
     def screen(self, run_id: int) -> Screen:
         """What tells the packets of one run from all others."""

@@ -10,7 +10,7 @@ from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import error as state_error
 from budget_dmpc_ros.scenario.checking.advice import advice
-from budget_dmpc_ros.scenario.derived.tracking import unforeseen_errors
+from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.problem.truth import agent_model
 
 CASES = Path(__file__).parents[1] / "data" / "safety"
@@ -117,8 +117,8 @@ def test_states_that_a_lab_predicts_over_its_delay_are_within_the_errors_that_th
 
 def test_a_format_1_run_is_judged_with_the_room_that_its_agents_left_for_a_prediction():
     late = load_scenario(CASES / "command_delay.yaml")
-    assert min(unforeseen_errors(late)) > 0
-    assert unforeseen_errors(late.as_recorded(late.model_copy(update={"format": 1}))) == (0, 0)
+    assert min(Formation(late).terms.tracking.unforeseen) > 0
+    assert Formation(late.as_recorded(late.model_copy(update={"format": 1}))).terms.tracking.unforeseen == (0, 0)
 
 
 def test_a_start_is_refused_if_no_plan_can_keep_the_margin_for_the_sighting_of_an_object():

@@ -19,15 +19,16 @@ from budget_dmpc_ros.geometry.state import (
     pose_errors,
 )
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.pilot.fault_detection.policy import FaultPolicy
 from budget_dmpc_ros.simulation.plants.base import Bodies
 
 
-def check_flight(block: Block, ledger: Ledger, bodies: Bodies) -> None:
+def check_flight(block: Block, ledger: Ledger, bodies: Bodies, policy: FaultPolicy) -> None:
     """Run them all."""
     terms, commands = block.terms, block.field("statuses", "command", np.zeros(INPUT_SIZE))
     _commands(block, commands, bodies)
     _plant(block, commands, bodies)
-    _conditions(block, commands)
+    _conditions(block, commands, policy)
     _measurements(block)
     if block.steps[0] == 0 and bodies.settings.model != "external":
         first, starts = np.arange(len(block.steps))[:, None] == 0, np.array([v.start for v in bodies.vehicles])
@@ -57,8 +58,7 @@ def _commands(block: Block, commands: Array, bodies: Bodies) -> None:
     for agent, vehicle in enumerate(bodies.vehicles):
         attitudes = believed[:, agent, ATTITUDE]
         if vehicle.actuator.turns_with_body and bodies.settings.model != "nominal":
-            torques = commands[:, agent, TORQUE] if block.terms.orbits else None
-            attitudes = vehicle.aim(believed[:, agent], torques)
+            attitudes = vehicle.aim(believed[:, agent], commands[:, agent, TORQUE])
         excess[:, agent] = vehicle.actuator.excess(commands[:, agent], attitudes).max(axis=-1)
     block.require("command", excess, block.terms.tolerance, "its command is beyond the vehicle's limits")
 
@@ -88,7 +88,7 @@ def _plant(block: Block, commands: Array, bodies: Bodies) -> None:
     block.require("plant", gap, block.agreement, text, where=block.followed[:, None] & as_meant, knowable=False)
 
 
-def _conditions(block: Block, commands: Array) -> None:
+def _conditions(block: Block, commands: Array, policy: FaultPolicy) -> None:
     """An agent that says anything but that its vehicle is on its plan is uncertified, and so are those who heard it."""
     told, stated = (block.field(box, "condition").astype(int) for box in ("shifts", "statuses"))
     adrift, troubled = stated == ADRIFT, block.whole & (told != ON_PLAN)
@@ -104,15 +104,15 @@ def _conditions(block: Block, commands: Array) -> None:
     hidden = block.preceded & (block.anchors == block.earlier_anchors) & (told != block.earlier_conditions)
     block.flag("condition", block.whole & hidden, "its shift does not give the condition that it was in")
     block.require("budget", block.budgets, 0.0, "it asks to move, though it must hold", where=told >= BLIND)
-    block.flag("command", adrift & ~_only_brakes(block, commands), "it thrusts, though its thrust is cut")
+    block.flag("command", adrift & ~_only_brakes(block, commands, policy), "it thrusts, though its thrust is cut")
 
 
-def _only_brakes(block: Block, commands: Array) -> np.ndarray:
-    """Whether each thrust and torque is zero, or opposes the measured motion. Between orbits it must be zero."""
+def _only_brakes(block: Block, commands: Array, policy: FaultPolicy) -> np.ndarray:
+    """Whether each thrust and torque is zero, or opposes the measured motion where the `policy` lets it brake."""
     brakes = np.ones(block.shape, dtype=bool)
     for inputs, rates in ((ACCELERATION, VELOCITY), (TORQUE, RATE)):
         power = (commands[..., inputs] * block.measured[..., rates]).sum(axis=-1)
-        brakes &= ~commands[..., inputs].any(axis=-1) | ((power < 0) & (block.terms.orbits is None))
+        brakes &= ~commands[..., inputs].any(axis=-1) | ((power < 0) & policy.brakes)
     return brakes
 
 

@@ -83,7 +83,8 @@ def _check(
     check_pairs(block)
     check_offers(block)
     check_objects(block)
-    check_flight(block, ledger, bodies_of(formation))
-    aim_is_recorded = formation.mode.guidance == "direct"
-    check_statuses(block, formation.scenario.controller.arrival, formation.costs if aim_is_recorded else None)
+    check_flight(block, ledger, bodies_of(formation), formation.mode.fault_policy)
+    check_statuses(
+        block, formation.scenario.controller.arrival, formation.costs if formation.mode.aims_at_goal else None
+    )
     ledger.settle(block.steps, block.followed.tolist())

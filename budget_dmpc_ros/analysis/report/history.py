@@ -92,7 +92,7 @@ class History:
         self.objects: Array = columns["objects"]
         self.goals: Array = columns["goals"]
         # The positions of the agents and then the objects, in the coordinates of their plans.
-        self.charted: Array = columns["charted"] if self.terms.orbits else np.hstack([self.poses, self.objects])
+        self.charted: Array = columns["charted"]
         self.closest: Array = np.where(np.isfinite(columns["closest"][:, 0]), columns["closest"][:, 0], np.nan)
         self.closest_pair = columns["closest"][:, 1:].astype(int)
         self.series: dict[str, Array] = {name: columns["reported"][..., at] for at, name in enumerate(_REPORTED)}
@@ -122,8 +122,7 @@ class History:
         row = {"step": frame.step, "poses": frame.states[:, POSE], "events": events}
         row["goals"] = goals.states(frame.step)[:, POSE]
         row["goal_distance"], row["goal_angle"] = goals.errors(frame)
-        if self.terms.orbits:
-            row["charted"] = chart.from_hill(np.vstack([frame.states, frame.objects]), seconds)[:, POSITION]
+        row["charted"] = chart.from_hill(np.vstack([frame.states, frame.objects]), seconds)[:, POSITION]
         for name, value in {**row, "reported": reported, "thrust": commands}.items():
             self._columns[name].append(value)
 

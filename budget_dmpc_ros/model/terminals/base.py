@@ -35,6 +35,7 @@ class Terminal(ABC):
     limits: Array
     goal_objection: ClassVar[str] = ""  # why goals cannot change in flight, if they cannot
     stays: ClassVar[bool] = False  # a plan that is not changed stays within its `outline`, and can be `aged`
+    brakes_to_safety: ClassVar[bool] = True  # a vehicle without a plan is safest if it stops in the Hill frame
 
     # The certificate rests on these.
 

@@ -25,6 +25,9 @@ _SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0), *itertools.product((1, -1), repeat=2
 class CoastTerminal(Terminal):
     """A plan ends with ẏ = -2nx and no turning. From there it needs no input, for ever."""
 
+    # To stop would leave the free flight that the others keep clear of, and to stay there would take fuel for ever.
+    brakes_to_safety = False
+
     @functools.cached_property
     def orbits(self) -> Orbits:
         """The closed form of its dynamics."""

@@ -89,7 +89,7 @@ def _plant(formation: Formation, noises: list[dict[str, float]]) -> dict[str, An
     """The scenario's own section, with the noise of the worst vehicle. Disturbances do not show at rest."""
     declared = formation.scenario.plant
     section = {"model": declared.model, "source": declared.source, **declared.model_dump(exclude_defaults=True)}
-    if formation.mode.coasts:  # where the default is another
+    if declared.on_silence != formation.mode.on_silence:  # the mode sets its default, and not the schema
         section["on_silence"] = declared.on_silence
     noise = section.pop("noise", {})
     for key in noises[0] if noises else ():

@@ -54,7 +54,7 @@ class _Probe(NamedTuple):
 class ActuatorFaultDetector:
     """The detector of one channel. A miss up to `limit`, in the units of its input, is never suspicious.
 
-    For a vehicle that `coasts` between orbits, a probe is a pause in place of a reversal, so that it never adds speed.
+    A probe `reverses` the command, or else is only a pause, which never adds speed.
     """
 
     def __init__(
@@ -65,7 +65,7 @@ class ActuatorFaultDetector:
         lateness: Lateness,
         *,
         limit: float,
-        coasts: bool,
+        reverses: bool,
     ) -> None:
         self._channel = channel
         self._history = history
@@ -80,7 +80,7 @@ class ActuatorFaultDetector:
         self._proven = False
         self._pushed_at = deque([-math.inf] * PUSHES, maxlen=PUSHES)  # the ends of the last windows with a push
         self._quiet = False
-        self._cautious = coasts
+        self._cautious = not reverses
         self._most_strikes = MOST_STRIKES
 
     @property

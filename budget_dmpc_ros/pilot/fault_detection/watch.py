@@ -16,6 +16,7 @@ from budget_dmpc_ros.pilot.fault_detection.fault import Fault
 from budget_dmpc_ros.pilot.fault_detection.history import DepartureHistory
 from budget_dmpc_ros.pilot.fault_detection.lateness import Lateness
 from budget_dmpc_ros.pilot.fault_detection.monitor import Monitor
+from budget_dmpc_ros.pilot.fault_detection.policy import FaultPolicy
 from budget_dmpc_ros.pilot.fault_detection.window import tolerated
 
 MOST_SWING = 1.5  # rad in a sample, beyond which thrust that turns with the body is too smeared to be judged
@@ -27,18 +28,17 @@ class Watch:
     """A monitor and a fault detector for translation, and the same for rotation. Monitors inform the `reckoner`.
 
     `failure` says how the vehicle first failed to answer its commands, and its `brake` has the axes that still do.
-    A vehicle that `coasts` between orbits is safe adrift, so it is never braked. Nor is a force on it cancelled: a few
-    windows of noise can pass for one, and a slow law is slow to undo it.
+    The `policy` says which measures it may take.
     """
 
     def __init__(
-        self, vehicle: Vehicle, channels: Sequence[Channel], reckoner: Reckoner, reserve: float, coasts: bool
+        self, vehicle: Vehicle, channels: Sequence[Channel], reckoner: Reckoner, reserve: float, policy: FaultPolicy
     ) -> None:
         self._vehicle = vehicle
         self._channels = channels
         self._reckoner = reckoner
         self._reserve = reserve
-        self._coasts = coasts
+        self._policy = policy
         self._histories = [DepartureHistory(channel, 2 * longest_stretch(channel)) for channel in channels]
         self._prepare()
         self._seen = 0.0  # the time of the last pose
@@ -53,12 +53,18 @@ class Watch:
         self._lateness = Lateness(self._reckoner)
         self._monitors = []
         self._detectors = []
-        for channel, history, informs in zip(self._channels, self._histories, (not self._coasts, True), strict=True):
+        cancelled = (self._policy.cancels_steady_force, True)
+        for channel, history, informs in zip(self._channels, self._histories, cancelled, strict=True):
             limit = tolerated(channel, self._reserve)
             self._monitors.append(Monitor(channel, self._reckoner, self._lateness, limit, informs))
             self._detectors.append(
                 ActuatorFaultDetector(
-                    channel, history, self._reckoner, self._lateness, limit=limit, coasts=self._coasts
+                    channel,
+                    history,
+                    self._reckoner,
+                    self._lateness,
+                    limit=limit,
+                    reverses=self._policy.reverses_to_probe,
                 )
             )
         self.brake = Brake(self._vehicle, self._channels)
@@ -113,7 +119,7 @@ class Watch:
     def _cut(self, channel: Channel, fault: Fault) -> None:
         self.failure = self.failure or fault.text
         self.brake.cut(channel, fault)
-        if self._coasts:
+        if not self._policy.brakes:
             self.brake.usable[:] = False
         for monitor, detector in zip(self._monitors, self._detectors, strict=True):
             monitor.forget()  # what it took for a force may have been the fault

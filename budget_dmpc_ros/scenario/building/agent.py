@@ -112,7 +112,7 @@ def _evader(formation: Formation, index: int, negotiator: Negotiator, sight: Sig
         top_speed=limits.top_speed,
         margin=terms.coupling.separation.margin,
         stages=stages,
-        brakes=not formation.mode.coasts,
+        brakes=vehicle.terminal.brakes_to_safety,
     )
     hazards = Hazards(
         terms,

@@ -26,9 +26,7 @@ from budget_dmpc_ros.pilot.tracker import Tracker
 from budget_dmpc_ros.scenario.building.agent import make_agent
 from budget_dmpc_ros.scenario.derived.plant import LAB_TIMING, expected_noise, model_errors
 from budget_dmpc_ros.scenario.derived.settings import given
-from budget_dmpc_ros.scenario.derived.tracking import fastest_bandwidth
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.modes.coast.keeping import navigation_of
 from budget_dmpc_ros.scenario.schema import Agent, Object, Scenario
 
 FAR_OUT = 0.5  # of the box's largest half-width, beyond which a vehicle is not just slightly outside it
@@ -68,12 +66,12 @@ def make_pilot(
 def make_tracker(formation: Formation, index: int) -> Tracker:
     """For the scenario's plant."""
     bandwidth, plant = given(formation.scenario.controller.tracking_bandwidth), formation.scenario.plant
-    turning = fastest_bandwidth(formation.scenario) if formation.mode.coasts else None
-    return Tracker(formation.vehicles[index], bandwidth, turns_with_body=plant.model != "nominal", turning=turning)
+    turning = formation.mode.turning_bandwidth(formation.scenario)
+    return Tracker(formation.vehicles[index], bandwidth, turning, turns_with_body=plant.model != "nominal")
 
 
 def _orbit_filter(formation: Formation, settings: Agent | Object, body: Vehicle) -> OrbitFilter | None:
-    navigation = navigation_of(formation.scenario, settings) if formation.mode.coasts else None
+    navigation = formation.mode.navigation(formation.scenario, settings)
     return OrbitFilter(navigation, body.perturbation) if navigation else None
 
 
@@ -99,7 +97,7 @@ def make_navigator(formation: Formation, index: int, nearest: Nearest, frames: F
         source=source,
         frames=frames,
         admission=_admission(formation, vehicle),
-        watch=Watch(vehicle, channels, reckoner, reserve, coasts=formation.mode.coasts),
+        watch=Watch(vehicle, channels, reckoner, reserve, formation.mode.fault_policy),
         chart=formation.terms.chart,
         orbit_filter=_orbit_filter(formation, scenario.agents[index], vehicle),
     )

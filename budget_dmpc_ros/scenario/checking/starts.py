@@ -10,55 +10,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.objects import Sighting
-from budget_dmpc_ros.certificate.orbit.coasting import CoastingObjects
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.geometry.curves import basis, beyond
 from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION, TRANSLATION
-from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
+from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.dynamics import translation_matrices
 from budget_dmpc_ros.scenario.formation import Formation
+from budget_dmpc_ros.scenario.migration.rules import rules_of
 
 INSTANTS = 256  # at which an agent's reach is tested
-CHORDS = 4096  # of a free flight, for the distance that a refusal reports
 
 
 def refuse_unsafe_starts(formation: Formation) -> None:
     """Raise if an agent's start is unsafe against an object. An external plant's is tested by its first step."""
     if formation.external or not formation.objects:
         return
-    if formation.scenario.recorded_format == 1:  # such a run was flown without this refusal, and must still open
+    if not rules_of(formation.scenario).refuses_unsafe_flights:
         return
-    for objections in (_not_passively_safe(formation), _unavoidable(formation)):
+    unsafe = formation.mode.unsafe_starts(formation.terms, formation.starts, formation.objects)
+    for objections in (unsafe, _unavoidable(formation)):
         for agent, objection in objections:
             error = ScenarioError(f"{formation.names[agent]}'s start {objection}", ("agents", agent, "start"))
             error.inadmissible_start = True
             raise error
-
-
-def _not_passively_safe(formation: Formation) -> Iterator[tuple[int, str]]:
-    """Yield each agent whose free flight from its start fails the first step's test against an object, and why."""
-    terms = formation.terms
-    objects = terms.objects
-    if not (isinstance(objects, CoastingObjects) and (passive := objects.passive)):
-        return
-    states = np.array([thing.start for thing in formation.objects])
-    sightings = [Sighting(0, state) for state in states]
-    span = np.array([[0.0, passive.orbits.turn + passive.phase]])
-    for agent, start in enumerate(formation.starts):
-        needed = objects.forecast(agent, 0, sightings, stages=1).radii[:, 0] + objects.strays + objects.usual
-        offsets = passive.orbits.free(start - states)[:, None]
-        spare = beyond(needed[:, None], offsets, span, terms.tolerance)[:, 0]
-        worst = int(spare.argmin())
-        if spare[worst] < -terms.tolerance:
-            limit = objects.distances[agent, worst]
-            closest = norm(nearest_on_chords(basis(np.linspace(0.0, span[0, 1], CHORDS + 1)) @ offsets[worst, 0])).min()
-            yield (
-                agent,
-                f"breaks passive_safety: without thrust it would pass about {closest:.3g} m from "
-                f"{objects.names[worst]}, and must keep {limit:.4g} m and a margin of {needed[worst] - limit:.3g}; "
-                "change one of their starts, or the limit under coupling",
-            )
 
 
 def _unavoidable(formation: Formation) -> Iterator[tuple[int, str]]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from budget_dmpc_ros.certificate.margins import ASSUMED_MASS_ERROR, tracking_speed_error
+from budget_dmpc_ros.certificate.margins import tracking_speed_error
 from budget_dmpc_ros.model.tube import (
     UNMODELLED,
     Tube,
@@ -17,7 +17,7 @@ from budget_dmpc_ros.model.tube import (
 )
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived.actuators import actuator_of
-from budget_dmpc_ros.scenario.derived.motion import cruise_speed, fastest_turn, largest_slew
+from budget_dmpc_ros.scenario.derived.motion import cruise_speed, fastest_turn
 from budget_dmpc_ros.scenario.derived.plant import LAB_TIMING, expected_noise, model_errors, prediction_span
 from budget_dmpc_ros.scenario.derived.settings import given
 from budget_dmpc_ros.scenario.schema import Scenario
@@ -32,16 +32,6 @@ SIMULATED_BANDWIDTH, REAL_BANDWIDTH = 3.5, 2.0  # rad/s, the most of the trackin
 def fastest_bandwidth(scenario: Scenario) -> float:
     """Of the tracking law."""
     return min(0.5 / scenario.controller.sample_time, REAL_BANDWIDTH if scenario.plant.is_lab else SIMULATED_BANDWIDTH)
-
-
-def _peak_rate(scenario: Scenario) -> float:
-    """The fastest turn of any plan, in rad/s. Budgets do not slow a start that spins, or a first plan to the goal."""
-    planned = fastest_turn(scenario)
-    if scenario.controller.plans_whole_flight:
-        in_one_sample = min(largest_slew(scenario), 1.0) / scenario.controller.sample_time  # the exact model's most
-        planned = max(planned, min(scenario.vehicle.max_angular_rate, in_one_sample))
-    spins = [math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start]
-    return max([planned, *spins])
 
 
 def _gain_errors(plant: schema.Plant) -> tuple[float, float]:
@@ -76,137 +66,6 @@ class _Loop(NamedTuple):
     reserve: float
 
 
-def _close_loop(scenario: Scenario, upsets: Upsets, bandwidth: float, *, axis_bias: float, authority: float) -> _Loop:
-    """The loop under `upsets`. An axis can accelerate by `authority`, of which `axis_bias` is its bias's share."""
-    found = tube(upsets, bandwidth, scenario.controller.sample_time, prediction_span(scenario.plant))
-    for_bias = found.feedback_per_bias * axis_bias + min(integrator_lead(scenario, bandwidth), MOST_LEAD_RESERVE)
-    for_noise = RESERVE_DEVIATIONS * found.feedback_deviation / authority
-    return _Loop(upsets, found, for_bias + for_noise)
-
-
-def _rotation(scenario: Scenario, agent: schema.Agent, bandwidth: float) -> _Loop:
-    """The loop that holds an agent's attitude."""
-    noise = expected_noise(scenario)
-    torque = actuator_of(scenario, agent).torque
-    inertia = given(agent.vehicle.inertia)
-    rate = _peak_rate(scenario)
-    axes = 2 if scenario.vehicle.planar else 3
-    step = scenario.controller.sample_time
-    # The peak rate is gained or lost once, which moves the loop no further than this lasting acceleration would.
-    lasting = rate * tracking_gains(bandwidth, step)[0] / bandwidth
-    spin_up = min(math.sqrt(axes) * torque / min(inertia), max(fastest_turn(scenario) / step, lasting))
-
-    gain_error = _gain_errors(scenario.plant)[1]
-    unmodelled = UNMODELLED if _is_inexact(scenario) else 0.0
-    mean_motion = scenario.world.mean_motion
-    frame = 0.0 if scenario.plant.model == "nominal" else 2 * mean_motion * (rate + mean_motion)
-    bias = (gain_error + unmodelled + integrator_lead(scenario, bandwidth)) * spin_up + frame
-    upsets = Upsets(bias, noise.torque / min(inertia), noise.attitude, noise.angular_velocity)
-    axis_bias = gain_error + ACROSS * unmodelled
-    return _close_loop(scenario, upsets, bandwidth, axis_bias=axis_bias, authority=torque / max(inertia))
-
-
-def _swing(scenario: Scenario, bandwidth: float) -> float:
-    """The share of the thrust that the loop feels as a bias, because thrusters turn with the body within a sample.
-
-    Thrust is aimed for the middle of the sample. A turn of θ a sample shortens its mean by θ²/24. It also displaces
-    the vehicle by θ/12 of thrust × step², and by up to as much again when the rate changes, which the damping resists.
-    """
-    if scenario.plant.model == "nominal":
-        return 0.0
-    step = scenario.controller.sample_time
-    turn = _peak_rate(scenario) * step
-    damping = tracking_gains(bandwidth, step)[1]
-    return turn**2 / 24 + damping * step * turn / 6
-
-
-def _translation(scenario: Scenario, agent: schema.Agent, bandwidth: float) -> _Loop:
-    """The loop that holds an agent's position. Its thrust is aimed by an attitude that is measured and predicted."""
-    plant = scenario.plant
-    noise = expected_noise(scenario)
-    step = scenario.controller.sample_time
-    actuator = actuator_of(scenario, agent)
-    thrust = actuator.acceleration
-    largest_command = actuator.peak_acceleration
-
-    turning = _rotation(scenario, agent, bandwidth).upsets
-    aimed_ahead = prediction_span(plant) + (0.0 if plant.model == "nominal" else step / 2)
-    aim_bias = turning.bias * aimed_ahead**2 / 2
-    aim_deviation = math.hypot(turning.pose_noise, prediction_deviation(turning, step, aimed_ahead))
-
-    gain_error = _gain_errors(plant)[0]
-    unmodelled = UNMODELLED if _is_inexact(scenario) else 0.0
-    # A wrong mass acts along the command, and a wrong aim across it. A swing displaces, and needs no more reserve.
-    share = (
-        math.hypot(gain_error, aim_bias)
-        + max(unmodelled, _swing(scenario, bandwidth))
-        + integrator_lead(scenario, bandwidth)
-    )
-    bias = share * largest_command
-    disturbance = math.hypot(noise.acceleration, aim_deviation * largest_command)
-    upsets = Upsets(bias, disturbance, noise.position, noise.velocity)
-    axis_bias = math.hypot(gain_error, ACROSS * aim_bias) + ACROSS * unmodelled
-    return _close_loop(scenario, upsets, bandwidth, axis_bias=axis_bias, authority=thrust)
-
-
-def _loops(
-    scenario: Scenario, loop_of: Callable[[Scenario, schema.Agent, float], _Loop], bandwidth: float
-) -> list[_Loop]:
-    """One loop for each kind of vehicle in the fleet."""
-    kinds = {repr(agent.vehicle): agent for agent in scenario.agents}
-    return [loop_of(scenario, agent, bandwidth) for agent in kinds.values()]
-
-
-def unforeseen_errors(scenario: Scenario) -> tuple[float, float]:
-    """The distance and angle by which the prediction of a state, for when its command acts, can miss."""
-    if scenario.recorded_format == 1:
-        moving, rotating = _format_1_upsets(scenario, given(scenario.controller.tracking_bandwidth))
-        step = scenario.controller.sample_time
-        delay = scenario.plant.command_delay
-        return unforeseen(moving, step, delay), unforeseen(rotating, step, delay)
-    return _worst_prediction(scenario, unforeseen)
-
-
-def unforeseen_rates(scenario: Scenario) -> tuple[float, float]:
-    """The speed and angular rate by which that prediction can miss."""
-    return _worst_prediction(scenario, unforeseen_rate)
-
-
-def _worst_prediction(scenario: Scenario, miss: Callable[[Upsets, float, float], float]) -> tuple[float, float]:
-    """The fleet's largest `miss` of translation and of rotation."""
-    step = scenario.controller.sample_time
-    bandwidth = given(scenario.controller.tracking_bandwidth)
-    span = prediction_span(scenario.plant)
-    moving = max(miss(loop.upsets, step, span) for loop in _loops(scenario, _translation, bandwidth))
-    turning = max(miss(loop.upsets, step, span) for loop in _loops(scenario, _rotation, bandwidth))
-    return moving, turning
-
-
-def _format_1_upsets(scenario: Scenario, bandwidth: float) -> tuple[Upsets, Upsets]:
-    """The upsets of translation and rotation for which the agents of a format 1 run left room in their measurements."""
-    plant = scenario.plant
-    noise = expected_noise(scenario)
-    vehicles = [agent.vehicle for agent in scenario.agents]
-    assumed = ASSUMED_MASS_ERROR if plant.is_lab else 0.0
-    mass, inertia = (abs(error / (1 + error)) or assumed for error in (plant.mass_error, plant.inertia_error))
-    share = UNMODELLED if plant.model != "nominal" or scenario.world.orbit else 0.0
-    frame = 0.0
-    if plant.model != "nominal":
-        share += integrator_lead(scenario, bandwidth)
-        frame = 2 * scenario.world.mean_motion * (fastest_turn(scenario) + scenario.world.mean_motion)
-    diagonal = math.sqrt(2 if scenario.vehicle.planar else 3)
-    thrust = max(actuator_of(scenario, agent).peak_acceleration for agent in scenario.agents)
-    spin_up = diagonal * max(
-        actuator_of(scenario, agent).torque / min(given(agent.vehicle.inertia)) for agent in scenario.agents
-    )
-    spin_up = min(spin_up, fastest_turn(scenario) / scenario.controller.sample_time)
-    lightest = min(min(given(vehicle.inertia)) for vehicle in vehicles)
-    return (
-        Upsets((mass + share) * thrust, noise.acceleration, noise.position, noise.velocity),
-        Upsets((inertia + share) * spin_up + frame, noise.torque / lightest, noise.attitude, noise.angular_velocity),
-    )
-
-
 def timing_error(scenario: Scenario) -> float:
     """The distance that a lab's error in timing makes, at the speed of a manoeuvre."""
     if not scenario.plant.is_lab:
@@ -216,29 +75,140 @@ def timing_error(scenario: Scenario) -> float:
     return LAB_TIMING * cruise_speed(scenario, strongest, fastest)
 
 
-def derived_turning(scenario: Scenario, bandwidth: float) -> tuple[float, float]:
-    """The tracking bound on attitude, and the input reserve that this and the errors of the thrust's model take."""
-    loops = _loops(scenario, _rotation, bandwidth)
-    timing = LAB_TIMING * fastest_turn(scenario) if scenario.plant.is_lab else 0.0
-    thrust_bias = _gain_errors(scenario.plant)[0] + (ACROSS * UNMODELLED if _is_inexact(scenario) else 0.0)
-    for_thrust = loops[0].tube.feedback_per_bias * thrust_bias + min(
-        integrator_lead(scenario, bandwidth), MOST_LEAD_RESERVE
-    )
-    return max(loop.tube.pose for loop in loops) + timing, max(for_thrust, *(loop.reserve for loop in loops))
-
-
-def derived_tracking(scenario: Scenario) -> tuple[float, float, float]:
-    """Tracking bounds on position and attitude, and the input reserve, for the scenario's plant."""
-    bandwidth = given(scenario.controller.tracking_bandwidth)
-    loops = _loops(scenario, _translation, bandwidth)
-    position = max(loop.tube.pose for loop in loops) + timing_error(scenario)
-    attitude, reserve = derived_turning(scenario, bandwidth)
-    reserve = max(reserve, *(loop.reserve for loop in loops))
-    return position, attitude, min(MOST_RESERVE, reserve)
-
-
 def speed_margin(scenario: Scenario) -> float:
     """By how much a vehicle that keeps its tracking bound is taken to outrun its plan."""
     return tracking_speed_error(
         given(scenario.controller.tracking_bound), given(scenario.controller.tracking_bandwidth)
     )
+
+
+def _close_loop(scenario: Scenario, upsets: Upsets, bandwidth: float, *, axis_bias: float, authority: float) -> _Loop:
+    """The loop under `upsets`. An axis can accelerate by `authority`, of which `axis_bias` is its bias's share."""
+    found = tube(upsets, bandwidth, scenario.controller.sample_time, prediction_span(scenario.plant))
+    for_bias = found.feedback_per_bias * axis_bias + min(integrator_lead(scenario, bandwidth), MOST_LEAD_RESERVE)
+    for_noise = RESERVE_DEVIATIONS * found.feedback_deviation / authority
+    return _Loop(upsets, found, for_bias + for_noise)
+
+
+class TrackingLoops:
+    """The closed loops that hold a fleet's vehicles to their plans, and the errors that they leave.
+
+    Args:
+        scenario: Its sample time and its vehicles must be resolved.
+        planned_rate: The fastest that a plan makes a vehicle turn, in rad/s.
+    """
+
+    def __init__(self, scenario: Scenario, planned_rate: float) -> None:
+        self.scenario = scenario
+        spins = [math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start]
+        self._peak_rate = max([planned_rate, *spins])  # budgets do not slow a start that spins
+
+    def bounds(self) -> tuple[float, float, float]:
+        """Tracking bounds on position and attitude, and the input reserve, for the scenario's plant."""
+        scenario = self.scenario
+        bandwidth = given(scenario.controller.tracking_bandwidth)
+        loops = self._loops(self._translation, bandwidth)
+        position = max(loop.tube.pose for loop in loops) + timing_error(scenario)
+        attitude, reserve = self.turning_bounds(bandwidth)
+        reserve = max(reserve, *(loop.reserve for loop in loops))
+        return position, attitude, min(MOST_RESERVE, reserve)
+
+    def turning_bounds(self, bandwidth: float) -> tuple[float, float]:
+        """The tracking bound on attitude, and the input reserve that this and the errors of the thrust's model take."""
+        scenario = self.scenario
+        loops = self._loops(self._rotation, bandwidth)
+        timing = LAB_TIMING * fastest_turn(scenario) if scenario.plant.is_lab else 0.0
+        thrust_bias = _gain_errors(scenario.plant)[0] + (ACROSS * UNMODELLED if _is_inexact(scenario) else 0.0)
+        for_thrust = loops[0].tube.feedback_per_bias * thrust_bias + min(
+            integrator_lead(scenario, bandwidth), MOST_LEAD_RESERVE
+        )
+        return max(loop.tube.pose for loop in loops) + timing, max(for_thrust, *(loop.reserve for loop in loops))
+
+    def unforeseen_errors(self) -> tuple[float, float]:
+        """The distance and angle by which the prediction of a state, for when its command acts, can miss."""
+        return self._worst_prediction(unforeseen)
+
+    def unforeseen_rates(self) -> tuple[float, float]:
+        """The speed and angular rate by which that prediction can miss."""
+        return self._worst_prediction(unforeseen_rate)
+
+    def _worst_prediction(self, miss: Callable[[Upsets, float, float], float]) -> tuple[float, float]:
+        """The fleet's largest `miss` of translation and of rotation."""
+        scenario = self.scenario
+        step = scenario.controller.sample_time
+        bandwidth = given(scenario.controller.tracking_bandwidth)
+        span = prediction_span(scenario.plant)
+        moving = max(miss(loop.upsets, step, span) for loop in self._loops(self._translation, bandwidth))
+        turning = max(miss(loop.upsets, step, span) for loop in self._loops(self._rotation, bandwidth))
+        return moving, turning
+
+    def _loops(self, loop_of: Callable[[schema.Agent, float], _Loop], bandwidth: float) -> list[_Loop]:
+        """One loop for each kind of vehicle in the fleet."""
+        kinds = {repr(agent.vehicle): agent for agent in self.scenario.agents}
+        return [loop_of(agent, bandwidth) for agent in kinds.values()]
+
+    def _rotation(self, agent: schema.Agent, bandwidth: float) -> _Loop:
+        """The loop that holds an agent's attitude."""
+        scenario = self.scenario
+        noise = expected_noise(scenario)
+        torque = actuator_of(scenario, agent).torque
+        inertia = given(agent.vehicle.inertia)
+        rate = self._peak_rate
+        axes = 2 if scenario.vehicle.planar else 3
+        step = scenario.controller.sample_time
+        # The peak rate is gained or lost once, which moves the loop no further than this lasting acceleration would.
+        lasting = rate * tracking_gains(bandwidth, step)[0] / bandwidth
+        spin_up = min(math.sqrt(axes) * torque / min(inertia), max(fastest_turn(scenario) / step, lasting))
+
+        gain_error = _gain_errors(scenario.plant)[1]
+        unmodelled = UNMODELLED if _is_inexact(scenario) else 0.0
+        mean_motion = scenario.world.mean_motion
+        frame = 0.0 if scenario.plant.model == "nominal" else 2 * mean_motion * (rate + mean_motion)
+        bias = (gain_error + unmodelled + integrator_lead(scenario, bandwidth)) * spin_up + frame
+        upsets = Upsets(bias, noise.torque / min(inertia), noise.attitude, noise.angular_velocity)
+        axis_bias = gain_error + ACROSS * unmodelled
+        return _close_loop(scenario, upsets, bandwidth, axis_bias=axis_bias, authority=torque / max(inertia))
+
+    def _translation(self, agent: schema.Agent, bandwidth: float) -> _Loop:
+        """The loop that holds an agent's position. Its thrust is aimed by a measured and predicted attitude."""
+        scenario = self.scenario
+        plant = scenario.plant
+        noise = expected_noise(scenario)
+        step = scenario.controller.sample_time
+        actuator = actuator_of(scenario, agent)
+        thrust = actuator.acceleration
+        largest_command = actuator.peak_acceleration
+
+        turning = self._rotation(agent, bandwidth).upsets
+        aimed_ahead = prediction_span(plant) + (0.0 if plant.model == "nominal" else step / 2)
+        aim_bias = turning.bias * aimed_ahead**2 / 2
+        aim_deviation = math.hypot(turning.pose_noise, prediction_deviation(turning, step, aimed_ahead))
+
+        gain_error = _gain_errors(plant)[0]
+        unmodelled = UNMODELLED if _is_inexact(scenario) else 0.0
+        # A wrong mass acts along the command, and a wrong aim across it. A swing only displaces, so needs no reserve.
+        share = (
+            math.hypot(gain_error, aim_bias)
+            + max(unmodelled, self._swing(bandwidth))
+            + integrator_lead(scenario, bandwidth)
+        )
+        bias = share * largest_command
+        disturbance = math.hypot(noise.acceleration, aim_deviation * largest_command)
+        upsets = Upsets(bias, disturbance, noise.position, noise.velocity)
+        axis_bias = math.hypot(gain_error, ACROSS * aim_bias) + ACROSS * unmodelled
+        return _close_loop(scenario, upsets, bandwidth, axis_bias=axis_bias, authority=thrust)
+
+    def _swing(self, bandwidth: float) -> float:
+        """The share of the thrust that acts as a bias, because thrusters turn with the body within a sample.
+
+        Thrust is aimed for the middle of the sample. A turn of θ a sample shortens its mean by θ²/24. It also
+        displaces the vehicle by θ/12 of thrust × step², and by up to as much again when the rate changes, which the
+        damping resists.
+        """
+        scenario = self.scenario
+        if scenario.plant.model == "nominal":
+            return 0.0
+        step = scenario.controller.sample_time
+        turn = self._peak_rate * step
+        damping = tracking_gains(bandwidth, step)[1]
+        return turn**2 / 24 + damping * step * turn / 6

@@ -7,20 +7,19 @@ Format 1 read a start's position and velocity in the coordinates of plans. Those
 from typing import Any
 
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
-from budget_dmpc_ros.scenario.derived.environment import plan_chart
+from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
 
 
-def migrate(scenario: Scenario) -> None:
-    """Restate a scenario in place. Its terminal mode must have been chosen."""
+def migrate(scenario: Scenario, chart: Chart) -> None:
+    """Restate a scenario in place. `chart` gives the coordinates of its plans."""
     if scenario.format == 1:
-        _straighten_starts(scenario)
+        _straighten_starts(scenario, chart)
     scenario.format = FORMAT
 
 
-def _straighten_starts(scenario: Scenario) -> None:
-    chart = plan_chart(scenario)
+def _straighten_starts(scenario: Scenario, chart: Chart) -> None:
     starts = [agent.start for agent in scenario.agents] + [thing.start for thing in scenario.objects]
     for start in starts:
         if start is None or start.position is None:

@@ -1,29 +1,49 @@
 """What a value of `controller.terminal` decides for the rest of the package."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import ClassVar, Literal
 
+from budget_dmpc_ros.certificate.margins import Margins
+from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.chart import Chart, Straight
 from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.navigation import Navigation
 from budget_dmpc_ros.model.terminals.base import Terminal
 from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.scenario.derived.environment import demand
+from budget_dmpc_ros.pilot.fault_detection.policy import FaultPolicy
+from budget_dmpc_ros.scenario import schema
+from budget_dmpc_ros.scenario.derived.environment import AT_ONE_POINT, Environment, reference_of
+from budget_dmpc_ros.scenario.derived.motion import fastest_turn
 from budget_dmpc_ros.scenario.derived.poses import goals_of
-from budget_dmpc_ros.scenario.derived.settings import fill
-from budget_dmpc_ros.scenario.derived.tracking import MOST_RESERVE, derived_tracking, fastest_bandwidth
+from budget_dmpc_ros.scenario.derived.settings import fill, given
+from budget_dmpc_ros.scenario.derived.tracking import MOST_RESERVE, TrackingLoops, fastest_bandwidth
 from budget_dmpc_ros.scenario.schema import Scenario
 
 
 class Mode(ABC):
-    """One value of the key. It builds the terminal sets, and everything else asks those."""
+    """A terminal mode: the defaults, refusals, constraints and pilot settings that go with one kind of terminal set.
 
-    between_samples: bool  # the default of that key
-    rule: str  # likewise of `budget.rule`
-    holds_starts: bool  # a vehicle must be able to stay where it starts
-    guidance: str  # the kind that leads its plans to their goals
-    start_advice: str  # for when no first plans are found
-    coasts = False  # plans end on ellipses
+    Other code asks the mode, and never tests which one it is. The methods that are not abstract suit vehicles that
+    come to stand still.
+    """
+
+    # The defaults of `coupling.between_samples`, `controller.budget.rule` and `plant.on_silence`.
+    between_samples: ClassVar[bool]
+    rule: ClassVar[str]
+    on_silence: ClassVar[Literal["brake", "coast"]] = "brake"
+
+    holds_starts: ClassVar[bool]  # a vehicle must be able to stay where it starts
+    start_advice: ClassVar[str]  # for when no first plans are found
+    guidance: ClassVar[str]  # the kind that leads its plans to their goals
+    aims_at_goal: ClassVar[bool] = False  # each cost pulls straight to the goal, so an audit can compute it again
+    flies_any_path: ClassVar[bool] = True  # so a roadmap of the free space tells which goals can be reached
+    aims_with_torque: ClassVar[bool] = False  # samples are so long that the aim of thrust allows for their torque
+    fault_policy: ClassVar[FaultPolicy] = FaultPolicy(brakes=True, reverses_to_probe=True, cancels_steady_force=True)
+
+    # Resolving a scenario
 
     def prepare(self, scenario: Scenario) -> None:
         """Before anything is derived: refuse the keys of other modes, and set defaults that differ in this one."""
@@ -34,28 +54,65 @@ class Mode(ABC):
         if asked:
             raise ScenarioError("this needs controller.terminal: coast", asked[0])
 
+    def environment(self, scenario: Scenario) -> Environment:
+        """Return the orbit as this mode's plans meet it."""
+        chart = Straight(reference_of(scenario.world)) if scenario.world.orbit else Chart()
+        return Environment(scenario, chart, AT_ONE_POINT)
+
+    def tracking_loops(self, scenario: Scenario) -> TrackingLoops:
+        """Return the loops that hold vehicles to this mode's plans."""
+        return TrackingLoops(scenario, fastest_turn(scenario))
+
     def fill_law(self, scenario: Scenario) -> tuple[float | None, float, float]:
         """Set the omitted bandwidth. Returns the tracking bounds, unless `fill` sets the first, and the reserve."""
         fill(scenario.controller, tracking_bandwidth=fastest_bandwidth(scenario))
-        position, attitude, reserve = derived_tracking(scenario)
-        return position, attitude, min(reserve + demand(scenario, coasts=False), MOST_RESERVE)
-
-    def needs(self, scenario: Scenario) -> tuple[float, float]:
-        """The tracking bounds that the plant of a resolved scenario takes."""
-        return derived_tracking(scenario)[:2]
+        position, attitude, reserve = self.tracking_loops(scenario).bounds()
+        return position, attitude, min(reserve + self.environment(scenario).demand(), MOST_RESERVE)
 
     @abstractmethod
     def fill(self, scenario: Scenario) -> None:
         """Set the omitted horizon, budget, attitude length and weights."""
 
+    # Building the problem and the pilot
+
     @abstractmethod
     def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
-        """That of one vehicle, which has `degree` neighbours."""
+        """Return the terminal set of one vehicle, which has `degree` neighbours."""
+
+    def margins(self, scenario: Scenario, vehicles: Sequence[Vehicle], about_chords: Margins) -> Margins:
+        """Return the margins of this mode's plans, given those of plans that are checked along their chords."""
+        return about_chords
+
+    def terms(self, scenario: Scenario, over_horizon: Terms) -> Terms:
+        """Return the terms of the certificate, given those that bind a plan over its horizon alone."""
+        return over_horizon
+
+    def turning_bandwidth(self, scenario: Scenario) -> float:
+        """Return the bandwidth of the tracking law's attitude loop, in rad/s."""
+        return given(scenario.controller.tracking_bandwidth)
+
+    def navigation(self, scenario: Scenario, body: schema.Agent | schema.Object) -> Navigation | None:
+        """Return the model of the filter that refines a body's relative orbit, if it has one."""
+        return None
+
+    # Checking and advising
 
     def refuse(self, scenario: Scenario) -> None:
         """Raise if other keys cannot work with this mode."""
         return
 
+    def unsafe_starts(self, terms: Terms, starts: Array, objects: Sequence[Vehicle]) -> Iterable[tuple[int, str]]:
+        """Return each agent whose start, a row of `starts`, breaks a rule of this mode against an object, and why."""
+        return ()
+
+    def needs(self, scenario: Scenario) -> tuple[float, float]:
+        """Return the tracking bounds, in metres and radians, that the plant of a resolved scenario takes."""
+        return self.tracking_loops(scenario).bounds()[:2]
+
     def advice(self, scenario: Scenario, vehicles: Sequence[Vehicle]) -> list[str]:
-        """Warnings about settings that work badly with it."""
+        """Return warnings about settings that work badly with this mode."""
         return []
+
+    def least_delta_v(self, scenario: Scenario) -> list[float] | None:
+        """Return the least Δv of each agent's flight from its start, in m/s, if this mode can tell it."""
+        return None

@@ -15,8 +15,11 @@ def choose_mode(scenario: Scenario) -> Mode:
     controller = scenario.controller
     if "terminal" not in controller.model_fields_set and any(goal.orbit is not None for _, goal in goals_of(scenario)):
         controller.terminal = "coast"
-    mode_of(scenario).prepare(scenario)
-    return mode_of(scenario)
+    mode = mode_of(scenario)
+    if "on_silence" not in scenario.plant.model_fields_set:
+        scenario.plant.on_silence = mode.on_silence
+    mode.prepare(scenario)
+    return mode
 
 
 def mode_of(scenario: Scenario) -> Mode:

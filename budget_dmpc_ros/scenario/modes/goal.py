@@ -7,8 +7,10 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.terminals.base import Terminal
 from budget_dmpc_ros.model.terminals.goal import GoalTerminal
+from budget_dmpc_ros.scenario.derived.motion import fastest_turn, largest_slew
 from budget_dmpc_ros.scenario.derived.poses import goals_of
 from budget_dmpc_ros.scenario.derived.settings import fill, fill_budget, weights_of
+from budget_dmpc_ros.scenario.derived.tracking import TrackingLoops
 from budget_dmpc_ros.scenario.modes.base import Mode
 from budget_dmpc_ros.scenario.schema import Scenario
 
@@ -28,9 +30,20 @@ PAPER_WEIGHTS = {
 
 
 class GoalMode(Mode):
-    between_samples = holds_starts = False
-    rule, guidance = "regrowing", "direct"
+    """The paper's mode. Even the first plan must reach a small ellipsoid about the goal."""
+
+    between_samples = False
+    rule = "regrowing"
+    holds_starts = False
+    guidance = "direct"
+    aims_at_goal = True
     start_advice = "Under `terminal: goal` every agent must reach its terminal set within the horizon; try `rest`."
+
+    def tracking_loops(self, scenario: Scenario) -> TrackingLoops:
+        """No budget slows the first plan, so it may make its whole turn in one sample."""
+        in_one_sample = min(largest_slew(scenario), 1.0) / scenario.controller.sample_time  # the exact model's most
+        first_rate = min(scenario.vehicle.max_angular_rate, in_one_sample)
+        return TrackingLoops(scenario, max(fastest_turn(scenario), first_rate))
 
     def fill(self, scenario: Scenario) -> None:
         """With the paper's values."""

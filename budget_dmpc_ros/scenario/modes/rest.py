@@ -16,8 +16,12 @@ SLOW = 4.0  # times the fastest flight, beyond which a user is told why
 
 
 class RestMode(Mode):
-    between_samples = holds_starts = True
-    rule, guidance = "directional", "steering"
+    """Plans end at rest, so a goal may be any distance away and may change in flight."""
+
+    between_samples = True
+    rule = "directional"
+    holds_starts = True
+    guidance = "steering"
     start_advice = "Under `terminal: rest` every agent must be able to brake within the horizon, clear of the others."
 
     def fill(self, scenario: Scenario) -> None:

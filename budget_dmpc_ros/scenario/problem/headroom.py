@@ -11,8 +11,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario.derived.motion import fastest_turn
 from budget_dmpc_ros.scenario.derived.plant import expected_noise
-from budget_dmpc_ros.scenario.derived.settings import given
-from budget_dmpc_ros.scenario.derived.tracking import fastest_bandwidth
+from budget_dmpc_ros.scenario.migration.rules import rules_of
 from budget_dmpc_ros.scenario.modes.choice import mode_of
 from budget_dmpc_ros.scenario.problem.truth import agent_model
 from budget_dmpc_ros.scenario.schema import Scenario
@@ -34,8 +33,7 @@ def make_headroom(
         path_model=_planned_model(scenario),
         formations=formations,
         is_point=np.array([agent.vehicle.radius == 0 for agent in scenario.agents]),
-        exact_paths=mode_of(scenario).coasts,
-        enabled=scenario.recorded_format > 1,
+        enabled=rules_of(scenario).keeps_headroom,
         max_distance=scenario.coupling.max_distance,
         max_angular_rate=scenario.vehicle.max_angular_rate,
         fastest_turn=fastest_turn(scenario),
@@ -50,9 +48,8 @@ def _planned_model(scenario: Scenario) -> PathModel:
 
 def _rate_margins(scenario: Scenario, vehicles: Sequence[Vehicle]) -> Array:
     noise = expected_noise(scenario)
-    coasts = mode_of(scenario).coasts
     loop = AttitudeLoop(
-        bandwidth=fastest_bandwidth(scenario) if coasts else given(scenario.controller.tracking_bandwidth),
+        bandwidth=mode_of(scenario).turning_bandwidth(scenario),
         delay=scenario.plant.command_delay + scenario.plant.latency,
         semi_implicit=scenario.controller.integrator == "semi_implicit",
         attitude_noise=noise.attitude,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.ball import CAP_SHARE, Ball
+from budget_dmpc_ros.certificate.ball import Ball
 from budget_dmpc_ros.certificate.baselines import Unbounded, UncappedBall
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.hyperplanes import SeparatingHyperplanes
@@ -21,17 +21,10 @@ from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.pattern import Pattern
 from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.scenario.derived.environment import (
-    chart_of,
-    charted_state,
-    perturbation_of,
-    pull_on,
-    reach_of,
-    stations,
-)
+from budget_dmpc_ros.scenario.derived.environment import ROUND_THE_ELLIPSE, Environment, perturbation_of, pull_on
 from budget_dmpc_ros.scenario.derived.plant import expected_noise, model_errors, sighting_age
 from budget_dmpc_ros.scenario.derived.settings import given
-from budget_dmpc_ros.scenario.derived.tracking import unforeseen_errors
+from budget_dmpc_ros.scenario.migration.rules import rules_of
 from budget_dmpc_ros.scenario.modes.choice import mode_of
 from budget_dmpc_ros.scenario.problem.edges import make_further_edges, make_separation
 from budget_dmpc_ros.scenario.problem.goals import changed_goal_states
@@ -53,6 +46,8 @@ def make_terms(
 ) -> Terms:
     """This only gathers the numbers. The margins themselves are worked out in the certificate."""
     controller, settings, noise = scenario.controller, scenario.coupling, expected_noise(scenario)
+    mode = mode_of(scenario)
+    environment = mode.environment(scenario)
     horizon, tolerance = int(given(controller.horizon)), controller.tolerance
     margins, index = _margins(scenario, vehicles), {vehicle.name: agent for agent, vehicle in enumerate(vehicles)}
     radii = [given(agent.vehicle.radius) for agent in scenario.agents]
@@ -88,8 +83,8 @@ def make_terms(
             max_rate=headroom.max_rate(number),
             max_speed=margins.max_speed,
             tolerance=tolerance,
-            top_speed=headroom.top_speed(number, _tracked_speed(scenario, margins, agent)),
-            beyond_model=reach_of(scenario, vehicle, mode_of(scenario).coasts),
+            top_speed=headroom.top_speed(number, _tracked_speed(environment, margins, agent)),
+            beyond_model=environment.goal_test(agent),
         )
         for number, (agent, vehicle, space) in enumerate(zip(scenario.agents, vehicles, spaces, strict=True))
     )
@@ -98,12 +93,12 @@ def make_terms(
         attitude=margins.attitude,
         position_noise=noise.position,
         attitude_noise=noise.attitude,
-        unforeseen=unforeseen_errors(scenario),
+        unforeseen=rules_of(scenario).unforeseen_errors(mode.tracking_loops(scenario)),
         offset=margins.offset,
         tolerance=tolerance,
     )
     budget = controller.budget
-    return Terms(
+    over_horizon = Terms(
         horizon=horizon,
         tolerance=tolerance,
         limits=limits,
@@ -114,11 +109,13 @@ def make_terms(
         objects=objects,
         chart=margins.chart,
     )
+    return mode.terms(scenario, over_horizon)
 
 
-def _tracked_speed(scenario: Scenario, margins: Margins, agent: Agent) -> float:
+def _tracked_speed(environment: Environment, margins: Margins, agent: Agent) -> float:
     """Gather the numbers for `Margins.tracked_speed`. Only a curved chart needs the agent's starts and goals."""
-    states = [state for _, state in stations(scenario, agent)] if margins.chart.stretch else []
+    scenario = environment.scenario
+    states = [state for _, state in environment.stations(agent)] if margins.chart.stretch else []
     return margins.tracked_speed(
         agent.vehicle.max_speed or math.inf,
         bandwidth=given(scenario.controller.tracking_bandwidth),
@@ -128,9 +125,9 @@ def _tracked_speed(scenario: Scenario, margins: Margins, agent: Agent) -> float:
 
 
 def _cap_share(scenario: Scenario) -> float:
-    """The share of its cap that a budget may take. The paper's rules, a user's, and a format 1 run's have it whole."""
+    """The share of its cap that a budget may take. The paper's rules and a user's have it whole."""
     regrows = scenario.controller.budget.rule in ("directional", "regrowing")
-    return CAP_SHARE if regrows and scenario.recorded_format > 1 else 1.0
+    return rules_of(scenario).regrowing_cap_share if regrows else 1.0
 
 
 def _objects(scenario: Scenario, dynamics: Dynamics, margins: Margins, separation: Separation) -> Objects:
@@ -141,7 +138,9 @@ def _objects(scenario: Scenario, dynamics: Dynamics, margins: Margins, separatio
     poses = (
         [thing.start or agent.goal for thing in scenario.objects for agent in scenario.agents] if perturbation else []
     )
-    pull = max((pull_on(perturbation, charted_state(scenario, pose), coasts=True)[0] for pose in poses), default=0.0)
+    environment = mode_of(scenario).environment(scenario)
+    pulls = [pull_on(perturbation, environment.charted_state(pose), ROUND_THE_ELLIPSE)[0] for pose in poses]
+    pull = max(pulls, default=0.0)
     velocity_noise = noise.position / step if plant.twistless else noise.velocity
     return Objects(
         names=tuple(thing.name for thing in scenario.objects),
@@ -157,7 +156,8 @@ def _objects(scenario: Scenario, dynamics: Dynamics, margins: Margins, separatio
 def _margins(scenario: Scenario, vehicles: Sequence[Vehicle]) -> Margins:
     controller, mass_error = scenario.controller, model_errors(scenario.plant)[0]
     disturbance = expected_noise(scenario).acceleration
-    margins = Margins(
+    mode = mode_of(scenario)
+    about_chords = Margins(
         offset=given(scenario.coupling.offset),
         position=given(controller.tracking_bound),
         attitude=given(controller.attitude_tracking_bound),
@@ -166,9 +166,6 @@ def _margins(scenario: Scenario, vehicles: Sequence[Vehicle]) -> Margins:
         mean_motion=scenario.world.mean_motion,
         acceleration=largest_acceleration(vehicles, mass_error, disturbance),
         max_speed=speed_limit(vehicles, int(given(controller.horizon))),
-        chart=chart_of(scenario, mode_of(scenario).coasts),
+        chart=mode.environment(scenario).chart,
     )
-    if not mode_of(scenario).coasts:
-        return margins
-    physical = scenario.plant.model != "nominal"
-    return margins.about_exact_paths(vehicles, mass_error=mass_error, disturbance=disturbance, physical=physical)
+    return mode.margins(scenario, vehicles, about_chords)

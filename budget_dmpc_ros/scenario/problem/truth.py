@@ -25,7 +25,8 @@ from budget_dmpc_ros.scenario.derived.actuators import actuator_of
 from budget_dmpc_ros.scenario.derived.environment import reference_of
 from budget_dmpc_ros.scenario.derived.plant import expected_noise, model_errors
 from budget_dmpc_ros.scenario.derived.settings import given
-from budget_dmpc_ros.scenario.derived.tracking import unforeseen_errors, unforeseen_rates
+from budget_dmpc_ros.scenario.migration.rules import rules_of
+from budget_dmpc_ros.scenario.modes.choice import mode_of
 from budget_dmpc_ros.scenario.problem.shapes import make_corridor, make_world
 from budget_dmpc_ros.scenario.schema import Scenario
 
@@ -62,14 +63,15 @@ def agent_model(scenario: Scenario, *, estimated: bool) -> PathModel:
     model = vehicle_path_model(_declared_plant(scenario, estimated=estimated))
     if not estimated:
         return model
-    if scenario.recorded_format == 1:  # its plans kept no room for errors, so its estimates stand for the true states
+    if not rules_of(scenario).doubts_estimates:
         return dataclasses.replace(model, estimated=True)
     noise = expected_noise(scenario)
     # At long samples, two attitudes give a rate far better than a lab is assumed to measure it.
     assumed_rate_noise = min(noise.angular_velocity, 2 * noise.attitude / model.sample_time)
     rate_noise = scenario.plant.noise.angular_velocity or assumed_rate_noise
-    distance, angle = unforeseen_errors(scenario)
-    speed, rate = unforeseen_rates(scenario)
+    loops = mode_of(scenario).tracking_loops(scenario)
+    distance, angle = loops.unforeseen_errors()
+    speed, rate = loops.unforeseen_rates()
     return estimated_path_model(
         model,
         noise=StateErrors(noise.position, noise.velocity, noise.attitude, rate_noise),

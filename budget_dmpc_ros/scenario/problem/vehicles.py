@@ -8,7 +8,7 @@ from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario.derived.actuators import actuator_of, plan_actuator_of
-from budget_dmpc_ros.scenario.derived.environment import chart_of, charted_state, perturbation_of
+from budget_dmpc_ros.scenario.derived.environment import perturbation_of
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.modes.choice import mode_of
 from budget_dmpc_ros.scenario.schema import Scenario
@@ -22,7 +22,8 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
     controller, mode = scenario.controller, mode_of(scenario)
     spin = max((math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start), default=0.0)
     substeps = min(max(1, math.ceil(controller.sample_time * spin / TURN_PER_SUBSTEP)), MOST_SUBSTEPS)
-    vehicles, chart = [], chart_of(scenario, mode.coasts)
+    environment = mode.environment(scenario)
+    vehicles = []
     for agent, linked in zip(scenario.agents, neighbours, strict=True):
         x, y, z = agent.vehicle.inertia or scenario.vehicle.inertia
         dynamics = Dynamics(
@@ -42,9 +43,10 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
                 actuator=actuator_of(scenario, agent),
                 plan_actuator=plan_actuator,
                 planar=scenario.vehicle.planar,
-                start=charted_state(scenario, agent.start) if agent.start else goal,
+                start=environment.charted_state(agent.start) if agent.start else goal,
                 goal=goal,
-                perturbation=perturbation_of(chart, agent),
+                perturbation=perturbation_of(environment.chart, agent),
+                aims_with_torque=mode.aims_with_torque,
             )
         )
     return vehicles
@@ -52,13 +54,14 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
 
 def make_objects(scenario: Scenario, model: Vehicle) -> list[Vehicle]:
     """The objects as bodies for a plant to fly. They never thrust, so any vehicle will do as their `model`."""
+    environment = mode_of(scenario).environment(scenario)
     dynamics = dataclasses.replace(model.dynamics, inertia=(1.0, 1.0, 1.0))
     return [
         dataclasses.replace(
             model,
             name=thing.name,
             dynamics=dynamics,
-            start=charted_state(scenario, thing.start) if thing.start else model.goal,
+            start=environment.charted_state(thing.start) if thing.start else model.goal,
             perturbation=model.perturbation and perturbation_of(model.perturbation.chart),
         )
         for thing in scenario.objects

@@ -108,13 +108,3 @@ class Controller(Section):
     solver: Solver = section(Solver, "The optimiser. Nothing that it returns is trusted.")
     terminal_set: TerminalSet = section(TerminalSet, "The ellipsoid of `terminal: goal`.")
     arrival: Arrival = section(Arrival, "When an agent has arrived, or is stuck.")
-
-    @property
-    def plans_whole_flight(self) -> bool:
-        """Whether the first plan must already reach the goal, so that no budget slows it."""
-        return self.terminal == "goal"
-
-    @property
-    def plans_coast(self) -> bool:
-        """Whether plans end on relative orbits, and so follow the curve of a real one."""
-        return self.terminal == "coast"

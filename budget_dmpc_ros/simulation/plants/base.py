@@ -27,7 +27,6 @@ class Bodies(NamedTuple):
     seed: int
     chart: Chart  # of their starts
     reference: Reference | None  # if the scenario gives a real orbit
-    between_orbits: bool  # plans end on ellipses, so free flight is the safe state
 
 
 class Plant(ABC):
@@ -38,7 +37,6 @@ class Plant(ABC):
         self._faults, first = bodies.faults, self.vehicles[0]
         self.sample_time, self.mean_motion = first.dynamics.sample_time, first.dynamics.mean_motion
         self.planar, self.step, self._chart = first.planar, 0, bodies.chart
-        self._between_orbits = bodies.between_orbits
         self.states = self.unshoved = bodies.chart.to_hill(np.array([v.start for v in self.vehicles]), 0.0)
         self.masses = np.array([vehicle.mass for vehicle in self.vehicles]) * (1 + self.settings.mass_error)
         self.inertias = np.array([v.dynamics.inertia for v in self.vehicles]) * (1 + self.settings.inertia_error)
@@ -79,14 +77,13 @@ class Plant(ABC):
     def _failsafe(self, agent: int) -> Array:
         """What a vehicle does by itself without a command: it brakes as hard as it can, or it coasts.
 
-        Between orbits it brakes only its turning. To stop in the Hill frame would leave the free flight that the
-        others keep clear of, and to stay there would take fuel for ever.
+        Where free flight is safer than a stop, it brakes only its turning.
         """
         if self.settings.on_silence == "coast":
             return np.zeros(6)
         vehicle, state = self.vehicles[agent], self.states[agent]
         stopping = vehicle.dynamics.stopping_input(state)
-        if self._between_orbits:
+        if not vehicle.terminal.brakes_to_safety:
             stopping[ACCELERATION] = 0.0
         return vehicle.actuator.allocate(stopping, state[ATTITUDE]).wrench
 

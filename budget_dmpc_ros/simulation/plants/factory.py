@@ -29,7 +29,6 @@ def bodies_of(formation: Formation) -> Bodies:
         seed=scenario.seed,
         chart=formation.terms.chart,
         reference=reference_of(scenario.world) if scenario.world.orbit else None,
-        between_orbits=formation.mode.coasts,
     )
 
 

@@ -22,23 +22,17 @@ from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived.actuators import actuator_of
 from budget_dmpc_ros.scenario.derived.environment import (
     MOST_DEMAND,
-    chart_of,
-    demand,
+    ROUND_THE_ELLIPSE,
     perturbation_of,
     pull_on,
-    stations,
     visits,
 )
 from budget_dmpc_ros.scenario.derived.motion import fastest_turn
 from budget_dmpc_ros.scenario.derived.plant import expected_noise, model_errors, sighting_age
 from budget_dmpc_ros.scenario.derived.settings import fill, given
-from budget_dmpc_ros.scenario.derived.tracking import (
-    MOST_RESERVE,
-    derived_turning,
-    fastest_bandwidth,
-    timing_error,
-    unforeseen_errors,
-)
+from budget_dmpc_ros.scenario.derived.tracking import MOST_RESERVE, TrackingLoops, fastest_bandwidth, timing_error
+from budget_dmpc_ros.scenario.migration.rules import rules_of
+from budget_dmpc_ros.scenario.modes.coast.environment import coasting_chart, coasting_environment
 from budget_dmpc_ros.scenario.modes.coast.transfers import fill_transfers, least_trips, orbits_of, turn_budget
 from budget_dmpc_ros.scenario.schema import Scenario
 
@@ -58,7 +52,7 @@ def passive_flight(scenario: Scenario) -> FreeFlight:
 
 def _fastest_turn(scenario: Scenario) -> float:
     """Of a plan, in rad/s."""
-    if scenario.recorded_format == 1:  # its margins were derived without regard to `look_at`
+    if not rules_of(scenario).turns_for_look_at:
         return fastest_turn(scenario)
     return min(scenario.vehicle.max_angular_rate, turn_budget(scenario) / scenario.controller.sample_time)
 
@@ -67,12 +61,12 @@ def _thrust_error(scenario: Scenario, turning: float = 1.0) -> float:
     """The share of a burn that goes astray: by the mass, the attitude, and `turning` at that share of the most."""
     mass, step = model_errors(scenario.plant)[0], scenario.controller.sample_time
     swing = 0.0 if scenario.plant.model == "nominal" else (turning * _fastest_turn(scenario) * step) ** 2 / 24
-    curve = chart_of(scenario, coasts=True).stretch * scenario.world.mean_motion * step
+    curve = coasting_chart(scenario).stretch * scenario.world.mean_motion * step
     return mass / (1 - mass) + 2 * expected_noise(scenario).attitude + swing + curve
 
 
 def _unknown(scenario: Scenario, agent: schema.Agent) -> float:
-    perturbation = perturbation_of(chart_of(scenario, coasts=True), agent)
+    perturbation = perturbation_of(coasting_chart(scenario), agent)
     return perturbation.unknown if perturbation else UNKNOWN
 
 
@@ -119,21 +113,21 @@ def fill_law(scenario: Scenario) -> tuple[float, float]:
         slowest = SLOWEST_PASSIVE if scenario.coupling.passive_safety else SLOWEST
         wanted = max(math.sqrt(steady), white ** (1 / 3), slowest * scenario.world.mean_motion)
     fill(scenario.controller, tracking_bandwidth=min(float(f"{wanted:.2g}"), fastest))
-    attitude, reserve = derived_turning(scenario, fastest)
+    attitude, reserve = TrackingLoops(scenario, fastest_turn(scenario)).turning_bounds(fastest)
     feedback, weakest = _feedback(scenario), min(actuator_of(scenario, agent).acceleration for agent in scenario.agents)
     jitter = max((_deviation(feedback @ own.tracked(feedback) @ feedback.T) for own in _filters(scenario)), default=0.0)
-    reserve = min(reserve + 3 * jitter / weakest + demand(scenario, coasts=True), MOST_RESERVE)
+    reserve = min(reserve + 3 * jitter / weakest + coasting_environment(scenario).demand(), MOST_RESERVE)
     return attitude, _rounded(_with_routes(scenario, reserve, weakest))
 
 
 def _with_routes(scenario: Scenario, reserve: float, thrust: float) -> float:
     """A `reserve` half of which also covers the pull on the way, so that a full burn does not saturate."""
-    if scenario.controller.input_reserve is not None or not chart_of(scenario, coasts=True).pulls:
+    if scenario.controller.input_reserve is not None or not coasting_chart(scenario).pulls:
         return reserve
     trial = scenario.model_copy(deep=True)
     trial.controller.input_reserve = _rounded(reserve)
     fill_transfers(trial)
-    pull = max(pull_on(*probe, coasts=True)[0] for probe in _probes(trial))
+    pull = max(pull_on(*probe, phases=ROUND_THE_ELLIPSE)[0] for probe in _probes(trial))
     if pull > 2 * MOST_DEMAND * thrust:
         raise ScenarioError(
             f"on the way, the true orbit would take up to {pull:.2g} m/s², and the limit is "
@@ -166,7 +160,7 @@ def _burns(scenario: Scenario) -> _Burns:
 
 def _probes(scenario: Scenario) -> Iterator[tuple[Perturbation, Array]]:
     """States like those that agents will have: the file's, a little wider, and with the drift of their routes."""
-    chart, n, drifts = chart_of(scenario, coasts=True), scenario.world.mean_motion, np.zeros(len(scenario.agents))
+    chart, n, drifts = coasting_chart(scenario), scenario.world.mean_motion, np.zeros(len(scenario.agents))
     for number, trip in least_trips(scenario):
         drifts[number] = max(drifts[number], trip.drift)
     aside = 2 * scenario.coupling.min_distance if len(scenario.agents) + len(scenario.objects) > 1 else 0.0
@@ -177,7 +171,7 @@ def _probes(scenario: Scenario) -> Iterator[tuple[Perturbation, Array]]:
                 f"reaches {chart.reach:,.0f} m; lengthen it",
                 ("controller", "transfer_time"),
             )
-        for _, state in stations(scenario, agent):
+        for _, state in coasting_environment(scenario).stations(agent):
             centre = np.eye(6)[1] * (state[1] - 2 * state[3] / n)
             wide = centre + DETOUR * (state[TRANSLATION] - centre)
             passing = centre + on_orbit(n, 0.0, aside, 1j * aside)
@@ -191,10 +185,11 @@ def position_bound(scenario: Scenario) -> float:
     step, bandwidth = scenario.controller.sample_time, given(scenario.controller.tracking_bandwidth)
     feedback, burns, turn = _feedback(scenario), _burns(scenario), scenario.world.mean_motion * step
     jitter = max((_deviation(own.tracked(feedback)) for own in _filters(scenario)), default=0.0)
-    biases = [own.unknown + turn * pull_on(own, state, coasts=True)[0] for own, state in _probes(scenario)]
+    biases = [own.unknown + turn * pull_on(own, state, phases=ROUND_THE_ELLIPSE)[0] for own, state in _probes(scenario)]
     bound = TUBE_DEVIATIONS * jitter + burns.velocity / bandwidth + burns.position
     bound += max(biases) / tracking_gains(bandwidth, step)[0] + LEAST_BOUND if biases else 0.0
-    bound += NOISE_DEVIATIONS * expected_noise(scenario).position + unforeseen_errors(scenario)[0]
+    unforeseen = rules_of(scenario).unforeseen_errors(TrackingLoops(scenario, fastest_turn(scenario)))[0]
+    bound += NOISE_DEVIATIONS * expected_noise(scenario).position + unforeseen
     return _rounded(bound + timing_error(scenario))
 
 
@@ -202,7 +197,9 @@ def wander(perturbation: Perturbation | None, state: Array, seconds: float) -> f
     """The most that free flight for so many `seconds` leaves the model's, from anywhere on the orbit of a `state`."""
     if not perturbation:
         return 0.0
-    states, times = (part[::2, :4] for part in visits(perturbation.chart.reference.mean_motion, state, coasts=True))
+    states, times = (
+        part[::2, :4] for part in visits(perturbation.chart.reference.mean_motion, state, phases=ROUND_THE_ELLIPSE)
+    )
     return float(perturbation.furthest(states, times, seconds).max())
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import dot, norm, unit
 from budget_dmpc_ros.model.orbits import Orbits
-from budget_dmpc_ros.scenario.derived.environment import charted_state
+from budget_dmpc_ros.scenario.modes.coast.environment import coasting_environment
 from budget_dmpc_ros.scenario.schema import Goal, Scenario
 
 PHASES = 128  # of an orbit, at which a sample may begin
@@ -29,8 +29,11 @@ class Sightline(NamedTuple):
 
 def sightline(scenario: Scenario, orbits: Orbits, goals: Iterable[Goal]) -> Sightline:
     """Return how the lines of sight of those `goals` turn."""
+    environment = coasting_environment(scenario)
     lines = [
-        _sightline(orbits, tuple(charted_state(scenario, goal)), tuple(goal.look_at)) for goal in goals if goal.look_at
+        _sightline(orbits, tuple(environment.charted_state(goal)), tuple(goal.look_at))
+        for goal in goals
+        if goal.look_at
     ]
     return Sightline(*np.max([Sightline(0.0, 0.0), *lines], axis=0).tolist())
 

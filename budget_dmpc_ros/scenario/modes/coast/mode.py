@@ -1,36 +1,60 @@
 """`terminal: coast`: plans end on a relative orbit that does not drift."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from budget_dmpc_ros.certificate.margins import Margins
+from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
+from budget_dmpc_ros.model.navigation import Navigation
 from budget_dmpc_ros.model.terminals.base import Terminal
 from budget_dmpc_ros.model.terminals.coast import CoastTerminal
 from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.pilot.fault_detection.policy import FaultPolicy
+from budget_dmpc_ros.scenario import schema
+from budget_dmpc_ros.scenario.derived.environment import Environment
+from budget_dmpc_ros.scenario.derived.plant import expected_noise, model_errors
 from budget_dmpc_ros.scenario.derived.settings import fill
-from budget_dmpc_ros.scenario.derived.tracking import derived_turning, fastest_bandwidth
+from budget_dmpc_ros.scenario.derived.tracking import fastest_bandwidth
+from budget_dmpc_ros.scenario.migration.rules import rules_of
 from budget_dmpc_ros.scenario.modes.base import Mode
 from budget_dmpc_ros.scenario.modes.coast import keeping
-from budget_dmpc_ros.scenario.modes.coast.transfers import fill_transfers, prepare_transfers
+from budget_dmpc_ros.scenario.modes.coast.environment import coasting_environment
+from budget_dmpc_ros.scenario.modes.coast.starts import not_passively_safe
+from budget_dmpc_ros.scenario.modes.coast.terms import coasting_terms
+from budget_dmpc_ros.scenario.modes.coast.transfers import fill_transfers, least_delta_v, prepare_transfers
 from budget_dmpc_ros.scenario.schema import Scenario
 
 BRAKING = "a vehicle that brakes between orbits leaves the path that the others keep clear of"
 
 
 class CoastMode(Mode):
-    between_samples, holds_starts, coasts = True, False, True
-    rule, guidance = "directional", "coasting"
+    """Plans end on an ellipse, which is checked whole. Free flight is then the safe state, and braking is not."""
+
+    between_samples = True
+    rule = "directional"
+    on_silence = "coast"
+    holds_starts = False
+    guidance = "coasting"
+    flies_any_path = False
+    aims_with_torque = True
+    # A few windows of noise can pass for a steady force, and the slow law is slow to undo cancelling it.
+    fault_policy = FaultPolicy(brakes=False, reverses_to_probe=False, cancels_steady_force=False)
     start_advice = "Under `terminal: coast` every agent must be able to stop on an ellipse that is clear for ever."
 
     def prepare(self, scenario: Scenario) -> None:
         prepare_transfers(scenario)
 
+    def environment(self, scenario: Scenario) -> Environment:
+        return coasting_environment(scenario)
+
     def fill_law(self, scenario: Scenario) -> tuple[float | None, float, float]:
         return None, *keeping.fill_law(scenario)
 
     def needs(self, scenario: Scenario) -> tuple[float, float]:
-        return keeping.position_bound(scenario), derived_turning(scenario, fastest_bandwidth(scenario))[0]
+        attitude, _ = self.tracking_loops(scenario).turning_bounds(self.turning_bandwidth(scenario))
+        return keeping.position_bound(scenario), attitude
 
     def fill(self, scenario: Scenario) -> None:
         controller = scenario.controller
@@ -52,7 +76,7 @@ class CoastMode(Mode):
     def refuse(self, scenario: Scenario) -> None:
         plant = scenario.plant
         really_brakes = plant.model == "external" and plant.on_silence == "brake"
-        if really_brakes and scenario.coupling.passive_safety and scenario.recorded_format > 1:
+        if really_brakes and scenario.coupling.passive_safety and rules_of(scenario).refuses_unsafe_flights:
             raise ScenarioError(
                 f"{BRAKING}, which voids coupling.passive_safety; make it cut its thrust, and set this to coast",
                 ("plant", "on_silence"),
@@ -60,3 +84,27 @@ class CoastMode(Mode):
 
     def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
         return CoastTerminal(dynamics, limits)
+
+    def margins(self, scenario: Scenario, vehicles: Sequence[Vehicle], about_chords: Margins) -> Margins:
+        return about_chords.about_exact_paths(
+            vehicles,
+            mass_error=model_errors(scenario.plant)[0],
+            disturbance=expected_noise(scenario).acceleration,
+            physical=scenario.plant.model != "nominal",
+        )
+
+    def terms(self, scenario: Scenario, over_horizon: Terms) -> Terms:
+        return coasting_terms(scenario, over_horizon)
+
+    def turning_bandwidth(self, scenario: Scenario) -> float:
+        """Only the translation is slowed to save fuel."""
+        return fastest_bandwidth(scenario)
+
+    def navigation(self, scenario: Scenario, body: schema.Agent | schema.Object) -> Navigation | None:
+        return keeping.navigation_of(scenario, body)
+
+    def unsafe_starts(self, terms: Terms, starts: Array, objects: Sequence[Vehicle]) -> Iterable[tuple[int, str]]:
+        return not_passively_safe(terms, starts, objects)
+
+    def least_delta_v(self, scenario: Scenario) -> list[float] | None:
+        return least_delta_v(scenario)

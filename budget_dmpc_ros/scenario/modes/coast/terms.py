@@ -22,8 +22,12 @@ from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.constraints.pairwise.custom import CustomEdge
 from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE
-from budget_dmpc_ros.scenario.derived.environment import charted_state, perturbation_of
+from budget_dmpc_ros.scenario.derived.environment import (
+    perturbation_of,
+)
 from budget_dmpc_ros.scenario.derived.settings import given
+from budget_dmpc_ros.scenario.migration.rules import rules_of
+from budget_dmpc_ros.scenario.modes.coast.environment import coasting_environment
 from budget_dmpc_ros.scenario.modes.coast.keeping import (
     drift_reserve,
     navigation_of,
@@ -43,7 +47,7 @@ def _fields(value: Any, **changes: Any) -> dict[str, Any]:
 def _usual_doubt(scenario: Scenario, terms: Terms, thing: Object) -> float:
     """That of its sightings, with a little to spare, once its filter has settled."""
     flight, navigation = passive_flight(scenario), navigation_of(scenario, thing)
-    state = charted_state(scenario, thing.start or scenario.agents[0].goal)
+    state = coasting_environment(scenario).charted_state(thing.start or scenario.agents[0].goal)
     noise = flight.deviation(navigation.settled.covariance) if navigation else 0.0
     return usual_sighting_drift(noise, wander(perturbation_of(terms.chart), state, float(flight.times[-1])))
 
@@ -52,8 +56,7 @@ def _beyond_model(scenario: Scenario, drifting: Drifting | None, agent: int, lim
     """As the `limits` say, or that the drift bound is too small for it."""
     if limits.beyond_model and (reason := limits.beyond_model(state)):
         return reason
-    # A stored run of format 1 had its bound derived otherwise, and must still open.
-    if not (drifting and drifting.perturbations[agent]) or scenario.recorded_format == 1:
+    if not (drifting and drifting.perturbations[agent]) or not rules_of(scenario).refuses_unsafe_flights:
         return ""
     needed = (
         wander(drifting.perturbations[agent], state, drifting.seconds) + drifting.shaken + noise_drift(scenario) / 2
@@ -81,7 +84,7 @@ def coasting_terms(scenario: Scenario, terms: Terms) -> Terms:
             drifting,
             seconds=seconds,
             physical=scenario.plant.model != "nominal",
-            partial_burns=scenario.recorded_format > 1,
+            partial_burns=rules_of(scenario).tests_partial_burns,
         )
         strays = object_drift_margins(drifting, terms.objects.accelerations)
         usual = np.array([_usual_doubt(scenario, terms, thing) for thing in scenario.objects])
@@ -90,7 +93,8 @@ def coasting_terms(scenario: Scenario, terms: Terms) -> Terms:
     further = (*base.further, passive) if passive else base.further
     coupling = CoastingCoupling(**_fields(base, further=further), orbits=orbits)
     objects = CoastingObjects(**_fields(terms.objects), orbits=orbits, passive=passive, strays=strays, usual=usual)
-    starts = [(n, charted_state(scenario, thing.start)) for n, thing in enumerate(scenario.objects) if thing.start]
+    environment = coasting_environment(scenario)
+    starts = [(n, environment.charted_state(thing.start)) for n, thing in enumerate(scenario.objects) if thing.start]
     lasting_starts = [(n, state) for n, state in starts if abs(orbits.drift(state)) <= DRIFT_TOLERANCE]
     limits = tuple(
         CoastingLimits(

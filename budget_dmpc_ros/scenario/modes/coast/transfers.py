@@ -14,10 +14,10 @@ from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.planning.transfers.director import LEAD, SPARE, first_lead, most_drift
 from budget_dmpc_ros.planning.transfers.programme import MOST_SAMPLES, Cheapest, Leg, cheapest, shortest
 from budget_dmpc_ros.scenario.derived.actuators import actuator_of, plan_actuator_of
-from budget_dmpc_ros.scenario.derived.environment import charted_state
 from budget_dmpc_ros.scenario.derived.motion import MAX_TURN_PER_SAMPLE
 from budget_dmpc_ros.scenario.derived.poses import goals_of
 from budget_dmpc_ros.scenario.derived.settings import fill, fill_budget, given
+from budget_dmpc_ros.scenario.modes.coast.environment import coasting_environment
 from budget_dmpc_ros.scenario.modes.coast.looking import Sightline, sightline
 from budget_dmpc_ros.scenario.reading.keys import Key
 from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Scenario
@@ -61,8 +61,6 @@ def prepare_transfers(scenario: Scenario) -> None:
             raise ScenarioError(f"under controller.terminal: coast, {OFF_TRACK}", (*key, "position"))
     if "sample_time" not in controller.model_fields_set:
         controller.sample_time = min(float(f"{math.tau / n / SAMPLES_IN_AN_ORBIT:.1g}"), 1e4)
-    if "on_silence" not in scenario.plant.model_fields_set:
-        scenario.plant.on_silence = "coast"
     if n * controller.sample_time > 1:
         raise ScenarioError(f"must be at most a radian of the orbit, {1 / n:.4g} s", ("controller", "sample_time"))
 
@@ -90,6 +88,7 @@ class Trip(NamedTuple):
 def _trips(scenario: Scenario) -> Iterator[Trip]:
     """Those that the file asks for, each from the goal before."""
     orbits, changes = orbits_of(scenario), sorted(scenario.goal_changes, key=lambda change: change.time)
+    environment = coasting_environment(scenario)
     for number, agent in enumerate(scenario.agents):
         goals = [(0, first_lead(len(scenario.agents)), agent.goal)]
         goals += [
@@ -98,7 +97,7 @@ def _trips(scenario: Scenario) -> Iterator[Trip]:
         last, thrust = agent.start or agent.goal, plan_actuator_of(scenario, agent).acceleration
         for step, lead, goal in goals:
             ends = orbits.coasted(
-                np.array([charted_state(scenario, end)[TRANSLATION] for end in (last, goal)]), step + lead
+                np.array([environment.charted_state(end)[TRANSLATION] for end in (last, goal)]), step + lead
             )
             last = goal
             yield Trip(number, tuple(ends[0].tolist()), tuple(ends[1].tolist()), thrust, lead)
