@@ -5,6 +5,7 @@ margin therefore takes only a share of the room that the scenario's starts and g
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,7 +39,6 @@ class Headroom:
         is_point: (N,), whether each vehicle has no radius.
         enabled: false for a stored run that was planned without headroom.
         max_distance: the user's limit on the distance of a pair, m, if there is one.
-        max_angular_rate: the user's limit, rad/s.
         fastest_turn: the fastest that guidance turns a plan, rad/s.
         rate_margins: (N,), the result of `rate_margins`.
     """
@@ -50,7 +50,6 @@ class Headroom:
     is_point: Mask
     enabled: bool
     max_distance: float | None
-    max_angular_rate: float
     fastest_turn: float
     rate_margins: Array
 
@@ -74,15 +73,15 @@ class Headroom:
             return edge
         room = min(_room_on_edge(edge, coupling, states) for states in self.formations)
         reach = self.max_distance or coupling.separation.largest
-        bends = edge.per_metre * self.margins.bend(2, reach) + edge.per_radian * 2 * self._turn_bend()
+        bends = edge.per_metre * self.margins.bend(2, reach) + edge.per_radian * 2 * self.turn_bend
         return dataclasses.replace(edge, margin=edge.margin + self._granted(bends, room))
 
-    def max_rate(self, agent: int) -> float:
-        """Return the fastest that an agent's plans may turn, in rad/s."""
+    def max_rate(self, agent: int, limit: float) -> float:
+        """Return the fastest that an agent's plans may turn, in rad/s, under the user's `limit`."""
         vehicle = self.vehicles[agent]
-        room = self.max_angular_rate - float(norm(vehicle.start[RATE]))
+        room = limit - float(norm(vehicle.start[RATE]))
         margin = self._granted(float(self.rate_margins[agent]), room, SHARE_OF_RATE)
-        return min(self.max_angular_rate - margin, vehicle.dynamics.top_rate)
+        return min(limit - margin, vehicle.dynamics.top_rate)
 
     def top_speed(self, agent: int, tracked_speed: float) -> float:
         """Return the fastest that an agent's plans may fly, in m/s, given the result of `Margins.tracked_speed`.
@@ -105,8 +104,9 @@ class Headroom:
     def _granted(self, margin: float, room: float, share: float = SHARE_OF_ROOM) -> float:
         return min(margin, share * max(room, 0.0)) if self.enabled else 0.0
 
-    def _turn_bend(self) -> float:
-        """Return how far an attitude can leave the geodesic between two samples, as another that turns sees it."""
+    @functools.cached_property
+    def turn_bend(self) -> float:
+        """How far an attitude can leave the geodesic between two samples, as another that turns sees it."""
         step = self.margins.sample_time
         strongest = max(_angular_acceleration(vehicle) for vehicle in self.vehicles)
         acceleration = min(strongest, 2 * self.fastest_turn / step)

@@ -1,15 +1,16 @@
 """The hard checks on one agent's own plan."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, speeds
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.actuators.base import Actuator
+from budget_dmpc_ros.model.constraints.single_agent.base import AgentConstraint
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.terminals.base import Terminal
@@ -19,61 +20,86 @@ FURTHEST = 1e9  # m; anything beyond is no position
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """The input, state and terminal constraints on one agent's plans of `horizon` stages, margins included.
+    """The input, state and terminal constraints on one agent's plans, margins included.
 
-    The margins rely on `max_speed`, which never binds. `top_speed` is what is left of the user's limit.
+    Attributes:
+        horizon: H, the number of stages of a plan.
+        actuator: The set of inputs that plans may use.
+        constraints: The agent's own constraints on its states, tightened.
+        space: What those leave to the search for routes. No check uses it.
+        tolerance: τ.
+        assumed_speed: The speed on which the margins between samples rely, in m/s. It is checked, and never binds.
+        beyond_model: Gives the reason why a real orbit does not let a state be held, if there is one.
     """
 
     horizon: int
     dynamics: Dynamics
     actuator: Actuator
     terminal: Terminal
+    constraints: tuple[AgentConstraint, ...]
     space: Space
-    max_rate: float
-    max_speed: float
     tolerance: float
-    top_speed: float = math.inf
-    beyond_model: Callable[[Array], str] | None = None  # why a real orbit does not let a state be held
-    # A plan that starts afresh may break these, and can be steered out of them.
-    escapable: ClassVar[frozenset[str]] = frozenset({"box", "keep_out", "corridor"})
+    assumed_speed: float = math.inf
+    beyond_model: Callable[[Array], str] | None = None
+
+    @functools.cached_property
+    def top_speed(self) -> float:
+        """The fastest that plans may fly, in m/s."""
+        return min(constraint.top_speed for constraint in self.constraints)
+
+    @functools.cached_property
+    def max_rate(self) -> float:
+        """The fastest that plans may turn, in rad/s."""
+        return min(constraint.top_rate for constraint in self.constraints)
+
+    @functools.cached_property
+    def escapable(self) -> frozenset[str]:
+        """The names of the checks that a plan which starts afresh may break, and can be steered out of."""
+        strict = {constraint.name for constraint in self.constraints if not constraint.escapable}
+        return frozenset(constraint.name for constraint in self.constraints) - strict
+
+    @functools.cached_property
+    def on_translation(self) -> tuple[AgentConstraint, ...]:
+        """The constraints that depend on the position or the velocity."""
+        return tuple(constraint for constraint in self.constraints if constraint.limits_translation)
+
+    @functools.cached_property
+    def on_rotation(self) -> tuple[AgentConstraint, ...]:
+        """The other constraints."""
+        return tuple(constraint for constraint in self.constraints if not constraint.limits_translation)
 
     def excess(self, states: Array, inputs: Array) -> dict[str, Array]:
-        """By name, how far plans (..., H + 1, 13) with inputs (..., H, 6) are beyond each limit and its tolerance.
+        """Return, by name, how far plans (..., H + 1, 13) with inputs (..., H, 6) are beyond each limit.
 
-        A plan passes if `excess <= 0`, which NaN does not.
+        The tolerance is allowed for. A plan passes if `excess <= 0`, which NaN does not.
         """
-        tolerance, lengths = self.tolerance, speeds(states)
+        tolerance = self.tolerance
         beyond_actuator = self.actuator.excess(inputs, states[..., :-1, ATTITUDE])
-        return {
-            "input": np.maximum.reduce(beyond_actuator, axis=(-1, -2)) - tolerance,
-            "max_angular_rate": np.maximum.reduce(lengths[..., 1:, 1], axis=-1) - (self.max_rate + tolerance),
-            **self.terminal.checks(states, tolerance),
-            **self.placement(states, lengths),
-        }
+        excess = {"input": np.maximum.reduce(beyond_actuator, axis=(-1, -2)) - tolerance}
+        excess |= self.terminal.checks(states, tolerance)
+        for constraint in self.on_rotation:
+            keep_worst(excess, constraint.name, constraint.excess(states, tolerance))
+        for name, values in self.placement(states).items():
+            keep_worst(excess, name, values)
+        return excess
 
-    def placement(self, states: Array, lengths: Array | None = None) -> dict[str, Array]:
-        """Those of them that are about where a plan goes, and how fast. Its `speeds` may be given, as `lengths`."""
-        space, tolerance, excess = self.space, self.tolerance, {}
-        if (fastest := min(self.top_speed, self.max_speed if space.between_samples else math.inf)) < math.inf:
-            lengths = speeds(states) if lengths is None else lengths
-            excess["speed"] = np.maximum.reduce(lengths[..., 0], axis=-1) - fastest
-        if space.box:
-            excess["box"] = space.box.beyond(states[..., 1:, POSITION]).max(axis=(-1, -2)) - tolerance
-        if space.keep_outs:
-            excess |= {name: depth - tolerance for name, depth in space.depths(states[..., POSITION]).items()}
+    def placement(self, states: Array) -> dict[str, Array]:
+        """Return the part of `excess` that is about where plans go, and how fast."""
+        excess: dict[str, Array] = {}
+        if self.assumed_speed < math.inf:
+            excess["speed"] = np.maximum.reduce(norm(states[..., VELOCITY]), axis=-1) - self.assumed_speed
+        for constraint in self.on_translation:
+            keep_worst(excess, constraint.name, constraint.excess(states, self.tolerance))
         return excess
 
     def objection(self, pose: Array, held: bool = True) -> str:
         """Why the agent cannot be at the state `pose`, and stay there if it is to be `held`; empty if it can."""
-        position, space = pose[POSITION], self.space
+        position = pose[POSITION]
         if not np.isfinite(pose).all() or np.abs(position).max() > FURTHEST:
             return "it is not finite"
-        if space.box and (space.box.beyond(position) > 0).any():
-            left = np.round(space.box.half_widths, 4).tolist()
-            about = f" about {space.box.centre.tolist()}" if space.box.centre.any() else ""
-            return f"it is outside world.box, which leaves ±{left} m{about} after margins"
-        for shapes, near in space.contacts(np.array([[position, position]])):
-            return f"it is {shapes.describe(near.numbers[0])} with margins"
+        for constraint in self.constraints:
+            if reason := constraint.objection(pose):
+                return reason
         hold = np.abs(self.dynamics.hold_input(position))
         box = self.actuator.inner_box
         if held and (hold > box).any():
@@ -83,6 +109,11 @@ class Limits:
                 f"plans {box[axis]:.3g} m/s²; move it nearer the y axis, or check world.mean_motion"
             )
         return self.beyond_model(pose) if held and self.beyond_model else ""
+
+
+def keep_worst(excess: dict[str, Array], name: str, values: Array) -> None:
+    """Enter the `values` of one check. Where several checks share a name, the largest counts, and so does NaN."""
+    excess[name] = np.maximum(excess[name], values) if name in excess else values
 
 
 def failed(excess: dict[str, Array], plan: int | tuple[()] = ()) -> dict[str, float]:

@@ -10,7 +10,7 @@ import numpy as np
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.shapes.base import Shapes
-from budget_dmpc_ros.model.space import Space
+from budget_dmpc_ros.model.shapes.enclosure import Enclosure
 from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS, UNMODELLED
 from budget_dmpc_ros.model.vehicle import Vehicle
 
@@ -117,14 +117,14 @@ class Margins:
         """By how much a true `distance` can differ from that in the chart."""
         return distance * self.chart.stretch / (1 - self.chart.stretch)
 
-    def workspace(self, world: Space, radius: float = 0.0) -> Space:
-        """What is left of the `world` to the plans of a vehicle of that `radius`."""
-        keep_outs = tuple(self.about(shapes.grown(radius)) for shapes in world.keep_outs)
-        if box := world.box:  # the bend of a point gives way to its starts and goals, so it is added apart
-            reach = float(norm(box.centre) + norm(box.half_widths))
-            bend = (self.bend(1, reach) if radius else 0.0) + self.chart.displacement(reach)
-            box = box.shrunk(self.position + self.offset + radius + bend)
-        return Space(box, keep_outs, world.between_samples)
+    def inside(self, box: Enclosure, radius: float) -> Enclosure:
+        """Return what is left of a `box` to the plans of a vehicle of that `radius`.
+
+        A vehicle without a radius keeps no bend here. It has that of `Headroom.box`, which gives way to its goals.
+        """
+        reach = float(norm(box.centre) + norm(box.half_widths))
+        bend = (self.bend(1, reach) if radius else 0.0) + self.chart.displacement(reach)
+        return box.shrunk(self.position + self.offset + radius + bend)
 
     def about(self, shapes: Shapes) -> Shapes:
         """`shapes` grown by the offset, one tracking bound, one bend, and the chart's displacement."""

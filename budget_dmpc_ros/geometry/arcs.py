@@ -176,3 +176,17 @@ def breaches_along(arcs: Arcs, gaps: Callable[[Indices, Array, Array], Array]) -
 
     found = breaches(clearances, arcs.error.of(near))
     return found._replace(rows=near[found.rows])
+
+
+def leaving_balls(arcs: Arcs, radii: Array) -> Breaches:
+    """Find the `arcs` that may go further from the origin than their `radii`, (n,)."""
+    return breaches_along(arcs, lambda rows, first, last: radii[rows] - np.maximum(norm(first), norm(last)))
+
+
+def lipschitz_bounds(values: Array, slopes: Array | float, shares: Array) -> Array:
+    """Return lower bounds, (m, K), on functions between the `shares` at which they have `values`, both (m, K + 1).
+
+    Each function changes by at most its entry of `slopes`, (m, 1), over the whole range of s.
+    """
+    between = values[:, :-1] / 2 + values[:, 1:] / 2 - slopes * np.diff(shares) / 2
+    return np.minimum(between, np.minimum(values[:, :-1], values[:, 1:]))

@@ -29,6 +29,12 @@ def slope(curves: Array) -> Array:
     return curves[..., [1, 2, 2, 4, 3], :] * np.array([1.0, 2.0, 0.0, 1.0, -1.0])[:, None]
 
 
+def largest_bend(curves: Array) -> Array:
+    """Return a bound on the length of each curve's second derivative by θ, (...,)."""
+    swing = np.sqrt(dot(curves[..., 3:, :], curves[..., 3:, :]).sum(axis=-1))
+    return swing + 2 * norm(curves[..., 2, :])
+
+
 def least(gaps: Gaps, curves: Array, spans: Array, groups: Indices, tolerance: float) -> Array:
     """For each of the `groups`, 0, 1, ..., a value that the `gaps` are never below along its `curves`, (P, 5, 3).
 

@@ -4,6 +4,7 @@ Every kind of constraint gives its own, and leaves out those that cannot become 
 in them costs progress, since the plan is then refused by the constraint's check.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -27,6 +28,14 @@ class Planes(NamedTuple):
 
     stages: Indices
     normals: Array
+    bounds: Array
+
+
+class StateRows(NamedTuple):
+    """function(state) ≤ bound, for a smooth `function` that maps states, (..., 13), to values, (...,)."""
+
+    stages: Indices
+    function: Callable[[Array], Array]
     bounds: Array
 
 

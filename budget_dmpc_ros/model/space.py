@@ -69,14 +69,6 @@ class Space:
             np.minimum.at(least, near.paths, near.gaps)
         return least.reshape(paths.shape[:-2])
 
-    def depths(self, paths: Array) -> dict[str, Array]:
-        """By the name of each check, how far `paths` reach into its keep-outs; zero if they do not."""
-        flat = paths.reshape(-1, *paths.shape[-2:])
-        depths = {shapes.name: np.zeros(len(flat)) for shapes in self.keep_outs}
-        for shapes, near in self.contacts(flat):
-            np.maximum.at(depths[shapes.name], near.paths, -near.gaps)
-        return {name: depth.reshape(paths.shape[:-2]) for name, depth in depths.items()}
-
     @functools.cached_property
     def bounds(self) -> tuple[Array, Array]:
         """The lower and upper corners of a box round each keep-out."""
@@ -84,12 +76,9 @@ class Space:
         return np.concatenate(low), np.concatenate(high)
 
     def regions(self, reach: Reach) -> list[Region]:
-        """Where the positions may go."""
-        if not self.keep_outs:
-            return self.box.regions(reach) if self.box else []
+        """Return the solver's rows that keep the positions outside the keep-outs."""
         found = self.contacts(reach.shift[None, :, POSITION], reach.metres, CLOSE * reach.metres)
-        regions = [shapes.regions(reach, near, self.between_samples) for shapes, near in found]
-        return regions + self.box.regions(reach) if self.box else regions
+        return [shapes.regions(reach, near, self.between_samples) for shapes, near in found]
 
     def solids(self, heights: tuple[float, float] = (-math.inf, math.inf)) -> Solids:
         """The drawing of all keep-outs, as `Shapes.solids`."""

@@ -6,12 +6,15 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, STATE_SIZE, displace
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.regions import StateRows
 from budget_dmpc_ros.solver.parts import LAST_INPUT_SHARE, Rotation, Translation
 from budget_dmpc_ros.solver.problem import LEEWAY, LocalProblem
 from budget_dmpc_ros.solver.program import Program
+from budget_dmpc_ros.solver.regions import state_rows
 
 _PROBE = 1e-6
 _PROBES = _PROBE * np.eye(12)[[0, 1, 2, 6, 7, 8]][:, None, None]
+_STATE_PROBES = _PROBE * np.eye(12)[:, None]
 _LEVEL_BACKOFF = 1e-5
 
 
@@ -40,7 +43,10 @@ def _input_rows(problem: LocalProblem, translation: Translation, rotation: Rotat
 
 
 class Joint(Program):
-    """Users' edges come without derivatives, so theirs are centred differences."""
+    """It adds users' edges, state rows, input rows and the terminal ellipsoid to the rows of both parts.
+
+    The first two come without derivatives, so theirs are centred differences.
+    """
 
     def __init__(self, problem: LocalProblem, translation: Translation, rotation: Rotation) -> None:
         situation, level = problem.situation, problem.limits.terminal.rows.level
@@ -54,6 +60,8 @@ class Joint(Program):
             if not edge.has_regions and len(situation.neighbours)
         ]
         tied = [LEEWAY * problem.limits.tolerance] * sum(int(applies.sum()) for _, _, applies in self._custom)
+        self._state_rows = state_rows(problem)
+        tied += [LEEWAY * problem.limits.tolerance] * sum(len(rows.stages) for rows in self._state_rows)
         self._input_rows, self._input_bounds = _input_rows(problem, translation, rotation)
         tied += [LEEWAY * problem.limits.tolerance] * len(self._input_bounds)
         tied += [] if self._level is None else [_LEVEL_BACKOFF * self._level]
@@ -67,6 +75,18 @@ class Joint(Program):
             values.append((at_stages + edge.margin + keep)[..., applies])
         return np.concatenate(values, axis=-1)
 
+    def _state_jacobian(self, rows: StateRows) -> Array:
+        """Return the derivatives of some state rows by the unknowns of both parts."""
+        states = self._states[0, rows.stages]
+        ahead = rows.function(displace(states, _STATE_PROBES))
+        behind = rows.function(displace(states, -_STATE_PROBES))
+        by_state = ((ahead - behind).T / (2 * _PROBE)).reshape(-1, 2, 1, 6)  # each part has six local coordinates
+        blocks = [
+            by_state[:, number] @ part.slopes.reshape(-1, 6, len(part.start))[rows.stages]
+            for number, part in enumerate(self._parts)
+        ]
+        return np.concatenate(blocks, axis=-1)[:, 0]
+
     def move(self, point: Array) -> None:
         translation, rotation = self._parts
         translation.move(point[: self._split])
@@ -74,9 +94,10 @@ class Joint(Program):
         self.cost = translation.cost + rotation.cost
         self.residual = np.concatenate([translation.residual, rotation.residual])
         values = [translation.values, rotation.values]
+        self._states = np.hstack([translation.states, rotation.states]).reshape(1, -1, STATE_SIZE)
         if self._custom:
-            self._states = np.hstack([translation.states, rotation.states]).reshape(1, -1, STATE_SIZE)
             values.append(self._custom_values(self._states))
+        values += [rows.function(self._states[0, rows.stages]) - rows.bounds for rows in self._state_rows]
         values.append(self._input_rows @ point - self._input_bounds)
         if self._level is not None:
             values.append(
@@ -97,6 +118,7 @@ class Joint(Program):
             stages = np.concatenate([np.nonzero(applies)[1] for _, _, applies in self._custom])
             blocks = [part.slopes.reshape(-1, 6, len(part.start))[stages, :3] for part in self._parts]
             rows.append(np.hstack([(slopes[:, None, 3 * n : 3 * n + 3] @ blocks[n])[:, 0] for n in range(2)]))
+        rows += map(self._state_jacobian, self._state_rows)
         rows.append(self._input_rows)
         if self._level is not None:
             rows.append(np.concatenate([part.terminal_derivatives()[0] for part in self._parts])[None])

@@ -1,11 +1,11 @@
-"""A local problem's rows, gathered from its budget, its edges, its space and its terminal set."""
+"""A local problem's rows, gathered from its budget, its edges, the agent's constraints and its terminal set."""
 
 import numpy as np
 
 from budget_dmpc_ros.certificate.acceptance import Allowance
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.model.constraints.pairwise.base import Edge, Encounter
-from budget_dmpc_ros.model.regions import Balls, Planes, Reach, Region, joined
+from budget_dmpc_ros.model.regions import Balls, Planes, Reach, Region, StateRows, joined
 from budget_dmpc_ros.solver.budgets import edge_position_regions, trust_region
 from budget_dmpc_ros.solver.problem import LocalProblem
 
@@ -39,7 +39,9 @@ def position_rows(problem: LocalProblem, separation: bool = True) -> tuple[Balls
     regions: list[Region] = []
     for edge, encounter in _encounters(problem, separation):
         regions += edge_position_regions(problem.allowance.budgets, edge, reach, encounter)
-    regions += limits.space.regions(reach) + limits.terminal.position_regions(reach)
+    for constraint in limits.on_translation:
+        regions += constraint.position_regions(reach)
+    regions += limits.terminal.position_regions(reach)
     if problem.avoid:
         regions.append(problem.avoid)
     if not regions:
@@ -47,6 +49,12 @@ def position_rows(problem: LocalProblem, separation: bool = True) -> tuple[Balls
     balls = [region for region in regions if isinstance(region, Balls)]
     planes = [region for region in regions if isinstance(region, Planes)]
     return joined(balls) if balls else None, joined(planes) if planes else None
+
+
+def state_rows(problem: LocalProblem) -> list[StateRows]:
+    """Return the rows of the agent's own constraints that are neither balls nor half-spaces."""
+    reach = _reach(problem.allowance)
+    return [rows for constraint in problem.limits.constraints for rows in constraint.state_rows(reach)]
 
 
 def attitude_rows(problem: LocalProblem) -> Balls | None:

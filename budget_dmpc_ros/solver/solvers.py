@@ -12,6 +12,7 @@ from budget_dmpc_ros.solver.joint import Joint
 from budget_dmpc_ros.solver.kernel import Kernel, library
 from budget_dmpc_ros.solver.parts import Part, Rotation, Translation
 from budget_dmpc_ros.solver.problem import ROTATING, TRANSLATING, LocalProblem, Solution, Solver
+from budget_dmpc_ros.solver.regions import state_rows
 from budget_dmpc_ros.solver.sensitivity import AttitudeSensitivity
 from budget_dmpc_ros.solver.settings import SolverSettings
 from budget_dmpc_ros.solver.sqp import minimise
@@ -37,7 +38,7 @@ class GaussNewton:
         self._sensitivity = AttitudeSensitivity(limits.dynamics, limits.horizon)
 
     def __call__(self, problem: LocalProblem) -> Solution:
-        tied = any(not edge.has_regions for edge in problem.coupling.further)
+        tied = any(not edge.has_regions for edge in problem.coupling.further) or bool(state_rows(problem))
         if self._kernel and not tied and (solution := self._kernel(problem)):
             return solution
         tied = tied or problem.input_rows() is not None  # which the kernel replaces by the largest box inside them

@@ -1,7 +1,6 @@
 """The local problem of attitude alone, for plans whose translation is settled some other way."""
 
 import dataclasses
-import math
 
 import numpy as np
 
@@ -31,9 +30,7 @@ class Turning:
         own, whole = terms.limits[agent], terms.coupling
         dynamics = dataclasses.replace(own.dynamics, mean_motion=0.0)
         terminal, nowhere = RestTerminal(dynamics, own.actuator.inner_box), Space(None, (), False)
-        self.limits = Limits(
-            own.horizon, dynamics, own.actuator, terminal, nowhere, own.max_rate, math.inf, own.tolerance
-        )
+        self.limits = Limits(own.horizon, dynamics, own.actuator, terminal, own.on_rotation, nowhere, own.tolerance)
         edges = tuple(edge for edge in whole.further if not edge.per_metre)
         coupling = Coupling(whole.names, whole.neighbours, whole.separation, edges, 1.0, whole.tolerance, False)
         budgets = Ball(coupling, 0.999 * terms.budgets.maximum / whole.attitude_length)

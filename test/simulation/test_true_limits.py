@@ -94,7 +94,7 @@ def test_a_stored_run_of_format_1_is_held_to_the_plan_limits_under_which_it_flew
     settings = load_scenario(SLEW, ["plant.inertia_error=0.1"])
     terms = Formation(settings.as_recorded(settings.model_copy(update={"format": 1}))).terms
     assert Formation(settings).terms.limits[0].max_rate < terms.limits[0].max_rate == 0.3
-    assert terms.reality.max_rate == pytest.approx(0.3, abs=2e-6)
+    assert [constraint.top_rate for constraint in terms.reality.constraints[0]] == [0.3]
 
 
 def test_a_stuck_thruster_whose_force_averages_out_on_a_spinning_body_still_counts():

@@ -21,7 +21,8 @@ CHECKS = (
 class Finding:
     """One check that does not hold.
 
-    `check` is one of `CHECKS`. `step` and `agent` are None where a finding is about the whole run or the whole fleet.
+    `check` is one of `CHECKS`, or the name of a constraint on one agent.
+    `step` and `agent` are None where a finding is about the whole run or the whole fleet.
     `amount` is how far the value lies beyond its limit, or from what it should be, in its own SI unit; None where
     there is no such number.
     """
@@ -60,8 +61,13 @@ class AuditResult:
         return self.steps > 0 and not self.findings and not self.cut_off
 
 
-def _order(finding: Finding) -> tuple[bool, int, int]:
-    return finding.step is None, finding.step or 0, CHECKS.index(finding.check)
+def _rank(check: str) -> float:
+    """Return a check's place in `CHECKS`. An agent's own constraint that is not listed there follows the inputs."""
+    return CHECKS.index(check) if check in CHECKS else CHECKS.index("input") + 0.5
+
+
+def _order(finding: Finding) -> tuple[bool, int, float]:
+    return finding.step is None, finding.step or 0, _rank(finding.check)
 
 
 class Ledger:
@@ -90,5 +96,5 @@ class Ledger:
     def result(self, steps: int, cut_off: str) -> AuditResult:
         """The verdict after `steps` steps."""
         findings = sorted((finding for kept in self._kept.values() for finding in kept), key=_order)
-        counts = {check: self.counts[check] for check in CHECKS if self.counts[check]}
+        counts = {check: self.counts[check] for check in sorted(self.counts, key=_rank)}
         return AuditResult(steps, self.sound_steps, tuple(findings), counts, cut_off)

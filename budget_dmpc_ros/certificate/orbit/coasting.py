@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.certificate.coupling import Coupling
-from budget_dmpc_ros.certificate.limits import Limits, failed
+from budget_dmpc_ros.certificate.limits import Limits, failed, keep_worst
 from budget_dmpc_ros.certificate.objects import Forecast, Objects
-from budget_dmpc_ros.geometry.curves import Gaps, along, at_both_ends, beyond, slope, within
+from budget_dmpc_ros.geometry.curves import beyond, within
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.model.constraints.pairwise.passive import TOLERANCE, PassiveSafety
 from budget_dmpc_ros.model.orbits import ONE_ORBIT, Orbits
-from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE
 
 OFF_TRACK = "holding it takes fuel for ever; give an `orbit`, or a position on the track, with x and z 0"
@@ -70,27 +69,22 @@ class CoastingLimits(Limits):
     orbits: Orbits
     reach: float
     fixtures: tuple[Fixture, ...]
-    escapable = Limits.escapable | {"speed", "reach"}
 
     @functools.cached_property
-    def _gaps(self) -> list[tuple[str, Gaps]]:
-        found = [(shapes.name, _clearance(Space(None, (shapes,), True))) for shapes in self.space.keep_outs]
-        if box := self.space.box:
-            found.append(("box", lambda lines, *_: at_both_ends(-box.beyond(lines).max(axis=-1))))
-        return found
+    def escapable(self) -> frozenset[str]:
+        """A burn can also take a plan off an ellipse that is too fast or too wide."""
+        return super().escapable | {"speed", "reach"}
 
-    def placement(self, states: Array, lengths: Array | None = None) -> dict[str, Array]:
-        if not (self._gaps or min(self.top_speed, self.reach) < math.inf):
-            return {}
-        (_, curves, _, spans), tolerance, excess = self.orbits.paths(states), self.tolerance, dict[str, Array]()
-        for name, gaps in self._gaps:
-            depth = -along(gaps, curves, spans, tolerance).min(axis=-1) - tolerance
-            excess[name] = np.maximum(excess.get(name, depth), depth)
-        if self.top_speed < math.inf:
-            velocities = self.orbits.mean_motion * slope(curves)
-            excess["speed"] = -within(self.top_speed, velocities, spans, tolerance).min(axis=-1)
+    def placement(self, states: Array) -> dict[str, Array]:
+        excess: dict[str, Array] = {}
+        if not (self.on_translation or self.reach < math.inf):
+            return excess
+        paths = self.orbits.paths(states)
+        for constraint in self.on_translation:
+            keep_worst(excess, constraint.name, constraint.excess_on_orbits(paths, self.orbits, self.tolerance))
         if self.reach < math.inf:
-            excess["reach"] = -within(self.reach, curves * [1.0, 0.0, 1.0], spans, tolerance).min(axis=-1)
+            off_axis = paths.flown * [1.0, 0.0, 1.0]
+            keep_worst(excess, "reach", -within(self.reach, off_axis, paths.spans, self.tolerance).min(axis=-1))
         return excess
 
     def objection(self, pose: Array, held: bool = True) -> str:
@@ -101,17 +95,14 @@ class CoastingLimits(Limits):
         if self.beyond_model and (reason := self.beyond_model(pose)):
             return reason
         if broken := failed(self.placement(_staying(self.orbits, pose))):
-            name = {"speed": "max_speed"}.get(worst := max(broken, key=broken.__getitem__), worst)
+            worst = max(broken, key=broken.__getitem__)
+            name = next((constraint.true_name for constraint in self.constraints if constraint.name == worst), worst)
             return f"its ellipse breaks the {name} constraint by about {broken[worst]:.2g} in each orbit"
         for name, state, distance in self.fixtures:
             gap = beyond(distance, self.orbits.free(pose - state)[None], ONE_ORBIT, self.tolerance)[0]
             if gap < self.tolerance:
                 return f"its ellipse comes within {distance:.4g} m of {name} in each orbit"
         return ""
-
-
-def _clearance(space: Space) -> Gaps:
-    return lambda lines, _, most: space.clearance(np.stack([lines[:, :-1], lines[:, 1:]], axis=2), most)
 
 
 @dataclass(frozen=True, eq=False)

@@ -159,6 +159,11 @@ class Motion:
         return self.model.turning.rates(self.before, self.after, self.turning)
 
     @functools.cached_property
+    def rate_bounds(self) -> Array:
+        """A bound on the length of each body's rate, (n,), in rad/s. It is infinite if the plant flies chords."""
+        return np.full(len(self.before), np.inf) if self.model.flies_chords else self.turning.rate
+
+    @functools.cached_property
     def turns(self) -> Arcs:
         """The attitudes, as rotation vectors from those `before`. The error is a geodesic distance."""
         if self.model.flies_chords:

@@ -1,9 +1,8 @@
 """The user's own limits, with no margin, tested along the true paths through a sample."""
 
-import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,14 +12,23 @@ from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.objects import Objects
 from budget_dmpc_ros.certificate.true_path.path import Motion, PathModel
-from budget_dmpc_ros.geometry.arcs import Arcs, Breaches, Error, breaches, breaches_along
+from budget_dmpc_ros.geometry.arcs import (
+    Arcs,
+    Breaches,
+    Error,
+    breaches,
+    breaches_along,
+    leaving_balls,
+    lipschitz_bounds,
+)
 from budget_dmpc_ros.geometry.pairs import near_pairs
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, RATE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, nearest_on_chords, norm
 from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.constraints.pairwise.range import Range
+from budget_dmpc_ros.model.constraints.single_agent.base import AgentConstraint, TrueSample
+from budget_dmpc_ros.model.constraints.single_agent.keep_outs import InsideCorridor
 from budget_dmpc_ros.model.interpolation import both_ends, coefficients
-from budget_dmpc_ros.model.shapes.base import Shapes
 from budget_dmpc_ros.model.shapes.corridor import Corridor
 from budget_dmpc_ros.model.space import Space
 
@@ -53,11 +61,9 @@ class Reality:
 
     Attributes:
         coupling: the limits between agents.
-        world: the box and the keep-outs.
+        constraints: for each agent, those on its own states.
+        world: the box and the keep-outs among them, for drawings and planners.
         radii: of the agents, (N,), m.
-        max_speeds: (N,), m/s.
-        max_rate: rad/s.
-        corridors: by agent.
         objects: their names, and the distances to keep from them.
         agent_model: how agents fly between two recorded states.
         object_model: likewise for objects.
@@ -67,11 +73,9 @@ class Reality:
     """
 
     coupling: Coupling
+    constraints: Sequence[Sequence[AgentConstraint]]
     world: Space
     radii: Array
-    max_speeds: Array
-    max_rate: float
-    corridors: Mapping[int, Corridor]
     objects: Objects
     agent_model: PathModel
     object_model: PathModel
@@ -83,6 +87,16 @@ class Reality:
     def sample_time(self) -> float:
         """In seconds."""
         return self.agent_model.sample_time
+
+    @functools.cached_property
+    def corridors(self) -> Mapping[int, Corridor]:
+        """The approach corridors, by agent."""
+        return {
+            agent: constraint.corridor
+            for agent, constraints in enumerate(self.constraints)
+            for constraint in constraints
+            if isinstance(constraint, InsideCorridor)
+        }
 
     def paths(self, before: Array, after: Array) -> Array:
         """Points (N, K, 3) along the estimated paths between two sets of states, for the figures of a summary."""
@@ -130,23 +144,29 @@ class Reality:
     def _along(self, agents: Motion, objects: Motion) -> Iterator[Violation]:
         """Each test first passes over what is far from its limit, by the chord and the slack of each path."""
         yield from self._separation(agents)
-        yield from self._keep_outs(agents)
-        yield from self._corridors(agents)
-        yield from self._box(agents)
-        if np.isfinite(self.max_speeds).any():
-            yield from _too_fast("max_speed", agents.velocities, agents.known, self.max_speeds)
-        yield from self._rates(agents)
+        yield from self._own_constraints(agents)
         for edge in self.coupling.further:
             yield from self._edge(edge, agents)
         if self.objects.names:
             yield from self._objects(agents, objects)
 
-    def _rates(self, motion: Motion) -> Iterator[Violation]:
-        near = motion.known
-        if not motion.model.flies_chords:
-            near = near[~(motion.turning.rate[near] <= self.max_rate)]
-        if len(near):
-            yield from _too_fast("max_angular_rate", motion.rates, near, np.full(len(self.radii), self.max_rate))
+    def _own_constraints(self, motion: Motion) -> Iterator[Violation]:
+        for constraint, agents in self._bound_agents.items():
+            if len(motion.known) < len(self.radii):
+                agents = np.intersect1d(agents, motion.known)
+            if len(agents):
+                found = constraint.breaches(TrueSample(motion, agents, self.radii, self.coupling.tolerance))
+                for agent, depth, certain in _listed(found):
+                    yield Violation(agent, constraint.true_name, depth, None, certain)
+
+    @functools.cached_property
+    def _bound_agents(self) -> dict[AgentConstraint, Indices]:
+        """The agents that have each constraint, so that it is tested once for all of them."""
+        agents: dict[AgentConstraint, list[int]] = {}
+        for agent, constraints in enumerate(self.constraints):
+            for constraint in constraints:
+                agents.setdefault(constraint, []).append(agent)
+        return {constraint: np.array(numbers) for constraint, numbers in agents.items()}
 
     def _separation(self, motion: Motion) -> Iterator[Violation]:
         """Every pair is tested, whatever the graph."""
@@ -169,38 +189,6 @@ class Reality:
         offsets = agents.positions.of(first) - objects.positions.of(second)
         for row, depth, certain in _listed(_too_near(offsets, self.objects.distances[first, second])):
             yield Violation(int(first[row]), f"its distance to {self.objects.names[second[row]]}", depth, None, certain)
-
-    def _keep_outs(self, motion: Motion) -> Iterator[Violation]:
-        if not self.world.keep_outs:
-            return
-        paths = motion.positions
-        reach = float((self.radii + paths.slack)[motion.known].max(initial=0.0))
-        chords = np.stack([paths.starts, paths.ends], axis=1)[motion.known]
-        for shapes, near in self._solid.contacts(chords, reach):
-            agents = motion.known[near.paths]
-            found = _intrusions(shapes, near.numbers, paths.of(agents), self.radii[agents])
-            yield from _own("keep_out", agents, found)
-
-    @functools.cached_property
-    def _solid(self) -> Space:
-        return dataclasses.replace(self.world, between_samples=True)
-
-    def _corridors(self, motion: Motion) -> Iterator[Violation]:
-        for agent, corridor in self.corridors.items():
-            if agent in motion.known:
-                row = np.array([agent])
-                found = _intrusions(corridor, np.zeros(1, np.intp), motion.positions.of(row), np.zeros(1))
-                yield from _own("corridor", row, found)
-
-    def _box(self, motion: Motion) -> Iterator[Violation]:
-        if not (box := self.world.box):
-            return
-        radii = self.radii[motion.known]
-
-        def gaps(rows: Indices, first: Array, last: Array) -> Array:
-            return -np.maximum(box.beyond(first), box.beyond(last)).max(axis=-1) - radii[rows]
-
-        yield from _own("box", motion.known, breaches_along(motion.positions.of(motion.known), gaps))
 
     def _edge(self, edge: Edge, motion: Motion) -> Iterator[Violation]:
         """Between two instants, g rises above its mean at both by at most half of what its constants allow."""
@@ -227,12 +215,6 @@ def _listed(found: Breaches) -> Iterator[tuple[int, float, bool]]:
     return zip(found.rows.tolist(), found.depths.tolist(), found.certain.tolist(), strict=True)
 
 
-def _own(limit: str, agents: Indices, found: Breaches) -> Iterator[Violation]:
-    """The violations of a limit on single agents, where each row that was tested is of one of those `agents`."""
-    for row, depth, certain in _listed(found):
-        yield Violation(int(agents[row]), limit, depth, None, certain)
-
-
 def _too_near(offsets: Arcs, limits: Array) -> Breaches:
     """The `offsets` that come nearer to the origin than their `limits`."""
 
@@ -240,23 +222,6 @@ def _too_near(offsets: Arcs, limits: Array) -> Breaches:
         return norm(nearest_on_chords(np.stack([first, last], axis=1)))[:, 0] - limits[rows]
 
     return breaches_along(offsets, gaps)
-
-
-def _too_far(offsets: Arcs, limits: Array) -> Breaches:
-    """The `offsets` that go further from the origin than their `limits`."""
-    return breaches_along(offsets, lambda rows, first, last: limits[rows] - np.maximum(norm(first), norm(last)))
-
-
-def _too_fast(limit: str, velocities: Arcs, agents: Indices, limits: Array) -> Iterator[Violation]:
-    return _own(limit, agents, _too_far(velocities.of(agents), limits[agents]))
-
-
-def _intrusions(shapes: Shapes, numbers: Indices, paths: Arcs, radii: Array) -> Breaches:
-    """The `paths` that come within their `radii` of the shapes of those `numbers`."""
-    reach = float((radii + paths.slack).max(initial=0.0))
-    return breaches_along(
-        paths, lambda rows, first, last: shapes.gaps(numbers[rows], first, last, reach)[0] - radii[rows]
-    )
 
 
 def _edge_bounds(edge: Edge, motion: Motion) -> tuple[Array, Error]:
@@ -276,7 +241,7 @@ def _pair_breaches(edge: Edge, motion: Motion, agent: int, other: int) -> Breach
     partner = np.array([other])
     if isinstance(edge, Range):
         offset = motion.positions.of(np.array([agent])) - motion.positions.of(partner)
-        return _too_far(offset, np.array([edge.distance]))
+        return leaving_balls(offset, np.array([edge.distance]))
     change, error = _edge_bounds(edge, motion)
     slope = change[agent] + change[other]
 
@@ -284,8 +249,7 @@ def _pair_breaches(edge: Edge, motion: Motion, agent: int, other: int) -> Breach
         own = motion.poses(agent, shares.ravel())[None]
         theirs = motion.poses(other, shares.ravel())[None]
         values = -edge.at(own, theirs, agent, partner).reshape(shares.shape)
-        between = values[:, :-1] / 2 + values[:, 1:] / 2 - slope * np.diff(shares) / 2
-        return np.minimum(between, np.minimum(values[:, :-1], values[:, 1:])), values
+        return lipschitz_bounds(values, slope, shares), values
 
     return breaches(clearances, Error(*(part[[agent]] + part[partner] for part in error)))
 

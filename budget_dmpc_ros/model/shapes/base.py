@@ -39,8 +39,6 @@ class Shapes(ABC):
     The certificate rests on `gaps`, `grown` and `bounds`, and on nothing else here.
     """
 
-    name = "keep_out"  # of the check
-
     @abstractmethod
     def gaps(self, numbers: Indices, first: Array, last: Array, within: float) -> tuple[Array, Array]:
         """The distances of the chords from `first` to `last`, (m, 3), from the shapes of those `numbers`, and normals.

@@ -28,7 +28,6 @@ class Corridor(Shapes):
     half_angle: float
     length: float
     margin: float = 0.0
-    name = "corridor"
 
     def gaps(self, numbers: Indices, first: Array, last: Array, within: float) -> tuple[Array, Array]:
         (inside, inward), (beyond, outward) = self._inside(first, last), self._beyond(first, last)

@@ -1,6 +1,5 @@
 """The drawing of what stands still, for rviz and the report alike."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,13 +8,13 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.true_path.truth import Reality
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.shapes.base import Solids
 from budget_dmpc_ros.model.vehicle import Vehicle
 
 
 class Structures(NamedTuple):
-    """The `keep_outs`, and the triangles of the `corridors`' cones."""
+    """The `keep_outs`, and the triangles that show the agents' own constraints, such as `corridors`."""
 
     keep_outs: Solids
     corridors: Array
@@ -28,16 +27,14 @@ class Structures(NamedTuple):
 
 
 def structures_of(reality: Reality, vehicles: Sequence[Vehicle]) -> Structures:
-    """Walls on a table are drawn about as high as a vehicle, and a cone without end as far as its agent goes."""
+    """Walls on a table are drawn about as high as a vehicle."""
     world, heights, cones = reality.world, (-math.inf, math.inf), [np.empty((0, 3, 3))]
     if vehicles[0].planar or world.box:
         middle, half = vehicles[0].goal[2], 0.5 * reality.coupling.separation.largest
         if world.box and not vehicles[0].planar:
             middle, half = world.box.centre[2], world.box.half_widths[2]
         heights = middle - half, middle + half
-    for agent, corridor in reality.corridors.items():
-        if math.isinf(corridor.length):
-            ends = np.array([vehicles[agent].start, vehicles[agent].goal])[:, POSITION]
-            corridor = dataclasses.replace(corridor, length=1.1 * float(norm(ends - corridor.apex).max()))
-        cones.append(corridor.solids(heights).triangles)
+    for vehicle, constraints in zip(vehicles, reality.constraints, strict=True):
+        places = np.array([vehicle.start, vehicle.goal])[:, POSITION]
+        cones += [constraint.drawing(places) for constraint in constraints]
     return Structures(world.solids(heights), np.concatenate(cones))

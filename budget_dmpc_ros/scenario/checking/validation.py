@@ -213,21 +213,16 @@ def _check_poses(formation: Formation, which: str, states: Array) -> None:
         if formation.vehicles[index].planar:
             _check_flat(name, state, height, key)
         limits = formation.terms.limits[index]
-        if objection := limits.objection(state, held):
-            spelling = "position" if getattr(formation.scenario.agents[index], which).position else "orbit"
-            raise refusal(f"{name}'s {which} cannot be used: {objection}", (*key, spelling))
         if not limits.top_speed > 0:
             margin = given(formation.scenario.agents[index].vehicle.max_speed) - limits.top_speed
             causes = "tracking errors and the orbit's curve" if formation.terms.chart.stretch else "tracking errors"
             message = f"must be above the {margin:.3g} m/s that {causes} may add"
             raise ScenarioError(message, ("agents", index, "vehicle", "max_speed"))
-        if (speed := float(norm(state[VELOCITY]))) > limits.top_speed:
-            message = f"{name} starts at {speed:.4g} m/s, above what vehicle.max_speed leaves, {limits.top_speed:.4g}"
-            raise refusal(message, (*key, "velocity"))
-        rate, limit = float(norm(state[RATE])), limits.max_rate
-        if rate > limit:
-            message = f"{name} starts at {rate:.4g} rad/s, above vehicle.max_angular_rate, {limit:.4g}"
-            raise refusal(message, (*key, "angular_velocity"))
+        if objection := limits.objection(state, held):
+            blamed = next((own.state_key for own in limits.constraints if own.objection(state)), "position")
+            if blamed in ("position", "velocity") and getattr(formation.scenario.agents[index], which).orbit:
+                blamed = "orbit"
+            raise refusal(f"{name}'s {which} cannot be used: {objection}", (*key, blamed))
     coupling = formation.terms.coupling
     objection_to = coupling.start_objection if which == "start" else coupling.objection
     for index in reversed(range(formation.size)):  # of two that clash, the later is usually the newer

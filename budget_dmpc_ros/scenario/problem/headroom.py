@@ -35,7 +35,6 @@ def make_headroom(
         is_point=np.array([agent.vehicle.radius == 0 for agent in scenario.agents]),
         enabled=rules_of(scenario).keeps_headroom,
         max_distance=scenario.coupling.max_distance,
-        max_angular_rate=scenario.vehicle.max_angular_rate,
         fastest_turn=fastest_turn(scenario),
         rate_margins=_rate_margins(scenario, vehicles),
     )

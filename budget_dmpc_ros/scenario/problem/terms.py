@@ -9,17 +9,21 @@ import numpy as np
 from budget_dmpc_ros.certificate.ball import Ball
 from budget_dmpc_ros.certificate.baselines import Unbounded, UncappedBall
 from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.headroom import Headroom
 from budget_dmpc_ros.certificate.hyperplanes import SeparatingHyperplanes
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.margins import Margins, largest_acceleration, speed_limit
 from budget_dmpc_ros.certificate.objects import Objects, object_distances, sighting_speed_error
 from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.tightening import AgentMargins, tighten
 from budget_dmpc_ros.certificate.tracking import TrackingBounds
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Indices, norm
 from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
+from budget_dmpc_ros.model.constraints.single_agent.base import AgentConstraint
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.pattern import Pattern
+from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.scenario.derived.environment import ROUND_THE_ELLIPSE, Environment, perturbation_of, pull_on
 from budget_dmpc_ros.scenario.derived.plant import expected_noise, model_errors, sighting_age
@@ -31,7 +35,7 @@ from budget_dmpc_ros.scenario.problem.goals import changed_goal_states
 from budget_dmpc_ros.scenario.problem.headroom import make_headroom
 from budget_dmpc_ros.scenario.problem.timetable import make_timetable
 from budget_dmpc_ros.scenario.problem.truth import make_reality
-from budget_dmpc_ros.scenario.schema import Agent, Scenario
+from budget_dmpc_ros.scenario.schema import Scenario
 
 # By rule; all others have the ball.
 _GEOMETRIES: dict[str, type[Ball]] = {
@@ -65,28 +69,22 @@ def make_terms(
     objects = _objects(scenario, vehicles[0].dynamics, margins, coupling.separation)
     reality = make_reality(scenario, coupling, objects, timetable)
     coupling = dataclasses.replace(coupling, further=tuple(headroom.edge(edge, coupling) for edge in coupling.further))
-    workspaces = {radius: margins.workspace(reality.world, radius) for radius in set(radii)}
-    if 0.0 in workspaces and (box := workspaces[0.0].box):
-        workspaces[0.0] = dataclasses.replace(workspaces[0.0], box=headroom.box(box))
-    spaces = [workspaces[radius] for radius in radii]
-    for agent, corridor in reality.corridors.items():
-        spaces[agent] = dataclasses.replace(
-            spaces[agent], keep_outs=(*spaces[agent].keep_outs, margins.about(corridor))
-        )
+    agent_margins = [_agent_margins(environment, headroom, agent) for agent in range(len(vehicles))]
+    constraints = tighten(reality.constraints, agent_margins)
+    spaces = _route_spaces(constraints, margins.between_samples)
     limits = tuple(
         Limits(
             horizon=horizon,
             dynamics=vehicle.dynamics,
             actuator=vehicle.plan_actuator,
             terminal=vehicle.terminal,
+            constraints=own,
             space=space,
-            max_rate=headroom.max_rate(number),
-            max_speed=margins.max_speed,
             tolerance=tolerance,
-            top_speed=headroom.top_speed(number, _tracked_speed(environment, margins, agent)),
+            assumed_speed=margins.max_speed if margins.between_samples else math.inf,
             beyond_model=environment.goal_test(agent),
         )
-        for number, (agent, vehicle, space) in enumerate(zip(scenario.agents, vehicles, spaces, strict=True))
+        for agent, vehicle, own, space in zip(scenario.agents, vehicles, constraints, spaces, strict=True)
     )
     tracking = TrackingBounds(
         position=margins.position,
@@ -112,16 +110,32 @@ def make_terms(
     return mode.terms(scenario, over_horizon)
 
 
-def _tracked_speed(environment: Environment, margins: Margins, agent: Agent) -> float:
-    """Gather the numbers for `Margins.tracked_speed`. Only a curved chart needs the agent's starts and goals."""
+def _agent_margins(environment: Environment, headroom: Headroom, number: int) -> AgentMargins:
+    """Gather the numbers for one agent's margins. Only a curved chart needs its starts and goals."""
     scenario = environment.scenario
-    states = [state for _, state in environment.stations(agent)] if margins.chart.stretch else []
-    return margins.tracked_speed(
-        agent.vehicle.max_speed or math.inf,
+    agent = scenario.agents[number]
+    states = [state for _, state in environment.stations(agent)] if headroom.margins.chart.stretch else []
+    return AgentMargins(
+        margins=headroom.margins,
+        headroom=headroom,
+        agent=number,
+        radius=given(agent.vehicle.radius),
         bandwidth=given(scenario.controller.tracking_bandwidth),
         mean_motion=scenario.world.mean_motion,
         furthest=max((float(norm(state[POSITION])) for state in states), default=0.0),
     )
+
+
+def _route_spaces(constraints: Sequence[Sequence[AgentConstraint]], between_samples: bool) -> list[Space]:
+    """Return the space that each agent's constraints leave. Equal ones are one object, and so share a roadmap."""
+    distinct: dict[object, Space] = {}
+    spaces = []
+    for own in constraints:
+        space = Space(None, (), between_samples)
+        for constraint in own:
+            space = constraint.restrict(space)
+        spaces.append(distinct.setdefault((space.box, space.keep_outs), space))
+    return spaces
 
 
 def _cap_share(scenario: Scenario) -> float:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 
 import numpy as np
 
@@ -27,14 +26,15 @@ from budget_dmpc_ros.scenario.derived.plant import expected_noise, model_errors
 from budget_dmpc_ros.scenario.derived.settings import given
 from budget_dmpc_ros.scenario.migration.rules import rules_of
 from budget_dmpc_ros.scenario.modes.choice import mode_of
-from budget_dmpc_ros.scenario.problem.shapes import make_corridor, make_world
+from budget_dmpc_ros.scenario.problem.constraints import make_constraints
+from budget_dmpc_ros.scenario.problem.shapes import make_world
 from budget_dmpc_ros.scenario.schema import Scenario
 
 
 def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, timetable: Timetable) -> Reality:
-    """Gather the limits as the file gives them. Speeds and rates have the tolerance to which plans keep them."""
+    """Gather the limits as the file gives them."""
     vehicles = [agent.vehicle for agent in scenario.agents]
-    tolerance = scenario.controller.tolerance
+    world = make_world(scenario.world, bool(scenario.coupling.between_samples))
     model = agent_model(scenario, estimated=scenario.plant.model == "external")
     jumps: dict[int, Array] = {}
     for shove in timetable.shoves:
@@ -44,11 +44,9 @@ def make_reality(scenario: Scenario, coupling: Coupling, objects: Objects, timet
     masses = np.array([given(vehicle.mass) for vehicle in vehicles])
     return Reality(
         coupling=coupling,
-        world=make_world(scenario.world, bool(scenario.coupling.between_samples)),
+        constraints=make_constraints(scenario, world),
+        world=world,
         radii=np.array([given(vehicle.radius) for vehicle in vehicles]),
-        max_speeds=np.array([vehicle.max_speed or math.inf for vehicle in vehicles]) + tolerance,
-        max_rate=scenario.vehicle.max_angular_rate + tolerance,
-        corridors={n: make_corridor(agent.corridor) for n, agent in enumerate(scenario.agents) if agent.corridor},
         objects=objects,
         agent_model=model,
         object_model=object_path_model(model, objects.accelerations),

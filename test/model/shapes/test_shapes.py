@@ -83,7 +83,7 @@ def test_distant_shapes_are_skipped_and_that_changes_nothing():
 def test_a_path_that_is_not_a_number_is_not_clear():
     with np.errstate(all="ignore"):
         for shapes in (*(shapes for shapes, _ in KINDS.values()), CONE):
-            assert np.isnan(Space(None, (shapes,), True).depths(np.full((3, 3), np.nan))[shapes.name])
+            assert np.isnan(Space(None, (shapes,), True).clearance(np.full((3, 3), np.nan)))
 
 
 def test_a_chord_that_passes_a_corridor_is_in_the_cone_wherever_it_is_within_the_length():

@@ -99,7 +99,9 @@ def coasting_terms(scenario: Scenario, terms: Terms) -> Terms:
     limits = tuple(
         CoastingLimits(
             **_fields(
-                own, max_speed=math.inf, beyond_model=functools.partial(_beyond_model, scenario, drifting, agent, own)
+                own,
+                assumed_speed=math.inf,
+                beyond_model=functools.partial(_beyond_model, scenario, drifting, agent, own),
             ),
             orbits=orbits,
             reach=plan_reach(terms.chart, terms.tracking.position, drifting),

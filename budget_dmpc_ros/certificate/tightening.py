@@ -1,0 +1,81 @@
+"""The margins by which each agent's own constraints are tightened for its plans."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from budget_dmpc_ros.certificate.headroom import Headroom
+from budget_dmpc_ros.certificate.margins import Margins
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import norm
+from budget_dmpc_ros.model.constraints.single_agent.base import AgentConstraint
+from budget_dmpc_ros.model.shapes.base import Shapes
+from budget_dmpc_ros.model.shapes.enclosure import Enclosure
+from budget_dmpc_ros.model.space import Space
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AgentMargins:
+    """The fleet's margins and headroom as they apply to one agent: the `Tightening` that its constraints are given.
+
+    Attributes:
+        radius: Of its vehicle, in metres.
+        bandwidth: Of its tracking law, in rad/s.
+        mean_motion: In rad/s.
+        furthest: The distance from the origin of its furthest start or goal, in metres, if the chart is curved.
+    """
+
+    margins: Margins
+    headroom: Headroom
+    agent: int
+    radius: float
+    bandwidth: float
+    mean_motion: float
+    furthest: float
+
+    def pose(self, per_metre: float, per_radian: float) -> float:
+        """The offset, the tracking bounds, the bends of the path and of the turn, and the chart's displacement."""
+        margins = self.margins
+        reach = max(float(norm(states[self.agent, POSITION])) for states in self.headroom.formations)
+        distance = margins.position + margins.bend(1, reach) + margins.chart.displacement(reach)
+        angle = margins.attitude + self.headroom.turn_bend
+        return margins.offset + per_metre * distance + per_radian * angle
+
+    def keep_outs(self, space: Space) -> Space:
+        grown = tuple(self.shapes(shapes.grown(self.radius)) for shapes in space.keep_outs)
+        return dataclasses.replace(space, keep_outs=grown)
+
+    def shapes(self, shapes: Shapes) -> Shapes:
+        return self.margins.about(shapes)
+
+    def box(self, box: Enclosure) -> Enclosure:
+        shrunk = self.margins.inside(box, self.radius)
+        return shrunk if self.radius else self.headroom.box(shrunk)
+
+    def speed(self, limit: float) -> float:
+        tracked = self.margins.tracked_speed(
+            limit, bandwidth=self.bandwidth, mean_motion=self.mean_motion, furthest=self.furthest
+        )
+        return self.headroom.top_speed(self.agent, tracked)
+
+    def rate(self, limit: float) -> float:
+        return self.headroom.max_rate(self.agent, limit)
+
+
+def tighten(
+    constraints: Sequence[Sequence[AgentConstraint]], margins: Sequence[AgentMargins]
+) -> list[tuple[AgentConstraint, ...]]:
+    """Return each agent's `constraints` as its plans must keep them. Vehicles of one radius share the scenery's."""
+    scenery: dict[tuple[AgentConstraint, float], AgentConstraint] = {}
+
+    def tightened(constraint: AgentConstraint, own: AgentMargins) -> AgentConstraint:
+        if not constraint.is_scenery:
+            return constraint.tightened(own)
+        if (constraint, own.radius) not in scenery:
+            scenery[constraint, own.radius] = constraint.tightened(own)
+        return scenery[constraint, own.radius]
+
+    return [
+        tuple(tightened(constraint, own) for constraint in stated)
+        for stated, own in zip(constraints, margins, strict=True)
+    ]

@@ -1,0 +1,165 @@
+"""The interface of a constraint on one agent, and what such a constraint is given.
+
+The scenario builds each constraint as the user states it, and the true paths are tested against that. Plans are
+checked against its `tightened` copy, which also gives the solver its rows and judges starts and goals.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.arcs import Arcs, Breaches
+from budget_dmpc_ros.geometry.vectors import Array, Indices
+from budget_dmpc_ros.model.orbits import Orbits, Paths
+from budget_dmpc_ros.model.regions import Reach, Region, StateRows
+from budget_dmpc_ros.model.shapes.base import Shapes
+from budget_dmpc_ros.model.shapes.enclosure import Enclosure
+from budget_dmpc_ros.model.space import Space
+
+
+class Tightening(Protocol):
+    """The margins that one agent's plans keep, so that its true path keeps the user's limits."""
+
+    def pose(self, per_metre: float, per_radian: float) -> float:
+        """Return the margin on a function of the pose that has these Lipschitz constants, in the function's unit."""
+
+    def keep_outs(self, space: Space) -> Space:
+        """Return the keep-outs, grown so that the whole vehicle stays outside them."""
+
+    def shapes(self, shapes: Shapes) -> Shapes:
+        """Return the shapes, grown so that the vehicle's centre stays outside them."""
+
+    def box(self, box: Enclosure) -> Enclosure:
+        """Return the box, shrunk so that the whole vehicle stays inside it."""
+
+    def speed(self, limit: float) -> float:
+        """Return what is left to plans of a limit on the speed, in m/s."""
+
+    def rate(self, limit: float) -> float:
+        """Return what is left to plans of a limit on the angular rate, in rad/s."""
+
+
+class TrueMotion(Protocol):
+    """The true motion of N agents through one sample, as curves with bounds on their errors."""
+
+    @property
+    def positions(self) -> Arcs:
+        """In metres."""
+
+    @property
+    def velocities(self) -> Arcs:
+        """In m/s."""
+
+    @property
+    def turns(self) -> Arcs:
+        """The attitudes, as rotation vectors from those at the start of the sample."""
+
+    @property
+    def rates(self) -> Arcs:
+        """In rad/s, along the body's axes."""
+
+    @property
+    def rate_bounds(self) -> Array:
+        """A bound on the length of each agent's rate, (N,), that costs less to find than `rates`."""
+
+    def poses(self, body: int, shares: Array) -> Array:
+        """Return one agent's estimated poses at some `shares` of the sample, (K,), as states at rest, (K, 13)."""
+
+
+class TrueSample(NamedTuple):
+    """One sample of the true flight, as one constraint is tested on it.
+
+    Attributes:
+        motion: That of the whole fleet.
+        agents: Those that have the constraint and whose states are known, (n,). There is at least one.
+        radii: Of all the vehicles, (N,), in metres.
+        tolerance: The τ to which plans keep their limits.
+    """
+
+    motion: TrueMotion
+    agents: Indices
+    radii: Array
+    tolerance: float
+
+
+class AgentConstraint(ABC):
+    """A constraint on the states of one agent. Each kind is a frozen dataclass, and equal ones are tested together."""
+
+    name: ClassVar[str]  # of its check on plans, in messages and in the audit's findings
+    escapable: ClassVar[bool] = True  # a plan that starts in breach of it can be steered back
+    is_scenery: ClassVar[bool] = False  # its margins are the same for all vehicles of one radius, which then share them
+
+    @property
+    def true_name(self) -> str:
+        """What a true path is said to have broken."""
+        return self.name
+
+    @property
+    def state_key(self) -> str:
+        """The key of a start or a goal to which an objection points."""
+        return "position" if self.limits_translation else "orientation_xyzw"
+
+    @property
+    def limits_translation(self) -> bool:
+        """Whether it depends on the position or the velocity."""
+        return True
+
+    # The certificate rests on these.
+
+    @abstractmethod
+    def tightened(self, margins: Tightening) -> "AgentConstraint":
+        """Return the constraint that plans must keep, so that the true path keeps this one."""
+
+    @abstractmethod
+    def excess(self, states: Array, tolerance: float) -> Array:
+        """Return how far plans, (..., H + 1, 13), are beyond it, (...,). A plan passes at zero or less, not at NaN."""
+
+    @abstractmethod
+    def excess_on_orbits(self, paths: Paths, orbits: Orbits, tolerance: float) -> Array:
+        """Return the same for plans that end on ellipses: along their exact paths, and then for ever."""
+
+    @abstractmethod
+    def breaches(self, sample: TrueSample) -> Breaches:
+        """Return the agents whose true paths are not shown to keep it. The rows are the agents' numbers."""
+
+    # These shape only what is proposed, refused and drawn.
+
+    @abstractmethod
+    def objection(self, state: Array) -> str:
+        """Return why a start or a goal, (13,), breaks it, in words that begin with "it"; empty if it does not."""
+
+    def state_rows(self, reach: Reach) -> list[StateRows]:
+        """Return rows of any form, for the stages that can reach it. The SQP takes them, and the kernel does not."""
+        return []
+
+    def position_regions(self, reach: Reach) -> list[Region]:
+        """Return balls and half-spaces for the positions. The kernel takes these."""
+        return []
+
+    @property
+    def top_speed(self) -> float:
+        """The speed that it allows everywhere, in m/s. The kernel and the guidance take this."""
+        return math.inf
+
+    @property
+    def top_rate(self) -> float:
+        """Likewise the angular rate, in rad/s."""
+        return math.inf
+
+    def restrict(self, space: Space) -> Space:
+        """Return what it leaves of the `space` through which routes are searched."""
+        return space
+
+    def drawing(self, places: Array) -> Array:
+        """Return triangles, (m, 3, 3), that show it around an agent's start and goal, (2, 3).
+
+        The box and the keep-outs give none, since they are drawn once with the world.
+        """
+        return np.empty((0, 3, 3))
+
+
+def of_agents(found: Breaches, agents: Indices) -> Breaches:
+    """Return the breaches by agent, where the curve of each row that was tested belongs to one of the `agents`."""
+    return Breaches(agents[found.rows], found.depths, found.certain) if len(found.rows) else found

@@ -1,0 +1,104 @@
+"""A constraint that is given by one function of the pose, from which all its checks and rows follow."""
+
+import dataclasses
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.arcs import Breaches, Error, breaches, lipschitz_bounds
+from budget_dmpc_ros.geometry.curves import basis, largest_bend
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
+from budget_dmpc_ros.model.constraints.single_agent.base import AgentConstraint, Tightening, TrueSample, of_agents
+from budget_dmpc_ros.model.orbits import Orbits, Paths
+from budget_dmpc_ros.model.regions import Reach, StateRows
+
+CHORDS = 256  # into which each piece of an orbit is cut
+
+
+@dataclass(frozen=True)
+class PoseConstraint(AgentConstraint):
+    """g(pose) ≤ 0, for a function g that is smooth where it is near zero.
+
+    A kind is a frozen dataclass that sets `name`, `per_metre` and `per_radian`, and defines `value`. Moving the agent
+    by d metres and turning it by θ radians must change g by at most `per_metre` d + `per_radian` θ. The certificate
+    rests on that. The kind's fields must be hashable, so give a vector as a tuple.
+
+    Plans keep g + `margin` ≤ 0 at the samples. The true path is tested against g ≤ 0 at every instant.
+    """
+
+    per_metre: ClassVar[float] = 0.0
+    per_radian: ClassVar[float] = 0.0
+    margin: float = field(default=0.0, kw_only=True)
+
+    @abstractmethod
+    def value(self, states: Array) -> Array:
+        """Return g, (...,), at `states`, (..., 13). Velocities and rates must not matter."""
+
+    def __post_init__(self) -> None:
+        if not (min(self.per_metre, self.per_radian) >= 0 and self.per_metre + self.per_radian > 0):
+            raise ValueError(f"{type(self).__name__} needs a positive per_metre or per_radian, and no negative one")
+
+    @property
+    def limits_translation(self) -> bool:
+        return self.per_metre > 0
+
+    def tightened(self, margins: Tightening) -> "PoseConstraint":
+        return dataclasses.replace(self, margin=self.margin + margins.pose(self.per_metre, self.per_radian))
+
+    def excess(self, states: Array, tolerance: float) -> Array:
+        return self.value(states[..., 1:, :]).max(axis=-1) + self.margin - tolerance
+
+    def excess_on_orbits(self, paths: Paths, orbits: Orbits, tolerance: float) -> Array:
+        """Bound g on the chords of each piece of the path, at the attitude with which that piece ends."""
+        phases = np.linspace(paths.spans[:, 0], paths.spans[:, 1], CHORDS + 1, axis=-1)
+        points = basis(phases) @ paths.flown
+        piece_ends = np.concatenate([paths.states[..., 1:, :], paths.states[..., -1:, :]], axis=-2)
+        states = np.repeat(piece_ends[..., None, :], CHORDS + 1, axis=-2)
+        states[..., POSITION] = points
+        values = self.value(states)
+        on_chords = (values[..., :-1] + values[..., 1:] + self.per_metre * norm(np.diff(points, axis=-2))) / 2
+        sags = largest_bend(paths.flown) * (phases[:, 1] - phases[:, 0]) ** 2 / 8
+        highest = on_chords.max(axis=-1) + self.per_metre * sags
+        return highest.max(axis=-1) + self.margin - tolerance
+
+    def breaches(self, sample: TrueSample) -> Breaches:
+        """Between two instants, g rises above its mean at both by at most half of what its constants allow."""
+        motion = sample.motion
+        agents = sample.agents
+        change = np.zeros(len(agents))
+        floor = np.zeros(len(agents))
+        bulge = np.zeros(len(agents))
+        curves = [(self.per_metre, motion.positions)] if self.per_metre else []
+        curves += [(self.per_radian, motion.turns)] if self.per_radian else []
+        for constant, arcs in curves:
+            change += constant * arcs.length[agents]
+            floor += constant * arcs.error.floor[agents]
+            bulge += constant * arcs.error.bulge[agents]
+
+        def clearances(rows: Indices, shares: Array) -> tuple[Array, Array]:
+            poses = [motion.poses(agent, own) for agent, own in zip(agents[rows].tolist(), shares, strict=True)]
+            values = -self.value(np.array(poses))
+            return lipschitz_bounds(values, change[rows, None], shares), values
+
+        return of_agents(breaches(clearances, Error(floor, bulge)), agents)
+
+    def objection(self, state: Array) -> str:
+        excess = float(self.value(state)) + self.margin
+        if excess <= 0:
+            return ""
+        return f"it breaks its {self.name} constraint by {excess:.3g}, counting a margin of {self.margin:.3g}"
+
+    def state_rows(self, reach: Reach) -> list[StateRows]:
+        values = self.value(reach.shift[1:])
+        change = self.per_metre * reach.metres if self.per_metre else 0.0  # the reach may be infinite
+        change += self.per_radian * reach.radians if self.per_radian else 0.0
+        stages = np.flatnonzero(values + change > -self.margin)
+        if not len(stages):
+            return []
+        bounds = np.full(len(stages), -self.margin)
+        if reach.recovering:
+            bounds = np.maximum(bounds, values[stages])
+        return [StateRows(stages, self.value, bounds)]
