@@ -20,7 +20,7 @@ class Reception:
     """A release counts however late it is, and one that is early waits for its step."""
 
     def __init__(
-        self, screen: Screen, inbox: Inbox, muster: Muster, goals: GoalBook, coordinator: Coordinator | None
+        self, screen: Screen, inbox: Inbox, muster: Muster, goals: GoalBook, coordinator: Coordinator | None = None
     ) -> None:
         self.screen, self._inbox, self._muster, self._goals = screen, inbox, muster, goals
         self.coordinator = coordinator
