@@ -1,0 +1,165 @@
+"""A kind that gives only its function and its constants is planned for, solved, tested and audited."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from flights import flight, formation_of, problems_of, scenario
+
+import budget_dmpc_ros as dmpc
+from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.limits import failed
+from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import at_rest
+from budget_dmpc_ros.model.constraints.single_agent.pose import PoseConstraint
+from budget_dmpc_ros.model.constraints.single_agent.speed import SpeedLimit
+from budget_dmpc_ros.model.orbits import on_orbit
+from budget_dmpc_ros.model.regions import StateRows
+from budget_dmpc_ros.scenario.problem import constraints
+from budget_dmpc_ros.solver.joint import Joint
+from budget_dmpc_ros.solver.parts import Rotation, Translation
+from budget_dmpc_ros.solver.sensitivity import AttitudeSensitivity
+
+FREE_SPACE = {"mean_motion": 0}
+# Without a constraint, it brakes gently and rises to 0.033 m.
+RISING = scenario([{"position": [0, 0, 0], "velocity": [0, 0, 0.1]}], [[1, 0, 0]], world=FREE_SPACE)
+# The shortest turn swings the body's z axis away from the world's, by more than at either end.
+SLEW = scenario(
+    [{"position": [0, 0, 0], "orientation_rpy_deg": [0, 25, -70]}],
+    [{"position": [0, 0, 0], "orientation_rpy_deg": [0, 25, 70]}],
+    world=FREE_SPACE,
+)
+
+
+@dataclass(frozen=True)
+class Ceiling(PoseConstraint):
+    height: float
+    name = "ceiling"
+    per_metre = 1.0
+
+    def value(self, states):
+        return states[..., 2] - self.height
+
+
+@dataclass(frozen=True)
+class Cone(PoseConstraint):
+    """The body's x axis keeps at least `half_angle` from a `direction`."""
+
+    direction: tuple
+    half_angle: float
+    name = "cone"
+    per_radian = 1.0
+
+    def value(self, states):
+        axis = so3.rotate(states[..., 6:10], np.array([1.0, 0.0, 0.0]))
+        return self.half_angle - np.arccos(np.clip(axis @ self.direction, -1, 1))
+
+
+CONE = Cone((1.0, 0.0, 0.0), 0.6)
+
+
+@pytest.fixture
+def impose(monkeypatch):
+    """Gives every agent more constraints, as a new scenario key would."""
+    stated = constraints._constraints_of
+    return lambda *more: monkeypatch.setattr(constraints, "_constraints_of", lambda *given: (*stated(*given), *more))
+
+
+def state(z=0.0, climb=0.0):
+    return np.array([[0, 0, z, 0, 0, climb, *so3.IDENTITY, 0, 0, 0]])
+
+
+@pytest.mark.parametrize(("source", "constraint"), [(RISING, Ceiling(0.022)), (SLEW, CONE)])
+def test_a_flight_keeps_a_constraint_that_it_would_otherwise_break(impose, source, constraint):
+    assert constraint.value(flight(source).states).max() > 0.005
+    impose(constraint)
+    run = flight(source).check_arrived()
+    assert -0.05 < constraint.value(run.states).max() < 0
+    assert not run.summary["fallbacks"]
+
+
+def test_the_audit_finds_the_plans_and_the_true_states_that_break_a_constraint(impose, tmp_path):
+    dmpc.simulate(dmpc.load_scenario(SLEW), out=tmp_path)
+    assert dmpc.audit(tmp_path).passed
+    impose(CONE)
+    result = dmpc.audit(tmp_path)
+    assert result.counts["cone"]
+    assert "it broke cone" in {finding.text for finding in result.findings if finding.check == "true_state"}
+
+
+def test_a_true_path_that_breaks_a_constraint_only_between_two_samples_is_found(impose):
+    impose(Ceiling(0.2))
+    reality = formation_of(RISING, "controller.sample_time=1", "agents.0.start.velocity=[0, 0, 0]").terms.reality
+    assert not reality.violations(Frame(0, state(0.1, 0.3)), Frame(1, state(0.1, -0.3)))
+    (violation,) = reality.violations(Frame(0, state(0.15, 0.3)), Frame(1, state(0.15, -0.3)))
+    assert violation.text == "broke ceiling"
+    assert violation.amount == pytest.approx(0.025, abs=1e-3)
+
+
+@pytest.mark.parametrize("heights", [(1.0, 2.0), (2.0, 1.0)])
+def test_of_two_constraints_with_one_name_either_fails_a_plan(impose, heights):
+    impose(*map(Ceiling, heights))
+    limits = formation_of(RISING).terms.limits[0]
+    inputs = np.zeros((limits.horizon, 6))
+    assert not failed(limits.excess(np.tile(state(0.5), (limits.horizon + 1, 1)), inputs))
+    assert list(failed(limits.excess(np.tile(state(1.5), (limits.horizon + 1, 1)), inputs))) == ["ceiling"]
+
+
+def test_a_goal_within_the_margin_of_a_constraint_is_refused(impose):
+    impose(Ceiling(1.0))
+    with pytest.raises(ScenarioError, match="goal cannot be used: it breaks its ceiling constraint"):
+        formation_of(RISING, "agents.0.goal.position=[1, 0, 0.9999]")
+
+
+def test_the_margin_holds_the_tracking_bounds(impose):
+    impose(Ceiling(1.0), CONE)
+    terms = formation_of(SLEW, "controller.tracking_bound=0.05", "controller.attitude_tracking_bound=0.1").terms
+    ceiling, cone = terms.limits[0].constraints[-2:]
+    assert 0.05 < ceiling.margin < 0.06
+    assert 0.1 < cone.margin < 0.15
+
+
+def test_a_plan_that_ends_on_an_ellipse_is_checked_all_round_it(impose):
+    impose(Ceiling(200.0))
+    source = scenario([[0, 0, 0]], [{"orbit": {"cross_track": 50}}], world={"mean_motion": 0.0011})
+    terms = formation_of(source, "controller.terminal=coast").terms
+    ends = [on_orbit(0.0011, 0, 0, amplitude) for amplitude in (190, 201)]
+    plans = np.array([terms.orbits.coasted(end, np.arange(2.0)) for end in ends])
+    assert np.abs(plans[..., 2]).max() < 100
+    assert (terms.limits[0].placement(plans)["ceiling"] > 0).tolist() == [False, True]
+
+
+def test_a_kind_without_lipschitz_constants_is_refused():
+    class Unbounded(Ceiling):
+        per_metre = 0.0
+
+    with pytest.raises(ValueError, match="needs a positive per_metre or per_radian"):
+        Unbounded(1.0)
+
+
+def test_the_derivatives_of_state_rows_cover_all_twelve_coordinates():
+    class Mixed(SpeedLimit):
+        def state_rows(self, reach):
+            return [StateRows(np.array([1, 3]), lambda states: np.sin(states @ np.linspace(1, 2, 13)), np.zeros(2))]
+
+    problem = problems_of(SLEW, "steps=2")[-1]
+    limits = dataclasses.replace(problem.limits, constraints=(*problem.limits.constraints, Mixed(9.0)))
+    problem = problem._replace(allowance=problem.allowance._replace(limits=limits))
+    rotation = Rotation(problem, AttitudeSensitivity(limits.dynamics, limits.horizon))
+    program = Joint(problem, Translation(problem), rotation)
+    direction = np.random.default_rng(0).standard_normal(len(program.start))
+    point = program.start + 0.01 * direction
+    sides = []
+    for sign in (1, -1):
+        program.move(point + sign * 1e-6 * direction)
+        sides.append(program.values[-2:])
+    program.move(point)
+    assert program.jacobians()[0][-2:] @ direction == pytest.approx((sides[0] - sides[1]) / 2e-6, rel=1e-5)
+
+
+def test_a_goal_that_is_sent_in_flight_is_refused_by_a_constraint(impose):
+    impose(CONE)
+    limits = formation_of(SLEW).terms.limits[0]
+    assert "it breaks its cone constraint" in limits.objection(at_rest(np.array([0, 0, 0, *so3.IDENTITY])))
