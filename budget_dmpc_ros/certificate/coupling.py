@@ -6,6 +6,7 @@ Arrays of reserves, (Q, n, H), are indexed by edge constraint, neighbour and sta
 import functools
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Coupling:
     attitude_length: float
     tolerance: float
     skips_distant: bool
+    # The reserves concern a plan's stages alone, so a move within a budget changes them by no more than L times that.
+    within_horizon: ClassVar[bool] = True
 
     @functools.cached_property
     def edges(self) -> tuple[Edge, ...]:

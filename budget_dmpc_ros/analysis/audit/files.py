@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from budget_dmpc_ros.analysis.audit.findings import Ledger
-from budget_dmpc_ros.analysis.audit.format1 import Format1Figures
+from budget_dmpc_ros.analysis.audit.format1 import OPTIONAL_SUMMARY_KEYS, older_figures
 from budget_dmpc_ros.analysis.audit.tolerances import SummaryTolerances
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.errors import RecordError
@@ -17,7 +17,6 @@ from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.record.folder import COLUMNS, OBJECT_COLUMNS, STATES, SUMMARY, RunFolder
 from budget_dmpc_ros.record.tally import tally_of
 
-_LATER_KEYS = {"alarms", "agents", "written_off", "objects"}  # that a summary of the first release lacks
 _LONGEST_ROW = 1 << 14
 
 
@@ -93,7 +92,7 @@ class SummaryCheck:
             ledger.add(None, None, SUMMARY, str(error))
         self.tally = tally_of(folder.formation)
         self._terms = folder.formation.terms
-        self._format1 = Format1Figures(folder.formation) if folder.scenario.recorded_format == 1 else None
+        self._format1 = older_figures(folder.formation)
         self._extent = 0.0  # m, the largest coordinate so far
         self._last: Frame | None = None
         self.finished = self._stored.get("finished") is True
@@ -127,7 +126,7 @@ class SummaryCheck:
         if stored and not damaged and (self.finished or stored.get("steps") != 0):
             expected, tolerances = self._then or self._expected()
             for key, value in expected.items():
-                if sealed or key in stored or key not in _LATER_KEYS:
+                if sealed or key in stored or key not in OPTIONAL_SUMMARY_KEYS:
                     self._compare(key, stored.get(key, "missing"), value, tolerances)
             if self.finished and not self._over:
                 ledger.add(None, None, SUMMARY, "it says finished, but the packets end before the scenario does")

@@ -7,10 +7,13 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.true_path.truth import closest_approach
-from budget_dmpc_ros.geometry.state import POSITION, VELOCITY, at_rest, pose_errors
+from budget_dmpc_ros.geometry.state import POSITION, VELOCITY, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
+from budget_dmpc_ros.planning.goals.report import reported_goal
 from budget_dmpc_ros.scenario.formation import Formation
 
+# A summary of the first release lacks these.
+OPTIONAL_SUMMARY_KEYS = frozenset({"alarms", "agents", "written_off", "objects"})
 _SHARES = np.linspace(0.0, 1.0, 17)  # of a sample, at which its path was taken
 _HERMITE = np.vander(_SHARES, 4) @ np.array([[2, 1, -2, 1], [-3, -2, 3, -1], [0, 1, 0, 0], [1, 0, 0, 0]])
 
@@ -73,10 +76,12 @@ class Format1Figures:
 
     def _add_goals(self, frame: Frame) -> None:
         for agent, status in frame.statuses.items():
-            self._goals[agent] = at_rest(status.goal)
-            if self._terms.orbits and status.goal_velocity.size:
-                self._goals[agent, VELOCITY] = status.goal_velocity
-                self._goals[agent] = self._terms.orbits.coasted(self._goals[agent], 1.0)
+            self._goals[agent] = reported_goal(status, self._terms.orbits).states(self._sample_time)
+
+
+def older_figures(formation: Formation) -> Format1Figures | None:
+    """Return the figures by which a stored run's summary must be checked, or None if they are today's."""
+    return Format1Figures(formation) if formation.scenario.recorded_format == 1 else None
 
 
 def _finite(value: float) -> float | None:

@@ -59,7 +59,7 @@ def within_reach(block: Block) -> list[set[int]] | None:
     of any other constraint, nor of ellipses.
     """
     coupling, near = block.terms.coupling, [set[int]() for _ in block.names]
-    if coupling.further or block.terms.orbits:
+    if coupling.further or not coupling.within_horizon:
         return None
     points = np.concatenate([block.shifts[..., POSITION], block.plans[..., POSITION]], axis=2)
     centres = 0.5 * (points.min(axis=2) + points.max(axis=2))
@@ -115,7 +115,7 @@ def check_pairs(block: Block) -> None:
         worst["reserve"].note(agent, neighbours, -reserve, allowed=slack, where=both)
         beyond_cap = budget - np.where(heard, budgets.cap_share, 1.0)[:, None, :, None] * admitted
         worst["cap"].note(agent, neighbours, beyond_cap, allowed=budgets.cap_tolerance(rounding), where=present)
-        far = np.minimum(reserve, 0.0) if block.terms.orbits else reserve  # no distance covers a move of an ellipse
+        far = reserve if coupling.within_horizon else np.minimum(reserve, 0.0)
         worst["unheard"].note(
             agent, neighbours, layers * budgets.maximum - far, allowed=rounding, where=present & moved & ~heard
         )

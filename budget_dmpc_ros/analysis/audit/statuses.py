@@ -6,9 +6,10 @@ import numpy as np
 
 from budget_dmpc_ros.analysis.audit.block import Block
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, VELOCITY, at_rest, pose_errors
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, at_rest, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, dot, norm
 from budget_dmpc_ros.model.objective import Cost
+from budget_dmpc_ros.planning.goals.report import reported_goal
 from budget_dmpc_ros.scenario import schema
 
 
@@ -39,18 +40,22 @@ def check_statuses(block: Block, arrival: schema.Arrival, costs: Sequence[Cost] 
 
 
 def _from_goals(block: Block, goals: Array) -> tuple[Array, Array]:
-    """The furthest that each plan is from its goal. One that looks from an orbit need only begin by doing so."""
-    courses, looks = goals[:, :, None].copy(), np.full((*block.shape, 3), np.nan)
+    """The furthest that each plan is from its goal. One that looks from a moving goal need only begin by doing so."""
+    sample_time = block.terms.reality.sample_time
+    stage_times = sample_time * np.arange(block.terms.horizon + 1.0)
+    courses = np.repeat(goals[:, :, None], len(stage_times), axis=2)
+    looks = np.full((*block.shape, 3), np.nan)
     for row, frame in enumerate(block.frames):
         for agent, status in frame.statuses.items():
-            courses[row, agent, 0, VELOCITY][: status.goal_velocity.size] = status.goal_velocity
-            looks[row, agent, : status.look_at.size] = status.look_at
-    if orbits := block.terms.orbits:
-        courses = orbits.coasted(courses, np.arange(block.terms.horizon + 1.0))
+            goal = reported_goal(status, block.terms.orbits)
+            if goal.moves:
+                courses[row, agent] = goal.states(stage_times)
+                looks[row, agent] = goal.look_points(0.0)
     distances, angles = pose_errors(block.plans, courses)
-    if not orbits:
+    if np.isnan(looks).all():
         return distances.max(axis=-1), angles.max(axis=-1)
-    ahead, seconds = so3.to_matrix(block.plans[:, :, 0, ATTITUDE])[..., 0], np.array(block.steps) * orbits.sample_time
+    ahead = so3.to_matrix(block.plans[:, :, 0, ATTITUDE])[..., 0]
+    seconds = np.array(block.steps) * sample_time
     sights = block.terms.chart.sights(block.plans[:, :, 0, POSITION], looks, seconds[:, None])
     off = np.arctan2(norm(np.cross(ahead, sights)), dot(ahead, sights))
     return distances.max(axis=-1), np.where(np.isnan(off), angles.max(axis=-1), off)

@@ -29,6 +29,7 @@ class CoastingCoupling(Coupling):
     """Reserves have one more column, for the ellipses. Each is a proved lower bound, and tight near zero."""
 
     orbits: Orbits
+    within_horizon = False  # a small move of a plan can be a large one of its ellipse
 
     def reserves(
         self, agent: int, neighbours: Indices, own: Array, others: Array, separation: Array | None = None

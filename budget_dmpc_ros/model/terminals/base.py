@@ -120,6 +120,10 @@ class Terminal(ABC):
         """Where the attitudes may go."""
         return []
 
+    def closed_paths(self, states: Array, points: int) -> Array | None:
+        """Return the paths, (n, points, 3), that states in the set, (n, 6), fly for ever. None if they stay put."""
+        return None
+
     def overrun(self, end: Array) -> float:
         """The speed that a plan which ends at `end` has yet to shed before it can reach the set."""
         return 0.0

@@ -118,5 +118,8 @@ class CoastTerminal(Terminal):
         """Solvers are given only the turning, which ends at rest."""
         return TerminalRows(stops=True, pose_stages=1.0, matrix=None, level=math.inf, accuracy=3e-4)
 
+    def closed_paths(self, states: Array, points: int) -> Array:
+        return self.orbits.ellipses(states, points)
+
     def overrun(self, end: Array) -> float:
         return abs(float(self.orbits.drift(end)))

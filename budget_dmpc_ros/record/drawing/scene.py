@@ -13,7 +13,6 @@ from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import POSE, POSITION, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.model.vehicle import Vehicle
 from budget_dmpc_ros.record.drawing import budgets
 from budget_dmpc_ros.record.drawing.drawing import Colour, Marker, Shape, encode_markers, encode_transforms
@@ -56,7 +55,9 @@ class Scene:
     def __init__(self, terms: Terms, vehicles: Sequence[Vehicle], plant: schema.Plant) -> None:
         self._coupling, self._budgets, self._horizon = terms.coupling, terms.budgets, terms.horizon
         self._space, self._structures = terms.reality.world, structures_of(terms.reality, vehicles)
-        self._orbits, self._chart, self._sample_time = terms.orbits, terms.chart, terms.reality.sample_time
+        self._terminal = vehicles[0].terminal
+        self._chart = terms.chart
+        self._sample_time = terms.reality.sample_time
         self._radii: list[float] = terms.reality.radii.tolist()
         self.names, self.world, self.step = terms.coupling.names, plant.frame_id, -1
         self._linger = max(LINGER / terms.reality.sample_time, 1)
@@ -146,7 +147,7 @@ class Scene:
         ]
         if isinstance(self._budgets, SeparatingHyperplanes):
             markers.append(self._walls(self._budgets, live))
-        markers += self._ellipses(self._orbits, live) if self._orbits else []
+        markers += self._ellipses(live)
         return encode_markers(self.world, nanoseconds, markers)
 
     def _placed(self, positions: Array, stages: Array | float = 0.0) -> Array:
@@ -239,15 +240,16 @@ class Scene:
             if tube := budgets.tube(self._budgets, path, budget):
                 yield _list("budgets", Shape.LINE_STRIP, 2 * tube.radius, _BUDGET, tube.path, number=agent)
 
-    def _ellipses(self, orbits: Orbits, plans: dict[int, Array]) -> Iterator[Marker]:
+    def _ellipses(self, plans: dict[int, Array]) -> Iterator[Marker]:
         """Those on which the `plans` end, and those of the goals."""
         goals = [[*s.goal[POSITION], *s.goal_velocity] for s in self._statuses.values() if s.goal_velocity.size]
         for layer, states, colour in (
             ("ellipses", [plan[-1, TRANSLATION] for plan in plans.values()], (0.3, 0.85, 1.0, 0.6)),
             ("goal_orbits", goals, (0.4, 1.0, 0.5, 0.35)),
         ):
-            points = self._placed(orbits.ellipses(np.reshape(states, (-1, 6)), ELLIPSE_POINTS))
-            yield _list(layer, Shape.LINE_LIST, 0.025 * self._unit, colour, _segments(points))
+            paths = self._terminal.closed_paths(np.reshape(states, (-1, 6)), ELLIPSE_POINTS)
+            if paths is not None:
+                yield _list(layer, Shape.LINE_LIST, 0.025 * self._unit, colour, _segments(self._placed(paths)))
 
     def _pairs(self, plans: dict[int, Array]) -> Iterator[Facing]:
         """Each agent's plan, with those of the neighbours that it heard."""
