@@ -1,6 +1,7 @@
 """Growth with the fleet and with the horizon. `endurance` has the growth with steps."""
 
 import dataclasses
+import functools
 import gc
 import tempfile
 from pathlib import Path
@@ -13,14 +14,15 @@ from benchmarks.fleets import reconfiguration
 from benchmarks.footprint import audit_seconds, record_and_audit
 from benchmarks.step import tap_packets
 from benchmarks.table import Target, all_of, at_most, table
-from budget_dmpc_ros.certificate.packets import Arrival, Release
-from budget_dmpc_ros.protocol.codec import encode
-from budget_dmpc_ros.protocol.envelope import FROM_SYNC, Envelope
-from budget_dmpc_ros.protocol.post import Post
+from budget_dmpc_ros.certificate.packets import SYNC, Release
+from budget_dmpc_ros.protocol.codec import encode_envelope
+from budget_dmpc_ros.protocol.outbox import Outbox
+from budget_dmpc_ros.protocol.transport import RECORDER, Envelope
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
 from budget_dmpc_ros.simulation.run import fly
+from budget_dmpc_ros.simulation.transport import InProcessTransport
 
 TRIP = 2.0  # m
 MOVING = 30  # samples; no trip of that length ends sooner
@@ -30,32 +32,38 @@ TURN = 3  # samples
 
 
 class _Metered:
-    """A flight whose packets also go through each agent's `Post`, as over ROS, so that their bytes can be counted."""
+    """A flight whose packets also go through each agent's `Outbox`, as over ROS, so that their bytes can be counted."""
 
     def __init__(self, scenario: dict[str, Any]) -> None:
         self.fleet = Fleet(formation := Formation(load_scenario(scenario)))
-        self._posts = [Post(formation.terms, RUN_ID, agent) for agent in range(formation.size)]
-        self._boxes = [([], []) for _ in self._posts]
+        transport = InProcessTransport()
+        for name in (*formation.names, SYNC, RECORDER):
+            transport.subscribe(name, functools.partial(self._count, name))
+        screen = formation.screen(RUN_ID)
+        self._outboxes = [Outbox(transport, formation.terms, screen, agent) for agent in range(formation.size)]
+        self._boxes = [([], []) for _ in self._outboxes]
         for agent, box in zip(self.fleet.agents, self._boxes, strict=True):
             tap_packets(agent, *box)
         self.totals = np.zeros(formation.size, [(name, float) for name in (STEP, NEIGHBOURS, ROSTER, REST)])
 
+    def _count(self, receiver: str, envelope: Envelope) -> None:
+        index = self.fleet.formation.index
+        sender = index[envelope.packets[0].sender]
+        size = len(encode_envelope(envelope))
+        if receiver in index:
+            self.totals[NEIGHBOURS][[sender, index[receiver]]] += size
+        else:
+            self.totals[REST][sender] += size
+
     def sample(self) -> None:
-        frame, totals = self.fleet.sample(), self.totals
-        for agent, status in frame.statuses.items():
-            (sent, received), post = self._boxes[agent], self._posts[agent]
-            totals[STEP][agent] += 1e3 * status.step_time
-            for packet in sent:
-                if isinstance(packet, Arrival):
-                    totals[REST][agent] += len(encode(packet))
-                    continue
-                post.write(packet, encode(packet), terse=True)
-                for receiver, envelope in post.collect(self.fleet.agents[agent].listening):
-                    totals[NEIGHBOURS][[agent, receiver]] += len(envelope)
+        for agent, status in self.fleet.sample().statuses.items():
+            sent, received = self._boxes[agent]
+            self.totals[STEP][agent] += 1e3 * status.step_time
+            for packet in (*sent, status):
+                self._outboxes[agent].send(packet, self.fleet.agents[agent].listening, may_imply=True)
             for release in (packet for packet in received if isinstance(packet, Release)):
-                data = encode(dataclasses.replace(release, implied=np.packbits(np.ones(len(totals), bool))))
-                totals[ROSTER][agent] += len(Envelope(RUN_ID, FROM_SYNC, 3, data).sealed())
-            totals[REST][agent] += len(post.bundle(encode(status)))
+                implying = dataclasses.replace(release, implied=np.packbits(np.ones(len(self.totals), bool)))
+                self.totals[ROSTER][agent] += len(encode_envelope(Envelope((implying,))))
             sent.clear()
             received.clear()
 

@@ -28,7 +28,7 @@ class Diagnostics:
         self._counts: Counter[str] = Counter()
 
     def note(self, status: Status) -> None:
-        """Take in the report on a sample."""
+        """Take in the report on a sample, and log what went wrong in it."""
         self._last = status
         self._failure = self._failure or "; ".join(status.failures)  # the first names the cause
         self.last_note = "; ".join(status.notes) or self.last_note
@@ -40,6 +40,17 @@ class Diagnostics:
             missed_deadlines=int(status.missed_packets > 0),
             late_rounds=int(status.missed_deadline),
         )
+        for text in status.notes:
+            self._node.warn(text)
+        for failure in status.failures[:1]:
+            self._node.warn(f"step {status.step} is uncertified: {failure}", kind=failure[:9])
+        if status.stuck:
+            self._node.warn(f"stuck: {status.stuck}", kind="stuck")
+
+    def warn(self, text: str) -> None:
+        """Log a warning, and show it as the last note."""
+        self.last_note = text
+        self._node.warn(text)
 
     def forget(self) -> None:
         """The flight has been cut, so its last verdict says nothing of the next."""

@@ -69,7 +69,7 @@ class Feed:
         news = self._frame, "" if pilot.navigator.flying else self.refusal()
         if self._node.formation.external and news != self._told:
             self._told = news
-            self._node.send(pilot.agent.health(*news))
+            self._node.publish(pilot.agent.health(*news))
 
     def trouble(self) -> str:
         """Why the agent cannot fly on this topic; empty if it can."""

@@ -80,7 +80,7 @@ class PlantNode(FormationNode):
 
     def _publish(self, now: float, wait: float) -> None:
         step, frame = self._plant.step, self._world.frame()
-        self.send(Truth(*self.screen.header("plant", step), frame.states.ravel(), frame.objects.ravel()))
+        self.publish(Truth(*self.screen.header("plant", step), frame.states.ravel(), frame.objects.ravel()))
         for name, readings in self._world.read().items():
             publisher, body = self._odometry[name]
             for reading in readings:

@@ -11,18 +11,15 @@ from rclpy.duration import Duration
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import SYNC, Order, Packet, Truth
 from budget_dmpc_ros.errors import LaunchError, RecordError
-from budget_dmpc_ros.msg import Envelope
-from budget_dmpc_ros.nodes.mailbox import RECORDER
 from budget_dmpc_ros.nodes.pump import MOST_AT_ONCE
-from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
-from budget_dmpc_ros.protocol import codec
-from budget_dmpc_ros.protocol.envelope import KINDS, unbundled
+from budget_dmpc_ros.nodes.runtime import FormationNode, run
+from budget_dmpc_ros.nodes.transport import RECORDER_BACKLOG, DdsTransport
+from budget_dmpc_ros.protocol.transport import RECORDER, Envelope
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.record.console import Console
 from budget_dmpc_ros.record.folder import SCENARIO, RunWriter, create_folder
 from budget_dmpc_ros.scenario.loading import is_same, load_scenario
 
-DEPTH = 2000  # samples that may wait while the disk is slow
 NAP = 0.05  # s for which packets gather, since reading many at once costs less
 NICENESS = 10  # in a paced simulation, so that in a rush the agents go first and the record catches up afterwards
 CATCH_UP = 4.0  # s for reading a backlog after a signal, within the time that launchers give a node to stop
@@ -43,9 +40,8 @@ class RecorderNode(FormationNode):
         self._read, self._born = 0, time.monotonic()
         if self.period and not formation.external:
             os.nice(NICENESS)
-        inbox = codec.inbox(RECORDER)
-        self.create_subscription(Envelope, inbox, self._on_bundle, latched(DEPTH * formation.size), raw=True)
-        self.listen(Truth, "", self._on_packet, DEPTH)
+        DdsTransport(self, RECORDER).subscribe(RECORDER, self._on_envelope)
+        self.listen(Truth, "", self._on_packet, RECORDER_BACKLOG)
         self.listen_to_health(lambda health: self._writer.refuse(health.sender, health.refusal))
 
     def _claim_folder(self) -> None:
@@ -56,12 +52,9 @@ class RecorderNode(FormationNode):
         elif not is_same(load_scenario(stored), scenario):
             raise LaunchError(f"parameter out: {stored} is not the scenario with these parameters; choose a new folder")
 
-    def _on_bundle(self, message: bytes) -> None:
-        try:
-            for envelope in unbundled(message):
-                self._on_packet(codec.decode(KINDS[envelope.kind], envelope.data))
-        except RecordError as error:
-            self.unreadable(codec.inbox(RECORDER), str(error))
+    def _on_envelope(self, envelope: Envelope) -> None:
+        for packet in envelope.packets:
+            self._on_packet(packet)
 
     def _on_packet(self, packet: Packet) -> None:
         if not self._failed and (reason := self._assembler.add(packet, time.monotonic())):
@@ -127,7 +120,7 @@ class RecorderNode(FormationNode):
         }:
             time.sleep(NAP)
         header = self.screen.header("recorder", self._assembler.step)
-        self.send(Order(*header, mode="finish", issued=0.0, origin=0.0))
+        self.publish(Order(*header, mode="finish", issued=0.0, origin=0.0))
         self._orders.wait_for_all_acked(Duration(seconds=max(latest - time.monotonic(), 0.5)))
 
 

@@ -45,6 +45,7 @@ LONGEST_WAIT = 0.1  # s between two looks at the signals
 UNPACED_WINDOW = 0.1  # s that a sample's rounds may take at `speed` 0, before any patience
 SERVICE_PERIODS = (0.2, 0.02)  # s between two looks at the services: on a simulated plant, and on an external one
 HISTORY = 50  # packets that a publisher keeps, for late subscribers and for retransmission
+LINGER = 30  # samples for which a node stays subscribed to what it no longer needs
 CORES = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 LONGEST_GATHERING = 0.15  # of a window, that a node sleeps at a time while packets come
 TEARDOWN = 3  # s that a node has to leave DDS, once its own work is done
@@ -128,14 +129,9 @@ class FormationNode(Node):
         self._packet_publishers[kind] = made
         return made
 
-    def send(self, *packets: Packet) -> None:
-        """Publish on topics opened with `advertise`."""
-        for packet in packets:
-            self.publish(type(packet), codec.encode(packet))
-
-    def publish(self, kind: type[Packet], data: bytes) -> None:
-        """Likewise a packet that is serialised already."""
-        self._packet_publishers[kind].publish(data)
+    def publish(self, packet: Packet) -> None:
+        """Publish a packet on the topic that was opened with `advertise`."""
+        self._packet_publishers[type(packet)].publish(codec.encode(packet))
 
     def listen(self, kind: type[Packet], sender: str, callback: Callable[[Any], None], depth: int = 8) -> Any:
         """Call `callback` with each packet of `kind` on the topic of `sender`. Its contents are not yet checked."""

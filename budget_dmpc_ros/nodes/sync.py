@@ -1,4 +1,4 @@
-"""The sync node: the three barriers, and the formation's arm, hold, disarm and write-off services."""
+"""The sync node: the barriers, and the formation's arm, hold, disarm and write-off services."""
 
 import dataclasses
 import functools
@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 from std_srvs.srv import Trigger
 
-from budget_dmpc_ros.certificate.membership.excerpts import excerpts
 from budget_dmpc_ros.certificate.packets import (
     FIXED,
     NEVER_ISSUED,
-    PLAN_BARRIER,
     READY_STEP,
     SYNC,
     Arrival,
@@ -24,13 +22,13 @@ from budget_dmpc_ros.certificate.packets import (
     Release,
 )
 from budget_dmpc_ros.nodes.arming_file import ArmingFile
-from budget_dmpc_ros.nodes.mailbox import open_link
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, run
-from budget_dmpc_ros.protocol import codec
+from budget_dmpc_ros.nodes.transport import DdsTransport
 from budget_dmpc_ros.protocol.arming import ArmingState
 from budget_dmpc_ros.protocol.barrier import Barrier
-from budget_dmpc_ros.protocol.envelope import FROM_SYNC, KINDS, Envelope
+from budget_dmpc_ros.protocol.outbox import send_release
 from budget_dmpc_ros.protocol.readiness import Readiness
+from budget_dmpc_ros.protocol.transport import Envelope
 from budget_dmpc_ros.scenario.checking.validation import NO_WRITE_OFF
 
 COUNTDOWN = 1.0  # s between the first arming and the sample in which step 0 is planned
@@ -50,9 +48,11 @@ class SyncNode(FormationNode):
         self._arming_file = ArmingFile(self.run_id, self.get_fully_qualified_name())
         self._stopped = {SYNC} if self._arming_file.found else set()  # nodes whose `disarm` only an operator may undo
         self._inlet = FaultyInlet(self, SYNC, self._on_arrival)
-        self._releases, self._orders = self.advertise(Release), self.advertise(Order)
-        self._links = [open_link(self, name) for name in self.formation.names]
-        self.listen(Arrival, "", self._inlet, depth=8 * self.formation.size)
+        self.advertise(Release)
+        self._orders = self.advertise(Order)
+        self._transport = DdsTransport(self, SYNC)
+        self._transport.connect(self.formation.names)
+        self._transport.subscribe(SYNC, self._on_envelope)
         self.listen_to_health(self._on_health)
         for mode in ("arm", "hold", "disarm"):
             self.create_service(Trigger, mode, functools.partial(self._on_service, mode))
@@ -64,9 +64,13 @@ class SyncNode(FormationNode):
             service = self.resolve_service_name("arm")
             self.get_logger().info(f"nothing is commanded until: ros2 service call {service} std_srvs/srv/Trigger")
 
+    def _on_envelope(self, envelope: Envelope) -> None:
+        for packet in envelope.packets:
+            self._inlet(packet)
+
     def _on_arrival(self, packet: Packet) -> None:
-        assert isinstance(packet, Arrival)
-        if packet.step == READY_STEP and not self.screen.objection(packet):
+        """The barrier refuses any other kind of packet."""
+        if isinstance(packet, Arrival) and packet.step == READY_STEP and not self.screen.objection(packet):
             self._processes[packet.sender] = packet.process
             if packet.progress == FIXED:
                 self._stopped.add(packet.sender)
@@ -110,7 +114,7 @@ class SyncNode(FormationNode):
             if reason := self._readiness.obstacle(time.monotonic()):
                 return reason
             size = self.formation.size  # an order that came late would cost the first steps; this node reads them too
-            found = all(link.get_subscription_count() for link in self._links)
+            found = self._transport.is_connected(self.formation.names)
             if not found or self._orders.get_subscription_count() <= size:
                 return "the nodes are still discovering each other; try again"
         origin = self._order.origin if self._order else now + COUNTDOWN + self.formation.sample_time
@@ -132,7 +136,7 @@ class SyncNode(FormationNode):
         """Write-offs go out on the order that stands, which agents do not obey a second time."""
         order = self._order or Order(*self.screen.header(SYNC, 0), mode="arm", issued=NEVER_ISSUED, origin=0.0)
         step = max(self._dismissed.values(), default=0)
-        self.send(dataclasses.replace(order, step=step, written_off=[*self._dismissed]))
+        self.publish(dataclasses.replace(order, step=step, written_off=[*self._dismissed]))
 
     def _on_service(self, mode: str, _: Any, response: Any) -> Any:
         reason = self._issue(mode)
@@ -162,16 +166,6 @@ class SyncNode(FormationNode):
         elif (reason := self._issue("arm")) and time.monotonic() > self._born + self.discovery:
             self.warn(f"not armed yet: {reason}", kind="not armed")
 
-    def _release(self, release: Release) -> None:
-        """Whole on its own topic, and to each agent what it needs. None needs that of the third barrier."""
-        self.publish(Release, whole := codec.encode(release))
-        if release.barrier == PLAN_BARRIER:
-            return
-        watched = self._releases.get_subscription_count() > 0
-        for link, excerpt in zip(self._links, excerpts(self.formation.terms, release), strict=True):
-            data = whole if excerpt is release else codec.encode(excerpt)
-            link.publish(Envelope(self.run_id, FROM_SYNC, KINDS.index(Release), data, watched).sealed())
-
     def tick(self) -> float:
         formation = self.formation
         if self._order is None and formation.external and formation.scenario.plant.auto_arm and not self._forbidden:
@@ -180,7 +174,8 @@ class SyncNode(FormationNode):
         due = self._inlet.release(now)
         if self._barrier:
             for release in self._barrier.advance(now):
-                self._release(release)
+                send_release(self._transport, formation.terms, release)
+                self.publish(release)
             due = min(due, self._barrier.deadline())
             self.gather(self._barrier.outstanding(), ARRIVING, due)
         return due - self.now()

@@ -20,6 +20,7 @@ from budget_dmpc_ros.certificate.packets import (
     Truth,
 )
 from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.protocol.transport import Envelope
 from budget_dmpc_ros.resources import share_dir
 
 # An agent's topics are below its name; the others are the formation's.
@@ -39,6 +40,15 @@ SHARED_TOPICS: dict[type[Packet], str] = {
 KINDS = {f"budget_dmpc_ros/msg/{kind.__name__}": kind for kind in (*AGENT_TOPICS, *SHARED_TOPICS)}
 _NAMES = {kind: name for name, kind in KINDS.items()}
 _FIELDS = {kind: [field.name for field in dataclasses.fields(kind)] for kind in _NAMES}
+_ENVELOPE = "budget_dmpc_ros/msg/Envelope"
+_ENVELOPE_FIELDS: dict[type[Packet], str] = {
+    Shift: "shifts",
+    Budget: "budgets",
+    PostSolve: "plans",
+    Arrival: "arrivals",
+    Release: "releases",
+    Status: "statuses",
+}
 
 
 def type_name(kind: type[Packet]) -> str:
@@ -52,11 +62,11 @@ def topic(kind: type[Packet], sender: str = "") -> str:
 
 
 def inbox(node: str) -> str:
-    """The topic on which an agent, or the recorder, is sent envelopes."""
+    """The topic on which a node is sent envelopes."""
     return f"{node}/inbox"
 
 
-def definition(kind: type[Packet]) -> str:
+def definition(kind: type[Packet] | type[Envelope]) -> str:
     """The text of the message's definition."""
     return (share_dir() / "msg" / f"{kind.__name__}.msg").read_text(encoding="utf-8")
 
@@ -71,36 +81,65 @@ def fields_in(kind: type[Packet], stored: str) -> int | None:
     return count if count < len(_FIELDS[kind]) else None
 
 
-@functools.cache
-def _store(name: str, fields: int | None) -> Typestore:
-    """Return a type store that reads the first `fields` of one message type straight into its packet class."""
-    store = get_typestore(Stores.EMPTY)
-    store.register(get_types_from_msg("\n".join(_field_lines(definition(KINDS[name]))[:fields]), name))
-    store.types[name] = cast(Any, KINDS[name])
-    return store
-
-
 def prepare() -> None:
-    """Generate every kind's serialiser now, and not when its first packet is due."""
-    for name in KINDS:
-        _store(name, None).get_msgdef(name)
+    """Generate every serialiser now, and not when its first packet is due."""
+    for name in (*KINDS, _ENVELOPE):
+        _store().get_msgdef(name)
 
 
 def encode(packet: Packet) -> bytes:
     """Serialise a packet."""
-    name = _NAMES[type(packet)]
-    return bytes(_store(name, None).serialize_cdr(packet, name))
+    return bytes(_store().serialize_cdr(packet, _NAMES[type(packet)]))
 
 
 def decode(kind: type[Packet], data: bytes, fields: int | None = None) -> Packet:
     """Return the packet in a serialised message, which may hold only the first `fields`. It is not yet screened."""
-    name = _NAMES[kind]
-    return cast(Packet, _deserialise(_store(name, fields), name, data))
+    store = _store() if fields is None else _earlier_store(_NAMES[kind], fields)
+    return cast(Packet, _deserialise(store, _NAMES[kind], data))
+
+
+def encode_envelope(envelope: Envelope) -> bytes:
+    """Serialise an envelope."""
+    fields: dict[str, Any] = {field: [] for field in _ENVELOPE_FIELDS.values()}
+    for packet in envelope.packets:
+        fields[_ENVELOPE_FIELDS[type(packet)]].append(packet)
+    message = _store().types[_ENVELOPE](listening=envelope.listening, **fields)
+    return bytes(_store().serialize_cdr(message, _ENVELOPE))
+
+
+def decode_envelope(data: bytes) -> Envelope:
+    """Return the envelope in a serialised message. Its packets are ordered by kind, and are not yet screened."""
+    message = _deserialise(_store(), _ENVELOPE, data)
+    packets = [packet for field in _ENVELOPE_FIELDS.values() for packet in getattr(message, field)]
+    return Envelope(tuple(packets), message.listening)
+
+
+@functools.cache
+def _store() -> Typestore:
+    """Return a type store that reads each message straight into its packet class."""
+    types = get_types_from_msg(definition(Envelope), _ENVELOPE)
+    for name, kind in KINDS.items():
+        types |= get_types_from_msg(definition(kind), name)
+    store = get_typestore(Stores.EMPTY)
+    store.register(types)
+    store.types.update(cast(Any, KINDS))
+    return store
+
+
+@functools.cache
+def _earlier_store(name: str, fields: int) -> Typestore:
+    """Return a type store for a stored run's messages of one kind, which have only its first `fields`."""
+    kind = KINDS[name]
+    store = get_typestore(Stores.EMPTY)
+    store.register(get_types_from_msg("\n".join(_field_lines(definition(kind))[:fields]), name))
+    store.types[name] = cast(Any, kind)
+    return store
 
 
 def _deserialise(store: Typestore, name: str, data: bytes) -> Any:
-    writable = memoryview(bytearray(data))  # the arrays are views of it
+    # The arrays are views of this copy. CDR aligns them after a header of four bytes, so four more align the copy.
+    aligned = memoryview(bytearray(4) + data)[4:]
     try:
-        return store.deserialize_cdr(writable, name)
+        return store.deserialize_cdr(aligned, name)
     except Exception as error:  # the library reports damaged bytes by whatever they happen to break
         raise RecordError(f"{len(data)} bytes are not a valid {name.rpartition('/')[2]} message") from error

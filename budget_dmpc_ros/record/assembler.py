@@ -6,9 +6,11 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import (
+    Arrival,
     Budget,
     Packet,
     PostSolve,
+    Release,
     Shift,
     Status,
     Truth,
@@ -64,6 +66,8 @@ class Assembler:
     def _objection(self, packet: Packet) -> str:
         if not 0 <= packet.step < self.step + MOST_AHEAD:
             return f"step {packet.step} is impossible"
+        if isinstance(packet, Arrival | Release):
+            return "it is not meant for the record"
         if isinstance(packet, Truth):
             sound = is_whole(packet, self._size, self._screen.objects)
         elif isinstance(packet, Status):

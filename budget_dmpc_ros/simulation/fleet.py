@@ -1,5 +1,6 @@
 """The agents, the barrier and the plant in one process, on a simulated clock."""
 
+import functools
 import heapq
 import itertools
 import math
@@ -8,17 +9,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.membership.excerpts import excerpts
 from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.protocol.outbox import send_release
+from budget_dmpc_ros.protocol.transport import Envelope, Reader
 from budget_dmpc_ros.scenario.building.pilot import make_pilot
 from budget_dmpc_ros.scenario.building.start import first_plans
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.faults import Link, scripted_link
+from budget_dmpc_ros.simulation.transport import InProcessTransport
 from budget_dmpc_ros.simulation.world import World
 
 RUN_ID = 0  # a simulation has no other run to be confused with, and its record is then repeatable
@@ -49,8 +52,13 @@ class Fleet:
         self._in_flight: list[tuple[float, int, int, Packet]] = []
         self._order = itertools.count()
         self._listeners: list[set[int]] = []
-        self._understudies: list[int] = []
         self._woken: set[int] = set()
+        self._now = 0.0  # s, the time at which packets were last sent
+        self._step = 0  # and their sample
+        self._transport = InProcessTransport()
+        for receiver, name in enumerate((*formation.names, SYNC)):
+            self._transport.subscribe(name, functools.partial(self._on_envelope, receiver))
+        self._failover_readers: list[Reader] = []
 
     @property
     def agents(self) -> list[Agent | None]:
@@ -88,7 +96,7 @@ class Fleet:
         self._listeners = [set() for _ in formation.names]
         for index, pilot in flying.items():
             self._subscribe(index, pilot.agent)
-        self._understudies = [index for index, pilot in flying.items() if pilot.agent.reception.understudy.active]
+        self._overhear_sync([index for index, pilot in flying.items() if pilot.agent.reception.understudy.active])
         self._send(opening, now, frame)
         self._negotiate({index: pilot.agent for index, pilot in flying.items()}, now, frame)
         for index, pilot in flying.items():
@@ -132,28 +140,43 @@ class Fleet:
         for sender in agent.listening:
             self._listeners[sender].add(index)
 
+    def _overhear_sync(self, agents: list[int]) -> None:
+        """Let these `agents`, which stand in for the sync node, read its inbox in this sample."""
+        for reader in self._failover_readers:
+            self._transport.unsubscribe(SYNC, reader)
+        self._failover_readers = [functools.partial(self._on_arrival, agent) for agent in agents]
+        for reader in self._failover_readers:
+            self._transport.subscribe(SYNC, reader)
+
     def _send(self, packets: list[Packet], now: float, frame: Frame) -> None:
-        size = self.formation.size
+        """Address the `packets`. In lockstep it is known who listens to whom, so the agents need no `Outbox`."""
+        formation = self.formation
+        self._now = now
+        self._step = frame.step
         for packet in packets:
             if isinstance(packet, Release):
-                for receiver, excerpt in enumerate(excerpts(self.formation.terms, packet)):
-                    self._post(receiver, excerpt, now, frame.step)
-                continue
-            sender = self.formation.index[packet.sender]
-            if isinstance(packet, Arrival):
-                receivers = [size, *(other for other in self._understudies if other != sender)]
+                send_release(self._transport, formation.terms, packet)
+            elif isinstance(packet, Arrival):
+                self._transport.send(Envelope((packet,)), [SYNC])
             else:
-                receivers = sorted(self._listeners[sender])
+                sender = formation.index[packet.sender]
                 frame.add(sender, packet)
-            for receiver in receivers:
-                self._post(receiver, packet, now, frame.step)
+                receivers = [formation.names[agent] for agent in sorted(self._listeners[sender])]
+                self._transport.send(Envelope((packet,)), receivers)
 
-    def _post(self, receiver: int, packet: Packet, now: float, step: int) -> None:
-        for delay in self.links[receiver].delays(packet.sender, step):
-            if delay:
-                heapq.heappush(self._in_flight, (now + delay, next(self._order), receiver, packet))
-            else:
-                self._deliver(receiver, packet, now)
+    def _on_arrival(self, agent: int, envelope: Envelope) -> None:
+        """Pass an envelope in the sync node's inbox to an `agent` that reads it too, unless that agent sent it."""
+        if envelope.packets[0].sender != self.formation.names[agent]:
+            self._on_envelope(agent, envelope)
+
+    def _on_envelope(self, receiver: int, envelope: Envelope) -> None:
+        """Lose, delay, repeat or deliver each packet, as the link of the `receiver` says."""
+        for packet in envelope.packets:
+            for delay in self.links[receiver].delays(packet.sender, self._step):
+                if delay:
+                    heapq.heappush(self._in_flight, (self._now + delay, next(self._order), receiver, packet))
+                else:
+                    self._deliver(receiver, packet, self._now)
 
     def _deliver(self, receiver: int, packet: Packet, now: float) -> None:
         if receiver == self.formation.size:

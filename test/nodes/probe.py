@@ -1,8 +1,9 @@
 """An operator with plain rclpy: `probe.py NAMESPACE` prints /diagnostics as JSON, one entry a line.
 
 It reads lines too: ["call", service], ["get", node, parameter, ...], ["goal", agent, x, y, z, frame],
-["orbit", agent, fields], ["transform", topic, parent, child, x, y, z], which needs tf2_msgs, ["spoil", agent],
-which sends damaged copies of one of that agent's packets on its topic, and ["retime"], which orders a later step 0.
+["orbit", agent, fields], ["transform", topic, parent, child, x, y, z], which needs tf2_msgs, ["retime"], which
+orders a later step 0, and ["spoil", agent, victim]. That sends five damaged copies of one of the agent's packets to the
+victim's inbox and on the packet's own topic, and then an envelope and a state that are cut short.
 """
 
 import copy
@@ -17,14 +18,16 @@ import time
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, TransformStamped
+from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 
-from budget_dmpc_ros.msg import GoalOrbit, Order, Shift
+from budget_dmpc_ros.msg import Envelope, GoalOrbit, Order, Shift
 
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+CUT_SHORT = b"\0\1\0\0" + bytes(8)
 
 
 def say(kind, value):
@@ -117,8 +120,9 @@ def retime(node):
     publisher.publish(order)
 
 
-def spoil(node, agent):
-    sound, publisher = overhear(node, Shift, f"{agent}/pre_solve/shift")
+def spoil(node, agent, victim):
+    sound, output = overhear(node, Shift, f"{agent}/pre_solve/shift")
+    inbox = node.create_publisher(Envelope, f"{victim}/inbox", LATCHED)
     for field, value in (
         ("run_id", sound.run_id ^ 1),
         ("digest", sound.digest ^ 1),
@@ -127,7 +131,10 @@ def spoil(node, agent):
         ("step", -7),
     ):
         setattr(packet := copy.deepcopy(sound), field, value)
-        publisher.publish(packet)
+        output.publish(packet)
+        inbox.publish(Envelope(shifts=[packet]))
+    inbox.publish(CUT_SHORT)
+    node.create_publisher(Odometry, f"{victim}/odom", LATCHED).publish(CUT_SHORT)
 
 
 def main(namespace):

@@ -21,6 +21,7 @@ from budget_dmpc_ros.model.reference import Reference
 from budget_dmpc_ros.nodes.conversions import from_twist
 from budget_dmpc_ros.nodes.trajectory import from_trajectory, to_trajectory
 from budget_dmpc_ros.protocol import codec
+from budget_dmpc_ros.protocol.transport import Envelope
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
@@ -47,6 +48,22 @@ def test_rclpy_and_the_codec_read_each_others_bytes():
         for field in dataclasses.fields(packet):
             np.testing.assert_array_equal(getattr(message, field.name), getattr(packet, field.name))
             np.testing.assert_array_equal(getattr(back, field.name), getattr(packet, field.name))
+
+
+def test_rclpy_reads_the_packets_in_an_envelope():
+    frame = flight("gather3", "steps=6").frames[5]
+    envelope = Envelope((frame.plans[0], frame.shifts[1], frame.plans[2], frame.statuses[0]), listening=True)
+    message = deserialize_message(codec.encode_envelope(envelope), msg.Envelope)
+    assert message.listening and [plan.sender for plan in message.plans] == ["sc1", "sc3"]
+    np.testing.assert_array_equal(message.shifts[0].states, frame.shifts[1].states)
+    np.testing.assert_array_equal(message.statuses[0].command, frame.statuses[0].command)
+
+
+def test_the_record_refuses_an_arrival():
+    formation = formation_of("gather3")
+    screen = formation.screen(RUN_ID)
+    arrival = Arrival(*screen.header("sc1", 0), 1, np.empty(0), np.empty(0))
+    assert Assembler(screen, formation.vehicles, external=False).add(arrival, 0.0) == "it is not meant for the record"
 
 
 @pytest.mark.parametrize("certified", [True, False])

@@ -28,7 +28,9 @@ def test_the_compiled_type_support_agrees_with_the_definition(path):
     # rclpy pads a message for each empty array of 8-byte numbers, which rosbags refuses.
     arrays = {field: [0.5] for field, form in fields.items() if form == "sequence<double>"}
     arrays |= {field: [5] for field, form in fields.items() if form == "sequence<int64>"}
-    values = {"sender": "sc1", "step": 7} if "step" in fields else {next(iter(fields)): 7 if "kind" in fields else 7.0}
+    values = {"sender": "sc1", "step": 7} if "step" in fields else {next(iter(fields)): 7.0}
+    if path.stem == "Envelope":
+        values = {"listening": True}
     sent = kind(**values, **arrays)
     read = store.deserialize_cdr(serialize_message(sent), name)
     assert {field: getattr(read, field) for field in values} == values

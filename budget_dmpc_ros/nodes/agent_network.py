@@ -1,0 +1,102 @@
+"""An agent's packets, on their way to and from the other nodes."""
+
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
+from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Budget, Packet, PostSolve, Release, Shift, Status
+from budget_dmpc_ros.nodes.runtime import LINGER, FaultyInlet, FormationNode
+from budget_dmpc_ros.pilot.schedule import Cockpit
+from budget_dmpc_ros.protocol import codec
+from budget_dmpc_ros.protocol.outbox import Outbox
+from budget_dmpc_ros.protocol.transport import RECORDER, Envelope, Transport
+
+# Discovery in flight can cost a deadline, so a fleet connects all its neighbours beforehand if none has more than this.
+FEW_NEIGHBOURS = 15
+CONNECT_AHEAD = 3  # samples before a neighbour is needed at which a larger fleet connects to it
+
+
+class AgentNetwork:
+    """Joins the agent of a `cockpit` to a `transport`. Each packet also goes out on its own topic, for outsiders."""
+
+    def __init__(self, node: FormationNode, cockpit: Cockpit, transport: Transport) -> None:
+        formation = node.formation
+        agent = cockpit.pilot.agent
+        self._node = node
+        self._cockpit = cockpit
+        self._transport = transport
+        self._name = agent.name
+        self._outbox = Outbox(transport, formation.terms, node.screen, agent.index)
+        self.inlet = FaultyInlet(node, agent.name, self._deliver)
+        self._failover_step: int | None = (
+            None  # the last in which it stood in for the sync node, while it reads that inbox
+        )
+        for kind in (Shift, Budget, PostSolve, Status, Arrival):
+            node.advertise(kind, agent.name)
+
+        neighbours = formation.terms.coupling.neighbours
+        self._connects_on_approach = any(len(others) > FEW_NEIGHBOURS for others in neighbours)
+        self._senders = [SYNC]  # the nodes that are sure to connect to this one
+        if not self._connects_on_approach:
+            self._senders += [formation.names[other] for other in neighbours[agent.index]]
+        self._receivers = set(self._senders)
+        transport.connect([RECORDER, *self._senders])
+        transport.subscribe(agent.name, self._on_envelope)
+        self.update_connections()
+
+    def send(self, packet: Packet) -> None:
+        """Send a packet of the rounds, or a status."""
+        agent = self._cockpit.pilot.agent
+        # Injected faults must strike each packet on its own, as in `simulate`, so with them none is implied.
+        self._outbox.send(packet, agent.listening, may_imply=agent.calm and self.inlet.link.clean)
+        self._node.publish(packet)
+
+    def flush(self) -> None:
+        """Answer the neighbours that have asked for packets."""
+        self._outbox.flush(self._cockpit.pilot.agent.listening)
+
+    def update_connections(self) -> None:
+        """Connect to neighbours that approach, and read the sync node's inbox while the agent stands in for it."""
+        agent = self._cockpit.pilot.agent
+        if self._connects_on_approach:
+            approaching = [self._node.formation.names[other] for other in agent.soon_near(CONNECT_AHEAD)]
+            self._receivers.update(approaching)
+            self._transport.connect(approaching)
+        if agent.reception.understudy.active:
+            if self._failover_step is None:
+                self._transport.subscribe(SYNC, self._on_arrivals)
+            self._failover_step = agent.step
+        elif self._failover_step is not None and self._failover_step < agent.step - LINGER:
+            self._transport.unsubscribe(SYNC, self._on_arrivals)
+            self._failover_step = None
+
+    def is_connected(self) -> bool:
+        """Whether the sync node and the neighbours have been found."""
+        return self._transport.is_connected(self._receivers, self._senders)
+
+    def is_recorded(self) -> bool:
+        """Whether the recorder has been found."""
+        return self._transport.is_connected([RECORDER])
+
+    def alarms(self) -> list[str]:
+        """Return the alarm that the sync node has long been silent, or none."""
+        agent = self._cockpit.pilot.agent
+        failover = agent.reception.understudy
+        silence = agent.step - max(failover.sync_heard, 0)
+        if not (agent.waits and failover.active and silence > 2 * MEMORY):
+            return []
+        releases = self._node.resolve_topic_name(codec.topic(Release))
+        return [f"{releases} is silent, so the agents hold the barriers themselves"]
+
+    def _on_envelope(self, envelope: Envelope) -> None:
+        self._outbox.hear(envelope)
+        for packet in envelope.packets:
+            self.inlet(packet)
+
+    def _on_arrivals(self, envelope: Envelope) -> None:
+        for packet in envelope.packets:
+            if isinstance(packet, Arrival) and packet.sender != self._name:
+                self.inlet(packet)
+
+    def _deliver(self, packet: Packet) -> None:
+        agent = self._cockpit.pilot.agent
+        # While it is disarmed, or has just been restarted, the agent cannot tell which steps are possible.
+        if agent.waits or packet.step <= agent.step + MEMORY:
+            agent.receive(packet, self._node.now())
