@@ -131,7 +131,7 @@ class _Link(Link):
 
 
 def _aim_at(agent: Agent, state: Array) -> None:
-    guidance = agent.negotiator.planner.guidance
-    agent.negotiator.planner.budgeter.rule = Erratic()
+    guidance = agent.negotiator.proposer.guidance
+    agent.negotiator.proposer.budgeter.rule = Erratic()
     aim = at_rest(np.concatenate([state[:3], guidance.goal_state[POSE][3:]]))
     guidance.lead = lambda _: (aim, None)

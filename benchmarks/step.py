@@ -45,7 +45,7 @@ def local_problems(formation: Formation) -> dict[Moment, LocalProblem]:
     fleet, problems = Fleet(formation), {}
     for agent in fleet.agents:
         tap(
-            agent.negotiator.planner,
+            agent.negotiator.proposer,
             "solver",
             lambda _, p: problems.setdefault((fleet.plant.step, p.situation.agent), p),
         )
@@ -73,8 +73,8 @@ class _Stopwatch:
         negotiator.rounds = rounds = SimpleNamespace(**{name: getattr(negotiator.rounds, name) for name in _ROUNDS})
         for owner, name, phase in (
             (negotiator, "announce", "cap"),
-            (negotiator.planner.guidance, "aim", "solve"),
-            (negotiator.planner, "propose", "solve"),
+            (negotiator.proposer.guidance, "aim", "solve"),
+            (negotiator.proposer, "propose", "solve"),
             (rounds, "tighten", "check"),
             (rounds, "decide", "check"),
             (agent, "begin", "packets"),

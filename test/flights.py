@@ -70,8 +70,8 @@ def problems_of(source, *overrides):
 
     def record(fleet):
         for agent in fleet.agents:
-            planner = agent.negotiator.planner
-            planner.solver = lambda problem, solver=planner.solver: problems.append(problem) or solver(problem)
+            proposer = agent.negotiator.proposer
+            proposer.solver = lambda problem, solver=proposer.solver: problems.append(problem) or solver(problem)
 
     flight(source, *overrides, prepare=record)
     return problems

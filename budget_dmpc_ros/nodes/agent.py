@@ -60,8 +60,8 @@ class AgentNode(FormationNode):
     def _new_pilot(self, plans: list[Plan] | None) -> Pilot:
         pilot = make_pilot(self.formation, self._index, self.run_id, plans, self._frames)
         if not self.patience:
-            planner = pilot.agent.negotiator.planner
-            planner.solver = Punctual(planner.solver, self._time_to_solve)
+            proposer = pilot.agent.negotiator.proposer
+            proposer.solver = Punctual(proposer.solver, self._time_to_solve)
         return pilot
 
     def _new_schedule(self) -> Schedule:

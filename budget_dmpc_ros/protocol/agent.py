@@ -10,7 +10,6 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD
-from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.membership.distance import announced
 from budget_dmpc_ros.certificate.packets import (
     BLIND,
@@ -30,6 +29,7 @@ from budget_dmpc_ros.certificate.packets import (
 )
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Decision, Verification
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
 from budget_dmpc_ros.planning.evasion.evader import Evader
 from budget_dmpc_ros.planning.goals.base import Goal
@@ -37,7 +37,6 @@ from budget_dmpc_ros.planning.goals.book import GoalBook
 from budget_dmpc_ros.planning.goals.refusals import refusal_note
 from budget_dmpc_ros.protocol.implied import file_implied
 from budget_dmpc_ros.protocol.negotiation import Negotiator
-from budget_dmpc_ros.protocol.progress import Progress
 from budget_dmpc_ros.protocol.reception import Reception
 from budget_dmpc_ros.protocol.status import Flown, Logbook
 from budget_dmpc_ros.protocol.timing import Waits
@@ -53,12 +52,11 @@ class Agent:
         reception: Reception,
         negotiator: Negotiator,
         goals: GoalBook,
-        progress: Progress,
         evader: Evader,
     ) -> None:
         self._evader = evader
         self.coordinator = reception.coordinator
-        self.reception, self.negotiator, self.goals, self._progress = reception, negotiator, goals, progress
+        self.reception, self.negotiator, self.goals = reception, negotiator, goals
         self.index, terms = negotiator.rounds.agent, negotiator.rounds.terms
         self.name, self._dynamics = terms.coupling.names[self.index], terms.limits[self.index].dynamics
         self.step, self._header = 0, reception.screen.header(self.name, 0)  # that of the rounds last begun
@@ -71,7 +69,7 @@ class Agent:
         self._pondered = -1
         self._lagging = False  # its vehicle is off the plan, and has no thrust to spare for catching up
         self._result: Commitment | Announcement | Decision | Verification | None = None  # of the last round
-        self._log, self._goal_version, self._rostered, self._absent = Logbook(), -1, False, set[int]()
+        self._log, self._rostered, self._absent = Logbook(), False, set[int]()
 
     @property
     def has_plan(self) -> bool:
@@ -209,7 +207,7 @@ class Agent:
         waits, log = self.waits, self._log
         assert waits is not None
         conclusion, log.objects = self.negotiator.conclude(self._verified, flown)
-        headway = self._progress.assess(conclusion, log.attempt.complaint, told_to_hold=self.holding)
+        report = self.negotiator.proposer.report(conclusion, log.attempt.complaint, told_to_hold=self.holding)
         strayed, planned = conclusion.tracked.condition == OFF_PLAN, self.plan.states[0]
         lost = not self.situation.viable or (strayed and not can_return())
         self._lagging = strayed and flown.saturated and not lost
@@ -223,12 +221,9 @@ class Agent:
                 self.negotiator.drift(waits.step + 1, following)
             else:
                 self.negotiator.join(waits.step + 1, following, BLIND if flown.state is None else ON_PLAN)
-        guidance = self.negotiator.planner.guidance
         log.latency = self.reception.latency.seconds
-        log.route = guidance.route()
         log.seconds, self._log = log.seconds + time.perf_counter() - began, Logbook()
-        goal = guidance.goal_report()
-        return log.status(self._header, conclusion, waits=waits, flown=flown, headway=headway, goal=goal)
+        return log.status(self._header, conclusion, waits=waits, flown=flown, report=report)
 
     @property
     def _verified(self) -> Verification:
@@ -296,12 +291,9 @@ class Agent:
 
     def _announce(self, commitment: Commitment) -> Budget:
         negotiator = self.negotiator
-        if self.goals.version != self._goal_version:
-            self._goal_version = self.goals.version
-            negotiator.planner.retarget(self.goals.own, self.goals.states)
-        announcement, request = negotiator.announce(commitment, self._order())
+        announcement, complaint = negotiator.announce(commitment, self._order())
         self._result = announcement
-        self._log.note(request.complaint)
+        self._log.note(complaint)
         before, self._absent = self._absent, set(negotiator.muster.written_off(self.step))
         self._count_rebuilt(announcement.review.standing.unverified[self.step])
         for agent in sorted(before ^ self._absent) if before != self._absent else ():

@@ -1,17 +1,17 @@
-"""The rounds of one sample: the certificate's steps, with the planner's request and proposal between them."""
+"""The rounds of one sample: the certificate's steps, with the proposer's request and proposal between them."""
 
 import math
 from collections.abc import Sequence
 
 from budget_dmpc_ros.certificate.induction import Standing
-from budget_dmpc_ros.certificate.membership.distance import MEMORY, unplaced
+from budget_dmpc_ros.certificate.membership.absence import Absent
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, unplaced
 from budget_dmpc_ros.certificate.packets import ON_PLAN, rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Conclusion, Decision, Rounds, Verification
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array, norm
-from budget_dmpc_ros.planning.budget_rules import Request
-from budget_dmpc_ros.planning.planner import Planner
+from budget_dmpc_ros.planning.proposers.base import FleetView, Proposer
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.muster import Muster
 from budget_dmpc_ros.protocol.status import Flown
@@ -20,29 +20,37 @@ from budget_dmpc_ros.solver.attempt import Attempt
 
 
 class Negotiator:
-    """Keeps what an agent knows from round to round: its `inbox`, its `muster` and its `standing`."""
+    """Runs one agent's rounds, under any budget scheme and for any proposer.
 
-    def __init__(self, rounds: Rounds, planner: Planner, inbox: Inbox, surroundings: Surroundings) -> None:
-        self.rounds, self.planner, self.inbox, self.surroundings = rounds, planner, inbox, surroundings
+    It hands the certificate the packets that have arrived and the proposer's wishes, and carries the certificate's
+    state, the `standing`, from each round to the next.
+    """
+
+    def __init__(self, rounds: Rounds, proposer: Proposer, inbox: Inbox, surroundings: Surroundings) -> None:
+        self.rounds = rounds
+        self.proposer = proposer
+        self.inbox = inbox
+        self.surroundings = surroundings
         self.muster = Muster(rounds.terms, rounds.agent)
         self.standing = Standing.blank(rounds.terms.coupling, rounds.agent)
+        self._roster = NO_ROSTER  # as it was when the present sample took it in
         self._linked = rounds.terms.coupling.circle(rounds.agent)
 
     def start(self, first_plans: Sequence[Plan]) -> None:
         """Begin from the fleet's `first_plans`."""
         self.standing, self.muster.roster = self.rounds.start(first_plans)
         self.muster.first_plans = first_plans
-        self.planner.guidance.see_fleet(self.muster.roster)
+        self._roster = self.muster.roster
 
     def join(self, step: int, state: Array, condition: int = ON_PLAN) -> None:
         """Begin anew from the `state` expected at the start of `step`."""
         self.standing = self.rounds.join(self.standing, step, state, condition)
-        self.planner.restart()
+        self.proposer.restart()
 
     def drift(self, step: int, state: Array) -> None:
         """As `join`, for a vehicle whose thrust is cut."""
         self.standing = self.rounds.drift(self.standing, step, state)
-        self.planner.restart()
+        self.proposer.restart()
 
     def balls(self) -> dict[int, list[float]]:
         """By neighbour, x y z radius of the outlines that have lately been relayed. An unknown radius is zero."""
@@ -65,7 +73,7 @@ class Negotiator:
     def commit(self, step: int) -> Commitment:
         """Before the first barrier."""
         if step != self.standing.step:  # samples were slept through
-            self.planner.restart()
+            self.proposer.restart()
         commitment = self.rounds.commit(self.standing, step)
         self.standing = commitment.standing
         return commitment
@@ -74,39 +82,37 @@ class Negotiator:
         """Before the first barrier, replace the `commitment` by an evasion with these `inputs`."""
         commitment = self.rounds.evade(commitment, inputs)
         self.standing = commitment.standing
-        self.planner.restart()
+        self.proposer.restart()
         return commitment
 
     def hear_roster(self, commitment: Commitment) -> Commitment:
         """At the first barrier, take in the fleet's newest outlines."""
         if not commitment.outline.size:
             return commitment
-        self.planner.guidance.see_fleet(self.muster.roster)
+        self._roster = self.muster.roster
         commitment = self.rounds.hear(commitment, self.muster.roster)
         self.standing = commitment.standing
         return commitment
 
-    def announce(self, commitment: Commitment, order: str) -> tuple[Announcement, Request]:
-        """After the first barrier. An `order` to hold wins."""
-        step, surroundings = commitment.step, self.surroundings
-        absent = self.muster.absent(step, self.inbox.latest, surroundings.sight)
-        if absent and self.planner.guidance.is_parked(commitment.shift.states):  # it need not back away from any
-            absent = {other: promise and promise._replace(seen=False) for other, promise in absent.items()}
-        review = self.rounds.review(commitment, self.inbox.mail, order=order, absent=absent)
-        threats = surroundings.threats(step, review.absent, self.muster.doubted())
-        request = self.planner.request(review, threats, self.muster.beat)
-        announcement = self.rounds.announce(review, request.budget)
+    def announce(self, commitment: Commitment, order: str) -> tuple[Announcement, str]:
+        """After the first barrier: review the shifts, and announce a budget. An `order` to hold wins.
+
+        Returns the announcement, and any complaint of the proposer's.
+        """
+        review = self.rounds.review(commitment, self.inbox.mail, order=order, absent=self._absent(commitment))
         self.standing = review.standing
-        return announcement, request
+        fleet = FleetView(self._roster, self.muster.doubted(), self.muster.beat)
+        request = self.proposer.request(review, fleet)
+        return self.rounds.announce(review, request.budget, request.offers), request.complaint
 
     def decide(self, announcement: Announcement, late: bool) -> tuple[Decision, Attempt]:
-        """After the second barrier. If it is too `late`, there is no solve."""
+        """After the second barrier: accept a plan. If it is too `late`, there is no solve."""
         leased = self.muster.is_leased(announcement.review.step)
         announcement = self.rounds.confirm(announcement, leased=leased, beat=self.muster.beat)
         allowance = self.rounds.tighten(announcement, self.inbox.mail)
-        proposal, answer = self.planner.propose(announcement.review, allowance, late)
+        proposal, answer = self.proposer.propose(announcement.review, allowance, late)
         decision = self.rounds.decide(announcement, allowance, proposal, self.inbox.mail)
-        self.planner.learn(decision)
+        self.proposer.learn(decision)
         self.standing = decision.standing
         return decision, answer.judged(decision.choice)
 
@@ -124,3 +130,12 @@ class Negotiator:
         )
         self.standing = conclusion.standing
         return conclusion, objects.states[:, 0].ravel() if objects else NO_VALUES
+
+    def _absent(self, commitment: Commitment) -> Absent:
+        """Return the promises of the agents that are written off."""
+        if not self.rounds.terms.writes_off:
+            return {}
+        absent = self.muster.absent(commitment.step, self.inbox.latest, self.surroundings.sight)
+        if absent and self.proposer.is_parked(commitment.shift.states):  # it need not back away from any
+            return {other: promise and promise._replace(seen=False) for other, promise in absent.items()}
+        return absent

@@ -10,8 +10,7 @@ from budget_dmpc_ros.certificate.hold import PAUSED
 from budget_dmpc_ros.certificate.packets import Header, Status
 from budget_dmpc_ros.certificate.rounds import Conclusion
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
-from budget_dmpc_ros.planning.goals.report import GoalReport
-from budget_dmpc_ros.protocol.progress import Headway
+from budget_dmpc_ros.planning.proposers.base import Report
 from budget_dmpc_ros.protocol.timing import Waits
 from budget_dmpc_ros.solver.attempt import UNTRIED
 
@@ -40,7 +39,6 @@ class Logbook:
     def __init__(self) -> None:
         self.attempt, self.seconds, self.latency = UNTRIED, 0.0, 0.0
         self.objects: Array = NO_VALUES
-        self.route: Array = NO_VALUES
         self._notes: list[str] = []
         self._refused = 0
 
@@ -54,13 +52,11 @@ class Logbook:
         self._refused += 1
         self.note(f"refused {what}: {reason}")
 
-    def status(
-        self, header: Header, conclusion: Conclusion, *, waits: Waits, flown: Flown, headway: Headway, goal: GoalReport
-    ) -> Status:
+    def status(self, header: Header, conclusion: Conclusion, *, waits: Waits, flown: Flown, report: Report) -> Status:
         """The report."""
         decision, answer = conclusion.decision, self.attempt
         review, choice = decision.announcement.review, decision.choice
-        hindered = bool(answer.complaint or (review.held not in ("", PAUSED) and not headway.arrived))
+        hindered = bool(answer.complaint or (review.held not in ("", PAUSED) and not report.arrived))
         neighbours = review.situation.neighbours
         if review.absent:
             neighbours = np.setdiff1d(neighbours, list(review.absent))
@@ -72,8 +68,8 @@ class Logbook:
             source=choice.source,
             held=review.held,
             fallback=hindered and choice.source != OPTIMISER,
-            arrived=headway.arrived,
-            stuck=headway.stuck,
+            arrived=report.arrived,
+            stuck=report.stuck,
             budget=decision.announcement.budget,
             cap=review.cap,
             measured_update=choice.measured_update,
@@ -88,7 +84,7 @@ class Logbook:
             refused_packets=self._refused,
             missed_deadline=waits.missed_deadline,
             neighbours=neighbours.astype(np.uint16),
-            goal=goal.pose,
+            goal=report.goal.pose,
             state=NO_VALUES if flown.state is None else flown.state,
             command=flown.command,
             condition=conclusion.tracked.condition,
@@ -96,7 +92,7 @@ class Logbook:
             latency=self.latency,
             written_off=np.array(sorted(review.absent), np.uint16) if review.absent else _NOBODY,
             objects=self.objects,
-            route=self.route.astype(np.float32).ravel() if self.route.size else _NO_ROUTE,
-            goal_velocity=goal.velocity,
-            look_at=goal.look_at,
+            route=report.route.astype(np.float32).ravel() if report.route.size else _NO_ROUTE,
+            goal_velocity=report.goal.velocity,
+            look_at=report.goal.look_at,
         )

@@ -10,8 +10,8 @@ from budget_dmpc_ros.solver.solvers import GaussNewton
 def using(make):
     def prepare(fleet):
         for agent in fleet.agents:
-            planner = agent.negotiator.planner
-            planner.solver = make(planner.solver)
+            proposer = agent.negotiator.proposer
+            proposer.solver = make(proposer.solver)
 
     return prepare
 

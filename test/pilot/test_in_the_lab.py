@@ -184,7 +184,7 @@ from budget_dmpc_ros.scenario.building.pilot import rehearse
 lab = Lab()
 rehearse(lab.formation, 0)
 for seat in lab.seats:
-    seat.pilot.agent.negotiator.planner.solver = lambda problem: (None, 0)
+    seat.pilot.agent.negotiator.proposer.solver = lambda problem: (None, 0)
 before = set(sys.modules)
 for tenth in range(100):
     lab.run(tenth / 10).seats[0].pilot.agent.ponder()

@@ -150,13 +150,13 @@ class Chains:
         return sorted(samples)
 
     def _decide(self, rounds, inbox, announcement, leased, beat):
-        """The third round of the real agent, with a planner that always prefers to move."""
+        """The third round of the real agent, with a proposer that always prefers to move."""
         proposal = Proposal(lambda states, inputs: -states[:, -1, 0], True, None)
-        planner = SimpleNamespace(propose=lambda *_: (proposal, attempt), learn=lambda decision: None)
+        proposer = SimpleNamespace(propose=lambda *_: (proposal, attempt), learn=lambda decision: None)
         attempt = SimpleNamespace(judged=lambda choice: SimpleNamespace(complaint=""))
-        negotiator = Negotiator(rounds, planner, inbox, surroundings=None)
+        negotiator = Negotiator(rounds, proposer, inbox, surroundings=None)
         negotiator.muster = SimpleNamespace(is_leased=lambda step: leased, beat=beat)
-        agent = Agent(SimpleNamespace(screen=self.screen), negotiator, goals=None, progress=None, evader=None)
+        agent = Agent(SimpleNamespace(screen=self.screen, coordinator=None), negotiator, goals=None, evader=None)
         agent.step = announcement.review.step
         return agent._decide(announcement, late=False), agent._result
 

@@ -6,42 +6,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.objects import Sight
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.geometry.state import ACCELERATION, POSITION
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.pattern import Pattern
-from budget_dmpc_ros.model.terminals.coast import CoastTerminal
 from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS
 from budget_dmpc_ros.planning.evasion.evader import Evader
 from budget_dmpc_ros.planning.evasion.hazards import Hazards
 from budget_dmpc_ros.planning.evasion.manoeuvres import EvasionPlanner, sidestep_time
 from budget_dmpc_ros.planning.evasion.silent import SightingErrors
 from budget_dmpc_ros.planning.goals.book import GoalBook
-from budget_dmpc_ros.planning.planner import Planner
 from budget_dmpc_ros.planning.proposers.briefing import ArrivalTolerances, Briefing
-from budget_dmpc_ros.planning.proposers.coasting import Coasting
-from budget_dmpc_ros.planning.proposers.direct import Guidance
 from budget_dmpc_ros.planning.proposers.dodging import MOST_STAGES, foresight
-from budget_dmpc_ros.planning.proposers.kinds import GUIDANCE
 from budget_dmpc_ros.planning.routes.atlas import Atlas
 from budget_dmpc_ros.protocol.agent import Agent
-from budget_dmpc_ros.protocol.bidding import Bidder
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.negotiation import Negotiator
-from budget_dmpc_ros.protocol.progress import Progress
 from budget_dmpc_ros.protocol.reception import Reception
 from budget_dmpc_ros.protocol.surroundings import Surroundings
-from budget_dmpc_ros.scenario.building.budgets import make_budgeter
+from budget_dmpc_ros.scenario.building.proposer import make_proposer
 from budget_dmpc_ros.scenario.building.routes import make_coordinator
 from budget_dmpc_ros.scenario.derived.manoeuvre import cruise_of
 from budget_dmpc_ros.scenario.derived.plant import expected_noise
 from budget_dmpc_ros.scenario.derived.tracking import speed_margin
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.solver.solvers import make_solver
-from budget_dmpc_ros.solver.turning import Turning
 
 
 def make_agent(
@@ -53,47 +42,24 @@ def make_agent(
 ) -> Agent:
     """With the fleet's `first_plans` it is certified from step 0; without, it must `join` from a measurement."""
     terms, scenario = formation.terms, formation.scenario
-    negotiator = _negotiator(formation, index, sight)
-    guidance = negotiator.planner.guidance
-    negotiator.muster.scripted = formation.timetable.write_offs
     goals = GoalBook(
         terms, index, formation.goal_schedule, sample_time=formation.sample_time, planar=scenario.vehicle.planar
     )
-    coordinator = make_coordinator(formation, guidance, negotiator.surroundings, first_plans)
+    briefing = _briefing(formation, index)
+    surroundings = Surroundings(terms, index, sight, stages=foresight(briefing), brakes=_brakes(formation))
+    proposer = make_proposer(formation, briefing, goals, surroundings)
+    negotiator = Negotiator(Rounds(terms, index), proposer, Inbox(), surroundings)
+    negotiator.muster.scripted = formation.timetable.write_offs
+    coordinator = make_coordinator(formation, proposer.guidance, surroundings, first_plans)
     agent = Agent(
         reception=Reception(formation.screen(run_id), negotiator.inbox, negotiator.muster, goals, coordinator),
         negotiator=negotiator,
         goals=goals,
-        progress=Progress(guidance, terms.limits[index].terminal, formation.timetable.outage),
         evader=_evader(formation, index, negotiator, sight),
     )
     if first_plans:
         agent.negotiator.start(first_plans)
     return agent
-
-
-def _negotiator(formation: Formation, index: int, sight: Sight) -> Negotiator:
-    terms, scenario, briefing = formation.terms, formation.scenario, _briefing(formation, index)
-    controller, limits, inbox = scenario.controller, terms.limits[index], Inbox()
-    surroundings = Surroundings(terms, index, sight, stages=foresight(briefing), brakes=_brakes(formation))
-
-    def planner(guidance: Guidance, limits: Limits) -> Planner:
-        return Planner(
-            solver=make_solver(limits, formation.weights, formation.solver_settings),
-            guidance=guidance,
-            budgeter=make_budgeter(controller.budget),
-            cost=formation.costs[index],
-            rejected=scenario.faults.reject_solver_at,
-        )
-
-    if not terms.orbits:
-        guidance = GUIDANCE[formation.mode.guidance, bool(terms.budgets.hyperplane_edges().any())](briefing)
-        return Negotiator(Rounds(terms, index), planner(guidance, limits), inbox, surroundings)
-    turning = Turning(terms, index, formation.weights, Pattern(formation.goals))
-    coasting = planner(
-        Coasting(briefing, terms, CoastTerminal(limits.dynamics, limits.actuator.inner_box)), turning.limits
-    )
-    return Bidder(Rounds(terms, index), coasting, inbox, surroundings, turning=turning)
 
 
 def _evader(formation: Formation, index: int, negotiator: Negotiator, sight: Sight) -> Evader:

@@ -14,7 +14,7 @@ PLANAR = "vehicle.planar=true"
 
 
 def make_passing(*overrides, bias=1.0):
-    briefing = make_agent(formation_of(HEAD_ON, *overrides), 0, 0).negotiator.planner.guidance.briefing
+    briefing = make_agent(formation_of(HEAD_ON, *overrides), 0, 0).negotiator.proposer.guidance.briefing
     return Passing(briefing, sight=1000.0, bias=bias, margin=MARGIN)
 
 

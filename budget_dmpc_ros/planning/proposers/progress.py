@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.rounds import Conclusion
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.terminals.base import Terminal

@@ -1,0 +1,96 @@
+"""The interface of a proposer: the untrusted part of an agent, which says what the agent would like to fly.
+
+The negotiator calls `request` and then `propose` in every sample. The certificate grants and accepts only what is safe,
+so a proposer needs no proof, and may pursue a goal or anything else.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from budget_dmpc_ros.certificate.acceptance import Allowance, Proposal
+from budget_dmpc_ros.certificate.membership.distance import Roster
+from budget_dmpc_ros.certificate.rounds import Conclusion, Decision, Review
+from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array
+from budget_dmpc_ros.planning.goals.report import GoalReport
+from budget_dmpc_ros.solver.attempt import Attempt
+from budget_dmpc_ros.solver.problem import Solver
+
+
+class FleetView(NamedTuple):
+    """What an agent knows of the fleet, beyond the shifts of its near neighbours."""
+
+    roster: Roster  # roughly where the other agents' plans are
+    doubted: Collection[int]  # written-off agents whose vehicles were last seen outside their promises
+    replan_period: int  # samples until the agent may next change its plan
+
+
+class Request(NamedTuple):
+    """What a proposer asks to announce. The budget scheme uses either the `budget` or the `offers`."""
+
+    budget: float = 0.0  # m in the coupling metric
+    offers: Iterable[Array] = ()  # inputs, each (H, 6), the best first; they are drawn only as they are needed
+    complaint: str = ""  # a note for the status, if something went wrong
+
+
+class Report(NamedTuple):
+    """A proposer's part of an agent's status."""
+
+    arrived: bool
+    stuck: str  # what blocks the agent; empty unless that has lasted
+    goal: GoalReport  # the pose that it is heading for
+    route: Array = NO_POINTS  # m, (K, 3): some points on its way, unless that is straight
+
+
+class Proposer(ABC):
+    """Chooses what an agent asks for and tries in each sample, by a cost of its own.
+
+    Attributes:
+        solver: The solver that it calls. A driver may replace this, for instance by one that keeps a deadline.
+    """
+
+    def __init__(self, solver: Solver, rejected_steps: Collection[int]) -> None:
+        """It is not to solve in the `rejected_steps`, which are a fault that a scenario injects."""
+        self.solver = solver
+        self._rejected_steps = rejected_steps
+
+    @abstractmethod
+    def request(self, review: Review, fleet: FleetView) -> Request:
+        """Return what to announce, given the neighbours' shifts and the cap. It is called even if the agent holds."""
+
+    @abstractmethod
+    def propose(self, review: Review, allowance: Allowance, late: bool) -> tuple[Proposal, Attempt]:
+        """Return the inputs to try with the cost that ranks plans, and how the solver fared.
+
+        Args:
+            review: The neighbours' shifts, and whether the agent holds.
+            allowance: The limits, radius and tightened edges that a plan must keep to be accepted.
+            late: Whether the time for solving has passed.
+        """
+
+    @abstractmethod
+    def learn(self, decision: Decision) -> None:
+        """Take note of the plan that was accepted."""
+
+    @abstractmethod
+    def report(self, conclusion: Conclusion, complaint: str, *, told_to_hold: bool) -> Report:
+        """Return its part of the status, once the sample is flown. The `complaint` is that of the sample's solve."""
+
+    @abstractmethod
+    def restart(self) -> None:
+        """Forget earlier samples, because the agent begins a new chain of plans."""
+
+    def is_parked(self, shift: Array) -> bool:
+        """Whether the `shift`, (H + 1, 13), stays where the agent wants to be.
+
+        A parked agent does not back away from the promise of a written-off one, but waits for that to narrow.
+        """
+        return False
+
+    def _reason_not_to_solve(self, step: int, late: bool) -> str:
+        """Return why there is to be no solve in `step`, or an empty string."""
+        if late:
+            return "no time was left to solve"
+        if step in self._rejected_steps:
+            return "the solver was rejected on purpose"
+        return ""

@@ -1,0 +1,71 @@
+"""What the proposers that fly to a goal have in common."""
+
+from collections.abc import Collection
+from typing import Generic, TypeVar
+
+from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.rounds import Conclusion, Decision
+from budget_dmpc_ros.geometry.vectors import Array, is_same
+from budget_dmpc_ros.planning.goals.book import GoalBook
+from budget_dmpc_ros.planning.proposers.base import Proposer, Report
+from budget_dmpc_ros.planning.proposers.direct import Guidance
+from budget_dmpc_ros.planning.proposers.progress import Progress
+from budget_dmpc_ros.solver.problem import Solver
+
+GuidanceT = TypeVar("GuidanceT", bound=Guidance)
+
+
+class GuidedProposer(Proposer, Generic[GuidanceT]):
+    """A proposer that pursues the agent's goal: it keeps its guidance up to date, and reports the progress made.
+
+    Attributes:
+        guidance: Chooses where to aim on the way to the goal.
+    """
+
+    def __init__(
+        self,
+        *,
+        solver: Solver,
+        rejected_steps: Collection[int],
+        guidance: GuidanceT,
+        goals: GoalBook,
+        progress: Progress,
+    ) -> None:
+        super().__init__(solver, rejected_steps)
+        self.guidance = guidance
+        self._goals = goals
+        self._goals_version = -1
+        self._progress = progress
+        self._previous_plan: Plan | None = None
+
+    def learn(self, decision: Decision) -> None:
+        """Tell the guidance how far the plan has come, unless the agent held or stands still at its goal."""
+        plan = decision.choice.plan
+        previous = self._previous_plan
+        self._previous_plan = plan
+        if decision.announcement.review.held:
+            return
+        stands_still = previous is not None and is_same(previous.states, plan.states)
+        if not (stands_still and self.guidance.is_parked(plan.states)):
+            self.guidance.note_progress(plan.states[-1])
+
+    def report(self, conclusion: Conclusion, complaint: str, *, told_to_hold: bool) -> Report:
+        arrived, stuck = self._progress.assess(conclusion, complaint, told_to_hold=told_to_hold)
+        return Report(arrived, stuck, self.guidance.goal_report(), self.guidance.route())
+
+    def restart(self) -> None:
+        self.guidance.restart()
+
+    def is_parked(self, shift: Array) -> bool:
+        self._update_goals()
+        return self.guidance.is_parked(shift)
+
+    def _update_goals(self) -> None:
+        """Pass any change of the fleet's goals on to the guidance. A new goal of its own starts a new manoeuvre."""
+        goals = self._goals
+        if goals.version == self._goals_version:
+            return
+        self._goals_version = goals.version
+        if goals.own != self.guidance.goal:
+            self.restart()
+        self.guidance.retarget(goals.own, goals.states)

@@ -1,0 +1,52 @@
+"""The Proposer interface is all that an agent needs of its proposer."""
+
+import numpy as np
+from flights import HEAD_ON, flight
+
+from budget_dmpc_ros.certificate.acceptance import Proposal
+from budget_dmpc_ros.geometry.state import POSE, POSITION
+from budget_dmpc_ros.geometry.vectors import NO_VALUES
+from budget_dmpc_ros.planning.goals.report import GoalReport
+from budget_dmpc_ros.planning.proposers.base import Proposer, Report, Request
+from budget_dmpc_ros.solver.attempt import Attempt
+
+
+class Rammer(Proposer):
+    """Has no goal, guidance or solver. It nudges each plan towards the origin, and prefers the nearest end."""
+
+    def __init__(self):
+        super().__init__(solver=None, rejected_steps=())
+
+    def request(self, review, fleet):
+        return Request(np.inf)
+
+    def propose(self, review, allowance, late):
+        shift = review.situation.shift
+        nudge = -0.04 * np.sign(shift.states[0, 0])
+        inputs = shift.inputs.copy()
+        inputs[0, 0] += nudge
+        inputs[-1, 0] -= nudge
+        proposal = Proposal(lambda states, _: np.abs(states[:, -1, 0]), moves=True, inputs=inputs)
+        return proposal, Attempt(inputs)
+
+    def learn(self, decision):
+        pass
+
+    def restart(self):
+        pass
+
+    def report(self, conclusion, complaint, *, told_to_hold):
+        end = conclusion.decision.choice.plan.states[-1]
+        return Report(arrived=False, stuck="", goal=GoalReport(end.take(POSE), NO_VALUES, NO_VALUES))
+
+
+def test_proposers_without_a_goal_are_flown_and_kept_apart():
+    def replace_proposers(fleet):
+        for agent in fleet.agents:
+            agent.negotiator.proposer = Rammer()
+
+    run = flight(HEAD_ON, "steps=110", "world.mean_motion=0", prepare=replace_proposers)
+    positions = run.states[..., POSITION]
+    distances = np.linalg.norm(positions[:, 0] - positions[:, 1], axis=-1)
+    assert run.summary["certified"]
+    assert 0.7 <= distances.min() < 0.72 < distances[0]
