@@ -85,8 +85,8 @@ class BudgetSettings:
     window: int  # samples whose updates are remembered
 
 
-class Request(NamedTuple):
-    """The budget that is asked for. A rule that fails asks for nothing, and the `complaint` says why."""
+class RuleAnswer(NamedTuple):
+    """The budget that a rule asks for. A rule that fails asks for nothing, and the `complaint` says why."""
 
     budget: float
     complaint: str = ""
@@ -105,10 +105,10 @@ class Budgeter:
         self._previous = self._settings.initial
         self._updates: tuple[float, ...] = ()
 
-    def request(self, step: int, cap: float, remaining: float) -> Request:
+    def request(self, step: int, cap: float, remaining: float) -> RuleAnswer:
         """What the agent would like in this sample."""
         if not self._updates:
-            return Request(self._previous)
+            return RuleAnswer(self._previous)
         context = BudgetContext(
             step=step,
             previous=self._previous,
@@ -122,8 +122,8 @@ class Budgeter:
         try:
             budget = float(self.rule.request(context))
         except Exception as error:
-            return Request(0.0, f"the budget rule raised {error!r}")
-        return Request(0.0, "the budget rule returned NaN") if math.isnan(budget) else Request(budget)
+            return RuleAnswer(0.0, f"the budget rule raised {error!r}")
+        return RuleAnswer(0.0, "the budget rule returned NaN") if math.isnan(budget) else RuleAnswer(budget)
 
     def remember(self, budget: float, measured_update: float) -> None:
         """Note the outcome of a sample in which the agent was free to move."""

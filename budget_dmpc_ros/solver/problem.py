@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from budget_dmpc_ros.certificate.acceptance import Allowance
 from budget_dmpc_ros.certificate.coupling import Coupling
-from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.limits import Limits
 from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.geometry.state import ATTITUDE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.objective import Objective

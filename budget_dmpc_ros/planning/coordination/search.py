@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from budget_dmpc_ros.certificate.induction import Situation
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.planning.routes.rows import Rows
 from budget_dmpc_ros.planning.routes.work import Search

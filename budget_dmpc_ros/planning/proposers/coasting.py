@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.objects import Forecast
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.curves import beyond
 from budget_dmpc_ros.geometry.state import (

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.membership.distance import Roster
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, furthest, pose_error, pose_errors
 from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array, norm

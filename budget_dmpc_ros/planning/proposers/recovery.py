@@ -3,7 +3,7 @@
 import numpy as np
 
 from budget_dmpc_ros.certificate.coupling import Coupling
-from budget_dmpc_ros.certificate.induction import Situation
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, nearest_points, norm, unit
 from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge

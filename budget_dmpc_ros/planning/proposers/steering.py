@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.induction import Situation
 from budget_dmpc_ros.certificate.membership.distance import Roster
+from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Point
 from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
