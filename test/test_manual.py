@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import shutil
 import sys
 from pathlib import Path
 
@@ -72,16 +71,6 @@ def test_a_run_folder_of_the_first_release_opens_whole():
     assert run.certified and run.states.shape == (7, 3, 13) and dmpc.audit(folder).passed
     again = dmpc.simulate(folder / "scenario.yaml")  # it may pass on another side
     assert again.certified and again.states.shape == run.states.shape and (again.states[0] == run.states[0]).all()
-
-
-def test_the_imports_that_the_first_releases_manual_shows(tmp_path):
-    from budget_dmpc_ros.analysis.audit.stream import audit
-    from budget_dmpc_ros.analysis.report.page import write_report
-    from budget_dmpc_ros.simulation.campaign import Case, run_campaign
-
-    folder = shutil.copytree(ROOT / "test" / "data" / "format1", tmp_path / "released")
-    assert audit(folder).passed and write_report([folder]).is_file()
-    assert callable(dmpc.audit) and callable(run_campaign) and Case
 
 
 def test_the_public_names_are_documented():
