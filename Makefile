@@ -43,7 +43,7 @@ bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks
 
 picture: $(VENV)/.dev
-	$(BIN)/python -m benchmarks.picture
+	$(BIN)/python scripts/draw_animation.py
 
 schema: $(VENV)/.installed
 	$(BIN)/python -m budget_dmpc_ros.scenario.reference

@@ -1,4 +1,8 @@
-"""Measurements of speed, memory and many-seed behaviour. Run them with `python -m benchmarks`."""
+"""Measurements of speed, of memory, and of behaviour over many seeds. Run them with `python -m benchmarks`.
+
+Each benchmark is a module with a function `run(quick)`, which prints its figures and returns its targets. The tools
+with which they measure are in `tools/`, and what they fly is in the package `trials`.
+"""
 
 import os
 

@@ -1,16 +1,13 @@
-"""`python -m benchmarks [NAME ...] [--quick]`: Markdown on standard output, and exit status 1 if a target is missed."""
+"""`python -m benchmarks [NAME ...] [--quick]` prints Markdown, and exits with status 1 if a target is missed."""
 
 import argparse
 import importlib
-import platform
 import sys
 import time
-from importlib.metadata import version
-from pathlib import Path
 
-import joblib
-
-from benchmarks.table import table, verdicts
+from benchmarks.tools.machine import describe_machine
+from benchmarks.tools.tables import print_table
+from benchmarks.tools.targets import Target, print_targets
 
 NAMES = (
     "release",
@@ -37,42 +34,42 @@ NAMES = (
 )
 
 
-def hardware() -> list[tuple[str, str]]:
-    """What the figures were measured on."""
-
-    def entry(file: str, key: str) -> str:
-        lines = Path(file).read_text().splitlines() if Path(file).exists() else []
-        return next((line.partition(":")[2].strip() for line in lines if line.startswith(key)), "")
-
-    memory = entry("/proc/meminfo", "MemTotal").removesuffix(" kB")
-    return [
-        ("Processor", f"{entry('/proc/cpuinfo', 'model name') or platform.machine()}, {joblib.cpu_count()} cores"),
-        ("Memory", f"{int(memory) / 2**20:.1f} GiB" if memory else "unknown"),
-        ("System", f"{platform.system()} {platform.machine()}, Python {platform.python_version()}"),
-        ("Libraries", ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "casadi", "daqp"))),
-    ]
-
-
-def main() -> int:
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks", description="Measure the package against its targets."
     )
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; omitted, all")
-    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that a benchmark runs")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; by default, all")
+    parser.add_argument("--quick", action="store_true", help="use tiny sizes, to see that a benchmark runs")
     arguments = parser.parse_args()
-    if unknown := [name for name in arguments.names if name not in NAMES]:
-        parser.error(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(NAMES)}")
-    table("# Benchmarks" + " at tiny sizes" * arguments.quick, ("Machine", ""), hardware())
+    for name in arguments.names:
+        if name not in NAMES:
+            parser.error(f"there is no benchmark {name!r}; choose from {', '.join(NAMES)}")
+    return arguments
+
+
+def run_benchmark(name: str, quick: bool) -> list[Target]:
+    """Run one benchmark, print its section, and return its targets."""
+    print(f"## {name}\n", flush=True)
+    start = time.monotonic()
+    targets = importlib.import_module(f"benchmarks.{name}").run(quick)
+    print_targets(targets)
+    print(f"Measured in {time.monotonic() - start:.0f} s.\n", flush=True)
+    return targets
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    title = "# Benchmarks at tiny sizes" if arguments.quick else "# Benchmarks"
+    print_table(title, ("Machine", ""), describe_machine())
     missed = []
     for name in arguments.names or NAMES:
-        print(f"## {name}\n", flush=True)
-        began = time.monotonic()
-        targets = importlib.import_module(f"benchmarks.{name}").run(arguments.quick)
-        verdicts(targets)
-        print(f"Measured in {time.monotonic() - began:.0f} s.\n", flush=True)
+        targets = run_benchmark(name, arguments.quick)
         missed += [f"- {name}: {target.name}" for target in targets if not target.met]
-    print("\n".join(["MISSED:", *missed]) if missed else "Every target was met.")
-    return int(bool(missed))
+    if missed:
+        print("MISSED:", *missed, sep="\n")
+        return 1
+    print("Every target was met.")
+    return 0
 
 
 if __name__ == "__main__":

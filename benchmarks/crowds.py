@@ -1,66 +1,68 @@
-"""Crowds, under walls and under one ball: the time until all are within 0.1 m of their goals.
+"""How soon a crowd arrives, under separating hyperplanes (`directional`) and under one ball (`regrowing`).
 
-The two files in `cases/` are the public cases of other planners, and name their sources.
+A crowd has arrived once all its agents stay within 0.1 m of their goals.
 """
 
+import functools
 import math
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import joblib
 import numpy as np
 
-from benchmarks.fleets import scattered
-from benchmarks.table import Target, all_of, at_most, table
+from benchmarks.tools.parallel import parallel_map
+from benchmarks.tools.tables import print_table
+from benchmarks.tools.targets import Target, all_of, at_most
 from budget_dmpc_ros import load_scenario, simulate
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from trials.references.distances import length
+from trials.scenarios.crowds import CROWD_CASES, crowded_circle, crowded_room
+from trials.scenarios.files import ScenarioFile
 
-CASES = Path(__file__).parent / "cases"
-THERE = 0.1  # m
-ROOM = np.array([1.5, 1.5, 1.0])  # that of random20
-
-
-def _crowd(trips: Array, thrust: float, **world: Any) -> dict[str, Any]:
-    agents = [
-        {"name": f"r{number}", "start": {"position": start}, "goal": {"position": goal}}
-        for number, (start, goal) in enumerate(trips.tolist())
-    ]
-    limits = {"vehicle": {"max_acceleration": thrust}, "coupling": {"min_distance": 0.3}}
-    return {**limits, "world": {"mean_motion": 0, **world}, "agents": agents}
+ARRIVAL_DISTANCE = 0.1  # m
 
 
-def room(seed: int, count: int = 60) -> dict[str, Any]:
-    """Random starts and goals in the room of random20, with its limits."""
-    random, inside = np.random.default_rng(seed), ROOM - 0.01
-    return _crowd(scattered(count, lambda: random.uniform(-inside, inside, (2, 3)), 0.35), 1.0, box=ROOM.tolist())
+@dataclass(frozen=True)
+class Crowd:
+    """A scenario, and the seconds within which it must arrive under `directional`."""
+
+    name: str
+    scenario: Path | ScenarioFile
+    deadline: float
 
 
-def circle(count: int = 20, radius: float = 8.0) -> dict[str, Any]:
-    """Each goes to the opposite side, with the limits of cube8."""
-    phases = 2 * np.pi * np.arange(count) / count
-    starts = radius * np.column_stack([np.cos(phases), np.sin(phases), np.zeros(count)])
-    return _crowd(np.stack([starts, -starts], axis=1), 2.0)
+@dataclass(frozen=True)
+class Outcome:
+    """When a crowd arrived, in seconds or infinity, and its agents' mean Δv in m/s."""
+
+    arrival_time: float
+    mean_delta_v: float
+    certified: bool
 
 
-def fly(source: Any, rule: str) -> tuple[float, float, bool]:
-    """The time from which all stay within `THERE` of their goals, the mean Δv, and whether the run was certified."""
-    run = simulate(load_scenario(source, [f"controller.budget.rule={rule}"]))
-    goals = np.array([agent.goal.position for agent in run.scenario.agents])
-    away = np.flatnonzero((norm(run.states[..., POSITION] - goals) > THERE).any(axis=1))[-1] + 1
-    time = float(run.times[away]) if away < len(run.times) else math.inf
-    return time, run.summary["mean_delta_v"], run.summary["certified"]
+def _fly(crowd: Crowd, rule: str) -> Outcome:
+    run = simulate(load_scenario(crowd.scenario, [f"controller.budget.rule={rule}"]))
+    goals = np.array([agent.goal.position for agent in run.scenario.agents if agent.goal])
+    furthest_from_goal = length(run.states[..., POSITION] - goals).max(axis=1)
+    arrival_step = np.flatnonzero(furthest_from_goal > ARRIVAL_DISTANCE)[-1] + 1
+    arrival_time = float(run.times[arrival_step]) if arrival_step < len(run.times) else math.inf
+    return Outcome(arrival_time, run.summary["mean_delta_v"], run.certified)
 
 
 def run(quick: bool) -> list[Target]:
-    """Four kinds of crowd, one of them in five seeds."""
-    cases: list[tuple[str, Any, float]] = [("cube8", CASES / "cube8.yaml", 3.5)]
+    """Fly four kinds of crowd, the last in five seeds."""
+    crowds = [Crowd("cube8", CROWD_CASES["cube8"], 3.5)]
     if not quick:
-        cases += [("random20", CASES / "random20.yaml", 4.0), ("20 across a circle", circle(), 12.0)]
-        cases += [(f"60 in the room, seed {seed}", room(seed), 7.0) for seed in range(5)]
-    jobs = (joblib.delayed(fly)(source, rule) for _, source, _ in cases for rule in ("directional", "regrowing"))
-    flown = joblib.Parallel(n_jobs=-1)(jobs)
-    rows = [(case[0], *walls[:2], *ball[:2]) for case, walls, ball in zip(cases, flown[::2], flown[1::2], strict=True)]
-    table("Crowds", ("Case", "Walls, s", "Walls, m/s", "Ball, s", "Ball, m/s"), rows)
-    times = [at_most(name, row[1], wanted, " s") for (name, _, wanted), row in zip(cases, rows, strict=True)]
-    return [all_of("certified at every step", (flight[2] for flight in flown)), *times]
+        crowds.append(Crowd("random20", CROWD_CASES["random20"], 4.0))
+        crowds.append(Crowd("20 across a circle", crowded_circle(), 12.0))
+        crowds += [Crowd(f"60 in the room, seed {seed}", crowded_room(seed), 7.0) for seed in range(5)]
+    with_planes = parallel_map(functools.partial(_fly, rule="directional"), crowds)
+    with_ball = parallel_map(functools.partial(_fly, rule="regrowing"), crowds)
+
+    rows = []
+    targets = [all_of("certified at every step", (outcome.certified for outcome in with_planes + with_ball))]
+    for crowd, planes, ball in zip(crowds, with_planes, with_ball, strict=True):
+        rows.append((crowd.name, planes.arrival_time, planes.mean_delta_v, ball.arrival_time, ball.mean_delta_v))
+        targets.append(at_most(crowd.name, planes.arrival_time, crowd.deadline, " s"))
+    print_table("Crowds", ("Case", "Hyperplanes, s", "Hyperplanes, m/s", "Ball, s", "Ball, m/s"), rows)
+    return targets

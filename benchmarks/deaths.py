@@ -1,100 +1,65 @@
-"""An agent dies in mid-flight, and the others must keep clear of its vehicle and arrive."""
+"""How close the living come to the vehicle of an agent that dies in mid-flight, and whether they still arrive."""
 
-from typing import Any, NamedTuple
-
-import joblib
-import numpy as np
-
-from benchmarks.fleets import MIN_DISTANCE, SPREAD, reconfiguration, spread
-from benchmarks.table import Target, all_of, at_least, table
-from budget_dmpc_ros.certificate.packets import EVADING
-from budget_dmpc_ros.geometry.vectors import nearest_on_chords, norm
-from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.simulation.fleet import Fleet
-
-LAWS = ("follow", "brake", "coast")
-MOST_STEPS = 1500
+from benchmarks.tools.parallel import parallel_map
+from benchmarks.tools.tables import SPREAD_COLUMNS, print_table, spread
+from benchmarks.tools.targets import Target, all_of, at_least
+from trials.faults.deaths import ON_SILENCE, DeathOutcome, death_scenario, fly_death
 
 
-class Outcome(NamedTuple):
-    """The least distances to the dead vehicle and among the living, in `min_distance`, and how the living ended."""
-
-    to_dead: float
-    among_living: float
-    certified: bool
-    blocked: int
-    arrived: bool  # all that are not blocked
-    evaded: bool  # some agent left its plan, which costs its certificate
+def _percent_that_keep(share: float, outcomes: list[DeathOutcome]) -> float:
+    """Return the percentage of flights in which the living keep that `share` of `min_distance` from the dead."""
+    return 100 * sum(outcome.closest_to_dead >= share for outcome in outcomes) / len(outcomes)
 
 
-def _swap(seed: int, count: int) -> dict[str, Any]:
-    random = np.random.default_rng(seed)
-    phases = 2 * np.pi * (np.arange(count) + 0.2 * random.random(count)) / count
-    starts = random.uniform(2.5, 3.5) * np.column_stack([np.cos(phases), np.sin(phases), np.zeros(count)])
-    agents = [
-        {"name": f"sc{number}", "start": {"position": start.tolist()}, "goal": {"position": (-start).tolist()}}
-        for number, start in enumerate(starts, 1)
+def _row(on_silence: str, outcomes: list[DeathOutcome]) -> tuple[object, ...]:
+    return (
+        on_silence,
+        *spread(outcome.closest_to_dead for outcome in outcomes),
+        _percent_that_keep(1.0, outcomes),
+        _percent_that_keep(0.8, outcomes),
+        min(outcome.closest_among_living for outcome in outcomes),
+        sum(outcome.not_arrived for outcome in outcomes),
+        sum(outcome.evaded for outcome in outcomes),
+    )
+
+
+def _targets(on_silence: str, outcomes: list[DeathOutcome]) -> list[Target]:
+    """Only a dead vehicle that follows its last plan is guaranteed its whole `min_distance`."""
+    if on_silence == "follow":
+        targets = [
+            all_of("follow: keep min_distance from the dead", (each.closest_to_dead >= 1 for each in outcomes)),
+            all_of("follow: nobody evades", (not each.evaded for each in outcomes)),
+        ]
+    else:
+        percent = _percent_that_keep(0.8, outcomes)
+        targets = [at_least(f"{on_silence}: keep 0.8 of min_distance from the dead", percent, 95, "%")]
+    kept_apart = [each.closest_among_living >= 1 for each in outcomes]
+    certified = [each.certified or each.evaded for each in outcomes]
+    return [
+        *targets,
+        all_of(f"{on_silence}: the living keep min_distance", kept_apart),
+        all_of(f"{on_silence}: they are certified unless one evades", certified),
+        all_of(f"{on_silence}: all arrive or name the blocker", (each.arrived_or_blocked for each in outcomes)),
     ]
-    return {"coupling": {"min_distance": MIN_DISTANCE}, "agents": agents}
-
-
-def death(seed: int, law: str) -> Outcome:
-    """Even seeds are reconfigurations, and odd ones swaps across a circle. The death comes in the first 6 s."""
-    random = np.random.default_rng([seed, 1])
-    count = int(random.integers(6, 13))
-    dead, time = int(random.integers(count)), float(random.uniform(0.5, 6.0 if seed % 2 else 4.0))
-    scenario = (_swap if seed % 2 else reconfiguration)(seed, count)
-    scenario |= {"plant": {"on_silence": law}, "faults": {"crashes": [{"node": f"sc{dead + 1}", "time": time}]}}
-    formation = Formation(load_scenario(scenario))
-    fleet, living = Fleet(formation), np.arange(count) != dead
-    apart, certified, resting = np.full((count, count), np.inf), True, 0
-    evaded = False
-    while resting < 3 * formation.terms.horizon and fleet.plant.step < MOST_STEPS:
-        frame = fleet.sample()
-        paths = formation.terms.reality.paths(frame.states, fleet.plant.states)
-        apart = np.minimum(apart, norm(nearest_on_chords(paths[:, None] - paths)).min(axis=-1))
-        statuses = [status for agent, status in frame.statuses.items() if agent != dead]
-        certified &= all(status.certified for status in statuses)
-        evaded |= any(status.condition == EVADING for status in statuses)
-        settled = dead not in frame.statuses and all(status.arrived or status.stuck for status in statuses)
-        resting = resting + 1 if settled else 0
-    np.fill_diagonal(apart, np.inf)
-    covered = norm(formation.goals[living, :3] - fleet.plant.states[dead, :3]) < 1.02 * MIN_DISTANCE
-    ends = [
-        status.arrived or (blocked and f"sc{dead + 1}" in status.stuck)
-        for status, blocked in zip(statuses, covered, strict=True)
-    ]
-    least = apart[dead].min() / MIN_DISTANCE, apart[living][:, living].min() / MIN_DISTANCE
-    return Outcome(*least, certified, sum(not status.arrived for status in statuses), all(ends), evaded)
 
 
 def run(quick: bool) -> list[Target]:
-    """200 deaths in fleets of 6 to 12, under each law."""
-    seeds, rows, targets = range(4 if quick else 200), [], []
-    for law in LAWS:
-        outcomes = joblib.Parallel(n_jobs=-1)(joblib.delayed(death)(seed, law) for seed in seeds)
-        to_dead, among, certified, blocked, arrived, evaded = map(np.array, zip(*outcomes, strict=True))
-        shares = [100 * float(np.mean(to_dead >= share)) for share in (1.0, 0.8)]
-        rows.append((law, *spread(to_dead), *shares, float(among.min()), int(blocked.sum()), int(evaded.sum())))
-        if law == "follow":
-            targets.append(all_of("follow: keep min_distance from the dead", to_dead >= 1))
-            targets.append(all_of("follow: nobody evades", ~evaded))
-        else:
-            targets.append(at_least(f"{law}: keep 0.8 of min_distance from the dead", shares[1], 95, "%"))
-        targets += [
-            all_of(f"{law}: the living keep min_distance", among >= 1),
-            all_of(f"{law}: they are certified unless one evades", certified | evaded),
-            all_of(f"{law}: all arrive or name the blocker", arrived),
-        ]
+    """Stage 200 deaths in fleets of 6 to 12, for each value of `plant.on_silence`."""
+    seeds = range(4 if quick else 200)
+    rows = []
+    targets = []
+    for on_silence in ON_SILENCE:
+        outcomes = parallel_map(fly_death, (death_scenario(seed, on_silence) for seed in seeds))
+        rows.append(_row(on_silence, outcomes))
+        targets += _targets(on_silence, outcomes)
     header = (
         "on_silence",
-        *SPREAD,
+        *SPREAD_COLUMNS,
         "% that keep 1",
         "% that keep 0.8",
         "Least among the living",
         "Agents blocked",
         "Evasions",
     )
-    table("Closest approach to the dead vehicle, in min_distance", header, rows)
+    print_table("Closest approach to the dead vehicle, in min_distance", header, rows)
     return targets

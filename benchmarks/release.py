@@ -1,101 +1,74 @@
-"""Side by side with the first release, which is taken from git's history and installed in a venv of its own."""
+"""The speed of this checkout against that of the first release, in one process and over ROS."""
 
-import json
 import math
-import os
 import statistics
-import subprocess
 import sys
-import tempfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from benchmarks.graph import launch
-from benchmarks.table import Target, all_of, at_least, table
+import numpy as np
 
-FIRST = "cb4e919"
-ROOT = Path(__file__).parents[1]
-# The ROS wheels set these for the venv that they are in.
-OWN = "LD_LIBRARY_PATH", "_ROS_WHEELS_BOOTSTRAP_COMPLETE", "AMENT_PREFIX_PATH", "PYTHONPATH"
-ELSEWHERE = {name: value for name, value in os.environ.items() if name not in OWN}
+from benchmarks.tools.first_release import CLEAN_ENVIRONMENT, first_release_python
+from benchmarks.tools.launches import time_launch
+from benchmarks.tools.side_by_side import TimedFlight, fly_side_by_side
+from benchmarks.tools.tables import print_table
+from benchmarks.tools.targets import Target, all_of, at_least
+from trials.scenarios.files import ScenarioFile, agents_between, on_circle
 
-
-def first_release() -> Path:
-    """Its Python. It is installed once, inside this venv, with the same NumPy."""
-    import numpy
-
-    folder, uv = Path(sys.prefix, FIRST), Path(sys.executable).with_name("uv")
-    if not (folder / "installed").exists():
-        with tempfile.TemporaryDirectory() as source:
-            archive = subprocess.run(["git", "archive", FIRST], cwd=ROOT, capture_output=True, check=True).stdout
-            subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
-            subprocess.run([uv, "venv", "-q", "--clear", "--python", sys.executable, folder], check=True, env=ELSEWHERE)
-            install = [uv, "pip", "install", "-q", "--compile-bytecode", "--python", folder]
-            subprocess.run([*install, source, f"numpy=={numpy.__version__}"], check=True, env=ELSEWHERE)
-        (folder / "installed").touch()
-    return folder / "bin" / "python"
+FIGURES: dict[str, Callable[[TimedFlight], float]] = {
+    "Median step, ms": lambda flight: 1e3 * statistics.median(flight.step_times),
+    "Median step with a solve, ms": lambda flight: 1e3 * statistics.median(flight.solving_step_times),
+    "Whole flight, s": lambda flight: flight.seconds,
+}
 
 
-def swap(count: int, steps: int | None) -> dict[str, Any]:
-    """As swap12, which has 400 `steps`, with as much room for each agent."""
-    phases = [math.tau * number / count for number in range(count)]
-    places = [[round(count / 3 * part(phase), 6) for part in (math.cos, math.sin)] + [0.0] for phase in phases]
-    agents = [
-        {"name": f"sc{number}", "start": {"position": place}, "goal": {"position": [-x for x in place]}}
-        for number, place in enumerate(places, 1)
+def _swap(size: int, steps: int | None) -> ScenarioFile:
+    """Return a swap across a circle like swap12, with as much room for each agent."""
+    starts = on_circle(size / 3, math.tau * np.arange(size) / size).round(6)
+    return {"steps": steps, "coupling": {"min_distance": 0.7}, "agents": agents_between(starts, -starts)}
+
+
+def _in_one_process(pythons: list[Path], scenarios: dict[str, ScenarioFile], repeats: int) -> list[Target]:
+    rows = []
+    targets = []
+    certified = []
+    for name, scenario in scenarios.items():
+        pairs = [fly_side_by_side(pythons, scenario, CLEAN_ENVIRONMENT) for _ in range(repeats)]
+        certified += [flight.certified for pair in pairs for flight in pair]
+        row: list[object] = [name]
+        speed_ups = {}
+        for heading, figure in FIGURES.items():
+            first = statistics.median(figure(flight) for flight, _ in pairs)
+            now = statistics.median(figure(flight) for _, flight in pairs)
+            speed_ups[heading] = first / now
+            row += [first, now, first / now]
+        rows.append(row)
+        targets.append(at_least(f"median step, {name}: the first release's over ours", speed_ups["Median step, ms"], 2))
+    columns = [column for heading in FIGURES for column in (f"{heading}: first", "now", "ratio")]
+    print_table(f"Swaps in one process; medians of {repeats} flights", ("Swap", *columns), rows)
+    return [*targets, all_of("runs in one process certified", certified)]
+
+
+def _over_ros(pythons: list[Path], overrides: list[str], repeats: int) -> list[Target]:
+    pairs = [
+        [time_launch("swap12", 0, overrides, python, CLEAN_ENVIRONMENT) for python in pythons] for _ in range(repeats)
     ]
-    return {"steps": steps, "coupling": {"min_distance": 0.7}, "agents": agents}
-
-
-def in_turns(pythons: list[Path], scenario: dict[str, Any]) -> list[dict[str, Any]]:
-    """Each flies the `scenario`, a few samples at a time, so that all meet the same moods of the computer."""
-    flights: list[dict[str, Any]] = [{"steps": [], "seconds": 0.0} for _ in pythons]
-    with tempfile.TemporaryDirectory() as scratch:
-        (file := Path(scratch, "scenario.yaml")).write_text(json.dumps(scenario))
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": scratch, "env": ELSEWHERE}
-        script = (ROOT / "benchmarks" / "flier.py").read_text()
-        fliers = [subprocess.Popen([python, "-c", script, file], **pipes) for python in pythons]
-        for flier in fliers:
-            flier.stdout.readline()
-        while not all("summary" in flight for flight in flights):
-            for flier, flight in zip(fliers, flights, strict=True):
-                if "summary" not in flight:
-                    print(file=flier.stdin, flush=True)
-                    answer = json.loads(flier.stdout.readline())
-                    flight |= answer | {key: flight[key] + answer[key] for key in ("steps", "seconds")}
-        for flier in fliers:
-            flier.communicate()
-    return flights
-
-
-def _steps(pythons: list[Path], name: str, scenario: dict[str, Any], flights: int) -> tuple[list[Any], bool]:
-    runs = [in_turns(pythons, scenario) for _ in range(flights)]
-    row: list[Any] = [name]
-    for figure in (
-        lambda flight: 1e3 * statistics.median(seconds for seconds, _ in flight["steps"]),
-        lambda flight: 1e3 * statistics.median(seconds for seconds, solved in flight["steps"] if solved),
-        lambda flight: flight["seconds"],
-    ):
-        first, now = (statistics.median(figure(run[side]) for run in runs) for side in (0, 1))
-        row += [first, now, first / now]
-    return row, all(flight["summary"]["certified"] for run in runs for flight in run)
+    first = 1e3 * statistics.median(launch.period for launch, _ in pairs)
+    now = 1e3 * statistics.median(launch.period for _, launch in pairs)
+    header = ("First, ms", "Now, ms", "Ratio")
+    print_table("A sample of swap12 over ROS at `--speed 0`", header, [(first, now, first / now)])
+    return [
+        at_least("a sample over ROS: the first release's over ours", first / now, 2),
+        all_of("runs over ROS certified", (launch.summary["certified"] for pair in pairs for launch in pair)),
+    ]
 
 
 def run(quick: bool) -> list[Target]:
-    pythons, flights = [first_release(), Path(sys.executable)], 1 if quick else 3
-    cases = {f"{count} agents, 400 samples": swap(count, 8 if quick else 400) for count in (12, 20)}
-    cases |= {} if quick else {f"{count} agents, until arrival": swap(count, None) for count in (12, 20)}
-    rows, certified = zip(*(_steps(pythons, *case, flights) for case in cases.items()), strict=True)
-    headings = ("Median step, ms", "Median step with a solve, ms", "Whole flight, s")
-    columns = [column for heading in headings for column in (f"{heading}: first", "now", "ratio")]
-    table(f"Swaps in one process; medians of {flights} flights", ("Swap", *columns), rows)
-
-    overrides = ["steps=8"] * quick
-    launches = [[launch("swap12", 0, overrides, python, ELSEWHERE) for python in pythons] for _ in range(flights)]
-    first, now = (1e3 * statistics.median(pair[side].period for pair in launches) for side in (0, 1))
-    table("A sample of swap12 over ROS at `--speed 0`", ("First, ms", "Now, ms", "Ratio"), [(first, now, first / now)])
-    return [
-        *(at_least(f"median step, {row[0]}: the first release's over ours", row[3], 2) for row in rows),
-        at_least("a sample over ROS: the first release's over ours", first / now, 2),
-        all_of("runs certified", (*certified, *(one.summary["certified"] for pair in launches for one in pair))),
-    ]
+    """Fly swaps of 12 and 20 agents, and launch swap12, three times each with either release."""
+    pythons = [first_release_python(), Path(sys.executable)]
+    repeats = 1 if quick else 3
+    steps = 8 if quick else 400
+    scenarios = {f"{size} agents, {steps} samples": _swap(size, steps) for size in (12, 20)}
+    if not quick:
+        scenarios |= {f"{size} agents, until arrival": _swap(size, None) for size in (12, 20)}
+    return _in_one_process(pythons, scenarios, repeats) + _over_ros(pythons, ["steps=8"] if quick else [], repeats)

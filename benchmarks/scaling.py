@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.fleets import reconfiguration
-from benchmarks.footprint import audit_seconds, record_and_audit
 from benchmarks.step import tap_packets
-from benchmarks.table import Target, all_of, at_most, table
+from benchmarks.tools.footprint import measure_audit, measure_run
+from benchmarks.tools.tables import print_table
+from benchmarks.tools.targets import Target, all_of, at_most
 from budget_dmpc_ros.certificate.packets import SYNC, Release
 from budget_dmpc_ros.protocol.codec import encode_envelope
 from budget_dmpc_ros.protocol.outbox import Outbox
@@ -23,6 +23,7 @@ from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
 from budget_dmpc_ros.simulation.run import fly
 from budget_dmpc_ros.simulation.transport import InProcessTransport
+from trials.scenarios.fleets import reconfiguration
 
 TRIP = 2.0  # m
 MOVING = 30  # samples; no trip of that length ends sooner
@@ -84,7 +85,7 @@ def _fleet_size(small: int, large: int, steps: int) -> list[Target]:
         mean = {name: float(totals[name].mean()) / steps for name in totals.dtype.names}
         figures[size] = mean | {TRAFFIC: mean[NEIGHBOURS] + mean[ROSTER] + mean[REST]}
     ratios = {name: figures[large][name] / value if value else None for name, value in figures[small].items()}
-    table(
+    print_table(
         f"Means for one agent and sample, over the first {steps} samples of {TRIP:g} m trips at equal density. "
         "The rest is its arrivals and its record",
         ("Figure", f"{small} agents", f"{large} agents", "Ratio"),
@@ -97,17 +98,20 @@ def _large_runs(sizes: tuple[int, int, int], turns: int) -> list[Target]:
     """What each further agent costs must not rise with the fleet. The first size gives what is spent on none."""
     with tempfile.TemporaryDirectory() as scratch:
         folders = {size: Path(scratch, str(size)) for size in sizes}
-        runs = [record_and_audit(folder, reconfiguration(0, size, TRIP)) for size, folder in folders.items()]
-        times = audit_seconds([*folders.values()], turns)
+        runs = [
+            (measure_run(folder, reconfiguration(0, size, TRIP)), measure_audit(folder))
+            for size, folder in folders.items()
+        ]
+        times = np.mean([[measure_audit(folder).seconds for folder in folders.values()] for _ in range(turns)], axis=0)
     rows = [
-        (size, flown.summary["steps"], flown.seconds, flown.peak, seconds, audited.peak)
+        (size, flown.summary["steps"], flown.seconds, flown.peak_mb, seconds, audited.peak_mb)
         for size, (flown, audited), seconds in zip(sizes, runs, times, strict=True)
     ]
-    table("In one process, recorded", ("Agents", "Steps", "Run, s", "Run, MB", "Audit, s", "Audit, MB"), rows)
+    print_table("In one process, recorded", ("Agents", "Steps", "Run, s", "Run, MB", "Audit, s", "Audit, MB"), rows)
     few, some, many = np.array(rows)
     memory = (many[3] - few[3]) / (many[0] - few[0]) / ((some[3] - few[3]) / (some[0] - few[0]))
     audit = many[4] / many[0] / many[1] / (some[4] / some[0] / some[1])
-    sound = [flown.sound and flown.summary["arrived"] and audited.sound for flown, audited in runs]
+    sound = [flown.summary["certified"] and flown.summary["arrived"] and audited.passed for flown, audited in runs]
     return [
         all_of("certified, arrived, audit passed", sound),
         at_most(f"memory for each further agent, {sizes[2]} agents over {sizes[1]}", float(memory), 1.3),
@@ -125,7 +129,7 @@ def _horizon(horizons: tuple[int, ...], steps: int) -> None:
         rows.append((horizon, *(1e3 * np.median(times, axis=0)).tolist()))
     logs = np.log(rows)
     power = ((logs[-1, 1:] - logs[-2, 1:]) / (logs[-1, 0] - logs[-2, 0])).tolist()
-    table(
+    print_table(
         f"The first {steps} samples of swap6, by horizon",
         ("Horizon", "Median solve, ms", "Median step, ms"),
         [*rows, ("Exponent, between the last two", *power)],

@@ -18,7 +18,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.shooting import Shooting, Transcription, Tuning
 from benchmarks.step import CDR, PHASES, Moment, local_problems, step_phases, step_times
-from benchmarks.table import Target, all_of, at_least, at_most, table
+from benchmarks.tools.tables import print_table
+from benchmarks.tools.targets import Target, all_of, at_least, at_most
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.solver.attempt import admissible_plan, attempt
@@ -124,7 +125,7 @@ def _compare(name: str, trials: Trials, tight: dict[Moment, float]) -> dict[str,
         rows.append((solver, median, tail, ratio, iterations, *costs, f"{len(excess)} of {len(own)}"))
         figures[solver] = ratio, costs[1]
     header = "Solver", "Median, ms", "p99, ms", "Ours = 1", "Iterations"
-    table(f"Local problems of {name}", (*header, "Cost above best, median %", "Worst %", "Admissible"), rows)
+    print_table(f"Local problems of {name}", (*header, "Cost above best, median %", "Worst %", "Admissible"), rows)
     return figures
 
 
@@ -141,7 +142,9 @@ def _split(name: str, formation: Formation, moments: Sequence[Moment]) -> None:
     times = {phase: [1e3 * phases[moment][phase] for moment in moments] for phase in (*PHASES, CDR)}
     whole = sum(sum(times[phase]) for phase in PHASES)
     rows = [(phase, jobs[phase], float(np.median(own)), 100 * sum(own) / whole) for phase, own in times.items()]
-    table(f"Phases of a step that solves, in {name}", ("Phase", "Work", "Median, ms", "% of the step's time"), rows)
+    print_table(
+        f"Phases of a step that solves, in {name}", ("Phase", "Work", "Median, ms", "% of the step's time"), rows
+    )
 
 
 def measure(name: str, count: int, slow: int, passes: int, settings: Sequence[str] = ()) -> list[Target]:
@@ -160,7 +163,7 @@ def measure(name: str, count: int, slow: int, passes: int, settings: Sequence[st
     step, tail = _milliseconds([flight[moment] for flight in flights] for moment in problems)
     every = 1e3 * np.percentile([flight[moment] for flight in flights for moment in recorded], [50, 99])
     fatrop = _milliseconds(trial.times for trial in trials[FATROP].values())
-    table(
+    print_table(
         f"One agent's whole step in {name}",
         ("What", "Median, ms", "p99, ms"),
         [

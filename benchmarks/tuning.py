@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.shooting import Transcription, Tuning
 from benchmarks.solvers import COST_TOLERANCE, FATROP, METHODS, SCENARIOS, TIGHT, evenly, shooting_trial
 from benchmarks.step import local_problems
-from benchmarks.table import table
+from benchmarks.tools.tables import print_table
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 
@@ -32,7 +32,7 @@ def search(name: str) -> None:
         for (solver, tuning), counts, own, worst in zip(settings, iterations, costs, excess, strict=True)
     ]
     header = "Solver", "Mean iterations", "tol", "mu_init", "Admissible", "Worst cost above best, %", "Good enough"
-    table(f"{len(problems)} problems of {name}", header, sorted(rows))
+    print_table(f"{len(problems)} problems of {name}", header, sorted(rows))
 
 
 if __name__ == "__main__":

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from benchmarks.propagator import Propagator
-from benchmarks.real_orbits import KEEP, orbit_of
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.model.chart import Curved, Straight, to_inertial
 from budget_dmpc_ros.model.earth import J2, Earth
 from budget_dmpc_ros.model.perturbation import Perturbation, free_flight
 from budget_dmpc_ros.model.reference import Reference
 from budget_dmpc_ros.scenario.derived.environment import reference_of
+from trials.references.propagator import Propagator
+from trials.scenarios.real_orbits import KEEP_CIRCLE, reference_orbit
 
 ORBITS = [
     Reference(Earth(J2 * oblate), radius, e, inclination, 0.3, perigee, 2.0)
@@ -38,7 +38,7 @@ def scattered(chart, count=400):
 
 def test_the_origin_flies_as_brahe_has_it():
     elements = "raan_deg: 40, argument_of_perigee_deg: 70, mean_anomaly_deg: 200"
-    scenario = load_scenario(KEEP, [orbit_of(7e5, 0.02, 51.6).replace("}", f", {elements}}}")])
+    scenario = load_scenario(KEEP_CIRCLE, [reference_orbit(7e5, 0.02, 51.6).replace("}", f", {elements}}}")])
     seconds = np.linspace(0, 30000, 7)
     ours = np.hstack(to_inertial(reference_of(scenario.world).at(seconds), np.zeros((7, 6))))
     # Its constants differ in the ninth and the seventh digit.
@@ -73,7 +73,7 @@ def test_a_train_needs_no_thrust(reference):
 @pytest.mark.parametrize(("kind", "ahead"), [(Straight, 0), (Curved, 0), (Curved, 1e5)])
 @pytest.mark.parametrize(("eccentricity", "orbits"), [(0.001, 1), (0.01, 1), (0.004, 5)])
 def test_free_flight_departs_from_the_model_as_predicted(kind, ahead, eccentricity, orbits):
-    scenario = load_scenario(KEEP, [orbit_of(636e3, eccentricity, 97.5)])
+    scenario = load_scenario(KEEP_CIRCLE, [reference_orbit(636e3, eccentricity, 97.5)])
     chart, propagator = kind(reference_of(scenario.world)), Propagator(scenario)
     state, flight = (
         np.array([30, ahead + 100, -60, 0.05, -0.05, 0.1]),

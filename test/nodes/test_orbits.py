@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from nodes.graph_harness import wait_for
 
-from benchmarks.orbits import mission, on_orbit
 from budget_dmpc_ros import audit, load_run, simulate
+from trials.references.hill import on_relative_orbit
+from trials.scenarios.transfers import MEAN_MOTION, mission
 
 
 def test_a_swap_flies_as_it_does_in_simulate(bench):
@@ -34,7 +35,7 @@ def test_orbits_come_as_goals(bench):
     assert launch.finish() == 1
     run = load_run(bench.folder / "run")
     circle = {"in_plane": 20, "cross_track": 40, "in_plane_phase_deg": 30, "cross_track_phase_deg": 30}
-    assert run.states[-1, 1, :3] == pytest.approx(on_orbit(circle, run.times[-1]), abs=0.01)
+    assert run.states[-1, 1, :3] == pytest.approx(on_relative_orbit(circle, run.times[-1], MEAN_MOTION), abs=0.01)
     assert run.summary["certified_steps"] == run.summary["steps"]
 
 

@@ -9,12 +9,12 @@ from flights import flight
 from pilot.seeing import REST, formation, navigator_of, watch
 
 import budget_dmpc_ros as dmpc
-from benchmarks import soak
 from budget_dmpc_ros.model.navigation import Navigation
 from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.pilot.estimation.orbit_filter import OrbitFilter
 from budget_dmpc_ros.pilot.fault_detection.history import DepartureHistory
 from budget_dmpc_ros.scenario.building.pilot import _channels
+from trials.faults.false_alarms import count_false_events, healthy_fleet
 
 CASES = Path(__file__).parents[1] / "data" / "safety"
 
@@ -45,7 +45,8 @@ def test_a_sound_twist_is_not_blamed_in_orbit():
 
 @pytest.mark.parametrize("kind", ["Table, one state a sample", "Table, 3 poses a sample", "Circular orbit"])
 def test_a_healthy_vehicle_is_never_probed_or_blamed(kind):
-    assert +soak.fly(soak.healthy_fleet(kind, seed=1, size=1), steps=150) == {"samples": 150}
+    counts = count_false_events(healthy_fleet(kind, seed=1, size=1), steps=150)
+    assert {event: count for event, count in counts.items() if count} == {"samples": 150}
 
 
 def glitched(faults, steps=34):

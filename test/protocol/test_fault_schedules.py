@@ -4,9 +4,9 @@ from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from benchmarks import schedules
-from benchmarks.adversary import FATES, Trial, Weather
 from budget_dmpc_ros.certificate import hyperplanes
+from trials.faults.adversary import DELIVERIES, AdversarialFlight, NetworkFaults
+from trials.faults.schedules import fly_schedules
 
 NODES = st.sampled_from(["sc0", "sc1", "sc2", "sc3", "sync"])
 SEEDS = st.integers(0, 2**16)
@@ -32,23 +32,23 @@ class Network(RuleBasedStateMachine):
         budgets=st.sampled_from(["directional", "directional", "regrowing"]),
     )
     def start(self, number, size, graph, ram, budgets):
-        self.trial = Trial(number, size, graph, ram, budgets)
+        self.trial = AdversarialFlight(number, size, graph, ram, budgets)
 
-    def fly(self, samples, **weather):
+    def fly(self, samples, **faults):
         for _ in range(samples):
-            assert not self.trial.sample(Weather(self.trial.fleet.plant.step, **weather))
+            assert not self.trial.sample(NetworkFaults(self.trial.fleet.plant.step, **faults))
 
     @rule(samples=st.integers(1, 3))
     def calm(self, samples):
         self.fly(samples)
 
     @rule(
-        fates=st.lists(st.sampled_from(FATES), min_size=1, max_size=4),
+        deliveries=st.lists(st.sampled_from(DELIVERIES), min_size=1, max_size=4),
         prompt=st.integers(0, 6),
         samples=st.integers(1, 4),
     )
-    def storm(self, fates, prompt, samples):
-        self.fly(samples, fates=fates + [(0.0,)] * prompt)
+    def storm(self, deliveries, prompt, samples):
+        self.fly(samples, deliveries=deliveries + [(0.0,)] * prompt)
 
     @rule(cut=st.sets(st.tuples(NODES, NODES), min_size=1), samples=st.integers(1, 10))
     def cut_links(self, cut, samples):
@@ -66,7 +66,7 @@ class Crashes(Network):
     @rule(node=NODES, samples=st.integers(1, 3), after=st.integers(0, 12))
     def kill(self, node, samples, after):
         self.fly(samples, down={node})
-        self.fly(after, fates=[(), (0.0,), (0.0,), (0.0,)])
+        self.fly(after, deliveries=[(), (0.0,), (0.0,), (0.0,)])
 
 
 def test_no_fault_schedule_breaks_separation_or_the_certificate():
@@ -77,25 +77,30 @@ def test_nor_does_any_death():
     run_state_machine_as_test(Crashes, settings=settings(SETTINGS, max_examples=10))
 
 
-def test_a_sample_of_the_benchmarks_schedules():
-    fleets = [schedules.fly(seed) for seed in range(40)]
-    assert not any(fleet.violated for fleet in fleets)
-    assert sum(fleet.without for fleet in fleets) > 50 and any(fleet.crashed for fleet in fleets)
+def test_seeded_schedules_with_deaths_and_write_offs_break_no_guarantee():
+    flights = []
+    for number in range(40):
+        flight, violations = fly_schedules(number)
+        assert not any(violations), number
+        flights.append(flight)
+    assert sum(flight.new_plans_after_write_off for flight in flights) > 50
+    assert any(flight.an_agent_died for flight in flights)
 
 
 @pytest.mark.parametrize("number", [209, 422, 1663])
 def test_an_agent_that_is_written_off_does_not_blame_those_who_go_past_its_wall(number):
-    flown = schedules.fly(number)
-    assert flown.without and not flown.violated
+    flight, violations = fly_schedules(number)
+    assert flight.new_plans_after_write_off > 0
+    assert not any(violations)
 
 
 def test_the_property_fails_without_the_hold_rule(monkeypatch):
     monkeypatch.setattr("budget_dmpc_ros.certificate.rounds.unaccounted", lambda *_, **__: [])
     with pytest.raises(AssertionError, match=r"cannot certify|break|come to"):
         run_state_machine_as_test(Network, settings=settings(SETTINGS, report_multiple_bugs=False))
-    trial = Trial(3, 2, "complete", ram=True)
-    broken = [text for _ in range(20) for text in trial.sample(Weather(cut={("sc0", "sc1"), ("sc1", "sc0")}))]
-    assert any("come to" in text for text in broken) and trial.least < 0.7
+    trial = AdversarialFlight(3, 2, "complete", ram=True)
+    broken = [text for _ in range(20) for text in trial.sample(NetworkFaults(cut={("sc0", "sc1"), ("sc1", "sc0")}))]
+    assert any("come to" in text for text in broken) and trial.closest < 0.7
 
 
 def test_the_property_fails_if_the_wall_is_moved(monkeypatch):
@@ -103,12 +108,12 @@ def test_the_property_fails_if_the_wall_is_moved(monkeypatch):
     with pytest.raises(AssertionError, match=r"break|come to"):
         run_state_machine_as_test(Network, settings=settings(SETTINGS, report_multiple_bugs=False))
     monkeypatch.setattr(hyperplanes, "neighbour_share", lambda budget, reserve: 0.0 * reserve)
-    trial = Trial(3, 2, "complete", ram=True)
-    assert any("come to" in text for _ in range(20) for text in trial.sample(Weather()))
+    trial = AdversarialFlight(3, 2, "complete", ram=True)
+    assert any("come to" in text for _ in range(20) for text in trial.sample(NetworkFaults()))
 
 
 @pytest.mark.parametrize(("budgets", "closest"), [("directional", 0.73), ("regrowing", 0.8)])
 def test_rammers_really_press_against_the_limit(budgets, closest):
-    trial = Trial(3, 3, "proximity", ram=True, rule=budgets)
-    assert not any(trial.sample(Weather()) for _ in range(30))
-    assert 0.7 <= trial.least < closest
+    trial = AdversarialFlight(3, 3, "proximity", ram=True, rule=budgets)
+    assert not any(trial.sample(NetworkFaults()) for _ in range(30))
+    assert 0.7 <= trial.closest < closest

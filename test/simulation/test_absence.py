@@ -7,12 +7,12 @@ import pytest
 from analysis.audit.records import record
 from flights import HEAD_ON, flight, scenario
 
-from benchmarks.deaths import LAWS, death
 from budget_dmpc_ros import BudgetDmpcError, audit, load_scenario
 from budget_dmpc_ros.certificate.hold import PAUSED, UNLEASED
 from budget_dmpc_ros.certificate.packets import Release
 from budget_dmpc_ros.scenario.checking.advice import advice
 from budget_dmpc_ros.scenario.formation import Formation
+from trials.faults.deaths import ON_SILENCE, death_scenario, fly_death
 
 TRIANGLE = np.array([[2.0, 0, 0], [-1, 1.7321, 0], [-1, -1.7321, 0]])
 SWAP = scenario(TRIANGLE, -TRIANGLE)
@@ -86,11 +86,14 @@ def test_a_distant_death_holds_the_others_for_two_samples():
     assert run.summary["notes"][0] == "step 10, sc1: it goes on without sc4"
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", ON_SILENCE)
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_others_go_round_a_dead_agent(law, seed):
-    outcome = death(seed, law)
-    assert outcome.to_dead >= 1 and outcome.among_living >= 1 and outcome.certified and outcome.arrived
+    outcome = fly_death(death_scenario(seed, law))
+    assert outcome.closest_to_dead >= 1
+    assert outcome.closest_among_living >= 1
+    assert outcome.certified
+    assert outcome.arrived_or_blocked
 
 
 RAMMED = scenario(

@@ -7,11 +7,11 @@ import pytest
 from analysis.audit.records import record
 from flights import flight, scenario
 
-from benchmarks import evasion
 from budget_dmpc_ros import audit, load_run
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import EVADING
 from budget_dmpc_ros.planning.evasion.evader import Evader
+from trials.faults.lost_majority import SAFE_SHARE, LostMajorityFlight, lost_majority_scenario
 
 CASES = Path(__file__).parents[1] / "data" / "safety"
 CONVOY = CASES / "convoy.yaml"
@@ -119,8 +119,10 @@ def test_an_agent_under_the_papers_terminal_set_evades_a_dead_neighbour():
 
 @pytest.mark.parametrize("seed", [2, 8, 19])
 def test_the_living_keep_their_distance_where_no_majority_is_left(seed):
-    outcome = evasion.fly(seed)
-    assert outcome.if_held.min() < evasion.KEPT <= outcome.to_dead.min() and outcome.among_living >= 1
+    run = LostMajorityFlight(lost_majority_scenario(seed))
+    assert run.closest_to_dead_if_held().min() < SAFE_SHARE
+    assert run.closest_to_dead().min() >= SAFE_SHARE
+    assert run.closest_among_living() >= 1
 
 
 def test_an_agent_that_sees_a_hit_which_it_cannot_avoid_does_not_call_that_sample_certified():

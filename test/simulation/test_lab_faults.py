@@ -4,16 +4,16 @@ import pytest
 from flights import HEAD_ON, flight, formation_of, scenario
 
 import budget_dmpc_ros as dmpc
-from benchmarks.alarms import healthy_case
-from benchmarks.lab import FAULTS, LAB, rehearse
 from budget_dmpc_ros.analysis.report.page import write_report
 from budget_dmpc_ros.certificate.packets import OFF_PLAN
 from budget_dmpc_ros.errors import ScenarioError
+from trials.faults.lab import LAB_FAULTS, LabFlight
+from trials.scenarios.lab import LAB, healthy_lab
 
 
-@pytest.mark.parametrize("name", FAULTS)
+@pytest.mark.parametrize("name", LAB_FAULTS)
 def test_a_fault_is_named_and_does_no_more_harm_than_it_may(name):
-    assert rehearse(FAULTS[name]).shortfalls == []
+    assert LabFlight(LAB_FAULTS[name]).shortfalls() == []
 
 
 @pytest.mark.parametrize("name", ["Exchanged in flight", "Yaw off by 90°", "Millimetres", "Frozen in flight for good"])
@@ -22,12 +22,12 @@ def test_a_fault_is_named_and_does_no_more_harm_than_it_may(name):
     [("vehicle.planar=false", "plant.source=odom"), ("plant.sensor_rate=null", "controller.sample_time=0.1")],
 )
 def test_also_in_space_on_odometry_and_with_one_state_a_sample(name, settings):
-    assert rehearse(FAULTS[name], *settings).shortfalls == []
+    assert LabFlight(LAB_FAULTS[name], *settings).shortfalls() == []
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_healthy_flight_raises_no_alarm(seed):
-    summary = flight(*healthy_case(seed)).check_arrived().summary
+    summary = flight(healthy_lab(seed)).check_arrived().summary
     assert summary["alarms"] == []
 
 

@@ -6,14 +6,15 @@ import dataclasses
 import numpy as np
 import pytest
 from flights import formation_of
-from mixed_cases import FEATURES, crossing, transfer, troubled_crossing
-from mixed_judge import Flown, Judge, drifted, false_certificates
 from scipy.integrate import solve_ivp
 
 from budget_dmpc_ros import audit, load_run
 from budget_dmpc_ros.record.folder import create_folder
 from budget_dmpc_ros.simulation.fleet import Fleet
 from budget_dmpc_ros.simulation.run import fly
+from trials.references.hill import free_flight
+from trials.references.limits import LimitChecker, TrueFlight, false_certificates
+from trials.scenarios.mixed.generators import FEATURES, crossing, transfer, troubled_crossing
 
 MOST_STEPS = 600
 HEALTHY = [(crossing, seed) for seed in range(18)] + [(transfer, seed) for seed in range(4)]
@@ -37,14 +38,14 @@ def fly_and_record(file, folder):
     summary = fly(Fleet(formation), create_folder(folder, formation.scenario), count_certified)
     run = load_run(folder)
     states = np.concatenate([run.states, *(states[:, None] for states in run.objects.values())], axis=1)
-    return Flown(file, states, run.inputs, np.diff(counts) > 0), summary
+    return TrueFlight(file, states, run.inputs, np.diff(counts) > 0), summary
 
 
 @each_of(HEALTHY)
 def test_a_healthy_flight_keeps_its_limits_is_certified_arrives_and_passes_its_audit(draft, tmp_path):
     assert draft.is_healthy
     flown, summary = fly_and_record(draft.file, tmp_path)
-    assert list(Judge(flown).breaches()) == [], draft.features
+    assert list(LimitChecker(flown).breaches()) == [], draft.features
     assert summary["certified"], (draft.features, summary["failures"])
     assert summary["arrived"], (draft.features, summary["stuck"])
     assert audit(tmp_path).findings == (), draft.features
@@ -87,7 +88,7 @@ def passing_pair():
         "agents": [{"goal": {}}, {"goal": {}}],
         "objects": [{}],
     }
-    return Flown(file, states, commands, np.ones(3, dtype=bool))
+    return TrueFlight(file, states, commands, np.ones(3, dtype=bool))
 
 
 SLAB = {"center": [0, 0.3, 0], "size": [0.8, 0.02, 0.02], "orientation_rpy_deg": [0, 0, 90]}
@@ -137,7 +138,7 @@ def test_the_judges_free_flight_solves_hills_equations():
 
     start = np.array([1.0, -2.0, 0.5, 0.3, -0.7, 0.2])
     integrated = solve_ivp(rates, (0, 5), start, rtol=1e-10, atol=1e-10).y[:3, -1]
-    assert drifted(start, 1.0, np.array([5.0]))[0] == pytest.approx(integrated)
+    assert free_flight(start, [5.0], mean_motion=1.0)[0] == pytest.approx(integrated)
 
 
 def test_the_judge_finds_the_breach_of_a_real_flight_and_would_catch_its_certificate(tmp_path):

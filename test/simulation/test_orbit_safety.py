@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from flights import flight, formation_of, scenario
 
-from benchmarks.orbits import after_part_of_a_burn, free_flight, mission
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.certificate.orbit.passive import passive_breaches
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.checking.advice import advice
 from budget_dmpc_ros.scenario.checking.validation import validate
 from budget_dmpc_ros.simulation.plants.factory import make_plant
+from trials.references.hill import ThrustLoss, free_flight
+from trials.scenarios.transfers import MEAN_MOTION, mission
 
 CASES = Path(__file__).parents[1] / "data" / "safety"
 BRAKE = CASES / "brake_on_ellipse.yaml"
@@ -22,7 +23,8 @@ START = CASES / "start_meets_object.yaml"
 def test_a_vehicle_that_makes_a_part_of_a_burn_drifts_clear():
     """It has no thrust from step 37 on. Which burns its route has by then depends on rounding, so all are judged."""
     run = flight(CASES / "passive_within_sample.yaml", "steps=37")
-    assert after_part_of_a_burn(run.states, 3000, 120) >= 10.1
+    loss = ThrustLoss(run.states, duration=3000, sample_time=120, mean_motion=MEAN_MOTION)
+    assert loss.closest_after_partial_burn() >= 10.1
     assert run.summary["certified_steps"] >= 36
 
 
@@ -36,7 +38,9 @@ def test_without_a_command_or_a_trajectory_a_vehicle_between_orbits_stops_only_i
     formation = formation_of(BRAKE, f"plant.on_silence={rule}", "agents.1.start.angular_velocity=[0, 0, 0.002]")
     plant = make_plant(formation)
     plant.advance(np.full((2, 6), np.nan))
-    assert plant.states[:, :3] == pytest.approx(free_flight(formation.starts, [formation.sample_time])[0], abs=1e-9)
+    assert plant.states[:, :3] == pytest.approx(
+        free_flight(formation.starts, [formation.sample_time], MEAN_MOTION)[0], abs=1e-9
+    )
     assert plant.states[1, 10:] == pytest.approx(0, abs=1e-12)
     assert any("stops only a vehicle's turning" in line for line in advice(formation)) == (rule == "brake")
 

@@ -8,8 +8,6 @@ import pytest
 from analysis.audit.records import add, altered, found, record
 from flights import flight, formation_of
 
-from benchmarks.orbits import N, adrift, after_part_of_a_burn, mission
-from benchmarks.real_orbits import KEEP
 from budget_dmpc_ros import audit, load_scenario
 from budget_dmpc_ros.certificate.acceptance import Proposal, rolled_out
 from budget_dmpc_ros.certificate.objects import Sighting
@@ -21,6 +19,9 @@ from budget_dmpc_ros.planning.coordination.coordinator import Coordinator
 from budget_dmpc_ros.planning.proposers.coasting import Coasting
 from budget_dmpc_ros.scenario.building.start import first_plans
 from budget_dmpc_ros.scenario.formation import Formation
+from trials.references.hill import ThrustLoss
+from trials.scenarios.real_orbits import KEEP_CIRCLE
+from trials.scenarios.transfers import MEAN_MOTION, mission
 
 PARKED = mission([[{"along_track": y}] * 2 for y in (-50, 50)], 1, sample_time=60)
 
@@ -38,7 +39,7 @@ class Pair:
     def offer(self, agent, burns):
         rounds, inputs = Rounds(self.terms, agent), np.zeros((self.terms.horizon, 6))
         for (stage, axis), metres in burns.items():
-            inputs[stage, axis] = metres * N / 60
+            inputs[stage, axis] = metres * MEAN_MOTION / 60
         review = rounds.review(rounds.commit(rounds.start(self.plans)[0], 0), self.mail, order="", absent={})
         return rounds.announce(review, 0.0, [inputs])
 
@@ -129,7 +130,7 @@ def test_an_agent_that_has_slept_for_long_is_still_on_its_ellipse():
     pair = Pair("agents.0.start.orbit.cross_track=30")
     rounds = Rounds(pair.terms, 0)
     assert rounds.commit(rounds.start(pair.plans)[0], 500).shift.states[0, 2] == pytest.approx(
-        30 * np.sin(N * 60 * 500)
+        30 * np.sin(MEAN_MOTION * 60 * 500)
     )
 
 
@@ -164,8 +165,10 @@ def test_agents_that_try_to_collide_over_a_bad_radio_cannot(monkeypatch, passive
     settings = "steps=120", "faults.packet_loss=0.15", f"coupling.passive_safety={passive or 'null'}"
     run = flight(PARKED, *settings)
     assert run.summary["certified"] and run.summary["min_shift_reserve"] < 1
-    assert not passive or adrift(run.states, passive, 60)[0] >= 10
-    assert not passive or after_part_of_a_burn(run.states, passive, 60) >= 10
+    if passive:
+        loss = ThrustLoss(run.states, duration=passive, sample_time=60, mean_motion=MEAN_MOTION)
+        assert loss.closest_if_both_drift() >= 10
+        assert loss.closest_after_partial_burn() >= 10
     monkeypatch.setattr(PrioritisedPlanning, "ahead", lambda self, step, agent, others: others[:0])
     assert not flight(PARKED, *settings).summary["certified"]
 
@@ -182,7 +185,7 @@ def heading(row, metres):
     """Sets one state adrift, so that an orbit later it is so much further along the track."""
 
     def change(packet):
-        packet.states.reshape(-1, 13)[row, :6] = 0, -50, 0, 0, -metres * N / (6 * np.pi), 0
+        packet.states.reshape(-1, 13)[row, :6] = 0, -50, 0, 0, -metres * MEAN_MOTION / (6 * np.pi), 0
 
     return change
 
@@ -237,6 +240,6 @@ def test_the_audit_finds_each_breach_on_a_real_orbit(real, tmp_path, kind, sende
 @pytest.fixture(scope="module")
 def real(tmp_path_factory):
     settings = "plant.model=continuous", "steps=7", "coupling.passive_safety=3000", "vehicle.thrust_frame=body"
-    folder = record(tmp_path_factory.mktemp("real"), KEEP, *settings, "agents.1.goal.look_at=[0, 0, 0]")
+    folder = record(tmp_path_factory.mktemp("real"), KEEP_CIRCLE, *settings, "agents.1.goal.look_at=[0, 0, 0]")
     assert audit(folder).passed
     return folder

@@ -5,13 +5,13 @@ import pytest
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
-from benchmarks.worlds import distance
 from budget_dmpc_ros.geometry.polytope import box, hull_of, segment
 from budget_dmpc_ros.model.regions import Reach
 from budget_dmpc_ros.model.shapes.corridor import Corridor
 from budget_dmpc_ros.model.shapes.hulls import Hulls
 from budget_dmpc_ros.model.shapes.spheres import Spheres
 from budget_dmpc_ros.model.space import Space
+from trials.references.distances import distance_to_keep_out
 
 ALONG = np.linspace(0, 1, 2001)[:, None, None]
 TURN = [20, -35, 50]
@@ -43,7 +43,7 @@ def gaps(shapes, first, last, within=9.0):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_gap_is_the_distance_of_the_whole_chord_and_never_more(kind):
     (shapes, described), (first, last) = KINDS[kind], chords()
-    true, found = distance(described, first + ALONG * (last - first)).min(axis=0), gaps(shapes, first, last)
+    true, found = distance_to_keep_out(first + ALONG * (last - first), described).min(axis=0), gaps(shapes, first, last)
     outside = true > 3e-3
     assert outside.any() and not outside.all() and (found <= true + 1e-12).all()
     assert np.allclose(found[outside], true[outside], atol=1e-3) and (gaps(shapes, first, last, 0.0) <= found).all()
@@ -122,5 +122,5 @@ def test_a_drawing_lies_on_its_shape_and_faces_outward(kind):
     shapes, described = KINDS[kind]
     triangles = shapes.solids((-9, 9)).triangles
     outward = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    assert np.allclose(distance(described, triangles), 0, atol=1e-8)
+    assert np.allclose(distance_to_keep_out(triangles, described), 0, atol=1e-8)
     assert ((outward * (triangles[:, 0] - triangles.mean(axis=(0, 1)))).sum(axis=1) > 0).all()

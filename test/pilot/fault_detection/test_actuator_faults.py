@@ -8,7 +8,7 @@ from pilot.lab import Lab
 from pilot.test_in_the_lab import turned
 
 import budget_dmpc_ros as dmpc
-from benchmarks import gusts
+from trials.faults import gusts
 
 GUST_THEN_WALL = Path(__file__).parents[2] / "data" / "safety" / "gust_then_wall.yaml"
 THRUST = 0.36
@@ -40,9 +40,13 @@ def test_a_gust_leaves_sound_thrusters_on_and_the_vehicle_out_of_the_wall():
 
 @pytest.mark.parametrize("seed", [76, 94])
 def test_a_seeded_gust_leaves_the_vehicle_at_its_goal(seed):
-    outcome = gusts.fly(seed)
-    assert not outcome.adrift
-    assert outcome.clearance > 0
+    scenario = gusts.gust_scenario(seed)
+    run = dmpc.simulate(scenario)
+    states = run.states[:, 0]
+    assert not any("thrust is cut" in alarm for alarm in run.summary["alarms"])
+    assert gusts.wall_clearance(scenario, states[:, 0]) > 0
+    assert np.linalg.norm(states[-1, :3] - gusts.GOAL) <= gusts.PARKED_DISTANCE
+    assert np.linalg.norm(states[-1, 3:6]) <= gusts.PARKED_SPEED
 
 
 def test_a_lasting_tailwind_does_not_carry_the_vehicle_past_its_goal():

@@ -2,14 +2,19 @@ import numpy as np
 import pytest
 from flights import flight, scenario
 
-from benchmarks import crowds
+from budget_dmpc_ros import load_scenario, simulate
 from budget_dmpc_ros.planning.proposers.approach import SHARE, approach, least_time
+from trials.scenarios.crowds import CROWD_CASES
 
 
 @pytest.mark.parametrize(("source", "wanted"), [("cube8", 3.5), ("random20", 4.0)])
 def test_the_public_crowds_get_through_in_time(source, wanted):
-    time, _, certified = crowds.fly(crowds.CASES / f"{source}.yaml", "directional")
-    assert certified and time <= wanted
+    run = simulate(load_scenario(CROWD_CASES[source], ["controller.budget.rule=directional"]))
+    goals = [agent.goal.position for agent in run.scenario.agents]
+    distances = np.linalg.norm(run.states[..., :3] - goals, axis=-1)
+    last_step_in_time = np.flatnonzero(run.times <= wanted)[-1]
+    assert run.certified
+    assert distances[last_step_in_time:].max() <= 0.1
 
 
 def test_a_short_trip_is_flown_gently_while_the_fleet_waits_for_a_long_one():

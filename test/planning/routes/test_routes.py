@@ -6,12 +6,13 @@ import yaml
 from analysis.audit.records import record
 from flights import flight, formation_of
 
-from benchmarks import structures, worlds
 from budget_dmpc_ros import audit
 from budget_dmpc_ros.cli.main import main
 from budget_dmpc_ros.planning.routes.work import Job
+from trials.references.distances import least_clearance
+from trials.scenarios.structures import PUBLISHED_ARRIVAL, STRUCTURE_CASES, among_keep_outs, cluttered, passage
 
-PARKED = worlds.passage([[[-3, 0, 0], [3, 0, 0]], [[0, 0, 0], [0, 0, 0]]])
+PARKED = passage([[[-3, 0, 0], [3, 0, 0]], [[0, 0, 0], [0, 0, 0]]])
 OPPOSED = [[[-3, 1, 0], [3, 0, 0]], [[3, 1, 0], [-3, 0, 0]], [[-3, -1, 0], [3, -1, 0]]]
 
 
@@ -22,13 +23,13 @@ def walled(window, planar, thickness=0.1):
         for axis, centre, size in ((1, 1.317, [thickness, 10, 20]), (2, 0.0 if planar else -0.941, [thickness, 20, 10]))
         for side in (-1, 1)
     ]
-    return worlds.scenario_of(shapes, [[[-1.5, 0, 0], [1.5, 0, 0]]], [3, 3, 3], radius=0.15, planar=planar)
+    return among_keep_outs(shapes, [[[-1.5, 0, 0], [1.5, 0, 0]]], [3, 3, 3], radius=0.15, planar=planar)
 
 
-@pytest.mark.parametrize("name", structures.CASES)
+@pytest.mark.parametrize("name", STRUCTURE_CASES)
 def test_the_public_cases_arrive(name):
-    summary = flight(structures.CASES[name]).check_arrived().summary
-    assert summary["arrival_time"] < structures.PUBLISHED.get(name, 40)
+    summary = flight(STRUCTURE_CASES[name]).check_arrived().summary
+    assert summary["arrival_time"] < PUBLISHED_ARRIVAL.get(name, 40)
 
 
 @pytest.mark.parametrize("name", ["hatch", "station"])
@@ -38,8 +39,9 @@ def test_the_bundled_structures_are_flown_and_pass_their_audit(name, tmp_path):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_cluttered_worlds(seed):
-    summary = structures.fly(worlds.cluttered(seed))
-    assert summary["certified"] and summary["arrived"] and summary["clearance"] >= 0
+    world = cluttered(seed)
+    run = flight(world).check_arrived()
+    assert least_clearance(run.states[..., :3], world["world"]["keep_out"], world["vehicle"]["radius"]) >= 0
 
 
 @pytest.mark.parametrize("planar", [True, False])
@@ -60,7 +62,7 @@ def test_if_there_is_none_check_says_so_and_the_agent_spends_nothing(planar, tmp
 
 
 def test_agents_that_cannot_pass_each_other_give_up_and_stop_thrusting():
-    source = worlds.scenario_of(
+    source = among_keep_outs(
         [], [[[-1, 0, 0], [1, 0, 0]], [[1, 0, 0], [-1, 0, 0]]], [2, 0.3, 1], radius=0.2, planar=True
     )
     run = flight(source, "steps=600", "controller.arrival.stuck_after=80")
@@ -74,7 +76,7 @@ def test_a_parked_agent_leaves_the_passage_and_comes_back():
 
 @pytest.mark.parametrize("bay", [0.0, 1.0])
 def test_two_swap_by_a_bay(bay):
-    flight(worlds.passage([[[-1.7, 0, 0], [1.7, 0, 0]], [[1.7, 0, 0], [-1.7, 0, 0]]], bay=bay)).check_arrived()
+    flight(passage([[[-1.7, 0, 0], [1.7, 0, 0]], [[1.7, 0, 0], [-1.7, 0, 0]]], bay=bay)).check_arrived()
 
 
 @pytest.mark.parametrize(
@@ -89,7 +91,7 @@ def test_two_swap_by_a_bay(bay):
     ],
 )
 def test_turns_are_taken_whatever_else_goes_on(setting):
-    flight(worlds.passage(OPPOSED), setting).check_arrived()
+    flight(passage(OPPOSED), setting).check_arrived()
 
 
 def late(source):
@@ -101,7 +103,7 @@ def late(source):
     }
 
 
-@pytest.mark.parametrize("source", [PARKED, worlds.passage(OPPOSED, planar=False)], ids=["parked", "opposed"])
+@pytest.mark.parametrize("source", [PARKED, passage(OPPOSED, planar=False)], ids=["parked", "opposed"])
 def test_a_jam_in_flight_is_undone_by_a_search_that_is_spread_over_samples(source, monkeypatch):
     slices, work = [], Job.work
     run = flight(
@@ -116,13 +118,13 @@ def test_a_jam_in_flight_is_undone_by_a_search_that_is_spread_over_samples(sourc
 
 
 def test_another_agent_finds_the_routes_when_the_first_is_dead():
-    source = late(worlds.passage([[[-3.5, 1.5, 0]] * 2, *OPPOSED]))
+    source = late(passage([[[-3.5, 1.5, 0]] * 2, *OPPOSED]))
     summary = flight(source, "faults.crashes=[{node: r0, time: 0.3}]", "steps=250").summary
     assert [own["arrived"] and own["certified_steps"] == 250 for own in summary["agents"].values()] == [0, 1, 1, 1]
 
 
 def test_an_agent_that_is_told_to_hold_is_gone_round():
-    two_ways = worlds.scenario_of(
+    two_ways = among_keep_outs(
         [{"center": [0, 0.1, 0], "size": [2, 1.2, 10]}],
         [[[-2, -0.8, 0], [2, -0.8, 0]], [[0, -0.8, 0]] * 2],
         [3, 1.2, 1],

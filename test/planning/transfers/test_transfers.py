@@ -4,13 +4,23 @@ import numpy as np
 import pytest
 from flights import flight, scenario
 
-from benchmarks import orbits
-from benchmarks.orbits import CASES, DEPLOY, MOST, ORBIT, helix, mission, on_orbit
+from budget_dmpc_ros import load_scenario, simulate
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.scenario.problem.goals import read_orbit_goal
+from trials.references.hill import ThrustLoss, on_relative_orbit
+from trials.scenarios.transfers import (
+    MAX_FUEL_RATIO,
+    MEAN_MOTION,
+    MISSIONS,
+    PERIOD,
+    TRANSFER_CASES,
+    helix,
+    mission,
+    orbit_reconfiguration,
+)
 
 COARSE = "controller.sample_time=75"
-SWAP = CASES["swap_on_track"]
+SWAP = TRANSFER_CASES["swap_on_track"]
 PAST = mission([({"along_track": -300}, {"along_track": 300}), ({}, {})], 2, sample_time=75)
 
 
@@ -22,30 +32,43 @@ def closest(run):
     return np.linalg.norm(run.states[:, 0, :3] - run.states[:, 1, :3], axis=1).min()
 
 
-@pytest.mark.parametrize("name", [*CASES, "deploy"])
+@pytest.mark.parametrize("name", MISSIONS)
 def test_each_mission_arrives_in_time_on_little_fuel_and_passively_safe(name):
-    summary = orbits.fly(CASES.get(name, DEPLOY), COARSE)
-    assert summary["certified"] and summary["in_time"] and not summary["fallbacks"]
-    assert summary["ratio"] <= MOST[name] if name in MOST else summary["delta_v_axes"] < 0.3
-    assert min(gap or np.inf for gap in summary["adrift"]) >= 10
+    run = simulate(load_scenario(MISSIONS[name], [COARSE]))
+    summary = run.summary
+    assert run.certified and summary["arrived"] and not summary["fallbacks"]
+    assert summary["arrival_time"] <= run.scenario.controller.transfer_time
+    if name in MAX_FUEL_RATIO:
+        assert summary["delta_v_axes"] <= MAX_FUEL_RATIO[name] * summary["least_delta_v"]
+    else:
+        assert summary["delta_v_axes"] < 0.3
+    if run.scenario.coupling.passive_safety:
+        loss = ThrustLoss.in_run(run)
+        assert loss.closest_if_both_drift() >= 10
+        assert loss.closest_if_one_drifts() >= 10
+        assert loss.closest_after_partial_burn() >= 10
 
 
 def test_it_ends_on_the_orbit_of_the_manual_and_then_spends_nothing():
     goal = {"along_track": 30, **helix(40, 20)}
     run = flight(mission([({"along_track": 200}, goal)], 1, sample_time=60), "steps=300").check_arrived()
-    after = ORBIT // 60
-    assert np.abs(run.states[after:, 0, :3] - on_orbit(goal, 60.0 * np.arange(after, 301))).max() < 1e-5
+    after = PERIOD // 60
+    assert (
+        np.abs(run.states[after:, 0, :3] - on_relative_orbit(goal, 60.0 * np.arange(after, 301), MEAN_MOTION)).max()
+        < 1e-5
+    )
     assert thrust(run)[after:].max() < 1e-14 and run.summary["final_position_error"] < 1e-5
 
 
 def test_six_craft_change_orbits():
-    summary = orbits.fly(orbits.reconfiguration(1, sample_time=100))
-    assert summary["certified"] and summary["in_time"] and summary["ratio"] < 1.2
+    summary = flight(orbit_reconfiguration(1, sample_time=100)).check_arrived().summary
+    assert summary["arrival_time"] <= 3 * PERIOD
+    assert summary["delta_v_axes"] < 1.2 * summary["least_delta_v"]
 
 
 @pytest.mark.parametrize("time", [3000, 8000])
 def test_a_fleet_that_is_cut_off_stays_apart_for_ten_orbits_on_no_fuel(time):
-    steps = (time + 10 * ORBIT) // 150
+    steps = (time + 10 * PERIOD) // 150
     run = flight(SWAP, "controller.sample_time=150", f"faults={{packet_loss: 1, after: {time}}}", f"steps={steps}")
     ended = time // 150 + 18
     assert run.summary["certified"] and closest(run) > 10 and thrust(run)[ended:].max() < 1e-14 < thrust(run).max()
@@ -53,7 +76,7 @@ def test_a_fleet_that_is_cut_off_stays_apart_for_ten_orbits_on_no_fuel(time):
 
 @pytest.mark.parametrize("time", [200, 5000, 8500, 12000])
 def test_a_vehicle_that_dies_drifts_clear(time):
-    run = flight(SWAP, COARSE, f"faults.crashes=[{{node: sc1, time: {time}}}]", f"steps={(time + ORBIT) // 75}")
+    run = flight(SWAP, COARSE, f"faults.crashes=[{{node: sc1, time: {time}}}]", f"steps={(time + PERIOD) // 75}")
     assert run.summary["min_distance"] > 10 and run.summary["agents"]["sc2"]["certified_steps"] == run.summary["steps"]
 
 
@@ -126,7 +149,9 @@ def test_goals_come_in_flight_and_one_that_would_conflict_is_refused():
     assert (
         "the ellipses of sc1 and sc2 break min_distance" in run.summary["notes"][0] and len(run.summary["notes"]) == 1
     )
-    assert run.states[-1, 1, :3] == pytest.approx(on_orbit({"along_track": -100, **helix(30)}, 9000.0), abs=1e-4)
+    assert run.states[-1, 1, :3] == pytest.approx(
+        on_relative_orbit({"along_track": -100, **helix(30)}, 9000.0, MEAN_MOTION), abs=1e-4
+    )
 
 
 def off_target(states, point):

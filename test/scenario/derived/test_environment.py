@@ -3,20 +3,20 @@
 import numpy as np
 import pytest
 
-from benchmarks.orbits import helix
-from benchmarks.real_orbits import KEEP, TRAIN, held, orbit_of
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.model.orbits import on_orbit
 from budget_dmpc_ros.scenario.checking.advice import advice
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.formation import Formation
+from trials.scenarios.real_orbits import KEEP_CIRCLE, TRAIN, holding, reference_orbit
+from trials.scenarios.transfers import helix
 
 CIRCULAR = "world={mean_motion: 0.0011}"
 
 
 def test_the_mean_motion_follows_from_the_altitude_and_a_resolved_scenario_loads_again():
-    scenario = load_scenario(KEEP, ["coupling.passive_safety=3000"])
+    scenario = load_scenario(KEEP_CIRCLE, ["coupling.passive_safety=3000"])
     assert scenario.world.mean_motion == pytest.approx(0.00107475, rel=1e-5) and load_scenario(scenario) == scenario
     assert load_scenario(scenario, ["world.orbit.altitude=9e5"]).world.mean_motion == pytest.approx(
         0.00101681, rel=1e-5
@@ -24,8 +24,10 @@ def test_the_mean_motion_follows_from_the_altitude_and_a_resolved_scenario_loads
 
 
 def test_relative_elements_begin_at_the_orbits_argument_of_latitude():
-    elements = held({"relative_elements": [10, 20, 30, 40, 50]})
-    scenario = load_scenario(KEEP, [*elements, "world.orbit.argument_of_perigee=0.5", "world.orbit.mean_anomaly=0.7"])
+    elements = holding({"relative_elements": [10, 20, 30, 40, 50]})
+    scenario = load_scenario(
+        KEEP_CIRCLE, [*elements, "world.orbit.argument_of_perigee=0.5", "world.orbit.mean_anomaly=0.7"]
+    )
     cos, sin = np.cos(1.2), np.sin(1.2)
     place = [-20 * cos - 30 * sin, 10 + 40 * sin - 60 * cos, 40 * sin - 50 * cos]
     assert state_of(scenario.agents[1].goal, scenario.world)[:3] == pytest.approx(place)
@@ -36,19 +38,25 @@ def test_relative_elements_begin_at_the_orbits_argument_of_latitude():
     [
         (["world.mean_motion=0.0011"], "either mean_motion or orbit"),
         (["world.orbit.eccentricity=0.06"], "eccentricity: must be at most 0.05"),
-        ([orbit_of(3e5, 0.02, 0)], "the perigee is 166,437 m up; the least is 200,000 m"),
+        ([reference_orbit(3e5, 0.02, 0)], "the perigee is 166,437 m up; the least is 200,000 m"),
         (["world.orbit.altitude=4e8"], "at most 40,000,000 m"),
         (["vehicle.planar=true"], "planar: must be false"),
         (["controller.integrator=semi_implicit"], "integrator: must be exact"),
         (["plant.model=external"], "give world.mean_motion"),
         ([CIRCULAR], "drag_area: drag needs world.orbit"),
-        (held({"along_track": 5e5}), "500,000 m along the track, and the model reaches 350,707 m"),
-        (held(helix(3e4)), "from the reference's path, and the model reaches 21,042 m"),
+        (holding({"along_track": 5e5}), "500,000 m along the track, and the model reaches 350,707 m"),
+        (holding(helix(3e4)), "from the reference's path, and the model reaches 21,042 m"),
         (["vehicle.max_acceleration=1e-6"], "it needs more thrust"),
-        ([*held({"along_track": 64e3}), CIRCULAR, "vehicle.drag_area=0"], "an orbit as its goal under world.orbit"),
-        (["controller.input_reserve=0", *held(helix(500))], "raise controller.input_reserve"),
-        ([*held({"along_track": 2e4}), "vehicle.max_speed=0.5"], r"above the 0\.[5-9]\d* m/s that tracking errors and"),
-        ([orbit_of(9e5, 0.05, 63), "agents.1.goal={orbit: {along_track: 3e4}}"], "on the way, the true orbit would"),
+        ([*holding({"along_track": 64e3}), CIRCULAR, "vehicle.drag_area=0"], "an orbit as its goal under world.orbit"),
+        (["controller.input_reserve=0", *holding(helix(500))], "raise controller.input_reserve"),
+        (
+            [*holding({"along_track": 2e4}), "vehicle.max_speed=0.5"],
+            r"above the 0\.[5-9]\d* m/s that tracking errors and",
+        ),
+        (
+            [reference_orbit(9e5, 0.05, 63), "agents.1.goal={orbit: {along_track: 3e4}}"],
+            "on the way, the true orbit would",
+        ),
         (["controller.drift_bound=5"], "needs coupling.passive_safety"),
         (["controller.drift_bound=1", "coupling.passive_safety=5000"], "needs a controller.drift_bound of"),
         (
@@ -63,7 +71,7 @@ def test_relative_elements_begin_at_the_orbits_argument_of_latitude():
 )
 def test_what_the_model_cannot_do_is_refused(overrides, message):
     with pytest.raises(ScenarioError, match=message):
-        load_scenario(KEEP, overrides)
+        load_scenario(KEEP_CIRCLE, overrides)
 
 
 def test_margins_hold_in_true_metres():
@@ -83,7 +91,7 @@ def test_margins_hold_in_true_metres():
 
 
 def test_a_plan_must_keep_within_the_charts_reach():
-    formation = Formation(load_scenario(KEEP))
+    formation = Formation(load_scenario(KEEP_CIRCLE))
     limits, orbits = formation.terms.limits[0], formation.terms.orbits
     plans = [orbits.coasted(on_orbit(orbits.mean_motion, 0, size, 0), np.arange(17.0)) for size in (2e4, 2.2e4)]
     assert (limits.placement(np.array(plans))["reach"] > 0).tolist() == [False, True]
@@ -91,5 +99,5 @@ def test_a_plan_must_keep_within_the_charts_reach():
 
 def test_a_change_of_goal_that_will_be_refused_is_foretold():
     change = "goal_changes=[{time: 100, agent: sc1, goal: {orbit: {along_track: 900}}}]"
-    lines = advice(Formation(load_scenario(KEEP, [change, "world.box=[500, 500, 500]"])))
+    lines = advice(Formation(load_scenario(KEEP_CIRCLE, [change, "world.box=[500, 500, 500]"])))
     assert any("sc1's goal at 100 s will be refused: it is outside world.box" in line for line in lines)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, flight, formation_of
 
-from benchmarks.orbits import CASES, N, helix, mission
 from budget_dmpc_ros import BudgetDmpcError, load_scenario
 from budget_dmpc_ros.cli.main import main
+from trials.scenarios.transfers import MEAN_MOTION, TRANSFER_CASES, helix, mission
 
 PAIR = mission([({"along_track": 100}, {"along_track": 200}), ({"along_track": -100}, helix(40))], 2, chief=True)
 
@@ -25,7 +25,7 @@ PAIR = mission([({"along_track": 100}, {"along_track": 200}), ({"along_track": -
 def test_each_spelling_of_an_orbit(orbit, state):
     formation = formation_of(mission([(orbit, orbit)], 1))
     for states in (formation.starts, formation.goals):
-        assert states[0, :6] == pytest.approx(np.multiply(state, [1, 1, 1, N, N, N]))
+        assert states[0, :6] == pytest.approx(np.multiply(state, [1, 1, 1, MEAN_MOTION, MEAN_MOTION, MEAN_MOTION]))
 
 
 def test_an_orbit_as_a_goal_chooses_the_defaults():
@@ -39,9 +39,9 @@ def test_an_orbit_as_a_goal_chooses_the_defaults():
 
 def test_check_prints_the_least_which_is_that_of_the_textbook(capsys):
     """Moving d along the track in k whole orbits costs nd / 3πk."""
-    assert main(["check", str(CASES["along_track"])]) == 0
+    assert main(["check", str(TRANSFER_CASES["along_track"])]) == 0
     least = float(re.search(r"The least Δv is ([\d.]+) m/s", capsys.readouterr().out)[1])
-    assert least == pytest.approx(N * 500 / (6 * np.pi), rel=0.02)
+    assert least == pytest.approx(MEAN_MOTION * 500 / (6 * np.pi), rel=0.02)
 
 
 def test_a_time_that_is_too_short_is_refused_with_one_that_will_just_do():

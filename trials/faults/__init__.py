@@ -1,0 +1,1 @@
+"""Staged faults. Each module builds a seeded flight, flies it, and reports what the true states show."""

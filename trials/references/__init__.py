@@ -1,0 +1,1 @@
+"""Independent references: they share no geometry or dynamics with the code that they judge."""

@@ -1,0 +1,1 @@
+"""Scenarios, generated from seeds or read from `cases/`. Nothing here flies one."""
