@@ -18,12 +18,10 @@ SYNC = "sync"
 SHIFT_BARRIER, BUDGET_BARRIER, PLAN_BARRIER = range(3)
 READY_STEP = -1
 BALL_SIZE = 4
-END_STEPS = 127  # of `Release.ends`, in one radius
 CLAIM_SIZE = 16  # numbers in an agent's claim to a goal
 ROUTE_SIZE = 6  # numbers in a row of routes: agent, kind, step, x y z
 # An agent's progress, if it is not the tick that it has reached on a route that it was given.
 FREE, STALLED, FIXED, BEHIND, DONE = -1, -2, -3, -4, 2**15 - 1
-NO_OUTLINE = 255
 NO_STEP = -1
 NEVER_ISSUED = -1.0  # of an order that only carries write-offs, in a formation that has had none
 LONGEST_LEASE = 32  # samples

@@ -17,8 +17,8 @@ from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, 
 from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD, UNLEASED, overlapped, reason_to_hold, unaccounted
 from budget_dmpc_ros.certificate.induction import Standing, is_established, start_faults, survey
 from budget_dmpc_ros.certificate.membership.absence import Absent, Promise
-from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, Roster, clear_until, unplaced
-from budget_dmpc_ros.certificate.membership.excerpts import first_roster
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, Roster, announced, clear_until, unplaced
+from budget_dmpc_ros.certificate.membership.neighbourhood import first_roster
 from budget_dmpc_ros.certificate.objects import Forecast
 from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, EVADING, NOTHING_HEARD, ON_PLAN, Mail
 from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
@@ -77,6 +77,11 @@ class Decision(NamedTuple):
     shift_reserve: float
     standing: Standing
     failures: Failures
+
+    @property
+    def frozen(self) -> int:
+        """For how many samples after this one the agent promises to keep the accepted plan."""
+        return self.standing.frozen_until - self.announcement.review.step - 1
 
 
 class Verification(NamedTuple):
@@ -149,6 +154,12 @@ class Rounds:
             standing = standing.afresh(step, shift, standing.condition)
         freeze(*shift)
         return Commitment(step, shift, self._terminal.outline(shift.states), standing)
+
+    def announced_outline(self, commitment: Commitment) -> Array:
+        """Return the outline to send, which is widened if the vehicle is in trouble or its chain of plans is new."""
+        standing = commitment.standing
+        is_new_chain = commitment.step > 0 and standing.anchor == commitment.step
+        return announced(self.terms, commitment.outline, standing.condition, afresh=is_new_chain)
 
     def hear(self, commitment: Commitment, roster: Roster) -> Commitment:
         """Take in the fleet's outlines, which may prove some neighbours too far away to wait for."""

@@ -103,7 +103,7 @@ class AgentNode(FormationNode):
     def obey(self, order: Order) -> None:
         for name in order.written_off:
             if name in self.formation.index:
-                self.agent.negotiator.muster.dismiss(self.formation.index[name], order.step, now=self.agent.step)
+                self.agent.negotiator.membership.dismiss(self.formation.index[name], order.step, now=self.agent.step)
         self._control.obey(order)
 
     def unreadable(self, topic: str, reason: str) -> None:

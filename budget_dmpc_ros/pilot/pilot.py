@@ -31,7 +31,7 @@ class Pilot:
 
     def watched(self) -> list[str]:
         """The objects and agents whose states the lookout needs."""
-        terms, agents = self.agent.negotiator.rounds.terms, self.agent.negotiator.muster.watched
+        terms, agents = self.agent.negotiator.rounds.terms, self.agent.negotiator.detector.watched
         return [*terms.objects.names, *(terms.coupling.names[agent] for agent in agents)]
 
     def observe(self, readings: Iterable[Reading]) -> None:

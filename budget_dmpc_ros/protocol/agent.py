@@ -10,7 +10,6 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD
-from budget_dmpc_ros.certificate.membership.distance import announced
 from budget_dmpc_ros.certificate.packets import (
     BLIND,
     BUDGET_BARRIER,
@@ -62,6 +61,7 @@ class Agent:
         self.step, self._header = 0, reception.screen.header(self.name, 0)  # that of the rounds last begun
         self.waits: Waits | None = None
         self.holding = False  # by an operator's order
+        self.scripted_write_offs: Sequence[tuple[int, int]] = ()  # steps in which the operator will dismiss an agent
         self.cut_off = False  # the last sample passed without a word from the sync node or from some neighbour
         self.watched = False  # an outsider follows the barriers, so it reports at the third too, which nobody needs
         self.listening: list[int] = []  # the agents whose packets it needs now or soon
@@ -154,9 +154,9 @@ class Agent:
             self._log.note(f"it leaves its plan to evade {evasion.threat}")
         self._result = commitment
         self._listen(0)
-        standing, terms = commitment.standing, negotiator.rounds.terms
-        outline = announced(terms, commitment.outline, standing.condition, afresh=standing.anchor == step > 0)
-        lease = negotiator.muster.begin(step, outline, negotiator.inbox.latest)
+        standing = commitment.standing
+        outline = negotiator.rounds.announced_outline(commitment)
+        lease = self._begin_membership(step, outline)
         word = self._arrive(SHIFT_BARRIER, now, outline=outline, claim=self.goals.claim, lease=lease)
         self._log.seconds += time.perf_counter() - began
         return [Shift(*self._header, standing.anchor, commitment.shift.states.ravel(), standing.condition), word]
@@ -230,9 +230,20 @@ class Agent:
         assert isinstance(self._result, Verification), "the rounds are not over"
         return self._result
 
+    def _begin_membership(self, step: int, outline: Array) -> int:
+        """Choose whom to suspect in a step whose heartbeat carries this `outline`, and return the lease to ask for."""
+        membership = self.negotiator.membership
+        detector = self.negotiator.detector
+        for due, agent in self.scripted_write_offs:
+            if due == step:
+                membership.dismiss(agent, step - 1, now=step)
+        membership.begin(step, outline)
+        detector.begin(step, self.negotiator.inbox.latest)
+        return membership.ask_lease(step, detector.lease_length(step))
+
     def _listen(self, ahead: int) -> None:
         """Those that may be needed so many samples `ahead`: for their shifts, and a sample sooner for their plans."""
-        beat, alone = self.negotiator.muster.beat, self.reception.understudy.active
+        beat, alone = self.negotiator.detector.beat, self.reception.understudy.active
         self.calm = not self._missed and beat == 1 and not alone
         self.listening = self.soon_near(ahead if self.calm else FORESIGHT * beat)
         self.reception.latency.attend(self.listening, arrivals=alone)
@@ -268,7 +279,7 @@ class Agent:
     def _arrive(
         self, barrier: int, now: float, outline: Array = NO_VALUES, claim: Array = NO_VALUES, lease: int = 0
     ) -> Arrival:
-        _, heard, silent = self.negotiator.muster.ballot(self.step)
+        _, heard, silent = self.negotiator.membership.ballot(self.step, self.negotiator.detector.suspects)
         beat = self.reception.latency.beat
         arrival = Arrival(*self._header, barrier, outline, claim, 0.0, lease, beat, heard, silent.ravel())
         if barrier == SHIFT_BARRIER and self.coordinator:
@@ -281,7 +292,7 @@ class Agent:
         """At first, all neighbours that may be near and are not written off. Then those whose shifts are known."""
         standing = self.negotiator.standing
         if isinstance(self._result, Commitment):
-            return set(standing.near(standing.step)).difference(self.negotiator.muster.written_off(standing.step))
+            return set(standing.near(standing.step)).difference(self.negotiator.membership.written_off(standing.step))
         return standing.unverified[standing.step]
 
     def _order(self) -> str:
@@ -294,7 +305,7 @@ class Agent:
         announcement, complaint = negotiator.announce(commitment, self._order())
         self._result = announcement
         self._log.note(complaint)
-        before, self._absent = self._absent, set(negotiator.muster.written_off(self.step))
+        before, self._absent = self._absent, set(negotiator.membership.written_off(self.step))
         self._count_rebuilt(announcement.review.standing.unverified[self.step])
         for agent in sorted(before ^ self._absent) if before != self._absent else ():
             name = negotiator.rounds.terms.coupling.names[agent]
@@ -312,5 +323,6 @@ class Agent:
         self._result, (states, inputs) = decision, decision.choice.plan
         if not decision.announcement.review.held:
             self._log.note(self._log.attempt.complaint)
-        frozen = decision.standing.frozen_until - self.step - 1
-        return PostSolve(*self._header, decision.choice.measured_update, states.ravel(), inputs.ravel(), frozen)
+        return PostSolve(
+            *self._header, decision.choice.measured_update, states.ravel(), inputs.ravel(), decision.frozen
+        )

@@ -5,20 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.membership.distance import MEMORY, compress
+from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.membership.quorum import Ballot, Poll
-from budget_dmpc_ros.certificate.packets import (
-    NO_OUTLINE,
-    READY_STEP,
-    SHIFT_BARRIER,
-    SYNC,
-    Arrival,
-    Packet,
-    Release,
-)
+from budget_dmpc_ros.certificate.membership.relay import HeartbeatRelay
+from budget_dmpc_ros.certificate.packets import READY_STEP, SHIFT_BARRIER, SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE
+from budget_dmpc_ros.protocol.roster_format import NO_OUTLINE, compress
 from budget_dmpc_ros.protocol.route_relay import RouteRelay
 from budget_dmpc_ros.protocol.timing import SYNC_DEADLINES
 
@@ -44,11 +37,10 @@ class Barrier:
         self._screen, self.window, size = screen, window, len(screen.index)
         self._samples: dict[int, _Sample] = {}
         self._heard = np.full(size, -1)
-        self._made = np.full(size, -NO_OUTLINE)
-        self._leases, self._beats, self._poll = np.zeros(size, int), np.ones(size, int), Poll(size)
+        self._heartbeats = HeartbeatRelay(size)
+        self._beats = np.ones(size, int)
+        self._poll = Poll(size)
         self._routes = RouteRelay(size)
-        self._outlines = np.zeros((size, OUTLINE_SIZE))
-        self._outlined = False  # some kinds of plan have no outline, and then there is no roster
         self._claims: dict[int, Array] = {}
         self._last_accepted = -math.inf
         self.step = READY_STEP
@@ -71,9 +63,11 @@ class Barrier:
             return ""
         if packet.step < self.step - MEMORY:
             self._samples.clear()
-            self._made[:], self._heard[:], self.step = -NO_OUTLINE, -1, READY_STEP
-            self._poll = Poll(len(self._made))
-            self._routes = RouteRelay(len(self._made))
+            self._heartbeats.forget_steps()
+            self._heard[:] = -1
+            self.step = READY_STEP
+            self._poll = Poll(len(self._heard))
+            self._routes = RouteRelay(len(self._heard))
         self._last_accepted = now
         self._note(self._screen.index[packet.sender], packet, now)
         return ""
@@ -88,9 +82,7 @@ class Barrier:
         if step >= self._heard[agent]:
             self._heard[agent], self._beats[agent] = step, packet.beat
         self._poll.add(agent, Ballot(step, packet.heard, packet.silent.reshape(-1, 3)))
-        if packet.outline.size and step > self._made[agent]:
-            self._made[agent], self._outlines[agent], self._outlined = step, packet.outline, True
-            self._leases[agent] = packet.lease
+        self._heartbeats.add(agent, step, packet.outline, packet.lease)
         if packet.barrier == SHIFT_BARRIER:
             self._routes.note(agent, packet)
         if packet.claim.size and (agent not in self._claims or packet.claim[0] >= self._claims[agent][1]):
@@ -142,7 +134,7 @@ class Barrier:
             balls,
             ends,
             claims,
-            lease=int(self._leases.max(where=ages != NO_OUTLINE, initial=0)) if ages.size else 0,
+            lease=self._heartbeats.longest_lease(ages != NO_OUTLINE) if ages.size else 0,
             beat=int(self._beats.max(where=self._heard >= step - MEMORY, initial=1)),
             heard=heard,
             silent=silent.ravel(),
@@ -152,9 +144,8 @@ class Barrier:
         return release
 
     def _roster(self, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, Array]:
-        ages = step - self._made
         claims = np.concatenate([np.empty(0), *self._claims.values()])
-        if not self._outlined:
+        if not self._heartbeats.has_outlines:
             return *_NOTHING[:3], claims
-        usable = (ages >= 0) & (ages <= MEMORY)
-        return np.where(usable, ages, NO_OUTLINE).astype(np.uint8), *compress(self._outlines), claims
+        ages, usable = self._heartbeats.ages(step)
+        return np.where(usable, ages, NO_OUTLINE).astype(np.uint8), *compress(self._heartbeats.outlines), claims

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from budget_dmpc_ros.certificate.induction import Standing
 from budget_dmpc_ros.certificate.membership.absence import Absent
 from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, unplaced
+from budget_dmpc_ros.certificate.membership.view import MembershipView
 from budget_dmpc_ros.certificate.packets import ON_PLAN, rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Announcement, Commitment, Conclusion, Decision, Rounds, Verification
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array, norm
 from budget_dmpc_ros.planning.proposers.base import FleetView, Proposer
+from budget_dmpc_ros.protocol.failure_detector import FailureDetector
 from budget_dmpc_ros.protocol.inbox import Inbox
-from budget_dmpc_ros.protocol.muster import Muster
 from budget_dmpc_ros.protocol.status import Flown
 from budget_dmpc_ros.protocol.surroundings import Surroundings
 from budget_dmpc_ros.solver.attempt import Attempt
@@ -31,16 +32,17 @@ class Negotiator:
         self.proposer = proposer
         self.inbox = inbox
         self.surroundings = surroundings
-        self.muster = Muster(rounds.terms, rounds.agent)
+        self.membership = MembershipView(rounds.terms, rounds.agent)
+        self.detector = FailureDetector(rounds.terms, rounds.agent, self.membership)
         self.standing = Standing.blank(rounds.terms.coupling, rounds.agent)
         self._roster = NO_ROSTER  # as it was when the present sample took it in
         self._linked = rounds.terms.coupling.circle(rounds.agent)
 
     def start(self, first_plans: Sequence[Plan]) -> None:
         """Begin from the fleet's `first_plans`."""
-        self.standing, self.muster.roster = self.rounds.start(first_plans)
-        self.muster.first_plans = first_plans
-        self._roster = self.muster.roster
+        self.standing, self.membership.roster = self.rounds.start(first_plans)
+        self.membership.first_plans = first_plans
+        self._roster = self.membership.roster
 
     def join(self, step: int, state: Array, condition: int = ON_PLAN) -> None:
         """Begin anew from the `state` expected at the start of `step`."""
@@ -54,7 +56,7 @@ class Negotiator:
 
     def balls(self) -> dict[int, list[float]]:
         """By neighbour, x y z radius of the outlines that have lately been relayed. An unknown radius is zero."""
-        roster, step = self.muster.roster, self.standing.step
+        roster, step = self.membership.roster, self.standing.step
         anywhere = unplaced(roster, step)
         return {
             agent: [*ball[:3], 0.0 if agent in anywhere else ball[3]]
@@ -89,8 +91,8 @@ class Negotiator:
         """At the first barrier, take in the fleet's newest outlines."""
         if not commitment.outline.size:
             return commitment
-        self._roster = self.muster.roster
-        commitment = self.rounds.hear(commitment, self.muster.roster)
+        self._roster = self.membership.roster
+        commitment = self.rounds.hear(commitment, self.membership.roster)
         self.standing = commitment.standing
         return commitment
 
@@ -101,14 +103,15 @@ class Negotiator:
         """
         review = self.rounds.review(commitment, self.inbox.mail, order=order, absent=self._absent(commitment))
         self.standing = review.standing
-        fleet = FleetView(self._roster, self.muster.doubted(), self.muster.beat)
+        fleet = FleetView(self._roster, self.membership.doubted(), self.detector.beat)
         request = self.proposer.request(review, fleet)
         return self.rounds.announce(review, request.budget, request.offers), request.complaint
 
     def decide(self, announcement: Announcement, late: bool) -> tuple[Decision, Attempt]:
         """After the second barrier: accept a plan. If it is too `late`, there is no solve."""
-        leased = self.muster.is_leased(announcement.review.step)
-        announcement = self.rounds.confirm(announcement, leased=leased, beat=self.muster.beat)
+        self.detector.time_acknowledgement(announcement.review.step)
+        leased = self.membership.is_leased(announcement.review.step)
+        announcement = self.rounds.confirm(announcement, leased=leased, beat=self.detector.beat)
         allowance = self.rounds.tighten(announcement, self.inbox.mail)
         proposal, answer = self.proposer.propose(announcement.review, allowance, late)
         decision = self.rounds.decide(announcement, allowance, proposal, self.inbox.mail)
@@ -135,7 +138,7 @@ class Negotiator:
         """Return the promises of the agents that are written off."""
         if not self.rounds.terms.writes_off:
             return {}
-        absent = self.muster.absent(commitment.step, self.inbox.latest, self.surroundings.sight)
+        absent = self.membership.absent(commitment.step, self.inbox.latest, self.surroundings.sight)
         if absent and self.proposer.is_parked(commitment.shift.states):  # it need not back away from any
             return {other: promise and promise._replace(seen=False) for other, promise in absent.items()}
         return absent

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Collection
 
-from budget_dmpc_ros.certificate.membership.excerpts import excerpts
 from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Budget, Packet, PostSolve, Release, Shift, Status
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.protocol.implied import is_implied, vouched
 from budget_dmpc_ros.protocol.inbox import BARRIERS
+from budget_dmpc_ros.protocol.roster_format import excerpts
 from budget_dmpc_ros.protocol.transport import RECORDER, Envelope, Transport
 
 REQUEST_LIFETIME = 2  # samples for which an agent is written to after it has said that it listens

@@ -2,14 +2,16 @@
 
 import math
 
-from budget_dmpc_ros.certificate.membership.distance import MEMORY
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, Roster
+from budget_dmpc_ros.certificate.membership.view import MembershipView
 from budget_dmpc_ros.certificate.packets import SHIFT_BARRIER, Arrival, Budget, Packet, PostSolve, Release, Shift
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.planning.coordination.coordinator import Coordinator
 from budget_dmpc_ros.planning.goals.book import GoalBook
+from budget_dmpc_ros.protocol.failure_detector import FailureDetector
 from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.latency import ARRIVALS, Latency
-from budget_dmpc_ros.protocol.muster import Muster
+from budget_dmpc_ros.protocol.roster_format import expand
 from budget_dmpc_ros.protocol.timing import Waits
 from budget_dmpc_ros.protocol.understudy import Understudy
 
@@ -20,9 +22,19 @@ class Reception:
     """A release counts however late it is, and one that is early waits for its step."""
 
     def __init__(
-        self, screen: Screen, inbox: Inbox, muster: Muster, goals: GoalBook, coordinator: Coordinator | None = None
+        self,
+        screen: Screen,
+        inbox: Inbox,
+        membership: MembershipView,
+        detector: FailureDetector,
+        goals: GoalBook,
+        coordinator: Coordinator | None = None,
     ) -> None:
-        self.screen, self._inbox, self._muster, self._goals = screen, inbox, muster, goals
+        self.screen = screen
+        self._inbox = inbox
+        self._membership = membership
+        self._detector = detector
+        self._goals = goals
         self.coordinator = coordinator
         self.understudy, self.latency = Understudy(screen), Latency()
         self._early: dict[tuple[int, int], Release] = {}
@@ -37,7 +49,7 @@ class Reception:
         if self._early:
             early, self._early = self._early, {}
             for release in early.values():
-                self._hear(release)
+                self._hear(release, expand(release))
 
     def receive(self, packet: Packet, now: float, *, step: int, waits: Waits | None) -> str:
         """Take in a packet, while the agent is in `step`. Returns the reason if it is refused."""
@@ -60,27 +72,29 @@ class Reception:
         return ""
 
     def _receive_release(self, release: Release, now: float, step: int) -> str:
-        if reason := self._muster.objection(release):
+        roster = expand(release)
+        if roster is not None and (reason := self._membership.objection(roster)):
             return reason
         self._inbox.store_release(release, step)
         opens = release.barrier == SHIFT_BARRIER
         self.understudy.hear_sync(step, prompt=opens and (release.step, self._first_deadline) >= (self._step, now))
         if opens:
             self.latency.answer(release.step, now)
-        self._hear(release)
+        self._hear(release, roster)
         return ""
 
     def advance(self, now: float) -> None:
         """Take in what the understudy has released by `now`."""
         for release in self.understudy.advance(now):
             self._inbox.store_release(release, self._step)
-            self._hear(release)
+            self._hear(release, expand(release))
 
-    def _hear(self, release: Release) -> None:
+    def _hear(self, release: Release, roster: Roster | None) -> None:
         if release.step > self._step:
             self._early.setdefault((release.step, release.barrier), release)
         else:
-            self._muster.hear(release, self._step)
+            self._detector.hear(release, roster, self._step)
+            self._membership.hear(release, roster, self._step)
             if release.barrier == SHIFT_BARRIER and release.step >= self._claimed:
                 self._claimed = release.step
                 if release.claims.size:

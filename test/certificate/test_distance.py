@@ -1,30 +1,13 @@
-import numpy as np
 import pytest
-from flights import HEAD_ON, formation_of, scenario
+from flights import formation_of, scenario
 
 from budget_dmpc_ros.certificate.membership.distance import (
     MEMORY,
     UNMADE,
     Roster,
     clear_until,
-    compress,
-    expand,
 )
-from budget_dmpc_ros.certificate.packets import END_STEPS, NO_OUTLINE, Release
-from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.scenario.building.start import first_plans
-
-
-def test_a_relayed_outline_holds_the_shift_and_places_its_end_within_a_hundredth_of_its_radius():
-    random = np.random.default_rng(0)
-    shifts = random.normal(size=(60, 9, 13)) * np.logspace(-3, 2, 60)[:, None, None] + random.normal(size=(60, 1, 13))
-    shifts[0] = shifts[0, 0]  # parked
-    balls, ends = compress(formation_of(HEAD_ON).vehicles[0].terminal.outline(shifts))
-    relayed = expand(Release(0, 0, "sync", 0, 0, np.zeros(60, np.uint8), balls, ends, np.empty(0))).outlines
-    balls, ends = map(np.array, zip(*relayed.values(), strict=True))
-    assert (norm(shifts[..., :3] - balls[:, None, :3]) <= balls[:, 3:]).all()
-    ends = balls[:, :3] + balls[:, 3:] * ends / END_STEPS
-    assert (norm(shifts[:, -1, :3] - ends) <= 0.01 * balls[:, 3] + 1e-6).all()
 
 
 @pytest.mark.parametrize(
@@ -32,7 +15,7 @@ def test_a_relayed_outline_holds_the_shift_and_places_its_end_within_a_hundredth
     [
         ([], 0, True),
         ([], MEMORY + 1, False),
-        ([], NO_OUTLINE, False),
+        ([], -UNMADE, False),
         (["coupling.graph=complete"], 0, False),
         (["coupling.max_distance=500"], 0, False),
         (["controller.budget.rule=fixed"], 0, False),

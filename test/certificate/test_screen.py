@@ -107,7 +107,7 @@ def test_faults_and_timing_are_not_shared_settings():
     assert formation_of(HEAD_ON, "steps=50", "faults.packet_loss=0.5").digest == FORMATION.digest
 
 
-def test_states_that_have_passed_vouch_only_for_the_same_bits():
+def test_a_packet_that_passed_is_refused_once_it_is_spoilt():
     screen, shift = FORMATION.screen(7), dataclasses.replace(SHIFT, states=SHIFT.states.copy())
     assert screen.objection(shift) == screen.objection(shift) == ""
     assert "not finite" in screen.objection(dataclasses.replace(POST, inputs=spoilt(POST.inputs, 0, np.nan)))

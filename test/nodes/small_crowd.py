@@ -1,11 +1,11 @@
 """`budget-dmpc`, to which a few agents are a crowd: they connect as they meet, and get parts of the roster."""
 
-from budget_dmpc_ros.certificate.membership import excerpts
+from budget_dmpc_ros.certificate.membership import neighbourhood
 from budget_dmpc_ros.cli.main import main
 from budget_dmpc_ros.nodes import agent_network
 
 FEW = 3
 
 if __name__ == "__main__":
-    excerpts.FEWEST = agent_network.FEW_NEIGHBOURS = FEW
+    neighbourhood.FEWEST = agent_network.FEW_NEIGHBOURS = FEW
     raise SystemExit(main())

@@ -14,7 +14,7 @@ from nodes.small_crowd import FEW
 from planning.routes.test_routes import PARKED, late
 
 from budget_dmpc_ros import audit, load_run, simulate
-from budget_dmpc_ros.certificate.membership import excerpts
+from budget_dmpc_ros.certificate.membership import neighbourhood
 
 
 def local_addresses(pids):
@@ -78,7 +78,7 @@ def test_agents_take_turns_through_a_mesh_as_they_do_in_simulate(bench):
 
 
 def test_in_a_large_fleet_agents_hear_each_other_as_they_meet(bench, monkeypatch):
-    monkeypatch.setattr(excerpts, "FEWEST", FEW)
+    monkeypatch.setattr(neighbourhood, "FEWEST", FEW)
     scenario = swap(2, radius=4.0)
     for number in range(FEW + 1):
         place = {"position": [0, 20 * (number + 1), 0]}

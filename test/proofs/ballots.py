@@ -16,14 +16,15 @@ import pickle
 from collections import Counter, defaultdict
 
 import numpy as np
-from proofs.tiny import counted, fleet, relayed
+from proofs.tiny import counted, fleet, hear, relayed
 
 from budget_dmpc_ros.certificate.membership import quorum
 from budget_dmpc_ros.certificate.membership.marks import Marks
 from budget_dmpc_ros.certificate.membership.quorum import DISMISSED, Ballot, Lease, Poll, Voter
+from budget_dmpc_ros.certificate.membership.view import MembershipView
 from budget_dmpc_ros.certificate.packets import NO_STEP
+from budget_dmpc_ros.protocol.failure_detector import FailureDetector
 from budget_dmpc_ros.protocol.inbox import Inbox
-from budget_dmpc_ros.protocol.muster import Muster
 from budget_dmpc_ros.protocol.reception import Reception
 from budget_dmpc_ros.protocol.timing import Waits
 
@@ -123,10 +124,10 @@ class Election:
 
     def _act(self, state, step, action):
         """A voter hears a word of the subject, or none, and casts a ballot."""
-        (word, suspects, dismissed), muster = action, Muster(self.terms, 1)
-        muster._voter = voter = pickle.loads(state)
+        (word, suspects, dismissed), membership = action, MembershipView(self.terms, 1)
+        membership._voter = voter = pickle.loads(state)
         if word:
-            muster.hear(self._relay(*word, min(step, word[0] + quorum.MEMORY)), step)
+            hear(membership, self._relay(*word, min(step, word[0] + quorum.MEMORY)), step)
         voter.hear(Marks(self.size, step, {SUBJECT: NO_STEP}), 0)
         _, heard, silent = voter.ballot(step, suspects, dismissed)
         # Of a row for any other agent, only a dismissal bears on the subject.
@@ -178,16 +179,18 @@ class Election:
         release, steps = counted(counted_in, rows, heard), 0
         for step, (restarted, lease) in enumerate(words):
             if restarted or not step:
-                muster = Muster(self.terms, SUBJECT)
-                reception = Reception(self.screen, Inbox(), muster, goals=None)
+                membership = MembershipView(self.terms, SUBJECT)
+                reception = Reception(
+                    self.screen, Inbox(), membership, FailureDetector(self.terms, SUBJECT, membership), goals=None
+                )
             reception.begin(waits := Waits(step, 0.0, 1.0), 0.0)
-            muster._lease.ask(step, lease)
+            membership._lease.ask(step, lease)
             reception.receive(release, 0.0, step=step, waits=waits)
-            steps |= muster.is_leased(step) << step
+            steps |= membership.is_leased(step) << step
         return steps
 
     def _fenced(self, counted_in, rows):
         """A bit for each step, past ones too, for which another agent that hears the release writes the subject off."""
-        muster = Muster(self.terms, 1)
-        muster.hear(counted(counted_in, rows), counted_in)
-        return sum(1 << step for step in range(self.steps) if SUBJECT in muster.written_off(step))
+        membership = MembershipView(self.terms, 1)
+        hear(membership, counted(counted_in, rows), counted_in)
+        return sum(1 << step for step in range(self.steps) if SUBJECT in membership.written_off(step))

@@ -14,18 +14,18 @@ from typing import NamedTuple
 
 import numpy as np
 from proofs.ballots import subsets
-from proofs.tiny import HORIZON, NAMES, NOTHING, counted, fleet, relayed
+from proofs.tiny import HORIZON, NAMES, NOTHING, counted, fleet, hear, relayed
 
 from budget_dmpc_ros.certificate.acceptance import OPTIMISER, Proposal
 from budget_dmpc_ros.certificate.induction import Standing
 from budget_dmpc_ros.certificate.membership import distance
+from budget_dmpc_ros.certificate.membership.view import MembershipView
 from budget_dmpc_ros.certificate.packets import NO_STEP, ON_PLAN, PostSolve, Shift, rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, at_rest
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.inbox import Inbox
-from budget_dmpc_ros.protocol.muster import Muster
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 
 READER, SENDER, FAR = 0, 1, 10
@@ -155,14 +155,15 @@ class Chains:
         proposer = SimpleNamespace(propose=lambda *_: (proposal, attempt), learn=lambda decision: None)
         attempt = SimpleNamespace(judged=lambda choice: SimpleNamespace(complaint=""))
         negotiator = Negotiator(rounds, proposer, inbox, surroundings=None)
-        negotiator.muster = SimpleNamespace(is_leased=lambda step: leased, beat=beat)
+        negotiator.membership = SimpleNamespace(is_leased=lambda step: leased)
+        negotiator.detector.beat = beat
         agent = Agent(SimpleNamespace(screen=self.screen, coordinator=None), negotiator, goals=None, evader=None)
         agent.step = announcement.review.step
         return agent._decide(announcement, late=False), agent._result
 
     def reliance(self, step, held, last_move, gap):
         """On what ground the reader would move, and the path and radius that it then takes for the sender's."""
-        rounds, inbox, muster = Rounds(self.terms, READER), Inbox(), Muster(self.terms, READER)
+        rounds, inbox, membership = Rounds(self.terms, READER), Inbox(), MembershipView(self.terms, READER)
         standing = Standing.blank(self.terms.coupling, READER)._replace(established=True, trusted=True)
 
         def commit(now):  # it has come nearer in every step
@@ -175,13 +176,13 @@ class Chains:
                 continue
             outline = rounds._terminal.outline(plan(sent.path).states)
             outline = distance.announced(self.terms, outline, ON_PLAN, afresh=sent.detail == sent.step > 0)
-            muster.hear(relayed(self.screen, [(SENDER, sent.step, outline, 0)]), sent.step)
+            hear(membership, relayed(self.screen, [(SENDER, sent.step, outline, 0)]), sent.step)
             for now in range(sent.step, step + 1):  # proofs only add up, so the earliest delivery gives the most
-                standing = rounds.hear(commit(now), muster.roster).standing
+                standing = rounds.hear(commit(now), membership.roster).standing
         if last_move is not None:
-            muster.hear(counted(step, [(SENDER, NO_STEP, last_move, step)]), step)
+            hear(membership, counted(step, [(SENDER, NO_STEP, last_move, step)]), step)
         inbox.expire(step)
-        absent = muster.absent(step, inbox.latest, lambda name, step: None)
+        absent = membership.absent(step, inbox.latest, lambda name, step: None)
         review = rounds.review(commit(step), inbox.mail, order="", absent=absent)
         if promise := review.absent.get(SENDER):  # it must be true even if it is too wide to move by
             self.seen["write_offs"] += not review.held

@@ -5,13 +5,13 @@ import itertools
 import pytest
 from proofs.ballots import SUBJECT, Election
 from proofs.symbols import mutate
-from proofs.tiny import counted, fleet, shrink
+from proofs.tiny import counted, fleet, hear, shrink
 
 from budget_dmpc_ros.certificate.membership.absence import Absentee
 from budget_dmpc_ros.certificate.membership.quorum import Lease, Poll, Voter, _common
+from budget_dmpc_ros.certificate.membership.relay import HeartbeatRelay
+from budget_dmpc_ros.certificate.membership.view import MembershipView
 from budget_dmpc_ros.certificate.packets import NO_STEP
-from budget_dmpc_ros.protocol.barrier import Barrier
-from budget_dmpc_ros.protocol.muster import Muster
 from budget_dmpc_ros.protocol.reception import Reception
 
 
@@ -84,13 +84,13 @@ MUTATIONS = {  # the size of the fleet, its steps, its longest lease, and the ch
     "the latest oath": (3, 3, 0, _common, "min(vote.until", "max(vote.until"),
     "no oath": (3, 2, 0, Voter.ballot, "dict.fromkeys(self._sworn_until, SWORN)", "{}"),
     "a fence without the lease": (3, 2, 1, Voter.hear, "step + lease", "step"),
-    "a relay without the lease": (3, 2, 1, Barrier._release, "self._leases.max(", "self._leases.min("),
+    "a relay without the lease": (3, 2, 1, HeartbeatRelay.longest_lease, "self._leases.max(", "self._leases.min("),
     "a restart that forgets leases": (3, 2, 1, Voter.ballot, "if step > 0:", "if False:"),
     "a restart that forgets oaths": (3, 2, 0, Voter.ballot, "if self._born and ", "if False and "),
     "a lease that may shrink": (3, 3, 2, Lease.ask, "max(self._promised, ", "max(0, "),
     "a lease without acknowledgement": (3, 2, 0, Lease.covers, "self._end", "self._promised"),
-    "the fleet's acknowledgement for its own": (3, 2, 0, Muster.hear, "heard = own", "pass"),
-    "written off in its last move": (3, 2, 0, Muster.written_off, "last_move < step", "last_move <= step"),
+    "the fleet's acknowledgement for its own": (3, 2, 0, MembershipView.hear, "heard = own", "pass"),
+    "written off in its last move": (3, 2, 0, MembershipView.written_off, "last_move < step", "last_move <= step"),
 }
 
 
@@ -108,11 +108,11 @@ def renewals(steps=6):
     """
     terms, _ = fleet(2)
     for fences in itertools.product(itertools.product(range(NO_STEP, steps), range(steps)), repeat=2):
-        muster = Muster(terms, 1)
+        membership = MembershipView(terms, 1)
         for fence in fences:
-            muster.hear(counted(0, [(SUBJECT, NO_STEP, *fence)]), 0)
+            hear(membership, counted(0, [(SUBJECT, NO_STEP, *fence)]), 0)
         covered = [{*range(last_move + 1, until + 1)} for last_move, until in fences]
-        yield *covered, {step for step in range(steps) if muster.written_off(step)}
+        yield *covered, {step for step in range(steps) if membership.written_off(step)}
 
 
 def test_a_renewed_fence_covers_only_steps_that_were_fenced(monkeypatch):

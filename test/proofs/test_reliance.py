@@ -11,8 +11,7 @@ from budget_dmpc_ros.certificate.induction import Standing, is_established
 from budget_dmpc_ros.certificate.membership.absence import Absentee
 from budget_dmpc_ros.certificate.membership.distance import clear_until
 from budget_dmpc_ros.certificate.promises import _thawed, known_shifts
-from budget_dmpc_ros.certificate.rounds import Rounds
-from budget_dmpc_ros.protocol.agent import Agent
+from budget_dmpc_ros.certificate.rounds import Decision, Rounds
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 
 
@@ -37,7 +36,7 @@ MUTATIONS = {  # what the reader knows, the claim that must then fail, and the c
     "a lease taken for granted": (Recent, "move", Negotiator.decide, "leased=leased", "leased=True"),
     "parting though trusted": (Recent, "move", Rounds.review, " and not standing.trusted", ""),
     "a frozen plan that changes": (Recent, "thawed", Rounds.review, "step < standing.frozen_until", "False"),
-    "a promise of one step more": (Recent, "thawed", Agent._decide, "- self.step - 1", "- self.step"),
+    "a promise of one step more": (Recent, "thawed", Decision.frozen, "review.step - 1", "review.step"),
     "a thaw without the promise": (Recent, "thawed", _thawed, "packet.frozen < age - 1", "False"),
     "a thaw with no shift": (Recent, "shift", _thawed, "for _ in range(age)", "for _ in range(0)"),
     "an old shift for the new": (Recent, "thawed", known_shifts, "mail.get(step, N", "mail.get(max(step - 1, 0), N"),

@@ -13,6 +13,7 @@ from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.terminals.rest import RestTerminal
 from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.protocol.roster_format import expand
 
 HORIZON, TAU, NAMES, NOTHING = 2, 1e-6, "abcde", np.empty(0)
 
@@ -44,6 +45,10 @@ def relayed(screen, words):
         word = Arrival(*screen.header(NAMES[agent], step), SHIFT_BARRIER, np.array(outline), NOTHING, lease=lease)
         assert not barrier.receive(word, 0.0)
     return barrier.advance(1.0)[-1]
+
+
+def hear(membership, release, step):
+    membership.hear(release, expand(release), step)
 
 
 def counted(step, rows, heard=NO_STEP):

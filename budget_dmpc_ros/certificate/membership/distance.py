@@ -4,11 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from budget_dmpc_ros.certificate.membership.marks import Marks
-from budget_dmpc_ros.certificate.packets import BALL_SIZE, END_STEPS, NO_OUTLINE, OFF_PLAN, ON_PLAN, Release
+from budget_dmpc_ros.certificate.packets import BALL_SIZE, NO_STEP, OFF_PLAN, ON_PLAN
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.vectors import TINY, Array
 
@@ -16,11 +13,10 @@ from budget_dmpc_ros.geometry.vectors import TINY, Array
 # so by the time that it is certified again, no one relies on what it said before.
 MEMORY = 8
 NEVER = -1.0  # the last step for which a pair is proved clear, if there is no proof
-SINGLE_PRECISION = 3e-7  # more than the share of a number that a float32 can lose
 ANYWHERE = 1e15  # m; the radius that an agent gives its ball when it cannot vouch for where its vehicle is
-UNMADE = -NO_OUTLINE  # the step of an outline that is not known; it has expired before any run begins
+UNMADE = -255  # the step of an outline that is not known; it has expired before any run begins
 
-# x y z radius of its ball, and its end from that centre, in `END_STEPS` to the radius.
+# x y z radius of the ball round a shift, and x y z of where that shift ends.
 Outline = tuple[Sequence[float], Sequence[float]]
 Outlines = Mapping[int, Outline]
 _WHOLE_FLEET = 0.0, 0.0, 0.0, ANYWHERE
@@ -41,6 +37,10 @@ class Roster(NamedTuple):
     def made_by(self, agent: int) -> int:
         """The step of one agent's outline."""
         return self.older.get(agent, self.made)
+
+    def heartbeats(self, size: int) -> Marks:
+        """Return the step of the heartbeat of each of `size` agents, or `NO_STEP` where none is known."""
+        return Marks(size, self.made, {agent: max(made, NO_STEP) for agent, made in self.older.items()})
 
     def updated(self, other: "Roster") -> "Roster":
         """The newer of the two, with any newer outlines that the earlier has of the same agents."""
@@ -72,30 +72,6 @@ def unplaced(roster: Roster, step: int) -> list[int]:
     """The agents whose vehicles may be anywhere, by outlines that may be used in `step`."""
     outlines, huge = roster.outlines.items(), ANYWHERE / 2
     return [agent for agent, (ball, _) in outlines if ball[3] > huge and roster.made_by(agent) >= step - MEMORY]
-
-
-def compress(outlines: Array) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
-    """A release's `balls` and `ends`. The balls still hold the shifts; the ends are coarse, and serve only to steer."""
-    balls = outlines[:, :BALL_SIZE].copy()
-    balls[:, 3] += SINGLE_PRECISION * np.abs(balls).sum(axis=1)
-    reach = balls[:, 3:]
-    ends = np.clip(outlines[:, BALL_SIZE:] - balls[:, :3], -reach, reach) / (reach + TINY)
-    return balls.astype(np.float32).ravel(), np.rint(END_STEPS * ends).astype(np.int8).ravel()
-
-
-def unpack(members: np.ndarray, balls: np.ndarray, ends: np.ndarray) -> Outlines:
-    """The `balls` and `ends` of the `members`, or else of the whole fleet, as plain numbers."""
-    outlines = zip(balls.reshape(-1, BALL_SIZE).tolist(), ends.reshape(-1, 3).tolist(), strict=True)
-    return dict(zip(members.tolist(), outlines, strict=True) if members.size else enumerate(outlines))
-
-
-def expand(release: Release) -> Roster:
-    """The roster in a `release`."""
-    step, outlines, older = release.step, unpack(release.members, release.balls, release.ends), {}
-    if any(ages := release.ages.tolist()):
-        dated = zip(outlines, ages, strict=True)
-        older = {agent: UNMADE if age == NO_OUTLINE else step - age for agent, age in dated if age}
-    return Roster(outlines, step, release.clearing.tolist() if release.members.size else _WHOLE_FLEET, older)
 
 
 def holds(ball: Sequence[float], outline: Array) -> bool:

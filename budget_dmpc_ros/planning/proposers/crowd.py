@@ -9,7 +9,6 @@ from collections.abc import Collection
 import numpy as np
 
 from budget_dmpc_ros.certificate.membership.distance import NO_ROSTER, Roster
-from budget_dmpc_ros.certificate.packets import END_STEPS
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, Point
 from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
@@ -59,8 +58,8 @@ class Crowd:
         if self._ends is None:
             older = self._roster.older
             self._ends = {
-                agent: (x + radius * u / END_STEPS, y + radius * v / END_STEPS, z + radius * w / END_STEPS)
-                for agent, ((x, y, z, radius), (u, v, w)) in self._roster.outlines.items()
+                agent: end
+                for agent, (_, end) in self._roster.outlines.items()
                 if agent in self._linked and not (agent in older and older[agent] < 0)
             } | self.near
             for agent in (self._agent, *self._absent):

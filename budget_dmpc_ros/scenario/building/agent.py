@@ -49,14 +49,16 @@ def make_agent(
     surroundings = Surroundings(terms, index, sight, stages=foresight(briefing), brakes=_brakes(formation))
     proposer = make_proposer(formation, briefing, goals, surroundings)
     negotiator = Negotiator(Rounds(terms, index), proposer, Inbox(), surroundings)
-    negotiator.muster.scripted = formation.timetable.write_offs
     coordinator = make_coordinator(formation, proposer.guidance, surroundings, first_plans)
     agent = Agent(
-        reception=Reception(formation.screen(run_id), negotiator.inbox, negotiator.muster, goals, coordinator),
+        reception=Reception(
+            formation.screen(run_id), negotiator.inbox, negotiator.membership, negotiator.detector, goals, coordinator
+        ),
         negotiator=negotiator,
         goals=goals,
         evader=_evader(formation, index, negotiator, sight),
     )
+    agent.scripted_write_offs = formation.timetable.write_offs
     if first_plans:
         agent.negotiator.start(first_plans)
     return agent
@@ -85,7 +87,7 @@ def _evader(formation: Formation, index: int, negotiator: Negotiator, sight: Sig
         index,
         formation.vehicles,
         latest=negotiator.inbox.latest,
-        detector=negotiator.muster,
+        detector=negotiator.detector,
         sight=sight,
         errors=_sighting_errors(formation),
         stages=stages,

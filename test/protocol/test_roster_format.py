@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from flights import flight, formation_of, scenario
+from flights import HEAD_ON, flight, formation_of, scenario
 
-from budget_dmpc_ros.certificate.membership.distance import ANYWHERE, clear_until, compress, expand
-from budget_dmpc_ros.certificate.membership.excerpts import FEWEST, excerpts
-from budget_dmpc_ros.certificate.packets import FIXED, FREE, NO_OUTLINE, STALLED, Release
+from budget_dmpc_ros.certificate.membership.distance import ANYWHERE, clear_until
+from budget_dmpc_ros.certificate.membership.neighbourhood import FEWEST
+from budget_dmpc_ros.certificate.membership.view import MembershipView
+from budget_dmpc_ros.certificate.packets import FIXED, FREE, STALLED, Release
 from budget_dmpc_ros.geometry.vectors import norm
-from budget_dmpc_ros.protocol.muster import Muster
+from budget_dmpc_ros.protocol.roster_format import NO_OUTLINE, compress, excerpts, expand
 
 SIZE = 2 * FEWEST
 ROW = [[0, 3.0 * number, 0] for number in range(SIZE)]
@@ -21,6 +22,17 @@ def release_of(seed=0):
     outlines = np.hstack([draw.uniform(-15, 15, (SIZE, 3)), draw.exponential(0.7, (SIZE, 1)), np.zeros((SIZE, 3))])
     ages, (balls, ends) = np.zeros(SIZE, np.uint8), compress(outlines)
     return Release(0, FORMATION.digest, "sync", 20, 0, ages, balls, ends, np.empty(0)), outlines
+
+
+def test_a_relayed_outline_holds_the_shift_and_places_its_end_within_a_hundredth_of_its_radius():
+    random = np.random.default_rng(0)
+    shifts = random.normal(size=(60, 9, 13)) * np.logspace(-3, 2, 60)[:, None, None] + random.normal(size=(60, 1, 13))
+    shifts[0] = shifts[0, 0]  # parked
+    balls, ends = compress(formation_of(HEAD_ON).vehicles[0].terminal.outline(shifts))
+    relayed = expand(Release(0, 0, "sync", 0, 0, np.zeros(60, np.uint8), balls, ends, np.empty(0))).outlines
+    balls, ends = map(np.array, zip(*relayed.values(), strict=True))
+    assert (norm(shifts[..., :3] - balls[:, None, :3]) <= balls[:, 3:]).all()
+    assert (norm(shifts[:, -1, :3] - ends) <= 0.01 * balls[:, 3] + 1e-6).all()
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -51,7 +63,10 @@ def test_the_agent_that_finds_routes_hears_of_all_while_any_are_wanted():
 def test_an_agent_refuses_an_excerpt_that_leaves_it_out():
     excerpt = excerpts(TERMS, release_of()[0])[0]
     stranger = next(agent for agent in range(SIZE) if agent not in excerpt.members)
-    assert [Muster(TERMS, agent).objection(excerpt) for agent in (0, stranger)] == ["", "it leaves this agent out"]
+    assert [MembershipView(TERMS, agent).objection(expand(excerpt)) for agent in (0, stranger)] == [
+        "",
+        "it leaves this agent out",
+    ]
 
 
 ONLOOKERS = [[side, 2 + 0.9 * (n // 5), 0.9 * (n % 5)] for side in (-8.4, 8.4) for n in range(FEWEST)]
@@ -60,7 +75,7 @@ CROSSING = scenario([[-9, 0, 0], [9, 0, 0], *ONLOOKERS], [[9, 0, 0], [-9, 0, 0],
 
 def test_two_that_have_never_heard_of_each_other_meet_and_pass():
     def unknown(fleet):
-        assert 1 not in fleet.agents[0].negotiator.muster.roster.outlines
+        assert 1 not in fleet.agents[0].negotiator.membership.roster.outlines
 
     run = flight(CROSSING, "steps=75", prepare=unknown)
     assert run.summary["certified"] and any(1 in frame.statuses[0].neighbours for frame in run.frames[:-1])

@@ -1,0 +1,43 @@
+"""What the sync node must relay truly of the fleet's heartbeats. The proofs of distance and the fences rest on it."""
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, UNMADE
+from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
+from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE
+
+
+class HeartbeatRelay:
+    """The newest heartbeat of each of N agents.
+
+    Attributes:
+        outlines: (N, 7), the outline in each.
+        has_outlines: whether any has come. Some kinds of plan have no outline.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.outlines = np.zeros((size, OUTLINE_SIZE))
+        self.has_outlines = False
+        self._steps = np.full(size, UNMADE)
+        self._leases = np.zeros(size, int)
+
+    def add(self, agent: int, step: int, outline: Array, lease: int) -> None:
+        """Take in an agent's heartbeat, in any order. It asks for a `lease` of so many samples beyond its step."""
+        if outline.size and step > self._steps[agent]:
+            self._steps[agent] = step
+            self._leases[agent] = lease
+            self.outlines[agent] = outline
+            self.has_outlines = True
+
+    def forget_steps(self) -> None:
+        """Treat every heartbeat that is held as expired."""
+        self._steps[:] = UNMADE
+
+    def ages(self, step: int) -> tuple[Indices, Mask]:
+        """Return each heartbeat's age in a step, in samples, and whether it may be relayed then. Both are (N,)."""
+        ages = step - self._steps
+        return ages, (ages >= 0) & (ages <= MEMORY)
+
+    def longest_lease(self, relayed: Mask) -> int:
+        """Return the longest lease that any `relayed` heartbeat asks for. Voters take every lease to be that long."""
+        return int(self._leases.max(where=relayed, initial=0))
