@@ -2,21 +2,20 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.acceptance import allow, rolled_out
+from budget_dmpc_ros.certificate.acceptance import allow
 from budget_dmpc_ros.certificate.ball import Ball
 from budget_dmpc_ros.certificate.induction import start_faults, survey
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.errors import NoCertifiedStartError
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, TORQUE
+from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.objective import Cost
-from budget_dmpc_ros.model.terminals.coast import CoastTerminal
 from budget_dmpc_ros.solver.attempt import admissible_plan, attempt
 from budget_dmpc_ros.solver.problem import LocalProblem
 from budget_dmpc_ros.solver.settings import SolverSettings
@@ -29,26 +28,31 @@ ROOMY, TIGHT = 0.5, 0.02  # budgets of reserve that a search tries to leave
 
 
 def make_jointly_admissible(
-    terms: Terms, guesses: Sequence[Plan], costs: Sequence[Cost], settings: SolverSettings
+    terms: Terms, guesses: Sequence[Plan], mend: Callable[[Situation, Array], Plan | None]
 ) -> list[Plan]:
     """Return plans that pass every check together, by replacing in turn each agent's guess that does not.
 
-    Raises `NoCertifiedStartError`, which lists what is still broken, if the search fails.
+    Args:
+        terms: The limits and edges that the plans must keep.
+        guesses: A plan for each agent.
+        mend: Searches for a plan of one agent, given its situation and the fleet's states, (N, H + 1, 13).
+
+    Raises:
+        NoCertifiedStartError: The search failed. The message lists what is still broken.
     """
     plans = list(guesses)
-    states, searches = np.array([plan.states for plan in plans]), 0
+    states = np.array([plan.states for plan in plans])
+    searches = 0
     for _ in range(SWEEPS):
         mended = False
-        for agent, cost in enumerate(costs):
-            if start_faults(terms, agent, plans[agent], states) and searches < MOST_SEARCHES + len(plans):
-                searches += 1
-                situation = _among(terms, agent, plans[agent], states)
-                if (
-                    found := _swerve(terms, situation, states)
-                    if terms.orbits
-                    else _search(terms, situation, cost, settings)
-                ):
-                    plans[agent], states[agent], mended = found, found.states, True
+        for agent in range(len(plans)):
+            if not start_faults(terms, agent, plans[agent], states) or searches >= MOST_SEARCHES + len(plans):
+                continue
+            searches += 1
+            if found := mend(_among(terms, agent, plans[agent], states), states):
+                plans[agent] = found
+                states[agent] = found.states
+                mended = True
         if not mended:
             break
     if not searches:  # every plan passed at once
@@ -67,18 +71,7 @@ def _among(terms: Terms, agent: int, plan: Plan, states: Array) -> Situation:
     return survey(terms, agent, plan, known=others, established=True)._replace(recovering=False)
 
 
-def _swerve(terms: Terms, situation: Situation, states: Array) -> Plan | None:
-    """The first ending on an ellipse that passes among the fleet's `states`."""
-    limits, (shift, inputs) = terms.limits[situation.agent], situation.shift
-    terminal, distance = CoastTerminal(limits.dynamics, limits.actuator.inner_box), terms.coupling.separation.distance
-    for ending in terminal.endings(shift[0], np.zeros((len(inputs), 3)), distance):
-        plan = rolled_out(limits, shift[0], np.hstack([ending, inputs[:, TORQUE]]))
-        if plan and not start_faults(terms, situation.agent, plan, states):
-            return plan
-    return None
-
-
-def _search(terms: Terms, situation: Situation, cost: Cost, settings: SolverSettings) -> Plan | None:
+def solve_for_start(terms: Terms, situation: Situation, cost: Cost, settings: SolverSettings) -> Plan | None:
     """Solve the local problem with no trust region, leaving reserve for a first budget if that can be done."""
     terms = dataclasses.replace(terms, budgets=Ball(terms.coupling, terms.budgets.maximum))  # the others stand still
     allowance = allow(

@@ -25,8 +25,7 @@ from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.reception import Reception
 from budget_dmpc_ros.protocol.surroundings import Surroundings
-from budget_dmpc_ros.scenario.building.proposer import make_proposer
-from budget_dmpc_ros.scenario.building.routes import make_coordinator
+from budget_dmpc_ros.scenario.building.planners.choice import planner_builder
 from budget_dmpc_ros.scenario.derived.manoeuvre import cruise_of
 from budget_dmpc_ros.scenario.derived.plant import expected_noise
 from budget_dmpc_ros.scenario.derived.tracking import speed_margin
@@ -47,9 +46,9 @@ def make_agent(
     )
     briefing = _briefing(formation, index)
     surroundings = Surroundings(terms, index, sight, stages=foresight(briefing), brakes=_brakes(formation))
-    proposer = make_proposer(formation, briefing, goals, surroundings)
+    plans_to_route = first_plans if index == 0 else None  # agent 0 coordinates at first
+    proposer, coordinator = planner_builder(formation).build(briefing, goals, surroundings, plans_to_route)
     negotiator = Negotiator(Rounds(terms, index), proposer, Inbox(), surroundings)
-    coordinator = make_coordinator(formation, proposer.guidance, surroundings, first_plans)
     agent = Agent(
         reception=Reception(
             formation.screen(run_id), negotiator.inbox, negotiator.membership, negotiator.detector, goals, coordinator

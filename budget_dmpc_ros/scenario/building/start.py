@@ -2,6 +2,7 @@
 
 from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
 from budget_dmpc_ros.errors import NoCertifiedStartError
+from budget_dmpc_ros.scenario.building.planners.choice import planner_builder
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.solver.start import make_jointly_admissible
 
@@ -14,6 +15,6 @@ def first_plans(formation: Formation) -> list[Plan]:
     terms = formation.terms
     guesses = [fresh_plan(vehicle.terminal, vehicle.start, terms.horizon) for vehicle in formation.vehicles]
     try:
-        return make_jointly_admissible(terms, guesses, formation.costs, formation.solver_settings)
+        return make_jointly_admissible(terms, guesses, planner_builder(formation).mend_start)
     except NoCertifiedStartError as error:
         raise NoCertifiedStartError(f"{error}. {formation.mode.start_advice}") from None

@@ -37,7 +37,6 @@ class Mode(ABC):
 
     holds_starts: ClassVar[bool]  # a vehicle must be able to stay where it starts
     start_advice: ClassVar[str]  # for when no first plans are found
-    guidance: ClassVar[str]  # the kind that leads its plans to their goals
     aims_at_goal: ClassVar[bool] = False  # each cost pulls straight to the goal, so an audit can compute it again
     flies_any_path: ClassVar[bool] = True  # so a roadmap of the free space tells which goals can be reached
     aims_with_torque: ClassVar[bool] = False  # samples are so long that the aim of thrust allows for their torque

@@ -35,7 +35,6 @@ class GoalMode(Mode):
     between_samples = False
     rule = "regrowing"
     holds_starts = False
-    guidance = "direct"
     aims_at_goal = True
     start_advice = "Under `terminal: goal` every agent must reach its terminal set within the horizon; try `rest`."
 

@@ -21,7 +21,6 @@ class RestMode(Mode):
     between_samples = True
     rule = "directional"
     holds_starts = True
-    guidance = "steering"
     start_advice = "Under `terminal: rest` every agent must be able to brake within the horizon, clear of the others."
 
     def fill(self, scenario: Scenario) -> None:

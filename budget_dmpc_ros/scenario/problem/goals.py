@@ -55,9 +55,10 @@ def read_orbit_goal(values: dict[str, Any], world: schema.World, orbits: Orbits 
         place = ".".join(map(str, first["loc"]))
         reason = first["msg"].removeprefix("Value error, ")
         raise ScenarioError(f"{place}: {reason}" if place else reason) from None
-    if orbits is None:
+    made = make_goal(state_of(goal, world), orbits, goal.look_at)
+    if not made.moves:
         raise ScenarioError("an orbit needs controller.terminal: coast")
-    return make_goal(state_of(goal, world), orbits, goal.look_at)
+    return made
 
 
 def _changes(scenario: Scenario, index: Mapping[str, int]) -> dict[int, dict[int, schema.Goal]]:

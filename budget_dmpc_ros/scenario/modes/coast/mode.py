@@ -36,7 +36,6 @@ class CoastMode(Mode):
     rule = "directional"
     on_silence = "coast"
     holds_starts = False
-    guidance = "coasting"
     flies_any_path = False
     aims_with_torque = True
     # A few windows of noise can pass for a steady force, and the slow law is slow to undo cancelling it.
