@@ -86,32 +86,3 @@ class Coupling:
             f"{self.edges[number].name} between {self.names[agent]} and {self.names[neighbours[row]]} "
             f"by {-slack[number, row, stage]:.3g} at stage {stage + 1}"
         )
-
-    def objection(self, agent: int, poses: Array, held: bool = True) -> str:
-        """Why `agent` cannot be, or be `held`, at its row of the states `poses` among its neighbours; or empty."""
-        partners = self.neighbours[agent]
-        for edge in self.edges:
-            values = edge.at(poses[agent][None, None], poses[partners][:, None], agent, partners)[:, 0]
-            if len(partners) and values.max() + edge.margin > -self.tolerance:  # no reserve, no budget, ever
-                worst = int(np.argmax(values))
-                return (
-                    f"{self.names[agent]} and {self.names[partners[worst]]} break {edge.name} by "
-                    f"{values[worst] + edge.margin:.4g}, counting a margin of {edge.margin:.3g}"
-                )
-        return ""
-
-    def start_objection(self, agent: int, states: Array, held: bool) -> str:
-        """Why no step can be certified that begins with the agent at its row of `states`, (N, 13); or empty.
-
-        A pair that the graph leaves out needs no margin. But the test of the true states covers every pair's distance.
-        """
-        if objection := self.objection(agent, states, held):
-            return objection
-        if isinstance(self.neighbours, Complete):
-            return ""
-        others = np.delete(np.arange(len(self.names)), agent)
-        overlaps = self.separation.at(states[agent][None, None], states[others][:, None], agent, others)[:, 0]
-        if not overlaps.max(initial=0.0) > 0:
-            return ""
-        worst = int(np.argmax(overlaps))
-        return f"{self.names[agent]} and {self.names[others[worst]]} break min_distance by {overlaps[worst]:.4g}"

@@ -7,15 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, VELOCITY
+from budget_dmpc_ros.geometry.state import ATTITUDE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.actuators.base import Actuator
 from budget_dmpc_ros.model.constraints.single_agent.base import AgentConstraint
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.model.terminals.base import Terminal
-
-FURTHEST = 1e9  # m; anything beyond is no position
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +27,7 @@ class Limits:
         space: What those leave to the search for routes. No check uses it.
         tolerance: τ.
         assumed_speed: The speed on which the margins between samples rely, in m/s. It is checked, and never binds.
-        beyond_model: Gives the reason why a real orbit does not let a state be held, if there is one.
+        beyond_model: Gives the reason why a real orbit does not let a state be held. No check uses it.
     """
 
     horizon: int
@@ -91,24 +89,6 @@ class Limits:
         for constraint in self.on_translation:
             keep_worst(excess, constraint.name, constraint.excess(states, self.tolerance))
         return excess
-
-    def objection(self, pose: Array, held: bool = True) -> str:
-        """Why the agent cannot be at the state `pose`, and stay there if it is to be `held`; empty if it can."""
-        position = pose[POSITION]
-        if not np.isfinite(pose).all() or np.abs(position).max() > FURTHEST:
-            return "it is not finite"
-        for constraint in self.constraints:
-            if reason := constraint.objection(pose):
-                return reason
-        hold = np.abs(self.dynamics.hold_input(position))
-        box = self.actuator.inner_box
-        if held and (hold > box).any():
-            axis = int(np.argmax(hold - box))
-            return (
-                f"holding it needs {hold[axis]:.3g} m/s² along {'xyz'[axis]}, and vehicle.max_acceleration leaves "
-                f"plans {box[axis]:.3g} m/s²; move it nearer the y axis, or check world.mean_motion"
-            )
-        return self.beyond_model(pose) if held and self.beyond_model else ""
 
 
 def keep_worst(excess: dict[str, Array], name: str, values: Array) -> None:

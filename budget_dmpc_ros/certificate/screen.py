@@ -11,14 +11,11 @@ from numpy.typing import NDArray
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import (
     BALL_SIZE,
-    CLAIM_SIZE,
-    DONE,
     EVADING,
     LONGEST_LEASE,
     NO_STEP,
     PLAN_BARRIER,
     READY_STEP,
-    ROUTE_SIZE,
     SHIFT_BARRIER,
     SYNC,
     Arrival,
@@ -27,19 +24,15 @@ from budget_dmpc_ros.certificate.packets import (
     Packet,
     PostSolve,
     Release,
-    RowKind,
     Shift,
-    Status,
-    Truth,
 )
-from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, POSE, STATE_SIZE
+from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE
 
 MANIFOLD_TOLERANCE = 1e-9
 _LARGEST = 1e36  # sum of squares; anything above is no position, and could overflow later
-CLAIM_TOLERANCE = 1e-6  # on the squared length of a goal's quaternion
-_ENDLESS = 2**53  # steps
+ENDLESS = 2**53  # steps
 _IS_ATTITUDE = np.eye(STATE_SIZE)[ATTITUDE].sum(axis=0)
 
 
@@ -74,7 +67,7 @@ class Screen:
         kind = type(packet)
         if not (packet.sender == SYNC if kind is Release else packet.sender in self.index):
             return "its sender is unknown"
-        if not (READY_STEP if kind is Arrival else 0) <= packet.step < (self.steps or _ENDLESS):
+        if not (READY_STEP if kind is Arrival else 0) <= packet.step < (self.steps or ENDLESS):
             return f"step {packet.step} is impossible"
         return _CONTENTS[kind](self, packet) if kind in _CONTENTS else "it is not a packet of the protocol"
 
@@ -88,35 +81,26 @@ class Screen:
     def _bad_budget(self, packet: Budget) -> str:
         if not 0 <= packet.budget <= self.max_budget:
             return f"a budget of {packet.budget} is impossible"
-        reason = _bad_states(packet.offer, self.horizon + 1) if packet.offer.size else ""
-        return reason or (_bad_numbers(packet.routes, packet.routes.size) if packet.routes.size else "")
+        return _bad_states(packet.offer, self.horizon + 1) if packet.offer.size else ""
 
     def _bad_plan(self, packet: PostSolve) -> str:
         if not math.isfinite(packet.measured_update):
             return "it holds a value that is not finite"
         if packet.frozen >= MEMORY:
             return f"no plan is kept for {packet.frozen} samples by promise"
-        return self._bad_trajectory(packet) or _bad_numbers(packet.inputs, self.horizon * INPUT_SIZE)
+        return self._bad_trajectory(packet) or bad_numbers(packet.inputs, self.horizon * INPUT_SIZE)
 
     def _bad_trajectory(self, packet: Shift | PostSolve) -> str:
         return _bad_states(packet.states, self.horizon + 1)
 
     def _bad_arrival(self, packet: Arrival) -> str:
-        return (
-            _bad_barrier_or_votes(packet, len(self.index))
-            or _bad_routes(packet, len(self.index))
-            or _bad_balls(packet.outline, OUTLINE_SIZE, min(packet.outline.size, 1))
-            or _bad_claims(packet.claim, CLAIM_SIZE, 0)
+        return _bad_barrier_or_votes(packet, len(self.index)) or _bad_balls(
+            packet.outline, OUTLINE_SIZE, min(packet.outline.size, 1)
         )
 
     def _bad_release(self, packet: Release) -> str:
         size = len(self.index)
-        return (
-            _bad_barrier_or_votes(packet, size)
-            or _bad_routes(packet, size)
-            or _bad_roster(packet, size)
-            or _bad_claims(packet.claims, CLAIM_SIZE + 1, size)
-        )
+        return _bad_barrier_or_votes(packet, size) or _bad_roster(packet, size)
 
 
 _CONTENTS: dict[type[Packet], Callable[[Screen, Any], str]] = {
@@ -128,30 +112,15 @@ _CONTENTS: dict[type[Packet], Callable[[Screen, Any], str]] = {
 }
 
 
-def is_well_sized(status: Status, objects: int) -> bool:
-    """Whether its goal, command, `objects` and state, which may be absent, have the sizes of their kinds."""
-    sizes = status.goal.size, status.command.size, status.objects.size
-    return (
-        sizes == (len(POSE), INPUT_SIZE, objects * STATE_SIZE)
-        and status.state.size in (0, STATE_SIZE)
-        and not status.route.size % 3
-        and {status.goal_velocity.size, status.look_at.size} <= {0, 3}
-    )
-
-
-def is_whole(truth: Truth, agents: int, objects: int) -> bool:
-    """Whether it has a row for each of so many `agents` and `objects`."""
-    return (truth.states.size, truth.objects.size) == (agents * STATE_SIZE, objects * STATE_SIZE)
-
-
-def _bad_numbers(values: Array | NDArray[np.float32], size: int) -> str:
+def bad_numbers(values: Array | NDArray[np.float32], size: int) -> str:
+    """Return why `values` are not so many finite numbers, or an empty string if they are."""
     if values.size != size:
         return f"it holds {values.size} numbers where {size} belong"
     return "" if not size or np.vdot(values, values) < _LARGEST else "it holds a value that is not finite"
 
 
 def _bad_states(states: Array, count: int) -> str:
-    if reason := _bad_numbers(states, count * STATE_SIZE):
+    if reason := bad_numbers(states, count * STATE_SIZE):
         return reason
     lengths = (states * states).reshape(count, STATE_SIZE).dot(_IS_ATTITUDE)
     longest, shortest = lengths.item(lengths.argmax()), lengths.item(lengths.argmin())
@@ -159,7 +128,7 @@ def _bad_states(states: Array, count: int) -> str:
 
 
 def _bad_balls(values: Array | NDArray[np.float32], width: int, count: int) -> str:
-    reason = _bad_numbers(values, count * width)
+    reason = bad_numbers(values, count * width)
     return reason or ("a radius is negative" if count and min(values[3::width].tolist()) < 0 else "")
 
 
@@ -168,7 +137,7 @@ def _bad_roster(packet: Release, size: int) -> str:
     if members := packet.members.tolist():
         if len(members) != listed or members != sorted(set(members)) or members[-1] >= size:
             return "it lists agents that are unknown or out of order"
-        if reason := _bad_numbers(packet.clearing, BALL_SIZE):
+        if reason := bad_numbers(packet.clearing, BALL_SIZE):
             return reason
     elif listed not in (0, size):
         return f"it lists {listed} agents, not {size}"
@@ -186,35 +155,3 @@ def _bad_barrier_or_votes(packet: Arrival | Release, size: int) -> str:
     if silent.size and (silent.size % width or not all(0 <= agent < size for agent in silent[::width].tolist())):
         return "it names an unknown agent as silent"
     return ""
-
-
-def _bad_routes(packet: Arrival | Release, size: int) -> str:
-    if isinstance(packet, Release) and packet.progress.size not in (0, size):
-        return f"it gives the progress of {packet.progress.size} agents, not {size}"
-    if isinstance(packet, Release) and packet.coordinator >= size:
-        return "it puts an unknown agent in charge of routes"
-    if not packet.routes.size:
-        return ""
-    if reason := _bad_numbers(packet.routes, packet.routes.size // ROUTE_SIZE * ROUTE_SIZE):
-        return reason
-    agents, kinds, steps = packet.routes.reshape(-1, ROUTE_SIZE)[:, :3].T
-    whole = not (agents % 1).any() and not (steps % 1).any()
-    known = agents.min() >= 0 and agents.max() < size and np.isin(kinds, list(RowKind)).all()
-    timely = steps.min() >= 0 and (steps < np.where(kinds == RowKind.WAYPOINT, DONE, _ENDLESS)).all()
-    return "" if whole and known and timely else "a route is impossible"
-
-
-def _bad_claims(claims: Array, width: int, most: int) -> str:
-    """Of one agent, or of at `most` so many, each of which then begins with its number."""
-    if not claims.size:
-        return ""
-    if reason := _bad_numbers(claims, width * max(min(claims.size // width, most), 1)):
-        return reason
-    table = claims.reshape(-1, width)
-    if most and not ((table[:, 0] >= 0) & (table[:, 0] < most)).all():
-        return "it gives a goal to an unknown agent"
-    return (
-        ""
-        if np.abs(np.square(table[:, -4:]).sum(axis=1) - 1).max() <= CLAIM_TOLERANCE
-        else "an attitude is not on SO(3)"
-    )

@@ -16,10 +16,11 @@ from budget_dmpc_ros.certificate.packets import (
     Truth,
     rows,
 )
-from budget_dmpc_ros.certificate.screen import Screen, is_well_sized, is_whole
+from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.geometry.state import TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.protocol.screen import is_well_sized, is_whole
 
 GRACE = 10.0  # s for which a frame waits for a missing packet, which DDS may still send again
 MOST_AHEAD = 100_000  # steps beyond which a packet cannot be of this run

@@ -12,9 +12,9 @@ from mcap.writer import Writer
 
 from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Packet, Truth, rows
-from budget_dmpc_ros.certificate.screen import is_whole
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.protocol import codec
+from budget_dmpc_ros.protocol.screen import is_whole
 from budget_dmpc_ros.record.spool import Spool
 
 _MAGIC = b"\x89MCAP0\r\n"

@@ -7,6 +7,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.screen import Screen
 from budget_dmpc_ros.model.objective import Cost
 from budget_dmpc_ros.model.pattern import Pattern
+from budget_dmpc_ros.protocol.screen import PacketScreen
 from budget_dmpc_ros.scenario.derived.settings import weights_of
 from budget_dmpc_ros.scenario.migration.digest import digest_of
 from budget_dmpc_ros.scenario.modes.choice import mode_of
@@ -56,7 +57,7 @@ class Formation:
 
     def screen(self, run_id: int) -> Screen:
         """What tells the packets of one run from all others."""
-        return Screen(
+        return PacketScreen(
             run_id=run_id,
             digest=self.digest,
             index=self.index,

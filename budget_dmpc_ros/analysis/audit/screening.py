@@ -7,7 +7,8 @@ import numpy as np
 
 from budget_dmpc_ros.analysis.audit.findings import Ledger
 from budget_dmpc_ros.certificate.packets import EVADING, Budget, Packet, PostSolve, Shift, Status, Truth
-from budget_dmpc_ros.certificate.screen import Screen, is_well_sized, is_whole
+from budget_dmpc_ros.certificate.screen import Screen
+from budget_dmpc_ros.protocol.screen import is_well_sized, is_whole
 from budget_dmpc_ros.record.bag import BagReader
 from budget_dmpc_ros.record.folder import BAG, SCENARIO, RunFolder
 from budget_dmpc_ros.scenario.loading import seal_of

@@ -8,20 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.certificate.coupling import Coupling
-from budget_dmpc_ros.certificate.limits import Limits, failed, keep_worst
+from budget_dmpc_ros.certificate.limits import Limits, keep_worst
 from budget_dmpc_ros.certificate.objects import Forecast, Objects
 from budget_dmpc_ros.geometry.curves import beyond, within
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.model.constraints.pairwise.passive import TOLERANCE, PassiveSafety
-from budget_dmpc_ros.model.orbits import ONE_ORBIT, Orbits
-from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE
-
-OFF_TRACK = "holding it takes fuel for ever; give an `orbit`, or a position on the track, with x and z 0"
-
-
-def _staying(orbits: Orbits, states: Array) -> Array:
-    """The shortest plans that stay on the orbits of those `states`."""
-    return orbits.coasted(states[..., None, :], np.arange(2.0))
+from budget_dmpc_ros.model.orbits import Orbits
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,21 +30,6 @@ class CoastingCoupling(Coupling):
             return np.empty((*own.shape[:-2], len(self.edges), 0, own.shape[-2]))
         paths = self.orbits.paths(own[..., None, :, :]), self.orbits.paths(others)
         return np.stack([edge.coasting(*paths, agent, neighbours, self.tolerance) for edge in self.edges], axis=-3)
-
-    def objection(self, agent: int, poses: Array, held: bool = True) -> str:
-        """States that are to be `held` are on ellipses, which must never conflict."""
-        neighbours = self.neighbours[agent]
-        if not (held and len(neighbours)):
-            return super().objection(agent, poses, held)
-        plans = _staying(self.orbits, poses)
-        reserve = self.reserves(agent, neighbours, plans[agent], plans[neighbours])[..., -1]
-        number, row = np.unravel_index(np.argmin(reserve), reserve.shape)
-        if reserve[number, row] > self.tolerance:
-            return ""
-        return (
-            f"the ellipses of {self.names[agent]} and {self.names[neighbours[row]]} break {self.edges[number].name} "
-            f"by about {-reserve[number, row]:.2g} in each orbit, counting a margin of {self.edges[number].margin:.3g}"
-        )
 
 
 class Fixture(NamedTuple):
@@ -87,23 +64,6 @@ class CoastingLimits(Limits):
             off_axis = paths.flown * [1.0, 0.0, 1.0]
             keep_worst(excess, "reach", -within(self.reach, off_axis, paths.spans, self.tolerance).min(axis=-1))
         return excess
-
-    def objection(self, pose: Array, held: bool = True) -> str:
-        if (reason := super().objection(pose, held=False)) or not held:
-            return reason
-        if abs(self.orbits.drift(pose)) > DRIFT_TOLERANCE:
-            return OFF_TRACK
-        if self.beyond_model and (reason := self.beyond_model(pose)):
-            return reason
-        if broken := failed(self.placement(_staying(self.orbits, pose))):
-            worst = max(broken, key=broken.__getitem__)
-            name = next((constraint.true_name for constraint in self.constraints if constraint.name == worst), worst)
-            return f"its ellipse breaks the {name} constraint by about {broken[worst]:.2g} in each orbit"
-        for name, state, distance in self.fixtures:
-            gap = beyond(distance, self.orbits.free(pose - state)[None], ONE_ORBIT, self.tolerance)[0]
-            if gap < self.tolerance:
-                return f"its ellipse comes within {distance:.4g} m of {name} in each orbit"
-        return ""
 
 
 @dataclass(frozen=True, eq=False)

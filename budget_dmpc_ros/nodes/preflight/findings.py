@@ -15,6 +15,7 @@ from budget_dmpc_ros.nodes.preflight.recording import Recording
 from budget_dmpc_ros.nodes.preflight.source import Source, examine
 from budget_dmpc_ros.pilot.estimation.frames import Frames
 from budget_dmpc_ros.pilot.navigator import Reading
+from budget_dmpc_ros.planning.goals.admission import own_objection, start_objection
 from budget_dmpc_ros.scenario.checking.advice import advice
 from budget_dmpc_ros.scenario.formation import Formation
 
@@ -114,7 +115,7 @@ def _misplaced(formation: Formation, states: Array) -> list[str]:
     causes = [
         f"{name} cannot start where it is: {objection}"
         for name, limits, state in zip(formation.names, terms.limits, states, strict=True)
-        if (objection := limits.objection(state, held))
+        if (objection := own_objection(limits, state, held))
     ]
-    pairs = (terms.coupling.start_objection(agent, states, held) for agent in range(formation.size))
+    pairs = (start_objection(terms.coupling, agent, states, held) for agent in range(formation.size))
     return causes + [f"where they are, {objection}" for objection in filter(None, pairs)][:1]

@@ -10,6 +10,7 @@ from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, at_rest, flatten
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
+from budget_dmpc_ros.planning.goals.admission import own_objection
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.claims import Claim, relayed_claims
 from budget_dmpc_ros.planning.goals.kinds import make_goal
@@ -60,7 +61,7 @@ class GoalBook:
     def request(self, goal: Goal, step: int) -> str:
         """Ask for a new `goal`. Return the reason if it is refused at once."""
         limits = self._terms.limits[self._agent]
-        if reason := limits.terminal.goal_objection or limits.objection(goal.initial_state):
+        if reason := limits.terminal.goal_objection or own_objection(limits, goal.initial_state):
             return reason
         if goal == self._wishes.get(self._agent, self.own):  # goals are often streamed
             return ""

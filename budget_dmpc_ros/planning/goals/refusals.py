@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.orbit.coasting import OFF_TRACK
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.planning.goals.admission import OFF_TRACK, own_objection, pair_objection
 
 QUATERNION_TOLERANCE = 0.05  # by which the length of a quaternion that is typed in may differ from 1
 
@@ -29,13 +29,13 @@ def refusals(terms: Terms, goals: Array, wishes: Mapping[int, Array]) -> dict[in
         goals: The states of the present goals, (N, 13).
         wishes: The states of the new goals, (13,), by agent.
     """
-    refused = {agent: reason for agent, wish in wishes.items() if (reason := terms.limits[agent].objection(wish))}
+    refused = {agent: reason for agent, wish in wishes.items() if (reason := own_objection(terms.limits[agent], wish))}
     while True:  # each pass refuses at least one more, or is the last
         granted = [agent for agent in wishes if agent not in refused]
         trial = goals.copy()
         for agent in granted:
             trial[agent] = wishes[agent]
-        clashes = {agent: reason for agent in granted if (reason := terms.coupling.objection(agent, trial))}
+        clashes = {agent: reason for agent in granted if (reason := pair_objection(terms.coupling, agent, trial))}
         if not clashes:
             return refused
         refused |= {agent: f"at their goals {reason}" for agent, reason in clashes.items()}

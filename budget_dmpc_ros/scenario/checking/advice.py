@@ -5,6 +5,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.planning.goals.admission import own_objection
 from budget_dmpc_ros.scenario.checking.starts import tight_starts
 from budget_dmpc_ros.scenario.derived.motion import cruise_speed
 from budget_dmpc_ros.scenario.formation import Formation
@@ -49,7 +50,7 @@ def advice(formation: Formation) -> list[str]:
         lines.append(f"warning: coupling.graph leaves {len(pairs)} pair(s) unprotected that could meet: {listed}.")
     for step, goals in formation.goal_schedule.changes.items():
         for agent, goal in goals.items():
-            if reason := terms.limits[agent].objection(goal.initial_state):
+            if reason := own_objection(terms.limits[agent], goal.initial_state):
                 when = step * formation.sample_time
                 lines.append(f"warning: {formation.names[agent]}'s goal at {when:g} s will be refused: {reason}.")
     lines += _long_samples(formation)

@@ -11,6 +11,7 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.constraints.pairwise.custom import PairConstraint
 from budget_dmpc_ros.model.timetable import MAX_READINGS
+from budget_dmpc_ros.planning.goals.admission import own_objection, pair_objection, start_objection
 from budget_dmpc_ros.scenario.checking.starts import refuse_unsafe_starts
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.derived.settings import given
@@ -218,15 +219,15 @@ def _check_poses(formation: Formation, which: str, states: Array) -> None:
             causes = "tracking errors and the orbit's curve" if formation.terms.chart.stretch else "tracking errors"
             message = f"must be above the {margin:.3g} m/s that {causes} may add"
             raise ScenarioError(message, ("agents", index, "vehicle", "max_speed"))
-        if objection := limits.objection(state, held):
+        if objection := own_objection(limits, state, held):
             blamed = next((own.state_key for own in limits.constraints if own.objection(state)), "position")
             if blamed in ("position", "velocity") and getattr(formation.scenario.agents[index], which).orbit:
                 blamed = "orbit"
             raise refusal(f"{name}'s {which} cannot be used: {objection}", (*key, blamed))
     coupling = formation.terms.coupling
-    objection_to = coupling.start_objection if which == "start" else coupling.objection
+    objection_to = start_objection if which == "start" else pair_objection
     for index in reversed(range(formation.size)):  # of two that clash, the later is usually the newer
-        if objection := objection_to(index, states, held):
+        if objection := objection_to(coupling, index, states, held):
             message = f"at their {which}s, {objection}; change one of them, or the limit under coupling"
             raise refusal(message, ("agents", index, which))
 

@@ -17,6 +17,7 @@ from budget_dmpc_ros.model.constraints.single_agent.pose import PoseConstraint
 from budget_dmpc_ros.model.constraints.single_agent.speed import SpeedLimit
 from budget_dmpc_ros.model.orbits import on_orbit
 from budget_dmpc_ros.model.regions import StateRows
+from budget_dmpc_ros.planning.goals.admission import own_objection
 from budget_dmpc_ros.scenario.problem import constraints
 from budget_dmpc_ros.solver.joint import Joint
 from budget_dmpc_ros.solver.parts import Rotation, Translation
@@ -162,4 +163,4 @@ def test_the_derivatives_of_state_rows_cover_all_twelve_coordinates():
 def test_a_goal_that_is_sent_in_flight_is_refused_by_a_constraint(impose):
     impose(CONE)
     limits = formation_of(SLEW).terms.limits[0]
-    assert "it breaks its cone constraint" in limits.objection(at_rest(np.array([0, 0, 0, *so3.IDENTITY])))
+    assert "it breaks its cone constraint" in own_objection(limits, at_rest(np.array([0, 0, 0, *so3.IDENTITY])))

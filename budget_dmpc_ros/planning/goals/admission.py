@@ -1,0 +1,129 @@
+"""Tests whether a fleet can be at given starts or goals, and tells the user why not.
+
+No certificate rests on these tests. They refuse early what the checks in flight would never let an agent reach.
+"""
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.coupling import Coupling
+from budget_dmpc_ros.certificate.graph import Complete
+from budget_dmpc_ros.certificate.limits import Limits, failed
+from budget_dmpc_ros.certificate.orbit.coasting import CoastingCoupling, CoastingLimits
+from budget_dmpc_ros.geometry.curves import beyond
+from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.orbits import ONE_ORBIT, Orbits
+from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE
+
+FURTHEST = 1e9  # m; anything beyond is no position
+OFF_TRACK = "holding it takes fuel for ever; give an `orbit`, or a position on the track, with x and z 0"
+
+
+def own_objection(limits: Limits, state: Array, held: bool = True) -> str:
+    """Return why an agent's own limits do not let it be at a state, or an empty string if they do.
+
+    Args:
+        limits: The agent's.
+        state: (13,).
+        held: Whether the agent is to stay there, at rest or on its ellipse.
+    """
+    if not np.isfinite(state).all() or np.abs(state[POSITION]).max() > FURTHEST:
+        return "it is not finite"
+    for constraint in limits.constraints:
+        if reason := constraint.objection(state):
+            return reason
+    if not held:
+        return ""
+    if isinstance(limits, CoastingLimits):
+        return _own_ellipse_objection(limits, state)
+    return _rest_objection(limits, state)
+
+
+def pair_objection(coupling: Coupling, agent: int, states: Array, held: bool = True) -> str:
+    """Return why an agent cannot be at its state among its neighbours, or an empty string if it can.
+
+    Args:
+        coupling: The fleet's edges.
+        agent: Its number.
+        states: The whole fleet's, (N, 13).
+        held: Whether the fleet is to stay there. Where plans end on ellipses, those must then never conflict.
+    """
+    neighbours = coupling.neighbours[agent]
+    if not len(neighbours):
+        return ""
+    if held and isinstance(coupling, CoastingCoupling):
+        return _pair_ellipse_objection(coupling, agent, states)
+    for edge in coupling.edges:
+        values = edge.at(states[agent][None, None], states[neighbours][:, None], agent, neighbours)[:, 0]
+        if values.max() + edge.margin > -coupling.tolerance:  # without a reserve it would never get a budget
+            worst = int(np.argmax(values))
+            return (
+                f"{coupling.names[agent]} and {coupling.names[neighbours[worst]]} break {edge.name} by "
+                f"{values[worst] + edge.margin:.4g}, counting a margin of {edge.margin:.3g}"
+            )
+    return ""
+
+
+def start_objection(coupling: Coupling, agent: int, states: Array, held: bool) -> str:
+    """Return why no step can be certified that begins at these states. The arguments are those of `pair_objection`.
+
+    A pair that the graph leaves out needs no margin, but the test of the true states covers every pair's distance.
+    """
+    if objection := pair_objection(coupling, agent, states, held):
+        return objection
+    if isinstance(coupling.neighbours, Complete):
+        return ""
+    others = np.delete(np.arange(len(coupling.names)), agent)
+    overlaps = coupling.separation.at(states[agent][None, None], states[others][:, None], agent, others)[:, 0]
+    if not overlaps.max(initial=0.0) > 0:
+        return ""
+    worst = int(np.argmax(overlaps))
+    return f"{coupling.names[agent]} and {coupling.names[others[worst]]} break min_distance by {overlaps[worst]:.4g}"
+
+
+def _pair_ellipse_objection(coupling: CoastingCoupling, agent: int, states: Array) -> str:
+    neighbours = coupling.neighbours[agent]
+    plans = _staying(coupling.orbits, states)
+    reserves = coupling.reserves(agent, neighbours, plans[agent], plans[neighbours])[..., -1]
+    number, row = np.unravel_index(np.argmin(reserves), reserves.shape)
+    if reserves[number, row] > coupling.tolerance:
+        return ""
+    edge = coupling.edges[number]
+    return (
+        f"the ellipses of {coupling.names[agent]} and {coupling.names[neighbours[row]]} break {edge.name} "
+        f"by about {-reserves[number, row]:.2g} in each orbit, counting a margin of {edge.margin:.3g}"
+    )
+
+
+def _rest_objection(limits: Limits, state: Array) -> str:
+    needed = np.abs(limits.dynamics.hold_input(state[POSITION]))
+    available = limits.actuator.inner_box
+    if (needed > available).any():
+        axis = int(np.argmax(needed - available))
+        return (
+            f"holding it needs {needed[axis]:.3g} m/s² along {'xyz'[axis]}, and vehicle.max_acceleration leaves "
+            f"plans {available[axis]:.3g} m/s²; move it nearer the y axis, or check world.mean_motion"
+        )
+    return limits.beyond_model(state) if limits.beyond_model else ""
+
+
+def _own_ellipse_objection(limits: CoastingLimits, state: Array) -> str:
+    orbits = limits.orbits
+    if abs(orbits.drift(state)) > DRIFT_TOLERANCE:
+        return OFF_TRACK
+    if limits.beyond_model and (reason := limits.beyond_model(state)):
+        return reason
+    if broken := failed(limits.placement(_staying(orbits, state))):
+        worst = max(broken, key=broken.__getitem__)
+        name = next((constraint.true_name for constraint in limits.constraints if constraint.name == worst), worst)
+        return f"its ellipse breaks the {name} constraint by about {broken[worst]:.2g} in each orbit"
+    for fixture in limits.fixtures:
+        gap = beyond(fixture.distance, orbits.free(state - fixture.state)[None], ONE_ORBIT, limits.tolerance)[0]
+        if gap < limits.tolerance:
+            return f"its ellipse comes within {fixture.distance:.4g} m of {fixture.name} in each orbit"
+    return ""
+
+
+def _staying(orbits: Orbits, states: Array) -> Array:
+    """Return the shortest plans that stay on the orbits of those `states`."""
+    return orbits.coasted(states[..., None, :], np.arange(2.0))
