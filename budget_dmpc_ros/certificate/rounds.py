@@ -149,8 +149,7 @@ class Rounds:
         if step != standing.step:
             for _ in range(flown := min(step - standing.step, 2 * self.terms.horizon)):
                 shift = shift.shifted(self._terminal)
-            if self.terms.orbits:
-                shift = Plan(self.terms.orbits.coasted(shift.states, step - standing.step - flown), shift.inputs)
+            shift = Plan(self._terminal.held(shift.states, step - standing.step - flown), shift.inputs)
             standing = standing.afresh(step, shift, standing.condition)
         freeze(*shift)
         return Commitment(step, shift, self._terminal.outline(shift.states), standing)

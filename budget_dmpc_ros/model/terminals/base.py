@@ -72,6 +72,10 @@ class Terminal(ABC):
         """The states that `extend` appends to plans that end at `ends`, each under the terminal of its owner."""
         return np.array([owner.extend(end)[0] for end, owner in zip(ends, owners, strict=True)])
 
+    def held(self, states: Array, samples: int) -> Array:
+        """Return where states, (..., 13), on which the law has settled are after so many more samples."""
+        return states
+
     @property
     def dropped(self) -> float:
         """The most by which an appended stage may differ from what its input flies."""
@@ -119,6 +123,10 @@ class Terminal(ABC):
     def attitude_regions(self, reach: Reach) -> list[Balls]:
         """Where the attitudes may go."""
         return []
+
+    def rest_objection(self, position: Array) -> str:
+        """Return why no plan can end at rest at a `position`, (3,), whatever is in the way; or nothing."""
+        return ""
 
     def closed_paths(self, states: Array, points: int) -> Array | None:
         """Return the paths, (n, points, 3), that states in the set, (n, 6), fly for ever. None if they stay put."""

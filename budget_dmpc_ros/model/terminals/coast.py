@@ -18,6 +18,7 @@ from budget_dmpc_ros.model.terminals.rest import NEARLY_AT_REST, REST_TOLERANCE
 DRIFT_TOLERANCE = 1e-12  # m/s; a shift drops this much, which in a day is a quarter of a micrometre
 ENDING = 4  # the least samples that a plan gives to stopping
 SWERVES = (2.0, 5.0, 12.0)  # separations by which an ending may widen its ellipse
+OFF_TRACK = "holding it takes fuel for ever; give an `orbit`, or a position on the track, with x and z 0"
 _SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0), *itertools.product((1, -1), repeat=2)]  # radial and cross-track
 
 
@@ -57,6 +58,9 @@ class CoastTerminal(Terminal):
         following[..., TRANSLATION] = ends[..., TRANSLATION] @ self.dynamics.matrices[0].T
         following[..., 4], following[..., RATE] = -2 * self.dynamics.mean_motion * following[..., 0], 0.0
         return following
+
+    def held(self, states: Array, samples: int) -> Array:
+        return self.orbits.coasted(states, samples)
 
     @property
     def dropped(self) -> float:
@@ -117,6 +121,10 @@ class CoastTerminal(Terminal):
     def rows(self) -> TerminalRows:
         """Solvers are given only the turning, which ends at rest."""
         return TerminalRows(stops=True, pose_stages=1.0, matrix=None, level=math.inf, accuracy=3e-4)
+
+    def rest_objection(self, position: Array) -> str:
+        radial, _, cross_track = position
+        return OFF_TRACK if radial or cross_track else ""
 
     def closed_paths(self, states: Array, points: int) -> Array:
         return self.orbits.ellipses(states, points)

@@ -13,10 +13,9 @@ from budget_dmpc_ros.geometry.curves import beyond
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.orbits import ONE_ORBIT, Orbits
-from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE
+from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE, OFF_TRACK
 
 FURTHEST = 1e9  # m; anything beyond is no position
-OFF_TRACK = "holding it takes fuel for ever; give an `orbit`, or a position on the track, with x and z 0"
 
 
 def own_objection(limits: Limits, state: Array, held: bool = True) -> str:

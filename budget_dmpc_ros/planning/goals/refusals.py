@@ -6,16 +6,15 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.planning.goals.admission import OFF_TRACK, own_objection, pair_objection
+from budget_dmpc_ros.planning.goals.admission import own_objection, pair_objection
 
 QUATERNION_TOLERANCE = 0.05  # by which the length of a quaternion that is typed in may differ from 1
 
 
 def pose_objection(terms: Terms, pose: Array) -> str:
     """Return why no agent can rest at a `pose`, x y z qx qy qz qw; or nothing."""
-    radial, _, cross_track = pose[:3]
-    if terms.orbits and (radial or cross_track):
-        return OFF_TRACK
+    if reason := terms.limits[0].terminal.rest_objection(pose[:3]):
+        return reason
     if not (np.isfinite(pose).all() and abs(norm(pose[3:]) - 1) < QUATERNION_TOLERANCE):
         return "it is not finite, or its quaternion does not have length 1"
     return ""

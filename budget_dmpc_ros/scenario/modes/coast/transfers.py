@@ -10,7 +10,7 @@ import numpy as np
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import TRANSLATION
 from budget_dmpc_ros.model.orbits import Orbits
-from budget_dmpc_ros.planning.goals.admission import OFF_TRACK
+from budget_dmpc_ros.model.terminals.coast import OFF_TRACK
 from budget_dmpc_ros.planning.transfers.director import LEAD, SPARE, first_lead, most_drift
 from budget_dmpc_ros.planning.transfers.programme import MOST_SAMPLES, Cheapest, Leg, cheapest, shortest
 from budget_dmpc_ros.scenario.derived.actuators import actuator_of, plan_actuator_of
