@@ -45,18 +45,20 @@ class AgentNetwork:
         """Send a packet of the rounds, or a status."""
         agent = self._cockpit.pilot.agent
         # Injected faults must strike each packet on its own, as in `simulate`, so with them none is implied.
-        self._outbox.send(packet, agent.listening, may_imply=agent.calm and self.inlet.link.clean)
+        self._outbox.send(packet, agent.barriers.listening, may_imply=agent.barriers.calm and self.inlet.link.clean)
         self._node.publish(packet)
 
     def flush(self) -> None:
         """Answer the neighbours that have asked for packets."""
-        self._outbox.flush(self._cockpit.pilot.agent.listening)
+        self._outbox.flush(self._cockpit.pilot.agent.barriers.listening)
 
     def update_connections(self) -> None:
         """Connect to neighbours that approach, and read the sync node's inbox while the agent stands in for it."""
         agent = self._cockpit.pilot.agent
         if self._connects_on_approach:
-            approaching = [self._node.formation.names[other] for other in agent.soon_near(CONNECT_AHEAD)]
+            approaching = [
+                self._node.formation.names[other] for other in agent.barriers.soon_near(agent.step, CONNECT_AHEAD)
+            ]
             self._receivers.update(approaching)
             self._transport.connect(approaching)
         if agent.reception.understudy.active:

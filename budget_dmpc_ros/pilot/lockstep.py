@@ -67,7 +67,7 @@ class Lockstep(Schedule):
             return math.inf
         self._waiting = None
         if step + 1 < self._steps and agent.has_plan and not cockpit.is_down(step + 1):
-            cockpit.begin(step + 1, pace.window + (0.0 if agent.cut_off else pace.patience))
+            cockpit.begin(step + 1, pace.window + (0.0 if agent.barriers.cut_off else pace.patience))
         return math.inf
 
     def _read(self) -> None:

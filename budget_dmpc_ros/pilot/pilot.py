@@ -92,7 +92,7 @@ class Pilot:
         agent, balls = self.agent, self.agent.negotiator.balls()
         distant = np.reshape([balls[other] for other in balls.keys() - agent.situation.neighbours.tolist()], (-1, 4))
         return self._homing.is_possible(
-            state, agent.plan, others=agent.situation.others, balls=distant, cut_off=agent.cut_off
+            state, agent.plan, others=agent.situation.others, balls=distant, cut_off=agent.barriers.cut_off
         )
 
     def defers(self, step: int) -> bool:

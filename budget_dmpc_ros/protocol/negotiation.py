@@ -87,6 +87,12 @@ class Negotiator:
         self.proposer.restart()
         return commitment
 
+    def ask_lease(self, step: int, outline: Array) -> int:
+        """Choose whom to suspect in a step whose heartbeat carries this `outline`, and return the lease to ask for."""
+        self.membership.begin(step, outline)
+        self.detector.begin(step, self.inbox.latest)
+        return self.membership.ask_lease(step, self.detector.lease_length(step))
+
     def hear_roster(self, commitment: Commitment) -> Commitment:
         """At the first barrier, take in the fleet's newest outlines."""
         if not commitment.outline.size:

@@ -120,9 +120,9 @@ class Fleet:
             woken, self._woken = self._woken, set()
             for index, agent in active.items():
                 if index in woken or agent.deadline() <= now:
-                    listening = agent.listening
+                    listening = agent.barriers.listening
                     sent += agent.advance(now)
-                    if agent.listening is not listening:
+                    if agent.barriers.listening is not listening:
                         self._subscribe(index, agent)
             if sent:
                 self._send(sent, now, frame)
@@ -137,7 +137,7 @@ class Fleet:
             )
 
     def _subscribe(self, index: int, agent: Agent) -> None:
-        for sender in agent.listening:
+        for sender in agent.barriers.listening:
             self._listeners[sender].add(index)
 
     def _overhear_sync(self, agents: list[int]) -> None:

@@ -159,7 +159,7 @@ class Chains:
         negotiator.detector.beat = beat
         agent = Agent(SimpleNamespace(screen=self.screen, coordinator=None), negotiator, goals=None, evader=None)
         agent.step = announcement.review.step
-        return agent._decide(announcement, late=False), agent._result
+        return agent._decide(announcement, late=False), agent._state
 
     def reliance(self, step, held, last_move, gap):
         """On what ground the reader would move, and the path and radius that it then takes for the sender's."""

@@ -147,12 +147,10 @@ def test_barriers_hold_until_released_or_overdue_and_a_late_solve_is_skipped():
     assert status.certified and status.fallback and status.missed_deadline and "no time" in status.notes[0]
 
 
-@pytest.mark.parametrize("watched", [False, True])
-def test_the_third_barrier_is_reported_only_to_an_outsider(watched):
+def test_the_third_barrier_is_not_reported_to_the_sync_node():
     pilot, _ = lone_pilot()
-    pilot.agent.watched = watched
     barriers = [packet.barrier for packet in pilot.agent.advance(math.inf) if isinstance(packet, Arrival)]
-    assert barriers == [1, 2][: 1 + watched]
+    assert barriers == [1]
 
 
 def test_a_parked_agent_is_uncertified_when_a_neighbour_comes_too_near():
