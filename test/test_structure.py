@@ -1,6 +1,5 @@
 """What docs/architecture.md and docs/guarantees.md say of the code's shape."""
 
-import ast
 import functools
 import importlib
 import pkgutil
@@ -10,6 +9,16 @@ import sys
 from pathlib import Path
 
 import pytest
+from mode_knowledge import (
+    MODE_MODULES,
+    checks_a_class,
+    checks_for_orbits,
+    imports_a_mode,
+    names_a_mode,
+    reads_the_key,
+    uses_a_flag,
+    ways_of_knowing,
+)
 
 from budget_dmpc_ros import certificate
 
@@ -30,23 +39,85 @@ def test_the_certificate_loads_only_numpy_the_model_and_the_geometry():
     assert {"certificate"} <= ours <= {"certificate", "model", "geometry", "errors"}
 
 
-def knows_the_terminal_mode(node):
-    """A mode's name, the key that holds it, or a test for a terminal set's class."""
-    if isinstance(node, ast.Constant):
-        return node.value == "rest"
-    if isinstance(node, ast.Attribute):
-        return node.attr == "rests" or ast.unparse(node).endswith("controller.terminal")
-    tests_a_type = isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "type")
-    return (tests_a_type or isinstance(node, ast.MatchClass)) and "terminal" in ast.unparse(node).lower()
+@pytest.mark.parametrize(
+    ("source", "way"),
+    [
+        ("mode = scenario.controller.terminal", reads_the_key),
+        ("default = 'rest'", names_a_mode),
+        ("settings.terminal in ('coast', 'goal')", names_a_mode),
+        ("mode.guidance == 'direct'", names_a_mode),
+        ("size = 18 if formation.mode.coasts else 11", uses_a_flag),
+        ("log.orbiting = True", uses_a_flag),
+        ("def chart_of(scenario, coasts): ...", uses_a_flag),
+        ("Bodies(between_orbits=True)", uses_a_flag),
+        ("if terms.orbits: ...", checks_for_orbits),
+        ("if orbits := block.terms.orbits: ...", checks_for_orbits),
+        ("ellipses = draw() if self._orbits else []", checks_for_orbits),
+        ("brakes = terms.orbits is None", checks_for_orbits),
+        ("brakes = not terms.orbits", checks_for_orbits),
+        ("whole = coupling.further or terms.orbits", checks_for_orbits),
+        ("assert terms.orbits", checks_for_orbits),
+        ("any(run.terms.orbits for run in runs)", checks_for_orbits),
+        ("[run for run in runs if run.terms.orbits]", checks_for_orbits),
+        ("isinstance(limits.terminal, RestTerminal | GoalTerminal)", checks_a_class),
+        ("isinstance(objects, coasting.CoastingObjects)", checks_a_class),
+        ("isinstance(terms.budgets, PrioritisedPlanning)", checks_a_class),
+        ("type(formation.mode) is CoastMode", checks_a_class),
+        ("match guidance:\n case Steering(): ...", checks_a_class),
+        ("from budget_dmpc_ros.scenario.modes.coast.keeping import navigation_of", imports_a_mode),
+        ("from budget_dmpc_ros.model.terminals import coast", imports_a_mode),
+        ("import budget_dmpc_ros.scenario.modes.goal", imports_a_mode),
+    ],
+)
+def test_each_way_of_knowing_the_terminal_mode_is_seen(source, way):
+    assert ways_of_knowing(source) == {way}
 
 
-def test_three_files_know_which_terminal_mode_is_in_force():
+@pytest.mark.parametrize(
+    "source",
+    [
+        "terms = mode.terms(scenario, over_horizon)",
+        "end = limits.terminal.held(states, 3)",
+        "goal = make_goal(state, terms.orbits)",
+        "plant.on_silence == 'coast'",
+        "from budget_dmpc_ros.scenario.modes.choice import mode_of",
+    ],
+)
+def test_asking_the_mode_or_the_terminal_set_is_not_knowing_it(source):
+    assert ways_of_knowing(source) == set()
+
+
+def test_only_a_few_shared_files_know_which_terminal_mode_is_in_force():
+    serve_one_mode = (
+        *MODE_MODULES,
+        "scenario/building/planners/coast.py",
+        "planning/proposers/coasting.py",
+        "planning/transfers/",
+        "solver/turning.py",
+        "analysis/study/",  # the paper's, under `terminal: goal`
+    )
+    sources = {path.relative_to(PACKAGE).as_posix(): path.read_text() for path in PACKAGE.rglob("*.py")}
+    knowing = {
+        name for name, source in sources.items() if not name.startswith(serve_one_mode) and ways_of_knowing(source)
+    }
+    assert knowing == {
+        "scenario/schema/controller.py",  # declares the key
+        "scenario/modes/choice.py",  # chooses the mode
+        "scenario/building/planners/choice.py",  # chooses the builder of planners
+        "planning/goals/kinds.py",  # chooses the kind of goal
+        "planning/goals/admission.py",  # tests a goal as a point or as an ellipse
+        "analysis/audit/offers.py",  # adds checks that only offers need
+        "analysis/report/orbits.py",  # adds charts that only orbits need
+    }
+
+
+def test_only_the_migration_knows_the_format_of_a_stored_run():
     knowing = {
         path.relative_to(PACKAGE).as_posix()
         for path in PACKAGE.rglob("*.py")
-        if any(map(knows_the_terminal_mode, ast.walk(ast.parse(path.read_text()))))
+        if re.search(r"\.recorded_format\b|scenario\.stored\b", path.read_text())
     }
-    assert knowing == {"scenario/schema.py", "scenario/terminals.py", "analysis/study/verification.py"}
+    assert knowing == {"scenario/migration/rules.py", "scenario/migration/digest.py", "analysis/audit/format1.py"}
 
 
 def test_every_function_that_the_argument_names_exists_and_no_file_of_the_certificate_is_left_out():
