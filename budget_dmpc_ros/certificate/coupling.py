@@ -67,6 +67,8 @@ class Coupling:
         if separation is not None and not self.further:
             return separation[..., None, :, :]
         result = np.empty((*own.shape[:-2], len(self.edges), len(neighbours), own.shape[-2] - 1))
+        if not len(neighbours):
+            return result
         own = own[..., None, :, :]
         for number, edge in enumerate(self.edges):
             if number or separation is None:

@@ -1,6 +1,5 @@
 """The induction hypothesis, that the own shift keeps its reserves against every other: its base, and its upkeep."""
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -17,7 +16,7 @@ from budget_dmpc_ros.certificate.promises import Promises
 from budget_dmpc_ros.certificate.situation import Situation, Stance
 from budget_dmpc_ros.certificate.terms import Terms
 from budget_dmpc_ros.geometry.state import STATE_SIZE
-from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, freeze
+from budget_dmpc_ros.geometry.vectors import Array, freeze
 
 
 class Standing(NamedTuple):
@@ -92,20 +91,16 @@ def survey(terms: Terms, agent: int, shift: Plan, *, known: Promises, establishe
         broken = ~np.logical_and.reduce(reserve >= -terms.coupling.reserve_tolerance, axis=2)
         freeze(neighbours, others, reserve, broken, *approach or ())
     else:
-        (neighbours, others, reserve, broken), approach = _nobody(terms.coupling, terms.horizon), None
+        neighbours = np.empty(0, np.intp)
+        others = np.empty((0, terms.horizon + 1, STATE_SIZE))
+        reserve = terms.coupling.reserves(agent, neighbours, shift.states, others)
+        broken = np.empty(reserve.shape[:2], bool)
+        approach = None
     any_broken = bool(known and np.count_nonzero(broken))
     # The acceptance rule checks every shift; one that is not known to be sound is checked before the budget, too.
     faults = {} if established and not any_broken else failed(terms.limits[agent].excess(*shift))
     recovering, viable = any_broken or bool(faults), not faults or faults.keys() <= terms.limits[agent].escapable
     return Situation(agent, shift, neighbours, others, reserve, broken, recovering, viable, approach)
-
-
-@functools.lru_cache(maxsize=4)
-def _nobody(coupling: Coupling, horizon: int) -> tuple[Indices, Array, Array, Mask]:
-    neighbours, others = np.empty(0, np.intp), np.empty((0, horizon + 1, STATE_SIZE))
-    reserve = coupling.reserves(0, neighbours, np.zeros(others.shape[1:]), others)
-    freeze(neighbours, others, reserve, broken := np.empty(reserve.shape[:2], bool))
-    return neighbours, others, reserve, broken
 
 
 def is_established(terms: Terms, situation: Situation, step: int, *, standing: Standing, silent: Sequence[int]) -> bool:

@@ -5,7 +5,6 @@ Arrays are flat, as on the wire. A new field goes last, with the default that st
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,12 +17,8 @@ SYNC = "sync"
 SHIFT_BARRIER, BUDGET_BARRIER, PLAN_BARRIER = range(3)
 READY_STEP = -1
 BALL_SIZE = 4
-CLAIM_SIZE = 16  # numbers in an agent's claim to a goal
-ROUTE_SIZE = 6  # numbers in a row of routes: agent, kind, step, x y z
-# An agent's progress, if it is not the tick that it has reached on a route that it was given.
-FREE, STALLED, FIXED, BEHIND, DONE = -1, -2, -3, -4, 2**15 - 1
+NO_PROGRESS = -1  # `Arrival.progress` of an agent that follows no route
 NO_STEP = -1
-NEVER_ISSUED = -1.0  # of an order that only carries write-offs, in a formation that has had none
 LONGEST_LEASE = 32  # samples
 # The conditions of a vehicle, and what is said of an agent in each but the first.
 ON_PLAN, OFF_PLAN, BLIND, ADRIFT, EVADING = range(5)
@@ -35,18 +30,6 @@ CONDITIONS = {
 }
 
 Counts = NDArray[np.int64]
-
-
-class RowKind(IntEnum):
-    """What a row of the fleet's routes says of its agent."""
-
-    WAYPOINT = 0  # it is to pass x y z, m, in this tick of its turn
-    WAIT = 1  # it is to stop, and wait for a route
-    GO_FREE = 2  # it has no route, like every agent that no row names
-    POSITION = 3  # its transfer starts from x y z, m, in this step
-    VELOCITY = 4  # and at this velocity, m/s
-    ACCELERATION = 5  # m/s², from this step until its next such row
-    FAILED = 6  # no new transfers were found, and the other rows are the old ones
 
 
 def _none(kind: type) -> Callable[[], Any]:
@@ -96,7 +79,7 @@ class Arrival(Packet):
     heard: int = NO_STEP
     silent: Counts = field(default_factory=_none(np.int64))
     epoch: int = NO_STEP
-    progress: int = FREE
+    progress: int = NO_PROGRESS
     routes: Array = field(default_factory=_none(np.float64))
     implied: bool = False
     process: int = 0
@@ -164,21 +147,6 @@ class Truth(Packet):
     states: Array
     objects: Array = field(default_factory=_none(np.float64))
     seal: int = 0
-
-
-@dataclass(slots=True)
-class Order(Packet):
-    mode: str
-    issued: float
-    origin: float
-    written_off: list[str] = field(default_factory=list)
-    processes: NDArray[np.uint64] = field(default_factory=_none(np.uint64))
-
-
-@dataclass(slots=True)
-class Health(Packet):
-    frame: str
-    refusal: str
 
 
 def rows(states: Array) -> Array:

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable
 
-from budget_dmpc_ros.certificate.packets import FIXED, READY_STEP, Arrival, Order, Packet, PostSolve, rows
+from budget_dmpc_ros.certificate.packets import READY_STEP, Arrival, Packet, PostSolve, rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.errors import LaunchError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
@@ -24,7 +24,9 @@ from budget_dmpc_ros.pilot.estimation.frames import Frames
 from budget_dmpc_ros.pilot.lockstep import Lockstep
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.pilot.schedule import Schedule
+from budget_dmpc_ros.planning.route_format import FIXED
 from budget_dmpc_ros.protocol.agent import Agent
+from budget_dmpc_ros.protocol.control_packets import Order
 from budget_dmpc_ros.protocol.timing import Pace
 from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_pilot, rehearse
 from budget_dmpc_ros.scenario.building.start import first_plans

@@ -8,13 +8,13 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from budget_dmpc_ros.certificate.packets import NEVER_ISSUED, Order
 from budget_dmpc_ros.nodes.arming_file import ArmingFile
 from budget_dmpc_ros.nodes.conversions import body_frame
 from budget_dmpc_ros.nodes.feed import Feed
 from budget_dmpc_ros.nodes.runtime import FormationNode
 from budget_dmpc_ros.pilot.schedule import Cockpit, Schedule
 from budget_dmpc_ros.protocol.arming import Arming
+from budget_dmpc_ros.protocol.control_packets import NEVER_ISSUED, Order
 
 MODE_NAMES = {"arm": "armed", "hold": "holding", "disarm": "disarmed"}
 

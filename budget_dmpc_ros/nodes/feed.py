@@ -4,13 +4,13 @@ import time
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import Health
 from budget_dmpc_ros.nodes.conversions import body_frame
 from budget_dmpc_ros.nodes.runtime import FormationNode
 from budget_dmpc_ros.nodes.states import subscribe_to_state
 from budget_dmpc_ros.nodes.transforms import TransformListener
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.schedule import Cockpit, Schedule, Trouble
+from budget_dmpc_ros.protocol.control_packets import Health
 
 MOST_ALIASES = 8  # of the vehicle's own frame
 

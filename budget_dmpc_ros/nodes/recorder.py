@@ -9,11 +9,12 @@ from pathlib import Path
 from rclpy.duration import Duration
 
 from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.packets import SYNC, Order, Packet, Truth
+from budget_dmpc_ros.certificate.packets import SYNC, Packet, Truth
 from budget_dmpc_ros.errors import LaunchError, RecordError
 from budget_dmpc_ros.nodes.pump import MOST_AT_ONCE
 from budget_dmpc_ros.nodes.runtime import FormationNode, run
 from budget_dmpc_ros.nodes.transport import RECORDER_BACKLOG, DdsTransport
+from budget_dmpc_ros.protocol.control_packets import Order
 from budget_dmpc_ros.protocol.transport import RECORDER, Envelope
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.record.console import Console

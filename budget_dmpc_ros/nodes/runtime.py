@@ -22,7 +22,7 @@ from rclpy.type_support import check_for_type_support
 from threadpoolctl import threadpool_limits
 
 from budget_dmpc_ros import msg
-from budget_dmpc_ros.certificate.packets import Health, Order, Packet
+from budget_dmpc_ros.certificate.packets import Packet
 from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
 from budget_dmpc_ros.launching.arguments import split_command
 from budget_dmpc_ros.launching.graph import BAD_INPUT
@@ -34,6 +34,7 @@ from budget_dmpc_ros.nodes.pump import Pump
 from budget_dmpc_ros.nodes.signals import catch_signals, ignore_signals
 from budget_dmpc_ros.nodes.watchdog import exit_within
 from budget_dmpc_ros.protocol import codec
+from budget_dmpc_ros.protocol.control_packets import Health, Order
 from budget_dmpc_ros.protocol.timing import discovery
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived.settings import given

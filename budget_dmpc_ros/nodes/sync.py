@@ -10,22 +10,14 @@ from typing import Any
 import numpy as np
 from std_srvs.srv import Trigger
 
-from budget_dmpc_ros.certificate.packets import (
-    FIXED,
-    NEVER_ISSUED,
-    READY_STEP,
-    SYNC,
-    Arrival,
-    Health,
-    Order,
-    Packet,
-    Release,
-)
+from budget_dmpc_ros.certificate.packets import READY_STEP, SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.nodes.arming_file import ArmingFile
 from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, run
 from budget_dmpc_ros.nodes.transport import DdsTransport
+from budget_dmpc_ros.planning.route_format import FIXED
 from budget_dmpc_ros.protocol.arming import ArmingState
 from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.protocol.control_packets import NEVER_ISSUED, Health, Order
 from budget_dmpc_ros.protocol.outbox import send_release
 from budget_dmpc_ros.protocol.readiness import Readiness
 from budget_dmpc_ros.protocol.transport import Envelope

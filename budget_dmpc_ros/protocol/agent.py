@@ -27,7 +27,6 @@ from budget_dmpc_ros.certificate.packets import (
     SHIFT_BARRIER,
     Arrival,
     Budget,
-    Health,
     Packet,
     PostSolve,
     Shift,
@@ -42,6 +41,7 @@ from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.book import GoalBook
 from budget_dmpc_ros.planning.goals.refusals import refusal_note
 from budget_dmpc_ros.protocol.barrier_client import BarrierClient
+from budget_dmpc_ros.protocol.control_packets import Health
 from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.reception import Reception
 from budget_dmpc_ros.protocol.status import Flown, Logbook

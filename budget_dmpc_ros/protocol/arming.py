@@ -4,7 +4,8 @@ import math
 from collections.abc import Collection
 from typing import NamedTuple
 
-from budget_dmpc_ros.certificate.packets import NEVER_ISSUED, SYNC, Order
+from budget_dmpc_ros.certificate.packets import SYNC
+from budget_dmpc_ros.protocol.control_packets import NEVER_ISSUED, Order
 
 
 class ArmingState(NamedTuple):

@@ -7,19 +7,9 @@ from typing import Any, cast
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from budget_dmpc_ros.certificate.packets import (
-    Arrival,
-    Budget,
-    Health,
-    Order,
-    Packet,
-    PostSolve,
-    Release,
-    Shift,
-    Status,
-    Truth,
-)
+from budget_dmpc_ros.certificate.packets import Arrival, Budget, Packet, PostSolve, Release, Shift, Status, Truth
 from budget_dmpc_ros.errors import RecordError
+from budget_dmpc_ros.protocol.control_packets import Health, Order
 from budget_dmpc_ros.protocol.transport import Envelope
 from budget_dmpc_ros.resources import share_dir
 

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
-from budget_dmpc_ros.certificate.packets import BEHIND, FIXED, FREE, NO_STEP, Arrival, Release
+from budget_dmpc_ros.certificate.packets import NO_STEP, Arrival, Release
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.planning.route_format import BEHIND, FIXED, FREE
 
 
 class RouteRelay:

@@ -2,21 +2,12 @@
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import (
-    CLAIM_SIZE,
-    DONE,
-    ROUTE_SIZE,
-    Arrival,
-    Budget,
-    Packet,
-    Release,
-    RowKind,
-    Status,
-    Truth,
-)
+from budget_dmpc_ros.certificate.packets import Arrival, Budget, Packet, Release, Status, Truth
 from budget_dmpc_ros.certificate.screen import ENDLESS, Screen, bad_numbers
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.planning.goals.claims import CLAIM_SIZE
+from budget_dmpc_ros.planning.route_format import DONE, ROUTE_SIZE, RowKind
 
 CLAIM_TOLERANCE = 1e-6  # on the squared length of a goal's quaternion
 

@@ -11,7 +11,7 @@ from nodes.graph_harness import ROOT
 from rclpy.serialization import deserialize_message, serialize_message
 
 from budget_dmpc_ros import load_scenario, msg
-from budget_dmpc_ros.certificate.packets import Arrival, Health, Order, Release, Shift, Truth
+from budget_dmpc_ros.certificate.packets import Arrival, Release, Shift, Truth
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.model.chart import Chart, Curved
@@ -21,6 +21,7 @@ from budget_dmpc_ros.model.reference import Reference
 from budget_dmpc_ros.nodes.conversions import from_twist
 from budget_dmpc_ros.nodes.trajectory import from_trajectory, to_trajectory
 from budget_dmpc_ros.protocol import codec
+from budget_dmpc_ros.protocol.control_packets import Health, Order
 from budget_dmpc_ros.protocol.transport import Envelope
 from budget_dmpc_ros.record.assembler import Assembler
 from budget_dmpc_ros.scenario.formation import Formation

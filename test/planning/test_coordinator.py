@@ -6,9 +6,10 @@ from flights import flight
 from planning.routes.test_routes import PARKED, late
 from planning.transfers.test_transfers import PAST
 
-from budget_dmpc_ros.certificate.packets import ROUTE_SIZE, SHIFT_BARRIER, RowKind
+from budget_dmpc_ros.certificate.packets import SHIFT_BARRIER
 from budget_dmpc_ros.planning.coordination.coordinator import Coordinator
 from budget_dmpc_ros.planning.coordination.orbits import TransferSearch
+from budget_dmpc_ros.planning.route_format import ROUTE_SIZE, RowKind
 from budget_dmpc_ros.planning.routes.rows import NO_ROWS, orders, waiting_agents
 from budget_dmpc_ros.planning.transfers.routes import Routes
 

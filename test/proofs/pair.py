@@ -29,7 +29,7 @@ _along = np.frompyfunc(lambda side, x: either(side > 0, x, -x), 2, 1)
 
 def take_symbols(monkeypatch):
     """Make the certificate's modules compute on these states. Of p they need only its sign along x."""
-    for module in (acceptance, coupling, distance, hyperplanes, rounds, scheme):
+    for module in (acceptance, coupling, hyperplanes, rounds, scheme):
         monkeypatch.setattr(module, "np", NUMPY)
     for module in (separation, hyperplanes):
         monkeypatch.setattr(module, "nearest_points", lambda points, between_samples: points[..., 1:, :])

@@ -11,7 +11,8 @@ from budget_dmpc_ros.certificate.ball import Ball
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.hold import is_clear
 from budget_dmpc_ros.certificate.membership.distance import MEMORY, Roster, clear_until
-from budget_dmpc_ros.certificate.packets import NO_OUTLINE, PostSolve, Shift
+from budget_dmpc_ros.certificate.packets import PostSolve, Shift
+from budget_dmpc_ros.protocol.roster_format import NO_OUTLINE
 
 pytestmark = pytest.mark.usefixtures("symbolic")
 DRIFT = MAXIMUM + TAU

@@ -6,8 +6,9 @@ import random
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.certificate.packets import NEVER_ISSUED, SYNC, Order
+from budget_dmpc_ros.certificate.packets import SYNC
 from budget_dmpc_ros.protocol.arming import Arming, ArmingState
+from budget_dmpc_ros.protocol.control_packets import NEVER_ISSUED, Order
 
 FIRST_PROCESS, ORIGIN, RESTART = 1, 11.0, 100.0
 FLYING, STOPPED = ArmingState("arm", 10.0, ORIGIN), ArmingState("disarm", 10.0, ORIGIN)

@@ -3,8 +3,9 @@ import math
 import numpy as np
 from flights import HEAD_ON, formation_of
 
-from budget_dmpc_ros.certificate.packets import NO_OUTLINE, Arrival, Budget
+from budget_dmpc_ros.certificate.packets import Arrival, Budget
 from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.protocol.roster_format import NO_OUTLINE
 
 FORMATION = formation_of(HEAD_ON)
 

@@ -7,8 +7,9 @@ from flights import HEAD_ON, flight, formation_of, scenario
 from budget_dmpc_ros.certificate.membership.distance import ANYWHERE, clear_until
 from budget_dmpc_ros.certificate.membership.neighbourhood import FEWEST
 from budget_dmpc_ros.certificate.membership.view import MembershipView
-from budget_dmpc_ros.certificate.packets import FIXED, FREE, STALLED, Release
+from budget_dmpc_ros.certificate.packets import Release
 from budget_dmpc_ros.geometry.vectors import norm
+from budget_dmpc_ros.planning.route_format import FIXED, FREE, STALLED
 from budget_dmpc_ros.protocol.roster_format import NO_OUTLINE, compress, excerpts, expand
 
 SIZE = 2 * FEWEST

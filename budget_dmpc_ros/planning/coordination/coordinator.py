@@ -10,10 +10,11 @@ Routes only shape what is proposed, so wrong ones, or two agents in charge of a 
 import numpy as np
 
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
-from budget_dmpc_ros.certificate.packets import BEHIND, FIXED, FREE, NO_STEP, ROUTE_SIZE, Arrival, Release, RowKind
+from budget_dmpc_ros.certificate.packets import NO_STEP, Arrival, Release
 from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.coordination.search import Outcome, RouteSearch, Snapshot
+from budget_dmpc_ros.planning.route_format import BEHIND, FIXED, FREE, ROUTE_SIZE, RowKind
 from budget_dmpc_ros.planning.routes.rows import NO_ROWS, Rows, orders, waiting_agents
 from budget_dmpc_ros.planning.routes.work import Job
 

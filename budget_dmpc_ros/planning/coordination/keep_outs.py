@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from budget_dmpc_ros.certificate.packets import FIXED, FREE, STALLED, RowKind
 from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
 from budget_dmpc_ros.planning.coordination.search import Outcome, RouteSearch, Snapshot
 from budget_dmpc_ros.planning.proposers.steering import Steering
+from budget_dmpc_ros.planning.route_format import FIXED, FREE, STALLED, RowKind
 from budget_dmpc_ros.planning.routes.dispatcher import MOST_MEMBERS, Dispatcher, Survey
 from budget_dmpc_ros.planning.routes.rows import Rows, orders
 from budget_dmpc_ros.planning.routes.work import Search, finished

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from budget_dmpc_ros.certificate.objects import Forecast
-from budget_dmpc_ros.certificate.packets import FREE
 from budget_dmpc_ros.geometry.state import STATE_SIZE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.planning.coordination.search import Outcome, RouteSearch, Snapshot
 from budget_dmpc_ros.planning.proposers.coasting import Coasting
+from budget_dmpc_ros.planning.route_format import FREE
 from budget_dmpc_ros.planning.routes.rows import Rows
 from budget_dmpc_ros.planning.routes.work import Search, finished
 from budget_dmpc_ros.planning.transfers.director import AT_GOAL, LEAD, SPREADING, Director, Mission, first_lead

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import CLAIM_SIZE
 from budget_dmpc_ros.geometry.state import POSE, VELOCITY, at_rest
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.orbits import Orbits
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.kinds import make_goal
 
+CLAIM_SIZE = 16  # numbers in an agent's claim to a goal
 _STEP = 0  # the sync node reads this
 _PENDING = 1
 _VELOCITY = slice(2, 5)

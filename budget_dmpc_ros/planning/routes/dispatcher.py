@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import FIXED
 from budget_dmpc_ros.geometry.vectors import Array, Indices, nearest_on_chords, norm
+from budget_dmpc_ros.planning.route_format import FIXED
 from budget_dmpc_ros.planning.routes.atlas import Atlas
 from budget_dmpc_ros.planning.routes.roadmap import Roadmap, costs_to
 from budget_dmpc_ros.planning.routes.rows import Rows

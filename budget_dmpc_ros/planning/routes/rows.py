@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import ROUTE_SIZE, RowKind
 from budget_dmpc_ros.geometry.vectors import Array, Indices
+from budget_dmpc_ros.planning.route_format import ROUTE_SIZE, RowKind
 
 AGENT, KIND, STEP = range(3)
 VECTOR = slice(3, ROUTE_SIZE)

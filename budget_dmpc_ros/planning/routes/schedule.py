@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from budget_dmpc_ros.certificate.packets import BEHIND, DONE, RowKind
 from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
 from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
+from budget_dmpc_ros.planning.route_format import BEHIND, DONE, RowKind
 from budget_dmpc_ros.planning.routes.rows import AGENT, STEP, VECTOR, Rows, of_kind, waiting_agents
 from budget_dmpc_ros.planning.routes.turns import Route
 

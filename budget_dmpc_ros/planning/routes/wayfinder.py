@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from budget_dmpc_ros.certificate.packets import DONE, FREE, STALLED
 from budget_dmpc_ros.geometry.vectors import NO_POINTS, TINY, Array, Indices, norm
+from budget_dmpc_ros.planning.route_format import DONE, FREE, STALLED
 from budget_dmpc_ros.planning.routes.atlas import Atlas
 from budget_dmpc_ros.planning.routes.roadmap import costs_to, sees
 from budget_dmpc_ros.planning.routes.rows import Rows

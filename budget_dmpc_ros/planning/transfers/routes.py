@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import RowKind
 from budget_dmpc_ros.geometry.state import TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.planning.route_format import RowKind
 from budget_dmpc_ros.planning.routes.rows import AGENT, STEP, VECTOR, Rows, of_kind
 
 ON_ROUTE = 1e-3  # m of position, and of velocity over the mean motion
