@@ -5,7 +5,7 @@ uint64 digest    # digest of the settings that all nodes must share
 string sender
 int64 step       # zero-based sample
 
-uint8 barrier    # 0 shift, 1 budget, 2 post-solve
+uint8 barrier    # 0 shift, 1 budget
 float64[] outline # barrier 0: x y z radius of a ball that holds the whole shift, and x y z of its end
 float64[] claim  # barrier 0: a goal sent by topic, in the 16 numbers of planning/goals/claims.py, or empty
 float64 clock    # step -1: s on the sender's ROS clock

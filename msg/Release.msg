@@ -5,7 +5,7 @@ uint64 digest    # digest of the settings that all nodes must share
 string sender
 int64 step       # zero-based sample
 
-uint8 barrier    # 0 shift, 1 budget, 2 post-solve
+uint8 barrier    # 0 shift, 1 budget
 uint8[] ages     # barrier 0: samples since each agent's outline was made, 255 if there is none
 float32[] balls  # barrier 0: the ball of each agent's Arrival.outline, with the radius rounded outward
 int8[] ends      # barrier 0: x y z of each shift's end from that ball's centre, in 127ths of its radius

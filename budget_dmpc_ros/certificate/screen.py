@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import (
     BALL_SIZE,
+    BUDGET_BARRIER,
     EVADING,
     LONGEST_LEASE,
     NO_STEP,
-    PLAN_BARRIER,
     READY_STEP,
     SHIFT_BARRIER,
     SYNC,
@@ -147,7 +147,7 @@ def _bad_roster(packet: Release, size: int) -> str:
 
 
 def _bad_barrier_or_votes(packet: Arrival | Release, size: int) -> str:
-    if not SHIFT_BARRIER <= packet.barrier <= PLAN_BARRIER:
+    if not SHIFT_BARRIER <= packet.barrier <= BUDGET_BARRIER:
         return f"there is no barrier {packet.barrier}"
     if packet.lease > LONGEST_LEASE or not 1 <= packet.beat <= MEMORY or packet.heard > max(packet.step, NO_STEP):
         return "its lease, beat or acknowledgement is impossible"

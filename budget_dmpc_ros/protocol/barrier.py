@@ -1,4 +1,4 @@
-"""The sync node's state machine: three barriers a sample, the fleet's outlines, and its ballots. It sees no plan."""
+"""The sync node's state machine: two releases a sample, the fleet's outlines, and its ballots. It sees no plan."""
 
 import math
 from dataclasses import dataclass, field
@@ -22,9 +22,9 @@ _NOTHING = np.empty(0, dtype=np.uint8), np.empty(0, dtype=np.float32), np.empty(
 class _Sample:
     opened: float
     awaited: list[set[int]]
-    released: list[bool] = field(default_factory=lambda: [False] * 3)
-    reached: list[bool] = field(default_factory=lambda: [False] * 3)
-    implied: list[int] = field(default_factory=lambda: [0] * 3)  # a bit for each agent
+    released: list[bool] = field(default_factory=lambda: [False] * len(SYNC_DEADLINES))
+    reached: list[bool] = field(default_factory=lambda: [False] * len(SYNC_DEADLINES))
+    implied: list[int] = field(default_factory=lambda: [0] * len(SYNC_DEADLINES))  # a bit for each agent
 
 
 class Barrier:

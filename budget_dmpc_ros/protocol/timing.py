@@ -6,7 +6,7 @@ from typing import NamedTuple
 from budget_dmpc_ros.certificate.packets import PLAN_BARRIER, SHIFT_BARRIER
 
 # The sync node's deadlines come first, so that its release can still reach the agents before theirs.
-SYNC_DEADLINES = (0.25, 0.45, 0.88)
+SYNC_DEADLINES = (0.25, 0.45)  # the third barrier needs no release, since it awaits only the neighbours' plans
 AGENT_DEADLINES = (0.35, 0.55, 0.95)
 SOLVE_DEADLINE = 0.85
 

@@ -60,7 +60,7 @@ def spoilt(array, index, value):
         (POST, {"measured_update": np.inf}, "not finite"),
         (POST, {"inputs": np.empty(0)}, "numbers where"),
         (POST, {"states": spoilt(SHIFT.states, 9, 0.0)}, "not on SO"),
-        (ARRIVAL, {"barrier": 3}, "no barrier"),
+        (ARRIVAL, {"barrier": 2}, "no barrier"),
         (ARRIVAL, {"outline": -np.ones(7)}, "negative"),
         (ARRIVAL, {"claim": CLAIM[:5]}, "numbers where"),
         (ARRIVAL, {"claim": 2 * CLAIM}, "not on SO"),

@@ -3,7 +3,7 @@
 It reads lines too: ["call", service], ["get", node, parameter, ...], ["goal", agent, x, y, z, frame],
 ["orbit", agent, fields], ["transform", topic, parent, child, x, y, z], which needs tf2_msgs, ["retime"], which
 orders a later step 0, and ["spoil", agent, victim]. That sends five damaged copies of one of the agent's packets to the
-victim's inbox and on the packet's own topic, and then an envelope and a state that are cut short.
+victim's inbox and on the packet's own topic, and then an envelope and a wrench that are cut short.
 """
 
 import copy
@@ -17,8 +17,7 @@ import time
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped, TransformStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseStamped, TransformStamped, WrenchStamped
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -134,7 +133,7 @@ def spoil(node, agent, victim):
         output.publish(packet)
         inbox.publish(Envelope(shifts=[packet]))
     inbox.publish(CUT_SHORT)
-    node.create_publisher(Odometry, f"{victim}/odom", LATCHED).publish(CUT_SHORT)
+    node.create_publisher(WrenchStamped, f"{victim}/cmd_wrench", LATCHED).publish(CUT_SHORT)
 
 
 def main(namespace):

@@ -163,7 +163,8 @@ def test_goals_bad_packets_and_diagnostics(bench):
     assert "reserve" in entry and int(entry["missed_deadlines"]) <= int(entry["late_rounds"])
 
     probe.tell("spoil", "sc2", "sc1")
-    probe.diagnosis("lab/sc1", lambda entry: entry["refused_packets"] == "7")
+    probe.diagnosis("lab/sc1", lambda entry: entry["refused_packets"] == "6")
+    wait_for(lambda: "sc1/cmd_wrench: 12 bytes are not a valid WrenchStamped" in launch.output, "the plant's refusal")
     probe.tell("goal", "sc2", 0, 5, 0)
     probe.diagnosis("lab/sc2", lambda entry: "refused the goal" in entry["last_note"])
     probe.tell("goal", "sc1", 1.3, 0.2, 0.1)
@@ -173,7 +174,7 @@ def test_goals_bad_packets_and_diagnostics(bench):
 
     run = load_run(bench.folder / "run")
     np.testing.assert_allclose(run.states[-1, :, :3], [[1.3, 0.2, 0.1], [-1, 0, 0]], atol=0.011)
-    assert run.summary["certified_steps"] == run.summary["steps"] and run.summary["refused_packets"] == 7
+    assert run.summary["certified_steps"] == run.summary["steps"] and run.summary["refused_packets"] == 6
     notes = "\n".join(run.summary["notes"])
     for reason in (
         "it is from another run",
@@ -182,6 +183,5 @@ def test_goals_bad_packets_and_diagnostics(bench):
     ):
         assert f"sc1: refused Shift from 'sc2': {reason}" in notes
     assert "sc1/inbox: 12 bytes are not a valid Envelope message" in notes
-    assert "sc1/odom: 12 bytes are not a valid Odometry message" in notes
     assert "168 numbers where 169 belong" in notes and "step -7 is impossible" in notes
     assert "sc2: refused the goal at [0.0, 5.0, 0.0]" in notes and "keep" in notes

@@ -21,7 +21,7 @@ def released(barrier, now, *packets):
 
 def test_each_barrier_opens_once_when_all_have_reached_it():
     barrier = Barrier(FORMATION.screen(0), 1.0)
-    for number in range(3):
+    for number in range(2):
         assert released(barrier, 0.0, arrival("sc1", 0, number), arrival("sc1", 0, number)) == []
         assert released(barrier, 0.0, arrival("sc2", 0, number)) == [(0, number)]
     assert released(barrier, 5.0, arrival("sc2", 0)) == [] and barrier.deadline() == math.inf
