@@ -1,194 +1,249 @@
-"""The same recorded local problems, given to the package's solver and to general ones.
+"""The speed of the package's solver against general ones, on the same recorded local problems.
 
 The solvers take turns problem by problem, and a problem's time is its median over several passes. Each pass also flies
-the scenario, for the time of a whole step. No solver's own verdict counts: its inputs are rolled out anew, judged by
-the acceptance rule, and costed by the problem's objective. SLSQP gets the whole problem, as in the paper, even where
-the others leave out a settled part.
+the scenario, for the time of a whole step. SLSQP gets the whole problem, as in the paper, even where the others leave
+out a settled part.
 """
 
-import functools
-import math
-import time
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import TypeVar
+import statistics
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.shooting import Shooting, Transcription, Tuning
-from benchmarks.step import CDR, PHASES, Moment, local_problems, step_phases, step_times
-from benchmarks.tools.tables import print_table
+from benchmarks.tools.interior_point import Tuning
+from benchmarks.tools.multiple_shooting import MultipleShooting
+from benchmarks.tools.solver_trials import SolverTrial, evenly_spaced
+from benchmarks.tools.step_phases import PHASES, STEP_PHASES, time_phases
+from benchmarks.tools.tables import print_table, spread
+from benchmarks.tools.taps import AgentStep, record_problems, record_statuses
 from benchmarks.tools.targets import Target, all_of, at_least, at_most
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.solver.attempt import admissible_plan, attempt
-from budget_dmpc_ros.solver.problem import LocalProblem, Solution
+from budget_dmpc_ros.solver.problem import LocalProblem, Solver
 from budget_dmpc_ros.solver.solvers import GaussNewton, Slsqp
 
-OURS, FATROP, IPOPT = "Gauss-Newton (ours)", "CasADi + Fatrop", "CasADi + Ipopt"
-SLSQP, DIFFERENCES = "SLSQP, exact derivatives", "SLSQP, finite differences"
-METHODS = {FATROP: "fatrop", IPOPT: "ipopt"}
-COST_TOLERANCE = 1e-3
-SLOW = 0.1  # s; a solve that takes longer is timed once
-SCENARIOS = {"main_adaptive": (), "swap12": ("steps=null",)}
-# From `python -m benchmarks.tuning`: the fewest iterations at which every plan is admissible and near the best cost.
-TUNINGS = {
-    ("main_adaptive", FATROP): Tuning(1e-2, 1e-7),
-    ("main_adaptive", IPOPT): Tuning(1e-2, 1e-7),
-    ("swap12", FATROP): Tuning(1e-2, 1e-5),
-    ("swap12", IPOPT): Tuning(1e-2, 1e-5),
-}
-# An untimed solve to this tolerance joins in finding the best cost, so that loose settings cannot hide a poor one.
-TIGHT = Tuning(1e-8, 1e-4)
-Item = TypeVar("Item")
+OURS = "Gauss-Newton (ours)"
+FATROP = "CasADi + Fatrop"
+IPOPT = "CasADi + Ipopt"
+SLSQP = "SLSQP, exact derivatives"
+FINITE_DIFFERENCES = "SLSQP, finite differences"
+CASADI_METHODS = {FATROP: "fatrop", IPOPT: "ipopt"}
+
+COST_TOLERANCE = 1e-3  # the share by which a plan may cost more than the best
+SLOW_SOLVE = 0.1  # s; a solve that takes longer is timed only once
+# An untimed solve to this tolerance joins in finding the best cost, so that loose settings cannot hide a poor plan.
+TIGHT_TUNING = Tuning(tolerance=1e-8, barrier=1e-4)
+
+Trials = dict[str, dict[AgentStep, SolverTrial]]
+"""By solver, its trial on each problem."""
 
 
-@dataclass
-class Trial:
-    """One solver on one problem. `solve` is timed; `answer` turns what it returns into a solution."""
+@dataclass(frozen=True)
+class ProblemSource:
+    """A bundled scenario whose local problems are compared.
 
-    solve: Callable[[], object]
-    answer: Callable[..., Solution] = lambda solution: solution
-    times: list[float] = field(default_factory=list)
-    cost: float = math.inf  # infinite unless the plan is admissible
-    iterations: int = 0
+    Attributes:
+        name: The scenario's.
+        overrides: Its overrides.
+        tuning: That of Fatrop and Ipopt. It is from `python -m benchmarks.tuning`, and takes the fewest iterations
+            at which every plan is admissible and near the best cost.
+        min_speed_up: The least that Fatrop's time may be, over ours.
+    """
 
-    def run(self, problem: LocalProblem) -> None:
-        """Take the processor time of one solve, which a busy machine does not inflate, and judge the first."""
-        began = time.thread_time()
-        result = self.solve()
-        self.times.append(time.thread_time() - began)
-        if len(self.times) == 1:
-            answer = attempt(problem, lambda _: self.answer(result))
-            self.iterations = answer.iterations
-            if plan := admissible_plan(problem, answer.inputs):
-                self.cost = float(problem.objective.value(*plan))
+    name: str
+    overrides: tuple[str, ...]
+    tuning: Tuning
+    min_speed_up: float
 
 
-Trials = dict[str, dict[Moment, Trial]]
+PAPER = ProblemSource("main_adaptive", (), Tuning(tolerance=1e-2, barrier=1e-7), min_speed_up=8)
+SWAP = ProblemSource("swap12", ("steps=null",), Tuning(tolerance=1e-2, barrier=1e-5), min_speed_up=5)
+SOURCES = (PAPER, SWAP)
 
 
-def evenly(items: Sequence[Item], count: int) -> list[Item]:
-    """At most `count` of `items`, evenly spaced."""
-    count = min(count, len(items))
-    return [items[(2 * number + 1) * len(items) // (2 * count)] for number in range(count)]
+@dataclass(frozen=True)
+class Effort:
+    """How many `problems` are compared, how many of those finite differences get, and the number of `passes`."""
+
+    problems: int
+    finite_difference_problems: int
+    passes: int
 
 
-def shooting_trial(problem: LocalProblem, form: Transcription, solver: str, tuning: Tuning) -> Trial:
-    """Fatrop or Ipopt on `problem`, built and not yet run."""
-    shooting = Shooting(problem, form, METHODS[solver], tuning)
-    return Trial(shooting.solve, lambda _: shooting.solution())
+class Timing(NamedTuple):
+    """The median and the 99th percentile of some times, in milliseconds."""
+
+    median: float
+    p99: float
+
+    @classmethod
+    def of(cls, seconds: Iterable[float]) -> "Timing":
+        return cls(*(1e3 * np.percentile(list(seconds), [50, 99])).tolist())
+
+    @classmethod
+    def of_trials(cls, trials: Iterable[SolverTrial]) -> "Timing":
+        """Each trial counts with its median over the passes."""
+        return cls.of(statistics.median(trial.times) for trial in trials)
 
 
-def _trials(
-    name: str, formation: Formation, problems: dict[Moment, LocalProblem], slow: int
-) -> tuple[Trials, dict[Moment, float]]:
-    """Every solver's trials, and the cost of each problem's tight solution."""
+def _prepare_trials(
+    formation: Formation, problems: dict[AgentStep, LocalProblem], tuning: Tuning, effort: Effort
+) -> tuple[Trials, dict[AgentStep, float]]:
+    """Return every solver's trials, not yet run, and the cost of each problem's tight solution."""
+
+    def trials_of(solvers_by_agent: Sequence[Solver], keys: Iterable[AgentStep]) -> dict[AgentStep, SolverTrial]:
+        return {
+            (step, agent): SolverTrial.of_solver(solvers_by_agent[agent], problems[step, agent]) for step, agent in keys
+        }
+
     settings = formation.solver_settings
-    trials: Trials = {solver: {} for solver in (OURS, FATROP, IPOPT, SLSQP, DIFFERENCES)}
-    makers = {
-        OURS: functools.partial(GaussNewton, weights=formation.weights, settings=settings),
-        SLSQP: functools.partial(Slsqp, settings=settings),
-        DIFFERENCES: functools.partial(Slsqp, settings=settings, finite_differences=True),
+    all_limits = formation.terms.limits
+    trials: Trials = {
+        OURS: trials_of([GaussNewton(limits, formation.weights, settings) for limits in all_limits], problems),
+        FATROP: {},
+        IPOPT: {},
+        SLSQP: trials_of([Slsqp(limits, settings) for limits in all_limits], problems),
     }
-    for solver, make in makers.items():
-        own = [make(limits) for limits in formation.terms.limits]
-        for moment in evenly(list(problems), slow) if solver == DIFFERENCES else problems:
-            trials[solver][moment] = Trial(functools.partial(own[moment[1]], problems[moment]))
-    tight = {}
-    for moment, problem in problems.items():
-        form = Transcription(problem)
-        for solver in METHODS:
-            trials[solver][moment] = shooting_trial(problem, form, solver, TUNINGS[name, solver])
-        (trial := shooting_trial(problem, form, FATROP, TIGHT)).run(problem)
-        tight[moment] = trial.cost
-    return {solver: own for solver, own in trials.items() if own}, tight
+    if effort.finite_difference_problems:
+        solvers = [Slsqp(limits, settings, finite_differences=True) for limits in all_limits]
+        keys = evenly_spaced(list(problems), effort.finite_difference_problems)
+        trials[FINITE_DIFFERENCES] = trials_of(solvers, keys)
+
+    tight_costs = {}
+    for key, problem in problems.items():
+        shooting = MultipleShooting(problem)
+        for solver, method in CASADI_METHODS.items():
+            trials[solver][key] = SolverTrial.of_interior_point(shooting, method, tuning)
+        tight = SolverTrial.of_interior_point(shooting, "fatrop", TIGHT_TUNING)
+        tight.run()
+        tight_costs[key] = tight.cost
+    return trials, tight_costs
 
 
-def _milliseconds(times: Iterable[Sequence[float]]) -> tuple[float, float]:
-    """Median and 99th percentile, over problems, of each problem's median."""
-    median, tail = 1e3 * np.percentile([np.median(passes) for passes in times], [50, 99])
-    return float(median), float(tail)
+def _trials_on(key: AgentStep, trials: Trials) -> list[SolverTrial]:
+    """Return the trials of all solvers that are given one problem."""
+    return [by_problem[key] for by_problem in trials.values() if key in by_problem]
 
 
-def _compare(name: str, trials: Trials, tight: dict[Moment, float]) -> dict[str, tuple[float, float]]:
-    """Print the solvers' table. Returns each one's time relative to ours, and its worst excess cost in percent."""
-    best = {at: min(cost, *(own[at].cost for own in trials.values() if at in own)) for at, cost in tight.items()}
-    rows, figures = [], {}
-    for solver, own in trials.items():
-        median, tail = _milliseconds(trial.times for trial in own.values())
-        ratio = median / _milliseconds(trials[OURS][moment].times for moment in own)[0]
-        excess = [100 * (trial.cost / best[moment] - 1) for moment, trial in own.items() if trial.cost < math.inf]
-        costs = np.percentile(excess or [math.nan], [50, 100]).tolist()
-        iterations = float(np.median([trial.iterations for trial in own.values()]))
-        rows.append((solver, median, tail, ratio, iterations, *costs, f"{len(excess)} of {len(own)}"))
-        figures[solver] = ratio, costs[1]
-    header = "Solver", "Median, ms", "p99, ms", "Ours = 1", "Iterations"
-    print_table(f"Local problems of {name}", (*header, "Cost above best, median %", "Worst %", "Admissible"), rows)
-    return figures
+def _run_pass(keys: Iterable[AgentStep], trials: Trials) -> None:
+    for key in keys:
+        for trial in _trials_on(key, trials):
+            if not trial.times or trial.times[0] < SLOW_SOLVE:
+                trial.run()
 
 
-def _split(name: str, formation: Formation, moments: Sequence[Moment]) -> None:
-    phases = step_phases(formation)
-    jobs = {
-        "cap": "the neighbours' shifts, reserves, cap and budget",
-        "solve": "posing the problem, and the solver",
-        "check": "fallback test, fresh roll-out and acceptance rule",
-        "packets": "building, vetting and verifying packets",
-        "rest": "tracking law and status",
-        CDR: "encoding and decoding, over ROS only; not in the step",
+def _compare_solvers(source: ProblemSource, trials: Trials, tight_costs: dict[AgentStep, float]) -> list[Target]:
+    best_costs = {
+        key: min(tight_cost, *(trial.cost for trial in _trials_on(key, trials)))
+        for key, tight_cost in tight_costs.items()
     }
-    times = {phase: [1e3 * phases[moment][phase] for moment in moments] for phase in (*PHASES, CDR)}
-    whole = sum(sum(times[phase]) for phase in PHASES)
-    rows = [(phase, jobs[phase], float(np.median(own)), 100 * sum(own) / whole) for phase, own in times.items()]
-    print_table(
-        f"Phases of a step that solves, in {name}", ("Phase", "Work", "Median, ms", "% of the step's time"), rows
+    rows = []
+    time_ratios = {}
+    worst_excess = {}
+    for solver, by_problem in trials.items():
+        timing = Timing.of_trials(by_problem.values())
+        our_timing = Timing.of_trials(trials[OURS][key] for key in by_problem)
+        time_ratios[solver] = timing.median / our_timing.median
+        admissible = {key: trial for key, trial in by_problem.items() if trial.is_admissible}
+        excess = spread(100 * (trial.cost / best_costs[key] - 1) for key, trial in admissible.items())
+        worst_excess[solver] = excess.most
+        iterations = statistics.median(trial.iterations for trial in by_problem.values())
+        admissible_count = f"{len(admissible)} of {len(by_problem)}"
+        rows.append((solver, *timing, time_ratios[solver], iterations, excess.median, excess.most, admissible_count))
+    header = (
+        "Solver",
+        "Median, ms",
+        "p99, ms",
+        "Ours = 1",
+        "Iterations",
+        "Cost above best, median %",
+        "Worst %",
+        "Admissible",
     )
+    name = source.name
+    print_table(f"Local problems of {name}", header, rows)
+
+    targets = [
+        at_least(f"{name}: Fatrop's solve over ours", time_ratios[FATROP], source.min_speed_up),
+        at_most(f"{name}: our worst cost above the best", worst_excess[OURS], 100 * COST_TOLERANCE, "%"),
+        all_of(f"{name}: our plans admissible", (trial.is_admissible for trial in trials[OURS].values())),
+    ]
+    if source is PAPER:
+        targets.append(at_least(f"{name}: exact SLSQP's solve over ours", time_ratios[SLSQP], 8))
+    return targets
 
 
-def measure(name: str, count: int, slow: int, passes: int, settings: Sequence[str] = ()) -> list[Target]:
-    """Compare the solvers on `count` problems of a scenario, of which finite differences get `slow`."""
-    formation = Formation(load_scenario(name, (*SCENARIOS[name], *settings)))
-    recorded = local_problems(formation)
-    problems = {moment: recorded[moment] for moment in evenly(list(recorded), count)}
-    (trials, tight), flights = _trials(name, formation, problems, slow), []
-    for number in range(passes):
-        flights.append(step_times(formation))
-        for moment, problem in problems.items():
-            for own in trials.values():
-                if moment in own and (number == 0 or own[moment].times[0] < SLOW):
-                    own[moment].run(problem)
-    figures = _compare(name, trials, tight)
-    step, tail = _milliseconds([flight[moment] for flight in flights] for moment in problems)
-    every = 1e3 * np.percentile([flight[moment] for flight in flights for moment in recorded], [50, 99])
-    fatrop = _milliseconds(trial.times for trial in trials[FATROP].values())
+def _compare_whole_steps(
+    source: ProblemSource,
+    step_times: dict[AgentStep, list[float]],
+    fatrop_trials: dict[AgentStep, SolverTrial],
+    sample_time: float,
+) -> list[Target]:
+    """Compare an agent's whole step with Fatrop's solve alone, and with the `sample_time`.
+
+    `step_times` has the seconds of each step that solves, in each pass.
+    """
+    compared = Timing.of(statistics.median(step_times[key]) for key in fatrop_trials)
+    fatrop = Timing.of_trials(fatrop_trials.values())
+    every = Timing.of(seconds for passes in step_times.values() for seconds in passes)
+    name = source.name
     print_table(
         f"One agent's whole step in {name}",
         ("What", "Median, ms", "p99, ms"),
         [
-            (f"The {len(problems)} steps that posed these problems", step, tail),
+            (f"The {len(fatrop_trials)} steps that posed these problems", *compared),
             ("Fatrop's solve alone", *fatrop),
-            (f"All {len(recorded):,} steps that solve, each pass counted", *every.tolist()),
+            (f"All {len(step_times):,} steps that solve, each pass counted", *every),
         ],
     )
-    _split(name, formation, list(recorded))
-    main, share = name == "main_adaptive", (100 * every / (1e3 * formation.sample_time)).tolist()
-    targets = [
-        at_least(f"{name}: Fatrop's solve over ours", figures[FATROP][0], 8 if main else 5),
-        at_most(f"{name}: our worst cost above the best", figures[OURS][1], 100 * COST_TOLERANCE, "%"),
-        all_of(f"{name}: our plans admissible", (trial.cost < math.inf for trial in trials[OURS].values())),
-        at_least(f"{name}: Fatrop's solve over our whole step", fatrop[0] / step, 2),
+    sample_ms = 1e3 * sample_time
+    if source is PAPER:
+        share = at_most(f"{name}: median step, of the sample time", 100 * every.median / sample_ms, 3, "%")
+    else:
+        share = at_most(f"{name}: p99 step, of the sample time", 100 * every.p99 / sample_ms, 10, "%")
+    return [at_least(f"{name}: Fatrop's solve over our whole step", fatrop.median / compared.median, 2), share]
+
+
+def _print_phases(name: str, formation: Formation, keys: Sequence[AgentStep]) -> None:
+    phases = time_phases(formation)
+    milliseconds = {phase: [1e3 * phases[key][phase] for key in keys] for phase in PHASES}
+    total = sum(sum(milliseconds[phase]) for phase in STEP_PHASES)
+    rows = [
+        (phase, work, statistics.median(milliseconds[phase]), 100 * sum(milliseconds[phase]) / total)
+        for phase, work in PHASES.items()
     ]
-    if main:
-        targets.append(at_least(f"{name}: exact SLSQP's solve over ours", figures[SLSQP][0], 8))
-        return [*targets, at_most(f"{name}: median step, of the sample time", share[0], 3, "%")]
-    return [*targets, at_most(f"{name}: p99 step, of the sample time", share[1], 10, "%")]
+    header = ("Phase", "Work", "Median, ms", "% of the step's time")
+    print_table(f"Phases of a step that solves, in {name}", header, rows)
+
+
+def _measure(source: ProblemSource, effort: Effort, overrides: Sequence[str]) -> list[Target]:
+    formation = Formation(load_scenario(source.name, (*source.overrides, *overrides)))
+    recorded = record_problems(formation)
+    problems = {key: recorded[key] for key in evenly_spaced(list(recorded), effort.problems)}
+    trials, tight_costs = _prepare_trials(formation, problems, source.tuning, effort)
+
+    step_times: dict[AgentStep, list[float]] = {key: [] for key in recorded}
+    for _ in range(effort.passes):
+        statuses = record_statuses(formation)
+        for key, times in step_times.items():
+            times.append(statuses[key].step_time)
+        _run_pass(problems, trials)
+
+    targets = _compare_solvers(source, trials, tight_costs)
+    targets += _compare_whole_steps(source, step_times, trials[FATROP], formation.sample_time)
+    _print_phases(source.name, formation, list(recorded))
+    return targets
 
 
 def run(quick: bool) -> list[Target]:
-    """All 36 problems of the main case and 101 of swap12; finite differences get 5 of each."""
-    count, slow, passes = (7, 0, 1) if quick else (101, 5, 5)
-    settings = ["steps=12"] * quick
+    """Compare all 36 problems of the paper's main case, and 101 of swap12. Finite differences get 5 of each."""
+    if quick:
+        effort = Effort(problems=7, finite_difference_problems=0, passes=1)
+    else:
+        effort = Effort(problems=101, finite_difference_problems=5, passes=5)
+    overrides = ["steps=12"] if quick else []
     with threadpool_limits(1):
-        return [target for name in SCENARIOS for target in measure(name, count, slow, passes, settings)]
+        return [target for source in SOURCES for target in _measure(source, effort, overrides)]

@@ -1,40 +1,55 @@
-"""`python -m benchmarks.tuning`: the search behind the settings that the solver benchmark gives Fatrop and Ipopt."""
+"""`python -m benchmarks.tuning`: the search behind the settings that the benchmark `solvers` gives Fatrop and Ipopt.
+
+Settings are ranked by their iterations, which unlike times do not vary between runs.
+"""
 
 import itertools
-import math
 
 import numpy as np
 
-from benchmarks.shooting import Transcription, Tuning
-from benchmarks.solvers import COST_TOLERANCE, FATROP, METHODS, SCENARIOS, TIGHT, evenly, shooting_trial
-from benchmarks.step import local_problems
+from benchmarks.solvers import CASADI_METHODS, COST_TOLERANCE, FATROP, SOURCES, TIGHT_TUNING, ProblemSource
+from benchmarks.tools.interior_point import Tuning
+from benchmarks.tools.multiple_shooting import MultipleShooting
+from benchmarks.tools.solver_trials import SolverTrial, evenly_spaced
 from benchmarks.tools.tables import print_table
+from benchmarks.tools.taps import record_problems
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 
-GRID = [Tuning(*pair) for pair in itertools.product((1e-2, 1e-3, 1e-4, 1e-5), (1e-3, 1e-4, 1e-5, 1e-6, 1e-7))]
-PROBLEMS = 13
+TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5)
+BARRIERS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+PROBLEM_COUNT = 13
 
 
-def search(name: str) -> None:
-    """Print, for each solver, every setting in the order of iterations, which unlike times do not vary between runs."""
-    problems = evenly(list(local_problems(Formation(load_scenario(name, SCENARIOS[name]))).values()), PROBLEMS)
-    settings = [(FATROP, TIGHT), *itertools.product(METHODS, GRID)]
-    costs, iterations = np.empty((2, len(settings), len(problems)))
+def search(source: ProblemSource) -> None:
+    """Try every setting of both solvers on some problems of one scenario, and print how each did."""
+    recorded = record_problems(Formation(load_scenario(source.name, source.overrides)))
+    problems = evenly_spaced(list(recorded.values()), PROBLEM_COUNT)
+    tunings = [Tuning(tolerance, barrier) for tolerance in TOLERANCES for barrier in BARRIERS]
+    settings = [(FATROP, TIGHT_TUNING), *itertools.product(CASADI_METHODS, tunings)]
+
+    costs = np.empty((len(settings), len(problems)))
+    iterations = np.empty_like(costs)
     for column, problem in enumerate(problems):
-        form = Transcription(problem)
-        for row, setting in enumerate(settings):
-            (trial := shooting_trial(problem, form, *setting)).run(problem)
-            costs[row, column], iterations[row, column] = trial.cost, trial.iterations
-    excess = (costs / costs.min(axis=0) - 1).max(axis=1).tolist()
-    rows = [
-        (solver, float(counts.mean()), *tuning, int((own < math.inf).sum()), 100 * worst, worst <= COST_TOLERANCE)
-        for (solver, tuning), counts, own, worst in zip(settings, iterations, costs, excess, strict=True)
-    ]
-    header = "Solver", "Mean iterations", "tol", "mu_init", "Admissible", "Worst cost above best, %", "Good enough"
-    print_table(f"{len(problems)} problems of {name}", header, sorted(rows))
+        shooting = MultipleShooting(problem)
+        for row, (solver, tuning) in enumerate(settings):
+            trial = SolverTrial.of_interior_point(shooting, CASADI_METHODS[solver], tuning)
+            trial.run()
+            costs[row, column] = trial.cost
+            iterations[row, column] = trial.iterations
+
+    best_costs = costs.min(axis=0)
+    rows = []
+    for row, (solver, tuning) in enumerate(settings):
+        mean_iterations = float(iterations[row].mean())
+        admissible = int(np.isfinite(costs[row]).sum())
+        excess = float((costs[row] / best_costs - 1).max())
+        suffices = excess <= COST_TOLERANCE
+        rows.append((solver, mean_iterations, tuning.tolerance, tuning.barrier, admissible, 100 * excess, suffices))
+    header = ("Solver", "Mean iterations", "tol", "mu_init", "Admissible", "Worst cost above best, %", "Good enough")
+    print_table(f"{len(problems)} problems of {source.name}", header, sorted(rows))
 
 
 if __name__ == "__main__":
-    for scenario in SCENARIOS:
-        search(scenario)
+    for source in SOURCES:
+        search(source)
