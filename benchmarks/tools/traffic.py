@@ -50,7 +50,7 @@ class MeteredFlight:
             self.step_seconds += status.step_time
             log = self._logs[agent]
             for packet in (*log.sent, status):
-                self._outboxes[agent].send(packet, self._agents[agent].listening, may_imply=True)
+                self._outboxes[agent].send(packet, self._agents[agent].barriers.listening, may_imply=True)
             for packet in log.received:
                 if isinstance(packet, Release):
                     self._count_release(packet)

@@ -12,6 +12,7 @@ from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import rows
 from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.planning.proposers.mpc import MpcProposer
 from budget_dmpc_ros.planning.proposers.steering import Steering
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.scenario.formation import Formation
@@ -152,9 +153,11 @@ def _tight_swap(seed: int, size: int, graph: str, rule: str, on_silence: str) ->
 
 def _ram_towards(agent: Agent, state: Array) -> None:
     """Make an agent fly straight at the position of `state`, whoever is in the way."""
-    guidance = agent.negotiator.proposer.guidance
+    proposer = agent.negotiator.proposer
+    assert isinstance(proposer, MpcProposer)
+    guidance = proposer.guidance
     assert isinstance(guidance, Steering)
-    agent.negotiator.proposer.budgeter.rule = ErraticBudget()
+    proposer.budgeter.rule = ErraticBudget()
     aim = at_rest(np.concatenate([state[:3], guidance.goal_state[POSE][3:]]))
     guidance.lead = lambda _: (aim, None)  # type: ignore[method-assign,assignment]
 
