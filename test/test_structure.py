@@ -139,3 +139,9 @@ def test_the_files_that_a_page_names_exist(page):
 def test_the_architecture_names_every_folder():
     page = (ROOT / "docs/architecture.md").read_text()
     assert [path.parent.name for path in PACKAGE.glob("*/__init__.py") if f"`{path.parent.name}`" not in page] == []
+
+
+def test_every_folder_of_tests_mirrors_a_folder_of_source():
+    folders = {path.parent.relative_to(ROOT / "test") for path in (ROOT / "test").rglob("test_*.py")}
+    without_source = {folder.as_posix() for folder in folders if not (PACKAGE / folder / "__init__.py").exists()}
+    assert without_source == {"packaging", "proofs"}

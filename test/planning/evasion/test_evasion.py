@@ -13,7 +13,7 @@ from budget_dmpc_ros.certificate.packets import EVADING
 from budget_dmpc_ros.planning.evasion.evader import Evader
 from trials.faults.lost_majority import SAFE_SHARE, LostMajorityFlight, lost_majority_scenario
 
-CASES = Path(__file__).parents[1] / "data" / "safety"
+CASES = Path(__file__).parents[2] / "data" / "safety"
 CONVOY = CASES / "convoy.yaml"
 DEBRIS = CASES / "debris_while_cut_off.yaml"
 LAB = "plant={model: continuous, sensor_rate: 50, source: pose, noise: {position: 0.0005}}"
