@@ -62,7 +62,7 @@ def _first_step_off_plan(flight: LostMajorityFlight) -> int:
     """Return the first step in which a dead vehicle is further from its plan than the margin, or else the last."""
     plans = np.array([flight.path_if_held(agent, flight.last_step_alive) for agent in flight.dead])
     deviations = length(flight.states[flight.dead, :, POSITION] - plans).max(axis=0)
-    steps_off_plan = np.flatnonzero(deviations > flight.formation.terms.coupling.separation.margin)
+    steps_off_plan = np.flatnonzero(deviations > flight.formation.problem.coupling.separation.margin)
     return int(min(steps_off_plan, default=len(deviations) - 1))
 
 

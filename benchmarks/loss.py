@@ -30,7 +30,7 @@ def _blackout(time: float, wanted_samples_at_rest: int) -> list[Target]:
     overrides = ["faults.packet_loss=1", f"faults.after={time}"]
     formation = Formation(load_scenario("swap6", overrides))
     blackout_step = formation.timetable.step_at(time)
-    steps = blackout_step + 2 * formation.terms.horizon + wanted_samples_at_rest
+    steps = blackout_step + 2 * formation.problem.horizon + wanted_samples_at_rest
     run = simulate(load_scenario("swap6", [*overrides, f"steps={steps}"]))
     states = run.states[blackout_step:]
     top_speeds = length(states[..., VELOCITY]).max(axis=1)
@@ -51,7 +51,7 @@ def _blackout(time: float, wanted_samples_at_rest: int) -> list[Target]:
     return [
         all_of("100% loss: certified at every step", [run.certified]),
         at_least("100% loss: samples since all stopped", samples_at_rest, wanted_samples_at_rest),
-        at_most("100% loss: drift once stopped", drift, formation.terms.tolerance, " m"),
+        at_most("100% loss: drift once stopped", drift, formation.problem.tolerance, " m"),
     ]
 
 

@@ -29,7 +29,7 @@ def _displacements_and_thrust(scenario: str | ScenarioFile) -> tuple[Array, floa
     """Return each agent's displacement, (N, 3) in metres, and the most acceleration along an axis, in m/s²."""
     formation = Formation(load_scenario(scenario))
     displacements = (formation.goals - formation.starts)[:, POSITION]
-    return displacements, formation.vehicles[0].actuator.acceleration
+    return displacements, formation.vehicles[0].actuator.guaranteed_acceleration
 
 
 def _least_time(distance: float, acceleration: float) -> float:

@@ -100,7 +100,7 @@ def _prepare_trials(
         }
 
     settings = formation.solver_settings
-    all_limits = formation.terms.limits
+    all_limits = formation.problem.limits
     trials: Trials = {
         OURS: trials_of([GaussNewton(limits, formation.weights, settings) for limits in all_limits], problems),
         FATROP: {},

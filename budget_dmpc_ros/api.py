@@ -9,7 +9,7 @@ import numpy as np
 
 from budget_dmpc_ros.analysis.audit.findings import AuditResult
 from budget_dmpc_ros.analysis.audit.stream import audit
-from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.errors import BudgetDmpcError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
@@ -88,7 +88,7 @@ def load_run(folder: str | Path) -> Run:
     return replace(run, scenario=record.scenario)
 
 
-def _row(frame: Frame) -> tuple[Array, Array]:
+def _row(frame: StepRecord) -> tuple[Array, Array]:
     commanded = np.full((len(frame.states), INPUT_SIZE + 1), np.nan)
     for agent, status in frame.statuses.items():
         commanded[agent] = *status.command, status.budget

@@ -9,7 +9,7 @@ from budget_dmpc_ros.errors import BudgetDmpcError, MissingDependencyError
 from budget_dmpc_ros.resources import share_dir
 
 
-def unmet() -> list[str]:
+def unmet_requirements() -> list[str]:
     """Each requirement that is missing or too old, with what there is instead."""
     from importlib import metadata  # slow, and needed only after a failure
 
@@ -30,14 +30,14 @@ def _numbers(version: str) -> list[int]:
 
 
 @contextlib.contextmanager
-def explained() -> Iterator[None]:
+def blame_unmet_requirements() -> Iterator[None]:
     """Put an unforeseen error down to the unmet requirements, if there are any. What works without them goes on."""
     try:
         yield
     except (BudgetDmpcError, OSError):
         raise
     except Exception as error:
-        if not (lacking := unmet()):
+        if not (lacking := unmet_requirements()):
             raise
         raise MissingDependencyError(
             f"{sys.executable} lacks {', '.join(lacking)}. Activate the workspace's venv, or in it run "

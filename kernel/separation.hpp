@@ -1,4 +1,4 @@
-// The planes that keep an agent from its neighbours between samples, as model/regions.py makes them for the SQP.
+// The planes that keep an agent from its neighbours between samples, as model/solver_rows.py makes them for the SQP.
 #pragma once
 
 #include <deque>

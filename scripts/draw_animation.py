@@ -19,7 +19,7 @@ from matplotlib.patches import Polygon
 from PIL import Image
 
 from budget_dmpc_ros import load_scenario, simulate
-from budget_dmpc_ros.analysis.report.history import History
+from budget_dmpc_ros.analysis.report.history import RunHistory
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.vectors import Array
 
@@ -57,11 +57,11 @@ TOWARDS_LIGHT = np.array([-0.4, 0.7, 0.6])  # right, up, and towards the eye
 BODY_LAYER = 1e4  # above all lines; a spacecraft adds its nearness to the eye
 
 
-def fly(scenario: str, *overrides: str) -> History:
+def fly(scenario: str, *overrides: str) -> RunHistory:
     """Return a fresh run of a bundled scenario."""
     with tempfile.TemporaryDirectory() as folder:
         simulate(load_scenario(scenario, overrides), folder)
-        return History(folder)
+        return RunHistory(folder)
 
 
 class Sketch:
@@ -124,9 +124,9 @@ class Sketch:
         )
 
 
-def _draw_panel(axes: Axes, panel: Panel, run: History, progress: float) -> None:
+def _draw_panel(axes: Axes, panel: Panel, run: RunHistory, progress: float) -> None:
     step = round(progress * (len(run.time) - 1))
-    box = run.terms.reality.world.box
+    box = run.terms.true_constraints.world.box
     box_edges = box.wireframe().reshape(-1, 2, 3) if box else np.empty((0, 2, 3))
     sketch = Sketch(axes, panel)
     sketch.fit(np.vstack([run.poses[..., :3].reshape(-1, 3), *box_edges]), margin=1.5 * panel.spacecraft_size)
@@ -143,7 +143,7 @@ def _draw_panel(axes: Axes, panel: Panel, run: History, progress: float) -> None
     sketch.caption(-0.06, f"t = {run.time[step]:5.0f} s   Δv {delta_v:.2f} m/s   certified")
 
 
-def _draw_frame(runs: Mapping[str, History], progress: float) -> Image.Image:
+def _draw_frame(runs: Mapping[str, RunHistory], progress: float) -> Image.Image:
     """Return the frame that shows each of the `runs` at that `progress`, from 0 to 1."""
     figure = Figure((WIDTH / DPI, HEIGHT / DPI), dpi=DPI, facecolor=SKY_COLOUR)
     for number, (name, run) in enumerate(runs.items()):
@@ -154,7 +154,7 @@ def _draw_frame(runs: Mapping[str, History], progress: float) -> Image.Image:
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def animate(runs: Mapping[str, History], frame_count: int = FRAMES) -> bytes:
+def animate(runs: Mapping[str, RunHistory], frame_count: int = FRAMES) -> bytes:
     """Return the GIF. All frames share a palette, so that each stores only what changed."""
     frames = [_draw_frame(runs, progress) for progress in np.linspace(0, 1, frame_count)]
     sampled_frames = [np.asarray(frame) for frame in frames[:: max(1, frame_count // 4)]]

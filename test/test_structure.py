@@ -64,7 +64,7 @@ def test_the_certificate_loads_only_numpy_the_model_and_the_geometry():
         ("isinstance(terms.budgets, PrioritisedPlanning)", checks_a_class),
         ("type(formation.mode) is CoastMode", checks_a_class),
         ("match guidance:\n case Steering(): ...", checks_a_class),
-        ("from budget_dmpc_ros.scenario.modes.coast.keeping import navigation_of", imports_a_mode),
+        ("from budget_dmpc_ros.scenario.modes.coast.tracking import navigation_of", imports_a_mode),
         ("from budget_dmpc_ros.model.terminals import coast", imports_a_mode),
         ("import budget_dmpc_ros.scenario.modes.goal", imports_a_mode),
     ],
@@ -91,9 +91,9 @@ def test_only_a_few_shared_files_know_which_terminal_mode_is_in_force():
     serve_one_mode = (
         *MODE_MODULES,
         "scenario/building/planners/coast.py",
-        "planning/proposers/coasting.py",
+        "planning/proposers/transfer_guidance.py",
         "planning/transfers/",
-        "solver/turning.py",
+        "solver/attitude_problem.py",
         "analysis/study/",  # the paper's, under `terminal: goal`
     )
     sources = {path.relative_to(PACKAGE).as_posix(): path.read_text() for path in PACKAGE.rglob("*.py")}

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from benchmarks.tools.machine import megabytes, proc_field
-from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.record.folder import create_folder
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
@@ -79,7 +79,7 @@ def _record(folder: Path, scenario: str | ScenarioFile, overrides: Sequence[str]
     checkpoint_steps = {steps * number // CHECKPOINTS for number in range(1, CHECKPOINTS + 1)} - {0}
     checkpoints = []
 
-    def watch(frame: Frame, _: object) -> None:
+    def watch(frame: StepRecord, _: object) -> None:
         if frame.step in checkpoint_steps:
             resident_mb = megabytes(proc_field("self/status", "VmRSS"))
             checkpoints.append(Checkpoint(frame.step, time.process_time() - start, resident_mb))

@@ -98,7 +98,7 @@ class MultipleShooting:
     def _input_bounds(self) -> Array:
         limits = self.problem.limits
         bounds = np.tile(limits.actuator.inner_box[self._input_indices], (limits.horizon, 1))
-        if limits.terminal.rows.stops:
+        if limits.terminal.rows.is_stationary:
             bounds[-1] *= LAST_INPUT_SHARE
         return bounds
 
@@ -126,7 +126,7 @@ class MultipleShooting:
 
             if k < horizon:
                 cost += self._stage_cost(k, state, command)
-            elif self.problem.limits.terminal.rows.stops:
+            elif self.problem.limits.terminal.rows.is_stationary:
                 cost += self.problem.limits.terminal.rows.pose_stages * self._pose_cost(k, self._full_state(state))
                 equalities.append(self._velocities(self._full_state(state)))
             else:
@@ -166,7 +166,9 @@ class MultipleShooting:
             a, b = (casadi.sparsify(casadi.DM(matrix)) for matrix in dynamics.matrices)
             parts.append(a @ full_state[TRANSLATION] + b @ command[:3])
         if self._rotates:
-            parts += dynamics.turn(casadi.vertsplit(full_state[ROTATION]), casadi.vertsplit(command[-3:]), casadi)
+            parts += dynamics.step_rotation(
+                casadi.vertsplit(full_state[ROTATION]), casadi.vertsplit(command[-3:]), casadi
+            )
         if self._has_slew_cost:
             parts.append(command)
         return casadi.vertcat(*parts)
@@ -211,7 +213,7 @@ class MultipleShooting:
             values += self._position_constraints(k - 1, full_state[POSITION])
         if self._rotates:
             values += self._attitude_constraints(k - 1, full_state[ATTITUDE])
-            values.append(casadi.sumsqr(full_state[RATE]) / self.problem.limits.max_rate**2 - 1)
+            values.append(casadi.sumsqr(full_state[RATE]) / self.problem.limits.rate_limit**2 - 1)
         return values
 
     def _position_constraints(self, stage: int, position: Expression) -> list[Expression]:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from benchmarks.tools.interior_point import InteriorPointSolver, Tuning
 from benchmarks.tools.multiple_shooting import MultipleShooting
-from budget_dmpc_ros.solver.attempt import admissible_plan, attempt
+from budget_dmpc_ros.solver.attempt import admissible_plan, attempt_solve
 from budget_dmpc_ros.solver.problem import LocalProblem, Solution, Solver
 
 Item = TypeVar("Item")
@@ -66,7 +66,7 @@ class SolverTrial:
             self._judge(result)
 
     def _judge(self, result: object) -> None:
-        answer = attempt(self._problem, lambda _: self._to_solution(result))
+        answer = attempt_solve(self._problem, lambda _: self._to_solution(result))
         self.iterations = answer.iterations
         plan = admissible_plan(self._problem, answer.inputs)
         if plan is not None:

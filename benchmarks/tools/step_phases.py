@@ -4,8 +4,8 @@ import time
 from typing import Any
 
 from benchmarks.tools.taps import AgentStep, PacketLog, living_agents, replace_method
-from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Status
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.planning.proposers.guided import GuidedProposer
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.agent import Agent
@@ -38,7 +38,7 @@ class _PhaseTimer:
         self._charge(negotiator.rounds.decide, "check")
         self._charge(agent.begin, "packets")
         self._charge(agent.receive, "packets")
-        self._charge(negotiator.hear_roster, "packets")
+        self._charge(negotiator.apply_neighbour_table, "packets")
         self._charge(negotiator.verify, "packets")
         self._packets = PacketLog(agent)
 
@@ -84,7 +84,7 @@ def time_phases(formation: Formation) -> dict[AgentStep, dict[str, float]]:
     timers = [_PhaseTimer(agent) for agent in living_agents(fleet)]
     phases = {}
 
-    def record(frame: Frame, _: object) -> None:
+    def record(frame: StepRecord, _: object) -> None:
         for agent, status in frame.statuses.items():
             phases[frame.step, agent] = timers[agent].finish_step(status)
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Packet, Status
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.fleet import Fleet
@@ -58,7 +58,7 @@ def record_problems(formation: Formation) -> dict[AgentStep, LocalProblem]:
     problems: dict[AgentStep, LocalProblem] = {}
 
     def record(_: object, problem: LocalProblem) -> None:
-        problems.setdefault((fleet.plant.step, problem.situation.agent), problem)
+        problems.setdefault((fleet.plant.step, problem.neighbour_shifts.agent), problem)
 
     for agent in living_agents(fleet):
         tap(agent.negotiator.proposer, "solver", record)
@@ -70,7 +70,7 @@ def record_statuses(formation: Formation) -> dict[AgentStep, Status]:
     """Fly a `formation` with no tap to slow it, and return every agent's status in every step."""
     statuses = {}
 
-    def record(frame: Frame, _: object) -> None:
+    def record(frame: StepRecord, _: object) -> None:
         for agent, status in frame.statuses.items():
             statuses[frame.step, agent] = status
 

@@ -35,7 +35,7 @@ class MeteredFlight:
         for name in (*formation.names, SYNC, RECORDER):
             transport.subscribe(name, functools.partial(self._count_envelope, name))
         screen = formation.screen(RUN_ID)
-        self._outboxes = [Outbox(transport, formation.terms, screen, agent) for agent in range(formation.size)]
+        self._outboxes = [Outbox(transport, formation.problem, screen, agent) for agent in range(formation.size)]
 
         self.agent_samples = 0
         self.step_seconds = 0.0

@@ -4,18 +4,18 @@ import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, accept, candidates
-from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.acceptance import AcceptedPlan, FeasibleSet, Proposal, accept, candidate_plans
+from budget_dmpc_ros.certificate.limits import AgentLimits
+from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
 from budget_dmpc_ros.certificate.packets import Budget
 from budget_dmpc_ros.certificate.scheme import BudgetScheme
-from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.geometry.vectors import Array
 
 CAP_SHARE = 0.7  # under the rules that regrow; two agents that fly together advance fastest at two thirds
 
 
 @dataclass(frozen=True, eq=False)
-class Ball(BudgetScheme):
+class BallBudget(BudgetScheme):
     """The paper's scheme: an agent announces a radius ρ, and then takes any plan within that radius of its shift.
 
     An edge with Lipschitz constant L and reserve r caps ρ at r / 2L, and is tightened by 2Lρⱼ for the neighbour's ρⱼ.
@@ -33,12 +33,12 @@ class Ball(BudgetScheme):
     def grant(self, request: float, cap: float) -> float:
         """Return as much of the `request` as the `cap` admits. If either is NaN, that is nothing."""
         if request > 0 and cap > 0:
-            return min(request, self.maximum, self.cap_share * cap)
+            return min(request, self.max_budget, self.cap_share * cap)
         return 0.0
 
     def announce(
-        self, limits: Limits, situation: Situation, cap: float, request: float, offers: Iterable[Array]
-    ) -> tuple[float, Choice | None]:
+        self, limits: AgentLimits, situation: NeighbourShifts, cap: float, request: float, offers: Iterable[Array]
+    ) -> tuple[float, AcceptedPlan | None]:
         """Return the granted radius. No plan goes with it."""
         return self.grant(request, cap), None
 
@@ -47,11 +47,16 @@ class Ball(BudgetScheme):
         return self._layers * budgets[..., None, :, None]
 
     def choose(
-        self, allowance: Allowance, proposal: Proposal, offer: Choice | None, step: int, heard: Mapping[int, Budget]
-    ) -> Choice:
+        self,
+        allowance: FeasibleSet,
+        proposal: Proposal,
+        offer: AcceptedPlan | None,
+        step: int,
+        heard: Mapping[int, Budget],
+    ) -> AcceptedPlan:
         """Return the cheapest candidate within the allowance."""
-        return accept(allowance, candidates(allowance, proposal), proposal.cost)
+        return accept(allowance, candidate_plans(allowance, proposal), proposal.cost)
 
-    def spare(self, budgets: Array, updates: Array) -> Array:
+    def guaranteed_reserve(self, budgets: Array, updates: Array) -> Array:
         """Return L(2ρ - μ)."""
         return self.coupling.lipschitz[:, None] * (2 * budgets - updates)

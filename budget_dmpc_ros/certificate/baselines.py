@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.ball import Ball
+from budget_dmpc_ros.certificate.ball import BallBudget
 from budget_dmpc_ros.geometry.vectors import Array
 
 
 @dataclass(frozen=True, eq=False)
-class UncappedBall(Ball):
+class UncappedBall(BallBudget):
     """The fixed-budget baseline: a ball that ignores the cap.
 
     A step is certified only while the budget happens to fit under the cap. No pair is ever taken for distant.
@@ -19,11 +19,11 @@ class UncappedBall(Ball):
     def grant(self, request: float, cap: float) -> float:
         return super().grant(request, math.inf)
 
-    def at_most(self, pair_caps: Array) -> Array:
-        return np.full(pair_caps.shape, self.maximum)
+    def largest_budgets(self, pair_caps: Array) -> Array:
+        return np.full(pair_caps.shape, self.max_budget)
 
     @property
-    def drift(self) -> float:
+    def max_plan_change(self) -> float:
         return math.inf
 
     def cap_tolerance(self, rounding: Array) -> Array:
@@ -32,16 +32,16 @@ class UncappedBall(Ball):
 
 
 @dataclass(frozen=True, eq=False)
-class Unbounded(UncappedBall):
+class TrajectoryOnly(UncappedBall):
     """The trajectory-only baseline: an agent announces zero, so that nobody tightens, and moves as far as it likes."""
 
-    objection = "the trajectory-only rule has no certificate"
+    uncertifiable_reason = "the trajectory-only rule has no certificate"
 
     def grant(self, request: float, cap: float) -> float:
         return 0.0
 
-    def at_most(self, pair_caps: Array) -> Array:
+    def largest_budgets(self, pair_caps: Array) -> Array:
         return np.zeros(pair_caps.shape)
 
-    def radius(self, budget: float) -> float:
+    def update_limit(self, budget: float) -> float:
         return math.inf

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.graph import Complete
+from budget_dmpc_ros.certificate.graph import CompleteGraph
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
@@ -26,17 +26,17 @@ class Coupling:
     names: tuple[str, ...]
     neighbours: Sequence[Indices]
     separation: Separation
-    further: tuple[Edge, ...]
+    further_edges: tuple[Edge, ...]
     attitude_length: float
     tolerance: float
     skips_distant: bool
     # The reserves concern a plan's stages alone, so a move within a budget changes them by no more than L times that.
-    within_horizon: ClassVar[bool] = True
+    is_within_horizon: ClassVar[bool] = True
 
     @functools.cached_property
     def edges(self) -> tuple[Edge, ...]:
         """All the constraints; separation comes first."""
-        return self.separation, *self.further
+        return self.separation, *self.further_edges
 
     @functools.cached_property
     def lipschitz(self) -> Array:
@@ -51,9 +51,9 @@ class Coupling:
         """
         return ((1 + self.lipschitz) * self.tolerance)[:, None, None]
 
-    def circle(self, agent: int) -> Container[int]:
+    def closed_neighbourhood(self, agent: int) -> Container[int]:
         """An `agent` and its `neighbours`, for asking whether another is among them."""
-        if isinstance(self.neighbours, Complete):
+        if isinstance(self.neighbours, CompleteGraph):
             return range(len(self.names))
         return frozenset([agent, *self.neighbours[agent].tolist()])
 
@@ -64,7 +64,7 @@ class Coupling:
 
         That of `separation` may be given.
         """
-        if separation is not None and not self.further:
+        if separation is not None and not self.further_edges:
             return separation[..., None, :, :]
         result = np.empty((*own.shape[:-2], len(self.edges), len(neighbours), own.shape[-2] - 1))
         if not len(neighbours):
@@ -72,16 +72,18 @@ class Coupling:
         own = own[..., None, :, :]
         for number, edge in enumerate(self.edges):
             if number or separation is None:
-                np.subtract(-edge.margin, edge.along(own, others, agent, neighbours), out=result[..., number, :, :])
+                np.subtract(
+                    -edge.margin, edge.value_along(own, others, agent, neighbours), out=result[..., number, :, :]
+                )
             else:
                 result[..., 0, :, :] = separation
         return result
 
-    def room(self, reserve: Array) -> Array:
+    def clearance(self, reserve: Array) -> Array:
         """For each pair, how far its plans can move in all, in the coupling metric, and keep every edge: min r / L."""
         return (reserve.min(axis=2) / self.lipschitz[:, None]).min(axis=0)
 
-    def worst_edge(self, agent: int, neighbours: Indices, slack: Array) -> str:
+    def describe_worst_edge(self, agent: int, neighbours: Indices, slack: Array) -> str:
         """Names the agents, the constraint and the stage at which `slack`, (Q, n, H), is least."""
         number, row, stage = np.unravel_index(np.argmin(slack), slack.shape)
         return (

@@ -8,7 +8,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Complete(Sequence[Any]):
+class CompleteGraph(Sequence[Any]):
     """For each of `size` agents, the indices of all the others."""
 
     size: int

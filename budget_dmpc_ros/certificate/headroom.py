@@ -19,9 +19,9 @@ from budget_dmpc_ros.certificate.true_path.path import PathModel
 from budget_dmpc_ros.geometry.state import POSITION, RATE, TORQUE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, Mask, norm
 from budget_dmpc_ros.model.constraints.pairwise.base import Edge
-from budget_dmpc_ros.model.shapes.enclosure import Enclosure
-from budget_dmpc_ros.model.tube import Upsets, tube
-from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.model.shapes.keep_in_box import KeepInBox
+from budget_dmpc_ros.model.tube import DisturbanceModel, tracking_tube
+from budget_dmpc_ros.model.vehicle import VehicleModel
 
 SHARE_OF_ROOM = 0.5  # the most that a margin takes
 SHARE_OF_RATE = 0.8  # likewise for the rate, since a slow turn that is certified is worth its time
@@ -43,7 +43,7 @@ class Headroom:
         rate_margins: (N,), the result of `rate_margins`.
     """
 
-    vehicles: Sequence[Vehicle]
+    vehicles: Sequence[VehicleModel]
     margins: Margins
     path_model: PathModel
     formations: Sequence[Array]
@@ -53,37 +53,37 @@ class Headroom:
     fastest_turn: float
     rate_margins: Array
 
-    def box(self, box: Enclosure) -> Enclosure:
+    def tightened_box(self, box: KeepInBox) -> KeepInBox:
         """Return the box of vehicles without a radius, with each wall moved in by up to one bend."""
         if not self._allows_for_bends:
             return box
         places = np.concatenate([states[self.is_point, POSITION] for states in self.formations])
-        inside = (box.beyond(places) <= 0).all(axis=1)
+        inside = (box.excess(places) <= 0).all(axis=1)
         offsets = places[inside] - box.centre
         bend = self.margins.bend(1, float(norm(box.centre) + norm(box.half_widths)))
         upper_room = (box.half_widths - offsets).min(axis=0, initial=np.inf)
         lower_room = (box.half_widths + offsets).min(axis=0, initial=np.inf)
         upper = np.minimum(bend, SHARE_OF_ROOM * upper_room)
         lower = np.minimum(bend, SHARE_OF_ROOM * lower_room)
-        return Enclosure(box.centre + (lower - upper) / 2, box.half_widths - (lower + upper) / 2)
+        return KeepInBox(box.centre + (lower - upper) / 2, box.half_widths - (lower + upper) / 2)
 
-    def edge(self, edge: Edge, coupling: Coupling) -> Edge:
+    def tightened_edge(self, edge: Edge, coupling: Coupling) -> Edge:
         """Return the edge with a margin for the bends of both agents' paths and turns."""
         if not self._allows_for_bends:
             return edge
         room = min(_room_on_edge(edge, coupling, states) for states in self.formations)
-        reach = self.max_distance or coupling.separation.largest
+        reach = self.max_distance or coupling.separation.largest_limit
         bends = edge.per_metre * self.margins.bend(2, reach) + edge.per_radian * 2 * self.turn_bend
         return dataclasses.replace(edge, margin=edge.margin + self._granted(bends, room))
 
-    def max_rate(self, agent: int, limit: float) -> float:
+    def rate_limit(self, agent: int, limit: float) -> float:
         """Return the fastest that an agent's plans may turn, in rad/s, under the user's `limit`."""
         vehicle = self.vehicles[agent]
         room = limit - float(norm(vehicle.start[RATE]))
         margin = self._granted(float(self.rate_margins[agent]), room, SHARE_OF_RATE)
-        return min(limit - margin, vehicle.dynamics.top_rate)
+        return min(limit - margin, vehicle.dynamics.rate_limit)
 
-    def top_speed(self, agent: int, tracked_speed: float) -> float:
+    def speed_limit(self, agent: int, tracked_speed: float) -> float:
         """Return the fastest that an agent's plans may fly, in m/s, given the result of `Margins.tracked_speed`.
 
         The orbit curves a velocity between two samples, and an estimate must vouch for the true velocity.
@@ -93,7 +93,7 @@ class Headroom:
         model = self.path_model
         curving = 0.0 if self.margins.exact_paths else tracked_speed * (model.mean_motion * model.sample_time) ** 2
         floor, bulge = model.velocity_noise
-        unseen = 2 * floor + bulge + model.sample_time * float(np.max(model.unsteady))
+        unseen = 2 * floor + bulge + model.sample_time * float(np.max(model.unsteady_acceleration))
         room = tracked_speed - float(norm(self.vehicles[agent].start[VELOCITY]))
         return tracked_speed - self._granted(curving + unseen, room)
 
@@ -124,29 +124,31 @@ class AttitudeLoop(NamedTuple):
     torque_noise: float  # N m
 
 
-def rate_margins(vehicles: Sequence[Vehicle], model: PathModel, loop: AttitudeLoop, max_angular_rate: float) -> Array:
+def rate_margins(
+    vehicles: Sequence[VehicleModel], model: PathModel, loop: AttitudeLoop, max_angular_rate: float
+) -> Array:
     """Return by how much the bound on each healthy vehicle's true rate can exceed its plan's rate, (N,), in rad/s."""
     turning = model.turning
     frame = turning.frame
     step = model.sample_time
-    rate = min(max_angular_rate, vehicles[0].dynamics.top_rate)
+    rate = min(max_angular_rate, vehicles[0].dynamics.rate_limit)
 
-    def rate_error(upsets: Upsets) -> float:
-        return tube(upsets, loop.bandwidth, step, loop.delay).rate
+    def rate_error(upsets: DisturbanceModel) -> float:
+        return tracking_tube(upsets, loop.bandwidth, step, loop.delay).rate
 
-    per_bias = rate_error(Upsets(1.0, 0.0, 0.0, 0.0))
+    per_bias = rate_error(DisturbanceModel(1.0, 0.0, 0.0, 0.0))
 
     # A wrong inertia scales each change of rate, of which the largest is a reversal.
     changes = np.minimum(2 * rate, per_bias * np.array([_angular_acceleration(vehicle) for vehicle in vehicles]))
     margins = turning.inertia_error / (1 - turning.inertia_error) * changes
 
     # Plans ignore that the Hill frame turns, and a semi-implicit plan's attitude leads its rate by half a sample.
-    margins += per_bias * (frame.rate * (rate + turning.coupling * (2 * rate + frame.rate)) + frame.acceleration)
+    margins += per_bias * (frame.rate * (rate + turning.gyroscopic_gain * (2 * rate + frame.rate)) + frame.acceleration)
     if model.physical and loop.semi_implicit:
         margins += rate * step * loop.bandwidth / 2
 
-    by_sensors = rate_error(Upsets(0.0, 0.0, loop.attitude_noise, loop.rate_noise))
-    by_torque = rate_error(Upsets(0.0, loop.torque_noise, 0.0, 0.0)) / turning.inertias.min(axis=1)
+    by_sensors = rate_error(DisturbanceModel(0.0, 0.0, loop.attitude_noise, loop.rate_noise))
+    by_torque = rate_error(DisturbanceModel(0.0, loop.torque_noise, 0.0, 0.0)) / turning.inertias.min(axis=1)
     margins += np.sqrt(by_sensors**2 + by_torque**2 + turning.rate_error**2) + turning.rate_error
     if not model.flies_chords:
         margins += turning.overshoot(np.full(len(vehicles), rate))
@@ -158,12 +160,12 @@ def _room_on_edge(edge: Edge, coupling: Coupling, states: Array) -> float:
     room = math.inf
     for agent, neighbours in enumerate(coupling.neighbours):
         if len(neighbours):
-            values = edge.at(states[agent][None, None], states[neighbours][:, None], agent, neighbours)
+            values = edge.value_at(states[agent][None, None], states[neighbours][:, None], agent, neighbours)
             reserves = -values - edge.margin - coupling.tolerance
             room = min(room, float(reserves[reserves >= 0].min(initial=np.inf)))
     return room
 
 
-def _angular_acceleration(vehicle: Vehicle) -> float:
+def _angular_acceleration(vehicle: VehicleModel) -> float:
     """Return the most angular acceleration that the torque of a vehicle's plans gives it, in rad/s²."""
     return float(norm(vehicle.plan_actuator.outer_box[TORQUE] / vehicle.dynamics.inertia))

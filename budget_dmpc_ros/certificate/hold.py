@@ -4,26 +4,39 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.membership.absence import Promise
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
-from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, EVADING, NOTHING_HEARD, Mail, PostSolve, rows
-from budget_dmpc_ros.certificate.situation import Situation
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.membership.written_off import ReachableTube
+from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
+from budget_dmpc_ros.certificate.packets import (
+    ADRIFT,
+    BLIND,
+    CONDITIONS,
+    EVADING,
+    NO_PACKETS,
+    PacketsByStep,
+    PostSolve,
+    state_rows,
+)
+from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.geometry.vectors import Array
 
 TOLD_TO_HOLD = "it was told to hold"
-PAUSED = "the radio is slow, so it changes its plan only every few samples"
-UNLEASED = "no majority has acknowledged it"
+BETWEEN_REPLANS = "the radio is slow, so it changes its plan only every few samples"
+NO_LEASE = "no majority has acknowledged it"
 MOST_NAMED = 6
 
 
-def unaccounted(terms: Terms, situation: Situation, step: int, *, awaited: Sequence[int], mail: Mail) -> list[int]:
+def unaccounted_neighbours(
+    terms: TightenedProblem, situation: NeighbourShifts, step: int, *, awaited: Sequence[int], mail: PacketsByStep
+) -> list[int]:
     """Those `awaited` that forbid a move: their shift is not in the `situation`, and older packets prove nothing."""
     missing = sorted(set(awaited).difference(situation.neighbours.tolist()))
-    return [sender for sender in missing if not is_clear(terms, situation, step, sender=sender, mail=mail)]
+    return [sender for sender in missing if not is_proved_clear(terms, situation, step, sender=sender, mail=mail)]
 
 
-def is_clear(terms: Terms, situation: Situation, step: int, *, sender: int, mail: Mail) -> bool:
+def is_proved_clear(
+    terms: TightenedProblem, situation: NeighbourShifts, step: int, *, sender: int, mail: PacketsByStep
+) -> bool:
     """Whether older packets prove that a silent `sender` cannot reach the own shift in `step`.
 
     The reserve against its last known plan must cover each update that was not seen, and then one more by both agents.
@@ -31,14 +44,14 @@ def is_clear(terms: Terms, situation: Situation, step: int, *, sender: int, mail
     """
     agent, shift = situation.agent, situation.shift.states
     for age in range(1, min(MEMORY, step) + 1):
-        heard = mail.get(step - age, NOTHING_HEARD)
+        heard = mail.get(step - age, NO_PACKETS)
         if packet := heard.plans.get(sender) or heard.shifts.get(sender):
-            aged = terms.limits[sender].terminal.aged(rows(packet.states), age)
+            aged = terms.limits[sender].terminal.shifted_by(state_rows(packet.states), age)
             if aged is None:
                 return False
             reserve = terms.coupling.reserves(agent, np.array([sender]), shift, aged[None])
             unseen = age - 1 if isinstance(packet, PostSolve) else age  # updates of its plan since
-            return bool(terms.coupling.room(reserve)[0] > (unseen + 2) * terms.budgets.drift)
+            return bool(terms.coupling.clearance(reserve)[0] > (unseen + 2) * terms.scheme.max_plan_change)
     return False
 
 
@@ -54,7 +67,7 @@ def reason_to_hold(
     if order:
         return order
     if paused:
-        return PAUSED
+        return BETWEEN_REPLANS
     if silent:
         return "no shift from " + ", ".join(silent[:MOST_NAMED])
     if crowding:
@@ -62,10 +75,12 @@ def reason_to_hold(
     return "" if viable else "its plan cannot reach the terminal set"
 
 
-def overlapped(terms: Terms, agent: int, shift: Array, promises: Mapping[int, Promise]) -> list[int]:
+def overlapping_tubes(
+    terms: TightenedProblem, agent: int, shift: Array, promises: Mapping[int, ReachableTube]
+) -> list[int]:
     """Those written off whose `promises` the own `shift` is not clear of. They forbid a move, as the silent do."""
     if not promises:
         return []
     coupling, (_, others, radii, _) = terms.coupling, map(np.array, zip(*promises.values(), strict=True))
     reserve = coupling.reserves(agent, np.array(list(promises)), shift, others) + coupling.reserve_tolerance
-    return [other for other, clear in zip(promises, coupling.room(reserve) >= radii, strict=True) if not clear]
+    return [other for other, clear in zip(promises, coupling.clearance(reserve) >= radii, strict=True) if not clear]

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.ball import Ball
+from budget_dmpc_ros.certificate.ball import BallBudget
+from budget_dmpc_ros.certificate.neighbour_shifts import ClosestApproach, HyperplaneBasis, PairGeometry
 from budget_dmpc_ros.certificate.packets import Budget
 from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE
-from budget_dmpc_ros.certificate.situation import Approach, Facing, Stance
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, Mask, dot, nearest_points, norm
 
@@ -23,15 +23,17 @@ def neighbour_share(budget: Array | float, reserve: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class SeparatingHyperplanes(Ball):
+class SeparatingHyperplanes(BallBudget):
     """A ball whose plans also keep to their own side of a hyperplane between each two shifts.
 
     The hyperplanes protect separation, which therefore sets no cap. Any further edges are capped and tightened as in
     the paper.
     """
 
-    def face(self, agent: int, neighbours: Indices, shift: Array, others: Array) -> tuple[Array, Approach | None]:
-        approach = self.approach(Facing(agent, neighbours, shift, others))
+    def shift_reserves(
+        self, agent: int, neighbours: Indices, shift: Array, others: Array
+    ) -> tuple[Array, ClosestApproach | None]:
+        approach = self.closest_approach(PairGeometry(agent, neighbours, shift, others))
         return self.coupling.reserves(agent, neighbours, shift, others, separation=approach.reserve), approach
 
     def caps(self, reserve: Array) -> Array:
@@ -40,31 +42,36 @@ class SeparatingHyperplanes(Ball):
         return caps
 
     def pair_caps(self, reserve: Array) -> Array:
-        if not self.coupling.further:
+        if not self.coupling.further_edges:
             return np.full(reserve.shape[1], np.inf)
         return super().pair_caps(reserve)
 
     def tightening(self, budgets: Array, reserve: Array) -> Array:
         shares = neighbour_share(budgets[..., None, :, None], reserve[..., :1, :, :])
-        if not self.coupling.further:
+        if not self.coupling.further_edges:
             return shares
         tightening = np.empty(reserve.shape)
         tightening[:] = super().tightening(budgets, reserve)
         tightening[..., :1, :, :] = shares
         return tightening
 
-    def kept(self, facing: Facing, plans: Array) -> Array:
+    def plan_reserves(self, facing: PairGeometry, plans: Array) -> Array:
         moves = (plans - facing.shift)[..., None, :, POSITION]
-        separation = self._reserve_after(facing.approach or self.approach(facing), moves)
+        separation = self._reserve_after(facing.approach or self.closest_approach(facing), moves)
         return self.coupling.reserves(facing.agent, facing.neighbours, plans, facing.others, separation=separation)
 
-    def breaches(
-        self, senders: Sequence[int], shifts: Array, plans: Array, heard: Mapping[int, Budget], stance: Stance | None
+    def plan_violations(
+        self,
+        senders: Sequence[int],
+        shifts: Array,
+        plans: Array,
+        heard: Mapping[int, Budget],
+        stance: HyperplaneBasis | None,
     ) -> dict[int, str]:
         """Name each neighbour whose plan crosses its hyperplane to this agent."""
         if stance is None:
             return {}
-        approach = stance.facing.approach or self.approach(stance.facing)
+        approach = stance.pair_geometry.approach or self.closest_approach(stance.pair_geometry)
         left = self._reserve_after(approach, (shifts - plans)[..., POSITION])  # as if this agent had moved instead
         crossings = np.maximum.reduce(neighbour_share(stance.budget, approach.reserve) - left, axis=-1)
         return {
@@ -73,25 +80,25 @@ class SeparatingHyperplanes(Ball):
             if crossing > self.coupling.tolerance + SHIFT_TOLERANCE
         }
 
-    def spare(self, budgets: Array, updates: Array) -> Array:
+    def guaranteed_reserve(self, budgets: Array, updates: Array) -> Array:
         """Return nothing for separation, since both plans may go up to their hyperplane."""
-        spare = super().spare(budgets, updates)
+        spare = super().guaranteed_reserve(budgets, updates)
         spare[0] = 0.0
         return spare
 
     def hyperplane_edges(self) -> Mask:
         return np.arange(len(self.coupling.edges)) == 0
 
-    def approach(self, facing: Facing) -> Approach:
+    def closest_approach(self, facing: PairGeometry) -> ClosestApproach:
         """Return the nearest approach of the shifts in each stage. Its direction is the hyperplane's normal."""
         separation = self.coupling.separation
         offsets = facing.shift[..., None, :, POSITION] - facing.others[..., POSITION]
         nearest = nearest_points(offsets, separation.between_samples)
         apart = norm(nearest)
         limits = separation.limits(facing.agent, facing.neighbours)
-        return Approach(offsets, nearest, apart, apart - (limits + separation.margin))
+        return ClosestApproach(offsets, nearest, apart, apart - (limits + separation.margin))
 
-    def _reserve_after(self, approach: Approach, moves: Array) -> Array:
+    def _reserve_after(self, approach: ClosestApproach, moves: Array) -> Array:
         """Return what is left of the separation reserve r, (..., n, H), when the own plan `moves` from its shift.
 
         If one end of a stage's chord is more than r from the limit along the normal, each agent may use half of that

@@ -12,12 +12,12 @@ from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.actuators.base import Actuator
 from budget_dmpc_ros.model.constraints.single_agent.base import AgentConstraint
 from budget_dmpc_ros.model.dynamics import Dynamics
-from budget_dmpc_ros.model.space import Space
+from budget_dmpc_ros.model.free_space import FreeSpace
 from budget_dmpc_ros.model.terminals.base import Terminal
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
+class AgentLimits:
     """The input, state and terminal constraints on one agent's plans, margins included.
 
     Attributes:
@@ -35,34 +35,34 @@ class Limits:
     actuator: Actuator
     terminal: Terminal
     constraints: tuple[AgentConstraint, ...]
-    space: Space
+    space: FreeSpace
     tolerance: float
     assumed_speed: float = math.inf
     beyond_model: Callable[[Array], str] | None = None
 
     @functools.cached_property
-    def top_speed(self) -> float:
+    def speed_limit(self) -> float:
         """The fastest that plans may fly, in m/s."""
-        return min(constraint.top_speed for constraint in self.constraints)
+        return min(constraint.speed_limit for constraint in self.constraints)
 
     @functools.cached_property
-    def max_rate(self) -> float:
+    def rate_limit(self) -> float:
         """The fastest that plans may turn, in rad/s."""
-        return min(constraint.top_rate for constraint in self.constraints)
+        return min(constraint.rate_limit for constraint in self.constraints)
 
     @functools.cached_property
-    def escapable(self) -> frozenset[str]:
+    def escapable_checks(self) -> frozenset[str]:
         """The names of the checks that a plan which starts afresh may break, and can be steered out of."""
-        strict = {constraint.name for constraint in self.constraints if not constraint.escapable}
+        strict = {constraint.name for constraint in self.constraints if not constraint.is_escapable}
         return frozenset(constraint.name for constraint in self.constraints) - strict
 
     @functools.cached_property
-    def on_translation(self) -> tuple[AgentConstraint, ...]:
+    def translation_constraints(self) -> tuple[AgentConstraint, ...]:
         """The constraints that depend on the position or the velocity."""
         return tuple(constraint for constraint in self.constraints if constraint.limits_translation)
 
     @functools.cached_property
-    def on_rotation(self) -> tuple[AgentConstraint, ...]:
+    def rotation_constraints(self) -> tuple[AgentConstraint, ...]:
         """The other constraints."""
         return tuple(constraint for constraint in self.constraints if not constraint.limits_translation)
 
@@ -75,18 +75,18 @@ class Limits:
         beyond_actuator = self.actuator.excess(inputs, states[..., :-1, ATTITUDE])
         excess = {"input": np.maximum.reduce(beyond_actuator, axis=(-1, -2)) - tolerance}
         excess |= self.terminal.checks(states, tolerance)
-        for constraint in self.on_rotation:
+        for constraint in self.rotation_constraints:
             keep_worst(excess, constraint.name, constraint.excess(states, tolerance))
-        for name, values in self.placement(states).items():
+        for name, values in self.translation_excess(states).items():
             keep_worst(excess, name, values)
         return excess
 
-    def placement(self, states: Array) -> dict[str, Array]:
+    def translation_excess(self, states: Array) -> dict[str, Array]:
         """Return the part of `excess` that is about where plans go, and how fast."""
         excess: dict[str, Array] = {}
         if self.assumed_speed < math.inf:
             excess["speed"] = np.maximum.reduce(norm(states[..., VELOCITY]), axis=-1) - self.assumed_speed
-        for constraint in self.on_translation:
+        for constraint in self.translation_constraints:
             keep_worst(excess, constraint.name, constraint.excess(states, self.tolerance))
         return excess
 
@@ -96,6 +96,6 @@ def keep_worst(excess: dict[str, Array], name: str, values: Array) -> None:
     excess[name] = np.maximum(excess[name], values) if name in excess else values
 
 
-def failed(excess: dict[str, Array], plan: int | tuple[()] = ()) -> dict[str, float]:
+def failed_checks(excess: dict[str, Array], plan: int | tuple[()] = ()) -> dict[str, float]:
     """The checks that one plan of a stack does not pass, with their excess."""
     return {name: float(values[plan]) for name, values in excess.items() if not values[plan] <= 0}

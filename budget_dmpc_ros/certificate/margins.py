@@ -8,23 +8,23 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.model.chart import Chart
-from budget_dmpc_ros.model.shapes.base import Shapes
-from budget_dmpc_ros.model.shapes.enclosure import Enclosure
-from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS, UNMODELLED
-from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.model.orbit.chart import Chart
+from budget_dmpc_ros.model.shapes.base import KeepOutShapes
+from budget_dmpc_ros.model.shapes.keep_in_box import KeepInBox
+from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS, UNMODELLED_INPUT_SHARE
+from budget_dmpc_ros.model.vehicle import VehicleModel
 
 INTERPOLATION = 0.01  # of a bend, which is left to the error bound of the true path
 ASSUMED_MASS_ERROR = 0.1  # of a real vehicle whose scenario declares none
 
 
-def speed_limit(vehicles: Sequence[Vehicle], horizon: int) -> float:
+def assumed_speed_bound(vehicles: Sequence[VehicleModel], horizon: int) -> float:
     """A speed that never binds a plan which can stop within its horizon. `Margins.bend` relies on it."""
     thrust = max(vehicle.plan_actuator.peak_acceleration for vehicle in vehicles)
     return 2 * thrust * horizon * vehicles[0].dynamics.sample_time
 
 
-def largest_acceleration(vehicles: Sequence[Vehicle], mass_error: float, disturbance: float) -> float:
+def largest_acceleration(vehicles: Sequence[VehicleModel], mass_error: float, disturbance: float) -> float:
     """Full thrust on the lightest vehicle that the declared `mass_error` allows, and the worst of a `disturbance`."""
     thrust = max(vehicle.actuator.peak_acceleration for vehicle in vehicles)
     return thrust / (1 - mass_error) + TUBE_DEVIATIONS * disturbance
@@ -63,8 +63,8 @@ class Margins:
     chart: Chart = field(default_factory=Chart)
     exact_paths: bool = False  # plans are checked along their own paths, and not along their chords
 
-    def about_exact_paths(
-        self, vehicles: Sequence[Vehicle], *, mass_error: float, disturbance: float, physical: bool
+    def for_exact_paths(
+        self, vehicles: Sequence[VehicleModel], *, mass_error: float, disturbance: float, physical: bool
     ) -> "Margins":
         """Return the margins of plans whose exact paths are checked, so that only the tracking error can bend.
 
@@ -77,26 +77,26 @@ class Margins:
             physical: Whether the plant differs from the model.
         """
         thrust = largest_acceleration(vehicles, 0.0, 0.0)
-        unknown = mass_error / (1 - mass_error) + (UNMODELLED if physical else 0.0)
+        unknown = mass_error / (1 - mass_error) + (UNMODELLED_INPUT_SHARE if physical else 0.0)
         law = 2 * self.position / self.sample_time**2
         acceleration = (unknown + INTERPOLATION) * thrust + TUBE_DEVIATIONS * disturbance + law
         return dataclasses.replace(self, acceleration=acceleration, mean_motion=0.0, max_speed=0.0, exact_paths=True)
 
-    def edge(self, per_metre: float, per_radian: float) -> float:
+    def edge_margin(self, per_metre: float, per_radian: float) -> float:
         """The margin of an edge with these constants: the offset, and both agents' tracking bounds."""
         return self.offset + 2 * (per_metre * self.position + per_radian * self.attitude)
 
-    def separation(self, distance: float) -> float:
+    def separation_margin(self, distance: float) -> float:
         """The margin of the separation edge, which also holds between samples."""
-        return self.edge(1, 0) + self.bend(2, distance) + self.stretch(distance)
+        return self.edge_margin(1, 0) + self.bend(2, distance) + self.chart_stretch(distance)
 
-    def max_distance(self, distance: float) -> float:
+    def max_distance_margin(self, distance: float) -> float:
         """Return the margin of the edge that keeps a pair within a `distance`, in metres."""
-        return self.edge(1, 0) + self.stretch(distance)
+        return self.edge_margin(1, 0) + self.chart_stretch(distance)
 
-    def objects(self, separation_margin: float, distances: Array) -> float:
+    def object_margin(self, separation_margin: float, distances: Array) -> float:
         """Return the margin on the `distances`, (N, m), that the agents keep from the objects, in metres."""
-        return separation_margin + self.stretch(float(distances.max(initial=0.0)))
+        return separation_margin + self.chart_stretch(float(distances.max(initial=0.0)))
 
     def tracked_speed(self, max_speed: float, *, bandwidth: float, mean_motion: float, furthest: float) -> float:
         """Return what the tracking error and the chart leave to plans of a vehicle's speed limit, in m/s.
@@ -111,24 +111,27 @@ class Margins:
         if not self.chart.stretch or max_speed == math.inf:
             return speed
         reach = furthest + 2 * max_speed / mean_motion
-        return speed - 2 * self.chart.displacement(reach) * (mean_motion + max_speed / reach)
+        return speed - 2 * self.chart.max_displacement(reach) * (mean_motion + max_speed / reach)
 
-    def stretch(self, distance: float) -> float:
+    def chart_stretch(self, distance: float) -> float:
         """By how much a true `distance` can differ from that in the chart."""
         return distance * self.chart.stretch / (1 - self.chart.stretch)
 
-    def inside(self, box: Enclosure, radius: float) -> Enclosure:
+    def shrink_box(self, box: KeepInBox, radius: float) -> KeepInBox:
         """Return what is left of a `box` to the plans of a vehicle of that `radius`.
 
         A vehicle without a radius keeps no bend here. It has that of `Headroom.box`, which gives way to its goals.
         """
         reach = float(norm(box.centre) + norm(box.half_widths))
-        bend = (self.bend(1, reach) if radius else 0.0) + self.chart.displacement(reach)
+        bend = (self.bend(1, reach) if radius else 0.0) + self.chart.max_displacement(reach)
         return box.shrunk(self.position + self.offset + radius + bend)
 
-    def about(self, shapes: Shapes) -> Shapes:
+    def grow_shapes(self, shapes: KeepOutShapes) -> KeepOutShapes:
         """`shapes` grown by the offset, one tracking bound, one bend, and the chart's displacement."""
-        bends = [self.bend(1, reach) + self.chart.displacement(reach) for reach in shapes.reaches().tolist()]
+        bends = [
+            self.bend(1, reach) + self.chart.max_displacement(reach)
+            for reach in shapes.distances_from_origin().tolist()
+        ]
         return shapes.grown(self.position + self.offset).grown(np.array(bends))
 
     def bend(self, vehicles: int, reach: float) -> float:

@@ -13,7 +13,7 @@ from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 
 
-class Sighting(NamedTuple):
+class Observation(NamedTuple):
     """The `state` that something was seen to have at the start of `step`.
 
     Within the time of passive safety, it can drift that `doubt` from the model's flight.
@@ -21,22 +21,24 @@ class Sighting(NamedTuple):
 
     step: int
     state: Array
-    doubt: float = 0.0
+    uncertainty_bound: float = 0.0
 
 
-Sight = Callable[[str, int], Sighting | None]  # the newest of a name that may be used in the rounds of a step
+ObservationLookup = Callable[
+    [str, int], Observation | None
+]  # the newest of a name that may be used in the rounds of a step
 
 
-class Forecast(NamedTuple):
+class ObjectForecast(NamedTuple):
     """The objects' `states`, (m, K + 1, 13), and the `radii`, (m, K), that each chord of a plan must keep from them."""
 
     states: Array
     radii: Array
-    doubts: Array | float = 0.0  # of their sightings
+    uncertainty_bounds: Array | float = 0.0  # of their sightings
 
 
 @dataclass(frozen=True, eq=False)
-class Objects:
+class ObjectConstraints:
     """Each agent keeps its row of `distances`, (N, m). They depart from free flight by at most the `accelerations`.
 
     A plan keeps the `margin` of separation too, in which one tracking bound stands for the error of a sighting. Its
@@ -49,9 +51,9 @@ class Objects:
     dynamics: Dynamics
     margin: float
     speed_error: float
-    most_age: int
+    max_age: int
 
-    def forecast(self, agent: int, step: int, sightings: Sequence[Sighting | None], stages: int) -> Forecast:
+    def forecast(self, agent: int, step: int, sightings: Sequence[Observation | None], stages: int) -> ObjectForecast:
         """Free flight from `step` on. The states of an object without a fresh sighting are NaN.
 
         The radii allow for twice the bend that the change of velocity over a sample suggests.
@@ -61,39 +63,39 @@ class Objects:
             if sighting and self.is_fresh(sighting, step):
                 states[row] = self.extrapolate(sighting, step, stages)
                 ages[row] = step - sighting.step
-        spread = self.spread((ages + np.arange(1, stages + 1)) * self.dynamics.sample_time)
+        spread = self.forecast_error((ages + np.arange(1, stages + 1)) * self.dynamics.sample_time)
         bend = np.nan_to_num(norm(np.diff(states[..., VELOCITY], axis=1))) * self.dynamics.sample_time / 4
-        doubts = np.array([sighting.doubt if sighting else 0.0 for sighting in sightings])
-        return Forecast(states, self.distances[agent, :, None] + self.margin + spread + bend, doubts)
+        doubts = np.array([sighting.uncertainty_bound if sighting else 0.0 for sighting in sightings])
+        return ObjectForecast(states, self.distances[agent, :, None] + self.margin + spread + bend, doubts)
 
-    def kept(self) -> Array:
+    def planned_distances(self) -> Array:
         """(N, m): what a plan keeps from an object whose sighting is as old as it may be."""
-        oldest = np.array([(self.most_age + 1) * self.dynamics.sample_time])
-        return self.distances + self.margin + self.spread(oldest)[:, 0]
+        oldest = np.array([(self.max_age + 1) * self.dynamics.sample_time])
+        return self.distances + self.margin + self.forecast_error(oldest)[:, 0]
 
-    def spread(self, seconds: Array) -> Array:
+    def forecast_error(self, seconds: Array) -> Array:
         """(m, K): how far each can be from its forecast, so many `seconds` after it was seen."""
         return seconds * (self.speed_error + 0.5 * self.accelerations[:, None] * seconds)
 
-    def is_fresh(self, sighting: Sighting, step: int) -> bool:
+    def is_fresh(self, sighting: Observation, step: int) -> bool:
         """Whether a `sighting` may be used in `step`."""
-        return 0 <= step - sighting.step <= self.most_age
+        return 0 <= step - sighting.step <= self.max_age
 
-    def extrapolate(self, sighting: Sighting, step: int, stages: int) -> Array:
+    def extrapolate(self, sighting: Observation, step: int, stages: int) -> Array:
         """Return the states of free flight from a `sighting`, at `step` and the `stages` after, (stages + 1, 13)."""
         age = step - sighting.step
         return self.dynamics.free_flight(sighting.state, age + stages)[age:]
 
-    def shortfall(self, plan: Array, forecast: Forecast) -> Array:
+    def shortfall(self, plan: Array, forecast: ObjectForecast) -> Array:
         """By how much the first chord of a `plan` comes too near to each object; NaN for one that is not seen."""
         offsets = plan[:2, POSITION] - forecast.states[:, :2, POSITION]
         return forecast.radii[:, 0] - norm(nearest_on_chords(offsets))[:, 0]
 
-    def distances_along(self, paths: Array, own: Array) -> Array:
+    def closest_distances(self, paths: Array, own: Array) -> Array:
         """(N, m): the least distances between the agents' true `paths` through a sample, and the objects' `own`."""
         return norm(nearest_on_chords(paths[:, None] - own)).min(axis=-1)
 
-    def failures(self, plan: Array, forecast: Forecast, tolerance: float) -> tuple[str, ...]:
+    def failures(self, plan: Array, forecast: ObjectForecast, tolerance: float) -> tuple[str, ...]:
         """One for each object that the `plan` is not shown to be clear of in its first sample."""
         return tuple(
             f"it comes too near to {name}, by {by:.3g}" if by > 0 else f"it has no fresh measurement of {name}"
@@ -107,7 +109,7 @@ def object_distances(min_distance: float, vehicle_radii: Sequence[float], object
     return np.maximum(np.add.outer(vehicle_radii, object_radii), min_distance)
 
 
-def oldest_sighting(longest_delay: float, sample_time: float) -> int:
+def max_observation_age(longest_delay: float, sample_time: float) -> int:
     """Return the age, in samples, after which a sighting is of no use.
 
     Args:
@@ -117,7 +119,7 @@ def oldest_sighting(longest_delay: float, sample_time: float) -> int:
     return 2 + math.ceil(longest_delay / sample_time)
 
 
-def sighting_speed_error(velocity_noise: float, pull: float, most_age: int, sample_time: float) -> float:
+def observed_speed_error(velocity_noise: float, pull: float, most_age: int, sample_time: float) -> float:
     """Return a bound on the error of the velocity with which an object is forecast, in m/s.
 
     Args:

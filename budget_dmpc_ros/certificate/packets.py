@@ -16,7 +16,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 SYNC = "sync"
 SHIFT_BARRIER, BUDGET_BARRIER, PLAN_BARRIER = range(3)
 READY_STEP = -1
-BALL_SIZE = 4
+SPHERE_SIZE = 4
 NO_PROGRESS = -1  # `Arrival.progress` of an agent that follows no route
 NO_STEP = -1
 LONGEST_LEASE = 32  # samples
@@ -29,7 +29,7 @@ CONDITIONS = {
     EVADING: "has left its plan to avoid a collision",
 }
 
-Counts = NDArray[np.int64]
+IntArray = NDArray[np.int64]
 
 
 def _none(kind: type) -> Callable[[], Any]:
@@ -77,7 +77,7 @@ class Arrival(Packet):
     lease: int = 0
     beat: int = 1
     heard: int = NO_STEP
-    silent: Counts = field(default_factory=_none(np.int64))
+    silent: IntArray = field(default_factory=_none(np.int64))
     epoch: int = NO_STEP
     progress: int = NO_PROGRESS
     routes: Array = field(default_factory=_none(np.float64))
@@ -95,7 +95,7 @@ class Release(Packet):
     lease: int = 0
     beat: int = 1
     heard: int = NO_STEP
-    silent: Counts = field(default_factory=_none(np.int64))
+    silent: IntArray = field(default_factory=_none(np.int64))
     epoch: int = NO_STEP
     progress: NDArray[np.int16] = field(default_factory=_none(np.int16))
     routes: Array = field(default_factory=_none(np.float64))
@@ -149,7 +149,7 @@ class Truth(Packet):
     seal: int = 0
 
 
-def rows(states: Array) -> Array:
+def state_rows(states: Array) -> Array:
     """A packet's flat states, one a row."""
     return states.reshape(-1, STATE_SIZE)
 
@@ -157,7 +157,7 @@ def rows(states: Array) -> Array:
 Header = tuple[int, int, str, int]  # the fields that every packet starts with
 
 
-class Heard(NamedTuple):
+class StepPackets(NamedTuple):
     """The well-formed packets of one step that have reached an agent, by their barrier and their sender's index."""
 
     shifts: Mapping[int, Shift]
@@ -165,5 +165,5 @@ class Heard(NamedTuple):
     plans: Mapping[int, PostSolve]
 
 
-NOTHING_HEARD = Heard({}, {}, {})
-Mail = Mapping[int, Heard]  # by step
+NO_PACKETS = StepPackets({}, {}, {})
+PacketsByStep = Mapping[int, StepPackets]  # by step

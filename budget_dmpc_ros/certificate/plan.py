@@ -39,12 +39,12 @@ def shifted_states(plans: Array, terminals: Sequence[Terminal]) -> Array:
     return np.concatenate([plans[:, 1:], appended[:, None]], axis=1)
 
 
-def fresh_plan(terminal: Terminal, state: Array, horizon: int) -> Plan:
+def terminal_law_plan(terminal: Terminal, state: Array, horizon: int) -> Plan:
     """The terminal law flown from `state`: braking, or the clipped LQR."""
     return Plan(*terminal.roll_out(state, horizon))
 
 
-def mismatch(states: Array, expected: Array) -> Array:
+def trajectory_mismatch(states: Array, expected: Array) -> Array:
     """The largest difference between the components of two trajectories, whatever the quaternions' signs."""
     gap = states - expected
     if not np.count_nonzero(gap):

@@ -13,36 +13,49 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal, accept, allow
-from budget_dmpc_ros.certificate.hold import TOLD_TO_HOLD, UNLEASED, overlapped, reason_to_hold, unaccounted
-from budget_dmpc_ros.certificate.induction import Standing, is_established, start_faults, survey
-from budget_dmpc_ros.certificate.membership.absence import Absent, Promise
-from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, Roster, announced, clear_until, unplaced
-from budget_dmpc_ros.certificate.membership.neighbourhood import first_roster
-from budget_dmpc_ros.certificate.objects import Forecast
-from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, EVADING, NOTHING_HEARD, ON_PLAN, Mail
-from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
-from budget_dmpc_ros.certificate.promises import Promises, broken_promises, known_shifts
-from budget_dmpc_ros.certificate.situation import Situation, Stance
-from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.certificate.tracking import Tracked
+from budget_dmpc_ros.certificate.acceptance import AcceptedPlan, FeasibleSet, Proposal, accept, build_feasible_set
+from budget_dmpc_ros.certificate.commitments import KnownShifts, known_shifts, verify_plans
+from budget_dmpc_ros.certificate.hold import (
+    NO_LEASE,
+    TOLD_TO_HOLD,
+    overlapping_tubes,
+    reason_to_hold,
+    unaccounted_neighbours,
+)
+from budget_dmpc_ros.certificate.induction import CertificateState, compare_shifts, first_plan_failures, invariant_holds
+from budget_dmpc_ros.certificate.membership.distance import (
+    MEMORY,
+    NO_NEIGHBOUR_TABLE,
+    NeighbourTable,
+    prove_far_until,
+    unlocated_agents,
+    widened_sphere,
+)
+from budget_dmpc_ros.certificate.membership.neighbourhood import first_neighbour_table
+from budget_dmpc_ros.certificate.membership.written_off import ReachableTube, WrittenOffTubes
+from budget_dmpc_ros.certificate.neighbour_shifts import HyperplaneBasis, NeighbourShifts
+from budget_dmpc_ros.certificate.objects import ObjectForecast
+from budget_dmpc_ros.certificate.packets import ADRIFT, CONDITIONS, EVADING, NO_PACKETS, ON_PLAN, PacketsByStep
+from budget_dmpc_ros.certificate.plan import Plan, terminal_law_plan
+from budget_dmpc_ros.certificate.problem import TightenedProblem
+from budget_dmpc_ros.certificate.tracking import TrackingResult
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
-from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array, everywhere, freeze, lowest
+from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array, all_true, fast_min, freeze
 from budget_dmpc_ros.model.terminals.base import Terminal
 
 Failures = tuple[str, ...]
 
 
-class Commitment(NamedTuple):
+class CommittedShift(NamedTuple):
     """Round 1: the `shift`, which the agent will fly unless it finds better, and the ball round it."""
 
     step: int
     shift: Plan
-    outline: Array
-    standing: Standing
+    bounding_sphere: Array
+    certificate_state: CertificateState
 
 
-class Review(NamedTuple):
+class ShiftReview(NamedTuple):
     """What the neighbours' shifts admit. The `cap` is NaN if one of them is missing.
 
     For the `absent` there are only promises. One that is `parting` may move whoever is silent, since it is in breach of
@@ -50,54 +63,54 @@ class Review(NamedTuple):
     """
 
     step: int
-    situation: Situation
-    held: str
+    neighbour_shifts: NeighbourShifts
+    hold_reason: str
     pair_caps: Array
     cap: float
-    standing: Standing
+    certificate_state: CertificateState
     failures: Failures
-    absent: Absent
-    parting: bool
+    written_off: WrittenOffTubes
+    is_backing_away: bool
 
 
-class Announcement(NamedTuple):
+class BudgetAnnouncement(NamedTuple):
     """Round 2: the budget ρ, and any `offer` that goes with it."""
 
-    review: Review
+    review: ShiftReview
     budget: float
     failures: Failures
-    offer: Choice | None = None
+    offer: AcceptedPlan | None = None
 
 
-class Decision(NamedTuple):
+class PlanDecision(NamedTuple):
     """Round 3: the accepted plan. `shift_reserve` is the least that the shift keeps beyond the tightening."""
 
-    announcement: Announcement
-    choice: Choice
+    announcement: BudgetAnnouncement
+    accepted: AcceptedPlan
     shift_reserve: float
-    standing: Standing
+    certificate_state: CertificateState
     failures: Failures
 
     @property
-    def frozen(self) -> int:
+    def frozen_samples(self) -> int:
         """For how many samples after this one the agent promises to keep the accepted plan."""
-        return self.standing.frozen_until - self.announcement.review.step - 1
+        return self.certificate_state.frozen_until - self.announcement.review.step - 1
 
 
-class Verification(NamedTuple):
+class PlanVerification(NamedTuple):
     """After the last barrier: whether the neighbours kept their word."""
 
-    decision: Decision
-    standing: Standing
+    decision: PlanDecision
+    certificate_state: CertificateState
     failures: Failures
 
 
-class Conclusion(NamedTuple):
+class SampleConclusion(NamedTuple):
     """When the sample is flown: whether the vehicle is on its plan. This is the agent's share of the verdict."""
 
-    decision: Decision
-    tracked: Tracked
-    standing: Standing  # for the next sample
+    decision: PlanDecision
+    tracking: TrackingResult
+    certificate_state: CertificateState  # for the next sample
     failures: Failures
 
     @property
@@ -110,224 +123,247 @@ class Conclusion(NamedTuple):
 class Rounds:
     """The steps of one `agent`, in their order."""
 
-    terms: Terms
+    problem: TightenedProblem
     agent: int
 
-    def start(self, first_plans: Sequence[Plan]) -> tuple[Standing, Roster]:
+    def start(self, first_plans: Sequence[Plan]) -> tuple[CertificateState, NeighbourTable]:
         """The base of the induction, from the whole fleet's plans for step 0. They must follow the model."""
-        terms, agent, states = self.terms, self.agent, np.array([plan.states for plan in first_plans])
-        established = not start_faults(terms, agent, first_plans[agent], states)
-        standing = Standing.blank(terms.coupling, agent)._replace(shift=first_plans[agent]).checked(established, {})
-        outlines = self._terminal.outline(states)
-        roster = first_roster(terms, outlines, agent) if outlines.size else NO_ROSTER
-        return standing.with_proofs(clear_until(terms, 0, outlines[agent], roster)), roster
+        terms, agent, states = self.problem, self.agent, np.array([plan.states for plan in first_plans])
+        established = not first_plan_failures(terms, agent, first_plans[agent], states)
+        standing = (
+            CertificateState.initial(terms.coupling, agent)
+            ._replace(shift=first_plans[agent])
+            .after_checks(established, {})
+        )
+        outlines = self._terminal.bounding_sphere(states)
+        roster = first_neighbour_table(terms, outlines, agent) if outlines.size else NO_NEIGHBOUR_TABLE
+        return standing.with_distance_proofs(prove_far_until(terms, 0, outlines[agent], roster)), roster
 
-    def join(self, standing: Standing, step: int, state: Array, condition: int = ON_PLAN) -> Standing:
+    def restart(
+        self, standing: CertificateState, step: int, state: Array, condition: int = ON_PLAN
+    ) -> CertificateState:
         """Start a new chain of plans from the `state` expected at the start of `step`."""
-        return standing.afresh(step, fresh_plan(self._terminal, state, self.terms.horizon), condition)
+        return standing.restarted(step, terminal_law_plan(self._terminal, state, self.problem.horizon), condition)
 
-    def drift(self, standing: Standing, step: int, state: Array) -> Standing:
+    def restart_adrift(self, standing: CertificateState, step: int, state: Array) -> CertificateState:
         """As `join`, for a vehicle whose thrust is cut. Its shift is its free flight, which the others avoid."""
-        inputs = np.zeros((self.terms.horizon, INPUT_SIZE))
-        states = self.terms.limits[self.agent].dynamics.roll_out(state, inputs)
-        return standing.afresh(step, Plan(states, inputs), ADRIFT)
+        inputs = np.zeros((self.problem.horizon, INPUT_SIZE))
+        states = self.problem.limits[self.agent].dynamics.roll_out(state, inputs)
+        return standing.restarted(step, Plan(states, inputs), ADRIFT)
 
-    def evade(self, commitment: Commitment, inputs: Array) -> Commitment:
+    def evade(self, commitment: CommittedShift, inputs: Array) -> CommittedShift:
         """Replace a `commitment` that has not been sent by a new chain of plans, whose first has these `inputs`.
 
         Nothing is checked of that plan, so the sample is uncertified.
         """
         assert commitment.step > 0, "a chain of step 0 is taken to have no forerunner that others rely on"
-        states = self.terms.limits[self.agent].dynamics.roll_out(commitment.shift.states[0], inputs)
-        plan = Plan(*self._terminal.landed(states, inputs.copy()))
-        return self.commit(commitment.standing.afresh(commitment.step, plan, EVADING), commitment.step)
+        states = self.problem.limits[self.agent].dynamics.roll_out(commitment.shift.states[0], inputs)
+        plan = Plan(*self._terminal.correct_last_input(states, inputs.copy()))
+        return self.commit(commitment.certificate_state.restarted(commitment.step, plan, EVADING), commitment.step)
 
-    def commit(self, standing: Standing, step: int) -> Commitment:
+    def commit(self, standing: CertificateState, step: int) -> CommittedShift:
         """Commit to the shift for `step`. If samples were slept through, the neighbours saw no chain, so one begins."""
         shift = standing.shift
         assert shift is not None, "start or join first"
         if step != standing.step:
-            for _ in range(flown := min(step - standing.step, 2 * self.terms.horizon)):
+            for _ in range(flown := min(step - standing.step, 2 * self.problem.horizon)):
                 shift = shift.shifted(self._terminal)
-            shift = Plan(self._terminal.held(shift.states, step - standing.step - flown), shift.inputs)
-            standing = standing.afresh(step, shift, standing.condition)
+            shift = Plan(self._terminal.propagate(shift.states, step - standing.step - flown), shift.inputs)
+            standing = standing.restarted(step, shift, standing.condition)
         freeze(*shift)
-        return Commitment(step, shift, self._terminal.outline(shift.states), standing)
+        return CommittedShift(step, shift, self._terminal.bounding_sphere(shift.states), standing)
 
-    def announced_outline(self, commitment: Commitment) -> Array:
+    def announced_sphere(self, commitment: CommittedShift) -> Array:
         """Return the outline to send, which is widened if the vehicle is in trouble or its chain of plans is new."""
-        standing = commitment.standing
-        is_new_chain = commitment.step > 0 and standing.anchor == commitment.step
-        return announced(self.terms, commitment.outline, standing.condition, afresh=is_new_chain)
+        standing = commitment.certificate_state
+        is_new_chain = commitment.step > 0 and standing.chain_start == commitment.step
+        return widened_sphere(self.problem, commitment.bounding_sphere, standing.condition, afresh=is_new_chain)
 
-    def hear(self, commitment: Commitment, roster: Roster) -> Commitment:
+    def prove_distances(self, commitment: CommittedShift, roster: NeighbourTable) -> CommittedShift:
         """Take in the fleet's outlines, which may prove some neighbours too far away to wait for."""
         step, shift, outline, standing = commitment
-        standing = standing.with_proofs(clear_until(self.terms, step, outline, roster))
-        if anywhere := unplaced(roster, step):
-            standing = standing.doubting(anywhere)
-        return Commitment(step, shift, outline, standing)
+        standing = standing.with_distance_proofs(prove_far_until(self.problem, step, outline, roster))
+        if anywhere := unlocated_agents(roster, step):
+            standing = standing.without_distance_proofs(anywhere)
+        return CommittedShift(step, shift, outline, standing)
 
-    def review(self, commitment: Commitment, mail: Mail, *, order: str, absent: Absent) -> Review:
+    def review(
+        self, commitment: CommittedShift, mail: PacketsByStep, *, hold_order: str, written_off: WrittenOffTubes
+    ) -> ShiftReview:
         """After the first barrier: check the shifts, apply the hold rule, and compute the cap. An `order` holds it."""
-        terms, step, standing = self.terms, commitment.step, commitment.standing
-        awaited = standing.near(step)
-        late = standing.unverified.get(step - 1, {})
-        overdue, broken_late = broken_promises(terms, step - 1, late, mail, standing.stance)
+        terms, step, standing = self.problem, commitment.step, commitment.certificate_state
+        awaited = standing.near_neighbours(step)
+        late = standing.unverified_shifts.get(step - 1, {})
+        overdue, broken_late = verify_plans(terms, step - 1, late, mail, standing.hyperplane_basis)
         known, broken_chains = known_shifts(terms, step, awaited, mail)
-        absent = absent and {other: promise for other, promise in absent.items() if other not in known}
-        situation, crowding = self._survey(commitment, known, {o: p for o, p in absent.items() if p and o in awaited})
-        expected = [other for other in awaited if other not in known and other not in absent]
-        silent = unaccounted(terms, situation, step, awaited=expected, mail=mail) if expected else []
-        established = is_established(terms, situation, step, standing=standing, silent=silent + crowding)
-        parting = situation.recovering and not standing.trusted
-        pair_caps = self._pair_caps(situation, absent)
+        written_off = written_off and {other: promise for other, promise in written_off.items() if other not in known}
+        situation, crowding = self._survey(
+            commitment, known, {o: p for o, p in written_off.items() if p and o in awaited}
+        )
+        expected = [other for other in awaited if other not in known and other not in written_off]
+        silent = unaccounted_neighbours(terms, situation, step, awaited=expected, mail=mail) if expected else []
+        established = invariant_holds(terms, situation, step, standing=standing, silent=silent + crowding)
+        parting = situation.is_recovering and not standing.is_relied_on
+        pair_caps = self._pair_caps(situation, written_off)
         unsure = bool(silent or crowding) and not parting
         held = reason_to_hold(
             [terms.coupling.names[other] for other in silent] if unsure else (),
             [terms.coupling.names[other] for other in crowding] if unsure else (),
-            order="" if parting and order == TOLD_TO_HOLD else order,
+            order="" if parting and hold_order == TOLD_TO_HOLD else hold_order,
             condition=standing.condition,
             paused=step < standing.frozen_until,
-            viable=situation.viable,
+            viable=situation.is_viable,
         )
-        cap = math.nan if unsure else lowest(pair_caps, math.inf)
-        standing = standing.checked(established, unverified={step - 1: overdue, step: known})
+        cap = math.nan if unsure else fast_min(pair_caps, math.inf)
+        standing = standing.after_checks(established, unverified={step - 1: overdue, step: known})
         failures = (*broken_late, *broken_chains, *self._doubts(situation, established))
-        return Review(step, situation, held, pair_caps, cap, standing, failures, absent, parting)
+        return ShiftReview(step, situation, held, pair_caps, cap, standing, failures, written_off, parting)
 
-    def announce(self, review: Review, request: float, offers: Iterable[Array] = ()) -> Announcement:
+    def announce(self, review: ShiftReview, request: float, offers: Iterable[Array] = ()) -> BudgetAnnouncement:
         """Announce what the scheme grants of the `request`, or takes of the `offers`. One that holds gets nothing."""
         failures = review.failures
-        if review.held:
-            return Announcement(review, 0.0, failures)
-        limits = self.terms.limits[self.agent]
-        budget, offer = self.terms.budgets.announce(limits, review.situation, review.cap, request, offers)
-        if budget > max(review.cap, 0.0) + self.terms.tolerance:  # its neighbours may never hear of it
+        if review.hold_reason:
+            return BudgetAnnouncement(review, 0.0, failures)
+        limits = self.problem.limits[self.agent]
+        budget, offer = self.problem.scheme.announce(limits, review.neighbour_shifts, review.cap, request, offers)
+        if budget > max(review.cap, 0.0) + self.problem.tolerance:  # its neighbours may never hear of it
             failures += (f"cannot certify its fallback: its budget is above the cap, {review.cap:.4g}",)
-        return Announcement(review, budget, failures, offer)
+        return BudgetAnnouncement(review, budget, failures, offer)
 
-    def confirm(self, announcement: Announcement, *, leased: bool, beat: int) -> Announcement:
+    def confirm_lease(
+        self, announcement: BudgetAnnouncement, *, has_lease: bool, replan_period: int
+    ) -> BudgetAnnouncement:
         """After the second barrier: hold unless `leased`, and promise to keep the plan until the next `beat`."""
-        review, beat = announcement.review, min(max(beat, 1), MEMORY)
-        frozen_until = max(review.standing.frozen_until, review.step - review.step % beat + beat)
-        standing = review.standing._replace(frozen_until=frozen_until, leased=leased)
-        held = review.held or ("" if leased or review.parting else UNLEASED)
-        return Announcement(review._replace(standing=standing, held=held), *announcement[1:])
+        review, replan_period = announcement.review, min(max(replan_period, 1), MEMORY)
+        frozen_until = max(
+            review.certificate_state.frozen_until, review.step - review.step % replan_period + replan_period
+        )
+        standing = review.certificate_state._replace(frozen_until=frozen_until, had_lease=has_lease)
+        held = review.hold_reason or ("" if has_lease or review.is_backing_away else NO_LEASE)
+        return BudgetAnnouncement(review._replace(certificate_state=standing, hold_reason=held), *announcement[1:])
 
-    def tighten(self, announcement: Announcement, mail: Mail) -> Allowance:
+    def tighten(self, announcement: BudgetAnnouncement, mail: PacketsByStep) -> FeasibleSet:
         """After the second barrier: tighten each edge by its neighbour's budget, or by the most that that can be."""
         review = announcement.review
-        heard = mail.get(review.step, NOTHING_HEARD).budgets
-        budgets = self.terms.budgets.at_most(review.pair_caps).tolist() if review.pair_caps.size else []
-        radii = np.zeros(len(budgets)) if review.absent else None
-        for row, sender in enumerate(review.situation.neighbours.tolist()):
-            if radii is not None and (promise := review.absent.get(sender)):
+        heard = mail.get(review.step, NO_PACKETS).budgets
+        budgets = self.problem.scheme.largest_budgets(review.pair_caps).tolist() if review.pair_caps.size else []
+        radii = np.zeros(len(budgets)) if review.written_off else None
+        for row, sender in enumerate(review.neighbour_shifts.neighbours.tolist()):
+            if radii is not None and (promise := review.written_off.get(sender)):
                 budgets[row], radii[row] = 0.0, promise.radius
             elif sender in heard:
                 budgets[row] = heard[sender].budget
-        limits = self.terms.limits[self.agent]
-        return allow(self.terms.budgets, limits, review.situation, announcement.budget, np.array(budgets), radii)
+        limits = self.problem.limits[self.agent]
+        return build_feasible_set(
+            self.problem.scheme, limits, review.neighbour_shifts, announcement.budget, np.array(budgets), radii
+        )
 
-    def decide(self, announcement: Announcement, allowance: Allowance, proposal: Proposal, mail: Mail) -> Decision:
+    def decide(
+        self, announcement: BudgetAnnouncement, allowance: FeasibleSet, proposal: Proposal, mail: PacketsByStep
+    ) -> PlanDecision:
         """Accept a plan, and check that the shift is still a fallback. An agent that holds tries only its shift."""
         review = announcement.review
         with np.errstate(all="ignore"):  # a value that overflows becomes NaN or infinite, and fails its check
-            if review.held:
+            if review.hold_reason:
                 choice = accept(allowance, {}, proposal.cost)
             else:
-                heard = mail.get(review.step, NOTHING_HEARD).budgets
-                choice = self.terms.budgets.choose(allowance, proposal, announcement.offer, review.step, heard)
+                heard = mail.get(review.step, NO_PACKETS).budgets
+                choice = self.problem.scheme.choose(allowance, proposal, announcement.offer, review.step, heard)
             return self._decided(announcement, allowance, choice)
 
-    def _decided(self, announcement: Announcement, allowance: Allowance, choice: Choice) -> Decision:
+    def _decided(self, announcement: BudgetAnnouncement, allowance: FeasibleSet, choice: AcceptedPlan) -> PlanDecision:
         shift_reserve, no_fallback = self._fallback(allowance)
-        standing, failures = announcement.review.standing, announcement.failures + no_fallback
-        if faults := choice.shift_faults.items():
-            standing = standing._replace(established=False)
+        standing, failures = announcement.review.certificate_state, announcement.failures + no_fallback
+        if faults := choice.shift_violations.items():
+            standing = standing._replace(invariant_holds=False)
             failures += tuple(f"its shift breaks the {name} constraint by {by:.3g}" for name, by in faults)
         if not choice.admissible and not failures:
             failures += ("no candidate passed the hard checks",)
-        return Decision(announcement, choice, shift_reserve, standing, failures)
+        return PlanDecision(announcement, choice, shift_reserve, standing, failures)
 
-    def verify(self, decision: Decision, mail: Mail) -> Verification:
+    def verify(self, decision: PlanDecision, mail: PacketsByStep) -> PlanVerification:
         """After the third barrier: check the neighbours' plans. Those that are late are left to the next `review`."""
-        (review, budget, _, _), standing = decision.announcement, decision.standing
+        (review, budget, _, _), standing = decision.announcement, decision.certificate_state
         step = review.step
         # Without a lease it may be written off, and its neighbours then take their walls from its promise.
-        relied_on = standing.established and standing.leased and standing.unverified[step]
-        stance = Stance(step, review.situation.facing, budget) if relied_on else None
-        left, broken = broken_promises(self.terms, step, standing.unverified[step], mail, stance)
-        standing = standing._replace(unverified={step: left}, stance=stance)
-        return Verification(decision, standing, (*decision.failures, *broken))
+        relied_on = standing.invariant_holds and standing.had_lease and standing.unverified_shifts[step]
+        stance = HyperplaneBasis(step, review.neighbour_shifts.pair_geometry, budget) if relied_on else None
+        left, broken = verify_plans(self.problem, step, standing.unverified_shifts[step], mail, stance)
+        standing = standing._replace(unverified_shifts={step: left}, hyperplane_basis=stance)
+        return PlanVerification(decision, standing, (*decision.failures, *broken))
 
     def conclude(
         self,
-        verification: Verification,
+        verification: PlanVerification,
         state: Array | None,
         expected: tuple[float, float],
         *,
         adrift: bool,
-        objects: Forecast | None = None,
-        doubt: float = 0.0,
-    ) -> Conclusion:
+        objects: ObjectForecast | None = None,
+        uncertainty_bound: float = 0.0,
+    ) -> SampleConclusion:
         """Check the measured `state` against the plan, and the distance and angle from it `expected` a sample later.
 
         A vehicle that is `adrift` has had its thrust cut, and so flies no plan, however near to one it is. If there are
         `objects`, the plan is checked against them. The state's error can grow to that `doubt` in free flight.
         """
         decision, standing, failures = verification
-        plan = decision.choice.plan
-        if self.terms.objects.names:
+        plan = decision.accepted.plan
+        if self.problem.objects.names:
             assert objects is not None
-            failures += self.terms.objects.failures(plan.states, objects, self.terms.tolerance)
-        if (drifting := self.terms.drifting) and state is not None:
+            failures += self.problem.objects.failures(plan.states, objects, self.problem.tolerance)
+        if (drifting := self.problem.drift_bound) and state is not None:
             failures += drifting.failures(
-                self.agent, standing.step, state, plan.states[0], doubt=doubt, tolerance=self.terms.tolerance
+                self.agent,
+                standing.step,
+                state,
+                plan.states[0],
+                uncertainty_bound=uncertainty_bound,
+                tolerance=self.problem.tolerance,
             )
-        tracked = self.terms.tracking.check(plan.states[0], state, expected)
+        tracked = self.problem.tracking.check(plan.states[0], state, expected)
         if adrift:
             tracked = tracked._replace(condition=ADRIFT, failures=(f"it {CONDITIONS[ADRIFT]}",))
-        elif standing.condition == EVADING and standing.anchor == standing.step:
+        elif standing.condition == EVADING and standing.chain_start == standing.step:
             tracked = tracked._replace(condition=tracked.condition or EVADING)
             failures = (f"it {CONDITIONS[EVADING]}", *failures)
         elif standing.condition and not tracked.failures:
             failures += (f"it has just told its neighbours that it {CONDITIONS[standing.condition]}",)
         # Those who have written it off may see it stray, and drop its promise.
-        if tracked.condition and not standing.leased:
-            standing = standing._replace(established=False)
-        following = standing.following(plan.shifted(self._terminal), tracked.condition)
-        return Conclusion(
+        if tracked.condition and not standing.had_lease:
+            standing = standing._replace(invariant_holds=False)
+        following = standing.advanced(plan.shifted(self._terminal), tracked.condition)
+        return SampleConclusion(
             decision, tracked, following, tracked.failures + failures if adrift else failures + tracked.failures
         )
 
     @functools.cached_property
     def _terminal(self) -> Terminal:
-        return self.terms.limits[self.agent].terminal
+        return self.problem.limits[self.agent].terminal
 
     def _survey(
-        self, commitment: Commitment, known: Promises, promises: Mapping[int, Promise]
-    ) -> tuple[Situation, list[int]]:
+        self, commitment: CommittedShift, known: KnownShifts, promises: Mapping[int, ReachableTube]
+    ) -> tuple[NeighbourShifts, list[int]]:
         """The shift among those `known` and the `promises`, and whose promises it overlaps and must wait to narrow.
 
         An agent that is established is safe where it is, however wide a promise. One that will get no narrower
         counts as a broken edge instead, so that the agent backs away, uncertified.
         """
-        terms, shift, established = self.terms, commitment.shift, commitment.standing.established
+        terms, shift, established = self.problem, commitment.shift, commitment.certificate_state.invariant_holds
         if not promises:
-            return survey(terms, self.agent, shift, known=known, established=established), []
-        overlaps = overlapped(terms, self.agent, shift.states, promises)
-        crowding = [other for other in overlaps if not promises[other].seen]
+            return compare_shifts(terms, self.agent, shift, known=known, established=established), []
+        overlaps = overlapping_tubes(terms, self.agent, shift.states, promises)
+        crowding = [other for other in overlaps if not promises[other].is_observed]
         ignored = [other for other in crowding if established or math.isinf(promises[other].radius)]
         others = {**known, **{other: promise.states for other, promise in promises.items() if other not in ignored}}
-        situation = survey(terms, self.agent, shift, known=others, established=established)
+        situation = compare_shifts(terms, self.agent, shift, known=others, established=established)
         if len(crowding) < len(overlaps):
             radii = np.array([promises[o].radius if o in overlaps and o not in crowding else 0.0 for o in others])
             short = situation.reserve.min(axis=2) < terms.coupling.lipschitz[:, None] * radii
-            situation = situation._replace(broken=situation.broken | (short & (radii > 0)), recovering=True)
+            situation = situation._replace(broken=situation.broken | (short & (radii > 0)), is_recovering=True)
         return situation, crowding
 
-    def _pair_caps(self, situation: Situation, absent: Absent | None = None) -> Array:
+    def _pair_caps(self, situation: NeighbourShifts, absent: WrittenOffTubes | None = None) -> Array:
         """A pair that breaks an edge sets no cap by it, or neither agent could move to mend it.
 
         One that is `absent` may still be listening, and tests this agent's budget against its own true plan.
@@ -337,32 +373,32 @@ class Rounds:
             return NO_VALUES
         if absent:
             radii = [promise.radius if (promise := absent.get(o)) else 0.0 for o in situation.neighbours.tolist()]
-            reserve = reserve - self.terms.coupling.lipschitz[:, None, None] * np.array(radii)[:, None]
-        if situation.recovering:
+            reserve = reserve - self.problem.coupling.lipschitz[:, None, None] * np.array(radii)[:, None]
+        if situation.is_recovering:
             reserve = np.where(situation.broken[..., None], math.inf, reserve)
-        return np.maximum(self.terms.budgets.pair_caps(reserve), 0.0)
+        return np.maximum(self.problem.scheme.pair_caps(reserve), 0.0)
 
-    def _doubts(self, situation: Situation, established: bool) -> Failures:
+    def _doubts(self, situation: NeighbourShifts, established: bool) -> Failures:
         if established:
             return ()
         doubt = "its plan is not yet shown to be clear of all others"
         if not (situation.broken.any() and situation.reserve.min() < 0):
             return (doubt,)
-        where = self.terms.coupling.worst_edge(self.agent, situation.neighbours, situation.reserve)
+        where = self.problem.coupling.describe_worst_edge(self.agent, situation.neighbours, situation.reserve)
         return f"the shifts break {where}", doubt
 
-    def _fallback(self, allowance: Allowance) -> tuple[float, Failures]:
+    def _fallback(self, allowance: FeasibleSet) -> tuple[float, Failures]:
         """The least that the shift keeps beyond the tightening, and a failure if it is short."""
-        coupling, situation = self.terms.coupling, allowance.situation
-        if self.terms.budgets.objection:
-            return math.nan, (self.terms.budgets.objection,)
+        coupling, situation = self.problem.coupling, allowance.neighbour_shifts
+        if self.problem.scheme.uncertifiable_reason:
+            return math.nan, (self.problem.scheme.uncertifiable_reason,)
         if not situation.reserve.size:
             return math.nan, ()
         left = situation.reserve - allowance.tightening
-        least = lowest(left, math.inf)
-        if least >= 0 or everywhere(left >= -coupling.reserve_tolerance):
+        least = fast_min(left, math.inf)
+        if least >= 0 or all_true(left >= -coupling.reserve_tolerance):
             return least, ()
         if situation.broken.any():  # `review` has named that already
             return least, ()
-        where = coupling.worst_edge(self.agent, situation.neighbours, left)
+        where = coupling.describe_worst_edge(self.agent, situation.neighbours, left)
         return least, (f"cannot certify its fallback: a budget above the cap leaves the shift short of {where}",)

@@ -5,8 +5,8 @@ it may do with its plan. Last, each chooses a plan that is safe whatever the oth
 
 | Scheme | An agent announces | Module |
 |---|---|---|
-| `Ball`, the paper's | A radius about its shift | `ball` |
-| `UncappedBall` and `Unbounded`, the paper's baselines | A radius that ignores the cap, or nothing | `baselines` |
+| `BallBudget`, the paper's | A radius about its shift | `ball` |
+| `UncappedBall` and `TrajectoryOnly`, the paper's baselines | A radius that ignores the cap, or nothing | `baselines` |
 | `SeparatingHyperplanes` | A radius, and keeps to its side of a plane between each two shifts | `hyperplanes` |
 | `PrioritisedPlanning` | The one plan that it may take | `orbit.prioritised` |
 
@@ -20,11 +20,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.acceptance import Allowance, Choice, Proposal
+from budget_dmpc_ros.certificate.acceptance import AcceptedPlan, FeasibleSet, Proposal
 from budget_dmpc_ros.certificate.coupling import Coupling
-from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.limits import AgentLimits
+from budget_dmpc_ros.certificate.neighbour_shifts import ClosestApproach, HyperplaneBasis, NeighbourShifts, PairGeometry
 from budget_dmpc_ros.certificate.packets import Budget
-from budget_dmpc_ros.certificate.situation import Approach, Facing, Situation, Stance
 from budget_dmpc_ros.geometry.state import coupling_distance
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
 
@@ -43,13 +43,15 @@ class BudgetScheme(ABC):
     """
 
     coupling: Coupling
-    maximum: float
+    max_budget: float
     cap_share: float = 1.0
-    objection: ClassVar[str] = ""
+    uncertifiable_reason: ClassVar[str] = ""
 
     # Round 1: what the shifts admit.
 
-    def face(self, agent: int, neighbours: Indices, shift: Array, others: Array) -> tuple[Array, Approach | None]:
+    def shift_reserves(
+        self, agent: int, neighbours: Indices, shift: Array, others: Array
+    ) -> tuple[Array, ClosestApproach | None]:
         """Return the reserves between the shifts, and any of their geometry that the later rounds need."""
         return self.coupling.reserves(agent, neighbours, shift, others), None
 
@@ -65,8 +67,8 @@ class BudgetScheme(ABC):
 
     @abstractmethod
     def announce(
-        self, limits: Limits, situation: Situation, cap: float, request: float, offers: Iterable[Array]
-    ) -> tuple[float, Choice | None]:
+        self, limits: AgentLimits, situation: NeighbourShifts, cap: float, request: float, offers: Iterable[Array]
+    ) -> tuple[float, AcceptedPlan | None]:
         """Return the budget ρ that an agent announces, and the plan that it announces with it, if any.
 
         Args:
@@ -77,18 +79,18 @@ class BudgetScheme(ABC):
             offers: Inputs, each (H, 6), of the plans that its proposer would announce, the best first.
         """
 
-    def radius(self, budget: float) -> float:
+    def update_limit(self, budget: float) -> float:
         """Return the largest update μ that announcing `budget` allows."""
         return budget
 
-    def at_most(self, pair_caps: Array) -> Array:
+    def largest_budgets(self, pair_caps: Array) -> Array:
         """Return the most that each neighbour's budget can be, (n,), for use when its packet is lost."""
-        return np.minimum(self.cap_share * pair_caps, self.maximum)
+        return np.minimum(self.cap_share * pair_caps, self.max_budget)
 
     @property
-    def drift(self) -> float:
+    def max_plan_change(self) -> float:
         """The furthest that an agent which is not heard can move its plan in one sample."""
-        return self.maximum + self.coupling.tolerance
+        return self.max_budget + self.coupling.tolerance
 
     # Round 3: the choice of a plan.
 
@@ -96,7 +98,7 @@ class BudgetScheme(ABC):
     def tightening(self, budgets: Array, reserve: Array) -> Array:
         """Return how much of each reserve a plan must keep, given the neighbours' `budgets`, (..., n)."""
 
-    def kept(self, facing: Facing, plans: Array) -> Array:
+    def plan_reserves(self, facing: PairGeometry, plans: Array) -> Array:
         """Return what `plans`, (..., H + 1, 13), keep of the reserves. The shift keeps them whole."""
         return self.coupling.reserves(facing.agent, facing.neighbours, plans, facing.others)
 
@@ -106,8 +108,13 @@ class BudgetScheme(ABC):
 
     @abstractmethod
     def choose(
-        self, allowance: Allowance, proposal: Proposal, offer: Choice | None, step: int, heard: Mapping[int, Budget]
-    ) -> Choice:
+        self,
+        allowance: FeasibleSet,
+        proposal: Proposal,
+        offer: AcceptedPlan | None,
+        step: int,
+        heard: Mapping[int, Budget],
+    ) -> AcceptedPlan:
         """Return the plan to fly, for an agent that is free to move. It is the shift if nothing else is safe.
 
         Args:
@@ -120,8 +127,13 @@ class BudgetScheme(ABC):
 
     # After the rounds: the checks on neighbours, the verdict and the audit.
 
-    def breaches(
-        self, senders: Sequence[int], shifts: Array, plans: Array, heard: Mapping[int, Budget], stance: Stance | None
+    def plan_violations(
+        self,
+        senders: Sequence[int],
+        shifts: Array,
+        plans: Array,
+        heard: Mapping[int, Budget],
+        stance: HyperplaneBasis | None,
     ) -> dict[int, str]:
         """Return a failure, by sender, for each neighbour's plan that breaks a rule other than its radius.
 
@@ -135,7 +147,7 @@ class BudgetScheme(ABC):
         return {}
 
     @abstractmethod
-    def spare(self, budgets: Array, updates: Array) -> Array:
+    def guaranteed_reserve(self, budgets: Array, updates: Array) -> Array:
         """Return the least reserve that two accepted plans keep, (Q, pairs), from one side's budgets and updates."""
 
     def cap_tolerance(self, rounding: Array) -> Array:

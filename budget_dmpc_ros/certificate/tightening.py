@@ -9,9 +9,9 @@ from budget_dmpc_ros.certificate.margins import Margins
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.model.constraints.single_agent.base import AgentConstraint
-from budget_dmpc_ros.model.shapes.base import Shapes
-from budget_dmpc_ros.model.shapes.enclosure import Enclosure
-from budget_dmpc_ros.model.space import Space
+from budget_dmpc_ros.model.free_space import FreeSpace
+from budget_dmpc_ros.model.shapes.base import KeepOutShapes
+from budget_dmpc_ros.model.shapes.keep_in_box import KeepInBox
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,39 +37,39 @@ class AgentMargins:
         """The offset, the tracking bounds, the bends of the path and of the turn, and the chart's displacement."""
         margins = self.margins
         reach = max(float(norm(states[self.agent, POSITION])) for states in self.headroom.formations)
-        distance = margins.position + margins.bend(1, reach) + margins.chart.displacement(reach)
+        distance = margins.position + margins.bend(1, reach) + margins.chart.max_displacement(reach)
         angle = margins.attitude + self.headroom.turn_bend
         return margins.offset + per_metre * distance + per_radian * angle
 
-    def keep_outs(self, space: Space) -> Space:
+    def keep_outs(self, space: FreeSpace) -> FreeSpace:
         grown = tuple(self.shapes(shapes.grown(self.radius)) for shapes in space.keep_outs)
         return dataclasses.replace(space, keep_outs=grown)
 
-    def shapes(self, shapes: Shapes) -> Shapes:
-        return self.margins.about(shapes)
+    def shapes(self, shapes: KeepOutShapes) -> KeepOutShapes:
+        return self.margins.grow_shapes(shapes)
 
-    def box(self, box: Enclosure) -> Enclosure:
-        shrunk = self.margins.inside(box, self.radius)
-        return shrunk if self.radius else self.headroom.box(shrunk)
+    def box(self, box: KeepInBox) -> KeepInBox:
+        shrunk = self.margins.shrink_box(box, self.radius)
+        return shrunk if self.radius else self.headroom.tightened_box(shrunk)
 
     def speed(self, limit: float) -> float:
         tracked = self.margins.tracked_speed(
             limit, bandwidth=self.bandwidth, mean_motion=self.mean_motion, furthest=self.furthest
         )
-        return self.headroom.top_speed(self.agent, tracked)
+        return self.headroom.speed_limit(self.agent, tracked)
 
     def rate(self, limit: float) -> float:
-        return self.headroom.max_rate(self.agent, limit)
+        return self.headroom.rate_limit(self.agent, limit)
 
 
-def tighten(
+def tighten_constraints(
     constraints: Sequence[Sequence[AgentConstraint]], margins: Sequence[AgentMargins]
 ) -> list[tuple[AgentConstraint, ...]]:
     """Return each agent's `constraints` as its plans must keep them. Vehicles of one radius share the scenery's."""
     scenery: dict[tuple[AgentConstraint, float], AgentConstraint] = {}
 
     def tightened(constraint: AgentConstraint, own: AgentMargins) -> AgentConstraint:
-        if not constraint.is_scenery:
+        if not constraint.is_shared:
             return constraint.tightened(own)
         if (constraint, own.radius) not in scenery:
             scenery[constraint, own.radius] = constraint.tightened(own)

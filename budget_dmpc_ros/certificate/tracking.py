@@ -14,7 +14,7 @@ from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 
 
-class Tracked(NamedTuple):
+class TrackingResult(NamedTuple):
     """The measured `distance` and `angle` from the plan; NaN without a measurement."""
 
     distance: float
@@ -34,31 +34,33 @@ class TrackingBounds:
     attitude: float
     position_noise: float
     attitude_noise: float
-    unforeseen: tuple[float, float]
+    prediction_error: tuple[float, float]
     offset: float  # ε
     tolerance: float
 
     @functools.cached_property
-    def measured(self) -> tuple[float, float]:
+    def measured_bounds(self) -> tuple[float, float]:
         """The bounds on measured errors, which vouch for the true ones only with room for their own noise."""
         return (
-            self.position - NOISE_DEVIATIONS * self.position_noise - self.unforeseen[0],
-            self.attitude - NOISE_DEVIATIONS * self.attitude_noise - self.unforeseen[1],
+            self.position - NOISE_DEVIATIONS * self.position_noise - self.prediction_error[0],
+            self.attitude - NOISE_DEVIATIONS * self.attitude_noise - self.prediction_error[1],
         )
 
-    def check(self, planned: Array, state: Array | None, expected: tuple[float, float]) -> Tracked:
+    def check(self, planned: Array, state: Array | None, expected: tuple[float, float]) -> TrackingResult:
         """An agent's own test: its measured `state`, and the errors `expected` after the sample, are within bounds."""
         if state is None:
-            return Tracked(math.nan, math.nan, BLIND, ("it has no fresh measurement, and flies its plan open loop",))
+            return TrackingResult(
+                math.nan, math.nan, BLIND, ("it has no fresh measurement, and flies its plan open loop",)
+            )
         errors = pose_error(planned, state)
-        furthest, widest = self.measured[0] + self.tolerance, self.measured[1] + self.tolerance
+        furthest, widest = self.measured_bounds[0] + self.tolerance, self.measured_bounds[1] + self.tolerance
         if errors[0] <= furthest and expected[0] <= furthest and errors[1] <= widest and expected[1] <= widest:
-            return Tracked(*errors, ON_PLAN, ())
+            return TrackingResult(*errors, ON_PLAN, ())
         distance, angle = np.maximum(errors, expected).tolist()
         failure = f"it strays {distance:.3g} m and {angle:.3g} rad from its plan, beyond the tracking bound"
-        return Tracked(*errors, OFF_PLAN, (failure,))
+        return TrackingResult(*errors, OFF_PLAN, (failure,))
 
-    def kept(self, distance: Array, angle: Array) -> Mask:
+    def are_kept(self, distance: Array, angle: Array) -> Mask:
         """Whether true errors ν are within the bounds."""
         return (distance <= self.position + self.tolerance) & (angle <= self.attitude + self.tolerance)
 

@@ -5,33 +5,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.orbit.passive import passive_breaches
-from budget_dmpc_ros.certificate.packets import rows
-from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.certificate.true_path.truth import Violation, closest_approach
+from budget_dmpc_ros.certificate.orbit.passive_safety import passive_safety_violations
+from budget_dmpc_ros.certificate.packets import state_rows
+from budget_dmpc_ros.certificate.problem import TightenedProblem
+from budget_dmpc_ros.certificate.step_record import StepRecord
+from budget_dmpc_ros.certificate.true_path.true_constraints import Violation, closest_approach
 from budget_dmpc_ros.geometry.state import pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, Mask
 
 
-class Verdict(NamedTuple):
+class StepVerdict(NamedTuple):
     """A step is certified if it has no `failures`. The figures are those that the checks measured on the way.
 
     The `sound` agents passed every check of their own, and kept clear of everything, though another may be missing.
     """
 
     failures: list[str]
-    sound: Mask
-    closest: float
-    objects: Array  # the closest approach to each
+    certified_agents: Mask
+    closest_distance: float
+    object_distances: Array  # the closest approach to each
     tracking_error: float = 0.0
     execution_slack: float = math.inf
 
 
-def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdict:
+def judge_step(terms: TightenedProblem, frame: StepRecord, after: StepRecord, in_sequence: bool) -> StepVerdict:
     """A step is certified if its record is whole, every agent certified it, and the states `after` bear that out."""
-    names, reality = terms.coupling.names, terms.reality
-    missing, sound = frame.missing(len(names)), np.full(len(names), in_sequence)
+    names, reality = terms.coupling.names, terms.true_constraints
+    missing, sound = frame.incomplete_agents(len(names)), np.full(len(names), in_sequence)
     failures = [f"{names[agent]}: its packets are missing from the record" for agent in missing]
     if not in_sequence:
         failures.append("the record skips steps here")
@@ -42,8 +42,8 @@ def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdic
     seconds = after.step * reality.sample_time
     ends = terms.chart.from_hill(after.states, seconds)
     violations = true_violations(terms, frame, after)
-    planned = [rows(frame.plans[a].states)[1] if a in frame.plans else ends[a] for a in range(len(names))]
-    if drifting := terms.drifting:
+    planned = [state_rows(frame.plans[a].states)[1] if a in frame.plans else ends[a] for a in range(len(names))]
+    if drifting := terms.drift_bound:
         excess = {
             agent: drifting.excess(agent, after.step, ends[agent], planned[agent]) for agent in sorted(frame.plans)
         }
@@ -56,44 +56,44 @@ def judge(terms: Terms, frame: Frame, after: Frame, in_sequence: bool) -> Verdic
             sound[violation.partner] = False
     closest, nearest = _closest_approaches(terms, frame, after)
     errors = pose_errors(ends, np.array(planned))
-    sound &= terms.tracking.kept(*errors)
+    sound &= terms.tracking.are_kept(*errors)
     sound[missing] = False
     for agent in np.flatnonzero(sound & ~np.isfinite(frame.states + after.states).all(axis=1)).tolist():
         failures.append(f"{names[agent]}: its path through the step is not known")
         sound[agent] = False
     if missing:
-        return Verdict(failures, sound, closest, nearest)
+        return StepVerdict(failures, sound, closest, nearest)
     slack, short = _execution_margin(terms, frame, errors)
     tracking_error = float(np.fmax.reduce(errors[0], initial=0.0))
-    return Verdict(failures + _off_plan(terms, *errors) + short, sound, closest, nearest, tracking_error, slack)
+    return StepVerdict(failures + _off_plan(terms, *errors) + short, sound, closest, nearest, tracking_error, slack)
 
 
-def true_violations(terms: Terms, frame: Frame, after: Frame) -> list[Violation]:
+def true_violations(terms: TightenedProblem, frame: StepRecord, after: StepRecord) -> list[Violation]:
     """The user's limits that the true states are not shown to keep, from the start of `frame` to that of `after`."""
-    return terms.reality.violations(frame, after) + _passive_violations(terms, frame, after)
+    return terms.true_constraints.violations(frame, after) + _passive_violations(terms, frame, after)
 
 
-def _closest_approaches(terms: Terms, frame: Frame, after: Frame) -> tuple[float, Array]:
+def _closest_approaches(terms: TightenedProblem, frame: StepRecord, after: StepRecord) -> tuple[float, Array]:
     """The least distance in a step between any two agents, and between each object and any agent."""
-    paths = terms.reality.paths(frame.states, after.states)
+    paths = terms.true_constraints.paths(frame.states, after.states)
     nearest = np.empty(0)
     if terms.objects.names:
-        distances = terms.objects.distances_along(paths, terms.reality.paths(frame.objects, after.objects))
+        distances = terms.objects.closest_distances(paths, terms.true_constraints.paths(frame.objects, after.objects))
         nearest = np.fmin.reduce(distances, axis=0)
     return closest_approach(paths)[0], nearest
 
 
-def _passive_violations(terms: Terms, frame: Frame, after: Frame) -> list[Violation]:
-    if not terms.passive:
+def _passive_violations(terms: TightenedProblem, frame: StepRecord, after: StepRecord) -> list[Violation]:
+    if not terms.passive_safety:
         return []
     names = terms.coupling.names + terms.objects.names
     first, last = (
-        terms.chart.from_hill(np.vstack([end.states, end.objects]), end.step * terms.reality.sample_time)
+        terms.chart.from_hill(np.vstack([end.states, end.objects]), end.step * terms.true_constraints.sample_time)
         for end in (frame, after)
     )
     return [
         Violation(agent, f"passive_safety to {names[other]}", amount, other if other < len(frame.states) else None)
-        for agent, other, amount in passive_breaches(terms.passive, terms.distances, first, last)
+        for agent, other, amount in passive_safety_violations(terms.passive_safety, terms.distances, first, last)
     ]
 
 
@@ -102,9 +102,9 @@ def is_certified(*, finished: bool, steps: int, certified_steps: int) -> bool:
     return finished and certified_steps == steps and steps > 0
 
 
-def _off_plan(terms: Terms, distance: Array, angle: Array) -> list[str]:
+def _off_plan(terms: TightenedProblem, distance: Array, angle: Array) -> list[str]:
     failures = []
-    for agent in np.flatnonzero(~terms.tracking.kept(distance, angle)):
+    for agent in np.flatnonzero(~terms.tracking.are_kept(distance, angle)):
         name, by = terms.coupling.names[agent], f"{distance[agent]:.3g} m and {angle[agent]:.3g} rad"
         if np.isfinite(distance[agent]):
             failures.append(f"{name}: ended the step {by} from its plan, beyond the tracking bound")
@@ -113,15 +113,17 @@ def _off_plan(terms: Terms, distance: Array, angle: Array) -> list[str]:
     return failures
 
 
-def _execution_margin(terms: Terms, frame: Frame, errors: tuple[Array, Array]) -> tuple[float, list[str]]:
+def _execution_margin(
+    terms: TightenedProblem, frame: StepRecord, errors: tuple[Array, Array]
+) -> tuple[float, list[str]]:
     """The least slack over the pairs that held each other's shifts, and a failure if it is negative."""
     names, agents = terms.coupling.names, range(len(terms.coupling.names))
     neighbours = [frame.statuses[agent].neighbours for agent in agents]
     own, other = np.repeat(agents, list(map(len, neighbours))), np.concatenate(neighbours).astype(np.intp)
-    if not len(own) or terms.budgets.objection:
+    if not len(own) or terms.scheme.uncertifiable_reason:
         return math.inf, []
     budgets, updates = np.array([(frame.budgets[a].budget, frame.plans[a].measured_update) for a in agents]).T
-    spare = terms.budgets.spare(budgets[other], updates[other])
+    spare = terms.scheme.guaranteed_reserve(budgets[other], updates[other])
     slack = terms.tracking.execution_slack(terms.coupling, (own, other), spare=spare, errors=errors).min(axis=0)
     worst = np.argmin(slack)
     least = float(slack[worst])

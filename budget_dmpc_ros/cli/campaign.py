@@ -30,8 +30,8 @@ from budget_dmpc_ros.simulation.campaign import (
     Journal,
     Result,
     Workers,
-    badness,
     run_campaign,
+    severity,
 )
 from budget_dmpc_ros.simulation.fleet import Fleet
 
@@ -142,7 +142,7 @@ def _cases(arguments: argparse.Namespace) -> tuple[bytes, list[Case]]:
 
 def _report(folder: Path, cases: list[Case], results: list[Result]) -> int:
     counts = Counter(result["outcome"] for result in results)
-    case, worst = max(zip(cases, results, strict=True), key=lambda pair: badness(pair[1]))
+    case, worst = max(zip(cases, results, strict=True), key=lambda pair: severity(pair[1]))
     tallies = ", ".join(f"{counts[outcome]} {outcome}" for outcome in OUTCOMES if counts[outcome])
     arrival = f"arrived at {worst['arrival_time']:.2f} s" if worst["arrived"] else "did not arrive"
     options = [word for setting in case.settings for word in ("--set", setting)]

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from budget_dmpc_ros.cli.launcher.preparation import prepare
-from budget_dmpc_ros.cli.launcher.processes import Launch, require_ros, run_graph
+from budget_dmpc_ros.cli.launcher.processes import PreparedLaunch, require_ros, run_graph
 from budget_dmpc_ros.cli.options import add_graph, add_out, add_scenario, graph_options
 from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, node_names
 
@@ -39,4 +39,6 @@ def run(arguments: argparse.Namespace) -> int:
         names = ", ".join(node.name for node in graph.nodes)
         for line in (*graph.advice, f"starting {names} (--run-id {graph.run_id})"):
             print(line, flush=True)
-        return run_graph(Launch(options, graph, formation, graph.write_parameters(Path(scratch)), arguments.network))
+        return run_graph(
+            PreparedLaunch(options, graph, formation, graph.write_parameters(Path(scratch)), arguments.network)
+        )

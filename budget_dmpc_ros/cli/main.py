@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from budget_dmpc_ros.dependencies import explained
+from budget_dmpc_ros.dependencies import blame_unmet_requirements
 from budget_dmpc_ros.errors import BudgetDmpcError
 from budget_dmpc_ros.launching.arguments import split_command
 
@@ -49,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     argv, ros_arguments = split_command(argv) if argv[:1] in (["launch"], ["preflight"]) else (argv, [])
     try:
-        with explained():
+        with blame_unmet_requirements():
             arguments = _parser(argv[0] if argv else "").parse_args(argv)
             arguments.ros_arguments = ros_arguments
             return int(arguments.run(arguments))

@@ -2,7 +2,7 @@
 
 import argparse
 
-from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, Options, absolute_namespace
+from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, LaunchOptions, absolute_namespace
 from budget_dmpc_ros.launching.ros_arguments import remapped_namespace
 
 
@@ -32,9 +32,9 @@ def add_graph(parser: argparse.ArgumentParser, bridge: str = LAUNCH_ARGUMENTS["b
     parser.description = f"{parser.description} After --ros-args come remappings and parameters for every node."
 
 
-def graph_options(arguments: argparse.Namespace) -> Options:
+def graph_options(arguments: argparse.Namespace) -> LaunchOptions:
     """What `add_scenario` and `add_graph` were given."""
-    return Options(
+    return LaunchOptions(
         scenario=arguments.scenario,
         overrides=arguments.set,
         namespace=absolute_namespace(arguments.namespace, pushed=remapped_namespace(arguments.ros_arguments)),

@@ -4,12 +4,12 @@ import argparse
 import signal
 from pathlib import Path
 
-from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.cli.options import add_out, add_scenario
-from budget_dmpc_ros.record.console import Console
+from budget_dmpc_ros.record.console import ProgressPrinter
 from budget_dmpc_ros.record.folder import create_folder
-from budget_dmpc_ros.record.tally import Tally
-from budget_dmpc_ros.scenario.checking.advice import advice
+from budget_dmpc_ros.record.statistics import RunStatistics
+from budget_dmpc_ros.scenario.checking.advice import scenario_warnings
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import Fleet
@@ -23,11 +23,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     formation = Formation(load_scenario(arguments.scenario, arguments.set))
-    fleet, console, signals = Fleet(formation), Console(formation.terms.coupling, formation.timetable), list[int]()
+    fleet, console, signals = (
+        Fleet(formation),
+        ProgressPrinter(formation.problem.coupling, formation.timetable),
+        list[int](),
+    )
     folder = create_folder(arguments.out, formation.scenario, Path(arguments.scenario).stem)
-    console.say(*advice(formation))
+    console.print_lines(*scenario_warnings(formation))
 
-    def watch(frame: Frame, tally: Tally) -> bool:
+    def watch(frame: StepRecord, tally: RunStatistics) -> bool:
         console.progress(frame, tally)
         return bool(signals)
 

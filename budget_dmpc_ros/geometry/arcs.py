@@ -10,8 +10,8 @@ import numpy as np
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, norm
 
 SPLITS = np.linspace(0.0, 1.0, 9)  # an even number of pieces, so that the error is monotonic on each
-MOST_LEVELS = 10
-MOST_PIECES = 8192  # beyond which what is still in doubt counts as a breach
+MAX_LEVELS = 10
+MAX_PIECES = 8192  # beyond which what is still in doubt counts as a breach
 MEASURING_LEVELS = 4  # that are spent on the depth of a breach
 PRECISION = 1e-4  # the share of a depth that is worth another level
 BATCH = 128  # pieces that are evaluated at once
@@ -21,7 +21,7 @@ BATCH = 128  # pieces that are evaluated at once
 Clearances = Callable[[Indices, Array], tuple[Array, Array]]
 
 
-class Error(NamedTuple):
+class ErrorBounds(NamedTuple):
     """Bounds on errors along a share s from 0 to 1: `floor` + 4 s (1 - s) `bulge`. Each field is (n,)."""
 
     floor: Array
@@ -36,20 +36,20 @@ class Error(NamedTuple):
         """The bounds of some `rows`, (m,), at their `shares`, (m, K)."""
         return self.floor[rows, None] + 4 * shares * (1 - shares) * self.bulge[rows, None]
 
-    def of(self, rows: Indices) -> "Error":
+    def select(self, rows: Indices) -> "ErrorBounds":
         """Some of the rows."""
-        return Error(self.floor[rows], self.bulge[rows])
+        return ErrorBounds(self.floor[rows], self.bulge[rows])
 
 
 @dataclass(frozen=True, eq=False)
-class Arcs:
+class PolynomialArcs:
     """Curves in space over a share s from 0 to 1. Each true curve is within `error` of a polynomial.
 
     `coefficients` is (n, degree + 1, 3), in rising powers of s.
     """
 
     coefficients: Array
-    error: Error
+    error: ErrorBounds
 
     @property
     def starts(self) -> Array:
@@ -62,7 +62,7 @@ class Arcs:
         return self.coefficients.sum(axis=1)
 
     @functools.cached_property
-    def length(self) -> Array:
+    def length_bound(self) -> Array:
         """A bound on each polynomial's derivative by s, and so on its length, (n,)."""
         return self._sizes @ self._powers
 
@@ -72,7 +72,7 @@ class Arcs:
         return self._sizes @ (self._powers * (self._powers - 1) / 8)
 
     @functools.cached_property
-    def slack(self) -> Array:
+    def max_chord_deviation(self) -> Array:
         """How far each true curve can be from that chord, (n,)."""
         return self.sag + self.error.largest
 
@@ -88,13 +88,13 @@ class Arcs:
         """The polynomials of some `rows`, (m,), at their `shares`, (m, K). The result is (m, K, 3)."""
         return shares[..., None] ** self._powers @ self.coefficients[rows]
 
-    def of(self, rows: Indices) -> "Arcs":
+    def select(self, rows: Indices) -> "PolynomialArcs":
         """Some of the curves."""
-        return Arcs(self.coefficients[rows], self.error.of(rows))
+        return PolynomialArcs(self.coefficients[rows], self.error.select(rows))
 
-    def __sub__(self, other: "Arcs") -> "Arcs":
-        error = Error(self.error.floor + other.error.floor, self.error.bulge + other.error.bulge)
-        return Arcs(self.coefficients - other.coefficients, error)
+    def __sub__(self, other: "PolynomialArcs") -> "PolynomialArcs":
+        error = ErrorBounds(self.error.floor + other.error.floor, self.error.bulge + other.error.bulge)
+        return PolynomialArcs(self.coefficients - other.coefficients, error)
 
 
 class Breaches(NamedTuple):
@@ -105,13 +105,13 @@ class Breaches(NamedTuple):
 
     rows: Indices
     depths: Array
-    certain: Mask
+    is_certain: Mask
 
 
 NO_BREACHES = Breaches(np.empty(0, np.intp), np.empty(0), np.empty(0, bool))
 
 
-def breaches(clearances: Clearances, error: Error) -> Breaches:
+def find_breaches(clearances: Clearances, error: ErrorBounds) -> Breaches:
     """Find the rows whose clearance may be negative somewhere, if the true one is within `error` of `clearances`.
 
     The range of s is split until the sign is known. A row passes only on lower bounds that cover the whole range.
@@ -123,7 +123,7 @@ def breaches(clearances: Clearances, error: Error) -> Breaches:
     best = np.full(count, np.inf)  # likewise of the clearance plus the error
     rows = np.arange(count)
     shares = np.tile(SPLITS, (count, 1))
-    for level in range(1, MOST_LEVELS + 1):
+    for level in range(1, MAX_LEVELS + 1):
         if not len(rows):
             break
         lower, values = _in_batches(clearances, rows, shares)
@@ -135,7 +135,7 @@ def breaches(clearances: Clearances, error: Error) -> Breaches:
         doubtful = lower < (1 + PRECISION) * np.minimum(worst[rows, None], 0.0)
         if level >= MEASURING_LEVELS:
             doubtful[worst[rows] < 0] = False
-        if level == MOST_LEVELS or np.count_nonzero(doubtful) > MOST_PIECES:
+        if level == MAX_LEVELS or np.count_nonzero(doubtful) > MAX_PIECES:
             doubtful[:] = False
         settled = np.where(np.isnan(lower), -np.inf, lower)
         np.minimum.at(bound, rows, np.where(doubtful, np.inf, settled).min(axis=1))
@@ -154,14 +154,14 @@ def _in_batches(clearances: Clearances, rows: Indices, shares: Array) -> tuple[A
     return np.concatenate(lower), np.concatenate(values)
 
 
-def breaches_along(arcs: Arcs, gaps: Callable[[Indices, Array, Array], Array]) -> Breaches:
+def find_breaches_along(arcs: PolynomialArcs, gaps: Callable[[Indices, Array, Array], Array]) -> Breaches:
     """Find the `arcs` that may break a limit whose clearance changes by at most one unit for each unit of space.
 
     `gaps(rows, first, last)` is at most the least clearance on each chord from `first` to `last`, (m, 3). On a chord
     of no length, it is the clearance. An arc whose whole chord is clear by its slack costs one such value.
     """
     whole = gaps(np.arange(len(arcs.starts)), arcs.starts, arcs.ends)
-    near = np.flatnonzero(~(whole >= arcs.slack))
+    near = np.flatnonzero(~(whole >= arcs.max_chord_deviation))
     if not len(near):
         return NO_BREACHES
 
@@ -174,16 +174,16 @@ def breaches_along(arcs: Arcs, gaps: Callable[[Indices, Array, Array], Array]) -
         on_chords, at_points = np.split(found.reshape(len(rows), -1), [shares.shape[1] - 1], axis=1)
         return on_chords - arcs.sag[rows, None] * np.diff(shares) ** 2, at_points
 
-    found = breaches(clearances, arcs.error.of(near))
+    found = find_breaches(clearances, arcs.error.select(near))
     return found._replace(rows=near[found.rows])
 
 
-def leaving_balls(arcs: Arcs, radii: Array) -> Breaches:
+def find_ball_exits(arcs: PolynomialArcs, radii: Array) -> Breaches:
     """Find the `arcs` that may go further from the origin than their `radii`, (n,)."""
-    return breaches_along(arcs, lambda rows, first, last: radii[rows] - np.maximum(norm(first), norm(last)))
+    return find_breaches_along(arcs, lambda rows, first, last: radii[rows] - np.maximum(norm(first), norm(last)))
 
 
-def lipschitz_bounds(values: Array, slopes: Array | float, shares: Array) -> Array:
+def lipschitz_lower_bounds(values: Array, slopes: Array | float, shares: Array) -> Array:
     """Return lower bounds, (m, K), on functions between the `shares` at which they have `values`, both (m, K + 1).
 
     Each function changes by at most its entry of `slopes`, (m, 1), over the whole range of s.

@@ -7,13 +7,13 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array, Indices, dot, nearest_on_chords, norm
 
-SHARE = 0.2  # of its own size to which a value is found; its sign is found to the tolerance
+RELATIVE_ACCURACY = 0.2  # of its own size to which a value is found; its sign is found to the tolerance
 SPLITS = np.linspace(0.0, 1.0, 9)
 MOST_LEVELS, MOST_CHORDS = 10, 400_000  # beyond which a bound stays as loose as it is
 MOST_CURVES = 2000  # that share those chords
 # The least of a function along each chord of some polylines, (m, K + 1, 3), which are of the curves of those numbers.
 # It must change by at most a metre for each metre. It may be given as less, and as no more than the last argument.
-Gaps = Callable[[Array, Indices, float], Array]
+ChordClearances = Callable[[Array, Indices, float], Array]
 
 
 def basis(phases: Array) -> Array:
@@ -24,18 +24,18 @@ def basis(phases: Array) -> Array:
     return terms
 
 
-def slope(curves: Array) -> Array:
+def derivative(curves: Array) -> Array:
     """Their derivatives by θ."""
     return curves[..., [1, 2, 2, 4, 3], :] * np.array([1.0, 2.0, 0.0, 1.0, -1.0])[:, None]
 
 
-def largest_bend(curves: Array) -> Array:
+def second_derivative_bound(curves: Array) -> Array:
     """Return a bound on the length of each curve's second derivative by θ, (...,)."""
     swing = np.sqrt(dot(curves[..., 3:, :], curves[..., 3:, :]).sum(axis=-1))
     return swing + 2 * norm(curves[..., 2, :])
 
 
-def least(gaps: Gaps, curves: Array, spans: Array, groups: Indices, tolerance: float) -> Array:
+def _min_by_group(gaps: ChordClearances, curves: Array, spans: Array, groups: Indices, tolerance: float) -> Array:
     """For each of the `groups`, 0, 1, ..., a value that the `gaps` are never below along its `curves`, (P, 5, 3).
 
     Each curve runs between its two `spans`. Over a width w it is within w² |p″| / 8 of its chord, so a chord's gap less
@@ -50,10 +50,10 @@ def least(gaps: Gaps, curves: Array, spans: Array, groups: Indices, tolerance: f
         widths, own = phases[:, 1] - phases[:, 0], groups[rows]
         bends = widths * widths / 8
         sags = (np.minimum(bends, 2.0) * swing[rows] + bends * bow[rows])[:, None]
-        found = gaps(basis(phases) @ chosen, rows, 1.01 * float(sags.max()) / SHARE + tolerance)
+        found = gaps(basis(phases) @ chosen, rows, 1.01 * float(sags.max()) / RELATIVE_ACCURACY + tolerance)
         np.fmin.at(upper, own, found.min(axis=1) + sags[:, 0])
         bounds = found - sags
-        doubtful = (sags > np.maximum(SHARE * np.abs(found), tolerance / 4)) & (bounds < upper[own, None])
+        doubtful = (sags > np.maximum(RELATIVE_ACCURACY * np.abs(found), tolerance / 4)) & (bounds < upper[own, None])
         if level == MOST_LEVELS - 1 or np.count_nonzero(doubtful) * len(SPLITS) > MOST_CHORDS:
             doubtful[:] = False
         with np.errstate(invalid="ignore"):  # the curve of an object that is not seen is NaN, and so is its bound
@@ -64,7 +64,9 @@ def least(gaps: Gaps, curves: Array, spans: Array, groups: Indices, tolerance: f
     return lower
 
 
-def along(gaps: Gaps, curves: Array, spans: Array, tolerance: float, groups: Indices | None = None) -> Array:
+def min_clearance_along(
+    gaps: ChordClearances, curves: Array, spans: Array, tolerance: float, groups: Indices | None = None
+) -> Array:
     """`least` for stacks of P curves, (..., P, 5, 3), with the same `spans` and `groups`; by default one each."""
     *shape, count, _, _ = curves.shape
     groups = np.arange(count) if groups is None else groups
@@ -74,28 +76,30 @@ def along(gaps: Gaps, curves: Array, spans: Array, tolerance: float, groups: Ind
         some = stacks[first : first + most]
         everyone = (size * np.arange(len(some))[:, None] + groups).ravel()
         own = functools.partial(_renumbered, gaps, first * count)
-        bounds = least(own, some.reshape(-1, 5, 3), np.tile(spans, (len(some), 1)), everyone, tolerance)
+        bounds = _min_by_group(own, some.reshape(-1, 5, 3), np.tile(spans, (len(some), 1)), everyone, tolerance)
         found[first : first + most] = bounds.reshape(-1, size)
     return found.reshape(*shape, size)
 
 
-def _renumbered(gaps: Gaps, first: int, lines: Array, rows: Indices, most: float) -> Array:
+def _renumbered(gaps: ChordClearances, first: int, lines: Array, rows: Indices, most: float) -> Array:
     return gaps(lines, rows + first, most)
 
 
-def beyond(
+def clearance_outside_ball(
     limits: Array | float, curves: Array, spans: Array, tolerance: float, groups: Indices | None = None
 ) -> Array:
     """How far stacks of `curves` stay beyond `limits`, (..., 1), of the origin."""
     each = np.broadcast_to(limits, curves.shape[:-2]).reshape(-1, 1)
-    return along(lambda lines, rows, _: norm(nearest_on_chords(lines)) - each[rows], curves, spans, tolerance, groups)
+    return min_clearance_along(
+        lambda lines, rows, _: norm(nearest_on_chords(lines)) - each[rows], curves, spans, tolerance, groups
+    )
 
 
-def within(limit: float, curves: Array, spans: Array, tolerance: float) -> Array:
+def clearance_inside_ball(limit: float, curves: Array, spans: Array, tolerance: float) -> Array:
     """How far they stay within a `limit` of the origin."""
-    return along(lambda lines, *_: at_both_ends(limit - norm(lines)), curves, spans, tolerance)
+    return min_clearance_along(lambda lines, *_: min_of_chord_ends(limit - norm(lines)), curves, spans, tolerance)
 
 
-def at_both_ends(values: Array) -> Array:
+def min_of_chord_ends(values: Array) -> Array:
     """The least along each chord of a concave function, from its `values` at a polyline's points."""
     return np.minimum(values[:, :-1], values[:, 1:])

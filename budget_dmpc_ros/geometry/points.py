@@ -20,12 +20,12 @@ def scaled(factor: float, a: Point) -> Point:
     return factor * a[0], factor * a[1], factor * a[2]
 
 
-def moved(a: Point, factor: float, b: Point) -> Point:
+def add_scaled(a: Point, factor: float, b: Point) -> Point:
     """Return a + factor * b."""
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
-def combined(first: float, a: Point, second: float, b: Point) -> Point:
+def linear_combination(first: float, a: Point, second: float, b: Point) -> Point:
     """Return first * a + second * b."""
     return first * a[0] + second * b[0], first * a[1] + second * b[1], first * a[2] + second * b[2]
 

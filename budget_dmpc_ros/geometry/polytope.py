@@ -12,7 +12,7 @@ _SIGNS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 # Two corners share an edge if their numbers differ in one bit.
 BOX_EDGES = np.array([(corner, corner | bit) for corner in range(8) for bit in (1, 2, 4) if not corner & bit])
 FLAT = 1e-9  # share of its size below which a set of points has no extent along an axis
-SIDES = 16  # of a drawn cylinder or cone
+DRAWN_SIDES = 16  # of a drawn cylinder or cone
 
 
 class Polytope(NamedTuple):
@@ -28,9 +28,9 @@ class Polytope(NamedTuple):
 
         points = self.corners
         if radius:
-            polar = np.linspace(0, np.pi, SIDES // 2 + 1)[:, None, None]
+            polar = np.linspace(0, np.pi, DRAWN_SIDES // 2 + 1)[:, None, None]
             axis = unit(points[-1] - points[0]) if np.ptp(points, axis=0).any() else _AXES[2]
-            ball = (np.cos(polar) * axis + np.sin(polar) * ring(axis, SIDES)).reshape(-1, 3)
+            ball = (np.cos(polar) * axis + np.sin(polar) * perpendicular_directions(axis, DRAWN_SIDES)).reshape(-1, 3)
             points = np.unique((points[:, None] + radius * ball).reshape(-1, 3).round(9), axis=0)
         if len(points) < 4:
             return points[None] if len(points) == 3 else np.empty((0, 3, 3))
@@ -40,7 +40,7 @@ class Polytope(NamedTuple):
         return np.where((dot(turns, hull.equations[:, :3]) < 0)[:, None, None], triangles[:, ::-1], triangles)
 
 
-def ring(axis: Array, count: int) -> Array:
+def perpendicular_directions(axis: Array, count: int) -> Array:
     """So many unit vectors, evenly round a unit `axis`."""
     first = unit(np.cross(axis, _AXES[np.abs(axis).argmin()]))
     angles = 2 * np.pi * np.arange(count)[:, None] / count
@@ -71,7 +71,7 @@ def _rank(points: Array) -> tuple[int, Array]:
     return int(np.count_nonzero(spreads > FLAT * spreads[0])), axes
 
 
-def hull_of(points: Array) -> Polytope:
+def convex_hull(points: Array) -> Polytope:
     """The `points` may lie in a plane, or on a line."""
     from scipy.spatial import ConvexHull
 
@@ -91,7 +91,7 @@ def hull_of(points: Array) -> Polytope:
     return Polytope(points[hull.vertices], points[edges], normals[faces])
 
 
-def nearest_between(first: Array, last: Array, start: Array, end: Array) -> Array:
+def shortest_between_segments(first: Array, last: Array, start: Array, end: Array) -> Array:
     """The shortest vectors from the segments `start` to `end` to the segments `first` to `last`."""
     own, other, apart = last - first, end - start, first - start
     squares, theirs, mixed = dot(own, own), dot(other, other), dot(own, other)

@@ -65,7 +65,7 @@ def log(q: Array) -> Array:
     return vector * (np.copysign(2.0, scalar) * np.arctan2(sine, np.abs(scalar)) / (sine + TINY))[..., None]
 
 
-def turn_between(a: Sequence[float], b: Sequence[float]) -> list[float]:
+def log_between(a: Sequence[float], b: Sequence[float]) -> list[float]:
     """Log(Aᵀ B) for one pair, on plain floats, where NumPy's overhead would exceed the work tenfold."""
     if a == b:
         return [0.0, 0.0, 0.0]

@@ -22,7 +22,7 @@ ROTATION = slice(6, 13)
 ACCELERATION = slice(0, 3)
 TORQUE = slice(3, 6)
 POSE = np.array([0, 1, 2, 6, 7, 8, 9])
-POSE_ONLY = np.eye(STATE_SIZE)[POSE].sum(axis=0)
+POSE_MASK = np.eye(STATE_SIZE)[POSE].sum(axis=0)
 _FEW = 4  # states that are quicker as plain floats
 _POSE_PARTS, _RATE_PARTS = (
     np.column_stack([np.eye(STATE_SIZE)[part].sum(axis=0) for part in parts])
@@ -43,12 +43,12 @@ def error(state: Array, reference: Array) -> Array:
     gap = state - reference
     if gap.ndim == 1:
         listed = gap.tolist()
-        listed[ATTITUDE] = so3.turn_between(reference.tolist()[ATTITUDE], state.tolist()[ATTITUDE])
+        listed[ATTITUDE] = so3.log_between(reference.tolist()[ATTITUDE], state.tolist()[ATTITUDE])
         return np.array(listed)
     if reference.ndim == 1 and gap.ndim == 2 and 0 < len(gap) <= _FEW:
         rows, origin = gap.tolist(), reference[ATTITUDE].tolist()
         for row, attitude in zip(rows, state[:, ATTITUDE].tolist(), strict=True):
-            row[ATTITUDE] = so3.turn_between(origin, attitude)
+            row[ATTITUDE] = so3.log_between(origin, attitude)
         return np.array(rows)
     turn = so3.log(so3.between(reference[..., ATTITUDE], state[..., ATTITUDE]))
     return np.concatenate([gap[..., TRANSLATION], turn, gap[..., RATE]], axis=-1)
@@ -69,12 +69,10 @@ def pose_errors(a: Array, b: Array) -> tuple[Array, Array]:
 def pose_error(a: Array, b: Array) -> tuple[float, float]:
     """`pose_errors` of two single states, in a fraction of the time."""
     first, second = a.tolist(), b.tolist()
-    return math.dist(first[POSITION], second[POSITION]), math.hypot(
-        *so3.turn_between(first[ATTITUDE], second[ATTITUDE])
-    )
+    return math.dist(first[POSITION], second[POSITION]), math.hypot(*so3.log_between(first[ATTITUDE], second[ATTITUDE]))
 
 
-def furthest(states: Array, reference: Array) -> tuple[float, float]:
+def max_pose_errors(states: Array, reference: Array) -> tuple[float, float]:
     """The largest of the `pose_errors` of one trajectory."""
     gap = states - reference
     distance, chord = np.maximum.reduce((gap * gap).dot(_POSE_PARTS)).tolist()
@@ -105,7 +103,7 @@ def full_distance(a: Array, b: Array) -> Array:
     return distance + angle + norm(a[..., VELOCITY] - b[..., VELOCITY]) + norm(a[..., RATE] - b[..., RATE])
 
 
-def flatten(state: Array, height: float) -> Array:
+def project_to_plane(state: Array, height: float) -> Array:
     """One state with only the motion that a planar vehicle has: x, y and yaw, in the plane z = `height`."""
     flat = state.copy()
     flat[[5, 6, 7, 10, 11]] = 0.0

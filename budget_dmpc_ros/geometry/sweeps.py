@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.curves import SHARE, basis
+from budget_dmpc_ros.geometry.curves import RELATIVE_ACCURACY, basis
 from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, Mask, dot, norm, unit
 
 SPLITS = 6  # parts into which a cell is cut
@@ -28,7 +28,7 @@ BOWS = LEANS = slice(3, 5)
 _TIE_BREAK = np.array([1.0, 0.99, 0.98, 0.97, 0.96])
 
 
-class Sweeps(NamedTuple):
+class SweptSets(NamedTuple):
     """P sweeps, each of which must keep a distance from the origin.
 
     Attributes:
@@ -40,14 +40,14 @@ class Sweeps(NamedTuple):
     """
 
     curves: Array
-    blurs: Array
+    remainders: Array
     spans: Array
     limits: Array
     groups: Indices
 
-    def where(self, chosen: Mask) -> "Sweeps":
+    def select(self, chosen: Mask) -> "SweptSets":
         """Return some of the sweeps."""
-        return Sweeps._make(column[chosen] for column in self)
+        return SweptSets._make(column[chosen] for column in self)
 
 
 class _Cells(NamedTuple):
@@ -68,18 +68,18 @@ class _Cells(NamedTuple):
         return _Cells(self.rows[chosen].repeat(SPLITS), part_low.reshape(-1, 5), part_high.reshape(-1, 5))
 
 
-def lowered(bounds: Array, sweeps: Sweeps, tolerance: float) -> Array:
+def tighten_clearances(bounds: Array, sweeps: SweptSets, tolerance: float) -> Array:
     """Return the `bounds`, (G,), each lowered to a value that its group of `sweeps` keeps beyond their limits.
 
     Each value's sign is found to the `tolerance`, and its size to a share of itself. All sweeps must be finite.
     """
     batches = sweeps.groups // GROUPS_AT_ONCE
     for batch in np.unique(batches):
-        bounds = _branch_and_bound(bounds, sweeps.where(batches == batch), tolerance)
+        bounds = _branch_and_bound(bounds, sweeps.select(batches == batch), tolerance)
     return bounds
 
 
-def _branch_and_bound(bounds: Array, sweeps: Sweeps, tolerance: float) -> Array:
+def _branch_and_bound(bounds: Array, sweeps: SweptSets, tolerance: float) -> Array:
     """Cells are split for as long as they may hold a group's least value, and leave its sign or its size in doubt."""
     lower = bounds.copy()
     upper = bounds.copy()
@@ -90,14 +90,14 @@ def _branch_and_bound(bounds: Array, sweeps: Sweeps, tolerance: float) -> Array:
     speeds = _top_speeds(sweeps)
     for level in range(MOST_LEVELS):
         curves = sweeps.curves[cells.rows]
-        blurs = sweeps.blurs[cells.rows]
+        blurs = sweeps.remainders[cells.rows]
         limits = sweeps.limits[cells.rows]
         groups = sweeps.groups[cells.rows]
         middles = (basis((cells.low[:, PHASE] + cells.high[:, PHASE]) / 2)[:, None, None] @ curves)[:, :, 0]
         points, radii = _near_balls(middles, blurs, cells)
         np.minimum.at(upper, groups, np.maximum(norm(points) - radii, 0.0) - limits)
         proved = np.maximum(_least_heights(unit(points), curves, blurs, cells), 0.0) - limits
-        doubtful = proved < (upper - np.maximum(SHARE * np.abs(upper), tolerance / 4))[groups]
+        doubtful = proved < (upper - np.maximum(RELATIVE_ACCURACY * np.abs(upper), tolerance / 4))[groups]
         doubtful &= np.bincount(groups, doubtful)[groups] <= MOST_CELLS * (level < MOST_LEVELS - 1)
         np.minimum.at(lower, groups, np.where(doubtful, np.inf, proved))
         if not doubtful.any():
@@ -151,7 +151,7 @@ def _least_heights(directions: Array, curves: Array, blurs: Array, cells: _Cells
     return (at_ends[..., CURVE] + lenses.sum(axis=-1)).min(axis=0) - sag
 
 
-def _top_speeds(sweeps: Sweeps) -> Array:
+def _top_speeds(sweeps: SweptSets) -> Array:
     """Return about the most that a point of each sweep moves in a radian of θ, (P,)."""
     curves = sweeps.curves
     steady = curves[:, :, 1] + 2 * sweeps.spans[:, 0, None, None] * curves[:, :, 2]

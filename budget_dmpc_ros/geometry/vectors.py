@@ -25,18 +25,18 @@ def freeze(*arrays: np.ndarray) -> None:
         array.setflags(write=False)
 
 
-def everywhere(mask: Mask) -> bool:
+def all_true(mask: Mask) -> bool:
     """`mask.all()`, in half the time."""
     return np.count_nonzero(mask) == mask.size
 
 
-def lowest(values: Array, initial: float) -> float:
+def fast_min(values: Array, initial: float) -> float:
     """`values.min(initial=initial)`, NaN included, in a third of the time."""
     least = values.item(values.argmin()) if values.size else initial
     return initial if least > initial else least
 
 
-def is_same(a: Array, b: Array) -> bool:
+def is_identical(a: Array, b: Array) -> bool:
     """Whether two arrays hold the same bits, which is far quicker to learn than whether they are close."""
     return a.tobytes() == b.tobytes()
 

@@ -28,7 +28,7 @@ _NAMESPACE = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)*")
 
 
 @dataclass(frozen=True)
-class Options:
+class LaunchOptions:
     """How to launch. What is empty or None is left to the parameters in `ros_arguments`, and then to its default."""
 
     scenario: str = ""
@@ -76,7 +76,7 @@ def absolute_namespace(namespace: str, pushed: str = "") -> str:
     return joined or "/"
 
 
-def flag(values: Mapping[str, Any], name: str) -> bool:
+def boolean_argument(values: Mapping[str, Any], name: str) -> bool:
     """The truth of one launch argument."""
     word = values[name].strip().lower()
     if word not in _TRUTHS:
@@ -84,7 +84,7 @@ def flag(values: Mapping[str, Any], name: str) -> bool:
     return _TRUTHS[word]
 
 
-def launch_options(values: Mapping[str, Any], default_scenario: str) -> Options:
+def launch_options(values: Mapping[str, Any], default_scenario: str) -> LaunchOptions:
     """Options from a launch context's configurations: `scenario`, the `LAUNCH_ARGUMENTS`, and what a parent has set."""
     try:
         speed = float(values["speed"]) if values["speed"] else None
@@ -93,7 +93,7 @@ def launch_options(values: Mapping[str, Any], default_scenario: str) -> Options:
     overrides = [override for override in _NEXT_OVERRIDE.split(values["set"].strip(" ;")) if override]
     if values["plant"]:
         overrides.append(f"plant.model={values['plant']}")
-    return Options(
+    return LaunchOptions(
         scenario=values["scenario"],
         default_scenario=default_scenario,
         overrides=overrides,
@@ -102,9 +102,9 @@ def launch_options(values: Mapping[str, Any], default_scenario: str) -> Options:
         namespace=absolute_namespace(values["namespace"], pushed=values.get("ros_namespace") or ""),
         nodes=node_names(values["nodes"]),
         run_id=values["run_id"],
-        visualise=flag(values, "visualise"),
-        rviz=flag(values, "rviz"),
-        use_sim_time=flag(values, "use_sim_time") if values["use_sim_time"] else None,
+        visualise=boolean_argument(values, "visualise"),
+        rviz=boolean_argument(values, "rviz"),
+        use_sim_time=boolean_argument(values, "use_sim_time") if values["use_sim_time"] else None,
         bridge=values["bridge"],
         ros_arguments=_inherited(values),
         included=True,

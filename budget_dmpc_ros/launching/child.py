@@ -7,15 +7,15 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from budget_dmpc_ros.errors import BudgetDmpcError, LaunchError
-from budget_dmpc_ros.launching.arguments import Options
-from budget_dmpc_ros.launching.graph import Graph
+from budget_dmpc_ros.launching.arguments import LaunchOptions
+from budget_dmpc_ros.launching.graph import GraphSpec
 
 LONGEST = 600.0  # s; the search for a large fleet's first plans is the slow part
 # These go through files, since a user's plug-in may print.
 _QUESTION, _ANSWER = "options.json", "graph.json"
 
 
-def ask(command: Sequence[str], options: Options, scratch: Path) -> Graph:
+def prepare_in_child(command: Sequence[str], options: LaunchOptions, scratch: Path) -> GraphSpec:
     """Run `command`, which calls `answer`. The folder `scratch` must outlast the nodes."""
     (scratch / _QUESTION).write_text(json.dumps(dataclasses.asdict(options)))
     try:
@@ -30,12 +30,12 @@ def ask(command: Sequence[str], options: Options, scratch: Path) -> Graph:
     reply = json.loads((scratch / _ANSWER).read_text())
     if "error" in reply:
         raise LaunchError(reply["error"])
-    return Graph.from_dict(reply)
+    return GraphSpec.from_dict(reply)
 
 
-def answer(prepare: Callable[[Options, Path], Graph], scratch: Path) -> None:
+def serve_preparation(prepare: Callable[[LaunchOptions, Path], GraphSpec], scratch: Path) -> None:
     """The child's side of `ask`."""
-    options = Options(**json.loads((scratch / _QUESTION).read_text()))
+    options = LaunchOptions(**json.loads((scratch / _QUESTION).read_text()))
     try:
         reply = dataclasses.asdict(prepare(options, scratch))
     except BudgetDmpcError as error:

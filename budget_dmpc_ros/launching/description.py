@@ -25,10 +25,10 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
 from budget_dmpc_ros.errors import BudgetDmpcError
-from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, flag, launch_options
-from budget_dmpc_ros.launching.child import ask
+from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, boolean_argument, launch_options
+from budget_dmpc_ros.launching.child import prepare_in_child
 from budget_dmpc_ros.launching.dds import node_environment
-from budget_dmpc_ros.launching.graph import BAD_INPUT, Graph, NodeSpec
+from budget_dmpc_ros.launching.graph import BAD_INPUT, GraphSpec, NodeSpec
 
 PACKAGE = "budget_dmpc_ros"
 SETTLING = 0.5  # s in which processes that have just been started learn to take a signal
@@ -49,11 +49,11 @@ def describe(scenario: str) -> Any:
 def _actions(context: Any, default_scenario: str) -> list[Any]:
     try:
         options = launch_options(context.launch_configurations, default_scenario)
-        stops_all = flag(context.launch_configurations, "shutdown")
+        stops_all = boolean_argument(context.launch_configurations, "shutdown")
         scratch = Path(tempfile.mkdtemp(prefix="budget-dmpc-"))
         atexit.register(shutil.rmtree, scratch, ignore_errors=True)
         # This blocks, because a parent's namespace, parameters and remappings are out of scope once it has returned.
-        graph = ask([ExecutableInPackage("prepare_launch", PACKAGE).perform(context)], options, scratch)
+        graph = prepare_in_child([ExecutableInPackage("prepare_launch", PACKAGE).perform(context)], options, scratch)
     except BudgetDmpcError as error:
         # Only an exception gives launch a status of 1. One raised here would make it forget, and so orphan, the
         # processes that come before this include; from a timer, it stops them in good order.
@@ -69,7 +69,7 @@ def _fail(_: Any, error: BudgetDmpcError) -> NoReturn:
 class _Processes:
     """One formation's processes. The end of its run stops these, or with `stops_all` the whole launch."""
 
-    def __init__(self, graph: Graph, parameters: Path, stops_all: bool) -> None:
+    def __init__(self, graph: GraphSpec, parameters: Path, stops_all: bool) -> None:
         self._stops_all, self._running = stops_all, len(graph.nodes)
         self._grace: Any = None  # the timer that the end of the run starts
         environment = node_environment(os.environ, network=True)

@@ -27,7 +27,7 @@ class NodeSpec:
 
 
 @dataclass(frozen=True)
-class Graph:
+class GraphSpec:
     """`rviz` holds the arguments of rviz2, if it is wanted, and `advice` lines for the user."""
 
     namespace: str
@@ -37,7 +37,7 @@ class Graph:
     rviz: list[str]
 
     @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> "Graph":
+    def from_dict(cls, values: Mapping[str, Any]) -> "GraphSpec":
         """The inverse of `dataclasses.asdict`."""
         return cls(**{**values, "nodes": [NodeSpec(**node) for node in values["nodes"]]})
 

@@ -34,7 +34,7 @@ def remapped_namespace(arguments: Sequence[str]) -> str:
     return namespaces[0] if namespaces else ""
 
 
-class Parameters:
+class RosParameters:
     """The parameters in `-p` rules and `--params-file`s."""
 
     def __init__(self, arguments: Sequence[str]) -> None:
@@ -49,7 +49,7 @@ class Parameters:
                 section = self._sections.setdefault(rule["node"] or "/**", {})
                 section.update(_flattened(rule["name"], _compose(rule["value"], f"parameter {rule['name']}")))
 
-    def of(self, node: str) -> dict[str, Any]:
+    def for_node(self, node: str) -> dict[str, Any]:
         """The values for the node whose fully qualified name this is. Nested names are joined with dots."""
         found: dict[str, yaml.Node] = {}
         for pattern, section in self._sections.items():

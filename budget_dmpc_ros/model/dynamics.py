@@ -83,11 +83,11 @@ class Dynamics:
         return translation_matrices(self.mean_motion, self.sample_time, self.exact)
 
     @property
-    def top_rate(self) -> float:
+    def rate_limit(self) -> float:
         """The fastest turning that plans may have: a radian in each Runge-Kutta substep."""
         return self.substeps / self.sample_time if self.exact else math.inf
 
-    def turn(self, state: Scalars, torque: Scalars, ops: Any = math) -> list[Any]:
+    def step_rotation(self, state: Scalars, torque: Scalars, ops: Any = math) -> list[Any]:
         """One sample of rotation on the components qx qy qz qw wx wy wz. `ops` supplies sqrt, sin and cos."""
         x, y, z, w, p, q, r = self._runge_kutta(state, torque) if self.exact else self._euler(state, torque, ops)
         scale = 1.0 / ops.sqrt(x * x + y * y + z * z + w * w)
@@ -133,11 +133,11 @@ class Dynamics:
         a, b = self.matrices
         if state.ndim == 1:
             moved = a.dot(state[TRANSLATION]) + b.dot(command[ACCELERATION])
-            return np.array(moved.tolist() + self.turn(state[ROTATION].tolist(), command[TORQUE].tolist()))
+            return np.array(moved.tolist() + self.step_rotation(state[ROTATION].tolist(), command[TORQUE].tolist()))
         after = np.empty(state.shape)
         after[..., TRANSLATION] = state[..., TRANSLATION] @ a.T + command[..., ACCELERATION] @ b.T
         parts = [list(np.moveaxis(part, -1, 0)) for part in (state[..., ROTATION], command[..., TORQUE])]
-        after[..., ROTATION] = np.stack(self.turn(parts[0], parts[1], np), axis=-1)
+        after[..., ROTATION] = np.stack(self.step_rotation(parts[0], parts[1], np), axis=-1)
         return after
 
     def roll_out(self, state: Array, inputs: Array) -> Array:
@@ -150,7 +150,7 @@ class Dynamics:
         if not (any(rotation[4:]) or np.count_nonzero(inputs[:, TORQUE])):
             return states
         for torque in inputs[:, TORQUE].tolist():
-            rotation = self.turn(rotation, torque)
+            rotation = self.step_rotation(rotation, torque)
             rows.append(rotation)
         states[1:, ROTATION] = rows
         return states
@@ -169,7 +169,7 @@ class Dynamics:
         if self.sample_time * math.hypot(*start[4:]) > 1.0:  # too fast for the iteration to converge
             return -np.array(self.inertia) * rotation[4:] / self.sample_time
         for _ in range(30):
-            left = self.turn(start, torque)[4:]
+            left = self.step_rotation(start, torque)[4:]
             if not 1e-14 < max(map(abs, left)) < 1e6:
                 break
             torque = [t - j * w / self.sample_time for t, j, w in zip(torque, self.inertia, left, strict=True)]

@@ -14,7 +14,7 @@ MOST_TERMS = 40
 _ACCELERATION = slice(6, 9)
 
 
-class Interpolation(NamedTuple):
+class SampleInterpolation(NamedTuple):
     """Linear maps from the position and velocity at both ends of a sample, 12 numbers in all.
 
     `position` and `velocity`, (terms, 3, 12), give coefficients in rising powers of s. `acceleration`, (3, 12), gives
@@ -26,18 +26,18 @@ class Interpolation(NamedTuple):
     acceleration: Array
 
 
-def both_ends(before: Array, after: Array) -> Array:
-    """What an `Interpolation` takes, (n, 12), from states, (n, 13)."""
+def boundary_values(before: Array, after: Array) -> Array:
+    """What an `SampleInterpolation` takes, (n, 12), from states, (n, 13)."""
     return np.concatenate([before[:, TRANSLATION], after[:, TRANSLATION]], axis=1)
 
 
 def coefficients(table: Array, ends: Array) -> Array:
-    """The polynomials, (n, terms, 3), that one table of an `Interpolation` gives for some `ends`, (n, 12)."""
+    """The polynomials, (n, terms, 3), that one table of an `SampleInterpolation` gives for some `ends`, (n, 12)."""
     return (ends @ table.reshape(-1, 12).T).reshape(len(ends), len(table), 3)
 
 
 @functools.lru_cache(maxsize=16)
-def ramped_flight(mean_motion: float, sample_time: float) -> Interpolation:
+def linear_input_interpolation(mean_motion: float, sample_time: float) -> SampleInterpolation:
     """The flight under the input, linear in time, that leads from the first state to the second.
 
     It is exact if the true input is constant or linear. In free space it is the cubic that meets both states.
@@ -46,19 +46,19 @@ def ramped_flight(mean_motion: float, sample_time: float) -> Interpolation:
 
 
 @functools.lru_cache(maxsize=16)
-def steady_flight(mean_motion: float, sample_time: float) -> Interpolation:
+def constant_input_interpolation(mean_motion: float, sample_time: float) -> SampleInterpolation:
     """The flight from the first state under the constant input that leads to the second velocity."""
     return _flight(mean_motion, sample_time, met=VELOCITY)
 
 
-def straight_flight() -> Interpolation:
+def chord_interpolation() -> SampleInterpolation:
     """The chord, flown at the second velocity, as by the paper's semi-implicit step."""
     first_position, _, last_position, last_velocity = np.eye(12).reshape(4, 3, 12)
     position = np.array([first_position, last_position - first_position])
-    return Interpolation(position, last_velocity[None], np.zeros((3, 12)))
+    return SampleInterpolation(position, last_velocity[None], np.zeros((3, 12)))
 
 
-def _flight(mean_motion: float, sample_time: float, met: slice) -> Interpolation:
+def _flight(mean_motion: float, sample_time: float, met: slice) -> SampleInterpolation:
     """Sum the series of the flow of position, velocity, input and the input's slope, with a sample as the unit of time.
 
     The part of the second state that is `met` fixes as many components of the input and its slope.
@@ -81,4 +81,4 @@ def _flight(mean_motion: float, sample_time: float, met: slice) -> Interpolation
     start[inputs] = np.linalg.solve(whole[met, inputs], last[met] - whole[met, TRANSLATION] @ first)
     flown = series @ start
     middle = start[_ACCELERATION] + start[9:] / 2
-    return Interpolation(flown[:, POSITION], flown[:, VELOCITY] / sample_time, middle / sample_time**2)
+    return SampleInterpolation(flown[:, POSITION], flown[:, VELOCITY] / sample_time, middle / sample_time**2)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSE_ONLY, POSITION, RATE, STATE_SIZE, VELOCITY
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSE_MASK, POSITION, RATE, STATE_SIZE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, Indices, dot
-from budget_dmpc_ros.model.pattern import Pattern
+from budget_dmpc_ros.model.pattern import FormationPattern
 from budget_dmpc_ros.model.terminals.base import Terminal
 
 
-class Weights(NamedTuple):
+class CostWeights(NamedTuple):
     """Of the stage cost's terms, under the names of `controller.weights`."""
 
     position: float
@@ -35,7 +35,7 @@ class Objective(NamedTuple):
     agent in formation with that neighbour's shift.
     """
 
-    weights: Weights
+    weights: CostWeights
     targets: Array
     position_weights: Array
     attitude_weights: Array
@@ -44,7 +44,7 @@ class Objective(NamedTuple):
     feedforward: Array
     previous_input: Array
     terminal: Terminal
-    squares: Array | None = None  # with one target, no slew and a stop: see `_square_weights`
+    quadratic_weights: Array | None = None  # with one target, no slew and a stop: see `_square_weights`
 
     def terms(self, states: Array, inputs: Array) -> tuple[Array, Array]:
         """Stage costs (..., H) and the terminal cost (...) of plans."""
@@ -63,34 +63,34 @@ class Objective(NamedTuple):
 
     def value(self, states: Array, inputs: Array) -> Array:
         """J."""
-        if self.squares is not None:
+        if self.quadratic_weights is not None:
             gaps, strain = states - self.targets[0], inputs - self.feedforward
-            sums = (gaps * gaps).reshape(*gaps.shape[:-2], -1).dot(self.squares)
+            sums = (gaps * gaps).reshape(*gaps.shape[:-2], -1).dot(self.quadratic_weights)
             if not np.count_nonzero(sums[..., 1]):
                 return sums[..., 0] + np.add.reduce((strain * strain).dot(self.input_weights), axis=-1)
         stages, end = self.terms(states, inputs)
         return stages.sum(axis=-1) + end
 
 
-class Cost:
+class ObjectiveBuilder:
     """Makes one agent's objectives: the paper's stage cost, without the terms of zero weight."""
 
-    def __init__(self, weights: Weights, terminal: Terminal, pattern: Pattern, agent: int) -> None:
+    def __init__(self, weights: CostWeights, terminal: Terminal, pattern: FormationPattern, agent: int) -> None:
         self.weights, self._terminal, self._pattern, self._agent = weights, terminal, pattern, agent
         self._own_shifts = 1 if weights.shift_position or weights.shift_attitude else 0
-        self.in_formation = bool(weights.relative_position or weights.relative_attitude)
+        self.has_formation_terms = bool(weights.relative_position or weights.relative_attitude)
         self._pose_weights: dict[int, tuple[Array, Array]] = {}  # by the number of neighbours
         self._state_weights = np.zeros(STATE_SIZE)
         self._state_weights[VELOCITY], self._state_weights[RATE] = weights.velocity, weights.rate
         self._input_weights = np.repeat([weights.acceleration, weights.torque], 3)
 
-    def about(
+    def build(
         self, aim: Array, shift: Array, *, neighbours: Indices, others: Array, previous_input: Array
     ) -> Objective:
         """The objective about `aim`, one state or a trajectory. `others` are the shifts of the `neighbours`."""
-        own, count = self._own_shifts, len(neighbours) if self.in_formation else 0
+        own, count = self._own_shifts, len(neighbours) if self.has_formation_terms else 0
         targets = np.zeros((1 + own + count, *shift.shape))
-        np.multiply(aim, POSE_ONLY, out=targets[0])
+        np.multiply(aim, POSE_MASK, out=targets[0])
         if own:
             targets[1] = shift
         if count:
@@ -99,7 +99,7 @@ class Cost:
         if count not in self._pose_weights:
             self._pose_weights[count] = _pose_weights(self.weights, own, count)
         (position_weights, attitude_weights), stop = self._pose_weights[count], self._terminal.rows
-        plain = stop.stops and len(targets) == 1 and not self.weights.slew
+        plain = stop.is_stationary and len(targets) == 1 and not self.weights.slew
         return Objective(
             weights=self.weights,
             targets=targets,
@@ -110,12 +110,12 @@ class Cost:
             feedforward=self._terminal.dynamics.hold_input(targets[0, -1, POSITION]),
             previous_input=previous_input,
             terminal=self._terminal,
-            squares=_square_weights(self.weights, len(shift), stop.pose_stages) if plain else None,
+            quadratic_weights=_square_weights(self.weights, len(shift), stop.pose_stages) if plain else None,
         )
 
 
 @functools.lru_cache(maxsize=4)
-def _square_weights(weights: Weights, states: int, last: float) -> Array:
+def _square_weights(weights: CostWeights, states: int, last: float) -> Array:
     """Two columns on a plan's squared gaps from its target. The first gives its cost if the second gives zero.
 
     That is when it has the target's attitude throughout. The `last` pose counts as so many stages.
@@ -127,7 +127,7 @@ def _square_weights(weights: Weights, states: int, last: float) -> Array:
     return table.reshape(-1, 2)
 
 
-def _pose_weights(weights: Weights, own_shifts: int, neighbours: int) -> tuple[Array, Array]:
+def _pose_weights(weights: CostWeights, own_shifts: int, neighbours: int) -> tuple[Array, Array]:
     """On position and on attitude, for each of an objective's targets."""
     counts = 1, own_shifts, neighbours
     return (

@@ -7,7 +7,7 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 
 
-class Pattern:
+class FormationPattern:
     """The formation's shape: where each agent belongs relative to each other, from the scenario's first goals."""
 
     def __init__(self, goals: Array) -> None:

@@ -22,7 +22,7 @@ class TimeSpan(Protocol):
         """Seconds, or None if it never ends."""
 
 
-class Shove(NamedTuple):
+class ScriptedPush(NamedTuple):
     """Added to an agent's true state just before `step` starts."""
 
     step: int
@@ -32,7 +32,7 @@ class Shove(NamedTuple):
 
 
 @dataclass(frozen=True)
-class VehicleFault:
+class ScriptedVehicleFault:
     """A fault of a simulated vehicle's actuators, or a steady force on it. Each vector has three entries."""
 
     time: float  # s from the start
@@ -56,17 +56,17 @@ class Timetable:
     sample_time: float  # s
     steps: int | None  # the length of the run, if it is set
     open_ended: bool  # whether a run of no set length goes on until it is stopped
-    outage: float  # samples for which an agent waits out a silence before it calls itself stuck
+    outage_samples: float  # samples for which an agent waits out a silence before it calls itself stuck
     write_offs: Sequence[tuple[int, int]]  # a step, and the agent that the operator then declares dead
-    shoves: Sequence[Shove]
-    faults: Sequence[tuple[int, VehicleFault]]  # an agent, and a fault of its vehicle
+    pushes: Sequence[ScriptedPush]
+    faults: Sequence[tuple[int, ScriptedVehicleFault]]  # an agent, and a fault of its vehicle
     last_event: int  # the last step at which anything is scripted, or -1
 
     def step_at(self, time: float) -> int:
         """Return the first step that starts at or after `time`, in seconds."""
         return first_step_from(time, self.sample_time)
 
-    def vehicle_faults(self, step: int) -> list[tuple[int, VehicleFault]]:
+    def vehicle_faults(self, step: int) -> list[tuple[int, ScriptedVehicleFault]]:
         """Return the vehicle faults that act in `step`, each with its agent."""
         return [(agent, fault) for agent, fault in self.faults if self.covers(fault, step)]
 

@@ -12,7 +12,7 @@ from budget_dmpc_ros.model.dynamics import hcw_matrix, translation_matrices
 # A three-axis Gaussian lies beyond 6 standard deviations once in 13 million draws, and beyond 5 once in 65,000.
 TUBE_DEVIATIONS = 6.0
 NOISE_DEVIATIONS = 5.0
-UNMODELLED = 0.03  # of the input: a wrench that turns with the body, and nonlinear gravity
+UNMODELLED_INPUT_SHARE = 0.03  # of the input: a wrench that turns with the body, and nonlinear gravity
 SHORT = 0.1  # rad of the orbit in one sample
 
 
@@ -36,7 +36,7 @@ def translation_gain(bandwidth: float, step: float, mean_motion: float) -> Array
 
 
 @dataclass(frozen=True)
-class Upsets:
+class DisturbanceModel:
     """What disturbs translation or rotation: a bounded acceleration `bias`, and standard deviations on each axis."""
 
     bias: float
@@ -45,23 +45,23 @@ class Upsets:
     rate_noise: float
 
 
-def unforeseen(upsets: Upsets, step: float, delay: float) -> float:
+def pose_prediction_bound(upsets: DisturbanceModel, step: float, delay: float) -> float:
     """A bound on what predicting a pose `delay` seconds ahead adds to its error."""
     return upsets.bias * delay**2 / 2 + NOISE_DEVIATIONS * prediction_deviation(upsets, step, delay)
 
 
-def unforeseen_rate(upsets: Upsets, step: float, delay: float) -> float:
+def rate_prediction_bound(upsets: DisturbanceModel, step: float, delay: float) -> float:
     """A bound on what predicting a velocity or an angular rate `delay` seconds ahead adds to its error."""
     deviation = upsets.disturbance * math.sqrt(delay * min(delay, step))
     return upsets.bias * delay + NOISE_DEVIATIONS * deviation
 
 
-def prediction_deviation(upsets: Upsets, step: float, delay: float) -> float:
+def prediction_deviation(upsets: DisturbanceModel, step: float, delay: float) -> float:
     """The standard deviation, on each axis, that predicting a pose `delay` seconds ahead adds to its error."""
     return math.sqrt((upsets.rate_noise * delay) ** 2 + upsets.disturbance**2 * step * delay**3 / 3)
 
 
-class Tube(NamedTuple):
+class TrackingTube(NamedTuple):
     """How far upsets take a vehicle from its plan while the tracking law does not saturate, and what the law spends.
 
     Attributes:
@@ -78,7 +78,7 @@ class Tube(NamedTuple):
     feedback_deviation: float
 
 
-def tube(upsets: Upsets, bandwidth: float, step: float, delay: float = 0.0) -> Tube:
+def tracking_tube(upsets: DisturbanceModel, bandwidth: float, step: float, delay: float = 0.0) -> TrackingTube:
     """The tube of a double integrator that is sampled every `step` seconds, under a law of that `bandwidth`.
 
     The bias counts with its worst history, and noise with its stationary covariance. If commands act after a `delay`,
@@ -100,9 +100,9 @@ def tube(upsets: Upsets, bandwidth: float, step: float, delay: float = 0.0) -> T
 
     # An agent tests the pose that it measures, and the one that it expects a sample later.
     spread = math.sqrt(max(measured[0, 0], loop[0] @ measured @ loop[0]))
-    vouching = NOISE_DEVIATIONS * upsets.pose_noise + unforeseen(upsets, step, delay)
+    vouching = NOISE_DEVIATIONS * upsets.pose_noise + pose_prediction_bound(upsets, step, delay)
     rate_spread = math.sqrt(covariance[1, 1] + upsets.disturbance**2 * step * delay)
-    return Tube(
+    return TrackingTube(
         pose=upsets.bias * pose_gain + TUBE_DEVIATIONS * spread + vouching,
         rate=upsets.bias * (rate_gain + delay) + TUBE_DEVIATIONS * rate_spread,
         feedback_per_bias=feedback_gain,

@@ -9,12 +9,12 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, RATE, TORQUE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.actuators.base import Actuator
 from budget_dmpc_ros.model.dynamics import Dynamics
-from budget_dmpc_ros.model.perturbation import Perturbation
+from budget_dmpc_ros.model.orbit.perturbation import Perturbation
 from budget_dmpc_ros.model.terminals.base import Terminal
 
 
 @dataclass(frozen=True, eq=False)
-class Vehicle:
+class VehicleModel:
     """A rigid body with its actuators, its start and its goal.
 
     Attributes:
@@ -43,7 +43,7 @@ class Vehicle:
         """In kilograms."""
         return self.actuator.mass
 
-    def aim(self, states: Array, torques: Array) -> Array:
+    def mean_attitude(self, states: Array, torques: Array) -> Array:
         """Return the mean attitude in a sample that begins at `states`. The `torques` count if `aims_with_torque`."""
         step = self.dynamics.sample_time
         turn = 0.5 * step * states[..., RATE]

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable
 
-from budget_dmpc_ros.certificate.packets import READY_STEP, Arrival, Packet, PostSolve, rows
+from budget_dmpc_ros.certificate.packets import READY_STEP, Arrival, Packet, PostSolve, state_rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.errors import LaunchError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
@@ -13,49 +13,49 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes.agent_network import AgentNetwork
 from budget_dmpc_ros.nodes.arming_control import MODE_NAMES, ArmingControl
 from budget_dmpc_ros.nodes.diagnostics import Diagnostics
-from budget_dmpc_ros.nodes.feed import Feed
-from budget_dmpc_ros.nodes.goals import GoalTopic
+from budget_dmpc_ros.nodes.goals import GoalTopics
+from budget_dmpc_ros.nodes.own_state import OwnStateTopic
 from budget_dmpc_ros.nodes.runtime import FormationNode, run
 from budget_dmpc_ros.nodes.state_watcher import StateWatcher
 from budget_dmpc_ros.nodes.transport import DdsTransport
 from budget_dmpc_ros.nodes.vehicle_topics import VehicleTopics
-from budget_dmpc_ros.pilot.clocked import Clocked
-from budget_dmpc_ros.pilot.estimation.frames import Frames
-from budget_dmpc_ros.pilot.lockstep import Lockstep
+from budget_dmpc_ros.pilot.estimation.frames import FrameResolver
+from budget_dmpc_ros.pilot.lockstep_scheduler import LockstepScheduler
 from budget_dmpc_ros.pilot.pilot import Pilot
-from budget_dmpc_ros.pilot.schedule import Schedule
+from budget_dmpc_ros.pilot.real_time_scheduler import RealTimeScheduler
+from budget_dmpc_ros.pilot.scheduler import Scheduler
 from budget_dmpc_ros.planning.route_format import FIXED
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.control_packets import Order
-from budget_dmpc_ros.protocol.timing import Pace
-from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_pilot, rehearse
+from budget_dmpc_ros.protocol.timing import SampleTiming
+from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_pilot, warm_up
 from budget_dmpc_ros.scenario.building.start import first_plans
-from budget_dmpc_ros.solver.punctual import Punctual
+from budget_dmpc_ros.solver.deadline import DeadlineSolver
 
 
 class AgentNode(FormationNode):
-    """Joins a `Pilot` to ROS. A schedule says when to plan and to command, and calls this node as its `Cockpit`."""
+    """Joins a `Pilot` to ROS. A schedule says when to plan and to command, and calls this node as its `AgentIO`."""
 
     def __init__(self) -> None:
         super().__init__("agent")
         formation = self.formation
-        name = self.text("agent", self.get_name())
+        name = self.read_text_parameter("agent", self.get_name())
         if name not in formation.index:
             raise LaunchError(f"parameter agent: the scenario has no {name!r}; it has {', '.join(formation.names)}")
         self._index = formation.index[name]
         self._down = False
         self._round_time = 0.0  # s of work in its last round; the neighbours are taken to have as much
         if formation.external:  # a real vehicle's command cannot wait
-            self.longest_read = 0.1 * self.window
-        rehearse(formation, self._index)
-        self._frames = Frames(formation.scenario.plant.frame_id, formation.names if formation.external else ())
+            self.max_read_time = 0.1 * self.window
+        warm_up(formation, self._index)
+        self._frames = FrameResolver(formation.scenario.plant.frame_id, formation.names if formation.external else ())
         self.pilot = self._new_pilot(None if formation.external else first_plans(formation))
         self._schedule = self._new_schedule()
         self._network = AgentNetwork(self, self, DdsTransport(self, name))
         self._diagnostics = Diagnostics(self, name)
-        self._feed = Feed(self, self, self._schedule)
+        self._feed = OwnStateTopic(self, self, self._schedule)
         self._watcher = StateWatcher(self, self, self._feed.transforms)
-        self._goals = GoalTopic(self, self, self._feed, self._refuse_goal)
+        self._goals = GoalTopics(self, self, self._feed, self._refuse_goal)
         self._control = ArmingControl(self, self, self._schedule, self._feed, self._on_disarm)
         self._vehicle = VehicleTopics(self, name)  # last, since a simulated plant then starts
 
@@ -63,17 +63,21 @@ class AgentNode(FormationNode):
         pilot = make_pilot(self.formation, self._index, self.run_id, plans, self._frames)
         if not self.patience:
             proposer = pilot.agent.negotiator.proposer
-            proposer.solver = Punctual(proposer.solver, self._time_to_solve)
+            proposer.solver = DeadlineSolver(proposer.solver, self._time_to_solve)
         return pilot
 
-    def _new_schedule(self) -> Schedule:
+    def _new_schedule(self) -> Scheduler:
         formation = self.formation
         wall = time.monotonic()
         if not formation.external:
-            pace = Pace(self.period, self.window, self.patience, self.discovery)
-            return Lockstep(self, formation.timetable, wall, pace=pace, streamed=formation.scenario.plant.is_lab)
-        navigator = functools.partial(make_navigator, formation, self.agent.index, self.agent.nearest, self._frames)
-        return Clocked(self, formation.timetable, wall, navigator)
+            pace = SampleTiming(self.period, self.window, self.patience, self.discovery_time)
+            return LockstepScheduler(
+                self, formation.timetable, wall, pace=pace, streamed=formation.scenario.plant.is_lab
+            )
+        navigator = functools.partial(
+            make_navigator, formation, self.agent.index, self.agent.nearest_agent, self._frames
+        )
+        return RealTimeScheduler(self, formation.timetable, wall, navigator)
 
     @property
     def agent(self) -> Agent:
@@ -87,28 +91,28 @@ class AgentNode(FormationNode):
         if not self.flying:
             self._control.arming.note_time(self.ros_time())
         now = self.now()
-        next_delayed_packet = self._network.inlet.release(now)
-        waits = self.agent.waits
+        next_delayed_packet = self._network.fault_injector.deliver_due(now)
+        waits = self.agent.deadlines
         self._take_rounds(now)
         if not self.formation.external or self._time_to_solve() > 0:  # a real vehicle's command cannot wait
-            self.agent.ponder()
+            self.agent.search_routes()
         due = self._schedule.tick(self.now(), time.monotonic())
-        if self.agent.waits is not waits:  # all that the new sample needs may have come already
+        if self.agent.deadlines is not waits:  # all that the new sample needs may have come already
             self._take_rounds(self.now())
         due = min(due, next_delayed_packet, self.agent.deadline())
         self._goals.tick()
-        if self._diagnostics.is_due(self.pilot.navigator.alarms.count) and not self._down:
+        if self._diagnostics.is_due(self.pilot.navigator.alarms.raised_count) and not self._down:
             self._report()
-        self.gather(self.agent.outstanding(), self._round_time, due)
+        self.sleep_to_batch_packets(self.agent.outstanding_plans(), self._round_time, due)
         return due - self.now()
 
-    def obey(self, order: Order) -> None:
+    def apply_order(self, order: Order) -> None:
         for name in order.written_off:
             if name in self.formation.index:
                 self.agent.negotiator.membership.dismiss(self.formation.index[name], order.step, now=self.agent.step)
-        self._control.obey(order)
+        self._control.apply_order(order)
 
-    def unreadable(self, topic: str, reason: str) -> None:
+    def refuse_message(self, topic: str, reason: str) -> None:
         self.agent.refuse(f"a message on {topic}", reason)
 
     def close(self, pump: Callable[[float], None]) -> None:
@@ -150,7 +154,7 @@ class AgentNode(FormationNode):
 
     def is_connected(self) -> bool:
         """Whether DDS has found the sync node, the neighbours and the objects."""
-        hears_orders = self.publishers_of(self.orders) > 1  # the sync node is not their only publisher
+        hears_orders = self.publisher_count(self.order_subscription) > 1  # the sync node is not their only publisher
         return hears_orders and self._network.is_connected() and self._watcher.is_connected()
 
     def is_recorded(self) -> bool:
@@ -163,7 +167,7 @@ class AgentNode(FormationNode):
 
     def is_down(self, step: int) -> bool:
         """Whether `faults.crashes` has this node dead in `step`. It loses all that a restart would."""
-        down = self._network.inlet.link.is_down(step)
+        down = self._network.fault_injector.link.is_down(step)
         if down and not self._down:
             failure = self.pilot.navigator.failure
             self.pilot = self._new_pilot(None)
@@ -193,7 +197,7 @@ class AgentNode(FormationNode):
         wrench, status = self.pilot.execute(when, seconds)
         self.command(wrench, seconds)
         self.send(*unsent, status)
-        self._diagnostics.note(status)
+        self._diagnostics.add_status(status)
 
     def command(self, wrench: Array, seconds: float) -> None:
         """Send a body wrench, (6,), with the stamp `seconds`."""
@@ -209,7 +213,7 @@ class AgentNode(FormationNode):
         self._vehicle.cut_thrust(flight_has_begun=self.origin is not None)
 
     def _time_to_solve(self) -> float:
-        return self.agent.waits.solve_deadline - self.now() if self.agent.waits else 0.0
+        return self.agent.deadlines.solve_deadline - self.now() if self.agent.deadlines else 0.0
 
     def _take_rounds(self, now: float) -> None:
         began = time.thread_time()
@@ -223,12 +227,12 @@ class AgentNode(FormationNode):
         packets = self.agent.advance(now)
         for packet in packets:
             if isinstance(packet, PostSolve) and self._vehicle.wants_trajectories():
-                plan = Plan(rows(packet.states), packet.inputs.reshape(-1, INPUT_SIZE))
+                plan = Plan(state_rows(packet.states), packet.inputs.reshape(-1, INPUT_SIZE))
                 self._vehicle.send_trajectory(None if self.pilot.navigator.failure else plan, packet.step, self.origin)
         return packets
 
     def _on_disarm(self) -> None:
-        self._diagnostics.forget()
+        self._diagnostics.clear_status()
         self._vehicle.send_trajectory(None, self.agent.step, self.origin)
         self.stop()
 
@@ -241,13 +245,18 @@ class AgentNode(FormationNode):
         if reason := self._control.new_reason_to_wait():
             self._diagnostics.warn(reason)
         navigator = self.pilot.navigator
-        trouble = self._schedule.grounded or navigator.failure or self._feed.trouble() or self._watcher.trouble()
+        trouble = (
+            self._schedule.permanent_disarm_reason
+            or navigator.failure
+            or self._feed.trouble()
+            or self._watcher.trouble()
+        )
         if trouble:
             self.warn(trouble)
         mode = "disarm" if navigator.failure else self._control.arming.mode
         alarms = [*navigator.alarms.active(self._feed.flight_time()), *self._network.alarms()]
         self._diagnostics.publish(MODE_NAMES[mode], trouble, alarms)
-        self._feed.tell()
+        self._feed.publish_health()
 
 
 def main() -> int:

@@ -2,37 +2,37 @@
 
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Budget, Packet, PostSolve, Release, Shift, Status
-from budget_dmpc_ros.nodes.runtime import LINGER, FaultyInlet, FormationNode
-from budget_dmpc_ros.pilot.schedule import Cockpit
+from budget_dmpc_ros.nodes.runtime import UNSUBSCRIBE_DELAY, FormationNode, PacketFaultInjector
+from budget_dmpc_ros.pilot.scheduler import AgentIO
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.outbox import Outbox
 from budget_dmpc_ros.protocol.transport import RECORDER, Envelope, Transport
 
 # Discovery in flight can cost a deadline, so a fleet connects all its neighbours beforehand if none has more than this.
-FEW_NEIGHBOURS = 15
+MAX_PRECONNECTED_NEIGHBOURS = 15
 CONNECT_AHEAD = 3  # samples before a neighbour is needed at which a larger fleet connects to it
 
 
 class AgentNetwork:
     """Joins the agent of a `cockpit` to a `transport`. Each packet also goes out on its own topic, for outsiders."""
 
-    def __init__(self, node: FormationNode, cockpit: Cockpit, transport: Transport) -> None:
+    def __init__(self, node: FormationNode, cockpit: AgentIO, transport: Transport) -> None:
         formation = node.formation
         agent = cockpit.pilot.agent
         self._node = node
         self._cockpit = cockpit
         self._transport = transport
         self._name = agent.name
-        self._outbox = Outbox(transport, formation.terms, node.screen, agent.index)
-        self.inlet = FaultyInlet(node, agent.name, self._deliver)
+        self._outbox = Outbox(transport, formation.problem, node.screen, agent.index)
+        self.fault_injector = PacketFaultInjector(node, agent.name, self._deliver)
         self._failover_step: int | None = (
             None  # the last in which it stood in for the sync node, while it reads that inbox
         )
         for kind in (Shift, Budget, PostSolve, Status, Arrival):
             node.advertise(kind, agent.name)
 
-        neighbours = formation.terms.coupling.neighbours
-        self._connects_on_approach = any(len(others) > FEW_NEIGHBOURS for others in neighbours)
+        neighbours = formation.problem.coupling.neighbours
+        self._connects_on_approach = any(len(others) > MAX_PRECONNECTED_NEIGHBOURS for others in neighbours)
         self._senders = [SYNC]  # the nodes that are sure to connect to this one
         if not self._connects_on_approach:
             self._senders += [formation.names[other] for other in neighbours[agent.index]]
@@ -45,7 +45,11 @@ class AgentNetwork:
         """Send a packet of the rounds, or a status."""
         agent = self._cockpit.pilot.agent
         # Injected faults must strike each packet on its own, as in `simulate`, so with them none is implied.
-        self._outbox.send(packet, agent.barriers.listening, may_imply=agent.barriers.calm and self.inlet.link.clean)
+        self._outbox.send(
+            packet,
+            agent.barriers.listening,
+            may_imply=agent.barriers.is_network_healthy and self.fault_injector.link.is_perfect,
+        )
         self._node.publish(packet)
 
     def flush(self) -> None:
@@ -57,15 +61,15 @@ class AgentNetwork:
         agent = self._cockpit.pilot.agent
         if self._connects_on_approach:
             approaching = [
-                self._node.formation.names[other] for other in agent.barriers.soon_near(agent.step, CONNECT_AHEAD)
+                self._node.formation.names[other] for other in agent.barriers.possibly_near(agent.step, CONNECT_AHEAD)
             ]
             self._receivers.update(approaching)
             self._transport.connect(approaching)
-        if agent.reception.understudy.active:
+        if agent.receiver.failover.active:
             if self._failover_step is None:
                 self._transport.subscribe(SYNC, self._on_arrivals)
             self._failover_step = agent.step
-        elif self._failover_step is not None and self._failover_step < agent.step - LINGER:
+        elif self._failover_step is not None and self._failover_step < agent.step - UNSUBSCRIBE_DELAY:
             self._transport.unsubscribe(SYNC, self._on_arrivals)
             self._failover_step = None
 
@@ -80,25 +84,25 @@ class AgentNetwork:
     def alarms(self) -> list[str]:
         """Return the alarm that the sync node has long been silent, or none."""
         agent = self._cockpit.pilot.agent
-        failover = agent.reception.understudy
-        silence = agent.step - max(failover.sync_heard, 0)
-        if not (agent.waits and failover.active and silence > 2 * MEMORY):
+        failover = agent.receiver.failover
+        silence = agent.step - max(failover.last_sync_step, 0)
+        if not (agent.deadlines and failover.active and silence > 2 * MEMORY):
             return []
         releases = self._node.resolve_topic_name(codec.topic(Release))
         return [f"{releases} is silent, so the agents hold the barriers themselves"]
 
     def _on_envelope(self, envelope: Envelope) -> None:
-        self._outbox.hear(envelope)
+        self._outbox.observe(envelope)
         for packet in envelope.packets:
-            self.inlet(packet)
+            self.fault_injector(packet)
 
     def _on_arrivals(self, envelope: Envelope) -> None:
         for packet in envelope.packets:
             if isinstance(packet, Arrival) and packet.sender != self._name:
-                self.inlet(packet)
+                self.fault_injector(packet)
 
     def _deliver(self, packet: Packet) -> None:
         agent = self._cockpit.pilot.agent
         # While it is disarmed, or has just been restarted, the agent cannot tell which steps are possible.
-        if agent.waits or packet.step <= agent.step + MEMORY:
+        if agent.deadlines or packet.step <= agent.step + MEMORY:
             agent.receive(packet, self._node.now())

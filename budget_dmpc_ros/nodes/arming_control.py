@@ -10,10 +10,10 @@ from std_srvs.srv import Trigger
 
 from budget_dmpc_ros.nodes.arming_file import ArmingFile
 from budget_dmpc_ros.nodes.conversions import body_frame
-from budget_dmpc_ros.nodes.feed import Feed
+from budget_dmpc_ros.nodes.own_state import OwnStateTopic
 from budget_dmpc_ros.nodes.runtime import FormationNode
-from budget_dmpc_ros.pilot.schedule import Cockpit, Schedule
-from budget_dmpc_ros.protocol.arming import Arming
+from budget_dmpc_ros.pilot.scheduler import AgentIO, Scheduler
+from budget_dmpc_ros.protocol.arming import ArmingStateMachine
 from budget_dmpc_ros.protocol.control_packets import NEVER_ISSUED, Order
 
 MODE_NAMES = {"arm": "armed", "hold": "holding", "disarm": "disarmed"}
@@ -29,7 +29,12 @@ class ArmingControl:
     """
 
     def __init__(
-        self, node: FormationNode, cockpit: Cockpit, schedule: Schedule, feed: Feed, on_disarm: Callable[[], None]
+        self,
+        node: FormationNode,
+        cockpit: AgentIO,
+        schedule: Scheduler,
+        feed: OwnStateTopic,
+        on_disarm: Callable[[], None],
     ) -> None:
         self._node = node
         self._cockpit = cockpit
@@ -43,7 +48,7 @@ class ArmingControl:
         self.process = secrets.randbits(64)
         self.newcomer = False
         others = [other for other in node.formation.names if other != self._name]
-        self.arming = Arming(self.process, others, self._file.found, external=self._external)
+        self.arming = ArmingStateMachine(self.process, others, self._file.initial_state, external=self._external)
         if self._external:
             node.advertise(Order)
         for mode in MODE_NAMES:
@@ -57,7 +62,7 @@ class ArmingControl:
     def set_mode(self, mode: str) -> None:
         """Enter `mode`, which is arm, hold or disarm. An agent that is grounded stays disarmed."""
         pilot = self._cockpit.pilot
-        if self._schedule.grounded:
+        if self._schedule.permanent_disarm_reason:
             mode = "disarm"
         changed = mode != self.arming.mode
         self.arming.set_mode(mode)
@@ -71,10 +76,10 @@ class ArmingControl:
             pilot.navigator.disarm(self._feed.flight_time())
             self._on_disarm()
 
-    def obey(self, order: Order) -> None:
+    def apply_order(self, order: Order) -> None:
         """Take in an order of this run, from the sync node or repeated by an agent."""
         if self._external and order.issued > NEVER_ISSUED and self.arming.origin not in (None, order.origin):
-            self._schedule.ground("two orders give different times for step 0")
+            self._schedule.disarm_permanently("two orders give different times for step 0")
             return
         previous = self.arming.order
         self.arming.note_time(self._node.ros_time())
@@ -93,7 +98,7 @@ class ArmingControl:
         Refusing its measurements counts as a cut, since a new process would believe a pose that has jumped.
         """
         navigator = self._cockpit.pilot.navigator
-        refusing = self._external and self.flying and navigator.objection(self._node.now())
+        refusing = self._external and self.flying and navigator.refusal_reason(self._node.now())
         state = self.arming.state(cut=bool(navigator.failure or refusing))
         if complaint := self._file.save(state):
             self._node.get_logger().error(complaint)
@@ -122,8 +127,8 @@ class ArmingControl:
             return f"{self._name} is not armed"
         if mode != "arm":
             return ""
-        if self._schedule.grounded:
-            return self._schedule.grounded
+        if self._schedule.permanent_disarm_reason:
+            return self._schedule.permanent_disarm_reason
         if self._external and self.arming.origin is None:
             return "arm the whole formation first, with its `arm` service"
         return "" if self.flying else self._feed.refusal()

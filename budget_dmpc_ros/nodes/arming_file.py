@@ -36,8 +36,8 @@ class ArmingFile:
         folder = Path(tempfile.gettempdir(), f"budget-dmpc-arming-{os.getuid()}")
         self.path = folder / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.json"
         self._boot = _boot_id()
-        self.found = self._read()
-        self._saved = self.found
+        self.initial_state = self._read()
+        self._saved = self.initial_state
 
     def save(self, state: ArmingState | None) -> str:
         """Store `state` if it has changed; None removes the file. Returns a complaint if that fails."""

@@ -6,7 +6,7 @@ from collections import Counter
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from budget_dmpc_ros.certificate.hold import PAUSED, UNLEASED
+from budget_dmpc_ros.certificate.hold import BETWEEN_REPLANS, NO_LEASE
 from budget_dmpc_ros.certificate.packets import Status
 from budget_dmpc_ros.nodes.conversions import body_frame
 from budget_dmpc_ros.nodes.runtime import FormationNode
@@ -27,7 +27,7 @@ class Diagnostics:
         self._raised = 0
         self._counts: Counter[str] = Counter()
 
-    def note(self, status: Status) -> None:
+    def add_status(self, status: Status) -> None:
         """Take in the report on a sample, and log what went wrong in it."""
         self._last = status
         self._failure = self._failure or "; ".join(status.failures)  # the first names the cause
@@ -52,7 +52,7 @@ class Diagnostics:
         self.last_note = text
         self._node.warn(text)
 
-    def forget(self) -> None:
+    def clear_status(self) -> None:
         """The flight has been cut, so its last verdict says nothing of the next."""
         self._last = None
 
@@ -63,7 +63,7 @@ class Diagnostics:
 
     def _caution(self, last: Status, alarms: list[str]) -> str:
         held = last.held
-        if held in (PAUSED, UNLEASED) and last.latency > SLOW * self._node.window:
+        if held in (BETWEEN_REPLANS, NO_LEASE) and last.latency > SLOW * self._node.window:
             held += f"; packets take {1e3 * last.latency:.0f} ms"
         return last.stuck or "; ".join(alarms) or held or ("on its fallback" if last.fallback else "")
 

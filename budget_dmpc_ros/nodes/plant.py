@@ -14,11 +14,11 @@ from budget_dmpc_ros.certificate.packets import SYNC, Truth
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.launching.graph import BAD_INPUT
 from budget_dmpc_ros.nodes.conversions import body_frame, from_wrench, to_odometry, to_seconds
-from budget_dmpc_ros.nodes.runtime import LONGEST_WAIT, FormationNode, latched, odometry_qos, run
+from budget_dmpc_ros.nodes.runtime import MAX_WAIT, FormationNode, latched, odometry_qos, run
 from budget_dmpc_ros.nodes.trajectory import from_trajectory
-from budget_dmpc_ros.protocol.timing import first_window
-from budget_dmpc_ros.simulation.faults import scripted_link
-from budget_dmpc_ros.simulation.world import World
+from budget_dmpc_ros.protocol.timing import first_step_extension
+from budget_dmpc_ros.simulation.network_faults import scenario_link
+from budget_dmpc_ros.simulation.world import SimulatedWorld
 
 LONGEST_START = 600.0  # s to wait for the other nodes, which may be started by hand on other hosts
 GRACE = 1.0  # s beyond an agent's last deadline after which its command is given up
@@ -32,16 +32,16 @@ class PlantNode(FormationNode):
         formation = self.formation
         if formation.external:
             raise ScenarioError("an external plant has no plant node")
-        self._world = World(formation)
+        self._world = SimulatedWorld(formation)
         self._plant = self._world.plant
-        self._links = [scripted_link(formation, name) for name in formation.names]
+        self._links = [scenario_link(formation, name) for name in formation.names]
         self._truth = self.advertise(Truth)
         self._odometry, self._thrusters = {}, []
-        for name in (*formation.terms.objects.names, *formation.names):
+        for name in (*formation.problem.objects.names, *formation.names):
             publisher = self.create_publisher(Odometry, f"{name}/odom", odometry_qos(formation.scenario.plant))
             self._odometry[name] = publisher, body_frame(self.get_namespace(), name)
         for agent, name in enumerate(formation.names):
-            if self._world.follows:
+            if self._world.follows_trajectories:
                 load = functools.partial(self._on_trajectory, agent)
                 self.create_subscription(MultiDOFJointTrajectory, f"{name}/trajectory", load, latched(4))
             receive = functools.partial(self._on_wrench, agent)
@@ -61,13 +61,13 @@ class PlantNode(FormationNode):
 
     def _on_trajectory(self, agent: int, message: Any) -> None:
         step = round(to_seconds(message.header.stamp) / self.formation.sample_time)
-        plan = from_trajectory(message, self.formation.vehicles[agent].dynamics, self.formation.terms.chart)
-        self._world.load(agent, step, plan)
+        plan = from_trajectory(message, self.formation.vehicles[agent].dynamics, self.formation.problem.chart)
+        self._world.load_trajectory(agent, step, plan)
 
     def _absent(self) -> list[str]:
         """The nodes that the run cannot start without."""
         absent = [
-            n for n, topic in zip(self.formation.names, self._thrusters, strict=True) if not self.publishers_of(topic)
+            n for n, topic in zip(self.formation.names, self._thrusters, strict=True) if not self.publisher_count(topic)
         ]
         present = {
             name for name, namespace in self.get_node_names_and_namespaces() if namespace == self.get_namespace()
@@ -95,17 +95,17 @@ class PlantNode(FormationNode):
         now = time.monotonic()
         if math.isnan(self._give_up):
             if absent := self._absent():
-                if now > self._born + self.discovery:
+                if now > self._born + self.discovery_time:
                     self.warn(f"waiting for {', '.join(absent)}")
                 if now > self._born + LONGEST_START:
                     self.get_logger().error(f"{', '.join(absent)} never appeared")
-                    self.done, self.status = True, BAD_INPUT
+                    self.done, self.exit_status = True, BAD_INPUT
                 return 0.02
-            self._publish(now, self.discovery + first_window(self.discovery) + self.window + GRACE)
+            self._publish(now, self.discovery_time + first_step_extension(self.discovery_time) + self.window + GRACE)
         if self._plant.step >= (self.formation.scenario.steps or math.inf):
             return math.inf
         if now < self._due:  # no command is needed sooner, and reading all at once costs less
-            time.sleep(min(self._due - now, LONGEST_WAIT))
+            time.sleep(min(self._due - now, MAX_WAIT))
             return 0.0
         if not self._awaited <= self._commanded and now < self._give_up:
             return self._give_up - now

@@ -8,16 +8,16 @@ from pathlib import Path
 
 from rclpy.duration import Duration
 
-from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import SYNC, Packet, Truth
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.errors import LaunchError, RecordError
-from budget_dmpc_ros.nodes.pump import MOST_AT_ONCE
 from budget_dmpc_ros.nodes.runtime import FormationNode, run
+from budget_dmpc_ros.nodes.subscription_reader import MAX_MESSAGES_PER_READ
 from budget_dmpc_ros.nodes.transport import RECORDER_BACKLOG, DdsTransport
 from budget_dmpc_ros.protocol.control_packets import Order
 from budget_dmpc_ros.protocol.transport import RECORDER, Envelope
-from budget_dmpc_ros.record.assembler import Assembler
-from budget_dmpc_ros.record.console import Console
+from budget_dmpc_ros.record.assembler import FrameAssembler
+from budget_dmpc_ros.record.console import ProgressPrinter
 from budget_dmpc_ros.record.folder import SCENARIO, RunWriter, create_folder
 from budget_dmpc_ros.scenario.loading import is_same, load_scenario
 
@@ -32,18 +32,18 @@ class RecorderNode(FormationNode):
     def __init__(self) -> None:
         super().__init__(RECORDER)
         formation = self.formation
-        self._folder = Path(self.text("out", "."))
+        self._folder = Path(self.read_text_parameter("out", "."))
         self._claim_folder()
         self._writer = RunWriter(self._folder, formation, self.run_id)
-        self._assembler = Assembler(self.screen, formation.vehicles, formation.external)
-        self._console = Console(formation.terms.coupling, formation.timetable)
+        self._assembler = FrameAssembler(self.screen, formation.vehicles, formation.external)
+        self._console = ProgressPrinter(formation.problem.coupling, formation.timetable)
         self._orders, self._failed, self._over_since = self.advertise(Order), False, math.inf
         self._read, self._born = 0, time.monotonic()
         if self.period and not formation.external:
             os.nice(NICENESS)
         DdsTransport(self, RECORDER).subscribe(RECORDER, self._on_envelope)
         self.listen(Truth, "", self._on_packet, RECORDER_BACKLOG)
-        self.listen_to_health(lambda health: self._writer.refuse(health.sender, health.refusal))
+        self.listen_to_health(lambda health: self._writer.set_refusal(health.sender, health.refusal))
 
     def _claim_folder(self) -> None:
         """A launcher has put the scenario there. Without one, see to it that the folder says what is flown."""
@@ -61,29 +61,29 @@ class RecorderNode(FormationNode):
         if not self._failed and (reason := self._assembler.add(packet, time.monotonic())):
             self.warn(f"refused {type(packet).__name__} from {packet.sender[:64]!r}: {reason}")
 
-    def _write(self, frame: Frame) -> None:
+    def _write(self, frame: StepRecord) -> None:
         try:
             self._writer.add(frame)
         except RecordError as error:
             self.get_logger().error(str(error))
             self._failed, self.done = True, not self.formation.external  # a full disk must not end a real flight
-        self._console.progress(frame, self._writer.tally)
+        self._console.progress(frame, self._writer.statistics)
 
     def _drain(self, stopping: bool) -> None:
-        while not (self._failed or self._writer.tally.over) and (
+        while not (self._failed or self._writer.statistics.over) and (
             frame := self._assembler.take(time.monotonic(), stopping)
         ):
             self._write(frame)
 
     def tick(self) -> float:
         self._drain(stopping=False)
-        if self._writer.tally.over and not self._failed and self._assembler.closing_frame():
+        if self._writer.statistics.over and not self._failed and self._assembler.closing_frame():
             # Real vehicles are still flying the last command.
             self._over_since = min(self._over_since, self.now())
             self.done = not self.formation.external or self.now() >= self._over_since + self.formation.sample_time
-        if self.handled < self._read + MOST_AT_ONCE:
+        if self.messages_handled < self._read + MAX_MESSAGES_PER_READ:
             time.sleep(NAP)
-        self._read = self.handled
+        self._read = self.messages_handled
         return 0.0
 
     def close(self, pump: Callable[[float], None]) -> None:
@@ -91,7 +91,7 @@ class RecorderNode(FormationNode):
         if not ended:
             self._catch_up(pump)
         self._drain(stopping=True)
-        finished = self._writer.tally.over or (formation.external and formation.scenario.steps is None)
+        finished = self._writer.statistics.over or (formation.external and formation.scenario.steps is None)
         closing = None if self._failed else self._assembler.closing_frame()
         if closing:
             self._write(closing)
@@ -101,7 +101,7 @@ class RecorderNode(FormationNode):
             self.get_logger().error(str(error))
             summary = self._writer.summary(finished=False)
         self._console.summary(summary, self._folder)
-        self.status = 0 if summary["certified"] else 1
+        self.exit_status = 0 if summary["certified"] else 1
         if ended:
             self._dismiss()
 
@@ -109,13 +109,13 @@ class RecorderNode(FormationNode):
         """Read what is still on its way. Packets that a busy computer has left unread are not missing."""
         latest, quiet = time.monotonic() + CATCH_UP, 0
         while quiet < 5 and time.monotonic() < latest:
-            before = self.handled
+            before = self.messages_handled
             pump(NAP)
-            quiet = 0 if self.handled >= before + MOST_AT_ONCE else quiet + 1
+            quiet = 0 if self.messages_handled >= before + MAX_MESSAGES_PER_READ else quiet + 1
 
     def _dismiss(self) -> None:
         """Order the other nodes to end. A short run can be over before DDS has introduced this node to all of them."""
-        expected, latest = {SYNC, *self.formation.names}, self._born + self.discovery
+        expected, latest = {SYNC, *self.formation.names}, self._born + self.discovery_time
         while time.monotonic() < latest and not expected <= {
             listener.node_name for listener in self.get_subscriptions_info_by_topic(self._orders.topic_name)
         }:

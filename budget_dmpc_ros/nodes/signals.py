@@ -4,7 +4,7 @@ import importlib
 import signal
 import sys
 
-from budget_dmpc_ros.dependencies import explained
+from budget_dmpc_ros.dependencies import blame_unmet_requirements
 from budget_dmpc_ros.errors import BudgetDmpcError
 from budget_dmpc_ros.launching.graph import BAD_INPUT
 
@@ -35,7 +35,7 @@ def start_program(module: str) -> int:
     """Run the `main` of a module. A signal during its slow imports is held back until it can end cleanly."""
     signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
     try:
-        with explained():
+        with blame_unmet_requirements():
             return int(importlib.import_module(module).main())
     except BudgetDmpcError as error:
         print(f"error: {error}", file=sys.stderr)

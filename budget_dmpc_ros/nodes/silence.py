@@ -8,7 +8,7 @@ from budget_dmpc_ros.nodes.runtime import FormationNode
 MOST_LISTED = 8
 
 
-def alike(node: FormationNode, topic: str, kind: Any) -> list[str]:
+def similar_topics(node: FormationNode, topic: str, kind: Any) -> list[str]:
     """The topics of the message type `kind` that have a publisher, those most like `topic` first."""
     wanted = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
     found = [
@@ -17,14 +17,16 @@ def alike(node: FormationNode, topic: str, kind: Any) -> list[str]:
     return sorted(found, key=lambda name: (-difflib.SequenceMatcher(None, name, topic).ratio(), name))
 
 
-def listed(topics: list[str]) -> str:
+def format_topics(topics: list[str]) -> str:
     """The first few."""
     return ", ".join(topics[:MOST_LISTED]) + (", ..." if topics[MOST_LISTED:] else "")
 
 
-def silence(node: FormationNode, subscription: Any) -> str:
+def describe_silence(node: FormationNode, subscription: Any) -> str:
     """That a topic is silent, and which others of its type there are."""
     topic, kind = subscription.topic_name, subscription.msg_type
-    others = [name for name in alike(node, topic, kind) if name != topic]
-    where = f"{kind.__name__} is published on {listed(others)}" if others else f"no other topic has {kind.__name__}"
-    return f"{topic} is silent ({node.publishers_of(subscription)} publishers); {where}"
+    others = [name for name in similar_topics(node, topic, kind) if name != topic]
+    where = (
+        f"{kind.__name__} is published on {format_topics(others)}" if others else f"no other topic has {kind.__name__}"
+    )
+    return f"{topic} is silent ({node.publisher_count(subscription)} publishers); {where}"

@@ -3,22 +3,22 @@
 import functools
 from typing import Any
 
-from budget_dmpc_ros.nodes.runtime import LINGER, FormationNode
+from budget_dmpc_ros.nodes.runtime import UNSUBSCRIBE_DELAY, FormationNode
 from budget_dmpc_ros.nodes.states import subscribe_to_state
 from budget_dmpc_ros.nodes.transforms import TransformListener
-from budget_dmpc_ros.pilot.clocked import MOST_AHEAD
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.pilot.schedule import Cockpit
+from budget_dmpc_ros.pilot.real_time_scheduler import MAX_STAMP_LEAD
+from budget_dmpc_ros.pilot.scheduler import AgentIO
 
 
 class StateWatcher:
     """Passes the states of other vehicles and of objects to the pilot of a `cockpit`."""
 
-    def __init__(self, node: FormationNode, cockpit: Cockpit, transforms: TransformListener) -> None:
+    def __init__(self, node: FormationNode, cockpit: AgentIO, transforms: TransformListener) -> None:
         self._node = node
         self._cockpit = cockpit
         self._transforms = transforms
-        self._objects = node.formation.terms.objects
+        self._objects = node.formation.problem.objects
         self._subscriptions: dict[str, Any] = {}
         self._last_needed: dict[str, int] = {}  # a step, for each name
         self.update_subscriptions()
@@ -26,18 +26,18 @@ class StateWatcher:
     def update_subscriptions(self) -> None:
         """Subscribe to what the pilot watches, and drop what it has long done without."""
         pilot = self._cockpit.pilot
-        for name in pilot.watched():
+        for name in pilot.tracked_names():
             if name not in self._subscriptions:
                 on_state = functools.partial(self._on_state, name)
                 self._subscriptions[name] = subscribe_to_state(self._node, name, on_state)
             self._last_needed[name] = pilot.agent.step
         for name in list(self._subscriptions):
-            if self._last_needed[name] < pilot.agent.step - LINGER:
+            if self._last_needed[name] < pilot.agent.step - UNSUBSCRIBE_DELAY:
                 self._node.destroy_subscription(self._subscriptions.pop(name))
 
     def is_connected(self) -> bool:
         """Whether DDS has found a publisher for every object."""
-        return all(self._node.publishers_of(self._subscriptions[name]) for name in self._objects.names)
+        return all(self._node.publisher_count(self._subscriptions[name]) for name in self._objects.names)
 
     def trouble(self) -> str:
         """Name the topic of an object that nobody publishes or, in flight, that has no fresh state."""
@@ -45,10 +45,10 @@ class StateWatcher:
         step = pilot.agent.step
         for name in self._objects.names:
             subscription = self._subscriptions[name]
-            publishers = self._node.publishers_of(subscription)
-            if pilot.agent.waits:
-                sighting = pilot.lookout.sight(name, step)
-                usable = sighting is not None and step - sighting.step <= self._objects.most_age
+            publishers = self._node.publisher_count(subscription)
+            if pilot.agent.deadlines:
+                sighting = pilot.object_tracker.observation(name, step)
+                usable = sighting is not None and step - sighting.step <= self._objects.max_age
             else:
                 usable = publishers > 0
             if not usable:
@@ -62,10 +62,10 @@ class StateWatcher:
         if formation.external:
             now = self._node.now()
             origin = self._cockpit.origin
-            pilot.lookout.origin = origin or 0.0
-            if origin is None or reading.stamp > now + formation.sample_time + MOST_AHEAD:
+            pilot.object_tracker.origin = origin or 0.0
+            if origin is None or reading.stamp > now + formation.sample_time + MAX_STAMP_LEAD:
                 return
             reading = reading._replace(stamp=min(reading.stamp or now, now))
             if not pilot.navigator.frames.is_world(reading.frame):
                 self._transforms.open()
-        pilot.lookout.observe(name, reading)
+        pilot.object_tracker.observe(name, reading)

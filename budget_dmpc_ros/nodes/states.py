@@ -12,8 +12,8 @@ from budget_dmpc_ros.nodes.conversions import from_odometry, to_pose, to_seconds
 from budget_dmpc_ros.nodes.runtime import FormationNode, odometry_qos
 from budget_dmpc_ros.pilot.navigator import Reading
 
-BACKLOG = 50  # messages; a bunch must fit
-SOURCES = {"odom": Odometry, "pose": PoseStamped}
+STATE_QUEUE_DEPTH = 50  # messages; a bunch must fit
+STATE_MESSAGE_TYPES = {"odom": Odometry, "pose": PoseStamped}
 
 
 def subscribe_to_state(node: FormationNode, name: str, callback: Callable[[Reading, str], None]) -> Any:
@@ -22,7 +22,7 @@ def subscribe_to_state(node: FormationNode, name: str, callback: Callable[[Readi
     source, body_twist, qos = "odom", True, odometry_qos(plant)
     if node.formation.external:  # best effort matches reliable publishers too
         source, body_twist = plant.source, plant.twist_frame == "body"
-        qos = QoSProfile(depth=BACKLOG, reliability=ReliabilityPolicy.BEST_EFFORT)
+        qos = QoSProfile(depth=STATE_QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 
     def on_odometry(message: Any) -> None:
         header = message.header
@@ -33,4 +33,6 @@ def subscribe_to_state(node: FormationNode, name: str, callback: Callable[[Readi
         header = message.header
         callback(Reading(to_seconds(header.stamp), at_rest(to_pose(message.pose)), header.frame_id), "")
 
-    return node.subscribe(SOURCES[source], f"{name}/{source}", on_odometry if source == "odom" else on_pose, qos)
+    return node.subscribe(
+        STATE_MESSAGE_TYPES[source], f"{name}/{source}", on_odometry if source == "odom" else on_pose, qos
+    )

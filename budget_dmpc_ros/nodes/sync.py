@@ -12,14 +12,14 @@ from std_srvs.srv import Trigger
 
 from budget_dmpc_ros.certificate.packets import READY_STEP, SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.nodes.arming_file import ArmingFile
-from budget_dmpc_ros.nodes.runtime import FaultyInlet, FormationNode, run
+from budget_dmpc_ros.nodes.runtime import FormationNode, PacketFaultInjector, run
 from budget_dmpc_ros.nodes.transport import DdsTransport
 from budget_dmpc_ros.planning.route_format import FIXED
 from budget_dmpc_ros.protocol.arming import ArmingState
-from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.protocol.barrier_server import BarrierServer
 from budget_dmpc_ros.protocol.control_packets import NEVER_ISSUED, Health, Order
 from budget_dmpc_ros.protocol.outbox import send_release
-from budget_dmpc_ros.protocol.readiness import Readiness
+from budget_dmpc_ros.protocol.readiness import ReadinessMonitor
 from budget_dmpc_ros.protocol.transport import Envelope
 from budget_dmpc_ros.scenario.checking.validation import NO_WRITE_OFF
 
@@ -28,18 +28,23 @@ ARRIVING = 5e-4  # s of work that an agent has between two barriers, at the leas
 
 
 class SyncNode(FormationNode):
-    """Carries packets for a `Barrier`."""
+    """Carries packets for a `BarrierServer`."""
 
     def __init__(self) -> None:
         super().__init__(SYNC)
-        self._barrier: Barrier | None = None
+        self._barrier: BarrierServer | None = None
         self._order: Order | None = None
-        self._readiness, self._born = Readiness(self.formation.names, self.formation.sample_time), time.monotonic()
+        self._readiness, self._born = (
+            ReadinessMonitor(self.formation.names, self.formation.sample_time),
+            time.monotonic(),
+        )
         self._processes: dict[str, int] = {}  # the last of each agent to say that it is ready
         self._forbidden = False  # `disarm` was called while no order was known
         self._arming_file = ArmingFile(self.run_id, self.get_fully_qualified_name())
-        self._stopped = {SYNC} if self._arming_file.found else set()  # nodes whose `disarm` only an operator may undo
-        self._inlet = FaultyInlet(self, SYNC, self._on_arrival)
+        self._stopped = (
+            {SYNC} if self._arming_file.initial_state else set()
+        )  # nodes whose `disarm` only an operator may undo
+        self._inlet = PacketFaultInjector(self, SYNC, self._on_arrival)
         self.advertise(Release)
         self._orders = self.advertise(Order)
         self._transport = DdsTransport(self, SYNC)
@@ -62,16 +67,16 @@ class SyncNode(FormationNode):
 
     def _on_arrival(self, packet: Packet) -> None:
         """The barrier refuses any other kind of packet."""
-        if isinstance(packet, Arrival) and packet.step == READY_STEP and not self.screen.objection(packet):
+        if isinstance(packet, Arrival) and packet.step == READY_STEP and not self.screen.refusal_reason(packet):
             self._processes[packet.sender] = packet.process
             if packet.progress == FIXED:
                 self._stopped.add(packet.sender)
-            if complaint := self._readiness.note(packet.sender, packet.clock - self.now(), time.monotonic()):
+            if complaint := self._readiness.record_ready(packet.sender, packet.clock - self.now(), time.monotonic()):
                 self.warn(complaint, kind="clock")
         elif self._inlet.link.is_down(packet.step):
             self._barrier = None
         else:
-            self._barrier = self._barrier or Barrier(self.screen, self.window + self.patience)
+            self._barrier = self._barrier or BarrierServer(self.screen, self.window + self.patience)
             if note := self._barrier.receive(packet, self.now()):
                 self.warn(note)
             else:
@@ -83,7 +88,7 @@ class SyncNode(FormationNode):
     def _on_health(self, health: Health) -> None:
         self._readiness.refusals[health.sender] = health.refusal
 
-    def obey(self, order: Order) -> None:
+    def apply_order(self, order: Order) -> None:
         if order.issued > (self._order.issued if self._order else NEVER_ISSUED):
             self._order = order
             if self._forbidden:  # this node was restarted, and an agent has only now told it of the flight
@@ -95,7 +100,7 @@ class SyncNode(FormationNode):
         unarmed = self._order.mode == "disarm" if self._order else self.formation.external
         if unarmed and mode == "hold":
             return "the formation is not armed"
-        if unarmed and mode == "arm" and (refused := self._readiness.refused()):
+        if unarmed and mode == "arm" and (refused := self._readiness.refusal_summary()):
             return refused
         if mode == "disarm":
             self._save_arming(ArmingState("disarm"))
@@ -103,7 +108,7 @@ class SyncNode(FormationNode):
             if mode == "disarm":
                 self._forbidden = True
                 return ""
-            if reason := self._readiness.obstacle(time.monotonic()):
+            if reason := self._readiness.reason_not_ready(time.monotonic()):
                 return reason
             size = self.formation.size  # an order that came late would cost the first steps; this node reads them too
             found = self._transport.is_connected(self.formation.names)
@@ -139,7 +144,7 @@ class SyncNode(FormationNode):
     def _on_write_off(self, name: str, _: Any, response: Any) -> Any:
         step, heard = self._heard.get(name, (0, -math.inf))
         newest = max((named for named, _ in self._heard.values()), default=0)
-        if not self.formation.terms.writes_off:
+        if not self.formation.problem.can_write_off:
             response.message = NO_WRITE_OFF
         elif self._order is None and self.formation.external:
             response.message = "the formation is not armed"
@@ -155,7 +160,7 @@ class SyncNode(FormationNode):
         if self._stopped:
             names = ", ".join(sorted(self._stopped))
             self.warn(f"plant.auto_arm does not undo a `disarm` or a fault, as at {names}; call `arm`", kind="stopped")
-        elif (reason := self._issue("arm")) and time.monotonic() > self._born + self.discovery:
+        elif (reason := self._issue("arm")) and time.monotonic() > self._born + self.discovery_time:
             self.warn(f"not armed yet: {reason}", kind="not armed")
 
     def tick(self) -> float:
@@ -163,13 +168,13 @@ class SyncNode(FormationNode):
         if self._order is None and formation.external and formation.scenario.plant.auto_arm and not self._forbidden:
             self._arm_unasked()
         now = self.now()
-        due = self._inlet.release(now)
+        due = self._inlet.deliver_due(now)
         if self._barrier:
             for release in self._barrier.advance(now):
-                send_release(self._transport, formation.terms, release)
+                send_release(self._transport, formation.problem, release)
                 self.publish(release)
             due = min(due, self._barrier.deadline())
-            self.gather(self._barrier.outstanding(), ARRIVING, due)
+            self.sleep_to_batch_packets(self._barrier.outstanding_arrivals(), ARRIVING, due)
         return due - self.now()
 
     def close(self, pump: Callable[[float], None]) -> None:

@@ -11,8 +11,8 @@ from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, POSITION, RATE, TRANSLATION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.chart import Chart, Curved, Straight
 from budget_dmpc_ros.model.dynamics import Dynamics, hcw_matrix
+from budget_dmpc_ros.model.orbit.chart import Chart, CurvilinearChart, RectilinearChart
 from budget_dmpc_ros.nodes.conversions import from_transform, from_twist, to_seconds, to_stamp
 
 
@@ -21,10 +21,12 @@ def _motion(states: Array, dynamics: Dynamics, chart: Chart, times: Array) -> tu
     rates, inertia, hill = states[:, RATE], np.array(dynamics.inertia), chart.to_hill(states, times)
     orbital = hill[:, TRANSLATION] @ hcw_matrix(dynamics.mean_motion).T
     matrices = np.tile(np.diag(1 / np.array([1.0, 1.0, 1.0, *inertia])), (len(states), 1, 1))
-    if isinstance(chart, Curved):
-        free, steering = chart.pull(states, times, 0.0)
+    if isinstance(chart, CurvilinearChart):
+        free, steering = chart.perturbation(states, times, 0.0)
         matrices[:, :3, :3] = turned = np.linalg.inv(steering)
-        orbital += Straight(chart.reference).pull(hill, times, 0.0)[0] - (turned @ free[..., None])[..., 0]
+        orbital += (
+            RectilinearChart(chart.reference).perturbation(hill, times, 0.0)[0] - (turned @ free[..., None])[..., 0]
+        )
     return np.hstack([orbital, -np.cross(rates, inertia * rates) / inertia]), matrices
 
 

@@ -11,7 +11,7 @@ from budget_dmpc_ros.nodes.conversions import from_transform, to_seconds
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched
 from budget_dmpc_ros.pilot.estimation.transform_tree import STATIC, TransformTree
 
-FINDING = 3.0  # s of wall time
+TF_DISCOVERY_TIME = 3.0  # s of wall time
 DEPTH = 100  # as tf2's own listener
 
 
@@ -25,9 +25,9 @@ class TransformListener:
         self._clock = -math.inf  # the ROS time at which the last message came
 
     @property
-    def is_new(self) -> bool:
+    def is_discovering(self) -> bool:
         """Whether DDS may not have found the transforms yet."""
-        return time.monotonic() < self._opened + FINDING
+        return time.monotonic() < self._opened + TF_DISCOVERY_TIME
 
     def open(self) -> bool:
         """Begin to listen. Returns whether that can be done, which needs `tf2_msgs`."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from budget_dmpc_ros import msg
 from budget_dmpc_ros.errors import RecordError
-from budget_dmpc_ros.nodes.runtime import HISTORY, FormationNode, latched
+from budget_dmpc_ros.nodes.runtime import PUBLISHER_DEPTH, FormationNode, latched
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.transport import RECORDER, Envelope, Reader, Transport
 
@@ -32,13 +32,13 @@ class DdsTransport(Transport):
             self._links[receiver].publish(data)
 
     def subscribe(self, inbox: str, reader: Reader) -> None:
-        topic = codec.inbox(inbox)
+        topic = codec.inbox_topic(inbox)
 
         def on_bytes(data: bytes) -> None:
             try:
                 envelope = codec.decode_envelope(data)
             except RecordError as error:
-                self._node.unreadable(topic, str(error))
+                self._node.refuse_message(topic, str(error))
             else:
                 reader(envelope)
 
@@ -54,13 +54,13 @@ class DdsTransport(Transport):
     def connect(self, receivers: Collection[str]) -> None:
         for receiver in receivers:
             if receiver not in self._links:
-                qos = latched(HISTORY if receiver == RECORDER else LINK_DEPTH)
-                self._links[receiver] = self._node.create_publisher(msg.Envelope, codec.inbox(receiver), qos)
+                qos = latched(PUBLISHER_DEPTH if receiver == RECORDER else LINK_DEPTH)
+                self._links[receiver] = self._node.create_publisher(msg.Envelope, codec.inbox_topic(receiver), qos)
 
     def is_connected(self, receivers: Collection[str], senders: Collection[str] = ()) -> bool:
         """DDS matches each end of a link separately. The `senders` can only be counted."""
         self.connect(receivers)
         if not all(self._links[receiver].get_subscription_count() for receiver in receivers):
             return False
-        inbox = self._node.resolve_topic_name(codec.inbox(self._name))
+        inbox = self._node.resolve_topic_name(codec.inbox_topic(self._name))
         return bool(self._node.count_publishers(inbox) >= len(senders))

@@ -49,7 +49,7 @@ class VehicleTopics:
         seconds = step * formation.sample_time
         if formation.external:
             seconds += (origin or 0.0) + plant.command_delay
-        chart = formation.terms.chart
+        chart = formation.problem.chart
         message = to_trajectory(plan, self._dynamics, chart, seconds=seconds, world=plant.frame_id, body=self._body)
         self._trajectories.publish(message)
 

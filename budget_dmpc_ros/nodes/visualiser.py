@@ -16,11 +16,11 @@ from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.nodes.conversions import body_frame, to_pose
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
-from budget_dmpc_ros.planning.goals.book import GRACE, NOTICE
-from budget_dmpc_ros.planning.goals.refusals import refusals
-from budget_dmpc_ros.record.assembler import LiveAssembler
-from budget_dmpc_ros.record.drawing.drawing import encode_path
-from budget_dmpc_ros.record.drawing.goal_tool import send_all, send_one
+from budget_dmpc_ros.planning.goals.refusals import refusal_reasons
+from budget_dmpc_ros.planning.goals.table import GRACE_SECONDS, NOTICE_SAMPLES
+from budget_dmpc_ros.record.assembler import LiveFrameAssembler
+from budget_dmpc_ros.record.drawing.goal_tool import moved_formation, moved_goal
+from budget_dmpc_ros.record.drawing.messages import encode_path
 from budget_dmpc_ros.record.drawing.scene import Scene
 
 SHORTEST_PERIOD = 0.05  # s between two pictures
@@ -34,8 +34,8 @@ class VisualiserNode(FormationNode):
     def __init__(self) -> None:
         super().__init__("visualiser")
         formation = self.formation
-        self._scene = Scene(formation.terms, formation.vehicles, formation.scenario.plant)
-        self._assembler = LiveAssembler(self.screen, formation.vehicles, formation.external)
+        self._scene = Scene(formation.problem, formation.vehicles, formation.scenario.plant)
+        self._assembler = LiveFrameAssembler(self.screen, formation.vehicles, formation.external)
         self._bodies = [body_frame(self.get_namespace(), name) for name in formation.names]
         self._heard, self._due, self._repeat, self._news = self.now(), 0.0, 0.0, False
         self._sent, self._settled = self._scene.goals, -math.inf
@@ -72,7 +72,7 @@ class VisualiserNode(FormationNode):
             self._scene.add(frame)
             self._heard, self._news = now, True
         if self._scene.step >= 0 and now > self._heard + 2 + self.patience + 4 * self.window:
-            self._scene.fall_silent()
+            self._scene.forget_agents()
         wait = (self._due if self._news else max(self._due, self._repeat)) - time.monotonic()
         if wait > 0:
             return wait
@@ -85,7 +85,7 @@ class VisualiserNode(FormationNode):
         scene, stamp = self._scene, self.get_clock().now().nanoseconds
         if self._transforms:
             self._transforms.publish(scene.transforms(stamp, self._bodies))
-        if time.monotonic() >= self._repeat or scene.changed():
+        if time.monotonic() >= self._repeat or scene.has_changed():
             self._markers.publish(scene.markers(stamp))
             self._repeat = time.monotonic() + REPEAT
         for agent, states in scene.plans.items():
@@ -110,23 +110,23 @@ class VisualiserNode(FormationNode):
         # Agents take their goals one by one, so for a while what they report is part old and part new.
         goals = (self._sent if scene.step < self._settled else scene.goals).copy()
         if name := self.get_parameter("goal_agent").value:
-            wishes = {formation.index[name]: send_one(goals[formation.index[name]], arrow)}
+            wishes = {formation.index[name]: moved_goal(goals[formation.index[name]], arrow)}
         else:
-            wishes = dict(enumerate(send_all(goals, formation.goals[:, POSE], arrow)))
+            wishes = dict(enumerate(moved_formation(goals, formation.goals[:, POSE], arrow)))
         # Each agent decides for itself, and one refusal would tear the formation apart.
         wished = {agent: at_rest(wish) for agent, wish in wishes.items()}
-        if refused := refusals(formation.terms, at_rest(goals), wished):
+        if refused := refusal_reasons(formation.problem, at_rest(goals), wished):
             agent, reason = next(iter(refused.items()))
             self.get_logger().warning(f"nobody was sent: {formation.names[agent]} would refuse its goal: {reason}")
             return
         for agent, wish in wishes.items():
             goals[agent] = wish
             self._goals[agent].publish(self._stamped(wish))
-        self._sent, self._settled = goals, scene.step + 3 * NOTICE + formation.timetable.step_at(GRACE)
+        self._sent, self._settled = goals, scene.step + 3 * NOTICE_SAMPLES + formation.timetable.step_at(GRACE_SECONDS)
         self.get_logger().info(f"sent {name or 'the formation'} to x = {arrow[0]:.3g}, y = {arrow[1]:.3g}")
 
     def _objection(self, frame: str, arrow: Array) -> str:
-        if reason := self.formation.vehicles[0].terminal.goal_objection:
+        if reason := self.formation.vehicles[0].terminal.goal_change_refusal:
             return reason
         if frame.lstrip("/") not in ("", self._scene.world):
             return f"the goal is in the frame {frame[:64]!r}; set rviz's fixed frame to {self._scene.world!r}"

@@ -10,21 +10,21 @@ class Alarms:
         self._linger = linger
         self._raised: dict[str, tuple[str, float]] = {}
         self._news: dict[str, str] = {}
-        self.count = 0  # of all that were ever raised
+        self.raised_count = 0  # of all that were ever raised
 
-    def sound(self, kind: str, text: str, now: float) -> None:
+    def raise_alarm(self, kind: str, text: str, now: float) -> None:
         """Raise an alarm, or keep it up."""
         first, until = self._raised.get(kind, ("", -math.inf))
         if now > until:
             first = self._news[kind] = text
-            self.count += 1
+            self.raised_count += 1
         self._raised[kind] = first, now + self._linger
 
     def active(self, now: float) -> list[str]:
         """Those that are up."""
         return [text for text, until in self._raised.values() if now <= until]
 
-    def take(self) -> list[str]:
+    def take_new(self) -> list[str]:
         """Those that have been raised since the last call."""
         news, self._news = self._news, {}
         return list(news.values())

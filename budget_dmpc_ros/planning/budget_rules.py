@@ -89,18 +89,18 @@ class RuleAnswer(NamedTuple):
     """The budget that a rule asks for. A rule that fails asks for nothing, and the `complaint` says why."""
 
     budget: float
-    complaint: str = ""
+    warning: str = ""
 
 
-class Budgeter:
+class BudgetRequester:
     """One agent's rule and what it remembers."""
 
     def __init__(self, rule: BudgetRule, settings: BudgetSettings) -> None:
         self.rule = rule
         self._settings = settings
-        self.forget()
+        self.reset()
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         """Start again from `budget.initial`."""
         self._previous = self._settings.initial
         self._updates: tuple[float, ...] = ()

@@ -16,7 +16,7 @@ class ArmingState(NamedTuple):
     origin: float | None = None  # s, the time of step 0, which tells one flight from another
 
 
-class Arming:
+class ArmingStateMachine:
     """One agent's mode, in the process that has the number `process`.
 
     An `arm` that was given before this process started does not arm it. It resumes a flight only if the `previous`

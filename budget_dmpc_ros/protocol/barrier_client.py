@@ -3,10 +3,10 @@
 from collections.abc import Collection
 
 from budget_dmpc_ros.certificate.packets import PLAN_BARRIER, SHIFT_BARRIER, Release
-from budget_dmpc_ros.protocol.implied import file_implied
+from budget_dmpc_ros.protocol.implied_packets import store_implied
 from budget_dmpc_ros.protocol.negotiation import Negotiator
-from budget_dmpc_ros.protocol.reception import Reception
-from budget_dmpc_ros.protocol.timing import Waits
+from budget_dmpc_ros.protocol.packet_receiver import PacketReceiver
+from budget_dmpc_ros.protocol.timing import BarrierDeadlines
 
 FORESIGHT = 2  # replan periods before a neighbour is needed at which an agent listens to it, on a poor network
 
@@ -23,78 +23,78 @@ class BarrierClient:
         cut_off: Whether the last first barrier was passed without its release, or without some neighbour's shift.
     """
 
-    def __init__(self, reception: Reception, negotiator: Negotiator) -> None:
+    def __init__(self, reception: PacketReceiver, negotiator: Negotiator) -> None:
         self._reception = reception
         self._negotiator = negotiator
         self._missed_packets = 0  # in the last sample
         self.listening: list[int] = []
-        self.calm = True
-        self.cut_off = False
+        self.is_network_healthy = True
+        self.is_cut_off = False
 
-    def soon_near(self, step: int, samples: int) -> list[int]:
+    def possibly_near(self, step: int, samples: int) -> list[int]:
         """Return the neighbours in the roster that are not proved to be far for so many `samples` after `step`."""
-        far_until = self._negotiator.standing.far_until
+        far_until = self._negotiator.certificate_state.far_until
         horizon: float = step + samples
-        if far_until.usual >= step:
-            horizon = min(horizon, far_until.usual)
-        return far_until.before(horizon)
+        if far_until.default >= step:
+            horizon = min(horizon, far_until.default)
+        return far_until.agents_before(horizon)
 
     def listen(self, step: int, ahead: int) -> None:
         """Listen to the neighbours that may be needed so many samples `ahead`, or further ahead on a poor network."""
-        replan_period = self._negotiator.detector.beat
-        without_sync = self._reception.understudy.active
-        self.calm = not self._missed_packets and replan_period == 1 and not without_sync
-        self.listening = self.soon_near(step, ahead if self.calm else FORESIGHT * replan_period)
+        replan_period = self._negotiator.detector.replan_period
+        without_sync = self._reception.failover.active
+        self.is_network_healthy = not self._missed_packets and replan_period == 1 and not without_sync
+        self.listening = self.possibly_near(step, ahead if self.is_network_healthy else FORESIGHT * replan_period)
         self._reception.latency.attend(self.listening, arrivals=without_sync)
 
-    def is_open(self, waits: Waits, now: float) -> bool:
+    def is_open(self, waits: BarrierDeadlines, now: float) -> bool:
         """Whether the wait for the present barrier's release is over, because it has come or is overdue."""
-        if self._reception.understudy.active:
+        if self._reception.failover.active:
             self._reception.advance(now)
         return waits.barrier == PLAN_BARRIER or self._release(waits) is not None or now >= waits.deadline
 
-    def try_to_pass(self, waits: Waits, now: float) -> bool:
+    def try_to_pass(self, waits: BarrierDeadlines, now: float) -> bool:
         """Pass an open barrier if every awaited packet has come or is overdue, and return whether it was passed."""
-        inbox = self._negotiator.inbox
+        inbox = self._negotiator.packet_buffer
         barrier = waits.barrier
         release = None if barrier == PLAN_BARRIER else self._release(waits)
         released = barrier == PLAN_BARRIER or release is not None
         missing = 0 if released else 1
         if awaited := self._awaited(barrier):
             if release and release.implied.size:
-                file_implied(self._negotiator.rounds.terms, inbox, release, awaited)
-            missing += inbox.missing(waits.step, barrier, awaited)
+                store_implied(self._negotiator.rounds.problem, inbox, release, awaited)
+            missing += inbox.count_missing(waits.step, barrier, awaited)
         if missing and now < waits.deadline:
             return False
         if barrier == SHIFT_BARRIER:
-            self.cut_off = missing > 0
-        self._reception.understudy.passed(barrier, released)
-        waits.go_on(missing)
+            self.is_cut_off = missing > 0
+        self._reception.failover.passed(barrier, released)
+        waits.pass_barrier(missing)
         return True
 
-    def count_rebuilt_shifts(self, waits: Waits, written_off: set[int]) -> None:
+    def count_rebuilt_shifts(self, waits: BarrierDeadlines, written_off: set[int]) -> None:
         """Count as missed each shift that was rebuilt for a `written_off` agent, which the barrier did not await."""
-        known = self._negotiator.standing.unverified[waits.step]
+        known = self._negotiator.certificate_state.unverified_shifts[waits.step]
         if unawaited := written_off.intersection(known):
-            waits.missed_packets += self._negotiator.inbox.missing(waits.step, SHIFT_BARRIER, unawaited)
+            waits.missed_packets += self._negotiator.packet_buffer.count_missing(waits.step, SHIFT_BARRIER, unawaited)
 
-    def outstanding_plans(self, waits: Waits) -> int:
+    def outstanding_plans(self, waits: BarrierDeadlines) -> int:
         """Return how many neighbours' plans the agent is waiting for."""
         if waits.barrier != PLAN_BARRIER:
             return 0
-        return self._negotiator.inbox.missing(waits.step, PLAN_BARRIER, self._awaited(PLAN_BARRIER))
+        return self._negotiator.packet_buffer.count_missing(waits.step, PLAN_BARRIER, self._awaited(PLAN_BARRIER))
 
-    def end_sample(self, waits: Waits) -> None:
+    def end_sample(self, waits: BarrierDeadlines) -> None:
         """Note whether the sample missed any packet."""
         self._missed_packets = waits.missed_packets
 
-    def _release(self, waits: Waits) -> Release | None:
-        return self._negotiator.inbox.release(waits.step, waits.barrier)
+    def _release(self, waits: BarrierDeadlines) -> Release | None:
+        return self._negotiator.packet_buffer.release(waits.step, waits.barrier)
 
     def _awaited(self, barrier: int) -> Collection[int]:
         """Return at first all neighbours that may be near and are not written off, and then those with known shifts."""
-        standing = self._negotiator.standing
+        standing = self._negotiator.certificate_state
         if barrier == SHIFT_BARRIER:
             written_off = self._negotiator.membership.written_off(standing.step)
-            return set(standing.near(standing.step)).difference(written_off)
-        return standing.unverified[standing.step]
+            return set(standing.near_neighbours(standing.step)).difference(written_off)
+        return standing.unverified_shifts[standing.step]

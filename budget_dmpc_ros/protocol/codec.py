@@ -27,8 +27,8 @@ SHARED_TOPICS: dict[type[Packet], str] = {
     Order: "order",
     Health: "health",
 }
-KINDS = {f"budget_dmpc_ros/msg/{kind.__name__}": kind for kind in (*AGENT_TOPICS, *SHARED_TOPICS)}
-_NAMES = {kind: name for name, kind in KINDS.items()}
+PACKET_TYPES = {f"budget_dmpc_ros/msg/{kind.__name__}": kind for kind in (*AGENT_TOPICS, *SHARED_TOPICS)}
+_NAMES = {kind: name for name, kind in PACKET_TYPES.items()}
 _FIELDS = {kind: [field.name for field in dataclasses.fields(kind)] for kind in _NAMES}
 _ENVELOPE = "budget_dmpc_ros/msg/Envelope"
 _ENVELOPE_FIELDS: dict[type[Packet], str] = {
@@ -51,7 +51,7 @@ def topic(kind: type[Packet], sender: str = "") -> str:
     return SHARED_TOPICS[kind] if kind in SHARED_TOPICS else f"{sender}/{AGENT_TOPICS[kind]}"
 
 
-def inbox(node: str) -> str:
+def inbox_topic(node: str) -> str:
     """The topic on which a node is sent envelopes."""
     return f"{node}/inbox"
 
@@ -65,7 +65,7 @@ def _field_lines(text: str) -> list[str]:
     return [line for line in text.splitlines() if line.partition("#")[0].strip()]
 
 
-def fields_in(kind: type[Packet], stored: str) -> int | None:
+def stored_field_count(kind: type[Packet], stored: str) -> int | None:
     """How many fields a record's `stored` definition has, if it is of an earlier release that had fewer."""
     count = len(_field_lines(stored))
     return count if count < len(_FIELDS[kind]) else None
@@ -73,7 +73,7 @@ def fields_in(kind: type[Packet], stored: str) -> int | None:
 
 def prepare() -> None:
     """Generate every serialiser now, and not when its first packet is due."""
-    for name in (*KINDS, _ENVELOPE):
+    for name in (*PACKET_TYPES, _ENVELOPE):
         _store().get_msgdef(name)
 
 
@@ -108,18 +108,18 @@ def decode_envelope(data: bytes) -> Envelope:
 def _store() -> Typestore:
     """Return a type store that reads each message straight into its packet class."""
     types = get_types_from_msg(definition(Envelope), _ENVELOPE)
-    for name, kind in KINDS.items():
+    for name, kind in PACKET_TYPES.items():
         types |= get_types_from_msg(definition(kind), name)
     store = get_typestore(Stores.EMPTY)
     store.register(types)
-    store.types.update(cast(Any, KINDS))
+    store.types.update(cast(Any, PACKET_TYPES))
     return store
 
 
 @functools.cache
 def _earlier_store(name: str, fields: int) -> Typestore:
     """Return a type store for a stored run's messages of one kind, which have only its first `fields`."""
-    kind = KINDS[name]
+    kind = PACKET_TYPES[name]
     store = get_typestore(Stores.EMPTY)
     store.register(get_types_from_msg("\n".join(_field_lines(definition(kind))[:fields]), name))
     store.types[name] = cast(Any, kind)

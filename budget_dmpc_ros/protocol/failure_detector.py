@@ -8,13 +8,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.membership.absence import Absentee, Promise
-from budget_dmpc_ros.certificate.membership.distance import MEMORY, Roster
-from budget_dmpc_ros.certificate.membership.marks import Marks
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, NeighbourTable
 from budget_dmpc_ros.certificate.membership.quorum import Fence
+from budget_dmpc_ros.certificate.membership.step_map import SparseStepMap
 from budget_dmpc_ros.certificate.membership.view import MembershipView
+from budget_dmpc_ros.certificate.membership.written_off import ReachableTube, WrittenOffAgent
 from budget_dmpc_ros.certificate.packets import NO_STEP, PostSolve, Release, Shift
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.geometry.state import STATE_SIZE
 
 GRACE = 2  # samples beyond the fleet's longest lease for which a heartbeat may be late before its sender is suspected
@@ -31,14 +31,14 @@ class FailureDetector:
         beat: the fleet's replan period, in samples.
     """
 
-    def __init__(self, terms: Terms, agent: int, membership: MembershipView) -> None:
+    def __init__(self, terms: TightenedProblem, agent: int, membership: MembershipView) -> None:
         self.suspects: list[int] = []
         self.watched: list[int] = []
-        self.beat = 1
+        self.replan_period = 1
         self._terms = terms
         self._agent = agent
         self._membership = membership
-        self._last_news: Marks | None = None  # for each agent, the step in which a newer heartbeat last came
+        self._last_news: SparseStepMap | None = None  # for each agent, the step in which a newer heartbeat last came
         self._has_new_suspect = False
         self._newest_release = NO_STEP
         self._longest_lease = 0  # in the fleet
@@ -47,10 +47,10 @@ class FailureDetector:
 
     def begin(self, step: int, latest: Mapping[int, Shift | PostSolve]) -> None:
         """Choose whom to suspect and to watch in a step. Where there are no leases, the `latest` packets tell."""
-        if self._terms.writes_off:
+        if self._terms.can_write_off:
             self._suspect(step)
             return
-        due = step - GRACE * self.beat
+        due = step - GRACE * self.replan_period
         neighbours = self._terms.coupling.neighbours[self._agent].tolist()
         self.watched = [agent for agent in neighbours if (latest[agent].step if agent in latest else -1) <= due]
 
@@ -65,21 +65,21 @@ class FailureDetector:
             return MEMORY
         return max([0] + [samples for _, samples in self._needed_leases])
 
-    def hear(self, release: Release, roster: Roster | None, step: int) -> None:
+    def receive_release(self, release: Release, roster: NeighbourTable | None, step: int) -> None:
         """Take in a release and its roster during a step. Call it before the `MembershipView` hears them."""
         if release.step >= self._newest_release:
             self._newest_release = release.step
-            self.beat = release.beat
+            self.replan_period = release.beat
         if roster is None:
             return
         self._longest_lease = release.lease
         if self._last_news:
             held = self._membership.heartbeats
             relayed = roster.heartbeats(held.size)
-            exceptions = (*relayed.special, *held.special)
-            news = {agent: step if relayed.of(agent) > held.of(agent) else NO_STEP for agent in exceptions}
-            usual = step if relayed.usual > held.usual else NO_STEP
-            self._last_news = self._last_news.raised(Marks(held.size, usual, news))
+            exceptions = (*relayed.exceptions, *held.exceptions)
+            news = {agent: step if relayed.step_of(agent) > held.step_of(agent) else NO_STEP for agent in exceptions}
+            usual = step if relayed.default > held.default else NO_STEP
+            self._last_news = self._last_news.maximum(SparseStepMap(held.size, usual, news))
 
     def time_acknowledgement(self, step: int) -> None:
         """Note how late the newest acknowledgement is. Call it once a sample, when the lease is tested."""
@@ -95,42 +95,42 @@ class FailureDetector:
         if needed > 0:
             self._needed_leases.append((step, needed + 1))
 
-    def last_heard(self, agent: int) -> int:
+    def last_heartbeat(self, agent: int) -> int:
         """Return the step of the newest heartbeat that has come from an agent."""
-        return int(self._membership.heartbeats.of(agent))
+        return int(self._membership.heartbeats.step_of(agent))
 
-    def presumed_promise(self, agent: int, step: int, packet: Shift | PostSolve | None) -> Promise:
+    def presumed_tube(self, agent: int, step: int, packet: Shift | PostSolve | None) -> ReachableTube:
         """Return a silent agent's promise from `step` on, if it has had no lease but those that this agent knows of.
 
         Without a majority's votes that is not proved, so only evasion may use it. The `packet` is the agent's latest.
         """
-        last_move = min(self._membership.last_lease(agent), step + 1)
-        gone = Absentee(self._terms, agent, Fence(last_move, last_move))
-        self._membership.narrow(gone, agent, step + MEMORY, packet)
-        assert gone.promise is not None
-        promise = gone.at(max(step, gone.promise.step))
+        last_move = min(self._membership.last_lease_step(agent), step + 1)
+        gone = WrittenOffAgent(self._terms, agent, Fence(last_move, last_move))
+        self._membership.narrow_tube(gone, agent, step + MEMORY, packet)
+        assert gone.tube is not None
+        promise = gone.tube_at(max(step, gone.tube.step))
         assert promise is not None
         return promise
 
-    def first_promise(self, agent: int) -> Promise:
+    def first_plan_tube(self, agent: int) -> ReachableTube:
         """Return the first plan of an agent that has never been heard. Its radius is infinite if that is not known."""
         if self._membership.first_plans:
-            return Promise(0, self._membership.first_plans[agent].states, 0.0)
-        return Promise(0, np.zeros((self._terms.horizon + 1, STATE_SIZE)), np.inf)
+            return ReachableTube(0, self._membership.first_plans[agent].states, 0.0)
+        return ReachableTube(0, np.zeros((self._terms.horizon + 1, STATE_SIZE)), np.inf)
 
     def _suspect(self, step: int) -> None:
         size = len(self._terms.coupling.names)
         if self._last_news is None:
-            self._last_news = Marks(size, step, {})
+            self._last_news = SparseStepMap(size, step, {})
         due = step - self._longest_lease - GRACE
-        overdue = [agent for agent in self._last_news.before(due + 1) if agent != self._agent]
+        overdue = [agent for agent in self._last_news.agents_before(due + 1) if agent != self._agent]
         fenced = self._membership.fenced
         if not (overdue or self.suspects or fenced):
             self.watched = []
             self._has_new_suspect = False
             return
         dismissed = self._membership.dismissed
-        quiet = [agent for agent in overdue if self._last_news.of(agent) < due and agent not in dismissed]
+        quiet = [agent for agent in overdue if self._last_news.step_of(agent) < due and agent not in dismissed]
         # Only a majority's votes count, and a vote bars acknowledgements for a while, so none is cast in vain.
         suspects = quiet if 2 * len(quiet) < size - len(dismissed) else []
         self._has_new_suspect = not set(suspects) <= set(self.suspects)

@@ -11,7 +11,7 @@ FORGOTTEN = 2 * MEMORY  # samples after which a sender's packets no longer do
 ARRIVALS = -1  # stands for the senders of those
 
 
-class Latency:
+class LatencyEstimator:
     """A packet that opens a sample is sent when this agent's own is.
 
     Packets from before a sender was attended to say nothing, since a new subscriber is given old ones.
@@ -64,7 +64,7 @@ class Latency:
         return statistics.median(self._delays) if self._delays else 0.0
 
     @property
-    def beat(self) -> int:
+    def replan_period(self) -> int:
         """The samples that the slowest neighbour's plans take to be of use.
 
         It is one unless most are late. If they are, it is enough for all but one, since those that matter come last.

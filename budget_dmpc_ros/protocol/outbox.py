@@ -4,20 +4,20 @@ from collections import defaultdict
 from collections.abc import Collection
 
 from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Budget, Packet, PostSolve, Release, Shift, Status
-from budget_dmpc_ros.certificate.screen import Screen
-from budget_dmpc_ros.certificate.terms import Terms
-from budget_dmpc_ros.protocol.implied import is_implied, vouched
-from budget_dmpc_ros.protocol.inbox import BARRIERS
-from budget_dmpc_ros.protocol.roster_format import excerpts
+from budget_dmpc_ros.certificate.problem import TightenedProblem
+from budget_dmpc_ros.certificate.validation import PacketValidator
+from budget_dmpc_ros.protocol.implied_packets import implied_senders, is_implied
+from budget_dmpc_ros.protocol.neighbour_table_format import releases_by_agent
+from budget_dmpc_ros.protocol.packet_buffer import BARRIERS
 from budget_dmpc_ros.protocol.transport import RECORDER, Envelope, Transport
 
 REQUEST_LIFETIME = 2  # samples for which an agent is written to after it has said that it listens
 
 
-def send_release(transport: Transport, terms: Terms, release: Release) -> None:
+def send_release(transport: Transport, terms: TightenedProblem, release: Release) -> None:
     """Send each agent the part of a `release` that it needs. In a small fleet that is all of it."""
     needing_all = []
-    for name, excerpt in zip(terms.coupling.names, excerpts(terms, release), strict=True):
+    for name, excerpt in zip(terms.coupling.names, releases_by_agent(terms, release), strict=True):
         if excerpt is release:
             needing_all.append(name)
         else:
@@ -33,7 +33,7 @@ class Outbox:
     A new receiver is first sent the last plan, and all that has gone out since.
     """
 
-    def __init__(self, transport: Transport, terms: Terms, screen: Screen, agent: int) -> None:
+    def __init__(self, transport: Transport, terms: TightenedProblem, screen: PacketValidator, agent: int) -> None:
         self._transport = transport
         self._terms = terms
         self._screen = screen
@@ -67,10 +67,10 @@ class Outbox:
             self._add(packet, may_imply)
             self.flush(listening)
 
-    def hear(self, envelope: Envelope) -> None:
+    def observe(self, envelope: Envelope) -> None:
         """Take note of who asks for packets, and of the releases, in an envelope that has come. Then call `flush`."""
         for packet in envelope.packets:
-            if self._screen.foreignness(packet):
+            if self._screen.foreign_reason(packet):
                 continue
             if isinstance(packet, Release):
                 self._hear_release(packet)
@@ -122,7 +122,7 @@ class Outbox:
         """A release that went out before this agent's arrival does not imply its packet, which is sent after all."""
         self._released[release.barrier] = release.step
         withheld = self._implied.pop((release.step, release.barrier), None)
-        if withheld and not vouched(release) >> self._agent & 1:
+        if withheld and not implied_senders(release) >> self._agent & 1:
             self._queue(withheld)
 
     def _hear_request(self, agent: int) -> None:

@@ -8,7 +8,7 @@ MOST_SKEW = 0.5  # s between two clocks, the word's journey included; or one sam
 SETTLING = 3.0  # s in which a node that has just started may still get its first /clock, or read old words
 
 
-class Readiness:
+class ReadinessMonitor:
     """The sync node times step 0 by its own clock, so an agent is ready only if the two clocks agree.
 
     Every `now` is monotonic wall time.
@@ -20,7 +20,7 @@ class Readiness:
         self.refusals: dict[str, str] = {}  # why each agent's states cannot be true, or empty
         self._skewed: dict[str, tuple[float, float]] = {}  # since when, and by how much
 
-    def note(self, name: str, skew: float, now: float) -> str:
+    def record_ready(self, name: str, skew: float, now: float) -> str:
         """`name` says that it is ready, by a clock that is `skew` s ahead. Returns a complaint if that keeps it out."""
         self._heard[name] = now
         if abs(skew) <= self._most_skew:
@@ -30,11 +30,11 @@ class Readiness:
         self._skewed[name] = since, skew
         return self._complaint(name) if now > since + SETTLING else ""
 
-    def refused(self) -> str:
+    def refusal_summary(self) -> str:
         """The agents' refusals, which bar every arming and not only the first."""
         return "; ".join(f"{name}: {refusal}" for name, refusal in sorted(self.refusals.items()) if refusal)
 
-    def obstacle(self, now: float) -> str:
+    def reason_not_ready(self, now: float) -> str:
         """Why the formation cannot be armed; empty if it can."""
         if waiting := [name for name, heard in self._heard.items() if heard < now - READY_FOR]:
             return f"waiting for {', '.join(waiting)}: each needs a fresh measurement and its neighbours' nodes"

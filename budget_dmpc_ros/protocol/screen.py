@@ -3,7 +3,7 @@
 import numpy as np
 
 from budget_dmpc_ros.certificate.packets import Arrival, Budget, Packet, Release, Status, Truth
-from budget_dmpc_ros.certificate.screen import ENDLESS, Screen, bad_numbers
+from budget_dmpc_ros.certificate.validation import UNLIMITED_STEPS, PacketValidator, check_numbers
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.goals.claims import CLAIM_SIZE
@@ -12,12 +12,12 @@ from budget_dmpc_ros.planning.route_format import DONE, ROUTE_SIZE, RowKind
 CLAIM_TOLERANCE = 1e-6  # on the squared length of a goal's quaternion
 
 
-class PacketScreen(Screen):
+class PacketScreen(PacketValidator):
     """The certificate's screen, which also refuses a packet whose routes or claims are malformed."""
 
-    def objection(self, packet: Packet) -> str:
+    def refusal_reason(self, packet: Packet) -> str:
         """Return why a protocol packet must be refused, or an empty string if it is well formed."""
-        if reason := Screen.objection(self, packet):
+        if reason := PacketValidator.refusal_reason(self, packet):
             return reason
         if type(packet) is Arrival:
             return _bad_routes(packet, len(self.index)) or _bad_claims(packet.claim, CLAIM_SIZE, 0)
@@ -25,11 +25,11 @@ class PacketScreen(Screen):
             size = len(self.index)
             return _bad_routes(packet, size) or _bad_claims(packet.claims, CLAIM_SIZE + 1, size)
         if type(packet) is Budget and packet.routes.size:
-            return bad_numbers(packet.routes, packet.routes.size)
+            return check_numbers(packet.routes, packet.routes.size)
         return ""
 
 
-def is_well_sized(status: Status, objects: int) -> bool:
+def is_status_well_formed(status: Status, objects: int) -> bool:
     """Whether its goal, command, `objects` and state, which may be absent, have the sizes of their kinds."""
     sizes = status.goal.size, status.command.size, status.objects.size
     return (
@@ -40,7 +40,7 @@ def is_well_sized(status: Status, objects: int) -> bool:
     )
 
 
-def is_whole(truth: Truth, agents: int, objects: int) -> bool:
+def is_truth_well_formed(truth: Truth, agents: int, objects: int) -> bool:
     """Whether it has a row for each of so many `agents` and `objects`."""
     return (truth.states.size, truth.objects.size) == (agents * STATE_SIZE, objects * STATE_SIZE)
 
@@ -52,12 +52,12 @@ def _bad_routes(packet: Arrival | Release, size: int) -> str:
         return "it puts an unknown agent in charge of routes"
     if not packet.routes.size:
         return ""
-    if reason := bad_numbers(packet.routes, packet.routes.size // ROUTE_SIZE * ROUTE_SIZE):
+    if reason := check_numbers(packet.routes, packet.routes.size // ROUTE_SIZE * ROUTE_SIZE):
         return reason
     agents, kinds, steps = packet.routes.reshape(-1, ROUTE_SIZE)[:, :3].T
     whole = not (agents % 1).any() and not (steps % 1).any()
     known = agents.min() >= 0 and agents.max() < size and np.isin(kinds, list(RowKind)).all()
-    timely = steps.min() >= 0 and (steps < np.where(kinds == RowKind.WAYPOINT, DONE, ENDLESS)).all()
+    timely = steps.min() >= 0 and (steps < np.where(kinds == RowKind.WAYPOINT, DONE, UNLIMITED_STEPS)).all()
     return "" if whole and known and timely else "a route is impossible"
 
 
@@ -65,7 +65,7 @@ def _bad_claims(claims: Array, width: int, most: int) -> str:
     """Of one agent, or of at `most` so many, each of which then begins with its number."""
     if not claims.size:
         return ""
-    if reason := bad_numbers(claims, width * max(min(claims.size // width, most), 1)):
+    if reason := check_numbers(claims, width * max(min(claims.size // width, most), 1)):
         return reason
     table = claims.reshape(-1, width)
     if most and not ((table[:, 0] >= 0) & (table[:, 0] < most)).all():

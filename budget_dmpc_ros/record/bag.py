@@ -10,12 +10,12 @@ from mcap.records import Channel, Message, Schema
 from mcap.stream_reader import StreamReader
 from mcap.writer import Writer
 
-from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.packets import Packet, Truth, rows
+from budget_dmpc_ros.certificate.packets import Packet, Truth, state_rows
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.protocol import codec
-from budget_dmpc_ros.protocol.screen import is_whole
-from budget_dmpc_ros.record.spool import Spool
+from budget_dmpc_ros.protocol.screen import is_truth_well_formed
+from budget_dmpc_ros.record.committed_file import CommittedFile
 
 _MAGIC = b"\x89MCAP0\r\n"
 # A DataEnd record, a Footer without a summary, and the magic: the least that ends a valid file.
@@ -26,7 +26,7 @@ class BagWriter:
     """After each `commit` the file is a valid MCAP without an index; `finish` adds the index."""
 
     def __init__(self, path: Path) -> None:
-        self.spool = Spool(path, _TAIL)
+        self.spool = CommittedFile(path, _TAIL)
         self._writer = Writer(cast(IO[bytes], self.spool), chunk_size=4 << 20)
         self._writer.start(profile="ros2", library="budget_dmpc_ros")
         self._schemas: dict[str, int] = {}
@@ -66,8 +66,8 @@ class BagWriter:
 
 def _decoder(stored: Schema) -> Callable[[bytes], Packet] | None:
     """For one of the package's own types, in the form that the record's release gave it."""
-    kind = codec.KINDS.get(stored.name)
-    return kind and functools.partial(codec.decode, kind, fields=codec.fields_in(kind, stored.data.decode()))
+    kind = codec.PACKET_TYPES.get(stored.name)
+    return kind and functools.partial(codec.decode, kind, fields=codec.stored_field_count(kind, stored.data.decode()))
 
 
 class BagReader:
@@ -107,17 +107,17 @@ class BagReader:
                 if packet:
                     yield packet
 
-    def __iter__(self) -> Iterator[Frame]:
+    def __iter__(self) -> Iterator[StepRecord]:
         """A frame opens with its Truth message. One that the damage may have cut short is given without its packets."""
         size, frame = len(self._index), None
         for packet in self.packets():
             if isinstance(packet, Truth):
                 if frame:
                     yield frame
-                frame = Frame.unknown(packet.step, size, self._objects)
-                if is_whole(packet, size, self._objects):
-                    frame.states, frame.objects = rows(packet.states), rows(packet.objects)
+                frame = StepRecord.unknown(packet.step, size, self._objects)
+                if is_truth_well_formed(packet, size, self._objects):
+                    frame.states, frame.objects = state_rows(packet.states), state_rows(packet.objects)
             elif frame and packet.sender in self._index:
                 frame.add(self._index[packet.sender], packet)
         if frame:
-            yield frame.bare() if self.damage else frame
+            yield frame.without_packets() if self.damage else frame

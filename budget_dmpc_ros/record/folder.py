@@ -7,17 +7,17 @@ import time
 from pathlib import Path
 from typing import Any
 
-from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Truth
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.record.bag import BagReader, BagWriter
+from budget_dmpc_ros.record.committed_file import CommittedFile
 from budget_dmpc_ros.record.drawing.scene import Scene
-from budget_dmpc_ros.record.paths import own_file, replace_file
-from budget_dmpc_ros.record.replay import Replay
-from budget_dmpc_ros.record.spool import Spool
-from budget_dmpc_ros.record.tally import tally_of
+from budget_dmpc_ros.record.paths import checked_path, replace_file
+from budget_dmpc_ros.record.replay import ReplayWriter
+from budget_dmpc_ros.record.statistics import statistics_for
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.loading import dump_scenario, load_recorded, seal_of, without_plugins
+from budget_dmpc_ros.scenario.loading import dump_scenario, file_digest, load_recorded, without_plugins
 from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
 
 SCENARIO, STATES, SUMMARY, BAG = "scenario.yaml", "states.csv", "summary.json", "run.mcap"
@@ -66,26 +66,26 @@ class RunWriter:
 
     def __init__(self, folder: Path, formation: Formation, run_id: int) -> None:
         self._folder, self._screen, self._sample_time = folder, formation.screen(run_id), formation.sample_time
-        self.tally = tally_of(formation)
+        self.statistics = statistics_for(formation)
         self._broken, self._refusals = False, dict[str, str]()
-        self._seal, self._object_names = seal_of(folder / SCENARIO), formation.terms.objects.names
+        self._seal, self._object_names = file_digest(folder / SCENARIO), formation.problem.objects.names
         try:
-            self._states, self._bag = Spool(folder / STATES), BagWriter(folder / BAG)
-            self._objects = Spool(folder / OBJECTS) if self._object_names else None
+            self._states, self._bag = CommittedFile(folder / STATES), BagWriter(folder / BAG)
+            self._objects = CommittedFile(folder / OBJECTS) if self._object_names else None
         except OSError as error:
             raise RecordError(f"cannot write {error.filename}: {error.strerror}") from error
-        self._replay: Replay | None = None
+        self._replay: ReplayWriter | None = None
         if formation.scenario.record.markers:
-            scene = Scene(formation.terms, formation.vehicles, formation.scenario.plant)
-            self._replay = Replay(self._bag, scene, formation.timetable)
+            scene = Scene(formation.problem, formation.vehicles, formation.scenario.plant)
+            self._replay = ReplayWriter(self._bag, scene, formation.timetable)
         self._states.write(f"{COLUMNS}\n".encode())
         if self._objects:
             self._objects.write(f"{OBJECT_COLUMNS}\n".encode())
         self._commit()
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frame: StepRecord) -> None:
         """Record the next frame."""
-        self.tally.add(frame)
+        self.statistics.add(frame)
         seconds = frame.step * self._sample_time
         stamp = round(seconds * 1e9)
         truth = Truth(
@@ -104,14 +104,14 @@ class RunWriter:
         if time.monotonic() > self._committed + COMMIT_PERIOD:
             self._commit()
 
-    def refuse(self, name: str, reason: str) -> None:
+    def set_refusal(self, name: str, reason: str) -> None:
         """An agent that is not flying has this `reason` against its measurements, or no longer has any."""
         self._refusals[name] = reason
 
     def summary(self, finished: bool) -> dict[str, Any]:
         """The contents of summary.json."""
         refusals = {name: reason for name, reason in sorted(self._refusals.items()) if reason}
-        return self.tally.summary(finished) | ({"refusals": refusals} if refusals else {})
+        return self.statistics.summary(finished) | ({"refusals": refusals} if refusals else {})
 
     def close(self, finished: bool) -> dict[str, Any]:
         """Complete the files, unless a write has failed, and return the summary."""
@@ -152,7 +152,7 @@ class RunFolder:
     def __init__(self, path: str | Path, *, allow_plugins: bool = False) -> None:
         self.path = Path(path)
         for name in (SCENARIO, STATES, SUMMARY, BAG, OBJECTS):
-            own_file(self.path, name)
+            checked_path(self.path, name)
         if not (self.path / SCENARIO).is_file():
             raise RecordError(f"{self.path} is not a run folder: it has no {SCENARIO}")
         self.scenario = load_recorded(self.path / SCENARIO, allow_plugins=allow_plugins)

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import Status
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.problem import TightenedProblem
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, dot, norm
@@ -21,14 +21,14 @@ class GoalTracker:
     that the agent looks at. So both are brought to the step that is asked about.
     """
 
-    def __init__(self, terms: Terms, first: Sequence[Goal], *, sample_time: float, planar: bool) -> None:
+    def __init__(self, terms: TightenedProblem, first: Sequence[Goal], *, sample_time: float, planar: bool) -> None:
         self._terms = terms
         self._first = first
         self._sample_time = sample_time
         self._planar = planar
         self._statuses: dict[int, Status] = {}
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frame: StepRecord) -> None:
         """Take in the goals that the statuses of a frame give."""
         self._statuses.update(frame.statuses)
 
@@ -37,19 +37,19 @@ class GoalTracker:
         states = np.array([goal.states(age) for goal, age in self._goals(step)])
         return self._terms.chart.to_hill(states, step * self._sample_time)
 
-    def sights(self, frame: Frame) -> Array:
+    def sights(self, frame: StepRecord) -> Array:
         """Return the line from each vehicle to the point that it looks at, (N, 3); NaN if it has none."""
         targets = np.array([goal.look_points(age) for goal, age in self._goals(frame.step)])
         looking = np.isfinite(targets).all(axis=1)
         sights = np.full(targets.shape, np.nan)
         if looking.any():
-            points = self._terms.chart.points(targets[looking], frame.step * self._sample_time)
+            points = self._terms.chart.positions_to_hill(targets[looking], frame.step * self._sample_time)
             sights[looking] = points - frame.states[looking, POSITION]
         if self._planar:  # it can only yaw
             sights[looking, 2] = 0.0
         return sights
 
-    def errors(self, frame: Frame) -> tuple[Array, Array]:
+    def errors(self, frame: StepRecord) -> tuple[Array, Array]:
         """Return each vehicle's distance and angle from its goal, (N,) each.
 
         Under `look_at`, the angle is that between the body's x axis and the line to the point. Roll is free.

@@ -8,7 +8,7 @@ from pathlib import Path
 from budget_dmpc_ros.errors import RecordError
 
 
-def own_file(folder: Path, name: str) -> Path:
+def checked_path(folder: Path, name: str) -> Path:
     """Return the path of a file in the folder, which need not exist.
 
     Raises:

@@ -4,16 +4,16 @@ import functools
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.screen import Screen
-from budget_dmpc_ros.model.objective import Cost
-from budget_dmpc_ros.model.pattern import Pattern
+from budget_dmpc_ros.certificate.validation import PacketValidator
+from budget_dmpc_ros.model.objective import ObjectiveBuilder
+from budget_dmpc_ros.model.pattern import FormationPattern
 from budget_dmpc_ros.protocol.screen import PacketScreen
 from budget_dmpc_ros.scenario.derived.settings import weights_of
 from budget_dmpc_ros.scenario.migration.digest import digest_of
 from budget_dmpc_ros.scenario.modes.choice import mode_of
 from budget_dmpc_ros.scenario.problem.edges import make_graph
 from budget_dmpc_ros.scenario.problem.goals import make_goal_schedule
-from budget_dmpc_ros.scenario.problem.terms import make_terms
+from budget_dmpc_ros.scenario.problem.tightened import make_problem
 from budget_dmpc_ros.scenario.problem.timetable import make_timetable
 from budget_dmpc_ros.scenario.problem.vehicles import make_objects, make_vehicles
 from budget_dmpc_ros.scenario.schema import Scenario
@@ -38,10 +38,12 @@ class Formation:
         self.objects = make_objects(scenario, self.vehicles[0])
         self.starts = np.array([vehicle.start for vehicle in self.vehicles])
         self.goals = np.array([vehicle.goal for vehicle in self.vehicles])
-        pattern, self.weights = Pattern(self.goals), weights_of(scenario)
-        self.costs = [Cost(self.weights, v.terminal, pattern, agent) for agent, v in enumerate(self.vehicles)]
-        self.terms = make_terms(scenario, self.vehicles, neighbours=neighbours, pattern=pattern)
-        self.goal_schedule = make_goal_schedule(scenario, self.index, self.goals, self.terms.orbits)
+        pattern, self.weights = FormationPattern(self.goals), weights_of(scenario)
+        self.costs = [
+            ObjectiveBuilder(self.weights, v.terminal, pattern, agent) for agent, v in enumerate(self.vehicles)
+        ]
+        self.problem = make_problem(scenario, self.vehicles, neighbours=neighbours, pattern=pattern)
+        self.goal_schedule = make_goal_schedule(scenario, self.index, self.goals, self.problem.orbits)
         self.timetable = make_timetable(scenario, self.index)
         self.solver_settings = SolverSettings(**scenario.controller.solver.model_dump())
 
@@ -55,14 +57,14 @@ class Formation:
         """Of each agent, if it makes transfers from a start that is known."""
         return None if self.external else self.mode.least_delta_v(self.scenario)
 
-    def screen(self, run_id: int) -> Screen:
+    def screen(self, run_id: int) -> PacketValidator:
         """What tells the packets of one run from all others."""
         return PacketScreen(
             run_id=run_id,
             digest=self.digest,
             index=self.index,
             steps=self.scenario.steps,
-            horizon=self.terms.horizon,
-            max_budget=self.terms.budgets.maximum,
+            horizon=self.problem.horizon,
+            max_budget=self.problem.scheme.max_budget,
             objects=len(self.objects),
         )

@@ -18,7 +18,7 @@ from budget_dmpc_ros.scenario.defaults import resolve
 from budget_dmpc_ros.scenario.reading import meshes
 from budget_dmpc_ros.scenario.reading.document import MAX_BYTES, DocumentError, decode, expand, line_of, parse, write
 from budget_dmpc_ros.scenario.reading.explanation import explain, explain_magnitudes
-from budget_dmpc_ros.scenario.reading.keys import Key, dotted, shown
+from budget_dmpc_ros.scenario.reading.keys import Key, format_key, format_value
 from budget_dmpc_ros.scenario.reading.overrides import Override, apply_override
 from budget_dmpc_ros.scenario.schema import FORMAT, IGNORED_PREFIXES, Scenario
 
@@ -76,15 +76,15 @@ def dump_scenario(scenario: Scenario, folder: Path | None = None) -> str:
 
     For a file in a `folder` that is to stand alone, the meshes are copied there.
     """
-    return write(meshes.carry(_settings(scenario), folder) if folder else _settings(scenario))
+    return write(meshes.copy_into(_settings(scenario), folder) if folder else _settings(scenario))
 
 
 def is_same(first: Scenario, second: Scenario) -> bool:
     """Whether two are equal but for where their meshes are."""
-    return meshes.by_content(first.model_dump()) == meshes.by_content(second.model_dump())
+    return meshes.with_content_digests(first.model_dump()) == meshes.with_content_digests(second.model_dump())
 
 
-def seal_of(path: Path) -> int:
+def file_digest(path: Path) -> int:
     """A 64-bit digest of every value that a scenario file states. Its layout and its comments do not count."""
     text = json.dumps(_open(path).values(), sort_keys=True, default=str)
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "big") or 1
@@ -122,7 +122,7 @@ def _open(source: object) -> _Origin:
     if isinstance(source, Mapping):
         return _Origin(source)
     if not isinstance(source, str | os.PathLike):
-        raise ScenarioError(f"a scenario is a path, a bundled name or a mapping, not {shown(source)}")
+        raise ScenarioError(f"a scenario is a path, a bundled name or a mapping, not {format_value(source)}")
     path = _find(os.fspath(source))
     try:
         with path.open("rb") as file:
@@ -136,7 +136,7 @@ def _open(source: object) -> _Origin:
     except DocumentError as error:
         raise _placed(f"{path}:{error.line}", error) from None
     if not isinstance(document, dict):
-        found = "is empty" if document is None else f"holds {shown(document)}"
+        found = "is empty" if document is None else f"holds {format_value(document)}"
         raise ScenarioError(f"{path}:1: the file {found}; a scenario is a mapping with `coupling:` and `agents:`")
     return _Origin(document, path)
 
@@ -179,7 +179,7 @@ def _build(values: dict[str, Any], *, recorded: bool = False, allow_plugins: boo
             validate(scenario if allow_plugins else without_plugins(scenario))
     except ValidationError as error:
         derived = explain(error)
-        raise explain_magnitudes(values, f"the derived {dotted(derived.key)} {derived}") from None
+        raise explain_magnitudes(values, f"the derived {format_key(derived.key)} {derived}") from None
     except (ArithmeticError, ValueError, np.linalg.LinAlgError) as error:
         raise explain_magnitudes(values, str(error.args[-1])) from error
     except ScenarioError as error:
@@ -210,5 +210,5 @@ def _blame(error: ScenarioError, origin: _Origin, applied: list[tuple[Key, str]]
 
 
 def _placed(place: str, error: ScenarioError) -> ScenarioError:
-    key = "" if place == f"parameter {dotted(error.key)}" else dotted(error.key)
+    key = "" if place == f"parameter {format_key(error.key)}" else format_key(error.key)
     return ScenarioError(": ".join(filter(None, (place, key, str(error)))), error.key)

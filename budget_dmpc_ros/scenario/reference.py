@@ -16,7 +16,7 @@ from budget_dmpc_ros.scenario.checking.validation import MAX_NAME_LENGTH, RESERV
 from budget_dmpc_ros.scenario.problem import shapes
 from budget_dmpc_ros.scenario.reading import meshes
 from budget_dmpc_ros.scenario.reading.document import MAX_BYTES, MAX_DEPTH, MAX_VALUES
-from budget_dmpc_ros.scenario.reading.keys import Key, section_at, walk
+from budget_dmpc_ros.scenario.reading.keys import Key, section_at, walk_schema
 from budget_dmpc_ros.scenario.schema import IGNORED_PREFIXES, MAX_AGENTS, MAX_HORIZON, MAX_SHAPES, Scenario
 
 SCHEMA_FILE = Path("resource", "scenario.schema.json")
@@ -74,7 +74,7 @@ def key_tables() -> str:
     """The limits, then one table for each top-level section."""
     schema = json_schema()
     tables: dict[str, list[str]] = {"Top level": []}
-    for key, field in walk():
+    for key, field in walk_schema():
         section = section_at(key[:-1])
         assert section is not None
         entry = schema["$defs"].get(section.__name__, schema)["properties"][key[-1]]

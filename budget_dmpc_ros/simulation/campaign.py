@@ -26,7 +26,7 @@ from budget_dmpc_ros.errors import (
     RecordError,
     ScenarioError,
 )
-from budget_dmpc_ros.record.paths import own_file, replace_file
+from budget_dmpc_ros.record.paths import checked_path, replace_file
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import Fleet
@@ -134,7 +134,7 @@ def _work(number: int, case: Case, shielded: bool) -> tuple[int, Result]:
     return number, fly_case(case)
 
 
-def badness(result: Result) -> tuple[float, ...]:
+def severity(result: Result) -> tuple[float, ...]:
     """Orders runs: by outcome, then uncertified steps, then lateness, then distance left from the goals."""
     rank = list(OUTCOMES).index(result["outcome"])
     if result["steps_flown"] is None:
@@ -166,7 +166,7 @@ class Journal:
             folder.mkdir(parents=True, exist_ok=True)
             if not (folder / JOURNAL).exists() and any(folder.iterdir()):
                 raise RecordError(f"{folder} holds other files and no campaign; choose a new folder")
-            self._file = own_file(folder, JOURNAL).open("a+b", buffering=0)
+            self._file = checked_path(folder, JOURNAL).open("a+b", buffering=0)
             try:
                 self._resume({"campaign": digest.hexdigest()})
             except BaseException:
@@ -194,7 +194,7 @@ class Journal:
                 number, result = json.loads(line)
                 if number not in range(len(self._cases)) or result.keys() != {"outcome", *FIGURES, "reason"}:
                     raise ValueError(number)
-                badness(result)
+                severity(result)
             except (ValueError, TypeError, AttributeError):
                 raise RecordError(
                     f"{self.folder / JOURNAL}:{place} is damaged; delete that line, and its run is flown again"

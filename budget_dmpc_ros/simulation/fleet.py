@@ -8,21 +8,21 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.protocol.agent import Agent
-from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.protocol.barrier_server import BarrierServer
 from budget_dmpc_ros.protocol.outbox import send_release
 from budget_dmpc_ros.protocol.transport import Envelope, Reader
 from budget_dmpc_ros.scenario.building.pilot import make_pilot
 from budget_dmpc_ros.scenario.building.start import first_plans
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.simulation.faults import Link, scripted_link
+from budget_dmpc_ros.simulation.network_faults import FaultyLink, scenario_link
 from budget_dmpc_ros.simulation.transport import InProcessTransport
-from budget_dmpc_ros.simulation.world import World
+from budget_dmpc_ros.simulation.world import SimulatedWorld
 
 RUN_ID = 0  # a simulation has no other run to be confused with, and its record is then repeatable
 
@@ -34,7 +34,7 @@ class Fleet:
     """
 
     def __init__(
-        self, formation: Formation, plans: Sequence[Plan] | None = None, link: Callable[[str], Link] | None = None
+        self, formation: Formation, plans: Sequence[Plan] | None = None, link: Callable[[str], FaultyLink] | None = None
     ) -> None:
         if formation.external:
             raise ScenarioError(
@@ -45,10 +45,10 @@ class Fleet:
         plans = plans or first_plans(formation)
         self.pilots: list[Pilot | None] = [make_pilot(formation, n, RUN_ID, plans) for n in range(formation.size)]
         self._failures = [""] * formation.size  # why each had cut its thrust when it crashed, which a restart keeps
-        self.barrier: Barrier | None = None
-        self.world = World(formation)
+        self.barrier: BarrierServer | None = None
+        self.world = SimulatedWorld(formation)
         self.plant = self.world.plant
-        self.links = [link(name) if link else scripted_link(formation, name) for name in (*formation.names, SYNC)]
+        self.links = [link(name) if link else scenario_link(formation, name) for name in (*formation.names, SYNC)]
         self._in_flight: list[tuple[float, int, int, Packet]] = []
         self._order = itertools.count()
         self._listeners: list[set[int]] = []
@@ -65,11 +65,11 @@ class Fleet:
         """The pilots' agents."""
         return [pilot.agent if pilot else None for pilot in self.pilots]
 
-    def closing_frame(self) -> Frame:
+    def closing_frame(self) -> StepRecord:
         """The states that the last sample led to."""
         return self.world.frame()
 
-    def sample(self) -> Frame:
+    def sample(self) -> StepRecord:
         """Run one sample: three rounds, then the commands, then the plant."""
         formation, frame = self.formation, self.closing_frame()
         step, readings = frame.step, self.world.read()
@@ -77,7 +77,7 @@ class Fleet:
         if self.links[-1].is_down(step):
             self.barrier = None
         elif self.barrier is None:
-            self.barrier = Barrier(formation.screen(RUN_ID), formation.sample_time)
+            self.barrier = BarrierServer(formation.screen(RUN_ID), formation.sample_time)
         flying, opening = {}, []
         for index, pilot in enumerate(self.pilots):
             if self.links[index].is_down(step):
@@ -96,21 +96,21 @@ class Fleet:
         self._listeners = [set() for _ in formation.names]
         for index, pilot in flying.items():
             self._subscribe(index, pilot.agent)
-        self._overhear_sync([index for index, pilot in flying.items() if pilot.agent.reception.understudy.active])
+        self._overhear_sync([index for index, pilot in flying.items() if pilot.agent.receiver.failover.active])
         self._send(opening, now, frame)
         self._negotiate({index: pilot.agent for index, pilot in flying.items()}, now, frame)
         for index, pilot in flying.items():
             pilot.observe(readings[pilot.agent.name])
-            for name in pilot.watched():
+            for name in pilot.tracked_names():
                 for reading in readings[name]:
-                    pilot.lookout.observe(name, reading)
-            pilot.agent.ponder()
-            self.world.load(index, step, None if pilot.navigator.failure else pilot.agent.plan)
+                    pilot.object_tracker.observe(name, reading)
+            pilot.agent.search_routes()
+            self.world.load_trajectory(index, step, None if pilot.navigator.failure else pilot.agent.plan)
             wrenches[index], frame.statuses[index] = pilot.execute(now, now)
         self.world.advance(wrenches)
         return frame
 
-    def _negotiate(self, active: dict[int, Agent], now: float, frame: Frame) -> None:
+    def _negotiate(self, active: dict[int, Agent], now: float, frame: StepRecord) -> None:
         """Deliver packets and pass deadlines in the order of time. Every agent is done by its last deadline."""
         while True:
             while self._in_flight and self._in_flight[0][0] <= now:
@@ -148,14 +148,14 @@ class Fleet:
         for reader in self._failover_readers:
             self._transport.subscribe(SYNC, reader)
 
-    def _send(self, packets: list[Packet], now: float, frame: Frame) -> None:
+    def _send(self, packets: list[Packet], now: float, frame: StepRecord) -> None:
         """Address the `packets`. In lockstep it is known who listens to whom, so the agents need no `Outbox`."""
         formation = self.formation
         self._now = now
         self._step = frame.step
         for packet in packets:
             if isinstance(packet, Release):
-                send_release(self._transport, formation.terms, packet)
+                send_release(self._transport, formation.problem, packet)
             elif isinstance(packet, Arrival):
                 self._transport.send(Envelope((packet,)), [SYNC])
             else:

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.chart import Chart
-from budget_dmpc_ros.pilot.tracker import Tracker
+from budget_dmpc_ros.model.orbit.chart import Chart
+from budget_dmpc_ros.pilot.tracking_controller import TrackingController
 
 
-class Followers:
+class TrajectoryFollowers:
     """Each has the tracking law of its agent, one of the `trackers`, and plans in the `chart`."""
 
-    def __init__(self, trackers: Sequence[Tracker], chart: Chart) -> None:
+    def __init__(self, trackers: Sequence[TrackingController], chart: Chart) -> None:
         self._trackers, self._chart = trackers, chart
         self._plans: list[dict[int, Plan]] = [{} for _ in trackers]
 
@@ -30,5 +30,5 @@ class Followers:
             plan = plan.shifted(tracker.vehicle.terminal)
         plans[step] = plan
         seconds = step * tracker.vehicle.dynamics.sample_time
-        pull = tracker.pull(state := self._chart.from_hill(state, seconds), plan.inputs[0], seconds)
+        pull = tracker.orbit_perturbation(state := self._chart.from_hill(state, seconds), plan.inputs[0], seconds)
         return tracker.command(state, plan.states[0], plan.inputs[0], pull=pull).wrench

@@ -27,11 +27,11 @@ from budget_dmpc_ros.geometry.state import (
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.timetable import MAX_READINGS, Timetable
-from budget_dmpc_ros.pilot.estimation.frames import transformed
+from budget_dmpc_ros.pilot.estimation.frames import transform_state
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.scenario.schema import Scenario, SensorFault
+from budget_dmpc_ros.scenario.schema import Scenario, SensorFaultSection
 from budget_dmpc_ros.simulation.plants.base import Plant
-from budget_dmpc_ros.simulation.plants.physics import substeps
+from budget_dmpc_ros.simulation.plants.physics import substep_count
 
 WARM_UP = 0.8  # s of measurements before step 0, from which an agent learns its velocity
 WARM_BUNCHES = 16  # more, since it has to notice those first
@@ -39,7 +39,7 @@ SENDING = 1e-6  # s between two frames of a bunch
 _Y_UP = np.array([0.0, 0.0, 0.0, *so3.exp(np.array([-math.pi / 2, 0.0, 0.0]))])
 
 
-class Sensors:
+class SimulatedSensors:
     """Call `read` once in each step of the `plant`."""
 
     def __init__(self, plant: Plant, scenario: Scenario, timetable: Timetable, index: Mapping[str, int]) -> None:
@@ -57,7 +57,7 @@ class Sensors:
         if not (self._faults or self._settings.sensor_rate or self._settings.command_delay):
             return [[Reading(now, state, self._settings.frame_id)] for state in plant.measurements()]
         if plant.step:
-            self._history.append((self._began, plant.unshoved.copy()))
+            self._history.append((self._began, plant.states_before_pushes.copy()))
             self._began = plant.states.copy()
         interval, frames = self._step / count, count
         if not plant.step and self._settings.sensor_rate:
@@ -69,7 +69,7 @@ class Sensors:
                 readings[agent].append(reading)
         return [self._bunched(name, readings[agent]) for name, agent in self._index.items()]
 
-    def _active(self, time: float) -> Iterator[SensorFault]:
+    def _active(self, time: float) -> Iterator[SensorFaultSection]:
         for fault in self._faults:
             if (fault.time or -math.inf) - 1e-9 <= time < fault.time + (fault.duration or math.inf) - 1e-9:
                 yield fault
@@ -83,7 +83,7 @@ class Sensors:
         states = np.empty(self._began.shape)
         for delay in np.unique(delays).tolist():
             states[delays == delay] = self._truth(stamp - delay)[delays == delay]
-        states, frames = self._plant.blurred(states), [self._settings.frame_id] * len(states)
+        states, frames = self._plant.with_noise(states), [self._settings.frame_id] * len(states)
         for fault in faults:
             if fault.agent and fault.exchanged_with:
                 pair = [self._index[fault.agent], self._index[fault.exchanged_with]]
@@ -94,7 +94,7 @@ class Sensors:
         self._said = dict(enumerate(states))
         return [Reading(stamp, state, frame) for state, frame in zip(states, frames, strict=True)]
 
-    def _agents(self, fault: SensorFault) -> list[int]:
+    def _agents(self, fault: SensorFaultSection) -> list[int]:
         return [self._index[fault.agent]] if fault.agent else list(self._index.values())
 
     def _truth(self, time: float) -> Array:
@@ -126,7 +126,7 @@ class Sensors:
 
 def _coasted(state: Array, dynamics: Dynamics, seconds: float) -> Array:
     """The state after so many `seconds` of free flight, or before them if they are negative."""
-    count = substeps(abs(seconds), math.hypot(*state[RATE]), 0.0)
+    count = substep_count(abs(seconds), math.hypot(*state[RATE]), 0.0)
     flight = dataclasses.replace(dynamics, sample_time=seconds, exact=True, substeps=count)
     return flight.step(state, np.zeros(INPUT_SIZE))
 
@@ -141,7 +141,7 @@ def _between(first: Array, last: Array, share: float, span: float) -> Array:
     return displace(first, np.hstack(parts))
 
 
-def _lie(fault: SensorFault, state: Array) -> Array:
+def _lie(fault: SensorFaultSection, state: Array) -> Array:
     """What a sensor with this `fault` makes of a state. A twist is in the body frame, and turns with the attitude."""
     if fault.lost:
         return at_rest(np.array([0.0, 0.0, 0.0, *so3.IDENTITY]))
@@ -153,4 +153,4 @@ def _lie(fault: SensorFault, state: Array) -> Array:
         state[VELOCITY] = so3.rotate(state[ATTITUDE], twist)
     state[POSITION] += fault.offset
     state[TRANSLATION] *= fault.scale
-    return transformed(_Y_UP, state) if fault.y_up else state
+    return transform_state(_Y_UP, state) if fault.y_up else state

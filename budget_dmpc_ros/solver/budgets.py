@@ -9,17 +9,17 @@ from budget_dmpc_ros.certificate.hyperplanes import SeparatingHyperplanes
 from budget_dmpc_ros.certificate.scheme import BudgetScheme
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.constraints.pairwise.base import Edge, Encounter
-from budget_dmpc_ros.model.regions import Balls, Reach, Region, chord_planes
+from budget_dmpc_ros.model.constraints.pairwise.base import Edge, EdgeActiveSet
+from budget_dmpc_ros.model.solver_rows import BallRows, PositionRows, TrustRegion, chord_planes
 
 
-def trust_region(centres: Array, radius: float) -> Balls:
+def trust_region(centres: Array, radius: float) -> BallRows:
     """Return a ball about each of the shift's positions or attitudes, stages 1..H. An infinite radius needs none."""
     count = len(centres) if math.isfinite(radius) else 0
-    return Balls(np.arange(count), centres[:count], np.array([radius] * count))
+    return BallRows(np.arange(count), centres[:count], np.array([radius] * count))
 
 
-def attainable(scheme: BudgetScheme, keep: Array, reserve: Array) -> Array:
+def attainable_reserves(scheme: BudgetScheme, keep: Array, reserve: Array) -> Array:
     """Return the reserves that a solver is asked to keep, (Q, n, H).
 
     Under a cap, the shift's `reserve` falls short of `keep` only by a tolerance, which no input mends at once. Without
@@ -35,7 +35,9 @@ def excess_share(scheme: BudgetScheme) -> float:
     return 0.5 if isinstance(scheme, SeparatingHyperplanes) else 0.0
 
 
-def edge_position_regions(scheme: BudgetScheme, edge: Edge, reach: Reach, encounter: Encounter) -> list[Region]:
+def edge_position_regions(
+    scheme: BudgetScheme, edge: Edge, reach: TrustRegion, encounter: EdgeActiveSet
+) -> list[PositionRows]:
     """Return the rows that one edge puts on the positions: its hyperplanes if it has any, and else its own rows."""
     separation = scheme.coupling.separation
     share = excess_share(scheme)
@@ -43,9 +45,9 @@ def edge_position_regions(scheme: BudgetScheme, edge: Edge, reach: Reach, encoun
         return edge.position_regions(reach, encounter)
     planes = chord_planes(
         reach,
-        encounter.others[..., POSITION],
+        encounter.neighbour_shifts[..., POSITION],
         encounter.near,
-        separation.kept_distances(encounter),
+        separation.required_distances(encounter),
         between_samples=separation.between_samples,
         excess_share=share,
     )

@@ -6,11 +6,11 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, STATE_SIZE, displace
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.regions import StateRows
-from budget_dmpc_ros.solver.parts import LAST_INPUT_SHARE, Rotation, Translation
+from budget_dmpc_ros.model.solver_rows import StateRows
 from budget_dmpc_ros.solver.problem import LEEWAY, LocalProblem
-from budget_dmpc_ros.solver.program import Program
+from budget_dmpc_ros.solver.program import NonlinearProgram
 from budget_dmpc_ros.solver.regions import state_rows
+from budget_dmpc_ros.solver.subproblems import LAST_INPUT_SHARE, RotationSubproblem, TranslationSubproblem
 
 _PROBE = 1e-6
 _PROBES = _PROBE * np.eye(12)[[0, 1, 2, 6, 7, 8]][:, None, None]
@@ -24,7 +24,9 @@ def _diagonal(first: Array, second: Array) -> Array:
     return joined
 
 
-def _input_rows(problem: LocalProblem, translation: Translation, rotation: Rotation) -> tuple[Array, Array]:
+def _input_rows(
+    problem: LocalProblem, translation: TranslationSubproblem, rotation: RotationSubproblem
+) -> tuple[Array, Array]:
     """Return the actuator's rows as a matrix on the unknowns of both parts, and their upper bounds."""
     rows = problem.input_rows()
     if rows is None:
@@ -37,25 +39,25 @@ def _input_rows(problem: LocalProblem, translation: Translation, rotation: Rotat
         for part in (translation, rotation)
     ]
     bounds = rows.bounds.copy()
-    if problem.limits.terminal.rows.stops:
+    if problem.limits.terminal.rows.is_stationary:
         bounds[-1] *= LAST_INPUT_SHARE
     return np.hstack(blocks), bounds.ravel()
 
 
-class Joint(Program):
+class JointProgram(NonlinearProgram):
     """It adds users' edges, state rows, input rows and the terminal ellipsoid to the rows of both parts.
 
     The first two come without derivatives, so theirs are centred differences.
     """
 
-    def __init__(self, problem: LocalProblem, translation: Translation, rotation: Rotation) -> None:
-        situation, level = problem.situation, problem.limits.terminal.rows.level
+    def __init__(self, problem: LocalProblem, translation: TranslationSubproblem, rotation: RotationSubproblem) -> None:
+        situation, level = problem.neighbour_shifts, problem.limits.terminal.rows.level
         self._problem, self._parts, self._split = problem, (translation, rotation), len(translation.start)
         self.start = np.concatenate([translation.start, rotation.start])
         self.limits = np.concatenate([translation.limits, rotation.limits])
         self._level = level if math.isfinite(level) else None
         self._custom = [
-            (edge, problem.keep[number], np.isfinite(situation.reserve[number]))
+            (edge, problem.kept_reserves[number], np.isfinite(situation.reserve[number]))
             for number, edge in enumerate(problem.coupling.edges)
             if not edge.has_regions and len(situation.neighbours)
         ]
@@ -66,12 +68,14 @@ class Joint(Program):
         tied += [LEEWAY * problem.limits.tolerance] * len(self._input_bounds)
         tied += [] if self._level is None else [_LEVEL_BACKOFF * self._level]
         self.leeway = np.concatenate([translation.leeway, rotation.leeway, tied])
-        self.reach = np.concatenate([translation.reach, rotation.reach, np.full(len(tied), np.inf)])
+        self.activation_margin = np.concatenate(
+            [translation.activation_margin, rotation.activation_margin, np.full(len(tied), np.inf)]
+        )
 
     def _custom_values(self, states: Array) -> Array:
-        situation, values = self._problem.situation, []
+        situation, values = self._problem.neighbour_shifts, []
         for edge, keep, applies in self._custom:
-            at_stages = edge.at(states, situation.others[:, 1:], situation.agent, situation.neighbours)
+            at_stages = edge.value_at(states, situation.others[:, 1:], situation.agent, situation.neighbours)
             values.append((at_stages + edge.margin + keep)[..., applies])
         return np.concatenate(values, axis=-1)
 
@@ -87,10 +91,10 @@ class Joint(Program):
         ]
         return np.concatenate(blocks, axis=-1)[:, 0]
 
-    def move(self, point: Array) -> None:
+    def evaluate(self, point: Array) -> None:
         translation, rotation = self._parts
-        translation.move(point[: self._split])
-        rotation.move(point[self._split :])
+        translation.evaluate(point[: self._split])
+        rotation.evaluate(point[self._split :])
         self.cost = translation.cost + rotation.cost
         self.residual = np.concatenate([translation.residual, rotation.residual])
         values = [translation.values, rotation.values]

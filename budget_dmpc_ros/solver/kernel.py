@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.limits import Limits
+from budget_dmpc_ros.certificate.limits import AgentLimits
 from budget_dmpc_ros.compiled import entry_point
-from budget_dmpc_ros.model.objective import Weights
-from budget_dmpc_ros.model.regions import Region
+from budget_dmpc_ros.model.objective import CostWeights
+from budget_dmpc_ros.model.solver_rows import PositionRows
 from budget_dmpc_ros.solver.budgets import excess_share
 from budget_dmpc_ros.solver.problem import ROTATING, TRANSLATING, LocalProblem, Solution
 from budget_dmpc_ros.solver.regions import attitude_rows, position_rows
@@ -21,12 +21,12 @@ _NO_NEIGHBOURS: tuple[bytes, ...] = (bytes(32),)
 _FOUR, _SIX = struct.Struct("4d"), struct.Struct("6d")
 
 
-def library() -> Any:
+def kernel_entry_point() -> Any:
     """The solver's entry point; None if it is not built."""
     return entry_point("budget_dmpc_solve_5")
 
 
-def _constants(limits: Limits, weights: Weights, iterations: int, part: int) -> bytes:
+def _constants(limits: AgentLimits, weights: CostWeights, iterations: int, part: int) -> bytes:
     """What the kernel reads first, and what does not change from sample to sample."""
     model, rows, block = limits.dynamics, limits.terminal.rows, slice(6 * part, 6 * part + 6)
     motion: Any = model.matrices
@@ -37,7 +37,7 @@ def _constants(limits: Limits, weights: Weights, iterations: int, part: int) -> 
     pieces = (
         [part],
         *motion,
-        [limits.horizon, iterations, rows.stops],
+        [limits.horizon, iterations, rows.is_stationary],
         costs,
         [rows.pose_stages, rows.accuracy],
         limits.actuator.inner_box[3 * part : 3 * part + 3],
@@ -49,9 +49,9 @@ def _constants(limits: Limits, weights: Weights, iterations: int, part: int) -> 
 def _neighbours(problem: LocalProblem) -> tuple[bytes, ...]:
     """What the kernel makes the separating planes from. In NumPy that takes as long as the solve."""
     (allowance, _, keep, _, _), edge = problem, problem.coupling.separation
-    situation = allowance.situation
+    situation = allowance.neighbour_shifts
     reserve = situation.reserve[0]
-    share = excess_share(allowance.budgets)
+    share = excess_share(allowance.scheme)
     header = _FOUR.pack(len(reserve), edge.distance + edge.margin, edge.per_metre * allowance.radius, share)
     if edge.radii:
         wider = edge.limits(situation.agent, situation.neighbours) - edge.distance
@@ -59,23 +59,23 @@ def _neighbours(problem: LocalProblem) -> tuple[bytes, ...]:
     return header, situation.others.tobytes(), reserve.tobytes(), keep[0].tobytes()
 
 
-def _rows(region: Region | None) -> list[bytes]:
+def _rows(region: PositionRows | None) -> list[bytes]:
     return [np.asarray(piece, np.float64).tobytes() for piece in region] if region else []
 
 
 def _packed(problem: LocalProblem, part: int, constants: bytes) -> bytes:
     """The kernel's one argument. Bytes are quicker to join than arrays, and to pass than an address."""
-    objective, shift, allowance = problem.objective, problem.shift, problem.allowance
+    objective, shift, allowance = problem.objective, problem.shift, problem.feasible_set
     planes, neighbours = None, _NO_NEIGHBOURS
     if part == ROTATING:
         weights, balls = objective.attitude_weights, attitude_rows(problem)
     else:
         chords = problem.coupling.separation.between_samples
         weights, (balls, planes) = objective.position_weights, position_rows(problem, separation=not chords)
-        if chords and len(allowance.situation.others):
+        if chords and len(allowance.neighbour_shifts.others):
             neighbours = _neighbours(problem)
     scale, counts = problem.scale(part), (len(balls.radii) if balls else 0, len(planes.bounds) if planes else 0)
-    reach = min(allowance.radius, allowance.budgets.maximum) / scale
+    reach = min(allowance.radius, allowance.scheme.max_budget) / scale
     pieces = (
         constants,
         objective.feedforward.tobytes(),
@@ -85,7 +85,7 @@ def _packed(problem: LocalProblem, part: int, constants: bytes) -> bytes:
         objective.targets.tobytes(),
         shift.states.tobytes(),
         shift.inputs.tobytes(),
-        _SIX.pack(problem.top_rate(part), problem.leeway(part), reach, allowance.radius / scale, *counts),
+        _SIX.pack(problem.rate_limit(part), problem.leeway(part), reach, allowance.radius / scale, *counts),
         *_rows(balls),
         *_rows(planes),
         *neighbours,
@@ -93,11 +93,11 @@ def _packed(problem: LocalProblem, part: int, constants: bytes) -> bytes:
     return b"".join(pieces)
 
 
-class Kernel:
+class KernelSolver:
     """One agent's use of the library, which must be there."""
 
-    def __init__(self, limits: Limits, weights: Weights, iterations: int) -> None:
-        self._solve, self._level = library(), limits.terminal.rows.level
+    def __init__(self, limits: AgentLimits, weights: CostWeights, iterations: int) -> None:
+        self._solve, self._level = kernel_entry_point(), limits.terminal.rows.level
         self._constants = [_constants(limits, weights, iterations, part) for part in (TRANSLATING, ROTATING)]
         self._result = np.zeros(6 * limits.horizon + 1)  # the inputs, then the terminal cost
         self._address = self._result.ctypes.data

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from budget_dmpc_ros.geometry.vectors import Array
 
 
-class Program(ABC):
+class NonlinearProgram(ABC):
     """min cost(u) with |u| ≤ `limits`, `values` ≤ 0 and `residual` = 0. `move` evaluates it at one point.
 
     A value up to its `leeway` still meets the problem's own constraint; one above minus its `reach` may soon be active.
@@ -16,11 +16,11 @@ class Program(ABC):
     cost: float
     values: Array
     leeway: Array
-    reach: Array
+    activation_margin: Array
     residual: Array
 
     @abstractmethod
-    def move(self, point: Array) -> None:
+    def evaluate(self, point: Array) -> None:
         """Set `cost`, `values` and `residual` for `point`."""
 
     @abstractmethod

@@ -19,7 +19,7 @@ def _stage(dynamics: Dynamics) -> Any:
     """One sample, with its Jacobians in local coordinates: a body-frame turn δθ, and δω."""
     state, torque, nudge = casadi.SX.sym("x", 7), casadi.SX.sym("u", 3), casadi.SX.sym("d", 6)
     nudged = casadi.vertcat(_product(state[:4], casadi.vertcat(nudge[:3] / 2, 1)), state[4:] + nudge[3:])
-    after = casadi.vertcat(*dynamics.turn(casadi.vertsplit(nudged), casadi.vertsplit(torque), casadi))
+    after = casadi.vertcat(*dynamics.step_rotation(casadi.vertsplit(nudged), casadi.vertsplit(torque), casadi))
     slope = casadi.jacobian(after, casadi.vertcat(nudge, torque))
     back = casadi.vertcat(-after[:3], after[3])
     turns = casadi.horzcat(*(2 * _product(back, column)[:3] for column in casadi.horzsplit(slope[:4, :])))

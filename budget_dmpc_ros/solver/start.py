@@ -6,17 +6,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.acceptance import allow
-from budget_dmpc_ros.certificate.ball import Ball
-from budget_dmpc_ros.certificate.induction import start_faults, survey
+from budget_dmpc_ros.certificate.acceptance import build_feasible_set
+from budget_dmpc_ros.certificate.ball import BallBudget
+from budget_dmpc_ros.certificate.induction import compare_shifts, first_plan_failures
+from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.certificate.situation import Situation
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.errors import NoCertifiedStartError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.objective import Cost
-from budget_dmpc_ros.solver.attempt import admissible_plan, attempt
+from budget_dmpc_ros.model.objective import ObjectiveBuilder
+from budget_dmpc_ros.solver.attempt import admissible_plan, attempt_solve
 from budget_dmpc_ros.solver.problem import LocalProblem
 from budget_dmpc_ros.solver.settings import SolverSettings
 from budget_dmpc_ros.solver.solvers import make_solver
@@ -28,7 +28,7 @@ ROOMY, TIGHT = 0.5, 0.02  # budgets of reserve that a search tries to leave
 
 
 def make_jointly_admissible(
-    terms: Terms, guesses: Sequence[Plan], mend: Callable[[Situation, Array], Plan | None]
+    terms: TightenedProblem, guesses: Sequence[Plan], mend: Callable[[NeighbourShifts, Array], Plan | None]
 ) -> list[Plan]:
     """Return plans that pass every check together, by replacing in turn each agent's guess that does not.
 
@@ -46,7 +46,7 @@ def make_jointly_admissible(
     for _ in range(SWEEPS):
         mended = False
         for agent in range(len(plans)):
-            if not start_faults(terms, agent, plans[agent], states) or searches >= MOST_SEARCHES + len(plans):
+            if not first_plan_failures(terms, agent, plans[agent], states) or searches >= MOST_SEARCHES + len(plans):
                 continue
             searches += 1
             if found := mend(_among(terms, agent, plans[agent], states), states):
@@ -57,7 +57,9 @@ def make_jointly_admissible(
             break
     if not searches:  # every plan passed at once
         return plans
-    if faults := [fault for agent, plan in enumerate(plans) for fault in start_faults(terms, agent, plan, states)]:
+    if faults := [
+        fault for agent, plan in enumerate(plans) for fault in first_plan_failures(terms, agent, plan, states)
+    ]:
         listed = "; ".join(faults[:MOST_LISTED])
         if len(faults) > MOST_LISTED:
             listed += f"; and {len(faults) - MOST_LISTED} more"
@@ -65,20 +67,24 @@ def make_jointly_admissible(
     return plans
 
 
-def _among(terms: Terms, agent: int, plan: Plan, states: Array) -> Situation:
+def _among(terms: TightenedProblem, agent: int, plan: Plan, states: Array) -> NeighbourShifts:
     """An agent's `plan` among the fleet's `states`. What it breaks must be mended, so it is not `recovering`."""
     others = {other: states[other] for other in terms.coupling.neighbours[agent].tolist()}
-    return survey(terms, agent, plan, known=others, established=True)._replace(recovering=False)
+    return compare_shifts(terms, agent, plan, known=others, established=True)._replace(is_recovering=False)
 
 
-def solve_for_start(terms: Terms, situation: Situation, cost: Cost, settings: SolverSettings) -> Plan | None:
+def solve_for_start(
+    terms: TightenedProblem, situation: NeighbourShifts, cost: ObjectiveBuilder, settings: SolverSettings
+) -> Plan | None:
     """Solve the local problem with no trust region, leaving reserve for a first budget if that can be done."""
-    terms = dataclasses.replace(terms, budgets=Ball(terms.coupling, terms.budgets.maximum))  # the others stand still
-    allowance = allow(
-        terms.budgets, terms.limits[situation.agent], situation, math.inf, np.zeros(len(situation.neighbours))
+    terms = dataclasses.replace(
+        terms, scheme=BallBudget(terms.coupling, terms.scheme.max_budget)
+    )  # the others stand still
+    allowance = build_feasible_set(
+        terms.scheme, terms.limits[situation.agent], situation, math.inf, np.zeros(len(situation.neighbours))
     )
     limits, states = allowance.limits, situation.shift.states
-    objective = cost.about(
+    objective = cost.build(
         limits.terminal.centre(states[-1]),
         states,
         neighbours=situation.neighbours,
@@ -86,9 +92,9 @@ def solve_for_start(terms: Terms, situation: Situation, cost: Cost, settings: So
         previous_input=np.zeros(INPUT_SIZE),
     )
     for share, method in ((ROOMY, "gauss_newton"), (TIGHT, "gauss_newton"), (TIGHT, "slsqp")):
-        keep = allowance.required + share * terms.budgets.maximum * terms.coupling.lipschitz[:, None, None]
+        keep = allowance.required + share * terms.scheme.max_budget * terms.coupling.lipschitz[:, None, None]
         problem = LocalProblem(allowance, objective, np.minimum(keep, np.maximum(situation.reserve[..., :1], 0.0)))
         solver = make_solver(limits, cost.weights, dataclasses.replace(settings, method=method))
-        if plan := admissible_plan(problem, attempt(problem, solver).inputs):
+        if plan := admissible_plan(problem, attempt_solve(problem, solver).inputs):
             return plan
     return None

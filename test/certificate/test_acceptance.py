@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, flight, formation_of, problems_of, scenario
 
-from budget_dmpc_ros.certificate.acceptance import accept, rolled_out
+from budget_dmpc_ros.certificate.acceptance import accept, roll_out_inputs
 from budget_dmpc_ros.solver.problem import LocalProblem, Solution
 from budget_dmpc_ros.solver.solvers import GaussNewton
 
@@ -67,7 +67,7 @@ def test_the_cheapest_admissible_candidate_wins_and_each_condition_can_bar_it():
     problem = problems_of("main_adaptive", "steps=1")[0]
     allowance, cost, formation = problem.allowance, problem.objective.value, formation_of("main_adaptive")
     solver = GaussNewton(problem.limits, formation.weights, formation.solver_settings)
-    plan = rolled_out(problem.limits, problem.shift.states[0], solver(problem).inputs)
+    plan = roll_out_inputs(problem.limits, problem.shift.states[0], solver(problem).inputs)
     choice = accept(allowance, {"optimiser": plan}, cost)
     assert choice.source == "optimiser" and choice.cost < cost(*problem.shift)
     for change in ({"radius": choice.measured_update - 2e-6}, {"required": problem.situation.reserve}):

@@ -21,7 +21,7 @@ def test_reserves_are_the_papers():
     assert reserve[0] == pytest.approx(apart - 0.7 - 1e-5) and reserve[1] == pytest.approx(2.81 - apart - 1e-5)
     assert coupling.lipschitz.tolist() == [1, 1, 0.5]
     assert coupling.reserve_tolerance.ravel() == pytest.approx([2e-6, 2e-6, 1.5e-6])
-    assert "between sc1 and sc" in coupling.worst_edge(0, OTHERS, reserve)
+    assert "between sc1 and sc" in coupling.describe_worst_edge(0, OTHERS, reserve)
 
 
 def test_the_cap_is_the_largest_budget_that_the_shift_survives_and_both_agents_agree_on_it():

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, flight, formation_of, scenario
 
-from budget_dmpc_ros.certificate.packets import Budget, Heard, PostSolve
-from budget_dmpc_ros.certificate.promises import broken_promises
-from budget_dmpc_ros.certificate.situation import Facing, Stance
+from budget_dmpc_ros.certificate.commitments import verify_plans
+from budget_dmpc_ros.certificate.neighbour_shifts import HyperplaneBasis, PairGeometry
+from budget_dmpc_ros.certificate.packets import Budget, PostSolve, StepPackets
 from budget_dmpc_ros.geometry.vectors import nearest_on_chords, norm
 
 TERMS = formation_of(HEAD_ON, "controller.horizon=4", "controller.budget.maximum=0.3").terms
@@ -21,7 +21,7 @@ def path(positions):
 
 def slack(terms, agent, shift, other, plans, theirs):
     """What each of the `plans` has in hand at its wall."""
-    facing = Facing(agent, np.array([1 - agent]), shift, other[None])
+    facing = PairGeometry(agent, np.array([1 - agent]), shift, other[None])
     required = terms.budgets.tightening(np.array([theirs]), terms.coupling.reserves(*facing))
     return (terms.budgets.kept(facing, plans) - required).min(axis=(1, 2, 3))
 
@@ -66,11 +66,13 @@ def test_a_neighbour_that_crosses_its_wall_is_named(move, failures):
     plan = shift.copy()
     plan[2:, 0] -= move
     plans = {1: PostSolve(0, 0, "sc2", 0, move, plan.ravel(), np.zeros(24))}
-    mail = {0: Heard({}, {1: Budget(0, 0, "sc2", 0, 0.3)}, plans)}
-    stance = Stance(0, Facing(0, np.array([1]), own, shift[None]), 0.3)
-    assert broken_promises(TERMS, 0, {1: shift}, mail, stance) == ({}, failures)
-    late = stance._replace(facing=Facing(0, np.array([2, 1]), own, np.array([own, shift])))  # another's has come before
-    assert broken_promises(TERMS, 0, {1: shift}, mail, late) == ({}, failures)
+    mail = {0: StepPackets({}, {1: Budget(0, 0, "sc2", 0, 0.3)}, plans)}
+    stance = HyperplaneBasis(0, PairGeometry(0, np.array([1]), own, shift[None]), 0.3)
+    assert verify_plans(TERMS, 0, {1: shift}, mail, stance) == ({}, failures)
+    late = stance._replace(
+        pair_geometry=PairGeometry(0, np.array([2, 1]), own, np.array([own, shift]))
+    )  # another's has come before
+    assert verify_plans(TERMS, 0, {1: shift}, mail, late) == ({}, failures)
 
 
 def test_walls_are_the_default_only_for_plans_that_end_at_rest():

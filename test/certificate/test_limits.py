@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from flights import formation_of
 
-from budget_dmpc_ros.certificate.limits import failed
-from budget_dmpc_ros.certificate.plan import mismatch
+from budget_dmpc_ros.certificate.limits import failed_checks
+from budget_dmpc_ros.certificate.plan import trajectory_mismatch
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.scenario.building.start import first_plans
 
@@ -36,9 +36,9 @@ def jump_the_keep_out(plan):
 def test_each_local_check_fires_alone(source, spoil, check):
     formation = formation_of(source)
     plan = first_plans(formation)[0]
-    assert not failed(formation.terms.limits[0].excess(*plan))
+    assert not failed_checks(formation.terms.limits[0].excess(*plan))
     spoil(plan)
-    assert list(failed(formation.terms.limits[0].excess(*plan))) == [check]
+    assert list(failed_checks(formation.terms.limits[0].excess(*plan))) == [check]
 
 
 def test_the_measured_update_counts_position_and_attitude_but_not_velocity():
@@ -50,5 +50,5 @@ def test_the_measured_update_counts_position_and_attitude_but_not_velocity():
     assert formation.terms.budgets.measured_update(plan, shift) == pytest.approx(0.03)
     plan[5, 6:10] = -so3.multiply(shift[5, 6:10], so3.exp(np.array([0, 0.02, 0])))
     assert formation.terms.budgets.measured_update(plan, shift) == pytest.approx(0.04)
-    assert mismatch(plan, shift) == pytest.approx(9.0)
-    assert mismatch(shift * ([1] * 6 + [-1] * 4 + [1] * 3), shift) == 0
+    assert trajectory_mismatch(plan, shift) == pytest.approx(9.0)
+    assert trajectory_mismatch(shift * ([1] * 6 + [-1] * 4 + [1] * 3), shift) == 0

@@ -8,10 +8,19 @@ import pytest
 from flights import formation_of, scenario
 
 from budget_dmpc_ros.certificate.acceptance import Proposal
-from budget_dmpc_ros.certificate.ball import Ball
+from budget_dmpc_ros.certificate.ball import BallBudget
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
-from budget_dmpc_ros.certificate.membership.marks import Marks
-from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, CONDITIONS, OFF_PLAN, ON_PLAN, Heard, PostSolve, Shift
+from budget_dmpc_ros.certificate.membership.step_map import SparseStepMap
+from budget_dmpc_ros.certificate.packets import (
+    ADRIFT,
+    BLIND,
+    CONDITIONS,
+    OFF_PLAN,
+    ON_PLAN,
+    PostSolve,
+    Shift,
+    StepPackets,
+)
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.scenario.building.start import first_plans
 
@@ -21,25 +30,25 @@ ESTABLISHED = ROUNDS.start(PLANS)[0]
 
 
 def shift_of_sc2(step):
-    return {step: Heard({1: Shift(0, 0, "sc2", step, 0, PLANS[1].states.ravel())}, {}, {})}
+    return {step: StepPackets({1: Shift(0, 0, "sc2", step, 0, PLANS[1].states.ravel())}, {}, {})}
 
 
 def reviewed(step, standing, mail, order=""):
-    return ROUNDS.review(ROUNDS.commit(standing, step), mail, order=order, absent={})
+    return ROUNDS.review(ROUNDS.commit(standing, step), mail, hold_order=order, written_off={})
 
 
 def backing_away():
     """Admissible inputs, with a cost that prefers them."""
     inputs = PLANS[0].inputs.copy()
     inputs[:2, 0] += [-1e-3, 1e-3]
-    return Proposal(lambda states, _: states[:, -1, 0], moves=True, inputs=inputs)
+    return Proposal(lambda states, _: states[:, -1, 0], wants_to_move=True, inputs=inputs)
 
 
 def test_a_greedy_request_gets_the_cap():
-    rounds = Rounds(dataclasses.replace(TERMS, budgets=Ball(TERMS.coupling, TERMS.budgets.maximum)), 0)
-    review = rounds.review(rounds.commit(ESTABLISHED, 0), shift_of_sc2(0), order="", absent={})
+    rounds = Rounds(dataclasses.replace(TERMS, budgets=BallBudget(TERMS.coupling, TERMS.budgets.maximum)), 0)
+    review = rounds.review(rounds.commit(ESTABLISHED, 0), shift_of_sc2(0), hold_order="", written_off={})
     announcement = rounds.announce(review, math.inf)
-    assert announcement.budget == review.cap == pytest.approx(review.situation.reserve.min() / 2)
+    assert announcement.budget == review.cap == pytest.approx(review.neighbour_shifts.reserve.min() / 2)
     assert not announcement.failures
 
 
@@ -55,16 +64,16 @@ def test_an_agent_that_holds_flies_its_shift_whatever_is_asked_and_proposed(mail
     announcement = ROUNDS.announce(reviewed(0, ESTABLISHED, mail, order), 1.0)
     allowance = ROUNDS.tighten(announcement, mail)._replace(radius=1.0)
     decision = ROUNDS.decide(announcement, allowance, backing_away(), mail)
-    assert (decision.choice.source, announcement.budget > 0) == (source, source == "optimiser")
+    assert (decision.accepted.source, announcement.budget > 0) == (source, source == "optimiser")
     assert not decision.failures
 
 
 def test_a_fresh_chain_is_certified_only_when_everyone_is_heard_and_the_old_one_is_forgotten():
-    standing = ESTABLISHED.with_proofs(Marks(2, 99.0, {})).afresh(5, PLANS[0], ON_PLAN)
-    assert standing.near(5) == [1]
+    standing = ESTABLISHED.with_distance_proofs(SparseStepMap(2, 99.0, {})).restarted(5, PLANS[0], ON_PLAN)
+    assert standing.near_neighbours(5) == [1]
     for step, heard, established in ((4 + MEMORY, True, False), (5 + MEMORY, False, False), (5 + MEMORY, True, True)):
-        review = reviewed(step, standing._replace(step=step, leased=True), shift_of_sc2(step) if heard else {})
-        assert review.standing.established == established == (not review.failures)
+        review = reviewed(step, standing._replace(step=step, had_lease=True), shift_of_sc2(step) if heard else {})
+        assert review.certificate_state.established == established == (not review.failures)
 
 
 def test_a_plan_that_comes_after_the_last_barrier_is_verified_in_the_next_sample():
@@ -76,11 +85,11 @@ def test_a_plan_that_comes_after_the_last_barrier_is_verified_in_the_next_sample
     verification = ROUNDS.verify(decision, mail)
     conclusion = ROUNDS.conclude(verification, PLANS[0].states[0], (0.0, 0.0), adrift=False)
     assert conclusion.certified
-    begun_before = reviewed(1, conclusion.standing, mail).standing
+    begun_before = reviewed(1, conclusion.certificate_state, mail).certificate_state
     leapt = PLANS[1].states.copy()
     leapt[1:, 1] += 5.0
     mail[0].plans[1] = PostSolve(0, 0, "sc2", 0, 5.0, leapt.ravel(), PLANS[1].inputs.ravel())
-    for standing in (conclusion.standing, begun_before):
+    for standing in (conclusion.certificate_state, begun_before):
         assert "sc2 exceeded its budget" in reviewed(1, standing, mail).failures[0]
 
 
@@ -90,8 +99,8 @@ def test_first_plans_that_clash_establish_nothing_even_if_the_neighbour_is_then_
 
 
 def test_samples_that_were_slept_through_break_the_chain():
-    standing = ROUNDS.commit(ESTABLISHED, 3).standing
-    assert (standing.anchor, standing.established) == (3, False)
+    standing = ROUNDS.commit(ESTABLISHED, 3).certificate_state
+    assert (standing.chain_start, standing.invariant_holds) == (3, False)
 
 
 def test_a_request_or_cap_that_is_not_a_number_gets_nothing():
@@ -99,7 +108,9 @@ def test_a_request_or_cap_that_is_not_a_number_gets_nothing():
 
 
 def concluded(step, standing, mail, state, adrift=False, leased=True):
-    announcement = ROUNDS.confirm(ROUNDS.announce(reviewed(step, standing, mail), 0.0), leased=leased, beat=1)
+    announcement = ROUNDS.confirm_lease(
+        ROUNDS.announce(reviewed(step, standing, mail), 0.0), has_lease=leased, replan_period=1
+    )
     decision = ROUNDS.decide(
         announcement, ROUNDS.tighten(announcement, mail), backing_away()._replace(moves=False), mail
     )
@@ -112,18 +123,18 @@ def concluded(step, standing, mail, state, adrift=False, leased=True):
 )
 def test_an_agent_in_trouble_is_uncertified_also_in_the_sample_in_which_it_says_so(state, adrift, condition):
     first = concluded(0, ESTABLISHED, shift_of_sc2(0), state, adrift)
-    assert not first.certified and first.standing.condition == condition
-    second = concluded(1, first.standing, shift_of_sc2(1), PLANS[0].states[0])
+    assert not first.certified and first.certificate_state.condition == condition
+    second = concluded(1, first.certificate_state, shift_of_sc2(1), PLANS[0].states[0])
     assert second.failures == (f"it has just told its neighbours that it {CONDITIONS[condition]}",)
     assert bool(second.decision.announcement.review.held) == (condition != OFF_PLAN)
-    assert concluded(2, second.standing, shift_of_sc2(2), PLANS[0].states[0]).certified
+    assert concluded(2, second.certificate_state, shift_of_sc2(2), PLANS[0].states[0]).certified
 
 
 def test_one_that_strays_without_a_lease_is_not_certified_again_until_it_has_one():
     standing, certified = ESTABLISHED, []
     for step, leased in enumerate([False, False, False, True, True]):
         conclusion = concluded(step, standing, shift_of_sc2(step), PLANS[not step].states[0], leased=leased)
-        standing, certified = conclusion.standing, [*certified, conclusion.certified]
+        standing, certified = conclusion.certificate_state, [*certified, conclusion.certified]
     assert certified == [False, False, False, False, True]
 
 
@@ -136,7 +147,7 @@ def test_so_is_a_neighbour_that_hears_it(condition):
 
 def test_a_vehicle_without_thrust_announces_its_free_flight():
     state = PLANS[0].states[0] + 0.1 * np.eye(13)[4]
-    shift = ROUNDS.drift(ESTABLISHED, 3, state).shift
+    shift = ROUNDS.restart_adrift(ESTABLISHED, 3, state).shift
     assert not shift.inputs.any() and shift.states[-1, 4] == pytest.approx(0.1, abs=1e-3)
 
 

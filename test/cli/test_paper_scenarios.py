@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.certificate.plan import fresh_plan
+from budget_dmpc_ros.certificate.plan import terminal_law_plan
 from budget_dmpc_ros.cli.main import main
 from budget_dmpc_ros.record.folder import RunFolder
 
@@ -63,9 +63,10 @@ def test_three_agents_is_the_main_case(tmp_path):
 def test_a_start_is_searched_for_when_the_lqr_misses_the_ellipsoid(tmp_path):
     assert simulate(tmp_path, "three_agents", "seed=3") == 0
     formation = RunFolder(tmp_path).formation
-    ends = [fresh_plan(v.terminal, v.start, formation.terms.horizon).states[-1] for v in formation.vehicles]
+    ends = [terminal_law_plan(v.terminal, v.start, formation.problem.horizon).states[-1] for v in formation.vehicles]
     assert (
-        max(v.terminal.excess(end) for v, end in zip(formation.vehicles, ends, strict=True)) > formation.terms.tolerance
+        max(v.terminal.excess(end) for v, end in zip(formation.vehicles, ends, strict=True))
+        > formation.problem.tolerance
     )
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.certificate.true_path.truth import approaches, closest_approach
+from budget_dmpc_ros.certificate.true_path.true_constraints import close_approaches, closest_approach
 from budget_dmpc_ros.geometry.pairs import FEW, near_pairs
 from budget_dmpc_ros.geometry.vectors import nearest_on_chords, norm
 
@@ -29,6 +29,6 @@ def test_no_close_approach_of_many_paths_is_missed(seed):
     paths[3] = np.nan
     apart = np.nan_to_num(norm(nearest_on_chords(paths[:, None] - paths)).min(axis=-1), nan=np.inf)
     apart[np.tril_indices(150)] = np.inf
-    _, first, second = approaches(paths, 1.0)
+    _, first, second = close_approaches(paths, 1.0)
     assert set(zip(*np.nonzero(apart <= 1.0), strict=True)) <= set(zip(first, second, strict=True))
     assert closest_approach(paths) == (apart.min(), *divmod(apart.argmin(), 150))

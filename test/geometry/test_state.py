@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import at_rest, coupling_distance, displace, error, flatten, full_distance
+from budget_dmpc_ros.geometry.state import at_rest, coupling_distance, displace, error, full_distance, project_to_plane
 
 ORIGIN = at_rest(np.array([0.0, 0, 0, 0, 0, 0, 1]))
 
@@ -37,9 +37,9 @@ def test_the_coupling_metric_takes_the_larger_part_and_the_full_one_sums_all():
 
 def test_flatten_keeps_only_planar_motion():
     tilted = so3.multiply(so3.exp(np.array([0, 0, 0.8])), so3.exp(np.array([0.05, 0, 0])))
-    flat = flatten(np.array([1, 2, 3, 4, 5, 6, *tilted, 7, 8, 9]), height=0.2)
+    flat = project_to_plane(np.array([1, 2, 3, 4, 5, 6, *tilted, 7, 8, 9]), height=0.2)
     assert_allclose(flat, [1, 2, 0.2, 4, 5, 0, 0, 0, np.sin(0.4), np.cos(0.4), 0, 0, 9])
 
 
 def test_flatten_of_an_upside_down_body_is_still_a_rotation():
-    assert flatten(at_rest(np.array([0.0, 0, 0, 1, 0, 0, 0])), 0.0).tolist() == ORIGIN.tolist()
+    assert project_to_plane(at_rest(np.array([0.0, 0, 0, 1, 0, 0, 0])), 0.0).tolist() == ORIGIN.tolist()

@@ -8,7 +8,7 @@ from nodes.graph_harness import Bench
 from budget_dmpc_ros.errors import LaunchError
 from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, absolute_namespace, launch_options, split_command
 from budget_dmpc_ros.launching.dds import PROFILE, dds_environment
-from budget_dmpc_ros.launching.ros_arguments import Parameters, remapped_namespace
+from budget_dmpc_ros.launching.ros_arguments import RosParameters, remapped_namespace
 
 NODES = "/sync", "/lab/sync", "/lab/sc1", "/lab/one/sc1", "/other/sc2"
 FILE = """
@@ -103,7 +103,10 @@ def test_parameters_are_read_as_rcl_reads_them(tmp_path):
         rclpys_own = "use_sim_time start_type_description_service"
         process = bench.python("-c", ASK_RCL, json.dumps(NODES), rclpys_own, "--ros-args", *arguments)
         assert process.finish() == 0, process.output
-    ours, rcls = {node: Parameters(arguments).of(node) for node in NODES}, json.loads(process.output.splitlines()[-1])
+    ours, rcls = (
+        {node: RosParameters(arguments).for_node(node) for node in NODES},
+        json.loads(process.output.splitlines()[-1]),
+    )
     assert json.dumps(ours, sort_keys=True) == json.dumps(rcls, sort_keys=True)
     assert [ours[node]["order"] for node in NODES] == ["last", "second", "third", "third", "last"]
 
@@ -123,7 +126,7 @@ def test_parameters_are_read_as_rcl_reads_them(tmp_path):
 def test_a_parameter_file_that_ros_would_refuse_is_explained(tmp_path, text, words):
     (file := tmp_path / "parameters.yaml").write_text(text)
     with pytest.raises(LaunchError, match=words):
-        Parameters(["--params-file", str(file)]).of("/sync")
+        RosParameters(["--params-file", str(file)]).for_node("/sync")
 
 
 def test_dds_stays_on_loopback_unless_told_otherwise():

@@ -6,7 +6,7 @@ import pytest
 from budget_dmpc_ros.model.constraints.pairwise.passive import PassiveSafety
 from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.dynamics import translation_matrices
-from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 
 N = 0.0011
 PARTS = 8  # of a sample, in each of which the throttle is steady
@@ -23,7 +23,7 @@ THROTTLES = {
 
 def passive(step, distance, seconds=ADRIFT):
     separation = Separation("min_distance", 1, 0, 0.0, distance=distance, between_samples=True)
-    return PassiveSafety("passive_safety", 1, 0, 0.0, separation, Orbits(N, step), seconds)
+    return PassiveSafety("passive_safety", 1, 0, 0.0, separation, HcwSolution(N, step), seconds)
 
 
 def flown(state, accelerations, interval):

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 from budget_dmpc_ros import load_scenario
-from budget_dmpc_ros.model.chart import Curved, Straight, to_inertial
-from budget_dmpc_ros.model.earth import J2, Earth
-from budget_dmpc_ros.model.perturbation import Perturbation, free_flight
-from budget_dmpc_ros.model.reference import Reference
+from budget_dmpc_ros.model.orbit.chart import CurvilinearChart, RectilinearChart, to_inertial
+from budget_dmpc_ros.model.orbit.earth import J2, Earth
+from budget_dmpc_ros.model.orbit.perturbation import Perturbation, free_flight_sensitivity
+from budget_dmpc_ros.model.orbit.reference import ReferenceOrbit
 from budget_dmpc_ros.scenario.derived.environment import reference_of
 from trials.references.propagator import Propagator
 from trials.scenarios.real_orbits import KEEP_CIRCLE, reference_orbit
 
 ORBITS = [
-    Reference(Earth(J2 * oblate), radius, e, inclination, 0.3, perigee, 2.0)
+    ReferenceOrbit(Earth(J2 * oblate), radius, e, inclination, 0.3, perigee, 2.0)
     for oblate, radius, e, inclination, perigee in [
         (False, 7e6, 0.0, 1.0, 0.0),
         (True, 6.6e6, 0.0, 0.0, 0.0),
@@ -40,52 +40,54 @@ def test_the_origin_flies_as_brahe_has_it():
     elements = "raan_deg: 40, argument_of_perigee_deg: 70, mean_anomaly_deg: 200"
     scenario = load_scenario(KEEP_CIRCLE, [reference_orbit(7e5, 0.02, 51.6).replace("}", f", {elements}}}")])
     seconds = np.linspace(0, 30000, 7)
-    ours = np.hstack(to_inertial(reference_of(scenario.world).at(seconds), np.zeros((7, 6))))
+    ours = np.hstack(to_inertial(reference_of(scenario.world).frame_at(seconds), np.zeros((7, 6))))
     # Its constants differ in the ninth and the seventh digit.
     assert np.abs((ours - Propagator(scenario).origin(seconds)) / np.repeat([1, 1e-3], 3)).max() < 1.0
 
 
 @pytest.mark.parametrize("reference", ORBITS)
 def test_the_chart_has_an_inverse_and_its_velocities_are_true(reference):
-    states, seconds = scattered(chart := Curved(reference))
+    states, seconds = scattered(chart := CurvilinearChart(reference))
     hill = chart.to_hill(states, seconds)
     assert np.abs(chart.from_hill(hill, seconds) - states).max() < 1e-5
-    before, after = (chart.points(states[:, :3] + way * states[:, 3:], seconds + way) for way in (-0.5, 0.5))
+    before, after = (chart.positions_to_hill(states[:, :3] + way * states[:, 3:], seconds + way) for way in (-0.5, 0.5))
     assert np.abs(after - before - hill[:, 3:]).max() < 1e-5
 
 
 @pytest.mark.parametrize("reference", ORBITS)
 def test_true_distances_are_within_the_stretch_and_points_within_the_displacement(reference):
-    states, seconds = scattered(chart := Curved(reference))
-    places, points = states[:, :3], chart.points(states[:, :3], seconds)
-    jacobians = np.stack([chart.points(places + axis, seconds) - points for axis in np.eye(3)], axis=-1)
+    states, seconds = scattered(chart := CurvilinearChart(reference))
+    places, points = states[:, :3], chart.positions_to_hill(states[:, :3], seconds)
+    jacobians = np.stack([chart.positions_to_hill(places + axis, seconds) - points for axis in np.eye(3)], axis=-1)
     assert chart.stretch / 8 < np.abs(np.linalg.svd(jacobians, compute_uv=False) - 1).max() < chart.stretch
     nearer = np.minimum(*(np.linalg.norm(each, axis=1) for each in (places, points)))
-    assert (np.linalg.norm(points - places, axis=1) <= chart.displacement(nearer)).all()
+    assert (np.linalg.norm(points - places, axis=1) <= chart.max_displacement(nearer)).all()
 
 
 @pytest.mark.parametrize("reference", ORBITS)
 def test_a_train_needs_no_thrust(reference):
-    free, _ = Curved(reference).pull(np.array([[0, 3e5, 0, 0, 0, 0.0]] * 9), np.linspace(0, 9000, 9), 0.0)
+    free, _ = CurvilinearChart(reference).perturbation(
+        np.array([[0, 3e5, 0, 0, 0, 0.0]] * 9), np.linspace(0, 9000, 9), 0.0
+    )
     assert np.abs(free).max() < 1e-12
 
 
-@pytest.mark.parametrize(("kind", "ahead"), [(Straight, 0), (Curved, 0), (Curved, 1e5)])
+@pytest.mark.parametrize(("kind", "ahead"), [(RectilinearChart, 0), (CurvilinearChart, 0), (CurvilinearChart, 1e5)])
 @pytest.mark.parametrize(("eccentricity", "orbits"), [(0.001, 1), (0.01, 1), (0.004, 5)])
 def test_free_flight_departs_from_the_model_as_predicted(kind, ahead, eccentricity, orbits):
     scenario = load_scenario(KEEP_CIRCLE, [reference_orbit(636e3, eccentricity, 97.5)])
     chart, propagator = kind(reference_of(scenario.world)), Propagator(scenario)
     state, flight = (
         np.array([30, ahead + 100, -60, 0.05, -0.05, 0.1]),
-        free_flight(chart.reference.mean_motion, 5846.0 * orbits),
+        free_flight_sensitivity(chart.reference.mean_motion, 5846.0 * orbits),
     )
     origins = propagator.origin(flight.times)
     true = propagator.relative(
         origins, propagator.flight(propagator.inertial(origins[0], chart.to_hill(state, 0.0)), flight.times)
     )
-    perturbation, modelled = Perturbation(chart, 0.0), (flight.flows @ state)[:, :3]
+    perturbation, modelled = Perturbation(chart, 0.0), (flight.transitions @ state)[:, :3]
     departure, error = perturbation.departure(state, 0.0, flight.times[-1])
-    error -= flight.by_acceleration * perturbation.unknown
+    error -= flight.acceleration_gain * perturbation.unmodelled_acceleration
     miss, size = (
         np.linalg.norm(chart.points(modelled + own, flight.times) - true, axis=1).max() for own in (departure, 0)
     )

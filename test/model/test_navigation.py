@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.model.navigation import Navigation
-from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution
+from budget_dmpc_ros.model.orbit.kalman import KalmanModel
 
 
 @pytest.mark.parametrize(
@@ -16,8 +16,8 @@ from budget_dmpc_ros.model.orbits import Orbits
     ],
 )
 def test_the_settled_covariance_is_unchanged_by_one_more_sample(mean_motion, sample_time, position, velocity, density):
-    navigation = Navigation(Orbits(mean_motion, sample_time), position, velocity, density)
-    settled = navigation.settled.covariance
-    after = navigation.correct(navigation.predict(settled, sample_time)).covariance
+    navigation = KalmanModel(HcwSolution(mean_motion, sample_time), position, velocity, density)
+    settled = navigation.steady_state.covariance
+    after = navigation.correct(navigation.predict_covariance(settled, sample_time)).covariance
     deviations = np.sqrt(np.diag(settled))
     assert np.abs((after - settled) / np.outer(deviations, deviations)).max() < 1e-5

@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 
 from budget_dmpc_ros.geometry.vectors import norm, unit
-from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, TUBE_DEVIATIONS, Upsets, tracking_gains, tube
+from budget_dmpc_ros.model.tube import (
+    NOISE_DEVIATIONS,
+    TUBE_DEVIATIONS,
+    DisturbanceModel,
+    tracking_gains,
+    tracking_tube,
+)
 
 loops = pytest.mark.parametrize(("bandwidth", "step"), [(3.5, 0.14), (2.0, 0.05), (0.05, 10.0)])
 
@@ -32,22 +38,24 @@ def test_the_gains_place_a_double_pole(bandwidth, step):
 
 
 def test_nothing_disturbed_needs_no_tube():
-    found = tube(Upsets(0, 0, 0, 0), 3.5, 0.14)
+    found = tracking_tube(DisturbanceModel(0, 0, 0, 0), 3.5, 0.14)
     assert (found.pose, found.rate, found.feedback_deviation) == (0, 0, 0)
 
 
 @loops
 def test_a_steady_bias_reaches_the_bound_and_a_turning_one_stays_inside(bandwidth, step):
-    upsets = Upsets(0.02, 0, 0, 0)
-    bound = tube(upsets, bandwidth, step).pose
+    upsets = DisturbanceModel(0.02, 0, 0, 0)
+    bound = tracking_tube(upsets, bandwidth, step).pose
     assert norm(fly(upsets, bandwidth, step)[0]).max() == pytest.approx(bound)
     assert norm(fly(upsets, bandwidth, step, hold=7)[0]).max() <= bound
 
 
 @loops
-@pytest.mark.parametrize("upsets", [Upsets(0, 0.01, 0, 0), Upsets(0, 0, 1e-3, 0), Upsets(0, 0.002, 1e-3, 4e-3)])
+@pytest.mark.parametrize(
+    "upsets", [DisturbanceModel(0, 0.01, 0, 0), DisturbanceModel(0, 0, 1e-3, 0), DisturbanceModel(0, 0.002, 1e-3, 4e-3)]
+)
 def test_the_predicted_deviations_are_those_of_a_simulation(upsets, bandwidth, step):
-    found = tube(upsets, bandwidth, step)
+    found = tracking_tube(upsets, bandwidth, step)
     _, measured, feedback = fly(upsets, bandwidth, step)
     room = TUBE_DEVIATIONS * measured.std() + NOISE_DEVIATIONS * upsets.pose_noise
     assert found.pose == pytest.approx(room, rel=0.03)
@@ -56,8 +64,8 @@ def test_the_predicted_deviations_are_those_of_a_simulation(upsets, bandwidth, s
 
 @loops
 def test_with_every_upset_a_measurement_still_vouches_for_the_truth(bandwidth, step):
-    upsets = Upsets(0.005, 0.005, 1e-3, 4e-3)
-    bound = tube(upsets, bandwidth, step).pose
+    upsets = DisturbanceModel(0.005, 0.005, 1e-3, 4e-3)
+    bound = tracking_tube(upsets, bandwidth, step).pose
     true, measured, _ = fly(upsets, bandwidth, step, hold=40)
     assert norm(true).max() < bound
     assert norm(measured).max() + NOISE_DEVIATIONS * upsets.pose_noise < bound
@@ -82,7 +90,7 @@ def impulse_response(bandwidth, step, late):
 @pytest.mark.parametrize(("bandwidth", "step"), [(3.5, 0.14), (2.0, 0.01), (0.05, 10.0), (1e4, 0.5)])
 @pytest.mark.parametrize("late", [0, 1, 5])
 def test_the_bounds_for_a_bias_are_those_of_its_worst_history(bandwidth, step, late):
-    found = tube(Upsets(1.0, 0, 0, 0), bandwidth, step, late * step)
+    found = tracking_tube(DisturbanceModel(1.0, 0, 0, 0), bandwidth, step, late * step)
     worst = np.abs(impulse_response(bandwidth, step, late)).sum(axis=0)
     assert (found.pose, found.rate, found.feedback_per_bias) == pytest.approx(worst)
     assert found.feedback_per_bias > 1.25
@@ -90,8 +98,8 @@ def test_the_bounds_for_a_bias_are_those_of_its_worst_history(bandwidth, step, l
 
 @loops
 def test_noise_of_the_velocity_alone_keeps_the_expected_pose_and_the_true_rate_within_six_deviations(bandwidth, step):
-    upsets = Upsets(0, 0, 0, 4e-3)
-    found = tube(upsets, bandwidth, step)
+    upsets = DisturbanceModel(0, 0, 0, 4e-3)
+    found = tracking_tube(upsets, bandwidth, step)
     true, _, feedback = fly(upsets, bandwidth, step)
     velocity = np.diff(true, axis=0) / step - step / 2 * feedback[:-1]
     stiffness, damping = tracking_gains(bandwidth, step)

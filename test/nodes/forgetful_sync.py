@@ -3,9 +3,9 @@
 import dataclasses
 
 from budget_dmpc_ros.cli.main import main
-from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.protocol.barrier_server import BarrierServer
 
-receive = Barrier.receive
+receive = BarrierServer.receive
 
 
 def forget(barrier, arrival, now):
@@ -13,5 +13,5 @@ def forget(barrier, arrival, now):
 
 
 if __name__ == "__main__":
-    Barrier.receive = forget
+    BarrierServer.receive = forget
     raise SystemExit(main())

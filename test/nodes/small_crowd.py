@@ -7,5 +7,5 @@ from budget_dmpc_ros.nodes import agent_network
 FEW = 3
 
 if __name__ == "__main__":
-    neighbourhood.FEWEST = agent_network.FEW_NEIGHBOURS = FEW
+    neighbourhood.MIN_LISTED_AGENTS = agent_network.MAX_PRECONNECTED_NEIGHBOURS = FEW
     raise SystemExit(main())

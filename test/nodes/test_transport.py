@@ -14,16 +14,16 @@ from budget_dmpc_ros import load_scenario, msg
 from budget_dmpc_ros.certificate.packets import Arrival, Release, Shift, Truth
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.model.chart import Chart, Curved
 from budget_dmpc_ros.model.dynamics import Dynamics
-from budget_dmpc_ros.model.earth import J2, Earth
-from budget_dmpc_ros.model.reference import Reference
+from budget_dmpc_ros.model.orbit.chart import Chart, CurvilinearChart
+from budget_dmpc_ros.model.orbit.earth import J2, Earth
+from budget_dmpc_ros.model.orbit.reference import ReferenceOrbit
 from budget_dmpc_ros.nodes.conversions import from_twist
 from budget_dmpc_ros.nodes.trajectory import from_trajectory, to_trajectory
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.control_packets import Health, Order
 from budget_dmpc_ros.protocol.transport import Envelope
-from budget_dmpc_ros.record.assembler import Assembler
+from budget_dmpc_ros.record.assembler import FrameAssembler
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.fleet import RUN_ID, Fleet
 
@@ -41,7 +41,7 @@ def test_rclpy_and_the_codec_read_each_others_bytes():
             for claim in (none, np.ones(9))
         ]
         packets += [Release(1, 2, sender, 5, 0, ages[:n], balls[: 4 * n], ends[: 3 * n], none) for n in (0, 3)]
-    assert {type(packet) for packet in packets} == set(codec.KINDS.values())
+    assert {type(packet) for packet in packets} == set(codec.PACKET_TYPES.values())
     for packet in packets:
         message = deserialize_message(codec.encode(packet), getattr(msg, type(packet).__name__))
         # rclpy returns its whole buffer, which it sizes generously.
@@ -64,13 +64,15 @@ def test_the_record_refuses_an_arrival():
     formation = formation_of("gather3")
     screen = formation.screen(RUN_ID)
     arrival = Arrival(*screen.header("sc1", 0), 1, np.empty(0), np.empty(0))
-    assert Assembler(screen, formation.vehicles, external=False).add(arrival, 0.0) == "it is not meant for the record"
+    assert (
+        FrameAssembler(screen, formation.vehicles, external=False).add(arrival, 0.0) == "it is not meant for the record"
+    )
 
 
 @pytest.mark.parametrize("certified", [True, False])
 def test_a_step_that_a_stop_cut_short_is_dropped_only_if_nobody_failed_it(certified):
     fleet = Fleet(formation := Formation(load_scenario("gather3")))
-    frame, assembler = fleet.sample(), Assembler(formation.screen(RUN_ID), formation.vehicles, external=False)
+    frame, assembler = fleet.sample(), FrameAssembler(formation.screen(RUN_ID), formation.vehicles, external=False)
     assembler.add(Truth(RUN_ID, formation.digest, "plant", 0, frame.states.ravel()), 0.0)
     assembler.add(dataclasses.replace(frame.statuses[0], certified=certified), 0.0)
     assert assembler.take(0.0) is None
@@ -80,7 +82,7 @@ def test_a_step_that_a_stop_cut_short_is_dropped_only_if_nobody_failed_it(certif
 @pytest.mark.parametrize("first", [0, 1], ids=["late", "lost"])
 def test_a_frame_waits_for_a_topic_until_that_topic_has_passed_it(first):
     fleet = Fleet(formation := Formation(load_scenario("gather3")))
-    assembler, shifts = Assembler(formation.screen(RUN_ID), formation.vehicles, external=False), []
+    assembler, shifts = FrameAssembler(formation.screen(RUN_ID), formation.vehicles, external=False), []
     for frame in (fleet.sample() for _ in range(12)):
         for packet in (Truth(RUN_ID, formation.digest, "plant", frame.step, frame.states.ravel()), *frame.packets()):
             if isinstance(packet, Shift) and packet.sender == formation.names[0]:
@@ -90,7 +92,7 @@ def test_a_frame_waits_for_a_topic_until_that_topic_has_passed_it(first):
     assert assembler.take(0.0) is None
     for shift in shifts[first:]:
         assembler.add(shift, 0.0)
-    assert assembler.take(0.0).missing(formation.size) == [0] * first
+    assert assembler.take(0.0).incomplete_agents(formation.size) == [0] * first
 
 
 @pytest.mark.parametrize("status", [0, 1])
@@ -120,7 +122,7 @@ def test_a_trajectory_is_the_plan_with_its_rates_in_the_world_frame():
 
 
 def test_a_trajectory_on_a_real_orbit_is_in_the_hill_frame():
-    chart = Curved(Reference(Earth(J2), 7e6, 0.01, 1.0))
+    chart = CurvilinearChart(ReferenceOrbit(Earth(J2), 7e6, 0.01, 1.0))
     dynamics = Dynamics(chart.reference.mean_motion, 1.0, (1.0, 1.0, 1.0), exact=True)
     inputs = np.tile([1e-3, -2e-3, 5e-4, 0, 0, 0], (4, 1))
     plan = Plan(dynamics.roll_out(np.array([200, 9e4, 100, 0.1, 0.3, 0, 0, 0, 0, 1, 0, 0, 0.0]), inputs), inputs)

@@ -9,7 +9,7 @@ import pytest
 from nodes.graph_harness import ROOT, TIMEOUT
 from packaging.version import Version
 
-from budget_dmpc_ros.dependencies import explained, unmet
+from budget_dmpc_ros.dependencies import blame_unmet_requirements, unmet_requirements
 
 # Of each rosdep key in package.xml: its name on PyPI, and the release in Ubuntu 22.04, the oldest that is supported.
 APT = {
@@ -45,6 +45,6 @@ def test_an_old_package_is_named_where_it_fails_and_stops_nothing_else(tmp_path)
 
 
 def test_with_every_requirement_met_an_error_stays_what_it_is():
-    assert unmet() == []
-    with pytest.raises(ZeroDivisionError), explained():
+    assert unmet_requirements() == []
+    with pytest.raises(ZeroDivisionError), blame_unmet_requirements():
         _ = 1 / 0

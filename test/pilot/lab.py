@@ -11,9 +11,9 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.packets import READY_STEP, Arrival, Release
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.pilot.clocked import Clocked
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.protocol.barrier import Barrier
+from budget_dmpc_ros.pilot.real_time_scheduler import RealTimeScheduler
+from budget_dmpc_ros.protocol.barrier_server import BarrierServer
 from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_pilot
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
@@ -67,9 +67,9 @@ class Seat:
         self.process, self.newcomer = index, False
 
         def navigator():
-            return make_navigator(formation, index, self.pilot.agent.nearest, self.pilot.navigator.frames)
+            return make_navigator(formation, index, self.pilot.agent.nearest_agent, self.pilot.navigator.frames)
 
-        self.schedule = Clocked(self, formation.timetable, 0.0, navigator)
+        self.schedule = RealTimeScheduler(self, formation.timetable, 0.0, navigator)
 
     def now(self):
         return EPOCH + self.lab.time
@@ -116,7 +116,7 @@ class Lab:
         self.bodies = [Body(np.array([x, 0, 0, 0, 0, 0, *attitude, 0, 0, 0], dtype=float)) for x in (-1, 1)]
         self.ticks, self.mail, self.thrust, self.history, self._sent = -350, [], [], [], deque()
         self.seats = [Seat(self, index) for index in range(2)]
-        self.barrier = Barrier(formation.screen(0), formation.sample_time)
+        self.barrier = BarrierServer(formation.screen(0), formation.sample_time)
 
     @property
     def time(self):

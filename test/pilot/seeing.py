@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import at_rest, displace, error
-from budget_dmpc_ros.pilot.estimation.frames import Frames
+from budget_dmpc_ros.pilot.estimation.frames import FrameResolver
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.scenario.building.pilot import make_navigator
 from budget_dmpc_ros.scenario.formation import Formation
@@ -35,8 +35,8 @@ def nobody(position):
 
 
 def navigator_of(*overrides, flying=False, nearest=nobody, frames=None):
-    navigator = make_navigator(formation(*overrides), 0, nearest, frames or Frames("hill"))
-    navigator.commanded(-1.0, np.zeros(6), flying)
+    navigator = make_navigator(formation(*overrides), 0, nearest, frames or FrameResolver("hill"))
+    navigator.record_command(-1.0, np.zeros(6), flying)
     return navigator
 
 

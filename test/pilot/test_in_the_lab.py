@@ -154,12 +154,12 @@ def test_a_vehicle_slightly_outside_the_box_flies_in():
 def test_a_step_whose_rounds_were_abandoned_is_not_begun_again(step):
     lab = Lab().run(0.4 * step - 0.38)
     seat, begun = lab.seats[1], []
-    assert seat.pilot.agent.waits.step == step
+    assert seat.pilot.agent.deadlines.step == step
     seat.flying, begin = False, seat.begin
     lab.run(lab.time + 0.02)
     seat.flying, seat.begin = True, lambda step, window: begun.append(step) or begin(step, window)
     lab.run(8.0)
-    assert begun[0] == seat.pilot.agent.negotiator.standing.anchor == step + 1
+    assert begun[0] == seat.pilot.agent.negotiator.certificate_state.anchor == step + 1
     since = [status.certified for status in seat.statuses if status.step > step]
     assert not any(since[:MEMORY]) and since[-1]
 
@@ -171,7 +171,7 @@ def test_a_newcomer_leaves_the_next_step_to_its_forerunner(step):
     lab.seats[1], new.origin, new.flying, new.newcomer = new, old.origin, True, True
     new.pilot.navigator = old.pilot.navigator  # so that it could join at once
     lab.run(8.0)
-    assert old.pilot.agent.waits.step == step and new.statuses[0].step == step + 1
+    assert old.pilot.agent.deadlines.step == step and new.statuses[0].step == step + 1
     assert not any(status.certified for status in new.statuses[:MEMORY])
     assert all(seat.statuses[-1].certified for seat in lab.seats)
 

@@ -9,10 +9,10 @@ from flights import flight
 from pilot.seeing import REST, formation, navigator_of, watch
 
 import budget_dmpc_ros as dmpc
-from budget_dmpc_ros.model.navigation import Navigation
-from budget_dmpc_ros.model.orbits import Orbits
-from budget_dmpc_ros.pilot.estimation.orbit_filter import OrbitFilter
-from budget_dmpc_ros.pilot.fault_detection.history import DepartureHistory
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution
+from budget_dmpc_ros.model.orbit.kalman import KalmanModel
+from budget_dmpc_ros.pilot.estimation.orbit_filter import OrbitKalmanFilter
+from budget_dmpc_ros.pilot.fault_detection.history import ResidualHistory
 from budget_dmpc_ros.scenario.building.pilot import _channels
 from trials.faults.false_alarms import count_false_events, healthy_fleet
 
@@ -99,17 +99,17 @@ def test_a_fitted_miss_scatters_by_the_deviation_that_it_states(lead_in, calm):
         velocities = 0.1 * (disturbances.cumsum(axis=0) - disturbances / 2)
         path = np.vstack([np.zeros(3), 0.1 * velocities.cumsum(axis=0)])
         path[:, 0] += 0.3 * np.maximum(times, 0) ** 2 / 2
-        history = DepartureHistory(channel, 10.0)
+        history = ResidualHistory(channel, 10.0)
         for time, pose in zip(times, path + channel.noise * random.standard_normal(path.shape), strict=True):
             history.add(time, pose, 0.0)
-        miss = history.miss(0.0, 0.4, lead_in, calm)
+        miss = history.fit_input_error(0.0, 0.4, lead_in, calm)
         scores.append((miss.input - [0.3, 0, 0]) / miss.deviation)
     assert np.sqrt(np.mean(np.square(scores))) == pytest.approx(1, abs=0.15)
 
 
 def test_one_dropped_twist_does_not_restart_the_orbit_filter():
-    own = OrbitFilter(Navigation(Orbits(0.0011, 60.0), 0.5, 0.001, 1e-14), None)
-    own.begin(np.zeros(13))
+    own = OrbitKalmanFilter(KalmanModel(HcwSolution(0.0011, 60.0), 0.5, 0.001, 1e-14), None)
+    own.initialise(np.zeros(13))
     own.observe(60.0, np.array([1.0, 0, 0, 0.02, 0, 0]), [(60.0, [0.0] * 6)], twist=False, rate_variance=1e-4)
     assert 0 < own.state[0] < 0.3
     assert abs(own.state[3]) < 0.001

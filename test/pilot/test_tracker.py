@@ -6,7 +6,7 @@ from pilot.seeing import nobody
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, RATE, at_rest, displace, error, pose_errors
-from budget_dmpc_ros.pilot.estimation.frames import Frames
+from budget_dmpc_ros.pilot.estimation.frames import FrameResolver
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_tracker
 from budget_dmpc_ros.scenario.derived.motion import MAX_TURN_PER_SAMPLE
@@ -81,7 +81,7 @@ def track_from_poses(settings, model_error, seed=0):
     noise, random = expected_noise(fleet.scenario), np.random.default_rng(seed)
     truth = f"plant={{model: continuous, mass_error: {model_error}, inertia_error: {model_error}}}"
     plant = make_plant(formation(*settings, truth, "controller.sample_time=0.01"))
-    tracker, navigator = make_tracker(fleet, 0), make_navigator(fleet, 0, nobody, Frames("hill"))
+    tracker, navigator = make_tracker(fleet, 0), make_navigator(fleet, 0, nobody, FrameResolver("hill"))
     states, inputs = hardest_plan(fleet)
     ticks = round(fleet.sample_time / 0.01)
     history, flown, wrenches, disturbances = [plant.states[0]] * 2, [], np.zeros((2, 6)), np.zeros((2, 6))
@@ -94,8 +94,10 @@ def track_from_poses(settings, model_error, seed=0):
             flown.append(history[-1])
             step = tick // ticks
             state = navigator.state(0.01 * tick, 0.01 * tick)
-            command, wrenches[0] = tracker.command(state, states[step], inputs[step], navigator.steady())[:2]
-            navigator.commanded(0.01 * tick, command, True)
+            command, wrenches[0] = tracker.command(
+                state, states[step], inputs[step], navigator.disturbance_compensation()
+            )[:2]
+            navigator.record_command(0.01 * tick, command, True)
             disturbances[0] = np.repeat([noise.acceleration, noise.torque], 3) * random.standard_normal(6)
     return fleet, flown, states
 

@@ -19,14 +19,14 @@ import numpy as np
 from proofs.tiny import counted, fleet, hear, relayed
 
 from budget_dmpc_ros.certificate.membership import quorum
-from budget_dmpc_ros.certificate.membership.marks import Marks
-from budget_dmpc_ros.certificate.membership.quorum import DISMISSED, Ballot, Lease, Poll, Voter
+from budget_dmpc_ros.certificate.membership.quorum import DISMISSED, Ballot, BallotCounter, Lease, Voter
+from budget_dmpc_ros.certificate.membership.step_map import SparseStepMap
 from budget_dmpc_ros.certificate.membership.view import MembershipView
 from budget_dmpc_ros.certificate.packets import NO_STEP
 from budget_dmpc_ros.protocol.failure_detector import FailureDetector
-from budget_dmpc_ros.protocol.inbox import Inbox
-from budget_dmpc_ros.protocol.reception import Reception
-from budget_dmpc_ros.protocol.timing import Waits
+from budget_dmpc_ros.protocol.packet_buffer import PacketBuffer
+from budget_dmpc_ros.protocol.packet_receiver import PacketReceiver
+from budget_dmpc_ros.protocol.timing import BarrierDeadlines
 
 SUBJECT, BALLOTS_A_STEP, OUTLINE = 0, 2, (0.0,) * 7
 
@@ -37,7 +37,7 @@ def subsets(items):
 
 def _listed(marks):
     """One spelling, so that the search meets each state once."""
-    return Marks(marks.size, NO_STEP, {agent: marks.of(agent) for agent in range(marks.size)})
+    return SparseStepMap(marks.size, NO_STEP, {agent: marks.of(agent) for agent in range(marks.size)})
 
 
 class _Numbered(list):
@@ -88,7 +88,7 @@ class Election:
                 lease, words = Lease(), []
                 for step, request in enumerate(requests):
                     lease = Lease() if step == restart else lease
-                    words.append((step == restart, lease.ask(step, request)))
+                    words.append((step == restart, lease.request(step, request)))
                 scripts[tuple(words)] = None
         return scripts
 
@@ -128,7 +128,7 @@ class Election:
         membership._voter = voter = pickle.loads(state)
         if word:
             hear(membership, self._relay(*word, min(step, word[0] + quorum.MEMORY)), step)
-        voter.hear(Marks(self.size, step, {SUBJECT: NO_STEP}), 0)
+        voter.hear(SparseStepMap(self.size, step, {SUBJECT: NO_STEP}), 0)
         _, heard, silent = voter.ballot(step, suspects, dismissed)
         # Of a row for any other agent, only a dismissal bears on the subject.
         rows = [tuple(row) for row in silent.tolist() if row[0] == SUBJECT]
@@ -164,7 +164,7 @@ class Election:
 
     def _count(self, held):
         """For each step, what a count of the ballots `held` says of all agents, and its row for the subject."""
-        poll = Poll(self.size)
+        poll = BallotCounter(self.size)
         for voter, number in enumerate(held):
             if number:
                 step, heard, rows = self._ballots[number]
@@ -180,13 +180,17 @@ class Election:
         for step, (restarted, lease) in enumerate(words):
             if restarted or not step:
                 membership = MembershipView(self.terms, SUBJECT)
-                reception = Reception(
-                    self.screen, Inbox(), membership, FailureDetector(self.terms, SUBJECT, membership), goals=None
+                reception = PacketReceiver(
+                    self.screen,
+                    PacketBuffer(),
+                    membership,
+                    FailureDetector(self.terms, SUBJECT, membership),
+                    goals=None,
                 )
-            reception.begin(waits := Waits(step, 0.0, 1.0), 0.0)
-            membership._lease.ask(step, lease)
-            reception.receive(release, 0.0, step=step, waits=waits)
-            steps |= membership.is_leased(step) << step
+            reception.begin(waits := BarrierDeadlines(step, 0.0, 1.0), 0.0)
+            membership._lease.request(step, lease)
+            reception.receive(release, 0.0, step=step, deadlines=waits)
+            steps |= membership.has_lease(step) << step
         return steps
 
     def _fenced(self, counted_in, rows):

@@ -17,16 +17,16 @@ from proofs.ballots import subsets
 from proofs.tiny import HORIZON, NAMES, NOTHING, counted, fleet, hear, relayed
 
 from budget_dmpc_ros.certificate.acceptance import OPTIMISER, Proposal
-from budget_dmpc_ros.certificate.induction import Standing
+from budget_dmpc_ros.certificate.induction import CertificateState
 from budget_dmpc_ros.certificate.membership import distance
 from budget_dmpc_ros.certificate.membership.view import MembershipView
-from budget_dmpc_ros.certificate.packets import NO_STEP, ON_PLAN, PostSolve, Shift, rows
+from budget_dmpc_ros.certificate.packets import NO_STEP, ON_PLAN, PostSolve, Shift, state_rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, at_rest
 from budget_dmpc_ros.protocol.agent import Agent
-from budget_dmpc_ros.protocol.inbox import Inbox
 from budget_dmpc_ros.protocol.negotiation import Negotiator
+from budget_dmpc_ros.protocol.packet_buffer import PacketBuffer
 
 READER, SENDER, FAR = 0, 1, 10
 GAPS = 1.5, 2.5  # the true reserve between the shifts, in drifts: just too little to do without packets, and enough
@@ -44,7 +44,7 @@ class Sent(NamedTuple):
 
 
 class Sender(NamedTuple):
-    """What matters of a `Standing`."""
+    """What matters of a `CertificateState`."""
 
     path: tuple = RESTING
     anchor: int = 0
@@ -121,24 +121,24 @@ class Chains:
     def samples(self, step, sender):
         """Each way for the sender to pass a `step`: its jump, its packets, if it is certified, and its next state."""
         rounds, samples = Rounds(self.terms, SENDER), set()
-        standing = Standing.blank(self.terms.coupling, SENDER)
+        standing = CertificateState.initial(self.terms.coupling, SENDER)
         fields = dict(zip(Sender._fields[1:], sender[1:], strict=True))
         starts = {0: standing._replace(step=step, shift=plan(sender.path), **fields)}
         if step:  # a restart leaves the same standing as a fresh start
-            starts[FAR] = starts[0].afresh(step, plan(RESTING), ON_PLAN)
+            starts[FAR] = starts[0].restarted(step, plan(RESTING), ON_PLAN)
         for (jump, standing), (neighbour, x) in itertools.product(starts.items(), NEIGHBOURS.items()):
-            commitment, inbox = rounds.commit(standing, step), Inbox()
+            commitment, inbox = rounds.commit(standing, step), PacketBuffer()
             if x is not None:
                 inbox.store(READER, self._packet(READER, Sent("shift", step, (x,) * len(RESTING), 0)), step)
-            announcement = rounds.announce(rounds.review(commitment, inbox.mail, order="", absent={}), 1.0)
+            announcement = rounds.announce(rounds.review(commitment, inbox.by_step, hold_order="", written_off={}), 1.0)
             shift = path_of(commitment.shift.states)
-            opening = tuple(Sent(kind, step, shift, standing.anchor) for kind in ("shift", "outline"))
+            opening = tuple(Sent(kind, step, shift, standing.chain_start) for kind in ("shift", "outline"))
             for leased, beat in itertools.product((False, True), range(1, distance.MEMORY + 1)):
                 packet, decision = self._decide(rounds, inbox, announcement, leased, beat)
-                after, moved = decision.standing, path_of(rows(packet.states))
+                after, moved = decision.certificate_state, path_of(state_rows(packet.states))
                 if moved != shift and after.trusted and (x is None or not leased):
                     raise Breach(f"move: in step {step}, with a neighbour that is {neighbour}, and leased {leased}")
-                if x is None and after.established and not standing.established:
+                if x is None and after.established and not standing.invariant_holds:
                     raise Breach(f"return: in step {step}, with a neighbour that is silent")
                 self.seen["moves" if leased else "partings"] += moved != shift
                 for flown in {shift, moved}:  # it need not take the better plan
@@ -154,17 +154,19 @@ class Chains:
         proposal = Proposal(lambda states, inputs: -states[:, -1, 0], True, None)
         proposer = SimpleNamespace(propose=lambda *_: (proposal, attempt), learn=lambda decision: None)
         attempt = SimpleNamespace(judged=lambda choice: SimpleNamespace(complaint=""))
-        negotiator = Negotiator(rounds, proposer, inbox, surroundings=None)
+        negotiator = Negotiator(rounds, proposer, inbox, obstacle_predictor=None)
         negotiator.membership = SimpleNamespace(is_leased=lambda step: leased)
-        negotiator.detector.beat = beat
+        negotiator.detector.replan_period = beat
         agent = Agent(SimpleNamespace(screen=self.screen, coordinator=None), negotiator, goals=None, evader=None)
         agent.step = announcement.review.step
         return agent._decide(announcement, late=False), agent._state
 
     def reliance(self, step, held, last_move, gap):
         """On what ground the reader would move, and the path and radius that it then takes for the sender's."""
-        rounds, inbox, membership = Rounds(self.terms, READER), Inbox(), MembershipView(self.terms, READER)
-        standing = Standing.blank(self.terms.coupling, READER)._replace(established=True, trusted=True)
+        rounds, inbox, membership = Rounds(self.terms, READER), PacketBuffer(), MembershipView(self.terms, READER)
+        standing = CertificateState.initial(self.terms.coupling, READER)._replace(
+            invariant_holds=True, is_relied_on=True
+        )
 
         def commit(now):  # it has come nearer in every step
             shift = plan((1 + gap + step - now,) * len(RESTING))
@@ -174,23 +176,23 @@ class Chains:
             if sent.kind != "outline":
                 inbox.store(SENDER, self._packet(SENDER, sent), sent.step)
                 continue
-            outline = rounds._terminal.outline(plan(sent.path).states)
-            outline = distance.announced(self.terms, outline, ON_PLAN, afresh=sent.detail == sent.step > 0)
+            outline = rounds._terminal.bounding_sphere(plan(sent.path).states)
+            outline = distance.widened_sphere(self.terms, outline, ON_PLAN, afresh=sent.detail == sent.step > 0)
             hear(membership, relayed(self.screen, [(SENDER, sent.step, outline, 0)]), sent.step)
             for now in range(sent.step, step + 1):  # proofs only add up, so the earliest delivery gives the most
-                standing = rounds.hear(commit(now), membership.roster).standing
+                standing = rounds.prove_distances(commit(now), membership.neighbour_table).certificate_state
         if last_move is not None:
             hear(membership, counted(step, [(SENDER, NO_STEP, last_move, step)]), step)
         inbox.expire(step)
-        absent = membership.absent(step, inbox.latest, lambda name, step: None)
-        review = rounds.review(commit(step), inbox.mail, order="", absent=absent)
-        if promise := review.absent.get(SENDER):  # it must be true even if it is too wide to move by
-            self.seen["write_offs"] += not review.held
+        absent = membership.reachable_tubes(step, inbox.latest, lambda name, step: None)
+        review = rounds.review(commit(step), inbox.by_step, hold_order="", written_off=absent)
+        if promise := review.written_off.get(SENDER):  # it must be true even if it is too wide to move by
+            self.seen["write_offs"] += not review.hold_reason
             return "promise", promise.states[:, 0].tolist(), promise.radius
-        if review.held or not review.situation.neighbours.size:
-            return "holds" if review.held else "far", None, None
+        if review.hold_reason or not review.neighbour_shifts.neighbours.size:
+            return "holds" if review.hold_reason else "far", None, None
         fresh = any(sent.step + (sent.kind == "plan") == step for sent in held)
-        return "shift" if fresh else "thawed", path_of(review.situation.others[0]), 0
+        return "shift" if fresh else "thawed", path_of(review.neighbour_shifts.others[0]), 0
 
     def _packet(self, agent, sent):
         header, states = self.screen.header(NAMES[agent], sent.step), plan(sent.path).states.ravel()

@@ -16,8 +16,8 @@ from proofs.symbols import NUMPY, check, counterexample, either, every, everywhe
 from budget_dmpc_ros.certificate import acceptance, ball, coupling, hyperplanes, rounds, scheme
 from budget_dmpc_ros.certificate.acceptance import OPTIMISER, SHIFT, accept
 from budget_dmpc_ros.certificate.membership import distance
+from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.model.constraints.pairwise import separation
 
 X, DEPARTURE, G, COLUMNS = 0, 3, 4, 6  # of a state
@@ -73,7 +73,9 @@ class Pair:
         wall = separation.Separation("separation", 1, 0, real("margin"), real("distance"), geometry == "wall")
         first, further = (wall, (any_edge(1),)) if self.walled else (any_edge(0), ())
         self.coupling = coupling.Coupling(("i", "j"), (), first, further, 1, TAU, skips_distant=True)
-        self.budgets = (hyperplanes.SeparatingHyperplanes if self.walled else ball.Ball)(self.coupling, MAXIMUM, share)
+        self.budgets = (hyperplanes.SeparatingHyperplanes if self.walled else ball.BallBudget)(
+            self.coupling, MAXIMUM, share
+        )
         limits = SimpleNamespace(tolerance=TAU, excess=lambda states, inputs: {"none": np.zeros(len(states))})
         self.terms = SimpleNamespace(tolerance=TAU, limits=(limits,) * 2, coupling=self.coupling, budgets=self.budgets)
         self.shifts, self.plans = (real(name, 2, stages + 1, COLUMNS) for name in ("shift", "plan"))
@@ -101,7 +103,9 @@ class Pair:
         neighbours = np.array([1 - agent] * aware, dtype=np.intp)
         shift, others = self.shifts[agent], self.shifts[neighbours]
         reserve = self.coupling.reserves(agent, neighbours, shift, others)
-        return Situation(agent, Plan(shift, None), neighbours, others, reserve, None, recovering=False, viable=True)
+        return NeighbourShifts(
+            agent, Plan(shift, None), neighbours, others, reserve, None, is_recovering=False, is_viable=True
+        )
 
     def announcement(self, agent, *, aware=True):
         """For any request, whether it holds or not, and any cap that its other neighbours leave."""
@@ -144,7 +148,7 @@ class Pair:
         """What is claimed when each agent that `moves` flies its plan, and any other its shift."""
         after, choose = real("after", *self.reserve.shape), np.frompyfunc(either, 3, 1)
         flown = [choose(moves[agent], self.plans[agent], self.shifts[agent]) for agent in (0, 1)]
-        number = len(self.coupling.further)  # of the edge of any kind
+        number = len(self.coupling.further_edges)  # of the edge of any kind
         for agent in (0, 1):
             alone = -self.coupling.edges[number].margin - flown[agent][1:, G + number]  # had the other kept its shift
             own, other = (self.lipschitz[number] * _either_end(flown[n][:, DEPARTURE]) for n in (agent, 1 - agent))

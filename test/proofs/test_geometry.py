@@ -10,7 +10,7 @@ from flights import HEAD_ON, formation_of
 from proofs.pair import Pair, X
 from proofs.symbols import array, check, counterexample, every, mutate, real
 
-from budget_dmpc_ros.certificate.situation import Facing
+from budget_dmpc_ros.certificate.neighbour_shifts import PairGeometry
 from budget_dmpc_ros.geometry import vectors
 from budget_dmpc_ros.geometry.state import POSITION, at_rest
 from budget_dmpc_ros.geometry.vectors import nearest_on_chords, nearest_points, norm, unit
@@ -78,7 +78,7 @@ def left_at_the_wall(offsets, moves, nearest, limit):
 def test_in_its_own_axes_the_wall_is_one_formula(geometry, agent, side):
     pair = Pair(geometry)
     shifts, plans, edge = pair.shifts[:, pair.ends, X], pair.plans[:, pair.ends, X], pair.coupling.separation
-    kept = pair.budgets.kept(pair.situation(agent).facing, pair.plans[agent][None])[0, 0, 0, 0]
+    kept = pair.budgets.plan_reserves(pair.situation(agent).pair_geometry, pair.plans[agent][None])[0, 0, 0, 0]
     moves = side * (plans - shifts)[agent]
     formula = left_at_the_wall(shifts[0] - shifts[1], moves, 1, edge.distance + edge.margin)
     assert counterexample(pair.premises, kept == formula) == "unsat"
@@ -98,7 +98,7 @@ def test_in_any_axes_the_wall_is_that_formula_and_an_update_bounds_each_move(bet
         along = [dot(unit(nearest)[:, None], points[ends]) for points in (offsets, moves)]
         formula = left_at_the_wall(*along, norm(nearest)[:, None], edge.distance + edge.margin)
         for own, theirs, mirror in ((shift, other, 1), (other, shift, -1)):  # both agents find the same n, r and xₑ
-            facing, moved = Facing(0, np.array([1]), own, theirs[None]), own + mirror * (plan - shift)
+            facing, moved = PairGeometry(0, np.array([1]), own, theirs[None]), own + mirror * (plan - shift)
             assert terms.budgets.kept(facing, moved[None])[0, 0, 0] == pytest.approx(formula)
             assert terms.coupling.reserves(*facing[:4])[0, 0] == pytest.approx(
                 norm(nearest) - edge.distance - edge.margin

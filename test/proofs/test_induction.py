@@ -6,8 +6,8 @@ import pytest
 from proofs.pair import GEOMETRIES, MAXIMUM, RATIONED, TAU, Pair
 from proofs.symbols import check, counterexample, every, everywhere, mutate, negated, real, truth
 
-from budget_dmpc_ros.certificate.acceptance import _keep_promises, allow
-from budget_dmpc_ros.certificate.ball import Ball
+from budget_dmpc_ros.certificate.acceptance import _keep_promises, build_feasible_set
+from budget_dmpc_ros.certificate.ball import BallBudget
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.hyperplanes import SeparatingHyperplanes, neighbour_share
 from budget_dmpc_ros.certificate.rounds import Rounds
@@ -45,7 +45,7 @@ def test_an_offset_above_the_tolerance_turns_the_hypothesis_into_the_constraint_
     pair, offset = Pair("ball"), real("offset")
     (edge,), lipschitz = pair.coupling.edges, pair.coupling.lipschitz[0]
     premises = pair.premises | {"margin": edge.margin >= offset, "offset": offset > (1 + lipschitz) * TAU}
-    claim = everywhere(-edge.along(pair.shifts[0], pair.shifts[1:], 0, [1]) > 0)
+    claim = everywhere(-edge.value_along(pair.shifts[0], pair.shifts[1:], 0, [1]) > 0)
     assert check(*premises.values()) == "sat"
     assert counterexample(premises, claim) == "unsat"
     assert counterexample(premises | {"offset": offset >= (1 + lipschitz) * TAU}, claim) == "sat"
@@ -60,19 +60,25 @@ def test_no_budget_is_negative_or_above_the_largest_and_one_that_holds_is_zero(g
 
 
 MUTATIONS = {  # the geometry, the claim that must then fail, and the change
-    "no cap": ("ball", "fallback", Ball.grant, "self.maximum, self.cap_share * cap)", "self.maximum)"),
-    "a cap of r / L": ("ball", "fallback", Ball.caps, "reserve /", "2 * reserve /"),
-    "the cap of one stage": ("ball", "fallback", Ball.pair_caps, ".min(axis=2, keepdims=True)", "[..., :1]"),
+    "no cap": ("ball", "fallback", BallBudget.grant, "self.maximum, self.cap_share * cap)", "self.maximum)"),
+    "a cap of r / L": ("ball", "fallback", BallBudget.caps, "reserve /", "2 * reserve /"),
+    "the cap of one stage": ("ball", "fallback", BallBudget.pair_caps, ".min(axis=2, keepdims=True)", "[..., :1]"),
     "a negative cap": ("ball", "induction", Rounds._pair_caps, ", 0.0)", ", -self.terms.tolerance)"),
-    "no tightening": ("ball", "induction", allow, "required[:] = tightening", "required[:] = 0"),
-    "less than one layer": ("ball", "induction", Ball.tightening, "self._layers", "0.49 * self._layers"),
-    "a lost budget is zero": ("ball", "induction", Ball.at_most, "self.maximum)", "0)"),
-    "a lost budget is ρ_max": ("ball", "fallback", Ball.at_most, "* pair_caps,", "* pair_caps + self.maximum,"),
-    "no ρ_max": ("ball", "induction", Ball.grant, "self.maximum, ", ""),
+    "no tightening": ("ball", "induction", build_feasible_set, "required[:] = tightening", "required[:] = 0"),
+    "less than one layer": ("ball", "induction", BallBudget.tightening, "self._layers", "0.49 * self._layers"),
+    "a lost budget is zero": ("ball", "induction", BallBudget.largest_budgets, "self.maximum)", "0)"),
+    "a lost budget is ρ_max": (
+        "ball",
+        "fallback",
+        BallBudget.largest_budgets,
+        "* pair_caps,",
+        "* pair_caps + self.maximum,",
+    ),
+    "no ρ_max": ("ball", "induction", BallBudget.grant, "self.maximum, ", ""),
     "no ball": ("ball", "induction", _keep_promises, " and update <= allowance.radius + tolerance", ""),
     "a looser ball": ("ball", "induction", _keep_promises, "radius + tolerance", "radius + 1.01 * tolerance"),
     "a looser edge": ("ball", "induction", _keep_promises, ">= -tolerance", ">= -1.01 * tolerance"),
-    "the ball of one stage": ("ball", "induction", Ball.measured_update, ".max(axis=-1)", "[..., -1]"),
+    "the ball of one stage": ("ball", "induction", BallBudget.measured_update, ".max(axis=-1)", "[..., -1]"),
     "a tolerance of τ": ("ball", "induction", Coupling.reserve_tolerance, "1 + self", "1 + 0 * self"),
     "a tolerance of Lτ": ("ball", "induction", Coupling.reserve_tolerance, "1 + self", "self"),
     "a shift that passes at τ": ("ball", "fallback", _keep_promises, "coupling.reserve_tolerance", "tolerance"),
@@ -94,8 +100,20 @@ MUTATIONS = {  # the geometry, the claim that must then fail, and the change
         "if self.coupling.separation.between_samples:",
         "if False:",
     ),
-    "a wall with no ball": ("wall", "induction", Ball.radius, "return budget", "return budget + self.maximum"),
-    "a share of the cap that is only assumed": ("rationed wall", "induction", Ball.grant, "self.cap_share * ", ""),
+    "a wall with no ball": (
+        "wall",
+        "induction",
+        BallBudget.update_limit,
+        "return budget",
+        "return budget + self.maximum",
+    ),
+    "a share of the cap that is only assumed": (
+        "rationed wall",
+        "induction",
+        BallBudget.grant,
+        "self.cap_share * ",
+        "",
+    ),
     "no cap by a further edge": ("wall", "fallback", SeparatingHyperplanes.caps, "caps(reserve)", "caps(2 * reserve)"),
 }
 

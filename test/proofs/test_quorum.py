@@ -7,12 +7,12 @@ from proofs.ballots import SUBJECT, Election
 from proofs.symbols import mutate
 from proofs.tiny import counted, fleet, hear, shrink
 
-from budget_dmpc_ros.certificate.membership.absence import Absentee
-from budget_dmpc_ros.certificate.membership.quorum import Lease, Poll, Voter, _common
+from budget_dmpc_ros.certificate.membership.quorum import BallotCounter, Lease, Voter, _common
 from budget_dmpc_ros.certificate.membership.relay import HeartbeatRelay
 from budget_dmpc_ros.certificate.membership.view import MembershipView
+from budget_dmpc_ros.certificate.membership.written_off import WrittenOffAgent
 from budget_dmpc_ros.certificate.packets import NO_STEP
-from budget_dmpc_ros.protocol.reception import Reception
+from budget_dmpc_ros.protocol.packet_receiver import PacketReceiver
 
 
 @pytest.fixture
@@ -72,24 +72,24 @@ def test_the_limits_of_the_operators_word_are_real(election, size, steps, dismis
 
 
 MUTATIONS = {  # the size of the fleet, its steps, its longest lease, and the change
-    "any single vote": (3, 2, 0, Poll.count, "else enough,", "else 1,"),
-    "any single acknowledgement": (3, 2, 0, Poll.count, "np.sort(heard)[-needed]", "heard.max()"),
-    "exactly half": (2, 2, 0, Poll.count, "// 2 + 1", "// 2"),
-    "a vote that also acknowledges": (3, 2, 0, Poll.count, "own[list(votes)] = NO_STEP", "pass"),
-    "ballots from future steps": (3, 3, 1, Poll.count, "self._steps <= step", "True"),
-    "a release heard before its step": (3, 3, 1, Reception._hear, "release.step > self._step", "False"),
-    "an oath that counts as a vote": (3, 3, 0, Poll.count, "why != SWORN and ", ""),
-    "a longer fence": (3, 3, 0, Poll.count, "+ MEMORY", "+ MEMORY + 1"),
+    "any single vote": (3, 2, 0, BallotCounter.count, "else enough,", "else 1,"),
+    "any single acknowledgement": (3, 2, 0, BallotCounter.count, "np.sort(heard)[-needed]", "heard.max()"),
+    "exactly half": (2, 2, 0, BallotCounter.count, "// 2 + 1", "// 2"),
+    "a vote that also acknowledges": (3, 2, 0, BallotCounter.count, "own[list(votes)] = NO_STEP", "pass"),
+    "ballots from future steps": (3, 3, 1, BallotCounter.count, "self._steps <= step", "True"),
+    "a release heard before its step": (3, 3, 1, PacketReceiver._apply_release, "release.step > self._step", "False"),
+    "an oath that counts as a vote": (3, 3, 0, BallotCounter.count, "why != SWORN and ", ""),
+    "a longer fence": (3, 3, 0, BallotCounter.count, "+ MEMORY", "+ MEMORY + 1"),
     "the earliest last move": (3, 2, 0, _common, "Fence(max(", "Fence(min("),
     "the latest oath": (3, 3, 0, _common, "min(vote.until", "max(vote.until"),
     "no oath": (3, 2, 0, Voter.ballot, "dict.fromkeys(self._sworn_until, SWORN)", "{}"),
-    "a fence without the lease": (3, 2, 1, Voter.hear, "step + lease", "step"),
+    "a fence without the lease": (3, 2, 1, Voter.acknowledge, "step + lease", "step"),
     "a relay without the lease": (3, 2, 1, HeartbeatRelay.longest_lease, "self._leases.max(", "self._leases.min("),
     "a restart that forgets leases": (3, 2, 1, Voter.ballot, "if step > 0:", "if False:"),
     "a restart that forgets oaths": (3, 2, 0, Voter.ballot, "if self._born and ", "if False and "),
-    "a lease that may shrink": (3, 3, 2, Lease.ask, "max(self._promised, ", "max(0, "),
+    "a lease that may shrink": (3, 3, 2, Lease.request, "max(self._promised, ", "max(0, "),
     "a lease without acknowledgement": (3, 2, 0, Lease.covers, "self._end", "self._promised"),
-    "the fleet's acknowledgement for its own": (3, 2, 0, MembershipView.hear, "heard = own", "pass"),
+    "the fleet's acknowledgement for its own": (3, 2, 0, MembershipView.receive_release, "heard = own", "pass"),
     "written off in its last move": (3, 2, 0, MembershipView.written_off, "last_move < step", "last_move <= step"),
 }
 
@@ -118,5 +118,5 @@ def renewals(steps=6):
 def test_a_renewed_fence_covers_only_steps_that_were_fenced(monkeypatch):
     assert all(held <= first | second for first, second, held in renewals())
     assert any(held > first and held > second for first, second, held in renewals())
-    mutate(monkeypatch, Absentee.renew, "> self.fence.until", "> self.fence.until + 1")
+    mutate(monkeypatch, WrittenOffAgent.extend_fence, "> self.fence.until", "> self.fence.until + 1")
     assert not all(held <= first | second for first, second, held in renewals())

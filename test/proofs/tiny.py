@@ -5,15 +5,15 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.ball import Ball
+from budget_dmpc_ros.certificate.ball import BallBudget
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.packets import NO_STEP, SHIFT_BARRIER, SYNC, Arrival, Release
-from budget_dmpc_ros.certificate.screen import Screen
+from budget_dmpc_ros.certificate.validation import PacketValidator
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.terminals.rest import RestTerminal
-from budget_dmpc_ros.protocol.barrier import Barrier
-from budget_dmpc_ros.protocol.roster_format import expand
+from budget_dmpc_ros.protocol.barrier_server import BarrierServer
+from budget_dmpc_ros.protocol.neighbour_table_format import decode_neighbour_table
 
 HORIZON, TAU, NAMES, NOTHING = 2, 1e-6, "abcde", np.empty(0)
 
@@ -34,13 +34,13 @@ def fleet(size):
     limits = SimpleNamespace(terminal=terminal, tolerance=TAU, dynamics=None, escapable=frozenset())
     limits.excess = lambda states, inputs: {"none": np.zeros(states.shape[:-2])}
     terms = SimpleNamespace(horizon=HORIZON, tolerance=TAU, limits=(limits,) * size, coupling=coupling)
-    terms.budgets, terms.objects, terms.writes_off = Ball(coupling, 1.0), SimpleNamespace(names=()), True
-    return terms, Screen(0, 0, {name: agent for agent, name in enumerate(names)}, None, HORIZON, 1.0)
+    terms.budgets, terms.objects, terms.writes_off = BallBudget(coupling, 1.0), SimpleNamespace(names=()), True
+    return terms, PacketValidator(0, 0, {name: agent for agent, name in enumerate(names)}, None, HORIZON, 1.0)
 
 
 def relayed(screen, words):
-    """The newest release of a new `Barrier` that is given the `words`: agent, step, outline and lease, in order."""
-    barrier = Barrier(screen, window=1.0)
+    """The newest release of a new `BarrierServer` that is given the `words`: agent, step, outline and lease, in order."""
+    barrier = BarrierServer(screen, window=1.0)
     for agent, step, outline, lease in words:
         word = Arrival(*screen.header(NAMES[agent], step), SHIFT_BARRIER, np.array(outline), NOTHING, lease=lease)
         assert not barrier.receive(word, 0.0)
@@ -48,7 +48,7 @@ def relayed(screen, words):
 
 
 def hear(membership, release, step):
-    membership.hear(release, expand(release), step)
+    membership.hear(release, decode_neighbour_table(release), step)
 
 
 def counted(step, rows, heard=NO_STEP):

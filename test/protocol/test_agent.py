@@ -7,7 +7,7 @@ from flights import HEAD_ON, flight, formation_of, scenario
 
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.membership.quorum import Lease
-from budget_dmpc_ros.certificate.packets import Arrival, Budget, PostSolve, Release, Shift, rows
+from budget_dmpc_ros.certificate.packets import Arrival, Budget, PostSolve, Release, Shift, state_rows
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.scenario.building.pilot import make_pilot
 from budget_dmpc_ros.scenario.building.start import first_plans
@@ -37,7 +37,7 @@ def at_step_3(kind, change):
 
 def moved(row, by):
     def change(packet):
-        states = rows(packet.states).copy()
+        states = state_rows(packet.states).copy()
         states[row, 1] += by
         return {"states": states.ravel()}
 
@@ -155,7 +155,9 @@ def test_the_third_barrier_is_not_reported_to_the_sync_node():
 
 def test_a_parked_agent_is_uncertified_when_a_neighbour_comes_too_near():
     parked = scenario([[0, 0, 0], [0.9, 0, 0]], [[0, 0, 0], [0.9, 0, 0]], steps=8)
-    _, statuses = heard(parked, at_step_3(Shift, lambda p: {"states": (rows(p.states) * ([0.5] + [1] * 12)).ravel()}))
+    _, statuses = heard(
+        parked, at_step_3(Shift, lambda p: {"states": (state_rows(p.states) * ([0.5] + [1] * 12)).ravel()})
+    )
     assert [status.certified for status in statuses[:4]] == [True, True, True, False]
     assert any("the shifts break min_distance" in failure for failure in statuses[3].failures)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from budget_dmpc_ros.certificate.packets import SYNC
-from budget_dmpc_ros.protocol.arming import Arming, ArmingState
+from budget_dmpc_ros.protocol.arming import ArmingState, ArmingStateMachine
 from budget_dmpc_ros.protocol.control_packets import NEVER_ISSUED, Order
 
 FIRST_PROCESS, ORIGIN, RESTART = 1, 11.0, 100.0
@@ -19,7 +19,7 @@ def order(mode, issued, sender=SYNC, origin=ORIGIN, processes=(FIRST_PROCESS,)):
 
 
 def started(previous, process=2, now=RESTART, external=True):
-    arming = Arming(process, ["b", "c"], previous, external=external)
+    arming = ArmingStateMachine(process, ["b", "c"], previous, external=external)
     arming.note_time(now)
     return arming
 

@@ -4,8 +4,8 @@ import numpy as np
 from flights import HEAD_ON, formation_of
 
 from budget_dmpc_ros.certificate.packets import Arrival, Budget
-from budget_dmpc_ros.protocol.barrier import Barrier
-from budget_dmpc_ros.protocol.roster_format import NO_OUTLINE
+from budget_dmpc_ros.protocol.barrier_server import BarrierServer
+from budget_dmpc_ros.protocol.neighbour_table_format import NO_SPHERE
 
 FORMATION = formation_of(HEAD_ON)
 
@@ -20,7 +20,7 @@ def released(barrier, now, *packets):
 
 
 def test_each_barrier_opens_once_when_all_have_reached_it():
-    barrier = Barrier(FORMATION.screen(0), 1.0)
+    barrier = BarrierServer(FORMATION.screen(0), 1.0)
     for number in range(2):
         assert released(barrier, 0.0, arrival("sc1", 0, number), arrival("sc1", 0, number)) == []
         assert released(barrier, 0.0, arrival("sc2", 0, number)) == [(0, number)]
@@ -28,31 +28,33 @@ def test_each_barrier_opens_once_when_all_have_reached_it():
 
 
 def test_agents_are_outstanding_only_at_a_barrier_that_others_wait_at():
-    barrier, counts = Barrier(FORMATION.screen(0), 1.0), []
+    barrier, counts = BarrierServer(FORMATION.screen(0), 1.0), []
     for packet in (arrival("sc1", 0), arrival("sc2", 0), arrival("sc2", 0, 1), arrival("sc1", 0, 1)):
-        counts.append(barrier.outstanding())
+        counts.append(barrier.outstanding_arrivals())
         released(barrier, 0.0, packet)
-    assert [*counts, barrier.outstanding()] == [0, 1, 0, 1, 0]
+    assert [*counts, barrier.outstanding_arrivals()] == [0, 1, 0, 1, 0]
 
 
 def test_an_absent_agent_is_waited_for_once_and_its_outline_ages():
-    barrier = Barrier(FORMATION.screen(0), 1.0)
+    barrier = BarrierServer(FORMATION.screen(0), 1.0)
     released(barrier, 0.0, arrival("sc1", 0), arrival("sc2", 0))
     assert released(barrier, 1.0, arrival("sc1", 1)) == []
     assert 1.0 < barrier.deadline() < 1.5 and released(barrier, barrier.deadline()) == [(1, 0)]
     for step in range(2, 11):
         barrier.receive(arrival("sc1", step), float(step))
         (release,) = barrier.advance(float(step))
-        assert release.ages.tolist() == [0, step if step <= 8 else NO_OUTLINE]
+        assert release.ages.tolist() == [0, step if step <= 8 else NO_SPHERE]
     assert float(release.balls[3]) >= 1000.1 + math.dist(release.balls[:3].tolist(), [1000.1] * 3)
 
 
 def test_a_restarted_barrier_picks_up_where_the_agents_are():
-    assert released(Barrier(FORMATION.screen(0), 1.0), 9.0, arrival("sc1", 500), arrival("sc2", 500)) == [(500, 0)]
+    assert released(BarrierServer(FORMATION.screen(0), 1.0), 9.0, arrival("sc1", 500), arrival("sc2", 500)) == [
+        (500, 0)
+    ]
 
 
 def test_strangers_and_impossible_steps_are_refused_and_never_wedge_it():
-    barrier = Barrier(FORMATION.screen(0), 1.0)
+    barrier = BarrierServer(FORMATION.screen(0), 1.0)
     released(barrier, 0.0, arrival("sc1", 0), arrival("sc2", 0))
     assert "another run" in barrier.receive(arrival("sc1", 1, run_id=3), 0.1)
     assert "impossible" in barrier.receive(arrival("sc1", 10**9), 0.1)

@@ -8,8 +8,8 @@ import pytest
 from flights import HEAD_ON, flight, formation_of
 
 from budget_dmpc_ros.certificate.packets import OFF_PLAN, SYNC, Arrival, Budget, PostSolve, Shift
-from budget_dmpc_ros.protocol.barrier import Barrier
-from budget_dmpc_ros.protocol.implied import is_implied
+from budget_dmpc_ros.protocol.barrier_server import BarrierServer
+from budget_dmpc_ros.protocol.implied_packets import is_implied
 from budget_dmpc_ros.protocol.outbox import REQUEST_LIFETIME, Outbox
 from budget_dmpc_ros.protocol.transport import RECORDER, Envelope
 from budget_dmpc_ros.simulation.transport import InProcessTransport
@@ -82,7 +82,7 @@ def test_any_other_packet_is_not_implied(number, change):
 
 def release_for(agent, step, barrier):
     """Return the envelope of a release that went out at its deadline, with the arrival of that `agent` alone."""
-    sync = Barrier(SCREEN, window=1)
+    sync = BarrierServer(SCREEN, window=1)
     assert not sync.receive(arrival(agent, step, barrier, implied=True), 0)
     return Envelope((sync.advance(1)[barrier],))
 
@@ -95,11 +95,11 @@ def test_a_packet_is_sent_after_all_if_its_release_went_out_without_the_arrival(
     release = release_for(1, 1, barrier)
     sender.send(packets(0) + packets(1)[:barrier])
     if release_first:
-        sender.outbox.hear(release)
+        sender.outbox.observe(release)
     assert sender.send([packet]) == ([packet] if release_first else [])
-    sender.outbox.hear(release)
+    sender.outbox.observe(release)
     assert sender.send([]) == ([] if release_first else [packet])
-    sender.outbox.hear(release)
+    sender.outbox.observe(release)
     assert sender.send([]) == []
 
 
@@ -107,7 +107,7 @@ def test_a_packet_is_sent_after_all_if_its_release_went_out_without_the_arrival(
 def test_a_release_with_the_arrival_or_of_another_barrier_leaves_the_packet_withheld(agent, step, barrier):
     sender = Sender()
     sender.send([*packets(0), packets(1)[0]])
-    sender.outbox.hear(release_for(agent, step, barrier))
+    sender.outbox.observe(release_for(agent, step, barrier))
     assert sender.send([]) == []
 
 
@@ -152,7 +152,7 @@ def test_without_the_plan_before_nothing_is_made_up():
 def test_an_agent_that_asks_is_sent_what_it_has_missed_and_is_written_to_for_a_while():
     sender = Sender()
     assert sender.send([*packets(0), *packets(1), *packets(2)[:2]], listening=()) == []
-    sender.outbox.hear(Envelope((packets(2, agent=1)[0],), listening=True))
+    sender.outbox.observe(Envelope((packets(2, agent=1)[0],), listening=True))
     sender.outbox.flush(())
     assert sender.inboxes["sc2"] == [Envelope((packets(1)[2],), listening=False)]  # or neither would ever stop
     sender.send(packets(2)[2:], listening=())
@@ -164,7 +164,7 @@ def test_an_agent_that_asks_is_sent_what_it_has_missed_and_is_written_to_for_a_w
 def test_a_request_from_outside_the_run_is_ignored(change):
     sender = Sender()
     sender.send(packets(0), listening=())
-    sender.outbox.hear(Envelope((dataclasses.replace(packets(0, agent=1)[0], **change),), listening=True))
+    sender.outbox.observe(Envelope((dataclasses.replace(packets(0, agent=1)[0], **change),), listening=True))
     assert sender.send([], listening=()) == []
 
 

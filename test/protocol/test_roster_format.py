@@ -4,15 +4,20 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, flight, formation_of, scenario
 
-from budget_dmpc_ros.certificate.membership.distance import ANYWHERE, clear_until
-from budget_dmpc_ros.certificate.membership.neighbourhood import FEWEST
+from budget_dmpc_ros.certificate.membership.distance import ANYWHERE, prove_far_until
+from budget_dmpc_ros.certificate.membership.neighbourhood import MIN_LISTED_AGENTS
 from budget_dmpc_ros.certificate.membership.view import MembershipView
 from budget_dmpc_ros.certificate.packets import Release
 from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.planning.route_format import FIXED, FREE, STALLED
-from budget_dmpc_ros.protocol.roster_format import NO_OUTLINE, compress, excerpts, expand
+from budget_dmpc_ros.protocol.neighbour_table_format import (
+    NO_SPHERE,
+    decode_neighbour_table,
+    encode_spheres,
+    releases_by_agent,
+)
 
-SIZE = 2 * FEWEST
+SIZE = 2 * MIN_LISTED_AGENTS
 ROW = [[0, 3.0 * number, 0] for number in range(SIZE)]
 FORMATION = formation_of(scenario(ROW, ROW))
 TERMS = FORMATION.terms
@@ -21,7 +26,7 @@ TERMS = FORMATION.terms
 def release_of(seed=0):
     draw = np.random.default_rng(seed)
     outlines = np.hstack([draw.uniform(-15, 15, (SIZE, 3)), draw.exponential(0.7, (SIZE, 1)), np.zeros((SIZE, 3))])
-    ages, (balls, ends) = np.zeros(SIZE, np.uint8), compress(outlines)
+    ages, (balls, ends) = np.zeros(SIZE, np.uint8), encode_spheres(outlines)
     return Release(0, FORMATION.digest, "sync", 20, 0, ages, balls, ends, np.empty(0)), outlines
 
 
@@ -29,8 +34,10 @@ def test_a_relayed_outline_holds_the_shift_and_places_its_end_within_a_hundredth
     random = np.random.default_rng(0)
     shifts = random.normal(size=(60, 9, 13)) * np.logspace(-3, 2, 60)[:, None, None] + random.normal(size=(60, 1, 13))
     shifts[0] = shifts[0, 0]  # parked
-    balls, ends = compress(formation_of(HEAD_ON).vehicles[0].terminal.outline(shifts))
-    relayed = expand(Release(0, 0, "sync", 0, 0, np.zeros(60, np.uint8), balls, ends, np.empty(0))).outlines
+    balls, ends = encode_spheres(formation_of(HEAD_ON).vehicles[0].terminal.outline(shifts))
+    relayed = decode_neighbour_table(
+        Release(0, 0, "sync", 0, 0, np.zeros(60, np.uint8), balls, ends, np.empty(0))
+    ).bounding_spheres
     balls, ends = map(np.array, zip(*relayed.values(), strict=True))
     assert (norm(shifts[..., :3] - balls[:, None, :3]) <= balls[:, 3:]).all()
     assert (norm(shifts[:, -1, :3] - ends) <= 0.01 * balls[:, 3] + 1e-6).all()
@@ -39,18 +46,22 @@ def test_a_relayed_outline_holds_the_shift_and_places_its_end_within_a_hundredth
 @pytest.mark.parametrize("seed", range(5))
 def test_an_excerpt_proves_no_more_than_the_whole_roster_and_as_much_of_the_next_samples(seed):
     release, outlines = release_of(seed)
-    for agent, excerpt in enumerate(excerpts(TERMS, release)):
-        assert FORMATION.screen(0).objection(excerpt) == "" and FEWEST <= len(excerpt.members) < SIZE
+    for agent, excerpt in enumerate(releases_by_agent(TERMS, release)):
+        assert FORMATION.screen(0).objection(excerpt) == "" and MIN_LISTED_AGENTS <= len(excerpt.members) < SIZE
         rest = np.delete(outlines, excerpt.members, axis=0)
         assert (norm(rest[:, :3] - excerpt.clearing[:3]) - rest[:, 3] >= excerpt.clearing[3]).all()
-        part, whole = (clear_until(TERMS, 20, outlines[agent], expand(each)) for each in (excerpt, release))
-        assert all(min(whole.of(other), 23) <= part.of(other) <= whole.of(other) for other in range(SIZE))
+        part, whole = (
+            prove_far_until(TERMS, 20, outlines[agent], decode_neighbour_table(each)) for each in (excerpt, release)
+        )
+        assert all(
+            min(whole.step_of(other), 23) <= part.step_of(other) <= whole.step_of(other) for other in range(SIZE)
+        )
 
 
 def test_all_hear_of_one_that_is_silent_or_may_be_anywhere_and_that_one_hears_of_all():
     release, _ = release_of()
-    release.ages[[3, 4]], release.balls[4 * 5 + 3] = (1, NO_OUTLINE), ANYWHERE
-    for agent, excerpt in enumerate(excerpts(TERMS, release)):
+    release.ages[[3, 4]], release.balls[4 * 5 + 3] = (1, NO_SPHERE), ANYWHERE
+    for agent, excerpt in enumerate(releases_by_agent(TERMS, release)):
         assert excerpt is release if agent in (3, 4, 5) else {3, 4, 5} <= set(excerpt.members.tolist())
 
 
@@ -58,25 +69,27 @@ def test_the_agent_that_finds_routes_hears_of_all_while_any_are_wanted():
     release, _ = release_of()
     release.coordinator = 1
     release.progress = np.array([FIXED, FREE, STALLED] + [FREE] * (SIZE - 3), np.int16)
-    assert [excerpt is release for excerpt in excerpts(TERMS, release)[:3]] == [False, True, False]
+    assert [excerpt is release for excerpt in releases_by_agent(TERMS, release)[:3]] == [False, True, False]
 
 
 def test_an_agent_refuses_an_excerpt_that_leaves_it_out():
-    excerpt = excerpts(TERMS, release_of()[0])[0]
+    excerpt = releases_by_agent(TERMS, release_of()[0])[0]
     stranger = next(agent for agent in range(SIZE) if agent not in excerpt.members)
-    assert [MembershipView(TERMS, agent).objection(expand(excerpt)) for agent in (0, stranger)] == [
+    assert [
+        MembershipView(TERMS, agent).refusal_reason(decode_neighbour_table(excerpt)) for agent in (0, stranger)
+    ] == [
         "",
         "it leaves this agent out",
     ]
 
 
-ONLOOKERS = [[side, 2 + 0.9 * (n // 5), 0.9 * (n % 5)] for side in (-8.4, 8.4) for n in range(FEWEST)]
+ONLOOKERS = [[side, 2 + 0.9 * (n // 5), 0.9 * (n % 5)] for side in (-8.4, 8.4) for n in range(MIN_LISTED_AGENTS)]
 CROSSING = scenario([[-9, 0, 0], [9, 0, 0], *ONLOOKERS], [[9, 0, 0], [-9, 0, 0], *ONLOOKERS])
 
 
 def test_two_that_have_never_heard_of_each_other_meet_and_pass():
     def unknown(fleet):
-        assert 1 not in fleet.agents[0].negotiator.membership.roster.outlines
+        assert 1 not in fleet.agents[0].negotiator.membership.neighbour_table.bounding_spheres
 
     run = flight(CROSSING, "steps=75", prepare=unknown)
     assert run.summary["certified"] and any(1 in frame.statuses[0].neighbours for frame in run.frames[:-1])
@@ -87,7 +100,7 @@ def test_a_fleet_that_hears_excerpts_writes_off_the_dead_and_goes_on():
     run = flight(CROSSING, "steps=16", "plant.on_silence=follow", "faults.crashes=[{node: sc2, time: 0.7}]")
     last = run.frames[-2].statuses
     assert all(status.written_off.tolist() == [1] and status.certified for status in last.values())
-    assert len(last) == 2 * FEWEST + 1 and last[0].source == "optimiser"
+    assert len(last) == 2 * MIN_LISTED_AGENTS + 1 and last[0].source == "optimiser"
 
 
 def test_a_distant_agent_that_never_starts_does_not_stop_the_others():

@@ -17,9 +17,9 @@ from budget_dmpc_ros.analysis.audit import audit
 from budget_dmpc_ros.certificate.packets import Budget, Status
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.protocol import codec
+from budget_dmpc_ros.record.committed_file import CommittedFile
 from budget_dmpc_ros.record.folder import BAG, COLUMNS, SCENARIO, STATES, SUMMARY, RunFolder, RunWriter, create_folder
-from budget_dmpc_ros.record.spool import Spool
-from budget_dmpc_ros.record.tally import tally_of
+from budget_dmpc_ros.record.statistics import statistics_for
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.fleet import Fleet
@@ -139,7 +139,7 @@ def test_a_full_disk_stops_the_run_and_keeps_what_was_written(tmp_path):
 
 def test_a_spool_shows_only_whole_commits(tmp_path):
     path = tmp_path / "file"
-    spool = Spool(path, b"END")
+    spool = CommittedFile(path, b"END")
     spool.write(b"one")
     spool.flush()
     assert (path.read_bytes(), spool.tell()) == (b"", 3)
@@ -222,7 +222,7 @@ def disown(frames):
     ],
 )
 def test_each_check_of_the_tally_fires(run, change, failure):
-    frames, tally = list(run.frames()), tally_of(run.formation)
+    frames, tally = list(run.frames()), statistics_for(run.formation)
     change(frames)
     for frame in frames:
         tally.add(frame)

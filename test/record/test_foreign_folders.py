@@ -11,7 +11,7 @@ import pytest
 from flights import HEAD_ON
 
 import budget_dmpc_ros as dmpc
-from budget_dmpc_ros.analysis.report.history import History
+from budget_dmpc_ros.analysis.report.history import RunHistory
 from budget_dmpc_ros.cli.main import main
 
 PLUGIN = """
@@ -85,9 +85,9 @@ def test_the_report_keeps_a_stored_failure_of_a_constraint_that_it_cannot_check(
     folder = sent(tmp_path, CONSTRAINT)
     failed = {"certified": False, "certified_steps": 2, "failures": ["step 2, sc1: broke sent_plugin:Level"]}
     (folder / "summary.json").write_text(json.dumps(dmpc.load_run(folder).summary | failed))
-    history = History(folder)
+    history = RunHistory(folder)
     assert {key: history.summary[key] for key in failed} == failed
-    assert history.doubts == []
+    assert history.record_problems == []
 
 
 def test_the_audit_needs_no_budget_rule(plugins, tmp_path):

@@ -9,9 +9,9 @@ from flights import flight, formation_of, scenario
 from scipy.spatial.transform import Rotation
 
 import budget_dmpc_ros as dmpc
-from budget_dmpc_ros.analysis.report.history import History
-from budget_dmpc_ros.record.console import Console
-from budget_dmpc_ros.record.tally import tally_of
+from budget_dmpc_ros.analysis.report.history import RunHistory
+from budget_dmpc_ros.record.console import ProgressPrinter
+from budget_dmpc_ros.record.statistics import statistics_for
 
 LOOK_ERROR = Path(__file__).parents[1] / "data" / "safety" / "look_error.yaml"
 
@@ -26,7 +26,7 @@ def test_the_final_attitude_error_on_an_orbit_is_the_last_pointing_error(tmp_pat
     errors = [pointing_error(state, -state[:3]) for state in run.states[:, 0]]
     assert errors[-1] < 1e-4
     assert run.summary["final_attitude_error"] == pytest.approx(errors[-1], abs=1e-12)
-    assert History(tmp_path).series["goal_angle"][:, 0] == pytest.approx(errors, abs=1e-12)
+    assert RunHistory(tmp_path).series["goal_angle"][:, 0] == pytest.approx(errors, abs=1e-12)
 
 
 @pytest.mark.parametrize("planar", [False, True])
@@ -51,8 +51,8 @@ def test_progress_on_a_real_orbit_compares_states_and_goals_in_one_frame(capsys)
     source = scenario([place], [place], steps=1, world={"orbit": {"altitude": 550e3}}, controller={"sample_time": 300})
     formation = formation_of(source)
     first = flight(source).frames[0]
-    tally = tally_of(formation)
+    tally = statistics_for(formation)
     tally.add(first)
-    Console(formation.terms.coupling, formation.timetable).progress(first, tally)
+    ProgressPrinter(formation.terms.coupling, formation.timetable).progress(first, tally)
     assert first.states[0, 0] < -200
     assert float(re.search(r"furthest (\S+) m", capsys.readouterr().out)[1]) < 1e-6

@@ -1,6 +1,6 @@
 from flights import HEAD_ON, flight
 
-from budget_dmpc_ros.protocol.timing import Waits
+from budget_dmpc_ros.protocol.timing import BarrierDeadlines
 
 
 def test_a_sample_counts_once_however_many_agents_miss_packets_in_it():
@@ -10,12 +10,12 @@ def test_a_sample_counts_once_however_many_agents_miss_packets_in_it():
 
 
 def test_rounds_that_a_simulated_plant_waits_for_are_late_but_miss_no_deadline(monkeypatch):
-    go_on = Waits.go_on
+    go_on = BarrierDeadlines.pass_barrier
 
     def after_the_next_state_has_come(waits, missing):
-        waits.overran()
+        waits.note_sample_due()
         go_on(waits, missing)
 
-    monkeypatch.setattr(Waits, "go_on", after_the_next_state_has_come)
+    monkeypatch.setattr(BarrierDeadlines, "go_on", after_the_next_state_has_come)
     summary = flight(HEAD_ON, "steps=4").summary
     assert (summary["missed_packets"], summary["missed_deadlines"], summary["late_rounds"]) == (0, 0, 2 * 4)

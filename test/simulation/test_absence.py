@@ -8,9 +8,9 @@ from analysis.audit.records import record
 from flights import HEAD_ON, flight, scenario
 
 from budget_dmpc_ros import BudgetDmpcError, audit, load_scenario
-from budget_dmpc_ros.certificate.hold import PAUSED, UNLEASED
+from budget_dmpc_ros.certificate.hold import BETWEEN_REPLANS, NO_LEASE
 from budget_dmpc_ros.certificate.packets import Release
-from budget_dmpc_ros.scenario.checking.advice import advice
+from budget_dmpc_ros.scenario.checking.advice import scenario_warnings
 from budget_dmpc_ros.scenario.formation import Formation
 from trials.faults.deaths import ON_SILENCE, death_scenario, fly_death
 
@@ -35,7 +35,7 @@ def test_latency_costs_time_by_degrees_and_is_measured(samples, most):
     quick, slow = (flight(SWAP, "controller.sample_time=0.1", f"faults.latency={0.1 * n}") for n in (0, samples))
     assert slow.check_arrived().summary["arrival_time"] <= most * quick.summary["arrival_time"]
     assert slow.statuses[-1].latency == pytest.approx(0.1 * samples) and quick.statuses[-1].latency == 0
-    assert any(status.held == PAUSED for status in slow.statuses) == (samples >= 1)
+    assert any(status.held == BETWEEN_REPLANS for status in slow.statuses) == (samples >= 1)
 
 
 def test_the_record_of_a_slow_radio_passes_its_audit(tmp_path):
@@ -55,7 +55,7 @@ def test_understudies_step_down_when_it_is_back():
     flight(
         SWAP,
         dies("sync", 1, 1),
-        each=lambda fleet, _: active.append([agent.reception.understudy.active for agent in fleet.agents]),
+        each=lambda fleet, _: active.append([agent.receiver.failover.active for agent in fleet.agents]),
     ).check_arrived()
     assert all(active[10]) and not np.any(active[:8]) and not np.any(active[22:])
 
@@ -211,7 +211,7 @@ def test_in_an_even_split_nobody_does():
     run = flight(
         scenario(places, np.add(places, [0, 0, 5]), steps=30), "faults.partitions=[{nodes: [sc1, sc2], time: 1}]"
     )
-    assert run.frames[8].statuses[0].held == UNLEASED and run.summary["certified"]
+    assert run.frames[8].statuses[0].held == NO_LEASE and run.summary["certified"]
     assert all(status.held and not status.written_off.size for status in run.statuses if status.step >= 8)
 
 
@@ -235,5 +235,5 @@ def test_two_that_pass_through_each_other_between_samples_are_not_certified_and_
     summary = flight(source, *long).summary
     assert not summary["certified"] and summary["failures"] == ["step 1, sc1: broke min_distance to sc2 by 0.7"]
     assert [own["certified_steps"] for own in summary["agents"].values()] == [summary["steps"] - 1] * 2
-    assert "in one sample" in advice(Formation(load_scenario(source, long)))[0]
-    assert not any("in one sample" in line for line in advice(Formation(load_scenario("main_adaptive"))))
+    assert "in one sample" in scenario_warnings(Formation(load_scenario(source, long)))[0]
+    assert not any("in one sample" in line for line in scenario_warnings(Formation(load_scenario("main_adaptive"))))

@@ -17,7 +17,7 @@ from budget_dmpc_ros.cli.campaign import split_values
 from budget_dmpc_ros.cli.main import main
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.simulation import campaign
-from budget_dmpc_ros.simulation.campaign import JOURNAL, TABLE, Case, Journal, Workers, badness, run_campaign
+from budget_dmpc_ros.simulation.campaign import JOURNAL, TABLE, Case, Journal, Workers, run_campaign, severity
 
 PAIR = {
     "steps": 3,
@@ -117,7 +117,7 @@ def test_the_order_of_badness():
         {"outcome": "not certified", "certified_steps": 2},
         {"outcome": "not certified", "certified_steps": 1},
     ]
-    ranks = [badness(sound | change) for change in changes]
+    ranks = [severity(sound | change) for change in changes]
     assert ranks == sorted(set(ranks))
 
 

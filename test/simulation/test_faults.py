@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, flight, formation_of, scenario
 
-from budget_dmpc_ros.simulation.faults import Link
+from budget_dmpc_ros.simulation.network_faults import FaultyLink
 
 NOISY = "plant={model: continuous, mass_error: 0.1, noise: {position: 0.001, attitude: 0.002, acceleration: 0.01}}"
 
@@ -16,14 +16,14 @@ def test_a_link_loses_delays_and_repeats_as_told_and_is_seeded():
     first, second = (
         [link.delays("sc2", 10) for _ in range(4000)]
         for link in (
-            Link("sc1", formation.scenario.faults, formation.timetable, seed=0),
-            Link("sc1", formation.scenario.faults, formation.timetable, seed=0),
+            FaultyLink("sc1", formation.scenario.faults, formation.timetable, seed=0),
+            FaultyLink("sc1", formation.scenario.faults, formation.timetable, seed=0),
         )
     )
     assert first == second
     assert np.bincount(list(map(len, first))) / 4000 == pytest.approx([0.2, 0.72, 0.08], abs=0.02)
     assert 0.29 < max(max(delays, default=0) for delays in first) <= 0.3
-    assert Link("sc1", formation.scenario.faults, formation.timetable, seed=0).delays("sc2", 9) == (0.0,)
+    assert FaultyLink("sc1", formation.scenario.faults, formation.timetable, seed=0).delays("sc2", 9) == (0.0,)
 
 
 def test_swap6_arrives_at_20_percent_loss():

@@ -7,7 +7,7 @@ from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.scenario.checking.advice import advice
+from budget_dmpc_ros.scenario.checking.advice import scenario_warnings
 
 TRIANGLE = np.array([[1.0, 0, 0], [-0.5, 0.866, 0], [-0.5, -0.866, 0]])
 
@@ -139,18 +139,18 @@ def test_a_long_hold_does_not_drift():
 
 
 def test_a_graph_that_leaves_out_a_pair_says_so():
-    assert "9 pair(s) unprotected" in advice(formation_of("swap6", "coupling.graph=ring"))[0]
-    assert "sc1 and sc4" in advice(formation_of("swap6", "coupling.graph=ring"))[0]
-    assert not advice(formation_of("swap6")) and not advice(formation_of("six_agents"))
+    assert "9 pair(s) unprotected" in scenario_warnings(formation_of("swap6", "coupling.graph=ring"))[0]
+    assert "sc1 and sc4" in scenario_warnings(formation_of("swap6", "coupling.graph=ring"))[0]
+    assert not scenario_warnings(formation_of("swap6")) and not scenario_warnings(formation_of("six_agents"))
 
 
 def test_settings_that_will_crawl_are_pointed_out():
     heavy = scenario(
         [[0, 0, 0]], [{"position": [0, 0, 0], "orientation_rpy_deg": [0, 0, 90]}], vehicle={"max_torque": 2e-4}
     )
-    assert "lengthen controller.sample_time" in advice(formation_of(heavy))[0]
-    assert not advice(formation_of(heavy, "controller.sample_time=3"))
-    assert "only shrinks" in advice(formation_of("swap6", "controller.budget.rule=adaptive"))[0]
+    assert "lengthen controller.sample_time" in scenario_warnings(formation_of(heavy))[0]
+    assert not scenario_warnings(formation_of(heavy, "controller.sample_time=3"))
+    assert "only shrinks" in scenario_warnings(formation_of("swap6", "controller.budget.rule=adaptive"))[0]
 
 
 def test_a_collision_of_an_unprotected_pair_is_not_certified():

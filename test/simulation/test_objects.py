@@ -7,7 +7,7 @@ from flights import flight, scenario
 
 from budget_dmpc_ros import BudgetDmpcError, audit, load_run, load_scenario
 from budget_dmpc_ros.certificate.packets import PostSolve, Status, Truth
-from budget_dmpc_ros.planning.evasion.evader import Evader
+from budget_dmpc_ros.planning.evasion.monitor import EvasionMonitor
 from budget_dmpc_ros.record.folder import OBJECTS
 
 PLANTS = (
@@ -52,7 +52,7 @@ NO_SOLVES = f"faults.reject_solver_at={list(range(40))}"
 
 
 def test_an_object_that_is_not_dodged_fails_the_step_before_it_hits(tmp_path, monkeypatch):
-    monkeypatch.setattr(Evader, "evasion", lambda *_: None)
+    monkeypatch.setattr(EvasionMonitor, "evasion", lambda *_: None)
     source = with_object([0, 0, 0], [0, 0, 0], [0, -4, 0], [0, 1.5, 0])
     result = audit(record(tmp_path, source, NO_SOLVES, "steps=18"))
     summary = load_run(tmp_path).summary

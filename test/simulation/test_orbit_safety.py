@@ -7,9 +7,9 @@ import pytest
 from flights import flight, formation_of, scenario
 
 from budget_dmpc_ros import load_scenario
-from budget_dmpc_ros.certificate.orbit.passive import passive_breaches
+from budget_dmpc_ros.certificate.orbit.passive_safety import passive_safety_violations
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.scenario.checking.advice import advice
+from budget_dmpc_ros.scenario.checking.advice import scenario_warnings
 from budget_dmpc_ros.scenario.checking.validation import validate
 from budget_dmpc_ros.simulation.plants.factory import make_plant
 from trials.references.hill import ThrustLoss, free_flight
@@ -42,14 +42,14 @@ def test_without_a_command_or_a_trajectory_a_vehicle_between_orbits_stops_only_i
         free_flight(formation.starts, [formation.sample_time], MEAN_MOTION)[0], abs=1e-9
     )
     assert plant.states[1, 10:] == pytest.approx(0, abs=1e-12)
-    assert any("stops only a vehicle's turning" in line for line in advice(formation)) == (rule == "brake")
+    assert any("stops only a vehicle's turning" in line for line in scenario_warnings(formation)) == (rule == "brake")
 
 
 def test_an_external_vehicle_that_brakes_is_refused_passive_safety_and_warned_without():
     external = "plant={model: external, on_silence: brake, noise: {position: 0.01, acceleration: 1.0e-8}}", "faults={}"
     with pytest.raises(ScenarioError, match=r"on_silence: .* voids coupling\.passive_safety"):
         load_scenario(BRAKE, external)
-    lines = advice(formation_of(BRAKE, *external, "coupling.passive_safety=null"))
+    lines = scenario_warnings(formation_of(BRAKE, *external, "coupling.passive_safety=null"))
     assert any(line.startswith("warning: a vehicle that brakes between orbits") for line in lines)
 
 
@@ -153,14 +153,14 @@ def test_a_true_burn_in_mid_roll_breaks_passive_safety():
     commands = np.zeros((3, 6))
     commands[0, 2] = 0.11 / 60
     before = formation.starts.copy()
-    assert not passive_breaches(
-        formation.terms.passive, formation.terms.distances, before, dynamics.step(before, commands)
+    assert not passive_safety_violations(
+        formation.terms.passive_safety, formation.terms.distances, before, dynamics.step(before, commands)
     )
     before[0, 10] = 0.24 / 60
     assert [
         pair[:2]
-        for pair in passive_breaches(
-            formation.terms.passive, formation.terms.distances, before, dynamics.step(before, commands)
+        for pair in passive_safety_violations(
+            formation.terms.passive_safety, formation.terms.distances, before, dynamics.step(before, commands)
         )
     ] == [(0, 1)]
 

@@ -4,7 +4,7 @@ import pytest
 from flights import formation_of, scenario
 
 from budget_dmpc_ros import audit, load_scenario, simulate
-from budget_dmpc_ros.certificate.ball import Ball
+from budget_dmpc_ros.certificate.ball import BallBudget
 
 STARTS = [[-0.6, 0, 0], [0.6, 0, 0]]
 PARTING = scenario(STARTS, [[-1, 0, 0], [1, 0, 0]], coupling={"max_distance": 2.05})
@@ -23,7 +23,7 @@ def test_goals_within_two_budgets_of_a_limit_are_reached_though_every_budget_is_
 
 def test_the_audit_names_a_budget_above_the_share_of_the_cap_that_neighbours_count_on(monkeypatch, tmp_path):
     with monkeypatch.context() as patch:
-        patch.setattr(Ball, "grant", lambda self, request, cap: min(self.maximum, 0.8 * cap))
+        patch.setattr(BallBudget, "grant", lambda self, request, cap: min(self.maximum, 0.8 * cap))
         simulate(load_scenario(CLOSING, ["steps=12"]), out=tmp_path)
     assert "cap" in audit(tmp_path).counts
 

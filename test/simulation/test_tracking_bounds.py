@@ -9,9 +9,9 @@ from flights import flight, formation_of, scenario
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import error as state_error
-from budget_dmpc_ros.scenario.checking.advice import advice
+from budget_dmpc_ros.scenario.checking.advice import scenario_warnings
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.problem.truth import agent_model
+from budget_dmpc_ros.scenario.problem.true_constraints import agent_path_model
 
 CASES = Path(__file__).parents[1] / "data" / "safety"
 TURNED = {"position": [3, 3, 3], "orientation_rpy_deg": [100, -40, 150]}
@@ -103,7 +103,7 @@ def test_states_that_a_lab_predicts_over_its_delay_are_within_the_errors_that_th
     lab = "plant={model: continuous, sensor_rate: 30, mass_error: 0.1, inertia_error: 0.1}", f"plant.noise={noise}"
 
     def assumed(*overrides):
-        model = agent_model(load_scenario(DIAGONAL, [*lab, *overrides]), estimated=True)
+        model = agent_path_model(load_scenario(DIAGONAL, [*lab, *overrides]), estimated=True)
         return np.array(
             [model.position_error, model.velocity_error, model.turning.attitude_error, model.turning.rate_error]
         )
@@ -117,8 +117,11 @@ def test_states_that_a_lab_predicts_over_its_delay_are_within_the_errors_that_th
 
 def test_a_format_1_run_is_judged_with_the_room_that_its_agents_left_for_a_prediction():
     late = load_scenario(CASES / "command_delay.yaml")
-    assert min(Formation(late).terms.tracking.unforeseen) > 0
-    assert Formation(late.as_recorded(late.model_copy(update={"format": 1}))).terms.tracking.unforeseen == (0, 0)
+    assert min(Formation(late).problem.tracking.prediction_error) > 0
+    assert Formation(late.as_recorded(late.model_copy(update={"format": 1}))).problem.tracking.prediction_error == (
+        0,
+        0,
+    )
 
 
 def test_a_start_is_refused_if_no_plan_can_keep_the_margin_for_the_sighting_of_an_object():
@@ -132,6 +135,8 @@ def test_a_start_is_refused_if_no_plan_can_keep_the_margin_for_the_sighting_of_a
 def test_a_start_inside_the_margin_of_an_object_at_rest_is_warned_of_and_backs_away():
     rock = {"name": "rock", "start": {"position": [0.71, 0, 0]}, "max_acceleration": 0.5}
     near = scenario([[0, 0, 0]], [[-2, 0, 0]], objects=[rock], steps=12, world={"mean_motion": 0})
-    assert any(line.startswith("warning: the first steps are uncertified") for line in advice(formation_of(near)))
+    assert any(
+        line.startswith("warning: the first steps are uncertified") for line in scenario_warnings(formation_of(near))
+    )
     statuses = flight(near).statuses
     assert not statuses[1].certified and statuses[-1].certified

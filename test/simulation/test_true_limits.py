@@ -9,7 +9,7 @@ import yaml
 from flights import flight, formation_of, scenario
 
 from budget_dmpc_ros import audit, load_scenario, simulate
-from budget_dmpc_ros.scenario.checking.advice import advice
+from budget_dmpc_ros.scenario.checking.advice import scenario_warnings
 from budget_dmpc_ros.scenario.formation import Formation
 
 CASES = Path(__file__).parents[1] / "data" / "safety"
@@ -41,8 +41,10 @@ def test_just_the_steps_in_which_the_true_rate_is_too_high_are_uncertified():
 
 
 def test_a_rate_limit_that_the_noise_exceeds_is_warned_of():
-    assert any("max_angular_rate" in line for line in advice(formation_of(CASES / "true_rate.yaml")))
-    assert not any("max_angular_rate" in line for line in advice(formation_of(SLEW, "plant.inertia_error=0.1")))
+    assert any("max_angular_rate" in line for line in scenario_warnings(formation_of(CASES / "true_rate.yaml")))
+    assert not any(
+        "max_angular_rate" in line for line in scenario_warnings(formation_of(SLEW, "plant.inertia_error=0.1"))
+    )
 
 
 def test_certified_steps_do_not_depend_on_the_order_of_the_agents():
@@ -87,14 +89,14 @@ def test_the_range_keeps_both_bends_or_half_the_room(limit, margin):
     places = [[0, 0, 0], [2, 0, 0]]
     source = scenario(places, places, world={"mean_motion": 0}, controller={"sample_time": 1})
     terms = formation_of(source, f"coupling.max_distance={limit}").terms
-    assert terms.coupling.further[0].margin == pytest.approx(margin, abs=1e-4)
+    assert terms.coupling.further_edges[0].margin == pytest.approx(margin, abs=1e-4)
 
 
 def test_a_stored_run_of_format_1_is_held_to_the_plan_limits_under_which_it_flew():
     settings = load_scenario(SLEW, ["plant.inertia_error=0.1"])
-    terms = Formation(settings.as_recorded(settings.model_copy(update={"format": 1}))).terms
-    assert Formation(settings).terms.limits[0].max_rate < terms.limits[0].max_rate == 0.3
-    assert [constraint.top_rate for constraint in terms.reality.constraints[0]] == [0.3]
+    terms = Formation(settings.as_recorded(settings.model_copy(update={"format": 1}))).problem
+    assert Formation(settings).problem.limits[0].rate_limit < terms.limits[0].rate_limit == 0.3
+    assert [constraint.rate_limit for constraint in terms.true_constraints.constraints[0]] == [0.3]
 
 
 def test_a_stuck_thruster_whose_force_averages_out_on_a_spinning_body_still_counts():

@@ -6,9 +6,9 @@ from analysis.audit.records import add, altered, found, record
 from flights import HEAD_ON, flight, formation_of, scenario
 
 from budget_dmpc_ros import BudgetDmpcError, audit, load_scenario
-from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import PostSolve, Truth
-from budget_dmpc_ros.certificate.true_path.truth import Violation
+from budget_dmpc_ros.certificate.step_record import StepRecord
+from budget_dmpc_ros.certificate.true_path.true_constraints import Violation
 
 ALONE = scenario([[0, -3, 0]], [[0, 3, 0]], world={"mean_motion": 0})
 NOISY = "plant={model: continuous, mass_error: 0.1, noise: {position: 0.001, acceleration: 0.01}}"
@@ -54,10 +54,12 @@ def test_a_body_keeps_inside_the_box_between_samples_too():
     settings = "world.box=[1, 5, 1]", "vehicle={radius: 0.2, max_acceleration: 0.5}", "controller.sample_time=1"
     with pytest.raises(BudgetDmpcError, match="box"):
         flight(ALONE, *settings, "agents.0.start={position: [0.75, 0, 0], velocity: [0.2, 0, 0]}")
-    reality, ends = formation_of(ALONE, *settings).terms.reality, np.zeros((2, 1, 13))
+    reality, ends = formation_of(ALONE, *settings).terms.true_constraints, np.zeros((2, 1, 13))
     ends[..., 0], ends[:, 0, 3] = 0.78, [0.2, -0.2]
     ends[..., 9] = 1
-    assert reality.violations(Frame(0, ends[0]), Frame(1, ends[1])) == [Violation(0, "box", pytest.approx(0.03))]
+    assert reality.violations(StepRecord(0, ends[0]), StepRecord(1, ends[1])) == [
+        Violation(0, "box", pytest.approx(0.03))
+    ]
 
 
 @pytest.mark.parametrize("plant", ["plant.model=nominal", NOISY])

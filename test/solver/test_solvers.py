@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, flight, formation_of, problems_of, scenario
 
-from budget_dmpc_ros.certificate.acceptance import rolled_out
-from budget_dmpc_ros.model.actuators.box import BodyBox
+from budget_dmpc_ros.certificate.acceptance import roll_out_inputs
+from budget_dmpc_ros.model.actuators.box import BodyBoxActuator
 from budget_dmpc_ros.solver.attempt import admissible_plan
-from budget_dmpc_ros.solver.joint import Joint
-from budget_dmpc_ros.solver.kernel import Kernel, library
-from budget_dmpc_ros.solver.parts import Rotation, Translation
+from budget_dmpc_ros.solver.joint import JointProgram
+from budget_dmpc_ros.solver.kernel import KernelSolver, kernel_entry_point
 from budget_dmpc_ros.solver.sensitivity import AttitudeSensitivity
 from budget_dmpc_ros.solver.solvers import GaussNewton, Slsqp
+from budget_dmpc_ros.solver.subproblems import RotationSubproblem, TranslationSubproblem
 
 CASES = {
     "main": ("main_adaptive", "steps=3"),
@@ -33,7 +33,7 @@ def problems(case):
 
 def joint(problem):
     sensitivity = AttitudeSensitivity(problem.limits.dynamics, problem.limits.horizon)
-    return Joint(problem, Translation(problem), Rotation(problem, sensitivity))
+    return JointProgram(problem, TranslationSubproblem(problem), RotationSubproblem(problem, sensitivity))
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -54,14 +54,14 @@ def test_derivatives_match_finite_differences(case):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_kernel_and_the_sqp_reach_the_cost_of_slsqp(case):
-    assert library(), "the compiled kernel is not installed"
+    assert kernel_entry_point(), "the compiled kernel is not installed"
     settings = formation_of(*CASES[case]).solver_settings
     for found in problems(case):
         problem, limits, weights = found._replace(moving=(True, True)), found.limits, found.objective.weights
-        kernel = Kernel(limits, weights, settings.iterations)
+        kernel = KernelSolver(limits, weights, settings.iterations)
         if case == "active terminal set":
             kernel = GaussNewton(limits, weights, settings)
-        best = rolled_out(limits, problem.shift.states[0], Slsqp(limits, settings)(problem).inputs)
+        best = roll_out_inputs(limits, problem.shift.states[0], Slsqp(limits, settings)(problem).inputs)
         for solver in (kernel, GaussNewton(limits, weights, settings, compiled=False)):
             plan = admissible_plan(problem, solver(problem).inputs)
             assert plan and problem.objective.value(*plan) == pytest.approx(problem.objective.value(*best), rel=1e-3)
@@ -107,11 +107,11 @@ def test_a_start_at_the_goal(terminal):
 
 def test_the_sqp_uses_all_of_a_set_that_is_no_box_and_the_kernel_keeps_to_the_box_inside():
     problem = problems("planes and slews")[0]._replace(moving=(True, False))
-    actuator = BodyBox(1.0, np.repeat([0.02, 0.95], 3))
+    actuator = BodyBoxActuator(1.0, np.repeat([0.02, 0.95], 3))
     limits = dataclasses.replace(problem.limits, actuator=actuator)
     problem = problem._replace(allowance=problem.allowance._replace(limits=limits))
     settings = formation_of(*CASES["planes and slews"]).solver_settings
-    boxed = Kernel(limits, problem.objective.weights, settings.iterations)(problem).inputs
+    boxed = KernelSolver(limits, problem.objective.weights, settings.iterations)(problem).inputs
     whole = GaussNewton(limits, problem.objective.weights, settings, compiled=False)(problem).inputs
     assert (np.abs(boxed) <= actuator.inner_box + 1e-9).all()
     assert (np.abs(whole) > 1.2 * actuator.inner_box).any()

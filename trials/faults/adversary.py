@@ -8,17 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from budget_dmpc_ros import BudgetContext, BudgetRule
-from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.packets import rows
+from budget_dmpc_ros.certificate.packets import state_rows
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.proposers.mpc import MpcProposer
-from budget_dmpc_ros.planning.proposers.steering import Steering
+from budget_dmpc_ros.planning.proposers.steering import SteeringGuidance
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.simulation.faults import Link
 from budget_dmpc_ros.simulation.fleet import Fleet
+from budget_dmpc_ros.simulation.network_faults import FaultyLink
 from trials.references.distances import pairwise_closest_approach
 from trials.scenarios.files import ScenarioFile, agents_between
 from trials.scenarios.fleets import MIN_DISTANCE
@@ -104,18 +104,18 @@ class AdversarialFlight:
         self.new_plans_after_write_off += sum(status.written_off.size > 0 for status in replanned)
         return self._failed_checks(frame) + self._plan_violations(frame) + self._path_violations(frame)
 
-    def _failed_checks(self, frame: Frame) -> list[str]:
+    def _failed_checks(self, frame: StepRecord) -> list[str]:
         """Until an agent dies, every agent must certify every step."""
         if self.an_agent_died:
             return []
         return [f"{status.sender}: {failure}" for status in frame.statuses.values() for failure in status.failures]
 
-    def _plan_violations(self, frame: Frame) -> list[str]:
+    def _plan_violations(self, frame: StepRecord) -> list[str]:
         """Plans must be apart. Once an agent has died, that is asked only of those that claim a certificate."""
         agents = [agent for agent, status in frame.statuses.items() if status.certified or not self.an_agent_died]
         if len(agents) < 2:
             return []
-        plans = np.array([rows(frame.plans[agent].states)[:, :3] for agent in agents])
+        plans = np.array([state_rows(frame.plans[agent].states)[:, :3] for agent in agents])
         distances = pairwise_closest_approach(plans)
         if distances.min() >= MIN_DISTANCE:
             return []
@@ -123,12 +123,12 @@ class AdversarialFlight:
         names = " and ".join(self.formation.names[agents[row]] for row in pair)
         return [f"step {frame.step}: the plans of {names} come to {distances.min():.4f} m"]
 
-    def _path_violations(self, frame: Frame) -> list[str]:
+    def _path_violations(self, frame: StepRecord) -> list[str]:
         """Vehicles must be apart, unless a dead agent's vehicle does not follow its last plan."""
-        paths = self.formation.terms.reality.paths(frame.states, self.fleet.plant.states)
+        paths = self.formation.problem.true_constraints.paths(frame.states, self.fleet.plant.states)
         distance = float(pairwise_closest_approach(paths).min())
         self.closest = min(self.closest, distance)
-        is_guaranteed = self.fleet.world.follows or not self.an_agent_died
+        is_guaranteed = self.fleet.world.follows_trajectories or not self.an_agent_died
         if is_guaranteed and distance < MIN_DISTANCE:
             return [f"step {frame.step}: two vehicles come to {distance:.4f} m"]
         return []
@@ -156,10 +156,10 @@ def _ram_towards(agent: Agent, state: Array) -> None:
     proposer = agent.negotiator.proposer
     assert isinstance(proposer, MpcProposer)
     guidance = proposer.guidance
-    assert isinstance(guidance, Steering)
-    proposer.budgeter.rule = ErraticBudget()
+    assert isinstance(guidance, SteeringGuidance)
+    proposer.budget_requester.rule = ErraticBudget()
     aim = at_rest(np.concatenate([state[:3], guidance.goal_state[POSE][3:]]))
-    guidance.lead = lambda _: (aim, None)  # type: ignore[method-assign,assignment]
+    guidance.lead_target = lambda _: (aim, None)  # type: ignore[method-assign,assignment]
 
 
 class _Network:
@@ -181,7 +181,7 @@ class _Network:
         return [samples * self._sample_time for samples in delivery]
 
 
-class _FaultyLink(Link):
+class _FaultyLink(FaultyLink):
     """One node's end of a `_Network`."""
 
     def __init__(self, network: _Network, node: str) -> None:

@@ -71,9 +71,9 @@ def fly_death(scenario: ScenarioFile) -> DeathOutcome:
     certified = True
     evaded = False
     settled_steps = 0
-    while settled_steps < SETTLING_HORIZONS * formation.terms.horizon and fleet.plant.step < MAX_STEPS:
+    while settled_steps < SETTLING_HORIZONS * formation.problem.horizon and fleet.plant.step < MAX_STEPS:
         frame = fleet.sample()
-        paths = formation.terms.reality.paths(frame.states, fleet.plant.states)
+        paths = formation.problem.true_constraints.paths(frame.states, fleet.plant.states)
         closest = np.minimum(closest, pairwise_closest_approach(paths))
         statuses = [frame.statuses[agent] for agent in living]
         certified &= all(status.certified for status in statuses)

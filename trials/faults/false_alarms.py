@@ -11,12 +11,12 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import ACCELERATION, INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.pilot.estimation.frames import Frames
+from budget_dmpc_ros.model.vehicle import VehicleModel
+from budget_dmpc_ros.pilot.estimation.frames import FrameResolver
 from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_tracker
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.simulation.world import World
+from budget_dmpc_ros.simulation.world import SimulatedWorld
 from trials.scenarios.files import ScenarioFile
 
 
@@ -102,7 +102,7 @@ def _orbit_settings(kind: FleetKind, random: np.random.Generator) -> ScenarioFil
     }
 
 
-def _planned_inputs(vehicle: Vehicle, steps: int, in_orbit: bool, random: np.random.Generator) -> Array:
+def _planned_inputs(vehicle: VehicleModel, steps: int, in_orbit: bool, random: np.random.Generator) -> Array:
     """Return a plan's inputs, (steps, 6): moves there and back at up to full input, with rests between them."""
     dynamics = vehicle.dynamics
     max_input = vehicle.plan_actuator.inner_box
@@ -112,7 +112,9 @@ def _planned_inputs(vehicle: Vehicle, steps: int, in_orbit: bool, random: np.ran
         move = np.zeros(INPUT_SIZE)
         move[ACCELERATION] = np.clip(random.uniform(-1.5, 1.5, 3), -1, 1) * max_input[ACCELERATION]
         if in_orbit:
-            move *= min(0.01 / (dynamics.sample_time * vehicle.actuator.acceleration), 1.0)  # burns of up to 1 cm/s
+            move *= min(
+                0.01 / (dynamics.sample_time * vehicle.actuator.guaranteed_acceleration), 1.0
+            )  # burns of up to 1 cm/s
         else:
             axis = 2 if vehicle.planar else int(random.integers(3))
             # Like a real plan, this one turns by no more than 0.12 rad a sample.
@@ -127,12 +129,12 @@ def _planned_inputs(vehicle: Vehicle, steps: int, in_orbit: bool, random: np.ran
 def count_false_events(scenario: ScenarioFile, steps: int) -> Counter[str]:
     """Fly a `healthy_fleet`. Return how many agent-samples had each of the `FALSE_EVENTS`, and all the "samples"."""
     formation = Formation(load_scenario(scenario))
-    world = World(formation)
+    world = SimulatedWorld(formation)
     first = formation.vehicles[0]
     in_orbit = "orbit" in scenario["agents"][0]["goal"]
     inputs = _planned_inputs(first, steps, in_orbit, np.random.default_rng(scenario["seed"]))
     planned_states = first.dynamics.roll_out(first.start, inputs)
-    frames = Frames(formation.scenario.plant.frame_id)
+    frames = FrameResolver(formation.scenario.plant.frame_id)
     agents = range(formation.size)
     navigators = [make_navigator(formation, agent, lambda _: ("", math.inf), frames) for agent in agents]
     trackers = [make_tracker(formation, agent) for agent in agents]
@@ -150,16 +152,16 @@ def count_false_events(scenario: ScenarioFile, steps: int) -> Counter[str]:
             state = navigator.state(now, now)
             if state is None:
                 counts["without a measurement"] += 1
-                state = navigator.reckoning(now)
+                state = navigator.dead_reckoned_state(now)
                 assert state is not None
-            pull = tracker.pull(state, inputs[step], now)
+            pull = tracker.orbit_perturbation(state, inputs[step], now)
             target = planned_states[step] + vehicle.start - first.start
-            command = tracker.command(state, target, inputs[step], navigator.steady(), pull)
+            command = tracker.command(state, target, inputs[step], navigator.disturbance_compensation(), pull)
             counts["samples"] += 1
-            counts["probes"] += navigator.probed(command.input, now) is not command.input
+            counts["probes"] += navigator.apply_probe(command.input, now) is not command.input
             counts["cuts"] += bool(navigator.failure)
-            counts["alarms"] += len(navigator.alarms.take())
-            navigator.commanded(now, command.input, flying=True)
+            counts["alarms"] += len(navigator.alarms.take_new())
+            navigator.record_command(now, command.input, flying=True)
             wrenches[agent] = command.wrench
         world.advance(wrenches)
     return counts

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import EVADING, rows
+from budget_dmpc_ros.certificate.packets import EVADING, state_rows
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
@@ -96,7 +96,7 @@ class LostMajorityFlight:
 
     def path_if_held(self, agent: int, step: int) -> Array:
         """Return the positions, (samples, 3), that an agent would have flown had it kept to its plan of `step`."""
-        plan = rows(self._frames[step].plans[agent].states)
+        plan = state_rows(self._frames[step].plans[agent].states)
         stages = np.minimum(np.arange(len(self._frames) - step), len(plan) - 1)
         return np.vstack([self.states[agent, :step, :3], plan[stages, :3]])
 

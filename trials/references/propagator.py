@@ -7,7 +7,7 @@ import numpy as np
 
 from budget_dmpc_ros import Run, Scenario
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.earth import RADIUS, Earth
+from budget_dmpc_ros.model.orbit.earth import RADIUS, Earth
 
 DRAG_COEFFICIENT = 2.2
 
@@ -58,9 +58,9 @@ class Propagator:
 
     def _drag(self, area_per_mass: float) -> brahe.DragConfiguration:
         perigee_altitude = (RADIUS + self._orbit.altitude) * (1 - self._orbit.eccentricity) - RADIUS
-        air = Earth.seen_from(perigee_altitude, self._orbit.j2)
+        air = Earth.at_altitude(perigee_altitude, self._orbit.j2)
         return brahe.DragConfiguration(
-            model=brahe.AtmosphericModel.exponential(air.scale_height, air.density, air.base - RADIUS),
+            model=brahe.AtmosphericModel.exponential(air.scale_height, air.density, air.base_radius - RADIUS),
             area=brahe.ParameterSource.value(area_per_mass),
             cd=brahe.ParameterSource.value(DRAG_COEFFICIENT),
         )

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from budget_dmpc_ros.analysis.audit.findings import MOST_KEPT, Ledger
-from budget_dmpc_ros.analysis.audit.naming import Naming
+from budget_dmpc_ros.analysis.audit.agent_lists import ReportedAgentLists
+from budget_dmpc_ros.analysis.audit.findings import MAX_FINDINGS_KEPT, FindingLog
 from budget_dmpc_ros.analysis.audit.tolerances import plan_agreement, plan_rounding
-from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.problem import TightenedProblem
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array, Mask
 
@@ -21,7 +21,7 @@ def block_length(size: int) -> int:
     return min(max(2048 // size, 8), 64)
 
 
-class Block:
+class FrameBlock:
     """Arrays are indexed by frame and agent first. `before` and `after` are the frames on either side, if any.
 
     Where an agent's four packets are not all there, `whole` is false and it is shown parked at its goal, so that no
@@ -30,25 +30,25 @@ class Block:
 
     def __init__(
         self,
-        terms: Terms,
-        ledger: Ledger,
-        frames: Sequence[Frame],
+        terms: TightenedProblem,
+        ledger: FindingLog,
+        frames: Sequence[StepRecord],
         *,
         goals: Array,
-        before: Frame | None,
-        after: Frame | None,
+        before: StepRecord | None,
+        after: StepRecord | None,
     ) -> None:
         self.terms, self.frames, self._ledger, self.names = terms, frames, ledger, terms.coupling.names
         size, horizon = len(self.names), terms.horizon
         self.shape = len(frames), size
         self.steps = [frame.step for frame in frames]
-        padded = [before or Frame(frames[0].step, frames[0].states), *frames]
+        padded = [before or StepRecord(frames[0].step, frames[0].states), *frames]
         whole, anchors = np.ones((len(padded), size), dtype=bool), np.zeros((len(padded), size), dtype=np.int64)
         plans: Array = np.tile(goals, (len(padded), 1, horizon + 1))
         inputs: Array = np.zeros((len(padded), size, horizon * INPUT_SIZE))
         shifts, conditions, frozen = plans.copy(), anchors.copy(), anchors.copy()
         for row, frame in enumerate(padded):
-            whole[row, frame.missing(size)] = False
+            whole[row, frame.incomplete_agents(size)] = False
             for agent in np.flatnonzero(whole[row]).tolist():
                 shift, plan = frame.shifts[agent], frame.plans[agent]
                 shifts[row, agent], anchors[row, agent] = shift.states, shift.anchor
@@ -66,14 +66,16 @@ class Block:
         self.states, self.outcomes = states[:-1], states[1:]
         objects = np.array([frame.objects for frame in (*frames, after or frames[-1])])
         self.successors = [*frames[1:], after or frames[-1]]  # the frame after each, where it is `followed`
-        seconds = np.array([[frame.step] for frame in (*frames, after or frames[-1])]) * terms.reality.sample_time
+        seconds = (
+            np.array([[frame.step] for frame in (*frames, after or frames[-1])]) * terms.true_constraints.sample_time
+        )
         # The same in the coordinates of the packets, with one more row for the last outcome.
         self.charted, self.charted_objects = (terms.chart.from_hill(true, seconds) for true in (states, objects))
 
         self.budgets = self.field("budgets", "budget")
-        self.updates = terms.budgets.measured_update(self.plans, self.shifts)
-        self.heard = Naming(frames, size, "neighbours")  # whose shifts each agent says that it held
-        self.without = Naming(frames, size, "written_off")  # and whom it says that it has written off
+        self.updates = terms.scheme.measured_update(self.plans, self.shifts)
+        self.heard = ReportedAgentLists(frames, size, "neighbours")  # whose shifts each agent says that it held
+        self.without = ReportedAgentLists(frames, size, "written_off")  # and whom it says that it has written off
         self.measured = np.full(self.states.shape, np.nan)
         for row, frame in enumerate(frames):
             for agent, status in frame.statuses.items():
@@ -98,11 +100,11 @@ class Block:
         if knowable:
             self.at_fault |= failed
         places, ledger = np.argwhere(failed), self._ledger
-        for row, agent in places[:MOST_KEPT].tolist():
+        for row, agent in places[:MAX_FINDINGS_KEPT].tolist():
             amount = float(amounts[row, agent]) if amounts is not None and np.isfinite(amounts[row, agent]) else None
             wording = text if isinstance(text, str) else text(row, agent)
             ledger.add(self.steps[row], self.names[agent], check, wording, amount)
-        ledger.counts[check] += len(places[MOST_KEPT:])
+        ledger.counts[check] += len(places[MAX_FINDINGS_KEPT:])
         ledger.tainted.update(self.steps[row] for row in np.flatnonzero(failed.any(axis=1)))
 
     def require(

@@ -7,26 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from budget_dmpc_ros.analysis.audit.findings import Ledger
-from budget_dmpc_ros.analysis.audit.format1 import OPTIONAL_SUMMARY_KEYS, older_figures
+from budget_dmpc_ros.analysis.audit.findings import FindingLog
+from budget_dmpc_ros.analysis.audit.format1 import OPTIONAL_SUMMARY_KEYS, format1_figures
 from budget_dmpc_ros.analysis.audit.tolerances import SummaryTolerances
-from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION
 from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.record.folder import COLUMNS, OBJECT_COLUMNS, STATES, SUMMARY, RunFolder
-from budget_dmpc_ros.record.tally import tally_of
+from budget_dmpc_ros.record.statistics import statistics_for
 
 _LONGEST_ROW = 1 << 14
 
 
-class TableCheck:
+class CsvTableCheck:
     """Reads states.csv or objects.csv in step with the frames. Numbers are written in full, so they must be equal."""
 
-    def __init__(self, folder: RunFolder, ledger: Ledger, file: str) -> None:
+    def __init__(self, folder: RunFolder, ledger: FindingLog, file: str) -> None:
         formation, header = folder.formation, COLUMNS if file == STATES else OBJECT_COLUMNS
         self._file, self._columns, self._sample_time = file, header.split(","), formation.sample_time
-        self._names = formation.terms.coupling.names if file == STATES else formation.terms.objects.names
+        self._names = formation.problem.coupling.names if file == STATES else formation.problem.objects.names
         self._ledger, self._ended = ledger, False
         self._rows = self._read(folder.path / self._file)
         if next(self._rows, None) != self._columns and not self._ended:
@@ -41,7 +41,7 @@ class TableCheck:
             self._ended = True
             self._ledger.add(None, None, self._file, f"it cannot be read: {error.strerror}")
 
-    def compare(self, frame: Frame, with_commands: bool) -> None:
+    def compare(self, frame: StepRecord, with_commands: bool) -> None:
         """Check the rows of the next frame."""
         ledger, seconds = self._ledger, round(frame.step * self._sample_time, 9)
         states = frame.states if self._file == STATES else frame.objects
@@ -84,22 +84,22 @@ class SummaryCheck:
     A killed run's summary may be a second older than its packets, so it is compared at the step that it names.
     """
 
-    def __init__(self, folder: RunFolder, ledger: Ledger) -> None:
+    def __init__(self, folder: RunFolder, ledger: FindingLog) -> None:
         self._ledger, self._stored = ledger, dict[str, Any]()
         try:
             self._stored = folder.summary()
         except RecordError as error:
             ledger.add(None, None, SUMMARY, str(error))
-        self.tally = tally_of(folder.formation)
-        self._terms = folder.formation.terms
-        self._format1 = older_figures(folder.formation)
+        self.tally = statistics_for(folder.formation)
+        self._terms = folder.formation.problem
+        self._format1 = format1_figures(folder.formation)
         self._extent = 0.0  # m, the largest coordinate so far
-        self._last: Frame | None = None
+        self._last: StepRecord | None = None
         self.finished = self._stored.get("finished") is True
         self._over = folder.formation.external  # such a flight is over when its operator says so
         self._then: tuple[dict[str, Any], SummaryTolerances] | None = None
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frame: StepRecord) -> None:
         """Take in the next frame."""
         self._over = self._over or self.tally.over
         self.tally.add(frame)
@@ -118,7 +118,7 @@ class SummaryCheck:
             summary = self._format1.restate(summary)
         sights = norm(self.tally.goals.sights(self._last)) if self._last else np.empty(0)
         sight = float(np.fmin.reduce(sights, initial=math.inf))
-        return summary, SummaryTolerances(self._terms, extent=self._extent, steps=self.tally.steps, sight=sight)
+        return summary, SummaryTolerances(self._terms, extent=self._extent, steps=self.tally.steps, line_of_sight=sight)
 
     def finish(self, damaged: bool, sealed: bool) -> None:
         """Compare the figures, unless the packets that they rest on are `damaged`, and then judge the claims."""

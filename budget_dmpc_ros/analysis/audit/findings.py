@@ -4,7 +4,7 @@ import bisect
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
-MOST_KEPT = 10  # findings of each check
+MAX_FINDINGS_KEPT = 10  # findings of each check
 
 # Causes come before their effects, which is the order in which the findings of one step are listed.
 CHECKS = (
@@ -70,7 +70,7 @@ def _order(finding: Finding) -> tuple[bool, int, float]:
     return finding.step is None, finding.step or 0, _rank(finding.check)
 
 
-class Ledger:
+class FindingLog:
     """Counts every finding and keeps the earliest. `tainted` holds the steps with one that are not yet settled."""
 
     def __init__(self) -> None:
@@ -86,7 +86,7 @@ class Ledger:
             self.tainted.add(step)
         kept = self._kept[check]
         bisect.insort(kept, Finding(step, agent, check, amount, text[:400]), key=_order)
-        del kept[MOST_KEPT:]
+        del kept[MAX_FINDINGS_KEPT:]
 
     def settle(self, steps: list[int], complete: list[bool]) -> None:
         """Count the sound ones among `steps`, of which those are `complete` whose outcome is on record."""

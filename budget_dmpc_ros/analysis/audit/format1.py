@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.true_path.truth import closest_approach
+from budget_dmpc_ros.certificate.step_record import StepRecord
+from budget_dmpc_ros.certificate.true_path.true_constraints import closest_approach
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
 from budget_dmpc_ros.planning.goals.report import reported_goal
@@ -28,15 +28,15 @@ class Format1Figures:
 
     def __init__(self, formation: Formation) -> None:
         scenario = formation.scenario
-        self._terms = formation.terms
+        self._terms = formation.problem
         self._sample_time = formation.sample_time
         self._flies_chords = scenario.plant.model == "nominal" and scenario.controller.integrator == "semi_implicit"
         self._goals = formation.goals.copy()
         self._min_distance = math.inf
         self._object_distances = np.full(len(formation.objects), math.inf)
-        self._last: Frame | None = None
+        self._last: StepRecord | None = None
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frame: StepRecord) -> None:
         """Take in the next frame."""
         if self._last:
             self._add_distances(self._last, frame)
@@ -56,7 +56,7 @@ class Format1Figures:
             figures["final_attitude_error"] = _finite(angles.mean())
         return figures
 
-    def _add_distances(self, frame: Frame, after: Frame) -> None:
+    def _add_distances(self, frame: StepRecord, after: StepRecord) -> None:
         paths = self._paths(frame.states, after.states)
         self._min_distance = min(self._min_distance, closest_approach(paths)[0])
         if len(self._object_distances):
@@ -74,12 +74,12 @@ class Format1Figures:
         arriving = self._sample_time * after[:, VELOCITY]
         return _HERMITE @ np.stack([first, leaving, last, arriving], axis=1)
 
-    def _add_goals(self, frame: Frame) -> None:
+    def _add_goals(self, frame: StepRecord) -> None:
         for agent, status in frame.statuses.items():
             self._goals[agent] = reported_goal(status, self._terms.orbits).states(self._sample_time)
 
 
-def older_figures(formation: Formation) -> Format1Figures | None:
+def format1_figures(formation: Formation) -> Format1Figures | None:
     """Return the figures by which a stored run's summary must be checked, or None if they are today's."""
     return Format1Figures(formation) if formation.scenario.recorded_format == 1 else None
 

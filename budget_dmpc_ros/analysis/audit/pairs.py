@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from budget_dmpc_ros.analysis.audit.block import Block
+from budget_dmpc_ros.analysis.audit.block import FrameBlock
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
-from budget_dmpc_ros.certificate.situation import Facing
+from budget_dmpc_ros.certificate.neighbour_shifts import PairGeometry
 from budget_dmpc_ros.geometry.pairs import near_pairs
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, norm
@@ -24,7 +24,7 @@ _TEXTS = {
 class _Worst:
     """For each frame and agent, the largest excess that is not allowed, with its edge, neighbour and stage."""
 
-    def __init__(self, block: Block, check: str) -> None:
+    def __init__(self, block: FrameBlock, check: str) -> None:
         self._block, self._check = block, check
         self._failed, self._amounts = np.zeros(block.shape, dtype=bool), np.zeros(block.shape)
         self._places = np.zeros((*block.shape, 3), dtype=np.intp)
@@ -51,7 +51,7 @@ class _Worst:
         return _TEXTS[self._check].format(edge=coupling.edges[edge].name, other=coupling.names[other], stage=stage)
 
 
-def within_reach(block: Block) -> list[set[int]] | None:
+def nearby_agents(block: FrameBlock) -> list[set[int]] | None:
     """For each agent, those that are not proved to pass every check here throughout the block. None if nobody is.
 
     One ball holds an agent's shift and plan in a frame, and so their chords. If two balls are more than two of the
@@ -59,12 +59,12 @@ def within_reach(block: Block) -> list[set[int]] | None:
     of any other constraint, nor of ellipses.
     """
     coupling, near = block.terms.coupling, [set[int]() for _ in block.names]
-    if coupling.further or not coupling.within_horizon:
+    if coupling.further_edges or not coupling.is_within_horizon:
         return None
     points = np.concatenate([block.shifts[..., POSITION], block.plans[..., POSITION]], axis=2)
     centres = 0.5 * (points.min(axis=2) + points.max(axis=2))
     radii = norm(points - centres[:, :, None]).max(axis=2) + block.agreement
-    reach = coupling.separation.largest + coupling.separation.margin + 2 * block.terms.budgets.maximum
+    reach = coupling.separation.largest_limit + coupling.separation.margin + 2 * block.terms.scheme.max_budget
     if not np.isfinite(radii).all():
         return None
     for centre, radius in zip(centres, radii, strict=True):
@@ -76,24 +76,27 @@ def within_reach(block: Block) -> list[set[int]] | None:
     return near
 
 
-def _relevant(block: Block) -> Iterator[tuple[int, Indices]]:
+def _relevant(block: FrameBlock) -> Iterator[tuple[int, Indices]]:
     """Each agent, with those of its neighbours that are within reach, or whose shifts it says that it held."""
-    coupling, near = block.terms.coupling, within_reach(block)
+    coupling, near = block.terms.coupling, nearby_agents(block)
     for agent in range(len(block.names)):
         if near is None:
             yield agent, coupling.neighbours[agent]
         else:
-            linked, others = coupling.circle(agent), near[agent].union(block.heard.ever_by(agent).tolist())
+            linked, others = (
+                coupling.closed_neighbourhood(agent),
+                near[agent].union(block.heard.ever_by(agent).tolist()),
+            )
             yield agent, np.array(sorted(other for other in others if other in linked), np.intp)
 
 
-def check_pairs(block: Block) -> None:
+def check_pairs(block: FrameBlock) -> None:
     """Run them all, and compare the cap and the shift reserve in each status with the packets.
 
     An agent that moves must, for each neighbour, keep its wall and the tightened edges, or have a reserve of two of the
     largest budgets. Its list of the shifts that it held only selects which of the two is asked; either one is safe.
     """
-    coupling, budgets, tolerance = block.terms.coupling, block.terms.budgets, block.terms.tolerance
+    coupling, budgets, tolerance = block.terms.coupling, block.terms.scheme, block.terms.tolerance
     layers, slack = 2 * coupling.lipschitz[:, None, None], coupling.reserve_tolerance
     worst = {check: _Worst(block, check) for check in _TEXTS}
     hyperplanes = budgets.hyperplane_edges()[:, None, None]
@@ -103,8 +106,11 @@ def check_pairs(block: Block) -> None:
             continue
         own, both = np.stack([block.shifts[:, agent], block.plans[:, agent]]), block.whole[:, [agent]]
         both = both & block.whole[:, neighbours]
-        facing = Facing(agent, neighbours, own[0], block.shifts[:, neighbours])
-        reserve, kept = coupling.reserves(agent, neighbours, own[0], facing.others), budgets.kept(facing, own[1])
+        facing = PairGeometry(agent, neighbours, own[0], block.shifts[:, neighbours])
+        reserve, kept = (
+            coupling.reserves(agent, neighbours, own[0], facing.others),
+            budgets.plan_reserves(facing, own[1]),
+        )
         accepted = coupling.reserves(agent, neighbours, own[1], block.plans[:, neighbours])
         heard, moved = block.heard.by(agent, neighbours), block.updates[:, [agent]] > 0
         present = both & ~block.without.by(agent, neighbours)
@@ -115,18 +121,18 @@ def check_pairs(block: Block) -> None:
         worst["reserve"].note(agent, neighbours, -reserve, allowed=slack, where=both)
         beyond_cap = budget - np.where(heard, budgets.cap_share, 1.0)[:, None, :, None] * admitted
         worst["cap"].note(agent, neighbours, beyond_cap, allowed=budgets.cap_tolerance(rounding), where=present)
-        far = reserve if coupling.within_horizon else np.minimum(reserve, 0.0)
+        far = reserve if coupling.is_within_horizon else np.minimum(reserve, 0.0)
         worst["unheard"].note(
-            agent, neighbours, layers * budgets.maximum - far, allowed=rounding, where=present & moved & ~heard
+            agent, neighbours, layers * budgets.max_budget - far, allowed=rounding, where=present & moved & ~heard
         )
         allowed = np.where(moved[:, :, None, None], tolerance + rounding, slack)
         # A broken edge has its finding, and need only not worsen.
         whole = (reserve >= -slack).all(axis=3, keepdims=True)
         pair_caps = np.where(whole, admitted, np.inf).min(axis=(1, 3))
-        assumed = budgets.tightening(budgets.at_most(pair_caps) * heard, reserve)
+        assumed = budgets.tightening(budgets.largest_budgets(pair_caps) * heard, reserve)
         # A neighbour that has proved the pair far takes no share of its cap, so may exceed what is assumed of a lost
         # budget. Such a pair is safe without any tightening, since its cap covers the largest budget.
-        is_far = (pair_caps >= budgets.maximum)[:, None, :, None]
+        is_far = (pair_caps >= budgets.max_budget)[:, None, :, None]
         required = np.where(is_far, np.minimum(tightening, assumed), tightening)
         for check, edges in (("wall", hyperplanes), ("tightened_edge", ~hyperplanes)):
             if edges.any():
@@ -145,7 +151,7 @@ def check_pairs(block: Block) -> None:
     _write_offs(block)
 
 
-def _write_offs(block: Block) -> None:
+def _write_offs(block: FrameBlock) -> None:
     """An agent that another goes on without must keep its plan, unless it is uncertified and mending an edge.
 
     That the two plans keep their edges is checked as for any pair.
@@ -153,16 +159,16 @@ def _write_offs(block: Block) -> None:
     moved = (block.updates > block.agreement) & (block.field("statuses", "certified") > 0)
     text = "it changed its plan while it was written off"
     block.flag("write_off", block.whole & moved & block.without.named(), text, knowable=False)
-    if not block.terms.writes_off:
+    if not block.terms.can_write_off:
         block.flag("write_off", block.without.naming(), "it writes off an agent, which these settings do not allow")
 
 
-def _compare_statuses(block: Block, caps: Array, most_left: Array, least_left: Array) -> None:
+def _compare_statuses(block: FrameBlock, caps: Array, most_left: Array, least_left: Array) -> None:
     """An agent that missed a budget took it at its upper bound, so its shift reserve is known only to an interval."""
     held_the_record = ~(block.heard.naming(~block.chained) | block.without.naming())
     stated_cap, stated_left = block.field("statuses", "cap"), block.field("statuses", "shift_reserve")
     block.compare("cap", caps, held_the_record & ~(np.isnan(stated_cap) & (block.budgets == 0)))
-    if not block.terms.budgets.objection:
+    if not block.terms.scheme.uncertifiable_reason:
         nearest = np.fmin(np.fmax(stated_left, least_left), most_left)
         stated = block.heard.naming() | ~np.isnan(stated_left)
         block.compare("shift_reserve", nearest, held_the_record & block.chained & stated)

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from budget_dmpc_ros.analysis.audit.block import Block
+from budget_dmpc_ros.analysis.audit.block import FrameBlock
 from budget_dmpc_ros.analysis.audit.tolerances import update_agreement
-from budget_dmpc_ros.certificate.plan import mismatch
+from budget_dmpc_ros.certificate.plan import trajectory_mismatch
 
 
-def check_plans(block: Block) -> None:
+def check_plans(block: FrameBlock) -> None:
     """Run them all, and set `block.chained`."""
     block.flag("missing", ~block.whole, "its packets are not all in the record", knowable=False)
     _chain(block)
     _dynamics(block)
     _limits(block)
-    if block.terms.budgets.objection:
+    if block.terms.scheme.uncertifiable_reason:
         block.flag("no_margin", block.whole, "the trajectory_only rule has no certificate")
     else:
         excess = block.updates - block.budgets
@@ -27,7 +27,7 @@ def check_plans(block: Block) -> None:
     block.require("frozen", block.earlier_frozen - 1.0 - block.frozen, 0.0, "it cut short a promise", where=promised)
 
 
-def _chain(block: Block) -> None:
+def _chain(block: FrameBlock) -> None:
     expected = np.roll(block.earlier_plans, -1, axis=2)
     for agent, limits in enumerate(block.terms.limits):
         expected[:, agent, -1] = limits.terminal.extend(block.earlier_plans[:, agent, -1])[0]
@@ -36,22 +36,22 @@ def _chain(block: Block) -> None:
     block.flag(
         "anchor", afresh & (block.preceded | (block.anchors == steps)), "it abandoned its plan and started afresh"
     )
-    gap = mismatch(block.shifts, expected)
+    gap = trajectory_mismatch(block.shifts, expected)
     continued = block.preceded & ~afresh
     block.require("shift", gap, block.agreement, "its shift does not follow from its plan", where=continued)
     block.chained = block.whole & np.where(block.preceded, gap <= block.agreement, steps == 0)
-    start = mismatch(block.plans[:, :, :1], block.shifts[:, :, :1])
+    start = trajectory_mismatch(block.plans[:, :, :1], block.shifts[:, :, :1])
     block.require("start", start, block.agreement, "its plan does not start where its shift does")
 
 
-def _dynamics(block: Block) -> None:
+def _dynamics(block: FrameBlock) -> None:
     fleet, gap = block.terms.limits, np.empty((*block.shape, block.terms.horizon))
     for dynamics in {limits.dynamics for limits in fleet}:
         alike = [agent for agent, limits in enumerate(fleet) if limits.dynamics == dynamics]
         plans = block.plans[:, alike]
         flown = dynamics.step(plans[:, :, :-1], block.inputs[:, alike])
-        gap[:, alike] = mismatch(plans[:, :, 1:, None], flown[..., None, :])
-    allowed = block.agreement + np.array([limits.terminal.dropped for limits in fleet])
+        gap[:, alike] = trajectory_mismatch(plans[:, :, 1:, None], flown[..., None, :])
+    allowed = block.agreement + np.array([limits.terminal.extension_error for limits in fleet])
     block.require(
         "dynamics",
         gap.max(axis=-1),
@@ -62,7 +62,7 @@ def _dynamics(block: Block) -> None:
     )
 
 
-def _limits(block: Block) -> None:
+def _limits(block: FrameBlock) -> None:
     """The shift is the fallback, so it must be admissible too. Its inputs were those of the plan before."""
     states, inputs = np.stack([block.plans, block.shifts]), np.stack([block.inputs, np.zeros(block.inputs.shape)])
     excess = [

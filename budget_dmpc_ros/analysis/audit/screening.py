@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from budget_dmpc_ros.analysis.audit.findings import Ledger
+from budget_dmpc_ros.analysis.audit.findings import FindingLog
 from budget_dmpc_ros.certificate.packets import EVADING, Budget, Packet, PostSolve, Shift, Status, Truth
-from budget_dmpc_ros.certificate.screen import Screen
-from budget_dmpc_ros.protocol.screen import is_well_sized, is_whole
+from budget_dmpc_ros.certificate.validation import PacketValidator
+from budget_dmpc_ros.protocol.screen import is_status_well_formed, is_truth_well_formed
 from budget_dmpc_ros.record.bag import BagReader
 from budget_dmpc_ros.record.folder import BAG, SCENARIO, RunFolder
-from budget_dmpc_ros.scenario.loading import seal_of
+from budget_dmpc_ros.scenario.loading import file_digest
 
 
 class ScreenedReader(BagReader):
@@ -20,11 +20,11 @@ class ScreenedReader(BagReader):
     A record is `sealed` with its scenario, unless it is of the first release.
     """
 
-    def __init__(self, folder: RunFolder, ledger: Ledger) -> None:
+    def __init__(self, folder: RunFolder, ledger: FindingLog) -> None:
         super().__init__(folder.path / BAG, folder.formation.index, len(folder.formation.objects))
-        self._seal, self.sealed = seal_of(folder.path / SCENARIO), False
+        self._seal, self.sealed = file_digest(folder.path / SCENARIO), False
         self._ledger, self._screen_of = ledger, folder.formation.screen
-        self._linked = list(map(folder.formation.terms.coupling.circle, range(folder.formation.size)))
+        self._linked = list(map(folder.formation.problem.coupling.closed_neighbourhood, range(folder.formation.size)))
 
     def packets(self) -> Iterator[Packet]:
         """The run's identity is that of its first Truth message."""
@@ -58,18 +58,18 @@ class ScreenedReader(BagReader):
                 else:
                     ledger.add(step, packet.sender[:64], "packet", f"its {type(packet).__name__} is refused: {reason}")
 
-    def _truth_objection(self, screen: Screen, packet: Truth) -> str:
-        fits = is_whole(packet, len(screen.index), screen.objects)
-        return screen.foreignness(packet) or ("" if fits else "they are not one row an agent or object")
+    def _truth_objection(self, screen: PacketValidator, packet: Truth) -> str:
+        fits = is_truth_well_formed(packet, len(screen.index), screen.objects)
+        return screen.foreign_reason(packet) or ("" if fits else "they are not one row an agent or object")
 
-    def _objection(self, screen: Screen, packet: Packet) -> str:
+    def _objection(self, screen: PacketValidator, packet: Packet) -> str:
         if not isinstance(packet, Status):
-            return screen.objection(packet)
-        if reason := screen.foreignness(packet):
+            return screen.refusal_reason(packet)
+        if reason := screen.foreign_reason(packet):
             return reason
         if packet.sender not in screen.index:
             return "its sender is unknown"
-        if not is_well_sized(packet, screen.objects):
+        if not is_status_well_formed(packet, screen.objects):
             return "its goal, state or command has the wrong size"
         if packet.condition > EVADING:
             return f"there is no condition {packet.condition}"

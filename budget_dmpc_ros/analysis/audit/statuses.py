@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.analysis.audit.block import Block
+from budget_dmpc_ros.analysis.audit.block import FrameBlock
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, at_rest, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, dot, norm
-from budget_dmpc_ros.model.objective import Cost
+from budget_dmpc_ros.model.objective import ObjectiveBuilder
 from budget_dmpc_ros.planning.goals.report import reported_goal
 from budget_dmpc_ros.scenario import schema
 
 
-def check_statuses(block: Block, arrival: schema.Arrival, costs: Sequence[Cost] | None) -> None:
+def check_statuses(block: FrameBlock, arrival: schema.ArrivalSection, costs: Sequence[ObjectiveBuilder] | None) -> None:
     """Run this last: a claim is judged by the other checks. Without `costs`, the stated ones are not checked."""
     frames = block.frames
     block.compare("budget", block.budgets)
@@ -39,9 +39,9 @@ def check_statuses(block: Block, arrival: schema.Arrival, costs: Sequence[Cost] 
     )
 
 
-def _from_goals(block: Block, goals: Array) -> tuple[Array, Array]:
+def _from_goals(block: FrameBlock, goals: Array) -> tuple[Array, Array]:
     """The furthest that each plan is from its goal. One that looks from a moving goal need only begin by doing so."""
-    sample_time = block.terms.reality.sample_time
+    sample_time = block.terms.true_constraints.sample_time
     stage_times = sample_time * np.arange(block.terms.horizon + 1.0)
     courses = np.repeat(goals[:, :, None], len(stage_times), axis=2)
     looks = np.full((*block.shape, 3), np.nan)
@@ -56,17 +56,17 @@ def _from_goals(block: Block, goals: Array) -> tuple[Array, Array]:
         return distances.max(axis=-1), angles.max(axis=-1)
     ahead = so3.to_matrix(block.plans[:, :, 0, ATTITUDE])[..., 0]
     seconds = np.array(block.steps) * sample_time
-    sights = block.terms.chart.sights(block.plans[:, :, 0, POSITION], looks, seconds[:, None])
+    sights = block.terms.chart.lines_of_sight(block.plans[:, :, 0, POSITION], looks, seconds[:, None])
     off = np.arctan2(norm(np.cross(ahead, sights)), dot(ahead, sights))
     return distances.max(axis=-1), np.where(np.isnan(off), angles.max(axis=-1), off)
 
 
-def _costs(block: Block, goals: Array, costs: Sequence[Cost]) -> None:
+def _costs(block: FrameBlock, goals: Array, costs: Sequence[ObjectiveBuilder]) -> None:
     known = block.chained & ~block.heard.naming(~block.chained)
     values = np.zeros(block.shape)
     for row, agent in np.argwhere(known).tolist():
         neighbours, shifts = np.unique(block.frames[row].statuses[agent].neighbours).astype(np.intp), block.shifts[row]
-        objective = costs[agent].about(
+        objective = costs[agent].build(
             goals[row, agent],
             shifts[agent],
             neighbours=neighbours,

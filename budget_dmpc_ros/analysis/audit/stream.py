@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from budget_dmpc_ros.analysis.audit.block import Block, block_length
-from budget_dmpc_ros.analysis.audit.files import SummaryCheck, TableCheck
-from budget_dmpc_ros.analysis.audit.findings import AuditResult, Ledger
+from budget_dmpc_ros.analysis.audit.block import FrameBlock, block_length
+from budget_dmpc_ros.analysis.audit.files import CsvTableCheck, SummaryCheck
+from budget_dmpc_ros.analysis.audit.findings import AuditResult, FindingLog
 from budget_dmpc_ros.analysis.audit.flight import check_flight
 from budget_dmpc_ros.analysis.audit.objects import check_objects
 from budget_dmpc_ros.analysis.audit.offers import check_offers
@@ -15,11 +15,11 @@ from budget_dmpc_ros.analysis.audit.pairs import check_pairs
 from budget_dmpc_ros.analysis.audit.plans import check_plans
 from budget_dmpc_ros.analysis.audit.screening import ScreenedReader
 from budget_dmpc_ros.analysis.audit.statuses import check_statuses
-from budget_dmpc_ros.certificate.frame import Frame
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
 from budget_dmpc_ros.record.folder import BAG, OBJECTS, STATES, SUMMARY, RunFolder
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.simulation.plants.factory import bodies_of
+from budget_dmpc_ros.simulation.plants.factory import plant_setup_of
 
 
 def audit(folder: str | Path, *, allow_plugins: bool = False) -> AuditResult:
@@ -51,10 +51,10 @@ def audit(folder: str | Path, *, allow_plugins: bool = False) -> AuditResult:
 
 
 def _audit(run: RunFolder) -> AuditResult:
-    formation, ledger = run.formation, Ledger()
+    formation, ledger = run.formation, FindingLog()
     reader, summary = ScreenedReader(run, ledger), SummaryCheck(run, ledger)
-    tables = [TableCheck(run, ledger, name) for name in (STATES, OBJECTS) if name == STATES or formation.objects]
-    length, before, pending = block_length(formation.size), None, list[Frame]()
+    tables = [CsvTableCheck(run, ledger, name) for name in (STATES, OBJECTS) if name == STATES or formation.objects]
+    length, before, pending = block_length(formation.size), None, list[StepRecord]()
     for frame in reader:
         for table in tables:
             table.compare(frame, with_commands=not reader.damage)
@@ -76,14 +76,19 @@ def _audit(run: RunFolder) -> AuditResult:
 
 
 def _check(
-    formation: Formation, ledger: Ledger, frames: Sequence[Frame], *, before: Frame | None, after: Frame | None
+    formation: Formation,
+    ledger: FindingLog,
+    frames: Sequence[StepRecord],
+    *,
+    before: StepRecord | None,
+    after: StepRecord | None,
 ) -> None:
-    block = Block(formation.terms, ledger, frames, goals=formation.goals, before=before, after=after)
+    block = FrameBlock(formation.problem, ledger, frames, goals=formation.goals, before=before, after=after)
     check_plans(block)
     check_pairs(block)
     check_offers(block)
     check_objects(block)
-    check_flight(block, ledger, bodies_of(formation), formation.mode.fault_policy)
+    check_flight(block, ledger, plant_setup_of(formation), formation.mode.fault_policy)
     check_statuses(
         block, formation.scenario.controller.arrival, formation.costs if formation.mode.aims_at_goal else None
     )

@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.chart import ROUNDING
 from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
+from budget_dmpc_ros.model.orbit.chart import ROUNDING
 
 _INTERPOLATION = 100.0  # by which the matrices that give a path between two states may magnify rounding
 # The least Δv is the optimum of a linear programme, written to five digits. The last may round either way.
@@ -22,16 +22,16 @@ _LEAST_DELTA_V_DIGIT = 1e-4
 _LEAST_DELTA_V_FLOOR = 1e-8  # m/s, what the rounding of a start on a real orbit can cost
 
 
-def plan_rounding(terms: Terms, trajectories: Array) -> Array:
+def plan_rounding(terms: TightenedProblem, trajectories: Array) -> Array:
     """Return the rounding, in metres, of what is computed from each of the trajectories, (..., H + 1, 13).
 
     A reserve that matters also holds the position of a neighbour, which is about one edge's distance away. An angle
     enters a cap times the attitude length.
     """
     coupling = terms.coupling
-    lengths = [1.0, coupling.separation.largest]
-    lengths += [edge.distance for edge in coupling.further if isinstance(edge, DistanceEdge)]
-    lengths += [coupling.attitude_length for edge in coupling.further if edge.per_radian]
+    lengths = [1.0, coupling.separation.largest_limit]
+    lengths += [edge.distance for edge in coupling.further_edges if isinstance(edge, DistanceEdge)]
+    lengths += [coupling.attitude_length for edge in coupling.further_edges if edge.per_radian]
     extent = np.abs(trajectories[..., POSITION]).max(axis=(-1, -2))
     return ROUNDING * (extent + max(lengths))
 
@@ -56,10 +56,10 @@ class SummaryTolerances:
         sight: The shortest line from an agent to the point that it looks at, at the end, in metres.
     """
 
-    def __init__(self, terms: Terms, *, extent: float, steps: int, sight: float = math.inf) -> None:
-        seconds = steps * terms.reality.sample_time
+    def __init__(self, terms: TightenedProblem, *, extent: float, steps: int, line_of_sight: float = math.inf) -> None:
+        seconds = steps * terms.true_constraints.sample_time
         recorded = ROUNDING * max(extent, 1.0)
-        position = recorded + terms.chart.rounding(seconds)  # of one that is compared with a plan or a goal
+        position = recorded + terms.chart.rounding_error(seconds)  # of one that is compared with a plan or a goal
         # The execution slack holds the errors of two agents, times an edge's Lipschitz constants.
         slack = max(2 * (edge.per_metre * position + edge.per_radian * ROUNDING) for edge in terms.coupling.edges)
         # The goal of a silent agent may have been carried along its orbit for the whole run.
@@ -70,7 +70,7 @@ class SummaryTolerances:
             "max_tracking_error": position,
             "min_execution_slack": slack,
             "final_position_error": goal,
-            "final_attitude_error": ROUNDING + 2 * position / max(sight, position),
+            "final_attitude_error": ROUNDING + 2 * position / max(line_of_sight, position),
         }
         # Any other figure is at most a sum, with one term for each agent and step.
         self._relative = ROUNDING * max(steps, 1) * len(terms.coupling.names)

@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from budget_dmpc_ros.analysis.report.history import History
+from budget_dmpc_ros.analysis.report.history import RunHistory
 from budget_dmpc_ros.analysis.report.style import BAD, GRID, INK, colour, literal, numbers
-from budget_dmpc_ros.analysis.report.thinning import extremes
-from budget_dmpc_ros.certificate.ball import Ball
+from budget_dmpc_ros.analysis.report.thinning import extreme_indices
+from budget_dmpc_ros.certificate.ball import BallBudget
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 
 BINS = 400
-MOST_LINES = 12  # agents that get a line each
+MAX_AGENT_LINES = 12  # agents that get a line each
 Trace = dict[str, Any]
-Runs = dict[str, History]
+Runs = dict[str, RunHistory]
 
 
 @dataclass(frozen=True)
-class Quantity:
+class ChartedQuantity:
     """One of a history's series, which is drawn for each agent or for the worst."""
 
     key: str
@@ -31,7 +31,7 @@ class Quantity:
     unit: str
     scale: float = 1.0
     least_is_worst: bool = False
-    limit: tuple[str, Callable[[History], float]] | None = None
+    limit: tuple[str, Callable[[RunHistory], float]] | None = None
     log: bool = False
     optional: bool = False  # it has no chart unless it has a value other than zero
 
@@ -40,27 +40,27 @@ _LOOKS = {"budget": (INK, "dash"), "measured_update": (colour(0), "solid"), "cap
 _WALL_LOOK = colour(2), "dashdot"
 _TRACKING = "From the measured state to the plan."
 QUANTITIES = (
-    Quantity("shift_reserve", "Reserve", "The least left on any edge; there is none while no neighbour is near.", "m",
+    ChartedQuantity("shift_reserve", "Reserve", "The least left on any edge; there is none while no neighbour is near.", "m",
              least_is_worst=True),
-    Quantity("step_time", "Step time", "All of an agent's work in one sample.", "ms", scale=1e3,
+    ChartedQuantity("step_time", "Step time", "All of an agent's work in one sample.", "ms", scale=1e3,
              limit=("deadline", lambda run: run.sample_time), log=True),
-    Quantity("goal_distance", "Position error", "From the position to the present goal.", "m"),
-    Quantity("goal_angle", "Attitude error", "From the attitude to the present goal.", "degrees", scale=180 / np.pi),
-    Quantity("position_error", "Position tracking", _TRACKING, "mm", scale=1e3,
+    ChartedQuantity("goal_distance", "Position error", "From the position to the present goal.", "m"),
+    ChartedQuantity("goal_angle", "Attitude error", "From the attitude to the present goal.", "degrees", scale=180 / np.pi),
+    ChartedQuantity("position_error", "Position tracking", _TRACKING, "mm", scale=1e3,
              limit=("bound", lambda run: run.terms.tracking.position + run.terms.tolerance)),
-    Quantity("attitude_error", "Attitude tracking", _TRACKING, "degrees", scale=180 / np.pi,
+    ChartedQuantity("attitude_error", "Attitude tracking", _TRACKING, "degrees", scale=180 / np.pi,
              limit=("bound", lambda run: run.terms.tracking.attitude + run.terms.tolerance)),
-    Quantity("delta_v", "Δv", "The commanded acceleration, summed over time.", "m/s"),
-    Quantity("object_gap", "Objects", "Beyond the distance to be kept from the nearest, at each sample.", "m",
+    ChartedQuantity("delta_v", "Δv", "The commanded acceleration, summed over time.", "m/s"),
+    ChartedQuantity("object_gap", "Objects", "Beyond the distance to be kept from the nearest, at each sample.", "m",
              least_is_worst=True, limit=("limit", lambda run: 0.0), optional=True),
-    Quantity("latency", "Latency", "How long the others' packets have lately taken to come.", "ms", scale=1e3,
+    ChartedQuantity("latency", "Latency", "How long the others' packets have lately taken to come.", "ms", scale=1e3,
              optional=True),
 )  # fmt: skip
 
 
 def has_agent_lines(runs: Runs) -> bool:
     """Whether each agent gets its own lines."""
-    return len(runs) == 1 and all(run.size <= MOST_LINES for run in runs.values())
+    return len(runs) == 1 and all(run.size <= MAX_AGENT_LINES for run in runs.values())
 
 
 def charts(runs: Runs) -> list[dict[str, Any]]:
@@ -68,7 +68,7 @@ def charts(runs: Runs) -> list[dict[str, Any]]:
     shown = [
         q for q in QUANTITIES if not q.optional or any(np.nan_to_num(r.series[q.key]).any() for r in runs.values())
     ]
-    budget = [_budget(runs)] if any(isinstance(run.terms.budgets, Ball) for run in runs.values()) else []
+    budget = [_budget(runs)] if any(isinstance(run.terms.scheme, BallBudget) for run in runs.values()) else []
     return [_closest(runs), *budget, *(_quantity(runs, quantity) for quantity in shown)]
 
 
@@ -88,9 +88,9 @@ def figure(runs: Runs, key: str, title: str, caption: str, traces: list[Trace], 
     return {"key": key, "title": title, "caption": caption, "data": traces, "layout": layout}
 
 
-def line(run: History, values: Array, name: str, tint: str, who: Indices | None = None, **more: Any) -> Trace:
+def line(run: RunHistory, values: Array, name: str, tint: str, who: Indices | None = None, **more: Any) -> Trace:
     """`who` has, for each frame, the agent or the pair that the value belongs to."""
-    kept, names = extremes(values, BINS), run.names
+    kept, names = extreme_indices(values, BINS), run.names
     trace = {
         "type": "scatter",
         "mode": "lines",
@@ -144,19 +144,19 @@ def _closest(runs: Runs) -> dict[str, Any]:
     return figure(runs, "closest", "Closest approach", caption, traces, title={"text": "m"}, rangemode="tozero")
 
 
-def _budget_top(run: History) -> float:
+def _budget_top(run: RunHistory) -> float:
     """Room for every budget and update, and for as much of the caps as leaves those readable."""
     budget, update, cap = (run.series[key][np.isfinite(run.series[key])] for key in _LOOKS)
     top = max(budget.max(initial=0), update.max(initial=0))
     return float(np.clip(cap.max(initial=0), top, 3 * top))
 
 
-def _budget_lines(run: History) -> list[tuple[str, str, tuple[str, str]]]:
+def _budget_lines(run: RunHistory) -> list[tuple[str, str, tuple[str, str]]]:
     """The key, name and look of each. Between walls only further edges set a cap."""
     lines = [(key, key.replace("_", " "), look) for key, look in _LOOKS.items()]
-    if not run.terms.budgets.hyperplane_edges().any():
+    if not run.terms.scheme.hyperplane_edges().any():
         return lines
-    if run.terms.coupling.further:
+    if run.terms.coupling.further_edges:
         return [*lines, ("shift_reserve", "nearest wall or edge", _WALL_LOOK)]
     return [*lines[:2], ("shift_reserve", "nearest wall", _WALL_LOOK)]
 
@@ -180,14 +180,14 @@ def _budget(runs: Runs) -> dict[str, Any]:
                 traces.append(line(run, values[:, agent], name, tint, meta=agent, visible=False, **look))
     caption = "Of the chosen agent; else one over its cap, or the one whose plan moved most."
     title = "Budget, cap and measured update"
-    if any(run.terms.budgets.hyperplane_edges().any() for run in runs.values()):
+    if any(run.terms.scheme.hyperplane_edges().any() for run in runs.values()):
         title = "Budget, walls and measured update"
         caption += " A plan may move by its budget, but towards a neighbour only as far as their wall."
     span = {"range": [-0.04 * top, 1.1 * top]} if top else {}
     return figure(runs, "budget", title, caption, traces, title={"text": "m"}, **span)
 
 
-def _quantity(runs: Runs, quantity: Quantity) -> dict[str, Any]:
+def _quantity(runs: Runs, quantity: ChartedQuantity) -> dict[str, Any]:
     traces, caption = [], quantity.caption
     for number, (label, run) in enumerate(runs.items()):
         values = run.series[quantity.key] * quantity.scale

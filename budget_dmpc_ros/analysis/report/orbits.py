@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from budget_dmpc_ros.analysis.report.charts import Runs, Trace, figure, limit_lines, line
-from budget_dmpc_ros.analysis.report.history import History
+from budget_dmpc_ros.analysis.report.history import RunHistory
 from budget_dmpc_ros.analysis.report.style import AXES, INK, OBJECT, colour, literal, numbers
 from budget_dmpc_ros.geometry.vectors import Array
 
@@ -27,7 +27,7 @@ def _plane(runs: Runs, key: str, across: int) -> dict[str, Any]:
         kept = np.unique(np.linspace(0, len(run.time) - 1, MOST_POINTS).astype(int))
         sizes = np.abs(run.burns).sum(axis=-1)
         for agent, name in enumerate(run.names):
-            path, tint = run.charted[:, agent], colour(agent if len(runs) == 1 else number)
+            path, tint = run.chart_positions[:, agent], colour(agent if len(runs) == 1 else number)
             group: Trace = {"legendgroup": f"agent {agent}"} if len(runs) == 1 else {}
             burning = np.flatnonzero(sizes[:, agent] > max(NOTICEABLE * sizes.max(), 1e-9))
             burning = burning[np.argsort(-sizes[burning, agent])[:MOST_BURNS]]
@@ -37,7 +37,7 @@ def _plane(runs: Runs, key: str, across: int) -> dict[str, Any]:
                 _points(run, path, kept[:1], across, f"{name} starts", marker=_mark(tint, "circle-open"), **group),
             ]
         for thing, name in enumerate(run.terms.objects.names):
-            path = run.charted[:, run.size + thing]
+            path = run.chart_positions[:, run.size + thing]
             traces += [
                 _points(run, path, kept, across, name, line={"color": OBJECT, "width": 1}, mode="lines"),
                 _points(run, path, kept[:1], across, name, marker=_mark(OBJECT, "x")),
@@ -56,7 +56,7 @@ def _mark(tint: str, symbol: str) -> dict[str, Any]:
     return {"color": tint, "size": 11, "symbol": symbol}
 
 
-def _points(run: History, path: Array, frames: np.ndarray, across: int, name: str, **look: Any) -> Trace:
+def _points(run: RunHistory, path: Array, frames: np.ndarray, across: int, name: str, **look: Any) -> Trace:
     place = {
         "x": numbers(path[frames, across]),
         "y": numbers(path[frames, 0]),

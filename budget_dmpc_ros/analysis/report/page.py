@@ -11,9 +11,9 @@ import jinja2
 from plotly.offline import get_plotlyjs
 
 from budget_dmpc_ros.analysis.report.charts import Runs, charts, has_agent_lines
-from budget_dmpc_ros.analysis.report.history import History
+from budget_dmpc_ros.analysis.report.history import RunHistory
 from budget_dmpc_ros.analysis.report.orbits import orbit_charts
-from budget_dmpc_ros.analysis.report.replay import replay
+from budget_dmpc_ros.analysis.report.replay import replay_data
 from budget_dmpc_ros.analysis.report.style import colour
 from budget_dmpc_ros.analysis.report.timeline import timeline
 from budget_dmpc_ros.analysis.report.verdict import refused, verdict
@@ -32,7 +32,7 @@ def write_report(folders: Sequence[str | Path] | str | Path) -> Path:
     runs, unflown = {}, {}
     for label, path in _labelled(paths).items():
         try:
-            runs[label] = History(path)
+            runs[label] = RunHistory(path)
         except RecordError:
             if not (refusals := RunFolder(path).refusals()):
                 raise
@@ -76,6 +76,6 @@ def _render(runs: Runs, unflown: dict[str, dict[str, Any]]) -> str:
         labels=list(runs),
         agents=next(iter(runs.values())).names if has_agent_lines(runs) else [],
         figures=figures,
-        data={"charts": figures, "replay": replay(runs)},
+        data={"charts": figures, "replay": replay_data(runs)},
         scripts=[get_plotlyjs(), asset("replay.js"), asset("page.js")],
     )

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 
 from budget_dmpc_ros.analysis.report.charts import BINS, Runs, figure
-from budget_dmpc_ros.analysis.report.history import Event, History
+from budget_dmpc_ros.analysis.report.history import AgentEvent, RunHistory
 from budget_dmpc_ros.analysis.report.style import BAD, INK, WARNING, colour, literal
-from budget_dmpc_ros.analysis.report.thinning import spells
+from budget_dmpc_ros.analysis.report.thinning import intervals
 
 MOST_NAMED = 6
 _FAILURES = (
-    Event.UNCERTIFIED
-    | Event.MISSING_FROM_RECORD
-    | Event.THRUST_CUT
-    | Event.EVADING
-    | Event.NO_MEASUREMENT
-    | Event.OFF_PLAN
+    AgentEvent.UNCERTIFIED
+    | AgentEvent.MISSING_FROM_RECORD
+    | AgentEvent.THRUST_CUT
+    | AgentEvent.EVADING
+    | AgentEvent.NO_MEASUREMENT
+    | AgentEvent.OFF_PLAN
 )
-_ALWAYS = Event.UNCERTIFIED | Event.FALLBACK  # their rows are shown even when empty
+_ALWAYS = AgentEvent.UNCERTIFIED | AgentEvent.FALLBACK  # their rows are shown even when empty
 Bar = tuple[str, str, float, float, str]  # row, colour, start, end, text
 
 
@@ -27,7 +27,9 @@ def timeline(runs: Runs) -> dict[str, Any]:
     """The chart. In an overlay each run has its own lane in every row."""
     bars = {label: [*_suffered(run), *_scripted(run)] for label, run in runs.items()}
     used = dict.fromkeys(bar[0] for found in bars.values() for bar in found)
-    rows = list(dict.fromkeys([*(_row(event) for event in Event if event & _ALWAYS or _row(event) in used), *used]))
+    rows = list(
+        dict.fromkeys([*(_row(event) for event in AgentEvent if event & _ALWAYS or _row(event) in used), *used])
+    )
     lane, traces = 0.7 / len(runs), []
     for number, (label, found) in enumerate(bars.items()):
         tints = [colour(number) if len(runs) > 1 else bar[1] for bar in found]
@@ -54,14 +56,14 @@ def timeline(runs: Runs) -> dict[str, Any]:
     return chart
 
 
-def _row(event: Event) -> str:
+def _row(event: AgentEvent) -> str:
     return str(event.name).lower().replace("_", " ")
 
 
-def _suffered(run: History) -> Iterator[Bar]:
-    for event in Event:
+def _suffered(run: RunHistory) -> Iterator[Bar]:
+    for event in AgentEvent:
         happens = (run.events & event).astype(bool)
-        for first, last in spells(happens.any(axis=1), BINS):
+        for first, last in intervals(happens.any(axis=1), BINS):
             within = happens[first : last + 1]
             names = [run.names[agent] for agent in np.flatnonzero(within.any(axis=0))]
             who = ", ".join(names[:MOST_NAMED])
@@ -72,7 +74,7 @@ def _suffered(run: History) -> Iterator[Bar]:
             yield _row(event), BAD if event & _FAILURES else WARNING, start, end, text
 
 
-def _scripted(run: History) -> Iterator[Bar]:
+def _scripted(run: RunHistory) -> Iterator[Bar]:
     """What the scenario ordered, as far as the run went."""
     scenario, step, end = run.scenario, run.sample_time, float(run.time[-1])
     faults = scenario.faults

@@ -2,22 +2,22 @@
 
 from typing import Any
 
-from budget_dmpc_ros.analysis.report.history import History
-from budget_dmpc_ros.record.tally import MOST_EVENTS, among_the_rest
+from budget_dmpc_ros.analysis.report.history import RunHistory
+from budget_dmpc_ros.record.statistics import MAX_EVENTS, describe_remaining_agents
 
 REFUSALS = "Why agents would not fly"
 
 
-def verdict(run: History) -> dict[str, Any]:
+def verdict(run: RunHistory) -> dict[str, Any]:
     """The verdict, the main figures, and the lists that explain them, as plain text."""
     summary, scenario, unfinished = run.summary, run.scenario, not run.summary["finished"]
-    first = f"The first {MOST_EVENTS} "
+    first = f"The first {MAX_EVENTS} "
     lists = {
-        "The record": run.doubts,
+        "The record": run.record_problems,
         "Constraints that this page has not checked": run.unchecked,
         REFUSALS: run.refusals,
         "Sensors and vehicles": summary["alarms"],
-        first + "failures" if len(summary["failures"]) >= MOST_EVENTS else "Failures": summary["failures"],
+        first + "failures" if len(summary["failures"]) >= MAX_EVENTS else "Failures": summary["failures"],
         "Objects": [
             f"{name}: closest approach {_amount(distance, 'm')}, limit {limit:g} m"
             for (name, distance), limit in zip(
@@ -25,7 +25,7 @@ def verdict(run: History) -> dict[str, Any]:
             )
         ],
         "Stuck": [f"{name}: {why}" for name, why in summary["stuck"].items()],
-        first + "notes" if len(summary["notes"]) >= MOST_EVENTS else "Notes": summary["notes"],
+        first + "notes" if len(summary["notes"]) >= MAX_EVENTS else "Notes": summary["notes"],
     }
     return {
         "certified": summary["certified"],
@@ -72,17 +72,17 @@ def _fuel(summary: dict[str, Any]) -> tuple[str, str, str]:
     )
 
 
-def _reason(run: History) -> str:
+def _reason(run: RunHistory) -> str:
     summary = run.summary
     sentences = [f"{summary['certified_steps']:,} of {summary['steps']:,} recorded steps passed every check."]
     if not summary["finished"]:
         sentences.append("The run did not finish, and so has no certificate.")
     if run.unchecked:
         sentences.append("For the user's own constraints, that is the record's word; audit --allow-plugins checks it.")
-    if run.doubts:
+    if run.record_problems:
         sentences.append("The record is in doubt.")
     if summary["written_off"]:
-        sentences.append(f"Written off: {', '.join(summary['written_off'])}; {among_the_rest(summary)}.")
+        sentences.append(f"Written off: {', '.join(summary['written_off'])}; {describe_remaining_agents(summary)}.")
     elif not summary["arrived"]:
         sentences.append("Not all agents arrived.")
     return " ".join(sentences)

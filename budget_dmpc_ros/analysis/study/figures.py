@@ -8,7 +8,7 @@ from matplotlib.figure import Figure, SubplotParams
 from matplotlib.ticker import MaxNLocator
 
 from budget_dmpc_ros.analysis.study.comparison import Study
-from budget_dmpc_ros.analysis.study.runs import Flight
+from budget_dmpc_ros.analysis.study.runs import StudyRun
 from budget_dmpc_ros.geometry.vectors import norm
 
 # Several rules fly the same path, so their markers nest and none hides another.
@@ -63,12 +63,12 @@ def trajectories(study: Study) -> Figure:
 FIGURES = {"main_case": main_case, "boundary_case": boundary_case, "trajectories": trajectories}
 
 
-def _compare(panels: list[Axes], flights: dict[str, Flight]) -> None:
+def _compare(panels: list[Axes], flights: dict[str, StudyRun]) -> None:
     budget, position, reserve = panels
     for rule, flight in flights.items():
         style: dict[str, Any] = _STYLES[rule] | {"linewidth": 1.2, "markeredgewidth": 0.8}
         position.semilogy(norm(flight.offsets).mean(axis=1), label=rule.replace("_", "-"), **style)
-        if not flight.formation.terms.budgets.objection:
+        if not flight.formation.problem.scheme.uncertifiable_reason:
             budget.plot(flight.reported("budget").mean(axis=1), **style)
             reserve.plot(flight.reported("shift_reserve").min(axis=1), **style)
     budget.set_ylim(bottom=0)

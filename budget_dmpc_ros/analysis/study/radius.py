@@ -13,7 +13,7 @@ from budget_dmpc_ros.model.terminals.goal import GoalTerminal
 _LARGEST_TURN = 1.0
 
 
-class Radius(NamedTuple):
+class TerminalRadius(NamedTuple):
     """Radii are in the Euclidean norm of the 12 error coordinates."""
 
     unsaturated: float  # the unprojected law is admissible within this
@@ -24,7 +24,7 @@ class Radius(NamedTuple):
     extent: float  # the furthest point of the terminal set in use
 
 
-def analytic_radius(terminal: GoalTerminal) -> Radius:
+def analytic_radius(terminal: GoalTerminal) -> TerminalRadius:
     """The paper's sufficient condition, for its semi-implicit step.
 
     Translation is linear. The rate's remainder is the gyroscopic term. The attitude's is h times that, plus
@@ -35,7 +35,7 @@ def analytic_radius(terminal: GoalTerminal) -> Radius:
         raise ScenarioError("the analytic radius is derived for semi_implicit", ("controller", "integrator"))
     step, inertia = dynamics.sample_time, np.array(dynamics.inertia)
     closed = design.a - design.b @ design.gain
-    unsaturated = float(((terminal.limits - np.abs(terminal.feedforward)) / norm(design.gain)).min())
+    unsaturated = float(((terminal.input_limits - np.abs(terminal.feedforward)) / norm(design.gain)).min())
 
     # |(Ω_y Ω_z, Ω_z Ω_x, Ω_x Ω_y)| ≤ |Ω|² / √3
     gyroscopic = step * float(np.abs((np.roll(inertia, 1) - np.roll(inertia, 2)) / inertia).max()) / math.sqrt(3)
@@ -51,4 +51,4 @@ def analytic_radius(terminal: GoalTerminal) -> Radius:
     quadratic = scale * np.linalg.norm(design.riccati, 2) * remainder**2
     root = float(2 * surplus / (linear + math.sqrt(linear**2 + 4 * quadratic * surplus)))
     radius, least = min(root, unsaturated, _LARGEST_TURN / (1 + turn)), float(np.linalg.eigvalsh(terminal.matrix)[0])
-    return Radius(unsaturated, remainder, root, radius, least * radius**2, math.sqrt(terminal.level / least))
+    return TerminalRadius(unsaturated, remainder, root, radius, least * radius**2, math.sqrt(terminal.level / least))

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.packets import rows
+from budget_dmpc_ros.certificate.packets import state_rows
 from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION, full_distance
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.record.folder import create_folder
@@ -40,12 +40,12 @@ RUNS = {
 
 
 @dataclass(frozen=True)
-class Flight:
+class StudyRun:
     """A run of T steps in which no packet was lost: `states` (T + 1, N, 13), and `plans` and `shifts` (T, N, ...)."""
 
     formation: Formation
     summary: dict[str, Any]
-    frames: list[Frame]
+    frames: list[StepRecord]
     states: Array
     plans: Plan
     shifts: Array
@@ -66,20 +66,20 @@ class Flight:
         return full_distance(self.plans.states, self.shifts).max(axis=-1)
 
 
-def fly_scenario(name: str, overrides: Iterable[str] = (), out: Path | None = None) -> Flight:
+def fly_scenario(name: str, overrides: Iterable[str] = (), out: Path | None = None) -> StudyRun:
     """Fly the bundled scenario `name`, never a file of that name, and record it in `out` if that is given."""
     formation = Formation(load_scenario(share_dir() / "config" / f"{name}.yaml", overrides))
-    fleet, frames, agents = Fleet(formation), list[Frame](), range(formation.size)
+    fleet, frames, agents = Fleet(formation), list[StepRecord](), range(formation.size)
     summary = fly(fleet, create_folder(out, formation.scenario) if out else None, lambda frame, _: frames.append(frame))
     states, frames = np.array([frame.states for frame in frames]), frames[:-1]
     plans = Plan(
-        np.array([[rows(frame.plans[agent].states) for agent in agents] for frame in frames]),
+        np.array([[state_rows(frame.plans[agent].states) for agent in agents] for frame in frames]),
         np.array([[frame.plans[agent].inputs.reshape(-1, INPUT_SIZE) for agent in agents] for frame in frames]),
     )
-    shifts = np.array([[rows(frame.shifts[agent].states) for agent in agents] for frame in frames])
-    return Flight(formation, summary, frames, states, plans, shifts)
+    shifts = np.array([[state_rows(frame.shifts[agent].states) for agent in agents] for frame in frames])
+    return StudyRun(formation, summary, frames, states, plans, shifts)
 
 
-def fly_all(folder: Path) -> dict[str, Flight]:
+def fly_all(folder: Path) -> dict[str, StudyRun]:
     """Every run of the study, each recorded in a run folder of its name under `folder`."""
     return {name: fly_scenario(scenario, overrides, folder / name) for name, (scenario, *overrides) in RUNS.items()}

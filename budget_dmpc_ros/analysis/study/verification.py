@@ -8,20 +8,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import ACCELERATION, displace, error, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, unit
-from budget_dmpc_ros.model.objective import Weights
+from budget_dmpc_ros.model.objective import CostWeights
 from budget_dmpc_ros.model.terminals.goal import GoalTerminal
 
 SEED, SAMPLES = 20260801, 20_000
 # A large fleet gets fewer joint samples, and each agent is tested against only its most critical neighbours.
-MOST_STATES, MOST_PAIRS = 120_000, 600_000
+MAX_STATES, MAX_PAIRS = 120_000, 600_000
 
 
 @dataclass
-class Finding:
+class SampledCondition:
     """One condition, residual ≤ 0. `failed` marks the joint samples that break it, and `where` names the worst."""
 
     failed: Array
@@ -30,7 +30,7 @@ class Finding:
 
 
 @dataclass
-class Verification:
+class TerminalVerification:
     """`assumption` has the terminal assumption's own conditions, and `stricter` those that the paper's test adds.
 
     These are the decrease by ℓᴰ in place of ℓ⁰, and a layer of the least budget on each edge, before and after a step.
@@ -39,8 +39,8 @@ class Verification:
     samples: int
     saturated: int = 0  # agent samples in which the law's acceleration is clipped
     every_pair: bool = True
-    assumption: dict[str, Finding] = field(default_factory=dict)
-    stricter: dict[str, Finding] = field(default_factory=dict)
+    assumption: dict[str, SampledCondition] = field(default_factory=dict)
+    stricter: dict[str, SampledCondition] = field(default_factory=dict)
 
     @property
     def violations(self) -> int:
@@ -48,7 +48,7 @@ class Verification:
         return int(np.any([f.failed for f in (*self.assumption.values(), *self.stricter.values())], axis=0).sum())
 
 
-def goal_terminal(terms: Terms, agent: int) -> GoalTerminal:
+def goal_terminal(terms: TightenedProblem, agent: int) -> GoalTerminal:
     """An agent's ellipsoid and law."""
     terminal = terms.limits[agent].terminal
     if not isinstance(terminal, GoalTerminal):
@@ -56,7 +56,7 @@ def goal_terminal(terms: Terms, agent: int) -> GoalTerminal:
     return terminal
 
 
-def own_weights(weights: Weights) -> Array:
+def stage_state_weights(weights: CostWeights) -> Array:
     """The diagonal of Q, the weights of ℓ⁰ on the 12 error coordinates."""
     return np.repeat([weights.position, weights.velocity, weights.attitude, weights.rate], 3)
 
@@ -67,7 +67,7 @@ def quadratic_cost(terminal: GoalTerminal, weights: Array, states: Array, inputs
     return np.square(error(states, terminal.goal)) @ weights + effort
 
 
-def sample_set(terminal: GoalTerminal, count: int, random: np.random.Generator) -> Array:
+def sample_terminal_set(terminal: GoalTerminal, count: int, random: np.random.Generator) -> Array:
     """States whose errors are uniform in the terminal ellipsoid."""
     ball = unit(random.standard_normal((count, 12))) * random.random((count, 1)) ** (1 / 12)
     axes = np.linalg.inv(np.linalg.cholesky(terminal.matrix))
@@ -75,34 +75,36 @@ def sample_set(terminal: GoalTerminal, count: int, random: np.random.Generator) 
 
 
 def verify_terminal(
-    terms: Terms, weights: Weights, floor: float, *, samples: int = SAMPLES, seed: int = SEED
-) -> Verification:
+    terms: TightenedProblem, weights: CostWeights, floor: float, *, samples: int = SAMPLES, seed: int = SEED
+) -> TerminalVerification:
     """Test joint samples of the product of the terminal sets. The work is bounded, whatever the fleet's size.
 
     `floor` is the least budget.
     """
-    size, own = len(terms.limits), own_weights(weights)
-    result, random = Verification(min(samples, MOST_STATES // size)), np.random.default_rng(seed)
+    size, own = len(terms.limits), stage_state_weights(weights)
+    result, random = TerminalVerification(min(samples, MAX_STATES // size)), np.random.default_rng(seed)
     with np.errstate(all="ignore"):
         steps = np.array([_test_agent(terms, agent, result, own=own, random=random) for agent in range(size)])
         _test_edges(terms, steps, result, floor)
     return result
 
 
-def _note(findings: dict[str, Finding], name: str, residuals: Array, where: str) -> None:
+def _note(findings: dict[str, SampledCondition], name: str, residuals: Array, where: str) -> None:
     residuals = np.where(np.isnan(residuals), np.inf, residuals)
-    finding = findings.setdefault(name, Finding(np.zeros(len(residuals), dtype=bool)))
+    finding = findings.setdefault(name, SampledCondition(np.zeros(len(residuals), dtype=bool)))
     finding.failed = np.logical_or(finding.failed, residuals > 0)
     if residuals.max() > finding.residual:
         finding.residual, finding.where = float(residuals.max()), where
 
 
-def _test_agent(terms: Terms, agent: int, result: Verification, *, own: Array, random: np.random.Generator) -> Array:
+def _test_agent(
+    terms: TightenedProblem, agent: int, result: TerminalVerification, *, own: Array, random: np.random.Generator
+) -> Array:
     """Test the local conditions. Returns each sample with its successor, (samples, 2, 13)."""
     terminal, name = goal_terminal(terms, agent), terms.coupling.names[agent]
-    states = sample_set(terminal, result.samples, random)
+    states = sample_terminal_set(terminal, result.samples, random)
     after, inputs = terminal.extend(states)
-    result.saturated += int((np.abs(inputs) >= terminal.limits)[:, ACCELERATION].any(axis=1).sum())
+    result.saturated += int((np.abs(inputs) >= terminal.input_limits)[:, ACCELERATION].any(axis=1).sum())
     change = terminal.value(after) - terminal.value(states)
     _note(result.assumption, "invariance", terminal.excess(after), name)
     for findings, weights in ((result.assumption, own), (result.stricter, terminal.state_weights)):
@@ -115,21 +117,23 @@ def _test_agent(terms: Terms, agent: int, result: Verification, *, own: Array, r
     return np.stack([states, after], axis=1)
 
 
-def _test_edges(terms: Terms, steps: Array, result: Verification, floor: float) -> None:
+def _test_edges(terms: TightenedProblem, steps: Array, result: TerminalVerification, floor: float) -> None:
     coupling, goals = terms.coupling, np.array([goal_terminal(terms, agent).goal for agent in range(len(steps))])
     distance, angle = (part.max(axis=(1, 2)) for part in pose_errors(steps, goals[:, None, None]))
-    most = max(2, MOST_PAIRS // (len(steps) * result.samples))
+    most = max(2, MAX_PAIRS // (len(steps) * result.samples))
     for edge, lipschitz in zip(coupling.edges, coupling.lipschitz, strict=True):
         reach = edge.per_metre * distance + edge.per_radian * angle
         for agent, neighbours in enumerate(coupling.neighbours):
             neighbours = neighbours[neighbours > agent]  # both agents of a pair compute the same value
             if len(neighbours) > most:
-                at_goals = edge.at(goals[agent][None, None], goals[neighbours][:, None], agent, neighbours)[:, 0]
+                at_goals = edge.value_at(goals[agent][None, None], goals[neighbours][:, None], agent, neighbours)[:, 0]
                 neighbours, result.every_pair = neighbours[np.argsort(-at_goals - reach[neighbours])[:most]], False
             if not len(neighbours):
                 continue
-            before = edge.at(steps[agent, None, :, 0], steps[neighbours, :, 0], agent, neighbours)
-            after = edge.along(steps[agent][:, None], steps[neighbours].swapaxes(0, 1), agent, neighbours)[..., 0].T
+            before = edge.value_at(steps[agent, None, :, 0], steps[neighbours, :, 0], agent, neighbours)
+            after = edge.value_along(steps[agent][:, None], steps[neighbours].swapaxes(0, 1), agent, neighbours)[
+                ..., 0
+            ].T
             for row, neighbour in enumerate(neighbours):
                 pair = f"{coupling.names[agent]} and {coupling.names[neighbour]}"
                 _note(result.assumption, edge.name, after[row] + edge.margin, pair)
@@ -137,7 +141,7 @@ def _test_edges(terms: Terms, steps: Array, result: Verification, floor: float) 
                 _note(result.stricter, edge.name, layered, pair)
 
 
-def terminal_findings(terms: Terms, weights: Weights, floor: float) -> list[str]:
+def describe_terminal_assumption(terms: TightenedProblem, weights: CostWeights, floor: float) -> list[str]:
     """What `check` says of the terminal assumption. Only the paper's ellipsoid rests on one."""
     if not isinstance(terms.limits[0].terminal, GoalTerminal):
         return []

@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
-from budget_dmpc_ros.certificate.membership.marks import Marks
-from budget_dmpc_ros.certificate.packets import LONGEST_LEASE, NO_STEP, Counts
+from budget_dmpc_ros.certificate.membership.step_map import SparseStepMap
+from budget_dmpc_ros.certificate.packets import LONGEST_LEASE, NO_STEP, IntArray
 
-SWORN, VOTED, DISMISSED = range(3)  # why an agent is not acknowledged: an earlier vote, a vote, or the operator's word
+EARLIER_VOTE, VOTED, DISMISSED = range(
+    3
+)  # why an agent is not acknowledged: an earlier vote, a vote, or the operator's word
 _NOBODY = np.empty((0, 3), np.int64)
 
 
@@ -24,7 +26,7 @@ class Ballot(NamedTuple):
 
     step: int
     heard: int
-    silent: Counts
+    silent: IntArray
 
 
 class Fence(NamedTuple):
@@ -41,7 +43,7 @@ class Lease:
         self._ends: dict[int, int] = {}
         self._promised = self.acknowledged = self._end = NO_STEP
 
-    def ask(self, step: int, samples: int) -> int:
+    def request(self, step: int, samples: int) -> int:
         """The lease for the word of `step`, in samples beyond it. None ends before an earlier one."""
         self._promised = max(self._promised, step + min(max(samples, 0), LONGEST_LEASE))
         self._ends = {made: end for made, end in self._ends.items() if end >= step}
@@ -61,18 +63,18 @@ class Voter:
     """One `agent` of `size`. `made` is the step of the newest word that it holds from each."""
 
     def __init__(self, size: int, agent: int) -> None:
-        self.made = self._fences = Marks(size, NO_STEP, {})
+        self.heartbeats = self._fences = SparseStepMap(size, NO_STEP, {})
         self._agent, self._sworn_until = agent, dict[int, int]()
         self._born: int | None = None
 
-    def hear(self, made: Marks, lease: int) -> None:
+    def acknowledge(self, made: SparseStepMap, lease: int) -> None:
         """Take in words of the steps `made`, or `NO_STEP`, none of which asks for more than that `lease`."""
-        self.made = self.made.raised(made)
-        self._fences = self._fences.raised(made.changed(lambda step: step if step == NO_STEP else step + lease))
+        self.heartbeats = self.heartbeats.maximum(made)
+        self._fences = self._fences.maximum(made.mapped(lambda step: step if step == NO_STEP else step + lease))
 
-    def last_lease(self, agent: int) -> int:
+    def last_lease_step(self, agent: int) -> int:
         """The last step of any lease that this voter may have acknowledged to `agent`."""
-        return int(self._fences.of(agent))
+        return int(self._fences.step_of(agent))
 
     def ballot(self, step: int, suspects: Iterable[int], dismissed: Collection[int] = ()) -> Ballot:
         """Vote against the `suspects` and the `dismissed`. Any choice of suspects is safe.
@@ -82,23 +84,23 @@ class Voter:
         if self._born is None:
             self._born = step
             if step > 0:
-                self._fences = self._fences.raised(Marks(self.made.size, step + LONGEST_LEASE, {}))
+                self._fences = self._fences.maximum(SparseStepMap(self.heartbeats.size, step + LONGEST_LEASE, {}))
         if self._sworn_until:
             self._sworn_until = {agent: until for agent, until in self._sworn_until.items() if until >= step}
-        reasons = dict.fromkeys(self._sworn_until, SWORN)
+        reasons = dict.fromkeys(self._sworn_until, EARLIER_VOTE)
         for agent in {*suspects, *dismissed} - {self._agent}:
             reasons[agent], self._sworn_until[agent] = DISMISSED if agent in dismissed else VOTED, step + MEMORY
         if self._born and step <= self._born + MEMORY:
             heard = NO_STEP
         else:
-            heard = int(self.made.earliest(step, but=(self._agent, *reasons)))
+            heard = int(self.heartbeats.earliest(step, excluding=(self._agent, *reasons)))
         if not reasons:
             return Ballot(step, heard, _NOBODY)
-        silent = [(agent, self._fences.of(agent), why) for agent, why in sorted(reasons.items())]
+        silent = [(agent, self._fences.step_of(agent), why) for agent, why in sorted(reasons.items())]
         return Ballot(step, heard, np.array(silent, np.int64))
 
 
-class Poll:
+class BallotCounter:
     """Counts the newest ballot of each of `size` agents. Those whom the operator has dismissed have no say.
 
     A majority of all but one still meets every majority, of the fleet or of any remnant. So it takes as many votes to
@@ -108,7 +110,7 @@ class Poll:
 
     def __init__(self, size: int) -> None:
         self._steps, self._heard = np.full((2, size), NO_STEP)
-        self._silent: dict[int, Counts] = {}
+        self._silent: dict[int, IntArray] = {}
 
     def add(self, voter: int, ballot: Ballot) -> None:
         """Take in a ballot, in any order."""
@@ -118,7 +120,7 @@ class Poll:
             if len(ballot.silent):
                 self._silent[voter] = ballot.silent
 
-    def count(self, step: int) -> tuple[int, Counts]:
+    def count(self, step: int) -> tuple[int, IntArray]:
         """The newest word that a majority holds of every agent, and a row for each to whom that may not apply.
 
         A row has the agent, the newest of its words that a majority holds, and its `Fence`, or twice `NO_STEP`. Ballots
@@ -130,7 +132,9 @@ class Poll:
         for voter, silent in self._silent.items():
             until = int(self._steps[voter]) + MEMORY
             for agent, fence, why in silent.tolist():
-                against.setdefault(agent, {})[voter] = Fence(fence, until) if why != SWORN and until >= step else None
+                against.setdefault(agent, {})[voter] = (
+                    Fence(fence, until) if why != EARLIER_VOTE and until >= step else None
+                )
                 if why == DISMISSED and until >= step:
                     dismissed.add(agent)
         needed, enough = ((len(heard) - absent) // 2 + 1 for absent in (len(dismissed), bool(dismissed)))

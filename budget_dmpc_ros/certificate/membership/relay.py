@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.membership.distance import MEMORY, UNMADE
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, UNKNOWN_STEP
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
-from budget_dmpc_ros.model.terminals.base import OUTLINE_SIZE
+from budget_dmpc_ros.model.terminals.base import BOUNDING_SPHERE_SIZE
 
 
 class HeartbeatRelay:
@@ -16,9 +16,9 @@ class HeartbeatRelay:
     """
 
     def __init__(self, size: int) -> None:
-        self.outlines = np.zeros((size, OUTLINE_SIZE))
-        self.has_outlines = False
-        self._steps = np.full(size, UNMADE)
+        self.bounding_spheres = np.zeros((size, BOUNDING_SPHERE_SIZE))
+        self.has_bounding_spheres = False
+        self._steps = np.full(size, UNKNOWN_STEP)
         self._leases = np.zeros(size, int)
 
     def add(self, agent: int, step: int, outline: Array, lease: int) -> None:
@@ -26,12 +26,12 @@ class HeartbeatRelay:
         if outline.size and step > self._steps[agent]:
             self._steps[agent] = step
             self._leases[agent] = lease
-            self.outlines[agent] = outline
-            self.has_outlines = True
+            self.bounding_spheres[agent] = outline
+            self.has_bounding_spheres = True
 
     def forget_steps(self) -> None:
         """Treat every heartbeat that is held as expired."""
-        self._steps[:] = UNMADE
+        self._steps[:] = UNKNOWN_STEP
 
     def ages(self, step: int) -> tuple[Indices, Mask]:
         """Return each heartbeat's age in a step, in samples, and whether it may be relayed then. Both are (N,)."""

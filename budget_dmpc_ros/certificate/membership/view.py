@@ -5,14 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.membership.absence import Absent, Absentee
-from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_ROSTER, UNMADE, Roster, holds
-from budget_dmpc_ros.certificate.membership.marks import Marks
+from budget_dmpc_ros.certificate.membership.distance import (
+    MEMORY,
+    NO_NEIGHBOUR_TABLE,
+    UNKNOWN_STEP,
+    NeighbourTable,
+    sphere_contains,
+)
 from budget_dmpc_ros.certificate.membership.quorum import Ballot, Fence, Lease, Voter
-from budget_dmpc_ros.certificate.objects import Sight
+from budget_dmpc_ros.certificate.membership.step_map import SparseStepMap
+from budget_dmpc_ros.certificate.membership.written_off import WrittenOffAgent, WrittenOffTubes
+from budget_dmpc_ros.certificate.objects import ObservationLookup
 from budget_dmpc_ros.certificate.packets import PostSolve, Release, Shift
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.geometry.vectors import Array
 
 
@@ -34,8 +40,8 @@ class MembershipView:
         dismissed: the agents that the operator has written off, and whose last votes have run out.
     """
 
-    def __init__(self, terms: Terms, agent: int) -> None:
-        self.roster = NO_ROSTER
+    def __init__(self, terms: TightenedProblem, agent: int) -> None:
+        self.neighbour_table = NO_NEIGHBOUR_TABLE
         self.first_plans: Sequence[Plan] = ()
         self.dismissed: set[int] = set()
         self._terms = terms
@@ -44,12 +50,12 @@ class MembershipView:
         self._lease = Lease()
         self._sent_outlines: dict[int, Array] = {}
         self._dismissals: dict[int, _Dismissal] = {}
-        self._absentees: dict[int, Absentee] = {}
+        self._absentees: dict[int, WrittenOffAgent] = {}
 
     @property
-    def heartbeats(self) -> Marks:
+    def heartbeats(self) -> SparseStepMap:
         """For each agent, the step of its newest heartbeat that has come."""
-        return self._voter.made
+        return self._voter.heartbeats
 
     @property
     def acknowledged(self) -> int:
@@ -61,17 +67,17 @@ class MembershipView:
         """The agents round which a fence stands, or has lately stood."""
         return self._absentees.keys()
 
-    def begin(self, step: int, outline: Array) -> None:
+    def begin_step(self, step: int, outline: Array) -> None:
         """Begin a step, whose heartbeat carries this agent's `outline`."""
         self._sent_outlines[step] = outline
         while (oldest := next(iter(self._sent_outlines))) < step - MEMORY:
             del self._sent_outlines[oldest]
-        if self._dismissals and self._terms.writes_off:
+        if self._dismissals and self._terms.can_write_off:
             self._apply_dismissals(step)
 
-    def ask_lease(self, step: int, samples: int) -> int:
+    def request_lease(self, step: int, samples: int) -> int:
         """Ask for a lease of so many `samples` beyond a step. Return the length that the heartbeat must state."""
-        return self._lease.ask(step, samples) if self._terms.writes_off else 0
+        return self._lease.request(step, samples) if self._terms.can_write_off else 0
 
     def ballot(self, step: int, suspects: Iterable[int]) -> Ballot:
         """Return the ballot for an `Arrival`, with a vote against each of the `suspects`."""
@@ -84,20 +90,20 @@ class MembershipView:
         earlier = self._dismissals.get(agent)
         self._dismissals[agent] = _Dismissal(step, earlier.received if earlier else now)
 
-    def objection(self, roster: Roster) -> str:
+    def refusal_reason(self, roster: NeighbourTable) -> str:
         """Return why a relayed roster is false about this agent's own outline, or an empty string.
 
         That is all that one agent can test of the sync node.
         """
-        relayed = roster.outlines.get(self._agent)
+        relayed = roster.bounding_spheres.get(self._agent)
         if relayed is None:
             return "it leaves this agent out"
-        sent = self._sent_outlines.get(roster.made_by(self._agent))
-        if sent is not None and not holds(relayed[0], sent):
+        sent = self._sent_outlines.get(roster.step_of(self._agent))
+        if sent is not None and not sphere_contains(relayed[0], sent):
             return "it misreports this agent's outline"
         return ""
 
-    def hear(self, release: Release, roster: Roster | None, step: int) -> None:
+    def receive_release(self, release: Release, roster: NeighbourTable | None, step: int) -> None:
         """Take in a release of `step` or earlier: its count of the ballots, and its roster if it has one."""
         if roster is not None:
             self._hear_heartbeats(roster, release.lease)
@@ -110,19 +116,21 @@ class MembershipView:
                 self._fence_off(agent, Fence(last_move, until))
         self._lease.grant(heard)
 
-    def is_leased(self, step: int) -> bool:
+    def has_lease(self, step: int) -> bool:
         """Return whether this agent may change its plan in a step. Where nobody is written off, it needs no lease."""
-        return not self._terms.writes_off or self._lease.covers(step)
+        return not self._terms.can_write_off or self._lease.covers(step)
 
-    def last_lease(self, agent: int) -> int:
+    def last_lease_step(self, agent: int) -> int:
         """Return the last step of any lease that this agent may have acknowledged to another."""
-        return self._voter.last_lease(agent)
+        return self._voter.last_lease_step(agent)
 
     def written_off(self, step: int) -> list[int]:
         """Return the agents that are proved to have no lease in a step."""
         return [agent for agent, gone in self._absentees.items() if gone.fence.last_move < step <= gone.fence.until]
 
-    def absent(self, step: int, latest: Mapping[int, Shift | PostSolve], sight: Sight) -> Absent:
+    def reachable_tubes(
+        self, step: int, latest: Mapping[int, Shift | PostSolve], sight: ObservationLookup
+    ) -> WrittenOffTubes:
         """Return the promises of the agents that are written off, from their `latest` packets and their sightings."""
         if not self._absentees:
             return {}
@@ -130,22 +138,22 @@ class MembershipView:
         promises = {}
         for agent in self.written_off(step):
             gone = self._absentees[agent]
-            self.narrow(gone, agent, step, latest.get(agent))
-            gone.watch(sight(self._terms.coupling.names[agent], step))
-            promises[agent] = gone.at(step)
+            self.narrow_tube(gone, agent, step, latest.get(agent))
+            gone.observe(sight(self._terms.coupling.names[agent], step))
+            promises[agent] = gone.tube_at(step)
         return promises
 
-    def narrow(self, gone: Absentee, agent: int, step: int, packet: Shift | PostSolve | None) -> None:
+    def narrow_tube(self, gone: WrittenOffAgent, agent: int, step: int, packet: Shift | PostSolve | None) -> None:
         """Narrow the promise of an agent by its latest packet and outline, unless they are from after `step`."""
-        ball, _ = self.roster.outlines.get(agent, ((), ()))
-        made = self.roster.made_by(agent) if ball else UNMADE
-        if made == UNMADE and self.first_plans:  # the roster left it out, and it may never have started
+        ball, _ = self.neighbour_table.bounding_spheres.get(agent, ((), ()))
+        made = self.neighbour_table.step_of(agent) if ball else UNKNOWN_STEP
+        if made == UNKNOWN_STEP and self.first_plans:  # the roster left it out, and it may never have started
             made = 0
-            ball = self._terms.limits[agent].terminal.outline(self.first_plans[agent].states).tolist()
+            ball = self._terms.limits[agent].terminal.bounding_sphere(self.first_plans[agent].states).tolist()
         if made <= step:
-            gone.recall(packet if packet and packet.step <= step else None, made, np.array(ball))
+            gone.narrow_by_packets(packet if packet and packet.step <= step else None, made, np.array(ball))
 
-    def doubted(self) -> list[int]:
+    def stray_agents(self) -> list[int]:
         """Return the agents whose vehicles were last seen outside their promises."""
         return [agent for agent, gone in self._absentees.items() if gone.astray_since is not None]
 
@@ -154,17 +162,17 @@ class MembershipView:
         self._dismissals = {
             agent: dismissal
             for agent, dismissal in self._dismissals.items()
-            if self.heartbeats.of(agent) <= dismissal.named_step
+            if self.heartbeats.step_of(agent) <= dismissal.named_step
         }
         self.dismissed = {agent for agent, dismissal in self._dismissals.items() if step > dismissal.received + MEMORY}
 
-    def _hear_heartbeats(self, roster: Roster, longest_lease: int) -> None:
+    def _hear_heartbeats(self, roster: NeighbourTable, longest_lease: int) -> None:
         """Take in the fleet's relayed heartbeats, none of which asks for more than `longest_lease` samples."""
         steps = roster.heartbeats(self.heartbeats.size)
-        is_complete_and_newest = not roster.older and roster.made >= self.heartbeats.usual
-        self.roster = roster if is_complete_and_newest else self.roster.updated(roster)
-        self._voter.hear(steps, longest_lease)
+        is_complete_and_newest = not roster.older_steps and roster.step >= self.heartbeats.default
+        self.neighbour_table = roster if is_complete_and_newest else self.neighbour_table.merged(roster)
+        self._voter.acknowledge(steps, longest_lease)
 
     def _fence_off(self, agent: int, fence: Fence) -> None:
-        if not (agent in self._absentees and self._absentees[agent].renew(fence)):
-            self._absentees[agent] = Absentee(self._terms, agent, fence)
+        if not (agent in self._absentees and self._absentees[agent].extend_fence(fence)):
+            self._absentees[agent] = WrittenOffAgent(self._terms, agent, fence)

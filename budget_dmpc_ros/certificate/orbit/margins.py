@@ -2,15 +2,15 @@
 
 import math
 
-from budget_dmpc_ros.certificate.orbit.drifting import Drifting
+from budget_dmpc_ros.certificate.orbit.drift_bound import DriftBound
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.chart import Chart
 from budget_dmpc_ros.model.constraints.pairwise.passive import PassiveSafety
 from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
-from budget_dmpc_ros.model.perturbation import FreeFlight
+from budget_dmpc_ros.model.orbit.chart import Chart
+from budget_dmpc_ros.model.orbit.perturbation import FreeFlightSensitivity
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 
-SIGHTING_ALLOWANCE = 1.1  # times a sighting's usual error that plans keep, so that a slight rise does not fail them
+OBSERVATION_HEADROOM = 1.1  # times a sighting's usual error that plans keep, so that a slight rise does not fail them
 
 
 def free_flight_time(passive_time: float, most_age: int, sample_time: float) -> float:
@@ -24,7 +24,7 @@ def free_flight_time(passive_time: float, most_age: int, sample_time: float) -> 
     return passive_time + (most_age + 1) * sample_time
 
 
-def disturbance_drift(flight: FreeFlight, disturbance: float, sample_time: float) -> float:
+def disturbance_drift(flight: FreeFlightSensitivity, disturbance: float, sample_time: float) -> float:
     """Return how far a disturbance that is drawn anew in each sample can move a free flight, in metres.
 
     Args:
@@ -33,11 +33,11 @@ def disturbance_drift(flight: FreeFlight, disturbance: float, sample_time: float
         sample_time: s.
     """
     density = disturbance * math.sqrt(sample_time)
-    return NOISE_DEVIATIONS * density * flight.by_noise
+    return NOISE_DEVIATIONS * density * flight.noise_gain
 
 
 def passive_safety_edge(
-    separation: Separation, drifting: Drifting, *, seconds: float, physical: bool, partial_burns: bool
+    separation: Separation, drifting: DriftBound, *, seconds: float, physical: bool, partial_burns: bool
 ) -> PassiveSafety:
     """Return the edge of passive safety. Its margin is that of separation, and both agents' drift bounds.
 
@@ -55,30 +55,30 @@ def passive_safety_edge(
         margin=separation.margin + 2 * drifting.bound,
         separation=separation,
         orbits=drifting.orbits,
-        seconds=seconds,
+        duration=seconds,
         partial_burns=partial_burns,
-        drift_gain=drifting.flight.by_velocity if physical else 0.0,
+        impulse_gain=drifting.flight.velocity_gain if physical else 0.0,
     )
 
 
-def object_drift_margins(drifting: Drifting, max_accelerations: Array) -> Array:
+def object_drift_margins(drifting: DriftBound, max_accelerations: Array) -> Array:
     """Return what free flight keeps in hand from each of m objects, (m,), in metres.
 
     That is the agent's own drift bound, and how far the object's declared acceleration, in m/s², can take it.
     """
-    return drifting.bound + drifting.flight.by_acceleration * max_accelerations
+    return drifting.bound + drifting.flight.acceleration_gain * max_accelerations
 
 
-def usual_sighting_drift(noise_drift: float, orbit_drift: float) -> float:
+def usual_observation_uncertainty(noise_drift: float, orbit_drift: float) -> float:
     """Return how far an object is taken to drift from the forecast of a settled filter, in metres.
 
     Args:
         noise_drift: What one standard deviation of the filter's error grows to, m.
         orbit_drift: The most that the true orbit moves the object from the model's flight, m.
     """
-    return SIGHTING_ALLOWANCE * (NOISE_DEVIATIONS * noise_drift + orbit_drift)
+    return OBSERVATION_HEADROOM * (NOISE_DEVIATIONS * noise_drift + orbit_drift)
 
 
-def plan_reach(chart: Chart, tracking_bound: float, drifting: Drifting | None) -> float:
+def plan_reach(chart: Chart, tracking_bound: float, drifting: DriftBound | None) -> float:
     """Return how far from the y axis plans may go, in metres, so that their vehicles stay where the chart is valid."""
-    return chart.reach - tracking_bound - (drifting.bound if drifting else 0.0)
+    return chart.valid_radius - tracking_bound - (drifting.bound if drifting else 0.0)

@@ -11,8 +11,8 @@ from budget_dmpc_ros.certificate.true_path.path import PathModel, RealOrbit
 from budget_dmpc_ros.certificate.true_path.turning import FrameSpin, TurningModel
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.actuators.base import Actuator
-from budget_dmpc_ros.model.chart import Straight
-from budget_dmpc_ros.model.reference import Reference
+from budget_dmpc_ros.model.orbit.chart import RectilinearChart
+from budget_dmpc_ros.model.orbit.reference import ReferenceOrbit
 from budget_dmpc_ros.model.timetable import Timetable
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, TUBE_DEVIATIONS
 
@@ -38,7 +38,7 @@ class DeclaredPlant:
 
     sample_time: float
     mean_motion: float
-    reference: Reference | None
+    reference: ReferenceOrbit | None
     physical: bool
     semi_implicit: bool
     planar: bool
@@ -73,7 +73,7 @@ def vehicle_path_model(plant: DeclaredPlant) -> PathModel:
         turning=turning,
         flies_chords=plant.semi_implicit and not plant.physical,
         physical=plant.physical,
-        orbit=RealOrbit(Straight(plant.reference), plant.areas_per_mass) if plant.reference else None,
+        orbit=RealOrbit(RectilinearChart(plant.reference), plant.areas_per_mass) if plant.reference else None,
         thrust_gain=1 / (1 - plant.mass_error),
         disturbance=TUBE_DEVIATIONS * plant.acceleration_noise,
     )
@@ -89,7 +89,7 @@ def estimated_path_model(model: PathModel, noise: StateErrors, prediction: State
     """
     turning = dataclasses.replace(
         model.turning,
-        unsteady=model.turning.disturbance,
+        unsteady_torque=model.turning.disturbance,
         attitude_error=NOISE_DEVIATIONS * noise.attitude + prediction.attitude,
         rate_error=NOISE_DEVIATIONS * noise.rate + prediction.rate,
     )
@@ -97,7 +97,7 @@ def estimated_path_model(model: PathModel, noise: StateErrors, prediction: State
         model,
         turning=turning,
         estimated=True,
-        unsteady=model.disturbance,
+        unsteady_acceleration=model.disturbance,
         position_error=NOISE_DEVIATIONS * noise.position + prediction.position,
         velocity_error=NOISE_DEVIATIONS * noise.velocity + prediction.velocity,
     )
@@ -115,8 +115,8 @@ def object_path_model(vehicles: PathModel, max_accelerations: Array) -> PathMode
         vehicles,
         turning=TurningModel(vehicles.sample_time, np.ones((count, 3))),
         orbit=vehicles.orbit._replace(areas_per_mass=np.zeros(count)) if vehicles.orbit else None,
-        thrusts=False,
-        unsteady=max_accelerations if vehicles.estimated else 0.0,
+        has_thrust=False,
+        unsteady_acceleration=max_accelerations if vehicles.estimated else 0.0,
     )
 
 
@@ -125,8 +125,8 @@ def largest_inputs(actuator: Actuator) -> tuple[float, float]:
 
     A planar vehicle is counted with three axes, as it is in the verdicts of stored runs.
     """
-    acceleration = max(actuator.peak_acceleration, math.sqrt(3) * actuator.acceleration)
-    torque = max(actuator.peak_torque, math.sqrt(3) * actuator.torque)
+    acceleration = max(actuator.peak_acceleration, math.sqrt(3) * actuator.guaranteed_acceleration)
+    torque = max(actuator.peak_torque, math.sqrt(3) * actuator.guaranteed_torque)
     return acceleration, torque
 
 

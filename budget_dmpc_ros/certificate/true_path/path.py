@@ -17,21 +17,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.true_path.turning import Turning, TurningModel
+from budget_dmpc_ros.certificate.true_path.turning import TurningBounds, TurningModel
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.arcs import Arcs, Error
+from budget_dmpc_ros.geometry.arcs import ErrorBounds, PolynomialArcs
 from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, RATE, STATE_SIZE, TORQUE
 from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
-from budget_dmpc_ros.model.chart import Straight
-from budget_dmpc_ros.model.earth import MU
 from budget_dmpc_ros.model.interpolation import (
-    Interpolation,
-    both_ends,
+    SampleInterpolation,
+    boundary_values,
+    chord_interpolation,
     coefficients,
-    ramped_flight,
-    steady_flight,
-    straight_flight,
+    constant_input_interpolation,
+    linear_input_interpolation,
 )
+from budget_dmpc_ros.model.orbit.chart import RectilinearChart
+from budget_dmpc_ros.model.orbit.earth import MU
 
 ORBIT_GAIN = 1.25
 PULL_SHARES = np.linspace(0.0, 1.0, 9)  # at which a real orbit's pull is evaluated
@@ -42,7 +42,7 @@ _INTERIOR = np.linspace(0.0, 1.0, 66)[1:-1]
 class RealOrbit(NamedTuple):
     """The Hill `frame` of a real orbit, and each body's drag area over its mass, (n,), in m²/kg."""
 
-    frame: Straight
+    frame: RectilinearChart
     areas_per_mass: Array
 
 
@@ -69,11 +69,11 @@ class PathModel:
     turning: TurningModel
     flies_chords: bool = False
     physical: bool = False
-    thrusts: bool = True
+    has_thrust: bool = True
     orbit: RealOrbit | None = None
     thrust_gain: float = 1.0
     disturbance: float = 0.0
-    unsteady: Array | float = 0.0
+    unsteady_acceleration: Array | float = 0.0
     estimated: bool = False
     position_error: float = 0.0
     velocity_error: float = 0.0
@@ -84,13 +84,15 @@ class PathModel:
         return self.turning.sample_time
 
     @functools.cached_property
-    def flight(self) -> Interpolation:
+    def flight(self) -> SampleInterpolation:
         """The estimate of the translation."""
         if self.flies_chords:
-            return straight_flight()
-        ramped = ramped_flight(self.mean_motion, self.sample_time)
-        steady = steady_flight(self.mean_motion, self.sample_time)
-        return Interpolation(ramped.position, (steady if self.estimated else ramped).velocity, steady.acceleration)
+            return chord_interpolation()
+        ramped = linear_input_interpolation(self.mean_motion, self.sample_time)
+        steady = constant_input_interpolation(self.mean_motion, self.sample_time)
+        return SampleInterpolation(
+            ramped.position, (steady if self.estimated else ramped).velocity, steady.acceleration
+        )
 
     @functools.cached_property
     def position_noise(self) -> tuple[float, float]:
@@ -113,7 +115,7 @@ class PathModel:
 
 
 @dataclass(frozen=True, eq=False)
-class Motion:
+class MotionEstimate:
     """The true motion of n bodies in the sample that begins at `seconds`.
 
     `before` and `after` are their recorded states, (n, 13), and `commands` their inputs, (n, 6), or zero if none is on
@@ -134,25 +136,27 @@ class Motion:
         return np.flatnonzero(np.isfinite(self.before + self.after).all(axis=1))
 
     @functools.cached_property
-    def positions(self) -> Arcs:
+    def positions(self) -> PolynomialArcs:
         """In metres."""
         step = self.model.sample_time
         floor, bulge = self.model.position_noise
         smooth, rough = self._inputs
         bulges = bulge + ORBIT_GAIN * (smooth * step**4 / 384 + rough * step**2 / 16)
-        return Arcs(self._polynomials, Error(np.full(len(bulges), floor), bulges))
+        return PolynomialArcs(self._polynomials, ErrorBounds(np.full(len(bulges), floor), bulges))
 
     @functools.cached_property
-    def velocities(self) -> Arcs:
+    def velocities(self) -> PolynomialArcs:
         """In m/s."""
         step = self.model.sample_time
         floor, bulge = self.model.velocity_noise
         smooth, rough = self._inputs
         bulges = bulge + ORBIT_GAIN * (smooth * step**3 / 48 + rough * step * 3 / 4)
-        return Arcs(coefficients(self.model.flight.velocity, self._ends), Error(np.full(len(bulges), floor), bulges))
+        return PolynomialArcs(
+            coefficients(self.model.flight.velocity, self._ends), ErrorBounds(np.full(len(bulges), floor), bulges)
+        )
 
     @functools.cached_property
-    def rates(self) -> Arcs:
+    def rates(self) -> PolynomialArcs:
         """In rad/s, along the body's axes."""
         if self.model.flies_chords:
             return _exact(self.after[:, None, RATE])
@@ -164,7 +168,7 @@ class Motion:
         return np.full(len(self.before), np.inf) if self.model.flies_chords else self.turning.rate
 
     @functools.cached_property
-    def turns(self) -> Arcs:
+    def turns(self) -> PolynomialArcs:
         """The attitudes, as rotation vectors from those `before`. The error is a geodesic distance."""
         if self.model.flies_chords:
             whole = self.after[:, RATE] * self.model.sample_time  # which may be more than half a turn
@@ -181,14 +185,14 @@ class Motion:
 
     @functools.cached_property
     def _ends(self) -> Array:
-        return both_ends(self.before, self.after)
+        return boundary_values(self.before, self.after)
 
     @functools.cached_property
     def _polynomials(self) -> Array:
         return coefficients(self.model.flight.position, self._ends)
 
     @functools.cached_property
-    def turning(self) -> Turning:
+    def turning(self) -> TurningBounds:
         """Bounds on the rates and their derivatives, unless the plant flies chords."""
         return self.model.turning.bounds(self.before, self.after, self.commands[:, TORQUE], self.unrecorded[:, 1])
 
@@ -197,8 +201,8 @@ class Motion:
         """M and D of each body: bounds on the second derivative of one part of its input, and on the rest."""
         model = self.model
         smooth = self._pull_curvature()
-        rough = np.zeros(len(self.before)) + model.unsteady
-        if not (model.physical and model.thrusts):
+        rough = np.zeros(len(self.before)) + model.unsteady_acceleration
+        if not (model.physical and model.has_thrust):
             return smooth, rough
         commanded = self.commands[:, ACCELERATION]
         unexplained = self._ends @ model.flight.acceleration.T - commanded
@@ -222,10 +226,10 @@ class Motion:
             return np.zeros(len(self.before))
         # About a point mass, gravity's second derivative by position is at most 6 μ / r⁴.
         path = _exact(self._polynomials)
-        furthest = norm(path.starts) + path.length
+        furthest = norm(path.starts) + path.length_bound
         radius = (MU / model.mean_motion**2) ** (1 / 3)
         lowest = np.maximum(radius - furthest, 1.0)
-        return 6 * MU / lowest**4 * (path.length**2 + furthest * 8 * path.sag) / model.sample_time**2
+        return 6 * MU / lowest**4 * (path.length_bound**2 + furthest * 8 * path.sag) / model.sample_time**2
 
     def _real_pull_curvature(self, orbit: RealOrbit) -> Array:
         """Evaluate the pull along the estimate. It varies with the orbit's phase, so second differences resolve it."""
@@ -233,10 +237,10 @@ class Motion:
         powers = np.vander(PULL_SHARES, self._polynomials.shape[1], increasing=True)
         velocities = coefficients(self.model.flight.velocity, self._ends)
         states = np.concatenate([powers @ self._polynomials, powers @ velocities], axis=-1)
-        pull, _ = orbit.frame.pull(states, self.seconds + step * PULL_SHARES, orbit.areas_per_mass[:, None])
+        pull, _ = orbit.frame.perturbation(states, self.seconds + step * PULL_SHARES, orbit.areas_per_mass[:, None])
         return PULL_SAFETY * norm(np.diff(pull, n=2, axis=1)).max(axis=1) / (step * PULL_SHARES[1]) ** 2
 
 
-def _exact(polynomials: Array) -> Arcs:
+def _exact(polynomials: Array) -> PolynomialArcs:
     none = np.zeros(len(polynomials))
-    return Arcs(polynomials, Error(none, none))
+    return PolynomialArcs(polynomials, ErrorBounds(none, none))

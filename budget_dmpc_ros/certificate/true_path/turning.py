@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.arcs import Arcs, Error
+from budget_dmpc_ros.geometry.arcs import ErrorBounds, PolynomialArcs
 from budget_dmpc_ros.geometry.state import ATTITUDE, RATE
 from budget_dmpc_ros.geometry.vectors import Array, norm
 
@@ -32,7 +32,7 @@ class FrameSpin(NamedTuple):
     jerk: float = 0.0
 
 
-class Turning(NamedTuple):
+class TurningBounds(NamedTuple):
     """Bounds within one sample on each body's angular velocity and on its first two derivatives, each (n,)."""
 
     rate: Array
@@ -68,12 +68,12 @@ class TurningModel:
     inertia_error: float = 0.0
     frame: FrameSpin = FrameSpin()  # noqa: RUF009, as a named tuple is immutable
     disturbance: float = 0.0
-    unsteady: float = 0.0
+    unsteady_torque: float = 0.0
     attitude_error: float = 0.0
     rate_error: float = 0.0
 
     @functools.cached_property
-    def coupling(self) -> Array:
+    def gyroscopic_gain(self) -> Array:
         """κ of each body."""
         return gyroscopic_coupling(self.inertias, self.inertia_error)
 
@@ -82,11 +82,11 @@ class TurningModel:
         return self.inertias.min(axis=1) * (1 - self.inertia_error)
 
     @functools.cached_property
-    def wobble(self) -> Array:
+    def unsteady_acceleration(self) -> Array:
         """The angular acceleration that the unsteady torque gives each body, rad/s²."""
-        return self.unsteady / self._least
+        return self.unsteady_torque / self._least
 
-    def bounds(self, before: Array, after: Array, commanded: Array, unrecorded: Array) -> Turning:
+    def bounds(self, before: Array, after: Array, commanded: Array, unrecorded: Array) -> TurningBounds:
         """Bound the turning between the states `before` and `after`, (n, 13), under `commanded` torques, (n, 3).
 
         Each body may also have had a torque of up to `unrecorded`, (n,).
@@ -102,10 +102,10 @@ class TurningModel:
         driven = torque / self._least + frame.acceleration
         at_ends = np.maximum(norm(first), norm(last)) + self.rate_error
         rate = self._fastest(at_ends, driven)
-        acceleration = driven + self.coupling * (rate + frame.rate) ** 2 + rate * frame.rate
+        acceleration = driven + self.gyroscopic_gain * (rate + frame.rate) ** 2 + rate * frame.rate
 
-        at_ends = at_ends + self.wobble * step / 2
-        on_average = (norm(last - first) + 2 * self.rate_error) / step + 2 * self.wobble
+        at_ends = at_ends + self.unsteady_acceleration * step / 2
+        on_average = (norm(last - first) + 2 * self.rate_error) / step + 2 * self.unsteady_acceleration
         for _ in range(ROUNDS):
             gain, rest = self._jerk_terms(rate)
             # The acceleration is within h/2 times the jerk of its mean, and the jerk is at most gain × it + rest.
@@ -114,7 +114,7 @@ class TurningModel:
             acceleration = np.minimum(acceleration, tighter)
             jerk = gain * acceleration + rest
             rate = np.minimum(rate, at_ends + jerk * step**2 / 8)
-        return Turning(rate, acceleration, jerk)
+        return TurningBounds(rate, acceleration, jerk)
 
     def _fastest(self, at_ends: Array, driven: Array) -> Array:
         """A bound on |ω| within half a sample of an end, where it was at most `at_ends`, under a `driven` |ω′|.
@@ -123,7 +123,7 @@ class TurningModel:
         """
         half = self.sample_time / 2
         inertial = at_ends + self.frame.rate + driven * half
-        by_growth = inertial / np.maximum(1 - self.coupling * inertial * half, LEAST_SHARE) - self.frame.rate
+        by_growth = inertial / np.maximum(1 - self.gyroscopic_gain * inertial * half, LEAST_SHARE) - self.frame.rate
         return np.minimum(by_growth, self._slenderness * inertial + self.frame.rate)
 
     @functools.cached_property
@@ -137,27 +137,27 @@ class TurningModel:
         A change Δ between the ends makes the jerk bulge in proportion to Δ, but draws the line in by Δ² / (8 rate).
         """
         step = self.sample_time
-        gain, rest = self._jerk_terms(rate + self.wobble * step / 2)
+        gain, rest = self._jerk_terms(rate + self.unsteady_acceleration * step / 2)
         share = np.maximum(1 - gain * step / 2, LEAST_SHARE)
-        unseen = 2 * self.rate_error / step + 2 * self.wobble
+        unseen = 2 * self.rate_error / step + 2 * self.unsteady_acceleration
         by_change = np.minimum(rate * (gain * step / share) ** 2 / 32, rate)
-        return by_change + step**2 / 8 * (gain * unseen + rest) / share + self.wobble * step / 2
+        return by_change + step**2 / 8 * (gain * unseen + rest) / share + self.unsteady_acceleration * step / 2
 
     def _jerk_terms(self, rate: Array) -> tuple[Array, Array]:
         """The factor of |ω′| in the bound on |ω″|, and the rest of that bound, while |ω| is at most `rate`."""
         frame = self.frame
-        gyroscopic = 2 * self.coupling * (rate + frame.rate)
+        gyroscopic = 2 * self.gyroscopic_gain * (rate + frame.rate)
         carried = rate * frame.rate + frame.acceleration
         return gyroscopic + frame.rate, (gyroscopic + rate) * carried + rate * frame.acceleration + frame.jerk
 
-    def rates(self, before: Array, after: Array, turning: Turning) -> Arcs:
+    def rates(self, before: Array, after: Array, turning: TurningBounds) -> PolynomialArcs:
         """The angular velocities: a line between the two states, and what the jerk and the unsteady torque add."""
         step = self.sample_time
         line = np.stack([before[:, RATE], after[:, RATE] - before[:, RATE]], axis=1)
-        bulge = turning.jerk * step**2 / 8 + self.wobble * step / 2
-        return Arcs(line, Error(np.full(len(line), self.rate_error), bulge))
+        bulge = turning.jerk * step**2 / 8 + self.unsteady_acceleration * step / 2
+        return PolynomialArcs(line, ErrorBounds(np.full(len(line), self.rate_error), bulge))
 
-    def turns(self, before: Array, after: Array, turning: Turning) -> Arcs:
+    def turns(self, before: Array, after: Array, turning: TurningBounds) -> PolynomialArcs:
         """The attitudes, as rotation vectors φ from those `before`: a parabola with the mean angular acceleration.
 
         In a turn of θ ≤ 1, |φ″ - ω′| ≤ θ (0.6 |ω′| + |ω|² / 3). A larger turn is bounded by the rate alone.
@@ -167,11 +167,13 @@ class TurningModel:
         curve = (after[:, RATE] - before[:, RATE]) * step / 2
         parabola = np.stack([np.zeros(whole.shape), whole - curve, curve], axis=1)
         angle = turning.rate * step
-        varying = turning.jerk * step / 2 + 2 * self.wobble + 2 * self.rate_error / step
+        varying = turning.jerk * step / 2 + 2 * self.unsteady_acceleration + 2 * self.rate_error / step
         small = (varying + angle * (0.6 * turning.acceleration + turning.rate**2 / 3)) * step**2 / 8
         large = (angle + norm(whole) + norm(curve)) / 2
         bulge = np.where(angle <= SMALL_TURN, np.minimum(small, large), large)
-        return Arcs(parabola, Error(np.full(len(whole), self.attitude_error), bulge + self.attitude_error * angle))
+        return PolynomialArcs(
+            parabola, ErrorBounds(np.full(len(whole), self.attitude_error), bulge + self.attitude_error * angle)
+        )
 
 
 def turn_between(before: Array, after: Array) -> Array:

@@ -23,14 +23,14 @@ from pathlib import Path
 from typing import Any
 
 from budget_dmpc_ros.errors import MissingDependencyError
-from budget_dmpc_ros.launching.arguments import Options
+from budget_dmpc_ros.launching.arguments import LaunchOptions
 from budget_dmpc_ros.launching.dds import node_environment
-from budget_dmpc_ros.launching.graph import BAD_INPUT, Graph, NodeSpec
+from budget_dmpc_ros.launching.graph import BAD_INPUT, GraphSpec, NodeSpec
 from budget_dmpc_ros.nodes.signals import STOP_SIGNALS, catch_signals, node_module
-from budget_dmpc_ros.scenario.building.pilot import rehearse
+from budget_dmpc_ros.scenario.building.pilot import warm_up
 from budget_dmpc_ros.scenario.formation import Formation
 
-LAST_WORDS = 8.0  # s that nodes have to stop before they are killed
+STOP_TIMEOUT = 8.0  # s that nodes have to stop before they are killed
 RESTART_PERIOD = 0.5  # s between two restarts of one node, at the least, in case it dies as it starts
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 
@@ -46,11 +46,11 @@ def require_ros() -> None:
 
 
 @dataclass(frozen=True)
-class Launch:
+class PreparedLaunch:
     """A prepared graph, with what was asked for. `parameters` is the file of its nodes' own."""
 
-    options: Options
-    graph: Graph
+    options: LaunchOptions
+    graph: GraphSpec
     formation: Formation
     parameters: Path
     network: bool
@@ -95,7 +95,7 @@ def _child(main: Callable[[], int | None], argv: list[str], environment: dict[st
 class _Children:
     """A launch's `processes`, by the names of their nodes."""
 
-    def __init__(self, launch: Launch) -> None:
+    def __init__(self, launch: PreparedLaunch) -> None:
         self._launch = launch
         self._environment = node_environment(os.environ, launch.network)
         self.processes: dict[str, BaseProcess] = {}
@@ -117,7 +117,7 @@ class _Children:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
 
-def _start(launch: Launch, children: _Children) -> None:
+def _start(launch: PreparedLaunch, children: _Children) -> None:
     from budget_dmpc_ros.nodes.runtime import load_messages  # only after `require_ros`
 
     graph = launch.graph
@@ -129,7 +129,7 @@ def _start(launch: Launch, children: _Children) -> None:
     for node in graph.nodes:  # before any fork, so that the children share them
         importlib.import_module(node_module(node.role))
     if agent := next((node.name for node in graph.nodes if node.role == "agent"), None):
-        rehearse(launch.formation, launch.formation.index[agent])
+        warm_up(launch.formation, launch.formation.index[agent])
     gc.freeze()  # or each child's collector would copy the pages that they share
     for node in graph.nodes:
         children.start_node(node)
@@ -137,7 +137,7 @@ def _start(launch: Launch, children: _Children) -> None:
         children.start(_run_rviz, ["rviz2", *graph.rviz, *launch.ros_arguments("rviz2")])
 
 
-def _watch(launch: Launch, children: _Children, signals: list[int]) -> None:
+def _watch(launch: PreparedLaunch, children: _Children, signals: list[int]) -> None:
     running = list(launch.graph.nodes)
     processes = children.processes
     restarted: dict[str, float] = {}
@@ -158,7 +158,7 @@ def _watch(launch: Launch, children: _Children, signals: list[int]) -> None:
                 return
 
 
-def _outlook(launch: Launch, node: NodeSpec) -> str:
+def _outlook(launch: PreparedLaunch, node: NodeSpec) -> str:
     if node.vital:
         return "the run cannot go on without it"
     if node.role == "recorder":
@@ -169,7 +169,7 @@ def _outlook(launch: Launch, node: NodeSpec) -> str:
 def _stop(children: list[BaseProcess]) -> None:
     for child in children:
         child.terminate()
-    deadline = time.monotonic() + LAST_WORDS
+    deadline = time.monotonic() + STOP_TIMEOUT
     for child in children:
         child.join(max(deadline - time.monotonic(), 0.0))
         if child.is_alive():
@@ -177,7 +177,7 @@ def _stop(children: list[BaseProcess]) -> None:
             child.join()
 
 
-def run_graph(launch: Launch) -> int:
+def run_graph(launch: PreparedLaunch) -> int:
     """Run the nodes until they end or a signal comes. Returns the recorder's exit status, else the nodes' worst."""
     signals = catch_signals()
     children = _Children(launch)

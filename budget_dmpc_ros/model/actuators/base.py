@@ -13,7 +13,7 @@ import numpy as np
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ACCELERATION, TORQUE
 from budget_dmpc_ros.geometry.vectors import Array, Mask
-from budget_dmpc_ros.model.regions import InputRows
+from budget_dmpc_ros.model.solver_rows import InputRows
 
 
 class Allocation(NamedTuple):
@@ -62,7 +62,7 @@ class Actuator(ABC):
         """The half-widths, (6,), of a box of inputs that holds the set at every attitude."""
 
     @abstractmethod
-    def rows(self, attitudes: Array) -> InputRows | None:
+    def input_rows(self, attitudes: Array) -> InputRows | None:
         """Return the solver's rows that cut `outer_box` down to the set, for stages at `attitudes`, (H, 4).
 
         Return None if the set is that box.
@@ -77,12 +77,12 @@ class Actuator(ABC):
 
     @property
     @abstractmethod
-    def acceleration(self) -> float:
+    def guaranteed_acceleration(self) -> float:
         """The acceleration that is available in every direction, in m/s²."""
 
     @property
     @abstractmethod
-    def torque(self) -> float:
+    def guaranteed_torque(self) -> float:
         """The torque that is available about every axis, in N m."""
 
     @property

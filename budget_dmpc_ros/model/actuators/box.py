@@ -8,9 +8,9 @@ import numpy as np
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ACCELERATION, INPUT_SIZE, TORQUE
-from budget_dmpc_ros.geometry.vectors import Array, Mask, everywhere, freeze, norm
+from budget_dmpc_ros.geometry.vectors import Array, Mask, all_true, freeze, norm
 from budget_dmpc_ros.model.actuators.base import Actuator
-from budget_dmpc_ros.model.regions import InputRows
+from budget_dmpc_ros.model.solver_rows import InputRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,20 +27,20 @@ class BoxActuator(Actuator):
     def __post_init__(self) -> None:
         freeze(self.half_widths)
 
-    def for_plans(self, reserve: float) -> "HillBox":
+    def for_plans(self, reserve: float) -> "HillBoxActuator":
         """Plans keep to a box along Hill's axes, so that translation and rotation can be solved apart."""
-        return HillBox(self.mass, self.inner_box * (1 - reserve))
+        return HillBoxActuator(self.mass, self.inner_box * (1 - reserve))
 
     @property
     def driven_axes(self) -> Mask:
         return self.half_widths > 0
 
     @functools.cached_property
-    def acceleration(self) -> float:
+    def guaranteed_acceleration(self) -> float:
         return _least_driven(self.half_widths[ACCELERATION])
 
     @functools.cached_property
-    def torque(self) -> float:
+    def guaranteed_torque(self) -> float:
         return _least_driven(self.half_widths[TORQUE])
 
     @functools.cached_property
@@ -53,7 +53,7 @@ class BoxActuator(Actuator):
 
 
 @dataclass(frozen=True, eq=False)
-class HillBox(BoxActuator):
+class HillBoxActuator(BoxActuator):
     """Accelerations are bounded along Hill's axes, whatever the attitude, as in the paper."""
 
     turns_with_body = False
@@ -69,21 +69,21 @@ class HillBox(BoxActuator):
     def outer_box(self) -> Array:
         return self.half_widths
 
-    def rows(self, attitudes: Array) -> None:
+    def input_rows(self, attitudes: Array) -> None:
         return None
 
     def saturate(self, command: Array, attitude: Array) -> Array:
         """A command that is within the box is returned itself, and not a copy."""
-        if everywhere(np.abs(command) <= self.half_widths):
+        if all_true(np.abs(command) <= self.half_widths):
             return command
         return np.minimum(np.maximum(command, -self.half_widths), self.half_widths)
 
     def thrust_demand(self, acceleration: Array, attitude: Array) -> float:
-        return float(np.abs(acceleration).max()) / self.acceleration
+        return float(np.abs(acceleration).max()) / self.guaranteed_acceleration
 
 
 @dataclass(frozen=True, eq=False)
-class BodyBox(BoxActuator):
+class BodyBoxActuator(BoxActuator):
     """Accelerations are bounded along the body's axes, equally on each one that is driven."""
 
     turns_with_body = True
@@ -107,7 +107,7 @@ class BodyBox(BoxActuator):
         freeze(box)
         return box
 
-    def rows(self, attitudes: Array) -> InputRows:
+    def input_rows(self, attitudes: Array) -> InputRows:
         """Each stage has two faces for each body axis that thrusts."""
         axes = np.flatnonzero(self.half_widths[ACCELERATION])
         directions = so3.to_matrix(attitudes).swapaxes(1, 2)[:, axes]
@@ -123,7 +123,7 @@ class BodyBox(BoxActuator):
         return achieved
 
     def thrust_demand(self, acceleration: Array, attitude: Array) -> float:
-        return float(np.abs(acceleration @ so3.to_matrix(attitude)).max()) / self.acceleration
+        return float(np.abs(acceleration @ so3.to_matrix(attitude)).max()) / self.guaranteed_acceleration
 
 
 def _least_driven(half_widths: Array) -> float:

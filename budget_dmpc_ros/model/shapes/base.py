@@ -7,33 +7,33 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, dot
-from budget_dmpc_ros.model.regions import Planes, Reach, Region, joined
+from budget_dmpc_ros.model.solver_rows import HalfSpaceRows, PositionRows, TrustRegion, concatenate_rows
 
 _NO_BALLS, _NO_TRIANGLES = np.empty((0, 4)), np.empty((0, 3, 3))
 
 
-class Solids(NamedTuple):
+class ShapeDrawing(NamedTuple):
     """What rviz and the report can draw: `balls`, rows of x y z radius, and `triangles`, (m, 3 corners, 3)."""
 
     balls: Array = _NO_BALLS
     triangles: Array = _NO_TRIANGLES
 
 
-class Contacts(NamedTuple):
+class NearbyStages(NamedTuple):
     """One row for each stage of a path that is near a shape: its gap from it, and the unit normal that leads away."""
 
     paths: Indices
     stages: Indices
-    numbers: Indices
+    shape_indices: Indices
     gaps: Array
     normals: Array
 
-    def where(self, chosen: np.ndarray) -> "Contacts":
+    def select(self, chosen: np.ndarray) -> "NearbyStages":
         """Some of the rows."""
-        return Contacts(*(column[chosen] for column in self))
+        return NearbyStages(*(column[chosen] for column in self))
 
 
-class Shapes(ABC):
+class KeepOutShapes(ABC):
     """All the keep-outs of one kind, so that each method runs once for all of them. There is at least one.
 
     The certificate rests on `gaps`, `grown` and `bounds`, and on nothing else here.
@@ -47,7 +47,7 @@ class Shapes(ABC):
         """
 
     @abstractmethod
-    def grown(self, margins: Array | float) -> "Shapes":
+    def grown(self, margins: Array | float) -> "KeepOutShapes":
         """Shapes that hold every point within `margins` of these: one margin for all, or one for each."""
 
     @abstractmethod
@@ -55,14 +55,14 @@ class Shapes(ABC):
         """The lower and upper corners, (shapes, 3), of boxes that hold them."""
 
     @abstractmethod
-    def solids(self, heights: tuple[float, float]) -> Solids:
+    def drawing(self, heights: tuple[float, float]) -> ShapeDrawing:
         """Their drawing. Walls and posts are cut off at those `heights`, since they often stand for endless ones."""
 
-    def reaches(self) -> Array:
+    def distances_from_origin(self) -> Array:
         """How far each can be from the origin."""
         return np.linalg.norm(np.maximum(*map(np.abs, self.bounds())), axis=1)
 
-    def regions(self, reach: Reach, near: Contacts, between_samples: bool) -> Region:
+    def regions(self, reach: TrustRegion, near: NearbyStages, between_samples: bool) -> PositionRows:
         """Rows that keep each stage that is `near` on its side of a plane, as suits a convex shape.
 
         Where the shift is inside and `reach.recovering`, they ask only that it goes no deeper.
@@ -71,11 +71,13 @@ class Shapes(ABC):
         bounds = dot(normals, path[stages + 1])
         if between_samples:
             bounds = np.minimum(bounds, dot(normals, path[stages]))
-        bounds -= np.maximum(near.gaps, 0.0) if reach.recovering else near.gaps
+        bounds -= np.maximum(near.gaps, 0.0) if reach.is_recovering else near.gaps
         begun = (stages > 0) & between_samples  # the first chord starts at the present, which no input changes
-        return joined([Planes(stages, normals, bounds), Planes(stages[begun] - 1, normals[begun], bounds[begun])])
+        return concatenate_rows(
+            [HalfSpaceRows(stages, normals, bounds), HalfSpaceRows(stages[begun] - 1, normals[begun], bounds[begun])]
+        )
 
-    def convex(self) -> list[tuple[Array, float]]:
+    def convex_parts(self) -> list[tuple[Array, float]]:
         """For routes between orbits: the corners and the radius of each, if it is convex."""
         return []
 

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.polytope import SIDES, ring
+from budget_dmpc_ros.geometry.polytope import DRAWN_SIDES, perpendicular_directions
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, dot, nearest_on_chords, norm, unit
-from budget_dmpc_ros.model.regions import Planes, Reach, Region, joined
-from budget_dmpc_ros.model.shapes.base import Contacts, Shapes, Solids
+from budget_dmpc_ros.model.shapes.base import KeepOutShapes, NearbyStages, ShapeDrawing
+from budget_dmpc_ros.model.solver_rows import HalfSpaceRows, PositionRows, TrustRegion, concatenate_rows
 
 FACES = 8  # of the pyramid that the solver is given inside the cone
 ENDLESS = 1e3  # m
 
 
 @dataclass(frozen=True, eq=False)
-class Corridor(Shapes):
+class ApproachCorridor(KeepOutShapes):
     """Within `length` of the `apex`, only a cone about the unit `axis` is free. Both are kept by a `margin`.
 
     A chord passes if it is wholly inside the cone, which is convex, or wholly beyond that length.
@@ -48,30 +48,30 @@ class Corridor(Shapes):
         nearest = nearest_on_chords(np.stack([first, last], axis=1) - self.apex)[:, 0]
         return norm(nearest) - (self.length + self.margin), unit(nearest)
 
-    def grown(self, margins: Array | float) -> "Corridor":
+    def grown(self, margins: Array | float) -> "ApproachCorridor":
         return dataclasses.replace(self, margin=self.margin + float(np.max(margins)))
 
     def bounds(self) -> tuple[Array, Array]:
         return self.apex[None] - (self.length + self.margin), self.apex[None] + (self.length + self.margin)
 
-    def reaches(self) -> Array:
+    def distances_from_origin(self) -> Array:
         """A cone without end is taken to be of use for `ENDLESS` metres."""
         return norm(self.apex[None]) + min(self.length, ENDLESS)
 
-    def regions(self, reach: Reach, near: Contacts, between_samples: bool) -> Region:
+    def regions(self, reach: TrustRegion, near: NearbyStages, between_samples: bool) -> PositionRows:
         """Each stage keeps to the cone or beyond the length, whichever its shift has more room for."""
         path = reach.shift[:, POSITION]
         ends = path[near.stages + (not between_samples)], path[near.stages + 1]
         coned = self._inside(*ends)[0] >= self._beyond(*ends)[0]
-        outside = super().regions(reach, near.where(~coned), between_samples)
-        assert isinstance(outside, Planes)
+        outside = super().regions(reach, near.select(~coned), between_samples)
+        assert isinstance(outside, HalfSpaceRows)
         stages = np.unique(np.concatenate([near.stages[coned], near.stages[coned] - between_samples]))
-        return joined([outside, self._pyramid(reach, stages[stages >= 0])])
+        return concatenate_rows([outside, self._pyramid(reach, stages[stages >= 0])])
 
-    def _pyramid(self, reach: Reach, stages: Indices) -> Planes:
+    def _pyramid(self, reach: TrustRegion, stages: Indices) -> HalfSpaceRows:
         """One of its edges lies on the cone where the shift is, so that it leaves the shift all its room."""
         points = reach.shift[stages + 1, POSITION]
-        out = unit(self._radial(points) + 1e-12 * ring(self.axis, 1))[:, None]
+        out = unit(self._radial(points) + 1e-12 * perpendicular_directions(self.axis, 1))[:, None]
         turns = (2 * np.arange(FACES)[:, None] + 1) * math.pi / FACES
         slope = math.atan(math.tan(self.half_angle) * math.cos(math.pi / FACES))
         sideways = np.cos(turns) * out + np.sin(turns) * np.cross(self.axis, out)
@@ -79,14 +79,16 @@ class Corridor(Shapes):
         bounds = normals @ (self.apex + self.margin / math.sin(self.half_angle) * self.axis)
         slack = dot(normals, points[:, None]) - bounds
         near = slack < reach.metres
-        bounds += np.minimum(slack, 0.0) if reach.recovering else 0.0
-        return Planes(stages[near.nonzero()[0]], normals[near], bounds[near])
+        bounds += np.minimum(slack, 0.0) if reach.is_recovering else 0.0
+        return HalfSpaceRows(stages[near.nonzero()[0]], normals[near], bounds[near])
 
-    def solids(self, heights: tuple[float, float]) -> Solids:
+    def drawing(self, heights: tuple[float, float]) -> ShapeDrawing:
         """The cone, out to its length, which must be finite."""
-        sideways = math.sin(self.half_angle) * ring(self.axis, SIDES)
+        sideways = math.sin(self.half_angle) * perpendicular_directions(self.axis, DRAWN_SIDES)
         rim = self.apex + self.length * (math.cos(self.half_angle) * self.axis + sideways)
-        return Solids(triangles=np.stack([np.tile(self.apex, (SIDES, 1)), np.roll(rim, -1, axis=0), rim], axis=1))
+        return ShapeDrawing(
+            triangles=np.stack([np.tile(self.apex, (DRAWN_SIDES, 1)), np.roll(rim, -1, axis=0), rim], axis=1)
+        )
 
     def label(self, number: int) -> str:
         return "its corridor"

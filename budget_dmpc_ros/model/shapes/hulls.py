@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.polytope import Polytope, nearest_between
+from budget_dmpc_ros.geometry.polytope import Polytope, shortest_between_segments
 from budget_dmpc_ros.geometry.vectors import Array, Indices, dot, norm, unit
-from budget_dmpc_ros.model.shapes.base import Shapes, Solids
+from budget_dmpc_ros.model.shapes.base import KeepOutShapes, ShapeDrawing
 
 
 def _padded(arrays: Sequence[Array]) -> Array:
@@ -26,7 +26,7 @@ def _slab(normals: Array, first: Array, last: Array, supports: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Hulls(Shapes):
+class ConvexHulls(KeepOutShapes):
     """For each of the `polytopes`, its `corners`, `edges` and `faces`, and its `supports` along those."""
 
     polytopes: Sequence[Polytope]
@@ -37,7 +37,7 @@ class Hulls(Shapes):
     supports: Array
 
     @classmethod
-    def of(cls, polytopes: Sequence[Polytope], radii: Sequence[float]) -> "Hulls":
+    def from_polytopes(cls, polytopes: Sequence[Polytope], radii: Sequence[float]) -> "ConvexHulls":
         """They should be alike in size, since all are padded to the largest."""
         corners, faces = _padded([p.corners for p in polytopes]), _padded([p.normals for p in polytopes])
         supports = np.array([(own @ points.T).max(axis=1) for own, points in zip(faces, corners, strict=True)])
@@ -60,22 +60,22 @@ class Hulls(Shapes):
     def _from_edges(self, numbers: Indices, first: Array, last: Array) -> Array:
         """The shortest way from an edge to each chord."""
         edges = self.edges[numbers]
-        offsets = nearest_between(first[:, None], last[:, None], edges[:, :, 0], edges[:, :, 1])
+        offsets = shortest_between_segments(first[:, None], last[:, None], edges[:, :, 0], edges[:, :, 1])
         return offsets[np.arange(len(numbers)), dot(offsets, offsets).argmin(axis=1)]
 
-    def grown(self, margins: Array | float) -> "Hulls":
+    def grown(self, margins: Array | float) -> "ConvexHulls":
         return dataclasses.replace(self, radii=self.radii + margins)
 
     def bounds(self) -> tuple[Array, Array]:
         return self.corners.min(axis=1) - self.radii[:, None], self.corners.max(axis=1) + self.radii[:, None]
 
-    def reaches(self) -> Array:
+    def distances_from_origin(self) -> Array:
         return norm(self.corners).max(axis=1) + self.radii
 
-    def convex(self) -> list[tuple[Array, float]]:
+    def convex_parts(self) -> list[tuple[Array, float]]:
         return [(own.corners, radius) for own, radius in zip(self.polytopes, self.radii.tolist(), strict=True)]
 
-    def solids(self, heights: tuple[float, float]) -> Solids:
+    def drawing(self, heights: tuple[float, float]) -> ShapeDrawing:
         surfaces = []
         for polytope, radius in zip(self.polytopes, self.radii.tolist(), strict=True):
             surfaces.append(surface := polytope.surface(radius))
@@ -83,4 +83,4 @@ class Hulls(Shapes):
             upright = not radius and (np.minimum(slopes, 1 - slopes) < 1e-9).all()
             if upright and levels.min() < heights[1] and levels.max() > heights[0]:
                 surface[..., 2] = np.clip(surface[..., 2], *heights)
-        return Solids(triangles=np.concatenate(surfaces))
+        return ShapeDrawing(triangles=np.concatenate(surfaces))

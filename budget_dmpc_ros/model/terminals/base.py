@@ -11,16 +11,16 @@ import numpy as np
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.dynamics import Dynamics
-from budget_dmpc_ros.model.regions import Balls, Reach, Region
+from budget_dmpc_ros.model.solver_rows import BallRows, PositionRows, TrustRegion
 
 Kind = TypeVar("Kind", bound="Terminal")
-OUTLINE_SIZE = 7
+BOUNDING_SPHERE_SIZE = 7
 
 
 class TerminalRows(NamedTuple):
     """The last stage as a solver sees it. Its error e from the aim costs eᵀ `matrix` e, and that is at most `level`."""
 
-    stops: bool  # velocity and rate are zero there
+    is_stationary: bool  # velocity and rate are zero there
     pose_stages: float  # its pose costs as much as that of this many other stages
     matrix: Array | None
     level: float
@@ -32,9 +32,9 @@ class Terminal(ABC):
     """One vehicle's terminal set and law. `limits` bounds each component of the input. A fleet has one kind."""
 
     dynamics: Dynamics
-    limits: Array
-    goal_objection: ClassVar[str] = ""  # why goals cannot change in flight, if they cannot
-    stays: ClassVar[bool] = False  # a plan that is not changed stays within its `outline`, and can be `aged`
+    input_limits: Array
+    goal_change_refusal: ClassVar[str] = ""  # why goals cannot change in flight, if they cannot
+    ends_at_rest: ClassVar[bool] = False  # a plan that is not changed stays within its `outline`, and can be `aged`
     brakes_to_safety: ClassVar[bool] = True  # a vehicle without a plan is safest if it stops in the Hill frame
 
     # The certificate rests on these.
@@ -52,7 +52,7 @@ class Terminal(ABC):
         """By name, how far plans (..., H + 1, 13) are beyond each condition of this kind and its tolerance."""
 
     @abstractmethod
-    def keeps(self: Kind, edge: Edge, other: Kind, agent: int, neighbour: int) -> bool:
+    def preserves_edge(self: Kind, edge: Edge, other: Kind, agent: int, neighbour: int) -> bool:
         """Whether the stages that this agent's and the `other`'s shifts append keep `edge` without being checked."""
 
     def extend(self, state: Array) -> tuple[Array, Array]:
@@ -72,16 +72,16 @@ class Terminal(ABC):
         """The states that `extend` appends to plans that end at `ends`, each under the terminal of its owner."""
         return np.array([owner.extend(end)[0] for end, owner in zip(ends, owners, strict=True)])
 
-    def held(self, states: Array, samples: int) -> Array:
+    def propagate(self, states: Array, samples: int) -> Array:
         """Return where states, (..., 13), on which the law has settled are after so many more samples."""
         return states
 
     @property
-    def dropped(self) -> float:
+    def extension_error(self) -> float:
         """The most by which an appended stage may differ from what its input flies."""
         return 0.0
 
-    def landed(self, states: Array, inputs: Array) -> tuple[Array, Array]:
+    def correct_last_input(self, states: Array, inputs: Array) -> tuple[Array, Array]:
         """A rolled-out plan, with its last input corrected if solvers cannot meet the set exactly by themselves."""
         return states, inputs
 
@@ -89,15 +89,15 @@ class Terminal(ABC):
         """Plans, by name, to try beside the solver's. Their states must be what their inputs fly from `state`."""
         return {}
 
-    def aged(self, states: Array, age: int) -> Array | None:
+    def shifted_by(self, states: Array, age: int) -> Array | None:
         """A plan after `age` shifts. None unless every later plan is within its chain's budgets of that."""
         return None
 
-    def outline(self, states: Array) -> Array:
+    def bounding_sphere(self, states: Array) -> Array:
         """A ball, x y z radius, that holds a plan and all its shifts, and the plan's end. Empty if none is known."""
         return np.empty((*states.shape[:-2], 0))
 
-    def confinement(self, horizon: int) -> float:
+    def max_goal_distance(self, horizon: int) -> float:
         """The furthest from its goal that an admissible plan can be."""
         return math.inf
 
@@ -116,15 +116,15 @@ class Terminal(ABC):
     def rows(self) -> TerminalRows:
         """Its cost and constraint on the last stage."""
 
-    def position_regions(self, reach: Reach) -> list[Region]:
+    def position_regions(self, reach: TrustRegion) -> list[PositionRows]:
         """Where the positions may go."""
         return []
 
-    def attitude_regions(self, reach: Reach) -> list[Balls]:
+    def attitude_regions(self, reach: TrustRegion) -> list[BallRows]:
         """Where the attitudes may go."""
         return []
 
-    def rest_objection(self, position: Array) -> str:
+    def rest_refusal_reason(self, position: Array) -> str:
         """Return why no plan can end at rest at a `position`, (3,), whatever is in the way; or nothing."""
         return ""
 
@@ -132,6 +132,6 @@ class Terminal(ABC):
         """Return the paths, (n, points, 3), that states in the set, (n, 6), fly for ever. None if they stay put."""
         return None
 
-    def overrun(self, end: Array) -> float:
+    def residual_speed(self, end: Array) -> float:
         """The speed that a plan which ends at `end` has yet to shed before it can reach the set."""
         return 0.0

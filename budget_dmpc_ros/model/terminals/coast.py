@@ -11,14 +11,14 @@ import numpy as np
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, RATE, ROTATION, TORQUE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.constraints.pairwise.base import Edge
-from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 from budget_dmpc_ros.model.terminals.base import Terminal, TerminalRows
 from budget_dmpc_ros.model.terminals.rest import NEARLY_AT_REST, REST_TOLERANCE
 
 DRIFT_TOLERANCE = 1e-12  # m/s; a shift drops this much, which in a day is a quarter of a micrometre
-ENDING = 4  # the least samples that a plan gives to stopping
+MIN_ENDING_SAMPLES = 4  # the least samples that a plan gives to stopping
 SWERVES = (2.0, 5.0, 12.0)  # separations by which an ending may widen its ellipse
-OFF_TRACK = "holding it takes fuel for ever; give an `orbit`, or a position on the track, with x and z 0"
+OFF_TRACK_REFUSAL = "holding it takes fuel for ever; give an `orbit`, or a position on the track, with x and z 0"
 _SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0), *itertools.product((1, -1), repeat=2)]  # radial and cross-track
 
 
@@ -30,22 +30,22 @@ class CoastTerminal(Terminal):
     brakes_to_safety = False
 
     @functools.cached_property
-    def orbits(self) -> Orbits:
+    def orbits(self) -> HcwSolution:
         """The closed form of its dynamics."""
-        return Orbits(self.dynamics.mean_motion, self.dynamics.sample_time)
+        return HcwSolution(self.dynamics.mean_motion, self.dynamics.sample_time)
 
     def law(self, state: Array) -> Array:
         command = np.concatenate([np.zeros(3), self.dynamics.stopping_torque(state[ROTATION])])
-        return np.clip(command, -self.limits, self.limits)
+        return np.clip(command, -self.input_limits, self.input_limits)
 
     def excess(self, state: Array) -> Array:
         turning = np.abs(state[..., RATE]).max(axis=-1) - REST_TOLERANCE
-        return np.maximum(np.abs(self.orbits.drift(state)) - DRIFT_TOLERANCE, turning)
+        return np.maximum(np.abs(self.orbits.secular_drift(state)) - DRIFT_TOLERANCE, turning)
 
     def checks(self, states: Array, tolerance: float) -> dict[str, Array]:
         return {"terminal": self.excess(states[..., -1, :])}
 
-    def keeps(self, edge: Edge, other: "CoastTerminal", agent: int, neighbour: int) -> bool:
+    def preserves_edge(self, edge: Edge, other: "CoastTerminal", agent: int, neighbour: int) -> bool:
         """The appended stage is a piece of the ellipse, all of which has been checked."""
         return True
 
@@ -59,15 +59,15 @@ class CoastTerminal(Terminal):
         following[..., 4], following[..., RATE] = -2 * self.dynamics.mean_motion * following[..., 0], 0.0
         return following
 
-    def held(self, states: Array, samples: int) -> Array:
-        return self.orbits.coasted(states, samples)
+    def propagate(self, states: Array, samples: int) -> Array:
+        return self.orbits.propagate(states, samples)
 
     @property
-    def dropped(self) -> float:
+    def extension_error(self) -> float:
         return 2 * REST_TOLERANCE * (1 + self.dynamics.sample_time)
 
-    def landed(self, states: Array, inputs: Array) -> tuple[Array, Array]:
-        drift, turning = float(self.orbits.drift(states[-1])), float(np.abs(states[-1, RATE]).max())
+    def correct_last_input(self, states: Array, inputs: Array) -> tuple[Array, Array]:
+        drift, turning = float(self.orbits.secular_drift(states[-1])), float(np.abs(states[-1, RATE]).max())
         drifts, turns = DRIFT_TOLERANCE / 4 < abs(drift) < 1e-6, NEARLY_AT_REST[0] < turning < NEARLY_AT_REST[1]
         if drifts or turns:
             states, inputs = states.copy(), inputs.copy()
@@ -80,7 +80,7 @@ class CoastTerminal(Terminal):
         """It stops turning at once, and drifting as late as it can, since a route may yet have a use for the drift."""
         inputs = super().roll_out(state, horizon)[1]
         inputs[:, :3] = next(self.endings(state, inputs[:, :3], 0.0))
-        return self.landed(self.dynamics.roll_out(state, inputs), inputs)
+        return self.correct_last_input(self.dynamics.roll_out(state, inputs), inputs)
 
     # These only shape what is proposed.
 
@@ -89,10 +89,10 @@ class CoastTerminal(Terminal):
 
         The first does nothing more. The others swerve too, by a few times the `separation`, and the last ones at once.
         """
-        step, horizon, thrust = self.dynamics.sample_time, len(route), self.limits[:3]
-        drifts = self.orbits.drift(state) / step + np.append(0.0, route[:, 1].cumsum())
+        step, horizon, thrust = self.dynamics.sample_time, len(route), self.input_limits[:3]
+        drifts = self.orbits.secular_drift(state) / step + np.append(0.0, route[:, 1].cumsum())
         stoppable = (np.abs(drifts) <= thrust[1] * (horizon - 1 - np.arange(horizon + 1)))[
-            : max(horizon - ENDING, 0) + 1
+            : max(horizon - MIN_ENDING_SAMPLES, 0) + 1
         ]
         latest = int(np.flatnonzero(stoppable).max(initial=0))
         for first in dict.fromkeys((latest, 0)):
@@ -120,14 +120,14 @@ class CoastTerminal(Terminal):
     @property
     def rows(self) -> TerminalRows:
         """Solvers are given only the turning, which ends at rest."""
-        return TerminalRows(stops=True, pose_stages=1.0, matrix=None, level=math.inf, accuracy=3e-4)
+        return TerminalRows(is_stationary=True, pose_stages=1.0, matrix=None, level=math.inf, accuracy=3e-4)
 
-    def rest_objection(self, position: Array) -> str:
+    def rest_refusal_reason(self, position: Array) -> str:
         radial, _, cross_track = position
-        return OFF_TRACK if radial or cross_track else ""
+        return OFF_TRACK_REFUSAL if radial or cross_track else ""
 
     def closed_paths(self, states: Array, points: int) -> Array:
         return self.orbits.ellipses(states, points)
 
-    def overrun(self, end: Array) -> float:
-        return abs(float(self.orbits.drift(end)))
+    def residual_speed(self, end: Array) -> float:
+        return abs(float(self.orbits.secular_drift(end)))

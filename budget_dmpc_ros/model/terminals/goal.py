@@ -20,7 +20,7 @@ from budget_dmpc_ros.geometry.state import (
 )
 from budget_dmpc_ros.geometry.vectors import Array, dot, norm
 from budget_dmpc_ros.model.constraints.pairwise.base import Edge
-from budget_dmpc_ros.model.regions import Balls, Reach
+from budget_dmpc_ros.model.solver_rows import BallRows, TrustRegion
 from budget_dmpc_ros.model.terminals.base import Terminal, TerminalRows
 
 ACCURACY = 1e-6  # small errors in a solution show near a goal
@@ -48,8 +48,8 @@ class GoalTerminal(Terminal):
     input_weights: Array
     scale: float
     level: float
-    chart: float
-    goal_objection = "under `terminal: goal` the certificate is tied to the first goals"
+    chart_radius: float
+    goal_change_refusal = "under `terminal: goal` the certificate is tied to the first goals"
 
     @functools.cached_property
     def feedforward(self) -> Array:
@@ -90,7 +90,7 @@ class GoalTerminal(Terminal):
 
     def law(self, state: Array) -> Array:
         command = self.feedforward - error(state, self.goal).dot(self.design.gain.T)
-        return np.minimum(np.maximum(command, -self.limits), self.limits)
+        return np.minimum(np.maximum(command, -self.input_limits), self.input_limits)
 
     @functools.cached_property
     def _affine_terms(self) -> tuple[Array, Array]:
@@ -100,13 +100,13 @@ class GoalTerminal(Terminal):
     def roll_out(self, state: Array, horizon: int) -> tuple[Array, Array]:
         """The same as any terminal's, with fewer arrays made on the way: every sample needs one."""
         gain, (bias, drive), rows, inputs = self.design.gain, self._affine_terms, [state.tolist()], []
-        attitude, lowest = self.goal[ATTITUDE].tolist(), -self.limits
+        attitude, lowest = self.goal[ATTITUDE].tolist(), -self.input_limits
         for _ in range(horizon):
             row = rows[-1]
-            wanted = bias - gain.dot(row[TRANSLATION] + so3.turn_between(attitude, row[ATTITUDE]) + row[RATE])
-            inputs.append(command := np.minimum(np.maximum(wanted, lowest), self.limits).tolist())
+            wanted = bias - gain.dot(row[TRANSLATION] + so3.log_between(attitude, row[ATTITUDE]) + row[RATE])
+            inputs.append(command := np.minimum(np.maximum(wanted, lowest), self.input_limits).tolist())
             moved = drive.dot(row[TRANSLATION] + command[ACCELERATION]).tolist()
-            rows.append(moved + self.dynamics.turn(row[ROTATION], command[TORQUE]))
+            rows.append(moved + self.dynamics.step_rotation(row[ROTATION], command[TORQUE]))
         return np.array(rows), np.array(inputs)
 
     def excess(self, state: Array) -> Array:
@@ -114,18 +114,21 @@ class GoalTerminal(Terminal):
 
     def checks(self, states: Array, tolerance: float) -> dict[str, Array]:
         turned = so3.distance(states[..., 1:, ATTITUDE], self.goal[ATTITUDE]).max(axis=-1)
-        return {"terminal": self.excess(states[..., -1, :]) - tolerance, "chart": turned - (self.chart + tolerance)}
+        return {
+            "terminal": self.excess(states[..., -1, :]) - tolerance,
+            "chart": turned - (self.chart_radius + tolerance),
+        }
 
-    def keeps(self, edge: Edge, other: "GoalTerminal", agent: int, neighbour: int) -> bool:
+    def preserves_edge(self, edge: Edge, other: "GoalTerminal", agent: int, neighbour: int) -> bool:
         """They do if the reserve between the goals covers how far both ellipsoids extend."""
         distance, _, angle, _ = self.extents + other.extents
-        at_goals = edge.at(self.goal[None, None], other.goal[None, None], agent, np.array([neighbour]))[0, 0]
+        at_goals = edge.value_at(self.goal[None, None], other.goal[None, None], agent, np.array([neighbour]))[0, 0]
         return bool(at_goals + edge.margin + edge.per_metre * distance + edge.per_radian * angle <= 0)
 
-    def confinement(self, horizon: int) -> float:
+    def max_goal_distance(self, horizon: int) -> float:
         """A plan is never more than one horizon of full thrust from the ellipsoid."""
         step, (offset, speed) = self.dynamics.sample_time, self.extents[:2]
-        span, thrust = horizon * step, norm(self.limits[ACCELERATION] + np.abs(self.feedforward[ACCELERATION]))
+        span, thrust = horizon * step, norm(self.input_limits[ACCELERATION] + np.abs(self.feedforward[ACCELERATION]))
         return float(offset + speed * span + thrust * span * (span + step) / 2)
 
     def cost(self, end: Array, pose_cost: Array) -> Array:
@@ -136,14 +139,16 @@ class GoalTerminal(Terminal):
 
     @functools.cached_property
     def rows(self) -> TerminalRows:
-        return TerminalRows(stops=False, pose_stages=0.0, matrix=self.matrix, level=self.level, accuracy=ACCURACY)
+        return TerminalRows(
+            is_stationary=False, pose_stages=0.0, matrix=self.matrix, level=self.level, accuracy=ACCURACY
+        )
 
-    def attitude_regions(self, reach: Reach) -> list[Balls]:
+    def attitude_regions(self, reach: TrustRegion) -> list[BallRows]:
         goal, horizon = self.goal[ATTITUDE], len(reach.shift) - 1
         alignment = min(map(abs, reach.shift[:, ATTITUDE].dot(goal).tolist()))  # the cosine of half the largest turn
-        if not alignment <= math.cos(max(self.chart - reach.radians, 0.0) / 2):
+        if not alignment <= math.cos(max(self.chart_radius - reach.radians, 0.0) / 2):
             return []
-        return [Balls(np.arange(horizon), np.tile(goal, (horizon, 1)), np.full(horizon, self.chart))]
+        return [BallRows(np.arange(horizon), np.tile(goal, (horizon, 1)), np.full(horizon, self.chart_radius))]
 
     def candidates(self, state: Array, horizon: int) -> dict[str, tuple[Array, Array]]:
         return {"terminal": self.roll_out(state, horizon)}

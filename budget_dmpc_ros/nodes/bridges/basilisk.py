@@ -6,7 +6,7 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array
 
-REMEMBERED = 32  # halves of each kind that wait for the other
+MAX_UNPAIRED = 32  # halves of each kind that wait for the other
 
 
 def from_mrp(sigma: Array) -> Array:
@@ -26,7 +26,7 @@ def rotation(sigma: Sequence[float], rate: Sequence[float]) -> Array:
     return np.array([*from_mrp(np.array(sigma)), *rate])
 
 
-class Halves:
+class StateAssembler:
     """Translation and rotation come on two topics, best-effort. Only two of one instant make a state."""
 
     def __init__(self) -> None:
@@ -43,6 +43,6 @@ class Halves:
         if (other := others.pop(stamp, None)) is not None:
             return np.concatenate([other, half] if rotational else [half, other])
         own[stamp] = half
-        if len(own) > REMEMBERED:
+        if len(own) > MAX_UNPAIRED:
             del own[next(iter(own))]
         return None

@@ -10,12 +10,12 @@ from budget_dmpc_ros.geometry.vectors import Array
 
 MODE_TIMEOUT = 1.75  # s. PX4 publishes its mode at 2 Hz, best-effort, so two in a row may be lost
 POSITION_TIMEOUT = 1.0  # s. It publishes its local position at 50 Hz or more
-PARTING_ZEROS = 5  # setpoints that follow the last thrust, whatever the mode
+TRAILING_ZEROS = 5  # setpoints that follow the last thrust, whatever the mode
 
 Value = TypeVar("Value")
 
 
-class Latest(Generic[Value]):
+class ExpiringValue(Generic[Value]):
     """The last value on a topic, which holds for `timeout` seconds of the ROS clock."""
 
     def __init__(self, timeout: float) -> None:
@@ -48,10 +48,10 @@ class Interlock:
     """
 
     def __init__(self, *, needs_position: bool) -> None:
-        self.mode = Latest[ControlMode](MODE_TIMEOUT)
-        self.position_valid = Latest[bool](POSITION_TIMEOUT)
+        self.mode = ExpiringValue[ControlMode](MODE_TIMEOUT)
+        self.position_valid = ExpiringValue[bool](POSITION_TIMEOUT)
         self._needs_position = needs_position
-        self._zeros_owed = PARTING_ZEROS  # a relay that was killed may have left the thrust on
+        self._zeros_owed = TRAILING_ZEROS  # a relay that was killed may have left the thrust on
 
     def lacks_position(self, now: float) -> bool:
         """Whether news of the estimate is needed, and missing."""
@@ -65,7 +65,7 @@ class Interlock:
         """
         mode = self.mode.get(now)
         if mode and mode.offboard and mode.armed and not self.lacks_position(now) and wrench.any():
-            self._zeros_owed = PARTING_ZEROS
+            self._zeros_owed = TRAILING_ZEROS
             return wrench
         if mode:
             if not (mode.offboard or self._zeros_owed):

@@ -4,11 +4,11 @@ import importlib
 from typing import Any, NamedTuple
 
 from budget_dmpc_ros.errors import LaunchError, MissingDependencyError
-from budget_dmpc_ros.scenario.reading.keys import shown
+from budget_dmpc_ros.scenario.reading.keys import format_value
 from budget_dmpc_ros.scenario.schema import Scenario
 
 
-class Bridge(NamedTuple):
+class BridgeSpec(NamedTuple):
     """Its topics are in the module `<name>_link`, which needs these `messages` of a `package` that is not ours."""
 
     name: str
@@ -16,7 +16,7 @@ class Bridge(NamedTuple):
     messages: tuple[str, ...]
     source: str
 
-    def load(self) -> Any:
+    def import_messages(self) -> Any:
         """The module of its messages."""
         how = f"Clone {self.source} into a colcon workspace, build it, and source install/setup.bash"
         try:
@@ -31,13 +31,13 @@ class Bridge(NamedTuple):
 
 
 BRIDGES = (
-    Bridge(
+    BridgeSpec(
         "basilisk",
         "bsk_msgs",
         ("HillRelStateMsgPayload", "AttGuidMsgPayload", "CmdForceBodyMsgPayload", "CmdTorqueBodyMsgPayload"),
         "https://github.com/DISCOWER/bsk-msgs",
     ),
-    Bridge(
+    BridgeSpec(
         "px4",
         "px4_msgs",
         (
@@ -53,27 +53,29 @@ BRIDGES = (
 )
 
 
-def relay_of(name: str) -> str:
+def relay_name(name: str) -> str:
     """The name of the relay node of an agent or an object."""
     return f"{name}_relay"
 
 
-def choose(name: object, scenario: Scenario) -> Bridge:
+def choose_bridge(name: object, scenario: Scenario) -> BridgeSpec:
     """The bridge of that name, if it can fly the scenario here."""
     if not (bridge := next((bridge for bridge in BRIDGES if bridge.name == name), None)):
-        raise LaunchError(f"bridge: {shown(name)} is unknown; give {' or '.join(known.name for known in BRIDGES)}")
+        raise LaunchError(
+            f"bridge: {format_value(name)} is unknown; give {' or '.join(known.name for known in BRIDGES)}"
+        )
     if (model := scenario.plant.model) != "external":
         raise LaunchError(f"the {name} bridge needs plant.model: external, not {model}")
     if scenario.plant.on_silence == "follow":
         raise LaunchError(f"plant.on_silence: follow cannot hold with the {name} bridge, whose relay cuts the thrust")
     names = {agent.name for agent in scenario.agents} | {thing.name for thing in scenario.objects}
-    if taken := sorted(names & {relay_of(owner) for owner in names}):
+    if taken := sorted(names & {relay_name(owner) for owner in names}):
         raise LaunchError(f"{taken[0]} is also the name of a relay; rename it")
-    bridge.load()
+    bridge.import_messages()
     return bridge
 
 
-def cautions(bridge: Bridge, scenario: Scenario, sim_time: bool) -> list[str]:
+def bridge_warnings(bridge: BridgeSpec, scenario: Scenario, sim_time: bool) -> list[str]:
     """What is allowed with a bridge, but seldom meant."""
     lines = []
     if scenario.plant.source == "pose":

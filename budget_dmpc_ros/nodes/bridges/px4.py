@@ -17,7 +17,7 @@ _TO_FRD = np.array([1.0, 0.0, 0.0, 0.0])  # half a turn about forward
 _FLIP = np.array([1.0, -1.0, -1.0])  # the same, of a vector
 
 
-def versioned(topic: str, kind: Any) -> str:
+def versioned_topic(topic: str, kind: Any) -> str:
     """The name under which PX4 has a topic of that message type."""
     version = getattr(kind, "MESSAGE_VERSION", 0)
     return f"{topic}_v{version}" if version else topic
@@ -47,7 +47,7 @@ def to_setpoints(wrench: Array, full_thrust: float, full_torque: float) -> tuple
     return thrust.tolist(), torque.tolist()
 
 
-class Uptime:
+class Px4Clock:
     """PX4 stamps by the host's date if it is synchronised, and else by the time since its start.
 
     Those are placed on the ROS clock by the quickest delivery so far, so that what is late or repeated stays old.
@@ -56,7 +56,7 @@ class Uptime:
     def __init__(self) -> None:
         self._offset, self._first, self._heard = math.inf, math.inf, -math.inf
 
-    def place(self, stamp: float, now: float) -> float | None:
+    def to_ros_time(self, stamp: float, now: float) -> float | None:
         """The ROS time of a `stamp` that has come `now`; None while that is not known."""
         if not 0 < stamp < EPOCH < now:
             return stamp

@@ -7,39 +7,43 @@ from typing import Any
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes import settings
 from budget_dmpc_ros.nodes.bridges.interlock import ControlMode, Interlock
-from budget_dmpc_ros.nodes.bridges.link import ANYONE, LATEST, Link
-from budget_dmpc_ros.nodes.bridges.px4 import Uptime, to_setpoints, to_state, versioned
-from budget_dmpc_ros.nodes.silence import alike, silence
+from budget_dmpc_ros.nodes.bridges.link import BEST_EFFORT_QOS, COMMAND_QOS, BridgeLink
+from budget_dmpc_ros.nodes.bridges.px4 import Px4Clock, to_setpoints, to_state, versioned_topic
+from budget_dmpc_ros.nodes.silence import describe_silence, similar_topics
 
 
-class Px4Link(Link):
+class Px4Link(BridgeLink):
     def listen(self) -> None:
-        kinds, self._uptime = self.messages, Uptime()
+        kinds, self._uptime = self.messages, Px4Clock()
         self._interlock = Interlock(needs_position=self.node.formation.scenario.plant.source == "odom")
         # Topics are read in the order of subscription, and a state is judged by the validity that came with it.
         self._position = self._subscribe("vehicle_local_position", kinds.VehicleLocalPosition, self._on_local_position)
         self._mode = self._subscribe("vehicle_control_mode", kinds.VehicleControlMode, self._on_mode)
-        self.sources = [self._subscribe("vehicle_odometry", kinds.VehicleOdometry, self._on_odometry)]
+        self.state_subscriptions = [self._subscribe("vehicle_odometry", kinds.VehicleOdometry, self._on_odometry)]
         self._inputs = {
             "offboard_control_mode": kinds.OffboardControlMode,
             "vehicle_thrust_setpoint": kinds.VehicleThrustSetpoint,
             "vehicle_torque_setpoint": kinds.VehicleTorqueSetpoint,
         }
-        self.sinks = [versioned(f"{self.prefix}/fmu/in/{topic}", kind) for topic, kind in self._inputs.items()]
+        self.command_topics = [
+            versioned_topic(f"{self.prefix}/fmu/in/{topic}", kind) for topic, kind in self._inputs.items()
+        ]
 
     def _subscribe(self, topic: str, kind: Any, callback: Callable[[Any], None]) -> Any:
-        return self.node.create_subscription(kind, versioned(f"{self.prefix}/fmu/out/{topic}", kind), callback, ANYONE)
+        return self.node.create_subscription(
+            kind, versioned_topic(f"{self.prefix}/fmu/out/{topic}", kind), callback, BEST_EFFORT_QOS
+        )
 
     def _on_odometry(self, message: Any) -> None:
         now = self.node.ros_time()
-        stamp = self._uptime.place(1e-6 * (message.timestamp_sample or message.timestamp), now)
+        stamp = self._uptime.to_ros_time(1e-6 * (message.timestamp_sample or message.timestamp), now)
         valid = self._interlock.position_valid.get(now)
         if valid is None:
-            self.withheld = "is not known to be valid"
+            self.withheld_reason = "is not known to be valid"
         elif not valid:  # the odometry goes on, with fresh stamps
-            self.withheld = "is a guess: PX4 says that its position is invalid, or dead reckoning"
+            self.withheld_reason = "is a guess: PX4 says that its position is invalid, or dead reckoning"
         elif (state := to_state(message)) is None:
-            self.withheld = f"has pose_frame {message.pose_frame} and velocity_frame {message.velocity_frame}"
+            self.withheld_reason = f"has pose_frame {message.pose_frame} and velocity_frame {message.velocity_frame}"
         elif stamp is not None:
             self.deliver(stamp, state)
 
@@ -55,7 +59,7 @@ class Px4Link(Link):
         """Names a subscription's topic if PX4 publishes it with another version suffix; else empty."""
         wanted = subscription.topic_name
         stem = re.sub(r"_v\d+$", "", wanted)
-        for topic in alike(self.node, wanted, subscription.msg_type):
+        for topic in similar_topics(self.node, wanted, subscription.msg_type):
             if topic != wanted and re.fullmatch(rf"{stem}(_v\d+)?", topic):
                 return f"PX4 publishes {topic}, but this px4_msgs is for {wanted}; build the firmware's own"
         return ""
@@ -64,19 +68,19 @@ class Px4Link(Link):
         """Why nothing comes on a topic. Some messages change their fields between branches and keep their name."""
         if other := self._other_version(subscription):
             return other
-        if publishers := self.node.publishers_of(subscription):
+        if publishers := self.node.publisher_count(subscription):
             cause = "px4_msgs may not be the firmware's own branch"
             return f"{subscription.topic_name} is silent ({publishers} publishers), so {cause}"
-        return silence(self.node, subscription)
+        return describe_silence(self.node, subscription)
 
     def trouble(self) -> str:
-        if other := self._other_version(self.sources[0]):
+        if other := self._other_version(self.state_subscriptions[0]):
             return other
-        if self.withheld and self._interlock.position_valid.get(self.node.ros_time()) is None:
+        if self.withheld_reason and self._interlock.position_valid.get(self.node.ros_time()) is None:
             return f"{super().trouble()}: {self._silence(self._position)}"
         return super().trouble()
 
-    def missing_news(self) -> str:
+    def describe_silent_status(self) -> str:
         now = self.node.ros_time()
         silent = []
         if self._interlock.mode.get(now) is None:
@@ -85,15 +89,15 @@ class Px4Link(Link):
             silent.append(self._position)
         return "; ".join(map(self._silence, silent))
 
-    def take_command(self, max_thrust: float, max_torque: float) -> None:
+    def open_command_topics(self, max_thrust: float, max_torque: float) -> None:
         node = self.node
         self._full = [
-            settings.checked_full_scale(name, node.setting(name, limit), limit)
+            settings.checked_full_scale(name, node.read_parameter(name, limit), limit)
             for name, limit in (("full_thrust", max_thrust), ("full_torque", max_torque))
         ]
         self._heartbeat, *self._setpoints = (
-            node.create_publisher(kind, topic, LATEST)
-            for kind, topic in zip(self._inputs.values(), self.sinks, strict=True)
+            node.create_publisher(kind, topic, COMMAND_QOS)
+            for kind, topic in zip(self._inputs.values(), self.command_topics, strict=True)
         )
 
     def send(self, wrench: Array) -> None:

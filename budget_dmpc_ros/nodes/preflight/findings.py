@@ -11,12 +11,12 @@ import numpy as np
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.nodes.preflight.recording import Recording
-from budget_dmpc_ros.nodes.preflight.source import Source, examine
-from budget_dmpc_ros.pilot.estimation.frames import Frames
+from budget_dmpc_ros.nodes.preflight.recording import LabRecording
+from budget_dmpc_ros.nodes.preflight.source import SourceAssessment, assess_source
+from budget_dmpc_ros.pilot.estimation.frames import FrameResolver
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.planning.goals.admission import own_objection, start_objection
-from budget_dmpc_ros.scenario.checking.advice import advice
+from budget_dmpc_ros.planning.goals.admission import own_refusal_reason, start_refusal_reason
+from budget_dmpc_ros.scenario.checking.advice import scenario_warnings
 from budget_dmpc_ros.scenario.formation import Formation
 
 FINEST = 1e-6  # less noise is a simulator's arithmetic. It is written as 0, for which a good lab's is assumed
@@ -24,10 +24,10 @@ LEVEL = 4.0  # times by which a fleet's spread in z must exceed that in y, for y
 
 
 @dataclass(frozen=True)
-class Findings:
+class PreflightFindings:
     """`plant` is the section to paste, and `tuned` the formation with it, if any noise was measured and it loads."""
 
-    sources: dict[str, Source]
+    sources: dict[str, SourceAssessment]
     causes: list[str]
     warnings: list[str]
     plant: dict[str, Any]
@@ -39,25 +39,32 @@ class Findings:
         keys = "tracking_bound", "attitude_tracking_bound", "least_spacing"
         if self.tuned is None:
             return dict.fromkeys(keys)
-        tracking, apart = self.tuned.terms.tracking, self.tuned.terms.coupling.separation
-        return dict(zip(keys, (tracking.position, tracking.attitude, apart.largest + apart.margin), strict=True))
+        tracking, apart = self.tuned.problem.tracking, self.tuned.problem.coupling.separation
+        return dict(zip(keys, (tracking.position, tracking.attitude, apart.largest_limit + apart.margin), strict=True))
 
     def as_dict(self) -> dict[str, Any]:
         """For JSON."""
-        fields = [field.name for field in dataclasses.fields(Source) if field.name not in ("state", "telling")]
+        fields = [
+            field.name for field in dataclasses.fields(SourceAssessment) if field.name not in ("state", "telling")
+        ]
         vehicles = {name: {key: getattr(source, key) for key in fields} for name, source in self.sources.items()}
         verdict = {"could_fly": not self.causes, "causes": self.causes, "warnings": self.warnings}
         return {**verdict, "vehicles": vehicles, "plant": self.plant, **self.bounds}
 
 
-def judge(formation: Formation, recording: Recording, reload: Callable[[dict[str, Any]], Formation]) -> Findings:
+def assess_lab(
+    formation: Formation, recording: LabRecording, reload: Callable[[dict[str, Any]], Formation]
+) -> PreflightFindings:
     """`reload` gives the formation with another `plant` section, and with all that follows from it derived anew."""
     frames = _frames(formation, recording)
-    sources = {name: examine(formation, name, s, frames, recording.end) for name, s in recording.streams.items()}
+    sources = {name: assess_source(formation, name, s, frames, recording.end) for name, s in recording.streams.items()}
     causes = [cause for source in sources.values() for cause in source.causes]
     warnings = [warning for source in sources.values() for warning in source.warnings]
-    if recording.clock:  # then no state can be judged
-        causes = [recording.clock, *(stream.silence for stream in recording.streams.values() if not stream.arrivals)]
+    if recording.clock_failure:  # then no state can be judged
+        causes = [
+            recording.clock_failure,
+            *(stream.silence for stream in recording.streams.values() if not stream.arrivals),
+        ]
     noises = [source.noise for source in sources.values() if source.telling and source.noise]
     plant, tuned = _plant(formation, noises), None
     if noises:
@@ -70,19 +77,21 @@ def judge(formation: Formation, recording: Recording, reload: Callable[[dict[str
         causes += _sideways(formation, [recording.streams[name].arrivals[-1][1] for name in formation.names], frames)
         causes += _misplaced(tuned or formation, np.array(states))
     if tuned:
-        warnings += [line.removeprefix("warning: ") for line in advice(tuned) if line.startswith("warning: ")]
-        if (needed := tuned.terms.tracking.position) > 1.1 * (present := formation.terms.tracking.position):
+        warnings += [
+            line.removeprefix("warning: ") for line in scenario_warnings(tuned) if line.startswith("warning: ")
+        ]
+        if (needed := tuned.problem.tracking.position) > 1.1 * (present := formation.problem.tracking.position):
             warnings.append(f"the scenario's tracking bound, {present:.3g} m, is short of {needed:.3g} m; paste plant")
-    return Findings(sources, causes, warnings, plant, tuned)
+    return PreflightFindings(sources, causes, warnings, plant, tuned)
 
 
-def _frames(formation: Formation, recording: Recording) -> Frames:
+def _frames(formation: Formation, recording: LabRecording) -> FrameResolver:
     """A vehicle that is silent must not keep the others from agreeing on a frame."""
     heard = [name for name in formation.names if recording.streams[name].arrivals]
-    frames = Frames(formation.scenario.plant.frame_id, heard)
+    frames = FrameResolver(formation.scenario.plant.frame_id, heard)
     frames.tree = recording.tree
     for name in heard:
-        frames.hear(name, frames.name(recording.streams[name].arrivals[-1][1].frame))
+        frames.record_agent_frame(name, frames.frame_name(recording.streams[name].arrivals[-1][1].frame))
     return frames
 
 
@@ -99,7 +108,7 @@ def _plant(formation: Formation, noises: list[dict[str, float]]) -> dict[str, An
     return section | {"noise": noise}
 
 
-def _sideways(formation: Formation, readings: list[Reading], frames: Frames) -> list[str]:
+def _sideways(formation: Formation, readings: list[Reading], frames: FrameResolver) -> list[str]:
     """An agent alone cannot tell that y is up while its yaw is zero, but a fleet that stands on a wall shows it."""
     if not (formation.scenario.vehicle.planar and all(frames.is_world(reading.frame) for reading in readings)):
         return []
@@ -111,11 +120,11 @@ def _sideways(formation: Formation, readings: list[Reading], frames: Frames) -> 
 
 def _misplaced(formation: Formation, states: Array) -> list[str]:
     """Why the first steps from where the vehicles stand could not be certified."""
-    terms, held = formation.terms, formation.mode.holds_starts
+    terms, held = formation.problem, formation.mode.holds_starts
     causes = [
         f"{name} cannot start where it is: {objection}"
         for name, limits, state in zip(formation.names, terms.limits, states, strict=True)
-        if (objection := own_objection(limits, state, held))
+        if (objection := own_refusal_reason(limits, state, held))
     ]
-    pairs = (start_objection(terms.coupling, agent, states, held) for agent in range(formation.size))
+    pairs = (start_refusal_reason(terms.coupling, agent, states, held) for agent in range(formation.size))
     return causes + [f"where they are, {objection}" for objection in filter(None, pairs)][:1]

@@ -17,7 +17,7 @@ _AXES = {
 }
 
 
-def measure(stamps: Array, states: Array, *, planar: bool, twist: bool) -> dict[str, float]:
+def measure_noise(stamps: Array, states: Array, *, planar: bool, twist: bool) -> dict[str, float]:
     """The deviation on the worst axis, by key of `plant.noise`; nothing from too few states. The `stamps` advance.
 
     It is read from how far each state lies off the line between two others, which steady motion does not affect.

@@ -7,7 +7,7 @@ from budget_dmpc_ros.pilot.navigator import Reading
 
 
 @dataclass
-class Stream:
+class StateStream:
     """One vehicle's states, each with the ROS time at which it came.
 
     `silence` is what is to be said if there are none, and `unheard` a topic of its commands that nobody reads.
@@ -17,15 +17,15 @@ class Stream:
     topic: str
     arrivals: list[tuple[float, Reading]] = field(default_factory=list)
     silence: str = ""
-    unheard: str = ""
-    missing_news: str = ""
+    unsubscribed_topic: str = ""
+    silent_status: str = ""
 
 
 @dataclass
-class Recording:
+class LabRecording:
     """The stream of each agent and object until the ROS time `end`. `clock` is what is wrong with that, if anything."""
 
-    streams: dict[str, Stream]
+    streams: dict[str, StateStream]
     tree: TransformTree
     end: float
-    clock: str = ""
+    clock_failure: str = ""

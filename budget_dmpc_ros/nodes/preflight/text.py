@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from budget_dmpc_ros.nodes.preflight.findings import Findings
-from budget_dmpc_ros.nodes.preflight.source import Source
+from budget_dmpc_ros.nodes.preflight.findings import PreflightFindings
+from budget_dmpc_ros.nodes.preflight.source import SourceAssessment
 from budget_dmpc_ros.scenario.reading.document import write
 
 _UNITS = {"position": "m", "velocity": "m/s", "attitude": "rad", "angular_velocity": "rad/s"}
 
 
-def describe(findings: Findings) -> Iterator[str]:
+def describe(findings: PreflightFindings) -> Iterator[str]:
     """The lines. From `plant:` on, they can be pasted into a scenario."""
     for name, source in findings.sources.items():
         yield f"{name}: {source.topic}"
@@ -26,7 +26,7 @@ def describe(findings: Findings) -> Iterator[str]:
         yield f"# The least spacing, of starts and of goals, is {spacing:.3g} m between centres."
 
 
-def _figures(source: Source) -> Iterator[str]:
+def _figures(source: SourceAssessment) -> Iterator[str]:
     if source.frame is None:
         yield "no state"
         return

@@ -10,7 +10,7 @@ from budget_dmpc_ros.pilot.estimation.transform_tree import TransformTree, compo
 MAP = "map"  # REP-105's frame that does not drift
 
 
-def transformed(outer: Array, state: Array) -> Array:
+def transform_state(outer: Array, state: Array) -> Array:
     """A `state` that is given in a frame which is itself at the pose `outer`. The frame is taken to be at rest."""
     moved = state.copy()
     moved[POSE], moved[VELOCITY] = compose(outer, state[POSE]), so3.rotate(outer[3:], state[VELOCITY])
@@ -22,7 +22,7 @@ def _is_odometry(frame: str) -> bool:
     return "odom" in frame.rpartition("/")[2]
 
 
-class Frames:
+class FrameResolver:
     """Places frames in the `world`, which no frame at all also means.
 
     If tf does not join the agents' states to the `world`, the `fixed_frame` that all the agents in `names` share
@@ -32,15 +32,15 @@ class Frames:
     def __init__(self, world: str, names: Collection[str] = ()) -> None:
         self.world, self.tree = world, TransformTree()
         self._names, self._said = names, dict[str, str]()
-        self.expecting = False  # transforms have only just been asked for
+        self.awaiting_transforms = False  # transforms have only just been asked for
         self._shared = world
 
     @property
-    def settled(self) -> bool:
+    def all_agents_reported(self) -> bool:
         """Whether all agents have said what their frames are."""
         return len(self._said) == len(self._names)
 
-    def name(self, frame: str) -> str:
+    def frame_name(self, frame: str) -> str:
         """That of a header's frame."""
         return frame.lstrip("/") or self.world
 
@@ -50,7 +50,7 @@ class Frames:
         That is the world if transforms lead there. Failing that, an odometry frame is corrected by `map`, or by
         whatever its parent is called. The answer outlasts the transforms, so states never fall back to a raw frame.
         """
-        frame = self.name(frame)
+        frame = self.frame_name(frame)
         if self.tree.connects(self.world, frame):
             return self.world
         if not _is_odometry(frame):
@@ -59,7 +59,7 @@ class Frames:
             return MAP
         return next((above for above in self.tree.lineage(frame) if not _is_odometry(above)), frame)
 
-    def hear(self, agent: str, frame: str) -> None:
+    def record_agent_frame(self, agent: str, frame: str) -> None:
         """An agent's states come in `frame`, or are put into it."""
         if frame and agent in self._names:
             self._said[agent] = frame
@@ -67,18 +67,18 @@ class Frames:
 
     def is_world(self, frame: str) -> bool:
         """Whether poses in `frame` need no transform."""
-        frame = self.name(frame)
+        frame = self.frame_name(frame)
         return frame == self.world or frame == self._update_shared()
 
     def locate(self, frame: str, now: float) -> Array | None:
         """Where the transforms put `frame` in the world, at the time `now`."""
         worlds = dict.fromkeys((self._update_shared(), self.world))
-        found = (self.tree.lookup(world, self.name(frame), now) for world in worlds)
+        found = (self.tree.lookup(world, self.frame_name(frame), now) for world in worlds)
         return next((pose for pose in found if pose is not None), None)
 
-    def stranger(self, frame: str) -> str:
+    def explain_unknown(self, frame: str) -> str:
         """Why a `frame` that cannot be located is no use, said of what is in it."""
-        frame = self.name(frame)
+        frame = self.frame_name(frame)
         world = self._update_shared()
         if self.tree.connects(world, frame):
             return f"is in the frame {frame[:64]!r}, whose transform to {world[:64]!r} has no stamp near that time"
@@ -93,7 +93,7 @@ class Frames:
         It stays so when one source leaves it, unless that may be because the source's agent knows a correction.
         """
         fixed = {self.fixed_frame(frame) for frame in set(self._said.values())}
-        if self.settled and len(fixed) == 1 and not self.expecting:
+        if self.all_agents_reported and len(fixed) == 1 and not self.awaiting_transforms:
             self._shared = fixed.pop()
         elif self.world in fixed or _is_odometry(self._shared):
             self._shared = self.world

@@ -17,7 +17,7 @@ def false_alarm_chance(interval: float) -> float:
     return FALSE_ALARM_PROBABILITY * min(max(interval, INTERVALS[0]), INTERVALS[1]) / HOUR
 
 
-def threshold(axes: int, interval: float) -> float:
+def chi_square_threshold(axes: int, interval: float) -> float:
     """Return the length, in standard deviations, that Gaussian noise on `axes` axes passes with that chance."""
     # Rounding the interval down to a power of two errs on the safe side, and leaves few values to compute.
     _, exponent = math.frexp(min(max(interval, INTERVALS[0]), INTERVALS[1]))

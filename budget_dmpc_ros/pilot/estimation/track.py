@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
-from budget_dmpc_ros.pilot.estimation.channel import Channel, Triple, inner, less, pose_change
-from budget_dmpc_ros.pilot.estimation.departure import Departure
-from budget_dmpc_ros.pilot.estimation.filter import UNKNOWN, PoseFilter
-from budget_dmpc_ros.pilot.estimation.reckoner import Reckoner
+from budget_dmpc_ros.pilot.estimation.channel import MotionChannel, Triple, dot3, pose_change, subtract
+from budget_dmpc_ros.pilot.estimation.open_loop_residual import OpenLoopResidual
+from budget_dmpc_ros.pilot.estimation.pose_filter import UNKNOWN, PoseKalmanFilter
+from budget_dmpc_ros.pilot.estimation.propagator import StatePropagator
 
 LONGEST_WARM_UP = 0.5  # s of poses after which the velocity counts as known, however slow the source
 
 
-class Sighting(NamedTuple):
+class PoseMeasurement(NamedTuple):
     """A measured `state`, and the deviations of its position and attitude. Without a `twist` only its pose counts."""
 
     time: float
@@ -23,19 +23,19 @@ class Sighting(NamedTuple):
     noises: Sequence[float]
 
 
-class Track:
+class PoseTrack:
     """A filtered `state` at `time`, from `count` poses between `born` and `seen`. Only its first twist is believed."""
 
-    def __init__(self, channels: Sequence[Channel], reckoner: Reckoner, first: Sighting) -> None:
+    def __init__(self, channels: Sequence[MotionChannel], reckoner: StatePropagator, first: PoseMeasurement) -> None:
         self._channels, self._reckoner, self.state = channels, reckoner, first.state.copy()
         self.time = self.born = self.seen = first.time
         self.count, self.known = 1, first.twist  # whether the velocity is
         self.surprised = first.time  # when the filters last had to start again
         self.filters = [
-            PoseFilter(channel, noise, channel.rate_noise**2 if first.twist else UNKNOWN)
+            PoseKalmanFilter(channel, noise, channel.rate_noise**2 if first.twist else UNKNOWN)
             for channel, noise in zip(channels, first.noises, strict=True)
         ]
-        self.departures = [Departure() for _ in channels]
+        self.departures = [OpenLoopResidual() for _ in channels]
 
     def advance(self, time: float) -> None:
         """Predict up to `time`, if that lies ahead."""
@@ -44,14 +44,14 @@ class Track:
                 self._reckoner.fly(self.state, command, self.time, span)
                 added, self.time = self._reckoner.added(command), self.time + span
                 for channel, gains, departure in zip(self._channels, self.filters, self.departures, strict=True):
-                    gains.predict(span, channel.size(command))
+                    gains.predict(span, channel.acceleration_size(command))
                     departure.advance(span, channel.acceleration_of(added))
             self.time = time
 
-    def gates(self, sighting: Sighting, interval: float) -> list[float]:
+    def gates(self, sighting: PoseMeasurement, interval: float) -> list[float]:
         """How far noise, and `interval` seconds of the vehicle's own thrust, could put a pose from the prediction."""
         return [
-            channel.threshold(interval) * gains.deviation(noise) + channel.acceleration * interval**2
+            channel.threshold(interval) * gains.deviation(noise) + channel.max_acceleration * interval**2
             for channel, gains, noise in zip(self._channels, self.filters, sighting.noises, strict=True)
         ]
 
@@ -60,13 +60,13 @@ class Track:
         lengths = []
         for channel, residual in zip(self._channels, residuals, strict=True):
             rate = self.state[channel.rates]
-            if channel.timing and (square := inner(rate, rate)):
-                late = min(max(inner(residual, rate) / square, -channel.timing), channel.timing)
-                residual = less(residual, rate, late)
+            if channel.stamp_tolerance and (square := dot3(rate, rate)):
+                late = min(max(dot3(residual, rate) / square, -channel.stamp_tolerance), channel.stamp_tolerance)
+                residual = subtract(residual, rate, late)
             lengths.append(math.hypot(*residual))
         return lengths
 
-    def take(self, sighting: Sighting, interval: float) -> bool:
+    def take(self, sighting: PoseMeasurement, interval: float) -> bool:
         """Take in a pose, unless it is beyond the gates."""
         self.advance(sighting.time)
         residuals = pose_change(self.state, sighting.state)
@@ -77,16 +77,16 @@ class Track:
         self.known = self.known or self._is_warm(sighting.noises)
         return True
 
-    def _correct(self, sighting: Sighting, residuals: Sequence[Triple], interval: float) -> None:
+    def _correct(self, sighting: PoseMeasurement, residuals: Sequence[Triple], interval: float) -> None:
         state, pose_gains = self.state, []
         for number, (channel, gains, residual) in enumerate(zip(self._channels, self.filters, residuals, strict=True)):
             pose_gain, rate_gain = gains.correct(residual, sighting.noises[number], channel.threshold(interval))
-            state[channel.rates] = less(state[channel.rates], residual, -rate_gain)
+            state[channel.rates] = subtract(state[channel.rates], residual, -rate_gain)
             self.departures[number].correct(residual, pose_gain, [rate_gain * part for part in residual])
             pose_gains.append(pose_gain)
             if gains.surprised:
                 self.surprised = sighting.time
-        state[POSITION] = less(state, residuals[0], -pose_gains[0])
+        state[POSITION] = subtract(state, residuals[0], -pose_gains[0])
         # Blending two quaternions is a step along their geodesic.
         pairs = list(zip(state[ATTITUDE], sighting.state[ATTITUDE], strict=True))
         side = math.copysign(pose_gains[1], sum(old * new for old, new in pairs))
@@ -102,9 +102,9 @@ class Track:
 
     def slips(self, state: Sequence[float]) -> list[Triple]:
         """By how much the velocity and the rate of another `state` exceed this one's."""
-        return [less(state[channel.rates], self.state[channel.rates]) for channel in self._channels]
+        return [subtract(state[channel.rates], self.state[channel.rates]) for channel in self._channels]
 
-    def succeed(self, other: "Track") -> None:
+    def succeed(self, other: "PoseTrack") -> None:
         """Take over from `other`, which is at the same time, as if that had been corrected to this."""
         self.departures = [copy.copy(departure) for departure in other.departures]
         changes = pose_change(other.state, self.state)

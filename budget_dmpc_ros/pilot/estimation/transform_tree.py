@@ -10,7 +10,7 @@ import numpy as np
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.pilot.estimation.admission import normalised
+from budget_dmpc_ros.pilot.estimation.plausibility import normalised_state
 
 LONGEST_CHAIN = 32  # transforms; a longer one has a loop
 MOST_FRAMES = 4096
@@ -67,7 +67,7 @@ class TransformTree:
     def add(self, parent: str, child: str, pose: Array, stamp: float = STATIC) -> None:
         """Note that `child` is at `pose` in `parent` at the time `stamp`. A malformed transform is ignored."""
         child = child.lstrip("/")
-        state = normalised(at_rest(pose), twist=False)
+        state = normalised_state(at_rest(pose), twist=False)
         if state is None or (child not in self._parents and len(self._parents) >= MOST_FRAMES):
             return
         history = self._histories.setdefault(child, [])

@@ -8,24 +8,24 @@ import numpy as np
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ACCELERATION, INPUT_SIZE, RATE, TORQUE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.pilot.estimation.channel import Channel
-from budget_dmpc_ros.pilot.fault_detection.fault import Fault
+from budget_dmpc_ros.model.vehicle import VehicleModel
+from budget_dmpc_ros.pilot.estimation.channel import MotionChannel
+from budget_dmpc_ros.pilot.fault_detection.fault import ActuatorFault
 
 DAMPING = 0.5  # share of the velocity that one sample takes away, if the thrust suffices
 LEAST_SPEED = 1e-3  # of what full input gains in a sample; anything slower is rest
 
 
-class Brake:
+class FaultBrake:
     """A damper on the body axes that are `usable`, (6,). Its commands never add to the measured speed or rate."""
 
-    def __init__(self, vehicle: Vehicle, channels: Sequence[Channel]) -> None:
+    def __init__(self, vehicle: VehicleModel, channels: Sequence[MotionChannel]) -> None:
         self._vehicle = vehicle
         self._channels = channels
         self._engaged = np.zeros(INPUT_SIZE, dtype=bool)
         self.usable = vehicle.actuator.driven_axes.copy()
 
-    def cut(self, channel: Channel, fault: Fault) -> None:
+    def cut(self, channel: MotionChannel, fault: ActuatorFault) -> None:
         """Give up the axes of a `fault`. With its attitude in doubt, a vehicle is not turned either."""
         self.usable[channel.inputs] &= ~fault.axes
         if fault.askew:
@@ -46,7 +46,7 @@ class Brake:
         return vehicle.actuator.saturate(command, attitude)
 
 
-def _least_speed(channel: Channel) -> float:
+def _least_speed(channel: MotionChannel) -> float:
     """Return the speed from which a vehicle is known to be moving."""
     noise = channel.threshold(channel.sample_time) * channel.rate_noise
-    return max(noise, LEAST_SPEED * channel.acceleration * channel.sample_time)
+    return max(noise, LEAST_SPEED * channel.max_acceleration * channel.sample_time)

@@ -13,12 +13,12 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import TORQUE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.pilot.estimation.channel import Channel, Triple
-from budget_dmpc_ros.pilot.estimation.reckoner import Reckoner
-from budget_dmpc_ros.pilot.fault_detection.fault import Fault, Response, answers, diagnose, is_askew
-from budget_dmpc_ros.pilot.fault_detection.history import ROUNDING, DepartureHistory
-from budget_dmpc_ros.pilot.fault_detection.lateness import Lateness, harmless_lag
-from budget_dmpc_ros.pilot.fault_detection.window import SLACK, Window
+from budget_dmpc_ros.pilot.estimation.channel import MotionChannel, Triple
+from budget_dmpc_ros.pilot.estimation.propagator import StatePropagator
+from budget_dmpc_ros.pilot.fault_detection.delay_estimator import CommandDelayEstimator, harmless_lag
+from budget_dmpc_ros.pilot.fault_detection.fault import ActuatorFault, ActuatorResponse, answers, diagnose, is_askew
+from budget_dmpc_ros.pilot.fault_detection.history import ROUNDING, ResidualHistory
+from budget_dmpc_ros.pilot.fault_detection.window import SLACK, ResponseWindow
 
 SHORTEST = 0.3  # s of a stretch that is judged; real thrusters take a good part of that to act
 LONGEST = 32  # samples, likewise, unless those are less than four of the shortest
@@ -37,7 +37,7 @@ PROVING = 0.45  # share of a command that its miss must stay within to prove the
 PUSHES = 3  # windows with a push that make the flight gusty
 
 
-def longest_stretch(channel: Channel) -> float:
+def longest_stretch(channel: MotionChannel) -> float:
     """Return the most seconds of flight that are judged at once."""
     return max(LONGEST * channel.sample_time, 4 * SHORTEST)
 
@@ -45,7 +45,7 @@ def longest_stretch(channel: Channel) -> float:
 class _Probe(NamedTuple):
     """A test of the `suspect` response. From `start` on, the command is `scale` times the one that was asked for."""
 
-    suspect: Response
+    suspect: ActuatorResponse
     start: float
     scale: float
     span: float  # s of the suspect response
@@ -59,10 +59,10 @@ class ActuatorFaultDetector:
 
     def __init__(
         self,
-        channel: Channel,
-        history: DepartureHistory,
-        reckoner: Reckoner,
-        lateness: Lateness,
+        channel: MotionChannel,
+        history: ResidualHistory,
+        reckoner: StatePropagator,
+        lateness: CommandDelayEstimator,
         *,
         limit: float,
         reverses: bool,
@@ -99,7 +99,7 @@ class ActuatorFaultDetector:
         self._proven = False
         self._quiet = False
 
-    def note(self, window: Window) -> None:
+    def note(self, window: ResponseWindow) -> None:
         """Take in a short window. These are too noisy to convict, but they spare most samples the test."""
         miss = math.dist(window.made, window.asked)
         size = math.hypot(*window.asked)
@@ -120,7 +120,7 @@ class ActuatorFaultDetector:
             self._probe = self._new_probe(now)
         return None if self._probe is None else self._probe.scale * self._probe.suspect.asked
 
-    def verdict(self, attitude: Triple) -> Fault | None:
+    def verdict(self, attitude: Triple) -> ActuatorFault | None:
         """End the probe if the poses so far suffice. Return the fault that it shows, in a body at `attitude`.
 
         Only the probe's own poses are fitted, so that no earlier shove can pass for its response.
@@ -130,7 +130,7 @@ class ActuatorFaultDetector:
             return None
         start = probe.start + self._lateness.delay
         span = self._history.latest - start
-        if span < SHORTEST - ROUNDING or (miss := self._history.miss(start, self._history.latest)) is None:
+        if span < SHORTEST - ROUNDING or (miss := self._history.fit_input_error(start, self._history.latest)) is None:
             return None
         before = probe.suspect.miss
         size = math.hypot(*before)
@@ -162,7 +162,7 @@ class ActuatorFaultDetector:
         """Judge ever longer stretches, until one is suspicious or is sharp enough to show that nothing is wrong."""
         channel = self._channel
         samples = math.ceil(SHORTEST / channel.sample_time - ROUNDING)
-        shortest: Response | None = None
+        shortest: ActuatorResponse | None = None
         while (span := samples * channel.sample_time) <= longest_stretch(channel):
             lag = math.floor((now - self._history.latest) / channel.sample_time + 0.5) * channel.sample_time
             start = now - lag - span
@@ -184,15 +184,15 @@ class ActuatorFaultDetector:
             samples = 2 * samples if self._proven else math.ceil(GROWTH * samples)
         return None
 
-    def _response(self, asked: Array, start: float, span: float) -> Response | None:
+    def _response(self, asked: Array, start: float, span: float) -> ActuatorResponse | None:
         # The first command after a rest is judged most sharply, so that a wrong yaw is found at once.
         calm = not self._proven and self._was_calm(start - 2 * span, start)
-        miss = self._history.miss(start, self._history.latest, lead_in=2 * span if calm else span, calm=calm)
+        miss = self._history.fit_input_error(start, self._history.latest, lead_in=2 * span if calm else span, calm=calm)
         if miss is None:
             return None
         explained = math.dist(miss.input, self._force) < math.hypot(*miss.input)
         force = self._force if explained else np.zeros(3)
-        return Response(asked, asked + miss.input - force, force, miss.deviation)
+        return ActuatorResponse(asked, asked + miss.input - force, force, miss.deviation)
 
     def _asked(self, start: float, end: float) -> Array:
         delay = self._lateness.delay
@@ -204,10 +204,10 @@ class ActuatorFaultDetector:
         held = self._reckoner.held(start - delay, end - delay - self._channel.sample_time / 4)  # commands jitter
         if any(math.hypot(*command[self._channel.inputs]) > self._limit / 2 for _, command in held):
             return False
-        miss = self._history.miss(start, end)
+        miss = self._history.fit_input_error(start, end)
         return miss is None or math.hypot(*miss.input) <= max(PUSH_DEVIATIONS * miss.deviation, self._limit / 4)
 
-    def _is_suspicious(self, response: Response, start: float, noise: float) -> bool:
+    def _is_suspicious(self, response: ActuatorResponse, start: float, noise: float) -> bool:
         """Return whether a `response` since `start` calls for a probe. Noise explains a miss up to `noise`."""
         channel = self._channel
         size = math.hypot(*response.miss)
@@ -228,11 +228,11 @@ class ActuatorFaultDetector:
             return False
         return not self._came_first(response, start)
 
-    def _unexplained(self, response: Response, start: float) -> float:
+    def _unexplained(self, response: ActuatorResponse, start: float) -> float:
         """Return the length of the miss that neither the declared model error nor a harmless lag accounts for."""
         channel = self._channel
         nearest = response.asked
-        if channel.timing:
+        if channel.stamp_tolerance:
             earlier = self._asked(start - harmless_lag(channel), start)
             nearest = nearest + _share(response.miss, earlier - nearest, 0.0, 1.0) * (earlier - nearest)
         error = channel.model_error
@@ -242,28 +242,30 @@ class ActuatorFaultDetector:
         spread = max(math.dist(command[channel.inputs], response.asked) for _, command in commands)
         return math.dist(response.made, gain * nearest) - spread * error / (1 - error)
 
-    def _came_first(self, response: Response, start: float) -> bool:
+    def _came_first(self, response: ActuatorResponse, start: float) -> bool:
         """Return whether the miss was there a sample earlier, when the command was too small to have caused it."""
         start -= self._channel.sample_time
         end = self._history.latest - self._channel.sample_time
-        if not self._history.covers(start) or (earlier := self._history.miss(start, end)) is None:
+        if not self._history.covers(start) or (earlier := self._history.fit_input_error(start, end)) is None:
             return False
         size = math.hypot(*response.miss)
         caused = size * math.hypot(*self._asked(start, end)) / math.hypot(*response.asked)
         return float(earlier.input @ response.miss) / size > caused + SLACK * size + 2 * earlier.deviation
 
-    def _scale(self, response: Response) -> float:
+    def _scale(self, response: ActuatorResponse) -> float:
         """Return that of a probe. Reversing the command also takes back the speed that a faulty vehicle has gained."""
         if self._cautious:
             return 0.0
         latest = self._history.latest
-        alone = self._history.miss(latest - SHORTEST, latest) or response  # as the soonest verdict will be fitted
+        alone = (
+            self._history.fit_input_error(latest - SHORTEST, latest) or response
+        )  # as the soonest verdict will be fitted
         needed = 2 * PROBE_DEVIATIONS * alone.deviation / math.hypot(*response.miss)
         available = self._channel.max_input / math.hypot(*response.asked)
         return -min(max(needed, 1.0), available, MOST_SCALE)
 
 
-def _goes_on(response: Response, latest: Response | None) -> bool:
+def _goes_on(response: ActuatorResponse, latest: ActuatorResponse | None) -> bool:
     """Return whether the miss of a `response` may still be there in its `latest` part, as a shove's is not."""
     if latest is None:
         return True

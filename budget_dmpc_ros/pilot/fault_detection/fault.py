@@ -8,7 +8,7 @@ import numpy as np
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ACCELERATION
 from budget_dmpc_ros.geometry.vectors import Array, Mask
-from budget_dmpc_ros.pilot.estimation.channel import Channel, Triple
+from budget_dmpc_ros.pilot.estimation.channel import MotionChannel, Triple
 
 MOST_ANGLE = math.radians(30)  # between a command and a response that answers it
 LEAST_GAIN = 0.4  # share of a command that such a response makes
@@ -16,7 +16,7 @@ ALIKE = 0.7  # the least ratio of two sizes that count as one
 BLAMED = 0.35  # share of the largest component of a miss from which an axis is to blame for it
 
 
-class Response(NamedTuple):
+class ActuatorResponse(NamedTuple):
     """The mean input that was `asked` for in a stretch of flight, and the one `made`, beside a known outside `force`.
 
     Each is (3,), in Hill axes for translation and in body axes for rotation. `made` has that standard `deviation`.
@@ -38,7 +38,7 @@ class Response(NamedTuple):
         return math.atan2(math.hypot(*np.cross(self.asked, self.made)), float(self.asked @ self.made))
 
 
-class Fault(NamedTuple):
+class ActuatorFault(NamedTuple):
     """The body `axes` of a channel that do not answer, (3,), and a `text` for the operator.
 
     If the response is `askew`, the measured attitude is in doubt.
@@ -49,13 +49,13 @@ class Fault(NamedTuple):
     text: str
 
 
-def answers(response: Response) -> bool:
+def answers(response: ActuatorResponse) -> bool:
     """Return whether the vehicle went the way that it was told to, if perhaps weakly."""
     strong = response.made @ response.asked >= LEAST_GAIN * (response.asked @ response.asked)
     return bool(strong) and response.angle <= MOST_ANGLE
 
 
-def is_askew(response: Response) -> bool:
+def is_askew(response: ActuatorResponse) -> bool:
     """Return whether the vehicle made about as much as it was asked to, but in another direction."""
     asked = math.hypot(*response.asked)
     made = math.hypot(*response.made)
@@ -63,7 +63,7 @@ def is_askew(response: Response) -> bool:
     return alike and response.angle > MOST_ANGLE
 
 
-def diagnose(channel: Channel, response: Response, attitude: Triple) -> Fault:
+def diagnose(channel: MotionChannel, response: ActuatorResponse, attitude: Triple) -> ActuatorFault:
     """Return the fault that explains a `response` best: dead axes, or a turn of all. The body is at `attitude`."""
     moving = channel.inputs == ACCELERATION
     asked = response.asked
@@ -82,9 +82,9 @@ def diagnose(channel: Channel, response: Response, attitude: Triple) -> Fault:
         hint = "is its yaw wrong" if moving else "are its axes wrong"
         degrees = math.degrees(response.angle)
         text = f"it {verb} {degrees:.0f}° from the direction commanded; {hint}, or is this another vehicle?"
-        return Fault(blamed, True, text)
+        return ActuatorFault(blamed, True, text)
     text = (
         f"it made {math.hypot(*made):.2g} {channel.unit} where {math.hypot(*asked):.2g} was commanded, "
         f"a miss of {math.hypot(*miss):.2g}; is a thruster dead, the air off, or its yaw or mass wrong?"
     )
-    return Fault(blamed, False, text)
+    return ActuatorFault(blamed, False, text)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.pilot.estimation.channel import Channel, Triple
+from budget_dmpc_ros.pilot.estimation.channel import MotionChannel, Triple
 from budget_dmpc_ros.pilot.estimation.significance import estimation_factor
 
 MOST_POSES = 1024
@@ -18,17 +18,17 @@ LEAST_RATIO = 1e-3  # of noise to disturbance that a fit assumes, which keeps it
 ROUNDING = 1e-6  # s
 
 
-class Miss(NamedTuple):
+class InputErrorFit(NamedTuple):
     """The `input` that a vehicle made beyond its commands, (3,), and its standard `deviation` on each axis."""
 
     input: Array
     deviation: float
 
 
-class DepartureHistory:
+class ResidualHistory:
     """Departures from the path that the commands alone give, for the last `duration` seconds."""
 
-    def __init__(self, channel: Channel, duration: float) -> None:
+    def __init__(self, channel: MotionChannel, duration: float) -> None:
         self._channel = channel
         self._duration = duration
         self._poses: deque[tuple[float, ...]] = deque(maxlen=MOST_POSES)
@@ -54,7 +54,9 @@ class DepartureHistory:
         while self._poses[0][0] < time - self._duration:
             self._poses.popleft()
 
-    def miss(self, start: float, end: float, lead_in: float = 0.0, calm: bool = False) -> Miss | None:
+    def fit_input_error(
+        self, start: float, end: float, lead_in: float = 0.0, calm: bool = False
+    ) -> InputErrorFit | None:
         """Fit a constant miss to the poses from `start` to `end`. Return None if there are too few.
 
         The poses of `lead_in` seconds before then get a miss of their own. They pin down the velocity at `start`,
@@ -78,7 +80,7 @@ class DepartureHistory:
         # In these units of time, a departure is an input times span² over the inertia.
         noise = self._noise_of(design, departures) * inertia.max() / span**2
         weights, deviation = _estimator(design, noise, self._disturbances(times, span))
-        return Miss(inertia * (weights @ departures) / span**2, deviation)
+        return InputErrorFit(inertia * (weights @ departures) / span**2, deviation)
 
     def _between(self, start: float, end: float) -> list[tuple[float, ...]]:
         """Return the poses from `start` to `end`, the latest first."""

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.pilot.estimation.channel import Channel, Triple, inner, less
-from budget_dmpc_ros.pilot.estimation.reckoner import Reckoner
-from budget_dmpc_ros.pilot.fault_detection.lateness import Lateness
-from budget_dmpc_ros.pilot.fault_detection.steady import Steady
-from budget_dmpc_ros.pilot.fault_detection.window import SLACK, Window, blur
+from budget_dmpc_ros.pilot.estimation.channel import MotionChannel, Triple, dot3, subtract
+from budget_dmpc_ros.pilot.estimation.propagator import StatePropagator
+from budget_dmpc_ros.pilot.fault_detection.delay_estimator import CommandDelayEstimator
+from budget_dmpc_ros.pilot.fault_detection.disturbance_observer import DisturbanceObserver
+from budget_dmpc_ros.pilot.fault_detection.window import SLACK, ResponseWindow, blur
 
 SHORTEST = 0.13  # s of a block
 LONGEST = 50  # samples, likewise
@@ -27,13 +27,20 @@ class _Block(NamedTuple):
     variance: float
 
 
-class Monitor:
+class ResponseMonitor:
     """Poses are averaged in blocks, and three blocks give an acceleration. No filter lies between, so nothing lags."""
 
-    def __init__(self, channel: Channel, reckoner: Reckoner, lateness: Lateness, limit: float, informs: bool) -> None:
+    def __init__(
+        self,
+        channel: MotionChannel,
+        reckoner: StatePropagator,
+        lateness: CommandDelayEstimator,
+        limit: float,
+        informs: bool,
+    ) -> None:
         self.channel, self._reckoner, self._limit = channel, reckoner, limit
-        self.steady = Steady(channel, limit)
-        self._windows: deque[Window] = deque(maxlen=REMEMBERED)
+        self.steady = DisturbanceObserver(channel, limit)
+        self._windows: deque[ResponseWindow] = deque(maxlen=REMEMBERED)
         self._upset = -math.inf  # the end of the last window in which the force was found to have changed
         self._pushed_for = 0.0  # s for which the force has been beyond the limit
         self._lateness, self.informs = lateness, informs
@@ -54,7 +61,7 @@ class Monitor:
         self._windows.clear()
         self._poses, self._times, self._closed = [], [], -math.inf
 
-    def observe(self, time: float, departure: Triple, noise: float) -> Window | None:
+    def observe(self, time: float, departure: Triple, noise: float) -> ResponseWindow | None:
         """Take in a pose's `departure` from the path that the commands alone give. Return any window that it ends."""
         self._poses.append(departure)
         self._times.append(time)
@@ -75,10 +82,12 @@ class Monitor:
     def _disturbance(self, span: float) -> float:
         return self.channel.disturbance * math.sqrt(min(self.channel.sample_time / span, 1.0))
 
-    def _window(self, first: _Block, middle: _Block, last: _Block) -> Window:
+    def _window(self, first: _Block, middle: _Block, last: _Block) -> ResponseWindow:
         channel, span = self.channel, (last.time - first.time) / 2
         early, late = 1 / (span * (middle.time - first.time)), 1 / (span * (last.time - middle.time))
-        steps = zip(less(middle.departure, first.departure), less(last.departure, middle.departure), strict=True)
+        steps = zip(
+            subtract(middle.departure, first.departure), subtract(last.departure, middle.departure), strict=True
+        )
         beyond = [
             inertia * (late * new - early * old) for inertia, (old, new) in zip(channel.inertia, steps, strict=True)
         ]
@@ -87,15 +96,17 @@ class Monitor:
             self._reckoner.mean(first.time, last.time)[channel.inputs],
             max(channel.inertia) * math.sqrt(variance),
         )
-        return Window(first.time, last.time, asked, less(asked, beyond, -1.0), noise, self._disturbance(span))
+        return ResponseWindow(
+            first.time, last.time, asked, subtract(asked, beyond, -1.0), noise, self._disturbance(span)
+        )
 
-    def learn(self, window: Window, steady: bool) -> None:
+    def learn(self, window: ResponseWindow, steady: bool) -> None:
         """Learn the delay from a `window`, and the outside force too if the flight is `steady` enough to show it."""
         channel = self.channel
         if self._lateness.delay:
             window = window._replace(asked=self._lateness.asked(channel, window, self._lateness.delay))
         self._windows.append(window)
-        miss = math.hypot(*less(self._excess(window), self.steady.force))
+        miss = math.hypot(*subtract(self._excess(window), self.steady.force))
         allowed = max(self._limit, SLACK * math.hypot(*window.asked))
         good = miss <= max(allowed, blur(window.noise, window.disturbance))
         if miss > allowed and (force := self._new_force()) is not None:
@@ -113,22 +124,22 @@ class Monitor:
 
     def forget(self) -> None:
         """Take the vehicle to be as its model says."""
-        self.steady = Steady(self.channel, self._limit)
+        self.steady = DisturbanceObserver(self.channel, self._limit)
         self._inform()
 
-    def _excess(self, window: Window) -> Triple:
+    def _excess(self, window: ResponseWindow) -> Triple:
         """What the vehicle made, beyond the nearest that the declared model error allows of the command."""
         error = self.channel.model_error
-        square = inner(window.asked, window.asked)
-        gain = inner(less(window.made, self.steady.force), window.asked) / square if square else 1.0
-        return less(window.made, window.asked, min(max(gain, 1 / (1 + error)), 1 / (1 - error)))
+        square = dot3(window.asked, window.asked)
+        gain = dot3(subtract(window.made, self.steady.force), window.asked) / square if square else 1.0
+        return subtract(window.made, window.asked, min(max(gain, 1 / (1 + error)), 1 / (1 - error)))
 
     def _new_force(self) -> Triple | None:
         """Return the force that the last few windows all show, if noise cannot explain how far it is from the old."""
         if len(self._windows) < LASTING:
             return None
         run = list(self._windows)[-LASTING:]
-        changes = np.array([less(self._excess(window), self.steady.force) for window in run])
+        changes = np.array([subtract(self._excess(window), self.steady.force) for window in run])
         change = changes.mean(axis=0)
         size = math.hypot(*change)
         # In a sum of second differences only the four outermost blocks are left, where one window has 1 + 4 + 1.
@@ -137,7 +148,9 @@ class Monitor:
         significant = size > max(self._limit, self.channel.threshold(run[-1].span) * deviation)
         if not significant or (changes @ change).min() < size**2 / 2:
             return None
-        return less(self.steady.force, changes[1:].mean(axis=0).tolist(), -1.0)  # it may have begun within the first
+        return subtract(
+            self.steady.force, changes[1:].mean(axis=0).tolist(), -1.0
+        )  # it may have begun within the first
 
     def _inform(self) -> None:
         if not self.informs:

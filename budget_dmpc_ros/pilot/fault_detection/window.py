@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from budget_dmpc_ros.pilot.estimation.channel import Channel, Triple
+from budget_dmpc_ros.pilot.estimation.channel import MotionChannel, Triple
 
 NOISE_DEVIATIONS, DISTURBANCE_DEVIATIONS = 1.7, 4.0  # noise soon reverses itself, and a disturbance need not
 LEAST_LIMIT = 0.15  # of the full input
@@ -11,7 +11,7 @@ MOST_LIMIT = 0.3
 SLACK = 0.25  # of a command, beside the declared model error
 
 
-class Window(NamedTuple):
+class ResponseWindow(NamedTuple):
     """Mean inputs of one channel. Its poses give `made` to a deviation of `noise`, beside the `disturbance`.
 
     Each window overlaps half of the one before.
@@ -35,6 +35,6 @@ def blur(noise: float, disturbance: float) -> float:
     return math.hypot(NOISE_DEVIATIONS * noise, DISTURBANCE_DEVIATIONS * disturbance)
 
 
-def tolerated(channel: Channel, reserve: float) -> float:
+def tolerated(channel: MotionChannel, reserve: float) -> float:
     """The largest miss that is never taken for an upset: the input `reserve`, within reason."""
     return min(max(reserve, LEAST_LIMIT), MOST_LIMIT) * channel.max_input

@@ -1,6 +1,6 @@
 """Who finds the fleet's routes, when, and how they reach the others.
 
-Every agent has a `Coordinator`, but only the one that the releases name is in charge: the first agent that has not
+Every agent has a `RouteCoordinator`, but only the one that the releases name is in charge: the first agent that has not
 fallen silent. It numbers its routes with an epoch, and sends them in its `Arrival` until every agent reports that
 epoch. The sync node, or its understudy, relays the routes of the newest epoch in each `Release`.
 
@@ -10,18 +10,18 @@ Routes only shape what is proposed, so wrong ones, or two agents in charge of a 
 import numpy as np
 
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
+from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
 from budget_dmpc_ros.certificate.packets import NO_STEP, Arrival, Release
-from budget_dmpc_ros.certificate.situation import Situation
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.planning.coordination.search import Outcome, RouteSearch, Snapshot
+from budget_dmpc_ros.planning.coordination.search import FleetSnapshot, RouteSearch, SearchOutcome
 from budget_dmpc_ros.planning.route_format import BEHIND, FIXED, FREE, ROUTE_SIZE, RowKind
-from budget_dmpc_ros.planning.routes.rows import NO_ROWS, Rows, orders, waiting_agents
-from budget_dmpc_ros.planning.routes.work import Job
+from budget_dmpc_ros.planning.routes.rows import NO_ROWS, Rows, command_rows, waiting_agents
+from budget_dmpc_ros.planning.routes.sliced_search import SlicedSearch
 
 STOPPING_TIMEOUT = 24  # samples after which a search starts, though some agent has not confirmed that it waits
 
 
-class Coordinator:
+class RouteCoordinator:
     """One agent's part in finding, passing on and following the fleet's routes.
 
     In each sample the agent calls `sign` as it begins, `hear` for each release of the first barrier, and `work` once
@@ -32,7 +32,7 @@ class Coordinator:
         in_charge: Whether this agent finds the routes.
     """
 
-    def __init__(self, search: RouteSearch, agent: int, first_routes: Outcome | None = None) -> None:
+    def __init__(self, search: RouteSearch, agent: int, first_routes: SearchOutcome | None = None) -> None:
         """The first agent may come with `first_routes`, which were found before the flight."""
         self._search = search
         self._agent = agent
@@ -42,15 +42,15 @@ class Coordinator:
         self._newest_epoch = NO_STEP  # that any agent is known to have
         self._sending = False
         self._release: Release | None = None  # the last since `work`
-        self._unsent: Outcome | None = None
-        self._job: Job[Rows | None] | None = None
+        self._unsent: SearchOutcome | None = None
+        self._job: SlicedSearch[Rows | None] | None = None
         self._attempts = 0
         self._paused_until = 0
         self._start_now = False
         if first_routes:
             self._finish(first_routes, 0)
 
-    def sign(self, arrival: Arrival, *, fixed: bool) -> str:
+    def fill_arrival(self, arrival: Arrival, *, fixed: bool) -> str:
         """Fill in the routes' part of the `arrival` that opens a sample. A `fixed` agent cannot follow a route.
 
         Returns a note for the operator about any routes that go out for the first time.
@@ -65,7 +65,7 @@ class Coordinator:
             arrival.routes = self._rows.ravel()
         return outcome.note if outcome else ""
 
-    def hear(self, release: Release) -> None:
+    def receive_release(self, release: Release) -> None:
         """Take in a release of the first barrier: who is in charge, the newest routes, and the fleet's progress."""
         if release.epoch > release.step + MEMORY:  # such an epoch is false, and would outrank all routes to come
             return
@@ -75,15 +75,15 @@ class Coordinator:
             self._adopt(release.epoch, release.routes.reshape(-1, ROUTE_SIZE))
             self._start_afresh()
         elif release.epoch == self.epoch and release.progress.size:
-            self._search.hear_progress(release.progress)
+            self._search.update_progress(release.progress)
         if self.in_charge != (release.coordinator == self._agent):
             self.in_charge = not self.in_charge
             self._start_afresh()
         self._sending = self._must_send(release)
 
-    def work(self, step: int, situation: Situation, plan_end: Array, goals: Array) -> None:
-        """Do a sample's share of any search. The arguments are as in `Snapshot`."""
-        self._search.work_alone()
+    def run_search_slice(self, step: int, situation: NeighbourShifts, plan_end: Array, goals: Array) -> None:
+        """Do a sample's share of any search. The arguments are as in `FleetSnapshot`."""
+        self._search.run_own_search_slice()
         release = self._release
         self._release = None
         if not self.in_charge:
@@ -92,7 +92,7 @@ class Coordinator:
         if release:
             progress = release.progress if release.progress.size else np.full(len(goals), FREE, np.int16)
         delivered = release is not None and self._is_delivered(release)
-        self._consider(Snapshot(step, situation, plan_end, goals, progress, delivered))
+        self._consider(FleetSnapshot(step, situation, plan_end, goals, progress, delivered))
         if self._job:
             self._search_on(self._job, step)
 
@@ -129,7 +129,7 @@ class Coordinator:
             return False
         return int(np.argmax((progress != BEHIND) & (progress != FIXED))) == self._agent
 
-    def _consider(self, snapshot: Snapshot) -> None:
+    def _consider(self, snapshot: FleetSnapshot) -> None:
         """Start a search if one is due, or first stop the agents that it is for."""
         if self._search.must_restart(snapshot):
             self._job = None
@@ -144,21 +144,21 @@ class Coordinator:
         elif not (self._start_now or self._is_due(snapshot)):
             return
         elif to_stop := self._search.agents_to_stop(snapshot, self._attempts):
-            self._unsent = Outcome(orders(to_stop, RowKind.WAIT))
+            self._unsent = SearchOutcome(command_rows(to_stop, RowKind.WAIT))
             return
         if search := self._search.start(snapshot, self._attempts, stopped):
-            self._job = Job(search)
+            self._job = SlicedSearch(search)
             self._start_now = False
 
-    def _is_due(self, snapshot: Snapshot) -> bool:
-        if not self._search.is_wanted(snapshot):
+    def _is_due(self, snapshot: FleetSnapshot) -> bool:
+        if not self._search.needs_routes(snapshot):
             return False
         if self._search.has_advanced(snapshot):
             self._attempts = 0
         return self._attempts < self._search.max_attempts and snapshot.step >= self._paused_until
 
-    def _search_on(self, job: Job[Rows | None], step: int) -> None:
-        job.work(self._search.time_slice)
+    def _search_on(self, job: SlicedSearch[Rows | None], step: int) -> None:
+        job.run_for(self._search.time_slice)
         if not job.done:
             return
         self._job = None
@@ -167,7 +167,7 @@ class Coordinator:
         else:
             self._start_now = True
 
-    def _finish(self, outcome: Outcome, step: int) -> None:
+    def _finish(self, outcome: SearchOutcome, step: int) -> None:
         self._unsent = outcome
         self._attempts += 1
         self._paused_until = step + outcome.pause

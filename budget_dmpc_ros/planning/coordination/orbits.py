@@ -5,16 +5,23 @@ from collections.abc import Callable
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.objects import Forecast
+from budget_dmpc_ros.certificate.objects import ObjectForecast
 from budget_dmpc_ros.geometry.state import STATE_SIZE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, Indices
-from budget_dmpc_ros.planning.coordination.search import Outcome, RouteSearch, Snapshot
-from budget_dmpc_ros.planning.proposers.coasting import Coasting
+from budget_dmpc_ros.planning.coordination.search import FleetSnapshot, RouteSearch, SearchOutcome
+from budget_dmpc_ros.planning.proposers.transfer_guidance import TransferGuidance
 from budget_dmpc_ros.planning.route_format import FREE
 from budget_dmpc_ros.planning.routes.rows import Rows
-from budget_dmpc_ros.planning.routes.work import Search, finished
-from budget_dmpc_ros.planning.transfers.director import AT_GOAL, LEAD, SPREADING, Director, Mission, first_lead
-from budget_dmpc_ros.planning.transfers.routes import Routes
+from budget_dmpc_ros.planning.routes.sliced_search import Search, run_to_completion
+from budget_dmpc_ros.planning.transfers.routes import TransferRoutes
+from budget_dmpc_ros.planning.transfers.transfer_planner import (
+    AT_GOAL,
+    LEAD_SAMPLES,
+    SPREADING,
+    TransferPlanner,
+    TransferSettings,
+    first_lead,
+)
 
 SAMPLE_SHARE = 0.1  # of a sample that searching may take
 LONGEST_SLICE = 1.0  # s
@@ -28,7 +35,9 @@ class TransferSearch(RouteSearch):
 
     max_attempts = 12
 
-    def __init__(self, guidance: Coasting, mission: Mission, objects: Callable[[int], Forecast | None]) -> None:
+    def __init__(
+        self, guidance: TransferGuidance, mission: TransferSettings, objects: Callable[[int], ObjectForecast | None]
+    ) -> None:
         self.time_slice = min(SAMPLE_SHARE * mission.orbits.sample_time, LONGEST_SLICE)
         self._guidance = guidance
         self._mission = mission
@@ -37,17 +46,17 @@ class TransferSearch(RouteSearch):
         self._size = len(mission.terms.limits)
         self._goals: Array | None = None  # (N, 6), that were last searched for
         self._due = np.zeros(self._size, int)  # the step in which each agent is to be at its goal
-        self._lead = LEAD
+        self._lead = LEAD_SAMPLES
         self._needed_by = 0  # the first step in which the routes being searched for may differ from the old
 
-    def first_routes(self, plans: Array, goals: Array, objects: Array) -> Outcome:
+    def first_routes(self, plans: Array, goals: Array, objects: Array) -> SearchOutcome:
         """Find routes before the flight, from the fleet's first `plans`, (N, H + 1, 13), and the `objects`, (M, 13)."""
         self._retarget(0, goals)
-        found = finished(self._search(0, first_lead(self._size), plans, objects, attempt=0))
+        found = run_to_completion(self._search(0, first_lead(self._size), plans, objects, attempt=0))
         return self._outcome(found, 0, attempt=0)
 
     def follow(self, rows: Rows) -> None:
-        self._guidance.routes = Routes.from_rows(rows, self._size) or self._guidance.routes
+        self._guidance.routes = TransferRoutes.from_rows(rows, self._size) or self._guidance.routes
 
     def progress(self) -> int:
         """Burns are timed by the clock, so nobody waits for another's progress."""
@@ -56,15 +65,15 @@ class TransferSearch(RouteSearch):
     def take_over(self) -> None:
         self._goals = None
 
-    def must_restart(self, snapshot: Snapshot) -> bool:
+    def must_restart(self, snapshot: FleetSnapshot) -> bool:
         return self._knows_all(snapshot) and self._retarget(snapshot.step, snapshot.goals)
 
-    def is_wanted(self, snapshot: Snapshot) -> bool:
+    def needs_routes(self, snapshot: FleetSnapshot) -> bool:
         if not self._knows_all(snapshot):
             return False
         return any(self._is_astray(agent, snapshot, shift) for agent, shift in enumerate(self._shifts(snapshot)))
 
-    def start(self, snapshot: Snapshot, attempt: int, stopped: Indices) -> Search[Rows | None] | None:
+    def start(self, snapshot: FleetSnapshot, attempt: int, stopped: Indices) -> Search[Rows | None] | None:
         if not self._knows_all(snapshot):
             return None
         objects = self._objects(snapshot.step)
@@ -72,7 +81,7 @@ class TransferSearch(RouteSearch):
         self._needed_by = snapshot.step + self._lead
         return self._search(snapshot.step, self._lead, self._shifts(snapshot), seen, attempt)
 
-    def conclude(self, found: Rows | None, step: int, attempt: int) -> Outcome | None:
+    def conclude(self, found: Rows | None, step: int, attempt: int) -> SearchOutcome | None:
         """Routes that are late are of no use, but show how far ahead the next must start."""
         late = step + SPREADING - self._needed_by
         if found is not None and late > 0:
@@ -82,19 +91,23 @@ class TransferSearch(RouteSearch):
 
     def _search(self, step: int, lead: int, shifts: Array, objects: Array, attempt: int) -> Search[Rows | None]:
         assert self._goals is not None
-        director = Director(self._mission, self._goals, self._due, self._guidance.routes, attempt)
+        director = TransferPlanner(self._mission, self._goals, self._due, self._guidance.routes, attempt)
         return director.search(step, lead, shifts, objects)
 
-    def _outcome(self, found: Rows | None, step: int, attempt: int) -> Outcome:
-        routes = None if found is None else Routes.from_rows(found, self._size)
+    def _outcome(self, found: Rows | None, step: int, attempt: int) -> SearchOutcome:
+        routes = None if found is None else TransferRoutes.from_rows(found, self._size)
         if routes is None:
-            old = self._guidance.routes or Routes.of(step, np.zeros((self._size, 6)), np.empty((0, 0, 3)))
-            pause = math.ceil(self._orbits.samples * (attempt + 1) / 2)
-            return Outcome(old._replace(failed=True).rows(), pause, "no routes were found that keep the fleet apart")
+            old = self._guidance.routes or TransferRoutes.from_accelerations(
+                step, np.zeros((self._size, 6)), np.empty((0, 0, 3))
+            )
+            pause = math.ceil(self._orbits.samples_per_orbit * (attempt + 1) / 2)
+            return SearchOutcome(
+                old._replace(failed=True).to_rows(), pause, "no routes were found that keep the fleet apart"
+            )
         names = self._mission.terms.coupling.names
-        late = [name for agent, name in enumerate(names) if routes.end(agent) > self._due[agent]]
+        late = [name for agent, name in enumerate(names) if routes.end_step(agent) > self._due[agent]]
         note = f"new routes take {', '.join(late)} longer than transfer_time" if late else ""
-        return Outcome(routes.rows(), LEAD, note)
+        return SearchOutcome(routes.to_rows(), LEAD_SAMPLES, note)
 
     def _retarget(self, step: int, goals: Array) -> bool:
         """Give each agent whose goal is new the time of a transfer from `step`. Returns whether there is any."""
@@ -104,30 +117,30 @@ class TransferSearch(RouteSearch):
             changed = (self._goals != goals).any(axis=1)
         elif routes:  # another agent found them, and they stand for the goals to which they lead
             changed = np.array([not self._ends_at(routes, agent, goal) for agent, goal in enumerate(goals)])
-            self._due = np.array([routes.end(agent) for agent in range(self._size)])
+            self._due = np.array([routes.end_step(agent) for agent in range(self._size)])
         else:
             changed = np.ones(self._size, bool)
         self._goals = goals
         self._due = np.where(changed, step + self._mission.samples, self._due)
         return bool(changed.any())
 
-    def _ends_at(self, routes: Routes, agent: int, goal: Array) -> bool:
-        end = routes.end(agent)
+    def _ends_at(self, routes: TransferRoutes, agent: int, goal: Array) -> bool:
+        end = routes.end_step(agent)
         state = routes.states_at(self._orbits, agent, np.array([end]))[0]
-        return self._orbits.apart(self._orbits.coasted(goal, end), state) < self._mission.within
+        return self._orbits.state_distance(self._orbits.propagate(goal, end), state) < self._mission.arrival_tolerance
 
-    def _is_astray(self, agent: int, snapshot: Snapshot, shift: Array) -> bool:
+    def _is_astray(self, agent: int, snapshot: FleetSnapshot, shift: Array) -> bool:
         """Whether an `agent` with that `shift` is neither on its route nor at its goal."""
         routes = self._guidance.routes
-        if routes and routes.leads(self._orbits, agent, snapshot.step, shift[0]):
+        if routes and routes.is_on_route(self._orbits, agent, snapshot.step, shift[0]):
             return False
-        goal = self._orbits.coasted(snapshot.goals[agent, TRANSLATION], snapshot.step + len(shift) - 1)
-        return not self._orbits.apart(goal, shift[-1]) < AT_GOAL * self._mission.within
+        goal = self._orbits.propagate(snapshot.goals[agent, TRANSLATION], snapshot.step + len(shift) - 1)
+        return not self._orbits.state_distance(goal, shift[-1]) < AT_GOAL * self._mission.arrival_tolerance
 
-    def _knows_all(self, snapshot: Snapshot) -> bool:
-        return len(snapshot.situation.others) == self._size - 1
+    def _knows_all(self, snapshot: FleetSnapshot) -> bool:
+        return len(snapshot.neighbour_shifts.others) == self._size - 1
 
-    def _shifts(self, snapshot: Snapshot) -> Array:
+    def _shifts(self, snapshot: FleetSnapshot) -> Array:
         """Return the fleet's, in the order of the agents, (N, H + 1, 13)."""
-        situation = snapshot.situation
+        situation = snapshot.neighbour_shifts
         return np.insert(situation.others, situation.agent, situation.shift.states, axis=0)

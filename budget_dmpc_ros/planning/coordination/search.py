@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from budget_dmpc_ros.certificate.situation import Situation
+from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.planning.routes.rows import Rows
-from budget_dmpc_ros.planning.routes.work import Search
+from budget_dmpc_ros.planning.routes.sliced_search import Search
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
+class FleetSnapshot:
     """The fleet as the coordinator knows it, once the rounds of a sample are over.
 
     Attributes:
@@ -26,7 +26,7 @@ class Snapshot:
     """
 
     step: int
-    situation: Situation
+    neighbour_shifts: NeighbourShifts
     plan_end: Array
     goals: Array
     progress: NDArray[np.int16] | None
@@ -34,7 +34,7 @@ class Snapshot:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SearchOutcome:
     """The end of an attempt to find routes.
 
     Attributes:
@@ -70,39 +70,39 @@ class RouteSearch(ABC):
     def progress(self) -> int:
         """Return what this agent reports as its `Arrival.progress`."""
 
-    def hear_progress(self, progress: NDArray[np.int16]) -> None:  # noqa: B027
+    def update_progress(self, progress: NDArray[np.int16]) -> None:  # noqa: B027
         """Take in the fleet's progress along the routes that this agent follows, (N,)."""
 
-    def work_alone(self) -> None:  # noqa: B027
+    def run_own_search_slice(self) -> None:  # noqa: B027
         """Do a sample's share of any search that this agent makes for itself."""
 
     @abstractmethod
     def take_over(self) -> None:
         """Forget earlier attempts, and go on from the routes that this agent follows, which another may have found."""
 
-    def must_restart(self, snapshot: Snapshot) -> bool:
+    def must_restart(self, snapshot: FleetSnapshot) -> bool:
         """Whether the goals have jumped, so that a search must start at once, in place of any that is under way."""
         return False
 
     @abstractmethod
-    def is_wanted(self, snapshot: Snapshot) -> bool:
+    def needs_routes(self, snapshot: FleetSnapshot) -> bool:
         """Whether some agent will not reach its goal without new routes."""
 
-    def has_advanced(self, snapshot: Snapshot) -> bool:
+    def has_advanced(self, snapshot: FleetSnapshot) -> bool:
         """Whether the fleet has got further since this was last asked, so that earlier attempts no longer count."""
         return False
 
-    def agents_to_stop(self, snapshot: Snapshot, attempt: int) -> list[int]:
+    def agents_to_stop(self, snapshot: FleetSnapshot, attempt: int) -> list[int]:
         """Return the agents that must stand still before the search can start."""
         return []
 
     @abstractmethod
-    def start(self, snapshot: Snapshot, attempt: int, stopped: Indices) -> Search[Rows | None] | None:
+    def start(self, snapshot: FleetSnapshot, attempt: int, stopped: Indices) -> Search[Rows | None] | None:
         """Return a search, which gives None if it finds nothing. Return None if too little is known to start one.
 
         The search must use nothing that changes meanwhile, since it runs for many samples.
         """
 
     @abstractmethod
-    def conclude(self, found: Rows | None, step: int, attempt: int) -> Outcome | None:
+    def conclude(self, found: Rows | None, step: int, attempt: int) -> SearchOutcome | None:
         """Return what comes of a search that ended in `step`, or None if it came too late and must be repeated."""

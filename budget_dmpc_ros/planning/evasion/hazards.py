@@ -5,17 +5,17 @@ from typing import Protocol
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.membership.absence import Promise
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
-from budget_dmpc_ros.certificate.objects import Sight, Sighting
-from budget_dmpc_ros.certificate.packets import PostSolve, Shift, rows
+from budget_dmpc_ros.certificate.membership.written_off import ReachableTube
+from budget_dmpc_ros.certificate.objects import Observation, ObservationLookup
+from budget_dmpc_ros.certificate.packets import PostSolve, Shift, state_rows
 from budget_dmpc_ros.certificate.plan import shifted_states
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.model.vehicle import VehicleModel
 from budget_dmpc_ros.planning.evasion.manoeuvres import Hazard
-from budget_dmpc_ros.planning.evasion.silent import Outlook, SightingErrors, SilentVehicle
+from budget_dmpc_ros.planning.evasion.silent import ObservationErrors, OffPlanForecast, SilentVehicleTracker
 
 BYSTANDER_WEIGHT = 10.0  # an evasion would rather come too near to its threat than to a vehicle that keeps its plan
 HOPELESS = 0.8  # share of the least distance within which a vehicle that can neither brake nor coast clear is a threat
@@ -28,17 +28,17 @@ class SilenceDetector(Protocol):
     def watched(self) -> Sequence[int]:
         """The agents that are overdue or written off."""
 
-    def last_heard(self, agent: int) -> int:
+    def last_heartbeat(self, agent: int) -> int:
         """Return the newest step in which an `agent` is known to have spoken."""
 
-    def presumed_promise(self, agent: int, step: int, packet: Shift | PostSolve | None) -> Promise:
+    def presumed_tube(self, agent: int, step: int, packet: Shift | PostSolve | None) -> ReachableTube:
         """Return the last known plan of a silent `agent` from `step` on, given its latest `packet`."""
 
-    def first_promise(self, agent: int) -> Promise:
+    def first_plan_tube(self, agent: int) -> ReachableTube:
         """Return the first plan of an `agent` that has never been heard."""
 
 
-class Hazards:
+class HazardForecaster:
     """Forecasts the objects and the other agents' vehicles, for one agent.
 
     Args:
@@ -54,14 +54,14 @@ class Hazards:
 
     def __init__(
         self,
-        terms: Terms,
+        terms: TightenedProblem,
         agent: int,
-        vehicles: Sequence[Vehicle],
+        vehicles: Sequence[VehicleModel],
         *,
         latest: Mapping[int, Shift | PostSolve],
         detector: SilenceDetector,
-        sight: Sight,
-        errors: SightingErrors,
+        observe: ObservationLookup,
+        errors: ObservationErrors,
         stages: int,
     ) -> None:
         self._terms = terms
@@ -69,24 +69,25 @@ class Hazards:
         self._vehicles = vehicles
         self._latest = latest
         self._detector = detector
-        self._sight = sight
+        self._sight = observe
         self._errors = errors
         self._stages = stages
-        self._protected = terms.coupling.circle(agent)
-        self._silent: dict[int, SilentVehicle] = {}
-        self._plans: dict[int, Promise] = {}  # of silent agents, where no lease bounds a plan
+        self._protected = terms.coupling.closed_neighbourhood(agent)
+        self._silent: dict[int, SilentVehicleTracker] = {}
+        self._plans: dict[int, ReachableTube] = {}  # of silent agents, where no lease bounds a plan
 
     @property
     def has_majority(self) -> bool:
         """Whether the agents that are not silent are enough to write off those that are."""
-        return self._terms.writes_off and 2 * len(self._silent) < len(self._vehicles)
+        return self._terms.can_write_off and 2 * len(self._silent) < len(self._vehicles)
 
-    def listen(self, step: int) -> bool:
+    def update_silent_agents(self, step: int) -> bool:
         """Find out who is silent before `step`. Return whether there is any silent agent or object to look at."""
         watched = (other for other in self._detector.watched if other in self._protected)
         silent = [other for other in watched if self._last_heard(other) < step - 1]
         self._silent = {
-            other: self._silent.get(other) or SilentVehicle(self._vehicles[other], self._errors) for other in silent
+            other: self._silent.get(other) or SilentVehicleTracker(self._vehicles[other], self._errors)
+            for other in silent
         }
         return bool(self._silent or self._terms.objects.names)
 
@@ -122,9 +123,9 @@ class Hazards:
         """Yield the vehicles of the agents whose plans have lately been heard."""
         for other, packet in self._latest.items():
             if other not in self._silent and 0 <= step - packet.step <= MEMORY:
-                yield self._on_plan(other, rows(packet.states), step - packet.step, is_threat=are_threats)
+                yield self._on_plan(other, state_rows(packet.states), step - packet.step, is_threat=are_threats)
 
-    def _off_plan(self, other: int, outlook: Outlook, own_path: Array, relied_on: bool) -> Iterator[Hazard]:
+    def _off_plan(self, other: int, outlook: OffPlanForecast, own_path: Array, relied_on: bool) -> Iterator[Hazard]:
         """The hazards of a silent vehicle that is not on its last known plan."""
         name = self._terms.coupling.names[other]
         braking = Hazard(name, outlook.braking, self._distance(other), is_threat=True, may_give_way=outlook.has_steered)
@@ -154,33 +155,33 @@ class Hazards:
         ahead = np.array(path[age : age + self._stages + 1])
         return Hazard(name, ahead, self._distance(other), is_threat, 1.0 if is_threat else BYSTANDER_WEIGHT)
 
-    def _promise(self, other: int, step: int) -> Promise:
+    def _promise(self, other: int, step: int) -> ReachableTube:
         """The last known plan of a silent agent, from `step` on or from when it began."""
         packet = self._latest.get(other)
-        if self._terms.writes_off:
-            return self._detector.presumed_promise(other, step, packet)
+        if self._terms.can_write_off:
+            return self._detector.presumed_tube(other, step, packet)
         known = self._plans.get(other)
         if packet and not (known and known.step > packet.step):
-            known = Promise(packet.step, rows(packet.states), 0.0)
-        known = known or self._detector.first_promise(other)
+            known = ReachableTube(packet.step, state_rows(packet.states), 0.0)
+        known = known or self._detector.first_plan_tube(other)
         terminals = [self._terms.limits[other].terminal]
         while known.step < step:
             known = known._replace(step=known.step + 1, states=shifted_states(known.states[None], terminals)[0])
         self._plans[other] = known
         return known
 
-    def _is_out_of_reach(self, other: int, sighting: Sighting, own_path: Array) -> bool:
+    def _is_out_of_reach(self, other: int, sighting: Observation, own_path: Array) -> bool:
         """Whether a vehicle is so far away that neither it nor an evasion can close the gap within the forecast."""
-        seconds = (self._stages + self._terms.objects.most_age) * self._terms.objects.dynamics.sample_time
+        seconds = (self._stages + self._terms.objects.max_age) * self._terms.objects.dynamics.sample_time
         thrust = sum(self._vehicles[agent].actuator.peak_acceleration for agent in (self._agent, other))
         reach = float(norm(sighting.state[VELOCITY])) * seconds + thrust * seconds**2 / 2
         return bool(norm(own_path - sighting.state[POSITION]).min() > reach + self._distance(other))
 
     def _last_heard(self, other: int) -> int:
         packet = self._latest.get(other)
-        return max(packet.step if packet else -1, self._detector.last_heard(other))
+        return max(packet.step if packet else -1, self._detector.last_heartbeat(other))
 
-    def _fresh(self, name: str, step: int) -> Sighting | None:
+    def _fresh(self, name: str, step: int) -> Observation | None:
         sighting = self._sight(name, step)
         return sighting if sighting and self._terms.objects.is_fresh(sighting, step) else None
 

@@ -14,7 +14,7 @@ import numpy as np
 from budget_dmpc_ros.geometry.state import POSITION, TRANSLATION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm
 from budget_dmpc_ros.model.dynamics import Dynamics
-from budget_dmpc_ros.model.space import Space
+from budget_dmpc_ros.model.free_space import FreeSpace
 
 # The lengths of the burns, as shares of the time that a sidestep takes at full thrust.
 BURN_LENGTHS = (0.03, 0.06, 0.12, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 1.8)
@@ -50,7 +50,7 @@ class Hazard(NamedTuple):
         return norm(nearest_on_chords(paths - self.path)) - self.distance
 
 
-class Flights(NamedTuple):
+class CandidateFlights(NamedTuple):
     """C candidate flights: their positions and velocities, (C, K + 1, 6), and accelerations, (C, K, 3)."""
 
     states: Array
@@ -84,17 +84,17 @@ class EvasionPlanner:
     """
 
     dynamics: Dynamics
-    space: Space
-    top_speed: float
+    space: FreeSpace
+    speed_limit: float
     margin: float
     stages: int
     brakes: bool
 
-    def continued(self, state: Array, accelerations: Array, thrust: Array) -> Flights:
+    def continued(self, state: Array, accelerations: Array, thrust: Array) -> CandidateFlights:
         """Return the one flight from `state` that has these `accelerations`, (k, 3), and then brakes with `thrust`."""
         return self._fly(state, accelerations, np.zeros((1, 3)), np.zeros(1), thrust)
 
-    def library(self, state: Array, accelerations: Array, thrust: Array, distance: float) -> Flights:
+    def library(self, state: Array, accelerations: Array, thrust: Array, distance: float) -> CandidateFlights:
         """Return all the manoeuvres that follow these `accelerations`, (k, 3), from `state`.
 
         Args:
@@ -109,7 +109,9 @@ class EvasionPlanner:
         samples = np.append(0.0, np.tile(lengths, len(directions)))
         return self._fly(state, accelerations, burns, samples, thrust)
 
-    def best(self, flights: Flights, hazards: Sequence[Hazard], committed: Array, distance: float) -> Manoeuvre:
+    def best(
+        self, flights: CandidateFlights, hazards: Sequence[Hazard], committed: Array, distance: float
+    ) -> Manoeuvre:
         """Return the flight that clears the `hazards` by the least detour, or else comes nearest to clearing them.
 
         Args:
@@ -135,7 +137,7 @@ class EvasionPlanner:
                 chosen = int(batch[totals.argmin()])
         return Manoeuvre(flights.accelerations[chosen], flights.paths[chosen], least)
 
-    def _fly(self, state: Array, first: Array, burns: Array, samples: Array, thrust: Array) -> Flights:
+    def _fly(self, state: Array, first: Array, burns: Array, samples: Array, thrust: Array) -> CandidateFlights:
         """Fly the `first` accelerations, then each of the `burns` for its number of `samples`, and then brake."""
         flow, forcing = self.dynamics.matrices
         stopping = self.dynamics.stopping_gain * self.brakes
@@ -151,7 +153,7 @@ class EvasionPlanner:
                 # A burn that is shorter than a sample is not undone in the same sample.
                 accelerations[:, stage] = np.where(burning > 0, burning * burns, braking)
             states[:, stage + 1] = states[:, stage] @ flow.T + accelerations[:, stage] @ forcing.T
-        return Flights(states, accelerations)
+        return CandidateFlights(states, accelerations)
 
     def _shortfalls(self, paths: Array, hazards: Sequence[Hazard]) -> Array:
         """By how much each path comes too near: at its worst, and on average, so that leaving sooner counts."""
@@ -164,16 +166,16 @@ class EvasionPlanner:
             average += short.mean(axis=-1)
         return worst + average
 
-    def _speeding(self, flights: Flights) -> Array:
+    def _speeding(self, flights: CandidateFlights) -> Array:
         """How much further each flight goes than the speed limit would let it."""
-        excess = np.maximum(norm(flights.states[..., VELOCITY]) - self.top_speed, 0.0)
+        excess = np.maximum(norm(flights.states[..., VELOCITY]) - self.speed_limit, 0.0)
         return excess.sum(axis=1) * self.dynamics.sample_time
 
     def _intrusions(self, paths: Array) -> Array:
         """How far each path reaches into a keep-out or out of the box."""
         depths = -self.space.clearance(paths)
         if self.space.box:
-            depths = depths + np.maximum(self.space.box.beyond(paths[:, 1:]).max(axis=(1, 2)), 0.0)
+            depths = depths + np.maximum(self.space.box.excess(paths[:, 1:]).max(axis=(1, 2)), 0.0)
         return depths
 
 

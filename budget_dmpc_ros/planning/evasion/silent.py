@@ -12,18 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.membership.absence import Promise
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
-from budget_dmpc_ros.certificate.objects import Sighting
+from budget_dmpc_ros.certificate.membership.written_off import ReachableTube
+from budget_dmpc_ros.certificate.objects import Observation
 from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, POSITION, TRANSLATION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, nearest_on_chords, norm, unit
-from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.model.vehicle import VehicleModel
 
 LEAST_BRAKING = 0.25  # share of its full braking from which a vehicle is taken to brake
 MOST_COASTING = 0.01  # share of its thrust up to which a vehicle is taken to coast
 
 
-class SightingErrors(NamedTuple):
+class ObservationErrors(NamedTuple):
     """What noise can make of a sighting.
 
     Attributes:
@@ -39,7 +39,7 @@ class SightingErrors(NamedTuple):
     disturbance: float
 
 
-class Outlook(NamedTuple):
+class OffPlanForecast(NamedTuple):
     """What a vehicle that has left its last known plan may do. Paths are (K + 1, 3), from the coming sample on.
 
     Attributes:
@@ -59,19 +59,19 @@ class Outlook(NamedTuple):
     has_steered: bool
 
 
-class SilentVehicle:
+class SilentVehicleTracker:
     """The recent sightings of one silent agent's `vehicle`, and what they show."""
 
-    def __init__(self, vehicle: Vehicle, errors: SightingErrors) -> None:
+    def __init__(self, vehicle: VehicleModel, errors: ObservationErrors) -> None:
         self._vehicle = vehicle
         self._errors = errors
-        self._full_change = vehicle.actuator.acceleration * vehicle.dynamics.sample_time  # m/s in one sample
+        self._full_change = vehicle.actuator.guaranteed_acceleration * vehicle.dynamics.sample_time  # m/s in one sample
         # Enough samples for braking to stand out of the noise.
         span = math.ceil(errors.velocity_change / (LEAST_BRAKING * self._full_change))
-        self._off_plan: deque[Sighting] = deque(maxlen=min(max(span, 2), MEMORY) + 1)
+        self._off_plan: deque[Observation] = deque(maxlen=min(max(span, 2), MEMORY) + 1)
         self._has_steered = False
 
-    def outlook(self, sighting: Sighting, promise: Promise, step: int, stages: int) -> Outlook | None:
+    def outlook(self, sighting: Observation, promise: ReachableTube, step: int, stages: int) -> OffPlanForecast | None:
         """Return what the vehicle may do in so many `stages` from `step` on, or None if it is on its plan.
 
         Args:
@@ -86,20 +86,20 @@ class SilentVehicle:
             self._off_plan.append(sighting)
         earlier = self._off_plan[0]
         if earlier.step == sighting.step and row and not promise.radius:  # it has only now left the plan
-            earlier = Sighting(sighting.step - 1, promise.states[row - 1])
+            earlier = Observation(sighting.step - 1, promise.states[row - 1])
         brakes, coasts = self._behaviour(earlier, sighting)
         self._has_steered |= earlier.step < sighting.step and not (brakes or coasts)
         age = step - sighting.step
         braking = self._braking(sighting.state, age + stages)[:, POSITION]
         coasting = self._vehicle.dynamics.free_flight(sighting.state, age + stages)[:, POSITION]
         within = self._is_within(promise, row, braking)
-        return Outlook(braking[age:], coasting[age:], brakes, coasts, within, self._has_steered)
+        return OffPlanForecast(braking[age:], coasting[age:], brakes, coasts, within, self._has_steered)
 
     def _is_on_plan(self, state: Array, planned: Array) -> bool:
         offset = state[TRANSLATION] - planned[TRANSLATION]
         return bool(norm(offset[POSITION]) <= self._errors.position and norm(offset[VELOCITY]) <= self._errors.velocity)
 
-    def _is_within(self, promise: Promise, row: int, braking: Array) -> bool:
+    def _is_within(self, promise: ReachableTube, row: int, braking: Array) -> bool:
         """Whether the vehicle is within the promise's radius of its plan, and can stop within that too."""
         reach = promise.radius + self._errors.position
         planned = promise.states[:, POSITION]
@@ -107,7 +107,7 @@ class SilentVehicle:
         can_stop = norm(nearest_on_chords(planned - braking[-1])).min() <= reach
         return bool(0 < promise.radius < math.inf and is_near and can_stop)
 
-    def _behaviour(self, earlier: Sighting, later: Sighting) -> tuple[bool, bool]:
+    def _behaviour(self, earlier: Observation, later: Observation) -> tuple[bool, bool]:
         """Whether the change of velocity between two sightings fits braking, and whether it fits coasting."""
         samples = later.step - earlier.step
         if not samples:

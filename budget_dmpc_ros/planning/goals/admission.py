@@ -6,19 +6,19 @@ No certificate rests on these tests. They refuse early what the checks in flight
 import numpy as np
 
 from budget_dmpc_ros.certificate.coupling import Coupling
-from budget_dmpc_ros.certificate.graph import Complete
-from budget_dmpc_ros.certificate.limits import Limits, failed
+from budget_dmpc_ros.certificate.graph import CompleteGraph
+from budget_dmpc_ros.certificate.limits import AgentLimits, failed_checks
 from budget_dmpc_ros.certificate.orbit.coasting import CoastingCoupling, CoastingLimits
-from budget_dmpc_ros.geometry.curves import beyond
+from budget_dmpc_ros.geometry.curves import clearance_outside_ball
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.orbits import ONE_ORBIT, Orbits
-from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE, OFF_TRACK
+from budget_dmpc_ros.model.orbit.hcw import ONE_ORBIT, HcwSolution
+from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE, OFF_TRACK_REFUSAL
 
 FURTHEST = 1e9  # m; anything beyond is no position
 
 
-def own_objection(limits: Limits, state: Array, held: bool = True) -> str:
+def own_refusal_reason(limits: AgentLimits, state: Array, held: bool = True) -> str:
     """Return why an agent's own limits do not let it be at a state, or an empty string if they do.
 
     Args:
@@ -29,7 +29,7 @@ def own_objection(limits: Limits, state: Array, held: bool = True) -> str:
     if not np.isfinite(state).all() or np.abs(state[POSITION]).max() > FURTHEST:
         return "it is not finite"
     for constraint in limits.constraints:
-        if reason := constraint.objection(state):
+        if reason := constraint.refusal_reason(state):
             return reason
     if not held:
         return ""
@@ -38,7 +38,7 @@ def own_objection(limits: Limits, state: Array, held: bool = True) -> str:
     return _rest_objection(limits, state)
 
 
-def pair_objection(coupling: Coupling, agent: int, states: Array, held: bool = True) -> str:
+def pair_refusal_reason(coupling: Coupling, agent: int, states: Array, held: bool = True) -> str:
     """Return why an agent cannot be at its state among its neighbours, or an empty string if it can.
 
     Args:
@@ -53,7 +53,7 @@ def pair_objection(coupling: Coupling, agent: int, states: Array, held: bool = T
     if held and isinstance(coupling, CoastingCoupling):
         return _pair_ellipse_objection(coupling, agent, states)
     for edge in coupling.edges:
-        values = edge.at(states[agent][None, None], states[neighbours][:, None], agent, neighbours)[:, 0]
+        values = edge.value_at(states[agent][None, None], states[neighbours][:, None], agent, neighbours)[:, 0]
         if values.max() + edge.margin > -coupling.tolerance:  # without a reserve it would never get a budget
             worst = int(np.argmax(values))
             return (
@@ -63,17 +63,17 @@ def pair_objection(coupling: Coupling, agent: int, states: Array, held: bool = T
     return ""
 
 
-def start_objection(coupling: Coupling, agent: int, states: Array, held: bool) -> str:
+def start_refusal_reason(coupling: Coupling, agent: int, states: Array, held: bool) -> str:
     """Return why no step can be certified that begins at these states. The arguments are those of `pair_objection`.
 
     A pair that the graph leaves out needs no margin, but the test of the true states covers every pair's distance.
     """
-    if objection := pair_objection(coupling, agent, states, held):
+    if objection := pair_refusal_reason(coupling, agent, states, held):
         return objection
-    if isinstance(coupling.neighbours, Complete):
+    if isinstance(coupling.neighbours, CompleteGraph):
         return ""
     others = np.delete(np.arange(len(coupling.names)), agent)
-    overlaps = coupling.separation.at(states[agent][None, None], states[others][:, None], agent, others)[:, 0]
+    overlaps = coupling.separation.value_at(states[agent][None, None], states[others][:, None], agent, others)[:, 0]
     if not overlaps.max(initial=0.0) > 0:
         return ""
     worst = int(np.argmax(overlaps))
@@ -94,7 +94,7 @@ def _pair_ellipse_objection(coupling: CoastingCoupling, agent: int, states: Arra
     )
 
 
-def _rest_objection(limits: Limits, state: Array) -> str:
+def _rest_objection(limits: AgentLimits, state: Array) -> str:
     needed = np.abs(limits.dynamics.hold_input(state[POSITION]))
     available = limits.actuator.inner_box
     if (needed > available).any():
@@ -108,21 +108,23 @@ def _rest_objection(limits: Limits, state: Array) -> str:
 
 def _own_ellipse_objection(limits: CoastingLimits, state: Array) -> str:
     orbits = limits.orbits
-    if abs(orbits.drift(state)) > DRIFT_TOLERANCE:
-        return OFF_TRACK
+    if abs(orbits.secular_drift(state)) > DRIFT_TOLERANCE:
+        return OFF_TRACK_REFUSAL
     if limits.beyond_model and (reason := limits.beyond_model(state)):
         return reason
-    if broken := failed(limits.placement(_staying(orbits, state))):
+    if broken := failed_checks(limits.translation_excess(_staying(orbits, state))):
         worst = max(broken, key=broken.__getitem__)
-        name = next((constraint.true_name for constraint in limits.constraints if constraint.name == worst), worst)
+        name = next((constraint.violation_name for constraint in limits.constraints if constraint.name == worst), worst)
         return f"its ellipse breaks the {name} constraint by about {broken[worst]:.2g} in each orbit"
     for fixture in limits.fixtures:
-        gap = beyond(fixture.distance, orbits.free(state - fixture.state)[None], ONE_ORBIT, limits.tolerance)[0]
+        gap = clearance_outside_ball(
+            fixture.distance, orbits.free_flight_curves(state - fixture.state)[None], ONE_ORBIT, limits.tolerance
+        )[0]
         if gap < limits.tolerance:
             return f"its ellipse comes within {fixture.distance:.4g} m of {fixture.name} in each orbit"
     return ""
 
 
-def _staying(orbits: Orbits, states: Array) -> Array:
+def _staying(orbits: HcwSolution, states: Array) -> Array:
     """Return the shortest plans that stay on the orbits of those `states`."""
-    return orbits.coasted(states[..., None, :], np.arange(2.0))
+    return orbits.propagate(states[..., None, :], np.arange(2.0))

@@ -10,7 +10,7 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import POSE, VELOCITY, at_rest
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.kinds import make_goal
 
@@ -24,13 +24,13 @@ _POSE = slice(9, 16)  # the screen tests the quaternion at the end
 
 
 @dataclass(frozen=True, eq=False)
-class Claim:
+class GoalClaim:
     """One agent's claim to a goal, as the `numbers` that are sent."""
 
     numbers: Array
 
     @classmethod
-    def of(cls, goal: Goal, step: float, *, pending: bool) -> "Claim":
+    def of(cls, goal: Goal, step: float, *, pending: bool) -> "GoalClaim":
         """Return the claim to a `goal` that was asked for in `step` and is `pending`, or else was taken then."""
         numbers = np.zeros(CLAIM_SIZE)
         numbers[_STEP] = step
@@ -52,7 +52,7 @@ class Claim:
         """Whether the agent only wishes for the goal, and has not taken it yet."""
         return bool(self.numbers.item(_PENDING))
 
-    def goal(self, orbits: Orbits | None) -> Goal:
+    def goal(self, orbits: HcwSolution | None) -> Goal:
         """Return the goal that is claimed. `orbits` is as for `make_goal`."""
         state = at_rest(self.numbers[_POSE])
         state[VELOCITY] = self.numbers[_VELOCITY]
@@ -60,7 +60,7 @@ class Claim:
         return make_goal(state, orbits, look_at)
 
 
-def relayed_claims(rows: Array) -> Iterator[tuple[int, Claim]]:
+def relayed_claims(rows: Array) -> Iterator[tuple[int, GoalClaim]]:
     """Yield each agent and its claim, from the `rows` of a Release."""
     for row in rows.reshape(-1, 1 + CLAIM_SIZE):
-        yield int(row[0]), Claim(row[1:])
+        yield int(row[0]), GoalClaim(row[1:])

@@ -2,14 +2,14 @@
 
 from budget_dmpc_ros.geometry.state import POSE
 from budget_dmpc_ros.geometry.vectors import Array, Point
-from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.fixed_pose import FixedPose
 from budget_dmpc_ros.planning.goals.looking_at import LookingAt
 from budget_dmpc_ros.planning.goals.relative_orbit import RelativeOrbit
 
 
-def make_goal(state: Array, orbits: Orbits | None, look_at: Point | None = None) -> Goal:
+def make_goal(state: Array, orbits: HcwSolution | None, look_at: Point | None = None) -> Goal:
     """Return the goal that has this `state`, (13,), at time 0.
 
     Args:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array, freeze
-from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 from budget_dmpc_ros.planning.goals.base import Goal, Times
 
 
@@ -19,11 +19,11 @@ class RelativeOrbit(Goal):
         start: The 13 numbers of the state at time 0.
     """
 
-    orbits: Orbits
+    orbits: HcwSolution
     start: tuple[float, ...]
 
     def states(self, times: Times) -> Array:
-        return self.orbits.coasted(self.initial_state, times / self.orbits.sample_time)
+        return self.orbits.propagate(self.initial_state, times / self.orbits.sample_time)
 
     @functools.cached_property
     def initial_state(self) -> Array:

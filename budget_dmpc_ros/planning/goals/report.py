@@ -5,7 +5,7 @@ from typing import NamedTuple
 from budget_dmpc_ros.certificate.packets import Status
 from budget_dmpc_ros.geometry.state import POSE, VELOCITY, at_rest
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
-from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.kinds import make_goal
 
@@ -33,7 +33,7 @@ def report_goal(goal: Goal, state: Array, time: float) -> GoalReport:
     )
 
 
-def reported_goal(status: Status, orbits: Orbits | None) -> Goal:
+def reported_goal(status: Status, orbits: HcwSolution | None) -> Goal:
     """Return the goal that a `status` gives. Its time counts from the start of that status's step."""
     state = at_rest(status.goal)
     if status.goal_velocity.size == 3:

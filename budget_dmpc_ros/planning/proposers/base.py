@@ -8,32 +8,32 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from budget_dmpc_ros.certificate.acceptance import Allowance, Proposal
-from budget_dmpc_ros.certificate.membership.distance import Roster
-from budget_dmpc_ros.certificate.rounds import Conclusion, Decision, Review
+from budget_dmpc_ros.certificate.acceptance import FeasibleSet, Proposal
+from budget_dmpc_ros.certificate.membership.distance import NeighbourTable
+from budget_dmpc_ros.certificate.rounds import PlanDecision, SampleConclusion, ShiftReview
 from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array
 from budget_dmpc_ros.planning.goals.report import GoalReport
-from budget_dmpc_ros.solver.attempt import Attempt
+from budget_dmpc_ros.solver.attempt import SolveAttempt
 from budget_dmpc_ros.solver.problem import Solver
 
 
 class FleetView(NamedTuple):
     """What an agent knows of the fleet, beyond the shifts of its near neighbours."""
 
-    roster: Roster  # roughly where the other agents' plans are
-    doubted: Collection[int]  # written-off agents whose vehicles were last seen outside their promises
+    neighbour_table: NeighbourTable  # roughly where the other agents' plans are
+    outside_tube: Collection[int]  # written-off agents whose vehicles were last seen outside their promises
     replan_period: int  # samples until the agent may next change its plan
 
 
-class Request(NamedTuple):
+class ProposerRequest(NamedTuple):
     """What a proposer asks to announce. The budget scheme uses either the `budget` or the `offers`."""
 
     budget: float = 0.0  # m in the coupling metric
     offers: Iterable[Array] = ()  # inputs, each (H, 6), the best first; they are drawn only as they are needed
-    complaint: str = ""  # a note for the status, if something went wrong
+    warning: str = ""  # a note for the status, if something went wrong
 
 
-class Report(NamedTuple):
+class ProposerReport(NamedTuple):
     """A proposer's part of an agent's status."""
 
     arrived: bool
@@ -55,11 +55,11 @@ class Proposer(ABC):
         self._rejected_steps = rejected_steps
 
     @abstractmethod
-    def request(self, review: Review, fleet: FleetView) -> Request:
+    def request(self, review: ShiftReview, fleet: FleetView) -> ProposerRequest:
         """Return what to announce, given the neighbours' shifts and the cap. It is called even if the agent holds."""
 
     @abstractmethod
-    def propose(self, review: Review, allowance: Allowance, late: bool) -> tuple[Proposal, Attempt]:
+    def propose(self, review: ShiftReview, feasible_set: FeasibleSet, late: bool) -> tuple[Proposal, SolveAttempt]:
         """Return the inputs to try with the cost that ranks plans, and how the solver fared.
 
         Args:
@@ -69,11 +69,11 @@ class Proposer(ABC):
         """
 
     @abstractmethod
-    def learn(self, decision: Decision) -> None:
+    def record_decision(self, decision: PlanDecision) -> None:
         """Take note of the plan that was accepted."""
 
     @abstractmethod
-    def report(self, conclusion: Conclusion, complaint: str, *, told_to_hold: bool) -> Report:
+    def report(self, conclusion: SampleConclusion, failure_reason: str, *, told_to_hold: bool) -> ProposerReport:
         """Return its part of the status, once the sample is flown. The `complaint` is that of the sample's solve."""
 
     @abstractmethod

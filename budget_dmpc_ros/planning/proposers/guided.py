@@ -4,12 +4,12 @@ from collections.abc import Collection
 from typing import Generic, TypeVar
 
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.certificate.rounds import Conclusion, Decision
-from budget_dmpc_ros.geometry.vectors import Array, is_same
-from budget_dmpc_ros.planning.goals.book import GoalBook
-from budget_dmpc_ros.planning.proposers.base import Proposer, Report
-from budget_dmpc_ros.planning.proposers.direct import Guidance
-from budget_dmpc_ros.planning.proposers.progress import Progress
+from budget_dmpc_ros.certificate.rounds import PlanDecision, SampleConclusion
+from budget_dmpc_ros.geometry.vectors import Array, is_identical
+from budget_dmpc_ros.planning.goals.table import GoalTable
+from budget_dmpc_ros.planning.proposers.base import Proposer, ProposerReport
+from budget_dmpc_ros.planning.proposers.guidance import Guidance
+from budget_dmpc_ros.planning.proposers.progress import ProgressMonitor
 from budget_dmpc_ros.solver.problem import Solver
 
 GuidanceT = TypeVar("GuidanceT", bound=Guidance)
@@ -28,8 +28,8 @@ class GuidedProposer(Proposer, Generic[GuidanceT]):
         solver: Solver,
         rejected_steps: Collection[int],
         guidance: GuidanceT,
-        goals: GoalBook,
-        progress: Progress,
+        goals: GoalTable,
+        progress: ProgressMonitor,
     ) -> None:
         super().__init__(solver, rejected_steps)
         self.guidance = guidance
@@ -38,20 +38,20 @@ class GuidedProposer(Proposer, Generic[GuidanceT]):
         self._progress = progress
         self._previous_plan: Plan | None = None
 
-    def learn(self, decision: Decision) -> None:
+    def record_decision(self, decision: PlanDecision) -> None:
         """Tell the guidance how far the plan has come, unless the agent held or stands still at its goal."""
-        plan = decision.choice.plan
+        plan = decision.accepted.plan
         previous = self._previous_plan
         self._previous_plan = plan
-        if decision.announcement.review.held:
+        if decision.announcement.review.hold_reason:
             return
-        stands_still = previous is not None and is_same(previous.states, plan.states)
+        stands_still = previous is not None and is_identical(previous.states, plan.states)
         if not (stands_still and self.guidance.is_parked(plan.states)):
             self.guidance.note_progress(plan.states[-1])
 
-    def report(self, conclusion: Conclusion, complaint: str, *, told_to_hold: bool) -> Report:
+    def report(self, conclusion: SampleConclusion, complaint: str, *, told_to_hold: bool) -> ProposerReport:
         arrived, stuck = self._progress.assess(conclusion, complaint, told_to_hold=told_to_hold)
-        return Report(arrived, stuck, self.guidance.goal_report(), self.guidance.route())
+        return ProposerReport(arrived, stuck, self.guidance.goal_report(), self.guidance.route())
 
     def restart(self) -> None:
         self.guidance.restart()
@@ -68,4 +68,4 @@ class GuidedProposer(Proposer, Generic[GuidanceT]):
         self._goals_version = goals.version
         if goals.own != self.guidance.goal:
             self.restart()
-        self.guidance.retarget(goals.own, goals.states)
+        self.guidance.set_goals(goals.own, goals.states)

@@ -8,10 +8,10 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY, pose_error
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.planning.proposers.approach import approach, least_time
-from budget_dmpc_ros.planning.proposers.briefing import Briefing
-from budget_dmpc_ros.planning.proposers.crowd import Crowd
-from budget_dmpc_ros.planning.proposers.direct import SETTLED
+from budget_dmpc_ros.planning.proposers.approach import approach_positions, least_time
+from budget_dmpc_ros.planning.proposers.context import GuidanceContext
+from budget_dmpc_ros.planning.proposers.guidance import SETTLED
+from budget_dmpc_ros.planning.proposers.nearby_agents import NearbyAgents
 
 LEAD = 4.0  # budgets between the end of the plan and its aim
 TIMED_LEADS = (0.1, 1.5)  # the least and the most of that, for an agent that keeps time
@@ -21,7 +21,7 @@ SHORTEST_APPROACH = 2  # samples
 HOME = 0.5  # share of the arrival tolerance within which a plan ends at the goal
 
 
-class Pace(NamedTuple):
+class NeighbourPace(NamedTuple):
     """How the ends of the others' plans are expected to move towards their goals.
 
     Attributes:
@@ -33,23 +33,23 @@ class Pace(NamedTuple):
     errand: float
 
 
-STANDING = Pace(0.0, 1.0)
+STANDING = NeighbourPace(0.0, 1.0)
 
 
 class Pacing(ABC):
     """The part of steering that decides its speed."""
 
-    def __init__(self, briefing: Briefing) -> None:
+    def __init__(self, briefing: GuidanceContext) -> None:
         self._briefing = briefing
 
     def restart(self) -> None:  # noqa: B027
         """Begin a new manoeuvre."""
 
-    def update(self, shift: Array, distance: float, crowd: Crowd, beat: int) -> None:  # noqa: B027
+    def update(self, shift: Array, distance: float, crowd: NearbyAgents, beat: int) -> None:  # noqa: B027
         """Begin a sample whose `shift` strays `distance` metres from the goal. The next is `beat` samples later."""
 
     @abstractmethod
-    def lead(self, trip: float, distance: float, *, hurried: bool, pressing: bool) -> tuple[float, Pace]:
+    def lead(self, trip: float, distance: float, *, hurried: bool, pressing: bool) -> tuple[float, NeighbourPace]:
         """Return how many metres to lead the end by, and the pace of the others.
 
         Args:
@@ -78,8 +78,8 @@ class Pacing(ABC):
 class FixedLead(Pacing):
     """Leads the end as fast as its budget allows. A rationed budget allows no forecast of anyone's speed."""
 
-    def lead(self, trip: float, distance: float, *, hurried: bool, pressing: bool) -> tuple[float, Pace]:
-        return LEAD * self._briefing.stride, STANDING
+    def lead(self, trip: float, distance: float, *, hurried: bool, pressing: bool) -> tuple[float, NeighbourPace]:
+        return LEAD * self._briefing.step_length, STANDING
 
     def errors(self, errors: tuple[float, float], pull: float, end: Array, goal: Array) -> tuple[float, float]:
         distance, angle = errors
@@ -92,7 +92,7 @@ class FixedLead(Pacing):
 class TimedArrival(Pacing):
     """Leads the end so as to arrive with the agent that has furthest to go, and expects the others to do the same."""
 
-    def __init__(self, briefing: Briefing) -> None:
+    def __init__(self, briefing: GuidanceContext) -> None:
         super().__init__(briefing)
         self._stage_times: Array = briefing.sample_time * np.arange(briefing.horizon + 1.0)[:, None]
         self._due: float | None = None  # seconds from now
@@ -102,7 +102,7 @@ class TimedArrival(Pacing):
     def restart(self) -> None:
         self._due = None
 
-    def update(self, shift: Array, distance: float, crowd: Crowd, beat: int) -> None:
+    def update(self, shift: Array, distance: float, crowd: NearbyAgents, beat: int) -> None:
         briefing = self._briefing
         if self._due is None and distance > SETTLED * briefing.arrival.position:
             self._due = self._longest_flight(shift[-1], crowd)
@@ -111,15 +111,15 @@ class TimedArrival(Pacing):
         self._speed = max(map(abs, shift[0].tolist()[VELOCITY]))
         self._beat = beat
 
-    def lead(self, trip: float, distance: float, *, hurried: bool, pressing: bool) -> tuple[float, Pace]:
-        stride = self._briefing.stride
+    def lead(self, trip: float, distance: float, *, hurried: bool, pressing: bool) -> tuple[float, NeighbourPace]:
+        stride = self._briefing.step_length
         seconds = 0.0 if hurried else self._cruising_time(trip)
         samples = max(seconds / (self._beat * self._briefing.sample_time), 1e-9)
         lead = min(max(distance / samples, TIMED_LEADS[0] * stride), TIMED_LEADS[1] * stride)
         if pressing or self._beat > 1:  # the others are held up too, and will not keep time
             return lead, STANDING
         cruise = CRUISE * stride
-        return lead, Pace(TRUST * cruise / min(lead, cruise), max(samples * cruise, distance))
+        return lead, NeighbourPace(TRUST * cruise / min(lead, cruise), max(samples * cruise, distance))
 
     def errors(self, errors: tuple[float, float], pull: float, end: Array, goal: Array) -> tuple[float, float]:
         arrival = self._briefing.arrival
@@ -138,10 +138,10 @@ class TimedArrival(Pacing):
         duration = max(least_time(state, position, briefing.thrust), SHORTEST_APPROACH * briefing.sample_time)
         targets = np.empty(shift.shape)
         targets[:] = aim
-        targets[:, POSITION] = approach(state, position, duration, self._stage_times)
+        targets[:, POSITION] = approach_positions(state, position, duration, self._stage_times)
         return targets
 
-    def _longest_flight(self, end: Array, crowd: Crowd) -> float:
+    def _longest_flight(self, end: Array, crowd: NearbyAgents) -> float:
         """The seconds that the longest trip along one axis takes, from rest to rest, of all the agents known."""
         briefing = self._briefing
         ends = {**crowd.ends, briefing.agent: end[POSITION].tolist()}
@@ -150,7 +150,7 @@ class TimedArrival(Pacing):
             for agent, position in ends.items()
             for here, there in zip(position, crowd.goal(agent), strict=True)
         )
-        top_speed = min(math.sqrt(trip * briefing.thrust), briefing.speed)
+        top_speed = min(math.sqrt(trip * briefing.thrust), briefing.speed_limit)
         return trip / top_speed + top_speed / briefing.thrust if top_speed else 0.0
 
     def _cruising_time(self, trip: float) -> float:

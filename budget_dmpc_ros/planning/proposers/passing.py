@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.points import combined, cross, dot, length, moved, scaled, unit
+from budget_dmpc_ros.geometry.points import add_scaled, cross, dot, length, linear_combination, scaled, unit
 from budget_dmpc_ros.geometry.vectors import Array, Point
-from budget_dmpc_ros.planning.proposers.briefing import Briefing
+from budget_dmpc_ros.planning.proposers.context import GuidanceContext
 
 WALL_SIGHT = 2.0  # budgets ahead at which the box counts
 GRAZING = 0.6  # radii from a sphere's centre beyond which a goal inside it only grazes it
@@ -58,16 +58,16 @@ class VelocityObstacle(NamedTuple):
         """Return the heading that misses it by `margin` radians, on the given `side`."""
         distance = length(self.offset)
         towards = scaled(1 / distance, self.offset)
-        across = unit(moved(side, -dot(side, towards), towards))
+        across = unit(add_scaled(side, -dot(side, towards), towards))
         angle = math.asin(self.radius / distance) + margin
-        relative = combined(math.cos(angle), towards, math.sin(angle), across)
+        relative = linear_combination(math.cos(angle), towards, math.sin(angle), across)
         # The relative speed at which the end's own speed is 1.
         along = dot(self.velocity, relative)
         speed = math.sqrt(max(along * along + 1 - dot(self.velocity, self.velocity), 0.0)) - along
-        return unit(moved(self.velocity, max(speed, 0.1), relative))
+        return unit(add_scaled(self.velocity, max(speed, 0.1), relative))
 
 
-class Passing:
+class HeadingSelector:
     """Chooses the heading of a plan's end. It remembers its last heading, so that it does not dither between sides.
 
     Args:
@@ -77,9 +77,9 @@ class Passing:
         margin: How far beyond a tangent it heads, in radians.
     """
 
-    def __init__(self, briefing: Briefing, sight: float, bias: float, margin: float) -> None:
-        self._sight = max(sight * briefing.stride, briefing.coupling.separation.distance)
-        self._wall_sight = WALL_SIGHT * briefing.stride
+    def __init__(self, briefing: GuidanceContext, sight: float, bias: float, margin: float) -> None:
+        self._sight = max(sight * briefing.step_length, briefing.coupling.separation.distance)
+        self._wall_sight = WALL_SIGHT * briefing.step_length
         self._bias = bias
         self._margin = margin
         self._planar = briefing.planar
@@ -131,18 +131,18 @@ class Passing:
         """The unit vector to the right of `ahead`, turned by the preferred roll."""
         up = self._axes[0] if abs(dot(ahead, self._axes[0])) < NEARLY_PARALLEL else self._axes[1]
         right = unit(cross(ahead, up))
-        return combined(self._roll_cosine, right, self._roll_sine, cross(right, ahead))
+        return linear_combination(self._roll_cosine, right, self._roll_sine, cross(right, ahead))
 
     def _sides(self, ahead: Point, right: Point, blocker: VelocityObstacle) -> list[Point]:
         """The sides to try: right and left on a table; else all round, and the shortest way past the `blocker`."""
         if self._planar:
             return [right, scaled(-1.0, right)]
         up = cross(right, ahead)
-        relative = unit(moved(ahead, -1.0, blocker.velocity))
-        miss = combined(dot(blocker.offset, relative), relative, -1.0, blocker.offset)
-        sideways = moved(miss, -dot(miss, ahead), ahead)
-        shortest = unit(moved(sideways, 1e-6, right))
-        return [*(combined(cosine, right, sine, up) for cosine, sine in _ROLLS), shortest]
+        relative = unit(add_scaled(ahead, -1.0, blocker.velocity))
+        miss = linear_combination(dot(blocker.offset, relative), relative, -1.0, blocker.offset)
+        sideways = add_scaled(miss, -dot(miss, ahead), ahead)
+        shortest = unit(add_scaled(sideways, 1e-6, right))
+        return [*(linear_combination(cosine, right, sine, up) for cosine, sine in _ROLLS), shortest]
 
     def _tangents(
         self, ahead: Point, side: Point, blocker: VelocityObstacle, obstacles: list[VelocityObstacle], sight: float
@@ -154,8 +154,8 @@ class Passing:
         heading = ahead
         for _ in range(MOST_TANGENTS):
             # The side turns with the heading.
-            turn = combined(dot(heading, side), ahead, 1 - dot(heading, ahead), side)
-            heading = blocker.tangent(moved(side, -1.0, turn), self._margin)
+            turn = linear_combination(dot(heading, side), ahead, 1 - dot(heading, ahead), side)
+            heading = blocker.tangent(add_scaled(side, -1.0, turn), self._margin)
             met, free = _first_met(obstacles, heading, sight)
             yield heading, free
             if met is None or dot(heading, ahead) <= WIDEST:

@@ -28,8 +28,10 @@ class SteeringStyle:
 
 
 # A ball's budget comes from the reserve, so the room is wide. On a tangent, two could lock with little budget.
-WITHIN_BALLS = SteeringStyle(
+BALL_STEERING = SteeringStyle(
     FixedLead, most_room=math.inf, route_room=0.3, sight=12.0, bias=math.inf, tangent_margin=0.2
 )
 # Between walls, passing costs no budget. So no reserve is hoarded, and flights keep time.
-BETWEEN_WALLS = SteeringStyle(TimedArrival, most_room=0.07, route_room=0.0, sight=6.0, bias=1.0, tangent_margin=0.03)
+HYPERPLANE_STEERING = SteeringStyle(
+    TimedArrival, most_room=0.07, route_room=0.0, sight=6.0, bias=1.0, tangent_margin=0.03
+)

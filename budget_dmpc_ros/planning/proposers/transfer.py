@@ -4,25 +4,25 @@ from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.acceptance import Allowance, Proposal
-from budget_dmpc_ros.certificate.objects import Forecast
-from budget_dmpc_ros.certificate.rounds import Review
-from budget_dmpc_ros.certificate.situation import Situation
+from budget_dmpc_ros.certificate.acceptance import FeasibleSet, Proposal
+from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
+from budget_dmpc_ros.certificate.objects import ObjectForecast
+from budget_dmpc_ros.certificate.rounds import ShiftReview
 from budget_dmpc_ros.geometry.state import ACCELERATION, TORQUE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.planning.goals.book import GoalBook
-from budget_dmpc_ros.planning.proposers.base import FleetView, Request
-from budget_dmpc_ros.planning.proposers.coasting import Coasting
+from budget_dmpc_ros.planning.goals.table import GoalTable
+from budget_dmpc_ros.planning.proposers.base import FleetView, ProposerRequest
 from budget_dmpc_ros.planning.proposers.guided import GuidedProposer
-from budget_dmpc_ros.planning.proposers.progress import Progress
-from budget_dmpc_ros.solver.attempt import Attempt, admissible_plan, attempt
+from budget_dmpc_ros.planning.proposers.progress import ProgressMonitor
+from budget_dmpc_ros.planning.proposers.transfer_guidance import TransferGuidance
+from budget_dmpc_ros.solver.attempt import SolveAttempt, admissible_plan, attempt_solve
+from budget_dmpc_ros.solver.attitude_problem import AttitudeProblemBuilder
 from budget_dmpc_ros.solver.problem import Solver
-from budget_dmpc_ros.solver.turning import Turning
 
 BLOCKED = "no plan that follows its route is clear of the others"
 
 
-class TransferProposer(GuidedProposer[Coasting]):
+class TransferProposer(GuidedProposer[TransferGuidance]):
     """Offers whole plans that follow the agent's route from one orbit to another, for prioritised planning.
 
     Its cost is a plan's Δv, summed over the axes.
@@ -33,11 +33,11 @@ class TransferProposer(GuidedProposer[Coasting]):
         *,
         solver: Solver,
         rejected_steps: Collection[int],
-        guidance: Coasting,
-        goals: GoalBook,
-        progress: Progress,
-        turning: Turning,
-        forecast_objects: Callable[[int], Forecast | None],
+        guidance: TransferGuidance,
+        goals: GoalTable,
+        progress: ProgressMonitor,
+        turning: AttitudeProblemBuilder,
+        forecast_objects: Callable[[int], ObjectForecast | None],
     ) -> None:
         """`turning` poses the problem of attitude for the `solver`. `forecast_objects` takes the step."""
         super().__init__(
@@ -45,55 +45,55 @@ class TransferProposer(GuidedProposer[Coasting]):
         )
         self._turning = turning
         self._forecast_objects = forecast_objects
-        self._attempt = Attempt()  # of the present sample
+        self._attempt = SolveAttempt()  # of the present sample
 
-    def request(self, review: Review, fleet: FleetView) -> Request:
+    def request(self, review: ShiftReview, fleet: FleetView) -> ProposerRequest:
         """Return offers that are worked out only as the certificate asks for them."""
         self._update_goals()
-        self.guidance.regard(review.step, review.situation.shift.states)
+        self.guidance.update_goal_state(review.step, review.neighbour_shifts.shift.states)
         reason = self._reason_not_to_solve(review.step, late=False)
-        self._attempt = Attempt(complaint=reason)
+        self._attempt = SolveAttempt(failure_reason=reason)
         if reason:
-            return Request()
-        return Request(offers=self._offers(review))
+            return ProposerRequest()
+        return ProposerRequest(offers=self._offers(review))
 
-    def propose(self, review: Review, allowance: Allowance, late: bool) -> tuple[Proposal, Attempt]:
+    def propose(self, review: ShiftReview, allowance: FeasibleSet, late: bool) -> tuple[Proposal, SolveAttempt]:
         """Return only the cost, since the plan was offered in the round before."""
-        return Proposal(self._delta_v, moves=False, inputs=None), self._attempt
+        return Proposal(self._delta_v, wants_to_move=False, inputs=None), self._attempt
 
     def _delta_v(self, states: Array, inputs: Array) -> Array:
         """Return the Δv in m/s of each of a stack of plans."""
-        return np.abs(inputs[..., ACCELERATION]).sum(axis=(1, 2)) * self.guidance.briefing.sample_time
+        return np.abs(inputs[..., ACCELERATION]).sum(axis=(1, 2)) * self.guidance.context.sample_time
 
-    def _offers(self, review: Review) -> Iterator[Array]:
+    def _offers(self, review: ShiftReview) -> Iterator[Array]:
         """Yield each of the guidance's burns with the best torques, and last the shift's burns with those torques."""
         guidance = self.guidance
-        situation = review.situation
+        situation = review.neighbour_shifts
         state = situation.shift.states[0]
         inputs = situation.shift.inputs.copy()
         inputs[:, TORQUE] = self._best_torques(situation)
         objects = self._forecast_objects(review.step)
         has_offered = False
-        for accelerations in guidance.proposals(situation, objects):
+        for accelerations in guidance.candidate_burns(situation, objects):
             has_offered = True
-            yield from guidance.rotations(state, np.hstack([accelerations, inputs[:, TORQUE]]), objects)
-        if has_offered and guidance.led:  # this is reached only if none was taken
-            self._attempt = self._attempt._replace(complaint=BLOCKED)
+            yield from guidance.candidate_rotations(state, np.hstack([accelerations, inputs[:, TORQUE]]), objects)
+        if has_offered and guidance.is_on_route:  # this is reached only if none was taken
+            self._attempt = self._attempt._replace(failure_reason=BLOCKED)
         if not np.array_equal(inputs, situation.shift.inputs):
-            yield from guidance.rotations(state, inputs, objects)
+            yield from guidance.candidate_rotations(state, inputs, objects)
 
-    def _best_torques(self, situation: Situation) -> Array:
+    def _best_torques(self, situation: NeighbourShifts) -> Array:
         """Return the solver's torques, (H, 3), or the shift's if there is no need to turn or the solve fails."""
         shift = situation.shift
-        aim = self.guidance.aim(shift.states)
+        aim = self.guidance.choose_target(shift.states)
         _, rotating = aim.moving
         if not rotating:
             return shift.inputs[:, TORQUE]
-        problem = self._turning.pose(situation, aim.target)
-        answer = attempt(problem, self.solver)
+        problem = self._turning.build(situation, aim.target)
+        answer = attempt_solve(problem, self.solver)
         self._attempt = answer._replace(inputs=None)  # they are judged here, and not with the whole plan
         if plan := admissible_plan(problem, answer.inputs):
             return plan.inputs[:, TORQUE]
-        if not answer.complaint:
-            self._attempt = self._attempt._replace(complaint="the solver's plan failed the hard checks")
+        if not answer.failure_reason:
+            self._attempt = self._attempt._replace(failure_reason="the solver's plan failed the hard checks")
         return shift.inputs[:, TORQUE]

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, norm
-from budget_dmpc_ros.model.space import Space
-from budget_dmpc_ros.planning.routes.work import SLICE, Search
+from budget_dmpc_ros.model.free_space import FreeSpace
+from budget_dmpc_ros.planning.routes.sliced_search import SLICE, Search
 
 GRAZING = 1e-5  # m by which a flight may touch a keep-out, as the end of a plan may
 CRAMPED = 0.6  # more cost of a flight that has none of the berth
 NEAREST = (12, 96)  # nodes to which a point is tied, and more if it sees none of those
 
 
-def sees(space: Space, first: Array, last: Array) -> Mask:
+def sees(space: FreeSpace, first: Array, last: Array) -> Mask:
     """Whether the straight flights from `first` to `last` are free."""
     return space.clearance(np.stack(np.broadcast_arrays(first, last), axis=-2)) > -GRAZING
 
@@ -27,7 +27,7 @@ class Roadmap:
     Each point's `tolls` are at least 1, and more where it is within the `berth` of a keep-out.
     """
 
-    space: Space
+    space: FreeSpace
     spacing: float
     berth: float
     points: Array
@@ -60,7 +60,7 @@ class Roadmap:
     def ties(self, point: Array) -> Indices:
         """The nodes near a `point` that it sees. One that is just inside a keep-out looks from its surface."""
         seen = np.empty(0, np.intp)
-        for _, inside in self.space.contacts(np.array([[point, point]])):
+        for _, inside in self.space.nearby_stages(np.array([[point, point]])):
             point = point - 1.01 * np.maximum(inside.gaps, -self.berth) @ inside.normals
         for count in NEAREST if len(self.points) else ():
             near = np.atleast_1d(self.tree.query(point, min(count, len(self.points)))[1])
@@ -68,7 +68,7 @@ class Roadmap:
                 break
         return seen
 
-    def joins(self, first: Array, last: Array) -> bool:
+    def connects(self, first: Array, last: Array) -> bool:
         """Whether any way leads from one point to another."""
         shared = np.intersect1d(self.regions[self.ties(first)], self.regions[self.ties(last)])
         return bool(shared.size or sees(self.space, first, last))

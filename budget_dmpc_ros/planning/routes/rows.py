@@ -13,7 +13,7 @@ Rows = Array  # (K, ROUTE_SIZE)
 NO_ROWS: Rows = np.empty((0, ROUTE_SIZE))
 
 
-def orders(agents: Sequence[int], kind: RowKind) -> Rows:
+def command_rows(agents: Sequence[int], kind: RowKind) -> Rows:
     """Return a row with no step or vector for each of the `agents`."""
     return np.array([[agent, kind, 0, 0, 0, 0] for agent in agents], float).reshape(-1, ROUTE_SIZE)
 

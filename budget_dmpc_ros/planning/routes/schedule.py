@@ -9,10 +9,10 @@ from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
 from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.planning.route_format import BEHIND, DONE, RowKind
 from budget_dmpc_ros.planning.routes.rows import AGENT, STEP, VECTOR, Rows, of_kind, waiting_agents
-from budget_dmpc_ros.planning.routes.turns import Route
+from budget_dmpc_ros.planning.routes.space_time_search import TimedPath
 
 
-def rows_of(routes: Mapping[int, Route]) -> Rows:
+def rows_of(routes: Mapping[int, TimedPath]) -> Rows:
     """Return a waypoint for each corner of each agent's route, rounded to single precision."""
     rows = [
         [agent, RowKind.WAYPOINT, tick, *route.points[tick]]
@@ -22,7 +22,7 @@ def rows_of(routes: Mapping[int, Route]) -> Rows:
     return np.array(rows, np.float32).astype(float)
 
 
-class Schedule:
+class RouteSchedule:
     """What the `rows` say to one `agent`: it is `waiting`, or has the `points` of a route, one a tick, or neither."""
 
     def __init__(self, rows: Rows, agent: int, separation: Separation) -> None:

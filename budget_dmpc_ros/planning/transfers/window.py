@@ -10,20 +10,20 @@ from collections.abc import Iterable
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array, Indices
-from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 
 FINE, COARSE = (96, 600), (16, 80)  # blocks in an orbit, and at most: for one vehicle alone, and among others
 STOP = np.eye(6)  # takes a state to that after a burn which ends its drift
 STOP[4] = -2, 0, 0, 0, 0, 0
 
 
-class Window:
+class TransferWindow:
     """It has so many `samples`. Velocities and burns are divided by the mean motion, so that all is in metres.
 
     A *burn* is the Δv of one sample. Thrust is steady within a *block*, from one of some *nodes* to the next.
     """
 
-    def __init__(self, orbits: Orbits, samples: int) -> None:
+    def __init__(self, orbits: HcwSolution, samples: int) -> None:
         self.orbits, self.samples = orbits, samples
         self.units = np.repeat([1.0, orbits.mean_motion], 3)
         self.acceleration = orbits.mean_motion / orbits.sample_time  # of a burn of one metre
@@ -33,7 +33,7 @@ class Window:
 
     def flow(self, samples: np.ndarray | float) -> Array:
         """(..., 6, 6): free flight, in these units."""
-        return self.orbits.flow(samples) * self.units / self.units[:, None]
+        return self.orbits.transition(samples) * self.units / self.units[:, None]
 
     def elements(self, start: Array, burns: Array) -> Array:
         """(samples + 1, 6): after each of the `burns`, from those at the `start`."""
@@ -41,7 +41,7 @@ class Window:
 
     def nodes(self, per_orbit: int, most: int, ends: Iterable[int]) -> Indices:
         """About so many in an orbit, and at `most` so many. Blocks are short at the `ends`, where burns are wanted."""
-        block = max(int(self.orbits.samples / per_orbit), math.ceil(self.samples / most), 1)
+        block = max(int(self.orbits.samples_per_orbit / per_orbit), math.ceil(self.samples / most), 1)
         short = 2 ** np.arange(block.bit_length() - 1) if block > 1 else np.empty(0, int)
         near = [end + sign * np.append(0, short) for end, sign in ((0, 1), *((end, -1) for end in ends))]
         return np.unique(np.clip(np.concatenate([np.arange(0, self.samples, block), *near]), 0, self.samples))

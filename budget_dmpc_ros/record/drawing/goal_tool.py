@@ -14,12 +14,12 @@ def heading(attitude: Array) -> float:
     return math.atan2(xy, xx) if math.hypot(xx, xy) > 1e-6 else math.atan2(-yx, yy)
 
 
-def send_one(goal: Array, arrow: Array) -> Array:
+def moved_goal(goal: Array, arrow: Array) -> Array:
     """`goal` moved to the foot of the arrow, and turned about z until its heading is the arrow's."""
     return _moved(goal[None], arrow, heading(arrow[3:]) - heading(goal[3:]))[0]
 
 
-def send_all(goals: Array, layout: Array, arrow: Array) -> Array:
+def moved_formation(goals: Array, layout: Array, arrow: Array) -> Array:
     """`goals` moved as one body, with their centroid at the foot of the arrow.
 
     The arrow's heading is absolute: along x, the formation lies as it does in `layout`. So the same arrow twice asks

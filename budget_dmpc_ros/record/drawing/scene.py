@@ -5,23 +5,23 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.hyperplanes import SeparatingHyperplanes
-from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, EVADING, Status, rows
-from budget_dmpc_ros.certificate.situation import Facing
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.neighbour_shifts import PairGeometry
+from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, EVADING, Status, state_rows
+from budget_dmpc_ros.certificate.problem import TightenedProblem
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import POSE, POSITION, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.model.vehicle import VehicleModel
 from budget_dmpc_ros.record.drawing import budgets
-from budget_dmpc_ros.record.drawing.drawing import Colour, Marker, Shape, encode_markers, encode_transforms
+from budget_dmpc_ros.record.drawing.messages import Colour, Marker, MarkerType, encode_markers, encode_transforms
 from budget_dmpc_ros.record.drawing.structures import structures_of
 from budget_dmpc_ros.scenario import schema
 
-LINGER = 1.0  # s of flight for which an alert stays up, so that one bad step is seen
+ALERT_DURATION = 1.0  # s of flight for which an alert stays up, so that one bad step is seen
 TRAIL_POINTS, ELLIPSE_POINTS = 48, 41
-MOST_EDGES = 3  # drawn for each agent: its tightest
+MAX_EDGES = 3  # drawn for each agent: its tightest
 ALERTS: dict[str, Colour] = {
     "ADRIFT": (1.0, 0.1, 0.1, 1.0),
     "BLIND": (1.0, 0.1, 0.1, 1.0),
@@ -52,15 +52,15 @@ class Scene:
     `plans` holds the states of the agents' latest plans.
     """
 
-    def __init__(self, terms: Terms, vehicles: Sequence[Vehicle], plant: schema.Plant) -> None:
-        self._coupling, self._budgets, self._horizon = terms.coupling, terms.budgets, terms.horizon
-        self._space, self._structures = terms.reality.world, structures_of(terms.reality, vehicles)
+    def __init__(self, terms: TightenedProblem, vehicles: Sequence[VehicleModel], plant: schema.PlantSection) -> None:
+        self._coupling, self._budgets, self._horizon = terms.coupling, terms.scheme, terms.horizon
+        self._space, self._structures = terms.true_constraints.world, structures_of(terms.true_constraints, vehicles)
         self._terminal = vehicles[0].terminal
         self._chart = terms.chart
-        self._sample_time = terms.reality.sample_time
-        self._radii: list[float] = terms.reality.radii.tolist()
+        self._sample_time = terms.true_constraints.sample_time
+        self._radii: list[float] = terms.true_constraints.radii.tolist()
         self.names, self.world, self.step = terms.coupling.names, plant.frame_id, -1
-        self._linger = max(LINGER / terms.reality.sample_time, 1)
+        self._linger = max(ALERT_DURATION / terms.true_constraints.sample_time, 1)
         starts = terms.chart.to_hill(np.array([vehicle.start for vehicle in vehicles]), 0.0)[:, POSE]
         self.goals = terms.chart.to_hill(np.array([vehicle.goal for vehicle in vehicles]), 0.0)[:, POSE]
         self.poses = np.full_like(starts, np.nan) if plant.model == "external" else starts
@@ -78,7 +78,7 @@ class Scene:
         self._spacing = max(self._clearance / 4, 1.5 * extent / TRAIL_POINTS)
         self._trails = np.full((len(vehicles), TRAIL_POINTS, 3), np.nan)
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frame: StepRecord) -> None:
         """Take in the next frame, which may lack any packet and any state."""
         self.step, poses = frame.step, frame.states[:, POSE]
         self._fresh = known = np.asarray(np.isfinite(poses).all(axis=1))
@@ -91,7 +91,7 @@ class Scene:
         if frame.statuses:
             self._written_off = {agent for status in frame.statuses.values() for agent in status.written_off.tolist()}
         if frame.plans:
-            self.plans = {agent: rows(plan.states) for agent, plan in frame.plans.items()}
+            self.plans = {agent: state_rows(plan.states) for agent, plan in frame.plans.items()}
         for agent, status in frame.statuses.items():
             self.goals[agent] = status.goal
             self.goals[agent, POSITION] = self._placed(status.goal[POSITION])
@@ -106,7 +106,7 @@ class Scene:
             }
             self._raised |= {(agent, name): frame.step for name, did in happened.items() if did}
 
-    def fall_silent(self) -> None:
+    def forget_agents(self) -> None:
         """Nothing has come from any agent for too long, so what they last said no longer holds."""
         self._statuses, self._raised, self.plans = {}, {}, {}
         self._fresh[:], self._written_off = False, set()
@@ -122,7 +122,7 @@ class Scene:
                 return name
         return "STUCK" if status and status.stuck else ""
 
-    def changed(self) -> bool:
+    def has_changed(self) -> bool:
         """Whether `markers` would look different from the last time."""
         if self._drawn is None:
             return True
@@ -152,7 +152,7 @@ class Scene:
 
     def _placed(self, positions: Array, stages: Array | float = 0.0) -> Array:
         """Where `positions` of the packets are, so many `stages` from now."""
-        return self._chart.points(positions, (max(self.step, 0) + stages) * self._sample_time)
+        return self._chart.positions_to_hill(positions, (max(self.step, 0) + stages) * self._sample_time)
 
     def _known(self) -> list[int]:
         return np.flatnonzero(np.isfinite(self.poses[:, 0])).tolist()
@@ -170,13 +170,13 @@ class Scene:
     def _surroundings(self) -> Iterator[Marker]:
         (balls, triangles), cones = self._structures
         for number, (x, y, z, radius) in enumerate(balls.tolist()):
-            yield Marker("keep_outs", number, Shape.SPHERE, 2 * radius, _KEEP_OUT, (x, y, z, 0, 0, 0, 1))
+            yield Marker("keep_outs", number, MarkerType.SPHERE, 2 * radius, _KEEP_OUT, (x, y, z, 0, 0, 0, 1))
         if len(triangles):
-            yield _list("keep_outs", Shape.TRIANGLE_LIST, 1.0, _KEEP_OUT, triangles, number=len(balls))
+            yield _list("keep_outs", MarkerType.TRIANGLE_LIST, 1.0, _KEEP_OUT, triangles, number=len(balls))
         if len(cones):
-            yield _list("corridors", Shape.LINE_LIST, 0.02 * self._unit, _CORRIDOR, cones[:, [0, 1, 1, 2]])
+            yield _list("corridors", MarkerType.LINE_LIST, 0.02 * self._unit, _CORRIDOR, cones[:, [0, 1, 1, 2]])
         if box := self._space.box:
-            yield _list("box", Shape.LINE_LIST, 0.015 * self._unit, (0.6, 0.6, 0.6, 0.5), box.wireframe())
+            yield _list("box", MarkerType.LINE_LIST, 0.015 * self._unit, (0.6, 0.6, 0.6, 0.5), box.wireframe())
         yield self._triads("goals", self.goals, 0.35)
 
     def _things(self) -> Iterator[Marker]:
@@ -188,27 +188,29 @@ class Scene:
             seen = bool(np.isfinite(self._object_poses[number]).all())
             x, y, z, *_ = pose = self._object_poses[number].tolist() if seen else [0, 0, 0, 0, 0, 0, 1]
             shell, above = 2 * distance - self._clearance, (x, y, z + 0.95 * unit, 0, 0, 0, 1)
-            yield Marker("objects", 3 * number, Shape.CUBE, 0.3 * unit, _OBJECT, pose, shown=seen)
-            yield Marker("objects", 3 * number + 1, Shape.SPHERE, shell, (*_OBJECT[:3], 0.25), pose, shown=seen)
-            yield Marker("objects", 3 * number + 2, Shape.TEXT, 0.32 * unit, _OBJECT, above, text=name, shown=seen)
+            yield Marker("objects", 3 * number, MarkerType.CUBE, 0.3 * unit, _OBJECT, pose, shown=seen)
+            yield Marker("objects", 3 * number + 1, MarkerType.SPHERE, shell, (*_OBJECT[:3], 0.25), pose, shown=seen)
+            yield Marker("objects", 3 * number + 2, MarkerType.TEXT, 0.32 * unit, _OBJECT, above, text=name, shown=seen)
 
     def _spacecraft(self, alerts: list[str]) -> Iterator[Marker]:
         known, unit = self._known(), self._unit
         for agent, pose in zip(known, self.poses[known].tolist(), strict=True):
             alert = alerts[agent]
             colour, label = ALERTS.get(alert, _WHITE), f"{self.names[agent]} {alert}".rstrip()
-            yield Marker("bodies", agent, Shape.CUBE, 0.3 * unit, colour, pose)
+            yield Marker("bodies", agent, MarkerType.CUBE, 0.3 * unit, colour, pose)
             above = (pose[0], pose[1], pose[2] + 0.95 * unit, 0, 0, 0, 1)
-            yield Marker("names", agent, Shape.TEXT, (0.42 if alert else 0.32) * unit, colour, above, text=label)
+            yield Marker("names", agent, MarkerType.TEXT, (0.42 if alert else 0.32) * unit, colour, above, text=label)
         yield self._triads("triads", self.poses[known], 1.0)
         shells = np.full((len(known), 4), (0.7, 0.8, 1.0, 0.18))  # rviz applies a list's common opacity twice
-        yield _list("safety", Shape.SPHERE_LIST, self._clearance, _WHITE, self.poses[known, :3], shells)
+        yield _list("safety", MarkerType.SPHERE_LIST, self._clearance, _WHITE, self.poses[known, :3], shells)
         for agent in known:  # a vehicle that is larger than that
             if (size := 2 * self._radii[agent]) > self._clearance:
-                yield Marker("safety", 1 + agent, Shape.SPHERE, size, (0.7, 0.8, 1.0, 0.18), self.poses[agent].tolist())
+                yield Marker(
+                    "safety", 1 + agent, MarkerType.SPHERE, size, (0.7, 0.8, 1.0, 0.18), self.poses[agent].tolist()
+                )
         troubled = [agent for agent in known if alerts[agent]]
         halos = np.array([(*ALERTS[alerts[agent]][:3], 0.5) for agent in troubled])
-        yield _list("alerts", Shape.SPHERE_LIST, 1.3 * unit, _WHITE, self.poses[troubled, :3], halos)
+        yield _list("alerts", MarkerType.SPHERE_LIST, 1.3 * unit, _WHITE, self.poses[troubled, :3], halos)
 
     def _triads(self, layer: str, poses: Array, opacity: float) -> Marker:
         """For each pose, lines from its origin along its x, y and z axes."""
@@ -217,28 +219,28 @@ class Scene:
         lines[:, :, 1] += 0.65 * self._unit * so3.to_matrix(poses[:, 3:]).swapaxes(1, 2)
         colours = np.full((len(poses), 6, 4), opacity)
         colours[..., :3] = _AXES
-        return _list(layer, Shape.LINE_LIST, 0.05 * self._unit, (1, 1, 1, opacity), lines, colours)
+        return _list(layer, MarkerType.LINE_LIST, 0.05 * self._unit, (1, 1, 1, opacity), lines, colours)
 
     def _paths(self, plans: dict[int, Array]) -> Iterator[Marker]:
         width = 0.025 * self._unit
         trails = _segments(np.concatenate([self._trails, self.poses[:, None, :3]], axis=1))
-        yield _list("trails", Shape.LINE_LIST, width, (0.75, 0.75, 0.75, 0.7), trails)
+        yield _list("trails", MarkerType.LINE_LIST, width, (0.75, 0.75, 0.75, 0.7), trails)
         routes = [
             _segments(self._placed(self._statuses[agent].route.astype(float).reshape(1, -1, 3)))
             for agent in plans
             if agent in self._statuses
         ]
         yield _list(
-            "routes", Shape.LINE_LIST, width, (1.0, 0.85, 0.4, 0.5), np.concatenate([np.empty((0, 6)), *routes])
+            "routes", MarkerType.LINE_LIST, width, (1.0, 0.85, 0.4, 0.5), np.concatenate([np.empty((0, 6)), *routes])
         )
         paths = np.array([plan[:, POSITION] for plan in plans.values()]).reshape(-1, self._horizon + 1, 3)
         paths = self._placed(paths, np.arange(self._horizon + 1.0))
-        yield _list("plans", Shape.LINE_LIST, width, (0.3, 0.85, 1.0, 1.0), _segments(paths))
+        yield _list("plans", MarkerType.LINE_LIST, width, (0.3, 0.85, 1.0, 1.0), _segments(paths))
         for agent in range(len(self.names)):
             budget = self._statuses[agent].budget if agent in plans and agent in self._statuses else 0.0
             path = plans[agent][:, POSITION] if agent in plans else np.empty((0, 3))
             if tube := budgets.tube(self._budgets, path, budget):
-                yield _list("budgets", Shape.LINE_STRIP, 2 * tube.radius, _BUDGET, tube.path, number=agent)
+                yield _list("budgets", MarkerType.LINE_STRIP, 2 * tube.radius, _BUDGET, tube.path, number=agent)
 
     def _ellipses(self, plans: dict[int, Array]) -> Iterator[Marker]:
         """Those on which the `plans` end, and those of the goals."""
@@ -249,42 +251,48 @@ class Scene:
         ):
             paths = self._terminal.closed_paths(np.reshape(states, (-1, 6)), ELLIPSE_POINTS)
             if paths is not None:
-                yield _list(layer, Shape.LINE_LIST, 0.025 * self._unit, colour, _segments(self._placed(paths)))
+                yield _list(layer, MarkerType.LINE_LIST, 0.025 * self._unit, colour, _segments(self._placed(paths)))
 
-    def _pairs(self, plans: dict[int, Array]) -> Iterator[Facing]:
+    def _pairs(self, plans: dict[int, Array]) -> Iterator[PairGeometry]:
         """Each agent's plan, with those of the neighbours that it heard."""
         present = plans.keys() & self._statuses.keys() & set(self._known())
         for agent in sorted(present):
             if others := [other for other in self._statuses[agent].neighbours.tolist() if other in present]:
-                yield Facing(agent, np.array(others), plans[agent], np.array([plans[other] for other in others]))
+                yield PairGeometry(agent, np.array(others), plans[agent], np.array([plans[other] for other in others]))
 
     def _walls(self, scheme: SeparatingHyperplanes, plans: dict[int, Array]) -> Marker:
         """A plate where a wall cuts a budget's tube."""
         cuts = []
         for facing in self._pairs(plans):
             own, *theirs = (self._statuses[agent].budget for agent in (facing.agent, *facing.neighbours.tolist()))
-            cuts += budgets.cuts(scheme, facing, own, np.array(theirs))[:MOST_EDGES] if own > 0 else []
+            cuts += budgets.cuts(scheme, facing, own, np.array(theirs))[:MAX_EDGES] if own > 0 else []
         plates = np.empty((0, 3))
         if cuts:
             _, centres, normals, radii = map(np.array, zip(*cuts, strict=True))
             plates = centres[:, None] + radii[:, None, None] * _PLATE @ np.linalg.svd(normals[:, None])[2][:, 1:]
-        return _list("walls", Shape.TRIANGLE_LIST, 1.0, _WALL, plates)
+        return _list("walls", MarkerType.TRIANGLE_LIST, 1.0, _WALL, plates)
 
     def _edges(self, plans: dict[int, Array]) -> Marker:
         """Each pair's least reserve over its two plans and all its constraints, r / L, in safety distances."""
         left: dict[tuple[int, int], float] = {}
         for facing in self._pairs(plans):
-            room, agent = self._coupling.room(self._coupling.reserves(*facing[:4])), facing.agent
-            for metres, other in sorted(zip(room.tolist(), facing.neighbours.tolist(), strict=True))[:MOST_EDGES]:
+            room, agent = self._coupling.clearance(self._coupling.reserves(*facing[:4])), facing.agent
+            for metres, other in sorted(zip(room.tolist(), facing.neighbours.tolist(), strict=True))[:MAX_EDGES]:
                 left[min(agent, other), max(agent, other)] = metres / self._clearance
         shares = np.repeat(list(left.values()), 2)
         colours = np.column_stack([np.interp(shares, (0, 0.5, 1), channel) for channel in _RESERVE_COLOURS.T])
         ends = self.poses[[agent for pair in left for agent in pair], :3]
-        return _list("edges", Shape.LINE_LIST, 0.03 * self._unit, (1, 1, 1, 0.9), ends, colours)
+        return _list("edges", MarkerType.LINE_LIST, 0.03 * self._unit, (1, 1, 1, 0.9), ends, colours)
 
 
 def _list(
-    layer: str, shape: Shape, size: float, colour: Colour, points: Array, colours: Array | None = None, number: int = 0
+    layer: str,
+    shape: MarkerType,
+    size: float,
+    colour: Colour,
+    points: Array,
+    colours: Array | None = None,
+    number: int = 0,
 ) -> Marker:
     """A marker of many points, or its deletion if there are none."""
     painted = np.empty((0, 4)) if colours is None else colours.reshape(-1, 4)

@@ -1,8 +1,8 @@
 """Builds the rule by which an agent asks for its budget."""
 
-from budget_dmpc_ros.planning.budget_rules import BUILT_IN_RULES, Budgeter, BudgetRule, BudgetSettings
+from budget_dmpc_ros.planning.budget_rules import BUILT_IN_RULES, BudgetRequester, BudgetRule, BudgetSettings
 from budget_dmpc_ros.scenario import schema
-from budget_dmpc_ros.scenario.derived.settings import given
+from budget_dmpc_ros.scenario.derived.settings import resolved_value
 from budget_dmpc_ros.scenario.reading.plugins import instantiate
 
 
@@ -13,13 +13,13 @@ def make_rule(name: str) -> BudgetRule:
     return instantiate(name, BudgetRule, ("controller", "budget", "rule"))  # type: ignore[type-abstract]
 
 
-def make_budgeter(budget: schema.Budget) -> Budgeter:
+def make_budgeter(budget: schema.BudgetSection) -> BudgetRequester:
     """Build one agent's budgeter from the resolved `controller.budget`."""
     settings = BudgetSettings(
-        initial=given(budget.initial),
-        floor=given(budget.floor),
-        margin=given(budget.margin),
-        maximum=given(budget.maximum),
+        initial=resolved_value(budget.initial),
+        floor=resolved_value(budget.floor),
+        margin=resolved_value(budget.margin),
+        maximum=resolved_value(budget.maximum),
         window=budget.window,
     )
-    return Budgeter(make_rule(given(budget.rule)), settings)
+    return BudgetRequester(make_rule(resolved_value(budget.rule)), settings)

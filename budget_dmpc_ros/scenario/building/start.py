@@ -1,6 +1,6 @@
 """Finds the plans with which a formation begins."""
 
-from budget_dmpc_ros.certificate.plan import Plan, fresh_plan
+from budget_dmpc_ros.certificate.plan import Plan, terminal_law_plan
 from budget_dmpc_ros.errors import NoCertifiedStartError
 from budget_dmpc_ros.scenario.building.planners.choice import planner_builder
 from budget_dmpc_ros.scenario.formation import Formation
@@ -12,9 +12,9 @@ def first_plans(formation: Formation) -> list[Plan]:
 
     Raises `NoCertifiedStartError`, with advice, if none are found.
     """
-    terms = formation.terms
-    guesses = [fresh_plan(vehicle.terminal, vehicle.start, terms.horizon) for vehicle in formation.vehicles]
+    terms = formation.problem
+    guesses = [terminal_law_plan(vehicle.terminal, vehicle.start, terms.horizon) for vehicle in formation.vehicles]
     try:
-        return make_jointly_admissible(terms, guesses, planner_builder(formation).mend_start)
+        return make_jointly_admissible(terms, guesses, planner_builder(formation).repair_first_plan)
     except NoCertifiedStartError as error:
         raise NoCertifiedStartError(f"{error}. {formation.mode.start_advice}") from None

@@ -26,7 +26,7 @@ def refuse_unsafe_starts(formation: Formation) -> None:
         return
     if not rules_of(formation.scenario).refuses_unsafe_flights:
         return
-    unsafe = formation.mode.unsafe_starts(formation.terms, formation.starts, formation.objects)
+    unsafe = formation.mode.unsafe_starts(formation.problem, formation.starts, formation.objects)
     for objections in (unsafe, _unavoidable(formation)):
         for agent, objection in objections:
             error = ScenarioError(f"{formation.names[agent]}'s start {objection}", ("agents", agent, "start"))
@@ -36,8 +36,8 @@ def refuse_unsafe_starts(formation: Formation) -> None:
 
 def _unavoidable(formation: Formation) -> Iterator[tuple[int, str]]:
     """Yield each agent that at some instant is too near to an object whatever it has planned, and why."""
-    objects = formation.terms.objects
-    weakest = min(vehicle.plan_actuator.acceleration for vehicle in formation.vehicles)
+    objects = formation.problem.objects
+    weakest = min(vehicle.plan_actuator.guaranteed_acceleration for vehicle in formation.vehicles)
     # By this time the weakest could have moved through the largest distance several times.
     longest = 2 * math.sqrt(2 * objects.distances.max() / weakest)
     conflicts = list(_conflicts(formation, longest / INSTANTS, margins=np.zeros(len(objects.names))))
@@ -45,7 +45,7 @@ def _unavoidable(formation: Formation) -> Iterator[tuple[int, str]]:
     return ((conflict.agent, conflict.text) for conflict in conflicts)
 
 
-def tight_starts(formation: Formation) -> list[str]:
+def tight_start_warnings(formation: Formation) -> list[str]:
     """Return a warning for each agent that starts inside the margin of an object, and has to back away first."""
     if formation.external or not formation.objects:
         return []
@@ -65,15 +65,15 @@ class _Conflict(NamedTuple):
 
 def _within_margins(formation: Formation) -> Iterator[_Conflict]:
     """Yield each agent whose plans cannot keep their margin from an object at some sample."""
-    objects = formation.terms.objects
+    objects = formation.problem.objects
     step = formation.sample_time
     # After the first sample, a plan rests on a sighting that is a sample old or more.
-    return _conflicts(formation, step, margins=objects.margin + objects.spread(np.array([2 * step]))[:, 0])
+    return _conflicts(formation, step, margins=objects.margin + objects.forecast_error(np.array([2 * step]))[:, 0])
 
 
 def _conflicts(formation: Formation, interval: float, margins: Array) -> Iterator[_Conflict]:
     """Yield each agent that cannot keep its distance and an object's margin, (m,), at some multiple of `interval`."""
-    objects = formation.terms.objects
+    objects = formation.problem.objects
     thrusts = np.array([vehicle.plan_actuator.inner_box[ACCELERATION] for vehicle in formation.vehicles])
     if formation.scenario.vehicle.planar:
         thrusts[:, 2] = 0.0
@@ -95,7 +95,7 @@ def _conflicts(formation: Formation, interval: float, margins: Array) -> Iterato
                 f"it at most {furthest[agent, worst]:.3g} m away, and it must keep {kept}; {cure}"
             )
             closed = norm(starts[agent, POSITION]) - norm(offsets[agent, worst])
-            yield _Conflict(agent, text, bool(closed > formation.terms.tolerance))
+            yield _Conflict(agent, text, bool(closed > formation.problem.tolerance))
 
 
 def _responses(formation: Formation, interval: float) -> tuple[Array, Array]:

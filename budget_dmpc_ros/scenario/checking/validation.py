@@ -11,13 +11,13 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.constraints.pairwise.custom import PairConstraint
 from budget_dmpc_ros.model.timetable import MAX_READINGS
-from budget_dmpc_ros.planning.goals.admission import own_objection, pair_objection, start_objection
+from budget_dmpc_ros.planning.goals.admission import own_refusal_reason, pair_refusal_reason, start_refusal_reason
 from budget_dmpc_ros.scenario.checking.starts import refuse_unsafe_starts
 from budget_dmpc_ros.scenario.derived.poses import state_of
-from budget_dmpc_ros.scenario.derived.settings import given
+from budget_dmpc_ros.scenario.derived.settings import resolved_value
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.modes.choice import mode_of
-from budget_dmpc_ros.scenario.reading.keys import Key, shown, suggestion
+from budget_dmpc_ros.scenario.reading.keys import Key, format_value, suggestion
 from budget_dmpc_ros.scenario.reading.plugins import instantiate, verify_lipschitz
 from budget_dmpc_ros.scenario.schema import Scenario
 
@@ -59,7 +59,7 @@ def _check_names(scenario: Scenario) -> None:
             mended = "_".join(re.findall("[A-Za-z0-9]+", name))
             mended = (mended if mended[:1].isalpha() else f"sc{mended or index + 1}")[:MAX_NAME_LENGTH]
             raise ScenarioError(
-                f"ROS cannot use the name {shown(name)}; give a letter, then letters, digits and single underscores, "
+                f"ROS cannot use the name {format_value(name)}; give a letter, then letters, digits and single underscores, "
                 f"at most {MAX_NAME_LENGTH} in all, such as {mended}",
                 key,
             )
@@ -71,7 +71,7 @@ def _check_names(scenario: Scenario) -> None:
 
 def _check_known(name: str, valid: Collection[str], key: Key) -> None:
     if name not in valid:
-        raise ScenarioError(f"no agent is named {shown(name)}; {suggestion(name, valid, 'names')}", key)
+        raise ScenarioError(f"no agent is named {format_value(name)}; {suggestion(name, valid, 'names')}", key)
 
 
 def _check_references(scenario: Scenario) -> None:
@@ -111,12 +111,12 @@ def _check_controller(scenario: Scenario) -> None:
         message = f"must be above min_distance, {coupling.min_distance:g}, not {coupling.max_distance:g}"
         raise ScenarioError(message, ("coupling", "max_distance"))
     if budget.rule and budget.rule not in BUDGET_RULES and not re.fullmatch(r"\w+(\.\w+)*:\w+", budget.rule):
-        message = f"must be one of {', '.join(BUDGET_RULES)}, or module:Class, not {shown(budget.rule)}"
+        message = f"must be one of {', '.join(BUDGET_RULES)}, or module:Class, not {format_value(budget.rule)}"
         raise ScenarioError(message, ("controller", "budget", "rule"))
-    if given(budget.initial) > given(budget.maximum):
+    if resolved_value(budget.initial) > resolved_value(budget.maximum):
         message = f"must be at most maximum, {budget.maximum:g}, not {budget.initial:g}"
         raise ScenarioError(message, ("controller", "budget", "initial"))
-    mode_of(scenario).refuse(scenario)
+    mode_of(scenario).check_settings(scenario)
     if scenario.world.box is None and any(scenario.world.box_center):
         raise ScenarioError("there is no box to centre; give world.box too", ("world", "box_center"))
     if (turn := scenario.world.mean_motion * controller.sample_time) > MAX_ORBIT_PER_SAMPLE:
@@ -135,7 +135,7 @@ def _check_plant(scenario: Scenario) -> None:
     if plant.model == "external" and scenario.faults.pushes:
         raise ScenarioError("only a simulated plant can be pushed, and plant.model is external", ("faults", "pushes"))
     if not re.fullmatch(r"[\w.-][\w./-]{0,199}", plant.frame_id, re.ASCII):
-        message = f"{shown(plant.frame_id)} is no frame name; give one like hill or map, with no space or leading slash"
+        message = f"{format_value(plant.frame_id)} is no frame name; give one like hill or map, with no space or leading slash"
         raise ScenarioError(message, ("plant", "frame_id"))
     for index, agent in enumerate(scenario.agents):
         if agent.start is None and plant.model != "external":
@@ -188,12 +188,12 @@ def _check_edges(formation: Formation) -> None:
     coupling = formation.scenario.coupling
     for number, custom in enumerate(coupling.custom):
         for place, (first, second) in enumerate(custom.pairs):
-            if formation.index[second] not in formation.terms.coupling.neighbours[formation.index[first]]:
+            if formation.index[second] not in formation.problem.coupling.neighbours[formation.index[first]]:
                 message = f"{first} and {second} exchange no plans; add the pair to coupling.graph"
                 raise ScenarioError(message, ("coupling", "custom", number, "pairs", place))
-    largest = float(formation.terms.coupling.lipschitz.max())
-    least = float(formation.terms.coupling.reserve_tolerance.max())
-    if not given(coupling.offset) > least:
+    largest = float(formation.problem.coupling.lipschitz.max())
+    least = float(formation.problem.coupling.reserve_tolerance.max())
+    if not resolved_value(coupling.offset) > least:
         raise ScenarioError(
             f"must be above (1 + L) × controller.tolerance = {least:.4g}, where L = {largest:.4g} is the largest "
             f"Lipschitz constant, not {coupling.offset:g}; raise it, or lower the tolerance",
@@ -213,19 +213,19 @@ def _check_poses(formation: Formation, which: str, states: Array) -> None:
         key = ("agents", index, which)
         if formation.vehicles[index].planar:
             _check_flat(name, state, height, key)
-        limits = formation.terms.limits[index]
-        if not limits.top_speed > 0:
-            margin = given(formation.scenario.agents[index].vehicle.max_speed) - limits.top_speed
-            causes = "tracking errors and the orbit's curve" if formation.terms.chart.stretch else "tracking errors"
+        limits = formation.problem.limits[index]
+        if not limits.speed_limit > 0:
+            margin = resolved_value(formation.scenario.agents[index].vehicle.max_speed) - limits.speed_limit
+            causes = "tracking errors and the orbit's curve" if formation.problem.chart.stretch else "tracking errors"
             message = f"must be above the {margin:.3g} m/s that {causes} may add"
             raise ScenarioError(message, ("agents", index, "vehicle", "max_speed"))
-        if objection := own_objection(limits, state, held):
-            blamed = next((own.state_key for own in limits.constraints if own.objection(state)), "position")
+        if objection := own_refusal_reason(limits, state, held):
+            blamed = next((own.state_key for own in limits.constraints if own.refusal_reason(state)), "position")
             if blamed in ("position", "velocity") and getattr(formation.scenario.agents[index], which).orbit:
                 blamed = "orbit"
             raise refusal(f"{name}'s {which} cannot be used: {objection}", (*key, blamed))
-    coupling = formation.terms.coupling
-    objection_to = start_objection if which == "start" else pair_objection
+    coupling = formation.problem.coupling
+    objection_to = start_refusal_reason if which == "start" else pair_refusal_reason
     for index in reversed(range(formation.size)):  # of two that clash, the later is usually the newer
         if objection := objection_to(coupling, index, states, held):
             message = f"at their {which}s, {objection}; change one of them, or the limit under coupling"
@@ -233,7 +233,7 @@ def _check_poses(formation: Formation, which: str, states: Array) -> None:
 
 
 def _check_objects(formation: Formation) -> None:
-    objects = formation.terms.objects
+    objects = formation.problem.objects
     for index, (thing, body) in enumerate(zip(formation.scenario.objects, formation.objects, strict=True)):
         key = ("objects", index, "start")
         if formation.external:
@@ -258,7 +258,7 @@ def _check_write_offs(formation: Formation) -> None:
     faults, timetable = formation.scenario.faults, formation.timetable
     for number, word in enumerate(faults.write_offs):
         key, step = ("faults", "write_offs", number), timetable.step_at(word.time)
-        if not formation.terms.writes_off:
+        if not formation.problem.can_write_off:
             raise ScenarioError(NO_WRITE_OFF, key)
         if not any(crash.node == word.agent and timetable.covers(crash, step) for crash in faults.crashes):
             raise ScenarioError(f"{word.agent} is alive at {word.time:g} s; add it to faults.crashes", key)

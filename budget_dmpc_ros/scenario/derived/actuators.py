@@ -5,24 +5,30 @@ import functools
 import numpy as np
 
 from budget_dmpc_ros.model.actuators.base import Actuator
-from budget_dmpc_ros.model.actuators.box import BodyBox, HillBox
-from budget_dmpc_ros.scenario.derived.settings import given
-from budget_dmpc_ros.scenario.schema import Agent, Scenario
+from budget_dmpc_ros.model.actuators.box import BodyBoxActuator, HillBoxActuator
+from budget_dmpc_ros.scenario.derived.settings import resolved_value
+from budget_dmpc_ros.scenario.schema import AgentSection, Scenario
 
-_BOXES = {"hill": HillBox, "body": BodyBox}  # by `vehicle.thrust_frame`
+_BOXES = {"hill": HillBoxActuator, "body": BodyBoxActuator}  # by `vehicle.thrust_frame`
 _OUT_OF_PLANE = slice(2, 5)  # of an input: the thrust along z, and the torques about x and y
 
 
-def actuator_of(scenario: Scenario, agent: Agent) -> Actuator:
+def actuator_of(scenario: Scenario, agent: AgentSection) -> Actuator:
     """Return what an agent's hardware can do."""
     own = agent.vehicle
     fleet = scenario.vehicle
-    return _box(fleet.thrust_frame, given(own.mass), given(own.max_acceleration), given(own.max_torque), fleet.planar)
+    return _box(
+        fleet.thrust_frame,
+        resolved_value(own.mass),
+        resolved_value(own.max_acceleration),
+        resolved_value(own.max_torque),
+        fleet.planar,
+    )
 
 
-def plan_actuator_of(scenario: Scenario, agent: Agent) -> Actuator:
+def plan_actuator_of(scenario: Scenario, agent: AgentSection) -> Actuator:
     """Return the part of that which its plans may use."""
-    return actuator_of(scenario, agent).for_plans(given(scenario.controller.input_reserve))
+    return actuator_of(scenario, agent).for_plans(resolved_value(scenario.controller.input_reserve))
 
 
 @functools.lru_cache(maxsize=64)  # deriving the settings asks for the same few many times

@@ -5,7 +5,7 @@ import math
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.scenario.derived.poses import state_of
-from budget_dmpc_ros.scenario.schema import Pose, Scenario
+from budget_dmpc_ros.scenario.schema import PoseSection, Scenario
 
 MAX_TURN_PER_SAMPLE = 0.12  # rad; a wrench held in the body frame must not swing far within a sample
 
@@ -22,13 +22,13 @@ def largest_slew(scenario: Scenario) -> float:
     turns += [(first.get(change.agent, change.goal), change.goal) for change in scenario.goal_changes]
     if any(goal.look_at for _, goal in turns):
         return math.pi / 2
-    return max(math.hypot(*so3.turn_between(a.orientation_xyzw, b.orientation_xyzw)) for a, b in turns)
+    return max(math.hypot(*so3.log_between(a.orientation_xyzw, b.orientation_xyzw)) for a, b in turns)
 
 
 def _trip(scenario: Scenario) -> float:
     """The longest leg that the file asks for, and at least a few separations, since goals can also come by topic."""
 
-    def place_of(pose: Pose) -> list[float]:
+    def place_of(pose: PoseSection) -> list[float]:
         return pose.position or state_of(pose, scenario.world)[POSITION].tolist()
 
     last = {agent.name: place_of(agent.goal) for agent in scenario.agents}

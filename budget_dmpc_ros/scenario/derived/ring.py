@@ -5,10 +5,10 @@ import numpy as np
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.vectors import norm, unit
-from budget_dmpc_ros.scenario.schema import Agent, Goal, Ring, Start
+from budget_dmpc_ros.scenario.schema import AgentSection, GoalSection, RingSection, StartSection
 
 
-def ring_agents(ring: Ring, seed: int) -> list[Agent]:
+def ring_agents(ring: RingSection, seed: int) -> list[AgentSection]:
     """The agents of `formation:`."""
     random = np.random.default_rng(seed)
     agents = []
@@ -22,12 +22,12 @@ def ring_agents(ring: Ring, seed: int) -> list[Agent]:
         position = ring.scale * goal + ring.offset + ring.position_spread * random.standard_normal(3)
         velocity = ring.velocity_spread * random.standard_normal(3)
         turn = unit(random.standard_normal(3)) * ring.attitude_spread
-        start = Start(
+        start = StartSection(
             position=position.tolist(),
             velocity=velocity.tolist(),
             orientation_xyzw=so3.multiply(attitude, so3.exp(turn)).tolist(),
             angular_velocity=(ring.rate_spread * random.standard_normal(3)).tolist(),
         )
-        pose = Goal(position=goal.tolist(), orientation_xyzw=attitude.tolist())
-        agents.append(Agent(name=f"sc{index + 1}", start=start, goal=pose))
+        pose = GoalSection(position=goal.tolist(), orientation_xyzw=attitude.tolist())
+        agents.append(AgentSection(name=f"sc{index + 1}", start=start, goal=pose))
     return agents

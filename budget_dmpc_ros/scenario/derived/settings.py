@@ -4,19 +4,19 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from budget_dmpc_ros.model.objective import Weights
+from budget_dmpc_ros.model.objective import CostWeights
 from budget_dmpc_ros.scenario.schema import Scenario
 
 _Setting = TypeVar("_Setting")
 
 
-def given(value: _Setting | None) -> _Setting:
+def resolved_value(value: _Setting | None) -> _Setting:
     """A setting that `resolve` has filled in."""
     assert value is not None, "the scenario has not been resolved"
     return value
 
 
-def fill(section: BaseModel, **values: Any) -> None:
+def fill_omitted(section: BaseModel, **values: Any) -> None:
     """Set those of the `values` that the file omits."""
     for name, value in values.items():
         if getattr(section, name) is None:
@@ -28,10 +28,10 @@ def fill_budget(scenario: Scenario, size: float, floor: float, margin: float) ->
     budget = scenario.controller.budget
     if budget.initial is not None:
         size = budget.initial if budget.rule in ("adaptive", "windowed", "fixed") else max(size, budget.initial)
-    fill(budget, maximum=size, floor=floor, margin=margin)
-    fill(budget, initial=budget.maximum)
+    fill_omitted(budget, maximum=size, floor=floor, margin=margin)
+    fill_omitted(budget, initial=budget.maximum)
 
 
-def weights_of(scenario: Scenario) -> Weights:
+def weights_of(scenario: Scenario) -> CostWeights:
     """Those of the stage cost."""
-    return Weights(**{name: given(weight) for name, weight in scenario.controller.weights})
+    return CostWeights(**{name: resolved_value(weight) for name, weight in scenario.controller.weights})

@@ -6,26 +6,26 @@ from typing import NamedTuple
 
 from budget_dmpc_ros.certificate.margins import tracking_speed_error
 from budget_dmpc_ros.model.tube import (
-    UNMODELLED,
-    Tube,
-    Upsets,
+    UNMODELLED_INPUT_SHARE,
+    DisturbanceModel,
+    TrackingTube,
+    pose_prediction_bound,
     prediction_deviation,
+    rate_prediction_bound,
     tracking_gains,
-    tube,
-    unforeseen,
-    unforeseen_rate,
+    tracking_tube,
 )
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived.actuators import actuator_of
 from budget_dmpc_ros.scenario.derived.motion import cruise_speed, fastest_turn
 from budget_dmpc_ros.scenario.derived.plant import LAB_TIMING, expected_noise, model_errors, prediction_span
-from budget_dmpc_ros.scenario.derived.settings import given
+from budget_dmpc_ros.scenario.derived.settings import resolved_value
 from budget_dmpc_ros.scenario.schema import Scenario
 
 ACROSS = math.sqrt(2)  # of one axis's input: that of the other two, some of which a wrong direction puts on it
 RESERVE_DEVIATIONS = 3.0  # of the tracking law's noise that the reserve holds; one clipped sample does little harm
 MOST_LEAD_RESERVE = 0.2  # the law resists the lead of a semi-implicit plan only while the input changes
-MOST_RESERVE = 0.6
+MAX_INPUT_RESERVE = 0.6
 SIMULATED_BANDWIDTH, REAL_BANDWIDTH = 3.5, 2.0  # rad/s, the most of the tracking law; real actuators lag
 
 
@@ -34,7 +34,7 @@ def fastest_bandwidth(scenario: Scenario) -> float:
     return min(0.5 / scenario.controller.sample_time, REAL_BANDWIDTH if scenario.plant.is_lab else SIMULATED_BANDWIDTH)
 
 
-def _gain_errors(plant: schema.Plant) -> tuple[float, float]:
+def _gain_errors(plant: schema.PlantSection) -> tuple[float, float]:
     """The shares of a commanded force and torque by which the acceleration can be wrong. A lab's have either sign."""
     if plant.is_lab:
         mass, inertia = (-bound for bound in model_errors(plant))
@@ -61,8 +61,8 @@ def integrator_lead(scenario: Scenario, bandwidth: float) -> float:
 class _Loop(NamedTuple):
     """One vehicle's translation or rotation: what upsets it, its tube, and the share of its input that this takes."""
 
-    upsets: Upsets
-    tube: Tube
+    upsets: DisturbanceModel
+    tube: TrackingTube
     reserve: float
 
 
@@ -71,20 +71,22 @@ def timing_error(scenario: Scenario) -> float:
     if not scenario.plant.is_lab:
         return 0.0
     fastest = max(agent.vehicle.max_speed or math.inf for agent in scenario.agents)
-    strongest = max(actuator_of(scenario, agent).acceleration for agent in scenario.agents)
+    strongest = max(actuator_of(scenario, agent).guaranteed_acceleration for agent in scenario.agents)
     return LAB_TIMING * cruise_speed(scenario, strongest, fastest)
 
 
 def speed_margin(scenario: Scenario) -> float:
     """By how much a vehicle that keeps its tracking bound is taken to outrun its plan."""
     return tracking_speed_error(
-        given(scenario.controller.tracking_bound), given(scenario.controller.tracking_bandwidth)
+        resolved_value(scenario.controller.tracking_bound), resolved_value(scenario.controller.tracking_bandwidth)
     )
 
 
-def _close_loop(scenario: Scenario, upsets: Upsets, bandwidth: float, *, axis_bias: float, authority: float) -> _Loop:
+def _close_loop(
+    scenario: Scenario, upsets: DisturbanceModel, bandwidth: float, *, axis_bias: float, authority: float
+) -> _Loop:
     """The loop under `upsets`. An axis can accelerate by `authority`, of which `axis_bias` is its bias's share."""
-    found = tube(upsets, bandwidth, scenario.controller.sample_time, prediction_span(scenario.plant))
+    found = tracking_tube(upsets, bandwidth, scenario.controller.sample_time, prediction_span(scenario.plant))
     for_bias = found.feedback_per_bias * axis_bias + min(integrator_lead(scenario, bandwidth), MOST_LEAD_RESERVE)
     for_noise = RESERVE_DEVIATIONS * found.feedback_deviation / authority
     return _Loop(upsets, found, for_bias + for_noise)
@@ -106,53 +108,55 @@ class TrackingLoops:
     def bounds(self) -> tuple[float, float, float]:
         """Tracking bounds on position and attitude, and the input reserve, for the scenario's plant."""
         scenario = self.scenario
-        bandwidth = given(scenario.controller.tracking_bandwidth)
+        bandwidth = resolved_value(scenario.controller.tracking_bandwidth)
         loops = self._loops(self._translation, bandwidth)
         position = max(loop.tube.pose for loop in loops) + timing_error(scenario)
         attitude, reserve = self.turning_bounds(bandwidth)
         reserve = max(reserve, *(loop.reserve for loop in loops))
-        return position, attitude, min(MOST_RESERVE, reserve)
+        return position, attitude, min(MAX_INPUT_RESERVE, reserve)
 
     def turning_bounds(self, bandwidth: float) -> tuple[float, float]:
         """The tracking bound on attitude, and the input reserve that this and the errors of the thrust's model take."""
         scenario = self.scenario
         loops = self._loops(self._rotation, bandwidth)
         timing = LAB_TIMING * fastest_turn(scenario) if scenario.plant.is_lab else 0.0
-        thrust_bias = _gain_errors(scenario.plant)[0] + (ACROSS * UNMODELLED if _is_inexact(scenario) else 0.0)
+        thrust_bias = _gain_errors(scenario.plant)[0] + (
+            ACROSS * UNMODELLED_INPUT_SHARE if _is_inexact(scenario) else 0.0
+        )
         for_thrust = loops[0].tube.feedback_per_bias * thrust_bias + min(
             integrator_lead(scenario, bandwidth), MOST_LEAD_RESERVE
         )
         return max(loop.tube.pose for loop in loops) + timing, max(for_thrust, *(loop.reserve for loop in loops))
 
-    def unforeseen_errors(self) -> tuple[float, float]:
+    def prediction_errors(self) -> tuple[float, float]:
         """The distance and angle by which the prediction of a state, for when its command acts, can miss."""
-        return self._worst_prediction(unforeseen)
+        return self._worst_prediction(pose_prediction_bound)
 
-    def unforeseen_rates(self) -> tuple[float, float]:
+    def prediction_rate_errors(self) -> tuple[float, float]:
         """The speed and angular rate by which that prediction can miss."""
-        return self._worst_prediction(unforeseen_rate)
+        return self._worst_prediction(rate_prediction_bound)
 
-    def _worst_prediction(self, miss: Callable[[Upsets, float, float], float]) -> tuple[float, float]:
+    def _worst_prediction(self, miss: Callable[[DisturbanceModel, float, float], float]) -> tuple[float, float]:
         """The fleet's largest `miss` of translation and of rotation."""
         scenario = self.scenario
         step = scenario.controller.sample_time
-        bandwidth = given(scenario.controller.tracking_bandwidth)
+        bandwidth = resolved_value(scenario.controller.tracking_bandwidth)
         span = prediction_span(scenario.plant)
         moving = max(miss(loop.upsets, step, span) for loop in self._loops(self._translation, bandwidth))
         turning = max(miss(loop.upsets, step, span) for loop in self._loops(self._rotation, bandwidth))
         return moving, turning
 
-    def _loops(self, loop_of: Callable[[schema.Agent, float], _Loop], bandwidth: float) -> list[_Loop]:
+    def _loops(self, loop_of: Callable[[schema.AgentSection, float], _Loop], bandwidth: float) -> list[_Loop]:
         """One loop for each kind of vehicle in the fleet."""
         kinds = {repr(agent.vehicle): agent for agent in self.scenario.agents}
         return [loop_of(agent, bandwidth) for agent in kinds.values()]
 
-    def _rotation(self, agent: schema.Agent, bandwidth: float) -> _Loop:
+    def _rotation(self, agent: schema.AgentSection, bandwidth: float) -> _Loop:
         """The loop that holds an agent's attitude."""
         scenario = self.scenario
         noise = expected_noise(scenario)
-        torque = actuator_of(scenario, agent).torque
-        inertia = given(agent.vehicle.inertia)
+        torque = actuator_of(scenario, agent).guaranteed_torque
+        inertia = resolved_value(agent.vehicle.inertia)
         rate = self._peak_rate
         axes = 2 if scenario.vehicle.planar else 3
         step = scenario.controller.sample_time
@@ -161,22 +165,22 @@ class TrackingLoops:
         spin_up = min(math.sqrt(axes) * torque / min(inertia), max(fastest_turn(scenario) / step, lasting))
 
         gain_error = _gain_errors(scenario.plant)[1]
-        unmodelled = UNMODELLED if _is_inexact(scenario) else 0.0
+        unmodelled = UNMODELLED_INPUT_SHARE if _is_inexact(scenario) else 0.0
         mean_motion = scenario.world.mean_motion
         frame = 0.0 if scenario.plant.model == "nominal" else 2 * mean_motion * (rate + mean_motion)
         bias = (gain_error + unmodelled + integrator_lead(scenario, bandwidth)) * spin_up + frame
-        upsets = Upsets(bias, noise.torque / min(inertia), noise.attitude, noise.angular_velocity)
+        upsets = DisturbanceModel(bias, noise.torque / min(inertia), noise.attitude, noise.angular_velocity)
         axis_bias = gain_error + ACROSS * unmodelled
         return _close_loop(scenario, upsets, bandwidth, axis_bias=axis_bias, authority=torque / max(inertia))
 
-    def _translation(self, agent: schema.Agent, bandwidth: float) -> _Loop:
+    def _translation(self, agent: schema.AgentSection, bandwidth: float) -> _Loop:
         """The loop that holds an agent's position. Its thrust is aimed by a measured and predicted attitude."""
         scenario = self.scenario
         plant = scenario.plant
         noise = expected_noise(scenario)
         step = scenario.controller.sample_time
         actuator = actuator_of(scenario, agent)
-        thrust = actuator.acceleration
+        thrust = actuator.guaranteed_acceleration
         largest_command = actuator.peak_acceleration
 
         turning = self._rotation(agent, bandwidth).upsets
@@ -185,7 +189,7 @@ class TrackingLoops:
         aim_deviation = math.hypot(turning.pose_noise, prediction_deviation(turning, step, aimed_ahead))
 
         gain_error = _gain_errors(plant)[0]
-        unmodelled = UNMODELLED if _is_inexact(scenario) else 0.0
+        unmodelled = UNMODELLED_INPUT_SHARE if _is_inexact(scenario) else 0.0
         # A wrong mass acts along the command, and a wrong aim across it. A swing only displaces, so needs no reserve.
         share = (
             math.hypot(gain_error, aim_bias)
@@ -194,7 +198,7 @@ class TrackingLoops:
         )
         bias = share * largest_command
         disturbance = math.hypot(noise.acceleration, aim_deviation * largest_command)
-        upsets = Upsets(bias, disturbance, noise.position, noise.velocity)
+        upsets = DisturbanceModel(bias, disturbance, noise.position, noise.velocity)
         axis_bias = math.hypot(gain_error, ACROSS * aim_bias) + ACROSS * unmodelled
         return _close_loop(scenario, upsets, bandwidth, axis_bias=axis_bias, authority=thrust)
 

@@ -5,14 +5,14 @@ from typing import Any
 
 from budget_dmpc_ros.scenario.migration.starts import undo_migration
 from budget_dmpc_ros.scenario.reading.keys import section_in
-from budget_dmpc_ros.scenario.reading.meshes import by_content
+from budget_dmpc_ros.scenario.reading.meshes import with_content_digests
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.schema.fields import AddedLater, Section
 
 
 def digest_of(scenario: Scenario) -> int:
     """Return a 64-bit digest of the settings on which all nodes must agree."""
-    shared = by_content(scenario.model_dump(exclude={"faults", "network", "record"}))
+    shared = with_content_digests(scenario.model_dump(exclude={"faults", "network", "record"}))
     if scenario.stored:
         undo_migration(shared, scenario.stored)
     _omit_unused_later_keys(shared, Scenario)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from budget_dmpc_ros.certificate.ball import CAP_SHARE
 from budget_dmpc_ros.certificate.margins import ASSUMED_MASS_ERROR
-from budget_dmpc_ros.model.tube import UNMODELLED, Upsets, unforeseen
+from budget_dmpc_ros.model.tube import UNMODELLED_INPUT_SHARE, DisturbanceModel, pose_prediction_bound
 from budget_dmpc_ros.scenario.derived.actuators import actuator_of
 from budget_dmpc_ros.scenario.derived.motion import fastest_turn
 from budget_dmpc_ros.scenario.derived.plant import expected_noise
-from budget_dmpc_ros.scenario.derived.settings import given
+from budget_dmpc_ros.scenario.derived.settings import resolved_value
 from budget_dmpc_ros.scenario.derived.tracking import TrackingLoops, integrator_lead
 from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
 
@@ -32,11 +32,11 @@ class FormatRules:
 
     refuses_unsafe_flights: bool
     keeps_headroom: bool
-    doubts_estimates: bool
+    allows_for_estimation_error: bool
     tests_partial_burns: bool
     turns_for_look_at: bool
     regrowing_cap_share: float
-    unforeseen_errors: Callable[[TrackingLoops], tuple[float, float]]
+    prediction_errors: Callable[[TrackingLoops], tuple[float, float]]
 
 
 def rules_of(scenario: Scenario) -> FormatRules:
@@ -46,20 +46,20 @@ def rules_of(scenario: Scenario) -> FormatRules:
 
 def _format_1_unforeseen_errors(loops: TrackingLoops) -> tuple[float, float]:
     scenario = loops.scenario
-    moving, rotating = _format_1_upsets(scenario, given(scenario.controller.tracking_bandwidth))
+    moving, rotating = _format_1_upsets(scenario, resolved_value(scenario.controller.tracking_bandwidth))
     step = scenario.controller.sample_time
     delay = scenario.plant.command_delay
-    return unforeseen(moving, step, delay), unforeseen(rotating, step, delay)
+    return pose_prediction_bound(moving, step, delay), pose_prediction_bound(rotating, step, delay)
 
 
-def _format_1_upsets(scenario: Scenario, bandwidth: float) -> tuple[Upsets, Upsets]:
+def _format_1_upsets(scenario: Scenario, bandwidth: float) -> tuple[DisturbanceModel, DisturbanceModel]:
     """The upsets of translation and rotation for which the agents of a format 1 run left room in their measurements."""
     plant = scenario.plant
     noise = expected_noise(scenario)
     vehicles = [agent.vehicle for agent in scenario.agents]
     assumed = ASSUMED_MASS_ERROR if plant.is_lab else 0.0
     mass, inertia = (abs(error / (1 + error)) or assumed for error in (plant.mass_error, plant.inertia_error))
-    share = UNMODELLED if plant.model != "nominal" or scenario.world.orbit else 0.0
+    share = UNMODELLED_INPUT_SHARE if plant.model != "nominal" or scenario.world.orbit else 0.0
     frame = 0.0
     if plant.model != "nominal":
         share += integrator_lead(scenario, bandwidth)
@@ -67,13 +67,16 @@ def _format_1_upsets(scenario: Scenario, bandwidth: float) -> tuple[Upsets, Upse
     diagonal = math.sqrt(2 if scenario.vehicle.planar else 3)
     thrust = max(actuator_of(scenario, agent).peak_acceleration for agent in scenario.agents)
     spin_up = diagonal * max(
-        actuator_of(scenario, agent).torque / min(given(agent.vehicle.inertia)) for agent in scenario.agents
+        actuator_of(scenario, agent).guaranteed_torque / min(resolved_value(agent.vehicle.inertia))
+        for agent in scenario.agents
     )
     spin_up = min(spin_up, fastest_turn(scenario) / scenario.controller.sample_time)
-    lightest = min(min(given(vehicle.inertia)) for vehicle in vehicles)
+    lightest = min(min(resolved_value(vehicle.inertia)) for vehicle in vehicles)
     return (
-        Upsets((mass + share) * thrust, noise.acceleration, noise.position, noise.velocity),
-        Upsets((inertia + share) * spin_up + frame, noise.torque / lightest, noise.attitude, noise.angular_velocity),
+        DisturbanceModel((mass + share) * thrust, noise.acceleration, noise.position, noise.velocity),
+        DisturbanceModel(
+            (inertia + share) * spin_up + frame, noise.torque / lightest, noise.attitude, noise.angular_velocity
+        ),
     )
 
 
@@ -81,19 +84,19 @@ _RULES = {
     1: FormatRules(
         refuses_unsafe_flights=False,
         keeps_headroom=False,
-        doubts_estimates=False,
+        allows_for_estimation_error=False,
         tests_partial_burns=False,
         turns_for_look_at=False,
         regrowing_cap_share=1.0,
-        unforeseen_errors=_format_1_unforeseen_errors,
+        prediction_errors=_format_1_unforeseen_errors,
     ),
     FORMAT: FormatRules(
         refuses_unsafe_flights=True,
         keeps_headroom=True,
-        doubts_estimates=True,
+        allows_for_estimation_error=True,
         tests_partial_burns=True,
         turns_for_look_at=True,
         regrowing_cap_share=CAP_SHARE,
-        unforeseen_errors=TrackingLoops.unforeseen_errors,
+        prediction_errors=TrackingLoops.prediction_errors,
     ),
 }

@@ -7,7 +7,7 @@ Format 1 read a start's position and velocity in the coordinates of plans. Those
 from typing import Any
 
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
-from budget_dmpc_ros.model.chart import Chart
+from budget_dmpc_ros.model.orbit.chart import Chart
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
 

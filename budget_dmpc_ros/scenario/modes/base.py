@@ -5,25 +5,25 @@ from collections.abc import Iterable, Sequence
 from typing import ClassVar, Literal
 
 from budget_dmpc_ros.certificate.margins import Margins
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.chart import Chart, Straight
 from budget_dmpc_ros.model.dynamics import Dynamics
-from budget_dmpc_ros.model.navigation import Navigation
+from budget_dmpc_ros.model.orbit.chart import Chart, RectilinearChart
+from budget_dmpc_ros.model.orbit.kalman import KalmanModel
 from budget_dmpc_ros.model.terminals.base import Terminal
-from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.model.vehicle import VehicleModel
 from budget_dmpc_ros.pilot.fault_detection.policy import FaultPolicy
 from budget_dmpc_ros.scenario import schema
-from budget_dmpc_ros.scenario.derived.environment import AT_ONE_POINT, Environment, reference_of
+from budget_dmpc_ros.scenario.derived.environment import AT_ONE_POINT, OrbitEnvironment, reference_of
 from budget_dmpc_ros.scenario.derived.motion import fastest_turn
 from budget_dmpc_ros.scenario.derived.poses import goals_of
-from budget_dmpc_ros.scenario.derived.settings import fill, given
-from budget_dmpc_ros.scenario.derived.tracking import MOST_RESERVE, TrackingLoops, fastest_bandwidth
+from budget_dmpc_ros.scenario.derived.settings import fill_omitted, resolved_value
+from budget_dmpc_ros.scenario.derived.tracking import MAX_INPUT_RESERVE, TrackingLoops, fastest_bandwidth
 from budget_dmpc_ros.scenario.schema import Scenario
 
 
-class Mode(ABC):
+class TerminalMode(ABC):
     """A terminal mode: the defaults, refusals, constraints and pilot settings that go with one kind of terminal set.
 
     Other code asks the mode, and never tests which one it is. The methods that are not abstract suit vehicles that
@@ -32,7 +32,7 @@ class Mode(ABC):
 
     # The defaults of `coupling.between_samples`, `controller.budget.rule` and `plant.on_silence`.
     between_samples: ClassVar[bool]
-    rule: ClassVar[str]
+    budget_rule: ClassVar[str]
     on_silence: ClassVar[Literal["brake", "coast"]] = "brake"
 
     holds_starts: ClassVar[bool]  # a vehicle must be able to stay where it starts
@@ -53,23 +53,23 @@ class Mode(ABC):
         if asked:
             raise ScenarioError("this needs controller.terminal: coast", asked[0])
 
-    def environment(self, scenario: Scenario) -> Environment:
+    def environment(self, scenario: Scenario) -> OrbitEnvironment:
         """Return the orbit as this mode's plans meet it."""
-        chart = Straight(reference_of(scenario.world)) if scenario.world.orbit else Chart()
-        return Environment(scenario, chart, AT_ONE_POINT)
+        chart = RectilinearChart(reference_of(scenario.world)) if scenario.world.orbit else Chart()
+        return OrbitEnvironment(scenario, chart, AT_ONE_POINT)
 
     def tracking_loops(self, scenario: Scenario) -> TrackingLoops:
         """Return the loops that hold vehicles to this mode's plans."""
         return TrackingLoops(scenario, fastest_turn(scenario))
 
-    def fill_law(self, scenario: Scenario) -> tuple[float | None, float, float]:
+    def fill_tracking_law(self, scenario: Scenario) -> tuple[float | None, float, float]:
         """Set the omitted bandwidth. Returns the tracking bounds, unless `fill` sets the first, and the reserve."""
-        fill(scenario.controller, tracking_bandwidth=fastest_bandwidth(scenario))
+        fill_omitted(scenario.controller, tracking_bandwidth=fastest_bandwidth(scenario))
         position, attitude, reserve = self.tracking_loops(scenario).bounds()
-        return position, attitude, min(reserve + self.environment(scenario).demand(), MOST_RESERVE)
+        return position, attitude, min(reserve + self.environment(scenario).thrust_share(), MAX_INPUT_RESERVE)
 
     @abstractmethod
-    def fill(self, scenario: Scenario) -> None:
+    def fill_planner_settings(self, scenario: Scenario) -> None:
         """Set the omitted horizon, budget, attitude length and weights."""
 
     # Building the problem and the pilot
@@ -78,37 +78,39 @@ class Mode(ABC):
     def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
         """Return the terminal set of one vehicle, which has `degree` neighbours."""
 
-    def margins(self, scenario: Scenario, vehicles: Sequence[Vehicle], about_chords: Margins) -> Margins:
+    def margins(self, scenario: Scenario, vehicles: Sequence[VehicleModel], about_chords: Margins) -> Margins:
         """Return the margins of this mode's plans, given those of plans that are checked along their chords."""
         return about_chords
 
-    def terms(self, scenario: Scenario, over_horizon: Terms) -> Terms:
+    def extend_problem(self, scenario: Scenario, over_horizon: TightenedProblem) -> TightenedProblem:
         """Return the terms of the certificate, given those that bind a plan over its horizon alone."""
         return over_horizon
 
     def turning_bandwidth(self, scenario: Scenario) -> float:
         """Return the bandwidth of the tracking law's attitude loop, in rad/s."""
-        return given(scenario.controller.tracking_bandwidth)
+        return resolved_value(scenario.controller.tracking_bandwidth)
 
-    def navigation(self, scenario: Scenario, body: schema.Agent | schema.Object) -> Navigation | None:
+    def navigation(self, scenario: Scenario, body: schema.AgentSection | schema.ObjectSection) -> KalmanModel | None:
         """Return the model of the filter that refines a body's relative orbit, if it has one."""
         return None
 
     # Checking and advising
 
-    def refuse(self, scenario: Scenario) -> None:
+    def check_settings(self, scenario: Scenario) -> None:
         """Raise if other keys cannot work with this mode."""
         return
 
-    def unsafe_starts(self, terms: Terms, starts: Array, objects: Sequence[Vehicle]) -> Iterable[tuple[int, str]]:
+    def unsafe_starts(
+        self, terms: TightenedProblem, starts: Array, objects: Sequence[VehicleModel]
+    ) -> Iterable[tuple[int, str]]:
         """Return each agent whose start, a row of `starts`, breaks a rule of this mode against an object, and why."""
         return ()
 
-    def needs(self, scenario: Scenario) -> tuple[float, float]:
+    def required_tracking_bounds(self, scenario: Scenario) -> tuple[float, float]:
         """Return the tracking bounds, in metres and radians, that the plant of a resolved scenario takes."""
         return self.tracking_loops(scenario).bounds()[:2]
 
-    def advice(self, scenario: Scenario, vehicles: Sequence[Vehicle]) -> list[str]:
+    def warnings(self, scenario: Scenario, vehicles: Sequence[VehicleModel]) -> list[str]:
         """Return warnings about settings that work badly with this mode."""
         return []
 

@@ -9,9 +9,9 @@ from budget_dmpc_ros.model.terminals.base import Terminal
 from budget_dmpc_ros.model.terminals.goal import GoalTerminal
 from budget_dmpc_ros.scenario.derived.motion import fastest_turn, largest_slew
 from budget_dmpc_ros.scenario.derived.poses import goals_of
-from budget_dmpc_ros.scenario.derived.settings import fill, fill_budget, weights_of
+from budget_dmpc_ros.scenario.derived.settings import fill_budget, fill_omitted, weights_of
 from budget_dmpc_ros.scenario.derived.tracking import TrackingLoops
-from budget_dmpc_ros.scenario.modes.base import Mode
+from budget_dmpc_ros.scenario.modes.base import TerminalMode
 from budget_dmpc_ros.scenario.schema import Scenario
 
 PAPER_WEIGHTS = {
@@ -29,11 +29,11 @@ PAPER_WEIGHTS = {
 }
 
 
-class GoalMode(Mode):
+class GoalMode(TerminalMode):
     """The paper's mode. Even the first plan must reach a small ellipsoid about the goal."""
 
     between_samples = False
-    rule = "regrowing"
+    budget_rule = "regrowing"
     holds_starts = False
     aims_at_goal = True
     start_advice = "Under `terminal: goal` every agent must reach its terminal set within the horizon; try `rest`."
@@ -44,12 +44,12 @@ class GoalMode(Mode):
         first_rate = min(scenario.vehicle.max_angular_rate, in_one_sample)
         return TrackingLoops(scenario, max(fastest_turn(scenario), first_rate))
 
-    def fill(self, scenario: Scenario) -> None:
+    def fill_planner_settings(self, scenario: Scenario) -> None:
         """With the paper's values."""
-        fill(scenario.controller, horizon=8)
+        fill_omitted(scenario.controller, horizon=8)
         fill_budget(scenario, 0.05, floor=0.002, margin=0.001)
-        fill(scenario.coupling, attitude_length=2.0)
-        fill(scenario.controller.weights, **PAPER_WEIGHTS)
+        fill_omitted(scenario.coupling, attitude_length=2.0)
+        fill_omitted(scenario.controller.weights, **PAPER_WEIGHTS)
 
     def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
         weights, settings = weights_of(scenario), scenario.controller.terminal_set
@@ -63,10 +63,10 @@ class GoalMode(Mode):
             input_weights=np.repeat([weights.acceleration, weights.torque], 3),
             scale=settings.scale,
             level=settings.level,
-            chart=settings.chart,
+            chart_radius=settings.chart,
         )
 
-    def refuse(self, scenario: Scenario) -> None:
+    def check_settings(self, scenario: Scenario) -> None:
         if scenario.goal_changes:
             raise ScenarioError("goals can change only under controller.terminal: rest or coast", ("goal_changes",))
         if scenario.objects:

@@ -6,37 +6,37 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.terminals.base import Terminal
 from budget_dmpc_ros.model.terminals.rest import RestTerminal
-from budget_dmpc_ros.model.vehicle import Vehicle
-from budget_dmpc_ros.scenario.derived.manoeuvre import fill_manoeuvre, slowness_of
-from budget_dmpc_ros.scenario.derived.settings import given
-from budget_dmpc_ros.scenario.modes.base import Mode
+from budget_dmpc_ros.model.vehicle import VehicleModel
+from budget_dmpc_ros.scenario.derived.manoeuvre import fill_manoeuvre, slowdown_factor
+from budget_dmpc_ros.scenario.derived.settings import resolved_value
+from budget_dmpc_ros.scenario.modes.base import TerminalMode
 from budget_dmpc_ros.scenario.schema import Scenario
 
 SLOW = 4.0  # times the fastest flight, beyond which a user is told why
 
 
-class RestMode(Mode):
+class RestMode(TerminalMode):
     """Plans end at rest, so a goal may be any distance away and may change in flight."""
 
     between_samples = True
-    rule = "directional"
+    budget_rule = "directional"
     holds_starts = True
     start_advice = "Under `terminal: rest` every agent must be able to brake within the horizon, clear of the others."
 
-    def fill(self, scenario: Scenario) -> None:
+    def fill_planner_settings(self, scenario: Scenario) -> None:
         fill_manoeuvre(scenario)
 
     def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
         return RestTerminal(dynamics, limits)
 
-    def advice(self, scenario: Scenario, vehicles: Sequence[Vehicle]) -> list[str]:
+    def warnings(self, scenario: Scenario, vehicles: Sequence[VehicleModel]) -> list[str]:
         controller, lines = scenario.controller, []
         if controller.budget.rule in ("adaptive", "windowed"):
             lines.append(
                 "warning: this budget rule only shrinks, so a long manoeuvre will crawl; `directional` does not."
             )
-        span = given(controller.horizon) * controller.sample_time
-        if (slowness := slowness_of(vehicles, span)) > SLOW:
+        span = resolved_value(controller.horizon) * controller.sample_time
+        if (slowness := slowdown_factor(vehicles, span)) > SLOW:
             lines.append(
                 f"warning: plans must stop within {span:.3g} s, so this will take "
                 f"about {slowness:.0f} times as long as the vehicles need; lengthen controller.sample_time."

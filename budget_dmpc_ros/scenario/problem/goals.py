@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.orbits import Orbits
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 from budget_dmpc_ros.model.timetable import first_step_from
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.kinds import make_goal
@@ -18,7 +18,7 @@ from budget_dmpc_ros.scenario.schema import Scenario
 
 
 def make_goal_schedule(
-    scenario: Scenario, index: Mapping[str, int], first_states: Array, orbits: Orbits | None
+    scenario: Scenario, index: Mapping[str, int], first_states: Array, orbits: HcwSolution | None
 ) -> GoalSchedule:
     """Build the scenario's goals.
 
@@ -46,10 +46,10 @@ def changed_goal_states(scenario: Scenario, index: Mapping[str, int]) -> dict[in
     }
 
 
-def read_orbit_goal(values: dict[str, Any], world: schema.World, orbits: Orbits | None) -> Goal:
+def read_orbit_goal(values: dict[str, Any], world: schema.WorldSection, orbits: HcwSolution | None) -> Goal:
     """Return the goal for an orbit that comes in flight. Its `values` are those of a `goal` in a scenario file."""
     try:
-        goal = schema.Goal.model_validate(values)
+        goal = schema.GoalSection.model_validate(values)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))
@@ -61,14 +61,14 @@ def read_orbit_goal(values: dict[str, Any], world: schema.World, orbits: Orbits 
     return made
 
 
-def _changes(scenario: Scenario, index: Mapping[str, int]) -> dict[int, dict[int, schema.Goal]]:
+def _changes(scenario: Scenario, index: Mapping[str, int]) -> dict[int, dict[int, schema.GoalSection]]:
     """The `goal_changes`, by step in rising order. Of two for one agent in one step, the later in the file counts."""
-    changes: dict[int, dict[int, schema.Goal]] = {}
+    changes: dict[int, dict[int, schema.GoalSection]] = {}
     for change in scenario.goal_changes:
         step = first_step_from(change.time, scenario.controller.sample_time)
         changes.setdefault(step, {})[index[change.agent]] = change.goal
     return dict(sorted(changes.items()))
 
 
-def _state(scenario: Scenario, goal: schema.Goal) -> Array:
+def _state(scenario: Scenario, goal: schema.GoalSection) -> Array:
     return state_of(goal, scenario.world, scenario.vehicle.planar)

@@ -8,17 +8,17 @@ from budget_dmpc_ros.certificate.headroom import AttitudeLoop, Headroom, rate_ma
 from budget_dmpc_ros.certificate.margins import Margins
 from budget_dmpc_ros.certificate.true_path.path import PathModel
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.model.vehicle import VehicleModel
 from budget_dmpc_ros.scenario.derived.motion import fastest_turn
 from budget_dmpc_ros.scenario.derived.plant import expected_noise
 from budget_dmpc_ros.scenario.migration.rules import rules_of
 from budget_dmpc_ros.scenario.modes.choice import mode_of
-from budget_dmpc_ros.scenario.problem.truth import agent_model
+from budget_dmpc_ros.scenario.problem.true_constraints import agent_path_model
 from budget_dmpc_ros.scenario.schema import Scenario
 
 
 def make_headroom(
-    scenario: Scenario, vehicles: Sequence[Vehicle], margins: Margins, wishes: Mapping[int, Mapping[int, Array]]
+    scenario: Scenario, vehicles: Sequence[VehicleModel], margins: Margins, wishes: Mapping[int, Mapping[int, Array]]
 ) -> Headroom:
     """Return the headroom of a fleet whose goals change by `wishes`, which are indexed by step and agent."""
     goals = np.array([vehicle.goal for vehicle in vehicles])
@@ -42,10 +42,10 @@ def make_headroom(
 
 def _planned_model(scenario: Scenario) -> PathModel:
     """Return the path model that plans allow for. A rehearsal plans as its lab will."""
-    return agent_model(scenario, estimated=scenario.plant.is_lab)
+    return agent_path_model(scenario, estimated=scenario.plant.is_lab)
 
 
-def _rate_margins(scenario: Scenario, vehicles: Sequence[Vehicle]) -> Array:
+def _rate_margins(scenario: Scenario, vehicles: Sequence[VehicleModel]) -> Array:
     noise = expected_noise(scenario)
     loop = AttitudeLoop(
         bandwidth=mode_of(scenario).turning_bandwidth(scenario),
@@ -58,7 +58,7 @@ def _rate_margins(scenario: Scenario, vehicles: Sequence[Vehicle]) -> Array:
     return rate_margins(vehicles, _planned_model(scenario), loop, scenario.vehicle.max_angular_rate)
 
 
-def rate_warning(scenario: Scenario, vehicles: Sequence[Vehicle], max_rates: Sequence[float]) -> list[str]:
+def rate_warning(scenario: Scenario, vehicles: Sequence[VehicleModel], max_rates: Sequence[float]) -> list[str]:
     """A line of advice, if plans that turn at up to `max_rates` cannot keep the whole of their margin."""
     limit = scenario.vehicle.max_angular_rate
     margins = _rate_margins(scenario, vehicles)

@@ -11,14 +11,14 @@ from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.polytope import Polytope, box, segment
 from budget_dmpc_ros.geometry.vectors import unit
-from budget_dmpc_ros.model.shapes.base import Shapes
-from budget_dmpc_ros.model.shapes.corridor import Corridor
-from budget_dmpc_ros.model.shapes.enclosure import Enclosure
-from budget_dmpc_ros.model.shapes.hulls import Hulls
+from budget_dmpc_ros.model.free_space import FreeSpace
+from budget_dmpc_ros.model.shapes.base import KeepOutShapes
+from budget_dmpc_ros.model.shapes.corridor import ApproachCorridor
+from budget_dmpc_ros.model.shapes.hulls import ConvexHulls
+from budget_dmpc_ros.model.shapes.keep_in_box import KeepInBox
 from budget_dmpc_ros.model.shapes.spheres import Spheres
-from budget_dmpc_ros.model.space import Space
 from budget_dmpc_ros.scenario import schema
-from budget_dmpc_ros.scenario.derived.settings import given
+from budget_dmpc_ros.scenario.derived.settings import resolved_value
 from budget_dmpc_ros.scenario.reading.meshes import parts_of
 
 MAX_CORNERS = 50_000  # of all hulls together
@@ -43,7 +43,7 @@ def _size_class(hull: tuple[Polytope, float]) -> int:
     return math.ceil(math.log(max(len(hull[0].edges) / 12, 1), 4))
 
 
-def make_keep_outs(entries: Sequence[Any]) -> Iterator[Shapes]:
+def make_keep_outs(entries: Sequence[Any]) -> Iterator[KeepOutShapes]:
     """The entries of `world.keep_out`, gathered by their kinds."""
     if spheres := [entry for entry in entries if entry.kind == "sphere"]:
         yield Spheres(np.array([entry.center for entry in spheres]), np.array([entry.radius for entry in spheres]))
@@ -59,16 +59,18 @@ def make_keep_outs(entries: Sequence[Any]) -> Iterator[Shapes]:
             )
             raise ScenarioError(message, ("world", "keep_out", number))
     for _, alike in itertools.groupby(sorted(hulls, key=_size_class), _size_class):
-        yield Hulls.of(*zip(*alike, strict=True))
+        yield ConvexHulls.from_polytopes(*zip(*alike, strict=True))
 
 
-def make_world(settings: schema.World, between_samples: bool) -> Space:
+def make_world(settings: schema.WorldSection, between_samples: bool) -> FreeSpace:
     """As the user gave it, with no margin."""
-    enclosure = None if settings.box is None else Enclosure(np.array(settings.box_center), np.array(settings.box))
-    return Space(enclosure, tuple(make_keep_outs(settings.keep_out)), between_samples)
+    enclosure = None if settings.box is None else KeepInBox(np.array(settings.box_center), np.array(settings.box))
+    return FreeSpace(enclosure, tuple(make_keep_outs(settings.keep_out)), between_samples)
 
 
-def make_corridor(settings: schema.Corridor) -> Corridor:
+def make_corridor(settings: schema.CorridorSection) -> ApproachCorridor:
     """Likewise."""
     axis = np.array(settings.axis) / np.abs(settings.axis).max()
-    return Corridor(np.array(settings.apex), unit(axis), given(settings.half_angle), settings.length or math.inf)
+    return ApproachCorridor(
+        np.array(settings.apex), unit(axis), resolved_value(settings.half_angle), settings.length or math.inf
+    )

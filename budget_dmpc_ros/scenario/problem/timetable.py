@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from budget_dmpc_ros.model.timetable import Shove, TimeSpan, Timetable, VehicleFault, first_step_from
+from budget_dmpc_ros.model.timetable import ScriptedPush, ScriptedVehicleFault, TimeSpan, Timetable, first_step_from
 from budget_dmpc_ros.scenario.schema import Scenario
 
 # Seconds that an agent waits, at least, for a network or a node to come back before it calls itself stuck.
@@ -22,18 +22,18 @@ def make_timetable(scenario: Scenario, index: Mapping[str, int]) -> Timetable:
         sample_time=sample_time,
         steps=scenario.steps,
         open_ended=scenario.plant.model == "external",
-        outage=max(scenario.controller.arrival.stuck_after, OUTAGE / sample_time),
+        outage_samples=max(scenario.controller.arrival.stuck_after, OUTAGE / sample_time),
         write_offs=write_offs,
-        shoves=_shoves(scenario, index),
+        pushes=_shoves(scenario, index),
         faults=_vehicle_faults(scenario, index),
         last_event=_last_event(scenario),
     )
 
 
-def _shoves(scenario: Scenario, index: Mapping[str, int]) -> list[Shove]:
+def _shoves(scenario: Scenario, index: Mapping[str, int]) -> list[ScriptedPush]:
     """Return the scripted pushes. None comes before step 1, so that every run begins at its given starts."""
     return [
-        Shove(
+        ScriptedPush(
             step=max(first_step_from(push.time, scenario.controller.sample_time), 1),
             agent=index[push.agent],
             displacement=np.array(push.displacement),
@@ -43,11 +43,11 @@ def _shoves(scenario: Scenario, index: Mapping[str, int]) -> list[Shove]:
     ]
 
 
-def _vehicle_faults(scenario: Scenario, index: Mapping[str, int]) -> list[tuple[int, VehicleFault]]:
+def _vehicle_faults(scenario: Scenario, index: Mapping[str, int]) -> list[tuple[int, ScriptedVehicleFault]]:
     """Return each vehicle fault with its agent. A fault that names no agent is listed once for every agent."""
     faults = []
     for settings in scenario.faults.vehicle:
-        fault = VehicleFault(**settings.model_dump(exclude={"agent"}))
+        fault = ScriptedVehicleFault(**settings.model_dump(exclude={"agent"}))
         faults += [(agent, fault) for name, agent in index.items() if settings.agent in (None, name)]
     return faults
 

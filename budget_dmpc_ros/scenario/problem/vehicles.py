@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.model.dynamics import Dynamics
-from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.model.vehicle import VehicleModel
 from budget_dmpc_ros.scenario.derived.actuators import actuator_of, plan_actuator_of
 from budget_dmpc_ros.scenario.derived.environment import perturbation_of
 from budget_dmpc_ros.scenario.derived.poses import state_of
@@ -17,7 +17,7 @@ TURN_PER_SUBSTEP = 0.3  # rad that the fastest start turns in one Runge-Kutta su
 MOST_SUBSTEPS = 16
 
 
-def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Vehicle]:
+def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[VehicleModel]:
     """One for each agent."""
     controller, mode = scenario.controller, mode_of(scenario)
     spin = max((math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start), default=0.0)
@@ -36,7 +36,7 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
         goal = state_of(agent.goal, scenario.world, scenario.vehicle.planar)
         plan_actuator = plan_actuator_of(scenario, agent)
         vehicles.append(
-            Vehicle(
+            VehicleModel(
                 name=agent.name,
                 dynamics=dynamics,
                 terminal=mode.terminal(scenario, dynamics, plan_actuator.inner_box, goal=goal, degree=len(linked)),
@@ -52,7 +52,7 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
     return vehicles
 
 
-def make_objects(scenario: Scenario, model: Vehicle) -> list[Vehicle]:
+def make_objects(scenario: Scenario, model: VehicleModel) -> list[VehicleModel]:
     """The objects as bodies for a plant to fly. They never thrust, so any vehicle will do as their `model`."""
     environment = mode_of(scenario).environment(scenario)
     dynamics = dataclasses.replace(model.dynamics, inertia=(1.0, 1.0, 1.0))

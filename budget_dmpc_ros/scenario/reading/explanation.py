@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.scenario.reading.keys import Key, dotted, section_at, shown, suggestion, walk
+from budget_dmpc_ros.scenario.reading.keys import Key, format_key, format_value, section_at, suggestion, walk_schema
 from budget_dmpc_ros.scenario.schema import FORMAT
 
 _BOUNDS = {
@@ -53,15 +53,15 @@ def _reason(key: Key, problem: Mapping[str, Any]) -> str:
     kind, value, context = problem["type"], problem["input"], problem.get("ctx", {})
     if key == ("format",):
         if type(value) in (int, float) and value > FORMAT:
-            return f"{shown(value)} is newer than this release, which reads format {FORMAT}; upgrade budget_dmpc_ros"
-        return f"must be from 1 to {FORMAT}, not {shown(value)}{_advice(key, kind, value)}"
+            return f"{format_value(value)} is newer than this release, which reads format {FORMAT}; upgrade budget_dmpc_ros"
+        return f"must be from 1 to {FORMAT}, not {format_value(value)}{_advice(key, kind, value)}"
     if kind == "extra_forbidden":
         return _unknown(key)
     if kind == "missing":
-        return f"this key is required ({dict(walk())[_in_schema(key)].description})"
+        return f"this key is required ({dict(walk_schema())[_in_schema(key)].description})"
     if kind in _BOUNDS:
         name, words = _BOUNDS[kind]
-        return f"must be {words} {context[name]:g}, not {shown(value)}"
+        return f"must be {words} {context[name]:g}, not {format_value(value)}"
     if kind in ("too_short", "too_long"):
         if key in (("agents",), ("objects",), ("world", "keep_out")):
             return f"has {len(value)} entries, and the limit is {context['max_length']}"
@@ -70,15 +70,15 @@ def _reason(key: Key, problem: Mapping[str, Any]) -> str:
         return f"must have {length} entries{order}, not {len(value)}"
     if kind == "literal_error":
         pairs = ", or a list of name pairs" if key == _GRAPH else ""
-        return f"must be {context['expected']}{pairs}, not {shown(value)}"
+        return f"must be {context['expected']}{pairs}, not {format_value(value)}"
     if kind == "value_error":
         return str(context["error"])
     expected = _KINDS.get(kind.split("_")[0])
     if expected is None:
-        return f"{problem['msg']}, not {shown(value)}"
+        return f"{problem['msg']}, not {format_value(value)}"
     if value is None:
         return f"has no value; give {expected}"
-    return f"must be {expected}, not {shown(value)}{_advice(key, kind, value)}"
+    return f"must be {expected}, not {format_value(value)}{_advice(key, kind, value)}"
 
 
 def _in_schema(key: Key) -> Key:
@@ -100,7 +100,7 @@ def _unknown(key: Key) -> str:
     if ":" in name:
         return "unknown key; put a space after the colon"
     advice = suggestion(name, section.model_fields if section else (), "keys here")
-    elsewhere = [dotted(path) for path, _ in walk() if path[-1] == name]
+    elsewhere = [format_key(path) for path, _ in walk_schema() if path[-1] == name]
     if 0 < len(elsewhere) <= 2:
         near = f"Or {advice}" if advice.endswith("?") else "Check its indentation"
         return f"unknown key here; it belongs at {' or '.join(elsewhere)}. {near}"
@@ -112,7 +112,7 @@ def explain_magnitudes(values: Mapping[str, Any], symptom: str) -> ScenarioError
     key, value = max(_numbers(values, ()), key=lambda entry: abs(math.log(abs(entry[1]))), default=((), 1.0))
     return ScenarioError(
         f"the scenario's scales are too far apart to compute with ({symptom}). "
-        f"This value, {shown(value)}, is the most extreme; all units are SI",
+        f"This value, {format_value(value)}, is the most extreme; all units are SI",
         key,
     )
 

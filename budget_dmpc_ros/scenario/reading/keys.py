@@ -12,12 +12,14 @@ from budget_dmpc_ros.scenario.schema.fields import Section
 Key = tuple[str | int, ...]
 
 
-def dotted(key: Key) -> str:
+def format_key(key: Key) -> str:
     """A key as `--set` takes it."""
-    return ".".join(str(part) if str(part).isprintable() and len(str(part)) < 60 else shown(part) for part in key)
+    return ".".join(
+        str(part) if str(part).isprintable() and len(str(part)) < 60 else format_value(part) for part in key
+    )
 
 
-def shown(value: object) -> str:
+def format_value(value: object) -> str:
     """A user's value, short enough for a message."""
     if value is None or isinstance(value, bool):
         return {None: "null", True: "true", False: "false"}[value]
@@ -56,10 +58,10 @@ def section_at(key: Key) -> type[Section] | None:
     return section
 
 
-def walk(section: type[Section] = Scenario, above: Key = ()) -> Iterator[tuple[Key, FieldInfo]]:
+def walk_schema(section: type[Section] = Scenario, above: Key = ()) -> Iterator[tuple[Key, FieldInfo]]:
     """Every key of the schema, in order. A list of sections is entered at index 0."""
     for name, field in section.model_fields.items():
         yield (*above, name), field
         if inner := section_in(field.annotation):
             index = (0,) if get_origin(field.annotation) is list else ()
-            yield from walk(inner, (*above, name, *index))
+            yield from walk_schema(inner, (*above, name, *index))

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.geometry.polytope import Polytope, hull_of
+from budget_dmpc_ros.geometry.polytope import Polytope, convex_hull
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.scenario.reading.keys import Key, shown
+from budget_dmpc_ros.scenario.reading.keys import Key, format_value
 
 FOLDER = "meshes"  # in a run folder
 MAX_BYTES, MAX_CORNERS = 32 << 20, 1000  # of a file, and of the hull of one part
@@ -46,22 +46,22 @@ def confine(values: dict[str, Any], folder: Path) -> None:
     inside = os.path.realpath(folder)
     for number, entry in _entries(values):
         if not entry["mesh"] or not entry["mesh"].isprintable():
-            raise ScenarioError(f"{shown(entry['mesh'])} is not the name of a file", _key(number))
+            raise ScenarioError(f"{format_value(entry['mesh'])} is not the name of a file", _key(number))
         path = os.path.abspath(os.path.join(folder, entry["mesh"]))
         if not Path(os.path.realpath(path)).is_relative_to(inside):
-            message = f"{shown(entry['mesh'])} is outside the run folder, which must hold its own meshes"
+            message = f"{format_value(entry['mesh'])} is outside the run folder, which must hold its own meshes"
             raise ScenarioError(message, _key(number))
         entry["mesh"] = path
 
 
-def by_content(values: dict[str, Any]) -> dict[str, Any]:
+def with_content_digests(values: dict[str, Any]) -> dict[str, Any]:
     """`values`, changed so that each mesh is named by a digest of its file, wherever that is."""
     for number, entry in _entries(values):
         entry["mesh"] = hashlib.sha256(_read(entry["mesh"], _key(number))).hexdigest()
     return values
 
 
-def carry(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+def copy_into(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     """`values`, changed to name copies of the meshes that this makes below the `folder`."""
     copies: dict[str, str] = {}
     for number, entry in _entries(values):
@@ -81,9 +81,9 @@ def _key(number: int) -> Key:
 
 def _read(path: str, key: Key) -> bytes:
     if not path or "\0" in path:
-        raise ScenarioError(f"{shown(path)} is not the name of a file", key)
+        raise ScenarioError(f"{format_value(path)} is not the name of a file", key)
     if Path(path).suffix.lower() not in (".stl", ".obj"):
-        raise ScenarioError(f"{shown(os.path.basename(path))} must be an .stl or .obj file", key)
+        raise ScenarioError(f"{format_value(os.path.basename(path))} must be an .stl or .obj file", key)
     if not os.path.isfile(path):
         raise ScenarioError(f"there is no file {path[:300]!r}", key)
     try:
@@ -120,7 +120,7 @@ def _hulls(data: bytes, kind: str, most: int) -> tuple[Polytope, ...]:
     count, labels = connected_components(links, directed=False)
     if count > most:
         raise _Unusable(f"has {count:,} separate parts, and the limit is {most:,} shapes; join or remove some")
-    parts = tuple(hull_of(np.unique(corners[labels[faces.ravel()] == part], axis=0)) for part in range(count))
+    parts = tuple(convex_hull(np.unique(corners[labels[faces.ravel()] == part], axis=0)) for part in range(count))
     if (largest := max(len(part.corners) for part in parts)) > MAX_CORNERS:
         raise _Unusable(f"has a part whose hull has {largest:,} corners, and the limit is {MAX_CORNERS:,}; simplify it")
     return parts

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, get_origin
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.reading.document import expand, parse
-from budget_dmpc_ros.scenario.reading.keys import Key, dotted, section_at, shown, suggestion
+from budget_dmpc_ros.scenario.reading.keys import Key, format_key, format_value, section_at, suggestion
 from budget_dmpc_ros.scenario.schema.fields import twin_in_radians
 
 
@@ -18,7 +18,7 @@ class Override(NamedTuple):
     @classmethod
     def from_set(cls, text: str) -> "Override":
         """One given with `--set`."""
-        return cls(text, f"--set {text if text.isprintable() and len(text) < 100 else shown(text)}")
+        return cls(text, f"--set {text if text.isprintable() and len(text) < 100 else format_value(text)}")
 
 
 def apply_override(values: dict[str, Any], override: str) -> Key:
@@ -64,7 +64,9 @@ def _place(node: Any, part: str, above: Key) -> str | int:
         node.setdefault(part, None)
         return part
     if not isinstance(node, list):
-        raise ScenarioError(f"{dotted(above)} is {shown(node)}, which has no keys below it; set it as a whole")
+        raise ScenarioError(
+            f"{format_key(above)} is {format_value(node)}, which has no keys below it; set it as a whole"
+        )
     names = {str(item["name"]): index for index, item in enumerate(node) if isinstance(item, dict) and "name" in item}
     if part in names:
         return names[part]
@@ -75,4 +77,4 @@ def _place(node: Any, part: str, above: Key) -> str | int:
     advice = f"give an index below {len(node)}, or {len(node)} to add an entry" if node else "index 0 adds the first"
     if names and not part.isdigit():
         advice = suggestion(part, names, "names")
-    raise ScenarioError(f"{dotted(above)} has no entry {shown(part)}; {advice}")
+    raise ScenarioError(f"{format_key(above)} has no entry {format_value(part)}; {advice}")

@@ -18,12 +18,12 @@ from budget_dmpc_ros.scenario.schema.fields import (
     later_key,
     section,
 )
-from budget_dmpc_ros.scenario.schema.poses import Goal, Start
+from budget_dmpc_ros.scenario.schema.poses import GoalSection, StartSection
 
 MAX_AGENTS = 2000
 
 
-class OwnVehicle(Section):
+class OwnVehicleSection(Section):
     mass: Positive | None = key(None, "kg. Omitted: the fleet's.")
     inertia: PositiveVector | None = key(None, "kg m². Omitted: the fleet's.")
     max_acceleration: Positive | None = key(None, "m/s². Omitted: the fleet's.")
@@ -33,7 +33,7 @@ class OwnVehicle(Section):
     drag_area: NonNegative | None = later_key(None, "m². Omitted: the fleet's.")
 
 
-class Corridor(Section):
+class CorridorSection(Section):
     apex: Vector = key(..., "m.")
     axis: Vector = key(..., "From the apex out along the cone, of any length.")
     half_angle: Annotated[float, Field(strict=True, ge=1e-4, lt=math.pi / 2)] | None = key(
@@ -43,7 +43,7 @@ class Corridor(Section):
     length: Positive | None = key(None, "m from the apex, beyond which it is free. Omitted: the cone binds everywhere.")
 
     @model_validator(mode="after")
-    def _is_a_cone(self) -> "Corridor":
+    def _is_a_cone(self) -> "CorridorSection":
         if self.half_angle is None:
             raise ValueError("give half_angle_deg")
         if not any(self.axis):
@@ -51,28 +51,30 @@ class Corridor(Section):
         return self
 
 
-class Agent(Section):
+class AgentSection(Section):
     name: str = key(..., "Its topics' prefix: a letter, then letters, digits and single underscores.")
-    start: Start | None = key(None, "Required, except on an external plant, where the first measurement is the start.")
-    goal: Goal = key(..., "Where it should come to rest, or the orbit that it should come to be on.")
-    vehicle: OwnVehicle = section(OwnVehicle, "What differs from the fleet's vehicle.")
-    corridor: Corridor | None = later_key(None, "A cone that its centre must keep inside. Omitted: none.")
+    start: StartSection | None = key(
+        None, "Required, except on an external plant, where the first measurement is the start."
+    )
+    goal: GoalSection = key(..., "Where it should come to rest, or the orbit that it should come to be on.")
+    vehicle: OwnVehicleSection = section(OwnVehicleSection, "What differs from the fleet's vehicle.")
+    corridor: CorridorSection | None = later_key(None, "A cone that its centre must keep inside. Omitted: none.")
 
 
-class Object(Section):
+class ObjectSection(Section):
     name: str = key(..., "As an agent's. An external plant gives its state on `<name>/odom` or `<name>/pose`.")
-    start: Start | None = key(None, "Required, except on an external plant. From there it flies freely.")
+    start: StartSection | None = key(None, "Required, except on an external plant. From there it flies freely.")
     radius: NonNegative = key(0.0, "m, as a vehicle's.")
     max_acceleration: NonNegative = key(0.0, "m/s², in length, by which it may depart from free flight.")
 
 
-class GoalChange(Section):
+class GoalChangeSection(Section):
     time: NonNegative = key(..., "s from the start. Changes at one time are judged together.")
     agent: str = key(..., "The agent's name.")
-    goal: Goal = key(..., "Its new goal.")
+    goal: GoalSection = key(..., "Its new goal.")
 
 
-class Ring(Section):
+class RingSection(Section):
     count: Annotated[int, Field(strict=True, ge=2, le=MAX_AGENTS), WHOLE] = key(
         3, "Number of agents, named sc1, sc2, ..."
     )
@@ -88,7 +90,7 @@ class Ring(Section):
     attitude_spread_deg: NonNegative | None = degrees("The same in degrees.")
 
 
-class Vehicle(Section):
+class VehicleSection(Section):
     mass: Positive = key(1.0, "kg.")
     inertia: PositiveVector = key([1.0, 1.2, 0.9], "kg m², principal moments along the body axes.")
     max_acceleration: Positive = key(0.36, "m/s² along each axis of `thrust_frame`.")

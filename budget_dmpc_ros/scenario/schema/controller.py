@@ -21,7 +21,7 @@ from budget_dmpc_ros.scenario.schema.fields import (
 MAX_HORIZON = 64
 
 
-class Budget(Section):
+class BudgetSection(Section):
     rule: str | None = key(
         None,
         "`directional`, `regrowing`, `adaptive`, `windowed`, `fixed`, `trajectory_only`, or `module:Class` for your "
@@ -36,7 +36,7 @@ class Budget(Section):
     )
 
 
-class Weights(Section):
+class WeightsSection(Section):
     position: Weight | None = key(None, "Paper: 3.")
     velocity: Weight | None = key(None, "Paper: 2.2.")
     attitude: Weight | None = key(None, "Paper: 6.")
@@ -50,13 +50,13 @@ class Weights(Section):
     shift_attitude: NonNegative | None = key(None, "Paper: 0.15.")
 
 
-class Solver(Section):
+class SolverSection(Section):
     method: Literal["gauss_newton", "slsqp"] = key("gauss_newton", "`slsqp` is SciPy's, which the paper uses.")
     iterations: Annotated[int, Field(strict=True, ge=1, le=1000), WHOLE] = key(40, "Most iterations of one solve.")
     tolerance: Positive = key(1e-6, "SLSQP's function tolerance.")
 
 
-class TerminalSet(Section):
+class TerminalSetSection(Section):
     scale: Annotated[float, Field(strict=True, ge=1, le=1e6)] = key(3.5, "Multiple of the Riccati solution.")
     level: Positive = key(0.15, "Bound on the terminal cost.")
     chart: Annotated[float, Field(strict=True, gt=0, lt=math.pi)] = key(
@@ -65,14 +65,14 @@ class TerminalSet(Section):
     chart_deg: Annotated[float, Field(strict=True, gt=0, lt=180)] | None = degrees("The same in degrees.")
 
 
-class Arrival(Section):
+class ArrivalSection(Section):
     position: Positive = key(0.01, "m from the goal, for the plan. The vehicle may be a tracking bound further.")
     attitude: Positive = key(0.01, "rad, likewise. The default is wider between orbits if a `look_at` turns unevenly.")
     attitude_deg: Positive | None = degrees("The same in degrees.")
     stuck_after: Count = key(200, "Samples without progress after which an agent reports that it is stuck.")
 
 
-class Controller(Section):
+class ControllerSection(Section):
     sample_time: Annotated[float, Field(strict=True, ge=1e-3, le=1e4)] = key(
         0.14, "s. Omitted under `terminal: coast`: about a 200th of an orbit."
     )
@@ -103,8 +103,10 @@ class Controller(Section):
         None, "Share of thrust and torque left to the tracking law. Omitted: derived from the plant."
     )
     tolerance: Positive = key(1e-6, "τ, to which a candidate must meet each hard constraint.")
-    budget: Budget = section(Budget, "How far a plan may move in one sample.")
-    weights: Weights = section(Weights, "The stage cost. Omitted: derived, or the paper's under `terminal: goal`.")
-    solver: Solver = section(Solver, "The optimiser. Nothing that it returns is trusted.")
-    terminal_set: TerminalSet = section(TerminalSet, "The ellipsoid of `terminal: goal`.")
-    arrival: Arrival = section(Arrival, "When an agent has arrived, or is stuck.")
+    budget: BudgetSection = section(BudgetSection, "How far a plan may move in one sample.")
+    weights: WeightsSection = section(
+        WeightsSection, "The stage cost. Omitted: derived, or the paper's under `terminal: goal`."
+    )
+    solver: SolverSection = section(SolverSection, "The optimiser. Nothing that it returns is trusted.")
+    terminal_set: TerminalSetSection = section(TerminalSetSection, "The ellipsoid of `terminal: goal`.")
+    arrival: ArrivalSection = section(ArrivalSection, "When an agent has arrived, or is stuck.")

@@ -12,13 +12,13 @@ from budget_dmpc_ros.scenario.schema.fields import (
 )
 
 
-class Custom(Section):
+class CustomConstraintSection(Section):
     type: str = key(..., "`module:Class`, a subclass of `PairConstraint` that Python can import.")
     pairs: list[Pair] = key(..., "Ordered pairs of agent names.")
     parameters: dict[str, Any] = key({}, "Keyword arguments of the class.")
 
 
-class Coupling(Section):
+class CouplingSection(Section):
     graph: Literal["proximity", "complete", "ring"] | list[Pair] = key(
         "proximity",
         "The protected pairs. `proximity` and `complete` protect all; `proximity` skips distant ones' packets.",
@@ -37,4 +37,4 @@ class Coupling(Section):
     )
     attitude_length: Positive | None = key(None, "m a radian in the coupling metric. Omitted: derived (paper: 2).")
     offset: Positive | None = key(None, "ε, kept in hand on every edge. Omitted: 1e-5, or what the tolerance needs.")
-    custom: list[Custom] = key([], "Your own pairwise constraints.")
+    custom: list[CustomConstraintSection] = key([], "Your own pairwise constraints.")

@@ -18,37 +18,37 @@ from budget_dmpc_ros.scenario.schema.fields import (
 )
 
 
-class Partition(Section):
+class PartitionSection(Section):
     time: NonNegative = key(..., "s from the start.")
     duration: Positive | None = key(None, "s. Omitted: for good.")
     nodes: list[str] = key(..., "Agents, or `sync`, that are cut off from the rest.")
 
 
-class Crash(Section):
+class CrashSection(Section):
     time: NonNegative = key(..., "s from the start.")
     duration: Positive | None = key(None, "s until it starts again, with no memory. Omitted: never.")
     node: str = key(..., "An agent, or `sync`.")
 
 
-class WriteOff(Section):
+class WriteOffSection(Section):
     time: NonNegative = key(..., "s from the start.")
     agent: str = key(..., "The agent that is said to be dead. It must have crashed by then.")
 
 
-class Push(Section):
+class PushSection(Section):
     time: NonNegative = key(..., "s from the start.")
     agent: str = key(..., "The agent's name.")
     velocity: Vector = key([0.0, 0.0, 0.0], "m/s added at once.")
     displacement: Vector = key([0.0, 0.0, 0.0], "m added at once.")
 
 
-class Spell(Section):
+class FaultIntervalSection(Section):
     agent: str | None = key(None, "The agent's name. Omitted: all.")
     time: NonNegative = key(0.0, "s from the start; 0 is from before it.")
     duration: Positive | None = key(None, "s. Omitted: for good.")
 
 
-class SensorFault(Spell):
+class SensorFaultSection(FaultIntervalSection):
     every: Count = key(1, "Only one measurement in this many is affected.")
     offset: Vector = key([0.0, 0.0, 0.0], "m added to the position.")
     scale: Positive = key(1.0, "Multiplies lengths: 1000 is millimetres.")
@@ -66,7 +66,7 @@ class SensorFault(Spell):
     )
 
 
-class VehicleFault(Spell):
+class VehicleFaultSection(FaultIntervalSection):
     force_share: Vector = key([1.0, 1.0, 1.0], "Of the commanded force, along each body axis: 0 is dead.")
     torque_share: Vector = key([1.0, 1.0, 1.0], "Likewise of the torque.")
     force: Vector = key([0.0, 0.0, 0.0], "N added in the body frame, as by a thruster that is stuck open.")
@@ -74,16 +74,16 @@ class VehicleFault(Spell):
     acceleration: Vector = key([0.0, 0.0, 0.0], "m/s² added in the Hill frame, as by a tilted table.")
 
 
-class Faults(Section):
+class FaultsSection(Section):
     packet_loss: Probability = key(0.0, "Chance that one receiver misses one packet.")
     delay: NonNegative = key(0.0, "s. Each packet is delayed by up to this, uniformly, which also reorders them.")
     latency: NonNegative = key(0.0, "s, added to every packet.")
     duplication: Probability = key(0.0, "Chance that a packet arrives twice.")
     after: NonNegative = key(0.0, "s from the start at which loss, delay, latency and duplication begin.")
-    partitions: list[Partition] = key([], "Splits of the network.")
-    crashes: list[Crash] = key([], "Nodes that die.")
-    write_offs: list[WriteOff] = key([], "The operator's word, as the `write_off` service gives it.")
-    pushes: list[Push] = key([], "Shoves of a simulated vehicle.")
-    sensor: list[SensorFault] = key([], "Lies of a simulated sensor.")
-    vehicle: list[VehicleFault] = key([], "Faults of a simulated vehicle, and steady forces on it.")
+    partitions: list[PartitionSection] = key([], "Splits of the network.")
+    crashes: list[CrashSection] = key([], "Nodes that die.")
+    write_offs: list[WriteOffSection] = key([], "The operator's word, as the `write_off` service gives it.")
+    pushes: list[PushSection] = key([], "Shoves of a simulated vehicle.")
+    sensor: list[SensorFaultSection] = key([], "Lies of a simulated sensor.")
+    vehicle: list[VehicleFaultSection] = key([], "Faults of a simulated vehicle, and steady forces on it.")
     reject_solver_at: list[Whole] = key([], "Zero-based steps at which every new candidate is rejected.")

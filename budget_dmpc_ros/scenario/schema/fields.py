@@ -108,7 +108,7 @@ class Section(BaseModel):
         return self
 
 
-class Sparse(Section):
+class SparseSection(Section):
     """A section that is written without its omitted keys, so that a new key changes no earlier run's digest."""
 
     @model_serializer(mode="wrap")

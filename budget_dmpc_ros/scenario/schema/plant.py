@@ -16,7 +16,7 @@ from budget_dmpc_ros.scenario.schema.fields import (
 )
 
 
-class Noise(Section):
+class NoiseSection(Section):
     position: NonNegative = key(0.0, "m, of the measurement.")
     velocity: NonNegative = key(0.0, "m/s, of the measurement.")
     attitude: NonNegative = key(0.0, "rad, of the measurement.")
@@ -27,9 +27,11 @@ class Noise(Section):
     torque: NonNegative = key(0.0, "N m, a disturbance drawn once a sample.")
 
 
-class Plant(Section):
+class PlantSection(Section):
     model: Literal["nominal", "continuous", "basilisk", "external"] = key("nominal", "What the agents fly.")
-    noise: Noise = section(Noise, "Standard deviations on each axis. On an external plant, what you expect of it.")
+    noise: NoiseSection = section(
+        NoiseSection, "Standard deviations on each axis. On an external plant, what you expect of it."
+    )
     mass_error: Fraction = key(0.0, "True mass is (1 + this) times the stated. On an external plant, a bound.")
     inertia_error: Fraction = key(0.0, "Likewise for the inertia.")
     on_silence: Literal["brake", "coast", "follow"] = key(
@@ -57,6 +59,6 @@ class Plant(Section):
         return self.model == "external" or self.sensor_rate is not None
 
     @property
-    def twistless(self) -> bool:
+    def is_pose_only(self) -> bool:
         """Whether states come as poses alone."""
         return self.is_lab and self.source == "pose"

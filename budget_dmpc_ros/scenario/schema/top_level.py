@@ -4,10 +4,17 @@ from typing import Annotated
 
 from pydantic import Field, PrivateAttr
 
-from budget_dmpc_ros.scenario.schema.agents import MAX_AGENTS, Agent, GoalChange, Object, Ring, Vehicle
-from budget_dmpc_ros.scenario.schema.controller import Controller
-from budget_dmpc_ros.scenario.schema.coupling import Coupling
-from budget_dmpc_ros.scenario.schema.faults import Faults
+from budget_dmpc_ros.scenario.schema.agents import (
+    MAX_AGENTS,
+    AgentSection,
+    GoalChangeSection,
+    ObjectSection,
+    RingSection,
+    VehicleSection,
+)
+from budget_dmpc_ros.scenario.schema.controller import ControllerSection
+from budget_dmpc_ros.scenario.schema.coupling import CouplingSection
+from budget_dmpc_ros.scenario.schema.faults import FaultsSection
 from budget_dmpc_ros.scenario.schema.fields import (
     WHOLE,
     Count,
@@ -18,14 +25,14 @@ from budget_dmpc_ros.scenario.schema.fields import (
     later_key,
     section,
 )
-from budget_dmpc_ros.scenario.schema.plant import Plant
-from budget_dmpc_ros.scenario.schema.world import World
+from budget_dmpc_ros.scenario.schema.plant import PlantSection
+from budget_dmpc_ros.scenario.schema.world import WorldSection
 
 FORMAT = 2
 IGNORED_PREFIXES = ("x-", ".")  # of top-level keys that only hold anchors
 
 
-class Network(Section):
+class NetworkSection(Section):
     patience: NonNegative | None = key(
         None,
         "s that a simulated plant lets a sample overrun for a slow computer. "
@@ -33,7 +40,7 @@ class Network(Section):
     )
 
 
-class Record(Section):
+class RecordSection(Section):
     markers: bool = key(True, "Write transforms and markers into run.mcap, for replay.")
 
 
@@ -47,18 +54,22 @@ class Scenario(Section):
         None, "Omitted: until all have arrived or are stuck; on an external plant, until stopped."
     )
     seed: Whole = key(0, "Seeds noise, faults and the starts of `formation`.")
-    vehicle: Vehicle = section(Vehicle, "The fleet's vehicle.")
-    world: World = section(World, "The orbit and what is in it.")
-    coupling: Coupling = key(..., "Constraints between agents.")
-    controller: Controller = section(Controller, "The controller.")
-    plant: Plant = section(Plant, "The plant.")
-    faults: Faults = section(Faults, "Faults to inject.")
-    network: Network = section(Network, "Timing of the ROS graph.")
-    record: Record = section(Record, "The run folder.")
-    agents: Annotated[list[Agent], Field(max_length=MAX_AGENTS)] = key([], "The agents. Give this or `formation`.")
-    formation: Ring | None = key(None, "The paper's ring of agents, with seeded starts.")
-    objects: Annotated[list[Object], Field(max_length=MAX_AGENTS)] = later_key([], "Things that nobody here commands.")
-    goal_changes: list[GoalChange] = key([], "Goals that change in flight.")
+    vehicle: VehicleSection = section(VehicleSection, "The fleet's vehicle.")
+    world: WorldSection = section(WorldSection, "The orbit and what is in it.")
+    coupling: CouplingSection = key(..., "Constraints between agents.")
+    controller: ControllerSection = section(ControllerSection, "The controller.")
+    plant: PlantSection = section(PlantSection, "The plant.")
+    faults: FaultsSection = section(FaultsSection, "Faults to inject.")
+    network: NetworkSection = section(NetworkSection, "Timing of the ROS graph.")
+    record: RecordSection = section(RecordSection, "The run folder.")
+    agents: Annotated[list[AgentSection], Field(max_length=MAX_AGENTS)] = key(
+        [], "The agents. Give this or `formation`."
+    )
+    formation: RingSection | None = key(None, "The paper's ring of agents, with seeded starts.")
+    objects: Annotated[list[ObjectSection], Field(max_length=MAX_AGENTS)] = later_key(
+        [], "Things that nobody here commands."
+    )
+    goal_changes: list[GoalChangeSection] = key([], "Goals that change in flight.")
 
     _stored: "Scenario | None" = PrivateAttr(None)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, create_model, model_serializer, model_validator
 
-from budget_dmpc_ros.model.earth import MU, RADIUS
+from budget_dmpc_ros.model.orbit.earth import MU, RADIUS
 from budget_dmpc_ros.scenario.schema.fields import (
     NonNegative,
     Number,
@@ -13,7 +13,7 @@ from budget_dmpc_ros.scenario.schema.fields import (
     PositiveVector,
     Quaternion,
     Section,
-    Sparse,
+    SparseSection,
     Vector,
     degrees,
     key,
@@ -32,7 +32,7 @@ KINDS = {
 }
 
 
-class _Shape(Sparse):
+class _Shape(SparseSection):
     center: Vector | None = key(None, "m, of a sphere or a box. Of a mesh, where its origin goes.")
     radius: Positive | None = key(None, "m, of a sphere or a capsule.")
     size: PositiveVector | None = key(None, "m, the full edge lengths of a box.")
@@ -59,10 +59,12 @@ class _Shape(Sparse):
 
 
 _ENDS: dict[str, Any] = {end: (Vector | None, key(None, "m, one end of a capsule's axis.")) for end in ("from", "to")}
-KeepOut = create_model("KeepOut", __base__=_Shape, __module__=__name__, **_ENDS)  # `from` can be no field of a class
+KeepOutSection = create_model(
+    "KeepOut", __base__=_Shape, __module__=__name__, **_ENDS
+)  # `from` can be no field of a class
 
 
-class EarthOrbit(Section):
+class EarthOrbitSection(Section):
     altitude: Positive = key(..., "m, the semi-major axis less 6378137 m. All elements are osculating at time 0.")
     eccentricity: NonNegative = key(0.0, "At most 0.05.")
     inclination: Annotated[float, Field(strict=True, ge=0, le=math.pi)] = key(0.0, "rad.")
@@ -81,19 +83,19 @@ class EarthOrbit(Section):
         return (RADIUS + self.altitude) * (1 - self.eccentricity) - RADIUS
 
 
-class World(Section):
+class WorldSection(Section):
     mean_motion: NonNegative = key(0.012, "rad/s of a circular reference orbit; 0 on a lab floor.")
-    orbit: EarthOrbit | None = later_key(
+    orbit: EarthOrbitSection | None = later_key(
         None, "In place of `mean_motion`: that of the frame's origin, which feels no drag."
     )
     box: PositiveVector | None = key(None, "m. Half-widths of the box that agents keep inside. Omitted: none.")
     box_center: Vector = later_key([0.0, 0.0, 0.0], "m.")
-    keep_out: Annotated[list[KeepOut], Field(max_length=MAX_SHAPES)] = key(  # type: ignore[valid-type]
+    keep_out: Annotated[list[KeepOutSection], Field(max_length=MAX_SHAPES)] = key(  # type: ignore[valid-type]
         [], "Spheres, boxes, capsules and meshes that no agent enters."
     )
 
     @model_validator(mode="after")
-    def _has_one_orbit(self) -> "World":
+    def _has_one_orbit(self) -> "WorldSection":
         if self.orbit and "mean_motion" in self.model_fields_set:
             raise ValueError("give either mean_motion or orbit, not both")
         if self.orbit:

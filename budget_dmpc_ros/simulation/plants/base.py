@@ -6,43 +6,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, VELOCITY, displace, flatten
+from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, VELOCITY, displace, project_to_plane
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.chart import Chart
-from budget_dmpc_ros.model.reference import Reference
-from budget_dmpc_ros.model.timetable import Shove, VehicleFault
-from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.model.orbit.chart import Chart
+from budget_dmpc_ros.model.orbit.reference import ReferenceOrbit
+from budget_dmpc_ros.model.timetable import ScriptedPush, ScriptedVehicleFault
+from budget_dmpc_ros.model.vehicle import VehicleModel
 from budget_dmpc_ros.scenario import schema
 
 
-class Bodies(NamedTuple):
+class PlantSetup(NamedTuple):
     """The fleet as a plant simulates it. Its `settings` say how the true vehicles differ from these."""
 
-    vehicles: Sequence[Vehicle]
-    settings: schema.Plant
-    shoves: Sequence[Shove]
-    faults: Callable[[int], Sequence[tuple[int, VehicleFault]]]  # in a step, each with its agent
-    misleads: bool  # the agents may not know their true attitudes, even without noise
+    vehicles: Sequence[VehicleModel]
+    settings: schema.PlantSection
+    pushes: Sequence[ScriptedPush]
+    faults: Callable[[int], Sequence[tuple[int, ScriptedVehicleFault]]]  # in a step, each with its agent
+    has_sensor_effects: bool  # the agents may not know their true attitudes, even without noise
     max_rate: float
     seed: int
     chart: Chart  # of their starts
-    reference: Reference | None  # if the scenario gives a real orbit
+    reference: ReferenceOrbit | None  # if the scenario gives a real orbit
 
 
 class Plant(ABC):
     """The fleet's true `states`, one row an agent, at the start of sample `step`. `unshoved` lacks its shoves."""
 
-    def __init__(self, bodies: Bodies) -> None:
-        self.vehicles, self.settings, self._shoves = bodies.vehicles, bodies.settings, bodies.shoves
+    def __init__(self, bodies: PlantSetup) -> None:
+        self.vehicles, self.settings, self._shoves = bodies.vehicles, bodies.settings, bodies.pushes
         self._faults, first = bodies.faults, self.vehicles[0]
         self.sample_time, self.mean_motion = first.dynamics.sample_time, first.dynamics.mean_motion
         self.planar, self.step, self._chart = first.planar, 0, bodies.chart
-        self.states = self.unshoved = bodies.chart.to_hill(np.array([v.start for v in self.vehicles]), 0.0)
+        self.states = self.states_before_pushes = bodies.chart.to_hill(np.array([v.start for v in self.vehicles]), 0.0)
         self.masses = np.array([vehicle.mass for vehicle in self.vehicles]) * (1 + self.settings.mass_error)
         self.inertias = np.array([v.dynamics.inertia for v in self.vehicles]) * (1 + self.settings.inertia_error)
         self.areas = np.array([v.mass * v.perturbation.area_per_mass if v.perturbation else 0.0 for v in self.vehicles])
         self._random = np.random.default_rng([bodies.seed, 1])
-        self._measured = self.blurred(self.states)
+        self._measured = self.with_noise(self.states)
 
     @abstractmethod
     def propagate(self, wrenches: Array, disturbances: Array) -> Array:
@@ -64,15 +64,15 @@ class Plant(ABC):
                 *fault.torque,
             ]
             disturbances[agent, :3] += fault.acceleration
-        self.unshoved = self.propagate(wrenches, disturbances)
-        self.states = self.unshoved.copy()
+        self.states_before_pushes = self.propagate(wrenches, disturbances)
+        self.states = self.states_before_pushes.copy()
         self.step += 1
         for shove in self._shoves:
             if shove.step == self.step:
                 self.states[shove.agent, POSITION] += shove.displacement
                 self.states[shove.agent, VELOCITY] += shove.velocity
         self.states = self._confined(self.states)
-        self._measured = self.blurred(self.states)
+        self._measured = self.with_noise(self.states)
 
     def _failsafe(self, agent: int) -> Array:
         """What a vehicle does by itself without a command: it brakes as hard as it can, or it coasts.
@@ -87,7 +87,7 @@ class Plant(ABC):
             stopping[ACCELERATION] = 0.0
         return vehicle.actuator.allocate(stopping, state[ATTITUDE]).wrench
 
-    def blurred(self, states: Array) -> Array:
+    def with_noise(self, states: Array) -> Array:
         """`states` with the noise of one measurement."""
         noise = self.settings.noise
         deviations = np.repeat([noise.position, noise.velocity, noise.attitude, noise.angular_velocity], 3)
@@ -98,4 +98,4 @@ class Plant(ABC):
     def _confined(self, states: Array) -> Array:
         if not self.planar:
             return states
-        return np.array([flatten(state, v.goal[2]) for state, v in zip(states, self.vehicles, strict=True)])
+        return np.array([project_to_plane(state, v.goal[2]) for state, v in zip(states, self.vehicles, strict=True)])

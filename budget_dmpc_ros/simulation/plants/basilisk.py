@@ -8,10 +8,10 @@ import numpy as np
 from budget_dmpc_ros.errors import MissingDependencyError, ScenarioError
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, dot, norm
-from budget_dmpc_ros.model.earth import DRAG_COEFFICIENT, MU, RADIUS
-from budget_dmpc_ros.model.reference import Place, Reference
-from budget_dmpc_ros.simulation.plants.base import Bodies, Plant
-from budget_dmpc_ros.simulation.plants.physics import free_axes, inertial, relative, substeps
+from budget_dmpc_ros.model.orbit.earth import DRAG_COEFFICIENT, MU, RADIUS
+from budget_dmpc_ros.model.orbit.reference import HillFrame, ReferenceOrbit
+from budget_dmpc_ros.simulation.plants.base import Plant, PlantSetup
+from budget_dmpc_ros.simulation.plants.physics import free_axes, substep_count, to_hill_states, to_inertial_states
 
 SLOWEST_ORBIT = 1e-6  # rad/s; further out, inertial coordinates round a position by more than 0.1 µm
 
@@ -22,7 +22,7 @@ class BasiliskPlant(Plant):
     `states` is written into the simulator before each sample, so pushes and planar confinement take effect.
     """
 
-    def __init__(self, bodies: Bodies) -> None:
+    def __init__(self, bodies: PlantSetup) -> None:
         try:
             from Basilisk.simulation import extForceTorque, gravityEffector, spacecraft
             from Basilisk.utilities import SimulationBaseClass
@@ -38,9 +38,9 @@ class BasiliskPlant(Plant):
                 f"on Basilisk, world.mean_motion must be at least {SLOWEST_ORBIT:g} rad/s, not {n:g}",
                 ("world", "mean_motion"),
             )
-        self._reference = bodies.reference or Reference.circular(n)
+        self._reference = bodies.reference or ReferenceOrbit.circular(n)
         fastest = max(bodies.max_rate, float(norm(self.states[:, RATE]).max()))
-        count = substeps(self.sample_time, fastest, n)
+        count = substep_count(self.sample_time, fastest, n)
         tick = round(self.sample_time / count * 1e9)
         self._now, self._sample = 0, count * tick  # nanoseconds
 
@@ -91,7 +91,7 @@ class BasiliskPlant(Plant):
 
         earth, modules = self._reference.earth, [air := exponentialAtmosphere.ExponentialAtmosphere()]
         air.planetRadius, air.scaleHeight = RADIUS, earth.scale_height
-        air.baseDensity = earth.density * math.exp((earth.base - RADIUS) / earth.scale_height)
+        air.baseDensity = earth.density * math.exp((earth.base_radius - RADIUS) / earth.scale_height)
         self._simulation.AddModelToTask("dynamics", air)
         for number, (body, area) in enumerate(zip(self._bodies, self.areas.tolist(), strict=True)):
             modules.append(drag := dragDynamicEffector.DragDynamicEffector())
@@ -122,12 +122,12 @@ class BasiliskPlant(Plant):
         self._simulation.ExecuteSimulation()
         self._now = nanoseconds
 
-    def _place(self, nanoseconds: int) -> Place:
-        return self._reference.at(nanoseconds * 1e-9)
+    def _place(self, nanoseconds: int) -> HillFrame:
+        return self._reference.frame_at(nanoseconds * 1e-9)
 
     def _to_inertial(self, states: Array) -> Array:
         """Position, velocity, modified Rodrigues parameters and body rate, (agents, 4, 3)."""
-        states = inertial(self._place(self._now), states)
+        states = to_inertial_states(self._place(self._now), states)
         attitude = states[:, ATTITUDE]
         rodrigues = attitude[:, :3] / (attitude[:, 3:] + np.copysign(1.0, attitude[:, 3:]))
         return np.stack([states[:, POSITION], states[:, VELOCITY], rodrigues, states[:, RATE]], axis=1)
@@ -136,4 +136,4 @@ class BasiliskPlant(Plant):
         """The inverse of `_to_inertial`."""
         square = dot(values[:, 2], values[:, 2])[:, None]
         attitude = np.hstack([2 * values[:, 2], 1 - square]) / (1 + square)
-        return relative(self._place(self._now), np.hstack([values[:, 0], values[:, 1], attitude, values[:, 3]]))
+        return to_hill_states(self._place(self._now), np.hstack([values[:, 0], values[:, 1], attitude, values[:, 3]]))

@@ -5,9 +5,15 @@ import numpy as np
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, dot, norm
-from budget_dmpc_ros.model.earth import MU
-from budget_dmpc_ros.simulation.plants.base import Bodies, Plant
-from budget_dmpc_ros.simulation.plants.physics import frame_rate, free_axes, inertial, relative, substeps
+from budget_dmpc_ros.model.orbit.earth import MU
+from budget_dmpc_ros.simulation.plants.base import Plant, PlantSetup
+from budget_dmpc_ros.simulation.plants.physics import (
+    frame_rate,
+    free_axes,
+    substep_count,
+    to_hill_states,
+    to_inertial_states,
+)
 
 
 def _linear_terms(mean_motion: float) -> Array:
@@ -30,7 +36,7 @@ class ContinuousPlant(Plant):
     States give the body's rate relative to the Hill frame. Euler's equations are integrated on its inertial rate.
     """
 
-    def __init__(self, bodies: Bodies) -> None:
+    def __init__(self, bodies: PlantSetup) -> None:
         super().__init__(bodies)
         n = self.mean_motion
         self._curvature = (n * n / MU) ** (1 / 3)  # 1 / the orbit's radius
@@ -50,7 +56,7 @@ class ContinuousPlant(Plant):
         thrust = wrenches[:, :3, None] / self.masses[:, None, None]
         spin_up = (wrenches + disturbances)[:, 3:] * self._free[3:] / self.inertias
         forcing, span = (thrust, disturbances[:, :3], spin_up), self.sample_time
-        count = substeps(span, float((norm(states[:, RATE]) + 2 * span * norm(spin_up)).max()), self.mean_motion)
+        count = substep_count(span, float((norm(states[:, RATE]) + 2 * span * norm(spin_up)).max()), self.mean_motion)
         h = span / count
         for _ in range(count):
             k1 = self._derivative(states, *forcing)
@@ -81,15 +87,17 @@ class ContinuousPlant(Plant):
 class OrbitingPlant(ContinuousPlant):
     """The same in inertial axes, about an oblate Earth with an atmosphere."""
 
-    def __init__(self, bodies: Bodies) -> None:
+    def __init__(self, bodies: PlantSetup) -> None:
         super().__init__(bodies)
         assert bodies.reference is not None
         self._reference, self._linear = bodies.reference, _linear_terms(0.0)
 
     def propagate(self, wrenches: Array, disturbances: Array) -> Array:
-        first, middle, last = (self._reference.at((self.step + share) * self.sample_time) for share in (0, 0.5, 1))
+        first, middle, last = (
+            self._reference.frame_at((self.step + share) * self.sample_time) for share in (0, 0.5, 1)
+        )
         turned = np.hstack([disturbances[:, :3] @ middle.axes, disturbances[:, 3:]])
-        return relative(last, self._integrated(inertial(first, self.states), wrenches, turned))
+        return to_hill_states(last, self._integrated(to_inertial_states(first, self.states), wrenches, turned))
 
     def _gravitation(self, states: Array) -> Array:
         earth, position = self._reference.earth, states[:, POSITION]

@@ -17,8 +17,8 @@ class NominalPlant(Plant):
         inputs = np.hstack([accelerations, torques]) + disturbances
         now, step = self.step * self.sample_time, self.sample_time
         states = self._chart.from_hill(self.states, now)
-        for vehicle, state, own in zip(self.vehicles, states, inputs, strict=True) if self._chart.pulls else ():
+        for vehicle, state, own in zip(self.vehicles, states, inputs, strict=True) if self._chart.is_perturbed else ():
             if vehicle.perturbation:
-                own[:3] = vehicle.perturbation.over(state, own[:3], now, step).felt(own[:3])
+                own[:3] = vehicle.perturbation.mean_input_map(state, own[:3], now, step).effective_input(own[:3])
         after = np.array([v.dynamics.step(x, u) for v, x, u in zip(self.vehicles, states, inputs, strict=True)])
         return self._chart.to_hill(after, now + step)

@@ -7,15 +7,15 @@ import numpy as np
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.chart import from_inertial, to_inertial
-from budget_dmpc_ros.model.reference import Place
+from budget_dmpc_ros.model.orbit.chart import from_inertial, to_inertial
+from budget_dmpc_ros.model.orbit.reference import HillFrame
 
 BODY_TURN = 0.05  # rad, most that a body turns in one Runge-Kutta step
 ORBIT_TURN = 0.002  # rad, likewise for the orbit
 MAX_SUBSTEPS = 2000
 
 
-def substeps(sample_time: float, rate: float, mean_motion: float) -> int:
+def substep_count(sample_time: float, rate: float, mean_motion: float) -> int:
     """The Runge-Kutta steps that one sample needs while bodies turn at up to `rate`."""
     per_second = max(rate / BODY_TURN, mean_motion / ORBIT_TURN)
     return math.ceil(min(MAX_SUBSTEPS, max(1.0, sample_time * per_second)))
@@ -26,17 +26,17 @@ def frame_rate(attitudes: Array, mean_motion: float) -> Array:
     return mean_motion * so3.to_matrix(attitudes)[..., 2, :]
 
 
-def inertial(place: Place, states: Array) -> Array:
+def to_inertial_states(place: HillFrame, states: Array) -> Array:
     """`states` in the Hill frame of a `place`, in inertial axes and with inertial rates."""
     attitudes = states[:, ATTITUDE]
-    rates = states[:, RATE] + place.spin @ so3.to_matrix(attitudes)
+    rates = states[:, RATE] + place.angular_velocity @ so3.to_matrix(attitudes)
     return np.hstack([*to_inertial(place, states), so3.multiply(so3.from_matrix(place.axes.T), attitudes), rates])
 
 
-def relative(place: Place, states: Array) -> Array:
+def to_hill_states(place: HillFrame, states: Array) -> Array:
     """The reverse."""
     attitudes = so3.between(so3.from_matrix(place.axes.T), states[:, ATTITUDE])
-    rates = states[:, RATE] - place.spin @ so3.to_matrix(attitudes)
+    rates = states[:, RATE] - place.angular_velocity @ so3.to_matrix(attitudes)
     return np.hstack([*from_inertial(place, states[:, POSITION], states[:, VELOCITY]), attitudes, rates])
 
 

@@ -3,7 +3,7 @@
 import shutil
 from dataclasses import replace
 
-from budget_dmpc_ros.certificate.packets import Truth, rows
+from budget_dmpc_ros.certificate.packets import Truth, state_rows
 from budget_dmpc_ros.record.bag import BagWriter
 from budget_dmpc_ros.record.folder import BAG, RunFolder, create_folder
 from budget_dmpc_ros.scenario.formation import Formation
@@ -56,14 +56,14 @@ def put(**values):
 def add(name, index, amount):
     def change(packet):
         values = getattr(packet, name)
-        (rows(values) if name == "states" else values)[index] += amount
+        (state_rows(values) if name == "states" else values)[index] += amount
 
     return change
 
 
 def turn_over(packet):
-    x, y, z, w = rows(packet.states)[3, 6:10]
-    rows(packet.states)[3, 6:10] = w, z, -y, -x
+    x, y, z, w = state_rows(packet.states)[3, 6:10]
+    state_rows(packet.states)[3, 6:10] = w, z, -y, -x
 
 
 def found(result, step, agent, check):

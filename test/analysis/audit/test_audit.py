@@ -11,7 +11,7 @@ import pytest
 from analysis.audit.records import FLEET, STEP, add, altered, checks, found, put, record
 
 from budget_dmpc_ros.analysis.audit import audit, stream
-from budget_dmpc_ros.analysis.audit.findings import MOST_KEPT
+from budget_dmpc_ros.analysis.audit.findings import MAX_FINDINGS_KEPT
 from budget_dmpc_ros.certificate.packets import PostSolve, Shift, Status, Truth
 from budget_dmpc_ros.cli.main import main
 from budget_dmpc_ros.model.constraints.pairwise.custom import PairConstraint
@@ -158,7 +158,7 @@ def test_memory_and_findings_do_not_grow_with_the_run(tmp_path, monkeypatch):
         result = audit(folder)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-        assert result.counts["no_margin"] == 3 * steps and len(result.findings) == 2 * MOST_KEPT
+        assert result.counts["no_margin"] == 3 * steps and len(result.findings) == 2 * MAX_FINDINGS_KEPT
     assert peaks[1] < 1.25 * peaks[0]
 
 

@@ -8,7 +8,17 @@ import pytest
 from analysis.audit.records import FLEET, STEP, add, altered, found, put, record, turn_over
 
 from budget_dmpc_ros.analysis.audit import CHECKS, audit, pairs, stream
-from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, OFF_PLAN, Budget, PostSolve, Shift, Status, Truth, rows
+from budget_dmpc_ros.certificate.packets import (
+    ADRIFT,
+    BLIND,
+    OFF_PLAN,
+    Budget,
+    PostSolve,
+    Shift,
+    Status,
+    Truth,
+    state_rows,
+)
 from budget_dmpc_ros.record.folder import OBJECTS, SCENARIO, STATES, SUMMARY, RunFolder
 from budget_dmpc_ros.scenario.loading import load_scenario
 
@@ -129,12 +139,12 @@ def test_a_plan_that_crosses_its_wall_is_caught_though_it_keeps_its_ball_and_its
     walled, tmp_path, beyond, fails
 ):
     run = RunFolder(walled)
-    own, other, _ = (rows(shift.states)[:, :3] for shift in list(run.frames())[STEP].shifts.values())
+    own, other, _ = (state_rows(shift.states)[:, :3] for shift in list(run.frames())[STEP].shifts.values())
     apart = np.linalg.norm(other - own, axis=1, keepdims=True)
-    wall = (apart - 0.7 - run.formation.terms.coupling.edges[0].margin) / 2
+    wall = (apart - 0.7 - run.formation.problem.coupling.edges[0].margin) / 2
 
     def up_to_the_wall(packet):
-        rows(packet.states)[1:, :3] = (own + (wall + beyond) * (other - own) / apart)[1:]
+        state_rows(packet.states)[1:, :3] = (own + (wall + beyond) * (other - own) / apart)[1:]
 
     result = audit(altered(walled, tmp_path / "run", PostSolve, "sc1", up_to_the_wall))
     assert audit(walled).passed and not found(result, STEP, "sc1", "budget")
@@ -210,11 +220,11 @@ def test_the_whole_scenario_is_bound_to_the_record(resting, tmp_path, old, new, 
 @pytest.mark.parametrize(("share", "fails"), [(0.99, False), (1.01, True)])
 def test_a_reserve_may_be_short_by_its_tolerance_and_no_more(resting, tmp_path, share, fails):
     run = RunFolder(resting)
-    other = rows(next(frame for frame in run.frames() if frame.step == STEP).shifts[1].states)
-    apart = 0.7 + run.formation.terms.coupling.edges[0].margin - share * 2 * run.formation.terms.tolerance
+    other = state_rows(next(frame for frame in run.frames() if frame.step == STEP).shifts[1].states)
+    apart = 0.7 + run.formation.problem.coupling.edges[0].margin - share * 2 * run.formation.problem.tolerance
 
     def alongside(packet):
-        rows(packet.states)[:, :3] = other[:, :3] + [0, 0, apart]
+        state_rows(packet.states)[:, :3] = other[:, :3] + [0, 0, apart]
 
     assert (
         bool(found(audit(altered(resting, tmp_path / "run", Shift, "sc1", alongside)), STEP, "sc1", "reserve")) == fails

@@ -10,8 +10,8 @@ import pytest
 
 from budget_dmpc_ros import load_scenario, simulate
 from budget_dmpc_ros.analysis.report import charts, replay, write_report
-from budget_dmpc_ros.analysis.report.history import Event, History
-from budget_dmpc_ros.analysis.report.thinning import extremes, replay_frames, spells
+from budget_dmpc_ros.analysis.report.history import AgentEvent, RunHistory
+from budget_dmpc_ros.analysis.report.thinning import extreme_indices, intervals, replay_frames
 from budget_dmpc_ros.cli.main import main
 from budget_dmpc_ros.record.folder import RunFolder, RunWriter, create_folder
 from budget_dmpc_ros.scenario.formation import Formation
@@ -116,7 +116,7 @@ def test_a_failed_run_lists_its_failures_and_faults(failed):
 
 
 def test_the_fleets_budget_line_does_not_hide_an_agent_over_its_cap(good):
-    run = History(good)
+    run = RunHistory(good)
     run.series["measured_update"][5], run.series["cap"][5, 2] = [0.1, 0, 0], 1e-3
     chart = next(chart for chart in charts.charts({"run": run}) if chart["key"] == "budget")
     cap = next(line for line in chart["data"] if (line["name"], line["meta"]) == ("cap", "fleet"))
@@ -174,7 +174,7 @@ def test_runs_of_one_name_are_overlaid_and_told_apart(good, failed, tmp_path):
     verdicts, _, data = read(*folders, folders[0])
     assert verdicts == ["Certified", "Not certified"]
     assert [line["name"] for line in data["goal_distance"]["data"]] == ["a/run", "b/run"]
-    worst = History(failed).series["goal_distance"].max(axis=1)
+    worst = RunHistory(failed).series["goal_distance"].max(axis=1)
     assert data["goal_distance"]["data"][1]["y"] == pytest.approx(worst, rel=1e-4)
     assert write_report(folders) == folders[0] / "report.html"
 
@@ -196,15 +196,15 @@ def test_the_command(failed, tmp_path, capsys):
 def test_thinning_keeps_extremes_gaps_and_single_faults():
     values = np.random.default_rng(0).normal(size=10_007)
     values[[1234, 1235, 1236, 10_005]] = 9, -9, np.nan, 8
-    kept = extremes(values, 100)
+    kept = extreme_indices(values, 100)
     assert {0, 1234, 1235, 1236, 10_005, 10_006} <= set(kept)
     assert len(kept) <= 302
-    assert spells(np.isin(np.arange(10_000), [5, 6, 50, 7000]), 100) == [(5, 50), (7000, 7000)]
+    assert intervals(np.isin(np.arange(10_000), [5, 6, 50, 7000]), 100) == [(5, 50), (7000, 7000)]
 
 
 def stretched(folder, steps, agents):
     """The history of a run as if it had more steps and agents, each with noise of its own."""
-    run, noise = History(folder), np.random.default_rng(0).random
+    run, noise = RunHistory(folder), np.random.default_rng(0).random
     rows, columns = np.arange(steps) % len(run.time), np.arange(agents) % 3
     run.steps, run.time = np.arange(steps), np.arange(steps) * 0.14
     run.closest, run.closest_pair = run.closest[rows] + noise(steps), run.closest_pair[rows]
@@ -217,9 +217,9 @@ def stretched(folder, steps, agents):
 
 def test_a_thinned_replay_keeps_the_closest_approach_and_every_fault(good):
     run = stretched(good, 5000, 3)
-    run.closest[3333], run.events[[1111, 4001], 1] = 0.1, Event.UNCERTIFIED
+    run.closest[3333], run.events[[1111, 4001], 1] = 0.1, AgentEvent.UNCERTIFIED
     assert {0, 1111, 3333, 4999} <= set(replay_frames(run, 50))
-    shown = replay.replay({"run": run})["runs"][0]
+    shown = replay.replay_data({"run": run})["runs"][0]
     assert shown["uncertified"][np.searchsorted(shown["steps"], 4001, side="right") - 1] == [1]
 
 
@@ -228,9 +228,9 @@ def test_the_page_stops_growing(good, tmp_path, monkeypatch):
         monkeypatch.setattr("budget_dmpc_ros.analysis.report.page.History", lambda _: stretched(good, steps, agents))
         return write_report([tmp_path]).stat().st_size
 
-    most_lines = size(10_000, charts.MOST_LINES)
+    most_lines = size(10_000, charts.MAX_AGENT_LINES)
     assert most_lines < 15e6
-    assert size(20_000, charts.MOST_LINES) < 1.05 * most_lines
+    assert size(20_000, charts.MAX_AGENT_LINES) < 1.05 * most_lines
     assert size(2000, 100) < 15e6
 
 

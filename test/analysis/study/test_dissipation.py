@@ -3,7 +3,7 @@ import copy
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.analysis.study.bounds import Comparison, cost_constants, log_jacobian_bound, value_bounds
+from budget_dmpc_ros.analysis.study.bounds import LyapunovBounds, cost_constants, log_jacobian_bound, value_bounds
 from budget_dmpc_ros.analysis.study.dissipation import decompose
 from budget_dmpc_ros.analysis.study.runs import fly_scenario
 from budget_dmpc_ros.certificate.plan import shifted_states
@@ -81,5 +81,5 @@ def test_c_log_is_the_norm_of_the_logarithms_jacobian(angle):
 
 
 def test_the_ultimate_bound_and_its_design_condition():
-    comparison = Comparison(decay=0.5, lower=2.0, upper=3.5)
-    assert (comparison.threshold(0.125), comparison.ultimate(0.25), comparison.allowance(1.0)) == (0.5, 1.0, 0.25)
+    comparison = LyapunovBounds(decay=0.5, lower=2.0, upper=3.5)
+    assert (comparison.threshold(0.125), comparison.ultimate(0.25), comparison.max_disturbance(1.0)) == (0.5, 1.0, 0.25)

@@ -67,7 +67,7 @@ def test_each_claim_can_fail_and_then_the_status_is_1(done, number, monkeypatch,
     weak = Formation(load_scenario("main_adaptive", ["controller.terminal_set.scale=1"]))
     change = [
         {"flights": study.flights | {"rejected_adaptive": study.flights["rejected_fixed"]}},
-        {"verification": verify_terminal(weak.terms, weak.weights, 0.002, samples=200)},
+        {"verification": verify_terminal(weak.problem, weak.weights, 0.002, samples=200)},
         {"dissipation": parts._replace(identity_error=parts.identity_error + 1e-11)},
         {"dissipation": parts._replace(alpha=parts.alpha + 0.01)},
         {"bounds": study.bounds._replace(packet_bound=0.5 * parts.packet_term)},

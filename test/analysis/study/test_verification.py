@@ -5,9 +5,9 @@ from budget_dmpc_ros.analysis.study import verification
 from budget_dmpc_ros.analysis.study.radius import analytic_radius
 from budget_dmpc_ros.analysis.study.verification import (
     SAMPLES,
+    describe_terminal_assumption,
     goal_terminal,
-    sample_set,
-    terminal_findings,
+    sample_terminal_set,
     verify_terminal,
 )
 from budget_dmpc_ros.cli.main import main
@@ -29,7 +29,7 @@ def verified(formation, samples=SAMPLES):
 
 
 def findings(formation):
-    return terminal_findings(*given_by(formation))
+    return describe_terminal_assumption(*given_by(formation))
 
 
 def ellipsoid(formation, agent):
@@ -46,7 +46,7 @@ def broken(result):
 
 def test_samples_fill_the_ellipsoid_uniformly():
     terminal = ellipsoid(ring(), 0)
-    values = terminal.value(sample_set(terminal, 4000, np.random.default_rng(0))) / terminal.level
+    values = terminal.value(sample_terminal_set(terminal, 4000, np.random.default_rng(0))) / terminal.level
     assert values.max() <= 1
     assert np.quantile(values**6, [0.1, 0.5, 0.9]) == pytest.approx([0.1, 0.5, 0.9], abs=0.03)
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, formation_of, scenario
 
-from budget_dmpc_ros.certificate.membership.absence import Absentee, Promise
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.membership.quorum import Fence
-from budget_dmpc_ros.certificate.objects import Sighting
+from budget_dmpc_ros.certificate.membership.written_off import ReachableTube, WrittenOffAgent
+from budget_dmpc_ros.certificate.objects import Observation
 from budget_dmpc_ros.certificate.packets import NO_STEP, PostSolve, Shift
 from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.scenario.building.start import first_plans
@@ -20,8 +20,8 @@ STATES, DRIFT = PLANS[1].states, TERMS.budgets.drift
 
 
 def recalled(packet, made=NO_STEP):
-    gone = Absentee(TERMS, 1, Fence(20, 28))
-    gone.recall(packet, made, np.array([1, 0, 0, 0.1, 1, 0, 0]))
+    gone = WrittenOffAgent(TERMS, 1, Fence(20, 28))
+    gone.narrow_by_packets(packet, made, np.array([1, 0, 0, 0.1, 1, 0, 0]))
     return gone
 
 
@@ -46,11 +46,11 @@ def test_each_move_that_was_not_seen_widens_the_promise(packet, made, radius):
 
 def watched(gone, steps, state):
     for step in steps:
-        gone.watch(Sighting(step, state))
+        gone.watch(Observation(step, state))
     return gone.at(99)
 
 
-AWAY, LASTING = STATES[0] + 0.1 * np.eye(13)[1], TERMS.objects.most_age
+AWAY, LASTING = STATES[0] + 0.1 * np.eye(13)[1], TERMS.objects.max_age
 
 
 def test_a_vehicle_voids_it_by_staying_outside_it_after_the_last_move():
@@ -79,9 +79,9 @@ WAITING = "it cannot tell that it is clear of the plan of sc2"
 def test_an_agent_moves_only_if_it_is_clear_of_the_whole_promise(radius, held):
     rounds = Rounds(TERMS, 0)
     review = rounds.review(
-        rounds.commit(rounds.start(PLANS)[0], 0), {}, order="", absent={1: Promise(0, STATES, radius)}
+        rounds.commit(rounds.start(PLANS)[0], 0), {}, hold_order="", written_off={1: ReachableTube(0, STATES, radius)}
     )
-    assert review.held == held and not review.failures
+    assert review.hold_reason == held and not review.failures
     if not held:
         assert rounds.tighten(rounds.announce(review, 1.0), {}).required == pytest.approx(radius)
 
@@ -91,5 +91,5 @@ def test_a_budget_is_within_the_cap_that_any_plan_inside_a_promise_would_set():
     formation = formation_of(HEAD_ON, "controller.budget.rule=regrowing", "coupling.graph=complete")
     rounds, plans = Rounds(formation.terms, 0), first_plans(formation)
     commitment, reserve = rounds.commit(rounds.start(plans)[0], 0), 1.7 - formation.terms.coupling.separation.margin
-    review = rounds.review(commitment, {}, order="", absent={1: Promise(0, plans[1].states, 1.5)})
-    assert not review.held and review.cap == pytest.approx((reserve - 1.5) / 2)
+    review = rounds.review(commitment, {}, hold_order="", written_off={1: ReachableTube(0, plans[1].states, 1.5)})
+    assert not review.hold_reason and review.cap == pytest.approx((reserve - 1.5) / 2)

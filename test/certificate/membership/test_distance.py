@@ -3,9 +3,9 @@ from flights import formation_of, scenario
 
 from budget_dmpc_ros.certificate.membership.distance import (
     MEMORY,
-    UNMADE,
-    Roster,
-    clear_until,
+    UNKNOWN_STEP,
+    NeighbourTable,
+    prove_far_until,
 )
 from budget_dmpc_ros.scenario.building.start import first_plans
 
@@ -15,7 +15,7 @@ from budget_dmpc_ros.scenario.building.start import first_plans
     [
         ([], 0, True),
         ([], MEMORY + 1, False),
-        ([], -UNMADE, False),
+        ([], -UNKNOWN_STEP, False),
         (["coupling.graph=complete"], 0, False),
         (["coupling.max_distance=500"], 0, False),
         (["controller.budget.rule=fixed"], 0, False),
@@ -26,11 +26,16 @@ def test_distance_is_proof_only_of_separation_while_it_is_fresh_and_plans_cannot
     places = [[0, 0, 0], [0, 100, 0]]
     formation = formation_of(scenario(places, places), *overrides)
     own = formation.vehicles[0].terminal.outline(first_plans(formation)[0].states)
-    listed, left_out = Roster({1: ([*places[1], 0], ())}, 20, older={1: 20 - age}), Roster({}, 20 - age, [0, 0, 0, 100])
-    assert [clear_until(formation.terms, 20, own, each).of(1) >= 20 for each in (listed, left_out)] == [proved] * 2
+    listed, left_out = (
+        NeighbourTable({1: ([*places[1], 0], ())}, 20, older_steps={1: 20 - age}),
+        NeighbourTable({}, 20 - age, [0, 0, 0, 100]),
+    )
+    assert [prove_far_until(formation.terms, 20, own, each).step_of(1) >= 20 for each in (listed, left_out)] == [
+        proved
+    ] * 2
 
 
 def test_of_two_rosters_the_newer_counts_and_keeps_what_only_the_older_knows():
-    older = Roster({1: "a", 2: "b", 3: "c"}, 4, "old")
-    newer = Roster({1: "d", 2: ""}, 5, "new", {2: UNMADE})
-    assert older.updated(newer) == newer.updated(older) == Roster({1: "d", 2: "b"}, 5, "new", {2: 4})
+    older = NeighbourTable({1: "a", 2: "b", 3: "c"}, 4, "old")
+    newer = NeighbourTable({1: "d", 2: ""}, 5, "new", {2: UNKNOWN_STEP})
+    assert older.merged(newer) == newer.merged(older) == NeighbourTable({1: "d", 2: "b"}, 5, "new", {2: 4})

@@ -9,14 +9,14 @@ from analysis.audit.records import add, altered, found, record
 from flights import flight, formation_of
 
 from budget_dmpc_ros import audit, load_scenario
-from budget_dmpc_ros.certificate.acceptance import Proposal, rolled_out
-from budget_dmpc_ros.certificate.objects import Sighting
+from budget_dmpc_ros.certificate.acceptance import Proposal, roll_out_inputs
+from budget_dmpc_ros.certificate.commitments import verify_plans
+from budget_dmpc_ros.certificate.objects import Observation
 from budget_dmpc_ros.certificate.orbit.prioritised import PrioritisedPlanning
-from budget_dmpc_ros.certificate.packets import Budget, Heard, PostSolve, Shift, Status, Truth, rows
-from budget_dmpc_ros.certificate.promises import broken_promises
+from budget_dmpc_ros.certificate.packets import Budget, PostSolve, Shift, Status, StepPackets, Truth, state_rows
 from budget_dmpc_ros.certificate.rounds import Rounds
-from budget_dmpc_ros.planning.coordination.coordinator import Coordinator
-from budget_dmpc_ros.planning.proposers.coasting import Coasting
+from budget_dmpc_ros.planning.coordination.coordinator import RouteCoordinator
+from budget_dmpc_ros.planning.proposers.transfer_guidance import TransferGuidance
 from budget_dmpc_ros.scenario.building.start import first_plans
 from budget_dmpc_ros.scenario.formation import Formation
 from trials.references.hill import ThrustLoss
@@ -32,15 +32,15 @@ class Pair:
     def __init__(self, *settings, recorded_format=2):
         scenario = load_scenario(PARKED, settings)
         self.formation = Formation(scenario.as_recorded(scenario.model_copy(update={"format": recorded_format})))
-        self.terms, self.plans = self.formation.terms, first_plans(self.formation)
+        self.terms, self.plans = self.formation.problem, first_plans(self.formation)
         shifts = {n: Shift(0, 0, f"sc{n + 1}", 0, 0, plan.states.ravel()) for n, plan in enumerate(self.plans)}
-        self.mail = {0: Heard(shifts, {}, {})}
+        self.mail = {0: StepPackets(shifts, {}, {})}
 
     def offer(self, agent, burns):
         rounds, inputs = Rounds(self.terms, agent), np.zeros((self.terms.horizon, 6))
         for (stage, axis), metres in burns.items():
             inputs[stage, axis] = metres * MEAN_MOTION / 60
-        review = rounds.review(rounds.commit(rounds.start(self.plans)[0], 0), self.mail, order="", absent={})
+        review = rounds.review(rounds.commit(rounds.start(self.plans)[0], 0), self.mail, hold_order="", written_off={})
         return rounds.announce(review, 0.0, [inputs])
 
     def tell(self, agent, announcement):
@@ -50,8 +50,8 @@ class Pair:
     def takes(self, agent, announcement, inputs=None):
         rounds = Rounds(self.terms, agent)
         allowance = rounds.tighten(announcement, self.mail)
-        proposal = Proposal(lambda states, inputs: -np.abs(inputs).sum(axis=(1, 2)), moves=True, inputs=inputs)
-        return rounds.decide(announcement, allowance, proposal, self.mail).choice.source == "optimiser"
+        proposal = Proposal(lambda states, inputs: -np.abs(inputs).sum(axis=(1, 2)), wants_to_move=True, inputs=inputs)
+        return rounds.decide(announcement, allowance, proposal, self.mail).accepted.source == "optimiser"
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_a_part_of_a_burn_is_tested_against_an_object(recorded_format, passes):
     chief = "objects=[{name: chief, start: {position: [0, 50, 0]}}]"
     pair = Pair(*settings, chief, "coupling.passive_safety=5712", recorded_format=recorded_format)
     objects = pair.terms.objects
-    forecast = objects.forecast(0, 0, [Sighting(0, pair.formation.objects[0].start)], 1)
+    forecast = objects.forecast(0, 0, [Observation(0, pair.formation.objects[0].start)], 1)
     failures = objects.failures(pair.offer(0, HOP).offer.plan.states, forecast, pair.terms.tolerance)
     assert [failure.split(",")[0] for failure in failures] == ([] if passes else ["it comes too near to chief"])
 
@@ -142,7 +142,7 @@ def test_a_neighbour_whose_plan_was_not_its_offer_is_named():
         pair.mail[0].plans[1] = PostSolve(
             0, 0, "sc2", 0, choice.measured_update, choice.plan.states.ravel(), np.empty(0)
         )
-        assert broken_promises(pair.terms, 0, {1: pair.plans[1].states}, pair.mail, None)[1] == failures
+        assert verify_plans(pair.terms, 0, {1: pair.plans[1].states}, pair.mail, None)[1] == failures
 
 
 def ramming(self, situation, objects):
@@ -160,8 +160,8 @@ def ramming(self, situation, objects):
 
 @pytest.mark.parametrize("passive", [None, 3000])
 def test_agents_that_try_to_collide_over_a_bad_radio_cannot(monkeypatch, passive):
-    monkeypatch.setattr(Coasting, "proposals", ramming)
-    monkeypatch.setattr(Coordinator, "work", lambda *_: None)
+    monkeypatch.setattr(TransferGuidance, "proposals", ramming)
+    monkeypatch.setattr(RouteCoordinator, "work", lambda *_: None)
     settings = "steps=120", "faults.packet_loss=0.15", f"coupling.passive_safety={passive or 'null'}"
     run = flight(PARKED, *settings)
     assert run.summary["certified"] and run.summary["min_shift_reserve"] < 1
@@ -213,7 +213,7 @@ def test_the_audit_finds_a_plan_that_did_not_give_way(folder, tmp_path):
         for s, a in itertools.product((4, 5), (0, 1))
         if len(formation.terms.budgets.ahead(s, a, np.array([1 - a])))
     )
-    there = rolled_out(
+    there = roll_out_inputs(
         formation.terms.limits[0], formation.starts[agent], np.zeros((formation.terms.horizon, 6))
     ).states
     run = altered(folder, tmp_path / "run", Budget, f"sc{2 - agent}", lambda p: [replace(p, offer=there.ravel())], step)
@@ -221,7 +221,7 @@ def test_the_audit_finds_a_plan_that_did_not_give_way(folder, tmp_path):
 
 
 def far_out(packet):
-    packet.states = (rows(packet.states) + 3e4 * np.eye(13)[2]).ravel()
+    packet.states = (state_rows(packet.states) + 3e4 * np.eye(13)[2]).ravel()
 
 
 @pytest.mark.parametrize(

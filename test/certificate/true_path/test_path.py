@@ -5,15 +5,20 @@ import pytest
 from flights import formation_of, scenario
 from scipy.linalg import expm
 
-from budget_dmpc_ros.certificate.true_path.path import ORBIT_GAIN, Motion
+from budget_dmpc_ros.certificate.true_path.path import ORBIT_GAIN, MotionEstimate
 from budget_dmpc_ros.certificate.true_path.turning import gyroscopic_coupling
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import displace
 from budget_dmpc_ros.model.dynamics import hcw_matrix
-from budget_dmpc_ros.model.interpolation import both_ends, coefficients, ramped_flight, steady_flight
+from budget_dmpc_ros.model.interpolation import (
+    boundary_values,
+    coefficients,
+    constant_input_interpolation,
+    linear_input_interpolation,
+)
 from budget_dmpc_ros.scenario.derived.environment import reference_of
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.scenario.problem.truth import agent_model
+from budget_dmpc_ros.scenario.problem.true_constraints import agent_path_model
 from budget_dmpc_ros.simulation.plants.factory import make_plant
 
 BODIES = 12
@@ -89,8 +94,8 @@ def shares_used(motion, states):
 )
 def test_true_flights_stay_within_the_error_bounds(world, sample_time, distance, thrust, turn):
     states, commands = flown(world, sample_time, distance=distance, thrust=thrust, turn=turn)
-    model = agent_model(load_scenario(fleet(world, sample_time)), estimated=False)
-    used = shares_used(Motion(model, states[0], states[-1], commands, 0.0), states)
+    model = agent_path_model(load_scenario(fleet(world, sample_time)), estimated=False)
+    used = shares_used(MotionEstimate(model, states[0], states[-1], commands, 0.0), states)
     assert max(used.values()) <= 1
     assert used["positions"] > 0.02
 
@@ -98,7 +103,7 @@ def test_true_flights_stay_within_the_error_bounds(world, sample_time, distance,
 def test_noisy_estimates_of_an_external_plant_still_enclose_the_true_flight():
     states, commands = flown({"mean_motion": 0}, 0.14, distance=0.1, thrust=0.4, turn=0.1)
     source = fleet({"mean_motion": 0}, 0.14, model="external")
-    model = agent_model(load_scenario(source), estimated=True)
+    model = agent_path_model(load_scenario(source), estimated=True)
     draw = np.random.default_rng(1)
     sizes = [model.position_error, model.velocity_error, model.turning.attitude_error, model.turning.rate_error]
     estimates = []
@@ -106,7 +111,7 @@ def test_noisy_estimates_of_an_external_plant_still_enclose_the_true_flight():
         offsets = draw.standard_normal((BODIES, 4, 3))
         offsets *= 0.999 * np.array(sizes)[:, None] / np.linalg.norm(offsets, axis=-1, keepdims=True)
         estimates.append(displace(true, offsets.reshape(BODIES, 12)))
-    used = shares_used(Motion(model, *estimates, commands, 0.0), states)
+    used = shares_used(MotionEstimate(model, *estimates, commands, 0.0), states)
     assert 0.99 < min(used.values()) <= max(used.values()) <= 1
 
 
@@ -118,8 +123,8 @@ def test_the_constants_of_the_bounds_hold_up_to_a_radian_of_orbit_in_a_sample(tu
     count = 200
     flows = np.array([expm(flow * k / (2 * count)) for k in range(2 * count + 1)])
     instants = np.arange(1, 2 * count, 2)
-    ramped = ramped_flight(turn, 1.0)
-    steady = steady_flight(turn, 1.0)
+    ramped = linear_input_interpolation(turn, 1.0)
+    steady = constant_input_interpolation(turn, 1.0)
     for tick in range(20, 2 * count, 20):
         share = tick / (2 * count)
         bulge = 4 * share * (1 - share)
@@ -141,8 +146,8 @@ def test_the_estimate_is_the_models_own_flight_under_a_held_input():
     before = np.array([[300, -20, 50, 0.1, -0.4, 0.2, 0, 0, 0, 1, 0, 0, 0]])
     command = np.array([[4e-4, -7e-4, 2e-4, 0, 0, 0]])
     middle = dynamics.step(before, command)
-    ends = both_ends(before, dynamics.step(middle, command))
-    flight = ramped_flight(0.0011, 800)
+    ends = boundary_values(before, dynamics.step(middle, command))
+    flight = linear_input_interpolation(0.0011, 800)
     polynomial = coefficients(flight.position, ends)[0]
     assert np.polynomial.polynomial.polyval(0.5, polynomial) == pytest.approx(middle[0, :3], abs=1e-9)
     assert flight.acceleration @ ends[0] == pytest.approx(command[0, :3])
@@ -162,7 +167,9 @@ def test_the_gyroscopic_coupling_bounds_eulers_term():
 def test_a_real_hill_frame_turns_within_its_bounds(eccentricity, inclination):
     orbit = {"altitude": 600e3 if eccentricity else 220e3, "eccentricity": eccentricity, "inclination_deg": inclination}
     settings = load_scenario(scenario([[0, 0, 0]], [[0, 0, 0]], world={"orbit": orbit}, plant={"model": "continuous"}))
-    place = reference_of(settings.world).at(np.arange(0.0, 12000.0, 20.0))
-    jerk = np.diff(place.spin_up, axis=0) / 20
-    largest = [np.linalg.norm(values, axis=1).max() for values in (place.spin, place.spin_up, jerk)]
-    assert (np.array(largest) <= agent_model(settings, estimated=False).turning.frame).all()
+    place = reference_of(settings.world).frame_at(np.arange(0.0, 12000.0, 20.0))
+    jerk = np.diff(place.angular_acceleration, axis=0) / 20
+    largest = [
+        np.linalg.norm(values, axis=1).max() for values in (place.angular_velocity, place.angular_acceleration, jerk)
+    ]
+    assert (np.array(largest) <= agent_path_model(settings, estimated=False).turning.frame).all()

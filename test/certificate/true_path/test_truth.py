@@ -5,9 +5,9 @@ import pytest
 from flights import HEAD_ON, flight, formation_of, scenario
 
 from budget_dmpc_ros import PairConstraint
-from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.true_path.truth import Violation, closest_approach
-from budget_dmpc_ros.certificate.verdict import judge
+from budget_dmpc_ros.certificate.step_record import StepRecord
+from budget_dmpc_ros.certificate.true_path.true_constraints import Violation, closest_approach
+from budget_dmpc_ros.certificate.verdict import judge_step
 from budget_dmpc_ros.geometry import so3
 
 APART = [[0, 0, 0], [2, 0, 0]]
@@ -26,8 +26,8 @@ class NotAbreast(PairConstraint):
 def violations(formation, before, after):
     objects = np.array([body.start for body in formation.objects]).reshape(-1, 13)
     idle = {agent: SimpleNamespace(command=np.zeros(6)) for agent in range(formation.size)}
-    return formation.terms.reality.violations(
-        Frame(0, before, statuses=idle, objects=objects), Frame(1, after, objects=objects)
+    return formation.terms.true_constraints.violations(
+        StepRecord(0, before, statuses=idle, objects=objects), StepRecord(1, after, objects=objects)
     )
 
 
@@ -46,7 +46,7 @@ def test_a_pass_between_two_safe_samples_is_seen():
     before[0, 1], before[:, 3] = 0.3, [2.4 / 0.14, -2.4 / 0.14]
     after = before.copy()
     after[:, 0] *= -1
-    paths = formation.terms.reality.paths(before, after)
+    paths = formation.terms.true_constraints.paths(before, after)
     assert closest_approach(paths) == pytest.approx((0.3, 0, 1))
     assert violations(formation, before, after) == [Violation(0, "min_distance to sc2", pytest.approx(0.4), 1)]
 
@@ -180,11 +180,11 @@ def test_every_pair_that_breaks_a_limit_is_named():
 def test_a_step_whose_first_state_is_not_on_record_is_uncertified():
     terms = formation_of(AT_REST).terms
     frame, after = flight(AT_REST, "steps=1").frames
-    assert not judge(terms, frame, after, in_sequence=True).failures
+    assert not judge_step(terms, frame, after, in_sequence=True).failures
     frame.states[1] = np.nan
-    verdict = judge(terms, frame, after, in_sequence=True)
+    verdict = judge_step(terms, frame, after, in_sequence=True)
     assert verdict.failures == ["sc2: its path through the step is not known"]
-    assert verdict.sound.tolist() == [True, False]
+    assert verdict.certified_agents.tolist() == [True, False]
 
 
 def test_the_execution_margin_is_the_papers():

@@ -69,7 +69,7 @@ def test_a_prefix_for_nobody_is_refused(tmp_path):
 )
 def test_what_no_bridge_can_fly(name, overrides, words):
     with pytest.raises(LaunchError, match=words):
-        kinds.choose(name, load_scenario("air_bearing", overrides))
+        kinds.choose_bridge(name, load_scenario("air_bearing", overrides))
 
 
 def test_a_missing_package_is_named_with_where_to_get_it_before_anything_starts(tmp_path):
@@ -82,13 +82,13 @@ def test_a_missing_package_is_named_with_where_to_get_it_before_anything_starts(
 
 @pytest.mark.parametrize("needed", ["Wrench.thrust_and_torque", "Thrust"])
 def test_a_package_that_is_too_old_is_named_with_what_it_lacks(needed):
-    assert kinds.Bridge("any", "geometry_msgs", ("Wrench.force",), "its home").load()
+    assert kinds.BridgeSpec("any", "geometry_msgs", ("Wrench.force",), "its home").import_messages()
     with pytest.raises(MissingDependencyError, match=f"has no {needed}. Clone its home"):
-        kinds.Bridge("any", "geometry_msgs", (needed,), "its home").load()
+        kinds.BridgeSpec("any", "geometry_msgs", (needed,), "its home").import_messages()
 
 
 def test_a_relays_parameters():
-    assert settings.complaints({"bridge_prefix.sc1": "/snap", "full_thrust": 3.0, "full_torque": 1}) == []
+    assert settings.check_names({"bridge_prefix.sc1": "/snap", "full_thrust": 3.0, "full_torque": 1}) == []
     assert [settings.checked_prefix("p", text) for text in ("/", "snap", "/lab/snap/")] == ["", "snap", "/lab/snap"]
     for text in ("", "a b", "1a", "a//b"):
         with pytest.raises(LaunchError, match="parameter p: ROS cannot use"):

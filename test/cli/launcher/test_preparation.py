@@ -10,7 +10,7 @@ from nodes.graph_harness import ROOT, TIMEOUT
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.cli.launcher.preparation import prepare
 from budget_dmpc_ros.errors import BudgetDmpcError
-from budget_dmpc_ros.launching.arguments import Options
+from budget_dmpc_ros.launching.arguments import LaunchOptions
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def prepared(tmp_path, monkeypatch):
             (tmp_path / "parameters.yaml").write_text(json.dumps(file))
             arguments += ["--params-file", "parameters.yaml"]
         options = {"default_scenario": "gather3", "ros_arguments": arguments, **options}
-        return prepare(Options(**options), tmp_path / "scratch")[0]
+        return prepare(LaunchOptions(**options), tmp_path / "scratch")[0]
 
     return run
 

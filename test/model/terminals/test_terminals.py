@@ -20,7 +20,7 @@ def dynamics(request):
 @pytest.fixture
 def ellipsoid(dynamics):
     weights = np.repeat([16.0, 2.2, 6.4, 0.5], 3), np.repeat([0.08, 0.05], 3)
-    return GoalTerminal(dynamics, LIMITS, GOAL, *weights, scale=3.5, level=0.15, chart=3.0)
+    return GoalTerminal(dynamics, LIMITS, GOAL, *weights, scale=3.5, level=0.15, chart_radius=3.0)
 
 
 def test_rest_brakes_within_the_limits_and_then_stays(dynamics):

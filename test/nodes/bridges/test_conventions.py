@@ -52,17 +52,17 @@ def test_setpoints_are_forward_right_down_and_within_one():
 
 def test_a_topic_has_its_messages_version_unless_that_is_zero():
     kinds = SimpleNamespace(), SimpleNamespace(MESSAGE_VERSION=0), SimpleNamespace(MESSAGE_VERSION=4)
-    assert [px4.versioned("status", kind) for kind in kinds] == ["status", "status", "status_v4"]
+    assert [px4.versioned_topic("status", kind) for kind in kinds] == ["status", "status", "status_v4"]
 
 
 def running(uptime=50.0):
-    clock = px4.Uptime()
-    placed = [clock.place(uptime + t, DATE + t + (0.01 if t == 0.5 else 0.03)) for t in np.arange(0, 2.01, 0.25)]
+    clock = px4.Px4Clock()
+    placed = [clock.to_ros_time(uptime + t, DATE + t + (0.01 if t == 0.5 else 0.03)) for t in np.arange(0, 2.01, 0.25)]
     return clock, placed
 
 
 def test_a_synchronised_or_simulated_stamp_is_kept_however_old():
-    assert px4.Uptime().place(DATE - 60, DATE) == DATE - 60 and px4.Uptime().place(5.0, 70.0) == 5.0
+    assert px4.Px4Clock().to_ros_time(DATE - 60, DATE) == DATE - 60 and px4.Px4Clock().to_ros_time(5.0, 70.0) == 5.0
 
 
 def test_stamps_since_the_start_are_placed_by_the_quickest_delivery():
@@ -77,8 +77,8 @@ def test_those_that_stick_or_come_late_grow_old():
     assert clock.place(52.0, DATE + 7) - DATE == pytest.approx(2.01, abs=0.01)
     assert clock.place(47.0, DATE + 7.1) is None  # before all that it has seen
     assert clock.place(53.0, DATE + 8) - DATE == pytest.approx(3.01, abs=0.01)
-    stuck = px4.Uptime()
-    assert [stuck.place(50.0, DATE + t) for t in range(5)] == [None] * 5
+    stuck = px4.Px4Clock()
+    assert [stuck.to_ros_time(50.0, DATE + t) for t in range(5)] == [None] * 5
 
 
 def test_a_restart_and_a_slow_clock_are_followed():
@@ -98,7 +98,7 @@ def test_rodrigues_parameters_and_their_shadow():
 
 def test_only_halves_of_one_instant_make_a_state_and_only_once():
     halves, moving, turning = (
-        basilisk.Halves(),
+        basilisk.StateAssembler(),
         basilisk.translation([1, 2, 3], [4, 5, 6]),
         basilisk.rotation([0, 0, 0], [7, 8, 9]),
     )

@@ -3,14 +3,14 @@ import math
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.nodes.bridges.deadman import Deadman
+from budget_dmpc_ros.nodes.bridges.deadman import DeadmanSwitch
 
 PUSH = np.array([1.0, 0, 0, 0, 0, 0.1])
 
 
 def pushed(stamp=10.0, wrench=PUSH):
-    deadman = Deadman(sample_time=0.1)
-    assert not deadman.lapse(10.0, wall=0.0) and not deadman.wrench.any()
+    deadman = DeadmanSwitch(sample_time=0.1)
+    assert not deadman.cut_if_expired(10.0, wall=0.0) and not deadman.wrench.any()
     deadman.command(wrench, stamp, now=10.0, wall=0.0)
     return deadman
 
@@ -18,9 +18,11 @@ def pushed(stamp=10.0, wrench=PUSH):
 @pytest.mark.parametrize("stamp", [10.0, 0.0])
 def test_a_command_outlasts_one_that_is_lost_but_not_two(stamp):
     deadman = pushed(stamp)
-    assert not deadman.lapse(10.24, wall=100.0) and (deadman.wrench == PUSH).all()  # however slow the simulator
-    assert "0.26 s" in deadman.lapse(10.26, wall=100.1) and not deadman.wrench.any()
-    assert not deadman.lapse(10.0, wall=100.2) and not deadman.wrench.any()
+    assert (
+        not deadman.cut_if_expired(10.24, wall=100.0) and (deadman.wrench == PUSH).all()
+    )  # however slow the simulator
+    assert "0.26 s" in deadman.cut_if_expired(10.26, wall=100.1) and not deadman.wrench.any()
+    assert not deadman.cut_if_expired(10.0, wall=100.2) and not deadman.wrench.any()
 
 
 @pytest.mark.parametrize(
@@ -30,7 +32,7 @@ def test_a_command_outlasts_one_that_is_lost_but_not_two(stamp):
 )
 def test_a_command_that_cannot_be_timed_is_cut(stamp, now, wall, words):
     deadman = pushed(stamp)
-    assert words in deadman.lapse(now, wall) and not deadman.wrench.any()
+    assert words in deadman.cut_if_expired(now, wall) and not deadman.wrench.any()
 
 
 def test_a_wrench_that_is_not_finite_is_zero():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from budget_dmpc_ros.nodes.bridges.interlock import PARTING_ZEROS, ControlMode, Interlock
+from budget_dmpc_ros.nodes.bridges.interlock import TRAILING_ZEROS, ControlMode, Interlock
 
 WRENCH, ZERO = np.array([1.0, 2, 3, 4, 5, 6]), [0.0] * 6
 FLYING, MANUAL = ControlMode(offboard=True, armed=True), ControlMode(offboard=False, armed=True)
@@ -56,5 +56,5 @@ def test_a_pilot_is_left_alone_after_a_few_zeros(flown):
         for wrench in [0 * WRENCH] * 10 + [WRENCH]:
             interlock.setpoint(wrench, 100.0)
     interlock.mode.update(MANUAL, 100.0)
-    assert [interlock.setpoint(WRENCH, 100.0).tolist() for _ in range(PARTING_ZEROS)] == [ZERO] * PARTING_ZEROS
+    assert [interlock.setpoint(WRENCH, 100.0).tolist() for _ in range(TRAILING_ZEROS)] == [ZERO] * TRAILING_ZEROS
     assert interlock.setpoint(WRENCH, 100.0) is None

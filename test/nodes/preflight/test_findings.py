@@ -11,8 +11,8 @@ from scipy.spatial.transform import Rotation
 
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.nodes.preflight import noise
-from budget_dmpc_ros.nodes.preflight.findings import judge
-from budget_dmpc_ros.nodes.preflight.recording import Recording, Stream
+from budget_dmpc_ros.nodes.preflight.findings import assess_lab
+from budget_dmpc_ros.nodes.preflight.recording import LabRecording, StateStream
 from budget_dmpc_ros.nodes.preflight.text import describe
 from budget_dmpc_ros.pilot.estimation.transform_tree import TransformTree
 from budget_dmpc_ros.pilot.navigator import Reading
@@ -32,7 +32,7 @@ def stream(name, place=None, *, rate=50, deviation=5e-4, age=0.02, frame="hill",
             spoil(time, state)
         if keep is None or keep(time):
             arrivals.append((START + time + 0.02, Reading(START + time + 0.02 - age, state, frame)))
-    return Stream(f"/{name}/pose", arrivals)
+    return StateStream(f"/{name}/pose", arrivals)
 
 
 def findings(*overrides, scenario="air_bearing", every=None, tree=None, **streams):
@@ -40,8 +40,8 @@ def findings(*overrides, scenario="air_bearing", every=None, tree=None, **stream
         return Formation(load_scenario(scenario, [*overrides, *more]))
 
     streams = {name: stream(name, **every or {}) for name in PLACES} | streams
-    recording = Recording(streams, tree or TransformTree(), START + SECONDS + 0.02)
-    return judge(load(), recording, lambda plant: load(f"plant={json.dumps(plant)}"))
+    recording = LabRecording(streams, tree or TransformTree(), START + SECONDS + 0.02)
+    return assess_lab(load(), recording, lambda plant: load(f"plant={json.dumps(plant)}"))
 
 
 def put(index, value, when=lambda time: True):
@@ -125,7 +125,7 @@ def test_noise_for_which_the_scenario_has_no_room():
 
 
 def test_a_silent_vehicle_keeps_the_others_shared_frame_from_nobody():
-    found = findings(every={"frame": "map"}, sc3=Stream("/sc3/pose", silence="/sc3/pose is silent"))
+    found = findings(every={"frame": "map"}, sc3=StateStream("/sc3/pose", silence="/sc3/pose is silent"))
     assert found.causes == ["/sc3/pose is silent"] and found.tuned
 
 
@@ -175,4 +175,4 @@ def test_the_noise_of_a_free_body_that_drifts_and_spins_among_outliers(memory):
     attitudes = Rotation.from_rotvec(np.outer(stamps, [0.6, 0, 0.8])) * Rotation.from_rotvec(errors[:, 6:9])
     states = np.hstack([errors[:, :6], attitudes.as_quat() * dice.choice([-1, 1], (500, 1)), errors[:, 9:]])
     states[:, 0] += 0.3 * stamps + 0.01 * stamps**2 + 0.3 * (np.arange(500) % 50 == 0)
-    assert noise.measure(stamps, states, planar=False, twist=True) == pytest.approx(wanted, rel=0.35)
+    assert noise.measure_noise(stamps, states, planar=False, twist=True) == pytest.approx(wanted, rel=0.35)

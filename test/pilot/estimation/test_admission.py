@@ -12,7 +12,11 @@ TABLE = "world.box=[6, 1.7, 1]", "vehicle.planar=true", ODOM
 def objection(position, turn=(0, 0, 0), settings=TABLE):
     navigator = navigator_of(*settings)
     navigator.observe(Reading(0.0, at_rest(np.r_[position, so3.exp(np.radians(turn))])))
-    assert (navigator.state(0.0, 0.0) is None) == (navigator.reckoning(0.0) is None) == bool(navigator.objection(0.0))
+    assert (
+        (navigator.state(0.0, 0.0) is None)
+        == (navigator.dead_reckoned_state(0.0) is None)
+        == bool(navigator.objection(0.0))
+    )
     return navigator.objection(0.0)
 
 

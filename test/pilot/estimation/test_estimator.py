@@ -250,4 +250,4 @@ def test_memory_is_bounded_with_and_without_measurements():
         if step in (999, 1499, 2999):
             sizes.append(len(pickle.dumps(navigator)))
     assert max(sizes) < 1.1 * sizes[0]
-    assert np.abs(error(navigator.reckoning(300.0), glide(300.0))[:3]).max() < 0.5
+    assert np.abs(error(navigator.dead_reckoned_state(300.0), glide(300.0))[:3]).max() < 0.5

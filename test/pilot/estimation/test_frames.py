@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.vectors import norm
-from budget_dmpc_ros.pilot.estimation.frames import Frames
+from budget_dmpc_ros.pilot.estimation.frames import FrameResolver
 from budget_dmpc_ros.pilot.estimation.transform_tree import TransformTree
 from budget_dmpc_ros.pilot.navigator import Reading
 
@@ -16,9 +16,9 @@ QUARTER = np.array([1.0, 0, 0, *so3.exp(np.array([0, 0, math.pi / 2]))])
 
 
 def frames_of(**said):
-    frames = Frames("hill", ["a", "b"])
+    frames = FrameResolver("hill", ["a", "b"])
     for agent, frame in said.items():
-        frames.hear(agent, frame)
+        frames.record_agent_frame(agent, frame)
     return frames
 
 
@@ -85,9 +85,9 @@ def test_the_shared_frame_stays_the_world_when_one_source_leaves_it():
     [("map", "map", "odom"), ("hill", "map", "odom"), ("hill", "room", "lab/odom"), ("hill", "hill", "map")],
 )
 def test_a_known_transform_is_followed_though_all_states_name_one_frame(world, parent, frame):
-    frames = Frames(world, ["a", "b"])
+    frames = FrameResolver(world, ["a", "b"])
     for agent in "ab":
-        frames.hear(agent, frame)
+        frames.record_agent_frame(agent, frame)
     assert np.array_equal(seen(frames, frame)[0], REST)
     frames.tree.add(parent, frame, QUARTER)
     assert seen(frames, frame)[0][:3] == pytest.approx([-1, 1, 0]) and frames.is_world(parent)
@@ -123,11 +123,11 @@ def test_an_agent_that_lacks_the_transform_that_another_follows_refuses_its_stat
 
 
 def test_a_shared_frame_is_not_the_world_while_its_transform_may_be_on_its_way():
-    frames = Frames("hill", ["a"])
-    frames.expecting = True
-    frames.hear("a", "odom")
+    frames = FrameResolver("hill", ["a"])
+    frames.awaiting_transforms = True
+    frames.record_agent_frame("a", "odom")
     assert seen(frames, "odom") == (None, "")
-    frames.expecting = False
+    frames.awaiting_transforms = False
     assert np.array_equal(seen(frames, "odom")[0], REST)
 
 

@@ -2,18 +2,22 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from budget_dmpc_ros.pilot.estimation.significance import FALSE_ALARM_PROBABILITY, estimation_factor, threshold
+from budget_dmpc_ros.pilot.estimation.significance import (
+    FALSE_ALARM_PROBABILITY,
+    chi_square_threshold,
+    estimation_factor,
+)
 
 
 @pytest.mark.parametrize("axes", [1, 2, 3, 6])
 @pytest.mark.parametrize("interval", [0.001, 0.01, 0.13, 0.4, 1.0])
 def test_an_hour_of_repeats_fires_with_nearly_the_stated_probability_and_no_more(axes, interval):
-    hourly = 3600 / interval * stats.chi2.sf(threshold(axes, interval) ** 2, axes)
+    hourly = 3600 / interval * stats.chi2.sf(chi_square_threshold(axes, interval) ** 2, axes)
     assert 0.45 * FALSE_ALARM_PROBABILITY < hourly <= FALSE_ALARM_PROBABILITY
 
 
 def test_a_slow_test_is_no_laxer_than_one_a_second():
-    assert threshold(3, 120.0) == threshold(3, 1.0)
+    assert chi_square_threshold(3, 120.0) == chi_square_threshold(3, 1.0)
 
 
 @pytest.mark.parametrize("freedom", [30, 300])

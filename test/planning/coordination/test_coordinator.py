@@ -7,11 +7,11 @@ from planning.routes.test_routes import PARKED, late
 from planning.transfers.test_transfers import PAST
 
 from budget_dmpc_ros.certificate.packets import SHIFT_BARRIER
-from budget_dmpc_ros.planning.coordination.coordinator import Coordinator
+from budget_dmpc_ros.planning.coordination.coordinator import RouteCoordinator
 from budget_dmpc_ros.planning.coordination.orbits import TransferSearch
 from budget_dmpc_ros.planning.route_format import ROUTE_SIZE, RowKind
-from budget_dmpc_ros.planning.routes.rows import NO_ROWS, orders, waiting_agents
-from budget_dmpc_ros.planning.transfers.routes import Routes
+from budget_dmpc_ros.planning.routes.rows import NO_ROWS, command_rows, waiting_agents
+from budget_dmpc_ros.planning.transfers.routes import TransferRoutes
 
 CORNER = {"position": [-3.5, 1.5, 0]}
 JAM = late(PARKED | {"agents": [{"name": "first", "start": CORNER, "goal": CORNER}, *PARKED["agents"]]})
@@ -23,14 +23,14 @@ def in_charge(fleet):
 
 def tamper(monkeypatch, change):
     """Let `change(arrival)` alter each first arrival, after it has been signed."""
-    sign = Coordinator.sign
+    sign = RouteCoordinator.fill_arrival
 
     def altered(coordinator, arrival, *, fixed):
         note = sign(coordinator, arrival, fixed=fixed)
         change(arrival)
         return note
 
-    monkeypatch.setattr(Coordinator, "sign", altered)
+    monkeypatch.setattr(RouteCoordinator, "sign", altered)
 
 
 def test_agents_that_a_dead_coordinator_had_stopped_get_routes_from_the_next(monkeypatch):
@@ -114,8 +114,8 @@ def test_false_routes_never_cost_the_certificate(source, monkeypatch):
         numbers = random.integers(0, [size, len(RowKind), 40], (12, 3))
         rows = np.hstack([numbers, random.normal(size=(12, 3)) * 10.0 ** random.integers(-4, 15)])
         burns = random.normal(size=(size, 30, 3))
-        transfers = Routes.of(step, random.normal(size=(size, 6)), burns).rows()
-        return [rows, transfers, np.vstack([transfers, rows]), orders(range(size), RowKind.WAIT)][step // 3 % 4]
+        transfers = TransferRoutes.from_accelerations(step, random.normal(size=(size, 6)), burns).to_rows()
+        return [rows, transfers, np.vstack([transfers, rows]), command_rows(range(size), RowKind.WAIT)][step // 3 % 4]
 
     def lie(arrival):
         assert arrival.barrier == SHIFT_BARRIER
@@ -134,7 +134,7 @@ def test_routes_from_the_far_future_are_not_adopted(monkeypatch):
     def lie(arrival):
         if arrival.sender == "sc2" and arrival.step == 1:
             arrival.epoch = 10**9
-            arrival.routes = orders([0], RowKind.GO_FREE).ravel()
+            arrival.routes = command_rows([0], RowKind.GO_FREE).ravel()
 
     epochs = set()
     tamper(monkeypatch, lie)
@@ -145,8 +145,8 @@ def test_routes_from_the_far_future_are_not_adopted(monkeypatch):
 def test_transfers_are_read_from_their_rows_exactly():
     random = np.random.default_rng(0)
     accelerations = np.repeat(random.normal(size=(3, 6, 3)) * random.integers(0, 2, (3, 6, 1)), 2, axis=1)
-    routes = Routes.of(40_000, random.normal(size=(3, 6)), accelerations)._replace(failed=True)
-    read = Routes.from_rows(routes.rows(), 3)
+    routes = TransferRoutes.from_accelerations(40_000, random.normal(size=(3, 6)), accelerations)._replace(failed=True)
+    read = TransferRoutes.from_rows(routes.to_rows(), 3)
     assert all(np.array_equal(*fields) for fields in zip(routes, read, strict=True))
-    assert Routes.from_rows(routes.rows(), 4) is None
-    assert Routes.from_rows(NO_ROWS, 3) is None
+    assert TransferRoutes.from_rows(routes.to_rows(), 4) is None
+    assert TransferRoutes.from_rows(NO_ROWS, 3) is None

@@ -10,7 +10,7 @@ from flights import flight, scenario
 from budget_dmpc_ros import audit, load_run
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import EVADING
-from budget_dmpc_ros.planning.evasion.evader import Evader
+from budget_dmpc_ros.planning.evasion.monitor import EvasionMonitor
 from trials.faults.lost_majority import SAFE_SHARE, LostMajorityFlight, lost_majority_scenario
 
 CASES = Path(__file__).parents[2] / "data" / "safety"
@@ -33,7 +33,7 @@ def test_a_follower_brakes_behind_its_dead_leader_and_says_so(tmp_path):
 
 
 def test_without_evasion_the_follower_runs_into_its_dead_leader(monkeypatch):
-    monkeypatch.setattr(Evader, "evasion", lambda *_: None)
+    monkeypatch.setattr(EvasionMonitor, "evasion", lambda *_: None)
     assert flight(CONVOY, "steps=30").summary["min_distance"] < 0.4
 
 

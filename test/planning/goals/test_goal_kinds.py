@@ -5,18 +5,18 @@ import numpy as np
 import pytest
 
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, TRANSLATION, at_rest
-from budget_dmpc_ros.model.orbits import Orbits, on_orbit
-from budget_dmpc_ros.planning.goals.claims import Claim, relayed_claims
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution, relative_orbit_state
+from budget_dmpc_ros.planning.goals.claims import GoalClaim, relayed_claims
 from budget_dmpc_ros.planning.goals.kinds import make_goal
 from budget_dmpc_ros.planning.goals.report import report_goal, reported_goal
 
 MEAN_MOTION = 0.001
 PERIOD = 2 * np.pi / MEAN_MOTION
-ORBITS = Orbits(MEAN_MOTION, sample_time=30.0)
+ORBITS = HcwSolution(MEAN_MOTION, sample_time=30.0)
 POINT = [0.0, 5.0, 1.0]
 AT_REST = at_rest(np.array([1.0, 2.0, 3.0, 0.0, 0.6, 0.0, 0.8]))
 ON_ELLIPSE = AT_REST.copy()
-ON_ELLIPSE[TRANSLATION] = on_orbit(MEAN_MOTION, along_track=100.0, in_plane=10.0, cross_track=0.0)
+ON_ELLIPSE[TRANSLATION] = relative_orbit_state(MEAN_MOTION, along_track=100.0, in_plane=10.0, cross_track=0.0)
 
 every_kind = pytest.mark.parametrize("look_at", [None, POINT])
 every_model = pytest.mark.parametrize(("state", "orbits"), [(AT_REST, None), (ON_ELLIPSE, ORBITS)])
@@ -59,7 +59,7 @@ def test_a_goal_cannot_be_changed(state, orbits):
 @pytest.mark.parametrize("pending", [False, True])
 def test_a_relayed_claim_gives_back_its_goal(state, orbits, look_at, pending):
     goal = make_goal(state, orbits, look_at)
-    [(agent, claim)] = relayed_claims(np.r_[3, Claim.of(goal, 12.5, pending=pending).numbers])
+    [(agent, claim)] = relayed_claims(np.r_[3, GoalClaim.of(goal, 12.5, pending=pending).numbers])
     assert (agent, claim.step, claim.pending) == (3, 12.5, pending)
     assert claim.goal(orbits) == goal
 

@@ -7,8 +7,8 @@ from budget_dmpc_ros.certificate.acceptance import Proposal
 from budget_dmpc_ros.geometry.state import POSE, POSITION
 from budget_dmpc_ros.geometry.vectors import NO_VALUES
 from budget_dmpc_ros.planning.goals.report import GoalReport
-from budget_dmpc_ros.planning.proposers.base import Proposer, Report, Request
-from budget_dmpc_ros.solver.attempt import Attempt
+from budget_dmpc_ros.planning.proposers.base import Proposer, ProposerReport, ProposerRequest
+from budget_dmpc_ros.solver.attempt import SolveAttempt
 
 
 class Rammer(Proposer):
@@ -18,7 +18,7 @@ class Rammer(Proposer):
         super().__init__(solver=None, rejected_steps=())
 
     def request(self, review, fleet):
-        return Request(np.inf)
+        return ProposerRequest(np.inf)
 
     def propose(self, review, allowance, late):
         shift = review.situation.shift
@@ -26,10 +26,10 @@ class Rammer(Proposer):
         inputs = shift.inputs.copy()
         inputs[0, 0] += nudge
         inputs[-1, 0] -= nudge
-        proposal = Proposal(lambda states, _: np.abs(states[:, -1, 0]), moves=True, inputs=inputs)
-        return proposal, Attempt(inputs)
+        proposal = Proposal(lambda states, _: np.abs(states[:, -1, 0]), wants_to_move=True, inputs=inputs)
+        return proposal, SolveAttempt(inputs)
 
-    def learn(self, decision):
+    def record_decision(self, decision):
         pass
 
     def restart(self):
@@ -37,7 +37,7 @@ class Rammer(Proposer):
 
     def report(self, conclusion, complaint, *, told_to_hold):
         end = conclusion.decision.choice.plan.states[-1]
-        return Report(arrived=False, stuck="", goal=GoalReport(end.take(POSE), NO_VALUES, NO_VALUES))
+        return ProposerReport(arrived=False, stuck="", goal=GoalReport(end.take(POSE), NO_VALUES, NO_VALUES))
 
 
 def test_proposers_without_a_goal_are_flown_and_kept_apart():

@@ -3,7 +3,7 @@ import pytest
 from flights import flight, scenario
 
 from budget_dmpc_ros import load_scenario, simulate
-from budget_dmpc_ros.planning.proposers.approach import SHARE, approach, least_time
+from budget_dmpc_ros.planning.proposers.approach import THRUST_SHARE, approach_positions, least_time
 from trials.scenarios.crowds import CROWD_CASES
 
 
@@ -30,8 +30,8 @@ def test_the_approach_leaves_from_the_state_and_ends_at_rest_within_the_thrust()
         state, aim = np.zeros(13), draw.uniform(2, 4, 3) * draw.choice([-1, 1], 3)
         state[3:6] = draw.uniform(-1, 1, 3)
         times, step = np.linspace(0, least_time(state, aim, 0.5), 2001, retstep=True)
-        path = approach(state, aim, times[-1], times[:, None])
+        path = approach_positions(state, aim, times[-1], times[:, None])
         velocities = np.diff(path, axis=0) / step
         assert path[[0, -1]] == pytest.approx(np.array([state[:3], aim]))
         assert velocities[[0, -1]] == pytest.approx(np.array([state[3:6], np.zeros(3)]), abs=5e-3)
-        assert np.abs(np.diff(velocities, axis=0) / step).max() == pytest.approx(SHARE * 0.5, rel=1e-3)
+        assert np.abs(np.diff(velocities, axis=0) / step).max() == pytest.approx(THRUST_SHARE * 0.5, rel=1e-3)

@@ -3,7 +3,7 @@ import pytest
 from flights import HEAD_ON, formation_of
 
 from budget_dmpc_ros.geometry.vectors import nearest_on_chords, norm
-from budget_dmpc_ros.planning.proposers.passing import Passing
+from budget_dmpc_ros.planning.proposers.passing import HeadingSelector
 from budget_dmpc_ros.scenario.building.agent import make_agent
 
 ORIGIN = (0.0, 0.0, 0.0)
@@ -14,8 +14,8 @@ PLANAR = "vehicle.planar=true"
 
 
 def make_passing(*overrides, bias=1.0):
-    briefing = make_agent(formation_of(HEAD_ON, *overrides), 0, 0).negotiator.proposer.guidance.briefing
-    return Passing(briefing, sight=1000.0, bias=bias, margin=MARGIN)
+    briefing = make_agent(formation_of(HEAD_ON, *overrides), 0, 0).negotiator.proposer.guidance.context
+    return HeadingSelector(briefing, sight=1000.0, bias=bias, margin=MARGIN)
 
 
 def sphere(offset, radius=0.5, velocity=ORIGIN):

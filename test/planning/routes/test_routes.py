@@ -8,7 +8,7 @@ from flights import flight, formation_of
 
 from budget_dmpc_ros import audit
 from budget_dmpc_ros.cli.main import main
-from budget_dmpc_ros.planning.routes.work import Job
+from budget_dmpc_ros.planning.routes.sliced_search import SlicedSearch
 from trials.references.distances import least_clearance
 from trials.scenarios.structures import PUBLISHED_ARRIVAL, STRUCTURE_CASES, among_keep_outs, cluttered, passage
 
@@ -105,11 +105,11 @@ def late(source):
 
 @pytest.mark.parametrize("source", [PARKED, passage(OPPOSED, planar=False)], ids=["parked", "opposed"])
 def test_a_jam_in_flight_is_undone_by_a_search_that_is_spread_over_samples(source, monkeypatch):
-    slices, work = [], Job.work
+    slices, work = [], SlicedSearch.run_for
     run = flight(
         late(source),
         prepare=lambda _: monkeypatch.setattr(
-            Job, "work", lambda job, seconds: slices.append(seconds) or work(job, seconds)
+            SlicedSearch, "work", lambda job, seconds: slices.append(seconds) or work(job, seconds)
         ),
     )
     run.check_arrived()

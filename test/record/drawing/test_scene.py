@@ -12,10 +12,11 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker, MarkerArray
 
-from budget_dmpc_ros.certificate.frame import Frame
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.geometry.state import POSE, at_rest
-from budget_dmpc_ros.record.drawing import drawing, scene
+from budget_dmpc_ros.record.drawing import messages as drawing
+from budget_dmpc_ros.record.drawing import scene
 from budget_dmpc_ros.record.drawing.scene import Scene
 from budget_dmpc_ros.record.folder import RunFolder, create_folder
 from budget_dmpc_ros.scenario.formation import Formation
@@ -112,7 +113,7 @@ def test_recorded_schemas_are_the_official_ones(run, topic, distribution):
 @pytest.mark.parametrize("length", range(1, 10))
 def test_bytes_are_aligned_for_any_length_of_text(length):
     text, points = "é" + "x" * length, np.arange(6.0).reshape(2, 3)
-    marker = drawing.Marker(text, 7, drawing.Shape.LINE_LIST, 2.0, (1, 0, 0, 1), points=points, text=text[:-1])
+    marker = drawing.Marker(text, 7, drawing.MarkerType.LINE_LIST, 2.0, (1, 0, 0, 1), points=points, text=text[:-1])
     for read in deserialize_message(drawing.encode_markers(text, 3_000_000_004, [marker] * 2), MarkerArray).markers:
         assert (read.header.frame_id, read.ns, read.text, read.id) == (text, text, text[:-1], 7)
         assert (read.header.stamp.sec, read.header.stamp.nanosec, read.type) == (3, 4, Marker.LINE_LIST)
@@ -243,7 +244,7 @@ def test_a_silent_agent_stays_where_it_was_last_seen_and_leaves_tf(run, first):
     assert ("edges", 0) not in markers and ("budgets", 0) not in markers
     links = STORE.deserialize_cdr(view.transforms(0, ["x/a", "x/second"]), drawing.TF_MESSAGE).transforms
     assert [link.child_frame_id for link in links] == ["x/second"]
-    view.fall_silent()
+    view.forget_agents()
     assert view.changed() and view.alert(1) == "SILENT"
 
 
@@ -253,7 +254,7 @@ def test_an_external_plant_has_no_bodies_before_its_first_measurement():
 
 
 def test_trails_are_bounded_and_end_at_the_spacecraft(run, first):
-    frames = [Frame(step, first.states + np.eye(13)[1] * 0.1 * step) for step in range(300)]
+    frames = [StepRecord(step, first.states + np.eye(13)[1] * 0.1 * step) for step in range(300)]
     trails = xyz(*picture(run.formation, *frames)["trails", 0].points)
     assert scene.TRAIL_POINTS < len(trails) / 2 <= 2 * scene.TRAIL_POINTS
     assert np.array_equal(trails[-1], frames[-1].states[1, :3])

@@ -1,7 +1,7 @@
 import pytest
 
 from budget_dmpc_ros.scenario.checking.validation import RESERVED_NAMES
-from budget_dmpc_ros.scenario.reading.keys import dotted
+from budget_dmpc_ros.scenario.reading.keys import format_key
 
 PLANAR, EXTERNAL, PAPER = "vehicle.planar=true", "plant.model=external", "controller.terminal=goal"
 FAR_START = "agents.0.start.position=[2000, 0, 0]"
@@ -82,7 +82,7 @@ ACCEPTED = {
 @pytest.mark.parametrize(("overrides", "key", "expected"), REFUSED)
 def test_each_check_fires_at_its_key(overrides, key, expected, refusal):
     error = refusal(*overrides)
-    assert dotted(error.key) == key
+    assert format_key(error.key) == key
     assert expected in str(error)
 
 

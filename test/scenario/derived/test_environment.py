@@ -5,8 +5,8 @@ import pytest
 
 from budget_dmpc_ros import load_scenario
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.model.orbits import on_orbit
-from budget_dmpc_ros.scenario.checking.advice import advice
+from budget_dmpc_ros.model.orbit.hcw import relative_orbit_state
+from budget_dmpc_ros.scenario.checking.advice import scenario_warnings
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.formation import Formation
 from trials.scenarios.real_orbits import KEEP_CIRCLE, TRAIN, holding, reference_orbit
@@ -76,11 +76,13 @@ def test_what_the_model_cannot_do_is_refused(overrides, message):
 
 def test_margins_hold_in_true_metres():
     settings = "world.orbit.eccentricity=0.02", "coupling.max_distance=3e5", "world.box=[2e4, 2e5, 2e4]"
-    terms = Formation(load_scenario(TRAIN, [*settings, "world.keep_out=[{center: [0, 1.5e5, 0], radius: 100}]"])).terms
+    terms = Formation(
+        load_scenario(TRAIN, [*settings, "world.keep_out=[{center: [0, 1.5e5, 0], radius: 100}]"])
+    ).problem
     seconds, chart, space = np.linspace(0, 6000, 50), terms.chart, terms.limits[0].space
 
     def true(*place):
-        return chart.points(np.tile(place, (50, 1)), seconds)
+        return chart.positions_to_hill(np.tile(place, (50, 1)), seconds)
 
     near, far = terms.coupling.edges
     assert 1000 < np.linalg.norm(true(0, 1000 + near.margin, 0), axis=1).min() < 1000 + near.margin - 15
@@ -92,12 +94,14 @@ def test_margins_hold_in_true_metres():
 
 def test_a_plan_must_keep_within_the_charts_reach():
     formation = Formation(load_scenario(KEEP_CIRCLE))
-    limits, orbits = formation.terms.limits[0], formation.terms.orbits
-    plans = [orbits.coasted(on_orbit(orbits.mean_motion, 0, size, 0), np.arange(17.0)) for size in (2e4, 2.2e4)]
-    assert (limits.placement(np.array(plans))["reach"] > 0).tolist() == [False, True]
+    limits, orbits = formation.problem.limits[0], formation.problem.orbits
+    plans = [
+        orbits.propagate(relative_orbit_state(orbits.mean_motion, 0, size, 0), np.arange(17.0)) for size in (2e4, 2.2e4)
+    ]
+    assert (limits.translation_excess(np.array(plans))["reach"] > 0).tolist() == [False, True]
 
 
 def test_a_change_of_goal_that_will_be_refused_is_foretold():
     change = "goal_changes=[{time: 100, agent: sc1, goal: {orbit: {along_track: 900}}}]"
-    lines = advice(Formation(load_scenario(KEEP_CIRCLE, [change, "world.box=[500, 500, 500]"])))
+    lines = scenario_warnings(Formation(load_scenario(KEEP_CIRCLE, [change, "world.box=[500, 500, 500]"])))
     assert any("sc1's goal at 100 s will be refused: it is outside world.box" in line for line in lines)

@@ -9,34 +9,34 @@ from budget_dmpc_ros.geometry.vectors import unit
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.derived.ring import ring_agents
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.scenario.schema import Ring, World
+from budget_dmpc_ros.scenario.schema import RingSection, WorldSection
 
 
 def states(agents, which):
-    return np.array([state_of(getattr(agent, which), World()) for agent in agents])
+    return np.array([state_of(getattr(agent, which), WorldSection()) for agent in agents])
 
 
 def test_the_default_ring_has_the_papers_goals():
     paper = load_scenario("main_adaptive").agents
-    agents = ring_agents(Ring(), seed=0)
+    agents = ring_agents(RingSection(), seed=0)
     assert [agent.name for agent in agents] == [agent.name for agent in paper]
     assert_allclose(states(agents, "goal"), states(paper, "goal"), atol=1e-11)
 
 
 @pytest.mark.parametrize("target", [[0, 0, 0], [3, -1, 2], [1.45, 0, 9]], ids=["centre", "aside", "overhead"])
 def test_every_goal_points_at_the_target(target):
-    goals = states(ring_agents(Ring(count=7, target=target), seed=0), "goal")
+    goals = states(ring_agents(RingSection(count=7, target=target), seed=0), "goal")
     assert_allclose(so3.rotate(goals[:, ATTITUDE], np.eye(3)[0]), unit(target - goals[:, POSITION]), atol=1e-12)
 
 
 def test_the_seed_decides_the_starts_alone():
-    first, again, other = (ring_agents(Ring(), seed) for seed in (1, 1, 2))
+    first, again, other = (ring_agents(RingSection(), seed) for seed in (1, 1, 2))
     assert first == again
     assert all(a.goal == b.goal and a.start != b.start for a, b in zip(first, other, strict=True))
 
 
 def test_starts_have_the_stated_spreads():
-    ring = Ring(count=500, scale=1.5)
+    ring = RingSection(count=500, scale=1.5)
     agents = ring_agents(ring, seed=0)
     starts, goals = states(agents, "start"), states(agents, "goal")
     scatter = starts[:, POSITION] - 1.5 * goals[:, POSITION]
@@ -48,4 +48,4 @@ def test_starts_have_the_stated_spreads():
 
 def test_a_target_on_a_goal_is_refused():
     with pytest.raises(ScenarioError, match="the target lies on a goal"):
-        ring_agents(Ring(target=[1.45, 0, 0]), seed=0)
+        ring_agents(RingSection(target=[1.45, 0, 0]), seed=0)

@@ -11,7 +11,7 @@ from flights import formation_of
 
 import budget_dmpc_ros as dmpc
 from budget_dmpc_ros.analysis.report import write_report
-from budget_dmpc_ros.analysis.report.history import History
+from budget_dmpc_ros.analysis.report.history import RunHistory
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.record.folder import RunFolder
 from budget_dmpc_ros.scenario.loading import bundled_scenarios, dump_scenario
@@ -103,7 +103,7 @@ def test_a_stored_run_of_format_1_opens_audits_and_reports(name, tmp_path):
     run = dmpc.load_run(folder)
     assert (run.certified, run.summary["format"], run.scenario.recorded_format) == (True, 1, 1)
     assert dmpc.audit(folder).findings == ()
-    assert History(folder).summary["certified"]
+    assert RunHistory(folder).summary["certified"]
     assert "<h1>Certified</h1>" in write_report(folder).read_text("utf-8")
 
 

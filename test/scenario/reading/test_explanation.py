@@ -3,7 +3,7 @@ import pytest
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.scenario.reading.document import parse
-from budget_dmpc_ros.scenario.reading.keys import dotted, walk
+from budget_dmpc_ros.scenario.reading.keys import format_key, walk_schema
 
 QUATERNION = ":12: agents.0.goal.orientation_xyzw: "
 
@@ -62,9 +62,9 @@ def test_too_many_agents(swap):
 @pytest.mark.parametrize("value", ["1e-320", "1e12", "x", "[[]]", "{}", "[1e-300, 1e9, 1]"])
 def test_no_value_at_any_key_escapes_as_another_exception(value, swap):
     values, refused = parse(swap), 0
-    for key, _ in walk():
+    for key, _ in walk_schema():
         try:
-            load_scenario(values, [f"{dotted(key)}={value}"])
+            load_scenario(values, [f"{format_key(key)}={value}"])
         except ScenarioError as error:
             assert "--set" in str(error)
             refused += 1

@@ -21,7 +21,7 @@ def among(*keep_outs, **sections):
 
 
 def clearances(source, *points):
-    world = formation_of(source).terms.reality.world
+    world = formation_of(source).terms.true_constraints.world
     return world.clearance(np.array([[point, point] for point in points], float), 9.0)
 
 

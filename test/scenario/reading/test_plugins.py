@@ -52,8 +52,8 @@ def custom(name="own_constraints:Level", parameters="{}"):
 
 def test_true_constants_are_accepted_and_enter_the_formation(load):
     formation = Formation(load(custom(), "coupling.attitude_length=2"))
-    assert formation.terms.coupling.lipschitz.tolist() == [1, 2.25]
-    assert formation.terms.coupling.edges[1].pairs == {(0, 1)}
+    assert formation.problem.coupling.lipschitz.tolist() == [1, 2.25]
+    assert formation.problem.coupling.edges[1].pairs == {(0, 1)}
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,11 @@ from budget_dmpc_ros.errors import MissingDependencyError, ScenarioError
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY, error
 from budget_dmpc_ros.geometry.vectors import norm
-from budget_dmpc_ros.model.earth import MU as EARTH_MU
+from budget_dmpc_ros.model.orbit.earth import MU as EARTH_MU
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
-from budget_dmpc_ros.scenario.schema import Start, World
+from budget_dmpc_ros.scenario.schema import StartSection, WorldSection
 from budget_dmpc_ros.simulation.plants.factory import make_plant
 
 MODELS = ["nominal", "continuous", "basilisk"]
@@ -37,7 +37,7 @@ def plant(model, *overrides, **start):
         ],
     }
     made = make_plant(Formation(load_scenario(scenario, overrides)))
-    made.states[0] = state_of(Start(**{"position": [0, 0, 0], **start}), World())
+    made.states[0] = state_of(StartSection(**{"position": [0, 0, 0], **start}), WorldSection())
     return made
 
 

@@ -7,11 +7,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array, Indices
-from budget_dmpc_ros.model.orbits import Paths
-from budget_dmpc_ros.model.regions import Balls, Reach, Region
+from budget_dmpc_ros.model.orbit.hcw import OrbitPaths
+from budget_dmpc_ros.model.solver_rows import BallRows, PositionRows, TrustRegion
 
 
-class Encounter(NamedTuple):
+class EdgeActiveSet(NamedTuple):
     """Where a plan can reach an edge: `near` lists rows of `others`, the shifts of `neighbours`, and stages.
 
     `keep` is the reserve to be left at each of those places.
@@ -19,9 +19,9 @@ class Encounter(NamedTuple):
 
     agent: int
     neighbours: Indices
-    others: Array
+    neighbour_shifts: Array
     near: tuple[Indices, ...]
-    keep: Array
+    required_reserves: Array
 
 
 @dataclass(frozen=True)
@@ -43,27 +43,29 @@ class Edge(ABC):
         return self.per_metre + self.per_radian / attitude_length
 
     @abstractmethod
-    def at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
+    def value_at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
         """g at single instants, (..., n, K), from states (..., 1, K, 13) of `agent` and (n, K, 13) of `neighbours`."""
 
-    def along(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
+    def value_along(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
         """g for stages 1..H of trajectories with H + 1 states."""
-        return self.at(own[..., 1:, :], others[..., 1:, :], agent, neighbours)
+        return self.value_at(own[..., 1:, :], others[..., 1:, :], agent, neighbours)
 
-    def coasting(self, own: Paths, others: Paths, agent: int, neighbours: Indices, tolerance: float) -> Array:
+    def reserves_on_orbits(
+        self, own: OrbitPaths, others: OrbitPaths, agent: int, neighbours: Indices, tolerance: float
+    ) -> Array:
         """The reserves, (..., n, H + 1), of plans that end on ellipses. The last is for ever.
 
         Only the attitudes stay as they end, so an edge that depends on positions has its own.
         """
         assert not self.per_metre
-        reserve = -self.margin - self.along(own.states, others.states, agent, neighbours)
+        reserve = -self.margin - self.value_along(own.states, others.states, agent, neighbours)
         return np.concatenate([reserve, reserve[..., -1:]], axis=-1)
 
-    def position_regions(self, reach: Reach, encounter: Encounter) -> list[Region]:
+    def position_regions(self, reach: TrustRegion, encounter: EdgeActiveSet) -> list[PositionRows]:
         """Where the positions may go."""
         return []
 
-    def attitude_regions(self, reach: Reach, encounter: Encounter) -> list[Balls]:
+    def attitude_regions(self, reach: TrustRegion, encounter: EdgeActiveSet) -> list[BallRows]:
         """Where the attitudes may go."""
         return []
 
@@ -73,4 +75,4 @@ class DistanceEdge(Edge):
     """g = `side` × (the distance between the two - `distance`). Guidance can make room on an edge of this form."""
 
     distance: float
-    side: ClassVar[float]
+    sign: ClassVar[float]

@@ -32,7 +32,7 @@ class CustomEdge(Edge):
     pairs: frozenset[tuple[int, int]]
     has_regions = False
 
-    def at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
+    def value_at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
         own, others = np.broadcast_arrays(own, others)
         values = np.full(own.shape[:-1], -np.inf)
         for row, neighbour in enumerate(neighbours.tolist()):

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.curves import beyond
-from budget_dmpc_ros.geometry.sweeps import Sweeps, lowered
+from budget_dmpc_ros.geometry.curves import clearance_outside_ball
+from budget_dmpc_ros.geometry.sweeps import SweptSets, tighten_clearances
 from budget_dmpc_ros.geometry.vectors import Array, Indices
-from budget_dmpc_ros.model.burns import Burns, burns_of
 from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
-from budget_dmpc_ros.model.orbits import Orbits, Paths
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution, OrbitPaths
+from budget_dmpc_ros.model.orbit.partial_burns import PartialBurns, partial_burns_of
 
 TOLERANCE = 1e-7  # m, to which the free flight of states is followed
 
@@ -26,104 +26,113 @@ class PassiveSafety(Edge):
     """
 
     separation: Separation
-    orbits: Orbits
-    seconds: float
+    orbits: HcwSolution
+    duration: float
     partial_burns: bool = True
-    drift_gain: float = 0.0
+    impulse_gain: float = 0.0
 
     @property
-    def phase(self) -> float:
+    def duration_phase(self) -> float:
         """The orbit's angle in that time."""
-        return self.seconds * self.orbits.mean_motion
+        return self.duration * self.orbits.mean_motion
 
-    def at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
+    def value_at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
         """Where both are adrift from these states."""
         limits = self.separation.limits(agent, neighbours)
-        return -self.adrift(own - others, limits)
+        return -self.free_flight_clearance(own - others, limits)
 
-    def adrift(self, offsets: Array, limits: Array | float) -> Array:
+    def free_flight_clearance(self, offsets: Array, limits: Array | float) -> Array:
         """How far pairs stay beyond their `limits` in free flight, from the differences of their states, `offsets`."""
-        curves, spans = self.orbits.free(offsets)[..., None, :, :], np.array([[0.0, self.phase]])
-        return beyond(np.asarray(limits)[..., None], curves, spans, TOLERANCE)[..., 0]
+        curves, spans = self.orbits.free_flight_curves(offsets)[..., None, :, :], np.array([[0.0, self.duration_phase]])
+        return clearance_outside_ball(np.asarray(limits)[..., None], curves, spans, TOLERANCE)[..., 0]
 
-    def coasting(self, own: Paths, others: Paths, agent: int, neighbours: Indices, tolerance: float) -> Array:
+    def reserves_on_orbits(
+        self, own: OrbitPaths, others: OrbitPaths, agent: int, neighbours: Indices, tolerance: float
+    ) -> Array:
         """Column k is for a loss at stage k, or in the sample after it.
 
         One at the last stage stands for all later ones, so it takes a whole orbit.
         """
-        losses, stages, spans, groups = _pieces(self.orbits.turn, self.phase, len(own.spans))
+        losses, stages, spans, groups = _pieces(self.orbits.sample_phase, self.duration_phase, len(own.spans))
         curves = [
-            own.adrift[..., losses, :, :] - others.flown[..., stages, :, :],
-            own.flown[..., stages, :, :] - others.adrift[..., losses, :, :],
-            own.adrift - others.adrift,
+            own.free_flight[..., losses, :, :] - others.flown[..., stages, :, :],
+            own.flown[..., stages, :, :] - others.free_flight[..., losses, :, :],
+            own.free_flight - others.free_flight,
         ]
         limits = self.separation.limits(agent, neighbours) + self.margin
-        reserves = beyond(limits, np.concatenate(curves, axis=-3), spans, tolerance, groups)
+        reserves = clearance_outside_ball(limits, np.concatenate(curves, axis=-3), spans, tolerance, groups)
         if self.partial_burns:
             reserves[..., :-1] = self._within_burns(reserves[..., :-1], own, others, limits, tolerance, going_on=True)
         return reserves
 
-    def both_adrift(self, own: Paths, others: Paths, limits: Array, tolerance: float) -> Array:
+    def both_adrift_clearance(self, own: OrbitPaths, others: OrbitPaths, limits: Array, tolerance: float) -> Array:
         """Return how far pairs stay beyond their `limits`, (..., 1), if both have lost their thrust by stage k.
 
         Column k of the result, (..., H + 1), covers a loss at stage k, and one in the sample after it.
         """
-        spans = own.spans[:, :1] + [0.0, self.phase]
-        reserves = beyond(limits, own.adrift - others.adrift, spans, tolerance)
+        spans = own.spans[:, :1] + [0.0, self.duration_phase]
+        reserves = clearance_outside_ball(limits, own.free_flight - others.free_flight, spans, tolerance)
         if self.partial_burns:
             reserves[..., :-1] = self._within_burns(reserves[..., :-1], own, others, limits, tolerance, going_on=False)
         return reserves
 
     def _within_burns(
-        self, reserves: Array, own: Paths, others: Paths, limits: Array | float, tolerance: float, *, going_on: bool
+        self,
+        reserves: Array,
+        own: OrbitPaths,
+        others: OrbitPaths,
+        limits: Array | float,
+        tolerance: float,
+        *,
+        going_on: bool,
     ) -> Array:
         """Return the `reserves` of each sample, (..., H), lowered to those of any part of its burns.
 
         With `going_on`, either of a pair may also keep its thrust, and fly its plan.
         """
-        first = burns_of(self.orbits, own, reserves.shape[:-1], self.drift_gain)
-        second = burns_of(self.orbits, others, reserves.shape[:-1], self.drift_gain)
-        if not (first.burning.any() or second.burning.any()):
+        first = partial_burns_of(self.orbits, own, reserves.shape[:-1], self.impulse_gain)
+        second = partial_burns_of(self.orbits, others, reserves.shape[:-1], self.impulse_gain)
+        if not (first.has_burn.any() or second.has_burn.any()):
             return reserves
-        each_limit = np.broadcast_to(limits, reserves.shape).reshape(first.burning.shape)
+        each_limit = np.broadcast_to(limits, reserves.shape).reshape(first.has_burn.shape)
         parts = self._both_fail(first, second, each_limit)
         if going_on:
             parts += [self._one_fails(first, second, each_limit), self._one_fails(second, first, each_limit)]
-        sweeps = Sweeps(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+        sweeps = SweptSets(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
         finite = np.isfinite(sweeps.curves).all(axis=(1, 2, 3)) & np.isfinite(sweeps.limits)
         bounds = reserves.flatten()
         bounds[sweeps.groups[~finite]] = np.nan
         known = ~np.isnan(bounds[sweeps.groups])
-        return lowered(bounds, sweeps.where(known), tolerance).reshape(reserves.shape)
+        return tighten_clearances(bounds, sweeps.select(known), tolerance).reshape(reserves.shape)
 
-    def _both_fail(self, first: Burns, second: Burns, limits: Array) -> list[Sweeps]:
+    def _both_fail(self, first: PartialBurns, second: PartialBurns, limits: Array) -> list[SweptSets]:
         """Return the offsets of pairs that each make a part of their burns: in that sample, and after it.
 
         In the sample, the whole burn is one such part, so this covers a vehicle that keeps its thrust too.
         """
-        losses = np.nonzero(first.burning | second.burning)
-        begins = self.orbits.turn * losses[1]
-        ends = begins + self.orbits.turn
-        offsets = first.adrift[losses] - second.adrift[losses]
-        blurs = np.column_stack([first.blurs[losses], second.blurs[losses]])
+        losses = np.nonzero(first.has_burn | second.has_burn)
+        begins = self.orbits.sample_phase * losses[1]
+        ends = begins + self.orbits.sample_phase
+        offsets = first.free_flight[losses] - second.free_flight[losses]
+        blurs = np.column_stack([first.remainders[losses], second.remainders[losses]])
         groups = np.ravel_multi_index(losses, limits.shape)
         during = _stacked(offsets, first.during[losses], -second.during[losses])
         after = _stacked(offsets, first.after[losses], -second.after[losses])
         return [
-            Sweeps(during, blurs, np.column_stack([begins, ends]), limits[losses], groups),
-            Sweeps(after, blurs, np.column_stack([ends, ends + self.phase]), limits[losses], groups),
+            SweptSets(during, blurs, np.column_stack([begins, ends]), limits[losses], groups),
+            SweptSets(after, blurs, np.column_stack([ends, ends + self.duration_phase]), limits[losses], groups),
         ]
 
-    def _one_fails(self, failing: Burns, flying: Burns, limits: Array) -> Sweeps:
+    def _one_fails(self, failing: PartialBurns, flying: PartialBurns, limits: Array) -> SweptSets:
         """Return the offsets of a vehicle that made a part of a burn from each later stage of another's plan."""
-        samples, stages, spans = _later_stages(self.orbits.turn, self.phase, limits.shape[1])
-        pairs, pieces = np.nonzero(failing.burning[:, samples])
+        samples, stages, spans = _later_stages(self.orbits.sample_phase, self.duration_phase, limits.shape[1])
+        pairs, pieces = np.nonzero(failing.has_burn[:, samples])
         losses = (pairs, samples[pieces])
-        offsets = failing.adrift[losses] - flying.flown[pairs, stages[pieces]]
+        offsets = failing.free_flight[losses] - flying.flown[pairs, stages[pieces]]
         lenses = failing.after[losses]
         curves = _stacked(offsets, lenses, np.zeros(lenses.shape))
-        blurs = np.column_stack([failing.blurs[losses], np.zeros(len(pairs))])
-        return Sweeps(curves, blurs, spans[pieces], limits[losses], np.ravel_multi_index(losses, limits.shape))
+        blurs = np.column_stack([failing.remainders[losses], np.zeros(len(pairs))])
+        return SweptSets(curves, blurs, spans[pieces], limits[losses], np.ravel_multi_index(losses, limits.shape))
 
 
 def _stacked(offsets: Array, first: Array, second: Array) -> Array:

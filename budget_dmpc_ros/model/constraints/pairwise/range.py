@@ -4,27 +4,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.curves import within
+from budget_dmpc_ros.geometry.curves import clearance_inside_ball
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
-from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge, Encounter
-from budget_dmpc_ros.model.orbits import Paths
-from budget_dmpc_ros.model.regions import LEAST_RADIUS, Balls, Reach, Region
+from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge, EdgeActiveSet
+from budget_dmpc_ros.model.orbit.hcw import OrbitPaths
+from budget_dmpc_ros.model.solver_rows import MIN_RADIUS, BallRows, PositionRows, TrustRegion
 
 
 @dataclass(frozen=True)
-class Range(DistanceEdge):
+class CommunicationRange(DistanceEdge):
     """At most `distance` apart."""
 
-    side = 1.0
+    sign = 1.0
 
-    def at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
+    def value_at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
         return norm(own[..., POSITION] - others[..., POSITION]) - self.distance
 
-    def coasting(self, own: Paths, others: Paths, agent: int, neighbours: Indices, tolerance: float) -> Array:
-        return within(self.distance - self.margin, own.flown - others.flown, own.spans, tolerance)
+    def reserves_on_orbits(
+        self, own: OrbitPaths, others: OrbitPaths, agent: int, neighbours: Indices, tolerance: float
+    ) -> Array:
+        return clearance_inside_ball(self.distance - self.margin, own.flown - others.flown, own.spans, tolerance)
 
-    def position_regions(self, reach: Reach, encounter: Encounter) -> list[Region]:
+    def position_regions(self, reach: TrustRegion, encounter: EdgeActiveSet) -> list[PositionRows]:
         rows, stages = encounter.near
-        radii = np.maximum(self.distance - (self.margin + encounter.keep), LEAST_RADIUS)
-        return [Balls(stages, encounter.others[rows, stages + 1, POSITION], radii)]
+        radii = np.maximum(self.distance - (self.margin + encounter.required_reserves), MIN_RADIUS)
+        return [BallRows(stages, encounter.neighbour_shifts[rows, stages + 1, POSITION], radii)]

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.curves import beyond
+from budget_dmpc_ros.geometry.curves import clearance_outside_ball
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, nearest_points, norm
-from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge, Encounter
-from budget_dmpc_ros.model.orbits import Paths
-from budget_dmpc_ros.model.regions import Reach, Region, outside
+from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge, EdgeActiveSet
+from budget_dmpc_ros.model.orbit.hcw import OrbitPaths
+from budget_dmpc_ros.model.solver_rows import PositionRows, TrustRegion, avoidance_rows
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,10 @@ class Separation(DistanceEdge):
 
     between_samples: bool
     radii: tuple[float, ...] = ()  # of the agents, if some pair must keep their sum and not `distance`
-    side = -1.0
+    sign = -1.0
 
     @functools.cached_property
-    def largest(self) -> float:
+    def largest_limit(self) -> float:
         """The most that any pair must keep."""
         return max(self.distance, sum(sorted(self.radii)[-2:])) if self.radii else self.distance
 
@@ -39,26 +39,30 @@ class Separation(DistanceEdge):
             return self.distance
         return np.maximum(self._radii[agents] + self._radii[others], self.distance)[..., None]
 
-    def table(self, size: int) -> Array:
+    def limit_table(self, size: int) -> Array:
         """Those of every pair in a fleet of that `size`, (N, N)."""
         return np.resize(self.limits(*np.indices((size, size))), (size, size))
 
-    def at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
+    def value_at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
         return self.limits(agent, neighbours) - norm(own[..., POSITION] - others[..., POSITION])
 
-    def along(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
+    def value_along(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
         nearest = nearest_points(own[..., POSITION] - others[..., POSITION], self.between_samples)
         return self.limits(agent, neighbours) - norm(nearest)
 
-    def coasting(self, own: Paths, others: Paths, agent: int, neighbours: Indices, tolerance: float) -> Array:
-        return beyond(self.limits(agent, neighbours) + self.margin, own.flown - others.flown, own.spans, tolerance)
+    def reserves_on_orbits(
+        self, own: OrbitPaths, others: OrbitPaths, agent: int, neighbours: Indices, tolerance: float
+    ) -> Array:
+        return clearance_outside_ball(
+            self.limits(agent, neighbours) + self.margin, own.flown - others.flown, own.spans, tolerance
+        )
 
-    def position_regions(self, reach: Reach, encounter: Encounter) -> list[Region]:
-        paths = encounter.others[..., POSITION]
-        radii = self.kept_distances(encounter)
-        return [outside(reach, paths, encounter.near, radii, between_samples=self.between_samples)]
+    def position_regions(self, reach: TrustRegion, encounter: EdgeActiveSet) -> list[PositionRows]:
+        paths = encounter.neighbour_shifts[..., POSITION]
+        radii = self.required_distances(encounter)
+        return [avoidance_rows(reach, paths, encounter.near, radii, between_samples=self.between_samples)]
 
-    def kept_distances(self, encounter: Encounter) -> Array:
+    def required_distances(self, encounter: EdgeActiveSet) -> Array:
         """Return the distance in metres that a plan is to keep at each place of the `encounter`."""
         limits = self.limits(encounter.agent, encounter.neighbours[encounter.near[0]])
-        return np.ravel(limits) + (self.margin + encounter.keep)
+        return np.ravel(limits) + (self.margin + encounter.required_reserves)

@@ -10,13 +10,13 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.arcs import Arcs, Breaches
+from budget_dmpc_ros.geometry.arcs import Breaches, PolynomialArcs
 from budget_dmpc_ros.geometry.vectors import Array, Indices
-from budget_dmpc_ros.model.orbits import Orbits, Paths
-from budget_dmpc_ros.model.regions import Reach, Region, StateRows
-from budget_dmpc_ros.model.shapes.base import Shapes
-from budget_dmpc_ros.model.shapes.enclosure import Enclosure
-from budget_dmpc_ros.model.space import Space
+from budget_dmpc_ros.model.free_space import FreeSpace
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution, OrbitPaths
+from budget_dmpc_ros.model.shapes.base import KeepOutShapes
+from budget_dmpc_ros.model.shapes.keep_in_box import KeepInBox
+from budget_dmpc_ros.model.solver_rows import PositionRows, StateRows, TrustRegion
 
 
 class Tightening(Protocol):
@@ -25,13 +25,13 @@ class Tightening(Protocol):
     def pose(self, per_metre: float, per_radian: float) -> float:
         """Return the margin on a function of the pose that has these Lipschitz constants, in the function's unit."""
 
-    def keep_outs(self, space: Space) -> Space:
+    def keep_outs(self, space: FreeSpace) -> FreeSpace:
         """Return the keep-outs, grown so that the whole vehicle stays outside them."""
 
-    def shapes(self, shapes: Shapes) -> Shapes:
+    def shapes(self, shapes: KeepOutShapes) -> KeepOutShapes:
         """Return the shapes, grown so that the vehicle's centre stays outside them."""
 
-    def box(self, box: Enclosure) -> Enclosure:
+    def box(self, box: KeepInBox) -> KeepInBox:
         """Return the box, shrunk so that the whole vehicle stays inside it."""
 
     def speed(self, limit: float) -> float:
@@ -45,19 +45,19 @@ class TrueMotion(Protocol):
     """The true motion of N agents through one sample, as curves with bounds on their errors."""
 
     @property
-    def positions(self) -> Arcs:
+    def positions(self) -> PolynomialArcs:
         """In metres."""
 
     @property
-    def velocities(self) -> Arcs:
+    def velocities(self) -> PolynomialArcs:
         """In m/s."""
 
     @property
-    def turns(self) -> Arcs:
+    def turns(self) -> PolynomialArcs:
         """The attitudes, as rotation vectors from those at the start of the sample."""
 
     @property
-    def rates(self) -> Arcs:
+    def rates(self) -> PolynomialArcs:
         """In rad/s, along the body's axes."""
 
     @property
@@ -88,11 +88,11 @@ class AgentConstraint(ABC):
     """A constraint on the states of one agent. Each kind is a frozen dataclass, and equal ones are tested together."""
 
     name: ClassVar[str]  # of its check on plans, in messages and in the audit's findings
-    escapable: ClassVar[bool] = True  # a plan that starts in breach of it can be steered back
-    is_scenery: ClassVar[bool] = False  # its margins are the same for all vehicles of one radius, which then share them
+    is_escapable: ClassVar[bool] = True  # a plan that starts in breach of it can be steered back
+    is_shared: ClassVar[bool] = False  # its margins are the same for all vehicles of one radius, which then share them
 
     @property
-    def true_name(self) -> str:
+    def violation_name(self) -> str:
         """What a true path is said to have broken."""
         return self.name
 
@@ -117,7 +117,7 @@ class AgentConstraint(ABC):
         """Return how far plans, (..., H + 1, 13), are beyond it, (...,). A plan passes at zero or less, not at NaN."""
 
     @abstractmethod
-    def excess_on_orbits(self, paths: Paths, orbits: Orbits, tolerance: float) -> Array:
+    def excess_on_orbits(self, paths: OrbitPaths, orbits: HcwSolution, tolerance: float) -> Array:
         """Return the same for plans that end on ellipses: along their exact paths, and then for ever."""
 
     @abstractmethod
@@ -127,28 +127,28 @@ class AgentConstraint(ABC):
     # These shape only what is proposed, refused and drawn.
 
     @abstractmethod
-    def objection(self, state: Array) -> str:
+    def refusal_reason(self, state: Array) -> str:
         """Return why a start or a goal, (13,), breaks it, in words that begin with "it"; empty if it does not."""
 
-    def state_rows(self, reach: Reach) -> list[StateRows]:
+    def state_rows(self, reach: TrustRegion) -> list[StateRows]:
         """Return rows of any form, for the stages that can reach it. The SQP takes them, and the kernel does not."""
         return []
 
-    def position_regions(self, reach: Reach) -> list[Region]:
+    def position_regions(self, reach: TrustRegion) -> list[PositionRows]:
         """Return balls and half-spaces for the positions. The kernel takes these."""
         return []
 
     @property
-    def top_speed(self) -> float:
+    def speed_limit(self) -> float:
         """The speed that it allows everywhere, in m/s. The kernel and the guidance take this."""
         return math.inf
 
     @property
-    def top_rate(self) -> float:
+    def rate_limit(self) -> float:
         """Likewise the angular rate, in rad/s."""
         return math.inf
 
-    def restrict(self, space: Space) -> Space:
+    def restrict(self, space: FreeSpace) -> FreeSpace:
         """Return what it leaves of the `space` through which routes are searched."""
         return space
 
@@ -160,6 +160,6 @@ class AgentConstraint(ABC):
         return np.empty((0, 3, 3))
 
 
-def of_agents(found: Breaches, agents: Indices) -> Breaches:
+def breaches_by_agent(found: Breaches, agents: Indices) -> Breaches:
     """Return the breaches by agent, where the curve of each row that was tested belongs to one of the `agents`."""
-    return Breaches(agents[found.rows], found.depths, found.certain) if len(found.rows) else found
+    return Breaches(agents[found.rows], found.depths, found.is_certain) if len(found.rows) else found

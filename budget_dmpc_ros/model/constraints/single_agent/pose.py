@@ -7,13 +7,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.arcs import Breaches, Error, breaches, lipschitz_bounds
-from budget_dmpc_ros.geometry.curves import basis, largest_bend
+from budget_dmpc_ros.geometry.arcs import Breaches, ErrorBounds, find_breaches, lipschitz_lower_bounds
+from budget_dmpc_ros.geometry.curves import basis, second_derivative_bound
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
-from budget_dmpc_ros.model.constraints.single_agent.base import AgentConstraint, Tightening, TrueSample, of_agents
-from budget_dmpc_ros.model.orbits import Orbits, Paths
-from budget_dmpc_ros.model.regions import Reach, StateRows
+from budget_dmpc_ros.model.constraints.single_agent.base import (
+    AgentConstraint,
+    Tightening,
+    TrueSample,
+    breaches_by_agent,
+)
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution, OrbitPaths
+from budget_dmpc_ros.model.solver_rows import StateRows, TrustRegion
 
 CHORDS = 256  # into which each piece of an orbit is cut
 
@@ -51,7 +56,7 @@ class PoseConstraint(AgentConstraint):
     def excess(self, states: Array, tolerance: float) -> Array:
         return self.value(states[..., 1:, :]).max(axis=-1) + self.margin - tolerance
 
-    def excess_on_orbits(self, paths: Paths, orbits: Orbits, tolerance: float) -> Array:
+    def excess_on_orbits(self, paths: OrbitPaths, orbits: HcwSolution, tolerance: float) -> Array:
         """Bound g on the chords of each piece of the path, at the attitude with which that piece ends."""
         phases = np.linspace(paths.spans[:, 0], paths.spans[:, 1], CHORDS + 1, axis=-1)
         points = basis(phases) @ paths.flown
@@ -60,7 +65,7 @@ class PoseConstraint(AgentConstraint):
         states[..., POSITION] = points
         values = self.value(states)
         on_chords = (values[..., :-1] + values[..., 1:] + self.per_metre * norm(np.diff(points, axis=-2))) / 2
-        sags = largest_bend(paths.flown) * (phases[:, 1] - phases[:, 0]) ** 2 / 8
+        sags = second_derivative_bound(paths.flown) * (phases[:, 1] - phases[:, 0]) ** 2 / 8
         highest = on_chords.max(axis=-1) + self.per_metre * sags
         return highest.max(axis=-1) + self.margin - tolerance
 
@@ -74,24 +79,24 @@ class PoseConstraint(AgentConstraint):
         curves = [(self.per_metre, motion.positions)] if self.per_metre else []
         curves += [(self.per_radian, motion.turns)] if self.per_radian else []
         for constant, arcs in curves:
-            change += constant * arcs.length[agents]
+            change += constant * arcs.length_bound[agents]
             floor += constant * arcs.error.floor[agents]
             bulge += constant * arcs.error.bulge[agents]
 
         def clearances(rows: Indices, shares: Array) -> tuple[Array, Array]:
             poses = [motion.poses(agent, own) for agent, own in zip(agents[rows].tolist(), shares, strict=True)]
             values = -self.value(np.array(poses))
-            return lipschitz_bounds(values, change[rows, None], shares), values
+            return lipschitz_lower_bounds(values, change[rows, None], shares), values
 
-        return of_agents(breaches(clearances, Error(floor, bulge)), agents)
+        return breaches_by_agent(find_breaches(clearances, ErrorBounds(floor, bulge)), agents)
 
-    def objection(self, state: Array) -> str:
+    def refusal_reason(self, state: Array) -> str:
         excess = float(self.value(state)) + self.margin
         if excess <= 0:
             return ""
         return f"it breaks its {self.name} constraint by {excess:.3g}, counting a margin of {self.margin:.3g}"
 
-    def state_rows(self, reach: Reach) -> list[StateRows]:
+    def state_rows(self, reach: TrustRegion) -> list[StateRows]:
         values = self.value(reach.shift[1:])
         change = self.per_metre * reach.metres if self.per_metre else 0.0  # the reach may be infinite
         change += self.per_radian * reach.radians if self.per_radian else 0.0
@@ -99,6 +104,6 @@ class PoseConstraint(AgentConstraint):
         if not len(stages):
             return []
         bounds = np.full(len(stages), -self.margin)
-        if reach.recovering:
+        if reach.is_recovering:
             bounds = np.maximum(bounds, values[stages])
         return [StateRows(stages, self.value, bounds)]

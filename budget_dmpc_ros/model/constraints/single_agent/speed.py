@@ -7,12 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.arcs import NO_BREACHES, Breaches, leaving_balls
-from budget_dmpc_ros.geometry.curves import slope, within
+from budget_dmpc_ros.geometry.arcs import NO_BREACHES, Breaches, find_ball_exits
+from budget_dmpc_ros.geometry.curves import clearance_inside_ball, derivative
 from budget_dmpc_ros.geometry.state import RATE, VELOCITY, speeds
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.model.constraints.single_agent.base import AgentConstraint, Tightening, TrueSample, of_agents
-from budget_dmpc_ros.model.orbits import Orbits, Paths
+from budget_dmpc_ros.model.constraints.single_agent.base import (
+    AgentConstraint,
+    Tightening,
+    TrueSample,
+    breaches_by_agent,
+)
+from budget_dmpc_ros.model.orbit.hcw import HcwSolution, OrbitPaths
 
 
 @dataclass(frozen=True)
@@ -21,10 +26,10 @@ class SpeedLimit(AgentConstraint):
 
     limit: float
     name = "speed"
-    escapable = False
+    is_escapable = False
 
     @property
-    def true_name(self) -> str:
+    def violation_name(self) -> str:
         return "max_speed"
 
     @property
@@ -32,7 +37,7 @@ class SpeedLimit(AgentConstraint):
         return "velocity"
 
     @property
-    def top_speed(self) -> float:
+    def speed_limit(self) -> float:
         return self.limit
 
     def tightened(self, margins: Tightening) -> "SpeedLimit":
@@ -41,16 +46,16 @@ class SpeedLimit(AgentConstraint):
     def excess(self, states: Array, tolerance: float) -> Array:
         return np.maximum.reduce(norm(states[..., VELOCITY]), axis=-1) - self.limit
 
-    def excess_on_orbits(self, paths: Paths, orbits: Orbits, tolerance: float) -> Array:
-        velocities = orbits.mean_motion * slope(paths.flown)
-        return -within(self.limit, velocities, paths.spans, tolerance).min(axis=-1)
+    def excess_on_orbits(self, paths: OrbitPaths, orbits: HcwSolution, tolerance: float) -> Array:
+        velocities = orbits.mean_motion * derivative(paths.flown)
+        return -clearance_inside_ball(self.limit, velocities, paths.spans, tolerance).min(axis=-1)
 
     def breaches(self, sample: TrueSample) -> Breaches:
         agents = sample.agents
         limits = np.full(len(agents), self.limit + sample.tolerance)
-        return of_agents(leaving_balls(sample.motion.velocities.of(agents), limits), agents)
+        return breaches_by_agent(find_ball_exits(sample.motion.velocities.select(agents), limits), agents)
 
-    def objection(self, state: Array) -> str:
+    def refusal_reason(self, state: Array) -> str:
         speed = float(norm(state[VELOCITY]))
         if speed <= self.limit:
             return ""
@@ -63,7 +68,7 @@ class RateLimit(AgentConstraint):
 
     limit: float
     name = "max_angular_rate"
-    escapable = False
+    is_escapable = False
 
     @property
     def limits_translation(self) -> bool:
@@ -74,7 +79,7 @@ class RateLimit(AgentConstraint):
         return "angular_velocity"
 
     @property
-    def top_rate(self) -> float:
+    def rate_limit(self) -> float:
         return self.limit
 
     def tightened(self, margins: Tightening) -> "RateLimit":
@@ -84,7 +89,7 @@ class RateLimit(AgentConstraint):
         """A state with any component that is not finite fails too, since `speeds` is then NaN."""
         return np.maximum.reduce(speeds(states)[..., 1:, 1], axis=-1) - (self.limit + tolerance)
 
-    def excess_on_orbits(self, paths: Paths, orbits: Orbits, tolerance: float) -> Array:
+    def excess_on_orbits(self, paths: OrbitPaths, orbits: HcwSolution, tolerance: float) -> Array:
         return self.excess(paths.states, tolerance)
 
     def breaches(self, sample: TrueSample) -> Breaches:
@@ -92,9 +97,9 @@ class RateLimit(AgentConstraint):
         near = sample.agents[~(sample.motion.rate_bounds[sample.agents] <= limit)]
         if not len(near):
             return NO_BREACHES
-        return of_agents(leaving_balls(sample.motion.rates.of(near), np.full(len(near), limit)), near)
+        return breaches_by_agent(find_ball_exits(sample.motion.rates.select(near), np.full(len(near), limit)), near)
 
-    def objection(self, state: Array) -> str:
+    def refusal_reason(self, state: Array) -> str:
         rate = float(norm(state[RATE]))
         if rate <= self.limit:
             return ""

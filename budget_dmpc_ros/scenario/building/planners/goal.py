@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.planning.goals.book import GoalBook
-from budget_dmpc_ros.planning.proposers.briefing import Briefing
-from budget_dmpc_ros.planning.proposers.direct import Guidance
-from budget_dmpc_ros.protocol.surroundings import Surroundings
+from budget_dmpc_ros.planning.goals.table import GoalTable
+from budget_dmpc_ros.planning.proposers.context import GuidanceContext
+from budget_dmpc_ros.planning.proposers.guidance import Guidance
+from budget_dmpc_ros.protocol.obstacle_predictor import ObstaclePredictor
 from budget_dmpc_ros.scenario.building.planners.base import Planner, PlannerBuilder, make_mpc_proposer
 
 
@@ -14,7 +14,11 @@ class GoalPlannerBuilder(PlannerBuilder):
     """Builds the paper's planner, whose cost pulls straight to the goal. It needs no routes."""
 
     def build(
-        self, briefing: Briefing, goals: GoalBook, surroundings: Surroundings, first_plans: Sequence[Plan] | None
+        self,
+        briefing: GuidanceContext,
+        goals: GoalTable,
+        surroundings: ObstaclePredictor,
+        first_plans: Sequence[Plan] | None,
     ) -> Planner:
         proposer = make_mpc_proposer(self.formation, Guidance(briefing), goals, surroundings)
         return Planner(proposer, coordinator=None)

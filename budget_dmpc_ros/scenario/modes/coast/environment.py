@@ -1,7 +1,7 @@
 """The orbit as plans that coast meet it."""
 
-from budget_dmpc_ros.model.chart import Chart, Curved, Straight
-from budget_dmpc_ros.scenario.derived.environment import ROUND_THE_ELLIPSE, Environment, reference_of
+from budget_dmpc_ros.model.orbit.chart import Chart, CurvilinearChart, RectilinearChart
+from budget_dmpc_ros.scenario.derived.environment import ROUND_THE_ELLIPSE, OrbitEnvironment, reference_of
 from budget_dmpc_ros.scenario.schema import Scenario
 
 
@@ -11,12 +11,12 @@ def coasting_chart(scenario: Scenario) -> Chart:
     A physical plant on a circular orbit gets a straight chart, by which pilots allow for its true gravity.
     """
     if scenario.world.orbit:
-        return Curved(reference_of(scenario.world))
+        return CurvilinearChart(reference_of(scenario.world))
     if scenario.plant.model != "nominal":
-        return Straight(reference_of(scenario.world))
+        return RectilinearChart(reference_of(scenario.world))
     return Chart()
 
 
-def coasting_environment(scenario: Scenario) -> Environment:
+def coasting_environment(scenario: Scenario) -> OrbitEnvironment:
     """Return the environment of vehicles that hold a state by flying round its ellipse."""
-    return Environment(scenario, coasting_chart(scenario), ROUND_THE_ELLIPSE)
+    return OrbitEnvironment(scenario, coasting_chart(scenario), ROUND_THE_ELLIPSE)

@@ -3,37 +3,37 @@
 from collections.abc import Iterable, Sequence
 
 from budget_dmpc_ros.certificate.margins import Margins
-from budget_dmpc_ros.certificate.terms import Terms
+from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
-from budget_dmpc_ros.model.navigation import Navigation
+from budget_dmpc_ros.model.orbit.kalman import KalmanModel
 from budget_dmpc_ros.model.terminals.base import Terminal
 from budget_dmpc_ros.model.terminals.coast import CoastTerminal
-from budget_dmpc_ros.model.vehicle import Vehicle
+from budget_dmpc_ros.model.vehicle import VehicleModel
 from budget_dmpc_ros.pilot.fault_detection.policy import FaultPolicy
 from budget_dmpc_ros.scenario import schema
-from budget_dmpc_ros.scenario.derived.environment import Environment
+from budget_dmpc_ros.scenario.derived.environment import OrbitEnvironment
 from budget_dmpc_ros.scenario.derived.plant import expected_noise, model_errors
-from budget_dmpc_ros.scenario.derived.settings import fill
+from budget_dmpc_ros.scenario.derived.settings import fill_omitted
 from budget_dmpc_ros.scenario.derived.tracking import fastest_bandwidth
 from budget_dmpc_ros.scenario.migration.rules import rules_of
-from budget_dmpc_ros.scenario.modes.base import Mode
-from budget_dmpc_ros.scenario.modes.coast import keeping
+from budget_dmpc_ros.scenario.modes.base import TerminalMode
+from budget_dmpc_ros.scenario.modes.coast import tracking as keeping
 from budget_dmpc_ros.scenario.modes.coast.environment import coasting_environment
+from budget_dmpc_ros.scenario.modes.coast.problem import coasting_problem
 from budget_dmpc_ros.scenario.modes.coast.starts import not_passively_safe
-from budget_dmpc_ros.scenario.modes.coast.terms import coasting_terms
 from budget_dmpc_ros.scenario.modes.coast.transfers import fill_transfers, least_delta_v, prepare_transfers
 from budget_dmpc_ros.scenario.schema import Scenario
 
 BRAKING = "a vehicle that brakes between orbits leaves the path that the others keep clear of"
 
 
-class CoastMode(Mode):
+class CoastMode(TerminalMode):
     """Plans end on an ellipse, which is checked whole. Free flight is then the safe state, and braking is not."""
 
     between_samples = True
-    rule = "directional"
+    budget_rule = "directional"
     on_silence = "coast"
     holds_starts = False
     flies_any_path = False
@@ -45,24 +45,24 @@ class CoastMode(Mode):
     def prepare(self, scenario: Scenario) -> None:
         prepare_transfers(scenario)
 
-    def environment(self, scenario: Scenario) -> Environment:
+    def environment(self, scenario: Scenario) -> OrbitEnvironment:
         return coasting_environment(scenario)
 
-    def fill_law(self, scenario: Scenario) -> tuple[float | None, float, float]:
-        return None, *keeping.fill_law(scenario)
+    def fill_tracking_law(self, scenario: Scenario) -> tuple[float | None, float, float]:
+        return None, *keeping.fill_tracking_law(scenario)
 
-    def needs(self, scenario: Scenario) -> tuple[float, float]:
+    def required_tracking_bounds(self, scenario: Scenario) -> tuple[float, float]:
         attitude, _ = self.tracking_loops(scenario).turning_bounds(self.turning_bandwidth(scenario))
         return keeping.position_bound(scenario), attitude
 
-    def fill(self, scenario: Scenario) -> None:
+    def fill_planner_settings(self, scenario: Scenario) -> None:
         controller = scenario.controller
         fill_transfers(scenario)
-        fill(controller, tracking_bound=keeping.position_bound(scenario))
+        fill_omitted(controller, tracking_bound=keeping.position_bound(scenario))
         if scenario.coupling.passive_safety and controller.drift_bound is None:
             controller.drift_bound = keeping.drift_bound(scenario)
 
-    def advice(self, scenario: Scenario, vehicles: Sequence[Vehicle]) -> list[str]:
+    def warnings(self, scenario: Scenario, vehicles: Sequence[VehicleModel]) -> list[str]:
         lines = []
         if scenario.coupling.passive_safety and (bound := scenario.controller.drift_bound):
             lines.append(f"drift_bound is {bound:.3g} m, which passive safety keeps in hand for each vehicle.")
@@ -72,7 +72,7 @@ class CoastMode(Mode):
             return [*lines, f"warning: {BRAKING}; make it cut its thrust, and set plant.on_silence to coast."]
         return [*lines, "Between orbits, on_silence: brake stops only a vehicle's turning, and leaves it to drift."]
 
-    def refuse(self, scenario: Scenario) -> None:
+    def check_settings(self, scenario: Scenario) -> None:
         plant = scenario.plant
         really_brakes = plant.model == "external" and plant.on_silence == "brake"
         if really_brakes and scenario.coupling.passive_safety and rules_of(scenario).refuses_unsafe_flights:
@@ -84,25 +84,27 @@ class CoastMode(Mode):
     def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
         return CoastTerminal(dynamics, limits)
 
-    def margins(self, scenario: Scenario, vehicles: Sequence[Vehicle], about_chords: Margins) -> Margins:
-        return about_chords.about_exact_paths(
+    def margins(self, scenario: Scenario, vehicles: Sequence[VehicleModel], about_chords: Margins) -> Margins:
+        return about_chords.for_exact_paths(
             vehicles,
             mass_error=model_errors(scenario.plant)[0],
             disturbance=expected_noise(scenario).acceleration,
             physical=scenario.plant.model != "nominal",
         )
 
-    def terms(self, scenario: Scenario, over_horizon: Terms) -> Terms:
-        return coasting_terms(scenario, over_horizon)
+    def extend_problem(self, scenario: Scenario, over_horizon: TightenedProblem) -> TightenedProblem:
+        return coasting_problem(scenario, over_horizon)
 
     def turning_bandwidth(self, scenario: Scenario) -> float:
         """Only the translation is slowed to save fuel."""
         return fastest_bandwidth(scenario)
 
-    def navigation(self, scenario: Scenario, body: schema.Agent | schema.Object) -> Navigation | None:
+    def navigation(self, scenario: Scenario, body: schema.AgentSection | schema.ObjectSection) -> KalmanModel | None:
         return keeping.navigation_of(scenario, body)
 
-    def unsafe_starts(self, terms: Terms, starts: Array, objects: Sequence[Vehicle]) -> Iterable[tuple[int, str]]:
+    def unsafe_starts(
+        self, terms: TightenedProblem, starts: Array, objects: Sequence[VehicleModel]
+    ) -> Iterable[tuple[int, str]]:
         return not_passively_safe(terms, starts, objects)
 
     def least_delta_v(self, scenario: Scenario) -> list[float] | None:

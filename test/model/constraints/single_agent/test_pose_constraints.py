@@ -8,20 +8,20 @@ import pytest
 from flights import flight, formation_of, problems_of, scenario
 
 import budget_dmpc_ros as dmpc
-from budget_dmpc_ros.certificate.frame import Frame
-from budget_dmpc_ros.certificate.limits import failed
+from budget_dmpc_ros.certificate.limits import failed_checks
+from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import at_rest
 from budget_dmpc_ros.model.constraints.single_agent.pose import PoseConstraint
 from budget_dmpc_ros.model.constraints.single_agent.speed import SpeedLimit
-from budget_dmpc_ros.model.orbits import on_orbit
-from budget_dmpc_ros.model.regions import StateRows
-from budget_dmpc_ros.planning.goals.admission import own_objection
+from budget_dmpc_ros.model.orbit.hcw import relative_orbit_state
+from budget_dmpc_ros.model.solver_rows import StateRows
+from budget_dmpc_ros.planning.goals.admission import own_refusal_reason
 from budget_dmpc_ros.scenario.problem import constraints
-from budget_dmpc_ros.solver.joint import Joint
-from budget_dmpc_ros.solver.parts import Rotation, Translation
+from budget_dmpc_ros.solver.joint import JointProgram
 from budget_dmpc_ros.solver.sensitivity import AttitudeSensitivity
+from budget_dmpc_ros.solver.subproblems import RotationSubproblem, TranslationSubproblem
 
 FREE_SPACE = {"mean_motion": 0}
 # Without a constraint, it brakes gently and rises to 0.033 m.
@@ -92,9 +92,11 @@ def test_the_audit_finds_the_plans_and_the_true_states_that_break_a_constraint(i
 
 def test_a_true_path_that_breaks_a_constraint_only_between_two_samples_is_found(impose):
     impose(Ceiling(0.2))
-    reality = formation_of(RISING, "controller.sample_time=1", "agents.0.start.velocity=[0, 0, 0]").terms.reality
-    assert not reality.violations(Frame(0, state(0.1, 0.3)), Frame(1, state(0.1, -0.3)))
-    (violation,) = reality.violations(Frame(0, state(0.15, 0.3)), Frame(1, state(0.15, -0.3)))
+    reality = formation_of(
+        RISING, "controller.sample_time=1", "agents.0.start.velocity=[0, 0, 0]"
+    ).terms.true_constraints
+    assert not reality.violations(StepRecord(0, state(0.1, 0.3)), StepRecord(1, state(0.1, -0.3)))
+    (violation,) = reality.violations(StepRecord(0, state(0.15, 0.3)), StepRecord(1, state(0.15, -0.3)))
     assert violation.text == "broke ceiling"
     assert violation.amount == pytest.approx(0.025, abs=1e-3)
 
@@ -104,8 +106,8 @@ def test_of_two_constraints_with_one_name_either_fails_a_plan(impose, heights):
     impose(*map(Ceiling, heights))
     limits = formation_of(RISING).terms.limits[0]
     inputs = np.zeros((limits.horizon, 6))
-    assert not failed(limits.excess(np.tile(state(0.5), (limits.horizon + 1, 1)), inputs))
-    assert list(failed(limits.excess(np.tile(state(1.5), (limits.horizon + 1, 1)), inputs))) == ["ceiling"]
+    assert not failed_checks(limits.excess(np.tile(state(0.5), (limits.horizon + 1, 1)), inputs))
+    assert list(failed_checks(limits.excess(np.tile(state(1.5), (limits.horizon + 1, 1)), inputs))) == ["ceiling"]
 
 
 def test_a_goal_within_the_margin_of_a_constraint_is_refused(impose):
@@ -126,10 +128,10 @@ def test_a_plan_that_ends_on_an_ellipse_is_checked_all_round_it(impose):
     impose(Ceiling(200.0))
     source = scenario([[0, 0, 0]], [{"orbit": {"cross_track": 50}}], world={"mean_motion": 0.0011})
     terms = formation_of(source, "controller.terminal=coast").terms
-    ends = [on_orbit(0.0011, 0, 0, amplitude) for amplitude in (190, 201)]
-    plans = np.array([terms.orbits.coasted(end, np.arange(2.0)) for end in ends])
+    ends = [relative_orbit_state(0.0011, 0, 0, amplitude) for amplitude in (190, 201)]
+    plans = np.array([terms.orbits.propagate(end, np.arange(2.0)) for end in ends])
     assert np.abs(plans[..., 2]).max() < 100
-    assert (terms.limits[0].placement(plans)["ceiling"] > 0).tolist() == [False, True]
+    assert (terms.limits[0].translation_excess(plans)["ceiling"] > 0).tolist() == [False, True]
 
 
 def test_a_kind_without_lipschitz_constants_is_refused():
@@ -148,19 +150,19 @@ def test_the_derivatives_of_state_rows_cover_all_twelve_coordinates():
     problem = problems_of(SLEW, "steps=2")[-1]
     limits = dataclasses.replace(problem.limits, constraints=(*problem.limits.constraints, Mixed(9.0)))
     problem = problem._replace(allowance=problem.allowance._replace(limits=limits))
-    rotation = Rotation(problem, AttitudeSensitivity(limits.dynamics, limits.horizon))
-    program = Joint(problem, Translation(problem), rotation)
+    rotation = RotationSubproblem(problem, AttitudeSensitivity(limits.dynamics, limits.horizon))
+    program = JointProgram(problem, TranslationSubproblem(problem), rotation)
     direction = np.random.default_rng(0).standard_normal(len(program.start))
     point = program.start + 0.01 * direction
     sides = []
     for sign in (1, -1):
-        program.move(point + sign * 1e-6 * direction)
+        program.evaluate(point + sign * 1e-6 * direction)
         sides.append(program.values[-2:])
-    program.move(point)
+    program.evaluate(point)
     assert program.jacobians()[0][-2:] @ direction == pytest.approx((sides[0] - sides[1]) / 2e-6, rel=1e-5)
 
 
 def test_a_goal_that_is_sent_in_flight_is_refused_by_a_constraint(impose):
     impose(CONE)
     limits = formation_of(SLEW).terms.limits[0]
-    assert "it breaks its cone constraint" in own_objection(limits, at_rest(np.array([0, 0, 0, *so3.IDENTITY])))
+    assert "it breaks its cone constraint" in own_refusal_reason(limits, at_rest(np.array([0, 0, 0, *so3.IDENTITY])))
