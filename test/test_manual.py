@@ -21,6 +21,12 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), flags=re.M | re.S)
 
 
+def anchors(page):
+    """The anchors that GitHub makes of a page's headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(), flags=re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.fixture(autouse=True)
 def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -29,7 +35,7 @@ def elsewhere(tmp_path, monkeypatch):
     sys.modules.pop("pointing", None)
 
 
-def test_the_readmes_commands():
+def test_the_readmes_commands_succeed_and_write_a_report():
     Path("swap.yaml").write_text(blocks("README.md", "yaml")[0])
     commands = [shlex.split(line) for line in blocks("README.md", "sh")[1].splitlines()]
     assert [main(command[1:]) for command in commands] == [0] * 4
@@ -37,7 +43,7 @@ def test_the_readmes_commands():
 
 
 @pytest.mark.parametrize("code", blocks("docs/python.md", "python"), ids=lambda code: code.splitlines()[2][:20])
-def test_the_python_examples(code):
+def test_the_python_examples_run(code):
     exec(code, {})
 
 
@@ -79,6 +85,10 @@ def test_the_public_names_are_documented():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_every_link_leads_to_a_file_and_a_heading_that_exist(page):
+    broken = []
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{path}#{anchor}")
+    assert broken == []
