@@ -75,33 +75,39 @@ KERNEL = Extension(
 
 
 def wheels_exist() -> bool:
-    """WHEELS_MARKER, for the Python that runs this build."""
+    """Return whether the Python that runs this build satisfies `WHEELS_MARKER`."""
     here = (sys.platform, platform.machine(), platform.python_implementation())
     return here == ("linux", "x86_64", "CPython") and sys.version_info < (3, 15)
 
 
 def ros_requirements() -> tuple[list[str], list[str]]:
-    """What the graph needs from PyPI to run, and to build its messages. With no build tools, none are built."""
+    """Return what the graph needs from PyPI to run, and to build its messages. Without the second, none are built."""
     if os.environ.get("BUDGET_DMPC_WITHOUT_ROS") == "1":
         return [], []
     if os.environ.get("ROS_DISTRO"):
         return [], [*BUILD_TOOLS, "empy<4", "lark"]
-    run = [f"{wheel}; {WHEELS_MARKER}" for wheel in ROS_WHEELS]
-    return run, [*BUILD_TOOLS, *ROS_BUILD_WHEELS, *ROS_WHEELS] if wheels_exist() else []
+
+    to_run = [f"{wheel}; {WHEELS_MARKER}" for wheel in ROS_WHEELS]
+    to_build = [*BUILD_TOOLS, *ROS_BUILD_WHEELS, *ROS_WHEELS] if wheels_exist() else []
+    return to_run, to_build
 
 
 def data_files(root: Path, *patterns: str, under: str = "") -> list[tuple[str, list[str]]]:
-    """`data_files` entries that keep each match's place relative to `root`."""
-    paths = sorted(path for pattern in patterns for path in root.glob(pattern))
-    return [
-        (Path(under, path.parent.relative_to(root)).as_posix(), [str(path)])
-        for path in paths
-        if path.is_file() and path.suffix != ".pyc"
-    ]
+    """Return setuptools' `data_files` entries for the matching files. Each keeps its place relative to `root`."""
+    paths = []
+    for pattern in patterns:
+        paths += root.glob(pattern)
+
+    entries = []
+    for path in sorted(paths):
+        if path.is_file() and path.suffix != ".pyc":
+            target_folder = Path(under, path.parent.relative_to(root))
+            entries.append((target_folder.as_posix(), [str(path)]))
+    return entries
 
 
 class BuildMessages(Command):
-    """Run CMake into a staging prefix, and add the libraries and generated modules to the wheel."""
+    """The build step that runs CMake into a staging prefix, and adds the libraries and message modules to the wheel."""
 
     def initialize_options(self) -> None:
         self.editable_mode = False
@@ -125,10 +131,14 @@ class BuildMessages(Command):
 
 
 class Build(build):
+    """setuptools' build command, followed by `BuildMessages` wherever ROS is available."""
+
     sub_commands = (*build.sub_commands, ("build_messages", lambda self: bool(ros_build)))
 
 
 class RosDistribution(Distribution):
+    """A distribution whose wheel is always marked as specific to its platform, since it holds compiled libraries."""
+
     has_data = Distribution.has_data_files  # the name under which an editable build asks
 
     def has_ext_modules(self) -> bool:

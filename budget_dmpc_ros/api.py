@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,10 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Run:
-    """A run of T steps by N agents, as arrays. What was not recorded, as of a crashed agent, is NaN."""
+    """The result of a simulated or recorded run of T steps by N agents, as arrays.
+
+    What was not recorded, as of a crashed agent, is NaN.
+    """
 
     scenario: Scenario
     """Every setting, resolved."""
@@ -72,10 +75,11 @@ def simulate(scenario: Scenario | Mapping[str, Any] | str | Path, out: str | Pat
     Raises `BudgetDmpcError` for bad input, or if no certified start exists.
     """
     formation = Formation(load_scenario(scenario))
-    fleet, rows = Fleet(formation), list[tuple[Array, Array]]()
+    fleet = Fleet(formation)
     folder = None if out is None else create_folder(out, formation.scenario)
-    summary = fly(fleet, folder, lambda frame, _: rows.append(_row(frame)))
-    return _run(formation, summary, rows, folder)
+    steps: list[_StepArrays] = []
+    summary = fly(fleet, folder, lambda record, _: steps.append(_step_arrays(record)))
+    return _make_run(formation, summary, steps, folder)
 
 
 def load_run(folder: str | Path) -> Run:
@@ -83,23 +87,43 @@ def load_run(folder: str | Path) -> Run:
 
     The stored verdict is taken as it is; `audit` checks it.
     """
-    record = RunFolder(folder)
-    run = _run(record.formation, record.summary(), [_row(frame) for frame in record.frames()], record.path)
-    return replace(run, scenario=record.scenario)
+    stored = RunFolder(folder)
+    formation = stored.formation
+    summary = stored.summary()
+    steps = [_step_arrays(record) for record in stored.frames()]
+    run = _make_run(formation, summary, steps, stored.path)
+    return replace(run, scenario=stored.scenario)
 
 
-def _row(frame: StepRecord) -> tuple[Array, Array]:
-    commanded = np.full((len(frame.states), INPUT_SIZE + 1), np.nan)
-    for agent, status in frame.statuses.items():
-        commanded[agent] = *status.command, status.budget
-    return np.hstack([frame.states, commanded]), frame.objects
+class _StepArrays(NamedTuple):
+    """The part of one step's record that a `Run` keeps."""
+
+    agents: Array  # (N, 20): each agent's state, command and budget
+    objects: Array  # (number of objects, 13)
 
 
-def _run(formation: Formation, summary: dict[str, Any], rows: list[tuple[Array, Array]], folder: Path | None) -> Run:
-    table = np.array([row for row, _ in rows]).reshape(len(rows), formation.size, STATE_SIZE + INPUT_SIZE + 1)
-    times = formation.sample_time * np.arange(len(table), dtype=float)
-    arrays = table[..., :STATE_SIZE], table[:-1, :, STATE_SIZE:-1], table[:-1, :, -1]
-    objects = {
-        thing.name: np.array([states[number] for _, states in rows]) for number, thing in enumerate(formation.objects)
-    }
-    return Run(formation.scenario, summary, formation.names, times, *arrays, folder, objects)
+def _step_arrays(record: StepRecord) -> _StepArrays:
+    commands_and_budgets = np.full((len(record.states), INPUT_SIZE + 1), np.nan)
+    for agent, status in record.statuses.items():
+        commands_and_budgets[agent] = (*status.command, status.budget)
+    return _StepArrays(np.hstack([record.states, commands_and_budgets]), record.objects)
+
+
+def _make_run(formation: Formation, summary: dict[str, Any], steps: list[_StepArrays], folder: Path | None) -> Run:
+    """Stack the steps into a `Run`. The last holds only the final states, and no command."""
+    shape = (len(steps), formation.size, STATE_SIZE + INPUT_SIZE + 1)
+    table = np.array([step.agents for step in steps]).reshape(shape)
+    objects = {}
+    for index, body in enumerate(formation.objects):
+        objects[body.name] = np.array([step.objects[index] for step in steps])
+    return Run(
+        scenario=formation.scenario,
+        summary=summary,
+        names=formation.names,
+        times=formation.sample_time * np.arange(len(table), dtype=float),
+        states=table[..., :STATE_SIZE],
+        inputs=table[:-1, :, STATE_SIZE:-1],
+        budgets=table[:-1, :, -1],
+        folder=folder,
+        objects=objects,
+    )

@@ -1,4 +1,4 @@
-"""The bounds in requirements.txt, held against this Python. pip enforces them; a colcon workspace does not."""
+"""Checks this Python against the bounds in requirements.txt. pip enforces those; a colcon workspace does not."""
 
 import contextlib
 import re
@@ -10,34 +10,39 @@ from budget_dmpc_ros.resources import share_dir
 
 
 def unmet_requirements() -> list[str]:
-    """Each requirement that is missing or too old, with what there is instead."""
+    """Return each requirement that is missing or too old, with the version that is installed instead."""
     from importlib import metadata  # slow, and needed only after a failure
 
-    lacking = []
-    for name, least in re.findall(r"^(\S+)>=(\S+)$", (share_dir() / "requirements.txt").read_text(), flags=re.M):
+    requirements = (share_dir() / "requirements.txt").read_text()
+    unmet = []
+    for name, minimum in re.findall(r"^(\S+)>=(\S+)$", requirements, flags=re.M):
         try:
-            found = metadata.version(name)
+            installed = metadata.version(name)
         except metadata.PackageNotFoundError:
-            lacking.append(name)
-        else:
-            if _numbers(found) < _numbers(least):
-                lacking.append(f"{name} {least} (it has {found})")
-    return lacking
+            unmet.append(name)
+            continue
+        if _version_numbers(installed) < _version_numbers(minimum):
+            unmet.append(f"{name} {minimum} (it has {installed})")
+    return unmet
 
 
-def _numbers(version: str) -> list[int]:
+def _version_numbers(version: str) -> list[int]:
     return [int(number) for number in re.findall(r"\d+", version)]
 
 
 @contextlib.contextmanager
 def blame_unmet_requirements() -> Iterator[None]:
-    """Put an unforeseen error down to the unmet requirements, if there are any. What works without them goes on."""
+    """Turn an unforeseen error in the block into a `MissingDependencyError`, if any requirement is unmet.
+
+    Nothing is checked beforehand, so whatever works without those requirements goes on working.
+    """
     try:
         yield
     except (BudgetDmpcError, OSError):
         raise
     except Exception as error:
-        if not (lacking := unmet_requirements()):
+        lacking = unmet_requirements()
+        if not lacking:
             raise
         raise MissingDependencyError(
             f"{sys.executable} lacks {', '.join(lacking)}. Activate the workspace's venv, or in it run "

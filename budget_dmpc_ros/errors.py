@@ -2,13 +2,18 @@
 
 
 class BudgetDmpcError(Exception):
-    """Root of every error that this package raises on purpose."""
+    """The base class of every error that this package raises on purpose."""
 
 
 class ScenarioError(BudgetDmpcError):
-    """A scenario that cannot be used. `key` is the path to the offending setting, where there is one."""
+    """The error for a scenario that cannot be used.
 
-    inadmissible_start = False  # the file is well formed, and another start might do
+    Attributes:
+        key: The path to the offending setting, where there is one.
+        inadmissible_start: Whether the file is well formed and only its start is at fault, so that another might do.
+    """
+
+    inadmissible_start = False
 
     def __init__(self, message: str, key: tuple[str | int, ...] = ()) -> None:
         super().__init__(message)
@@ -16,16 +21,16 @@ class ScenarioError(BudgetDmpcError):
 
 
 class LaunchError(BudgetDmpcError):
-    """A launch argument, parameter or remapping that cannot be used."""
+    """The error for a launch argument, ROS parameter or remapping that cannot be used."""
 
 
 class NoCertifiedStartError(BudgetDmpcError):
-    """No jointly admissible first plans were found."""
+    """The error for a scenario in which no first plans were found that keep all the constraints together."""
 
 
 class RecordError(BudgetDmpcError):
-    """A run folder that cannot be written or read."""
+    """The error for a run folder that cannot be written or read, or for bytes that are not a valid packet."""
 
 
 class MissingDependencyError(BudgetDmpcError):
-    """An optional part, such as ROS or Basilisk, is not installed."""
+    """The error for a package that is needed and is missing or too old, such as ROS or Basilisk."""

@@ -15,5 +15,5 @@ float64 phase_deg
 
 float64[] relative_elements    # m, five in place of all the above
 
-float64[] orientation_xyzw     # four; or
-float64[] look_at              # three. With neither, the present goal's attitude stays
+float64[] orientation_xyzw     # the attitude, as a quaternion
+float64[] look_at              # or x y z of a point to face. With neither, the present goal's attitude stays

@@ -1,4 +1,5 @@
-# An operator's order to the formation. The latest wins; agents repeat it, as its sender, for nodes that restart.
+# An operator's order to the formation. The latest order wins.
+# Agents repeat it under their own names, for nodes that restart.
 
 uint64 run_id    # identity of the run
 uint64 digest    # digest of the settings that all nodes must share
@@ -6,7 +7,7 @@ string sender
 int64 step       # zero-based sample
 
 string mode      # arm, hold or disarm; finish ends the run
-float64 issued   # s, ROS clock
-float64 origin   # s, ROS clock time of step 0 on an external plant
+float64 issued   # when the order was given, in s on the ROS clock
+float64 origin   # when step 0 begins on an external plant, in s on the ROS clock
 string[] written_off  # agents that the operator says are dead, unless they are heard after `step`
-uint64[] processes    # those of the agents that were ready for the first `arm`. Any other skips a step
+uint64[] processes    # the agents' processes that were ready for the first `arm`. Any other process skips a step

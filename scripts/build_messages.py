@@ -16,7 +16,7 @@ import ninja
 
 
 def ros_prefixes() -> list[Path]:
-    """The ament prefixes to build against. Under pip's build isolation the wheels' prefix is not `sys.prefix`."""
+    """Return the ament prefixes to build against. Under pip's build isolation, the wheels' is not `sys.prefix`."""
     if os.environ.get("ROS_DISTRO"):
         return [Path(prefix) for prefix in os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep) if prefix]
     for file in metadata.files("ros-ament-cmake") or ():
@@ -26,30 +26,33 @@ def ros_prefixes() -> list[Path]:
 
 
 def build_environment() -> dict[str, str]:
-    """This process's environment, with the ROS prefixes and the CMake and Ninja wheels on the search paths."""
+    """Return this process's environment, with the ROS prefixes and the CMake and Ninja wheels on the search paths."""
     prefixes = ros_prefixes()
     python = f"python{sysconfig.get_python_version()}"
-    folders = {
+    python_folders = []  # build isolation hides a sourced ROS's generators
+    for prefix in prefixes:
+        python_folders += [prefix / f"lib/{python}/site-packages", prefix / f"local/lib/{python}/dist-packages"]
+    search_paths = {
         "AMENT_PREFIX_PATH": prefixes,
         "CMAKE_PREFIX_PATH": prefixes,
         "PATH": [Path(cmake.CMAKE_BIN_DIR), Path(ninja.BIN_DIR)],
-        # Build isolation hides a sourced ROS's generators.
-        "PYTHONPATH": [
-            prefix / folder
-            for prefix in prefixes
-            for folder in (f"lib/{python}/site-packages", f"local/lib/{python}/dist-packages")
-        ],
+        "PYTHONPATH": python_folders,
     }
+
     environment = dict(os.environ)
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # each of a dozen generators would compile its imports again
-    for name, paths in folders.items():
-        environment[name] = os.pathsep.join(filter(None, [*map(str, paths), environment.get(name)]))
+    for name, paths in search_paths.items():
+        entries = [str(path) for path in paths]
+        if environment.get(name):
+            entries.append(environment[name])
+        environment[name] = os.pathsep.join(entries)
     return environment
 
 
 def main(source: str, prefix: str, *options: str) -> None:
+    """Configure, build and install the package in `source` under `prefix`."""
     environment = build_environment()
-    # A CMake cache would name an isolated environment that has since been deleted, so start afresh.
+    # A CMake cache would name an isolated environment that has since been deleted, so build in a new folder.
     with tempfile.TemporaryDirectory() as build:
         configure = [
             *("-S", source, "-B", build, "-G", "Ninja"),

@@ -26,7 +26,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 
 @dataclass(frozen=True)
 class Panel:
-    """How one scenario is drawn: its title, the size of its spacecraft in metres, and where the eye is."""
+    """The settings for drawing one scenario in the animation: its title, its spacecraft's size in m, and the view."""
 
     title: str
     spacecraft_size: float
@@ -65,7 +65,7 @@ def fly(scenario: str, *overrides: str) -> RunHistory:
 
 
 class Sketch:
-    """Draws things in space on Matplotlib's `axes`, in orthographic projection."""
+    """A drawing of a scene in space on Matplotlib's `axes`, in orthographic projection."""
 
     def __init__(self, axes: Axes, panel: Panel) -> None:
         azimuth = so3.exp(np.radians([0, 0, panel.azimuth_deg]))

@@ -1,13 +1,14 @@
-"""`budget-dmpc audit`."""
+"""`budget-dmpc audit`: checks a recorded run again, and prints the findings."""
 
 import argparse
 import dataclasses
 import json
+from collections import Counter
 
 from budget_dmpc_ros.analysis.audit.findings import AuditResult
 from budget_dmpc_ros.analysis.audit.stream import audit
 
-MOST_SHOWN = 3  # findings of each check
+MAX_SHOWN = 3  # findings of each check
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,20 +24,28 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(json.dumps({"passed": result.passed, **dataclasses.asdict(result)}, indent=1, allow_nan=False))
     else:
-        print("\n".join(_lines(result)))
+        print("\n".join(_report_lines(result)))
     return 0 if result.passed else 1
 
 
-def _lines(result: AuditResult) -> list[str]:
-    lines, seen = [], list[str]()
+def _report_lines(result: AuditResult) -> list[str]:
+    """Return the first few findings of each check, and then the verdict."""
+    lines = []
+    seen: Counter[str] = Counter()
     for finding in result.findings:
-        seen.append(finding.check)
-        if seen.count(finding.check) <= MOST_SHOWN:
+        seen[finding.check] += 1
+        if seen[finding.check] <= MAX_SHOWN:
             lines.append(str(finding))
-    verdict = "PASSED" if result.passed else "FAILED" if result.findings else "INCOMPLETE"
-    lines.append(f"AUDIT {verdict}: {result.sound_steps} of {result.steps} steps passed every check")
+
+    lines.append(f"AUDIT {_verdict(result)}: {result.sound_steps} of {result.steps} steps passed every check")
     if result.counts:
         lines.append("  findings: " + ", ".join(f"{check} {count}" for check, count in result.counts.items()))
     if result.cut_off:
         lines.append(f"  the record is cut off, and was audited as far as it goes: {result.cut_off}")
     return lines
+
+
+def _verdict(result: AuditResult) -> str:
+    if result.passed:
+        return "PASSED"
+    return "FAILED" if result.findings else "INCOMPLETE"

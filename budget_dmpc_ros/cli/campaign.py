@@ -1,4 +1,4 @@
-"""`budget-dmpc campaign`."""
+"""`budget-dmpc campaign`: flies a scenario for many seeds and settings, and tabulates the outcomes."""
 
 import argparse
 import contextlib
@@ -13,6 +13,7 @@ from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
 
+from budget_dmpc_ros.cli.interrupts import handling_interrupts
 from budget_dmpc_ros.cli.options import add_out, add_scenario
 from budget_dmpc_ros.errors import RecordError, ScenarioError
 from budget_dmpc_ros.record.folder import new_folder
@@ -35,11 +36,11 @@ from budget_dmpc_ros.simulation.campaign import (
 )
 from budget_dmpc_ros.simulation.fleet import Fleet
 
-SOURCE = "source.yaml"
-MOST_RUNS = 1_000_000
+SOURCE = "source.yaml"  # the campaign folder's copy of the scenario, as it was written
+MAX_RUNS = 1_000_000
 
 
-def _count(text: str) -> int:
+def _positive_integer(text: str) -> int:
     if not (text.isdecimal() and int(text) > 0):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
@@ -48,7 +49,11 @@ def _count(text: str) -> int:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
     parser.add_argument(
-        "--seeds", type=_count, required=True, metavar="N", help="runs of each setting, from the scenario's seed on"
+        "--seeds",
+        type=_positive_integer,
+        required=True,
+        metavar="N",
+        help="runs of each setting, from the scenario's seed on",
     )
     parser.add_argument(
         "--sweep",
@@ -58,32 +63,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="fly each of these values; may repeat, for every combination",
     )
     add_out(parser)
-    parser.add_argument("--jobs", type=_count, metavar="N", help="local processes; omitted, one for each core")
+    parser.add_argument(
+        "--jobs", type=_positive_integer, metavar="N", help="local processes; omitted, one for each core"
+    )
     parser.add_argument("--backend", choices=BACKENDS, default=BACKENDS[0], help="local processes, or a Dask cluster")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="the Dask scheduler, as tcp://HOST:PORT")
 
 
 def split_values(text: str) -> list[str]:
-    """`text` cut at the commas that are outside brackets and quotes."""
-    values, depth, quote = [""], 0, ""
+    """Split `text` at the commas that are outside brackets and quotes."""
+    values = [""]
+    depth = 0  # of brackets
+    open_quote = ""
     escaped = False
     for character in text:
-        if quote:
-            quote = "" if character == quote and not escaped else quote
-            escaped = quote == '"' and character == "\\" and not escaped
-        elif character in "'\"" and values[-1].rstrip()[-1:] in "[{,:'":  # as in YAML, only where a value starts
-            quote = character
+        if open_quote:
+            if character == open_quote and not escaped:
+                open_quote = ""
+            escaped = open_quote == '"' and character == "\\" and not escaped
+        elif character in "'\"" and _can_open_quote(values[-1]):
+            open_quote = character
         elif character == "," and not depth:
             values.append("")
             continue
-        else:
-            depth += (character in "[{") - (character in "]}")
+        elif character in "[{":
+            depth += 1
+        elif character in "]}":
+            depth -= 1
         values[-1] += character
     return [value.strip() for value in values]
 
 
+def _can_open_quote(preceding: str) -> bool:
+    """As in YAML, a quote opens only where a value starts, or straight after a single quote, which it doubles."""
+    preceding = preceding.rstrip()
+    return not preceding or preceding[-1] in "[{,:'"
+
+
 def parse_sweeps(options: list[str]) -> dict[str, list[str]]:
-    """The values of each swept key, as they were typed."""
+    """Return the values of each key in the `--sweep` options, as they were typed."""
     sweeps: dict[str, list[str]] = {}
     for option in options:
         key, _, text = (part.strip() for part in option.partition("="))
@@ -98,8 +116,11 @@ def parse_sweeps(options: list[str]) -> dict[str, list[str]]:
     return sweeps
 
 
-def _check(scenario: str, settings: list[str]) -> None:
-    """Raise what is wrong with a combination, unless it is a start: that becomes a row, and another seed may do."""
+def _check_combination(scenario: str, settings: list[str]) -> None:
+    """Raise what is wrong with a combination of settings.
+
+    An inadmissible start is let through: it becomes a row of the table, and another seed may do.
+    """
     try:
         formation = Formation(load_scenario(scenario, settings))
     except ScenarioError as error:
@@ -117,63 +138,77 @@ def _first_seed(document: dict[str, Any], settings: list[str]) -> int:
     return int(values.get("seed") or 0)
 
 
-def _cases(arguments: argparse.Namespace) -> tuple[bytes, list[Case]]:
-    """The scenario's text, and its runs. Every combination is checked now, so that a slip costs no flight."""
+def _plan_cases(arguments: argparse.Namespace) -> tuple[bytes, list[Case]]:
+    """Return the scenario's text, and the runs. Every combination is checked now, so that a slip costs no flight."""
     sweeps = parse_sweeps(arguments.sweep)
-    if (count := arguments.seeds * math.prod(map(len, sweeps.values()))) > MOST_RUNS:
-        raise CampaignError(f"that makes {count:,} runs, and a campaign holds at most {MOST_RUNS:,}")
-    points = []
+    run_count = arguments.seeds * math.prod(len(values) for values in sweeps.values())
+    if run_count > MAX_RUNS:
+        raise CampaignError(f"that makes {run_count:,} runs, and a campaign holds at most {MAX_RUNS:,}")
+
+    combinations = []
     for values in itertools.product(*sweeps.values()):
         labels = dict(zip(sweeps, values, strict=True))
-        points.append((labels, [*arguments.set, *(f"{key}={value}" for key, value in labels.items())]))
-        _check(arguments.scenario, points[-1][1])
-    path = Path(os.path.expanduser(arguments.scenario))
-    if not os.path.isfile(path):
-        path = bundled_scenarios()[arguments.scenario.removesuffix(".yaml")]
-    text = path.read_bytes()
+        settings = [*arguments.set, *(f"{key}={value}" for key, value in labels.items())]
+        _check_combination(arguments.scenario, settings)
+        combinations.append((labels, settings))
+
+    text = _scenario_path(arguments.scenario).read_bytes()
     document = expand(parse(decode(text)))  # as written, so that derived settings follow the swept ones
-    first = _first_seed(document, arguments.set)
-    return text, [
-        Case(document, (*settings, f"seed={seed}"), {**labels, "seed": seed})
-        for labels, settings in points
-        for seed in range(first, first + arguments.seeds)
-    ]
+    first_seed = _first_seed(document, arguments.set)
+    cases = []
+    for labels, settings in combinations:
+        for seed in range(first_seed, first_seed + arguments.seeds):
+            cases.append(Case(document, (*settings, f"seed={seed}"), {**labels, "seed": seed}))
+    return text, cases
+
+
+def _scenario_path(scenario: str) -> Path:
+    """Return the file of a scenario that is given by its path, or by a bundled name."""
+    path = Path(os.path.expanduser(scenario))
+    if os.path.isfile(path):
+        return path
+    return bundled_scenarios()[scenario.removesuffix(".yaml")]
 
 
 def _report(folder: Path, cases: list[Case], results: list[Result]) -> int:
+    """Print the outcomes and how to repeat the worst run, and return that run's exit status."""
     counts = Counter(result["outcome"] for result in results)
-    case, worst = max(zip(cases, results, strict=True), key=lambda pair: severity(pair[1]))
-    tallies = ", ".join(f"{counts[outcome]} {outcome}" for outcome in OUTCOMES if counts[outcome])
-    arrival = f"arrived at {worst['arrival_time']:.2f} s" if worst["arrived"] else "did not arrive"
-    options = [word for setting in case.settings for word in ("--set", setting)]
-    print(f"{len(results)} runs: {tallies}; {sum(bool(result['arrived']) for result in results)} arrived")
+    outcomes = ", ".join(f"{counts[outcome]} {outcome}" for outcome in OUTCOMES if counts[outcome])
+    arrivals = sum(bool(result["arrived"]) for result in results)
+    print(f"{len(results)} runs: {outcomes}; {arrivals} arrived")
     print(f"  table in {folder / TABLE}")
+
+    worst_case, worst = max(zip(cases, results, strict=True), key=lambda pair: severity(pair[1]))
+    arrival = f"arrived at {worst['arrival_time']:.2f} s" if worst["arrived"] else "did not arrive"
+    command = ["budget-dmpc", "simulate", str(folder.resolve() / SOURCE)]
+    for setting in worst_case.settings:
+        command += ["--set", setting]
     print(f"  the worst run: {worst['outcome']}, {worst['reason'] or arrival}")
     print("  to repeat it, with a full record:")
-    print("    " + shlex.join(["budget-dmpc", "simulate", str(folder.resolve() / SOURCE), *options]))
+    print("    " + shlex.join(command))
     return OUTCOMES[worst["outcome"]]
+
+
+def _store_source(folder: Path, text: bytes) -> None:
+    try:
+        replace_file(folder / SOURCE, text)
+    except OSError as error:
+        raise RecordError(f"cannot write {folder / SOURCE}: {error.strerror}") from error
 
 
 def run(arguments: argparse.Namespace) -> int:
     workers = Workers(arguments.jobs, arguments.backend, arguments.scheduler)
-    text, cases = _cases(arguments)
+    text, cases = _plan_cases(arguments)
     folder = Path(arguments.out) if arguments.out else new_folder(f"{Path(arguments.scenario).stem}-campaign")
-    resume = f"To resume, repeat the command with {shlex.quote(f'--out={folder}')}"
-    before = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        with contextlib.closing(Journal(folder, cases)) as journal:
-            try:
-                replace_file(folder / SOURCE, text)
-            except OSError as error:
-                raise RecordError(f"cannot write {folder / SOURCE}: {error.strerror}") from error
-            print(f"{len(cases)} runs in {folder}, of which {len(journal.results)} are done", flush=True)
-            try:
-                results = run_campaign(cases, workers, journal)
-            except (KeyboardInterrupt, BrokenExecutor) as error:
-                cause = "interrupted" if isinstance(error, KeyboardInterrupt) else "a worker process was killed"
-                print(f"{cause} after {len(journal.results)} of {len(cases)} runs. {resume}", file=sys.stderr)
-                return 1
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+
+    with handling_interrupts(signal.default_int_handler), contextlib.closing(Journal(folder, cases)) as journal:
+        _store_source(folder, text)
+        print(f"{len(cases)} runs in {folder}, of which {len(journal.results)} are done", flush=True)
+        try:
+            results = run_campaign(cases, workers, journal)
+        except (KeyboardInterrupt, BrokenExecutor) as error:
+            cause = "interrupted" if isinstance(error, KeyboardInterrupt) else "a worker process was killed"
+            resume = f"To resume, repeat the command with {shlex.quote(f'--out={folder}')}"
+            print(f"{cause} after {len(journal.results)} of {len(cases)} runs. {resume}", file=sys.stderr)
+            return 1
     return _report(folder, cases, results)

@@ -1,4 +1,4 @@
-"""`budget-dmpc check`."""
+"""`budget-dmpc check`: validates a scenario without flying it, and prints its resolved settings."""
 
 import argparse
 import itertools
@@ -21,39 +21,48 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def unreachable_goal_warnings(formation: Formation) -> Iterator[str]:
-    """A warning for each leg of an agent's flight that the keep-outs bar, whatever the other agents do."""
+    """Yield a warning for each leg of an agent's flight that the keep-outs bar, whatever the other agents do."""
     if not formation.mode.flies_any_path:
         return
     atlas = atlas_of(formation)
-    for agent, places in enumerate(atlas.known_positions):
-        given_start = formation.scenario.agents[agent].start is not None
-        for first, last in itertools.pairwise(places[not given_start :]) if atlas.spaces[agent].keep_outs else ():
-            if not (roadmap := atlas.roadmap(agent)).connects(first, last):
-                finest = roadmap.spacing / 2**REFINEMENTS
+    for agent, positions in enumerate(atlas.known_positions):
+        if not atlas.spaces[agent].keep_outs:
+            continue
+        has_start = formation.scenario.agents[agent].start is not None
+        for origin, goal in itertools.pairwise(positions if has_start else positions[1:]):
+            roadmap = atlas.roadmap(agent)
+            if not roadmap.connects(origin, goal):
+                finest_spacing = roadmap.spacing / 2**REFINEMENTS
                 yield (
-                    f"warning: {formation.names[agent]}'s goal at {last.tolist()} cannot be reached from "
-                    f"{first.tolist()}: the keep-outs leave no way, or none with {finest:.2g} m to spare."
+                    f"warning: {formation.names[agent]}'s goal at {goal.tolist()} cannot be reached from "
+                    f"{origin.tolist()}: the keep-outs leave no way, or none with {finest_spacing:.2g} m to spare."
                 )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Prints the resolved scenario, then findings as YAML comments, so that the output is itself a scenario."""
+    """Print the resolved scenario, then the findings as YAML comments, so that the output is itself a scenario."""
     formation = Formation(load_scenario(arguments.scenario, arguments.set))
     print(dump_scenario(formation.scenario), end="")
-    make_rule(resolved_value(formation.scenario.controller.budget.rule))
-    for line in scenario_warnings(formation):
+    for line in _findings(formation):
         print(f"# {line}")
-    for line in unreachable_goal_warnings(formation):
-        print(f"# {line}")
-    if (least := formation.least_delta_v) is not None:
-        each = ", ".join(f"{name} {own:.4g}" for name, own in zip(formation.names, least, strict=True))
-        print(f"# The least Δv is {sum(least):.4g} m/s, summed over the axes, if nothing is in the way: {each}.")
-    floor = resolved_value(formation.scenario.controller.budget.floor)
-    for line in describe_terminal_assumption(formation.problem, formation.weights, floor):
-        print(f"# {line}")
+    return 0
+
+
+def _findings(formation: Formation) -> Iterator[str]:
+    """Yield what there is to say about a scenario. Raise if its budget rule cannot be loaded, or it cannot start."""
+    budget = formation.scenario.controller.budget
+    make_rule(resolved_value(budget.rule))
+    yield from scenario_warnings(formation)
+    yield from unreachable_goal_warnings(formation)
+
+    least_delta_v = formation.least_delta_v
+    if least_delta_v is not None:
+        each = ", ".join(f"{name} {delta_v:.4g}" for name, delta_v in zip(formation.names, least_delta_v, strict=True))
+        yield f"The least Δv is {sum(least_delta_v):.4g} m/s, summed over the axes, if nothing is in the way: {each}."
+    yield from describe_terminal_assumption(formation.problem, formation.weights, resolved_value(budget.floor))
+
     if formation.external:
-        print("# The plant is external: whether its start is certified is decided from the first measurements.")
+        yield "The plant is external: whether its start is certified is decided from the first measurements."
     else:
         first_plans(formation)
-        print("# A certified start exists.")
-    return 0
+        yield "A certified start exists."

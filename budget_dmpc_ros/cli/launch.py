@@ -1,4 +1,4 @@
-"""`budget-dmpc launch`."""
+"""`budget-dmpc launch`: flies a scenario as a ROS 2 graph, with one process for each node."""
 
 import argparse
 import dataclasses
@@ -14,12 +14,11 @@ from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, node_names
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
     add_out(parser)
-    text = {name: description for name, (_, description) in LAUNCH_ARGUMENTS.items()}
-    parser.add_argument("--speed", type=float, metavar="X", help=text["speed"])
-    for name in ("nodes", "run_id"):
-        parser.add_argument(f"--{name.replace('_', '-')}", default="", help=text[name])
-    for name in ("rviz", "visualise"):
-        parser.add_argument(f"--{name.replace('_', '-')}", action="store_true", help=text[name])
+    parser.add_argument("--speed", type=float, metavar="X", help=LAUNCH_ARGUMENTS["speed"].description)
+    parser.add_argument("--nodes", default="", help=LAUNCH_ARGUMENTS["nodes"].description)
+    parser.add_argument("--run-id", default="", help=LAUNCH_ARGUMENTS["run_id"].description)
+    parser.add_argument("--rviz", action="store_true", help=LAUNCH_ARGUMENTS["rviz"].description)
+    parser.add_argument("--visualise", action="store_true", help=LAUNCH_ARGUMENTS["visualise"].description)
     add_graph(parser)
 
 
@@ -39,6 +38,6 @@ def run(arguments: argparse.Namespace) -> int:
         names = ", ".join(node.name for node in graph.nodes)
         for line in (*graph.advice, f"starting {names} (--run-id {graph.run_id})"):
             print(line, flush=True)
-        return run_graph(
-            PreparedLaunch(options, graph, formation, graph.write_parameters(Path(scratch)), arguments.network)
-        )
+
+        parameter_file = graph.write_parameters(Path(scratch))
+        return run_graph(PreparedLaunch(options, graph, formation, parameter_file, arguments.network))

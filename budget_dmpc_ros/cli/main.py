@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from budget_dmpc_ros.dependencies import blame_unmet_requirements
 from budget_dmpc_ros.errors import BudgetDmpcError
 from budget_dmpc_ros.launching.arguments import split_command
+from budget_dmpc_ros.launching.graph import BAD_INPUT
 
 COMMANDS = {
     "launch": "fly a scenario as a ROS 2 graph, one process a node",
@@ -17,7 +18,7 @@ COMMANDS = {
     "check": "validate a scenario, print its resolved settings, and look for a certified start",
     "audit": "verify a recorded run again, without the optimiser",
     "report": "write an HTML page about one or more runs",
-    "reproduce": "compute the paper's study afresh, beside the paper's figures",
+    "reproduce": "compute the paper's study again, beside the paper's figures",
     "campaign": "fly a scenario for many seeds and settings, on all cores",
 }
 EXIT_STATUS = (
@@ -25,14 +26,15 @@ EXIT_STATUS = (
 )
 
 
-def _parser(chosen: str) -> argparse.ArgumentParser:
-    """Only the `chosen` command is imported, with what it needs."""
+def _make_parser(chosen: str) -> argparse.ArgumentParser:
+    """Return the parser. Only the module of the `chosen` command is imported, and only its arguments are added."""
     parser = argparse.ArgumentParser(
         prog="budget-dmpc", description="Certified distributed MPC of spacecraft formations.", epilog=EXIT_STATUS
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, job in COMMANDS.items():
-        command = commands.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.", epilog=EXIT_STATUS)
+    for name, summary in COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=description, epilog=EXIT_STATUS)
         if name == chosen:
             module = importlib.import_module(f"budget_dmpc_ros.cli.{name}")
             module.add_arguments(command)
@@ -47,15 +49,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):  # messages hold symbols such as ρ and ², which some consoles lack
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    argv, ros_arguments = split_command(argv) if argv[:1] in (["launch"], ["preflight"]) else (argv, [])
+
+    command = argv[0] if argv else ""
+    ros_arguments: list[str] = []
+    if command in ("launch", "preflight"):
+        argv, ros_arguments = split_command(argv)
+
     try:
         with blame_unmet_requirements():
-            arguments = _parser(argv[0] if argv else "").parse_args(argv)
+            arguments = _make_parser(command).parse_args(argv)
             arguments.ros_arguments = ros_arguments
             return int(arguments.run(arguments))
     except BudgetDmpcError as error:
         print(f"error: {error}", file=sys.stderr)
-        return 2
+        return BAD_INPUT
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return 1

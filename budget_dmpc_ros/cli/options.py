@@ -7,7 +7,7 @@ from budget_dmpc_ros.launching.ros_arguments import remapped_namespace
 
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
-    """SCENARIO and --set."""
+    """Add the argument SCENARIO, and `--set`."""
     parser.add_argument("scenario", metavar="SCENARIO", help="a YAML file, or the name of a bundled scenario")
     parser.add_argument(
         "--set",
@@ -19,21 +19,21 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:
-    """--out."""
+    """Add `--out`."""
     parser.add_argument("--out", metavar="DIR", help="the folder to write; omitted, a new one under runs/")
 
 
-def add_graph(parser: argparse.ArgumentParser, bridge: str = LAUNCH_ARGUMENTS["bridge"][1]) -> None:
-    """How the ROS graph is reached. `bridge` is the help for that option."""
-    parser.add_argument("--namespace", default="", help=LAUNCH_ARGUMENTS["namespace"][1])
-    parser.add_argument("--bridge", default="", help=bridge)
-    parser.add_argument("--use-sim-time", action="store_true", help=LAUNCH_ARGUMENTS["use_sim_time"][1])
+def add_graph(parser: argparse.ArgumentParser, bridge_help: str = LAUNCH_ARGUMENTS["bridge"].description) -> None:
+    """Add the options that say how the ROS graph is reached."""
+    parser.add_argument("--namespace", default="", help=LAUNCH_ARGUMENTS["namespace"].description)
+    parser.add_argument("--bridge", default="", help=bridge_help)
+    parser.add_argument("--use-sim-time", action="store_true", help=LAUNCH_ARGUMENTS["use_sim_time"].description)
     parser.add_argument("--network", action="store_true", help="Let DDS leave loopback. Packets are not authenticated.")
     parser.description = f"{parser.description} After --ros-args come remappings and parameters for every node."
 
 
 def graph_options(arguments: argparse.Namespace) -> LaunchOptions:
-    """What `add_scenario` and `add_graph` were given."""
+    """Return the launch options in the arguments that `add_scenario` and `add_graph` added."""
     return LaunchOptions(
         scenario=arguments.scenario,
         overrides=arguments.set,

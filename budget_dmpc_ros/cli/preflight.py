@@ -1,4 +1,4 @@
-"""`budget-dmpc preflight`."""
+"""`budget-dmpc preflight`: listens to a lab's topics, and says whether the scenario could fly there."""
 
 import argparse
 import json
@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
     parser.add_argument("--json", action="store_true", help="print the findings as JSON")
     parser.add_argument("--seconds", type=float, default=5.0, metavar="S", help="how long to listen; 5 if omitted")
-    add_graph(parser, bridge="basilisk or px4: read that bridge's own topics.")
+    add_graph(parser, bridge_help="basilisk or px4: read that bridge's own topics.")
     parser.epilog = "Exit status: 0 it could fly; 1 it could not; 2 bad input."
 
 
@@ -23,7 +23,11 @@ def run(arguments: argparse.Namespace) -> int:
     require_ros()
     with tempfile.TemporaryDirectory(prefix="budget-dmpc-") as scratch:
         findings = listen(graph_options(arguments), arguments.seconds, arguments.network, Path(scratch))
-    if isinstance(findings, int):
+    if isinstance(findings, int):  # the exit status of a node that recorded nothing
         return findings
-    print(json.dumps(findings.as_dict(), indent=1) if arguments.json else "\n".join(describe(findings)))
-    return int(bool(findings.causes))
+
+    if arguments.json:
+        print(json.dumps(findings.as_dict(), indent=1))
+    else:
+        print("\n".join(describe(findings)))
+    return 1 if findings.causes else 0

@@ -1,4 +1,4 @@
-"""`budget-dmpc report`."""
+"""`budget-dmpc report`: writes an HTML page about one or more recorded runs."""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""`budget-dmpc reproduce`."""
+"""`budget-dmpc reproduce`: flies the paper's study, and compares the results with the paper's."""
 
 import argparse
 import sys
@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Exits 1 if a claim of the paper fails. Some runs are uncertified in the paper too, and those do not count."""
+    """Return 1 if a claim of the paper fails. Some runs are uncertified in the paper too, and those do not count."""
     folder = claim_folder(arguments.out)
     print(f"Flying the study's {len(RUNS)} runs into {folder}", file=sys.stderr)
     study = run_study(folder / RECORDS)

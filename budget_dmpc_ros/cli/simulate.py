@@ -1,10 +1,10 @@
-"""`budget-dmpc simulate`."""
+"""`budget-dmpc simulate`: flies a scenario in this process, without ROS, and records the run."""
 
 import argparse
-import signal
 from pathlib import Path
 
 from budget_dmpc_ros.certificate.step_record import StepRecord
+from budget_dmpc_ros.cli.interrupts import handling_interrupts
 from budget_dmpc_ros.cli.options import add_out, add_scenario
 from budget_dmpc_ros.record.console import ProgressPrinter
 from budget_dmpc_ros.record.folder import create_folder
@@ -23,27 +23,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     formation = Formation(load_scenario(arguments.scenario, arguments.set))
-    fleet, console, signals = (
-        Fleet(formation),
-        ProgressPrinter(formation.problem.coupling, formation.timetable),
-        list[int](),
-    )
+    fleet = Fleet(formation)
+    printer = ProgressPrinter(formation.problem.coupling, formation.timetable)
     folder = create_folder(arguments.out, formation.scenario, Path(arguments.scenario).stem)
-    console.print_lines(*scenario_warnings(formation))
-
-    def watch(frame: StepRecord, tally: RunStatistics) -> bool:
-        console.progress(frame, tally)
-        return bool(signals)
+    printer.print_lines(*scenario_warnings(formation))
 
     # A signal ends the run between two samples, so that no file is left half written.
-    before = {
-        number: signal.signal(number, lambda number, _: signals.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        summary = fly(fleet, folder, watch)
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-    console.summary(summary, folder)
+    signals: list[int] = []
+
+    def on_step(record: StepRecord, statistics: RunStatistics) -> bool:
+        """Show the progress, and return whether the run must stop."""
+        printer.progress(record, statistics)
+        return bool(signals)
+
+    with handling_interrupts(lambda number, _: signals.append(number)):
+        summary = fly(fleet, folder, on_step)
+    printer.summary(summary, folder)
     return 0 if summary["certified"] else 1

@@ -3,57 +3,96 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from budget_dmpc_ros.errors import LaunchError
 
-# Each argument's default and description. An empty one leaves the choice to the parameter of the same name.
+
+class LaunchArgument(NamedTuple):
+    """The default and the help text of one argument of the launch files.
+
+    An empty default leaves the choice to the ROS parameter of the same name.
+    """
+
+    default: str
+    description: str
+
+
 LAUNCH_ARGUMENTS = {
-    "set": ("", "Overrides of scenario keys, as KEY=VALUE, separated by spaces or semicolons."),
-    "plant": ("", "nominal, continuous, basilisk or external. Empty: the scenario's."),
-    "out": ("", "The run folder. Empty: a new one under runs/."),
-    "namespace": ("", "The formation's namespace. Without a leading slash it lies below any that was pushed."),
-    "speed": ("", "Multiple of real time on a simulated plant; 0 is as fast as it goes. Empty: 1."),
-    "rviz": ("false", "Open rviz2, and start the visualiser."),
-    "visualise": ("false", "Start the visualiser alone."),
-    "nodes": ("", "The nodes for this host, separated by commas. Empty: all."),
-    "run_id": ("", "The run's identity, the same on every host. Empty: random, or `shared` with simulated `nodes`."),
-    "use_sim_time": ("", "Follow /clock, on an external plant. Empty: as the parameter says, else false."),
-    "bridge": ("", "basilisk or px4: also start a relay for each agent, on an external plant. Empty: none."),
-    "shutdown": ("true", "End the whole launch with a simulated run. False: only this formation's nodes."),
+    "set": LaunchArgument("", "Overrides of scenario keys, as KEY=VALUE, separated by spaces or semicolons."),
+    "plant": LaunchArgument("", "nominal, continuous, basilisk or external. Empty: the scenario's."),
+    "out": LaunchArgument("", "The run folder. Empty: a new one under runs/."),
+    "namespace": LaunchArgument(
+        "", "The formation's namespace. Without a leading slash it lies below any that was pushed."
+    ),
+    "speed": LaunchArgument("", "Multiple of real time on a simulated plant; 0 is as fast as it goes. Empty: 1."),
+    "rviz": LaunchArgument("false", "Open rviz2, and start the visualiser."),
+    "visualise": LaunchArgument("false", "Start the visualiser alone."),
+    "nodes": LaunchArgument("", "The nodes for this host, separated by commas. Empty: all."),
+    "run_id": LaunchArgument(
+        "", "The run's identity, the same on every host. Empty: random, or `shared` with simulated `nodes`."
+    ),
+    "use_sim_time": LaunchArgument(
+        "", "Follow /clock, on an external plant. Empty: as the parameter says, else false."
+    ),
+    "bridge": LaunchArgument(
+        "", "basilisk or px4: also start a relay for each agent, on an external plant. Empty: none."
+    ),
+    "shutdown": LaunchArgument(
+        "true", "End the whole launch with a simulated run. False: only this formation's nodes."
+    ),
 }
-_TRUTHS = {"true": True, "1": True, "yes": True, "on": True, "false": False, "0": False, "no": False, "off": False}
+_BOOLEANS = {"true": True, "1": True, "yes": True, "on": True, "false": False, "0": False, "no": False, "off": False}
 _NEXT_OVERRIDE = re.compile(r"[\s;]+(?=[\w.]+=)")
 _NAMESPACE = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)*")
 
 
 @dataclass(frozen=True)
 class LaunchOptions:
-    """How to launch. What is empty or None is left to the parameters in `ros_arguments`, and then to its default."""
+    """The user's choices for one launch, from the command line or from a launch file's arguments.
+
+    What is empty or None is left to the parameters in `ros_arguments`, and then to its default.
+
+    Attributes:
+        scenario: A YAML file, or the name of a bundled scenario.
+        default_scenario: The scenario to fly if neither `scenario` nor a parameter names one.
+        overrides: Changes to the scenario, each as KEY=VALUE.
+        out: The run folder.
+        speed: The multiple of real time on a simulated plant; 0 is unpaced.
+        namespace: The formation's absolute namespace.
+        nodes: The nodes for this host. Empty means all.
+        run_id: The run's identity, the same on every host.
+        visualise: Whether to start the visualiser.
+        rviz: Whether to open rviz2, and start the visualiser.
+        use_sim_time: Whether the nodes follow /clock.
+        bridge: The name of the bridge for which relays are started.
+        ros_arguments: What every node is given after `--ros-args`.
+        included: Whether `ros_arguments` come from a parent launch file, which gives them to its own nodes too.
+    """
 
     scenario: str = ""
     default_scenario: str = ""
     overrides: Sequence[str] = ()
     out: str | None = None
     speed: float | None = None
-    namespace: str = "/"  # absolute
-    nodes: Sequence[str] = ()  # those for this host; empty means all
+    namespace: str = "/"
+    nodes: Sequence[str] = ()
     run_id: str = ""
     visualise: bool = False
     rviz: bool = False
     use_sim_time: bool | None = None
     bridge: str = ""
-    ros_arguments: Sequence[str] = ()  # what every node is given after `--ros-args`
-    included: bool = False  # they come from a parent launch file, which gives them to its own nodes too
+    ros_arguments: Sequence[str] = ()
+    included: bool = False
 
 
 def node_names(text: str) -> list[str]:
-    """The names in a list such as `sync,sc1`."""
+    """Return the names in a list such as `sync,sc1` or `[sync, sc1]`."""
     return re.findall(r"[^\s,\[\]]+", text)
 
 
 def split_command(command: Sequence[str]) -> tuple[list[str], list[str]]:
-    """A program's own words, and those for ROS, which lie between a `--ros-args` and the next `--`."""
+    """Return a program's own words, and those for ROS, which lie between a `--ros-args` and the next `--`."""
     own: list[str] = []
     for_ros: list[str] = []
     words = own
@@ -68,7 +107,7 @@ def split_command(command: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 def absolute_namespace(namespace: str, pushed: str = "") -> str:
-    """Where `namespace` lies. As in launch_ros, only a relative one goes below what a parent has `pushed`."""
+    """Return `namespace` as an absolute one. As in launch_ros, a relative one goes below what a parent has `pushed`."""
     above = "" if namespace.startswith("/") else pushed
     joined = "".join(f"/{part}" for part in (above.strip("/"), namespace.strip("/")) if part)
     if not _NAMESPACE.fullmatch(joined):
@@ -77,22 +116,27 @@ def absolute_namespace(namespace: str, pushed: str = "") -> str:
 
 
 def boolean_argument(values: Mapping[str, Any], name: str) -> bool:
-    """The truth of one launch argument."""
+    """Return the launch argument `name` as true or false, or raise `LaunchError`."""
     word = values[name].strip().lower()
-    if word not in _TRUTHS:
+    if word not in _BOOLEANS:
         raise LaunchError(f"{name}:={values[name]} is neither true nor false")
-    return _TRUTHS[word]
+    return _BOOLEANS[word]
 
 
 def launch_options(values: Mapping[str, Any], default_scenario: str) -> LaunchOptions:
-    """Options from a launch context's configurations: `scenario`, the `LAUNCH_ARGUMENTS`, and what a parent has set."""
+    """Return the options in a launch context's configurations.
+
+    Those hold `scenario`, the `LAUNCH_ARGUMENTS`, and what a parent launch file has set.
+    """
     try:
         speed = float(values["speed"]) if values["speed"] else None
     except ValueError:
         raise LaunchError(f"speed:={values['speed']} is not a number") from None
+
     overrides = [override for override in _NEXT_OVERRIDE.split(values["set"].strip(" ;")) if override]
     if values["plant"]:
         overrides.append(f"plant.model={values['plant']}")
+
     return LaunchOptions(
         scenario=values["scenario"],
         default_scenario=default_scenario,
@@ -106,13 +150,13 @@ def launch_options(values: Mapping[str, Any], default_scenario: str) -> LaunchOp
         rviz=boolean_argument(values, "rviz"),
         use_sim_time=boolean_argument(values, "use_sim_time") if values["use_sim_time"] else None,
         bridge=values["bridge"],
-        ros_arguments=_inherited(values),
+        ros_arguments=_inherited_arguments(values),
         included=True,
     )
 
 
-def _inherited(values: Mapping[str, Any]) -> list[str]:
-    """The arguments that launch_ros gives each node for a parent's SetParameter, SetParametersFromFile and SetRemap."""
+def _inherited_arguments(values: Mapping[str, Any]) -> list[str]:
+    """Return what launch_ros gives each node for a parent's SetParameter, SetParametersFromFile and SetRemap."""
     arguments = []
     for entry in values.get("global_params") or ():
         if isinstance(entry, tuple):

@@ -25,28 +25,30 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
 from budget_dmpc_ros.errors import BudgetDmpcError
-from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, boolean_argument, launch_options
+from budget_dmpc_ros.launching.arguments import LAUNCH_ARGUMENTS, LaunchArgument, boolean_argument, launch_options
 from budget_dmpc_ros.launching.child import prepare_in_child
 from budget_dmpc_ros.launching.dds import node_environment
 from budget_dmpc_ros.launching.graph import BAD_INPUT, GraphSpec, NodeSpec
 
 PACKAGE = "budget_dmpc_ros"
-SETTLING = 0.5  # s in which processes that have just been started learn to take a signal
-GRACE = 3.0  # s for the nodes to end by themselves; launch reports one that it signals as it exits as having died
+SIGNAL_SETUP_TIME = 0.5  # s in which processes that have just been started learn to take a signal
+EXIT_GRACE = 3.0  # s for the nodes to end by themselves; launch reports one that it signals as it exits as having died
 
 
 def describe(scenario: str) -> Any:
-    """The launch description that flies `scenario` unless it is told of another."""
-    about = f"A YAML file, or the name of a bundled scenario. Empty: {scenario}."
+    """Return the launch description that flies `scenario`, unless its arguments name another."""
+    scenario_help = f"A YAML file, or the name of a bundled scenario. Empty: {scenario}."
+    arguments = {"scenario": LaunchArgument("", scenario_help), **LAUNCH_ARGUMENTS}
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=text)
-        for name, (default, text) in {"scenario": ("", about), **LAUNCH_ARGUMENTS}.items()
+        for name, (default, text) in arguments.items()
     ]
     # The group keeps these defaults from a parent's later arguments of the same names.
     return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=_actions, args=[scenario])])])
 
 
 def _actions(context: Any, default_scenario: str) -> list[Any]:
+    """Prepare the run in a child process, and return the actions that start its nodes or that report the error."""
     try:
         options = launch_options(context.launch_configurations, default_scenario)
         stops_all = boolean_argument(context.launch_configurations, "shutdown")
@@ -57,23 +59,33 @@ def _actions(context: Any, default_scenario: str) -> list[Any]:
     except BudgetDmpcError as error:
         # Only an exception gives launch a status of 1. One raised here would make it forget, and so orphan, the
         # processes that come before this include; from a timer, it stops them in good order.
-        return [TimerAction(period=SETTLING, actions=[OpaqueFunction(function=_fail, args=[error])])]
+        return [TimerAction(period=SIGNAL_SETUP_TIME, actions=[OpaqueFunction(function=_fail, args=[error])])]
+
     lines = [*graph.advice, f"run_id:={shlex.quote(graph.run_id)}"]
-    return [*(LogInfo(msg=line) for line in lines), *_Processes(graph, graph.write_parameters(scratch), stops_all).all]
+    log_actions = [LogInfo(msg=line) for line in lines]
+    processes = _FormationProcesses(graph, graph.write_parameters(scratch), stops_all)
+    return [*log_actions, *processes.actions]
 
 
 def _fail(_: Any, error: BudgetDmpcError) -> NoReturn:
     raise error
 
 
-class _Processes:
-    """One formation's processes. The end of its run stops these, or with `stops_all` the whole launch."""
+class _FormationProcesses:
+    """The launch actions for one formation's processes, and the handler of their exits.
+
+    A relay that dies is started again. The end of the run stops these processes or, with `stops_all`, the whole launch.
+
+    Attributes:
+        actions: The action of every process that has been started, or is about to be.
+    """
 
     def __init__(self, graph: GraphSpec, parameters: Path, stops_all: bool) -> None:
-        self._stops_all, self._running = stops_all, len(graph.nodes)
-        self._grace: Any = None  # the timer that the end of the run starts
+        self._stops_all = stops_all
+        self._running_count = len(graph.nodes)
+        self._grace_timer: Any = None  # the timer that the end of the run starts
         environment = node_environment(os.environ, network=True)
-        self.all = [
+        self.actions = [
             Node(
                 package=PACKAGE,
                 executable=f"{node.role}_node",
@@ -87,26 +99,31 @@ class _Processes:
             for node in graph.nodes
         ]
         if graph.rviz:
-            self.all.append(Node(package="rviz2", executable="rviz2", namespace=graph.namespace, arguments=graph.rviz))
+            self.actions.append(
+                Node(package="rviz2", executable="rviz2", namespace=graph.namespace, arguments=graph.rviz)
+            )
 
     def _on_exit(self, node: NodeSpec, event: Any, context: Any) -> list[Any]:
-        if node.restarts_after(event.returncode) and not (context.is_shutdown or self._grace):
+        """Return the actions that follow a node's exit: its restart, the end of the run, or none."""
+        if node.restarts_after(event.returncode) and not (context.is_shutdown or self._grace_timer):
             return [LogInfo(msg=f"{node.name} died, and is started again"), self._restart(node, event)]
-        self._running -= 1
+
+        self._running_count -= 1
         ends_run = node.vital or event.returncode == BAD_INPUT
-        if context.is_shutdown or not (ends_run or self._grace):
+        if context.is_shutdown or not (ends_run or self._grace_timer):
             return []
-        if not self._running:
-            if self._grace:
-                self._grace.cancel()
+
+        if not self._running_count:
+            if self._grace_timer:
+                self._grace_timer.cancel()
             return [self._stop()]
-        if self._grace:
+        if self._grace_timer:
             return []
-        self._grace = TimerAction(period=GRACE, actions=[self._stop()])
-        return [self._grace]
+        self._grace_timer = TimerAction(period=EXIT_GRACE, actions=[self._stop()])
+        return [self._grace_timer]
 
     def _restart(self, node: NodeSpec, event: Any) -> Any:
-        """The process that has exited, anew.
+        """Return an action that runs the command of an exited process again.
 
         launch's own `respawn` would also bring back one that ended in good order. A new `Node` would lack a parent's
         remappings and parameters, which are out of scope by now.
@@ -119,10 +136,10 @@ class _Processes:
             output="screen",
             on_exit=functools.partial(self._on_exit, node),
         )
-        self.all.append(process)
+        self.actions.append(process)
         return process
 
     def _stop(self) -> Any:
         if self._stops_all:
             return EmitEvent(event=Shutdown(reason="the formation's run has ended"))
-        return EmitEvent(event=ShutdownProcess(process_matcher=lambda process: process in self.all))
+        return EmitEvent(event=ShutdownProcess(process_matcher=lambda process: process in self.actions))

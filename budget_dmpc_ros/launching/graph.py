@@ -11,7 +11,14 @@ BAD_INPUT = 2  # the exit status of a node that was given something it cannot us
 
 @dataclass(frozen=True)
 class NodeSpec:
-    """One process: a node, installed as `<role>_node`. The run ends with a `vital` one."""
+    """The description of one node that a launch starts as a process.
+
+    Attributes:
+        role: The kind of node, such as "agent". Its executable is installed as `<role>_node`.
+        name: The node's name in the formation's namespace.
+        parameters: The ROS parameters that the launcher gives it.
+        vital: Whether the run ends when this node does.
+    """
 
     role: str
     name: str
@@ -19,7 +26,7 @@ class NodeSpec:
     vital: bool = False
 
     def restarts_after(self, status: int) -> bool:
-        """Whether a launcher starts it again when it ends with that exit status, which is negative for a signal.
+        """Return whether a launcher starts the node again after that exit status, which is negative for a signal.
 
         A vehicle keeps the last thrust of a relay that has died, until a new one sends zeros.
         """
@@ -28,7 +35,15 @@ class NodeSpec:
 
 @dataclass(frozen=True)
 class GraphSpec:
-    """`rviz` holds the arguments of rviz2, if it is wanted, and `advice` lines for the user."""
+    """The description of all the processes that one launch starts on this host.
+
+    Attributes:
+        namespace: The formation's absolute namespace.
+        run_id: The run's identity.
+        nodes: The nodes to start.
+        advice: Warnings to show to the user.
+        rviz: The arguments of rviz2; empty if it is not wanted.
+    """
 
     namespace: str
     run_id: str
@@ -38,11 +53,12 @@ class GraphSpec:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "GraphSpec":
-        """The inverse of `dataclasses.asdict`."""
-        return cls(**{**values, "nodes": [NodeSpec(**node) for node in values["nodes"]]})
+        """Rebuild a graph from the result of `dataclasses.asdict`."""
+        nodes = [NodeSpec(**node) for node in values["nodes"]]
+        return cls(**{**values, "nodes": nodes})
 
     def write_parameters(self, folder: Path) -> Path:
-        """Write a file of every node's own parameters. Given last, it beats whatever else the nodes are given."""
+        """Write every node's parameters to a file in `folder`, and return its path. Given last, it overrides others."""
         sections = {full_name(self.namespace, node.name): {"ros__parameters": node.parameters} for node in self.nodes}
         path = folder / "parameters.yaml"
         # JSON is YAML in which all text is quoted, so that a run id such as 1e3 stays text.
@@ -51,5 +67,5 @@ class GraphSpec:
 
 
 def full_name(namespace: str, name: str) -> str:
-    """A node's fully qualified name."""
+    """Return a node's fully qualified name."""
     return f"{namespace.rstrip('/')}/{name}"

@@ -1,4 +1,4 @@
-"""What `--ros-args` will give a node, read before there is one.
+"""Reads from `--ros-args` the parameters and the namespace that a node will get, before there is any node.
 
 The scenario decides which nodes exist and is written to the run folder first, so a launcher must know the parameters
 beforehand. rclpy tells them only to a node, which would join the DDS domain. A test holds this reading to rcl's.
@@ -21,13 +21,15 @@ _RULE = re.compile(r"(?:(?P<node>\w+):(?!=))?(?P<name>.*?):=(?P<value>.*)", re.D
 
 
 def remapped_namespace(arguments: Sequence[str]) -> str:
-    """The namespace that `-r __ns:=` gives, if any. Rules that would rename or part a formation's nodes are refused."""
+    """Return the namespace that `-r __ns:=` gives, or "". Refuse rules that would rename or separate the nodes."""
     namespaces = []
     for option, text in _options(arguments):
-        rule = _RULE.fullmatch(text) if option in ("-r", "--remap") else None
-        if rule and rule["name"] in ("__node", "__name"):
+        rule = _RULE.fullmatch(text)
+        if option not in ("-r", "--remap") or not rule:
+            continue
+        if rule["name"] in ("__node", "__name"):
             raise LaunchError(f"the remapping {text} cannot apply: the scenario names the nodes")
-        if rule and rule["name"] == "__ns":
+        if rule["name"] == "__ns":
             if rule["node"]:
                 raise LaunchError(f"the remapping {text} cannot apply: a formation's nodes share one namespace")
             namespaces.append(rule["value"])
@@ -35,43 +37,53 @@ def remapped_namespace(arguments: Sequence[str]) -> str:
 
 
 class RosParameters:
-    """The parameters in `-p` rules and `--params-file`s."""
+    """The ROS parameters that a command line's `-p` rules and `--params-file`s give to each node, read as rcl does."""
 
     def __init__(self, arguments: Sequence[str]) -> None:
-        # As in rcl, sections of one name merge, and of two that match a node the one that began later wins.
+        # The parameters for each pattern of node names. As in rcl, sections of one pattern merge, and of two that
+        # match a node the one that began later wins.
         self._sections: dict[str, dict[str, yaml.Node]] = {}
         for option, text in _options(arguments):
             if option == "--params-file":
-                self._add_sections(_compose(_read(text), f"the parameter file {text}"), "", text)
+                document = _compose(_read(text), f"the parameter file {text}")
+                self._add_sections(document, "", text)
             elif option in ("-p", "--param"):
-                if not (rule := _RULE.fullmatch(text)):
-                    raise LaunchError(f"{option} {text}: write name:=value")
-                section = self._sections.setdefault(rule["node"] or "/**", {})
-                section.update(_flattened(rule["name"], _compose(rule["value"], f"parameter {rule['name']}")))
+                self._add_rule(option, text)
 
     def for_node(self, node: str) -> dict[str, Any]:
-        """The values for the node whose fully qualified name this is. Nested names are joined with dots."""
+        """Return the values for the node with this fully qualified name. Nested names are joined with dots."""
         found: dict[str, yaml.Node] = {}
         for pattern, section in self._sections.items():
             if _matches(pattern, node):
                 found |= section
         return {name: _value(name, entry) for name, entry in found.items()}
 
+    def _add_rule(self, option: str, text: str) -> None:
+        """Add a rule of the form `name:=value` or `node:name:=value`."""
+        rule = _RULE.fullmatch(text)
+        if not rule:
+            raise LaunchError(f"{option} {text}: write name:=value")
+        section = self._sections.setdefault(rule["node"] or "/**", {})
+        value = _compose(rule["value"], f"parameter {rule['name']}")
+        section.update(_flattened(rule["name"], value))
+
     def _add_sections(self, entry: yaml.Node, pattern: str, path: str) -> None:
+        """Add the sections of the file `path` that lie below `entry`, whose keys so far spell `pattern`."""
         if not isinstance(entry, yaml.MappingNode):
             raise LaunchError(
                 f"{path}:{entry.start_mark.line + 1}: parameters belong under `/**:` or a node's name, "
                 "and then under `ros__parameters:`"
             )
-        for key, below in entry.value:
+        for key, child in entry.value:
             if key.value == "ros__parameters" and pattern:
-                self._sections.setdefault(pattern, {}).update(_flattened("", below))
+                self._sections.setdefault(pattern, {}).update(_flattened("", child))
             else:
-                self._add_sections(below, f"{pattern.rstrip('/')}/{key.value}" if pattern else str(key.value), path)
+                child_pattern = f"{pattern.rstrip('/')}/{key.value}" if pattern else str(key.value)
+                self._add_sections(child, child_pattern, path)
 
 
 def _options(arguments: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """Each option that takes a value, with that value."""
+    """Yield each option that takes a value, with that value."""
     words = iter(arguments)
     for word in words:
         if word in ("-p", "--param", "--params-file", "-r", "--remap"):
@@ -85,8 +97,8 @@ def _read(path: str) -> bytes:
         raise LaunchError(f"the parameter file {path} cannot be read: {error.strerror}") from None
 
 
-class _Composer(yaml.SafeLoader):
-    """Refuses aliases, as rcl does."""
+class _AliasRefusingLoader(yaml.SafeLoader):
+    """A YAML loader that refuses aliases, as rcl does."""
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         if self.check_event(yaml.AliasEvent):
@@ -95,9 +107,9 @@ class _Composer(yaml.SafeLoader):
 
 
 def _compose(text: str | bytes, what: str) -> yaml.Node:
-    """The YAML's structure, with scalars still as text: PyYAML's types are not rcl's."""
+    """Return the structure of a YAML text, with its scalars still as text, since PyYAML's types are not rcl's."""
     try:
-        entry = yaml.compose(text, _Composer)
+        entry = yaml.compose(text, _AliasRefusingLoader)
     except (yaml.YAMLError, RecursionError) as error:
         raise LaunchError(f"{what} is not valid YAML: {' '.join(str(error).split())}") from None
     if entry is None:
@@ -106,20 +118,23 @@ def _compose(text: str | bytes, what: str) -> yaml.Node:
 
 
 def _flattened(name: str, entry: yaml.Node) -> Iterator[tuple[str, yaml.Node]]:
+    """Yield each leaf of nested mappings, with its dotted name."""
     if isinstance(entry, yaml.MappingNode):
-        for key, below in entry.value:
-            yield from _flattened(f"{name}.{key.value}" if name else str(key.value), below)
+        for key, child in entry.value:
+            yield from _flattened(f"{name}.{key.value}" if name else str(key.value), child)
     else:
         yield name, entry
 
 
 def _matches(pattern: str, node: str) -> bool:
+    """Return whether a node's full name matches a pattern, in which `*` is one level and `**` any number of them."""
     wildcards = {"*": r"/\w+", "**": r"(/\w+)*"}
     parts = [wildcards.get(part, "/" + re.escape(part)) for part in pattern.split("/") if part]
     return re.fullmatch("".join(parts), node) is not None
 
 
 def _value(name: str, entry: yaml.Node) -> Any:
+    """Return a parameter's value: a scalar, or a list of scalars of one type."""
     if isinstance(entry, yaml.ScalarNode):
         return _scalar(entry)
     if not all(isinstance(item, yaml.ScalarNode) for item in entry.value):
@@ -131,6 +146,7 @@ def _value(name: str, entry: yaml.Node) -> Any:
 
 
 def _scalar(entry: yaml.ScalarNode) -> bool | int | float | str:
+    """Return a YAML scalar with the type that rcl would give it."""
     text: str = entry.value
     if entry.style in ("'", '"'):
         return text
@@ -140,4 +156,6 @@ def _scalar(entry: yaml.ScalarNode) -> bool | int | float | str:
         return text
     with contextlib.suppress(ValueError):
         return int(text)
-    return float(text.replace(".", "") if text[-1].isalpha() else text)
+    if text[-1].isalpha():  # YAML writes .inf and .nan, and Python has no dot in them
+        text = text.replace(".", "")
+    return float(text)

@@ -1,4 +1,4 @@
-"""The node of one spacecraft."""
+"""The ROS node of one agent, which joins the pilot and the protocol to topics and services."""
 
 import functools
 import math
@@ -32,9 +32,15 @@ from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_pilot, 
 from budget_dmpc_ros.scenario.building.start import first_plans
 from budget_dmpc_ros.solver.deadline import DeadlineSolver
 
+READ_TIME_FRACTION = 0.1  # of a sample: the longest that reading messages may delay a real vehicle's command
+
 
 class AgentNode(FormationNode):
-    """Joins a `Pilot` to ROS. A schedule says when to plan and to command, and calls this node as its `AgentIO`."""
+    """The ROS node that controls one spacecraft.
+
+    The node makes no control decision. It passes states, goals and packets to its `Pilot`, and publishes what that
+    returns. A `Scheduler` decides when to plan and to command, and calls this node through the `AgentIO` interface.
+    """
 
     def __init__(self) -> None:
         super().__init__("agent")
@@ -42,67 +48,74 @@ class AgentNode(FormationNode):
         name = self.read_text_parameter("agent", self.get_name())
         if name not in formation.index:
             raise LaunchError(f"parameter agent: the scenario has no {name!r}; it has {', '.join(formation.names)}")
+
         self._index = formation.index[name]
-        self._down = False
+        self._is_down = False
         self._round_time = 0.0  # s of work in its last round; the neighbours are taken to have as much
         if formation.external:  # a real vehicle's command cannot wait
-            self.max_read_time = 0.1 * self.window
+            self.max_read_time = READ_TIME_FRACTION * self.window
+
         warm_up(formation, self._index)
         self._frames = FrameResolver(formation.scenario.plant.frame_id, formation.names if formation.external else ())
         self.pilot = self._new_pilot(None if formation.external else first_plans(formation))
-        self._schedule = self._new_schedule()
+        self._scheduler = self._new_scheduler()
+
         self._network = AgentNetwork(self, self, DdsTransport(self, name))
         self._diagnostics = Diagnostics(self, name)
-        self._feed = OwnStateTopic(self, self, self._schedule)
-        self._watcher = StateWatcher(self, self, self._feed.transforms)
-        self._goals = GoalTopics(self, self, self._feed, self._refuse_goal)
-        self._control = ArmingControl(self, self, self._schedule, self._feed, self._on_disarm)
+        self._own_state = OwnStateTopic(self, self, self._scheduler)
+        self._watcher = StateWatcher(self, self, self._own_state.transforms)
+        self._goals = GoalTopics(self, self, self._own_state, self._refuse_goal)
+        self._arming_control = ArmingControl(self, self, self._scheduler, self._own_state, self._on_disarm)
         self._vehicle = VehicleTopics(self, name)  # last, since a simulated plant then starts
 
     def _new_pilot(self, plans: list[Plan] | None) -> Pilot:
+        """Build the pilot. Without first `plans`, the agent starts its chain from a measurement."""
         pilot = make_pilot(self.formation, self._index, self.run_id, plans, self._frames)
         if not self.patience:
             proposer = pilot.agent.negotiator.proposer
             proposer.solver = DeadlineSolver(proposer.solver, self._time_to_solve)
         return pilot
 
-    def _new_schedule(self) -> Scheduler:
+    def _new_scheduler(self) -> Scheduler:
+        """Build the scheduler: in real time on an external plant, and in lockstep with a simulated one."""
         formation = self.formation
         wall = time.monotonic()
-        if not formation.external:
-            pace = SampleTiming(self.period, self.window, self.patience, self.discovery_time)
-            return LockstepScheduler(
-                self, formation.timetable, wall, pace=pace, streamed=formation.scenario.plant.is_lab
-            )
-        navigator = functools.partial(
-            make_navigator, formation, self.agent.index, self.agent.nearest_agent, self._frames
-        )
-        return RealTimeScheduler(self, formation.timetable, wall, navigator)
+        if formation.external:
+            agent = self.agent
+            new_navigator = functools.partial(make_navigator, formation, agent.index, agent.nearest_agent, self._frames)
+            return RealTimeScheduler(self, formation.timetable, wall, new_navigator)
+
+        timing = SampleTiming(self.period, self.window, self.patience, self.discovery_time)
+        streamed = formation.scenario.plant.is_lab
+        return LockstepScheduler(self, formation.timetable, wall, pace=timing, streamed=streamed)
 
     @property
     def agent(self) -> Agent:
         """The pilot's agent."""
         return self.pilot.agent
 
-    # What the loop of every node calls.
+    # The `FormationNode` interface, which the main loop calls.
 
     def tick(self) -> float:
-        self._control.save()
+        self._arming_control.save()
         if not self.flying:
-            self._control.arming.note_time(self.ros_time())
+            self._arming_control.arming.note_time(self.ros_time())
+
         now = self.now()
         next_delayed_packet = self._network.fault_injector.deliver_due(now)
-        waits = self.agent.deadlines
-        self._take_rounds(now)
+        deadlines = self.agent.deadlines
+        self._run_rounds(now)
         if not self.formation.external or self._time_to_solve() > 0:  # a real vehicle's command cannot wait
             self.agent.search_routes()
-        due = self._schedule.tick(self.now(), time.monotonic())
-        if self.agent.deadlines is not waits:  # all that the new sample needs may have come already
-            self._take_rounds(self.now())
+
+        due = self._scheduler.tick(self.now(), time.monotonic())
+        if self.agent.deadlines is not deadlines:  # all that the new sample needs may have come already
+            self._run_rounds(self.now())
         due = min(due, next_delayed_packet, self.agent.deadline())
+
         self._goals.tick()
-        if self._diagnostics.is_due(self.pilot.navigator.alarms.raised_count) and not self._down:
-            self._report()
+        if self._diagnostics.is_due(self.pilot.navigator.alarms.raised_count) and not self._is_down:
+            self._publish_diagnostics()
         self.sleep_to_batch_packets(self.agent.outstanding_plans(), self._round_time, due)
         return due - self.now()
 
@@ -110,47 +123,47 @@ class AgentNode(FormationNode):
         for name in order.written_off:
             if name in self.formation.index:
                 self.agent.negotiator.membership.dismiss(self.formation.index[name], order.step, now=self.agent.step)
-        self._control.apply_order(order)
+        self._arming_control.apply_order(order)
 
     def refuse_message(self, topic: str, reason: str) -> None:
         self.agent.refuse(f"a message on {topic}", reason)
 
-    def close(self, pump: Callable[[float], None]) -> None:
+    def close(self, read_messages: Callable[[float], None]) -> None:
         self.stop()
         self._vehicle.wait_until_delivered()
         if self.done:
-            self._control.remove_file()
+            self._arming_control.remove_file()
 
-    # What the schedule calls.
+    # The `AgentIO` interface, which the scheduler calls.
 
     @property
     def origin(self) -> float | None:
         """The time of step 0, once the formation has been armed."""
-        return self._control.arming.origin
+        return self._arming_control.arming.origin
 
     @property
     def process(self) -> int:
         """The number that tells this process from any other of the same agent."""
-        return self._control.process
+        return self._arming_control.process
 
     @property
     def newcomer(self) -> bool:
         """Whether another process was ready at the first arming."""
-        return self._control.newcomer
+        return self._arming_control.newcomer
 
     @property
     def flying(self) -> bool:
         """Whether the agent is armed or holding."""
-        return self._control.flying
+        return self._arming_control.flying
 
     @flying.setter
     def flying(self, flying: bool) -> None:
-        self._control.set_mode("arm" if flying else "disarm")
+        self._arming_control.set_mode("arm" if flying else "disarm")
 
     def start_run(self) -> None:
-        """A simulated plant is at step 0, so whatever disarmed an earlier process happened in another run."""
-        if mode := self._control.arming.mode_in_new_run():
-            self._control.set_mode(mode)
+        """Begin a run on a simulated plant that is at step 0. Whatever disarmed an earlier process no longer counts."""
+        if mode := self._arming_control.arming.mode_in_new_run():
+            self._arming_control.set_mode(mode)
 
     def is_connected(self) -> bool:
         """Whether DDS has found the sync node, the neighbours and the objects."""
@@ -166,16 +179,16 @@ class AgentNode(FormationNode):
         return self._vehicle.wrench_listeners()
 
     def is_down(self, step: int) -> bool:
-        """Whether `faults.crashes` has this node dead in `step`. It loses all that a restart would."""
+        """Return whether `faults.crashes` has this node dead in `step`. A crash loses all that a restart would."""
         down = self._network.fault_injector.link.is_down(step)
-        if down and not self._down:
+        if down and not self._is_down:
             failure = self.pilot.navigator.failure
             self.pilot = self._new_pilot(None)
             self.pilot.navigator.failure = failure
-            self.agent.holding = self._control.arming.mode == "hold"
+            self.agent.holding = self._arming_control.arming.mode == "hold"
         if down:
             self.agent.step = step
-        self._down = down
+        self._is_down = down
         return down
 
     def begin(self, step: int, window: float) -> None:
@@ -187,12 +200,17 @@ class AgentNode(FormationNode):
     def send(self, *packets: Packet) -> None:
         """Send packets of the rounds, or a status."""
         for packet in packets:
-            if isinstance(packet, Arrival) and packet.step == READY_STEP and self._control.arming.stopped:
+            if isinstance(packet, Arrival) and packet.step == READY_STEP and self._arming_control.arming.stopped:
                 packet.progress = FIXED
             self._network.send(packet)
 
     def execute(self, when: float, seconds: float) -> None:
-        """End the rounds of the sample that begins at `when`, command its wrench, stamped `seconds`, and report."""
+        """End a sample's rounds, command its wrench, and send its status.
+
+        Args:
+            when: The time at which the sample begins, s.
+            seconds: The stamp of the command, s.
+        """
         unsent = self._advance(math.inf)
         wrench, status = self.pilot.execute(when, seconds)
         self.command(wrench, seconds)
@@ -201,29 +219,35 @@ class AgentNode(FormationNode):
 
     def command(self, wrench: Array, seconds: float) -> None:
         """Send a body wrench, (6,), with the stamp `seconds`."""
-        self._control.save()
+        self._arming_control.save()
         self._vehicle.send_wrench(wrench, seconds)
 
     def stop(self) -> None:
         """Cut the thrust."""
-        restarted = not (self.flying or self._control.arming.stopped)
+        restarted = not (self.flying or self._arming_control.arming.stopped)
         if restarted and self.formation.scenario.plant.on_silence == "follow":
             return  # the others rely on its vehicle to follow the last trajectory
-        self._control.save()
+        self._arming_control.save()
         self._vehicle.cut_thrust(flight_has_begun=self.origin is not None)
 
     def _time_to_solve(self) -> float:
-        return self.agent.deadlines.solve_deadline - self.now() if self.agent.deadlines else 0.0
+        """Return the seconds until the solver's deadline, or 0 if no sample is under way."""
+        deadlines = self.agent.deadlines
+        return deadlines.solve_deadline - self.now() if deadlines else 0.0
 
-    def _take_rounds(self, now: float) -> None:
-        began = time.thread_time()
+    def _run_rounds(self, now: float) -> None:
+        """Run the rounds that are due, send their packets, and measure the processor time that they took."""
+        started = time.thread_time()
         if packets := self._advance(now):
             self.send(*packets)
-            self._round_time = time.thread_time() - began
+            self._round_time = time.thread_time() - started
         self._network.flush()
 
     def _advance(self, now: float) -> list[Packet]:
-        """Take the rounds that are due. A new plan goes to the vehicle before any neighbour can rely on it."""
+        """Return the packets of the rounds that are due.
+
+        A new plan goes to the vehicle here, before any neighbour can rely on it.
+        """
         packets = self.agent.advance(now)
         for packet in packets:
             if isinstance(packet, PostSolve) and self._vehicle.wants_trajectories():
@@ -240,23 +264,25 @@ class AgentNode(FormationNode):
         self.agent.note(text)
         self._diagnostics.warn(text)
 
-    def _report(self) -> None:
-        self._control.save()
-        if reason := self._control.new_reason_to_wait():
+    def _publish_diagnostics(self) -> None:
+        self._arming_control.save()
+        if reason := self._arming_control.new_reason_to_wait():
             self._diagnostics.warn(reason)
+
         navigator = self.pilot.navigator
-        trouble = (
-            self._schedule.permanent_disarm_reason
+        failure_reason = (
+            self._scheduler.permanent_disarm_reason
             or navigator.failure
-            or self._feed.trouble()
-            or self._watcher.trouble()
+            or self._own_state.failure_reason()
+            or self._watcher.failure_reason()
         )
-        if trouble:
-            self.warn(trouble)
-        mode = "disarm" if navigator.failure else self._control.arming.mode
-        alarms = [*navigator.alarms.active(self._feed.flight_time()), *self._network.alarms()]
-        self._diagnostics.publish(MODE_NAMES[mode], trouble, alarms)
-        self._feed.publish_health()
+        if failure_reason:
+            self.warn(failure_reason)
+
+        mode = "disarm" if navigator.failure else self._arming_control.arming.mode
+        alarms = [*navigator.alarms.active(self._own_state.flight_time()), *self._network.alarms()]
+        self._diagnostics.publish(MODE_NAMES[mode], failure_reason, alarms)
+        self._own_state.publish_health()
 
 
 def main() -> int:

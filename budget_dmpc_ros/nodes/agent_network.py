@@ -2,7 +2,8 @@
 
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Budget, Packet, PostSolve, Release, Shift, Status
-from budget_dmpc_ros.nodes.runtime import UNSUBSCRIBE_DELAY, FormationNode, PacketFaultInjector
+from budget_dmpc_ros.nodes.fault_injector import PacketFaultInjector
+from budget_dmpc_ros.nodes.runtime import UNSUBSCRIBE_DELAY, FormationNode
 from budget_dmpc_ros.pilot.scheduler import AgentIO
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.outbox import Outbox
@@ -14,20 +15,25 @@ CONNECT_AHEAD = 3  # samples before a neighbour is needed at which a larger flee
 
 
 class AgentNetwork:
-    """Joins the agent of a `cockpit` to a `transport`. Each packet also goes out on its own topic, for outsiders."""
+    """An agent's connection to the other nodes, through which all its packets are sent and received.
 
-    def __init__(self, node: FormationNode, cockpit: AgentIO, transport: Transport) -> None:
+    Packets travel in envelopes over a `Transport`. Each is also published on its own topic, for other programs.
+
+    Attributes:
+        fault_injector: Applies the scenario's network faults to the packets that arrive.
+    """
+
+    def __init__(self, node: FormationNode, agent_io: AgentIO, transport: Transport) -> None:
         formation = node.formation
-        agent = cockpit.pilot.agent
+        agent = agent_io.pilot.agent
         self._node = node
-        self._cockpit = cockpit
+        self._agent_io = agent_io
         self._transport = transport
         self._name = agent.name
         self._outbox = Outbox(transport, formation.problem, node.screen, agent.index)
         self.fault_injector = PacketFaultInjector(node, agent.name, self._deliver)
-        self._failover_step: int | None = (
-            None  # the last in which it stood in for the sync node, while it reads that inbox
-        )
+        # The last step in which the agent stood in for the sync node. None while it does not read that node's inbox.
+        self._failover_step: int | None = None
         for kind in (Shift, Budget, PostSolve, Status, Arrival):
             node.advertise(kind, agent.name)
 
@@ -43,28 +49,25 @@ class AgentNetwork:
 
     def send(self, packet: Packet) -> None:
         """Send a packet of the rounds, or a status."""
-        agent = self._cockpit.pilot.agent
+        barriers = self._agent_io.pilot.agent.barriers
         # Injected faults must strike each packet on its own, as in `simulate`, so with them none is implied.
-        self._outbox.send(
-            packet,
-            agent.barriers.listening,
-            may_imply=agent.barriers.is_network_healthy and self.fault_injector.link.is_perfect,
-        )
+        may_imply = barriers.is_network_healthy and self.fault_injector.link.is_perfect
+        self._outbox.send(packet, barriers.listening, may_imply=may_imply)
         self._node.publish(packet)
 
     def flush(self) -> None:
         """Answer the neighbours that have asked for packets."""
-        self._outbox.flush(self._cockpit.pilot.agent.barriers.listening)
+        self._outbox.flush(self._agent_io.pilot.agent.barriers.listening)
 
     def update_connections(self) -> None:
         """Connect to neighbours that approach, and read the sync node's inbox while the agent stands in for it."""
-        agent = self._cockpit.pilot.agent
+        agent = self._agent_io.pilot.agent
         if self._connects_on_approach:
-            approaching = [
-                self._node.formation.names[other] for other in agent.barriers.possibly_near(agent.step, CONNECT_AHEAD)
-            ]
+            names = self._node.formation.names
+            approaching = [names[other] for other in agent.barriers.possibly_near(agent.step, CONNECT_AHEAD)]
             self._receivers.update(approaching)
             self._transport.connect(approaching)
+
         if agent.receiver.failover.active:
             if self._failover_step is None:
                 self._transport.subscribe(SYNC, self._on_arrivals)
@@ -83,10 +86,10 @@ class AgentNetwork:
 
     def alarms(self) -> list[str]:
         """Return the alarm that the sync node has long been silent, or none."""
-        agent = self._cockpit.pilot.agent
+        agent = self._agent_io.pilot.agent
         failover = agent.receiver.failover
-        silence = agent.step - max(failover.last_sync_step, 0)
-        if not (agent.deadlines and failover.active and silence > 2 * MEMORY):
+        silent_steps = agent.step - max(failover.last_sync_step, 0)
+        if not (agent.deadlines and failover.active and silent_steps > 2 * MEMORY):
             return []
         releases = self._node.resolve_topic_name(codec.topic(Release))
         return [f"{releases} is silent, so the agents hold the barriers themselves"]
@@ -97,12 +100,13 @@ class AgentNetwork:
             self.fault_injector(packet)
 
     def _on_arrivals(self, envelope: Envelope) -> None:
+        """Take the other agents' arrivals from an envelope in the sync node's inbox."""
         for packet in envelope.packets:
             if isinstance(packet, Arrival) and packet.sender != self._name:
                 self.fault_injector(packet)
 
     def _deliver(self, packet: Packet) -> None:
-        agent = self._cockpit.pilot.agent
+        agent = self._agent_io.pilot.agent
         # While it is disarmed, or has just been restarted, the agent cannot tell which steps are possible.
         if agent.deadlines or packet.step <= agent.step + MEMORY:
             agent.receive(packet, self._node.now())

@@ -20,28 +20,31 @@ MODE_NAMES = {"arm": "armed", "hold": "holding", "disarm": "disarmed"}
 
 
 class ArmingControl:
-    """Applies each change of mode to the pilot of a `cockpit`, and keeps the mode in a file for a restart.
+    """The part of an agent's node that arms, holds and disarms the agent.
+
+    It takes the formation's orders and the agent's own services, applies each change of mode to the pilot, and keeps
+    the mode in a file for a restart.
 
     Attributes:
         arming: The state machine, which decides the mode.
         process: A random number that tells this process from any other of the same agent.
-        newcomer: This process was not the one that was ready at the first arming.
+        newcomer: Whether another process of this agent was the one that was ready at the first arming.
     """
 
     def __init__(
         self,
         node: FormationNode,
-        cockpit: AgentIO,
-        schedule: Scheduler,
-        feed: OwnStateTopic,
+        agent_io: AgentIO,
+        scheduler: Scheduler,
+        own_state: OwnStateTopic,
         on_disarm: Callable[[], None],
     ) -> None:
         self._node = node
-        self._cockpit = cockpit
-        self._schedule = schedule
-        self._feed = feed
+        self._agent_io = agent_io
+        self._scheduler = scheduler
+        self._own_state = own_state
         self._on_disarm = on_disarm
-        self._name = cockpit.pilot.agent.name
+        self._name = agent_io.pilot.agent.name
         self._external = node.formation.external
         self._file = ArmingFile(node.run_id, body_frame(node.get_namespace(), self._name))
         self._reason_to_wait = ""
@@ -60,33 +63,35 @@ class ArmingControl:
         return self.arming.mode != "disarm"
 
     def set_mode(self, mode: str) -> None:
-        """Enter `mode`, which is arm, hold or disarm. An agent that is grounded stays disarmed."""
-        pilot = self._cockpit.pilot
-        if self._schedule.permanent_disarm_reason:
+        """Enter `mode`, which is arm, hold or disarm. An agent that is disarmed permanently stays so."""
+        pilot = self._agent_io.pilot
+        if self._scheduler.permanent_disarm_reason:
             mode = "disarm"
         changed = mode != self.arming.mode
         self.arming.set_mode(mode)
         pilot.agent.holding = mode == "hold"
         if mode == "arm":
-            pilot.navigator.arm(self._feed.flight_time())
+            pilot.navigator.arm(self._own_state.flight_time())
         self.save()
         if changed:
             self._node.get_logger().info(MODE_NAMES[mode])
         if mode == "disarm":
-            pilot.navigator.disarm(self._feed.flight_time())
+            pilot.navigator.disarm(self._own_state.flight_time())
             self._on_disarm()
 
     def apply_order(self, order: Order) -> None:
         """Take in an order of this run, from the sync node or repeated by an agent."""
         if self._external and order.issued > NEVER_ISSUED and self.arming.origin not in (None, order.origin):
-            self._schedule.disarm_permanently("two orders give different times for step 0")
+            self._scheduler.disarm_permanently("two orders give different times for step 0")
             return
+
         previous = self.arming.order
         self.arming.note_time(self._node.ros_time())
         if mode := self.arming.receive(order):
             self.set_mode(mode)
         if self.arming.order is previous:
             return
+
         if order.processes.size and self.process not in order.processes.tolist():
             self.newcomer = True
         if self._external:  # so that a node that restarts finds it, even if the sync node did too
@@ -97,11 +102,11 @@ class ArmingControl:
 
         Refusing its measurements counts as a cut, since a new process would believe a pose that has jumped.
         """
-        navigator = self._cockpit.pilot.navigator
+        navigator = self._agent_io.pilot.navigator
         refusing = self._external and self.flying and navigator.refusal_reason(self._node.now())
         state = self.arming.state(cut=bool(navigator.failure or refusing))
-        if complaint := self._file.save(state):
-            self._node.get_logger().error(complaint)
+        if failure_reason := self._file.save(state):
+            self._node.get_logger().error(failure_reason)
 
     def remove_file(self) -> None:
         """Leave nothing for a later process, since the run is over."""
@@ -114,21 +119,21 @@ class ArmingControl:
         return "" if self._reason_to_wait == previous else self._reason_to_wait
 
     def _on_service(self, mode: str, _request: Any, response: Any) -> Any:
-        refusal = self._refusal(mode)
+        refusal = self._refusal_reason(mode)
         if not refusal:
             self.set_mode(mode)
         response.success = not refusal
         response.message = refusal or MODE_NAMES[mode]
         return response
 
-    def _refusal(self, mode: str) -> str:
+    def _refusal_reason(self, mode: str) -> str:
         """Return why the operator cannot have `mode` now; empty if they can."""
         if mode == "hold" and not self.flying:
             return f"{self._name} is not armed"
         if mode != "arm":
             return ""
-        if self._schedule.permanent_disarm_reason:
-            return self._schedule.permanent_disarm_reason
+        if self._scheduler.permanent_disarm_reason:
+            return self._scheduler.permanent_disarm_reason
         if self._external and self.arming.origin is None:
             return "arm the whole formation first, with its `arm` service"
-        return "" if self.flying else self._feed.refusal()
+        return "" if self.flying else self._own_state.refusal_reason()

@@ -17,7 +17,7 @@ _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 
 def _boot_id() -> str:
-    """What tells this boot of the computer from others; where that is unknown, a text that matches nothing."""
+    """Return the identifier of this boot of the computer. If that is unknown, return a text that matches nothing."""
     try:
         return _BOOT_ID.read_text(encoding="ascii").strip()
     except OSError:
@@ -25,22 +25,27 @@ def _boot_id() -> str:
 
 
 class ArmingFile:
-    """The file of the `node` with that full name in one run. `found` is what it held at the start, if anything.
+    """A file that keeps one node's arming state across a restart of its process.
 
-    Nothing is synced, since a command may be waiting. A power cut could thus lose the last change, so a file from an
-    earlier boot reads as disarmed. So does a damaged one.
+    There is one file for each ROS domain, run and full node name. Nothing is synced to disk, since a command may be
+    waiting. A power cut could thus lose the last change, so a file from an earlier boot reads as disarmed. So does a
+    damaged one.
+
+    Attributes:
+        path: Where the file is.
+        initial_state: What the file held when this process started, or None if there was no file.
     """
 
     def __init__(self, run_id: int, node: str) -> None:
         identity = f"{os.environ.get('ROS_DOMAIN_ID') or 0} {run_id} {node}"
         folder = Path(tempfile.gettempdir(), f"budget-dmpc-arming-{os.getuid()}")
         self.path = folder / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.json"
-        self._boot = _boot_id()
+        self._boot_id = _boot_id()
         self.initial_state = self._read()
         self._saved = self.initial_state
 
     def save(self, state: ArmingState | None) -> str:
-        """Store `state` if it has changed; None removes the file. Returns a complaint if that fails."""
+        """Store `state` if it has changed; None removes the file. Return the reason if that fails, else ""."""
         if state == self._saved:
             return ""
         self._saved = state
@@ -51,7 +56,7 @@ class ArmingFile:
                 self.path.parent.mkdir(mode=0o700, exist_ok=True)
                 self._check_folder()
                 # Opening empties the file, which reads as disarmed even if the disk has no room for the text.
-                self.path.write_text(json.dumps([self._boot, *state]), encoding="ascii")
+                self.path.write_text(json.dumps([self._boot_id, *state]), encoding="ascii")
         except OSError as error:
             with contextlib.suppress(OSError):
                 self.path.unlink()
@@ -70,6 +75,6 @@ class ArmingFile:
             return None
         with contextlib.suppress(ValueError):
             match json.loads(text):
-                case [self._boot, "arm" | "hold" | "disarm" as mode, float(issued), float() | None as origin]:
+                case [self._boot_id, "arm" | "hold" | "disarm" as mode, float(issued), float() | None as origin]:
                     return ArmingState(mode, issued, origin)
         return ArmingState("disarm")

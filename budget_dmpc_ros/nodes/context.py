@@ -1,4 +1,4 @@
-"""Starts ROS in this process. Run as a program, it only says what ROS has against its arguments."""
+"""Starts ROS in this process. Run as a program, this module only checks that ROS accepts its arguments."""
 
 import re
 import sys
@@ -15,7 +15,7 @@ def start_ros() -> None:
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:  # rclpy's own classes for these are private, and differ among distributions
-        reason = re.sub(r",? at \S+:\d+", "", str(error))  # the line of rcl's source
+        reason = re.sub(r",? at \S+:\d+", "", str(error))  # drop the place in rcl's source
         raise LaunchError(f"ROS cannot start with its arguments: {reason} ({type(error).__name__})") from None
 
 

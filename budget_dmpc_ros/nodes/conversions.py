@@ -1,4 +1,7 @@
-"""Stamps, poses, states and wrenches to and from ROS's standard messages. Frames follow REP-103 and REP-105."""
+"""Converts stamps, poses, states and wrenches to and from ROS's standard messages.
+
+Frames follow REP-103 and REP-105.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,18 +18,18 @@ from budget_dmpc_ros.geometry.vectors import Array
 
 
 def body_frame(namespace: str, agent: str) -> str:
-    """A vehicle's frame. The namespace keeps two formations apart on /tf."""
+    """Return the name of a vehicle's frame. The namespace keeps two formations apart on /tf."""
     return f"{namespace.strip('/')}/{agent}".lstrip("/")
 
 
 def to_stamp(seconds: float) -> Any:
-    """A time stamp."""
+    """Return a time in seconds as a ROS stamp."""
     whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
     return Time(sec=whole, nanosec=nanoseconds)
 
 
 def to_seconds(stamp: Any) -> float:
-    """The time of a stamp."""
+    """Return a ROS stamp as a time in seconds."""
     return float(stamp.sec + 1e-9 * stamp.nanosec)
 
 
@@ -35,17 +38,17 @@ def _vector(message: Any) -> list[float]:
 
 
 def to_pose(message: Any) -> Array:
-    """x y z qx qy qz qw of a Pose."""
+    """Return the pose in a Pose message, (7,): x y z qx qy qz qw."""
     return np.array([*_vector(message.position), *_vector(message.orientation), message.orientation.w])
 
 
 def from_transform(message: Any) -> Array:
-    """The same of a Transform."""
+    """Return the pose in a Transform message, (7,): x y z qx qy qz qw."""
     return np.array([*_vector(message.translation), *_vector(message.rotation), message.rotation.w])
 
 
 def from_twist(message: Any) -> Array:
-    """The linear and angular parts of a Twist."""
+    """Return the linear and angular parts of a Twist message, (6,)."""
     return np.array(_vector(message.linear) + _vector(message.angular))
 
 

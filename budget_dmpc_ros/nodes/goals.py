@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
@@ -20,56 +20,82 @@ from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.refusals import refusal_note
 from budget_dmpc_ros.scenario.problem.goals import read_orbit_goal
 
+GOAL_QUEUE_DEPTH = 5  # messages
+
+
+class _PendingGoal(NamedTuple):
+    """A goal pose that has been received, and not yet transformed into the world frame."""
+
+    pose: Array  # (7,), in `frame`
+    frame: str
+    deadline: float  # s of wall time until which a missing transform is awaited
+
 
 class GoalTopics:
-    """Passes goals to the pilot of a `cockpit`. One that cannot be placed in the world is given to `refuse`."""
+    """An agent's subscriptions to `goal` and `goal_orbit`, which pass new goals to its pilot.
+
+    If a goal cannot be read or transformed into the world frame, `refuse` is called with the reason.
+    """
 
     def __init__(
-        self, node: FormationNode, cockpit: AgentIO, feed: OwnStateTopic, refuse: Callable[[str], None]
+        self, node: FormationNode, agent_io: AgentIO, own_state: OwnStateTopic, refuse: Callable[[str], None]
     ) -> None:
-        self._node, self._cockpit, self._feed, self._refuse = node, cockpit, feed, refuse
-        self._waiting: tuple[Array, str, float] | None = None
-        node.create_subscription(PoseStamped, f"{cockpit.pilot.agent.name}/goal", self._on_goal, 5)
-        node.create_subscription(GoalOrbit, f"{cockpit.pilot.agent.name}/goal_orbit", self._on_orbit, 5)
+        self._node = node
+        self._agent_io = agent_io
+        self._own_state = own_state
+        self._refuse = refuse
+        self._pending: _PendingGoal | None = None
+
+        name = agent_io.pilot.agent.name
+        node.create_subscription(PoseStamped, f"{name}/goal", self._on_goal, GOAL_QUEUE_DEPTH)
+        node.create_subscription(GoalOrbit, f"{name}/goal_orbit", self._on_orbit, GOAL_QUEUE_DEPTH)
+
+    def tick(self) -> None:
+        """Try to hand over the pending goal. One in an unknown frame waits a little for its transform."""
+        if self._pending is None:
+            return
+        pose, frame, deadline = self._pending
+        pilot = self._agent_io.pilot
+
+        is_relative = frame in self._own_state.body_frames and not pilot.navigator.frames.is_world(frame)
+        if is_relative:
+            refusal_reason = pilot.request_relative_goal(pose, self._own_state.flight_time())
+        else:
+            refusal_reason = pilot.request_goal(pose, frame, self._node.ros_time())
+            if refusal_reason and self._own_state.transforms.open() and time.monotonic() < deadline:
+                return
+
+        self._pending = None
+        if refusal_reason:
+            self._refuse(refusal_note(pose, refusal_reason))
+
+    def _on_goal(self, message: Any) -> None:
+        frame = message.header.frame_id.lstrip("/")
+        deadline = time.monotonic() + TF_DISCOVERY_TIME
+        if self._pending and self._pending.frame == frame:  # a stream of goals must not extend the wait
+            deadline = self._pending.deadline
+        self._pending = _PendingGoal(to_pose(message.pose), frame, deadline)
+        self.tick()
 
     def _on_orbit(self, message: Any) -> None:
-        agent, fields = self._cockpit.pilot.agent, message.get_fields_and_field_types()
-        stated = {name: np.asarray(getattr(message, name)).tolist() for name in fields}
-        orbit = {name: value for name, value in stated.items() if value}
-        attitude = {name: orbit.pop(name) for name in ("orientation_xyzw", "look_at") if name in orbit}
+        """Read the message as the `goal` of a scenario file. A field that is zero or empty counts as omitted."""
+        agent = self._agent_io.pilot.agent
         formation = self._node.formation
-        values = {"orbit": orbit, **(attitude or _attitude_of(agent.goals.own))}
+        fields = {name: np.asarray(getattr(message, name)).tolist() for name in message.get_fields_and_field_types()}
+        orbit = {name: value for name, value in fields.items() if value}
+        attitude = {name: orbit.pop(name) for name in ("orientation_xyzw", "look_at") if name in orbit}
+        if not attitude:
+            attitude = _attitude_of(agent.goals.own)
+
+        values = {"orbit": orbit, **attitude}
         try:
             agent.request_goal(read_orbit_goal(values, formation.scenario.world, formation.problem.orbits))
         except ScenarioError as error:
             self._refuse(f"refused an orbit as a goal: {error}; the old goal stays")
 
-    def _on_goal(self, message: Any) -> None:
-        frame, deadline = message.header.frame_id.lstrip("/"), time.monotonic() + TF_DISCOVERY_TIME
-        if self._waiting and self._waiting[1] == frame:  # goals are often streamed
-            deadline = self._waiting[2]
-        self._waiting = to_pose(message.pose), frame, deadline
-        self.tick()
-
-    def tick(self) -> None:
-        """Try to place the goal that is waiting. One in an unknown frame waits a little for its transform."""
-        if self._waiting is None:
-            return
-        (pose, frame, deadline), feed, pilot = self._waiting, self._feed, self._cockpit.pilot
-        own = frame in feed.body_frames and not pilot.navigator.frames.is_world(frame)
-        if own:
-            reason = pilot.request_relative_goal(pose, feed.flight_time())
-        else:
-            reason = pilot.request_goal(pose, frame, self._node.ros_time())
-        if reason and not own and feed.transforms.open() and time.monotonic() < deadline:
-            return
-        self._waiting = None
-        if reason:
-            self._refuse(refusal_note(pose, reason))
-
 
 def _attitude_of(goal: Goal) -> dict[str, list[float]]:
-    """The attitude of a `goal`, in the words of a scenario file."""
+    """Return the attitude of a goal, as the keys of a scenario file."""
     if goal.looks:
         return {"look_at": goal.look_points(0.0).tolist()}
     return {"orientation_xyzw": goal.initial_state[ATTITUDE].tolist()}

@@ -21,13 +21,18 @@ from budget_dmpc_ros.record.console import ProgressPrinter
 from budget_dmpc_ros.record.folder import SCENARIO, RunWriter, create_folder
 from budget_dmpc_ros.scenario.loading import is_same, load_scenario
 
-NAP = 0.05  # s for which packets gather, since reading many at once costs less
+BATCH_TIME = 0.05  # s for which packets gather, since reading many at once costs less
 NICENESS = 10  # in a paced simulation, so that in a rush the agents go first and the record catches up afterwards
-CATCH_UP = 4.0  # s for reading a backlog after a signal, within the time that launchers give a node to stop
+CATCH_UP_TIME = 4.0  # s for reading a backlog after a signal, within the time that launchers give a node to stop
+QUIET_READS = 5  # successive reads without a backlog after which the recorder has caught up
+MIN_ACK_WAIT = 0.5  # s that the other nodes have to acknowledge the order to finish
 
 
 class RecorderNode(FormationNode):
-    """Its exit status is the run's."""
+    """The ROS node that records a run, prints its progress, and orders the other nodes to finish.
+
+    Its exit status is the run's: 0 if the run is certified, else 1.
+    """
 
     def __init__(self) -> None:
         super().__init__(RECORDER)
@@ -36,9 +41,13 @@ class RecorderNode(FormationNode):
         self._claim_folder()
         self._writer = RunWriter(self._folder, formation, self.run_id)
         self._assembler = FrameAssembler(self.screen, formation.vehicles, formation.external)
-        self._console = ProgressPrinter(formation.problem.coupling, formation.timetable)
-        self._orders, self._failed, self._over_since = self.advertise(Order), False, math.inf
-        self._read, self._born = 0, time.monotonic()
+        self._printer = ProgressPrinter(formation.problem.coupling, formation.timetable)
+        self._order_publisher = self.advertise(Order)
+        self._write_failed = False
+        self._over_since = math.inf  # s, when the run's last step was found complete
+        self._handled_at_last_tick = 0  # messages
+        self._started_at = time.monotonic()
+
         if self.period and not formation.external:
             os.nice(NICENESS)
         DdsTransport(self, RECORDER).subscribe(RECORDER, self._on_envelope)
@@ -46,8 +55,9 @@ class RecorderNode(FormationNode):
         self.listen_to_health(lambda health: self._writer.set_refusal(health.sender, health.refusal))
 
     def _claim_folder(self) -> None:
-        """A launcher has put the scenario there. Without one, see to it that the folder says what is flown."""
-        scenario, stored = self.formation.scenario, self._folder / SCENARIO
+        """Make sure that the run folder holds the scenario that is flown. A launcher has usually put it there."""
+        scenario = self.formation.scenario
+        stored = self._folder / SCENARIO
         if not stored.exists():
             create_folder(self._folder, scenario)
         elif not is_same(load_scenario(stored), scenario):
@@ -58,71 +68,87 @@ class RecorderNode(FormationNode):
             self._on_packet(packet)
 
     def _on_packet(self, packet: Packet) -> None:
-        if not self._failed and (reason := self._assembler.add(packet, time.monotonic())):
-            self.warn(f"refused {type(packet).__name__} from {packet.sender[:64]!r}: {reason}")
+        if self._write_failed:
+            return
+        if reason := self._assembler.add(packet, time.monotonic()):
+            self.warn_of_refusal(packet, reason)
 
-    def _write(self, frame: StepRecord) -> None:
+    def _write(self, record: StepRecord) -> None:
         try:
-            self._writer.add(frame)
+            self._writer.add(record)
         except RecordError as error:
             self.get_logger().error(str(error))
-            self._failed, self.done = True, not self.formation.external  # a full disk must not end a real flight
-        self._console.progress(frame, self._writer.statistics)
+            self._write_failed = True
+            self.done = not self.formation.external  # a full disk must not end a real flight
+        self._printer.progress(record, self._writer.statistics)
 
-    def _drain(self, stopping: bool) -> None:
-        while not (self._failed or self._writer.statistics.over) and (
-            frame := self._assembler.take(time.monotonic(), stopping)
-        ):
-            self._write(frame)
+    def _write_ready_steps(self, stopping: bool) -> None:
+        """Write every step that the assembler has ready. When `stopping`, it waits for no more packets."""
+        while not (self._write_failed or self._writer.statistics.over):
+            record = self._assembler.take(time.monotonic(), stopping)
+            if not record:
+                return
+            self._write(record)
 
     def tick(self) -> float:
-        self._drain(stopping=False)
-        if self._writer.statistics.over and not self._failed and self._assembler.closing_frame():
+        self._write_ready_steps(stopping=False)
+        if self._writer.statistics.over and not self._write_failed and self._assembler.closing_frame():
             # Real vehicles are still flying the last command.
             self._over_since = min(self._over_since, self.now())
             self.done = not self.formation.external or self.now() >= self._over_since + self.formation.sample_time
-        if self.messages_handled < self._read + MAX_MESSAGES_PER_READ:
-            time.sleep(NAP)
-        self._read = self.messages_handled
+
+        if self.messages_handled < self._handled_at_last_tick + MAX_MESSAGES_PER_READ:
+            time.sleep(BATCH_TIME)
+        self._handled_at_last_tick = self.messages_handled
         return 0.0
 
-    def close(self, pump: Callable[[float], None]) -> None:
-        formation, ended = self.formation, self.done
-        if not ended:
-            self._catch_up(pump)
-        self._drain(stopping=True)
-        finished = self._writer.statistics.over or (formation.external and formation.scenario.steps is None)
-        closing = None if self._failed else self._assembler.closing_frame()
-        if closing:
-            self._write(closing)
+    def close(self, read_messages: Callable[[float], None]) -> None:
+        formation = self.formation
+        ended_by_itself = self.done  # and not by a signal
+        if not ended_by_itself:
+            self._catch_up(read_messages)
+        self._write_ready_steps(stopping=True)
+
+        is_open_ended = formation.external and formation.scenario.steps is None
+        finished = self._writer.statistics.over or is_open_ended
+        closing_record = None if self._write_failed else self._assembler.closing_frame()
+        if closing_record:
+            self._write(closing_record)
         try:
-            summary = self._writer.close(finished and closing is not None)
+            summary = self._writer.close(finished and closing_record is not None)
         except RecordError as error:
             self.get_logger().error(str(error))
             summary = self._writer.summary(finished=False)
-        self._console.summary(summary, self._folder)
+
+        self._printer.summary(summary, self._folder)
         self.exit_status = 0 if summary["certified"] else 1
-        if ended:
-            self._dismiss()
+        if ended_by_itself:
+            self._order_finish()
 
-    def _catch_up(self, pump: Callable[[float], None]) -> None:
+    def _catch_up(self, read_messages: Callable[[float], None]) -> None:
         """Read what is still on its way. Packets that a busy computer has left unread are not missing."""
-        latest, quiet = time.monotonic() + CATCH_UP, 0
-        while quiet < 5 and time.monotonic() < latest:
-            before = self.messages_handled
-            pump(NAP)
-            quiet = 0 if self.messages_handled >= before + MAX_MESSAGES_PER_READ else quiet + 1
+        deadline = time.monotonic() + CATCH_UP_TIME
+        quiet_reads = 0
+        while quiet_reads < QUIET_READS and time.monotonic() < deadline:
+            handled_before = self.messages_handled
+            read_messages(BATCH_TIME)
+            has_backlog = self.messages_handled >= handled_before + MAX_MESSAGES_PER_READ
+            quiet_reads = 0 if has_backlog else quiet_reads + 1
 
-    def _dismiss(self) -> None:
+    def _order_finish(self) -> None:
         """Order the other nodes to end. A short run can be over before DDS has introduced this node to all of them."""
-        expected, latest = {SYNC, *self.formation.names}, self._born + self.discovery_time
-        while time.monotonic() < latest and not expected <= {
-            listener.node_name for listener in self.get_subscriptions_info_by_topic(self._orders.topic_name)
-        }:
-            time.sleep(NAP)
+        deadline = self._started_at + self.discovery_time
+        while time.monotonic() < deadline and not self._all_hear_orders():
+            time.sleep(BATCH_TIME)
+
         header = self.screen.header("recorder", self._assembler.step)
         self.publish(Order(*header, mode="finish", issued=0.0, origin=0.0))
-        self._orders.wait_for_all_acked(Duration(seconds=max(latest - time.monotonic(), 0.5)))
+        ack_wait = max(deadline - time.monotonic(), MIN_ACK_WAIT)
+        self._order_publisher.wait_for_all_acked(Duration(seconds=ack_wait))
+
+    def _all_hear_orders(self) -> bool:
+        subscribers = self.get_subscriptions_info_by_topic(self._order_publisher.topic_name)
+        return {SYNC, *self.formation.names} <= {subscriber.node_name for subscriber in subscribers}
 
 
 def main() -> int:

@@ -1,9 +1,7 @@
-"""What all nodes share: parameters, packet topics, injected faults, and a loop that ends cleanly."""
+"""What all nodes share: a base class for parameters and packet topics, and a main loop that ends cleanly."""
 
 import gc
 import hashlib
-import heapq
-import itertools
 import math
 import os
 import sys
@@ -40,97 +38,127 @@ from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived.settings import resolved_value
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.schema import Scenario
-from budget_dmpc_ros.simulation.network_faults import scenario_link
 
 MAX_WAIT = 0.1  # s between two looks at the signals
 UNPACED_WINDOW = 0.1  # s that a sample's rounds may take at `speed` 0, before any patience
-SERVICE_PERIODS = (0.2, 0.02)  # s between two looks at the services: on a simulated plant, and on an external one
+SIMULATED_SERVICE_PERIOD = 0.2  # s between two looks at the services, on a simulated plant
+EXTERNAL_SERVICE_PERIOD = 0.02  # s; the same on an external plant
 PUBLISHER_DEPTH = 50  # packets that a publisher keeps, for late subscribers and for retransmission
 UNSUBSCRIBE_DELAY = 30  # samples for which a node stays subscribed to what it no longer needs
 CORES = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-LONGEST_GATHERING = 0.15  # of a window, that a node sleeps at a time while packets come
-TEARDOWN = 3  # s that a node has to leave DDS, once its own work is done
+MAX_BATCH_SLEEP = 0.15  # of a window, that a node sleeps at a time while packets come
+TEARDOWN_TIMEOUT = 3  # s that a node has to leave DDS, once its own work is done
+WARNING_PERIOD = 5  # s before a warning of the same kind is logged again
+MAX_WARNINGS = 20  # kinds that are logged within that time
+MAX_SENDER_LENGTH = 64  # characters of a refused packet's sender that are logged
 
 
 def latched(depth: int) -> QoSProfile:
-    """Reliable and transient-local, so that nothing sent before discovery is lost."""
+    """Return a reliable, transient-local quality of service, with which nothing sent before discovery is lost."""
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def odometry_qos(plant: schema.PlantSection) -> QoSProfile:
-    """That of a simulated plant's states. An agent needs only the last, or all of one sample."""
+    """Return the quality of service of a simulated plant's states. An agent needs the last, or all of one sample."""
     return latched(MAX_READINGS if plant.sensor_rate else 1)
 
 
 class FormationNode(Node):
-    """A node of one run. Packets travel as CDR bytes from the record's codec, which skips rclpy's slow conversion."""
+    """The base class of every ROS node of a run, which loads the scenario and carries packets over topics.
+
+    A subclass overrides `tick`, `apply_order` and `close`, and `run` drives it. Packets travel as CDR bytes from the
+    record's codec, which skips rclpy's slow conversion.
+
+    Attributes:
+        run_id: The identity of the run, a 64-bit hash of the parameter `run_id`.
+        formation: The scenario, and all that is derived from it.
+        screen: Checks that a packet is well formed and belongs to this run.
+        period: Wall seconds between two samples of a simulated plant; 0 if the run is not paced.
+        window: Seconds that the three rounds of a sample may take.
+        patience: Seconds by which the rounds may overrun the window. It is 0 on an external plant.
+        discovery_time: Seconds that DDS is given to connect the nodes.
+        done: Whether the node's work is over, which ends the main loop.
+        exit_status: What the process returns.
+        messages_handled: How many messages the main loop has read.
+        max_read_time: Seconds for which a backlog of messages may put off `tick`.
+    """
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         speed = settings.checked_speed(self.read_parameter("speed", 1.0))
-        self.run_id = int.from_bytes(
-            hashlib.sha256(self.read_text_parameter("run_id", "shared").encode()).digest()[:8], "big"
-        )
+        run_hash = hashlib.sha256(self.read_text_parameter("run_id", "shared").encode()).digest()
+        self.run_id = int.from_bytes(run_hash[:8], "big")
         self.formation = Formation(self._load_scenario())
         self.screen = self.formation.screen(self.run_id)
-        # Wall seconds between samples (0: unpaced), for a sample's three rounds, and by which those may overrun.
+
         self.period = self.formation.sample_time / speed if speed else 0.0
-        self.window = self.formation.sample_time if self.formation.external else self.period or UNPACED_WINDOW
-        self.patience = 0.0 if self.formation.external else resolved_value(self.formation.scenario.network.patience)
+        if self.formation.external:
+            self.window = self.formation.sample_time
+            self.patience = 0.0
+        else:
+            self.window = self.period or UNPACED_WINDOW
+            self.patience = resolved_value(self.formation.scenario.network.patience)
         self.discovery_time = discovery_timeout(self.formation.size)
-        self.done, self.exit_status, self.messages_handled = False, 0, 0
-        self.max_read_time = math.inf  # s for which a backlog of messages may put off `tick`
+
+        self.done = False
+        self.exit_status = 0
+        self.messages_handled = 0
+        self.max_read_time = math.inf
         self._packet_publishers: dict[type[Packet], Any] = {}
-        self._warned: dict[str, float] = {}
+        self._warned_at: dict[str, float] = {}
         self.order_subscription = self.listen(Order, "", self._on_order, depth=PUBLISHER_DEPTH)
 
     @property
     def subscriptions(self) -> Iterator[Any]:
-        """None that an executor need look after: a `SubscriptionReader` reads the `topics`."""
+        """Hide the subscriptions from rclpy's executor, since a `SubscriptionReader` reads them."""
         return iter(())
 
     @property
-    def topics(self) -> list[Any]:
-        """Its subscriptions, oldest first. That to /clock is thus read before any that is stamped by it."""
+    def all_subscriptions(self) -> list[Any]:
+        """The node's subscriptions, oldest first. So /clock is read before any message that it stamps."""
         return list(super().subscriptions)
 
     def read_parameter(self, name: str, default: Any) -> Any:
-        """A parameter that is read once."""
+        """Declare a read-only parameter, and return its value."""
         return self.declare_parameter(name, default, ParameterDescriptor(read_only=True, dynamic_typing=True)).value
 
     def read_text_parameter(self, name: str, default: str) -> str:
-        """A `setting` that is a name."""
+        """Declare a read-only parameter that holds a name, and return its value as text."""
         return settings.checked_text(name, self.read_parameter(name, default))
 
     def _load_scenario(self) -> Scenario:
-        given = RosParameters(split_command(sys.argv)[1]).for_node(self.get_fully_qualified_name())
-        source, keys = self.read_parameter("scenario", ""), settings.scenario_keys(given)
+        """Load the scenario, with the keys that this node's parameters set."""
+        _, ros_arguments = split_command(sys.argv)
+        parameters = RosParameters(ros_arguments).for_node(self.get_fully_qualified_name())
+        source = self.read_parameter("scenario", "")
+        keys = settings.scenario_keys(parameters)
         for name in keys:  # so that `ros2 param` shows them
             self.read_parameter(name, "")
-        if self.read_parameter("resolved", False) is True:
+
+        if self.read_parameter("resolved", False) is True:  # a launcher has applied the keys already
             return settings.load(source, {})
-        for complaint in settings.check_names(given):
-            self.get_logger().warning(complaint)
+        for warning in settings.check_names(parameters):
+            self.get_logger().warning(warning)
         return settings.load(source, keys)
 
     def publisher_count(self, subscription: Any) -> int:
-        """How many publish on a subscription's topic. Humble's subscriptions cannot say so themselves."""
+        """Return how many publish on a subscription's topic. Humble's subscriptions cannot say so themselves."""
         return int(self.count_publishers(subscription.topic_name))
 
     def now(self) -> float:
-        """Seconds on the clock that deadlines run on: ROS time on an external plant, else wall time."""
+        """Return the seconds on the clock of the deadlines: ROS time on an external plant, else wall time."""
         return self.ros_time() if self.formation.external else time.monotonic()
 
     def ros_time(self) -> float:
-        """Seconds on the ROS clock."""
+        """Return the seconds on the ROS clock."""
         return float(self.get_clock().now().nanoseconds * 1e-9)
 
     def advertise(self, kind: type[Packet], sender: str = "") -> Any:
         """Open the topic on which this node sends packets of `kind`."""
         depth = 1 if kind in (Order, Health) else PUBLISHER_DEPTH  # a node that restarts must not relive an old `arm`
-        made = self.create_publisher(getattr(msg, kind.__name__), codec.topic(kind, sender), latched(depth))
-        self._packet_publishers[kind] = made
-        return made
+        publisher = self.create_publisher(getattr(msg, kind.__name__), codec.topic(kind, sender), latched(depth))
+        self._packet_publishers[kind] = publisher
+        return publisher
 
     def publish(self, packet: Packet) -> None:
         """Publish a packet on the topic that was opened with `advertise`."""
@@ -174,115 +202,102 @@ class FormationNode(Node):
             self.listen(Health, "", on_health, depth=2 * self.formation.size)
 
     def refuse_message(self, topic: str, reason: str) -> None:
-        """A message could not be used at all."""
+        """Report a message that could not be used at all."""
         self.warn(f"refused a message on {topic}: {reason}")
 
+    def warn_of_refusal(self, packet: Packet, reason: str) -> None:
+        """Log that a packet was refused, and why."""
+        self.warn(f"refused {type(packet).__name__} from {packet.sender[:MAX_SENDER_LENGTH]!r}: {reason}")
+
     def warn(self, text: str, kind: str = "") -> None:
-        """Log a warning, but one `kind` (by default, one text) at most every five seconds."""
+        """Log a warning, unless one of the same `kind` was logged recently. By default, each text is its own kind."""
+        kind = kind or text
         now = time.monotonic()
-        self._warned = {key: when for key, when in self._warned.items() if when > now - 5}
-        if (kind or text) not in self._warned and len(self._warned) < 20:
-            self._warned[kind or text] = now
+        self._warned_at = {key: when for key, when in self._warned_at.items() if when > now - WARNING_PERIOD}
+        if kind not in self._warned_at and len(self._warned_at) < MAX_WARNINGS:
+            self._warned_at[kind] = now
             self.get_logger().warning(text)
 
     def _on_order(self, order: Order) -> None:
         if reason := self.screen.foreign_reason(order):
-            self.warn(f"refused Order from {order.sender[:64]!r}: {reason}")
+            self.warn_of_refusal(order, reason)
         elif order.mode == "finish":
             self.done = True
         elif order.mode in ("arm", "hold", "disarm") and math.isfinite(order.issued + order.origin):
             self.apply_order(order)
         else:
-            self.warn(f"refused Order from {order.sender[:64]!r}: it is malformed")
+            self.warn_of_refusal(order, "it is malformed")
 
-    def sleep_to_batch_packets(self, coming: int, each: float, due: float) -> None:
-        """Sleep while so many packets are `coming` that take `each` so long to make, but not past the `due` time.
+    def sleep_to_batch_packets(self, awaited: int, time_per_packet: float, due: float) -> None:
+        """On a simulated plant, sleep while the awaited packets are being made, so as to read them together.
 
-        Nodes on a simulated plant share their cores, and waking for each packet costs more than reading it.
+        The nodes share their cores there, and waking for each packet costs more than reading it.
+
+        Args:
+            awaited: How many packets are still to come.
+            time_per_packet: The processor time that a sender needs for one, s.
+            due: The time by which this node must wake, on the clock of `now`.
         """
-        if coming > 1 and not self.formation.external:
-            time.sleep(max(min(coming * each / CORES, LONGEST_GATHERING * self.window, due - self.now()), 0.0))
+        if awaited > 1 and not self.formation.external:
+            expected_wait = awaited * time_per_packet / CORES
+            duration = min(expected_wait, MAX_BATCH_SLEEP * self.window, due - self.now())
+            time.sleep(max(duration, 0.0))
 
     def apply_order(self, order: Order) -> None:
-        """An operator's order has come."""
+        """Act on an operator's order to arm, hold or disarm. By default, do nothing."""
 
     def tick(self) -> float:
-        """Do what is due. Returns the seconds until more is, if no message comes first."""
+        """Do what is due, and return the seconds until more is, if no message comes first."""
         return MAX_WAIT
 
-    def close(self, pump: Callable[[float], None]) -> None:
-        """The last act, on every exit that can be caught. `pump(seconds)` handles messages for up to that long."""
+    def close(self, read_messages: Callable[[float], None]) -> None:
+        """Finish the node's work. This is called on every exit that can be caught.
 
-
-class PacketFaultInjector:
-    """Passes packets to `deliver` as the scenario's `faults` would have them arrive at a node."""
-
-    def __init__(self, node: FormationNode, name: str, deliver: Callable[[Packet], None]) -> None:
-        self._node, self._deliver, self.link = node, deliver, scenario_link(node.formation, name)
-        self._late: list[tuple[float, int, Packet]] = []
-        self._order = itertools.count()
-
-    def __call__(self, packet: Packet) -> None:
-        node = self._node
-        if self.link.is_perfect:
-            self._deliver(packet)
-            return
-        for delay in self.link.delays(packet.sender, packet.step):
-            if delay:
-                due = node.now() + delay * node.window / node.formation.sample_time
-                heapq.heappush(self._late, (due, next(self._order), packet))
-            else:
-                self._deliver(packet)
-
-    def deliver_due(self, now: float) -> float:
-        """Deliver the delayed packets that are due. Returns when the next one is."""
-        while self._late and self._late[0][0] <= now:
-            self._deliver(heapq.heappop(self._late)[2])
-        return self._late[0][0] if self._late else math.inf
+        Args:
+            read_messages: Handles incoming messages, waiting for them for up to the given seconds.
+        """
 
 
 def load_messages() -> None:
     """Load the message libraries and serialisers that every node needs, which would otherwise happen on first use."""
     codec.prepare()
-    for kind in (
-        ParameterEvent,
-        Odometry,
-        msg.Envelope,
-        msg.GoalOrbit,
-        *(getattr(msg, packet.__name__) for packet in codec.PACKET_TYPES.values()),
-    ):
+    packet_messages = [getattr(msg, packet.__name__) for packet in codec.PACKET_TYPES.values()]
+    for kind in (ParameterEvent, Odometry, msg.Envelope, msg.GoalOrbit, *packet_messages):
         check_for_type_support(kind)
 
 
-def run(make: Callable[[], FormationNode]) -> int:
-    """Make a node and run it until it is done or signalled. Returns the exit status."""
+def run(make_node: Callable[[], FormationNode]) -> int:
+    """Make a node, run it until it is done or a signal comes, and return its exit status."""
     signals = catch_signals()
     load_messages()
     try:
         start_ros()
-        node = make()
+        node = make_node()
     except (BudgetDmpcError, ParameterException) as error:
         print(f"error: {error}", file=sys.stderr)
         ignore_signals()
-        exit_within(TEARDOWN, BAD_INPUT)
+        exit_within(TEARDOWN_TIMEOUT, BAD_INPUT)
         rclpy.try_shutdown()
         return BAD_INPUT
+
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
         threadpool_limits(1)
-    reader = SubscriptionReader(node, SERVICE_PERIODS[node.formation.external])
+    service_period = EXTERNAL_SERVICE_PERIOD if node.formation.external else SIMULATED_SERVICE_PERIOD
+    reader = SubscriptionReader(node, service_period)
     gc.freeze()  # a full collection of all that was imported would outlast a sample
 
-    def pump(seconds: float) -> None:
+    def read_messages(seconds: float) -> None:
         # What has arrived is read before any deadline is looked at, or a busy computer would look like a lossy network.
-        node.messages_handled += reader.read(node.topics, seconds, node.max_read_time)
+        node.messages_handled += reader.read(node.all_subscriptions, seconds, node.max_read_time)
 
     try:
         while not (node.done or signals):
-            pump(min(max(node.tick(), 0.0), MAX_WAIT))
+            idle_time = max(node.tick(), 0.0)
+            read_messages(min(idle_time, MAX_WAIT))
     finally:
         ignore_signals()
-        node.close(pump)
-        exit_within(TEARDOWN, node.exit_status if sys.exc_info()[0] is None else 1)
+        node.close(read_messages)
+        exit_within(TEARDOWN_TIMEOUT, node.exit_status if sys.exc_info()[0] is None else 1)
         reader.close()
         node.destroy_node()
         rclpy.shutdown()

@@ -1,4 +1,7 @@
-"""From ROS parameters to a node's settings and its scenario. The launchers and the nodes share it; it needs no ROS."""
+"""Turns ROS parameters into a node's settings and its scenario.
+
+The launchers and the nodes share this module. It needs no ROS.
+"""
 
 import difflib
 import json
@@ -26,54 +29,76 @@ NODE_PARAMETERS = (
     "full_thrust",
     "full_torque",
 )
-GROUPS = ("bridge_prefix", "qos_overrides", "start_type_description_service")  # with any names below them
-MISSPELT = 0.8  # the likeness, of at most 1, from which an unknown name is taken for one of ours
+PARAMETER_GROUPS = ("bridge_prefix", "qos_overrides", "start_type_description_service")  # with any names below them
+MISSPELLING_SIMILARITY = 0.8  # of at most 1; an unknown name that is so like one of ours is taken for a misspelling
+FULL_SCALE_TOLERANCE = 0.999  # of a limit; a full scale may be typed as the rounded figure that the error shows
+_INDEX_DIGITS = 9  # list indices are padded to this length, so that they sort as numbers
 
 
 class UnknownParameter(NamedTuple):
-    """A parameter that means nothing here. One that is `misspelt` looks as if it had been meant to."""
+    """A ROS parameter that is neither a node's setting nor a key of the scenario.
 
-    complaint: str
+    Attributes:
+        message: What to tell the user.
+        misspelt: Whether the parameter looks as if it were meant for this package, which makes it an error.
+    """
+
+    message: str
     misspelt: bool
 
 
 def scenario_keys(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters that set keys of the scenario. Whether those keys exist is for the loader to say."""
-    return {name: value for name, value in parameters.items() if _is_key(name, value)}
+    """Return the parameters that set keys of the scenario. Whether those keys exist is for the loader to say."""
+    return {name: value for name, value in parameters.items() if _is_scenario_key(name, value)}
 
 
 def unknown_parameters(parameters: Mapping[str, Any]) -> list[UnknownParameter]:
-    """The parameters that are neither a node's, nor the scenario's, nor ROS's."""
-    return [
-        _stray(name)
-        for name, value in parameters.items()
-        if name not in NODE_PARAMETERS and name.partition(".")[0] not in GROUPS and not _is_key(name, value)
-    ]
+    """Return the parameters that are neither a node's, nor the scenario's, nor ROS's."""
+    unknown = []
+    for name, value in parameters.items():
+        group = name.partition(".")[0]
+        if name not in NODE_PARAMETERS and group not in PARAMETER_GROUPS and not _is_scenario_key(name, value):
+            unknown.append(_explain_unknown(name))
+    return unknown
 
 
 def check_names(parameters: Mapping[str, Any]) -> list[str]:
-    """Refuse a misspelt parameter, and name those that are merely not ours."""
-    found = unknown_parameters(parameters)
-    if misspelt := [stray.complaint for stray in found if stray.misspelt]:
-        raise LaunchError(misspelt[0])
-    return [stray.complaint for stray in found]
+    """Raise `LaunchError` for a misspelt parameter, and return a warning for each other unknown one."""
+    unknown = unknown_parameters(parameters)
+    for parameter in unknown:
+        if parameter.misspelt:
+            raise LaunchError(parameter.message)
+    return [parameter.message for parameter in unknown]
 
 
 def load(source: object, keys: Mapping[str, Any], overrides: Sequence[str] = ()) -> Scenario:
-    """The scenario that the parameter `scenario` names, changed by the parameters `keys` and then by `overrides`."""
+    """Load a scenario, and apply first the parameters and then the overrides.
+
+    Args:
+        source: The value of the parameter `scenario`: a file, or the name of a bundled scenario.
+        keys: The parameters that set keys, from `scenario_keys`.
+        overrides: Texts of the form KEY=VALUE, as given to `--set`.
+    """
     if not (isinstance(source, str) and source):
-        found = "is not set" if source == "" else f"must be text, not {format_value(source)}"
-        raise LaunchError(f"parameter scenario: {found}; give a YAML file or a bundled name, as in -p scenario:=swap6")
-    # Parameters have no order, but a list must be given its entries in theirs.
-    ordered = sorted(keys, key=lambda name: [part.zfill(9) if part.isdigit() else part for part in name.split(".")])
-    changes = [Override(f"{name}={_as_yaml(keys[name])}", f"parameter {format_key((name,))}") for name in ordered]
-    return load_overridden(source, [*changes, *map(Override.from_set, overrides)])
+        fault = "is not set" if source == "" else f"must be text, not {format_value(source)}"
+        raise LaunchError(f"parameter scenario: {fault}; give a YAML file or a bundled name, as in -p scenario:=swap6")
+
+    # Parameters have no order, but a list must be given its entries by rising index.
+    names = sorted(keys, key=_sort_key)
+    changes = [Override(f"{name}={_as_yaml(keys[name])}", f"parameter {format_key((name,))}") for name in names]
+    changes += [Override.from_set(override) for override in overrides]
+    return load_overridden(source, changes)
+
+
+def _sort_key(name: str) -> list[str]:
+    return [part.zfill(_INDEX_DIGITS) if part.isdigit() else part for part in name.split(".")]
 
 
 def overridden_parameters(parameters: Mapping[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
-    """New values for the parameters that `overrides` beat, so that `ros2 param` shows what is flown."""
+    """Return the new values of the parameters that `overrides` replace, so that `ros2 param` shows what is flown."""
     values = {}
-    for name, _, text in (override.partition("=") for override in overrides):
+    for override in overrides:
+        name, _, text = override.partition("=")
         if name in parameters:
             value = parse(text)
             values[name] = value if isinstance(value, bool | int | float | str) else text
@@ -81,7 +106,7 @@ def overridden_parameters(parameters: Mapping[str, Any], overrides: Sequence[str
 
 
 def checked_speed(value: Any) -> float:
-    """The value of the parameter `speed`."""
+    """Return the parameter `speed` as a finite number, 0 or more, or raise `LaunchError`."""
     try:
         speed = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError):
@@ -92,14 +117,14 @@ def checked_speed(value: Any) -> float:
 
 
 def checked_text(name: str, value: Any) -> str:
-    """The value of a parameter that is a name. ROS reads one such as 7 as a number."""
+    """Return a parameter that holds a name, as text. ROS reads a name such as 7 as a number."""
     if type(value) not in (str, int, float):
         raise LaunchError(f"parameter {name}: must be text, not {format_value(value)}; put it in quotes")
     return str(value)
 
 
 def checked_prefix(name: str, value: str) -> str:
-    """The value of a parameter that topics lie under, with no slash at its end."""
+    """Return a parameter that holds a prefix of topics, with no slash at its end, or raise `LaunchError`."""
     if not re.fullmatch(r"/|/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*/?", value, re.ASCII):
         raise LaunchError(
             f"parameter {name}: ROS cannot use {format_value(value)}; give a namespace, such as /snap or /"
@@ -108,8 +133,11 @@ def checked_prefix(name: str, value: str) -> str:
 
 
 def checked_full_scale(name: str, value: Any, limit: float) -> float:
-    """The value of a parameter that says what a setpoint of 1 gives, of a vehicle that may be asked for `limit`."""
-    if type(value) not in (int, float) or not 0.999 * limit <= value < math.inf:
+    """Return a parameter that holds the force or torque of a normalised setpoint of 1, or raise `LaunchError`.
+
+    The value must be at least `limit`, the most that the scenario may ask of the vehicle.
+    """
+    if type(value) not in (int, float) or not FULL_SCALE_TOLERANCE * limit <= value < math.inf:
         raise LaunchError(
             f"parameter {name}: {format_value(value)} is impossible; give the scenario's {limit:.4g} or more"
         )
@@ -117,7 +145,7 @@ def checked_full_scale(name: str, value: Any, limit: float) -> float:
 
 
 def _is_yaml(value: Any) -> bool:
-    """A parameter holds no mapping, no list of lists and no null, so those are given as text."""
+    """Return whether a value is YAML text. A parameter holds no mapping, list of lists or null in any other way."""
     return isinstance(value, str) and (value == "null" or value.lstrip().startswith(("[", "{")))
 
 
@@ -125,21 +153,34 @@ def _as_yaml(value: Any) -> str:
     return value if _is_yaml(value) else json.dumps(value, ensure_ascii=False)
 
 
-def _is_key(name: str, value: Any) -> bool:
-    """A plain value under a section's name is not: a simulator's `world: empty.sdf` says nothing of ours."""
-    head, _, below = name.partition(".")
-    return head in Scenario.model_fields and bool(below or _is_yaml(value) or value == [] or not section_at((head,)))
+def _is_scenario_key(name: str, value: Any) -> bool:
+    """Return whether a parameter sets a key of the scenario.
+
+    A plain value under a section's name does not: a simulator's `world: empty.sdf` is not meant for this package.
+    """
+    top_key, _, subkey = name.partition(".")
+    if top_key not in Scenario.model_fields:
+        return False
+    return bool(subkey or _is_yaml(value) or value == [] or not section_at((top_key,)))
 
 
-def _stray(name: str) -> UnknownParameter:
-    head, start = name.partition(".")[0], f"parameter {format_key((name,))}"
+def _explain_unknown(name: str) -> UnknownParameter:
+    """Return an unknown parameter, with the best guess at what was meant."""
+    subject = f"parameter {format_key((name,))}"
     if name in Scenario.model_fields:
-        keys = [format_key(key) for key, _ in walk_schema() if key[0] == name][1:]
-        return UnknownParameter(
-            f"{start} is a section of the scenario; set a key in it, such as {keys[0]}", misspelt=True
-        )
-    if near := difflib.get_close_matches(head, [*NODE_PARAMETERS, *Scenario.model_fields], 1, MISSPELT):
-        return UnknownParameter(f"{start} is unknown; did you mean {near[0]}?", misspelt=True)
-    if places := [format_key(key) for key, _ in walk_schema() if format_key(key).endswith(f".{name}")]:
-        return UnknownParameter(f"{start} is ignored; the scenario's key is {' or '.join(places[:2])}", misspelt=False)
-    return UnknownParameter(f"{start} is ignored: it is neither a node's nor a key of the scenario", misspelt=False)
+        section_keys = [format_key(key) for key, _ in walk_schema() if key[0] == name]
+        example = section_keys[1]  # the first is the section itself
+        message = f"{subject} is a section of the scenario; set a key in it, such as {example}"
+        return UnknownParameter(message, misspelt=True)
+
+    top_key = name.partition(".")[0]
+    known_names = [*NODE_PARAMETERS, *Scenario.model_fields]
+    if similar := difflib.get_close_matches(top_key, known_names, 1, MISSPELLING_SIMILARITY):
+        return UnknownParameter(f"{subject} is unknown; did you mean {similar[0]}?", misspelt=True)
+
+    all_keys = [format_key(key) for key, _ in walk_schema()]
+    if full_keys := [key for key in all_keys if key.endswith(f".{name}")]:
+        message = f"{subject} is ignored; the scenario's key is {' or '.join(full_keys[:2])}"
+    else:
+        message = f"{subject} is ignored: it is neither a node's nor a key of the scenario"
+    return UnknownParameter(message, misspelt=False)

@@ -1,4 +1,4 @@
-"""The signals that ask a node or a launcher to stop."""
+"""Handles the signals that ask a node or a launcher to stop, from the first import to the exit."""
 
 import importlib
 import signal
@@ -13,7 +13,7 @@ _NESTED_MODULES = {"relay": "bridges.relay", "listener": "preflight.listener"}
 
 
 def catch_signals() -> list[int]:
-    """A list to which each such signal is added from now on, also one that has been held back."""
+    """Return a list to which each stop signal is appended from now on, including one that has been held back."""
     caught: list[int] = []
     for number in STOP_SIGNALS:
         signal.signal(number, lambda number, _: caught.append(number))
@@ -43,6 +43,9 @@ def start_program(module: str) -> int:
 
 
 def ignore_signals() -> None:
-    """For a process that is already ending. Python drops its handlers as it exits, and a late signal would kill it."""
+    """Ignore stop signals in a process that is already ending.
+
+    Python drops its handlers as it exits, and a late signal would then kill it.
+    """
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)

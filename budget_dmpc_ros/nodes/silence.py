@@ -1,32 +1,35 @@
-"""What the graph tells of a topic on which nothing comes."""
+"""Explains a silent topic from the ROS graph, by naming the topics that the user may have meant."""
 
 import difflib
 from typing import Any
 
 from budget_dmpc_ros.nodes.runtime import FormationNode
 
-MOST_LISTED = 8
+MAX_LISTED_TOPICS = 8
 
 
 def similar_topics(node: FormationNode, topic: str, kind: Any) -> list[str]:
-    """The topics of the message type `kind` that have a publisher, those most like `topic` first."""
-    wanted = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
-    found = [
-        name for name, kinds in node.get_topic_names_and_types() if wanted in kinds and node.count_publishers(name)
-    ]
-    return sorted(found, key=lambda name: (-difflib.SequenceMatcher(None, name, topic).ratio(), name))
+    """Return the topics of the message type `kind` that have a publisher, those most like `topic` first."""
+    package = kind.__module__.partition(".")[0]
+    type_name = f"{package}/msg/{kind.__name__}"
+    of_type = [name for name, type_names in node.get_topic_names_and_types() if type_name in type_names]
+    published = [name for name in of_type if node.count_publishers(name)]
+    return sorted(published, key=lambda name: (-difflib.SequenceMatcher(None, name, topic).ratio(), name))
 
 
 def format_topics(topics: list[str]) -> str:
-    """The first few."""
-    return ", ".join(topics[:MOST_LISTED]) + (", ..." if topics[MOST_LISTED:] else "")
+    """Return the first few topics as a list for a message."""
+    text = ", ".join(topics[:MAX_LISTED_TOPICS])
+    return f"{text}, ..." if len(topics) > MAX_LISTED_TOPICS else text
 
 
 def describe_silence(node: FormationNode, subscription: Any) -> str:
-    """That a topic is silent, and which others of its type there are."""
-    topic, kind = subscription.topic_name, subscription.msg_type
+    """Return a message that a subscription's topic is silent, which names the other topics of its type."""
+    topic = subscription.topic_name
+    kind = subscription.msg_type
     others = [name for name in similar_topics(node, topic, kind) if name != topic]
-    where = (
-        f"{kind.__name__} is published on {format_topics(others)}" if others else f"no other topic has {kind.__name__}"
-    )
-    return f"{topic} is silent ({node.publisher_count(subscription)} publishers); {where}"
+    if others:
+        hint = f"{kind.__name__} is published on {format_topics(others)}"
+    else:
+        hint = f"no other topic has {kind.__name__}"
+    return f"{topic} is silent ({node.publisher_count(subscription)} publishers); {hint}"

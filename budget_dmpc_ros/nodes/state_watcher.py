@@ -12,11 +12,11 @@ from budget_dmpc_ros.pilot.scheduler import AgentIO
 
 
 class StateWatcher:
-    """Passes the states of other vehicles and of objects to the pilot of a `cockpit`."""
+    """An agent's subscriptions to the states of objects and of silent agents, which feed its object tracker."""
 
-    def __init__(self, node: FormationNode, cockpit: AgentIO, transforms: TransformListener) -> None:
+    def __init__(self, node: FormationNode, agent_io: AgentIO, transforms: TransformListener) -> None:
         self._node = node
-        self._cockpit = cockpit
+        self._agent_io = agent_io
         self._transforms = transforms
         self._objects = node.formation.problem.objects
         self._subscriptions: dict[str, Any] = {}
@@ -24,8 +24,8 @@ class StateWatcher:
         self.update_subscriptions()
 
     def update_subscriptions(self) -> None:
-        """Subscribe to what the pilot watches, and drop what it has long done without."""
-        pilot = self._cockpit.pilot
+        """Subscribe to each body that the pilot tracks, and drop the subscriptions that it has long done without."""
+        pilot = self._agent_io.pilot
         for name in pilot.tracked_names():
             if name not in self._subscriptions:
                 on_state = functools.partial(self._on_state, name)
@@ -39,16 +39,16 @@ class StateWatcher:
         """Whether DDS has found a publisher for every object."""
         return all(self._node.publisher_count(self._subscriptions[name]) for name in self._objects.names)
 
-    def trouble(self) -> str:
-        """Name the topic of an object that nobody publishes or, in flight, that has no fresh state."""
-        pilot = self._cockpit.pilot
+    def failure_reason(self) -> str:
+        """Return a message if an object's topic has no publisher or, in flight, no fresh state; else ""."""
+        pilot = self._agent_io.pilot
         step = pilot.agent.step
         for name in self._objects.names:
             subscription = self._subscriptions[name]
             publishers = self._node.publisher_count(subscription)
             if pilot.agent.deadlines:
-                sighting = pilot.object_tracker.observation(name, step)
-                usable = sighting is not None and step - sighting.step <= self._objects.max_age
+                observation = pilot.object_tracker.observation(name, step)
+                usable = observation is not None and step - observation.step <= self._objects.max_age
             else:
                 usable = publishers > 0
             if not usable:
@@ -56,12 +56,12 @@ class StateWatcher:
         return ""
 
     def _on_state(self, name: str, reading: Reading, _body_frame: str) -> None:
-        """On an external plant, a stamp of zero means the present, and one from the future is not believed."""
+        """Pass on a reading. On an external plant, a stamp of zero means now, and one from the future is dropped."""
         formation = self._node.formation
-        pilot = self._cockpit.pilot
+        pilot = self._agent_io.pilot
         if formation.external:
             now = self._node.now()
-            origin = self._cockpit.origin
+            origin = self._agent_io.origin
             pilot.object_tracker.origin = origin or 0.0
             if origin is None or reading.stamp > now + formation.sample_time + MAX_STAMP_LEAD:
                 return

@@ -1,4 +1,4 @@
-"""Subscriptions to state topics, of an agent's own vehicle or of another thing."""
+"""Subscribes to the state topic of a vehicle or an object."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,17 +12,25 @@ from budget_dmpc_ros.nodes.conversions import from_odometry, to_pose, to_seconds
 from budget_dmpc_ros.nodes.runtime import FormationNode, odometry_qos
 from budget_dmpc_ros.pilot.navigator import Reading
 
-STATE_QUEUE_DEPTH = 50  # messages; a bunch must fit
+STATE_QUEUE_DEPTH = 50  # messages; a burst must fit
 STATE_MESSAGE_TYPES = {"odom": Odometry, "pose": PoseStamped}
 
 
 def subscribe_to_state(node: FormationNode, name: str, callback: Callable[[Reading, str], None]) -> Any:
-    """Call `callback` with each state of `name`, unchecked, and the frame that it gives for the body, if any."""
+    """Subscribe to the states of the vehicle or object `name`, and return the subscription.
+
+    `callback` gets each reading, unchecked, and the name that the message gives to the body frame, or "".
+    """
     plant = node.formation.scenario.plant
-    source, body_twist, qos = "odom", True, odometry_qos(plant)
-    if node.formation.external:  # best effort matches reliable publishers too
-        source, body_twist = plant.source, plant.twist_frame == "body"
+    if node.formation.external:
+        source = plant.source
+        body_twist = plant.twist_frame == "body"
+        # Best effort matches reliable publishers too.
         qos = QoSProfile(depth=STATE_QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+    else:
+        source = "odom"
+        body_twist = True
+        qos = odometry_qos(plant)
 
     def on_odometry(message: Any) -> None:
         header = message.header
@@ -33,6 +41,5 @@ def subscribe_to_state(node: FormationNode, name: str, callback: Callable[[Readi
         header = message.header
         callback(Reading(to_seconds(header.stamp), at_rest(to_pose(message.pose)), header.frame_id), "")
 
-    return node.subscribe(
-        STATE_MESSAGE_TYPES[source], f"{name}/{source}", on_odometry if source == "odom" else on_pose, qos
-    )
+    on_message = on_odometry if source == "odom" else on_pose
+    return node.subscribe(STATE_MESSAGE_TYPES[source], f"{name}/{source}", on_message, qos)

@@ -12,7 +12,8 @@ from std_srvs.srv import Trigger
 
 from budget_dmpc_ros.certificate.packets import READY_STEP, SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.nodes.arming_file import ArmingFile
-from budget_dmpc_ros.nodes.runtime import FormationNode, PacketFaultInjector, run
+from budget_dmpc_ros.nodes.fault_injector import PacketFaultInjector
+from budget_dmpc_ros.nodes.runtime import FormationNode, run
 from budget_dmpc_ros.nodes.transport import DdsTransport
 from budget_dmpc_ros.planning.route_format import FIXED
 from budget_dmpc_ros.protocol.arming import ArmingState
@@ -24,162 +25,219 @@ from budget_dmpc_ros.protocol.transport import Envelope
 from budget_dmpc_ros.scenario.checking.validation import NO_WRITE_OFF
 
 COUNTDOWN = 1.0  # s between the first arming and the sample in which step 0 is planned
-ARRIVING = 5e-4  # s of work that an agent has between two barriers, at the least
+MIN_ROUND_TIME = 5e-4  # s of work that an agent has between two barriers, at the least
+MIN_ORDER_INTERVAL = 1e-3  # s between the stamps of two orders, so that a paused clock cannot tie them
 
 
 class SyncNode(FormationNode):
-    """Carries packets for a `BarrierServer`."""
+    """The ROS node that holds the fleet's barriers, and gives the operator's orders to the whole formation.
+
+    A `BarrierServer` decides when each barrier opens, and this node carries its packets. The node also serves `arm`,
+    `hold`, `disarm` and `<agent>/write_off`. It sees no plan.
+    """
 
     def __init__(self) -> None:
         super().__init__(SYNC)
+        formation = self.formation
+        self._started_at = time.monotonic()
         self._barrier: BarrierServer | None = None
-        self._order: Order | None = None
-        self._readiness, self._born = (
-            ReadinessMonitor(self.formation.names, self.formation.sample_time),
-            time.monotonic(),
-        )
-        self._processes: dict[str, int] = {}  # the last of each agent to say that it is ready
-        self._forbidden = False  # `disarm` was called while no order was known
+        self._last_heard: dict[str, tuple[int, float]] = {}  # the newest step that each agent has named, and when
+        self._written_off: dict[str, int] = {}  # by the operator, until the agent is heard after this step
+
+        self._order: Order | None = None  # the order in force
+        self._readiness = ReadinessMonitor(formation.names, formation.sample_time)
+        self._processes: dict[str, int] = {}  # the last process of each agent to say that it is ready
+        self._disarm_pending = False  # `disarm` was called while no order was known
         self._arming_file = ArmingFile(self.run_id, self.get_fully_qualified_name())
-        self._stopped = (
-            {SYNC} if self._arming_file.initial_state else set()
-        )  # nodes whose `disarm` only an operator may undo
-        self._inlet = PacketFaultInjector(self, SYNC, self._on_arrival)
+        self._stopped_nodes: set[str] = set()  # those whose `disarm` only an operator may undo
+        if self._arming_file.initial_state:
+            self._stopped_nodes.add(SYNC)
+
+        self._fault_injector = PacketFaultInjector(self, SYNC, self._on_packet)
         self.advertise(Release)
-        self._orders = self.advertise(Order)
+        self._order_publisher = self.advertise(Order)
         self._transport = DdsTransport(self, SYNC)
-        self._transport.connect(self.formation.names)
+        self._transport.connect(formation.names)
         self._transport.subscribe(SYNC, self._on_envelope)
         self.listen_to_health(self._on_health)
+
         for mode in ("arm", "hold", "disarm"):
-            self.create_service(Trigger, mode, functools.partial(self._on_service, mode))
-        self._heard: dict[str, tuple[int, float]] = {}  # the newest step that each agent has named, and when
-        self._dismissed: dict[str, int] = {}
-        for name in self.formation.names:
+            self.create_service(Trigger, mode, functools.partial(self._on_mode_service, mode))
+        for name in formation.names:
             self.create_service(Trigger, f"{name}/write_off", functools.partial(self._on_write_off, name))
-        if self.formation.external and not self.formation.scenario.plant.auto_arm:
+        if formation.external and not formation.scenario.plant.auto_arm:
             service = self.resolve_service_name("arm")
             self.get_logger().info(f"nothing is commanded until: ros2 service call {service} std_srvs/srv/Trigger")
 
-    def _on_envelope(self, envelope: Envelope) -> None:
-        for packet in envelope.packets:
-            self._inlet(packet)
-
-    def _on_arrival(self, packet: Packet) -> None:
-        """The barrier refuses any other kind of packet."""
-        if isinstance(packet, Arrival) and packet.step == READY_STEP and not self.screen.refusal_reason(packet):
-            self._processes[packet.sender] = packet.process
-            if packet.progress == FIXED:
-                self._stopped.add(packet.sender)
-            if complaint := self._readiness.record_ready(packet.sender, packet.clock - self.now(), time.monotonic()):
-                self.warn(complaint, kind="clock")
-        elif self._inlet.link.is_down(packet.step):
-            self._barrier = None
-        else:
-            self._barrier = self._barrier or BarrierServer(self.screen, self.window + self.patience)
-            if note := self._barrier.receive(packet, self.now()):
-                self.warn(note)
-            else:
-                self._heard[packet.sender] = packet.step, self.now()
-                if packet.step > self._dismissed.get(packet.sender, packet.step):
-                    del self._dismissed[packet.sender]
-                    self._proclaim()
-
-    def _on_health(self, health: Health) -> None:
-        self._readiness.refusals[health.sender] = health.refusal
-
-    def apply_order(self, order: Order) -> None:
-        if order.issued > (self._order.issued if self._order else NEVER_ISSUED):
-            self._order = order
-            if self._forbidden:  # this node was restarted, and an agent has only now told it of the flight
-                self._issue("disarm")
-
-    def _issue(self, mode: str) -> str:
-        """Order the formation into `mode`. Returns the reason if that cannot be done."""
-        now = self.ros_time()
-        unarmed = self._order.mode == "disarm" if self._order else self.formation.external
-        if unarmed and mode == "hold":
-            return "the formation is not armed"
-        if unarmed and mode == "arm" and (refused := self._readiness.refusal_summary()):
-            return refused
-        if mode == "disarm":
-            self._save_arming(ArmingState("disarm"))
-        if unarmed and self._order is None:
-            if mode == "disarm":
-                self._forbidden = True
-                return ""
-            if reason := self._readiness.reason_not_ready(time.monotonic()):
-                return reason
-            size = self.formation.size  # an order that came late would cost the first steps; this node reads them too
-            found = self._transport.is_connected(self.formation.names)
-            if not found or self._orders.get_subscription_count() <= size:
-                return "the nodes are still discovering each other; try again"
-        origin = self._order.origin if self._order else now + COUNTDOWN + self.formation.sample_time
-        issued = max(now, self._order.issued + 1e-3) if self._order else now  # a paused clock must not tie two orders
-        processes = self._order.processes if self._order else np.array([*self._processes.values()], np.uint64)
-        self._order = Order(*self.screen.header(SYNC, 0), mode=mode, issued=issued, origin=origin, processes=processes)
-        self._forbidden = False
-        self._proclaim()
-        if mode == "arm":
-            self._save_arming(None)
-        return ""
-
-    def _save_arming(self, state: ArmingState | None) -> None:
-        """Keep a `disarm`, so that `plant.auto_arm` does not undo it after a restart of this node."""
-        if self.formation.external and (complaint := self._arming_file.save(state)):
-            self.get_logger().error(complaint)
-
-    def _proclaim(self) -> None:
-        """Write-offs go out on the order that stands, which agents do not obey a second time."""
-        order = self._order or Order(*self.screen.header(SYNC, 0), mode="arm", issued=NEVER_ISSUED, origin=0.0)
-        step = max(self._dismissed.values(), default=0)
-        self.publish(dataclasses.replace(order, step=step, written_off=[*self._dismissed]))
-
-    def _on_service(self, mode: str, _: Any, response: Any) -> Any:
-        reason = self._issue(mode)
-        done = f"{mode} ordered" if self._order else "no agent is known to be armed; any that is will be disarmed"
-        response.success, response.message = not reason, reason or done
-        return response
-
-    def _on_write_off(self, name: str, _: Any, response: Any) -> Any:
-        step, heard = self._heard.get(name, (0, -math.inf))
-        newest = max((named for named, _ in self._heard.values()), default=0)
-        if not self.formation.problem.can_write_off:
-            response.message = NO_WRITE_OFF
-        elif self._order is None and self.formation.external:
-            response.message = "the formation is not armed"
-        elif step >= newest - 1 and self.now() < heard + 2 * self.window + self.patience:
-            response.message = f"{name} has only just been heard; stop or disarm its node, and try again"
-        else:
-            self._dismissed[name] = max(step, newest - 2)
-            self._proclaim()
-            response.success, response.message = True, f"{name} is written off, until it is heard again"
-        return response
-
-    def _arm_unasked(self) -> None:
-        if self._stopped:
-            names = ", ".join(sorted(self._stopped))
-            self.warn(f"plant.auto_arm does not undo a `disarm` or a fault, as at {names}; call `arm`", kind="stopped")
-        elif (reason := self._issue("arm")) and time.monotonic() > self._born + self.discovery_time:
-            self.warn(f"not armed yet: {reason}", kind="not armed")
-
     def tick(self) -> float:
         formation = self.formation
-        if self._order is None and formation.external and formation.scenario.plant.auto_arm and not self._forbidden:
-            self._arm_unasked()
+        arms_itself = formation.external and formation.scenario.plant.auto_arm
+        if arms_itself and self._order is None and not self._disarm_pending:
+            self._auto_arm()
+
         now = self.now()
-        due = self._inlet.deliver_due(now)
+        due = self._fault_injector.deliver_due(now)
         if self._barrier:
             for release in self._barrier.advance(now):
                 send_release(self._transport, formation.problem, release)
                 self.publish(release)
             due = min(due, self._barrier.deadline())
-            self.sleep_to_batch_packets(self._barrier.outstanding_arrivals(), ARRIVING, due)
+            self.sleep_to_batch_packets(self._barrier.outstanding_arrivals(), MIN_ROUND_TIME, due)
         return due - self.now()
 
-    def close(self, pump: Callable[[float], None]) -> None:
+    def apply_order(self, order: Order) -> None:
+        last_issued = self._order.issued if self._order else NEVER_ISSUED
+        if order.issued > last_issued:
+            self._order = order
+            if self._disarm_pending:  # this node was restarted, and an agent has only now told it of the flight
+                self._issue("disarm")
+
+    def close(self, read_messages: Callable[[float], None]) -> None:
         if self.done:  # the run is over
             self._save_arming(None)
+
+    # Packets from the agents.
+
+    def _on_envelope(self, envelope: Envelope) -> None:
+        for packet in envelope.packets:
+            self._fault_injector(packet)
+
+    def _on_packet(self, packet: Packet) -> None:
+        if isinstance(packet, Arrival) and packet.step == READY_STEP and not self.screen.refusal_reason(packet):
+            self._on_ready(packet)
+        elif self._fault_injector.link.is_down(packet.step):  # a scripted crash of this node
+            self._barrier = None
+        else:
+            self._pass_to_barrier(packet)
+
+    def _on_ready(self, arrival: Arrival) -> None:
+        """Note that an agent is ready to be armed."""
+        self._processes[arrival.sender] = arrival.process
+        if arrival.progress == FIXED:
+            self._stopped_nodes.add(arrival.sender)
+        clock_offset = arrival.clock - self.now()
+        if warning := self._readiness.record_ready(arrival.sender, clock_offset, time.monotonic()):
+            self.warn(warning, kind="clock")
+
+    def _pass_to_barrier(self, packet: Packet) -> None:
+        """Give a packet to the barrier server, which refuses all but arrivals. An arrival may end a write-off."""
+        if self._barrier is None:
+            self._barrier = BarrierServer(self.screen, self.window + self.patience)
+        if refusal := self._barrier.receive(packet, self.now()):
+            self.warn(refusal)
+            return
+
+        sender = packet.sender
+        self._last_heard[sender] = (packet.step, self.now())
+        if sender in self._written_off and packet.step > self._written_off[sender]:
+            del self._written_off[sender]
+            self._publish_order()
+
+    def _on_health(self, health: Health) -> None:
+        self._readiness.refusals[health.sender] = health.refusal
+
+    # Orders to the formation.
+
+    def _issue(self, mode: str) -> str:
+        """Order the formation into `mode`. Return the reason if that cannot be done, else ""."""
+        now = self.ros_time()
+        # A formation on a simulated plant flies without an order.
+        unarmed = self._order.mode == "disarm" if self._order else self.formation.external
+        if unarmed and mode == "hold":
+            return "the formation is not armed"
+        if unarmed and mode == "arm" and (refusals := self._readiness.refusal_summary()):
+            return refusals
+        if mode == "disarm":
+            self._save_arming(ArmingState("disarm"))
+
+        if unarmed and self._order is None:
+            if mode == "disarm":
+                self._disarm_pending = True
+                return ""
+            if reason := self._reason_to_delay_first_arming():
+                return reason
+
+        self._order = self._next_order(mode, now)
+        self._disarm_pending = False
+        self._publish_order()
+        if mode == "arm":
+            self._save_arming(None)
+        return ""
+
+    def _reason_to_delay_first_arming(self) -> str:
+        if reason := self._readiness.reason_not_ready(time.monotonic()):
+            return reason
+        # An order that came late would cost the first steps. Every agent subscribes to orders, and so does this node.
+        connected = self._transport.is_connected(self.formation.names)
+        if not connected or self._order_publisher.get_subscription_count() <= self.formation.size:
+            return "the nodes are still discovering each other; try again"
+        return ""
+
+    def _next_order(self, mode: str, now: float) -> Order:
+        """Return a new order. The first fixes the time of step 0 and the ready processes, and later ones keep those."""
+        if self._order:
+            origin = self._order.origin
+            issued = max(now, self._order.issued + MIN_ORDER_INTERVAL)
+            processes = self._order.processes
+        else:
+            origin = now + COUNTDOWN + self.formation.sample_time
+            issued = now
+            processes = np.array(list(self._processes.values()), np.uint64)
+        return Order(*self.screen.header(SYNC, 0), mode=mode, issued=issued, origin=origin, processes=processes)
+
+    def _publish_order(self) -> None:
+        """Publish the order in force, with the present write-offs. Agents do not obey its mode a second time."""
+        order = self._order or Order(*self.screen.header(SYNC, 0), mode="arm", issued=NEVER_ISSUED, origin=0.0)
+        step = max(self._written_off.values(), default=0)
+        self.publish(dataclasses.replace(order, step=step, written_off=list(self._written_off)))
+
+    def _save_arming(self, state: ArmingState | None) -> None:
+        """Keep a `disarm` in a file, so that `plant.auto_arm` does not undo it after a restart of this node."""
+        if not self.formation.external:
+            return
+        if failure_reason := self._arming_file.save(state):
+            self.get_logger().error(failure_reason)
+
+    def _auto_arm(self) -> None:
+        """Try to arm the formation without an operator, as `plant.auto_arm` asks."""
+        if self._stopped_nodes:
+            names = ", ".join(sorted(self._stopped_nodes))
+            self.warn(f"plant.auto_arm does not undo a `disarm` or a fault, as at {names}; call `arm`", kind="stopped")
+            return
+        refusal_reason = self._issue("arm")
+        if refusal_reason and time.monotonic() > self._started_at + self.discovery_time:
+            self.warn(f"not armed yet: {refusal_reason}", kind="not armed")
+
+    # The operator's services.
+
+    def _on_mode_service(self, mode: str, _request: Any, response: Any) -> Any:
+        refusal_reason = self._issue(mode)
+        response.success = not refusal_reason
+        if refusal_reason:
+            response.message = refusal_reason
+        elif self._order:
+            response.message = f"{mode} ordered"
+        else:
+            response.message = "no agent is known to be armed; any that is will be disarmed"
+        return response
+
+    def _on_write_off(self, name: str, _request: Any, response: Any) -> Any:
+        last_step, heard_at = self._last_heard.get(name, (0, -math.inf))
+        fleet_step = max((step for step, _ in self._last_heard.values()), default=0)
+        seems_alive = last_step >= fleet_step - 1 and self.now() < heard_at + 2 * self.window + self.patience
+
+        if not self.formation.problem.can_write_off:
+            response.message = NO_WRITE_OFF
+        elif self._order is None and self.formation.external:
+            response.message = "the formation is not armed"
+        elif seems_alive:
+            response.message = f"{name} has only just been heard; stop or disarm its node, and try again"
+        else:
+            self._written_off[name] = max(last_step, fleet_step - 2)
+            self._publish_order()
+            response.success = True
+            response.message = f"{name} is written off, until it is heard again"
+        return response
 
 
 def main() -> int:

@@ -1,4 +1,11 @@
-"""A plan as a trajectory_msgs/MultiDOFJointTrajectory. Twists and their rates of change are in the world frame."""
+"""Converts a plan to and from a trajectory_msgs/MultiDOFJointTrajectory.
+
+The message holds accelerations, where a plan holds inputs u. At each stage the two are related by
+
+    acceleration = free_acceleration + input_matrix @ u
+
+In the message, twists and their rates of change are in the world frame.
+"""
 
 from typing import Any
 
@@ -16,52 +23,83 @@ from budget_dmpc_ros.model.orbit.chart import Chart, CurvilinearChart, Rectiline
 from budget_dmpc_ros.nodes.conversions import from_transform, from_twist, to_seconds, to_stamp
 
 
-def _motion(states: Array, dynamics: Dynamics, chart: Chart, times: Array) -> tuple[Array, Array]:
-    """The acceleration in the Hill frame and the body's angular one without any input, and their matrices by inputs."""
-    rates, inertia, hill = states[:, RATE], np.array(dynamics.inertia), chart.to_hill(states, times)
-    orbital = hill[:, TRANSLATION] @ hcw_matrix(dynamics.mean_motion).T
-    matrices = np.tile(np.diag(1 / np.array([1.0, 1.0, 1.0, *inertia])), (len(states), 1, 1))
+def _acceleration_model(states: Array, dynamics: Dynamics, chart: Chart, times: Array) -> tuple[Array, Array]:
+    """Return the acceleration at each of n states, as an affine function of the input.
+
+    Returns:
+        The acceleration without any input, (n, 6): linear in the Hill frame, then angular in the body frame.
+        The matrices that multiply the inputs, (n, 6, 6).
+    """
+    rates = states[:, RATE]
+    inertia = np.array(dynamics.inertia)
+    hill_states = chart.to_hill(states, times)
+    linear = hill_states[:, TRANSLATION] @ hcw_matrix(dynamics.mean_motion).T
+    angular = -np.cross(rates, inertia * rates) / inertia
+
+    input_matrix = np.diag(1 / np.array([1.0, 1.0, 1.0, *inertia]))
+    input_matrices = np.tile(input_matrix, (len(states), 1, 1))
     if isinstance(chart, CurvilinearChart):
-        free, steering = chart.perturbation(states, times, 0.0)
-        matrices[:, :3, :3] = turned = np.linalg.inv(steering)
-        orbital += (
-            RectilinearChart(chart.reference).perturbation(hill, times, 0.0)[0] - (turned @ free[..., None])[..., 0]
-        )
-    return np.hstack([orbital, -np.cross(rates, inertia * rates) / inertia]), matrices
+        chart_perturbation, hill_to_chart = chart.perturbation(states, times, 0.0)
+        chart_to_hill = np.linalg.inv(hill_to_chart)
+        input_matrices[:, :3, :3] = chart_to_hill
+        hill_perturbation = RectilinearChart(chart.reference).perturbation(hill_states, times, 0.0)[0]
+        linear += hill_perturbation - (chart_to_hill @ chart_perturbation[..., None])[..., 0]
+    return np.hstack([linear, angular]), input_matrices
+
+
+def _vector(values: list[float]) -> Any:
+    x, y, z = values
+    return Vector3(x=x, y=y, z=z)
 
 
 def _twist(linear: list[float], angular: list[float]) -> Any:
-    (x, y, z), (p, q, r) = linear, angular
-    return Twist(linear=Vector3(x=x, y=y, z=z), angular=Vector3(x=p, y=q, z=r))
+    return Twist(linear=_vector(linear), angular=_vector(angular))
+
+
+def _transform(state: list[float]) -> Any:
+    x, y, z, w = state[ATTITUDE]
+    return Transform(translation=_vector(state[POSITION]), rotation=Quaternion(x=x, y=y, z=z, w=w))
 
 
 def to_trajectory(plan: Plan | None, dynamics: Dynamics, chart: Chart, *, seconds: float, world: str, body: str) -> Any:
-    """It begins at `seconds`, and has a point for each sample. Without a `plan` it has none."""
+    """Return a plan as a trajectory message, with one point for each sample.
+
+    Args:
+        plan: The plan. None gives a message without points.
+        dynamics: The vehicle's model.
+        chart: The coordinates of the plan's states.
+        seconds: The time of the first point, s.
+        world: The name of the world frame.
+        body: The name of the vehicle's frame.
+    """
     message = MultiDOFJointTrajectory(joint_names=[body])
-    message.header.stamp, message.header.frame_id = to_stamp(seconds), world
+    message.header.stamp = to_stamp(seconds)
+    message.header.frame_id = world
     if plan is None:
         return message
+
     times = seconds + dynamics.sample_time * np.arange(len(plan.states))
-    states, changes = chart.to_hill(plan.states, times), np.zeros((len(plan.states), INPUT_SIZE))
-    free, matrices = _motion(plan.states[:-1], dynamics, chart, times[:-1])
-    changes[:-1] = free + (matrices @ plan.inputs[..., None])[..., 0]
-    rates, spin_ups = (
-        so3.rotate(states[:, ATTITUDE], turning).tolist() for turning in (states[:, RATE], changes[:, 3:])
-    )
+    states = chart.to_hill(plan.states, times)
+    free_accelerations, input_matrices = _acceleration_model(plan.states[:-1], dynamics, chart, times[:-1])
+    accelerations = np.zeros((len(plan.states), INPUT_SIZE))
+    accelerations[:-1] = free_accelerations + (input_matrices @ plan.inputs[..., None])[..., 0]
+    world_rates = so3.rotate(states[:, ATTITUDE], states[:, RATE]).tolist()
+    world_angular_accelerations = so3.rotate(states[:, ATTITUDE], accelerations[:, 3:]).tolist()
+
     for stage, state in enumerate(states.tolist()):
-        (x, y, z), (a, b, c, w), since = state[POSITION], state[ATTITUDE], to_stamp(stage * dynamics.sample_time)
+        elapsed = to_stamp(stage * dynamics.sample_time)
         point = MultiDOFJointTrajectoryPoint(
-            transforms=[Transform(translation=Vector3(x=x, y=y, z=z), rotation=Quaternion(x=a, y=b, z=c, w=w))],
-            velocities=[_twist(state[VELOCITY], rates[stage])],
-            accelerations=[_twist(changes[stage, :3].tolist(), spin_ups[stage])],
-            time_from_start=Duration(sec=since.sec, nanosec=since.nanosec),
+            transforms=[_transform(state)],
+            velocities=[_twist(state[VELOCITY], world_rates[stage])],
+            accelerations=[_twist(accelerations[stage, :3].tolist(), world_angular_accelerations[stage])],
+            time_from_start=Duration(sec=elapsed.sec, nanosec=elapsed.nanosec),
         )
         message.points.append(point)
     return message
 
 
 def from_trajectory(message: Any, dynamics: Dynamics, chart: Chart) -> Plan | None:
-    """The reverse. None if it has too few points, or is malformed."""
+    """Return the plan in a trajectory message, or None if that has too few points or is malformed."""
     points = message.points
     if len(points) < 2 or not all(point.transforms and point.velocities and point.accelerations for point in points):
         return None
@@ -69,8 +107,16 @@ def from_trajectory(message: Any, dynamics: Dynamics, chart: Chart) -> Plan | No
     twists = np.array([[from_twist(point.velocities[0]), from_twist(point.accelerations[0])] for point in points])
     if not (np.isfinite(poses).all() and np.isfinite(twists).all()):
         return None
-    twists[..., 3:] = so3.rotate(so3.inverse(poses[:, None, 3:]), twists[..., 3:])
+
+    world_to_body = so3.inverse(poses[:, None, 3:])
+    twists[..., 3:] = so3.rotate(world_to_body, twists[..., 3:])
+    velocities = twists[:, 0]
+    accelerations = twists[:, 1]
     times = to_seconds(message.header.stamp) + dynamics.sample_time * np.arange(len(points))
-    states = chart.from_hill(np.hstack([poses[:, :3], twists[:, 0, :3], poses[:, 3:], twists[:, 0, 3:]]), times)
-    free, matrices = _motion(states[:-1], dynamics, chart, times[:-1])
-    return Plan(states, np.linalg.solve(matrices, (twists[:-1, 1] - free)[..., None])[..., 0].astype(float))
+    hill_states = np.hstack([poses[:, :3], velocities[:, :3], poses[:, 3:], velocities[:, 3:]])
+    states = chart.from_hill(hill_states, times)
+
+    free_accelerations, input_matrices = _acceleration_model(states[:-1], dynamics, chart, times[:-1])
+    forced_accelerations = accelerations[:-1] - free_accelerations
+    inputs = np.linalg.solve(input_matrices, forced_accelerations[..., None])[..., 0]
+    return Plan(states, inputs.astype(float))

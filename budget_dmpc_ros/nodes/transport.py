@@ -1,4 +1,4 @@
-"""The transport between processes."""
+"""Carries envelopes of packets between processes, over DDS."""
 
 from collections.abc import Collection
 from typing import Any
@@ -14,9 +14,10 @@ RECORDER_BACKLOG = 2000  # samples that may wait while the disk is slow
 
 
 class DdsTransport(Transport):
-    """One node's end of DDS. An inbox is the topic `<name>/inbox`, and a link is a publisher on another's inbox.
+    """The `Transport` that carries one node's envelopes over ROS topics.
 
-    A link stays open, and is free while it is idle. It is latched, so what is sent before discovery still arrives.
+    An inbox is the topic `<name>/inbox`, and a link is a publisher on another node's inbox. A link stays open, and
+    costs nothing while it is idle. It is latched, so what is sent before discovery still arrives.
     """
 
     def __init__(self, node: FormationNode, name: str) -> None:
@@ -58,7 +59,10 @@ class DdsTransport(Transport):
                 self._links[receiver] = self._node.create_publisher(msg.Envelope, codec.inbox_topic(receiver), qos)
 
     def is_connected(self, receivers: Collection[str], senders: Collection[str] = ()) -> bool:
-        """DDS matches each end of a link separately. The `senders` can only be counted."""
+        """Return whether the links to `receivers` and from `senders` are up.
+
+        DDS matches each end of a link separately. The senders can only be counted, and not named.
+        """
         self.connect(receivers)
         if not all(self._links[receiver].get_subscription_count() for receiver in receivers):
             return False

@@ -8,16 +8,22 @@ from rclpy.duration import Duration
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from budget_dmpc_ros.certificate.plan import Plan
+from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes.conversions import body_frame, to_wrench
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched
 from budget_dmpc_ros.nodes.trajectory import to_trajectory
 
-ZEROS = 3  # times that a real vehicle is sent its last, zero wrench, since it may listen best-effort
+ZERO_REPEATS = 3  # times that a real vehicle is sent its last, zero wrench, since it may listen best-effort
+ZERO_PERIOD = 0.01  # s between those
+DELIVERY_TIMEOUT = 0.3  # s that the last wrench is given to arrive
 
 
 class VehicleTopics:
-    """Publishes `<name>/cmd_wrench` and `<name>/trajectory`. A simulated plant starts when the first appears."""
+    """The publishers of an agent's commands to its vehicle: `<name>/cmd_wrench` and `<name>/trajectory`.
+
+    A simulated plant starts once every agent's `cmd_wrench` has appeared.
+    """
 
     def __init__(self, node: FormationNode, name: str) -> None:
         formation = node.formation
@@ -54,14 +60,17 @@ class VehicleTopics:
         self._trajectories.publish(message)
 
     def cut_thrust(self, flight_has_begun: bool) -> None:
-        """Send a zero wrench, if there can be any thrust. A simulated plant has had its command for this stamp."""
+        """Send a zero wrench, if there can be any thrust.
+
+        On a simulated plant the zero repeats the last stamp, for which that plant has had its command already.
+        """
         if self._node.formation.external and flight_has_begun:  # the thrust may be from before a restart
-            for _ in range(ZEROS):
-                self.send_wrench(np.zeros(6), self._node.now())
-                time.sleep(0.01)
+            for _ in range(ZERO_REPEATS):
+                self.send_wrench(np.zeros(INPUT_SIZE), self._node.now())
+                time.sleep(ZERO_PERIOD)
         elif self._last_stamp is not None:
-            self.send_wrench(np.zeros(6), self._last_stamp)
+            self.send_wrench(np.zeros(INPUT_SIZE), self._last_stamp)
 
     def wait_until_delivered(self) -> None:
         """Give the last wrench a moment to arrive, before the process ends."""
-        self._wrenches.wait_for_all_acked(Duration(seconds=0.3))
+        self._wrenches.wait_for_all_acked(Duration(seconds=DELIVERY_TIMEOUT))

@@ -23,31 +23,45 @@ from budget_dmpc_ros.record.drawing.goal_tool import moved_formation, moved_goal
 from budget_dmpc_ros.record.drawing.messages import encode_path
 from budget_dmpc_ros.record.drawing.scene import Scene
 
-SHORTEST_PERIOD = 0.05  # s between two pictures
-LOAD = 0.05  # the most of its time that the node spends drawing
-REPEAT = 1.0  # s after which an unchanged picture is sent again, for viewers that have just joined
+MIN_DRAW_PERIOD = 0.05  # s between two pictures
+MAX_LOAD = 0.05  # the largest fraction of its time that the node spends drawing
+REPEAT_PERIOD = 1.0  # s after which an unchanged picture is sent again, for viewers that have just joined
+# Once no step has come for this time, these windows and the patience, the agents are no longer drawn as live.
+SILENCE_SECONDS = 2
+SILENCE_WINDOWS = 4
+QUATERNION_TOLERANCE = 0.05  # on the length of a goal's quaternion
 
 
 class VisualiserNode(FormationNode):
-    """Takes in every sample, and draws as often as `SHORTEST_PERIOD` and `LOAD` allow."""
+    """The ROS node that draws a running formation for rviz, and turns rviz's goal tool into goals for the agents.
+
+    It takes in every sample, and draws as often as `MIN_DRAW_PERIOD` and `MAX_LOAD` allow.
+    """
 
     def __init__(self) -> None:
         super().__init__("visualiser")
         formation = self.formation
         self._scene = Scene(formation.problem, formation.vehicles, formation.scenario.plant)
         self._assembler = LiveFrameAssembler(self.screen, formation.vehicles, formation.external)
-        self._bodies = [body_frame(self.get_namespace(), name) for name in formation.names]
-        self._heard, self._due, self._repeat, self._news = self.now(), 0.0, 0.0, False
-        self._sent, self._settled = self._scene.goals, -math.inf
-        about = ParameterDescriptor(description="The agent that `goal_pose` sends. Empty: the whole formation.")
-        if reason := self._unknown(self.declare_parameter("goal_agent", "", about).value):
+        self._body_frames = [body_frame(self.get_namespace(), name) for name in formation.names]
+        self._last_step_at = self.now()
+        self._has_undrawn_step = False
+        self._next_draw = 0.0  # s, wall time
+        self._next_repeat = 0.0  # s, wall time
+        self._sent_goals = self._scene.goals
+        self._goals_settled_step = -math.inf  # from this step on, every agent reports the goal that it was sent
+
+        descriptor = ParameterDescriptor(description="The agent that `goal_pose` sends. Empty: the whole formation.")
+        if reason := self._check_goal_agent(self.declare_parameter("goal_agent", "", descriptor).value):
             raise LaunchError(f"parameter {reason}")
         self.add_on_set_parameters_callback(self._on_parameters)
-        self._markers = self.create_publisher(MarkerArray, "markers", latched(1))
-        self._plans = [self.create_publisher(Path, f"{name}/plan", 1) for name in formation.names]
-        self._goals = [self.create_publisher(PoseStamped, f"{name}/goal", 5) for name in formation.names]
-        self._transforms = self._open_tf()
-        self.create_subscription(PoseStamped, "goal_pose", self._on_arrow, 5)
+
+        self._marker_publisher = self.create_publisher(MarkerArray, "markers", latched(1))
+        self._plan_publishers = [self.create_publisher(Path, f"{name}/plan", 1) for name in formation.names]
+        self._goal_publishers = [self.create_publisher(PoseStamped, f"{name}/goal", 5) for name in formation.names]
+        self._tf_publisher = self._open_tf()
+
+        self.create_subscription(PoseStamped, "goal_pose", self._on_goal_pose, 5)
         for name in formation.names:
             self.listen(PostSolve, name, self._on_packet)
             self.listen(Status, name, self._on_packet)
@@ -55,6 +69,7 @@ class VisualiserNode(FormationNode):
             self.listen(Truth, "", self._on_packet)
 
     def _open_tf(self) -> Any:
+        """Return a publisher on /tf, or None without `tf2_msgs`."""
         try:
             from tf2_msgs.msg import TFMessage
         except ImportError:
@@ -64,81 +79,112 @@ class VisualiserNode(FormationNode):
 
     def _on_packet(self, packet: Packet) -> None:
         if reason := self._assembler.add(packet, self.now()):
-            self.warn(f"refused {type(packet).__name__} from {packet.sender[:64]!r}: {reason}")
+            self.warn_of_refusal(packet, reason)
 
     def tick(self) -> float:
         now = self.now()
-        while frame := self._assembler.take(now):
-            self._scene.add(frame)
-            self._heard, self._news = now, True
-        if self._scene.step >= 0 and now > self._heard + 2 + self.patience + 4 * self.window:
+        while record := self._assembler.take(now):
+            self._scene.add(record)
+            self._last_step_at = now
+            self._has_undrawn_step = True
+        silence_deadline = self._last_step_at + SILENCE_SECONDS + self.patience + SILENCE_WINDOWS * self.window
+        if self._scene.step >= 0 and now > silence_deadline:
             self._scene.forget_agents()
-        wait = (self._due if self._news else max(self._due, self._repeat)) - time.monotonic()
+
+        due = self._next_draw if self._has_undrawn_step else max(self._next_draw, self._next_repeat)
+        wait = due - time.monotonic()
         if wait > 0:
             return wait
-        began = time.process_time()
+
+        started = time.process_time()
         self._draw()
-        self._due, self._news = time.monotonic() + max(SHORTEST_PERIOD, (time.process_time() - began) / LOAD), False
-        return SHORTEST_PERIOD
+        draw_time = time.process_time() - started
+        self._next_draw = time.monotonic() + max(MIN_DRAW_PERIOD, draw_time / MAX_LOAD)
+        self._has_undrawn_step = False
+        return MIN_DRAW_PERIOD
 
     def _draw(self) -> None:
-        scene, stamp = self._scene, self.get_clock().now().nanoseconds
-        if self._transforms:
-            self._transforms.publish(scene.transforms(stamp, self._bodies))
-        if time.monotonic() >= self._repeat or scene.has_changed():
-            self._markers.publish(scene.markers(stamp))
-            self._repeat = time.monotonic() + REPEAT
+        scene = self._scene
+        stamp = self.get_clock().now().nanoseconds
+        if self._tf_publisher:
+            self._tf_publisher.publish(scene.transforms(stamp, self._body_frames))
+        if time.monotonic() >= self._next_repeat or scene.has_changed():
+            self._marker_publisher.publish(scene.markers(stamp))
+            self._next_repeat = time.monotonic() + REPEAT_PERIOD
         for agent, states in scene.plans.items():
-            if self._plans[agent].get_subscription_count():
-                self._plans[agent].publish(encode_path(scene.world, stamp, states[:, POSE], self.formation.sample_time))
+            publisher = self._plan_publishers[agent]
+            if publisher.get_subscription_count():
+                publisher.publish(encode_path(scene.world, stamp, states[:, POSE], self.formation.sample_time))
 
-    def _unknown(self, name: object) -> str:
+    def _check_goal_agent(self, name: object) -> str:
+        """Return why `name` cannot be the parameter `goal_agent`; "" if it can."""
         if name == "" or name in self.formation.names:
             return ""
         return f"goal_agent {name!r} is none of {', '.join(self.formation.names)}; leave it empty to send them all"
 
     def _on_parameters(self, parameters: list[Any]) -> Any:
-        reason = "".join(self._unknown(parameter.value) for parameter in parameters if parameter.name == "goal_agent")
+        names = [parameter.value for parameter in parameters if parameter.name == "goal_agent"]
+        reason = "".join(self._check_goal_agent(name) for name in names)
         return SetParametersResult(successful=not reason, reason=reason)
 
-    def _on_arrow(self, message: Any) -> None:
-        formation, scene, arrow = self.formation, self._scene, to_pose(message.pose)
-        if reason := self._objection(message.header.frame_id, arrow):
+    def _on_goal_pose(self, message: Any) -> None:
+        """Send one agent, or the whole formation, to the arrow that was drawn in rviz."""
+        formation = self.formation
+        arrow = to_pose(message.pose)
+        if reason := self._refusal_reason(message.header.frame_id, arrow):
             self.get_logger().warning(f"nobody was sent: {reason}")
             return
         arrow[3:] /= norm(arrow[3:])
-        # Agents take their goals one by one, so for a while what they report is part old and part new.
-        goals = (self._sent if scene.step < self._settled else scene.goals).copy()
-        if name := self.get_parameter("goal_agent").value:
-            wishes = {formation.index[name]: moved_goal(goals[formation.index[name]], arrow)}
+
+        goals = self._present_goals()
+        name = self.get_parameter("goal_agent").value
+        if name:
+            agent = formation.index[name]
+            requested_goals = {agent: moved_goal(goals[agent], arrow)}
         else:
-            wishes = dict(enumerate(moved_formation(goals, formation.goals[:, POSE], arrow)))
+            requested_goals = dict(enumerate(moved_formation(goals, formation.goals[:, POSE], arrow)))
+
         # Each agent decides for itself, and one refusal would tear the formation apart.
-        wished = {agent: at_rest(wish) for agent, wish in wishes.items()}
-        if refused := refusal_reasons(formation.problem, at_rest(goals), wished):
-            agent, reason = next(iter(refused.items()))
+        requested_states = {agent: at_rest(goal) for agent, goal in requested_goals.items()}
+        if refusals := refusal_reasons(formation.problem, at_rest(goals), requested_states):
+            agent, reason = next(iter(refusals.items()))
             self.get_logger().warning(f"nobody was sent: {formation.names[agent]} would refuse its goal: {reason}")
             return
-        for agent, wish in wishes.items():
-            goals[agent] = wish
-            self._goals[agent].publish(self._stamped(wish))
-        self._sent, self._settled = goals, scene.step + 3 * NOTICE_SAMPLES + formation.timetable.step_at(GRACE_SECONDS)
+
+        for agent, goal in requested_goals.items():
+            goals[agent] = goal
+            self._goal_publishers[agent].publish(self._goal_message(goal))
+        self._sent_goals = goals
+        self._goals_settled_step = self._scene.step + 3 * NOTICE_SAMPLES + formation.timetable.step_at(GRACE_SECONDS)
         self.get_logger().info(f"sent {name or 'the formation'} to x = {arrow[0]:.3g}, y = {arrow[1]:.3g}")
 
-    def _objection(self, frame: str, arrow: Array) -> str:
+    def _present_goals(self) -> Array:
+        """Return a copy of the agents' goal poses, (N, 7).
+
+        Agents take their goals one by one, so for a while after a request they report part old and part new goals.
+        """
+        if self._scene.step < self._goals_settled_step:
+            return self._sent_goals.copy()
+        return self._scene.goals.copy()
+
+    def _refusal_reason(self, frame: str, arrow: Array) -> str:
+        """Return why an arrow, a pose (7,) in `frame`, cannot be a goal at all; "" if it can."""
         if reason := self.formation.vehicles[0].terminal.goal_change_refusal:
             return reason
         if frame.lstrip("/") not in ("", self._scene.world):
             return f"the goal is in the frame {frame[:64]!r}; set rviz's fixed frame to {self._scene.world!r}"
-        if not (np.isfinite(arrow).all() and abs(norm(arrow[3:]) - 1) < 0.05):
+        if not (np.isfinite(arrow).all() and abs(norm(arrow[3:]) - 1) < QUATERNION_TOLERANCE):
             return "the goal is not finite, or its quaternion does not have length 1"
         return ""
 
-    def _stamped(self, goal: Array) -> Any:
+    def _goal_message(self, goal: Array) -> Any:
         message = PoseStamped()
-        message.header.frame_id, message.header.stamp = self._scene.world, self.get_clock().now().to_msg()
-        point, turn = message.pose.position, message.pose.orientation
-        point.x, point.y, point.z, turn.x, turn.y, turn.z, turn.w = goal.tolist()
+        message.header.frame_id = self._scene.world
+        message.header.stamp = self.get_clock().now().to_msg()
+        position = message.pose.position
+        position.x, position.y, position.z = goal[:3].tolist()
+        attitude = message.pose.orientation
+        attitude.x, attitude.y, attitude.z, attitude.w = goal[3:].tolist()
         return message
 
 

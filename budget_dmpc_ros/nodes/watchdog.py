@@ -12,8 +12,8 @@ import time
 _SIGEV_THREAD = 2
 
 
-class _Event(ctypes.Structure):
-    """Linux's `struct sigevent`, at least as long as that."""
+class _SigEvent(ctypes.Structure):
+    """Linux's `struct sigevent`, which tells a timer what to call. It is padded to at least the real size."""
 
     _fields_ = (
         ("value", ctypes.c_long),
@@ -30,7 +30,10 @@ def exit_within(seconds: int, status: int) -> None:
         return
     with contextlib.suppress(OSError):
         sys.stdout.flush()
-    library, timer = ctypes.CDLL("librt.so.1"), ctypes.c_void_p()
-    event = _Event(status, 0, _SIGEV_THREAD, ctypes.cast(library["_exit"], ctypes.c_void_p))
+
+    library = ctypes.CDLL("librt.so.1")
+    timer = ctypes.c_void_p()
+    event = _SigEvent(status, 0, _SIGEV_THREAD, ctypes.cast(library["_exit"], ctypes.c_void_p))
     if not library.timer_create(time.CLOCK_MONOTONIC, ctypes.byref(event), ctypes.byref(timer)):
-        library.timer_settime(timer, 0, (ctypes.c_long * 4)(0, 0, seconds, 0), None)
+        expiry = (ctypes.c_long * 4)(0, 0, seconds, 0)  # a `struct itimerspec`: no interval, then the delay
+        library.timer_settime(timer, 0, expiry, None)

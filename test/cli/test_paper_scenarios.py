@@ -38,10 +38,11 @@ def test_the_adaptive_rule_flies_its_shift_through_a_rejection(tmp_path):
     assert [status.source for status in statuses_at(tmp_path, 2)] == ["shift"] * 3
 
 
-def test_the_fixed_rule_cannot_certify_that_fallback(tmp_path, capsys):
+def test_the_fixed_rule_cannot_certify_its_fallback_after_a_rejection(tmp_path, capsys):
     assert simulate(tmp_path, "boundary_fixed", REJECT) == 1
     first = RunFolder(tmp_path).summary()["failures"][0]
-    assert first.startswith("step 2,") and "cannot certify its fallback" in first
+    assert first.startswith("step 2,")
+    assert "cannot certify its fallback" in first
     assert "cannot certify its fallback" in "".join(capsys.readouterr())
 
 
@@ -74,5 +75,6 @@ def test_an_offset_of_twenty_centimetres_is_refused_by_name(tmp_path, capsys):
     start = "agents.sc1.start={position: [1.65, 0, 0], orientation_xyzw: [0, 0, 1, 0]}"
     assert simulate(tmp_path / "run", "main_adaptive", start) == 2
     error = capsys.readouterr().err
-    assert "no certified start" in error and "sc1 breaks its terminal constraint" in error
+    assert "no certified start" in error
+    assert "sc1 breaks its terminal constraint" in error
     assert not (tmp_path / "run").exists()

@@ -50,7 +50,8 @@ def test_launch_arguments_become_options():
     assert parsed.overrides == ["steps=5", "world.box=[9, 9, 9]", "seed=2", "plant.model=continuous"]
     assert (parsed.nodes, parsed.visualise, parsed.rviz) == (["sync", "sc1"], True, False)
     assert (parsed.speed, parsed.use_sim_time) == (None, None)
-    assert options(use_sim_time="false").use_sim_time is False and options(speed="0").speed == 0
+    assert options(use_sim_time="false").use_sim_time is False
+    assert options(speed="0").speed == 0
 
 
 @pytest.mark.parametrize(
@@ -87,7 +88,8 @@ def test_ros_arguments_are_told_from_the_programs_own():
     command = ["launch", "--ros-args", "-r", "a:=b", "--", "x", "--", "--ros-args", "--ros-args", "-r", "__ns:=/lab"]
     own, for_ros = split_command(command)
     assert (own, for_ros) == (["launch", "x", "--"], ["-r", "a:=b", "-r", "__ns:=/lab"])
-    assert remapped_namespace(for_ros) == "/lab" and remapped_namespace(["-p", "__ns:=/lab"]) == ""
+    assert remapped_namespace(for_ros) == "/lab"
+    assert remapped_namespace(["-p", "__ns:=/lab"]) == ""
 
 
 @pytest.mark.parametrize("rule", ["__node:=x", "sc1:__name:=x", "sc1:__ns:=/x"])
@@ -103,10 +105,8 @@ def test_parameters_are_read_as_rcl_reads_them(tmp_path):
         rclpys_own = "use_sim_time start_type_description_service"
         process = bench.python("-c", ASK_RCL, json.dumps(NODES), rclpys_own, "--ros-args", *arguments)
         assert process.finish() == 0, process.output
-    ours, rcls = (
-        {node: RosParameters(arguments).for_node(node) for node in NODES},
-        json.loads(process.output.splitlines()[-1]),
-    )
+    ours = {node: RosParameters(arguments).for_node(node) for node in NODES}
+    rcls = json.loads(process.output.splitlines()[-1])
     assert json.dumps(ours, sort_keys=True) == json.dumps(rcls, sort_keys=True)
     assert [ours[node]["order"] for node in NODES] == ["last", "second", "third", "third", "last"]
 
@@ -132,7 +132,8 @@ def test_a_parameter_file_that_ros_would_refuse_is_explained(tmp_path, text, wor
 def test_dds_stays_on_loopback_unless_told_otherwise():
     own = {PROFILE: "mine.xml", "ROS_STATIC_PEERS": "elsewhere"}
     assert dds_environment(own, network=True) == own
-    assert dds_environment(own)[PROFILE] != "mine.xml" and "ROS_STATIC_PEERS" not in dds_environment(own)
+    assert dds_environment(own)[PROFILE] != "mine.xml"
+    assert "ROS_STATIC_PEERS" not in dds_environment(own)
     cyclone = {"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp"}
     assert dds_environment(cyclone)["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
     assert dds_environment(cyclone | {"ROS_DISTRO": "humble"})["ROS_LOCALHOST_ONLY"] == "1"

@@ -24,7 +24,7 @@ assert not importlib.util.find_spec("pydantic") and not importlib.util.find_spec
 values = {"scenario": "", **{name: text for name, (text, _) in arguments.LAUNCH_ARGUMENTS.items()}}
 values |= eval(sys.argv[1])
 try:
-    graph = child.ask(sys.argv[2:], arguments.launch_options(values, "three_agents"), Path("scratch"))
+    graph = child.prepare_in_child(sys.argv[2:], arguments.launch_options(values, "three_agents"), Path("scratch"))
     print(json.dumps(dataclasses.asdict(graph) | {"environment": dds.node_environment({}, network=True)}))
 except LaunchError as error:
     print(json.dumps({"error": str(error)}))
@@ -40,9 +40,11 @@ def imports(path):
             yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
 
 
-def needs(path):
+def outside_imports(path):
     """The outside packages that a file needs, through any of ours."""
-    outside, waiting, seen = set(), [path], set()
+    outside = set()
+    waiting = [path]
+    seen = set()
     while waiting:
         seen.add(file := waiting.pop())
         for module in imports(file):
@@ -57,12 +59,12 @@ def needs(path):
     "path", [*ROOT.glob("launch/*.py"), *ROOT.glob("budget_dmpc_ros/launching/*.py")], ids=lambda path: path.name
 )
 def test_launching_imports_only_what_a_stock_ros_has(path):
-    assert needs(path) <= STOCK
+    assert outside_imports(path) <= STOCK
 
 
-def test_that_check_sees_through_our_own_modules():
-    assert "launch_ros" in needs(ROOT / "launch/formation.launch.py")
-    assert "pydantic" in needs(ROOT / "budget_dmpc_ros/cli/launch.py")
+def test_the_import_check_follows_the_packages_own_modules():
+    assert "launch_ros" in outside_imports(ROOT / "launch/formation.launch.py")
+    assert "pydantic" in outside_imports(ROOT / "budget_dmpc_ros/cli/launch.py")
 
 
 @pytest.fixture
@@ -88,7 +90,8 @@ def test_a_child_loads_the_scenario_with_all_that_a_parent_has_set(ask, tmp_path
     inherited = [("use_sim_time", True), ("world.box", (7.0, 7.0, 7.0)), ("robot_name", "r2"), str(file)]
     values = {"ros_namespace": "/lab", "namespace": "one", "global_params": inherited, "out": "run"}
     graph = ask(values | {"ros_remaps": [("sc1/odom", "state")], "set": "coupling.max_distance=4"})
-    assert graph["namespace"] == "/lab/one" and graph["advice"] == []
+    assert graph["namespace"] == "/lab/one"
+    assert graph["advice"] == []
     assert [node["name"] for node in graph["nodes"]] == ["recorder", "sync", "plant", "sc1", "sc2"]
     assert all(node["parameters"]["speed"] == 0 and "use_sim_time" not in node["parameters"] for node in graph["nodes"])
     assert load_scenario(graph["nodes"][0]["parameters"]["scenario"]).world.box == [7, 7, 7]
@@ -97,7 +100,8 @@ def test_a_child_loads_the_scenario_with_all_that_a_parent_has_set(ask, tmp_path
 
 def test_a_host_without_the_recorder_keeps_its_scenario_after_the_child_has_gone(ask, tmp_path):
     (node,) = ask({"nodes": "sc2"})["nodes"]
-    assert Path(node["parameters"]["scenario"]).is_file() and not (tmp_path / "runs").exists()
+    assert Path(node["parameters"]["scenario"]).is_file()
+    assert not (tmp_path / "runs").exists()
 
 
 def test_a_bad_scenario_is_an_ordinary_error_which_launch_cleans_up_after(ask):
@@ -106,12 +110,14 @@ def test_a_bad_scenario_is_an_ordinary_error_which_launch_cleans_up_after(ask):
 
 def test_a_child_without_the_packages_says_which_and_how_to_get_them(ask):
     error = ask({}, command=(sys.executable, "-S", PREPARE))["error"]
-    assert "lacks casadi, daqp" in error and "pip install -r" in error and "Traceback" not in error
+    assert "lacks casadi, daqp" in error
+    assert "pip install -r" in error
+    assert "Traceback" not in error
 
 
 @pytest.mark.parametrize(
     ("command", "words"),
     [(["/nonexistent/python3"], "could not be loaded"), (["sh", "-c", "kill -9 $$"], "cut short, with status -9")],
 )
-def test_a_child_that_gives_no_answer(ask, command, words):
+def test_a_child_that_gives_no_answer_is_reported(ask, command, words):
     assert words in ask({}, command)["error"]

@@ -4,7 +4,7 @@ It is written from their message definitions, and shares no code with the relays
 north, its y east and its yaw the heading, so that its bodies are forward-right-down and nothing here is converted.
 `<agent>/cmd_wrench` is read only to know when the relay has passed it on. Standard input also takes:
 
-    push NAME FX FY TZ   publish that wrench once, as an agent would
+    wrench NAME FX FY TZ publish that wrench once, as an agent would
     mode NAME MODE       PX4's: offboard or manual
     lose NAME            PX4's estimate of the position becomes invalid
     withhold NAME TOPIC  PX4 publishes all but that one of mode and position; `none` for all
@@ -23,14 +23,15 @@ from stepped_table import SteppedTable, stepped_parser
 
 READER = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 PX4_WRITER = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-RELAYING = 5.0  # s of wall time after which a command is taken to be lost
+RELAY_TIMEOUT = 5.0  # s of wall time after which a command is taken to be lost
 
 
-class Port:
+class VehicleEndpoint:
     """Stands in for a vehicle's publisher, and keeps its last force and torque for ever."""
 
     def __init__(self, table, vehicle):
-        self.table, self.vehicle = table, vehicle
+        self.table = table
+        self.vehicle = vehicle
         self.parts = {"force": [0.0] * 3, "torque": [0.0] * 3}
         self.seen = {"setpoints": 0, "heartbeats": 0, "states": 0, "stamp": None, "strongest": 0.0}
 
@@ -46,14 +47,18 @@ class Port:
         self.seen["stamp"] = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec - self.table.epoch
 
 
-class Px4(Port):
+class Px4Endpoint(VehicleEndpoint):
     def __init__(self, node, table, vehicle):
         from px4_msgs import msg
 
         super().__init__(table, vehicle)
-        self.msg, self.offboard, self.valid = msg, True, True
+        self.msg = msg
+        self.offboard = True
+        self.valid = True
         self.withheld = table.options.withhold
-        out, to, options = f"{vehicle.name}/fmu/out", f"{vehicle.name}/fmu/in", table.options
+        out = f"{vehicle.name}/fmu/out"
+        to = f"{vehicle.name}/fmu/in"
+        options = table.options
         self.odometry = node.create_publisher(msg.VehicleOdometry, f"{out}/{options.odometry}", PX4_WRITER)
         self.position = node.create_publisher(msg.VehicleLocalPosition, f"{out}/{options.position}", PX4_WRITER)
         self.mode = node.create_publisher(msg.VehicleControlMode, f"{out}/vehicle_control_mode", PX4_WRITER)
@@ -73,7 +78,9 @@ class Px4(Port):
             self.apply(part, message.xyz, full)
 
     def publish(self, frame):
-        msg, pose, twist = self.msg, frame.pose.pose, frame.twist.twist
+        msg = self.msg
+        pose = frame.pose.pose
+        twist = frame.twist.twist
         micros = frame.header.stamp.sec * 10**6 + frame.header.stamp.nanosec // 1000
         if self.withheld != "mode":
             self.mode.publish(
@@ -94,12 +101,14 @@ class Px4(Port):
         self.odometry.publish(odometry)
 
 
-class Basilisk(Port):
+class BasiliskEndpoint(VehicleEndpoint):
     def __init__(self, node, table, vehicle):
         from bsk_msgs import msg
 
         super().__init__(table, vehicle)
-        self.msg, out, to = msg, f"{vehicle.name}/bsk/out", f"{vehicle.name}/bsk/in"
+        self.msg = msg
+        out = f"{vehicle.name}/bsk/out"
+        to = f"{vehicle.name}/bsk/in"
         self.place = node.create_publisher(msg.HillRelStateMsgPayload, f"{out}/hill_trans_state", READER)
         self.attitude = node.create_publisher(msg.AttGuidMsgPayload, f"{out}/hill_rot_state", READER)
         for kind, topic, callback in (
@@ -109,14 +118,14 @@ class Basilisk(Port):
             node.create_subscription(kind, f"{to}/{topic}", callback, READER)
 
     def publish(self, frame):
-        place, turn, twist, when = (
-            frame.pose.pose.position,
-            frame.pose.pose.orientation,
-            frame.twist.twist,
-            frame.header,
-        )
-        velocity, yaw = [twist.linear.x, twist.linear.y, 0.0], math.remainder(2 * math.atan2(turn.z, turn.w), math.tau)
-        sigma, rate = [0.0, 0.0, math.tan(yaw / 4)], [0.0, 0.0, twist.angular.z]
+        place = frame.pose.pose.position
+        turn = frame.pose.pose.orientation
+        twist = frame.twist.twist
+        when = frame.header
+        velocity = [twist.linear.x, twist.linear.y, 0.0]
+        yaw = math.remainder(2 * math.atan2(turn.z, turn.w), math.tau)
+        sigma = [0.0, 0.0, math.tan(yaw / 4)]
+        rate = [0.0, 0.0, twist.angular.z]
         position = [place.x, place.y, place.z]
         self.place.publish(self.msg.HillRelStateMsgPayload(stamp=when.stamp, r_dc_h=position, v_dc_h=velocity))
         self.attitude.publish(self.msg.AttGuidMsgPayload(stamp=when.stamp, sigma_br=sigma, omega_br_b=rate))
@@ -125,15 +134,20 @@ class Basilisk(Port):
 class BridgedTable(SteppedTable):
     def __init__(self, node, options):
         super().__init__(node, options)
-        self.node, self.asked, self.pushers = node, {}, {}
+        self.node = node
+        self.asked = {}
+        self.wrench_publishers = {}
         for name, vehicle in self.vehicles.items():
             node.destroy_publisher(self.publishers[name])
-            self.publishers[name] = port = {"px4": Px4, "basilisk": Basilisk}[options.bridge](node, self, vehicle)
+            self.publishers[name] = port = {"px4": Px4Endpoint, "basilisk": BasiliskEndpoint}[options.bridge](
+                node, self, vehicle
+            )
             node.create_subscription(Odometry, f"{name}/odom", port.on_state, READER)
 
     def listener(self, vehicle):
         def on_wrench(message):
-            force, sent = message.wrench.force, message.header.stamp
+            force = message.wrench.force
+            sent = message.header.stamp
             self.asked[vehicle.name] = math.hypot(force.x, force.y), abs(message.wrench.torque.z)
             self.heard["wrench"][vehicle.name] = sent.sec + 1e-9 * sent.nanosec - self.epoch
 
@@ -141,7 +155,7 @@ class BridgedTable(SteppedTable):
 
     def all_reach(self, kind, value):
         yield from super().all_reach(kind, value)
-        end = time.monotonic() + RELAYING
+        end = time.monotonic() + RELAY_TIMEOUT
         while kind == "wrench" and time.monotonic() < end and not all(map(self.is_relayed, self.asked)):
             yield
 
@@ -150,15 +164,15 @@ class BridgedTable(SteppedTable):
         fx, fy, torque = self.vehicles[name].applied
         return math.dist((math.hypot(fx, fy), abs(torque)), self.asked[name]) < 1e-3
 
-    def obey(self, line):
+    def run_command(self, line):
         match line.split():
-            case ["push", name, fx, fy, torque]:
-                if name not in self.pushers:
-                    self.pushers[name] = self.node.create_publisher(WrenchStamped, f"{name}/cmd_wrench", 1)
+            case ["wrench", name, fx, fy, torque]:
+                if name not in self.wrench_publishers:
+                    self.wrench_publishers[name] = self.node.create_publisher(WrenchStamped, f"{name}/cmd_wrench", 1)
                 wrench = Wrench(force=Vector3(x=float(fx), y=float(fy)), torque=Vector3(z=float(torque)))
                 message = WrenchStamped(wrench=wrench)
                 message.header.stamp = stamp(self.epoch + self.time)
-                self.pushers[name].publish(message)
+                self.wrench_publishers[name].publish(message)
             case ["mode", name, mode]:
                 self.publishers[name].offboard = mode == "offboard"
             case ["lose", name]:
@@ -170,7 +184,7 @@ class BridgedTable(SteppedTable):
                 inputs = [t.rpartition("/")[2] for t in topics if "/in/" in t and self.node.count_publishers(t)]
                 print(json.dumps(["seen", {**self.publishers[name].seen, "inputs": sorted(inputs)}]), flush=True)
             case _:
-                super().obey(line)
+                super().run_command(line)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""`budget-dmpc`, with a sync node that never relays sc2's word of an implied packet, as if that came too late."""
+"""`budget-dmpc`, with a sync node that never relays that sc2's packet is implied, as if that came too late."""
 
 import dataclasses
 

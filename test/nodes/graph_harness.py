@@ -127,7 +127,8 @@ class Bench(contextlib.ExitStack):
 
     def __init__(self, folder):
         super().__init__()
-        self.folder, self._count = Path(folder), 0
+        self.folder = Path(folder)
+        self._count = 0
         for domain in range(20, 100):
             lock = self.enter_context(Path(tempfile.gettempdir(), f"budget-dmpc-domain-{domain}").open("w"))  # noqa: SIM115
             with contextlib.suppress(BlockingIOError):

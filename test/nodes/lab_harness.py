@@ -18,7 +18,8 @@ class Table:
     def __init__(self, bench, starts, *options, program="stepped_table.py", env=None):
         agents = [part for name, pose in starts.items() for part in ("--agent", name, *pose)]
         self._process = bench.python(HERE / program, *agents, *options, env=env)
-        self._names, self.tell = list(starts), self._process.tell
+        self._names = list(starts)
+        self.tell = self._process.tell
         self.let_pass(1)
 
     def _ask(self, line, kind):
@@ -60,8 +61,10 @@ class Table:
         assert self._process.finish() == 0
         seen = json.loads(self._process.output.splitlines()[-1])
         assert all(vehicle["last_wrench"] == [0.0] * 6 for vehicle in seen["agents"].values())
-        assert seen["invalid_wrenches"] == 0 and seen["max_out_of_plane"] == 0
-        assert seen["max_axis_force"] <= 3.0 and seen["max_torque"] <= 0.72
+        assert seen["invalid_wrenches"] == 0
+        assert seen["max_out_of_plane"] == 0
+        assert seen["max_axis_force"] <= 3.0
+        assert seen["max_torque"] <= 0.72
         return seen
 
 

@@ -8,7 +8,8 @@ import time
 from budget_dmpc_ros.cli.main import main
 from budget_dmpc_ros.solver.solvers import GaussNewton
 
-solve, flag = GaussNewton.__call__, sys.argv[1]
+solve = GaussNewton.__call__
+flag = sys.argv[1]
 
 
 def solve_or_hang(solver, problem):

@@ -16,7 +16,7 @@ Standard input takes one command a line:
     frame NAME FRAME Y   publish in that frame, whose origin is at y = Y
     y_up NAME            publish as a capture system whose y axis is up, and whose z axis is the table's -y
     freeze NAME          repeat the last measurement
-    shove NAME VX VY     add to its velocity, in the world frame
+    push NAME VX VY      add to its velocity, in the world frame
 
 It says `ready` on standard error. At end of input, on SIGTERM or SIGINT, or at the time limit, it prints one line of
 JSON and exits. Except for the limit, all times are the testbed's own seconds since it started.
@@ -49,7 +49,7 @@ except ImportError:
     from rclpy.executors import SingleThreadedExecutor as Executor
 
 CLOCK_START = 1000.0  # s on /clock at the start, since a stamp of zero means "no time" in ROS
-LINGER = 0.1  # s spent listening for the last wrenches before the report
+FINAL_WAIT = 0.1  # s spent listening for the last wrenches before the report
 
 
 def make_parser():
@@ -81,13 +81,19 @@ def stamp(seconds):
 
 class Vehicle:
     def __init__(self, name, pose, options):
-        self.name, self.options = name, options
+        self.name = name
+        self.options = options
         self.x, self.y, self.yaw = pose
         self.vx = self.vy = self.rate = 0.0
         self.applied = 0.0, 0.0, 0.0
         self.silent_until = self.nan_until = -math.inf
-        self.scale, self.turned, self.frame, self.origin = 1.0, 0.0, options.frame_id, 0.0
-        self.frozen, self.last, self.y_up = False, None, False
+        self.scale = 1.0
+        self.turned = 0.0
+        self.frame = options.frame_id
+        self.origin = 0.0
+        self.frozen = False
+        self.last = None
+        self.y_up = False
         self.log = {
             "wrenches": 0,
             "invalid_wrenches": 0,
@@ -136,19 +142,22 @@ class Vehicle:
         self.x += span * (self.vx + ax * span / 2)
         self.y += span * (self.vy + ay * span / 2)
         self.yaw += span * (self.rate + spin_up * span / 2)
-        self.vx, self.vy, self.rate = self.vx + ax * span, self.vy + ay * span, self.rate + spin_up * span
+        self.vx = self.vx + ax * span
+        self.vy = self.vy + ay * span
+        self.rate = self.rate + spin_up * span
 
-    def measure(self, now, dice):
+    def measure(self, now, rng):
         if not self.frozen:
-            self.last = self.capture(now, dice)
+            self.last = self.capture(now, rng)
         return copy.deepcopy(self.last) if self.frozen else self.last
 
-    def capture(self, now, dice):
+    def capture(self, now, rng):
         options = self.options
         spoil = math.nan if now < self.nan_until else 1.0
         if options.odom:
             message = Odometry(child_frame_id=self.name)
-            pose, twist = message.pose.pose, message.twist.twist
+            pose = message.pose.pose
+            twist = message.twist.twist
             turn = self.yaw if options.odom == "body" else 0.0
             twist.linear.x = spoil * (self.vx * math.cos(turn) + self.vy * math.sin(turn))
             twist.linear.y = spoil * (self.vy * math.cos(turn) - self.vx * math.sin(turn))
@@ -157,15 +166,19 @@ class Vehicle:
             message = PoseStamped()
             pose = message.pose
         position = [
-            spoil * self.scale * dice.gauss(value, options.noise)
+            spoil * self.scale * rng.gauss(value, options.noise)
             for value in (self.x, self.y - self.origin, options.height)
         ]
         pose.position.x, pose.position.y, pose.position.z = position
-        half, sign = dice.gauss(self.yaw + self.turned, options.yaw_noise) / 2, spoil * dice.choice((-1.0, 1.0))
-        pose.orientation.z, pose.orientation.w = sign * math.sin(half), sign * math.cos(half)
+        half = rng.gauss(self.yaw + self.turned, options.yaw_noise) / 2
+        sign = spoil * rng.choice((-1.0, 1.0))
+        pose.orientation.z = sign * math.sin(half)
+        pose.orientation.w = sign * math.cos(half)
         if self.y_up:
-            place, turn = pose.position, pose.orientation
-            place.y, place.z, turn.y, turn.z = place.z, -place.y, turn.z, 0.0
+            pose.position.y = position[2]
+            pose.position.z = -position[1]
+            pose.orientation.y = pose.orientation.z
+            pose.orientation.z = 0.0
         message.header.frame_id = self.frame
         return message
 
@@ -176,7 +189,8 @@ class Vehicle:
 
 class Table:
     def __init__(self, node, options):
-        self.options, self.dice = options, random.Random(options.seed)
+        self.options = options
+        self.rng = random.Random(options.seed)
         self.vehicles = {name: Vehicle(name, map(float, pose), options) for name, *pose in options.agent}
         reliability = ReliabilityPolicy.RELIABLE if options.reliable else ReliabilityPolicy.BEST_EFFORT
         qos = QoSProfile(depth=10, reliability=reliability)
@@ -186,9 +200,13 @@ class Table:
             node.create_subscription(WrenchStamped, f"{name}/cmd_wrench", self.listener(vehicle), qos)
         self.clock = node.create_publisher(Clock, "/clock", 10) if options.clock else None
         self.speed = options.clock or 1.0
-        self.epoch, self.started = CLOCK_START if options.clock else time.time(), time.monotonic()
-        self.time, self.captures, self.in_transit = 0.0, 0, deque()
-        self.min_distance, self.muted = math.inf, False
+        self.epoch = CLOCK_START if options.clock else time.time()
+        self.started = time.monotonic()
+        self.time = 0.0
+        self.captures = 0
+        self.in_transit = deque()
+        self.min_distance = math.inf
+        self.muted = False
 
     def listener(self, vehicle):
         def on_wrench(message):
@@ -208,7 +226,7 @@ class Table:
             self.captures += 1
             for name, vehicle in self.vehicles.items():
                 if capture >= vehicle.silent_until:
-                    message = vehicle.measure(capture, self.dice)
+                    message = vehicle.measure(capture, self.rng)
                     message.header.stamp = stamp(self.epoch + capture)
                     self.in_transit.append((capture + self.options.latency, name, message))
         self.move_to(now)
@@ -236,7 +254,7 @@ class Table:
             _, name, message = self.in_transit.popleft()
             self.publishers[name].publish(message)
 
-    def obey(self, line):
+    def run_command(self, line):
         self.catch_up()
         match line.split():
             case ["drop", name, seconds] if name in self.vehicles:
@@ -248,7 +266,8 @@ class Table:
             case ["turn", name, angle] if name in self.vehicles:
                 self.vehicles[name].turned = float(angle)
             case ["frame", name, frame, origin] if name in self.vehicles:
-                self.vehicles[name].frame, self.vehicles[name].origin = frame, float(origin)
+                self.vehicles[name].frame = frame
+                self.vehicles[name].origin = float(origin)
             case ["freeze", name] if name in self.vehicles:
                 self.vehicles[name].frozen = True
             case ["y_up", name] if name in self.vehicles:
@@ -256,12 +275,13 @@ class Table:
             case ["mute"]:
                 self.muted = True
             case ["leap", seconds]:
-                self.muted, self.epoch = False, self.epoch + float(seconds)
+                self.muted = False
+                self.epoch = self.epoch + float(seconds)
             case ["thrust", name] if name in self.vehicles:
                 print(json.dumps(["thrust", self.vehicles[name].applied]), flush=True)
             case ["commands", name] if name in self.vehicles:
                 print(json.dumps(["commands", self.vehicles[name].log["wrenches"]]), flush=True)
-            case ["shove", name, vx, vy] if name in self.vehicles:
+            case ["push", name, vx, vy] if name in self.vehicles:
                 self.vehicles[name].vx += float(vx)
                 self.vehicles[name].vy += float(vy)
             case [_, *_]:
@@ -288,11 +308,14 @@ def main(options, make_table=Table):
     node = rclpy.create_node(
         "planar_testbed", namespace=options.namespace, enable_rosout=False, start_parameter_services=False
     )
-    table, executor = make_table(node, options), Executor()
+    table = make_table(node, options)
+    executor = Executor()
     executor.add_node(node)
     print("ready", file=sys.stderr, flush=True)
 
-    end, pending, listening = time.monotonic() + options.time_limit, b"", True
+    end = time.monotonic() + options.time_limit
+    pending = b""
+    listening = True
     while time.monotonic() < end:
         executor.spin_once(timeout_sec=table.publish())
         if listening and select.select([sys.stdin], [], [], 0)[0]:
@@ -300,9 +323,9 @@ def main(options, make_table=Table):
             listening = bool(chunk)
             *lines, pending = (pending + (chunk or b"\n")).split(b"\n")
             for line in lines:
-                table.obey(line.decode())
+                table.run_command(line.decode())
         if signals or not listening:
-            end = min(end, time.monotonic() + LINGER)
+            end = min(end, time.monotonic() + FINAL_WAIT)
     print(json.dumps(table.report(), allow_nan=False), flush=True)
     os._exit(0)  # Fast DDS can hang in destroying a participant
 

@@ -56,7 +56,8 @@ def ask(node, kind, service, **request):
     client = client_of(node, kind, service)
     for _ in range(48):
         spin_until(node, client.service_is_ready)
-        answer, end = client.call_async(kind.Request(**request)), time.monotonic() + 5
+        answer = client.call_async(kind.Request(**request))
+        end = time.monotonic() + 5
         spin_until(node, lambda answer=answer, end=end: answer.done() or time.monotonic() > end)
         if answer.done():
             break
@@ -74,17 +75,18 @@ def get(node, owner, *names):
 
 
 def goal(node, agent, x, y, z, frame=""):
-    publisher, message = node.create_publisher(PoseStamped, f"{agent}/goal", 5), PoseStamped()
+    publisher = node.create_publisher(PoseStamped, f"{agent}/goal", 5)
+    message = PoseStamped()
     message.pose.position.x, message.pose.position.y, message.pose.position.z = map(float, (x, y, z))
     message.header.frame_id = frame
-    insist(node, publisher, message)
+    publish_repeatedly(node, publisher, message)
 
 
 def orbit(node, agent, fields):
-    insist(node, node.create_publisher(GoalOrbit, f"{agent}/goal_orbit", 5), GoalOrbit(**fields))
+    publish_repeatedly(node, node.create_publisher(GoalOrbit, f"{agent}/goal_orbit", 5), GoalOrbit(**fields))
 
 
-def insist(node, publisher, message):
+def publish_repeatedly(node, publisher, message):
     spin_until(node, publisher.get_subscription_count)
     for _ in range(3):  # the agent may learn of the publisher a moment after the publisher has learnt of it
         publisher.publish(message)
@@ -96,7 +98,8 @@ def transform(node, topic, parent, child, *position):
     from tf2_msgs.msg import TFMessage
 
     link = TransformStamped(child_frame_id=child)
-    link.header.frame_id, shift = parent, link.transform.translation
+    link.header.frame_id = parent
+    shift = link.transform.translation
     shift.x, shift.y, shift.z = map(float, position)
     send = functools.partial(node.create_publisher(TFMessage, topic, LATCHED).publish, TFMessage(transforms=[link]))
     send()
@@ -115,7 +118,8 @@ def overhear(node, kind, topic):
 
 def retime(node):
     order, publisher = overhear(node, Order, "order")
-    order.issued, order.origin = order.issued + 0.05, order.origin + 0.05
+    order.issued = order.issued + 0.05
+    order.origin = order.origin + 0.05
     publisher.publish(order)
 
 

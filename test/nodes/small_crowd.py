@@ -1,4 +1,4 @@
-"""`budget-dmpc`, to which a few agents are a crowd: they connect as they meet, and get parts of the roster."""
+"""`budget-dmpc`, for which a few agents are a crowd: they connect as they meet, and get partial neighbour tables."""
 
 from budget_dmpc_ros.certificate.membership import neighbourhood
 from budget_dmpc_ros.cli.main import main

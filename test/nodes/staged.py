@@ -14,31 +14,35 @@ from budget_dmpc_ros.nodes.agent import AgentNode
 from budget_dmpc_ros.nodes.plant import PlantNode
 from budget_dmpc_ros.nodes.sync import SyncNode
 
-begin, on_arrival, publish = AgentNode.begin, SyncNode._on_arrival, PlantNode._publish
+begin = AgentNode.begin
+on_packet = SyncNode._on_packet
+begin_sample = PlantNode._begin_sample
 
 
-def comes_to(node, step):
+def signal_if_due(node, step):
     if number := events.get((node.get_name(), step)):
         os.kill(os.getpid(), number)
 
 
 def staged_begin(node, step, window):
-    comes_to(node, step)
+    signal_if_due(node, step)
     begin(node, step, window)
 
 
-def staged_arrival(node, packet):
-    comes_to(node, packet.step)
-    on_arrival(node, packet)
+def staged_on_packet(node, packet):
+    signal_if_due(node, packet.step)
+    on_packet(node, packet)
 
 
-def staged_publish(node, now, wait):
-    comes_to(node, step := node._plant.step)
+def staged_begin_sample(node, now, timeout):
+    signal_if_due(node, step := node._plant.step)
     dies = any(events.get((name, step)) == signal.SIGKILL for name in node.formation.names)
-    publish(node, now, wait if dies else 120.0)
+    begin_sample(node, now, timeout if dies else 120.0)
 
 
 if __name__ == "__main__":
     events = {(node, step): number for node, step, number in json.loads(sys.argv[1])}
-    AgentNode.begin, SyncNode._on_arrival, PlantNode._publish = staged_begin, staged_arrival, staged_publish
+    AgentNode.begin = staged_begin
+    SyncNode._on_packet = staged_on_packet
+    PlantNode._begin_sample = staged_begin_sample
     raise SystemExit(main(sys.argv[2:]))

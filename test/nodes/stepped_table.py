@@ -20,7 +20,7 @@ from rosgraph_msgs.msg import Clock
 from budget_dmpc_ros.msg import Order, PostSolve, Shift
 
 REPEAT = 0.05  # s of wall time between two repeats of the clock and the last frames, which are read best-effort
-LONGEST_ROUNDS = 60  # s of wall time, after which the agents are left to their deadlines
+ROUNDS_TIMEOUT = 60  # s of wall time, after which the agents are left to their deadlines
 JUST_AFTER = 1e-6  # s past a step's instant, so that no rounding puts the clock before it
 TICK = 1e-9  # s that each repeat adds, since nodes report a clock that stands quite still
 
@@ -28,8 +28,12 @@ TICK = 1e-9  # s that each repeat adds, since nodes report a clock that stands q
 class SteppedTable(Table):
     def __init__(self, node, options):
         super().__init__(node, options)
-        self.present, self.script, self.repeated, self.ticks = 0.0, None, -math.inf, 0
-        self.origin, self.last_frames = None, {}
+        self.present = 0.0
+        self.script = None
+        self.repeated = -math.inf
+        self.ticks = 0
+        self.origin = None
+        self.last_frames = {}
         self.heard = {
             kind: dict.fromkeys(self.vehicles.keys() - {options.object}, -math.inf)
             for kind in (Shift, PostSolve, "wrench")
@@ -61,14 +65,14 @@ class SteppedTable(Table):
 
         return on_wrench
 
-    def obey(self, line):
+    def run_command(self, line):
         match line.split():
             case ["pass", count]:
                 self.script = self.let_pass(int(count))
             case ["fly", count]:
                 self.script = self.fly(int(count))
             case _:
-                super().obey(line)
+                super().run_command(line)
 
     def let_pass(self, count):
         for _ in range(count):
@@ -84,7 +88,7 @@ class SteppedTable(Table):
             step = max(math.floor((self.present - self.origin) / sample_time) + 1, 0)
             yield from self.all_reach(Shift, step)
             # An agent that has missed a packet needs a deadline to pass. Those that rejoin a flight often have.
-            end = time.monotonic() + (LONGEST_ROUNDS if step == self.flown + 1 else 0)
+            end = time.monotonic() + (ROUNDS_TIMEOUT if step == self.flown + 1 else 0)
             while min(self.heard[PostSolve].values()) < step and time.monotonic() < end:
                 yield
             instant = self.origin + step * sample_time
@@ -104,7 +108,8 @@ class SteppedTable(Table):
             yield
 
     def set_clock(self, moment):
-        self.present, self.ticks = moment, 0
+        self.present = moment
+        self.ticks = 0
         self.catch_up()
         self.send_clock()
 

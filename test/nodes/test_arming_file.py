@@ -14,13 +14,15 @@ FLYING = ArmingState("arm", 1798614000.1234567, 1798614001.2234567)
 def saved(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     file = ArmingFile(7, "lab/a")
-    assert file.initial_state is None and file.save(FLYING) == ""
+    assert file.initial_state is None
+    assert file.save(FLYING) == ""
     return file
 
 
 def test_only_the_same_node_of_the_same_run_finds_the_state(saved):
     assert ArmingFile(7, "lab/a").initial_state == FLYING
-    assert ArmingFile(8, "lab/a").initial_state is None and ArmingFile(7, "lab/b").initial_state is None
+    assert ArmingFile(8, "lab/a").initial_state is None
+    assert ArmingFile(7, "lab/b").initial_state is None
     saved.save(None)
     assert not saved.path.exists()
 
@@ -41,7 +43,8 @@ def test_a_full_disk_is_named_and_does_not_leave_the_agent_armed(saved):
     saved.path.unlink()
     saved.path.symlink_to("/dev/full")
     assert "No space left" in saved.save(ArmingState("disarm"))
-    assert not saved.path.is_symlink() and ArmingFile(7, "lab/a").initial_state is None
+    assert not saved.path.is_symlink()
+    assert ArmingFile(7, "lab/a").initial_state is None
 
 
 def test_a_folder_of_another_user_is_not_believed(saved, monkeypatch):
@@ -49,4 +52,6 @@ def test_a_folder_of_another_user_is_not_believed(saved, monkeypatch):
     saved.path.parent.rename(saved.path.parent.with_name(f"budget-dmpc-arming-{other}"))
     monkeypatch.setattr(os, "getuid", lambda: other)
     file = ArmingFile(7, "lab/a")
-    assert file.path.exists() and file.initial_state is None and "another user's" in file.save(FLYING)
+    assert file.path.exists()
+    assert file.initial_state is None
+    assert "another user's" in file.save(FLYING)

@@ -36,9 +36,12 @@ def test_the_papers_graphs_fly_side_by_side_as_simulate_does(bench):
     }
     for name, launch in launches.items():
         assert launch.finish() == 0, launch.output
-        run, expected = load_run(bench.folder / folders[name]), simulate(name)
-        assert run.certified and run.summary["refused_packets"] == 0
-        assert "step 0/12" in launch.output and "CERTIFIED: 12 of 12" in launch.output
+        run = load_run(bench.folder / folders[name])
+        expected = simulate(name)
+        assert run.certified
+        assert run.summary["refused_packets"] == 0
+        assert "step 0/12" in launch.output
+        assert "CERTIFIED: 12 of 12" in launch.output
         np.testing.assert_allclose(run.states, expected.states, rtol=0, atol=1e-6)
         assert audit(run.folder).passed
 
@@ -50,7 +53,8 @@ def test_a_users_constraint_and_budget_rule_fly_in_the_graph_as_in_simulate(benc
     launch = bench.launch(examples / "pointing.yaml", "--speed", 0, env=env)
     assert launch.finish() == 0, launch.output
     run = load_run(bench.folder / "run")
-    assert run.summary["arrived"] and audit(run.folder, allow_plugins=True).passed
+    assert run.summary["arrived"]
+    assert audit(run.folder, allow_plugins=True).passed
     np.testing.assert_allclose(run.states, simulate(examples / "pointing.yaml").states, rtol=0, atol=1e-6)
 
 
@@ -58,7 +62,9 @@ def test_swap6_arrives_certified(bench):
     launch = bench.launch("swap6", "--speed", 0, overrides=["steps=null"])
     assert launch.finish() == 0, launch.output
     summary = bench.summary()
-    assert summary["certified"] and summary["arrived"] and summary["min_distance"] >= 0.7
+    assert summary["certified"]
+    assert summary["arrived"]
+    assert summary["min_distance"] >= 0.7
 
 
 def test_agents_take_turns_through_a_mesh_as_they_do_in_simulate(bench):
@@ -71,14 +77,17 @@ def test_agents_take_turns_through_a_mesh_as_they_do_in_simulate(bench):
     path = bench.write(scenario | {"world": scenario["world"] | {"keep_out": [{"mesh": "walls.stl"}]}})
     launch = bench.launch(path, "--speed", 0)
     assert launch.finish() == 0, launch.output
-    run, expected = load_run(bench.folder / "run"), simulate(path)
+    run = load_run(bench.folder / "run")
+    expected = simulate(path)
     (bench.folder / "walls.stl").unlink()
-    assert run.summary["arrived"] and np.abs(run.states[:, 1, 0]).max() > 2 and audit(run.folder).passed
+    assert run.summary["arrived"]
+    assert np.abs(run.states[:, 1, 0]).max() > 2
+    assert audit(run.folder).passed
     np.testing.assert_allclose(run.states, expected.states, rtol=0, atol=1e-6)
 
 
 def test_in_a_large_fleet_agents_hear_each_other_as_they_meet(bench, monkeypatch):
-    monkeypatch.setattr(neighbourhood, "FEWEST", FEW)
+    monkeypatch.setattr(neighbourhood, "MIN_LISTED_AGENTS", FEW)
     scenario = swap(2, radius=4.0)
     for number in range(FEW + 1):
         place = {"position": [0, 20 * (number + 1), 0]}
@@ -88,14 +97,17 @@ def test_in_a_large_fleet_agents_hear_each_other_as_they_meet(bench, monkeypatch
     )
     assert launch.finish() == 0, launch.output
     run = load_run(bench.folder / "run")
-    assert run.summary["arrived"] and run.summary["min_distance"] < 1 and run.summary["missed_packets"] == 0
+    assert run.summary["arrived"]
+    assert run.summary["min_distance"] < 1
+    assert run.summary["missed_packets"] == 0
     np.testing.assert_allclose(run.states, simulate(path).states, rtol=0, atol=1e-6)
 
 
-def test_an_agent_whose_word_the_sync_node_lacks_is_still_heard_by_its_neighbours(bench):
+def test_a_packet_that_the_sync_node_does_not_report_as_implied_still_reaches_the_neighbours(bench):
     launch = bench.launch(bench.write(swap()), "--speed", 0, program=[Path(__file__).with_name("forgetful_sync.py")])
     assert launch.finish() == 0, launch.output
-    assert bench.summary()["arrived"] and bench.summary()["missed_packets"] == 0
+    assert bench.summary()["arrived"]
+    assert bench.summary()["missed_packets"] == 0
 
 
 def test_nodes_may_start_in_reverse_order_from_separate_launches(bench):
@@ -146,21 +158,26 @@ def test_a_signal_leaves_no_process_and_an_unfinished_record(bench, kill, number
         wait_for(lambda: not any(map(is_running, nodes)), "the orphans to stop")
     else:
         assert launch.finish() == 1
-    assert not any(map(is_running, nodes)) and "NOT FINISHED" in launch.output
+    assert not any(map(is_running, nodes))
+    assert "NOT FINISHED" in launch.output
     run = load_run(bench.folder / "run")
-    assert not run.summary["finished"] and not run.certified
+    assert not run.summary["finished"]
+    assert not run.certified
     assert len(run.inputs) == run.summary["steps"] == run.summary["certified_steps"] >= 2
 
 
-def test_goals_bad_packets_and_diagnostics(bench):
+def test_diagnostics_report_refused_packets_and_goals_while_a_sound_goal_is_flown(bench):
     scenario = swap(2, steps=5000, world={"keep_out": [{"center": [0, 5, 0], "radius": 0.5}]})
     for agent in scenario["agents"]:
         agent["goal"] = agent["start"]
-    launch, probe = bench.launch(bench.write(scenario), "--speed", 3, "--namespace", "lab"), bench.probe("/lab")
+    launch = bench.launch(bench.write(scenario), "--speed", 3, "--namespace", "lab")
+    probe = bench.probe("/lab")
     entry = probe.diagnosis("lab/sc1", lambda entry: entry["certificate"] == "certified")
-    assert entry["mode"] == "armed" and entry["refused_packets"] == "0"
+    assert entry["mode"] == "armed"
+    assert entry["refused_packets"] == "0"
     assert all(float(entry[key]) >= 0 for key in ("budget", "solve_time", "missed_packets", "missed_deadlines"))
-    assert "reserve" in entry and int(entry["missed_deadlines"]) <= int(entry["late_rounds"])
+    assert "reserve" in entry
+    assert int(entry["missed_deadlines"]) <= int(entry["late_rounds"])
 
     probe.tell("spoil", "sc2", "sc1")
     probe.diagnosis("lab/sc1", lambda entry: entry["refused_packets"] == "6")
@@ -174,7 +191,8 @@ def test_goals_bad_packets_and_diagnostics(bench):
 
     run = load_run(bench.folder / "run")
     np.testing.assert_allclose(run.states[-1, :, :3], [[1.3, 0.2, 0.1], [-1, 0, 0]], atol=0.011)
-    assert run.summary["certified_steps"] == run.summary["steps"] and run.summary["refused_packets"] == 6
+    assert run.summary["certified_steps"] == run.summary["steps"]
+    assert run.summary["refused_packets"] == 6
     notes = "\n".join(run.summary["notes"])
     for reason in (
         "it is from another run",
@@ -183,5 +201,7 @@ def test_goals_bad_packets_and_diagnostics(bench):
     ):
         assert f"sc1: refused Shift from 'sc2': {reason}" in notes
     assert "sc1/inbox: 12 bytes are not a valid Envelope message" in notes
-    assert "168 numbers where 169 belong" in notes and "step -7 is impossible" in notes
-    assert "sc2: refused the goal at [0.0, 5.0, 0.0]" in notes and "keep" in notes
+    assert "168 numbers where 169 belong" in notes
+    assert "step -7 is impossible" in notes
+    assert "sc2: refused the goal at [0.0, 5.0, 0.0]" in notes
+    assert "keep" in notes

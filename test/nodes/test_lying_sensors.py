@@ -16,33 +16,38 @@ from budget_dmpc_ros.analysis.report.page import write_report
 STARTS = {"a": [0.6, 0, 0], "b": [-0.6, 0, 0]}
 
 
-def says(table, probe, agent, words, key="message"):
+def wait_for_diagnosis(table, probe, agent, words, key="message"):
     """Let time pass until the agent's last entry on /diagnostics has these words."""
     table.let_pass_until(lambda: any(words in entry[key] for entry in probe.heard(agent)[-1:]), words)
     return probe.heard(agent)[-1]
 
 
 def test_wrong_units_and_frames_are_refused_by_name_everywhere_and_get_no_thrust(bench):
-    table, probe = Table(bench, STARTS), bench.probe()
+    table = Table(bench, STARTS)
+    probe = bench.probe()
     table.tell("scale a 1000")
     table.tell("frame b rig 0.8")
     launch = start(bench, "--use-sim-time", overrides=[pair([0.6, 1], [-0.6, -1]), "plant.auto_arm=true"])
     causes = {"a": "m from the box: millimetres?", "b": "'rig', from which no transform leads to 'hill'"}
     for agent, cause in causes.items():
-        assert says(table, probe, agent, cause)["level"] == 2
+        assert wait_for_diagnosis(table, probe, agent, cause)["level"] == 2
     wait_for(
         lambda: (answer := probe.call("arm")) and not answer[0] and all(c in answer[1] for c in causes.values()), "both"
     )
     launch.terminate()
     assert launch.finish() == 1
     page = write_report(bench.folder / "run").read_text(encoding="utf-8")
-    assert "Not armed" in page and "millimetres?" in page and "no transform" in page
+    assert "Not armed" in page
+    assert "millimetres?" in page
+    assert "no transform" in page
     assert all(cause in launch.output for cause in causes.values())
-    assert [table.thrust(name) for name in "ab"] == [[0, 0, 0]] * 2 and bench.summary()["steps"] == 0
+    assert [table.thrust(name) for name in "ab"] == [[0, 0, 0]] * 2
+    assert bench.summary()["steps"] == 0
 
 
 def test_a_lab_that_says_map_flies_and_takes_goals_in_a_vehicles_own_frame(bench):
-    table, probe = Table(bench, {"a": [0.6, 0, math.pi / 2], "b": [-0.6, 0, 0]}, "--frame-id", "map"), bench.probe()
+    table = Table(bench, {"a": [0.6, 0, math.pi / 2], "b": [-0.6, 0, 0]}, "--frame-id", "map")
+    probe = bench.probe()
     goals = [
         {"name": "a", "goal": {"position": [0.6, 0, 0], "orientation_rpy_deg": [0, 0, 90]}},
         {"name": "b", "goal": {"position": [-0.6, 0, 0]}},
@@ -62,10 +67,11 @@ def test_a_lab_that_says_map_flies_and_takes_goals_in_a_vehicles_own_frame(bench
 
 
 def test_states_and_goals_are_transformed_through_tf(bench):
-    table, probe = Table(bench, STARTS), bench.probe(env=with_tf2(bench.env))
+    table = Table(bench, STARTS)
+    probe = bench.probe(env=with_tf2(bench.env))
     table.tell("frame a rig 0.8")
     launch = start(bench, "--use-sim-time", overrides=[pair([0.6, 0.3], [-0.6, 0])], env=with_tf2(bench.env))
-    says(table, probe, "a", "no transform")
+    wait_for_diagnosis(table, probe, "a", "no transform")
     probe.tell("transform", "/tf_static", "hill", "rig", 0, 0.8, 0)
     probe.tell("transform", "/tf", "rig", "dock", -0.6, -1, 0)
     arm(table, probe, "ab")
@@ -86,7 +92,8 @@ def test_states_and_goals_are_transformed_through_tf(bench):
 
 
 def test_states_that_all_name_odom_are_corrected_by_map(bench):
-    table, probe = Table(bench, STARTS), bench.probe(env=with_tf2(bench.env))
+    table = Table(bench, STARTS)
+    probe = bench.probe(env=with_tf2(bench.env))
     for name in STARTS:
         table.tell(f"frame {name} odom 0.8")
     probe.tell("transform", "/tf", "map", "odom", 0, 0.8, 0)
@@ -100,7 +107,8 @@ def test_states_that_all_name_odom_are_corrected_by_map(bench):
 
 
 def test_a_wrong_yaw_cuts_the_thrust_until_arming_and_a_frozen_pose_brakes(bench):
-    table, probe = Table(bench, STARTS), bench.probe()
+    table = Table(bench, STARTS)
+    probe = bench.probe()
     table.tell(f"turn a {math.pi}")
     goals = [
         {"name": "a", "goal": {"position": [0.6, 1, 0], "orientation_rpy_deg": [0, 0, 180]}},
@@ -153,6 +161,8 @@ def test_a_rehearsal_over_ros_is_the_one_in_simulate(bench):
     path = bench.write(swap(steps=25, plant=plant, faults={"sensor": faults}))
     launch = bench.launch(path, "--speed", "0")
     assert launch.finish() == 1, launch.output
-    flown, simulated = dmpc.load_run(bench.folder / "run"), dmpc.simulate(path)
+    flown = dmpc.load_run(bench.folder / "run")
+    simulated = dmpc.simulate(path)
     assert flown.states == pytest.approx(simulated.states, abs=1e-6)
-    assert flown.summary["alarms"] == simulated.summary["alarms"] and len(simulated.summary["alarms"]) == 3
+    assert flown.summary["alarms"] == simulated.summary["alarms"]
+    assert len(simulated.summary["alarms"]) == 3

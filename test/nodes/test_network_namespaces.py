@@ -84,12 +84,16 @@ def test_a_swap_completes_certified_through_loss_and_a_partition(hosts, tmp_path
                 nft(host, f"add rule ip faults partition ip saddr {others} counter drop")
         with paused(launches[0]):
             for host in hosts[1:]:
-                assert dropped(host, "partition") > 50 and dropped(host, "loss") > 20
+                assert dropped(host, "partition") > 50
+                assert dropped(host, "loss") > 20
                 nft(host, "flush chain ip faults partition")
         assert [launch.finish() for launch in launches] == [0] * 4, [launch.output for launch in launches]
 
     run = RunFolder(tmp_path / "run")
-    summary, cut_off = run.summary(), [frame.statuses[2] for frame in run.frames() if frame.statuses]
+    summary = run.summary()
+    cut_off = [frame.statuses[2] for frame in run.frames() if frame.statuses]
     assert sum(bool(status.held and status.missed_packets and not status.arrived) for status in cut_off) >= 25
-    assert summary["certified"] and summary["arrived"] and summary["min_distance"] >= 0.5
+    assert summary["certified"]
+    assert summary["arrived"]
+    assert summary["min_distance"] >= 0.5
     assert audit(run.path).passed

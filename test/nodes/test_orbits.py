@@ -9,19 +9,22 @@ from trials.references.hill import on_relative_orbit
 from trials.scenarios.transfers import MEAN_MOTION, mission
 
 
-def test_a_swap_flies_as_it_does_in_simulate(bench):
+def test_a_swap_between_orbits_flies_as_it_does_in_simulate(bench):
     trips = [({"along_track": y}, {"along_track": -y}) for y in (-100, 100)]
     path = bench.write(mission(trips, 2, passive=True, sample_time=150))
     launch = bench.launch(path, "--speed", 5000)
     assert launch.finish() == 0, launch.output
     run = load_run(bench.folder / "run")
-    assert run.summary["arrived"] and audit(run.folder).passed and "times the least" in launch.output
+    assert run.summary["arrived"]
+    assert audit(run.folder).passed
+    assert "times the least" in launch.output
     np.testing.assert_allclose(run.states, simulate(path).states, rtol=0, atol=1e-6)
 
 
-def test_orbits_come_as_goals(bench):
+def test_an_orbit_sent_as_a_goal_is_flown_and_bad_ones_are_refused(bench):
     scenario = mission([[{"along_track": y}] * 2 for y in (-100, 100)], 1, sample_time=150) | {"steps": 100_000}
-    launch, probe = bench.launch(bench.write(scenario), "--speed", 3000, "--namespace", "leo"), bench.probe("/leo")
+    launch = bench.launch(bench.write(scenario), "--speed", 3000, "--namespace", "leo")
+    probe = bench.probe("/leo")
     probe.diagnosis("leo/sc2", lambda entry: entry["certificate"] == "certified")
     for fields, reason in (
         ({"in_plane": 5.0, "projected_circle": 9.0}, "different spellings"),
@@ -46,5 +49,6 @@ def test_a_real_orbit_flies_as_it_does_in_simulate(bench):
     launch = bench.launch(path := bench.write(scenario), "--speed", 0)
     assert launch.finish() == 0, launch.output
     run = load_run(bench.folder / "run")
-    assert audit(run.folder).passed and run.states[0, 0, 0] < -150
+    assert audit(run.folder).passed
+    assert run.states[0, 0, 0] < -150
     np.testing.assert_allclose(run.states, simulate(path).states, rtol=0, atol=1e-4)

@@ -19,8 +19,11 @@ def start(bench, role, *rules, arguments=()):
 
 
 def assert_flew(bench, overrides):
-    run, wanted = load_run(bench.folder / "run"), load_scenario("three_agents", [*overrides, PATIENT])
-    assert run.certified and audit(run.folder).passed and load_scenario(run.folder / "scenario.yaml") == wanted
+    run = load_run(bench.folder / "run")
+    wanted = load_scenario("three_agents", [*overrides, PATIENT])
+    assert run.certified
+    assert audit(run.folder).passed
+    assert load_scenario(run.folder / "scenario.yaml") == wanted
     np.testing.assert_allclose(run.states, simulate(wanted).states, rtol=0, atol=1e-6)
 
 
@@ -37,7 +40,7 @@ def test_nodes_started_by_hand_fly_and_record_the_keys_of_a_parameter_file(bench
 
 
 def test_a_launch_flies_a_parameter_file_under_its_own_arguments(bench):
-    theirs = {"scenario": "swap6", "speed": 1e-4, "run_id": "x", **KEYS}  # the launch's own must beat these
+    theirs = {"scenario": "swap6", "speed": 1e-4, "run_id": "x", **KEYS}  # the launch's own must override these
     file = bench.write({"/lab/*": {"ros__parameters": theirs}})
     arguments = "--speed", 0, "--run-id", "1e3", "--ros-args", "--params-file", file, "-r", "__ns:=/lab"
     launch = bench.launch("three_agents", *arguments, overrides=["steps=4"])
@@ -80,11 +83,14 @@ def test_a_graph_flies_without_the_parts_of_rclpy_that_humble_lacks(bench):
 )
 def test_a_nodes_mistake_has_status_2_and_the_parameters_name(bench, role, rules, words):
     node = start(bench, role, *rules)
-    assert node.finish() == 2 and words in node.output, node.output
+    assert node.finish() == 2, node.output
+    assert words in node.output, node.output
 
 
 def test_a_recorder_never_flies_another_scenario_than_its_folder_holds(bench):
     file = bench.write(load_scenario("gather3").model_dump())
     node = start(bench, "recorder", f"scenario:={file}", f"out:={bench.folder}", "steps:=3")
-    assert node.finish() == 2 and "parameter out: " in node.output
-    assert json.loads(file.read_text())["steps"] != 3 and not (bench.folder / "states.csv").exists()
+    assert node.finish() == 2
+    assert "parameter out: " in node.output
+    assert json.loads(file.read_text())["steps"] != 3
+    assert not (bench.folder / "states.csv").exists()

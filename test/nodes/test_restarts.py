@@ -17,12 +17,14 @@ def kill(launch):
 
 
 def test_only_an_agent_that_was_flying_thrusts_after_a_restart_until_the_operator_arms(bench):
-    table, probe = Table(bench, STARTS, "--odom", "body"), bench.probe()
+    table = Table(bench, STARTS, "--odom", "body")
+    probe = bench.probe()
     table.tell(f"turn cut {math.pi}")
     agents = [{"name": name, "goal": {"position": [x, y + 0.5, 0]}} for name, (x, y, _) in STARTS.items()]
     agents[0]["goal"]["orientation_rpy_deg"] = [0, 0, 180]
     start_nodes = launcher(bench, f"agents={json.dumps(agents)}")
-    sync, first = start_nodes("sync"), start_nodes(",".join(STARTS))
+    sync = start_nodes("sync")
+    first = start_nodes(",".join(STARTS))
     wait_for(lambda: table.fly(2) and any("thrust is cut" in each["message"] for each in probe.heard("cut")), "the cut")
     table.tell("frame jumped hill 0.6")
     table.fly(5)
@@ -57,19 +59,22 @@ def test_only_an_agent_that_was_flying_thrusts_after_a_restart_until_the_operato
 
 
 def test_on_a_simulated_plant_a_disarm_outlasts_a_restart_but_not_the_run(bench):
-    scenario, probe = bench.write(swap(2, steps=100000)), bench.probe()
+    scenario = bench.write(swap(2, steps=100000))
+    probe = bench.probe()
 
     def start_nodes(nodes, out):
         return bench.launch(scenario, "--nodes", nodes, out=out, overrides=[DOGGED], patient=False)
 
-    rest, first = start_nodes("plant,recorder,sync,sc2", "run"), start_nodes("sc1", "unused")
+    rest = start_nodes("plant,recorder,sync,sc2", "run")
+    first = start_nodes("sc1", "unused")
     bench.wait_for_step(2)
     assert probe.call("sc1/disarm")[0]
     kill(first)
     second = start_nodes("sc1", "unused")
     wait_for(lambda: "waits for `arm`" in second.output, "the wait")
     bench.wait_for_step(bench.summary()["steps"] + 2)
-    assert probe.diagnosis("sc1")["mode"] == "disarmed" and "]: armed" not in second.output
+    assert probe.diagnosis("sc1")["mode"] == "disarmed"
+    assert "]: armed" not in second.output
     kill(second)
     kill(rest)
 

@@ -76,7 +76,8 @@ def test_transforms_and_triads_are_the_plants_states_and_the_goal_tool_steers(be
     order("arrow", "map", 0, 0, 0)
     order("arrow", "lab", 3, 4, 0)
     wait_for(lambda: launch.output.count("nobody was sent") == 2, "two refusals")
-    assert "fixed frame to 'lab'" in launch.output and "a would refuse its goal: it is inside the keep" in launch.output
+    assert "fixed frame to 'lab'" in launch.output
+    assert "a would refuse its goal: it is inside the keep" in launch.output
     order("arrow", "lab", 0, 1, np.pi / 2)
     order("arrow", "lab", 0.5, 1, np.pi / 2)
     goals_become([0.5, 2, 0.2], [0.5, 0, 0])
@@ -87,7 +88,9 @@ def test_transforms_and_triads_are_the_plants_states_and_the_goal_tool_steers(be
     order("arrow", "lab", -2, 0.5, 0)
     goals_become([0.5, 2, 0.2], [-2, 0.5, 0])
     (refused, reason), (accepted, _) = seen(viewer, "chosen")
-    assert accepted and not refused and "none of a, b" in reason
+    assert accepted
+    assert not refused
+    assert "none of a, b" in reason
 
     wait_for(lambda: len(set(map(repr, seen(viewer, "tf")))) > 5, "transforms of six steps")
     pictures, plans, links = (seen(viewer, kind) for kind in ("markers", "plan", "tf"))
@@ -98,16 +101,19 @@ def test_transforms_and_triads_are_the_plants_states_and_the_goal_tool_steers(be
     launch.finish()
     assert "tf2_msgs" not in launch.output
     frames = list(RunFolder(bench.folder / "run").frames())
-    truth, steps = np.array([frame.states[:, POSE] for frame in frames]), set()
+    truth = np.array([frame.states[:, POSE] for frame in frames])
+    steps = set()
     for link in links:
         assert list(link) == ["lab fleet/one/a", "lab fleet/one/b"]
         steps.add(truth.tolist().index(list(link.values())))
     distinct = [step for step in steps if np.diff(np.sort(np.abs(truth[step, 0, 3:]))).min() > 0.02]
-    assert len(steps) > 5 and distinct
+    assert len(steps) > 5
+    assert distinct
     for picture in pictures:
         origins, matrices = triads(picture["triads"])
         step = np.abs(truth[..., :3] - origins).max(axis=(1, 2)).argmin()
-        assert picture["frames"] == ["lab"] and np.array_equal(origins, truth[step, :, :3])
+        assert picture["frames"] == ["lab"]
+        assert np.array_equal(origins, truth[step, :, :3])
         assert np.allclose(matrices, Rotation.from_quat(truth[step, :, 3:]).as_matrix())
     flown = [frame.plans[0].states.reshape(-1, 13)[:, POSE].tolist() for frame in frames if frame.plans]
     assert all(plan in flown for plan in plans)

@@ -63,8 +63,10 @@ def main(namespace, agent):
         for action, name, *arrow in map(json.loads, os.read(0, 4096).splitlines()):
             if action == "arrow":
                 goal = PoseStamped()
-                goal.header.frame_id, goal.pose.position.x, goal.pose.position.y = name, *map(float, arrow[:2])
-                goal.pose.orientation.z, goal.pose.orientation.w = math.sin(arrow[2] / 2), math.cos(arrow[2] / 2)
+                goal.header.frame_id = name
+                goal.pose.position.x, goal.pose.position.y = map(float, arrow[:2])
+                goal.pose.orientation.z = math.sin(arrow[2] / 2)
+                goal.pose.orientation.w = math.cos(arrow[2] / 2)
                 tool.publish(goal)
             else:
                 request = SetParameters.Request(parameters=[Parameter("goal_agent", value=name).to_parameter_msg()])

@@ -40,7 +40,9 @@ def test_an_old_package_is_named_where_it_fails_and_stops_nothing_else(tmp_path)
         return subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=TIMEOUT)
 
     done = run("campaign", "three_agents", "--seeds", "2")
-    assert done.returncode == 2 and "lacks joblib 1.4 (it has 1.2.0)" in done.stderr and "Traceback" not in done.stderr
+    assert done.returncode == 2
+    assert "lacks joblib 1.4 (it has 1.2.0)" in done.stderr
+    assert "Traceback" not in done.stderr
     assert run("simulate", "three_agents").returncode == 0
 
 

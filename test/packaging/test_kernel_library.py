@@ -10,7 +10,7 @@ from budget_dmpc_ros.solver.kernel import kernel_entry_point
 
 
 @pytest.mark.parametrize("site", ["lib/python3.12/site-packages", "local/lib/python3.10/dist-packages"])
-def test_finds_the_kernel(tmp_path, monkeypatch, site):
+def test_the_kernel_is_found_in_each_install_layout(tmp_path, monkeypatch, site):
     assert kernel_entry_point()
     loaded = next(
         line.split(None, 5)[5] for line in Path("/proc/self/maps").read_text().splitlines() if LIBRARY in line

@@ -64,16 +64,17 @@ import budget_dmpc_ros, sys
 from budget_dmpc_ros.solver import kernel, solvers
 assert budget_dmpc_ros.__file__.startswith(sys.argv[1])
 budget_dmpc_ros.__path__[:] = budget_dmpc_ros.__path__[:1]  # not the venv's own build
-if kernel.library():
+if kernel.kernel_entry_point():
     solvers.minimise = None
 run = budget_dmpc_ros.simulate(budget_dmpc_ros.load_scenario(sys.argv[2], ["steps=4"]))
-print(bool(kernel.library()), run.certified, run.summary["fallbacks"])
+print(bool(kernel.kernel_entry_point()), run.certified, run.summary["fallbacks"])
 """
 
 
 @pytest.mark.parametrize("compiler", [True, False])
 def test_the_wheel_without_ros_holds_every_file_and_the_kernel_if_there_is_a_compiler(tmp_path, compiler):
-    source, site = tmp_path / "source", tmp_path / "site"
+    source = tmp_path / "source"
+    site = tmp_path / "site"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "install", "log", "runs"))
     build = [sys.executable, "-c", "from setuptools.build_meta import build_wheel; build_wheel('dist')"]
     missing = {} if compiler else dict.fromkeys(("CC", "CXX"), "no-such-compiler")

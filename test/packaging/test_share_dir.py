@@ -30,7 +30,7 @@ def share_dir_from(site, place=shutil.copy):
         (".", SHARE),
     ],
 )
-def test_finds_the_data(tmp_path, site, share, place):
+def test_the_data_files_are_found_in_each_install_layout(tmp_path, site, share, place):
     (tmp_path / share).mkdir(parents=True)
     (tmp_path / share / "package.xml").touch()
     assert share_dir_from(tmp_path / site, place)() == tmp_path / share

@@ -16,32 +16,56 @@ from budget_dmpc_ros.nodes.preflight.findings import PreflightFindings, assess_l
 from budget_dmpc_ros.record.folder import SCENARIO, create_folder
 from budget_dmpc_ros.scenario.formation import Formation
 
-NAME = "preflight"
-LONGEST = 600.0  # s; all that is heard is kept
+NODE_NAME = "preflight"
+MAX_SECONDS = 600.0  # of listening, since all that is heard is kept in memory
 
 
 def listen(options: LaunchOptions, seconds: float, network: bool, scratch: Path) -> PreflightFindings | int:
-    """The findings; or the exit status, if the node was stopped or has said itself what is wrong."""
-    if not 0 < seconds <= LONGEST:
-        raise LaunchError(f"--seconds {seconds:g} is impossible; give more than 0, and at most {LONGEST:g}")
-    given = RosParameters(options.ros_arguments).for_node(full_name(options.namespace, NAME))
+    """Listen to a lab, and judge it.
 
-    def load(*more: str) -> Formation:
-        return Formation(settings.load(options.scenario, settings.scenario_keys(given), [*options.overrides, *more]))
+    Args:
+        options: The scenario, and how the lab's graph is reached.
+        seconds: How long to listen, on the ROS clock.
+        network: Whether DDS may leave loopback.
+        scratch: A folder for the node's files.
 
-    if not (formation := load()).external:
+    Returns:
+        The findings; or an exit status, if the node was stopped or has said itself what is wrong.
+    """
+    if not 0 < seconds <= MAX_SECONDS:
+        raise LaunchError(f"--seconds {seconds:g} is impossible; give more than 0, and at most {MAX_SECONDS:g}")
+    parameters = RosParameters(options.ros_arguments).for_node(full_name(options.namespace, NODE_NAME))
+
+    def load(*more_overrides: str) -> Formation:
+        overrides = [*options.overrides, *more_overrides]
+        return Formation(settings.load(options.scenario, settings.scenario_keys(parameters), overrides))
+
+    formation = load()
+    if not formation.external:
         model = formation.scenario.plant.model
         raise LaunchError(f"plant.model is {model}, so there is no lab to listen to; add --set plant.model=external")
-    bridge, cautions = chosen_bridge(formation, options, given)
-    remarks = [line.removeprefix("warning: ") for line in check_parameters({NAME: given}, options) + cautions]
+    bridge, bridge_warnings = chosen_bridge(formation, options, parameters)
+    warnings = check_parameters({NODE_NAME: parameters}, options) + bridge_warnings
     check_ros_arguments(options.ros_arguments)
-    folder, out = create_folder(scratch / "run", formation.scenario), scratch / "recording"
-    own = {"scenario": str(folder / SCENARIO), "resolved": True, "out": str(out), "seconds": seconds, "bridge": bridge}
+
+    folder = create_folder(scratch / "run", formation.scenario)
+    recording_file = scratch / "recording"
+    node_parameters = {
+        "scenario": str(folder / SCENARIO),
+        "resolved": True,
+        "out": str(recording_file),
+        "seconds": seconds,
+        "bridge": bridge,
+    }
     if options.use_sim_time:
-        own["use_sim_time"] = True
-    graph = GraphSpec(options.namespace, "", [NodeSpec("listener", NAME, own, vital=True)], [], [])
+        node_parameters["use_sim_time"] = True
+    node = NodeSpec("listener", NODE_NAME, node_parameters, vital=True)
+    graph = GraphSpec(options.namespace, run_id="", nodes=[node], advice=[], rviz=[])
     status = run_graph(PreparedLaunch(options, graph, formation, graph.write_parameters(scratch), network))
-    if status == BAD_INPUT or not out.exists():
+    if status == BAD_INPUT or not recording_file.exists():
         return status or 1
-    findings = assess_lab(formation, pickle.loads(out.read_bytes()), lambda plant: load(f"plant={json.dumps(plant)}"))
-    return dataclasses.replace(findings, warnings=remarks + findings.warnings)
+
+    recording = pickle.loads(recording_file.read_bytes())
+    findings = assess_lab(formation, recording, lambda plant: load(f"plant={json.dumps(plant)}"))
+    warnings = [line.removeprefix("warning: ") for line in warnings]
+    return dataclasses.replace(findings, warnings=warnings + findings.warnings)

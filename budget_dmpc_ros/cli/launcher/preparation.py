@@ -27,7 +27,8 @@ from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.reading.keys import format_value
 from budget_dmpc_ros.simulation.plants.factory import make_plant
 
-SHARED_RUN_ID = "shared"
+SHARED_RUN_ID = "shared"  # of a simulated run that is started by several launches
+ROS_CHECK_TIMEOUT = 300  # s for the child process in which rcl checks the arguments
 
 
 def prepare(options: LaunchOptions, scratch: Path) -> tuple[GraphSpec, Formation]:
@@ -35,94 +36,114 @@ def prepare(options: LaunchOptions, scratch: Path) -> tuple[GraphSpec, Formation
 
     Without a recorder on this host, the resolved scenario that its nodes read goes into `scratch`.
     """
+    # All nodes must agree on the shared parameters, so those of any one will do.
     parameters = RosParameters(options.ros_arguments)
-    first = options.nodes[0] if options.nodes else SYNC
-    shared = parameters.for_node(full_name(options.namespace, first))
+    first_node = options.nodes[0] if options.nodes else SYNC
+    shared = parameters.for_node(full_name(options.namespace, first_node))
     source = options.scenario or shared.get("scenario", options.default_scenario)
     formation = Formation(settings.load(source, settings.scenario_keys(shared), options.overrides))
-    bridge, cautions = chosen_bridge(formation, options, shared)
+
+    bridge, bridge_warnings = chosen_bridge(formation, options, shared)
     roles = _roles(formation, options, bridge)
-    given = {name: parameters.for_node(full_name(options.namespace, name)) for name in (first, *roles)}
-    lines = check_parameters(given, options) + scenario_warnings(formation) + cautions
-    make_rule(str(formation.scenario.controller.budget.rule))
-    speed, run_id = _speed(formation, options, shared), _run_id(formation, options, shared)
+    by_node = {name: parameters.for_node(full_name(options.namespace, name)) for name in (first_node, *roles)}
+    advice = check_parameters(by_node, options) + scenario_warnings(formation) + bridge_warnings
+    make_rule(str(formation.scenario.controller.budget.rule))  # raises if a user's rule cannot be loaded
+    speed = _speed(formation, options, shared)
+    run_id = _run_id(formation, options, shared)
     rviz = _rviz_arguments(formation, options) if options.rviz else []
     check_ros_arguments(options.ros_arguments)
     if not formation.external:
-        first_plans(formation)
+        first_plans(formation)  # raises if no certified start exists
     if "plant" in roles:
-        make_plant(formation)
+        make_plant(formation)  # raises if its simulator is not installed
 
     out: Path | str | None = scratch / "run"
     if "recorder" in roles:
-        out = options.out or settings.checked_text("out", given["recorder"].get("out", "")) or None
+        out = options.out or settings.checked_text("out", by_node["recorder"].get("out", "")) or None
     folder = create_folder(out, formation.scenario, Path(source).stem).absolute()
-    own = {"scenario": str(folder / SCENARIO), "resolved": True, "run_id": run_id, "speed": speed}
-    own |= settings.overridden_parameters(shared, options.overrides)
+
+    common = {"scenario": str(folder / SCENARIO), "resolved": True, "run_id": run_id, "speed": speed}
+    common |= settings.overridden_parameters(shared, options.overrides)
     if options.use_sim_time is not None:
-        own["use_sim_time"] = options.use_sim_time
-    extra = {"recorder": {"out": str(folder)}, "relay": {"bridge": bridge}}
-    nodes = [
-        NodeSpec(
-            role,
-            name,
-            parameters=own | extra.get(role, {}),
-            vital=role in ("plant", "recorder") and not formation.external,
-        )
-        for name, role in roles.items()
-    ]
-    return GraphSpec(options.namespace, run_id, nodes, lines, rviz), formation
+        common["use_sim_time"] = options.use_sim_time
+    by_role = {"recorder": {"out": str(folder)}, "relay": {"bridge": bridge}}
+    nodes = []
+    for name, role in roles.items():
+        vital = role in ("plant", "recorder") and not formation.external
+        nodes.append(NodeSpec(role, name, common | by_role.get(role, {}), vital))
+    return GraphSpec(options.namespace, run_id, nodes, advice, rviz), formation
 
 
 def chosen_bridge(formation: Formation, options: LaunchOptions, shared: Mapping[str, Any]) -> tuple[str, list[str]]:
-    """The name of the bridge, if any, and what is to be said of it."""
-    if not (name := options.bridge or shared.get("bridge", "")):
+    """Return the name of the bridge that the options or the `shared` parameters ask for, or "", and its warnings."""
+    name = options.bridge or shared.get("bridge", "")
+    if not name:
         return "", []
-    sim_time = shared.get("use_sim_time") is True if options.use_sim_time is None else options.use_sim_time
-    bridge, names = kinds.choose_bridge(name, formation.scenario), (*formation.names, *formation.problem.objects.names)
-    for group, _, owner in (parameter.partition(".") for parameter in shared):
-        if group == "bridge_prefix" and owner not in names:
+    bridge = kinds.choose_bridge(name, formation.scenario)
+
+    bodies = _body_names(formation)
+    for parameter in shared:
+        group, _, body = parameter.partition(".")
+        if group == "bridge_prefix" and body not in bodies:
             raise LaunchError(
-                f"parameter {group}: {format_value(owner)} is not one of {', '.join(names)}; write {group}.NAME"
+                f"parameter {group}: {format_value(body)} is not one of {', '.join(bodies)}; write {group}.NAME"
             )
+
+    sim_time = options.use_sim_time
+    if sim_time is None:
+        sim_time = shared.get("use_sim_time") is True
     return bridge.name, [f"warning: {line}." for line in kinds.bridge_warnings(bridge, formation.scenario, sim_time)]
 
 
+def _body_names(formation: Formation) -> list[str]:
+    return [*formation.names, *formation.problem.objects.names]
+
+
 def _roles(formation: Formation, options: LaunchOptions, bridge: str) -> dict[str, str]:
-    """The role of each node on this host, by its name. A relay goes with its agent."""
+    """Return the role of each node on this host, by its name. A relay goes with its agent."""
     roles = {"recorder": "recorder", SYNC: SYNC}
     if not formation.external:
         roles["plant"] = "plant"
     roles |= dict.fromkeys(formation.names, "agent")
     if bridge:
-        roles |= dict.fromkeys(map(kinds.relay_name, (*formation.names, *formation.problem.objects.names)), "relay")
-    if unknown := [name for name in options.nodes if name not in (*roles, "visualiser")]:
-        raise LaunchError(f"there is no node {unknown[0]!r}; this graph has {', '.join(roles)} and visualiser")
-    wanted = {*options.nodes, *(map(kinds.relay_name, options.nodes) if bridge else ())}
-    roles = {name: role for name, role in roles.items() if name in wanted or not wanted}
+        roles |= {kinds.relay_name(name): "relay" for name in _body_names(formation)}
+
+    for name in options.nodes:
+        if name not in roles and name != "visualiser":
+            raise LaunchError(f"there is no node {name!r}; this graph has {', '.join(roles)} and visualiser")
+    if options.nodes:
+        wanted = set(options.nodes)
+        if bridge:
+            wanted |= {kinds.relay_name(name) for name in options.nodes}
+        roles = {name: role for name, role in roles.items() if name in wanted}
+
     if options.visualise or options.rviz or "visualiser" in options.nodes:
         roles["visualiser"] = "visualiser"
     return roles
 
 
-def check_parameters(given: Mapping[str, Mapping[str, Any]], options: LaunchOptions) -> list[str]:
-    """Refuse the parameters `given` to each node if they cannot work together. Returns what is said of the rest."""
-    (first, reference), *_ = given.items()
-    lines: list[str] = []
-    for node, values in given.items():
-        for name in (*settings.SHARED_PARAMETERS, *settings.scenario_keys({**reference, **values})):
+def check_parameters(by_node: Mapping[str, Mapping[str, Any]], options: LaunchOptions) -> list[str]:
+    """Raise `LaunchError` if the nodes' parameters cannot work together, and return warnings about unknown ones."""
+    first_node, reference = next(iter(by_node.items()))
+    warnings: list[str] = []
+    for node, values in by_node.items():
+        scenario_keys = settings.scenario_keys({**reference, **values})
+        for name in (*settings.SHARED_PARAMETERS, *scenario_keys):
             if repr(values.get(name)) != repr(reference.get(name)):  # as text, since NaN differs from itself
                 raise LaunchError(
-                    f"parameter {name}: {first} and {node} are not given the same, but all nodes must agree on it; "
-                    "put it under `/**`"
+                    f"parameter {name}: {first_node} and {node} are not given the same, "
+                    "but all nodes must agree on it; put it under `/**`"
                 )
-        if not isinstance(clock := values.get("use_sim_time", False), bool):
-            raise LaunchError(f"parameter use_sim_time: must be true or false, not {format_value(clock)}")
+
+        sim_time = values.get("use_sim_time", False)
+        if not isinstance(sim_time, bool):
+            raise LaunchError(f"parameter use_sim_time: must be true or false, not {format_value(sim_time)}")
+
         if options.included:  # most of a parent's parameters are meant for its own nodes
-            lines += [stray.complaint for stray in settings.unknown_parameters(values) if stray.misspelt]
+            warnings += [unknown.message for unknown in settings.unknown_parameters(values) if unknown.misspelt]
         else:
-            lines += settings.check_names(values)
-    return list(dict.fromkeys(lines))
+            warnings += settings.check_names(values)
+    return list(dict.fromkeys(warnings))  # each only once
 
 
 def _speed(formation: Formation, options: LaunchOptions, shared: Mapping[str, Any]) -> float:
@@ -153,15 +174,20 @@ def _rviz_arguments(formation: Formation, options: LaunchOptions) -> list[str]:
 
 
 def check_ros_arguments(arguments: Sequence[str]) -> None:
-    """Let rcl refuse now what it would refuse in every node. A launcher that forks must hold no ROS context itself."""
-    if arguments:
-        command = [sys.executable, "-m", "budget_dmpc_ros.nodes.context", "--ros-args", *arguments]
-        if (asked := subprocess.run(command, capture_output=True, errors="replace", timeout=300)).returncode:
-            raise LaunchError(asked.stdout.strip() or asked.stderr.strip())
+    """Let rcl refuse now the arguments that it would refuse in every node.
+
+    This runs in a child process, since a launcher that forks must hold no ROS context itself.
+    """
+    if not arguments:
+        return
+    command = [sys.executable, "-m", "budget_dmpc_ros.nodes.context", "--ros-args", *arguments]
+    child = subprocess.run(command, capture_output=True, errors="replace", timeout=ROS_CHECK_TIMEOUT)
+    if child.returncode:
+        raise LaunchError(child.stdout.strip() or child.stderr.strip())
 
 
 def main() -> int:
-    """The executable `prepare_launch`, which the launch files run with their scratch folder."""
+    """Run as the executable `prepare_launch`, to which the launch files give their scratch folder."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
     serve_preparation(lambda options, scratch: prepare(options, scratch)[0], Path(sys.argv[1]))

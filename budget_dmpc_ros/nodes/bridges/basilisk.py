@@ -1,4 +1,4 @@
-"""The states of DISCOWER's Basilisk bridge. Its units and its body wrench are ours."""
+"""Converts the states of DISCOWER's Basilisk bridge. Its units and its body wrench are the same as this package's."""
 
 from collections.abc import Sequence
 
@@ -10,39 +10,48 @@ MAX_UNPAIRED = 32  # halves of each kind that wait for the other
 
 
 def from_mrp(sigma: Array) -> Array:
-    """The quaternion of modified Rodrigues parameters, or of their shadow."""
+    """Return the quaternion, x y z w, of modified Rodrigues parameters or of their shadow set."""
     with np.errstate(all="ignore"):  # what is not finite is refused by the agent
         square = sigma @ sigma
         return np.append(2 * sigma, 1 - square) / (1 + square)
 
 
 def translation(position: Sequence[float], velocity: Sequence[float]) -> Array:
-    """The first half of a state, from `r_dc_h` and `v_dc_h`."""
+    """Return the translational half of a state, (6,), from the bridge's `r_dc_h` and `v_dc_h`."""
     return np.array([*position, *velocity])
 
 
 def rotation(sigma: Sequence[float], rate: Sequence[float]) -> Array:
-    """The second, from `sigma_br` and `omega_br_b`. The reference is the Hill frame."""
+    """Return the rotational half of a state, (7,), from `sigma_br` and `omega_br_b`, relative to the Hill frame."""
     return np.array([*from_mrp(np.array(sigma)), *rate])
 
 
 class StateAssembler:
-    """Translation and rotation come on two topics, best-effort. Only two of one instant make a state."""
+    """A buffer that joins Basilisk's translation and rotation messages into whole states.
+
+    The two halves come on separate best-effort topics. Only two with the same stamp make a state.
+    """
 
     def __init__(self) -> None:
-        self._waiting: tuple[dict[float, Array], dict[float, Array]] = {}, {}
-        self._last = [0.0, 0.0]
+        # Both are keyed by whether the half is the rotational one.
+        self._unpaired: dict[bool, dict[float, Array]] = {False: {}, True: {}}
+        self._last_stamp = {False: 0.0, True: 0.0}
 
     def add(self, stamp: float, half: Array, *, rotational: bool) -> Array | None:
-        """The state that this half completes, if any."""
-        own, others = self._waiting[rotational], self._waiting[not rotational]
-        if stamp < self._last[rotational]:  # a new simulation uses the same stamps again
-            own.clear()
-            others.clear()
-        self._last[rotational] = stamp
-        if (other := others.pop(stamp, None)) is not None:
-            return np.concatenate([other, half] if rotational else [half, other])
-        own[stamp] = half
-        if len(own) > MAX_UNPAIRED:
-            del own[next(iter(own))]
+        """Take in one half, and return the state that it completes, (13,), if any."""
+        same_kind = self._unpaired[rotational]
+        other_kind = self._unpaired[not rotational]
+        if stamp < self._last_stamp[rotational]:  # a new simulation uses the same stamps again
+            same_kind.clear()
+            other_kind.clear()
+        self._last_stamp[rotational] = stamp
+
+        other_half = other_kind.pop(stamp, None)
+        if other_half is not None:
+            return np.concatenate([other_half, half] if rotational else [half, other_half])
+
+        same_kind[stamp] = half
+        if len(same_kind) > MAX_UNPAIRED:
+            oldest_stamp = next(iter(same_kind))
+            del same_kind[oldest_stamp]
         return None

@@ -1,5 +1,6 @@
 """A spacecraft's topics on DISCOWER's Basilisk bridge."""
 
+from collections.abc import Callable
 from typing import Any
 
 from budget_dmpc_ros.geometry.vectors import Array
@@ -9,40 +10,42 @@ from budget_dmpc_ros.nodes.conversions import to_seconds
 
 
 class BasiliskLink(BridgeLink):
+    """The connection to one spacecraft that is simulated by DISCOWER's Basilisk bridge.
+
+    It reads the spacecraft's state in the Hill frame, and sends it a body force and torque.
+    """
+
     def listen(self) -> None:
-        self._halves, kinds, subscribe = StateAssembler(), self.messages, self.node.create_subscription
+        self._assembler = StateAssembler()
         self.state_subscriptions = [
-            subscribe(
-                kinds.HillRelStateMsgPayload, f"{self.prefix}/bsk/out/hill_trans_state", self._on_place, BEST_EFFORT_QOS
-            ),
-            subscribe(
-                kinds.AttGuidMsgPayload, f"{self.prefix}/bsk/out/hill_rot_state", self._on_attitude, BEST_EFFORT_QOS
-            ),
+            self._subscribe("hill_trans_state", self.messages.HillRelStateMsgPayload, self._on_translation),
+            self._subscribe("hill_rot_state", self.messages.AttGuidMsgPayload, self._on_rotation),
         ]
         self.command_topics = [f"{self.prefix}/bsk/in/cmd_force", f"{self.prefix}/bsk/in/cmd_torque"]
 
-    def _on_place(self, message: Any) -> None:
-        self._add(to_seconds(message.stamp), translation(message.r_dc_h, message.v_dc_h), rotational=False)
-
-    def _on_attitude(self, message: Any) -> None:
-        self._add(to_seconds(message.stamp), rotation(message.sigma_br, message.omega_br_b), rotational=True)
-
-    def _add(self, stamp: float, half: Array, rotational: bool) -> None:
-        if (state := self._halves.add(stamp, half, rotational=rotational)) is not None:
-            self.deliver(stamp, state)
-
     def open_command_topics(self, max_thrust: float, max_torque: float) -> None:
-        self._force = self.node.create_publisher(
-            self.messages.CmdForceBodyMsgPayload, self.command_topics[0], COMMAND_QOS
-        )
-        self._torque = self.node.create_publisher(
-            self.messages.CmdTorqueBodyMsgPayload, self.command_topics[1], COMMAND_QOS
-        )
+        force_topic, torque_topic = self.command_topics
+        self._force = self.node.create_publisher(self.messages.CmdForceBodyMsgPayload, force_topic, COMMAND_QOS)
+        self._torque = self.node.create_publisher(self.messages.CmdTorqueBodyMsgPayload, torque_topic, COMMAND_QOS)
 
     def send(self, wrench: Array) -> None:
         stamp = self.node.get_clock().now().to_msg()
         self._force.publish(self.messages.CmdForceBodyMsgPayload(stamp=stamp, forcerequestbody=wrench[:3]))
         self._torque.publish(self.messages.CmdTorqueBodyMsgPayload(stamp=stamp, torquerequestbody=wrench[3:]))
+
+    def _subscribe(self, topic: str, kind: Any, callback: Callable[[Any], None]) -> Any:
+        return self.node.create_subscription(kind, f"{self.prefix}/bsk/out/{topic}", callback, BEST_EFFORT_QOS)
+
+    def _on_translation(self, message: Any) -> None:
+        self._add_half(to_seconds(message.stamp), translation(message.r_dc_h, message.v_dc_h), rotational=False)
+
+    def _on_rotation(self, message: Any) -> None:
+        self._add_half(to_seconds(message.stamp), rotation(message.sigma_br, message.omega_br_b), rotational=True)
+
+    def _add_half(self, stamp: float, half: Array, rotational: bool) -> None:
+        state = self._assembler.add(stamp, half, rotational=rotational)
+        if state is not None:
+            self.deliver(stamp, state)
 
 
 LINK = BasiliskLink

@@ -1,4 +1,4 @@
-"""The wrench that a relay keeps up: the last command while more keep coming, and else zero."""
+"""Cuts a relay's thrust when its agent's commands stop coming."""
 
 import math
 
@@ -12,31 +12,43 @@ CLOCK_TIMEOUT = 3.0  # s of wall time after which a ROS clock that has not moved
 
 
 class DeadmanSwitch:
-    """A command's age counts from its stamp, so one that was long on its way is not obeyed.
+    """A holder of the last commanded wrench, which falls to zero when commands stop coming.
 
-    The `wrench` is to be read after a `lapse`.
+    A command's age counts from its stamp, so one that was long on its way is not obeyed. In the methods, `now` is
+    ROS time and `wall` is wall time, both in seconds.
+
+    Attributes:
+        wrench: The body wrench to send, (6,). Call `cut_if_expired` before reading it.
     """
 
     def __init__(self, sample_time: float) -> None:
+        self.wrench = np.zeros(INPUT_SIZE)
         self._timeout = TIMEOUT_SAMPLES * sample_time
-        self.wrench, self._stamp = np.zeros(INPUT_SIZE), -math.inf
-        self._clock, self._moved = -math.inf, -math.inf  # its last reading, and the wall time of the last sign of life
+        self._stamp = -math.inf  # of the last command
+        self._last_ros_time = -math.inf
+        self._last_activity = -math.inf  # the wall time at which the ROS clock last moved, or a command came
 
     def command(self, wrench: Array, stamp: float, now: float, wall: float) -> None:
-        """A stamp of zero means the present. A wrench that is not finite means zero."""
+        """Take in a command. A stamp of zero means the present, and a wrench that is not finite means zero."""
         self.wrench = wrench if np.isfinite(wrench).all() else np.zeros(INPUT_SIZE)
-        self._stamp, self._moved = stamp or now, wall
+        self._stamp = stamp or now
+        self._last_activity = wall
 
     def cut_if_expired(self, now: float, wall: float) -> str:
-        """Cut the thrust if that is due. Returns why, if there was any to cut."""
-        if now != self._clock:
-            self._clock, self._moved = now, wall
-        reason = ""
-        if wall - self._moved > CLOCK_TIMEOUT:
+        """Zero the wrench if the command has expired. Return the reason if that cut any thrust, else ""."""
+        if now != self._last_ros_time:
+            self._last_ros_time = now
+            self._last_activity = wall
+
+        age = abs(now - self._stamp)  # a clock may also jump back
+        if wall - self._last_activity > CLOCK_TIMEOUT:
             reason = "the ROS clock stands still"
-        elif abs(now - self._stamp) > self._timeout:  # a clock may also jump back
-            reason = f"the last command is stamped {abs(now - self._stamp):.3g} s from this node's clock"
-        if not (reason and self.wrench.any()):
+        elif age > self._timeout:
+            reason = f"the last command is stamped {age:.3g} s from this node's clock"
+        else:
+            return ""
+
+        if not self.wrench.any():
             return ""
         self.wrench = np.zeros(INPUT_SIZE)
         return reason

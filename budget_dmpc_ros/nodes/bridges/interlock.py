@@ -16,7 +16,7 @@ Value = TypeVar("Value")
 
 
 class ExpiringValue(Generic[Value]):
-    """The last value on a topic, which holds for `timeout` seconds of the ROS clock."""
+    """The last value received on a topic, which is forgotten after `timeout` seconds of the ROS clock."""
 
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
@@ -29,22 +29,26 @@ class ExpiringValue(Generic[Value]):
         self._received = now
 
     def get(self, now: float) -> Value | None:
-        """The value; None if none has come, or none lately. The clock may also jump back."""
+        """Return the value, or None if none has come within the timeout. The clock may also jump back."""
         return self._value if abs(now - self._received) <= self._timeout else None
 
 
 class ControlMode(NamedTuple):
-    """The flags of a VehicleControlMode that decide whether our setpoints are obeyed."""
+    """The two flags of PX4's VehicleControlMode that decide whether it obeys a relay's setpoints."""
 
     offboard: bool
     armed: bool
 
 
 class Interlock:
-    """Lets a wrench through only while PX4 keeps saying that it is armed and in offboard mode.
+    """A safety gate that lets a wrench through only while PX4 keeps reporting that it is armed and in offboard mode.
 
-    If the vehicle flies by PX4's estimate, it `needs_position` as well: news of whether that is valid. An invalid
-    one stops the states and not the thrust, so that the agent can brake by dead reckoning.
+    If the vehicle flies by PX4's estimate (`needs_position`), PX4 must also keep reporting whether that is valid. An
+    invalid estimate stops the states and not the thrust, so that the agent can brake by dead reckoning.
+
+    Attributes:
+        mode: PX4's last report of its mode.
+        position_valid: PX4's last report of whether its position estimate is valid.
     """
 
     def __init__(self, *, needs_position: bool) -> None:
@@ -54,21 +58,21 @@ class Interlock:
         self._zeros_owed = TRAILING_ZEROS  # a relay that was killed may have left the thrust on
 
     def lacks_position(self, now: float) -> bool:
-        """Whether news of the estimate is needed, and missing."""
+        """Return whether a report on the position estimate is needed, and missing."""
         return self._needs_position and self.position_valid.get(now) is None
 
     def setpoint(self, wrench: Array, now: float) -> Array | None:
-        """The body wrench to send when `wrench` is commanded, or None to send nothing.
-
-        PX4's own controllers write the same setpoints, so a pilot who is known to have taken over is left alone.
-        PX4 keeps the last setpoint, so with no news of the mode it is sent zeros.
-        """
+        """Return the body wrench to send when `wrench` is commanded, or None to send nothing."""
         mode = self.mode.get(now)
-        if mode and mode.offboard and mode.armed and not self.lacks_position(now) and wrench.any():
+        if mode is None:  # PX4 keeps the last setpoint, so it must not be left without one
+            return np.zeros(INPUT_SIZE)
+
+        if mode.offboard and mode.armed and not self.lacks_position(now) and wrench.any():
             self._zeros_owed = TRAILING_ZEROS
             return wrench
-        if mode:
-            if not (mode.offboard or self._zeros_owed):
-                return None
-            self._zeros_owed = max(self._zeros_owed - 1, 0)
+
+        # PX4's own controllers write the same setpoints, so a human pilot who has taken over is left alone.
+        if not mode.offboard and not self._zeros_owed:
+            return None
+        self._zeros_owed = max(self._zeros_owed - 1, 0)
         return np.zeros(INPUT_SIZE)

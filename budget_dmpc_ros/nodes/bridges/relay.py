@@ -19,83 +19,107 @@ from budget_dmpc_ros.nodes.states import STATE_QUEUE_DEPTH
 from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.scheduler import SILENCE_TIMEOUT
 
-BEAT = 0.05  # s of wall time between repeats: both bridges read best-effort, and keep the last command for ever
-NEWS_PERIOD = 0.25  # s between two looks at whether the vehicle is still heard
-ZEROS = 5  # times that the last wrench is sent
+REPEAT_PERIOD = 0.05  # s of wall time. Both bridges read best-effort, and keep the last command for ever
+STATUS_CHECK_PERIOD = 0.25  # s between two looks at whether the vehicle still reports its status
+ZERO_REPEATS = 5  # times that a zero wrench is sent as the node ends
+ZERO_PERIOD = 0.02  # s between those
 
 
 class RelayNode(FormationNode):
-    """It passes each command on at once, and repeats it by a timer that waits for no agent."""
+    """The ROS node that translates between one agent's topics and a PX4 or Basilisk vehicle's.
+
+    It passes each command on at once, and repeats it by a timer that waits for no agent. A `DeadmanSwitch` cuts the
+    thrust if the commands stop.
+    """
 
     def __init__(self) -> None:
         super().__init__("relay")
-        formation, scenario = self.formation, self.formation.scenario
-        bridge, names = (
-            choose_bridge(self.read_parameter("bridge", ""), scenario),
-            [*formation.names, *formation.problem.objects.names],
-        )
-        self._name = name = self.read_text_parameter("agent", self.get_name().removesuffix(relay_name("")))
+        formation = self.formation
+        bridge = choose_bridge(self.read_parameter("bridge", ""), formation.scenario)
+        names = [*formation.names, *formation.problem.objects.names]
+        name = self.read_text_parameter("agent", self.get_name().removesuffix(relay_name("")))
         if name not in names:
             raise LaunchError(f"parameter agent: the scenario has no {name!r}; it has {', '.join(names)}")
         # rclpy's first log line is slow, and states that queued up behind it would look like a wrong clock.
         self.get_logger().info(f"relaying {name} through the {bridge.name} bridge")
-        self.max_read_time = BEAT
-        self._link, self._deadman = make_link(bridge, self, name, self._on_state), DeadmanSwitch(formation.sample_time)
-        self._body = body_frame(self.get_namespace(), name)
-        self._states: Any = None
-        self._sent, self._heard, self._trouble = 0.0, time.monotonic(), ""
-        self._news_due = (
-            time.monotonic() + SILENCE_TIMEOUT
-        )  # when it next looks for missing news; DDS needs time at first
-        self._commands = name in formation.index
-        if self._commands:
+
+        self.max_read_time = REPEAT_PERIOD
+        self._name = name
+        self._body_frame = body_frame(self.get_namespace(), name)
+        self._link = make_link(bridge, self, name, self._on_state)
+        self._deadman = DeadmanSwitch(formation.sample_time)
+        self._state_publisher: Any = None
+        self._reported_failure = ""
+
+        # Wall times, s. DDS needs time at first to find the vehicle's topics.
+        self._next_send = 0.0
+        self._next_state_check = time.monotonic() + SILENCE_TIMEOUT
+        self._next_status_check = time.monotonic() + SILENCE_TIMEOUT
+
+        self._carries_commands = name in formation.index
+        if self._carries_commands:
             vehicle = formation.vehicles[formation.index[name]]
-            self._link.open_command_topics(
-                vehicle.mass * vehicle.actuator.guaranteed_acceleration, vehicle.actuator.guaranteed_torque
-            )
+            max_thrust = vehicle.mass * vehicle.actuator.guaranteed_acceleration
+            self._link.open_command_topics(max_thrust, vehicle.actuator.guaranteed_torque)
             self.subscribe(WrenchStamped, f"{name}/cmd_wrench", self._on_command, COMMAND_QOS)
-
-    def _on_state(self, reading: Reading) -> None:
-        plant = self.formation.scenario.plant
-        self._heard, self._trouble = time.monotonic(), ""
-        if plant.source != "odom":
-            return
-        # Opened late, since the agents take a publisher for a sign that there is a source.
-        self._states = self._states or self.create_publisher(Odometry, f"{self._name}/odom", STATE_QUEUE_DEPTH)
-        body_twist = plant.twist_frame == "body"
-        self._states.publish(to_odometry(reading.state, reading.stamp, reading.frame, self._body, body_twist))
-
-    def _on_command(self, message: Any) -> None:
-        self._deadman.command(from_wrench(message), to_seconds(message.header.stamp), self.now(), time.monotonic())
-        self._sent = 0.0
 
     def tick(self) -> float:
         wall = time.monotonic()
-        if self._commands:
-            if reason := self._deadman.cut_if_expired(self.now(), wall):
-                self._sent = 0.0
-                self.warn(f"the thrust is cut: {reason}", kind="cut")
-            if wall >= self._sent + BEAT:
-                self._sent = wall
-                self._link.send(self._deadman.wrench)
-            if wall >= self._news_due:
-                self._news_due = wall + NEWS_PERIOD
-                if missing := self._link.describe_silent_status():
-                    self.warn(f"no thrust is passed on: {missing}")
-        self._watch(wall)
-        return self._sent + BEAT - wall if self._commands else BEAT
+        if self._carries_commands:
+            self._send_if_due(wall)
+            self._warn_of_silent_status(wall)
+        self._warn_of_missing_states(wall)
+        return self._next_send - wall if self._carries_commands else REPEAT_PERIOD
 
-    def _watch(self, wall: float) -> None:
-        if wall > self._heard + SILENCE_TIMEOUT and self.formation.scenario.plant.source == "odom":
-            self._heard = wall
-            if (trouble := self._link.trouble()) != self._trouble:
-                self.warn(trouble)
-            self._trouble = trouble
-
-    def close(self, pump: Callable[[float], None]) -> None:
-        for _ in range(ZEROS * self._commands):
+    def close(self, read_messages: Callable[[float], None]) -> None:
+        if not self._carries_commands:
+            return
+        for _ in range(ZERO_REPEATS):
             self._link.send(np.zeros(INPUT_SIZE))
-            time.sleep(0.02)
+            time.sleep(ZERO_PERIOD)
+
+    def _on_state(self, reading: Reading) -> None:
+        plant = self.formation.scenario.plant
+        self._next_state_check = time.monotonic() + SILENCE_TIMEOUT
+        self._reported_failure = ""
+        if plant.source != "odom":
+            return
+
+        # The topic is opened late, since the agents take a publisher for a sign that there is a source.
+        if self._state_publisher is None:
+            self._state_publisher = self.create_publisher(Odometry, f"{self._name}/odom", STATE_QUEUE_DEPTH)
+        body_twist = plant.twist_frame == "body"
+        odometry = to_odometry(reading.state, reading.stamp, reading.frame, self._body_frame, body_twist)
+        self._state_publisher.publish(odometry)
+
+    def _on_command(self, message: Any) -> None:
+        self._deadman.command(from_wrench(message), to_seconds(message.header.stamp), self.now(), time.monotonic())
+        self._next_send = 0.0
+
+    def _send_if_due(self, wall: float) -> None:
+        """Send the wrench if it is new, has just been cut, or is due to be repeated."""
+        if reason := self._deadman.cut_if_expired(self.now(), wall):
+            self._next_send = 0.0
+            self.warn(f"the thrust is cut: {reason}", kind="cut")
+        if wall >= self._next_send:
+            self._next_send = wall + REPEAT_PERIOD
+            self._link.send(self._deadman.wrench)
+
+    def _warn_of_silent_status(self, wall: float) -> None:
+        if wall < self._next_status_check:
+            return
+        self._next_status_check = wall + STATUS_CHECK_PERIOD
+        if silent_status := self._link.describe_silent_status():
+            self.warn(f"no thrust is passed on: {silent_status}")
+
+    def _warn_of_missing_states(self, wall: float) -> None:
+        if wall <= self._next_state_check or self.formation.scenario.plant.source != "odom":
+            return
+        self._next_state_check = wall + SILENCE_TIMEOUT
+        failure_reason = self._link.failure_reason()
+        if failure_reason != self._reported_failure:
+            self.warn(failure_reason)
+        self._reported_failure = failure_reason
 
 
 def main() -> int:

@@ -1,4 +1,4 @@
-"""What was heard."""
+"""What the preflight node heard, as plain values that the command line judges without ROS."""
 
 from dataclasses import dataclass, field
 
@@ -8,10 +8,14 @@ from budget_dmpc_ros.pilot.navigator import Reading
 
 @dataclass
 class StateStream:
-    """One vehicle's states, each with the ROS time at which it came.
+    """The states of one vehicle or object that were received during a preflight check.
 
-    `silence` is what is to be said if there are none, and `unheard` a topic of its commands that nobody reads.
-    `missing_news` names the silent topics for which its relay would pass on no thrust.
+    Attributes:
+        topic: The full name of the state topic.
+        arrivals: Each reading, after the ROS time at which it came.
+        silence: The explanation to give if no state came.
+        unsubscribed_topic: A command topic of the vehicle that nobody reads, or "".
+        silent_status: Names the silent status topics for which its relay would pass on no thrust, or "".
     """
 
     topic: str
@@ -20,10 +24,23 @@ class StateStream:
     unsubscribed_topic: str = ""
     silent_status: str = ""
 
+    @property
+    def last_reading(self) -> Reading:
+        """The reading that came last. There must be one."""
+        _, reading = self.arrivals[-1]
+        return reading
+
 
 @dataclass
 class LabRecording:
-    """The stream of each agent and object until the ROS time `end`. `clock` is what is wrong with that, if anything."""
+    """Everything that a preflight check received from a lab's topics.
+
+    Attributes:
+        streams: The states of each agent and object, by name.
+        tree: The transforms that came on tf.
+        end: The ROS time at which listening ended, s.
+        clock_failure: What is wrong with the ROS clock, or "".
+    """
 
     streams: dict[str, StateStream]
     tree: TransformTree

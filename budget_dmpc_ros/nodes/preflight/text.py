@@ -1,4 +1,4 @@
-"""The findings in words."""
+"""Writes the findings of a preflight check as text."""
 
 from collections.abc import Iterator
 
@@ -10,10 +10,10 @@ _UNITS = {"position": "m", "velocity": "m/s", "attitude": "rad", "angular_veloci
 
 
 def describe(findings: PreflightFindings) -> Iterator[str]:
-    """The lines. From `plant:` on, they can be pasted into a scenario."""
+    """Yield the lines of the report. From `plant:` on, they can be pasted into a scenario."""
     for name, source in findings.sources.items():
         yield f"{name}: {source.topic}"
-        yield from (f"  {line}" for line in _figures(source))
+        yield from (f"  {line}" for line in _source_lines(source))
     yield ""
     yield from (f"warning: {warning}" for warning in findings.warnings)
     yield "It could not fly:" if findings.causes else "It could fly."
@@ -26,7 +26,8 @@ def describe(findings: PreflightFindings) -> Iterator[str]:
         yield f"# The least spacing, of starts and of goals, is {spacing:.3g} m between centres."
 
 
-def _figures(source: SourceAssessment) -> Iterator[str]:
+def _source_lines(source: SourceAssessment) -> Iterator[str]:
+    """Yield the lines on one state topic: its timing, its noise and the verdict."""
     if source.frame is None:
         yield "no state"
         return

@@ -18,10 +18,10 @@ from budget_dmpc_ros.nodes.bridges import kinds
 PREPARE = """
 import dataclasses, json, sys
 from pathlib import Path
-from budget_dmpc_ros.launching.arguments import Options
+from budget_dmpc_ros.launching.arguments import LaunchOptions
 from budget_dmpc_ros.cli.launcher.preparation import prepare
 for number, values in enumerate(json.loads(sys.argv[1])):
-    graph, _ = prepare(Options(**values), Path(str(number)))
+    graph, _ = prepare(LaunchOptions(**values), Path(str(number)))
     print(json.dumps(dataclasses.asdict(graph)))
 """
 
@@ -41,21 +41,26 @@ def test_a_relay_goes_with_each_agent_and_object(tmp_path):
     unclocked, clocked, one, none = map(json.loads, done.stdout.splitlines())
     relays = [node["name"] for node in clocked["nodes"] if node["role"] == "relay"]
     assert relays == ["bskSat0_relay", "bskSat1_relay", "bskSat2_relay", "chief_relay"]
-    assert "give --use-sim-time" in unclocked["advice"][-1] and "warning" not in str(clocked["advice"])
-    assert [node["name"] for node in one["nodes"]] == ["sc2", "sc2_relay"] and len(none["nodes"]) == 1
-    assert "carry only commands" in one["advice"][-2] and "set vehicle.thrust_frame to body" in one["advice"][-1]
+    assert "give --use-sim-time" in unclocked["advice"][-1]
+    assert "warning" not in str(clocked["advice"])
+    assert [node["name"] for node in one["nodes"]] == ["sc2", "sc2_relay"]
+    assert len(none["nodes"]) == 1
+    assert "carry only commands" in one["advice"][-2]
+    assert "set vehicle.thrust_frame to body" in one["advice"][-1]
 
 
 def test_only_a_relay_is_restarted_and_only_if_it_has_died():
-    relay, agent = NodeSpec("relay", "a_relay", {}), NodeSpec("agent", "a", {})
+    relay = NodeSpec("relay", "a_relay", {})
+    agent = NodeSpec("agent", "a", {})
     assert [relay.restarts_after(status) for status in (-9, -11, 1, 0, BAD_INPUT)] == [True, True, True, False, False]
     assert not agent.restarts_after(-9)
 
 
-def test_a_prefix_for_nobody_is_refused(tmp_path):
+def test_a_bridge_prefix_for_an_unknown_agent_is_refused(tmp_path):
     arguments = "launch", "air_bearing", "--bridge", "px4", "--ros-args", "-p", "bridge_prefix.sc9:=/snap"
     done = python(tmp_path, *CLI, *arguments, env=with_bridges(os.environ))
-    assert done.returncode == 2 and "'sc9' is not one of sc1, sc2, sc3" in done.stderr
+    assert done.returncode == 2
+    assert "'sc9' is not one of sc1, sc2, sc3" in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -67,7 +72,7 @@ def test_a_prefix_for_nobody_is_refused(tmp_path):
         ("basilisk", ["agents.sc2.name=sc1_relay"], "sc1_relay is also the name of a relay"),
     ],
 )
-def test_what_no_bridge_can_fly(name, overrides, words):
+def test_a_scenario_that_a_bridge_cannot_fly_is_refused(name, overrides, words):
     with pytest.raises(LaunchError, match=words):
         kinds.choose_bridge(name, load_scenario("air_bearing", overrides))
 
@@ -76,7 +81,9 @@ def test_a_missing_package_is_named_with_where_to_get_it_before_anything_starts(
     (tmp_path / "bsk_msgs").mkdir()
     (tmp_path / "bsk_msgs/__init__.py").touch()  # it hides any that is installed
     done = python(tmp_path, *CLI, "launch", "bsk_swap", "--bridge", "basilisk", env=dict(os.environ))
-    assert done.returncode == 2 and "Traceback" not in done.stderr and not (tmp_path / "runs").exists()
+    assert done.returncode == 2
+    assert "Traceback" not in done.stderr
+    assert not (tmp_path / "runs").exists()
     assert "needs the package bsk_msgs. Clone https://github.com/DISCOWER/bsk-msgs" in done.stderr
 
 
@@ -87,7 +94,7 @@ def test_a_package_that_is_too_old_is_named_with_what_it_lacks(needed):
         kinds.BridgeSpec("any", "geometry_msgs", (needed,), "its home").import_messages()
 
 
-def test_a_relays_parameters():
+def test_a_relays_prefix_and_full_scale_parameters_are_checked():
     assert settings.check_names({"bridge_prefix.sc1": "/snap", "full_thrust": 3.0, "full_torque": 1}) == []
     assert [settings.checked_prefix("p", text) for text in ("/", "snap", "/lab/snap/")] == ["", "snap", "/lab/snap"]
     for text in ("", "a b", "1a", "a//b"):

@@ -28,11 +28,11 @@ def prepared(tmp_path, monkeypatch):
     return run
 
 
-def flown(graph):
+def scenario_of(graph):
     return load_scenario(graph.nodes[0].parameters["scenario"])
 
 
-def test_the_node_list(prepared):
+def test_a_graph_lists_its_nodes_and_only_a_simulated_run_has_vital_ones(prepared):
     graph = prepared(visualise=True)
     assert [(node.name, node.role, node.vital) for node in graph.nodes] == [
         ("recorder", "recorder", True),
@@ -51,33 +51,35 @@ def test_scenario_keys_as_parameters_are_overrides_and_what_is_derived_follows(p
     graph = prepared("scenario:=swap6", "plant.noise.attitude_deg:=1", file={"/**": {"ros__parameters": keys}})
     overrides = ["controller.sample_time=0.2", "plant.frame_id='7'", "steps=null", "plant.noise.attitude_deg=1"]
     overrides += ["agents.sc1.goal.position=[2, 1, 0.5]", "faults.pushes=[{time: 1, agent: sc1}]", "world.keep_out=[]"]
-    assert flown(graph) == load_scenario("swap6", overrides)
+    assert scenario_of(graph) == load_scenario("swap6", overrides)
 
 
 def test_the_entries_of_a_list_may_come_in_any_order(prepared):
     entries = {f"faults.reject_solver_at.{index}": index for index in range(11, -1, -1)}
     graph = prepared(file={"/**": {"ros__parameters": entries}})
-    assert flown(graph).faults.reject_solver_at == list(range(12))
+    assert scenario_of(graph).faults.reject_solver_at == list(range(12))
 
 
-def test_an_argument_beats_a_parameter_which_beats_the_default(prepared):
+def test_an_argument_overrides_a_parameter_which_overrides_the_default(prepared):
     rules = "scenario:=tight4", "speed:=3", "run_id:=7", "out:=here", "seed:=1", "use_sim_time:=true"
     own = prepared(*rules).nodes[0].parameters
-    assert (own["speed"], own["run_id"], "use_sim_time" in own) == (3.0, "7", False) and own["out"].endswith("/here")
+    assert (own["speed"], own["run_id"], "use_sim_time" in own) == (3.0, "7", False)
+    assert own["out"].endswith("/here")
     assert len(load_scenario(own["scenario"]).agents) == 4
     graph = prepared(*rules, scenario="swap6", speed=0, run_id="x", out="y", overrides=["seed=2"], use_sim_time=False)
     own = graph.nodes[0].parameters
     assert (own["speed"], own["run_id"], own["use_sim_time"], own["seed"]) == (0, "x", False, 2)
-    assert (flown(graph).seed, len(flown(graph).agents)) == (2, 6) and own["out"].endswith("/y")
+    assert (scenario_of(graph).seed, len(scenario_of(graph).agents)) == (2, 6)
+    assert own["out"].endswith("/y")
 
 
 def test_a_file_may_hold_two_formations_or_one_hosts_node(prepared):
     file = {f"/{name}/**": {"ros__parameters": {"seed": seed}} for name, seed in (("one", 1), ("two", 2))}
-    assert flown(prepared(file=file, namespace="/two")).seed == 2
-    assert flown(prepared(file={"sc2": {"ros__parameters": {"seed": 3}}}, nodes=["sc2"])).seed == 3
+    assert scenario_of(prepared(file=file, namespace="/two")).seed == 2
+    assert scenario_of(prepared(file={"sc2": {"ros__parameters": {"seed": 3}}}, nodes=["sc2"])).seed == 3
 
 
-def test_other_peoples_parameters_stop_nothing(prepared):
+def test_unrelated_parameters_give_only_warnings(prepared):
     assert prepared("robot_name:=r2", "horizon:=5", "qos_overrides.a:=b").advice == [
         "parameter robot_name is ignored: it is neither a node's nor a key of the scenario",
         "parameter horizon is ignored; the scenario's key is controller.horizon",
@@ -122,5 +124,7 @@ def test_launch_without_ros_says_what_to_do():
     code = "import sys; sys.modules['rclpy'] = None; from budget_dmpc_ros.cli.main import main; sys.exit(main())"
     command = [sys.executable, "-c", code, "launch", "gather3"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=TIMEOUT)
-    assert done.returncode == 2 and "Traceback" not in done.stderr
-    assert "docs/installation.md" in done.stderr and "budget-dmpc simulate" in done.stderr
+    assert done.returncode == 2
+    assert "Traceback" not in done.stderr
+    assert "docs/installation.md" in done.stderr
+    assert "budget-dmpc simulate" in done.stderr

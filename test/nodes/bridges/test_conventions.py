@@ -9,7 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from budget_dmpc_ros.nodes.bridges import basilisk, px4
 
-NED_TO_ENU, FRD_TO_FLU = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]]), np.diag([1, -1, -1])
+NED_TO_ENU = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
+FRD_TO_FLU = np.diag([1, -1, -1])
 ATTITUDES = Rotation.from_quat(np.random.default_rng(0).normal(size=(20, 4)))
 DATE = 1.8e9
 
@@ -21,12 +22,13 @@ def odometry(**fields):
 
 def test_a_px4_vehicle_that_faces_north_faces_along_our_y():
     state = px4.to_state(odometry(position=[1, 2, -3], velocity=[4, 5, -6], angular_velocity=[0.1, 0.2, 0.3]))
-    assert state[:6] == pytest.approx([2, 1, 3, 5, 4, 6]) and state[10:] == pytest.approx([0.1, -0.2, -0.3])
+    assert state[:6] == pytest.approx([2, 1, 3, 5, 4, 6])
+    assert state[10:] == pytest.approx([0.1, -0.2, -0.3])
     assert Rotation.from_quat(state[6:10]).as_euler("xyz", degrees=True) == pytest.approx([0, 0, 90])
 
 
 @pytest.mark.parametrize("pose_frame", [1, 2])
-def test_any_px4_attitude_and_a_velocity_in_the_body_frame(pose_frame):
+def test_any_px4_attitude_and_body_frame_velocity_is_converted(pose_frame):
     for attitude in ATTITUDES:
         fields = {"q": np.roll(attitude.as_quat(), 1), "velocity": [1, 2, 3], "velocity_frame": 3}
         state = px4.to_state(odometry(pose_frame=pose_frame, **fields))
@@ -41,13 +43,14 @@ def test_frames_that_are_unknown_or_differ_give_no_state(pose_frame, velocity_fr
     assert px4.to_state(odometry(pose_frame=pose_frame, velocity_frame=velocity_frame)) is None
 
 
-def test_what_px4_marks_as_invalid_stays_so():
+def test_a_quaternion_that_px4_marks_as_invalid_stays_nan():
     assert np.isnan(px4.to_state(odometry(q=[math.nan, 0, 0, 0]))[6:10]).all()
 
 
 def test_setpoints_are_forward_right_down_and_within_one():
     thrust, torque = px4.to_setpoints(np.array([1.5, 0.6, 9.0, 0.36, -0.18, 0.09]), 3.0, 0.72)
-    assert thrust == pytest.approx([0.5, -0.2, -1]) and torque == pytest.approx([0.5, 0.25, -0.125])
+    assert thrust == pytest.approx([0.5, -0.2, -1])
+    assert torque == pytest.approx([0.5, 0.25, -0.125])
 
 
 def test_a_topic_has_its_messages_version_unless_that_is_zero():
@@ -55,40 +58,41 @@ def test_a_topic_has_its_messages_version_unless_that_is_zero():
     assert [px4.versioned_topic("status", kind) for kind in kinds] == ["status", "status", "status_v4"]
 
 
-def running(uptime=50.0):
+def settled_clock(uptime=50.0):
     clock = px4.Px4Clock()
     placed = [clock.to_ros_time(uptime + t, DATE + t + (0.01 if t == 0.5 else 0.03)) for t in np.arange(0, 2.01, 0.25)]
     return clock, placed
 
 
 def test_a_synchronised_or_simulated_stamp_is_kept_however_old():
-    assert px4.Px4Clock().to_ros_time(DATE - 60, DATE) == DATE - 60 and px4.Px4Clock().to_ros_time(5.0, 70.0) == 5.0
+    assert px4.Px4Clock().to_ros_time(DATE - 60, DATE) == DATE - 60
+    assert px4.Px4Clock().to_ros_time(5.0, 70.0) == 5.0
 
 
-def test_stamps_since_the_start_are_placed_by_the_quickest_delivery():
-    _, placed = running()
-    assert placed[:4] == [None] * 4 and np.array(placed[4:]) - DATE == pytest.approx(
-        np.arange(1.01, 2.1, 0.25), abs=1e-3
-    )
+def test_px4_stamps_since_boot_are_placed_by_the_quickest_delivery():
+    _, placed = settled_clock()
+    assert placed[:4] == [None] * 4
+    assert np.array(placed[4:]) - DATE == pytest.approx(np.arange(1.01, 2.1, 0.25), abs=1e-3)
 
 
-def test_those_that_stick_or_come_late_grow_old():
-    clock, _ = running()
-    assert clock.place(52.0, DATE + 7) - DATE == pytest.approx(2.01, abs=0.01)
-    assert clock.place(47.0, DATE + 7.1) is None  # before all that it has seen
-    assert clock.place(53.0, DATE + 8) - DATE == pytest.approx(3.01, abs=0.01)
+def test_px4_stamps_that_stick_or_come_late_grow_old():
+    clock, _ = settled_clock()
+    assert clock.to_ros_time(52.0, DATE + 7) - DATE == pytest.approx(2.01, abs=0.01)
+    assert clock.to_ros_time(47.0, DATE + 7.1) is None  # before all that it has seen
+    assert clock.to_ros_time(53.0, DATE + 8) - DATE == pytest.approx(3.01, abs=0.01)
     stuck = px4.Px4Clock()
     assert [stuck.to_ros_time(50.0, DATE + t) for t in range(5)] == [None] * 5
 
 
-def test_a_restart_and_a_slow_clock_are_followed():
-    clock, _ = running()
-    assert clock.place(8.0, DATE + 20) is None and clock.place(9.5, DATE + 21.5) == pytest.approx(DATE + 21.5, abs=1e-3)
-    ages = [DATE + 22 + t - clock.place(10 + t * (1 - 1e-4), DATE + 22 + t) for t in range(3600)]
+def test_a_reboot_of_px4_and_a_slow_clock_are_followed():
+    clock, _ = settled_clock()
+    assert clock.to_ros_time(8.0, DATE + 20) is None
+    assert clock.to_ros_time(9.5, DATE + 21.5) == pytest.approx(DATE + 21.5, abs=1e-3)
+    ages = [DATE + 22 + t - clock.to_ros_time(10 + t * (1 - 1e-4), DATE + 22 + t) for t in range(3600)]
     assert max(ages) < 0.01
 
 
-def test_rodrigues_parameters_and_their_shadow():
+def test_rodrigues_parameters_and_their_shadow_give_the_same_attitude():
     for attitude in ATTITUDES:
         sigma = attitude.as_mrp()
         for given in (sigma, -sigma / (sigma @ sigma)):
@@ -97,13 +101,12 @@ def test_rodrigues_parameters_and_their_shadow():
 
 
 def test_only_halves_of_one_instant_make_a_state_and_only_once():
-    halves, moving, turning = (
-        basilisk.StateAssembler(),
-        basilisk.translation([1, 2, 3], [4, 5, 6]),
-        basilisk.rotation([0, 0, 0], [7, 8, 9]),
-    )
+    halves = basilisk.StateAssembler()
+    moving = basilisk.translation([1, 2, 3], [4, 5, 6])
+    turning = basilisk.rotation([0, 0, 0], [7, 8, 9])
     whole = [1, 2, 3, 4, 5, 6, 0, 0, 0, 1, 7, 8, 9]
-    assert halves.add(1.0, moving, rotational=False) is None and halves.add(2.0, turning, rotational=True) is None
+    assert halves.add(1.0, moving, rotational=False) is None
+    assert halves.add(2.0, turning, rotational=True) is None
     assert halves.add(2.0, moving, rotational=False).tolist() == whole
     assert halves.add(2.0, moving, rotational=False) is None
     for stamp in range(3, 100):

@@ -3,11 +3,13 @@ import pytest
 
 from budget_dmpc_ros.nodes.bridges.interlock import TRAILING_ZEROS, ControlMode, Interlock
 
-WRENCH, ZERO = np.array([1.0, 2, 3, 4, 5, 6]), [0.0] * 6
-FLYING, MANUAL = ControlMode(offboard=True, armed=True), ControlMode(offboard=False, armed=True)
+WRENCH = np.array([1.0, 2, 3, 4, 5, 6])
+ZERO = [0.0] * 6
+FLYING = ControlMode(offboard=True, armed=True)
+MANUAL = ControlMode(offboard=False, armed=True)
 
 
-def told(mode=FLYING, valid=True, needs_position=True):
+def interlock_after(mode=FLYING, valid=True, needs_position=True):
     interlock = Interlock(needs_position=needs_position)
     if mode is not None:
         interlock.mode.update(mode, 100.0)
@@ -16,26 +18,29 @@ def told(mode=FLYING, valid=True, needs_position=True):
     return interlock
 
 
-@pytest.mark.parametrize("news", [{"mode": None}, {"valid": None}, {"mode": ControlMode(offboard=True, armed=False)}])
-def test_zeros_go_out_for_as_long_as_px4_has_not_said_that_it_can_fly(news):
-    interlock = told(**news)
+@pytest.mark.parametrize(
+    "reports", [{"mode": None}, {"valid": None}, {"mode": ControlMode(offboard=True, armed=False)}]
+)
+def test_zeros_go_out_for_as_long_as_px4_has_not_said_that_it_can_fly(reports):
+    interlock = interlock_after(**reports)
     assert [interlock.setpoint(WRENCH, 100.0).tolist() for _ in range(20)] == [ZERO] * 20
 
 
 @pytest.mark.parametrize("topic", ["mode", "position_valid"])
 @pytest.mark.parametrize("now", [102.0, 90.0], ids=["later", "after the clock went back"])
 def test_the_thrust_stops_when_either_topic_does(topic, now):
-    interlock, value = told(), {"mode": FLYING, "position_valid": True}
+    interlock = interlock_after()
+    value = {"mode": FLYING, "position_valid": True}
     silent = value.pop(topic)
-    for other, news in value.items():
-        getattr(interlock, other).update(news, now)
+    for other, reports in value.items():
+        getattr(interlock, other).update(reports, now)
     assert interlock.setpoint(WRENCH, now).tolist() == ZERO
     getattr(interlock, topic).update(silent, now)
     assert interlock.setpoint(WRENCH, now) is WRENCH
 
 
 def test_a_sound_vehicle_flies_on_px4s_own_rates_though_two_modes_in_three_are_lost():
-    interlock = told()
+    interlock = interlock_after()
     for tick in range(500):
         now = 100 + 0.02 * tick
         interlock.position_valid.update(True, now)
@@ -44,14 +49,14 @@ def test_a_sound_vehicle_flies_on_px4s_own_rates_though_two_modes_in_three_are_l
         assert interlock.setpoint(WRENCH, now) is WRENCH
 
 
-@pytest.mark.parametrize("news", [{"valid": False}, {"valid": None, "needs_position": False}])
-def test_an_agent_may_brake_without_px4s_estimate_or_fly_by_motion_capture(news):
-    assert told(**news).setpoint(WRENCH, 100.0) is WRENCH
+@pytest.mark.parametrize("reports", [{"valid": False}, {"valid": None, "needs_position": False}])
+def test_an_agent_may_brake_without_px4s_estimate_or_fly_by_motion_capture(reports):
+    assert interlock_after(**reports).setpoint(WRENCH, 100.0) is WRENCH
 
 
 @pytest.mark.parametrize("flown", [True, False], ids=["after thrust", "after a restart"])
-def test_a_pilot_is_left_alone_after_a_few_zeros(flown):
-    interlock = told()
+def test_a_human_pilot_is_left_alone_after_a_few_zeros(flown):
+    interlock = interlock_after()
     if flown:
         for wrench in [0 * WRENCH] * 10 + [WRENCH]:
             interlock.setpoint(wrench, 100.0)

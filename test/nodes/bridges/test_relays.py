@@ -31,9 +31,9 @@ def relay_alone(bench, bridge, *arguments):
     return launch_with(bench, bridge, "--nodes", "a_relay", "--run-id", "one", *arguments, overrides=[ALONE])
 
 
-def pushes(table, name, wanted):
+def push_until_applied(table, name, wanted):
     """Command 1.5 N forward, 0.6 N to the left and 0.18 N m anticlockwise, until the vehicle applies what is wanted."""
-    wait_for(lambda: table.tell("push a 1.5 0.6 0.18") or table.thrust(name) == pytest.approx(wanted), "the thrust")
+    wait_for(lambda: table.tell("wrench a 1.5 0.6 0.18") or table.thrust(name) == pytest.approx(wanted), "the thrust")
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,8 @@ def pushes(table, name, wanted):
 )
 def test_two_vehicles_fly_certified_through_a_bridge(bench, bridge, starts, end, twist):
     settings = [pair([0.4, 0.5], [-0.5, -0.4]), "agents.a.goal.orientation_rpy_deg=[0, 0, 30]"]
-    launch, probe = launch_with(bench, bridge, overrides=[*settings, f"plant.twist_frame={twist}"]), bench.probe()
+    launch = launch_with(bench, bridge, overrides=[*settings, f"plant.twist_frame={twist}"])
+    probe = bench.probe()
     table = table_of(bench, bridge, starts)
     arm(table, probe, "ab")
     fly_until_recorded(table, launch)
@@ -56,14 +57,15 @@ def test_two_vehicles_fly_certified_through_a_bridge(bench, bridge, starts, end,
     os.killpg(launch.pid, signal.SIGINT)
     assert launch.finish() == 0, launch.output
     assert table.report()["agents"]["a"]["pose"] == pytest.approx(end, abs=0.03)
-    assert bench.summary()["certified"] and audit(bench.folder / "run").passed
+    assert bench.summary()["certified"]
+    assert audit(bench.folder / "run").passed
 
 
 def test_basilisks_relay_cuts_the_thrust_on_silence_and_as_it_ends_and_repeats_no_state(bench):
     launch = relay_alone(bench, "basilisk", "--ros-args", "-p", "bridge_prefix.a:=/bskSat0")
     table = table_of(bench, "basilisk", {"a": [0, 0, 0], "bskSat0": [1, 0, 0]})
     table.let_pass_until(lambda: table.seen("a")["states"], "a state")
-    pushes(table, "bskSat0", [1.5, 0.6, 0.18])
+    push_until_applied(table, "bskSat0", [1.5, 0.6, 0.18])
     table.tell("drop bskSat0 1000")
     dropped = table.let_pass(0)
     table.let_pass_until(lambda: not any(table.thrust("bskSat0")), "the thrust to be cut")
@@ -71,16 +73,18 @@ def test_basilisks_relay_cuts_the_thrust_on_silence_and_as_it_ends_and_repeats_n
         lambda: "the thrust is cut" in launch.output and "bskSat0/bsk/out/hill_trans_state is silent" in launch.output,
         "why",
     )
-    assert table.seen("a")["stamp"] <= dropped + 1e-6 and table.seen("a")["setpoints"] == 0
-    pushes(table, "bskSat0", [1.5, 0.6, 0.18])
+    assert table.seen("a")["stamp"] <= dropped + 1e-6
+    assert table.seen("a")["setpoints"] == 0
+    push_until_applied(table, "bskSat0", [1.5, 0.6, 0.18])
     launch.terminate()
     assert launch.finish() == 0
     wait_for(lambda: not any(table.thrust("bskSat0")), "its last zero")
 
 
-def test_px4s_relay_keeps_the_heartbeat_and_yields_to_a_pilot_and_passes_no_guess(bench):
+def test_px4s_relay_keeps_the_heartbeat_yields_to_a_pilot_and_withholds_invalid_states(bench):
     launch = relay_alone(bench, "px4", "--ros-args", "-p", "full_thrust:=6.0")
-    table, halved = table_of(bench, "px4", {"a": [0, 0, 0]}), [0.75, -0.3, -0.18]
+    table = table_of(bench, "px4", {"a": [0, 0, 0]})
+    halved = [0.75, -0.3, -0.18]
 
     def over_ten_heartbeats(count):
         before = table.seen("a")
@@ -88,13 +92,14 @@ def test_px4s_relay_keeps_the_heartbeat_and_yields_to_a_pilot_and_passes_no_gues
         return table.seen("a")[count] - before[count]
 
     table.let_pass_until(lambda: table.seen("a")["states"], "a state")
-    assert over_ten_heartbeats("setpoints") and table.thrust("a") == [0, 0, 0]  # with no agent, and a clock at rest
-    pushes(table, "a", halved)
+    assert over_ten_heartbeats("setpoints")  # with no agent, and a clock at rest
+    assert table.thrust("a") == [0, 0, 0]
+    push_until_applied(table, "a", halved)
     table.let_pass_until(lambda: not any(table.thrust("a")), "the thrust to be cut")
 
-    pushes(table, "a", halved)
+    push_until_applied(table, "a", halved)
     table.tell("mode a manual")
-    table.let_pass_until(lambda: table.tell("push a 1 0 0") or "not in offboard mode" in launch.output, "the warning")
+    table.let_pass_until(lambda: table.tell("wrench a 1 0 0") or "not in offboard mode" in launch.output, "the warning")
     wait_for(lambda: not over_ten_heartbeats("setpoints"), "the setpoints to end")
     assert table.thrust("a") == [0, 0, 0]
 
@@ -102,7 +107,8 @@ def test_px4s_relay_keeps_the_heartbeat_and_yields_to_a_pilot_and_passes_no_gues
     table.let_pass_until(lambda: "PX4 says that its position is invalid" in launch.output, "the cause")
     lost = table.let_pass(0)
     table.let_pass(3)
-    assert not over_ten_heartbeats("states") and table.seen("a")["stamp"] <= lost
+    assert not over_ten_heartbeats("states")
+    assert table.seen("a")["stamp"] <= lost
 
 
 @pytest.mark.parametrize("bridge", ["px4", "basilisk"])
@@ -110,21 +116,22 @@ def test_a_killed_relay_is_started_again_and_cuts_the_thrust(bench, bridge):
     launch = relay_alone(bench, bridge)
     table = table_of(bench, bridge, {"a": [0, 0, 0]})
     table.let_pass_until(lambda: table.seen("a")["states"], "a state")
-    wait_for(lambda: table.tell("push a 1.5 0 0") or any(table.thrust("a")), "the thrust")
+    wait_for(lambda: table.tell("wrench a 1.5 0 0") or any(table.thrust("a")), "the thrust")
     os.kill(launch.node("a_relay"), signal.SIGKILL)
     wait_for(lambda: "a_relay died with status -9, and is started again" in launch.output, "the restart")
     wait_for(lambda: not any(table.thrust("a")), "the new relay's zeros")
-    wait_for(lambda: table.tell("push a 1.5 0 0") or any(table.thrust("a")), "the new relay to pass on a command")
+    wait_for(lambda: table.tell("wrench a 1.5 0 0") or any(table.thrust("a")), "the new relay to pass on a command")
     os.kill(launch.node("a_relay"), signal.SIGTERM)
-    assert launch.finish() == 0 and launch.output.count("started again") == 1
+    assert launch.finish() == 0
+    assert launch.output.count("started again") == 1
 
 
-def test_px4s_relay_passes_no_thrust_until_and_unless_it_has_news_and_names_the_topic(bench):
+def test_px4s_relay_passes_no_thrust_while_a_status_topic_is_silent_and_names_it(bench):
     launch = relay_alone(bench, "px4", "--ros-args", "-p", "full_thrust:=3.0")
     table = table_of(bench, "px4", {"a": [0, 0, 0]}, "--withhold", "mode")
 
     def is_refused_for(topic, since):
-        table.tell("push a 1.5 0.6 0.18")
+        table.tell("wrench a 1.5 0.6 0.18")
         words = f"no thrust is passed on: /a/fmu/out/{topic} is silent (1 publishers)"
         return words in launch.output[since:] and table.seen("a")["setpoints"] and not any(table.thrust("a"))
 
@@ -133,7 +140,7 @@ def test_px4s_relay_passes_no_thrust_until_and_unless_it_has_news_and_names_the_
     for withheld, topic in (("position", "vehicle_local_position_v1"), ("mode", "vehicle_control_mode")):
         table.tell("withhold a none")
         table.let_pass(1)
-        pushes(table, "a", [1.5, -0.6, -0.18])
+        push_until_applied(table, "a", [1.5, -0.6, -0.18])
         since = len(launch.output)
         table.tell(f"withhold a {withheld}")
         table.let_pass(20)
@@ -144,7 +151,8 @@ def test_preflight_names_a_topic_without_which_the_relay_would_not_thrust(bench)
     table = table_of(bench, "px4", {"a": [0, 0, 0]}, "--withhold", "mode")
     arguments = "--bridge", "px4", "--seconds", "1", "--set", "plant.source=odom", "--set", ALONE
     status, output = preflight(bench, table, *arguments, env=with_bridges(bench.env))
-    assert status == 1 and "a's relay would pass on no thrust: /a/fmu/out/vehicle_control_mode is silent" in output
+    assert status == 1
+    assert "a's relay would pass on no thrust: /a/fmu/out/vehicle_control_mode is silent" in output
 
 
 def test_preflight_reads_a_bridge_and_sends_it_nothing(bench):
@@ -152,7 +160,9 @@ def test_preflight_reads_a_bridge_and_sends_it_nothing(bench):
     arguments = "--bridge", "px4", "--json", "--set", "plant.source=odom", "--set", ALONE
     status, output = preflight(bench, table, *arguments, env=with_bridges(bench.env))
     vehicle = json.loads(output)["vehicles"]["a"]
-    assert status == 0 and vehicle["topic"] == "/a/fmu/out/vehicle_odometry" and "nobody subscribes" not in output
+    assert status == 0
+    assert vehicle["topic"] == "/a/fmu/out/vehicle_odometry"
+    assert "nobody subscribes" not in output
     assert 0.00025 < vehicle["noise"]["position"] < 0.001
     seen = table.seen("a")
     assert (seen["setpoints"], seen["heartbeats"], seen["states"], seen["inputs"]) == (0, 0, 0, [])
