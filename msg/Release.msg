@@ -14,7 +14,7 @@ uint8 lease      # barrier 0: the longest Arrival.lease that came with those sph
 uint8 beat       # the replan period, which is the longest Arrival.beat. Plans change only in its multiples
 int64 heard      # a majority holds a heartbeat of this step or later from every agent that is not in `silent`; or -1
 int64[] silent   # the silent agents, in rows of four: the agent, its own `heard`, the last step in which it can have
-                 # changed its plan, and the step until which that holds. What is not known is -1
+                 # changed its plan, and the step until which that holds. The last two are -1 without enough votes
 int64 epoch      # barrier 0: the version of the newest routes, which is the highest Arrival.epoch
 int16[] progress # barrier 0: each agent's Arrival.progress along those routes; empty if all agents are free
 float64[] routes # barrier 0: the Arrival.routes of that version, while they are being distributed
