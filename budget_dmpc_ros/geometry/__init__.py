@@ -1,1 +1,1 @@
-"""SO(3), the product manifold and its metrics."""
+"""Geometry that knows nothing of spacecraft: vectors, SO(3), the state manifold, polytopes, and bounds along curves."""

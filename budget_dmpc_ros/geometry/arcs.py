@@ -1,4 +1,11 @@
-"""Curves that are known only to within an error, and the test of whether they keep a limit."""
+"""Tests of whether a curve keeps a limit, when the curve is known only to within an error.
+
+A true path through one sample is approximated by a polynomial in s, the share of the sample from 0 to 1, with a bound
+on the error. The *clearance* is what the path has to spare on a limit, and a negative clearance is a *breach*.
+
+The test is a branch and bound on s. It splits the range of s until the sign of the least clearance is known. A curve
+passes only on lower bounds that cover the whole range, so whatever stays undecided counts as a breach.
+"""
 
 import functools
 from collections.abc import Callable
@@ -10,42 +17,49 @@ import numpy as np
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, norm
 
 SPLITS = np.linspace(0.0, 1.0, 9)  # an even number of pieces, so that the error is monotonic on each
-MAX_LEVELS = 10
-MAX_PIECES = 8192  # beyond which what is still in doubt counts as a breach
-MEASURING_LEVELS = 4  # that are spent on the depth of a breach
-PRECISION = 1e-4  # the share of a depth that is worth another level
-BATCH = 128  # pieces that are evaluated at once
+MAX_LEVELS = 10  # of splitting
+MAX_PIECES = 8192  # at one level, beyond which the undecided pieces count as breaches
+MEASURING_LEVELS = 4  # levels that are spent on the depth of a breach that is already known
+DEPTH_ACCURACY = 1e-4  # the share of a depth that is worth another level
+BATCH_SIZE = 128  # pieces that are evaluated at once
 
-# Maps rows (m,) and shares (m, K + 1) to lower bounds on a clearance between consecutive shares, (m, K), and its
-# values at the shares, (m, K + 1). A negative clearance is a broken limit.
+# A function of curve numbers, (m,), and shares, (m, K + 1). It returns lower bounds on the clearance between
+# consecutive shares, (m, K), and the clearance at the shares, (m, K + 1).
 Clearances = Callable[[Indices, Array], tuple[Array, Array]]
 
 
 class ErrorBounds(NamedTuple):
-    """Bounds on errors along a share s from 0 to 1: `floor` + 4 s (1 - s) `bulge`. Each field is (n,)."""
+    """Bounds on the errors of n approximate curves, as parabolas in the share s: floor + 4 s (1 - s) bulge.
+
+    Attributes:
+        floor: The bounds at both ends, (n,).
+        bulge: What is added to them at s = 1/2, (n,).
+    """
 
     floor: Array
     bulge: Array
 
     @property
     def largest(self) -> Array:
-        """The bounds at s = 1/2."""
+        """The bounds at s = 1/2, (n,)."""
         return self.floor + self.bulge
 
     def at(self, rows: Indices, shares: Array) -> Array:
-        """The bounds of some `rows`, (m,), at their `shares`, (m, K)."""
+        """Return the bounds, (m, K), of the curves numbered `rows`, (m,), each at its own `shares`, (m, K)."""
         return self.floor[rows, None] + 4 * shares * (1 - shares) * self.bulge[rows, None]
 
     def select(self, rows: Indices) -> "ErrorBounds":
-        """Some of the rows."""
+        """Return the bounds of some of the curves."""
         return ErrorBounds(self.floor[rows], self.bulge[rows])
 
 
 @dataclass(frozen=True, eq=False)
 class PolynomialArcs:
-    """Curves in space over a share s from 0 to 1. Each true curve is within `error` of a polynomial.
+    """A batch of n curves in space, each given as a polynomial in s from 0 to 1 and a bound on its error.
 
-    `coefficients` is (n, degree + 1, 3), in rising powers of s.
+    Attributes:
+        coefficients: (n, degree + 1, 3), in rising powers of s.
+        error: How far each true curve can be from its polynomial.
     """
 
     coefficients: Array
@@ -64,20 +78,20 @@ class PolynomialArcs:
     @functools.cached_property
     def length_bound(self) -> Array:
         """A bound on each polynomial's derivative by s, and so on its length, (n,)."""
-        return self._sizes @ self._powers
+        return self._coefficient_norms @ self._powers
 
     @functools.cached_property
     def sag(self) -> Array:
-        """How far each polynomial can be from its chord, (n,). A piece of width w has w² times this."""
-        return self._sizes @ (self._powers * (self._powers - 1) / 8)
+        """How far each polynomial can be from its chord, (n,). A piece of width w has w² times this sag."""
+        return self._coefficient_norms @ (self._powers * (self._powers - 1) / 8)
 
     @functools.cached_property
     def max_chord_deviation(self) -> Array:
-        """How far each true curve can be from that chord, (n,)."""
+        """How far each true curve can be from its polynomial's chord, (n,)."""
         return self.sag + self.error.largest
 
     @functools.cached_property
-    def _sizes(self) -> Array:
+    def _coefficient_norms(self) -> Array:
         return norm(self.coefficients)
 
     @functools.cached_property
@@ -85,22 +99,26 @@ class PolynomialArcs:
         return np.arange(float(self.coefficients.shape[1]))
 
     def at(self, rows: Indices, shares: Array) -> Array:
-        """The polynomials of some `rows`, (m,), at their `shares`, (m, K). The result is (m, K, 3)."""
+        """Return the points, (m, K, 3), of the polynomials numbered `rows`, (m,), each at its own `shares`, (m, K)."""
         return shares[..., None] ** self._powers @ self.coefficients[rows]
 
     def select(self, rows: Indices) -> "PolynomialArcs":
-        """Some of the curves."""
+        """Return some of the curves."""
         return PolynomialArcs(self.coefficients[rows], self.error.select(rows))
 
     def __sub__(self, other: "PolynomialArcs") -> "PolynomialArcs":
+        """Return the offsets between two batches of curves. Their errors add."""
         error = ErrorBounds(self.error.floor + other.error.floor, self.error.bulge + other.error.bulge)
         return PolynomialArcs(self.coefficients - other.coefficients, error)
 
 
 class Breaches(NamedTuple):
-    """The `rows` that are not shown to keep their limit.
+    """The curves of a batch that could not be shown to keep their limit.
 
-    Where a breach is `certain`, whatever the error, its `depth` is the best estimate. Elsewhere it is the worst case.
+    Attributes:
+        rows: The numbers of those curves, (m,).
+        depths: How far each is beyond its limit, (m,): the best estimate if it is certain, and else the worst case.
+        is_certain: Whether each breaks its limit whatever its error is, (m,).
     """
 
     rows: Indices
@@ -112,81 +130,108 @@ NO_BREACHES = Breaches(np.empty(0, np.intp), np.empty(0), np.empty(0, bool))
 
 
 def find_breaches(clearances: Clearances, error: ErrorBounds) -> Breaches:
-    """Find the rows whose clearance may be negative somewhere, if the true one is within `error` of `clearances`.
+    """Return the curves whose true clearance may be negative at some s.
 
-    The range of s is split until the sign is known. A row passes only on lower bounds that cover the whole range.
+    Args:
+        clearances: The clearance of the approximate curves.
+        error: How far each true clearance can be from that one.
     """
     count = len(error.floor)
-    bound = np.full(count, np.inf)  # below the clearance less the error, on all pieces that are settled
-    worst = np.full(count, np.inf)  # the least value of that which was seen
+    proved = np.full(count, np.inf)  # a lower bound on the true clearance, over all the pieces that are decided
+    # The least values that were seen of the clearance less the error, the clearance, and the clearance plus the error.
+    pessimistic = np.full(count, np.inf)
     estimate = np.full(count, np.inf)
-    best = np.full(count, np.inf)  # likewise of the clearance plus the error
+    optimistic = np.full(count, np.inf)
+
     rows = np.arange(count)
     shares = np.tile(SPLITS, (count, 1))
     for level in range(1, MAX_LEVELS + 1):
         if not len(rows):
             break
-        lower, values = _in_batches(clearances, rows, shares)
+
+        lower, values = _evaluate_in_batches(clearances, rows, shares)
         errors = error.at(rows, shares)
         lower = lower - np.maximum(errors[:, :-1], errors[:, 1:])
-        np.fmin.at(worst, rows, (values - errors).min(axis=1))
+        np.fmin.at(pessimistic, rows, (values - errors).min(axis=1))
         np.fmin.at(estimate, rows, values.min(axis=1))
-        np.fmin.at(best, rows, (values + errors).min(axis=1))
-        doubtful = lower < (1 + PRECISION) * np.minimum(worst[rows, None], 0.0)
+        np.fmin.at(optimistic, rows, (values + errors).min(axis=1))
+
+        undecided = lower < (1 + DEPTH_ACCURACY) * np.minimum(pessimistic[rows, None], 0.0)
         if level >= MEASURING_LEVELS:
-            doubtful[worst[rows] < 0] = False
-        if level == MAX_LEVELS or np.count_nonzero(doubtful) > MAX_PIECES:
-            doubtful[:] = False
-        settled = np.where(np.isnan(lower), -np.inf, lower)
-        np.minimum.at(bound, rows, np.where(doubtful, np.inf, settled).min(axis=1))
-        lines, pieces = doubtful.nonzero()
-        widths = shares[lines, 1] - shares[lines, 0]
-        shares = shares[lines, pieces, None] + widths[:, None] * SPLITS
-        rows = rows[lines]
-    broken = np.flatnonzero(bound < 0)
-    certain = best[broken] < 0
-    return Breaches(broken, -np.where(certain, estimate[broken], bound[broken]), certain)
+            undecided[pessimistic[rows] < 0] = False
+        if level == MAX_LEVELS or np.count_nonzero(undecided) > MAX_PIECES:
+            undecided[:] = False
+        lower = np.where(np.isnan(lower), -np.inf, lower)
+        np.minimum.at(proved, rows, np.where(undecided, np.inf, lower).min(axis=1))
+
+        parents, pieces = undecided.nonzero()
+        widths = shares[parents, 1] - shares[parents, 0]
+        shares = shares[parents, pieces, None] + widths[:, None] * SPLITS
+        rows = rows[parents]
+
+    broken = np.flatnonzero(proved < 0)
+    is_certain = optimistic[broken] < 0
+    depths = -np.where(is_certain, estimate[broken], proved[broken])
+    return Breaches(broken, depths, is_certain)
 
 
-def _in_batches(clearances: Clearances, rows: Indices, shares: Array) -> tuple[Array, Array]:
-    parts = [clearances(rows[at : at + BATCH], shares[at : at + BATCH]) for at in range(0, len(rows), BATCH)]
+def _evaluate_in_batches(clearances: Clearances, rows: Indices, shares: Array) -> tuple[Array, Array]:
+    """Call `clearances` on a few rows at a time, which bounds the memory."""
+    starts = range(0, len(rows), BATCH_SIZE)
+    parts = [clearances(rows[start : start + BATCH_SIZE], shares[start : start + BATCH_SIZE]) for start in starts]
     lower, values = zip(*parts, strict=True)
     return np.concatenate(lower), np.concatenate(values)
 
 
-def find_breaches_along(arcs: PolynomialArcs, gaps: Callable[[Indices, Array, Array], Array]) -> Breaches:
-    """Find the `arcs` that may break a limit whose clearance changes by at most one unit for each unit of space.
+def find_breaches_along(arcs: PolynomialArcs, chord_clearance: Callable[[Indices, Array, Array], Array]) -> Breaches:
+    """Return the curves that may break a limit whose clearance is 1-Lipschitz in the curve's point.
 
-    `gaps(rows, first, last)` is at most the least clearance on each chord from `first` to `last`, (m, 3). On a chord
-    of no length, it is the clearance. An arc whose whole chord is clear by its slack costs one such value.
+    A curve whose whole chord is clear by its `max_chord_deviation` costs only one value of `chord_clearance`.
+
+    Args:
+        arcs: The curves.
+        chord_clearance: A function of curve numbers, (m,), and the first and last points of chords, each (m, 3). It
+            returns a lower bound on the clearance along each chord, which is exact for a chord of no length.
     """
-    whole = gaps(np.arange(len(arcs.starts)), arcs.starts, arcs.ends)
-    near = np.flatnonzero(~(whole >= arcs.max_chord_deviation))
+    whole_chords = chord_clearance(np.arange(len(arcs.starts)), arcs.starts, arcs.ends)
+    near = np.flatnonzero(~(whole_chords >= arcs.max_chord_deviation))  # NaN counts as near
     if not len(near):
         return NO_BREACHES
 
     def clearances(among_near: Indices, shares: Array) -> tuple[Array, Array]:
         rows = near[among_near]
         points = arcs.at(rows, shares)
+
+        # One call serves the K chords and then the K + 1 points, as chords of no length.
         first = np.concatenate([points[:, :-1], points], axis=1)
         last = np.concatenate([points[:, 1:], points], axis=1)
-        found = gaps(np.repeat(rows, first.shape[1]), first.reshape(-1, 3), last.reshape(-1, 3))
-        on_chords, at_points = np.split(found.reshape(len(rows), -1), [shares.shape[1] - 1], axis=1)
-        return on_chords - arcs.sag[rows, None] * np.diff(shares) ** 2, at_points
+        values = chord_clearance(np.repeat(rows, first.shape[1]), first.reshape(-1, 3), last.reshape(-1, 3))
+        on_chords, at_points = np.split(values.reshape(len(rows), -1), [shares.shape[1] - 1], axis=1)
+
+        sags = arcs.sag[rows, None] * np.diff(shares) ** 2
+        return on_chords - sags, at_points
 
     found = find_breaches(clearances, arcs.error.select(near))
     return found._replace(rows=near[found.rows])
 
 
 def find_ball_exits(arcs: PolynomialArcs, radii: Array) -> Breaches:
-    """Find the `arcs` that may go further from the origin than their `radii`, (n,)."""
-    return find_breaches_along(arcs, lambda rows, first, last: radii[rows] - np.maximum(norm(first), norm(last)))
+    """Return the curves that may go further from the origin than their `radii`, (n,)."""
+
+    def chord_clearance(rows: Indices, first: Array, last: Array) -> Array:
+        return radii[rows] - np.maximum(norm(first), norm(last))
+
+    return find_breaches_along(arcs, chord_clearance)
 
 
 def lipschitz_lower_bounds(values: Array, slopes: Array | float, shares: Array) -> Array:
-    """Return lower bounds, (m, K), on functions between the `shares` at which they have `values`, both (m, K + 1).
+    """Return lower bounds, (m, K), on m Lipschitz functions of s between the points at which they are known.
 
-    Each function changes by at most its entry of `slopes`, (m, 1), over the whole range of s.
+    Args:
+        values: The functions' values, (m, K + 1).
+        slopes: The most that each function changes over the whole range of s, (m, 1).
+        shares: Where they have those values, (m, K + 1).
     """
     between = values[:, :-1] / 2 + values[:, 1:] / 2 - slopes * np.diff(shares) / 2
-    return np.minimum(between, np.minimum(values[:, :-1], values[:, 1:]))
+    at_ends = np.minimum(values[:, :-1], values[:, 1:])
+    return np.minimum(between, at_ends)

@@ -1,4 +1,14 @@
-"""Curves c + dθ + qθ² + a cos θ + b sin θ, as (..., 5, 3) coefficients, and proved bounds on anything along them."""
+"""The curves of relative orbital motion, and proved lower bounds on a clearance along them.
+
+A *curve* is a function of the phase θ, in radians:
+
+    p(θ) = c + d θ + q θ² + a cos θ + b sin θ.
+
+It is stored as its coefficients c, d, q, a and b, in an array of shape (..., 5, 3). Its *span* is its first and last θ.
+
+The bounds come from a branch and bound on θ. Over a width w a curve is within w² |p″| / 8 of its chord, which is its
+*sag*. So a chord's clearance less the sag is a lower bound on the curve's clearance.
+"""
 
 import functools
 from collections.abc import Callable
@@ -7,99 +17,146 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array, Indices, dot, nearest_on_chords, norm
 
-RELATIVE_ACCURACY = 0.2  # of its own size to which a value is found; its sign is found to the tolerance
-SPLITS = np.linspace(0.0, 1.0, 9)
-MOST_LEVELS, MOST_CHORDS = 10, 400_000  # beyond which a bound stays as loose as it is
-MOST_CURVES = 2000  # that share those chords
-# The least of a function along each chord of some polylines, (m, K + 1, 3), which are of the curves of those numbers.
-# It must change by at most a metre for each metre. It may be given as less, and as no more than the last argument.
+RELATIVE_ACCURACY = 0.2  # the share of its own size to which a clearance is found; its sign is found to the tolerance
+SPLITS = np.linspace(0.0, 1.0, 9)  # where an undecided chord is cut
+MAX_LEVELS = 10  # of splitting, beyond which a bound stays as loose as it is
+MAX_CHORDS = 400_000  # at one level; likewise
+CURVES_AT_ONCE = 2000  # the curves that share those chords
+
+# A function of polylines, (m, K + 1, 3), the number of the curve that each follows, (m,), and a distance of interest.
+# It returns a lower bound, (m, K), on the clearance along each chord, and may cut it off at the distance of interest.
+# The clearance must change by at most a metre for each metre.
 ChordClearances = Callable[[Array, Indices, float], Array]
 
 
 def basis(phases: Array) -> Array:
-    """What the coefficients multiply, (..., 5)."""
+    """Return (1, θ, θ², cos θ, sin θ) at each of the `phases`, (..., 5). So `basis(phases) @ curve` gives points."""
     terms = np.empty((*np.shape(phases), 5))
-    terms[..., 0], terms[..., 1], terms[..., 2] = 1.0, phases, phases * phases
-    terms[..., 3], terms[..., 4] = np.cos(phases), np.sin(phases)
+    terms[..., 0] = 1.0
+    terms[..., 1] = phases
+    terms[..., 2] = phases * phases
+    terms[..., 3] = np.cos(phases)
+    terms[..., 4] = np.sin(phases)
     return terms
 
 
 def derivative(curves: Array) -> Array:
-    """Their derivatives by θ."""
+    """Return the derivatives of `curves` by θ, d + 2 q θ + b cos θ - a sin θ, which are curves too."""
     return curves[..., [1, 2, 2, 4, 3], :] * np.array([1.0, 2.0, 0.0, 1.0, -1.0])[:, None]
+
+
+def harmonic_amplitude(curves: Array) -> Array:
+    """Return √(|a|² + |b|²), which bounds the length of each curve's a cos θ + b sin θ, (...,)."""
+    harmonic = curves[..., 3:, :]
+    return np.sqrt(dot(harmonic, harmonic).sum(axis=-1))
 
 
 def second_derivative_bound(curves: Array) -> Array:
     """Return a bound on the length of each curve's second derivative by θ, (...,)."""
-    swing = np.sqrt(dot(curves[..., 3:, :], curves[..., 3:, :]).sum(axis=-1))
-    return swing + 2 * norm(curves[..., 2, :])
-
-
-def _min_by_group(gaps: ChordClearances, curves: Array, spans: Array, groups: Indices, tolerance: float) -> Array:
-    """For each of the `groups`, 0, 1, ..., a value that the `gaps` are never below along its `curves`, (P, 5, 3).
-
-    Each curve runs between its two `spans`. Over a width w it is within w² |p″| / 8 of its chord, so a chord's gap less
-    that is a bound. Chords are split for as long as they may hold the least, and leave its sign or its size in doubt.
-    """
-    lower, upper = np.full((2, groups.max(initial=-1) + 1), np.inf)
-    swing, bow = np.sqrt(dot(curves[:, 3:], curves[:, 3:]).sum(axis=1)), 2 * norm(curves[:, 2])
-    rows, phases, chosen = np.arange(len(curves)), spans, curves
-    for level in range(MOST_LEVELS):
-        if not len(rows):
-            break
-        widths, own = phases[:, 1] - phases[:, 0], groups[rows]
-        bends = widths * widths / 8
-        sags = (np.minimum(bends, 2.0) * swing[rows] + bends * bow[rows])[:, None]
-        found = gaps(basis(phases) @ chosen, rows, 1.01 * float(sags.max()) / RELATIVE_ACCURACY + tolerance)
-        np.fmin.at(upper, own, found.min(axis=1) + sags[:, 0])
-        bounds = found - sags
-        doubtful = (sags > np.maximum(RELATIVE_ACCURACY * np.abs(found), tolerance / 4)) & (bounds < upper[own, None])
-        if level == MOST_LEVELS - 1 or np.count_nonzero(doubtful) * len(SPLITS) > MOST_CHORDS:
-            doubtful[:] = False
-        with np.errstate(invalid="ignore"):  # the curve of an object that is not seen is NaN, and so is its bound
-            np.minimum.at(lower, own, np.where(doubtful, np.inf, bounds).min(axis=1))
-        lines, chords = doubtful.nonzero()
-        rows, phases = rows[lines], phases[lines, chords, None] + widths[lines, None] * SPLITS
-        chosen = curves[rows]
-    return lower
+    return harmonic_amplitude(curves) + 2 * norm(curves[..., 2, :])
 
 
 def min_clearance_along(
-    gaps: ChordClearances, curves: Array, spans: Array, tolerance: float, groups: Indices | None = None
+    chord_clearances: ChordClearances, curves: Array, spans: Array, tolerance: float, groups: Indices | None = None
 ) -> Array:
-    """`least` for stacks of P curves, (..., P, 5, 3), with the same `spans` and `groups`; by default one each."""
-    *shape, count, _, _ = curves.shape
-    groups = np.arange(count) if groups is None else groups
-    stacks, size, most = curves.reshape(-1, count, 5, 3), int(groups.max()) + 1, MOST_CURVES // count + 1
-    found = np.empty((len(stacks), size))
-    for first in range(0, len(stacks), most):
-        some = stacks[first : first + most]
-        everyone = (size * np.arange(len(some))[:, None] + groups).ravel()
-        own = functools.partial(_renumbered, gaps, first * count)
-        bounds = _min_by_group(own, some.reshape(-1, 5, 3), np.tile(spans, (len(some), 1)), everyone, tolerance)
-        found[first : first + most] = bounds.reshape(-1, size)
-    return found.reshape(*shape, size)
+    """Return a proved lower bound on the clearance along each group of curves.
+
+    Args:
+        chord_clearances: The clearance. It knows a curve by its number after all leading axes are flattened.
+        curves: Stacks of P curves, (..., P, 5, 3).
+        spans: The first and last θ of each curve in a stack, (P, 2).
+        tolerance: The accuracy to which the sign of a bound is found.
+        groups: The number of the bound in which each curve of a stack counts, (P,). By default each has its own.
+
+    Returns:
+        The bounds, (..., number of groups). That of a curve which is not a number is NaN.
+    """
+    *leading_shape, curve_count, _, _ = curves.shape
+    if groups is None:
+        groups = np.arange(curve_count)
+    group_count = int(groups.max()) + 1
+    stacks = curves.reshape(-1, curve_count, 5, 3)
+    batch_size = CURVES_AT_ONCE // curve_count + 1
+
+    bounds = np.empty((len(stacks), group_count))
+    for first in range(0, len(stacks), batch_size):
+        batch = stacks[first : first + batch_size]
+        batch_groups = (group_count * np.arange(len(batch))[:, None] + groups).ravel()
+        batch_spans = np.tile(spans, (len(batch), 1))
+        batch_clearances = functools.partial(_renumbered, chord_clearances, first * curve_count)
+        found = _min_by_group(batch_clearances, batch.reshape(-1, 5, 3), batch_spans, batch_groups, tolerance)
+        bounds[first : first + batch_size] = found.reshape(-1, group_count)
+    return bounds.reshape(*leading_shape, group_count)
 
 
-def _renumbered(gaps: ChordClearances, first: int, lines: Array, rows: Indices, most: float) -> Array:
-    return gaps(lines, rows + first, most)
+def _renumbered(clearances: ChordClearances, first: int, polylines: Array, rows: Indices, within: float) -> Array:
+    """Call `clearances` for a batch of curves that begins with curve number `first`."""
+    return clearances(polylines, rows + first, within)
+
+
+def _min_by_group(
+    chord_clearances: ChordClearances, curves: Array, spans: Array, groups: Indices, tolerance: float
+) -> Array:
+    """Return a lower bound for each group of one batch of `curves`, (P, 5, 3), by branch and bound.
+
+    A chord is split for as long as it may hold its group's least clearance, and leaves its sign or size undecided.
+    """
+    lower, upper = np.full((2, groups.max(initial=-1) + 1), np.inf)
+    amplitudes = harmonic_amplitude(curves)
+    quadratic_bends = 2 * norm(curves[:, 2])
+
+    rows = np.arange(len(curves))
+    phases = spans
+    open_curves = curves
+    for level in range(MAX_LEVELS):
+        if not len(rows):
+            break
+
+        widths = phases[:, 1] - phases[:, 0]
+        row_groups = groups[rows]
+        sag_factors = widths * widths / 8
+        # However wide the chord, the harmonic part is within twice its amplitude of it.
+        sags = (np.minimum(sag_factors, 2.0) * amplitudes[rows] + sag_factors * quadratic_bends[rows])[:, None]
+        distance_of_interest = 1.01 * float(sags.max()) / RELATIVE_ACCURACY + tolerance
+        clearances = chord_clearances(basis(phases) @ open_curves, rows, distance_of_interest)
+        np.fmin.at(upper, row_groups, clearances.min(axis=1) + sags[:, 0])
+        bounds = clearances - sags
+
+        is_inaccurate = sags > np.maximum(RELATIVE_ACCURACY * np.abs(clearances), tolerance / 4)
+        undecided = is_inaccurate & (bounds < upper[row_groups, None])
+        if level == MAX_LEVELS - 1 or np.count_nonzero(undecided) * len(SPLITS) > MAX_CHORDS:
+            undecided[:] = False
+        with np.errstate(invalid="ignore"):  # the curve of an object that is not seen is NaN, and so is its bound
+            np.minimum.at(lower, row_groups, np.where(undecided, np.inf, bounds).min(axis=1))
+
+        parents, chords = undecided.nonzero()
+        rows = rows[parents]
+        phases = phases[parents, chords, None] + widths[parents, None] * SPLITS
+        open_curves = curves[rows]
+    return lower
 
 
 def clearance_outside_ball(
-    limits: Array | float, curves: Array, spans: Array, tolerance: float, groups: Indices | None = None
+    radii: Array | float, curves: Array, spans: Array, tolerance: float, groups: Indices | None = None
 ) -> Array:
-    """How far stacks of `curves` stay beyond `limits`, (..., 1), of the origin."""
-    each = np.broadcast_to(limits, curves.shape[:-2]).reshape(-1, 1)
-    return min_clearance_along(
-        lambda lines, rows, _: norm(nearest_on_chords(lines)) - each[rows], curves, spans, tolerance, groups
-    )
+    """Return lower bounds on |p(θ)| - radius, for `radii`, (..., 1). The rest is as for `min_clearance_along`."""
+    radius_of_curve = np.broadcast_to(radii, curves.shape[:-2]).reshape(-1, 1)
+
+    def chord_clearances(polylines: Array, rows: Indices, _: float) -> Array:
+        return norm(nearest_on_chords(polylines)) - radius_of_curve[rows]
+
+    return min_clearance_along(chord_clearances, curves, spans, tolerance, groups)
 
 
-def clearance_inside_ball(limit: float, curves: Array, spans: Array, tolerance: float) -> Array:
-    """How far they stay within a `limit` of the origin."""
-    return min_clearance_along(lambda lines, *_: min_of_chord_ends(limit - norm(lines)), curves, spans, tolerance)
+def clearance_inside_ball(radius: float, curves: Array, spans: Array, tolerance: float) -> Array:
+    """Return lower bounds on `radius` - |p(θ)|. The rest is as for `min_clearance_along`."""
+
+    def chord_clearances(polylines: Array, *_: object) -> Array:
+        return min_of_chord_ends(radius - norm(polylines))
+
+    return min_clearance_along(chord_clearances, curves, spans, tolerance)
 
 
 def min_of_chord_ends(values: Array) -> Array:
-    """The least along each chord of a concave function, from its `values` at a polyline's points."""
+    """Return the least of a concave function on each chord, (m, K), from its `values` at the points, (m, K + 1)."""
     return np.minimum(values[:, :-1], values[:, 1:])

@@ -1,4 +1,4 @@
-"""The pairs among many points that are near each other, without trying every pair."""
+"""A search for the pairs of points that are near each other, which does not try every pair of a large set."""
 
 import functools
 
@@ -6,16 +6,25 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array, Indices, norm
 
-FEW = 48  # points, all of whose pairs are quicker to try than to sort out
+FEW = 48  # up to this many points, trying every pair is quicker than building a k-d tree
 
 
 def near_pairs(points: Array, within: float) -> tuple[Indices, Indices]:
-    """The pairs of `points`, (N, 3), that are at most `within` apart, in order. One that is not finite is in none."""
-    known = np.flatnonzero(np.isfinite(points).all(axis=1))
-    first, second = _every_pair(len(known)) if len(known) <= FEW else _within_a_cube(points[known], within)
-    first, second = known[first], known[second]
-    near = norm(points[first] - points[second]) <= within
-    return first[near], second[near]
+    """Return the pairs of `points`, (N, 3), that are at most `within` apart.
+
+    Returns:
+        The indices i and j of the pairs, with i < j, in lexical order. A point that is not finite is in no pair.
+    """
+    finite = np.flatnonzero(np.isfinite(points).all(axis=1))
+    if len(finite) <= FEW:
+        first, second = _every_pair(len(finite))
+    else:
+        first, second = _pairs_within_cube(points[finite], within)
+
+    first = finite[first]
+    second = finite[second]
+    is_near = norm(points[first] - points[second]) <= within
+    return first[is_near], second[is_near]
 
 
 @functools.lru_cache(maxsize=4)
@@ -23,9 +32,9 @@ def _every_pair(count: int) -> tuple[Indices, Indices]:
     return np.triu_indices(count, 1)
 
 
-def _within_a_cube(points: Array, within: float) -> tuple[Indices, Indices]:
-    """Those that are so near along every axis."""
-    from scipy.spatial import cKDTree  # slow to import, and most fleets are few
+def _pairs_within_cube(points: Array, within: float) -> tuple[Indices, Indices]:
+    """Return the pairs that are at most `within` apart along every axis, in lexical order."""
+    from scipy.spatial import cKDTree  # slow to import, and most fleets are small
 
     first, second = cKDTree(points).query_pairs(within, p=np.inf, output_type="ndarray").T
     order = np.lexsort((second, first))

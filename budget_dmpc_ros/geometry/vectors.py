@@ -1,4 +1,4 @@
-"""Euclidean helpers. Every function broadcasts over leading axes."""
+"""Array types, and Euclidean geometry on stacks of vectors. A vector lies along the last axis, and the rest broadcast."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -11,9 +11,14 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Point = Sequence[float]  # x y z, as plain floats
 
-TINY = 1e-300
-NO_VALUES, NO_POINTS = np.empty(0), np.empty((0, 3))
-_ZERO, _TINY, _MINUS_ONE = map(np.array, (0.0, TINY, -1.0))  # NumPy would convert a float anew each time
+TINY = 1e-300  # added to a divisor, it makes 0 / 0 zero and changes no other quotient
+NO_VALUES = np.empty(0)
+NO_POINTS = np.empty((0, 3))
+
+# These are arrays, since NumPy would convert a float anew in every operation.
+_ZERO = np.array(0.0)
+_TINY = np.array(TINY)
+_MINUS_ONE = np.array(-1.0)
 
 # Inner product over the last axis. NumPy 2's own takes half the time on the small arrays that are the rule here.
 dot: Callable[[Array, Array], Array] = getattr(np, "vecdot", functools.partial(np.einsum, "...i,...i->..."))
@@ -26,39 +31,42 @@ def freeze(*arrays: np.ndarray) -> None:
 
 
 def all_true(mask: Mask) -> bool:
-    """`mask.all()`, in half the time."""
+    """Return `mask.all()`, in half the time."""
     return np.count_nonzero(mask) == mask.size
 
 
 def fast_min(values: Array, initial: float) -> float:
-    """`values.min(initial=initial)`, NaN included, in a third of the time."""
+    """Return `values.min(initial=initial)`, in a third of the time. Like that, it is NaN if any value is."""
     least = values.item(values.argmin()) if values.size else initial
     return initial if least > initial else least
 
 
 def is_identical(a: Array, b: Array) -> bool:
-    """Whether two arrays hold the same bits, which is far quicker to learn than whether they are close."""
+    """Return whether two arrays hold the same bits, which is far quicker to learn than whether they are close."""
     return a.tobytes() == b.tobytes()
 
 
 def norm(a: Array) -> Array:
-    """Length over the last axis."""
+    """Return the Euclidean length over the last axis."""
     return np.sqrt(dot(a, a))
 
 
 def unit(a: Array) -> Array:
-    """Direction of `a`; zero stays zero."""
+    """Return the direction of each vector. Zero stays zero."""
     return a / (norm(a) + TINY)[..., None]
 
 
 def nearest_on_chords(points: Array) -> Array:
-    """For a polyline (..., K + 1, 3), the point of each of its K chords that is nearest the origin."""
+    """Return the point of each chord of a polyline, (..., K + 1, 3), that is nearest to the origin, (..., K, 3)."""
     first = points[..., :-1, :]
     chord = points[..., 1:, :] - first
-    back = dot(first, chord) / (dot(chord, chord) + _TINY)
+    back = dot(first, chord) / (dot(chord, chord) + _TINY)  # minus the share of the chord at which its line is nearest
     return first - np.maximum(np.minimum(back, _ZERO), _MINUS_ONE)[..., None] * chord
 
 
 def nearest_points(points: Array, between_samples: bool) -> Array:
-    """The K points of a path (..., K + 1, 3) at which its distance from the origin is tested."""
+    """Return the K points of a path, (..., K + 1, 3), at which its distance from the origin is tested.
+
+    They are the nearest points of its chords if `between_samples`, and otherwise all its points but the first.
+    """
     return nearest_on_chords(points) if between_samples else points[..., 1:, :]

@@ -1,1 +1,1 @@
-"""Dynamics, constraints, costs and terminal sets. Each kind is one class in one file."""
+"""The physical model of a formation: dynamics, actuators, constraints, keep-out shapes, costs and terminal sets."""

@@ -1,4 +1,9 @@
-"""The space that agents may fly in."""
+"""The space that agents may fly in, and the search for the keep-outs that a path comes near.
+
+The search first compares axis-aligned bounding boxes, so distant shapes cost next to nothing. A box is written as the
+*key* (low, -high), and a shape's box as the *threshold* (high, -low). The two are apart if the key exceeds the threshold
+in any of the six entries. So NaN is apart from nothing.
+"""
 
 import functools
 import math
@@ -8,26 +13,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array
 from budget_dmpc_ros.model.shapes.base import KeepOutShapes, NearbyStages, ShapeDrawing
 from budget_dmpc_ros.model.shapes.keep_in_box import KeepInBox
 from budget_dmpc_ros.model.solver_rows import PositionRows, TrustRegion
 
-CLOSE = 0.3  # budgets from a shape beyond which any plane that parts the two will do for the solver
-MOST_PAIRS = 100_000  # of paths and shapes whose boxes are compared at once
-
-
-def _keys(low: Array, high: Array) -> Array:
-    """Two boxes are apart if one's key exceeds the other's `_locks` anywhere. NaN is apart from nothing."""
-    return np.concatenate([low, -high], axis=-1)
+EXACT_SHARE = 0.3  # of the trust region: further from a shape, any plane that parts the two will do for the solver
+MAX_PAIRS = 100_000  # of paths and shapes whose boxes are compared at once
 
 
 @dataclass(frozen=True, eq=False)
 class FreeSpace:
-    """Inside the `box`, if there is one, and outside all `keep_outs`, which hold `between_samples` too or not.
+    """The region in which a vehicle may fly: inside an optional box, and outside all keep-out shapes.
 
-    A path has K + 1 points and K stages. A stage is the chord that ends at its point if `between_samples`, and else
-    that point alone.
+    A path has K + 1 points and K stages.
+
+    Attributes:
+        box: The box, or None.
+        keep_outs: The shapes, with one entry for each kind.
+        between_samples: Whether a stage is the whole chord that ends at its point. Otherwise it is that point alone.
     """
 
     box: KeepInBox | None
@@ -35,37 +39,60 @@ class FreeSpace:
     between_samples: bool
 
     @functools.cached_property
-    def _locks(self) -> list[Array]:
-        return [np.ascontiguousarray(_keys(*shapes.bounds()[::-1]).T) for shapes in self.keep_outs]
+    def _thresholds(self) -> list[Array]:
+        """The thresholds of each kind's bounding boxes, (6, shapes)."""
+        thresholds = []
+        for shapes in self.keep_outs:
+            low, high = shapes.bounds()
+            thresholds.append(np.ascontiguousarray(np.concatenate([high, -low], axis=-1).T))
+        return thresholds
 
     def nearby_stages(
         self, paths: Array, within: float = 0.0, exact: float = math.inf
     ) -> Iterator[tuple[KeepOutShapes, NearbyStages]]:
-        """The stages of `paths`, (P, K + 1, 3), that are nearer than `within` to a keep-out, or are not numbers.
+        """Yield the stages that are near a keep-out, or are not numbers, in batches with their kind of shape.
 
-        Only shapes whose boxes come that near are looked at, so distant ones cost next to nothing. A gap that
-        is more than `exact` may be given as less than it is.
+        Args:
+            paths: Positions, (P, K + 1, 3).
+            within: A stage is near if its gap from a shape is less than this, in metres.
+            exact: A gap that is more than this may be given as less than it is.
         """
         if not self.keep_outs:
             return
+
         last = paths[:, 1:]
         first = paths[:, :-1] if self.between_samples else last
-        own = _keys(np.minimum(first, last), np.maximum(first, last)) - within
-        keys = own.min(axis=1)[:, :, None]
-        for shapes, locks in zip(self.keep_outs, self._locks, strict=True):
-            for begin in range(0, len(paths), most := MOST_PAIRS // locks.shape[1] + 1):
-                rows, numbers = np.nonzero(~(keys[begin : begin + most] > locks).any(axis=1))
+        stage_keys = np.concatenate([np.minimum(first, last), -np.maximum(first, last)], axis=-1) - within
+        path_keys = stage_keys.min(axis=1)[:, :, None]
+
+        for shapes, thresholds in zip(self.keep_outs, self._thresholds, strict=True):
+            batch_size = MAX_PAIRS // thresholds.shape[1] + 1
+            for begin in range(0, len(paths), batch_size):
+                # First compare the box of each whole path with each shape's.
+                is_path_apart = (path_keys[begin : begin + batch_size] > thresholds).any(axis=1)
+                rows, shape_indices = np.nonzero(~is_path_apart)
                 if not len(rows):
                     continue
-                pairs, stages = np.nonzero(~(own[rows + begin] > locks.T[numbers, None]).any(axis=2))
-                if len(pairs):
-                    near, numbers = (rows[pairs] + begin, stages), numbers[pairs]
-                    gaps, normals = shapes.gaps(numbers, first[near], last[near], min(within, exact))
-                    if len(found := (~(gaps >= within)).nonzero()[0]):
-                        yield shapes, NearbyStages(*near, numbers, gaps, normals).select(found)
+
+                # Then compare the boxes of those paths' stages.
+                is_stage_apart = (stage_keys[rows + begin] > thresholds.T[shape_indices, None]).any(axis=2)
+                pairs, stages = np.nonzero(~is_stage_apart)
+                if not len(pairs):
+                    continue
+
+                # Only what is left needs its true gap.
+                rows = rows[pairs] + begin
+                shape_indices = shape_indices[pairs]
+                gaps, normals = shapes.gaps(shape_indices, first[rows, stages], last[rows, stages], min(within, exact))
+                (near,) = (~(gaps >= within)).nonzero()
+                if len(near):
+                    yield shapes, NearbyStages(rows, stages, shape_indices, gaps, normals).select(near)
 
     def clearance(self, paths: Array, within: float = 0.0) -> Array:
-        """How far `paths`, (..., K + 1, 3), stay from all keep-outs, up to `within`. It is negative inside one."""
+        """Return how far `paths`, (..., K + 1, 3), stay from all keep-outs, (...,), cut off at `within` metres.
+
+        The clearance is negative inside a keep-out. The box does not count.
+        """
         least = np.full(math.prod(paths.shape[:-2]), within)
         for _, near in self.nearby_stages(paths.reshape(-1, *paths.shape[-2:]), within):
             np.minimum.at(least, near.paths, near.gaps)
@@ -73,17 +100,25 @@ class FreeSpace:
 
     @functools.cached_property
     def bounds(self) -> tuple[Array, Array]:
-        """The lower and upper corners of a box round each keep-out."""
-        low, high = zip((np.empty((0, 3)),) * 2, *(shapes.bounds() for shapes in self.keep_outs), strict=True)
-        return np.concatenate(low), np.concatenate(high)
+        """The lower and upper corners, each (shapes, 3), of a box round each keep-out."""
+        lows = [NO_POINTS]
+        highs = [NO_POINTS]
+        for shapes in self.keep_outs:
+            low, high = shapes.bounds()
+            lows.append(low)
+            highs.append(high)
+        return np.concatenate(lows), np.concatenate(highs)
 
-    def regions(self, reach: TrustRegion) -> list[PositionRows]:
+    def regions(self, trust_region: TrustRegion) -> list[PositionRows]:
         """Return the solver's rows that keep the positions outside the keep-outs."""
-        found = self.nearby_stages(reach.shift[None, :, POSITION], reach.metres, CLOSE * reach.metres)
-        return [shapes.regions(reach, near, self.between_samples) for shapes, near in found]
+        path = trust_region.shift[None, :, POSITION]
+        found = self.nearby_stages(path, trust_region.metres, EXACT_SHARE * trust_region.metres)
+        return [shapes.regions(trust_region, near, self.between_samples) for shapes, near in found]
 
     def drawing(self, heights: tuple[float, float] = (-math.inf, math.inf)) -> ShapeDrawing:
-        """The drawing of all keep-outs, as `KeepOutShapes.solids`."""
+        """Return one drawing of all the keep-outs. `heights` is as for `KeepOutShapes.drawing`."""
+        parts = [ShapeDrawing()] + [shapes.drawing(heights) for shapes in self.keep_outs]
         return ShapeDrawing(
-            *map(np.concatenate, zip(ShapeDrawing(), *(s.drawing(heights) for s in self.keep_outs), strict=True))
+            balls=np.concatenate([part.balls for part in parts]),
+            triangles=np.concatenate([part.triangles for part in parts]),
         )

@@ -1,4 +1,12 @@
-"""The cost J of one agent's plan."""
+"""The cost J of one agent's plan.
+
+J is the terminal cost plus, for each stage k < H, the stage cost
+
+    Σₜ (wₜ |p - pₜ|² + wₜ′ d_R(R, Rₜ)²) + w_v |v|² + w_ω |ω|² + |u - u_d|²_W + w_slew |uₖ - uₖ₋₁|².
+
+Each t is a *target* trajectory. The first is the aim. The others are the agent's own shift and, for each neighbour, the
+pose that would put the agent in formation with that neighbour's shift. u_d is the input that holds the aim's last pose.
+"""
 
 import functools
 from typing import NamedTuple
@@ -13,7 +21,7 @@ from budget_dmpc_ros.model.terminals.base import Terminal
 
 
 class CostWeights(NamedTuple):
-    """Of the stage cost's terms, under the names of `controller.weights`."""
+    """The weights of the terms of the MPC's stage cost, under their names in the scenario's `controller.weights`."""
 
     position: float
     velocity: float
@@ -29,77 +37,116 @@ class CostWeights(NamedTuple):
 
 
 class Objective(NamedTuple):
-    """Every pose term of the stage cost is a weighted squared distance from a trajectory of `targets`, (m, H + 1, 13).
+    """The cost function that one agent's MPC minimises in one sample.
 
-    The first target is the aim. The others are the own shift and, for each neighbour, the pose that would put this
-    agent in formation with that neighbour's shift.
+    Attributes:
+        weights: As the scenario gives them.
+        targets: The m trajectories from which the pose's squared distance costs, (m, H + 1, 13). The first is the aim.
+        position_weights: For each target, (m,).
+        attitude_weights: For each target, (m,).
+        state_weights: On the squares of the velocity and the rate, and zero elsewhere, (13,).
+        input_weights: On the squares of the input's offset from the `feedforward`, (6,).
+        feedforward: u_d, (6,).
+        previous_input: The input before the plan's first, (6,), for the cost of slew.
+        terminal: The terminal set, which gives the terminal cost.
+        quadratic_weights: A shortcut for `value`, from `_quadratic_weights`. It exists only if there is one target,
+            slew is free, and plans end at rest.
     """
 
     weights: CostWeights
     targets: Array
     position_weights: Array
     attitude_weights: Array
-    state_weights: Array  # 13: on velocity and rate, zero elsewhere
-    input_weights: Array  # 6
+    state_weights: Array
+    input_weights: Array
     feedforward: Array
     previous_input: Array
     terminal: Terminal
-    quadratic_weights: Array | None = None  # with one target, no slew and a stop: see `_square_weights`
+    quadratic_weights: Array | None = None
 
     def terms(self, states: Array, inputs: Array) -> tuple[Array, Array]:
-        """Stage costs (..., H) and the terminal cost (...) of plans."""
+        """Return the stage costs, (..., H), and the terminal cost, (...,), of plans: (..., H + 1, 13), (..., H, 6)."""
         own = states[..., None, :, :]
-        gap = own[..., POSITION] - self.targets[..., POSITION]
-        angle = so3.distance(own[..., ATTITUDE], self.targets[..., ATTITUDE])
-        pose = self.position_weights @ dot(gap, gap) + self.attitude_weights @ (angle * angle)
-        stages = (pose + (states * states) @ self.state_weights)[..., :-1]
-        stages += np.square(inputs - self.feedforward) @ self.input_weights
+        offsets = own[..., POSITION] - self.targets[..., POSITION]
+        angles = so3.distance(own[..., ATTITUDE], self.targets[..., ATTITUDE])
+        pose_costs = self.position_weights @ dot(offsets, offsets) + self.attitude_weights @ (angles * angles)
+
+        stage_costs = (pose_costs + (states * states) @ self.state_weights)[..., :-1]
+        stage_costs += np.square(inputs - self.feedforward) @ self.input_weights
         if self.weights.slew:
-            change = inputs.copy()
-            change[..., 1:, :] -= inputs[..., :-1, :]
-            change[..., 0, :] -= self.previous_input
-            stages += self.weights.slew * dot(change, change)
-        return stages, self.terminal.cost(states[..., -1, :], pose[..., -1])
+            changes = inputs.copy()
+            changes[..., 1:, :] -= inputs[..., :-1, :]
+            changes[..., 0, :] -= self.previous_input
+            stage_costs += self.weights.slew * dot(changes, changes)
+
+        return stage_costs, self.terminal.cost(states[..., -1, :], pose_costs[..., -1])
 
     def value(self, states: Array, inputs: Array) -> Array:
-        """J."""
+        """Return the total cost J of plans, (...,)."""
         if self.quadratic_weights is not None:
-            gaps, strain = states - self.targets[0], inputs - self.feedforward
-            sums = (gaps * gaps).reshape(*gaps.shape[:-2], -1).dot(self.quadratic_weights)
-            if not np.count_nonzero(sums[..., 1]):
-                return sums[..., 0] + np.add.reduce((strain * strain).dot(self.input_weights), axis=-1)
-        stages, end = self.terms(states, inputs)
-        return stages.sum(axis=-1) + end
+            errors = states - self.targets[0]
+            sums = (errors * errors).reshape(*errors.shape[:-2], -1).dot(self.quadratic_weights)
+            if not np.count_nonzero(sums[..., 1]):  # no attitude differs from the target's
+                efforts = inputs - self.feedforward
+                return sums[..., 0] + np.add.reduce((efforts * efforts).dot(self.input_weights), axis=-1)
+
+        stage_costs, terminal_cost = self.terms(states, inputs)
+        return stage_costs.sum(axis=-1) + terminal_cost
 
 
 class ObjectiveBuilder:
-    """Makes one agent's objectives: the paper's stage cost, without the terms of zero weight."""
+    """The factory that makes one agent's MPC `Objective` in each sample. It leaves out the targets of zero weight.
+
+    Attributes:
+        weights: As the scenario gives them.
+        has_formation_terms: Whether the cost depends on the neighbours' shifts.
+    """
 
     def __init__(self, weights: CostWeights, terminal: Terminal, pattern: FormationPattern, agent: int) -> None:
-        self.weights, self._terminal, self._pattern, self._agent = weights, terminal, pattern, agent
-        self._own_shifts = 1 if weights.shift_position or weights.shift_attitude else 0
+        self.weights = weights
         self.has_formation_terms = bool(weights.relative_position or weights.relative_attitude)
-        self._pose_weights: dict[int, tuple[Array, Array]] = {}  # by the number of neighbours
+        self._terminal = terminal
+        self._pattern = pattern
+        self._agent = agent
+        self._shift_targets = 1 if weights.shift_position or weights.shift_attitude else 0
+        self._pose_weights: dict[int, tuple[Array, Array]] = {}  # by the number of formation targets
+
         self._state_weights = np.zeros(STATE_SIZE)
-        self._state_weights[VELOCITY], self._state_weights[RATE] = weights.velocity, weights.rate
+        self._state_weights[VELOCITY] = weights.velocity
+        self._state_weights[RATE] = weights.rate
         self._input_weights = np.repeat([weights.acceleration, weights.torque], 3)
 
     def build(
         self, aim: Array, shift: Array, *, neighbours: Indices, others: Array, previous_input: Array
     ) -> Objective:
-        """The objective about `aim`, one state or a trajectory. `others` are the shifts of the `neighbours`."""
-        own, count = self._own_shifts, len(neighbours) if self.has_formation_terms else 0
-        targets = np.zeros((1 + own + count, *shift.shape))
+        """Return the objective of one sample.
+
+        Args:
+            aim: Where the agent should be: one state, (13,), or a trajectory, (H + 1, 13). Only its poses count.
+            shift: The states of the agent's own shift, (H + 1, 13).
+            neighbours: The numbers of its n neighbours.
+            others: The states of their shifts, (n, H + 1, 13).
+            previous_input: The input before the plan's first, (6,).
+        """
+        formation_targets = len(neighbours) if self.has_formation_terms else 0
+        first_formation = 1 + self._shift_targets
+        targets = np.zeros((first_formation + formation_targets, *shift.shape))
         np.multiply(aim, POSE_MASK, out=targets[0])
-        if own:
+        if self._shift_targets:
             targets[1] = shift
-        if count:
-            targets[1 + own :, :, POSITION] = self._pattern.positions(others, self._agent, neighbours)
-            targets[1 + own :, :, ATTITUDE] = self._pattern.attitudes(others, self._agent, neighbours)
-        if count not in self._pose_weights:
-            self._pose_weights[count] = _pose_weights(self.weights, own, count)
-        (position_weights, attitude_weights), stop = self._pose_weights[count], self._terminal.rows
-        plain = stop.is_stationary and len(targets) == 1 and not self.weights.slew
+        if formation_targets:
+            targets[first_formation:, :, POSITION] = self._pattern.positions(others, self._agent, neighbours)
+            targets[first_formation:, :, ATTITUDE] = self._pattern.attitudes(others, self._agent, neighbours)
+
+        if formation_targets not in self._pose_weights:
+            self._pose_weights[formation_targets] = _pose_weights(self.weights, self._shift_targets, formation_targets)
+        position_weights, attitude_weights = self._pose_weights[formation_targets]
+
+        terminal_rows = self._terminal.rows
+        quadratic_weights = None
+        if terminal_rows.is_stationary and len(targets) == 1 and not self.weights.slew:
+            quadratic_weights = _quadratic_weights(self.weights, len(shift), terminal_rows.pose_stages)
+
         return Objective(
             weights=self.weights,
             targets=targets,
@@ -110,26 +157,29 @@ class ObjectiveBuilder:
             feedforward=self._terminal.dynamics.hold_input(targets[0, -1, POSITION]),
             previous_input=previous_input,
             terminal=self._terminal,
-            quadratic_weights=_square_weights(self.weights, len(shift), stop.pose_stages) if plain else None,
+            quadratic_weights=quadratic_weights,
         )
 
 
 @functools.lru_cache(maxsize=4)
-def _square_weights(weights: CostWeights, states: int, last: float) -> Array:
-    """Two columns on a plan's squared gaps from its target. The first gives its cost if the second gives zero.
+def _quadratic_weights(weights: CostWeights, state_count: int, last_pose_stages: float) -> Array:
+    """Return two columns of weights, (13 × state_count, 2), on the squared differences of a plan from its one target.
 
-    That is when it has the target's attitude throughout. The `last` pose counts as so many stages.
+    The second column gives zero if the plan has the target's attitude throughout. The first then gives the cost of its
+    states, in which the last pose counts as `last_pose_stages` stages.
     """
-    table = np.zeros((states, STATE_SIZE, 2))
-    table[:, POSITION, 0], table[:, ATTITUDE, 1] = weights.position, 1.0
-    table[:-1, VELOCITY, 0], table[:-1, RATE, 0] = weights.velocity, weights.rate
-    table[-1, :, 0] *= last
+    table = np.zeros((state_count, STATE_SIZE, 2))
+    table[:, POSITION, 0] = weights.position
+    table[:-1, VELOCITY, 0] = weights.velocity
+    table[:-1, RATE, 0] = weights.rate
+    table[-1, :, 0] *= last_pose_stages
+    table[:, ATTITUDE, 1] = 1.0
     return table.reshape(-1, 2)
 
 
-def _pose_weights(weights: CostWeights, own_shifts: int, neighbours: int) -> tuple[Array, Array]:
-    """On position and on attitude, for each of an objective's targets."""
-    counts = 1, own_shifts, neighbours
+def _pose_weights(weights: CostWeights, shift_targets: int, formation_targets: int) -> tuple[Array, Array]:
+    """Return the weights on position and on attitude, for each of an objective's targets."""
+    counts = (1, shift_targets, formation_targets)
     return (
         np.repeat([weights.position, weights.shift_position, weights.relative_position], counts),
         np.repeat([weights.attitude, weights.shift_attitude, weights.relative_attitude], counts),

@@ -8,19 +8,25 @@ from budget_dmpc_ros.geometry.vectors import Array, Indices
 
 
 class FormationPattern:
-    """The formation's shape: where each agent belongs relative to each other, from the scenario's first goals."""
+    """The desired shape of a formation: the pose of each agent relative to each other one.
+
+    It is taken from the scenario's first goals, (N, 13), and no later change of goal alters it.
+    """
 
     def __init__(self, goals: Array) -> None:
-        self._goals, self._turns = goals, dict[int, Array]()
+        self._goals = goals
+        # For each agent, the turn to it from every other, as matrices that multiply a quaternion from the right.
+        self._turn_matrices: dict[int, Array] = {}
 
     def attitudes(self, others: Array, agent: int, neighbours: Indices) -> Array:
-        """The attitudes at which `agent` has exactly its desired attitude relative to the states `others`."""
-        if agent not in self._turns:  # as 4 x 4 matrices that multiply a quaternion from the right
+        """Return the attitudes, (n, K, 4), that put `agent` in formation with each neighbour's states, (n, K, 13)."""
+        if agent not in self._turn_matrices:
             turns = so3.between(self._goals[:, ATTITUDE], self._goals[agent, ATTITUDE])
-            self._turns[agent] = so3.multiply(np.eye(4), turns[:, None])
-        return others[..., ATTITUDE] @ self._turns[agent].take(neighbours, axis=0)
+            self._turn_matrices[agent] = so3.multiply(np.eye(4), turns[:, None])
+        return others[..., ATTITUDE] @ self._turn_matrices[agent].take(neighbours, axis=0)
 
     def positions(self, others: Array, agent: int, neighbours: Indices) -> Array:
-        """The positions, likewise."""
-        places = self._goals[:, POSITION]
-        return others[..., POSITION] + (places[agent] - places.take(neighbours, axis=0))[:, None]
+        """Return the positions, (n, K, 3), that put `agent` in formation with each neighbour's states, (n, K, 13)."""
+        goal_positions = self._goals[:, POSITION]
+        offsets = goal_positions[agent] - goal_positions.take(neighbours, axis=0)
+        return others[..., POSITION] + offsets[:, None]

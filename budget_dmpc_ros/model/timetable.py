@@ -8,10 +8,11 @@ from typing import NamedTuple, Protocol
 from budget_dmpc_ros.geometry.vectors import Array
 
 MAX_READINGS = 500  # of a simulated sensor in one sample
+STEP_ROUNDING = 1e-9  # samples by which a time may be late, through rounding, and still count as the start of a step
 
 
 class TimeSpan(Protocol):
-    """Anything that begins at a time and lasts for a while, such as a crash or a fault."""
+    """The interface of a scripted event that begins at a time and lasts for a while, such as a crash or a fault."""
 
     @property
     def time(self) -> float:
@@ -23,7 +24,14 @@ class TimeSpan(Protocol):
 
 
 class ScriptedPush(NamedTuple):
-    """Added to an agent's true state just before `step` starts."""
+    """A scripted disturbance that makes one simulated vehicle's true position and velocity jump.
+
+    Attributes:
+        step: The push comes just before this step starts.
+        agent: The number of the vehicle's agent.
+        displacement: Added to the position, (3,), in metres.
+        velocity: Added to the velocity, (3,), in m/s.
+    """
 
     step: int
     agent: int
@@ -33,12 +41,12 @@ class ScriptedPush(NamedTuple):
 
 @dataclass(frozen=True)
 class ScriptedVehicleFault:
-    """A fault of a simulated vehicle's actuators, or a steady force on it. Each vector has three entries."""
+    """A scripted fault of a simulated vehicle's actuators, or a steady force on it. Each vector has three entries."""
 
     time: float  # s from the start
     duration: float | None  # s, or None if it never ends
     force_share: Sequence[float]  # of the commanded force that is delivered, along each body axis
-    torque_share: Sequence[float]  # likewise of the torque
+    torque_share: Sequence[float]  # of the commanded torque that is delivered, about each body axis
     force: Sequence[float]  # N added in the body frame
     torque: Sequence[float]  # N m added in the body frame
     acceleration: Sequence[float]  # m/s² added in the Hill frame
@@ -46,12 +54,12 @@ class ScriptedVehicleFault:
 
 def first_step_from(time: float, sample_time: float) -> int:
     """Return the first step that starts at or after `time`. Both arguments are in seconds."""
-    return math.ceil(time / sample_time - 1e-9)
+    return math.ceil(time / sample_time - STEP_ROUNDING)
 
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """The length of a run and its scripted events: write-offs, shoves and vehicle faults."""
+    """The schedule of a run: its length, and the steps of its scripted write-offs, pushes and vehicle faults."""
 
     sample_time: float  # s
     steps: int | None  # the length of the run, if it is set
@@ -77,4 +85,5 @@ class Timetable:
             return False
         if span.duration is None:
             return True
-        return step < max(self.step_at(span.time + span.duration), first + 1)
+        end = self.step_at(span.time + span.duration)
+        return step < max(end, first + 1)

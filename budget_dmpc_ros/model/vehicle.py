@@ -1,4 +1,4 @@
-"""One spacecraft."""
+"""The model of one spacecraft."""
 
 from dataclasses import dataclass
 
@@ -15,16 +15,19 @@ from budget_dmpc_ros.model.terminals.base import Terminal
 
 @dataclass(frozen=True, eq=False)
 class VehicleModel:
-    """A rigid body with its actuators, its start and its goal.
+    """The description of one spacecraft: its dynamics, its actuators, its terminal set, its start and its goal.
 
     Attributes:
-        actuator: What its hardware can do.
-        plan_actuator: The part of that which its plans may use.
-        planar: It moves only in x, y and yaw.
-        start: A state, (13,), in the coordinates of plans.
-        goal: Likewise.
-        perturbation: What a real orbit adds to the model, if the pilot allows for it.
-        aims_with_torque: The aim of its thrust allows for the turn that the sample's own torque adds.
+        name: Its agent's name in the scenario.
+        dynamics: Its prediction model.
+        terminal: Where its plans must end.
+        actuator: The inputs that its hardware can deliver.
+        plan_actuator: The part of those which its plans may use.
+        planar: Whether it moves only in x, y and yaw.
+        start: Its first state, (13,), in the coordinates of plans.
+        goal: Its first goal, (13,), in the same coordinates.
+        perturbation: What a real orbit adds to the model, if the pilot allows for that.
+        aims_with_torque: Whether `mean_attitude` allows for the turn that the sample's own torque adds.
     """
 
     name: str
@@ -40,11 +43,16 @@ class VehicleModel:
 
     @property
     def mass(self) -> float:
-        """In kilograms."""
+        """The vehicle's mass, in kilograms."""
         return self.actuator.mass
 
     def mean_attitude(self, states: Array, torques: Array) -> Array:
-        """Return the mean attitude in a sample that begins at `states`. The `torques` count if `aims_with_torque`."""
+        """Return the mean attitude in a sample of length h, R Exp(h ω / 2 + h² J⁻¹ τ / 6), for which thrust is aimed.
+
+        Args:
+            states: At the start of the sample, (..., 13).
+            torques: Commanded in the sample, (..., 3). They count only if `aims_with_torque`.
+        """
         step = self.dynamics.sample_time
         turn = 0.5 * step * states[..., RATE]
         if self.aims_with_torque:

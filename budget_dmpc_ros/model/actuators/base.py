@@ -17,10 +17,10 @@ from budget_dmpc_ros.model.solver_rows import InputRows
 
 
 class Allocation(NamedTuple):
-    """What an actuator makes of a command.
+    """The result of control allocation: the input that an actuator achieves for a command, and the wrench it applies.
 
     Attributes:
-        achieved: The input that it delivers, (6,). If the command is within its set, this is the command.
+        achieved: The input that is delivered, (6,). If the command is within the actuator's set, this is the command.
         wrench: The force in N and the torque in N m that deliver it, along the body's axes, (6,).
     """
 
@@ -30,13 +30,17 @@ class Allocation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Actuator(ABC):
-    """The convex set of inputs that a vehicle of some `mass`, in kg, can deliver. The set may turn with the body.
+    """The model of a vehicle's actuators: the convex set of inputs that they can deliver, and how they saturate.
 
     A vehicle has two: its hardware, and the smaller set that its plans may use, from `for_plans`.
+
+    Attributes:
+        mass: The vehicle's, in kilograms.
+        turns_with_body: Whether the set depends on the attitude.
     """
 
     mass: float
-    turns_with_body: ClassVar[bool]  # whether the set depends on the attitude
+    turns_with_body: ClassVar[bool]
 
     # The set. The certificate rests on `excess`, `for_plans` and the two peaks.
 
@@ -73,7 +77,7 @@ class Actuator(ABC):
     @property
     @abstractmethod
     def driven_axes(self) -> Mask:
-        """Which of the three forces and three torques along the body's axes it can make, (6,)."""
+        """Which of the three forces and three torques along the body's axes the vehicle can make, (6,)."""
 
     @property
     @abstractmethod

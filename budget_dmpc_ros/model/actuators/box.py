@@ -15,7 +15,7 @@ from budget_dmpc_ros.model.solver_rows import InputRows
 
 @dataclass(frozen=True, eq=False)
 class BoxActuator(Actuator):
-    """A bound on each of the three accelerations and the three torques.
+    """An actuator model that puts a separate bound on each of the three accelerations and the three torques.
 
     Attributes:
         half_widths: The bounds, (6,), in m/s² and N m. An axis that is not driven has zero. A planar vehicle drives
@@ -37,11 +37,11 @@ class BoxActuator(Actuator):
 
     @functools.cached_property
     def guaranteed_acceleration(self) -> float:
-        return _least_driven(self.half_widths[ACCELERATION])
+        return _smallest_driven_bound(self.half_widths[ACCELERATION])
 
     @functools.cached_property
     def guaranteed_torque(self) -> float:
-        return _least_driven(self.half_widths[TORQUE])
+        return _smallest_driven_bound(self.half_widths[TORQUE])
 
     @functools.cached_property
     def peak_acceleration(self) -> float:
@@ -54,7 +54,7 @@ class BoxActuator(Actuator):
 
 @dataclass(frozen=True, eq=False)
 class HillBoxActuator(BoxActuator):
-    """Accelerations are bounded along Hill's axes, whatever the attitude, as in the paper."""
+    """An actuator model whose accelerations are bounded along Hill's axes, whatever the attitude, as in the paper."""
 
     turns_with_body = False
 
@@ -84,17 +84,21 @@ class HillBoxActuator(BoxActuator):
 
 @dataclass(frozen=True, eq=False)
 class BodyBoxActuator(BoxActuator):
-    """Accelerations are bounded along the body's axes, equally on each one that is driven."""
+    """An actuator model whose thrusters are fixed to the body, so that its box of accelerations turns with the body.
+
+    The bound is the same along each body axis that is driven.
+    """
 
     turns_with_body = True
 
     def excess(self, inputs: Array, attitudes: Array) -> Array:
         thrust = so3.rotate(so3.inverse(attitudes), inputs[..., ACCELERATION])
-        return np.abs(np.concatenate([thrust, inputs[..., TORQUE]], axis=-1)) - self.half_widths
+        along_body = np.concatenate([thrust, inputs[..., TORQUE]], axis=-1)
+        return np.abs(along_body) - self.half_widths
 
     @functools.cached_property
     def inner_box(self) -> Array:
-        """Its corners lie on the sphere that the turning box always holds."""
+        """The inner box's corners lie on the sphere that the turning box always holds."""
         box = self.half_widths.copy()
         box[ACCELERATION] /= math.sqrt(np.count_nonzero(box[ACCELERATION]))
         freeze(box)
@@ -113,18 +117,21 @@ class BodyBoxActuator(BoxActuator):
         directions = so3.to_matrix(attitudes).swapaxes(1, 2)[:, axes]
         normals = np.zeros((len(attitudes), 2 * len(axes), INPUT_SIZE))
         normals[..., ACCELERATION] = np.concatenate([directions, -directions], axis=1)
-        return InputRows(normals, np.tile(self.half_widths[axes], (len(attitudes), 2)))
+        bounds = np.tile(self.half_widths[axes], (len(attitudes), 2))
+        return InputRows(normals, bounds)
 
     def saturate(self, command: Array, attitude: Array) -> Array:
-        frame = so3.to_matrix(attitude)
-        along_body = np.concatenate([command[ACCELERATION] @ frame, command[TORQUE]])
+        body_to_hill = so3.to_matrix(attitude)
+        along_body = np.concatenate([command[ACCELERATION] @ body_to_hill, command[TORQUE]])
         achieved = np.clip(along_body, -self.half_widths, self.half_widths)
-        achieved[ACCELERATION] = frame @ achieved[ACCELERATION]
+        achieved[ACCELERATION] = body_to_hill @ achieved[ACCELERATION]
         return achieved
 
     def thrust_demand(self, acceleration: Array, attitude: Array) -> float:
-        return float(np.abs(acceleration @ so3.to_matrix(attitude)).max()) / self.guaranteed_acceleration
+        along_body = acceleration @ so3.to_matrix(attitude)
+        return float(np.abs(along_body).max()) / self.guaranteed_acceleration
 
 
-def _least_driven(half_widths: Array) -> float:
+def _smallest_driven_bound(half_widths: Array) -> float:
+    """Return the smallest bound among the axes that are driven."""
     return float(half_widths[half_widths > 0].min())

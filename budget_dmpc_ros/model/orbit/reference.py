@@ -1,4 +1,8 @@
-"""The orbit of the Hill frame's origin, which feels no drag."""
+"""The reference orbit: the path of the Hill frame's origin round the Earth. It is subject to gravity, and not to drag.
+
+The orbit is integrated in pieces, outwards from time 0, as they are first needed. Each piece is stored as a Chebyshev
+series, so that the frame is cheap to evaluate at any time, and does not depend on which times were asked for before.
+"""
 
 import functools
 import math
@@ -12,16 +16,25 @@ from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.vectors import Array, dot, norm, unit
 from budget_dmpc_ros.model.orbit.earth import MU, Earth
 
-PIECES, TERMS = 8, 16  # of an orbit, and of each one's Chebyshev series
-STEPS = 12  # of the integrator in one piece
+PIECES_PER_ORBIT = 8
+TERMS = 16  # of each piece's Chebyshev series
+STEPS_PER_PIECE = 12  # of the integrator
+KEPLER_ITERATIONS = 30  # each multiplies the error of the eccentric anomaly by at most the eccentricity
+
+_FRAME_SIZE = 21  # numbers in a `HillFrame`: seven vectors, of which three are the axes
 _NODES = chebyshev.chebpts2(TERMS)
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS - 1))  # from values at the nodes to their series
 
 
 class HillFrame(NamedTuple):
-    """Where the origin is, in inertial axes. The rows of `axes` are radial, along-track and normal.
+    """The position, orientation and motion of the Hill frame in inertial space, at one or more times.
 
-    Along those are its `velocity`, the frame's angular velocity `spin`, and the rate of change of that.
+    Attributes:
+        position: Of its origin, from the Earth's centre and along inertial axes, (..., 3), in metres.
+        axes: (..., 3, 3). The rows are the radial, along-track and normal directions, along inertial axes.
+        velocity: The origin's inertial velocity, along the frame's own axes, (..., 3), in m/s.
+        angular_velocity: Along the frame's own axes, (..., 3), in rad/s.
+        angular_acceleration: Along the frame's own axes, (..., 3), in rad/s².
     """
 
     position: Array
@@ -31,9 +44,24 @@ class HillFrame(NamedTuple):
     angular_acceleration: Array
 
 
+class _Piece(NamedTuple):
+    """One stretch of the integrated reference orbit.
+
+    Attributes:
+        series: The Chebyshev series of its `HillFrame`, (TERMS, 21).
+        far_state: The inertial position and velocity, (2, 3), at its end that is further from time 0.
+    """
+
+    series: Array
+    far_state: Array
+
+
 @dataclass(frozen=True)
 class ReferenceOrbit:
-    """The elements are osculating at time 0."""
+    """The orbit round the Earth that the origin of the Hill frame follows, given by its Keplerian elements.
+
+    The elements are osculating at time 0. The semi-major axis is in metres, and the angles are in radians.
+    """
 
     earth: Earth
     semi_major_axis: float
@@ -45,74 +73,95 @@ class ReferenceOrbit:
 
     @classmethod
     def circular(cls, mean_motion: float) -> "ReferenceOrbit":
-        """About a point mass."""
+        """Return the circular orbit about a point mass that has a `mean_motion`, in rad/s."""
         return cls(Earth(), (MU / mean_motion**2) ** (1 / 3))
 
     @property
     def mean_motion(self) -> float:
-        """By Kepler's law."""
+        """n = √(μ / a³), in rad/s."""
         return math.sqrt(MU / self.semi_major_axis**3)
 
     @property
     def speed(self) -> float:
-        """That on a circle."""
+        """√(μ / a), the speed on a circular orbit of the same size, in m/s."""
         return math.sqrt(MU / self.semi_major_axis)
 
     def frame_at(self, seconds: Array | float) -> HillFrame:
-        """At any times."""
-        pieces, within = np.divmod(np.asarray(seconds) / self._span, 1.0)
-        series = np.array([self._piece(int(piece))[0] for piece in pieces.ravel().tolist()]).reshape(-1, TERMS, 21)
-        basis = np.cos(np.arccos(2 * within - 1).reshape(-1, 1, 1) * np.arange(TERMS))
-        values = (basis @ series).reshape(*pieces.shape, 7, 3)
-        return HillFrame(values[..., 0, :], values[..., 1:4, :], *(values[..., row, :] for row in (4, 5, 6)))
+        """Return the Hill frame at any times of the run, which may be negative."""
+        numbers, shares = np.divmod(np.asarray(seconds) / self._piece_duration, 1.0)
+        series = np.array([self._piece(int(number)).series for number in numbers.ravel().tolist()])
+        polynomials = np.cos(np.arccos(2 * shares - 1).reshape(-1, 1, 1) * np.arange(TERMS))
+        vectors = (polynomials @ series.reshape(-1, TERMS, _FRAME_SIZE)).reshape(*numbers.shape, 7, 3)
+        return HillFrame(
+            position=vectors[..., 0, :],
+            axes=vectors[..., 1:4, :],
+            velocity=vectors[..., 4, :],
+            angular_velocity=vectors[..., 5, :],
+            angular_acceleration=vectors[..., 6, :],
+        )
 
     @functools.cached_property
-    def _span(self) -> float:
-        return math.tau / self.mean_motion / PIECES
+    def _piece_duration(self) -> float:
+        return math.tau / self.mean_motion / PIECES_PER_ORBIT
 
     @functools.cached_property
-    def _pieces(self) -> dict[int, tuple[Array, Array]]:
+    def _pieces(self) -> dict[int, _Piece]:
+        """The pieces so far, by number. Piece 0 begins at time 0, and piece -1 ends there."""
         return {}
 
-    def _piece(self, number: int) -> tuple[Array, Array]:
-        """Its series, and the state at its end that is further from time 0."""
-        pieces, way = self._pieces, 1 if number >= 0 else -1
-        if number not in pieces:
-            for missing in range(min(way, 0), number + way, way):
-                if missing not in pieces:
-                    state = self._start() if missing in (0, -1) else pieces[missing - way][1]
-                    pieces[missing] = self._flown(state, way)
+    def _piece(self, number: int) -> _Piece:
+        """Return one piece. If it is new, integrate it and those between it and time 0."""
+        pieces = self._pieces
+        if number in pieces:
+            return pieces[number]
+
+        direction = 1 if number >= 0 else -1
+        first = 0 if number >= 0 else -1
+        for current in range(first, number + direction, direction):
+            if current not in pieces:
+                state = self._initial_state() if current == first else pieces[current - direction].far_state
+                pieces[current] = self._integrate_piece(state, direction)
         return pieces[number]
 
-    def _start(self) -> Array:
-        e, anomaly = self.eccentricity, self.mean_anomaly
-        for _ in range(30):
-            anomaly = self.mean_anomaly + e * math.sin(anomaly)
-        cos, sin, minor = math.cos(anomaly), math.sin(anomaly), math.sqrt(1 - e * e)
-        position = self.semi_major_axis * np.array([cos - e, minor * sin, 0.0])
-        state = np.array([position, self.speed / (1 - e * cos) * np.array([-sin, minor * cos, 0.0])])
+    def _initial_state(self) -> Array:
+        """Return the inertial position and velocity at time 0, (2, 3), from the elements."""
+        e = self.eccentricity
+        eccentric_anomaly = self.mean_anomaly
+        for _ in range(KEPLER_ITERATIONS):
+            eccentric_anomaly = self.mean_anomaly + e * math.sin(eccentric_anomaly)
+
+        # The state in the plane of the orbit, with x towards the perigee.
+        cos = math.cos(eccentric_anomaly)
+        sin = math.sin(eccentric_anomaly)
+        axis_ratio = math.sqrt(1 - e * e)
+        position = self.semi_major_axis * np.array([cos - e, axis_ratio * sin, 0.0])
+        velocity = self.speed / (1 - e * cos) * np.array([-sin, axis_ratio * cos, 0.0])
+
+        state = np.array([position, velocity])
         for axis, angle in ((2, self.argument_of_perigee), (0, self.inclination), (2, self.raan)):
             state = so3.rotate(so3.exp(angle * np.eye(3)[axis]), state)
         return state
 
-    def _flown(self, state: Array, way: int) -> tuple[Array, Array]:
-        """Fly one piece from `state`, (2, 3), forwards in time if `way` is 1 and backwards if it is -1.
+    def _integrate_piece(self, state: Array, direction: int) -> _Piece:
+        """Integrate one piece from `state`, (2, 3): forwards in time if `direction` is 1, and backwards if it is -1."""
+        half_duration = self._piece_duration / 2
+        states = self._propagate(state, half_duration * (_NODES + direction)[::direction])
+        positions = states[::direction, 0]
+        velocities = states[::direction, 1]
 
-        Return the Chebyshev series of the piece's `HillFrame`, (TERMS, 21), and the state at its far end.
-        """
-        half = self._span / 2
-        states = self._propagate(state, half * (_NODES + way)[::way])
-        positions = states[::way, 0]
-        velocities = states[::way, 1]
         radial = unit(positions)
         normal = unit(np.cross(positions, velocities))
         axes = np.stack([radial, np.cross(normal, radial), normal], axis=1)
-        local = dot(axes, velocities[:, None])
-        sideways = dot(self.earth.gravity(positions), normal)
-        spin = np.column_stack([sideways / local[:, 1], np.zeros(TERMS), local[:, 1] / norm(positions)])
-        series = _FIT @ np.hstack([positions, axes.reshape(-1, 9), local, spin])
-        spin_up = np.vstack([chebyshev.chebder(series[:, -3:]) / half, np.zeros(3)])
-        return np.hstack([series, spin_up]), states[-1]
+        local_velocities = dot(axes, velocities[:, None])
+
+        # The frame turns about its normal as the origin travels, and about its radial axis as J2 tilts the plane.
+        track_speeds = local_velocities[:, 1]
+        normal_gravity = dot(self.earth.gravity(positions), normal)
+        rates = np.column_stack([normal_gravity / track_speeds, np.zeros(TERMS), track_speeds / norm(positions)])
+
+        series = _FIT @ np.hstack([positions, axes.reshape(-1, 9), local_velocities, rates])
+        acceleration_series = np.vstack([chebyshev.chebder(series[:, -3:]) / half_duration, np.zeros(3)])
+        return _Piece(np.hstack([series, acceleration_series]), states[-1])
 
     def _propagate(self, state: Array, times: Array) -> Array:
         """Return the positions and velocities, (n, 2, 3), at `times` in seconds, (n,), which lead away from 0."""
@@ -122,7 +171,7 @@ class ReferenceOrbit:
             return np.concatenate([current[3:], self.earth.gravity(current[:3])])
 
         # The step is fixed, well below what the default tolerance asks, so that every computer takes the same steps.
-        step = self._span / STEPS
+        step = self._piece_duration / STEPS_PER_PIECE
         flight = solve_ivp(
             derivative, (0.0, times[-1]), state.ravel(), method="DOP853", t_eval=times, first_step=step, max_step=step
         )

@@ -1,1 +1,1 @@
-"""What agents keep out of, and the box that they keep in."""
+"""The fixed shapes that agents keep out of, and the box that they keep inside."""

@@ -11,28 +11,35 @@ from budget_dmpc_ros.model.solver_rows import PositionRows, TrustRegion, box_row
 
 @dataclass(frozen=True, eq=False)
 class KeepInBox:
-    """A box along the axes."""
+    """An axis-aligned box that agents must stay inside, such as the walls of a lab.
+
+    Attributes:
+        centre: (3,), in metres.
+        half_widths: (3,), in metres.
+    """
 
     centre: Array
     half_widths: Array
 
     def excess(self, positions: Array) -> Array:
-        """How far `positions` (..., 3) lie beyond the walls, on each axis."""
+        """Return how far `positions`, (..., 3), lie outside the box along each axis, (..., 3). It is negative inside."""
         return np.abs(positions - self.centre) - self.half_widths
 
     def shrunk(self, margin: float) -> "KeepInBox":
-        """The box of the points that are `margin` inside this one."""
+        """Return the box of the points that are at least `margin` inside this one."""
         return KeepInBox(self.centre, self.half_widths - margin)
 
-    def regions(self, reach: TrustRegion) -> list[PositionRows]:
-        """Where the positions may go."""
-        return box_rows(reach, self.half_widths, centre=self.centre)
+    def regions(self, trust_region: TrustRegion) -> list[PositionRows]:
+        """Return the solver's rows that keep the positions inside the box."""
+        return box_rows(trust_region, self.half_widths, centre=self.centre)
 
     def inward_direction(self, positions: Array) -> Array:
-        """On each axis, 1 or -1 towards the inside if some of `positions` are outside, and else 0."""
+        """Return, for each axis, 1 or -1 towards the inside if some of `positions`, (K, 3), are outside, and else 0."""
         offsets = positions - self.centre
-        return (offsets.min(axis=0) < -self.half_widths).astype(float) - (offsets.max(axis=0) > self.half_widths)
+        is_below = offsets.min(axis=0) < -self.half_widths
+        is_above = offsets.max(axis=0) > self.half_widths
+        return is_below.astype(float) - is_above.astype(float)
 
     def wireframe(self) -> Array:
-        """Its drawing: the two ends of each of its edges, (12, 2, 3)."""
+        """Return the two ends of each of the box's edges, (12, 2, 3), for drawing."""
         return self.centre + box_corners(self.half_widths)[BOX_EDGES]

@@ -11,29 +11,39 @@ from budget_dmpc_ros.model.solver_rows import MIN_RADIUS, BallRows, PositionRows
 
 @dataclass(frozen=True, eq=False)
 class Spheres(KeepOutShapes):
-    """`centres` is (n, 3), and `radii` (n,)."""
+    """A batch of n spherical obstacles that agents must stay outside.
+
+    Attributes:
+        centres: (n, 3), in metres.
+        radii: (n,), in metres.
+    """
 
     centres: Array
     radii: Array
 
-    def gaps(self, numbers: Indices, first: Array, last: Array, within: float) -> tuple[Array, Array]:
-        nearest = nearest_on_chords(np.stack([first, last], axis=1) - self.centres[numbers, None])[:, 0]
-        return norm(nearest) - self.radii[numbers], unit(nearest)
+    def gaps(self, shape_indices: Indices, first: Array, last: Array, within: float) -> tuple[Array, Array]:
+        chords = np.stack([first, last], axis=1) - self.centres[shape_indices, None]
+        nearest = nearest_on_chords(chords)[:, 0]
+        return norm(nearest) - self.radii[shape_indices], unit(nearest)
 
     def grown(self, margins: Array | float) -> "Spheres":
         return Spheres(self.centres, self.radii + margins)
 
     def bounds(self) -> tuple[Array, Array]:
-        return self.centres - self.radii[:, None], self.centres + self.radii[:, None]
+        radii = self.radii[:, None]
+        return self.centres - radii, self.centres + radii
 
     def distances_from_origin(self) -> Array:
         return norm(self.centres) + self.radii
 
-    def regions(self, reach: TrustRegion, near: NearbyStages, between_samples: bool) -> PositionRows:
-        """At sample instants alone the rows are the spheres themselves, as in the paper."""
+    def regions(self, trust_region: TrustRegion, near: NearbyStages, between_samples: bool) -> PositionRows:
+        """If only the sample instants count, the rows are the spheres themselves, as in the paper."""
         if between_samples:
-            return super().regions(reach, near, between_samples)
-        radii = self.radii[near.shape_indices] + (np.minimum(near.gaps, 0.0) if reach.is_recovering else 0.0)
+            return super().regions(trust_region, near, between_samples)
+
+        radii = self.radii[near.shape_indices]
+        if trust_region.is_recovering:
+            radii = radii + np.minimum(near.gaps, 0.0)
         return BallRows(near.stages, self.centres[near.shape_indices], -np.maximum(radii, MIN_RADIUS))
 
     def convex_parts(self) -> list[tuple[Array, float]]:
@@ -42,5 +52,5 @@ class Spheres(KeepOutShapes):
     def drawing(self, heights: tuple[float, float]) -> ShapeDrawing:
         return ShapeDrawing(balls=np.column_stack([self.centres, self.radii]))
 
-    def describe(self, number: int) -> str:
-        return f"inside {self.label(number)}, of radius {self.radii[number]:.4g} m"
+    def describe(self, index: int) -> str:
+        return f"inside {self.label(index)}, of radius {self.radii[index]:.4g} m"

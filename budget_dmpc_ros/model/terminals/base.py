@@ -1,4 +1,4 @@
-"""What every kind of terminal set provides: its law, its checks, its cost, and its rows for the solver."""
+"""The interface of a terminal set: its control law, its checks, its cost, and its rows for the solver."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,114 +14,144 @@ from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.solver_rows import BallRows, PositionRows, TrustRegion
 
 Kind = TypeVar("Kind", bound="Terminal")
-BOUNDING_SPHERE_SIZE = 7
+BOUNDING_SPHERE_SIZE = 7  # numbers: the sphere's centre and radius, and the position at which the plan ends
 
 
 class TerminalRows(NamedTuple):
-    """The last stage as a solver sees it. Its error e from the aim costs eᵀ `matrix` e, and that is at most `level`."""
+    """The terminal cost and the terminal constraint, in the form in which a solver takes them.
 
-    is_stationary: bool  # velocity and rate are zero there
-    pose_stages: float  # its pose costs as much as that of this many other stages
+    Attributes:
+        is_stationary: Whether the velocity and the rate must be zero at the last stage.
+        pose_stages: The last pose costs as much as the poses of this many other stages.
+        matrix: P, (12, 12), or None. The last state's error e from the aim costs eᵀ P e.
+        level: The most that eᵀ P e may be.
+        accuracy: The share of the cost to which the problem is worth solving.
+    """
+
+    is_stationary: bool
+    pose_stages: float
     matrix: Array | None
     level: float
-    accuracy: float  # the share of the cost to which the problem is worth solving
+    accuracy: float
 
 
 @dataclass(frozen=True, eq=False)
 class Terminal(ABC):
-    """One vehicle's terminal set and law. `limits` bounds each component of the input. A fleet has one kind."""
+    """The MPC terminal set of one vehicle, where its plans must end, with the control law that keeps it there.
+
+    The law lets a plan be extended for ever, so that a shift is always a valid plan. A whole fleet has one kind.
+
+    Attributes:
+        dynamics: The vehicle's prediction model.
+        input_limits: The bound on each component of the law's input, (6,).
+        goal_change_refusal: Why goals cannot change in flight, or empty if they can.
+        ends_at_rest: Whether a plan that is not changed stays within its `bounding_sphere`, and has a `shifted_by`.
+        brakes_to_safety: Whether a vehicle without a plan is safest if it stops in the Hill frame.
+    """
 
     dynamics: Dynamics
     input_limits: Array
-    goal_change_refusal: ClassVar[str] = ""  # why goals cannot change in flight, if they cannot
-    ends_at_rest: ClassVar[bool] = False  # a plan that is not changed stays within its `outline`, and can be `aged`
-    brakes_to_safety: ClassVar[bool] = True  # a vehicle without a plan is safest if it stops in the Hill frame
+    goal_change_refusal: ClassVar[str] = ""
+    ends_at_rest: ClassVar[bool] = False
+    brakes_to_safety: ClassVar[bool] = True
 
     # The certificate rests on these.
 
     @abstractmethod
     def law(self, state: Array) -> Array:
-        """The terminal controller κ, projected onto the input box."""
+        """Return the input of the terminal controller κ at `state`, clipped to the `input_limits`."""
 
     @abstractmethod
     def excess(self, state: Array) -> Array:
-        """How far states lie outside the terminal set; not positive inside it."""
+        """Return how far states, (..., 13), lie outside the terminal set, (...,). It is not positive inside."""
 
     @abstractmethod
     def checks(self, states: Array, tolerance: float) -> dict[str, Array]:
-        """By name, how far plans (..., H + 1, 13) are beyond each condition of this kind and its tolerance."""
+        """Return, by name, how far plans, (..., H + 1, 13), exceed each of this kind's conditions and its tolerance."""
 
     @abstractmethod
     def preserves_edge(self: Kind, edge: Edge, other: Kind, agent: int, neighbour: int) -> bool:
-        """Whether the stages that this agent's and the `other`'s shifts append keep `edge` without being checked."""
+        """Return whether the stages that two agents' shifts append keep an `edge`, so that they need no check.
+
+        This terminal set is that of `agent`, and `other` is that of `neighbour`.
+        """
 
     def extend(self, state: Array) -> tuple[Array, Array]:
-        """The state and input that a shift appends to a plan that ends at `state`."""
+        """Return the state and the input that a shift appends to a plan that ends at `state`."""
         command = self.law(state)
         return self.dynamics.step(state, command), command
 
     def roll_out(self, state: Array, horizon: int) -> tuple[Array, Array]:
-        """States and inputs of the terminal law flown from `state`."""
-        states, inputs = [state], []
+        """Return the states, (H + 1, 13), and the inputs, (H, 6), of the terminal law flown from `state`."""
+        states = [state]
+        inputs = []
         for _ in range(horizon):
-            inputs.append(self.law(states[-1]))
-            states.append(self.dynamics.step(states[-1], inputs[-1]))
+            command = self.law(states[-1])
+            inputs.append(command)
+            states.append(self.dynamics.step(states[-1], command))
         return np.array(states), np.array(inputs)
 
     def successors(self: Kind, ends: Array, owners: Sequence[Kind]) -> Array:
-        """The states that `extend` appends to plans that end at `ends`, each under the terminal of its owner."""
+        """Return the states that `extend` appends to n plans' last states, (n, 13), each under its owner's law."""
         return np.array([owner.extend(end)[0] for end, owner in zip(ends, owners, strict=True)])
 
     def propagate(self, states: Array, samples: int) -> Array:
-        """Return where states, (..., 13), on which the law has settled are after so many more samples."""
+        """Return where states, (..., 13), on which the law has settled are after so many more `samples`."""
         return states
 
     @property
     def extension_error(self) -> float:
-        """The most by which an appended stage may differ from what its input flies."""
+        """The most by which an appended state may differ from the state that its input flies."""
         return 0.0
 
     def correct_last_input(self, states: Array, inputs: Array) -> tuple[Array, Array]:
-        """A rolled-out plan, with its last input corrected if solvers cannot meet the set exactly by themselves."""
+        """Return a rolled-out plan, with its last input corrected if a solver cannot meet the set exactly by itself."""
         return states, inputs
 
     def candidates(self, state: Array, horizon: int) -> dict[str, tuple[Array, Array]]:
-        """Plans, by name, to try beside the solver's. Their states must be what their inputs fly from `state`."""
+        """Return plans, by name, to try beside the solver's. Their states must be what their inputs fly from `state`."""
         return {}
 
     def shifted_by(self, states: Array, age: int) -> Array | None:
-        """A plan after `age` shifts. None unless every later plan is within its chain's budgets of that."""
+        """Return the states of a plan after `age` shifts.
+
+        Return None unless every later plan of its chain is within the sum of the chain's budgets of that result.
+        """
         return None
 
     def bounding_sphere(self, states: Array) -> Array:
-        """A ball, x y z radius, that holds a plan and all its shifts, and the plan's end. Empty if none is known."""
+        """Return a sphere that holds each plan, (..., H + 1, 13), and all its shifts.
+
+        Returns:
+            The centre, the radius, and the position at which the plan ends, (..., 7). If no sphere is known, (..., 0).
+        """
         return np.empty((*states.shape[:-2], 0))
 
     def max_goal_distance(self, horizon: int) -> float:
-        """The furthest from its goal that an admissible plan can be."""
+        """Return the furthest from its goal that an admissible plan can be, in metres."""
         return math.inf
 
     # These only shape what is proposed.
 
     @abstractmethod
     def cost(self, end: Array, pose_cost: Array) -> Array:
-        """The terminal cost of plans whose last states are `end`, where the stage cost's pose terms are `pose_cost`."""
+        """Return the terminal cost of plans, from their last states and the pose terms of the stage cost there."""
 
     @abstractmethod
     def centre(self, end: Array) -> Array:
-        """The middle of the part of the set that is nearest the state `end`."""
+        """Return the state in the middle of the part of the set that is nearest to the state `end`."""
 
     @property
     @abstractmethod
     def rows(self) -> TerminalRows:
-        """Its cost and constraint on the last stage."""
+        """The cost and the constraint on the last stage, for the solver."""
 
-    def position_regions(self, reach: TrustRegion) -> list[PositionRows]:
-        """Where the positions may go."""
+    def position_regions(self, trust_region: TrustRegion) -> list[PositionRows]:
+        """Return any further rows for the solver on the positions."""
         return []
 
-    def attitude_regions(self, reach: TrustRegion) -> list[BallRows]:
-        """Where the attitudes may go."""
+    def attitude_regions(self, trust_region: TrustRegion) -> list[BallRows]:
+        """Return any further rows for the solver on the attitudes."""
         return []
 
     def rest_refusal_reason(self, position: Array) -> str:
@@ -133,5 +163,5 @@ class Terminal(ABC):
         return None
 
     def residual_speed(self, end: Array) -> float:
-        """The speed that a plan which ends at `end` has yet to shed before it can reach the set."""
+        """Return the speed, in m/s, that a plan with the last state `end` has yet to shed to reach the set."""
         return 0.0

@@ -1,37 +1,43 @@
-"""Plans that end on a relative orbit that does not drift."""
+"""The terminal set of `terminal: coast`: plans end on a relative orbit that does not drift."""
 
 import functools
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, RATE, ROTATION, TORQUE, TRANSLATION
+from budget_dmpc_ros.geometry.state import ACCELERATION, INPUT_SIZE, RATE, ROTATION, TORQUE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 from budget_dmpc_ros.model.terminals.base import Terminal, TerminalRows
-from budget_dmpc_ros.model.terminals.rest import NEARLY_AT_REST, REST_TOLERANCE
+from budget_dmpc_ros.model.terminals.rest import MAX_CORRECTED_SPEED, MIN_CORRECTED_SPEED, REST_TOLERANCE, SOLVER_ACCURACY
 
-DRIFT_TOLERANCE = 1e-12  # m/s; a shift drops this much, which in a day is a quarter of a micrometre
-MIN_ENDING_SAMPLES = 4  # the least samples that a plan gives to stopping
-SWERVES = (2.0, 5.0, 12.0)  # separations by which an ending may widen its ellipse
+DRIFT_TOLERANCE = 1e-12  # m/s; a shift drops this much secular drift, which in a day is a quarter of a micrometre
+MAX_CORRECTED_DRIFT = 1e-6  # m/s; a plan that ends with more is not put right by its last input
+MIN_ENDING_SAMPLES = 4  # that a plan gives to stopping its drift
+SWERVE_SIZES = (2.0, 5.0, 12.0)  # multiples of the separation by which an ending may widen its ellipse
 OFF_TRACK_REFUSAL = "holding it takes fuel for ever; give an `orbit`, or a position on the track, with x and z 0"
-_SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0), *itertools.product((1, -1), repeat=2)]  # radial and cross-track
+
+_ALONG_TRACK = 1
+_RADIAL_AND_CROSS_TRACK = slice(0, 3, 2)
+_SWERVE_DIRECTIONS = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)]  # along those two axes
 
 
 @dataclass(frozen=True, eq=False)
 class CoastTerminal(Terminal):
-    """A plan ends with ẏ = -2nx and no turning. From there it needs no input, for ever."""
+    """The terminal set of closed relative orbits, on which a vehicle coasts for ever without any input.
+
+    A plan ends with no secular drift, ẏ = -2nx, and with no angular rate.
+    """
 
     # To stop would leave the free flight that the others keep clear of, and to stay there would take fuel for ever.
     brakes_to_safety = False
 
     @functools.cached_property
     def orbits(self) -> HcwSolution:
-        """The closed form of its dynamics."""
+        """The closed form of the vehicle's translation."""
         return HcwSolution(self.dynamics.mean_motion, self.dynamics.sample_time)
 
     def law(self, state: Array) -> Array:
@@ -39,8 +45,9 @@ class CoastTerminal(Terminal):
         return np.clip(command, -self.input_limits, self.input_limits)
 
     def excess(self, state: Array) -> Array:
-        turning = np.abs(state[..., RATE]).max(axis=-1) - REST_TOLERANCE
-        return np.maximum(np.abs(self.orbits.secular_drift(state)) - DRIFT_TOLERANCE, turning)
+        drift_excess = np.abs(self.orbits.secular_drift(state)) - DRIFT_TOLERANCE
+        rate_excess = np.abs(state[..., RATE]).max(axis=-1) - REST_TOLERANCE
+        return np.maximum(drift_excess, rate_excess)
 
     def checks(self, states: Array, tolerance: float) -> dict[str, Array]:
         return {"terminal": self.excess(states[..., -1, :])}
@@ -53,10 +60,12 @@ class CoastTerminal(Terminal):
         return self.successors(state, [self]), np.zeros(INPUT_SIZE)
 
     def successors(self, ends: Array, owners: Sequence["CoastTerminal"]) -> Array:
-        """What is left of the drift and the turning is dropped, so that none can accumulate."""
+        """What is left of the secular drift and of the rate is dropped, so that neither can accumulate."""
+        transition, _ = self.dynamics.matrices
         following = ends.copy()
-        following[..., TRANSLATION] = ends[..., TRANSLATION] @ self.dynamics.matrices[0].T
-        following[..., 4], following[..., RATE] = -2 * self.dynamics.mean_motion * following[..., 0], 0.0
+        following[..., TRANSLATION] = ends[..., TRANSLATION] @ transition.T
+        following[..., 4] = -2 * self.dynamics.mean_motion * following[..., 0]  # ẏ = -2nx
+        following[..., RATE] = 0.0
         return following
 
     def propagate(self, states: Array, samples: int) -> Array:
@@ -64,52 +73,84 @@ class CoastTerminal(Terminal):
 
     @property
     def extension_error(self) -> float:
+        """The last rate, up to `REST_TOLERANCE` on each axis, and what it would have turned."""
         return 2 * REST_TOLERANCE * (1 + self.dynamics.sample_time)
 
     def correct_last_input(self, states: Array, inputs: Array) -> tuple[Array, Array]:
-        drift, turning = float(self.orbits.secular_drift(states[-1])), float(np.abs(states[-1, RATE]).max())
-        drifts, turns = DRIFT_TOLERANCE / 4 < abs(drift) < 1e-6, NEARLY_AT_REST[0] < turning < NEARLY_AT_REST[1]
-        if drifts or turns:
-            states, inputs = states.copy(), inputs.copy()
-            inputs[-1, 1] -= drifts * drift / self.dynamics.sample_time
-            inputs[-1, TORQUE] = self.law(states[-2])[TORQUE]
-            states[-1] = self.dynamics.step(states[-2], inputs[-1])
+        drift = float(self.orbits.secular_drift(states[-1]))
+        rate = float(np.abs(states[-1, RATE]).max())
+        corrects_drift = DRIFT_TOLERANCE / 4 < abs(drift) < MAX_CORRECTED_DRIFT
+        corrects_rate = MIN_CORRECTED_SPEED < rate < MAX_CORRECTED_SPEED
+        if not (corrects_drift or corrects_rate):
+            return states, inputs
+
+        states = states.copy()
+        inputs = inputs.copy()
+        if corrects_drift:
+            inputs[-1, _ALONG_TRACK] -= drift / self.dynamics.sample_time
+        inputs[-1, TORQUE] = self.law(states[-2])[TORQUE]
+        states[-1] = self.dynamics.step(states[-2], inputs[-1])
         return states, inputs
 
     def roll_out(self, state: Array, horizon: int) -> tuple[Array, Array]:
-        """It stops turning at once, and drifting as late as it can, since a route may yet have a use for the drift."""
-        inputs = super().roll_out(state, horizon)[1]
-        inputs[:, :3] = next(self.endings(state, inputs[:, :3], 0.0))
+        """Stop turning at once, and stop the secular drift as late as possible, since a route may yet use it."""
+        _, inputs = super().roll_out(state, horizon)
+        inputs[:, ACCELERATION] = next(self.endings(state, inputs[:, ACCELERATION], 0.0))
         return self.correct_last_input(self.dynamics.roll_out(state, inputs), inputs)
 
     # These only shape what is proposed.
 
     def endings(self, state: Array, route: Array, separation: float) -> Iterator[Array]:
-        """Accelerations, (H, 3), that follow a `route` from `state` and then stop the drift.
+        """Yield accelerations, (H, 3), that follow a route for a while and then stop the secular drift.
 
-        The first does nothing more. The others swerve too, by a few times the `separation`, and the last ones at once.
+        The first follows the route for as long as it can, and then only stops. The next ones swerve as they stop. Then
+        the same follow again, but leave the route at once.
+
+        Args:
+            state: Where the plan begins.
+            route: The accelerations that the route asks for, (H, 3).
+            separation: The distance that agents keep, in metres, which sets the size of a swerve.
         """
-        step, horizon, thrust = self.dynamics.sample_time, len(route), self.input_limits[:3]
-        drifts = self.orbits.secular_drift(state) / step + np.append(0.0, route[:, 1].cumsum())
-        stoppable = (np.abs(drifts) <= thrust[1] * (horizon - 1 - np.arange(horizon + 1)))[
-            : max(horizon - MIN_ENDING_SAMPLES, 0) + 1
-        ]
-        latest = int(np.flatnonzero(stoppable).max(initial=0))
-        for first in dict.fromkeys((latest, 0)):
-            plain, count = route.copy(), horizon - first
-            plain[first:] = 0.0
-            left = np.clip(abs(drifts[first]) - thrust[1] * np.arange(count), 0.0, thrust[1])
-            plain[first:, 1] = -math.copysign(1.0, drifts[first]) * left * (left * step > DRIFT_TOLERANCE / 8)
-            yield plain
-            for size in SWERVES:
-                wanted = size * separation * self.dynamics.mean_motion / step
-                burn = np.clip(wanted - thrust[::2] * np.arange(count)[:, None], 0.0, thrust[::2])
-                for side in _SIDES:
-                    swerving = plain.copy()
-                    swerving[first:, ::2] = burn * side
-                    yield swerving
-                if burn[-1].any():  # it can swerve no further
-                    break
+        horizon = len(route)
+        # The secular drift at each stage of the route, as the acceleration that would make it in one sample.
+        initial_drift = self.orbits.secular_drift(state) / self.dynamics.sample_time
+        drifts = initial_drift + np.append(0.0, route[:, _ALONG_TRACK].cumsum())
+
+        samples_left = horizon - 1 - np.arange(horizon + 1)
+        is_stoppable = np.abs(drifts) <= self.input_limits[_ALONG_TRACK] * samples_left
+        last_allowed = max(horizon - MIN_ENDING_SAMPLES, 0)
+        latest = int(np.flatnonzero(is_stoppable[: last_allowed + 1]).max(initial=0))
+
+        first_stages = (latest, 0) if latest else (0,)
+        for first in first_stages:
+            stopping = self._stop_drift(route, first, drifts[first])
+            yield stopping
+            yield from self._swerves(stopping, first, separation)
+
+    def _stop_drift(self, route: Array, first: int, drift: float) -> Array:
+        """Return a `route` that from stage `first` on only cancels a `drift`, as in `endings`, at full thrust."""
+        thrust = self.input_limits[_ALONG_TRACK]
+        burns = np.clip(abs(drift) - thrust * np.arange(len(route) - first), 0.0, thrust)
+        is_worthwhile = burns * self.dynamics.sample_time > DRIFT_TOLERANCE / 8
+
+        stopping = route.copy()
+        stopping[first:] = 0.0
+        stopping[first:, _ALONG_TRACK] = -math.copysign(1.0, drift) * np.where(is_worthwhile, burns, 0.0)
+        return stopping
+
+    def _swerves(self, stopping: Array, first: int, separation: float) -> Iterator[Array]:
+        """Yield copies of an ending with radial and cross-track burns from stage `first` on, the smallest first."""
+        thrust = self.input_limits[_RADIAL_AND_CROSS_TRACK]
+        stages = np.arange(len(stopping) - first)[:, None]
+        for size in SWERVE_SIZES:
+            wanted = size * separation * self.dynamics.mean_motion / self.dynamics.sample_time
+            burns = np.clip(wanted - thrust * stages, 0.0, thrust)
+            for direction in _SWERVE_DIRECTIONS:
+                swerving = stopping.copy()
+                swerving[first:, _RADIAL_AND_CROSS_TRACK] = burns * direction
+                yield swerving
+            if burns[-1].any():  # the vehicle can swerve no further
+                break
 
     def cost(self, end: Array, pose_cost: Array) -> Array:
         return pose_cost
@@ -119,8 +160,8 @@ class CoastTerminal(Terminal):
 
     @property
     def rows(self) -> TerminalRows:
-        """Solvers are given only the turning, which ends at rest."""
-        return TerminalRows(is_stationary=True, pose_stages=1.0, matrix=None, level=math.inf, accuracy=3e-4)
+        """Solvers are given only the rotation, which ends at rest."""
+        return TerminalRows(is_stationary=True, pose_stages=1.0, matrix=None, level=math.inf, accuracy=SOLVER_ACCURACY)
 
     def rest_refusal_reason(self, position: Array) -> str:
         radial, _, cross_track = position

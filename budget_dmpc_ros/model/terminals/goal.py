@@ -1,4 +1,4 @@
-"""The paper's terminal set: an ellipsoid at the goal, under a clipped LQR."""
+"""The terminal set of `terminal: goal`, which is the paper's: an ellipsoid round the goal, under a clipped LQR."""
 
 import functools
 import math
@@ -10,6 +10,7 @@ from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import (
     ACCELERATION,
     ATTITUDE,
+    INPUT_SIZE,
     POSITION,
     RATE,
     ROTATION,
@@ -23,12 +24,21 @@ from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.solver_rows import BallRows, TrustRegion
 from budget_dmpc_ros.model.terminals.base import Terminal, TerminalRows
 
-ACCURACY = 1e-6  # small errors in a solution show near a goal
+SOLVER_ACCURACY = 1e-6  # small errors in a solution show near a goal
+DIFFERENCE_STEP = 1e-6  # of the centred differences that linearise the dynamics
+_ERROR_SIZE = 12
 
 
 @dataclass(frozen=True)
 class RiccatiDesign:
-    """The linearisation e⁺ = A e + B δu at the goal, the Riccati solution and the gain K."""
+    """The discrete LQR design at a goal, for the linearised error dynamics e⁺ = A e + B δu.
+
+    Attributes:
+        a: A, (12, 12).
+        b: B, (12, 6).
+        riccati: The solution P_DARE of the Riccati equation, (12, 12).
+        gain: K, (6, 12), of the feedback δu = -K e.
+    """
 
     a: Array
     b: Array
@@ -38,9 +48,15 @@ class RiccatiDesign:
 
 @dataclass(frozen=True, eq=False)
 class GoalTerminal(Terminal):
-    """The paper's set eᵀ P e ≤ `level`, with P = `scale` P_DARE for the diagonal design weights Qᴰ and Rᵘ.
+    """The paper's terminal set: the ellipsoid eᵀ P e ≤ `level` of errors e from the goal, under an LQR law.
 
-    No stage of a plan turns further than `chart` from the goal.
+    Attributes:
+        goal: The state at its centre, (13,).
+        state_weights: The diagonal of the LQR design's Qᴰ, (12,).
+        input_weights: The diagonal of its Rᵘ, (6,).
+        scale: P is this multiple of the Riccati solution.
+        level: The size of the ellipsoid.
+        chart_radius: The furthest that any stage of a plan may turn from the goal's attitude, in radians.
     """
 
     goal: Array
@@ -53,38 +69,47 @@ class GoalTerminal(Terminal):
 
     @functools.cached_property
     def feedforward(self) -> Array:
-        """The equilibrium input u_d."""
+        """The input u_d that holds the goal, (6,)."""
         return self.dynamics.hold_input(self.goal[POSITION])
 
     def error_map(self, offsets: Array, corrections: Array) -> Array:
-        """The exact sampled map (e, δu) → e⁺."""
-        return error(self.dynamics.step(displace(self.goal, offsets), self.feedforward + corrections), self.goal)
+        """Return the next errors e⁺ of the nonlinear model, from errors e, (..., 12), and inputs δu, (..., 6)."""
+        after = self.dynamics.step(displace(self.goal, offsets), self.feedforward + corrections)
+        return error(after, self.goal)
 
     @functools.cached_property
     def design(self) -> RiccatiDesign:
-        """Linearise by centred differences and solve the discrete Riccati equation."""
+        """The LQR design, on a linearisation by centred differences."""
         from scipy.linalg import solve_discrete_are  # slow to import, and most nodes never need it
 
-        probes = 1e-6 * np.eye(18)
-        ahead, behind = (self.error_map(p[:, :12], p[:, 12:]) for p in (probes, -probes))
-        jacobian = (ahead - behind).T / 2e-6
-        a, b, r = jacobian[:, :12], jacobian[:, 12:], np.diag(self.input_weights)
+        probes = DIFFERENCE_STEP * np.eye(_ERROR_SIZE + INPUT_SIZE)
+        offsets = probes[:, :_ERROR_SIZE]
+        corrections = probes[:, _ERROR_SIZE:]
+        ahead = self.error_map(offsets, corrections)
+        behind = self.error_map(-offsets, -corrections)
+        jacobian = (ahead - behind).T / (2 * DIFFERENCE_STEP)
+        a = jacobian[:, :_ERROR_SIZE]
+        b = jacobian[:, _ERROR_SIZE:]
+
+        r = np.diag(self.input_weights)
         riccati = solve_discrete_are(a, b, np.diag(self.state_weights), r)
-        return RiccatiDesign(a, b, riccati, np.linalg.solve(r + b.T @ riccati @ b, b.T @ riccati @ a))
+        gain = np.linalg.solve(r + b.T @ riccati @ b, b.T @ riccati @ a)
+        return RiccatiDesign(a, b, riccati, gain)
 
     @functools.cached_property
     def matrix(self) -> Array:
-        """P."""
+        """The ellipsoid's matrix P, (12, 12)."""
         return self.scale * self.design.riccati
 
     @functools.cached_property
     def extents(self) -> Array:
-        """The largest errors in position, velocity, attitude and rate that the set holds."""
-        spread = self.level * np.linalg.inv(self.matrix)
-        return np.sqrt([np.linalg.eigvalsh(spread[k : k + 3, k : k + 3])[-1] for k in range(0, 12, 3)])
+        """The largest errors of position, velocity, attitude and rate that the set holds, (4,)."""
+        shape = self.level * np.linalg.inv(self.matrix)
+        blocks = [shape[start : start + 3, start : start + 3] for start in range(0, _ERROR_SIZE, 3)]
+        return np.sqrt([np.linalg.eigvalsh(block)[-1] for block in blocks])
 
     def value(self, state: Array) -> Array:
-        """The terminal cost V_f."""
+        """Return the terminal cost V_f = eᵀ P e of states, (..., 13)."""
         offset = error(state, self.goal)
         return dot(offset @ self.matrix, offset)
 
@@ -94,42 +119,54 @@ class GoalTerminal(Terminal):
 
     @functools.cached_property
     def _affine_terms(self) -> tuple[Array, Array]:
-        """The law's constant term, and [A B] of the translation."""
-        return self.feedforward + self.design.gain[:, :6] @ self.goal[TRANSLATION], np.hstack(self.dynamics.matrices)
+        """The law's constant term, (6,), and [A B] of the translation, (6, 9)."""
+        constant = self.feedforward + self.design.gain[:, :6] @ self.goal[TRANSLATION]
+        return constant, np.hstack(self.dynamics.matrices)
 
     def roll_out(self, state: Array, horizon: int) -> tuple[Array, Array]:
-        """The same as any terminal's, with fewer arrays made on the way: every sample needs one."""
-        gain, (bias, drive), rows, inputs = self.design.gain, self._affine_terms, [state.tolist()], []
-        attitude, lowest = self.goal[ATTITUDE].tolist(), -self.input_limits
+        """Do as `Terminal.roll_out` does, but on lists of floats, since every sample needs one roll-out."""
+        gain = self.design.gain
+        constant, translation_matrix = self._affine_terms
+        goal_attitude = self.goal[ATTITUDE].tolist()
+        lower_limits = -self.input_limits
+
+        states = [state.tolist()]
+        inputs = []
         for _ in range(horizon):
-            row = rows[-1]
-            wanted = bias - gain.dot(row[TRANSLATION] + so3.log_between(attitude, row[ATTITUDE]) + row[RATE])
-            inputs.append(command := np.minimum(np.maximum(wanted, lowest), self.input_limits).tolist())
-            moved = drive.dot(row[TRANSLATION] + command[ACCELERATION]).tolist()
-            rows.append(moved + self.dynamics.step_rotation(row[ROTATION], command[TORQUE]))
-        return np.array(rows), np.array(inputs)
+            current = states[-1]
+            coordinates = current[TRANSLATION] + so3.log_between(goal_attitude, current[ATTITUDE]) + current[RATE]
+            wanted = constant - gain.dot(coordinates)
+            command = np.minimum(np.maximum(wanted, lower_limits), self.input_limits).tolist()
+            inputs.append(command)
+
+            translation = translation_matrix.dot(current[TRANSLATION] + command[ACCELERATION]).tolist()
+            rotation = self.dynamics.step_rotation(current[ROTATION], command[TORQUE])
+            states.append(translation + rotation)
+        return np.array(states), np.array(inputs)
 
     def excess(self, state: Array) -> Array:
         return self.value(state) - self.level
 
     def checks(self, states: Array, tolerance: float) -> dict[str, Array]:
-        turned = so3.distance(states[..., 1:, ATTITUDE], self.goal[ATTITUDE]).max(axis=-1)
+        largest_turn = so3.distance(states[..., 1:, ATTITUDE], self.goal[ATTITUDE]).max(axis=-1)
         return {
             "terminal": self.excess(states[..., -1, :]) - tolerance,
-            "chart": turned - (self.chart_radius + tolerance),
+            "chart": largest_turn - (self.chart_radius + tolerance),
         }
 
     def preserves_edge(self, edge: Edge, other: "GoalTerminal", agent: int, neighbour: int) -> bool:
-        """They do if the reserve between the goals covers how far both ellipsoids extend."""
+        """The edge is kept if the reserve between the goals covers how far both ellipsoids extend."""
         distance, _, angle, _ = self.extents + other.extents
         at_goals = edge.value_at(self.goal[None, None], other.goal[None, None], agent, np.array([neighbour]))[0, 0]
         return bool(at_goals + edge.margin + edge.per_metre * distance + edge.per_radian * angle <= 0)
 
     def max_goal_distance(self, horizon: int) -> float:
         """A plan is never more than one horizon of full thrust from the ellipsoid."""
-        step, (offset, speed) = self.dynamics.sample_time, self.extents[:2]
-        span, thrust = horizon * step, norm(self.input_limits[ACCELERATION] + np.abs(self.feedforward[ACCELERATION]))
-        return float(offset + speed * span + thrust * span * (span + step) / 2)
+        step = self.dynamics.sample_time
+        duration = horizon * step
+        distance, speed, _, _ = self.extents
+        thrust = norm(self.input_limits[ACCELERATION] + np.abs(self.feedforward[ACCELERATION]))
+        return float(distance + speed * duration + thrust * duration * (duration + step) / 2)
 
     def cost(self, end: Array, pose_cost: Array) -> Array:
         return self.value(end)
@@ -140,15 +177,21 @@ class GoalTerminal(Terminal):
     @functools.cached_property
     def rows(self) -> TerminalRows:
         return TerminalRows(
-            is_stationary=False, pose_stages=0.0, matrix=self.matrix, level=self.level, accuracy=ACCURACY
+            is_stationary=False, pose_stages=0.0, matrix=self.matrix, level=self.level, accuracy=SOLVER_ACCURACY
         )
 
-    def attitude_regions(self, reach: TrustRegion) -> list[BallRows]:
-        goal, horizon = self.goal[ATTITUDE], len(reach.shift) - 1
-        alignment = min(map(abs, reach.shift[:, ATTITUDE].dot(goal).tolist()))  # the cosine of half the largest turn
-        if not alignment <= math.cos(max(self.chart_radius - reach.radians, 0.0) / 2):
+    def attitude_regions(self, trust_region: TrustRegion) -> list[BallRows]:
+        """Keep every stage within the `chart_radius` of the goal's attitude, if any stage can reach that limit."""
+        goal_attitude = self.goal[ATTITUDE]
+        # Angles are compared by the cosines of their halves.
+        largest_turn_cosine = min(map(abs, trust_region.shift[:, ATTITUDE].dot(goal_attitude).tolist()))
+        safe_turn = max(self.chart_radius - trust_region.radians, 0.0)
+        if not largest_turn_cosine <= math.cos(safe_turn / 2):
             return []
-        return [BallRows(np.arange(horizon), np.tile(goal, (horizon, 1)), np.full(horizon, self.chart_radius))]
+
+        horizon = len(trust_region.shift) - 1
+        centres = np.tile(goal_attitude, (horizon, 1))
+        return [BallRows(np.arange(horizon), centres, np.full(horizon, self.chart_radius))]
 
     def candidates(self, state: Array, horizon: int) -> dict[str, tuple[Array, Array]]:
         return {"terminal": self.roll_out(state, horizon)}

@@ -1,4 +1,4 @@
-"""Plans that end at rest."""
+"""The terminal set of `terminal: rest`: plans end at rest."""
 
 import functools
 import math
@@ -14,17 +14,19 @@ from budget_dmpc_ros.model.solver_rows import PositionRows, TrustRegion, box_row
 from budget_dmpc_ros.model.terminals.base import Terminal, TerminalRows
 
 # A shift replaces a plan's last velocity by zero, so that velocity must be far below any other tolerance.
-REST_TOLERANCE = 1e-9
-RESTING_STAGES = 8.0  # the resting pose counts as much as this many stages
-ACCURACY = 3e-4  # small errors in a solution do not show in transit
-NEARLY_AT_REST = (1e-11, 1e-3)  # final speeds that are worth correcting, and small enough for one input to correct
-NO_WALL = 1e15  # m
-_SPEEDS = np.flatnonzero(POSE_MASK == 0)
+REST_TOLERANCE = 1e-9  # m/s or rad/s
+MIN_CORRECTED_SPEED = 1e-11  # m/s or rad/s; a lower final speed is not worth correcting
+MAX_CORRECTED_SPEED = 1e-3  # m/s or rad/s; a higher one is too much for one input to correct
+RESTING_STAGES = 8.0  # the resting pose costs as much as this many stages
+SOLVER_ACCURACY = 3e-4  # small errors in a solution do not show in transit
+UNLIMITED = 1e15  # m, the half-width of a box along an axis that has no limit
+
+_VELOCITY_AND_RATE = np.flatnonzero(POSE_MASK == 0)
 
 
 @dataclass(frozen=True, eq=False)
 class RestTerminal(Terminal):
-    """A plan ends at rest, at any pose that the vehicle can hold."""
+    """The terminal set of all the states at rest, at any pose that the vehicle has the thrust to hold."""
 
     ends_at_rest = True
 
@@ -32,14 +34,14 @@ class RestTerminal(Terminal):
         return np.clip(self.dynamics.stopping_input(state), -self.input_limits, self.input_limits)
 
     def excess(self, state: Array) -> Array:
-        return np.maximum.reduce(np.abs(state.take(_SPEEDS, axis=-1)), axis=-1)
+        return np.maximum.reduce(np.abs(state.take(_VELOCITY_AND_RATE, axis=-1)), axis=-1)
 
     def checks(self, states: Array, tolerance: float) -> dict[str, Array]:
         end = states[..., -1, :]
-        hold = self.dynamics.hold_input(end[..., POSITION])
+        hold_input = self.dynamics.hold_input(end[..., POSITION])
         return {
             "terminal": self.excess(end) - min(REST_TOLERANCE, tolerance),
-            "hold": np.maximum.reduce(np.abs(hold) - self.input_limits, axis=-1) - tolerance,
+            "hold": np.maximum.reduce(np.abs(hold_input) - self.input_limits, axis=-1) - tolerance,
         }
 
     def preserves_edge(self, edge: Edge, other: "RestTerminal", agent: int, neighbour: int) -> bool:
@@ -61,14 +63,19 @@ class RestTerminal(Terminal):
 
     def correct_last_input(self, states: Array, inputs: Array) -> tuple[Array, Array]:
         end = states[-1].tolist()
-        if NEARLY_AT_REST[0] < max(map(abs, end[VELOCITY] + end[RATE])) < NEARLY_AT_REST[1]:
-            states, inputs = states.copy(), inputs.copy()
-            inputs[-1] = self.law(states[-2])
-            states[-1] = self.dynamics.step(states[-2], inputs[-1])
+        final_speed = max(map(abs, end[VELOCITY] + end[RATE]))
+        if not MIN_CORRECTED_SPEED < final_speed < MAX_CORRECTED_SPEED:
+            return states, inputs
+
+        states = states.copy()
+        inputs = inputs.copy()
+        inputs[-1] = self.law(states[-2])
+        states[-1] = self.dynamics.step(states[-2], inputs[-1])
         return states, inputs
 
     def shifted_by(self, states: Array, age: int) -> Array:
-        return states[np.minimum(np.arange(len(states)) + age, len(states) - 1)]
+        stages = np.minimum(np.arange(len(states)) + age, len(states) - 1)
+        return states[stages]
 
     def bounding_sphere(self, states: Array) -> Array:
         path = states[..., POSITION]
@@ -86,17 +93,23 @@ class RestTerminal(Terminal):
     @functools.cached_property
     def rows(self) -> TerminalRows:
         return TerminalRows(
-            is_stationary=True, pose_stages=RESTING_STAGES, matrix=None, level=math.inf, accuracy=ACCURACY
+            is_stationary=True, pose_stages=RESTING_STAGES, matrix=None, level=math.inf, accuracy=SOLVER_ACCURACY
         )
 
-    def position_regions(self, reach: TrustRegion) -> list[PositionRows]:
-        """The end must be a place that can be held: HCW pulls with 3n²x and -n²z."""
-        n2, thrust = self.dynamics.mean_motion**2, self.input_limits
-        furthest = math.hypot(*reach.shift[-1, POSITION].tolist()) + reach.metres
-        if not (n2 and 3 * n2 * furthest > thrust[0]):
+    def position_regions(self, trust_region: TrustRegion) -> list[PositionRows]:
+        """Keep the last position where the thrust can cancel the HCW accelerations 3n²x and -n²z."""
+        n_squared = self.dynamics.mean_motion**2
+        thrust = self.input_limits
+        furthest = math.hypot(*trust_region.shift[-1, POSITION].tolist()) + trust_region.metres
+        can_become_active = n_squared and 3 * n_squared * furthest > thrust[0]
+        if not can_become_active:
             return []
-        half_widths = np.array([thrust[0] / (3 * n2), NO_WALL, thrust[2] / n2 or NO_WALL])
-        return box_rows(reach, half_widths, centre=np.zeros(3), first=len(reach.shift) - 2)
+
+        max_radial = thrust[0] / (3 * n_squared)
+        max_cross_track = thrust[2] / n_squared if thrust[2] else UNLIMITED  # a planar vehicle has no thrust along z
+        half_widths = np.array([max_radial, UNLIMITED, max_cross_track])
+        last_stage = len(trust_region.shift) - 2
+        return box_rows(trust_region, half_widths, centre=np.zeros(3), first=last_stage)
 
     def residual_speed(self, end: Array) -> float:
         return math.hypot(*end[VELOCITY].tolist())

@@ -1,8 +1,14 @@
-"""Passive safety: separation, even if thrust is lost for good."""
+"""Passive safety: two vehicles stay apart even if one or both lose their thrust for good.
+
+A *loss* at stage k means that the vehicle flies its plan up to that stage, and is in free flight from then on. Each loss
+is followed for a set duration, against the other vehicle's plan and against the other's loss at the same stage. A loss
+within a sample leaves a part of that sample's burn, which `orbit/partial_burns.py` bounds.
+"""
 
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +25,15 @@ TOLERANCE = 1e-7  # m, to which the free flight of states is followed
 
 @dataclass(frozen=True)
 class PassiveSafety(Edge):
-    """The `separation` holds for so many `seconds` after either agent, or both, lose their thrust in any sample.
+    """The constraint that two agents stay apart for a set time after either, or both, lose their thrust in any sample.
 
-    Each may have made any part of that sample's burn. Plans of format 1 were held only to none or all of it, and are
-    judged without `partial_burns`. The `drift_gain` is that of `burns_of`, and zero if thrust keeps its direction.
+    Attributes:
+        separation: The distances that they must keep.
+        orbits: The model of their motion.
+        duration: How long they must keep them after a loss, in seconds.
+        partial_burns: Whether each may have made any part of that sample's burn. The plans in stored runs of format 1
+            were held only to none or all of it, and are judged without this.
+        impulse_gain: As for `partial_burns_of`. It is zero if the thrust keeps its direction when the body turns.
     """
 
     separation: Separation
@@ -33,17 +44,23 @@ class PassiveSafety(Edge):
 
     @property
     def duration_phase(self) -> float:
-        """The orbit's angle in that time."""
+        """The orbit's angle in the `duration`, in radians."""
         return self.duration * self.orbits.mean_motion
 
     def value_at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
-        """Where both are adrift from these states."""
+        """Return g for the case that both vehicles are in free flight from these states."""
         limits = self.separation.limits(agent, neighbours)
         return -self.free_flight_clearance(own - others, limits)
 
     def free_flight_clearance(self, offsets: Array, limits: Array | float) -> Array:
-        """How far pairs stay beyond their `limits` in free flight, from the differences of their states, `offsets`."""
-        curves, spans = self.orbits.free_flight_curves(offsets)[..., None, :, :], np.array([[0.0, self.duration_phase]])
+        """Return how far pairs stay beyond their `limits` in free flight, (...,), in metres.
+
+        Args:
+            offsets: The differences of the pairs' states, (..., 6 or more).
+            limits: The distances to keep, which broadcast to (...,).
+        """
+        curves = self.orbits.free_flight_curves(offsets)[..., None, :, :]
+        spans = np.array([[0.0, self.duration_phase]])
         return clearance_outside_ball(np.asarray(limits)[..., None], curves, spans, TOLERANCE)[..., 0]
 
     def reserves_on_orbits(
@@ -51,32 +68,36 @@ class PassiveSafety(Edge):
     ) -> Array:
         """Column k is for a loss at stage k, or in the sample after it.
 
-        One at the last stage stands for all later ones, so it takes a whole orbit.
+        A loss at the last stage stands for all later ones, so it is followed for a whole orbit.
         """
-        losses, stages, spans, groups = _pieces(self.orbits.sample_phase, self.duration_phase, len(own.spans))
-        curves = [
-            own.free_flight[..., losses, :, :] - others.flown[..., stages, :, :],
-            own.flown[..., stages, :, :] - others.free_flight[..., losses, :, :],
-            own.free_flight - others.free_flight,
-        ]
+        cases = _losses_at_stages(self.orbits.sample_phase, self.duration_phase, len(own.spans))
+        own_lost = own.free_flight[..., cases.losses, :, :] - others.flown[..., cases.stages, :, :]
+        other_lost = own.flown[..., cases.stages, :, :] - others.free_flight[..., cases.losses, :, :]
+        both_lost = own.free_flight - others.free_flight
+        curves = np.concatenate([own_lost, other_lost, both_lost], axis=-3)
+
         limits = self.separation.limits(agent, neighbours) + self.margin
-        reserves = clearance_outside_ball(limits, np.concatenate(curves, axis=-3), spans, tolerance, groups)
+        reserves = clearance_outside_ball(limits, curves, cases.spans, tolerance, cases.groups)
         if self.partial_burns:
-            reserves[..., :-1] = self._within_burns(reserves[..., :-1], own, others, limits, tolerance, going_on=True)
+            reserves[..., :-1] = self._lower_for_partial_burns(
+                reserves[..., :-1], own, others, limits, tolerance, one_may_fly_on=True
+            )
         return reserves
 
     def both_adrift_clearance(self, own: OrbitPaths, others: OrbitPaths, limits: Array, tolerance: float) -> Array:
-        """Return how far pairs stay beyond their `limits`, (..., 1), if both have lost their thrust by stage k.
+        """Return how far pairs stay beyond their `limits`, (..., 1), if both lose their thrust together.
 
         Column k of the result, (..., H + 1), covers a loss at stage k, and one in the sample after it.
         """
         spans = own.spans[:, :1] + [0.0, self.duration_phase]
         reserves = clearance_outside_ball(limits, own.free_flight - others.free_flight, spans, tolerance)
         if self.partial_burns:
-            reserves[..., :-1] = self._within_burns(reserves[..., :-1], own, others, limits, tolerance, going_on=False)
+            reserves[..., :-1] = self._lower_for_partial_burns(
+                reserves[..., :-1], own, others, limits, tolerance, one_may_fly_on=False
+            )
         return reserves
 
-    def _within_burns(
+    def _lower_for_partial_burns(
         self,
         reserves: Array,
         own: OrbitPaths,
@@ -84,80 +105,122 @@ class PassiveSafety(Edge):
         limits: Array | float,
         tolerance: float,
         *,
-        going_on: bool,
+        one_may_fly_on: bool,
     ) -> Array:
-        """Return the `reserves` of each sample, (..., H), lowered to those of any part of its burns.
+        """Return the `reserves` of each sample, (..., H), lowered to those after any part of the sample's burns.
 
-        With `going_on`, either of a pair may also keep its thrust, and fly its plan.
+        With `one_may_fly_on`, either vehicle of a pair may also keep its thrust, and fly its plan.
         """
         first = partial_burns_of(self.orbits, own, reserves.shape[:-1], self.impulse_gain)
         second = partial_burns_of(self.orbits, others, reserves.shape[:-1], self.impulse_gain)
         if not (first.has_burn.any() or second.has_burn.any()):
             return reserves
-        each_limit = np.broadcast_to(limits, reserves.shape).reshape(first.has_burn.shape)
-        parts = self._both_fail(first, second, each_limit)
-        if going_on:
-            parts += [self._one_fails(first, second, each_limit), self._one_fails(second, first, each_limit)]
-        sweeps = SweptSets(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
-        finite = np.isfinite(sweeps.curves).all(axis=(1, 2, 3)) & np.isfinite(sweeps.limits)
+
+        sample_limits = np.broadcast_to(limits, reserves.shape).reshape(first.has_burn.shape)
+        parts = self._both_fail(first, second, sample_limits)
+        if one_may_fly_on:
+            parts.append(self._one_fails(first, second, sample_limits))
+            parts.append(self._one_fails(second, first, sample_limits))
+        sets = SweptSets(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+
+        # A set that is not finite makes its reserve NaN, and the search takes only the other reserves' sets.
+        is_finite = np.isfinite(sets.curves).all(axis=(1, 2, 3)) & np.isfinite(sets.limits)
         bounds = reserves.flatten()
-        bounds[sweeps.groups[~finite]] = np.nan
-        known = ~np.isnan(bounds[sweeps.groups])
-        return tighten_clearances(bounds, sweeps.select(known), tolerance).reshape(reserves.shape)
+        bounds[sets.groups[~is_finite]] = np.nan
+        is_known = ~np.isnan(bounds[sets.groups])
+        return tighten_clearances(bounds, sets.select(is_known), tolerance).reshape(reserves.shape)
 
     def _both_fail(self, first: PartialBurns, second: PartialBurns, limits: Array) -> list[SweptSets]:
-        """Return the offsets of pairs that each make a part of their burns: in that sample, and after it.
+        """Return the offsets between two vehicles that each make a part of a sample's burn: in it, and after it.
 
         In the sample, the whole burn is one such part, so this covers a vehicle that keeps its thrust too.
         """
-        losses = np.nonzero(first.has_burn | second.has_burn)
+        losses = np.nonzero(first.has_burn | second.has_burn)  # the pair, and the sample
         begins = self.orbits.sample_phase * losses[1]
         ends = begins + self.orbits.sample_phase
         offsets = first.free_flight[losses] - second.free_flight[losses]
-        blurs = np.column_stack([first.remainders[losses], second.remainders[losses]])
+        remainders = np.column_stack([first.remainders[losses], second.remainders[losses]])
         groups = np.ravel_multi_index(losses, limits.shape)
-        during = _stacked(offsets, first.during[losses], -second.during[losses])
-        after = _stacked(offsets, first.after[losses], -second.after[losses])
+
+        during = _swept_curves(offsets, first.during[losses], -second.during[losses])
+        after = _swept_curves(offsets, first.after[losses], -second.after[losses])
         return [
-            SweptSets(during, blurs, np.column_stack([begins, ends]), limits[losses], groups),
-            SweptSets(after, blurs, np.column_stack([ends, ends + self.duration_phase]), limits[losses], groups),
+            SweptSets(during, remainders, np.column_stack([begins, ends]), limits[losses], groups),
+            SweptSets(after, remainders, np.column_stack([ends, ends + self.duration_phase]), limits[losses], groups),
         ]
 
     def _one_fails(self, failing: PartialBurns, flying: PartialBurns, limits: Array) -> SweptSets:
-        """Return the offsets of a vehicle that made a part of a burn from each later stage of another's plan."""
-        samples, stages, spans = _later_stages(self.orbits.sample_phase, self.duration_phase, limits.shape[1])
-        pairs, pieces = np.nonzero(failing.has_burn[:, samples])
-        losses = (pairs, samples[pieces])
-        offsets = failing.free_flight[losses] - flying.flown[pairs, stages[pieces]]
+        """Return the offsets of a vehicle that made a part of a burn from each later stage of the other's plan."""
+        samples, stages, spans = _losses_in_samples(self.orbits.sample_phase, self.duration_phase, limits.shape[1])
+        pairs, cases = np.nonzero(failing.has_burn[:, samples])
+        losses = (pairs, samples[cases])
+
+        offsets = failing.free_flight[losses] - flying.flown[pairs, stages[cases]]
         lenses = failing.after[losses]
-        curves = _stacked(offsets, lenses, np.zeros(lenses.shape))
-        blurs = np.column_stack([failing.remainders[losses], np.zeros(len(pairs))])
-        return SweptSets(curves, blurs, spans[pieces], limits[losses], np.ravel_multi_index(losses, limits.shape))
+        return SweptSets(
+            curves=_swept_curves(offsets, lenses, np.zeros(lenses.shape)),
+            remainders=np.column_stack([failing.remainders[losses], np.zeros(len(pairs))]),
+            spans=spans[cases],
+            limits=limits[losses],
+            groups=np.ravel_multi_index(losses, limits.shape),
+        )
 
 
-def _stacked(offsets: Array, first: Array, second: Array) -> Array:
-    """Return the curves of sweeps, from `offsets`, (P, 5, 3), and the stroke and bow of two lenses, (P, 2, 5, 3)."""
+def _swept_curves(offsets: Array, first: Array, second: Array) -> Array:
+    """Return `SweptSets.curves`, from `offsets`, (P, 5, 3), and the stroke and bow of two lenses, each (P, 2, 5, 3)."""
     return np.stack([offsets, first[:, 0], second[:, 0], first[:, 1], second[:, 1]], axis=1)
 
 
 @functools.lru_cache(maxsize=16)
-def _later_stages(turn: float, phase: float, horizon: int) -> tuple[Indices, Indices, Array]:
-    """Return each sample, with each stage that begins within the `phase` after its end, and the span of that."""
-    every = np.arange(horizon + 1)
-    begins = turn * every
+def _losses_in_samples(sample_phase: float, duration_phase: float, horizon: int) -> tuple[Indices, Indices, Array]:
+    """Pair a loss in each sample with each later stage of the other's plan that begins while the loss is followed.
+
+    Returns:
+        The samples, (m,), the stages, (m,), and the phases between which the two are compared, (m, 2).
+    """
+    all_stages = np.arange(horizon + 1)
+    begins = sample_phase * all_stages
     ends = np.append(begins[1:], math.inf)
-    over = begins[1:] + phase
-    samples, stages = np.nonzero((every[:-1, None] < every) & (begins < over[:, None]))
-    return samples, stages, np.column_stack([begins[stages], np.minimum(ends[stages], over[samples])])
+    followed_until = begins[1:] + duration_phase
+
+    is_later = all_stages[:-1, None] < all_stages
+    samples, stages = np.nonzero(is_later & (begins < followed_until[:, None]))
+    spans = np.column_stack([begins[stages], np.minimum(ends[stages], followed_until[samples])])
+    return samples, stages, spans
+
+
+class _StageLosses(NamedTuple):
+    """The cases in which passive safety compares two plans, for losses of thrust exactly at a stage.
+
+    Attributes:
+        losses: The stage at which one vehicle loses its thrust, (m,).
+        stages: The stage of the other's plan with which that free flight is compared, (m,).
+        spans: The phases of the m cases, of the same with the roles swapped, and of both vehicles' loss at each stage.
+        groups: The stage of the loss in each of those 2m + H + 1 cases.
+    """
+
+    losses: Indices
+    stages: Indices
+    spans: Array
+    groups: Indices
 
 
 @functools.lru_cache(maxsize=16)
-def _pieces(turn: float, phase: float, count: int) -> tuple[Indices, Indices, Array, Indices]:
-    """Each loss before the last, with each stage of the other that begins within the `phase` after it."""
-    begins, every = turn * np.arange(count), np.arange(count)
-    ends, over = np.append(begins[1:], math.inf), begins + phase
-    losses, stages = np.nonzero((every[:-1, None] <= every) & (begins < over[:-1, None]))
-    crossed = np.column_stack([begins[stages], np.minimum(ends[stages], over[losses])])
-    over[-1] = begins[-1] + math.tau
-    spans = np.concatenate([crossed, crossed, np.column_stack([begins, over])])
-    return losses, stages, spans, np.concatenate([losses, losses, every])
+def _losses_at_stages(sample_phase: float, duration_phase: float, stage_count: int) -> _StageLosses:
+    """Pair a loss at each stage but the last with each stage of the other's plan that begins while it is followed."""
+    all_stages = np.arange(stage_count)
+    begins = sample_phase * all_stages
+    ends = np.append(begins[1:], math.inf)
+    followed_until = begins + duration_phase
+    followed_until[-1] = begins[-1] + math.tau
+
+    is_not_earlier = all_stages[:-1, None] <= all_stages
+    losses, stages = np.nonzero(is_not_earlier & (begins < followed_until[:-1, None]))
+    one_lost = np.column_stack([begins[stages], np.minimum(ends[stages], followed_until[losses])])
+    both_lost = np.column_stack([begins, followed_until])
+    return _StageLosses(
+        losses=losses,
+        stages=stages,
+        spans=np.concatenate([one_lost, one_lost, both_lost]),
+        groups=np.concatenate([losses, losses, all_stages]),
+    )

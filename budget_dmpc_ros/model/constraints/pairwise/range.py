@@ -1,4 +1,4 @@
-"""Communication range."""
+"""The greatest distance between two agents."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from budget_dmpc_ros.model.solver_rows import MIN_RADIUS, BallRows, PositionRows
 
 @dataclass(frozen=True)
 class CommunicationRange(DistanceEdge):
-    """At most `distance` apart."""
+    """The constraint that two agents stay within radio range of each other: g = |pᵢ - pⱼ| - distance."""
 
     sign = 1.0
 
@@ -26,7 +26,8 @@ class CommunicationRange(DistanceEdge):
     ) -> Array:
         return clearance_inside_ball(self.distance - self.margin, own.flown - others.flown, own.spans, tolerance)
 
-    def position_regions(self, reach: TrustRegion, encounter: EdgeActiveSet) -> list[PositionRows]:
-        rows, stages = encounter.near
-        radii = np.maximum(self.distance - (self.margin + encounter.required_reserves), MIN_RADIUS)
-        return [BallRows(stages, encounter.neighbour_shifts[rows, stages + 1, POSITION], radii)]
+    def position_regions(self, trust_region: TrustRegion, active_set: EdgeActiveSet) -> list[PositionRows]:
+        rows, stages = active_set.near
+        centres = active_set.neighbour_shifts[rows, stages + 1, POSITION]
+        radii = np.maximum(self.distance - (self.margin + active_set.required_reserves), MIN_RADIUS)
+        return [BallRows(stages, centres, radii)]

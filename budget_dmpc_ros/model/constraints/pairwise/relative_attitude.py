@@ -1,4 +1,4 @@
-"""A limit on how far two agents turn against each other."""
+"""The limit on how far two agents turn against each other."""
 
 from dataclasses import dataclass
 
@@ -14,15 +14,24 @@ from budget_dmpc_ros.model.solver_rows import MIN_RADIUS, BallRows, TrustRegion
 
 @dataclass(frozen=True)
 class RelativeAttitude(Edge):
-    """Geodesic distance of Rᵢᵀ Rⱼ from its value in the `pattern`, which no change of goal alters."""
+    """The constraint that the relative attitude of two agents stays near its desired value.
+
+    g = d_R(Rᵢᵀ Rⱼ, its value in the pattern) - angle.
+
+    Attributes:
+        angle: The limit, in radians.
+        pattern: The desired relative attitudes, which no change of goal alters.
+    """
 
     angle: float
     pattern: FormationPattern
 
     def value_at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
-        return so3.distance(own[..., ATTITUDE], self.pattern.attitudes(others, agent, neighbours)) - self.angle
+        desired = self.pattern.attitudes(others, agent, neighbours)
+        return so3.distance(own[..., ATTITUDE], desired) - self.angle
 
-    def attitude_regions(self, reach: TrustRegion, encounter: EdgeActiveSet) -> list[BallRows]:
-        centres = self.pattern.attitudes(encounter.neighbour_shifts[:, 1:], encounter.agent, encounter.neighbours)
-        radii = np.maximum(self.angle - self.margin - encounter.required_reserves, MIN_RADIUS)
-        return [BallRows(encounter.near[1], centres[encounter.near], radii)]
+    def attitude_regions(self, trust_region: TrustRegion, active_set: EdgeActiveSet) -> list[BallRows]:
+        _, stages = active_set.near
+        desired = self.pattern.attitudes(active_set.neighbour_shifts[:, 1:], active_set.agent, active_set.neighbours)
+        radii = np.maximum(self.angle - self.margin - active_set.required_reserves, MIN_RADIUS)
+        return [BallRows(stages, desired[active_set.near], radii)]

@@ -1,4 +1,4 @@
-"""Collision avoidance."""
+"""Collision avoidance: the least distance between two agents."""
 
 import functools
 from dataclasses import dataclass
@@ -15,33 +15,41 @@ from budget_dmpc_ros.model.solver_rows import PositionRows, TrustRegion, avoidan
 
 @dataclass(frozen=True)
 class Separation(DistanceEdge):
-    """At least `distance` apart. With `between_samples`, stage k stands for the whole chord from stage k - 1.
+    """The collision-avoidance constraint that two agents keep a least distance: g = limit - |pᵢ - pⱼ|.
 
-    Moving both ends of a chord by at most ρ moves each of its points by at most ρ, so the constant stays 1.
+    Attributes:
+        between_samples: Whether stage k stands for the whole chord from stage k - 1. Moving both ends of a chord by at
+            most ρ moves each of its points by at most ρ, so the Lipschitz constant stays 1.
+        radii: Those of all the vehicles, in metres. A pair's limit is the larger of `distance` and the sum of its
+            radii. This is empty if `distance` is the limit of every pair.
     """
 
     between_samples: bool
-    radii: tuple[float, ...] = ()  # of the agents, if some pair must keep their sum and not `distance`
+    radii: tuple[float, ...] = ()
     sign = -1.0
 
     @functools.cached_property
     def largest_limit(self) -> float:
-        """The most that any pair must keep."""
-        return max(self.distance, sum(sorted(self.radii)[-2:])) if self.radii else self.distance
+        """The largest distance that any pair must keep, in metres."""
+        if not self.radii:
+            return self.distance
+        two_largest = sorted(self.radii)[-2:]
+        return max(self.distance, sum(two_largest))
 
     @functools.cached_property
     def _radii(self) -> Array:
         return np.array(self.radii)
 
     def limits(self, agents: Indices | int, others: Indices | int) -> Array | float:
-        """The distances that pairs must keep, with a last axis of one for the stages."""
+        """Return the distances that pairs must keep: one number for all, or (..., 1) to broadcast over the stages."""
         if not self.radii:
             return self.distance
         return np.maximum(self._radii[agents] + self._radii[others], self.distance)[..., None]
 
     def limit_table(self, size: int) -> Array:
-        """Those of every pair in a fleet of that `size`, (N, N)."""
-        return np.resize(self.limits(*np.indices((size, size))), (size, size))
+        """Return the distance that each pair must keep in a fleet of that `size`, (N, N)."""
+        rows, columns = np.indices((size, size))
+        return np.resize(self.limits(rows, columns), (size, size))
 
     def value_at(self, own: Array, others: Array, agent: int, neighbours: Indices) -> Array:
         return self.limits(agent, neighbours) - norm(own[..., POSITION] - others[..., POSITION])
@@ -53,16 +61,16 @@ class Separation(DistanceEdge):
     def reserves_on_orbits(
         self, own: OrbitPaths, others: OrbitPaths, agent: int, neighbours: Indices, tolerance: float
     ) -> Array:
-        return clearance_outside_ball(
-            self.limits(agent, neighbours) + self.margin, own.flown - others.flown, own.spans, tolerance
-        )
+        limits = self.limits(agent, neighbours) + self.margin
+        return clearance_outside_ball(limits, own.flown - others.flown, own.spans, tolerance)
 
-    def position_regions(self, reach: TrustRegion, encounter: EdgeActiveSet) -> list[PositionRows]:
-        paths = encounter.neighbour_shifts[..., POSITION]
-        radii = self.required_distances(encounter)
-        return [avoidance_rows(reach, paths, encounter.near, radii, between_samples=self.between_samples)]
+    def position_regions(self, trust_region: TrustRegion, active_set: EdgeActiveSet) -> list[PositionRows]:
+        paths = active_set.neighbour_shifts[..., POSITION]
+        radii = self.required_distances(active_set)
+        return [avoidance_rows(trust_region, paths, active_set.near, radii, between_samples=self.between_samples)]
 
-    def required_distances(self, encounter: EdgeActiveSet) -> Array:
-        """Return the distance in metres that a plan is to keep at each place of the `encounter`."""
-        limits = self.limits(encounter.agent, encounter.neighbours[encounter.near[0]])
-        return np.ravel(limits) + (self.margin + encounter.required_reserves)
+    def required_distances(self, active_set: EdgeActiveSet) -> Array:
+        """Return the distance, in metres, that a plan must keep at each place of the `active_set`, (m,)."""
+        rows, _ = active_set.near
+        limits = self.limits(active_set.agent, active_set.neighbours[rows])
+        return np.ravel(limits) + (self.margin + active_set.required_reserves)

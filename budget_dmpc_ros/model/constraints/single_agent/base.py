@@ -1,4 +1,4 @@
-"""The interface of a constraint on one agent, and what such a constraint is given.
+"""The interface of a constraint on one agent, and the values that such a constraint is given.
 
 The scenario builds each constraint as the user states it, and the true paths are tested against that. Plans are
 checked against its `tightened` copy, which also gives the solver its rows and judges starts and goals.
@@ -20,7 +20,10 @@ from budget_dmpc_ros.model.solver_rows import PositionRows, StateRows, TrustRegi
 
 
 class Tightening(Protocol):
-    """The margins that one agent's plans keep, so that its true path keeps the user's limits."""
+    """The interface through which a constraint gets its safety margins from the certificate.
+
+    One agent's plans keep these margins, so that its true path keeps the user's limits despite tracking error.
+    """
 
     def pose(self, per_metre: float, per_radian: float) -> float:
         """Return the margin on a function of the pose that has these Lipschitz constants, in the function's unit."""
@@ -35,22 +38,22 @@ class Tightening(Protocol):
         """Return the box, shrunk so that the whole vehicle stays inside it."""
 
     def speed(self, limit: float) -> float:
-        """Return what is left to plans of a limit on the speed, in m/s."""
+        """Return the part of a limit on the speed that plans may use, in m/s."""
 
     def rate(self, limit: float) -> float:
-        """Return what is left to plans of a limit on the angular rate, in rad/s."""
+        """Return the part of a limit on the angular rate that plans may use, in rad/s."""
 
 
 class TrueMotion(Protocol):
-    """The true motion of N agents through one sample, as curves with bounds on their errors."""
+    """The interface to the true motion of N vehicles through one sample, as curves with bounds on their errors."""
 
     @property
     def positions(self) -> PolynomialArcs:
-        """In metres."""
+        """The positions, in metres."""
 
     @property
     def velocities(self) -> PolynomialArcs:
-        """In m/s."""
+        """The velocities, in m/s."""
 
     @property
     def turns(self) -> PolynomialArcs:
@@ -58,23 +61,23 @@ class TrueMotion(Protocol):
 
     @property
     def rates(self) -> PolynomialArcs:
-        """In rad/s, along the body's axes."""
+        """The angular rates, in rad/s along the body's axes."""
 
     @property
     def rate_bounds(self) -> Array:
-        """A bound on the length of each agent's rate, (N,), that costs less to find than `rates`."""
+        """A bound on the length of each vehicle's rate, (N,), that costs less to find than `rates`."""
 
     def poses(self, body: int, shares: Array) -> Array:
-        """Return one agent's estimated poses at some `shares` of the sample, (K,), as states at rest, (K, 13)."""
+        """Return one vehicle's estimated poses at some `shares` of the sample, (K,), as states at rest, (K, 13)."""
 
 
 class TrueSample(NamedTuple):
-    """One sample of the true flight, as one constraint is tested on it.
+    """The data with which one constraint is tested on one sample of the vehicles' true flight.
 
     Attributes:
         motion: That of the whole fleet.
-        agents: Those that have the constraint and whose states are known, (n,). There is at least one.
-        radii: Of all the vehicles, (N,), in metres.
+        agents: The numbers of the agents that have the constraint and whose states are known, (n,). It is not empty.
+        radii: Those of all the vehicles, (N,), in metres.
         tolerance: The τ to which plans keep their limits.
     """
 
@@ -85,25 +88,33 @@ class TrueSample(NamedTuple):
 
 
 class AgentConstraint(ABC):
-    """A constraint on the states of one agent. Each kind is a frozen dataclass, and equal ones are tested together."""
+    """The base class of a constraint on the states of a single agent, such as a speed limit or a keep-out.
 
-    name: ClassVar[str]  # of its check on plans, in messages and in the audit's findings
-    is_escapable: ClassVar[bool] = True  # a plan that starts in breach of it can be steered back
-    is_shared: ClassVar[bool] = False  # its margins are the same for all vehicles of one radius, which then share them
+    Each kind is a frozen dataclass. Agents whose constraints are equal are tested together.
+
+    Attributes:
+        name: The name of its check on plans, in messages and in the audit's findings.
+        is_escapable: Whether a plan that starts in breach of it can be steered back.
+        is_shared: Whether its margins are the same for all vehicles of one radius, which then share a tightened copy.
+    """
+
+    name: ClassVar[str]
+    is_escapable: ClassVar[bool] = True
+    is_shared: ClassVar[bool] = False
 
     @property
     def violation_name(self) -> str:
-        """What a true path is said to have broken."""
+        """The name of what a true path is said to have broken."""
         return self.name
 
     @property
     def state_key(self) -> str:
-        """The key of a start or a goal to which an objection points."""
+        """The scenario key, within a start or a goal, to which a refusal points."""
         return "position" if self.limits_translation else "orientation_xyzw"
 
     @property
     def limits_translation(self) -> bool:
-        """Whether it depends on the position or the velocity."""
+        """Whether the constraint depends on the position or the velocity."""
         return True
 
     # The certificate rests on these.
@@ -114,46 +125,46 @@ class AgentConstraint(ABC):
 
     @abstractmethod
     def excess(self, states: Array, tolerance: float) -> Array:
-        """Return how far plans, (..., H + 1, 13), are beyond it, (...,). A plan passes at zero or less, not at NaN."""
+        """Return how far plans, (..., H + 1, 13), exceed the limit, (...,). Zero or less passes, and NaN does not."""
 
     @abstractmethod
     def excess_on_orbits(self, paths: OrbitPaths, orbits: HcwSolution, tolerance: float) -> Array:
-        """Return the same for plans that end on ellipses: along their exact paths, and then for ever."""
+        """Return the `excess` of plans that end on ellipses: along their exact paths, and then for ever."""
 
     @abstractmethod
     def breaches(self, sample: TrueSample) -> Breaches:
-        """Return the agents whose true paths are not shown to keep it. The rows are the agents' numbers."""
+        """Return the agents whose true paths are not shown to keep the limit. The rows are the agents' numbers."""
 
     # These shape only what is proposed, refused and drawn.
 
     @abstractmethod
     def refusal_reason(self, state: Array) -> str:
-        """Return why a start or a goal, (13,), breaks it, in words that begin with "it"; empty if it does not."""
+        """Return why a start or a goal, (13,), breaks the limit, in words that begin with "it"; or nothing."""
 
-    def state_rows(self, reach: TrustRegion) -> list[StateRows]:
-        """Return rows of any form, for the stages that can reach it. The SQP takes them, and the kernel does not."""
+    def state_rows(self, trust_region: TrustRegion) -> list[StateRows]:
+        """Return rows of any form, for the stages that can reach the limit. The SQP takes them; the kernel does not."""
         return []
 
-    def position_regions(self, reach: TrustRegion) -> list[PositionRows]:
+    def position_regions(self, trust_region: TrustRegion) -> list[PositionRows]:
         """Return balls and half-spaces for the positions. The kernel takes these."""
         return []
 
     @property
     def speed_limit(self) -> float:
-        """The speed that it allows everywhere, in m/s. The kernel and the guidance take this."""
+        """The speed that the constraint allows everywhere, in m/s. The kernel and the guidance take this."""
         return math.inf
 
     @property
     def rate_limit(self) -> float:
-        """Likewise the angular rate, in rad/s."""
+        """The angular rate that the constraint allows everywhere, in rad/s. The kernel and the guidance take this."""
         return math.inf
 
     def restrict(self, space: FreeSpace) -> FreeSpace:
-        """Return what it leaves of the `space` through which routes are searched."""
+        """Return what the constraint leaves of the `space` through which routes are searched."""
         return space
 
     def drawing(self, places: Array) -> Array:
-        """Return triangles, (m, 3, 3), that show it around an agent's start and goal, (2, 3).
+        """Return triangles, (m, 3, 3), that show the constraint near the `places` of a start and a goal, (2, 3).
 
         The box and the keep-outs give none, since they are drawn once with the world.
         """
@@ -161,5 +172,7 @@ class AgentConstraint(ABC):
 
 
 def breaches_by_agent(found: Breaches, agents: Indices) -> Breaches:
-    """Return the breaches by agent, where the curve of each row that was tested belongs to one of the `agents`."""
-    return Breaches(agents[found.rows], found.depths, found.is_certain) if len(found.rows) else found
+    """Return breaches with agents' numbers for rows, where tested curve i belongs to agent `agents[i]`."""
+    if not len(found.rows):
+        return found
+    return Breaches(agents[found.rows], found.depths, found.is_certain)

@@ -23,7 +23,10 @@ from budget_dmpc_ros.model.solver_rows import PositionRows, TrustRegion
 
 @dataclass(frozen=True)
 class InsideBox(AgentConstraint):
-    """The whole vehicle stays inside a `box`. The box is convex, so a chord is inside if both its ends are."""
+    """The constraint that the whole vehicle stays inside the world's `box`.
+
+    The box is convex, so a chord is inside if both its ends are.
+    """
 
     box: KeepInBox
     name = "box"
@@ -36,31 +39,31 @@ class InsideBox(AgentConstraint):
         return self.box.excess(states[..., 1:, POSITION]).max(axis=(-1, -2)) - tolerance
 
     def excess_on_orbits(self, paths: OrbitPaths, orbits: HcwSolution, tolerance: float) -> Array:
-        def gaps(lines: Array, *_: object) -> Array:
-            return min_of_chord_ends(-self.box.excess(lines).max(axis=-1))
+        def chord_clearances(polylines: Array, *_: object) -> Array:
+            return min_of_chord_ends(-self.box.excess(polylines).max(axis=-1))
 
-        return -min_clearance_along(gaps, paths.flown, paths.spans, tolerance).min(axis=-1) - tolerance
+        clearances = min_clearance_along(chord_clearances, paths.flown, paths.spans, tolerance)
+        return -clearances.min(axis=-1) - tolerance
 
     def breaches(self, sample: TrueSample) -> Breaches:
         radii = sample.radii[sample.agents]
 
-        def gaps(rows: Indices, first: Array, last: Array) -> Array:
+        def chord_clearances(rows: Indices, first: Array, last: Array) -> Array:
             return -np.maximum(self.box.excess(first), self.box.excess(last)).max(axis=-1) - radii[rows]
 
-        return breaches_by_agent(
-            find_breaches_along(sample.motion.positions.select(sample.agents), gaps), sample.agents
-        )
+        paths = sample.motion.positions.select(sample.agents)
+        return breaches_by_agent(find_breaches_along(paths, chord_clearances), sample.agents)
 
     def refusal_reason(self, state: Array) -> str:
         box = self.box
         if not (box.excess(state[POSITION]) > 0).any():
             return ""
-        left = np.round(box.half_widths, 4).tolist()
+        half_widths = np.round(box.half_widths, 4).tolist()
         about = f" about {box.centre.tolist()}" if box.centre.any() else ""
-        return f"it is outside world.box, which leaves ±{left} m{about} after margins"
+        return f"it is outside world.box, which leaves ±{half_widths} m{about} after margins"
 
-    def position_regions(self, reach: TrustRegion) -> list[PositionRows]:
-        return self.box.regions(reach)
+    def position_regions(self, trust_region: TrustRegion) -> list[PositionRows]:
+        return self.box.regions(trust_region)
 
     def restrict(self, space: FreeSpace) -> FreeSpace:
         return dataclasses.replace(space, box=self.box)

@@ -28,7 +28,11 @@ DRAWN_LENGTH = 1.1  # of a corridor without end, as a multiple of its agent's fu
 
 @dataclass(frozen=True)
 class OutsideKeepOuts(AgentConstraint):
-    """The whole vehicle stays outside the keep-outs of a `space`, which has no box."""
+    """The constraint that the whole vehicle stays outside the world's fixed obstacles.
+
+    Attributes:
+        space: It holds the keep-outs, and no box.
+    """
 
     space: FreeSpace
     name = "keep_out"
@@ -41,50 +45,57 @@ class OutsideKeepOuts(AgentConstraint):
         return -self.space.clearance(states[..., POSITION]) - tolerance
 
     def excess_on_orbits(self, paths: OrbitPaths, orbits: HcwSolution, tolerance: float) -> Array:
-        clearances = [
-            min_clearance_along(functools.partial(_clearances, space), paths.flown, paths.spans, tolerance).min(axis=-1)
-            for space in self._by_kind
-        ]
+        clearances = []
+        for space in self._spaces_by_kind:
+            chord_clearances = functools.partial(_chord_clearances, space)
+            by_stage = min_clearance_along(chord_clearances, paths.flown, paths.spans, tolerance)
+            clearances.append(by_stage.min(axis=-1))
         return -np.min(clearances, axis=0) - tolerance
 
     def breaches(self, sample: TrueSample) -> Breaches:
-        """Only the shapes that come near the chord of a path are tested along it."""
+        """Only the shapes that come near the chord of a path are tested along that path."""
         paths = sample.motion.positions
-        reach = float((sample.radii + paths.max_chord_deviation)[sample.agents].max())
+        within = float((sample.radii + paths.max_chord_deviation)[sample.agents].max())
         chords = np.stack([paths.starts, paths.ends], axis=1)[sample.agents]
+
         found = []
-        for shapes, near in self._along_chords.nearby_stages(chords, reach):
+        for shapes, near in self._space_along_chords.nearby_stages(chords, within):
             agents = sample.agents[near.paths]
-            found.append(
-                breaches_by_agent(
-                    _intrusions(shapes, near.shape_indices, paths.select(agents), sample.radii[agents]), agents
-                )
-            )
-        return Breaches(*map(np.concatenate, zip(*found, strict=True))) if found else NO_BREACHES
+            intrusions = _find_intrusions(shapes, near.shape_indices, paths.select(agents), sample.radii[agents])
+            found.append(breaches_by_agent(intrusions, agents))
+        if not found:
+            return NO_BREACHES
+        return Breaches(*map(np.concatenate, zip(*found, strict=True)))
 
     def refusal_reason(self, state: Array) -> str:
-        for shapes, near in self.space.nearby_stages(np.array([[state[POSITION], state[POSITION]]])):
+        resting_path = np.array([[state[POSITION], state[POSITION]]])
+        for shapes, near in self.space.nearby_stages(resting_path):
             return f"it is {shapes.describe(near.shape_indices[0])} with margins"
         return ""
 
-    def position_regions(self, reach: TrustRegion) -> list[PositionRows]:
-        return self.space.regions(reach)
+    def position_regions(self, trust_region: TrustRegion) -> list[PositionRows]:
+        return self.space.regions(trust_region)
 
     def restrict(self, space: FreeSpace) -> FreeSpace:
         return dataclasses.replace(space, keep_outs=(*space.keep_outs, *self.space.keep_outs))
 
     @functools.cached_property
-    def _along_chords(self) -> FreeSpace:
+    def _space_along_chords(self) -> FreeSpace:
+        """The same keep-outs, with whole chords tested whatever the scenario asks of plans."""
         return dataclasses.replace(self.space, between_samples=True)
 
     @functools.cached_property
-    def _by_kind(self) -> list[FreeSpace]:
+    def _spaces_by_kind(self) -> list[FreeSpace]:
+        """One space for each kind of shape, in which whole chords are tested."""
         return [FreeSpace(None, (shapes,), between_samples=True) for shapes in self.space.keep_outs]
 
 
 @dataclass(frozen=True)
 class InsideCorridor(OutsideKeepOuts):
-    """The vehicle's centre stays inside an approach corridor. The one keep-out of the `space` is all the rest."""
+    """The constraint that the vehicle's centre stays inside an approach corridor.
+
+    The one keep-out of its `space` is the `ApproachCorridor`, which stands for all that is outside the corridor.
+    """
 
     name = "corridor"
 
@@ -95,7 +106,7 @@ class InsideCorridor(OutsideKeepOuts):
 
     @property
     def corridor(self) -> ApproachCorridor:
-        """Its shape."""
+        """The corridor's shape."""
         (corridor,) = self.space.keep_outs
         assert isinstance(corridor, ApproachCorridor)
         return corridor
@@ -106,27 +117,29 @@ class InsideCorridor(OutsideKeepOuts):
     def breaches(self, sample: TrueSample) -> Breaches:
         count = len(sample.agents)
         paths = sample.motion.positions.select(sample.agents)
-        return breaches_by_agent(
-            _intrusions(self.corridor, np.zeros(count, np.intp), paths, np.zeros(count)), sample.agents
-        )
+        intrusions = _find_intrusions(self.corridor, np.zeros(count, np.intp), paths, radii=np.zeros(count))
+        return breaches_by_agent(intrusions, sample.agents)
 
     def drawing(self, places: Array) -> Array:
         corridor = self.corridor
         if math.isinf(corridor.length):
-            corridor = dataclasses.replace(corridor, length=DRAWN_LENGTH * float(norm(places - corridor.apex).max()))
+            furthest = float(norm(places - corridor.apex).max())
+            corridor = dataclasses.replace(corridor, length=DRAWN_LENGTH * furthest)
         return corridor.drawing((-math.inf, math.inf)).triangles
 
 
-def _clearances(space: FreeSpace, lines: Array, _: Indices, most: float) -> Array:
-    """Return the clearance, up to `most`, of each chord of some polylines, (m, K + 1, 3)."""
-    return space.clearance(np.stack([lines[:, :-1], lines[:, 1:]], axis=2), most)
+def _chord_clearances(space: FreeSpace, polylines: Array, _: Indices, within: float) -> Array:
+    """Return the clearance of each chord of some `polylines`, (m, K + 1, 3), cut off at `within` metres."""
+    chords = np.stack([polylines[:, :-1], polylines[:, 1:]], axis=2)
+    return space.clearance(chords, within)
 
 
-def _intrusions(shapes: KeepOutShapes, numbers: Indices, paths: PolynomialArcs, radii: Array) -> Breaches:
-    """Return the `paths` that come within their `radii` of the shapes of those `numbers`."""
-    reach = float((radii + paths.max_chord_deviation).max(initial=0.0))
+def _find_intrusions(shapes: KeepOutShapes, shape_indices: Indices, paths: PolynomialArcs, radii: Array) -> Breaches:
+    """Return the `paths` that may come within their `radii` of a shape. Each path is tested against one shape."""
+    within = float((radii + paths.max_chord_deviation).max(initial=0.0))
 
-    def gaps(rows: Indices, first: Array, last: Array) -> Array:
-        return shapes.gaps(numbers[rows], first, last, reach)[0] - radii[rows]
+    def chord_clearances(rows: Indices, first: Array, last: Array) -> Array:
+        gaps, _ = shapes.gaps(shape_indices[rows], first, last, within)
+        return gaps - radii[rows]
 
-    return find_breaches_along(paths, gaps)
+    return find_breaches_along(paths, chord_clearances)

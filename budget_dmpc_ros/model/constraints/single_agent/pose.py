@@ -20,12 +20,14 @@ from budget_dmpc_ros.model.constraints.single_agent.base import (
 from budget_dmpc_ros.model.orbit.hcw import HcwSolution, OrbitPaths
 from budget_dmpc_ros.model.solver_rows import StateRows, TrustRegion
 
-CHORDS = 256  # into which each piece of an orbit is cut
+CHORDS = 256  # into which the path of each stage is cut, for a plan that ends on an ellipse
 
 
 @dataclass(frozen=True)
 class PoseConstraint(AgentConstraint):
-    """g(pose) ≤ 0, for a function g that is smooth where it is near zero.
+    """The base class of a constraint g(pose) ≤ 0 on one agent that is given by a single Lipschitz function g.
+
+    All its checks, its margin and its solver rows follow from g, which must be smooth where it is near zero.
 
     A kind is a frozen dataclass that sets `name`, `per_metre` and `per_radian`, and defines `value`. Moving the agent
     by d metres and turning it by θ radians must change g by at most `per_metre` d + `per_radian` θ. The certificate
@@ -43,7 +45,8 @@ class PoseConstraint(AgentConstraint):
         """Return g, (...,), at `states`, (..., 13). Velocities and rates must not matter."""
 
     def __post_init__(self) -> None:
-        if not (min(self.per_metre, self.per_radian) >= 0 and self.per_metre + self.per_radian > 0):
+        are_valid = min(self.per_metre, self.per_radian) >= 0 and self.per_metre + self.per_radian > 0
+        if not are_valid:
             raise ValueError(f"{type(self).__name__} needs a positive per_metre or per_radian, and no negative one")
 
     @property
@@ -64,7 +67,9 @@ class PoseConstraint(AgentConstraint):
         states = np.repeat(piece_ends[..., None, :], CHORDS + 1, axis=-2)
         states[..., POSITION] = points
         values = self.value(states)
-        on_chords = (values[..., :-1] + values[..., 1:] + self.per_metre * norm(np.diff(points, axis=-2))) / 2
+
+        chord_lengths = norm(np.diff(points, axis=-2))
+        on_chords = (values[..., :-1] + values[..., 1:] + self.per_metre * chord_lengths) / 2
         sags = second_derivative_bound(paths.flown) * (phases[:, 1] - phases[:, 0]) ** 2 / 8
         highest = on_chords.max(axis=-1) + self.per_metre * sags
         return highest.max(axis=-1) + self.margin - tolerance
@@ -73,20 +78,26 @@ class PoseConstraint(AgentConstraint):
         """Between two instants, g rises above its mean at both by at most half of what its constants allow."""
         motion = sample.motion
         agents = sample.agents
-        change = np.zeros(len(agents))
+        parts = []
+        if self.per_metre:
+            parts.append((self.per_metre, motion.positions))
+        if self.per_radian:
+            parts.append((self.per_radian, motion.turns))
+
+        # The constants turn the lengths and the errors of the curves into bounds on the change and the error of g.
+        max_change = np.zeros(len(agents))
         floor = np.zeros(len(agents))
         bulge = np.zeros(len(agents))
-        curves = [(self.per_metre, motion.positions)] if self.per_metre else []
-        curves += [(self.per_radian, motion.turns)] if self.per_radian else []
-        for constant, arcs in curves:
-            change += constant * arcs.length_bound[agents]
+        for constant, arcs in parts:
+            max_change += constant * arcs.length_bound[agents]
             floor += constant * arcs.error.floor[agents]
             bulge += constant * arcs.error.bulge[agents]
 
         def clearances(rows: Indices, shares: Array) -> tuple[Array, Array]:
-            poses = [motion.poses(agent, own) for agent, own in zip(agents[rows].tolist(), shares, strict=True)]
+            queries = zip(agents[rows].tolist(), shares, strict=True)
+            poses = [motion.poses(agent, own_shares) for agent, own_shares in queries]
             values = -self.value(np.array(poses))
-            return lipschitz_lower_bounds(values, change[rows, None], shares), values
+            return lipschitz_lower_bounds(values, max_change[rows, None], shares), values
 
         return breaches_by_agent(find_breaches(clearances, ErrorBounds(floor, bulge)), agents)
 
@@ -96,14 +107,19 @@ class PoseConstraint(AgentConstraint):
             return ""
         return f"it breaks its {self.name} constraint by {excess:.3g}, counting a margin of {self.margin:.3g}"
 
-    def state_rows(self, reach: TrustRegion) -> list[StateRows]:
-        values = self.value(reach.shift[1:])
-        change = self.per_metre * reach.metres if self.per_metre else 0.0  # the reach may be infinite
-        change += self.per_radian * reach.radians if self.per_radian else 0.0
-        stages = np.flatnonzero(values + change > -self.margin)
+    def state_rows(self, trust_region: TrustRegion) -> list[StateRows]:
+        max_change = 0.0
+        if self.per_metre:  # the trust region may be infinite, and zero times that is NaN
+            max_change += self.per_metre * trust_region.metres
+        if self.per_radian:
+            max_change += self.per_radian * trust_region.radians
+
+        values = self.value(trust_region.shift[1:])
+        stages = np.flatnonzero(values + max_change > -self.margin)
         if not len(stages):
             return []
+
         bounds = np.full(len(stages), -self.margin)
-        if reach.is_recovering:
+        if trust_region.is_recovering:
             bounds = np.maximum(bounds, values[stages])
         return [StateRows(stages, self.value, bounds)]

@@ -22,7 +22,7 @@ from budget_dmpc_ros.model.orbit.hcw import HcwSolution, OrbitPaths
 
 @dataclass(frozen=True)
 class SpeedLimit(AgentConstraint):
-    """The length of the velocity is at most `limit`, in m/s."""
+    """The constraint that a vehicle's speed in the Hill frame, |v|, is at most `limit`, in m/s."""
 
     limit: float
     name = "speed"
@@ -64,7 +64,7 @@ class SpeedLimit(AgentConstraint):
 
 @dataclass(frozen=True)
 class RateLimit(AgentConstraint):
-    """The length of the angular velocity is at most `limit`, in rad/s. Every agent has one."""
+    """The constraint that a vehicle's angular rate, |ω|, is at most `limit`, in rad/s. Every agent has one."""
 
     limit: float
     name = "max_angular_rate"
@@ -87,14 +87,16 @@ class RateLimit(AgentConstraint):
 
     def excess(self, states: Array, tolerance: float) -> Array:
         """A state with any component that is not finite fails too, since `speeds` is then NaN."""
-        return np.maximum.reduce(speeds(states)[..., 1:, 1], axis=-1) - (self.limit + tolerance)
+        rates = speeds(states)[..., 1:, 1]
+        return np.maximum.reduce(rates, axis=-1) - (self.limit + tolerance)
 
     def excess_on_orbits(self, paths: OrbitPaths, orbits: HcwSolution, tolerance: float) -> Array:
         return self.excess(paths.states, tolerance)
 
     def breaches(self, sample: TrueSample) -> Breaches:
         limit = self.limit + sample.tolerance
-        near = sample.agents[~(sample.motion.rate_bounds[sample.agents] <= limit)]
+        is_clear = sample.motion.rate_bounds[sample.agents] <= limit
+        near = sample.agents[~is_clear]
         if not len(near):
             return NO_BREACHES
         return breaches_by_agent(find_ball_exits(sample.motion.rates.select(near), np.full(len(near), limit)), near)
