@@ -39,7 +39,7 @@ class Polytope(NamedTuple):
     normals: Array
 
     def surface(self, radius: float) -> Array:
-        """Return triangles, (m, 3, 3), that draw the polytope grown by `radius`. From outside, each is anticlockwise."""
+        """Return triangles, (m, 3, 3), that draw the polytope grown by `radius`, wound to face outward."""
         from scipy.spatial import ConvexHull  # slow to import, and most nodes never need it
 
         points = _grown_points(self.corners, radius) if radius else self.corners
@@ -57,7 +57,7 @@ class Polytope(NamedTuple):
 
 
 def _grown_points(corners: Array, radius: float) -> Array:
-    """Return points on a sphere of that `radius` round each corner. A capsule's spheres have their poles on its axis."""
+    """Return points on a sphere of that `radius` round each corner, with its poles along a capsule's axis."""
     has_extent = np.ptp(corners, axis=0).any()
     axis = unit(corners[-1] - corners[0]) if has_extent else _AXES[2]
     polar_angles = np.linspace(0, np.pi, DRAWN_SIDES // 2 + 1)[:, None, None]

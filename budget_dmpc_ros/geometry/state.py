@@ -60,7 +60,7 @@ def at_rest(pose: Array) -> Array:
 
 
 def error(state: Array, reference: Array) -> Array:
-    """Return the local coordinates of `state` about `reference`: e = (p - p₀, v - v₀, Log(R₀ᵀ R), ω - ω₀), (..., 12)."""
+    """Return the coordinates of `state` about `reference`: e = (p - p₀, v - v₀, Log(R₀ᵀ R), ω - ω₀), (..., 12)."""
     difference = state - reference
 
     # One state, or a few, are quicker as plain floats. Three numbers take the place of the quaternion's four.

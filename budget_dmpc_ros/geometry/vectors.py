@@ -1,4 +1,4 @@
-"""Array types, and Euclidean geometry on stacks of vectors. A vector lies along the last axis, and the rest broadcast."""
+"""Array types, and Euclidean geometry on stacks of vectors. A vector lies along the last axis; the rest broadcast."""
 
 import functools
 from collections.abc import Callable, Sequence

@@ -1,8 +1,8 @@
 """The space that agents may fly in, and the search for the keep-outs that a path comes near.
 
 The search first compares axis-aligned bounding boxes, so distant shapes cost next to nothing. A box is written as the
-*key* (low, -high), and a shape's box as the *threshold* (high, -low). The two are apart if the key exceeds the threshold
-in any of the six entries. So NaN is apart from nothing.
+*key* (low, -high), and a shape's box as the *threshold* (high, -low). The two are apart if the key exceeds the
+threshold in any of the six entries. So NaN is apart from nothing.
 """
 
 import functools

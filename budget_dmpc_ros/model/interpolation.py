@@ -71,7 +71,7 @@ def chord_interpolation() -> SampleInterpolation:
 def _interpolation(mean_motion: float, sample_time: float, matched: slice) -> SampleInterpolation:
     """Return the flight from the first state that meets the `matched` part of the second state.
 
-    That part fixes as many components of the input and its slope, and the others are zero. The unit of time is a sample.
+    That part fixes as many components of the input and its slope, and the others are zero. Time is in samples.
     """
     series = _exponential_series(mean_motion * sample_time)
     transition = series.sum(axis=0)

@@ -7,15 +7,15 @@ from budget_dmpc_ros.geometry.vectors import norm
 EXACT = ErrorBounds(np.zeros(1), np.zeros(1))
 
 
-def test_the_verdict_on_random_curves_agrees_with_dense_sampling():
-    draw = np.random.default_rng(0)
+def test_the_breaches_of_random_curves_agree_with_dense_sampling():
+    random = np.random.default_rng(0)
     count = 200
-    arcs = PolynomialArcs(draw.standard_normal((count, 5, 3)), ErrorBounds(*draw.uniform(0, 0.01, (2, count))))
+    arcs = PolynomialArcs(random.standard_normal((count, 5, 3)), ErrorBounds(*random.uniform(0, 0.01, (2, count))))
     rows = np.arange(count)
     shares = np.tile(np.linspace(0, 1, 2001), (count, 1))
     distances = norm(arcs.at(rows, shares))
     errors = arcs.error.at(rows, shares)
-    offsets = draw.choice([-0.1, -1e-4, 1e-4, 0.1], count)
+    offsets = random.choice([-0.1, -1e-4, 1e-4, 0.1], count)
     limits = (distances + errors).max(axis=1) + offsets
     found = find_breaches_along(arcs, lambda rows, first, last: limits[rows] - np.maximum(norm(first), norm(last)))
     assert found.rows.tolist() == np.flatnonzero(offsets < 0).tolist()
@@ -29,6 +29,6 @@ def test_a_clearance_whose_sign_cannot_be_settled_counts_as_a_possible_breach():
     assert (found.rows.tolist(), found.is_certain.tolist()) == ([0], [False])
 
 
-def test_a_clearance_that_is_no_number_does_not_pass():
+def test_a_nan_clearance_counts_as_a_breach():
     found = find_breaches(lambda rows, shares: (np.nan * np.diff(shares), np.nan * shares), EXACT)
     assert found.rows.tolist() == [0]

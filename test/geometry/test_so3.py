@@ -23,7 +23,8 @@ def test_group_axioms_hold_to_a_precision_relative_to_the_angles(scale):
     a, b, c = (rotations(seed, scale) for seed in range(3))
     close = {"rtol": 0, "atol": 1e-14 * scale}
     assert_allclose(norm(so3.multiply(a, b)), 1, rtol=1e-14)
-    left, right = so3.multiply(so3.multiply(a, b), c), so3.multiply(a, so3.multiply(b, c))
+    left = so3.multiply(so3.multiply(a, b), c)
+    right = so3.multiply(a, so3.multiply(b, c))
     assert_allclose(left[:, :3], right[:, :3], **close)
     assert_allclose(so3.multiply(a, so3.IDENTITY), a, **close)
     assert_allclose(so3.multiply(so3.IDENTITY, a), a, **close)
@@ -34,13 +35,14 @@ def test_group_axioms_hold_to_a_precision_relative_to_the_angles(scale):
 @scales
 def test_distance_is_a_bi_invariant_metric(scale):
     a, b, c = (rotations(seed, scale) for seed in range(3))
-    apart, anywhere = so3.distance(a, b), rotations(3)
+    angles = so3.distance(a, b)
+    common = rotations(3)
     assert not so3.distance(a, a).any()
-    assert_allclose(so3.distance(b, a), apart, rtol=1e-14)
-    assert (apart <= (so3.distance(a, c) + so3.distance(c, b)) * (1 + 1e-12)).all()
-    assert_allclose(apart, norm(so3.log(so3.between(a, b))), rtol=1e-9)
-    assert_allclose(so3.distance(so3.multiply(anywhere, a), so3.multiply(anywhere, b)), apart, rtol=0, atol=1e-14)
-    assert_allclose(so3.distance(so3.multiply(a, anywhere), so3.multiply(b, anywhere)), apart, rtol=0, atol=1e-14)
+    assert_allclose(so3.distance(b, a), angles, rtol=1e-14)
+    assert (angles <= (so3.distance(a, c) + so3.distance(c, b)) * (1 + 1e-12)).all()
+    assert_allclose(angles, norm(so3.log(so3.between(a, b))), rtol=1e-9)
+    assert_allclose(so3.distance(so3.multiply(common, a), so3.multiply(common, b)), angles, rtol=0, atol=1e-14)
+    assert_allclose(so3.distance(so3.multiply(a, common), so3.multiply(b, common)), angles, rtol=0, atol=1e-14)
 
 
 @scales
@@ -48,7 +50,7 @@ def test_log_inverts_exp(scale):
     assert_allclose(so3.log(rotations(0, scale)), vectors(0, scale), rtol=1e-12)
 
 
-def test_no_rotation_is_exact():
+def test_exp_and_log_are_exact_at_the_identity():
     assert so3.exp(np.zeros(3)).tolist() == [0, 0, 0, 1]
     assert so3.log(so3.IDENTITY).tolist() == so3.log(-so3.IDENTITY).tolist() == [0, 0, 0]
 
@@ -62,7 +64,8 @@ def test_log_keeps_its_precision_near_a_half_turn(k):
 
 
 def test_a_quaternion_and_its_negative_are_one_rotation():
-    a, b = rotations(0), rotations(1)
+    a = rotations(0)
+    b = rotations(1)
     assert np.array_equal(so3.log(a), so3.log(-a))
     assert np.array_equal(so3.to_matrix(a), so3.to_matrix(-a))
     assert np.array_equal(so3.distance(a, b), so3.distance(a, -b))
@@ -71,16 +74,19 @@ def test_a_quaternion_and_its_negative_are_one_rotation():
         assert so3.canonical(q).tobytes() == so3.canonical(-q).tobytes()
 
 
-def test_conventions_are_scipys():
-    a, b, points = rotations(0), rotations(1), vectors(2)
-    first, second = Rotation.from_rotvec(vectors(0)), Rotation.from_rotvec(vectors(1))
+def test_quaternion_conventions_agree_with_scipy():
+    a = rotations(0)
+    b = rotations(1)
+    points = vectors(2)
+    first = Rotation.from_rotvec(vectors(0))
+    second = Rotation.from_rotvec(vectors(1))
     assert_allclose(a, first.as_quat(), atol=1e-14)
     assert_allclose(so3.to_matrix(so3.multiply(a, b)), (first * second).as_matrix(), atol=1e-14)
     assert_allclose(so3.rotate(a, points), first.apply(points), atol=1e-14)
     assert so3.distance(np.array([so3.from_matrix(m) for m in first.as_matrix()]), a).max() < 1e-14
 
 
-def test_log_of_gtsams_nearly_orthogonal_matrix():
+def test_log_of_a_nearly_orthogonal_matrix_agrees_with_gtsam():
     """From the Rot3 tests of GTSAM."""
     matrix = np.array(
         [

@@ -22,8 +22,9 @@ VALLADO_POSITION = [-33.345724432187964, -1.473560307487475, -5.894530311607677]
 VALLADO_VELOCITY = [-0.120337093866688, 0.032387584447866, -0.018949031717993]
 
 
-def vallado(step, exact):
-    dynamics, state = Dynamics(0.0010854102839342136, step, INERTIA, exact), ORIGIN.copy()
+def fly_vallados_example(step, exact):
+    dynamics = Dynamics(0.0010854102839342136, step, INERTIA, exact)
+    state = ORIGIN.copy()
     state[VELOCITY] = -0.1, -0.04, -0.02
     for _ in range(round(300 / step)):
         state = dynamics.step(state, np.zeros(6))
@@ -39,10 +40,13 @@ def integrated(state, command, duration, n=0.012):
     """The continuous equations, written with a rotation matrix and solved by SciPy."""
 
     def rates(_, y):
-        (x, _, z), v, matrix, w = y[:3], y[3:6], y[6:15].reshape(3, 3), y[15:]
+        x, _, z = y[:3]
+        v = y[3:6]
+        matrix = y[6:15].reshape(3, 3)
+        w = y[15:]
         gravity = np.array([3 * n * n * x + 2 * n * v[1], -2 * n * v[0], -n * n * z])
-        spin = (command[3:] - np.cross(w, INERTIA * w)) / INERTIA
-        return [*v, *(gravity + command[:3]), *np.cross(matrix, w).ravel(), *spin]
+        angular_acceleration = (command[3:] - np.cross(w, INERTIA * w)) / INERTIA
+        return [*v, *(gravity + command[:3]), *np.cross(matrix, w).ravel(), *angular_acceleration]
 
     first = [*state[:6], *Rotation.from_quat(state[ATTITUDE]).as_matrix().ravel(), *state[RATE]]
     last = solve_ivp(rates, (0, duration), first, method="DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
@@ -51,12 +55,12 @@ def integrated(state, command, duration, n=0.012):
 
 @pytest.mark.parametrize("step", [300.0, 1.0])
 def test_exact_translation_gives_vallados_example(step):
-    assert_allclose(vallado(step, exact=True)[:6], VALLADO_POSITION + VALLADO_VELOCITY, rtol=1e-11)
+    assert_allclose(fly_vallados_example(step, exact=True)[:6], VALLADO_POSITION + VALLADO_VELOCITY, rtol=1e-11)
 
 
 @pytest.mark.parametrize(("step", "miss"), [(0.1, 3.64e-3), (0.05, 1.82e-3)])
-def test_the_semi_implicit_step_misses_it_in_proportion_to_the_step(step, miss):
-    assert norm(vallado(step, exact=False)[POSITION] - VALLADO_POSITION) == pytest.approx(miss, abs=5e-6)
+def test_the_semi_implicit_step_misses_vallados_example_in_proportion_to_the_step(step, miss):
+    assert norm(fly_vallados_example(step, exact=False)[POSITION] - VALLADO_POSITION) == pytest.approx(miss, abs=5e-6)
 
 
 def test_the_exact_step_follows_the_continuous_equations_and_converges_at_fourth_order():
@@ -72,7 +76,8 @@ def test_the_exact_step_follows_the_continuous_equations_and_converges_at_fourth
 
 def test_the_semi_implicit_step_turns_by_the_new_rate():
     states, commands = samples()
-    after, rates = PAPER.step(states, commands), states[:, RATE]
+    after = PAPER.step(states, commands)
+    rates = states[:, RATE]
     expected = rates + 0.14 * (commands[:, 3:] - np.cross(rates, INERTIA * rates)) / INERTIA
     assert_allclose(after[:, RATE], expected, atol=1e-15)
     assert_allclose(after[:, ATTITUDE], so3.multiply(states[:, ATTITUDE], so3.exp(0.14 * expected)), atol=1e-15)

@@ -13,20 +13,23 @@ from budget_dmpc_ros.model.tube import (
 loops = pytest.mark.parametrize(("bandwidth", "step"), [(3.5, 0.14), (2.0, 0.05), (0.05, 10.0)])
 
 
-def fly(upsets, bandwidth, step, hold=10**6):
+def fly(disturbances, bandwidth, step, hold=10**6):
     """True errors, measured errors and feedback of 400 double integrators, whose bias turns every `hold` samples."""
     random = np.random.default_rng(0)
     stiffness, damping = tracking_gains(bandwidth, step)
-    position, velocity, rows = np.zeros((400, 3)), np.zeros((400, 3)), []
+    position = np.zeros((400, 3))
+    velocity = np.zeros((400, 3))
+    rows = []
     for k in range(300):
         if k % hold == 0:
-            bias = upsets.bias * unit(random.standard_normal((400, 3)))
+            bias = disturbances.bias * unit(random.standard_normal((400, 3)))
         noise = random.standard_normal((3, 400, 3))
-        measured = position + upsets.pose_noise * noise[0]
-        feedback = -stiffness * measured - damping * (velocity + upsets.rate_noise * noise[1])
+        measured = position + disturbances.pose_noise * noise[0]
+        feedback = -stiffness * measured - damping * (velocity + disturbances.rate_noise * noise[1])
         rows.append((position, measured, feedback))
-        acceleration = feedback + bias + upsets.disturbance * noise[2]
-        position, velocity = position + step * velocity + step**2 / 2 * acceleration, velocity + step * acceleration
+        acceleration = feedback + bias + disturbances.disturbance * noise[2]
+        position = position + step * velocity + step**2 / 2 * acceleration
+        velocity = velocity + step * acceleration
     return np.array(rows[100:]).swapaxes(0, 1)
 
 
@@ -37,38 +40,39 @@ def test_the_gains_place_a_double_pole(bandwidth, step):
     assert np.poly(loop) == pytest.approx([1, -2 * pole, pole**2])
 
 
-def test_nothing_disturbed_needs_no_tube():
+def test_the_tube_is_zero_without_disturbances():
     found = tracking_tube(DisturbanceModel(0, 0, 0, 0), 3.5, 0.14)
     assert (found.pose, found.rate, found.feedback_deviation) == (0, 0, 0)
 
 
 @loops
 def test_a_steady_bias_reaches_the_bound_and_a_turning_one_stays_inside(bandwidth, step):
-    upsets = DisturbanceModel(0.02, 0, 0, 0)
-    bound = tracking_tube(upsets, bandwidth, step).pose
-    assert norm(fly(upsets, bandwidth, step)[0]).max() == pytest.approx(bound)
-    assert norm(fly(upsets, bandwidth, step, hold=7)[0]).max() <= bound
+    disturbances = DisturbanceModel(0.02, 0, 0, 0)
+    bound = tracking_tube(disturbances, bandwidth, step).pose
+    assert norm(fly(disturbances, bandwidth, step)[0]).max() == pytest.approx(bound)
+    assert norm(fly(disturbances, bandwidth, step, hold=7)[0]).max() <= bound
 
 
 @loops
 @pytest.mark.parametrize(
-    "upsets", [DisturbanceModel(0, 0.01, 0, 0), DisturbanceModel(0, 0, 1e-3, 0), DisturbanceModel(0, 0.002, 1e-3, 4e-3)]
+    "disturbances",
+    [DisturbanceModel(0, 0.01, 0, 0), DisturbanceModel(0, 0, 1e-3, 0), DisturbanceModel(0, 0.002, 1e-3, 4e-3)],
 )
-def test_the_predicted_deviations_are_those_of_a_simulation(upsets, bandwidth, step):
-    found = tracking_tube(upsets, bandwidth, step)
-    _, measured, feedback = fly(upsets, bandwidth, step)
-    room = TUBE_DEVIATIONS * measured.std() + NOISE_DEVIATIONS * upsets.pose_noise
-    assert found.pose == pytest.approx(room, rel=0.03)
+def test_the_predicted_deviations_are_those_of_a_simulation(disturbances, bandwidth, step):
+    found = tracking_tube(disturbances, bandwidth, step)
+    _, measured, feedback = fly(disturbances, bandwidth, step)
+    expected = TUBE_DEVIATIONS * measured.std() + NOISE_DEVIATIONS * disturbances.pose_noise
+    assert found.pose == pytest.approx(expected, rel=0.03)
     assert found.feedback_deviation == pytest.approx(feedback.std(), rel=0.02)
 
 
 @loops
-def test_with_every_upset_a_measurement_still_vouches_for_the_truth(bandwidth, step):
-    upsets = DisturbanceModel(0.005, 0.005, 1e-3, 4e-3)
-    bound = tracking_tube(upsets, bandwidth, step).pose
-    true, measured, _ = fly(upsets, bandwidth, step, hold=40)
+def test_under_all_disturbances_a_measurement_still_shows_the_vehicle_inside_the_tube(bandwidth, step):
+    disturbances = DisturbanceModel(0.005, 0.005, 1e-3, 4e-3)
+    bound = tracking_tube(disturbances, bandwidth, step).pose
+    true, measured, _ = fly(disturbances, bandwidth, step, hold=40)
     assert norm(true).max() < bound
-    assert norm(measured).max() + NOISE_DEVIATIONS * upsets.pose_noise < bound
+    assert norm(measured).max() + NOISE_DEVIATIONS * disturbances.pose_noise < bound
 
 
 def impulse_response(bandwidth, step, late):
@@ -81,7 +85,7 @@ def impulse_response(bandwidth, step, late):
         is_unseen = 0 < k <= late
         feedback = 0.0 if is_unseen else -stiffness * position - damping * velocity
         rows.append((position, velocity, feedback))
-        acceleration = feedback + (k == 0)
+        acceleration = feedback + (1.0 if k == 0 else 0.0)
         position += step * velocity + step**2 / 2 * acceleration
         velocity += step * acceleration
     return np.array(rows)
@@ -98,9 +102,9 @@ def test_the_bounds_for_a_bias_are_those_of_its_worst_history(bandwidth, step, l
 
 @loops
 def test_noise_of_the_velocity_alone_keeps_the_expected_pose_and_the_true_rate_within_six_deviations(bandwidth, step):
-    upsets = DisturbanceModel(0, 0, 0, 4e-3)
-    found = tracking_tube(upsets, bandwidth, step)
-    true, _, feedback = fly(upsets, bandwidth, step)
+    disturbances = DisturbanceModel(0, 0, 0, 4e-3)
+    found = tracking_tube(disturbances, bandwidth, step)
+    true, _, feedback = fly(disturbances, bandwidth, step)
     velocity = np.diff(true, axis=0) / step - step / 2 * feedback[:-1]
     stiffness, damping = tracking_gains(bandwidth, step)
     measured_velocity = -(feedback + stiffness * true) / damping

@@ -60,7 +60,7 @@ class KalmanModel:
         return np.repeat(deviations, 3) ** 2
 
     def tuned_for_bias(self, bias: float) -> "KalmanModel":
-        """Return the model with enough process noise that a steady `bias`, in m/s², makes it lag by about a deviation."""
+        """Return the model with more process noise, so that a steady `bias`, in m/s², lags by about one deviation."""
         sample_time = self.orbits.sample_time
         bandwidth = (math.sqrt(2) * bias**2 / self.measurement_variances[0] / sample_time) ** 0.2
         memory = min(math.sqrt(2) / bandwidth, 1 / self.orbits.mean_motion)  # s
@@ -116,7 +116,7 @@ class KalmanModel:
         return self.correct(self.predict_covariance(corrected, step))
 
     def tracking_covariance(self, feedback: Array) -> Array:
-        """Return the steady covariance, (6, 6), of the estimate's offset from a plan, under a = -`feedback` @ offset."""
+        """Return the steady covariance, (6, 6), of the estimate's offset e from a plan, under a = -`feedback` @ e."""
         from scipy.linalg import solve_discrete_lyapunov  # slow to import, and only orbits need it
 
         response = _response(self.orbits, self.orbits.sample_time)

@@ -22,7 +22,7 @@ class KeepInBox:
     half_widths: Array
 
     def excess(self, positions: Array) -> Array:
-        """Return how far `positions`, (..., 3), lie outside the box along each axis, (..., 3). It is negative inside."""
+        """Return how far `positions`, (..., 3), lie outside the box along each axis. It is negative inside."""
         return np.abs(positions - self.centre) - self.half_widths
 
     def shrunk(self, margin: float) -> "KeepInBox":

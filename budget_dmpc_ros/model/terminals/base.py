@@ -109,7 +109,7 @@ class Terminal(ABC):
         return states, inputs
 
     def candidates(self, state: Array, horizon: int) -> dict[str, tuple[Array, Array]]:
-        """Return plans, by name, to try beside the solver's. Their states must be what their inputs fly from `state`."""
+        """Return plans, by name, to try beside the solver's. Each must be what its inputs fly from `state`."""
         return {}
 
     def shifted_by(self, states: Array, age: int) -> Array | None:

@@ -12,7 +12,12 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.constraints.pairwise.base import Edge
 from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 from budget_dmpc_ros.model.terminals.base import Terminal, TerminalRows
-from budget_dmpc_ros.model.terminals.rest import MAX_CORRECTED_SPEED, MIN_CORRECTED_SPEED, REST_TOLERANCE, SOLVER_ACCURACY
+from budget_dmpc_ros.model.terminals.rest import (
+    MAX_CORRECTED_SPEED,
+    MIN_CORRECTED_SPEED,
+    REST_TOLERANCE,
+    SOLVER_ACCURACY,
+)
 
 DRIFT_TOLERANCE = 1e-12  # m/s; a shift drops this much secular drift, which in a day is a quarter of a micrometre
 MAX_CORRECTED_DRIFT = 1e-6  # m/s; a plan that ends with more is not put right by its last input

@@ -19,7 +19,7 @@ def random_cases(count=200):
 
 
 @pytest.mark.parametrize("kind", [HillBoxActuator, BodyBoxActuator])
-def test_what_is_achieved_is_in_the_set_and_its_wrench_delivers_it(kind):
+def test_the_achieved_input_is_in_the_actuator_set_and_the_wrench_delivers_it(kind):
     actuator = kind(2.0, np.array(HALF_WIDTHS))
     for command, attitude in zip(*random_cases(), strict=True):
         achieved, wrench = actuator.allocate(command, attitude)
@@ -29,7 +29,7 @@ def test_what_is_achieved_is_in_the_set_and_its_wrench_delivers_it(kind):
 
 
 @pytest.mark.parametrize("kind", [HillBoxActuator, BodyBoxActuator])
-def test_the_set_lies_between_its_two_boxes_at_every_attitude(kind):
+def test_the_actuator_set_lies_between_its_inner_and_outer_boxes_at_every_attitude(kind):
     actuator = kind(1.0, np.array(HALF_WIDTHS))
     commands, attitudes = random_cases()
     assert actuator.excess(np.sign(commands) * actuator.inner_box, attitudes).max() < 1e-12
@@ -54,7 +54,7 @@ def test_a_planar_vehicle_counts_only_the_axes_that_it_drives():
 
 
 def test_a_plan_is_checked_against_a_set_that_turns_with_its_attitudes():
-    limits = formation_of("gather3").terms.limits[0]
+    limits = formation_of("gather3").problem.limits[0]
     limits = dataclasses.replace(limits, actuator=BodyBoxActuator(1.0, np.array(HALF_WIDTHS)))
     states = np.zeros((limits.horizon + 1, 13))
     inputs = np.tile([0.29, 0.29, 0.0, 0.0, 0.0, 0.0], (limits.horizon, 1))

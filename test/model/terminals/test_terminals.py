@@ -23,7 +23,7 @@ def ellipsoid(dynamics):
     return GoalTerminal(dynamics, LIMITS, GOAL, *weights, scale=3.5, level=0.15, chart_radius=3.0)
 
 
-def test_rest_brakes_within_the_limits_and_then_stays(dynamics):
+def test_the_rest_terminal_brakes_within_the_limits_and_then_stays(dynamics):
     terminal = RestTerminal(dynamics, LIMITS)
     moving = displace(GOAL, np.array([0, 0, 0, 0.4, -0.2, 0.1, 0, 0, 0, 0.8, -0.5, 0.3]))
     states, inputs = terminal.roll_out(moving, 14)
@@ -33,21 +33,21 @@ def test_rest_brakes_within_the_limits_and_then_stays(dynamics):
     assert_allclose(states[-1], states[10], atol=1e-12)
 
 
-def test_rest_extends_a_plan_by_a_step_of_the_model_that_leaves_no_residue(dynamics):
+def test_the_rest_terminal_extends_a_plan_by_a_step_of_the_model_that_leaves_no_residue(dynamics):
     terminal = RestTerminal(dynamics, LIMITS)
     state, command = terminal.extend(displace(GOAL, np.tile([0, 0, 0, 1e-9, 1e-9, 1e-9], 2)))
     assert state.tolist() == GOAL.tolist()
     assert_allclose(dynamics.step(state, command), state, atol=1e-15)
 
 
-def test_the_goal_is_a_fixed_point_of_the_law(ellipsoid):
+def test_the_goal_is_a_fixed_point_of_the_terminal_law(ellipsoid):
     state, command = ellipsoid.extend(GOAL)
     assert_allclose(state, GOAL, atol=1e-15)
     assert_allclose(command, ellipsoid.dynamics.hold_input(GOAL[POSITION]), atol=1e-15)
     assert ellipsoid.excess(GOAL) == pytest.approx(-0.15)
 
 
-def test_the_design_solves_the_lyapunov_equation_of_its_closed_loop(ellipsoid):
+def test_the_lqr_design_solves_the_lyapunov_equation_of_its_closed_loop(ellipsoid):
     design = ellipsoid.design
     loop = design.a - design.b @ design.gain
     stage = np.diag(ellipsoid.state_weights) + design.gain.T @ np.diag(ellipsoid.input_weights) @ design.gain
@@ -66,7 +66,7 @@ def test_on_the_boundary_the_terminal_cost_falls_by_more_than_the_stage_cost(ell
     assert (ellipsoid.excess(after) < -stage).all()
 
 
-def test_far_from_the_goal_the_law_saturates(ellipsoid):
+def test_the_terminal_law_saturates_far_from_the_goal(ellipsoid):
     far = displace(GOAL, np.array([5.0, -5, 5, 0, 0, 0, 1, -1, 1, 0, 0, 0]))
     assert ellipsoid.excess(far) > 0
     assert ellipsoid.law(far).tolist() == (LIMITS * [-1, 1, -1, -1, 1, -1]).tolist()

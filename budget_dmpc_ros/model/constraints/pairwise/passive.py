@@ -1,6 +1,6 @@
 """Passive safety: two vehicles stay apart even if one or both lose their thrust for good.
 
-A *loss* at stage k means that the vehicle flies its plan up to that stage, and is in free flight from then on. Each loss
+A *loss* at stage k means that the vehicle flies its plan up to that stage, and is then in free flight. Each loss
 is followed for a set duration, against the other vehicle's plan and against the other's loss at the same stage. A loss
 within a sample leaves a part of that sample's burn, which `orbit/partial_burns.py` bounds.
 """

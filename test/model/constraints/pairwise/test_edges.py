@@ -13,10 +13,13 @@ from budget_dmpc_ros.model.pattern import FormationPattern
 
 ORIGIN = at_rest(np.array([0.0, 0, 0, 0, 0, 0, 1]))
 REFERENCES = unit(np.random.default_rng(9).standard_normal((2, 4)))
-ZERO, ONE = np.array([0]), np.array([1])
+ZERO = np.array([0])  # as a list of neighbours
+ONE = np.array([1])
 
 
 class Above(PairConstraint):
+    """The first agent stays above the second."""
+
     def value(self, first, second):
         return second[:, 2] - first[:, 2]
 
@@ -33,11 +36,11 @@ EDGES = {
 every_edge = pytest.mark.parametrize("edge", EDGES.values(), ids=EDGES)
 
 
-def plans(seed):
+def random_plans(seed):
     return displace(ORIGIN, np.random.default_rng(seed).uniform(-1.7, 1.7, (1000, 1, 5, 12)))
 
 
-def at(*positions):
+def resting_at(*positions):
     return at_rest(np.array([[[*position, 0, 0, 0, 1.0] for position in positions]]))
 
 
@@ -45,7 +48,8 @@ def at(*positions):
 @pytest.mark.parametrize("size", [0.3, 1e-2, 1e-6])
 @pytest.mark.parametrize("attitude_length", [0.3, 2.0])
 def test_the_lipschitz_constant_holds_and_is_tight(edge, size, attitude_length):
-    own, other = plans(0), plans(1)[0]
+    own = random_plans(0)
+    other = random_plans(1)[0]
     directions = unit(np.random.default_rng(2).standard_normal((1000, 1, 5, 4, 3)))
     directions[..., 2, :] /= attitude_length
     moved = displace(own, size * directions.reshape(1000, 1, 5, 12))
@@ -56,18 +60,21 @@ def test_the_lipschitz_constant_holds_and_is_tight(edge, size, attitude_length):
 
 @every_edge
 def test_both_agents_of_a_pair_compute_the_same_value(edge):
-    for own, other in zip(plans(0)[:20], plans(1), strict=False):
+    for own, other in zip(random_plans(0)[:20], random_plans(1), strict=False):
         assert_allclose(edge.value_along(own, other, 0, ONE), edge.value_along(other, own, 1, ZERO), atol=1e-14)
 
 
 def test_only_chords_see_two_agents_pass_through_each_other():
-    own, other = at((-1, 0, 0), (1, 0, 0)), at((1, 0.1, 0), (-1, 0.1, 0))
+    own = resting_at((-1, 0, 0), (1, 0, 0))
+    other = resting_at((1, 0.1, 0), (-1, 0.1, 0))
     assert EDGES["separation"].value_along(own, other, 0, ONE).item() < 0
     assert EDGES["chords"].value_along(own, other, 0, ONE).item() == pytest.approx(0.6)
 
 
 def test_range_is_broken_beyond_its_distance():
-    assert_allclose(EDGES["range"].value_at(at((0, 0, 0)), at((0, 1.5, 0), (3, 4, 0)), 0, ONE), [[-0.5, 3.0]])
+    assert_allclose(
+        EDGES["range"].value_at(resting_at((0, 0, 0)), resting_at((0, 1.5, 0), (3, 4, 0)), 0, ONE), [[-0.5, 3.0]]
+    )
 
 
 def test_relative_attitude_ignores_a_turn_of_the_whole_formation():
@@ -79,9 +86,9 @@ def test_relative_attitude_ignores_a_turn_of_the_whole_formation():
 
 
 def test_a_custom_edge_keeps_the_order_of_its_pairs_and_skips_the_others():
-    others = np.concatenate([at((0, 0, 1)), at((0, 0, 5))])
-    assert EDGES["custom"].value_at(at((0, 0, 3)), others, 0, np.array([1, 2])).tolist() == [[-2], [-np.inf]]
+    others = np.concatenate([resting_at((0, 0, 1)), resting_at((0, 0, 5))])
+    assert EDGES["custom"].value_at(resting_at((0, 0, 3)), others, 0, np.array([1, 2])).tolist() == [[-2], [-np.inf]]
 
 
 def test_a_custom_value_that_is_not_a_number_is_a_violation():
-    assert EDGES["custom"].value_at(at((0, 0, np.nan)), at((0, 0, 0)), 0, ONE).item() > 1e300
+    assert EDGES["custom"].value_at(resting_at((0, 0, np.nan)), resting_at((0, 0, 0)), 0, ONE).item() > 1e300

@@ -1,4 +1,4 @@
-"""A kind that gives only its function and its constants is planned for, solved, tested and audited."""
+"""A pose constraint that gives only its function and its constants is planned for, solved, tested and audited."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -92,19 +92,18 @@ def test_the_audit_finds_the_plans_and_the_true_states_that_break_a_constraint(i
 
 def test_a_true_path_that_breaks_a_constraint_only_between_two_samples_is_found(impose):
     impose(Ceiling(0.2))
-    reality = formation_of(
-        RISING, "controller.sample_time=1", "agents.0.start.velocity=[0, 0, 0]"
-    ).terms.true_constraints
-    assert not reality.violations(StepRecord(0, state(0.1, 0.3)), StepRecord(1, state(0.1, -0.3)))
-    (violation,) = reality.violations(StepRecord(0, state(0.15, 0.3)), StepRecord(1, state(0.15, -0.3)))
+    formation = formation_of(RISING, "controller.sample_time=1", "agents.0.start.velocity=[0, 0, 0]")
+    true_constraints = formation.problem.true_constraints
+    assert not true_constraints.violations(StepRecord(0, state(0.1, 0.3)), StepRecord(1, state(0.1, -0.3)))
+    (violation,) = true_constraints.violations(StepRecord(0, state(0.15, 0.3)), StepRecord(1, state(0.15, -0.3)))
     assert violation.text == "broke ceiling"
     assert violation.amount == pytest.approx(0.025, abs=1e-3)
 
 
 @pytest.mark.parametrize("heights", [(1.0, 2.0), (2.0, 1.0)])
-def test_of_two_constraints_with_one_name_either_fails_a_plan(impose, heights):
+def test_either_of_two_constraints_with_one_name_can_fail_a_plan(impose, heights):
     impose(*map(Ceiling, heights))
-    limits = formation_of(RISING).terms.limits[0]
+    limits = formation_of(RISING).problem.limits[0]
     inputs = np.zeros((limits.horizon, 6))
     assert not failed_checks(limits.excess(np.tile(state(0.5), (limits.horizon + 1, 1)), inputs))
     assert list(failed_checks(limits.excess(np.tile(state(1.5), (limits.horizon + 1, 1)), inputs))) == ["ceiling"]
@@ -116,10 +115,10 @@ def test_a_goal_within_the_margin_of_a_constraint_is_refused(impose):
         formation_of(RISING, "agents.0.goal.position=[1, 0, 0.9999]")
 
 
-def test_the_margin_holds_the_tracking_bounds(impose):
+def test_the_margin_of_a_pose_constraint_covers_the_tracking_bounds(impose):
     impose(Ceiling(1.0), CONE)
-    terms = formation_of(SLEW, "controller.tracking_bound=0.05", "controller.attitude_tracking_bound=0.1").terms
-    ceiling, cone = terms.limits[0].constraints[-2:]
+    problem = formation_of(SLEW, "controller.tracking_bound=0.05", "controller.attitude_tracking_bound=0.1").problem
+    ceiling, cone = problem.limits[0].constraints[-2:]
     assert 0.05 < ceiling.margin < 0.06
     assert 0.1 < cone.margin < 0.15
 
@@ -127,14 +126,14 @@ def test_the_margin_holds_the_tracking_bounds(impose):
 def test_a_plan_that_ends_on_an_ellipse_is_checked_all_round_it(impose):
     impose(Ceiling(200.0))
     source = scenario([[0, 0, 0]], [{"orbit": {"cross_track": 50}}], world={"mean_motion": 0.0011})
-    terms = formation_of(source, "controller.terminal=coast").terms
+    problem = formation_of(source, "controller.terminal=coast").problem
     ends = [relative_orbit_state(0.0011, 0, 0, amplitude) for amplitude in (190, 201)]
-    plans = np.array([terms.orbits.propagate(end, np.arange(2.0)) for end in ends])
+    plans = np.array([problem.orbits.propagate(end, np.arange(2.0)) for end in ends])
     assert np.abs(plans[..., 2]).max() < 100
-    assert (terms.limits[0].translation_excess(plans)["ceiling"] > 0).tolist() == [False, True]
+    assert (problem.limits[0].translation_excess(plans)["ceiling"] > 0).tolist() == [False, True]
 
 
-def test_a_kind_without_lipschitz_constants_is_refused():
+def test_a_pose_constraint_without_lipschitz_constants_is_refused():
     class Unbounded(Ceiling):
         per_metre = 0.0
 
@@ -144,12 +143,12 @@ def test_a_kind_without_lipschitz_constants_is_refused():
 
 def test_the_derivatives_of_state_rows_cover_all_twelve_coordinates():
     class Mixed(SpeedLimit):
-        def state_rows(self, reach):
+        def state_rows(self, trust_region):
             return [StateRows(np.array([1, 3]), lambda states: np.sin(states @ np.linspace(1, 2, 13)), np.zeros(2))]
 
     problem = problems_of(SLEW, "steps=2")[-1]
     limits = dataclasses.replace(problem.limits, constraints=(*problem.limits.constraints, Mixed(9.0)))
-    problem = problem._replace(allowance=problem.allowance._replace(limits=limits))
+    problem = problem._replace(feasible_set=problem.feasible_set._replace(limits=limits))
     rotation = RotationSubproblem(problem, AttitudeSensitivity(limits.dynamics, limits.horizon))
     program = JointProgram(problem, TranslationSubproblem(problem), rotation)
     direction = np.random.default_rng(0).standard_normal(len(program.start))
@@ -164,5 +163,5 @@ def test_the_derivatives_of_state_rows_cover_all_twelve_coordinates():
 
 def test_a_goal_that_is_sent_in_flight_is_refused_by_a_constraint(impose):
     impose(CONE)
-    limits = formation_of(SLEW).terms.limits[0]
+    limits = formation_of(SLEW).problem.limits[0]
     assert "it breaks its cone constraint" in own_refusal_reason(limits, at_rest(np.array([0, 0, 0, *so3.IDENTITY])))

@@ -26,69 +26,78 @@ ORBITS = [
 
 
 def scattered(chart, count=400):
-    """States and times out to the chart's limits."""
-    random, reference = np.random.default_rng(19), chart.reference
-    angle, along = random.uniform(0, 7, count), random.uniform(-0.05, 0.05, count) * reference.semi_major_axis
-    places = np.column_stack(
-        [chart.reach * np.cos(angle), along * random.integers(0, 2, count), chart.reach * np.sin(angle)]
-    )
-    places *= random.choice([0.001, 0.1, 1.0], (count, 1))
-    return np.hstack([places, random.normal(size=(count, 3))]), random.uniform(0, 60 / reference.mean_motion, count)
+    """Return random states out to the chart's limits, and a time for each."""
+    random = np.random.default_rng(19)
+    reference = chart.reference
+    angle = random.uniform(0, 7, count)
+    along = random.uniform(-0.05, 0.05, count) * reference.semi_major_axis
+    along *= random.integers(0, 2, count)
+    positions = np.column_stack([chart.valid_radius * np.cos(angle), along, chart.valid_radius * np.sin(angle)])
+    positions *= random.choice([0.001, 0.1, 1.0], (count, 1))
+
+    states = np.hstack([positions, random.normal(size=(count, 3))])
+    seconds = random.uniform(0, 60 / reference.mean_motion, count)
+    return states, seconds
 
 
-def test_the_origin_flies_as_brahe_has_it():
+def test_the_reference_orbit_agrees_with_brahe():
     elements = "raan_deg: 40, argument_of_perigee_deg: 70, mean_anomaly_deg: 200"
     scenario = load_scenario(KEEP_CIRCLE, [reference_orbit(7e5, 0.02, 51.6).replace("}", f", {elements}}}")])
     seconds = np.linspace(0, 30000, 7)
     ours = np.hstack(to_inertial(reference_of(scenario.world).frame_at(seconds), np.zeros((7, 6))))
-    # Its constants differ in the ninth and the seventh digit.
+    # Brahe's constants differ in the ninth and the seventh digit.
     assert np.abs((ours - Propagator(scenario).origin(seconds)) / np.repeat([1, 1e-3], 3)).max() < 1.0
 
 
 @pytest.mark.parametrize("reference", ORBITS)
 def test_the_chart_has_an_inverse_and_its_velocities_are_true(reference):
-    states, seconds = scattered(chart := CurvilinearChart(reference))
+    chart = CurvilinearChart(reference)
+    states, seconds = scattered(chart)
     hill = chart.to_hill(states, seconds)
     assert np.abs(chart.from_hill(hill, seconds) - states).max() < 1e-5
-    before, after = (chart.positions_to_hill(states[:, :3] + way * states[:, 3:], seconds + way) for way in (-0.5, 0.5))
+    before = chart.positions_to_hill(states[:, :3] - 0.5 * states[:, 3:], seconds - 0.5)
+    after = chart.positions_to_hill(states[:, :3] + 0.5 * states[:, 3:], seconds + 0.5)
     assert np.abs(after - before - hill[:, 3:]).max() < 1e-5
 
 
 @pytest.mark.parametrize("reference", ORBITS)
 def test_true_distances_are_within_the_stretch_and_points_within_the_displacement(reference):
-    states, seconds = scattered(chart := CurvilinearChart(reference))
-    places, points = states[:, :3], chart.positions_to_hill(states[:, :3], seconds)
-    jacobians = np.stack([chart.positions_to_hill(places + axis, seconds) - points for axis in np.eye(3)], axis=-1)
+    chart = CurvilinearChart(reference)
+    states, seconds = scattered(chart)
+    coordinates = states[:, :3]
+    points = chart.positions_to_hill(coordinates, seconds)
+    jacobians = np.stack([chart.positions_to_hill(coordinates + axis, seconds) - points for axis in np.eye(3)], axis=-1)
     assert chart.stretch / 8 < np.abs(np.linalg.svd(jacobians, compute_uv=False) - 1).max() < chart.stretch
-    nearer = np.minimum(*(np.linalg.norm(each, axis=1) for each in (places, points)))
-    assert (np.linalg.norm(points - places, axis=1) <= chart.max_displacement(nearer)).all()
+    nearer = np.minimum(np.linalg.norm(coordinates, axis=1), np.linalg.norm(points, axis=1))
+    assert (np.linalg.norm(points - coordinates, axis=1) <= chart.max_displacement(nearer)).all()
 
 
 @pytest.mark.parametrize("reference", ORBITS)
-def test_a_train_needs_no_thrust(reference):
-    free, _ = CurvilinearChart(reference).perturbation(
-        np.array([[0, 3e5, 0, 0, 0, 0.0]] * 9), np.linspace(0, 9000, 9), 0.0
-    )
-    assert np.abs(free).max() < 1e-12
+def test_a_point_at_rest_on_the_curved_y_axis_needs_no_thrust(reference):
+    states = np.array([[0, 3e5, 0, 0, 0, 0.0]] * 9)
+    accelerations, _ = CurvilinearChart(reference).perturbation(states, np.linspace(0, 9000, 9), 0.0)
+    assert np.abs(accelerations).max() < 1e-12
 
 
 @pytest.mark.parametrize(("kind", "ahead"), [(RectilinearChart, 0), (CurvilinearChart, 0), (CurvilinearChart, 1e5)])
 @pytest.mark.parametrize(("eccentricity", "orbits"), [(0.001, 1), (0.01, 1), (0.004, 5)])
 def test_free_flight_departs_from_the_model_as_predicted(kind, ahead, eccentricity, orbits):
     scenario = load_scenario(KEEP_CIRCLE, [reference_orbit(636e3, eccentricity, 97.5)])
-    chart, propagator = kind(reference_of(scenario.world)), Propagator(scenario)
-    state, flight = (
-        np.array([30, ahead + 100, -60, 0.05, -0.05, 0.1]),
-        free_flight_sensitivity(chart.reference.mean_motion, 5846.0 * orbits),
-    )
+    chart = kind(reference_of(scenario.world))
+    state = np.array([30, ahead + 100, -60, 0.05, -0.05, 0.1])
+    flight = free_flight_sensitivity(chart.reference.mean_motion, 5846.0 * orbits)
+
+    propagator = Propagator(scenario)
     origins = propagator.origin(flight.times)
-    true = propagator.relative(
-        origins, propagator.flight(propagator.inertial(origins[0], chart.to_hill(state, 0.0)), flight.times)
-    )
-    perturbation, modelled = Perturbation(chart, 0.0), (flight.transitions @ state)[:, :3]
+    inertial_start = propagator.inertial(origins[0], chart.to_hill(state, 0.0))
+    true = propagator.relative(origins, propagator.flight(inertial_start, flight.times))
+
+    perturbation = Perturbation(chart, 0.0)
+    modelled = (flight.transitions @ state)[:, :3]
     departure, error = perturbation.departure(state, 0.0, flight.times[-1])
     error -= flight.acceleration_gain * perturbation.unmodelled_acceleration
-    miss, size = (
-        np.linalg.norm(chart.points(modelled + own, flight.times) - true, axis=1).max() for own in (departure, 0)
-    )
-    assert miss < error < size / 4 and size > 1
+
+    corrected_miss = np.linalg.norm(chart.positions_to_hill(modelled + departure, flight.times) - true, axis=1).max()
+    model_miss = np.linalg.norm(chart.positions_to_hill(modelled, flight.times) - true, axis=1).max()
+    assert corrected_miss < error < model_miss / 4
+    assert model_miss > 1

@@ -8,10 +8,10 @@ from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.dynamics import translation_matrices
 from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 
-N = 0.0011
+MEAN_MOTION = 0.0011
 PARTS = 8  # of a sample, in each of which the throttle is steady
 HORIZON = 3
-ADRIFT = 3600.0  # s
+ADRIFT = 3600.0  # s for which a loss of thrust is followed
 THROTTLES = {
     "share": np.full(PARTS, 0.725),
     "cut": np.arange(PARTS) < 4,
@@ -23,16 +23,16 @@ THROTTLES = {
 
 def passive(step, distance, seconds=ADRIFT):
     separation = Separation("min_distance", 1, 0, 0.0, distance=distance, between_samples=True)
-    return PassiveSafety("passive_safety", 1, 0, 0.0, separation, HcwSolution(N, step), seconds)
+    return PassiveSafety("passive_safety", 1, 0, 0.0, separation, HcwSolution(MEAN_MOTION, step), seconds)
 
 
 def flown(state, accelerations, interval):
     """The states, (K + 1, 13), under each of the `accelerations` for an `interval`."""
-    flow, forcing = translation_matrices(N, interval, True)
+    transition, forcing = translation_matrices(MEAN_MOTION, interval, True)
     states = np.zeros((len(accelerations) + 1, 13))
     states[0, :6] = state[:6]
     for stage, acceleration in enumerate(accelerations):
-        states[stage + 1, :6] = flow @ states[stage, :6] + forcing @ acceleration
+        states[stage + 1, :6] = transition @ states[stage, :6] + forcing @ acceleration
     return states
 
 
@@ -47,8 +47,10 @@ def thrusts(burns, step, throttle=None):
 
 
 def first_reserve(edge, own, other):
-    paths = edge.orbits.paths(own[None]), edge.orbits.paths(other[None])
-    return edge.coasting(*paths, 0, np.array([1]), 1e-6)[0, 0]
+    """Return the reserve for a loss of thrust in the first sample."""
+    own_paths = edge.orbits.paths(own[None])
+    other_paths = edge.orbits.paths(other[None])
+    return edge.reserves_on_orbits(own_paths, other_paths, 0, np.array([1]), 1e-6)[0, 0]
 
 
 @pytest.mark.parametrize("step", [30.0, 120.0, 400.0, 900.0])
@@ -59,13 +61,13 @@ def test_a_collision_after_any_part_of_a_burn_is_found(step, other_fails):
     edge = passive(step, distance=0.01)
     for throttle in THROTTLES.values():
         for meeting in (random.integers(1, PARTS), random.integers(PARTS, PARTS * int(ADRIFT / step))):
-            starts = random.normal(0, 50, (2, 6)) * [1, 1, 1, N, N, N]
+            starts = random.normal(0, 50, (2, 6)) * [1, 1, 1, MEAN_MOTION, MEAN_MOTION, MEAN_MOTION]
             burns = random.normal(0, 0.05 / step, (2, HORIZON, 3))
             other_throttle = random.random(PARTS) if other_fails else None
             own = flown(starts[0], thrusts(burns[0], step, throttle), step / PARTS)
             other = flown(starts[1], thrusts(burns[1], step, other_throttle), step / PARTS)
-            flow = translation_matrices(N, meeting * step / PARTS, True)[0]
-            starts[1] += np.linalg.solve(flow, np.append((own - other)[meeting, :3], random.normal(0, 0.1, 3)))
+            transition = translation_matrices(MEAN_MOTION, meeting * step / PARTS, True)[0]
+            starts[1] += np.linalg.solve(transition, np.append((own - other)[meeting, :3], random.normal(0, 0.1, 3)))
             plans = [flown(start, own_burns, step) for start, own_burns in zip(starts, burns, strict=True)]
             assert first_reserve(edge, *plans) < 0
             assert first_reserve(edge, *reversed(plans)) < 0
@@ -75,32 +77,32 @@ def test_a_collision_after_any_part_of_a_burn_is_found(step, other_fails):
 def test_the_reserve_is_near_the_least_distance_of_any_part_of_a_burn(seed):
     step = 60.0
     random = np.random.default_rng(seed)
-    starts = random.normal(0, 20, (2, 6)) * [1, 2, 1, N, N, N]
+    starts = random.normal(0, 20, (2, 6)) * [1, 2, 1, MEAN_MOTION, MEAN_MOTION, MEAN_MOTION]
     burns = np.zeros((HORIZON, 3))
     burns[0] = random.normal(0, 0.01 / step, 3)
     other = flown(starts[1], thrusts(0 * burns, step), step / PARTS)
-    none, whole = (
-        flown(starts[0], thrusts(burns, step, np.full(PARTS, share)), step / PARTS) - other for share in (0, 1)
-    )
+    none = flown(starts[0], thrusts(burns, step, np.zeros(PARTS)), step / PARTS) - other
+    whole = flown(starts[0], thrusts(burns, step, np.ones(PARTS)), step / PARTS) - other
     offsets = np.linspace(none, whole, 300)[:, : PARTS * (1 + int(ADRIFT / step)) + 1, :3]
     least = np.linalg.norm(offsets, axis=-1).min()
     plans = flown(starts[0], burns, step), flown(starts[1], 0 * burns, step)
-    assert first_reserve(passive(step, least + 0.01), *plans) < 0 < first_reserve(passive(step, least - 0.3), *plans)
+    assert first_reserve(passive(step, least + 0.01), *plans) < 0
+    assert first_reserve(passive(step, least - 0.3), *plans) > 0
 
 
-@pytest.mark.parametrize("spare", [1e-4, -1e-4])
-def test_the_sign_is_found_where_only_a_part_of_a_burn_grazes(spare):
-    """The burn reverses a drift. After half of it the vehicle rests, and the other sinks towards it along z."""
+@pytest.mark.parametrize("clearance", [1e-4, -1e-4])
+def test_the_sign_of_the_reserve_is_found_where_only_a_part_of_a_burn_grazes(clearance):
+    """The burn reverses the motion along the track. After half of it the vehicle rests, and the other sinks towards it along z."""
     step = 0.1
     burns = np.zeros((HORIZON, 3))
     burns[0, 1] = 0.1 / step
     own = flown(np.array([0, 0, 0, 0, -0.05, 0]), burns, step)
     other = flown(np.array([0, 0, 15, 0, 0, 0]), 0 * burns, step)
-    closest = 15 * np.cos(N * (step + 500))
-    edge = passive(step, closest - spare, seconds=500.0)
+    closest = 15 * np.cos(MEAN_MOTION * (step + 500))
+    edge = passive(step, closest - clearance, seconds=500.0)
     paths = edge.orbits.paths(own[:2]), edge.orbits.paths(other[:2])
-    reserves = edge.both_adrift(*paths, np.array([closest - spare]), 1e-6)
-    assert np.sign(reserves[0]) == np.sign(spare)
+    reserves = edge.both_adrift_clearance(*paths, np.array([closest - clearance]), 1e-6)
+    assert np.sign(reserves[0]) == np.sign(clearance)
     assert reserves[1] > 1
 
 
@@ -108,13 +110,15 @@ def test_a_reserve_does_not_depend_on_how_many_are_asked_for_at_once():
     step = 120.0
     random = np.random.default_rng(0)
     edge = passive(step, distance=10.0)
-    starts = random.normal(0, 50, (41, 6)) * [1, 4, 1, N, N, N]
+    starts = random.normal(0, 50, (41, 6)) * [1, 4, 1, MEAN_MOTION, MEAN_MOTION, MEAN_MOTION]
     plans = np.array([flown(start, random.normal(0, 1e-4, (HORIZON, 3)), step) for start in starts])
-    together = edge.coasting(edge.orbits.paths(plans[:1]), edge.orbits.paths(plans[1:]), 0, np.arange(1, 41), 1e-6)
+    together = edge.reserves_on_orbits(
+        edge.orbits.paths(plans[:1]), edge.orbits.paths(plans[1:]), 0, np.arange(1, 41), 1e-6
+    )
     assert together[::8, 0] == pytest.approx([first_reserve(edge, plans[0], other) for other in plans[1::8]])
 
 
-def test_a_burn_against_what_is_not_a_number_is_not_clear():
+def test_the_reserve_of_a_burn_against_a_nan_plan_is_nan():
     own = flown(np.zeros(6), np.full((HORIZON, 3), 1e-4), 60.0)
     with np.errstate(all="ignore"):
         assert np.isnan(first_reserve(passive(60.0, 10.0), own, np.full(own.shape, np.nan)))

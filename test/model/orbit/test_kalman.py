@@ -15,9 +15,9 @@ from budget_dmpc_ros.model.orbit.kalman import KalmanModel
         (7e-5, 60, 0.06, 0.0, 3e-7),
     ],
 )
-def test_the_settled_covariance_is_unchanged_by_one_more_sample(mean_motion, sample_time, position, velocity, density):
-    navigation = KalmanModel(HcwSolution(mean_motion, sample_time), position, velocity, density)
-    settled = navigation.steady_state.covariance
-    after = navigation.correct(navigation.predict_covariance(settled, sample_time)).covariance
-    deviations = np.sqrt(np.diag(settled))
-    assert np.abs((after - settled) / np.outer(deviations, deviations)).max() < 1e-5
+def test_the_steady_covariance_is_unchanged_by_one_more_sample(mean_motion, sample_time, position, velocity, density):
+    model = KalmanModel(HcwSolution(mean_motion, sample_time), position, velocity, density)
+    steady = model.steady_state.covariance
+    after = model.correct(model.predict_covariance(steady, sample_time)).covariance
+    deviations = np.sqrt(np.diag(steady))
+    assert np.abs((after - steady) / np.outer(deviations, deviations)).max() < 1e-5
