@@ -35,7 +35,7 @@ if(BUILD_TESTING)
   # A quick subset, run on the installed package rather than the sources. `make test` runs everything.
   # ament_cmake_pytest is not used, since the build would then fail wherever that is not installed.
   # Tests that need the references in trials/ are left out, since the top of the checkout is not on the path.
-  set(needing_trials model/test_chart.py model/shapes/test_shapes.py)
+  set(needing_trials model/orbit/test_chart.py model/shapes/test_shapes.py)
   list(TRANSFORM needing_trials PREPEND "--ignore=${CMAKE_CURRENT_SOURCE_DIR}/test/")
   foreach(path geometry model packaging/test_generated_messages.py packaging/test_share_dir.py)
     get_filename_component(name ${path} NAME_WE)

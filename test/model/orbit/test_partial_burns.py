@@ -92,7 +92,7 @@ def test_the_reserve_is_near_the_least_distance_of_any_part_of_a_burn(seed):
 
 @pytest.mark.parametrize("clearance", [1e-4, -1e-4])
 def test_the_sign_of_the_reserve_is_found_where_only_a_part_of_a_burn_grazes(clearance):
-    """The burn reverses the motion along the track. After half of it the vehicle rests, and the other sinks towards it along z."""
+    """After half of its burn along the track the vehicle rests, and the other sinks towards it along z."""
     step = 0.1
     burns = np.zeros((HORIZON, 3))
     burns[0, 1] = 0.1 / step
