@@ -1,4 +1,6 @@
-// The compiled fast paths of the solver. solver/kernel.py packs their arguments.
+// The entry point of the compiled solver. It unpacks one subproblem, translation or rotation, and solves it.
+//
+// The argument is a flat array of doubles. solver/kernel.py packs it in the order in which it is read here.
 #include <algorithm>
 #include <cstddef>
 
@@ -8,12 +10,22 @@
 
 namespace {
 
+// A cursor in the packed argument. Each method consumes what it returns.
 class Reader {
  public:
   explicit Reader(const double* data) : next_(data) {}
-  const double* array(std::ptrdiff_t size) { return (next_ += size) - size; }
+
+  // Returns the address of the next `size` numbers, without copying them.
+  const double* array(std::ptrdiff_t size) {
+    const double* first = next_;
+    next_ += size;
+    return first;
+  }
+
   double number() { return *array(1); }
-  int count() { return static_cast<int>(number()); }
+
+  int integer() { return static_cast<int>(number()); }
+
   template <int R, int C = 1>
   Matrix<R, C> matrix() {
     Matrix<R, C> result;
@@ -25,84 +37,173 @@ class Reader {
   const double* next_;
 };
 
-constexpr double kAxes[6][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {-1, 0, 0}, {0, -1, 0}, {0, 0, -1}};
-// Inputs stay this far inside their limits, so that rounding cannot carry one beyond.
+// The normals of the six faces of the input box.
+constexpr double kBoxNormals[6][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {-1, 0, 0}, {0, -1, 0}, {0, 0, -1}};
+// Inputs stay within this share of their limits, so that rounding cannot carry one beyond.
 constexpr double kInputShare = 1 - 1e-6;
+// The constraints that each stage can have by itself: the trust region, the rate limit and the input box.
+constexpr int kOwnConstraintsPerStage = 8;
 
+// Appends a ball of the given `radius` about each of the shift's poses, stages 1..H.
 template <class Motion>
-std::vector<Constraint> read_constraints(Reader& in, const Settings& settings, const double* shift, std::deque<Vector<3>>& normals) {
-  const double max_rate = in.number(), leeway = in.number(), reach = in.number(), radius = in.number();
-  const int balls = in.count(), planes = in.count();
-  std::vector<Constraint> constraints;
-  constraints.reserve(balls + planes + 8 * settings.horizon);
-  for (int k = 0; k < settings.horizon && std::isfinite(radius); ++k)  // the trust region
-    constraints.push_back({Constraint::kBall, k, kPoseSlot, shift + (k + 1) * kStateSize + Motion::kFirstState, radius, reach, leeway});
-  for (const auto shape : {Constraint::kBall, Constraint::kPlane}) {
-    const int count = shape == Constraint::kBall ? balls : planes, width = shape == Constraint::kBall ? Motion::kPose : 3;
-    const double *stages = in.array(count), *data = in.array(count * width), *bounds = in.array(count);
-    for (int i = 0; i < count; ++i)
-      constraints.push_back({shape, static_cast<int>(stages[i]), kPoseSlot, data + i * width, bounds[i], reach, leeway});
+void add_trust_region(const double* shift_states, int horizon, double radius, double scale, double leeway,
+                      std::vector<Constraint>& constraints) {
+  for (int k = 0; k < horizon; ++k) {
+    const double* centre = shift_states + (k + 1) * kStateSize + Motion::kFirstState;
+    constraints.push_back({Constraint::kBall, k, kPoseSlot, centre, radius, scale, leeway});
   }
-  const int count = in.count(), stages = count * settings.horizon;
-  const Neighbours others{count, in.number(), in.number(), in.number(), in.array((stages + count) * kStateSize), in.array(stages), in.array(stages)};
-  add_separation(others, shift, settings.horizon, {Constraint::kPlane, 0, kPoseSlot, nullptr, 0, reach, leeway}, normals, constraints);
+}
+
+// Reads and appends `count` balls or planes on the pose. Each centre or normal has `width` numbers.
+void read_pose_constraints(Reader& reader, Constraint::Shape shape, int count, int width, double scale, double leeway,
+                           std::vector<Constraint>& constraints) {
+  const double* stages = reader.array(count);
+  const double* vectors = reader.array(count * width);
+  const double* bounds = reader.array(count);
+  for (int i = 0; i < count; ++i) {
+    const int stage = static_cast<int>(stages[i]);
+    constraints.push_back({shape, stage, kPoseSlot, vectors + i * width, bounds[i], scale, leeway});
+  }
+}
+
+Neighbours read_neighbours(Reader& reader, int horizon) {
+  Neighbours neighbours;
+  neighbours.count = reader.integer();
+  neighbours.distance = reader.number();
+  neighbours.reach = reader.number();
+  neighbours.excess_share = reader.number();
+  neighbours.shifts = reader.array(neighbours.count * (horizon + 1) * kStateSize);
+  neighbours.reserves = reader.array(neighbours.count * horizon);
+  neighbours.kept_reserves = reader.array(neighbours.count * horizon);
+  return neighbours;
+}
+
+// Appends each stage's rate limit and input box. A limit of zero adds no constraint.
+void add_rate_and_input_limits(const Settings& settings, double max_rate, double leeway,
+                               std::vector<Constraint>& constraints) {
   for (int k = 0; k < settings.horizon; ++k) {
-    if (max_rate > 0) constraints.push_back({Constraint::kBall, k, kRateSlot, nullptr, max_rate, max_rate, leeway});
-    for (int side = 0; side < 6; ++side)
-      if (const double limit = settings.limits[side % 3]; limit > 0)
-        constraints.push_back({Constraint::kPlane, k, kInputSlot, kAxes[side], -kInputShare * limit, limit, (1 - kInputShare) * limit});
+    if (max_rate > 0) {
+      constraints.push_back({Constraint::kBall, k, kRateSlot, nullptr, max_rate, max_rate, leeway});
+    }
+    for (int face = 0; face < 6; ++face) {
+      const double limit = settings.input_limits[face % 3];
+      if (limit > 0) {
+        const double bound = -kInputShare * limit;
+        const double input_leeway = (1 - kInputShare) * limit;
+        constraints.push_back({Constraint::kPlane, k, kInputSlot, kBoxNormals[face], bound, limit, input_leeway});
+      }
+    }
   }
+}
+
+// Returns all the constraints of one subproblem. `normals` receives the vectors that the separating planes point to.
+template <class Motion>
+std::vector<Constraint> read_constraints(Reader& reader, const Settings& settings, const double* shift_states,
+                                         std::deque<Vector<3>>& normals) {
+  const double max_rate = reader.number();
+  const double leeway = reader.number();
+  const double scale = reader.number();
+  const double trust_radius = reader.number();
+  const int ball_count = reader.integer();
+  const int plane_count = reader.integer();
+
+  std::vector<Constraint> constraints;
+  constraints.reserve(ball_count + plane_count + kOwnConstraintsPerStage * settings.horizon);
+  if (std::isfinite(trust_radius)) {
+    add_trust_region<Motion>(shift_states, settings.horizon, trust_radius, scale, leeway, constraints);
+  }
+  read_pose_constraints(reader, Constraint::kBall, ball_count, Motion::kPoseSize, scale, leeway, constraints);
+  read_pose_constraints(reader, Constraint::kPlane, plane_count, 3, scale, leeway, constraints);
+
+  const Neighbours neighbours = read_neighbours(reader, settings.horizon);
+  const Constraint blank_plane{Constraint::kPlane, 0, kPoseSlot, nullptr, 0, scale, leeway};
+  add_separating_planes(neighbours, shift_states, settings.horizon, blank_plane, normals, constraints);
+
+  add_rate_and_input_limits(settings, max_rate, leeway, constraints);
   return constraints;
 }
 
+// Reads six inputs, and returns the three that belong to this subproblem.
+template <class Motion>
+Vector<3> read_input(Reader& reader) {
+  return reader.matrix<kInputSize>().block<3>(Motion::kFirstInput);
+}
+
+template <class Motion>
+Settings read_settings(Reader& reader) {
+  Settings settings;
+  settings.horizon = reader.integer();
+  settings.max_iterations = reader.integer();
+  settings.ends_at_rest = reader.integer();
+  settings.rate_weight = reader.number();
+  settings.input_weight = reader.number();
+  settings.slew_weight = reader.number();
+  settings.resting_stages = reader.number();
+  settings.accuracy = reader.number();
+  settings.input_limits = reader.matrix<3>();
+  settings.terminal_matrix = reader.matrix<6, 6>();
+  settings.feedforward = read_input<Motion>(reader);
+  settings.previous_input = read_input<Motion>(reader);
+  settings.target_count = reader.integer();
+  settings.target_weights = reader.array(settings.target_count);
+  settings.targets = reader.array(settings.target_count * (settings.horizon + 1) * kStateSize);
+  return settings;
+}
+
+// Reads the shift and the constraints, solves from the shift, and writes the result. N is as for `Stage`.
 template <class Motion, int N>
-int solve_part(const Motion& motion, const Settings& settings, Reader& in, double* result) {
+int solve_from_shift(const Motion& motion, const Settings& settings, Reader& reader, double* result) {
+  const double* shift_states = reader.array((settings.horizon + 1) * kStateSize);
   typename Motion::State start;
-  const double* states = in.array((settings.horizon + 1) * kStateSize);
-  std::copy_n(states + Motion::kFirstState, start.data.size(), start.data.begin());
-  std::vector<Vector<3>> shift(settings.horizon);
-  for (auto& input : shift) input = in.matrix<kInputSize>().block<3>(Motion::kFirstInput);
+  std::copy_n(shift_states + Motion::kFirstState, start.data.size(), start.data.begin());
+  std::vector<Vector<3>> shift_inputs(settings.horizon);
+  for (auto& input : shift_inputs) input = read_input<Motion>(reader);
+
   std::deque<Vector<3>> normals;
-  auto constraints = read_constraints<Motion>(in, settings, states, normals);
-  Program<Motion, N> program{motion, settings, constraints, start, shift};
+  auto constraints = read_constraints<Motion>(reader, settings, shift_states, normals);
+
+  Program<Motion, N> program{motion, settings, constraints, start, shift_inputs};
   program.evaluate();
-  int iterations = minimise_freely(program);
+  int iterations = minimise_unconstrained(program);
   if (!iterations) {
-    program.inputs = shift;
+    program.inputs = shift_inputs;
     program.evaluate();
-    iterations = minimise_inside(program);
+    iterations = minimise_by_interior_point(program);
   }
-  for (int k = 0; k < settings.horizon; ++k)
-    for (int i = 0; i < 3; ++i) result[k * kInputSize + Motion::kFirstInput + i] = settings.limits[i] > 0 ? program.inputs[k][i] : 0;
+
+  for (int k = 0; k < settings.horizon; ++k) {
+    for (int axis = 0; axis < 3; ++axis) {
+      const bool is_driven = settings.input_limits[axis] > 0;
+      result[k * kInputSize + Motion::kFirstInput + axis] = is_driven ? program.inputs[k][axis] : 0;
+    }
+  }
   result[settings.horizon * kInputSize] += program.terminal_value;
   return iterations;
 }
 
 template <class Motion>
-int solve_part(const Motion& motion, Reader& in, double* result) {
-  Settings settings;
-  settings.horizon = in.count();
-  settings.most = in.count();
-  settings.rests = in.count();
-  for (double* value : {&settings.rate_weight, &settings.input_weight, &settings.slew_weight, &settings.resting_stages, &settings.accuracy})
-    *value = in.number();
-  settings.limits = in.matrix<3>();
-  settings.terminal = in.matrix<6, 6>();
-  settings.feedforward = in.matrix<kInputSize>().block<3>(Motion::kFirstInput);
-  settings.previous = in.matrix<kInputSize>().block<3>(Motion::kFirstInput);
-  settings.target_count = in.count();
-  settings.target_weights = in.array(settings.target_count);
-  settings.targets = in.array(settings.target_count * (settings.horizon + 1) * kStateSize);
-  return settings.slew_weight > 0 ? solve_part<Motion, 9>(motion, settings, in, result)
-                                  : solve_part<Motion, 6>(motion, settings, in, result);
+int solve_subproblem(const Motion& motion, Reader& reader, double* result) {
+  const Settings settings = read_settings<Motion>(reader);
+  if (settings.slew_weight > 0) return solve_from_shift<Motion, 9>(motion, settings, reader, result);
+  return solve_from_shift<Motion, 6>(motion, settings, reader, result);
 }
 
 }  // namespace
 
-// Writes one part's columns of the (H, 6) inputs into `result`, and adds its terminal cost to the number after them.
+// Writes one subproblem's columns of the (H, 6) inputs into `result`, and adds its terminal cost to the number after.
 // Returns the iterations taken, or 0 if it did not converge. The suffix changes whenever the packing does.
 extern "C" __attribute__((visibility("default"))) int budget_dmpc_solve_5(const double* packed, double* result) {
-  Reader in(packed);
-  if (in.count()) return solve_part(Rotation{in.number(), in.matrix<3>(), in.count()}, in, result);
-  return solve_part(Translation{in.matrix<6, 6>(), in.matrix<6, 3>()}, in, result);
+  Reader reader(packed);
+  const bool is_rotation = reader.integer();
+  if (is_rotation) {
+    Rotation rotation;
+    rotation.sample_time = reader.number();
+    rotation.inertia = reader.matrix<3>();
+    rotation.substeps = reader.integer();
+    return solve_subproblem(rotation, reader, result);
+  }
+  Translation translation;
+  translation.a = reader.matrix<6, 6>();
+  translation.b = reader.matrix<6, 3>();
+  return solve_subproblem(translation, reader, result);
 }

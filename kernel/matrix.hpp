@@ -4,6 +4,9 @@
 #include <array>
 #include <cmath>
 
+constexpr double kTiny = 1e-300;  // added to a divisor that may be zero
+
+// A dense matrix of fixed size, which starts as zero.
 template <int Rows, int Columns>
 struct Matrix {
   std::array<double, Rows * Columns> data{};
@@ -24,6 +27,7 @@ struct Matrix {
     return a;
   }
 
+  // Returns a copy of the R x C block whose top left corner is at (row, column).
   template <int R, int C = 1>
   Matrix<R, C> block(int row, int column = 0) const {
     Matrix<R, C> part;
@@ -31,6 +35,8 @@ struct Matrix {
       for (int j = 0; j < C; ++j) part(i, j) = (*this)(row + i, column + j);
     return part;
   }
+
+  // Adds `part` to the block whose top left corner is at (row, column).
   template <int R, int C>
   void add(int row, int column, const Matrix<R, C>& part) {
     for (int i = 0; i < R; ++i)
@@ -41,7 +47,8 @@ struct Matrix {
 template <int Size>
 using Vector = Matrix<Size, 1>;
 
-// Row i is the sum of weight(i, k) times row k of `b`. Compilers do not find the pairs of columns by themselves.
+// Returns the matrix whose row i is the sum over k of weight(i, k) times row k of `b`.
+// It works on two columns at once, because compilers do not find that vectorisation by themselves.
 template <int R, int K, int C, class Weight>
 Matrix<R, C> combine_rows(Weight weight, const Matrix<K, C>& b) {
   using Pair = double __attribute__((vector_size(16), aligned(8), may_alias));
@@ -67,15 +74,23 @@ Matrix<R, C> operator*(const Matrix<R, K>& a, const Matrix<K, C>& b) {
   return combine_rows<R>([&](int i, int k) { return a(i, k); }, b);
 }
 
-// a' b
+// Returns a' b.
 template <int K, int R, int C>
-Matrix<R, C> inner(const Matrix<K, R>& a, const Matrix<K, C>& b) {
+Matrix<R, C> transposed_product(const Matrix<K, R>& a, const Matrix<K, C>& b) {
   return combine_rows<R>([&](int i, int k) { return a(k, i); }, b);
 }
 
 template <int Size>
-double dot(const Vector<Size>& a, const Vector<Size>& b) { return inner(a, b)[0]; }
+double dot(const Vector<Size>& a, const Vector<Size>& b) {
+  return transposed_product(a, b)[0];
+}
 
+template <int Size>
+double length(const Vector<Size>& vector) {
+  return std::sqrt(dot(vector, vector));
+}
+
+// Returns the identity matrix times `diagonal`.
 template <int Size>
 Matrix<Size, Size> identity(double diagonal = 1.0) {
   Matrix<Size, Size> matrix;
@@ -83,7 +98,7 @@ Matrix<Size, Size> identity(double diagonal = 1.0) {
   return matrix;
 }
 
-// `m` in the top left corner of a larger matrix.
+// Returns a larger matrix with `m` in its top left corner, and zeros elsewhere.
 template <int R, int C, int SmallR, int SmallC>
 Matrix<R, C> padded(const Matrix<SmallR, SmallC>& m) {
   Matrix<R, C> larger;
@@ -91,12 +106,18 @@ Matrix<R, C> padded(const Matrix<SmallR, SmallC>& m) {
   return larger;
 }
 
+// Returns the inverse, as the adjugate over the determinant.
 inline Matrix<3, 3> inverse(const Matrix<3, 3>& m) {
   Matrix<3, 3> adjugate;
-  for (int i = 0; i < 3; ++i)
+  for (int i = 0; i < 3; ++i) {
+    const int row1 = (i + 1) % 3;
+    const int row2 = (i + 2) % 3;
     for (int j = 0; j < 3; ++j) {
-      const int a = (i + 1) % 3, b = (i + 2) % 3, c = (j + 1) % 3, d = (j + 2) % 3;
-      adjugate(j, i) = m(a, c) * m(b, d) - m(a, d) * m(b, c);
+      const int column1 = (j + 1) % 3;
+      const int column2 = (j + 2) % 3;
+      adjugate(j, i) = m(row1, column1) * m(row2, column2) - m(row1, column2) * m(row2, column1);
     }
-  return (1.0 / (m(0, 0) * adjugate(0, 0) + m(0, 1) * adjugate(1, 0) + m(0, 2) * adjugate(2, 0))) * adjugate;
+  }
+  const double determinant = m(0, 0) * adjugate(0, 0) + m(0, 1) * adjugate(1, 0) + m(0, 2) * adjugate(2, 0);
+  return (1.0 / determinant) * adjugate;
 }

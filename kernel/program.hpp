@@ -1,4 +1,4 @@
-// One part of a local problem, as solver/kernel.py packs it, and its cost and constraints along a roll-out.
+// One subproblem of a local problem, translation or rotation: its cost and constraints along a roll-out.
 #pragma once
 
 #include <algorithm>
@@ -6,142 +6,211 @@
 
 #include "riccati.hpp"
 
-constexpr int kStateSize = 13, kInputSize = 6;
-constexpr int kPoseSlot = 0, kRateSlot = 3, kInputSlot = 6;
+// The numbers in a whole state and a whole input, as Python packs them.
+constexpr int kStateSize = 13;
+constexpr int kInputSize = 6;
 
-// value <= 0, on three of one stage's nine coordinates. For a ball, `datum` is its centre; for a plane, its normal.
+// A stage has nine local coordinates, in three slots of three.
+constexpr int kPoseSlot = 0;
+constexpr int kRateSlot = 3;
+constexpr int kInputSlot = 6;
+
+constexpr int kMaxStoppingPasses = 8;       // Newton steps on the last input, to bring a plan to rest
+constexpr double kSquaredRestRate = 1e-26;  // a squared rate up to this counts as rest
+constexpr double kUndrivenPenalty = 1e24;   // multiplies the input weight of an axis that cannot be driven
+
+// A constraint `value` <= 0 on one slot of one stage, with its variables of the interior-point method.
 struct Constraint {
-  enum Shape { kBall, kPlane } shape;
-  int stage, slot;
-  const double* datum;
-  double bound;  // the plane's; or the ball's radius, negative to keep outside
-  double scale;  // how far the value can change in one solve
-  double leeway;
-  double value = 0, slack = 0, multiplier = 0, slack_step = 0, multiplier_step = 0;
-  Vector<3> slope{};
+  enum Shape { kBall, kPlane };
+
+  Shape shape;
+  int stage;
+  int slot;
+  const double* centre_or_normal;  // a ball's centre, or a plane's normal; null for a ball on the rate
+  double bound;                    // a plane's offset; or a ball's radius, negative to keep outside
+  double scale;                    // how far the value can change in one solve
+  double leeway;                   // the largest value that still counts as feasible
+
+  double value = 0;
+  double slack = 0;
+  double multiplier = 0;
+  double slack_step = 0;
+  double multiplier_step = 0;
+  Vector<3> gradient{};  // of the value, by the slot's coordinates
 
   bool is_convex_ball() const { return shape == kBall && bound > 0; }
 };
 
+// The cost and the limits of one subproblem, as solver/kernel.py packs them.
 struct Settings {
-  int horizon, most;
-  bool rests;
-  double rate_weight, input_weight, slew_weight, resting_stages, accuracy;
-  Vector<3> limits, feedforward, previous;
-  Matrix<6, 6> terminal;
+  int horizon;
+  int max_iterations;
+  bool ends_at_rest;  // otherwise the plan has a terminal cost
+  double rate_weight;
+  double input_weight;
+  double slew_weight;      // on the change of the input from stage to stage
+  double resting_stages;   // how many stages the last pose counts for, in a plan that ends at rest
+  double accuracy;         // the share of the cost that may be left to gain
+  Vector<3> input_limits;  // zero on an axis that the vehicle cannot drive
+  Vector<3> feedforward;   // the input that costs nothing
+  Vector<3> previous_input;
+  Matrix<6, 6> terminal_matrix;
   int target_count;
-  const double *target_weights, *targets;
+  const double* target_weights;  // (target_count,)
+  const double* targets;         // (target_count, H + 1, 13)
 };
 
+// The nonlinear program of one subproblem, evaluated at its present `inputs`. N is as for `Stage`.
 template <class Motion, int N>
 struct Program {
+  using State = typename Motion::State;
+
   const Motion& motion;
   const Settings& settings;
   std::vector<Constraint>& constraints;
-  typename Motion::State start;
+  State start;
   std::vector<Vector<3>> inputs;
 
-  std::vector<typename Motion::State> states{inputs.size()};
+  std::vector<State> states{inputs.size()};  // state k follows input k
   std::vector<Stage<N>> stages{inputs.size()};
-  std::vector<Vector<9>> gradients{inputs.size()};
+  std::vector<Vector<9>> gradients{inputs.size()};  // of the cost, by each stage's local coordinates
   Matrix<6, 6> terminal_hessian{};
-  double cost = 0, terminal_value = 0;
+  double cost = 0;
+  double terminal_value = 0;
 
-  static Vector<3> rate(const typename Motion::State& state) { return state.template block<3>(Motion::kPose); }
-
-  // Roll the inputs out, and set the cost, its gradient and the constraints' values and slopes.
+  // Rolls the inputs out, and sets the cost, its gradient, and the constraints' values and gradients.
   void evaluate() {
-    const int last = settings.horizon - 1;
-    for (int k = 0; k <= last; ++k) {
-      const auto& from = k ? states[k - 1] : start;
-      if (settings.rests && k == last) motion.linearise(from, inputs[k], stages[k].a, stages[k].b);
-      states[k] = motion.step(from, inputs[k]);
-      for (int pass = 0; settings.rests && k == last && pass < 8 && dot(rate(states[k]), rate(states[k])) > 1e-26; ++pass) {
-        inputs[k] = inputs[k] - inverse(stages[k].b.template block<3, 3>(3)) * rate(states[k]);
-        states[k] = motion.step(from, inputs[k]);
-      }
-    }
+    roll_out();
     cost = 0;
     std::fill(gradients.begin(), gradients.end(), Vector<9>{});
-    const auto square = [&](int k, int slot, double weight, const Vector<3>& error) {
-      cost += weight * dot(error, error);
-      gradients[k].add(slot, 0, 2 * weight * error);
-    };
-    for (int k = 0; k <= last; ++k) {
-      for (int m = 0; m < settings.target_count; ++m)
-        square(k, kPoseSlot, pose_stages(k) * settings.target_weights[m], Motion::offset(states[k], target(m, k)));
-      square(k, kRateSlot, k < last ? settings.rate_weight : 0, rate(states[k]));
-      square(k, kInputSlot, settings.input_weight, inputs[k] - settings.feedforward);
-      const auto change = inputs[k] - (k ? inputs[k - 1] : settings.previous);
-      square(k, kInputSlot, settings.slew_weight, change);
-      if (k) gradients[k - 1].add(kInputSlot, 0, -2 * settings.slew_weight * change);
-    }
-    if (!settings.rests) add_terminal_cost();
-    for (auto& constraint : constraints) measure(constraint);
+    for (int k = 0; k < settings.horizon; ++k) add_stage_cost(k);
+    if (!settings.ends_at_rest) add_terminal_cost();
+    for (auto& constraint : constraints) evaluate_constraint(constraint);
   }
 
-  // Put the linearised motion and the cost's own Gauss-Newton model into the stages.
-  void model() {
+  // Puts the linearised motion and the Gauss-Newton model of the cost into the stages.
+  void build_quadratic_model() {
     double pose_weight = 0;
     for (int m = 0; m < settings.target_count; ++m) pose_weight += settings.target_weights[m];
+
     for (int k = 0; k < settings.horizon; ++k) {
-      const bool last = k == settings.horizon - 1;
-      // `evaluate` needed a resting stage's already.
-      if (!(settings.rests && last)) motion.linearise(k ? states[k - 1] : start, inputs[k], stages[k].a, stages[k].b);
-      stages[k].state_hessian = last ? terminal_hessian : Matrix<6, 6>{};
+      auto& stage = stages[k];
+      const bool is_last = k == settings.horizon - 1;
+      // `roll_out` has linearised the stage that comes to rest.
+      if (!(settings.ends_at_rest && is_last)) motion.linearise(state_before(k), inputs[k], stage.a, stage.b);
+
+      stage.state_hessian = is_last ? terminal_hessian : Matrix<6, 6>{};
       for (int i = 0; i < 3; ++i) {
-        stages[k].state_hessian(i, i) += 2 * pose_stages(k) * pose_weight;
-        stages[k].state_hessian(3 + i, 3 + i) += last ? 0 : 2 * settings.rate_weight;
-        // An axis that a planar vehicle cannot drive is decoupled from the rest, and is made too dear to use.
-        stages[k].input_hessian[i] = 2 * settings.input_weight * (settings.limits[i] > 0 || last ? 1 : 1e24);
+        stage.state_hessian(kPoseSlot + i, kPoseSlot + i) += 2 * pose_stages(k) * pose_weight;
+        stage.state_hessian(kRateSlot + i, kRateSlot + i) += is_last ? 0 : 2 * settings.rate_weight;
+        // An axis that a planar vehicle cannot drive is decoupled from the rest, and is made too costly to use.
+        const double penalty = settings.input_limits[i] > 0 || is_last ? 1 : kUndrivenPenalty;
+        stage.input_hessian[i] = 2 * settings.input_weight * penalty;
       }
-      stages[k].gradient = gradients[k];
+      stage.gradient = gradients[k];
     }
   }
 
-  void advance(double length) {
-    for (int k = 0; k < settings.horizon; ++k) inputs[k] += length * stages[k].step.template block<3>(kInputSlot);
+  // Moves the inputs by the given share of the stages' step, and evaluates the program there.
+  void advance(double step_size) {
+    for (int k = 0; k < settings.horizon; ++k) inputs[k] += step_size * stages[k].step.template block<3>(kInputSlot);
     evaluate();
   }
 
   bool is_feasible() const {
-    return std::all_of(constraints.begin(), constraints.end(), [](const auto& c) { return c.value <= c.leeway; });
+    const auto is_met = [](const Constraint& constraint) { return constraint.value <= constraint.leeway; };
+    return std::all_of(constraints.begin(), constraints.end(), is_met);
   }
 
-  double pose_stages(int k) const { return k < settings.horizon - 1 ? 1.0 : settings.rests * settings.resting_stages; }
+ private:
+  static Vector<3> rate(const State& state) { return state.template block<3>(Motion::kPoseSize); }
 
+  const State& state_before(int k) const { return k > 0 ? states[k - 1] : start; }
+
+  // Returns how many stages the pose terms of stage k count for.
+  double pose_stages(int k) const {
+    if (k < settings.horizon - 1) return 1.0;
+    return settings.ends_at_rest * settings.resting_stages;
+  }
+
+  // Returns the pose that target m sets for stage k.
   const double* target(int m, int k) const {
     return settings.targets + (m * (settings.horizon + 1) + k + 1) * kStateSize + Motion::kFirstState;
   }
 
+  // Sets the states from the inputs. In a plan that ends at rest, it corrects the last input until the plan does.
+  void roll_out() {
+    for (int k = 0; k < settings.horizon; ++k) states[k] = motion.step(state_before(k), inputs[k]);
+    if (!settings.ends_at_rest) return;
+
+    const int last = settings.horizon - 1;
+    motion.linearise(state_before(last), inputs[last], stages[last].a, stages[last].b);
+    for (int pass = 0; pass < kMaxStoppingPasses; ++pass) {
+      const auto final_rate = rate(states[last]);
+      if (!(dot(final_rate, final_rate) > kSquaredRestRate)) break;
+      const auto rate_by_input = stages[last].b.template block<3, 3>(kRateSlot);
+      inputs[last] = inputs[last] - inverse(rate_by_input) * final_rate;
+      states[last] = motion.step(state_before(last), inputs[last]);
+    }
+  }
+
+  // Adds weight |error|^2 to the cost, and its gradient to one slot of stage k.
+  void add_square(int k, int slot, double weight, const Vector<3>& error) {
+    cost += weight * dot(error, error);
+    gradients[k].add(slot, 0, 2 * weight * error);
+  }
+
+  void add_stage_cost(int k) {
+    for (int m = 0; m < settings.target_count; ++m) {
+      const double weight = pose_stages(k) * settings.target_weights[m];
+      add_square(k, kPoseSlot, weight, Motion::offset(states[k], target(m, k)));
+    }
+    const bool is_last = k == settings.horizon - 1;
+    add_square(k, kRateSlot, is_last ? 0 : settings.rate_weight, rate(states[k]));
+    add_square(k, kInputSlot, settings.input_weight, inputs[k] - settings.feedforward);
+
+    const auto input_change = inputs[k] - (k > 0 ? inputs[k - 1] : settings.previous_input);
+    add_square(k, kInputSlot, settings.slew_weight, input_change);
+    if (k > 0) gradients[k - 1].add(kInputSlot, 0, -2 * settings.slew_weight * input_change);
+  }
+
+  // Adds e' P e, where e is the last state's error against the first target.
   void add_terminal_cost() {
     const int last = settings.horizon - 1;
     Vector<6> error;
-    error.add(0, 0, Motion::offset(states[last], target(0, last)));
-    error.add(3, 0, rate(states[last]));
-    Matrix<6, 6> slope;
-    slope.add(0, 0, Motion::offset_slope(error.block<3>(0)));
-    slope.add(3, 3, identity<3>());
-    cost += terminal_value = dot(error, settings.terminal * error);
-    gradients[last].add(0, 0, 2.0 * inner(slope, settings.terminal * error));
-    terminal_hessian = 2.0 * inner(slope, settings.terminal * slope);
+    error.add(kPoseSlot, 0, Motion::offset(states[last], target(0, last)));
+    error.add(kRateSlot, 0, rate(states[last]));
+    Matrix<6, 6> jacobian;
+    jacobian.add(kPoseSlot, kPoseSlot, Motion::offset_jacobian(error.block<3>(kPoseSlot)));
+    jacobian.add(kRateSlot, kRateSlot, identity<3>());
+
+    const auto weighted_error = settings.terminal_matrix * error;
+    terminal_value = dot(error, weighted_error);
+    cost += terminal_value;
+    gradients[last].add(0, 0, 2.0 * transposed_product(jacobian, weighted_error));
+    terminal_hessian = 2.0 * transposed_product(jacobian, settings.terminal_matrix * jacobian);
   }
 
-  void measure(Constraint& c) const {
-    const auto& state = states[c.stage];
-    if (c.shape == Constraint::kPlane) {
-      c.slope = {{-c.datum[0], -c.datum[1], -c.datum[2]}};
-      c.value = c.bound + dot(c.slope, c.slot == kInputSlot ? inputs[c.stage] : state.template block<3>(0));
+  // Sets the value and the gradient of one constraint.
+  void evaluate_constraint(Constraint& constraint) const {
+    const auto& state = states[constraint.stage];
+    if (constraint.shape == Constraint::kPlane) {
+      const double* normal = constraint.centre_or_normal;
+      const auto point = constraint.slot == kInputSlot ? inputs[constraint.stage] : state.template block<3>(0);
+      constraint.gradient = {{-normal[0], -normal[1], -normal[2]}};
+      constraint.value = constraint.bound + dot(constraint.gradient, point);
       return;
     }
-    const auto offset = c.slot == kRateSlot ? rate(state) : Motion::offset(state, c.datum);
-    if (c.bound > 0) {  // squared, so that it is smooth at the centre; its Hessian is 1 / radius
-      c.value = (dot(offset, offset) - c.bound * c.bound) / (2 * c.bound);
-      c.slope = 1 / c.bound * offset;
+
+    const auto offset = constraint.slot == kRateSlot ? rate(state) : Motion::offset(state, constraint.centre_or_normal);
+    const double radius = constraint.bound;
+    if (radius > 0) {  // squared, so that it is smooth at the centre; its Hessian is 1 / radius
+      constraint.value = (dot(offset, offset) - radius * radius) / (2 * radius);
+      constraint.gradient = 1 / radius * offset;
     } else {
-      const double length = std::sqrt(dot(offset, offset)) + 1e-300;
-      c.value = -c.bound - length;
-      c.slope = -1 / length * offset;
+      const double distance = length(offset) + kTiny;
+      constraint.value = -radius - distance;
+      constraint.gradient = -1 / distance * offset;
     }
   }
 };
