@@ -11,42 +11,56 @@ from budget_dmpc_ros.certificate.ball import CAP_SHARE
 
 @dataclass(frozen=True)
 class BudgetContext:
-    """What a rule may base its request on. Lengths are metres in the coupling metric."""
+    """The facts about one sample on which a budget rule may base its request. Lengths are in the coupling metric, in m.
+
+    Attributes:
+        step: The number of the sample.
+        previous: The last budget that the agent announced in a sample in which it was free to move.
+        updates: The measured updates μ of the last `budget.window` such samples, oldest first.
+        cap: The largest budget that the reserves admit.
+        remaining: The distance from the shift to the agent's target. It is infinite during a recovery or a dodge.
+        floor: The scenario's `budget.floor`.
+        margin: The scenario's `budget.margin`.
+        maximum: The scenario's `budget.maximum`.
+    """
 
     step: int
-    previous: float  # the last budget announced in a sample in which the agent was free to move
-    updates: Sequence[float]  # measured updates μ of the last `budget.window` such samples, oldest first
+    previous: float
+    updates: Sequence[float]
     cap: float
-    remaining: float  # from the shift to where the agent wants to be; infinite while it is getting out of trouble
+    remaining: float
     floor: float
     margin: float
     maximum: float
 
 
 class BudgetRule(ABC):
-    """Base class of a user's rule. It is asked from step 1 on; the request at step 0 is `budget.initial`."""
+    """The base class of a rule that chooses how large a budget an agent asks for.
+
+    A rule is asked from step 1 on. The request at step 0 is `budget.initial`.
+    """
 
     @abstractmethod
     def request(self, context: BudgetContext) -> float:
-        """The budget that the agent would like, ρ_data. No answer can void the certificate."""
+        """Return the budget that the agent would like, ρ_data. No answer can void the certificate."""
 
 
 class Adaptive(BudgetRule):
-    """The paper's rule: a little more than the last update, and never more than the last budget."""
+    """The paper's budget rule: a little more than the last measured update, and never more than the last budget."""
 
     def request(self, context: BudgetContext) -> float:
         return min(context.previous, max(context.floor, context.updates[-1] + context.margin))
 
 
 class Windowed(BudgetRule):
-    """The paper's baseline: the same, from the largest update in a window."""
+    """The paper's baseline budget rule: as `Adaptive`, but from the largest measured update in a window of samples."""
 
     def request(self, context: BudgetContext) -> float:
         return min(context.previous, max(context.floor, max(context.updates) + context.margin))
 
 
 class Regrowing(BudgetRule):
-    """As much as is useful.
+    """A budget rule that asks for as much as is useful in each sample, so that a budget can grow again.
 
     The whole cap would forbid the nearest neighbour to come any closer. Two agents that fly together at reserve r can
     advance by min(ρ, r - 2ρ) a sample, which is largest at two thirds of the cap. A parked agent asks for next to
@@ -58,7 +72,7 @@ class Regrowing(BudgetRule):
 
 
 class Fixed(BudgetRule):
-    """The same budget always, whatever the cap."""
+    """A budget rule that asks for the same budget in every sample, whatever the cap."""
 
     def request(self, context: BudgetContext) -> float:
         return context.previous
@@ -86,14 +100,14 @@ class BudgetSettings:
 
 
 class RuleAnswer(NamedTuple):
-    """The budget that a rule asks for. A rule that fails asks for nothing, and the `complaint` says why."""
+    """The result of asking a budget rule. If the rule failed, the budget is zero and the warning says why."""
 
     budget: float
     warning: str = ""
 
 
 class BudgetRequester:
-    """One agent's rule and what it remembers."""
+    """One agent's caller of its budget rule, which keeps the history that the rule needs and survives its failures."""
 
     def __init__(self, rule: BudgetRule, settings: BudgetSettings) -> None:
         self.rule = rule
@@ -106,7 +120,7 @@ class BudgetRequester:
         self._updates: tuple[float, ...] = ()
 
     def request(self, step: int, cap: float, remaining: float) -> RuleAnswer:
-        """What the agent would like in this sample."""
+        """Return the budget that the rule asks for in this sample. The arguments are as in `BudgetContext`."""
         if not self._updates:
             return RuleAnswer(self._previous)
         context = BudgetContext(
@@ -123,7 +137,9 @@ class BudgetRequester:
             budget = float(self.rule.request(context))
         except Exception as error:
             return RuleAnswer(0.0, f"the budget rule raised {error!r}")
-        return RuleAnswer(0.0, "the budget rule returned NaN") if math.isnan(budget) else RuleAnswer(budget)
+        if math.isnan(budget):
+            return RuleAnswer(0.0, "the budget rule returned NaN")
+        return RuleAnswer(budget)
 
     def remember(self, budget: float, measured_update: float) -> None:
         """Note the outcome of a sample in which the agent was free to move."""

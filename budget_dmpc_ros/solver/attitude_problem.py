@@ -20,40 +20,72 @@ from budget_dmpc_ros.model.pattern import FormationPattern
 from budget_dmpc_ros.model.terminals.rest import RestTerminal
 from budget_dmpc_ros.solver.problem import LocalProblem
 
-FAR = 1e9  # m
+FAR_AWAY = 1e9  # m along each axis, at which the neighbours are put so that no distance binds
+BUDGET_SHARE = 0.999  # of the largest budget, so that a turn stays strictly within it
 
 
 class AttitudeProblemBuilder:
-    """Poses it as that of an `agent` which rests at the origin, far from all others, within these `limits`."""
+    """A builder of local problems in which only one agent's attitude is optimised.
 
-    def __init__(self, terms: TightenedProblem, agent: int, weights: CostWeights, pattern: FormationPattern) -> None:
-        own, whole = terms.limits[agent], terms.coupling
+    The agent is treated as resting at the origin, far from all others. Only its limits on rotation and its edges on
+    attitude are kept, and the coupling metric is in radians.
+
+    Attributes:
+        limits: The agent's limits in those problems, for which the solver must be made.
+    """
+
+    def __init__(self, problem: TightenedProblem, agent: int, weights: CostWeights, pattern: FormationPattern) -> None:
+        own = problem.limits[agent]
         dynamics = dataclasses.replace(own.dynamics, mean_motion=0.0)
-        terminal, nowhere = RestTerminal(dynamics, own.actuator.inner_box), FreeSpace(None, (), False)
+        terminal = RestTerminal(dynamics, own.actuator.inner_box)
+        open_space = FreeSpace(None, (), False)
         self.limits = AgentLimits(
-            own.horizon, dynamics, own.actuator, terminal, own.rotation_constraints, nowhere, own.tolerance
+            own.horizon, dynamics, own.actuator, terminal, own.rotation_constraints, open_space, own.tolerance
         )
-        edges = tuple(edge for edge in whole.further_edges if not edge.per_metre)
-        coupling = Coupling(whole.names, whole.neighbours, whole.separation, edges, 1.0, whole.tolerance, False)
-        budgets = BallBudget(coupling, 0.999 * terms.scheme.max_budget / whole.attitude_length)
-        limits = (self.limits,) * len(terms.limits)
-        self._terms = dataclasses.replace(terms, limits=limits, coupling=coupling, scheme=budgets)
-        self._cost, self._agent = ObjectiveBuilder(weights, terminal, pattern, agent), agent
 
-    def build(self, situation: NeighbourShifts, target: Array) -> LocalProblem:
-        """It uses half of what each edge has in reserve, which leaves the neighbour the other half."""
-        terms, (states, inputs) = self._terms, (part.copy() for part in situation.shift)
-        others, target = situation.others.copy(), target.copy()
-        states[:, TRANSLATION] = inputs[:, ACCELERATION] = others[..., TRANSLATION] = target[..., TRANSLATION] = 0.0
-        others[..., POSITION] = FAR
-        known = dict(zip(situation.neighbours.tolist(), others, strict=True)) if terms.coupling.further_edges else {}
-        alone = compare_shifts(terms, self._agent, Plan(states, inputs), known=known, established=True)
-        allowance = build_feasible_set(terms.scheme, self.limits, alone, terms.scheme.max_budget, np.zeros(len(known)))
-        objective = self._cost.build(
+        full = problem.coupling
+        attitude_edges = tuple(edge for edge in full.further_edges if not edge.per_metre)
+        coupling = Coupling(full.names, full.neighbours, full.separation, attitude_edges, 1.0, full.tolerance, False)
+        scheme = BallBudget(coupling, BUDGET_SHARE * problem.scheme.max_budget / full.attitude_length)
+        fleet_limits = (self.limits,) * len(problem.limits)
+
+        self._problem = dataclasses.replace(problem, limits=fleet_limits, coupling=coupling, scheme=scheme)
+        self._objective_builder = ObjectiveBuilder(weights, terminal, pattern, agent)
+        self._agent = agent
+
+    def build(self, neighbour_shifts: NeighbourShifts, target: Array) -> LocalProblem:
+        """Return the problem of turning towards `target`, a state (13,) or a trajectory (H + 1, 13).
+
+        The turn may use half of each edge's reserve, which leaves the other half to the neighbour.
+        """
+        shifts = self._without_translation(neighbour_shifts)
+        scheme = self._problem.scheme
+        neighbour_budgets = np.zeros(len(shifts.neighbours))
+        feasible_set = build_feasible_set(scheme, self.limits, shifts, scheme.max_budget, neighbour_budgets)
+
+        target = target.copy()
+        target[..., TRANSLATION] = 0.0
+        objective = self._objective_builder.build(
             target,
-            states,
-            neighbours=alone.neighbours[:0],
-            others=alone.others[:0],
+            shifts.shift.states,
+            neighbours=shifts.neighbours[:0],
+            others=shifts.others[:0],
             previous_input=np.zeros(INPUT_SIZE),
         )
-        return LocalProblem(allowance, objective, np.minimum(alone.reserve, 0.5 * alone.reserve), (False, True))
+        kept_reserves = np.minimum(shifts.reserve, 0.5 * shifts.reserve)
+        return LocalProblem(feasible_set, objective, kept_reserves, moving=(False, True))
+
+    def _without_translation(self, neighbour_shifts: NeighbourShifts) -> NeighbourShifts:
+        """Return the shifts with the agent at rest at the origin, and its neighbours at rest far away."""
+        states = neighbour_shifts.shift.states.copy()
+        states[:, TRANSLATION] = 0.0
+        inputs = neighbour_shifts.shift.inputs.copy()
+        inputs[:, ACCELERATION] = 0.0
+
+        others = neighbour_shifts.others.copy()
+        others[..., TRANSLATION] = 0.0
+        others[..., POSITION] = FAR_AWAY
+        known = {}
+        if self._problem.coupling.further_edges:
+            known = dict(zip(neighbour_shifts.neighbours.tolist(), others, strict=True))
+        return compare_shifts(self._problem, self._agent, Plan(states, inputs), known=known, established=True)

@@ -19,15 +19,15 @@ def trust_region(centres: Array, radius: float) -> BallRows:
     return BallRows(np.arange(count), centres[:count], np.array([radius] * count))
 
 
-def attainable_reserves(scheme: BudgetScheme, keep: Array, reserve: Array) -> Array:
-    """Return the reserves that a solver is asked to keep, (Q, n, H).
+def attainable_reserves(scheme: BudgetScheme, wanted: Array, shift_reserves: Array) -> Array:
+    """Return the reserves that a solver is asked to keep, (Q, n, H): those `wanted`, as far as it can reach them.
 
-    Under a cap, the shift's `reserve` falls short of `keep` only by a tolerance, which no input mends at once. Without
-    a cap it may fall far short, and the solver has to mend that.
+    Under a cap, the shift's reserves fall short of those wanted only by a tolerance, which no input mends at once.
+    Without a cap they may fall far short, and the solver has to mend that.
     """
     if isinstance(scheme, UncappedBall):
-        return keep
-    return np.minimum(keep, reserve)
+        return wanted
+    return np.minimum(wanted, shift_reserves)
 
 
 def excess_share(scheme: BudgetScheme) -> float:
@@ -36,18 +36,18 @@ def excess_share(scheme: BudgetScheme) -> float:
 
 
 def edge_position_regions(
-    scheme: BudgetScheme, edge: Edge, reach: TrustRegion, encounter: EdgeActiveSet
+    scheme: BudgetScheme, edge: Edge, trust: TrustRegion, active_set: EdgeActiveSet
 ) -> list[PositionRows]:
     """Return the rows that one edge puts on the positions: its hyperplanes if it has any, and else its own rows."""
     separation = scheme.coupling.separation
     share = excess_share(scheme)
     if edge is not separation or not share:
-        return edge.position_regions(reach, encounter)
+        return edge.position_regions(trust, active_set)
     planes = chord_planes(
-        reach,
-        encounter.neighbour_shifts[..., POSITION],
-        encounter.near,
-        separation.required_distances(encounter),
+        trust,
+        active_set.neighbour_shifts[..., POSITION],
+        active_set.near,
+        separation.required_distances(active_set),
         between_samples=separation.between_samples,
         excess_share=share,
     )

@@ -1,7 +1,9 @@
 """The compiled fast path of the Gauss-Newton solver, from kernel/, which is built wherever there is a compiler.
 
-It exploits the horizon's structure by Riccati recursion, where DAQP sees one dense problem. It solves translation and
-rotation apart, and may give up; the SQP then takes over, as it does where the library was not built.
+The kernel exploits the horizon's structure by Riccati recursion, where DAQP sees one dense problem. It solves
+translation and rotation apart, and may give up. The SQP then takes over, as it does where the library was not built.
+
+The kernel's argument is a flat run of doubles, which kernel/kernel.cpp reads in the order in which it is packed here.
 """
 
 import struct
@@ -11,104 +13,149 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.limits import AgentLimits
 from budget_dmpc_ros.compiled import entry_point
+from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.model.objective import CostWeights
 from budget_dmpc_ros.model.solver_rows import PositionRows
 from budget_dmpc_ros.solver.budgets import excess_share
 from budget_dmpc_ros.solver.problem import ROTATING, TRANSLATING, LocalProblem, Solution
 from budget_dmpc_ros.solver.regions import attitude_rows, position_rows
 
-_NO_NEIGHBOURS: tuple[bytes, ...] = (bytes(32),)
-_FOUR, _SIX = struct.Struct("4d"), struct.Struct("6d")
+_NEIGHBOUR_HEADER = struct.Struct("4d")
+_CONSTRAINT_HEADER = struct.Struct("6d")
+_NO_NEIGHBOURS: tuple[bytes, ...] = (bytes(_NEIGHBOUR_HEADER.size),)
 
 
 def kernel_entry_point() -> Any:
-    """The solver's entry point; None if it is not built."""
+    """Return the compiled solver's function, or None if the library is not built."""
     return entry_point("budget_dmpc_solve_5")
 
 
-def _constants(limits: AgentLimits, weights: CostWeights, iterations: int, part: int) -> bytes:
-    """What the kernel reads first, and what does not change from sample to sample."""
-    model, rows, block = limits.dynamics, limits.terminal.rows, slice(6 * part, 6 * part + 6)
-    motion: Any = model.matrices
-    costs = [weights.velocity, weights.acceleration, weights.slew]
+class KernelSolver:
+    """One agent's interface to the compiled Riccati solver: it packs each local problem, and unpacks the answer.
+
+    The library must be built; `kernel_entry_point` says whether it is.
+    """
+
+    def __init__(self, limits: AgentLimits, weights: CostWeights, iterations: int) -> None:
+        self._solve = kernel_entry_point()
+        self._terminal_level = limits.terminal.rows.level
+        self._constants = [_pack_constants(limits, weights, iterations, part) for part in (TRANSLATING, ROTATING)]
+        self._result = np.zeros(INPUT_SIZE * limits.horizon + 1)  # the inputs, then the terminal cost
+        self._result_address = self._result.ctypes.data
+
+    def __call__(self, problem: LocalProblem) -> Solution | None:
+        """Return the minimiser, or None if a part did not converge or the two together miss the terminal ellipsoid."""
+        result = self._result
+        result[:-1] = problem.shift.inputs.ravel()
+        result[-1] = 0.0
+
+        iterations = 0
+        for part, constants in enumerate(self._constants):
+            if not problem.moving[part]:
+                continue
+            part_iterations = self._solve(_pack_problem(problem, part, constants), self._result_address)
+            if not part_iterations:
+                return None
+            iterations = max(iterations, part_iterations)
+
+        if result[-1] <= self._terminal_level:
+            return Solution(result[:-1].reshape(-1, INPUT_SIZE).copy(), iterations)
+        return None
+
+
+def _pack_constants(limits: AgentLimits, weights: CostWeights, iterations: int, part: int) -> bytes:
+    """Return the start of the kernel's argument, which does not change from sample to sample."""
+    dynamics = limits.dynamics
+    motion: Any
     if part == ROTATING:
-        motion = ([model.sample_time, *model.inertia, model.substeps if model.exact else 0],)
-        costs = [weights.rate, weights.torque, weights.slew]
+        substeps = dynamics.substeps if dynamics.exact else 0
+        motion = ([dynamics.sample_time, *dynamics.inertia, substeps],)
+        cost_weights = [weights.rate, weights.torque, weights.slew]
+    else:
+        motion = dynamics.matrices
+        cost_weights = [weights.velocity, weights.acceleration, weights.slew]
+
+    terminal = limits.terminal.rows
+    block = slice(6 * part, 6 * part + 6)
+    terminal_matrix = np.zeros((6, 6)) if terminal.matrix is None else terminal.matrix[block, block]
     pieces = (
         [part],
         *motion,
-        [limits.horizon, iterations, rows.is_stationary],
-        costs,
-        [rows.pose_stages, rows.accuracy],
+        [limits.horizon, iterations, terminal.is_stationary],
+        cost_weights,
+        [terminal.pose_stages, terminal.accuracy],
         limits.actuator.inner_box[3 * part : 3 * part + 3],
-        np.zeros(36) if rows.matrix is None else rows.matrix[block, block],
+        terminal_matrix,
     )
     return np.concatenate(pieces, axis=None).astype(np.float64).tobytes()
 
 
-def _neighbours(problem: LocalProblem) -> tuple[bytes, ...]:
-    """What the kernel makes the separating planes from. In NumPy that takes as long as the solve."""
-    (allowance, _, keep, _, _), edge = problem, problem.coupling.separation
-    situation = allowance.neighbour_shifts
-    reserve = situation.reserve[0]
-    share = excess_share(allowance.scheme)
-    header = _FOUR.pack(len(reserve), edge.distance + edge.margin, edge.per_metre * allowance.radius, share)
-    if edge.radii:
-        wider = edge.limits(situation.agent, situation.neighbours) - edge.distance
-        reserve, keep = reserve + wider, keep + wider
-    return header, situation.others.tobytes(), reserve.tobytes(), keep[0].tobytes()
-
-
-def _rows(region: PositionRows | None) -> list[bytes]:
-    return [np.asarray(piece, np.float64).tobytes() for piece in region] if region else []
-
-
-def _packed(problem: LocalProblem, part: int, constants: bytes) -> bytes:
-    """The kernel's one argument. Bytes are quicker to join than arrays, and to pass than an address."""
-    objective, shift, allowance = problem.objective, problem.shift, problem.feasible_set
-    planes, neighbours = None, _NO_NEIGHBOURS
+def _pack_problem(problem: LocalProblem, part: int, constants: bytes) -> bytes:
+    """Return the kernel's whole argument. Bytes are quicker to join than arrays, and to pass than an address."""
+    objective = problem.objective
+    feasible_set = problem.feasible_set
+    planes = None
+    neighbours = _NO_NEIGHBOURS
     if part == ROTATING:
-        weights, balls = objective.attitude_weights, attitude_rows(problem)
+        target_weights = objective.attitude_weights
+        balls = attitude_rows(problem)
     else:
-        chords = problem.coupling.separation.between_samples
-        weights, (balls, planes) = objective.position_weights, position_rows(problem, separation=not chords)
-        if chords and len(allowance.neighbour_shifts.others):
-            neighbours = _neighbours(problem)
-    scale, counts = problem.scale(part), (len(balls.radii) if balls else 0, len(planes.bounds) if planes else 0)
-    reach = min(allowance.radius, allowance.scheme.max_budget) / scale
+        target_weights = objective.position_weights
+        kernel_separates = problem.coupling.separation.between_samples
+        balls, planes = position_rows(problem, separation=not kernel_separates)
+        if kernel_separates and len(feasible_set.neighbour_shifts.others):
+            neighbours = _pack_neighbours(problem)
+
+    scale = problem.scale(part)
+    largest_move = min(feasible_set.radius, feasible_set.scheme.max_budget) / scale
+    trust_radius = feasible_set.radius / scale
+    ball_count = len(balls.radii) if balls else 0
+    plane_count = len(planes.bounds) if planes else 0
+    constraint_header = _CONSTRAINT_HEADER.pack(
+        problem.rate_limit(part), problem.leeway(part), largest_move, trust_radius, ball_count, plane_count
+    )
+
+    shift = problem.shift
     pieces = (
         constants,
         objective.feedforward.tobytes(),
         objective.previous_input.tobytes(),
-        struct.pack("d", len(weights)),
-        weights.tobytes(),
+        struct.pack("d", len(target_weights)),
+        target_weights.tobytes(),
         objective.targets.tobytes(),
         shift.states.tobytes(),
         shift.inputs.tobytes(),
-        _SIX.pack(problem.rate_limit(part), problem.leeway(part), reach, allowance.radius / scale, *counts),
-        *_rows(balls),
-        *_rows(planes),
+        constraint_header,
+        *_pack_rows(balls),
+        *_pack_rows(planes),
         *neighbours,
     )
     return b"".join(pieces)
 
 
-class KernelSolver:
-    """One agent's use of the library, which must be there."""
+def _pack_rows(rows: PositionRows | None) -> list[bytes]:
+    """Return the stages, vectors and bounds of some balls or half-spaces."""
+    if not rows:
+        return []
+    return [np.asarray(field, np.float64).tobytes() for field in rows]
 
-    def __init__(self, limits: AgentLimits, weights: CostWeights, iterations: int) -> None:
-        self._solve, self._level = kernel_entry_point(), limits.terminal.rows.level
-        self._constants = [_constants(limits, weights, iterations, part) for part in (TRANSLATING, ROTATING)]
-        self._result = np.zeros(6 * limits.horizon + 1)  # the inputs, then the terminal cost
-        self._address = self._result.ctypes.data
 
-    def __call__(self, problem: LocalProblem) -> Solution | None:
-        """The minimiser, or None if a part did not converge or the two together miss the terminal ellipsoid."""
-        result, iterations = self._result, 0
-        result[:-1], result[-1] = problem.shift.inputs.ravel(), 0.0
-        for part, constants in enumerate(self._constants):
-            if problem.moving[part]:
-                if not (taken := self._solve(_packed(problem, part, constants), self._address)):
-                    return None
-                iterations = max(iterations, taken)
-        return Solution(result[:-1].reshape(-1, 6).copy(), iterations) if result[-1] <= self._level else None
+def _pack_neighbours(problem: LocalProblem) -> tuple[bytes, ...]:
+    """Return what the kernel makes the separating planes from. Making them in NumPy takes as long as the solve."""
+    feasible_set = problem.feasible_set
+    shifts = feasible_set.neighbour_shifts
+    separation = problem.coupling.separation
+    reserves = shifts.reserve[0]  # the first edge is separation
+    kept_reserves = problem.kept_reserves
+    header = _NEIGHBOUR_HEADER.pack(
+        len(reserves),
+        separation.distance + separation.margin,
+        separation.per_metre * feasible_set.radius,
+        excess_share(feasible_set.scheme),
+    )
+
+    if separation.radii:  # the kernel knows one distance, so a pair's own excess over it is passed as reserve
+        extra_distances = separation.limits(shifts.agent, shifts.neighbours) - separation.distance
+        reserves = reserves + extra_distances
+        kept_reserves = kept_reserves + extra_distances
+    return header, shifts.others.tobytes(), reserves.tobytes(), kept_reserves[0].tobytes()

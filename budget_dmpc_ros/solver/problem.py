@@ -14,15 +14,23 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.objective import Objective
 from budget_dmpc_ros.model.solver_rows import HalfSpaceRows, InputRows
 
-TRANSLATING, ROTATING = range(2)  # the two parts of a problem
-LEEWAY = 0.2  # of the tolerance τ
+# The two parts of a problem.
+TRANSLATING = 0
+ROTATING = 1
+
+LEEWAY = 0.2  # share of the tolerance τ by which a solver may break a constraint
 
 
 class LocalProblem(NamedTuple):
-    """Minimise `objective` within the `allowance`. Only the parts marked as `moving` are optimised.
+    """The optimal control problem that one agent gives its solver in one sample.
 
-    The solver is asked to `keep` a reserve, (Q, n, H), that is at least the one that the certificate requires, and
-    to stay on the side of the planes that `avoid` things.
+    Attributes:
+        feasible_set: The limits, budget and tightened edges that a plan must keep to be accepted.
+        objective: The cost to minimise.
+        kept_reserves: The reserve to keep on each edge, to each neighbour, at each stage, (Q, n, H). It may be more
+            than the certificate requires.
+        moving: Whether translation, and whether rotation, is to be optimised.
+        avoid: Further half-spaces for the positions, which keep the plan from obstacles.
     """
 
     feasible_set: FeasibleSet
@@ -33,22 +41,22 @@ class LocalProblem(NamedTuple):
 
     @property
     def neighbour_shifts(self) -> NeighbourShifts:
-        """The own shift and the neighbours'."""
+        """The agent's own shift and its neighbours', with the reserves between them."""
         return self.feasible_set.neighbour_shifts
 
     @property
     def shift(self) -> Plan:
-        """Where the solver starts."""
+        """The agent's own shift, from which the solver starts."""
         return self.feasible_set.neighbour_shifts.shift
 
     @property
     def limits(self) -> AgentLimits:
-        """The agent's own."""
+        """The agent's own limits."""
         return self.feasible_set.limits
 
     @property
     def coupling(self) -> Coupling:
-        """The edges to its neighbours."""
+        """The edges between the agent and its neighbours."""
         return self.feasible_set.scheme.coupling
 
     def input_rows(self) -> InputRows | None:
@@ -56,23 +64,30 @@ class LocalProblem(NamedTuple):
         return self.limits.actuator.input_rows(self.shift.states[:-1, ATTITUDE])
 
     def scale(self, part: int) -> float:
-        """The metres of the coupling metric in one unit of a part's pose."""
+        """Return the metres of the coupling metric in one unit of a part's pose, which is a metre or a radian."""
         return self.coupling.attitude_length if part == ROTATING else 1.0
 
     def rate_limit(self, part: int) -> float:
-        """The most that a part's velocity may be, in length; zero if nothing binds it."""
+        """Return the limit on a part's speed, in m/s or rad/s, or zero if it has none."""
         limits = self.limits
         if part == ROTATING:
             return limits.rate_limit
-        return limits.speed_limit - limits.tolerance if math.isfinite(limits.speed_limit) else 0.0
+        if math.isfinite(limits.speed_limit):
+            return limits.speed_limit - limits.tolerance
+        return 0.0
 
     def leeway(self, part: int) -> float:
-        """By how much a part's rows may be broken, well within the tolerance of the checks."""
+        """Return by how much a solver may break a part's constraints. That is well within the checks' tolerance."""
         return LEEWAY * self.limits.tolerance / max(self.scale(part), 1.0)
 
 
 class Solution(NamedTuple):
-    """What a solver returns: H inputs, or None. Its opinion of them is not asked."""
+    """A solver's answer to a local problem. It has no success flag, because the certificate checks the inputs itself.
+
+    Attributes:
+        inputs: (H, 6), or None if the solver found none.
+        iterations: The iterations that it took.
+    """
 
     inputs: Array | None
     iterations: int

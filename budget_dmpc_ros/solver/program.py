@@ -1,4 +1,4 @@
-"""A smooth program, as the SQP sees it."""
+"""The interface through which the SQP sees a smooth nonlinear program."""
 
 from abc import ABC, abstractmethod
 
@@ -6,9 +6,18 @@ from budget_dmpc_ros.geometry.vectors import Array
 
 
 class NonlinearProgram(ABC):
-    """min cost(u) with |u| ≤ `limits`, `values` ≤ 0 and `residual` = 0. `move` evaluates it at one point.
+    """A smooth constrained optimisation problem, which holds its values at the point where it was last evaluated.
 
-    A value up to its `leeway` still meets the problem's own constraint; one above minus its `reach` may soon be active.
+        minimise cost(u)  subject to  |u| ≤ limits,  values(u) ≤ 0,  residual(u) = 0
+
+    Attributes:
+        start: The first guess of the unknowns u.
+        limits: The bound on the magnitude of each unknown.
+        cost: The cost at the present point.
+        values: The inequality constraints at the present point.
+        leeway: For each inequality, the largest value that still meets the local problem's own constraint.
+        activation_margin: For each inequality, the distance below zero within which it may soon be active.
+        residual: The equality constraints at the present point.
     """
 
     start: Array
@@ -25,12 +34,12 @@ class NonlinearProgram(ABC):
 
     @abstractmethod
     def derivatives(self) -> tuple[Array, Array]:
-        """The cost's gradient and its Gauss-Newton Hessian."""
+        """Return the cost's gradient and its Gauss-Newton Hessian at the present point."""
 
     @abstractmethod
     def jacobians(self) -> tuple[Array, Array]:
-        """Those of `values` and of `residual`."""
+        """Return the Jacobians of `values` and of `residual` at the present point."""
 
     @abstractmethod
     def curvature(self, multipliers: Array) -> Array | float:
-        """The convex constraints' share of the Lagrangian's Hessian. Call `jacobians` first."""
+        """Return the convex constraints' share of the Lagrangian's Hessian. Call `jacobians` first."""

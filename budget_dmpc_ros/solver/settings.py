@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class SolverSettings:
-    """Which optimiser solves the local problem, and when it stops."""
+    """The choice of optimiser for the local problem, and the conditions on which it stops."""
 
     method: str  # "gauss_newton" or "slsqp"
     iterations: int  # the most in one solve

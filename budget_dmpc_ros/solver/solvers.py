@@ -18,89 +18,122 @@ from budget_dmpc_ros.solver.sqp import minimise
 from budget_dmpc_ros.solver.subproblems import RotationSubproblem, Subproblem, TranslationSubproblem
 
 
-def _inputs(problem: LocalProblem, parts: list[Subproblem], point: Array) -> Array:
-    inputs, first = problem.shift.inputs.copy(), 0
-    for part in parts:
-        inputs[:, part.inputs] = part.expand(point[first : first + len(part.start)])
-        first += len(part.start)
-    return inputs
+def make_solver(limits: AgentLimits, weights: CostWeights, settings: SolverSettings) -> Solver:
+    """Return the solver that the `settings` name, for one agent."""
+    if settings.method == "slsqp":
+        return Slsqp(limits, settings)
+    return GaussNewton(limits, weights, settings)
 
 
 class GaussNewton:
-    """The compiled kernel where it is built and succeeds, unless not `compiled`; otherwise the SQP.
+    """The default solver of the local problem, which takes Gauss-Newton steps.
 
-    That solves translation and rotation apart, and together only if a constraint that ties them is in play.
+    It tries the compiled kernel first, if that is built and `compiled` is true. Otherwise, or if the kernel fails, it
+    runs the SQP. That solves translation and rotation apart, and together only if a constraint ties them.
     """
 
     def __init__(
         self, limits: AgentLimits, weights: CostWeights, settings: SolverSettings, compiled: bool = True
     ) -> None:
-        self._most = settings.iterations
-        self._kernel = KernelSolver(limits, weights, settings.iterations) if compiled and kernel_entry_point() else None
+        self._max_iterations = settings.iterations
+        self._kernel: KernelSolver | None = None
+        if compiled and kernel_entry_point():
+            self._kernel = KernelSolver(limits, weights, settings.iterations)
         self._sensitivity = AttitudeSensitivity(limits.dynamics, limits.horizon)
 
     def __call__(self, problem: LocalProblem) -> Solution:
-        tied = any(not edge.has_regions for edge in problem.coupling.further_edges) or bool(state_rows(problem))
-        if self._kernel and not tied and (solution := self._kernel(problem)):
-            return solution
-        tied = tied or problem.input_rows() is not None  # which the kernel replaces by the largest box inside them
+        has_custom_edges = any(not edge.has_regions for edge in problem.coupling.further_edges)
+        is_tied = has_custom_edges or bool(state_rows(problem))
+        if self._kernel and not is_tied:
+            solution = self._kernel(problem)
+            if solution:
+                return solution
+
+        # Input rows tie the parts only for the SQP. The kernel replaces them by the largest box inside them.
+        return self._solve_by_sqp(problem, is_tied or problem.input_rows() is not None)
+
+    def _solve_by_sqp(self, problem: LocalProblem, is_tied: bool) -> Solution:
+        """Solve the parts apart. Solve them jointly if they are tied, or if together they miss the terminal set."""
         parts: list[Any] = []
-        if tied or problem.moving[TRANSLATING]:
+        if is_tied or problem.moving[TRANSLATING]:
             parts.append(TranslationSubproblem(problem))
-        if tied or problem.moving[ROTATING]:
+        if is_tied or problem.moving[ROTATING]:
             parts.append(RotationSubproblem(problem, self._sensitivity))
-        most, point, iterations = self._most, None, 0
-        if not tied:
-            points, counts = zip(*(minimise(part, most) for part in parts), strict=True)
-            point, iterations = np.concatenate(points), max(counts)
-        if point is None or sum(part.terminal_value for part in parts) > problem.limits.terminal.rows.level:
-            point, more = minimise(JointProgram(problem, *parts), most, point)
-            iterations += more
-        return Solution(_inputs(problem, parts, point), iterations)
+
+        point = None
+        iterations = 0
+        if not is_tied:
+            points, counts = zip(*(minimise(part, self._max_iterations) for part in parts), strict=True)
+            point = np.concatenate(points)
+            iterations = max(counts)
+
+        terminal_value = sum(part.terminal_value for part in parts)
+        if point is None or terminal_value > problem.limits.terminal.rows.level:
+            point, joint_iterations = minimise(JointProgram(problem, *parts), self._max_iterations, point)
+            iterations += joint_iterations
+        return Solution(_inputs_at(problem, parts, point), iterations)
 
 
 class Slsqp:
-    """SciPy's SLSQP on the whole problem, as in the paper; with exact derivatives unless `finite_differences`."""
+    """The paper's solver of the local problem: SciPy's SLSQP, on translation and rotation together.
+
+    It is given exact derivatives, unless `finite_differences` is true.
+    """
 
     def __init__(self, limits: AgentLimits, settings: SolverSettings, finite_differences: bool = False) -> None:
         from scipy import optimize  # slow to import, and seldom needed
 
         self._minimize = optimize.minimize
         self._sensitivity = AttitudeSensitivity(limits.dynamics, limits.horizon)
-        self._settings, self._exact = settings, not finite_differences
+        self._settings = settings
+        self._finite_differences = finite_differences
 
     def __call__(self, problem: LocalProblem) -> Solution:
-        translation, rotation = TranslationSubproblem(problem), RotationSubproblem(problem, self._sensitivity)
-        program, last = JointProgram(problem, translation, rotation), np.full(1, np.nan)
+        translation = TranslationSubproblem(problem)
+        rotation = RotationSubproblem(problem, self._sensitivity)
+        program = JointProgram(problem, translation, rotation)
+        last_point = np.full(1, np.nan)
 
-        def at(point: Array) -> JointProgram:
-            nonlocal last
-            if not np.array_equal(point, last):
-                last = point.copy()
-                program.evaluate(last)
+        def evaluated(point: Array) -> JointProgram:
+            """Return the program at `point`. SciPy asks for several of its values there, one at a time."""
+            nonlocal last_point
+            if not np.array_equal(point, last_point):
+                last_point = point.copy()
+                program.evaluate(last_point)
             return program
 
-        def exact(derivative: Callable[[Array], Array]) -> dict[str, Any]:
-            return {"jac": derivative} if self._exact else {}
-
-        constraints = [{"type": "ineq", "fun": lambda u: -at(u).values, **exact(lambda u: -at(u).jacobians()[0])}]
-        # Derived weights make costs of any size; SLSQP's tolerance is absolute and its first Hessian is the identity.
-        scale = 1.0
+        inequalities = {"type": "ineq", "fun": lambda point: -evaluated(point).values}
+        constraints = [inequalities | self._jacobian_option(lambda point: -evaluated(point).jacobians()[0])]
+        cost_scale = 1.0
         if problem.limits.terminal.rows.is_stationary:
-            constraints.append({"type": "eq", "fun": lambda u: at(u).residual, **exact(lambda u: at(u).jacobians()[1])})
-            scale = 1 / float(np.diag(at(program.start).derivatives()[1]).mean())
+            equalities = {"type": "eq", "fun": lambda point: evaluated(point).residual}
+            constraints.append(equalities | self._jacobian_option(lambda point: evaluated(point).jacobians()[1]))
+            # Derived weights make costs of any size, but SLSQP's tolerance is absolute and its first Hessian is I.
+            _, hessian = evaluated(program.start).derivatives()
+            cost_scale = 1 / float(np.diag(hessian).mean())
+
         result = self._minimize(
-            lambda u: scale * at(u).cost,
+            lambda point: cost_scale * evaluated(point).cost,
             program.start,
             method="SLSQP",
             bounds=np.column_stack([-program.limits, program.limits]),
             constraints=constraints,
-            options={"maxiter": self._settings.iterations, "ftol": self._settings.tolerance * min(scale, 1.0)},
-            **exact(lambda u: scale * at(u).derivatives()[0]),
+            options={"maxiter": self._settings.iterations, "ftol": self._settings.tolerance * min(cost_scale, 1.0)},
+            **self._jacobian_option(lambda point: cost_scale * evaluated(point).derivatives()[0]),
         )
-        return Solution(_inputs(problem, [translation, rotation], result.x), int(result.nit))
+        return Solution(_inputs_at(problem, [translation, rotation], result.x), int(result.nit))
+
+    def _jacobian_option(self, jacobian: Callable[[Array], Array]) -> dict[str, Any]:
+        """Return the option that gives SciPy an exact derivative. Without it, SciPy takes finite differences."""
+        return {} if self._finite_differences else {"jac": jacobian}
 
 
-def make_solver(limits: AgentLimits, weights: CostWeights, settings: SolverSettings) -> Solver:
-    """The solver that the `settings` name, for one agent."""
-    return Slsqp(limits, settings) if settings.method == "slsqp" else GaussNewton(limits, weights, settings)
+def _inputs_at(problem: LocalProblem, parts: list[Subproblem], point: Array) -> Array:
+    """Return the shift's inputs, (H, 6), with those of the `parts` replaced by their unknowns in `point`."""
+    inputs = problem.shift.inputs.copy()
+    first = 0
+    for part in parts:
+        end = first + len(part.start)
+        inputs[:, part.inputs] = part.expand(point[first:end])
+        first = end
+    return inputs

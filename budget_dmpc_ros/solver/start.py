@@ -21,80 +21,95 @@ from budget_dmpc_ros.solver.problem import LocalProblem
 from budget_dmpc_ros.solver.settings import SolverSettings
 from budget_dmpc_ros.solver.solvers import make_solver
 
-SWEEPS = 3
-MOST_SEARCHES = 24  # beyond one for each agent
-MOST_LISTED = 6
-ROOMY, TIGHT = 0.5, 0.02  # budgets of reserve that a search tries to leave
+MAX_SWEEPS = 3  # passes over the fleet
+MAX_EXTRA_SEARCHES = 24  # beyond one for each agent
+MAX_LISTED_FAILURES = 6
+# The searches for one plan, in order: the reserve that each tries to leave, in largest budgets, and its solver.
+SEARCHES = ((0.5, "gauss_newton"), (0.02, "gauss_newton"), (0.02, "slsqp"))
 
 
 def make_jointly_admissible(
-    terms: TightenedProblem, guesses: Sequence[Plan], mend: Callable[[NeighbourShifts, Array], Plan | None]
+    problem: TightenedProblem, guesses: Sequence[Plan], repair: Callable[[NeighbourShifts, Array], Plan | None]
 ) -> list[Plan]:
     """Return plans that pass every check together, by replacing in turn each agent's guess that does not.
 
     Args:
-        terms: The limits and edges that the plans must keep.
+        problem: The limits and edges that the plans must keep.
         guesses: A plan for each agent.
-        mend: Searches for a plan of one agent, given its situation and the fleet's states, (N, H + 1, 13).
+        repair: Searches for one agent's plan, given its neighbours' plans and the fleet's states, (N, H + 1, 13).
 
     Raises:
         NoCertifiedStartError: The search failed. The message lists what is still broken.
     """
     plans = list(guesses)
     states = np.array([plan.states for plan in plans])
+    max_searches = MAX_EXTRA_SEARCHES + len(plans)
     searches = 0
-    for _ in range(SWEEPS):
-        mended = False
+    for _ in range(MAX_SWEEPS):
+        has_repaired = False
         for agent in range(len(plans)):
-            if not first_plan_failures(terms, agent, plans[agent], states) or searches >= MOST_SEARCHES + len(plans):
+            if not first_plan_failures(problem, agent, plans[agent], states) or searches >= max_searches:
                 continue
             searches += 1
-            if found := mend(_among(terms, agent, plans[agent], states), states):
-                plans[agent] = found
-                states[agent] = found.states
-                mended = True
-        if not mended:
+            repaired = repair(_compare_with_fleet(problem, agent, plans[agent], states), states)
+            if repaired:
+                plans[agent] = repaired
+                states[agent] = repaired.states
+                has_repaired = True
+        if not has_repaired:
             break
-    if not searches:  # every plan passed at once
-        return plans
-    if faults := [
-        fault for agent, plan in enumerate(plans) for fault in first_plan_failures(terms, agent, plan, states)
-    ]:
-        listed = "; ".join(faults[:MOST_LISTED])
-        if len(faults) > MOST_LISTED:
-            listed += f"; and {len(faults) - MOST_LISTED} more"
-        raise NoCertifiedStartError(f"no certified start was found: {listed}")
+
+    if searches:  # otherwise every plan has passed already
+        _require_admissible(problem, plans, states)
     return plans
 
 
-def _among(terms: TightenedProblem, agent: int, plan: Plan, states: Array) -> NeighbourShifts:
-    """An agent's `plan` among the fleet's `states`. What it breaks must be mended, so it is not `recovering`."""
-    others = {other: states[other] for other in terms.coupling.neighbours[agent].tolist()}
-    return compare_shifts(terms, agent, plan, known=others, established=True)._replace(is_recovering=False)
-
-
 def solve_for_start(
-    terms: TightenedProblem, situation: NeighbourShifts, cost: ObjectiveBuilder, settings: SolverSettings
+    problem: TightenedProblem, neighbour_shifts: NeighbourShifts, cost: ObjectiveBuilder, settings: SolverSettings
 ) -> Plan | None:
     """Solve the local problem with no trust region, leaving reserve for a first budget if that can be done."""
-    terms = dataclasses.replace(
-        terms, scheme=BallBudget(terms.coupling, terms.scheme.max_budget)
-    )  # the others stand still
-    allowance = build_feasible_set(
-        terms.scheme, terms.limits[situation.agent], situation, math.inf, np.zeros(len(situation.neighbours))
-    )
-    limits, states = allowance.limits, situation.shift.states
+    # The others keep their plans meanwhile, so their budgets are balls of radius zero.
+    scheme = BallBudget(problem.coupling, problem.scheme.max_budget)
+    neighbour_budgets = np.zeros(len(neighbour_shifts.neighbours))
+    own_limits = problem.limits[neighbour_shifts.agent]
+    feasible_set = build_feasible_set(scheme, own_limits, neighbour_shifts, math.inf, neighbour_budgets)
+
+    limits = feasible_set.limits
+    states = neighbour_shifts.shift.states
     objective = cost.build(
         limits.terminal.centre(states[-1]),
         states,
-        neighbours=situation.neighbours,
-        others=situation.others,
+        neighbours=neighbour_shifts.neighbours,
+        others=neighbour_shifts.others,
         previous_input=np.zeros(INPUT_SIZE),
     )
-    for share, method in ((ROOMY, "gauss_newton"), (TIGHT, "gauss_newton"), (TIGHT, "slsqp")):
-        keep = allowance.required + share * terms.scheme.max_budget * terms.coupling.lipschitz[:, None, None]
-        problem = LocalProblem(allowance, objective, np.minimum(keep, np.maximum(situation.reserve[..., :1], 0.0)))
+
+    first_stage_reserves = np.maximum(neighbour_shifts.reserve[..., :1], 0.0)
+    for budgets, method in SEARCHES:
+        wanted = feasible_set.required + budgets * scheme.max_budget * problem.coupling.lipschitz[:, None, None]
+        local_problem = LocalProblem(feasible_set, objective, np.minimum(wanted, first_stage_reserves))
         solver = make_solver(limits, cost.weights, dataclasses.replace(settings, method=method))
-        if plan := admissible_plan(problem, attempt_solve(problem, solver).inputs):
+        plan = admissible_plan(local_problem, attempt_solve(local_problem, solver).inputs)
+        if plan:
             return plan
     return None
+
+
+def _compare_with_fleet(problem: TightenedProblem, agent: int, plan: Plan, states: Array) -> NeighbourShifts:
+    """Return an agent's `plan` among the fleet's `states`. It is not recovering, since it must mend what it breaks."""
+    others = {other: states[other] for other in problem.coupling.neighbours[agent].tolist()}
+    return compare_shifts(problem, agent, plan, known=others, established=True)._replace(is_recovering=False)
+
+
+def _require_admissible(problem: TightenedProblem, plans: Sequence[Plan], states: Array) -> None:
+    """Raise NoCertifiedStartError if any of the first plans fails a check."""
+    failures: list[str] = []
+    for agent, plan in enumerate(plans):
+        failures += first_plan_failures(problem, agent, plan, states)
+    if not failures:
+        return
+
+    listed = "; ".join(failures[:MAX_LISTED_FAILURES])
+    if len(failures) > MAX_LISTED_FAILURES:
+        listed += f"; and {len(failures) - MAX_LISTED_FAILURES} more"
+    raise NoCertifiedStartError(f"no certified start was found: {listed}")

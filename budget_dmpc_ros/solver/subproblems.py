@@ -1,247 +1,292 @@
 """Translation and rotation as two smooth programs in their own inputs, with exact first derivatives.
 
-Each stage has six local coordinates: the pose (position, or a body-frame turn) and its rate.
+Each stage has six local coordinates: the pose (a position, or a turn in the body frame) and its rate. The cost is a
+weighted sum of squares: of the pose's offset from each target, the rate, the input's offset from the feedforward, and
+the change of input. A plan either has a terminal cost V_f = e' P e too, or must end with a rate of zero.
 """
 
-import functools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.limits import AgentLimits
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, ROTATION, TORQUE, TRANSLATION
-from budget_dmpc_ros.geometry.vectors import TINY, Array, Indices, norm
+from budget_dmpc_ros.geometry.vectors import TINY, Array, norm
 from budget_dmpc_ros.model.dynamics import response_matrices
-from budget_dmpc_ros.model.objective import CostWeights
 from budget_dmpc_ros.model.solver_rows import BallRows
 from budget_dmpc_ros.solver.problem import ROTATING, TRANSLATING, LocalProblem
 from budget_dmpc_ros.solver.program import NonlinearProgram
 from budget_dmpc_ros.solver.regions import attitude_regions, position_regions
 from budget_dmpc_ros.solver.sensitivity import AttitudeSensitivity
+from budget_dmpc_ros.solver.subproblem_constants import subproblem_constants
 
-# The last input keeps this share of its range, for the correction that brings a plan exactly to rest.
-LAST_INPUT_SHARE = 0.998
-# The SQP aims this fraction inside the trust region, so that an early iterate is already admissible.
+# The SQP aims this fraction inside the trust region and the rate limit, so that an early iterate is admissible.
 TRUST_BACKOFF = 5e-4
-
-
-@dataclass(frozen=True)
-class SubproblemConstants:
-    """What one part's programs share from sample to sample."""
-
-    axes: list[int]  # those that the vehicle can drive
-    columns: slice | Indices  # of the 3 H inputs, those that are unknowns
-    limits: Array
-    input_hessian: Array
-    pose_stages: Array  # how much each stage's pose terms count
-    rate_weights: Array
-    terminal: Array | None  # this part's block of P
-
-
-@functools.lru_cache(maxsize=1024)
-def _constants(agent: AgentLimits, weights: CostWeights, part: int) -> SubproblemConstants:
-    horizon, rows, block = agent.horizon, agent.terminal.rows, slice(6 * part, 6 * part + 6)
-    on_rate, on_input = (weights.rate, weights.torque) if part == ROTATING else (weights.velocity, weights.acceleration)
-    limits = np.tile(agent.actuator.outer_box[3 * part : 3 * part + 3], (horizon, 1))
-    if rows.is_stationary:
-        limits[-1] *= LAST_INPUT_SHARE
-    columns = slice(None) if limits.all() else np.flatnonzero(limits)
-    change = np.eye(3 * horizon) - np.eye(3 * horizon, k=-3)
-    hessian = 2 * (on_input * np.eye(3 * horizon) + weights.slew * change.T @ change)
-    return SubproblemConstants(
-        axes=np.flatnonzero(limits[0]).tolist(),
-        columns=columns,
-        limits=limits.ravel()[columns],
-        input_hessian=hessian[columns][:, columns],
-        pose_stages=np.array([1.0] * (horizon - 1) + [rows.pose_stages])[:, None],
-        rate_weights=np.array([on_rate] * (horizon - 1) + [0.0])[:, None],
-        terminal=None if rows.matrix is None else rows.matrix[block, block],
-    )
-
-
-def _surface(blocks: Array, normals: Array, radial: Array, weights: Array) -> Array | float:
-    """The weighted curvature of balls' surfaces. Unlike that of the distance, it does not fade far outside a ball."""
-    active = np.flatnonzero(weights > 0)
-    if not len(active):
-        return 0.0
-    across = blocks[active] - normals[active, :, None] * radial[active, None]
-    flat = (across * np.sqrt(weights[active])[:, None, None]).reshape(-1, across.shape[2])
-    return flat.T @ flat
+TRUST_ACTIVATION = 0.5  # share of the trust region's radius within which its surface may soon be active
+RATE_ACTIVATION = 0.2  # likewise, of the rate limit
+MAX_ACTIVATION_MARGIN = 1e9  # stands for an infinite radius
+SMALL_ANGLE = 1e-4  # rad, below which the Jacobian of Log takes a coefficient's limit at zero
 
 
 class Subproblem(NonlinearProgram):
-    """The cost and the balls, which look alike in both parts once a pose is given as its offset from a centre."""
+    """The base class of the translation and rotation halves of a local problem, with their cost and ball constraints.
+
+    Those look alike in both halves, once a pose is given as its offset from a centre. The constraints are, in order:
+    the balls, the rate limit at each stage if there is one, and any half-spaces.
+
+    Attributes:
+        inputs: Which of the six inputs belong to this subproblem.
+        states: Its states at stages 1..H at the present point, (H, 6) or (H, 7).
+        sensitivity: The Jacobian of all stages' local coordinates by the unknowns, (6 H, unknowns).
+        terminal_value: Its share of V_f at the present point.
+    """
 
     inputs: slice
-    states: Array  # (H, 6 or 7), at the present point
-    slopes: Array  # (6 H, unknowns): the local coordinates by the inputs
+    states: Array
+    sensitivity: Array
 
-    def __init__(self, problem: LocalProblem, part: int, *, weights: Array, balls: BallRows, extra: int) -> None:
-        objective, horizon, radius = problem.objective, problem.limits.horizon, problem.feasible_set.radius
-        self.constants = constants = _constants(problem.limits, objective.weights, part)
-        self.start = problem.shift.inputs[:, self.inputs].ravel()[constants.columns]
-        self.limits, self.balls = constants.limits, balls
-        self._weights, self._total = weights, sum(weights.tolist())
-        self._signs = np.sign(balls.radii)
-        scale = problem.scale(part)
-        self._max_rate = problem.rate_limit(part) * (1 - TRUST_BACKOFF)
-        self._rates = slice(len(balls.radii), len(balls.radii) + (horizon if self._max_rate else 0))  # their rows
-        self.activation_margin = np.full(self._rates.stop + extra, min(radius / scale, 1e9))
-        self.leeway = np.full(len(self.activation_margin), problem.leeway(part))
-        self.activation_margin[self._rates], self.leeway[self._rates] = (
-            0.2 * self._max_rate,
-            TRUST_BACKOFF * self._max_rate,
-        )
-        if math.isfinite(radius):
-            balls.radii[:horizon] *= 1 - TRUST_BACKOFF
-            self.leeway[:horizon] += TRUST_BACKOFF * radius / scale
-            self.activation_margin[:horizon] *= 0.5
-        # The input and slew terms are u' H u / 2 + linear' u + constant.
-        hold, previous = objective.feedforward[self.inputs], objective.previous_input[self.inputs]
-        weight, linear = objective.input_weights[self.inputs.start], np.empty((horizon, 3))
-        linear[:] = -2 * weight * hold
-        linear[0] -= 2 * objective.weights.slew * previous
-        self._linear = linear.ravel()[constants.columns]
-        self._constant = float(horizon * weight * (hold @ hold) + objective.weights.slew * (previous @ previous))
-        self._pull = np.empty((horizon, 6))
+    def __init__(
+        self, problem: LocalProblem, part: int, *, target_weights: Array, balls: BallRows, plane_count: int
+    ) -> None:
+        self.constants = subproblem_constants(problem.limits, problem.objective.weights, part)
+        self.start = problem.shift.inputs[:, self.inputs].ravel()[self.constants.columns]
+        self.limits = self.constants.limits
+        self.balls = balls
         self.terminal_value = 0.0
 
+        self._horizon = problem.limits.horizon
+        self._target_weights = target_weights
+        self._total_target_weight = sum(target_weights.tolist())
+        self._ball_signs = np.sign(balls.radii)  # negative for a ball to stay outside
+        self._weighted_errors = np.empty((self._horizon, 6))  # half the cost's gradient by the local coordinates
+
+        self._max_rate = problem.rate_limit(part) * (1 - TRUST_BACKOFF)
+        rate_count = self._horizon if self._max_rate else 0
+        self._rate_rows = slice(len(balls.radii), len(balls.radii) + rate_count)
+        self._set_margins(problem, part, plane_count)
+        self._set_input_cost(problem)
+
     def expand(self, point: Array) -> Array:
-        """The (H, 3) inputs that the unknowns stand for."""
+        """Return the inputs that the unknowns stand for, (H, 3). An axis that cannot be driven gets zero."""
         if isinstance(self.constants.columns, slice):
             return point.reshape(-1, 3)
-        inputs = np.zeros((len(self._pull), 3))
-        inputs[:, self.constants.axes] = point.reshape(len(inputs), -1)
+        inputs = np.zeros((self._horizon, 3))
+        inputs[:, self.constants.axes] = point.reshape(self._horizon, -1)
         return inputs
 
-    def _evaluate(self, point: Array, errors: Array, rates: Array, offsets: Array) -> Array:
-        """Set the cost from the `errors` (m, H, 3) against the targets; return the values of the balls and rates."""
-        constants = self.constants
-        weighted = self._weights[:, None, None] * constants.pose_stages * errors
-        self._pull[:, :3], self._pull[:, 3:] = weighted.sum(axis=0), constants.rate_weights * rates
-        self._input_pull = constants.input_hessian @ point
-        cost = (
-            np.vdot(weighted, errors)
-            + np.vdot(self._pull[:, 3:], rates)
-            + point @ (0.5 * self._input_pull + self._linear)
-        )
-        self.residual = rates[-1, constants.axes]
-        if constants.terminal is not None:
-            self._end = np.concatenate([errors[0, -1], rates[-1]])
-            self._end_pull = constants.terminal @ self._end
-            self.terminal_value, self.residual = float(self._end @ self._end_pull), self.residual[:0]
-        self.cost = float(cost) + self._constant + self.terminal_value
-        self._offsets, self._lengths = offsets, norm(offsets)
-        values = self._signs * self._lengths - self.balls.radii
-        if not self._max_rate:
-            return values
-        self._velocities, self._speeds = rates, norm(rates)
-        return np.concatenate([values, self._speeds - self._max_rate])
-
-    def _end_slopes(self) -> Array:
-        """The terminal error's six coordinates by the inputs."""
-        return self.slopes[-6:]
-
-    def terminal_derivatives(self) -> tuple[Array, Array]:
-        """Gradient and Gauss-Newton Hessian of this part's share of V_f."""
-        assert self.constants.terminal is not None
-        slopes = self._end_slopes()
-        return 2 * self._end_pull @ slopes, 2 * slopes.T @ self.constants.terminal @ slopes
+    def stage_sensitivities(self) -> Array:
+        """Return `sensitivity` stage by stage, (H, 6, unknowns)."""
+        return self.sensitivity.reshape(-1, 6, self.sensitivity.shape[1])
 
     def derivatives(self) -> tuple[Array, Array]:
-        constants, weights = self.constants, np.empty(self._pull.shape)
-        weights[:, :3], weights[:, 3:] = 2 * self._total * constants.pose_stages, 2 * constants.rate_weights
-        gradient = 2 * self._pull.ravel() @ self.slopes + self._input_pull + self._linear
-        hessian = (self.slopes.T * weights.ravel()) @ self.slopes + constants.input_hessian
+        constants = self.constants
+        diagonal = np.empty((self._horizon, 6))  # of the cost's Hessian by the local coordinates
+        diagonal[:, :3] = 2 * self._total_target_weight * constants.pose_stages
+        diagonal[:, 3:] = 2 * constants.rate_weights
+
+        gradient = 2 * self._weighted_errors.ravel() @ self.sensitivity + self._weighted_inputs + self._linear_term
+        hessian = (self.sensitivity.T * diagonal.ravel()) @ self.sensitivity + constants.input_hessian
         if constants.terminal is not None:
-            slope, bend = self.terminal_derivatives()
-            gradient += slope
-            hessian += bend
+            terminal_gradient, terminal_hessian = self.terminal_derivatives()
+            gradient += terminal_gradient
+            hessian += terminal_hessian
         return gradient, hessian
 
-    def _ball_jacobians(self) -> tuple[Array, Array]:
-        """The rows of the balls and the rates, and those of the residual."""
-        self._normals = self._offsets / (self._lengths + TINY)[:, None]
-        self._blocks = self.slopes.reshape(-1, 6, self.slopes.shape[1])[self.balls.stages, :3]
-        self._radial = (self._normals[:, None] @ self._blocks)[:, 0]
-        rows = self._signs[:, None] * self._radial
+    def terminal_derivatives(self) -> tuple[Array, Array]:
+        """Return the gradient and the Gauss-Newton Hessian of this subproblem's share of V_f."""
+        assert self.constants.terminal is not None
+        jacobian = self._terminal_error_jacobian()
+        gradient = 2 * self._weighted_terminal_error @ jacobian
+        hessian = 2 * jacobian.T @ self.constants.terminal @ jacobian
+        return gradient, hessian
+
+    def jacobians(self) -> tuple[Array, Array]:
+        by_stage = self.stage_sensitivities()
+        self._ball_normals = self._ball_offsets / (self._ball_distances + TINY)[:, None]
+        self._pose_jacobians = by_stage[self.balls.stages, :3]
+        self._distance_jacobian = (self._ball_normals[:, None] @ self._pose_jacobians)[:, 0]
+        of_values = self._ball_signs[:, None] * self._distance_jacobian
+
         if self._max_rate:
-            self._headings = self._velocities / (self._speeds + TINY)[:, None]
-            self._rate_blocks = self.slopes.reshape(-1, 6, self.slopes.shape[1])[:, 3:]
-            self._rate_rows = (self._headings[:, None] @ self._rate_blocks)[:, 0]
-            rows = np.concatenate([rows, self._rate_rows])
-        return rows, self.slopes[-3:][self.constants.axes[: len(self.residual)]]
+            self._rate_directions = self._rates / (self._speeds + TINY)[:, None]
+            self._rate_jacobians = by_stage[:, 3:]
+            self._speed_jacobian = (self._rate_directions[:, None] @ self._rate_jacobians)[:, 0]
+            of_values = np.concatenate([of_values, self._speed_jacobian])
+
+        stopping_axes = self.constants.axes[: len(self.residual)]  # none, if there is a terminal cost
+        return of_values, self.sensitivity[-3:][stopping_axes]
 
     def curvature(self, multipliers: Array) -> Array | float:
-        bend = _surface(self._blocks, self._normals, self._radial, multipliers[: len(self._signs)] / self.balls.radii)
+        ball_weights = multipliers[: len(self._ball_signs)] / self.balls.radii
+        of_balls = _sphere_curvature(self._pose_jacobians, self._ball_normals, self._distance_jacobian, ball_weights)
         if not self._max_rate:
-            return bend
-        weights = multipliers[self._rates] / self._max_rate
-        return bend + _surface(self._rate_blocks, self._headings, self._rate_rows, weights)
+            return of_balls
+
+        rate_weights = multipliers[self._rate_rows] / self._max_rate
+        of_rates = _sphere_curvature(self._rate_jacobians, self._rate_directions, self._speed_jacobian, rate_weights)
+        return of_balls + of_rates
+
+    def _set_margins(self, problem: LocalProblem, part: int, plane_count: int) -> None:
+        """Set each constraint's activation margin and leeway, and shrink the trust region by the back-off."""
+        radius = problem.feasible_set.radius
+        scale = problem.scale(part)
+        count = self._rate_rows.stop + plane_count
+        self.activation_margin = np.full(count, min(radius / scale, MAX_ACTIVATION_MARGIN))
+        self.activation_margin[self._rate_rows] = RATE_ACTIVATION * self._max_rate
+        self.leeway = np.full(count, problem.leeway(part))
+        self.leeway[self._rate_rows] = TRUST_BACKOFF * self._max_rate
+
+        if math.isfinite(radius):
+            trust_rows = slice(self._horizon)
+            self.balls.radii[trust_rows] *= 1 - TRUST_BACKOFF
+            self.leeway[trust_rows] += TRUST_BACKOFF * radius / scale
+            self.activation_margin[trust_rows] *= TRUST_ACTIVATION
+
+    def _set_input_cost(self, problem: LocalProblem) -> None:
+        """Write the input and slew costs as u' H u / 2 + linear' u + constant, where H is `constants.input_hessian`."""
+        objective = problem.objective
+        feedforward = objective.feedforward[self.inputs]
+        previous = objective.previous_input[self.inputs]
+        input_weight = objective.input_weights[self.inputs.start]
+        slew_weight = objective.weights.slew
+
+        linear = np.empty((self._horizon, 3))
+        linear[:] = -2 * input_weight * feedforward
+        linear[0] -= 2 * slew_weight * previous
+        self._linear_term = linear.ravel()[self.constants.columns]
+
+        feedforward_cost = self._horizon * input_weight * (feedforward @ feedforward)
+        self._constant_term = float(feedforward_cost + slew_weight * (previous @ previous))
+
+    def _evaluate_cost(self, point: Array, pose_errors: Array, rates: Array) -> None:
+        """Set `cost` and `residual`, from the poses' offsets from the m targets, (m, H, 3), and the rates, (H, 3)."""
+        constants = self.constants
+        weighted_pose_errors = self._target_weights[:, None, None] * constants.pose_stages * pose_errors
+        self._weighted_errors[:, :3] = weighted_pose_errors.sum(axis=0)
+        self._weighted_errors[:, 3:] = constants.rate_weights * rates
+        self._weighted_inputs = constants.input_hessian @ point
+
+        pose_cost = np.vdot(weighted_pose_errors, pose_errors)
+        rate_cost = np.vdot(self._weighted_errors[:, 3:], rates)
+        input_cost = point @ (0.5 * self._weighted_inputs + self._linear_term)
+
+        self.residual = rates[-1, constants.axes]
+        if constants.terminal is not None:
+            self._terminal_error = np.concatenate([pose_errors[0, -1], rates[-1]])
+            self._weighted_terminal_error = constants.terminal @ self._terminal_error
+            self.terminal_value = float(self._terminal_error @ self._weighted_terminal_error)
+            self.residual = self.residual[:0]  # the plan need not end at rest
+        self.cost = float(pose_cost + rate_cost + input_cost) + self._constant_term + self.terminal_value
+
+    def _evaluate_balls(self, ball_offsets: Array, rates: Array) -> None:
+        """Set `values` for the balls and the rate limit, from the poses' offsets from the balls' centres."""
+        self._ball_offsets = ball_offsets
+        self._ball_distances = norm(ball_offsets)
+        self.values = self._ball_signs * self._ball_distances - self.balls.radii
+        if self._max_rate:
+            self._rates = rates
+            self._speeds = norm(rates)
+            self.values = np.concatenate([self.values, self._speeds - self._max_rate])
+
+    def _terminal_error_jacobian(self) -> Array:
+        """Return the Jacobian of the terminal error's six coordinates by the unknowns."""
+        return self.sensitivity[-6:]
 
 
 class TranslationSubproblem(Subproblem):
-    """Linear dynamics, so the cost is exactly quadratic."""
+    """The half of a local problem that chooses the accelerations. Its dynamics are linear, so its cost is quadratic."""
 
     inputs = ACCELERATION
 
     def __init__(self, problem: LocalProblem) -> None:
         balls, self.planes = position_regions(problem)
-        extra = len(self.planes.bounds) if self.planes else 0
-        super().__init__(problem, TRANSLATING, weights=problem.objective.position_weights, balls=balls, extra=extra)
-        model = problem.limits.dynamics
-        free, forced = response_matrices(model.mean_motion, model.sample_time, model.exact, problem.limits.horizon)
-        self.slopes = forced[:, self.constants.columns]
-        self._drift = free @ problem.shift.states[0, TRANSLATION]
+        plane_count = len(self.planes.bounds) if self.planes else 0
+        weights = problem.objective.position_weights
+        super().__init__(problem, TRANSLATING, target_weights=weights, balls=balls, plane_count=plane_count)
+
+        dynamics = problem.limits.dynamics
+        free, forced = response_matrices(dynamics.mean_motion, dynamics.sample_time, dynamics.exact, self._horizon)
+        self.sensitivity = forced[:, self.constants.columns]
+        self._free_response = free @ problem.shift.states[0, TRANSLATION]
         self._targets = problem.objective.targets[:, 1:, POSITION]
-        if self.planes:
+
+        if self.planes:  # each is affine in the unknowns
             stages, normals, bounds = self.planes
-            self._plane_rows = -(normals[:, None] @ self.slopes.reshape(-1, 6, len(self.start))[stages, :3])[:, 0]
-            self._plane_values = bounds - (normals * self._drift.reshape(-1, 6)[stages, :3]).sum(axis=1)
+            free_positions = self._free_response.reshape(-1, 6)[stages, :3]
+            self._plane_jacobian = -(normals[:, None] @ self.stage_sensitivities()[stages, :3])[:, 0]
+            self._plane_offsets = bounds - (normals * free_positions).sum(axis=1)
 
     def evaluate(self, point: Array) -> None:
-        self.states = (self._drift + self.slopes @ point).reshape(-1, 6)
+        self.states = (self._free_response + self.sensitivity @ point).reshape(-1, 6)
         positions = self.states[:, :3]
-        offsets = positions[self.balls.stages] - self.balls.centres
-        self.values = self._evaluate(point, positions - self._targets, self.states[:, 3:], offsets)
+        velocities = self.states[:, 3:]
+        self._evaluate_cost(point, positions - self._targets, velocities)
+        self._evaluate_balls(positions[self.balls.stages] - self.balls.centres, velocities)
         if self.planes:
-            self.values = np.concatenate([self.values, self._plane_values + self._plane_rows @ point])
+            self.values = np.concatenate([self.values, self._plane_offsets + self._plane_jacobian @ point])
 
     def jacobians(self) -> tuple[Array, Array]:
-        rows, resting = self._ball_jacobians()
-        return np.concatenate([rows, self._plane_rows]) if self.planes else rows, resting
+        of_values, of_residual = super().jacobians()
+        if self.planes:
+            of_values = np.concatenate([of_values, self._plane_jacobian])
+        return of_values, of_residual
 
 
 class RotationSubproblem(Subproblem):
-    """The gradient of half a squared geodesic distance is the Log itself, so offsets need no further Jacobian."""
+    """The half of a local problem that chooses the torques. An attitude's offset from a centre C is Log(C' R).
+
+    The gradient of half a squared geodesic distance is that Log itself, so offsets need no further Jacobian.
+    """
 
     inputs = TORQUE
 
     def __init__(self, problem: LocalProblem, sensitivity: AttitudeSensitivity) -> None:
-        horizon, balls = problem.limits.horizon, attitude_regions(problem)
-        super().__init__(problem, ROTATING, weights=problem.objective.attitude_weights, balls=balls, extra=0)
-        self._sensitivity, self._origin = sensitivity, problem.shift.states[0, ROTATION]
+        balls = attitude_regions(problem)
+        weights = problem.objective.attitude_weights
+        super().__init__(problem, ROTATING, target_weights=weights, balls=balls, plane_count=0)
+        self._roll_out = sensitivity
+        self._first_state = problem.shift.states[0, ROTATION]
+
+        # The offsets from the targets and from the balls' centres are found in one call.
         targets = problem.objective.targets[:, 1:, ATTITUDE].reshape(-1, 4)
-        self._centres, self._count = np.concatenate([targets, balls.centres]), len(targets)
-        self._stages = np.concatenate([np.arange(len(targets)) % horizon, balls.stages])
+        self._target_count = len(targets)
+        self._centres = np.concatenate([targets, balls.centres])
+        self._centre_stages = np.concatenate([np.arange(len(targets)) % self._horizon, balls.stages])
 
     def evaluate(self, point: Array) -> None:
-        self.states, slopes = self._sensitivity(self._origin, self.expand(point).ravel())
-        self.slopes = slopes[:, self.constants.columns]
-        turns, rates = so3.log(so3.between(self._centres, self.states[self._stages, :4])), self.states[:, 4:]
-        errors = turns[: self._count].reshape(-1, len(rates), 3)
-        self.values = self._evaluate(point, errors, rates, turns[self._count :])
+        self.states, by_torques = self._roll_out(self._first_state, self.expand(point).ravel())
+        self.sensitivity = by_torques[:, self.constants.columns]
+        offsets = so3.log(so3.between(self._centres, self.states[self._centre_stages, :4]))
+        rates = self.states[:, 4:]
+        self._evaluate_cost(point, offsets[: self._target_count].reshape(-1, self._horizon, 3), rates)
+        self._evaluate_balls(offsets[self._target_count :], rates)
 
-    def _end_slopes(self) -> Array:
-        x, y, z = self._end[:3].tolist()
+    def _terminal_error_jacobian(self) -> Array:
+        """Return the Jacobian of the terminal error, whose turn passes through the inverse right Jacobian of Log."""
+        x, y, z = self._terminal_error[:3].tolist()
         angle = math.sqrt(x * x + y * y + z * z)
-        second = 1 / 12 if angle < 1e-4 else 1 / angle**2 - 1 / (2 * angle * math.tan(angle / 2))
+        second_order = 1 / 12 if angle < SMALL_ANGLE else 1 / angle**2 - 1 / (2 * angle * math.tan(angle / 2))
         hat = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-        slopes = self.slopes[-6:].copy()
-        slopes[:3] += (0.5 * hat + second * hat @ hat) @ slopes[:3]  # the inverse right Jacobian of Log
-        return slopes
+        jacobian = self.sensitivity[-6:].copy()
+        jacobian[:3] += (0.5 * hat + second_order * hat @ hat) @ jacobian[:3]
+        return jacobian
 
-    def jacobians(self) -> tuple[Array, Array]:
-        return self._ball_jacobians()
+
+def _sphere_curvature(jacobians: Array, normals: Array, radial_jacobian: Array, weights: Array) -> Array | float:
+    """Return the weighted curvature of some balls' surfaces, Σ w J' (I - n n') J, over those with w > 0.
+
+    Unlike the curvature of the distance from the centre, it does not fade far outside a ball.
+
+    Args:
+        jacobians: J, the Jacobian of each constrained point by the unknowns, (B, 3, unknowns).
+        normals: n, the unit vector from each centre to its point, (B, 3).
+        radial_jacobian: n' J, (B, unknowns).
+        weights: w, each ball's multiplier over its radius, (B,).
+    """
+    active = np.flatnonzero(weights > 0)
+    if not len(active):
+        return 0.0
+    tangential = jacobians[active] - normals[active, :, None] * radial_jacobian[active, None]
+    weighted = tangential * np.sqrt(weights[active])[:, None, None]
+    stacked = weighted.reshape(-1, tangential.shape[2])
+    return stacked.T @ stacked

@@ -9,15 +9,18 @@ from budget_dmpc_ros.scenario.building.budgets import make_budgeter
 
 
 def announced(rule, updates, cap=1.0, remaining=1.0):
+    """Return the budgets that an agent announces under a rule, if its plans move by these measured updates."""
     formation = formation_of("main_adaptive", f"controller.budget.rule={rule}")
-    budgeter, budgets = make_budgeter(formation.scenario.controller.budget), []
+    requester = make_budgeter(formation.scenario.controller.budget)
+    budgets = []
     for step, update in enumerate(updates):
-        budgets.append(formation.terms.budgets.grant(budgeter.request(step, cap, remaining).budget, cap))
-        budgeter.remember(budgets[-1], update)
+        requested = requester.request(step, cap, remaining).budget
+        budgets.append(formation.problem.scheme.grant(requested, cap))
+        requester.remember(budgets[-1], update)
     return budgets
 
 
-def test_the_papers_rules():
+def test_the_papers_rules_follow_the_measured_updates():
     updates = [0.02, 0.004, 0.01, 0, 0, 0, 0, 0, 0]
     assert announced("adaptive", updates)[:5] == pytest.approx([0.05, 0.021, 0.005, 0.005, 0.002])
     assert announced("windowed", updates) == pytest.approx([0.05, *[0.021] * 5, 0.011, 0.011, 0.002])
@@ -25,25 +28,25 @@ def test_the_papers_rules():
 
 
 @pytest.mark.parametrize("rule", ["adaptive", "windowed", "regrowing"])
-def test_the_cap_beats_the_floor(rule):
+def test_a_budget_stays_within_a_cap_that_is_below_the_floor(rule):
     assert max(announced(rule, [0.0] * 3, cap=1e-4)) <= 1e-4
     assert announced(rule, [0.0] * 3, cap=-1e-6) == [0, 0, 0]
 
 
-def test_regrowing_comes_back_and_a_parked_agent_asks_for_nothing():
-    budgeter = make_budgeter(formation_of("swap6").scenario.controller.budget)
-    budgeter.remember(0.0, 0.0)
-    assert budgeter.request(1, math.inf, 5.0).budget > formation_of("swap6").terms.budgets.maximum
-    assert budgeter.request(1, math.inf, 0.0).budget == 0
+def test_a_regrowing_budget_recovers_from_zero_unless_the_agent_is_parked():
+    requester = make_budgeter(formation_of("swap6").scenario.controller.budget)
+    requester.remember(0.0, 0.0)
+    assert requester.request(1, math.inf, 5.0).budget > formation_of("swap6").problem.scheme.max_budget
+    assert requester.request(1, math.inf, 0.0).budget == 0
 
 
-class Unruly(BudgetRule):
+class MisbehavingRule(BudgetRule):
     def request(self, context):
         return [None, math.inf, -1.0, math.nan, "much"][context.step]
 
 
 def test_no_answer_of_a_users_rule_escapes_the_cap(monkeypatch):
-    monkeypatch.setattr("budget_dmpc_ros.errors.Unruly", Unruly, raising=False)
-    assert announced("budget_dmpc_ros.errors:Unruly", [0.0] * 5, cap=0.03) == [0.03, 0.03, 0, 0, 0]
+    monkeypatch.setattr("budget_dmpc_ros.errors.MisbehavingRule", MisbehavingRule, raising=False)
+    assert announced("budget_dmpc_ros.errors:MisbehavingRule", [0.0] * 5, cap=0.03) == [0.03, 0.03, 0, 0, 0]
     with pytest.raises(ScenarioError, match="not a subclass"):
         announced("pathlib:Path", [0.0])

@@ -31,23 +31,24 @@ def problems(case):
     return found[:: max(len(found) // 5, 1)]
 
 
-def joint(problem):
+def joint_program(problem):
     sensitivity = AttitudeSensitivity(problem.limits.dynamics, problem.limits.horizon)
     return JointProgram(problem, TranslationSubproblem(problem), RotationSubproblem(problem, sensitivity))
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_derivatives_match_finite_differences(case):
-    program, draw = joint(problems(case)[-1]), np.random.default_rng(0)
-    point, direction = (
-        program.start + 0.05 * draw.standard_normal(len(program.start)),
-        draw.standard_normal(len(program.start)),
-    )
+def test_the_joint_programs_derivatives_match_finite_differences(case):
+    program = joint_program(problems(case)[-1])
+    random = np.random.default_rng(0)
+    point = program.start + 0.05 * random.standard_normal(len(program.start))
+    direction = random.standard_normal(len(program.start))
+
     sides = []
     for sign in (1, -1):
-        program.move(point + sign * 1e-6 * direction)
+        program.evaluate(point + sign * 1e-6 * direction)
         sides.append(np.concatenate([[program.cost], program.values, program.residual]))
-    program.move(point)
+
+    program.evaluate(point)
     exact = np.vstack([program.derivatives()[0], *program.jacobians()]) @ direction
     assert exact == pytest.approx((sides[0] - sides[1]) / 2e-6, rel=1e-5, abs=1e-6)
 
@@ -57,7 +58,9 @@ def test_the_kernel_and_the_sqp_reach_the_cost_of_slsqp(case):
     assert kernel_entry_point(), "the compiled kernel is not installed"
     settings = formation_of(*CASES[case]).solver_settings
     for found in problems(case):
-        problem, limits, weights = found._replace(moving=(True, True)), found.limits, found.objective.weights
+        problem = found._replace(moving=(True, True))
+        limits = problem.limits
+        weights = problem.objective.weights
         kernel = KernelSolver(limits, weights, settings.iterations)
         if case == "active terminal set":
             kernel = GaussNewton(limits, weights, settings)
@@ -68,27 +71,28 @@ def test_the_kernel_and_the_sqp_reach_the_cost_of_slsqp(case):
 
 
 def test_without_the_kernel_the_sqp_flies_a_manoeuvre(monkeypatch):
-    monkeypatch.setattr("budget_dmpc_ros.solver.solvers.library", lambda: None)
+    monkeypatch.setattr("budget_dmpc_ros.solver.solvers.kernel_entry_point", lambda: None)
     assert not flight("gather3").check_arrived().summary["fallbacks"]
 
 
-def test_the_solvers_cost_is_the_checkers_but_for_the_fixed_first_stage():
+def test_the_solvers_cost_differs_from_the_acceptance_rules_only_by_a_constant():
+    """The constant is the cost of the first stage, which no input changes."""
     problem = problems("main")[-1]
-    program, dynamics, differences = joint(problem), problem.limits.dynamics, []
+    program = joint_program(problem)
+    differences = []
     for scale in (1.0, 0.3):
-        program.move(scale * program.start)
+        program.evaluate(scale * program.start)
         inputs = scale * problem.shift.inputs
-        differences.append(
-            problem.objective.value(dynamics.roll_out(problem.shift.states[0], inputs), inputs) - program.cost
-        )
+        states = problem.limits.dynamics.roll_out(problem.shift.states[0], inputs)
+        differences.append(problem.objective.value(states, inputs) - program.cost)
     assert differences[0] == pytest.approx(differences[1], abs=1e-12)
 
 
-def test_slsqp_is_a_setting_and_flies_the_same():
-    ours, theirs = (
-        flight("main_adaptive", f"controller.solver.method={name}").summary for name in ("gauss_newton", "slsqp")
-    )
-    assert theirs["certified"] and theirs["mean_cost"] == pytest.approx(ours["mean_cost"], rel=1e-3)
+def test_slsqp_flies_at_the_same_cost_as_gauss_newton():
+    gauss_newton = flight("main_adaptive", "controller.solver.method=gauss_newton").summary
+    slsqp = flight("main_adaptive", "controller.solver.method=slsqp").summary
+    assert slsqp["certified"]
+    assert slsqp["mean_cost"] == pytest.approx(gauss_newton["mean_cost"], rel=1e-3)
 
 
 @pytest.mark.parametrize("source", ["main_adaptive", HEAD_ON])
@@ -99,7 +103,7 @@ def test_a_zero_budget_keeps_the_shift(source):
 
 
 @pytest.mark.parametrize("terminal", ["goal", "rest"])
-def test_a_start_at_the_goal(terminal):
+def test_agents_that_start_at_their_goals_stay_there_without_fallbacks(terminal):
     places = [[1, 0, 0], [-1, 0, 0]]
     run = flight(scenario(places, places, steps=4, controller={"terminal": terminal})).check_arrived()
     assert not run.summary["fallbacks"] and run.summary["final_position_error"] < 1e-5
@@ -109,7 +113,7 @@ def test_the_sqp_uses_all_of_a_set_that_is_no_box_and_the_kernel_keeps_to_the_bo
     problem = problems("planes and slews")[0]._replace(moving=(True, False))
     actuator = BodyBoxActuator(1.0, np.repeat([0.02, 0.95], 3))
     limits = dataclasses.replace(problem.limits, actuator=actuator)
-    problem = problem._replace(allowance=problem.allowance._replace(limits=limits))
+    problem = problem._replace(feasible_set=problem.feasible_set._replace(limits=limits))
     settings = formation_of(*CASES["planes and slews"]).solver_settings
     boxed = KernelSolver(limits, problem.objective.weights, settings.iterations)(problem).inputs
     whole = GaussNewton(limits, problem.objective.weights, settings, compiled=False)(problem).inputs

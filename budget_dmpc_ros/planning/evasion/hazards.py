@@ -1,4 +1,4 @@
-"""All that one agent could collide with, and which of those things may make it leave its plan."""
+"""Forecasts all that one agent could collide with, and marks the threats: those that may make it leave its plan."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol
@@ -18,11 +18,12 @@ from budget_dmpc_ros.planning.evasion.manoeuvres import Hazard
 from budget_dmpc_ros.planning.evasion.silent import ObservationErrors, OffPlanForecast, SilentVehicleTracker
 
 BYSTANDER_WEIGHT = 10.0  # an evasion would rather come too near to its threat than to a vehicle that keeps its plan
-HOPELESS = 0.8  # share of the least distance within which a vehicle that can neither brake nor coast clear is a threat
+# A vehicle is a threat if it would come within this share of the least distance whether it braked or coasted.
+UNAVOIDABLE_SHARE = 0.8
 
 
 class SilenceDetector(Protocol):
-    """What the protocol knows of the agents that may have fallen silent."""
+    """The interface through which evasion asks the failure detector for the silent agents and their last plans."""
 
     @property
     def watched(self) -> Sequence[int]:
@@ -39,22 +40,22 @@ class SilenceDetector(Protocol):
 
 
 class HazardForecaster:
-    """Forecasts the objects and the other agents' vehicles, for one agent.
+    """One agent's predictor of the paths of the objects and of the other agents' vehicles, for collision checks.
 
     Args:
-        terms: The fleet's limits, coupling and objects.
-        agent: Its number.
-        vehicles: Those of the whole fleet.
+        problem: The fleet's limits, coupling and objects.
+        agent: The agent's index.
+        vehicles: The models of the whole fleet's vehicles.
         latest: The newest plan from each agent, which the protocol keeps up to date.
-        detector: Says who may be silent.
-        sight: Gives the sightings of objects and vehicles.
-        errors: What noise can make of a sighting.
+        detector: Says which agents may be silent.
+        observe: Gives the observations of objects and vehicles.
+        errors: The bounds on the errors of those observations.
         stages: K, the samples that a forecast covers.
     """
 
     def __init__(
         self,
-        terms: TightenedProblem,
+        problem: TightenedProblem,
         agent: int,
         vehicles: Sequence[VehicleModel],
         *,
@@ -64,39 +65,39 @@ class HazardForecaster:
         errors: ObservationErrors,
         stages: int,
     ) -> None:
-        self._terms = terms
+        self._problem = problem
         self._agent = agent
         self._vehicles = vehicles
-        self._latest = latest
+        self._latest_packets = latest
         self._detector = detector
-        self._sight = observe
+        self._observe = observe
         self._errors = errors
         self._stages = stages
-        self._protected = terms.coupling.closed_neighbourhood(agent)
+        self._linked_agents = problem.coupling.closed_neighbourhood(agent)
         self._silent: dict[int, SilentVehicleTracker] = {}
-        self._plans: dict[int, ReachableTube] = {}  # of silent agents, where no lease bounds a plan
+        self._known_plans: dict[int, ReachableTube] = {}  # of silent agents, where no lease bounds a plan
 
     @property
     def has_majority(self) -> bool:
         """Whether the agents that are not silent are enough to write off those that are."""
-        return self._terms.can_write_off and 2 * len(self._silent) < len(self._vehicles)
+        return self._problem.can_write_off and 2 * len(self._silent) < len(self._vehicles)
 
     def update_silent_agents(self, step: int) -> bool:
-        """Find out who is silent before `step`. Return whether there is any silent agent or object to look at."""
-        watched = (other for other in self._detector.watched if other in self._protected)
-        silent = [other for other in watched if self._last_heard(other) < step - 1]
-        self._silent = {
-            other: self._silent.get(other) or SilentVehicleTracker(self._vehicles[other], self._errors)
-            for other in silent
-        }
-        return bool(self._silent or self._terms.objects.names)
+        """Find the agents that are silent before `step`. Return whether there is any such agent, or any object."""
+        silent = {}
+        for other in self._detector.watched:
+            if other in self._linked_agents and self._last_heard(other) < step - 1:
+                silent[other] = self._silent.get(other) or SilentVehicleTracker(self._vehicles[other], self._errors)
+        self._silent = silent
+        return bool(silent or self._problem.objects.names)
 
     def objects(self, step: int) -> Iterator[Hazard]:
-        """Yield the objects that have a fresh sighting, in free flight from `step` on."""
-        objects = self._terms.objects
+        """Yield the objects that have a fresh observation, in free flight from `step` on."""
+        objects = self._problem.objects
         for name, distance in zip(objects.names, objects.distances[self._agent].tolist(), strict=True):
-            if sighting := self._fresh(name, step):
-                path = objects.extrapolate(sighting, step, self._stages)[:, POSITION]
+            observation = self._fresh_observation(name, step)
+            if observation:
+                path = objects.extrapolate(observation, step, self._stages)[:, POSITION]
                 yield Hazard(name, path, distance, is_threat=True)
 
     def silent_vehicles(self, step: int, own_path: Array, *, relied_on: bool) -> Iterator[Hazard]:
@@ -107,83 +108,98 @@ class HazardForecaster:
             own_path: The agent's own committed path, (K + 1, 3).
             relied_on: Whether the others know that path, and keep clear of it. If not, they are all threats.
         """
-        for other, vehicle in self._silent.items():
-            name = self._terms.coupling.names[other]
-            sighting = self._fresh(name, step)
-            if sighting and self._is_out_of_reach(other, sighting, own_path):
+        for other, tracker in self._silent.items():
+            name = self._problem.coupling.names[other]
+            observation = self._fresh_observation(name, step)
+            if observation and self._is_out_of_reach(other, observation, own_path):
                 continue
-            promise = self._promise(other, sighting.step - 1 if sighting else step)
-            outlook = sighting and vehicle.outlook(sighting, promise, step, self._stages)
-            if outlook:
-                yield from self._off_plan(other, outlook, own_path, relied_on)
-            elif np.isfinite(promise.radius):
-                yield self._on_plan(other, promise.states, step - promise.step, is_threat=not relied_on)
+
+            first_step = observation.step - 1 if observation else step
+            tube = self._reachable_tube(other, first_step)
+            forecast = tracker.forecast(observation, tube, step, self._stages) if observation else None
+            if forecast:
+                yield from self._off_plan_hazards(other, forecast, own_path, relied_on)
+            elif np.isfinite(tube.radius):
+                yield self._on_plan_hazard(other, tube.states, step - tube.step, is_threat=not relied_on)
 
     def heard_vehicles(self, step: int, *, are_threats: bool) -> Iterator[Hazard]:
-        """Yield the vehicles of the agents whose plans have lately been heard."""
-        for other, packet in self._latest.items():
+        """Yield the vehicles of the agents whose plans have been received recently."""
+        for other, packet in self._latest_packets.items():
             if other not in self._silent and 0 <= step - packet.step <= MEMORY:
-                yield self._on_plan(other, state_rows(packet.states), step - packet.step, is_threat=are_threats)
+                yield self._on_plan_hazard(other, state_rows(packet.states), step - packet.step, is_threat=are_threats)
 
-    def _off_plan(self, other: int, outlook: OffPlanForecast, own_path: Array, relied_on: bool) -> Iterator[Hazard]:
-        """The hazards of a silent vehicle that is not on its last known plan."""
-        name = self._terms.coupling.names[other]
-        braking = Hazard(name, outlook.braking, self._distance(other), is_threat=True, may_give_way=outlook.has_steered)
-        coasting = braking._replace(path=outlook.coasting)
-        coasts = outlook.coasts and not (outlook.within_promise and relied_on)
-        if outlook.brakes:
+    def _off_plan_hazards(
+        self, other: int, forecast: OffPlanForecast, own_path: Array, relied_on: bool
+    ) -> Iterator[Hazard]:
+        """Yield the hazards of a silent vehicle that is not on its last known plan."""
+        name = self._problem.coupling.names[other]
+        distance = self._least_distance(other)
+        braking = Hazard(name, forecast.braking, distance, is_threat=True, may_give_way=forecast.has_steered)
+        coasting = braking._replace(path=forecast.coasting)
+
+        coasts = forecast.coasts and not (forecast.is_within_tube and relied_on)
+        if forecast.brakes:
             yield braking
         if coasts:
             yield coasting
-        if outlook.brakes or coasts:
+        if forecast.brakes or coasts:
             return
-        # It seems to be under control, on a plan that has not been heard.
-        clearance = max(hazard.clearances(own_path).min() for hazard in (braking, coasting))
-        hopeless = clearance < (HOPELESS - 1) * braking.distance and not outlook.within_promise
-        yield braking._replace(is_threat=hopeless or not relied_on, weight=1.0 if hopeless else BYSTANDER_WEIGHT)
-        yield coasting._replace(is_threat=hopeless or not relied_on)
 
-    def _on_plan(self, other: int, states: Array, age: int, *, is_threat: bool) -> Hazard:
-        """The hazard of a vehicle that flies a plan of these `states`, which began `age` samples ago."""
-        terminal = self._terms.limits[other].terminal
+        # The vehicle seems to be under control, on a plan that has not been received.
+        best_clearance = max(hazard.clearances(own_path).min() for hazard in (braking, coasting))
+        is_unavoidable = best_clearance < (UNAVOIDABLE_SHARE - 1) * distance and not forecast.is_within_tube
+        is_threat = is_unavoidable or not relied_on
+        yield braking._replace(is_threat=is_threat, weight=1.0 if is_unavoidable else BYSTANDER_WEIGHT)
+        yield coasting._replace(is_threat=is_threat)
+
+    def _on_plan_hazard(self, other: int, states: Array, age: int, *, is_threat: bool) -> Hazard:
+        """Return the hazard of a vehicle that flies a plan of these `states`, which began `age` samples ago."""
+        terminal = self._problem.limits[other].terminal
         path = list(states[:, POSITION])
         end = states[-1:]
         while len(path) <= age + self._stages:
             end = terminal.successors(end, [terminal])
             path.append(end[0, POSITION])
-        name = self._terms.coupling.names[other]
-        ahead = np.array(path[age : age + self._stages + 1])
-        return Hazard(name, ahead, self._distance(other), is_threat, 1.0 if is_threat else BYSTANDER_WEIGHT)
 
-    def _promise(self, other: int, step: int) -> ReachableTube:
-        """The last known plan of a silent agent, from `step` on or from when it began."""
-        packet = self._latest.get(other)
-        if self._terms.can_write_off:
+        name = self._problem.coupling.names[other]
+        future_path = np.array(path[age : age + self._stages + 1])
+        weight = 1.0 if is_threat else BYSTANDER_WEIGHT
+        return Hazard(name, future_path, self._least_distance(other), is_threat, weight)
+
+    def _reachable_tube(self, other: int, step: int) -> ReachableTube:
+        """Return the tube about the last known plan of a silent agent, from `step` on or from when that plan began."""
+        packet = self._latest_packets.get(other)
+        if self._problem.can_write_off:
             return self._detector.presumed_tube(other, step, packet)
-        known = self._plans.get(other)
+
+        known = self._known_plans.get(other)
         if packet and not (known and known.step > packet.step):
             known = ReachableTube(packet.step, state_rows(packet.states), 0.0)
         known = known or self._detector.first_plan_tube(other)
-        terminals = [self._terms.limits[other].terminal]
+
+        terminals = [self._problem.limits[other].terminal]
         while known.step < step:
             known = known._replace(step=known.step + 1, states=shifted_states(known.states[None], terminals)[0])
-        self._plans[other] = known
+        self._known_plans[other] = known
         return known
 
-    def _is_out_of_reach(self, other: int, sighting: Observation, own_path: Array) -> bool:
+    def _is_out_of_reach(self, other: int, observation: Observation, own_path: Array) -> bool:
         """Whether a vehicle is so far away that neither it nor an evasion can close the gap within the forecast."""
-        seconds = (self._stages + self._terms.objects.max_age) * self._terms.objects.dynamics.sample_time
+        seconds = (self._stages + self._problem.objects.max_age) * self._problem.objects.dynamics.sample_time
         thrust = sum(self._vehicles[agent].actuator.peak_acceleration for agent in (self._agent, other))
-        reach = float(norm(sighting.state[VELOCITY])) * seconds + thrust * seconds**2 / 2
-        return bool(norm(own_path - sighting.state[POSITION]).min() > reach + self._distance(other))
+        reach = float(norm(observation.state[VELOCITY])) * seconds + thrust * seconds**2 / 2
+        return bool(norm(own_path - observation.state[POSITION]).min() > reach + self._least_distance(other))
 
     def _last_heard(self, other: int) -> int:
-        packet = self._latest.get(other)
+        """Return the newest step in which a packet or a heartbeat is known to have come from an agent."""
+        packet = self._latest_packets.get(other)
         return max(packet.step if packet else -1, self._detector.last_heartbeat(other))
 
-    def _fresh(self, name: str, step: int) -> Observation | None:
-        sighting = self._sight(name, step)
-        return sighting if sighting and self._terms.objects.is_fresh(sighting, step) else None
+    def _fresh_observation(self, name: str, step: int) -> Observation | None:
+        """Return the newest observation of an object or vehicle, or None if there is none that is recent enough."""
+        observation = self._observe(name, step)
+        return observation if observation and self._problem.objects.is_fresh(observation, step) else None
 
-    def _distance(self, other: int) -> float:
-        return float(np.max(self._terms.coupling.separation.limits(self._agent, other)))
+    def _least_distance(self, other: int) -> float:
+        """Return the metres that the user requires between this agent and another."""
+        return float(np.max(self._problem.coupling.separation.limits(self._agent, other)))

@@ -15,18 +15,18 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.orbit.hcw import ONE_ORBIT, HcwSolution
 from budget_dmpc_ros.model.terminals.coast import DRIFT_TOLERANCE, OFF_TRACK_REFUSAL
 
-FURTHEST = 1e9  # m; anything beyond is no position
+MAX_COORDINATE = 1e9  # m; anything beyond is no position
 
 
 def own_refusal_reason(limits: AgentLimits, state: Array, held: bool = True) -> str:
     """Return why an agent's own limits do not let it be at a state, or an empty string if they do.
 
     Args:
-        limits: The agent's.
-        state: (13,).
+        limits: The agent's own limits.
+        state: The state to test, (13,).
         held: Whether the agent is to stay there, at rest or on its ellipse.
     """
-    if not np.isfinite(state).all() or np.abs(state[POSITION]).max() > FURTHEST:
+    if not np.isfinite(state).all() or np.abs(state[POSITION]).max() > MAX_COORDINATE:
         return "it is not finite"
     for constraint in limits.constraints:
         if reason := constraint.refusal_reason(state):
@@ -34,8 +34,8 @@ def own_refusal_reason(limits: AgentLimits, state: Array, held: bool = True) -> 
     if not held:
         return ""
     if isinstance(limits, CoastingLimits):
-        return _own_ellipse_objection(limits, state)
-    return _rest_objection(limits, state)
+        return _own_ellipse_refusal_reason(limits, state)
+    return _rest_refusal_reason(limits, state)
 
 
 def pair_refusal_reason(coupling: Coupling, agent: int, states: Array, held: bool = True) -> str:
@@ -43,15 +43,16 @@ def pair_refusal_reason(coupling: Coupling, agent: int, states: Array, held: boo
 
     Args:
         coupling: The fleet's edges.
-        agent: Its number.
-        states: The whole fleet's, (N, 13).
+        agent: The index of the agent to test.
+        states: The whole fleet's states, (N, 13).
         held: Whether the fleet is to stay there. Where plans end on ellipses, those must then never conflict.
     """
     neighbours = coupling.neighbours[agent]
     if not len(neighbours):
         return ""
     if held and isinstance(coupling, CoastingCoupling):
-        return _pair_ellipse_objection(coupling, agent, states)
+        return _pair_ellipse_refusal_reason(coupling, agent, states)
+
     for edge in coupling.edges:
         values = edge.value_at(states[agent][None, None], states[neighbours][:, None], agent, neighbours)[:, 0]
         if values.max() + edge.margin > -coupling.tolerance:  # without a reserve it would never get a budget
@@ -64,14 +65,15 @@ def pair_refusal_reason(coupling: Coupling, agent: int, states: Array, held: boo
 
 
 def start_refusal_reason(coupling: Coupling, agent: int, states: Array, held: bool) -> str:
-    """Return why no step can be certified that begins at these states. The arguments are those of `pair_objection`.
+    """Return why no step that begins at these states can be certified. The arguments are as for `pair_refusal_reason`.
 
     A pair that the graph leaves out needs no margin, but the test of the true states covers every pair's distance.
     """
-    if objection := pair_refusal_reason(coupling, agent, states, held):
-        return objection
+    if reason := pair_refusal_reason(coupling, agent, states, held):
+        return reason
     if isinstance(coupling.neighbours, CompleteGraph):
         return ""
+
     others = np.delete(np.arange(len(coupling.names)), agent)
     overlaps = coupling.separation.value_at(states[agent][None, None], states[others][:, None], agent, others)[:, 0]
     if not overlaps.max(initial=0.0) > 0:
@@ -80,21 +82,23 @@ def start_refusal_reason(coupling: Coupling, agent: int, states: Array, held: bo
     return f"{coupling.names[agent]} and {coupling.names[others[worst]]} break min_distance by {overlaps[worst]:.4g}"
 
 
-def _pair_ellipse_objection(coupling: CoastingCoupling, agent: int, states: Array) -> str:
+def _pair_ellipse_refusal_reason(coupling: CoastingCoupling, agent: int, states: Array) -> str:
+    """Return why an agent's ellipse conflicts with a neighbour's, or an empty string."""
     neighbours = coupling.neighbours[agent]
-    plans = _staying(coupling.orbits, states)
+    plans = _coasting_plans(coupling.orbits, states)
     reserves = coupling.reserves(agent, neighbours, plans[agent], plans[neighbours])[..., -1]
-    number, row = np.unravel_index(np.argmin(reserves), reserves.shape)
-    if reserves[number, row] > coupling.tolerance:
+    edge_index, row = np.unravel_index(np.argmin(reserves), reserves.shape)
+    if reserves[edge_index, row] > coupling.tolerance:
         return ""
-    edge = coupling.edges[number]
+    edge = coupling.edges[edge_index]
     return (
         f"the ellipses of {coupling.names[agent]} and {coupling.names[neighbours[row]]} break {edge.name} "
-        f"by about {-reserves[number, row]:.2g} in each orbit, counting a margin of {edge.margin:.3g}"
+        f"by about {-reserves[edge_index, row]:.2g} in each orbit, counting a margin of {edge.margin:.3g}"
     )
 
 
-def _rest_objection(limits: AgentLimits, state: Array) -> str:
+def _rest_refusal_reason(limits: AgentLimits, state: Array) -> str:
+    """Return why a vehicle cannot stay at rest at a state, or an empty string."""
     needed = np.abs(limits.dynamics.hold_input(state[POSITION]))
     available = limits.actuator.inner_box
     if (needed > available).any():
@@ -106,25 +110,29 @@ def _rest_objection(limits: AgentLimits, state: Array) -> str:
     return limits.beyond_model(state) if limits.beyond_model else ""
 
 
-def _own_ellipse_objection(limits: CoastingLimits, state: Array) -> str:
+def _own_ellipse_refusal_reason(limits: CoastingLimits, state: Array) -> str:
+    """Return why a vehicle cannot coast for ever on the orbit through a state, or an empty string."""
     orbits = limits.orbits
     if abs(orbits.secular_drift(state)) > DRIFT_TOLERANCE:
         return OFF_TRACK_REFUSAL
-    if limits.beyond_model and (reason := limits.beyond_model(state)):
-        return reason
-    if broken := failed_checks(limits.translation_excess(_staying(orbits, state))):
-        worst = max(broken, key=broken.__getitem__)
-        name = next((constraint.violation_name for constraint in limits.constraints if constraint.name == worst), worst)
-        return f"its ellipse breaks the {name} constraint by about {broken[worst]:.2g} in each orbit"
+    model_refusal = limits.beyond_model(state) if limits.beyond_model else ""
+    if model_refusal:
+        return model_refusal
+
+    excesses = failed_checks(limits.translation_excess(_coasting_plans(orbits, state)))
+    if excesses:
+        worst = max(excesses, key=excesses.__getitem__)
+        names = (constraint.violation_name for constraint in limits.constraints if constraint.name == worst)
+        return f"its ellipse breaks the {next(names, worst)} constraint by about {excesses[worst]:.2g} in each orbit"
+
     for fixture in limits.fixtures:
-        gap = clearance_outside_ball(
-            fixture.distance, orbits.free_flight_curves(state - fixture.state)[None], ONE_ORBIT, limits.tolerance
-        )[0]
+        relative_orbit = orbits.free_flight_curves(state - fixture.state)
+        gap = clearance_outside_ball(fixture.distance, relative_orbit[None], ONE_ORBIT, limits.tolerance)[0]
         if gap < limits.tolerance:
             return f"its ellipse comes within {fixture.distance:.4g} m of {fixture.name} in each orbit"
     return ""
 
 
-def _staying(orbits: HcwSolution, states: Array) -> Array:
+def _coasting_plans(orbits: HcwSolution, states: Array) -> Array:
     """Return the shortest plans that stay on the orbits of those `states`."""
     return orbits.propagate(states[..., None, :], np.arange(2.0))

@@ -12,7 +12,7 @@ Times = Array | float  # seconds from the start of the run
 
 @dataclass(frozen=True)
 class Goal(ABC):
-    """What one agent is asked to reach and keep: a reference state for every time.
+    """The base class of what one agent is asked to reach and keep: a reference state for every time.
 
     Goals are values. Two that are equal ask for the same, so an agent that is given its goal again carries on.
     """

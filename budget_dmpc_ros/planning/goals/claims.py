@@ -15,23 +15,29 @@ from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.kinds import make_goal
 
 CLAIM_SIZE = 16  # numbers in an agent's claim to a goal
+
+# The layout of a claim.
 _STEP = 0  # the sync node reads this
 _PENDING = 1
 _VELOCITY = slice(2, 5)
 _LOOKS = 5
 _LOOK_AT = slice(6, 9)
-_POSE = slice(9, 16)  # the screen tests the quaternion at the end
+_POSE = slice(9, 16)  # the validation of packets tests the quaternion at the end
 
 
 @dataclass(frozen=True, eq=False)
 class GoalClaim:
-    """One agent's claim to a goal, as the `numbers` that are sent."""
+    """A message by which an agent tells the fleet that it has requested, or has taken, a new goal.
+
+    Attributes:
+        numbers: The claim as it is sent, (CLAIM_SIZE,).
+    """
 
     numbers: Array
 
     @classmethod
     def of(cls, goal: Goal, step: float, *, pending: bool) -> "GoalClaim":
-        """Return the claim to a `goal` that was asked for in `step` and is `pending`, or else was taken then."""
+        """Return the claim to a `goal` that was requested in `step` if `pending`, and otherwise was taken then."""
         numbers = np.zeros(CLAIM_SIZE)
         numbers[_STEP] = step
         numbers[_PENDING] = pending
@@ -44,12 +50,12 @@ class GoalClaim:
 
     @property
     def step(self) -> float:
-        """When it was made."""
+        """The step in which the claim was made."""
         return self.numbers.item(_STEP)
 
     @property
     def pending(self) -> bool:
-        """Whether the agent only wishes for the goal, and has not taken it yet."""
+        """Whether the agent has only requested the goal, and has not taken it yet."""
         return bool(self.numbers.item(_PENDING))
 
     def goal(self, orbits: HcwSolution | None) -> Goal:

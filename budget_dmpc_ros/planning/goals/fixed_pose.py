@@ -12,7 +12,11 @@ from budget_dmpc_ros.planning.goals.base import Goal, Times
 
 @dataclass(frozen=True)
 class FixedPose(Goal):
-    """Rest at a `pose`: x y z in metres, and qx qy qz qw."""
+    """A goal of resting at one position and attitude.
+
+    Attributes:
+        pose: x y z in metres, and the quaternion qx qy qz qw.
+    """
 
     pose: tuple[float, ...]
 

@@ -18,4 +18,6 @@ def make_goal(state: Array, orbits: HcwSolution | None, look_at: Point | None = 
         look_at: The point to look at. None or empty if the attitude is that of the state.
     """
     goal = RelativeOrbit(orbits, tuple(state.tolist())) if orbits else FixedPose(tuple(state[POSE].tolist()))
-    return LookingAt(goal, tuple(look_at)) if look_at else goal
+    if look_at:
+        return LookingAt(goal, tuple(look_at))
+    return goal

@@ -10,7 +10,7 @@ from budget_dmpc_ros.planning.goals.base import Goal, Times
 
 @dataclass(frozen=True)
 class LookingAt(Goal):
-    """Follow another goal's positions, with the body's x axis on a fixed point all the way.
+    """A goal of following another goal's positions, with the body's x axis on a fixed point all the way.
 
     Attributes:
         course: The goal whose states it shares. Guidance replaces their attitudes.

@@ -11,35 +11,46 @@ from budget_dmpc_ros.planning.goals.admission import own_refusal_reason, pair_re
 QUATERNION_TOLERANCE = 0.05  # by which the length of a quaternion that is typed in may differ from 1
 
 
-def pose_refusal_reason(terms: TightenedProblem, pose: Array) -> str:
-    """Return why no agent can rest at a `pose`, x y z qx qy qz qw; or nothing."""
-    if reason := terms.limits[0].terminal.rest_refusal_reason(pose[:3]):
+def pose_refusal_reason(problem: TightenedProblem, pose: Array) -> str:
+    """Return why no agent can rest at a `pose`, x y z qx qy qz qw, or an empty string."""
+    reason = problem.limits[0].terminal.rest_refusal_reason(pose[:3])
+    if reason:
         return reason
     if not (np.isfinite(pose).all() and abs(norm(pose[3:]) - 1) < QUATERNION_TOLERANCE):
         return "it is not finite, or its quaternion does not have length 1"
     return ""
 
 
-def refusal_reasons(terms: TightenedProblem, goals: Array, wishes: Mapping[int, Array]) -> dict[int, str]:
-    """Return the reason against each wish that cannot be granted together with the rest.
+def refusal_reasons(problem: TightenedProblem, goals: Array, requested_goals: Mapping[int, Array]) -> dict[int, str]:
+    """Return, by agent, the reason against each requested goal that cannot be granted together with the rest.
+
+    An agent that is refused keeps its present goal, which may in turn conflict with another request.
 
     Args:
-        terms: The fleet's limits and coupling.
+        problem: The fleet's limits and coupling.
         goals: The states of the present goals, (N, 13).
-        wishes: The states of the new goals, (13,), by agent.
+        requested_goals: The states of the new goals, (13,), by agent.
     """
-    refused = {
-        agent: reason for agent, wish in wishes.items() if (reason := own_refusal_reason(terms.limits[agent], wish))
-    }
+    refused = {}
+    for agent, state in requested_goals.items():
+        reason = own_refusal_reason(problem.limits[agent], state)
+        if reason:
+            refused[agent] = reason
+
     while True:  # each pass refuses at least one more, or is the last
-        granted = [agent for agent in wishes if agent not in refused]
-        trial = goals.copy()
+        granted = [agent for agent in requested_goals if agent not in refused]
+        new_goals = goals.copy()
         for agent in granted:
-            trial[agent] = wishes[agent]
-        clashes = {agent: reason for agent in granted if (reason := pair_refusal_reason(terms.coupling, agent, trial))}
-        if not clashes:
+            new_goals[agent] = requested_goals[agent]
+
+        conflicts = {}
+        for agent in granted:
+            reason = pair_refusal_reason(problem.coupling, agent, new_goals)
+            if reason:
+                conflicts[agent] = f"at their goals {reason}"
+        if not conflicts:
             return refused
-        refused |= {agent: f"at their goals {reason}" for agent, reason in clashes.items()}
+        refused |= conflicts
 
 
 def refusal_note(place: Array, reason: str) -> str:

@@ -12,7 +12,7 @@ from budget_dmpc_ros.planning.goals.base import Goal, Times
 
 @dataclass(frozen=True)
 class RelativeOrbit(Goal):
-    """Coast along a Hill-Clohessy-Wiltshire orbit, at a fixed attitude.
+    """A goal of coasting along a Hill-Clohessy-Wiltshire relative orbit, at a fixed attitude.
 
     Attributes:
         orbits: The model of relative motion.

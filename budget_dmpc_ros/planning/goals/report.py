@@ -11,7 +11,7 @@ from budget_dmpc_ros.planning.goals.kinds import make_goal
 
 
 class GoalReport(NamedTuple):
-    """A goal at the start of one step.
+    """The fields of a Status that describe an agent's goal at the start of one step.
 
     Attributes:
         pose: x y z qx qy qz qw.

@@ -8,7 +8,7 @@ from budget_dmpc_ros.planning.goals.base import Goal
 
 @dataclass(frozen=True)
 class GoalSchedule:
-    """The goals that every agent knows before a run.
+    """The fleet's first goals and their timed changes, which every agent knows before a run.
 
     Attributes:
         first: Each agent's goal at the start.
@@ -20,4 +20,5 @@ class GoalSchedule:
 
     def of_agent(self, agent: int) -> list[Goal]:
         """Return all the goals of one agent, in order."""
-        return [self.first[agent], *(goals[agent] for goals in self.changes.values() if agent in goals)]
+        later_goals = [goals[agent] for goals in self.changes.values() if agent in goals]
+        return [self.first[agent], *later_goals]

@@ -1,1 +1,1 @@
-"""Where an agent wants to go, and what budget it asks for. It is not trusted."""
+"""Proposers and their guidance: they choose an agent's target, and the budget that it asks for. None is trusted."""

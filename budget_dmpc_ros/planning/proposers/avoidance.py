@@ -1,4 +1,8 @@
-"""Keeping clear of what will not give way: objects, and the vehicles of agents that are written off."""
+"""Keeps a plan clear of obstacles that will not give way: objects, and the vehicles of agents that are written off.
+
+Each obstacle has a radius, which the certificate enforces. Guidance keeps a clearance beyond that. Half-spaces stop
+the plan from entering the clearance, and a plan that is well inside it already is pulled aside.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,109 +16,170 @@ from budget_dmpc_ros.planning.evasion.manoeuvres import sidestep_time
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext, GuidanceTarget
 from budget_dmpc_ros.planning.proposers.passing import TIE_BREAKER, Sphere
 
-BERTH = 0.3  # separations that are kept free of a thing that moves, beyond the room for one at rest
-ALARM = 0.5  # share of the berth that is left when a dodge begins
-URGENCY = 3.0  # times the shortfall by which the plan is then pulled aside
-MOST_PULL = 4.0  # budgets
-STILL = 0.02  # separations that a thing at rest may move within the forecast
-SWEPT = 6  # spheres that stand for the way of a thing
+MOVING_CLEARANCE = 0.3  # separations that are kept from a moving obstacle, beyond the clearance of one at rest
+DODGE_THRESHOLD = 0.5  # share of the clearance that is left when a dodge begins
+DODGE_GAIN = 3.0  # times the shortfall by which the plan is then pulled aside
+MAX_DODGE = 4.0  # step lengths by which it is pulled aside at most
+STATIONARY_TRAVEL = 0.02  # separations that an obstacle at rest may move within the forecast
+HEAD_ON_MISS = 0.02  # separations; a closest approach within this is head-on
+MIN_SQUARED_MISS = 1e-12  # m²; a smaller miss has no direction
+MAX_MISS_COSINE = 0.5  # a head-on miss shows the way out only if its cosine to the relative motion is below this
+SPHERES_PER_PATH = 6  # spheres that stand for the path of an obstacle
 MAX_FORECAST_STAGES = 200
 
 
 class ObstacleForecast(NamedTuple):
-    """Things with those `names` will fly `paths`, (T, K + 1, 3). Each chord must keep its one of `radii`, (T, K)."""
+    """The predicted paths of the T obstacles that an agent must avoid, over K samples.
+
+    Attributes:
+        names: Their names in the scenario.
+        paths: Their positions, (T, K + 1, 3).
+        radii: The distance that each chord of the agent's path must keep from each, (T, K).
+    """
 
     names: list[str]
     paths: Array
     radii: Array
 
 
-def forecast_stages(briefing: GuidanceContext) -> int:
-    """K: the stages of a plan, and then enough to step aside from where it ends."""
-    sidestep = 2 * sidestep_time(briefing.coupling.separation.distance, briefing.thrust)
-    return min(briefing.horizon + math.ceil(sidestep / briefing.sample_time), MAX_FORECAST_STAGES)
+def forecast_stages(context: GuidanceContext) -> int:
+    """Return K, the samples that a forecast covers: a plan, and then enough to step aside from where it ends."""
+    seconds = 2 * sidestep_time(context.coupling.separation.distance, context.thrust)
+    return min(context.horizon + math.ceil(seconds / context.sample_time), MAX_FORECAST_STAGES)
 
 
 class ObstacleAvoidance:
-    """The `threats` of one sample, as an agent that is bound for the position `goal` and likes that `room` sees them.
+    """One sample's obstacles with the clearance to keep from each, which adjusts a guidance target to avoid them.
 
-    It keeps no more than half of what the goal leaves, and so much more while it is `en_route`. The `blocker` is one
-    that covers the goal throughout the forecast, or None.
+    Args:
+        context: The agent's constants.
+        obstacles: Their forecast.
+        goal: The position of the agent's goal, (3,).
+        preferred_clearance: The most that is kept from an obstacle at rest, in metres.
+        en_route_clearance: The metres that may be kept beyond half of what the goal leaves, on the way there.
+
+    Attributes:
+        blocker: The index of an obstacle that covers the goal throughout the forecast, or None.
     """
 
     def __init__(
-        self, briefing: GuidanceContext, threats: ObstacleForecast, goal: Array, *, room: float, en_route: float
+        self,
+        context: GuidanceContext,
+        obstacles: ObstacleForecast,
+        goal: Array,
+        *,
+        preferred_clearance: float,
+        en_route_clearance: float,
     ) -> None:
-        self._briefing, self.threats, spacing = briefing, threats, briefing.coupling.separation.distance
-        clearance = norm(threats.paths[:, 1:] - goal) - threats.radii
-        self._travel = norm(threats.paths[:, -1] - threats.paths[:, 0]) / spacing
-        resting = np.minimum(
-            0.5 * np.maximum(clearance[:, -1], 0.0) + en_route, room
-        )  # or it could never reach a goal nearby
-        self._berths = resting + BERTH * spacing * np.minimum(self._travel, 1.0)
-        self.blocker = next(iter((clearance.max(axis=1) < 0).nonzero()[0].tolist()), None)
+        self._context = context
+        self.obstacles = obstacles
+        separation = context.coupling.separation.distance
+        goal_gaps = norm(obstacles.paths[:, 1:] - goal) - obstacles.radii
+        self._travel = norm(obstacles.paths[:, -1] - obstacles.paths[:, 0]) / separation
+
+        # With more than half of what the goal leaves, the agent could never reach a goal near an obstacle.
+        affordable = 0.5 * np.maximum(goal_gaps[:, -1], 0.0) + en_route_clearance
+        at_rest = np.minimum(affordable, preferred_clearance)
+        self._clearances = at_rest + MOVING_CLEARANCE * separation * np.minimum(self._travel, 1.0)
+
+        blockers = (goal_gaps.max(axis=1) < 0).nonzero()[0].tolist()
+        self.blocker: int | None = blockers[0] if blockers else None
 
     @property
-    def lasting_block(self) -> str:
-        """The name of the blocker, if it is at rest."""
-        return "" if self.blocker is None or self._travel[self.blocker] > STILL else self.threats.names[self.blocker]
+    def stationary_blocker_name(self) -> str:
+        """The name of the obstacle that covers the goal, if that is at rest; otherwise an empty string."""
+        if self.blocker is None or self._travel[self.blocker] > STATIONARY_TRAVEL:
+            return ""
+        return self.obstacles.names[self.blocker]
 
-    def resting(self) -> Array:
-        """x y z radius of those that stay where they are."""
-        still = self._travel <= STILL
-        return np.column_stack([self.threats.paths[still, -1], self.threats.radii[still, -1]])
+    def stationary_spheres(self) -> Array:
+        """Return a row of x y z radius for each obstacle that is at rest."""
+        is_stationary = self._travel <= STATIONARY_TRAVEL
+        return np.column_stack([self.obstacles.paths[is_stationary, -1], self.obstacles.radii[is_stationary, -1]])
 
     def gaps(self, end: Array | Point) -> Array:
-        """How far the `end` of a plan is from the berth of each."""
-        stage = self._briefing.horizon
-        return norm(self.threats.paths[:, stage] - end) - self.threats.radii[:, stage - 1] - self._berths
+        """Return how far the `end` of a plan is outside the clearance of each obstacle, (T,), in metres."""
+        stage = self._context.horizon
+        return norm(self.obstacles.paths[:, stage] - end) - self.obstacles.radii[:, stage - 1] - self._clearances
 
-    def spheres(self, end: Point) -> list[Sphere]:
-        """The way that each has yet to go once the plan has ended. Steered round whole, it is passed behind."""
-        paths, horizon = self.threats.paths, self._briefing.horizon
-        stages = np.linspace(horizon, paths.shape[1] - 1, SWEPT).astype(int)
+    def swept_spheres(self, end: Point) -> list[Sphere]:
+        """Return fixed spheres along each obstacle's path after the plan has ended, relative to the plan's `end`.
+
+        An agent that steers round all of that path passes behind the obstacle.
+        """
+        paths = self.obstacles.paths
+        stages = np.linspace(self._context.horizon, paths.shape[1] - 1, SPHERES_PER_PATH).astype(int)
         offsets = (paths[:, stages] - end).reshape(-1, 3)
-        radii = self.threats.radii[:, stages - 1] + self._berths[:, None]
+        radii = self.obstacles.radii[:, stages - 1] + self._clearances[:, None]
         return np.column_stack([offsets, radii.ravel(), np.zeros(offsets.shape)]).tolist()
 
-    def dodge(self, shift: Array, aim: GuidanceTarget) -> GuidanceTarget:
-        """The `aim` with walls that bring the `shift` no nearer, and pulled aside if it is too near already."""
-        briefing, (_, paths, radii), horizon = self._briefing, self.threats, self._briefing.horizon
-        own = shift[np.minimum(np.arange(paths.shape[1]), horizon), POSITION]
-        nearest = nearest_on_chords(own - paths)
-        distances = norm(nearest)
-        slack = distances - radii - self._berths[:, None]
-        near = slack < briefing.step_length
-        if not near.any():
-            return aim
-        within = near[:, :horizon].nonzero()
-        kept = (distances - np.maximum(slack, 0.0))[within]
-        walls = avoidance_rows(
-            TrustRegion(shift, 0.0, 0.0, False), paths[:, : horizon + 1], within, kept, between_samples=True
-        )
-        assert isinstance(walls, HalfSpaceRows)
-        resting = np.flatnonzero(near[:, horizon:].any(axis=1))
-        later = resting, horizon + slack[resting, horizon:].argmin(axis=1)
-        normals = unit(nearest[later])
-        beyond = HalfSpaceRows(
-            np.full(len(resting), horizon - 1), normals, normals @ own[-1] - np.maximum(slack[later], 0.0)
-        )
-        aim = aim._replace(avoid=concatenate_rows([walls, beyond]))
-        push = np.zeros(3)
-        for row in (slack.min(axis=1) < (ALARM - 1) * self._berths - briefing.coupling.tolerance).nonzero()[0]:
-            stage = int(slack[row].argmin())
-            motion = np.diff((own - paths[row])[stage : stage + 2], axis=0)[0]
-            push -= URGENCY * slack[row, stage] * self._aside(nearest[row, stage], motion)
-        if not push.any():
-            return aim
-        target = np.broadcast_to(aim.target, shift.shape).copy()
-        target[:, POSITION] = shift[:, POSITION] + push * min(MOST_PULL * briefing.step_length / float(norm(push)), 1.0)
-        return aim._replace(target=target, remaining=math.inf, clearance=None, moving=(True, aim.moving[1]))
+    def dodge(self, shift: Array, chosen: GuidanceTarget) -> GuidanceTarget:
+        """Return the `chosen` target with half-spaces that keep the plan away, and pulled aside if it is too near."""
+        context = self._context
+        paths = self.obstacles.paths
+        own_stages = np.minimum(np.arange(paths.shape[1]), context.horizon)  # the shift stays where it ends
+        own_path = shift[own_stages, POSITION]
+        misses = nearest_on_chords(own_path - paths)
+        distances = norm(misses)
+        gaps = distances - self.obstacles.radii - self._clearances[:, None]
+        is_near = gaps < context.step_length
+        if not is_near.any():
+            return chosen
 
-    def _aside(self, nearest: Array, motion: Array) -> Array:
-        """The way out at a closest approach. From dead ahead it is across the relative `motion`."""
-        if dot(nearest, nearest) > (STILL * self._briefing.coupling.separation.distance) ** 2:
-            return unit(nearest)
-        across = np.cross(motion, [0.0, 0.0, 1.0] if self._briefing.planar else TIE_BREAKER)
-        way = unit(across) if across.any() else np.array([1.0, 0.0, 0.0])
-        return unit(nearest) if dot(nearest, nearest) > 1e-12 and abs(unit(nearest) @ unit(motion)) < 0.5 else way
+        during_plan = self._half_spaces_during_plan(shift, distances, gaps, is_near)
+        after_plan = self._half_spaces_after_plan(own_path[-1], misses, gaps, is_near)
+        chosen = chosen._replace(avoid=concatenate_rows([during_plan, after_plan]))
+
+        push = self._sideways_push(own_path, misses, gaps)
+        if not push.any():
+            return chosen
+        push_share = min(MAX_DODGE * context.step_length / float(norm(push)), 1.0)
+        target = np.broadcast_to(chosen.target, shift.shape).copy()
+        target[:, POSITION] = shift[:, POSITION] + push * push_share
+        _, turns = chosen.moving
+        return chosen._replace(target=target, remaining=math.inf, clearance=None, moving=(True, turns))
+
+    def _half_spaces_during_plan(
+        self, shift: Array, distances: Array, gaps: Array, is_near: np.ndarray
+    ) -> HalfSpaceRows:
+        """Return half-spaces that let each near chord approach an obstacle only as far as its clearance."""
+        horizon = self._context.horizon
+        near_chords = is_near[:, :horizon].nonzero()
+        kept_distances = (distances - np.maximum(gaps, 0.0))[near_chords]
+        paths = self.obstacles.paths[:, : horizon + 1]
+        trust = TrustRegion(shift, 0.0, 0.0, False)
+        rows = avoidance_rows(trust, paths, near_chords, kept_distances, between_samples=True)
+        assert isinstance(rows, HalfSpaceRows)
+        return rows
+
+    def _half_spaces_after_plan(self, end: Array, misses: Array, gaps: Array, is_near: np.ndarray) -> HalfSpaceRows:
+        """Return a half-space on the plan's end for each obstacle that later comes near it, at its closest approach."""
+        horizon = self._context.horizon
+        rows = np.flatnonzero(is_near[:, horizon:].any(axis=1))
+        stages = horizon + gaps[rows, horizon:].argmin(axis=1)
+        normals = unit(misses[rows, stages])
+        bounds = normals @ end - np.maximum(gaps[rows, stages], 0.0)
+        return HalfSpaceRows(np.full(len(rows), horizon - 1), normals, bounds)
+
+    def _sideways_push(self, own_path: Array, misses: Array, gaps: Array) -> Array:
+        """Return the displacement, (3,), that leads away from the obstacles whose clearance is badly broken."""
+        thresholds = (DODGE_THRESHOLD - 1) * self._clearances - self._context.coupling.tolerance
+        push = np.zeros(3)
+        for row in (gaps.min(axis=1) < thresholds).nonzero()[0]:
+            stage = int(gaps[row].argmin())
+            relative_path = own_path - self.obstacles.paths[row]
+            relative_motion = relative_path[stage + 1] - relative_path[stage]
+            push -= DODGE_GAIN * gaps[row, stage] * self._dodge_direction(misses[row, stage], relative_motion)
+        return push
+
+    def _dodge_direction(self, miss: Array, relative_motion: Array) -> Array:
+        """Return the unit direction out of a closest approach: along the miss, or across the motion if head-on."""
+        squared_miss = dot(miss, miss)
+        if squared_miss > (HEAD_ON_MISS * self._context.coupling.separation.distance) ** 2:
+            return unit(miss)
+        if squared_miss > MIN_SQUARED_MISS and abs(unit(miss) @ unit(relative_motion)) < MAX_MISS_COSINE:
+            return unit(miss)
+
+        up = [0.0, 0.0, 1.0] if self._context.planar else TIE_BREAKER
+        across = np.cross(relative_motion, up)
+        return unit(across) if across.any() else np.array([1.0, 0.0, 0.0])

@@ -18,15 +18,15 @@ from budget_dmpc_ros.solver.problem import Solver
 
 
 class FleetView(NamedTuple):
-    """What an agent knows of the fleet, beyond the shifts of its near neighbours."""
+    """A summary of the whole fleet that a proposer is given in each sample, beyond its near neighbours' shifts."""
 
     neighbour_table: NeighbourTable  # roughly where the other agents' plans are
-    outside_tube: Collection[int]  # written-off agents whose vehicles were last seen outside their promises
+    outside_tube: Collection[int]  # written-off agents last seen outside their reachable tubes
     replan_period: int  # samples until the agent may next change its plan
 
 
 class ProposerRequest(NamedTuple):
-    """What a proposer asks to announce. The budget scheme uses either the `budget` or the `offers`."""
+    """A proposer's request for one sample: a budget, or under prioritised planning the plans that it would offer."""
 
     budget: float = 0.0  # m in the coupling metric
     offers: Iterable[Array] = ()  # inputs, each (H, 6), the best first; they are drawn only as they are needed
@@ -34,7 +34,7 @@ class ProposerRequest(NamedTuple):
 
 
 class ProposerReport(NamedTuple):
-    """A proposer's part of an agent's status."""
+    """A proposer's part of an agent's status: whether it has arrived or is stuck, its goal, and its route."""
 
     arrived: bool
     stuck: str  # what blocks the agent; empty unless that has lasted
@@ -43,14 +43,14 @@ class ProposerReport(NamedTuple):
 
 
 class Proposer(ABC):
-    """Chooses what an agent asks for and tries in each sample, by a cost of its own.
+    """The base class of an agent's untrusted planner, which asks for a budget and proposes inputs in each sample.
 
     Attributes:
         solver: The solver that it calls. A driver may replace this, for instance by one that keeps a deadline.
     """
 
     def __init__(self, solver: Solver, rejected_steps: Collection[int]) -> None:
-        """It is not to solve in the `rejected_steps`, which are a fault that a scenario injects."""
+        """Keep the solver. No solve is tried in the `rejected_steps`, which are a fault that a scenario injects."""
         self.solver = solver
         self._rejected_steps = rejected_steps
 
@@ -64,7 +64,7 @@ class Proposer(ABC):
 
         Args:
             review: The neighbours' shifts, and whether the agent holds.
-            allowance: The limits, radius and tightened edges that a plan must keep to be accepted.
+            feasible_set: The limits, radius and tightened edges that a plan must keep to be accepted.
             late: Whether the time for solving has passed.
         """
 
@@ -74,7 +74,13 @@ class Proposer(ABC):
 
     @abstractmethod
     def report(self, conclusion: SampleConclusion, failure_reason: str, *, told_to_hold: bool) -> ProposerReport:
-        """Return its part of the status, once the sample is flown. The `complaint` is that of the sample's solve."""
+        """Return the proposer's part of the status, once the sample is flown.
+
+        Args:
+            conclusion: The outcome of the sample.
+            failure_reason: Why the sample's solve failed, or an empty string.
+            told_to_hold: Whether the operator has ordered the agent to hold.
+        """
 
     @abstractmethod
     def restart(self) -> None:
@@ -83,7 +89,7 @@ class Proposer(ABC):
     def is_parked(self, shift: Array) -> bool:
         """Whether the `shift`, (H + 1, 13), stays where the agent wants to be.
 
-        A parked agent does not back away from the promise of a written-off one, but waits for that to narrow.
+        A parked agent does not back away from a written-off agent's reachable tube, but waits for that to narrow.
         """
         return False
 

@@ -1,4 +1,4 @@
-"""What guidance is told, and what it answers."""
+"""The inputs and the output of guidance."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from budget_dmpc_ros.planning.routes.roadmap_cache import RoadmapCache
 
 @dataclass(frozen=True)
 class ArrivalTolerances:
-    """When an agent has arrived, and when it is stuck."""
+    """The thresholds by which an agent is judged to have arrived, or to be stuck."""
 
     position: float  # m between the plan and the goal
     attitude: float  # rad between the plan and the goal
@@ -21,31 +21,58 @@ class ArrivalTolerances:
 
 
 class GuidanceContext(NamedTuple):
-    """What one agent's guidance knows before a run."""
+    """The constants that one agent's guidance is given before a run: its limits, its surroundings and the first goals.
+
+    Attributes:
+        agent: The agent's index.
+        coupling: The fleet's edges.
+        space: The box and the keep-outs, as the agent's plans must keep them.
+        atlas: The roadmaps round the keep-outs.
+        step_length: The furthest that the end of a plan moves in one sample, in metres.
+        step_angle: The most that the end of a plan turns in one sample, in radians.
+        speed_limit: The speed that plans may have, in m/s.
+        thrust: The acceleration that plans may use along each axis, in m/s².
+        sample_time: In seconds.
+        horizon: H, the stages in a plan.
+        goal: The agent's first goal.
+        goals: The states of the whole fleet's first goals, (N, 13).
+        landmarks: The positions that give the fleet's layout, (K, 3).
+        planar: Whether the vehicles move on a table.
+        seed: The scenario's random seed.
+        arrival: When the agent has arrived, or is stuck.
+    """
 
     agent: int
     coupling: Coupling
     space: FreeSpace
     atlas: RoadmapCache
-    step_length: float  # the furthest that the end of a plan moves in one sample
-    step_angle: float  # and turns
-    speed_limit: float  # that plans may have
-    thrust: float  # that plans may use along each axis
+    step_length: float
+    step_angle: float
+    speed_limit: float
+    thrust: float
     sample_time: float
     horizon: int
-    goal: Goal  # the agent's first
-    goals: Array  # the states of the fleet's first goals, (N, 13)
-    landmarks: Array  # the positions that give the fleet's layout, (K, 3)
+    goal: Goal
+    goals: Array
+    landmarks: Array
     planar: bool
     seed: int
     arrival: ArrivalTolerances
 
 
 class GuidanceTarget(NamedTuple):
-    """What the cost pulls a plan towards: the `target`, one state or a trajectory, `remaining` from the shift."""
+    """The output of guidance for one sample: the reference that the cost pulls the plan towards, and extra constraints.
+
+    Attributes:
+        target: The reference: one state, (13,), or a state for each stage, (H + 1, 13).
+        remaining: How far the shift has to go, in metres of the coupling metric. The budget rule is told this.
+        clearance: The reserve that the agent would like to keep on each edge to each neighbour, (Q, n), or None.
+        moving: Whether translation, and whether rotation, is worth optimising.
+        avoid: Half-spaces that the solver is to keep, beside what the certificate requires.
+    """
 
     target: Array
     remaining: float
-    clearance: Array | None = None  # (Q, n): the reserve to keep on each edge to each neighbour last seen
-    moving: tuple[bool, bool] = (True, True)  # whether translation and rotation are worth optimising
-    avoid: HalfSpaceRows | None = None  # that the solver is to keep, beside what the certificate requires
+    clearance: Array | None = None
+    moving: tuple[bool, bool] = (True, True)
+    avoid: HalfSpaceRows | None = None

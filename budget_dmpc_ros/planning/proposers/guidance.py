@@ -1,4 +1,4 @@
-"""The simplest guidance, which is the paper's: aim at the goal itself."""
+"""The base class of guidance. By itself it is the paper's guidance, whose target is the goal."""
 
 import math
 from collections.abc import Sequence
@@ -18,125 +18,143 @@ from budget_dmpc_ros.planning.proposers.deadlock import DeadlockResolver
 from budget_dmpc_ros.planning.proposers.passing import TIE_BREAKER
 from budget_dmpc_ros.planning.proposers.pointing import pointing_attitudes
 
-SETTLED = 2e-3  # a part that stays within this share of the arrival tolerance is not optimised further
-MAX_TURN = 1.0  # rad between the end of the plan and its aim
+SETTLED = 2e-3  # share of the arrival tolerance within which translation or rotation is not optimised further
+MAX_TURN = 1.0  # rad between the end of the plan and its target
 HALF_TURN = math.pi - 0.02  # rad, beyond which the two ways round are as good as each other
 
 
 class Guidance:
-    """One agent's `goal`, and its `patience`. Other kinds derive from this one."""
+    """The part of a proposer that chooses, in each sample, the target towards which the cost pulls the plan.
 
-    def __init__(self, briefing: GuidanceContext) -> None:
-        self.context, self.deadlock = briefing, DeadlockResolver(briefing)
-        self.goal = briefing.goal
-        self.goal_state = self.goal.initial_state  # in the present sample, turned to any point that it looks at
-        self._step = 0
-        self._stages = np.arange(briefing.horizon + 1.0)
-        self.replan_period = 1  # samples between two changes of plan
+    This base class targets the goal itself. Its subclasses steer round other agents, or follow transfers.
+
+    Attributes:
+        context: The agent's constants.
+        deadlock: Counts the samples without progress.
+        goal: The agent's goal.
+        goal_state: The goal's state in the present sample, (13,), turned towards any point that it looks at.
+        replan_period: The samples between two changes of plan.
+        avoidance: The obstacles of the present sample, or None if there are none to avoid.
+    """
+
+    def __init__(self, context: GuidanceContext) -> None:
+        self.context = context
+        self.deadlock = DeadlockResolver(context)
+        self.goal = context.goal
+        self.goal_state = self.goal.initial_state
+        self.replan_period = 1
         self.avoidance: ObstacleAvoidance | None = None
+        self._step = 0
+        self._stages = np.arange(context.horizon + 1.0)
 
-    def set_goals(self, goal: Goal, fleet: Array) -> None:
-        """Take note of this agent's `goal`, and of the states of the whole `fleet`'s, (N, 13)."""
+    def set_goals(self, goal: Goal, fleet_goals: Array) -> None:
+        """Take this agent's new `goal`, and the states of the whole fleet's goals, (N, 13)."""
         self.goal = goal
         self.goal_state = goal.initial_state
-
-    def update_goal_state(self, step: int, shift: Array) -> None:
-        """Bring `goal_state` up to date for the `shift` of `step`. One that looks at a point may have any roll."""
-        self._step = step
-        self.goal_state = self.goal.states(step * self.context.sample_time)
-        if self.goal.looks:
-            self.goal_state = self.goal_state.copy()
-            self.goal_state[ATTITUDE] = pointing_attitudes(shift[-1, ATTITUDE], self._sights(self.goal_state[None])[0])
-
-    def goal_report(self) -> GoalReport:
-        """Return the goal as the status of the present sample is to give it."""
-        return report_goal(self.goal, self.goal_state, self._step * self.context.sample_time)
-
-    def apply_pointing(self, shift: Array, aim: GuidanceTarget) -> GuidanceTarget:
-        """The `aim`, with each stage of the `shift` turned towards any point that it is to look at."""
-        if not self.goal.looks:
-            return aim
-        target = np.broadcast_to(aim.target, shift.shape).copy()
-        target[:, ATTITUDE] = pointing_attitudes(shift[:, ATTITUDE], self._sights(shift), MAX_TURN)
-        angle = float(pose_errors(target, shift)[1].max())
-        moving = aim.moving[0], angle > SETTLED * self.context.arrival.attitude
-        return aim._replace(target=target, moving=moving, remaining=max(aim.remaining, self._combined(0.0, angle)))
-
-    def _stage_times(self, count: int) -> Array:
-        """The times of the first `count` stages of the present sample's plan, in seconds."""
-        return (self._step + self._stages[:count]) * self.context.sample_time
-
-    def _sights(self, states: Array) -> Array:
-        """The lines from a plan's first `states` to the points to look at. On a table it can only yaw."""
-        points = self.goal.look_points(self._stage_times(len(states)))
-        return (points - states[:, POSITION]) * [1.0, 1.0, not self.context.planar]
-
-    def _turn(self, attitude: Array, most: float) -> Array:
-        """An attitude at most `most` radians towards the goal's, so that the solver never meets a Log near π."""
-        goal = self.goal_state[ATTITUDE]
-        if abs(attitude.dot(goal)) >= math.cos(most / 2):
-            return goal
-        turn = so3.log(so3.multiply(goal, so3.inverse(attitude)))
-        angle = float(norm(turn))
-        if angle > HALF_TURN and turn @ TIE_BREAKER < 0:  # so that a formation turns as one
-            turn = -turn
-        return so3.multiply(so3.exp(turn * (most / angle)), attitude)
 
     def restart(self) -> None:
         """Forget the progress made so far."""
         self.deadlock.restart()
 
-    def observe_fleet(self, roster: NeighbourTable) -> None:
-        """Take note of where the plans in the `roster` end."""
+    def observe_fleet(self, neighbour_table: NeighbourTable) -> None:
+        """Record where the plans in the neighbour table end."""
+
+    def update_goal_state(self, step: int, shift: Array) -> None:
+        """Bring `goal_state` up to date for `step`. A goal that looks at a point takes its roll from the `shift`."""
+        self._step = step
+        self.goal_state = self.goal.states(step * self.context.sample_time)
+        if self.goal.looks:
+            self.goal_state = self.goal_state.copy()
+            line_of_sight = self._lines_of_sight(self.goal_state[None])[0]
+            self.goal_state[ATTITUDE] = pointing_attitudes(shift[-1, ATTITUDE], line_of_sight)
 
     def observe_neighbours(
-        self, situation: NeighbourShifts, threats: ObstacleForecast | None, absent: Sequence[int]
+        self, neighbour_shifts: NeighbourShifts, obstacles: ObstacleForecast | None, written_off: Sequence[int]
     ) -> None:
-        """Take note of the neighbours' shifts, and of what will not give way. That includes the `absent` agents."""
+        """Record the neighbours' shifts, and the obstacles. The agents that are written off are among the obstacles."""
 
     def choose_target(self, shift: Array) -> GuidanceTarget:
-        """Where to pull the `shift`, in a sample in which the agent is free to move."""
-        distance, angle = self._errors(shift)
-        return GuidanceTarget(self.goal_state, self._combined(distance, angle))
+        """Return the target for the `shift`, (H + 1, 13), in a sample in which the agent is free to move."""
+        distance, angle = max_pose_errors(shift, self.goal_state)
+        return GuidanceTarget(self.goal_state, self._coupling_distance(distance, angle))
 
-    def recovery_target(self, situation: NeighbourShifts, aim: GuidanceTarget) -> GuidanceTarget:
-        """What becomes of the `aim` while the shift breaks a constraint. It then asks for all the budget it can get."""
-        return aim._replace(remaining=math.inf)
+    def recovery_target(self, neighbour_shifts: NeighbourShifts, usual: GuidanceTarget) -> GuidanceTarget:
+        """Return what replaces the `usual` target while the shift breaks a constraint. It asks for a full budget."""
+        return usual._replace(remaining=math.inf)
+
+    def apply_pointing(self, shift: Array, chosen: GuidanceTarget) -> GuidanceTarget:
+        """Return the `chosen` target, with each stage of the `shift` turned towards any point that it is to look at."""
+        if not self.goal.looks:
+            return chosen
+
+        target = np.broadcast_to(chosen.target, shift.shape).copy()
+        target[:, ATTITUDE] = pointing_attitudes(shift[:, ATTITUDE], self._lines_of_sight(shift), MAX_TURN)
+        _, angles = pose_errors(target, shift)
+        angle = float(angles.max())
+
+        translates, _ = chosen.moving
+        turns = angle > SETTLED * self.context.arrival.attitude
+        remaining = max(chosen.remaining, self._coupling_distance(0.0, angle))
+        return chosen._replace(target=target, moving=(translates, turns), remaining=remaining)
+
+    def note_progress(self, end: Array) -> None:
+        """Record the last state of the accepted plan, after a sample in which the agent was free to move."""
+        distance, angle = pose_error(end, self.goal_state)
+        remaining = self._remaining_length(distance) + self.context.coupling.attitude_length * angle
+        new_side = self.deadlock.update(remaining)
+        if self.avoidance and self.avoidance.blocker is not None:  # pressing would only trouble the others
+            self.deadlock.halvings = 0
+        elif new_side is not None:
+            self.set_passing_side(new_side)
+
+    def set_passing_side(self, roll: float) -> None:
+        """From now on, pass others on the side that is `roll` radians round from the right."""
 
     def is_parked(self, plan: Array) -> bool:
-        """Whether the whole `plan` stays within the arrival tolerances of the goal."""
-        arrival, goal = self.context.arrival, self.goal_state
-        distance, angle = max_pose_errors(plan, goal)
+        """Whether the whole `plan`, (H + 1, 13), stays within the arrival tolerances of the goal."""
+        arrival = self.context.arrival
+        distance, angle = max_pose_errors(plan, self.goal_state)
         return distance <= arrival.position and angle <= arrival.attitude
-
-    def route(self) -> Array:
-        """Some points on its way, unless that is straight."""
-        return NO_POINTS
 
     @property
     def is_goal_unreachable(self) -> bool:
-        """Whether no way leads to the goal."""
+        """Whether no route leads to the goal."""
         return False
 
-    def note_progress(self, end: Array) -> None:
-        """Note the `end` of the accepted plan, after a sample in which the agent was free to move."""
-        distance, angle = pose_error(end, self.goal_state)
-        side = self.deadlock.note(self._left(distance) + self.context.coupling.attitude_length * angle)
-        if self.avoidance and self.avoidance.blocker is not None:  # pressing would only trouble the others
-            self.deadlock.halvings = 0
-        elif side is not None:
-            self.set_passing_side(side)
+    def route(self) -> Array:
+        """Return some points on the agent's route, (K, 3), for display. There are none if it goes straight."""
+        return NO_POINTS
 
-    def set_passing_side(self, roll: float) -> None:
-        """From now on, go round things on the side that is `roll` radians from the right."""
+    def goal_report(self) -> GoalReport:
+        """Return the goal as the status of the present sample is to give it."""
+        return report_goal(self.goal, self.goal_state, self._step * self.context.sample_time)
 
-    def _left(self, distance: float) -> float:
-        """The length of the way to a goal that is `distance` away."""
+    def _stage_times(self, count: int) -> Array:
+        """Return the times of the first `count` stages of the present sample's plan, in seconds."""
+        return (self._step + self._stages[:count]) * self.context.sample_time
+
+    def _lines_of_sight(self, states: Array) -> Array:
+        """Return the vectors from a plan's first `states` to the points to look at, (K, 3)."""
+        points = self.goal.look_points(self._stage_times(len(states)))
+        vertical = 0.0 if self.context.planar else 1.0  # on a table, a vehicle can only yaw
+        return (points - states[:, POSITION]) * [1.0, 1.0, vertical]
+
+    def _turn_towards_goal(self, attitude: Array, max_turn: float) -> Array:
+        """Return `attitude` turned at most `max_turn` radians towards the goal's, so that no Log is taken near π."""
+        goal = self.goal_state[ATTITUDE]
+        if abs(attitude.dot(goal)) >= math.cos(max_turn / 2):
+            return goal
+
+        turn = so3.log(so3.multiply(goal, so3.inverse(attitude)))
+        angle = float(norm(turn))
+        if angle > HALF_TURN and turn @ TIE_BREAKER < 0:  # so that a formation turns as one
+            turn = -turn
+        return so3.multiply(so3.exp(turn * (max_turn / angle)), attitude)
+
+    def _remaining_length(self, distance: float) -> float:
+        """Return the length of the route to a goal that is `distance` metres away in a straight line."""
         return distance
 
-    def _errors(self, shift: Array) -> tuple[float, float]:
-        """The largest distance and angle of the `shift` from the goal."""
-        return max_pose_errors(shift, self.goal_state)
-
-    def _combined(self, distance: float, angle: float) -> float:
+    def _coupling_distance(self, distance: float, angle: float) -> float:
+        """Return the size of a pose error in the coupling metric."""
         return max(distance, self.context.coupling.attitude_length * angle)

@@ -16,10 +16,10 @@ GuidanceT = TypeVar("GuidanceT", bound=Guidance)
 
 
 class GuidedProposer(Proposer, Generic[GuidanceT]):
-    """A proposer that pursues the agent's goal: it keeps its guidance up to date, and reports the progress made.
+    """The base class of proposers that pursue the agent's goal. It keeps guidance up to date, and reports progress.
 
     Attributes:
-        guidance: Chooses where to aim on the way to the goal.
+        guidance: Chooses each sample's target on the way to the goal.
     """
 
     def __init__(
@@ -49,8 +49,8 @@ class GuidedProposer(Proposer, Generic[GuidanceT]):
         if not (stands_still and self.guidance.is_parked(plan.states)):
             self.guidance.note_progress(plan.states[-1])
 
-    def report(self, conclusion: SampleConclusion, complaint: str, *, told_to_hold: bool) -> ProposerReport:
-        arrived, stuck = self._progress.assess(conclusion, complaint, told_to_hold=told_to_hold)
+    def report(self, conclusion: SampleConclusion, failure_reason: str, *, told_to_hold: bool) -> ProposerReport:
+        arrived, stuck = self._progress.assess(conclusion, failure_reason, told_to_hold=told_to_hold)
         return ProposerReport(arrived, stuck, self.guidance.goal_report(), self.guidance.route())
 
     def restart(self) -> None:

@@ -1,4 +1,4 @@
-"""The usual proposer: guidance chooses an aim, and a solver finds the best plan towards it within the budget."""
+"""The usual proposer: guidance chooses a target, and a solver finds the best plan towards it within the budget."""
 
 from collections.abc import Callable, Collection
 
@@ -21,17 +21,17 @@ from budget_dmpc_ros.solver.attempt import NOT_ATTEMPTED, SolveAttempt, attempt_
 from budget_dmpc_ros.solver.budgets import attainable_reserves
 from budget_dmpc_ros.solver.problem import LocalProblem, Solver
 
-IMMOBILE = 1e-3  # tolerances; a smaller budget is not worth a solve
+MIN_USEFUL_BUDGET = 1e-3  # tolerances; a smaller budget is not worth a solve
 
-# Forecasts what will not give way, from the step, the written-off agents, and those of them that are doubted.
-ThreatForecaster = Callable[[int, WrittenOffTubes, Collection[int]], ObstacleForecast | None]
+# Forecasts the obstacles from the step, the written-off agents, and those of them last seen outside their tubes.
+ObstacleForecaster = Callable[[int, WrittenOffTubes, Collection[int]], ObstacleForecast | None]
 
 
 class MpcProposer(GuidedProposer[Guidance]):
-    """Asks for a budget by its rule, and then solves the paper's local problem for the aim that its guidance chose.
+    """The proposer that asks for a budget by a rule, and then solves the paper's MPC problem for its guidance's target.
 
     Attributes:
-        budgeter: The budget rule, and what it remembers.
+        budget_requester: The budget rule, and its history.
     """
 
     def __init__(
@@ -44,43 +44,46 @@ class MpcProposer(GuidedProposer[Guidance]):
         progress: ProgressMonitor,
         budgeter: BudgetRequester,
         cost: ObjectiveBuilder,
-        forecast_threats: ThreatForecaster,
+        forecast_threats: ObstacleForecaster,
     ) -> None:
         super().__init__(
             solver=solver, rejected_steps=rejected_steps, guidance=guidance, goals=goals, progress=progress
         )
         self.budget_requester = budgeter
         self._cost = cost
-        self._forecast_threats = forecast_threats
-        self._aim = GuidanceTarget(guidance.goal_state, remaining=0.0)
+        self._forecast_obstacles = forecast_threats
+        self._target = GuidanceTarget(guidance.goal_state, remaining=0.0)
         self._previous_input = np.zeros(INPUT_SIZE)
 
     def request(self, review: ShiftReview, fleet: FleetView) -> ProposerRequest:
-        """Choose the aim, and ask for a budget with which to move towards it."""
+        """Choose the target, and ask for a budget with which to move towards it."""
         self._update_goals()
-        self._aim = self._choose_aim(review, fleet)
+        self._target = self._choose_target(review, fleet)
         if review.hold_reason:
             return ProposerRequest()
-        budget, complaint = self.budget_requester.request(review.step, review.cap, self._aim.remaining)
-        return ProposerRequest(budget, warning=complaint)
+        budget, warning = self.budget_requester.request(review.step, review.cap, self._target.remaining)
+        return ProposerRequest(budget, warning=warning)
 
-    def propose(self, review: ShiftReview, allowance: FeasibleSet, late: bool) -> tuple[Proposal, SolveAttempt]:
+    def propose(self, review: ShiftReview, feasible_set: FeasibleSet, late: bool) -> tuple[Proposal, SolveAttempt]:
         """Solve, unless there is nothing to gain, the agent holds, or it is too `late`."""
-        situation = allowance.neighbour_shifts
+        shifts = feasible_set.neighbour_shifts
         objective = self._cost.build(
-            self._aim.target,
-            situation.shift.states,
-            neighbours=situation.neighbours,
-            others=situation.others,
+            self._target.target,
+            shifts.shift.states,
+            neighbours=shifts.neighbours,
+            others=shifts.others,
             previous_input=self._previous_input,
         )
-        can_move = allowance.radius > IMMOBILE * allowance.limits.tolerance
-        if not (can_move and any(self._aim.moving)):
+
+        can_move = feasible_set.radius > MIN_USEFUL_BUDGET * feasible_set.limits.tolerance
+        if not (can_move and any(self._target.moving)):
             return Proposal(objective.value, wants_to_move=False, inputs=None), NOT_ATTEMPTED
-        if reason := review.hold_reason or self._reason_not_to_solve(review.step, late):
+        reason = review.hold_reason or self._reason_not_to_solve(review.step, late)
+        if reason:
             return Proposal(objective.value, wants_to_move=False, inputs=None), SolveAttempt(failure_reason=reason)
-        answer = attempt_solve(self._local_problem(allowance, objective), self.solver)
-        return Proposal(objective.value, wants_to_move=True, inputs=answer.inputs), answer
+
+        attempt = attempt_solve(self._local_problem(feasible_set, objective), self.solver)
+        return Proposal(objective.value, wants_to_move=True, inputs=attempt.inputs), attempt
 
     def record_decision(self, decision: PlanDecision) -> None:
         announcement = decision.announcement
@@ -94,33 +97,36 @@ class MpcProposer(GuidedProposer[Guidance]):
         self.budget_requester.reset()
         super().restart()
 
-    def _choose_aim(self, review: ShiftReview, fleet: FleetView) -> GuidanceTarget:
-        """Show the guidance this sample's surroundings, and return where it pulls the plan."""
+    def _choose_target(self, review: ShiftReview, fleet: FleetView) -> GuidanceTarget:
+        """Give the guidance this sample's surroundings, and return the target that it chooses."""
         guidance = self.guidance
-        situation = review.neighbour_shifts
-        shift = situation.shift.states
-        threats = self._forecast_threats(review.step, review.written_off, fleet.outside_tube)
+        shifts = review.neighbour_shifts
+        shift = shifts.shift.states
+        obstacles = self._forecast_obstacles(review.step, review.written_off, fleet.outside_tube)
         guidance.replan_period = fleet.replan_period
         guidance.observe_fleet(fleet.neighbour_table)
         guidance.update_goal_state(review.step, shift)
-        guidance.observe_neighbours(situation, threats, list(review.written_off))
-        if review.hold_reason:
-            aim = GuidanceTarget(guidance.goal_state, remaining=0.0)
-        else:
-            aim = guidance.choose_target(shift)
-            if guidance.avoidance:
-                aim = guidance.avoidance.dodge(shift, aim)
-        if situation.is_recovering:
-            aim = guidance.recovery_target(situation, aim)
-        return guidance.apply_pointing(shift, aim)
+        guidance.observe_neighbours(shifts, obstacles, list(review.written_off))
 
-    def _local_problem(self, allowance: FeasibleSet, objective: Objective) -> LocalProblem:
-        aim = self._aim
-        reserve = allowance.neighbour_shifts.reserve
-        keep = allowance.required
-        if aim.clearance is not None:
-            # Each agent of a pair may use half of the reserve above the room, so the room itself is never eaten.
-            keep = np.maximum(keep, np.minimum(reserve, 0.5 * (reserve + aim.clearance[..., None])))
-        if reserve.size:
-            keep = attainable_reserves(allowance.scheme, keep, reserve)
-        return LocalProblem(allowance, objective, keep, aim.moving, aim.avoid)
+        if review.hold_reason:
+            target = GuidanceTarget(guidance.goal_state, remaining=0.0)
+        else:
+            target = guidance.choose_target(shift)
+            if guidance.avoidance:
+                target = guidance.avoidance.dodge(shift, target)
+        if shifts.is_recovering:
+            target = guidance.recovery_target(shifts, target)
+        return guidance.apply_pointing(shift, target)
+
+    def _local_problem(self, feasible_set: FeasibleSet, objective: Objective) -> LocalProblem:
+        """Return the solver's problem, which keeps the guidance's clearance as well as the required reserves."""
+        target = self._target
+        reserves = feasible_set.neighbour_shifts.reserve
+        kept_reserves = feasible_set.required
+        if target.clearance is not None:
+            # Each agent of a pair may use half of the reserve above the clearance, so the clearance itself is kept.
+            halfway = 0.5 * (reserves + target.clearance[..., None])
+            kept_reserves = np.maximum(kept_reserves, np.minimum(reserves, halfway))
+        if reserves.size:
+            kept_reserves = attainable_reserves(feasible_set.scheme, kept_reserves, reserves)
+        return LocalProblem(feasible_set, objective, kept_reserves, target.moving, target.avoid)

@@ -1,4 +1,8 @@
-"""How fast steering leads the end of a plan to its goal. There is one way for a rationed budget, and one for a free."""
+"""How fast steering leads the end of a plan to its goal.
+
+The *lead* is the distance from the end of the plan to its target. Under ball budgets it is fixed. Under separating
+hyperplanes the budget is not rationed, so the lead is timed for the whole fleet to arrive together.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,162 +17,189 @@ from budget_dmpc_ros.planning.proposers.context import GuidanceContext
 from budget_dmpc_ros.planning.proposers.guidance import SETTLED
 from budget_dmpc_ros.planning.proposers.nearby_agents import NearbyAgents
 
-LEAD = 4.0  # budgets between the end of the plan and its aim
-TIMED_LEADS = (0.1, 1.5)  # the least and the most of that, for an agent that keeps time
-CRUISE = 0.6  # budgets a sample that the end of an unhindered plan keeps up
-TRUST = 0.7  # the share of a neighbour's expected motion that is counted on, since it gives way too
-SHORTEST_APPROACH = 2  # samples
-HOME = 0.5  # share of the arrival tolerance within which a plan ends at the goal
+LEAD = 4.0  # step lengths between the end of the plan and its target
+MIN_TIMED_LEAD = 0.1  # step lengths, for an agent that times its arrival
+MAX_TIMED_LEAD = 1.5
+CRUISE_SPEED = 0.6  # step lengths a sample that the end of an unhindered plan keeps up
+TRUSTED_SHARE = 0.7  # the share of a neighbour's expected motion that is counted on, since it gives way too
+MIN_APPROACH_SAMPLES = 2
+MIN_SAMPLES_LEFT = 1e-9  # keeps the lead finite when no time is left
+AT_GOAL_SHARE = 0.5  # share of the arrival tolerance within which a plan ends at the goal
 
 
 class NeighbourPace(NamedTuple):
-    """How the ends of the others' plans are expected to move towards their goals.
+    """A prediction of how fast the ends of the other agents' plans move towards their goals.
 
     Attributes:
-        most: The metres that one moves for each metre that the own end does.
-        errand: One that has fewer metres than this to go is slower in proportion.
+        speed_ratio: The metres that another end moves for each metre that the agent's own end does.
+        slowing_distance: An end that has fewer metres than this to go is slower in proportion.
     """
 
-    most: float
-    errand: float
+    speed_ratio: float
+    slowing_distance: float
 
 
-STANDING = NeighbourPace(0.0, 1.0)
+STATIONARY = NeighbourPace(speed_ratio=0.0, slowing_distance=1.0)
 
 
 class Pacing(ABC):
-    """The part of steering that decides its speed."""
+    """The base class of steering's speed policy, which decides how far ahead of the plan's end the target lies."""
 
-    def __init__(self, briefing: GuidanceContext) -> None:
-        self._briefing = briefing
+    def __init__(self, context: GuidanceContext) -> None:
+        self._context = context
 
     def restart(self) -> None:  # noqa: B027
         """Begin a new manoeuvre."""
 
-    def update(self, shift: Array, distance: float, crowd: NearbyAgents, beat: int) -> None:  # noqa: B027
-        """Begin a sample whose `shift` strays `distance` metres from the goal. The next is `beat` samples later."""
+    def update(self, shift: Array, distance: float, nearby: NearbyAgents, replan_period: int) -> None:  # noqa: B027
+        """Begin a sample whose `shift` is at most `distance` metres from the goal."""
 
     @abstractmethod
-    def lead(self, trip: float, distance: float, *, hurried: bool, pressing: bool) -> tuple[float, NeighbourPace]:
+    def lead(
+        self, axis_distance: float, distance: float, *, hurried: bool, pressing: bool
+    ) -> tuple[float, NeighbourPace]:
         """Return how many metres to lead the end by, and the pace of the others.
 
         Args:
-            trip: The most that the end has to go along one axis, in metres.
-            distance: The length of its way, in metres.
-            hurried: Whether others wait for it, on a route that they share.
-            pressing: Whether it has been held up, and has lost patience.
+            axis_distance: The most that the end has to go along one axis, in metres.
+            distance: The length of its route, in metres.
+            hurried: Whether others wait for the agent, on a route that they share.
+            pressing: Whether the agent has been held up, and has reduced its clearance.
         """
 
     @abstractmethod
-    def errors(self, errors: tuple[float, float], pull: float, end: Array, goal: Array) -> tuple[float, float]:
+    def errors_to_remove(
+        self, errors: tuple[float, float], lead: float, end: Array, goal: Array
+    ) -> tuple[float, float]:
         """Return the distance and the angle that a solve should still remove.
 
         Args:
             errors: The largest distance and angle of the shift from the goal.
-            pull: The distance from the end of the shift to its aim.
+            lead: The distance from the end of the shift to its target.
             end: The last state of the shift, (13,).
             goal: The goal's state, (13,).
         """
 
     @abstractmethod
-    def targets(self, shift: Array, aim: Array) -> Array:
-        """Return what the stages are pulled towards, (13,) or (H + 1, 13), while the end is led to `aim`, (13,)."""
+    def stage_targets(self, shift: Array, end_target: Array) -> Array:
+        """Return what the stages are pulled towards, (13,) or (H + 1, 13), given the target of the end, (13,)."""
 
 
 class FixedLead(Pacing):
-    """Leads the end as fast as its budget allows. A rationed budget allows no forecast of anyone's speed."""
+    """The speed policy for ball budgets: it leads the plan's end by a fixed distance, as fast as the budget allows.
 
-    def lead(self, trip: float, distance: float, *, hurried: bool, pressing: bool) -> tuple[float, NeighbourPace]:
-        return LEAD * self._briefing.step_length, STANDING
+    A rationed budget allows no forecast of anyone's speed, so the others are taken to stand still.
+    """
 
-    def errors(self, errors: tuple[float, float], pull: float, end: Array, goal: Array) -> tuple[float, float]:
+    def lead(
+        self, axis_distance: float, distance: float, *, hurried: bool, pressing: bool
+    ) -> tuple[float, NeighbourPace]:
+        return LEAD * self._context.step_length, STATIONARY
+
+    def errors_to_remove(
+        self, errors: tuple[float, float], lead: float, end: Array, goal: Array
+    ) -> tuple[float, float]:
         distance, angle = errors
-        return max(distance, pull), angle
+        return max(distance, lead), angle
 
-    def targets(self, shift: Array, aim: Array) -> Array:
-        return aim
+    def stage_targets(self, shift: Array, end_target: Array) -> Array:
+        return end_target
 
 
 class TimedArrival(Pacing):
-    """Leads the end so as to arrive with the agent that has furthest to go, and expects the others to do the same."""
+    """The speed policy that times an agent to arrive together with the agent that has furthest to go.
 
-    def __init__(self, briefing: GuidanceContext) -> None:
-        super().__init__(briefing)
-        self._stage_times: Array = briefing.sample_time * np.arange(briefing.horizon + 1.0)[:, None]
-        self._due: float | None = None  # seconds from now
-        self._speed = 0.0  # the largest along any axis
-        self._beat = 1
+    It expects the others to do the same.
+    """
+
+    def __init__(self, context: GuidanceContext) -> None:
+        super().__init__(context)
+        self._stage_times: Array = context.sample_time * np.arange(context.horizon + 1.0)[:, None]
+        self._time_left: float | None = None  # s until the arrival; None before a manoeuvre
+        self._axis_speed = 0.0  # m/s, the largest along any axis
+        self._replan_period = 1
 
     def restart(self) -> None:
-        self._due = None
+        self._time_left = None
 
-    def update(self, shift: Array, distance: float, crowd: NearbyAgents, beat: int) -> None:
-        briefing = self._briefing
-        if self._due is None and distance > SETTLED * briefing.arrival.position:
-            self._due = self._longest_flight(shift[-1], crowd)
-        if self._due is not None:
-            self._due -= beat * briefing.sample_time
-        self._speed = max(map(abs, shift[0].tolist()[VELOCITY]))
-        self._beat = beat
+    def update(self, shift: Array, distance: float, nearby: NearbyAgents, replan_period: int) -> None:
+        context = self._context
+        if self._time_left is None and distance > SETTLED * context.arrival.position:
+            self._time_left = self._longest_flight_time(shift[-1], nearby)
+        if self._time_left is not None:
+            self._time_left -= replan_period * context.sample_time
+        self._axis_speed = max(map(abs, shift[0].tolist()[VELOCITY]))
+        self._replan_period = replan_period
 
-    def lead(self, trip: float, distance: float, *, hurried: bool, pressing: bool) -> tuple[float, NeighbourPace]:
-        stride = self._briefing.step_length
-        seconds = 0.0 if hurried else self._cruising_time(trip)
-        samples = max(seconds / (self._beat * self._briefing.sample_time), 1e-9)
-        lead = min(max(distance / samples, TIMED_LEADS[0] * stride), TIMED_LEADS[1] * stride)
-        if pressing or self._beat > 1:  # the others are held up too, and will not keep time
-            return lead, STANDING
-        cruise = CRUISE * stride
-        return lead, NeighbourPace(TRUST * cruise / min(lead, cruise), max(samples * cruise, distance))
+    def lead(
+        self, axis_distance: float, distance: float, *, hurried: bool, pressing: bool
+    ) -> tuple[float, NeighbourPace]:
+        step_length = self._context.step_length
+        seconds = 0.0 if hurried else self._cruising_time(axis_distance)
+        samples = max(seconds / (self._replan_period * self._context.sample_time), MIN_SAMPLES_LEFT)
+        lead = min(max(distance / samples, MIN_TIMED_LEAD * step_length), MAX_TIMED_LEAD * step_length)
+        if pressing or self._replan_period > 1:  # the others are held up too, and will not keep time
+            return lead, STATIONARY
 
-    def errors(self, errors: tuple[float, float], pull: float, end: Array, goal: Array) -> tuple[float, float]:
-        arrival = self._briefing.arrival
+        cruise = CRUISE_SPEED * step_length
+        speed_ratio = TRUSTED_SHARE * cruise / min(lead, cruise)
+        slowing_distance = max(samples * cruise, distance)
+        return lead, NeighbourPace(speed_ratio, slowing_distance)
+
+    def errors_to_remove(
+        self, errors: tuple[float, float], lead: float, end: Array, goal: Array
+    ) -> tuple[float, float]:
+        arrival = self._context.arrival
         distance, angle = errors
         end_distance, end_angle = pose_error(end, goal)
         return (
-            _unsettled(max(end_distance, pull), distance, arrival.position),
-            _unsettled(end_angle, angle, arrival.attitude),
+            _error_to_remove(max(end_distance, lead), distance, arrival.position),
+            _error_to_remove(end_angle, angle, arrival.attitude),
         )
 
-    def targets(self, shift: Array, aim: Array) -> Array:
-        """Each stage has a target of its own, on the way to the aim."""
-        briefing = self._briefing
+    def stage_targets(self, shift: Array, end_target: Array) -> Array:
+        """Return a target for each stage, on a bang-bang approach to the target of the end."""
+        context = self._context
         state = shift[0].tolist()
-        position = aim.tolist()[POSITION]
-        duration = max(least_time(state, position, briefing.thrust), SHORTEST_APPROACH * briefing.sample_time)
+        position = end_target.tolist()[POSITION]
+        duration = max(least_time(state, position, context.thrust), MIN_APPROACH_SAMPLES * context.sample_time)
+
         targets = np.empty(shift.shape)
-        targets[:] = aim
+        targets[:] = end_target
         targets[:, POSITION] = approach_positions(state, position, duration, self._stage_times)
         return targets
 
-    def _longest_flight(self, end: Array, crowd: NearbyAgents) -> float:
-        """The seconds that the longest trip along one axis takes, from rest to rest, of all the agents known."""
-        briefing = self._briefing
-        ends = {**crowd.ends, briefing.agent: end[POSITION].tolist()}
-        trip = max(
-            abs(there - here)
-            for agent, position in ends.items()
-            for here, there in zip(position, crowd.goal(agent), strict=True)
-        )
-        top_speed = min(math.sqrt(trip * briefing.thrust), briefing.speed_limit)
-        return trip / top_speed + top_speed / briefing.thrust if top_speed else 0.0
+    def _longest_flight_time(self, own_end: Array, nearby: NearbyAgents) -> float:
+        """Return the seconds, from rest to rest, of the longest trip along one axis of all the agents known."""
+        context = self._context
+        ends = {**nearby.ends, context.agent: own_end[POSITION].tolist()}
+        trips = []
+        for agent, end in ends.items():
+            trips += [abs(goal - start) for start, goal in zip(end, nearby.goal_position(agent), strict=True)]
 
-    def _cruising_time(self, trip: float) -> float:
-        """How long the end may take over a `trip` along one axis: the time left, less that for braking."""
-        thrust = self._briefing.thrust
-        due = self._due or 0.0
-        spare = due * due - 4 * trip / thrust
-        if due <= 0 or spare <= 0:
+        longest_trip = max(trips)
+        peak_speed = min(math.sqrt(longest_trip * context.thrust), context.speed_limit)
+        if not peak_speed:
             return 0.0
-        return due - max(self._speed / thrust, 0.5 * (due - math.sqrt(spare)))
+        return longest_trip / peak_speed + peak_speed / context.thrust
+
+    def _cruising_time(self, axis_distance: float) -> float:
+        """Return the seconds that the end may take over a distance along one axis: those left, less the braking."""
+        thrust = self._context.thrust
+        time_left = self._time_left or 0.0
+        discriminant = time_left * time_left - 4 * axis_distance / thrust  # of a trapezoidal speed profile
+        if time_left <= 0 or discriminant <= 0:
+            return 0.0
+        braking_time = max(self._axis_speed / thrust, 0.5 * (time_left - math.sqrt(discriminant)))
+        return time_left - braking_time
 
 
-def _unsettled(at_end: float, furthest: float, tolerance: float) -> float:
-    """The error to remove from a plan, given its error at the end and its largest.
+def _error_to_remove(at_end: float, largest: float, tolerance: float) -> float:
+    """Return the error to remove from a plan, given its error at the end and its largest.
 
     A plan that ends at the goal is flown as it is: solving again would only put off its last millimetres. Once the
     vehicle is there, what is left is made good.
     """
-    if at_end > HOME * tolerance:
-        return max(at_end, furthest)
-    return 0.0 if furthest > tolerance else at_end
+    if at_end > AT_GOAL_SHARE * tolerance:
+        return max(at_end, largest)
+    return 0.0 if largest > tolerance else at_end

@@ -1,4 +1,4 @@
-"""Whether an agent has arrived, or is stuck and on what."""
+"""Decides whether an agent has arrived or is stuck, and names what blocks it."""
 
 import math
 from typing import NamedTuple
@@ -10,79 +10,125 @@ from budget_dmpc_ros.certificate.rounds import SampleConclusion
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.terminals.base import Terminal
-from budget_dmpc_ros.planning.proposers.deadlock import PATIENCE
+from budget_dmpc_ros.planning.proposers.deadlock import MIN_PATIENCE
 from budget_dmpc_ros.planning.proposers.guidance import Guidance
 
-MOVING = 1e-6  # m/s
-TOUCHING = 2.0  # budgets from a constraint within which it may be what blocks
-MOST_NAMED = 8
+MIN_BRAKING_SPEED = 1e-6  # m/s at the end of a plan, above which the agent may still be braking
+BLOCKING_DISTANCE = 2.0  # step lengths from a constraint within which that may be what blocks
+MAX_NAMED_BLOCKERS = 8
 
 
 class ArrivalStatus(NamedTuple):
-    """`stuck` says what blocks the agent; it is empty unless that has lasted for `arrival.stuck_after` samples."""
+    """The verdict on an agent's progress after one sample.
+
+    Attributes:
+        arrived: Whether its plan stays at the goal, and its vehicle tracks that plan.
+        stuck: What blocks the agent. It is empty unless the block has lasted.
+    """
 
     arrived: bool
     stuck: str
 
 
 class ProgressMonitor:
-    """`guidance` counts the idle samples in which an agent was free to move. Others are waited out for an `outage`."""
+    """The judge of whether one agent has arrived at its goal or is stuck, and of the reason to give the user.
 
-    def __init__(self, guidance: Guidance, terminal: Terminal, outage: float) -> None:
-        self._guidance, self._briefing, self._terminal, self._outage = guidance, guidance.context, terminal, outage
-        self._troubled, self._nearest, self._overrun = 0, math.inf, 0.0
-        self._blockers: dict[str, None] = {}
+    Args:
+        guidance: Counts the samples without progress in which the agent was free to move.
+        terminal: The agent's terminal set.
+        outage_samples: How many samples of holding or of failed checks are waited out before the agent is stuck.
+    """
+
+    def __init__(self, guidance: Guidance, terminal: Terminal, outage_samples: float) -> None:
+        self._guidance = guidance
+        self._context = guidance.context
+        self._terminal = terminal
+        self._outage_samples = outage_samples
+        self._troubled_samples = 0
+        self._distance_before_trouble = math.inf
+        self._residual_speed = 0.0
+        self._blockers: dict[str, None] = {}  # an ordered set of names
 
     def assess(self, conclusion: SampleConclusion, failure_reason: str, *, told_to_hold: bool) -> ArrivalStatus:
-        """After a sample. The `complaint` is the solver's."""
+        """Return the verdict after a sample. The `failure_reason` is that of the sample's solve, or empty."""
         review = conclusion.decision.announcement.review
-        arrived = not conclusion.tracking.failures and self._guidance.is_parked(
-            conclusion.decision.accepted.plan.states
-        )
+        plan = conclusion.decision.accepted.plan
+        arrived = not conclusion.tracking.failures and self._guidance.is_parked(plan.states)
         if arrived:
             self._guidance.restart()
-        # Guidance sees neither the samples in which the agent holds, nor past its starting afresh.
-        last_failure = conclusion.failures[-1] if conclusion.failures else ""
-        trouble = "" if arrived or told_to_hold else review.hold_reason or last_failure
-        if self._lasts(trouble, review.neighbour_shifts.shift.states[-1]):
+
+        # Guidance does not count the samples in which the agent holds, and forgets its count when a chain restarts.
+        trouble = ""
+        if not (arrived or told_to_hold):
+            last_failure = conclusion.failures[-1] if conclusion.failures else ""
+            trouble = review.hold_reason or last_failure
+        if self._has_trouble_lasted(trouble, review.neighbour_shifts.shift.states[-1]):
             return ArrivalStatus(arrived, trouble)
-        idle, limit = self._guidance.deadlock.idle_samples, self._briefing.arrival.stuck_after
-        if (dodging := self._guidance.avoidance) and dodging.lasting_block and idle >= min(limit, PATIENCE[0]):
-            return ArrivalStatus(arrived, "" if arrived else f"its goal is blocked by {dodging.lasting_block}")
-        if self._guidance.is_goal_unreachable and idle >= min(limit, PATIENCE[0]):
-            return ArrivalStatus(arrived, "no way leads to its goal")
-        if idle < limit // 2:
-            self._blockers.clear()
-            return ArrivalStatus(arrived, "")
-        self._blockers |= dict.fromkeys(self._touching(review.neighbour_shifts))
-        if idle < limit or told_to_hold:
-            return ArrivalStatus(arrived, "")
-        if self._blockers:
-            return ArrivalStatus(arrived, "blocked by " + ", ".join(list(self._blockers)[:MOST_NAMED]))
-        return ArrivalStatus(arrived, failure_reason or "its budget is too small to move")
 
-    def _lasts(self, trouble: str, end: Array) -> bool:
-        """Whether there has been `trouble` for an outage, while the shift's `end` neither braked nor got nearer."""
+        if self._guidance.deadlock.idle_samples >= min(self._context.arrival.stuck_after, MIN_PATIENCE):
+            avoidance = self._guidance.avoidance
+            blocker = avoidance.stationary_blocker_name if avoidance else ""
+            if blocker:
+                return ArrivalStatus(arrived, "" if arrived else f"its goal is blocked by {blocker}")
+            if self._guidance.is_goal_unreachable:
+                return ArrivalStatus(arrived, "no way leads to its goal")
+        return ArrivalStatus(arrived, self._deadlock_reason(review.neighbour_shifts, failure_reason, told_to_hold))
+
+    def _has_trouble_lasted(self, trouble: str, end: Array) -> bool:
+        """Count this sample, and return whether `trouble` has outlasted an outage.
+
+        The count starts again whenever the `end` of the shift brakes, or gets nearer to the goal by a step length.
+        """
         distance = math.dist(end[POSITION].tolist(), self._guidance.goal_state[POSITION].tolist())
-        overrun = self._terminal.residual_speed(end)
-        braking, self._overrun = MOVING < overrun < self._overrun, overrun
-        self._troubled += 1
-        if not trouble or braking or distance < self._nearest - self._briefing.step_length:
-            self._troubled, self._nearest = 0, distance
-        return self._troubled >= self._outage
+        is_nearer = distance < self._distance_before_trouble - self._context.step_length
+        residual_speed = self._terminal.residual_speed(end)
+        is_braking = MIN_BRAKING_SPEED < residual_speed < self._residual_speed
+        self._residual_speed = residual_speed
 
-    def _touching(self, situation: NeighbourShifts) -> list[str]:
-        """The constraints that the end of the shift is near."""
-        coupling, space, reach = self._briefing.coupling, self._briefing.space, TOUCHING * self._briefing.step_length
-        path = situation.shift.states[:, POSITION]
-        found = [
-            f"{coupling.names[situation.neighbours[row]]} ({coupling.edges[edge].name})"
-            for edge, row in np.argwhere(situation.reserve[..., -1] < reach * coupling.lipschitz[:, None])
-        ]
-        if dodging := self._guidance.avoidance:
-            found += [dodging.threats.names[row] for row in (dodging.gaps(path[-1]) < reach).nonzero()[0]]
-        for shapes, near in space.nearby_stages(path[None, -2:], reach):
-            found += map(shapes.label, near.shape_indices.tolist())
+        self._troubled_samples += 1
+        if not trouble or is_braking or is_nearer:
+            self._troubled_samples = 0
+            self._distance_before_trouble = distance
+        return self._troubled_samples >= self._outage_samples
+
+    def _deadlock_reason(self, neighbour_shifts: NeighbourShifts, failure_reason: str, told_to_hold: bool) -> str:
+        """Return why an agent that is free to move makes no progress, or an empty string if it is not yet stuck.
+
+        The blockers are gathered over the second half of the wait.
+        """
+        idle_samples = self._guidance.deadlock.idle_samples
+        stuck_after = self._context.arrival.stuck_after
+        if idle_samples < stuck_after // 2:
+            self._blockers.clear()
+            return ""
+
+        self._blockers |= dict.fromkeys(self._near_constraints(neighbour_shifts))
+        if idle_samples < stuck_after or told_to_hold:
+            return ""
+        if self._blockers:
+            return "blocked by " + ", ".join(list(self._blockers)[:MAX_NAMED_BLOCKERS])
+        return failure_reason or "its budget is too small to move"
+
+    def _near_constraints(self, neighbour_shifts: NeighbourShifts) -> list[str]:
+        """Return the names of the neighbours, obstacles and keep-outs that the end of the shift is near."""
+        coupling = self._context.coupling
+        reach = BLOCKING_DISTANCE * self._context.step_length
+        path = neighbour_shifts.shift.states[:, POSITION]
+
+        names = []
+        is_tight = neighbour_shifts.reserve[..., -1] < reach * coupling.lipschitz[:, None]
+        for edge, row in np.argwhere(is_tight):
+            neighbour = coupling.names[neighbour_shifts.neighbours[row]]
+            names.append(f"{neighbour} ({coupling.edges[edge].name})")
+
+        avoidance = self._guidance.avoidance
+        if avoidance:
+            near_rows = np.flatnonzero(avoidance.gaps(path[-1]) < reach)
+            names += [avoidance.obstacles.names[row] for row in near_rows]
+
+        space = self._context.space
+        for shapes, contacts in space.nearby_stages(path[None, -2:], reach):
+            names += map(shapes.label, contacts.shape_indices.tolist())
         if space.box and (space.box.excess(path[-1]) > -reach).any():
-            found.append("the box")
-        return found
+            names.append("the box")
+        return names

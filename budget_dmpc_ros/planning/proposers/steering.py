@@ -1,7 +1,7 @@
-"""Guidance for plans that may end anywhere: where the end is led, and how much room it keeps.
+"""Guidance for plans that may end anywhere: where the end is led, and how much clearance it keeps.
 
-The end of a plan advances by one budget a sample, so it is steered like a point, round the ends of the others' plans.
-Agents keep room between them, and make way for one that has lost patience and taken it.
+The end of a plan advances by one step length a sample, so it is steered like a point, round the ends of the others'
+plans. Agents keep a clearance between them. One that is held up reduces its own, and the others then make way.
 """
 
 import math
@@ -11,15 +11,15 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.membership.distance import NeighbourTable
 from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, max_pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, Point
 from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.proposers.avoidance import ObstacleAvoidance, ObstacleForecast
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext, GuidanceTarget
-from budget_dmpc_ros.planning.proposers.deadlock import PRESSING
+from budget_dmpc_ros.planning.proposers.deadlock import PRESSING_HALVINGS
 from budget_dmpc_ros.planning.proposers.guidance import MAX_TURN, SETTLED, Guidance
-from budget_dmpc_ros.planning.proposers.nearby_agents import CLEARANCE_GROWTH, NearbyAgents
+from budget_dmpc_ros.planning.proposers.nearby_agents import CLEARANCE_GROWTH, SEPARATION_EDGE, NearbyAgents
 from budget_dmpc_ros.planning.proposers.pacing import LEAD, NeighbourPace
 from budget_dmpc_ros.planning.proposers.passing import HeadingSelector, Sphere
 from budget_dmpc_ros.planning.proposers.recovery import escape_direction
@@ -27,44 +27,48 @@ from budget_dmpc_ros.planning.proposers.steering_styles import SteeringStyle
 from budget_dmpc_ros.planning.routes.group_planner import FleetPositions
 from budget_dmpc_ros.planning.routes.path_follower import PathFollower, SteeringTarget
 
-ROOM = 2.0  # budgets of reserve that an unhurried agent keeps
-BACKING = 2.0  # leads by which it would aim away from a neighbour with no reserve at all
-MOST_ROOM = (0.6, 0.25)  # shares of the separation, and of the band between separation and range
-NEAR_GOAL = 0.7  # separations from its goal within which a pressing agent no longer goes round another
-STALL = (12, 50)  # samples without progress after which it asks for routes: in a narrow place, and in the open
-MOST_REBASES = 20
-SHOWN = 24  # points of a route
-ESCAPE = 2.0  # times the breach of a constraint by which a plan is pulled out of it, beyond one budget
-THERE = 1e-3  # budgets from the goal within which there is no way to find
+PREFERRED_CLEARANCE = 2.0  # step lengths of reserve that an unhurried agent keeps
+MAX_SEPARATION_SHARE = 0.6  # that is at most this share of the separation,
+MAX_BAND_SHARE = 0.25  # and this share of the band between the least and the greatest distance
+REPULSION_LEADS = 2.0  # leads by which a target moves away from a neighbour that leaves no reserve at all
+NEAR_GOAL = 0.7  # separations from its own goal within which another agent is not gone round by one that presses
+# The samples without progress after which an agent asks for routes.
+STALL_IN_NARROW_PLACE = 12
+STALL_IN_THE_OPEN = 50
+MAX_REBASES = 20  # changes of route in one manoeuvre after which progress is measured anew
+MAX_ROUTE_POINTS = 24  # that a status shows
+ESCAPE_GAIN = 2.0  # times the breach of a constraint by which a plan is pulled out of it, beyond one step length
+AT_TARGET = 1e-3  # step lengths from a target within which there is no heading to choose
 
 
 class SteeringGuidance(Guidance):
-    """Aims a few budgets ahead of the plan's end, round what is in the way."""
+    """Guidance that sets its target a few step lengths ahead of the plan's end, round other agents and obstacles.
 
-    def __init__(self, briefing: GuidanceContext, style: SteeringStyle) -> None:
-        super().__init__(briefing)
-        coupling, closest = briefing.coupling, briefing.coupling.separation.distance
+    Attributes:
+        path_follower: Gives the next point on the route round the keep-outs.
+        nearby: The other agents, and the clearance to keep from each.
+    """
+
+    def __init__(self, context: GuidanceContext, style: SteeringStyle) -> None:
+        super().__init__(context)
         self._style = style
-        self._pacing = style.pacing(briefing)
-        self._passing = HeadingSelector(briefing, style.sight, style.bias, style.tangent_margin)
-        self.path_follower = PathFollower(briefing.atlas, briefing.agent)
-        self._routes = self._rebases = 0
-        self._stuck_among: dict[int, Point] | None = None
-        self._absent: Sequence[int] = ()
-        self._neighbours: list[int] = []
-        self._away = False
-        ranges = [edge.distance for edge in coupling.edges if isinstance(edge, DistanceEdge) and edge.sign > 0]
-        furthest = min(ranges, default=math.inf)
-        wanted = min(ROOM * briefing.step_length, MOST_ROOM[0] * closest, MOST_ROOM[1] * (furthest - closest))
-        reserves = (wanted * coupling.lipschitz).tolist()
-        reserves[0] = min(reserves[0], style.most_room * closest)  # the first edge is separation
-        self.nearby = NearbyAgents(briefing, reserves)
-        self.set_goals(briefing.goal, briefing.goals)
+        self._pacing = style.pacing(context)
+        self._heading_selector = HeadingSelector(context, style.sight, style.bias, style.tangent_margin)
+        self.path_follower = PathFollower(context.atlas, context.agent)
+        self.nearby = NearbyAgents(context, _preferred_clearances(context, style))
 
-    def set_goals(self, goal: Goal, fleet: Array) -> None:
-        super().set_goals(goal, fleet)
-        self.nearby.retarget(fleet)
-        self._home = self.goal_state[POSITION].tolist()
+        self._seen_route_changes = 0
+        self._rebases = 0
+        self._ends_when_stuck: dict[int, Point] | None = None
+        self._written_off: Sequence[int] = ()
+        self._neighbours: list[int] = []
+        self._is_away_from_goal = False
+        self.set_goals(context.goal, context.goals)
+
+    def set_goals(self, goal: Goal, fleet_goals: Array) -> None:
+        super().set_goals(goal, fleet_goals)
+        self.nearby.set_goals(fleet_goals)
+        self._goal_position = self.goal_state[POSITION].tolist()
         self.path_follower.set_goal(self.goal_state[POSITION])
 
     def restart(self) -> None:
@@ -74,12 +78,12 @@ class SteeringGuidance(Guidance):
         self._rebases = 0
 
     def set_passing_side(self, roll: float) -> None:
-        self._passing.prefer(roll)
+        self._heading_selector.prefer(roll)
 
     @property
     def preferred_clearance(self) -> float:
-        """What an unhurried agent keeps beyond the separation."""
-        return self.nearby.preferred_clearances[0]
+        """The metres that an unhurried agent keeps beyond the separation."""
+        return self.nearby.preferred_clearances[SEPARATION_EDGE]
 
     @property
     def is_goal_unreachable(self) -> bool:
@@ -87,151 +91,232 @@ class SteeringGuidance(Guidance):
 
     @property
     def is_stalled(self) -> bool:
-        """Whether routes for it and those round it might help."""
-        briefing, wayfinder = self.context, self.path_follower
-        if self.deadlock.idle_samples < STALL[0]:
+        """Whether the agent has made no progress for a while, and routes for it and those round it might help."""
+        context = self.context
+        is_narrow = context.space.keep_outs or (context.planar and context.space.box)
+        if self.deadlock.idle_samples < (STALL_IN_NARROW_PLACE if is_narrow else STALL_IN_THE_OPEN):
             return False
-        narrow = briefing.space.keep_outs or (briefing.planar and briefing.space.box)
-        blocked = wayfinder.is_goal_unreachable or (self.avoidance and self.avoidance.blocker is not None)
-        return (
-            self.deadlock.idle_samples >= STALL[not narrow] and self._away and not (wayfinder.has_schedule or blocked)
-        )
+        is_goal_covered = self.avoidance is not None and self.avoidance.blocker is not None
+        if self.path_follower.is_goal_unreachable or is_goal_covered:
+            return False
+        return self._is_away_from_goal and not self.path_follower.has_schedule
 
     def fleet_snapshot(self, end: Array) -> FleetPositions:
-        """The fleet as this agent, whose plan has that `end`, sees it."""
-        ends = self.nearby.table()
+        """Return the fleet's ends, goals and fixed obstacles as this agent knows them, given its own plan's `end`."""
+        ends = self.nearby.ends_array()
         ends[self.context.agent] = end[POSITION]
-        return FleetPositions(
-            ends, self.nearby.goals[:, POSITION], self.avoidance.resting() if self.avoidance else np.empty((0, 4))
-        )
+        obstacles = self.avoidance.stationary_spheres() if self.avoidance else np.empty((0, 4))
+        return FleetPositions(ends, self.nearby.goals[:, POSITION], obstacles)
 
     def route(self) -> Array:
         points = self.path_follower.route
-        return points[np.linspace(0, len(points) - 1, SHOWN).astype(int)] if len(points) > SHOWN else points
+        if len(points) <= MAX_ROUTE_POINTS:
+            return points
+        return points[np.linspace(0, len(points) - 1, MAX_ROUTE_POINTS).astype(int)]
 
     def note_progress(self, end: Array) -> None:
-        """Waiting its turn tries no agent's patience."""
-        self._away = math.dist(end.tolist()[POSITION], self._home) > self.context.arrival.position
+        """Record the plan's last state. Waiting for its turn on a shared route does not count against an agent."""
+        distance = math.dist(end.tolist()[POSITION], self._goal_position)
+        self._is_away_from_goal = distance > self.context.arrival.position
         if not self.path_follower.has_schedule:
             super().note_progress(end)
 
-    def _left(self, distance: float) -> float:
-        left = distance if self.path_follower.remaining_length is None else self.path_follower.remaining_length
-        if self._routes != self.path_follower.route_changes and self._rebases < MOST_REBASES:
-            self._routes, self._rebases = self.path_follower.route_changes, self._rebases + 1
-            self.deadlock.rebase(left + self.context.step_length * (self._rebases == 1))
-        return left
-
-    def observe_fleet(self, roster: NeighbourTable) -> None:
-        self.nearby.see_fleet(roster)
+    def observe_fleet(self, neighbour_table: NeighbourTable) -> None:
+        self.nearby.observe_fleet(neighbour_table)
 
     def observe_neighbours(
-        self, situation: NeighbourShifts, threats: ObstacleForecast | None, absent: Sequence[int]
+        self, neighbour_shifts: NeighbourShifts, obstacles: ObstacleForecast | None, written_off: Sequence[int]
     ) -> None:
-        self.avoidance, self._absent, self._neighbours = None, absent, situation.neighbours.tolist()
-        self.nearby.see(situation.neighbours, situation.others, absent)
-        if threats:
-            goal, room = self.goal_state[POSITION], self.preferred_clearance
-            en_route = CLEARANCE_GROWTH * math.dist(goal, situation.shift.states[-1, POSITION])
-            self.avoidance = ObstacleAvoidance(self.context, threats, goal, room=room, en_route=en_route)
+        self._written_off = written_off
+        self._neighbours = neighbour_shifts.neighbours.tolist()
+        self.nearby.observe_neighbours(neighbour_shifts.neighbours, neighbour_shifts.others, written_off)
+
+        self.avoidance = None
+        if obstacles:
+            goal = self.goal_state[POSITION]
+            distance_to_goal = math.dist(goal, neighbour_shifts.shift.states[-1, POSITION])
+            self.avoidance = ObstacleAvoidance(
+                self.context,
+                obstacles,
+                goal,
+                preferred_clearance=self.preferred_clearance,
+                en_route_clearance=CLEARANCE_GROWTH * distance_to_goal,
+            )
 
     def choose_target(self, shift: Array) -> GuidanceTarget:
-        arrival = self.context.arrival
         end = shift[-1]
-        errors = self._errors(shift)
+        errors = max_pose_errors(shift, self.goal_state)
         self._pacing.update(shift, errors[0], self.nearby, self.replan_period)
-        target, room = self.lead_target(end)
-        pull = math.dist(target.tolist()[POSITION], end.tolist()[POSITION])
-        distance, angle = self._pacing.errors(errors, pull, end, self.goal_state)
-        translates = distance > SETTLED * arrival.position
-        turns = angle > SETTLED * arrival.attitude
-        if translates:
-            target = self._pacing.targets(shift, target)
-        return GuidanceTarget(target, self._combined(distance, angle), room, (translates, turns))
+        target, clearances = self.lead_target(end)
 
-    def recovery_target(self, situation: NeighbourShifts, aim: GuidanceTarget) -> GuidanceTarget:
-        """Every stage is pulled the way out, and no room is kept."""
-        briefing, shift, target = self.context, situation.shift.states, aim.target
-        push = escape_direction(situation, briefing.coupling, briefing.space)
-        shortfall = max(-situation.reserve.min(initial=0.0), -float(briefing.space.clearance(shift[:, POSITION])))
-        lead = min(LEAD * briefing.step_length, ESCAPE * shortfall + briefing.step_length)
-        if push.any():
+        lead = math.dist(target.tolist()[POSITION], end.tolist()[POSITION])
+        distance, angle = self._pacing.errors_to_remove(errors, lead, end, self.goal_state)
+        translates = distance > SETTLED * self.context.arrival.position
+        turns = angle > SETTLED * self.context.arrival.attitude
+        if translates:
+            target = self._pacing.stage_targets(shift, target)
+        return GuidanceTarget(target, self._coupling_distance(distance, angle), clearances, (translates, turns))
+
+    def recovery_target(self, neighbour_shifts: NeighbourShifts, usual: GuidanceTarget) -> GuidanceTarget:
+        """Return a target that pulls every stage out of the broken constraints, and keeps no clearance."""
+        context = self.context
+        shift = neighbour_shifts.shift.states
+        direction = escape_direction(neighbour_shifts, context.coupling, context.space)
+        edge_breach = -neighbour_shifts.reserve.min(initial=0.0)
+        keep_out_breach = -float(context.space.clearance(shift[:, POSITION]))
+        breach = max(edge_breach, keep_out_breach)
+        lead = min(LEAD * context.step_length, ESCAPE_GAIN * breach + context.step_length)
+
+        target = usual.target
+        if direction.any():
             target = np.broadcast_to(target, shift.shape).copy()
-            target[:, POSITION] = shift[:, POSITION] + lead * push
+            target[:, POSITION] = shift[:, POSITION] + lead * direction
         return GuidanceTarget(target, remaining=math.inf)
 
     def lead_target(self, end: Array) -> tuple[Array, Array | None]:
-        """The pose to pull the plan's `end` towards, and the reserve to keep on each edge to each neighbour, (Q, n)."""
-        crowd, here, way = self.nearby, end.tolist()[POSITION], self.path_follower.steering_target(end[POSITION])
-        members = self.path_follower.members.tolist() if way.is_scheduled else []  # the routes keep those apart
-        crowd.errand, crowd.share = math.dist(self._home, here), 0.5**self.deadlock.halvings
-        crowd.shares = dict.fromkeys(members, self._style.route_room) | dict.fromkeys(self._absent, 0.0)
-        (x, y, z), (u, v, w) = self._onward(here, way, members), crowd.push(here, but=members)
-        backing = self._backing() if u or v or w else 0.0
-        x, y, z = here[0] + x + backing * u, here[1] + y + backing * v, here[2] + z + backing * w
-        turned = self._turn(end[ATTITUDE], min(LEAD * self.context.step_angle, MAX_TURN)).tolist()
-        target = np.array([x, y, z, 0.0, 0.0, 0.0, *turned, 0.0, 0.0, 0.0])
+        """Return the state to pull the plan's `end` towards, (13,), and the clearances to keep, (Q, n) or None."""
+        nearby = self.nearby
+        position = end.tolist()[POSITION]
+        waypoint = self.path_follower.steering_target(end[POSITION])
+        # Agents that share scheduled routes are kept apart by those.
+        route_members = self.path_follower.members.tolist() if waypoint.is_scheduled else []
+
+        nearby.distance_to_goal = math.dist(self._goal_position, position)
+        nearby.clearance_share = 0.5**self.deadlock.halvings
+        nearby.separation_shares = dict.fromkeys(route_members, self._style.route_clearance_share)
+        nearby.separation_shares |= dict.fromkeys(self._written_off, 0.0)
+
+        pull = self._pull_towards(waypoint, position, route_members)
+        push = nearby.repulsion(position, ignored=route_members)
+        push_length = self._repulsion_length() if any(push) else 0.0
+        x = position[0] + pull[0] + push_length * push[0]
+        y = position[1] + pull[1] + push_length * push[1]
+        z = position[2] + pull[2] + push_length * push[2]
+        attitude = self._turn_towards_goal(end[ATTITUDE], min(LEAD * self.context.step_angle, MAX_TURN)).tolist()
+        target = np.array([x, y, z, 0.0, 0.0, 0.0, *attitude, 0.0, 0.0, 0.0])
         if not self._neighbours:
             return target, None
-        edges, near = range(len(crowd.preferred_clearances)), crowd.near
-        return target, np.array([[crowd.clearance(a, near.get(a), edge) for a in self._neighbours] for edge in edges])
 
-    def _onward(self, here: Point, way: SteeringTarget, members: list[int]) -> Point:
-        """The pull along the `way`, past all others but the `members` of its routes."""
-        briefing, patience, dodging = self.context, self.deadlock, self.avoidance
-        lead, closest = LEAD * briefing.step_length, briefing.coupling.separation.distance
-        x, y, z = way.point.tolist()
-        x, y, z = x - here[0], y - here[1], z - here[2]
-        blocked = dodging and dodging.blocker is not None and dodging.gaps(here)[dodging.blocker] < briefing.step_length
-        if not way.is_scheduled and (blocked or self._is_resigned()):
+        ends = nearby.neighbour_ends
+        clearances = []
+        for edge in range(len(nearby.preferred_clearances)):
+            clearances.append([nearby.clearance(agent, ends.get(agent), edge) for agent in self._neighbours])
+        return target, np.array(clearances)
+
+    def _pull_towards(self, waypoint: SteeringTarget, position: Point, route_members: list[int]) -> Point:
+        """Return the displacement from `position` towards the `waypoint`, past all but the `route_members`."""
+        if not waypoint.is_scheduled and (self._is_at_blocker(position) or self._is_waiting_for_change()):
             return 0.0, 0.0, 0.0
-        making_way = (
-            patience.was_home
-            and not (patience.halvings or way.is_scheduled)
-            and way.distance_to_stop < min(lead, closest) + closest
-        )
-        if making_way or not (distance := math.hypot(x, y, z)) > THERE * briefing.step_length:
-            return x, y, z
-        ahead = x / distance, y / distance, z / distance
-        trip = way.distance_to_stop * max(map(abs, ahead))
-        lead, pace = self._pacing.lead(
-            trip, way.distance_to_stop, hurried=way.is_scheduled, pressing=patience.halvings > 0
-        )
-        spheres = self._spheres(here, members, self._passing.sight(distance), pace)
-        x, y, z = self._passing.steer(here, ahead, distance, spheres + dodging.spheres(here) if dodging else spheres)
-        length = min(distance, lead)
-        return length * x, length * y, length * z
 
-    def _spheres(self, here: Point, members: list[int], sight: float, pace: NeighbourPace) -> list[Sphere]:
-        """The others that may come within `sight` of `here`."""
-        crowd, (a, b, c), separation, spheres = self.nearby, here, self.context.coupling.separation, list[Sphere]()
-        least = NEAR_GOAL * separation.distance if self.deadlock.halvings >= PRESSING else 0.0
-        reach = sight * (1 + pace.most) + separation.largest_limit + separation.margin + crowd.preferred_clearances[0]
-        for agent, end in crowd.ends.items():
-            if math.dist(end, here) >= reach or agent in members:
+        point = waypoint.point.tolist()
+        x = point[0] - position[0]
+        y = point[1] - position[1]
+        z = point[2] - position[2]
+        distance = math.hypot(x, y, z)
+        has_heading = distance > AT_TARGET * self.context.step_length
+        if self._is_making_way(waypoint) or not has_heading:
+            return x, y, z
+
+        ahead = (x / distance, y / distance, z / distance)
+        axis_distance = waypoint.distance_to_stop * max(map(abs, ahead))
+        lead, pace = self._pacing.lead(
+            axis_distance, waypoint.distance_to_stop, hurried=waypoint.is_scheduled, pressing=self.deadlock.halvings > 0
+        )
+
+        spheres = self._agent_spheres(position, route_members, self._heading_selector.lookahead(distance), pace)
+        if self.avoidance:
+            spheres += self.avoidance.swept_spheres(position)
+        heading = self._heading_selector.steer(position, ahead, distance, spheres)
+        length = min(distance, lead)
+        return length * heading[0], length * heading[1], length * heading[2]
+
+    def _agent_spheres(
+        self, position: Point, route_members: list[int], lookahead: float, pace: NeighbourPace
+    ) -> list[Sphere]:
+        """Return a moving sphere for each other agent's end that may come within `lookahead` metres of `position`."""
+        nearby = self.nearby
+        separation = self.context.coupling.separation
+        is_pressing = self.deadlock.halvings >= PRESSING_HALVINGS
+        min_distance_to_goal = NEAR_GOAL * separation.distance if is_pressing else 0.0
+        travel = lookahead * (1 + pace.speed_ratio)
+        reach = travel + separation.largest_limit + separation.margin + self.preferred_clearance
+
+        own_x, own_y, own_z = position
+        spheres: list[Sphere] = []
+        for agent, end in nearby.ends.items():
+            if math.dist(end, position) >= reach or agent in route_members:
                 continue
-            if (errand := math.dist(end, goal := crowd.goal(agent))) >= least:
-                (x, y, z), (u, v, w), share = end, goal, pace.most / max(errand, pace.errand)
-                radius = crowd.distance(agent) + crowd.clearance(agent, end)
-                spheres.append((x - a, y - b, z - c, radius, share * (u - x), share * (v - y), share * (w - z)))
+            goal = nearby.goal_position(agent)
+            distance_to_goal = math.dist(end, goal)
+            if distance_to_goal >= min_distance_to_goal:
+                x, y, z = end
+                radius = nearby.least_distance(agent) + nearby.clearance(agent, end)
+                gain = pace.speed_ratio / max(distance_to_goal, pace.slowing_distance)
+                velocity = (gain * (goal[0] - x), gain * (goal[1] - y), gain * (goal[2] - z))
+                spheres.append((x - own_x, y - own_y, z - own_z, radius, *velocity))
         return spheres
 
-    def _is_resigned(self) -> bool:
-        """One that is stuck spends nothing more, until another has moved by a good deal."""
-        if not self.deadlock.has_given_up:
-            self._stuck_among = None
+    def _is_at_blocker(self, position: Point) -> bool:
+        """Whether the plan's end has come within a step length of an obstacle that covers the goal."""
+        avoidance = self.avoidance
+        if avoidance is None or avoidance.blocker is None:
             return False
-        ends, much = self.nearby.ends, self.context.coupling.separation.distance
-        if self._stuck_among is None:
-            self._stuck_among = ends.copy()
-        elif any(math.dist(ends.get(agent, end), end) > much for agent, end in self._stuck_among.items()):
+        return bool(avoidance.gaps(position)[avoidance.blocker] < self.context.step_length)
+
+    def _is_making_way(self, waypoint: SteeringTarget) -> bool:
+        """Whether the agent has only stepped aside from its goal for another, and so heads straight back."""
+        if not self.deadlock.has_reached_goal or self.deadlock.halvings or waypoint.is_scheduled:
+            return False
+        separation = self.context.coupling.separation.distance
+        return waypoint.distance_to_stop < min(LEAD * self.context.step_length, separation) + separation
+
+    def _is_waiting_for_change(self) -> bool:
+        """Whether the agent is stuck, and saves its fuel. It tries again once another has moved by a separation."""
+        if not self.deadlock.has_given_up:
+            self._ends_when_stuck = None
+            return False
+
+        ends = self.nearby.ends
+        separation = self.context.coupling.separation.distance
+        if self._ends_when_stuck is None:
+            self._ends_when_stuck = ends.copy()
+        elif any(math.dist(ends.get(agent, end), end) > separation for agent, end in self._ends_when_stuck.items()):
             self.deadlock.try_again()
         return self.deadlock.has_given_up
 
-    def _backing(self) -> float:
-        """How far it aims away from a neighbour that leaves it no reserve at all."""
-        closest = self.context.coupling.separation.distance
-        backing = BACKING * min(LEAD * self.context.step_length, closest)
-        if self.deadlock.was_home:  # it makes way by about one separation at most, or it could be driven far
-            backing *= min(max(2.5 - 2 * self.nearby.errand / closest, 0.0), 1.0)
-        return backing
+    def _repulsion_length(self) -> float:
+        """Return the metres by which the target moves away from a neighbour that leaves no reserve at all."""
+        separation = self.context.coupling.separation.distance
+        length = REPULSION_LEADS * min(LEAD * self.context.step_length, separation)
+        if self.deadlock.has_reached_goal:
+            # It fades between 0.75 and 1.25 separations from the goal, or an agent that makes way could be driven far.
+            fade = 2.5 - 2 * self.nearby.distance_to_goal / separation
+            length *= min(max(fade, 0.0), 1.0)
+        return length
+
+    def _remaining_length(self, distance: float) -> float:
+        """Return the length of the route that is left. If the route has changed, measure progress from there."""
+        follower = self.path_follower
+        remaining = distance if follower.remaining_length is None else follower.remaining_length
+        if self._seen_route_changes != follower.route_changes and self._rebases < MAX_REBASES:
+            self._seen_route_changes = follower.route_changes
+            self._rebases += 1
+            head_start = self.context.step_length if self._rebases == 1 else 0.0  # the first route counts as progress
+            self.deadlock.rebase(remaining + head_start)
+        return remaining
+
+
+def _preferred_clearances(context: GuidanceContext, style: SteeringStyle) -> list[float]:
+    """Return the reserve that an unhurried agent keeps on each edge, in that edge's units."""
+    coupling = context.coupling
+    least_distance = coupling.separation.distance
+    ranges = [edge.distance for edge in coupling.edges if isinstance(edge, DistanceEdge) and edge.sign > 0]
+    greatest_distance = min(ranges, default=math.inf)
+    metres = min(
+        PREFERRED_CLEARANCE * context.step_length,
+        MAX_SEPARATION_SHARE * least_distance,
+        MAX_BAND_SHARE * (greatest_distance - least_distance),
+    )
+    clearances = (metres * coupling.lipschitz).tolist()
+    clearances[SEPARATION_EDGE] = min(clearances[SEPARATION_EDGE], style.max_clearance * least_distance)
+    return clearances

@@ -8,30 +8,30 @@ from budget_dmpc_ros.planning.proposers.pacing import FixedLead, Pacing, TimedAr
 
 @dataclass(frozen=True)
 class SteeringStyle:
-    """What steering must do differently, by whether passing a neighbour costs budget.
+    """The tuning of steering for one budget scheme. It depends on whether passing a neighbour costs budget.
 
     Attributes:
-        pacing: What decides its speed.
-        most_room: The most that it keeps free beyond the least distance, in separations.
-        route_room: The share of that room which it keeps from the agents with which it shares routes.
-        sight: How many budgets ahead another agent counts as in the way.
+        pacing: The speed policy.
+        max_clearance: The most that an agent keeps beyond the least distance, in separations.
+        route_clearance_share: The share of its clearance that it keeps from the agents with which it shares routes.
+        sight: How many step lengths ahead another agent counts as in the way.
         bias: To pass on the right, it takes a swerve that is wider by at most this share.
         tangent_margin: How far beyond the tangent to another agent it heads, in radians.
     """
 
     pacing: type[Pacing]
-    most_room: float
-    route_room: float
+    max_clearance: float
+    route_clearance_share: float
     sight: float
     bias: float
     tangent_margin: float
 
 
-# A ball's budget comes from the reserve, so the room is wide. On a tangent, two could lock with little budget.
+# A ball's budget comes from the reserve, so the clearance is wide. On a tangent, two could lock with little budget.
 BALL_STEERING = SteeringStyle(
-    FixedLead, most_room=math.inf, route_room=0.3, sight=12.0, bias=math.inf, tangent_margin=0.2
+    FixedLead, max_clearance=math.inf, route_clearance_share=0.3, sight=12.0, bias=math.inf, tangent_margin=0.2
 )
-# Between walls, passing costs no budget. So no reserve is hoarded, and flights keep time.
+# Between hyperplanes, passing costs no budget. So no reserve is hoarded, and flights keep time.
 HYPERPLANE_STEERING = SteeringStyle(
-    TimedArrival, most_room=0.07, route_room=0.0, sight=6.0, bias=1.0, tangent_margin=0.03
+    TimedArrival, max_clearance=0.07, route_clearance_share=0.0, sight=6.0, bias=1.0, tangent_margin=0.03
 )

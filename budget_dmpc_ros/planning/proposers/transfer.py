@@ -15,17 +15,21 @@ from budget_dmpc_ros.planning.proposers.base import FleetView, ProposerRequest
 from budget_dmpc_ros.planning.proposers.guided import GuidedProposer
 from budget_dmpc_ros.planning.proposers.progress import ProgressMonitor
 from budget_dmpc_ros.planning.proposers.transfer_guidance import TransferGuidance
-from budget_dmpc_ros.solver.attempt import SolveAttempt, admissible_plan, attempt_solve
+from budget_dmpc_ros.solver.attempt import FAILED_HARD_CHECKS, SolveAttempt, admissible_plan, attempt_solve
 from budget_dmpc_ros.solver.attitude_problem import AttitudeProblemBuilder
 from budget_dmpc_ros.solver.problem import Solver
 
-BLOCKED = "no plan that follows its route is clear of the others"
+ROUTE_BLOCKED = "no plan that follows its route is clear of the others"
 
 
 class TransferProposer(GuidedProposer[TransferGuidance]):
-    """Offers whole plans that follow the agent's route from one orbit to another, for prioritised planning.
+    """The proposer for prioritised planning between orbits, which offers whole plans that follow the agent's route.
 
     Its cost is a plan's Δv, summed over the axes.
+
+    Args:
+        turning: Builds the problem of attitude alone, for the solver.
+        forecast_objects: Returns the forecast of the objects at a given step.
     """
 
     def __init__(
@@ -39,11 +43,10 @@ class TransferProposer(GuidedProposer[TransferGuidance]):
         turning: AttitudeProblemBuilder,
         forecast_objects: Callable[[int], ObjectForecast | None],
     ) -> None:
-        """`turning` poses the problem of attitude for the `solver`. `forecast_objects` takes the step."""
         super().__init__(
             solver=solver, rejected_steps=rejected_steps, guidance=guidance, goals=goals, progress=progress
         )
-        self._turning = turning
+        self._attitude_problems = turning
         self._forecast_objects = forecast_objects
         self._attempt = SolveAttempt()  # of the present sample
 
@@ -57,7 +60,7 @@ class TransferProposer(GuidedProposer[TransferGuidance]):
             return ProposerRequest()
         return ProposerRequest(offers=self._offers(review))
 
-    def propose(self, review: ShiftReview, allowance: FeasibleSet, late: bool) -> tuple[Proposal, SolveAttempt]:
+    def propose(self, review: ShiftReview, feasible_set: FeasibleSet, late: bool) -> tuple[Proposal, SolveAttempt]:
         """Return only the cost, since the plan was offered in the round before."""
         return Proposal(self._delta_v, wants_to_move=False, inputs=None), self._attempt
 
@@ -68,32 +71,35 @@ class TransferProposer(GuidedProposer[TransferGuidance]):
     def _offers(self, review: ShiftReview) -> Iterator[Array]:
         """Yield each of the guidance's burns with the best torques, and last the shift's burns with those torques."""
         guidance = self.guidance
-        situation = review.neighbour_shifts
-        state = situation.shift.states[0]
-        inputs = situation.shift.inputs.copy()
-        inputs[:, TORQUE] = self._best_torques(situation)
+        neighbour_shifts = review.neighbour_shifts
+        state = neighbour_shifts.shift.states[0]
+        inputs = neighbour_shifts.shift.inputs.copy()
+        inputs[:, TORQUE] = self._best_torques(neighbour_shifts)
         objects = self._forecast_objects(review.step)
+
         has_offered = False
-        for accelerations in guidance.candidate_burns(situation, objects):
+        for accelerations in guidance.candidate_burns(neighbour_shifts, objects):
             has_offered = True
             yield from guidance.candidate_rotations(state, np.hstack([accelerations, inputs[:, TORQUE]]), objects)
         if has_offered and guidance.is_on_route:  # this is reached only if none was taken
-            self._attempt = self._attempt._replace(failure_reason=BLOCKED)
-        if not np.array_equal(inputs, situation.shift.inputs):
+            self._attempt = self._attempt._replace(failure_reason=ROUTE_BLOCKED)
+        if not np.array_equal(inputs, neighbour_shifts.shift.inputs):
             yield from guidance.candidate_rotations(state, inputs, objects)
 
-    def _best_torques(self, situation: NeighbourShifts) -> Array:
+    def _best_torques(self, neighbour_shifts: NeighbourShifts) -> Array:
         """Return the solver's torques, (H, 3), or the shift's if there is no need to turn or the solve fails."""
-        shift = situation.shift
-        aim = self.guidance.choose_target(shift.states)
-        _, rotating = aim.moving
+        shift = neighbour_shifts.shift
+        target = self.guidance.choose_target(shift.states)
+        _, rotating = target.moving
         if not rotating:
             return shift.inputs[:, TORQUE]
-        problem = self._turning.build(situation, aim.target)
-        answer = attempt_solve(problem, self.solver)
-        self._attempt = answer._replace(inputs=None)  # they are judged here, and not with the whole plan
-        if plan := admissible_plan(problem, answer.inputs):
+
+        problem = self._attitude_problems.build(neighbour_shifts, target.target)
+        attempt = attempt_solve(problem, self.solver)
+        self._attempt = attempt._replace(inputs=None)  # they are judged here, and not with the whole plan
+        plan = admissible_plan(problem, attempt.inputs)
+        if plan:
             return plan.inputs[:, TORQUE]
-        if not answer.failure_reason:
-            self._attempt = self._attempt._replace(failure_reason="the solver's plan failed the hard checks")
+        if not attempt.failure_reason:
+            self._attempt = self._attempt._replace(failure_reason=FAILED_HARD_CHECKS)
         return shift.inputs[:, TORQUE]

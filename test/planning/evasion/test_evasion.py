@@ -20,7 +20,8 @@ LAB = "plant={model: continuous, sensor_rate: 50, source: pose, noise: {position
 
 
 def evading_steps(run, agent):
-    return [f.step for f in run.frames if agent in f.statuses and f.statuses[agent].condition == EVADING]
+    frames = [frame for frame in run.frames if agent in frame.statuses]
+    return [frame.step for frame in frames if frame.statuses[agent].condition == EVADING]
 
 
 def test_a_follower_brakes_behind_its_dead_leader_and_says_so(tmp_path):
@@ -52,7 +53,9 @@ def test_an_agent_that_is_cut_off_steps_aside_for_debris_and_is_certified_again_
     assert np.linalg.norm(run.states[:, 0, :3], axis=1).max() < 1.0
     steps = evading_steps(run, 0)
     certified = [frame.statuses[0].certified for frame in run.frames[:-1]]
-    assert all(certified[: steps[0]]) and not any(certified[steps[0] : steps[-1] + MEMORY]) and certified[-1]
+    assert all(certified[: steps[0]])
+    assert not any(certified[steps[0] : steps[-1] + MEMORY])
+    assert certified[-1]
 
 
 def test_debris_that_will_miss_costs_no_certificate():
@@ -64,13 +67,13 @@ def test_debris_that_will_miss_costs_no_certificate():
     ).summary["certified"]
 
 
-def test_an_evasion_takes_the_side_that_is_free_of_walls_and_of_other_agents():
-    walls = "world.keep_out=[{center: [0, 0, 0.6], size: [9, 9, 0.6]}, {center: [0, 0, -0.6], size: [9, 9, 0.6]}]"
+def test_an_evasion_takes_the_side_that_is_free_of_keep_outs_and_of_other_agents():
+    slabs = "world.keep_out=[{center: [0, 0, 0.6], size: [9, 9, 0.6]}, {center: [0, 0, -0.6], size: [9, 9, 0.6]}]"
     for side in (1, -1):
         places = [[0, 0, 0], [0.55 * side, 0.25, 0]]
         source = scenario(places, places, steps=50, world={"mean_motion": 0}, coupling={"min_distance": 0.5})
         debris = "objects=[{name: debris, start: {position: [0, -2, 0], velocity: [0, 0.4, 0]}}]"
-        run = flight(source, walls, debris, "faults.partitions=[{time: 0, nodes: [sc2]}]")
+        run = flight(source, slabs, debris, "faults.partitions=[{time: 0, nodes: [sc2]}]")
         assert run.summary["objects"]["debris"] >= 0.5 and run.summary["min_distance"] >= 0.5
         assert np.abs(run.states[:, 0, 2]).max() < 0.3 and (side * run.states[:, 0, 0]).min() < -0.5
 
@@ -83,11 +86,11 @@ def test_an_agent_that_is_told_to_hold_evades_too():
     assert run.summary["objects"]["debris"] >= 0.5 and evading_steps(run, 0)
 
 
-@pytest.mark.parametrize("apart", [2.5, 12.0])
-def test_two_holders_that_fly_head_on_keep_their_plans(apart):
-    ends = [[-apart / 2, 0, 0], [apart / 2, 0, 0]]
+@pytest.mark.parametrize("distance", [2.5, 12.0])
+def test_two_holding_agents_that_fly_head_on_keep_their_plans(distance):
+    ends = [[-distance / 2, 0, 0], [distance / 2, 0, 0]]
     source = scenario(ends, ends[::-1], steps=50, world={"mean_motion": 0})
-    run = flight(source, f"faults.partitions=[{{time: {0.7 + apart / 8}, nodes: [sc2]}}]")
+    run = flight(source, f"faults.partitions=[{{time: {0.7 + distance / 8}, nodes: [sc2]}}]")
     assert run.summary["certified"] and run.frames[-2].statuses[0].held
 
 
@@ -118,7 +121,7 @@ def test_an_agent_under_the_papers_terminal_set_evades_a_dead_neighbour():
 
 
 @pytest.mark.parametrize("seed", [2, 8, 19])
-def test_the_living_keep_their_distance_where_no_majority_is_left(seed):
+def test_surviving_agents_keep_their_distance_where_no_majority_is_left(seed):
     run = LostMajorityFlight(lost_majority_scenario(seed))
     assert run.closest_to_dead_if_held().min() < SAFE_SHARE
     assert run.closest_to_dead().min() >= SAFE_SHARE
@@ -132,6 +135,6 @@ def test_an_agent_that_sees_a_hit_which_it_cannot_avoid_does_not_call_that_sampl
         "pushes": [{"time": 0.7, "agent": "sc2", "velocity": [-3, 0, 0]}],
     }
     run = flight(scenario(places, places, steps=12, faults=faults, plant={"on_silence": "coast"}))
-    apart = np.linalg.norm(run.states[1:, 0, :3] - run.states[1:, 1, :3], axis=1)
-    hit = np.flatnonzero(apart < 0.7)
+    distance = np.linalg.norm(run.states[1:, 0, :3] - run.states[1:, 1, :3], axis=1)
+    hit = np.flatnonzero(distance < 0.7)
     assert len(hit) and not any(run.frames[step].statuses[0].certified for step in hit)

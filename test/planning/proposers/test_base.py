@@ -11,8 +11,8 @@ from budget_dmpc_ros.planning.proposers.base import Proposer, ProposerReport, Pr
 from budget_dmpc_ros.solver.attempt import SolveAttempt
 
 
-class Rammer(Proposer):
-    """Has no goal, guidance or solver. It nudges each plan towards the origin, and prefers the nearest end."""
+class RammingProposer(Proposer):
+    """A proposer with no goal, guidance or solver, which nudges each plan towards the origin."""
 
     def __init__(self):
         super().__init__(solver=None, rejected_steps=())
@@ -20,8 +20,8 @@ class Rammer(Proposer):
     def request(self, review, fleet):
         return ProposerRequest(np.inf)
 
-    def propose(self, review, allowance, late):
-        shift = review.situation.shift
+    def propose(self, review, feasible_set, late):
+        shift = review.neighbour_shifts.shift
         nudge = -0.04 * np.sign(shift.states[0, 0])
         inputs = shift.inputs.copy()
         inputs[0, 0] += nudge
@@ -35,15 +35,15 @@ class Rammer(Proposer):
     def restart(self):
         pass
 
-    def report(self, conclusion, complaint, *, told_to_hold):
-        end = conclusion.decision.choice.plan.states[-1]
+    def report(self, conclusion, failure_reason, *, told_to_hold):
+        end = conclusion.decision.accepted.plan.states[-1]
         return ProposerReport(arrived=False, stuck="", goal=GoalReport(end.take(POSE), NO_VALUES, NO_VALUES))
 
 
 def test_proposers_without_a_goal_are_flown_and_kept_apart():
     def replace_proposers(fleet):
         for agent in fleet.agents:
-            agent.negotiator.proposer = Rammer()
+            agent.negotiator.proposer = RammingProposer()
 
     run = flight(HEAD_ON, "steps=110", "world.mean_motion=0", prepare=replace_proposers)
     positions = run.states[..., POSITION]

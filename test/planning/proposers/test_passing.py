@@ -13,9 +13,9 @@ MARGIN = 0.03
 PLANAR = "vehicle.planar=true"
 
 
-def make_passing(*overrides, bias=1.0):
-    briefing = make_agent(formation_of(HEAD_ON, *overrides), 0, 0).negotiator.proposer.guidance.context
-    return HeadingSelector(briefing, sight=1000.0, bias=bias, margin=MARGIN)
+def make_selector(*overrides, bias=1.0):
+    context = make_agent(formation_of(HEAD_ON, *overrides), 0, 0).negotiator.proposer.guidance.context
+    return HeadingSelector(context, sight=1000.0, bias=bias, margin=MARGIN)
 
 
 def sphere(offset, radius=0.5, velocity=ORIGIN):
@@ -36,12 +36,12 @@ def least_gap(heading, spheres):
     ids=["beside", "behind", "beyond the goal", "leaving"],
 )
 def test_a_sphere_that_is_not_in_the_way_causes_no_swerve(harmless):
-    assert make_passing().steer(ORIGIN, AHEAD, DISTANCE, [harmless]) == AHEAD
+    assert make_selector().steer(ORIGIN, AHEAD, DISTANCE, [harmless]) == AHEAD
 
 
 @pytest.mark.parametrize(("roll", "side"), [(0.0, -1), (np.pi, 1)])
 def test_a_sphere_dead_ahead_is_passed_along_its_tangent_on_the_preferred_side(roll, side):
-    passing = make_passing(PLANAR)
+    passing = make_selector(PLANAR)
     passing.prefer(roll)
     angle = np.arcsin(0.5) + MARGIN
     heading = passing.steer(ORIGIN, AHEAD, DISTANCE, [sphere((1, 0, 0))])
@@ -50,12 +50,12 @@ def test_a_sphere_dead_ahead_is_passed_along_its_tangent_on_the_preferred_side(r
 
 @pytest.mark.parametrize(("bias", "side"), [(1.0, 1), (np.inf, -1)])
 def test_the_bias_decides_whether_a_much_shorter_way_on_the_left_is_taken(bias, side):
-    heading = make_passing(PLANAR, bias=bias).steer(ORIGIN, AHEAD, DISTANCE, [sphere((1, -0.3, 0))])
+    heading = make_selector(PLANAR, bias=bias).steer(ORIGIN, AHEAD, DISTANCE, [sphere((1, -0.3, 0))])
     assert np.sign(heading[1]) == side
 
 
-def test_a_wall_on_the_right_sends_the_end_to_the_left():
-    passing = make_passing(PLANAR, "world.box=[2, 1, 1]")
+def test_a_side_of_the_box_on_the_right_sends_the_end_to_the_left():
+    passing = make_selector(PLANAR, "world.box=[2, 1, 1]")
     assert passing.steer(ORIGIN, AHEAD, DISTANCE, [sphere((1, 0, 0))])[1] < 0
     assert passing.steer((0.0, -1.0, 0.0), AHEAD, DISTANCE, [sphere((1, 0, 0))])[1] > 0
 
@@ -63,14 +63,14 @@ def test_a_wall_on_the_right_sends_the_end_to_the_left():
 def test_the_last_heading_wins_a_close_call():
     close_call = [sphere((1, -0.17, 0))]
     for earlier, side in ((sphere((1, 0.3, 0)), -1), (sphere((1, -0.4, 0)), 1)):
-        passing = make_passing(PLANAR)
+        passing = make_selector(PLANAR)
         passing.steer(ORIGIN, AHEAD, DISTANCE, [earlier])
         assert np.sign(passing.steer(ORIGIN, AHEAD, DISTANCE, close_call)[1]) == side
 
 
 @pytest.mark.parametrize("overrides", [[], [PLANAR]])
 def test_the_heading_clears_a_random_group_of_moving_spheres(overrides):
-    passing = make_passing(*overrides)
+    passing = make_selector(*overrides)
     random = np.random.default_rng(0)
     axes = np.array([1, 1, not overrides])
     swerves = 0

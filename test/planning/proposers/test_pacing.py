@@ -7,12 +7,12 @@ from budget_dmpc_ros.planning.proposers.approach import THRUST_SHARE, approach_p
 from trials.scenarios.crowds import CROWD_CASES
 
 
-@pytest.mark.parametrize(("source", "wanted"), [("cube8", 3.5), ("random20", 4.0)])
-def test_the_public_crowds_get_through_in_time(source, wanted):
+@pytest.mark.parametrize(("source", "deadline"), [("cube8", 3.5), ("random20", 4.0)])
+def test_the_public_crowds_get_through_in_time(source, deadline):
     run = simulate(load_scenario(CROWD_CASES[source], ["controller.budget.rule=directional"]))
     goals = [agent.goal.position for agent in run.scenario.agents]
     distances = np.linalg.norm(run.states[..., :3] - goals, axis=-1)
-    last_step_in_time = np.flatnonzero(run.times <= wanted)[-1]
+    last_step_in_time = np.flatnonzero(run.times <= deadline)[-1]
     assert run.certified
     assert distances[last_step_in_time:].max() <= 0.1
 
@@ -25,13 +25,14 @@ def test_a_short_trip_is_flown_gently_while_the_fleet_waits_for_a_long_one():
 
 
 def test_the_approach_leaves_from_the_state_and_ends_at_rest_within_the_thrust():
-    draw = np.random.default_rng(0)
+    random = np.random.default_rng(0)
     for _ in range(100):
-        state, aim = np.zeros(13), draw.uniform(2, 4, 3) * draw.choice([-1, 1], 3)
-        state[3:6] = draw.uniform(-1, 1, 3)
-        times, step = np.linspace(0, least_time(state, aim, 0.5), 2001, retstep=True)
-        path = approach_positions(state, aim, times[-1], times[:, None])
+        target = random.uniform(2, 4, 3) * random.choice([-1, 1], 3)
+        state = np.zeros(13)
+        state[3:6] = random.uniform(-1, 1, 3)
+        times, step = np.linspace(0, least_time(state, target, 0.5), 2001, retstep=True)
+        path = approach_positions(state, target, times[-1], times[:, None])
         velocities = np.diff(path, axis=0) / step
-        assert path[[0, -1]] == pytest.approx(np.array([state[:3], aim]))
+        assert path[[0, -1]] == pytest.approx(np.array([state[:3], target]))
         assert velocities[[0, -1]] == pytest.approx(np.array([state[3:6], np.zeros(3)]), abs=5e-3)
         assert np.abs(np.diff(velocities, axis=0) / step).max() == pytest.approx(THRUST_SHARE * 0.5, rel=1e-3)
