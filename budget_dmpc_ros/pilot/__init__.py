@@ -1,1 +1,4 @@
-"""Flying the plans: estimating, tracking, and keeping time with the plant. It does no I/O."""
+"""The pilot, which flies the plans: it estimates the state, tracks the plan, detects faults, and keeps time.
+
+It does no I/O.
+"""

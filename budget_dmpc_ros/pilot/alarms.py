@@ -1,34 +1,52 @@
-"""What a pilot has found wrong, kept for as long as it lasts and a little longer."""
+"""The alarms that a pilot raises for the operator."""
 
 import math
+from typing import NamedTuple
+
+
+class _Alarm(NamedTuple):
+    """One alarm: its text, and the time until which it is active."""
+
+    text: str
+    until: float
 
 
 class Alarms:
-    """An alarm of one kind keeps its first words until it has been quiet for `linger` seconds."""
+    """The set of a pilot's active alarms, each of which lasts a little longer than its cause.
+
+    There is one alarm of each kind. It keeps its first text until its cause has been gone for `linger` seconds.
+
+    Attributes:
+        raised_count: The number of alarms that were ever raised.
+    """
 
     def __init__(self, linger: float) -> None:
         self._linger = linger
-        self._raised: dict[str, tuple[str, float]] = {}
-        self._news: dict[str, str] = {}
-        self.raised_count = 0  # of all that were ever raised
+        self._alarms: dict[str, _Alarm] = {}
+        self._new_texts: dict[str, str] = {}
+        self.raised_count = 0
 
     def raise_alarm(self, kind: str, text: str, now: float) -> None:
-        """Raise an alarm, or keep it up."""
-        first, until = self._raised.get(kind, ("", -math.inf))
-        if now > until:
-            first = self._news[kind] = text
+        """Raise an alarm, or prolong the active one of that kind."""
+        alarm = self._alarms.get(kind, _Alarm("", -math.inf))
+        if now > alarm.until:
+            self._new_texts[kind] = text
             self.raised_count += 1
-        self._raised[kind] = first, now + self._linger
+        else:
+            text = alarm.text
+        self._alarms[kind] = _Alarm(text, now + self._linger)
 
     def active(self, now: float) -> list[str]:
-        """Those that are up."""
-        return [text for text, until in self._raised.values() if now <= until]
+        """Return the texts of the active alarms."""
+        return [alarm.text for alarm in self._alarms.values() if now <= alarm.until]
 
     def take_new(self) -> list[str]:
-        """Those that have been raised since the last call."""
-        news, self._news = self._news, {}
-        return list(news.values())
+        """Return the texts of the alarms that have been raised since the last call."""
+        texts = list(self._new_texts.values())
+        self._new_texts = {}
+        return texts
 
     def clear(self) -> None:
-        """Forget them all."""
-        self._raised, self._news = {}, {}
+        """Forget all alarms."""
+        self._alarms = {}
+        self._new_texts = {}

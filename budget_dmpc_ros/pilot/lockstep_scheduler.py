@@ -1,4 +1,4 @@
-"""In step with a simulated plant, which stamps each state with its step and waits for the command."""
+"""Schedules an agent in lockstep with a simulated plant, which stamps each state with its step and waits."""
 
 import math
 from collections import deque
@@ -9,72 +9,112 @@ from budget_dmpc_ros.pilot.scheduler import SILENCE_TIMEOUT, AgentIO, Scheduler,
 from budget_dmpc_ros.protocol.timing import SampleTiming, first_step_extension
 
 STAMP_RESOLUTION = 2e-9  # s
-POLL = 0.01  # s between two looks at whether the nodes have found each other
-IMPATIENT_FIRST_WINDOW = 1.0  # s more for step 0, where the plant waits for nobody
+DISCOVERY_POLL_PERIOD = 0.01  # s between two looks at whether the nodes have found each other
+FIRST_STEP_EXTRA_TIME = 1.0  # s more for the rounds of step 0, if the plant allows no overrun
 
 
 class LockstepScheduler(Scheduler):
-    """A command echoes the stamp of its state. The cockpit's clock is wall time."""
+    """The scheduler for a simulated plant, which commands each step when the plant's state for that step has come.
 
-    def __init__(
-        self, cockpit: AgentIO, timetable: Timetable, wall: float, *, pace: SampleTiming, streamed: bool
-    ) -> None:
-        super().__init__(cockpit, timetable, wall)
-        self._pace, self._streamed, self._latest = pace, streamed, -1
-        self._waiting: int | None = None
+    A command echoes the stamp of its state. The node's own clock is wall time.
+
+    Args:
+        io: The node that carries the agent.
+        timetable: Gives the sample time and the number of steps.
+        wall: The present monotonic wall time, in s.
+        pace: The wall time that a sample and its rounds may take.
+        streamed: Whether several states come in a sample. Only the last of them then has the stamp of a step.
+    """
+
+    def __init__(self, io: AgentIO, timetable: Timetable, wall: float, *, pace: SampleTiming, streamed: bool) -> None:
+        super().__init__(io, timetable, wall)
+        self._timing = pace
+        self._streamed = streamed
+        self._latest_step = -1
+        self._pending_step: int | None = None  # the step for whose command the plant waits
         self._readings: deque[Reading] = deque(maxlen=2 * MAX_READINGS)
 
     def observe(self, reading: Reading, wall: float) -> None:
-        """Of `streamed` states, only the last of each sample has its stamp."""
-        agent, step = self._cockpit.pilot.agent, round(reading.stamp / self._sample_time)
-        if self._streamed and (step < 0 or abs(reading.stamp - step * self._sample_time) > STAMP_RESOLUTION):
+        """Queue a state. One with the stamp of a new step makes that step's command due."""
+        step = round(reading.stamp / self._sample_time)
+        step_time = step * self._sample_time
+        if self._streamed and (step < 0 or abs(reading.stamp - step_time) > STAMP_RESOLUTION):
             self._readings.append(reading)
-        elif self._latest < step < self._steps:
-            self._readings.append(reading._replace(stamp=step * self._sample_time))
-            self._waiting, self._latest, self._heard = step, step, wall
-            if step == 0:
-                self._cockpit.start_run()
-            if agent.deadlines and self._pace.period and step:
-                agent.deadlines.note_sample_due()
+            return
+        if not self._latest_step < step < self._steps:
+            return
+
+        self._readings.append(reading._replace(stamp=step_time))
+        self._pending_step = step
+        self._latest_step = step
+        self._last_state_wall = wall
+
+        deadlines = self._io.pilot.agent.deadlines
+        if step == 0:
+            self._io.start_run()
+        elif deadlines and self._timing.period:
+            deadlines.note_sample_due()
 
     def feed_fault(self, now: float, wall: float) -> StateFeedFault | None:
-        if wall - self._heard >= SILENCE_TIMEOUT + 2 * (self._pace.period + self._pace.max_overrun):
+        longest_sample = self._timing.period + self._timing.max_overrun
+        if wall - self._last_state_wall >= SILENCE_TIMEOUT + 2 * longest_sample:
             return StateFeedFault.SILENT
-        return StateFeedFault.UNUSABLE if self._cockpit.pilot.navigator.refusal_reason(self.flight_time(now)) else None
+        if self._io.pilot.navigator.refusal_reason(self.flight_time(now)):
+            return StateFeedFault.UNUSABLE
+        return None
 
     def flight_time(self, now: float) -> float:
-        return (self._latest if self._waiting is None else self._waiting - 1) * self._sample_time
+        last_commanded = self._latest_step if self._pending_step is None else self._pending_step - 1
+        return last_commanded * self._sample_time
 
     def tick(self, now: float, wall: float) -> float:
-        cockpit, pace = self._cockpit, self._pace
-        if self._waiting is None:
+        io = self._io
+        step = self._pending_step
+        if step is None:
             return math.inf
-        step = self._waiting
-        if cockpit.is_down(step) or not cockpit.flying:
-            self._waiting = None
-            self._read()
+        if io.is_down(step) or not io.flying:
+            self._pending_step = None
+            self._deliver_readings()
             return math.inf
-        agent, seconds = cockpit.pilot.agent, step * self._sample_time
+
+        agent = io.pilot.agent
         if agent.deadlines is None and step == 0 and agent.has_plan:
-            if not (cockpit.is_connected() and cockpit.is_recorded()) and wall < self._heard + pace.discovery:
-                return now + POLL
-            cockpit.begin(
-                0, pace.window + (first_step_extension(pace.discovery) if pace.max_overrun else IMPATIENT_FIRST_WINDOW)
-            )
-        if agent.deadlines is None or agent.deadlines.step < step:
-            self._read()
-            cockpit.command(cockpit.pilot.rejoin(step, seconds), seconds)
-        elif agent.deadlines.all_passed:
-            self._read()
-            cockpit.execute(seconds, seconds)
-        else:
-            return math.inf
-        self._waiting = None
-        if step + 1 < self._steps and agent.has_plan and not cockpit.is_down(step + 1):
-            cockpit.begin(step + 1, pace.window + (0.0 if agent.barriers.is_cut_off else pace.max_overrun))
+            is_discovered = io.is_connected() and io.is_recorded()
+            if not is_discovered and wall < self._last_state_wall + self._timing.discovery:
+                return now + DISCOVERY_POLL_PERIOD
+            io.begin(0, self._first_window())
+
+        if self._try_command(step):
+            self._pending_step = None
+            next_step = step + 1
+            if next_step < self._steps and agent.has_plan and not io.is_down(next_step):
+                overrun = 0.0 if agent.barriers.is_cut_off else self._timing.max_overrun
+                io.begin(next_step, self._timing.window + overrun)
         return math.inf
 
-    def _read(self) -> None:
-        """States are vetted only when they are needed, so the verdict does not depend on when they came."""
-        self._cockpit.pilot.observe(self._readings)
+    def _first_window(self) -> float:
+        """Return the seconds that the rounds of step 0 may take."""
+        timing = self._timing
+        extension = first_step_extension(timing.discovery) if timing.max_overrun else FIRST_STEP_EXTRA_TIME
+        return timing.window + extension
+
+    def _try_command(self, step: int) -> bool:
+        """Command `step`, unless its rounds are still running. Return whether it was commanded."""
+        io = self._io
+        deadlines = io.pilot.agent.deadlines
+        step_time = step * self._sample_time
+
+        if deadlines is None or deadlines.step < step:  # the agent had no part in this step's rounds
+            self._deliver_readings()
+            io.command(io.pilot.rejoin(step, step_time), step_time)
+            return True
+        if deadlines.all_passed:
+            self._deliver_readings()
+            io.execute(step_time, step_time)
+            return True
+        return False
+
+    def _deliver_readings(self) -> None:
+        """Give the queued states to the pilot. Doing so only when they are needed makes their arrival times moot."""
+        self._io.pilot.observe(self._readings)
         self._readings.clear()

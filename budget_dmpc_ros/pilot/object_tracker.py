@@ -1,4 +1,4 @@
-"""Where other things are, by their state topics: objects, and the vehicles of agents that have fallen silent."""
+"""Tracks other bodies by their state topics: objects, and the vehicles of agents that have fallen silent."""
 
 import math
 from collections import deque
@@ -13,40 +13,65 @@ from budget_dmpc_ros.geometry.state import POSITION, ROTATION, VELOCITY, project
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.orbit.chart import Chart
 from budget_dmpc_ros.model.orbit.perturbation import Perturbation
+from budget_dmpc_ros.pilot.estimation.bunch_filter import StampedState
 from budget_dmpc_ros.pilot.estimation.frames import FrameResolver, transform_state
 from budget_dmpc_ros.pilot.estimation.orbit_filter import OrbitKalmanFilter
 from budget_dmpc_ros.pilot.estimation.plausibility import normalised_state
 from budget_dmpc_ros.pilot.navigator import Reading, SourceSettings
 
-SPAN = 0.125  # s to either side of an instant, or one sample if that is less, whose readings make one sighting
-MOST_READINGS = 1000
+HALF_WINDOW = 0.125  # s to either side of an instant, or one sample if that is less, whose readings are combined
+MAX_READINGS = 1000  # that are kept of each body
+STEP_ROUNDING = 1e-6  # samples
 
 
 class ObservationRefiner(NamedTuple):
-    """Filters the sightings of one object between orbits, and gives each its doubt if passive safety needs that."""
+    """A filter for the observations of one object in orbit, which also bounds their error if passive safety needs it.
+
+    Attributes:
+        orbit_filter: Smooths the object's position and velocity, if the mission is between orbits.
+        perturbation: What a true orbit adds to the object's model, if there is one.
+        drift_bound: That of passive safety, if the scenario asks for it.
+        sample_time: The controller's period, in s.
+    """
 
     orbit_filter: OrbitKalmanFilter | None
     perturbation: Perturbation | None
-    drifting: DriftBound | None
+    drift_bound: DriftBound | None
     sample_time: float
 
-    def sighting(self, step: int, state: Array) -> Observation:
-        """From the `state` that was read for that `step`."""
-        own, drifting, time = self.orbit_filter, self.drifting, step * self.sample_time
-        if own:
-            own.observe(time, state, [(time - own.time, [0.0] * 3)], twist=True, rate_variance=0.0)
-            state = np.concatenate([own.state, state[ROTATION]])
-        if not drifting:
+    def refine(self, step: int, state: Array) -> Observation:
+        """Return the observation that follows from the state, (13,), which was measured at the start of `step`."""
+        orbit_filter = self.orbit_filter
+        if orbit_filter:
+            time = step * self.sample_time
+            no_thrust = [(time - orbit_filter.time, [0.0] * 3)]
+            orbit_filter.observe(time, state, no_thrust, twist=True, rate_variance=0.0)
+            state = np.concatenate([orbit_filter.state, state[ROTATION]])
+
+        if not self.drift_bound:
             return Observation(step, state)
-        doubt = drifting.free_flight_error(self.perturbation, step, state, state)
-        return Observation(step, state, doubt + (own.uncertainty_bound(drifting.flight) if own else 0.0))
+
+        model_error = self.drift_bound.free_flight_error(self.perturbation, step, state, state)
+        estimation_error = orbit_filter.uncertainty_bound(self.drift_bound.flight) if orbit_filter else 0.0
+        return Observation(step, state, model_error + estimation_error)
 
 
 class ObjectTracker:
-    """A stream is read by its medians, so that outliers do not count. A planar fleet sees all at its own `height`.
+    """An estimator of where other bodies are, which turns their state messages into one observation for each sample.
 
-    Step 0 begins at `origin` on the clock of the stamps, when the things in `starts` are known to be there.
-    Sightings are in the `chart`, and those of some things are `refined`.
+    It takes medians over a short window, so that outliers do not count.
+
+    Args:
+        source: What the state topics hold, and how late they are.
+        frames: Places the messages' frames in the world.
+        sample_time: The controller's period, in s.
+        height: The height of a planar fleet in m, at which it sees every body. None for any other fleet.
+        starts: The states that bodies are known to have at step 0, by name.
+        chart: The coordinates of the observations.
+        refiners: The filters of those bodies that have one, by name.
+
+    Attributes:
+        origin: The time of step 0, on the clock of the stamps.
     """
 
     def __init__(
@@ -60,52 +85,90 @@ class ObjectTracker:
         chart: Chart | None = None,
         refiners: Mapping[str, ObservationRefiner] | None = None,
     ) -> None:
-        self._chart, self._refined = chart or Chart(), refiners or {}
-        self._source, self._frames, self._sample_time, self._height = source, frames, sample_time, height
-        self._readings: dict[str, deque[tuple[float, Array]]] = {}
-        self._sightings = {name: self._sighting(name, 0, state) for name, state in starts.items()}
+        self._source = source
+        self._frames = frames
+        self._sample_time = sample_time
+        self._height = height
+        self._chart = chart or Chart()
+        self._refiners = refiners or {}
+        self._readings: dict[str, deque[StampedState]] = {}
+        self._observations = {name: self._make_observation(name, 0, state) for name, state in starts.items()}
         self.origin = 0.0
 
     def observe(self, name: str, reading: Reading) -> None:
-        """Take in a message, if it is well formed, new, and can be placed in the world."""
-        state, source = normalised_state(reading.state, self._source.has_twist), self._source
-        if state is not None and not self._frames.is_world(reading.frame):
-            place = self._frames.locate(reading.frame, reading.stamp)
-            state = None if place is None else transform_state(place, state)
-        readings = self._readings.setdefault(name, deque(maxlen=MOST_READINGS))
-        time = reading.stamp - source.latency - source.command_delay
-        if state is not None and (readings[-1][0] if readings else -math.inf) < time < math.inf:
-            state = self._chart.from_hill(state, time)
-            readings.append((time, state if self._height is None else project_to_plane(state, self._height)))
+        """Take in a message about the body `name`, if it is well formed, new, and can be placed in the world."""
+        state = normalised_state(reading.state, self._source.has_twist)
+        if state is None:
+            return
+        if not self._frames.is_world(reading.frame):
+            frame_pose = self._frames.locate(reading.frame, reading.stamp)
+            if frame_pose is None:
+                return
+            state = transform_state(frame_pose, state)
+
+        readings = self._readings.setdefault(name, deque(maxlen=MAX_READINGS))
+        latest_time = readings[-1].stamp if readings else -math.inf
+        time = reading.stamp - self._source.latency - self._source.command_delay
+        if not latest_time < time < math.inf:
+            return
+
+        state = self._chart.from_hill(state, time)
+        if self._height is not None:
+            state = project_to_plane(state, self._height)
+        readings.append(StampedState(time, state))
 
     def observation(self, name: str, step: int) -> Observation | None:
-        """The state at the start of the last sample before `step` that the readings reach. It is never a forecast."""
-        if readings := self._readings.get(name):
-            seen = min(math.floor((readings[-1][0] - self.origin) / self._sample_time + 1e-6), step - 1)
-            known = self._sightings.get(name)
-            if not (known and known.step >= seen) and (state := self._state(readings, seen)) is not None:
-                self._sightings[name] = self._sighting(name, seen, state)
-        return self._sightings.get(name)
+        """Return the body's state at the start of the last sample before `step` that the readings reach.
 
-    def _sighting(self, name: str, step: int, state: Array) -> Observation:
-        return self._refined[name].sighting(step, state) if name in self._refined else Observation(step, state)
+        The state is never a forecast. The result is None if the body has not been seen.
+        """
+        readings = self._readings.get(name)
+        if readings:
+            last_step_reached = math.floor((readings[-1].stamp - self.origin) / self._sample_time + STEP_ROUNDING)
+            observed_step = min(last_step_reached, step - 1)
+            known = self._observations.get(name)
+            if not (known and known.step >= observed_step):
+                state = self._estimate_state(readings, observed_step)
+                if state is not None:
+                    self._observations[name] = self._make_observation(name, observed_step, state)
+        return self._observations.get(name)
 
-    def _state(self, readings: deque[tuple[float, Array]], step: int) -> Array | None:
-        """The nearest reading, moved to the start of `step`, and mended by those round it."""
-        sample, twist = self._sample_time, self._source.has_twist
-        instant = self.origin + step * sample
-        while len(readings) > 2 and readings[1][0] < instant - 2 * max(sample, SPAN):
+    def _make_observation(self, name: str, step: int, state: Array) -> Observation:
+        if name in self._refiners:
+            return self._refiners[name].refine(step, state)
+        return Observation(step, state)
+
+    def _estimate_state(self, readings: deque[StampedState], step: int) -> Array | None:
+        """Return the state at the start of `step`, from the readings round it, or None if those are too few.
+
+        The attitude and the angular rate are those of the nearest reading. Readings that are long past are dropped.
+        """
+        sample_time = self._sample_time
+        has_twist = self._source.has_twist
+        instant = self.origin + step * sample_time
+        while len(readings) > 2 and readings[1].stamp < instant - 2 * max(sample_time, HALF_WINDOW):
             readings.popleft()
-        times, states = np.array([time - instant for time, _ in readings]), np.array([state for _, state in readings])
+
+        times = np.array([reading.stamp - instant for reading in readings])
+        states = np.array([reading.state for reading in readings])
         nearest = int(np.abs(times).argmin())
-        used = np.abs(times - times[nearest]) < (0.99 * min(SPAN, sample) if twist else 1.01 * max(2 * SPAN, sample))
-        state, times, states, half = states[nearest].copy(), times[used], states[used], int(used.sum()) // 2
-        if np.abs(times).min() > sample or not (twist or half):
+        state = states[nearest].copy()
+
+        # Without a twist the window must reach the neighbouring samples, and with one it must fall short of them.
+        reach = 0.99 * min(HALF_WINDOW, sample_time) if has_twist else 1.01 * max(2 * HALF_WINDOW, sample_time)
+        in_window = np.abs(times - times[nearest]) < reach
+        times = times[in_window]
+        states = states[in_window]
+        half_count = len(times) // 2
+        if np.abs(times).min() > sample_time or not (has_twist or half_count):
             return None
-        if twist:
-            state[VELOCITY] = np.median(states[:, VELOCITY], axis=0)
-        else:
-            moved = states[-half:, POSITION] - states[:half, POSITION]
-            state[VELOCITY] = np.median(moved / (times[-half:] - times[:half])[:, None], axis=0)
+
+        if has_twist:
+            velocities = states[:, VELOCITY]
+        else:  # each reading in the later half is paired with one in the earlier half
+            displacements = states[-half_count:, POSITION] - states[:half_count, POSITION]
+            intervals = times[-half_count:] - times[:half_count]
+            velocities = displacements / intervals[:, None]
+        state[VELOCITY] = np.median(velocities, axis=0)
         state[POSITION] = np.median(states[:, POSITION] - times[:, None] * state[VELOCITY], axis=0)
         return state

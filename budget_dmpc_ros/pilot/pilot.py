@@ -1,4 +1,4 @@
-"""Flies what an agent has negotiated: measurements in, wrenches out."""
+"""Flies the plans that an agent has negotiated: measurements come in, and wrenches go out."""
 
 import math
 import time
@@ -10,7 +10,7 @@ from budget_dmpc_ros.certificate.packets import Status
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, pose_error
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.orbit.perturbation import InputMap
-from budget_dmpc_ros.pilot.estimation.frames import compose
+from budget_dmpc_ros.pilot.estimation.transform_tree import compose
 from budget_dmpc_ros.pilot.navigator import Navigator, Reading
 from budget_dmpc_ros.pilot.object_tracker import ObjectTracker
 from budget_dmpc_ros.pilot.return_to_plan import ReturnToPlan
@@ -20,26 +20,41 @@ from budget_dmpc_ros.protocol.status import FlownSample
 
 
 class Pilot:
-    """One vehicle's `agent`, its `navigator`, its `lookout`, and its tracking law. A vehicle may follow by itself."""
+    """The feedback loop of one vehicle, which turns its measurements and its agent's plan into a wrench each sample.
+
+    Args:
+        agent: Negotiates the plans.
+        navigator: Estimates the vehicle's state, and watches for faults.
+        object_tracker: Estimates the states of other bodies.
+        controller: The tracking law.
+        return_to_plan: Decides whether the vehicle can return to a plan that it has left.
+        vehicle_follows: Whether the vehicle flies its last trajectory by itself when no command comes.
+    """
 
     def __init__(
         self,
         agent: Agent,
         navigator: Navigator,
-        lookout: ObjectTracker,
+        object_tracker: ObjectTracker,
         *,
         controller: TrackingController,
         return_to_plan: ReturnToPlan,
         vehicle_follows: bool,
     ) -> None:
-        self.agent, self.navigator, self.object_tracker = agent, navigator, lookout
-        self._tracker, self._homing = controller, return_to_plan
-        self._follows, self._first_step = vehicle_follows, math.inf
+        self.agent = agent
+        self.navigator = navigator
+        self.object_tracker = object_tracker
+        self._controller = controller
+        self._return_to_plan = return_to_plan
+        self._vehicle_follows = vehicle_follows
+        self._first_step = math.inf  # the first step at which this pilot tried to join
 
     def tracked_names(self) -> list[str]:
-        """The objects and agents whose states the lookout needs."""
-        terms, agents = self.agent.negotiator.rounds.problem, self.agent.negotiator.detector.watched
-        return [*terms.objects.names, *(terms.coupling.names[agent] for agent in agents)]
+        """Return the names of the objects and agents whose states the object tracker needs."""
+        negotiator = self.agent.negotiator
+        problem = negotiator.rounds.problem
+        agent_names = [problem.coupling.names[agent] for agent in negotiator.detector.watched]
+        return [*problem.objects.names, *agent_names]
 
     def observe(self, readings: Iterable[Reading]) -> None:
         """Take in a simulated plant's measurements."""
@@ -47,116 +62,159 @@ class Pilot:
             self.navigator.observe(reading)
 
     def execute(self, when: float, now: float) -> tuple[Array, Status]:
-        """The body wrench for the sample that begins at `when`, and the report on it.
+        """Return the body wrench, (6,), for the sample that begins at `when`, and the agent's status in that sample.
 
         Without a fresh state the plan is flown by dead reckoning. With nothing to reckon from there is no thrust.
-        After a failure the vehicle only brakes, along the axes that still answer.
+        After a failure the vehicle only brakes, along the axes that still work.
         """
-        began, agent, navigator = time.perf_counter(), self.agent, self.navigator
-        state, plan = navigator.state(when, now), agent.plan
-        believed = navigator.dead_reckoned_state(when) if state is None else state
-        pull = None if believed is None else self._tracker.orbit_perturbation(believed, plan.inputs[0], when)
-        adrift = believed is None or bool(navigator.failure)
-        if state is not None:
-            command = self._measured_command(state, pull, now)
-        elif believed is None or adrift:
-            command = _no_thrust(pull)
-        else:
-            command = self._tracker.open_loop(
-                believed, plan.states[0], plan.inputs[0], navigator.disturbance_compensation(), pull
-            )
-        drifting = agent.negotiator.rounds.problem.drift_bound
-        doubt = navigator.uncertainty_bound(when, drifting.flight) if drifting else 0.0
-        navigator.record_command(now, command.input, flying=state is not None and not adrift)
-        alarms = navigator.alarms.take_new()
-        flown = FlownSample(
-            state,
-            command.input,
-            command.expected_error,
-            command.saturated,
-            adrift,
-            alarms,
-            believed,
-            command.effective_input,
-            doubt,
-        )
-        return command.wrench, agent.conclude(flown, began, lambda: state is not None and self._can_return(state))
-
-    def _measured_command(self, state: Array, pull: InputMap | None, now: float) -> Command:
-        """Return the command of the tracking law or the brake, unless a test of the actuators replaces it."""
+        began = time.perf_counter()
         navigator = self.navigator
-        tracker = self._tracker
-        plan = self.agent.plan
-        if navigator.failure:
-            command = _no_thrust(pull)
-            wanted = navigator.braking_input(state, tracker.thrust_attitude(state, command.input))
-            return tracker.replace_input(command, state, navigator.apply_probe(wanted, now), pull)
-        limit = navigator.stopping_limit(state, plan.states)
-        cancelling = navigator.disturbance_compensation()
-        command = tracker.command(state, plan.states[0], plan.inputs[0], cancelling, pull, limit)
-        if (wanted := navigator.apply_probe(command.input, now)) is not command.input:
-            command = tracker.replace_input(command, state, wanted, pull)
-        for other in navigator.alternative_states(state):
-            # Whichever state is the true one, it must be near the plan now and after this command.
-            net_input = command.effective_input if cancelling is None else command.effective_input - cancelling
-            after = tracker.vehicle.dynamics.step(other, net_input)
-            errors = command.expected_error, pose_error(other, plan.states[0]), pose_error(after, plan.states[1])
-            distance, angle = np.max(errors, axis=0).tolist()
-            command = command._replace(expected_error=(distance, angle))
-        return command
+        state = navigator.state(when, now)
+        estimate = navigator.dead_reckoned_state(when) if state is None else state
+        adrift = estimate is None or bool(navigator.failure)
+        command = self._choose_command(state, estimate, when, now)
 
-    def _can_return(self, state: Array) -> bool:
-        agent, balls = self.agent, self.agent.negotiator.bounding_spheres()
-        distant = np.reshape(
-            [balls[other] for other in balls.keys() - agent.neighbour_shifts.neighbours.tolist()], (-1, 4)
+        drift_bound = self.agent.negotiator.rounds.problem.drift_bound
+        uncertainty_bound = navigator.uncertainty_bound(when, drift_bound.flight) if drift_bound else 0.0
+        navigator.record_command(now, command.input, flying=state is not None and not adrift)
+
+        flown = FlownSample(
+            state=state,
+            command=command.input,
+            predicted_error=command.expected_error,
+            saturated=command.saturated,
+            adrift=adrift,
+            alarms=navigator.alarms.take_new(),
+            estimated_state=estimate,
+            effective_input=command.effective_input,
+            uncertainty_bound=uncertainty_bound,
         )
-        return self._homing.is_possible(
-            state, agent.plan, others=agent.neighbour_shifts.others, spheres=distant, cut_off=agent.barriers.is_cut_off
-        )
+        status = self.agent.conclude(flown, began, lambda: state is not None and self._can_return(state))
+        return command.wrench, status
 
     def defers_to_trajectory(self, step: int) -> bool:
-        """Whether it has been restarted, and must let its vehicle fly to the end of the trajectory that it follows."""
+        """Return whether the pilot was restarted, and must let its vehicle finish the trajectory that it follows."""
         self._first_step = min(self._first_step, step)
-        waiting = self._first_step > 0 and step < self._first_step + self.agent.negotiator.rounds.problem.horizon
-        return self._follows and waiting and not self.agent.has_plan
+        horizon = self.agent.negotiator.rounds.problem.horizon
+        may_be_on_trajectory = self._first_step > 0 and step < self._first_step + horizon
+        return self._vehicle_follows and may_be_on_trajectory and not self.agent.has_plan
 
     def rejoin(self, step: int, now: float) -> Array:
-        """After a restart: the wrench of the terminal law for `step`, and a new chain of plans from the next.
+        """Return the wrench of the terminal law for `step`, and restart the agent's chain from the next step.
 
-        Without a state to begin from there is neither. While it `defers`, the wrench is NaN, which is no command.
+        Without a state to begin from, the wrench is zero and no chain begins. While the pilot defers to its vehicle's
+        trajectory, the wrench is NaN, which means no command.
         """
-        vehicle, navigator = self._tracker.vehicle, self.navigator
         if self.defers_to_trajectory(step):
             return np.full(INPUT_SIZE, np.nan)
-        if (state := navigator.state(now, now)) is None:
+
+        navigator = self.navigator
+        state = navigator.state(now, now)
+        if state is None:
             navigator.record_command(now, np.zeros(INPUT_SIZE), flying=False)
             return np.zeros(INPUT_SIZE)
-        law = np.zeros(INPUT_SIZE) if navigator.failure else vehicle.terminal.law(state)
-        pull = self._tracker.orbit_perturbation(state, law, now)
-        command = self._tracker.command(state, state, law, pull=None if navigator.failure else pull)
+
+        vehicle = self._controller.vehicle
+        feedforward = np.zeros(INPUT_SIZE) if navigator.failure else vehicle.terminal.law(state)
+        input_map = self._controller.orbit_perturbation(state, feedforward, now)
+        command = self._controller.command(
+            state, state, feedforward, input_map=None if navigator.failure else input_map
+        )
         navigator.record_command(now, command.input, flying=not navigator.failure)
-        self.agent.restart_chain(step + 1, vehicle.dynamics.step(state, effective_input_of(command.input, pull)))
+
+        next_state = vehicle.dynamics.step(state, effective_input_of(command.input, input_map))
+        self.agent.restart_chain(step + 1, next_state)
         return command.wrench
 
     def request_goal(self, pose: Array, frame: str, now: float) -> str:
-        """Ask for a new goal that is given in `frame`. Returns the reason if that cannot be placed in the world."""
+        """Ask for a goal pose, (7,), that is given in `frame`. Return why it cannot be placed in the world, or ""."""
         frames = self.navigator.frames
-        if frames.is_world(frame):
-            self.agent.request_pose(pose)
-        elif (origin := frames.locate(frame, now)) is not None:
-            self.agent.request_pose(compose(origin, pose))
-        else:
-            return f"it {frames.explain_unknown(frame)}"
+        if not frames.is_world(frame):
+            frame_pose = frames.locate(frame, now)
+            if frame_pose is None:
+                return f"it {frames.explain_unknown(frame)}"
+            pose = compose(frame_pose, pose)
+        self.agent.request_pose(pose)
         return ""
 
     def request_relative_goal(self, pose: Array, now: float) -> str:
-        """Likewise for a goal in the vehicle's own frame, as that is `now`."""
-        if (state := self.navigator.state(now - self.navigator.source.command_delay, now)) is None:
+        """Ask for a goal pose in the vehicle's own frame, as that is `now`. Return why it cannot be placed, or ""."""
+        state = self.navigator.state(now - self.navigator.source.command_delay, now)
+        if state is None:
             return "it is in the vehicle's own frame, and there is no fresh measurement"
         self.agent.request_pose(compose(state[POSE], pose))
         return ""
 
+    def _choose_command(self, state: Array | None, estimate: Array | None, when: float, now: float) -> Command:
+        """Return a sample's command. The `estimate` is the fresh `state` if there is one, and else dead-reckoned."""
+        if estimate is None:
+            return _no_thrust(None)
 
-def _no_thrust(pull: InputMap | None) -> Command:
-    none = np.zeros(INPUT_SIZE)
-    return Command(none, none.copy(), (0.0, 0.0), False, effective_input_of(none, pull))
+        navigator = self.navigator
+        plan = self.agent.plan
+        input_map = self._controller.orbit_perturbation(estimate, plan.inputs[0], when)
+        if state is not None:
+            if navigator.failure:
+                return self._braking_command(state, input_map, now)
+            return self._tracking_command(state, input_map, now)
+
+        if navigator.failure:
+            return _no_thrust(input_map)
+        compensation = navigator.disturbance_compensation()
+        return self._controller.open_loop(estimate, plan.states[0], plan.inputs[0], compensation, input_map)
+
+    def _braking_command(self, state: Array, input_map: InputMap | None, now: float) -> Command:
+        """Return the command of the brake, unless a probe of the actuators replaces it."""
+        no_thrust = _no_thrust(input_map)
+        attitude = self._controller.thrust_attitude(state, no_thrust.input)
+        braking = self.navigator.braking_input(state, attitude)
+        return self._controller.replace_input(no_thrust, state, self.navigator.apply_probe(braking, now), input_map)
+
+    def _tracking_command(self, state: Array, input_map: InputMap | None, now: float) -> Command:
+        """Return the command of the tracking law, unless a probe of the actuators replaces it."""
+        navigator = self.navigator
+        controller = self._controller
+        plan = self.agent.plan
+        limit = navigator.stopping_limit(state, plan.states)
+        compensation = navigator.disturbance_compensation()
+        command = controller.command(state, plan.states[0], plan.inputs[0], compensation, input_map, limit)
+
+        probed_input = navigator.apply_probe(command.input, now)
+        if probed_input is not command.input:
+            command = controller.replace_input(command, state, probed_input, input_map)
+
+        # Whichever state is the true one, it must be near the plan now and after this command.
+        for alternative in navigator.alternative_states(state):
+            net_input = command.effective_input if compensation is None else command.effective_input - compensation
+            after = controller.vehicle.dynamics.step(alternative, net_input)
+            error_now = pose_error(alternative, plan.states[0])
+            error_after = pose_error(after, plan.states[1])
+            distance, angle = np.max([command.expected_error, error_now, error_after], axis=0).tolist()
+            command = command._replace(expected_error=(distance, angle))
+        return command
+
+    def _can_return(self, state: Array) -> bool:
+        """Return whether the vehicle can safely be flown from `state` back to its plan."""
+        agent = self.agent
+        spheres = agent.negotiator.bounding_spheres()
+        distant_agents = spheres.keys() - agent.neighbour_shifts.neighbours.tolist()
+        distant_spheres = np.reshape([spheres[other] for other in distant_agents], (-1, 4))
+        return self._return_to_plan.is_possible(
+            state,
+            agent.plan,
+            others=agent.neighbour_shifts.others,
+            spheres=distant_spheres,
+            cut_off=agent.barriers.is_cut_off,
+        )
+
+
+def _no_thrust(input_map: InputMap | None) -> Command:
+    """Return the command of free flight."""
+    zero = np.zeros(INPUT_SIZE)
+    return Command(
+        input=zero,
+        wrench=zero.copy(),
+        expected_error=(0.0, 0.0),
+        saturated=False,
+        effective_input=effective_input_of(zero, input_map),
+    )

@@ -1,1 +1,1 @@
-"""Plants, a faulty network and the one-process loop."""
+"""Simulation in one process: the plants, their sensors, a faulty network, the main loop, and campaigns of many runs."""

@@ -1,10 +1,10 @@
-"""The agents, the barrier and the plant in one process, on a simulated clock."""
+"""A discrete-event simulation of the agents, the sync node's barriers and the plant, in one process."""
 
 import functools
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.state import INPUT_SIZE
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.pilot.pilot import Pilot
 from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.barrier_server import BarrierServer
@@ -26,11 +29,25 @@ from budget_dmpc_ros.simulation.world import SimulatedWorld
 
 RUN_ID = 0  # a simulation has no other run to be confused with, and its record is then repeatable
 
+_Readings = Mapping[str, list[Reading]]  # what has come on each state topic, by name
+
 
 class Fleet:
-    """`pilots[i]` and `barrier` are None while they are down. `links` has the sync node's last.
+    """A whole formation simulated in one process, without ROS: its agents, sync node, network and vehicles.
 
-    `link(node)` makes the network that a node sees, in place of the scenario's.
+    The clock is simulated, so a run is repeatable. Each call of `sample` flies one step.
+
+    Args:
+        formation: What is flown.
+        plans: The agents' first plans, in place of those that the scenario gives.
+        link: Makes the link of the node of a given name, in place of the scenario's.
+
+    Attributes:
+        pilots: The pilot of each agent, or None while its node is down.
+        barrier: The sync node's barrier server, or None while that node is down.
+        world: The vehicles, their sensors, and the objects.
+        plant: The vehicles' true dynamics.
+        links: The link of each agent, and then that of the sync node.
     """
 
     def __init__(
@@ -43,116 +60,163 @@ class Fleet:
             )
         self.formation = formation
         plans = plans or first_plans(formation)
-        self.pilots: list[Pilot | None] = [make_pilot(formation, n, RUN_ID, plans) for n in range(formation.size)]
+        self.pilots: list[Pilot | None] = [
+            make_pilot(formation, index, RUN_ID, plans) for index in range(formation.size)
+        ]
         self._failures = [""] * formation.size  # why each had cut its thrust when it crashed, which a restart keeps
         self.barrier: BarrierServer | None = None
         self.world = SimulatedWorld(formation)
         self.plant = self.world.plant
-        self.links = [link(name) if link else scenario_link(formation, name) for name in (*formation.names, SYNC)]
-        self._in_flight: list[tuple[float, int, int, Packet]] = []
-        self._order = itertools.count()
-        self._listeners: list[set[int]] = []
-        self._woken: set[int] = set()
-        self._now = 0.0  # s, the time at which packets were last sent
-        self._step = 0  # and their sample
+
+        node_names = (*formation.names, SYNC)
+        make_link = link or functools.partial(scenario_link, formation)
+        self.links = [make_link(name) for name in node_names]
         self._transport = InProcessTransport()
-        for receiver, name in enumerate((*formation.names, SYNC)):
+        for receiver, name in enumerate(node_names):
             self._transport.subscribe(name, functools.partial(self._on_envelope, receiver))
         self._failover_readers: list[Reader] = []
 
+        # The delayed packets are a heap of their arrival time, their order of sending, their receiver and themselves.
+        self._in_flight: list[tuple[float, int, int, Packet]] = []
+        self._send_order = itertools.count()
+        self._listeners: list[set[int]] = []  # for each agent, those that read its packets
+        self._with_new_packets: set[int] = set()  # the agents that have received any since they last ran
+        self._send_time = 0.0  # s, at which packets were last sent
+        self._send_step = 0
+
     @property
     def agents(self) -> list[Agent | None]:
-        """The pilots' agents."""
+        """The agent of each pilot, or None while its node is down."""
         return [pilot.agent if pilot else None for pilot in self.pilots]
 
     def closing_frame(self) -> StepRecord:
-        """The states that the last sample led to."""
+        """Return a record of the states that the last sample led to."""
         return self.world.frame()
 
     def sample(self) -> StepRecord:
-        """Run one sample: three rounds, then the commands, then the plant."""
-        formation, frame = self.formation, self.closing_frame()
-        step, readings = frame.step, self.world.read()
-        now, wrenches = step * formation.sample_time, np.full((formation.size, 6), np.nan)
+        """Run one sample, and return its record: first the three rounds, then the commands, then the plant."""
+        formation = self.formation
+        record = self.closing_frame()
+        step = record.step
+        now = step * formation.sample_time
+        readings = self.world.read()
+        wrenches = np.full((formation.size, INPUT_SIZE), np.nan)  # NaN is no command
+
+        self._crash_or_restart_sync(step)
+        flying: dict[int, Pilot] = {}
+        first_packets: list[Packet] = []
+        for index in range(formation.size):
+            pilot = self._crash_or_restart_agent(index, step)
+            if pilot is None:
+                continue
+            if pilot.agent.has_plan:
+                flying[index] = pilot
+                first_packets += pilot.agent.begin(step, now, formation.sample_time)
+            else:
+                pilot.observe(readings[pilot.agent.name])
+                wrenches[index] = pilot.rejoin(step, now)
+
+        agents = {index: pilot.agent for index, pilot in flying.items()}
+        self._connect(agents)
+        self._send(first_packets, now, record)
+        self._run_rounds(agents, now, record)
+
+        for index, pilot in flying.items():
+            wrenches[index] = self._command(index, pilot, readings, now, record)
+        self.world.advance(wrenches)
+        return record
+
+    def _crash_or_restart_sync(self, step: int) -> None:
         if self.links[-1].is_down(step):
             self.barrier = None
         elif self.barrier is None:
-            self.barrier = BarrierServer(formation.screen(RUN_ID), formation.sample_time)
-        flying, opening = {}, []
-        for index, pilot in enumerate(self.pilots):
-            if self.links[index].is_down(step):
-                if pilot:
-                    self._failures[index] = pilot.navigator.failure
-                self.pilots[index] = None
-            elif pilot is None or not pilot.agent.has_plan:
-                if pilot is None:
-                    self.pilots[index] = pilot = make_pilot(formation, index, RUN_ID)
-                    pilot.navigator.failure = self._failures[index]
-                pilot.observe(readings[pilot.agent.name])
-                wrenches[index] = pilot.rejoin(step, now)
-            else:
-                flying[index] = pilot
-                opening += pilot.agent.begin(step, now, formation.sample_time)
-        self._listeners = [set() for _ in formation.names]
-        for index, pilot in flying.items():
-            self._subscribe(index, pilot.agent)
-        self._overhear_sync([index for index, pilot in flying.items() if pilot.agent.receiver.failover.active])
-        self._send(opening, now, frame)
-        self._negotiate({index: pilot.agent for index, pilot in flying.items()}, now, frame)
-        for index, pilot in flying.items():
-            pilot.observe(readings[pilot.agent.name])
-            for name in pilot.tracked_names():
-                for reading in readings[name]:
-                    pilot.object_tracker.observe(name, reading)
-            pilot.agent.search_routes()
-            self.world.load_trajectory(index, step, None if pilot.navigator.failure else pilot.agent.plan)
-            wrenches[index], frame.statuses[index] = pilot.execute(now, now)
-        self.world.advance(wrenches)
-        return frame
+            self.barrier = BarrierServer(self.formation.screen(RUN_ID), self.formation.sample_time)
 
-    def _negotiate(self, active: dict[int, Agent], now: float, frame: StepRecord) -> None:
+    def _crash_or_restart_agent(self, index: int, step: int) -> Pilot | None:
+        """Stop or restart an agent as the scenario's faults say, and return its pilot in `step`."""
+        pilot = self.pilots[index]
+        if self.links[index].is_down(step):
+            if pilot:
+                self._failures[index] = pilot.navigator.failure
+            pilot = None
+        elif pilot is None:
+            pilot = make_pilot(self.formation, index, RUN_ID)
+            pilot.navigator.failure = self._failures[index]
+        self.pilots[index] = pilot
+        return pilot
+
+    def _command(self, index: int, pilot: Pilot, readings: _Readings, now: float, record: StepRecord) -> Array:
+        """Give a pilot its measurements, add its status to the record, and return its wrench."""
+        pilot.observe(readings[pilot.agent.name])
+        for name in pilot.tracked_names():
+            for reading in readings[name]:
+                pilot.object_tracker.observe(name, reading)
+        pilot.agent.search_routes()
+
+        trajectory = None if pilot.navigator.failure else pilot.agent.plan
+        self.world.load_trajectory(index, record.step, trajectory)
+        wrench, status = pilot.execute(now, now)
+        record.statuses[index] = status
+        return wrench
+
+    def _run_rounds(self, agents: dict[int, Agent], now: float, record: StepRecord) -> None:
         """Deliver packets and pass deadlines in the order of time. Every agent is done by its last deadline."""
         while True:
             while self._in_flight and self._in_flight[0][0] <= now:
-                due, _, receiver, packet = heapq.heappop(self._in_flight)
-                self._deliver(receiver, packet, due)
-            sent: list[Packet] = [*self.barrier.advance(now)] if self.barrier else []
-            woken, self._woken = self._woken, set()
-            for index, agent in active.items():
-                if index in woken or agent.deadline() <= now:
-                    listening = agent.barriers.listening
-                    sent += agent.advance(now)
-                    if agent.barriers.listening is not listening:
-                        self._subscribe(index, agent)
-            if sent:
-                self._send(sent, now, frame)
+                arrival_time, _, receiver, packet = heapq.heappop(self._in_flight)
+                self._deliver(receiver, packet, arrival_time)
+
+            packets = self._advance_nodes(agents, now)
+            if packets:
+                self._send(packets, now, record)
                 continue
-            deadline = min((agent.deadline() for agent in active.values()), default=math.inf)
-            if deadline == math.inf:
+
+            agent_deadline = min((agent.deadline() for agent in agents.values()), default=math.inf)
+            if agent_deadline == math.inf:
                 return
-            now = min(
-                deadline,
-                self._in_flight[0][0] if self._in_flight else math.inf,
-                self.barrier.deadline() if self.barrier else math.inf,
-            )
+            next_arrival = self._in_flight[0][0] if self._in_flight else math.inf
+            sync_deadline = self.barrier.deadline() if self.barrier else math.inf
+            now = min(agent_deadline, next_arrival, sync_deadline)
+
+    def _advance_nodes(self, agents: dict[int, Agent], now: float) -> list[Packet]:
+        """Run the sync node, and each agent that has new packets or a deadline. Return the packets that they send."""
+        packets: list[Packet] = []
+        if self.barrier:
+            packets += self.barrier.advance(now)
+
+        with_new_packets = self._with_new_packets
+        self._with_new_packets = set()
+        for index, agent in agents.items():
+            if index in with_new_packets or agent.deadline() <= now:
+                listening = agent.barriers.listening
+                packets += agent.advance(now)
+                if agent.barriers.listening is not listening:
+                    self._subscribe(index, agent)
+        return packets
+
+    def _connect(self, agents: dict[int, Agent]) -> None:
+        """Set who reads whose packets in this sample. Agents that stand in for the sync node read its inbox too."""
+        self._listeners = [set() for _ in self.formation.names]
+        for reader in self._failover_readers:
+            self._transport.unsubscribe(SYNC, reader)
+        self._failover_readers = []
+
+        for index, agent in agents.items():
+            self._subscribe(index, agent)
+            if agent.receiver.failover.active:
+                reader = functools.partial(self._on_sync_envelope, index)
+                self._failover_readers.append(reader)
+                self._transport.subscribe(SYNC, reader)
 
     def _subscribe(self, index: int, agent: Agent) -> None:
         for sender in agent.barriers.listening:
             self._listeners[sender].add(index)
 
-    def _overhear_sync(self, agents: list[int]) -> None:
-        """Let these `agents`, which stand in for the sync node, read its inbox in this sample."""
-        for reader in self._failover_readers:
-            self._transport.unsubscribe(SYNC, reader)
-        self._failover_readers = [functools.partial(self._on_arrival, agent) for agent in agents]
-        for reader in self._failover_readers:
-            self._transport.subscribe(SYNC, reader)
-
-    def _send(self, packets: list[Packet], now: float, frame: StepRecord) -> None:
-        """Address the `packets`. In lockstep it is known who listens to whom, so the agents need no `Outbox`."""
+    def _send(self, packets: list[Packet], now: float, record: StepRecord) -> None:
+        """Address and send packets. In lockstep it is known who listens to whom, so the agents need no outbox."""
         formation = self.formation
-        self._now = now
-        self._step = frame.step
+        self._send_time = now
+        self._send_step = record.step
         for packet in packets:
             if isinstance(packet, Release):
                 send_release(self._transport, formation.problem, packet)
@@ -160,11 +224,11 @@ class Fleet:
                 self._transport.send(Envelope((packet,)), [SYNC])
             else:
                 sender = formation.index[packet.sender]
-                frame.add(sender, packet)
+                record.add(sender, packet)
                 receivers = [formation.names[agent] for agent in sorted(self._listeners[sender])]
                 self._transport.send(Envelope((packet,)), receivers)
 
-    def _on_arrival(self, agent: int, envelope: Envelope) -> None:
+    def _on_sync_envelope(self, agent: int, envelope: Envelope) -> None:
         """Pass an envelope in the sync node's inbox to an `agent` that reads it too, unless that agent sent it."""
         if envelope.packets[0].sender != self.formation.names[agent]:
             self._on_envelope(agent, envelope)
@@ -172,16 +236,21 @@ class Fleet:
     def _on_envelope(self, receiver: int, envelope: Envelope) -> None:
         """Lose, delay, repeat or deliver each packet, as the link of the `receiver` says."""
         for packet in envelope.packets:
-            for delay in self.links[receiver].delays(packet.sender, self._step):
+            for delay in self.links[receiver].delays(packet.sender, self._send_step):
                 if delay:
-                    heapq.heappush(self._in_flight, (self._now + delay, next(self._order), receiver, packet))
+                    entry = (self._send_time + delay, next(self._send_order), receiver, packet)
+                    heapq.heappush(self._in_flight, entry)
                 else:
-                    self._deliver(receiver, packet, self._now)
+                    self._deliver(receiver, packet, self._send_time)
 
     def _deliver(self, receiver: int, packet: Packet, now: float) -> None:
+        """Hand a packet to a node, if that is running. The sync node's number follows those of the agents."""
         if receiver == self.formation.size:
             if self.barrier:
                 self.barrier.receive(packet, now)
-        elif pilot := self.pilots[receiver]:
+            return
+
+        pilot = self.pilots[receiver]
+        if pilot:
             pilot.agent.receive(packet, now)
-            self._woken.add(receiver)
+            self._with_new_packets.add(receiver)

@@ -7,7 +7,10 @@ from budget_dmpc_ros.protocol.transport import Envelope, Reader, Transport
 
 
 class InProcessTransport(Transport):
-    """Hands each envelope to its readers at once, without serialising or copying it. All the nodes share one."""
+    """The transport of a simulation in one process, which delivers packets by calling their readers directly.
+
+    An envelope arrives at once, and is neither serialised nor copied. All the nodes share one transport.
+    """
 
     def __init__(self) -> None:
         self._readers: dict[str, list[Reader]] = defaultdict(list)
@@ -24,7 +27,7 @@ class InProcessTransport(Transport):
         self._readers[inbox].remove(reader)
 
     def connect(self, receivers: Collection[str]) -> None:
-        """Within a process there is nothing to discover."""
+        """Do nothing, since within a process there is nothing to discover."""
 
     def is_connected(self, receivers: Collection[str], senders: Collection[str] = ()) -> bool:
         return all(self._readers[node] for node in (*receivers, *senders))

@@ -1,4 +1,4 @@
-"""All that a simulated plant holds: the vehicles with their sensors and their own controllers, and the objects."""
+"""All that a simulated plant holds: the vehicles with their sensors and on-board controllers, and the objects."""
 
 import numpy as np
 
@@ -16,49 +16,79 @@ from budget_dmpc_ros.simulation.sensors import SimulatedSensors
 
 
 class SimulatedWorld:
-    """The vehicles' `plant`. It `follows` trajectories under `on_silence: follow`, and needs none otherwise."""
+    """The physical side of a simulation: the vehicles, their sensors and on-board controllers, and the moving objects.
+
+    It takes wrenches and gives readings, for `simulate` and for the plant's ROS node alike.
+
+    Attributes:
+        plant: The vehicles' true dynamics.
+        follows_trajectories: Whether a vehicle without a command follows its last plan (`on_silence: follow`).
+    """
 
     def __init__(self, formation: Formation) -> None:
-        self._formation, self.plant, self._objects = formation, make_plant(formation), make_object_plant(formation)
+        self._formation = formation
+        self.plant = make_plant(formation)
+        self._object_plant = make_object_plant(formation)
         self._sensors = SimulatedSensors(self.plant, formation.scenario, formation.timetable, formation.index)
+
         self.follows_trajectories = formation.scenario.plant.on_silence == "follow"
-        trackers = [make_tracker(formation, n) for n in range(formation.size if self.follows_trajectories else 0)]
-        self._followers = TrajectoryFollowers(trackers, formation.problem.chart)
+        controllers = []
+        if self.follows_trajectories:
+            controllers = [make_tracker(formation, index) for index in range(formation.size)]
+        self._followers = TrajectoryFollowers(controllers, formation.problem.chart)
 
     def frame(self) -> StepRecord:
-        """The true states at the start of the present step."""
-        frame = StepRecord(self.plant.step, self.plant.states.copy())
-        if self._objects:
-            frame.objects = self._objects.states.copy()
-        return frame
+        """Return a new record of the present step, with the true states at its start."""
+        record = StepRecord(self.plant.step, self.plant.states.copy())
+        if self._object_plant:
+            record.objects = self._object_plant.states.copy()
+        return record
 
     def read(self) -> dict[str, list[Reading]]:
-        """What has come on each state topic since the last step, those of the objects first. Call it once a step."""
-        formation, settings, readings = self._formation, self.plant.settings, {}
-        if self._objects:  # as late as the vehicles' states are
-            states, now = self._objects.measurements(), self.plant.step * formation.sample_time
-            if delay := settings.command_delay:
-                states = formation.problem.chart.from_hill(states, now).copy()
-                states[:, TRANSLATION] = (
-                    states[:, TRANSLATION] @ translation_matrices(self.plant.mean_motion, -delay, True)[0].T
-                )
-                states = formation.problem.chart.to_hill(states, now - delay)
-            for thing, state in zip(formation.objects, states, strict=True):
-                readings[thing.name] = [Reading(now, state, settings.frame_id)]
-        return readings | dict(zip(formation.names, self._sensors.read(), strict=True))
+        """Return what has come on each state topic since the last step, the objects' first. Call it once a step."""
+        readings = self._read_objects()
+        readings.update(zip(self._formation.names, self._sensors.read(), strict=True))
+        return readings
 
     def load_trajectory(self, agent: int, step: int, plan: Plan | None) -> None:
-        """Give a vehicle the trajectory that begins in `step`, or take it away."""
+        """Give a vehicle the trajectory that begins in `step`, or take it away with None."""
         if self.follows_trajectories:
             self._followers.load(agent, step, plan)
 
     def advance(self, wrenches: Array) -> None:
-        """As `Plant.advance`."""
+        """Fly one sample under body wrenches, (agents, 6). A row with NaN means that no command came."""
         if self.follows_trajectories:
-            wrenches, measured = wrenches.copy(), self.plant.measurements()
-            for agent in np.flatnonzero(~np.isfinite(wrenches).all(axis=1)).tolist():
-                if (wrench := self._followers.wrench(agent, self.plant.step, measured[agent])) is not None:
-                    wrenches[agent] = wrench
+            wrenches = self._fill_missing_commands(wrenches)
         self.plant.advance(wrenches)
-        if self._objects:
-            self._objects.advance(np.zeros((len(self._objects.states), INPUT_SIZE)))
+        if self._object_plant:
+            self._object_plant.advance(np.zeros((len(self._object_plant.states), INPUT_SIZE)))
+
+    def _read_objects(self) -> dict[str, list[Reading]]:
+        """Return one reading of each object, which is as late as the vehicles' readings are."""
+        if not self._object_plant:
+            return {}
+        formation = self._formation
+        settings = self.plant.settings
+        now = self.plant.step * formation.sample_time
+        states = self._object_plant.measurements()
+
+        if settings.command_delay:
+            chart = formation.problem.chart
+            backwards = translation_matrices(self.plant.mean_motion, -settings.command_delay, True)[0]
+            states = chart.from_hill(states, now).copy()
+            states[:, TRANSLATION] = states[:, TRANSLATION] @ backwards.T
+            states = chart.to_hill(states, now - settings.command_delay)
+
+        pairs = zip(formation.objects, states, strict=True)
+        return {body.name: [Reading(now, state, settings.frame_id)] for body, state in pairs}
+
+    def _fill_missing_commands(self, wrenches: Array) -> Array:
+        """Return the wrenches, with that of the on-board controller for each vehicle that has only a trajectory."""
+        wrenches = wrenches.copy()
+        measured = self.plant.measurements()
+        has_command = np.isfinite(wrenches).all(axis=1)
+        for agent in np.flatnonzero(~has_command).tolist():
+            wrench = self._followers.wrench(agent, self.plant.step, measured[agent])
+            if wrench is not None:
+                wrenches[agent] = wrench
+        return wrenches

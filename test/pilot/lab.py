@@ -1,4 +1,4 @@
-"""Pilots on the external plant's schedule, and vehicles that owe nothing to the package's plants, on one stepped clock.
+"""A test lab on one stepped clock: real-time pilots, and vehicles that owe nothing to the package's plants.
 
 It does what `faults` cannot: late and lost frames, pulsed thrusters, friction, hands that push, and an operator.
 """
@@ -18,14 +18,33 @@ from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_pilot
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 
-TICK, EPOCH, LATENCY = 0.01, 1000.0, 0.02
-MASS, INERTIA, FORCE, TORQUE = 17.8, 0.315, 3.0, 0.72
+TICK = 0.01  # s
+EPOCH = 1000.0  # s, the clock's reading at step 0
+LATENCY = 0.02  # s from a measurement to its arrival
+FIRST_TICK = -350
+ARMING_TICK = -150
+MAX_EXCHANGES = 20  # of packets in one tick
+
+MASS = 17.8  # kg
+INERTIA = 0.315  # kg m²
+FORCE = 3.0  # N
+TORQUE = 0.72  # N m
+LIMITS = np.repeat([FORCE, TORQUE], 3)
+
 SWAP = "agents=[{name: a, goal: {position: [1, 0, 0]}}, {name: b, goal: {position: [-1, 0, 0]}}]"
 
 
 @dataclass
-class Body:
-    """`sensor(time, state)` gives the stamps and states that are sent, and `thrusters(time, wrench)` what acts."""
+class LabVehicle:
+    """A rigid body on an air table, with a sensor and thrusters that a test can replace.
+
+    Attributes:
+        delay: The time until a command acts, in s.
+        push: An outside acceleration, (3,), in m/s².
+        friction: The deceleration from dry friction, in m/s². Any friction also stops all turning.
+        sensor: Gives the stamps and the states that are sent, from the time and the measured state.
+        thrusters: Gives the wrench that acts, from the time and the commanded wrench.
+    """
 
     state: np.ndarray
     mass: float = MASS
@@ -36,12 +55,14 @@ class Body:
     thrusters: object = lambda time, wrench: wrench
 
     def __post_init__(self):
-        self.commands, self.wrench = deque(), np.zeros(6)
+        self.commands = deque()
+        self.wrench = np.zeros(6)
 
     def move(self, time):
         while self.commands and self.commands[0][0] + self.delay <= time + 1e-9:
             self.wrench = self.commands.popleft()[1]
-        state, wrench = self.state, self.thrusters(time, np.clip(self.wrench, -LIMITS, LIMITS))
+        state = self.state
+        wrench = self.thrusters(time, np.clip(self.wrench, -LIMITS, LIMITS))
         change = TICK * (so3.rotate(state[6:10], wrench[:3]) / self.mass + self.push)
         spin = TICK * wrench[3:] / (INERTIA * self.mass / MASS)
         if self.friction:
@@ -54,22 +75,38 @@ class Body:
         state[10:] += spin
 
 
-LIMITS = np.repeat([FORCE, TORQUE], 3)
+def wrong_yaw_sensor(degrees):
+    """Return a sensor that reports the attitude and the velocity turned about z."""
+
+    def sensor(time, state):
+        turn = so3.exp(np.radians([0, 0, degrees]))
+        state[6:10] = so3.multiply(turn, state[6:10])
+        state[3:6] = so3.rotate(turn, state[3:6])
+        return [(time, state)]
+
+    return sensor
 
 
-class Seat:
-    """The cockpit of one pilot."""
+class LabNode:
+    """The `AgentIO` of one pilot in the lab, in place of its ROS node."""
 
     def __init__(self, lab, index):
-        formation, self.lab, self.body = lab.formation, lab, lab.bodies[index]
-        self.pilot, self.flying, self.origin = make_pilot(formation, index, 0), False, None
-        self.statuses, self.ready, self.alarms = [], False, {}
-        self.process, self.newcomer = index, False
+        formation = lab.formation
+        self.lab = lab
+        self.body = lab.bodies[index]
+        self.pilot = make_pilot(formation, index, 0)
+        self.flying = False
+        self.origin = None
+        self.statuses = []
+        self.ready = False
+        self.alarms = {}
+        self.process = index
+        self.newcomer = False
 
         def navigator():
             return make_navigator(formation, index, self.pilot.agent.nearest_agent, self.pilot.navigator.frames)
 
-        self.schedule = RealTimeScheduler(self, formation.timetable, 0.0, navigator)
+        self.scheduler = RealTimeScheduler(self, formation.timetable, 0.0, navigator)
 
     def now(self):
         return EPOCH + self.lab.time
@@ -93,7 +130,7 @@ class Seat:
 
     def send(self, *packets):
         self.ready |= any(packet.step == READY_STEP for packet in packets)
-        self.lab.mail += [packet for packet in packets if packet.step != READY_STEP]
+        self.lab.packets += [packet for packet in packets if packet.step != READY_STEP]
 
     def listeners(self):
         return 1
@@ -111,11 +148,17 @@ class Lab:
     def __init__(self, *overrides, noise=0.0005, every=1, yaw=0.0, seed=0):
         settings = SWAP, "controller.sample_time=0.4", *overrides
         self.formation = formation = Formation(load_scenario("air_bearing", settings))
-        self.noise, self.every, self.random = noise, every, np.random.default_rng(seed)
+        self.noise = noise
+        self.every = every
+        self.random = np.random.default_rng(seed)
         attitude = so3.exp(np.array([0.0, 0.0, yaw]))
-        self.bodies = [Body(np.array([x, 0, 0, 0, 0, 0, *attitude, 0, 0, 0], dtype=float)) for x in (-1, 1)]
-        self.ticks, self.mail, self.thrust, self.history, self._sent = -350, [], [], [], deque()
-        self.seats = [Seat(self, index) for index in range(2)]
+        self.bodies = [LabVehicle(np.array([x, 0, 0, 0, 0, 0, *attitude, 0, 0, 0], dtype=float)) for x in (-1, 1)]
+        self.ticks = FIRST_TICK
+        self.packets = []
+        self.thrust = []
+        self.history = []
+        self._sent = deque()
+        self.nodes = [LabNode(self, index) for index in range(2)]
         self.barrier = BarrierServer(formation.screen(0), formation.sample_time)
 
     @property
@@ -123,11 +166,12 @@ class Lab:
         return self.ticks * TICK
 
     def run(self, until):
-        """Arms the vehicles if they are ready in time."""
+        """Run up to the time `until`. The vehicles are armed if they are ready in time."""
         while self.ticks < round(until / TICK):
-            if self.ticks == -150 and all(seat.ready for seat in self.seats):
-                for seat in self.seats:
-                    seat.origin, seat.flying = EPOCH - 1e-6, True
+            if self.ticks == ARMING_TICK and all(node.ready for node in self.nodes):
+                for node in self.nodes:
+                    node.origin = EPOCH - 1e-6
+                    node.flying = True
             self._sense()
             self._negotiate()
             for body in self.bodies:
@@ -138,14 +182,15 @@ class Lab:
 
     def _sense(self):
         if self.ticks % self.every == 0:
-            for seat, body in zip(self.seats, self.bodies, strict=True):
-                self._sent += [(self.time, seat, *sent) for sent in body.sensor(self.time, self.measure(body))]
+            for node, body in zip(self.nodes, self.bodies, strict=True):
+                self._sent += [(self.time, node, *sent) for sent in body.sensor(self.time, self.measure(body))]
         while self._sent and self._sent[0][0] + LATENCY <= self.time + 1e-9:
-            _, seat, stamp, state = self._sent.popleft()
-            seat.schedule.observe(Reading(EPOCH + stamp, state), self.time)
+            _, node, stamp, state = self._sent.popleft()
+            node.scheduler.observe(Reading(EPOCH + stamp, state), self.time)
 
     def measure(self, body):
-        state, draw = body.state.copy(), self.noise * self.random.standard_normal(12)
+        state = body.state.copy()
+        draw = self.noise * self.random.standard_normal(12)
         state[:3] += draw[:3]
         state[3:6] += 4 * draw[3:6]
         state[6:10] = so3.multiply(state[6:10], so3.exp(2 * draw[6:9]))
@@ -154,22 +199,23 @@ class Lab:
 
     def _negotiate(self):
         now = EPOCH + self.time
-        for seat in self.seats:
-            seat.schedule.tick(now, self.time)
-            for alarm in seat.pilot.navigator.alarms.active(now):
-                seat.alarms.setdefault(alarm, self.time)
-        for _ in range(20):
-            mail, self.mail = self.mail, self.barrier.advance(now)
-            for packet in mail:
+        for node in self.nodes:
+            node.scheduler.tick(now, self.time)
+            for alarm in node.pilot.navigator.alarms.active(now):
+                node.alarms.setdefault(alarm, self.time)
+        for _ in range(MAX_EXCHANGES):
+            packets = self.packets
+            self.packets = self.barrier.advance(now)
+            for packet in packets:
                 if isinstance(packet, Arrival):
                     self.barrier.receive(packet, now)
                     continue
-                for seat in self.seats:
-                    if isinstance(packet, Release) or packet.sender != seat.pilot.agent.name:
-                        seat.pilot.agent.receive(packet, now)
-            for seat in self.seats:
-                seat.send(*seat.pilot.agent.advance(now))
-            if not (mail or self.mail):
+                for node in self.nodes:
+                    if isinstance(packet, Release) or packet.sender != node.pilot.agent.name:
+                        node.pilot.agent.receive(packet, now)
+            for node in self.nodes:
+                node.send(*node.pilot.agent.advance(now))
+            if not (packets or self.packets):
                 return
 
     @property
@@ -178,19 +224,19 @@ class Lab:
 
     @property
     def certified(self):
-        return bool(self.seats[0].statuses) and all(s.certified for seat in self.seats for s in seat.statuses)
+        return bool(self.nodes[0].statuses) and all(s.certified for node in self.nodes for s in node.statuses)
 
     @property
-    def misses(self):
+    def goal_errors(self):
         """Each vehicle's true distance from its goal."""
         return np.linalg.norm(self.states[-1, :, :3] - self.formation.goals[:, :3], axis=1)
 
-    def top_speed(self, index=0):
+    def highest_speed(self, index=0):
         return np.linalg.norm(self.states[:, index, 3:6], axis=1).max()
 
-    def last_thrust(self, index=0):
+    def last_thrust_time(self, index=0):
         return max((time for time, who, size in self.thrust if who == index and size), default=-math.inf)
 
-    def named(self, words, index=0):
-        """When an alarm first had these words."""
-        return min((time for text, time in self.seats[index].alarms.items() if words in text), default=math.inf)
+    def alarm_time(self, words, index=0):
+        """Return the time at which an alarm first had these words, or infinity."""
+        return min((time for text, time in self.nodes[index].alarms.items() if words in text), default=math.inf)

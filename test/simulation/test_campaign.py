@@ -34,7 +34,8 @@ PUSH = "[{time: 0.1, agent: a, velocity: [0, 0, 0.5]}]"
 
 @pytest.fixture
 def scenario(tmp_path):
-    (path := tmp_path / "pair.yaml").write_text(json.dumps(PAIR))
+    path = tmp_path / "pair.yaml"
+    path.write_text(json.dumps(PAIR))
     return str(path)
 
 
@@ -94,20 +95,21 @@ def test_the_printed_command_repeats_the_worst_run(scenario, tmp_path, capsys):
         ("world.keep_out=[{center: [0,0,0], radius: 0.1}],[]", "inside the keep-out"),
     ],
 )
-def test_a_refused_start_is_a_row(scenario, tmp_path, sweep, reason):
+def test_a_refused_start_gets_a_row_with_its_reason(scenario, tmp_path, sweep, reason):
     assert main(command(scenario, tmp_path / "c", "--sweep", sweep, seeds=1)) == 2
     refused, flown = rows(tmp_path / "c")
     assert (refused["outcome"], refused["steps_flown"], flown["outcome"]) == ("refused", "", "certified")
     assert reason in refused["reason"]
 
 
-def test_a_crash_is_a_result(monkeypatch):
+def test_an_exception_in_a_run_becomes_its_result(monkeypatch):
     monkeypatch.setattr(campaign, "fly", lambda _: 1 / 0)
     (result,) = run_campaign([Case(PAIR)], Workers(1), progress=False)
-    assert result["outcome"] == "crashed" and "ZeroDivisionError" in result["reason"]
+    assert result["outcome"] == "crashed"
+    assert "ZeroDivisionError" in result["reason"]
 
 
-def test_the_order_of_badness():
+def test_severity_orders_runs_by_outcome_then_uncertified_steps_then_arrival():
     sound = campaign.fly_case(Case(PAIR)) | {"arrived": True, "arrival_time": 1.0}
     changes = [
         {},
@@ -124,7 +126,8 @@ def test_the_order_of_badness():
 def test_resuming_flies_only_what_is_missing(scenario, tmp_path):
     out = tmp_path / "c"
     assert main(command(scenario, out, seeds=3)) == 0
-    before, lines = rows(out), (out / JOURNAL).read_bytes().splitlines(keepends=True)
+    before = rows(out)
+    lines = (out / JOURNAL).read_bytes().splitlines(keepends=True)
     (out / JOURNAL).write_bytes(b"".join(lines[:2]) + lines[2][:40])
     assert main(command(scenario, out, seeds=3)) == 0
     after = rows(out)
@@ -133,7 +136,7 @@ def test_resuming_flies_only_what_is_missing(scenario, tmp_path):
     assert len([json.loads(line) for line in (out / JOURNAL).read_bytes().splitlines()]) == 4
 
 
-def test_other_folders_are_refused_and_left_alone(scenario, tmp_path, capsys):
+def test_a_folder_of_another_campaign_or_of_other_files_is_refused_and_left_alone(scenario, tmp_path, capsys):
     out = tmp_path / "c"
     assert main(command(scenario, out, seeds=1)) == 0
     files = {path: path.read_bytes() for path in out.iterdir()}
@@ -157,7 +160,7 @@ def test_a_busy_or_damaged_journal_is_refused(tmp_path):
         Journal(tmp_path, cases)
 
 
-def test_text_never_becomes_a_formula(tmp_path):
+def test_text_in_the_table_never_becomes_a_spreadsheet_formula(tmp_path):
     labels = {"=key": "=1+1", "at": "@sum", "minus": "-a", "number": "-1.5", "text": 'a,"b"\nc'}
     cases = [Case("no such scenario", labels=labels)]
     with contextlib.closing(Journal(tmp_path, cases)) as journal:
@@ -187,27 +190,31 @@ def test_text_never_becomes_a_formula(tmp_path):
         (["--seeds", "2000000"], "at most"),
     ],
 )
-def test_bad_input_costs_no_flight(scenario, tmp_path, capsys, options, cause):
+def test_bad_options_are_refused_before_any_run_is_flown(scenario, tmp_path, capsys, options, cause):
     assert main(command(scenario, tmp_path / "c", *options)) == 2
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "c").exists()
 
 
 def test_ctrl_c_keeps_the_finished_runs_of_parallel_workers(scenario, tmp_path):
-    out, deadline = tmp_path / "c", time.monotonic() + 120
+    out = tmp_path / "c"
+    deadline = time.monotonic() + 120
     words = [sys.executable, "-m", "budget_dmpc_ros", *command(scenario, out, "--jobs", "2", seeds=5000)]
     root = Path(__file__).parents[2]
     with subprocess.Popen(words, cwd=root, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
         try:
             while not (out / JOURNAL).exists() or (out / JOURNAL).read_bytes().count(b"\n") < 30:
-                assert time.monotonic() < deadline and process.poll() is None
+                assert time.monotonic() < deadline
+                assert process.poll() is None
                 time.sleep(0.05)
             os.killpg(process.pid, signal.SIGINT)
             errors = process.communicate(timeout=60)[1]  # the pipe closes only once every worker is gone
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
-    assert process.returncode == 1 and "To resume" in errors and "Traceback" not in errors
+    assert process.returncode == 1
+    assert "To resume" in errors
+    assert "Traceback" not in errors
     first = rows(out)[0]
     assert 29 <= len(rows(out)) < 5000
     assert float(first["mean_cost"]) == campaign.fly_case(Case(PAIR, [f"seed={first['seed']}"]))["mean_cost"]

@@ -16,7 +16,7 @@ from trials.references.hill import free_flight
 from trials.references.limits import LimitChecker, TrueFlight, false_certificates
 from trials.scenarios.mixed.generators import FEATURES, crossing, transfer, troubled_crossing
 
-MOST_STEPS = 600
+MAX_STEPS = 600
 HEALTHY = [(crossing, seed) for seed in range(18)] + [(transfer, seed) for seed in range(4)]
 TROUBLED = [(troubled_crossing, seed) for seed in range(100, 114)]
 
@@ -31,9 +31,9 @@ def fly_and_record(file, folder):
     formation = formation_of(file)
     counts = []
 
-    def count_certified(frame, tally):
-        counts.append(tally.certified_steps)
-        return frame.step > MOST_STEPS
+    def count_certified(frame, statistics):
+        counts.append(statistics.certified_steps)
+        return frame.step > MAX_STEPS
 
     summary = fly(Fleet(formation), create_folder(folder, formation.scenario), count_certified)
     run = load_run(folder)
@@ -115,7 +115,7 @@ CONE = {"apex": [0, -0.2, 0], "axis": [0, -1, 0], "half_angle_deg": 30, "length"
         ("vehicle", {"max_torque": 0.49}, "max_torque", [1]),
     ],
 )
-def test_the_judge_names_each_limit_that_a_certified_step_breaks(section, limits, name, steps):
+def test_the_reference_checker_names_each_limit_that_a_certified_step_breaks(section, limits, name, steps):
     flown = passing_pair()
     assert false_certificates(flown) == {}
     file = copy.deepcopy(flown.file)
@@ -125,13 +125,13 @@ def test_the_judge_names_each_limit_that_a_certified_step_breaks(section, limits
     assert false_certificates(dataclasses.replace(stricter, certified=~np.isin(range(3), steps))) == {}
 
 
-def test_the_judge_sees_a_breach_of_passive_safety_before_the_pair_comes_near():
+def test_the_reference_checker_sees_a_breach_of_passive_safety_before_the_pair_comes_near():
     flown = passing_pair()
     flown.file["coupling"] = {"min_distance": 1.05, "passive_safety": 10}
     assert false_certificates(flown) == {"min_distance": [1], "passive_safety": [0, 1]}
 
 
-def test_the_judges_free_flight_solves_hills_equations():
+def test_the_reference_free_flight_solves_hills_equations():
     def rates(_, state):
         x, _, z, u, v, w = state
         return [u, v, w, 3 * x + 2 * v, -2 * u, -z]
@@ -141,7 +141,7 @@ def test_the_judges_free_flight_solves_hills_equations():
     assert free_flight(start, [5.0], mean_motion=1.0)[0] == pytest.approx(integrated)
 
 
-def test_the_judge_finds_the_breach_of_a_real_flight_and_would_catch_its_certificate(tmp_path):
+def test_the_reference_checker_would_catch_a_false_certificate_of_a_real_flight(tmp_path):
     file = crossing(0).file
     file["steps"] = 6
     file["vehicle"]["max_speed"] = 0.6

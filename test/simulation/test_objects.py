@@ -1,4 +1,4 @@
-"""Things that nobody commands."""
+"""Flights past objects, which are bodies that no agent commands."""
 
 import numpy as np
 import pytest
@@ -19,8 +19,8 @@ PLANTS = (
 
 
 def with_object(start, goal, position, velocity=(0, 0, 0), **settings):
-    thing = {"name": "chief", "start": {"position": list(position), "velocity": list(velocity)}, **settings}
-    return scenario([start], [goal], objects=[thing], steps=130, world={"mean_motion": 0.0011})
+    body = {"name": "chief", "start": {"position": list(position), "velocity": list(velocity)}, **settings}
+    return scenario([start], [goal], objects=[body], steps=130, world={"mean_motion": 0.0011})
 
 
 IN_THE_WAY = with_object([0, -3, 0], [0, 3, 0], [0, 0, 0], radius=1.2)
@@ -39,12 +39,13 @@ def test_one_agent_keeps_clear_of_an_object_and_arrives(source, plant):
 
 
 @pytest.mark.parametrize("setting", ["vehicle.planar=true", "controller.budget.rule=regrowing", "faults.latency=0.3"])
-def test_also_on_a_table_under_a_ball_and_with_a_slow_radio(setting):
+def test_an_object_is_dodged_on_a_table_under_a_ball_budget_and_with_a_slow_radio(setting):
     flight(HEAD_ON, setting, "steps=200").check_arrived()
 
 
 def test_an_object_flies_freely():
-    n, run = 0.0011, flight(with_object([0, 90, 0], [0, 90, 0], [0, 0, 2]), "controller.sample_time=10")
+    n = 0.0011
+    run = flight(with_object([0, 90, 0], [0, 90, 0], [0, 0, 2]), "controller.sample_time=10")
     assert run.frames[-1].objects[0, 2] == pytest.approx(2 * np.cos(n * 1300))
 
 
@@ -58,30 +59,34 @@ def test_an_object_that_is_not_dodged_fails_the_step_before_it_hits(tmp_path, mo
     summary = load_run(tmp_path).summary
     assert summary["failures"][0].startswith("step 15, sc1: it comes too near to chief")
     assert "step 15, sc1: broke its distance to chief" in summary["failures"][1]
-    assert found(result, 15, "sc1", "object") and found(result, 15, "sc1", "true_state")
+    assert found(result, 15, "sc1", "object")
+    assert found(result, 15, "sc1", "true_state")
     assert "claim" not in result.counts
 
 
 def test_an_agent_whose_solver_fails_evades_an_object():
     summary = flight(with_object([0, 0, 0], [0, 0, 0], [0, -4, 0], [0, 1, 0]), NO_SOLVES, "steps=40").summary
-    assert summary["objects"]["chief"] >= 0.7 and not summary["certified"]
+    assert summary["objects"]["chief"] >= 0.7
+    assert not summary["certified"]
 
 
-def test_the_declared_bound_is_kept_in_hand():
+def test_an_objects_declared_acceleration_widens_the_distance_that_is_required():
     passing = with_object([0, 0, 0], [0, 0, 0], [-1.5, 0.75, 0], [1, 0, 0])
     assert flight(passing, NO_SOLVES, "steps=15").summary["certified"]
     summary = flight(passing, NO_SOLVES, "steps=15", "objects.0.max_acceleration=2").summary
-    assert "it comes too near to chief" in summary["failures"][0] and summary["objects"]["chief"] > 0.7
+    assert "it comes too near to chief" in summary["failures"][0]
+    assert summary["objects"]["chief"] > 0.7
 
 
-def test_one_that_is_not_seen_is_not_certified():
-    run = flight(IN_THE_WAY, "steps=12", prepare=lambda fleet: setattr(fleet.pilots[0], "watched", list))
+def test_an_agent_that_does_not_observe_an_object_is_not_certified():
+    run = flight(IN_THE_WAY, "steps=12", prepare=lambda fleet: setattr(fleet.pilots[0], "tracked_names", list))
     assert run.summary["failures"][0] == "step 7, sc1: it has no fresh measurement of chief"
 
 
-def test_one_on_the_goal_is_named():
+def test_an_object_that_blocks_a_goal_is_named():
     summary = flight(with_object([0, -3, 0], [0, 0, 0], [0, 0.2, 0]), "steps=null").summary
-    assert summary["certified"] and summary["stuck"] == {"sc1": "its goal is blocked by chief"}
+    assert summary["certified"]
+    assert summary["stuck"] == {"sc1": "its goal is blocked by chief"}
 
 
 @pytest.mark.parametrize(
@@ -94,7 +99,7 @@ def test_one_on_the_goal_is_named():
         ("controller.terminal=goal", "objects can be dodged only under controller.terminal: rest"),
     ],
 )
-def test_what_cannot_work_is_refused(setting, message):
+def test_an_invalid_object_is_refused_by_name(setting, message):
     with pytest.raises(BudgetDmpcError, match=message):
         load_scenario(IN_THE_WAY, setting)
 
@@ -105,10 +110,14 @@ def folder(tmp_path_factory):
 
 
 def test_objects_have_a_table_of_their_own(folder):
-    lines, run = (folder / OBJECTS).read_text().splitlines(), load_run(folder)
-    assert lines[0].startswith("step,time,object,px") and len(lines) == 10 and audit(folder).passed
+    lines = (folder / OBJECTS).read_text().splitlines()
+    run = load_run(folder)
+    assert lines[0].startswith("step,time,object,px")
+    assert len(lines) == 10
+    assert audit(folder).passed
     assert [float(cell) for cell in lines[-1].split(",")[3:]] == run.objects["chief"][-1].tolist()
-    assert "chief" not in (folder / "states.csv").read_text() and run.states.shape[1] == 1
+    assert "chief" not in (folder / "states.csv").read_text()
+    assert run.states.shape[1] == 1
 
 
 @pytest.mark.parametrize(
@@ -121,5 +130,5 @@ def test_objects_have_a_table_of_their_own(folder):
         (Truth, "plant", add("objects", 1, 1e-9), (4, "chief", OBJECTS)),
     ],
 )
-def test_the_audit_checks_them(folder, tmp_path, kind, sender, change, place):
+def test_the_audit_finds_altered_records_of_an_object(folder, tmp_path, kind, sender, change, place):
     assert found(audit(altered(folder, tmp_path / "run", kind, sender, change)), *place)

@@ -94,10 +94,10 @@ def test_a_stored_run_of_format_1_opens_whatever_its_start():
     ],
 )
 def test_a_start_that_leaves_no_way_round_an_object_is_refused(source, too_fast, slow):
-    thing = "objects=[{name: thing, start: {position: [0, 0, 0], velocity: [0, %s, 0]}}]"
+    moving_object = "objects=[{name: thing, start: {position: [0, 0, 0], velocity: [0, %s, 0]}}]"
     with pytest.raises(ScenarioError, match="leaves it no way round thing"):
-        load_scenario(source, [thing % too_fast])
-    assert load_scenario(source, [thing % slow]).objects
+        load_scenario(source, [moving_object % too_fast])
+    assert load_scenario(source, [moving_object % slow]).objects
 
 
 def test_routes_on_an_eccentric_orbit_keep_the_derived_drift_bound():
@@ -143,7 +143,8 @@ def test_a_vehicle_stops_turning_for_a_burn_that_could_go_astray(second):
     run = flight(source)
     burn = max(run.frames[:-1], key=lambda frame: np.linalg.norm(frame.statuses[0].command[:3]))
     turns = 60 * np.linalg.norm(run.states[:, 0, 10:], axis=1)
-    assert run.summary["certified"] and 60 * burn.statuses[0].command[2] > 0.1
+    assert run.summary["certified"]
+    assert 60 * burn.statuses[0].command[2] > 0.1
     assert turns[burn.step : burn.step + 2].max() < 0.05 < 0.2 < turns.max()
 
 
@@ -152,19 +153,20 @@ def test_a_true_burn_in_mid_roll_breaks_passive_safety():
     dynamics = formation.vehicles[0].dynamics
     commands = np.zeros((3, 6))
     commands[0, 2] = 0.11 / 60
-    before = formation.starts.copy()
-    assert not passive_safety_violations(
-        formation.terms.passive_safety, formation.terms.distances, before, dynamics.step(before, commands)
-    )
-    before[0, 10] = 0.24 / 60
-    assert [
-        pair[:2]
-        for pair in passive_safety_violations(
-            formation.terms.passive_safety, formation.terms.distances, before, dynamics.step(before, commands)
-        )
-    ] == [(0, 1)]
+    problem = formation.problem
+
+    def unsafe_pairs(before):
+        after = dynamics.step(before, commands)
+        violations = passive_safety_violations(problem.passive_safety, problem.distances, before, after)
+        return [violation[:2] for violation in violations]
+
+    states = formation.starts.copy()
+    assert unsafe_pairs(states) == []
+    states[0, 10] = 0.24 / 60
+    assert unsafe_pairs(states) == [(0, 1)]
 
 
 def test_the_derived_bound_covers_a_trip_of_one_burn_in_mid_roll():
     flight_of_one = flight(ROLLING | {"agents": ROLLING["agents"][:1]})
-    assert flight_of_one.summary["certified"] and 60 * np.abs(flight_of_one.states[6, 0, 10]) > 0.2
+    assert flight_of_one.summary["certified"]
+    assert 60 * np.abs(flight_of_one.states[6, 0, 10]) > 0.2

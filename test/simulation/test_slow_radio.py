@@ -14,7 +14,7 @@ CLOSING = scenario(STARTS, [[-0.38, 0, 0], [0.38, 0, 0]], controller={"budget": 
 @pytest.mark.parametrize("source", [PARTING, CLOSING], ids=["max_distance", "min_distance"])
 @pytest.mark.parametrize("latency", [0.06, 0.2])
 def test_goals_within_two_budgets_of_a_limit_are_reached_though_every_budget_is_late(source, latency, tmp_path):
-    assert 2 * formation_of(source).terms.budgets.maximum > 0.1
+    assert 2 * formation_of(source).problem.scheme.max_budget > 0.1
     summary = simulate(load_scenario(source, [f"faults.latency={latency}"]), out=tmp_path).summary
     assert summary["certified"], summary["failures"]
     assert summary["arrived"], summary["stuck"]
@@ -23,7 +23,7 @@ def test_goals_within_two_budgets_of_a_limit_are_reached_though_every_budget_is_
 
 def test_the_audit_names_a_budget_above_the_share_of_the_cap_that_neighbours_count_on(monkeypatch, tmp_path):
     with monkeypatch.context() as patch:
-        patch.setattr(BallBudget, "grant", lambda self, request, cap: min(self.maximum, 0.8 * cap))
+        patch.setattr(BallBudget, "grant", lambda self, request, cap: min(self.max_budget, 0.8 * cap))
         simulate(load_scenario(CLOSING, ["steps=12"]), out=tmp_path)
     assert "cap" in audit(tmp_path).counts
 

@@ -115,16 +115,14 @@ def test_states_that_a_lab_predicts_over_its_delay_are_within_the_errors_that_th
     assert (largest > assumed())[[1, 3]].all()  # noise alone does not cover the velocity and the rate
 
 
-def test_a_format_1_run_is_judged_with_the_room_that_its_agents_left_for_a_prediction():
+def test_a_stored_run_of_format_1_is_judged_without_a_margin_for_prediction():
     late = load_scenario(CASES / "command_delay.yaml")
     assert min(Formation(late).problem.tracking.prediction_error) > 0
-    assert Formation(late.as_recorded(late.model_copy(update={"format": 1}))).problem.tracking.prediction_error == (
-        0,
-        0,
-    )
+    stored = late.as_recorded(late.model_copy(update={"format": 1}))
+    assert Formation(stored).problem.tracking.prediction_error == (0, 0)
 
 
-def test_a_start_is_refused_if_no_plan_can_keep_the_margin_for_the_sighting_of_an_object():
+def test_a_start_is_refused_if_no_plan_can_keep_the_margin_for_an_objects_observation():
     rock = {"name": "rock", "start": {"position": [0.85, 0, 0], "velocity": [-0.01, 0, 0]}}
     near = scenario([[0, 0, 0]], [[-2, 0, 0]], objects=[rock])
     formation_of(near, "plant.noise.velocity=0.02")
@@ -139,4 +137,5 @@ def test_a_start_inside_the_margin_of_an_object_at_rest_is_warned_of_and_backs_a
         line.startswith("warning: the first steps are uncertified") for line in scenario_warnings(formation_of(near))
     )
     statuses = flight(near).statuses
-    assert not statuses[1].certified and statuses[-1].certified
+    assert not statuses[1].certified
+    assert statuses[-1].certified

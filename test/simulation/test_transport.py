@@ -9,7 +9,9 @@ ENVELOPE = Envelope((Budget(0, 0, "sc1", 0, 0.1),))
 
 def test_every_reader_of_a_receivers_inbox_gets_the_same_object_until_it_unsubscribes():
     transport = InProcessTransport()
-    first, second, bystander = [], [], []
+    first = []
+    second = []
+    bystander = []
     transport.subscribe("sync", first.append)
     transport.subscribe("sync", second.append)
     transport.subscribe("sc2", bystander.append)

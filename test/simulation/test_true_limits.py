@@ -75,9 +75,9 @@ def test_a_vehicle_that_cruises_at_its_speed_limit_in_a_fast_orbit_stays_certifi
     assert np.linalg.norm(run.states[:, 0, 3:6], axis=1).max() > 0.49
 
 
-def test_a_point_keeps_a_bend_from_each_wall_but_half_the_room_from_one_that_its_goal_is_near():
+def test_the_box_margin_is_the_paths_bend_or_half_the_clearance_of_a_goal_near_the_wall():
     source = scenario([[0, 0, 0]], [[0.99, 0, 0]], world={"mean_motion": 0, "box": [1, 1, 1]})
-    box = formation_of(source, "controller.sample_time=1").terms.limits[0].space.box
+    box = formation_of(source, "controller.sample_time=1").problem.limits[0].space.box
     bend = 0.36 * np.sqrt(3) / 8
     assert box.centre + box.half_widths == pytest.approx([0.995, 1 - bend, 1 - bend], abs=1e-4)
     assert box.centre - box.half_widths == pytest.approx([bend - 1] * 3, abs=1e-4)
@@ -85,18 +85,18 @@ def test_a_point_keeps_a_bend_from_each_wall_but_half_the_room_from_one_that_its
 
 
 @pytest.mark.parametrize(("limit", "margin"), [(3, 0.36 * np.sqrt(3) / 4), (2.02, 0.01)])
-def test_the_range_keeps_both_bends_or_half_the_room(limit, margin):
+def test_the_margin_on_max_distance_is_both_paths_bends_or_half_the_clearance(limit, margin):
     places = [[0, 0, 0], [2, 0, 0]]
     source = scenario(places, places, world={"mean_motion": 0}, controller={"sample_time": 1})
-    terms = formation_of(source, f"coupling.max_distance={limit}").terms
-    assert terms.coupling.further_edges[0].margin == pytest.approx(margin, abs=1e-4)
+    problem = formation_of(source, f"coupling.max_distance={limit}").problem
+    assert problem.coupling.further_edges[0].margin == pytest.approx(margin, abs=1e-4)
 
 
 def test_a_stored_run_of_format_1_is_held_to_the_plan_limits_under_which_it_flew():
     settings = load_scenario(SLEW, ["plant.inertia_error=0.1"])
-    terms = Formation(settings.as_recorded(settings.model_copy(update={"format": 1}))).problem
-    assert Formation(settings).problem.limits[0].rate_limit < terms.limits[0].rate_limit == 0.3
-    assert [constraint.rate_limit for constraint in terms.true_constraints.constraints[0]] == [0.3]
+    problem = Formation(settings.as_recorded(settings.model_copy(update={"format": 1}))).problem
+    assert Formation(settings).problem.limits[0].rate_limit < problem.limits[0].rate_limit == 0.3
+    assert [constraint.rate_limit for constraint in problem.true_constraints.constraints[0]] == [0.3]
 
 
 def test_a_stuck_thruster_whose_force_averages_out_on_a_spinning_body_still_counts():

@@ -1,60 +1,89 @@
-"""Frames that come in bunches, each stamped when it was sent. Only the last of a bunch has the right stamp."""
+"""Handles measurements that come in bunches, each stamped when it was sent and not when it was captured."""
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array
 
-MEMORY = 64  # frames
-CLOSE = 0.3  # of the mean interval; a frame that follows sooner is of the same bunch
-BUNCHED = 0.3  # share of such frames from which bunches are taken to be the rule
+HISTORY_LENGTH = 64  # measurements
+SAME_BUNCH_INTERVAL = 0.3  # share of the mean interval; a measurement that follows sooner is of the same bunch
+BUNCHED_SHARE = 0.3  # share of such measurements from which bunches are taken to be the rule
+GAP_INTERVALS = 3  # mean intervals for which a gap counts at most, if those are longer than `longest_gap`
 
-Stamped = tuple[float, Array]
+
+class StampedState(NamedTuple):
+    """A measured state, (13,), with its stamp in seconds."""
+
+    stamp: float
+    state: Array
 
 
 class BunchFilter:
-    """Passes on one frame of each bunch, and so stamps that always advance. While `bunched`, it waits for the last."""
+    """A filter on a stream of measurements that passes on only one of each burst, so that the stamps always advance.
+
+    Only the last measurement of a bunch has the right stamp. Once bunches are the rule, the filter waits for it.
+
+    Args:
+        longest_gap: The age at which a measurement is stale, in s.
+
+    Attributes:
+        last_passed: The stamp of the last measurement that was passed on.
+        mean_interval: The mean time between two measurements, in s.
+        is_bunched: Whether bunches are the rule.
+    """
 
     def __init__(self, longest_gap: float) -> None:
         self._longest_gap = longest_gap
-        self._intervals: deque[float] = deque(maxlen=MEMORY)
-        self._close: deque[bool] = deque(maxlen=MEMORY)
-        self._last: Stamped | None = None
-        self._waiting: Stamped | None = None
-        self.passed = -math.inf  # the stamp of the last frame that was passed on
-        self.interval, self.bunched = 0.0, False
+        self._intervals: deque[float] = deque(maxlen=HISTORY_LENGTH)
+        self._in_same_bunch: deque[bool] = deque(maxlen=HISTORY_LENGTH)
+        self._last: StampedState | None = None
+        self._waiting: StampedState | None = None
+        self.last_passed = -math.inf
+        self.mean_interval = 0.0
+        self.is_bunched = False
 
-    def add(self, stamp: float, state: Array) -> list[Stamped]:
-        """The frames that are now ready. One that is old, or has come twice, is ignored."""
-        last, close = self._last, False
+    def add(self, stamp: float, state: Array) -> list[StampedState]:
+        """Take in a measurement, and return those that are now ready. One that is old or a duplicate is ignored."""
+        last = self._last
+        in_same_bunch = False
         if last:
-            if stamp < last[0] or (stamp == last[0] and np.array_equal(state, last[1])):
+            if stamp < last.stamp or (stamp == last.stamp and np.array_equal(state, last.state)):
                 return []
-            self._intervals.append(min(stamp - last[0], max(self._longest_gap, 3 * self.interval)))
-            self.interval = sum(self._intervals) / len(self._intervals)
-            self._close.append(close := stamp - last[0] <= CLOSE * self.interval)
-            self.bunched = sum(self._close) > BUNCHED * max(len(self._close), MEMORY / 4)
-        self._last = stamp, state
-        ready = [] if close else self._release()
-        if self.bunched or not close:
-            self._waiting = self._last
-        return ready if self.bunched else ready + self._release()
 
-    def flush(self, now: float) -> list[Stamped]:
-        """The frame that is waiting, unless more of its bunch may be about to come and an earlier one will do."""
-        if (
-            self._waiting
-            and now - self._waiting[0] < CLOSE * self.interval
-            and now - self.passed < self._longest_gap / 2
-        ):
-            return []
+            interval = stamp - last.stamp
+            longest_interval = max(self._longest_gap, GAP_INTERVALS * self.mean_interval)
+            self._intervals.append(min(interval, longest_interval))
+            self.mean_interval = sum(self._intervals) / len(self._intervals)
+
+            in_same_bunch = interval <= SAME_BUNCH_INTERVAL * self.mean_interval
+            self._in_same_bunch.append(in_same_bunch)
+            sample_size = max(len(self._in_same_bunch), HISTORY_LENGTH / 4)
+            self.is_bunched = sum(self._in_same_bunch) > BUNCHED_SHARE * sample_size
+        self._last = StampedState(stamp, state)
+
+        ready = [] if in_same_bunch else self._release()
+        if self.is_bunched or not in_same_bunch:
+            self._waiting = self._last
+        if not self.is_bunched:
+            ready += self._release()
+        return ready
+
+    def flush(self, now: float) -> list[StampedState]:
+        """Return the waiting measurement, unless more of its bunch may be about to come and an earlier one will do."""
+        if self._waiting:
+            more_may_come = now - self._waiting.stamp < SAME_BUNCH_INTERVAL * self.mean_interval
+            earlier_will_do = now - self.last_passed < self._longest_gap / 2
+            if more_may_come and earlier_will_do:
+                return []
         return self._release()
 
-    def _release(self) -> list[Stamped]:
-        waiting, self._waiting = self._waiting, None
-        if waiting is None or waiting[0] <= self.passed:
+    def _release(self) -> list[StampedState]:
+        waiting = self._waiting
+        self._waiting = None
+        if waiting is None or waiting.stamp <= self.last_passed:
             return []
-        self.passed = waiting[0]
+        self.last_passed = waiting.stamp
         return [waiting]

@@ -1,22 +1,32 @@
-"""How far a track has come from where the commands alone would have taken it."""
+"""The residual that fault detection works on: how far the vehicle is from where its commands alone would put it."""
 
-from budget_dmpc_ros.pilot.estimation.channel import Triple, subtract
+from budget_dmpc_ros.pilot.estimation.channel import ZERO, Vector3, add
 
 
 class OpenLoopResidual:
-    """That of one channel. The second derivative of `measured` is what the vehicle made beyond its commands."""
+    """The difference between a vehicle's pose and the pose that its commands alone would give, in one channel.
+
+    It is the sum of all that the estimator has added to the commands' effect, so no second state is propagated.
+
+    Attributes:
+        measured: The residual of the last measurement, unfiltered, in m or rad. Its second derivative is the
+            acceleration that the vehicle made beyond its commands.
+    """
 
     def __init__(self) -> None:
-        self._pose: Triple = 0.0, 0.0, 0.0
-        self._rate: Triple = 0.0, 0.0, 0.0
-        self.measured: Triple = self._pose  # the same of the last measurement, unfiltered
+        self._pose = ZERO
+        self._rate = ZERO
+        self.measured = ZERO
 
-    def advance(self, span: float, acceleration: Triple) -> None:
-        """Let `span` seconds pass, under an `acceleration` that the model adds to the commands."""
-        rate = subtract(self._rate, acceleration, -span)
-        self._pose, self._rate = subtract(subtract(self._pose, self._rate, -span / 2), rate, -span / 2), rate
+    def advance(self, duration: float, acceleration: Vector3) -> None:
+        """Integrate for `duration` seconds, under an acceleration that the model adds to the commands."""
+        rate = add(self._rate, acceleration, duration)
+        halfway = add(self._pose, self._rate, duration / 2)
+        self._pose = add(halfway, rate, duration / 2)
+        self._rate = rate
 
-    def correct(self, residual: Triple, pose_gain: float, rate_change: Triple) -> None:
-        """The track takes a share `pose_gain` of a measurement's `residual`."""
-        self.measured = subtract(self._pose, residual, -1.0)
-        self._pose, self._rate = subtract(self._pose, residual, -pose_gain), subtract(self._rate, rate_change, -1.0)
+    def correct(self, innovation: Vector3, pose_gain: float, rate_change: Vector3) -> None:
+        """Follow a correction of the estimate, whose pose moves by the share `pose_gain` of the `innovation`."""
+        self.measured = add(self._pose, innovation)
+        self._pose = add(self._pose, innovation, pose_gain)
+        self._rate = add(self._rate, rate_change)

@@ -1,4 +1,4 @@
-"""Position and velocity between orbits, from measurements that have been vetted. The model is trusted for minutes."""
+"""A Kalman filter on position and velocity between orbits, where the model can be trusted for minutes."""
 
 import dataclasses
 import math
@@ -13,66 +13,109 @@ from budget_dmpc_ros.model.orbit.perturbation import FreeFlightSensitivity, Pert
 from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 from budget_dmpc_ros.pilot.estimation.significance import chi_square_threshold
 
-LONGEST = 32  # samples of one stretch without a command, after which it starts again
-Thrusts = Iterable[tuple[float, Sequence[float]]]  # each with its duration
+MAX_GAP = 32  # samples without a measurement, after which the filter restarts
+
+# The whitened innovations are averaged with these weights. Their squares add up to 1, so the variance stays 1.
+EWMA_DECAY = 0.8
+EWMA_WEIGHT = 0.6
+
+# Commands in the order in which they acted, each after its duration in s.
+Thrusts = Iterable[tuple[float, Sequence[float]]]
 
 
 class OrbitKalmanFilter:
-    """Its `state` is for the `time` of the last measurement. Residuals beyond the noise make it start again."""
+    """A Kalman filter on a body's position and velocity in relative orbit, for measurements that are already vetted.
 
-    def __init__(self, navigation: KalmanModel, perturbation: Perturbation | None) -> None:
-        self._navigation, self._perturbation = navigation, perturbation
-        self._by_position = dataclasses.replace(navigation, velocity_noise=None)
-        self.time, self.state, self._covariance = -math.inf, np.zeros(6), np.zeros((6, 6))
-        self._residuals = np.zeros(len(navigation.measurement_variances))  # a running mean, of unit variance
+    The filter restarts from the measurement if the moving average of its innovations fails a χ² test.
+
+    Attributes:
+        time: The time of the last measurement in s, or minus infinity before the first.
+        state: The position and velocity at that time, (6,).
+    """
+
+    def __init__(self, model: KalmanModel, perturbation: Perturbation | None) -> None:
+        self._model = model
+        self._position_only_model = dataclasses.replace(model, velocity_noise=None)
+        self._perturbation = perturbation
+        self.time = -math.inf
+        self.state = np.zeros(6)
+        self._covariance = np.zeros((6, 6))
+        self._innovation_average = np.zeros(len(model.measurement_variances))
 
     def initialise(self, state: Array) -> None:
-        """From the `state` that a simulated body is known to have at time 0, as if it had been followed up to then."""
-        self.time, self.state, self._covariance = (
-            0.0,
-            state[TRANSLATION].copy(),
-            self._navigation.steady_state.covariance,
-        )
+        """Start from the state that a simulated body is known to have at time 0, as if the filter had converged."""
+        self.time = 0.0
+        self.state = state[TRANSLATION].copy()
+        self._covariance = self._model.steady_state.covariance
 
     def observe(self, time: float, measured: Array, thrusts: Thrusts, *, twist: bool, rate_variance: float) -> None:
-        """Take in a state, after the `thrusts` since the last. Without a `twist`, its velocity is a first guess."""
+        """Take in a measurement, unless it is no later than the last.
+
+        Args:
+            time: The time of the measurement, in s.
+            measured: A state that begins with position and velocity.
+            thrusts: The commands since the last measurement.
+            twist: Whether the velocity was measured. If not, it is only a first guess for a restart.
+            rate_variance: The variance of that guess, in m²/s².
+        """
         if time <= self.time:
             return
-        navigation = self._navigation if twist else self._by_position
-        size = len(navigation.measurement_variances)
-        if time - self.time <= LONGEST * navigation.orbits.sample_time:
-            state, covariance = self._predicted(thrusts)
-            gain, spread, covariance = navigation.correct(covariance)
-            residual = measured[:size] - state[:size]
-            whitened = np.linalg.solve(np.linalg.cholesky(spread), residual)
-            self._residuals[:size] = 0.8 * self._residuals[:size] + 0.6 * whitened
-            if math.hypot(*self._residuals[:size]) <= chi_square_threshold(size, time - self.time):
-                self.time, self.state, self._covariance = time, state + gain @ residual, covariance
-                return
-        variances = (
-            navigation.measurement_variances
-            if size == 6
-            else np.append(navigation.measurement_variances[:3], [rate_variance] * 3)
-        )
-        self.time, self.state, self._covariance = time, measured[TRANSLATION].copy(), np.diag(variances)
-        self._residuals[:] = 0.0
+        model = self._model if twist else self._position_only_model
+        is_recent = time - self.time <= MAX_GAP * model.orbits.sample_time
+        if not (is_recent and self._try_update(model, time, measured, thrusts)):
+            self._restart(model, time, measured, rate_variance)
 
     def predict_state(self, thrusts: Thrusts) -> Array:
-        """The position and velocity after more `thrusts`."""
-        return self._predicted(thrusts)[0]
+        """Return the position and velocity, (6,), after the commands since the last measurement."""
+        state, _ = self._predict(thrusts)
+        return state
 
     def uncertainty_bound(self, flight: FreeFlightSensitivity, thrusts: Thrusts = ()) -> float:
-        """How far the error of that can grow in a free `flight`."""
-        return NOISE_DEVIATIONS * flight.max_deviation(self._predicted(thrusts)[1])
+        """Return how far the error of the estimate after `thrusts` can grow in free flight, in m."""
+        _, covariance = self._predict(thrusts)
+        return NOISE_DEVIATIONS * flight.max_deviation(covariance)
 
-    def _predicted(self, thrusts: Thrusts) -> tuple[Array, Array]:
-        navigation, time, state, covariance = self._navigation, self.time, self.state, self._covariance
-        for span, command in thrusts:
-            felt = thrust = np.array(command[ACCELERATION])
+    def _try_update(self, model: KalmanModel, time: float, measured: Array, thrusts: Thrusts) -> bool:
+        """Correct the estimate, unless the innovations are beyond what noise explains. Return whether it was done."""
+        size = len(model.measurement_variances)
+        state, covariance = self._predict(thrusts)
+        gain, innovation_covariance, covariance = model.correct(covariance)
+        innovation = measured[:size] - state[:size]
+
+        whitened = np.linalg.solve(np.linalg.cholesky(innovation_covariance), innovation)
+        average = self._innovation_average
+        average[:size] = EWMA_DECAY * average[:size] + EWMA_WEIGHT * whitened
+        is_consistent = math.hypot(*average[:size]) <= chi_square_threshold(size, time - self.time)
+
+        if is_consistent:
+            self.time = time
+            self.state = state + gain @ innovation
+            self._covariance = covariance
+        return is_consistent
+
+    def _restart(self, model: KalmanModel, time: float, measured: Array, rate_variance: float) -> None:
+        variances = model.measurement_variances
+        if len(variances) != len(self.state):
+            variances = np.append(variances[:3], [rate_variance] * 3)
+        self.time = time
+        self.state = measured[TRANSLATION].copy()
+        self._covariance = np.diag(variances)
+        self._innovation_average[:] = 0.0
+
+    def _predict(self, thrusts: Thrusts) -> tuple[Array, Array]:
+        """Return the state and its covariance after `thrusts`."""
+        time = self.time
+        state = self.state
+        covariance = self._covariance
+        for duration, command in thrusts:
+            thrust = np.array(command[ACCELERATION])
+            effective_input = thrust
             if self._perturbation:
-                felt = self._perturbation.mean_input_map(state, thrust, time, span).effective_input(thrust)
-            time, state = time + span, navigation.predict_state(state, span, felt)
-            covariance = (
-                navigation.predict_covariance(covariance, span, math.hypot(*thrust)) if span > 0 else covariance
-            )
+                input_map = self._perturbation.mean_input_map(state, thrust, time, duration)
+                effective_input = input_map.effective_input(thrust)
+
+            state = self._model.predict_state(state, duration, effective_input)
+            time += duration
+            if duration > 0:
+                covariance = self._model.predict_covariance(covariance, duration, math.hypot(*thrust))
         return state, covariance

@@ -1,4 +1,4 @@
-"""Dead reckoning: the commands that were given, and what they do to a state."""
+"""Dead reckoning: keeps the commands that were given, and propagates a state through them."""
 
 import math
 import operator
@@ -22,88 +22,119 @@ from budget_dmpc_ros.model.orbit.perturbation import Perturbation
 
 MAX_COMMANDS = 256
 MAX_SUBSTEPS = 64
-MOST_TURN = 0.2  # rad in one substep
+MAX_TURN = 0.2  # rad that the body turns in one substep
+ORBIT_TURN_FACTOR = 10  # the orbit may turn only this many times less
 
 
 class StatePropagator:
-    """The vehicle is taken to make `gains` times its thrust and torque, and to feel a `steady` input beside them.
+    """A dead-reckoning model of one vehicle, which predicts its state at any time from the commands that it was given.
 
-    A plant that integrates semi-implicitly moves by its velocity at the end of a sample. Its pose then has a `lead` of
-    half a sample, in seconds, on every change of velocity.
+    Args:
+        dynamics: The vehicle's model.
+        perturbation: What a true orbit adds to that model, if there is one.
+        lead: Half a sample, in s, for a plant that integrates semi-implicitly. Such a plant moves by its velocity at
+            the end of a sample, so its pose leads every change of velocity by that time.
+
+    Attributes:
+        gains: For each of the six inputs, the share of a command that the vehicle is taken to make.
+        disturbance: The steady input that is taken to act beside the commands, six numbers.
     """
 
     def __init__(self, dynamics: Dynamics, perturbation: Perturbation | None = None, lead: float = 0.0) -> None:
+        self._mean_motion = dynamics.mean_motion
+        self._inertia = dynamics.inertia
+        self._perturbation = perturbation
         self._lead = lead
-        self._mean_motion, self._inertia, self._perturbation = dynamics.mean_motion, dynamics.inertia, perturbation
-        self._commands: deque[tuple[float, list[float]]] = deque([(-math.inf, [0.0] * INPUT_SIZE)], MAX_COMMANDS)
-        self.gains, self.steady = [1.0] * INPUT_SIZE, [0.0] * INPUT_SIZE
+        self._commands: deque[tuple[float, list[float]]] = deque(maxlen=MAX_COMMANDS)  # each after its start time
+        self._commands.append((-math.inf, [0.0] * INPUT_SIZE))
+        self.gains = [1.0] * INPUT_SIZE
+        self.disturbance = [0.0] * INPUT_SIZE
 
-    def commanded(self, time: float, command: Array) -> None:
-        """Note that `command`, Hill acceleration and body torque, holds from `time` until the next one."""
+    def record_command(self, time: float, command: Array) -> None:
+        """Record that a command, Hill acceleration and body torque, holds from `time` until the next one."""
         while self._commands and self._commands[-1][0] >= time:
             self._commands.pop()
         self._commands.append((time, command.tolist()))
 
-    def held(self, start: float, end: float) -> list[tuple[float, list[float]]]:
-        """The commands in force from `start` to `end`, in that order, each with its duration.
+    def commands_between(self, start: float, end: float) -> list[tuple[float, list[float]]]:
+        """Return the duration and the value of each command in force from `start` to `end`, in that order.
 
         A node that was held up has measurements later than the instant it asks about. The durations are then negative.
         """
         if end < start:
-            return [(-span, command) for span, command in reversed(self.held(end, start))]
-        held = []
+            return [(-duration, command) for duration, command in reversed(self.commands_between(end, start))]
+
+        latest_first = []
         for since, command in reversed(self._commands):
-            if max(since, start) < end:
-                held.append((end - max(since, start), command))
+            begin = max(since, start)
+            if begin < end:
+                latest_first.append((end - begin, command))
                 end = since
             if since <= start:
                 break
-        return held[::-1]
+        return latest_first[::-1]
 
-    def mean(self, start: float, end: float) -> list[float]:
-        """The mean command over a stretch of time."""
-        total = [0.0] * INPUT_SIZE
-        for span, command in self.held(start, end):
-            share = span / (end - start)
-            total = [sum_ + share * part for sum_, part in zip(total, command, strict=True)]
-        return total
+    def mean_command(self, start: float, end: float) -> list[float]:
+        """Return the mean of the commands from `start` to `end`."""
+        mean = [0.0] * INPUT_SIZE
+        for duration, command in self.commands_between(start, end):
+            share = duration / (end - start)
+            mean = [total + share * part for total, part in zip(mean, command, strict=True)]
+        return mean
 
-    def added(self, command: list[float]) -> list[float]:
-        """The input that the vehicle is taken to feel beyond a `command`."""
-        return [(gain - 1) * part + steady for gain, part, steady in zip(self.gains, command, self.steady, strict=True)]
+    def extra_input(self, command: list[float]) -> list[float]:
+        """Return the input that is taken to act beyond a command: the error of its gain, and the disturbance."""
+        axes = zip(self.gains, command, self.disturbance, strict=True)
+        return [(gain - 1) * part + disturbance for gain, part, disturbance in axes]
 
-    def fly(self, state: list[float], command: list[float], start: float, span: float) -> None:
-        """Advance `state` in place. The translation's series is cut after the cube, which is exact in free space."""
+    def advance(self, state: list[float], command: list[float], start: float, duration: float) -> None:
+        """Advance `state` in place, from the time `start` and for `duration` seconds, under one command."""
         n = self._mean_motion
         before = state.copy() if self._lead else state
-        felt = list(map(operator.add, command, self.added(command)))
+
+        effective_input = list(map(operator.add, command, self.extra_input(command)))
         if self._perturbation:
-            thrust = np.array(felt[ACCELERATION])
-            felt[ACCELERATION] = (
-                self._perturbation.mean_input_map(np.array(state), thrust, start, span).effective_input(thrust).tolist()
-            )
-        substeps = min(int(abs(span) * max(math.hypot(*state[RATE]), 10 * n) / MOST_TURN) + 1, MAX_SUBSTEPS)
-        h = span / substeps
-        x, y, z, u, v, w = state[TRANSLATION]
+            thrust = np.array(effective_input[ACCELERATION])
+            input_map = self._perturbation.mean_input_map(np.array(state), thrust, start, duration)
+            effective_input[ACCELERATION] = input_map.effective_input(thrust).tolist()
+
+        fastest_rate = max(math.hypot(*state[RATE]), ORBIT_TURN_FACTOR * n)
+        substeps = min(int(abs(duration) * fastest_rate / MAX_TURN) + 1, MAX_SUBSTEPS)
+        h = duration / substeps
+
+        # The Taylor series of the HCW equations is cut after the cube, which is exact in free space.
+        x, y, z, vx, vy, vz = state[TRANSLATION]
         for _ in range(substeps):
-            ax, ay, az = felt[0] + 3 * n * n * x + 2 * n * v, felt[1] - 2 * n * u, felt[2] - n * n * z
-            jx, jy, jz = 3 * n * n * u + 2 * n * ay, -2 * n * ax, -n * n * w
-            x, u = x + h * (u + h / 2 * (ax + h / 3 * jx)), u + h * (ax + h / 2 * (jx - h / 3 * n * n * ax))
-            y, v = y + h * (v + h / 2 * (ay + h / 3 * jy)), v + h * (ay + h / 2 * (jy - h / 3 * 2 * n * jx))
-            z, w = z + h * (w + h / 2 * (az + h / 3 * jz)), w + h * (az + h / 2 * (jz - h / 3 * n * n * az))
-        state[TRANSLATION] = x, y, z, u, v, w
-        if any(state[RATE]) or any(felt[TORQUE]):
-            model = Dynamics(mean_motion=n, sample_time=span, inertia=self._inertia, exact=True, substeps=substeps)
-            state[ROTATION] = model.step_rotation(state[ROTATION], felt[TORQUE])
+            ax = effective_input[0] + 3 * n * n * x + 2 * n * vy
+            ay = effective_input[1] - 2 * n * vx
+            az = effective_input[2] - n * n * z
+
+            jerk_x = 3 * n * n * vx + 2 * n * ay
+            jerk_y = -2 * n * ax
+            jerk_z = -n * n * vz
+
+            x += h * (vx + h / 2 * (ax + h / 3 * jerk_x))
+            y += h * (vy + h / 2 * (ay + h / 3 * jerk_y))
+            z += h * (vz + h / 2 * (az + h / 3 * jerk_z))
+
+            vx += h * (ax + h / 2 * (jerk_x - h / 3 * n * n * ax))
+            vy += h * (ay + h / 2 * (jerk_y - h / 3 * 2 * n * jerk_x))
+            vz += h * (az + h / 2 * (jerk_z - h / 3 * n * n * az))
+        state[TRANSLATION] = (x, y, z, vx, vy, vz)
+
+        if any(state[RATE]) or any(effective_input[TORQUE]):
+            model = Dynamics(mean_motion=n, sample_time=duration, inertia=self._inertia, exact=True, substeps=substeps)
+            state[ROTATION] = model.step_rotation(state[ROTATION], effective_input[TORQUE])
+
         if self._lead and state != before:
             change = self._lead * (np.array(state) - before)
             offset = np.concatenate([change[VELOCITY], np.zeros(3), change[RATE], np.zeros(3)])
             state[:] = displace(np.array(state), offset).tolist()
 
-    def flown(self, state: list[float], start: float, end: float) -> list[float]:
-        """What a `state` at `start` comes to by `end`."""
+    def propagate(self, state: list[float], start: float, end: float) -> list[float]:
+        """Return the state at the time `end` of a vehicle that is in `state` at the time `start`."""
         state = state.copy()
-        for span, command in self.held(start, end):
-            self.fly(state, command, start, span)
-            start += span
+        for duration, command in self.commands_between(start, end):
+            self.advance(state, command, start, duration)
+            start += duration
         return state

@@ -13,26 +13,28 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.pilot.estimation.plausibility import normalised_state
 
 LONGEST_CHAIN = 32  # transforms; a longer one has a loop
-MOST_FRAMES = 4096
+MAX_FRAMES = 4096
 CACHE_TIME = 10.0  # s of stamps that are kept for each frame, as in tf2
 TRANSFORM_LIFE = 2.0  # s after its stamp for which a frame's newest transform holds
 STATIC = math.inf  # the stamp of a transform that holds at all times
 _IDENTITY = np.array([0.0, 0.0, 0.0, *so3.IDENTITY])
 
 
-def compose(outer: Array, pose: Array) -> Array:
-    """A `pose`, x y z qx qy qz qw, that is given in a frame which is itself at `outer`."""
+def compose(frame_pose: Array, pose: Array) -> Array:
+    """Return a `pose` that is given in a frame at `frame_pose`, in that frame's parent. Each is x y z qx qy qz qw."""
     with np.errstate(all="ignore"):  # what is not finite is refused later
-        return np.concatenate([outer[:3] + so3.rotate(outer[3:], pose[:3]), so3.multiply(outer[3:], pose[3:])])
+        position = frame_pose[:3] + so3.rotate(frame_pose[3:], pose[:3])
+        attitude = so3.multiply(frame_pose[3:], pose[3:])
+    return np.concatenate([position, attitude])
 
 
 def _inverse(pose: Array) -> Array:
-    back = so3.inverse(pose[3:])
-    return np.concatenate([-so3.rotate(back, pose[:3]), back])
+    attitude = so3.inverse(pose[3:])
+    return np.concatenate([-so3.rotate(attitude, pose[:3]), attitude])
 
 
 class _Transform(NamedTuple):
-    """A frame's pose in its `parent` at the time `stamp`."""
+    """One tf transform: the pose, (7,), of a frame in its `parent` at the time `stamp`."""
 
     stamp: float
     parent: str
@@ -44,7 +46,7 @@ def _stamp_of(transform: _Transform) -> float:
 
 
 def _interpolate(earlier: _Transform, later: _Transform, time: float) -> _Transform:
-    """The transform at `time`, on the straight line and the shortest turn between two."""
+    """Return the transform at `time`, on the straight line and the shortest turn between two."""
     share = (time - earlier.stamp) / (later.stamp - earlier.stamp)
     position = (1 - share) * earlier.pose[:3] + share * later.pose[:3]
     turn = so3.log(so3.between(earlier.pose[3:], later.pose[3:]))
@@ -53,8 +55,9 @@ def _interpolate(earlier: _Transform, later: _Transform, time: float) -> _Transf
 
 
 class TransformTree:
-    """Each frame's transforms to its parent over the last `cache_time` seconds, in the order of their stamps.
+    """A buffer of tf transforms, which gives the pose of one coordinate frame in another at a given time.
 
+    It keeps each frame's transforms to its parent over the last `cache_time` seconds, in the order of their stamps.
     A lookup interpolates between two transforms, and fails before the first. After the newest, where tf2 would make
     its caller wait, that one holds for `TRANSFORM_LIFE`.
     """
@@ -65,16 +68,22 @@ class TransformTree:
         self._parents: dict[str, str] = {}
 
     def add(self, parent: str, child: str, pose: Array, stamp: float = STATIC) -> None:
-        """Note that `child` is at `pose` in `parent` at the time `stamp`. A malformed transform is ignored."""
+        """Record that `child` is at `pose` in `parent` at the time `stamp`. A malformed transform is ignored."""
         child = child.lstrip("/")
         state = normalised_state(at_rest(pose), twist=False)
-        if state is None or (child not in self._parents and len(self._parents) >= MOST_FRAMES):
+        is_one_too_many = child not in self._parents and len(self._parents) >= MAX_FRAMES
+        if state is None or is_one_too_many:
             return
+
         history = self._histories.setdefault(child, [])
         if history and STATIC in (stamp, history[-1].stamp):
-            history.clear()
+            history.clear()  # a static and a stamped transform replace each other
+
         # Counting from this stamp, and not from the newest, keeps one that is far ahead from emptying the history.
-        del history[: bisect.bisect_left(history, stamp - self._cache_time, key=_stamp_of)]
+        expired_count = bisect.bisect_left(history, stamp - self._cache_time, key=_stamp_of)
+        del history[:expired_count]
+
+        # A transform with the same stamp is replaced.
         first = bisect.bisect_left(history, stamp, key=_stamp_of)
         last = bisect.bisect_right(history, stamp, key=_stamp_of)
         history[first:last] = [_Transform(stamp, parent.lstrip("/"), state[POSE])]
@@ -86,18 +95,18 @@ class TransformTree:
             history[:] = [transform for transform in history if transform.stamp == STATIC]
 
     def lineage(self, frame: str) -> list[str]:
-        """`frame`, its parent, and so on up to the root. A transform that has expired still counts here."""
+        """Return `frame`, its parent, and so on up to the root. A transform that has expired still counts here."""
         frames = [frame]
         while frames[-1] in self._parents and len(frames) < LONGEST_CHAIN:
             frames.append(self._parents[frames[-1]])
         return frames
 
     def connects(self, target: str, source: str) -> bool:
-        """Whether transforms lead from `source` to `target`, or did until they expired."""
+        """Return whether transforms lead from `source` to `target`, or did until they expired."""
         return not set(self.lineage(target)).isdisjoint(self.lineage(source))
 
     def lookup(self, target: str, source: str, time: float) -> Array | None:
-        """The pose of `source` in `target` at `time`, if that is known."""
+        """Return the pose, (7,), of the frame `source` in the frame `target` at `time`, or None if it is unknown."""
         above_target = dict(self._ancestors(target, time))
         for frame, pose in self._ancestors(source, time):
             if frame in above_target:
@@ -105,7 +114,7 @@ class TransformTree:
         return None
 
     def _ancestors(self, frame: str, time: float) -> Iterator[tuple[str, Array]]:
-        """Each, from `frame` itself upwards, with the pose of `frame` in it."""
+        """Yield each frame from `frame` itself up to the root, with the pose of `frame` in it."""
         pose = _IDENTITY
         for _ in range(LONGEST_CHAIN):
             yield frame, pose
@@ -116,9 +125,11 @@ class TransformTree:
             pose = compose(transform.pose, pose)
 
     def _transform_at(self, frame: str, time: float) -> _Transform | None:
+        """Return the transform from `frame` to its parent at `time`, if one holds then."""
         history = self._histories.get(frame, [])
         if history and history[0].stamp == STATIC:
             return history[0]
+
         index = bisect.bisect_right(history, time, key=_stamp_of)
         if index == 0:
             return None

@@ -1,1 +1,5 @@
-"""How the vehicle answers its commands: what can be learnt from that, and when to stop giving them."""
+"""Fault detection: compares how a vehicle moves with what it was commanded to do.
+
+From that it estimates steady disturbances and delays, and decides when an actuator has failed. The *input error* is
+the input that a vehicle achieved, less the one that was commanded.
+"""

@@ -1,57 +1,73 @@
-"""Finds a delay between commands and their effect that nobody has declared."""
+"""Estimates a delay between commands and their effect that nobody has declared, by a search over a grid of delays."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.pilot.estimation.channel import MotionChannel, Triple
+from budget_dmpc_ros.pilot.estimation.channel import MotionChannel, Vector3
 from budget_dmpc_ros.pilot.estimation.propagator import StatePropagator
 from budget_dmpc_ros.pilot.fault_detection.window import ResponseWindow
 
-LAGS = tuple(tenths / 10 for tenths in range(13))  # s; the last stands for "never"
-HARMLESS = (0.15, 0.35)  # s; the tracking law copes with one sample, within these
-BETTER = 0.2  # share of the squared error that a lag may leave, to be the explanation
-FEWEST = 6  # windows
+CANDIDATE_DELAYS = tuple(tenths / 10 for tenths in range(13))  # s; the last stands for "never"
+MAX_ERROR_SHARE = 0.2  # share of the squared error that a delay may leave, to be the explanation
+MIN_WINDOWS = 6
+
+# The tracking law copes with a delay of one sample, within these limits.
+MIN_HARMLESS_DELAY = 0.15  # s
+MAX_HARMLESS_DELAY = 0.35  # s
 
 
-def harmless_lag(channel: MotionChannel) -> float:
+def harmless_delay(channel: MotionChannel) -> float:
     """Return the seconds by which commands may act late without its mattering."""
-    return min(max(channel.sample_time, HARMLESS[0]), HARMLESS[1])
+    return min(max(channel.sample_time, MIN_HARMLESS_DELAY), MAX_HARMLESS_DELAY)
 
 
 class CommandDelayEstimator:
-    """It is shown the windows round an upset that noise cannot explain, and tries earlier commands on them.
+    """An estimator of how late a vehicle acts on its commands, beyond the delay that the scenario declares.
 
-    `delay` is the lag that last explained them, if that is long enough to matter; else 0.
+    It is shown the windows round an input error that noise cannot explain, and tries earlier commands on them.
+
+    Attributes:
+        delay: The delay in s that last explained such windows, if that is long enough to matter, and else 0.
     """
 
-    def __init__(self, reckoner: StatePropagator) -> None:
-        self._reckoner = reckoner
+    def __init__(self, propagator: StatePropagator) -> None:
+        self._propagator = propagator
         self.delay = 0.0
 
-    def asked(self, channel: MotionChannel, window: ResponseWindow, lag: float) -> Triple:
-        """The mean command that acted in `window`, if commands are `lag` late."""
-        return self._reckoner.mean(window.start - lag, window.end - lag)[channel.inputs]
+    def delayed_command(self, channel: MotionChannel, window: ResponseWindow, delay: float) -> Vector3:
+        """Return the mean command that acted in `window`, if commands act `delay` seconds late."""
+        return self._propagator.mean_command(window.start - delay, window.end - delay)[channel.inputs]
 
-    def examine(self, channel: MotionChannel, windows: Sequence[ResponseWindow]) -> None:
+    def update(self, channel: MotionChannel, windows: Sequence[ResponseWindow]) -> None:
         """Set the delay, if one explains the `windows` far better than the last, and better than an outside force."""
-        if len(windows) < FEWEST:
+        if len(windows) < MIN_WINDOWS:
             return
-        made = np.array([window.made for window in windows])
-        asked = np.array([[self.asked(channel, window, lag) for window in windows] for lag in LAGS])
+
+        achieved = np.array([window.achieved for window in windows])
+        commanded = np.empty((len(CANDIDATE_DELAYS), len(windows), 3))
+        for index, delay in enumerate(CANDIDATE_DELAYS):
+            commanded[index] = [self.delayed_command(channel, window, delay) for window in windows]
+        squared_errors = np.square(achieved - commanded).sum(axis=(1, 2))
+        best = int(squared_errors.argmin())
+
+        # The rival explanations are the present delay, and that commands never act.
+        error_as_before = squared_errors[CANDIDATE_DELAYS.index(self.delay)]
+        rival_error = min(error_as_before, squared_errors[-1], np.square(achieved).sum())
         noise = channel.axes * sum(window.noise**2 + window.disturbance**2 for window in windows)
-        errors = np.square(made - asked).sum(axis=(1, 2))
-        best = int(errors.argmin())
-        rival = min(errors[LAGS.index(self.delay)], errors[-1], np.square(made).sum())
-        clear = max(errors[best] - noise, noise / 4) < BETTER * (rival - noise)
-        if clear and (best == 0 or errors[best] <= _error_if_pushed(made - asked[0])):
-            self.delay = LAGS[best] if LAGS[best] > harmless_lag(channel) else 0.0
+        is_far_better = max(squared_errors[best] - noise, noise / 4) < MAX_ERROR_SHARE * (rival_error - noise)
+        if not is_far_better:
+            return
+
+        if best == 0 or squared_errors[best] <= _squared_error_if_pushed(achieved - commanded[0]):
+            delay = CANDIDATE_DELAYS[best]
+            self.delay = delay if delay > harmless_delay(channel) else 0.0
 
 
-def _error_if_pushed(misses: Array) -> float:
-    """Return the least squared error that one constant force over a run of the windows leaves of `misses`, (N, 3)."""
-    sums = np.vstack([np.zeros(3), misses.cumsum(axis=0)])
+def _squared_error_if_pushed(errors: Array) -> float:
+    """Return the least squared error that one constant force over a run of the windows leaves of `errors`, (N, 3)."""
+    sums = np.vstack([np.zeros(3), errors.cumsum(axis=0)])
     first, last = np.triu_indices(len(sums), k=1)
     explained = np.square(sums[last] - sums[first]).sum(axis=1) / (last - first)
-    return float(np.square(misses).sum() - explained.max())
+    return float(np.square(errors).sum() - explained.max())

@@ -1,140 +1,217 @@
-"""Learns a steady force or torque, and with it the share of its commands that the vehicle really makes."""
+"""Estimates a steady force or torque, and with it the share of its commands that the vehicle really achieves.
+
+The model is achieved = gain × commanded + force, in a Kalman filter on the three components of the force and the gain.
+An exponentially weighted moving average (EWMA) of the innovations detects a change of the force. The estimate is shrunk
+to zero unless it is significant, so that a vehicle without a disturbance does not chase noise.
+"""
 
 import math
 from typing import NamedTuple
 
 from budget_dmpc_ros.model.tube import UNMODELLED_INPUT_SHARE
-from budget_dmpc_ros.pilot.estimation.channel import MotionChannel, Triple, dot3
+from budget_dmpc_ros.pilot.estimation.channel import ZERO, MotionChannel, Vector3, dot3
 from budget_dmpc_ros.pilot.fault_detection.window import ResponseWindow
 
-MEMORY, FEWEST_SAMPLES = 10.0, 40  # s, and samples, over which the estimate is averaged
-SOONEST = 1.0  # s of evidence before anything is cancelled
-NOTABLE = 0.02  # share of the full input
-SETTLED = 3.0  # s of evidence before a force is named
-SIGNIFICANT = 25.0  # squared deviations below which it is taken for noise, which passes them once in 65,000
-CHANGE = 4.5  # deviations of the residuals' running mean at which the force is learnt anew
-MOST_TELLING = 3.0  # deviations for which one window can count, since it may hold a nudge
-CANCELLING = 3.0  # the noise of one window comes back reversed in the next, so it counts this much less
-MISTIMED = 0.5  # of a change of command, that may show in the wrong window
-LEAST_DEVIATION = 1e-4  # of the full input
+# The estimate is averaged over the longer of these.
+AVERAGING_TIME = 10.0  # s
+AVERAGING_SAMPLES = 40
+
+CANCEL_AFTER = 1.0  # s of evidence before anything is cancelled
+REPORT_AFTER = 3.0  # s of evidence before a force is reported
+MIN_REPORTED_FORCE = 0.02  # share of the full input
+MIN_SIGNIFICANCE = 25.0  # squared deviations below which a force is taken for noise, which passes them once in 65,000
+
+EWMA_DECAY = 0.9
+EWMA_WEIGHT = 0.436  # the squares of the two add up to 1, so the average has unit variance
+CHANGE_THRESHOLD = 4.5  # deviations of that average at which the force is learnt anew
+MAX_INNOVATION = 3.0  # deviations for which one window can count, since it may hold a small push
+
+NOISE_CANCELLATION = 3.0  # the noise of one window comes back reversed in the next, so it counts this much less
+MISTIMED_SHARE = 0.5  # of a change of command, that may show in the wrong window
+MIN_DEVIATION = 1e-4  # share of the full input
+
+_GAIN = 3  # the gain's place in the filter's state, after the force
 
 
-class _Residue(NamedTuple):
-    """What the poses' noise leaves in a weighted mean of windows: a `variance`, and covariances with windows to come.
+class _NoiseInMean(NamedTuple):
+    """The variance that the poses' noise leaves in a weighted mean of windows, and its covariances with the next two.
 
     A window is a second difference of poses, so its noise has correlations of -2/3 and 1/6 with the next two. It
     cancels only among windows of equal weight, and a change of command takes the weight from a window.
     """
 
     variance: float = 0.0
-    with_next: float = 0.0
-    with_second: float = 0.0
+    covariance_with_next: float = 0.0
+    covariance_with_second: float = 0.0
 
-    def after(self, weight: float, noise: float) -> "_Residue":
-        """That of the mean once it has moved by the share `weight` towards a window whose deviation is `noise`."""
+    def updated(self, weight: float, noise: float) -> "_NoiseInMean":
+        """Return the same after the mean has moved by the share `weight` towards a window of that `noise`."""
         kept = 1 - weight
         taken = weight * noise**2
-        return _Residue(
-            variance=max(kept**2 * self.variance + weight * taken + 2 * kept * weight * self.with_next, 0.0),
-            with_next=kept * self.with_second - 2 / 3 * taken,
-            with_second=taken / 6,
+        variance = kept**2 * self.variance + weight * taken + 2 * kept * weight * self.covariance_with_next
+        return _NoiseInMean(
+            variance=max(variance, 0.0),
+            covariance_with_next=kept * self.covariance_with_second - 2 / 3 * taken,
+            covariance_with_second=taken / 6,
         )
 
 
 class DisturbanceObserver:
-    """A Kalman filter on made = `gain` × asked + `force`. The force is at first expected to be within `limit`."""
+    """A Kalman-filter estimator of the steady outside force or torque on a vehicle, and of its actuators' true gain.
+
+    Args:
+        channel: Translation or rotation.
+        limit: The size within which the force is at first expected, in the units of the input.
+
+    Attributes:
+        force: The significant part of the estimated force, as an input: in m/s² or N m.
+        gain: The share of a command that the vehicle achieves.
+    """
 
     def __init__(self, channel: MotionChannel, limit: float) -> None:
-        self._channel, self._ignorance = channel, (limit / 2) ** 2
+        self._channel = channel
+        self._limit = limit
+        self._prior_variance = (limit / 2) ** 2
+        self.force = ZERO
+        self.gain = 1.0
+
         self._estimate = [0.0, 0.0, 0.0, 1.0]
         self._covariance = [[0.0] * 4 for _ in range(4)]
-        self._covariance[3][3] = max(channel.model_error, UNMODELLED_INPUT_SHARE) ** 2
-        self._forget(self._ignorance)
-        self._drift, self._learning = [0.0] * 3, 0.0  # the latter in seconds
-        self._before: Triple = 0.0, 0.0, 0.0
-        self._residue = _Residue()
-        self.force: Triple = 0.0, 0.0, 0.0
-        self.gain, self._significance = 1.0, 0.0
-        self._limit = limit
-        self._restarted = False
-        self._span = channel.sample_time  # of the last window
+        self._covariance[_GAIN][_GAIN] = max(channel.model_error, UNMODELLED_INPUT_SHARE) ** 2
+        self._noise_in_mean = _NoiseInMean()
+        self._significance = 0.0  # the squared Mahalanobis length of the estimated force
+        self._was_restarted = False
+
+        self._last_command = ZERO
+        self._last_duration = channel.sample_time
+        self._begin_learning()
 
     @property
-    def notable(self) -> bool:
-        """Whether the force is large and certain enough to be named."""
-        large = math.hypot(*self.force) > NOTABLE * self._channel.max_input
-        certain = self._significance > self._channel.threshold(self._span) ** 2
-        return large and certain and self._learning >= SETTLED
+    def is_reportable(self) -> bool:
+        """Whether the force is large and certain enough to be reported."""
+        is_large = math.hypot(*self.force) > MIN_REPORTED_FORCE * self._channel.max_input
+        is_certain = self._significance > self._channel.threshold(self._last_duration) ** 2
+        return is_large and is_certain and self._learning_time >= REPORT_AFTER
 
-    def restart(self, force: Triple) -> None:
+    def restart(self, force: Vector3) -> None:
         """Learn anew from a rough measurement of the `force`, which has changed by more than the limit."""
         self._estimate[:3] = force
-        self._forget(self._ignorance)
-        self._drift = [0.0] * 3
-        self._learning = 0.0
-        self._restarted = True
+        self._begin_learning()
+        self._was_restarted = True
         self.force = force
 
     def learn(self, window: ResponseWindow) -> None:
-        """Take in a window in which the vehicle was left alone."""
-        channel, change, self._before = self._channel, math.dist(window.asked, self._before), window.asked
-        least = LEAST_DEVIATION * channel.max_input
-        if not (any(self.force) or math.dist(window.asked, window.made) > LEAST_DEVIATION * least):
+        """Take in a window in which the vehicle was not pushed."""
+        channel = self._channel
+        command_change = math.dist(window.commanded, self._last_command)
+        self._last_command = window.commanded
+        min_deviation = MIN_DEVIATION * channel.max_input
+        if not (any(self.force) or math.dist(window.commanded, window.achieved) > MIN_DEVIATION * min_deviation):
             return  # the plant is the model itself
-        disturbance = channel.disturbance * math.sqrt(channel.sample_time / window.span)  # as it counts in a long mean
-        doubts = disturbance, UNMODELLED_INPUT_SHARE * math.hypot(*window.asked), MISTIMED * change, least
-        variance = math.hypot(window.noise / CANCELLING, *doubts) ** 2
-        memory = max(MEMORY, FEWEST_SAMPLES * channel.sample_time)
-        self._forget((math.hypot(window.noise / CANCELLING, disturbance) + least) ** 2 * (window.span / memory) ** 2)
-        self._update(window, variance)
-        self._learning += window.span
-        self._span = window.span
-        if math.hypot(*self._drift) > CHANGE:  # it has unit variance
-            self._forget(self._ignorance)
-            self._drift, self._learning = [0.0] * 3, 0.0
-        elif self._learning >= SOONEST:
-            self._publish(math.sqrt(self._residue.variance))
 
-    def _update(self, window: ResponseWindow, variance: float) -> None:
-        """One axis at a time, which gives the same as all at once and needs no matrix to be inverted."""
-        before, spread = self._estimate, self._covariance
-        axes = list(enumerate(window.asked))
-        residual = [made - before[n] - asked * before[3] for (n, asked), made in zip(axes, window.made, strict=True)]
-        widest = max([spread[n][n] + asked * (2 * spread[n][3] + asked * spread[3][3]) for n, asked in axes])
-        deviation = math.sqrt(widest + variance)
-        self._residue = self._residue.after(widest / (widest + variance), window.noise)
-        share = 1 / max(math.hypot(*residual) / (MOST_TELLING * math.hypot(deviation, window.noise)), 1.0)
-        for n, asked in axes:
-            estimate, spread = self._estimate, self._covariance
-            a, b, c, d = pull = [row[n] + asked * row[3] for row in spread]
-            total = pull[n] + asked * d + variance
-            left = (share * residual[n] - (estimate[n] - before[n]) - asked * (estimate[3] - before[3])) / total
-            self._estimate = [old + left * part for old, part in zip(estimate, pull, strict=True)]
-            self._covariance = [
-                [w - part * a / total, x - part * b / total, y - part * c / total, z - part * d / total]
-                for (w, x, y, z), part in zip(spread, pull, strict=True)
-            ]
-            self._drift[n] = 0.9 * self._drift[n] + 0.436 * share * residual[n] / deviation
+        # These are the deviations of one window as it counts in a long mean.
+        noise = window.noise / NOISE_CANCELLATION
+        disturbance = channel.disturbance * math.sqrt(channel.sample_time / window.duration)
+        unmodelled = UNMODELLED_INPUT_SHARE * math.hypot(*window.commanded)
+        mistimed = MISTIMED_SHARE * command_change
+        measurement_variance = math.hypot(noise, disturbance, unmodelled, mistimed, min_deviation) ** 2
 
-    def _forget(self, variance: float) -> None:
+        averaging_time = max(AVERAGING_TIME, AVERAGING_SAMPLES * channel.sample_time)
+        steady_variance = (math.hypot(noise, disturbance) + min_deviation) ** 2
+        self._add_force_variance(steady_variance * (window.duration / averaging_time) ** 2)
+
+        self._correct(window, measurement_variance)
+        self._learning_time += window.duration
+        self._last_duration = window.duration
+
+        if math.hypot(*self._innovation_average) > CHANGE_THRESHOLD:
+            self._begin_learning()
+        elif self._learning_time >= CANCEL_AFTER:
+            self._publish(math.sqrt(self._noise_in_mean.variance))
+
+    def _begin_learning(self) -> None:
+        """Take the force to be as uncertain as it was at first."""
+        self._add_force_variance(self._prior_variance)
+        self._innovation_average = [0.0] * 3
+        self._learning_time = 0.0
+
+    def _add_force_variance(self, variance: float) -> None:
         for axis in range(3):
             self._covariance[axis][axis] += variance
 
+    def _correct(self, window: ResponseWindow, measurement_variance: float) -> None:
+        """Apply the Kalman update one axis at a time, which gives the same as all at once and inverts no matrix."""
+        prior = self._estimate
+        innovation = []
+        predicted_variances = []
+        for axis, command in enumerate(window.commanded):
+            innovation.append(window.achieved[axis] - prior[axis] - command * prior[_GAIN])
+            row = self._covariance[axis]
+            from_gain = command * (2 * row[_GAIN] + command * self._covariance[_GAIN][_GAIN])
+            predicted_variances.append(row[axis] + from_gain)
+
+        largest_variance = max(predicted_variances)
+        deviation = math.sqrt(largest_variance + measurement_variance)
+        weight = largest_variance / (largest_variance + measurement_variance)
+        self._noise_in_mean = self._noise_in_mean.updated(weight, window.noise)
+
+        # A large innovation is scaled down to the largest that may count.
+        max_innovation = MAX_INNOVATION * math.hypot(deviation, window.noise)
+        scale = 1 / max(math.hypot(*innovation) / max_innovation, 1.0)
+
+        for axis, command in enumerate(window.commanded):
+            estimate = self._estimate
+            cross = [row[axis] + command * row[_GAIN] for row in self._covariance]  # of the state and the measurement
+            variance = cross[axis] + command * cross[_GAIN] + measurement_variance
+
+            # The axes before have already explained some of this innovation.
+            force_change = estimate[axis] - prior[axis]
+            gain_change = estimate[_GAIN] - prior[_GAIN]
+            step = (scale * innovation[axis] - force_change - command * gain_change) / variance
+            self._estimate = [old + step * part for old, part in zip(estimate, cross, strict=True)]
+
+            cross_x, cross_y, cross_z, cross_gain = cross
+            for row, part in zip(self._covariance, cross, strict=True):
+                row[0] -= part * cross_x / variance
+                row[1] -= part * cross_y / variance
+                row[2] -= part * cross_z / variance
+                row[_GAIN] -= part * cross_gain / variance
+
+            weighted = EWMA_WEIGHT * scale * innovation[axis] / deviation
+            self._innovation_average[axis] = EWMA_DECAY * self._innovation_average[axis] + weighted
+
     def _publish(self, noise: float) -> None:
-        """Keep as much of the force as is significant, and the gain that goes with that much."""
-        force, ((a, b, c, _), (_, d, e, _), (_, _, f, _), by_gain) = self._estimate[:3], self._covariance
-        a, d, f = a + noise**2, d + noise**2, f + noise**2
-        first = d * f - e * e, c * e - b * f, b * e - c * d  # of the adjugate's rows
-        rows = first, (first[1], a * f - c * c, b * c - a * e), (first[2], b * c - a * e, a * d - b * b)
-        determinant = dot3(first, (a, b, c))
-        weighed = [dot3(row, force) / determinant for row in rows]
-        self._significance = dot3(force, weighed)
-        dropped = (SIGNIFICANT / max(self._significance, SIGNIFICANT)) ** 2
-        if self._restarted and math.hypot(*force) > self._limit:
-            dropped = 0.0  # it was significant when it was found, on windows that are not counted here
-        self.force = [(1 - dropped) * part for part in force]
-        gain, slack = (
-            self._estimate[3] - dropped * dot3(by_gain, weighed),
-            2 * max(self._channel.model_error, UNMODELLED_INPUT_SHARE),
-        )
-        self.gain = min(max(gain, 1 / (1 + slack)), 1 + 2 * slack)
+        """Set `force` to as much of the estimate as is significant, and `gain` to the gain that goes with that much."""
+        force = self._estimate[:3]
+        weighted_force = _solve_symmetric(self._covariance, noise**2, force)
+        self._significance = dot3(force, weighted_force)
+
+        dropped_share = (MIN_SIGNIFICANCE / max(self._significance, MIN_SIGNIFICANCE)) ** 2
+        if self._was_restarted and math.hypot(*force) > self._limit:
+            dropped_share = 0.0  # it was significant when it was found, on windows that are not counted here
+        self.force = [(1 - dropped_share) * part for part in force]
+
+        gain = self._estimate[_GAIN] - dropped_share * dot3(self._covariance[_GAIN], weighted_force)
+        tolerance = 2 * max(self._channel.model_error, UNMODELLED_INPUT_SHARE)
+        self.gain = min(max(gain, 1 / (1 + tolerance)), 1 + 2 * tolerance)
+
+
+def _solve_symmetric(matrix: list[list[float]], diagonal: float, vector: Vector3) -> list[float]:
+    """Return (A + diagonal · I)⁻¹ vector by the adjugate, where A is the symmetric upper left 3 × 3 of `matrix`."""
+    xx = matrix[0][0] + diagonal
+    yy = matrix[1][1] + diagonal
+    zz = matrix[2][2] + diagonal
+    xy = matrix[0][1]
+    xz = matrix[0][2]
+    yz = matrix[1][2]
+
+    cofactor_xy = xz * yz - xy * zz
+    cofactor_xz = xy * yz - xz * yy
+    cofactor_yz = xy * xz - xx * yz
+    adjugate = (
+        (yy * zz - yz * yz, cofactor_xy, cofactor_xz),
+        (cofactor_xy, xx * zz - xz * xz, cofactor_yz),
+        (cofactor_xz, cofactor_yz, xx * yy - xy * xy),
+    )
+    determinant = dot3(adjugate[0], (xx, xy, xz))
+    return [dot3(row, vector) / determinant for row in adjugate]

@@ -1,12 +1,18 @@
-"""What a pilot may do about a vehicle that does not answer its commands."""
+"""What a pilot may do about a vehicle that does not follow its commands."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class FaultPolicy:
-    """The measures that are safe against a suspected or proven fault of the actuators."""
+    """The set of measures that are safe to take against a suspected or proven actuator fault, in one kind of mission.
 
-    brakes: bool  # after a fault it brakes along the axes that still answer; otherwise it drifts
-    reverses_to_probe: bool  # a probe may reverse the command; otherwise it is a pause, which never adds speed
-    cancels_steady_force: bool  # a steady torque is always cancelled
+    Attributes:
+        brakes: Whether the vehicle brakes after a fault, along the axes that still work. Otherwise it is adrift.
+        reverses_to_probe: Whether a probe may reverse the command. Otherwise it is a pause, which never adds speed.
+        cancels_steady_force: Whether a steady outside force is cancelled. A steady torque always is.
+    """
+
+    brakes: bool
+    reverses_to_probe: bool
+    cancels_steady_force: bool

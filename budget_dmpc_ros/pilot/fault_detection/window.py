@@ -1,40 +1,54 @@
-"""A short stretch of flight: what was commanded in it, and what the vehicle did."""
+"""A short window of flight, with what was commanded in it and what the vehicle did."""
 
 import math
 from typing import NamedTuple
 
-from budget_dmpc_ros.pilot.estimation.channel import MotionChannel, Triple
+from budget_dmpc_ros.pilot.estimation.channel import MotionChannel, Vector3
 
-NOISE_DEVIATIONS, DISTURBANCE_DEVIATIONS = 1.7, 4.0  # noise soon reverses itself, and a disturbance need not
-LEAST_LIMIT = 0.15  # of the full input
-MOST_LIMIT = 0.3
-SLACK = 0.25  # of a command, beside the declared model error
+# Noise soon reverses itself, and a disturbance need not, so they count differently in the gate for learning.
+NOISE_DEVIATIONS = 1.7
+DISTURBANCE_DEVIATIONS = 4.0
+
+# The input error that is always tolerated lies between these shares of the full input.
+MIN_TOLERATED_SHARE = 0.15
+MAX_TOLERATED_SHARE = 0.3
+
+COMMAND_TOLERANCE = 0.25  # share of a command by which the response may differ, beside the declared model error
 
 
 class ResponseWindow(NamedTuple):
-    """Mean inputs of one channel. Its poses give `made` to a deviation of `noise`, beside the `disturbance`.
+    """The mean commanded input and the mean achieved input of one channel, over a short window of flight.
 
-    Each window overlaps half of the one before.
+    Each window overlaps half of the one before. Inputs are in m/s² or N m.
+
+    Attributes:
+        start: The time at which the window begins, in s.
+        end: The time at which it ends.
+        commanded: The mean command.
+        achieved: The mean input that the poses show.
+        noise: The standard deviation that the poses' noise gives to `achieved`.
+        disturbance: The standard deviation that the random disturbance gives to it.
     """
 
     start: float
     end: float
-    asked: Triple
-    made: Triple
+    commanded: Vector3
+    achieved: Vector3
     noise: float
     disturbance: float
 
     @property
-    def span(self) -> float:
-        """The seconds that it adds to the one before."""
+    def duration(self) -> float:
+        """The seconds that this window adds to the one before."""
         return (self.end - self.start) / 2
 
 
-def blur(noise: float, disturbance: float) -> float:
-    """The miss beyond which a window with these deviations is not learnt from. It raises no alarm."""
+def learning_gate(noise: float, disturbance: float) -> float:
+    """Return the input error beyond which a window with these deviations is not learnt from. It raises no alarm."""
     return math.hypot(NOISE_DEVIATIONS * noise, DISTURBANCE_DEVIATIONS * disturbance)
 
 
-def tolerated(channel: MotionChannel, reserve: float) -> float:
-    """The largest miss that is never taken for an upset: the input `reserve`, within reason."""
-    return min(max(reserve, LEAST_LIMIT), MOST_LIMIT) * channel.max_input
+def tolerated_error(channel: MotionChannel, reserve: float) -> float:
+    """Return the largest input error that is never suspicious: the share `reserve` of the input, within limits."""
+    share = min(max(reserve, MIN_TOLERATED_SHARE), MAX_TOLERATED_SHARE)
+    return share * channel.max_input

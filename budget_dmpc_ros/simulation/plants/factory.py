@@ -9,15 +9,20 @@ from budget_dmpc_ros.simulation.plants.basilisk import BasiliskPlant
 from budget_dmpc_ros.simulation.plants.continuous import ContinuousPlant, OrbitingPlant
 from budget_dmpc_ros.simulation.plants.nominal import NominalPlant
 
-_PLANTS: dict[str, Callable[[PlantSetup], Plant]] = {
+
+def _make_continuous_plant(setup: PlantSetup) -> Plant:
+    return OrbitingPlant(setup) if setup.reference else ContinuousPlant(setup)
+
+
+_PLANT_MAKERS: dict[str, Callable[[PlantSetup], Plant]] = {
     "nominal": NominalPlant,
-    "continuous": lambda bodies: OrbitingPlant(bodies) if bodies.reference else ContinuousPlant(bodies),
+    "continuous": _make_continuous_plant,
     "basilisk": BasiliskPlant,
 }
 
 
 def plant_setup_of(formation: Formation) -> PlantSetup:
-    """What a plant is given."""
+    """Return all that the plant of a formation's vehicles is built from."""
     scenario = formation.scenario
     return PlantSetup(
         vehicles=formation.vehicles,
@@ -33,22 +38,24 @@ def plant_setup_of(formation: Formation) -> PlantSetup:
 
 
 def make_plant(formation: Formation) -> Plant:
-    """The scenario's plant must be a simulated one."""
-    return _PLANTS[formation.scenario.plant.model](plant_setup_of(formation))
+    """Return the plant of a formation's vehicles. The scenario must name a simulated plant."""
+    make = _PLANT_MAKERS[formation.scenario.plant.model]
+    return make(plant_setup_of(formation))
 
 
 def make_object_plant(formation: Formation) -> Plant | None:
-    """A plant of the same kind for the scenario's objects, if it has any. Nothing disturbs them."""
+    """Return a plant of the same kind for the scenario's objects, or None without any. Nothing disturbs them."""
     if not formation.objects:
         return None
-    bodies, settings = plant_setup_of(formation), formation.scenario.plant
-    noise = settings.noise.model_copy(update={"acceleration": 0.0, "torque": 0.0})
-    return _PLANTS[settings.model](
-        bodies._replace(
-            vehicles=formation.objects,
-            settings=settings.model_copy(update={"noise": noise}),
-            pushes=(),
-            faults=lambda _: (),
-            seed=bodies.seed + 1,
-        )
+
+    settings = formation.scenario.plant
+    measurement_noise = settings.noise.model_copy(update={"acceleration": 0.0, "torque": 0.0})
+    vehicle_setup = plant_setup_of(formation)
+    object_setup = vehicle_setup._replace(
+        vehicles=formation.objects,
+        settings=settings.model_copy(update={"noise": measurement_noise}),
+        pushes=(),
+        faults=lambda _: (),
+        seed=vehicle_setup.seed + 1,
     )
+    return _PLANT_MAKERS[settings.model](object_setup)

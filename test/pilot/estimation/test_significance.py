@@ -1,3 +1,5 @@
+"""The thresholds of the χ² tests give the stated probability of a false alarm."""
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -16,11 +18,11 @@ def test_an_hour_of_repeats_fires_with_nearly_the_stated_probability_and_no_more
     assert 0.45 * FALSE_ALARM_PROBABILITY < hourly <= FALSE_ALARM_PROBABILITY
 
 
-def test_a_slow_test_is_no_laxer_than_one_a_second():
+def test_a_chi_square_test_slower_than_one_a_second_has_the_threshold_of_one_a_second():
     assert chi_square_threshold(3, 120.0) == chi_square_threshold(3, 1.0)
 
 
 @pytest.mark.parametrize("freedom", [30, 300])
-def test_an_estimated_deviation_keeps_the_chance_of_a_known_one(freedom):
+def test_a_threshold_on_an_estimated_deviation_keeps_the_false_alarm_chance_of_a_known_one(freedom):
     widened = 7.0 * estimation_factor(7.0, freedom)
     assert stats.f.sf(widened**2 / 2, 2, freedom) == pytest.approx(np.exp(-(7.0**2) / 2), rel=1e-6)

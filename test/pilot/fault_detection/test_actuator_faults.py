@@ -1,11 +1,10 @@
-"""An outside force is resisted, and only actuators that do not answer are cut."""
+"""An outside force is resisted, and only actuators that do not follow their commands are cut."""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
-from pilot.lab import Lab
-from pilot.test_in_the_lab import turned
+from pilot.lab import Lab, wrong_yaw_sensor
 
 import budget_dmpc_ros as dmpc
 from trials.faults import gusts
@@ -28,7 +27,11 @@ def cruise(*faults, goal=(3, 3, 3), steps=50, out=None, **sections):
 
 
 def cut_step(run):
-    return next((int(alarm.split()[1][:-1]) for alarm in run.summary["alarms"] if "thrust is cut" in alarm), None)
+    """Return the step at which the thrust was first cut, or None. An alarm reads "step 12, a: ..."."""
+    for alarm in run.summary["alarms"]:
+        if "thrust is cut" in alarm:
+            return int(alarm.split()[1].rstrip(","))
+    return None
 
 
 def test_a_gust_leaves_sound_thrusters_on_and_the_vehicle_out_of_the_wall():
@@ -63,12 +66,12 @@ def test_a_headwind_that_stops_the_vehicle_dead_is_not_taken_for_dead_thrusters(
 
 
 @pytest.mark.parametrize(("speed", "every"), [(0.15, 2), (0.15, 3), (0.3, 5)])
-def test_a_parked_vehicle_that_is_shoved_brakes_without_a_cut(speed, every):
+def test_a_parked_vehicle_that_is_pushed_brakes_without_a_cut(speed, every):
     agents = "agents=[{name: a, goal: {position: [-1, 0, 0]}}, {name: b, goal: {position: [1, 0, 0]}}]"
     lab = Lab(agents, "controller.sample_time=0.1", every=every).run(1.5)
     lab.bodies[0].state[4] += speed
     lab.run(1.5 + 12 * speed)
-    assert not lab.seats[0].alarms
+    assert not lab.nodes[0].alarms
     assert lab.states[-1, 0, 4] < 0
 
 
@@ -101,7 +104,7 @@ def test_a_vehicle_that_cannot_turn_still_brakes():
     assert abs(run.states[-1, 0, 3]) < 1e-3
 
 
-def test_a_weak_thruster_that_answers_is_not_cut():
+def test_a_weak_thruster_that_follows_its_commands_is_not_cut():
     run = cruise({"force_share": [0.6, 0.6, 0.6]}, goal=(2, 0, 0), steps=80)
     assert cut_step(run) is None
     assert np.abs(run.states[-1, 0, :3] - [2, 0, 0]).max() < 0.02
@@ -110,7 +113,7 @@ def test_a_weak_thruster_that_answers_is_not_cut():
 def test_a_thruster_that_is_dead_one_way_is_cut():
     lab = Lab(every=4)
     lab.bodies[0].thrusters = lambda time, wrench: np.array([min(wrench[0], 0.0), *wrench[1:]])
-    assert lab.run(8).named("thruster dead") < 8
+    assert lab.run(8).alarm_time("thruster dead") < 8
 
 
 def test_between_orbits_a_faulty_vehicle_is_never_braked_or_reversed():
@@ -136,7 +139,7 @@ def test_between_orbits_a_faulty_vehicle_is_never_braked_or_reversed():
 )
 def test_a_wrong_yaw_is_cut_within_a_second_on_an_external_plant(degrees, noise, sample_time, every):
     lab = Lab(f"controller.sample_time={sample_time}", noise=noise, every=every)
-    lab.bodies[0].sensor = turned(degrees)
+    lab.bodies[0].sensor = wrong_yaw_sensor(degrees)
     lab.run(1.7)
-    assert lab.last_thrust() <= lab.named("is its yaw wrong") < 1.0
+    assert lab.last_thrust_time() <= lab.alarm_time("is its yaw wrong") < 1.0
     assert np.linalg.norm(lab.states[-1, 0, 3:6]) < 0.05

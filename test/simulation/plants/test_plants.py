@@ -1,3 +1,5 @@
+"""The plants agree with known solutions and with each other, and add noise and pushes as told."""
+
 import socket
 import sys
 
@@ -17,7 +19,8 @@ from budget_dmpc_ros.simulation.plants.factory import make_plant
 
 MODELS = ["nominal", "continuous", "basilisk"]
 FREE_SPACE = "world.mean_motion=0.0"
-IDLE, SILENT = np.zeros((2, 6)), np.full((2, 6), np.nan)
+IDLE = np.zeros((2, 6))
+SILENT = np.full((2, 6), np.nan)
 TUMBLING = {"velocity": [0.1, -0.2, 0.05], "orientation_xyzw": [0.5, 0.5, -0.5, 0.5], "angular_velocity": [0.3, 0.5, 0]}
 
 
@@ -48,7 +51,7 @@ def fly(plant, wrenches, steps=1):
 
 
 @pytest.mark.parametrize(("model", "tolerance"), [("nominal", 1e-9), ("continuous", 2e-5), ("basilisk", 2e-5)])
-def test_vallado_example_6_14(model, tolerance):
+def test_free_flight_matches_vallados_example_6_14(model, tolerance):
     """The example is linear; gravity's second-order term is worth some micrometres over its 34 m."""
     orbit = "world.mean_motion=0.0010854102839342136", "controller.sample_time=10.0"
     state = fly(plant(model, *orbit, position=[0, 0, 0], velocity=[-0.1, -0.04, -0.02]), IDLE, 30)[0]
@@ -63,7 +66,8 @@ def test_vallado_example_6_14(model, tolerance):
 @pytest.mark.parametrize("model", MODELS[1:])
 def test_a_point_far_ahead_on_the_same_orbit_stays_there(model):
     """The linear model would drift by 34 m."""
-    n, angle = 0.00113, 0.01
+    n = 0.00113
+    angle = 0.01
     radius = (EARTH_MU / n**2) ** (1 / 3)
     ahead = [radius * (np.cos(angle) - 1).item(), radius * np.sin(angle).item(), 0.0]
     flown = plant(model, f"world.mean_motion={n}", "controller.sample_time=10.0", position=ahead)
@@ -73,10 +77,12 @@ def test_a_point_far_ahead_on_the_same_orbit_stays_there(model):
 def test_a_free_body_keeps_its_energies_and_its_angular_momenta_in_inertial_space():
     n = 0.012
     flown = plant("continuous", **TUMBLING, position=[2000, -3000, 1000])
-    radius, spin = (EARTH_MU / n**2) ** (1 / 3), np.array([0, 0, n])
+    radius = (EARTH_MU / n**2) ** (1 / 3)
+    spin = np.array([0, 0, n])
 
     def invariants():
-        state, inertia = flown.states[0], flown.inertias[0]
+        state = flown.states[0]
+        inertia = flown.inertias[0]
         hill = so3.exp(spin * flown.step * flown.sample_time)
         position = state[POSITION] + [radius, 0, 0]
         velocity = state[VELOCITY] + np.cross(spin, position)
@@ -92,7 +98,8 @@ def test_a_free_body_keeps_its_energies_and_its_angular_momenta_in_inertial_spac
 
 def test_thrust_turns_with_the_body():
     flown = plant("continuous", FREE_SPACE, angular_velocity=[0, 0, 1.0])
-    state, time = fly(flown, np.array([[0.3, 0, 0, 0, 0, 0]] * 2), 10)[0], 1.4
+    state = fly(flown, np.array([[0.3, 0, 0, 0, 0, 0]] * 2), 10)[0]
+    time = 1.4
     assert state[VELOCITY] == pytest.approx([0.3 * np.sin(time), 0.3 * (1 - np.cos(time)), 0], abs=1e-7)
     assert state[POSITION] == pytest.approx([0.3 * (1 - np.cos(time)), 0.3 * (time - np.sin(time)), 0], abs=1e-7)
 
@@ -146,7 +153,8 @@ def test_basilisk_refuses_an_orbit_too_wide_to_resolve():
 @pytest.mark.parametrize("model", MODELS)
 def test_a_planar_vehicle_stays_in_its_plane_whatever_the_wrench(model):
     settings = "vehicle.planar=true", "plant.noise={position: 0.01, attitude: 0.01}"
-    flown, reference = plant(model, *settings), plant(model, *settings)
+    flown = plant(model, *settings)
+    reference = plant(model, *settings)
     fly(flown, np.full((2, 6), 0.2), 10)
     for states in (flown.states, flown.measurements()):
         assert not states[:, [2, 5, 6, 7, 10, 11]].any()
@@ -167,7 +175,8 @@ def test_noise_follows_the_seed_and_has_the_stated_size():
         "plant.noise={position: 0.001, velocity: 0.004, attitude: 0.002, angular_velocity: 0.008, acceleration: 0.01}"
     )
     first, again, other = (plant("continuous", FREE_SPACE, noise, f"seed={seed}") for seed in (1, 1, 2))
-    errors, kicks = [], []
+    errors = []
+    kicks = []
     for _ in range(200):
         before = first.states[:, VELOCITY].copy()
         for flown in (first, again, other):

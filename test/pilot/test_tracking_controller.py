@@ -1,8 +1,10 @@
+"""The tracking law holds a vehicle within its derived bounds of the plan."""
+
 import math
 
 import numpy as np
 import pytest
-from pilot.seeing import nobody
+from pilot.measurements import no_other_vehicle
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, RATE, at_rest, displace, error, pose_errors
@@ -43,48 +45,53 @@ def formation(*overrides):
 
 def hardest_plan(fleet, leg=25):
     """Full planned thrust on every axis, out and back, while turning as fast as plans may and reversing the turn."""
-    vehicle, step = fleet.vehicles[0], fleet.sample_time
-    inertia, axes = np.array(vehicle.dynamics.inertia), np.sign(vehicle.plan_actuator.inner_box[3:])
-    rate = min(fleet.terms.limits[0].max_rate, MAX_TURN_PER_SAMPLE / step) * axes / np.linalg.norm(axes)
-    states, inputs = [vehicle.start], []
+    vehicle = fleet.vehicles[0]
+    step = fleet.sample_time
+    inertia = np.array(vehicle.dynamics.inertia)
+    axes = np.sign(vehicle.plan_actuator.inner_box[3:])
+    rate = min(fleet.problem.limits[0].rate_limit, MAX_TURN_PER_SAMPLE / step) * axes / np.linalg.norm(axes)
+    states = [vehicle.start]
+    inputs = []
     for thrust, turn in np.repeat([[1, 1], [-1, 1], [-1, -1], [1, 0], [0, 0]], leg, axis=0):
         torque = inertia * (turn * rate - states[-1][RATE]) / step
-        inputs.append(
-            np.clip(
-                [*thrust * vehicle.plan_actuator.inner_box[:3], *torque],
-                -vehicle.plan_actuator.inner_box,
-                vehicle.plan_actuator.inner_box,
-            )
-        )
+        limits = vehicle.plan_actuator.inner_box
+        inputs.append(np.clip([*thrust * limits[:3], *torque], -limits, limits))
         states.append(vehicle.dynamics.step(states[-1], inputs[-1]))
     return np.array(states[:-1]), np.array(inputs)
 
 
 def shares_of_bounds(fleet, flown, planned):
     distance, angle = pose_errors(np.array(flown), planned)
-    return distance.max() / fleet.terms.tracking.position, angle.max() / fleet.terms.tracking.attitude
+    return distance.max() / fleet.problem.tracking.position, angle.max() / fleet.problem.tracking.attitude
 
 
 def track(fleet):
     """The true states and the plan, on the scenario's own plant."""
-    plant, tracker, flown = make_plant(fleet), make_tracker(fleet, 0), []
+    plant = make_plant(fleet)
+    controller = make_tracker(fleet, 0)
+    flown = []
     states, inputs = hardest_plan(fleet)
     for planned, feedforward in zip(states, inputs, strict=True):
         flown.append(plant.states[0].copy())
-        plant.advance(np.array([tracker.command(plant.measurements()[0], planned, feedforward)[1], np.zeros(6)]))
+        plant.advance(np.array([controller.command(plant.measurements()[0], planned, feedforward)[1], np.zeros(6)]))
     return flown, states
 
 
 def track_from_poses(settings, model_error, seed=0):
     """Poses come at 100 Hz and 20 ms late, and each wrench acts 10 ms after the navigator is told that it does."""
     fleet = formation(*settings, "plant={model: external, source: pose}")
-    noise, random = expected_noise(fleet.scenario), np.random.default_rng(seed)
+    noise = expected_noise(fleet.scenario)
+    random = np.random.default_rng(seed)
     truth = f"plant={{model: continuous, mass_error: {model_error}, inertia_error: {model_error}}}"
     plant = make_plant(formation(*settings, truth, "controller.sample_time=0.01"))
-    tracker, navigator = make_tracker(fleet, 0), make_navigator(fleet, 0, nobody, FrameResolver("hill"))
+    controller = make_tracker(fleet, 0)
+    navigator = make_navigator(fleet, 0, no_other_vehicle, FrameResolver("hill"))
     states, inputs = hardest_plan(fleet)
     ticks = round(fleet.sample_time / 0.01)
-    history, flown, wrenches, disturbances = [plant.states[0]] * 2, [], np.zeros((2, 6)), np.zeros((2, 6))
+    history = [plant.states[0]] * 2
+    flown = []
+    wrenches = np.zeros((2, 6))
+    disturbances = np.zeros((2, 6))
     for tick in range(-30, ticks * len(states)):
         history.append(plant.states[0])
         blur = np.repeat([noise.position, 0, noise.attitude, 0], 3) * random.standard_normal(12)
@@ -94,7 +101,7 @@ def track_from_poses(settings, model_error, seed=0):
             flown.append(history[-1])
             step = tick // ticks
             state = navigator.state(0.01 * tick, 0.01 * tick)
-            command, wrenches[0] = tracker.command(
+            command, wrenches[0] = controller.command(
                 state, states[step], inputs[step], navigator.disturbance_compensation()
             )[:2]
             navigator.record_command(0.01 * tick, command, True)
@@ -109,12 +116,14 @@ def test_on_the_nominal_plant_the_plan_is_flown_exactly():
 
 def test_an_offset_decays_without_overshoot():
     fleet = formation("plant.model=continuous")
-    plant, tracker, goal = make_plant(fleet), make_tracker(fleet, 0), fleet.starts[0]
+    plant = make_plant(fleet)
+    controller = make_tracker(fleet, 0)
+    goal = fleet.starts[0]
     plant.states[0] = displace(goal, np.array([0.02, 0, 0, 0, 0, 0, 0, 0, 0.05, 0, 0, 0]))
     offsets = []
     for _ in range(40):
         offsets.append(error(plant.states[0], goal)[[0, 8]])
-        plant.advance(np.array([tracker.command(plant.states[0], goal, np.zeros(6)).wrench, np.zeros(6)]))
+        plant.advance(np.array([controller.command(plant.states[0], goal, np.zeros(6)).wrench, np.zeros(6)]))
     assert (np.diff(offsets[:25], axis=0) < 0).all()
     assert np.min(offsets) > -1e-7
     assert np.abs(offsets[-1]).max() < 1e-6
@@ -122,10 +131,11 @@ def test_an_offset_decays_without_overshoot():
 
 def test_the_sign_of_the_quaternion_does_not_change_the_wrench():
     fleet = formation("plant.model=continuous")
-    tracker, state = make_tracker(fleet, 0), displace(fleet.starts[0], np.linspace(-0.01, 0.02, 12))
-    wrench = tracker.command(state, fleet.starts[0], np.zeros(6))[1]
+    controller = make_tracker(fleet, 0)
+    state = displace(fleet.starts[0], np.linspace(-0.01, 0.02, 12))
+    wrench = controller.command(state, fleet.starts[0], np.zeros(6))[1]
     state[ATTITUDE] *= -1
-    np.testing.assert_allclose(tracker.command(state, fleet.starts[0], np.zeros(6))[1], wrench, atol=1e-15)
+    np.testing.assert_allclose(controller.command(state, fleet.starts[0], np.zeros(6))[1], wrench, atol=1e-15)
 
 
 def test_limits_hold_along_the_axes_that_the_vehicle_names():

@@ -1,4 +1,4 @@
-"""One navigator, and poses for it in closed form."""
+"""Helpers that make one navigator, and feed it poses of a motion that is known in closed form."""
 
 import math
 
@@ -30,33 +30,40 @@ def formation(*overrides):
     return Formation(load_scenario(scenario, overrides))
 
 
-def nobody(position):
+def no_other_vehicle(position):
     return "", math.inf
 
 
-def navigator_of(*overrides, flying=False, nearest=nobody, frames=None):
+def navigator_of(*overrides, flying=False, nearest=no_other_vehicle, frames=None):
     navigator = make_navigator(formation(*overrides), 0, nearest, frames or FrameResolver("hill"))
     navigator.record_command(-1.0, np.zeros(6), flying)
     return navigator
 
 
-def glide(time, speed=0.2, rate=0.5, acceleration=0.0):
-    """Along x and about z."""
+def smooth_motion(time, speed=0.2, rate=0.5, acceleration=0.0):
+    """Return the state at `time` of a vehicle that moves along x and turns about z."""
     offset = np.zeros(12)
-    offset[[0, 3, 8, 11]] = speed * time + acceleration * time**2 / 2, speed + acceleration * time, rate * time, rate
+    offset[0] = speed * time + acceleration * time**2 / 2
+    offset[3] = speed + acceleration * time
+    offset[8] = rate * time
+    offset[11] = rate
     return displace(REST, offset)
 
 
-def watch(navigator, truth, times, noise=1.0, shown=None):
-    """Show noisy poses, and return the estimate's error at each time; NaN where there is no estimate."""
-    random, errors = np.random.default_rng(0), []
+def feed_poses(navigator, truth, times, noise=1.0, reported=None):
+    """Feed noisy poses to a navigator. Return the estimate's error at each time, or NaN where there is no estimate.
+
+    `truth(time)` is the true state, and `reported(time)` is what the sensor reports, if that differs.
+    """
+    random = np.random.default_rng(0)
+    errors = []
     for time in times:
-        state = (shown or truth)(time)
+        state = (reported or truth)(time)
         navigator.observe(Reading(time, displace(state, noise * NOISE * random.standard_normal(12))))
         estimate = navigator.state(time, time)
         errors.append(np.full(12, np.nan) if estimate is None else error(estimate, truth(time)))
     return np.array(errors)
 
 
-def alarms(navigator):
-    return "; ".join(navigator.alarms.take())
+def alarm_texts(navigator):
+    return "; ".join(navigator.alarms.take_new())

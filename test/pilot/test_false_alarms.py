@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from flights import flight
-from pilot.seeing import REST, formation, navigator_of, watch
+from pilot.measurements import REST, feed_poses, formation, navigator_of
 
 import budget_dmpc_ros as dmpc
 from budget_dmpc_ros.model.orbit.hcw import HcwSolution
@@ -37,7 +37,7 @@ def test_position_noise_does_not_cut_the_thrust_of_parked_vehicles():
     assert np.abs(run.states[..., :3] - run.states[0, :, :3]).max() < 0.01
 
 
-def test_a_sound_twist_is_not_blamed_in_orbit():
+def test_a_correct_twist_raises_no_alarm_in_orbit():
     summary = dmpc.simulate(case("orbit_false_alarm", steps=95)).summary
     assert summary["certified"]
     assert not summary["alarms"]
@@ -53,7 +53,7 @@ def glitched(faults, steps=34):
     return dmpc.simulate(case("glitch", steps=steps, faults={"sensor": faults}))
 
 
-def test_a_slide_of_the_sensor_that_comes_back_stays_certified():
+def test_a_sensor_offset_that_grows_and_then_vanishes_stays_certified():
     assert dmpc.simulate(case("glitch", steps=34)).certified
 
 
@@ -75,9 +75,9 @@ def test_a_small_jump_is_not_certified_if_either_side_of_it_breaks_the_bound():
 @pytest.mark.parametrize("jump", [0.011, 0.013, 0.02])
 def test_a_jump_just_beyond_the_noise_keeps_the_old_pose_as_an_alternative(jump):
     navigator = navigator_of(flying=True)
-    watch(navigator, lambda time: REST + jump * (time > 1) * np.eye(13)[1], np.arange(130) * 0.01)
+    feed_poses(navigator, lambda time: REST + jump * (time > 1) * np.eye(13)[1], np.arange(130) * 0.01)
     state = navigator.state(1.29, 1.29)
-    (other,) = navigator.alternatives(state)
+    (other,) = navigator.alternative_states(state)
     assert state[1] == pytest.approx(REST[1] + jump, abs=0.003)
     assert other[1] == pytest.approx(REST[1], abs=0.004)
 
@@ -88,7 +88,7 @@ def test_a_jump_beyond_the_tracking_bound_is_no_measurement():
 
 
 @pytest.mark.parametrize(("lead_in", "calm"), [(0.0, False), (0.4, False), (0.8, True)])
-def test_a_fitted_miss_scatters_by_the_deviation_that_it_states(lead_in, calm):
+def test_a_fitted_input_error_scatters_by_the_deviation_that_the_fit_states(lead_in, calm):
     lab = formation("controller.sample_time=0.4")
     channel = _channels(lab.scenario, lab.vehicles[0])[0]
     random = np.random.default_rng(0)
@@ -102,17 +102,17 @@ def test_a_fitted_miss_scatters_by_the_deviation_that_it_states(lead_in, calm):
         history = ResidualHistory(channel, 10.0)
         for time, pose in zip(times, path + channel.noise * random.standard_normal(path.shape), strict=True):
             history.add(time, pose, 0.0)
-        miss = history.fit_input_error(0.0, 0.4, lead_in, calm)
-        scores.append((miss.input - [0.3, 0, 0]) / miss.deviation)
+        fit = history.fit_input_error(0.0, 0.4, lead_in, calm)
+        scores.append((fit.input - [0.3, 0, 0]) / fit.deviation)
     assert np.sqrt(np.mean(np.square(scores))) == pytest.approx(1, abs=0.15)
 
 
 def test_one_dropped_twist_does_not_restart_the_orbit_filter():
-    own = OrbitKalmanFilter(KalmanModel(HcwSolution(0.0011, 60.0), 0.5, 0.001, 1e-14), None)
-    own.initialise(np.zeros(13))
-    own.observe(60.0, np.array([1.0, 0, 0, 0.02, 0, 0]), [(60.0, [0.0] * 6)], twist=False, rate_variance=1e-4)
-    assert 0 < own.state[0] < 0.3
-    assert abs(own.state[3]) < 0.001
+    orbit_filter = OrbitKalmanFilter(KalmanModel(HcwSolution(0.0011, 60.0), 0.5, 0.001, 1e-14), None)
+    orbit_filter.initialise(np.zeros(13))
+    orbit_filter.observe(60.0, np.array([1.0, 0, 0, 0.02, 0, 0]), [(60.0, [0.0] * 6)], twist=False, rate_variance=1e-4)
+    assert 0 < orbit_filter.state[0] < 0.3
+    assert abs(orbit_filter.state[3]) < 0.001
 
 
 def test_a_semi_implicit_plant_is_believed_at_long_samples():
