@@ -1,5 +1,6 @@
 # The formations of CanX-4 and CanX-5: 1000 m and 500 m along the track, then projected circles of 100 m and 50 m.
-# Their orbit, under J2 and drag, with the noise of carrier-phase GPS. The chief does not thrust. The times are ours.
+# They fly in that mission's orbit, under J2 and drag, with the noise of carrier-phase GPS. The chief does not thrust.
+# The times of the changes are not the mission's.
 format: 2
 vehicle: {mass: 7, inertia: [0.047, 0.047, 0.047], max_acceleration: 0.0008, max_torque: 0.002, max_angular_rate: 0.05,
           drag_area: 0.04}

@@ -1,4 +1,5 @@
-# Four Astrobees change modules through a hatch that takes one at a time. The modules are of our own modelling.
+# Four Astrobee robots are in two modules, joined by a hatch that takes one at a time. Three must change modules.
+# The modules are modelled for this package.
 format: 2
 vehicle:
   mass: 9.58
@@ -16,7 +17,7 @@ world:
   - {center: [-0.725, 0, 0], size: [0.65, 0.4, 2.1]}
   - {center: [0, 0, 0.725], size: [0.8, 0.4, 0.65]}
   - {center: [0, 0, -0.725], size: [0.8, 0.4, 0.65]}
-  - {from: [-1.0, 1.6, -1.0], to: [1.0, 1.6, 0.2], radius: 0.08}   # a hose across the second
+  - {from: [-1.0, 1.6, -1.0], to: [1.0, 1.6, 0.2], radius: 0.08}   # a hose across the second module
 coupling: {min_distance: 0.5}
 controller: {sample_time: 0.5}
 agents:

@@ -1,5 +1,5 @@
-# Two inspectors leave the track for helices round a target, and face it all the way. Neither can hit anything for an
-# orbit after losing its thrust.
+# Two inspectors leave the track for helices round a target, and face it all the way.
+# Passive safety ensures that neither can hit anything within an orbit of losing its thrust.
 format: 2
 steps: 600     # the transfer, and one orbit of looking
 vehicle: {mass: 12, inertia: [0.15, 0.12, 0.06], max_acceleration: 0.001, max_torque: 0.002, max_angular_rate: 0.05}

@@ -1,4 +1,4 @@
-# The paper's six-agent ring. It gives only the graph and the horizon; the rest is the main case's.
+# The paper's ring of six agents. The paper states only its graph and its horizon, so the rest is taken from the main case.
 format: 2
 steps: 12
 seed: 11

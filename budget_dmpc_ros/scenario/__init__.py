@@ -7,7 +7,7 @@ Start at `loading`. In the order in which a file passes through them:
     defaults    fills in what the file omits, from derived/ and from its terminal mode in modes/
     migration/  restates a file of an earlier format
     formation   all that the nodes know before a run, which problem/ builds
-    checking/   refusals and advice
+    checking/   refusals and warnings
     building/   agents and pilots
 
 `reference` writes the JSON Schema and the manual's table of keys.

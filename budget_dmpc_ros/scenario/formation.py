@@ -21,28 +21,53 @@ from budget_dmpc_ros.solver.settings import SolverSettings
 
 
 class Formation:
-    """Everything that all nodes know before a run. `scenario` must be resolved and its names valid.
+    """A fleet's whole control problem, built from a scenario: everything that all nodes know before a run.
 
     It computes nothing in flight. Code that assembles a run takes it, and hands each part the values that it uses.
+
+    Attributes:
+        scenario: The settings, which must be resolved and have valid names.
+        mode: The terminal mode.
+        names: The agents' names, in the order of their numbers.
+        index: Each agent's number, by its name.
+        size: The number of agents, N.
+        sample_time: In s.
+        external: Whether the plant is the user's own, and not simulated here.
+        vehicles: The model of each agent's vehicle.
+        objects: The model of each object.
+        starts: The agents' first states in the coordinates of plans, (N, 13). An agent without a start has its goal.
+        goals: The states of their first goals, (N, 13).
+        weights: The weights of the stage cost.
+        costs: The builder of each agent's objective.
+        problem: The constraints that plans must keep, with their margins.
+        goal_schedule: The first goals, and those that the file gives for later.
+        timetable: The length of the run, and its scripted faults.
+        solver_settings: The settings of each agent's optimiser.
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.mode = scenario, mode_of(scenario)
+        self.scenario = scenario
+        self.mode = mode_of(scenario)
         self.names = [agent.name for agent in scenario.agents]
         self.index = {name: index for index, name in enumerate(self.names)}
         self.size = len(self.names)
         self.sample_time = scenario.controller.sample_time
         self.external = scenario.plant.model == "external"
+
         neighbours = make_graph(scenario.coupling, self.index)
         self.vehicles = make_vehicles(scenario, neighbours)
         self.objects = make_objects(scenario, self.vehicles[0])
         self.starts = np.array([vehicle.start for vehicle in self.vehicles])
         self.goals = np.array([vehicle.goal for vehicle in self.vehicles])
-        pattern, self.weights = FormationPattern(self.goals), weights_of(scenario)
+
+        pattern = FormationPattern(self.goals)
+        self.weights = weights_of(scenario)
         self.costs = [
-            ObjectiveBuilder(self.weights, v.terminal, pattern, agent) for agent, v in enumerate(self.vehicles)
+            ObjectiveBuilder(self.weights, vehicle.terminal, pattern, agent)
+            for agent, vehicle in enumerate(self.vehicles)
         ]
         self.problem = make_problem(scenario, self.vehicles, neighbours=neighbours, pattern=pattern)
+
         self.goal_schedule = make_goal_schedule(scenario, self.index, self.goals, self.problem.orbits)
         self.timetable = make_timetable(scenario, self.index)
         self.solver_settings = SolverSettings(**scenario.controller.solver.model_dump())
@@ -54,11 +79,11 @@ class Formation:
 
     @functools.cached_property
     def least_delta_v(self) -> list[float] | None:
-        """Of each agent, if it makes transfers from a start that is known."""
+        """The least Δv of each agent, in m/s. None unless the agents make transfers from starts that are known."""
         return None if self.external else self.mode.least_delta_v(self.scenario)
 
     def screen(self, run_id: int) -> PacketValidator:
-        """What tells the packets of one run from all others."""
+        """Return the validator that accepts only well-formed packets of this scenario and of the given run."""
         return PacketScreen(
             run_id=run_id,
             digest=self.digest,

@@ -9,24 +9,34 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from budget_dmpc_ros.resources import share_dir
-from budget_dmpc_ros.scenario.checking.validation import MAX_NAME_LENGTH, RESERVED_NAMES
+from budget_dmpc_ros.scenario.checking.names import MAX_NAME_LENGTH, RESERVED_NAMES
 from budget_dmpc_ros.scenario.problem import shapes
 from budget_dmpc_ros.scenario.reading import meshes
 from budget_dmpc_ros.scenario.reading.document import MAX_BYTES, MAX_DEPTH, MAX_VALUES
 from budget_dmpc_ros.scenario.reading.keys import Key, section_at, walk_schema
+from budget_dmpc_ros.scenario.reading.mesh_parts import MAX_PART_CORNERS
 from budget_dmpc_ros.scenario.schema import IGNORED_PREFIXES, MAX_AGENTS, MAX_HORIZON, MAX_SHAPES, Scenario
 
 SCHEMA_FILE = Path("resource", "scenario.schema.json")
 PAGE = Path("docs", "scenario.md")
 MARKER = "<!-- The rest is written by `python -m budget_dmpc_ros.scenario.reference`. -->\n"
-_UNREMARKABLE = 1e9  # bounds this large only keep arithmetic finite
+_UNLISTED_BOUND = 1e9  # bounds this large only keep arithmetic finite, so the tables leave them out
+_BOUND_SIGNS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
+_TYPE_WORDS = {"object": "mapping", "string": "text"}
+_KEYS_INTRODUCTION = """
+## Keys
+
+An omitted key has the value under Default. Where that is empty, the key's description says what happens.
+A key marked required is required wherever its section or list entry is given.
+A key that ends in `_deg` is given in place of the key in radians."""
 
 
-class _Generator(GenerateJsonSchema):
-    """Adds what a file may hold beyond the model's types: sections and lists that are left empty."""
+class _SchemaGenerator(GenerateJsonSchema):
+    """A generator of JSON Schema that also allows null for sections and lists, since a file may leave those empty."""
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
@@ -41,74 +51,94 @@ class _Generator(GenerateJsonSchema):
 
 
 def json_schema() -> dict[str, Any]:
-    """The schema of one file. Checks across keys are the loader's alone."""
-    schema = Scenario.model_json_schema(schema_generator=_Generator)
-    anchors = "|".join(prefix.replace(".", r"\.") for prefix in IGNORED_PREFIXES)
-    ignored = {f"^({anchors})": {"description": "Ignored; a place for YAML anchors."}}
-    return {"$schema": _Generator.schema_dialect, **schema, "patternProperties": ignored}
-
-
-def _kind(entry: dict[str, Any]) -> str:
-    """A JSON Schema type in a few words."""
-    if "anyOf" in entry:
-        return ", or ".join(_kind(option) for option in entry["anyOf"] if option.get("type") != "null")
-    if "enum" in entry:
-        return ", ".join(f"`{word}`" for word in entry["enum"])
-    kind = entry.get("type", "object")
-    if kind == "array":
-        item = _kind(entry["items"])
-        return f"{entry['minItems']} × {item}" if "minItems" in entry else f"[{item}, ...]"
-    signs = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
-    bounds = [f"{sign} {entry[k]:.4g}" for k, sign in signs.items() if abs(entry.get(k, _UNREMARKABLE)) < _UNREMARKABLE]
-    if "minimum" in entry and entry["minimum"] == entry.get("maximum"):
-        return f"`{entry['minimum']}`"
-    word = {"object": "mapping", "string": "text"}.get(kind, kind)
-    return f"{word} {', '.join(bounds)}".strip()
-
-
-def _title(key: Key) -> str:
-    return re.sub(r"\.0\b", "[]", ".".join(map(str, key)))
+    """Return the JSON Schema of a scenario file. It has no checks across keys, which only the loader makes."""
+    schema = Scenario.model_json_schema(schema_generator=_SchemaGenerator)
+    prefixes = "|".join(prefix.replace(".", r"\.") for prefix in IGNORED_PREFIXES)
+    ignored_keys = {f"^({prefixes})": {"description": "This key is ignored, so it can hold YAML anchors."}}
+    return {"$schema": _SchemaGenerator.schema_dialect, **schema, "patternProperties": ignored_keys}
 
 
 def key_tables() -> str:
-    """The limits, then one table for each top-level section."""
+    """Return the generated part of the manual's page: the limits, and then a table for each top-level section."""
     schema = json_schema()
     tables: dict[str, list[str]] = {"Top level": []}
     for key, field in walk_schema():
-        section = section_at(key[:-1])
-        assert section is not None
-        entry = schema["$defs"].get(section.__name__, schema)["properties"][key[-1]]
-        default = "" if entry.get("default") is None else f"`{json.dumps(entry['default'])}`".replace('"', "")
-        cells = (
-            f"`{_title(key[1:] or key).removeprefix('0.')}`",
-            _kind(entry),
-            "required" if field.is_required() else default,
-            field.description or "",
-        )
-        tables.setdefault(f"`{key[0]}`" if key[1:] else "Top level", []).append(f"| {' | '.join(cells)} |")
-    lines = [
+        title = f"`{key[0]}`" if len(key) > 1 else "Top level"
+        tables.setdefault(title, []).append(_table_row(schema, key, field))
+
+    lines = _limits_table()
+    lines.append(_KEYS_INTRODUCTION)
+    for title, rows in tables.items():
+        lines.append(f"\n### {title}\n\n| Key | Type | Default | Meaning |\n|---|---|---|---|")
+        lines += rows
+    return "\n".join(lines) + "\n"
+
+
+def _limits_table() -> list[str]:
+    """Return the lines of the table of limits on a file's size."""
+    return [
         "\n## Limits\n\n| What | Limit |\n|---|---|",
         f"| File size | {MAX_BYTES >> 20} MiB |",
         f"| Values, with aliases expanded | {MAX_VALUES:,} |",
         f"| Nesting | {MAX_DEPTH} levels |",
         f"| Agents | {MAX_AGENTS} |",
         f"| Keep-outs, with each part of a mesh as one | {MAX_SHAPES:,}, and {shapes.MAX_CORNERS:,} corners in all |",
-        f"| A mesh | {meshes.MAX_BYTES >> 20} MiB, and {meshes.MAX_CORNERS:,} corners in the hull of each part |",
+        f"| A mesh | {meshes.MAX_BYTES >> 20} MiB, and {MAX_PART_CORNERS:,} corners in the hull of each part |",
         f"| Horizon | {MAX_HORIZON} samples |",
         f"| An agent's name | {MAX_NAME_LENGTH} characters, and none of `{'`, `'.join(RESERVED_NAMES)}` |",
-        "\n## Keys\n\nA key marked required is required wherever its section or list entry is given.",
     ]
-    for title, rows in tables.items():
-        lines += [f"\n### {title}\n\n| Key | Type | Default | Meaning |\n|---|---|---|---|", *rows]
-    return "\n".join(lines) + "\n"
+
+
+def _table_row(schema: dict[str, Any], key: Key, field: FieldInfo) -> str:
+    """Return the row of one key: its name, its type, its default and its description."""
+    section = section_at(key[:-1])
+    assert section is not None
+    entry = schema["$defs"].get(section.__name__, schema)["properties"][key[-1]]
+
+    if field.is_required():
+        default = "required"
+    elif entry.get("default") is None:
+        default = ""
+    else:
+        default = f"`{json.dumps(entry['default'])}`".replace('"', "")
+
+    cells = (f"`{_name_in_section(key)}`", _type_in_words(entry), default, field.description or "")
+    return f"| {' | '.join(cells)} |"
+
+
+def _name_in_section(key: Key) -> str:
+    """Return a key's path below its top-level section, with `[]` for any entry of a list."""
+    path = ".".join(map(str, key[1:] or key))
+    return re.sub(r"\.0\b", "[]", path).removeprefix("0.")
+
+
+def _type_in_words(entry: dict[str, Any]) -> str:
+    """Return a JSON Schema type in a few words, with its bounds."""
+    if "anyOf" in entry:
+        return ", or ".join(_type_in_words(option) for option in entry["anyOf"] if option.get("type") != "null")
+    if "enum" in entry:
+        return ", ".join(f"`{choice}`" for choice in entry["enum"])
+
+    kind = entry.get("type", "object")
+    if kind == "array":
+        item = _type_in_words(entry["items"])
+        return f"{entry['minItems']} × {item}" if "minItems" in entry else f"[{item}, ...]"
+    if "minimum" in entry and entry["minimum"] == entry.get("maximum"):
+        return f"`{entry['minimum']}`"
+
+    bounds = []
+    for name, sign in _BOUND_SIGNS.items():
+        if name in entry and abs(entry[name]) < _UNLISTED_BOUND:
+            bounds.append(f"{sign} {entry[name]:.4g}")
+    return f"{_TYPE_WORDS.get(kind, kind)} {', '.join(bounds)}".strip()
 
 
 def generated_files(root: Path) -> dict[Path, str]:
-    """What the two files should hold in the checkout at `root`."""
-    written = (root / PAGE).read_text(encoding="utf-8").partition(MARKER)[0]
+    """Return the text that each generated file should have, in the checkout at `root`."""
+    prose = (root / PAGE).read_text(encoding="utf-8").partition(MARKER)[0]
     return {
         root / SCHEMA_FILE: json.dumps(json_schema(), indent=1, ensure_ascii=False) + "\n",
-        root / PAGE: written + MARKER + key_tables(),
+        root / PAGE: prose + MARKER + key_tables(),
     }
 
 

@@ -1,3 +1,5 @@
+"""Fixtures that load a small valid scenario, or a changed copy of it."""
+
 import pytest
 
 from budget_dmpc_ros.errors import ScenarioError
@@ -32,7 +34,7 @@ def swap():
 
 @pytest.fixture
 def saved(tmp_path):
-    """Saves text or bytes under a path with spaces."""
+    """A function that saves text or bytes under a path with spaces, and returns the path."""
 
     def save(content):
         path = tmp_path / "my swap.yaml"
@@ -44,13 +46,13 @@ def saved(tmp_path):
 
 @pytest.fixture
 def load(saved):
-    """Loads the valid file, or `text`, with overrides."""
+    """A function that loads the valid file, or the given `text`, with overrides."""
     return lambda *overrides, text=SWAP: load_scenario(saved(text), overrides)
 
 
 @pytest.fixture
 def refusal(load):
-    """The error that `load` raises."""
+    """A function that calls `load`, expects a refusal, and returns the error."""
 
     def refuse(*overrides, **text):
         with pytest.raises(ScenarioError) as caught:

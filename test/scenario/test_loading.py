@@ -1,3 +1,5 @@
+"""Loading a scenario from each kind of source, and writing it back."""
+
 import copy
 import subprocess
 import sys
@@ -48,7 +50,7 @@ def test_a_change_of_the_fleets_vehicle_reaches_the_agents_of_a_dump(load):
     assert [agent.vehicle.mass for agent in load("vehicle.mass=2", text=text).agents] == [2, 3]
 
 
-def test_bundled_names(tmp_path, monkeypatch):
+def test_a_bundled_name_loads_and_an_unknown_name_or_a_folder_is_refused(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "swap6").mkdir()
     assert load_scenario("swap6") == load_scenario("swap6.yaml")
@@ -89,7 +91,7 @@ def test_python_values_that_no_file_could_hold_are_refused():
             load_scenario(source)
 
 
-def test_degrees_and_an_unnormalised_quaternion(load):
+def test_degrees_are_converted_and_a_quaternion_is_normalised(load):
     scenario = load(
         "vehicle.max_angular_rate_deg=90",
         "agents.left.start.orientation_rpy_deg=[10, 20, 30]",

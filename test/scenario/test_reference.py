@@ -1,3 +1,5 @@
+"""The JSON Schema and the manual's page agree with the loader."""
+
 import json
 import re
 import shlex
@@ -16,7 +18,7 @@ EXAMPLES = re.findall(r"```yaml\n(.*?)```", MANUAL, re.DOTALL)
 EDITOR = Draft202012Validator(json.loads((ROOT / SCHEMA_FILE).read_text(encoding="utf-8")))
 
 
-def objections(text):
+def schema_errors(text):
     return [error.message for error in EDITOR.iter_errors(parse(text))]
 
 
@@ -28,22 +30,22 @@ def test_the_generated_files_are_current():
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.stem)
 def test_bundled_files_meet_the_json_schema(path):
-    assert objections(path.read_text(encoding="utf-8")) == []
+    assert schema_errors(path.read_text(encoding="utf-8")) == []
 
 
-def test_so_do_a_dump_and_empty_sections(load, swap):
-    assert objections(dump_scenario(load())) == objections(swap + "faults:\nworld:\n  keep_out:\n") == []
+def test_a_dump_and_empty_sections_meet_the_json_schema(load, swap):
+    assert schema_errors(dump_scenario(load())) == schema_errors(swap + "faults:\nworld:\n  keep_out:\n") == []
 
 
 @pytest.mark.parametrize(("old", "new"), [("offset", "ofset"), ("0.7", "-1"), ("300", "0"), ("0.6, ", "")])
-def test_the_json_schema_objects_to_mistakes(old, new, swap):
-    assert objections(swap.replace(old, new))
+def test_the_json_schema_rejects_mistakes(old, new, swap):
+    assert schema_errors(swap.replace(old, new))
 
 
 @pytest.mark.parametrize("text", EXAMPLES, ids=range(len(EXAMPLES)))
 def test_the_pages_examples_load(text, load):
     assert len(load(text=text).agents) == 2
-    assert objections(text) == []
+    assert schema_errors(text) == []
 
 
 def test_the_pages_overrides_apply_to_its_minimal_file(load):
@@ -52,6 +54,6 @@ def test_the_pages_overrides_apply_to_its_minimal_file(load):
     assert load(*overrides, text=EXAMPLES[0]).agents[1].start.position == [2, 0, 0.5]
 
 
-def test_the_pages_error_is_the_loaders(refusal):
+def test_the_error_that_the_page_quotes_is_the_one_that_loading_gives(refusal):
     message = str(refusal(text=EXAMPLES[0].replace("min_distance", "min_distnace")))
     assert f"\n{message.rpartition('my ')[2]}\n" in MANUAL

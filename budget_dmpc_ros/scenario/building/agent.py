@@ -1,4 +1,7 @@
-"""Puts an agent together from a formation."""
+"""Builds an agent from a formation: its goals, its planner, its negotiator and its evasion.
+
+The values that all agents share are cached, so that a large fleet in one process computes them once.
+"""
 
 import functools
 import math
@@ -39,125 +42,160 @@ def make_agent(
     first_plans: Sequence[Plan] | None = None,
     observe: ObservationLookup = lambda name, step: None,
 ) -> Agent:
-    """With the fleet's `first_plans` it is certified from step 0; without, it must `join` from a measurement."""
-    terms, scenario = formation.problem, formation.scenario
+    """Build one agent of a formation.
+
+    Args:
+        formation: The fleet to which the agent belongs.
+        index: The agent's number.
+        run_id: The number that marks this run's packets.
+        first_plans: The first plan of every agent. With these, the agent is certified from step 0. Without them, it
+            must start its chain from a measurement.
+        observe: Gives the latest observation of an object or a vehicle, by its name and the step.
+    """
+    problem = formation.problem
     goals = GoalTable(
-        terms, index, formation.goal_schedule, sample_time=formation.sample_time, planar=scenario.vehicle.planar
+        problem,
+        index,
+        formation.goal_schedule,
+        sample_time=formation.sample_time,
+        planar=formation.scenario.vehicle.planar,
     )
-    briefing = _briefing(formation, index)
-    surroundings = ObstaclePredictor(
-        terms, index, observe, stages=forecast_stages(briefing), decelerations=_brakes(formation)
+    context = _guidance_context(formation, index)
+    obstacles = ObstaclePredictor(
+        problem, index, observe, stages=forecast_stages(context), decelerations=_silent_decelerations(formation)
     )
-    plans_to_route = first_plans if index == 0 else None  # agent 0 coordinates at first
-    proposer, coordinator = planner_builder(formation).build(briefing, goals, surroundings, plans_to_route)
-    negotiator = Negotiator(Rounds(terms, index), proposer, PacketBuffer(), surroundings)
+
+    plans_to_route = first_plans if index == 0 else None  # agent 0 coordinates the routes at first
+    proposer, coordinator = planner_builder(formation).build(context, goals, obstacles, plans_to_route)
+    negotiator = Negotiator(Rounds(problem, index), proposer, PacketBuffer(), obstacles)
+    receiver = PacketReceiver(
+        formation.screen(run_id),
+        negotiator.packet_buffer,
+        negotiator.membership,
+        negotiator.detector,
+        goals,
+        coordinator,
+    )
     agent = Agent(
-        receiver=PacketReceiver(
-            formation.screen(run_id),
-            negotiator.packet_buffer,
-            negotiator.membership,
-            negotiator.detector,
-            goals,
-            coordinator,
-        ),
+        receiver=receiver,
         negotiator=negotiator,
         goals=goals,
-        evader=_evader(formation, index, negotiator, observe),
+        evader=_evasion_monitor(formation, index, negotiator, observe),
     )
+
     agent.scripted_write_offs = formation.timetable.write_offs
     if first_plans:
         agent.negotiator.start(first_plans)
     return agent
 
 
-def _evader(formation: Formation, index: int, negotiator: Negotiator, sight: ObservationLookup) -> EvasionMonitor:
-    terms = formation.problem
+def _evasion_monitor(
+    formation: Formation, index: int, negotiator: Negotiator, observe: ObservationLookup
+) -> EvasionMonitor:
+    """Build the part of an agent that leaves the plan when a collision can be seen coming."""
+    problem = formation.problem
+    separation = problem.coupling.separation
     vehicle = formation.vehicles[index]
-    limits = terms.limits[index]
+    limits = problem.limits[index]
     plan_thrust = limits.actuator.inner_box[ACCELERATION]
-    full_input = vehicle.actuator.inner_box
-    # A forecast covers a plan, and then a sidestep from the largest thing, with the braking after it.
-    largest = float(terms.objects.distances[index].max(initial=terms.coupling.separation.largest_limit))
-    sidestep = math.ceil(2 * sidestep_time(largest, plan_thrust[0]) / formation.sample_time)
-    stages = terms.horizon + min(sidestep, MAX_FORECAST_STAGES)
+    full_thrust = vehicle.actuator.inner_box[ACCELERATION]
+
+    # A forecast covers a plan, and then a sidestep from the largest body, with the braking after it.
+    largest_distance = float(problem.objects.distances[index].max(initial=separation.largest_limit))
+    sidestep_stages = math.ceil(2 * sidestep_time(largest_distance, plan_thrust[0]) / formation.sample_time)
+    stages = problem.horizon + min(sidestep_stages, MAX_FORECAST_STAGES)
+
     planner = EvasionPlanner(
         dynamics=limits.dynamics,
         space=limits.space,
         speed_limit=limits.speed_limit,
-        margin=terms.coupling.separation.margin,
+        margin=separation.margin,
         stages=stages,
         brakes=vehicle.terminal.brakes_to_safety,
     )
     hazards = HazardForecaster(
-        terms,
+        problem,
         index,
         formation.vehicles,
         latest=negotiator.packet_buffer.latest,
         detector=negotiator.detector,
-        observe=sight,
-        errors=_sighting_errors(formation),
+        observe=observe,
+        errors=_observation_errors(formation),
         stages=stages,
     )
     return EvasionMonitor(
-        planner,
-        hazards,
-        plan_thrust=plan_thrust,
-        full_thrust=full_input[ACCELERATION],
-        largest_budget=terms.scheme.max_budget,
+        planner, hazards, plan_thrust=plan_thrust, full_thrust=full_thrust, largest_budget=problem.scheme.max_budget
     )
 
 
 @functools.lru_cache(maxsize=1)
-def _sighting_errors(formation: Formation) -> ObservationErrors:
-    terms = formation.problem
+def _observation_errors(formation: Formation) -> ObservationErrors:
+    """Return the errors for which evasion allows, when it observes a silent agent's vehicle."""
+    problem = formation.problem
     disturbance = TUBE_DEVIATIONS * expected_noise(formation.scenario).acceleration * formation.sample_time
     return ObservationErrors(
-        position=terms.coupling.separation.margin,
-        velocity=terms.objects.speed_error + 2 * speed_margin(formation.scenario) + terms.tolerance,
-        velocity_change=terms.objects.speed_error,
+        position=problem.coupling.separation.margin,
+        velocity=problem.objects.speed_error + 2 * speed_margin(formation.scenario) + problem.tolerance,
+        velocity_change=problem.objects.speed_error,
         disturbance=disturbance,
     )
 
 
 @functools.lru_cache(maxsize=1)
 def atlas_of(formation: Formation) -> RoadmapCache:
-    """Agents in one process share it. A weaker one has a shorter stride than the budget allows."""
-    terms, scenario = formation.problem, formation.scenario
-    span = terms.horizon * formation.sample_time
-    speeds = np.array([agent_cruise_speed(scenario, agent, span) for agent in scenario.agents])
-    places = [
-        np.array([start, *(goal.initial_state for goal in formation.goal_schedule.of_agent(agent))])[:, POSITION]
-        for agent, start in enumerate(formation.starts)
-    ]
-    spaces, strides = [limits.space for limits in terms.limits], terms.scheme.max_budget * (speeds / speeds.max())
-    return RoadmapCache(spaces, strides, places, terms.coupling.separation, scenario.vehicle.planar)
+    """Return the roadmaps of the agents' free spaces, which all agents in one process share.
+
+    The quickest agent's step length is the largest budget. A slower agent's is shorter in proportion.
+    """
+    problem = formation.problem
+    scenario = formation.scenario
+    horizon_time = problem.horizon * formation.sample_time
+    speeds = np.array([agent_cruise_speed(scenario, agent, horizon_time) for agent in scenario.agents])
+    step_lengths = problem.scheme.max_budget * (speeds / speeds.max())
+
+    positions = []
+    for agent, start in enumerate(formation.starts):
+        goal_states = [goal.initial_state for goal in formation.goal_schedule.of_agent(agent)]
+        positions.append(np.array([start, *goal_states])[:, POSITION])
+
+    spaces = [limits.space for limits in problem.limits]
+    return RoadmapCache(spaces, step_lengths, positions, problem.coupling.separation, scenario.vehicle.planar)
 
 
 @functools.lru_cache(maxsize=1)
-def _brakes(formation: Formation) -> list[float]:
-    coasts = formation.external or formation.scenario.plant.on_silence == "coast"
-    return [0.0 if coasts else vehicle.actuator.guaranteed_acceleration for vehicle in formation.vehicles]
+def _silent_decelerations(formation: Formation) -> list[float]:
+    """Return how hard each vehicle is known to brake when its commands stop, in m/s²."""
+    if formation.external or formation.scenario.plant.on_silence == "coast":
+        return [0.0] * formation.size
+    return [vehicle.actuator.guaranteed_acceleration for vehicle in formation.vehicles]
 
 
 @functools.lru_cache(maxsize=1)
 def _landmarks(formation: Formation) -> Array:
-    return (formation.goals if formation.external else np.vstack([formation.starts, formation.goals]))[:, POSITION]
+    """Return the positions, (n, 3), of the first goals, and of the starts if those are known."""
+    if formation.external:
+        return formation.goals[:, POSITION]
+    return np.vstack([formation.starts, formation.goals])[:, POSITION]
 
 
-def _briefing(formation: Formation, index: int) -> GuidanceContext:
-    terms, scenario = formation.problem, formation.scenario
+def _guidance_context(formation: Formation, index: int) -> GuidanceContext:
+    """Gather the constants that one agent's guidance needs."""
+    problem = formation.problem
+    scenario = formation.scenario
+    limits = problem.limits[index]
     arrival = scenario.controller.arrival
+    roadmaps = atlas_of(formation)
     return GuidanceContext(
         agent=index,
-        coupling=terms.coupling,
-        space=terms.limits[index].space,
-        atlas=(atlas := atlas_of(formation)),
-        step_length=float(atlas.step_lengths[index]),
-        step_angle=terms.scheme.max_budget / terms.coupling.attitude_length,
-        speed_limit=terms.limits[index].speed_limit,
-        thrust=terms.limits[index].actuator.guaranteed_acceleration,
+        coupling=problem.coupling,
+        space=limits.space,
+        atlas=roadmaps,
+        step_length=float(roadmaps.step_lengths[index]),
+        step_angle=problem.scheme.max_budget / problem.coupling.attitude_length,
+        speed_limit=limits.speed_limit,
+        thrust=limits.actuator.guaranteed_acceleration,
         sample_time=formation.sample_time,
-        horizon=terms.horizon,
+        horizon=problem.horizon,
         goal=formation.goal_schedule.first[index],
         goals=formation.goals,
         landmarks=_landmarks(formation),

@@ -14,7 +14,7 @@ def make_rule(name: str) -> BudgetRule:
 
 
 def make_budgeter(budget: schema.BudgetSection) -> BudgetRequester:
-    """Build one agent's budgeter from the resolved `controller.budget`."""
+    """Build the part of an agent that asks for its budget, from the resolved `controller.budget`."""
     settings = BudgetSettings(
         initial=resolved_value(budget.initial),
         floor=resolved_value(budget.floor),

@@ -1,4 +1,4 @@
-"""Puts a pilot together from a formation."""
+"""Builds a pilot from a formation: its agent, its navigator, its object tracker and its tracking controller."""
 
 import dataclasses
 import importlib
@@ -29,9 +29,10 @@ from budget_dmpc_ros.scenario.derived.settings import resolved_value
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.schema import AgentSection, ObjectSection, Scenario
 
-FAR_OUT = 0.5  # of the box's largest half-width, beyond which a vehicle is not just slightly outside it
-FAR_FROM_HOME = 25.0  # times the scenario's own extent, beyond which a vehicle is not on a lab floor that has no box
-FAR_IN_ORBIT = 250.0  # likewise in an orbit, where the file does not say how far away the approach begins
+# How far out a measured position must be, before it is taken for a fault of the sensor.
+FAR_OUTSIDE_BOX = 0.5  # times the box's largest half-width
+FAR_WITHOUT_BOX = 25.0  # times the scenario's extent, on a lab floor that has no box
+FAR_IN_ORBIT = 250.0  # times that extent, in an orbit where the file does not say how far away the approach begins
 
 
 def make_pilot(
@@ -41,90 +42,133 @@ def make_pilot(
     first_plans: Sequence[Plan] | None = None,
     frames: FrameResolver | None = None,
 ) -> Pilot:
-    """With an agent from `make_agent`. Without `frames`, it knows only the world's."""
-    frames, vehicle = frames or FrameResolver(formation.scenario.plant.frame_id), formation.vehicles[index]
-    lookout = ObjectTracker(
-        _source(formation, index),
-        frames,
-        sample_time=formation.sample_time,
-        height=float(vehicle.goal[2]) if vehicle.planar else None,
-        starts={} if formation.external else {thing.name: thing.start for thing in formation.objects},
-        chart=formation.problem.chart,
-        refiners={thing.name: _refiner(formation, number) for number, thing in enumerate(formation.objects)},
-    )
-    agent, tracker = (
-        make_agent(formation, index, run_id, first_plans, lookout.observation),
-        make_tracker(formation, index),
-    )
+    """Build one vehicle's pilot, and the agent inside it.
+
+    Args:
+        formation: The fleet to which the vehicle belongs.
+        index: The agent's number.
+        run_id: The number that marks this run's packets.
+        first_plans: As for `make_agent`.
+        frames: Places measurements in the world frame. If omitted, only the world frame is known.
+    """
+    plant = formation.scenario.plant
+    frames = frames or FrameResolver(plant.frame_id)
+    object_tracker = _object_tracker(formation, index, frames)
+    agent = make_agent(formation, index, run_id, first_plans, object_tracker.observation)
+    controller = make_tracker(formation, index)
+
     navigator = make_navigator(formation, index, agent.nearest_agent, frames)
     if first_plans and navigator.orbit_filter:
-        navigator.orbit_filter.initialise(vehicle.start)
-    homing, follows = (
-        ReturnToPlan(formation.problem, tracker, index),
-        formation.scenario.plant.on_silence == "follow",
+        navigator.orbit_filter.initialise(formation.vehicles[index].start)
+
+    return Pilot(
+        agent,
+        navigator,
+        object_tracker,
+        controller=controller,
+        return_to_plan=ReturnToPlan(formation.problem, controller, index),
+        vehicle_follows=plant.on_silence == "follow",
     )
-    return Pilot(agent, navigator, lookout, controller=tracker, return_to_plan=homing, vehicle_follows=follows)
 
 
 def make_tracker(formation: Formation, index: int) -> TrackingController:
-    """For the scenario's plant."""
-    bandwidth, plant = resolved_value(formation.scenario.controller.tracking_bandwidth), formation.scenario.plant
-    turning = formation.mode.turning_bandwidth(formation.scenario)
-    return TrackingController(formation.vehicles[index], bandwidth, turning, turns_with_body=plant.model != "nominal")
-
-
-def _orbit_filter(
-    formation: Formation, settings: AgentSection | ObjectSection, body: VehicleModel
-) -> OrbitKalmanFilter | None:
-    navigation = formation.mode.navigation(formation.scenario, settings)
-    return OrbitKalmanFilter(navigation, body.perturbation) if navigation else None
-
-
-def _refiner(formation: Formation, number: int) -> ObservationRefiner:
-    body = formation.objects[number]
-    if (own := _orbit_filter(formation, formation.scenario.objects[number], body)) and not formation.external:
-        own.initialise(body.start)
-    return ObservationRefiner(own, body.perturbation, formation.problem.drift_bound, formation.sample_time)
+    """Build the feedback controller that holds one vehicle to its plan."""
+    scenario = formation.scenario
+    bandwidth = resolved_value(scenario.controller.tracking_bandwidth)
+    turning_bandwidth = formation.mode.turning_bandwidth(scenario)
+    turns_with_body = scenario.plant.model != "nominal"
+    return TrackingController(formation.vehicles[index], bandwidth, turning_bandwidth, turns_with_body=turns_with_body)
 
 
 def make_navigator(formation: Formation, index: int, nearest: NearestVehicle, frames: FrameResolver) -> Navigator:
-    """One that has had no measurement yet."""
-    scenario, source, vehicle = formation.scenario, _source(formation, index), formation.vehicles[index]
+    """Build the part of a pilot that estimates its vehicle's state. It has had no measurement yet."""
+    scenario = formation.scenario
+    vehicle = formation.vehicles[index]
+    source = _source_settings(formation, index)
     channels = _channels(scenario, vehicle)
-    semi_implicit = scenario.plant.model == "nominal" and not vehicle.dynamics.exact
-    reckoner = StatePropagator(
-        vehicle.dynamics, vehicle.perturbation, formation.sample_time / 2 if semi_implicit else 0.0
+
+    # A semi-implicit plant's velocity leads its position by half a sample.
+    is_semi_implicit = scenario.plant.model == "nominal" and not vehicle.dynamics.exact
+    lead = formation.sample_time / 2 if is_semi_implicit else 0.0
+    propagator = StatePropagator(vehicle.dynamics, vehicle.perturbation, lead)
+    estimator = StateEstimator(
+        channels,
+        propagator,
+        stale_after=source.stale_after,
+        min_distance=scenario.coupling.min_distance,
+        nearest=nearest,
     )
-    reserve = resolved_value(scenario.controller.input_reserve)
-    spacing = scenario.coupling.min_distance
+
+    input_reserve = resolved_value(scenario.controller.input_reserve)
     return Navigator(
         channels,
-        reckoner,
-        StateEstimator(channels, reckoner, stale_after=source.stale_after, min_distance=spacing, nearest=nearest),
+        propagator,
+        estimator,
         source=source,
         frames=frames,
-        plausibility=_admission(formation, vehicle),
-        supervisor=FaultSupervisor(vehicle, channels, reckoner, reserve, formation.mode.fault_policy),
+        plausibility=_plausibility_check(formation, vehicle),
+        supervisor=FaultSupervisor(vehicle, channels, propagator, input_reserve, formation.mode.fault_policy),
         chart=formation.problem.chart,
         orbit_filter=_orbit_filter(formation, scenario.agents[index], vehicle),
     )
 
 
-def _source(formation: Formation, index: int) -> SourceSettings:
+def _object_tracker(formation: Formation, index: int, frames: FrameResolver) -> ObjectTracker:
+    """Build the part of a pilot that observes objects. An external plant's objects have no known starts."""
+    starts = {body.name: body.start for body in formation.objects}
+    refiners = {body.name: _observation_refiner(formation, number) for number, body in enumerate(formation.objects)}
+    return ObjectTracker(
+        _source_settings(formation, index),
+        frames,
+        sample_time=formation.sample_time,
+        height=_plane_height(formation.vehicles[index]),
+        starts={} if formation.external else starts,
+        chart=formation.problem.chart,
+        refiners=refiners,
+    )
+
+
+def _plane_height(vehicle: VehicleModel) -> float | None:
+    """Return the z of a planar vehicle's plane, in m, or None for a vehicle that has all three axes."""
+    return float(vehicle.goal[2]) if vehicle.planar else None
+
+
+def _orbit_filter(
+    formation: Formation, settings: AgentSection | ObjectSection, body: VehicleModel
+) -> OrbitKalmanFilter | None:
+    """Build the Kalman filter of a body's relative orbit, if the terminal mode gives it one."""
+    navigation = formation.mode.navigation(formation.scenario, settings)
+    return OrbitKalmanFilter(navigation, body.perturbation) if navigation else None
+
+
+def _observation_refiner(formation: Formation, number: int) -> ObservationRefiner:
+    """Build the part that filters the observations of one object."""
+    body = formation.objects[number]
+    orbit_filter = _orbit_filter(formation, formation.scenario.objects[number], body)
+    if orbit_filter and not formation.external:
+        orbit_filter.initialise(body.start)
+    return ObservationRefiner(orbit_filter, body.perturbation, formation.problem.drift_bound, formation.sample_time)
+
+
+def _source_settings(formation: Formation, index: int) -> SourceSettings:
+    """Gather what is known of one vehicle's measurements, and of the scripted pushes that they will show."""
     plant = formation.scenario.plant
-    shoves = sorted((shove for shove in formation.timetable.pushes if shove.agent == index), key=lambda s: s.step)
+    pushes = [push for push in formation.timetable.pushes if push.agent == index]
+    pushes.sort(key=lambda push: push.step)
     return SourceSettings(
         has_twist=not plant.is_pose_only,
         latency=plant.latency if formation.external else 0.0,
         command_delay=plant.command_delay,
         stale_after=resolved_value(plant.stale_after),
-        pushes=[(shove.step * formation.sample_time + plant.command_delay, shove) for shove in shoves],
+        pushes=[(push.step * formation.sample_time + plant.command_delay, push) for push in pushes],
     )
 
 
 def _channels(scenario: Scenario, vehicle: VehicleModel) -> tuple[MotionChannel, MotionChannel]:
-    noise, (mass_error, inertia_error) = expected_noise(scenario), model_errors(scenario.plant)
-    moving = MotionChannel(
+    """Return the limits and the noise of a vehicle's translation, and those of its rotation."""
+    noise = expected_noise(scenario)
+    mass_error, inertia_error = model_errors(scenario.plant)
+    translation = MotionChannel(
         inputs=ACCELERATION,
         rates=VELOCITY,
         unit="m/s²",
@@ -141,8 +185,8 @@ def _channels(scenario: Scenario, vehicle: VehicleModel) -> tuple[MotionChannel,
         mean_motion=vehicle.dynamics.mean_motion,
         tracking_bound=resolved_value(scenario.controller.tracking_bound),
     )
-    turning = dataclasses.replace(
-        moving,
+    rotation = dataclasses.replace(
+        translation,
         inputs=TORQUE,
         rates=RATE,
         unit="N m",
@@ -157,33 +201,45 @@ def _channels(scenario: Scenario, vehicle: VehicleModel) -> tuple[MotionChannel,
         mean_motion=0.0,
         tracking_bound=resolved_value(scenario.controller.attitude_tracking_bound),
     )
-    return moving, turning
+    return translation, rotation
 
 
-def _admission(formation: Formation, vehicle: VehicleModel) -> PlausibilityCheck:
-    scenario, height = formation.scenario, float(vehicle.goal[2]) if vehicle.planar else None
-    box, spacing = scenario.world.box, scenario.coupling.min_distance
-    usual = max(float(norm(np.vstack([formation.starts, formation.goals])[:, POSITION]).max()), spacing)
+def _plausibility_check(formation: Formation, vehicle: VehicleModel) -> PlausibilityCheck:
+    """Build the test that refuses a measured position which is far outside the scenario's region."""
+    scenario = formation.scenario
+    height = _plane_height(vehicle)
+    min_distance = scenario.coupling.min_distance
+    positions = np.vstack([formation.starts, formation.goals])[:, POSITION]
+    extent = max(float(norm(positions).max()), min_distance)
+    no_box = (0.0, 0.0, 0.0)
+
     # A simulated vehicle may truly have coasted anywhere while its node was down.
     if not (formation.external or scenario.faults.sensor):
-        return PlausibilityCheck("", (0.0, 0.0, 0.0), math.inf, usual, height)
+        return PlausibilityCheck("", no_box, math.inf, extent, height)
+
+    box = scenario.world.box
     if box is None:
-        unknown = scenario.world.mean_motion and not all(agent.start for agent in scenario.agents)
-        slack = (FAR_IN_ORBIT if unknown else FAR_FROM_HOME) * (usual + 2 * spacing)
-        return PlausibilityCheck("the origin", (0.0, 0.0, 0.0), slack, usual, height)
-    slack = max(FAR_OUT * max(box[: 2 if vehicle.planar else 3]), spacing)
-    return PlausibilityCheck("the box", box, slack, usual, height, scenario.world.box_center)
+        has_unknown_approach = scenario.world.mean_motion and not all(agent.start for agent in scenario.agents)
+        factor = FAR_IN_ORBIT if has_unknown_approach else FAR_WITHOUT_BOX
+        return PlausibilityCheck("the origin", no_box, factor * (extent + 2 * min_distance), extent, height)
+
+    axes = 2 if vehicle.planar else 3
+    slack = max(FAR_OUTSIDE_BOX * max(box[:axes]), min_distance)
+    return PlausibilityCheck("the box", box, slack, extent, height, scenario.world.box_center)
 
 
 def warm_up(formation: Formation, index: int) -> None:
     """Take a spare pilot through one sample, so that nothing is imported or built for the first time in flight."""
-    pilot, goal = make_pilot(formation, index, run_id=0), formation.goals[index]
+    pilot = make_pilot(formation, index, run_id=0)
+    goal = formation.goals[index]
     for stamp in (-1.0, -0.75, -0.5, -0.25, 0.0):
         pilot.navigator.observe(Reading(stamp, goal))
+
     pilot.agent.restart_chain(0, goal)
     pilot.agent.begin(0, now=0.0, window=0.0)
     pilot.agent.advance(math.inf)
     pilot.execute(0.0, 0.0)
+
     if formation.external and pilot.agent.coordinator:  # it may have to find routes while a command is due
         importlib.import_module("scipy.sparse.csgraph")
         importlib.import_module("scipy.spatial")

@@ -12,9 +12,9 @@ def first_plans(formation: Formation) -> list[Plan]:
 
     Raises `NoCertifiedStartError`, with advice, if none are found.
     """
-    terms = formation.problem
-    guesses = [terminal_law_plan(vehicle.terminal, vehicle.start, terms.horizon) for vehicle in formation.vehicles]
+    problem = formation.problem
+    guesses = [terminal_law_plan(vehicle.terminal, vehicle.start, problem.horizon) for vehicle in formation.vehicles]
     try:
-        return make_jointly_admissible(terms, guesses, planner_builder(formation).repair_first_plan)
+        return make_jointly_admissible(problem, guesses, planner_builder(formation).repair_first_plan)
     except NoCertifiedStartError as error:
         raise NoCertifiedStartError(f"{error}. {formation.mode.start_advice}") from None

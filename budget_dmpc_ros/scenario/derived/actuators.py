@@ -1,4 +1,4 @@
-"""The actuators that a scenario describes."""
+"""Builds the actuators that a scenario describes."""
 
 import functools
 
@@ -14,7 +14,7 @@ _OUT_OF_PLANE = slice(2, 5)  # of an input: the thrust along z, and the torques 
 
 
 def actuator_of(scenario: Scenario, agent: AgentSection) -> Actuator:
-    """Return what an agent's hardware can do."""
+    """Return an agent's actuator, with the full thrust and torque of its hardware."""
     own = agent.vehicle
     fleet = scenario.vehicle
     return _box(
@@ -27,12 +27,13 @@ def actuator_of(scenario: Scenario, agent: AgentSection) -> Actuator:
 
 
 def plan_actuator_of(scenario: Scenario, agent: AgentSection) -> Actuator:
-    """Return the part of that which its plans may use."""
+    """Return the actuator that an agent's plans may use, which is the full one less the input reserve."""
     return actuator_of(scenario, agent).for_plans(resolved_value(scenario.controller.input_reserve))
 
 
 @functools.lru_cache(maxsize=64)  # deriving the settings asks for the same few many times
 def _box(frame: str, mass: float, acceleration: float, torque: float, planar: bool) -> Actuator:
+    """Build an actuator with a limit on each axis, along the axes of the given `thrust_frame`."""
     half_widths = np.repeat([acceleration, torque], 3)
     if planar:
         half_widths[_OUT_OF_PLANE] = 0.0

@@ -1,4 +1,8 @@
-"""The real orbit that a scenario describes, and how far the model reaches in it."""
+"""The real orbit that a scenario describes, and the limits within which the model of it holds.
+
+Plans follow the linear HCW equations. On a real orbit, pilots cancel the difference with thrust. This module works out
+how much thrust that takes, and refuses starts and goals at which it takes too much.
+"""
 
 import functools
 import math
@@ -22,12 +26,16 @@ from budget_dmpc_ros.scenario.derived.settings import resolved_value
 from budget_dmpc_ros.scenario.reading.keys import Key
 from budget_dmpc_ros.scenario.schema import Scenario
 
-MOST_ECCENTRICITY = 0.05
-HIGHEST = 40e6  # m; further out, the Moon and the Sun count for more than all that is modelled
-MOST_ANGLE = 0.05  # rad of the orbit from the origin, by which thrust must be turned
-MAX_HOLDING_SHARE = 0.25  # of the thrust that the pull may take
-MOST_MISPLACEMENT = 1e-4  # m by which a start may move on its way into the curved chart and out again
-EPOCHS, PHASES = 16, 8  # at which it is sampled: times in an orbit, and places on an ellipse at each
+MAX_ECCENTRICITY = 0.05
+MAX_ALTITUDE = 40e6  # m; further out, the Moon and the Sun count for more than all that is modelled
+MAX_ALONG_TRACK_ANGLE = 0.05  # rad of the orbit between the origin and a vehicle, by which its thrust must be turned
+MAX_HOLDING_SHARE = 0.25  # of the thrust, that cancelling the perturbation may take
+MAX_ROUND_TRIP_ERROR = 1e-4  # m by which a start may move on its way into the curvilinear chart and out again
+
+# The perturbation is sampled at so many times in an orbit, and at so many places on an ellipse at each time.
+EPOCHS = 16
+PHASES = 8
+
 # Where a vehicle is while it holds a state, in eighths of an orbit of free flight from that state.
 AT_ONE_POINT = np.zeros(PHASES)
 ROUND_THE_ELLIPSE = np.arange(PHASES, dtype=float)
@@ -35,85 +43,118 @@ ROUND_THE_ELLIPSE = np.arange(PHASES, dtype=float)
 
 def check_orbit(scenario: Scenario) -> None:
     """Raise if `world.orbit` is beyond the model, or cannot work with other keys."""
-    orbit, place = scenario.world.orbit, ("world", "orbit")
+    orbit = scenario.world.orbit
     if not orbit:
-        for number, agent in enumerate(scenario.agents):
-            if agent.vehicle.drag_area:
-                owner: Key = () if scenario.vehicle.drag_area else ("agents", number)
-                raise ScenarioError("drag needs world.orbit, in place of mean_motion", (*owner, "vehicle", "drag_area"))
+        _refuse_drag(scenario)
         return
-    perigee = orbit.perigee
-    refusals: list[tuple[bool, Key, str]] = [
-        (orbit.eccentricity > MOST_ECCENTRICITY, (*place, "eccentricity"), f"must be at most {MOST_ECCENTRICITY}"),
-        (
-            perigee < MIN_ALTITUDE,
-            (*place, "altitude"),
-            f"the perigee is {perigee:,.0f} m up; the least is {MIN_ALTITUDE:,.0f} m",
-        ),
-        (orbit.altitude > HIGHEST, (*place, "altitude"), f"must be at most {HIGHEST:,.0f} m"),
-        (scenario.vehicle.planar, ("vehicle", "planar"), "must be false under world.orbit, which needs all three axes"),
-        (scenario.controller.integrator != "exact", ("controller", "integrator"), "must be exact under world.orbit"),
-        (
-            scenario.plant.model == "external",
-            place,
-            "an external plant does not say where on its orbit it is; give world.mean_motion",
-        ),
-    ]
-    for impossible, key, message in refusals:
-        if impossible:
-            raise ScenarioError(message, key)
+
+    key = ("world", "orbit")
+    if orbit.eccentricity > MAX_ECCENTRICITY:
+        raise ScenarioError(f"must be at most {MAX_ECCENTRICITY}", (*key, "eccentricity"))
+    if orbit.perigee < MIN_ALTITUDE:
+        message = f"the perigee is {orbit.perigee:,.0f} m up; the least is {MIN_ALTITUDE:,.0f} m"
+        raise ScenarioError(message, (*key, "altitude"))
+    if orbit.altitude > MAX_ALTITUDE:
+        raise ScenarioError(f"must be at most {MAX_ALTITUDE:,.0f} m", (*key, "altitude"))
+
+    if scenario.vehicle.planar:
+        raise ScenarioError("must be false under world.orbit, which needs all three axes", ("vehicle", "planar"))
+    if scenario.controller.integrator != "exact":
+        raise ScenarioError("must be exact under world.orbit", ("controller", "integrator"))
+    if scenario.plant.model == "external":
+        raise ScenarioError("an external plant does not say where on its orbit it is; give world.mean_motion", key)
+
+
+def _refuse_drag(scenario: Scenario) -> None:
+    """Raise if a vehicle has a drag area. The error names the fleet's key if that is set, and else the agent's."""
+    for number, agent in enumerate(scenario.agents):
+        if agent.vehicle.drag_area:
+            owner: Key = () if scenario.vehicle.drag_area else ("agents", number)
+            raise ScenarioError("drag needs world.orbit, in place of mean_motion", (*owner, "vehicle", "drag_area"))
 
 
 def reference_of(world: schema.WorldSection) -> ReferenceOrbit:
-    """That of `world.orbit`, or a circle. The mean motion must be above 0."""
-    if not (orbit := world.orbit):
-        return _shared(ReferenceOrbit.circular(world.mean_motion))
-    radius, angles = RADIUS + orbit.altitude, (orbit.raan, orbit.argument_of_perigee, orbit.mean_anomaly)
+    """Return the orbit of the Hill frame's origin: `world.orbit`, or a circle. The mean motion must be above 0."""
+    orbit = world.orbit
+    if not orbit:
+        return _interned(ReferenceOrbit.circular(world.mean_motion))
+
     earth = Earth.at_altitude(orbit.perigee, orbit.j2)
-    return _shared(ReferenceOrbit(earth, radius, orbit.eccentricity, orbit.inclination, *angles))
+    semi_major_axis = RADIUS + orbit.altitude
+    angles = (orbit.inclination, orbit.raan, orbit.argument_of_perigee, orbit.mean_anomaly)
+    return _interned(ReferenceOrbit(earth, semi_major_axis, orbit.eccentricity, *angles))
 
 
 @functools.lru_cache(maxsize=8)
-def _shared(reference: ReferenceOrbit) -> ReferenceOrbit:
-    """Equal ones are propagated once."""
+def _interned(reference: ReferenceOrbit) -> ReferenceOrbit:
+    """Return one shared instance for equal orbits, so that each is propagated only once."""
     return reference
 
 
 def perturbation_of(chart: Chart, agent: schema.AgentSection | None = None) -> Perturbation | None:
-    """On an `agent`, or on an object."""
+    """Return the true orbit's perturbation of an agent, or by default of an object, which feels no drag.
+
+    Returns None if the chart has no reference orbit, so that the HCW model is the truth.
+    """
     if not isinstance(chart, RectilinearChart):
         return None
-    return Perturbation(chart, (agent.vehicle.drag_area or 0.0) / resolved_value(agent.vehicle.mass) if agent else 0.0)
+    area_per_mass = 0.0
+    if agent:
+        area_per_mass = (agent.vehicle.drag_area or 0.0) / resolved_value(agent.vehicle.mass)
+    return Perturbation(chart, area_per_mass)
 
 
 def sample_held_state(mean_motion: float, state: Array, phases: Array) -> tuple[Array, Array]:
-    """Return states, (EPOCHS, PHASES, 6), and times that stand for holding a `state` at each of the `phases`.
+    """Return samples of where and when a vehicle is while it holds a state.
 
-    One time would not do, since J2 turns each orbit against the last.
+    The samples span a whole orbit of times, since J2 turns each orbit against the last.
+
+    Args:
+        mean_motion: In rad/s.
+        state: The state that is held, whose first six components are used.
+        phases: `AT_ONE_POINT` or `ROUND_THE_ELLIPSE`.
+
+    Returns:
+        Positions and velocities, (EPOCHS, PHASES, 6), and their times in s, (EPOCHS, PHASES).
     """
     period = math.tau / mean_motion
     states = HcwSolution(mean_motion, period / PHASES).propagate(state[TRANSLATION], phases)
-    return np.tile(states, (EPOCHS, 1, 1)), np.repeat(np.arange(EPOCHS)[:, None] * period / EPOCHS, PHASES, axis=1)
+    times = np.arange(EPOCHS)[:, None] * period / EPOCHS
+    return np.tile(states, (EPOCHS, 1, 1)), np.repeat(times, PHASES, axis=1)
 
 
 def holding_effort(perturbation: Perturbation | None, state: Array, phases: Array) -> tuple[float, float]:
-    """Return the most acceleration that holding a `state` takes, and the share that steering adds to other thrust."""
+    """Return what the true orbit costs a vehicle that holds a state, at worst. `phases` is as for `sample_held_state`.
+
+    Returns:
+        The acceleration that cancels the perturbation, in m/s². Then the share by which any other thrust grows,
+        because the chart's axes are turned from the Hill frame's.
+    """
     if not perturbation:
         return 0.0, 0.0
     chart = perturbation.chart
-    free, steering = chart.perturbation(
-        *sample_held_state(chart.reference.mean_motion, state, phases), perturbation.area_per_mass
-    )
-    return float(norm(free).max()), float(np.abs(np.linalg.inv(steering)).sum(axis=-1).max() - 1)
+    states, times = sample_held_state(chart.reference.mean_motion, state, phases)
+    accelerations, input_matrices = chart.perturbation(states, times, perturbation.area_per_mass)
+    input_gain = np.abs(np.linalg.inv(input_matrices)).sum(axis=-1).max()
+    return float(norm(accelerations).max()), float(input_gain - 1)
 
 
 @dataclass(frozen=True, eq=False)
 class OrbitEnvironment:
-    """A scenario's orbit as its plans meet it. The terminal mode chooses the chart and the phases."""
+    """A scenario's orbit, with the coordinates in which its plans are made.
+
+    It converts starts into those coordinates, and tests whether vehicles can hold their starts and goals on the true
+    orbit. The terminal mode chooses the chart and the phases.
+
+    Attributes:
+        scenario: The scenario, which need not be fully resolved.
+        chart: The coordinates of plans.
+        phases: How a vehicle holds a state: `AT_ONE_POINT`, or by flying `ROUND_THE_ELLIPSE`.
+    """
 
     scenario: Scenario
-    chart: Chart  # the coordinates of plans
-    phases: Array  # `AT_ONE_POINT` or `ROUND_THE_ELLIPSE`
+    chart: Chart
+    phases: Array
 
     def charted_state(self, pose: schema.PoseSection) -> Array:
         """Return the state, (13,), of a start or a goal at time 0, in the coordinates of plans.
@@ -127,17 +168,19 @@ class OrbitEnvironment:
         if not isinstance(chart, CurvilinearChart):
             return state
         state = chart.from_hill(state, 0.0)
-        # The conversion's own error must not set the origin moving, nor make a closed orbit drift.
+
+        # The conversion's own error must not set the origin moving, nor give a closed orbit a secular drift.
         mean_motion = self.scenario.world.mean_motion
         position_error = chart.rounding_error(0.0)
         velocity_error = mean_motion * (position_error + NEWTON_TOLERANCE)
-        position = state[POSITION]
+        position = state[POSITION]  # these two are views, so changing them changes the state
         velocity = state[VELOCITY]
         position[np.abs(position) < position_error] = 0.0
         velocity[np.abs(velocity) < velocity_error] = 0.0
-        closing_speed = -2 * mean_motion * position[0]
-        if abs(velocity[1] - closing_speed) < velocity_error:
-            velocity[1] = closing_speed
+
+        closed_orbit_speed = -2 * mean_motion * position[0]
+        if abs(velocity[1] - closed_orbit_speed) < velocity_error:
+            velocity[1] = closed_orbit_speed
         return state
 
     def starts_and_goals(self, agent: schema.AgentSection) -> Iterator[tuple[Key, Array]]:
@@ -159,33 +202,51 @@ class OrbitEnvironment:
                 if body.start is None or body.start.position is None:
                     continue
                 restored = self.chart.to_hill(self.charted_state(body.start), 0.0)[POSITION]
-                if not math.dist(restored, body.start.position) < MOST_MISPLACEMENT:
+                if not math.dist(restored, body.start.position) < MAX_ROUND_TRIP_ERROR:
                     raise ScenarioError(
                         f"{body.name} starts too far from the Hill frame's origin, from which positions are measured",
                         (kind, number, "start", "position"),
                     )
 
     def beyond_model(self, perturbation: Perturbation, state: Array, *, thrust: float, reserve: float) -> str:
-        """Return why a vehicle cannot hold a `state` on the share `reserve` of its `thrust`; empty if it can."""
+        """Return why a vehicle cannot hold a state on the true orbit, or an empty text if it can.
+
+        Args:
+            perturbation: The true orbit's perturbation of this vehicle.
+            state: A start or a goal in the coordinates of plans, (13,).
+            thrust: The vehicle's full acceleration, in m/s².
+            reserve: The share of that which it may use to hold the state.
+        """
         chart = perturbation.chart
-        states = sample_held_state(chart.reference.mean_motion, state, self.phases)[0]
-        furthest = MOST_ANGLE * chart.reference.semi_major_axis
-        if abs(state[1]) > furthest:
-            return f"it is {abs(state[1]):,.0f} m along the track, and the model reaches {furthest:,.0f} m either way"
-        off_path = float(norm(states[..., 0:3:2]).max())
-        if off_path > chart.valid_radius:
-            return f"it goes {off_path:,.0f} m from the reference's path, and the model reaches {chart.valid_radius:,.0f} m"
-        pull, steering = holding_effort(perturbation, state, self.phases)
-        most = min(MAX_HOLDING_SHARE, reserve - steering) * thrust
-        if not pull > most:
+        max_along_track = MAX_ALONG_TRACK_ANGLE * chart.reference.semi_major_axis
+        along_track = abs(state[1])
+        if along_track > max_along_track:
+            return (
+                f"it is {along_track:,.0f} m along the track, and the model reaches {max_along_track:,.0f} m either way"
+            )
+
+        states, _ = sample_held_state(chart.reference.mean_motion, state, self.phases)
+        off_track = float(norm(states[..., 0:3:2]).max())  # in x and z
+        if off_track > chart.valid_radius:
+            return (
+                f"it goes {off_track:,.0f} m from the reference's path, "
+                f"and the model reaches {chart.valid_radius:,.0f} m"
+            )
+
+        needed, steering_share = holding_effort(perturbation, state, self.phases)
+        available = min(MAX_HOLDING_SHARE, reserve - steering_share) * thrust
+        if not needed > available:
             return ""
-        cure = "raise controller.input_reserve" if pull <= MAX_HOLDING_SHARE * thrust else "it needs more thrust"
+        cure = "raise controller.input_reserve" if needed <= MAX_HOLDING_SHARE * thrust else "it needs more thrust"
         if not isinstance(chart, CurvilinearChart):
             cure += ", or an orbit as its goal under world.orbit"
-        return f"holding it on the true orbit takes up to {pull:.2g} m/s², and the limit is {max(most, 0):.2g}; {cure}"
+        return (
+            f"holding it on the true orbit takes up to {needed:.2g} m/s², "
+            f"and the limit is {max(available, 0):.2g} m/s²; {cure}"
+        )
 
     def goal_test(self, agent: schema.AgentSection) -> Callable[[Array], str] | None:
-        """Return `beyond_model` for the goals of an `agent`, or None if its world is the model."""
+        """Return `beyond_model` as a function of one agent's goal alone, or None if there is no perturbation."""
         perturbation = perturbation_of(self.chart, agent)
         if not perturbation:
             return None
@@ -194,16 +255,20 @@ class OrbitEnvironment:
         return functools.partial(self.beyond_model, perturbation, thrust=thrust, reserve=reserve)
 
     def thrust_share(self) -> float:
-        """Return the share of the thrust that the true orbit takes, with room for other goals. Raises if too large."""
+        """Return the share of the thrust to set aside for the true orbit. Raises if a start or goal cannot be held.
+
+        The perturbation at the file's starts and goals is doubled, to allow for other goals that come in flight.
+        """
         if not self.chart.is_perturbed:
             return 0.0
-        most = 0.0
+        share = 0.0
         for agent in self.scenario.agents:
             perturbation = resolved_value(perturbation_of(self.chart, agent))
             thrust = actuator_of(self.scenario, agent).guaranteed_acceleration
             for key, state in self.starts_and_goals(agent):
-                if reason := self.beyond_model(perturbation, state, thrust=thrust, reserve=1.0):
+                reason = self.beyond_model(perturbation, state, thrust=thrust, reserve=1.0)
+                if reason:
                     raise ScenarioError(f"{agent.name}'s {key[-1]} cannot be used: {reason}", key)
-                pull, steering = holding_effort(perturbation, state, self.phases)
-                most = max(most, 2 * pull / thrust + steering)
-        return most
+                acceleration, steering_share = holding_effort(perturbation, state, self.phases)
+                share = max(share, 2 * acceleration / thrust + steering_share)
+        return share

@@ -1,7 +1,6 @@
 """Turns a file's starts and goals into states."""
 
 import cmath
-from typing import Any
 
 import numpy as np
 
@@ -13,36 +12,60 @@ from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.reading.keys import Key
 from budget_dmpc_ros.scenario.schema import GoalSection, PoseSection, Scenario, StartSection
 
-
-def _on_orbit(orbit: schema.RelativeOrbitSection, world: schema.WorldSection) -> Array:
-    mean_motion = world.mean_motion
-    if orbit.relative_elements:
-        along_track, ex, ey, ix, iy = orbit.relative_elements
-        latitude = cmath.rect(1.0, world.orbit.argument_of_perigee + world.orbit.mean_anomaly if world.orbit else 0.0)
-        return relative_orbit_state(mean_motion, along_track, latitude * complex(-ey, -ex), latitude * complex(ix, -iy))
-    in_plane = cmath.rect(orbit.in_plane or 0.0, orbit.in_plane_phase or 0.0)
-    cross_track = cmath.rect(orbit.cross_track or 0.0, orbit.cross_track_phase or 0.0)
-    circle = cmath.rect(orbit.projected_circle or 0.0, orbit.phase or 0.0)
-    return relative_orbit_state(mean_motion, orbit.along_track or 0.0, in_plane + circle / 2, cross_track + circle)
+NEARLY_VERTICAL = 0.99  # the z of a unit line of sight, beyond which the z axis cannot fix the roll about it
 
 
 def state_of(pose: PoseSection, world: schema.WorldSection, planar: bool = False) -> Array:
-    """The state that a file's start or goal describes. That of an orbit is for time 0."""
-    state = at_rest(np.concatenate([pose.position or np.zeros(3), so3.canonical(np.array(pose.orientation_xyzw))]))
+    """Return the state, (13,), that a file's start or goal describes. That of an orbit is for time 0.
+
+    A `planar` vehicle ignores the height of a `look_at`.
+    """
+    position = pose.position or np.zeros(3)
+    attitude = so3.canonical(np.array(pose.orientation_xyzw))
+    state = at_rest(np.concatenate([position, attitude]))
+
     if isinstance(pose, StartSection):
-        state[VELOCITY], state[RATE] = pose.velocity, pose.angular_velocity
+        state[VELOCITY] = pose.velocity
+        state[RATE] = pose.angular_velocity
     if pose.orbit is not None:
-        state[TRANSLATION] = _on_orbit(pose.orbit, world)
-    if (
-        isinstance(pose, GoalSection)
-        and pose.look_at
-        and (sight := (pose.look_at - state[POSITION]) * [1, 1, not planar]).any()
-    ):
-        state[ATTITUDE] = so3.pointing(sight, np.eye(3)[2 if abs(unit(sight)[2]) < 0.99 else 0])
+        state[TRANSLATION] = _orbit_state(pose.orbit, world)
+    if isinstance(pose, GoalSection) and pose.look_at:
+        axes = [1, 1, 0] if planar else [1, 1, 1]
+        line_of_sight = (pose.look_at - state[POSITION]) * axes
+        if line_of_sight.any():
+            state[ATTITUDE] = attitude_along(line_of_sight)
     return state
 
 
+def attitude_along(line_of_sight: Array) -> Array:
+    """Return the quaternion that points the body's x axis along a direction, (3,), and is upright if it can be."""
+    up_axis = 2 if abs(unit(line_of_sight)[2]) < NEARLY_VERTICAL else 0
+    return so3.pointing(line_of_sight, np.eye(3)[up_axis])
+
+
 def goals_of(scenario: Scenario) -> list[tuple[Key, GoalSection]]:
-    """All that the file gives, with their keys."""
-    lists: dict[str, list[Any]] = {"agents": scenario.agents, "goal_changes": scenario.goal_changes}
-    return [((name, number, "goal"), entry.goal) for name, own in lists.items() for number, entry in enumerate(own)]
+    """Return every goal that the file gives, with its key: the agents' first goals, and then the changes."""
+    goals: list[tuple[Key, GoalSection]] = []
+    for kind in ("agents", "goal_changes"):
+        for number, entry in enumerate(getattr(scenario, kind)):
+            goals.append(((kind, number, "goal"), entry.goal))
+    return goals
+
+
+def _orbit_state(orbit: schema.RelativeOrbitSection, world: schema.WorldSection) -> Array:
+    """Return the position and velocity, (6,), of a relative orbit at time 0.
+
+    Each oscillation is held as a complex number, whose modulus is its amplitude and whose argument is its phase.
+    """
+    if orbit.relative_elements:
+        along_track, ex, ey, ix, iy = orbit.relative_elements
+        argument_of_latitude = world.orbit.argument_of_perigee + world.orbit.mean_anomaly if world.orbit else 0.0
+        rotation = cmath.rect(1.0, argument_of_latitude)
+        in_plane = rotation * complex(-ey, -ex)
+        cross_track = rotation * complex(ix, -iy)
+    else:
+        along_track = orbit.along_track or 0.0
+        circle = cmath.rect(orbit.projected_circle or 0.0, orbit.phase or 0.0)
+        in_plane = cmath.rect(orbit.in_plane or 0.0, orbit.in_plane_phase or 0.0) + circle / 2
+        cross_track = cmath.rect(orbit.cross_track or 0.0, orbit.cross_track_phase or 0.0) + circle
+    return relative_orbit_state(world.mean_motion, along_track, in_plane, cross_track)

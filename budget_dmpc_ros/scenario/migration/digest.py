@@ -1,4 +1,7 @@
-"""The digest of a scenario, made so that a stored run keeps the one that its packets carry."""
+"""The digest of a scenario, by which nodes tell that they have the same settings.
+
+A stored run's packets carry its digest, so the digest of the same settings must never change.
+"""
 
 import hashlib
 from typing import Any
@@ -12,11 +15,12 @@ from budget_dmpc_ros.scenario.schema.fields import AddedLater, Section
 
 def digest_of(scenario: Scenario) -> int:
     """Return a 64-bit digest of the settings on which all nodes must agree."""
-    shared = with_content_digests(scenario.model_dump(exclude={"faults", "network", "record"}))
+    values = with_content_digests(scenario.model_dump(exclude={"faults", "network", "record"}))
     if scenario.stored:
-        undo_migration(shared, scenario.stored)
-    _omit_unused_later_keys(shared, Scenario)
-    text = repr(_rounded(shared))
+        undo_migration(values, scenario.stored)
+    _omit_unused_later_keys(values, Scenario)
+
+    text = repr(_canonical(values))
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "big")
 
 
@@ -26,21 +30,23 @@ def _omit_unused_later_keys(values: Any, section: type[Section]) -> None:
         return
     entries = values if isinstance(values, list) else [values]
     for name, field in section.model_fields.items():
-        neutral = [mark.neutral for mark in field.metadata if isinstance(mark, AddedLater)]
-        inner = section_in(field.annotation)
+        neutral_values = [mark.neutral for mark in field.metadata if isinstance(mark, AddedLater)]
+        inner_section = section_in(field.annotation)
         for entry in entries:
             if name not in entry:
                 continue
-            if entry[name] in neutral:
+            if entry[name] in neutral_values:
                 del entry[name]
-            elif inner:
-                _omit_unused_later_keys(entry[name], inner)
+            elif inner_section:
+                _omit_unused_later_keys(entry[name], inner_section)
 
 
-def _rounded(value: object) -> object:
-    """Keep ten digits of every number, so that hosts whose libraries round a derived setting differently agree."""
+def _canonical(value: object) -> object:
+    """Sort keys, and keep ten digits of each number, so that hosts which round a derived setting differently agree."""
     if isinstance(value, dict):
-        return [(name, _rounded(item)) for name, item in sorted(value.items(), key=lambda pair: str(pair[0]))]
+        return [(name, _canonical(value[name])) for name in sorted(value, key=str)]
     if isinstance(value, list):
-        return [_rounded(item) for item in value]
-    return f"{round(value, 12) + 0.0:.10g}" if isinstance(value, float) else value
+        return [_canonical(item) for item in value]
+    if isinstance(value, float):
+        return f"{round(value, 12) + 0.0:.10g}"  # adding 0.0 turns -0.0 into 0.0
+    return value

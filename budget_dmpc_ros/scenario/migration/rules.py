@@ -1,4 +1,4 @@
-"""The rules that have changed since a stored run was flown. Such a run is judged by those under which it flew."""
+"""The rules that differ between formats. A stored run is judged by the rules under which it flew."""
 
 import math
 from collections.abc import Callable
@@ -17,17 +17,17 @@ from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
 
 @dataclass(frozen=True)
 class FormatRules:
-    """How the runs of one format are planned and judged, in the respects in which formats differ.
+    """The rules by which the runs of one file format are planned and judged, where formats differ.
 
     Attributes:
         refuses_unsafe_flights: Whether these are refused: a start that is unsafe against an object, a goal beyond
             the drift bound, and a real vehicle that brakes under passive safety.
-        keeps_headroom: Whether plans leave room for the test of the true path.
-        doubts_estimates: Whether that test allows for the errors of an estimated state.
+        keeps_headroom: Whether plans leave extra margin for the test of the true path.
+        allows_for_estimation_error: Whether that test allows for the errors of an estimated state.
         tests_partial_burns: Whether passive safety covers a loss of thrust in the middle of a sample.
         turns_for_look_at: Whether the bounds between orbits allow for the faster turns of a `look_at`.
         regrowing_cap_share: The share of its cap that a budget may take under a rule that regrows.
-        unforeseen_errors: Gives the distance and angle by which a predicted state can miss.
+        prediction_errors: Gives the distance, in m, and the angle, in rad, by which a predicted state can be wrong.
     """
 
     refuses_unsafe_flights: bool
@@ -44,39 +44,43 @@ def rules_of(scenario: Scenario) -> FormatRules:
     return _RULES[scenario.recorded_format]
 
 
-def _format_1_unforeseen_errors(loops: TrackingLoops) -> tuple[float, float]:
+def _format_1_prediction_errors(loops: TrackingLoops) -> tuple[float, float]:
+    """Return the errors of prediction, in m and rad, for which the agents of a format 1 run allowed."""
     scenario = loops.scenario
-    moving, rotating = _format_1_upsets(scenario, resolved_value(scenario.controller.tracking_bandwidth))
-    step = scenario.controller.sample_time
+    translation, rotation = _format_1_disturbances(scenario, resolved_value(scenario.controller.tracking_bandwidth))
+    sample_time = scenario.controller.sample_time
     delay = scenario.plant.command_delay
-    return pose_prediction_bound(moving, step, delay), pose_prediction_bound(rotating, step, delay)
+    return pose_prediction_bound(translation, sample_time, delay), pose_prediction_bound(rotation, sample_time, delay)
 
 
-def _format_1_upsets(scenario: Scenario, bandwidth: float) -> tuple[DisturbanceModel, DisturbanceModel]:
-    """The upsets of translation and rotation for which the agents of a format 1 run left room in their measurements."""
+def _format_1_disturbances(scenario: Scenario, bandwidth: float) -> tuple[DisturbanceModel, DisturbanceModel]:
+    """Return format 1's model of what disturbs the translation and the rotation, with one worst case for the fleet."""
     plant = scenario.plant
     noise = expected_noise(scenario)
-    vehicles = [agent.vehicle for agent in scenario.agents]
-    assumed = ASSUMED_MASS_ERROR if plant.is_lab else 0.0
-    mass, inertia = (abs(error / (1 + error)) or assumed for error in (plant.mass_error, plant.inertia_error))
-    share = UNMODELLED_INPUT_SHARE if plant.model != "nominal" or scenario.world.orbit else 0.0
-    frame = 0.0
-    if plant.model != "nominal":
-        share += integrator_lead(scenario, bandwidth)
-        frame = 2 * scenario.world.mean_motion * (fastest_turn(scenario) + scenario.world.mean_motion)
-    diagonal = math.sqrt(2 if scenario.vehicle.planar else 3)
-    thrust = max(actuator_of(scenario, agent).peak_acceleration for agent in scenario.agents)
-    spin_up = diagonal * max(
-        actuator_of(scenario, agent).guaranteed_torque / min(resolved_value(agent.vehicle.inertia))
-        for agent in scenario.agents
-    )
-    spin_up = min(spin_up, fastest_turn(scenario) / scenario.controller.sample_time)
-    lightest = min(min(resolved_value(vehicle.inertia)) for vehicle in vehicles)
+    assumed_error = ASSUMED_MASS_ERROR if plant.is_lab else 0.0
+    mass_error = abs(plant.mass_error / (1 + plant.mass_error)) or assumed_error
+    inertia_error = abs(plant.inertia_error / (1 + plant.inertia_error)) or assumed_error
+
+    is_physical = plant.model != "nominal"
+    unmodelled = UNMODELLED_INPUT_SHARE if is_physical or scenario.world.orbit else 0.0
+    frame_acceleration = 0.0
+    if is_physical:
+        mean_motion = scenario.world.mean_motion
+        unmodelled += integrator_lead(scenario, bandwidth)
+        frame_acceleration = 2 * mean_motion * (fastest_turn(scenario) + mean_motion)
+
+    actuators = [actuator_of(scenario, agent) for agent in scenario.agents]
+    moments = [min(resolved_value(agent.vehicle.inertia)) for agent in scenario.agents]
+    thrust = max(actuator.peak_acceleration for actuator in actuators)
+    per_axis = max(actuator.guaranteed_torque / moment for actuator, moment in zip(actuators, moments, strict=True))
+    axes = 2 if scenario.vehicle.planar else 3
+    angular_acceleration = min(math.sqrt(axes) * per_axis, fastest_turn(scenario) / scenario.controller.sample_time)
+
+    translation_bias = (mass_error + unmodelled) * thrust
+    rotation_bias = (inertia_error + unmodelled) * angular_acceleration + frame_acceleration
     return (
-        DisturbanceModel((mass + share) * thrust, noise.acceleration, noise.position, noise.velocity),
-        DisturbanceModel(
-            (inertia + share) * spin_up + frame, noise.torque / lightest, noise.attitude, noise.angular_velocity
-        ),
+        DisturbanceModel(translation_bias, noise.acceleration, noise.position, noise.velocity),
+        DisturbanceModel(rotation_bias, noise.torque / min(moments), noise.attitude, noise.angular_velocity),
     )
 
 
@@ -88,7 +92,7 @@ _RULES = {
         tests_partial_burns=False,
         turns_for_look_at=False,
         regrowing_cap_share=1.0,
-        prediction_errors=_format_1_unforeseen_errors,
+        prediction_errors=_format_1_prediction_errors,
     ),
     FORMAT: FormatRules(
         refuses_unsafe_flights=True,

@@ -13,21 +13,22 @@ from budget_dmpc_ros.scenario.schema import FORMAT, Scenario
 
 
 def migrate(scenario: Scenario, chart: Chart) -> None:
-    """Restate a scenario in place. `chart` gives the coordinates of its plans."""
+    """Restate a scenario in the newest format, in place. `chart` gives the coordinates of its plans."""
     if scenario.format == 1:
-        _straighten_starts(scenario, chart)
+        _make_starts_rectilinear(scenario, chart)
     scenario.format = FORMAT
 
 
-def _straighten_starts(scenario: Scenario, chart: Chart) -> None:
-    starts = [agent.start for agent in scenario.agents] + [thing.start for thing in scenario.objects]
+def _make_starts_rectilinear(scenario: Scenario, chart: Chart) -> None:
+    """Convert each start's position and velocity from the coordinates of plans to the rectilinear Hill frame."""
+    starts = [agent.start for agent in scenario.agents] + [body.start for body in scenario.objects]
     for start in starts:
         if start is None or start.position is None:
             continue
-        curved = state_of(start, scenario.world)
-        if not curved[POSITION].any() and not curved[VELOCITY].any():  # the origin of both
+        curvilinear = state_of(start, scenario.world)
+        if not curvilinear[POSITION].any() and not curvilinear[VELOCITY].any():  # both frames have this origin
             continue
-        rectilinear = chart.to_hill(curved, 0.0)
+        rectilinear = chart.to_hill(curvilinear, 0.0)
         start.position = rectilinear[POSITION].tolist()
         start.velocity = rectilinear[VELOCITY].tolist()
 

@@ -1,4 +1,4 @@
-"""What a value of `controller.terminal` decides for the rest of the package."""
+"""The interface of a terminal mode, through which the rest of the package depends on `controller.terminal`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -24,46 +24,63 @@ from budget_dmpc_ros.scenario.schema import Scenario
 
 
 class TerminalMode(ABC):
-    """A terminal mode: the defaults, refusals, constraints and pilot settings that go with one kind of terminal set.
+    """A set of defaults, checks, constraints and pilot settings that go with one value of `controller.terminal`.
 
     Other code asks the mode, and never tests which one it is. The methods that are not abstract suit vehicles that
     come to stand still.
+
+    Attributes:
+        between_samples: The default of `coupling.between_samples`.
+        budget_rule: The default of `controller.budget.rule`.
+        on_silence: The default of `plant.on_silence`.
+        holds_starts: Whether a vehicle must be able to stay where it starts.
+        start_advice: What the user is told when no first plans are found.
+        aims_at_goal: Whether each cost pulls straight to the goal, so that an audit can compute it again.
+        flies_any_path: Whether vehicles can follow any path, so that a roadmap tells which goals can be reached.
+        aims_with_torque: Whether samples are so long that the aim of the thrust must allow for the sample's torque.
+        fault_policy: How a pilot tests a suspected fault of its thrusters, and what it does about one.
     """
 
-    # The defaults of `coupling.between_samples`, `controller.budget.rule` and `plant.on_silence`.
     between_samples: ClassVar[bool]
     budget_rule: ClassVar[str]
     on_silence: ClassVar[Literal["brake", "coast"]] = "brake"
-
-    holds_starts: ClassVar[bool]  # a vehicle must be able to stay where it starts
-    start_advice: ClassVar[str]  # for when no first plans are found
-    aims_at_goal: ClassVar[bool] = False  # each cost pulls straight to the goal, so an audit can compute it again
-    flies_any_path: ClassVar[bool] = True  # so a roadmap of the free space tells which goals can be reached
-    aims_with_torque: ClassVar[bool] = False  # samples are so long that the aim of thrust allows for their torque
+    holds_starts: ClassVar[bool]
+    start_advice: ClassVar[str]
+    aims_at_goal: ClassVar[bool] = False
+    flies_any_path: ClassVar[bool] = True
+    aims_with_torque: ClassVar[bool] = False
     fault_policy: ClassVar[FaultPolicy] = FaultPolicy(brakes=True, reverses_to_probe=True, cancels_steady_force=True)
 
     # Resolving a scenario
 
     def prepare(self, scenario: Scenario) -> None:
-        """Before anything is derived: refuse the keys of other modes, and set defaults that differ in this one."""
-        asked = [key for key, goal in goals_of(scenario) if goal.orbit is not None]
-        asked += [("coupling", "passive_safety")] if scenario.coupling.passive_safety else []
-        asked += [("controller", "transfer_time")] if scenario.controller.transfer_time else []
-        asked += [("controller", "drift_bound")] if scenario.controller.drift_bound is not None else []
-        if asked:
-            raise ScenarioError("this needs controller.terminal: coast", asked[0])
+        """Refuse the keys of other modes, and set the defaults that differ in this one, before anything is derived."""
+        coast_keys = [key for key, goal in goals_of(scenario) if goal.orbit is not None]
+        if scenario.coupling.passive_safety:
+            coast_keys.append(("coupling", "passive_safety"))
+        if scenario.controller.transfer_time:
+            coast_keys.append(("controller", "transfer_time"))
+        if scenario.controller.drift_bound is not None:
+            coast_keys.append(("controller", "drift_bound"))
+        if coast_keys:
+            raise ScenarioError("this needs controller.terminal: coast", coast_keys[0])
 
     def environment(self, scenario: Scenario) -> OrbitEnvironment:
-        """Return the orbit as this mode's plans meet it."""
+        """Return the scenario's orbit, with the coordinates in which this mode plans."""
         chart = RectilinearChart(reference_of(scenario.world)) if scenario.world.orbit else Chart()
         return OrbitEnvironment(scenario, chart, AT_ONE_POINT)
 
     def tracking_loops(self, scenario: Scenario) -> TrackingLoops:
-        """Return the loops that hold vehicles to this mode's plans."""
+        """Return the error analysis of the feedback that holds vehicles to this mode's plans."""
         return TrackingLoops(scenario, fastest_turn(scenario))
 
     def fill_tracking_law(self, scenario: Scenario) -> tuple[float | None, float, float]:
-        """Set the omitted bandwidth. Returns the tracking bounds, unless `fill` sets the first, and the reserve."""
+        """Set the omitted bandwidth of the tracking law, and return the defaults that follow from it.
+
+        Returns:
+            The tracking bound on position in m, or None if `fill_planner_settings` sets that. Then the bound on
+            attitude in rad, and the input reserve.
+        """
         fill_omitted(scenario.controller, tracking_bandwidth=fastest_bandwidth(scenario))
         position, attitude, reserve = self.tracking_loops(scenario).bounds()
         return position, attitude, min(reserve + self.environment(scenario).thrust_share(), MAX_INPUT_RESERVE)
@@ -76,14 +93,22 @@ class TerminalMode(ABC):
 
     @abstractmethod
     def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
-        """Return the terminal set of one vehicle, which has `degree` neighbours."""
+        """Build the terminal set of one vehicle.
+
+        Args:
+            scenario: A resolved scenario.
+            dynamics: The vehicle's prediction model.
+            limits: The largest input that its plans may have on each axis, (6,).
+            goal: The state of its first goal, (13,).
+            degree: The number of its neighbours.
+        """
 
     def margins(self, scenario: Scenario, vehicles: Sequence[VehicleModel], about_chords: Margins) -> Margins:
         """Return the margins of this mode's plans, given those of plans that are checked along their chords."""
         return about_chords
 
     def extend_problem(self, scenario: Scenario, over_horizon: TightenedProblem) -> TightenedProblem:
-        """Return the terms of the certificate, given those that bind a plan over its horizon alone."""
+        """Return the whole problem, given the one whose constraints bind a plan only over its horizon."""
         return over_horizon
 
     def turning_bandwidth(self, scenario: Scenario) -> float:
@@ -91,7 +116,7 @@ class TerminalMode(ABC):
         return resolved_value(scenario.controller.tracking_bandwidth)
 
     def navigation(self, scenario: Scenario, body: schema.AgentSection | schema.ObjectSection) -> KalmanModel | None:
-        """Return the model of the filter that refines a body's relative orbit, if it has one."""
+        """Return the model of the Kalman filter that estimates a body's relative orbit, if it has one."""
         return None
 
     # Checking and advising
@@ -101,13 +126,16 @@ class TerminalMode(ABC):
         return
 
     def unsafe_starts(
-        self, terms: TightenedProblem, starts: Array, objects: Sequence[VehicleModel]
+        self, problem: TightenedProblem, starts: Array, objects: Sequence[VehicleModel]
     ) -> Iterable[tuple[int, str]]:
-        """Return each agent whose start, a row of `starts`, breaks a rule of this mode against an object, and why."""
+        """Return each agent whose start breaks a rule of this mode against an object, with the reason.
+
+        `starts` is (N, 13). A reason is worded to follow "sc1's start".
+        """
         return ()
 
     def required_tracking_bounds(self, scenario: Scenario) -> tuple[float, float]:
-        """Return the tracking bounds, in metres and radians, that the plant of a resolved scenario takes."""
+        """Return the tracking bounds, in m and rad, that the plant of a resolved scenario needs."""
         return self.tracking_loops(scenario).bounds()[:2]
 
     def warnings(self, scenario: Scenario, vehicles: Sequence[VehicleModel]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Which terminal mode a scenario has."""
+"""Chooses a scenario's terminal mode."""
 
 from budget_dmpc_ros.scenario.derived.poses import goals_of
 from budget_dmpc_ros.scenario.modes.base import TerminalMode
@@ -11,10 +11,12 @@ _MODES = {"rest": RestMode(), "goal": GoalMode(), "coast": CoastMode()}
 
 
 def choose_mode(scenario: Scenario) -> TerminalMode:
-    """The mode of a scenario that is not yet resolved, which it then prepares."""
+    """Return the mode of a scenario that is not yet resolved, and set that mode's first defaults in the scenario."""
     controller = scenario.controller
-    if "terminal" not in controller.model_fields_set and any(goal.orbit is not None for _, goal in goals_of(scenario)):
+    has_orbit_goal = any(goal.orbit is not None for _, goal in goals_of(scenario))
+    if has_orbit_goal and "terminal" not in controller.model_fields_set:
         controller.terminal = "coast"
+
     mode = mode_of(scenario)
     if "on_silence" not in scenario.plant.model_fields_set:
         scenario.plant.on_silence = mode.on_silence
@@ -23,5 +25,5 @@ def choose_mode(scenario: Scenario) -> TerminalMode:
 
 
 def mode_of(scenario: Scenario) -> TerminalMode:
-    """The mode that the scenario names."""
+    """Return the mode that `controller.terminal` names."""
     return _MODES[scenario.controller.terminal]

@@ -27,10 +27,14 @@ PAPER_WEIGHTS = {
     "shift_position": 0.8,
     "shift_attitude": 0.15,
 }
+MAX_EXACT_TURN = 1.0  # rad, the most that the exact model can turn in one sample
 
 
 class GoalMode(TerminalMode):
-    """The paper's mode. Even the first plan must reach a small ellipsoid about the goal."""
+    """The paper's terminal mode, in which every plan ends in a small ellipsoid about its goal.
+
+    Even the first plan must reach that ellipsoid, so starts must be near their goals.
+    """
 
     between_samples = False
     budget_rule = "regrowing"
@@ -39,27 +43,28 @@ class GoalMode(TerminalMode):
     start_advice = "Under `terminal: goal` every agent must reach its terminal set within the horizon; try `rest`."
 
     def tracking_loops(self, scenario: Scenario) -> TrackingLoops:
-        """No budget slows the first plan, so it may make its whole turn in one sample."""
-        in_one_sample = min(largest_slew(scenario), 1.0) / scenario.controller.sample_time  # the exact model's most
-        first_rate = min(scenario.vehicle.max_angular_rate, in_one_sample)
+        """No budget slows the first plan, so the loops must allow for it making its whole turn in one sample."""
+        one_sample_rate = min(largest_slew(scenario), MAX_EXACT_TURN) / scenario.controller.sample_time
+        first_rate = min(scenario.vehicle.max_angular_rate, one_sample_rate)
         return TrackingLoops(scenario, max(fastest_turn(scenario), first_rate))
 
     def fill_planner_settings(self, scenario: Scenario) -> None:
-        """With the paper's values."""
+        """Give each omitted setting the paper's value."""
         fill_omitted(scenario.controller, horizon=8)
         fill_budget(scenario, 0.05, floor=0.002, margin=0.001)
         fill_omitted(scenario.coupling, attitude_length=2.0)
         fill_omitted(scenario.controller.weights, **PAPER_WEIGHTS)
 
     def terminal(self, scenario: Scenario, dynamics: Dynamics, limits: Array, *, goal: Array, degree: int) -> Terminal:
-        weights, settings = weights_of(scenario), scenario.controller.terminal_set
-        position = weights.position + degree * weights.relative_position
-        attitude = weights.attitude + degree * weights.relative_attitude
+        weights = weights_of(scenario)
+        settings = scenario.controller.terminal_set
+        position_weight = weights.position + degree * weights.relative_position
+        attitude_weight = weights.attitude + degree * weights.relative_attitude
         return GoalTerminal(
             dynamics,
             limits,
             goal=goal,
-            state_weights=np.repeat([position, weights.velocity, attitude, weights.rate], 3),
+            state_weights=np.repeat([position_weight, weights.velocity, attitude_weight, weights.rate], 3),
             input_weights=np.repeat([weights.acceleration, weights.torque], 3),
             scale=settings.scale,
             level=settings.level,
@@ -71,8 +76,9 @@ class GoalMode(TerminalMode):
             raise ScenarioError("goals can change only under controller.terminal: rest or coast", ("goal_changes",))
         if scenario.objects:
             raise ScenarioError("objects can be dodged only under controller.terminal: rest or coast", ("objects",))
-        if looking := [key for key, goal in goals_of(scenario) if goal.look_at]:
-            raise ScenarioError("needs controller.terminal: rest or coast", (*looking[0], "look_at"))
+        for key, goal in goals_of(scenario):
+            if goal.look_at:
+                raise ScenarioError("this needs controller.terminal: rest or coast", (*key, "look_at"))
         if scenario.vehicle.planar:
             message = "must be rest for a planar vehicle; goal needs all six axes"
             raise ScenarioError(message, ("controller", "terminal"))

@@ -12,11 +12,14 @@ from budget_dmpc_ros.scenario.derived.settings import resolved_value
 from budget_dmpc_ros.scenario.modes.base import TerminalMode
 from budget_dmpc_ros.scenario.schema import Scenario
 
-SLOW = 4.0  # times the fastest flight, beyond which a user is told why
+MAX_SLOWDOWN = 4.0  # times the duration of the fastest flight, beyond which the user is warned
 
 
 class RestMode(TerminalMode):
-    """Plans end at rest, so a goal may be any distance away and may change in flight."""
+    """The default terminal mode, in which every plan ends at rest, anywhere.
+
+    A goal may therefore be any distance away, and may change in flight.
+    """
 
     between_samples = True
     budget_rule = "directional"
@@ -30,15 +33,19 @@ class RestMode(TerminalMode):
         return RestTerminal(dynamics, limits)
 
     def warnings(self, scenario: Scenario, vehicles: Sequence[VehicleModel]) -> list[str]:
-        controller, lines = scenario.controller, []
+        controller = scenario.controller
+        lines = []
         if controller.budget.rule in ("adaptive", "windowed"):
             lines.append(
-                "warning: this budget rule only shrinks, so a long manoeuvre will crawl; `directional` does not."
+                "warning: this budget rule only shrinks the budget, so a long manoeuvre will be very slow; "
+                "set controller.budget.rule to directional."
             )
-        span = resolved_value(controller.horizon) * controller.sample_time
-        if (slowness := slowdown_factor(vehicles, span)) > SLOW:
+
+        horizon_time = resolved_value(controller.horizon) * controller.sample_time
+        slowdown = slowdown_factor(vehicles, horizon_time)
+        if slowdown > MAX_SLOWDOWN:
             lines.append(
-                f"warning: plans must stop within {span:.3g} s, so this will take "
-                f"about {slowness:.0f} times as long as the vehicles need; lengthen controller.sample_time."
+                f"warning: plans must stop within {horizon_time:.3g} s, so this will take "
+                f"about {slowdown:.0f} times as long as the vehicles need; lengthen controller.sample_time."
             )
         return lines

@@ -1,4 +1,4 @@
-"""Builds goals from the words of a scenario file."""
+"""Builds goals from the keys of a scenario file, or of a message that has the same keys."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +20,7 @@ from budget_dmpc_ros.scenario.schema import Scenario
 def make_goal_schedule(
     scenario: Scenario, index: Mapping[str, int], first_states: Array, orbits: HcwSolution | None
 ) -> GoalSchedule:
-    """Build the scenario's goals.
+    """Build the scenario's first goals and its `goal_changes`.
 
     Args:
         scenario: A resolved scenario.
@@ -31,38 +31,43 @@ def make_goal_schedule(
     first = [
         make_goal(state, orbits, agent.goal.look_at) for agent, state in zip(scenario.agents, first_states, strict=True)
     ]
-    changes = {
-        step: {agent: make_goal(_state(scenario, goal), orbits, goal.look_at) for agent, goal in goals.items()}
-        for step, goals in _changes(scenario, index).items()
-    }
+    changes = {}
+    for step, goals in _changes_by_step(scenario, index).items():
+        changes[step] = {
+            agent: make_goal(_goal_state(scenario, goal), orbits, goal.look_at) for agent, goal in goals.items()
+        }
     return GoalSchedule(first, changes)
 
 
 def changed_goal_states(scenario: Scenario, index: Mapping[str, int]) -> dict[int, dict[int, Array]]:
     """Return the states at time 0, (13,), of the scenario's `goal_changes`, by step and then by agent."""
-    return {
-        step: {agent: _state(scenario, goal) for agent, goal in goals.items()}
-        for step, goals in _changes(scenario, index).items()
-    }
+    states = {}
+    for step, goals in _changes_by_step(scenario, index).items():
+        states[step] = {agent: _goal_state(scenario, goal) for agent, goal in goals.items()}
+    return states
 
 
 def read_orbit_goal(values: dict[str, Any], world: schema.WorldSection, orbits: HcwSolution | None) -> Goal:
     """Return the goal for an orbit that comes in flight. Its `values` are those of a `goal` in a scenario file."""
     try:
-        goal = schema.GoalSection.model_validate(values)
+        settings = schema.GoalSection.model_validate(values)
     except ValidationError as error:
-        first = error.errors()[0]
-        place = ".".join(map(str, first["loc"]))
-        reason = first["msg"].removeprefix("Value error, ")
-        raise ScenarioError(f"{place}: {reason}" if place else reason) from None
-    made = make_goal(state_of(goal, world), orbits, goal.look_at)
-    if not made.moves:
+        first_error = error.errors()[0]
+        key = ".".join(map(str, first_error["loc"]))
+        reason = first_error["msg"].removeprefix("Value error, ")
+        raise ScenarioError(f"{key}: {reason}" if key else reason) from None
+
+    goal = make_goal(state_of(settings, world), orbits, settings.look_at)
+    if not goal.moves:
         raise ScenarioError("an orbit needs controller.terminal: coast")
-    return made
+    return goal
 
 
-def _changes(scenario: Scenario, index: Mapping[str, int]) -> dict[int, dict[int, schema.GoalSection]]:
-    """The `goal_changes`, by step in rising order. Of two for one agent in one step, the later in the file counts."""
+def _changes_by_step(scenario: Scenario, index: Mapping[str, int]) -> dict[int, dict[int, schema.GoalSection]]:
+    """Return the `goal_changes` by step, in rising order, and then by agent.
+
+    Of two for one agent in one step, the later in the file counts.
+    """
     changes: dict[int, dict[int, schema.GoalSection]] = {}
     for change in scenario.goal_changes:
         step = first_step_from(change.time, scenario.controller.sample_time)
@@ -70,5 +75,5 @@ def _changes(scenario: Scenario, index: Mapping[str, int]) -> dict[int, dict[int
     return dict(sorted(changes.items()))
 
 
-def _state(scenario: Scenario, goal: schema.GoalSection) -> Array:
+def _goal_state(scenario: Scenario, goal: schema.GoalSection) -> Array:
     return state_of(goal, scenario.world, scenario.vehicle.planar)

@@ -1,4 +1,7 @@
-"""Gathers from a scenario the numbers from which the certificate works out the headroom of plans."""
+"""Gathers from a scenario the numbers from which the certificate works out the headroom of plans.
+
+Headroom is the extra margin that plans keep, so that the test of the true paths between samples can pass.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -18,19 +21,24 @@ from budget_dmpc_ros.scenario.schema import Scenario
 
 
 def make_headroom(
-    scenario: Scenario, vehicles: Sequence[VehicleModel], margins: Margins, wishes: Mapping[int, Mapping[int, Array]]
+    scenario: Scenario,
+    vehicles: Sequence[VehicleModel],
+    margins: Margins,
+    goal_changes: Mapping[int, Mapping[int, Array]],
 ) -> Headroom:
-    """Return the headroom of a fleet whose goals change by `wishes`, which are indexed by step and agent."""
+    """Return the headroom of a fleet. `goal_changes` holds the states of later goals, by step and then by agent."""
+    starts = np.array([vehicle.start for vehicle in vehicles])
     goals = np.array([vehicle.goal for vehicle in vehicles])
-    formations = [np.array([vehicle.start for vehicle in vehicles]), goals]
-    for changes in wishes.values():
+    formations = [starts, goals]
+    for changes in goal_changes.values():
         goals = goals.copy()
         goals[list(changes)] = list(changes.values())
         formations.append(goals)
+
     return Headroom(
         vehicles=vehicles,
         margins=margins,
-        path_model=_planned_model(scenario),
+        path_model=_planned_path_model(scenario),
         formations=formations,
         is_point=np.array([agent.vehicle.radius == 0 for agent in scenario.agents]),
         enabled=rules_of(scenario).keeps_headroom,
@@ -40,12 +48,27 @@ def make_headroom(
     )
 
 
-def _planned_model(scenario: Scenario) -> PathModel:
-    """Return the path model that plans allow for. A rehearsal plans as its lab will."""
+def rate_warning(scenario: Scenario, vehicles: Sequence[VehicleModel], max_rates: Sequence[float]) -> list[str]:
+    """Warn if plans that turn at up to `max_rates`, in rad/s, cannot keep their whole margin below the user's limit."""
+    limit = scenario.vehicle.max_angular_rate
+    margins = _rate_margins(scenario, vehicles)
+    may_exceed = np.array(max_rates) + margins > limit + scenario.controller.tolerance
+    if not may_exceed.any():
+        return []
+    return [
+        f"warning: the plant can add {margins[may_exceed].max():.3g} rad/s to a plan's rate, and "
+        f"vehicle.max_angular_rate, {limit:.3g}, leaves too little for that; "
+        "steps in which a vehicle may turn faster are uncertified."
+    ]
+
+
+def _planned_path_model(scenario: Scenario) -> PathModel:
+    """Return the model of true paths for which plans allow. A simulated lab plans as the real lab will."""
     return agent_path_model(scenario, estimated=scenario.plant.is_lab)
 
 
 def _rate_margins(scenario: Scenario, vehicles: Sequence[VehicleModel]) -> Array:
+    """Return how much faster than its plan each vehicle may turn, in rad/s, (N,)."""
     noise = expected_noise(scenario)
     loop = AttitudeLoop(
         bandwidth=mode_of(scenario).turning_bandwidth(scenario),
@@ -55,17 +78,4 @@ def _rate_margins(scenario: Scenario, vehicles: Sequence[VehicleModel]) -> Array
         rate_noise=noise.angular_velocity,
         torque_noise=noise.torque,
     )
-    return rate_margins(vehicles, _planned_model(scenario), loop, scenario.vehicle.max_angular_rate)
-
-
-def rate_warning(scenario: Scenario, vehicles: Sequence[VehicleModel], max_rates: Sequence[float]) -> list[str]:
-    """A line of advice, if plans that turn at up to `max_rates` cannot keep the whole of their margin."""
-    limit = scenario.vehicle.max_angular_rate
-    margins = _rate_margins(scenario, vehicles)
-    short = np.array(max_rates) + margins > limit + scenario.controller.tolerance
-    if not short.any():
-        return []
-    return [
-        f"warning: the plant can add {margins[short].max():.3g} rad/s to a plan's rate, and vehicle.max_angular_rate, "
-        f"{limit:.3g}, leaves too little for that; steps in which a vehicle may turn faster are uncertified."
-    ]
+    return rate_margins(vehicles, _planned_path_model(scenario), loop, scenario.vehicle.max_angular_rate)

@@ -1,4 +1,4 @@
-"""The space that `world` describes, and the agents' corridors."""
+"""Builds the free space that `world` describes, and the agents' corridors."""
 
 import itertools
 import math
@@ -22,55 +22,72 @@ from budget_dmpc_ros.scenario.derived.settings import resolved_value
 from budget_dmpc_ros.scenario.reading.meshes import parts_of
 
 MAX_CORNERS = 50_000  # of all hulls together
+BOX_EDGES = 12  # hulls with up to so many edges are the smallest size class
+SIZE_CLASS_RATIO = 4  # between the most edges of one size class and of the next
+
+
+def make_world(settings: schema.WorldSection, between_samples: bool) -> FreeSpace:
+    """Build the space inside the box and outside the keep-outs, as the user gave them and with no margin."""
+    keep_in = None
+    if settings.box is not None:
+        keep_in = KeepInBox(np.array(settings.box_center), np.array(settings.box))
+    return FreeSpace(keep_in, tuple(make_keep_outs(settings.keep_out)), between_samples)
+
+
+def make_corridor(settings: schema.CorridorSection) -> ApproachCorridor:
+    """Build an agent's corridor, as the user gave it and with no margin."""
+    scaled_axis = np.array(settings.axis) / np.abs(settings.axis).max()  # so that its length cannot underflow
+    half_angle = resolved_value(settings.half_angle)
+    return ApproachCorridor(np.array(settings.apex), unit(scaled_axis), half_angle, settings.length or math.inf)
+
+
+def make_keep_outs(entries: Sequence[Any]) -> Iterator[KeepOutShapes]:
+    """Yield the entries of `world.keep_out` in batches: all the spheres, and then convex hulls of like size."""
+    spheres = [entry for entry in entries if entry.kind == "sphere"]
+    if spheres:
+        centres = np.array([sphere.center for sphere in spheres])
+        radii = np.array([sphere.radius for sphere in spheres])
+        yield Spheres(centres, radii)
+
+    hulls: list[tuple[Polytope, float]] = []  # each with the radius by which it is rounded
+    corner_count = 0
+    for number, entry in enumerate(entries):
+        parts = _polytopes(number, entry)
+        hulls += [(part, entry.radius or 0.0) for part in parts]
+        corner_count += sum(len(part.corners) for part in parts)
+        if len(hulls) + len(spheres) > schema.MAX_SHAPES or corner_count > MAX_CORNERS:
+            raise ScenarioError(
+                f"with this one the keep-outs pass the limit of {schema.MAX_SHAPES:,} parts or "
+                f"{MAX_CORNERS:,} corners; remove or simplify some",
+                ("world", "keep_out", number),
+            )
+
+    for _, batch in itertools.groupby(sorted(hulls, key=_size_class), _size_class):
+        polytopes, rounding_radii = zip(*batch, strict=True)
+        yield ConvexHulls.from_polytopes(polytopes, rounding_radii)
 
 
 def _polytopes(number: int, entry: Any) -> list[Polytope]:
+    """Return the convex parts of the keep-out with the given number, in the Hill frame. A sphere has none."""
+    if entry.kind == "sphere":
+        return []
+    if entry.kind == "capsule":
+        return [segment(np.array(getattr(entry, "from")), np.array(entry.to))]
+
     centre = np.array(entry.center or [0.0] * 3)
     rotation = so3.to_matrix(np.array(entry.orientation_xyzw or so3.IDENTITY))
     if entry.kind == "box":
         return [box(centre, np.array(entry.size), rotation)]
-    if entry.kind == "capsule":
-        return [segment(np.array(getattr(entry, "from")), np.array(entry.to))]
-    placed = (entry.scale or 1.0) * rotation.T
+
+    transform = (entry.scale or 1.0) * rotation.T
     return [
-        Polytope(centre + corners @ placed, centre + edges @ placed, normals @ rotation.T)
+        Polytope(centre + corners @ transform, centre + edges @ transform, normals @ rotation.T)
         for corners, edges, normals in parts_of(entry.mesh, number, schema.MAX_SHAPES)
     ]
 
 
 def _size_class(hull: tuple[Polytope, float]) -> int:
-    """Hulls go together if they have about as many edges."""
-    return math.ceil(math.log(max(len(hull[0].edges) / 12, 1), 4))
-
-
-def make_keep_outs(entries: Sequence[Any]) -> Iterator[KeepOutShapes]:
-    """The entries of `world.keep_out`, gathered by their kinds."""
-    if spheres := [entry for entry in entries if entry.kind == "sphere"]:
-        yield Spheres(np.array([entry.center for entry in spheres]), np.array([entry.radius for entry in spheres]))
-    hulls: list[tuple[Polytope, float]] = []
-    corners = 0
-    for number, entry in enumerate(entries):
-        parts = [] if entry.kind == "sphere" else _polytopes(number, entry)
-        hulls += [(part, entry.radius or 0.0) for part in parts]
-        corners += sum(len(part.corners) for part in parts)
-        if len(hulls) + len(spheres) > schema.MAX_SHAPES or corners > MAX_CORNERS:
-            message = (
-                f"with this one the keep-outs pass the limit of {schema.MAX_SHAPES:,} parts or {MAX_CORNERS:,} corners"
-            )
-            raise ScenarioError(message, ("world", "keep_out", number))
-    for _, alike in itertools.groupby(sorted(hulls, key=_size_class), _size_class):
-        yield ConvexHulls.from_polytopes(*zip(*alike, strict=True))
-
-
-def make_world(settings: schema.WorldSection, between_samples: bool) -> FreeSpace:
-    """As the user gave it, with no margin."""
-    enclosure = None if settings.box is None else KeepInBox(np.array(settings.box_center), np.array(settings.box))
-    return FreeSpace(enclosure, tuple(make_keep_outs(settings.keep_out)), between_samples)
-
-
-def make_corridor(settings: schema.CorridorSection) -> ApproachCorridor:
-    """Likewise."""
-    axis = np.array(settings.axis) / np.abs(settings.axis).max()
-    return ApproachCorridor(
-        np.array(settings.apex), unit(axis), resolved_value(settings.half_angle), settings.length or math.inf
-    )
+    """Return a number that hulls share if they have about as many edges."""
+    polytope, _ = hull
+    relative_size = max(len(polytope.edges) / BOX_EDGES, 1)
+    return math.ceil(math.log(relative_size, SIZE_CLASS_RATIO))

@@ -7,8 +7,7 @@ import numpy as np
 from budget_dmpc_ros.model.timetable import ScriptedPush, ScriptedVehicleFault, TimeSpan, Timetable, first_step_from
 from budget_dmpc_ros.scenario.schema import Scenario
 
-# Seconds that an agent waits, at least, for a network or a node to come back before it calls itself stuck.
-OUTAGE = 60.0
+MIN_OUTAGE_WAIT = 60.0  # s that an agent waits for a network or a node to come back, before it calls itself stuck
 
 
 def make_timetable(scenario: Scenario, index: Mapping[str, int]) -> Timetable:
@@ -22,15 +21,15 @@ def make_timetable(scenario: Scenario, index: Mapping[str, int]) -> Timetable:
         sample_time=sample_time,
         steps=scenario.steps,
         open_ended=scenario.plant.model == "external",
-        outage_samples=max(scenario.controller.arrival.stuck_after, OUTAGE / sample_time),
+        outage_samples=max(scenario.controller.arrival.stuck_after, MIN_OUTAGE_WAIT / sample_time),
         write_offs=write_offs,
-        pushes=_shoves(scenario, index),
+        pushes=_pushes(scenario, index),
         faults=_vehicle_faults(scenario, index),
         last_event=_last_event(scenario),
     )
 
 
-def _shoves(scenario: Scenario, index: Mapping[str, int]) -> list[ScriptedPush]:
+def _pushes(scenario: Scenario, index: Mapping[str, int]) -> list[ScriptedPush]:
     """Return the scripted pushes. None comes before step 1, so that every run begins at its given starts."""
     return [
         ScriptedPush(

@@ -1,4 +1,4 @@
-"""The user's limits on true states, and what a scenario lets be assumed of the paths between those states."""
+"""Builds the user's limits on true states, and the model of the true paths between those states."""
 
 import dataclasses
 import functools
@@ -34,14 +34,10 @@ from budget_dmpc_ros.scenario.schema import Scenario
 def make_true_constraints(
     scenario: Scenario, coupling: Coupling, objects: ObjectConstraints, timetable: Timetable
 ) -> TrueConstraints:
-    """Gather the limits as the file gives them."""
+    """Gather the limits as the file gives them, against which the vehicles' true paths are tested."""
     vehicles = [agent.vehicle for agent in scenario.agents]
     world = make_world(scenario.world, bool(scenario.coupling.between_samples))
-    model = agent_path_model(scenario, estimated=scenario.plant.model == "external")
-    jumps: dict[int, Array] = {}
-    for shove in timetable.pushes:
-        jump = jumps.setdefault(shove.step, np.zeros((len(vehicles), 6)))
-        jump[shove.agent] += np.concatenate([shove.displacement, shove.velocity])
+    path_model = agent_path_model(scenario, estimated=scenario.plant.model == "external")
     full_inputs = np.array([largest_inputs(actuator_of(scenario, agent)) for agent in scenario.agents])
     masses = np.array([resolved_value(vehicle.mass) for vehicle in vehicles])
     return TrueConstraints(
@@ -50,25 +46,27 @@ def make_true_constraints(
         world=world,
         radii=np.array([resolved_value(vehicle.radius) for vehicle in vehicles]),
         objects=objects,
-        agent_model=model,
-        object_model=object_path_model(model, objects.accelerations),
-        pushes=jumps,
+        agent_model=path_model,
+        object_model=object_path_model(path_model, objects.accelerations),
+        pushes=_push_jumps(timetable, len(vehicles)),
         full_inputs=full_inputs,
         faults=functools.partial(fault_inputs, timetable, masses, full_inputs),
     )
 
 
 def agent_path_model(scenario: Scenario, *, estimated: bool) -> PathModel:
-    """Gather what is declared of the vehicles' paths, between states that are true or `estimated`."""
+    """Return what may be assumed of a vehicle's path between two samples, whose states are true or `estimated`."""
     model = vehicle_path_model(_declared_plant(scenario, estimated=estimated))
     if not estimated:
         return model
     if not rules_of(scenario).allows_for_estimation_error:
         return dataclasses.replace(model, estimated=True)
-    noise = expected_noise(scenario)
+
     # At long samples, two attitudes give a rate far better than a lab is assumed to measure it.
+    noise = expected_noise(scenario)
     assumed_rate_noise = min(noise.angular_velocity, 2 * noise.attitude / model.sample_time)
     rate_noise = scenario.plant.noise.angular_velocity or assumed_rate_noise
+
     loops = mode_of(scenario).tracking_loops(scenario)
     distance, angle = loops.prediction_errors()
     speed, rate = loops.prediction_rate_errors()
@@ -79,10 +77,25 @@ def agent_path_model(scenario: Scenario, *, estimated: bool) -> PathModel:
     )
 
 
+def _push_jumps(timetable: Timetable, agents: int) -> dict[int, Array]:
+    """Return the jumps of position and velocity, (N, 6), that scripted pushes make, by step."""
+    jumps: dict[int, Array] = {}
+    for push in timetable.pushes:
+        jump = jumps.setdefault(push.step, np.zeros((agents, 6)))
+        jump[push.agent] += np.concatenate([push.displacement, push.velocity])
+    return jumps
+
+
 def _declared_plant(scenario: Scenario, *, estimated: bool) -> DeclaredPlant:
+    """Gather what the file declares of the plant. With `estimated` states, a lab's usual model errors are assumed."""
     plant = scenario.plant
     vehicles = [agent.vehicle for agent in scenario.agents]
-    mass_error, inertia_error = model_errors(plant) if estimated else (abs(plant.mass_error), abs(plant.inertia_error))
+    if estimated:
+        mass_error, inertia_error = model_errors(plant)
+    else:
+        mass_error = abs(plant.mass_error)
+        inertia_error = abs(plant.inertia_error)
+
     return DeclaredPlant(
         sample_time=scenario.controller.sample_time,
         mean_motion=scenario.world.mean_motion,

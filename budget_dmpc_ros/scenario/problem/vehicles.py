@@ -1,4 +1,4 @@
-"""The vehicles that a scenario describes."""
+"""Builds the models of a scenario's vehicles and objects."""
 
 import dataclasses
 import math
@@ -14,55 +14,61 @@ from budget_dmpc_ros.scenario.modes.choice import mode_of
 from budget_dmpc_ros.scenario.schema import Scenario
 
 TURN_PER_SUBSTEP = 0.3  # rad that the fastest start turns in one Runge-Kutta substep
-MOST_SUBSTEPS = 16
+MAX_SUBSTEPS = 16
 
 
 def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[VehicleModel]:
-    """One for each agent."""
-    controller, mode = scenario.controller, mode_of(scenario)
-    spin = max((math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start), default=0.0)
-    substeps = min(max(1, math.ceil(controller.sample_time * spin / TURN_PER_SUBSTEP)), MOST_SUBSTEPS)
+    """Build the model of each agent's vehicle. An agent without a start is taken to start at its goal."""
+    mode = mode_of(scenario)
     environment = mode.environment(scenario)
+    substeps = _substeps(scenario)
+
     vehicles = []
-    for agent, linked in zip(scenario.agents, neighbours, strict=True):
-        x, y, z = agent.vehicle.inertia or scenario.vehicle.inertia
+    for agent, own_neighbours in zip(scenario.agents, neighbours, strict=True):
+        inertia_x, inertia_y, inertia_z = agent.vehicle.inertia or scenario.vehicle.inertia
         dynamics = Dynamics(
             mean_motion=scenario.world.mean_motion,
-            sample_time=controller.sample_time,
-            inertia=(x, y, z),
-            exact=controller.integrator == "exact",
+            sample_time=scenario.controller.sample_time,
+            inertia=(inertia_x, inertia_y, inertia_z),
+            exact=scenario.controller.integrator == "exact",
             substeps=substeps,
         )
         goal = state_of(agent.goal, scenario.world, scenario.vehicle.planar)
         plan_actuator = plan_actuator_of(scenario, agent)
-        vehicles.append(
-            VehicleModel(
-                name=agent.name,
-                dynamics=dynamics,
-                terminal=mode.terminal(scenario, dynamics, plan_actuator.inner_box, goal=goal, degree=len(linked)),
-                actuator=actuator_of(scenario, agent),
-                plan_actuator=plan_actuator,
-                planar=scenario.vehicle.planar,
-                start=environment.charted_state(agent.start) if agent.start else goal,
-                goal=goal,
-                perturbation=perturbation_of(environment.chart, agent),
-                aims_with_torque=mode.aims_with_torque,
-            )
+        vehicle = VehicleModel(
+            name=agent.name,
+            dynamics=dynamics,
+            terminal=mode.terminal(scenario, dynamics, plan_actuator.inner_box, goal=goal, degree=len(own_neighbours)),
+            actuator=actuator_of(scenario, agent),
+            plan_actuator=plan_actuator,
+            planar=scenario.vehicle.planar,
+            start=environment.charted_state(agent.start) if agent.start else goal,
+            goal=goal,
+            perturbation=perturbation_of(environment.chart, agent),
+            aims_with_torque=mode.aims_with_torque,
         )
+        vehicles.append(vehicle)
     return vehicles
 
 
 def make_objects(scenario: Scenario, model: VehicleModel) -> list[VehicleModel]:
-    """The objects as bodies for a plant to fly. They never thrust, so any vehicle will do as their `model`."""
+    """Build the objects, as bodies for a plant to fly. They never thrust, so any vehicle will do as their `model`."""
     environment = mode_of(scenario).environment(scenario)
     dynamics = dataclasses.replace(model.dynamics, inertia=(1.0, 1.0, 1.0))
     return [
         dataclasses.replace(
             model,
-            name=thing.name,
+            name=body.name,
             dynamics=dynamics,
-            start=environment.charted_state(thing.start) if thing.start else model.goal,
-            perturbation=model.perturbation and perturbation_of(model.perturbation.chart),
+            start=environment.charted_state(body.start) if body.start else model.goal,
+            perturbation=perturbation_of(model.perturbation.chart) if model.perturbation else None,
         )
-        for thing in scenario.objects
+        for body in scenario.objects
     ]
+
+
+def _substeps(scenario: Scenario) -> int:
+    """Return the number of Runge-Kutta substeps in a sample that the fastest spin of a start needs."""
+    spins = [math.hypot(*agent.start.angular_velocity) for agent in scenario.agents if agent.start]
+    substeps = math.ceil(scenario.controller.sample_time * max(spins, default=0.0) / TURN_PER_SUBSTEP)
+    return min(max(1, substeps), MAX_SUBSTEPS)

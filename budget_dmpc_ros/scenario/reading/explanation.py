@@ -1,4 +1,4 @@
-"""The schema's objections, reworded to say which key is wrong and what would be right."""
+"""Rewords pydantic's validation errors, so that they say which key is wrong and what would be right."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -10,13 +10,15 @@ from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.reading.keys import Key, format_key, format_value, section_at, suggestion, walk_schema
 from budget_dmpc_ros.scenario.schema import FORMAT
 
+# For each of pydantic's errors of range: the name of the bound in its context, and the words for it.
 _BOUNDS = {
     "greater_than": ("gt", "above"),
     "greater_than_equal": ("ge", "at least"),
     "less_than": ("lt", "below"),
     "less_than_equal": ("le", "at most"),
 }
-_KINDS = {
+# For the first word of each of pydantic's errors of type: what was expected.
+_EXPECTED_TYPES = {
     "float": "a number",
     "finite": "a finite number",
     "int": "a whole number",
@@ -26,66 +28,114 @@ _KINDS = {
     "dict": "a mapping of keys to values",
     "model": "a mapping of keys to values",
 }
-_GRAPH = ("coupling", "graph")
+_GRAPH_KEY = ("coupling", "graph")
+_LONG_LIST_KEYS = (("agents",), ("objects",), ("world", "keep_out"))
+_SCALE_FREE_KEYS = ("seed", "steps", "faults", "parameters", "orientation_xyzw")
+MAX_OTHER_PLACES = 2  # an unknown key that belongs in more sections than this is not traced to them
 
 
 def explain(error: ValidationError) -> ScenarioError:
-    """The objection to mend first. A newer format explains all others, and a misspelt key explains a missing one."""
-    problems = error.errors(include_url=False)
-    # The graph is a word or a list, and each reading objects; keep the one that the user meant.
-    problems = [
-        problem
-        for problem in problems
-        if problem["loc"][:2] != _GRAPH
-        or len(problem["loc"]) > 3
-        or (problem["type"] == "literal_error" and not isinstance(problem["input"], list))
-    ]
-    problem = min(problems, key=lambda problem: (problem["loc"] != ("format",), problem["type"] != "extra_forbidden"))
-    key = tuple(problem["loc"])
-    if key[:2] == _GRAPH:
-        key = (*_GRAPH, *key[3:])
-    if problem["type"] == "missing" and key == ("coupling",):
+    """Return the one error that the user should mend first."""
+    failures = [failure for failure in error.errors(include_url=False) if _is_relevant(failure)]
+    failure = min(failures, key=_priority)
+
+    key = tuple(failure["loc"])
+    if key[:2] == _GRAPH_KEY:
+        key = (*_GRAPH_KEY, *key[3:])  # without pydantic's name for the member of the union
+    if failure["type"] == "missing" and key == ("coupling",):
         key = ("coupling", "min_distance")
-    return ScenarioError(_reason(key, problem), key)
+    return ScenarioError(_reason(key, failure), key)
 
 
-def _reason(key: Key, problem: Mapping[str, Any]) -> str:
-    kind, value, context = problem["type"], problem["input"], problem.get("ctx", {})
+def explain_magnitudes(values: Mapping[str, Any], symptom: str) -> ScenarioError:
+    """Return an error for arithmetic that failed on numbers which are each in range. It blames the furthest from 1.
+
+    Args:
+        values: The settings, as the file gives them.
+        symptom: What went wrong in the arithmetic.
+    """
+    key, value = max(_scales(values, ()), key=lambda entry: abs(math.log(abs(entry[1]))), default=((), 1.0))
+    return ScenarioError(
+        f"the scenario's scales are too far apart to compute with ({symptom}). "
+        f"This value, {format_value(value)}, is the most extreme; all units are SI",
+        key,
+    )
+
+
+def _is_relevant(failure: Mapping[str, Any]) -> bool:
+    """Return whether a failure is about what the user meant.
+
+    `coupling.graph` is a word or a list, and pydantic reports a wrong one as both.
+    """
+    location = failure["loc"]
+    if location[:2] != _GRAPH_KEY:
+        return True
+    is_inside_list = len(location) > 3
+    is_wrong_word = failure["type"] == "literal_error" and not isinstance(failure["input"], list)
+    return is_inside_list or is_wrong_word
+
+
+def _priority(failure: Mapping[str, Any]) -> tuple[bool, bool]:
+    """Return a key that sorts causes first. A newer format explains all else, and a misspelt key a missing one."""
+    return failure["loc"] != ("format",), failure["type"] != "extra_forbidden"
+
+
+def _reason(key: Key, failure: Mapping[str, Any]) -> str:
+    """Return the message for one of pydantic's failures."""
+    kind = failure["type"]
+    value = failure["input"]
+    context = failure.get("ctx", {})
+
     if key == ("format",):
-        if type(value) in (int, float) and value > FORMAT:
-            return f"{format_value(value)} is newer than this release, which reads format {FORMAT}; upgrade budget_dmpc_ros"
-        return f"must be from 1 to {FORMAT}, not {format_value(value)}{_advice(key, kind, value)}"
+        return _format_reason(kind, value)
     if kind == "extra_forbidden":
-        return _unknown(key)
+        return _unknown_key_reason(key)
     if kind == "missing":
-        return f"this key is required ({dict(walk_schema())[_in_schema(key)].description})"
+        return f"this key is required ({_description(key)})"
     if kind in _BOUNDS:
-        name, words = _BOUNDS[kind]
-        return f"must be {words} {context[name]:g}, not {format_value(value)}"
+        bound_name, words = _BOUNDS[kind]
+        return f"must be {words} {context[bound_name]:g}, not {format_value(value)}"
     if kind in ("too_short", "too_long"):
-        if key in (("agents",), ("objects",), ("world", "keep_out")):
-            return f"has {len(value)} entries, and the limit is {context['max_length']}"
-        length = context.get("min_length") or context["max_length"]
-        order = ", in the order x, y, z, w" if key[-1] == "orientation_xyzw" else ""
-        return f"must have {length} entries{order}, not {len(value)}"
+        return _length_reason(key, len(value), context)
     if kind == "literal_error":
-        pairs = ", or a list of name pairs" if key == _GRAPH else ""
-        return f"must be {context['expected']}{pairs}, not {format_value(value)}"
+        or_pairs = ", or a list of name pairs" if key == _GRAPH_KEY else ""
+        return f"must be {context['expected']}{or_pairs}, not {format_value(value)}"
     if kind == "value_error":
         return str(context["error"])
-    expected = _KINDS.get(kind.split("_")[0])
+
+    expected = _EXPECTED_TYPES.get(kind.split("_")[0])
     if expected is None:
-        return f"{problem['msg']}, not {format_value(value)}"
+        return f"{failure['msg']}, not {format_value(value)}"
     if value is None:
         return f"has no value; give {expected}"
-    return f"must be {expected}, not {format_value(value)}{_advice(key, kind, value)}"
+    return f"must be {expected}, not {format_value(value)}{_type_advice(key, kind, value)}"
 
 
-def _in_schema(key: Key) -> Key:
-    return tuple(0 if isinstance(part, int) else part for part in key)
+def _format_reason(kind: str, value: Any) -> str:
+    """Return the message for a wrong value of the key `format`."""
+    text = format_value(value)
+    if type(value) in (int, float) and value > FORMAT:
+        return f"{text} is newer than this release, which reads format {FORMAT}; upgrade budget_dmpc_ros"
+    return f"must be from 1 to {FORMAT}, not {text}{_type_advice(('format',), kind, value)}"
 
 
-def _advice(key: Key, kind: str, value: object) -> str:
+def _length_reason(key: Key, length: int, context: Mapping[str, Any]) -> str:
+    """Return the message for a list of the wrong length."""
+    if key in _LONG_LIST_KEYS:
+        return f"has {length} entries, and the limit is {context['max_length']}"
+    expected = context.get("min_length") or context["max_length"]
+    order = ", in the order x, y, z, w" if key[-1] == "orientation_xyzw" else ""
+    return f"must have {expected} entries{order}, not {length}"
+
+
+def _description(key: Key) -> str | None:
+    """Return a key's description in the reference."""
+    key_in_schema = tuple(0 if isinstance(part, int) else part for part in key)
+    return dict(walk_schema())[key_in_schema].description
+
+
+def _type_advice(key: Key, kind: str, value: object) -> str:
+    """Return the likely cure for a value of the wrong type, to append to its message. It may be empty."""
     if kind == "string_type" and not isinstance(value, list | dict):
         return "; put it in quotes"
     if kind == "model_type" and (section := section_at(key)):
@@ -95,36 +145,30 @@ def _advice(key: Key, kind: str, value: object) -> str:
     return ""
 
 
-def _unknown(key: Key) -> str:
-    name, section = str(key[-1]), section_at(key[:-1])
+def _unknown_key_reason(key: Key) -> str:
+    """Return the message for an unknown key, which may be misspelt or in the wrong section."""
+    name = str(key[-1])
     if ":" in name:
         return "unknown key; put a space after the colon"
+
+    section = section_at(key[:-1])
     advice = suggestion(name, section.model_fields if section else (), "keys here")
-    elsewhere = [format_key(path) for path, _ in walk_schema() if path[-1] == name]
-    if 0 < len(elsewhere) <= 2:
-        near = f"Or {advice}" if advice.endswith("?") else "Check its indentation"
-        return f"unknown key here; it belongs at {' or '.join(elsewhere)}. {near}"
+    other_places = [format_key(path) for path, _ in walk_schema() if path[-1] == name]
+    if 0 < len(other_places) <= MAX_OTHER_PLACES:
+        alternative = f"Or {advice}" if advice.endswith("?") else "Check its indentation"
+        return f"unknown key here; it belongs at {' or '.join(other_places)}. {alternative}"
     return f"unknown key; {advice}"
 
 
-def explain_magnitudes(values: Mapping[str, Any], symptom: str) -> ScenarioError:
-    """For arithmetic that failed on numbers that are each in range: point at the one furthest from 1."""
-    key, value = max(_numbers(values, ()), key=lambda entry: abs(math.log(abs(entry[1]))), default=((), 1.0))
-    return ScenarioError(
-        f"the scenario's scales are too far apart to compute with ({symptom}). "
-        f"This value, {format_value(value)}, is the most extreme; all units are SI",
-        key,
-    )
-
-
-def _numbers(node: Any, key: Key) -> Iterator[tuple[Key, float]]:
+def _scales(node: Any, key: Key) -> Iterator[tuple[Key, float]]:
+    """Yield each number below a key that can set a scale of the problem, with its own key."""
     if isinstance(node, dict | list):
-        for part, item in node.items() if isinstance(node, dict) else enumerate(node):
-            if part not in ("seed", "steps", "faults", "parameters", "orientation_xyzw"):
-                yield from _numbers(item, (*key, part))
-    elif (
-        type(node) in (int, float)
-        and node
-        and not (isinstance(key[-1], int) and "inertia" not in key and -1 < node < 1)
-    ):
-        yield key, node  # a vector's small components are harmless
+        children = node.items() if isinstance(node, dict) else enumerate(node)
+        for part, child in children:
+            if part not in _SCALE_FREE_KEYS:
+                yield from _scales(child, (*key, part))
+    elif type(node) in (int, float) and node:
+        is_vector_component = isinstance(key[-1], int) and "inertia" not in key
+        is_harmless = is_vector_component and -1 < node < 1  # a vector may well have a tiny component
+        if not is_harmless:
+            yield key, node

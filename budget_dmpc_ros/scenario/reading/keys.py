@@ -9,59 +9,91 @@ from pydantic.fields import FieldInfo
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.schema.fields import Section
 
-Key = tuple[str | int, ...]
+Key = tuple[str | int, ...]  # the names and list indices that lead from the top of a file to one setting
+
+MAX_SHOWN_LENGTH = 60  # characters of a user's key or value in a message
+MAX_COMPARED_LENGTH = 100  # characters of a wrong word that are compared with the valid ones
+MIN_SIMILARITY = 0.6  # by difflib's measure, for a valid word to be suggested
+MAX_LISTED_OPTIONS = 20
 
 
 def format_key(key: Key) -> str:
-    """A key as `--set` takes it."""
-    return ".".join(
-        str(part) if str(part).isprintable() and len(str(part)) < 60 else format_value(part) for part in key
-    )
+    """Return a key as `--set` takes it, such as `agents.0.name`."""
+    texts = []
+    for part in key:
+        text = str(part)
+        is_plain = text.isprintable() and len(text) < MAX_SHOWN_LENGTH
+        texts.append(text if is_plain else format_value(part))
+    return ".".join(texts)
 
 
 def format_value(value: object) -> str:
-    """A user's value, short enough for a message."""
-    if value is None or isinstance(value, bool):
-        return {None: "null", True: "true", False: "false"}[value]
+    """Return a user's value as text that is short enough for a message."""
+    if value is None:
+        return "null"
+    if isinstance(value, bool):
+        return "true" if value else "false"
     if isinstance(value, dict):
         return "a mapping"
     if isinstance(value, int) and abs(value) > 10**20:
         return "a number of more than 20 digits"
+
     text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    if len(text) > MAX_SHOWN_LENGTH:
+        return text[: MAX_SHOWN_LENGTH - 3] + "..."
+    return text
 
 
 def suggestion(word: str, valid: Iterable[str], what: str) -> str:
-    """The valid word nearest a wrong one, or if none is near, the valid ones."""
+    """Return advice for a wrong word: the nearest valid word, or a list of the valid ones if none is near.
+
+    Args:
+        word: What the user wrote.
+        valid: The words that would be accepted.
+        what: A plural noun for those, such as "names".
+    """
     options = list(valid)
-    lowered = {option.lower(): option for option in options}
-    word = word[:100].lower()
-    near = difflib.get_close_matches(word, lowered, 1, 0.6) or [option for option in lowered if word in option]
-    if near:
-        return f"did you mean {lowered[near[0]]}?"
-    return f"the {what} are {', '.join(options[:20])}{', ...' if len(options) > 20 else ''}"
+    by_lower_case = {option.lower(): option for option in options}
+    word = word[:MAX_COMPARED_LENGTH].lower()
+    matches = difflib.get_close_matches(word, by_lower_case, 1, MIN_SIMILARITY)
+    if not matches:
+        matches = [option for option in by_lower_case if word in option]
+    if matches:
+        return f"did you mean {by_lower_case[matches[0]]}?"
+
+    listed = ", ".join(options[:MAX_LISTED_OPTIONS])
+    if len(options) > MAX_LISTED_OPTIONS:
+        listed += ", ..."
+    return f"the {what} are {listed}"
 
 
 def section_in(annotation: Any) -> type[Section] | None:
-    """The section that a key holds, alone, optionally or in a list."""
+    """Return the section that a key's type holds, whether alone, optionally or in a list. None if it holds none."""
     if get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, Section):
         return annotation
-    return next(filter(None, map(section_in, get_args(annotation))), None)
+    for argument in get_args(annotation):
+        section = section_in(argument)
+        if section:
+            return section
+    return None
 
 
 def section_at(key: Key) -> type[Section] | None:
-    """The section at `key`, if there is one. List indices are skipped."""
+    """Return the section at a key, or None if there is none. List indices are skipped."""
     section: type[Section] | None = Scenario
     for part in key:
         if section and isinstance(part, str):
-            section = section_in(section.model_fields[part].annotation) if part in section.model_fields else None
+            field = section.model_fields.get(part)
+            section = section_in(field.annotation) if field else None
     return section
 
 
 def walk_schema(section: type[Section] = Scenario, above: Key = ()) -> Iterator[tuple[Key, FieldInfo]]:
-    """Every key of the schema, in order. A list of sections is entered at index 0."""
+    """Yield every key of the schema with its field, in order. A list of sections is entered at index 0."""
     for name, field in section.model_fields.items():
-        yield (*above, name), field
-        if inner := section_in(field.annotation):
-            index = (0,) if get_origin(field.annotation) is list else ()
-            yield from walk_schema(inner, (*above, name, *index))
+        key = (*above, name)
+        yield key, field
+        inner_section = section_in(field.annotation)
+        if inner_section:
+            is_list = get_origin(field.annotation) is list
+            yield from walk_schema(inner_section, (*key, 0) if is_list else key)

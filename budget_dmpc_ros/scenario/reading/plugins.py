@@ -1,4 +1,4 @@
-"""Users' own classes, named in a scenario as `module:Class`."""
+"""Imports a user's own classes, which a scenario names as `module:Class`, and tests what a constraint declares."""
 
 import importlib
 from typing import Any, TypeVar
@@ -13,69 +13,112 @@ from budget_dmpc_ros.model.constraints.pairwise.custom import PairConstraint
 from budget_dmpc_ros.scenario.reading.keys import Key
 
 Base = TypeVar("Base")
-SAMPLES = 4000
+
+SAMPLES = 4000  # pairs of states at which a constraint is tested
+NEAR_SAMPLES = SAMPLES // 10  # of those, whose attitudes are near the scenario's own
+POSITION_SCATTER = 0.25  # times the scenario's extent, the standard deviation about its starts and goals
+ATTITUDE_SCATTER = 0.2  # rad on each axis, for the near samples
+DIFFERENCE_STEP = 1e-4  # times `min_distance` or a radian, by which a pose is moved to measure a slope
+SLOPE_TOLERANCE = 1e-3  # share by which a measured slope may exceed the declared constant
+ROUNDING_TOLERANCE = 1e-9
 
 
 def instantiate(name: str, base: type[Base], key: Key, /, *args: Any, **kwargs: Any) -> Base:
-    """An instance of the subclass of `base` that `name` gives. Nothing that is not such a subclass is called."""
+    """Import a user's class and return an instance of it. Nothing but a subclass of `base` is ever called.
+
+    Args:
+        name: The class, as `module:Class`.
+        base: The class from which it must derive.
+        key: The scenario's key that names it, for error messages.
+        *args: Passed to its constructor.
+        **kwargs: Passed to its constructor.
+    """
     module, _, attribute = name.partition(":")
     if not module or not attribute:
         raise ScenarioError(f"{name!r} is not of the form module:Class", key)
+
     try:
-        kind = getattr(importlib.import_module(module), attribute)
-    except SystemExit as error:  # its status must not pass for the command's verdict
+        user_class = getattr(importlib.import_module(module), attribute)
+    except SystemExit as error:  # its exit status must not pass for the command's verdict
         raise ScenarioError(f"cannot import {name!r}: it ends the program", key) from error
     except Exception as error:
         raise ScenarioError(f"cannot import {name!r}: {error}; is its folder on PYTHONPATH?", key) from error
-    if not (isinstance(kind, type) and issubclass(kind, base)):
+    if not (isinstance(user_class, type) and issubclass(user_class, base)):
         raise ScenarioError(f"{name!r} is not a subclass of budget_dmpc_ros.{base.__name__}", key)
+
     try:
-        return kind(*args, **kwargs)
+        return user_class(*args, **kwargs)
     except Exception as error:
         raise ScenarioError(f"cannot construct {name!r}: {error}", key) from error
 
 
 def verify_lipschitz(constraint: PairConstraint, poses: Array, min_distance: float, key: Key) -> None:
-    """Refuse declared constants that seeded samples contradict. Passing is evidence, not proof.
+    """Refuse a constraint whose declared Lipschitz constants are contradicted by samples. Passing is not a proof.
 
-    Pairs lie about the states `poses`, from `min_distance` apart to twice the scenario's extent, at any attitude.
+    Args:
+        constraint: The user's constraint.
+        poses: The states of the scenario's starts and goals, (n, 13), about which the samples are drawn.
+        min_distance: The least distance between the two agents of a sample, in m.
+        key: The scenario's key that names the constraint, for error messages.
     """
-    name, declared = type(constraint).__name__, (constraint.per_metre, constraint.per_radian)
-    if not all(isinstance(value, int | float) and 0 <= value < np.inf for value in declared) or not any(declared):
+    name = type(constraint).__name__
+    declared = (constraint.per_metre, constraint.per_radian)
+    are_finite = all(isinstance(value, int | float) and 0 <= value < np.inf for value in declared)
+    if not are_finite or not any(declared):
         raise ScenarioError(f"{name} must declare finite per_metre and per_radian ≥ 0, at least one above 0", key)
+
     random = np.random.default_rng(0)
-    extent = max(float(np.ptp(poses[:, POSITION], axis=0).max()), min_distance)
-    pair = random.standard_normal((2, SAMPLES, 13))
-    pair[..., ATTITUDE] = unit(pair[..., ATTITUDE])
-    pair[0, :, POSITION] = (
-        poses[random.integers(len(poses), size=SAMPLES), POSITION] + 0.25 * extent * pair[0, :, POSITION]
-    )
-    apart = min_distance * (2 * extent / min_distance) ** (random.uniform(size=(SAMPLES, 1)) ** 2)
-    pair[1, :, POSITION] = pair[0, :, POSITION] + apart * unit(pair[1, :, POSITION])
-    pair[:, : SAMPLES // 10, ATTITUDE] = so3.multiply(
-        poses[random.integers(len(poses), size=(2, SAMPLES // 10)), ATTITUDE],
-        so3.exp(0.2 * random.standard_normal((2, SAMPLES // 10, 3))),
-    )
-    before = _values(constraint, pair, key)
+    pairs = _random_pairs(poses, min_distance, random)
+    values = _evaluate(constraint, pairs, key)
+
+    # For each constant: the columns of a displacement that it governs, and their scale.
+    displacements = (("per_metre", slice(0, 3), min_distance), ("per_radian", slice(6, 9), 1.0))
     for side in range(2):
-        for what, columns, size in (("per_metre", slice(0, 3), min_distance), ("per_radian", slice(6, 9), 1.0)):
-            offset = np.zeros((SAMPLES, 12))
-            offset[:, columns] = 1e-4 * size * unit(random.standard_normal((SAMPLES, 3)))
-            moved = pair.copy()
-            moved[side] = displace(pair[side], offset)
-            slope = np.max(np.abs(_values(constraint, moved, key) - before) / sum(pose_errors(moved[side], pair[side])))
-            if slope > getattr(constraint, what) * (1 + 1e-3) + 1e-9:
-                message = (
-                    f"{name} declares {what} = {getattr(constraint, what):g}, but samples show at least {slope:.4g}"
-                )
+        for constant_name, columns, scale in displacements:
+            offsets = np.zeros((SAMPLES, 12))
+            offsets[:, columns] = DIFFERENCE_STEP * scale * unit(random.standard_normal((SAMPLES, 3)))
+            moved = pairs.copy()
+            moved[side] = displace(pairs[side], offsets)
+
+            distances, angles = pose_errors(moved[side], pairs[side])
+            slope = np.max(np.abs(_evaluate(constraint, moved, key) - values) / (distances + angles))
+            constant = getattr(constraint, constant_name)
+            if slope > constant * (1 + SLOPE_TOLERANCE) + ROUNDING_TOLERANCE:
+                message = f"{name} declares {constant_name} = {constant:g}, but samples show at least {slope:.4g}"
                 raise ScenarioError(message, key)
-    pair[..., VELOCITY] = pair[..., RATE] = 0.0
-    pair[..., ATTITUDE] *= -1
-    if not np.allclose(_values(constraint, pair, key), before, rtol=0, atol=1e-9):
+
+    # The same poses, at rest and with the other sign of each quaternion, must give the same values.
+    pairs[..., VELOCITY] = 0.0
+    pairs[..., RATE] = 0.0
+    pairs[..., ATTITUDE] *= -1
+    if not np.allclose(_evaluate(constraint, pairs, key), values, rtol=0, atol=ROUNDING_TOLERANCE):
         raise ScenarioError(f"{name} must depend on poses alone: not on velocities, nor on a quaternion's sign", key)
 
 
-def _values(constraint: PairConstraint, pair: Array, key: Key) -> Array:
+def _random_pairs(poses: Array, min_distance: float, random: np.random.Generator) -> Array:
+    """Draw pairs of states, (2, SAMPLES, 13), about the given poses and at any attitude.
+
+    The two of a pair are from `min_distance` to twice the scenario's extent apart, and more often near than far.
+    """
+    extent = max(float(np.ptp(poses[:, POSITION], axis=0).max()), min_distance)
+    pairs = random.standard_normal((2, SAMPLES, 13))
+    pairs[..., ATTITUDE] = unit(pairs[..., ATTITUDE])
+    first, second = pairs
+
+    centres = poses[random.integers(len(poses), size=SAMPLES), POSITION]
+    first[:, POSITION] = centres + POSITION_SCATTER * extent * first[:, POSITION]
+    exponents = random.uniform(size=(SAMPLES, 1)) ** 2
+    distances = min_distance * (2 * extent / min_distance) ** exponents
+    second[:, POSITION] = first[:, POSITION] + distances * unit(second[:, POSITION])
+
+    attitudes = poses[random.integers(len(poses), size=(2, NEAR_SAMPLES)), ATTITUDE]
+    turns = so3.exp(ATTITUDE_SCATTER * random.standard_normal((2, NEAR_SAMPLES, 3)))
+    pairs[:, :NEAR_SAMPLES, ATTITUDE] = so3.multiply(attitudes, turns)
+    return pairs
+
+
+def _evaluate(constraint: PairConstraint, pair: Array, key: Key) -> Array:
+    """Return a constraint's values, (SAMPLES,), at pairs of states. Raises if it fails or gives anything else."""
     name = type(constraint).__name__
     try:
         values = np.array(constraint.value(pair[0], pair[1]), dtype=float)  # a copy: it may be a view of `pair`

@@ -24,85 +24,168 @@ MAX_AGENTS = 2000
 
 
 class OwnVehicleSection(Section):
-    mass: Positive | None = key(None, "kg. Omitted: the fleet's.")
-    inertia: PositiveVector | None = key(None, "kg m². Omitted: the fleet's.")
-    max_acceleration: Positive | None = key(None, "m/s². Omitted: the fleet's.")
-    max_torque: Positive | None = key(None, "N m. Omitted: the fleet's.")
-    radius: NonNegative | None = later_key(None, "m. Omitted: the fleet's.", resolves_to=0.0)
-    max_speed: Positive | None = later_key(None, "m/s. Omitted: the fleet's.")
-    drag_area: NonNegative | None = later_key(None, "m². Omitted: the fleet's.")
+    """The keys of `agents[].vehicle`: the ways in which one agent's vehicle differs from the fleet's."""
+
+    mass: Positive | None = key(None, "This vehicle's mass, in kg. If omitted, the fleet's.")
+    inertia: PositiveVector | None = key(
+        None, "This vehicle's principal moments of inertia, in kg m². If omitted, the fleet's."
+    )
+    max_acceleration: Positive | None = key(
+        None, "This vehicle's largest acceleration along each axis, in m/s². If omitted, the fleet's."
+    )
+    max_torque: Positive | None = key(
+        None, "This vehicle's largest torque about each body axis, in N m. If omitted, the fleet's."
+    )
+    radius: NonNegative | None = later_key(
+        None, "The radius of a sphere that holds this vehicle, in m. If omitted, the fleet's.", resolves_to=0.0
+    )
+    max_speed: Positive | None = later_key(None, "This vehicle's speed limit, in m/s. If omitted, the fleet's.")
+    drag_area: NonNegative | None = later_key(
+        None, "This vehicle's cross-section for atmospheric drag, in m². If omitted, the fleet's."
+    )
 
 
 class CorridorSection(Section):
-    apex: Vector = key(..., "m.")
-    axis: Vector = key(..., "From the apex out along the cone, of any length.")
+    """The keys of `agents[].corridor`: an approach cone, such as that of a docking port."""
+
+    apex: Vector = key(..., "The position of the cone's tip, in m.")
+    axis: Vector = key(..., "The direction from the apex out along the cone's axis. Its length does not matter.")
     half_angle: Annotated[float, Field(strict=True, ge=1e-4, lt=math.pi / 2)] | None = key(
-        None, "rad. This or its twin is required."
+        None, "The angle between the cone's axis and its side, in rad. Give this or `half_angle_deg`."
     )
-    half_angle_deg: Annotated[float, Field(strict=True, ge=0.01, lt=90)] | None = degrees("The same in degrees.")
-    length: Positive | None = key(None, "m from the apex, beyond which it is free. Omitted: the cone binds everywhere.")
+    half_angle_deg: Annotated[float, Field(strict=True, ge=0.01, lt=90)] | None = degrees("`half_angle`, in degrees.")
+    length: Positive | None = key(
+        None,
+        "The distance from the apex, in m, beyond which the cone does not apply. If omitted, it applies everywhere.",
+    )
 
     @model_validator(mode="after")
-    def _is_a_cone(self) -> "CorridorSection":
+    def _check_cone(self) -> "CorridorSection":
         if self.half_angle is None:
             raise ValueError("give half_angle_deg")
         if not any(self.axis):
-            raise ValueError("its axis has no direction")
+            raise ValueError("its axis has no direction; give a vector that is not zero")
         return self
 
 
 class AgentSection(Section):
-    name: str = key(..., "Its topics' prefix: a letter, then letters, digits and single underscores.")
-    start: StartSection | None = key(
-        None, "Required, except on an external plant, where the first measurement is the start."
+    """The keys of one entry of `agents`: a spacecraft, with its start and its goal."""
+
+    name: str = key(
+        ...,
+        "The agent's name, which is also the prefix of its topics. Give a letter, then letters, digits and single "
+        "underscores.",
     )
-    goal: GoalSection = key(..., "Where it should come to rest, or the orbit that it should come to be on.")
-    vehicle: OwnVehicleSection = section(OwnVehicleSection, "What differs from the fleet's vehicle.")
-    corridor: CorridorSection | None = later_key(None, "A cone that its centre must keep inside. Omitted: none.")
+    start: StartSection | None = key(
+        None,
+        "The vehicle's state at time 0. It is required, except on an external plant, where the first measurement is "
+        "the start.",
+    )
+    goal: GoalSection = key(
+        ..., "The pose at which the vehicle should come to rest, or the relative orbit that it should reach."
+    )
+    vehicle: OwnVehicleSection = section(
+        OwnVehicleSection, "The keys in which this agent's vehicle differs from the fleet's `vehicle`."
+    )
+    corridor: CorridorSection | None = later_key(
+        None, "A cone inside which the vehicle's centre must stay. If omitted, there is none."
+    )
 
 
 class ObjectSection(Section):
-    name: str = key(..., "As an agent's. An external plant gives its state on `<name>/odom` or `<name>/pose`.")
-    start: StartSection | None = key(None, "Required, except on an external plant. From there it flies freely.")
-    radius: NonNegative = key(0.0, "m, as a vehicle's.")
-    max_acceleration: NonNegative = key(0.0, "m/s², in length, by which it may depart from free flight.")
+    """The keys of one entry of `objects`: a moving body that no agent commands, and that all must avoid."""
+
+    name: str = key(
+        ...,
+        "The object's name, of the same form as an agent's. An external plant gives its state on `<name>/odom` or "
+        "`<name>/pose`.",
+    )
+    start: StartSection | None = key(
+        None,
+        "The object's state at time 0, from which it flies without thrust. It is required, except on an external "
+        "plant.",
+    )
+    radius: NonNegative = key(
+        0.0,
+        "The radius of a sphere that holds the object, in m. An agent keeps the larger of `coupling.min_distance` "
+        "and the sum of their radii from it.",
+    )
+    max_acceleration: NonNegative = key(
+        0.0,
+        "The largest acceleration by which the object may depart from free flight, in m/s². It bounds the length of "
+        "the vector.",
+    )
 
 
 class GoalChangeSection(Section):
-    time: NonNegative = key(..., "s from the start. Changes at one time are judged together.")
-    agent: str = key(..., "The agent's name.")
-    goal: GoalSection = key(..., "Its new goal.")
+    """The keys of one entry of `goal_changes`: a new goal that an agent is given in flight."""
+
+    time: NonNegative = key(
+        ...,
+        "When the goal changes, in s from the start of the run. Changes at the same time are checked together, so "
+        "agents may swap goals.",
+    )
+    agent: str = key(..., "The name of the agent whose goal changes.")
+    goal: GoalSection = key(..., "The agent's new goal.")
 
 
 class RingSection(Section):
+    """The keys of `formation`: the paper's ring of goals, with a random start near each."""
+
     count: Annotated[int, Field(strict=True, ge=2, le=MAX_AGENTS), WHOLE] = key(
-        3, "Number of agents, named sc1, sc2, ..."
+        3, "The number of agents. They are named sc1, sc2 and so on."
     )
-    radius: Positive = key(1.45, "m.")
-    height: Number = key(0.15, "m. Amplitude of the out-of-plane term; not scaled by the radius.")
-    target: Vector = key([0.0, 0.0, 0.0], "m. Each goal points the body's first axis here.")
-    scale: Positive = key(1.0, "Starts lie at this multiple of the goal position.")
-    offset: Vector = key([0.05, -0.03, 0.02], "m, added to every start.")
-    position_spread: NonNegative = key(0.05, "m, standard deviation of the starts.")
-    velocity_spread: NonNegative = key(0.02, "m/s, standard deviation.")
-    rate_spread: NonNegative = key(0.03, "rad/s, standard deviation.")
-    attitude_spread: NonNegative = key(0.15, "rad from the goal attitude, about a random axis.")
-    attitude_spread_deg: NonNegative | None = degrees("The same in degrees.")
+    radius: Positive = key(
+        1.45, "The radius of the ring of goals, in m. The ring lies about the origin, in the x-y plane."
+    )
+    height: Number = key(
+        0.15, "The amplitude of the goals' rise and fall along z, in m. It does not scale with the radius."
+    )
+    target: Vector = key([0.0, 0.0, 0.0], "The position at which each goal points the body's x axis, in m.")
+    scale: Positive = key(1.0, "The factor by which a goal's position is multiplied, to give its start.")
+    offset: Vector = key([0.05, -0.03, 0.02], "A displacement that is added to every start, in m.")
+    position_spread: NonNegative = key(
+        0.05, "The standard deviation of the random part of a start's position, in m on each axis."
+    )
+    velocity_spread: NonNegative = key(0.02, "The standard deviation of a start's velocity, in m/s on each axis.")
+    rate_spread: NonNegative = key(0.03, "The standard deviation of a start's angular velocity, in rad/s on each axis.")
+    attitude_spread: NonNegative = key(
+        0.15, "The angle between a start's attitude and its goal's, in rad. The axis is random."
+    )
+    attitude_spread_deg: NonNegative | None = degrees("`attitude_spread`, in degrees.")
 
 
 class VehicleSection(Section):
-    mass: Positive = key(1.0, "kg.")
-    inertia: PositiveVector = key([1.0, 1.2, 0.9], "kg m², principal moments along the body axes.")
-    max_acceleration: Positive = key(0.36, "m/s² along each axis of `thrust_frame`.")
-    max_torque: Positive = key(0.95, "N m about each body axis.")
-    max_angular_rate: Positive = key(1.3, "rad/s, on the length of the angular velocity.")
-    max_angular_rate_deg: Positive | None = degrees("The same in degrees a second.")
-    thrust_frame: Literal["hill", "body"] = key("hill", "The axes along which `max_acceleration` holds.")
-    planar: bool = key(False, "Only Fx, Fy and the torque about z. All starts and goals share one height.")
-    radius: NonNegative = later_key(
-        0.0, "m, kept from keep-outs and the box. A pair keeps `min_distance` or both radii."
+    """The keys of `vehicle`: the mass, size and limits that the fleet's vehicles have by default."""
+
+    mass: Positive = key(1.0, "The vehicle's mass, in kg.")
+    inertia: PositiveVector = key(
+        [1.0, 1.2, 0.9], "The principal moments of inertia, about the body's x, y and z axes, in kg m²."
     )
-    max_speed: Positive | None = later_key(None, "m/s, on the length of the velocity. Omitted: none.")
+    max_acceleration: Positive = key(
+        0.36, "The largest acceleration that the thrusters give along each axis of `thrust_frame`, in m/s²."
+    )
+    max_torque: Positive = key(0.95, "The largest torque about each body axis, in N m.")
+    max_angular_rate: Positive = key(1.3, "The limit on the length of the angular velocity, in rad/s.")
+    max_angular_rate_deg: Positive | None = degrees("`max_angular_rate`, in degrees a second.")
+    thrust_frame: Literal["hill", "body"] = key(
+        "hill", "The axes along which `max_acceleration` applies: those of the Hill frame, or those of the body."
+    )
+    planar: bool = key(
+        False,
+        "Whether vehicles move in a plane, as on an air-bearing table. They then have only Fx, Fy and the torque "
+        "about z, and all starts and goals must share one height.",
+    )
+    radius: NonNegative = later_key(
+        0.0,
+        "The radius of a sphere that holds the vehicle, in m. The sphere stays clear of keep-outs and inside the "
+        "box. Two vehicles keep the larger of `coupling.min_distance` and the sum of their radii apart.",
+    )
+    max_speed: Positive | None = later_key(
+        None, "The limit on the length of the velocity, in m/s. If omitted, there is none."
+    )
     drag_area: NonNegative | None = later_key(
-        None, "m², at a drag coefficient of 2.2, under `world.orbit`. Omitted: no drag."
+        None,
+        "The cross-section for atmospheric drag, in m², at a drag coefficient of 2.2. It needs `world.orbit`. If "
+        "omitted, there is no drag.",
     )

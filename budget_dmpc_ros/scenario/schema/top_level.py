@@ -29,60 +29,72 @@ from budget_dmpc_ros.scenario.schema.plant import PlantSection
 from budget_dmpc_ros.scenario.schema.world import WorldSection
 
 FORMAT = 2
-IGNORED_PREFIXES = ("x-", ".")  # of top-level keys that only hold anchors
+IGNORED_PREFIXES = ("x-", ".")  # of top-level keys that only hold YAML anchors
 
 
 class NetworkSection(Section):
+    """The keys of `network`: the timing of a run over ROS."""
+
     patience: NonNegative | None = key(
         None,
-        "s that a simulated plant lets a sample overrun for a slow computer. "
-        "Omitted: 2, but 0 with network faults. An external plant never waits.",
+        "How long a simulated plant lets a sample overrun on a slow computer, in s. If omitted, 2, but 0 if there "
+        "are network faults. An external plant never waits.",
     )
 
 
 class RecordSection(Section):
-    markers: bool = key(True, "Write transforms and markers into run.mcap, for replay.")
+    """The keys of `record`: what is written to the run folder."""
+
+    markers: bool = key(
+        True, "Whether transforms and markers are written into run.mcap, so that the run can be replayed."
+    )
 
 
 class Scenario(Section):
-    """A formation, its controller, its plant and its faults. SI units."""
+    """A whole scenario file: a fleet with its goals, its controller, its plant and its faults. Units are SI."""
 
     format: Annotated[int, Field(strict=True, ge=1, le=FORMAT), WHOLE] = key(
-        FORMAT, "Version of this file format. An older file is read as it was meant."
+        FORMAT, "The version of the file format. An older file is migrated on loading, and keeps its meaning."
     )
     steps: Count | None = key(
-        None, "Omitted: until all have arrived or are stuck; on an external plant, until stopped."
+        None,
+        "The number of samples to fly. If omitted, the run lasts until every agent has arrived or is stuck, or on an "
+        "external plant until it is stopped.",
     )
-    seed: Whole = key(0, "Seeds noise, faults and the starts of `formation`.")
-    vehicle: VehicleSection = section(VehicleSection, "The fleet's vehicle.")
-    world: WorldSection = section(WorldSection, "The orbit and what is in it.")
-    coupling: CouplingSection = key(..., "Constraints between agents.")
-    controller: ControllerSection = section(ControllerSection, "The controller.")
-    plant: PlantSection = section(PlantSection, "The plant.")
-    faults: FaultsSection = section(FaultsSection, "Faults to inject.")
-    network: NetworkSection = section(NetworkSection, "Timing of the ROS graph.")
-    record: RecordSection = section(RecordSection, "The run folder.")
+    seed: Whole = key(0, "The seed of the random noise, of the faults, and of the starts of `formation`.")
+    vehicle: VehicleSection = section(
+        VehicleSection, "The mass, size and limits of every vehicle. An agent's own `vehicle` overrides them."
+    )
+    world: WorldSection = section(
+        WorldSection, "The reference orbit, the box that vehicles stay inside, and the keep-outs."
+    )
+    coupling: CouplingSection = key(..., "The constraints between agents, such as their least distance.")
+    controller: ControllerSection = section(ControllerSection, "The settings of each agent's controller.")
+    plant: PlantSection = section(PlantSection, "What moves the vehicles, and how they are measured.")
+    faults: FaultsSection = section(FaultsSection, "Faults to inject. If omitted, there are none.")
+    network: NetworkSection = section(NetworkSection, "The timing of a run over ROS.")
+    record: RecordSection = section(RecordSection, "What is written to the run folder.")
     agents: Annotated[list[AgentSection], Field(max_length=MAX_AGENTS)] = key(
-        [], "The agents. Give this or `formation`."
+        [], "The spacecraft, each with its start and its goal. Give this or `formation`."
     )
-    formation: RingSection | None = key(None, "The paper's ring of agents, with seeded starts.")
+    formation: RingSection | None = key(None, "The paper's ring of agents, with random starts. Give this or `agents`.")
     objects: Annotated[list[ObjectSection], Field(max_length=MAX_AGENTS)] = later_key(
-        [], "Things that nobody here commands."
+        [], "Moving bodies that no agent commands, and that all must avoid."
     )
-    goal_changes: list[GoalChangeSection] = key([], "Goals that change in flight.")
+    goal_changes: list[GoalChangeSection] = key([], "New goals that agents are given at stated times.")
 
     _stored: "Scenario | None" = PrivateAttr(None)
 
     @property
     def stored(self) -> "Scenario | None":
-        """What the scenario.yaml of an older run folder says, if this one was migrated from it to judge that run."""
+        """The unmigrated settings of an older stored run, if this scenario was read from one in order to judge it."""
         return self._stored
 
     @property
     def recorded_format(self) -> int:
-        """The format of the run folder from which it was read, to judge or show that run. Otherwise the newest.
+        """The format of the stored run from which this scenario was read, or the newest if it was read from none.
 
-        A stored run is judged by the plan margins under which it flew. Any new flight has today's.
+        A stored run is judged by the plan margins under which it flew. Any new flight has the newest.
         """
         return self._stored.format if self._stored else FORMAT
 

@@ -1,13 +1,18 @@
+"""The checks that involve more than one key: names, references, poses and the plant."""
+
 import pytest
 
-from budget_dmpc_ros.scenario.checking.validation import RESERVED_NAMES
+from budget_dmpc_ros.scenario.checking.names import RESERVED_NAMES
 from budget_dmpc_ros.scenario.reading.keys import format_key
 
-PLANAR, EXTERNAL, PAPER = "vehicle.planar=true", "plant.model=external", "controller.terminal=goal"
+PLANAR = "vehicle.planar=true"
+EXTERNAL = "plant.model=external"
+PAPER = "controller.terminal=goal"
 FAR_START = "agents.0.start.position=[2000, 0, 0]"
 PUSH = "faults.pushes=[{time: 1, agent: left, velocity: [0, 0, 1]}]"
 CHANGE = "goal_changes=[{time: 1, agent: left, goal: {position: [-2, 0, 0]}}]"
 
+# The overrides, the key that the error must name, and a part of its message.
 REFUSED = [
     (["agents.1.name=left"], "agents.1.name", "repeated from agents.0"),
     (["agents.1.name=sat-1"], "agents.1.name", "such as sat_1"),
@@ -80,12 +85,12 @@ ACCEPTED = {
 
 
 @pytest.mark.parametrize(("overrides", "key", "expected"), REFUSED)
-def test_each_check_fires_at_its_key(overrides, key, expected, refusal):
+def test_a_contradictory_scenario_is_refused_at_the_key_to_change(overrides, key, expected, refusal):
     error = refusal(*overrides)
     assert format_key(error.key) == key
     assert expected in str(error)
 
 
 @pytest.mark.parametrize("overrides", ACCEPTED.values(), ids=ACCEPTED)
-def test_what_only_looks_wrong_is_accepted(overrides, load):
+def test_an_unusual_but_valid_scenario_is_accepted(overrides, load):
     assert load(*overrides) != load()

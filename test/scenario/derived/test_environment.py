@@ -17,7 +17,8 @@ CIRCULAR = "world={mean_motion: 0.0011}"
 
 def test_the_mean_motion_follows_from_the_altitude_and_a_resolved_scenario_loads_again():
     scenario = load_scenario(KEEP_CIRCLE, ["coupling.passive_safety=3000"])
-    assert scenario.world.mean_motion == pytest.approx(0.00107475, rel=1e-5) and load_scenario(scenario) == scenario
+    assert scenario.world.mean_motion == pytest.approx(0.00107475, rel=1e-5)
+    assert load_scenario(scenario) == scenario
     assert load_scenario(scenario, ["world.orbit.altitude=9e5"]).world.mean_motion == pytest.approx(
         0.00101681, rel=1e-5
     )
@@ -28,7 +29,8 @@ def test_relative_elements_begin_at_the_orbits_argument_of_latitude():
     scenario = load_scenario(
         KEEP_CIRCLE, [*elements, "world.orbit.argument_of_perigee=0.5", "world.orbit.mean_anomaly=0.7"]
     )
-    cos, sin = np.cos(1.2), np.sin(1.2)
+    cos = np.cos(1.2)
+    sin = np.sin(1.2)
     place = [-20 * cos - 30 * sin, 10 + 40 * sin - 60 * cos, 40 * sin - 50 * cos]
     assert state_of(scenario.agents[1].goal, scenario.world)[:3] == pytest.approx(place)
 
@@ -69,39 +71,48 @@ def test_relative_elements_begin_at_the_orbits_argument_of_latitude():
         ),
     ],
 )
-def test_what_the_model_cannot_do_is_refused(overrides, message):
+def test_a_scenario_beyond_the_model_of_the_orbit_is_refused(overrides, message):
     with pytest.raises(ScenarioError, match=message):
         load_scenario(KEEP_CIRCLE, overrides)
 
 
-def test_margins_hold_in_true_metres():
-    settings = "world.orbit.eccentricity=0.02", "coupling.max_distance=3e5", "world.box=[2e4, 2e5, 2e4]"
-    terms = Formation(
-        load_scenario(TRAIN, [*settings, "world.keep_out=[{center: [0, 1.5e5, 0], radius: 100}]"])
-    ).problem
-    seconds, chart, space = np.linspace(0, 6000, 50), terms.chart, terms.limits[0].space
-
-    def true(*place):
-        return chart.positions_to_hill(np.tile(place, (50, 1)), seconds)
-
-    near, far = terms.coupling.edges
-    assert 1000 < np.linalg.norm(true(0, 1000 + near.margin, 0), axis=1).min() < 1000 + near.margin - 15
-    assert 3e5 - far.margin + 4000 < np.linalg.norm(true(0, 3e5 - far.margin, 0), axis=1).max() < 3e5
-    assert (np.abs(true(*space.box.half_widths * [-1, 1, 1])) < [2e4, 2e5, 2e4]).all()
-    inside = chart.from_hill(np.tile([0, 1.5e5, 0, 0, 0, 0.0], (50, 1)), seconds)[:, :3]
-    assert (space.clearance(np.stack([inside, inside], axis=1)) < 0).all() and np.abs(inside[:, 0]).max() > 1000
-
-
-def test_a_plan_must_keep_within_the_charts_reach():
-    formation = Formation(load_scenario(KEEP_CIRCLE))
-    limits, orbits = formation.problem.limits[0], formation.problem.orbits
-    plans = [
-        orbits.propagate(relative_orbit_state(orbits.mean_motion, 0, size, 0), np.arange(17.0)) for size in (2e4, 2.2e4)
+def test_margins_in_curvilinear_coordinates_keep_the_limits_in_true_metres():
+    overrides = [
+        "world.orbit.eccentricity=0.02",
+        "coupling.max_distance=3e5",
+        "world.box=[2e4, 2e5, 2e4]",
+        "world.keep_out=[{center: [0, 1.5e5, 0], radius: 100}]",
     ]
-    assert (limits.translation_excess(np.array(plans))["reach"] > 0).tolist() == [False, True]
+    problem = Formation(load_scenario(TRAIN, overrides)).problem
+    times = np.linspace(0, 6000, 50)
+    space = problem.limits[0].space
+
+    def true_positions(*charted):
+        return problem.chart.positions_to_hill(np.tile(charted, (50, 1)), times)
+
+    separation, max_distance = problem.coupling.edges
+    nearest = np.linalg.norm(true_positions(0, 1000 + separation.margin, 0), axis=1).min()
+    assert 1000 < nearest < 1000 + separation.margin - 15
+    furthest = np.linalg.norm(true_positions(0, 3e5 - max_distance.margin, 0), axis=1).max()
+    assert 3e5 - max_distance.margin + 4000 < furthest < 3e5
+
+    corner = space.box.half_widths * [-1, 1, 1]
+    assert (np.abs(true_positions(*corner)) < [2e4, 2e5, 2e4]).all()
+
+    keep_out_centres = problem.chart.from_hill(np.tile([0, 1.5e5, 0, 0, 0, 0.0], (50, 1)), times)[:, :3]
+    assert (space.clearance(np.stack([keep_out_centres, keep_out_centres], axis=1)) < 0).all()
+    assert np.abs(keep_out_centres[:, 0]).max() > 1000
 
 
-def test_a_change_of_goal_that_will_be_refused_is_foretold():
+def test_a_plan_must_stay_where_the_chart_is_valid():
+    problem = Formation(load_scenario(KEEP_CIRCLE)).problem
+    orbits = problem.orbits
+    starts = [relative_orbit_state(orbits.mean_motion, 0, amplitude, 0) for amplitude in (2e4, 2.2e4)]
+    plans = np.array([orbits.propagate(start, np.arange(17.0)) for start in starts])
+    assert (problem.limits[0].translation_excess(plans)["reach"] > 0).tolist() == [False, True]
+
+
+def test_a_change_of_goal_that_will_be_refused_draws_a_warning():
     change = "goal_changes=[{time: 100, agent: sc1, goal: {orbit: {along_track: 900}}}]"
     lines = scenario_warnings(Formation(load_scenario(KEEP_CIRCLE, [change, "world.box=[500, 500, 500]"])))
     assert any("sc1's goal at 100 s will be refused: it is outside world.box" in line for line in lines)

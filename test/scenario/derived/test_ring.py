@@ -1,3 +1,5 @@
+"""The goals and the seeded starts of `formation`."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -29,16 +31,17 @@ def test_every_goal_points_at_the_target(target):
     assert_allclose(so3.rotate(goals[:, ATTITUDE], np.eye(3)[0]), unit(target - goals[:, POSITION]), atol=1e-12)
 
 
-def test_the_seed_decides_the_starts_alone():
+def test_the_seed_changes_a_rings_starts_and_not_its_goals():
     first, again, other = (ring_agents(RingSection(), seed) for seed in (1, 1, 2))
     assert first == again
     assert all(a.goal == b.goal and a.start != b.start for a, b in zip(first, other, strict=True))
 
 
-def test_starts_have_the_stated_spreads():
+def test_a_rings_starts_have_the_stated_spreads():
     ring = RingSection(count=500, scale=1.5)
     agents = ring_agents(ring, seed=0)
-    starts, goals = states(agents, "start"), states(agents, "goal")
+    starts = states(agents, "start")
+    goals = states(agents, "goal")
     scatter = starts[:, POSITION] - 1.5 * goals[:, POSITION]
     assert_allclose(scatter.mean(axis=0), ring.offset, atol=0.01)
     spreads = [(scatter - ring.offset).std(), starts[:, VELOCITY].std(), starts[:, RATE].std()]

@@ -22,7 +22,8 @@ ORBIT = {"altitude": 550e3, "eccentricity": 0.02, "inclination": 1.2, "mean_anom
 START = {"position": [30.0, 4000.0, -20.0], "velocity": [0.01, -0.05, 0.02]}
 
 
-def in_orbit(start=START, thing=None, **more):
+def in_orbit(start=START, object_start=None, **more):
+    """Return the settings of one agent and one object on an eccentric orbit."""
     return {
         "steps": 1,
         "vehicle": {"mass": 10, "max_acceleration": 0.01},
@@ -31,7 +32,7 @@ def in_orbit(start=START, thing=None, **more):
         "controller": {"sample_time": 300},
         "record": {"markers": False},
         "agents": [{"name": "a", "start": start, "goal": {"orbit": {"along_track": 3000}}}],
-        "objects": [{"name": "thing", "start": thing or {"position": [0, 0, 0]}}],
+        "objects": [{"name": "debris", "start": object_start or {"position": [0, 0, 0]}}],
         **more,
     }
 
@@ -52,7 +53,7 @@ def test_an_agent_starts_where_it_is_put(stated, tmp_path):
 
 
 def test_a_start_of_format_1_keeps_its_curved_coordinates():
-    formation = formation_of(in_orbit(thing={"position": [0, -9000, 0]}, format=1))
+    formation = formation_of(in_orbit(object_start={"position": [0, -9000, 0]}, format=1))
     assert formation.starts[0, :6] == pytest.approx(START["position"] + START["velocity"], abs=1e-7)
     assert formation.objects[0].start[:6] == pytest.approx([0, -9000, 0, 0, 0, 0], abs=1e-7)
     assert formation.scenario.objects[0].start.position[0] < -5
@@ -82,15 +83,15 @@ def test_format_1_means_the_same_where_plans_were_rectilinear(changes):
 
 
 @pytest.mark.parametrize(("stated", "along_track"), [(2, 0), (1, 0), (1, -700)])
-def test_an_object_that_stays_on_the_track_still_bars_goals(stated, along_track):
-    source = in_orbit(thing={"position": [0, along_track, 0]}, format=stated)
-    with pytest.raises(ScenarioError, match="of thing in each orbit"):
+def test_an_object_that_stays_on_the_track_still_bars_goals_near_it(stated, along_track):
+    source = in_orbit(object_start={"position": [0, along_track, 0]}, format=stated)
+    with pytest.raises(ScenarioError, match="of debris in each orbit"):
         dmpc.load_scenario(source, [f"agents.0.goal.orbit.along_track={along_track + 5}"])
 
 
 def test_a_start_on_the_far_side_of_the_earth_is_refused():
-    with pytest.raises(ScenarioError, match=r"objects\.0\.start\.position: thing starts too far"):
-        dmpc.load_scenario(in_orbit(thing={"position": [-13_856_274, 0, 0]}))
+    with pytest.raises(ScenarioError, match=r"objects\.0\.start\.position: debris starts too far"):
+        dmpc.load_scenario(in_orbit(object_start={"position": [-13_856_274, 0, 0]}))
 
 
 def test_bundled_scenarios_are_of_the_newest_format():

@@ -1,3 +1,5 @@
+"""Reading YAML in the forms that people write it, and writing it back."""
+
 import codecs
 
 import pytest
@@ -32,7 +34,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
-def test_each_way_of_writing_gives_the_clean_result(form, load, swap):
+def test_each_way_of_writing_a_file_loads_the_same_scenario(form, load, swap):
     assert form(swap) != swap
     assert load(text=form(swap)) == load()
 
@@ -66,7 +68,7 @@ def test_words_that_were_booleans_stay_text_except_under_a_boolean_key(load, swa
         pytest.param("0.7", "[" * 50_000, ":4: ", id="deeper than any stack"),
     ],
 )
-def test_text_that_cannot_be_read_is_located(old, new, expected, refusal, swap):
+def test_text_that_cannot_be_read_is_refused_at_its_line(old, new, expected, refusal, swap):
     assert expected in str(refusal(text=swap.replace(old, new)))
 
 
@@ -79,7 +81,7 @@ def test_a_file_must_hold_a_mapping(text, expected, refusal):
     assert expected in str(refusal(text=text))
 
 
-def test_limits_on_size_and_aliases(refusal, swap):
+def test_a_file_that_is_too_large_or_expands_too_far_is_refused(refusal, swap):
     assert "larger than 4 MiB" in str(refusal(text=swap + "#" * MAX_BYTES))
     lists = "x-0: &a0 [1, 1]\n" + "".join(f"x-{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(20))
     assert "once aliases are expanded" in str(refusal(text=f"{lists}{swap}faults: *a20\n"))

@@ -1,3 +1,5 @@
+"""The wording of errors in a single key."""
+
 import pytest
 
 from budget_dmpc_ros.errors import ScenarioError
@@ -52,7 +54,7 @@ def test_an_error_gives_file_line_key_and_what_would_be_right(old, new, expected
     assert expected in message
 
 
-def test_too_many_agents(swap):
+def test_too_many_agents_are_refused_with_the_limit(swap):
     values = parse(swap)
     with pytest.raises(ScenarioError, match="agents: has 2002 entries, and the limit is 2000"):
         load_scenario({**values, "agents": values["agents"] * 1001})
@@ -61,7 +63,8 @@ def test_too_many_agents(swap):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("value", ["1e-320", "1e12", "x", "[[]]", "{}", "[1e-300, 1e9, 1]"])
 def test_no_value_at_any_key_escapes_as_another_exception(value, swap):
-    values, refused = parse(swap), 0
+    values = parse(swap)
+    refused = 0
     for key, _ in walk_schema():
         try:
             load_scenario(values, [f"{format_key(key)}={value}"])

@@ -17,16 +17,18 @@ ASCII = TWO_CUBES.export(file_type="stl_ascii")
 
 
 def among(*keep_outs, **sections):
+    """Return a scenario in which one agent flies among the given keep-outs."""
     return scenario([[-2, 1, 0]], [[2, 1, 0]], world={"mean_motion": 0, "keep_out": list(keep_outs)}, **sections)
 
 
 def clearances(source, *points):
-    world = formation_of(source).terms.true_constraints.world
+    """Return each point's signed distance from the keep-outs of a scenario, in m."""
+    world = formation_of(source).problem.true_constraints.world
     return world.clearance(np.array([[point, point] for point in points], float), 9.0)
 
 
 @pytest.mark.parametrize(("name", "kind"), [("a.stl", "stl"), ("b.STL", "stl_ascii"), ("c d.obj", "obj")])
-def test_each_connected_part_is_a_hull(tmp_path, name, kind):
+def test_each_connected_part_of_a_mesh_is_its_own_hull(tmp_path, name, kind):
     TWO_CUBES.export(tmp_path / name, kind)
     assert clearances(among({"mesh": str(tmp_path / name)}), [0, 0, 0], [0, 1, 0], [0, 2, 0]) == pytest.approx(
         [0.5, -0.5, 0.5]
@@ -46,7 +48,7 @@ def test_an_obj_may_have_materials_polygons_a_flat_part_and_any_encoding(tmp_pat
 
 
 @pytest.mark.parametrize("face", ["f -3 -2 -1", "  f\t-3/1 -2//1 -1/1/1 # last", "f -3 -2 \\\n-1", "l -3 -2 -1"])
-def test_no_spelling_of_a_face_loses_a_part(tmp_path, face):
+def test_no_way_of_writing_a_face_loses_a_part(tmp_path, face):
     (tmp_path / "a.obj").write_text("".join(f"o a\nv 0 0 {z}\n v 1 0 {z} 1\nv 0 1 {z}\n{face}\n" for z in (3, 6)))
     found = clearances(among({"mesh": str(tmp_path / "a.obj")}), *([0.2, 0.2, z] for z in (2, 4.5, 7)))
     assert found == pytest.approx([1, 1.5, 1])
@@ -59,13 +61,17 @@ def test_every_solid_of_an_stl_file_is_read(tmp_path):
 
 
 def test_a_run_folder_stands_alone_and_is_bound_to_its_meshes(tmp_path):
-    (home := tmp_path / "home").mkdir()
+    home = tmp_path / "home"
+    home.mkdir()
     TWO_CUBES.export(home / "cubes.stl")
     (home / "s.yaml").write_text(yaml.safe_dump(among({"mesh": "cubes.stl"})))
     run = simulate(home / "s.yaml", tmp_path / "run")
     shutil.rmtree(home)
     moved = run.folder.rename(tmp_path / "moved")
-    assert run.certified and run.summary["arrived"] and audit(moved).passed and write_report(moved).exists()
+    assert run.certified
+    assert run.summary["arrived"]
+    assert audit(moved).passed
+    assert write_report(moved).exists()
     assert np.array_equal(simulate(moved / "scenario.yaml", tmp_path / "again").states, run.states)
     trimesh.creation.box([0.1] * 3).export(next((moved / meshes.FOLDER).iterdir()))
     assert not audit(moved).passed
@@ -88,14 +94,14 @@ def test_a_run_folder_stands_alone_and_is_bound_to_its_meshes(tmp_path):
     ],
     ids=lambda value: str(value)[:12],
 )
-def test_a_mesh_that_cannot_be_used_is_named(tmp_path, name, data, message):
+def test_a_mesh_that_cannot_be_used_is_refused_at_its_key(tmp_path, name, data, message):
     if data is not None:
         (tmp_path / name).write_bytes(data)
     with pytest.raises(BudgetDmpcError, match=f"world.keep_out.0.mesh: .*({message})"):
         load_scenario(among({"mesh": str(tmp_path / name)}))
 
 
-def test_the_limits_on_size_are_named(tmp_path, monkeypatch):
+def test_too_many_or_too_large_keep_outs_are_refused_with_the_limit(tmp_path, monkeypatch):
     TWO_CUBES.export(tmp_path / "a.stl")
     source = among({"mesh": str(tmp_path / "a.stl")})
     with pytest.raises(BudgetDmpcError, match="has 2001 entries, and the limit is 2000"):

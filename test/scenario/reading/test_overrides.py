@@ -1,9 +1,11 @@
+"""Overrides of the form `key.path=value`."""
+
 import math
 
 import pytest
 
 
-def test_values_are_read_as_in_a_file(load):
+def test_an_overrides_value_is_read_as_in_a_file(load):
     scenario = load("plant.model=continuous", "coupling.offset=2e-5", "steps=1e3", " vehicle.mass = 2", "steps=12.0")
     assert (scenario.plant.model, scenario.coupling.offset) == ("continuous", 2e-5)
     assert repr((scenario.steps, scenario.vehicle.mass)) == "(12, 2.0)"
@@ -18,11 +20,11 @@ def test_values_are_read_as_in_a_file(load):
         "agents.right.goal={position: [-2, 1, 0]}",
     ],
 )
-def test_indices_names_and_mappings(override, load):
+def test_an_override_reaches_a_key_by_index_by_name_or_within_a_mapping(override, load):
     assert [agent.goal.position for agent in load(override).agents] == [[2, 0, 0], [-2, 1, 0]]
 
 
-def test_lists_that_the_file_omits(load):
+def test_an_override_can_enter_a_list_that_the_file_omits(load):
     scenario = load("vehicle.inertia.1=2", "world.keep_out.0.center=[0, 5, 0]", "world.keep_out.0.radius=1")
     assert scenario.vehicle.inertia == [1, 2, 0.9]
     assert [sphere.radius for sphere in scenario.world.keep_out] == [1]
@@ -34,12 +36,12 @@ def test_null_removes_a_key_or_an_entry(load):
     assert (scenario.steps, scenario.vehicle.mass, [agent.name for agent in scenario.agents]) == (None, 1, ["right"])
 
 
-def test_an_angle_replaces_its_twin(load):
+def test_an_angle_replaces_the_same_angle_in_the_other_unit(load):
     assert load("agents.0.goal.orientation_rpy_deg=[0, 0, 0]").agents[0].goal.orientation_xyzw == [0, 0, 0, 1]
     assert load("vehicle.max_angular_rate=1", "vehicle.max_angular_rate_deg=180").vehicle.max_angular_rate == math.pi
 
 
-def test_an_anchored_twin_is_left_alone(load):
+def test_an_override_leaves_other_uses_of_an_anchor_alone(load):
     text = "coupling: {min_distance: 1}\nagents: [{name: a, start: &here {position: [1, 0, 0]}, goal: *here}]"
     (agent,) = load("agents.a.goal.position.0=3", text=text).agents
     assert (agent.start.position, agent.goal.position) == ([1, 0, 0], [3, 0, 0])

@@ -1,3 +1,5 @@
+"""Importing a user's constraint, and testing the Lipschitz constants that it declares."""
+
 import pytest
 
 from budget_dmpc_ros.scenario.formation import Formation
@@ -77,7 +79,7 @@ def test_true_constants_are_accepted_and_enter_the_formation(load):
     ],
 )
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_each_check_fires(override, expected, refusal):
+def test_a_faulty_user_constraint_is_refused(override, expected, refusal):
     assert expected in str(refusal(override))
 
 

@@ -1,4 +1,4 @@
-"""What the builder of each terminal mode provides, and the parts that the modes share."""
+"""The interface that builds planners for a terminal mode, and the parts that the modes share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -22,14 +22,22 @@ from budget_dmpc_ros.solver.start import solve_for_start
 
 
 class Planner(NamedTuple):
-    """The parts that plan one agent's flight. It has a coordinator only if its guidance follows routes."""
+    """The untrusted parts that plan one agent's flight.
+
+    Attributes:
+        proposer: Asks for a budget and proposes inputs, in each sample.
+        coordinator: Finds routes for the fleet. None if the agent's guidance follows no routes.
+    """
 
     proposer: GuidedProposer
     coordinator: RouteCoordinator | None
 
 
 class PlannerBuilder(ABC):
-    """Builds the planners of one formation, and searches for its first plans."""
+    """A factory of the planners of one formation's agents. Each terminal mode has a subclass.
+
+    It also knows how to search for a first plan in that mode.
+    """
 
     def __init__(self, formation: Formation) -> None:
         self.formation = formation
@@ -37,28 +45,35 @@ class PlannerBuilder(ABC):
     @abstractmethod
     def build(
         self,
-        briefing: GuidanceContext,
+        context: GuidanceContext,
         goals: GoalTable,
-        surroundings: ObstaclePredictor,
+        obstacles: ObstaclePredictor,
         first_plans: Sequence[Plan] | None,
     ) -> Planner:
-        """Return the planner of the agent that the `briefing` is for.
+        """Build one agent's planner.
 
-        Given the fleet's `first_plans`, its coordinator finds the first routes at once.
+        Args:
+            context: The agent's number, and the constants of its guidance.
+            goals: The agent's table of the fleet's goals.
+            obstacles: Forecasts the bodies that the agent must avoid.
+            first_plans: The first plan of every agent. If given, the coordinator finds the first routes at once.
         """
 
-    def repair_first_plan(self, situation: NeighbourShifts, states: Array) -> Plan | None:
-        """Return a first plan for one agent that passes among the fleet's `states`, (N, H + 1, 13), if one is found."""
+    def repair_first_plan(self, shifts: NeighbourShifts, states: Array) -> Plan | None:
+        """Search for a first plan for one agent that is clear of the others' plans. Return None if none is found.
+
+        Args:
+            shifts: The agent's present guess and its neighbours' plans.
+            states: The states of every agent's present plan, (N, H + 1, 13).
+        """
         formation = self.formation
-        return solve_for_start(
-            formation.problem, situation, formation.costs[situation.agent], formation.solver_settings
-        )
+        return solve_for_start(formation.problem, shifts, formation.costs[shifts.agent], formation.solver_settings)
 
 
 def make_mpc_proposer(
-    formation: Formation, guidance: Guidance, goals: GoalTable, surroundings: ObstaclePredictor
+    formation: Formation, guidance: Guidance, goals: GoalTable, obstacles: ObstaclePredictor
 ) -> MpcProposer:
-    """Return a proposer that solves the whole local problem, for the aim that its `guidance` gives."""
+    """Build a proposer that solves the agent's whole MPC problem, for the reference that `guidance` gives."""
     agent = guidance.context.agent
     return MpcProposer(
         solver=make_solver(formation.problem.limits[agent], formation.weights, formation.solver_settings),
@@ -68,11 +83,11 @@ def make_mpc_proposer(
         progress=make_progress(formation, guidance),
         budgeter=make_budgeter(formation.scenario.controller.budget),
         cost=formation.costs[agent],
-        forecast_threats=surroundings.threats,
+        forecast_threats=obstacles.threats,
     )
 
 
 def make_progress(formation: Formation, guidance: Guidance) -> ProgressMonitor:
-    """Return the judge of whether an agent has arrived or is stuck."""
+    """Build the monitor that tells whether an agent has arrived or is stuck."""
     terminal = formation.problem.limits[guidance.context.agent].terminal
     return ProgressMonitor(guidance, terminal, formation.timetable.outage_samples)

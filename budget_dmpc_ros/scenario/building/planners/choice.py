@@ -1,4 +1,4 @@
-"""Which builder of planners a formation has."""
+"""Chooses the builder of planners by a formation's terminal mode."""
 
 from budget_dmpc_ros.scenario.building.planners.base import PlannerBuilder
 from budget_dmpc_ros.scenario.building.planners.coast import CoastPlannerBuilder

@@ -1,4 +1,4 @@
-"""The planner under `terminal: coast`."""
+"""Builds the planner for `terminal: coast`."""
 
 import functools
 from collections.abc import Sequence
@@ -28,58 +28,58 @@ from budget_dmpc_ros.solver.solvers import make_solver
 
 
 class CoastPlannerBuilder(PlannerBuilder):
-    """Builds a planner that flies the burns of a transfer between orbits, and optimises only its turning."""
+    """A factory of planners that fly the burns of a transfer between orbits, and optimise only the attitude."""
 
     def build(
         self,
-        briefing: GuidanceContext,
+        context: GuidanceContext,
         goals: GoalTable,
-        surroundings: ObstaclePredictor,
+        obstacles: ObstaclePredictor,
         first_plans: Sequence[Plan] | None,
     ) -> Planner:
         formation = self.formation
-        turning = AttitudeProblemBuilder(
-            formation.problem, briefing.agent, formation.weights, FormationPattern(formation.goals)
-        )
-        guidance = TransferGuidance(briefing, formation.problem, self._terminal(briefing.agent))
-        forecast_objects = functools.partial(surroundings.forecast_objects, stages=1)
+        pattern = FormationPattern(formation.goals)
+        attitude_problem = AttitudeProblemBuilder(formation.problem, context.agent, formation.weights, pattern)
+        guidance = TransferGuidance(context, formation.problem, self._terminal_set(context.agent))
+        forecast_objects = functools.partial(obstacles.forecast_objects, stages=1)
         proposer = TransferProposer(
-            solver=make_solver(turning.limits, formation.weights, formation.solver_settings),
+            solver=make_solver(attitude_problem.limits, formation.weights, formation.solver_settings),
             rejected_steps=formation.scenario.faults.reject_solver_at,
             guidance=guidance,
             goals=goals,
             progress=make_progress(formation, guidance),
-            turning=turning,
+            turning=attitude_problem,
             forecast_objects=forecast_objects,
         )
-        search = TransferSearch(guidance, self._mission(), forecast_objects)
+
+        search = TransferSearch(guidance, self._transfer_settings(), forecast_objects)
         first_routes = None
         if first_plans:
-            plans = np.array([plan.states for plan in first_plans])
-            objects = np.reshape([thing.start for thing in formation.objects], (-1, STATE_SIZE))
-            first_routes = search.first_routes(plans, formation.goals, objects)
-        return Planner(proposer, RouteCoordinator(search, briefing.agent, first_routes))
+            plan_states = np.array([plan.states for plan in first_plans])
+            object_states = np.reshape([body.start for body in formation.objects], (-1, STATE_SIZE))
+            first_routes = search.first_routes(plan_states, formation.goals, object_states)
+        return Planner(proposer, RouteCoordinator(search, context.agent, first_routes))
 
-    def repair_first_plan(self, situation: NeighbourShifts, states: Array) -> Plan | None:
-        """Try each way of swerving onto an ellipse, and return the first that passes."""
-        terms = self.formation.problem
-        agent = situation.agent
-        start = situation.shift.states[0]
-        torques = situation.shift.inputs[:, TORQUE]
+    def repair_first_plan(self, shifts: NeighbourShifts, states: Array) -> Plan | None:
+        """Try each way of burning onto an ellipse, and return the first plan that passes every check."""
+        problem = self.formation.problem
+        agent = shifts.agent
+        start = shifts.shift.states[0]
+        torques = shifts.shift.inputs[:, TORQUE]
         no_burns = np.zeros((len(torques), 3))
-        for ending in self._terminal(agent).endings(start, no_burns, terms.coupling.separation.distance):
-            plan = roll_out_inputs(terms.limits[agent], start, np.hstack([ending, torques]))
-            if plan and not first_plan_failures(terms, agent, plan, states):
+        for burns in self._terminal_set(agent).endings(start, no_burns, problem.coupling.separation.distance):
+            plan = roll_out_inputs(problem.limits[agent], start, np.hstack([burns, torques]))
+            if plan and not first_plan_failures(problem, agent, plan, states):
                 return plan
         return None
 
-    def _terminal(self, agent: int) -> CoastTerminal:
+    def _terminal_set(self, agent: int) -> CoastTerminal:
         limits = self.formation.problem.limits[agent]
         return CoastTerminal(limits.dynamics, limits.actuator.inner_box)
 
-    def _mission(self) -> TransferSettings:
+    def _transfer_settings(self) -> TransferSettings:
         scenario = self.formation.scenario
-        within = scenario.controller.arrival.position
+        arrival_distance = scenario.controller.arrival.position
         return TransferSettings(
-            self.formation.problem, orbits_of(scenario), transfer_samples(scenario), within, scenario.seed
+            self.formation.problem, orbits_of(scenario), transfer_samples(scenario), arrival_distance, scenario.seed
         )

@@ -1,4 +1,4 @@
-"""The planner under `terminal: goal`."""
+"""Builds the planner for `terminal: goal`."""
 
 from collections.abc import Sequence
 
@@ -11,14 +11,14 @@ from budget_dmpc_ros.scenario.building.planners.base import Planner, PlannerBuil
 
 
 class GoalPlannerBuilder(PlannerBuilder):
-    """Builds the paper's planner, whose cost pulls straight to the goal. It needs no routes."""
+    """A factory of the paper's planner, whose cost pulls straight to the goal. It needs no routes."""
 
     def build(
         self,
-        briefing: GuidanceContext,
+        context: GuidanceContext,
         goals: GoalTable,
-        surroundings: ObstaclePredictor,
+        obstacles: ObstaclePredictor,
         first_plans: Sequence[Plan] | None,
     ) -> Planner:
-        proposer = make_mpc_proposer(self.formation, Guidance(briefing), goals, surroundings)
+        proposer = make_mpc_proposer(self.formation, Guidance(context), goals, obstacles)
         return Planner(proposer, coordinator=None)

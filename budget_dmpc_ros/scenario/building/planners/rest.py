@@ -1,4 +1,4 @@
-"""The planner under `terminal: rest`."""
+"""Builds the planner for `terminal: rest`."""
 
 from collections.abc import Sequence
 
@@ -17,23 +17,24 @@ from budget_dmpc_ros.scenario.building.planners.base import Planner, PlannerBuil
 
 
 class RestPlannerBuilder(PlannerBuilder):
-    """Builds a planner that steers round its neighbours, and follows routes among the keep-outs."""
+    """A factory of planners that steer round their neighbours, and follow routes among the keep-outs."""
 
     def build(
         self,
-        briefing: GuidanceContext,
+        context: GuidanceContext,
         goals: GoalTable,
-        surroundings: ObstaclePredictor,
+        obstacles: ObstaclePredictor,
         first_plans: Sequence[Plan] | None,
     ) -> Planner:
         formation = self.formation
         has_hyperplanes = formation.problem.scheme.hyperplane_edges().any()
-        guidance = SteeringGuidance(briefing, style=HYPERPLANE_STEERING if has_hyperplanes else BALL_STEERING)
-        proposer = make_mpc_proposer(formation, guidance, goals, surroundings)
+        guidance = SteeringGuidance(context, style=HYPERPLANE_STEERING if has_hyperplanes else BALL_STEERING)
+        proposer = make_mpc_proposer(formation, guidance, goals, obstacles)
+
         search = KeepOutSearch(guidance)
         first_routes = None
-        # Routes know no edge but separation, so a fleet that has others first tries without.
+        # Routes respect no edge but separation, so a fleet that has other edges first tries to fly without routes.
         if first_plans and not formation.problem.coupling.further_edges:
-            ends = np.array([plan.states[-1, POSITION] for plan in first_plans])
-            first_routes = search.first_routes(ends, formation.goals[:, POSITION])
-        return Planner(proposer, RouteCoordinator(search, briefing.agent, first_routes))
+            end_positions = np.array([plan.states[-1, POSITION] for plan in first_plans])
+            first_routes = search.first_routes(end_positions, formation.goals[:, POSITION])
+        return Planner(proposer, RouteCoordinator(search, context.agent, first_routes))

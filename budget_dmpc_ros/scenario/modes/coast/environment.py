@@ -1,4 +1,4 @@
-"""The orbit as plans that coast meet it."""
+"""The coordinates in which plans are made under `terminal: coast`."""
 
 from budget_dmpc_ros.model.orbit.chart import Chart, CurvilinearChart, RectilinearChart
 from budget_dmpc_ros.scenario.derived.environment import ROUND_THE_ELLIPSE, OrbitEnvironment, reference_of
@@ -8,7 +8,7 @@ from budget_dmpc_ros.scenario.schema import Scenario
 def coasting_chart(scenario: Scenario) -> Chart:
     """Return the coordinates of plans, which follow the curve of a real orbit.
 
-    A physical plant on a circular orbit gets a straight chart, by which pilots allow for its true gravity.
+    A physical plant on a circular orbit gets a rectilinear chart, by which pilots allow for its true gravity.
     """
     if scenario.world.orbit:
         return CurvilinearChart(reference_of(scenario.world))

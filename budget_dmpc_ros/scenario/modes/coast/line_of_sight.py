@@ -12,15 +12,17 @@ from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 from budget_dmpc_ros.scenario.modes.coast.environment import coasting_environment
 from budget_dmpc_ros.scenario.schema import GoalSection, Scenario
 
-PHASES = 128  # of an orbit, at which a sample may begin
+PHASES = 128  # the number of places round an orbit at which a sample is taken to begin
 
 
 class LineOfSightMotion(NamedTuple):
-    """The most over some goals, in radians. Both are zero if none looks at a point.
+    """A measure of how fast and how unevenly the line of sight to a `look_at` point turns, over one orbit.
+
+    Both values are the largest over a set of goals, and are zero if none of those looks at a point.
 
     Attributes:
-        turn: The mean angle through which the line turns in a sample.
-        change: The largest difference between its turns in one sample and in the next.
+        turn: The mean angle through which the line turns in a sample, in rad.
+        change: The largest difference between its turns in one sample and in the next, in rad.
     """
 
     turn: float
@@ -28,21 +30,27 @@ class LineOfSightMotion(NamedTuple):
 
 
 def line_of_sight_motion(scenario: Scenario, orbits: HcwSolution, goals: Iterable[GoalSection]) -> LineOfSightMotion:
-    """Return how the lines of sight of those `goals` turn."""
+    """Return how the lines of sight of the given goals turn, at worst."""
     environment = coasting_environment(scenario)
-    lines = [
-        _sightline(orbits, tuple(environment.charted_state(goal)), tuple(goal.look_at))
-        for goal in goals
-        if goal.look_at
-    ]
-    return LineOfSightMotion(*np.max([LineOfSightMotion(0.0, 0.0), *lines], axis=0).tolist())
+    motions = [LineOfSightMotion(0.0, 0.0)]
+    for goal in goals:
+        if goal.look_at:
+            motions.append(_motion_on_orbit(orbits, tuple(environment.charted_state(goal)), tuple(goal.look_at)))
+    return LineOfSightMotion(*np.max(motions, axis=0).tolist())
 
 
 @functools.lru_cache(maxsize=256)
-def _sightline(orbits: HcwSolution, state: tuple[float, ...], target: tuple[float, ...]) -> LineOfSightMotion:
-    samples = orbits.samples_per_orbit * np.arange(PHASES)[:, None] / PHASES + np.arange(3.0)
-    sights = unit(target - orbits.propagate(np.array(state), samples)[..., POSITION])
-    normals = np.cross(sights[:, :-1], sights[:, 1:])
-    angles = np.arctan2(norm(normals), dot(sights[:, :-1], sights[:, 1:]))
-    turns = unit(normals) * angles[..., None]
-    return LineOfSightMotion(float(angles.mean()), float(norm(turns[:, 1] - turns[:, 0]).max()))
+def _motion_on_orbit(orbits: HcwSolution, state: tuple[float, ...], target: tuple[float, ...]) -> LineOfSightMotion:
+    """Return how the line of sight to a `target` position turns, on the free flight from a `state`."""
+    first_samples = orbits.samples_per_orbit * np.arange(PHASES)[:, None] / PHASES
+    samples = first_samples + np.arange(3.0)  # three instants in a row give two turns
+    positions = orbits.propagate(np.array(state), samples)[..., POSITION]
+    directions = unit(target - positions)
+
+    before = directions[:, :-1]
+    after = directions[:, 1:]
+    normals = np.cross(before, after)
+    angles = np.arctan2(norm(normals), dot(before, after))
+    turns = unit(normals) * angles[..., None]  # rotation vectors, (PHASES, 2, 3)
+    changes = norm(turns[:, 1] - turns[:, 0])
+    return LineOfSightMotion(float(angles.mean()), float(changes.max()))

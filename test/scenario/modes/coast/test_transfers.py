@@ -22,29 +22,32 @@ PAIR = mission([({"along_track": 100}, {"along_track": 200}), ({"along_track": -
         ({"relative_elements": [7, 10, 20, 30, 40]}, [-10, 7 - 40, -40, -20, 20, 30]),
     ],
 )
-def test_each_spelling_of_an_orbit(orbit, state):
+def test_each_way_of_describing_an_orbit_gives_its_state(orbit, state):
     formation = formation_of(mission([(orbit, orbit)], 1))
     for states in (formation.starts, formation.goals):
         assert states[0, :6] == pytest.approx(np.multiply(state, [1, 1, 1, MEAN_MOTION, MEAN_MOTION, MEAN_MOTION]))
 
 
-def test_an_orbit_as_a_goal_chooses_the_defaults():
+def test_an_orbit_as_a_goal_chooses_the_defaults_of_coasting():
     scenario = load_scenario(PAIR, ["controller.transfer_time=null"])
     controller = scenario.controller
     assert (controller.terminal, controller.sample_time, scenario.plant.on_silence) == ("coast", 30, "coast")
-    assert controller.transfer_time == pytest.approx(2 * 5712, abs=30) and load_scenario(scenario) == scenario
+    assert controller.transfer_time == pytest.approx(2 * 5712, abs=30)
+    assert load_scenario(scenario) == scenario
+
     weak = load_scenario(PAIR, ["controller.transfer_time=null", "vehicle.max_acceleration=4.0e-6"]).controller
-    assert weak.transfer_time > 3 * 5712 and weak.horizon > controller.horizon
+    assert weak.transfer_time > 3 * 5712
+    assert weak.horizon > controller.horizon
 
 
-def test_check_prints_the_least_which_is_that_of_the_textbook(capsys):
+def test_check_prints_the_textbook_delta_v_of_a_move_along_the_track(capsys):
     """Moving d along the track in k whole orbits costs nd / 3πk."""
     assert main(["check", str(TRANSFER_CASES["along_track"])]) == 0
     least = float(re.search(r"The least Δv is ([\d.]+) m/s", capsys.readouterr().out)[1])
     assert least == pytest.approx(MEAN_MOTION * 500 / (6 * np.pi), rel=0.02)
 
 
-def test_a_time_that_is_too_short_is_refused_with_one_that_will_just_do():
+def test_too_short_a_transfer_time_is_refused_with_the_shortest_that_works():
     with pytest.raises(BudgetDmpcError, match=r"controller.transfer_time: sc. cannot reach") as refusal:
         load_scenario(PAIR, ["controller.transfer_time=300"])
     least = float(re.search(r"the shortest that would do is (\d+) s", str(refusal.value))[1])
@@ -71,7 +74,7 @@ def test_a_time_that_is_too_short_is_refused_with_one_that_will_just_do():
         ("agents.0.goal={position: [0, 200, 5]}", "takes fuel for ever"),
         ("agents.0.goal.position=[0, 1, 0]", "not both"),
         ("agents.0.goal={look_at: [0, 0, 0]}", "not both|give position"),
-        ("agents.1.goal.orbit.projected_circle=3", "different spellings"),
+        ("agents.1.goal.orbit.projected_circle=3", "different ways of describing an orbit"),
         ("controller.terminal=rest", "agents.0.goal: this needs controller.terminal: coast"),
         ("world.mean_motion=0", "must be that of an orbit"),
         ("vehicle.planar=true", "vehicle.planar: under controller.terminal: coast"),
@@ -84,7 +87,7 @@ def test_a_time_that_is_too_short_is_refused_with_one_that_will_just_do():
         ("faults={crashes: [{node: sc1, time: 0}], write_offs: [{agent: sc1, time: 90}]}", "a write-off needs"),
     ],
 )
-def test_what_cannot_work_is_refused_by_name(setting, message):
+def test_a_setting_that_cannot_work_between_orbits_is_refused(setting, message):
     with pytest.raises(BudgetDmpcError, match=message):
         load_scenario(PAIR, [setting])
 
@@ -98,6 +101,6 @@ def test_passive_safety_allows_for_the_gravity_that_the_model_lacks():
 
 
 @pytest.mark.parametrize("key", ["coupling.passive_safety", "controller.transfer_time"])
-def test_keys_of_orbits_are_refused_at_rest(key):
+def test_keys_for_transfers_are_refused_when_plans_end_at_rest(key):
     with pytest.raises(BudgetDmpcError, match=f"{key}: this needs controller.terminal: coast"):
         load_scenario(HEAD_ON, [f"{key}=100"])
