@@ -31,6 +31,7 @@ _KEYS_INTRODUCTION = """
 ## Keys
 
 An omitted key has the value under Default. Where that is empty, the key's description says what happens.
+In an omitted section, every key has its default.
 A key marked required is required wherever its section or list entry is given.
 A key that ends in `_deg` is given in place of the key in radians."""
 

@@ -27,7 +27,7 @@ def test_an_orbit_sent_as_a_goal_is_flown_and_bad_ones_are_refused(bench):
     probe = bench.probe("/leo")
     probe.diagnosis("leo/sc2", lambda entry: entry["certificate"] == "certified")
     for fields, reason in (
-        ({"in_plane": 5.0, "projected_circle": 9.0}, "different spellings"),
+        ({"in_plane": 5.0, "projected_circle": 9.0}, "different ways of describing an orbit"),
         ({"relative_elements": [-95.0, 0.0, 0.0, 0.0, 0.0]}, "ellipses of sc2 and sc1"),
     ):
         probe.tell("orbit", "sc2", fields)

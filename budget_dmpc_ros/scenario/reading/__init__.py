@@ -1,1 +1,1 @@
-"""Reads a scenario file and what it names, and words the errors in it."""
+"""Reads a scenario file, with the meshes and classes that it names, and explains the errors in it."""
