@@ -6,7 +6,7 @@
 | `CommittedShift` | `advance`, at the first barrier | Reviews the shifts, and sets its budget | `Budget`, `Arrival` |
 | `BudgetAnnouncement` | `advance`, at the second barrier | Solves, and accepts a plan | `PostSolve` |
 | `PlanDecision` | `advance`, at the third barrier | Verifies its neighbours' plans | |
-| `Verification` | `conclude`, when the sample is flown | Checks its vehicle, and is idle again | `Status` |
+| `PlanVerification` | `conclude`, when the sample is flown | Checks its vehicle, and is idle again | `Status` |
 
 The rounds of sample t need no measurement, so they run while sample t - 1 is flown, and never delay a command.
 """
@@ -51,12 +51,15 @@ State = CommittedShift | BudgetAnnouncement | PlanDecision | PlanVerification | 
 
 
 class Agent:
-    """Takes one agent through the rounds of each sample, as their barriers end.
+    """The protocol state machine of one spacecraft, which runs the shift, budget and plan rounds of each sample.
+
+    The simulator and the ROS node drive the same class, so both run the same protocol.
 
     Attributes:
+        index: The agent's number in the fleet.
         step: The sample whose rounds were last begun.
-        waits: The deadlines of the present sample. None while the agent is idle.
-        holding: Whether an operator has ordered it to keep its plan.
+        deadlines: The barrier deadlines of the present sample. None while the agent is idle.
+        holding: Whether an operator has ordered the agent to keep its plan.
         scripted_write_offs: Each step in which the operator will dismiss an agent, with that agent.
     """
 
@@ -74,14 +77,14 @@ class Agent:
         self.deadlines: BarrierDeadlines | None = None
         self.holding = False
         self.scripted_write_offs: Sequence[tuple[int, int]] = ()
-        self._evader = evader
+        self._evasion_monitor = evader
         self._state: State = None
         self._header = receiver.screen.header(self.name, 0)
-        self._log = StatusBuilder()
-        self._has_roster = False  # of the present sample
-        self._searched_in = -1  # the last step in which it searched for routes
+        self._status = StatusBuilder()
+        self._has_neighbour_table = False  # of the present sample
+        self._last_search_step = -1  # the last step in which the agent searched for routes
         self._written_off: set[int] = set()
-        self._lagging = False  # its vehicle is off the plan, and has no thrust to spare for catching up
+        self._is_lagging = False  # the vehicle is off the plan, and has no thrust to spare for catching up
 
     # Transitions.
 
@@ -97,33 +100,35 @@ class Agent:
         self.step = step
         self.deadlines = BarrierDeadlines(step, now, window)
         self._header = self.receiver.screen.header(self.name, step)
-        self._has_roster = False
+        self._has_neighbour_table = False
         self.receiver.begin(self.deadlines, now)
+
         for note in self.goals.advance(step):
             self.note(note)
         packets = self._commit(now)
-        self._log.seconds += time.perf_counter() - began
+
+        self._status.seconds += time.perf_counter() - began
         return packets
 
     def advance(self, now: float) -> list[Packet]:
         """Pass every barrier that is complete or overdue, and return the packets to send."""
         began = time.perf_counter()
-        waits = self.deadlines
+        deadlines = self.deadlines
         packets: list[Packet] = []
-        while waits and not waits.all_passed and self.barriers.is_open(waits, now):
-            if not self._has_roster:
-                self._hear_roster()
-            if not self.barriers.try_to_pass(waits, now):
+        while deadlines and not deadlines.all_passed and self.barriers.is_open(deadlines, now):
+            if not self._has_neighbour_table:
+                self._apply_neighbour_table()
+            if not self.barriers.try_to_pass(deadlines, now):
                 break
             match self._state:
                 case CommittedShift() as commitment:
-                    packets.append(self._announce(commitment, waits))
+                    packets.append(self._announce(commitment, deadlines))
                     packets.append(self._arrive(BUDGET_BARRIER, now))
                 case BudgetAnnouncement() as announcement:
-                    packets.append(self._decide(announcement, late=now >= waits.solve_deadline))
+                    packets.append(self._decide(announcement, late=now >= deadlines.solve_deadline))
                 case PlanDecision() as decision:
                     self._state = self.negotiator.verify(decision)
-        self._log.seconds += time.perf_counter() - began
+        self._status.seconds += time.perf_counter() - began
         return packets
 
     def conclude(self, flown: FlownSample, began: float, can_return: Callable[[], bool]) -> Status:
@@ -132,25 +137,27 @@ class Agent:
         Args:
             flown: How the vehicle flew the sample.
             began: The reading of `time.perf_counter` at which the work of flying it began.
-            can_return: Whether a vehicle that has strayed can get back to its plan. If not, the agent starts afresh.
+            can_return: Whether a vehicle that has strayed can get back to its plan. If not, the chain restarts.
         """
-        waits = self.deadlines
-        assert waits is not None
-        log = self._log
-        conclusion, log.objects = self.negotiator.conclude(self._verified, flown)
-        report = self.negotiator.proposer.report(conclusion, log.attempt.failure_reason, told_to_hold=self.holding)
+        deadlines = self.deadlines
+        assert deadlines is not None
+        status = self._status
+        conclusion, status.objects = self.negotiator.conclude(self._verified, flown)
+        report = self.negotiator.proposer.report(conclusion, status.attempt.failure_reason, told_to_hold=self.holding)
+
         strayed = conclusion.tracking.condition == OFF_PLAN
-        lost = not self.neighbour_shifts.is_viable or (strayed and not can_return())
-        self._lagging = strayed and flown.saturated and not lost
-        self._evader.note_hold(conclusion.decision.announcement.review.hold_reason)
-        self.barriers.end_sample(waits)
-        if flown.adrift or lost:
-            self._start_afresh(flown)
+        is_plan_lost = not self.neighbour_shifts.is_viable or (strayed and not can_return())
+        self._is_lagging = strayed and flown.saturated and not is_plan_lost
+        self._evasion_monitor.note_hold(conclusion.decision.announcement.review.hold_reason)
+        self.barriers.end_sample(deadlines)
+        if flown.adrift or is_plan_lost:
+            self._restart_after(flown)
+
         self.abandon()
-        self._log = StatusBuilder()
-        log.latency = self.receiver.latency.seconds
-        log.seconds += time.perf_counter() - began
-        return log.status(self._header, conclusion, waits=waits, flown=flown, report=report)
+        self._status = StatusBuilder()
+        status.latency = self.receiver.latency.seconds
+        status.seconds += time.perf_counter() - began
+        return status.build(self._header, conclusion, deadlines=deadlines, flown=flown, report=report)
 
     def abandon(self) -> None:
         """Drop the present sample, and be idle."""
@@ -164,7 +171,7 @@ class Agent:
         began = time.perf_counter()
         if reason := self.receiver.receive(packet, now, step=self.step, deadlines=self.deadlines):
             self.refuse(f"{type(packet).__name__} from {packet.sender[:64]!r}", reason)
-        self._log.seconds += time.perf_counter() - began
+        self._status.seconds += time.perf_counter() - began
 
     def request_pose(self, pose: Array) -> None:
         """Ask to rest at a new pose, x y z qx qy qz qw. A refusal appears in the next status."""
@@ -178,25 +185,25 @@ class Agent:
 
     def note(self, text: str) -> None:
         """Put `text` among the notes of the next status."""
-        self._log.note(text)
+        self._status.note(text)
 
     def refuse(self, what: str, reason: str) -> None:
         """Count and name something that arrived and cannot be used."""
-        self._log.refuse(what, reason)
+        self._status.refuse(what, reason)
 
     def search_routes(self) -> None:
         """Search for routes, once in each sample, in the time that is left when its rounds are over."""
-        if self.coordinator and isinstance(self._state, PlanVerification) and self._searched_in < self.step:
+        if self.coordinator and isinstance(self._state, PlanVerification) and self._last_search_step < self.step:
             began = time.perf_counter()
-            self._searched_in = self.step
+            self._last_search_step = self.step
             self.coordinator.run_search_slice(self.step, self.neighbour_shifts, self.plan.states[-1], self.goals.states)
-            self._log.seconds += time.perf_counter() - began
+            self._status.seconds += time.perf_counter() - began
 
     # Queries.
 
     @property
     def has_plan(self) -> bool:
-        """Whether `begin` can be called. If not, call `join`."""
+        """Whether `begin` can be called. If not, call `restart_chain`."""
         return self.negotiator.certificate_state.shift is not None
 
     @property
@@ -216,11 +223,11 @@ class Agent:
         return min(self.deadlines.deadline, self.receiver.failover.deadline())
 
     def outstanding_plans(self) -> int:
-        """Return how many of its neighbours' plans it is waiting for."""
+        """Return how many of its neighbours' plans the agent is waiting for."""
         return self.barriers.outstanding_plans(self.deadlines) if self.deadlines else 0
 
     def nearest_agent(self, position: Sequence[float]) -> tuple[str, float]:
-        """Return the other agent that is nearest to `position`, by what it last said, and its distance in metres."""
+        """Return the name of the neighbour whose last known shift is nearest to `position`, and the distance in m."""
         agent, distance = self.negotiator.nearest_agent(np.array(position))
         return self.negotiator.rounds.problem.coupling.names[agent], distance
 
@@ -244,64 +251,72 @@ class Agent:
         """Commit to the shift, or to an evasion if the shift is seen to be unsafe."""
         negotiator = self.negotiator
         commitment = negotiator.commit(self.step)
-        if evasion := self._evader.evasion(commitment):
+        if evasion := self._evasion_monitor.evasion(commitment):
             commitment = negotiator.evade(commitment, evasion.inputs)
             self.note(f"it leaves its plan to evade {evasion.threat}")
         self._state = commitment
         self.barriers.listen(self.step, ahead=0)
-        outline = negotiator.rounds.announced_sphere(commitment)
-        for due, agent in self.scripted_write_offs:
-            if due == self.step:
-                negotiator.membership.dismiss(agent, self.step - 1, now=self.step)
-        lease = negotiator.request_lease(self.step, outline)
-        standing = commitment.certificate_state
-        shift = Shift(*self._header, standing.chain_start, commitment.shift.states.ravel(), standing.condition)
-        return [shift, self._arrive(SHIFT_BARRIER, now, outline=outline, claim=self.goals.claim, lease=lease)]
 
-    def _hear_roster(self) -> None:
-        """Take in the first release, which says which neighbours are too far away to wait for."""
+        sphere = negotiator.rounds.announced_sphere(commitment)
+        for due_step, agent in self.scripted_write_offs:
+            if due_step == self.step:
+                negotiator.membership.dismiss(agent, self.step - 1, now=self.step)
+        lease = negotiator.request_lease(self.step, sphere)
+
+        state = commitment.certificate_state
+        shift = Shift(*self._header, state.chain_start, commitment.shift.states.ravel(), state.condition)
+        heartbeat = self._arrive(SHIFT_BARRIER, now, sphere=sphere, claim=self.goals.claim, lease=lease)
+        return [shift, heartbeat]
+
+    def _apply_neighbour_table(self) -> None:
+        """Apply the neighbour table of the first release, which says which neighbours are too far away to wait for."""
         assert isinstance(self._state, CommittedShift)
         self._state = self.negotiator.apply_neighbour_table(self._state)
-        self._has_roster = True
+        self._has_neighbour_table = True
         self.barriers.listen(self.step, ahead=1)  # a neighbour's plan is needed a sample before its shift
 
-    def _announce(self, commitment: CommittedShift, waits: BarrierDeadlines) -> Budget:
-        announcement, complaint = self.negotiator.announce(commitment, self._order_to_hold())
+    def _announce(self, commitment: CommittedShift, deadlines: BarrierDeadlines) -> Budget:
+        """Run the budget round, and return its packet."""
+        announcement, warning = self.negotiator.announce(commitment, self._order_to_hold())
         self._state = announcement
-        self.note(complaint)
+        self.note(warning)
         self._note_write_offs()
-        self.barriers.count_rebuilt_shifts(waits, self._written_off)
+        self.barriers.count_rebuilt_shifts(deadlines, self._written_off)
         offer = announcement.offer.plan.states.ravel() if announcement.offer else NO_VALUES
         return Budget(*self._header, announcement.budget, offer)
 
     def _decide(self, announcement: BudgetAnnouncement, late: bool) -> PostSolve:
+        """Run the plan round, and return its packet."""
         decision, attempt = self.negotiator.decide(announcement, late)
         self._state = decision
-        self._log.attempt = attempt
+        self._status.attempt = attempt
         if not decision.announcement.review.hold_reason:
             self.note(attempt.failure_reason)
         states, inputs = decision.accepted.plan
         update = decision.accepted.measured_update
         return PostSolve(*self._header, update, states.ravel(), inputs.ravel(), decision.frozen_samples)
 
-    def _start_afresh(self, flown: FlownSample) -> None:
-        """Begin a new chain of plans where the vehicle will be. Without a measurement it holds until it sees again."""
+    def _restart_after(self, flown: FlownSample) -> None:
+        """Restart the chain of plans from where the vehicle will be after the `flown` sample.
+
+        If that sample had no measurement, the agent holds until the next one comes.
+        """
         state = self.plan.states[0] if flown.estimated_state is None else flown.estimated_state
         command = flown.command if flown.effective_input is None else flown.effective_input
-        following = self.negotiator.rounds.problem.limits[self.index].dynamics.step(state, command)
+        next_state = self.negotiator.rounds.problem.limits[self.index].dynamics.step(state, command)
         if flown.adrift:
-            self.negotiator.restart_adrift(self.step + 1, following)
+            self.negotiator.restart_adrift(self.step + 1, next_state)
         else:
-            self.negotiator.restart_chain(self.step + 1, following, BLIND if flown.state is None else ON_PLAN)
+            self.negotiator.restart_chain(self.step + 1, next_state, BLIND if flown.state is None else ON_PLAN)
 
     def _arrive(
-        self, barrier: int, now: float, outline: Array = NO_VALUES, claim: Array = NO_VALUES, lease: int = 0
+        self, barrier: int, now: float, sphere: Array = NO_VALUES, claim: Array = NO_VALUES, lease: int = 0
     ) -> Arrival:
-        """Return its report to the sync node at a `barrier`, with its votes. Its own stand-in hears that too."""
+        """Return the arrival at `barrier`, with the ballot. The agent's own barrier failover is given it too."""
         negotiator = self.negotiator
         _, heard, silent = negotiator.membership.ballot(self.step, negotiator.detector.suspects)
         replan_period = self.receiver.latency.replan_period
-        arrival = Arrival(*self._header, barrier, outline, claim, 0.0, lease, replan_period, heard, silent.ravel())
+        arrival = Arrival(*self._header, barrier, sphere, claim, 0.0, lease, replan_period, heard, silent.ravel())
         if barrier == SHIFT_BARRIER and self.coordinator:
             fixed = self.holding or negotiator.certificate_state.condition >= BLIND
             self.note(self.coordinator.fill_arrival(arrival, fixed=fixed))
@@ -312,12 +327,12 @@ class Agent:
         """Return why the agent must keep its plan whatever its neighbours do, or an empty string."""
         if self.holding:
             return TOLD_TO_HOLD
-        return "it is returning to its plan" if self._lagging else ""
+        return "it is returning to its plan" if self._is_lagging else ""
 
     def _note_write_offs(self) -> None:
         """Note each agent that has been written off, or has come back, since the last sample."""
-        before = self._written_off
+        previous = self._written_off
         self._written_off = set(self.negotiator.membership.written_off(self.step))
-        for agent in sorted(before ^ self._written_off):
+        for agent in sorted(previous ^ self._written_off):
             name = self.negotiator.rounds.problem.coupling.names[agent]
-            self.note(f"{name} is no longer written off" if agent in before else f"it goes on without {name}")
+            self.note(f"{name} is no longer written off" if agent in previous else f"it goes on without {name}")

@@ -9,21 +9,37 @@ from budget_dmpc_ros.protocol.control_packets import NEVER_ISSUED, Order
 
 
 class ArmingState(NamedTuple):
-    """What a node leaves behind for the process that replaces it."""
+    """The arming mode that a node saves, so that the process that replaces it after a crash knows what it was doing.
 
-    mode: str  # arm, hold or disarm. A cut of the thrust counts as disarm
-    issued: float = NEVER_ISSUED  # s, of the newest order that it had heard
-    origin: float | None = None  # s, the time of step 0, which tells one flight from another
+    Attributes:
+        mode: `arm`, `hold` or `disarm`. A cut of the thrust counts as `disarm`.
+        issued: When the newest order that the node had received was issued, s.
+        origin: The time of step 0, s, which tells one flight from another.
+    """
+
+    mode: str
+    issued: float = NEVER_ISSUED
+    origin: float | None = None
 
 
 class ArmingStateMachine:
-    """One agent's mode, in the process that has the number `process`.
+    """The state machine that decides whether one agent is armed, holding or disarmed, also after its node restarts.
 
-    An `arm` that was given before this process started does not arm it. It resumes a flight only if the `previous`
-    process was flying, and the formation is known not to have been disarmed since. That takes the standing order from
-    the sync node, or from all the `others`, since any one of them may have missed a `disarm`.
+    An `arm` that was given before this process started does not arm the agent. The agent resumes a flight only if the
+    previous process was flying, and the formation is known not to have been disarmed since. That takes the order in
+    force from the sync node, or from all the other agents, since any one of them may have missed a `disarm`.
 
-    On a simulated plant, which is not `external`, it starts armed unless the previous process was disarmed.
+    Args:
+        process: The random number that identifies this process.
+        others: The names of the other agents.
+        previous: What the previous process saved, if anything.
+        external: Whether the plant is a testbed. On a simulated plant the agent starts armed, unless the previous
+            process was disarmed.
+
+    Attributes:
+        mode: `arm`, `hold` or `disarm`.
+        order: The newest order that has been received.
+        stopped: Whether the agent has been disarmed, so that only an operator may arm it.
     """
 
     def __init__(self, process: int, others: Collection[str], previous: ArmingState | None, *, external: bool) -> None:
@@ -31,12 +47,14 @@ class ArmingStateMachine:
         self._others = set(others)
         self._previous = previous
         self._external = external
-        self._started = math.inf  # s on the ROS clock
-        self._senders: set[str] = set()  # of the orders that it has heard
-        self.order: Order | None = None  # the newest
-        self.stopped = previous is not None and previous.mode == "disarm"  # only an operator may arm it
+        self._start_time = math.inf  # s on the ROS clock
+        self._senders: set[str] = set()  # of the orders that have been received
+        self.order: Order | None = None
+        self.stopped = previous is not None and previous.mode == "disarm"
         self.mode = "disarm" if external or self.stopped else "arm"
-        self._up_to_date = self.mode == "arm"  # every order from now on is new, and not one that it finds standing
+        self._is_up_to_date = (
+            self.mode == "arm"
+        )  # every order from now on is new, and not one that was already in force
 
     @property
     def origin(self) -> float | None:
@@ -46,17 +64,17 @@ class ArmingStateMachine:
     def note_time(self, now: float) -> None:
         """Take a reading of the ROS clock. A simulated one reads zero until its first message."""
         if now:
-            self._started = min(self._started, now)
+            self._start_time = min(self._start_time, now)
 
     def set_mode(self, mode: str) -> None:
         """Enter `mode`. Whatever the previous process was doing no longer matters."""
         self.mode = mode
         self.stopped = mode == "disarm"
-        self._up_to_date = self._up_to_date or not self.stopped
+        self._is_up_to_date = self._is_up_to_date or not self.stopped
         self._previous = None
 
     def mode_in_new_run(self) -> str | None:
-        """The mode to enter, if any, when a simulated run is seen to begin. The previous process was of another."""
+        """Return the mode to enter, if any, when a simulated run begins. The saved state was of an earlier run."""
         if self._previous is None:
             return None
         return self.order.mode if self.order else "arm"
@@ -67,16 +85,17 @@ class ArmingStateMachine:
             return None
         mode = None
         if self.order is None or order.issued > self.order.issued:
-            mode = self._mode_ordered(order)
+            mode = self._mode_for_new_order(order)
             self.order = order
+
         self._senders.add(order.sender)
         if SYNC in self._senders or self._others <= self._senders:
-            self._up_to_date = True
-            mode = mode or self._mode_resumed(self.order)
+            self._is_up_to_date = True
+            mode = mode or self._mode_to_resume(self.order)
         return mode
 
     def state(self, *, cut: bool) -> ArmingState | None:
-        """What the next process must know, when the thrust is or is not `cut`. None if that is nothing."""
+        """Return the state to save for the next process, or None if there is none. `cut` says that thrust is cut."""
         issued = max((known.issued for known in (self.order, self._previous) if known), default=NEVER_ISSUED)
         if cut or self.stopped:
             return ArmingState("disarm", issued, self.origin)
@@ -85,7 +104,7 @@ class ArmingStateMachine:
         return ArmingState(self.mode, issued, self.origin) if self._external else None
 
     def reason_to_wait(self) -> str:
-        """Why a restarted agent has not resumed the flight; empty if it has, or if there is none."""
+        """Return why a restarted agent has not resumed the flight. Empty if it has, or if there is no flight."""
         if self.mode != "disarm":
             return ""
         if self._previous and self._previous.mode == "disarm":
@@ -96,21 +115,24 @@ class ArmingStateMachine:
             return "its node has restarted, and waits for the sync node's order, every other agent's, or `arm`"
         return "its node has restarted with no record on this computer that it was flying, and waits for `arm`"
 
-    def _mode_ordered(self, order: Order) -> str | None:
-        """The mode that an `order` brings about which is newer than any before."""
+    def _mode_for_new_order(self, order: Order) -> str | None:
+        """Return the mode to enter, if any, for an order that is newer than all before it."""
         if order.mode == "disarm" or self.mode != "disarm":
             return order.mode
+
         was_ready = self._process in order.processes.tolist()
-        if order.mode == "hold":  # it arms nobody, but may have overtaken the first `arm`
+        if order.mode == "hold":  # a hold arms nobody, but may have overtaken the first `arm`
             return "hold" if was_ready and not self.stopped else None
+
         previous = self._previous
         if previous and previous.origin == order.origin and order.issued <= previous.issued:
             return None
-        return "arm" if was_ready or self._up_to_date or order.issued >= self._started else None
+        is_for_this_process = was_ready or self._is_up_to_date or order.issued >= self._start_time
+        return "arm" if is_for_this_process else None
 
-    def _mode_resumed(self, standing: Order) -> str | None:
-        """The mode in which to go on with the previous process's flight, if it was flying this one."""
+    def _mode_to_resume(self, order_in_force: Order) -> str | None:
+        """Return the mode in which to resume, or None if the previous process was not flying this flight."""
         previous = self._previous
-        if self.stopped or previous is None or previous.origin != standing.origin:
+        if self.stopped or previous is None or previous.origin != order_in_force.origin:
             return None
-        return standing.mode if standing.issued > previous.issued else previous.mode
+        return order_in_force.mode if order_in_force.issued > previous.issued else previous.mode

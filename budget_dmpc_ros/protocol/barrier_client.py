@@ -8,23 +8,24 @@ from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.packet_receiver import PacketReceiver
 from budget_dmpc_ros.protocol.timing import BarrierDeadlines
 
-FORESIGHT = 2  # replan periods before a neighbour is needed at which an agent listens to it, on a poor network
+# On a poor network, an agent starts to listen to a neighbour this many replan periods before it is needed.
+LISTEN_AHEAD_PERIODS = 2
 
 
 class BarrierClient:
-    """Decides when an agent may pass each barrier.
+    """An agent's client of the synchronisation barriers, which decides when the agent may start its next round.
 
     A barrier needs its release and a packet from each awaited neighbour, or else its deadline. The first release brings
-    the fleet's roster, and the second the lease. The third barrier has no release.
+    the neighbour table, and the second the lease. The third barrier has no release.
 
     Attributes:
         listening: The agents whose packets are needed now or soon.
-        calm: Whether the sync node is heard, and the last sample had all its packets in time.
-        cut_off: Whether the last first barrier was passed without its release, or without some neighbour's shift.
+        is_network_healthy: Whether the sync node is heard, and the last sample had all its packets in time.
+        is_cut_off: Whether the last shift barrier was passed without its release, or without some neighbour's shift.
     """
 
-    def __init__(self, reception: PacketReceiver, negotiator: Negotiator) -> None:
-        self._reception = reception
+    def __init__(self, receiver: PacketReceiver, negotiator: Negotiator) -> None:
+        self._receiver = receiver
         self._negotiator = negotiator
         self._missed_packets = 0  # in the last sample
         self.listening: list[int] = []
@@ -32,7 +33,7 @@ class BarrierClient:
         self.is_cut_off = False
 
     def possibly_near(self, step: int, samples: int) -> list[int]:
-        """Return the neighbours in the roster that are not proved to be far for so many `samples` after `step`."""
+        """Return the neighbours in the table that are not proved to be far for `samples` samples after `step`."""
         far_until = self._negotiator.certificate_state.far_until
         horizon: float = step + samples
         if far_until.default >= step:
@@ -40,61 +41,71 @@ class BarrierClient:
         return far_until.agents_before(horizon)
 
     def listen(self, step: int, ahead: int) -> None:
-        """Listen to the neighbours that may be needed so many samples `ahead`, or further ahead on a poor network."""
+        """Listen to the neighbours that may be needed `ahead` samples from now, or further ahead on a poor network."""
         replan_period = self._negotiator.detector.replan_period
-        without_sync = self._reception.failover.active
+        without_sync = self._receiver.failover.active
         self.is_network_healthy = not self._missed_packets and replan_period == 1 and not without_sync
-        self.listening = self.possibly_near(step, ahead if self.is_network_healthy else FORESIGHT * replan_period)
-        self._reception.latency.attend(self.listening, arrivals=without_sync)
+        if not self.is_network_healthy:
+            ahead = LISTEN_AHEAD_PERIODS * replan_period
+        self.listening = self.possibly_near(step, ahead)
+        self._receiver.latency.track_senders(self.listening, include_arrivals=without_sync)
 
-    def is_open(self, waits: BarrierDeadlines, now: float) -> bool:
+    def is_open(self, deadlines: BarrierDeadlines, now: float) -> bool:
         """Whether the wait for the present barrier's release is over, because it has come or is overdue."""
-        if self._reception.failover.active:
-            self._reception.advance(now)
-        return waits.barrier == PLAN_BARRIER or self._release(waits) is not None or now >= waits.deadline
+        if self._receiver.failover.active:
+            self._receiver.advance(now)
+        return deadlines.barrier == PLAN_BARRIER or self._release(deadlines) is not None or now >= deadlines.deadline
 
-    def try_to_pass(self, waits: BarrierDeadlines, now: float) -> bool:
+    def try_to_pass(self, deadlines: BarrierDeadlines, now: float) -> bool:
         """Pass an open barrier if every awaited packet has come or is overdue, and return whether it was passed."""
-        inbox = self._negotiator.packet_buffer
-        barrier = waits.barrier
-        release = None if barrier == PLAN_BARRIER else self._release(waits)
+        buffer = self._negotiator.packet_buffer
+        barrier = deadlines.barrier
+        release = None if barrier == PLAN_BARRIER else self._release(deadlines)
         released = barrier == PLAN_BARRIER or release is not None
+
         missing = 0 if released else 1
         if awaited := self._awaited(barrier):
             if release and release.implied.size:
-                store_implied(self._negotiator.rounds.problem, inbox, release, awaited)
-            missing += inbox.count_missing(waits.step, barrier, awaited)
-        if missing and now < waits.deadline:
+                store_implied(self._negotiator.rounds.problem, buffer, release, awaited)
+            missing += buffer.count_missing(deadlines.step, barrier, awaited)
+        if missing and now < deadlines.deadline:
             return False
+
         if barrier == SHIFT_BARRIER:
             self.is_cut_off = missing > 0
-        self._reception.failover.passed(barrier, released)
-        waits.pass_barrier(missing)
+        self._receiver.failover.record_barrier(barrier, released)
+        deadlines.pass_barrier(missing)
         return True
 
-    def count_rebuilt_shifts(self, waits: BarrierDeadlines, written_off: set[int]) -> None:
+    def count_rebuilt_shifts(self, deadlines: BarrierDeadlines, written_off: set[int]) -> None:
         """Count as missed each shift that was rebuilt for a `written_off` agent, which the barrier did not await."""
-        known = self._negotiator.certificate_state.unverified_shifts[waits.step]
-        if unawaited := written_off.intersection(known):
-            waits.missed_packets += self._negotiator.packet_buffer.count_missing(waits.step, SHIFT_BARRIER, unawaited)
+        known_shifts = self._negotiator.certificate_state.unverified_shifts[deadlines.step]
+        if unawaited := written_off.intersection(known_shifts):
+            deadlines.missed_packets += self._negotiator.packet_buffer.count_missing(
+                deadlines.step, SHIFT_BARRIER, unawaited
+            )
 
-    def outstanding_plans(self, waits: BarrierDeadlines) -> int:
+    def outstanding_plans(self, deadlines: BarrierDeadlines) -> int:
         """Return how many neighbours' plans the agent is waiting for."""
-        if waits.barrier != PLAN_BARRIER:
+        if deadlines.barrier != PLAN_BARRIER:
             return 0
-        return self._negotiator.packet_buffer.count_missing(waits.step, PLAN_BARRIER, self._awaited(PLAN_BARRIER))
+        return self._negotiator.packet_buffer.count_missing(deadlines.step, PLAN_BARRIER, self._awaited(PLAN_BARRIER))
 
-    def end_sample(self, waits: BarrierDeadlines) -> None:
+    def end_sample(self, deadlines: BarrierDeadlines) -> None:
         """Note whether the sample missed any packet."""
-        self._missed_packets = waits.missed_packets
+        self._missed_packets = deadlines.missed_packets
 
-    def _release(self, waits: BarrierDeadlines) -> Release | None:
-        return self._negotiator.packet_buffer.release(waits.step, waits.barrier)
+    def _release(self, deadlines: BarrierDeadlines) -> Release | None:
+        return self._negotiator.packet_buffer.release(deadlines.step, deadlines.barrier)
 
     def _awaited(self, barrier: int) -> Collection[int]:
-        """Return at first all neighbours that may be near and are not written off, and then those with known shifts."""
-        standing = self._negotiator.certificate_state
+        """Return the neighbours whose packets a barrier waits for.
+
+        The shift barrier waits for all that may be near and are not written off. The later barriers wait for those
+        whose shifts are known.
+        """
+        state = self._negotiator.certificate_state
         if barrier == SHIFT_BARRIER:
-            written_off = self._negotiator.membership.written_off(standing.step)
-            return set(standing.near_neighbours(standing.step)).difference(written_off)
-        return standing.unverified_shifts[standing.step]
+            written_off = self._negotiator.membership.written_off(state.step)
+            return set(state.near_neighbours(state.step)).difference(written_off)
+        return state.unverified_shifts[state.step]

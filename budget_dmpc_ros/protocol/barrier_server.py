@@ -1,9 +1,13 @@
-"""The sync node's state machine: two releases a sample, the fleet's outlines, and its ballots. It sees no plan."""
+"""The sync node's side of the barriers.
+
+It sends two releases a sample, which relay the fleet's bounding spheres and the count of its ballots. It sees no plan.
+"""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.membership.quorum import Ballot, BallotCounter
@@ -15,141 +19,199 @@ from budget_dmpc_ros.protocol.neighbour_table_format import NO_SPHERE, encode_sp
 from budget_dmpc_ros.protocol.route_relay import RouteRelay
 from budget_dmpc_ros.protocol.timing import SYNC_DEADLINES
 
-_NOTHING = np.empty(0, dtype=np.uint8), np.empty(0, dtype=np.float32), np.empty(0, dtype=np.int8), np.empty(0)
+# The fields of a release that carries no neighbour table.
+_NO_AGES = np.empty(0, dtype=np.uint8)
+_NO_SPHERES = np.empty(0, dtype=np.float32)
+_NO_ENDS = np.empty(0, dtype=np.int8)
+_NO_CLAIMS = np.empty(0)
 
 
 @dataclass
-class _Sample:
+class _BarrierState:
+    """The server's record of who has reached one barrier of one sample.
+
+    Attributes:
+        awaited: The agents that have yet to reach the barrier.
+        reached: Whether any agent has reached it.
+        released: Whether its release has gone out.
+        implied: A bit for each agent whose packet of this round is implied.
+    """
+
+    awaited: set[int]
+    reached: bool = False
+    released: bool = False
+    implied: int = 0
+
+    @property
+    def is_pending(self) -> bool:
+        """Whether some agent is waiting for the release."""
+        return self.reached and not self.released
+
+
+@dataclass(frozen=True)
+class _SampleBarriers:
+    """The shift and budget barriers of one sample, with the time at which its first arrival came."""
+
     opened: float
-    awaited: list[set[int]]
-    released: list[bool] = field(default_factory=lambda: [False] * len(SYNC_DEADLINES))
-    reached: list[bool] = field(default_factory=lambda: [False] * len(SYNC_DEADLINES))
-    implied: list[int] = field(default_factory=lambda: [0] * len(SYNC_DEADLINES))  # a bit for each agent
+    barriers: list[_BarrierState]
 
 
 class BarrierServer:
-    """Releases a barrier when every agent that was heard in the sample before has reached it, or at its deadline.
+    """The sync node's state machine, which collects the agents' arrivals at each barrier and sends the releases.
 
-    All that it says follows from packets that it holds, so a restarted one picks up at the step that the agents name.
+    A barrier is released when every agent that was heard in the sample before has reached it, or at its deadline.
+    A release follows from the packets received alone, so a restarted server picks up at the step that the agents name.
+
+    Attributes:
+        window: The seconds that one sample's rounds may take.
+        step: The newest sample that any agent has begun.
+        refused: How many packets have been refused.
     """
 
     def __init__(self, screen: PacketValidator, window: float) -> None:
-        self._screen, self.window, size = screen, window, len(screen.index)
-        self._samples: dict[int, _Sample] = {}
-        self._heard = np.full(size, -1)
-        self._heartbeats = HeartbeatRelay(size)
-        self._beats = np.ones(size, int)
-        self._poll = BallotCounter(size)
-        self._routes = RouteRelay(size)
-        self._claims: dict[int, Array] = {}
-        self._last_accepted = -math.inf
+        size = len(screen.index)
+        self.window = window
         self.step = READY_STEP
         self.refused = 0
+        self._screen = screen
+        self._samples: dict[int, _SampleBarriers] = {}
+        self._last_steps = np.full(size, -1)  # of each agent's newest arrival
+        self._replan_periods = np.ones(size, int)
+        self._heartbeats = HeartbeatRelay(size)
+        self._ballots = BallotCounter(size)
+        self._routes = RouteRelay(size)
+        self._claims: dict[int, Array] = {}
+        self._last_accepted_time = -math.inf
 
     def receive(self, packet: Packet, now: float) -> str:
-        """Take in a packet. Returns a note if it is refused."""
+        """Take in a packet. Return a note if it is refused, or else an empty string."""
         reason = self._screen.refusal_reason(packet)
         if not reason and not isinstance(packet, Arrival):
             reason = "it is not meant for the sync node"
-        # Far from the present step, a packet is believed only once the present has gone quiet.
-        current = now - self._last_accepted < 2 * self.window
-        if not reason and current and packet.step > self.step + MEMORY:
+        # A packet far from the present step is believed only once the present step has gone quiet.
+        is_step_live = now - self._last_accepted_time < 2 * self.window
+        if not reason and is_step_live and packet.step > self.step + MEMORY:
             reason = f"step {packet.step} is impossible in step {self.step}"
         if reason:
             self.refused += 1
             return f"refused {type(packet).__name__} from {packet.sender[:64]!r}: {reason}"
+
         assert isinstance(packet, Arrival)
-        if packet.step == READY_STEP or (current and packet.step < self.step - MEMORY):
+        is_far_behind = packet.step < self.step - MEMORY
+        if packet.step == READY_STEP or (is_step_live and is_far_behind):
             return ""
-        if packet.step < self.step - MEMORY:
-            self._samples.clear()
-            self._heartbeats.forget_steps()
-            self._heard[:] = -1
-            self.step = READY_STEP
-            self._poll = BallotCounter(len(self._heard))
-            self._routes = RouteRelay(len(self._heard))
-        self._last_accepted = now
-        self._note(self._screen.index[packet.sender], packet, now)
+        if is_far_behind:
+            self._forget_steps()
+        self._last_accepted_time = now
+        self._record_arrival(self._screen.index[packet.sender], packet, now)
         return ""
 
-    def _note(self, agent: int, packet: Arrival, now: float) -> None:
-        step = packet.step
-        if step > self.step:
-            present = self._heard >= (self.step if self.step > READY_STEP else -1)
-            self._samples = {old: sample for old, sample in self._samples.items() if old >= step - 1}
-            self._samples[step] = _Sample(now, [set(np.flatnonzero(present).tolist()) for _ in SYNC_DEADLINES])
-            self.step = step
-        if step >= self._heard[agent]:
-            self._heard[agent], self._beats[agent] = step, packet.beat
-        self._poll.add(agent, Ballot(step, packet.heard, packet.silent.reshape(-1, 3)))
-        self._heartbeats.add(agent, step, packet.outline, packet.lease)
-        if packet.barrier == SHIFT_BARRIER:
-            self._routes.note(agent, packet)
-        if packet.claim.size and (agent not in self._claims or packet.claim[0] >= self._claims[agent][1]):
-            self._claims[agent] = np.concatenate([[agent], packet.claim])
-        if sample := self._samples.get(step):
-            sample.implied[packet.barrier] |= int(packet.implied) << agent
-            for barrier in range(packet.barrier + 1):
-                sample.awaited[barrier].discard(agent)
-                sample.reached[barrier] = True
-
     def outstanding_arrivals(self) -> int:
-        """How many agents are still to reach the barrier that others wait at."""
-        sample = self._samples.get(self.step)
-        waiting = zip(sample.awaited, sample.reached, sample.released, strict=True) if sample else ()
-        return next((len(awaited) for awaited, reached, released in waiting if reached and not released), 0)
+        """Return how many agents have yet to reach the barrier at which others are waiting."""
+        if sample := self._samples.get(self.step):
+            for state in sample.barriers:
+                if state.is_pending:
+                    return len(state.awaited)
+        return 0
 
     def deadline(self) -> float:
-        """The next time at which `advance` has something to do though no packet comes."""
-        return min(
-            (
-                sample.opened + share * self.window
-                for sample in self._samples.values()
-                for share, reached, released in zip(SYNC_DEADLINES, sample.reached, sample.released, strict=True)
-                if reached and not released
-            ),
-            default=math.inf,
-        )
+        """Return the time by which `advance` must be called, even if no packet comes."""
+        earliest = math.inf
+        for sample in self._samples.values():
+            for share, state in zip(SYNC_DEADLINES, sample.barriers, strict=True):
+                if state.is_pending:
+                    earliest = min(earliest, sample.opened + share * self.window)
+        return earliest
 
     def advance(self, now: float) -> list[Release]:
-        """The releases that are due."""
+        """Return the releases that are due."""
         releases = []
         for step, sample in self._samples.items():
-            for barrier, share in enumerate(SYNC_DEADLINES):
-                waiting = sample.awaited[barrier] and now < sample.opened + share * self.window
-                if sample.reached[barrier] and not sample.released[barrier] and not waiting:
-                    sample.released[barrier] = True
-                    releases.append(release := self._release(step, barrier))
-                    if bits := sample.implied[barrier]:
-                        release.implied = np.frombuffer(bits.to_bytes(-(-bits.bit_length() // 8), "little"), np.uint8)
+            for barrier, state in enumerate(sample.barriers):
+                if not state.reached or state.released:
+                    continue
+                if state.awaited and now < sample.opened + SYNC_DEADLINES[barrier] * self.window:
+                    continue
+                state.released = True
+                release = self._make_release(step, barrier)
+                if state.implied:
+                    release.implied = _pack_bits(state.implied)
+                releases.append(release)
         return releases
 
-    def _release(self, step: int, barrier: int) -> Release:
-        ages, balls, ends, claims = self._roster(step) if barrier == SHIFT_BARRIER else _NOTHING
-        heard, silent = self._poll.count(step)
+    def _forget_steps(self) -> None:
+        """Drop all that belongs to the present steps, since the agents have turned out to be at much earlier ones."""
+        size = len(self._last_steps)
+        self.step = READY_STEP
+        self._samples.clear()
+        self._heartbeats.forget_steps()
+        self._last_steps[:] = -1
+        self._ballots = BallotCounter(size)
+        self._routes = RouteRelay(size)
+
+    def _open_sample(self, step: int, now: float) -> None:
+        """Begin a newer sample. It awaits the agents that were heard in the last, or all if there was none."""
+        present = self._last_steps >= (self.step if self.step > READY_STEP else -1)
+        awaited = np.flatnonzero(present).tolist()
+        self._samples = {old_step: sample for old_step, sample in self._samples.items() if old_step >= step - 1}
+        self._samples[step] = _SampleBarriers(now, [_BarrierState(set(awaited)) for _ in SYNC_DEADLINES])
+        self.step = step
+
+    def _record_arrival(self, agent: int, arrival: Arrival, now: float) -> None:
+        """Keep what an arrival carries, and count its sender as having reached that barrier and any before."""
+        step = arrival.step
+        if step > self.step:
+            self._open_sample(step, now)
+        if step >= self._last_steps[agent]:
+            self._last_steps[agent] = step
+            self._replan_periods[agent] = arrival.beat
+
+        self._ballots.add(agent, Ballot(step, arrival.heard, arrival.silent.reshape(-1, 3)))
+        self._heartbeats.add(agent, step, arrival.outline, arrival.lease)
+        if arrival.barrier == SHIFT_BARRIER:
+            self._routes.record(agent, arrival)
+        # A claim begins with its step. A stored one has the agent's number before that.
+        if arrival.claim.size and (agent not in self._claims or arrival.claim[0] >= self._claims[agent][1]):
+            self._claims[agent] = np.concatenate([[agent], arrival.claim])
+
+        if sample := self._samples.get(step):
+            sample.barriers[arrival.barrier].implied |= int(arrival.implied) << agent
+            for state in sample.barriers[: arrival.barrier + 1]:
+                state.awaited.discard(agent)
+                state.reached = True
+
+    def _make_release(self, step: int, barrier: int) -> Release:
+        """Return a barrier's release. Only that of the shift barrier has the neighbour table, claims and routes."""
+        ages = _NO_AGES
+        spheres = _NO_SPHERES
+        ends = _NO_ENDS
+        claims = _NO_CLAIMS
+        if barrier == SHIFT_BARRIER:
+            claims = np.concatenate([_NO_CLAIMS, *self._claims.values()])
+            if self._heartbeats.has_bounding_spheres:
+                heartbeat_ages, usable = self._heartbeats.ages(step)
+                ages = np.where(usable, heartbeat_ages, NO_SPHERE).astype(np.uint8)
+                spheres, ends = encode_spheres(self._heartbeats.bounding_spheres)
+
+        heard, silent = self._ballots.count(step)
         release = Release(
             *self._screen.header(SYNC, step),
             barrier,
             ages,
-            balls,
+            spheres,
             ends,
             claims,
             lease=self._heartbeats.longest_lease(ages != NO_SPHERE) if ages.size else 0,
-            beat=int(self._beats.max(where=self._heard >= step - MEMORY, initial=1)),
+            beat=int(self._replan_periods.max(where=self._last_steps >= step - MEMORY, initial=1)),
             heard=heard,
             silent=silent.ravel(),
         )
         if barrier == SHIFT_BARRIER:
-            self._routes.fill(release, self._heard)
+            self._routes.fill_release(release, self._last_steps)
         return release
 
-    def _roster(self, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, Array]:
-        claims = np.concatenate([np.empty(0), *self._claims.values()])
-        if not self._heartbeats.has_bounding_spheres:
-            return *_NOTHING[:3], claims
-        ages, usable = self._heartbeats.ages(step)
-        return (
-            np.where(usable, ages, NO_SPHERE).astype(np.uint8),
-            *encode_spheres(self._heartbeats.bounding_spheres),
-            claims,
-        )
+
+def _pack_bits(bits: int) -> NDArray[np.uint8]:
+    """Return a bit mask as bytes, with the lowest first."""
+    byte_count = math.ceil(bits.bit_length() / 8)
+    return np.frombuffer(bits.to_bytes(byte_count, "little"), np.uint8)

@@ -1,4 +1,7 @@
-"""Packets to and from CDR, the bytes of a ROS 2 message. The graph and the record share it, and it needs no ROS."""
+"""Serialises packets as CDR, the wire format of ROS 2 messages.
+
+The nodes and the run's record both use this module, and it needs no ROS installation.
+"""
 
 import dataclasses
 import functools
@@ -28,8 +31,8 @@ SHARED_TOPICS: dict[type[Packet], str] = {
     Health: "health",
 }
 PACKET_TYPES = {f"budget_dmpc_ros/msg/{kind.__name__}": kind for kind in (*AGENT_TOPICS, *SHARED_TOPICS)}
-_NAMES = {kind: name for name, kind in PACKET_TYPES.items()}
-_FIELDS = {kind: [field.name for field in dataclasses.fields(kind)] for kind in _NAMES}
+_TYPE_NAMES = {kind: name for name, kind in PACKET_TYPES.items()}
+_FIELD_NAMES = {kind: [field.name for field in dataclasses.fields(kind)] for kind in _TYPE_NAMES}
 _ENVELOPE = "budget_dmpc_ros/msg/Envelope"
 _ENVELOPE_FIELDS: dict[type[Packet], str] = {
     Shift: "shifts",
@@ -42,33 +45,34 @@ _ENVELOPE_FIELDS: dict[type[Packet], str] = {
 
 
 def type_name(kind: type[Packet]) -> str:
-    """The ROS type of a packet class."""
-    return _NAMES[kind]
+    """Return the ROS type of a packet class."""
+    return _TYPE_NAMES[kind]
 
 
 def topic(kind: type[Packet], sender: str = "") -> str:
-    """The topic of a packet, relative to the formation's namespace."""
+    """Return the topic of a packet, relative to the formation's namespace."""
     return SHARED_TOPICS[kind] if kind in SHARED_TOPICS else f"{sender}/{AGENT_TOPICS[kind]}"
 
 
 def inbox_topic(node: str) -> str:
-    """The topic on which a node is sent envelopes."""
+    """Return the topic on which a node is sent envelopes."""
     return f"{node}/inbox"
 
 
 def definition(kind: type[Packet] | type[Envelope]) -> str:
-    """The text of the message's definition."""
+    """Return the text of the message's definition."""
     return (share_dir() / "msg" / f"{kind.__name__}.msg").read_text(encoding="utf-8")
 
 
 def _field_lines(text: str) -> list[str]:
+    """Return the lines of a message definition that declare fields."""
     return [line for line in text.splitlines() if line.partition("#")[0].strip()]
 
 
 def stored_field_count(kind: type[Packet], stored: str) -> int | None:
-    """How many fields a record's `stored` definition has, if it is of an earlier release that had fewer."""
+    """Return how many fields a record's `stored` definition has, or None unless that is fewer than today's."""
     count = len(_field_lines(stored))
-    return count if count < len(_FIELDS[kind]) else None
+    return count if count < len(_FIELD_NAMES[kind]) else None
 
 
 def prepare() -> None:
@@ -79,13 +83,22 @@ def prepare() -> None:
 
 def encode(packet: Packet) -> bytes:
     """Serialise a packet."""
-    return bytes(_store().serialize_cdr(packet, _NAMES[type(packet)]))
+    return bytes(_store().serialize_cdr(packet, _TYPE_NAMES[type(packet)]))
 
 
 def decode(kind: type[Packet], data: bytes, fields: int | None = None) -> Packet:
-    """Return the packet in a serialised message, which may hold only the first `fields`. It is not yet screened."""
-    store = _store() if fields is None else _earlier_store(_NAMES[kind], fields)
-    return cast(Packet, _deserialise(store, _NAMES[kind], data))
+    """Return the packet in a serialised message. It is not yet validated.
+
+    Args:
+        kind: The packet's class.
+        data: The serialised message.
+        fields: For a stored run of an earlier release, how many of the first fields the message has.
+
+    Raises:
+        RecordError: If the bytes are not such a message.
+    """
+    store = _store() if fields is None else _earlier_store(_TYPE_NAMES[kind], fields)
+    return cast(Packet, _deserialise(store, _TYPE_NAMES[kind], data))
 
 
 def encode_envelope(envelope: Envelope) -> bytes:
@@ -98,9 +111,11 @@ def encode_envelope(envelope: Envelope) -> bytes:
 
 
 def decode_envelope(data: bytes) -> Envelope:
-    """Return the envelope in a serialised message. Its packets are ordered by kind, and are not yet screened."""
+    """Return the envelope in a serialised message. Its packets are ordered by kind, and are not yet validated."""
     message = _deserialise(_store(), _ENVELOPE, data)
-    packets = [packet for field in _ENVELOPE_FIELDS.values() for packet in getattr(message, field)]
+    packets: list[Packet] = []
+    for field in _ENVELOPE_FIELDS.values():
+        packets.extend(getattr(message, field))
     return Envelope(tuple(packets), message.listening)
 
 

@@ -12,7 +12,15 @@ NEVER_ISSUED = -1.0  # `Order.issued` of an order that only carries write-offs, 
 
 @dataclass(slots=True)
 class Order(Packet):
-    """What the operator has told the fleet to do, and which agents the operator has written off."""
+    """The packet that carries the operator's newest order to the fleet: arm, hold or disarm.
+
+    Attributes:
+        mode: `arm`, `hold` or `disarm`.
+        issued: When the order was given, s on the ROS clock.
+        origin: The time of step 0, s, which tells one flight from another.
+        written_off: The names of the agents that the operator has written off.
+        processes: The numbers of the agents' processes that were ready when the fleet was first armed.
+    """
 
     mode: str
     issued: float
@@ -23,7 +31,12 @@ class Order(Packet):
 
 @dataclass(slots=True)
 class Health(Packet):
-    """The frame of an agent's state topic, and why the agent cannot use that topic, if it cannot."""
+    """The packet in which an agent reports whether it can use the measurements on its state topic.
+
+    Attributes:
+        frame: The coordinate frame of that topic.
+        refusal: Why the agent cannot use the topic. Empty if it can.
+    """
 
     frame: str
     refusal: str

@@ -17,28 +17,32 @@ from budget_dmpc_ros.certificate.packets import NO_STEP, PostSolve, Release, Shi
 from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.geometry.state import STATE_SIZE
 
-GRACE = 2  # samples beyond the fleet's longest lease for which a heartbeat may be late before its sender is suspected
+# A heartbeat may be this many samples later than the fleet's longest lease before its sender is suspected.
+GRACE_SAMPLES = 2
 LEASE_WINDOW = 30  # samples for which a lease stays as long as an acknowledgement has needed
-LONGEST_GAP = 5  # samples; a longer one between two acknowledgements is an outage, which no lease should outlast
+# A gap of more samples than this between two acknowledgements is an outage, which no lease should outlast.
+MAX_ACKNOWLEDGEMENT_GAP = 5
 
 
 class FailureDetector:
-    """A timeout on the other agents' heartbeats, which adapts to the network.
+    """An adaptive heartbeat timeout, by which one agent guesses which of the others have failed.
+
+    It also measures how late acknowledgements come, and so how long a lease to ask for.
 
     Attributes:
-        suspects: the agents to vote against.
-        watched: the agents whose vehicles are worth a look.
-        beat: the fleet's replan period, in samples.
+        suspects: The agents that this one votes to write off.
+        watched: The agents that are overdue or fenced, whose vehicles should be observed directly.
+        replan_period: The fleet's replan period, in samples.
     """
 
-    def __init__(self, terms: TightenedProblem, agent: int, membership: MembershipView) -> None:
+    def __init__(self, problem: TightenedProblem, agent: int, membership: MembershipView) -> None:
         self.suspects: list[int] = []
         self.watched: list[int] = []
         self.replan_period = 1
-        self._terms = terms
+        self._problem = problem
         self._agent = agent
         self._membership = membership
-        self._last_news: SparseStepMap | None = None  # for each agent, the step in which a newer heartbeat last came
+        self._receipt_steps: SparseStepMap | None = None  # the step in which each agent's last heartbeat came
         self._has_new_suspect = False
         self._newest_release = NO_STEP
         self._longest_lease = 0  # in the fleet
@@ -46,18 +50,26 @@ class FailureDetector:
         self._needed_leases: deque[tuple[int, int]] = deque()  # steps, and the leases that would have done in them
 
     def begin(self, step: int, latest: Mapping[int, Shift | PostSolve]) -> None:
-        """Choose whom to suspect and to watch in a step. Where there are no leases, the `latest` packets tell."""
-        if self._terms.can_write_off:
-            self._suspect(step)
+        """Choose whom to suspect and to watch in a step.
+
+        Args:
+            step: The sample that begins.
+            latest: Each sender's newest packet. These stand in for heartbeats in a fleet that writes nobody off.
+        """
+        if self._problem.can_write_off:
+            self._update_suspects(step)
             return
-        due = step - GRACE * self.replan_period
-        neighbours = self._terms.coupling.neighbours[self._agent].tolist()
-        self.watched = [agent for agent in neighbours if (latest[agent].step if agent in latest else -1) <= due]
+        due_step = step - GRACE_SAMPLES * self.replan_period
+        self.watched = []
+        for agent in self._problem.coupling.neighbours[self._agent].tolist():
+            last_step = latest[agent].step if agent in latest else -1
+            if last_step <= due_step:
+                self.watched.append(agent)
 
     def lease_length(self, step: int) -> int:
         """Return how many samples of lease to ask for in a step.
 
-        That is no more than the network needs, since an agent that dies leaves a promise as wide as its lease.
+        That is no more than the network needs, since the reachable tube of an agent that dies grows with its lease.
         """
         while self._needed_leases and self._needed_leases[0][0] < step - LEASE_WINDOW:
             self._needed_leases.popleft()
@@ -65,21 +77,25 @@ class FailureDetector:
             return MEMORY
         return max([0] + [samples for _, samples in self._needed_leases])
 
-    def receive_release(self, release: Release, roster: NeighbourTable | None, step: int) -> None:
-        """Take in a release and its roster during a step. Call it before the `MembershipView` hears them."""
+    def receive_release(self, release: Release, table: NeighbourTable | None, step: int) -> None:
+        """Take in a release and its neighbour table during `step`. Call it before `MembershipView` is given them."""
         if release.step >= self._newest_release:
             self._newest_release = release.step
             self.replan_period = release.beat
-        if roster is None:
+        if table is None:
             return
+
         self._longest_lease = release.lease
-        if self._last_news:
-            held = self._membership.heartbeats
-            relayed = roster.heartbeats(held.size)
-            exceptions = (*relayed.exceptions, *held.exceptions)
-            news = {agent: step if relayed.step_of(agent) > held.step_of(agent) else NO_STEP for agent in exceptions}
-            usual = step if relayed.default > held.default else NO_STEP
-            self._last_news = self._last_news.maximum(SparseStepMap(held.size, usual, news))
+        if self._receipt_steps:
+            known = self._membership.heartbeats
+            relayed = table.heartbeats(known.size)
+            exceptions = (*relayed.exceptions, *known.exceptions)
+            receipt_steps = {}
+            for agent in exceptions:
+                is_newer = relayed.step_of(agent) > known.step_of(agent)
+                receipt_steps[agent] = step if is_newer else NO_STEP
+            default = step if relayed.default > known.default else NO_STEP
+            self._receipt_steps = self._receipt_steps.maximum(SparseStepMap(known.size, default, receipt_steps))
 
     def time_acknowledgement(self, step: int) -> None:
         """Note how late the newest acknowledgement is. Call it once a sample, when the lease is tested."""
@@ -88,9 +104,10 @@ class FailureDetector:
         # Only a wait that has ended says what a lease needs. One that lasts may be for an agent that is dead.
         if not NO_STEP < previous < self._acknowledged:
             return
+
         needed = step - self._acknowledged
         wait = step - 1 - previous
-        if wait <= needed + LONGEST_GAP and not self._has_new_suspect:
+        if wait <= needed + MAX_ACKNOWLEDGEMENT_GAP and not self._has_new_suspect:
             needed = max(needed, wait)
         if needed > 0:
             self._needed_leases.append((step, needed + 1))
@@ -100,39 +117,43 @@ class FailureDetector:
         return int(self._membership.heartbeats.step_of(agent))
 
     def presumed_tube(self, agent: int, step: int, packet: Shift | PostSolve | None) -> ReachableTube:
-        """Return a silent agent's promise from `step` on, if it has had no lease but those that this agent knows of.
+        """Return a silent agent's reachable tube from `step` on, if it has had only the leases known here.
 
         Without a majority's votes that is not proved, so only evasion may use it. The `packet` is the agent's latest.
         """
         last_move = min(self._membership.last_lease_step(agent), step + 1)
-        gone = WrittenOffAgent(self._terms, agent, Fence(last_move, last_move))
-        self._membership.narrow_tube(gone, agent, step + MEMORY, packet)
-        assert gone.tube is not None
-        promise = gone.tube_at(max(step, gone.tube.step))
-        assert promise is not None
-        return promise
+        silent_agent = WrittenOffAgent(self._problem, agent, Fence(last_move, last_move))
+        self._membership.narrow_tube(silent_agent, agent, step + MEMORY, packet)
+        assert silent_agent.tube is not None
+        tube = silent_agent.tube_at(max(step, silent_agent.tube.step))
+        assert tube is not None
+        return tube
 
     def first_plan_tube(self, agent: int) -> ReachableTube:
         """Return the first plan of an agent that has never been heard. Its radius is infinite if that is not known."""
         if self._membership.first_plans:
             return ReachableTube(0, self._membership.first_plans[agent].states, 0.0)
-        return ReachableTube(0, np.zeros((self._terms.horizon + 1, STATE_SIZE)), np.inf)
+        return ReachableTube(0, np.zeros((self._problem.horizon + 1, STATE_SIZE)), np.inf)
 
-    def _suspect(self, step: int) -> None:
-        size = len(self._terms.coupling.names)
-        if self._last_news is None:
-            self._last_news = SparseStepMap(size, step, {})
-        due = step - self._longest_lease - GRACE
-        overdue = [agent for agent in self._last_news.agents_before(due + 1) if agent != self._agent]
+    def _update_suspects(self, step: int) -> None:
+        """Update the suspects and the watched agents from the ages of the heartbeats."""
+        size = len(self._problem.coupling.names)
+        if self._receipt_steps is None:
+            self._receipt_steps = SparseStepMap(size, step, {})
+        due_step = step - self._longest_lease - GRACE_SAMPLES
+        overdue = [agent for agent in self._receipt_steps.agents_before(due_step + 1) if agent != self._agent]
         fenced = self._membership.fenced
         if not (overdue or self.suspects or fenced):
             self.watched = []
             self._has_new_suspect = False
             return
+
         dismissed = self._membership.dismissed
-        quiet = [agent for agent in overdue if self._last_news.step_of(agent) < due and agent not in dismissed]
+        silent = [
+            agent for agent in overdue if self._receipt_steps.step_of(agent) < due_step and agent not in dismissed
+        ]
         # Only a majority's votes count, and a vote bars acknowledgements for a while, so none is cast in vain.
-        suspects = quiet if 2 * len(quiet) < size - len(dismissed) else []
+        suspects = silent if 2 * len(silent) < size - len(dismissed) else []
         self._has_new_suspect = not set(suspects) <= set(self.suspects)
         self.suspects = suspects
         self.watched = sorted({*overdue, *fenced})

@@ -1,7 +1,8 @@
-"""Packets that need not be sent: a shift that follows from the plan before, and a budget that is the largest.
+"""Packets that need not be sent: a shift that follows from the plan before, and a budget that is the maximum.
 
-The sender says so in its arrival, a release relays that, and whoever holds the plan makes the packet. It asks no less
-than the certificate assumes of a lost one, so a false word can cost a step its certificate, but not its safety.
+The sender marks its arrival as implied, a release relays that mark, and each holder of the plan rebuilds the packet.
+A rebuilt packet asks no less of its receiver than the certificate assumes of a lost one. So a false mark can cost a
+step its certificate, but not its safety.
 """
 
 from collections.abc import Iterable
@@ -13,30 +14,40 @@ from budget_dmpc_ros.geometry.vectors import is_identical
 from budget_dmpc_ros.protocol.packet_buffer import PacketBuffer
 
 
-def is_implied(terms: TightenedProblem, agent: int, packet: Shift | Budget, plan: PostSolve | None) -> bool:
-    """Whether a `packet` follows from the last `plan`. Only a shift that ends at rest is alike on every processor."""
-    terminal = terms.limits[agent].terminal
+def is_implied(problem: TightenedProblem, agent: int, packet: Shift | Budget, plan: PostSolve | None) -> bool:
+    """Return whether a receiver that holds the agent's last `plan` could rebuild `packet` from it.
+
+    The plan must end at rest, since only then is its shift bit for bit the same on every processor.
+    """
+    terminal = problem.limits[agent].terminal
     if not (plan and plan.step == packet.step - 1 and terminal.ends_at_rest):
         return False
     if isinstance(packet, Budget):
-        return packet.budget == terms.scheme.max_budget and not packet.offer.size
-    usual = packet.anchor == 0 and packet.condition == ON_PLAN
-    return usual and is_identical(packet.states, flat_shift(plan.states, terminal))
+        return packet.budget == problem.scheme.max_budget and not packet.offer.size
+    has_default_fields = packet.anchor == 0 and packet.condition == ON_PLAN
+    return has_default_fields and is_identical(packet.states, flat_shift(plan.states, terminal))
 
 
 def implied_senders(release: Release) -> int:
-    """A bit for each agent whose packet it stands for."""
+    """Return a mask with a bit set for each agent whose packet the release implies."""
     return int.from_bytes(release.implied.tobytes(), "little")
 
 
-def store_implied(terms: TightenedProblem, inbox: PacketBuffer, release: Release, senders: Iterable[int]) -> None:
-    """Make and file what a `release` implies of those `senders`. Their plans have passed the screen."""
-    step, bits = release.step, implied_senders(release)
-    plans, held = inbox.by_step.get(step - 1, NO_PACKETS).plans, inbox.packets_for(step, release.barrier)
+def store_implied(problem: TightenedProblem, buffer: PacketBuffer, release: Release, senders: Iterable[int]) -> None:
+    """Rebuild and store the packets of `senders` that a release implies.
+
+    They need no validation, since the plans from which they are made have had it.
+    """
+    implied = implied_senders(release)
+    last_plans = buffer.by_step.get(release.step - 1, NO_PACKETS).plans
+    stored = buffer.packets_for(release.step, release.barrier)
     for sender in senders:
-        if bits >> sender & 1 and sender not in held and (plan := plans.get(sender)):
-            header = plan.run_id, plan.digest, plan.sender, step
-            if release.barrier == SHIFT_BARRIER:
-                held[sender] = Shift(*header, 0, flat_shift(plan.states, terms.limits[sender].terminal))
-            else:
-                held[sender] = Budget(*header, terms.scheme.max_budget)
+        is_needed = (implied >> sender) & 1 and sender not in stored
+        if not is_needed or sender not in last_plans:
+            continue
+        plan = last_plans[sender]
+        header = plan.run_id, plan.digest, plan.sender, release.step
+        if release.barrier == SHIFT_BARRIER:
+            stored[sender] = Shift(*header, 0, flat_shift(plan.states, problem.limits[sender].terminal))
+        else:
+            stored[sender] = Budget(*header, problem.scheme.max_budget)

@@ -28,10 +28,15 @@ from budget_dmpc_ros.solver.attempt import SolveAttempt
 
 
 class Negotiator:
-    """Runs one agent's rounds, under any budget scheme and for any proposer.
+    """The link between one agent's trusted certificate and its untrusted proposer, which runs each round of a sample.
 
-    It hands the certificate the packets that have arrived and the proposer's wishes, and carries the certificate's
-    state, the `standing`, from each round to the next.
+    It gives the certificate the packets that have arrived and what the proposer asks for, under any budget scheme.
+    `Agent` decides when each round runs.
+
+    Attributes:
+        certificate_state: What the certificate carries from each round to the next.
+        membership: Which agents are written off, and whether this one has a lease.
+        detector: Which agents are suspected of having failed.
     """
 
     def __init__(
@@ -44,47 +49,53 @@ class Negotiator:
         self.membership = MembershipView(rounds.problem, rounds.agent)
         self.detector = FailureDetector(rounds.problem, rounds.agent, self.membership)
         self.certificate_state = CertificateState.initial(rounds.problem.coupling, rounds.agent)
-        self._roster = NO_NEIGHBOUR_TABLE  # as it was when the present sample took it in
-        self._linked = rounds.problem.coupling.closed_neighbourhood(rounds.agent)
+        self._neighbour_table = NO_NEIGHBOUR_TABLE  # as it was when the present sample applied it
+        self._neighbourhood = rounds.problem.coupling.closed_neighbourhood(rounds.agent)
 
     def start(self, first_plans: Sequence[Plan]) -> None:
-        """Begin from the fleet's `first_plans`."""
+        """Begin from the fleet's first plans."""
         self.certificate_state, self.membership.neighbour_table = self.rounds.start(first_plans)
         self.membership.first_plans = first_plans
-        self._roster = self.membership.neighbour_table
+        self._neighbour_table = self.membership.neighbour_table
 
     def restart_chain(self, step: int, state: Array, condition: int = ON_PLAN) -> None:
-        """Begin anew from the `state` expected at the start of `step`."""
+        """Start a new chain of plans from the `state` that is expected at the start of `step`."""
         self.certificate_state = self.rounds.restart(self.certificate_state, step, state, condition)
         self.proposer.restart()
 
     def restart_adrift(self, step: int, state: Array) -> None:
-        """As `join`, for a vehicle whose thrust is cut."""
+        """Start a new chain as `restart_chain` does, for a vehicle whose thrust is cut."""
         self.certificate_state = self.rounds.restart_adrift(self.certificate_state, step, state)
         self.proposer.restart()
 
     def bounding_spheres(self) -> dict[int, list[float]]:
-        """By neighbour, x y z radius of the outlines that have lately been relayed. An unknown radius is zero."""
-        roster, step = self.membership.neighbour_table, self.certificate_state.step
-        anywhere = unlocated_agents(roster, step)
-        return {
-            agent: [*ball[:3], 0.0 if agent in anywhere else ball[3]]
-            for agent, (ball, _) in roster.bounding_spheres.items()
-            if roster.step_of(agent) >= step - MEMORY and agent in self._linked and agent != self.rounds.agent
-        }
+        """Return x y z radius of each neighbour's recently relayed bounding sphere. An unknown radius is given as 0."""
+        table = self.membership.neighbour_table
+        step = self.certificate_state.step
+        unlocated = unlocated_agents(table, step)
+        spheres = {}
+        for agent, (sphere, _) in table.bounding_spheres.items():
+            is_neighbour = agent in self._neighbourhood and agent != self.rounds.agent
+            if is_neighbour and table.step_of(agent) >= step - MEMORY:
+                radius = 0.0 if agent in unlocated else sphere[3]
+                spheres[agent] = [*sphere[:3], radius]
+        return spheres
 
     def nearest_agent(self, position: Array) -> tuple[int, float]:
-        """The neighbour whose last shift, or else outline, comes nearest to `position`, and how near."""
-        gaps = {
-            agent: math.dist(ball[:3], position.tolist()) - ball[3] for agent, ball in self.bounding_spheres().items()
-        }
+        """Return the neighbour that comes nearest to `position`, and that distance in metres.
+
+        A neighbour is placed by its last shift, or else by its bounding sphere.
+        """
+        distances = {}
+        for agent, sphere in self.bounding_spheres().items():
+            distances[agent] = math.dist(sphere[:3], position.tolist()) - sphere[3]
         for step in sorted(self.packet_buffer.by_step)[-2:]:
             for agent, shift in self.packet_buffer.by_step[step].shifts.items():
-                gaps[agent] = float(norm(state_rows(shift.states)[:, POSITION] - position).min())
-        return min(sorted(gaps.items()), key=lambda gap: gap[1], default=(0, math.inf))
+                distances[agent] = float(norm(state_rows(shift.states)[:, POSITION] - position).min())
+        return min(sorted(distances.items()), key=lambda item: item[1], default=(0, math.inf))
 
     def commit(self, step: int) -> CommittedShift:
-        """Before the first barrier."""
+        """Commit to the shift of `step`, before the first barrier."""
         if step != self.certificate_state.step:  # samples were slept through
             self.proposer.restart()
         commitment = self.rounds.commit(self.certificate_state, step)
@@ -92,62 +103,78 @@ class Negotiator:
         return commitment
 
     def evade(self, commitment: CommittedShift, inputs: Array) -> CommittedShift:
-        """Before the first barrier, replace the `commitment` by an evasion with these `inputs`."""
+        """Replace the committed shift by an evasion with these `inputs`, before the first barrier."""
         commitment = self.rounds.evade(commitment, inputs)
         self.certificate_state = commitment.certificate_state
         self.proposer.restart()
         return commitment
 
-    def request_lease(self, step: int, outline: Array) -> int:
-        """Choose whom to suspect in a step whose heartbeat carries this `outline`, and return the lease to ask for."""
-        self.membership.begin_step(step, outline)
+    def request_lease(self, step: int, sphere: Array) -> int:
+        """Record the heartbeat of `step` with its bounding sphere, update the suspects, and ask for a lease.
+
+        Returns:
+            The length of that lease, in samples.
+        """
+        self.membership.begin_step(step, sphere)
         self.detector.begin(step, self.packet_buffer.latest)
         return self.membership.request_lease(step, self.detector.lease_length(step))
 
     def apply_neighbour_table(self, commitment: CommittedShift) -> CommittedShift:
-        """At the first barrier, take in the fleet's newest outlines."""
+        """Prove from the newest bounding spheres which neighbours are far, at the first barrier."""
         if not commitment.bounding_sphere.size:
             return commitment
-        self._roster = self.membership.neighbour_table
-        commitment = self.rounds.prove_distances(commitment, self.membership.neighbour_table)
+        self._neighbour_table = self.membership.neighbour_table
+        commitment = self.rounds.prove_distances(commitment, self._neighbour_table)
         self.certificate_state = commitment.certificate_state
         return commitment
 
-    def announce(self, commitment: CommittedShift, order: str) -> tuple[BudgetAnnouncement, str]:
-        """After the first barrier: review the shifts, and announce a budget. An `order` to hold wins.
+    def announce(self, commitment: CommittedShift, hold_order: str) -> tuple[BudgetAnnouncement, str]:
+        """Review the neighbours' shifts and announce a budget, after the first barrier.
 
-        Returns the announcement, and any complaint of the proposer's.
+        Args:
+            commitment: The agent's own shift.
+            hold_order: Why the agent must hold, whatever its neighbours do. Empty if it need not.
+
+        Returns:
+            The announcement, and any warning from the proposer.
         """
-        review = self.rounds.review(
-            commitment, self.packet_buffer.by_step, hold_order=order, written_off=self._absent(commitment)
-        )
+        written_off = self._written_off_tubes(commitment)
+        packets = self.packet_buffer.by_step
+        review = self.rounds.review(commitment, packets, hold_order=hold_order, written_off=written_off)
         self.certificate_state = review.certificate_state
-        fleet = FleetView(self._roster, self.membership.stray_agents(), self.detector.replan_period)
+
+        fleet = FleetView(self._neighbour_table, self.membership.stray_agents(), self.detector.replan_period)
         request = self.proposer.request(review, fleet)
         return self.rounds.announce(review, request.budget, request.offers), request.warning
 
     def decide(self, announcement: BudgetAnnouncement, late: bool) -> tuple[PlanDecision, SolveAttempt]:
-        """After the second barrier: accept a plan. If it is too `late`, there is no solve."""
-        self.detector.time_acknowledgement(announcement.review.step)
-        leased = self.membership.has_lease(announcement.review.step)
-        announcement = self.rounds.confirm_lease(
-            announcement, has_lease=leased, replan_period=self.detector.replan_period
-        )
-        allowance = self.rounds.tighten(announcement, self.packet_buffer.by_step)
-        proposal, answer = self.proposer.propose(announcement.review, allowance, late)
-        decision = self.rounds.decide(announcement, allowance, proposal, self.packet_buffer.by_step)
+        """Solve and accept a plan, after the second barrier. If the agent is `late`, the solve is skipped."""
+        step = announcement.review.step
+        self.detector.time_acknowledgement(step)
+        leased = self.membership.has_lease(step)
+        replan_period = self.detector.replan_period
+        announcement = self.rounds.confirm_lease(announcement, has_lease=leased, replan_period=replan_period)
+
+        feasible_set = self.rounds.tighten(announcement, self.packet_buffer.by_step)
+        proposal, attempt = self.proposer.propose(announcement.review, feasible_set, late)
+        decision = self.rounds.decide(announcement, feasible_set, proposal, self.packet_buffer.by_step)
+
         self.proposer.record_decision(decision)
         self.certificate_state = decision.certificate_state
-        return decision, answer.with_verdict(decision.accepted)
+        return decision, attempt.with_verdict(decision.accepted)
 
     def verify(self, decision: PlanDecision) -> PlanVerification:
-        """After the third barrier."""
+        """Verify that the neighbours' plans kept within their budgets, after the third barrier."""
         verification = self.rounds.verify(decision, self.packet_buffer.by_step)
         self.certificate_state = verification.certificate_state
         return verification
 
     def conclude(self, verification: PlanVerification, flown: FlownSample) -> tuple[SampleConclusion, Array]:
-        """When the sample is flown. Also returns where the objects are then taken to be."""
+        """Check how the vehicle flew the sample.
+
+        Returns:
+            The sample's conclusion, and the states in which the objects are then taken to be, flattened.
+        """
         objects = self.obstacle_predictor.forecast_objects(self.certificate_state.step, stages=1)
         conclusion = self.rounds.conclude(
             verification,
@@ -158,15 +185,15 @@ class Negotiator:
             uncertainty_bound=flown.uncertainty_bound,
         )
         self.certificate_state = conclusion.certificate_state
-        return conclusion, objects.states[:, 0].ravel() if objects else NO_VALUES
+        object_states = objects.states[:, 0].ravel() if objects else NO_VALUES
+        return conclusion, object_states
 
-    def _absent(self, commitment: CommittedShift) -> WrittenOffTubes:
-        """Return the promises of the agents that are written off."""
+    def _written_off_tubes(self, commitment: CommittedShift) -> WrittenOffTubes:
+        """Return the reachable tubes of the agents that are written off."""
         if not self.rounds.problem.can_write_off:
             return {}
-        absent = self.membership.reachable_tubes(
-            commitment.step, self.packet_buffer.latest, self.obstacle_predictor.observe
-        )
-        if absent and self.proposer.is_parked(commitment.shift.states):  # it need not back away from any
-            return {other: promise and promise._replace(is_observed=False) for other, promise in absent.items()}
-        return absent
+        observe = self.obstacle_predictor.observe
+        tubes = self.membership.reachable_tubes(commitment.step, self.packet_buffer.latest, observe)
+        if tubes and self.proposer.is_parked(commitment.shift.states):  # a parked agent need not back away from any
+            return {agent: tube._replace(is_observed=False) if tube else None for agent, tube in tubes.items()}
+        return tubes

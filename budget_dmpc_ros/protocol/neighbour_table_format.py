@@ -1,4 +1,7 @@
-"""How a `Release` carries the fleet's outlines: in few bytes, and in a large fleet only those near the receiver."""
+"""The wire format of the neighbour table in a `Release`.
+
+The bounding spheres take few bytes each, and in a large fleet each agent is sent only those near it.
+"""
 
 import dataclasses
 
@@ -11,67 +14,81 @@ from budget_dmpc_ros.certificate.packets import SPHERE_SIZE, Release
 from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.geometry.vectors import TINY, Array
 
-END_STEPS = 127  # units of `Release.ends` in one radius
-NO_SPHERE = 255  # in `Release.ages`, for an agent whose outline is not known
-SINGLE_PRECISION = 3e-7  # more than the share of a number that a float32 can lose
+END_UNITS_PER_RADIUS = 127  # of `Release.ends`, which are 8-bit integers
+NO_SPHERE = 255  # in `Release.ages`, for an agent whose bounding sphere is not known
+FLOAT32_ERROR = 3e-7  # more than the relative error of rounding to single precision
 
 
-def encode_spheres(outlines: Array) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
-    """Return a release's `balls` and `ends` for the fleet's outlines, (N, 7).
+def encode_spheres(bounding_spheres: Array) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
+    """Return the `balls` and `ends` of a release.
 
-    The balls are widened by their rounding, so they still hold the shifts. The ends are coarse, and only steer.
+    The spheres are widened by their rounding error, so they still hold the shifts. The ends are coarse, and are used
+    only for steering.
+
+    Args:
+        bounding_spheres: For each agent, x y z radius of its sphere and x y z of its shift's end, (N, 7).
     """
-    balls = outlines[:, :SPHERE_SIZE].copy()
-    balls[:, 3] += SINGLE_PRECISION * np.abs(balls).sum(axis=1)
-    radii = balls[:, 3:]
-    ends = np.clip(outlines[:, SPHERE_SIZE:] - balls[:, :3], -radii, radii) / (radii + TINY)
-    return balls.astype(np.float32).ravel(), np.rint(END_STEPS * ends).astype(np.int8).ravel()
+    spheres = bounding_spheres[:, :SPHERE_SIZE].copy()
+    spheres[:, 3] += FLOAT32_ERROR * np.abs(spheres).sum(axis=1)
+    radii = spheres[:, 3:]
+    end_offsets = bounding_spheres[:, SPHERE_SIZE:] - spheres[:, :3]
+    relative_ends = np.clip(end_offsets, -radii, radii) / (radii + TINY)
+    return spheres.astype(np.float32).ravel(), np.rint(END_UNITS_PER_RADIUS * relative_ends).astype(np.int8).ravel()
 
 
 def decode_neighbour_table(release: Release) -> NeighbourTable | None:
-    """Return the roster in a release, or None if it has none."""
+    """Return the neighbour table in a release, or None if it has none."""
     ages = release.ages.tolist()
     if not ages:
         return None
-    balls = release.balls.reshape(-1, SPHERE_SIZE).astype(float)
-    ends = balls[:, :3] + balls[:, 3:] * release.ends.reshape(-1, 3) / END_STEPS
+
+    spheres = release.balls.reshape(-1, SPHERE_SIZE).astype(float)
+    ends = spheres[:, :3] + spheres[:, 3:] * release.ends.reshape(-1, 3) / END_UNITS_PER_RADIUS
     agents = release.members.tolist() or range(len(ages))
-    outlines = dict(zip(agents, zip(balls.tolist(), ends.tolist(), strict=True), strict=True))
-    older = {}
+    entries = zip(spheres.tolist(), ends.tolist(), strict=True)
+    bounding_spheres = dict(zip(agents, entries, strict=True))
+
+    older_steps = {}
     if any(ages):
-        dated = zip(agents, ages, strict=True)
-        older = {agent: UNKNOWN_STEP if age == NO_SPHERE else release.step - age for agent, age in dated if age}
+        for agent, age in zip(agents, ages, strict=True):
+            if age:
+                older_steps[agent] = UNKNOWN_STEP if age == NO_SPHERE else release.step - age
+
     if release.members.size:
-        return NeighbourTable(outlines, release.step, release.clearing.tolist(), older)
-    return NeighbourTable(outlines, release.step, older_steps=older)
+        return NeighbourTable(bounding_spheres, release.step, release.clearing.tolist(), older_steps)
+    return NeighbourTable(bounding_spheres, release.step, older_steps=older_steps)
 
 
-def releases_by_agent(terms: TightenedProblem, release: Release) -> list[Release]:
-    """Return a release for each agent, whose size does not grow with the fleet.
+def releases_by_agent(problem: TightenedProblem, release: Release) -> list[Release]:
+    """Return for each agent an excerpt of the release, whose size does not grow with the fleet.
 
-    Each lists every agent whose outline is not of this step, so that its silence is known. Those agents get the whole
-    roster, and so does the coordinator while routes are wanted, since it finds them.
+    Every excerpt lists each agent whose bounding sphere is not of this step, so that its silence is known. Those
+    agents get the whole table. So does the route coordinator while routes are wanted, since it finds them. An agent
+    that gets the whole table is given the `release` object itself.
     """
-    size = len(terms.coupling.names)
+    size = len(problem.coupling.names)
     if release.ages.size <= neighbourhood.MIN_LISTED_AGENTS:
         return [release] * size
-    balls = release.balls.reshape(size, -1)
+
+    spheres = release.balls.reshape(size, -1)
     ends = release.ends.reshape(size, -1)
-    exact_balls = balls.astype(float)
-    stale = release.ages > 0
-    gets_all = stale.copy()
+    double_spheres = spheres.astype(float)
+    is_stale = release.ages > 0
+    gets_whole_table = is_stale.copy()
     if release.progress.size:
-        gets_all[release.coordinator] = True
+        gets_whole_table[release.coordinator] = True
+
     releases = []
     for agent in range(size):
-        members, clearing = neighbourhood.select_neighbourhood(terms, exact_balls, agent, stale | gets_all[agent])
+        must_list = is_stale | gets_whole_table[agent]
+        members, empty_sphere = neighbourhood.select_neighbourhood(problem, double_spheres, agent, must_list)
         excerpt = dataclasses.replace(
             release,
             ages=release.ages[members],
-            balls=balls[members].ravel(),
+            balls=spheres[members].ravel(),
             ends=ends[members].ravel(),
             members=members.astype(np.uint16),
-            clearing=clearing,
+            clearing=empty_sphere,
         )
         releases.append(excerpt if len(members) < size else release)
     return releases

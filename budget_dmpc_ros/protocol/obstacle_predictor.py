@@ -1,4 +1,4 @@
-"""What an agent expects of the things that make no plans: objects, and the vehicles of those who are written off."""
+"""Predicts the bodies that make no plans: objects, and the vehicles of agents that are written off."""
 
 from collections.abc import Collection, Sequence
 
@@ -11,60 +11,93 @@ from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.proposers.avoidance import MAX_FORECAST_STAGES, ObstacleForecast
 
-GROWING = 4  # stages over which the doubt about an object widens its berth; a later plan deals with the rest
+# An object's radius grows with its uncertainty for this many stages. A later plan deals with the rest.
+GROWTH_STAGES = 4
 
 
 class ObstaclePredictor:
-    """Forecasts so many `stages`. A vehicle that has left its plan slows at its one of `brakes`, or coasts at 0."""
+    """A predictor of the paths of the obstacles that send no plans: objects, and the vehicles of written-off agents.
+
+    Args:
+        problem: The fleet's constraints.
+        agent: The agent that is to avoid the obstacles.
+        observe: Gives the newest observation of a body, by its name and the step.
+        stages: How many stages the forecast of `threats` covers.
+        decelerations: How hard each agent's vehicle brakes once it has left its plan, m/s². It is 0 if it coasts.
+    """
 
     def __init__(
         self,
-        terms: TightenedProblem,
+        problem: TightenedProblem,
         agent: int,
-        sight: ObservationLookup,
+        observe: ObservationLookup,
         *,
         stages: int,
         decelerations: Sequence[float],
     ) -> None:
-        self._terms, self._agent, self.observe, self._stages, self._brakes = terms, agent, sight, stages, decelerations
+        self.observe = observe
+        self._problem = problem
+        self._agent = agent
+        self._stages = stages
+        self._decelerations = decelerations
 
     def forecast_objects(self, step: int, stages: int) -> ObjectForecast | None:
-        """None if the scenario has none."""
-        objects = self._terms.objects
+        """Return the forecast of the objects for `stages` stages from `step`, or None if the scenario has none."""
+        objects = self._problem.objects
         if not objects.names:
             return None
-        return objects.forecast(self._agent, step, [self.observe(name, step) for name in objects.names], stages)
+        observations = [self.observe(name, step) for name in objects.names]
+        return objects.forecast(self._agent, step, observations, stages)
 
-    def threats(self, step: int, absent: WrittenOffTubes, doubted: Collection[int]) -> ObstacleForecast | None:
-        """The objects and the `absent` whose whereabouts are known. The promises of the `doubted` do not count."""
-        if not (absent or self._terms.objects.names):
+    def threats(self, step: int, written_off: WrittenOffTubes, strays: Collection[int]) -> ObstacleForecast | None:
+        """Return the path and radius of each obstacle whose position is known, or None if there is no such obstacle.
+
+        Args:
+            step: The sample at which the paths begin.
+            written_off: The reachable tubes of the agents that are written off.
+            strays: The agents that have been observed outside their tubes, which therefore do not count.
+        """
+        problem = self._problem
+        if not (written_off or problem.objects.names):
             return None
-        terms, stages = self._terms, np.arange(self._stages + 1)
-        found: list[tuple[str, Array, Array]] = []
+
+        stages = np.arange(self._stages + 1)
+        obstacles: list[tuple[str, Array, Array]] = []
         if objects := self.forecast_objects(step, self._stages):
-            radii = objects.radii[:, np.minimum(stages[:-1], GROWING)]
-            found += zip(terms.objects.names, objects.states[..., POSITION], radii, strict=True)
-        for agent, promise in absent.items():
-            radius = (
-                float(np.max(terms.coupling.separation.limits(self._agent, agent))) + terms.coupling.separation.margin
-            )
-            if promise and agent not in doubted:
-                path, radius = promise.states[np.minimum(stages, terms.horizon), POSITION], radius + promise.radius
+            object_radii = objects.radii[:, np.minimum(stages[:-1], GROWTH_STAGES)]
+            obstacles += zip(problem.objects.names, objects.states[..., POSITION], object_radii, strict=True)
+
+        for agent, tube in written_off.items():
+            separation = problem.coupling.separation
+            radius = float(np.max(separation.limits(self._agent, agent))) + separation.margin
+            if tube and agent not in strays:
+                path = tube.states[np.minimum(stages, problem.horizon), POSITION]
+                radius = radius + tube.radius
             else:
-                path = self._astray(agent, step)
-            found.append((terms.coupling.names[agent], path, np.full(self._stages, radius)))
-        if not (found := [(name, path, radii) for name, path, radii in found if np.isfinite(path[0, 0] + radii[0])]):
+                path = self._off_plan_path(agent, step)
+            obstacles.append((problem.coupling.names[agent], path, np.full(self._stages, radius)))
+
+        located = [(name, path, radii) for name, path, radii in obstacles if np.isfinite(path[0, 0] + radii[0])]
+        if not located:
             return None
-        names, paths, all_radii = zip(*found, strict=True)
+        names, paths, all_radii = zip(*located, strict=True)
         return ObstacleForecast(list(names), np.array(paths), np.array(all_radii))
 
-    def _astray(self, agent: int, step: int) -> Array:
-        objects, sighting = self._terms.objects, self.observe(self._terms.coupling.names[agent], step)
-        if sighting is None:
+    def _off_plan_path(self, agent: int, step: int) -> Array:
+        """Return the positions of a vehicle that coasts or brakes from its last observation, or NaN without one."""
+        observation = self.observe(self._problem.coupling.names[agent], step)
+        if observation is None:
             return np.full((self._stages + 1, 3), np.nan)
-        age, state = min(step - sighting.step, MAX_FORECAST_STAGES), sighting.state
-        if not (brake := self._brakes[agent]):
-            return objects.dynamics.free_flight(state, age + self._stages)[age:, POSITION]
-        seconds = (age + np.arange(self._stages + 1.0)[:, None]) * objects.dynamics.sample_time
-        seconds = np.minimum(seconds, np.abs(state[VELOCITY]) / brake)
-        return state[POSITION] + seconds * (state[VELOCITY] - 0.5 * brake * np.sign(state[VELOCITY]) * seconds)
+
+        dynamics = self._problem.objects.dynamics
+        age = min(step - observation.step, MAX_FORECAST_STAGES)
+        state = observation.state
+        deceleration = self._decelerations[agent]
+        if not deceleration:
+            return dynamics.free_flight(state, age + self._stages)[age:, POSITION]
+
+        # Each axis brakes on its own, until it is at rest.
+        velocity = state[VELOCITY]
+        seconds = (age + np.arange(self._stages + 1.0)[:, None]) * dynamics.sample_time
+        seconds = np.minimum(seconds, np.abs(velocity) / deceleration)
+        return state[POSITION] + seconds * (velocity - 0.5 * deceleration * np.sign(velocity) * seconds)

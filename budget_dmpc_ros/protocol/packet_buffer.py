@@ -1,4 +1,4 @@
-"""What an agent has heard."""
+"""Keeps the packets that an agent has received, until they are too old to be of use."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -21,41 +21,54 @@ BARRIERS: dict[type[Packet], int] = {Shift: SHIFT_BARRIER, Budget: BUDGET_BARRIE
 
 
 class PacketBuffer:
-    """Packets that have passed the screen, by step and sender. The first of a kind counts; a repeat changes nothing."""
+    """An agent's store of the validated packets that it has received, by step and sender.
+
+    The first packet of each kind counts, and a repeat changes nothing.
+
+    Attributes:
+        by_step: The shifts, budgets and plans of the last `MEMORY` samples.
+        latest: Each sender's newest shift or plan, however old.
+    """
 
     def __init__(self) -> None:
-        self._releases: dict[tuple[int, int], Release] = {}
         self.by_step: dict[int, StepPackets] = {}
-        self.latest: dict[int, Shift | PostSolve] = {}  # by sender, however old
+        self.latest: dict[int, Shift | PostSolve] = {}
+        self._releases: dict[tuple[int, int], Release] = {}  # by step and barrier
 
     def store(self, sender: int, packet: Shift | Budget | PostSolve, step: int) -> None:
-        """Keep the `packet` of that `sender` unless it is too old to be used in `step`."""
-        if (made := packet.step) >= step - MEMORY:
-            self.packets_for(made, BARRIERS[type(packet)]).setdefault(sender, packet)
-            if not isinstance(packet, Budget):
-                last = self.latest.get(sender)
-                if last is None or made > last.step or (made == last.step and type(last) is Shift):
-                    self.latest[sender] = packet
+        """Keep a neighbour's packet, unless it is too old to be used in `step`."""
+        if packet.step < step - MEMORY:
+            return
+        self.packets_for(packet.step, BARRIERS[type(packet)]).setdefault(sender, packet)
+        if isinstance(packet, Budget):
+            return
+
+        # Within one step, the plan is newer than the shift.
+        last = self.latest.get(sender)
+        if last is None or packet.step > last.step or (packet.step == last.step and type(last) is Shift):
+            self.latest[sender] = packet
 
     def store_release(self, release: Release, step: int) -> None:
-        """Keep it unless it is from before `step`."""
+        """Keep a release, unless it is from before `step`."""
         if release.step >= step:
             self._releases.setdefault((release.step, release.barrier), release)
 
     def packets_for(self, step: int, barrier: int) -> Any:
-        """The packets for one barrier, by sender."""
-        return (self.by_step.get(step) or self.by_step.setdefault(step, StepPackets({}, {}, {})))[barrier]
+        """Return the dictionary of one barrier's packets, by sender. The caller may add to it."""
+        if step not in self.by_step:
+            self.by_step[step] = StepPackets({}, {}, {})
+        return self.by_step[step][barrier]
 
     def expire(self, step: int) -> None:
         """Forget what is too old to be used in `step`."""
         self._releases = {key: release for key, release in self._releases.items() if release.step >= step}
-        while self.by_step and (oldest := min(self.by_step)) < step - MEMORY:
-            del self.by_step[oldest]
+        while self.by_step and min(self.by_step) < step - MEMORY:
+            del self.by_step[min(self.by_step)]
 
     def release(self, step: int, barrier: int) -> Release | None:
-        """The sync node's or its understudy's, if one has come."""
+        """Return a barrier's release, from the sync node or the failover, or None if it has not come."""
         return self._releases.get((step, barrier))
 
     def count_missing(self, step: int, barrier: int, senders: Iterable[int]) -> int:
-        """How many of the `senders`' packets for one barrier have not come."""
+        """Return how many of the `senders` have no packet here for a barrier."""
         return len(senders - self.by_step.get(step, NO_PACKETS)[barrier].keys())

@@ -1,4 +1,4 @@
-"""Screens the parts of packets on which no certificate rests: routes, claims to goals, statuses and true states."""
+"""Validates the parts of packets on which no certificate rests: routes, claims to goals, statuses and true states."""
 
 import numpy as np
 
@@ -13,65 +13,82 @@ CLAIM_TOLERANCE = 1e-6  # on the squared length of a goal's quaternion
 
 
 class PacketScreen(PacketValidator):
-    """The certificate's screen, which also refuses a packet whose routes or claims are malformed."""
+    """A packet validator that adds to the certificate's own checks those of routes and of claims to goals."""
 
     def refusal_reason(self, packet: Packet) -> str:
         """Return why a protocol packet must be refused, or an empty string if it is well formed."""
         if reason := PacketValidator.refusal_reason(self, packet):
             return reason
         if type(packet) is Arrival:
-            return _bad_routes(packet, len(self.index)) or _bad_claims(packet.claim, CLAIM_SIZE, 0)
+            return _check_routes(packet, len(self.index)) or _check_claims(packet.claim, CLAIM_SIZE, 0)
         if type(packet) is Release:
-            size = len(self.index)
-            return _bad_routes(packet, size) or _bad_claims(packet.claims, CLAIM_SIZE + 1, size)
+            fleet_size = len(self.index)
+            return _check_routes(packet, fleet_size) or _check_claims(packet.claims, CLAIM_SIZE + 1, fleet_size)
         if type(packet) is Budget and packet.routes.size:
             return check_numbers(packet.routes, packet.routes.size)
         return ""
 
 
 def is_status_well_formed(status: Status, objects: int) -> bool:
-    """Whether its goal, command, `objects` and state, which may be absent, have the sizes of their kinds."""
-    sizes = status.goal.size, status.command.size, status.objects.size
+    """Return whether each array of a status has its proper size, in a scenario with so many `objects`."""
     return (
-        sizes == (len(POSE), INPUT_SIZE, objects * STATE_SIZE)
+        status.goal.size == len(POSE)
+        and status.command.size == INPUT_SIZE
+        and status.objects.size == objects * STATE_SIZE
         and status.state.size in (0, STATE_SIZE)
-        and not status.route.size % 3
-        and {status.goal_velocity.size, status.look_at.size} <= {0, 3}
+        and status.route.size % 3 == 0
+        and status.goal_velocity.size in (0, 3)
+        and status.look_at.size in (0, 3)
     )
 
 
 def is_truth_well_formed(truth: Truth, agents: int, objects: int) -> bool:
-    """Whether it has a row for each of so many `agents` and `objects`."""
-    return (truth.states.size, truth.objects.size) == (agents * STATE_SIZE, objects * STATE_SIZE)
+    """Return whether a packet of true states has one for each of so many `agents` and `objects`."""
+    return truth.states.size == agents * STATE_SIZE and truth.objects.size == objects * STATE_SIZE
 
 
-def _bad_routes(packet: Arrival | Release, size: int) -> str:
-    if isinstance(packet, Release) and packet.progress.size not in (0, size):
-        return f"it gives the progress of {packet.progress.size} agents, not {size}"
-    if isinstance(packet, Release) and packet.coordinator >= size:
+def _check_routes(packet: Arrival | Release, fleet_size: int) -> str:
+    """Return what is wrong with a packet's progress, coordinator or routes, or an empty string."""
+    if isinstance(packet, Release) and packet.progress.size not in (0, fleet_size):
+        return f"it gives the progress of {packet.progress.size} agents, not {fleet_size}"
+    if isinstance(packet, Release) and packet.coordinator >= fleet_size:
         return "it puts an unknown agent in charge of routes"
     if not packet.routes.size:
         return ""
-    if reason := check_numbers(packet.routes, packet.routes.size // ROUTE_SIZE * ROUTE_SIZE):
+
+    row_count = packet.routes.size // ROUTE_SIZE
+    if reason := check_numbers(packet.routes, row_count * ROUTE_SIZE):
         return reason
+
     agents, kinds, steps = packet.routes.reshape(-1, ROUTE_SIZE)[:, :3].T
-    whole = not (agents % 1).any() and not (steps % 1).any()
-    known = agents.min() >= 0 and agents.max() < size and np.isin(kinds, list(RowKind)).all()
-    timely = steps.min() >= 0 and (steps < np.where(kinds == RowKind.WAYPOINT, DONE, UNLIMITED_STEPS)).all()
-    return "" if whole and known and timely else "a route is impossible"
+    step_limits = np.where(kinds == RowKind.WAYPOINT, DONE, UNLIMITED_STEPS)
+    are_integers = not (agents % 1).any() and not (steps % 1).any()
+    are_known = agents.min() >= 0 and agents.max() < fleet_size and np.isin(kinds, list(RowKind)).all()
+    are_steps_in_range = steps.min() >= 0 and (steps < step_limits).all()
+    if are_integers and are_known and are_steps_in_range:
+        return ""
+    return "a route is impossible"
 
 
-def _bad_claims(claims: Array, width: int, most: int) -> str:
-    """Of one agent, or of at `most` so many, each of which then begins with its number."""
+def _check_claims(claims: Array, row_size: int, fleet_size: int) -> str:
+    """Return what is wrong with some claims to goals, or an empty string.
+
+    Args:
+        claims: The rows, flattened. Each ends with a quaternion.
+        row_size: How many numbers a row has.
+        fleet_size: For a release, the most rows that there may be, each of which begins with an agent's number.
+            It is 0 for an arrival, which has one row and no such number.
+    """
     if not claims.size:
         return ""
-    if reason := check_numbers(claims, width * max(min(claims.size // width, most), 1)):
+    row_count = max(min(claims.size // row_size, fleet_size), 1)
+    if reason := check_numbers(claims, row_size * row_count):
         return reason
-    table = claims.reshape(-1, width)
-    if most and not ((table[:, 0] >= 0) & (table[:, 0] < most)).all():
+
+    rows = claims.reshape(-1, row_size)
+    if fleet_size and not ((rows[:, 0] >= 0) & (rows[:, 0] < fleet_size)).all():
         return "it gives a goal to an unknown agent"
-    return (
-        ""
-        if np.abs(np.square(table[:, -4:]).sum(axis=1) - 1).max() <= CLAIM_TOLERANCE
-        else "an attitude is not on SO(3)"
-    )
+    squared_lengths = np.square(rows[:, -4:]).sum(axis=1)
+    if np.abs(squared_lengths - 1).max() <= CLAIM_TOLERANCE:
+        return ""
+    return "an attitude is not on SO(3)"

@@ -1,4 +1,4 @@
-"""An agent's report on one sample."""
+"""Builds the status in which an agent reports on each sample."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,36 +14,60 @@ from budget_dmpc_ros.planning.proposers.base import ProposerReport
 from budget_dmpc_ros.protocol.timing import BarrierDeadlines
 from budget_dmpc_ros.solver.attempt import NOT_ATTEMPTED
 
-MAX_NOTES = 8
-MOST_ITERATIONS = 2**31  # that the message can hold
-_NOBODY, _NO_ROUTE = np.empty(0, np.uint16), np.empty(0, np.float32)
+MAX_NOTES = 8  # in one status
+MAX_ITERATIONS = 2**31  # that the message can hold
+_NOBODY = np.empty(0, np.uint16)
+_NO_ROUTE = np.empty(0, np.float32)
 
 
 class FlownSample(NamedTuple):
-    """How a sample was flown: from the measured `state`, if there was one, under `command`."""
+    """The pilot's account of how the vehicle flew one sample: the state that was measured, and the command given.
+
+    Attributes:
+        state: The measured state, (13,). None if there was no measurement.
+        command: The input that was commanded, (6,).
+        predicted_error: The distance, m, and angle, rad, from the plan that are expected after the sample.
+        saturated: Whether the tracking law asked for more than the vehicle has.
+        adrift: Whether the thrust is cut.
+        alarms: The faults that the pilot has detected.
+        estimated_state: The measured state, or else one found by dead reckoning.
+        effective_input: The model's input that the command amounts to, if the two differ.
+        uncertainty_bound: How large the error of the state can grow in free flight, m.
+    """
 
     state: Array | None
     command: Array
-    predicted_error: tuple[float, float]  # the distance and angle from the plan after the sample
-    saturated: bool = False  # the tracking law wanted more than the vehicle has
-    adrift: bool = False  # the thrust is cut
+    predicted_error: tuple[float, float]
+    saturated: bool = False
+    adrift: bool = False
     alarms: Sequence[str] = ()
-    estimated_state: Array | None = None  # the `state`, or else one by dead reckoning
-    effective_input: Array | None = None  # the model's input that the `command` amounts to, if that differs
-    uncertainty_bound: float = 0.0  # m to which the error of the `state` can grow in free flight
+    estimated_state: Array | None = None
+    effective_input: Array | None = None
+    uncertainty_bound: float = 0.0
 
 
 class StatusBuilder:
-    """What is reported of a sample but decides nothing: notes, refused packets, the solver's attempt, and time."""
+    """A collector of one sample's diagnostics, which builds the agent's `Status` packet when the sample ends.
+
+    What it collects is reported, and decides nothing.
+
+    Attributes:
+        attempt: What the solver did.
+        seconds: The computing time that the sample has taken.
+        latency: The network's recent latency, s.
+        objects: The states in which the objects are taken to be, flattened.
+    """
 
     def __init__(self) -> None:
-        self.attempt, self.seconds, self.latency = NOT_ATTEMPTED, 0.0, 0.0
+        self.attempt = NOT_ATTEMPTED
+        self.seconds = 0.0
+        self.latency = 0.0
         self.objects: Array = NO_VALUES
         self._notes: list[str] = []
         self._refused = 0
 
     def note(self, text: str) -> None:
-        """Keep `text`, unless it is empty, repeated or one too many."""
+        """Keep a note for the operator, unless it is empty, repeated or one too many."""
         if text and len(self._notes) < MAX_NOTES and text not in self._notes:
             self._notes.append(text)
 
@@ -52,47 +76,50 @@ class StatusBuilder:
         self._refused += 1
         self.note(f"refused {what}: {reason}")
 
-    def status(
+    def build(
         self,
         header: Header,
         conclusion: SampleConclusion,
         *,
-        waits: BarrierDeadlines,
+        deadlines: BarrierDeadlines,
         flown: FlownSample,
         report: ProposerReport,
     ) -> Status:
-        """The report."""
-        decision, answer = conclusion.decision, self.attempt
-        review, choice = decision.announcement.review, decision.accepted
-        hindered = bool(
-            answer.failure_reason or (review.hold_reason not in ("", BETWEEN_REPLANS) and not report.arrived)
-        )
+        """Return the status of the sample."""
+        decision = conclusion.decision
+        review = decision.announcement.review
+        accepted = decision.accepted
+        attempt = self.attempt
+
+        held_short_of_goal = review.hold_reason not in ("", BETWEEN_REPLANS) and not report.arrived
+        hindered = bool(attempt.failure_reason or held_short_of_goal)
         neighbours = review.neighbour_shifts.neighbours
         if review.written_off:
             neighbours = np.setdiff1d(neighbours, list(review.written_off))
+
         return Status(
             *header,
             certified=conclusion.certified,
             failures=list(conclusion.failures),
             notes=self._notes,
-            source=choice.source,
+            source=accepted.source,
             held=review.hold_reason,
-            fallback=hindered and choice.source != OPTIMISER,
+            fallback=hindered and accepted.source != OPTIMISER,
             arrived=report.arrived,
             stuck=report.stuck,
             budget=decision.announcement.budget,
             cap=review.cap,
-            measured_update=choice.measured_update,
+            measured_update=accepted.measured_update,
             shift_reserve=decision.shift_reserve,
-            cost=choice.cost,
-            iterations=min(max(answer.iterations, 0), MOST_ITERATIONS),
+            cost=accepted.cost,
+            iterations=min(max(attempt.iterations, 0), MAX_ITERATIONS),
             position_error=conclusion.tracking.distance,
             attitude_error=conclusion.tracking.angle,
-            solve_time=answer.seconds,
+            solve_time=attempt.seconds,
             step_time=self.seconds,
-            missed_packets=waits.missed_packets,
+            missed_packets=deadlines.missed_packets,
             refused_packets=self._refused,
-            missed_deadline=waits.missed_deadline,
+            missed_deadline=deadlines.missed_deadline,
             neighbours=neighbours.astype(np.uint16),
             goal=report.goal.pose,
             state=NO_VALUES if flown.state is None else flown.state,

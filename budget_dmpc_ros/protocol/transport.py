@@ -10,7 +10,7 @@ RECORDER = "recorder"
 
 
 class Envelope(NamedTuple):
-    """Packets that one node sends together. They may be handed over in another order.
+    """A batch of packets that one node sends to another in a single message. They may be delivered in another order.
 
     Attributes:
         packets: Receivers in the sender's process share these objects, and must not change them.
@@ -25,9 +25,10 @@ Reader = Callable[[Envelope], None]
 
 
 class Transport(ABC):
-    """Carries envelopes to inboxes. Each agent, the sync node and the recorder has one inbox, under its own name.
+    """The interface of a network that carries envelopes of packets between nodes, whether over DDS or in one process.
 
-    A transport does not choose the receivers, and does not look at the packets. It may lose, delay or repeat them.
+    Each agent, the sync node and the recorder has one inbox, under its own name. A transport does not choose the
+    receivers, and does not look at the packets. It may lose, delay or repeat them.
     """
 
     @abstractmethod

@@ -1,3 +1,5 @@
+"""One agent's rounds, when its neighbours' packets are false, lost or late."""
+
 import dataclasses
 import math
 
@@ -16,18 +18,26 @@ CLOSE = scenario([[-0.45, 0, 0], [0.45, 0, 0]], [[0.45, 0, 0], [-0.45, 0, 0]], s
 BALL = "controller.budget.rule=regrowing"
 
 
-def heard(source, alter, *overrides):
-    """Pass every packet to sc1 through `alter`, which may return None. Gives the flight and sc1's statuses."""
+def fly_with_altered_packets(source, alter, *overrides):
+    """Pass every packet to sc1 through `alter`, which may return None. Return the flight and sc1's statuses."""
 
     def prepare(fleet):
         receive = fleet.agents[0].receive
-        fleet.agents[0].receive = lambda packet, now: (packet := alter(packet)) and receive(packet, now)
+
+        def receive_altered(packet, now):
+            altered = alter(packet)
+            if altered is not None:
+                receive(altered, now)
+
+        fleet.agents[0].receive = receive_altered
 
     run = flight(source, *overrides, prepare=prepare)
     return run, [frame.statuses[0] for frame in run.frames[:-1]]
 
 
 def at_step_3(kind, change):
+    """Return an alteration that gives sc2's packet of one `kind` in step 3 the fields from `change(packet)`."""
+
     def alter(packet):
         hit = isinstance(packet, kind) and packet.step == 3 and packet.sender == "sc2"
         return dataclasses.replace(packet, **change(packet)) if hit else packet
@@ -36,6 +46,8 @@ def at_step_3(kind, change):
 
 
 def moved(row, by):
+    """Return a change that moves one stage of a packet's states along y."""
+
     def change(packet):
         states = state_rows(packet.states).copy()
         states[row, 1] += by
@@ -57,17 +69,17 @@ def moved(row, by):
         (Shift, lambda _: {"anchor": 3}, "sc2 abandoned its plan"),
     ],
 )
-def test_a_neighbour_that_breaks_its_word_is_named(source, kind, change, failure):
-    run, statuses = heard(source, at_step_3(kind, change))
+def test_a_neighbour_that_breaks_its_commitment_is_named(source, kind, change, failure):
+    run, statuses = fly_with_altered_packets(source, at_step_3(kind, change))
     assert [status.certified for status in statuses[:4]] == [True, True, True, False]
     assert failure in statuses[3].failures[0]
     assert not run.summary["certified"]
 
 
 def test_a_budget_above_the_cap_voids_the_fallback():
-    _, statuses = heard(
+    _, statuses = fly_with_altered_packets(
         CLOSE,
-        at_step_3(Budget, lambda _: {"budget": formation_of(CLOSE, BALL).terms.budgets.maximum}),
+        at_step_3(Budget, lambda _: {"budget": formation_of(CLOSE, BALL).problem.scheme.max_budget}),
         BALL,
     )
     assert "cannot certify its fallback" in statuses[3].failures[0]
@@ -77,19 +89,21 @@ def test_a_budget_above_the_cap_voids_the_fallback():
     "change", [{"run_id": 5}, {"digest": 5}, {"step": 3 + MEMORY + 1}, {"states": np.full(5, np.nan)}]
 )
 def test_a_refused_packet_is_counted_and_named_and_costs_no_certificate(change):
-    run, statuses = heard(CLOSE, at_step_3(Shift, lambda _: change), "steps=20")
+    run, statuses = fly_with_altered_packets(CLOSE, at_step_3(Shift, lambda _: change), "steps=20")
     assert run.summary["certified"] and run.summary["refused_packets"] == 1
     assert "refused Shift from 'sc2'" in statuses[3].notes[0]
 
 
 def test_a_lost_shift_is_recovered_from_the_plan_before_it():
-    run, statuses = heard(CLOSE, lambda packet: None if isinstance(packet, Shift) and packet.step == 3 else packet)
+    run, statuses = fly_with_altered_packets(
+        CLOSE, lambda packet: None if isinstance(packet, Shift) and packet.step == 3 else packet
+    )
     assert statuses[3].missed_packets and not statuses[3].held
     assert np.array_equal(run.states, flight(CLOSE).states)
 
 
-def test_without_either_the_agent_announces_nothing_and_flies_its_shift():
-    run, statuses = heard(
+def test_an_agent_that_lacks_a_shift_and_the_plan_before_it_holds():
+    run, statuses = fly_with_altered_packets(
         CLOSE, lambda packet: None if (type(packet), packet.step) in ((Shift, 3), (PostSolve, 2)) else packet
     )
     frame = run.frames[3]
@@ -99,17 +113,17 @@ def test_without_either_the_agent_announces_nothing_and_flies_its_shift():
 
 
 def test_a_lost_budget_is_taken_at_its_bound_and_the_agent_moves():
-    run, statuses = heard(CLOSE, lambda packet: None if isinstance(packet, Budget) else packet, BALL)
+    run, statuses = fly_with_altered_packets(CLOSE, lambda packet: None if isinstance(packet, Budget) else packet, BALL)
     assert run.summary["certified"] and statuses[3].source == "optimiser"
     own, other = (packet.states.reshape(1, -1, 13) for packet in run.frames[3].shifts.values())
-    reserve = formation_of(CLOSE, BALL).terms.coupling.reserves(0, np.array([1]), own[0], other)
+    reserve = formation_of(CLOSE, BALL).problem.coupling.reserves(0, np.array([1]), own[0], other)
     assert statuses[3].shift_reserve == pytest.approx(0.3 * reserve.min())  # no budget takes over 70% of its cap
 
 
-def test_without_the_budget_the_wall_is_midway():
-    run, statuses = heard(CLOSE, lambda packet: None if isinstance(packet, Budget) else packet)
+def test_a_lost_budget_puts_the_hyperplane_midway():
+    run, statuses = fly_with_altered_packets(CLOSE, lambda packet: None if isinstance(packet, Budget) else packet)
     own, other = (packet.states.reshape(1, -1, 13) for packet in run.frames[3].shifts.values())
-    reserve = formation_of(CLOSE).terms.coupling.reserves(0, np.array([1]), own[0], other)
+    reserve = formation_of(CLOSE).problem.coupling.reserves(0, np.array([1]), own[0], other)
     assert run.summary["certified"] and statuses[3].source == "optimiser"
     assert statuses[3].shift_reserve == pytest.approx(reserve.min() / 2)
 
@@ -124,13 +138,13 @@ def test_a_silent_agent_is_not_taken_for_a_distant_one(graph, monkeypatch):
 
 
 def lone_pilot():
+    """Return the pilot of a fleet of one that has begun step 0, and a release for each barrier."""
     formation = formation_of(scenario([[0, 0, 0]], [[1, 0, 0]]))
     pilot = make_pilot(formation, 0, 0, first_plans(formation))
     pilot.agent.begin(0, now=0.0, window=1.0)
-    return pilot, [
-        Release(0, formation.digest, "sync", 0, n, *(np.empty(0, kind) for kind in ("u1", "f4", "i1", "f8")), heard=0)
-        for n in range(3)
-    ]
+    no_table = [np.empty(0, kind) for kind in ("u1", "f4", "i1", "f8")]
+    releases = [Release(0, formation.digest, "sync", 0, barrier, *no_table, heard=0) for barrier in range(3)]
+    return pilot, releases
 
 
 def test_barriers_hold_until_released_or_overdue_and_a_late_solve_is_skipped():
@@ -155,25 +169,25 @@ def test_the_third_barrier_is_not_reported_to_the_sync_node():
 
 def test_a_parked_agent_is_uncertified_when_a_neighbour_comes_too_near():
     parked = scenario([[0, 0, 0], [0.9, 0, 0]], [[0, 0, 0], [0.9, 0, 0]], steps=8)
-    _, statuses = heard(
+    _, statuses = fly_with_altered_packets(
         parked, at_step_3(Shift, lambda p: {"states": (state_rows(p.states) * ([0.5] + [1] * 12)).ravel()})
     )
     assert [status.certified for status in statuses[:4]] == [True, True, True, False]
     assert any("the shifts break min_distance" in failure for failure in statuses[3].failures)
 
 
-def test_without_a_measurement_it_flies_its_plan_open_loop_to_rest_uncertified():
+def test_without_a_measurement_an_agent_flies_its_plan_open_loop_to_rest_uncertified():
     run = flight(HEAD_ON, "faults.sensor=[{agent: sc1, time: 0.98, duration: 4.62, frozen: true}]")
     assert [frame.statuses[0].certified for frame in run.frames[9:43]] == [True, *[False] * 32, True]
     assert np.abs(run.states[39, 0, 3:6]).max() < 1e-3 and run.summary["arrived"]
 
 
-def test_an_order_to_hold_stops_it_certified():
+def test_an_order_to_hold_stops_an_agent_and_stays_certified():
     run = flight(HEAD_ON, "steps=40", each=lambda fleet, frame: setattr(fleet.agents[0], "holding", frame.step >= 8))
     assert run.summary["certified"] and np.abs(run.states[-1, 0, 3:6]).max() < 1e-9 < np.abs(run.states[9, 0, 3])
 
 
-def test_q_and_minus_q_give_the_same_command():
+def test_a_quaternion_and_its_negative_give_the_same_command():
     def flip(fleet):
         measure = fleet.plant.measurements
         fleet.plant.measurements = lambda: measure() * ([1] * 6 + [(-1) ** fleet.plant.step] * 4 + [1] * 3)

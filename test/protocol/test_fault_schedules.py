@@ -1,3 +1,5 @@
+"""Separation and the certificate hold under generated schedules of network faults and crashes."""
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, seed, settings
@@ -73,7 +75,7 @@ def test_no_fault_schedule_breaks_separation_or_the_certificate():
     run_state_machine_as_test(Network, settings=SETTINGS)
 
 
-def test_nor_does_any_death():
+def test_no_crash_of_a_node_breaks_separation_or_the_certificate():
     run_state_machine_as_test(Crashes, settings=settings(SETTINGS, max_examples=10))
 
 
@@ -88,22 +90,24 @@ def test_seeded_schedules_with_deaths_and_write_offs_break_no_guarantee():
 
 
 @pytest.mark.parametrize("number", [209, 422, 1663])
-def test_an_agent_that_is_written_off_does_not_blame_those_who_go_past_its_wall(number):
+def test_an_agent_that_is_written_off_does_not_blame_those_who_go_past_its_hyperplane(number):
     flight, violations = fly_schedules(number)
     assert flight.new_plans_after_write_off > 0
     assert not any(violations)
 
 
-def test_the_property_fails_without_the_hold_rule(monkeypatch):
-    monkeypatch.setattr("budget_dmpc_ros.certificate.rounds.unaccounted", lambda *_, **__: [])
+def test_fault_schedules_break_safety_without_the_hold_rule(monkeypatch):
+    monkeypatch.setattr("budget_dmpc_ros.certificate.rounds.unaccounted_neighbours", lambda *_, **__: [])
     with pytest.raises(AssertionError, match=r"cannot certify|break|come to"):
         run_state_machine_as_test(Network, settings=settings(SETTINGS, report_multiple_bugs=False))
     trial = AdversarialFlight(3, 2, "complete", ram=True)
-    broken = [text for _ in range(20) for text in trial.sample(NetworkFaults(cut={("sc0", "sc1"), ("sc1", "sc0")}))]
+    broken = []
+    for _ in range(20):
+        broken += trial.sample(NetworkFaults(cut={("sc0", "sc1"), ("sc1", "sc0")}))
     assert any("come to" in text for text in broken) and trial.closest < 0.7
 
 
-def test_the_property_fails_if_the_wall_is_moved(monkeypatch):
+def test_fault_schedules_break_safety_if_the_hyperplane_is_moved(monkeypatch):
     monkeypatch.setattr(hyperplanes, "neighbour_share", lambda budget, reserve: np.minimum(budget, 0.4 * reserve))
     with pytest.raises(AssertionError, match=r"break|come to"):
         run_state_machine_as_test(Network, settings=settings(SETTINGS, report_multiple_bugs=False))
@@ -113,7 +117,7 @@ def test_the_property_fails_if_the_wall_is_moved(monkeypatch):
 
 
 @pytest.mark.parametrize(("budgets", "closest"), [("directional", 0.73), ("regrowing", 0.8)])
-def test_rammers_really_press_against_the_limit(budgets, closest):
+def test_agents_that_ram_each_other_come_close_to_the_separation_limit(budgets, closest):
     trial = AdversarialFlight(3, 3, "proximity", ram=True, rule=budgets)
     assert not any(trial.sample(NetworkFaults()) for _ in range(30))
     assert 0.7 <= trial.closest < closest

@@ -15,12 +15,13 @@ from budget_dmpc_ros.protocol.transport import RECORDER, Envelope
 from budget_dmpc_ros.simulation.transport import InProcessTransport
 
 FORMATION = formation_of(HEAD_ON, "steps=9")
-TERMS = FORMATION.terms
+PROBLEM = FORMATION.problem
 SCREEN = FORMATION.screen(0)
 FRAMES = flight(HEAD_ON, "steps=9").frames
 
 
 def packets(step, agent=0):
+    """Return an agent's shift, budget and plan of one step."""
     return [box[agent] for box in (FRAMES[step].shifts, FRAMES[step].budgets, FRAMES[step].plans)]
 
 
@@ -33,7 +34,7 @@ class Sender:
 
     def __init__(self):
         transport = InProcessTransport()
-        self.outbox = Outbox(transport, TERMS, SCREEN, 0)
+        self.outbox = Outbox(transport, PROBLEM, SCREEN, 0)
         self.inboxes = defaultdict(list)
         for name in ("sc2", SYNC, RECORDER):
             transport.subscribe(name, self.inboxes[name].append)
@@ -75,9 +76,11 @@ def test_an_arrival_tells_the_sync_node_whether_its_packet_is_implied(may_imply)
         (1, {"offer": np.ones(3)}),
     ],
 )
-def test_any_other_packet_is_not_implied(number, change):
-    packet, plan = packets(1)[number], packets(0)[2]
-    assert is_implied(TERMS, 0, packet, plan) and not is_implied(TERMS, 0, dataclasses.replace(packet, **change), plan)
+def test_a_packet_with_any_unusual_field_is_not_implied(number, change):
+    packet = packets(1)[number]
+    plan = packets(0)[2]
+    assert is_implied(PROBLEM, 0, packet, plan)
+    assert not is_implied(PROBLEM, 0, dataclasses.replace(packet, **change), plan)
 
 
 def release_for(agent, step, barrier):
@@ -111,12 +114,14 @@ def test_a_release_with_the_arrival_or_of_another_barrier_leaves_the_packet_with
     assert sender.send([]) == []
 
 
-def tersely(*overrides, lost=lambda packet: False):
-    """Flies as over ROS. Returns the flight, and how many packets were left unsaid."""
-    unsaid = {}
+def fly_withholding_implied(*overrides, lost=lambda packet: False):
+    """Withhold implied packets, as over ROS. Return the flight, and how many were withheld."""
+    withheld = {}
 
     def prepare(fleet):
-        send, deliver, plans = fleet._send, fleet._deliver, {}
+        send = fleet._send
+        deliver = fleet._deliver
+        plans = {}
 
         def mark(outgoing, *rest):
             for packet in outgoing:
@@ -124,26 +129,32 @@ def tersely(*overrides, lost=lambda packet: False):
                     plans[packet.sender] = packet
                 elif isinstance(packet, Shift | Budget):
                     agent = fleet.formation.index[packet.sender]
-                    if implied := is_implied(TERMS, agent, packet, plans.get(packet.sender)):
-                        unsaid[id(packet)] = packet
+                    if implied := is_implied(PROBLEM, agent, packet, plans.get(packet.sender)):
+                        withheld[id(packet)] = packet
                 elif isinstance(packet, Arrival):
                     packet.implied = implied
             send(outgoing, *rest)
 
+        def deliver_the_rest(to, packet, now):
+            if id(packet) not in withheld and not lost(packet):
+                deliver(to, packet, now)
+
         fleet._send = mark
-        fleet._deliver = lambda to, packet, now: id(packet) in unsaid or lost(packet) or deliver(to, packet, now)
+        fleet._deliver = deliver_the_rest
 
-    return flight(HEAD_ON, *overrides, prepare=prepare), len(unsaid)
+    return flight(HEAD_ON, *overrides, prepare=prepare), len(withheld)
 
 
-def test_the_flight_is_the_same():
-    run, unsaid = tersely()
-    assert run.summary["certified"] and run.summary["missed_packets"] == 0 and unsaid > 2 * run.summary["steps"]
+def test_withholding_implied_packets_does_not_change_the_flight():
+    run, withheld = fly_withholding_implied()
+    assert run.summary["certified"] and run.summary["missed_packets"] == 0 and withheld > 2 * run.summary["steps"]
     assert np.array_equal(run.states, flight(HEAD_ON).states)
 
 
-def test_without_the_plan_before_nothing_is_made_up():
-    run, _ = tersely("steps=18", lost=lambda packet: isinstance(packet, PostSolve) and packet.step == 15)
+def test_no_implied_packet_is_rebuilt_without_the_plan_before_it():
+    run, _ = fly_withholding_implied(
+        "steps=18", lost=lambda packet: isinstance(packet, PostSolve) and packet.step == 15
+    )
     for step, heard_and_missed in ((14, (1, 0)), (16, (0, 1)), (17, (1, 0))):
         assert {(s.neighbours.size, s.missed_packets) for s in run.frames[step].statuses.values()} == {heard_and_missed}
     assert run.summary["certified"]

@@ -1,3 +1,5 @@
+"""When a formation on an external plant may first be armed."""
+
 import math
 
 import pytest
@@ -5,7 +7,7 @@ import pytest
 from budget_dmpc_ros.protocol.readiness import ReadinessMonitor
 
 
-def test_every_agent_must_have_spoken_lately():
+def test_arming_needs_a_recent_report_from_every_agent():
     readiness = ReadinessMonitor(["sc1", "sc2"], sample_time=0.14)
     assert "waiting for sc1, sc2:" in readiness.reason_not_ready(0.0)
     readiness.record_ready("sc1", 0.0, 0.0)

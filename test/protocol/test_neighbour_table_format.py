@@ -20,74 +20,77 @@ from budget_dmpc_ros.protocol.neighbour_table_format import (
 SIZE = 2 * MIN_LISTED_AGENTS
 ROW = [[0, 3.0 * number, 0] for number in range(SIZE)]
 FORMATION = formation_of(scenario(ROW, ROW))
-TERMS = FORMATION.terms
+PROBLEM = FORMATION.problem
 
 
 def release_of(seed=0):
+    """Return a release of step 20 with random bounding spheres, and those spheres."""
     draw = np.random.default_rng(seed)
-    outlines = np.hstack([draw.uniform(-15, 15, (SIZE, 3)), draw.exponential(0.7, (SIZE, 1)), np.zeros((SIZE, 3))])
-    ages, (balls, ends) = np.zeros(SIZE, np.uint8), encode_spheres(outlines)
-    return Release(0, FORMATION.digest, "sync", 20, 0, ages, balls, ends, np.empty(0)), outlines
+    spheres = np.hstack([draw.uniform(-15, 15, (SIZE, 3)), draw.exponential(0.7, (SIZE, 1)), np.zeros((SIZE, 3))])
+    ages = np.zeros(SIZE, np.uint8)
+    balls, ends = encode_spheres(spheres)
+    return Release(0, FORMATION.digest, "sync", 20, 0, ages, balls, ends, np.empty(0)), spheres
 
 
-def test_a_relayed_outline_holds_the_shift_and_places_its_end_within_a_hundredth_of_its_radius():
+def test_a_relayed_sphere_holds_the_shift_and_places_its_end_within_a_hundredth_of_its_radius():
     random = np.random.default_rng(0)
     shifts = random.normal(size=(60, 9, 13)) * np.logspace(-3, 2, 60)[:, None, None] + random.normal(size=(60, 1, 13))
     shifts[0] = shifts[0, 0]  # parked
-    balls, ends = encode_spheres(formation_of(HEAD_ON).vehicles[0].terminal.outline(shifts))
-    relayed = decode_neighbour_table(
-        Release(0, 0, "sync", 0, 0, np.zeros(60, np.uint8), balls, ends, np.empty(0))
-    ).bounding_spheres
+    balls, ends = encode_spheres(formation_of(HEAD_ON).vehicles[0].terminal.bounding_sphere(shifts))
+    release = Release(0, 0, "sync", 0, 0, np.zeros(60, np.uint8), balls, ends, np.empty(0))
+    relayed = decode_neighbour_table(release).bounding_spheres
     balls, ends = map(np.array, zip(*relayed.values(), strict=True))
     assert (norm(shifts[..., :3] - balls[:, None, :3]) <= balls[:, 3:]).all()
     assert (norm(shifts[:, -1, :3] - ends) <= 0.01 * balls[:, 3] + 1e-6).all()
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_an_excerpt_proves_no_more_than_the_whole_roster_and_as_much_of_the_next_samples(seed):
-    release, outlines = release_of(seed)
-    for agent, excerpt in enumerate(releases_by_agent(TERMS, release)):
-        assert FORMATION.screen(0).objection(excerpt) == "" and MIN_LISTED_AGENTS <= len(excerpt.members) < SIZE
-        rest = np.delete(outlines, excerpt.members, axis=0)
+def test_an_excerpt_proves_no_more_than_the_whole_table_and_as_much_of_the_next_samples(seed):
+    release, spheres = release_of(seed)
+    for agent, excerpt in enumerate(releases_by_agent(PROBLEM, release)):
+        assert FORMATION.screen(0).refusal_reason(excerpt) == "" and MIN_LISTED_AGENTS <= len(excerpt.members) < SIZE
+        rest = np.delete(spheres, excerpt.members, axis=0)
         assert (norm(rest[:, :3] - excerpt.clearing[:3]) - rest[:, 3] >= excerpt.clearing[3]).all()
         part, whole = (
-            prove_far_until(TERMS, 20, outlines[agent], decode_neighbour_table(each)) for each in (excerpt, release)
+            prove_far_until(PROBLEM, 20, spheres[agent], decode_neighbour_table(each)) for each in (excerpt, release)
         )
         assert all(
             min(whole.step_of(other), 23) <= part.step_of(other) <= whole.step_of(other) for other in range(SIZE)
         )
 
 
-def test_all_hear_of_one_that_is_silent_or_may_be_anywhere_and_that_one_hears_of_all():
+def test_a_silent_or_unlocated_agent_is_in_every_excerpt_and_gets_the_whole_table():
     release, _ = release_of()
-    release.ages[[3, 4]], release.balls[4 * 5 + 3] = (1, NO_SPHERE), ANYWHERE
-    for agent, excerpt in enumerate(releases_by_agent(TERMS, release)):
-        assert excerpt is release if agent in (3, 4, 5) else {3, 4, 5} <= set(excerpt.members.tolist())
+    release.ages[3] = 1
+    release.ages[4] = NO_SPHERE
+    release.balls[4 * 5 + 3] = ANYWHERE  # the radius of agent 5
+    for agent, excerpt in enumerate(releases_by_agent(PROBLEM, release)):
+        if agent in (3, 4, 5):
+            assert excerpt is release
+        else:
+            assert {3, 4, 5} <= set(excerpt.members.tolist())
 
 
-def test_the_agent_that_finds_routes_hears_of_all_while_any_are_wanted():
+def test_the_route_coordinator_gets_the_whole_table_while_routes_are_wanted():
     release, _ = release_of()
     release.coordinator = 1
     release.progress = np.array([FIXED, FREE, STALLED] + [FREE] * (SIZE - 3), np.int16)
-    assert [excerpt is release for excerpt in releases_by_agent(TERMS, release)[:3]] == [False, True, False]
+    assert [excerpt is release for excerpt in releases_by_agent(PROBLEM, release)[:3]] == [False, True, False]
 
 
 def test_an_agent_refuses_an_excerpt_that_leaves_it_out():
-    excerpt = releases_by_agent(TERMS, release_of()[0])[0]
+    excerpt = releases_by_agent(PROBLEM, release_of()[0])[0]
     stranger = next(agent for agent in range(SIZE) if agent not in excerpt.members)
-    assert [
-        MembershipView(TERMS, agent).refusal_reason(decode_neighbour_table(excerpt)) for agent in (0, stranger)
-    ] == [
-        "",
-        "it leaves this agent out",
-    ]
+    table = decode_neighbour_table(excerpt)
+    assert MembershipView(PROBLEM, 0).refusal_reason(table) == ""
+    assert MembershipView(PROBLEM, stranger).refusal_reason(table) == "it leaves this agent out"
 
 
 ONLOOKERS = [[side, 2 + 0.9 * (n // 5), 0.9 * (n % 5)] for side in (-8.4, 8.4) for n in range(MIN_LISTED_AGENTS)]
 CROSSING = scenario([[-9, 0, 0], [9, 0, 0], *ONLOOKERS], [[9, 0, 0], [-9, 0, 0], *ONLOOKERS])
 
 
-def test_two_that_have_never_heard_of_each_other_meet_and_pass():
+def test_two_agents_that_have_never_heard_of_each_other_meet_and_pass():
     def unknown(fleet):
         assert 1 not in fleet.agents[0].negotiator.membership.neighbour_table.bounding_spheres
 
