@@ -1,4 +1,4 @@
-"""What the coordinator asks of a search for the fleet's routes."""
+"""The interface between the route coordinator and a search for the fleet's routes."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -14,11 +14,11 @@ from budget_dmpc_ros.planning.routes.sliced_search import Search
 
 @dataclass(frozen=True, eq=False)
 class FleetSnapshot:
-    """The fleet as the coordinator knows it, once the rounds of a sample are over.
+    """What the route coordinator knows of the fleet once the rounds of a sample are over, as the input of a search.
 
     Attributes:
         step: That sample.
-        situation: The coordinator's own shift, and those of its neighbours.
+        neighbour_shifts: The coordinator's own shift, and those of its neighbours.
         plan_end: The last state of its own new plan, (13,).
         goals: Every agent's goal, (N, 13).
         progress: Every agent's `Arrival.progress`, (N,). None if no release has come since the last snapshot.
@@ -35,7 +35,7 @@ class FleetSnapshot:
 
 @dataclass(frozen=True, eq=False)
 class SearchOutcome:
-    """The end of an attempt to find routes.
+    """The result of one attempt to find the fleet's routes: what to send the agents, and when to try again.
 
     Attributes:
         rows: What the fleet is sent, whether or not the attempt succeeded.
@@ -49,10 +49,10 @@ class SearchOutcome:
 
 
 class RouteSearch(ABC):
-    """One kind of routes: how an agent follows them, when the fleet needs new ones, and how they are found.
+    """The interface of a fleet-wide route planner: when new routes are needed, and how they are found and followed.
 
-    Every agent follows. Only the coordinator is asked the rest. Each `attempt` is the number of those before it for
-    the same goals, so that a search can try something else each time.
+    Every agent follows routes. Only the agent in charge is asked to search. Each `attempt` argument counts the earlier
+    attempts for the same goals, so that a search can try something else each time.
 
     Attributes:
         time_slice: The effort of searching that fits in one sample, in seconds.
@@ -64,7 +64,7 @@ class RouteSearch(ABC):
 
     @abstractmethod
     def follow(self, rows: Rows) -> None:
-        """Give new routes to this agent's guidance. The `rows` have passed the screen, but may make no sense."""
+        """Give new routes to this agent's guidance. The `rows` are well formed, but may make no sense."""
 
     @abstractmethod
     def progress(self) -> int:
@@ -81,15 +81,15 @@ class RouteSearch(ABC):
         """Forget earlier attempts, and go on from the routes that this agent follows, which another may have found."""
 
     def must_restart(self, snapshot: FleetSnapshot) -> bool:
-        """Whether the goals have jumped, so that a search must start at once, in place of any that is under way."""
+        """Return whether the goals have jumped, so that a new search must at once replace any that is under way."""
         return False
 
     @abstractmethod
     def needs_routes(self, snapshot: FleetSnapshot) -> bool:
-        """Whether some agent will not reach its goal without new routes."""
+        """Return whether some agent will not reach its goal without new routes."""
 
     def has_advanced(self, snapshot: FleetSnapshot) -> bool:
-        """Whether the fleet has got further since this was last asked, so that earlier attempts no longer count."""
+        """Return whether the fleet has got further since the last call, so that earlier attempts no longer count."""
         return False
 
     def agents_to_stop(self, snapshot: FleetSnapshot, attempt: int) -> list[int]:

@@ -1,1 +1,4 @@
-"""Ways round the keep-outs, and turns in narrow places. Routes only shape the cost, so nothing here is trusted."""
+"""Routes round the keep-outs: roadmaps, shortest paths on them, and schedules for agents that share narrow places.
+
+Routes only shape the cost, so nothing here is trusted.
+"""

@@ -1,4 +1,4 @@
-"""One agent's way to its goal: its own shortest, or the one that it has been given among others'."""
+"""Leads one agent along a route to its goal: its own shortest, or the one that it was given in a group's schedule."""
 
 import dataclasses
 import math
@@ -9,21 +9,32 @@ from numpy.typing import NDArray
 
 from budget_dmpc_ros.geometry.vectors import NO_POINTS, TINY, Array, Indices, norm
 from budget_dmpc_ros.planning.route_format import DONE, FREE, STALLED
-from budget_dmpc_ros.planning.routes.roadmap import costs_to, sees
+from budget_dmpc_ros.planning.routes.roadmap import costs_to_go, is_visible
 from budget_dmpc_ros.planning.routes.roadmap_cache import RoadmapCache
 from budget_dmpc_ros.planning.routes.rows import Rows
 from budget_dmpc_ros.planning.routes.schedule import RouteSchedule
 from budget_dmpc_ros.planning.routes.sliced_search import Search, SlicedSearch
 
-SIGHT = (1.5, 5.0)  # strides ahead that it cuts corners: on a given route, and on its own
-LOOKS = 5  # points within that sight to which a straight flight is tried
-MOST_TICKS = 64  # that are looked ahead, waits included
-HELD_UP = (15, 60)  # samples after which it leaves a given route: if it cannot follow it, and if nobody can
-LONGEST_WAIT = 1500  # samples for routes that it was told to wait for
+# How many step lengths ahead the agent looks for a point to fly straight at, which cuts corners.
+SCHEDULED_LOOKAHEAD = 1.5
+OWN_LOOKAHEAD = 5.0
+LOOKAHEAD_POINTS = 5  # within that distance, to which a straight flight is tried
+MAX_LOOKAHEAD_TICKS = 64  # waits included
+
+# After how many samples, for each that a tick takes, the agent leaves a scheduled route.
+MAX_OWN_IDLE = 15  # if it may go on but does not
+MAX_GROUP_IDLE = 60  # if no member of its group gets further
+MAX_WAIT = 1500  # samples, for routes that the agent was told to wait for
 
 
 class SteeringTarget(NamedTuple):
-    """Fly at the point `towards`, with so many metres `left` until the next stop. A `given` way is clear of members."""
+    """The point on its route at which an agent should fly next, with the distance that is left before it must stop.
+
+    Attributes:
+        point: That position, (3,).
+        distance_to_stop: The length of the route up to the next stop, m.
+        is_scheduled: Whether the route is part of a group's schedule, and so clear of the other members.
+    """
 
     point: Array
     distance_to_stop: float
@@ -31,166 +42,236 @@ class SteeringTarget(NamedTuple):
 
 
 class PathFollower:
-    """It is `lost` if no way leads to its goal.
+    """One agent's path tracker, which gives its guidance a look-ahead point on a route round the keep-outs.
 
-    `remaining` is the length of its own route, or None while it has none. It is `busy` while turns are being taken.
+    The route is the one in its group's schedule, if there is one. Otherwise it is the straight line to the goal, or
+    where that is blocked the shortest path on the roadmap.
+
+    Attributes:
+        is_goal_unreachable: Whether no path leads to the goal.
+        remaining_length: The length that is left of the agent's own route, m. None while it has none.
+        route_changes: How many times the agent has found a route of its own, or left a schedule.
     """
 
-    def __init__(self, atlas: RoadmapCache, agent: int) -> None:
-        self._atlas, self._agent, self._stride = atlas, agent, float(atlas.step_lengths[agent])
-        self._space = dataclasses.replace(atlas.spaces[agent], between_samples=True)
-        self._roadmap = atlas.roadmap(agent) if self._space.keep_outs else None
-        self._left = FREE
-        self._schedule: RouteSchedule | None = None
-        self._points: Array | None
-        self._idle = self._all_idle = self.route_changes = 0
-        self._goal = np.full(3, np.nan)
-        self._field: SlicedSearch[tuple[Array, Indices]] | None = None
-        self._follow(None)
-        self.remaining_length: float | None = None
+    def __init__(self, roadmaps: RoadmapCache, agent: int) -> None:
         self.is_goal_unreachable = False
+        self.remaining_length: float | None = None
+        self.route_changes = 0
+        self._agent = agent
+        self._separation = roadmaps.separation
+        self._step_length = float(roadmaps.step_lengths[agent])
+        self._space = dataclasses.replace(roadmaps.spaces[agent], between_samples=True)
+        self._roadmap = roadmaps.roadmap(agent) if self._space.keep_outs else None
+        self._goal = np.full(3, np.nan)
+        self._cost_search: SlicedSearch[tuple[Array, Indices]] | None = None  # of each node's cost to the goal
+
+        self._schedule: RouteSchedule | None = None
+        self._unscheduled_progress = FREE  # what the agent reports while it has no schedule
+        self._own_idle = 0  # samples
+        self._group_idle = 0  # samples
+
+        self._points: Array | None = None  # of the present route, one for each tick
+        self._tick = 0  # that the agent has reached on it
+        self._arc_lengths = np.zeros(1)  # up to each tick
+        self._samples_per_tick = 1.0  # that its longest tick takes
 
     @property
     def has_schedule(self) -> bool:
+        """Whether the agent is following its group's routes, or waiting for them."""
         return self._schedule is not None
 
     @property
     def members(self) -> Indices:
-        """The agents that it takes turns with."""
+        """The agents that have routes in the schedule."""
         return self._schedule.members if self._schedule else np.empty(0, np.intp)
 
     @property
     def progress(self) -> int:
-        """What the others are told."""
-        return self._tick if self._schedule else self._left
+        """What the agent reports to the fleet: its tick in the schedule, or else `FREE`, `STALLED` or `DONE`."""
+        return self._tick if self._schedule else self._unscheduled_progress
 
     @property
     def route(self) -> Array:
-        """The points that are still ahead, if it is not flying straight."""
+        """The points that are still ahead, (k, 3). There are none while the agent flies straight."""
         return NO_POINTS if self._points is None else self._points[self._tick :]
 
     def set_goal(self, goal: Array) -> None:
-        """A new goal ends any route."""
-        if not np.array_equal(goal, self._goal):
-            self._goal, self._field, self.is_goal_unreachable = goal, None, False
-            self._leave(FREE)
+        """Set the goal's position. A new goal ends any route."""
+        if np.array_equal(goal, self._goal):
+            return
+        self._goal = goal
+        self._cost_search = None
+        self.is_goal_unreachable = False
+        self._leave_route(FREE)
 
     def follow(self, rows: Rows) -> None:
-        """Take up the fleet's new routes. If they have none for this agent, it finds its own way."""
-        schedule = RouteSchedule(rows, self._agent, self._atlas.separation)
+        """Take up the fleet's new routes. If they have none for this agent, it finds its own."""
+        schedule = RouteSchedule(rows, self._agent, self._separation)
         if schedule.waiting or schedule.points is not None:
             self._schedule = schedule
-            self._idle = 0
-            self._all_idle = 0
-            self._follow(schedule.points)
-        elif self._schedule or self._left != FREE:
-            self._leave(FREE)
+            self._own_idle = 0
+            self._group_idle = 0
+            self._set_route(schedule.points)
+        elif self._schedule or self._unscheduled_progress != FREE:
+            self._leave_route(FREE)
 
     def update_progress(self, progress: NDArray[np.int16]) -> None:
         """Take in the fleet's progress along those routes, (N,)."""
-        if self._schedule and self._schedule.hear(progress):
-            self._all_idle = 0
+        if self._schedule and self._schedule.update_progress(progress):
+            self._group_idle = 0
 
     def run_search_slice(self, seconds: float) -> None:
-        """Search on, for about so long."""
-        if self._field:
-            self._field.run_for(seconds)
+        """Go on with any search for the agent's own route, for an effort of about so many seconds."""
+        if self._cost_search:
+            self._cost_search.run_for(seconds)
 
-    def steering_target(self, end: Array) -> SteeringTarget:
-        """For a plan with that `end`. Call it once in each sample in which the agent is free to move."""
-        if self._schedule and (way := self._given(self._schedule, end)):
-            return way
-        self.remaining_length, straight = None, SteeringTarget(self._goal, math.dist(end.tolist(), self._goal.tolist()))
-        if self._left == STALLED and straight.distance_to_stop < self._stride:
-            self._left = FREE
-        if self._roadmap is None or (
-            self._points is None and (not straight.distance_to_stop or sees(self._space, end, self._goal))
-        ):
+    def steering_target(self, plan_end: Array) -> SteeringTarget:
+        """Return where to fly from the position `plan_end`. Call it once in each sample in which the agent may move."""
+        if self._schedule and (target := self._scheduled_target(self._schedule, plan_end)):
+            return target
+
+        self.remaining_length = None
+        distance = math.dist(plan_end.tolist(), self._goal.tolist())
+        straight = SteeringTarget(self._goal, distance)
+        if self._unscheduled_progress == STALLED and distance < self._step_length:
+            self._unscheduled_progress = FREE
+
+        if self._roadmap is None or (self._points is None and self._can_fly_straight(plan_end, distance)):
             self.is_goal_unreachable = False
             return straight
-        ahead = None if self._points is None else self._ahead(end, self._reach(SIGHT[1]))
-        if ahead is None and self._find(end):
-            ahead = self._ahead(end, self._reach(SIGHT[1]))
+        return self._own_target(plan_end, straight)
+
+    def _can_fly_straight(self, plan_end: Array, distance: float) -> bool:
+        return not distance or bool(is_visible(self._space, plan_end, self._goal))
+
+    def _own_target(self, plan_end: Array, straight: SteeringTarget) -> SteeringTarget:
+        """Return the target on the agent's own route, which is found anew if none of it can be seen."""
+        ahead = None
+        if self._points is not None:
+            ahead = self._look_ahead(plan_end, self._lookahead_tick(OWN_LOOKAHEAD))
+        if ahead is None and self._find_own_route(plan_end):
+            ahead = self._look_ahead(plan_end, self._lookahead_tick(OWN_LOOKAHEAD))
         if ahead is None or self._points is None:
-            return SteeringTarget(end, 0.0)
-        if ahead == len(self._points) - 1:
+            return SteeringTarget(plan_end, 0.0)
+
+        if ahead == len(self._points) - 1:  # the goal is in sight
             self._points = None
             return straight
-        self.remaining_length = math.dist(end, self._points[ahead]) + float(self._lengths[-1] - self._lengths[ahead])
-        return SteeringTarget(self._towards(end, ahead, ahead + 1), self.remaining_length)
+        beyond = float(self._arc_lengths[-1] - self._arc_lengths[ahead])
+        self.remaining_length = math.dist(plan_end, self._points[ahead]) + beyond
+        return SteeringTarget(self._target_point(plan_end, ahead, ahead + 1), self.remaining_length)
 
-    def _given(self, schedule: RouteSchedule, end: Array) -> SteeringTarget | None:
-        self._all_idle += 1
+    def _scheduled_target(self, schedule: RouteSchedule, plan_end: Array) -> SteeringTarget | None:
+        """Return the target on the scheduled route, or None if the agent has just finished it or given it up."""
+        self._group_idle += 1
         if schedule.points is None:
-            if self._all_idle > LONGEST_WAIT:
-                self._leave(FREE)
-            return SteeringTarget(end, 0.0, True)
-        tick, last = self._tick, len(schedule.points) - 1
-        turn = schedule.turn(tick, min(tick + MOST_TICKS, last))
-        ahead = self._ahead(end, min(self._reach(SIGHT[0]), turn))
-        self._idle = 0 if self._tick > tick or turn == tick else self._idle + 1
-        if self._tick == last or max(self._idle / HELD_UP[0], self._all_idle / HELD_UP[1]) > self._slowness:
-            self._leave(DONE if self._tick == last else STALLED)
+            if self._group_idle > MAX_WAIT:
+                self._leave_route(FREE)
+            return SteeringTarget(plan_end, 0.0, is_scheduled=True)
+
+        tick_before = self._tick
+        last_tick = len(schedule.points) - 1
+        permitted = schedule.last_permitted_tick(tick_before, min(tick_before + MAX_LOOKAHEAD_TICKS, last_tick))
+        ahead = self._look_ahead(plan_end, min(self._lookahead_tick(SCHEDULED_LOOKAHEAD), permitted))
+
+        has_moved = self._tick > tick_before
+        must_wait = permitted == tick_before
+        self._own_idle = 0 if has_moved or must_wait else self._own_idle + 1
+        if self._tick == last_tick:
+            self._leave_route(DONE)
             return None
-        ahead = min(tick + 1, turn) if ahead is None else ahead
-        left = math.dist(end, schedule.points[ahead]) + float(self._lengths[turn] - self._lengths[ahead])
-        return SteeringTarget(self._towards(end, ahead, turn), left, True)
+        if max(self._own_idle / MAX_OWN_IDLE, self._group_idle / MAX_GROUP_IDLE) > self._samples_per_tick:
+            self._leave_route(STALLED)
+            return None
 
-    def _towards(self, end: Array, ahead: int, furthest: int) -> Array:
-        """The point of that tick. One that it has come to is not gone back to, if some of the next flight is seen."""
+        if ahead is None:
+            ahead = min(tick_before + 1, permitted)
+        beyond = float(self._arc_lengths[permitted] - self._arc_lengths[ahead])
+        distance_to_stop = math.dist(plan_end, schedule.points[ahead]) + beyond
+        return SteeringTarget(self._target_point(plan_end, ahead, permitted), distance_to_stop, is_scheduled=True)
+
+    def _target_point(self, plan_end: Array, tick: int, furthest_tick: int) -> Array:
+        """Return the point of `tick`. If the agent has reached it, return the last visible one of the next edge."""
         assert self._points is not None
-        if ahead > self._tick or ahead >= furthest:
-            return self._points[ahead]
-        points = np.linspace(self._points[ahead], self._points[ahead + 1], LOOKS, endpoint=False)
-        return points[np.flatnonzero(sees(self._space, end, points)).max(initial=0)]
+        if tick > self._tick or tick >= furthest_tick:
+            return self._points[tick]
+        points = np.linspace(self._points[tick], self._points[tick + 1], LOOKAHEAD_POINTS, endpoint=False)
+        return points[np.flatnonzero(is_visible(self._space, plan_end, points)).max(initial=0)]
 
-    def _leave(self, why: int) -> None:
-        self._schedule, self._left, self.route_changes = None, why, self.route_changes + bool(self._schedule)
-        self._follow(None)
+    def _leave_route(self, progress: int) -> None:
+        """Drop any route and schedule, and report `progress` from now on."""
+        if self._schedule:
+            self.route_changes += 1
+        self._schedule = None
+        self._unscheduled_progress = progress
+        self._set_route(None)
 
-    def _follow(self, points: Array | None) -> None:
-        self._points, self._tick = points, 0
-        self._lengths = np.zeros(1) if points is None else np.append(0.0, norm(np.diff(points, axis=0)).cumsum())
-        self._slowness = max(float(np.diff(self._lengths).max(initial=0.0)) / (self._stride + TINY), 1.0)  # of a tick
+    def _set_route(self, points: Array | None) -> None:
+        self._points = points
+        self._tick = 0
+        if points is None:
+            self._arc_lengths = np.zeros(1)
+        else:
+            self._arc_lengths = np.append(0.0, norm(np.diff(points, axis=0)).cumsum())
+        longest_edge = float(np.diff(self._arc_lengths).max(initial=0.0))
+        self._samples_per_tick = max(longest_edge / (self._step_length + TINY), 1.0)
 
-    def _reach(self, strides: float) -> int:
-        """The first tick beyond so many `strides`, and the waits that follow it."""
-        lengths, last = self._lengths, len(self._lengths) - 1
-        beyond = min(int(lengths.searchsorted(lengths[self._tick] + strides * self._stride)) + 1, last)
+    def _lookahead_tick(self, step_lengths: float) -> int:
+        """Return the first tick beyond so many step lengths ahead, or the last of any waits that follow that tick."""
+        lengths = self._arc_lengths
+        reach = lengths[self._tick] + step_lengths * self._step_length
+        beyond = min(int(lengths.searchsorted(reach)) + 1, len(lengths) - 1)
         return int(lengths.searchsorted(lengths[beyond], side="right")) - 1
 
-    def _ahead(self, end: Array, furthest: int) -> int | None:
-        """The last tick up to the `furthest` whose point the `end` sees. The nearest before that is where it is."""
+    def _look_ahead(self, plan_end: Array, furthest_tick: int) -> int | None:
+        """Return the last tick up to `furthest_tick` whose point is visible from `plan_end`, or None if none is.
+
+        The agent's own tick moves on to that of the nearest point up to there.
+        """
         assert self._points is not None
-        tick, span = self._tick, furthest - self._tick
-        ticks = np.array(sorted({tick + min(span, 1), *(tick + round(span * n / (LOOKS - 1)) for n in range(LOOKS))}))
-        if not len(seen := ticks[sees(self._space, end, self._points[ticks])]):
+        span = furthest_tick - self._tick
+        offsets = {round(span * number / (LOOKAHEAD_POINTS - 1)) for number in range(LOOKAHEAD_POINTS)}
+        offsets.add(min(span, 1))
+        ticks = np.array([self._tick + offset for offset in sorted(offsets)])
+        visible = ticks[is_visible(self._space, plan_end, self._points[ticks])]
+        if not len(visible):
             return None
-        ahead = int(seen[-1])
-        self._tick = ahead - int(norm(self._points[self._tick : ahead + 1] - end)[::-1].argmin())
+
+        ahead = int(visible[-1])
+        distances = norm(self._points[self._tick : ahead + 1] - plan_end)
+        self._tick = ahead - int(distances[::-1].argmin())  # of equally near points, as in a wait, the last
         return ahead
 
-    def _find(self, end: Array) -> bool:
-        """Lay its own route from `end`, once the costs to the goal are known."""
-        roadmap, self._points = self._roadmap, None
+    def _find_own_route(self, plan_end: Array) -> bool:
+        """Take the shortest path from `plan_end` as the route, once the costs are known. Return whether it was done."""
+        roadmap = self._roadmap
         assert roadmap is not None
-        self._field = self._field or SlicedSearch(self._costs())
-        if not self._field.done or self.is_goal_unreachable:
+        self._points = None
+        if self._cost_search is None:
+            self._cost_search = SlicedSearch(self._search_costs())
+        if not self._cost_search.done or self.is_goal_unreachable:
             return False
-        (costs, following), near = self._field.result, roadmap.ties(end)
-        totals = costs[near] + norm(roadmap.points[near] - end)
+
+        costs, next_nodes = self._cost_search.result
+        entries = roadmap.visible_nodes(plan_end)
+        totals = costs[entries] + norm(roadmap.points[entries] - plan_end)
         if not np.isfinite(totals).any():
-            self.is_goal_unreachable = bool(self._space.clearance(np.array([end, end])) > -roadmap.berth)
+            # From deep inside a keep-out no node is visible, which says nothing about the goal.
+            clearance = self._space.clearance(np.array([plan_end, plan_end]))
+            self.is_goal_unreachable = bool(clearance > -roadmap.preferred_clearance)
             return False
-        nodes = [int(near[totals.argmin()])]
-        while following[nodes[-1]] >= 0:
-            nodes.append(int(following[nodes[-1]]))
-        self._follow(np.vstack([roadmap.points[nodes], self._goal]))
+
+        nodes = [int(entries[totals.argmin()])]
+        while next_nodes[nodes[-1]] >= 0:
+            nodes.append(int(next_nodes[nodes[-1]]))
+        self._set_route(np.vstack([roadmap.points[nodes], self._goal]))
         self.route_changes += 1
         return True
 
-    def _costs(self) -> Search[tuple[Array, Indices]]:
+    def _search_costs(self) -> Search[tuple[Array, Indices]]:
+        """Return each node's cost to the goal, and its next node. That is negative where the goal comes next."""
         assert self._roadmap is not None
-        roadmap = yield from self._roadmap.including(self._goal[None])
-        costs, following = costs_to(roadmap.costs(roadmap.tolls), goal := len(roadmap.points) - 1)
-        return costs, np.where(following == goal, -1, following)
+        roadmap = yield from self._roadmap.with_nodes(self._goal[None])
+        goal = len(roadmap.points) - 1
+        costs, next_nodes = costs_to_go(roadmap.edge_costs(roadmap.cost_factors), goal)
+        return costs, np.where(next_nodes == goal, -1, next_nodes)

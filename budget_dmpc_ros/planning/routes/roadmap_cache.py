@@ -1,4 +1,4 @@
-"""What routing knows of a fleet, and the roadmaps of its spaces."""
+"""Holds what route planning knows of a fleet, and builds each of its roadmaps once."""
 
 import dataclasses
 import functools
@@ -11,16 +11,26 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 from budget_dmpc_ros.model.free_space import FreeSpace
 from budget_dmpc_ros.planning.routes.roadmap import Roadmap
-from budget_dmpc_ros.planning.routes.roadmap_builder import extent_of, survey
+from budget_dmpc_ros.planning.routes.roadmap_builder import build_roadmap, lattice_extent
 from budget_dmpc_ros.planning.routes.sliced_search import Search, run_to_completion
 
-MOST_NODES = {True: 30_000, False: 16_000}  # for a planar fleet, and for a free one
-MOST_IN_FLIGHT = 4000  # in a roadmap that is laid while flying
+# The most lattice points of a roadmap.
+MAX_PLANAR_NODES = 30_000
+MAX_SPATIAL_NODES = 16_000
+MAX_IN_FLIGHT_NODES = 4000  # of one that is built while flying
 
 
 @dataclass(frozen=True, eq=False)
 class RoadmapCache:
-    """Each agent has one of the `spaces` and of the `strides`, and is known to visit its `places` in turn."""
+    """The fleet's free spaces and step lengths, with a roadmap of each space that is built once, when first needed.
+
+    Attributes:
+        spaces: Each agent's free space. Agents that are alike share one object, and so one roadmap.
+        step_lengths: How far each agent can move the end of its plan in one sample, m, (N,).
+        known_positions: The positions that each agent is known to visit, in order, each (k, 3).
+        separation: The least distances between the agents.
+        planar: Whether the fleet moves in one plane.
+    """
 
     spaces: Sequence[FreeSpace]
     step_lengths: Array
@@ -28,32 +38,40 @@ class RoadmapCache:
     separation: Separation
     planar: bool
 
+    def roadmap(self, agent: int) -> Roadmap:
+        """Return the roadmap of an agent's whole space. Call it before the flight: the first call can take seconds."""
+        return run_to_completion(self._whole_roadmap(agent))
+
+    def roadmap_covering(self, agent: int, positions: Array) -> Search[Roadmap]:
+        """Return a roadmap that covers `positions`, (k, 3). Without keep-outs, it is built for those alone."""
+        space = self.spaces[agent]
+        if space.keep_outs:
+            return (yield from self._whole_roadmap(agent))
+        return (yield from self._build(space, positions, np.empty((0, 2, 3)), MAX_IN_FLIGHT_NODES))
+
     @functools.cached_property
     def _roadmaps(self) -> dict[FreeSpace, Roadmap]:
         return {}
 
-    def roadmap(self, agent: int) -> Roadmap:
-        """That of an agent's whole space. Call it before the flight, since the first call takes up to seconds."""
-        return run_to_completion(self._whole(agent))
-
-    def _whole(self, agent: int) -> Search[Roadmap]:
+    def _whole_roadmap(self, agent: int) -> Search[Roadmap]:
         space = self.spaces[agent]
-        if space not in self._roadmaps:
-            alike = [places for places, own in zip(self.known_positions, self.spaces, strict=True) if own is space]
-            trips = np.concatenate([np.stack([places[:-1], places[1:]], axis=1) for places in alike])
-            roadmap = yield from self._survey(
-                space, np.concatenate(self.known_positions), trips, MOST_NODES[self.planar]
-            )
-            self._roadmaps[space] = roadmap
-            roadmap.graph, roadmap.tree  # noqa: B018
-        return self._roadmaps[space]
+        if space in self._roadmaps:
+            return self._roadmaps[space]
 
-    def roadmap_round(self, agent: int, places: Array) -> Search[Roadmap]:
-        """One that covers those `places`. Without keep-outs, it is laid for them alone."""
-        if self.spaces[agent].keep_outs:
-            return (yield from self._whole(agent))
-        return (yield from self._survey(self.spaces[agent], places, np.empty((0, 2, 3)), MOST_IN_FLIGHT))
+        trips = []
+        for positions, other_space in zip(self.known_positions, self.spaces, strict=True):
+            if other_space is space:
+                trips.append(np.stack([positions[:-1], positions[1:]], axis=1))
+        max_nodes = MAX_PLANAR_NODES if self.planar else MAX_SPATIAL_NODES
+        roadmap = yield from self._build(space, np.concatenate(self.known_positions), np.concatenate(trips), max_nodes)
 
-    def _survey(self, space: FreeSpace, places: Array, trips: Array, most: int) -> Search[Roadmap]:
-        extent = extent_of(space, places, unit=self.separation.distance, planar=self.planar, most=most)
-        return survey(dataclasses.replace(space, between_samples=True), extent, trips)
+        # Compute these cached properties now, and not in the first sample that needs them.
+        _ = roadmap.graph
+        _ = roadmap.tree
+        self._roadmaps[space] = roadmap
+        return roadmap
+
+    def _build(self, space: FreeSpace, positions: Array, trips: Array, max_nodes: int) -> Search[Roadmap]:
+        separation = self.separation.distance
+        extent = lattice_extent(space, positions, separation=separation, planar=self.planar, max_nodes=max_nodes)
+        return build_roadmap(dataclasses.replace(space, between_samples=True), extent, trips)

@@ -7,14 +7,18 @@ import numpy as np
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.planning.route_format import ROUTE_SIZE, RowKind
 
-AGENT, KIND, STEP = range(3)
+# The columns.
+AGENT = 0
+KIND = 1
+STEP = 2
 VECTOR = slice(3, ROUTE_SIZE)
+
 Rows = Array  # (K, ROUTE_SIZE)
 NO_ROWS: Rows = np.empty((0, ROUTE_SIZE))
 
 
 def command_rows(agents: Sequence[int], kind: RowKind) -> Rows:
-    """Return a row with no step or vector for each of the `agents`."""
+    """Return for each of the `agents` a row of one `kind`, such as an order to wait. It has no step or vector."""
     return np.array([[agent, kind, 0, 0, 0, 0] for agent in agents], float).reshape(-1, ROUTE_SIZE)
 
 

@@ -1,4 +1,4 @@
-"""Routes among keep-outs as rows, and the rule by which an agent waits its turn on them."""
+"""Writes routes among keep-outs as rows, and holds the rule by which an agent waits its turn on them."""
 
 from collections.abc import Mapping
 
@@ -12,47 +12,65 @@ from budget_dmpc_ros.planning.routes.rows import AGENT, STEP, VECTOR, Rows, of_k
 from budget_dmpc_ros.planning.routes.space_time_search import TimedPath
 
 
-def rows_of(routes: Mapping[int, TimedPath]) -> Rows:
-    """Return a waypoint for each corner of each agent's route, rounded to single precision."""
-    rows = [
-        [agent, RowKind.WAYPOINT, tick, *route.points[tick]]
-        for agent, route in routes.items()
-        for tick in route.corners
-    ]
+def waypoint_rows(paths: Mapping[int, TimedPath]) -> Rows:
+    """Return a waypoint for each corner of each agent's path, rounded to single precision."""
+    rows = []
+    for agent, path in paths.items():
+        rows += [[agent, RowKind.WAYPOINT, tick, *path.points[tick]] for tick in path.corners]
     return np.array(rows, np.float32).astype(float)
 
 
 class RouteSchedule:
-    """What the `rows` say to one `agent`: it is `waiting`, or has the `points` of a route, one a tick, or neither."""
+    """One agent's copy of its group's timed routes, which says how far it may go before it must wait for the others.
+
+    The agents keep the order of the ticks and not their times. So each enters a place only after every agent that was
+    to be there earlier has reported that it has passed.
+
+    Attributes:
+        waiting: Whether the agent has been told to stop and wait for routes.
+        members: The agents that have routes.
+        points: The agent's own position in each tick, (ticks, 3). None if it has no route.
+    """
 
     def __init__(self, rows: Rows, agent: int, separation: Separation) -> None:
         self.waiting = agent in waiting_agents(rows)
-        table = of_kind(rows, RowKind.WAYPOINT)
-        self.members: Indices = np.unique(table[:, AGENT]).astype(np.intp)
-        routes = {member: _points(table[table[:, AGENT] == member]) for member in self.members.tolist()}
+        waypoints = of_kind(rows, RowKind.WAYPOINT)
+        self.members: Indices = np.unique(waypoints[:, AGENT]).astype(np.intp)
+        routes = {member: _interpolate(waypoints[waypoints[:, AGENT] == member]) for member in self.members.tolist()}
         self.points = routes.pop(agent, None)
-        self._places = np.concatenate([np.empty((0, 3)), *routes.values()])
-        self._owners = np.repeat(np.array(list(routes), np.intp), [len(route) for route in routes.values()])
-        self._ticks = np.concatenate([np.empty(0), *(np.arange(len(route)) for route in routes.values())])
-        self._limits = np.broadcast_to(np.ravel(separation.limits(agent, self._owners)), self._ticks.shape)
-        self._passed = np.zeros(self.members.max(initial=0) + 1)
 
-    def hear(self, progress: NDArray[np.int16]) -> bool:
-        """Take in the fleet's. Returns whether any member has got further. One that has left its route has passed."""
-        own, before = progress[self.members], self._passed[self.members]
-        self._passed[self.members] = np.maximum(before, np.where((own < 0) & (own != BEHIND), DONE, own))
-        return bool((self._passed[self.members] > before).any())
+        # The other members' visits: an entry for each tick of each route.
+        lengths = [len(route) for route in routes.values()]
+        self._visit_points = np.concatenate([np.empty((0, 3)), *routes.values()])
+        self._visit_agents = np.repeat(np.array(list(routes), np.intp), lengths)
+        self._visit_ticks = np.concatenate([np.empty(0), *map(np.arange, lengths)])
+        limits = np.ravel(separation.limits(agent, self._visit_agents))
+        self._visit_limits = np.broadcast_to(limits, self._visit_ticks.shape)
 
-    def turn(self, first: int, last: int) -> int:
-        """The latest tick from `first` to `last` that can be flown to: all who were to be there before have gone on."""
+        self._reached_ticks = np.zeros(self.members.max(initial=0) + 1)  # by agent
+
+    def update_progress(self, progress: NDArray[np.int16]) -> bool:
+        """Take in the fleet's progress, (N,), and return whether any member has got further.
+
+        A member that has left its route counts as having finished it.
+        """
+        reported = progress[self.members]
+        has_left = (reported < 0) & (reported != BEHIND)
+        before = self._reached_ticks[self.members]
+        self._reached_ticks[self.members] = np.maximum(before, np.where(has_left, DONE, reported))
+        return bool((self._reached_ticks[self.members] > before).any())
+
+    def last_permitted_tick(self, first: int, last: int) -> int:
+        """Return the latest tick from `first` to `last` to which the agent may fly without waiting for another."""
         assert self.points is not None
-        due = (self._ticks >= self._passed[self._owners]) & (self._ticks < last)
+        pending = (self._visit_ticks >= self._reached_ticks[self._visit_agents]) & (self._visit_ticks < last)
         ticks = np.arange(first + 1, last + 1)[:, None]
-        near = norm(self.points[ticks] - self._places[due]) < self._limits[due]
-        blocked = (near & (self._ticks[due] < ticks)).any(axis=1)
-        return first + int(blocked.argmax()) if blocked.any() else last
+        is_near = norm(self.points[ticks] - self._visit_points[pending]) < self._visit_limits[pending]
+        is_blocked = (is_near & (self._visit_ticks[pending] < ticks)).any(axis=1)
+        return first + int(is_blocked.argmax()) if is_blocked.any() else last
 
 
-def _points(rows: Array) -> Array:
-    ticks = np.arange(rows[:, STEP].max() + 1)
-    return np.column_stack([np.interp(ticks, rows[:, STEP], axis) for axis in rows[:, VECTOR].T])
+def _interpolate(waypoints: Rows) -> Array:
+    """Return the position in each tick, (ticks, 3), on the straight lines between one agent's waypoints."""
+    ticks = np.arange(waypoints[:, STEP].max() + 1)
+    return np.column_stack([np.interp(ticks, waypoints[:, STEP], axis) for axis in waypoints[:, VECTOR].T])

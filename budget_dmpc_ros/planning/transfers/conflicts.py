@@ -1,4 +1,4 @@
-"""Which futures of a fleet must keep apart, where they do not, and the cuts that would part them."""
+"""Decides which trajectories of a fleet must keep apart, finds where they do not, and writes the cuts to part them."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -11,152 +11,266 @@ from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.planning.transfers.convex_limits import ConvexLimits
 from budget_dmpc_ros.planning.transfers.drift_bound_cuts import DriftBoundCuts
 from budget_dmpc_ros.planning.transfers.linear_programme import CutTerm, CuttingPlane, TransferLeg
-from budget_dmpc_ros.planning.transfers.separating_planes import SLACK, PlaneGaps, SweptBundles
-from budget_dmpc_ros.planning.transfers.trajectories import AbortTrajectories, TrajectoryMaps, path
-from budget_dmpc_ros.planning.transfers.window import COARSE, TransferWindow
+from budget_dmpc_ros.planning.transfers.separating_planes import PlaneGaps, SweptBundles
+from budget_dmpc_ros.planning.transfers.trajectories import AbortTrajectories, TrajectoryMaps, nominal_trajectory
+from budget_dmpc_ros.planning.transfers.window import COARSE_BLOCKS, TransferWindow
 
-Bodies = list[list[SweptBundles]]  # by view, then the legs and the things
+Pair = tuple[int, int]
+Bodies = list[list[SweptBundles]]  # by family of trajectories, and then by body: the legs, and the passive bodies
+
+CLEARANCE_SLACK = 0.3  # the share of its clearance that a route may lack, so that the cuts converge
+MIN_SLACK = 1e-3  # the share of a pair's limit that it may always lack
+ENDPOINT_FLOOR = 0.9  # the share of a pair's limit that is wanted, even if its starts or goals have less
+
+# The places of the families of trajectories. All but the first may be absent.
+_NOMINAL = 0
+_ABORTED = 1
+_ADRIFT = 2
+_NOMINAL_AT_ABORT_TIMES = 3
 
 
 class PassiveBody(NamedTuple):
-    """What no route moves: `corners` about the free flight of a `state`, and how far each leg keeps from them.
+    """An obstacle that routes must avoid and cannot move: an object in free flight, or a convex part of a keep-out.
 
-    No plan can swerve round one that is `large`.
+    Attributes:
+        state: The position and velocity whose free flight it follows, (6,). It is zero for a keep-out.
+        corners: Its vertices about that position, (M, 3).
+        distances: How far each leg must keep from it, m, (n,).
+        is_large: Whether it is too large for a plan to swerve round.
     """
 
     state: Array
     corners: Array
     distances: Array
-    large: bool = False
+    is_large: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class TransferProblem:
-    """The `legs` keep `distances`, (n, n), from each other, and if they can that much `room` more.
+    """The whole problem of a fleet's transfers: where each vehicle is to go, and every constraint on the way.
 
-    So do their free flights, for `adrift` samples. On a true orbit, `straying` keeps those near the model's.
+    Attributes:
+        window: The samples in which the transfers are made.
+        legs: Each of n vehicles' transfers.
+        distances: What each pair of legs must keep, m, (n, n).
+        passive_bodies: The obstacles.
+        convex_limits: The box, corridors, speed limits and range.
+        clearance: How much more than their distances all pairs keep if they can, m.
+        free_flight_samples: For how long the distances must also hold after a loss of thrust, or 0.
+        drift_bound_cuts: On a true orbit, keeps those free flights near the model's.
     """
 
     window: TransferWindow
     legs: Sequence[TransferLeg]
     distances: Array
-    things: Sequence[PassiveBody]
-    confines: ConvexLimits
-    room: float
-    adrift: float
-    straying: DriftBoundCuts | None = None
+    passive_bodies: Sequence[PassiveBody]
+    convex_limits: ConvexLimits
+    clearance: float
+    free_flight_samples: float
+    drift_bound_cuts: DriftBoundCuts | None = None
 
     @property
-    def hemmed(self) -> bool:
+    def restricts_stops(self) -> bool:
         """Whether something other than a vehicle or an object limits where a plan may stop."""
-        return self.confines.bind or any(thing.large for thing in self.things)
+        return self.convex_limits.has_any or any(body.is_large for body in self.passive_bodies)
+
+
+class AbortCases(NamedTuple):
+    """The choice of which aborted trajectories a search keeps apart, beyond those that it must.
+
+    Attributes:
+        all_stop: The ellipses on which the vehicles would stop.
+        one_adrift: A vehicle that is adrift, and the others, which fly on as if nothing had happened.
+    """
+
+    all_stop: bool
+    one_adrift: bool
 
 
 class PairConflict(NamedTuple):
-    """A `pair` of a leg and another, or a thing, is too near in those `views`: its `own` futures and the `other`'s."""
+    """A predicted collision: the bundles in which the trajectories of two bodies come too near each other.
 
-    pair: tuple[int, int]
-    views: tuple[int, int]
+    Attributes:
+        pair: The number of a leg, and that of a later leg or of a passive body.
+        families: The number of each one's family of trajectories.
+        own: The family of the first.
+        other: The family of the second.
+        gaps: The bundles that are too near.
+    """
+
+    pair: Pair
+    families: Pair
     own: TrajectoryMaps
     other: TrajectoryMaps
     gaps: PlaneGaps
 
-    def among(self, bodies: Bodies) -> tuple[SweptBundles, SweptBundles]:
-        """Its two."""
-        return bodies[self.views[0]][self.pair[0]], bodies[self.views[1]][self.pair[1]]
+    def select_bodies(self, bodies: Bodies) -> tuple[SweptBundles, SweptBundles]:
+        """Return what the two sweep in those families, out of the `bodies` of any routes."""
+        return bodies[self.families[0]][self.pair[0]], bodies[self.families[1]][self.pair[1]]
 
 
 class ConflictDetector:
-    """With `stopping`, the ellipses on which vehicles would stop are kept apart too.
+    """The collision checker of the transfer search, which finds where routes come too near and writes cuts for that.
 
-    With `going_on`, one that is adrift is also clear of those that fly on as if nothing had happened. Each pair has the
-    distance that is `wanted` of it. The `ends` are the bodies of a fleet at its starts, and at its goals.
+    Bodies are numbered with the legs first, and then the passive bodies.
+
+    Attributes:
+        problem: What is to be solved.
+        boundaries: Those of the blocks of constant thrust.
+        pairs: Each leg, with each later body.
+        wanted_distances: What each of those pairs is to keep, clearance included, (legs, bodies).
+        endpoint_bodies: The bodies of a fleet that stays on its starts' orbits, and of one that stays on its goals'.
     """
 
-    def __init__(self, task: TransferProblem, stopping: bool, going_on: bool) -> None:
-        self.task, window, legs = task, task.window, task.legs
-        self.nodes = nodes = window.nodes(*COARSE, {window.samples, *(leg.samples for leg in legs)})
-        self._views = [path(window, longest := max(task.adrift, window.orbits.samples_per_orbit))]
-        self._stopping = stopping or bool(task.adrift)
-        if stopping or task.hemmed:
-            self._views.append(AbortTrajectories(window, nodes, longest).stopping(task.adrift))
-        elif task.adrift:
-            self._views.append(AbortTrajectories(window, nodes, task.adrift).adrift())
-        self._meetings = [(view, view) for view in range(len(self._views))]
-        if task.adrift and going_on and len(legs) > 1:
-            fallbacks = AbortTrajectories(window, nodes, task.adrift)
-            self._views += [fallbacks.adrift(), fallbacks.routed()]
+    def __init__(self, problem: TransferProblem, cases: AbortCases) -> None:
+        window = problem.window
+        legs = problem.legs
+        self.problem = problem
+        self.boundaries = window.block_boundaries(COARSE_BLOCKS, {window.samples, *(leg.samples for leg in legs)})
         self._starts = np.array([leg.start for leg in legs]) / window.units
-        self._things = [[self._placed(view, thing) for thing in task.things] for view in self._views[:2]] + [[], []]
-        self._limits = np.hstack([task.distances, *(thing.distances[:, None] for thing in task.things)])
-        self.pairs = list(
-            itertools.takewhile(lambda p: p[0] < len(legs), itertools.combinations(range(self._limits.shape[1]), 2))
-        )
-        self.wanted = self._limits + task.room
-        still = np.ones((window.samples + 1, 1))
-        self.ends = [self.bodies([still * leg[end] / window.units for leg in legs]) for end in range(2)]
-        self._allow_for_the_ends()
 
-    def _placed(self, view: TrajectoryMaps, thing: PassiveBody) -> SweptBundles:
-        centres = self.task.window.orbits.transition(view.times)[..., :3, :] @ thing.state
-        return SweptBundles(centres[:, :, None] + thing.corners)
+        # In the common families, all vehicles do the same. In the mixed ones, one is adrift and the other is not.
+        self._common_families = self._make_common_families(cases)
+        self._mixed_families = self._make_mixed_families(cases)
+        self._families = self._common_families + self._mixed_families
+        self._separates_aborts = cases.all_stop or bool(problem.free_flight_samples)
+        self._passive_bodies = [self._sweep_passive_bodies(family) for family in self._common_families]
+        self._passive_bodies += [[] for _ in self._mixed_families]
 
-    def _allow_for_the_ends(self) -> None:
-        """No more room is asked of a pair than it has at its starts and its goals."""
-        number, window = len(self._meetings) - 1, self.task.window
-        since = self._views[number].since
-        early = since == 0 if number else since < window.orbits.samples_per_orbit / 8
-        for bodies, pinned in zip(self.ends, (early, since == window.samples), strict=True):
-            for pair in self.pairs:
-                own, other, limit = bodies[number][pair[0]], bodies[number][pair[1]], self._limits[pair]
-                rows = own.near(other, self.wanted[pair] + self.task.room)
-                if len(rows := rows[pinned[rows]]):
-                    least = max(float(own.gaps(other, rows).best.min()), 0.9 * limit)
-                    self.wanted[pair] = min(self.wanted[pair], least, (least + limit) / 2)
+        self._limits = np.hstack([problem.distances, *(body.distances[:, None] for body in problem.passive_bodies)])
+        all_pairs = itertools.combinations(range(self._limits.shape[1]), 2)
+        self.pairs = [pair for pair in all_pairs if pair[0] < len(legs)]
+        self.wanted_distances = self._limits + problem.clearance
+
+        every_sample = np.ones((window.samples + 1, 1))
+        self.endpoint_bodies = [
+            self.bodies([every_sample * leg.start / window.units for leg in legs]),
+            self.bodies([every_sample * leg.goal / window.units for leg in legs]),
+        ]
+        self._relax_for_endpoints()
 
     def elements(self, burns: Sequence[Array]) -> list[Array]:
-        """Of each leg."""
-        return [self.task.window.elements(start, own) for start, own in zip(self._starts, burns, strict=True)]
+        """Return each leg's elements, (samples + 1, 6), under its `burns`."""
+        window = self.problem.window
+        return [window.elements(start, leg_burns) for start, leg_burns in zip(self._starts, burns, strict=True)]
 
     def bodies(self, elements: Sequence[Array]) -> Bodies:
-        """Of legs with those `elements`."""
-        views = zip(self._views, self._things, strict=False)
-        return [[SweptBundles(view.points(own)) for own in elements] + things for view, things in views]
+        """Return what every body sweeps in every family of trajectories, if the legs have those `elements`."""
+        bodies = []
+        for family, passive_bodies in zip(self._families, self._passive_bodies, strict=True):
+            legs = [SweptBundles(family.points(leg_elements)) for leg_elements in elements]
+            bodies.append(legs + passive_bodies)
+        return bodies
 
-    def least(self, pair: tuple[int, int]) -> float:
-        """What it must have: all but a little of what is wanted."""
-        wanted, limit = self.wanted[pair], self._limits[pair]
-        return float(wanted - max(SLACK * (wanted - limit), 1e-3 * limit))
+    def accepted_distance(self, pair: Pair) -> float:
+        """Return the distance below which a pair is in conflict, which is a little less than it is asked to keep."""
+        wanted = self.wanted_distances[pair]
+        limit = self._limits[pair]
+        return float(wanted - max(CLEARANCE_SLACK * (wanted - limit), MIN_SLACK * limit))
 
     def conflicts(self, bodies: Bodies) -> Iterator[PairConflict]:
-        """Wherever a pair has less."""
+        """Yield a conflict for each pair, and each pair of families, that has less than its accepted distance."""
         for pair in self.pairs:
-            least, crossed = self.least(pair), pair[1] < len(self._starts)
-            large = not crossed and self.task.things[pair[1] - len(self._starts)].large
-            for views in self._meetings[: 2 if self._stopping or large else 1] + (
-                [(2, 3), (3, 2)] if crossed and len(self._views) > 2 else []
-            ):
-                own, other = bodies[views[0]][pair[0]], bodies[views[1]][pair[1]]
-                if len(rows := own.near(other, least)):
-                    gaps = own.gaps(other, rows)
-                    if (short := gaps.best < least).any():
-                        yield PairConflict(pair, views, self._views[views[0]], self._views[views[1]], gaps.where(short))
+            distance = self.accepted_distance(pair)
+            for families in self._families_to_compare(pair):
+                own = bodies[families[0]][pair[0]]
+                other = bodies[families[1]][pair[1]]
+                rows = own.rows_near(other, distance)
+                if not len(rows):
+                    continue
+                gaps = own.plane_gaps(other, rows)
+                is_too_near = gaps.best < distance
+                if is_too_near.any():
+                    own_family = self._families[families[0]]
+                    other_family = self._families[families[1]]
+                    yield PairConflict(pair, families, own_family, other_family, gaps.select(is_too_near))
 
-    def confined(self, bodies: Bodies, elements: Sequence[Array]) -> list[CuttingPlane]:
-        """The cuts of the task's confines."""
-        count = len(self._meetings)
-        return self.task.confines.cuts(self._views[:count], bodies[:count], elements)
+    def limit_cuts(self, bodies: Bodies, elements: Sequence[Array]) -> list[CuttingPlane]:
+        """Return the cuts for the convex limits that the routes break."""
+        common_bodies = bodies[: len(self._common_families)]
+        return self.problem.convex_limits.cuts(self._common_families, common_bodies, elements)
 
-    def cuts(self, conflict: PairConflict, bodies: Bodies, rows: Indices, normals: Array) -> Iterator[CuttingPlane]:
-        """At each end of the chords of those `rows`, on the two members that are nearest along the normal."""
-        sides = list(zip(conflict.pair, conflict.among(bodies), (conflict.own, conflict.other), (1, -1), strict=True))
+    def collision_cuts(
+        self, conflict: PairConflict, bodies: Bodies, rows: Indices, normals: Array
+    ) -> Iterator[CuttingPlane]:
+        """Yield a cut at each end of the bundles in `rows`, on the two members that are nearest along its normal."""
+        families = (conflict.own, conflict.other)
+        sides = list(zip(conflict.pair, conflict.select_bodies(bodies), families, (1, -1), strict=True))
         for (row, normal), end in itertools.product(zip(rows, normals, strict=True), range(2)):
-            terms, least = [], self.wanted[conflict.pair]
-            for number, body, view, sign in sides:
-                member = int(np.argmin(heights := body.points[row, end] @ (sign * normal)))
-                if number < len(self._starts):
-                    slopes = sign * normal @ view.maps[row, end, member]
-                    terms.append(CutTerm(number, view.samples[row, end, member], slopes))
+            terms = []
+            lower_bound = self.wanted_distances[conflict.pair]
+            for number, body, family, sign in sides:
+                heights = body.points[row, end] @ (sign * normal)
+                member = int(np.argmin(heights))
+                if self.is_leg(number):
+                    slopes = sign * normal @ family.maps[row, end, member]
+                    terms.append(CutTerm(number, family.samples[row, end, member], slopes))
                 else:
-                    least -= heights[member]
-            yield CuttingPlane(tuple(terms), least)
+                    lower_bound -= heights[member]
+            yield CuttingPlane(tuple(terms), lower_bound)
+
+    def is_leg(self, body: int) -> bool:
+        """Return whether the body of that number is a leg, and not a passive body."""
+        return body < len(self._starts)
+
+    def _make_common_families(self, cases: AbortCases) -> list[TrajectoryMaps]:
+        """Return the nominal trajectory, and the aborted ones if anything restricts those."""
+        problem = self.problem
+        window = problem.window
+        free_flight_samples = problem.free_flight_samples
+        duration = max(free_flight_samples, window.orbits.samples_per_orbit)
+
+        families = [nominal_trajectory(window, duration)]
+        if cases.all_stop or problem.restricts_stops:
+            families.append(AbortTrajectories(window, self.boundaries, duration).stopped(free_flight_samples))
+        elif free_flight_samples:
+            families.append(AbortTrajectories(window, self.boundaries, free_flight_samples).free_flight())
+        return families
+
+    def _make_mixed_families(self, cases: AbortCases) -> list[TrajectoryMaps]:
+        """Return the free flights and the nominal trajectory at the same times, if those are to be compared."""
+        problem = self.problem
+        if not (problem.free_flight_samples and cases.one_adrift and len(problem.legs) > 1):
+            return []
+        aborts = AbortTrajectories(problem.window, self.boundaries, problem.free_flight_samples)
+        return [aborts.free_flight(), aborts.nominal()]
+
+    def _sweep_passive_bodies(self, family: TrajectoryMaps) -> list[SweptBundles]:
+        """Return what each passive body sweeps at the times of a family's bundles."""
+        swept = []
+        for body in self.problem.passive_bodies:
+            centres = self.problem.window.orbits.transition(family.times)[..., :3, :] @ body.state
+            swept.append(SweptBundles(centres[:, :, None] + body.corners))
+        return swept
+
+    def _families_to_compare(self, pair: Pair) -> list[Pair]:
+        """Return each pair of families in which two bodies must keep apart."""
+        other = pair[1]
+        are_both_legs = self.is_leg(other)
+        is_large = not are_both_legs and self.problem.passive_bodies[other - len(self._starts)].is_large
+
+        families = [(_NOMINAL, _NOMINAL)]
+        if self._separates_aborts or is_large:
+            families.append((_ABORTED, _ABORTED))
+        if are_both_legs and self._mixed_families:
+            families += [(_ADRIFT, _NOMINAL_AT_ABORT_TIMES), (_NOMINAL_AT_ABORT_TIMES, _ADRIFT)]
+        return families
+
+    def _relax_for_endpoints(self) -> None:
+        """Ask no more clearance of a pair than it has at its starts and its goals, which no burn can change."""
+        window = self.problem.window
+        family = len(self._common_families) - 1
+        branch_samples = self._families[family].branch_samples
+        at_start = branch_samples == 0 if family == _ABORTED else branch_samples < window.orbits.samples_per_orbit / 8
+        at_goal = branch_samples == window.samples
+
+        for bodies, is_fixed in zip(self.endpoint_bodies, (at_start, at_goal), strict=True):
+            for pair in self.pairs:
+                own = bodies[family][pair[0]]
+                other = bodies[family][pair[1]]
+                rows = own.rows_near(other, self.wanted_distances[pair] + self.problem.clearance)
+                rows = rows[is_fixed[rows]]
+                if len(rows):
+                    limit = self._limits[pair]
+                    gap = max(float(own.plane_gaps(other, rows).best.min()), ENDPOINT_FLOOR * limit)
+                    self.wanted_distances[pair] = min(self.wanted_distances[pair], gap, (gap + limit) / 2)

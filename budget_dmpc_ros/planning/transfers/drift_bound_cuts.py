@@ -4,7 +4,6 @@ That departure grows with a route's distance from the track, and passive safety 
 that is derived beforehand can be relied on to cover them.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,106 +12,135 @@ import numpy as np
 from budget_dmpc_ros.certificate.orbit.drift_bound import DriftBound
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 from budget_dmpc_ros.planning.transfers.linear_programme import CutTerm, CuttingPlane, TransferLeg
-from budget_dmpc_ros.planning.transfers.window import STOP, TransferWindow
+from budget_dmpc_ros.planning.transfers.window import STOP_DRIFT, Resolution, TransferWindow
 
-ON_ROUTE = 32, 160  # states that are tested in an orbit of a route, and at most
-STOPS = 8, 24  # likewise, places at which it may be stopped
-STATES_PER_ELLIPSE = 7  # states that are tested in the orbit after a stop
-ROOM = 0.08  # the share of a limit that a cut keeps in hand; it is made when half of that is gone
-MOST_CUTS = 8  # of one leg at a time
-NUDGE = 0.1  # m, of an element, by which slopes are found
+ROUTE_STATES = Resolution(32, 160)  # that are tested on a route
+STOP_PLACES = Resolution(8, 24)  # at which a route is taken to be stopped
+STATES_PER_ELLIPSE = 7  # that are tested in the orbit after a stop
+CLEARANCE_SHARE = 0.08  # of a limit, that a cut keeps in hand. A cut is made when half of that is gone
+MAX_CUTS = 8  # of one leg at a time
+DIFFERENCE_STEP = 0.1  # m of an element, for the finite differences that give the slopes
 
 
 class DriftLimit(NamedTuple):
-    """The `departure` in metres that routes may have, from `step` on. With `stops`, so may their ellipses."""
+    """A limit on how far the true free flight from any state of a route may depart from the model's.
 
-    drifting: DriftBound
+    Attributes:
+        drift_bound: Computes those departures.
+        step: The step in which the routes begin.
+        departure: The limit, m.
+        includes_stops: Whether it also holds on the ellipses on which the routes would stop.
+    """
+
+    drift_bound: DriftBound
     step: int
     departure: float
-    stops: bool
+    includes_stops: bool
 
 
-def drift_limits(drifting: DriftBound, step: int) -> list[DriftLimit]:
-    """Return those to try in turn for routes that begin in `step`."""
-    departure = drifting.bound - drifting.reserve
-    return [DriftLimit(drifting, step, departure, stops=True), DriftLimit(drifting, step, departure, stops=False)]
+def drift_limits(drift_bound: DriftBound, step: int) -> list[DriftLimit]:
+    """Return the limits to try in turn, the stricter first, for routes that begin in `step`."""
+    departure = drift_bound.bound - drift_bound.reserve
+    return [
+        DriftLimit(drift_bound, step, departure, includes_stops=True),
+        DriftLimit(drift_bound, step, departure, includes_stops=False),
+    ]
 
 
 class DriftBoundCuts:
-    """The cuts of one `limit`. They are dear to find and hold for any routes, so those `known` are kept."""
+    """A generator of the cutting planes that keep routes within the drift bound, on which passive safety rests.
+
+    The cuts are costly to find and hold for any routes, so they are kept for later attempts.
+
+    Attributes:
+        known: All the cuts that have been found.
+    """
 
     def __init__(self, window: TransferWindow, legs: Sequence[TransferLeg], limit: DriftLimit) -> None:
+        self.known: list[CuttingPlane] = []
         self._window = window
         self._legs = legs
         self._limit = limit
-        self._samples, self._times, self._maps = _tested_states(window, limit.stops)
-        self._allowed: dict[int, float] = {}
-        self.known: list[CuttingPlane] = []
+        self._samples, self._times, self._maps = _tested_states(window, limit.includes_stops)
+        self._allowed: dict[int, float] = {}  # the departure that each leg may have
 
     def broken_cuts(self, elements: Sequence[Array]) -> list[CuttingPlane]:
         """Return the known cuts that legs with these `elements`, each (samples + 1, 6), break the most."""
-        short = np.zeros(len(self.known))
+        shortfalls = np.zeros(len(self.known))
         for number, cut in enumerate(self.known):
             leg, sample, slopes = cut.terms[0]
-            short[number] = cut.least - slopes @ elements[leg][sample] - ROOM / 2 * self._allowed[leg]
-        return [self.known[number] for number in np.argsort(-short)[:MOST_CUTS] if short[number] > 0]
+            tolerance = CLEARANCE_SHARE / 2 * self._allowed[leg]
+            shortfalls[number] = cut.lower_bound - slopes @ elements[leg][sample] - tolerance
+        worst = np.argsort(-shortfalls)[:MAX_CUTS]
+        return [self.known[number] for number in worst if shortfalls[number] > 0]
 
     def new_cuts(self, elements: Sequence[Array]) -> list[CuttingPlane]:
-        """Test those legs on the true orbit, and return a cut for each of the worst places."""
+        """Test legs with these `elements` on the true orbit, and return a cut for each of the worst places."""
         cuts = []
-        for leg, own in enumerate(elements):
-            if (own != own[0]).any():  # one without burns has no choice
-                cuts += self._cuts(leg, own[self._samples])
+        for leg, leg_elements in enumerate(elements):
+            has_burns = (leg_elements != leg_elements[0]).any()
+            if has_burns:  # a leg without any has no choice
+                cuts += self._tangent_cuts(leg, leg_elements[self._samples])
         self.known += cuts
         return cuts
 
-    def _cuts(self, leg: int, elements: Array) -> list[CuttingPlane]:
-        """The departure is nearly convex in the elements, so each cut is its tangent plane."""
+    def _tangent_cuts(self, leg: int, elements: Array) -> list[CuttingPlane]:
+        """Return one leg's cuts. The departure is nearly convex in the elements, so each cut is its tangent plane."""
         departures = self._departures(leg, elements, np.arange(len(elements)))
-        if departures.max() <= (1 - ROOM / 2) * self._limit.departure:
+        if departures.max() <= (1 - CLEARANCE_SHARE / 2) * self._limit.departure:
             return []
-        allowed = self._allowed_for(leg)
-        beyond = np.flatnonzero(departures > (1 - ROOM / 2) * allowed)
-        if not len(beyond):
+        allowed = self._allowed_departure(leg)
+        too_far = np.flatnonzero(departures > (1 - CLEARANCE_SHARE / 2) * allowed)
+        if not len(too_far):
             return []
-        rows = np.array([run[departures[run].argmax()] for run in np.array_split(beyond, min(MOST_CUTS, len(beyond)))])
-        nudged = self._departures(leg, elements[rows] + NUDGE * np.eye(6)[:, None], rows)
-        slopes = (departures[rows] - nudged).T / NUDGE
-        least = departures[rows] + (slopes * elements[rows]).sum(axis=1) - (1 - ROOM) * allowed
-        return [CuttingPlane((CutTerm(leg, self._samples[row], slopes[n]),), least[n]) for n, row in enumerate(rows)]
 
-    def _allowed_for(self, leg: int) -> float:
+        runs = np.array_split(too_far, min(MAX_CUTS, len(too_far)))
+        rows = np.array([run[departures[run].argmax()] for run in runs])
+        perturbed = self._departures(leg, elements[rows] + DIFFERENCE_STEP * np.eye(6)[:, None], rows)
+        slopes = (departures[rows] - perturbed).T / DIFFERENCE_STEP
+        bounds = departures[rows] + (slopes * elements[rows]).sum(axis=1) - (1 - CLEARANCE_SHARE) * allowed
+        return [
+            CuttingPlane((CutTerm(leg, self._samples[row], row_slopes),), bound)
+            for row, row_slopes, bound in zip(rows, slopes, bounds, strict=True)
+        ]
+
+    def _allowed_departure(self, leg: int) -> float:
         """Return the limit, or what the leg's start or goal has, if that is more."""
         if leg not in self._allowed:
             ends = np.array([self._legs[leg].start, self._legs[leg].goal]) / self._window.units
             at_ends = self._departures(leg, ends[:, None], np.arange(len(self._samples))).max()
-            self._allowed[leg] = max(self._limit.departure, float(at_ends) / (1 - ROOM))
+            self._allowed[leg] = max(self._limit.departure, float(at_ends) / (1 - CLEARANCE_SHARE))
         return self._allowed[leg]
 
     def _departures(self, leg: int, elements: Array, rows: Indices) -> Array:
-        """Return those of some `rows` of the tested states, in metres, from their `elements`, (..., rows, 6)."""
+        """Return the departures, m, of some `rows` of the tested states, from their `elements`, (..., rows, 6)."""
         states = (self._maps[rows] @ elements[..., None])[..., 0] * self._window.units
-        return self._limit.drifting.departures(leg, self._limit.step + self._times[rows], states)
+        return self._limit.drift_bound.departures(leg, self._limit.step + self._times[rows], states)
 
 
-def _tested_states(window: TransferWindow, stops: bool) -> tuple[Indices, Array, Array]:
-    """Return for each the sample whose elements decide it, its time in samples, and its map from those, (K, 6, 6)."""
-    samples = _spread(window, *ON_ROUTE)
+def _tested_states(window: TransferWindow, include_stops: bool) -> tuple[Indices, Array, Array]:
+    """Return the K states that are tested.
+
+    Returns:
+        For each, the sample whose elements decide it; its time, in samples; and its map from those elements, (K, 6, 6).
+    """
+    samples = _even_samples(window, ROUTE_STATES)
     times = samples.astype(float)
-    maps = window.flow(times)
-    if not stops:
+    maps = window.transition(times)
+    if not include_stops:
         return samples, times, maps
-    stopped = _spread(window, *STOPS)
-    later = window.orbits.samples_per_orbit * np.arange(STATES_PER_ELLIPSE) / STATES_PER_ELLIPSE
-    stopped_maps = window.flow(later) @ (STOP @ window.flow(stopped))[:, None]
+
+    stop_samples = _even_samples(window, STOP_PLACES)
+    after_stop = window.orbits.samples_per_orbit * np.arange(STATES_PER_ELLIPSE) / STATES_PER_ELLIPSE
+    stop_maps = window.transition(after_stop) @ (STOP_DRIFT @ window.transition(stop_samples))[:, None]
     return (
-        np.append(samples, stopped.repeat(STATES_PER_ELLIPSE)),
-        np.append(times, stopped[:, None] + later),
-        np.vstack([maps, *stopped_maps]),
+        np.append(samples, stop_samples.repeat(STATES_PER_ELLIPSE)),
+        np.append(times, stop_samples[:, None] + after_stop),
+        np.vstack([maps, *stop_maps]),
     )
 
 
-def _spread(window: TransferWindow, per_orbit: int, most: int) -> Indices:
-    """Return about so many samples in each orbit of the `window`, and at `most` so many."""
-    count = min(math.ceil(per_orbit * window.samples / window.orbits.samples_per_orbit), most)
+def _even_samples(window: TransferWindow, resolution: Resolution) -> Indices:
+    """Return samples that are evenly spread over the window, with both of its ends."""
+    count = window.count_parts(window.samples, resolution)
     return np.unique(np.rint(np.linspace(0, window.samples, count + 1)).astype(np.intp))

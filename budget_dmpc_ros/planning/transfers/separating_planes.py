@@ -1,10 +1,5 @@
-"""Keeps two bodies' futures apart, by cuts whose planes agree with each other.
+"""Measures how far apart two bodies' trajectories are, by the widest gap that a separating plane leaves."""
 
-Along the track a pair's offset changes with every burn, so planes across it would only chase a conflict about. Radial
-and cross-track planes do not, and a *lane* chooses one for each phase: above, beside, or round on a helix.
-"""
-
-import itertools
 import math
 from typing import NamedTuple
 
@@ -12,80 +7,90 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.vectors import Array, Indices, dot, unit
 
-AROUND = 24  # normals across the track
-MOST_CUTS = 5  # bundles of one pair that are cut at a time
-SLACK = 0.3  # the share of the room that a route may lack, so that cuts converge
-_ANGLES = math.tau * np.arange(AROUND) / AROUND
-_ACROSS = np.column_stack([np.cos(_ANGLES), np.zeros(AROUND), np.sin(_ANGLES)])
-_TILTED = [math.cos(tilt) * _ACROSS[::2] + [0, math.sin(tilt), 0] for tilt in (-1.0, -0.45, 0.45, 1.0)]
-NORMALS = np.vstack([_ACROSS, *_TILTED, [[0, 1, 0], [0, -1, 0]]])
-# Turns in an orbit, and the first normal. One that does not turn is nearly radial, since no orbit stays to one side.
-LANES = np.array([*itertools.product([0], (0, 12, 2, 10, 14, 22)), *itertools.product((1, -1), range(0, AROUND, 2))])
+RING_SIZE = 24  # normals that are perpendicular to the track
+MAX_CUTS = 5  # bundles of one pair, or points of one limit, that are cut at a time
+_TILTS = (-1.0, -0.45, 0.45, 1.0)  # rad towards the track, of further rings with half as many normals
+
+_ANGLES = math.tau * np.arange(RING_SIZE) / RING_SIZE
+RING_NORMALS = np.column_stack([np.cos(_ANGLES), np.zeros(RING_SIZE), np.sin(_ANGLES)])  # the first is radial
+_TILTED_NORMALS = [math.cos(tilt) * RING_NORMALS[::2] + [0, math.sin(tilt), 0] for tilt in _TILTS]
+NORMALS = np.vstack([RING_NORMALS, *_TILTED_NORMALS, [[0, 1, 0], [0, -1, 0]]])  # that are tried for every bundle
 
 
 class PlaneGaps(NamedTuple):
-    """For some `rows` of bundles, the `widths` that each of the `NORMALS` leaves, and the best of all `normals`."""
+    """The gaps that candidate separating planes leave between two bodies' trajectories, in some of their bundles.
+
+    A gap is in metres, and is negative where the plane does not separate the two.
+
+    Attributes:
+        rows: The numbers of those bundles, (k,).
+        widths: The gap along each of the `NORMALS`, (k, normals).
+        best: The widest gap that was found, (k,).
+        normals: The normal that leaves it, (k, 3).
+    """
 
     rows: Indices
     widths: Array
     best: Array
     normals: Array
 
-    def where(self, chosen: np.ndarray) -> "PlaneGaps":
-        """Some of the rows."""
+    def select(self, chosen: np.ndarray) -> "PlaneGaps":
+        """Return the entries that a mask or an index array chooses."""
         return PlaneGaps(*(column[chosen] for column in self))
+
+    def narrowest(self) -> "PlaneGaps":
+        """Split the entries into up to `MAX_CUTS` runs, and return the narrowest of each."""
+        runs = np.array_split(np.arange(len(self.rows)), min(MAX_CUTS, len(self.rows)))
+        return self.select(np.array([run[self.best[run].argmin()] for run in runs]))
 
 
 class SweptBundles:
-    """The `points` of some futures, (R, 2, M, 3), and the boxes round them."""
+    """The positions that one body sweeps along a family of trajectories, with bounding boxes for a quick overlap test.
+
+    Attributes:
+        points: The two ends of the M chords in each of R bundles, (R, 2, M, 3).
+        low: The least corner of the box round the members at each end, (R, 2, 3).
+        high: The greatest corner.
+    """
 
     def __init__(self, points: Array) -> None:
-        self.points, self.low, self.high = points, points.min(axis=2), points.max(axis=2)
+        self.points = points
+        self.low = points.min(axis=2)
+        self.high = points.max(axis=2)
 
-    def near(self, other: "SweptBundles", distance: float) -> Indices:
-        """The bundles that no plane along the axes parts by that `distance`."""
-        over, under = (np.minimum(gap[:, 0], gap[:, 1]) for gap in (self.low - other.high, other.low - self.high))
-        gaps = np.maximum(over, under)
-        return np.flatnonzero(np.maximum(np.maximum(gaps[:, 0], gaps[:, 1]), gaps[:, 2]) < distance)
+    def rows_near(self, other: "SweptBundles", distance: float) -> Indices:
+        """Return the bundles in which no axis-aligned plane separates the two bodies by `distance`."""
+        above = self.low - other.high
+        below = other.low - self.high
+        gaps = np.maximum(np.minimum(above[:, 0], above[:, 1]), np.minimum(below[:, 0], below[:, 1]))
+        widest = np.maximum(np.maximum(gaps[:, 0], gaps[:, 1]), gaps[:, 2])
+        return np.flatnonzero(widest < distance)
 
-    def widths(self, other: "SweptBundles", rows: Indices, normals: Array) -> Array:
-        """What each of those `rows` leaves along its one of the `normals`."""
-        along = normals[:, None, None]
-        return (dot(self.points[rows], along).min(axis=2) - dot(other.points[rows], along).max(axis=2)).min(axis=1)
+    def widths_along(self, other: "SweptBundles", rows: Indices, normals: Array) -> Array:
+        """Return the gap of each bundle in `rows` along its own normal, (k, 3), which points towards this body."""
+        directions = normals[:, None, None]
+        own_least = dot(self.points[rows], directions).min(axis=2)
+        other_most = dot(other.points[rows], directions).max(axis=2)
+        return (own_least - other_most).min(axis=1)
 
-    def gaps(self, other: "SweptBundles", rows: Indices) -> PlaneGaps:
-        """Besides the `NORMALS`, that to the nearest point between the bundles' centres is tried."""
-        own, theirs = self.points[rows], other.points[rows]
-        widths = (_heights(own).min(axis=0) - _heights(theirs).max(axis=0)).min(axis=0)
-        first, last = (own.mean(axis=2) - theirs.mean(axis=2)).swapaxes(0, 1)
+    def plane_gaps(self, other: "SweptBundles", rows: Indices) -> PlaneGaps:
+        """Return the gaps of the bundles in `rows`, along the `NORMALS` and along the line of closest approach."""
+        own_points = self.points[rows]
+        other_points = other.points[rows]
+        widths = (_projections(own_points).min(axis=0) - _projections(other_points).max(axis=0)).min(axis=0)
+        best_fixed = widths.max(axis=1)
+
+        # The closest approach of the bundles' centres.
+        first, last = (own_points.mean(axis=2) - other_points.mean(axis=2)).swapaxes(0, 1)
         chord = last - first
-        direct = unit(first + np.clip(-dot(first, chord) / (dot(chord, chord) + 1e-18), 0, 1)[:, None] * chord)
-        width, best = self.widths(other, rows, direct), widths.max(axis=1)
-        normals = np.where((width > best)[:, None], direct, NORMALS[widths.argmax(axis=1)])
-        return PlaneGaps(rows, widths, np.maximum(width, best), normals)
+        share = np.clip(-dot(first, chord) / (dot(chord, chord) + 1e-18), 0, 1)
+        direct = unit(first + share[:, None] * chord)
+        direct_widths = self.widths_along(other, rows, direct)
+
+        normals = np.where((direct_widths > best_fixed)[:, None], direct, NORMALS[widths.argmax(axis=1)])
+        return PlaneGaps(rows, widths, np.maximum(direct_widths, best_fixed), normals)
 
 
-def _heights(points: Array) -> Array:
-    """(M, 2, rows, normals)."""
+def _projections(points: Array) -> Array:
+    """Project `points`, (k, 2, M, 3), on each of the `NORMALS`, giving (M, 2, k, normals)."""
     return (points.swapaxes(0, 2).reshape(-1, 3) @ NORMALS.T).reshape(*points.shape[2::-1], -1)
-
-
-def worst(gaps: PlaneGaps) -> PlaneGaps:
-    """The narrowest in each of a few runs of the rows."""
-    runs = np.array_split(np.arange(len(gaps.rows)), min(MOST_CUTS, len(gaps.rows)))
-    return gaps.where(np.array([run[gaps.best[run].argmin()] for run in runs]))
-
-
-def _across(lanes: Indices, phases: Array) -> Indices:
-    return np.rint(lanes[..., :1] * phases * (AROUND / math.tau) + lanes[..., 1:]).astype(np.intp) % AROUND
-
-
-def lacks(gaps: PlaneGaps, phases: Array, distance: float) -> Array:
-    """How far the bundles at those `phases` are from keeping a `distance` in each of the `LANES`."""
-    short = np.maximum(distance - gaps.widths[np.arange(len(phases)), _across(LANES, phases)], 0.0)
-    return short.max(axis=1) + short.mean(axis=1)
-
-
-def in_lane(lane: Indices, phases: Array) -> Array:
-    """Its normals at those `phases`."""
-    return _ACROSS[_across(lane, phases)]

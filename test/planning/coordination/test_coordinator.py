@@ -18,19 +18,20 @@ JAM = late(PARKED | {"agents": [{"name": "first", "start": CORNER, "goal": CORNE
 
 
 def in_charge(fleet):
+    """Return the living agents that take themselves to be the coordinator."""
     return [index for index, agent in enumerate(fleet.agents) if agent and agent.coordinator.in_charge]
 
 
 def tamper(monkeypatch, change):
-    """Let `change(arrival)` alter each first arrival, after it has been signed."""
-    sign = RouteCoordinator.fill_arrival
+    """Let `change(arrival)` alter each first arrival, after its routes have been filled in."""
+    fill_arrival = RouteCoordinator.fill_arrival
 
     def altered(coordinator, arrival, *, fixed):
-        note = sign(coordinator, arrival, fixed=fixed)
+        note = fill_arrival(coordinator, arrival, fixed=fixed)
         change(arrival)
         return note
 
-    monkeypatch.setattr(RouteCoordinator, "sign", altered)
+    monkeypatch.setattr(RouteCoordinator, "fill_arrival", altered)
 
 
 def test_agents_that_a_dead_coordinator_had_stopped_get_routes_from_the_next(monkeypatch):

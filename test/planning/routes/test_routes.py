@@ -1,4 +1,4 @@
-"""Ways round structures, and turns in narrow places."""
+"""Flights round structures, and through narrow places in which agents must take turns."""
 
 import numpy as np
 import pytest
@@ -17,17 +17,19 @@ OPPOSED = [[[-3, 1, 0], [3, 0, 0]], [[3, 1, 0], [-3, 0, 0]], [[-3, -1, 0], [3, -
 
 
 def walled(window, planar, thickness=0.1):
-    """A wall across the box with a square `window`, off the straight way and off any lattice."""
-    shapes = [
-        {"center": (np.eye(3)[axis] * (centre + side * (window / 2 + 5))).tolist(), "size": size}
-        for axis, centre, size in ((1, 1.317, [thickness, 10, 20]), (2, 0.0 if planar else -0.941, [thickness, 20, 10]))
-        for side in (-1, 1)
-    ]
+    """Return a scenario with a wall across the box, whose square `window` is off the straight line and any lattice."""
+    window_y = 1.317
+    window_z = 0.0 if planar else -0.941
+    shapes = []
+    for axis, centre, size in ((1, window_y, [thickness, 10, 20]), (2, window_z, [thickness, 20, 10])):
+        for side in (-1, 1):
+            position = np.eye(3)[axis] * (centre + side * (window / 2 + 5))
+            shapes.append({"center": position.tolist(), "size": size})
     return among_keep_outs(shapes, [[[-1.5, 0, 0], [1.5, 0, 0]]], [3, 3, 3], radius=0.15, planar=planar)
 
 
 @pytest.mark.parametrize("name", STRUCTURE_CASES)
-def test_the_public_cases_arrive(name):
+def test_each_published_structure_case_arrives_in_time(name):
     summary = flight(STRUCTURE_CASES[name]).check_arrived().summary
     assert summary["arrival_time"] < PUBLISHED_ARRIVAL.get(name, 40)
 
@@ -38,7 +40,7 @@ def test_the_bundled_structures_are_flown_and_pass_their_audit(name, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_cluttered_worlds(seed):
+def test_a_fleet_crosses_a_cluttered_world_without_touching_it(seed):
     world = cluttered(seed)
     run = flight(world).check_arrived()
     assert least_clearance(run.states[..., :3], world["world"]["keep_out"], world["vehicle"]["radius"]) >= 0
@@ -52,7 +54,7 @@ def test_one_agent_finds_a_window_however_little_it_has_to_spare(window, thickne
 
 
 @pytest.mark.parametrize("planar", [True, False])
-def test_if_there_is_none_check_says_so_and_the_agent_spends_nothing(planar, tmp_path, capsys):
+def test_an_unreachable_goal_is_reported_by_check_and_costs_no_fuel(planar, tmp_path, capsys):
     for window, reached in ((0.28, False), (0.36, True)):
         (tmp_path / "wall.yaml").write_text(yaml.safe_dump(walled(window, planar)))
         assert main(["check", str(tmp_path / "wall.yaml")]) == 0
@@ -75,7 +77,7 @@ def test_a_parked_agent_leaves_the_passage_and_comes_back():
 
 
 @pytest.mark.parametrize("bay", [0.0, 1.0])
-def test_two_swap_by_a_bay(bay):
+def test_two_agents_swap_ends_of_a_passage_by_using_a_bay(bay):
     flight(passage([[[-1.7, 0, 0], [1.7, 0, 0]], [[1.7, 0, 0], [-1.7, 0, 0]]], bay=bay)).check_arrived()
 
 
@@ -90,12 +92,12 @@ def test_two_swap_by_a_bay(bay):
         "agents.1.vehicle={radius: 0.28, max_speed: 0.3}",
     ],
 )
-def test_turns_are_taken_whatever_else_goes_on(setting):
+def test_agents_take_turns_in_a_passage_despite_faults_and_other_settings(setting):
     flight(passage(OPPOSED), setting).check_arrived()
 
 
 def late(source):
-    """The same trips, asked for in flight."""
+    """Return the scenario with the same goals, but asked for in flight."""
     changes = [{"time": 1, "agent": agent["name"], "goal": agent["goal"]} for agent in source["agents"]]
     return source | {
         "agents": [agent | {"goal": agent["start"]} for agent in source["agents"]],
@@ -105,13 +107,14 @@ def late(source):
 
 @pytest.mark.parametrize("source", [PARKED, passage(OPPOSED, planar=False)], ids=["parked", "opposed"])
 def test_a_jam_in_flight_is_undone_by_a_search_that_is_spread_over_samples(source, monkeypatch):
-    slices, work = [], SlicedSearch.run_for
-    run = flight(
-        late(source),
-        prepare=lambda _: monkeypatch.setattr(
-            SlicedSearch, "work", lambda job, seconds: slices.append(seconds) or work(job, seconds)
-        ),
-    )
+    slices = []
+    run_for = SlicedSearch.run_for
+
+    def record_slice(search, seconds):
+        slices.append(seconds)
+        run_for(search, seconds)
+
+    run = flight(late(source), prepare=lambda _: monkeypatch.setattr(SlicedSearch, "run_for", record_slice))
     run.check_arrived()
     assert slices and max(slices) < 0.25 * formation_of(source).sample_time
     assert any(status.route.size for status in run.statuses)
@@ -135,5 +138,5 @@ def test_an_agent_that_is_told_to_hold_is_gone_round():
     assert run.states[:, 0, 1].max() > 0.8 and np.ptp(run.states[:, 1, :3], axis=0).max() < 1e-9
 
 
-def test_the_record_of_turns_passes_its_audit(tmp_path):
+def test_the_record_of_a_scheduled_flight_passes_its_audit(tmp_path):
     assert audit(record(tmp_path, PARKED)).passed

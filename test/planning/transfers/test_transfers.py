@@ -25,10 +25,12 @@ PAST = mission([({"along_track": -300}, {"along_track": 300}), ({}, {})], 2, sam
 
 
 def thrust(run):
+    """Return each agent's largest commanded acceleration in each sample."""
     return np.array([[np.abs(s.command[:3]).max() for s in frame.statuses.values()] for frame in run.frames[:-1]])
 
 
 def closest(run):
+    """Return the least distance between the first two agents."""
     return np.linalg.norm(run.states[:, 0, :3] - run.states[:, 1, :3], axis=1).min()
 
 
@@ -49,7 +51,7 @@ def test_each_mission_arrives_in_time_on_little_fuel_and_passively_safe(name):
         assert loss.closest_after_partial_burn() >= 10
 
 
-def test_it_ends_on_the_orbit_of_the_manual_and_then_spends_nothing():
+def test_a_transfer_ends_on_the_orbit_of_the_manual_and_then_spends_nothing():
     goal = {"along_track": 30, **helix(40, 20)}
     run = flight(mission([({"along_track": 200}, goal)], 1, sample_time=60), "steps=300").check_arrived()
     after = PERIOD // 60
@@ -60,7 +62,7 @@ def test_it_ends_on_the_orbit_of_the_manual_and_then_spends_nothing():
     assert thrust(run)[after:].max() < 1e-14 and run.summary["final_position_error"] < 1e-5
 
 
-def test_six_craft_change_orbits():
+def test_six_craft_change_orbits_in_time_on_little_fuel():
     summary = flight(orbit_reconfiguration(1, sample_time=100)).check_arrived().summary
     assert summary["arrival_time"] <= 3 * PERIOD
     assert summary["delta_v_axes"] < 1.2 * summary["least_delta_v"]
@@ -81,7 +83,7 @@ def test_a_vehicle_that_dies_drifts_clear(time):
 
 
 @pytest.mark.parametrize(
-    ("setting", "dearer"),
+    ("setting", "fuel_ratio"),
     [
         ("faults.packet_loss=0.2", 1.3),
         ("faults.latency=45", 3),
@@ -96,9 +98,9 @@ def test_a_vehicle_that_dies_drifts_clear(time):
         ("world.keep_out=[{center: [0, 150, 0], radius: 40}, {center: [0, -150, 0], size: [60, 10, 60]}]", 12),
     ],
 )
-def test_one_passes_another_whatever_else_goes_on(setting, dearer):
+def test_one_agent_passes_another_despite_faults_and_limits(setting, fuel_ratio):
     summary = flight(PAST, setting).check_arrived().summary
-    assert summary["delta_v_axes"] < dearer * summary["least_delta_v"]
+    assert summary["delta_v_axes"] < fuel_ratio * summary["least_delta_v"]
 
 
 @pytest.mark.parametrize(
@@ -109,14 +111,14 @@ def test_one_passes_another_whatever_else_goes_on(setting, dearer):
         "crashes=[{node: sc2, time: 3000, duration: 600}]",
     ],
 )
-def test_after_an_upset_new_routes_are_found(fault):
+def test_after_a_push_or_a_crash_new_routes_are_found(fault):
     run = flight(PAST, f"faults.{fault}")
     assert run.summary["arrived"] and closest(run) > 10 and all(status.certified for status in run.statuses[-100:])
 
 
-def test_a_shove_beyond_the_speed_limit_is_undone():
-    shove = "faults.pushes=[{agent: sc1, time: 120, velocity: [0, 0.1, 0.3]}]"
-    assert flight(mission([({}, {})], 1, sample_time=75), "vehicle.max_speed=0.1", shove).summary["arrived"]
+def test_a_push_beyond_the_speed_limit_is_undone():
+    push = "faults.pushes=[{agent: sc1, time: 120, velocity: [0, 0.1, 0.3]}]"
+    assert flight(mission([({}, {})], 1, sample_time=75), "vehicle.max_speed=0.1", push).summary["arrived"]
 
 
 def test_an_approach_keeps_to_its_corridor():
@@ -131,7 +133,7 @@ def test_debris_that_drifts_through_a_goal_is_let_by():
     assert run.summary["objects"]["debris"] > 10 and 0 < run.summary["delta_v_axes"] < 0.2
 
 
-def test_a_start_that_drifts_is_used_and_not_stopped():
+def test_a_secular_drift_towards_the_goal_is_used_and_not_stopped():
     start = "agents.0.start={position: [0, 500, 0], velocity: [0, 0.01459, 0]}"
     summary = flight(mission([({}, {})], 2, sample_time=75), start).check_arrived().summary
     assert summary["delta_v_axes"] < 0.017
@@ -141,20 +143,20 @@ def test_goals_come_in_flight_and_one_that_would_conflict_is_refused():
     def send(fleet, frame):
         for step, agent, orbit in ((5, 0, {"along_track": -80}), (20, 1, {"along_track": -100, **helix(30)})):
             if frame.step == step:
-                goal = read_orbit_goal({"orbit": orbit}, fleet.formation.scenario.world, fleet.formation.terms.orbits)
+                goal = read_orbit_goal({"orbit": orbit}, fleet.formation.scenario.world, fleet.formation.problem.orbits)
                 fleet.agents[agent].request_goal(goal)
 
     parked = mission([[{"along_track": 100}] * 2, [{"along_track": -85}] * 2], 1, sample_time=75)
     run = flight(parked, "steps=120", each=send).check_arrived()
-    assert (
-        "the ellipses of sc1 and sc2 break min_distance" in run.summary["notes"][0] and len(run.summary["notes"]) == 1
-    )
+    (note,) = run.summary["notes"]
+    assert "the ellipses of sc1 and sc2 break min_distance" in note
     assert run.states[-1, 1, :3] == pytest.approx(
         on_relative_orbit({"along_track": -100, **helix(30)}, 9000.0, MEAN_MOTION), abs=1e-4
     )
 
 
 def off_target(states, point):
+    """Return the angle between each state's x axis and its line of sight to `point`."""
     sights = point - states[..., :3]
     cosines = (so3.to_matrix(states[..., 6:10])[..., 0] * sights).sum(axis=-1) / np.linalg.norm(sights, axis=-1)
     return np.arccos(np.minimum(cosines, 1))
@@ -167,14 +169,14 @@ def test_an_inspector_faces_its_target_all_the_way_round():
 
 
 @pytest.mark.parametrize("planar", [True, False])
-def test_and_so_does_one_whose_plans_end_at_rest(planar):
+def test_an_inspector_whose_plans_end_at_rest_faces_its_target(planar):
     source = scenario([[-3, -2, 0]], [{"position": [3, -2, 0], "look_at": [0, 0, 1]}], world={"mean_motion": 0})
     run = flight(source, f"vehicle={{planar: {planar}, max_speed: 0.4}}").check_arrived()
     off = off_target(run.states[:, 0], np.array([0, 0, not planar]))
     assert off[25:].max() < 0.1 and off[-1] < 0.011
 
 
-def test_a_formation_turns_as_one():
+def test_a_formation_turns_within_its_relative_angle_limit():
     turned = [f"agents.{agent}.goal.orientation_rpy_deg=[0, 30, 150]" for agent in range(2)]
     run = flight(PAST, *turned, "coupling.max_relative_angle_deg=10").check_arrived()
     assert so3.distance(run.states[:, 0, 6:10], run.states[:, 1, 6:10]).max() <= np.radians(10)
