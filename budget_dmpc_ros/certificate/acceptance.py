@@ -1,4 +1,15 @@
-"""The acceptance rule. Of what a solver returns only the inputs are used, and they are rolled out anew."""
+"""The acceptance rule: the test that a plan must pass before an agent flies it.
+
+With shift x̄, budget ρ and tolerance τ, a plan x is accepted only if
+
+    1. x starts where x̄ does, and follows the model;
+    2. x keeps the agent's own limits;
+    3. its update μ = max over stages of d(x, x̄) is at most ρ + τ;
+    4. against each neighbour's shift, x keeps the tightening, less τ.
+
+The solver is not trusted. Only its inputs are used, and they are rolled out here, which gives 1. The rest is measured.
+If no plan passes, the agent keeps its shift.
+"""
 
 import functools
 import math
@@ -16,31 +27,59 @@ from budget_dmpc_ros.geometry.vectors import Array, all_true, fast_min, freeze
 if TYPE_CHECKING:  # the schemes call this module
     from budget_dmpc_ros.certificate.scheme import BudgetScheme
 
-SHIFT, OPTIMISER = "shift", "optimiser"  # sources of a plan
-PlanCost = Callable[[Array, Array], Array]  # of stacks of states and inputs
+# The sources of a plan. A terminal set may add others.
+SHIFT = "shift"
+OPTIMISER = "optimiser"
+
+# Gives the costs of K plans, (K,), from their states (K, H + 1, 13) and inputs (K, H, 6).
+PlanCost = Callable[[Array, Array], Array]
 
 
 class FeasibleSet(NamedTuple):
-    """What one agent may accept in one sample: plans within `radius` of its shift that keep the `required` reserves."""
+    """The set of plans that one agent may accept in one sample.
+
+    Attributes:
+        limits: The agent's own limits.
+        scheme: The budget scheme, which measures a plan's update and its reserves.
+        neighbour_shifts: The agent's shift and its neighbours'.
+        radius: The largest update μ that a plan may have, m.
+        tightening: The reserves that leave room for the neighbours' budgets, (Q, n, H or 1).
+        required: The reserves that a plan must keep, (Q, n, H or 1). They are the tightening, except on edges that
+            are broken already.
+    """
 
     limits: AgentLimits
     scheme: "BudgetScheme"
     neighbour_shifts: NeighbourShifts
     radius: float
-    tightening: Array  # (Q, n, H or 1), by the neighbours' budgets
-    required: Array  # (Q, n, H): the tightening, but for edges that are broken already
+    tightening: Array
+    required: Array
 
 
 class Proposal(NamedTuple):
-    """What the untrusted side offers. The `cost` can rank or bar plans, and never admit one."""
+    """The untrusted proposer's suggestion for one sample: the solver's inputs, and a cost to rank plans by.
+
+    Attributes:
+        cost: Ranks the plans that pass, and bars one if it is not finite. It can never admit a plan.
+        wants_to_move: Whether anything but the shift is worth trying.
+        inputs: The solver's answer, (H, 6), if it has one.
+    """
 
     cost: PlanCost
-    wants_to_move: bool  # anything but the shift is worth trying
-    inputs: Array | None  # the solver's
+    wants_to_move: bool
+    inputs: Array | None
 
 
 class AcceptedPlan(NamedTuple):
-    """The accepted plan. Of the sources `tried`, the `admissible` passed; `shift_faults` are the shift's own limits."""
+    """The plan that the acceptance rule chose, and how the other candidates fared.
+
+    Attributes:
+        source: Where the plan came from, such as `SHIFT` or `OPTIMISER`.
+        measured_update: μ, its distance from the shift, m.
+        tried: The sources of all candidates.
+        admissible: The sources of those that passed.
+        shift_violations: The agent's own limits that the shift breaks, by name, with the excess of each.
+    """
 
     source: str
     plan: Plan
@@ -54,100 +93,155 @@ class AcceptedPlan(NamedTuple):
 def build_feasible_set(
     scheme: "BudgetScheme",
     limits: AgentLimits,
-    situation: NeighbourShifts,
-    own: float,
-    theirs: Array,
-    radii: Array | None = None,
+    shifts: NeighbourShifts,
+    own_budget: float,
+    neighbour_budgets: Array,
+    tube_radii: Array | None = None,
 ) -> FeasibleSet:
-    """The allowance for the `own` budget and the neighbours', `theirs`. Promises stand within `radii` for plans."""
-    reserve = required = tightening = situation.reserve
-    if reserve.size:
-        required = tightening = scheme.tightening(theirs, reserve)
-        doubt = 0.0 if radii is None else scheme.coupling.lipschitz[:, None, None] * radii[:, None]
-        if radii is not None or situation.is_recovering or tightening.shape != reserve.shape:
-            tightening, required = tightening + doubt, np.empty(reserve.shape)
-            required[:] = tightening
-        if situation.is_recovering:
-            # A broken edge gets no worse where it is broken, and each agent may use half of what is left elsewhere.
-            required[situation.broken] = np.minimum(reserve, 0.5 * (reserve + doubt))[situation.broken]
-        freeze(tightening, required)
-    return FeasibleSet(limits, scheme, situation, scheme.update_limit(own), tightening, required)
+    """Tighten each edge for its neighbour's budget, and return the plans that are left.
+
+    The plan of a neighbour that is written off is known only to within the radius R of its reachable tube. That can
+    change the edge by LR, which is added to the tightening.
+
+    An edge that is broken already is uncertified. A plan may make it no worse at the stages where it is broken, and
+    may use half of the reserve at the others.
+
+    Args:
+        scheme: The budget scheme.
+        limits: The agent's own limits.
+        shifts: The agent's shift and its neighbours'.
+        own_budget: ρ, m.
+        neighbour_budgets: ρⱼ, (n,), m.
+        tube_radii: R, (n,), m, if any neighbour is written off. It is zero for the others.
+    """
+    radius = scheme.update_limit(own_budget)
+    reserve = shifts.reserve
+    if not reserve.size:
+        return FeasibleSet(limits, scheme, shifts, radius, tightening=reserve, required=reserve)
+
+    tightening = scheme.tightening(neighbour_budgets, reserve)
+    required = tightening
+    uncertainty: Array | float = 0.0
+    if tube_radii is not None:
+        uncertainty = scheme.coupling.lipschitz[:, None, None] * tube_radii[:, None]
+    if tube_radii is not None or shifts.is_recovering or tightening.shape != reserve.shape:
+        tightening = tightening + uncertainty
+        required = np.empty(reserve.shape)
+        required[:] = tightening
+
+    if shifts.is_recovering:
+        no_worse = np.minimum(reserve, 0.5 * (reserve + uncertainty))
+        required[shifts.broken] = no_worse[shifts.broken]
+
+    freeze(tightening, required)
+    return FeasibleSet(limits, scheme, shifts, radius, tightening, required)
 
 
 def roll_out_inputs(limits: AgentLimits, start: Array, inputs: Array) -> Plan | None:
-    """The plan that `inputs` fly from `start`; None if they are malformed or beyond their limits."""
+    """Return the plan that `inputs` fly from the state `start`, or None if they are malformed or too large."""
     if inputs.shape != (limits.horizon, INPUT_SIZE):
         return None
-    box = limits.actuator.outer_box  # the set itself is checked with the plan, since it may depend on the attitudes
+
+    # The exact input set may depend on the attitudes, so it is checked later, with the plan.
+    box = limits.actuator.outer_box
     if not all_true(np.abs(inputs) <= box):
         if not all_true(np.abs(inputs) <= box + limits.tolerance):
             return None
         inputs = np.clip(inputs, -box, box)
-    inputs = inputs.copy()  # the solver may still hold its own
+
+    inputs = inputs.copy()  # the solver may still write to its own array
     try:
-        return Plan(*limits.terminal.correct_last_input(limits.dynamics.roll_out(start, inputs), inputs))
+        states = limits.dynamics.roll_out(start, inputs)
+        return Plan(*limits.terminal.correct_last_input(states, inputs))
     except (ArithmeticError, ValueError):  # a tumble too fast to integrate
         return None
 
 
-def candidate_plans(allowance: FeasibleSet, proposal: Proposal) -> dict[str, Plan]:
-    """The plans to try beside the shift, by source. Each starts where the shift does, and follows the model."""
-    limits, start = allowance.limits, allowance.neighbour_shifts.shift.states[0]
-    plans: dict[str, Plan] = {}
-    if proposal.wants_to_move:
-        if proposal.inputs is not None and (plan := roll_out_inputs(limits, start, proposal.inputs)):
-            plans[OPTIMISER] = plan
-        for source, flown in limits.terminal.candidates(start, limits.horizon).items():
-            plans[source] = Plan(*flown)
+def candidate_plans(feasible_set: FeasibleSet, proposal: Proposal) -> dict[str, Plan]:
+    """Return the plans to try beside the shift, by source. Each starts where the shift does, and follows the model."""
+    if not proposal.wants_to_move:
+        return {}
+    limits = feasible_set.limits
+    start = feasible_set.neighbour_shifts.shift.states[0]
+
+    plans = {}
+    if proposal.inputs is not None:
+        solved = roll_out_inputs(limits, start, proposal.inputs)
+        if solved is not None:
+            plans[OPTIMISER] = solved
+    for source, (states, inputs) in limits.terminal.candidates(start, limits.horizon).items():
+        plans[source] = Plan(states, inputs)
     return plans
 
 
-def accept(allowance: FeasibleSet, others: Mapping[str, Plan], cost: PlanCost) -> AcceptedPlan:
-    """The cheapest of the shift and the `others` that passes every hard check, else the shift."""
-    shift = allowance.neighbour_shifts.shift
-    sources, plans = [SHIFT, *others], [shift, *others.values()]
-    if others:
-        states, inputs = np.array([plan.states for plan in plans]), np.array([plan.inputs for plan in plans])
+def accept(feasible_set: FeasibleSet, candidates: Mapping[str, Plan], cost: PlanCost) -> AcceptedPlan:
+    """Return the cheapest plan in the feasible set, among the shift and the `candidates`. If none is, the shift."""
+    shift = feasible_set.neighbour_shifts.shift
+    sources = [SHIFT, *candidates]
+    plans = [shift, *candidates.values()]
+    if candidates:
+        states = np.array([plan.states for plan in plans])
+        inputs = np.array([plan.inputs for plan in plans])
     else:
-        states, inputs = shift.states[None], shift.inputs[None]
-    within_limits, shift_faults = _keep_limits(allowance, states, inputs)
-    within_promises, updates = _keep_promises(allowance, states)
+        states = shift.states[None]
+        inputs = shift.inputs[None]
+
+    keeps_limits, shift_violations = _check_own_limits(feasible_set, states, inputs)
+    keeps_commitments, updates = _check_budget_and_edges(feasible_set, states)
     costs = cost(states, inputs).tolist()
-    passed = [n for n in range(len(plans)) if within_limits[n] and within_promises[n] and math.isfinite(costs[n])]
-    best = min(passed, key=costs.__getitem__) if passed else 0
+
+    passed = [
+        number
+        for number in range(len(plans))
+        if keeps_limits[number] and keeps_commitments[number] and math.isfinite(costs[number])
+    ]
+    best = min(passed, key=costs.__getitem__, default=0)
     admissible = [sources[number] for number in passed]
-    return AcceptedPlan(sources[best], plans[best], costs[best], updates[best], sources, admissible, shift_faults)
+    return AcceptedPlan(sources[best], plans[best], costs[best], updates[best], sources, admissible, shift_violations)
 
 
-def _keep_limits(allowance: FeasibleSet, states: Array, inputs: Array) -> tuple[list[bool], dict[str, float]]:
-    """Whether each plan keeps the agent's own limits, and those that the first, the shift, breaks."""
-    limits = allowance.limits
+def _check_own_limits(feasible_set: FeasibleSet, states: Array, inputs: Array) -> tuple[list[bool], dict[str, float]]:
+    """Return whether each plan keeps the agent's own limits, and the limits that the shift breaks.
+
+    The shift is the first plan of the stack.
+    """
+    limits = feasible_set.limits
     excess = limits.excess(states, inputs)
-    passed = _all_pass(excess)
-    shift_faults = {} if passed[0] else failed_checks(excess, 0)
-    if allowance.neighbour_shifts.is_recovering:  # the step is uncertified already; a candidate need only be no worse
-        for name in limits.escapable_checks & shift_faults.keys():
-            excess[name] = excess[name] - (shift_faults[name] + limits.tolerance)
-        passed = _all_pass(excess)
-    return passed, shift_faults
+    passed = _passes_every_check(excess)
+    shift_violations = {} if passed[0] else failed_checks(excess, 0)
+
+    if feasible_set.neighbour_shifts.is_recovering:
+        # The step is uncertified already, so a candidate need only be no worse than the shift.
+        for name in limits.escapable_checks & shift_violations.keys():
+            excess[name] = excess[name] - (shift_violations[name] + limits.tolerance)
+        passed = _passes_every_check(excess)
+    return passed, shift_violations
 
 
-def _all_pass(excess: dict[str, Array]) -> list[bool]:
-    return [worst <= 0 for worst in functools.reduce(np.maximum, excess.values()).tolist()]
+def _passes_every_check(excess: dict[str, Array]) -> list[bool]:
+    """Return, for each plan, whether no excess is positive or NaN."""
+    worst_excess = functools.reduce(np.maximum, excess.values())
+    return [worst <= 0 for worst in worst_excess.tolist()]
 
 
-def _keep_promises(allowance: FeasibleSet, states: Array) -> tuple[list[bool], list[float]]:
-    """Whether each plan keeps its budget, its walls and the tightened edges, and its μ. The first is the shift."""
-    situation, coupling, tolerance = allowance.neighbour_shifts, allowance.scheme.coupling, allowance.limits.tolerance
-    alone, updates = not situation.reserve.size, [0.0]
-    passed = [alone or all_true(situation.reserve >= allowance.required - coupling.reserve_tolerance)]
-    if len(moved := states[1:]):
-        updates += allowance.scheme.measured_update(moved, situation.shift.states).tolist()
-    for plan, update in zip(moved, updates[1:], strict=True):
-        slack = (
-            0
-            if alone
-            else fast_min(allowance.scheme.plan_reserves(situation.pair_geometry, plan) - allowance.required, 0)
-        )
-        passed.append(slack >= -tolerance and update <= allowance.radius + tolerance)
-    return passed, updates
+def _check_budget_and_edges(feasible_set: FeasibleSet, states: Array) -> tuple[list[bool], list[float]]:
+    """Return whether each plan keeps its budget and the tightened edges, and the update μ of each.
+
+    The shift is the first plan of the stack. It inherits the tolerances of the sample before, so it passes at
+    (1 + L)τ. A new plan passes at τ, so tolerances do not accumulate.
+    """
+    scheme = feasible_set.scheme
+    shifts = feasible_set.neighbour_shifts
+    required = feasible_set.required
+    tolerance = feasible_set.limits.tolerance
+    is_alone = not shifts.reserve.size
+
+    shift_passes = is_alone or all_true(shifts.reserve >= required - scheme.coupling.reserve_tolerance)
+    passed = [shift_passes]
+
+    new_plans = states[1:]
+    updates = scheme.measured_update(new_plans, shifts.shift.states).tolist() if len(new_plans) else []
+    for plan, update in zip(new_plans, updates, strict=True):
+        slack = 0 if is_alone else fast_min(scheme.plan_reserves(shifts.pair_geometry, plan) - required, 0)
+        passed.append(slack >= -tolerance and update <= feasible_set.radius + tolerance)
+    return passed, [0.0, *updates]

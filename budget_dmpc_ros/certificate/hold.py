@@ -1,4 +1,9 @@
-"""The hold rule: an agent leaves its shift only with each neighbour's shift, or proof that the neighbour is far."""
+"""The hold rule: an agent leaves its shift only if it has each neighbour's shift, or proof that the neighbour is far.
+
+Otherwise it holds: it announces a budget of zero, and flies its shift. Two agents that both hold fly their shifts,
+which are clear of each other by the invariant. One that moves has tightened against the other's true shift. So a lost
+packet costs progress, and never safety.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -20,67 +25,101 @@ from budget_dmpc_ros.certificate.packets import (
 from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.geometry.vectors import Array
 
+# Reasons to hold, as an agent's status gives them.
 TOLD_TO_HOLD = "it was told to hold"
 BETWEEN_REPLANS = "the radio is slow, so it changes its plan only every few samples"
 NO_LEASE = "no majority has acknowledged it"
-MOST_NAMED = 6
+
+MOST_NAMED = 6  # neighbours in one reason
 
 
 def unaccounted_neighbours(
-    terms: TightenedProblem, situation: NeighbourShifts, step: int, *, awaited: Sequence[int], mail: PacketsByStep
+    problem: TightenedProblem, shifts: NeighbourShifts, step: int, *, awaited: Sequence[int], packets: PacketsByStep
 ) -> list[int]:
-    """Those `awaited` that forbid a move: their shift is not in the `situation`, and older packets prove nothing."""
-    missing = sorted(set(awaited).difference(situation.neighbours.tolist()))
-    return [sender for sender in missing if not is_proved_clear(terms, situation, step, sender=sender, mail=mail)]
+    """Return the `awaited` neighbours that forbid a move: their shifts are unknown, and they are not proved clear."""
+    missing = sorted(set(awaited).difference(shifts.neighbours.tolist()))
+    return [sender for sender in missing if not is_proved_clear(problem, shifts, step, sender=sender, packets=packets)]
 
 
 def is_proved_clear(
-    terms: TightenedProblem, situation: NeighbourShifts, step: int, *, sender: int, mail: PacketsByStep
+    problem: TightenedProblem, shifts: NeighbourShifts, step: int, *, sender: int, packets: PacketsByStep
 ) -> bool:
-    """Whether older packets prove that a silent `sender` cannot reach the own shift in `step`.
+    """Return whether a silent sender's older packets prove that it cannot reach this agent's plan in a step.
 
-    The reserve against its last known plan must cover each update that was not seen, and then one more by both agents.
-    No reserve covers an infinite `drift`.
+    A plan changes by at most δ = `max_plan_change` in a sample. If u updates of the sender's newest known trajectory
+    were not seen, the reserve r against that trajectory must satisfy
+
+        min r / L > (u + 2) δ
+
+    which covers those updates, and one more by each agent in this sample. No reserve covers an infinite δ. Packets
+    that are older than `MEMORY` samples prove nothing.
     """
-    agent, shift = situation.agent, situation.shift.states
     for age in range(1, min(MEMORY, step) + 1):
-        heard = mail.get(step - age, NO_PACKETS)
-        if packet := heard.plans.get(sender) or heard.shifts.get(sender):
-            aged = terms.limits[sender].terminal.shifted_by(state_rows(packet.states), age)
-            if aged is None:
-                return False
-            reserve = terms.coupling.reserves(agent, np.array([sender]), shift, aged[None])
-            unseen = age - 1 if isinstance(packet, PostSolve) else age  # updates of its plan since
-            return bool(terms.coupling.clearance(reserve)[0] > (unseen + 2) * terms.scheme.max_plan_change)
+        received = packets.get(step - age, NO_PACKETS)
+        packet = received.plans.get(sender) or received.shifts.get(sender)
+        if packet is None:
+            continue
+
+        trajectory = problem.limits[sender].terminal.shifted_by(state_rows(packet.states), age)
+        if trajectory is None:
+            return False
+        reserve = problem.coupling.reserves(shifts.agent, np.array([sender]), shifts.shift.states, trajectory[None])
+        clearance = problem.coupling.clearance(reserve)[0]
+
+        # A plan includes the update of its own step, and a shift does not.
+        unseen_updates = age - 1 if isinstance(packet, PostSolve) else age
+        return bool(clearance > (unseen_updates + 2) * problem.scheme.max_plan_change)
     return False
 
 
-def reason_to_hold(
-    silent: Sequence[str], crowding: Sequence[str], *, order: str, condition: int, paused: bool, viable: bool
-) -> str:
-    """Why the agent must announce zero and fly its shift; empty if it is free to move.
+def overlapping_tubes(
+    problem: TightenedProblem, agent: int, shift: Array, tubes: Mapping[int, ReachableTube]
+) -> list[int]:
+    """Return the written-off agents whose reachable tubes an agent's `shift`, (H + 1, 13), is not clear of.
 
-    The `silent` are `unaccounted`, and the `crowding` are `overlapped`.
+    The shift is clear of a tube of radius R if its reserves against the tube's centre satisfy min r / L ≥ R, up to
+    their tolerance. It is then clear of every plan in the tube. An overlap forbids a move, as a silent neighbour does.
+    """
+    if not tubes:
+        return []
+    coupling = problem.coupling
+    centres = np.array([tube.states for tube in tubes.values()])
+    radii = np.array([tube.radius for tube in tubes.values()])
+
+    reserve = coupling.reserves(agent, np.array(list(tubes)), shift, centres) + coupling.reserve_tolerance
+    are_clear = coupling.clearance(reserve) >= radii
+    return [other for other, is_clear in zip(tubes, are_clear, strict=True) if not is_clear]
+
+
+def reason_to_hold(
+    silent: Sequence[str],
+    overlapping: Sequence[str],
+    *,
+    hold_order: str,
+    condition: int,
+    is_frozen: bool,
+    is_viable: bool,
+) -> str:
+    """Return why an agent must hold, or an empty string if it is free to move.
+
+    Args:
+        silent: The names of its `unaccounted_neighbours`.
+        overlapping: The names of the written-off agents whose tubes it overlaps.
+        hold_order: The caller's own reason to hold, or an empty string.
+        condition: Of its vehicle, such as `ON_PLAN`.
+        is_frozen: Whether it has committed to keep its plan in this step.
+        is_viable: Whether a new plan could mend every limit of its own that its shift breaks.
     """
     if condition in (BLIND, ADRIFT, EVADING):
         return f"it {CONDITIONS[condition]}"
-    if order:
-        return order
-    if paused:
+    if hold_order:
+        return hold_order
+    if is_frozen:
         return BETWEEN_REPLANS
     if silent:
         return "no shift from " + ", ".join(silent[:MOST_NAMED])
-    if crowding:
-        return "it cannot tell that it is clear of the plan of " + ", ".join(crowding[:MOST_NAMED])
-    return "" if viable else "its plan cannot reach the terminal set"
-
-
-def overlapping_tubes(
-    terms: TightenedProblem, agent: int, shift: Array, promises: Mapping[int, ReachableTube]
-) -> list[int]:
-    """Those written off whose `promises` the own `shift` is not clear of. They forbid a move, as the silent do."""
-    if not promises:
-        return []
-    coupling, (_, others, radii, _) = terms.coupling, map(np.array, zip(*promises.values(), strict=True))
-    reserve = coupling.reserves(agent, np.array(list(promises)), shift, others) + coupling.reserve_tolerance
-    return [other for other, clear in zip(promises, coupling.clearance(reserve) >= radii, strict=True) if not clear]
+    if overlapping:
+        return "it cannot tell that it is clear of the plan of " + ", ".join(overlapping[:MOST_NAMED])
+    if not is_viable:
+        return "its plan cannot reach the terminal set"
+    return ""

@@ -1,4 +1,7 @@
-"""The hard checks on one agent's own plan."""
+"""The hard checks on one agent's own plan: its inputs, its states, and its end in the terminal set.
+
+A shift inherits them. Its stages are those of the plan before, and the terminal law appends one that keeps them too.
+"""
 
 import functools
 import math
@@ -22,9 +25,11 @@ class AgentLimits:
 
     Attributes:
         horizon: H, the number of stages of a plan.
+        dynamics: The model that plans follow.
         actuator: The set of inputs that plans may use.
+        terminal: The set in which plans must end, and the law that extends them.
         constraints: The agent's own constraints on its states, tightened.
-        space: What those leave to the search for routes. No check uses it.
+        space: The free space that those leave to the search for routes. No check uses it.
         tolerance: τ.
         assumed_speed: The speed on which the margins between samples rely, in m/s. It is checked, and never binds.
         beyond_model: Gives the reason why a real orbit does not let a state be held. No check uses it.
@@ -52,7 +57,7 @@ class AgentLimits:
 
     @functools.cached_property
     def escapable_checks(self) -> frozenset[str]:
-        """The names of the checks that a plan which starts afresh may break, and can be steered out of."""
+        """The names of the checks that a restarted plan may break, and can then be steered out of."""
         strict = {constraint.name for constraint in self.constraints if not constraint.is_escapable}
         return frozenset(constraint.name for constraint in self.constraints) - strict
 
@@ -63,7 +68,7 @@ class AgentLimits:
 
     @functools.cached_property
     def rotation_constraints(self) -> tuple[AgentConstraint, ...]:
-        """The other constraints."""
+        """The constraints that depend only on the attitude and the rate."""
         return tuple(constraint for constraint in self.constraints if not constraint.limits_translation)
 
     def excess(self, states: Array, inputs: Array) -> dict[str, Array]:
@@ -82,7 +87,7 @@ class AgentLimits:
         return excess
 
     def translation_excess(self, states: Array) -> dict[str, Array]:
-        """Return the part of `excess` that is about where plans go, and how fast."""
+        """Return the part of `excess` that concerns positions and velocities."""
         excess: dict[str, Array] = {}
         if self.assumed_speed < math.inf:
             excess["speed"] = np.maximum.reduce(norm(states[..., VELOCITY]), axis=-1) - self.assumed_speed
@@ -92,10 +97,15 @@ class AgentLimits:
 
 
 def keep_worst(excess: dict[str, Array], name: str, values: Array) -> None:
-    """Enter the `values` of one check. Where several checks share a name, the largest counts, and so does NaN."""
+    """Enter the `values` of one check in `excess`. Where checks share a name, the largest value counts, or a NaN."""
     excess[name] = np.maximum(excess[name], values) if name in excess else values
 
 
 def failed_checks(excess: dict[str, Array], plan: int | tuple[()] = ()) -> dict[str, float]:
-    """The checks that one plan of a stack does not pass, with their excess."""
+    """Return the checks that a plan does not pass, by name, with the excess of each.
+
+    Args:
+        excess: The result of `AgentLimits.excess`.
+        plan: The plan's index, if `excess` is that of a stack of plans.
+    """
     return {name: float(values[plan]) for name, values in excess.items() if not values[plan] <= 0}

@@ -1,4 +1,12 @@
-"""What plans keep in hand, so that true vehicles keep the user's limits, between samples too."""
+"""Margins: what plans keep beyond the user's limits, so that the true vehicles keep the limits themselves.
+
+A margin is a sum of some of these terms.
+
+    offset ε            covers the tolerance of the checks.
+    tracking bound      for each vehicle that the limit concerns.
+    bend, h²A / 8       how far a path with acceleration of at most A can leave its chord, in a sample of h.
+    chart               how much the curved chart of a real orbit stretches a distance, or displaces a point.
+"""
 
 import dataclasses
 import math
@@ -14,18 +22,26 @@ from budget_dmpc_ros.model.shapes.keep_in_box import KeepInBox
 from budget_dmpc_ros.model.tube import TUBE_DEVIATIONS, UNMODELLED_INPUT_SHARE
 from budget_dmpc_ros.model.vehicle import VehicleModel
 
-INTERPOLATION = 0.01  # of a bend, which is left to the error bound of the true path
-ASSUMED_MASS_ERROR = 0.1  # of a real vehicle whose scenario declares none
+INTERPOLATION_SHARE = 0.01  # the share of the bend under full thrust that is left to the error bound of the true path
+ASSUMED_MASS_ERROR = 0.1  # the share by which a real vehicle's mass may be wrong, if its scenario does not say
 
 
 def assumed_speed_bound(vehicles: Sequence[VehicleModel], horizon: int) -> float:
-    """A speed that never binds a plan which can stop within its horizon. `Margins.bend` relies on it."""
+    """Return a speed, in m/s, that no plan reaches if it can stop within its horizon. `Margins.bend` relies on it."""
     thrust = max(vehicle.plan_actuator.peak_acceleration for vehicle in vehicles)
     return 2 * thrust * horizon * vehicles[0].dynamics.sample_time
 
 
 def largest_acceleration(vehicles: Sequence[VehicleModel], mass_error: float, disturbance: float) -> float:
-    """Full thrust on the lightest vehicle that the declared `mass_error` allows, and the worst of a `disturbance`."""
+    """Return a bound on any vehicle's true acceleration, in m/s², apart from the orbit's terms.
+
+    It is full thrust on the lightest vehicle that is declared possible, and the worst of the disturbance.
+
+    Args:
+        vehicles: The fleet.
+        mass_error: A bound on the share by which a mass is wrong.
+        disturbance: One standard deviation of the disturbing acceleration, m/s².
+    """
     thrust = max(vehicle.actuator.peak_acceleration for vehicle in vehicles)
     return thrust / (1 - mass_error) + TUBE_DEVIATIONS * disturbance
 
@@ -45,12 +61,27 @@ def separation_range(min_distance: float, radii: Sequence[float]) -> tuple[float
     if len(radii) < 2:
         return min_distance, min_distance
     ordered = sorted(radii)
-    return max(min_distance, sum(ordered[:2])), max(min_distance, sum(ordered[-2:]))
+    least = max(min_distance, sum(ordered[:2]))
+    most = max(min_distance, sum(ordered[-2:]))
+    return least, most
 
 
 @dataclass(frozen=True)
 class Margins:
-    """`offset` is the paper's ε. `position` and `attitude` are the tracking bounds."""
+    """The rules for the margins that a fleet's plans keep beyond each of the user's limits.
+
+    Attributes:
+        offset: The paper's ε.
+        position: The tracking bound on position, m.
+        attitude: The tracking bound on attitude, rad.
+        between_samples: Whether plans keep their limits along their whole paths, and so allow for bends.
+        sample_time: h, s.
+        mean_motion: n, rad/s.
+        acceleration: The result of `largest_acceleration`, m/s².
+        max_speed: The result of `assumed_speed_bound`, m/s.
+        chart: The coordinates of plans.
+        exact_paths: Whether plans are checked along their exact paths, and not along their chords.
+    """
 
     offset: float
     position: float
@@ -58,10 +89,10 @@ class Margins:
     between_samples: bool
     sample_time: float
     mean_motion: float
-    acceleration: float  # from `largest_acceleration`
-    max_speed: float  # from `speed_limit`
+    acceleration: float
+    max_speed: float
     chart: Chart = field(default_factory=Chart)
-    exact_paths: bool = False  # plans are checked along their own paths, and not along their chords
+    exact_paths: bool = False
 
     def for_exact_paths(
         self, vehicles: Sequence[VehicleModel], *, mass_error: float, disturbance: float, physical: bool
@@ -77,17 +108,18 @@ class Margins:
             physical: Whether the plant differs from the model.
         """
         thrust = largest_acceleration(vehicles, 0.0, 0.0)
-        unknown = mass_error / (1 - mass_error) + (UNMODELLED_INPUT_SHARE if physical else 0.0)
-        law = 2 * self.position / self.sample_time**2
-        acceleration = (unknown + INTERPOLATION) * thrust + TUBE_DEVIATIONS * disturbance + law
+        unmodelled_share = UNMODELLED_INPUT_SHARE if physical else 0.0
+        unknown_share = mass_error / (1 - mass_error) + unmodelled_share
+        feedback = 2 * self.position / self.sample_time**2
+        acceleration = (unknown_share + INTERPOLATION_SHARE) * thrust + TUBE_DEVIATIONS * disturbance + feedback
         return dataclasses.replace(self, acceleration=acceleration, mean_motion=0.0, max_speed=0.0, exact_paths=True)
 
     def edge_margin(self, per_metre: float, per_radian: float) -> float:
-        """The margin of an edge with these constants: the offset, and both agents' tracking bounds."""
+        """Return the offset, plus what both agents' tracking bounds can add to an edge with these constants."""
         return self.offset + 2 * (per_metre * self.position + per_radian * self.attitude)
 
     def separation_margin(self, distance: float) -> float:
-        """The margin of the separation edge, which also holds between samples."""
+        """Return the margin, in metres, of the edge that keeps a pair a `distance` apart, between samples too."""
         return self.edge_margin(1, 0) + self.bend(2, distance) + self.chart_stretch(distance)
 
     def max_distance_margin(self, distance: float) -> float:
@@ -114,34 +146,40 @@ class Margins:
         return speed - 2 * self.chart.max_displacement(reach) * (mean_motion + max_speed / reach)
 
     def chart_stretch(self, distance: float) -> float:
-        """By how much a true `distance` can differ from that in the chart."""
+        """Return by how much a true `distance` d can differ from its image in the chart: dκ / (1 - κ), in metres."""
         return distance * self.chart.stretch / (1 - self.chart.stretch)
 
     def shrink_box(self, box: KeepInBox, radius: float) -> KeepInBox:
-        """Return what is left of a `box` to the plans of a vehicle of that `radius`.
+        """Return what is left of a box to the plans of a vehicle of that `radius`, in metres.
 
-        A vehicle without a radius keeps no bend here. It has that of `Headroom.box`, which gives way to its goals.
+        A vehicle without a radius keeps no bend here. It has that of `Headroom.tightened_box`, which gives way to
+        its goals.
         """
         reach = float(norm(box.centre) + norm(box.half_widths))
-        bend = (self.bend(1, reach) if radius else 0.0) + self.chart.max_displacement(reach)
-        return box.shrunk(self.position + self.offset + radius + bend)
+        bend = self.bend(1, reach) if radius else 0.0
+        path_margin = bend + self.chart.max_displacement(reach)
+        return box.shrunk(self.position + self.offset + radius + path_margin)
 
     def grow_shapes(self, shapes: KeepOutShapes) -> KeepOutShapes:
-        """`shapes` grown by the offset, one tracking bound, one bend, and the chart's displacement."""
-        bends = [
-            self.bend(1, reach) + self.chart.max_displacement(reach)
-            for reach in shapes.distances_from_origin().tolist()
-        ]
-        return shapes.grown(self.position + self.offset).grown(np.array(bends))
+        """Return keep-outs grown by the offset, one tracking bound, one bend, and the chart's displacement."""
+        reaches = shapes.distances_from_origin().tolist()
+        path_margins = [self.bend(1, reach) + self.chart.max_displacement(reach) for reach in reaches]
+        return shapes.grown(self.position + self.offset).grown(np.array(path_margins))
 
     def bend(self, vehicles: int, reach: float) -> float:
-        """How far the (relative) path of one or two vehicles can leave its chord: h² |acceleration| / 8.
+        """Return how far a path can leave its chord in one sample: h²A / 8, in metres.
 
-        The bound need only hold in a sample during which the path comes within `reach` of the origin.
+        The acceleration A is the vehicles' own, with the tidal term 3n²x and the Coriolis term 2nv of Hill's equations.
+
+        Args:
+            vehicles: 1 for a vehicle's own path, or 2 for the relative path of a pair.
+            reach: The bound need only hold in a sample during which the path comes this near to the origin, m.
         """
         if not self.between_samples:
             return 0.0
-        step, n = self.sample_time, self.mean_motion
-        speed = vehicles * (self.max_speed + 2 * self.acceleration * step)
-        tide, coriolis = 3 * n * n * (reach + speed * step), 2 * n * speed
-        return step**2 / 8 * (vehicles * self.acceleration + tide + coriolis)
+        h = self.sample_time
+        n = self.mean_motion
+        speed = vehicles * (self.max_speed + 2 * self.acceleration * h)
+        tidal = 3 * n * n * (reach + speed * h)
+        coriolis = 2 * n * speed
+        return h**2 / 8 * (vehicles * self.acceleration + tidal + coriolis)

@@ -1,7 +1,4 @@
-"""One agent's shift set against its neighbours' shifts: what every budget scheme starts from.
-
-Q is the number of edge constraints, n that of the neighbours, and H the horizon.
-"""
+"""One agent's shift set against its neighbours' shifts: what every budget scheme starts from."""
 
 from typing import NamedTuple
 
@@ -10,45 +7,75 @@ from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
 
 
 class ClosestApproach(NamedTuple):
-    """How closely a shift passes each neighbour's shift. Lengths are in metres."""
+    """How closely an agent's shift passes each neighbour's shift, in each stage. Lengths are in metres.
 
-    offsets: Array  # (n, H + 1, 3): the own position less the neighbour's
-    nearest: Array  # (n, H, 3): the shortest offset in each stage
-    distance: Array  # (n, H): its length
-    reserve: Array  # (n, H): that length less the separation limit and its margin
+    Attributes:
+        offsets: The agent's position less the neighbour's, (n, H + 1, 3).
+        nearest: The shortest offset in each stage, (n, H, 3).
+        distance: Its length, (n, H).
+        reserve: That length less the separation limit and its margin, (n, H).
+    """
+
+    offsets: Array
+    nearest: Array
+    distance: Array
+    reserve: Array
 
 
 class PairGeometry(NamedTuple):
-    """The trajectories of an agent and of its neighbours, from which budgets are measured."""
+    """The trajectories of an agent's shift and of its neighbours' shifts, against which a new plan is measured.
+
+    Attributes:
+        agent: The agent's index.
+        neighbours: The neighbours' indices, (n,).
+        shift: The states of the agent's shift, (..., H + 1, 13).
+        others: Those of the neighbours' shifts, (..., n, H + 1, 13).
+        approach: Their closest approach, if the scheme has computed it already.
+    """
 
     agent: int
     neighbours: Indices
-    shift: Array  # (..., H + 1, 13)
-    others: Array  # (..., n, H + 1, 13)
-    approach: ClosestApproach | None = None  # if the scheme has found it already
+    shift: Array
+    others: Array
+    approach: ClosestApproach | None = None
 
 
 class NeighbourShifts(NamedTuple):
-    """An agent's shift, its neighbours' shifts, and the reserves between them."""
+    """An agent's shift, its neighbours' shifts, and the reserves between them, in one sample.
+
+    Attributes:
+        agent: The agent's index.
+        shift: Its own shift.
+        neighbours: The indices of the n neighbours whose shifts are known.
+        others: The states of their shifts, (n, H + 1, 13).
+        reserve: r, (Q, n, H).
+        broken: Whether each edge has a negative reserve at some stage, (Q, n).
+        is_recovering: Whether some edge is broken, or the shift breaks one of the agent's own limits.
+        is_viable: Whether a new plan could be steered out of every such limit that the shift breaks.
+        approach: The closest approach of the shifts, if the scheme needs it.
+    """
 
     agent: int
     shift: Plan
     neighbours: Indices
-    others: Array  # (n, H + 1, 13)
-    reserve: Array  # (Q, n, H)
-    broken: Mask  # (Q, n): the edges whose reserve is negative
-    is_recovering: bool  # some edge is broken, or the shift breaks a limit of its own
-    is_viable: bool  # it breaks none that it cannot be steered out of
+    others: Array
+    reserve: Array
+    broken: Mask
+    is_recovering: bool
+    is_viable: bool
     approach: ClosestApproach | None = None
 
     @property
     def pair_geometry(self) -> PairGeometry:
-        """The trajectories alone."""
+        """The trajectories, without the reserves."""
         return PairGeometry(self.agent, self.neighbours, self.shift.states, self.others, self.approach)
 
 
 class HyperplaneBasis(NamedTuple):
-    """The shifts and the own budget of one step, from which the agent's neighbours placed their hyperplanes."""
+    """The shifts and the own budget of one step, from which an agent's neighbours placed their hyperplanes.
+
+    The agent keeps these to check that no neighbour's plan crossed its hyperplane, even if that plan comes late.
+    """
 
     step: int
     pair_geometry: PairGeometry

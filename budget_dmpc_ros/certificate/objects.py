@@ -1,4 +1,13 @@
-"""Things that nobody here commands. They promise nothing, so only the sample that is about to be flown is certified."""
+"""The distances that agents keep from objects: bodies that move, and that no agent commands.
+
+An object commits to nothing, so there is no induction and no fallback. Only the sample that is about to be flown is
+certified. The object is flown freely from its last observation, and the plan's first chord must keep from it
+
+    the user's distance + the margin of separation + the object's own bend + σt + at² / 2
+
+where t runs from the observation to the end of the sample, σ bounds the error of the observed velocity, and a is the
+object's declared acceleration.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,9 +23,13 @@ from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS
 
 
 class Observation(NamedTuple):
-    """The `state` that something was seen to have at the start of `step`.
+    """An agent's estimate of the state of another body, from that body's state topic.
 
-    Within the time of passive safety, it can drift that `doubt` from the model's flight.
+    Attributes:
+        step: The sample at whose start the body had that state.
+        state: (13,).
+        uncertainty_bound: How far the body's true free flight can depart from the model's flight from that state,
+            within the time of passive safety, m.
     """
 
     step: int
@@ -24,25 +37,36 @@ class Observation(NamedTuple):
     uncertainty_bound: float = 0.0
 
 
-ObservationLookup = Callable[
-    [str, int], Observation | None
-]  # the newest of a name that may be used in the rounds of a step
+# Given a body's name and a step, returns the newest observation that may be used in the rounds of that step.
+ObservationLookup = Callable[[str, int], Observation | None]
 
 
 class ObjectForecast(NamedTuple):
-    """The objects' `states`, (m, K + 1, 13), and the `radii`, (m, K), that each chord of a plan must keep from them."""
+    """The predicted flight of m objects over K stages, and the distances that one agent's plan must keep from it.
+
+    Attributes:
+        states: (m, K + 1, 13). They are NaN for an object without a fresh observation.
+        radii: The distance that each chord of a plan must keep, (m, K), m.
+        uncertainty_bounds: Those of the observations, (m,), m.
+    """
 
     states: Array
     radii: Array
-    uncertainty_bounds: Array | float = 0.0  # of their sightings
+    uncertainty_bounds: Array | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class ObjectConstraints:
-    """Each agent keeps its row of `distances`, (N, m). They depart from free flight by at most the `accelerations`.
+    """The distances that N agents must keep from m objects, and what is assumed of those objects' motion.
 
-    A plan keeps the `margin` of separation too, in which one tracking bound stands for the error of a sighting. Its
-    velocity is wrong by at most `speed_error`, and it is of no use after `most_age` samples.
+    Attributes:
+        names: Of the objects.
+        distances: The user's least distances, (N, m), m.
+        accelerations: The most by which each object departs from free flight, (m,), m/s².
+        dynamics: The model of free flight.
+        margin: That of separation, m. One of its two tracking bounds stands for the error of an observed position.
+        speed_error: σ, a bound on the error of an observed velocity, m/s.
+        max_age: The samples after which an observation is of no use.
     """
 
     names: tuple[str, ...]
@@ -53,55 +77,63 @@ class ObjectConstraints:
     speed_error: float
     max_age: int
 
-    def forecast(self, agent: int, step: int, sightings: Sequence[Observation | None], stages: int) -> ObjectForecast:
-        """Free flight from `step` on. The states of an object without a fresh sighting are NaN.
+    def forecast(
+        self, agent: int, step: int, observations: Sequence[Observation | None], stages: int
+    ) -> ObjectForecast:
+        """Return the objects' free flight over so many `stages` from a step on, and an agent's distances from it."""
+        sample_time = self.dynamics.sample_time
+        states = np.full((len(observations), stages + 1, STATE_SIZE), np.nan)
+        ages = np.zeros((len(observations), 1))
+        for row, observation in enumerate(observations):
+            if observation and self.is_fresh(observation, step):
+                states[row] = self.extrapolate(observation, step, stages)
+                ages[row] = step - observation.step
 
-        The radii allow for twice the bend that the change of velocity over a sample suggests.
-        """
-        states, ages = np.full((len(sightings), stages + 1, STATE_SIZE), np.nan), np.zeros((len(sightings), 1))
-        for row, sighting in enumerate(sightings):
-            if sighting and self.is_fresh(sighting, step):
-                states[row] = self.extrapolate(sighting, step, stages)
-                ages[row] = step - sighting.step
-        spread = self.forecast_error((ages + np.arange(1, stages + 1)) * self.dynamics.sample_time)
-        bend = np.nan_to_num(norm(np.diff(states[..., VELOCITY], axis=1))) * self.dynamics.sample_time / 4
-        doubts = np.array([sighting.uncertainty_bound if sighting else 0.0 for sighting in sightings])
-        return ObjectForecast(states, self.distances[agent, :, None] + self.margin + spread + bend, doubts)
+        error = self.forecast_error((ages + np.arange(1, stages + 1)) * sample_time)
+        # Twice the bend h |Δv| / 8 that the change of velocity over a sample suggests.
+        velocity_changes = np.nan_to_num(norm(np.diff(states[..., VELOCITY], axis=1)))
+        bend = velocity_changes * sample_time / 4
+        radii = self.distances[agent, :, None] + self.margin + error + bend
+
+        uncertainties = [observation.uncertainty_bound if observation else 0.0 for observation in observations]
+        return ObjectForecast(states, radii, np.array(uncertainties))
 
     def planned_distances(self) -> Array:
-        """(N, m): what a plan keeps from an object whose sighting is as old as it may be."""
-        oldest = np.array([(self.max_age + 1) * self.dynamics.sample_time])
-        return self.distances + self.margin + self.forecast_error(oldest)[:, 0]
+        """Return what each agent's plan keeps from each object whose observation is as old as it may be, (N, m)."""
+        longest_time = np.array([(self.max_age + 1) * self.dynamics.sample_time])
+        return self.distances + self.margin + self.forecast_error(longest_time)[:, 0]
 
     def forecast_error(self, seconds: Array) -> Array:
-        """(m, K): how far each can be from its forecast, so many `seconds` after it was seen."""
+        """Return σt + at² / 2, (m, K): how far each object can be from its forecast, t `seconds` after it was seen."""
         return seconds * (self.speed_error + 0.5 * self.accelerations[:, None] * seconds)
 
-    def is_fresh(self, sighting: Observation, step: int) -> bool:
-        """Whether a `sighting` may be used in `step`."""
-        return 0 <= step - sighting.step <= self.max_age
+    def is_fresh(self, observation: Observation, step: int) -> bool:
+        """Return whether an observation may be used in a step."""
+        return 0 <= step - observation.step <= self.max_age
 
-    def extrapolate(self, sighting: Observation, step: int, stages: int) -> Array:
-        """Return the states of free flight from a `sighting`, at `step` and the `stages` after, (stages + 1, 13)."""
-        age = step - sighting.step
-        return self.dynamics.free_flight(sighting.state, age + stages)[age:]
+    def extrapolate(self, observation: Observation, step: int, stages: int) -> Array:
+        """Return the states of free flight from an observation, at `step` and the `stages` after, (stages + 1, 13)."""
+        age = step - observation.step
+        return self.dynamics.free_flight(observation.state, age + stages)[age:]
 
     def shortfall(self, plan: Array, forecast: ObjectForecast) -> Array:
-        """By how much the first chord of a `plan` comes too near to each object; NaN for one that is not seen."""
+        """Return by how much a plan's first chord comes too near to each object, (m,). It is NaN for one not seen."""
         offsets = plan[:2, POSITION] - forecast.states[:, :2, POSITION]
         return forecast.radii[:, 0] - norm(nearest_on_chords(offsets))[:, 0]
 
-    def closest_distances(self, paths: Array, own: Array) -> Array:
-        """(N, m): the least distances between the agents' true `paths` through a sample, and the objects' `own`."""
-        return norm(nearest_on_chords(paths[:, None] - own)).min(axis=-1)
+    def closest_distances(self, agent_paths: Array, object_paths: Array) -> Array:
+        """Return the least distance, (N, m), between each agent's path, (N, K, 3), and each object's, (m, K, 3)."""
+        return norm(nearest_on_chords(agent_paths[:, None] - object_paths)).min(axis=-1)
 
     def failures(self, plan: Array, forecast: ObjectForecast, tolerance: float) -> tuple[str, ...]:
-        """One for each object that the `plan` is not shown to be clear of in its first sample."""
-        return tuple(
-            f"it comes too near to {name}, by {by:.3g}" if by > 0 else f"it has no fresh measurement of {name}"
-            for name, by in zip(self.names, self.shortfall(plan, forecast).tolist(), strict=True)
-            if not by <= tolerance
-        )
+        """Return a failure for each object that a plan is not shown to be clear of in its first sample."""
+        failures = []
+        for name, shortfall in zip(self.names, self.shortfall(plan, forecast).tolist(), strict=True):
+            if math.isnan(shortfall):
+                failures.append(f"it has no fresh measurement of {name}")
+            elif shortfall > tolerance:
+                failures.append(f"it comes too near to {name}, by {shortfall:.3g}")
+        return tuple(failures)
 
 
 def object_distances(min_distance: float, vehicle_radii: Sequence[float], object_radii: Sequence[float]) -> Array:
@@ -110,7 +142,7 @@ def object_distances(min_distance: float, vehicle_radii: Sequence[float], object
 
 
 def max_observation_age(longest_delay: float, sample_time: float) -> int:
-    """Return the age, in samples, after which a sighting is of no use.
+    """Return the age, in samples, after which an observation is of no use.
 
     Args:
         longest_delay: The most seconds from a measurement that is still fresh to the effect of a command.
@@ -119,13 +151,13 @@ def max_observation_age(longest_delay: float, sample_time: float) -> int:
     return 2 + math.ceil(longest_delay / sample_time)
 
 
-def observed_speed_error(velocity_noise: float, pull: float, most_age: int, sample_time: float) -> float:
-    """Return a bound on the error of the velocity with which an object is forecast, in m/s.
+def observed_speed_error(velocity_noise: float, perturbation: float, max_age: int, sample_time: float) -> float:
+    """Return σ, a bound on the error of the velocity with which an object is forecast, in m/s.
 
     Args:
         velocity_noise: One standard deviation of a measured velocity, m/s.
-        pull: The most acceleration that the true orbit adds to the model's, m/s².
-        most_age: The result of `oldest_sighting`.
+        perturbation: The most acceleration that the true orbit adds to the model's, m/s².
+        max_age: The result of `max_observation_age`.
         sample_time: s.
     """
-    return 2 * NOISE_DEVIATIONS * velocity_noise + 2 * pull * most_age * sample_time
+    return 2 * NOISE_DEVIATIONS * velocity_noise + 2 * perturbation * max_age * sample_time

@@ -1,6 +1,7 @@
-"""What travels between nodes. Each class has the fields of the message of its name in msg/, where they are explained.
+"""The packets that travel between nodes.
 
-Arrays are flat, as on the wire. A new field goes last, with the default that stands for it in older records.
+Each class has the fields of the message of the same name in msg/, where their units and layouts are given. Arrays are
+flat, as on the wire. A new field goes last, with the default that stands for it in older records.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,15 +14,27 @@ from numpy.typing import NDArray
 from budget_dmpc_ros.geometry.state import STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 
-SYNC = "sync"
-SHIFT_BARRIER, BUDGET_BARRIER, PLAN_BARRIER = range(3)
-READY_STEP = -1
-SPHERE_SIZE = 4
+SYNC = "sync"  # the sync node's name, as a sender
+
+# The barriers that end the three rounds of a sample.
+SHIFT_BARRIER = 0
+BUDGET_BARRIER = 1
+PLAN_BARRIER = 2
+
+READY_STEP = -1  # `Arrival.step` of an agent that is ready to be armed
+SPHERE_SIZE = 4  # x, y, z and radius
 NO_PROGRESS = -1  # `Arrival.progress` of an agent that follows no route
-NO_STEP = -1
+NO_STEP = -1  # in place of a step, where there is none
 LONGEST_LEASE = 32  # samples
-# The conditions of a vehicle, and what is said of an agent in each but the first.
-ON_PLAN, OFF_PLAN, BLIND, ADRIFT, EVADING = range(5)
+
+# The conditions of a vehicle.
+ON_PLAN = 0
+OFF_PLAN = 1
+BLIND = 2
+ADRIFT = 3
+EVADING = 4
+
+# What a message says of an agent in each condition but `ON_PLAN`.
 CONDITIONS = {
     OFF_PLAN: "is off its plan",
     BLIND: "has no fresh measurement",
@@ -32,14 +45,23 @@ CONDITIONS = {
 IntArray = NDArray[np.int64]
 
 
-def _none(kind: type) -> Callable[[], Any]:
-    """Gives an empty array. Packets share it, since it holds nothing that could change."""
+def _empty(kind: type) -> Callable[[], Any]:
+    """Return a default factory that gives an empty array. Packets share the array, since nothing in it can change."""
     empty: np.ndarray = np.empty(0, kind)
     return lambda: empty
 
 
 @dataclass(slots=True)
 class Packet:
+    """The header that every packet starts with.
+
+    Attributes:
+        run_id: The identity of the run.
+        digest: A hash of the settings that all nodes must share.
+        sender: An agent's name, or `SYNC`.
+        step: The sample, from 0.
+    """
+
     run_id: int
     digest: int
     sender: str
@@ -48,6 +70,14 @@ class Packet:
 
 @dataclass(slots=True)
 class Shift(Packet):
+    """The packet of round 1: the trajectory that an agent will fly unless it finds a better one.
+
+    Attributes:
+        anchor: The step in which the sender's chain of plans began.
+        states: H + 1 states.
+        condition: Of the sender's vehicle, in the sample before.
+    """
+
     anchor: int
     states: Array
     condition: int = ON_PLAN
@@ -55,13 +85,30 @@ class Shift(Packet):
 
 @dataclass(slots=True)
 class Budget(Packet):
+    """The packet of round 2: how far an agent's new plan may lie from its shift.
+
+    Attributes:
+        budget: ρ, m.
+        offer: Under prioritised planning, the H + 1 states of the plan that the sender means to take, or none.
+        routes: Empty, except in older records.
+    """
+
     budget: float
-    offer: Array = field(default_factory=_none(np.float64))
-    routes: Array = field(default_factory=_none(np.float64))
+    offer: Array = field(default_factory=_empty(np.float64))
+    routes: Array = field(default_factory=_empty(np.float64))
 
 
 @dataclass(slots=True)
 class PostSolve(Packet):
+    """The packet of round 3: the plan that an agent has accepted, and will fly.
+
+    Attributes:
+        measured_update: μ, m. Receivers compute it again.
+        states: H + 1 states.
+        inputs: H inputs.
+        frozen: The samples after this one in which the sender will not change the plan.
+    """
+
     measured_update: float
     states: Array
     inputs: Array
@@ -70,6 +117,18 @@ class PostSolve(Packet):
 
 @dataclass(slots=True)
 class Arrival(Packet):
+    """An agent's message to the sync node that it has reached a barrier. At the first barrier, it is the heartbeat.
+
+    The certificate reads these fields. The others serve goals, routes and the transport.
+
+    Attributes:
+        barrier: `SHIFT_BARRIER` or `BUDGET_BARRIER`.
+        outline: The bounding sphere of the sender's shift, and the shift's last position.
+        lease: The samples after `step` for which the sender asks for a lease.
+        beat: The replan period that the sender's radio needs.
+        heard, silent: The sender's `Ballot`.
+    """
+
     barrier: int
     outline: Array
     claim: Array
@@ -77,16 +136,29 @@ class Arrival(Packet):
     lease: int = 0
     beat: int = 1
     heard: int = NO_STEP
-    silent: IntArray = field(default_factory=_none(np.int64))
+    silent: IntArray = field(default_factory=_empty(np.int64))
     epoch: int = NO_STEP
     progress: int = NO_PROGRESS
-    routes: Array = field(default_factory=_none(np.float64))
+    routes: Array = field(default_factory=_empty(np.float64))
     implied: bool = False
     process: int = 0
 
 
 @dataclass(slots=True)
 class Release(Packet):
+    """The sync node's message that a barrier has ended. It carries the neighbour table and the count of the ballots.
+
+    The certificate reads these fields. The others serve goals, routes and the transport.
+
+    Attributes:
+        barrier: `SHIFT_BARRIER` or `BUDGET_BARRIER`.
+        ages, balls, ends: The age of each listed agent's bounding sphere, the sphere, and the end of its shift.
+        members, clearing: The listed agents and the empty sphere, if the table is not of the whole fleet.
+        lease: The longest lease that any relayed heartbeat asks for.
+        beat: The fleet's replan period.
+        heard, silent: The result of `BallotCounter.count`.
+    """
+
     barrier: int
     ages: NDArray[np.uint8]
     balls: NDArray[np.float32]
@@ -95,18 +167,20 @@ class Release(Packet):
     lease: int = 0
     beat: int = 1
     heard: int = NO_STEP
-    silent: IntArray = field(default_factory=_none(np.int64))
+    silent: IntArray = field(default_factory=_empty(np.int64))
     epoch: int = NO_STEP
-    progress: NDArray[np.int16] = field(default_factory=_none(np.int16))
-    routes: Array = field(default_factory=_none(np.float64))
-    members: NDArray[np.uint16] = field(default_factory=_none(np.uint16))
-    clearing: Array = field(default_factory=_none(np.float64))
-    implied: NDArray[np.uint8] = field(default_factory=_none(np.uint8))
+    progress: NDArray[np.int16] = field(default_factory=_empty(np.int16))
+    routes: Array = field(default_factory=_empty(np.float64))
+    members: NDArray[np.uint16] = field(default_factory=_empty(np.uint16))
+    clearing: Array = field(default_factory=_empty(np.float64))
+    implied: NDArray[np.uint8] = field(default_factory=_empty(np.uint8))
     coordinator: int = 0
 
 
 @dataclass(slots=True)
 class Status(Packet):
+    """An agent's report on one sample: its own verdict, its measurements, and the command for its vehicle."""
+
     certified: bool
     failures: list[str]
     notes: list[str]
@@ -135,22 +209,24 @@ class Status(Packet):
     condition: int = ON_PLAN
     alarms: list[str] = field(default_factory=list)
     latency: float = 0.0
-    written_off: NDArray[np.uint16] = field(default_factory=_none(np.uint16))
-    objects: Array = field(default_factory=_none(np.float64))
-    route: NDArray[np.float32] = field(default_factory=_none(np.float32))
-    goal_velocity: Array = field(default_factory=_none(np.float64))
-    look_at: Array = field(default_factory=_none(np.float64))
+    written_off: NDArray[np.uint16] = field(default_factory=_empty(np.uint16))
+    objects: Array = field(default_factory=_empty(np.float64))
+    route: NDArray[np.float32] = field(default_factory=_empty(np.float32))
+    goal_velocity: Array = field(default_factory=_empty(np.float64))
+    look_at: Array = field(default_factory=_empty(np.float64))
 
 
 @dataclass(slots=True)
 class Truth(Packet):
+    """The true states of a simulated plant's vehicles and objects at the start of a step. Agents never see them."""
+
     states: Array
-    objects: Array = field(default_factory=_none(np.float64))
+    objects: Array = field(default_factory=_empty(np.float64))
     seal: int = 0
 
 
 def state_rows(states: Array) -> Array:
-    """A packet's flat states, one a row."""
+    """Return a packet's flat states as an array (K, 13)."""
     return states.reshape(-1, STATE_SIZE)
 
 
@@ -158,7 +234,7 @@ Header = tuple[int, int, str, int]  # the fields that every packet starts with
 
 
 class StepPackets(NamedTuple):
-    """The well-formed packets of one step that have reached an agent, by their barrier and their sender's index."""
+    """The well-formed packets of one step that have reached an agent, by their round and their sender's index."""
 
     shifts: Mapping[int, Shift]
     budgets: Mapping[int, Budget]
@@ -166,4 +242,4 @@ class StepPackets(NamedTuple):
 
 
 NO_PACKETS = StepPackets({}, {}, {})
-PacketsByStep = Mapping[int, StepPackets]  # by step
+PacketsByStep = Mapping[int, StepPackets]

@@ -1,4 +1,4 @@
-"""What the certificate is stated in. All nodes of a run, and its audit, have the same terms."""
+"""All that the certificate is given. Every node of a run, and its audit, has the same problem."""
 
 from dataclasses import dataclass, field
 
@@ -19,20 +19,38 @@ from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 
 @dataclass(frozen=True, eq=False)
 class TightenedProblem:
-    """`limits`, one for each agent, and `coupling` bind plans. They are `reality`, the user's limits, less margins."""
+    """The constraints of a whole fleet: the user's limits, and the tighter limits that plans keep.
+
+    Plans keep `limits` and `coupling`, which are the user's limits less margins. A vehicle that keeps its `tracking`
+    bounds then keeps the `true_constraints`.
+
+    Attributes:
+        horizon: H, the number of stages in a plan.
+        tolerance: τ, the numerical slack of every check.
+        limits: For each agent, the limits on its own plans.
+        coupling: The edges between plans.
+        scheme: The budget scheme that protects those edges.
+        tracking: How far a vehicle may be from its plan.
+        true_constraints: The user's limits without margins, in the Hill frame.
+        objects: The distances to keep from bodies that no agent commands.
+        orbits: The closed-form motion, if plans end on ellipses.
+        passive_safety: The edge that keeps agents apart if thrust is lost, if the user asks for it.
+        drift_bound: What passive safety assumes of a vehicle's true free flight.
+        chart: The coordinates of all plans and packets.
+    """
 
     horizon: int
-    tolerance: float  # τ
+    tolerance: float
     limits: tuple[AgentLimits, ...]
     coupling: Coupling
     scheme: BudgetScheme
     tracking: TrackingBounds
     true_constraints: TrueConstraints
     objects: ObjectConstraints
-    orbits: HcwSolution | None = None  # if plans end on ellipses
+    orbits: HcwSolution | None = None
     passive_safety: PassiveSafety | None = None
-    drift_bound: DriftBound | None = None  # with that
-    chart: Chart = field(default_factory=Chart)  # of all packets; `reality` is in the Hill frame
+    drift_bound: DriftBound | None = None
+    chart: Chart = field(default_factory=Chart)
 
     @property
     def distances(self) -> Array:
@@ -42,5 +60,5 @@ class TightenedProblem:
 
     @property
     def can_write_off(self) -> bool:
-        """Whether a fleet can go on without an agent. That needs a bound on where a plan that is not heard can be."""
+        """Whether the fleet can go on without an agent. That needs a bound on where a plan that is not heard can be."""
         return self.limits[0].terminal.ends_at_rest and not self.scheme.uncertifiable_reason

@@ -6,9 +6,12 @@ it may do with its plan. Last, each chooses a plan that is safe whatever the oth
 | Scheme | An agent announces | Module |
 |---|---|---|
 | `BallBudget`, the paper's | A radius about its shift | `ball` |
-| `UncappedBall` and `TrajectoryOnly`, the paper's baselines | A radius that ignores the cap, or nothing | `baselines` |
+| `UncappedBall`, `TrajectoryOnly`: the paper's baselines | A radius that ignores the cap, or nothing | `baselines` |
 | `SeparatingHyperplanes` | A radius, and keeps to its side of a plane between each two shifts | `hyperplanes` |
 | `PrioritisedPlanning` | The one plan that it may take | `orbit.prioritised` |
+
+A scheme is sound if, whenever no reserve between the shifts is negative, each shift keeps the tightening, and any two
+chosen plans leave no reserve negative. Each scheme's module shows that.
 
 Lengths are metres in the coupling metric. Reserves are (Q, n, H): by edge constraint, neighbour and stage.
 """
@@ -35,11 +38,11 @@ class BudgetScheme(ABC):
 
     Attributes:
         coupling: The edge constraints that the scheme protects.
-        maximum: The largest budget, ρ_max.
+        max_budget: The largest budget, ρ_max, m.
         cap_share: The largest share of its cap that a budget may take. A neighbour whose budget is lost is allowed
             that much, so with a share below 1 an agent can approach a limit even if it never hears a budget in time.
-            A neighbour that has proved the pair far may take `maximum`; two such moves are then within the reserve.
-        objection: Why no step can be certified under this scheme. It is empty if steps can be.
+            A neighbour that has proved the pair far may take `max_budget`; two such moves are then within the reserve.
+        uncertifiable_reason: Why no step can be certified under this scheme. It is empty if steps can be.
     """
 
     coupling: Coupling
@@ -67,13 +70,13 @@ class BudgetScheme(ABC):
 
     @abstractmethod
     def announce(
-        self, limits: AgentLimits, situation: NeighbourShifts, cap: float, request: float, offers: Iterable[Array]
+        self, limits: AgentLimits, shifts: NeighbourShifts, cap: float, request: float, offers: Iterable[Array]
     ) -> tuple[float, AcceptedPlan | None]:
         """Return the budget ρ that an agent announces, and the plan that it announces with it, if any.
 
         Args:
             limits: The agent's own limits.
-            situation: Its shift and its neighbours'.
+            shifts: Its shift and its neighbours'.
             cap: The least of its pair caps.
             request: The budget that its proposer asks for. Any number is safe.
             offers: Inputs, each (H, 6), of the plans that its proposer would announce, the best first.
@@ -84,12 +87,15 @@ class BudgetScheme(ABC):
         return budget
 
     def largest_budgets(self, pair_caps: Array) -> Array:
-        """Return the most that each neighbour's budget can be, (n,), for use when its packet is lost."""
+        """Return the most that each neighbour's budget can be, (n,), for use when its packet is lost.
+
+        A neighbour that moves knows both shifts, so it has computed the same cap and is bound by it.
+        """
         return np.minimum(self.cap_share * pair_caps, self.max_budget)
 
     @property
     def max_plan_change(self) -> float:
-        """The furthest that an agent which is not heard can move its plan in one sample."""
+        """δ = ρ_max + τ, the furthest that an agent which is not heard can move its plan in one sample."""
         return self.max_budget + self.coupling.tolerance
 
     # Round 3: the choice of a plan.
@@ -98,9 +104,9 @@ class BudgetScheme(ABC):
     def tightening(self, budgets: Array, reserve: Array) -> Array:
         """Return how much of each reserve a plan must keep, given the neighbours' `budgets`, (..., n)."""
 
-    def plan_reserves(self, facing: PairGeometry, plans: Array) -> Array:
+    def plan_reserves(self, geometry: PairGeometry, plans: Array) -> Array:
         """Return what `plans`, (..., H + 1, 13), keep of the reserves. The shift keeps them whole."""
-        return self.coupling.reserves(facing.agent, facing.neighbours, plans, facing.others)
+        return self.coupling.reserves(geometry.agent, geometry.neighbours, plans, geometry.others)
 
     def measured_update(self, states: Array, shift: Array) -> Array:
         """Return μ, the furthest that each plan departs from its shift."""
@@ -109,20 +115,20 @@ class BudgetScheme(ABC):
     @abstractmethod
     def choose(
         self,
-        allowance: FeasibleSet,
+        feasible_set: FeasibleSet,
         proposal: Proposal,
         offer: AcceptedPlan | None,
         step: int,
-        heard: Mapping[int, Budget],
+        announcements: Mapping[int, Budget],
     ) -> AcceptedPlan:
         """Return the plan to fly, for an agent that is free to move. It is the shift if nothing else is safe.
 
         Args:
-            allowance: The limits, radius and tightened edges that a plan must keep.
+            feasible_set: The limits, radius and tightened edges that a plan must keep.
             proposal: The proposer's inputs and cost.
             offer: The plan that `announce` returned.
             step: The sample.
-            heard: The neighbours' announcements that have arrived, by sender.
+            announcements: The neighbours' announcements that have arrived, by sender.
         """
 
     # After the rounds: the checks on neighbours, the verdict and the audit.
@@ -132,8 +138,8 @@ class BudgetScheme(ABC):
         senders: Sequence[int],
         shifts: Array,
         plans: Array,
-        heard: Mapping[int, Budget],
-        stance: HyperplaneBasis | None,
+        announcements: Mapping[int, Budget],
+        basis: HyperplaneBasis | None,
     ) -> dict[int, str]:
         """Return a failure, by sender, for each neighbour's plan that breaks a rule other than its radius.
 
@@ -141,8 +147,8 @@ class BudgetScheme(ABC):
             senders: The neighbours whose plans have arrived.
             shifts: Their shifts, (n, H + 1, 13).
             plans: Their plans, likewise.
-            heard: The announcements of that step that have arrived, by sender.
-            stance: The own shift and budget against those `senders`, if they could rely on them.
+            announcements: The announcements of that step that have arrived, by sender.
+            basis: The own shift and budget against those `senders`, if they could rely on them.
         """
         return {}
 
@@ -155,5 +161,5 @@ class BudgetScheme(ABC):
         return rounding
 
     def hyperplane_edges(self) -> Mask:
-        """Return for each edge constraint, (Q,), whether `kept` measures it to a hyperplane."""
+        """Return for each edge constraint, (Q,), whether `plan_reserves` measures it to a hyperplane."""
         return np.zeros(len(self.coupling.edges), dtype=bool)

@@ -1,5 +1,6 @@
-"""Everything that is recorded of one sample."""
+"""Everything that is recorded of one step. The verdict and the audit are computed from this alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,10 +12,16 @@ from budget_dmpc_ros.geometry.vectors import Array
 
 @dataclass
 class StepRecord:
-    """Packets by the index of their sender, and the plant's `states` (N, 13) at the start of the step.
+    """The record of one step of the whole fleet: the true states at its start, and every agent's packets.
 
-    On an external plant the states are the agents' estimates, with NaN for an agent that had none. The frame that
-    closes a run has states and no packets.
+    The record that closes a run has states and no packets.
+
+    Attributes:
+        step: The sample's number.
+        states: Of the vehicles, (N, 13). On an external plant they are the agents' estimates, with NaN for an agent
+            that had none.
+        shifts, budgets, plans, statuses: The packets of each kind, by the index of their sender.
+        objects: The states of the objects, (m, 13), likewise.
     """
 
     step: int
@@ -23,19 +30,19 @@ class StepRecord:
     budgets: dict[int, Budget] = field(default_factory=dict)
     plans: dict[int, PostSolve] = field(default_factory=dict)
     statuses: dict[int, Status] = field(default_factory=dict)
-    objects: Array = field(default_factory=lambda: np.empty((0, STATE_SIZE)))  # their states, likewise
+    objects: Array = field(default_factory=lambda: np.empty((0, STATE_SIZE)))
 
     @classmethod
     def unknown(cls, step: int, agents: int, objects: int) -> "StepRecord":
-        """One whose states are all NaN."""
+        """Return a record without packets, of so many agents and objects, whose states are all NaN."""
         return cls(step, np.full((agents, STATE_SIZE), np.nan), objects=np.full((objects, STATE_SIZE), np.nan))
 
     def without_packets(self) -> "StepRecord":
-        """Without its packets."""
+        """Return a record of the states alone."""
         return StepRecord(self.step, self.states, objects=self.objects)
 
     def add(self, agent: int, packet: Packet) -> None:
-        """Keep `packet` if it is of a kind that is recorded."""
+        """Keep an agent's packet, if its kind is recorded and it is the agent's first of that kind."""
         match packet:
             case Shift():
                 self.shifts.setdefault(agent, packet)
@@ -47,12 +54,18 @@ class StepRecord:
                 self.statuses.setdefault(agent, packet)
 
     def packets(self) -> list[Packet]:
-        """All packets, round by round."""
-        return [box[agent] for box in (self.shifts, self.budgets, self.plans, self.statuses) for agent in sorted(box)]
+        """Return all packets, round by round, and by sender within a round."""
+        packets: list[Packet] = []
+        for by_sender in self._packets_by_kind():
+            packets += [by_sender[agent] for agent in sorted(by_sender)]
+        return packets
 
     def incomplete_agents(self, size: int) -> list[int]:
-        """The agents, of `size`, of which some packet is absent."""
-        boxes = self.shifts, self.budgets, self.plans, self.statuses
-        if sum(len(box) for box in boxes) == 4 * size:
+        """Return the agents, in a fleet of that `size`, of which some packet is not on record."""
+        kinds = self._packets_by_kind()
+        if sum(len(by_sender) for by_sender in kinds) == len(kinds) * size:
             return []
-        return [agent for agent in range(size) if not all(agent in box for box in boxes)]
+        return [agent for agent in range(size) if not all(agent in by_sender for by_sender in kinds)]
+
+    def _packets_by_kind(self) -> tuple[Mapping[int, Packet], ...]:
+        return self.shifts, self.budgets, self.plans, self.statuses

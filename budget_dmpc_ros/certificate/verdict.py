@@ -1,6 +1,14 @@
-"""When a step, and a run, is certified."""
+"""The verdict on the whole fleet: when a step, and a run, is certified.
+
+A step is certified if
+    1. its record is whole, and follows the record of the step before;
+    2. every agent's own checks passed;
+    3. the true paths keep the user's limits, and any passive safety and drift bound;
+    4. every vehicle ends the step within its tracking bounds, and every pair within its execution margin.
+"""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,119 +23,178 @@ from budget_dmpc_ros.geometry.vectors import Array, Mask
 
 
 class StepVerdict(NamedTuple):
-    """A step is certified if it has no `failures`. The figures are those that the checks measured on the way.
+    """The verdict on one step of the whole fleet, with the figures that its checks measured.
 
-    The `sound` agents passed every check of their own, and kept clear of everything, though another may be missing.
+    Attributes:
+        failures: Empty if the step is certified.
+        certified_agents: Whether each agent passed its own checks and kept clear of everything, (N,). That can be so
+            in a step that another agent is missing from.
+        closest_distance: The least distance between any two agents, m.
+        object_distances: The least distance of any agent from each object, (m,), m.
+        tracking_error: The largest distance of a vehicle from its plan at the end of the step, m.
+        execution_slack: The least of `TrackingBounds.execution_slack`.
     """
 
     failures: list[str]
     certified_agents: Mask
     closest_distance: float
-    object_distances: Array  # the closest approach to each
+    object_distances: Array
     tracking_error: float = 0.0
     execution_slack: float = math.inf
 
 
-def judge_step(terms: TightenedProblem, frame: StepRecord, after: StepRecord, in_sequence: bool) -> StepVerdict:
-    """A step is certified if its record is whole, every agent certified it, and the states `after` bear that out."""
-    names, reality = terms.coupling.names, terms.true_constraints
-    missing, sound = frame.incomplete_agents(len(names)), np.full(len(names), in_sequence)
-    failures = [f"{names[agent]}: its packets are missing from the record" for agent in missing]
-    if not in_sequence:
-        failures.append("the record skips steps here")
-    for agent, status in frame.statuses.items():
-        if not status.certified:
-            sound[agent] = False
-            failures += [f"{status.sender}: {failure}" for failure in status.failures or ["uncertified"]]
-    seconds = after.step * reality.sample_time
-    ends = terms.chart.from_hill(after.states, seconds)
-    violations = true_violations(terms, frame, after)
-    planned = [state_rows(frame.plans[a].states)[1] if a in frame.plans else ends[a] for a in range(len(names))]
-    if drifting := terms.drift_bound:
-        excess = {
-            agent: drifting.excess(agent, after.step, ends[agent], planned[agent]) for agent in sorted(frame.plans)
-        }
-        violations += [Violation(agent, "drift_bound", by) for agent, by in excess.items() if by > terms.tolerance]
-    for violation in violations:
-        bound = "" if violation.certain else "up to "
-        failures.append(f"{names[violation.agent]}: {violation.text} by {bound}{violation.amount:.3g}")
-        sound[violation.agent] = False
-        if violation.partner is not None:
-            sound[violation.partner] = False
-    closest, nearest = _closest_approaches(terms, frame, after)
-    errors = pose_errors(ends, np.array(planned))
-    sound &= terms.tracking.are_kept(*errors)
-    sound[missing] = False
-    for agent in np.flatnonzero(sound & ~np.isfinite(frame.states + after.states).all(axis=1)).tolist():
-        failures.append(f"{names[agent]}: its path through the step is not known")
-        sound[agent] = False
-    if missing:
-        return StepVerdict(failures, sound, closest, nearest)
-    slack, short = _execution_margin(terms, frame, errors)
-    tracking_error = float(np.fmax.reduce(errors[0], initial=0.0))
-    return StepVerdict(failures + _off_plan(terms, *errors) + short, sound, closest, nearest, tracking_error, slack)
-
-
-def true_violations(terms: TightenedProblem, frame: StepRecord, after: StepRecord) -> list[Violation]:
-    """The user's limits that the true states are not shown to keep, from the start of `frame` to that of `after`."""
-    return terms.true_constraints.violations(frame, after) + _passive_violations(terms, frame, after)
-
-
-def _closest_approaches(terms: TightenedProblem, frame: StepRecord, after: StepRecord) -> tuple[float, Array]:
-    """The least distance in a step between any two agents, and between each object and any agent."""
-    paths = terms.true_constraints.paths(frame.states, after.states)
-    nearest = np.empty(0)
-    if terms.objects.names:
-        distances = terms.objects.closest_distances(paths, terms.true_constraints.paths(frame.objects, after.objects))
-        nearest = np.fmin.reduce(distances, axis=0)
-    return closest_approach(paths)[0], nearest
-
-
-def _passive_violations(terms: TightenedProblem, frame: StepRecord, after: StepRecord) -> list[Violation]:
-    if not terms.passive_safety:
-        return []
-    names = terms.coupling.names + terms.objects.names
-    first, last = (
-        terms.chart.from_hill(np.vstack([end.states, end.objects]), end.step * terms.true_constraints.sample_time)
-        for end in (frame, after)
-    )
-    return [
-        Violation(agent, f"passive_safety to {names[other]}", amount, other if other < len(frame.states) else None)
-        for agent, other, amount in passive_safety_violations(terms.passive_safety, terms.distances, first, last)
-    ]
-
-
 def is_certified(*, finished: bool, steps: int, certified_steps: int) -> bool:
-    """A run is certified if it finished and every step was."""
+    """Return whether a run is certified: it finished, it has a step, and every step is certified."""
     return finished and certified_steps == steps and steps > 0
 
 
-def _off_plan(terms: TightenedProblem, distance: Array, angle: Array) -> list[str]:
+def judge_step(problem: TightenedProblem, record: StepRecord, after: StepRecord, in_sequence: bool) -> StepVerdict:
+    """Return the verdict on one step.
+
+    Args:
+        problem: The limits of the run.
+        record: The step's record.
+        after: The next record, whose states are those at the end of the step.
+        in_sequence: False if the run's record skips steps here.
+    """
+    names = problem.coupling.names
+    incomplete = record.incomplete_agents(len(names))
+    failures, certified = _reported_failures(names, record, incomplete, in_sequence)
+
+    ends = problem.chart.from_hill(after.states, after.step * problem.true_constraints.sample_time)
+    planned = ends.copy()  # an agent whose plan is not on record has failed already
+    for agent, plan in record.plans.items():
+        planned[agent] = state_rows(plan.states)[1]
+
+    violations = true_violations(problem, record, after)
+    violations += _drift_violations(problem, sorted(record.plans), after.step, ends, planned)
+    for violation in violations:
+        qualifier = "" if violation.certain else "up to "
+        failures.append(f"{names[violation.agent]}: {violation.text} by {qualifier}{violation.amount:.3g}")
+        certified[violation.agent] = False
+        if violation.partner is not None:
+            certified[violation.partner] = False
+
+    errors = pose_errors(ends, planned)
+    certified &= problem.tracking.are_kept(*errors)
+    has_known_path = np.isfinite(record.states + after.states).all(axis=1)
+    for agent in np.flatnonzero(certified & ~has_known_path).tolist():
+        failures.append(f"{names[agent]}: its path through the step is not known")
+        certified[agent] = False
+
+    closest_distance, to_objects = _closest_distances(problem, record, after)
+    if incomplete:
+        return StepVerdict(failures, certified, closest_distance, to_objects)
+
+    distances, angles = errors
+    slack, margin_failures = _check_execution_margin(problem, record, errors)
+    failures += _tracking_failures(problem, distances, angles) + margin_failures
+    tracking_error = float(np.fmax.reduce(distances, initial=0.0))
+    return StepVerdict(failures, certified, closest_distance, to_objects, tracking_error, slack)
+
+
+def true_violations(problem: TightenedProblem, record: StepRecord, after: StepRecord) -> list[Violation]:
+    """Return the user's limits that the true paths are not shown to keep, from one record's states to the next's."""
+    return problem.true_constraints.violations(record, after) + _passive_violations(problem, record, after)
+
+
+def _reported_failures(
+    names: Sequence[str], record: StepRecord, incomplete: list[int], in_sequence: bool
+) -> tuple[list[str], Mask]:
+    """Return the gaps in the record and the agents' own failures, and whether each agent is free of both, (N,)."""
+    certified = np.full(len(names), in_sequence)
+    certified[incomplete] = False
+    failures = [f"{names[agent]}: its packets are missing from the record" for agent in incomplete]
+    if not in_sequence:
+        failures.append("the record skips steps here")
+
+    for agent, status in record.statuses.items():
+        if not status.certified:
+            certified[agent] = False
+            reasons = status.failures or ["uncertified"]
+            failures += [f"{status.sender}: {reason}" for reason in reasons]
+    return failures, certified
+
+
+def _drift_violations(
+    problem: TightenedProblem, agents: list[int], step: int, states: Array, planned: Array
+) -> list[Violation]:
+    """Return a violation for each of the `agents` whose true state at the start of a step breaks the drift bound."""
+    if not problem.drift_bound:
+        return []
+    violations = []
+    for agent in agents:
+        excess = problem.drift_bound.excess(agent, step, states[agent], planned[agent])
+        if excess > problem.tolerance:
+            violations.append(Violation(agent, "drift_bound", excess))
+    return violations
+
+
+def _passive_violations(problem: TightenedProblem, record: StepRecord, after: StepRecord) -> list[Violation]:
+    """Return a violation for each pair whose true states in a step are not passively safe."""
+    if not problem.passive_safety:
+        return []
+    names = problem.coupling.names + problem.objects.names
+    first = _all_states_in_chart(problem, record)
+    last = _all_states_in_chart(problem, after)
+
+    violations = []
+    for agent, other, amount in passive_safety_violations(problem.passive_safety, problem.distances, first, last):
+        partner = other if other < len(record.states) else None  # an object is no partner
+        violations.append(Violation(agent, f"passive_safety to {names[other]}", amount, partner))
+    return violations
+
+
+def _all_states_in_chart(problem: TightenedProblem, record: StepRecord) -> Array:
+    """Return the recorded states of the agents and then the objects, (N + m, 13), in the chart of the plans."""
+    seconds = record.step * problem.true_constraints.sample_time
+    return problem.chart.from_hill(np.vstack([record.states, record.objects]), seconds)
+
+
+def _closest_distances(problem: TightenedProblem, record: StepRecord, after: StepRecord) -> tuple[float, Array]:
+    """Return the least distance in a step between any two agents, and between each object and any agent."""
+    paths = problem.true_constraints.paths(record.states, after.states)
+    between_agents, _, _ = closest_approach(paths)
+    if not problem.objects.names:
+        return between_agents, np.empty(0)
+    object_paths = problem.true_constraints.paths(record.objects, after.objects)
+    distances = problem.objects.closest_distances(paths, object_paths)
+    return between_agents, np.fmin.reduce(distances, axis=0)
+
+
+def _tracking_failures(problem: TightenedProblem, distances: Array, angles: Array) -> list[str]:
+    """Return a failure for each vehicle that is not known to have ended the step within its tracking bounds."""
     failures = []
-    for agent in np.flatnonzero(~terms.tracking.are_kept(distance, angle)):
-        name, by = terms.coupling.names[agent], f"{distance[agent]:.3g} m and {angle[agent]:.3g} rad"
-        if np.isfinite(distance[agent]):
-            failures.append(f"{name}: ended the step {by} from its plan, beyond the tracking bound")
+    for agent in np.flatnonzero(~problem.tracking.are_kept(distances, angles)):
+        name = problem.coupling.names[agent]
+        if np.isfinite(distances[agent]):
+            error = f"{distances[agent]:.3g} m and {angles[agent]:.3g} rad"
+            failures.append(f"{name}: ended the step {error} from its plan, beyond the tracking bound")
         else:
             failures.append(f"{name}: where it ended the step is not known")
     return failures
 
 
-def _execution_margin(
-    terms: TightenedProblem, frame: StepRecord, errors: tuple[Array, Array]
+def _check_execution_margin(
+    problem: TightenedProblem, record: StepRecord, errors: tuple[Array, Array]
 ) -> tuple[float, list[str]]:
-    """The least slack over the pairs that held each other's shifts, and a failure if it is negative."""
-    names, agents = terms.coupling.names, range(len(terms.coupling.names))
-    neighbours = [frame.statuses[agent].neighbours for agent in agents]
-    own, other = np.repeat(agents, list(map(len, neighbours))), np.concatenate(neighbours).astype(np.intp)
-    if not len(own) or terms.scheme.uncertifiable_reason:
+    """Return the least execution slack of the pairs that had each other's shifts, and a failure if it is negative."""
+    names = problem.coupling.names
+    agents = range(len(names))
+    neighbours = [record.statuses[agent].neighbours for agent in agents]
+    own = np.repeat(agents, [len(indices) for indices in neighbours])
+    other = np.concatenate(neighbours).astype(np.intp)
+    if not len(own) or problem.scheme.uncertifiable_reason:
         return math.inf, []
-    budgets, updates = np.array([(frame.budgets[a].budget, frame.plans[a].measured_update) for a in agents]).T
-    spare = terms.scheme.guaranteed_reserve(budgets[other], updates[other])
-    slack = terms.tracking.execution_slack(terms.coupling, (own, other), spare=spare, errors=errors).min(axis=0)
+
+    budgets = np.array([record.budgets[agent].budget for agent in agents])
+    updates = np.array([record.plans[agent].measured_update for agent in agents])
+    spare = problem.scheme.guaranteed_reserve(budgets[other], updates[other])
+    slack = problem.tracking.execution_slack(problem.coupling, (own, other), spare=spare, errors=errors).min(axis=0)
+
     worst = np.argmin(slack)
     least = float(slack[worst])
     if least < 0:
-        first, second = names[own[worst]], names[other[worst]]
-        return least, [f"{first}: execution error exceeds its margin to {second} by {-least:.3g}"]
+        failure = f"{names[own[worst]]}: execution error exceeds its margin to {names[other[worst]]} by {-least:.3g}"
+        return least, [failure]
     return least, []

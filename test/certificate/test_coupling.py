@@ -11,10 +11,14 @@ OTHERS = np.array([1, 2])
 
 def shifts_of(*overrides):
     formation = formation_of("main_adaptive", *overrides)
-    return formation.terms.coupling, formation.terms.budgets, np.array([plan.states for plan in first_plans(formation)])
+    return (
+        formation.problem.coupling,
+        formation.problem.scheme,
+        np.array([plan.states for plan in first_plans(formation)]),
+    )
 
 
-def test_reserves_are_the_papers():
+def test_the_reserves_and_lipschitz_constants_are_those_of_the_paper():
     coupling, _, shifts = shifts_of()
     apart = np.linalg.norm(shifts[0, 1:, :3] - shifts[1:, 1:, :3], axis=-1)
     reserve = coupling.reserves(0, OTHERS, shifts[0], shifts[1:])
@@ -36,12 +40,10 @@ def test_the_cap_is_the_largest_budget_that_the_shift_survives_and_both_agents_a
 def test_plans_that_move_by_no_more_than_the_cap_keep_their_edges(between):
     coupling, ball, shifts = shifts_of(f"coupling.between_samples={between}", "coupling.min_distance=2.3")
     cap = ball.pair_caps(coupling.reserves(0, OTHERS, shifts[0], shifts[1:])).min()
-    offsets = (
-        unit(np.random.default_rng(0).standard_normal((200, 3, 9, 4, 3))) * np.array([cap, 0, cap / 2, 0])[:, None]
-    )
-    least = min(
-        coupling.reserves(0, OTHERS, p[0], p[1:]).min() for p in displace(shifts, offsets.reshape(200, 3, 9, 12))
-    )
+    directions = unit(np.random.default_rng(0).standard_normal((200, 3, 9, 4, 3)))
+    offsets = directions * np.array([cap, 0, cap / 2, 0])[:, None]
+    moved = displace(shifts, offsets.reshape(200, 3, 9, 12))
+    least = min(coupling.reserves(0, OTHERS, plans[0], plans[1:]).min() for plans in moved)
     assert 0 <= least < cap
 
 

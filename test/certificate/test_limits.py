@@ -9,7 +9,13 @@ from budget_dmpc_ros.scenario.building.start import first_plans
 
 
 def put(row, columns, value, inputs=False):
-    return lambda plan: (plan.inputs if inputs else plan.states).__setitem__((row, columns), value)
+    """Return a function that writes a value into a plan's states, or into its `inputs`."""
+
+    def spoil(plan):
+        array = plan.inputs if inputs else plan.states
+        array[row, columns] = value
+
+    return spoil
 
 
 def jump_the_keep_out(plan):
@@ -33,12 +39,12 @@ def jump_the_keep_out(plan):
         ("gather3", jump_the_keep_out, "keep_out"),
     ],
 )
-def test_each_local_check_fires_alone(source, spoil, check):
+def test_each_check_of_an_agents_own_plan_fires_alone(source, spoil, check):
     formation = formation_of(source)
     plan = first_plans(formation)[0]
-    assert not failed_checks(formation.terms.limits[0].excess(*plan))
+    assert not failed_checks(formation.problem.limits[0].excess(*plan))
     spoil(plan)
-    assert list(failed_checks(formation.terms.limits[0].excess(*plan))) == [check]
+    assert list(failed_checks(formation.problem.limits[0].excess(*plan))) == [check]
 
 
 def test_the_measured_update_counts_position_and_attitude_but_not_velocity():
@@ -47,8 +53,8 @@ def test_the_measured_update_counts_position_and_attitude_but_not_velocity():
     plan = shift.copy()
     plan[2, 0] += 0.03
     plan[3, 3] += 9.0
-    assert formation.terms.budgets.measured_update(plan, shift) == pytest.approx(0.03)
+    assert formation.problem.scheme.measured_update(plan, shift) == pytest.approx(0.03)
     plan[5, 6:10] = -so3.multiply(shift[5, 6:10], so3.exp(np.array([0, 0.02, 0])))
-    assert formation.terms.budgets.measured_update(plan, shift) == pytest.approx(0.04)
+    assert formation.problem.scheme.measured_update(plan, shift) == pytest.approx(0.04)
     assert trajectory_mismatch(plan, shift) == pytest.approx(9.0)
     assert trajectory_mismatch(shift * ([1] * 6 + [-1] * 4 + [1] * 3), shift) == 0

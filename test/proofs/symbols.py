@@ -1,6 +1,9 @@
-"""Runs the certificate's own functions on Z3's real numbers, and asks Z3 about what they return."""
+"""Runs the certificate's own functions on Z3's real numbers, and asks Z3 about what they return.
 
-import functools
+A claim is proved if Z3 finds no counterexample. `mutate` then weakens one rule in the source, and the same query must
+find one. That shows that the proof rests on the rule.
+"""
+
 import inspect
 import math
 import operator
@@ -11,7 +14,7 @@ import numpy as np
 import z3
 
 RLIMIT = 20_000_000  # steps of the solver, whatever the computer's speed; the hardest query takes under 4 million
-_path = None  # in `merged`: the answers that `bool` is to give, and the conditions that it has met
+_path = None  # in `on_all_paths`: the answers that `bool` is to give, and the conditions that it has met
 
 
 def term(value):
@@ -22,6 +25,8 @@ def term(value):
 
 
 def _lifted(function):
+    """Return a function on Z3 terms as one on symbols and constants."""
+
     def method(*operands):
         if any(isinstance(operand, np.ndarray) for operand in operands):
             return NotImplemented  # NumPy applies it to each element
@@ -30,11 +35,13 @@ def _lifted(function):
     return method
 
 
-every, negated, implies, either = map(_lifted, (z3.And, z3.Not, z3.Implies, z3.If))
+all_of = _lifted(z3.And)
+negated = _lifted(z3.Not)
+if_else = _lifted(z3.If)
 
 
 class Symbol:
-    """A real number or a truth value. Only under `merged` may Python branch on one."""
+    """A real number or a truth value. Only under `on_all_paths` may Python branch on one."""
 
     def __init__(self, term):
         self.term = term
@@ -49,23 +56,34 @@ class Symbol:
     def __format__(self, spec):
         return "?"
 
-    __add__, __radd__ = _lifted(operator.add), _lifted(lambda a, b: b + a)
-    __sub__, __rsub__ = _lifted(operator.sub), _lifted(lambda a, b: b - a)
-    __mul__, __rmul__ = _lifted(operator.mul), _lifted(lambda a, b: b * a)
-    __truediv__, __neg__, __abs__ = _lifted(operator.truediv), _lifted(operator.neg), _lifted(z3.Abs)
+    __add__ = _lifted(operator.add)
+    __radd__ = _lifted(lambda a, b: b + a)
+    __sub__ = _lifted(operator.sub)
+    __rsub__ = _lifted(lambda a, b: b - a)
+    __mul__ = _lifted(operator.mul)
+    __rmul__ = _lifted(lambda a, b: b * a)
+    __truediv__ = _lifted(operator.truediv)
     __floordiv__ = _lifted(lambda a, b: z3.ToReal(z3.ToInt(a / b)))
-    __lt__, __le__, __eq__ = _lifted(operator.lt), _lifted(operator.le), _lifted(operator.eq)
-    __gt__, __ge__ = _lifted(operator.gt), _lifted(operator.ge)
+    __neg__ = _lifted(operator.neg)
+    __abs__ = _lifted(z3.Abs)
+    __lt__ = _lifted(operator.lt)
+    __le__ = _lifted(operator.le)
+    __eq__ = _lifted(operator.eq)
+    __gt__ = _lifted(operator.gt)
+    __ge__ = _lifted(operator.ge)
 
 
-def _least(a, b):
+def _minimum(a, b):
+    """Return the lesser of two values, of which either may be infinite. Z3 has no infinity."""
     finite = [value for value in (a, b) if isinstance(value, Symbol) or value != math.inf]
-    return either(a <= b, a, b) if len(finite) == 2 else [*finite, math.inf][0]
+    if len(finite) == 2:
+        return if_else(a <= b, a, b)
+    return finite[0] if finite else math.inf
 
 
 _UFUNCS = {
-    np.minimum: np.frompyfunc(_least, 2, 1, identity=None),
-    np.maximum: np.frompyfunc(lambda a, b: either(a >= b, a, b), 2, 1, identity=None),
+    np.minimum: np.frompyfunc(_minimum, 2, 1, identity=None),
+    np.maximum: np.frompyfunc(lambda a, b: if_else(a >= b, a, b), 2, 1, identity=None),
     np.greater: np.frompyfunc(operator.gt, 2, 1),
     np.greater_equal: np.frompyfunc(operator.ge, 2, 1),
     np.less_equal: np.frompyfunc(operator.le, 2, 1),
@@ -86,8 +104,8 @@ def array(values):
     return np.array(values, dtype=object).view(Symbols)
 
 
-def everywhere(mask):
-    return every(True, *mask.flat)
+def all_true(mask):
+    return all_of(True, *mask.flat)
 
 
 # Stands in for `np` in the modules that are run on symbols.
@@ -100,34 +118,41 @@ def real(name, *shape):
     return array([real(f"{name}.{n}", *shape[1:]) for n in range(shape[0])]) if shape else Symbol(z3.Real(name))
 
 
-def whole(name):
+def integer(name):
     """An unknown integer."""
     return Symbol(z3.ToReal(z3.Int(name)))
 
 
-def truth(name):
+def boolean(name):
     return Symbol(z3.Bool(name))
 
 
-def merged(function):
-    """Run `function` along every path, and join the tuples that it returns into one tuple of terms."""
+def on_all_paths(function):
+    """Run `function` down each of its branches, and join the tuples that it returns into one tuple of terms."""
     global _path
-    answers, conditions, results = [], [], []
+    answers = []
+    conditions = []
+    results = []
     try:
         while answers or not results:
             if answers:
-                answers[-1] = False
-            _path = answers, (met := [])
+                answers[-1] = False  # take the other side of the last branch that has one left
+            met = []
+            _path = (answers, met)
             results.append(function())
-            conditions.append(every(True, *(c if yes else negated(c) for c, yes in zip(met, answers, strict=True))))
+            taken = [test if answer else negated(test) for test, answer in zip(met, answers, strict=True)]
+            conditions.append(all_of(True, *taken))
             while answers and not answers[-1]:
                 answers.pop()
     finally:
         _path = None
-    return tuple(
-        functools.reduce(lambda rest, n: either(conditions[n], values[n], rest), range(1, len(values)), values[0])
-        for values in zip(*results, strict=True)
-    )
+
+    joined = []
+    for value, *others in zip(*results, strict=True):
+        for condition, other in zip(conditions[1:], others, strict=True):
+            value = if_else(condition, other, value)
+        joined.append(value)
+    return tuple(joined)
 
 
 def check(*facts, tactic="smt"):
@@ -139,7 +164,7 @@ def check(*facts, tactic="smt"):
     context = z3.Context()
     solver = z3.Then("simplify", tactic, ctx=context).solver()
     solver.set(rlimit=RLIMIT)
-    solver.add(every(*facts).term.translate(context))
+    solver.add(all_of(*facts).term.translate(context))
     return str(solver.check())
 
 
@@ -152,7 +177,8 @@ def counterexample(premises, claim, *, without=None, tactic="smt"):
 def mutate(monkeypatch, function, old, new):
     """Replace each `old` by `new` in the source of `function`, for all its callers."""
     function = getattr(function, "func", getattr(function, "fget", function))  # of a property
-    source, original = inspect.getsource(function), function.__code__
+    source = inspect.getsource(function)
+    original = function.__code__
     assert old in source, f"{function.__qualname__} no longer says {old!r}; update this mutation"
     module = inspect.getsource(inspect.getmodule(function)).replace(source, source.replace(old, new))
     codes = [compile(module, original.co_filename, "exec")]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from flights import HEAD_ON, formation_of
 from proofs.pair import Pair, X
-from proofs.symbols import array, check, counterexample, every, mutate, real
+from proofs.symbols import all_of, array, check, counterexample, mutate, real
 
 from budget_dmpc_ros.certificate.neighbour_shifts import PairGeometry
 from budget_dmpc_ros.geometry import vectors
@@ -16,7 +16,8 @@ from budget_dmpc_ros.geometry.state import POSITION, at_rest
 from budget_dmpc_ros.geometry.vectors import nearest_on_chords, nearest_points, norm, unit
 
 A, B, N = (real(name, 3) for name in "abn")
-U, V = array([real("u"), 0, 0]), array([*real("v", 2), 0])
+U = array([real("u"), 0, 0])
+V = array([*real("v", 2), 0])
 T, C, D = map(real, "tcd")
 NONLINEAR = "qfnra-nlsat"
 
@@ -63,44 +64,48 @@ def test_both_ends_of_a_chord_lie_beyond_its_nearest_point(monkeypatch, change, 
     if change:
         mutate(monkeypatch, nearest_on_chords, *change)
     (nearest,) = nearest_on_chords(array([U, V]))
-    claim = every(*(dot(nearest, end - nearest) >= 0 for end in (U, V)))
+    claim = all_of(*(dot(nearest, end - nearest) >= 0 for end in (U, V)))
     assert counterexample({}, claim, tactic=NONLINEAR) == answer
 
 
-def left_at_the_wall(offsets, moves, nearest, limit):
+def reserve_at_hyperplane(offsets, moves, nearest, limit):
     """The least of r + xₑ/2 and the move away, over the ends e of a chord. All are measured along n."""
     return (nearest - limit + (offsets - nearest) / 2 + moves).min(axis=-1)
 
 
 @pytest.mark.usefixtures("symbolic")
-@pytest.mark.parametrize("geometry", ["wall", "wall at samples"])
+@pytest.mark.parametrize("geometry", ["hyperplane", "hyperplane at samples"])
 @pytest.mark.parametrize(("agent", "side"), [(0, 1), (1, -1)])
-def test_in_its_own_axes_the_wall_is_one_formula(geometry, agent, side):
+def test_in_its_own_axes_the_reserve_at_a_hyperplane_is_one_formula(geometry, agent, side):
     pair = Pair(geometry)
-    shifts, plans, edge = pair.shifts[:, pair.ends, X], pair.plans[:, pair.ends, X], pair.coupling.separation
-    kept = pair.budgets.plan_reserves(pair.situation(agent).pair_geometry, pair.plans[agent][None])[0, 0, 0, 0]
+    edge = pair.coupling.separation
+    shifts = pair.shifts[:, pair.ends, X]
+    plans = pair.plans[:, pair.ends, X]
+    kept = pair.scheme.plan_reserves(pair.neighbour_shifts(agent).pair_geometry, pair.plans[agent][None])[0, 0, 0, 0]
     moves = side * (plans - shifts)[agent]
-    formula = left_at_the_wall(shifts[0] - shifts[1], moves, 1, edge.distance + edge.margin)
+    formula = reserve_at_hyperplane(shifts[0] - shifts[1], moves, 1, edge.distance + edge.margin)
     assert counterexample(pair.premises, kept == formula) == "unsat"
 
 
 @pytest.mark.parametrize("between_samples", [True, False])
-def test_in_any_axes_the_wall_is_that_formula_and_an_update_bounds_each_move(between_samples):
-    terms = formation_of(HEAD_ON, "controller.horizon=4", f"coupling.between_samples={between_samples}").terms
-    edge, draw = terms.coupling.separation, np.random.default_rng(0)
-    assert terms.coupling.lipschitz.tolist() == [1.0]
+def test_in_any_axes_the_hyperplane_follows_that_formula_and_an_update_bounds_each_move(between_samples):
+    problem = formation_of(HEAD_ON, "controller.horizon=4", f"coupling.between_samples={between_samples}").problem
+    limit = problem.coupling.separation.distance + problem.coupling.separation.margin
+    random = np.random.default_rng(0)
+    assert problem.coupling.lipschitz.tolist() == [1.0]
     for _ in range(100):
-        poses = draw.standard_normal((3, 5, 7))
+        poses = random.standard_normal((3, 5, 7))
         shift, other, plan = at_rest(np.concatenate([poses[..., :3], unit(poses[..., 3:])], axis=-1))
-        offsets, moves = (shift - other)[:, POSITION], (plan - shift)[:, POSITION]
+        offsets = (shift - other)[:, POSITION]
+        moves = (plan - shift)[:, POSITION]
         nearest = nearest_points(offsets, between_samples)
         ends = np.arange(4)[:, None] + ([0, 1] if between_samples else [1])
         along = [dot(unit(nearest)[:, None], points[ends]) for points in (offsets, moves)]
-        formula = left_at_the_wall(*along, norm(nearest)[:, None], edge.distance + edge.margin)
+        formula = reserve_at_hyperplane(*along, norm(nearest)[:, None], limit)
+
         for own, theirs, mirror in ((shift, other, 1), (other, shift, -1)):  # both agents find the same n, r and xₑ
-            facing, moved = PairGeometry(0, np.array([1]), own, theirs[None]), own + mirror * (plan - shift)
-            assert terms.budgets.kept(facing, moved[None])[0, 0, 0] == pytest.approx(formula)
-            assert terms.coupling.reserves(*facing[:4])[0, 0] == pytest.approx(
-                norm(nearest) - edge.distance - edge.margin
-            )
-        assert terms.budgets.measured_update(plan, shift) >= norm(moves).max() - 1e-12
+            geometry = PairGeometry(0, np.array([1]), own, theirs[None])
+            moved = own + mirror * (plan - shift)
+            assert problem.scheme.plan_reserves(geometry, moved[None])[0, 0, 0] == pytest.approx(formula)
+            assert problem.coupling.reserves(*geometry[:4])[0, 0] == pytest.approx(norm(nearest) - limit)
+        assert problem.scheme.measured_update(plan, shift) >= norm(moves).max() - 1e-12

@@ -1,4 +1,4 @@
-"""The part of a large fleet that one agent needs to know: those near it, and a sphere that no other enters."""
+"""The part of a large fleet that one agent needs to know: the agents near it, and a sphere that no other enters."""
 
 import math
 
@@ -9,33 +9,46 @@ from budget_dmpc_ros.certificate.packets import SPHERE_SIZE
 from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask, norm
 
-MIN_LISTED_AGENTS = 24  # agents that a roster lists, if the fleet has so many
-LISTED_PLAN_CHANGES = 10  # drifts; a pair with so much to spare is proved clear for four samples more
+MIN_LISTED_AGENTS = 24  # in a neighbour table, if the fleet has so many
+# A pair is listed unless it has so many times `max_plan_change` to spare. That proves it far for four samples more.
+LISTED_PLAN_CHANGES = 10
 
 
 def select_neighbourhood(
-    terms: TightenedProblem, balls: Array, agent: int, listed: Mask | bool = False
+    problem: TightenedProblem, spheres: Array, agent: int, always_listed: Mask | bool = False
 ) -> tuple[Indices, Array]:
-    """The agents near one, with those that must be `listed`, and a clearing that all the other `balls` lie outside.
+    """Choose the agents that one agent's neighbour table lists.
 
-    Any choice would be safe, since the clearing ends at the nearest ball that is left out. If none is, it is infinite.
+    Any choice would be safe, since the empty sphere ends at the nearest sphere that is left out.
+
+    Args:
+        problem: Has the separation edge, and `max_plan_change`.
+        spheres: The fleet's bounding spheres, (N, 4).
+        agent: The agent that the table is for.
+        always_listed: Whether each agent must be listed, however far it is, (N,).
+
+    Returns:
+        The listed agents, and the empty sphere, (4,). Its radius is infinite if nobody is left out.
     """
-    centre, separation = balls[agent, :3], terms.coupling.separation
-    gaps = norm(balls[:, :3] - centre) - balls[:, 3]
-    sight = (
-        balls[agent, 3]
-        + separation.largest_limit
-        + separation.margin
-        + LISTED_PLAN_CHANGES * terms.scheme.max_plan_change
-    )
-    fewest = min(MIN_LISTED_AGENTS, len(gaps)) - 1
-    left_out = (gaps > max(sight, np.partition(gaps, fewest)[fewest])) & np.logical_not(listed)
-    return np.flatnonzero(~left_out), np.append(centre, gaps.min(where=left_out, initial=math.inf))
+    separation = problem.coupling.separation
+    centre = spheres[agent, :3]
+    gaps = norm(spheres[:, :3] - centre) - spheres[:, 3]
+
+    required = spheres[agent, 3] + separation.largest_limit + separation.margin
+    near_range = required + LISTED_PLAN_CHANGES * problem.scheme.max_plan_change
+    last_rank = min(MIN_LISTED_AGENTS, len(gaps)) - 1
+    listed_range = max(near_range, np.partition(gaps, last_rank)[last_rank])
+
+    left_out = (gaps > listed_range) & np.logical_not(always_listed)
+    empty_radius = gaps.min(where=left_out, initial=math.inf)
+    return np.flatnonzero(~left_out), np.append(centre, empty_radius)
 
 
-def first_neighbour_table(terms: TightenedProblem, outlines: Array, agent: int) -> NeighbourTable:
-    """From the `outlines`, (N, 7), of the fleet's plans for step 0."""
-    members, clearing = select_neighbourhood(terms, outlines[:, :SPHERE_SIZE], agent)
-    listed = zip(members.tolist(), outlines[members].tolist(), strict=True)
-    roster = NeighbourTable({member: (outline[:SPHERE_SIZE], outline[SPHERE_SIZE:]) for member, outline in listed}, 0)
-    return roster._replace(empty_sphere=clearing.tolist()) if len(members) < len(outlines) else roster
+def first_neighbour_table(problem: TightenedProblem, bounding_spheres: Array, agent: int) -> NeighbourTable:
+    """Return an agent's table for step 0, from the bounding spheres of the fleet's first plans, (N, 7)."""
+    members, empty_sphere = select_neighbourhood(problem, bounding_spheres[:, :SPHERE_SIZE], agent)
+    rows = zip(members.tolist(), bounding_spheres[members].tolist(), strict=True)
+    listed = {member: (row[:SPHERE_SIZE], row[SPHERE_SIZE:]) for member, row in rows}
+    if len(members) == len(bounding_spheres):
+        return NeighbourTable(listed, step=0)
+    return NeighbourTable(listed, step=0, empty_sphere=empty_sphere.tolist())

@@ -1,9 +1,13 @@
-"""Leases and write-offs: a majority lets an agent move, so a majority can also know that it has stopped for good.
+"""Leases and write-offs: a majority lets an agent move, so a majority can also know that it has stopped.
 
-An agent's *word* is its `Arrival` at the first barrier. It names the last step of a *lease*, and the agent changes its
-plan only under the lease of a word that a majority has acknowledged. A vote against an agent gives the end of every
-lease that the voter has acknowledged, and swears to acknowledge no other for `MEMORY` samples. Any two majorities share
-a voter, so while a majority's votes last, the agent has made no move since the latest of those ends: its *fence*.
+A timeout would not do, since in a partition both sides would go on.
+
+1. An agent's heartbeat names the last step of a *lease*. The agent changes its plan only under the lease of a heartbeat
+   that a majority has acknowledged.
+2. A vote against an agent gives the end of every lease that the voter has acknowledged to it. The voter then
+   acknowledges no heartbeat of that agent for `MEMORY` samples.
+3. Any two majorities share a voter. So while a majority's votes last, the agent has no lease after the latest of those
+   ends. That is its *fence*.
 """
 
 from collections.abc import Collection, Iterable
@@ -15,14 +19,23 @@ from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.membership.step_map import SparseStepMap
 from budget_dmpc_ros.certificate.packets import LONGEST_LEASE, NO_STEP, IntArray
 
-EARLIER_VOTE, VOTED, DISMISSED = range(
-    3
-)  # why an agent is not acknowledged: an earlier vote, a vote, or the operator's word
-_NOBODY = np.empty((0, 3), np.int64)
+# Why a ballot does not acknowledge an agent.
+EARLIER_VOTE = 0  # the voter is still bound by a vote in an earlier ballot
+VOTED = 1  # it votes against the agent now
+DISMISSED = 2  # it does so because the operator has said that the agent is dead
+
+_NO_ROWS = np.empty((0, 3), np.int64)
 
 
 class Ballot(NamedTuple):
-    """Its sender holds a word of step `heard` or later from everyone but the `silent`: rows of agent, fence and why."""
+    """One agent's report of whose heartbeats it has received, and whom it votes to write off.
+
+    Attributes:
+        step: The sample in which it was cast.
+        heard: The voter acknowledges a heartbeat of this step or later from every agent that is not in `silent`.
+        silent: A row for each of the others, (k, 3): the agent, the end of the leases that the voter has acknowledged
+            to it, and the reason, such as `VOTED`.
+    """
 
     step: int
     heard: int
@@ -30,129 +43,193 @@ class Ballot(NamedTuple):
 
 
 class Fence(NamedTuple):
-    """An agent has no lease for the steps after `last_move`, up to `until`."""
+    """An interval of steps in which an agent is proved to have no lease, and so cannot change its plan.
+
+    Attributes:
+        last_move: The interval begins after this step.
+        until: The last step of the interval.
+    """
 
     last_move: int
     until: int
 
 
 class Lease:
-    """The steps in which one agent may change its plan."""
+    """One agent's permission, from a majority of the fleet, to change its plan up to some step.
+
+    Attributes:
+        acknowledged: The step of the agent's newest heartbeat that a majority has acknowledged.
+    """
 
     def __init__(self) -> None:
-        self._ends: dict[int, int] = {}
-        self._promised = self.acknowledged = self._end = NO_STEP
+        self.acknowledged = NO_STEP
+        self._requested_ends: dict[int, int] = {}  # by the step of the heartbeat that asked
+        self._requested_end = NO_STEP
+        self._granted_end = NO_STEP
 
     def request(self, step: int, samples: int) -> int:
-        """The lease for the word of `step`, in samples beyond it. None ends before an earlier one."""
-        self._promised = max(self._promised, step + min(max(samples, 0), LONGEST_LEASE))
-        self._ends = {made: end for made, end in self._ends.items() if end >= step}
-        self._ends[step] = self._promised
-        return self._promised - step
+        """Ask for a lease of so many `samples` beyond a step, and return the length that the heartbeat must state.
 
-    def grant(self, heard: int) -> None:
-        """A majority holds the word of step `heard`, or a later one."""
-        self.acknowledged, self._end = max(self.acknowledged, heard), max(self._end, self._ends.get(heard, NO_STEP))
+        No request ends before an earlier one. So a voter that has a later heartbeat has covered the earlier lease too.
+        """
+        length = min(max(samples, 0), LONGEST_LEASE)
+        self._requested_end = max(self._requested_end, step + length)
+        self._requested_ends = {asked: end for asked, end in self._requested_ends.items() if end >= step}
+        self._requested_ends[step] = self._requested_end
+        return self._requested_end - step
+
+    def grant(self, heartbeat_step: int) -> None:
+        """Take in that a majority has acknowledged the heartbeat of this step, or a later one."""
+        self.acknowledged = max(self.acknowledged, heartbeat_step)
+        self._granted_end = max(self._granted_end, self._requested_ends.get(heartbeat_step, NO_STEP))
 
     def covers(self, step: int) -> bool:
-        """Whether the agent may move in `step`."""
-        return step <= self._end
+        """Return whether the agent may change its plan in a step."""
+        return step <= self._granted_end
 
 
 class Voter:
-    """One `agent` of `size`. `made` is the step of the newest word that it holds from each."""
+    """One agent's part in the others' leases: it acknowledges their heartbeats, and votes to write off silent ones.
+
+    Attributes:
+        heartbeats: The step of the newest heartbeat that it has from each agent.
+    """
 
     def __init__(self, size: int, agent: int) -> None:
-        self.heartbeats = self._fences = SparseStepMap(size, NO_STEP, {})
-        self._agent, self._sworn_until = agent, dict[int, int]()
-        self._born: int | None = None
+        self.heartbeats = SparseStepMap(size, NO_STEP, {})
+        self._agent = agent
+        self._lease_ends = SparseStepMap(size, NO_STEP, {})
+        self._bound_until: dict[int, int] = {}  # for each agent that it voted against, the last step of that vote
+        self._first_step: int | None = None
 
-    def acknowledge(self, made: SparseStepMap, lease: int) -> None:
-        """Take in words of the steps `made`, or `NO_STEP`, none of which asks for more than that `lease`."""
-        self.heartbeats = self.heartbeats.maximum(made)
-        self._fences = self._fences.maximum(made.mapped(lambda step: step if step == NO_STEP else step + lease))
+    def acknowledge(self, heartbeats: SparseStepMap, longest_lease: int) -> None:
+        """Take in heartbeats of these steps, or `NO_STEP`. None asks for more than `longest_lease` samples."""
+        lease_ends = heartbeats.mapped(lambda step: step if step == NO_STEP else step + longest_lease)
+        self.heartbeats = self.heartbeats.maximum(heartbeats)
+        self._lease_ends = self._lease_ends.maximum(lease_ends)
 
     def last_lease_step(self, agent: int) -> int:
-        """The last step of any lease that this voter may have acknowledged to `agent`."""
-        return int(self._fences.step_of(agent))
+        """Return the last step of any lease that this voter may have acknowledged to an agent."""
+        return int(self._lease_ends.step_of(agent))
 
     def ballot(self, step: int, suspects: Iterable[int], dismissed: Collection[int] = ()) -> Ballot:
-        """Vote against the `suspects` and the `dismissed`. Any choice of suspects is safe.
+        """Cast a ballot, with a vote against each of the `suspects` and the `dismissed`. Any suspects are safe.
 
-        A voter that begins in mid-flight may have forgotten acknowledgements and votes, and allows for both.
+        A voter that begins in mid-flight may have forgotten acknowledgements and votes. So it takes every lease to be
+        the longest, and acknowledges nobody until any forgotten vote has run out.
         """
-        if self._born is None:
-            self._born = step
+        if self._first_step is None:
+            self._first_step = step
             if step > 0:
-                self._fences = self._fences.maximum(SparseStepMap(self.heartbeats.size, step + LONGEST_LEASE, {}))
-        if self._sworn_until:
-            self._sworn_until = {agent: until for agent, until in self._sworn_until.items() if until >= step}
-        reasons = dict.fromkeys(self._sworn_until, EARLIER_VOTE)
+                longest = SparseStepMap(self.heartbeats.size, step + LONGEST_LEASE, {})
+                self._lease_ends = self._lease_ends.maximum(longest)
+
+        if self._bound_until:
+            self._bound_until = {agent: until for agent, until in self._bound_until.items() if until >= step}
+        reasons = dict.fromkeys(self._bound_until, EARLIER_VOTE)
         for agent in {*suspects, *dismissed} - {self._agent}:
-            reasons[agent], self._sworn_until[agent] = DISMISSED if agent in dismissed else VOTED, step + MEMORY
-        if self._born and step <= self._born + MEMORY:
+            reasons[agent] = DISMISSED if agent in dismissed else VOTED
+            self._bound_until[agent] = step + MEMORY
+
+        may_have_forgotten_votes = self._first_step > 0 and step <= self._first_step + MEMORY
+        if may_have_forgotten_votes:
             heard = NO_STEP
         else:
             heard = int(self.heartbeats.earliest(step, excluding=(self._agent, *reasons)))
+
         if not reasons:
-            return Ballot(step, heard, _NOBODY)
-        silent = [(agent, self._fences.step_of(agent), why) for agent, why in sorted(reasons.items())]
-        return Ballot(step, heard, np.array(silent, np.int64))
+            return Ballot(step, heard, _NO_ROWS)
+        rows = [(agent, self._lease_ends.step_of(agent), reason) for agent, reason in sorted(reasons.items())]
+        return Ballot(step, heard, np.array(rows, np.int64))
 
 
 class BallotCounter:
-    """Counts the newest ballot of each of `size` agents. Those whom the operator has dismissed have no say.
+    """The count of a fleet's newest ballots, which gives each agent's acknowledgement and any fence round it.
 
-    A majority of all but one still meets every majority, of the fleet or of any remnant. So it takes as many votes to
-    fence off an agent that may be alive. Fewer will do for a lease, and for one that is dead, whose fence may then be
-    too early. That rests on the operator: a dismissed agent must come back only where all the living hear it.
+    A count needs no memory, so the sync node and any number of agents may make one at once.
+
+    Agents that the operator has dismissed have no say. A lease then takes a majority of the rest. A fence round an
+    agent that may be alive takes a majority of all but one, which meets every majority, of the fleet or of any
+    remnant. A majority of the rest will do for a dismissed agent, whose fence may then be too early. That rests on the
+    operator: a dismissed agent must come back only where all the living hear it.
     """
 
     def __init__(self, size: int) -> None:
-        self._steps, self._heard = np.full((2, size), NO_STEP)
+        self._steps = np.full(size, NO_STEP)
+        self._heard = np.full(size, NO_STEP)
         self._silent: dict[int, IntArray] = {}
 
     def add(self, voter: int, ballot: Ballot) -> None:
-        """Take in a ballot, in any order."""
-        if (ballot.step, ballot.heard) >= (self._steps[voter], self._heard[voter]):
-            self._steps[voter], self._heard[voter] = ballot.step, ballot.heard
-            self._silent.pop(voter, None)
-            if len(ballot.silent):
-                self._silent[voter] = ballot.silent
+        """Take in a ballot, in any order. Only each voter's newest is kept."""
+        if (ballot.step, ballot.heard) < (self._steps[voter], self._heard[voter]):
+            return
+        self._steps[voter] = ballot.step
+        self._heard[voter] = ballot.heard
+        self._silent.pop(voter, None)
+        if len(ballot.silent):
+            self._silent[voter] = ballot.silent
 
     def count(self, step: int) -> tuple[int, IntArray]:
-        """The newest word that a majority holds of every agent, and a row for each to whom that may not apply.
+        """Count the ballots for a step.
 
-        A row has the agent, the newest of its words that a majority holds, and its `Fence`, or twice `NO_STEP`. Ballots
-        from after `step` are left out, since an acknowledgement in one may follow a vote that still stands in `step`.
+        Acknowledgements from after that step are left out, since one may follow a vote that still stands in it.
+
+        Returns:
+            The newest step whose heartbeats a majority acknowledges, for every agent that no ballot names.
+            A row for each agent that some ballot names, (k, 4): the agent, the step of its newest heartbeat that a
+            majority acknowledges, and the two steps of its `Fence`. Without a fence, both are `NO_STEP`.
         """
+        votes_by_agent, dismissed = self._tally(step)
+        size = len(self._steps)
+        lease_quorum = _majority(size - len(dismissed))
+        living_quorum = _majority(size - 1 if dismissed else size)
+
         heard = np.where(self._steps <= step, self._heard, NO_STEP)
-        against: dict[int, dict[int, Fence | None]] = {}
-        dismissed = set[int]()
-        for voter, silent in self._silent.items():
-            until = int(self._steps[voter]) + MEMORY
-            for agent, fence, why in silent.tolist():
-                against.setdefault(agent, {})[voter] = (
-                    Fence(fence, until) if why != EARLIER_VOTE and until >= step else None
-                )
-                if why == DISMISSED and until >= step:
-                    dismissed.add(agent)
-        needed, enough = ((len(heard) - absent) // 2 + 1 for absent in (len(dismissed), bool(dismissed)))
         heard[list(dismissed)] = NO_STEP
+
         rows = []
-        for agent, votes in sorted(against.items()):
-            own = heard.copy()
-            own[list(votes)] = NO_STEP
-            fences = [fence for voter, fence in votes.items() if fence and voter not in dismissed]
-            rows.append(
-                (agent, np.sort(own)[-needed], *_common(fences, needed if agent in dismissed else enough, step))
-            )
-        return int(np.sort(heard)[-needed]), np.array(rows, np.int64).reshape(-1, 4)
+        for agent, votes in sorted(votes_by_agent.items()):
+            acknowledgements = heard.copy()
+            acknowledgements[list(votes)] = NO_STEP
+            acknowledged = np.sort(acknowledgements)[-lease_quorum]
+
+            valid_votes = [vote for voter, vote in votes.items() if vote and voter not in dismissed]
+            fence_quorum = lease_quorum if agent in dismissed else living_quorum
+            rows.append((agent, acknowledged, *_common_fence(valid_votes, fence_quorum, step)))
+        return int(np.sort(heard)[-lease_quorum]), np.array(rows, np.int64).reshape(-1, 4)
+
+    def _tally(self, step: int) -> tuple[dict[int, dict[int, Fence | None]], set[int]]:
+        """Return the votes against each agent, by voter, and the agents that are dismissed in a step.
+
+        A vote is the fence that its voter alone vouches for. It is None if the voter only withholds its
+        acknowledgement, or the vote has run out.
+        """
+        votes_by_agent: dict[int, dict[int, Fence | None]] = {}
+        dismissed = set()
+        for voter, rows in self._silent.items():
+            until = int(self._steps[voter]) + MEMORY
+            for agent, lease_end, reason in rows.tolist():
+                is_vote = reason != EARLIER_VOTE and until >= step
+                votes = votes_by_agent.setdefault(agent, {})
+                votes[voter] = Fence(lease_end, until) if is_vote else None
+                if is_vote and reason == DISMISSED:
+                    dismissed.add(agent)
+        return votes_by_agent, dismissed
 
 
-def _common(votes: list[Fence], needed: int, step: int) -> Fence:
-    """What the `needed` most useful of the `votes` prove together."""
-    if len(votes) < needed:
+def _majority(voters: int) -> int:
+    """Return the size of a strict majority."""
+    return voters // 2 + 1
+
+
+def _common_fence(votes: list[Fence], quorum: int, step: int) -> Fence:
+    """Return the interval that a quorum of the votes all vouch for.
+
+    Any quorum is sound. This prefers votes whose leases have ended before `step`, and then those that last longest.
+    """
+    if len(votes) < quorum:
         return Fence(NO_STEP, NO_STEP)
-    chosen = sorted(votes, key=lambda vote: (vote.last_move >= step, -vote.until))[:needed]
-    return Fence(max(vote.last_move for vote in chosen), min(vote.until for vote in chosen))
+    chosen = sorted(votes, key=lambda vote: (vote.last_move >= step, -vote.until))[:quorum]
+    last_move = max(vote.last_move for vote in chosen)
+    until = min(vote.until for vote in chosen)
+    return Fence(last_move, until)

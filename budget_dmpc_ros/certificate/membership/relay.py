@@ -8,11 +8,11 @@ from budget_dmpc_ros.model.terminals.base import BOUNDING_SPHERE_SIZE
 
 
 class HeartbeatRelay:
-    """The newest heartbeat of each of N agents.
+    """The sync node's store of each agent's newest heartbeat, from which it makes the neighbour tables.
 
     Attributes:
-        outlines: (N, 7), the outline in each.
-        has_outlines: whether any has come. Some kinds of plan have no outline.
+        bounding_spheres: The one in each heartbeat, (N, 7).
+        has_bounding_spheres: Whether any has come. Some terminal sets give none.
     """
 
     def __init__(self, size: int) -> None:
@@ -21,12 +21,12 @@ class HeartbeatRelay:
         self._steps = np.full(size, UNKNOWN_STEP)
         self._leases = np.zeros(size, int)
 
-    def add(self, agent: int, step: int, outline: Array, lease: int) -> None:
+    def add(self, agent: int, step: int, sphere: Array, lease: int) -> None:
         """Take in an agent's heartbeat, in any order. It asks for a `lease` of so many samples beyond its step."""
-        if outline.size and step > self._steps[agent]:
+        if sphere.size and step > self._steps[agent]:
             self._steps[agent] = step
             self._leases[agent] = lease
-            self.bounding_spheres[agent] = outline
+            self.bounding_spheres[agent] = sphere
             self.has_bounding_spheres = True
 
     def forget_steps(self) -> None:

@@ -30,27 +30,27 @@ class _Dismissal(NamedTuple):
 
 
 class MembershipView:
-    """What one agent has proved about who may move.
+    """One agent's knowledge of who may move: its own lease, its votes, and the agents that are written off.
 
     The caller chooses whom to suspect and how long a lease to ask for. Every such choice is safe.
 
     Attributes:
-        roster: the newest outlines of the fleet.
-        first_plans: the fleet's plans for step 0, if this agent knows them.
-        dismissed: the agents that the operator has written off, and whose last votes have run out.
+        neighbour_table: The fleet's newest bounding spheres.
+        first_plans: The fleet's plans for step 0, if this agent knows them.
+        dismissed: The agents that the operator has written off, and whose last votes have run out.
     """
 
-    def __init__(self, terms: TightenedProblem, agent: int) -> None:
+    def __init__(self, problem: TightenedProblem, agent: int) -> None:
         self.neighbour_table = NO_NEIGHBOUR_TABLE
         self.first_plans: Sequence[Plan] = ()
         self.dismissed: set[int] = set()
-        self._terms = terms
+        self._problem = problem
         self._agent = agent
-        self._voter = Voter(len(terms.coupling.names), agent)
+        self._voter = Voter(len(problem.coupling.names), agent)
         self._lease = Lease()
-        self._sent_outlines: dict[int, Array] = {}
+        self._sent_spheres: dict[int, Array] = {}
         self._dismissals: dict[int, _Dismissal] = {}
-        self._absentees: dict[int, WrittenOffAgent] = {}
+        self._fenced_agents: dict[int, WrittenOffAgent] = {}
 
     @property
     def heartbeats(self) -> SparseStepMap:
@@ -64,20 +64,23 @@ class MembershipView:
 
     @property
     def fenced(self) -> Collection[int]:
-        """The agents round which a fence stands, or has lately stood."""
-        return self._absentees.keys()
+        """The agents that have a fence, or had one in the last `MEMORY` samples."""
+        return self._fenced_agents.keys()
 
-    def begin_step(self, step: int, outline: Array) -> None:
-        """Begin a step, whose heartbeat carries this agent's `outline`."""
-        self._sent_outlines[step] = outline
-        while (oldest := next(iter(self._sent_outlines))) < step - MEMORY:
-            del self._sent_outlines[oldest]
-        if self._dismissals and self._terms.can_write_off:
+    def begin_step(self, step: int, bounding_sphere: Array) -> None:
+        """Begin a step, whose heartbeat carries this agent's bounding sphere."""
+        self._sent_spheres[step] = bounding_sphere
+        oldest = next(iter(self._sent_spheres))
+        while oldest < step - MEMORY:
+            del self._sent_spheres[oldest]
+            oldest = next(iter(self._sent_spheres))
+
+        if self._dismissals and self._problem.can_write_off:
             self._apply_dismissals(step)
 
     def request_lease(self, step: int, samples: int) -> int:
         """Ask for a lease of so many `samples` beyond a step. Return the length that the heartbeat must state."""
-        return self._lease.request(step, samples) if self._terms.can_write_off else 0
+        return self._lease.request(step, samples) if self._problem.can_write_off else 0
 
     def ballot(self, step: int, suspects: Iterable[int]) -> Ballot:
         """Return the ballot for an `Arrival`, with a vote against each of the `suspects`."""
@@ -90,35 +93,36 @@ class MembershipView:
         earlier = self._dismissals.get(agent)
         self._dismissals[agent] = _Dismissal(step, earlier.received if earlier else now)
 
-    def refusal_reason(self, roster: NeighbourTable) -> str:
-        """Return why a relayed roster is false about this agent's own outline, or an empty string.
+    def refusal_reason(self, table: NeighbourTable) -> str:
+        """Return why a relayed table is false about this agent's own bounding sphere, or an empty string.
 
         That is all that one agent can test of the sync node.
         """
-        relayed = roster.bounding_spheres.get(self._agent)
+        relayed = table.bounding_spheres.get(self._agent)
         if relayed is None:
             return "it leaves this agent out"
-        sent = self._sent_outlines.get(roster.step_of(self._agent))
+        sent = self._sent_spheres.get(table.step_of(self._agent))
         if sent is not None and not sphere_contains(relayed[0], sent):
             return "it misreports this agent's outline"
         return ""
 
-    def receive_release(self, release: Release, roster: NeighbourTable | None, step: int) -> None:
-        """Take in a release of `step` or earlier: its count of the ballots, and its roster if it has one."""
-        if roster is not None:
-            self._hear_heartbeats(roster, release.lease)
-        heard = release.heard
-        counts = release.silent.reshape(-1, 4).tolist() if release.silent.size else []
-        for agent, own, last_move, until in counts:
+    def receive_release(self, release: Release, table: NeighbourTable | None, step: int) -> None:
+        """Take in a release of `step` or earlier: its count of the ballots, and its neighbour table if it has one."""
+        if table is not None:
+            self._receive_heartbeats(table, release.lease)
+
+        acknowledged = release.heard
+        rows = release.silent.reshape(-1, 4).tolist() if release.silent.size else []
+        for agent, agent_acknowledged, last_move, until in rows:
             if agent == self._agent:
-                heard = own
+                acknowledged = agent_acknowledged
             elif until >= step:
                 self._fence_off(agent, Fence(last_move, until))
-        self._lease.grant(heard)
+        self._lease.grant(acknowledged)
 
     def has_lease(self, step: int) -> bool:
         """Return whether this agent may change its plan in a step. Where nobody is written off, it needs no lease."""
-        return not self._terms.can_write_off or self._lease.covers(step)
+        return not self._problem.can_write_off or self._lease.covers(step)
 
     def last_lease_step(self, agent: int) -> int:
         """Return the last step of any lease that this agent may have acknowledged to another."""
@@ -126,36 +130,44 @@ class MembershipView:
 
     def written_off(self, step: int) -> list[int]:
         """Return the agents that are proved to have no lease in a step."""
-        return [agent for agent, gone in self._absentees.items() if gone.fence.last_move < step <= gone.fence.until]
+        return [
+            agent for agent, other in self._fenced_agents.items() if other.fence.last_move < step <= other.fence.until
+        ]
 
     def reachable_tubes(
-        self, step: int, latest: Mapping[int, Shift | PostSolve], sight: ObservationLookup
+        self, step: int, latest: Mapping[int, Shift | PostSolve], observations: ObservationLookup
     ) -> WrittenOffTubes:
-        """Return the promises of the agents that are written off, from their `latest` packets and their sightings."""
-        if not self._absentees:
+        """Return the tubes of the agents that are written off, from their `latest` packets and from observations."""
+        if not self._fenced_agents:
             return {}
-        self._absentees = {agent: gone for agent, gone in self._absentees.items() if gone.fence.until >= step - MEMORY}
-        promises = {}
-        for agent in self.written_off(step):
-            gone = self._absentees[agent]
-            self.narrow_tube(gone, agent, step, latest.get(agent))
-            gone.observe(sight(self._terms.coupling.names[agent], step))
-            promises[agent] = gone.tube_at(step)
-        return promises
+        self._fenced_agents = {
+            agent: other for agent, other in self._fenced_agents.items() if other.fence.until >= step - MEMORY
+        }
 
-    def narrow_tube(self, gone: WrittenOffAgent, agent: int, step: int, packet: Shift | PostSolve | None) -> None:
-        """Narrow the promise of an agent by its latest packet and outline, unless they are from after `step`."""
-        ball, _ = self.neighbour_table.bounding_spheres.get(agent, ((), ()))
-        made = self.neighbour_table.step_of(agent) if ball else UNKNOWN_STEP
-        if made == UNKNOWN_STEP and self.first_plans:  # the roster left it out, and it may never have started
-            made = 0
-            ball = self._terms.limits[agent].terminal.bounding_sphere(self.first_plans[agent].states).tolist()
-        if made <= step:
-            gone.narrow_by_packets(packet if packet and packet.step <= step else None, made, np.array(ball))
+        tubes = {}
+        for agent in self.written_off(step):
+            other = self._fenced_agents[agent]
+            self.narrow_tube(other, agent, step, latest.get(agent))
+            other.observe(observations(self._problem.coupling.names[agent], step))
+            tubes[agent] = other.tube_at(step)
+        return tubes
+
+    def narrow_tube(self, other: WrittenOffAgent, agent: int, step: int, packet: Shift | PostSolve | None) -> None:
+        """Narrow an agent's tube by its latest packet and bounding sphere, unless they are from after `step`."""
+        sphere, _ = self.neighbour_table.bounding_spheres.get(agent, ((), ()))
+        sphere_step = self.neighbour_table.step_of(agent) if sphere else UNKNOWN_STEP
+        if sphere_step == UNKNOWN_STEP and self.first_plans:  # the table left it out, and it may never have started
+            sphere_step = 0
+            sphere = self._problem.limits[agent].terminal.bounding_sphere(self.first_plans[agent].states).tolist()
+
+        if packet and packet.step > step:
+            packet = None
+        if sphere_step <= step:
+            other.narrow_by_packets(packet, sphere_step, np.array(sphere))
 
     def stray_agents(self) -> list[int]:
-        """Return the agents whose vehicles were last seen outside their promises."""
-        return [agent for agent, gone in self._absentees.items() if gone.astray_since is not None]
+        """Return the agents whose vehicles were last seen outside their tubes."""
+        return [agent for agent, other in self._fenced_agents.items() if other.astray_since is not None]
 
     def _apply_dismissals(self, step: int) -> None:
         """Drop the dismissals of agents that have been heard since, and apply those whose votes have run out."""
@@ -166,13 +178,15 @@ class MembershipView:
         }
         self.dismissed = {agent for agent, dismissal in self._dismissals.items() if step > dismissal.received + MEMORY}
 
-    def _hear_heartbeats(self, roster: NeighbourTable, longest_lease: int) -> None:
+    def _receive_heartbeats(self, table: NeighbourTable, longest_lease: int) -> None:
         """Take in the fleet's relayed heartbeats, none of which asks for more than `longest_lease` samples."""
-        steps = roster.heartbeats(self.heartbeats.size)
-        is_complete_and_newest = not roster.older_steps and roster.step >= self.heartbeats.default
-        self.neighbour_table = roster if is_complete_and_newest else self.neighbour_table.merged(roster)
+        steps = table.heartbeats(self.heartbeats.size)
+        is_complete_and_newest = not table.older_steps and table.step >= self.heartbeats.default
+        self.neighbour_table = table if is_complete_and_newest else self.neighbour_table.merged(table)
         self._voter.acknowledge(steps, longest_lease)
 
     def _fence_off(self, agent: int, fence: Fence) -> None:
-        if not (agent in self._absentees and self._absentees[agent].extend_fence(fence)):
-            self._absentees[agent] = WrittenOffAgent(self._terms, agent, fence)
+        """Extend an agent's fence. If the new one does not join the old, begin again with nothing known of its plan."""
+        other = self._fenced_agents.get(agent)
+        if other is None or not other.extend_fence(fence):
+            self._fenced_agents[agent] = WrittenOffAgent(self._problem, agent, fence)

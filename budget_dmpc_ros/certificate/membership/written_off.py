@@ -1,4 +1,9 @@
-"""Where the plan of an agent that is written off can be. The others keep clear of that, in place of its shift."""
+"""Where the plan of an agent that is written off can be. The others keep clear of that, in place of its shift.
+
+Its fence proves that it has made no move after some step. Each move up to then changed its plan by at most
+δ = `max_plan_change`. So its plan lies within uδ of its last known trajectory, where u moves were not seen. That set
+is its reachable tube.
+"""
 
 import math
 from collections.abc import Mapping
@@ -16,9 +21,13 @@ from budget_dmpc_ros.geometry.vectors import Array
 
 
 class ReachableTube(NamedTuple):
-    """An agent's plan is within `radius`, in the coupling metric, of the `states` that begin in `step`.
+    """A trajectory and a radius that together hold every plan which a written-off agent can have.
 
-    A promise that was `seen` is where its vehicle rests, and will get no narrower.
+    Attributes:
+        step: The sample in which the trajectory begins.
+        states: The tube's centre, (H + 1, 13).
+        radius: In the coupling metric, m. It is infinite if nothing is known.
+        is_observed: Whether the tube is where the vehicle was seen to rest. It will then get no narrower.
     """
 
     step: int
@@ -27,77 +36,128 @@ class ReachableTube(NamedTuple):
     is_observed: bool = False
 
 
-WrittenOffTubes = Mapping[int, ReachableTube | None]  # by agent; None if its vehicle has been seen to leave its promise
+# The tube of each agent that is written off, or None if its vehicle has been seen to leave its tube.
+WrittenOffTubes = Mapping[int, ReachableTube | None]
 
 
 class WrittenOffAgent:
-    """An `agent` that is fenced off. Its `promise` is None once its vehicle is astray."""
+    """What one agent knows about another that a majority has written off: its fence, and where its plan can be.
 
-    def __init__(self, terms: TightenedProblem, agent: int, fence: Fence) -> None:
-        self._terms, self._terminal, self.fence = terms, terms.limits[agent].terminal, fence
-        self.tube: ReachableTube | None = self._resting(0, np.zeros(3), math.inf)
+    Attributes:
+        fence: The steps in which it is proved to have no lease.
+        tube: The narrowest tube that is known, or None once its vehicle has left that for good.
+        astray_since: The step since which its vehicle has been seen outside the tube, if it is there now.
+    """
+
+    def __init__(self, problem: TightenedProblem, agent: int, fence: Fence) -> None:
+        self._problem = problem
+        self._terminal = problem.limits[agent].terminal
+        self.fence = fence
+        self.tube: ReachableTube | None = self._resting_tube(0, np.zeros(3), math.inf)
         self.astray_since: int | None = None
-        self._still: Observation | None = None  # the first that showed it where it is now
+        self._first_at_rest: Observation | None = None  # the first that showed the vehicle where it is now
 
     def extend_fence(self, fence: Fence) -> bool:
-        """Take in a newer `fence`. False if the agent may have had a lease in between, and must be learnt anew."""
+        """Join a newer fence to the present one, and return whether that was possible.
+
+        It is not if they leave a gap. The agent may have had a lease in the gap, so the tube is then void.
+        """
         if fence.last_move > self.fence.until:
             return False
         self.fence = Fence(self.fence.last_move, max(self.fence.until, fence.until))
         return True
 
-    def narrow_by_packets(self, packet: Shift | PostSolve | None, made: int, outline: Array) -> None:
-        """Take in its last `packet`, and its `outline` of the step `made`. Each move that was not seen widens them.
+    def narrow_by_packets(self, packet: Shift | PostSolve | None, sphere_step: int, sphere: Array) -> None:
+        """Narrow the tube to the agent's last trajectory or bounding sphere, widened by δ for each unseen move.
 
-        Older ones say nothing: it may since have started afresh, and been certified again.
+        Anything from `MEMORY` samples or more before its last move proves nothing. The agent may since have restarted
+        its chain, and been certified again.
+
+        Args:
+            packet: Its newest shift or plan, if any has come.
+            sphere_step: The step of its newest bounding sphere. It is negative if none has come.
+            sphere: That sphere's centre and radius.
         """
-        last_move, drift = self.fence.last_move, self._terms.scheme.max_plan_change
+        last_move = self.fence.last_move
+        max_change = self._problem.scheme.max_plan_change
+
         if packet and packet.step > last_move - MEMORY:
-            seen = packet.step + packet.frozen if isinstance(packet, PostSolve) else packet.step - 1
-            self._narrow(ReachableTube(packet.step, state_rows(packet.states), max(last_move - seen, 0) * drift))
-        if made >= 0 and made > last_move - MEMORY and not self._terms.coupling.further_edges:
-            self._narrow(self._resting(made, outline[:3], outline[3] + max(last_move - made + 1, 0) * drift))
+            # A plan is known for as long as it is frozen. A shift is sent before the move of its own step.
+            known_until = packet.step + packet.frozen if isinstance(packet, PostSolve) else packet.step - 1
+            unseen_moves = max(last_move - known_until, 0)
+            self._narrow(ReachableTube(packet.step, state_rows(packet.states), unseen_moves * max_change))
 
-    def observe(self, sighting: Observation | None) -> None:
-        """An agent without a lease whose vehicle leaves its plan is not certified again until it has one.
+        # A sphere says nothing of attitude, so it serves only if separation is the only edge.
+        if sphere_step >= 0 and sphere_step > last_move - MEMORY and not self._problem.coupling.further_edges:
+            unseen_moves = max(last_move - sphere_step + 1, 0)
+            self._narrow(self._resting_tube(sphere_step, sphere[:3], sphere[3] + unseen_moves * max_change))
 
-        So a vehicle that is seen outside the promise voids it, and one that is seen after its plan must have ended
-        shows where that is. Either must last for longer than its own agent would overlook a faulty sensor.
+    def observe(self, observation: Observation | None) -> None:
+        """Take in an observation of the agent's vehicle, which may void the tube or narrow it.
+
+        An agent without a lease whose vehicle leaves its plan is not certified again until it has one. So a vehicle
+        that is seen outside the tube voids it, and one that is seen at rest after its plan must have ended shows where
+        the plan is. Either must last for longer than the vehicle's own agent would overlook a faulty sensor.
         """
-        terms, last_move = self._terms, self.fence.last_move
-        if not (sighting and self.tube) or sighting.step < max(last_move + 1, self.tube.step):
+        if observation is None or self.tube is None:
             return
-        promise, lasting, position = self.tube_at(sighting.step), terms.objects.max_age, sighting.state[POSITION]
-        assert promise is not None
-        # The margin of separation has one tracking bound for the vehicle, one for the sighting, and a sample's bend.
-        if math.dist(position, promise.states[0, POSITION]) > promise.radius + terms.coupling.separation.margin:
-            self.astray_since, self._still = sighting.step if self.astray_since is None else self.astray_since, None
-            self.tube = None if sighting.step >= self.astray_since + lasting else self.tube
+        if observation.step < max(self.fence.last_move + 1, self.tube.step):
             return
-        self.astray_since, bound = None, 2 * (terms.tracking.position + terms.tracking.tolerance)
-        if sighting.step < last_move + terms.horizon:
+        tube = self.tube_at(observation.step)
+        assert tube is not None
+
+        # The margin of separation has one tracking bound for the vehicle, one for the observation, and a sample's bend.
+        distance = math.dist(observation.state[POSITION], tube.states[0, POSITION])
+        if distance > tube.radius + self._problem.coupling.separation.margin:
+            self._observe_astray(observation.step)
             return
-        if not self._still or math.dist(position, self._still.state[POSITION]) > bound:
-            self._still = sighting
-        elif sighting.step >= self._still.step + lasting:
-            turn = 2 * terms.coupling.attitude_length * terms.tracking.attitude if terms.coupling.further_edges else 0.0
-            states = np.tile(at_rest(sighting.state[POSE]), (terms.horizon + 1, 1))
-            self._narrow(
-                ReachableTube(sighting.step, states, max(bound, turn + 2 * terms.tracking.tolerance), is_observed=True)
-            )
+        self.astray_since = None
+        if observation.step >= self.fence.last_move + self._problem.horizon:
+            self._observe_after_plan(observation)
 
     def tube_at(self, step: int) -> ReachableTube | None:
-        """The promise, from `step` on."""
+        """Return the tube, shifted so that it begins in a step."""
         if self.tube is None:
             return None
-        aged = self._terminal.shifted_by(self.tube.states, max(step - self.tube.step, 0))
-        assert aged is not None
-        return self.tube._replace(step=step, states=aged)
+        states = self._terminal.shifted_by(self.tube.states, max(step - self.tube.step, 0))
+        assert states is not None
+        return self.tube._replace(step=step, states=states)
 
-    def _narrow(self, promise: ReachableTube) -> None:
-        if self.tube and promise.radius < self.tube.radius:
-            self.tube = promise
+    def _observe_astray(self, step: int) -> None:
+        """Note that the vehicle is outside its tube, and void the tube if that has lasted."""
+        self._first_at_rest = None
+        if self.astray_since is None:
+            self.astray_since = step
+        if step >= self.astray_since + self._problem.objects.max_age:
+            self.tube = None
 
-    def _resting(self, step: int, centre: Array, radius: float) -> ReachableTube:
+    def _observe_after_plan(self, observation: Observation) -> None:
+        """Narrow the tube to where the vehicle is, if it has stayed there for long enough."""
+        problem = self._problem
+        tracking = problem.tracking
+        # One tracking bound for the vehicle, and one for the observation.
+        position_bound = 2 * (tracking.position + tracking.tolerance)
+
+        first = self._first_at_rest
+        if first is None or math.dist(observation.state[POSITION], first.state[POSITION]) > position_bound:
+            self._first_at_rest = observation
+            return
+        if observation.step < first.step + problem.objects.max_age:
+            return
+
+        attitude_bound = 0.0
+        if problem.coupling.further_edges:
+            attitude_bound = 2 * problem.coupling.attitude_length * tracking.attitude
+        radius = max(position_bound, attitude_bound + 2 * tracking.tolerance)
+        states = np.tile(at_rest(observation.state[POSE]), (problem.horizon + 1, 1))
+        self._narrow(ReachableTube(observation.step, states, radius, is_observed=True))
+
+    def _narrow(self, tube: ReachableTube) -> None:
+        """Take a tube in place of the present one, if it is narrower. A void tube stays void."""
+        if self.tube and tube.radius < self.tube.radius:
+            self.tube = tube
+
+    def _resting_tube(self, step: int, centre: Array, radius: float) -> ReachableTube:
+        """Return the tube about a fixed position. Its attitude is arbitrary."""
         state = at_rest(np.array([*centre, 0.0, 0.0, 0.0, 1.0]))
-        return ReachableTube(step, np.tile(state, (self._terms.horizon + 1, 1)), radius)
+        return ReachableTube(step, np.tile(state, (self._problem.horizon + 1, 1)), radius)

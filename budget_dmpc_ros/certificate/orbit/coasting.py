@@ -1,4 +1,8 @@
-"""The checks of plans that end on ellipses: along their exact paths, and then for ever."""
+"""The checks of plans that end on ellipses: along their exact paths, and then for ever.
+
+With no input, the end of such a plan repeats every orbit. So one more stage, an orbit long, stands for all time. A
+shift flies the same path as its plan, and so inherits all that was proved of it.
+"""
 
 import functools
 import math
@@ -18,7 +22,10 @@ from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 
 @dataclass(frozen=True, eq=False)
 class CoastingCoupling(Coupling):
-    """Reserves have one more column, for the ellipses. Each is a proved lower bound, and tight near zero."""
+    """The constraints between agents whose plans end on ellipses, checked along the exact paths and for ever.
+
+    Reserves have H + 1 stages, the last being the ellipse. Each is a proved lower bound, and is tight near zero.
+    """
 
     orbits: HcwSolution
     is_within_horizon = False  # a small move of a plan can be a large one of its ellipse
@@ -26,16 +33,24 @@ class CoastingCoupling(Coupling):
     def reserves(
         self, agent: int, neighbours: Indices, own: Array, others: Array, separation: Array | None = None
     ) -> Array:
+        """Return lower bounds on the reserves along the exact paths, (..., Q, n, H + 1). `separation` is not used."""
         if not len(neighbours):
             return np.empty((*own.shape[:-2], len(self.edges), 0, own.shape[-2]))
-        paths = self.orbits.paths(own[..., None, :, :]), self.orbits.paths(others)
-        return np.stack(
-            [edge.reserves_on_orbits(*paths, agent, neighbours, self.tolerance) for edge in self.edges], axis=-3
-        )
+        own_paths = self.orbits.paths(own[..., None, :, :])
+        other_paths = self.orbits.paths(others)
+        reserves = [
+            edge.reserves_on_orbits(own_paths, other_paths, agent, neighbours, self.tolerance) for edge in self.edges
+        ]
+        return np.stack(reserves, axis=-3)
 
 
 class PassiveObject(NamedTuple):
-    """An object that stays on the ellipse of its `state` at time 0, and the `distance` to keep from it."""
+    """An object that stays on one relative orbit for ever, so that no goal may come near that orbit.
+
+    Attributes:
+        state: At time 0, (13,).
+        distance: To keep from it, m.
+    """
 
     name: str
     state: Array
@@ -44,7 +59,13 @@ class PassiveObject(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CoastingLimits(AgentLimits):
-    """Plans keep within the `reach` of the chart, about the y axis. The `fixtures` bind only goals."""
+    """The limits on one agent's plans when they end on ellipses, checked along the exact paths and for ever.
+
+    Attributes:
+        orbits: The closed-form motion.
+        reach: How far from the y axis plans may go, so that the chart stays valid, m.
+        fixtures: The objects that goals must keep clear of. No check uses them.
+    """
 
     orbits: HcwSolution
     reach: float
@@ -56,25 +77,33 @@ class CoastingLimits(AgentLimits):
         return super().escapable_checks | {"speed", "reach"}
 
     def translation_excess(self, states: Array) -> dict[str, Array]:
+        """Return, by name, how far the exact paths of plans and their ellipses go beyond each limit."""
         excess: dict[str, Array] = {}
-        if not (self.translation_constraints or self.reach < math.inf):
+        has_reach = self.reach < math.inf
+        if not self.translation_constraints and not has_reach:
             return excess
+
         paths = self.orbits.paths(states)
         for constraint in self.translation_constraints:
             keep_worst(excess, constraint.name, constraint.excess_on_orbits(paths, self.orbits, self.tolerance))
-        if self.reach < math.inf:
+        if has_reach:
             off_axis = paths.flown * [1.0, 0.0, 1.0]
-            keep_worst(
-                excess, "reach", -clearance_inside_ball(self.reach, off_axis, paths.spans, self.tolerance).min(axis=-1)
-            )
+            clearance = clearance_inside_ball(self.reach, off_axis, paths.spans, self.tolerance)
+            keep_worst(excess, "reach", -clearance.min(axis=-1))
         return excess
 
 
 @dataclass(frozen=True, eq=False)
 class CoastingObjects(ObjectConstraints):
-    """With `passive` safety, free flight after any part of the sample's burn keeps from them too.
+    """The distances that agents keep from objects, when plans are checked along their exact paths.
 
-    That takes the `strays` more, and the doubt of each sighting, which is taken as no less than the `usual` one.
+    With passive safety, an agent's free flight after any part of the sample's burn keeps clear of the objects too.
+
+    Attributes:
+        orbits: The closed-form motion.
+        passive_safety: Its edge, if the user asks for it.
+        drift_margins: What that free flight keeps beyond the distance to each object, (m,), m.
+        usual_uncertainty: The least that an observation's uncertainty bound is taken to be, (m,), m. It is kept too.
     """
 
     orbits: HcwSolution
@@ -83,15 +112,20 @@ class CoastingObjects(ObjectConstraints):
     usual_uncertainty: Array
 
     def planned_distances(self) -> Array:
+        """Return what each agent's plan usually keeps from each object, (N, m), with the margins of passive safety."""
         return super().planned_distances() + self.drift_margins + self.usual_uncertainty
 
     def shortfall(self, plan: Array, forecast: ObjectForecast) -> Array:
-        paths, theirs = self.orbits.paths(plan[:2]), self.orbits.free_flight_curves(forecast.states[:, 0])[:, None]
+        """Return by how much a plan's first sample, or a free flight from it, comes too near to each object, (m,)."""
+        paths = self.orbits.paths(plan[:2])
+        object_states = forecast.states[:, 0]
         radii = forecast.radii[:, :1]
-        short = -clearance_outside_ball(radii, paths.flown[:1] - theirs, paths.spans[:1], TOLERANCE)[:, 0]
-        if self.passive_safety:
-            doubts = self.drift_margins + np.maximum(self.usual_uncertainty, forecast.uncertainty_bounds)
-            drifting = self.orbits.free_flight_paths(forecast.states[:, 0], samples=1)
-            adrift = self.passive_safety.both_adrift_clearance(paths, drifting, radii + doubts[:, None], TOLERANCE)
-            short = np.maximum(short, -adrift.min(axis=1))
-        return short
+        offsets = paths.flown[:1] - self.orbits.free_flight_curves(object_states)[:, None]
+        shortfall = -clearance_outside_ball(radii, offsets, paths.spans[:1], TOLERANCE)[:, 0]
+        if not self.passive_safety:
+            return shortfall
+
+        margins = self.drift_margins + np.maximum(self.usual_uncertainty, forecast.uncertainty_bounds)
+        object_paths = self.orbits.free_flight_paths(object_states, samples=1)
+        clearance = self.passive_safety.both_adrift_clearance(paths, object_paths, radii + margins[:, None], TOLERANCE)
+        return np.maximum(shortfall, -clearance.min(axis=1))

@@ -1,4 +1,12 @@
-"""What passive safety asks of a real vehicle: that its free flight stays near the free flight of its plan."""
+"""What passive safety asks of a real vehicle: that its free flight stays near the free flight of its plan.
+
+Passive safety is proved of plans, with a margin of both agents' drift bounds. So it holds for vehicles that keep
+
+    max over t ≤ T of |Φ(t) (x - x̄) + d(t)| + the error of that sum + the disturbance's drift ≤ the bound
+
+where x is the vehicle's state, x̄ its plan's, Φ the model's transition matrix to a position, and d what J2,
+eccentricity and drag add. An agent tests this on its estimate, and the verdict on the true state.
+"""
 
 from dataclasses import dataclass
 
@@ -17,10 +25,16 @@ from budget_dmpc_ros.model.orbit.perturbation import (
 
 @dataclass(frozen=True)
 class DriftBound:
-    """For so many `seconds`, the two are within the `bound`. Each agent has one of the `perturbations`.
+    """A bound on how far a vehicle that loses its thrust departs from the free flight of its plan, and its test.
 
-    The declared disturbance can move its free flight by `shaken`. Plans leave the `reserve` of the bound to that and
-    to the errors of tracking.
+    Attributes:
+        orbits: The model's closed-form motion.
+        seconds: T, for how long the bound must hold.
+        bound: m.
+        perturbations: For each agent, what the true orbit adds to the model, if anything.
+        disturbance_drift: How far the declared disturbance can move a free flight, m.
+        reserve: The part of the bound that planners leave to the disturbance and to errors of tracking, m. No check
+            uses it.
     """
 
     orbits: HcwSolution
@@ -32,36 +46,43 @@ class DriftBound:
 
     @property
     def flight(self) -> FreeFlightSensitivity:
-        """The model's."""
+        """How the model's free flight, over `seconds`, depends on its start and on disturbances."""
         return free_flight_sensitivity(self.orbits.mean_motion, self.seconds)
 
     def free_flight_error(self, perturbation: Perturbation | None, step: int, state: Array, planned: Array) -> float:
-        """The most by which a body that drifts from a `state` at `step` leaves the model's flight from `planned`."""
+        """Return the furthest that a body's true free flight departs from the model's, without disturbances, in metres.
+
+        Args:
+            perturbation: What the true orbit adds to the model for this body, if anything.
+            step: The sample at whose start both flights begin.
+            state: Where the true flight begins, (13,).
+            planned: Where the model's flight begins, (13,).
+        """
         offsets = self.flight.transitions[:, POSITION] @ (state[TRANSLATION] - planned[TRANSLATION])
         error = QUADRATURE_ERROR * float(norm(offsets).max())
         if perturbation:
-            departure, doubt = perturbation.departure(state, step * self.orbits.sample_time, self.seconds)
-            offsets, error = offsets + departure, error + float(doubt)
+            departure, departure_error = perturbation.departure(state, step * self.orbits.sample_time, self.seconds)
+            offsets = offsets + departure
+            error += float(departure_error)
         return float(norm(offsets).max()) + error
 
     def departures(self, agent: int, steps: Array, states: Array) -> Array:
-        """How much of the bound, in metres, an agent takes if it is exactly on planned `states` at those `steps`."""
-        if not (perturbation := self.perturbations[agent]):
+        """Return how much of the bound an agent uses, in metres, if it is exactly on planned `states` at `steps`."""
+        perturbation = self.perturbations[agent]
+        if not perturbation:
             return np.zeros(states.shape[:-1])
         return perturbation.max_departure(states, steps * self.orbits.sample_time, self.seconds)
 
     def excess(self, agent: int, step: int, state: Array, planned: Array) -> float:
-        """By how much an agent's is beyond the bound."""
-        return (
-            self.free_flight_error(self.perturbations[agent], step, state, planned)
-            + self.disturbance_drift
-            - self.bound
-        )
+        """Return by how much an agent's free flight from `state` can exceed the bound about that from `planned`."""
+        error = self.free_flight_error(self.perturbations[agent], step, state, planned)
+        return error + self.disturbance_drift - self.bound
 
     def failures(
         self, agent: int, step: int, state: Array, planned: Array, *, uncertainty_bound: float, tolerance: float
     ) -> tuple[str, ...]:
-        """An agent's own test. Its estimate of the `state` vouches for the true one with that much `doubt` to spare."""
-        if (excess := self.excess(agent, step, state, planned) + uncertainty_bound) <= tolerance:
+        """Return a failure unless an agent's estimated `state` keeps the bound with `uncertainty_bound` m to spare."""
+        excess = self.excess(agent, step, state, planned) + uncertainty_bound
+        if excess <= tolerance:
             return ()
         return (f"without thrust it could drift {self.bound + excess:.3g} m from its plan, beyond the drift bound",)

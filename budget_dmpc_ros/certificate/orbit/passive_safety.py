@@ -29,10 +29,11 @@ def passive_safety_violations(
     passive = dataclasses.replace(passive, partial_burns=True)
     size = len(limits)
     agents, others = np.triu_indices(size, 1, len(before))
-    steps = np.stack([before, after], axis=1)
-    steps[size:, :, RATE] = 0.0  # no thrust turns with an object
-    own_paths = passive.orbits.paths(steps[agents])
-    other_paths = passive.orbits.paths(steps[others])
+    ends = np.stack([before, after], axis=1)
+    ends[size:, :, RATE] = 0.0  # no thrust turns with an object
+
+    own_paths = passive.orbits.paths(ends[agents])
+    other_paths = passive.orbits.paths(ends[others])
     reserves = passive.both_adrift_clearance(own_paths, other_paths, limits[agents, others, None], TOLERANCE)
-    short = -np.fmin.reduce(reserves, axis=1)
-    return [(int(agents[pair]), int(others[pair]), float(short[pair])) for pair in np.flatnonzero(short > 0)]
+    shortfalls = -np.fmin.reduce(reserves, axis=1)
+    return [(int(agents[pair]), int(others[pair]), float(shortfalls[pair])) for pair in np.flatnonzero(shortfalls > 0)]

@@ -2,6 +2,12 @@
 
 A small burn moves an ellipse far, so a ball or a hyperplane about the shift would throttle every burn near a neighbour.
 Here an agent plans first, and announces the plan itself: its offer.
+
+1. The offer must pass the agent's own limits, and every edge against every neighbour's shift.
+2. The step's number puts the agents in an order. An agent takes its offer only if it has heard from all who are ahead
+   of it, and the offer passes against their offers too. Otherwise it keeps its shift.
+
+So of any pair, either both keep their shifts, or one has checked its plan against the very plan that the other flies.
 """
 
 import itertools
@@ -26,7 +32,7 @@ from budget_dmpc_ros.certificate.plan import SHIFT_TOLERANCE, trajectory_mismatc
 from budget_dmpc_ros.certificate.scheme import BudgetScheme
 from budget_dmpc_ros.geometry.vectors import Array, Indices, all_true
 
-MOST_OFFERS_TRIED = 64
+MOST_OFFERS_TRIED = 64  # in one sample
 # The agent that goes first advances by the golden section of the fleet in each step. So every order comes up, even
 # among agents that replan only in every k-th step.
 _GOLDEN_NUMERATOR = 40503
@@ -35,45 +41,50 @@ _GOLDEN_DENOMINATOR = 65536
 
 @dataclass(frozen=True, eq=False)
 class PrioritisedPlanning(BudgetScheme):
-    """Each agent offers one plan that is clear of all shifts, and takes it if it is clear of the offers ahead of it.
+    """The budget scheme in which each agent offers one plan, and gives it up if it conflicts with a higher priority.
 
-    Otherwise the agent keeps its shift. Plans are checked against each other as they are, so no reserve is set aside
-    and there is no cap.
+    Plans are checked against each other as they are, so no reserve is set aside and there is no cap.
     """
 
     def higher_priority(self, step: int, agent: int, others: Indices) -> Indices:
         """Return those of the `others` that have priority over `agent` in `step`. Of any two agents, one has."""
         size = len(self.coupling.names)
-        first = step * _GOLDEN_NUMERATOR % _GOLDEN_DENOMINATOR * size // _GOLDEN_DENOMINATOR
-        return others[(others - first) % size < (agent - first) % size]
+        phase = (step * _GOLDEN_NUMERATOR) % _GOLDEN_DENOMINATOR
+        first = (phase * size) // _GOLDEN_DENOMINATOR
+        own_rank = (agent - first) % size
+        return others[(others - first) % size < own_rank]
 
     def caps(self, reserve: Array) -> Array:
+        """Return infinity: no reserve limits an offer's size."""
         return np.full(reserve.shape, np.inf)
 
     def announce(
-        self, limits: AgentLimits, situation: NeighbourShifts, cap: float, request: float, offers: Iterable[Array]
+        self, limits: AgentLimits, shifts: NeighbourShifts, cap: float, request: float, offers: Iterable[Array]
     ) -> tuple[float, AcceptedPlan | None]:
         """Return the first offer that passes every check against the shifts. Its update is the budget."""
-        allowance = self._offer_allowance(limits, situation)
+        feasible_set = self._feasible_offers(limits, shifts)
         for inputs in itertools.islice(offers, MOST_OFFERS_TRIED):
-            if offer := _checked(allowance, inputs):
-                return min(offer.measured_update, allowance.radius), offer
+            offer = _check_offer(feasible_set, inputs)
+            if offer is not None:
+                return min(offer.measured_update, feasible_set.radius), offer
         return 0.0, None
 
     def tightening(self, budgets: Array, reserve: Array) -> Array:
+        """Return zero: an offer may use the whole of every reserve."""
         return np.zeros(reserve.shape)
 
     def choose(
         self,
-        allowance: FeasibleSet,
+        feasible_set: FeasibleSet,
         proposal: Proposal,
         offer: AcceptedPlan | None,
         step: int,
-        heard: Mapping[int, Budget],
+        announcements: Mapping[int, Budget],
     ) -> AcceptedPlan:
         """Return the offer if it is unopposed, and else the shift. Only the cost of the `proposal` is used."""
-        if offer is None or not self._is_unopposed(step, allowance.neighbour_shifts.agent, offer.plan.states, heard):
-            return accept(allowance, {}, proposal.cost)
+        agent = feasible_set.neighbour_shifts.agent
+        if offer is None or not self._is_unopposed(step, agent, offer.plan.states, announcements):
+            return accept(feasible_set, {}, proposal.cost)
         (cost,) = proposal.cost(offer.plan.states[None], offer.plan.inputs[None]).tolist()
         return offer._replace(cost=cost)
 
@@ -82,54 +93,55 @@ class PrioritisedPlanning(BudgetScheme):
         senders: Sequence[int],
         shifts: Array,
         plans: Array,
-        heard: Mapping[int, Budget],
-        stance: HyperplaneBasis | None,
+        announcements: Mapping[int, Budget],
+        basis: HyperplaneBasis | None,
     ) -> dict[int, str]:
-        """Name each neighbour that took a plan which it had not offered."""
+        """Return a failure for each neighbour that took a plan which it had not offered."""
         failures = {}
         for sender, shift, plan in zip(senders, shifts, plans, strict=True):
-            if sender not in heard:
+            if sender not in announcements:
                 continue
-            offer = heard[sender].offer
-            promised = [shift, state_rows(offer)] if offer.size else [shift]
-            if trajectory_mismatch(np.array(promised), plan[None]).min() > SHIFT_TOLERANCE:
+            offer = announcements[sender].offer
+            allowed = [shift, state_rows(offer)] if offer.size else [shift]
+            if trajectory_mismatch(np.array(allowed), plan[None]).min() > SHIFT_TOLERANCE:
                 failures[sender] = f"{self.coupling.names[sender]}'s plan is neither its shift nor its offer"
         return failures
 
     def guaranteed_reserve(self, budgets: Array, updates: Array) -> Array:
+        """Return zero: two plans may just touch their limit."""
         return np.zeros((len(self.coupling.edges), len(budgets)))
 
-    def _offer_allowance(self, limits: AgentLimits, situation: NeighbourShifts) -> FeasibleSet:
+    def _feasible_offers(self, limits: AgentLimits, shifts: NeighbourShifts) -> FeasibleSet:
         """Return what an offer must keep.
 
         An edge asks nothing from the stage at which it is broken already, since the way out may lead through worse.
         """
-        allowance = build_feasible_set(self, limits, situation, self.max_budget, np.zeros(len(situation.neighbours)))
-        if not situation.is_recovering:
-            return allowance
-        broken = np.logical_or.accumulate(situation.reserve < -self.coupling.reserve_tolerance, axis=-1)
-        return allowance._replace(required=np.where(broken, -np.inf, 0.0))
+        feasible_set = build_feasible_set(self, limits, shifts, self.max_budget, np.zeros(len(shifts.neighbours)))
+        if not shifts.is_recovering:
+            return feasible_set
+        broken = np.logical_or.accumulate(shifts.reserve < -self.coupling.reserve_tolerance, axis=-1)
+        return feasible_set._replace(required=np.where(broken, -np.inf, 0.0))
 
-    def _is_unopposed(self, step: int, agent: int, states: Array, heard: Mapping[int, Budget]) -> bool:
+    def _is_unopposed(self, step: int, agent: int, states: Array, announcements: Mapping[int, Budget]) -> bool:
         """Whether every neighbour ahead of `agent` has been heard, and the plan `states` is clear of their offers."""
         ahead = self.higher_priority(step, agent, self.coupling.neighbours[agent]).tolist()
-        if not all(other in heard for other in ahead):
+        if not all(other in announcements for other in ahead):
             return False
-        rivals = [other for other in ahead if heard[other].offer.size]
+        rivals = [other for other in ahead if announcements[other].offer.size]
         if not rivals:
             return True
-        offers = np.array([state_rows(heard[other].offer) for other in rivals])
+        offers = np.array([state_rows(announcements[other].offer) for other in rivals])
         reserves = self.coupling.reserves(agent, np.array(rivals), states, offers)
         return all_true(reserves >= -self.coupling.tolerance)
 
 
-def _checked(allowance: FeasibleSet, inputs: Array) -> AcceptedPlan | None:
+def _check_offer(feasible_set: FeasibleSet, inputs: Array) -> AcceptedPlan | None:
     """Return the plan that `inputs` fly, if it passes the acceptance rule."""
     with np.errstate(all="ignore"):  # a value that overflows becomes NaN or infinite, and fails its check
-        plan = roll_out_inputs(allowance.limits, allowance.neighbour_shifts.shift.states[0], inputs)
+        plan = roll_out_inputs(feasible_set.limits, feasible_set.neighbour_shifts.shift.states[0], inputs)
         if plan is None:
             return None
-        choice = accept(allowance, {OPTIMISER: plan}, _shift_last)
+        choice = accept(feasible_set, {OPTIMISER: plan}, _shift_last)
     return choice if choice.source == OPTIMISER else None
 
 

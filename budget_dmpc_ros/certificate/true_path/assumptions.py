@@ -19,21 +19,21 @@ from budget_dmpc_ros.model.tube import NOISE_DEVIATIONS, TUBE_DEVIATIONS
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DeclaredPlant:
-    """What a scenario declares about the flight of its N vehicles.
+    """What a scenario declares about the physics of its N vehicles, as far as the test of the true path needs it.
 
     Attributes:
         sample_time: s.
         mean_motion: rad/s.
-        reference: the real orbit of the Hill frame, or None if it is a circle.
-        physical: thrust turns with the body, and gravity is not linear. If not, the plant is the model itself.
-        semi_implicit: the model is the paper's semi-implicit step.
-        planar: the vehicles slide on a table, and turn only about z.
-        inertias: principal moments, (N, 3), kg m².
-        areas_per_mass: drag areas over masses, (N,), m²/kg.
-        mass_error: a bound on the share by which a mass is wrong.
-        inertia_error: likewise for a principal moment.
-        acceleration_noise: one standard deviation of the disturbing acceleration, m/s².
-        torque_noise: likewise of the disturbing torque, N m.
+        reference: The real orbit of the Hill frame, or None if it is a circle.
+        physical: Whether thrust turns with the body, and gravity is not linear. If not, the plant is the model itself.
+        semi_implicit: Whether the model is the paper's semi-implicit step.
+        planar: Whether the vehicles slide on a table, and turn only about z.
+        inertias: Principal moments, (N, 3), kg m².
+        areas_per_mass: Drag areas over masses, (N,), m²/kg.
+        mass_error: A bound on the share by which a mass is wrong.
+        inertia_error: Likewise for a principal moment.
+        acceleration_noise: One standard deviation of the disturbing acceleration, m/s².
+        torque_noise: Likewise of the disturbing torque, N m.
     """
 
     sample_time: float

@@ -33,14 +33,19 @@ from budget_dmpc_ros.model.interpolation import (
 from budget_dmpc_ros.model.orbit.chart import RectilinearChart
 from budget_dmpc_ros.model.orbit.earth import MU
 
-ORBIT_GAIN = 1.25
-PULL_SHARES = np.linspace(0.0, 1.0, 9)  # at which a real orbit's pull is evaluated
-PULL_SAFETY = 2.0  # times the largest second difference of those values
-_INTERIOR = np.linspace(0.0, 1.0, 66)[1:-1]
+ORBIT_GAIN = 1.25  # the most by which an orbit enlarges the errors that hold in free space
+PERTURBATION_SHARES = np.linspace(0.0, 1.0, 9)  # of a sample, at which a real orbit's perturbation is evaluated
+PERTURBATION_SAFETY = 2.0  # times the largest second difference of those values
+_INTERIOR = np.linspace(0.0, 1.0, 66)[1:-1]  # shares of a sample, at which the effect of noise is evaluated
 
 
 class RealOrbit(NamedTuple):
-    """The Hill `frame` of a real orbit, and each body's drag area over its mass, (n,), in m²/kg."""
+    """What true gravity and drag depend on, for n bodies near a real reference orbit.
+
+    Attributes:
+        frame: The Hill frame of that orbit.
+        areas_per_mass: Each body's drag area over its mass, (n,), m²/kg.
+    """
 
     frame: RectilinearChart
     areas_per_mass: Array
@@ -48,21 +53,23 @@ class RealOrbit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PathModel:
-    """What is assumed of the flight of n bodies between two recorded states.
+    """The assumptions under which the paths of n bodies are estimated between two recorded states.
+
+    An error bound has two parts. Its *floor* holds throughout a sample, and its *bulge* is added in proportion to b.
 
     Attributes:
         mean_motion: rad/s.
-        turning: the same for their rotation.
-        flies_chords: the plant is the paper's semi-implicit step, which has one velocity and one rate in a sample.
-        physical: thrust turns with the body, and gravity is not linear. If not, the plant is the model itself.
-        thrusts: the bodies are vehicles. If not, nothing turns with them.
-        orbit: that of `world.orbit`.
-        thrust_gain: the most by which a wrong mass multiplies a commanded acceleration.
-        disturbance: a bound on the acceleration that acts beside the thrust, m/s².
-        unsteady: how much of that may vary at will within a sample, m/s², for all bodies or for each.
-        estimated: the recorded states are estimates, so velocities are not inferred from their positions.
-        position_error: a bound on the error of a recorded position, m.
-        velocity_error: likewise of a recorded velocity, m/s.
+        turning: The assumptions about their rotation.
+        flies_chords: Whether the plant is the paper's semi-implicit step, with one velocity and one rate in a sample.
+        physical: Whether thrust turns with the body, and gravity is not linear. If not, the plant is the model itself.
+        has_thrust: Whether the bodies are vehicles. If not, no force turns with them.
+        orbit: That of `world.orbit`.
+        thrust_gain: The most by which a wrong mass multiplies a commanded acceleration.
+        disturbance: A bound on the acceleration that acts beside the thrust, m/s².
+        unsteady_acceleration: How much of that may vary at will within a sample, m/s², for all bodies or for each.
+        estimated: Whether the recorded states are estimates, so that velocities are not inferred from positions.
+        position_error: A bound on the error of a recorded position, m.
+        velocity_error: Likewise of a recorded velocity, m/s.
     """
 
     mean_motion: float
@@ -85,42 +92,50 @@ class PathModel:
 
     @functools.cached_property
     def flight(self) -> SampleInterpolation:
-        """The estimate of the translation."""
+        """The linear maps from a body's two recorded states to its estimated position, velocity and input."""
         if self.flies_chords:
             return chord_interpolation()
-        ramped = linear_input_interpolation(self.mean_motion, self.sample_time)
-        steady = constant_input_interpolation(self.mean_motion, self.sample_time)
-        return SampleInterpolation(
-            ramped.position, (steady if self.estimated else ramped).velocity, steady.acceleration
-        )
+        linear = linear_input_interpolation(self.mean_motion, self.sample_time)
+        constant = constant_input_interpolation(self.mean_motion, self.sample_time)
+        velocity = constant.velocity if self.estimated else linear.velocity
+        return SampleInterpolation(linear.position, velocity, constant.acceleration)
 
     @functools.cached_property
     def position_noise(self) -> tuple[float, float]:
-        """The floor and the bulge of the error that the recorded states give a position."""
-        return self._noise(self.flight.position, self.position_error)
+        """The floor and the bulge of the error that the recorded states' own errors give a position, in metres."""
+        return self._noise_bounds(self.flight.position, self.position_error)
 
     @functools.cached_property
     def velocity_noise(self) -> tuple[float, float]:
-        """Likewise a velocity."""
-        return self._noise(self.flight.velocity, self.velocity_error)
+        """The floor and the bulge of the error that the recorded states' own errors give a velocity, in m/s."""
+        return self._noise_bounds(self.flight.velocity, self.velocity_error)
 
-    def _noise(self, table: Array, floor: float) -> tuple[float, float]:
+    def _noise_bounds(self, table: Array, floor: float) -> tuple[float, float]:
+        """Carry the errors of both recorded states through an interpolation `table`, and return floor and bulge."""
         if not self.estimated:
             return 0.0, 0.0
         maps = np.tensordot(np.vander(_INTERIOR, len(table), increasing=True), table, axes=1)
         gains = np.linalg.norm(maps.reshape(-1, 3, 4, 3), ord=2, axis=(1, 3))
         errors = gains @ np.tile([self.position_error, self.velocity_error], 2)
-        bulge = ((errors - floor) / (4 * _INTERIOR * (1 - _INTERIOR))).max()
+        bulge_shape = 4 * _INTERIOR * (1 - _INTERIOR)
+        bulge = ((errors - floor) / bulge_shape).max()
         return floor, ORBIT_GAIN * max(float(bulge), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class MotionEstimate:
-    """The true motion of n bodies in the sample that begins at `seconds`.
+    """The estimated motion of n bodies through one sample, with bounds on the estimate's error.
 
-    `before` and `after` are their recorded states, (n, 13), and `commands` their inputs, (n, 6), or zero if none is on
-    record. `unrecorded`, (n, 2), bounds the acceleration and the torque that each may have had beside those, from a
-    declared fault or a command that is not on record. A body with an unknown state has curves of NaN.
+    A body with an unknown state has curves of NaN.
+
+    Attributes:
+        model: What is assumed of the bodies.
+        before: Their recorded states at the start of the sample, (n, 13).
+        after: Those at its end.
+        commands: Their inputs, (n, 6), or zero where none is on record.
+        seconds: The time at which the sample begins.
+        unrecorded: Bounds on the acceleration and the torque that each may have had beside its command, (n, 2). They
+            come from a declared fault, or a command that is not on record.
     """
 
     model: PathModel
@@ -137,29 +152,29 @@ class MotionEstimate:
 
     @functools.cached_property
     def positions(self) -> PolynomialArcs:
-        """In metres."""
-        step = self.model.sample_time
+        """The positions through the sample, in metres."""
+        h = self.model.sample_time
         floor, bulge = self.model.position_noise
-        smooth, rough = self._inputs
-        bulges = bulge + ORBIT_GAIN * (smooth * step**4 / 384 + rough * step**2 / 16)
+        smooth, rough = self._input_bounds
+        bulges = bulge + ORBIT_GAIN * (smooth * h**4 / 384 + rough * h**2 / 16)
         return PolynomialArcs(self._polynomials, ErrorBounds(np.full(len(bulges), floor), bulges))
 
     @functools.cached_property
     def velocities(self) -> PolynomialArcs:
-        """In m/s."""
-        step = self.model.sample_time
+        """The velocities through the sample, in m/s."""
+        h = self.model.sample_time
         floor, bulge = self.model.velocity_noise
-        smooth, rough = self._inputs
-        bulges = bulge + ORBIT_GAIN * (smooth * step**3 / 48 + rough * step * 3 / 4)
+        smooth, rough = self._input_bounds
+        bulges = bulge + ORBIT_GAIN * (smooth * h**3 / 48 + rough * h * 3 / 4)
         return PolynomialArcs(
             coefficients(self.model.flight.velocity, self._ends), ErrorBounds(np.full(len(bulges), floor), bulges)
         )
 
     @functools.cached_property
     def rates(self) -> PolynomialArcs:
-        """In rad/s, along the body's axes."""
+        """The angular velocities through the sample, in rad/s, along the body's axes."""
         if self.model.flies_chords:
-            return _exact(self.after[:, None, RATE])
+            return _exact_arcs(self.after[:, None, RATE])
         return self.model.turning.rates(self.before, self.after, self.turning)
 
     @functools.cached_property
@@ -172,11 +187,11 @@ class MotionEstimate:
         """The attitudes, as rotation vectors from those `before`. The error is a geodesic distance."""
         if self.model.flies_chords:
             whole = self.after[:, RATE] * self.model.sample_time  # which may be more than half a turn
-            return _exact(np.stack([np.zeros(whole.shape), whole], axis=1))
+            return _exact_arcs(np.stack([np.zeros(whole.shape), whole], axis=1))
         return self.model.turning.turns(self.before, self.after, self.turning)
 
     def poses(self, body: int, shares: Array) -> Array:
-        """The estimated poses of one `body` at some `shares`, (K,), as states at rest, (K, 13)."""
+        """Return the estimated poses of one body at some `shares` of the sample, (K,), as states at rest, (K, 13)."""
         row = np.array([body])
         states = np.zeros((len(shares), STATE_SIZE))
         states[:, POSITION] = self.positions.at(row, shares[None])[0]
@@ -197,50 +212,61 @@ class MotionEstimate:
         return self.model.turning.bounds(self.before, self.after, self.commands[:, TORQUE], self.unrecorded[:, 1])
 
     @functools.cached_property
-    def _inputs(self) -> tuple[Array, Array]:
-        """M and D of each body: bounds on the second derivative of one part of its input, and on the rest."""
+    def _input_bounds(self) -> tuple[Array, Array]:
+        """M and D of each body: bounds on the second derivative of the smooth part of its input, and on the rest."""
         model = self.model
-        smooth = self._pull_curvature()
+        smooth = self._perturbation_curvature()
         rough = np.zeros(len(self.before)) + model.unsteady_acceleration
         if not (model.physical and model.has_thrust):
             return smooth, rough
+
         commanded = self.commands[:, ACCELERATION]
         unexplained = self._ends @ model.flight.acceleration.T - commanded
         # These are held in the body's axes, the Hill frame's or inertial ones. Their mean alone would not bound them.
-        others = norm(unexplained) + model.disturbance + model.thrust_gain * self.unrecorded[:, 0]
-        force = model.thrust_gain * norm(commanded) + others
+        uncommanded = norm(unexplained) + model.disturbance + model.thrust_gain * self.unrecorded[:, 0]
+        force = model.thrust_gain * norm(commanded) + uncommanded
+
         turning = self.turning
         frame = model.turning.frame
         if model.estimated:  # its velocities follow from a constant input, so the force's whole swing counts
-            return smooth, rough + force * np.minimum((turning.rate + frame.rate) * model.sample_time / 2, 1.0)
-        swing = force * (turning.rate**2 + turning.acceleration) + others * (frame.rate**2 + frame.acceleration)
-        tumbles = swing * model.sample_time**2 > force * 384 / 16  # where the bound for any shape is the tighter
-        return smooth + np.where(tumbles, 0.0, swing), rough + np.where(tumbles, force, 0.0)
+            swing = np.minimum((turning.rate + frame.rate) * model.sample_time / 2, 1.0)
+            return smooth, rough + force * swing
 
-    def _pull_curvature(self) -> Array:
-        """A bound on the second derivative of what gravity and drag add to the model, m/s⁴."""
+        # A force F that turns has a second derivative of at most F (ω² + ω′).
+        with_body = force * (turning.rate**2 + turning.acceleration)
+        with_frame = uncommanded * (frame.rate**2 + frame.acceleration)
+        curvature = with_body + with_frame
+        tumbles = curvature * model.sample_time**2 > force * 384 / 16  # where the bound for any shape is the tighter
+        return smooth + np.where(tumbles, 0.0, curvature), rough + np.where(tumbles, force, 0.0)
+
+    def _perturbation_curvature(self) -> Array:
+        """Return a bound on the second derivative of what gravity and drag add to the model, (n,), in m/s⁴."""
         model = self.model
         if model.orbit:
-            return self._real_pull_curvature(model.orbit)
+            return self._real_orbit_curvature(model.orbit)
         if not (model.physical and model.mean_motion):
             return np.zeros(len(self.before))
         # About a point mass, gravity's second derivative by position is at most 6 μ / r⁴.
-        path = _exact(self._polynomials)
+        path = _exact_arcs(self._polynomials)
         furthest = norm(path.starts) + path.length_bound
         radius = (MU / model.mean_motion**2) ** (1 / 3)
         lowest = np.maximum(radius - furthest, 1.0)
         return 6 * MU / lowest**4 * (path.length_bound**2 + furthest * 8 * path.sag) / model.sample_time**2
 
-    def _real_pull_curvature(self, orbit: RealOrbit) -> Array:
-        """Evaluate the pull along the estimate. It varies with the orbit's phase, so second differences resolve it."""
-        step = self.model.sample_time
-        powers = np.vander(PULL_SHARES, self._polynomials.shape[1], increasing=True)
+    def _real_orbit_curvature(self, orbit: RealOrbit) -> Array:
+        """Evaluate that bound along the estimate. The perturbation varies slowly, so second differences resolve it."""
+        h = self.model.sample_time
+        powers = np.vander(PERTURBATION_SHARES, self._polynomials.shape[1], increasing=True)
         velocities = coefficients(self.model.flight.velocity, self._ends)
         states = np.concatenate([powers @ self._polynomials, powers @ velocities], axis=-1)
-        pull, _ = orbit.frame.perturbation(states, self.seconds + step * PULL_SHARES, orbit.areas_per_mass[:, None])
-        return PULL_SAFETY * norm(np.diff(pull, n=2, axis=1)).max(axis=1) / (step * PULL_SHARES[1]) ** 2
+
+        times = self.seconds + h * PERTURBATION_SHARES
+        accelerations, _ = orbit.frame.perturbation(states, times, orbit.areas_per_mass[:, None])
+        second_difference = norm(np.diff(accelerations, n=2, axis=1)).max(axis=1)
+        return PERTURBATION_SAFETY * second_difference / (h * PERTURBATION_SHARES[1]) ** 2
 
 
-def _exact(polynomials: Array) -> PolynomialArcs:
-    none = np.zeros(len(polynomials))
-    return PolynomialArcs(polynomials, ErrorBounds(none, none))
+def _exact_arcs(polynomials: Array) -> PolynomialArcs:
+    """Return curves that have no error."""
+    zeros = np.zeros(len(polynomials))
+    return PolynomialArcs(polynomials, ErrorBounds(zeros, zeros))

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,15 +32,20 @@ from budget_dmpc_ros.model.free_space import FreeSpace
 from budget_dmpc_ros.model.interpolation import boundary_values, coefficients
 from budget_dmpc_ros.model.shapes.corridor import ApproachCorridor
 
-CHORDS = 16  # of a path in a summary's figures, for each
-CHORDS_TURN = 0.04  # rad of the orbit in a sample
+# For the figures of a summary, a path is cut into `CHORDS` chords for each `CHORDS_PHASE` that the orbit turns.
+CHORDS = 16
+CHORDS_PHASE = 0.04  # rad
 
 
 class Violation(NamedTuple):
-    """A `limit` that an `agent` is not shown to have kept, and by what `amount`, in the limit's own unit.
+    """One of the user's limits that a vehicle's true path is not shown to have kept in a step.
 
-    A limit between two agents has the other as its `partner`. If the violation is not `certain`, the true path is
-    too near to the limit for its error bound, and the amount is the worst case.
+    Attributes:
+        agent: The vehicle's index.
+        limit: The limit's name.
+        amount: By how much it was broken, in the limit's own unit.
+        partner: The other agent, if the limit is between two.
+        certain: False if the path is nearer to the limit than its error bound. The amount is then the worst case.
     """
 
     agent: int
@@ -57,19 +62,19 @@ class Violation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TrueConstraints:
-    """The user's limits, and what is known of the paths on which they are tested.
+    """The user's own limits, with no margin, and their test along the paths that the vehicles truly flew.
 
     Attributes:
-        coupling: the limits between agents.
-        constraints: for each agent, those on its own states.
-        world: the box and the keep-outs among them, for drawings and planners.
-        radii: of the agents, (N,), m.
-        objects: their names, and the distances to keep from them.
-        agent_model: how agents fly between two recorded states.
-        object_model: likewise for objects.
-        shoves: by step, what is added at once to the positions and velocities, (N, 6), just before it starts.
-        full_inputs: the sizes of each agent's full acceleration and torque, (N, 2). A silent one may have used them.
-        faults: gives, for a step, bounds on the acceleration and torque that declared faults add, (N, 2).
+        coupling: The limits between agents.
+        constraints: For each agent, those on its own states.
+        world: The box and the keep-outs among them, for drawings and planners.
+        radii: Of the agents, (N,), m.
+        objects: Their names, and the distances to keep from them.
+        agent_model: How agents fly between two recorded states.
+        object_model: Likewise for objects.
+        pushes: By step, what is added at once to the positions and velocities, (N, 6), just before it starts.
+        full_inputs: The sizes of each agent's full acceleration and torque, (N, 2). A silent one may have used them.
+        faults: Gives, for a step, bounds on the acceleration and torque that declared faults add, (N, 2).
     """
 
     coupling: Coupling
@@ -91,78 +96,88 @@ class TrueConstraints:
     @functools.cached_property
     def corridors(self) -> Mapping[int, ApproachCorridor]:
         """The approach corridors, by agent."""
-        return {
-            agent: constraint.corridor
-            for agent, constraints in enumerate(self.constraints)
-            for constraint in constraints
-            if isinstance(constraint, InsideCorridor)
-        }
+        corridors = {}
+        for agent, constraints in enumerate(self.constraints):
+            for constraint in constraints:
+                if isinstance(constraint, InsideCorridor):
+                    corridors[agent] = constraint.corridor
+        return corridors
 
     def paths(self, before: Array, after: Array) -> Array:
-        """Points (N, K, 3) along the estimated paths between two sets of states, for the figures of a summary."""
+        """Return points (N, K, 3) along the estimated paths between two sets of states, for a summary's figures."""
         return self._powers @ coefficients(self.agent_model.flight.position, boundary_values(before, after))
 
     @functools.cached_property
     def _powers(self) -> Array:
+        """The powers of the K shares of a sample at which `paths` evaluates its polynomials."""
         turn = self.agent_model.mean_motion * self.sample_time
-        shares = np.linspace(0.0, 1.0, CHORDS * max(math.ceil(turn / CHORDS_TURN), 1) + 1)
+        shares = np.linspace(0.0, 1.0, CHORDS * max(math.ceil(turn / CHORDS_PHASE), 1) + 1)
         return np.vander(shares, len(self.agent_model.flight.position), increasing=True)
 
-    def violations(self, frame: StepRecord, after: StepRecord) -> list[Violation]:
-        """Every limit that may be broken at some instant from the start of `frame` to the start of `after`.
+    def violations(self, record: StepRecord, after: StepRecord) -> list[Violation]:
+        """Return every limit that may be broken at some instant from one record's states to the next's.
 
-        A body with an unknown state is left out. A shove is taken as a straight jump at the end of the sample.
+        A body with an unknown state is left out. A push is taken as a straight jump at the end of the sample.
         """
-        seconds = frame.step * self.sample_time
-        commands = np.zeros((len(frame.states), INPUT_SIZE))
+        seconds = record.step * self.sample_time
+        commands, unrecorded = self._inputs(record)
+        no_commands = np.zeros((len(record.objects), INPUT_SIZE))
+
+        is_pushed = after.step in self.pushes
+        before_push = after.states
+        if is_pushed:
+            before_push = before_push.copy()
+            before_push[:, TRANSLATION] -= self.pushes[after.step]
+
+        agents = MotionEstimate(self.agent_model, record.states, before_push, commands, seconds, unrecorded)
+        objects = MotionEstimate(self.object_model, record.objects, after.objects, no_commands, seconds)
+        found = list(self._violations_along(agents, objects))
+
+        if is_pushed:
+            after_push = after.states.copy()
+            after_push[:, RATE] = 0.0  # nothing turns during a jump
+            agents = MotionEstimate(_jump_model(self.agent_model), before_push, after_push, commands, seconds)
+            objects = MotionEstimate(_jump_model(self.object_model), after.objects, after.objects, no_commands, seconds)
+            found += self._violations_along(agents, objects)
+
+        # An agent whose command is missing fails its step already, and that is why its own path is uncertain.
+        return _worst_of_each(
+            violation
+            for violation in found
+            if violation.certain or violation.partner is not None or violation.agent in record.statuses
+        )
+
+    def _inputs(self, record: StepRecord) -> tuple[Array, Array]:
+        """Return a step's recorded commands, (N, 6), and bounds on any further acceleration and torque, (N, 2)."""
+        commands = np.zeros((len(record.states), INPUT_SIZE))
         unrecorded = self.full_inputs.copy()
-        for agent, status in frame.statuses.items():
+        for agent, status in record.statuses.items():
             commands[agent] = status.command
             unrecorded[agent] = 0.0
-        unrecorded += self.faults(frame.step)
-        ends = after.states
-        if after.step in self.pushes:
-            ends = ends.copy()
-            ends[:, TRANSLATION] -= self.pushes[after.step]
-        idle = np.zeros((len(frame.objects), INPUT_SIZE))
-        agents = MotionEstimate(self.agent_model, frame.states, ends, commands, seconds, unrecorded)
-        found = list(
-            self._along(agents, MotionEstimate(self.object_model, frame.objects, after.objects, idle, seconds))
-        )
-        if after.step in self.pushes:
-            landed = after.states.copy()
-            landed[:, RATE] = 0.0  # nothing turns during a jump
-            agents = MotionEstimate(_jumping(self.agent_model), ends, landed, commands, seconds)
-            objects = MotionEstimate(_jumping(self.object_model), after.objects, after.objects, idle, seconds)
-            found += self._along(agents, objects)
-        worst: dict[tuple[int, str], Violation] = {}
-        for violation in found:
-            if not (violation.certain or violation.partner is not None or violation.agent in frame.statuses):
-                continue  # its missing command fails its step already, and is why its path is in doubt
-            key = violation.agent, violation.limit
-            worst[key] = max(worst.get(key, violation), violation, key=lambda one: (one.certain, one.amount))
-        return list(worst.values())
+        unrecorded += self.faults(record.step)
+        return commands, unrecorded
 
-    def _along(self, agents: MotionEstimate, objects: MotionEstimate) -> Iterator[Violation]:
-        """Each test first passes over what is far from its limit, by the chord and the slack of each path."""
-        yield from self._separation(agents)
-        yield from self._own_constraints(agents)
+    def _violations_along(self, agents: MotionEstimate, objects: MotionEstimate) -> Iterator[Violation]:
+        """Test every limit on these motions. Each test first skips the paths that are plainly far from their limit."""
+        yield from self._separation_violations(agents)
+        yield from self._own_violations(agents)
         for edge in self.coupling.further_edges:
-            yield from self._edge(edge, agents)
+            yield from self._edge_violations(edge, agents)
         if self.objects.names:
-            yield from self._objects(agents, objects)
+            yield from self._object_violations(agents, objects)
 
-    def _own_constraints(self, motion: MotionEstimate) -> Iterator[Violation]:
-        for constraint, agents in self._bound_agents.items():
+    def _own_violations(self, motion: MotionEstimate) -> Iterator[Violation]:
+        """Test the constraints on each agent's own state."""
+        for constraint, agents in self._agents_by_constraint.items():
             if len(motion.known) < len(self.radii):
                 agents = np.intersect1d(agents, motion.known)
             if len(agents):
                 found = constraint.breaches(TrueSample(motion, agents, self.radii, self.coupling.tolerance))
-                for agent, depth, certain in _listed(found):
+                for agent, depth, certain in _each_breach(found):
                     yield Violation(agent, constraint.violation_name, depth, None, certain)
 
     @functools.cached_property
-    def _bound_agents(self) -> dict[AgentConstraint, Indices]:
+    def _agents_by_constraint(self) -> dict[AgentConstraint, Indices]:
         """The agents that have each constraint, so that it is tested once for all of them."""
         agents: dict[AgentConstraint, list[int]] = {}
         for agent, constraints in enumerate(self.constraints):
@@ -170,8 +185,8 @@ class TrueConstraints:
                 agents.setdefault(constraint, []).append(agent)
         return {constraint: np.array(numbers) for constraint, numbers in agents.items()}
 
-    def _separation(self, motion: MotionEstimate) -> Iterator[Violation]:
-        """Every pair is tested, whatever the graph."""
+    def _separation_violations(self, motion: MotionEstimate) -> Iterator[Violation]:
+        """Test the least distance of every pair, whether or not the pair is in the graph."""
         paths = motion.positions
         separation = self.coupling.separation
         reach = (paths.length_bound + paths.error.largest)[motion.known].max(initial=0.0)
@@ -181,19 +196,24 @@ class TrueConstraints:
         first = motion.known[first]
         second = motion.known[second]
         limits = np.resize(separation.limits(first, second), len(first))
-        for row, depth, certain in _listed(_too_near(paths.select(first) - paths.select(second), limits)):
+        for row, depth, certain in _each_breach(_too_near(paths.select(first) - paths.select(second), limits)):
             name = f"min_distance to {self.coupling.names[second[row]]}"
             yield Violation(int(first[row]), name, depth, int(second[row]), certain)
 
-    def _objects(self, agents: MotionEstimate, objects: MotionEstimate) -> Iterator[Violation]:
+    def _object_violations(self, agents: MotionEstimate, objects: MotionEstimate) -> Iterator[Violation]:
+        """Test the distance from every agent to every object."""
         first = np.repeat(agents.known, len(objects.known))
         second = np.tile(objects.known, len(agents.known))
         offsets = agents.positions.select(first) - objects.positions.select(second)
-        for row, depth, certain in _listed(_too_near(offsets, self.objects.distances[first, second])):
+        for row, depth, certain in _each_breach(_too_near(offsets, self.objects.distances[first, second])):
             yield Violation(int(first[row]), f"its distance to {self.objects.names[second[row]]}", depth, None, certain)
 
-    def _edge(self, edge: Edge, motion: MotionEstimate) -> Iterator[Violation]:
-        """Between two instants, g rises above its mean at both by at most half of what its constants allow."""
+    def _edge_violations(self, edge: Edge, motion: MotionEstimate) -> Iterator[Violation]:
+        """Test a further edge on every pair in the graph.
+
+        Within the sample, g rises above its larger end value by at most half of the change that its Lipschitz constants
+        allow. Only the pairs that this does not settle are searched.
+        """
         change, error = _edge_bounds(edge, motion)
         reach = change / 2 + error.largest
         ends = np.stack([motion.before, motion.after], axis=1)
@@ -207,20 +227,32 @@ class TrueConstraints:
                 edge.value_at(ends[agent][None], ends[later], agent, later).max(axis=1) + reach[agent] + reach[later]
             )
             for other in later[~(highest <= 0)].tolist():
-                for _, depth, certain in _listed(_pair_breaches(edge, motion, agent, other)):
+                for _, depth, certain in _each_breach(_pair_breaches(edge, motion, agent, other)):
                     yield Violation(agent, f"{edge.name} to {self.coupling.names[other]}", depth, other, certain)
 
 
-def _jumping(model: PathModel) -> PathModel:
+def _worst_of_each(violations: Iterable[Violation]) -> list[Violation]:
+    """Return the worst violation of each limit by each agent. A certain one is worse than any that is not."""
+    worst: dict[tuple[int, str], Violation] = {}
+    for violation in violations:
+        key = (violation.agent, violation.limit)
+        earlier = worst.get(key, violation)
+        worst[key] = max(earlier, violation, key=lambda candidate: (candidate.certain, candidate.amount))
+    return list(worst.values())
+
+
+def _jump_model(model: PathModel) -> PathModel:
+    """Return the model of bodies that jump in a straight line."""
     return PathModel(model.mean_motion, model.turning, flies_chords=True)
 
 
-def _listed(found: Breaches) -> Iterator[tuple[int, float, bool]]:
+def _each_breach(found: Breaches) -> Iterator[tuple[int, float, bool]]:
+    """Iterate over the row, the depth and the certainty of each breach."""
     return zip(found.rows.tolist(), found.depths.tolist(), found.is_certain.tolist(), strict=True)
 
 
 def _too_near(offsets: PolynomialArcs, limits: Array) -> Breaches:
-    """The `offsets` that come nearer to the origin than their `limits`."""
+    """Return the breaches of the `offsets` that come nearer to the origin than their `limits`."""
 
     def gaps(rows: Indices, first: Array, last: Array) -> Array:
         return norm(nearest_on_chords(np.stack([first, last], axis=1)))[:, 0] - limits[rows]
@@ -229,10 +261,14 @@ def _too_near(offsets: PolynomialArcs, limits: Array) -> Breaches:
 
 
 def _edge_bounds(edge: Edge, motion: MotionEstimate) -> tuple[Array, ErrorBounds]:
-    """How much each body's estimated motion can change an edge's g in the sample, and how much its error can."""
+    """Return how much each body's estimated motion can change an edge's g in the sample, and how much its error can."""
+    parts = []
+    if edge.per_metre:
+        parts.append((edge.per_metre, motion.positions))
+    if edge.per_radian:
+        parts.append((edge.per_radian, motion.turns))
+
     change, floor, bulge = np.zeros((3, len(motion.before)))
-    parts = [(edge.per_metre, motion.positions)] if edge.per_metre else []
-    parts += [(edge.per_radian, motion.turns)] if edge.per_radian else []
     for constant, arcs in parts:
         change += constant * arcs.length_bound
         floor += constant * arcs.error.floor
@@ -255,31 +291,43 @@ def _pair_breaches(edge: Edge, motion: MotionEstimate, agent: int, other: int) -
         values = -edge.value_at(own, theirs, agent, partner).reshape(shares.shape)
         return lipschitz_lower_bounds(values, slope, shares), values
 
-    return find_breaches(clearances, ErrorBounds(*(part[[agent]] + part[partner] for part in error)))
+    floor = error.floor[[agent]] + error.floor[partner]
+    bulge = error.bulge[[agent]] + error.bulge[partner]
+    return find_breaches(clearances, ErrorBounds(floor, bulge))
 
 
 def close_approaches(paths: Array, within: float = 0.0) -> tuple[Array, Indices, Indices]:
-    """The least distances of pairs of `paths`, and those pairs. Paths with NaN are left out.
+    """Find the pairs of paths, (N, K, 3), that come close. Paths with NaN are left out.
 
-    The closest pair is among them, and so is every pair that comes `within` that distance.
+    The closest pair is among them, and so is every pair that comes `within` that many metres.
+
+    Returns:
+        The least distance of each pair, and the indices of its two paths.
     """
     known = np.flatnonzero(np.isfinite(paths).all(axis=(1, 2)))
     paths = paths[known]
-    ends, travel = paths[:, -1], norm(paths - paths[:, -1:]).max(axis=1)
-    first, second = near_pairs(ends, max(_near_enough(ends), within) + 2 * travel.max(initial=0.0))
-    apart = norm(ends[first] - ends[second])
-    near = apart - travel[first] - travel[second] <= max(apart.min(initial=np.inf), within)
-    first, second = first[near], second[near]
-    return norm(nearest_on_chords(paths[first] - paths[second])).min(axis=1), known[first], known[second]
+    ends = paths[:, -1]
+    travel = norm(paths - paths[:, -1:]).max(axis=1)
+
+    search_range = max(_above_least_distance(ends), within) + 2 * travel.max(initial=0.0)
+    first, second = near_pairs(ends, search_range)
+    end_distances = norm(ends[first] - ends[second])
+    is_near = end_distances - travel[first] - travel[second] <= max(end_distances.min(initial=np.inf), within)
+    first = first[is_near]
+    second = second[is_near]
+
+    distances = norm(nearest_on_chords(paths[first] - paths[second])).min(axis=1)
+    return distances, known[first], known[second]
 
 
-def _near_enough(points: Array) -> float:
-    """A little more than the distance of some pair, and so than the least: of the closest that follow each other."""
-    return 1.001 * float(norm(np.diff(points[np.argsort(points[:, 0])], axis=0)).min(initial=np.inf))
+def _above_least_distance(points: Array) -> float:
+    """Return a cheap bound on the least distance of two points: a little more than that of two neighbours along x."""
+    along_x = points[np.argsort(points[:, 0])]
+    return 1.001 * float(norm(np.diff(along_x, axis=0)).min(initial=np.inf))
 
 
 def closest_approach(paths: Array) -> tuple[float, int, int]:
-    """The least distance between any two of `paths`, and which two."""
+    """Return the least distance between any two paths, (N, K, 3), and the indices of those two."""
     distances, first, second = close_approaches(paths)
     if not len(first):
         return np.inf, 0, 0

@@ -27,31 +27,35 @@ PARKED = mission([[{"along_track": y}] * 2 for y in (-50, 50)], 1, sample_time=6
 
 
 class Pair:
-    """Two that are 100 m apart on the track, in step 0, in which sc1 is ahead."""
+    """Two agents that are 100 m apart on the track, in step 0, in which sc1 has priority."""
 
     def __init__(self, *settings, recorded_format=2):
         scenario = load_scenario(PARKED, settings)
         self.formation = Formation(scenario.as_recorded(scenario.model_copy(update={"format": recorded_format})))
-        self.terms, self.plans = self.formation.problem, first_plans(self.formation)
+        self.problem = self.formation.problem
+        self.plans = first_plans(self.formation)
         shifts = {n: Shift(0, 0, f"sc{n + 1}", 0, 0, plan.states.ravel()) for n, plan in enumerate(self.plans)}
-        self.mail = {0: StepPackets(shifts, {}, {})}
+        self.packets = {0: StepPackets(shifts, {}, {})}
 
     def offer(self, agent, burns):
-        rounds, inputs = Rounds(self.terms, agent), np.zeros((self.terms.horizon, 6))
+        rounds = Rounds(self.problem, agent)
+        inputs = np.zeros((self.problem.horizon, 6))
         for (stage, axis), metres in burns.items():
             inputs[stage, axis] = metres * MEAN_MOTION / 60
-        review = rounds.review(rounds.commit(rounds.start(self.plans)[0], 0), self.mail, hold_order="", written_off={})
+        review = rounds.review(
+            rounds.commit(rounds.start(self.plans)[0], 0), self.packets, hold_order="", written_off={}
+        )
         return rounds.announce(review, 0.0, [inputs])
 
     def tell(self, agent, announcement):
         offer = announcement.offer.plan.states.ravel() if announcement.offer else np.empty(0)
-        self.mail[0].budgets[agent] = Budget(0, 0, f"sc{agent + 1}", 0, announcement.budget, offer)
+        self.packets[0].budgets[agent] = Budget(0, 0, f"sc{agent + 1}", 0, announcement.budget, offer)
 
     def takes(self, agent, announcement, inputs=None):
-        rounds = Rounds(self.terms, agent)
-        allowance = rounds.tighten(announcement, self.mail)
+        rounds = Rounds(self.problem, agent)
+        feasible_set = rounds.tighten(announcement, self.packets)
         proposal = Proposal(lambda states, inputs: -np.abs(inputs).sum(axis=(1, 2)), wants_to_move=True, inputs=inputs)
-        return rounds.decide(announcement, allowance, proposal, self.mail).accepted.source == "optimiser"
+        return rounds.decide(announcement, feasible_set, proposal, self.packets).accepted.source == "optimiser"
 
 
 @pytest.mark.parametrize(
@@ -74,10 +78,8 @@ def test_only_a_plan_that_is_safe_for_ever_is_offered(burns, settings, passes):
     assert bool(Pair(*settings).offer(0, burns).offer) == passes
 
 
-HOP = {
-    (0, 1): -8,
-    (1, 1): 8,
-}  # free flight passes 30 m under y = 50 after the first burn, and meets it after two thirds
+# Free flight passes 30 m under y = 50 after the whole first burn, and meets it after two thirds of that burn.
+HOP = {(0, 1): -8, (1, 1): 8}
 
 
 @pytest.mark.parametrize(("recorded_format", "passes"), [(2, False), (1, True)])
@@ -91,16 +93,17 @@ def test_a_part_of_a_burn_is_tested_against_an_object(recorded_format, passes):
     settings = "agents.1.start.orbit.along_track=-900", "agents.1.goal.orbit.along_track=-900"
     chief = "objects=[{name: chief, start: {position: [0, 50, 0]}}]"
     pair = Pair(*settings, chief, "coupling.passive_safety=5712", recorded_format=recorded_format)
-    objects = pair.terms.objects
+    objects = pair.problem.objects
     forecast = objects.forecast(0, 0, [Observation(0, pair.formation.objects[0].start)], 1)
-    failures = objects.failures(pair.offer(0, HOP).offer.plan.states, forecast, pair.terms.tolerance)
+    failures = objects.failures(pair.offer(0, HOP).offer.plan.states, forecast, pair.problem.tolerance)
     assert [failure.split(",")[0] for failure in failures] == ([] if passes else ["it comes too near to chief"])
 
 
 @pytest.mark.parametrize(("burn", "both"), [(11, True), (12, False)])
-def test_of_two_offers_that_conflict_only_the_one_ahead_is_taken(burn, both):
+def test_of_two_offers_that_conflict_only_the_one_with_priority_is_taken(burn, both):
     pair = Pair()
-    first, second = pair.offer(0, {(0, 0): -burn}), pair.offer(1, {(0, 0): burn})
+    first = pair.offer(0, {(0, 0): -burn})
+    second = pair.offer(1, {(0, 0): burn})
     assert first.offer and second.offer and pair.takes(0, first) and not pair.takes(1, second)  # it has not heard
     pair.tell(0, first)
     assert pair.takes(1, second) == both
@@ -114,21 +117,19 @@ def test_a_safe_plan_is_not_taken_unless_it_was_offered():
     assert not pair.takes(0, announcement._replace(offer=None), inputs)
 
 
-def test_of_any_two_one_is_ahead_and_each_has_its_turn_on_any_beat():
-    budgets, everyone = (
-        formation_of(mission([[{"along_track": 50 * n}] * 2 for n in range(5)], 1)).terms.budgets,
-        range(5),
-    )
+def test_of_any_two_agents_one_has_priority_and_each_comes_first_under_any_replan_period():
+    scheme = formation_of(mission([[{"along_track": 50 * n}] * 2 for n in range(5)], 1)).problem.scheme
+    everyone = range(5)
     ahead = np.array(
-        [[np.isin(everyone, budgets.ahead(step, a, np.arange(5))) for a in everyone] for step in range(400)]
+        [[np.isin(everyone, scheme.higher_priority(step, a, np.arange(5))) for a in everyone] for step in range(400)]
     )
     assert ((ahead ^ ahead.swapaxes(1, 2)) == ~np.eye(5, dtype=bool)).all()
-    assert all((~ahead[::beat].any(axis=2)).any(axis=0).all() for beat in range(1, 9))
+    assert all((~ahead[::period].any(axis=2)).any(axis=0).all() for period in range(1, 9))
 
 
 def test_an_agent_that_has_slept_for_long_is_still_on_its_ellipse():
     pair = Pair("agents.0.start.orbit.cross_track=30")
-    rounds = Rounds(pair.terms, 0)
+    rounds = Rounds(pair.problem, 0)
     assert rounds.commit(rounds.start(pair.plans)[0], 500).shift.states[0, 2] == pytest.approx(
         30 * np.sin(MEAN_MOTION * 60 * 500)
     )
@@ -138,30 +139,30 @@ def test_a_neighbour_whose_plan_was_not_its_offer_is_named():
     pair = Pair()
     pair.tell(1, pair.offer(1, {(0, 2): 5}))
     for metres, failures in ((5, []), (0, []), (4, ["sc2's plan is neither its shift nor its offer"])):
-        choice = pair.offer(1, {(0, 2): metres}).offer
-        pair.mail[0].plans[1] = PostSolve(
-            0, 0, "sc2", 0, choice.measured_update, choice.plan.states.ravel(), np.empty(0)
+        offer = pair.offer(1, {(0, 2): metres}).offer
+        pair.packets[0].plans[1] = PostSolve(
+            0, 0, "sc2", 0, offer.measured_update, offer.plan.states.ravel(), np.empty(0)
         )
-        assert verify_plans(pair.terms, 0, {1: pair.plans[1].states}, pair.mail, None)[1] == failures
+        assert verify_plans(pair.problem, 0, {1: pair.plans[1].states}, pair.packets, None)[1] == failures
 
 
-def ramming(self, situation, objects):
-    """Burns at random, and most keenly those that bring its ellipse nearest to the other's."""
-    random, shift = np.random.default_rng([self._step, situation.agent]), situation.shift.states
-    routes = (
-        random.normal(0, 1.2e-4, (12, len(shift) - 1, 3)) * [1, 0.05, 0.05] * (np.arange(len(shift) - 1) < 2)[:, None]
-    )
-    endings = [next(self._terminal.endings(shift[0], route, 10.0)) for route in routes]
-    ellipses = self._orbits.ellipses(
-        np.array([self._flown(shift[0], e)[-1] for e in endings]) - situation.others[0, -1], 60
-    )
+def ramming(self, shifts, objects):
+    """Stands in for `candidate_burns`: random burns, first those that bring the ellipse nearest to the other's."""
+    random = np.random.default_rng([self._step, shifts.agent])
+    start = shifts.shift.states[0]
+    stages = len(shifts.shift.inputs)
+    routes = random.normal(0, 1.2e-4, (12, stages, 3)) * [1, 0.05, 0.05]
+    routes[:, 2:] = 0.0
+    endings = [next(self._terminal.endings(start, route, 10.0)) for route in routes]
+    ends = np.array([self._roll_out_burns(start, ending)[-1] for ending in endings])
+    ellipses = self._orbits.ellipses(ends - shifts.others[0, -1], 60)
     yield from (endings[number] for number in np.linalg.norm(ellipses, axis=-1).min(axis=1).argsort())
 
 
 @pytest.mark.parametrize("passive", [None, 3000])
 def test_agents_that_try_to_collide_over_a_bad_radio_cannot(monkeypatch, passive):
-    monkeypatch.setattr(TransferGuidance, "proposals", ramming)
-    monkeypatch.setattr(RouteCoordinator, "work", lambda *_: None)
+    monkeypatch.setattr(TransferGuidance, "candidate_burns", ramming)
+    monkeypatch.setattr(RouteCoordinator, "run_search_slice", lambda *_: None)
     settings = "steps=120", "faults.packet_loss=0.15", f"coupling.passive_safety={passive or 'null'}"
     run = flight(PARKED, *settings)
     assert run.summary["certified"] and run.summary["min_shift_reserve"] < 1
@@ -169,7 +170,7 @@ def test_agents_that_try_to_collide_over_a_bad_radio_cannot(monkeypatch, passive
         loss = ThrustLoss(run.states, duration=passive, sample_time=60, mean_motion=MEAN_MOTION)
         assert loss.closest_if_both_drift() >= 10
         assert loss.closest_after_partial_burn() >= 10
-    monkeypatch.setattr(PrioritisedPlanning, "ahead", lambda self, step, agent, others: others[:0])
+    monkeypatch.setattr(PrioritisedPlanning, "higher_priority", lambda self, step, agent, others: others[:0])
     assert not flight(PARKED, *settings).summary["certified"]
 
 
@@ -211,10 +212,10 @@ def test_the_audit_finds_a_plan_that_did_not_give_way(folder, tmp_path):
     step, agent = next(
         (s, a)
         for s, a in itertools.product((4, 5), (0, 1))
-        if len(formation.terms.budgets.ahead(s, a, np.array([1 - a])))
+        if len(formation.problem.scheme.higher_priority(s, a, np.array([1 - a])))
     )
     there = roll_out_inputs(
-        formation.terms.limits[0], formation.starts[agent], np.zeros((formation.terms.horizon, 6))
+        formation.problem.limits[0], formation.starts[agent], np.zeros((formation.problem.horizon, 6))
     ).states
     run = altered(folder, tmp_path / "run", Budget, f"sc{2 - agent}", lambda p: [replace(p, offer=there.ravel())], step)
     assert "ahead of it" in found(audit(run), step, f"sc{agent + 1}", "offer")[0].text

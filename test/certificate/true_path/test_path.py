@@ -47,13 +47,13 @@ def fleet(world, sample_time, **plant):
 
 def flown(world, sample_time, *, distance, thrust, turn):
     """States (PARTS + 1, BODIES, 13) through one sample under random held wrenches, and the commands for those."""
-    draw = np.random.default_rng(0)
+    random = np.random.default_rng(0)
     plant = make_plant(formation_of(fleet(world, sample_time / PARTS)))
     speed = distance * (plant.mean_motion or 1 / sample_time)
     sizes = np.repeat([distance, speed, 1, turn / sample_time], [3, 3, 4, 3])
-    plant.states = draw.uniform(-1, 1, (BODIES, 13)) * sizes
+    plant.states = random.uniform(-1, 1, (BODIES, 13)) * sizes
     plant.states[:, 6:10] /= np.linalg.norm(plant.states[:, 6:10], axis=1, keepdims=True)
-    wrenches = draw.uniform(-1, 1, (BODIES, 6)) * np.repeat([thrust, turn / sample_time**2], 3)
+    wrenches = random.uniform(-1, 1, (BODIES, 6)) * np.repeat([thrust, turn / sample_time**2], 3)
     wrenches[:, 3:] *= INERTIAS
     wrenches[::4, 3:] = 0
     states = [plant.states]
@@ -104,11 +104,11 @@ def test_noisy_estimates_of_an_external_plant_still_enclose_the_true_flight():
     states, commands = flown({"mean_motion": 0}, 0.14, distance=0.1, thrust=0.4, turn=0.1)
     source = fleet({"mean_motion": 0}, 0.14, model="external")
     model = agent_path_model(load_scenario(source), estimated=True)
-    draw = np.random.default_rng(1)
+    random = np.random.default_rng(1)
     sizes = [model.position_error, model.velocity_error, model.turning.attitude_error, model.turning.rate_error]
     estimates = []
     for true in states[[0, -1]]:
-        offsets = draw.standard_normal((BODIES, 4, 3))
+        offsets = random.standard_normal((BODIES, 4, 3))
         offsets *= 0.999 * np.array(sizes)[:, None] / np.linalg.norm(offsets, axis=-1, keepdims=True)
         estimates.append(displace(true, offsets.reshape(BODIES, 12)))
     used = shares_used(MotionEstimate(model, *estimates, commands, 0.0), states)
@@ -123,17 +123,17 @@ def test_the_constants_of_the_bounds_hold_up_to_a_radian_of_orbit_in_a_sample(tu
     count = 200
     flows = np.array([expm(flow * k / (2 * count)) for k in range(2 * count + 1)])
     instants = np.arange(1, 2 * count, 2)
-    ramped = linear_input_interpolation(turn, 1.0)
-    steady = constant_input_interpolation(turn, 1.0)
+    linear = linear_input_interpolation(turn, 1.0)
+    held = constant_input_interpolation(turn, 1.0)
     for tick in range(20, 2 * count, 20):
         share = tick / (2 * count)
         bulge = 4 * share * (1 - share)
         for cause, table, part, constant in [
-            (slice(9, 12), ramped.position, slice(0, 3), 1 / 384),
-            (slice(9, 12), ramped.velocity, slice(3, 6), 1 / 48),
-            (slice(3, 6), ramped.position, slice(0, 3), 1 / 16),
-            (slice(3, 6), ramped.velocity, slice(3, 6), 3 / 4),
-            (slice(3, 6), steady.velocity, slice(3, 6), 3 / 4),
+            (slice(9, 12), linear.position, slice(0, 3), 1 / 384),
+            (slice(9, 12), linear.velocity, slice(3, 6), 1 / 48),
+            (slice(3, 6), linear.position, slice(0, 3), 1 / 16),
+            (slice(3, 6), linear.velocity, slice(3, 6), 3 / 4),
+            (slice(3, 6), held.velocity, slice(3, 6), 3 / 4),
         ]:
             true = flows[np.maximum(tick - instants, 0), part, cause] * (instants < tick)[:, None, None]
             from_end = np.tensordot(share ** np.arange(len(table)), table, axes=1)[:, 6:]
@@ -154,10 +154,10 @@ def test_the_estimate_is_the_models_own_flight_under_a_held_input():
 
 
 def test_the_gyroscopic_coupling_bounds_eulers_term():
-    draw = np.random.default_rng(0)
-    inertias = draw.uniform(0.1, 1, (2000, 3))
-    true = inertias * draw.uniform(0.9, 1.1, inertias.shape)
-    rates = draw.standard_normal(inertias.shape)
+    random = np.random.default_rng(0)
+    inertias = random.uniform(0.1, 1, (2000, 3))
+    true = inertias * random.uniform(0.9, 1.1, inertias.shape)
+    rates = random.standard_normal(inertias.shape)
     term = np.linalg.norm(np.cross(rates, true * rates) / true, axis=1) / np.square(rates).sum(axis=1)
     assert 0.5 < (term / gyroscopic_coupling(inertias, 0.1)).max() <= 1
 
@@ -167,9 +167,9 @@ def test_the_gyroscopic_coupling_bounds_eulers_term():
 def test_a_real_hill_frame_turns_within_its_bounds(eccentricity, inclination):
     orbit = {"altitude": 600e3 if eccentricity else 220e3, "eccentricity": eccentricity, "inclination_deg": inclination}
     settings = load_scenario(scenario([[0, 0, 0]], [[0, 0, 0]], world={"orbit": orbit}, plant={"model": "continuous"}))
-    place = reference_of(settings.world).frame_at(np.arange(0.0, 12000.0, 20.0))
-    jerk = np.diff(place.angular_acceleration, axis=0) / 20
+    frame = reference_of(settings.world).frame_at(np.arange(0.0, 12000.0, 20.0))
+    jerk = np.diff(frame.angular_acceleration, axis=0) / 20
     largest = [
-        np.linalg.norm(values, axis=1).max() for values in (place.angular_velocity, place.angular_acceleration, jerk)
+        np.linalg.norm(values, axis=1).max() for values in (frame.angular_velocity, frame.angular_acceleration, jerk)
     ]
     assert (np.array(largest) <= agent_path_model(settings, estimated=False).turning.frame).all()

@@ -8,15 +8,14 @@ from budget_dmpc_ros.certificate.packets import Arrival, Budget, PostSolve, Rele
 from budget_dmpc_ros.scenario.building.start import first_plans
 
 FORMATION = formation_of(HEAD_ON, "steps=50")
-SCREEN = FORMATION.screen(7)
+VALIDATOR = FORMATION.screen(7)
 PLAN = first_plans(FORMATION)[1]
 HEADER = 7, FORMATION.digest, "sc2", 3
 CLAIM = np.r_[2.0, 1, np.zeros(13), 1]
-SHIFT, BUDGET = Shift(*HEADER, 0, PLAN.states.ravel()), Budget(*HEADER, 0.01)
-POST, ARRIVAL = (
-    PostSolve(*HEADER, 0.0, PLAN.states.ravel(), PLAN.inputs.ravel()),
-    Arrival(*HEADER, 0, np.ones(7), CLAIM),
-)
+SHIFT = Shift(*HEADER, 0, PLAN.states.ravel())
+BUDGET = Budget(*HEADER, 0.01)
+POST = PostSolve(*HEADER, 0.0, PLAN.states.ravel(), PLAN.inputs.ravel())
+ARRIVAL = Arrival(*HEADER, 0, np.ones(7), CLAIM)
 RELEASE = Release(
     7,
     FORMATION.digest,
@@ -28,7 +27,7 @@ RELEASE = Release(
     np.ones(6, np.int8),
     np.r_[1, CLAIM],
 )
-EXCERPT = dataclasses.replace(RELEASE, members=np.arange(2, dtype=np.uint16), clearing=np.ones(4))
+PARTIAL_TABLE = dataclasses.replace(RELEASE, members=np.arange(2, dtype=np.uint16), clearing=np.ones(4))
 
 
 def spoilt(array, index, value):
@@ -86,21 +85,21 @@ def spoilt(array, index, value):
         (RELEASE, {"balls": np.ones(4, np.float32)}, "numbers where"),
         (RELEASE, {"balls": -np.ones(8, np.float32)}, "negative"),
         (RELEASE, {"ends": np.ones(3, np.int8)}, "numbers where"),
-        (EXCERPT, {"members": np.array([1, 0], np.uint16)}, "out of order"),
-        (EXCERPT, {"members": np.array([0, 2], np.uint16)}, "unknown or"),
-        (EXCERPT, {"members": np.array([0], np.uint16)}, "unknown or"),
-        (EXCERPT, {"clearing": np.empty(0)}, "numbers where"),
-        (EXCERPT, {"clearing": np.full(4, np.inf)}, "not finite"),
+        (PARTIAL_TABLE, {"members": np.array([1, 0], np.uint16)}, "out of order"),
+        (PARTIAL_TABLE, {"members": np.array([0, 2], np.uint16)}, "unknown or"),
+        (PARTIAL_TABLE, {"members": np.array([0], np.uint16)}, "unknown or"),
+        (PARTIAL_TABLE, {"clearing": np.empty(0)}, "numbers where"),
+        (PARTIAL_TABLE, {"clearing": np.full(4, np.inf)}, "not finite"),
         (RELEASE, {"claims": np.r_[2, CLAIM]}, "unknown agent"),
     ],
 )
 def test_each_malformed_packet_is_refused_with_its_reason(packet, change, reason):
-    assert SCREEN.objection(packet) == ""
-    assert reason in SCREEN.objection(dataclasses.replace(packet, **change))
+    assert VALIDATOR.refusal_reason(packet) == ""
+    assert reason in VALIDATOR.refusal_reason(dataclasses.replace(packet, **change))
 
 
 def test_only_the_protocols_packets_pass():
-    assert "not a packet" in SCREEN.objection(Truth(*HEADER, np.empty(0)))
+    assert "not a packet" in VALIDATOR.refusal_reason(Truth(*HEADER, np.empty(0)))
 
 
 def test_faults_and_timing_are_not_shared_settings():
@@ -108,8 +107,8 @@ def test_faults_and_timing_are_not_shared_settings():
 
 
 def test_a_packet_that_passed_is_refused_once_it_is_spoilt():
-    screen, shift = FORMATION.screen(7), dataclasses.replace(SHIFT, states=SHIFT.states.copy())
-    assert screen.objection(shift) == screen.objection(shift) == ""
-    assert "not finite" in screen.objection(dataclasses.replace(POST, inputs=spoilt(POST.inputs, 0, np.nan)))
+    shift = dataclasses.replace(SHIFT, states=SHIFT.states.copy())
+    assert VALIDATOR.refusal_reason(shift) == VALIDATOR.refusal_reason(shift) == ""
+    assert "not finite" in VALIDATOR.refusal_reason(dataclasses.replace(POST, inputs=spoilt(POST.inputs, 0, np.nan)))
     shift.states[22] = 1.00001
-    assert screen.objection(shift) == screen.objection(shift) == "an attitude is not on SO(3)"
+    assert VALIDATOR.refusal_reason(shift) == VALIDATOR.refusal_reason(shift) == "an attitude is not on SO(3)"

@@ -26,7 +26,7 @@ class NotAbreast(PairConstraint):
 def violations(formation, before, after):
     objects = np.array([body.start for body in formation.objects]).reshape(-1, 13)
     idle = {agent: SimpleNamespace(command=np.zeros(6)) for agent in range(formation.size)}
-    return formation.terms.true_constraints.violations(
+    return formation.problem.true_constraints.violations(
         StepRecord(0, before, statuses=idle, objects=objects), StepRecord(1, after, objects=objects)
     )
 
@@ -43,18 +43,19 @@ def out_and_back(formation, column, speed):
 def test_a_pass_between_two_safe_samples_is_seen():
     formation = formation_of(HEAD_ON)
     before = formation.starts.copy()
-    before[0, 1], before[:, 3] = 0.3, [2.4 / 0.14, -2.4 / 0.14]
+    before[0, 1] = 0.3
+    before[:, 3] = [2.4 / 0.14, -2.4 / 0.14]
     after = before.copy()
     after[:, 0] *= -1
-    paths = formation.terms.true_constraints.paths(before, after)
+    paths = formation.problem.true_constraints.paths(before, after)
     assert closest_approach(paths) == pytest.approx((0.3, 0, 1))
     assert violations(formation, before, after) == [Violation(0, "min_distance to sc2", pytest.approx(0.4), 1)]
 
 
 def test_pruning_never_misses_the_closest_pair():
-    draw = np.random.default_rng(0)
+    random = np.random.default_rng(0)
     for _ in range(20):
-        paths = draw.uniform(-3, 3, (12, 1, 3)) + np.linspace(0, 1, 400)[:, None] * draw.standard_normal((12, 1, 3))
+        paths = random.uniform(-3, 3, (12, 1, 3)) + np.linspace(0, 1, 400)[:, None] * random.standard_normal((12, 1, 3))
         apart = np.linalg.norm(paths[:, None] - paths, axis=-1).min(axis=-1) + 99 * np.eye(12)
         assert closest_approach(paths[:, [0, -1]])[0] == pytest.approx(apart.min(), abs=1e-3)
 
@@ -136,7 +137,7 @@ def test_thrust_that_turns_with_the_body_widens_the_path():
     assert found.text == "may have broken box"
 
 
-def test_an_estimate_vouches_for_a_limit_only_with_room_for_its_noise():
+def test_an_estimate_vouches_for_a_limit_only_with_clearance_for_its_noise():
     plant = "plant={model: external, noise: {velocity: 0.01, acceleration: 1.0e-6}}"
     formation = formation_of(AT_REST, plant, "vehicle.max_speed=1", "controller.tracking_bound=0.1")
     for speed, expected in [(0.94, []), (0.96, ["may have broken max_speed"]), (1.06, ["broke max_speed"])]:
@@ -156,9 +157,9 @@ def test_a_lab_that_declares_no_noise_can_show_a_slow_turn_to_be_slow_at_long_sa
     assert not violations(formation, before, formation.vehicles[0].dynamics.step(before, np.zeros((1, 6))))
 
 
-def test_a_shove_does_not_hide_the_path_that_led_up_to_it():
-    shove = "faults.pushes=[{time: 1, agent: sc1, velocity: [0, 8, 0]}]"
-    formation = formation_of(AT_REST, "world.box=[5, 0.9, 5]", shove, "vehicle.max_speed=4.5")
+def test_a_push_does_not_hide_the_path_that_led_up_to_it():
+    push = "faults.pushes=[{time: 1, agent: sc1, velocity: [0, 8, 0]}]"
+    formation = formation_of(AT_REST, "world.box=[5, 0.9, 5]", push, "vehicle.max_speed=4.5")
     before, after = out_and_back(formation, 4, 4)
     after[0, 4] += 8
     assert violations(formation, before, after) == [Violation(0, "box", pytest.approx(0.1))]
@@ -178,20 +179,21 @@ def test_every_pair_that_breaks_a_limit_is_named():
 
 
 def test_a_step_whose_first_state_is_not_on_record_is_uncertified():
-    terms = formation_of(AT_REST).terms
-    frame, after = flight(AT_REST, "steps=1").frames
-    assert not judge_step(terms, frame, after, in_sequence=True).failures
-    frame.states[1] = np.nan
-    verdict = judge_step(terms, frame, after, in_sequence=True)
+    problem = formation_of(AT_REST).problem
+    record, after = flight(AT_REST, "steps=1").frames
+    assert not judge_step(problem, record, after, in_sequence=True).failures
+    record.states[1] = np.nan
+    verdict = judge_step(problem, record, after, in_sequence=True)
     assert verdict.failures == ["sc2: its path through the step is not known"]
     assert verdict.certified_agents.tolist() == [True, False]
 
 
 def test_the_execution_margin_is_the_papers():
-    formation, pairs = formation_of("main_adaptive"), (np.array([0]), np.array([1]))
-    spare = formation.terms.budgets.spare(np.array([0.05]), np.array([0.02]))
-    margin = 1e-5 + formation.terms.coupling.lipschitz * (0.05 + 0.03)
+    formation = formation_of("main_adaptive")
+    pairs = (np.array([0]), np.array([1]))
+    spare = formation.problem.scheme.guaranteed_reserve(np.array([0.05]), np.array([0.02]))
+    margin = 1e-5 + formation.problem.coupling.lipschitz * (0.05 + 0.03)
     errors = np.array([0.04, 0.05]), np.array([0.01, 0.0])
-    slack = formation.terms.tracking.execution_slack(formation.terms.coupling, pairs, spare=spare, errors=errors)
+    slack = formation.problem.tracking.execution_slack(formation.problem.coupling, pairs, spare=spare, errors=errors)
     assert slack[:, 0] == pytest.approx(margin - [0.09, 0.09, 0.01])
     assert slack[0, 0] < 0 < slack[2, 0]
