@@ -150,6 +150,7 @@ def compare_shifts(
         approach = None
         broken = np.empty(reserve.shape[:2], bool)
         has_broken_edge = False
+        freeze(reserve)
 
     limits = problem.limits[agent]
     violations = {}
