@@ -127,7 +127,8 @@ def test_every_function_that_the_argument_names_exists_and_no_file_of_the_certif
     for name, path in named:
         assert functools.reduce(getattr, name.split("."), importlib.import_module(path.replace("/", ".")))
     cited = {path.replace("/", ".") for _, path in named}
-    assert set(MODULES) - cited == {f"{certificate.__name__}.budgets"}
+    packages = {module.rpartition(".")[0] for module in MODULES}
+    assert set(MODULES) - packages - cited == set()
 
 
 @pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md", "docs/paper.md"])
