@@ -128,7 +128,7 @@ def first_plan_failures(problem: TightenedProblem, agent: int, plan: Plan, state
 
 
 def compare_shifts(
-    problem: TightenedProblem, agent: int, shift: Plan, *, known: KnownShifts, established: bool
+    problem: TightenedProblem, agent: int, shift: Plan, *, known: KnownShifts, invariant_held: bool
 ) -> NeighbourShifts:
     """Compute the reserves between an agent's shift and its neighbours' `known` shifts, and find the broken edges.
 
@@ -154,7 +154,7 @@ def compare_shifts(
 
     limits = problem.limits[agent]
     violations = {}
-    if has_broken_edge or not established:
+    if has_broken_edge or not invariant_held:
         violations = failed_checks(limits.excess(*shift))
 
     is_recovering = has_broken_edge or bool(violations)

@@ -60,7 +60,7 @@ def compare_with_tubes(
     shift = commitment.shift
     invariant_held = commitment.certificate_state.invariant_holds
     if not tubes:
-        return compare_shifts(problem, agent, shift, known=known, established=invariant_held), []
+        return compare_shifts(problem, agent, shift, known=known, invariant_held=invariant_held), []
 
     overlapping = overlapping_tubes(problem, agent, shift.states, tubes)
     narrowing = [other for other in overlapping if not tubes[other].is_observed]
@@ -69,7 +69,7 @@ def compare_with_tubes(
 
     centres = {other: tube.states for other, tube in tubes.items() if other not in left_out}
     trajectories = {**known, **centres}
-    shifts = compare_shifts(problem, agent, shift, known=trajectories, established=invariant_held)
+    shifts = compare_shifts(problem, agent, shift, known=trajectories, invariant_held=invariant_held)
 
     if final:
         radii = np.array([tubes[other].radius if other in final else 0.0 for other in trajectories])

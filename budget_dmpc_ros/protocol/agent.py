@@ -34,7 +34,7 @@ from budget_dmpc_ros.certificate.packets import (
     Status,
 )
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.certificate.rounds import BudgetAnnouncement, CommittedShift, PlanDecision, PlanVerification
+from budget_dmpc_ros.certificate.round_results import BudgetAnnouncement, CommittedShift, PlanDecision, PlanVerification
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
 from budget_dmpc_ros.planning.evasion.monitor import EvasionMonitor
 from budget_dmpc_ros.planning.goals.base import Goal

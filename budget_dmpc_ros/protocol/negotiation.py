@@ -9,14 +9,14 @@ from budget_dmpc_ros.certificate.membership.view import MembershipView
 from budget_dmpc_ros.certificate.membership.written_off import WrittenOffTubes
 from budget_dmpc_ros.certificate.packets import ON_PLAN, state_rows
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.certificate.rounds import (
+from budget_dmpc_ros.certificate.round_results import (
     BudgetAnnouncement,
     CommittedShift,
     PlanDecision,
     PlanVerification,
-    Rounds,
     SampleConclusion,
 )
+from budget_dmpc_ros.certificate.rounds import Rounds
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array, norm
 from budget_dmpc_ros.planning.proposers.base import FleetView, Proposer

@@ -8,7 +8,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.acceptance import OPTIMISER
 from budget_dmpc_ros.certificate.hold import BETWEEN_REPLANS
 from budget_dmpc_ros.certificate.packets import Header, Status
-from budget_dmpc_ros.certificate.rounds import SampleConclusion
+from budget_dmpc_ros.certificate.round_results import SampleConclusion
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
 from budget_dmpc_ros.planning.proposers.base import ProposerReport
 from budget_dmpc_ros.protocol.timing import BarrierDeadlines

@@ -88,4 +88,4 @@ class AttitudeProblemBuilder:
         known = {}
         if self._problem.coupling.further_edges:
             known = dict(zip(neighbour_shifts.neighbours.tolist(), others, strict=True))
-        return compare_shifts(self._problem, self._agent, Plan(states, inputs), known=known, established=True)
+        return compare_shifts(self._problem, self._agent, Plan(states, inputs), known=known, invariant_held=True)

@@ -98,7 +98,7 @@ def solve_for_start(
 def _compare_with_fleet(problem: TightenedProblem, agent: int, plan: Plan, states: Array) -> NeighbourShifts:
     """Return an agent's `plan` among the fleet's `states`. It is not recovering, since it must mend what it breaks."""
     others = {other: states[other] for other in problem.coupling.neighbours[agent].tolist()}
-    return compare_shifts(problem, agent, plan, known=others, established=True)._replace(is_recovering=False)
+    return compare_shifts(problem, agent, plan, known=others, invariant_held=True)._replace(is_recovering=False)
 
 
 def _require_admissible(problem: TightenedProblem, plans: Sequence[Plan], states: Array) -> None:

@@ -10,8 +10,6 @@ eccentricity and drag add. An agent tests this on its estimate, and the verdict 
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from budget_dmpc_ros.geometry.state import POSITION, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.orbit.hcw import HcwSolution
@@ -65,13 +63,6 @@ class DriftBound:
             offsets = offsets + departure
             error += float(departure_error)
         return float(norm(offsets).max()) + error
-
-    def departures(self, agent: int, steps: Array, states: Array) -> Array:
-        """Return how much of the bound an agent uses, in metres, if it is exactly on planned `states` at `steps`."""
-        perturbation = self.perturbations[agent]
-        if not perturbation:
-            return np.zeros(states.shape[:-1])
-        return perturbation.max_departure(states, steps * self.orbits.sample_time, self.seconds)
 
     def excess(self, agent: int, step: int, state: Array, planned: Array) -> float:
         """Return by how much an agent's free flight from `state` can exceed the bound about that from `planned`."""

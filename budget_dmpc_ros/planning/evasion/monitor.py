@@ -11,7 +11,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.hold import BETWEEN_REPLANS
 from budget_dmpc_ros.certificate.packets import ADRIFT
-from budget_dmpc_ros.certificate.rounds import CommittedShift
+from budget_dmpc_ros.certificate.round_results import CommittedShift
 from budget_dmpc_ros.geometry.state import ACCELERATION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.evasion.hazards import HazardForecaster

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from budget_dmpc_ros.certificate.acceptance import FeasibleSet, Proposal
 from budget_dmpc_ros.certificate.membership.distance import NeighbourTable
-from budget_dmpc_ros.certificate.rounds import PlanDecision, SampleConclusion, ShiftReview
+from budget_dmpc_ros.certificate.round_results import PlanDecision, SampleConclusion, ShiftReview
 from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array
 from budget_dmpc_ros.planning.goals.report import GoalReport
 from budget_dmpc_ros.solver.attempt import SolveAttempt

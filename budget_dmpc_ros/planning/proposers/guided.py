@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import Generic, TypeVar
 
 from budget_dmpc_ros.certificate.plan import Plan
-from budget_dmpc_ros.certificate.rounds import PlanDecision, SampleConclusion
+from budget_dmpc_ros.certificate.round_results import PlanDecision, SampleConclusion
 from budget_dmpc_ros.geometry.vectors import Array, is_identical
 from budget_dmpc_ros.planning.goals.table import GoalTable
 from budget_dmpc_ros.planning.proposers.base import Proposer, ProposerReport

@@ -6,7 +6,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.acceptance import FeasibleSet, Proposal
 from budget_dmpc_ros.certificate.membership.written_off import WrittenOffTubes
-from budget_dmpc_ros.certificate.rounds import PlanDecision, ShiftReview
+from budget_dmpc_ros.certificate.round_results import PlanDecision, ShiftReview
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.model.objective import Objective, ObjectiveBuilder
 from budget_dmpc_ros.planning.budget_rules import BudgetRequester

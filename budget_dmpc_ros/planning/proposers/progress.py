@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
-from budget_dmpc_ros.certificate.rounds import SampleConclusion
+from budget_dmpc_ros.certificate.round_results import SampleConclusion
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.terminals.base import Terminal

@@ -7,7 +7,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.acceptance import FeasibleSet, Proposal
 from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
 from budget_dmpc_ros.certificate.objects import ObjectForecast
-from budget_dmpc_ros.certificate.rounds import ShiftReview
+from budget_dmpc_ros.certificate.round_results import ShiftReview
 from budget_dmpc_ros.geometry.state import ACCELERATION, TORQUE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.goals.table import GoalTable

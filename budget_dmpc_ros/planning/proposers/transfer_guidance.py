@@ -30,7 +30,7 @@ from budget_dmpc_ros.model.terminals.rest import REST_TOLERANCE
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext, GuidanceTarget
 from budget_dmpc_ros.planning.proposers.guidance import MAX_TURN, SETTLED, Guidance
 from budget_dmpc_ros.planning.proposers.pointing import pointing_attitudes
-from budget_dmpc_ros.planning.transfers.drift_bound_cuts import STATES_PER_ELLIPSE
+from budget_dmpc_ros.planning.transfers.drift_bound_cuts import STATES_PER_ELLIPSE, planned_departures
 from budget_dmpc_ros.planning.transfers.routes import TransferRoutes
 from budget_dmpc_ros.planning.transfers.transfer_planner import OBJECT_LOOKAHEAD_ORBITS
 
@@ -222,7 +222,8 @@ class TransferGuidance(Guidance):
             return False
         samples_later = self._orbits.samples_per_orbit * np.arange(STATES_PER_ELLIPSE) / STATES_PER_ELLIPSE
         steps = self._step + self.context.horizon + samples_later
-        departures = drift_bound.departures(self.context.agent, steps, self._orbits.propagate(plan[-1], samples_later))
+        states = self._orbits.propagate(plan[-1], samples_later)
+        departures = planned_departures(drift_bound, self.context.agent, steps, states)
         return bool(departures.max() > drift_bound.bound - drift_bound.reserve)
 
     def _roll_out_burns(self, state: Array, accelerations: Array) -> Array:

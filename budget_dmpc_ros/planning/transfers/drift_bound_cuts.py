@@ -38,6 +38,14 @@ class DriftLimit(NamedTuple):
     includes_stops: bool
 
 
+def planned_departures(drift_bound: DriftBound, agent: int, steps: Array, states: Array) -> Array:
+    """Return how much of the drift bound an agent uses, in metres, if it is exactly on planned `states` at `steps`."""
+    perturbation = drift_bound.perturbations[agent]
+    if not perturbation:
+        return np.zeros(states.shape[:-1])
+    return perturbation.max_departure(states, steps * drift_bound.orbits.sample_time, drift_bound.seconds)
+
+
 def drift_limits(drift_bound: DriftBound, step: int) -> list[DriftLimit]:
     """Return the limits to try in turn, the stricter first, for routes that begin in `step`."""
     departure = drift_bound.bound - drift_bound.reserve
@@ -115,7 +123,7 @@ class DriftBoundCuts:
     def _departures(self, leg: int, elements: Array, rows: Indices) -> Array:
         """Return the departures, m, of some `rows` of the tested states, from their `elements`, (..., rows, 6)."""
         states = (self._maps[rows] @ elements[..., None])[..., 0] * self._window.units
-        return self._limit.drift_bound.departures(leg, self._limit.step + self._times[rows], states)
+        return planned_departures(self._limit.drift_bound, leg, self._limit.step + self._times[rows], states)
 
 
 def _tested_states(window: TransferWindow, include_stops: bool) -> tuple[Indices, Array, Array]:
