@@ -131,15 +131,23 @@ def test_every_function_that_the_argument_names_exists_and_no_file_of_the_certif
     assert set(MODULES) - packages - cited == set()
 
 
-@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md", "docs/paper.md"])
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md", "docs/paper-reference.md"])
 def test_the_files_that_a_page_names_exist(page):
     files = re.findall(r"`(\w+/[\w/]*(?:\.py|\.json|/))`", (ROOT / page).read_text())
     assert files and [f for f in files if not any((top / f).exists() for top in (ROOT, PACKAGE, ROOT / "test"))] == []
 
 
-def test_the_architecture_names_every_folder():
+def test_the_architecture_draws_every_folder():
     page = (ROOT / "docs/architecture.md").read_text()
-    assert [path.parent.name for path in PACKAGE.glob("*/__init__.py") if f"`{path.parent.name}`" not in page] == []
+    assert [path.parent.name for path in PACKAGE.glob("*/__init__.py") if f"── {path.parent.name}/" not in page] == []
+
+
+def test_the_classes_and_methods_that_the_architecture_names_exist():
+    named = re.findall(r"`([\w.]+)` in `([\w/]+)\.py`", (ROOT / "docs/architecture.md").read_text())
+    assert named
+    for name, path in named:
+        module = importlib.import_module(f"{PACKAGE.name}.{path.replace('/', '.')}")
+        assert functools.reduce(getattr, name.split("."), module)
 
 
 def test_every_folder_of_tests_mirrors_a_folder_of_source():
