@@ -1,1 +1,4 @@
-"""The run folder: gathering frames, writing and reading them, and the summary."""
+"""The record of a run: gathering its frames, writing and reading its folder, its summary, and its drawing.
+
+A frame is the record of one step: the true states at its start, and every agent's packets.
+"""

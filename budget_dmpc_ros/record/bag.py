@@ -1,4 +1,4 @@
-"""run.mcap: every packet and verdict as ROS 2 messages, in the order of the samples."""
+"""The writing and reading of run.mcap, which holds every packet as a ROS 2 message, in the order of the steps."""
 
 import functools
 import struct
@@ -17,107 +17,140 @@ from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.screen import is_truth_well_formed
 from budget_dmpc_ros.record.committed_file import CommittedFile
 
+_Decoder = Callable[[bytes], Packet]
+
+_CHUNK_SIZE = 4 << 20  # bytes
 _MAGIC = b"\x89MCAP0\r\n"
-# A DataEnd record, a Footer without a summary, and the magic: the least that ends a valid file.
-_TAIL = struct.pack("<BQI", 0x0F, 4, 0) + struct.pack("<BQQQI", 0x02, 20, 0, 0, 0) + _MAGIC
+
+# The least that ends a valid MCAP file: a DataEnd record, a Footer without a summary, and the magic.
+_DATA_END = struct.pack("<BQI", 0x0F, 4, 0)
+_FOOTER = struct.pack("<BQQQI", 0x02, 20, 0, 0, 0)
+_TRAILER = _DATA_END + _FOOTER + _MAGIC
 
 
 class BagWriter:
-    """After each `commit` the file is a valid MCAP without an index; `finish` adds the index."""
+    """The writer of a run's MCAP bag, which stays readable if the process is killed.
+
+    After each `commit` the file is a valid MCAP without an index. `finish` adds the index.
+    """
 
     def __init__(self, path: Path) -> None:
-        self.spool = CommittedFile(path, _TAIL)
-        self._writer = Writer(cast(IO[bytes], self.spool), chunk_size=4 << 20)
+        self._file = CommittedFile(path, _TRAILER)
+        self._writer = Writer(cast(IO[bytes], self._file), chunk_size=_CHUNK_SIZE)
         self._writer.start(profile="ros2", library="budget_dmpc_ros")
-        self._schemas: dict[str, int] = {}
-        self._channels: dict[str, int] = {}
+        self._schema_ids: dict[str, int] = {}
+        self._channel_ids: dict[str, int] = {}
 
     def declare(self, topic: str, type_name: str, definition: str) -> None:
-        """Open a channel for `topic`."""
-        if type_name not in self._schemas:
-            self._schemas[type_name] = self._writer.register_schema(type_name, "ros2msg", definition.encode())
-        self._channels[topic] = self._writer.register_channel(
-            f"/{topic}", "cdr", self._schemas[type_name], {"offered_qos_profiles": ""}
+        """Open a channel for a topic, given its ROS type and the text of that type's definition."""
+        if type_name not in self._schema_ids:
+            self._schema_ids[type_name] = self._writer.register_schema(type_name, "ros2msg", definition.encode())
+        self._channel_ids[topic] = self._writer.register_channel(
+            f"/{topic}", "cdr", self._schema_ids[type_name], {"offered_qos_profiles": ""}
         )
 
     def write(self, topic: str, data: bytes, nanoseconds: int) -> None:
         """Add a serialised message to a declared topic."""
-        self._writer.add_message(self._channels[topic], nanoseconds, data, nanoseconds)
+        self._writer.add_message(self._channel_ids[topic], nanoseconds, data, nanoseconds)
 
     def write_packet(self, packet: Packet, nanoseconds: int) -> None:
-        """Add a packet to its topic."""
+        """Add a packet to its topic, which is declared if need be."""
         kind = type(packet)
         topic = codec.topic(kind, packet.sender)
-        if topic not in self._channels:
+        if topic not in self._channel_ids:
             self.declare(topic, codec.type_name(kind), codec.definition(kind))
         self.write(topic, codec.encode(packet), nanoseconds)
 
     def commit(self) -> None:
         """Put everything so far on disk."""
         self._writer.flush()
-        self.spool.commit()
+        self._file.commit()
 
     def finish(self) -> None:
-        """Add the index."""
+        """Put everything on disk, and add the index."""
         self.commit()
         self._writer.finish()
-        self.spool.commit(last=True)
+        self._file.commit(last=True)
 
-
-def _decoder(stored: Schema) -> Callable[[bytes], Packet] | None:
-    """For one of the package's own types, in the form that the record's release gave it."""
-    kind = codec.PACKET_TYPES.get(stored.name)
-    return kind and functools.partial(codec.decode, kind, fields=codec.stored_field_count(kind, stored.data.decode()))
+    def close(self) -> None:
+        """Close the file. Whatever has not been committed is lost."""
+        self._file.close()
 
 
 class BagReader:
-    """Iterates over a record's frames, one in memory at a time. Afterwards `damage` says if the file ended early."""
+    """The reader of a run's MCAP bag. Iterating over it gives the record of each step, one in memory at a time.
+
+    Attributes:
+        damage: Why the file could not be read to its end, once the reading has got that far. Otherwise empty.
+    """
 
     def __init__(self, path: Path, index: Mapping[str, int], objects: int) -> None:
-        self._path, self._index, self._objects, self.damage = path, index, objects, ""
+        """Prepare to read a file, given each agent's `index` by name, and the number of `objects`."""
+        self.damage = ""
+        self._path = path
+        self._index = index
+        self._object_count = objects
 
     def packets(self) -> Iterator[Packet]:
-        """Every packet of the package's own types, as far as the file can be read."""
-        schemas: dict[int, Callable[[bytes], Packet] | None] = {}
-        channels: dict[int, Callable[[bytes], Packet] | None] = {}
+        """Yield every message of the package's own types, as far as the file can be read."""
         try:
             stream = self._path.open("rb")
         except OSError as error:
             raise RecordError(f"cannot read {self._path}: {error.strerror}") from error
+
         with stream:
             if not _MAGIC.startswith(stream.peek()[: len(_MAGIC)]):
                 raise RecordError(f"{self._path} is not an MCAP file")
-            records = StreamReader(stream, validate_crcs=True).records
-            while True:
-                try:
-                    record = next(records, None)
-                    if isinstance(record, Schema):
-                        schemas[record.id] = _decoder(record)
-                    elif isinstance(record, Channel):
-                        channels[record.id] = schemas.get(record.schema_id)
-                    decode = channels.get(record.channel_id) if isinstance(record, Message) else None
-                    packet = decode(record.data) if decode and isinstance(record, Message) else None
-                except Exception as error:  # each of the container's libraries has its own errors for damaged bytes
-                    self.damage = (
-                        f"{self._path.name} is cut off or damaged at byte {stream.tell()} ({type(error).__name__})"
-                    )
-                    return
-                if record is None:
-                    return
-                if packet:
-                    yield packet
+            try:
+                yield from _decode_packets(StreamReader(stream, validate_crcs=True))
+            except Exception as error:  # each of the container's libraries has its own errors for damaged bytes
+                cause = type(error).__name__
+                self.damage = f"{self._path.name} is cut off or damaged at byte {stream.tell()} ({cause})"
 
     def __iter__(self) -> Iterator[StepRecord]:
-        """A frame opens with its Truth message. One that the damage may have cut short is given without its packets."""
-        size, frame = len(self._index), None
+        """Yield the frames, each of which opens with its Truth message.
+
+        A frame that damage to the file may have cut short is given without its packets.
+        """
+        frame = None
         for packet in self.packets():
             if isinstance(packet, Truth):
                 if frame:
                     yield frame
-                frame = StepRecord.unknown(packet.step, size, self._objects)
-                if is_truth_well_formed(packet, size, self._objects):
-                    frame.states, frame.objects = state_rows(packet.states), state_rows(packet.objects)
+                frame = self._open_frame(packet)
             elif frame and packet.sender in self._index:
                 frame.add(self._index[packet.sender], packet)
         if frame:
             yield frame.without_packets() if self.damage else frame
+
+    def _open_frame(self, truth: Truth) -> StepRecord:
+        """Return a frame with only the true states. They are unknown if the message is malformed."""
+        fleet_size = len(self._index)
+        frame = StepRecord.unknown(truth.step, fleet_size, self._object_count)
+        if is_truth_well_formed(truth, fleet_size, self._object_count):
+            frame.states = state_rows(truth.states)
+            frame.objects = state_rows(truth.objects)
+        return frame
+
+
+def _decode_packets(reader: StreamReader) -> Iterator[Packet]:
+    """Yield the messages of the package's own types, and skip the rest."""
+    schema_decoders: dict[int, _Decoder | None] = {}
+    channel_decoders: dict[int, _Decoder | None] = {}
+    for record in reader.records:
+        if isinstance(record, Schema):
+            schema_decoders[record.id] = _decoder(record)
+        elif isinstance(record, Channel):
+            channel_decoders[record.id] = schema_decoders.get(record.schema_id)
+        elif isinstance(record, Message):
+            decode = channel_decoders.get(record.channel_id)
+            if decode:
+                yield decode(record.data)
+
+
+def _decoder(schema: Schema) -> _Decoder | None:
+    """Return the decoder of a stored type, in the form that the record's release gave it. None if it is not ours."""
+    kind = codec.PACKET_TYPES.get(schema.name)
+    if kind is None:
+        return None
+    return functools.partial(codec.decode, kind, fields=codec.stored_field_count(kind, schema.data.decode()))

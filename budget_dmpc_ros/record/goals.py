@@ -15,39 +15,42 @@ from budget_dmpc_ros.planning.goals.report import reported_goal
 
 
 class GoalTracker:
-    """Each agent's latest goal: the scenario's `first` one, and then what its statuses say.
+    """The record of each agent's current goal during a run, against which its errors are measured.
 
-    A status gives the goal for its own step. A goal on an orbit moves on from there, and so does the line to a point
-    that the agent looks at. So both are brought to the step that is asked about.
+    A goal is the scenario's at first, and then the one in the agent's latest status. A status gives the goal for its
+    own step. A goal on an orbit moves on from there, and so does the line to a point that the agent looks at. So both
+    are brought to the step that is asked about.
     """
 
-    def __init__(self, terms: TightenedProblem, first: Sequence[Goal], *, sample_time: float, planar: bool) -> None:
-        self._terms = terms
-        self._first = first
+    def __init__(
+        self, problem: TightenedProblem, initial_goals: Sequence[Goal], *, sample_time: float, planar: bool
+    ) -> None:
+        self._problem = problem
+        self._initial_goals = initial_goals
         self._sample_time = sample_time
         self._planar = planar
-        self._statuses: dict[int, Status] = {}
+        self._latest_statuses: dict[int, Status] = {}
 
     def add(self, frame: StepRecord) -> None:
         """Take in the goals that the statuses of a frame give."""
-        self._statuses.update(frame.statuses)
+        self._latest_statuses.update(frame.statuses)
 
     def states(self, step: int) -> Array:
         """Return the goals at the start of a step, (N, 13), in the rectilinear Hill frame."""
-        states = np.array([goal.states(age) for goal, age in self._goals(step)])
-        return self._terms.chart.to_hill(states, step * self._sample_time)
+        states = np.array([goal.states(age) for goal, age in self._goals_with_ages(step)])
+        return self._problem.chart.to_hill(states, step * self._sample_time)
 
-    def sights(self, frame: StepRecord) -> Array:
+    def lines_of_sight(self, frame: StepRecord) -> Array:
         """Return the line from each vehicle to the point that it looks at, (N, 3); NaN if it has none."""
-        targets = np.array([goal.look_points(age) for goal, age in self._goals(frame.step)])
-        looking = np.isfinite(targets).all(axis=1)
-        sights = np.full(targets.shape, np.nan)
-        if looking.any():
-            points = self._terms.chart.positions_to_hill(targets[looking], frame.step * self._sample_time)
-            sights[looking] = points - frame.states[looking, POSITION]
-        if self._planar:  # it can only yaw
-            sights[looking, 2] = 0.0
-        return sights
+        targets = np.array([goal.look_points(age) for goal, age in self._goals_with_ages(frame.step)])
+        is_looking = np.isfinite(targets).all(axis=1)
+        lines = np.full(targets.shape, np.nan)
+        if is_looking.any():
+            points = self._problem.chart.positions_to_hill(targets[is_looking], frame.step * self._sample_time)
+            lines[is_looking] = points - frame.states[is_looking, POSITION]
+        if self._planar:  # a planar vehicle can only yaw
+            lines[is_looking, 2] = 0.0
+        return lines
 
     def errors(self, frame: StepRecord) -> tuple[Array, Array]:
         """Return each vehicle's distance and angle from its goal, (N,) each.
@@ -55,17 +58,19 @@ class GoalTracker:
         Under `look_at`, the angle is that between the body's x axis and the line to the point. Roll is free.
         """
         distances, angles = pose_errors(frame.states, self.states(frame.step))
-        sights = self.sights(frame)
-        looking = np.isfinite(sights).all(axis=1)
-        if looking.any():
-            ahead = so3.to_matrix(frame.states[looking, ATTITUDE])[..., 0]
-            angles[looking] = np.arctan2(norm(np.cross(ahead, sights[looking])), dot(ahead, sights[looking]))
+        lines = self.lines_of_sight(frame)
+        is_looking = np.isfinite(lines).all(axis=1)
+        if is_looking.any():
+            x_axes = so3.to_matrix(frame.states[is_looking, ATTITUDE])[..., 0]
+            lines = lines[is_looking]
+            angles[is_looking] = np.arctan2(norm(np.cross(x_axes, lines)), dot(x_axes, lines))
         return distances, angles
 
-    def _goals(self, step: int) -> Iterator[tuple[Goal, float]]:
-        """Each agent's goal, and the seconds from that goal's time 0 to the start of `step`."""
-        for agent, first in enumerate(self._first):
-            if status := self._statuses.get(agent):
-                yield reported_goal(status, self._terms.orbits), (step - status.step) * self._sample_time
+    def _goals_with_ages(self, step: int) -> Iterator[tuple[Goal, float]]:
+        """Yield each agent's goal, and the seconds from that goal's time 0 to the start of a step."""
+        for agent, initial_goal in enumerate(self._initial_goals):
+            status = self._latest_statuses.get(agent)
+            if status:
+                yield reported_goal(status, self._problem.orbits), (step - status.step) * self._sample_time
             else:
-                yield first, step * self._sample_time
+                yield initial_goal, step * self._sample_time

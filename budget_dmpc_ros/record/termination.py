@@ -1,35 +1,62 @@
-"""When a run has no more to do."""
+"""The rule by which a run ends."""
+
+import math
 
 from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.model.timetable import Timetable
 
+_JOSTLING_OUTAGES = 3  # the time for which agents may push each other off their goals, in units of the longest outage
+
 
 class TerminationCondition:
-    """A run ends after its `steps`. Without, a simulated one ends once all have been parked or stuck for a horizon."""
+    """The test of whether a run is over, which is updated with the record of each step.
 
-    def __init__(self, timetable: Timetable, size: int, horizon: int) -> None:
-        self._timetable, self._size, self._horizon = timetable, size, horizon
-        self._goals: dict[int, list[float]] = {}
-        self._under_way = set(range(self._size))  # neither parked nor stuck since its goal was set
-        self._absent = self._resting = self._jostling = 0
+    A run ends after the scenario's `steps`. Without that key, a simulated run ends once every agent has been arrived
+    or stuck for a whole horizon.
+
+    Attributes:
+        over: Whether the run has no more to do.
+    """
+
+    def __init__(self, timetable: Timetable, fleet_size: int, horizon: int) -> None:
         self.over = False
+        self._timetable = timetable
+        self._fleet_size = fleet_size
+        self._horizon = horizon
+        self._goals: dict[int, list[float]] = {}
+        self._under_way = set(range(fleet_size))  # neither arrived nor stuck at any time since its goal was set
+
+        # The number of consecutive steps, up to now, in which:
+        self._silent_steps = 0  # some agent has sent no status
+        self._resting_steps = 0  # all agents have been arrived or stuck
+        self._jostling_steps = 0  # no agent has been under way
 
     def add(self, frame: StepRecord) -> None:
         """Take in the next frame."""
-        timetable, statuses = self._timetable, frame.statuses
+        timetable = self._timetable
         if timetable.steps is not None or timetable.open_ended:
-            self.over = frame.step + 1 >= (timetable.steps or float("inf"))
+            self.over = frame.step + 1 >= (timetable.steps or math.inf)
             return
-        done = {agent for agent, status in statuses.items() if status.arrived or status.stuck}
+
+        statuses = frame.statuses
         for agent, status in statuses.items():
-            if self._goals.get(agent) != (goal := status.goal.tolist()):
+            goal = status.goal.tolist()
+            if self._goals.get(agent) != goal:
                 self._goals[agent] = goal
                 self._under_way.add(agent)
-        self._under_way -= done
-        # An agent that is gone ends the run only after the time that it is given to come back.
-        self._absent = self._absent + 1 if len(statuses) < self._size else 0
-        waiting = 0 < self._absent < timetable.outage_samples or frame.step <= timetable.last_event
-        self._resting = 0 if waiting or len(done) < len(statuses) else self._resting + 1
+        resting = {agent for agent, status in statuses.items() if status.arrived or status.stuck}
+        self._under_way -= resting
+
+        # An agent that is silent ends the run only after the time that it is given to come back.
+        self._silent_steps = self._silent_steps + 1 if len(statuses) < self._fleet_size else 0
+        must_wait = 0 < self._silent_steps < timetable.outage_samples or frame.step <= timetable.last_event
+
+        all_rest = not must_wait and len(resting) == len(statuses)
+        self._resting_steps = self._resting_steps + 1 if all_rest else 0
+
         # Agents that keep moving each other off their goals are never all at rest at once.
-        self._jostling = 0 if waiting or self._under_way & statuses.keys() else self._jostling + 1
-        self.over = self._resting >= self._horizon or self._jostling >= 3 * timetable.outage_samples
+        none_under_way = not must_wait and self._under_way.isdisjoint(statuses)
+        self._jostling_steps = self._jostling_steps + 1 if none_under_way else 0
+
+        has_jostled_enough = self._jostling_steps >= _JOSTLING_OUTAGES * timetable.outage_samples
+        self.over = self._resting_steps >= self._horizon or has_jostled_enough

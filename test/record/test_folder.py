@@ -35,7 +35,7 @@ PAIR = {
     ],
 }
 # Decodes every message from the schemas in the file alone, with each library, and prints the budgets that it found.
-STRANGER = """
+THIRD_PARTY_READER = """
 import json, sys
 sys.modules["budget_dmpc_ros"] = None
 from pathlib import Path
@@ -67,15 +67,18 @@ def strict_summary(folder):
     return json.loads((folder / SUMMARY).read_text(), parse_constant=pytest.fail)
 
 
-def assert_strangers_read(folder):
+def assert_other_libraries_read(folder):
     ours = [[f.step, f.budgets[0].budget] for f in RunFolder(folder).frames() if f.budgets]
-    done = subprocess.run([sys.executable, "-c", STRANGER, folder / BAG], capture_output=True, text=True, timeout=120)
+    done = subprocess.run(
+        [sys.executable, "-c", THIRD_PARTY_READER, folder / BAG], capture_output=True, text=True, timeout=120
+    )
     assert done.returncode == 0, done.stderr
     assert ours and json.loads(done.stdout) == [ours, ours]
 
 
 def assert_sound_but_unfinished(folder):
-    summary, result = strict_summary(folder), audit(folder)
+    summary = strict_summary(folder)
+    result = audit(folder)
     assert not summary["finished"] and not summary["certified"]
     assert result.cut_off and result.steps >= summary["steps"] > 0 and result.sound_steps >= summary["steps"]
     assert set(result.counts) <= {STATES}  # which is written second, and may be a commit behind
@@ -97,11 +100,12 @@ def wait_for_steps(process, folder):
 
 def test_a_finished_run_is_whole_and_opens_without_the_package(run):
     assert {path.name for path in run.path.iterdir()} == {SCENARIO, STATES, SUMMARY, BAG}
-    summary, lines = strict_summary(run.path), (run.path / STATES).read_text().splitlines()
+    summary = strict_summary(run.path)
+    lines = (run.path / STATES).read_text().splitlines()
     assert summary["finished"] and summary["certified"] and summary["arrival_time"] is None
     assert lines[0] == COLUMNS and len(lines) == 1 + 2 * 5 and lines[-1].endswith(",,,,,,")
     assert [(frame.step, len(frame.packets())) for frame in run.frames()] == [(0, 8), (1, 8), (2, 8), (3, 8), (4, 0)]
-    assert_strangers_read(run.path)
+    assert_other_libraries_read(run.path)
 
 
 def test_every_key_of_the_summary_is_documented(run):
@@ -120,43 +124,43 @@ def test_a_signal_leaves_a_record_that_opens(tmp_path, number):
             process.kill()
     assert process.returncode == (1 if number == signal.SIGINT else -number) and "Traceback" not in errors
     assert_sound_but_unfinished(tmp_path)
-    assert_strangers_read(tmp_path)
+    assert_other_libraries_read(tmp_path)
 
 
 def test_a_full_disk_stops_the_run_and_keeps_what_was_written(tmp_path):
     with start(tmp_path, env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}) as process:
         try:
             wait_for_steps(process, tmp_path)
-            room = (tmp_path / BAG).stat().st_size + 1000
-            resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (room, room))
+            size_limit = (tmp_path / BAG).stat().st_size + 1000
+            resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (size_limit, size_limit))
             errors = process.communicate(timeout=60)[1]
         finally:
             process.kill()
     assert process.returncode == 2 and "what was written before is kept" in errors and "Traceback" not in errors
     assert_sound_but_unfinished(tmp_path)
-    assert_strangers_read(tmp_path)
+    assert_other_libraries_read(tmp_path)
 
 
-def test_a_spool_shows_only_whole_commits(tmp_path):
+def test_a_committed_file_shows_only_whole_commits(tmp_path):
     path = tmp_path / "file"
-    spool = CommittedFile(path, b"END")
-    spool.write(b"one")
-    spool.flush()
-    assert (path.read_bytes(), spool.tell()) == (b"", 3)
-    spool.commit()
+    file = CommittedFile(path, b"END")
+    file.write(b"one")
+    file.flush()
+    assert (path.read_bytes(), file.tell()) == (b"", 3)
+    file.commit()
     assert path.read_bytes() == b"oneEND"
-    spool.write(b"more than there is room for")
+    file.write(b"more than there is room for")
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     with pytest.raises(OSError, match="too large"):
         try:
             resource.setrlimit(resource.RLIMIT_FSIZE, (10, limits[1]))
-            spool.commit()
+            file.commit()
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert path.read_bytes() == b"oneEND"
-    spool.write(b"last")
-    spool.commit(last=True)
-    spool.close()
+    file.write(b"last")
+    file.commit(last=True)
+    file.close()
     assert path.read_bytes() == b"onelast"
 
 
@@ -194,14 +198,14 @@ def test_packets_survive_the_codec_and_damaged_bytes_are_refused(run):
         codec.decode(Status, codec.encode(Budget(0, 0, "sc1", 0, 0.1)))
 
 
-def shove(agent, axis, by):
+def displace_last_state(agent, axis, by):
     def change(frames):
         frames[-1].states[agent, axis] += by
 
     return change
 
 
-def disown(frames):
+def report_a_failure(frames):
     frames[3].statuses[1] = replace(frames[3].statuses[1], certified=False, failures=["its own reason"])
 
 
@@ -209,24 +213,25 @@ def disown(frames):
     ("change", "failure"),
     [
         (lambda frames: frames[3].budgets.pop(1), "sc2: its packets are missing"),
-        (disown, "sc2: its own reason"),
-        (shove(0, 0, 0.5), "sc1: broke min_distance to sc2"),
-        (shove(0, 0, 2.0), "sc1: broke min_distance to sc2"),  # only between the samples
-        (shove(1, 0, 2.5), "sc1: broke max_distance to sc2"),
-        (shove(0, 1, -3.0), "sc1: broke keep_out"),
-        (shove(1, 2, 2.5), "sc2: broke box"),
-        (shove(1, 2, 1e-4), "sc2: ended the step 0.0001 m"),
-        (shove(1, 6, 1e-4), "sc2: ended the step"),
-        (shove(1, 2, np.nan), "sc2: where it ended the step is not known"),
-        (shove(1, 2, 0.4), "execution error exceeds its margin"),
+        (report_a_failure, "sc2: its own reason"),
+        (displace_last_state(0, 0, 0.5), "sc1: broke min_distance to sc2"),
+        (displace_last_state(0, 0, 2.0), "sc1: broke min_distance to sc2"),  # only between the samples
+        (displace_last_state(1, 0, 2.5), "sc1: broke max_distance to sc2"),
+        (displace_last_state(0, 1, -3.0), "sc1: broke keep_out"),
+        (displace_last_state(1, 2, 2.5), "sc2: broke box"),
+        (displace_last_state(1, 2, 1e-4), "sc2: ended the step 0.0001 m"),
+        (displace_last_state(1, 6, 1e-4), "sc2: ended the step"),
+        (displace_last_state(1, 2, np.nan), "sc2: where it ended the step is not known"),
+        (displace_last_state(1, 2, 0.4), "execution error exceeds its margin"),
     ],
 )
-def test_each_check_of_the_tally_fires(run, change, failure):
-    frames, tally = list(run.frames()), statistics_for(run.formation)
+def test_each_failure_of_a_step_reaches_the_summary(run, change, failure):
+    frames = list(run.frames())
+    statistics = statistics_for(run.formation)
     change(frames)
     for frame in frames:
-        tally.add(frame)
-    summary = tally.summary(finished=True)
+        statistics.add(frame)
+    summary = statistics.summary(finished=True)
     assert (summary["certified"], summary["certified_steps"]) == (False, 3)
     assert any(line.startswith("step 3, ") and failure in line for line in summary["failures"])
     json.dumps(summary, allow_nan=False)

@@ -103,7 +103,7 @@ def test_a_module_that_exits_cannot_pass_the_audit(plugins, tmp_path, capsys):
     assert "ends the program" in capsys.readouterr().err
 
 
-def test_the_command_never_looks_for_modules_in_the_folder(plugins, tmp_path):
+def test_the_audit_command_never_looks_for_modules_in_the_folder(plugins, tmp_path):
     folder = sent(tmp_path, CONSTRAINT)
     for name in ("sent_plugin", "yaml", "budget_dmpc_ros"):
         (folder / f"{name}.py").write_text("open('imported', 'w')")

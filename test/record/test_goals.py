@@ -51,8 +51,8 @@ def test_progress_on_a_real_orbit_compares_states_and_goals_in_one_frame(capsys)
     source = scenario([place], [place], steps=1, world={"orbit": {"altitude": 550e3}}, controller={"sample_time": 300})
     formation = formation_of(source)
     first = flight(source).frames[0]
-    tally = statistics_for(formation)
-    tally.add(first)
-    ProgressPrinter(formation.terms.coupling, formation.timetable).progress(first, tally)
+    statistics = statistics_for(formation)
+    statistics.add(first)
+    ProgressPrinter(formation.problem.coupling, formation.timetable).progress(first, statistics)
     assert first.states[0, 0] < -200
     assert float(re.search(r"furthest (\S+) m", capsys.readouterr().out)[1]) < 1e-6

@@ -1,1 +1,1 @@
-"""What a viewer is shown of a formation, and what its goal tool asks for."""
+"""The drawing of a formation for rviz and other viewers, and the goals that rviz's goal tool asks for."""

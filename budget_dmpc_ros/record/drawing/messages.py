@@ -10,18 +10,21 @@ import numpy as np
 from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
-from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array
+from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array, norm
 
 MARKER_ARRAY = "visualization_msgs/msg/MarkerArray"
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 PATH = "nav_msgs/msg/Path"
-Colour = tuple[float, float, float, float]
+Colour = tuple[float, float, float, float]  # red, green, blue and opacity
+
+ORIGIN = (0, 0, 0, 0, 0, 0, 1)  # as a pose x y z qx qy qz qw
 
 _NO_BYTES = np.empty(0, np.uint8)
+_MIN_SEGMENT_LENGTH = 1e-6  # m
 
 
 class MarkerType(IntEnum):
-    """Values of a marker's `type`."""
+    """The shapes that an rviz marker can have, with the values of the message's `type` field."""
 
     CUBE = 1
     SPHERE = 2
@@ -33,9 +36,19 @@ class MarkerType(IntEnum):
 
 
 class Marker(NamedTuple):
-    """`layer` and `number` are the message's `ns` and `id`. `colours` has a row for each of the `points`, or none.
+    """One shape, list of shapes or label for rviz to draw: the fields of a visualization_msgs/Marker that we use.
 
-    A marker that is not `shown` deletes its predecessor.
+    Attributes:
+        layer: The message's `ns`, by which a viewer switches markers on and off.
+        number: The message's `id` within the layer.
+        shape: The message's `type`.
+        size: A side, a diameter, a line's width or a text's height, in metres.
+        colour: That of the whole marker.
+        pose: x y z qx qy qz qw.
+        points: The points of a list or a strip, (P, 3).
+        colours: A colour for each point, (P, 4), or none.
+        text: That of a label.
+        shown: If false, the marker deletes its predecessor.
     """
 
     layer: str
@@ -43,11 +56,41 @@ class Marker(NamedTuple):
     shape: MarkerType
     size: float
     colour: Colour
-    pose: Sequence[float] = (0, 0, 0, 0, 0, 0, 1)
+    pose: Sequence[float] = ORIGIN
     points: Array = NO_POINTS
     colours: Array = NO_POINTS
     text: str = ""
     shown: bool = True
+
+
+def point_marker(
+    layer: str,
+    shape: MarkerType,
+    size: float,
+    colour: Colour,
+    points: Array,
+    colours: Array | None = None,
+    number: int = 0,
+) -> Marker:
+    """Return a marker of many points, (..., 3), or its deletion if there are none."""
+    return Marker(
+        layer,
+        number,
+        shape,
+        size,
+        colour,
+        points=points.reshape(-1, 3),
+        colours=NO_POINTS if colours is None else colours.reshape(-1, 4),
+        shown=points.size > 0,
+    )
+
+
+def line_segments(paths: Array) -> Array:
+    """Return both ends of each chord of some paths, (n, K, 3), as (S, 6). Unknown and empty chords are left out."""
+    starts = paths[:, :-1]
+    ends = paths[:, 1:]
+    is_drawn = norm(ends - starts) > _MIN_SEGMENT_LENGTH
+    return np.concatenate([starts[is_drawn], ends[is_drawn]], axis=1)
 
 
 def encode_markers(frame: str, nanoseconds: int, markers: Sequence[Marker]) -> bytes:

@@ -14,27 +14,43 @@ from budget_dmpc_ros.model.vehicle import VehicleModel
 
 
 class StaticStructures(NamedTuple):
-    """The `keep_outs`, and the triangles that show the agents' own constraints, such as `corridors`."""
+    """The fixed scenery of a scenario, as spheres and triangles that a viewer can draw.
+
+    Attributes:
+        keep_outs: The keep-outs.
+        corridors: The triangles that show the agents' own constraints, such as approach corridors, (T, 3, 3).
+    """
 
     keep_outs: ShapeDrawing
     corridors: Array
 
     def corners(self) -> Array:
-        """Points whose box holds them all."""
-        (balls, triangles), corridors = self
-        extremes = balls[:, :3] - balls[:, 3:], balls[:, :3] + balls[:, 3:]
-        return np.vstack([*extremes, triangles.reshape(-1, 3), corridors.reshape(-1, 3)])
+        """Return points whose bounding box holds all the structures, (P, 3)."""
+        balls, triangles = self.keep_outs
+        centres = balls[:, :3]
+        radii = balls[:, 3:]
+        return np.vstack([centres - radii, centres + radii, triangles.reshape(-1, 3), self.corridors.reshape(-1, 3)])
 
 
-def structures_of(reality: TrueConstraints, vehicles: Sequence[VehicleModel]) -> StaticStructures:
-    """Walls on a table are drawn about as high as a vehicle."""
-    world, heights, cones = reality.world, (-math.inf, math.inf), [np.empty((0, 3, 3))]
-    if vehicles[0].planar or world.box:
-        middle, half = vehicles[0].goal[2], 0.5 * reality.coupling.separation.largest_limit
-        if world.box and not vehicles[0].planar:
-            middle, half = world.box.centre[2], world.box.half_widths[2]
-        heights = middle - half, middle + half
-    for vehicle, constraints in zip(vehicles, reality.constraints, strict=True):
-        places = np.array([vehicle.start, vehicle.goal])[:, POSITION]
-        cones += [constraint.drawing(places) for constraint in constraints]
-    return StaticStructures(world.drawing(heights), np.concatenate(cones))
+def structures_of(true_constraints: TrueConstraints, vehicles: Sequence[VehicleModel]) -> StaticStructures:
+    """Return the drawing of a scenario's keep-outs and of its agents' own constraints."""
+    corridors = [np.empty((0, 3, 3))]
+    for vehicle, constraints in zip(vehicles, true_constraints.constraints, strict=True):
+        start_and_goal = np.array([vehicle.start, vehicle.goal])[:, POSITION]
+        corridors += [constraint.drawing(start_and_goal) for constraint in constraints]
+    keep_outs = true_constraints.world.drawing(_height_range(true_constraints, vehicles[0]))
+    return StaticStructures(keep_outs, np.concatenate(corridors))
+
+
+def _height_range(true_constraints: TrueConstraints, vehicle: VehicleModel) -> tuple[float, float]:
+    """Return the heights between which keep-outs are drawn. Walls on a table are about as high as a vehicle."""
+    box = true_constraints.world.box
+    if vehicle.planar:
+        middle = vehicle.goal[2]
+        half_height = 0.5 * true_constraints.coupling.separation.largest_limit
+    elif box:
+        middle = box.centre[2]
+        half_height = box.half_widths[2]
+    else:
+        return -math.inf, math.inf
+    return middle - half_height, middle + half_height

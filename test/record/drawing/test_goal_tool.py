@@ -18,7 +18,8 @@ def arrow(x, y, yaw):
 def test_the_formation_moves_rigidly_and_only_the_last_arrow_counts(positions):
     goals = layout = np.hstack([positions, ATTITUDES.as_quat()])
     for x, y, yaw in [(3, 1, 2.0), (3, 1, 2.0), (-1, 2, -2.9), (0, 0, 0.0)]:
-        goals, turn = moved_formation(goals, layout, arrow(x, y, yaw)), Rotation.from_euler("z", yaw)
+        goals = moved_formation(goals, layout, arrow(x, y, yaw))
+        turn = Rotation.from_euler("z", yaw)
         assert np.allclose(
             goals[:, :3], turn.apply(positions - positions.mean(axis=0) * [1, 1, 0]) + np.array([x, y, 0])
         )

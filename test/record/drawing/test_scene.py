@@ -68,7 +68,7 @@ def shown(data):
 
 
 def scene_of(formation):
-    return Scene(formation.terms, formation.vehicles, formation.scenario.plant)
+    return Scene(formation.problem, formation.vehicles, formation.scenario.plant)
 
 
 def picture(formation, *frames):
@@ -103,7 +103,8 @@ def later(frame, step, **changes):
 @pytest.mark.parametrize("topic", ["/tf", "/markers"])
 def test_recorded_schemas_are_the_official_ones(run, topic, distribution):
     schema, data = recorded(run, topic)[0]
-    own, official = get_typestore(Stores.EMPTY), get_typestore(distribution)
+    own = get_typestore(Stores.EMPTY)
+    official = get_typestore(distribution)
     own.register(get_types_from_msg(schema.data.decode(), schema.name))
     assert schema.encoding == "ros2msg"
     assert own.hash_rihs01(schema.name) == official.hash_rihs01(schema.name)
@@ -112,7 +113,8 @@ def test_recorded_schemas_are_the_official_ones(run, topic, distribution):
 
 @pytest.mark.parametrize("length", range(1, 10))
 def test_bytes_are_aligned_for_any_length_of_text(length):
-    text, points = "é" + "x" * length, np.arange(6.0).reshape(2, 3)
+    text = "é" + "x" * length
+    points = np.arange(6.0).reshape(2, 3)
     marker = drawing.Marker(text, 7, drawing.MarkerType.LINE_LIST, 2.0, (1, 0, 0, 1), points=points, text=text[:-1])
     for read in deserialize_message(drawing.encode_markers(text, 3_000_000_004, [marker] * 2), MarkerArray).markers:
         assert (read.header.frame_id, read.ns, read.text, read.id) == (text, text, text[:-1], 7)
@@ -125,12 +127,15 @@ def test_bytes_are_aligned_for_any_length_of_text(length):
 
 
 def test_recorded_transforms_bodies_and_triads_are_the_plants_states(run):
-    frames, transforms = list(run.frames()), recorded(run, "/tf")
+    frames = list(run.frames())
+    transforms = recorded(run, "/tf")
     assert np.allclose(frames[0].states[0, 6:10], TURN) and len(transforms) > 5
     for step, (_, data) in recorded(run, "/markers").items():
-        markers, message = shown(data), STORE.deserialize_cdr(transforms[step][1], drawing.TF_MESSAGE)
+        markers = shown(data)
+        message = STORE.deserialize_cdr(transforms[step][1], drawing.TF_MESSAGE)
         for agent, (name, link) in enumerate(zip(("a", "second"), message.transforms, strict=True)):
-            pose, body = frames[step].states[agent, POSE], markers["bodies", agent].pose
+            pose = frames[step].states[agent, POSE]
+            body = markers["bodies", agent].pose
             assert (link.header.frame_id, link.child_frame_id, markers["names", agent].text) == ("lab", name, name)
             assert pose_of(link.transform.translation, link.transform.rotation) == pose.tolist()
             assert pose_of(body.position, body.orientation) == pose.tolist()
@@ -157,7 +162,8 @@ def test_the_ellipses_of_plans_and_of_goals_are_drawn():
 
 
 def test_a_parked_fleet_adds_nothing_to_the_record(run):
-    steps, arrival = sorted(recorded(run, "/markers")), run.summary()["arrival_time"] / run.formation.sample_time
+    steps = sorted(recorded(run, "/markers"))
+    arrival = run.summary()["arrival_time"] / run.formation.sample_time
     assert np.diff(steps).min() >= 2
     assert arrival / 2 < steps[-1] < arrival + 10 < SCENARIO["steps"] - 10
 
@@ -167,7 +173,7 @@ def test_markers_can_be_left_out_of_the_record(tmp_path):
     assert recorded(run, "/truth") and not recorded(run, "/markers") and not recorded(run, "/tf")
 
 
-def test_sizes_and_places_are_the_scenarios_and_the_plans(run, first):
+def test_markers_have_the_sizes_and_positions_of_the_scenario_and_the_plans(run, first):
     markers = picture(run.formation, later(first, 0, budget=0.07, goal=np.array([2.0, 1.0, 0.0, *TURN])))
     assert (markers["keep_outs", 0].scale.x, markers["keep_outs", 0].pose.position.y) == (0.8, 3)
     assert markers["safety", 0].scale.x == 0.5  # two touch at the minimum distance
@@ -181,10 +187,10 @@ def test_sizes_and_places_are_the_scenarios_and_the_plans(run, first):
 
 
 @pytest.mark.parametrize(("reserve", "theirs", "gap"), [(0.1, 0.1, 0.05), (0.1, 0.02, 0.08), (0.3, 0.1, None)])
-def test_a_plate_stands_where_a_wall_cuts_the_tube(run, first, reserve, theirs, gap):
-    apart = 0.5 + run.formation.terms.coupling.edges[0].margin + reserve
+def test_a_disc_is_drawn_where_a_hyperplane_cuts_the_budget_tube(run, first, reserve, theirs, gap):
+    apart = 0.5 + run.formation.problem.coupling.edges[0].margin + reserve
     for agent, plan in first.plans.items():
-        plan.states = np.tile(at_rest(np.array([agent * apart, 0, 0, 0, 0, 0, 1])), run.formation.terms.horizon + 1)
+        plan.states = np.tile(at_rest(np.array([agent * apart, 0, 0, 0, 0, 0, 1])), run.formation.problem.horizon + 1)
     first.statuses[1].budget = theirs
     markers = picture(run.formation, later(first, 0, budget=0.1))
     if gap is None:
@@ -196,9 +202,9 @@ def test_a_plate_stands_where_a_wall_cuts_the_tube(run, first, reserve, theirs, 
 
 @pytest.mark.parametrize(("share", "red", "green"), [(0.0, True, False), (0.5, True, True), (2.0, False, True)])
 def test_an_edge_goes_from_red_to_green_with_its_reserve(run, first, share, red, green):
-    gap = 0.5 + run.formation.terms.coupling.edges[0].margin + share * 0.5
+    gap = 0.5 + run.formation.problem.coupling.edges[0].margin + share * 0.5
     for agent, plan in first.plans.items():
-        plan.states = np.tile(at_rest(np.array([agent * gap, 0, 0, 0, 0, 0, 1])), run.formation.terms.horizon + 1)
+        plan.states = np.tile(at_rest(np.array([agent * gap, 0, 0, 0, 0, 0, 1])), run.formation.problem.horizon + 1)
     edges = picture(run.formation, first)["edges", 0]
     assert np.array_equal(xyz(*edges.points), first.states[:, :3])
     assert (edges.colors[0].r > 0.7, edges.colors[0].g > 0.7) == (red, green)
@@ -215,7 +221,7 @@ def test_an_edge_goes_from_red_to_green_with_its_reserve(run, first, share, red,
         ({"alarms": ["it has outliers"]}, "ALARM"),
     ],
 )
-def test_trouble_is_named_coloured_and_ringed(run, first, change, word):
+def test_an_agent_with_an_alert_is_labelled_coloured_and_given_a_halo(run, first, change, word):
     markers = picture(run.formation, later(first, 0, **change))
     assert (markers["names", 0].text, markers["names", 1].text) == (f"a {word}", "second")
     assert markers["bodies", 0].color != markers["bodies", 1].color
@@ -225,16 +231,17 @@ def test_trouble_is_named_coloured_and_ringed(run, first, change, word):
 def test_one_bad_step_stays_in_view_for_a_second(run, first):
     view = scene_of(run.formation)
     view.add(first)
-    assert ("alerts", 0) not in shown(view.markers(0)) and not view.changed()
+    assert ("alerts", 0) not in shown(view.markers(0)) and not view.has_changed()
     view.add(later(first, 1, certified=False))
     view.add(later(first, 7))
-    assert view.changed() and view.alert(0) == "UNCERTIFIED"
+    assert view.has_changed() and view.alert(0) == "UNCERTIFIED"
     view.add(later(first, 9))
     assert view.alert(0) == ""
 
 
 def test_a_silent_agent_stays_where_it_was_last_seen_and_leaves_tf(run, first):
-    view, frame = scene_of(run.formation), later(first, 2)
+    view = scene_of(run.formation)
+    frame = later(first, 2)
     view.add(first)
     del frame.statuses[0]
     frame.states = np.array([np.full(13, np.nan), first.states[1]])
@@ -245,7 +252,7 @@ def test_a_silent_agent_stays_where_it_was_last_seen_and_leaves_tf(run, first):
     links = STORE.deserialize_cdr(view.transforms(0, ["x/a", "x/second"]), drawing.TF_MESSAGE).transforms
     assert [link.child_frame_id for link in links] == ["x/second"]
     view.forget_agents()
-    assert view.changed() and view.alert(1) == "SILENT"
+    assert view.has_changed() and view.alert(1) == "SILENT"
 
 
 def test_an_external_plant_has_no_bodies_before_its_first_measurement():
@@ -260,7 +267,7 @@ def test_trails_are_bounded_and_end_at_the_spacecraft(run, first):
     assert np.array_equal(trails[-1], frames[-1].states[1, :3])
 
 
-def test_objects_and_those_written_off_are_shown():
+def test_objects_and_written_off_agents_are_shown():
     chief = "objects=[{name: chief, radius: 1, start: {position: [0, 0, 9], velocity: [0, 1, 0]}}]"
     settings = chief, "faults.crashes=[{node: sc2, time: 0.2}]", "steps=8"
     frames = flight("translate3", *settings).frames
