@@ -126,7 +126,7 @@ class Sketch:
 
 def _draw_panel(axes: Axes, panel: Panel, run: RunHistory, progress: float) -> None:
     step = round(progress * (len(run.time) - 1))
-    box = run.terms.true_constraints.world.box
+    box = run.problem.true_constraints.world.box
     box_edges = box.wireframe().reshape(-1, 2, 3) if box else np.empty((0, 2, 3))
     sketch = Sketch(axes, panel)
     sketch.fit(np.vstack([run.poses[..., :3].reshape(-1, 3), *box_edges]), margin=1.5 * panel.spacecraft_size)

@@ -1,1 +1,1 @@
-"""What is made of a run afterwards: its audit, its report, and the study of the paper."""
+"""The analysis of recorded runs: the audit, the HTML report, and the reproduction of the paper's study."""

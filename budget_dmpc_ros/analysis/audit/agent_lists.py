@@ -1,4 +1,4 @@
-"""The agents that statuses name, over a block of frames. A table of all pairs would grow with the fleet's square."""
+"""The lists of other agents that statuses hold, over a block of frames."""
 
 from collections.abc import Sequence
 
@@ -9,41 +9,51 @@ from budget_dmpc_ros.geometry.vectors import Indices, Mask
 
 
 class ReportedAgentLists:
-    """In each frame of `rows`, the `own` agent's status has the `other` in a `field`. Masks are by frame and agent."""
+    """A sparse table of which agents each agent listed in its status, as neighbours or as written off, in each frame.
 
-    def __init__(self, frames: Sequence[StepRecord], size: int, field: str) -> None:
-        self._shape = len(frames), size
-        named = {
-            (agent, other, row)
-            for row, frame in enumerate(frames)
-            for agent, status in frame.statuses.items()
-            for other in getattr(status, field).tolist()
-        }
-        self.own, self.other, self.rows = np.array(sorted(named), np.intp).reshape(-1, 3).T
-        self._firsts = np.searchsorted(self.own, np.arange(size + 1))
+    A dense table would grow with the square of the fleet. Entry k says that in frame `rows[k]`, agent `reporters[k]`
+    listed agent `others[k]`. The entries are sorted by reporter.
+    """
 
-    def naming(self, among: Mask | None = None) -> Mask:
-        """Those that name anyone, or anyone `among` these."""
-        return self._marked(self.own, slice(None) if among is None else among[self.rows, self.other])
+    def __init__(self, frames: Sequence[StepRecord], fleet_size: int, field: str) -> None:
+        """Gather one `field` of the statuses: "neighbours" or "written_off"."""
+        entries = set()
+        for row, frame in enumerate(frames):
+            for agent, status in frame.statuses.items():
+                for other in getattr(status, field).tolist():
+                    entries.add((agent, other, row))
 
-    def named(self) -> Mask:
-        """Those that anyone names."""
-        return self._marked(self.other, slice(None))
+        self.reporters, self.others, self.rows = np.array(sorted(entries), np.intp).reshape(-1, 3).T
+        self._first_entries = np.searchsorted(self.reporters, np.arange(fleet_size + 1))
+        self._shape = (len(frames), fleet_size)
 
-    def ever_by(self, agent: int) -> Indices:
-        """Those that an `agent` names in any frame, some more than once."""
-        return self.other[self._firsts[agent] : self._firsts[agent + 1]]
-
-    def by(self, agent: int, others: Indices) -> Mask:
-        """(frames, n): whether an `agent` names each of the `others`, who are in order."""
-        mask, own = np.zeros((self._shape[0], len(others)), bool), slice(*self._firsts[agent : agent + 2])
-        if own.start < own.stop:
-            places = np.minimum(np.searchsorted(others, self.other[own]), len(others) - 1)
-            found = others[places] == self.other[own]
-            mask[self.rows[own][found], places[found]] = True
-        return mask
-
-    def _marked(self, agents: Indices, chosen: Mask | slice) -> Mask:
+    def lists_any(self, among: Mask | None = None) -> Mask:
+        """Return whether each agent lists any other, (F, N). A mask `among`, (F, N), selects the others that count."""
+        entries = slice(None) if among is None else among[self.rows, self.others]
         mask = np.zeros(self._shape, bool)
-        mask[self.rows[chosen], agents[chosen]] = True
+        mask[self.rows[entries], self.reporters[entries]] = True
         return mask
+
+    def is_listed(self) -> Mask:
+        """Return whether any agent lists each agent, (F, N)."""
+        mask = np.zeros(self._shape, bool)
+        mask[self.rows, self.others] = True
+        return mask
+
+    def ever_listed_by(self, agent: int) -> Indices:
+        """Return the agents that one agent lists in any frame. They may be repeated."""
+        return self.others[self._entries_of(agent)]
+
+    def listed_by(self, agent: int, candidates: Indices) -> Mask:
+        """Return whether one agent lists each of n sorted candidates, (F, n)."""
+        mask = np.zeros((self._shape[0], len(candidates)), bool)
+        entries = self._entries_of(agent)
+        listed = self.others[entries]
+        if len(listed):
+            columns = np.minimum(np.searchsorted(candidates, listed), len(candidates) - 1)
+            is_candidate = candidates[columns] == listed
+            mask[self.rows[entries][is_candidate], columns[is_candidate]] = True
+        return mask
+
+    def _entries_of(self, agent: int) -> slice:
+        return slice(self._first_entries[agent], self._first_entries[agent + 1])

@@ -1,4 +1,4 @@
-"""Checks on what was flown: commands, the plant's answer, tracking errors, execution margins and the true states."""
+"""Checks on what was flown: commands, the plant's response, tracking errors, execution margins and the true states."""
 
 import numpy as np
 
@@ -18,159 +18,232 @@ from budget_dmpc_ros.geometry.state import (
     VELOCITY,
     pose_errors,
 )
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import Array, Mask
 from budget_dmpc_ros.pilot.fault_detection.policy import FaultPolicy
 from budget_dmpc_ros.simulation.plants.base import PlantSetup
 
-
-def check_flight(block: FrameBlock, ledger: FindingLog, bodies: PlantSetup, policy: FaultPolicy) -> None:
-    """Run them all."""
-    terms, commands = block.terms, block.field("statuses", "command", np.zeros(INPUT_SIZE))
-    _commands(block, commands, bodies)
-    _plant(block, commands, bodies)
-    _conditions(block, commands, policy)
-    _measurements(block)
-    if block.steps[0] == 0 and bodies.settings.model != "external":
-        first, starts = np.arange(len(block.steps))[:, None] == 0, np.array([v.start for v in bodies.vehicles])
-        gap = np.broadcast_to(
-            trajectory_mismatch(block.states[0, :, None], terms.chart.to_hill(starts, 0.0)[:, None]), block.shape
-        )
-        text = "it does not start where the scenario says"
-        allowed = block.agreement + 2 * terms.chart.rounding_error(0.0)  # into the chart and out again
-        block.require("plant", gap, allowed, text, where=first, knowable=False)
-        _tracking(block, pose_errors(block.charted[:-1], block.plans[:, :, 0]), first, "began")
-    errors = pose_errors(block.charted[1:], block.plans[:, :, 1])
-    _tracking(block, errors, block.followed[:, None], "ended")
-    if terms.drift_bound:
-        _drifts(block, terms.drift_bound)
-    if not terms.scheme.uncertifiable_reason:
-        _margins(block, errors)
-    for row in np.flatnonzero(block.followed).tolist():
-        for violation in true_violations(terms, block.frames[row], block.successors[row]):
-            name = block.names[violation.agent]
-            ledger.add(block.steps[row], name, "true_state", f"it {violation.text}", violation.amount)
+# Distances in metres and angles in radians, each (F, N).
+PoseErrors = tuple[Array, Array]
 
 
-def _commands(block: FrameBlock, commands: Array, bodies: PlantSetup) -> None:
-    """Limits along body axes hold at the attitude that the agent aimed for: on a real plant, that of mid-sample."""
-    believed = np.where(np.isnan(block.measured), block.plans[:, :, 0], block.measured)
-    excess = np.empty(block.shape)
-    for agent, vehicle in enumerate(bodies.vehicles):
-        attitudes = believed[:, agent, ATTITUDE]
-        if vehicle.actuator.turns_with_body and bodies.settings.model != "nominal":
-            attitudes = vehicle.mean_attitude(believed[:, agent], commands[:, agent, TORQUE])
-        excess[:, agent] = vehicle.actuator.excess(commands[:, agent], attitudes).max(axis=-1)
-    block.require("command", excess, block.terms.tolerance, "its command is beyond the vehicle's limits")
+def check_flight(block: FrameBlock, log: FindingLog, plant: PlantSetup, policy: FaultPolicy) -> None:
+    """Run every check of this module on a block."""
+    problem = block.problem
+    commands = block.field("statuses", "command", np.zeros(INPUT_SIZE))
+    _check_command_limits(block, commands, plant)
+    _check_plant_response(block, commands, plant)
+    _check_conditions(block, commands, policy)
+    _check_measurements(block)
+    if block.steps[0] == 0 and plant.settings.model != "external":
+        _check_initial_states(block, plant)
+
+    end_errors = pose_errors(block.chart_states[1:], block.plans[:, :, 1])
+    _check_tracking(block, end_errors, block.has_next[:, None], "ended")
+    if problem.drift_bound:
+        _check_drift_bound(block, problem.drift_bound)
+    if not problem.scheme.uncertifiable_reason:
+        _check_execution_margins(block, end_errors)
+    _check_true_paths(block, log)
 
 
-def _plant(block: FrameBlock, commands: Array, bodies: PlantSetup) -> None:
-    """A nominal plant without noise is the model itself, but for the errors and pushes that the scenario declares.
+def _check_command_limits(block: FrameBlock, commands: Array, plant: PlantSetup) -> None:
+    """Check each command against its vehicle's actuator.
 
-    That says nothing of a vehicle that is given a fault, whose thrust is aimed by a false attitude, or on a true orbit.
+    Limits along body axes hold at the attitude that the agent aimed for. On a real plant, that is the attitude in the
+    middle of the sample.
     """
-    plant = bodies.settings
-    if plant.model != "nominal" or bodies.chart.is_perturbed or any(value for _, value in plant.noise):
+    believed_states = np.where(np.isnan(block.measured), block.plans[:, :, 0], block.measured)
+    excess = np.empty(block.shape)
+    for agent, vehicle in enumerate(plant.vehicles):
+        attitudes = believed_states[:, agent, ATTITUDE]
+        if vehicle.actuator.turns_with_body and plant.settings.model != "nominal":
+            attitudes = vehicle.mean_attitude(believed_states[:, agent], commands[:, agent, TORQUE])
+        excess[:, agent] = vehicle.actuator.excess(commands[:, agent], attitudes).max(axis=-1)
+    block.require("command", excess, block.problem.tolerance, "its command is beyond the vehicle's limits")
+
+
+def _check_plant_response(block: FrameBlock, commands: Array, plant: PlantSetup) -> None:
+    """Check that each command leads to the next true state, where the plant is the model itself.
+
+    That is so of a nominal plant without noise, but for the errors and pushes that the scenario declares. It is not so
+    of a vehicle that is given a fault, whose thrust is aimed by a false attitude, or that is on a true orbit.
+    """
+    settings = plant.settings
+    has_noise = any(value for _, value in settings.noise)
+    if settings.model != "nominal" or plant.chart.is_perturbed or has_noise:
         return
-    as_meant = np.full(block.shape, not bodies.has_sensor_effects)
+
+    follows_model = np.full(block.shape, not plant.has_sensor_effects)
     for row, step in enumerate(block.steps):
-        as_meant[row, [agent for agent, _ in bodies.faults(step)]] = False
-    delivered = commands / np.repeat([1 + plant.mass_error, 1 + plant.inertia_error], 3)
+        faulty_agents = [agent for agent, _ in plant.faults(step)]
+        follows_model[row, faulty_agents] = False
+
+    delivered = commands / np.repeat([1 + settings.mass_error, 1 + settings.inertia_error], 3)
     expected = np.empty(block.states.shape)
-    for agent, vehicle in enumerate(bodies.vehicles):
+    for agent, vehicle in enumerate(plant.vehicles):
         expected[:, agent] = vehicle.dynamics.step(block.states[:, agent], delivered[:, agent])
-    for shove in bodies.pushes:
-        if shove.step - 1 in block.steps:
-            pushed = expected[block.steps.index(shove.step - 1), shove.agent]
-            pushed[POSITION] += shove.displacement
-            pushed[VELOCITY] += shove.velocity
-    gap = trajectory_mismatch(np.nan_to_num(block.outcomes)[:, :, None], np.nan_to_num(expected)[:, :, None])
+    for push in plant.pushes:
+        if push.step - 1 in block.steps:
+            row = block.steps.index(push.step - 1)
+            expected[row, push.agent, POSITION] += push.displacement
+            expected[row, push.agent, VELOCITY] += push.velocity
+
+    mismatch = trajectory_mismatch(np.nan_to_num(block.next_states)[:, :, None], np.nan_to_num(expected)[:, :, None])
     text = "its command does not lead to its next state"
-    block.require("plant", gap, block.agreement, text, where=block.followed[:, None] & as_meant, knowable=False)
+    is_checked = block.has_next[:, None] & follows_model
+    block.require("plant", mismatch, block.agreement, text, where=is_checked, knowable=False)
 
 
-def _conditions(block: FrameBlock, commands: Array, policy: FaultPolicy) -> None:
-    """An agent that says anything but that its vehicle is on its plan is uncertified, and so are those who heard it."""
-    told, stated = (block.field(box, "condition").astype(int) for box in ("shifts", "statuses"))
-    adrift, troubled = stated == ADRIFT, block.whole & (told != ON_PLAN)
-    block.flag("condition", block.whole & (stated != ON_PLAN), lambda row, a: f"it {CONDITIONS[stated[row, a]]}")
+def _check_conditions(block: FrameBlock, commands: Array, policy: FaultPolicy) -> None:
+    """Check that a vehicle's condition was passed on and heeded.
+
+    An agent that reports any condition but "on its plan" is uncertified, and so is each neighbour that hears of it.
+    """
+    in_shift = block.field("shifts", "condition").astype(int)
+    in_status = block.field("statuses", "condition").astype(int)
+    announced_trouble = block.complete & (in_shift != ON_PLAN)
     block.flag(
         "condition",
-        troubled & (stated == ON_PLAN),
-        lambda row, agent: f"it told its neighbours that it {CONDITIONS[told[row, agent]]}",
+        block.complete & (in_status != ON_PLAN),
+        lambda row, agent: f"it {CONDITIONS[in_status[row, agent]]}",
     )
-    # One that missed a packet may have rebuilt that shift from the plan before, and then never heard the condition.
-    warned = block.heard.naming(troubled) & (block.field("statuses", "missed_packets") == 0)
-    block.flag("condition", block.whole & warned & (told == ON_PLAN), "it heard that a neighbour is in trouble")
-    hidden = block.preceded & (block.anchors == block.earlier_anchors) & (told != block.earlier_conditions)
-    block.flag("condition", block.whole & hidden, "its shift does not give the condition that it was in")
-    block.require("budget", block.budgets, 0.0, "it asks to move, though it must hold", where=told >= BLIND)
-    block.flag("command", adrift & ~_only_brakes(block, commands, policy), "it thrusts, though its thrust is cut")
+    block.flag(
+        "condition",
+        announced_trouble & (in_status == ON_PLAN),
+        lambda row, agent: f"it told its neighbours that it {CONDITIONS[in_shift[row, agent]]}",
+    )
+
+    # An agent that missed a packet may have rebuilt that shift from the plan before, and never heard the condition.
+    missed_nothing = block.field("statuses", "missed_packets") == 0
+    was_warned = block.complete & block.neighbours.lists_any(announced_trouble) & missed_nothing
+    block.flag("condition", was_warned & (in_shift == ON_PLAN), "it heard that a neighbour is in trouble")
+
+    hid_condition = block.continues_chain & (in_shift != block.previous_conditions)
+    block.flag("condition", block.complete & hid_condition, "its shift does not give the condition that it was in")
+    block.require("budget", block.budgets, 0.0, "it asks to move, though it must hold", where=in_shift >= BLIND)
+
+    thrusts_adrift = (in_status == ADRIFT) & ~_only_brakes(block, commands, policy)
+    block.flag("command", thrusts_adrift, "it thrusts, though its thrust is cut")
 
 
-def _only_brakes(block: FrameBlock, commands: Array, policy: FaultPolicy) -> np.ndarray:
-    """Whether each thrust and torque is zero, or opposes the measured motion where the `policy` lets it brake."""
-    brakes = np.ones(block.shape, dtype=bool)
+def _only_brakes(block: FrameBlock, commands: Array, policy: FaultPolicy) -> Mask:
+    """Return whether each thrust and torque is zero, or opposes the measured motion under a policy that may brake."""
+    only_brakes = np.ones(block.shape, dtype=bool)
     for inputs, rates in ((ACCELERATION, VELOCITY), (TORQUE, RATE)):
+        is_zero = ~commands[..., inputs].any(axis=-1)
         power = (commands[..., inputs] * block.measured[..., rates]).sum(axis=-1)
-        brakes &= ~commands[..., inputs].any(axis=-1) | ((power < 0) & policy.brakes)
-    return brakes
+        only_brakes &= is_zero | ((power < 0) & policy.brakes)
+    return only_brakes
 
 
-def _measurements(block: FrameBlock) -> None:
-    """What the agent saw must vouch for the tracking bound, with room for the noise of the measurement."""
-    tracking, seen = block.terms.tracking, ~np.isnan(block.measured).any(axis=-1)
-    block.flag("measurement", block.whole & ~seen, "it had no measurement")
-    errors = pose_errors(block.measured, block.plans[:, :, 0])
-    for name, measured, bound in zip(("position", "attitude"), errors, tracking.measured_bounds, strict=True):
-        text = f"its measured {name} is too far from its plan"
-        block.require("measurement", measured - bound, tracking.tolerance, text, where=seen)
-        block.compare(f"{name}_error", measured, seen)
-    # If both are within a bound of the plan, they are within two of each other.
-    lies, bounds = pose_errors(block.measured, block.charted[:-1]), (tracking.position, tracking.attitude)
-    for name, lie, bound in zip(("position", "attitude"), lies, bounds, strict=True):
-        text, excess = f"its measured {name} is not its true one", lie - 2 * bound
-        block.require("sensor", excess, 2 * tracking.tolerance, text, where=np.isfinite(lie), knowable=False)
+def _check_measurements(block: FrameBlock) -> None:
+    """Check that each measurement shows the tracking bound to hold, allowing for its noise, and is near the truth."""
+    tracking = block.problem.tracking
+    parts = ("position", "attitude")
+    has_measurement = np.logical_not(np.isnan(block.measured).any(axis=-1))
+    block.flag("measurement", block.complete & ~has_measurement, "it had no measurement")
+
+    errors_from_plan = pose_errors(block.measured, block.plans[:, :, 0])
+    for part, error, bound in zip(parts, errors_from_plan, tracking.measured_bounds, strict=True):
+        text = f"its measured {part} is too far from its plan"
+        block.require("measurement", error - bound, tracking.tolerance, text, where=has_measurement)
+        block.compare_status(f"{part}_error", error, has_measurement)
+
+    # If the measurement and the truth are both within a bound of the plan, they are within two bounds of each other.
+    errors_from_truth = pose_errors(block.measured, block.chart_states[:-1])
+    for part, error, bound in zip(parts, errors_from_truth, (tracking.position, tracking.attitude), strict=True):
+        text = f"its measured {part} is not its true one"
+        excess = error - 2 * bound
+        block.require("sensor", excess, 2 * tracking.tolerance, text, where=np.isfinite(error), knowable=False)
 
 
-def _tracking(block: FrameBlock, errors: tuple[Array, Array], where: np.ndarray, moment: str) -> None:
-    tracking, known = block.terms.tracking, np.isfinite(errors[0] + errors[1])
-    block.flag("tracking", block.whole & where & ~known, f"the state in which it {moment} is unknown", knowable=False)
-    for name, excess in (
-        ("tracking_bound", errors[0] - tracking.position),
-        ("attitude_tracking_bound", errors[1] - tracking.attitude),
-    ):
-        text = f"it {moment} the step beyond {name} of its plan"
-        block.require("tracking", excess, tracking.tolerance, text, where=where & known, knowable=False)
+def _check_initial_states(block: FrameBlock, plant: PlantSetup) -> None:
+    """Check that a simulated fleet starts where the scenario says, and on its plans. The block must begin at step 0."""
+    chart = block.problem.chart
+    is_first_frame = np.arange(len(block.steps))[:, None] == 0
+    starts = chart.to_hill(np.array([vehicle.start for vehicle in plant.vehicles]), 0.0)
+    mismatch = np.broadcast_to(trajectory_mismatch(block.states[0, :, None], starts[:, None]), block.shape)
+    allowed = block.agreement + 2 * chart.rounding_error(0.0)  # into the chart and out again
+    text = "it does not start where the scenario says"
+    block.require("plant", mismatch, allowed, text, where=is_first_frame, knowable=False)
+
+    start_errors = pose_errors(block.chart_states[:-1], block.plans[:, :, 0])
+    _check_tracking(block, start_errors, is_first_frame, "began")
 
 
-def _drifts(block: FrameBlock, drifting: DriftBound) -> None:
-    """The record does not hold the doubt of an agent's estimate, so that is held to the whole bound."""
-    for check, states, stage in (("measurement", block.measured, 0), ("tracking", block.charted[1:], 1)):
-        known = block.whole & np.isfinite(states).all(axis=-1) & (block.followed[:, None] | (stage == 0))
-        excess = np.zeros(block.shape)
-        for row, agent in np.argwhere(known).tolist():
+def _check_tracking(block: FrameBlock, errors: PoseErrors, where: Mask, verb: str) -> None:
+    """Check true errors against the tracking bounds. The `verb`, "began" or "ended", says when in the step."""
+    tracking = block.problem.tracking
+    distances, angles = errors
+    is_known = np.isfinite(distances + angles)
+    text = f"the state in which it {verb} is unknown"
+    block.flag("tracking", block.complete & where & ~is_known, text, knowable=False)
+
+    excesses = {"tracking_bound": distances - tracking.position, "attitude_tracking_bound": angles - tracking.attitude}
+    for key, excess in excesses.items():
+        text = f"it {verb} the step beyond {key} of its plan"
+        block.require("tracking", excess, tracking.tolerance, text, where=where & is_known, knowable=False)
+
+
+def _check_drift_bound(block: FrameBlock, drift_bound: DriftBound) -> None:
+    """Check the drift bound on the measured state at the start of each step, and on the true state at its end.
+
+    The record does not hold the uncertainty of an agent's estimate, so the estimate may use the whole bound.
+    """
+
+    def excess(states: Array, stage: int, where: Mask) -> Array:
+        excesses = np.zeros(block.shape)
+        is_known = where & np.isfinite(states).all(axis=-1)
+        for row, agent in np.argwhere(is_known).tolist():
             planned = block.plans[row, agent, stage]
-            excess[row, agent] = drifting.excess(agent, block.steps[row] + stage, states[row, agent], planned)
-        text = "without thrust it would drift beyond drift_bound of its plan"
-        block.require(check, excess, block.terms.tolerance + block.agreement, text, knowable=stage == 0)
+            excesses[row, agent] = drift_bound.excess(agent, block.steps[row] + stage, states[row, agent], planned)
+        return excesses
+
+    allowed = block.problem.tolerance + block.agreement
+    text = "without thrust it would drift beyond drift_bound of its plan"
+    measured_excess = excess(block.measured, 0, block.complete)
+    block.require("measurement", measured_excess, allowed, text)
+    true_excess = excess(block.chart_states[1:], 1, block.complete & block.has_next[:, None])
+    block.require("tracking", true_excess, allowed, text, knowable=False)
 
 
-def _margins(block: FrameBlock, errors: tuple[Array, Array]) -> None:
-    """The margin comes from the tightened edge. A pair that is too far apart to have one needs only the bounds."""
-    terms, known = block.terms, block.whole & block.followed[:, None] & np.isfinite(errors[0] + errors[1])
-    row, own, other = block.heard.rows, block.heard.own, block.heard.other
-    row, own, other = (part[known[row, own] & known[row, other]] for part in (row, own, other))
-    slack = terms.tracking.execution_slack(
-        terms.coupling,
-        (row * len(block.names) + own, row * len(block.names) + other),
-        spare=terms.scheme.guaranteed_reserve(block.budgets[row, other], block.updates[row, other]),
-        errors=(errors[0].ravel(), errors[1].ravel()),
+def _check_execution_margins(block: FrameBlock, errors: PoseErrors) -> None:
+    """Check that the tracking errors of each pair of neighbours fit in the margin that their tightened edge leaves.
+
+    A pair that is too far apart to have a tightened edge needs only the tracking bounds.
+    """
+    problem = block.problem
+    distances, angles = errors
+    is_known = block.complete & block.has_next[:, None] & np.isfinite(distances + angles)
+
+    listed = block.neighbours
+    both_known = is_known[listed.rows, listed.reporters] & is_known[listed.rows, listed.others]
+    rows = listed.rows[both_known]
+    agents = listed.reporters[both_known]
+    others = listed.others[both_known]
+
+    # The errors of all frames are passed as those of one large fleet.
+    row_offsets = rows * len(block.names)
+    slack = problem.tracking.execution_slack(
+        problem.coupling,
+        (row_offsets + agents, row_offsets + others),
+        spare=problem.scheme.guaranteed_reserve(block.budgets[rows, others], block.updates[rows, others]),
+        errors=(distances.ravel(), angles.ravel()),
     )
-    short, excess = -slack.min(axis=0), np.full(block.shape, -np.inf)
-    np.maximum.at(excess, (row, own), short)
+    shortfalls = -slack.min(axis=0)
+    excess = np.full(block.shape, -np.inf)
+    np.maximum.at(excess, (rows, agents), shortfalls)
 
-    def text(frame: int, agent: int) -> str:
-        worst = np.argmax(np.where((row == frame) & (own == agent), short, -np.inf))
-        return f"execution errors exceed its margin to {block.names[other[worst]]}"
+    def text(row: int, agent: int) -> str:
+        worst = np.argmax(np.where((rows == row) & (agents == agent), shortfalls, -np.inf))
+        return f"execution errors exceed its margin to {block.names[others[worst]]}"
 
     block.require("execution_margin", excess, 0.0, text, knowable=False)
+
+
+def _check_true_paths(block: FrameBlock, log: FindingLog) -> None:
+    """Check the vehicles' true paths against the user's limits, between the samples too."""
+    for row in np.flatnonzero(block.has_next).tolist():
+        for violation in true_violations(block.problem, block.frames[row], block.next_frames[row]):
+            name = block.names[violation.agent]
+            log.add(block.steps[row], name, "true_state", f"it {violation.text}", violation.amount)

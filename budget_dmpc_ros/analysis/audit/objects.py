@@ -1,4 +1,4 @@
-"""Checks on the objects: that plans kept clear of what was seen, and that it was true."""
+"""Checks on objects: that plans kept clear of them as they were observed, and that the observations were true."""
 
 import numpy as np
 
@@ -10,25 +10,34 @@ from budget_dmpc_ros.geometry.vectors import norm
 
 
 def check_objects(block: FrameBlock) -> None:
-    """The record does not say how old a sighting was, so a plan is held to the radius of a fresh one."""
-    objects = block.terms.objects
+    """Check each plan against the objects that its agent observed, and each observation against the truth.
+
+    The record does not say how old an observation was. So a plan must keep the distance for a fresh observation, and
+    an observation may be as wrong as the oldest that is allowed.
+    """
+    objects = block.problem.objects
     if not objects.names:
         return
-    short, wrong = np.zeros((2, *block.shape, len(objects.names)))
+
+    shortfalls = np.zeros((*block.shape, len(objects.names)))
+    observation_errors = np.zeros(shortfalls.shape)
     for row, frame in enumerate(block.frames):
         for agent, status in frame.statuses.items():
-            seen = state_rows(status.objects)
-            forecast = objects.forecast(agent, 0, [Observation(0, state) for state in seen], 1)
-            short[row, agent] = objects.shortfall(block.plans[row, agent], forecast)
-            wrong[row, agent] = norm(seen[:, POSITION] - block.charted_objects[row, :, POSITION])
+            observed = state_rows(status.objects)
+            forecast = objects.forecast(agent, 0, [Observation(0, state) for state in observed], 1)
+            shortfalls[row, agent] = objects.shortfall(block.plans[row, agent], forecast)
+            observation_errors[row, agent] = norm(observed[:, POSITION] - block.chart_objects[row, :, POSITION])
+
     block.require(
         "object",
-        short.max(axis=-1),
-        block.terms.tolerance + block.agreement,
-        lambda row, agent: f"its plan is not shown to be clear of {objects.names[np.argmax(short[row, agent])]}",
+        shortfalls.max(axis=-1),
+        block.problem.tolerance + block.agreement,
+        lambda row, agent: f"its plan is not shown to be clear of {objects.names[np.argmax(shortfalls[row, agent])]}",
     )
-    oldest = objects.max_age * objects.dynamics.sample_time
-    excess = np.nan_to_num(wrong) - objects.margin - 2 * objects.forecast_error(np.array([[oldest]]))[:, 0]
+
+    max_age_seconds = objects.max_age * objects.dynamics.sample_time
+    forecast_error = objects.forecast_error(np.array([[max_age_seconds]]))[:, 0]
+    excess = np.nan_to_num(observation_errors) - objects.margin - 2 * forecast_error
     block.require(
         "sensor",
         excess.max(axis=-1),

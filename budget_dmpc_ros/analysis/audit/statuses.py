@@ -1,4 +1,4 @@
-"""What the agents said of each step, against the packets and against what the audit found."""
+"""Checks on what the agents reported of each step, against their packets and against the audit's other findings."""
 
 from collections.abc import Sequence
 
@@ -14,64 +14,89 @@ from budget_dmpc_ros.scenario import schema
 
 
 def check_statuses(block: FrameBlock, arrival: schema.ArrivalSection, costs: Sequence[ObjectiveBuilder] | None) -> None:
-    """Run this last: a claim is judged by the other checks. Without `costs`, the stated ones are not checked."""
-    frames = block.frames
-    block.compare("budget", block.budgets)
-    block.compare("measured_update", block.updates)
+    """Check the statuses of a block. Call this last, since a claim to be certified is judged by the other checks.
+
+    Args:
+        block: The frames.
+        arrival: How near its goal a plan must be for its agent to have arrived.
+        costs: Each agent's cost. If None, the reported costs are not checked.
+    """
+    block.compare_status("budget", block.budgets)
+    block.compare_status("measured_update", block.updates)
     goals = at_rest(block.field("statuses", "goal", np.zeros(len(POSE))))
-    distance, angle = _from_goals(block, goals)
-    arrived = block.field("statuses", "arrived") > 0
-    excess = np.maximum(distance - arrival.position, angle - arrival.attitude)
-    text = "it claims arrival, but its plan is off its goal"
-    block.require("status", excess, block.agreement, text, where=arrived, knowable=False)
+    _check_arrivals(block, goals, arrival)
     if costs:
-        _costs(block, goals, costs)
-
-    certified = block.field("statuses", "certified", True) > 0
-    doubted = np.array(
-        [[a in f.statuses and bool(f.statuses[a].failures) for a in range(len(block.names))] for f in frames]
-    )
-    block.flag("claim", block.whole & certified & (block.at_fault | doubted), "its status wrongly says certified")
-    block.flag(
-        "uncertified",
-        ~certified,
-        lambda row, agent: "it reported: " + ("; ".join(frames[row].statuses[agent].failures) or "not certified"),
-    )
+        _check_costs(block, goals, costs)
+    _check_certified_claims(block)
 
 
-def _from_goals(block: FrameBlock, goals: Array) -> tuple[Array, Array]:
-    """The furthest that each plan is from its goal. One that looks from a moving goal need only begin by doing so."""
-    sample_time = block.terms.true_constraints.sample_time
-    stage_times = sample_time * np.arange(block.terms.horizon + 1.0)
-    courses = np.repeat(goals[:, :, None], len(stage_times), axis=2)
-    looks = np.full((*block.shape, 3), np.nan)
+def _check_arrivals(block: FrameBlock, goals: Array, arrival: schema.ArrivalSection) -> None:
+    distances, angles = _goal_errors(block, goals)
+    excess = np.maximum(distances - arrival.position, angles - arrival.attitude)
+    claims_arrival = block.field("statuses", "arrived") > 0
+    text = "it claims arrival, but its plan is off its goal"
+    block.require("status", excess, block.agreement, text, where=claims_arrival, knowable=False)
+
+
+def _goal_errors(block: FrameBlock, goals: Array) -> tuple[Array, Array]:
+    """Return the largest distance and angle of each plan from its goal, (F, N) each.
+
+    If an agent looks at a point from a moving goal, only the first stage of its plan must look there.
+    """
+    problem = block.problem
+    sample_time = problem.true_constraints.sample_time
+    stage_times = sample_time * np.arange(problem.horizon + 1.0)
+    goal_trajectories = np.repeat(goals[:, :, None], len(stage_times), axis=2)
+    look_points = np.full((*block.shape, 3), np.nan)
     for row, frame in enumerate(block.frames):
         for agent, status in frame.statuses.items():
-            goal = reported_goal(status, block.terms.orbits)
+            goal = reported_goal(status, problem.orbits)
             if goal.moves:
-                courses[row, agent] = goal.states(stage_times)
-                looks[row, agent] = goal.look_points(0.0)
-    distances, angles = pose_errors(block.plans, courses)
-    if np.isnan(looks).all():
-        return distances.max(axis=-1), angles.max(axis=-1)
-    ahead = so3.to_matrix(block.plans[:, :, 0, ATTITUDE])[..., 0]
+                goal_trajectories[row, agent] = goal.states(stage_times)
+                look_points[row, agent] = goal.look_points(0.0)
+
+    stage_distances, stage_angles = pose_errors(block.plans, goal_trajectories)
+    distances = stage_distances.max(axis=-1)
+    angles = stage_angles.max(axis=-1)
+    if np.isnan(look_points).all():
+        return distances, angles
+
+    x_axes = so3.to_matrix(block.plans[:, :, 0, ATTITUDE])[..., 0]
     seconds = np.array(block.steps) * sample_time
-    sights = block.terms.chart.lines_of_sight(block.plans[:, :, 0, POSITION], looks, seconds[:, None])
-    off = np.arctan2(norm(np.cross(ahead, sights)), dot(ahead, sights))
-    return distances.max(axis=-1), np.where(np.isnan(off), angles.max(axis=-1), off)
+    lines = problem.chart.lines_of_sight(block.plans[:, :, 0, POSITION], look_points, seconds[:, None])
+    pointing_errors = np.arctan2(norm(np.cross(x_axes, lines)), dot(x_axes, lines))
+    return distances, np.where(np.isnan(pointing_errors), angles, pointing_errors)
 
 
-def _costs(block: FrameBlock, goals: Array, costs: Sequence[ObjectiveBuilder]) -> None:
-    known = block.chained & ~block.heard.naming(~block.chained)
+def _check_costs(block: FrameBlock, goals: Array, costs: Sequence[ObjectiveBuilder]) -> None:
+    """Compute each plan's cost again, wherever the record holds the very shifts that the agent planned with."""
+    is_computable = block.shift_follows & ~block.neighbours.lists_any(~block.shift_follows)
     values = np.zeros(block.shape)
-    for row, agent in np.argwhere(known).tolist():
-        neighbours, shifts = np.unique(block.frames[row].statuses[agent].neighbours).astype(np.intp), block.shifts[row]
+    for row, agent in np.argwhere(is_computable).tolist():
+        neighbours = np.unique(block.frames[row].statuses[agent].neighbours).astype(np.intp)
         objective = costs[agent].build(
             goals[row, agent],
-            shifts[agent],
+            block.shifts[row, agent],
             neighbours=neighbours,
-            others=shifts[neighbours],
-            previous_input=block.earlier_inputs[row, agent, 0],
+            others=block.shifts[row, neighbours],
+            previous_input=block.previous_inputs[row, agent, 0],
         )
         values[row, agent] = objective.value(block.plans[row, agent], block.inputs[row, agent])
-    block.compare("cost", values, known)
+    block.compare_status("cost", values, is_computable)
+
+
+def _check_certified_claims(block: FrameBlock) -> None:
+    """Log each status that wrongly says certified, and each that says that it is not."""
+    says_certified = block.field("statuses", "certified", True) > 0
+    lists_failures = np.zeros(block.shape, dtype=bool)
+    for row, frame in enumerate(block.frames):
+        for agent, status in frame.statuses.items():
+            lists_failures[row, agent] = bool(status.failures)
+    is_false_claim = block.complete & says_certified & (block.at_fault | lists_failures)
+    block.flag("claim", is_false_claim, "its status wrongly says certified")
+
+    def text(row: int, agent: int) -> str:
+        failures = "; ".join(block.frames[row].statuses[agent].failures)
+        return f"it reported: {failures or 'not certified'}"
+
+    block.flag("uncertified", ~says_certified, text)

@@ -2,7 +2,7 @@
 
 Processors and libraries round differently. The difference scales with the largest quantity that went into a number,
 not with the number itself: a tracking error of a centimetre may be the difference of two positions that were measured
-from the Earth's centre. A limit of the user's gets no allowance from here.
+from the Earth's centre. A limit of the user's gets no tolerance from here.
 """
 
 import math
@@ -16,19 +16,20 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
 from budget_dmpc_ros.model.orbit.chart import ROUNDING
 
-_INTERPOLATION = 100.0  # by which the matrices that give a path between two states may magnify rounding
+_INTERPOLATION = 100.0  # the factor by which interpolating a path between two states may magnify rounding
+
 # The least Δv is the optimum of a linear programme, written to five digits. The last may round either way.
 _LEAST_DELTA_V_DIGIT = 1e-4
 _LEAST_DELTA_V_FLOOR = 1e-8  # m/s, what the rounding of a start on a real orbit can cost
 
 
-def plan_rounding(terms: TightenedProblem, trajectories: Array) -> Array:
+def plan_rounding(problem: TightenedProblem, trajectories: Array) -> Array:
     """Return the rounding, in metres, of what is computed from each of the trajectories, (..., H + 1, 13).
 
     A reserve that matters also holds the position of a neighbour, which is about one edge's distance away. An angle
     enters a cap times the attitude length.
     """
-    coupling = terms.coupling
+    coupling = problem.coupling
     lengths = [1.0, coupling.separation.largest_limit]
     lengths += [edge.distance for edge in coupling.further_edges if isinstance(edge, DistanceEdge)]
     lengths += [coupling.attitude_length for edge in coupling.further_edges if edge.per_radian]
@@ -47,23 +48,27 @@ def update_agreement(agreement: Array, updates: Array) -> Array:
 
 
 class SummaryTolerances:
-    """The tolerance of each figure in summary.json.
+    """The rounding error that the audit tolerates in each figure of a run's summary.json.
 
     Args:
-        terms: Those of the run.
+        problem: The problem that the run solved.
         extent: The largest coordinate of any vehicle or object in the run, in metres.
         steps: The number of steps that the figures cover.
-        sight: The shortest line from an agent to the point that it looks at, at the end, in metres.
+        line_of_sight: The shortest line from an agent to the point that it looks at, at the end, in metres.
     """
 
-    def __init__(self, terms: TightenedProblem, *, extent: float, steps: int, line_of_sight: float = math.inf) -> None:
-        seconds = steps * terms.true_constraints.sample_time
-        recorded = ROUNDING * max(extent, 1.0)
-        position = recorded + terms.chart.rounding_error(seconds)  # of one that is compared with a plan or a goal
+    def __init__(
+        self, problem: TightenedProblem, *, extent: float, steps: int, line_of_sight: float = math.inf
+    ) -> None:
+        seconds = steps * problem.true_constraints.sample_time
+        recorded = ROUNDING * max(extent, 1.0)  # of a true position
+        position = recorded + problem.chart.rounding_error(seconds)  # of one that is compared with a plan or a goal
+
         # The execution slack holds the errors of two agents, times an edge's Lipschitz constants.
-        slack = max(2 * (edge.per_metre * position + edge.per_radian * ROUNDING) for edge in terms.coupling.edges)
+        slack = max(2 * (edge.per_metre * position + edge.per_radian * ROUNDING) for edge in problem.coupling.edges)
         # The goal of a silent agent may have been carried along its orbit for the whole run.
-        goal = position + recorded * terms.limits[0].dynamics.mean_motion * seconds
+        goal = position + recorded * problem.limits[0].dynamics.mean_motion * seconds
+
         self._absolute = {
             "min_distance": _INTERPOLATION * recorded,
             "objects": _INTERPOLATION * recorded,
@@ -73,9 +78,9 @@ class SummaryTolerances:
             "final_attitude_error": ROUNDING + 2 * position / max(line_of_sight, position),
         }
         # Any other figure is at most a sum, with one term for each agent and step.
-        self._relative = ROUNDING * max(steps, 1) * len(terms.coupling.names)
+        self._relative = ROUNDING * max(steps, 1) * len(problem.coupling.names)
 
-    def of(self, key: str, value: float) -> float:
+    def for_figure(self, key: str, value: float) -> float:
         """Return the tolerance of the figure at a dotted key, such as `objects.chief`. A count has none."""
         if isinstance(value, int):
             return 0.0

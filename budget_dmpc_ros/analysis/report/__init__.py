@@ -1,4 +1,4 @@
-"""One self-contained HTML page about one or more runs."""
+"""The report: one self-contained HTML page about one or more recorded runs."""
 
 from budget_dmpc_ros.analysis.report.page import write_report
 

@@ -1,29 +1,47 @@
-"""The charts over time, as Plotly figures.
+"""The charts over time that every report has: closest approach, budgets, errors, Δv and timing."""
 
-A trace whose `meta` is an agent's index, or "fleet", is shown in that view only.
-"""
-
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from budget_dmpc_ros.analysis.report.history import RunHistory
-from budget_dmpc_ros.analysis.report.style import BAD, GRID, INK, colour, literal, numbers
-from budget_dmpc_ros.analysis.report.thinning import extreme_indices
+from budget_dmpc_ros.analysis.report.style import INK, colour, escape_label
+from budget_dmpc_ros.analysis.report.traces import (
+    Chart,
+    Runs,
+    Trace,
+    limit_lines,
+    line_trace,
+    run_colour,
+    select_agents,
+    time_chart,
+)
 from budget_dmpc_ros.certificate.ball import BallBudget
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 
-BINS = 400
-MAX_AGENT_LINES = 12  # agents that get a line each
-Trace = dict[str, Any]
-Runs = dict[str, RunHistory]
+MAX_AGENT_LINES = 12  # the largest fleet in which each agent gets a line
+
+_DEGREES_PER_RADIAN = 180 / np.pi
+_MAX_CAP_SHOWN = 3  # times the largest budget or update, which must stay readable
 
 
 @dataclass(frozen=True)
 class ChartedQuantity:
-    """One of a history's series, which is drawn for each agent or for the worst."""
+    """The description of one chart in the report, which plots one series for each agent, or for the worst.
+
+    Attributes:
+        key: The name of the series in `RunHistory.series`.
+        title: The chart's heading.
+        caption: The sentence below the heading.
+        unit: That of the chart.
+        scale: The number of the chart's units in the SI unit.
+        least_is_worst: Whether the worst agent is the one with the least value.
+        limit: The label of a limit line, and a function that gives its level for a run, in the SI unit.
+        log: Whether the axis is logarithmic.
+        optional: Whether the chart is left out if all its values are zero.
+    """
 
     key: str
     title: str
@@ -33,177 +51,211 @@ class ChartedQuantity:
     least_is_worst: bool = False
     limit: tuple[str, Callable[[RunHistory], float]] | None = None
     log: bool = False
-    optional: bool = False  # it has no chart unless it has a value other than zero
+    optional: bool = False
 
 
-_LOOKS = {"budget": (INK, "dash"), "measured_update": (colour(0), "solid"), "cap": (colour(1), "dot")}
-_WALL_LOOK = colour(2), "dashdot"
-_TRACKING = "From the measured state to the plan."
 QUANTITIES = (
-    ChartedQuantity("shift_reserve", "Reserve", "The least left on any edge; there is none while no neighbour is near.", "m",
-             least_is_worst=True),
-    ChartedQuantity("step_time", "Step time", "All of an agent's work in one sample.", "ms", scale=1e3,
-             limit=("deadline", lambda run: run.sample_time), log=True),
-    ChartedQuantity("goal_distance", "Position error", "From the position to the present goal.", "m"),
-    ChartedQuantity("goal_angle", "Attitude error", "From the attitude to the present goal.", "degrees", scale=180 / np.pi),
-    ChartedQuantity("position_error", "Position tracking", _TRACKING, "mm", scale=1e3,
-             limit=("bound", lambda run: run.terms.tracking.position + run.terms.tolerance)),
-    ChartedQuantity("attitude_error", "Attitude tracking", _TRACKING, "degrees", scale=180 / np.pi,
-             limit=("bound", lambda run: run.terms.tracking.attitude + run.terms.tolerance)),
-    ChartedQuantity("delta_v", "Δv", "The commanded acceleration, summed over time.", "m/s"),
-    ChartedQuantity("object_gap", "Objects", "Beyond the distance to be kept from the nearest, at each sample.", "m",
-             least_is_worst=True, limit=("limit", lambda run: 0.0), optional=True),
-    ChartedQuantity("latency", "Latency", "How long the others' packets have lately taken to come.", "ms", scale=1e3,
-             optional=True),
-)  # fmt: skip
+    ChartedQuantity(
+        key="shift_reserve",
+        title="Reserve",
+        caption="The least left on any edge; there is none while no neighbour is near.",
+        unit="m",
+        least_is_worst=True,
+    ),
+    ChartedQuantity(
+        key="step_time",
+        title="Step time",
+        caption="All of an agent's work in one sample.",
+        unit="ms",
+        scale=1e3,
+        limit=("deadline", lambda run: run.sample_time),
+        log=True,
+    ),
+    ChartedQuantity(
+        key="goal_distance",
+        title="Position error",
+        caption="From the position to the present goal.",
+        unit="m",
+    ),
+    ChartedQuantity(
+        key="goal_angle",
+        title="Attitude error",
+        caption="From the attitude to the present goal.",
+        unit="degrees",
+        scale=_DEGREES_PER_RADIAN,
+    ),
+    ChartedQuantity(
+        key="position_error",
+        title="Position tracking",
+        caption="From the measured state to the plan.",
+        unit="mm",
+        scale=1e3,
+        limit=("bound", lambda run: run.problem.tracking.position + run.problem.tolerance),
+    ),
+    ChartedQuantity(
+        key="attitude_error",
+        title="Attitude tracking",
+        caption="From the measured state to the plan.",
+        unit="degrees",
+        scale=_DEGREES_PER_RADIAN,
+        limit=("bound", lambda run: run.problem.tracking.attitude + run.problem.tolerance),
+    ),
+    ChartedQuantity(
+        key="delta_v",
+        title="Δv",
+        caption="The commanded acceleration, summed over time.",
+        unit="m/s",
+    ),
+    ChartedQuantity(
+        key="object_gap",
+        title="Objects",
+        caption="The distance to the nearest object, less the distance to be kept from it, at each sample.",
+        unit="m",
+        least_is_worst=True,
+        limit=("limit", lambda run: 0.0),
+        optional=True,
+    ),
+    ChartedQuantity(
+        key="latency",
+        title="Latency",
+        caption="How long the other agents' recent packets took to arrive.",
+        unit="ms",
+        scale=1e3,
+        optional=True,
+    ),
+)
+
+
+class _BudgetLine(NamedTuple):
+    """One line in the report's chart of budgets: the series that it shows, its label, and its style."""
+
+    key: str
+    name: str
+    colour: str
+    dash: str
+
+
+_BUDGET = _BudgetLine("budget", "budget", INK, "dash")
+_UPDATE = _BudgetLine("measured_update", "measured update", colour(0), "solid")
+_CAP = _BudgetLine("cap", "cap", colour(1), "dot")
+_HYPERPLANE = _BudgetLine("shift_reserve", "nearest hyperplane", colour(2), "dashdot")
 
 
 def has_agent_lines(runs: Runs) -> bool:
-    """Whether each agent gets its own lines."""
+    """Return whether each agent gets its own lines, which is so for one run of a small fleet."""
     return len(runs) == 1 and all(run.size <= MAX_AGENT_LINES for run in runs.values())
 
 
-def charts(runs: Runs) -> list[dict[str, Any]]:
-    """Every chart but the timeline."""
-    shown = [
-        q for q in QUANTITIES if not q.optional or any(np.nan_to_num(r.series[q.key]).any() for r in runs.values())
-    ]
-    budget = [_budget(runs)] if any(isinstance(run.terms.scheme, BallBudget) for run in runs.values()) else []
-    return [_closest(runs), *budget, *(_quantity(runs, quantity) for quantity in shown)]
+def charts(runs: Runs) -> list[Chart]:
+    """Return every chart but the timeline and those of orbits."""
+    result = [_closest_approach_chart(runs)]
+    if any(isinstance(run.problem.scheme, BallBudget) for run in runs.values()):
+        result.append(_budget_chart(runs))
+    for quantity in QUANTITIES:
+        if not quantity.optional or any(np.nan_to_num(run.series[quantity.key]).any() for run in runs.values()):
+            result.append(_quantity_chart(runs, quantity))
+    return result
 
 
-def figure(runs: Runs, key: str, title: str, caption: str, traces: list[Trace], /, **yaxis: Any) -> dict[str, Any]:
-    """A chart on the time axis that all share."""
-    end = max(float(run.time[-1]) or run.sample_time for run in runs.values())
-    axis = {"gridcolor": GRID, "zerolinecolor": "#c3cad6"}
-    layout = {
-        "margin": {"l": 62, "r": 14, "t": 30, "b": 40, "autoexpand": False},
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
-        "xaxis": {**axis, "range": [0, end], "title": {"text": "time, s", "standoff": 4}},
-        "yaxis": {**axis, "exponentformat": "e", **yaxis},
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"},
-        "showlegend": True,
-        "hovermode": "closest",
-    }
-    return {"key": key, "title": title, "caption": caption, "data": traces, "layout": layout}
-
-
-def line(run: RunHistory, values: Array, name: str, tint: str, who: Indices | None = None, **more: Any) -> Trace:
-    """`who` has, for each frame, the agent or the pair that the value belongs to."""
-    kept, names = extreme_indices(values, BINS), run.names
-    trace = {
-        "type": "scatter",
-        "mode": "lines",
-        "name": literal(name),
-        "x": numbers(run.time[kept], 9),
-        "y": numbers(values[kept]),
-        "line": {"color": tint, "width": 1.6, **more.pop("line", {})},
-        "showlegend": False,
-        "hoverlabel": {"namelength": -1},
-    }
-    known = np.pad(np.isfinite(values[kept]), 1)
-    if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # a line does not show a point between two gaps
-        trace |= {
-            "mode": "lines+markers",
-            "marker": {"size": np.where(alone, 4, 0).tolist(), "opacity": 1, "line": {"width": 0}},
-        }
-    if who is not None:
-        trace["text"] = [literal(" and ".join(names[agent] for agent in np.atleast_1d(row))) for row in who[kept]]
-    return trace | more
-
-
-def limit_lines(runs: Runs, name: str, levels: list[float]) -> Iterator[Trace]:
-    """One red line if the runs agree on a limit, else one in each run's colour."""
-    agree, end = len(set(levels)) == 1, max(float(run.time[-1]) for run in runs.values())
-    for number, level in enumerate(levels[:1] if agree else levels):
-        yield {
-            "type": "scatter",
-            "mode": "lines",
-            "name": f"{name} {level:.4g}",
-            "x": [0, end],
-            "y": [level, level],
-            "line": {"color": BAD if agree else colour(number), "width": 1.3, "dash": "dash"},
-        }
-
-
-def _worst(values: Array, least: bool = False) -> Indices:
-    return np.nan_to_num(-values if least else values, nan=-np.inf, neginf=-np.finfo(float).max).argmax(axis=1)
-
-
-def _of(values: Array, who: Indices) -> Array:
-    return values[np.arange(len(who)), who]
-
-
-def _closest(runs: Runs) -> dict[str, Any]:
+def _closest_approach_chart(runs: Runs) -> Chart:
     traces = [
-        line(run, run.closest, label, colour(number) if len(runs) > 1 else INK, run.closest_pair)
+        line_trace(run, run.closest_distance, label, run_colour(runs, number), run.closest_pair)
         for number, (label, run) in enumerate(runs.items())
     ]
-    traces += limit_lines(runs, "limit", [run.limit for run in runs.values()])
+    traces += limit_lines(runs, "limit", [run.min_distance for run in runs.values()])
     caption = "The nearest pair along the true paths, between samples too."
-    return figure(runs, "closest", "Closest approach", caption, traces, title={"text": "m"}, rangemode="tozero")
+    return time_chart(runs, "closest", "Closest approach", caption, traces, title={"text": "m"}, rangemode="tozero")
 
 
-def _budget_top(run: RunHistory) -> float:
-    """Room for every budget and update, and for as much of the caps as leaves those readable."""
-    budget, update, cap = (run.series[key][np.isfinite(run.series[key])] for key in _LOOKS)
-    top = max(budget.max(initial=0), update.max(initial=0))
-    return float(np.clip(cap.max(initial=0), top, 3 * top))
-
-
-def _budget_lines(run: RunHistory) -> list[tuple[str, str, tuple[str, str]]]:
-    """The key, name and look of each. Between walls only further edges set a cap."""
-    lines = [(key, key.replace("_", " "), look) for key, look in _LOOKS.items()]
-    if not run.terms.scheme.hyperplane_edges().any():
-        return lines
-    if run.terms.coupling.further_edges:
-        return [*lines, ("shift_reserve", "nearest wall or edge", _WALL_LOOK)]
-    return [*lines[:2], ("shift_reserve", "nearest wall", _WALL_LOOK)]
-
-
-def _budget(runs: Runs) -> dict[str, Any]:
-    """The lines always belong to one agent: one agent's budget says nothing about another's cap."""
-    traces, top, listed = [], 0.0, set()
+def _budget_chart(runs: Runs) -> Chart:
+    """Return the chart of budgets. Its lines belong to one agent, since a budget says nothing about another's cap."""
+    traces = []
+    in_legend = set()
     for number, (label, run) in enumerate(runs.items()):
-        excess, top = run.series["budget"] - run.series["cap"], max(top, _budget_top(run))
-        who = np.where((excess > 0).any(axis=1), _worst(excess), _worst(run.series["measured_update"]))
-        for key, name, (tint, dash) in _budget_lines(run):
-            values = run.series[key]
-            look: Trace = {"line": {"dash": dash}, "legendgroup": key, "showlegend": key not in listed}
-            listed.add(key)
+        above_cap = run.series["budget"] - run.series["cap"]
+        moved_most = _largest(run.series["measured_update"])
+        agents = np.where((above_cap > 0).any(axis=1), _largest(above_cap), moved_most)
+
+        for line in _budget_lines(run):
+            values = run.series[line.key]
+            chosen = select_agents(values, agents)
+            style: Trace = {
+                "line": {"dash": line.dash},
+                "legendgroup": line.key,
+                "showlegend": line.key not in in_legend,
+            }
+            in_legend.add(line.key)
             if len(runs) > 1:
-                hover = f"%{{y}} m at %{{x}} s, %{{text}}<extra>{name}, {literal(label)}</extra>"
-                traces.append(line(run, _of(values, who), name, colour(number), who, hovertemplate=hover, **look))
-                continue
-            traces.append(line(run, _of(values, who), name, tint, who, meta="fleet", **look))
-            for agent in range(run.size if has_agent_lines(runs) else 0):
-                traces.append(line(run, values[:, agent], name, tint, meta=agent, visible=False, **look))
-    caption = "Of the chosen agent; else one over its cap, or the one whose plan moved most."
+                hover = f"%{{y}} m at %{{x}} s, %{{text}}<extra>{line.name}, {escape_label(label)}</extra>"
+                traces.append(line_trace(run, chosen, line.name, colour(number), agents, hovertemplate=hover, **style))
+            else:
+                traces.append(line_trace(run, chosen, line.name, line.colour, agents, meta="fleet", **style))
+            if has_agent_lines(runs):
+                traces += [
+                    line_trace(run, values[:, agent], line.name, line.colour, meta=agent, visible=False, **style)
+                    for agent in range(run.size)
+                ]
+
     title = "Budget, cap and measured update"
-    if any(run.terms.scheme.hyperplane_edges().any() for run in runs.values()):
-        title = "Budget, walls and measured update"
-        caption += " A plan may move by its budget, but towards a neighbour only as far as their wall."
-    span = {"range": [-0.04 * top, 1.1 * top]} if top else {}
-    return figure(runs, "budget", title, caption, traces, title={"text": "m"}, **span)
+    caption = "Of the chosen agent; else one over its cap, or the one whose plan moved most."
+    if any(_has_hyperplanes(run) for run in runs.values()):
+        title = "Budget, hyperplanes and measured update"
+        caption += " A plan may move by its budget, but towards a neighbour only as far as their hyperplane."
+
+    yaxis: dict[str, Any] = {"title": {"text": "m"}}
+    top = max(_budget_axis_top(run) for run in runs.values())
+    if top:
+        yaxis["range"] = [-0.04 * top, 1.1 * top]
+    return time_chart(runs, "budget", title, caption, traces, **yaxis)
 
 
-def _quantity(runs: Runs, quantity: ChartedQuantity) -> dict[str, Any]:
-    traces, caption = [], quantity.caption
+def _has_hyperplanes(run: RunHistory) -> bool:
+    return bool(run.problem.scheme.hyperplane_edges().any())
+
+
+def _budget_lines(run: RunHistory) -> list[_BudgetLine]:
+    """Return the lines that suit a run's budget scheme. With hyperplanes, only edges other than distance set a cap."""
+    if not _has_hyperplanes(run):
+        return [_BUDGET, _UPDATE, _CAP]
+    if run.problem.coupling.further_edges:
+        return [_BUDGET, _UPDATE, _CAP, _HYPERPLANE._replace(name="nearest hyperplane or edge")]
+    return [_BUDGET, _UPDATE, _HYPERPLANE]
+
+
+def _budget_axis_top(run: RunHistory) -> float:
+    """Return a height that shows every budget and update, and as much of the caps as leaves those readable."""
+
+    def largest_value(line: _BudgetLine) -> float:
+        values = run.series[line.key]
+        return values[np.isfinite(values)].max(initial=0)
+
+    needed = max(largest_value(_BUDGET), largest_value(_UPDATE))
+    return float(np.clip(largest_value(_CAP), needed, _MAX_CAP_SHOWN * needed))
+
+
+def _quantity_chart(runs: Runs, quantity: ChartedQuantity) -> Chart:
+    traces = []
     for number, (label, run) in enumerate(runs.items()):
         values = run.series[quantity.key] * quantity.scale
         if has_agent_lines(runs):
             traces += [
-                line(run, values[:, agent], name, colour(agent), legendgroup=f"agent {agent}")
+                line_trace(run, values[:, agent], name, colour(agent), legendgroup=f"agent {agent}")
                 for agent, name in enumerate(run.names)
             ]
         else:
-            who = _worst(values, quantity.least_is_worst)
-            traces.append(line(run, _of(values, who), label, colour(number), who))
+            worst = _largest(-values if quantity.least_is_worst else values)
+            traces.append(line_trace(run, select_agents(values, worst), label, colour(number), worst))
+    if quantity.limit:
+        limit_name, level = quantity.limit
+        traces += limit_lines(runs, limit_name, [level(run) * quantity.scale for run in runs.values()])
+
+    caption = quantity.caption
     if not has_agent_lines(runs):
         caption += " The worst agent at each step."
     yaxis: dict[str, Any] = {"type": "log", "dtick": 1} if quantity.log else {"rangemode": "tozero"}
-    if quantity.limit:
-        name, level = quantity.limit
-        levels = [level(run) * quantity.scale for run in runs.values()]
-        traces += limit_lines(runs, name, levels)
-    return figure(runs, quantity.key, quantity.title, caption, traces, title={"text": quantity.unit}, **yaxis)
+    return time_chart(runs, quantity.key, quantity.title, caption, traces, title={"text": quantity.unit}, **yaxis)
+
+
+def _largest(values: Array) -> Indices:
+    """Return the agent with the largest value in each frame. NaN ranks below every number, even -∞."""
+    return np.nan_to_num(values, nan=-np.inf, neginf=-np.finfo(float).max).argmax(axis=1)

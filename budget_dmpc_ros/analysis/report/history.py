@@ -1,4 +1,4 @@
-"""A run folder as arrays over time, read in one pass and judged again on the way."""
+"""A run folder as arrays over time. The record is read in one pass, and judged again on the way."""
 
 import enum
 from collections import defaultdict
@@ -15,17 +15,24 @@ from budget_dmpc_ros.geometry.state import ACCELERATION, POSE, POSITION
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.record.drawing.structures import structures_of
 from budget_dmpc_ros.record.folder import BAG, RunFolder
-from budget_dmpc_ros.record.goals import GoalTracker
-from budget_dmpc_ros.record.statistics import MAX_EVENTS, RunStatistics, statistics_for
+from budget_dmpc_ros.record.statistics import MAX_EVENTS, statistics_for
+from budget_dmpc_ros.scenario.formation import Formation
 
-_REPORTED = (
-    *("budget", "cap", "measured_update", "shift_reserve"),
-    *("position_error", "attitude_error", "step_time", "latency"),
+# The fields of a status that become series.
+_STATUS_FIELDS = (
+    "budget",
+    "cap",
+    "measured_update",
+    "shift_reserve",
+    "position_error",
+    "attitude_error",
+    "step_time",
+    "latency",
 )
 
 
 class AgentEvent(enum.IntFlag):
-    """What can befall one agent in one step."""
+    """The faults and fallbacks that can happen to one agent in one step, as flags for the report's timeline."""
 
     UNCERTIFIED = enum.auto()
     MISSING_FROM_RECORD = enum.auto()
@@ -42,8 +49,183 @@ class AgentEvent(enum.IntFlag):
     REFUSED_PACKETS = enum.auto()
 
 
-def _events(status: Status) -> int:
-    happened = {
+class RunHistory:
+    """A whole recorded run, loaded as time series for the report to plot.
+
+    Arrays have a row for each of the T frames. NaN means unknown, and poses are x y z qx qy qz qw.
+
+    Attributes:
+        size: The number of agents, N.
+        min_distance: The least distance that any pair must keep, in metres.
+        steps, time: Each frame's step number, and its time in seconds, (T,).
+        poses, goals: (T, N, 7).
+        objects: The objects' poses, (T, M, 7).
+        chart_positions: The agents' and then the objects' positions, in the coordinates of plans, (T, N + M, 3).
+        events: `AgentEvent` flags, (T, N).
+        closest_distance: The least distance between two vehicles during each step, in metres, (T,).
+        closest_pair: Those two agents, (T, 2).
+        burns: The commanded change of velocity along each axis in each step, in m/s, (T, N, 3).
+        series: The quantities that are charted, by name, (T, N) each, in SI units.
+        summary: The contents of summary.json, computed again from run.mcap.
+        record_problems: Why run.mcap or summary.json cannot be taken as whole.
+        refusals: Why agents refused to fly.
+        unchecked: The user's own constraints, which are never imported for a report.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        folder = RunFolder(path)
+        formation = folder.formation
+        self.path = folder.path
+        self.scenario = folder.scenario
+        self.unchecked = folder.unchecked
+        self.problem = formation.problem
+        self.names = formation.names
+        self.size = formation.size
+        self.sample_time = formation.sample_time
+        self.min_distance = self.problem.coupling.separation.distance
+        self.structures = structures_of(self.problem.true_constraints, formation.vehicles)
+
+        frames = folder.frames()
+        collector = _ColumnCollector(formation)
+        for frame in frames:
+            collector.add(frame)
+        columns = collector.finish()
+        if not columns:
+            reason = frames.damage or f"{BAG} holds no step"
+            raise RecordError(f"there is nothing to report on {self.path}: {reason}")
+
+        self.steps = columns["step"]
+        self.time: Array = self.steps * self.sample_time
+        self.poses: Array = columns["poses"]
+        self.goals: Array = columns["goals"]
+        self.objects: Array = columns["objects"]
+        self.chart_positions: Array = columns["chart_positions"]
+        self.events = columns["events"]
+        distances = columns["closest_approach"][:, 0]
+        self.closest_distance: Array = np.where(np.isfinite(distances), distances, np.nan)
+        self.closest_pair = columns["closest_approach"][:, 1:].astype(int)
+        self.burns: Array = np.nan_to_num(columns["accelerations"]) * self.sample_time
+        self.series = self._make_series(columns)
+
+        self.record_problems = [frames.damage] if frames.damage else []
+        self.refusals = folder.refusals()
+        self.summary = self._make_summary(folder, collector)
+
+    def _make_series(self, columns: dict[str, np.ndarray]) -> dict[str, Array]:
+        series = {name: columns["status_fields"][..., index] for index, name in enumerate(_STATUS_FIELDS)}
+        series["goal_distance"] = columns["goal_distance"]
+        series["goal_angle"] = columns["goal_angle"]
+
+        object_distances = norm(self.poses[:, :, None, POSITION] - self.objects[:, None, :, POSITION])
+        series["object_gap"] = np.fmin.reduce(object_distances - self.problem.objects.distances, axis=2, initial=np.nan)
+
+        series["delta_v"] = _sum_before(norm(self.burns))
+        series["delta_v_axes"] = _sum_before(np.abs(self.burns).sum(axis=-1))
+        return series
+
+    def _make_summary(self, folder: RunFolder, collector: "_ColumnCollector") -> dict[str, Any]:
+        """Return the summary, and note where summary.json disagrees. A run is certified only if both say so."""
+        try:
+            stored = folder.summary()
+        except RecordError as error:
+            stored = {}
+            self.record_problems.append(str(error))
+
+        summary = collector.statistics.summary(finished=stored.get("finished") is True)
+        summary["failures"] = collector.failures
+        if self.unchecked:
+            _take_worse_stored_verdict(summary, stored)
+
+        if summary["finished"]:
+            for key in ("steps", "certified_steps", "certified"):
+                if stored.get(key) != summary[key]:
+                    text = f"summary.json gives {key} as {stored.get(key)}, but {BAG} gives {summary[key]}"
+                    self.record_problems.append(text)
+        summary["certified"] = summary["certified"] and not self.record_problems
+        return summary
+
+
+class _ColumnCollector:
+    """The accumulator that turns a record's frames, one at a time, into the columns of a `RunHistory`.
+
+    Attributes:
+        statistics: Those of the frames so far. Its failures are moved to `failures` after each step.
+        failures: The first `MAX_EVENTS` failures.
+    """
+
+    def __init__(self, formation: Formation) -> None:
+        self.statistics = statistics_for(formation)
+        self.failures: list[str] = []
+        self._formation = formation
+        self._columns: defaultdict[str, list[Any]] = defaultdict(list)
+        self._last_frame: StepRecord | None = None
+
+    def add(self, frame: StepRecord) -> None:
+        """Take in the next frame."""
+        self.statistics.add(frame)
+        if self._last_frame:
+            self._add_outcome(self._last_frame, frame)
+        for name, value in self._row(frame).items():
+            self._columns[name].append(value)
+        self._last_frame = frame
+
+    def finish(self) -> dict[str, np.ndarray]:
+        """Return each column as an array. There are none if there was no frame."""
+        if self._last_frame:
+            resting_paths = self._last_frame.states[:, None, POSITION].repeat(2, axis=1)
+            self._columns["closest_approach"].append(closest_approach(resting_paths))
+        return {name: np.array(self._columns.pop(name)) for name in list(self._columns)}
+
+    def _row(self, frame: StepRecord) -> dict[str, Any]:
+        """Return what a frame itself shows, by column."""
+        formation = self._formation
+        status_fields = np.full((formation.size, len(_STATUS_FIELDS)), np.nan)
+        accelerations = np.full((formation.size, 3), np.nan)
+        events = np.zeros(formation.size, np.uint16)
+        for agent, status in frame.statuses.items():
+            status_fields[agent] = [getattr(status, name) for name in _STATUS_FIELDS]
+            accelerations[agent] = status.command[ACCELERATION]
+            events[agent] |= _reported_events(status)
+            events[status.written_off] |= int(AgentEvent.WRITTEN_OFF)
+
+        goal_distances, goal_angles = self.statistics.goals.errors(frame)
+        all_states = np.vstack([frame.states, frame.objects])
+        chart_states = formation.problem.chart.from_hill(all_states, frame.step * formation.sample_time)
+        return {
+            "step": frame.step,
+            "poses": frame.states[:, POSE],
+            "objects": frame.objects[:, POSE],
+            "goals": self.statistics.goals.states(frame.step)[:, POSE],
+            "goal_distance": goal_distances,
+            "goal_angle": goal_angles,
+            "chart_positions": chart_states[:, POSITION],
+            "status_fields": status_fields,
+            "accelerations": accelerations,
+            "events": events,
+        }
+
+    def _add_outcome(self, frame: StepRecord, next_frame: StepRecord) -> None:
+        """Add to the last row what only the next frame shows."""
+        formation = self._formation
+        paths = formation.problem.true_constraints.paths(frame.states, next_frame.states)
+        self._columns["closest_approach"].append(closest_approach(paths))
+
+        events = self._columns["events"][-1]
+        events[frame.incomplete_agents(formation.size)] |= int(AgentEvent.MISSING_FROM_RECORD | AgentEvent.UNCERTIFIED)
+
+        # The statistics keep only a few failures, so each step's are taken out of them.
+        step_failures = self.statistics.failures
+        for failure in step_failures:
+            name, _, _ = failure.removeprefix(f"step {frame.step}, ").partition(":")
+            agents = formation.index.get(name, slice(None))  # a failure that names no agent is the whole fleet's
+            events[agents] |= int(AgentEvent.UNCERTIFIED)
+        self.failures += step_failures[: MAX_EVENTS - len(self.failures)]
+        step_failures.clear()
+
+
+def _reported_events(status: Status) -> int:
+    """Return the `AgentEvent` flags that a status reports of its own agent."""
+    has_happened = {
         AgentEvent.UNCERTIFIED: not status.certified,
         AgentEvent.THRUST_CUT: status.condition == ADRIFT,
         AgentEvent.EVADING: status.condition == EVADING,
@@ -56,108 +238,15 @@ def _events(status: Status) -> int:
         AgentEvent.MISSED_PACKETS: status.missed_packets,
         AgentEvent.REFUSED_PACKETS: status.refused_packets,
     }
-    return sum(event for event, did in happened.items() if did)
+    return sum(event for event, happened in has_happened.items() if happened)
 
 
-class RunHistory:
-    """Arrays have a row for each frame and, but for `time` and `closest`, a column for each agent. NaN is unknown.
-
-    `summary` is computed from run.mcap. `doubts` says why that record, or summary.json, cannot be taken as whole.
-    `unchecked` names the user's own constraints, which are never imported for a report.
-    """
-
-    def __init__(self, path: str | Path) -> None:
-        folder = RunFolder(path)
-        formation = folder.formation
-        self.path, self.scenario, self.terms = folder.path, folder.scenario, formation.problem
-        self.unchecked = folder.unchecked
-        self.names, self.size, self.sample_time = formation.names, formation.size, formation.sample_time
-        self._index, self.structures = formation.index, structures_of(self.terms.true_constraints, formation.vehicles)
-        self.limit = self.terms.coupling.separation.distance  # the least that any pair must keep
-        self._columns: defaultdict[str, list[Any]] = defaultdict(list)
-        self._failures: list[str] = []
-        frames, tally, before = folder.frames(), statistics_for(formation), None
-        for frame in frames:
-            tally.add(frame)
-            if before:
-                self._judge(before, frame, tally)
-            self._add(before := frame, tally.goals)
-        if before is None:
-            raise RecordError(f"there is nothing to report on {self.path}: {frames.damage or f'{BAG} holds no step'}")
-        self._columns["closest"].append(closest_approach(before.states[:, None, :3].repeat(2, axis=1)))
-        columns = {name: np.array(self._columns.pop(name)) for name in list(self._columns)}
-        self.steps, self.events = columns["step"], columns["events"]
-        self.time: Array = self.steps * self.sample_time
-        self.poses: Array = columns["poses"]
-        self.objects: Array = columns["objects"]
-        self.goals: Array = columns["goals"]
-        # The positions of the agents and then the objects, in the coordinates of their plans.
-        self.chart_positions: Array = columns["charted"]
-        self.closest: Array = np.where(np.isfinite(columns["closest"][:, 0]), columns["closest"][:, 0], np.nan)
-        self.closest_pair = columns["closest"][:, 1:].astype(int)
-        self.series: dict[str, Array] = {name: columns["reported"][..., at] for at, name in enumerate(_REPORTED)}
-        self.series["goal_distance"] = columns["goal_distance"]
-        self.series["goal_angle"] = columns["goal_angle"]
-        gaps = norm(self.poses[:, :, None, :3] - self.objects[:, None, :, :3]) - self.terms.objects.distances
-        self.series["object_gap"] = np.fmin.reduce(gaps, axis=2, initial=np.nan)
-        self.burns: Array = np.nan_to_num(columns["thrust"]) * self.sample_time  # along each axis
-        for name, spent in (("delta_v", norm(self.burns)), ("delta_v_axes", np.abs(self.burns).sum(axis=-1))):
-            self.series[name] = spent.cumsum(axis=0) - spent
-        self.record_problems = [frames.damage] if frames.damage else []
-        self.refusals = folder.refusals()
-        self.summary = self._conclude(folder, tally)
-
-    def _add(self, frame: StepRecord, goals: GoalTracker) -> None:
-        size = self.size
-        reported, commands = np.full((size, len(_REPORTED)), np.nan), np.full((size, 3), np.nan)
-        events = np.zeros(size, np.uint16)
-        for agent, status in frame.statuses.items():
-            reported[agent] = [getattr(status, name) for name in _REPORTED]
-            commands[agent] = status.command[ACCELERATION]
-            events[agent] = _events(status)
-        for status in frame.statuses.values():
-            events[status.written_off] |= int(AgentEvent.WRITTEN_OFF)
-        self._columns["objects"].append(frame.objects[:, POSE])
-        chart, seconds = self.terms.chart, frame.step * self.sample_time
-        row = {"step": frame.step, "poses": frame.states[:, POSE], "events": events}
-        row["goals"] = goals.states(frame.step)[:, POSE]
-        row["goal_distance"], row["goal_angle"] = goals.errors(frame)
-        row["charted"] = chart.from_hill(np.vstack([frame.states, frame.objects]), seconds)[:, POSITION]
-        for name, value in {**row, "reported": reported, "thrust": commands}.items():
-            self._columns[name].append(value)
-
-    def _judge(self, frame: StepRecord, after: StepRecord, tally: RunStatistics) -> None:
-        """Add what only the next frame shows. The tally keeps few failures, so each step's are taken from it."""
-        events = self._columns["events"][-1]
-        self._columns["closest"].append(closest_approach(self.terms.true_constraints.paths(frame.states, after.states)))
-        events[frame.incomplete_agents(self.size)] |= int(AgentEvent.MISSING_FROM_RECORD | AgentEvent.UNCERTIFIED)
-        for failure in tally.failures:
-            name = failure.removeprefix(f"step {frame.step}, ").partition(":")[0]
-            events[self._index.get(name, slice(None))] |= int(AgentEvent.UNCERTIFIED)
-        self._failures += tally.failures[: MAX_EVENTS - len(self._failures)]
-        tally.failures.clear()
-
-    def _conclude(self, folder: RunFolder, tally: RunStatistics) -> dict[str, Any]:
-        """The run is certified only if summary.json and the record both say so."""
-        try:
-            stored = folder.summary()
-        except RecordError as error:
-            stored = {}
-            self.record_problems.append(str(error))
-        summary = tally.summary(stored.get("finished") is True) | {"failures": self._failures}
-        if self.unchecked:
-            _defer_to_stored(summary, stored)
-        if summary["finished"]:
-            self.record_problems += [
-                f"summary.json gives {name} as {stored.get(name)}, but {BAG} gives {summary[name]}"
-                for name in ("steps", "certified_steps", "certified")
-                if stored.get(name) != summary[name]
-            ]
-        summary["certified"] = summary["certified"] and not self.record_problems
-        return summary
+def _sum_before(values: Array) -> Array:
+    """Return, for each frame, the sum of the values of the frames before it."""
+    return values.cumsum(axis=0) - values
 
 
-def _defer_to_stored(summary: dict[str, Any], stored: dict[str, Any]) -> None:
+def _take_worse_stored_verdict(summary: dict[str, Any], stored: dict[str, Any]) -> None:
     """Take the stored verdict where it is the worse. A step may have failed a constraint that was not imported."""
     certified_steps = stored.get("certified_steps")
     if stored.get("steps") != summary["steps"] or not isinstance(certified_steps, int):
@@ -165,5 +254,6 @@ def _defer_to_stored(summary: dict[str, Any], stored: dict[str, Any]) -> None:
     if 0 <= certified_steps < summary["certified_steps"]:
         summary["certified_steps"] = certified_steps
         summary["certified"] = False
-        if isinstance(failures := stored.get("failures"), list):
+        failures = stored.get("failures")
+        if isinstance(failures, list):
             summary["failures"] = [str(failure) for failure in failures[:MAX_EVENTS]]

@@ -1,128 +1,248 @@
 "use strict";
-// The 3D scene. A pose is [x, y, z, qx, qy, qz, qw], or null where the record has none.
+// The 3D scene of the replay. A pose is [x, y, z, qx, qy, qz, qw], or null where the record has none.
 
-// The index of the last of the sorted `times` that is not after `time`.
+// Returns the index of the last of the sorted `times` that is not after `time`.
 function indexAt(times, time) {
-  let low = 0, high = times.length - 1;
+  let low = 0;
+  let high = times.length - 1;
   while (low < high) {
-    const middle = (low + high + 1) >> 1;
-    if (times[middle] <= time) low = middle; else high = middle - 1;
+    const middle = Math.ceil((low + high) / 2);
+    if (times[middle] <= time) {
+      low = middle;
+    } else {
+      high = middle - 1;
+    }
   }
   return low;
 }
 
+// Returns a function that draws the runs at a time into `element`. The second argument comes from replay.py.
 function createScene(element, { runs, low, high, colours }, config) {
-  const MOST_LABELS = 24;
-  const spans = high.map((value, axis) => value - low[axis]), extent = Math.max(...spans);
-  const CORNERS = [0, 1, 2, 3, 4, 5, 6, 7].map(bits => [1, 2, 4].map(bit => (bits & bit ? 1 : -1)));
-  const FACES = [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]];
+  const MAX_LABELS = 24; // with more bodies, only those with an alert are named
+  const SPHERE_RINGS = 16;
+  const SPHERE_SECTORS = 28;
+  const UNIT_AXES = [[1, 0, 0], [0, 1, 0], [0, 0, 1]];
+  const CUBE_CORNERS = [
+    [-1, -1, -1], [1, -1, -1], [-1, 1, -1], [1, 1, -1],
+    [-1, -1, 1], [1, -1, 1], [-1, 1, 1], [1, 1, 1],
+  ];
+  const CUBE_FACES = [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]];
 
-  // The point of the body frame `point`, in the Hill frame.
-  function place([px, py, pz, x, y, z, w], [a, b, c]) {
-    const u = 2 * (y * c - z * b), v = 2 * (z * a - x * c), t = 2 * (x * b - y * a);
-    return [px + a + w * u + y * t - z * v, py + b + w * v + z * u - x * t, pz + c + w * t + x * v - y * u];
+  // Sizes, as fractions of the length of a triad's axes.
+  const CUBE_HALF_SIDE = 0.26;
+  const LABEL_ELEVATION = 0.9;
+
+  const spans = high.map((value, axis) => value - low[axis]);
+  const extent = Math.max(...spans);
+
+  function triadLength(run) {
+    return Math.max(0.75 * run.minDistance, 0.04 * extent);
   }
-  const columns = points => Object.fromEntries(["x", "y", "z"].map((name, axis) => [name, points.map(p => p && p[axis])]));
-  const lines = (name, points, line, more) =>
-    ({ type: "scatter3d", mode: "lines", name, ...columns(points), line, hoverinfo: "skip", ...more });
-  const triadLength = run => Math.max(0.75 * run.minDistance, 0.04 * extent);
 
-  function triads(name, posesOfRuns, width, opacity) {
+  function scaled(vector, factor) {
+    return vector.map(part => part * factor);
+  }
+
+  // Returns where a point of a body's frame is in the Hill frame: p + v + w t + q × t, with t = 2 q × v.
+  function toHillFrame([px, py, pz, qx, qy, qz, qw], [vx, vy, vz]) {
+    const tx = 2 * (qy * vz - qz * vy);
+    const ty = 2 * (qz * vx - qx * vz);
+    const tz = 2 * (qx * vy - qy * vx);
+    return [
+      px + vx + qw * tx + qy * tz - qz * ty,
+      py + vy + qw * ty + qz * tx - qx * tz,
+      pz + vz + qw * tz + qx * ty - qy * tx,
+    ];
+  }
+
+  // Returns points as the three columns that Plotly takes. A null stays null, which breaks a line.
+  function columns(points) {
+    const column = axis => points.map(point => (point ? point[axis] : null));
+    return { x: column(0), y: column(1), z: column(2) };
+  }
+
+  function lineTrace(name, points, line) {
+    return { type: "scatter3d", mode: "lines", name, ...columns(points), line, hoverinfo: "skip" };
+  }
+
+  // Each of the `triangles` is three indices into `points`.
+  function meshTrace(name, points, triangles) {
+    const { x: i, y: j, z: k } = columns(triangles);
+    return { type: "mesh3d", name, ...columns(points), i, j, k, hoverinfo: "skip" };
+  }
+
+  function flatShading(ambient, diffuse) {
+    return { flatshading: true, lighting: { ambient, diffuse, specular: 0, facenormalsepsilon: 0 } };
+  }
+
+  // Returns a trace for each of the x, y and z axes of all the poses.
+  function triadTraces(name, posesByRun, width, opacity) {
     return colours.axes.map((color, axis) => {
-      const points = runs.flatMap((run, number) => posesOfRuns[number].filter(Boolean).flatMap(pose =>
-        [pose, place(pose, [0, 1, 2].map(k => (k === axis) * triadLength(run))), null]));
-      return lines(`${name} ${"xyz"[axis]}`, points, { color, width }, { opacity });
+      const points = [];
+      runs.forEach((run, index) => {
+        const tip = scaled(UNIT_AXES[axis], triadLength(run));
+        for (const pose of posesByRun[index].filter(Boolean)) {
+          points.push(pose, toHillFrame(pose, tip), null);
+        }
+      });
+      return { ...lineTrace(`${name} ${"xyz"[axis]}`, points, { color, width }), opacity };
     });
   }
 
-  function bodies(agents) {
-    const points = [], triangles = [], facecolor = [];
-    for (const { pose, run, colour } of agents) {
-      const half = 0.26 * triadLength(run), first = points.length;
-      points.push(...CORNERS.map(corner => place(pose, corner.map(sign => sign * half))));
-      for (const [a, b, c, d] of FACES.map(face => face.map(corner => first + corner))) {
+  function cubesTrace(bodies) {
+    const points = [];
+    const triangles = [];
+    const facecolor = [];
+    for (const { pose, run, colour } of bodies) {
+      const halfSide = CUBE_HALF_SIDE * triadLength(run);
+      const firstCorner = points.length;
+      points.push(...CUBE_CORNERS.map(corner => toHillFrame(pose, scaled(corner, halfSide))));
+      for (const face of CUBE_FACES) {
+        const [a, b, c, d] = face.map(corner => firstCorner + corner);
         triangles.push([a, b, c], [a, c, d]);
         facecolor.push(colour, colour);
       }
     }
-    const { x: i, y: j, z: k } = columns(triangles);
-    const lighting = { ambient: 0.7, diffuse: 0.6, specular: 0, facenormalsepsilon: 0 };
-    return { type: "mesh3d", name: "bodies", ...columns(points), i, j, k, facecolor, flatshading: true, lighting, hoverinfo: "skip" };
+    return { ...meshTrace("bodies", points, triangles), facecolor, ...flatShading(0.7, 0.6) };
   }
 
-  function keepOut(points, triangles) {
-    const { x: i, y: j, z: k } = columns(triangles);
-    return { type: "mesh3d", name: "keep-out", ...columns(points), i, j, k, color: "#94a3b8", opacity: 0.35, hoverinfo: "skip" };
+  function labelsTrace(bodies) {
+    const positions = bodies.map(({ pose, run }) => [pose[0], pose[1], pose[2] + LABEL_ELEVATION * triadLength(run)]);
+    const namesAll = bodies.length <= MAX_LABELS;
+    return {
+      type: "scatter3d",
+      mode: "text",
+      name: "names",
+      hoverinfo: "text",
+      textposition: "top center",
+      ...columns(positions),
+      text: bodies.map(body => (namesAll || body.hasAlert ? body.label : "")),
+      textfont: { size: 13, color: bodies.map(body => body.colour) },
+    };
   }
 
-  function sphere([x, y, z, radius]) {
-    const RINGS = 16, SECTORS = 28, points = [], triangles = [];
-    for (let ring = 0; ring <= RINGS; ring++) {
-      for (let sector = 0; sector < SECTORS; sector++) {
-        const polar = Math.PI * ring / RINGS, turn = 2 * Math.PI * sector / SECTORS, across = radius * Math.sin(polar);
-        const here = points.length, next = ring * SECTORS + (sector + 1) % SECTORS;
-        points.push([x + across * Math.cos(turn), y + across * Math.sin(turn), z + radius * Math.cos(polar)]);
-        if (ring < RINGS) triangles.push([here, here + SECTORS, next], [next, here + SECTORS, next + SECTORS]);
+  // Returns the paths up to each run's frame. There is one trace a colour, however many agents there are.
+  function trailTraces(frames) {
+    const pointsByColour = new Map();
+    runs.forEach((run, index) => {
+      const pastFrames = run.poses.slice(0, frames[index] + 1);
+      run.colours.forEach((colour, body) => {
+        if (!pointsByColour.has(colour)) pointsByColour.set(colour, []);
+        pointsByColour.get(colour).push(...pastFrames.map(poses => poses[body]), null);
+      });
+    });
+    return [...pointsByColour].map(([color, points]) => lineTrace("trail", points, { color, width: 3 }));
+  }
+
+  function keepOutTrace(points, triangles) {
+    return { ...meshTrace("keep-out", points, triangles), color: "#94a3b8", opacity: 0.35 };
+  }
+
+  function sphereTrace([x, y, z, radius]) {
+    const points = [];
+    const triangles = [];
+    for (let ring = 0; ring <= SPHERE_RINGS; ring++) {
+      const polarAngle = Math.PI * ring / SPHERE_RINGS;
+      const ringRadius = radius * Math.sin(polarAngle);
+      const height = z + radius * Math.cos(polarAngle);
+      for (let sector = 0; sector < SPHERE_SECTORS; sector++) {
+        const azimuth = 2 * Math.PI * sector / SPHERE_SECTORS;
+        const here = points.length;
+        const next = ring * SPHERE_SECTORS + (sector + 1) % SPHERE_SECTORS;
+        points.push([x + ringRadius * Math.cos(azimuth), y + ringRadius * Math.sin(azimuth), height]);
+        if (ring < SPHERE_RINGS) {
+          triangles.push([here, here + SPHERE_SECTORS, next], [next, here + SPHERE_SECTORS, next + SPHERE_SECTORS]);
+        }
       }
     }
-    return keepOut(points, triangles);
+    return keepOutTrace(points, triangles);
   }
 
   // Each three of the `corners` are a triangle.
-  function solid(corners) {
+  function solidTrace(corners) {
     const triangles = Array.from({ length: corners.length / 3 }, (_, n) => [3 * n, 3 * n + 1, 3 * n + 2]);
-    const lighting = { ambient: 0.55, diffuse: 0.8, specular: 0, facenormalsepsilon: 0 };
-    return { ...keepOut(corners, triangles), flatshading: true, lighting };
+    return { ...keepOutTrace(corners, triangles), ...flatShading(0.55, 0.8) };
   }
 
-  // One trace a colour, however many agents there are.
-  function trails(frames) {
-    const byColour = new Map();
-    runs.forEach((run, number) => run.colours.forEach((colour, agent) => {
-      if (!byColour.has(colour)) byColour.set(colour, []);
-      byColour.get(colour).push(...run.poses.slice(0, frames[number] + 1).map(poses => poses[agent]), null);
-    }));
-    return [...byColour].map(([color, points]) => lines("trail", points, { color, width: 3 }));
+  function corridorTrace(corners) {
+    return { ...solidTrace(corners), name: "corridor", color: "#22c55e", opacity: 0.2 };
   }
 
-  const distinct = things => [...new Map(things.map(thing => [String(thing), thing])).values()];
-  const keepOuts = [
-    ...distinct(runs.flatMap(run => run.keepOuts)).map(sphere),
-    ...distinct(runs.map(run => run.keepOutCorners).filter(corners => corners.length)).map(solid),
-    ...distinct(runs.map(run => run.corridorCorners).filter(corners => corners.length))
-      .map(corners => ({ ...solid(corners), name: "corridor", color: "#22c55e", opacity: 0.2 })),
+  // Returns the shapes that are not empty, each once, since overlaid runs often share their scenery.
+  function distinctShapes(shapes) {
+    const byText = new Map(shapes.map(shape => [String(shape), shape]));
+    return [...byText.values()].filter(shape => shape.length);
+  }
+
+  function sceneAxis(text, axis) {
+    return {
+      title: { text },
+      range: [low[axis], high[axis]],
+      gridcolor: colours.grid,
+      zerolinecolor: "#cbd5e1",
+      showspikes: false,
+      showbackground: axis === 2,
+      backgroundcolor: "#f8fafc",
+      nticks: Math.max(3, Math.round(8 * spans[axis] / extent)),
+    };
+  }
+
+  function sceneLayout() {
+    const zoom = 2.1 * extent / Math.hypot(...spans); // so that the box's diagonal fills the view
+    const [x, y, z] = spans.map(span => zoom * span / extent);
+    return {
+      margin: { l: 0, r: 0, t: 0, b: 0 },
+      showlegend: false,
+      uirevision: 1,
+      font: { family: "system-ui, sans-serif", size: 11, color: colours.ink },
+      scene: {
+        xaxis: sceneAxis("x, radial, m", 0),
+        yaxis: sceneAxis("y, along-track, m", 1),
+        zaxis: sceneAxis("z, m", 2),
+        dragmode: "turntable",
+        aspectmode: "manual",
+        aspectratio: { x, y, z },
+        camera: { eye: { x: 0.6, y: -1.65, z: 1.15 }, center: { x: 0.05, y: -0.1, z: -0.24 } },
+      },
+    };
+  }
+
+  function alertColour(run, frame, body) {
+    if (run.uncertified[frame].includes(body)) return colours.bad;
+    if (run.fallback[frame].includes(body)) return colours.warning;
+    return null;
+  }
+
+  // Returns each vehicle and object whose pose is known in a frame of a run.
+  function bodiesAt(run, frame) {
+    const bodies = run.poses[frame].map((pose, body) => {
+      const alert = alertColour(run, frame, body);
+      return { pose, run, hasAlert: alert !== null, label: run.labels[body], colour: alert ?? run.colours[body] };
+    });
+    return bodies.filter(body => body.pose);
+  }
+
+  const layout = sceneLayout();
+  const scenery = [
+    ...distinctShapes(runs.flatMap(run => run.keepOuts)).map(sphereTrace),
+    ...distinctShapes(runs.map(run => run.keepOutCorners)).map(solidTrace),
+    ...distinctShapes(runs.map(run => run.corridorCorners)).map(corridorTrace),
   ];
-  const axis = (text, k) => ({
-    title: { text }, range: [low[k], high[k]], gridcolor: colours.grid, zerolinecolor: "#cbd5e1", showspikes: false,
-    showbackground: k === 2, backgroundcolor: "#f8fafc", nticks: Math.max(3, Math.round(8 * spans[k] / extent)),
-  });
-  const fit = 2.1 * extent / Math.hypot(...spans);
-  const layout = {
-    margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false, uirevision: 1,
-    font: { family: "system-ui, sans-serif", size: 11, color: colours.ink },
-    scene: {
-      xaxis: axis("x, radial, m", 0), yaxis: axis("y, along-track, m", 1), zaxis: axis("z, m", 2),
-      dragmode: "turntable", aspectmode: "manual", aspectratio: Object.fromEntries(["x", "y", "z"].map((name, k) => [name, fit * spans[k] / extent])),
-      camera: { eye: { x: 0.6, y: -1.65, z: 1.15 }, center: { x: 0.05, y: -0.1, z: -0.24 } },
-    },
-  };
 
   return function draw(time) {
     const frames = runs.map(run => indexAt(run.times, time));
-    const poses = runs.map((run, number) => run.poses[frames[number]]);
-    const agents = runs.flatMap((run, number) => poses[number].map((pose, agent) => {
-      const alarm = run.uncertified[frames[number]].includes(agent) ? colours.bad
-        : run.fallback[frames[number]].includes(agent) ? colours.warning : null;
-      return { pose, run, alarm, label: run.labels[agent], colour: alarm ?? run.colours[agent] };
-    })).filter(agent => agent.pose);
-    const labels = {
-      type: "scatter3d", mode: "text", name: "names", hoverinfo: "text", textposition: "top center",
-      ...columns(agents.map(({ pose, run }) => [pose[0], pose[1], pose[2] + 0.9 * triadLength(run)])),
-      text: agents.map(agent => (agents.length <= MOST_LABELS || agent.alarm ? agent.label : "")),
-      textfont: { size: 13, color: agents.map(agent => agent.colour) },
-    };
-    const goals = runs.map((run, number) => run.goals[run.goalOf[frames[number]]]);
-    const traces = [bodies(agents), ...triads("body", poses, 6, 1), ...triads("goal", goals, 4, 0.35), labels, ...trails(frames), ...keepOuts];
+    const poses = runs.map((run, index) => run.poses[frames[index]]);
+    const goals = runs.map((run, index) => run.goals[run.goalOf[frames[index]]]);
+    const bodies = runs.flatMap((run, index) => bodiesAt(run, frames[index]));
+    const traces = [
+      cubesTrace(bodies),
+      ...triadTraces("body", poses, 6, 1),
+      ...triadTraces("goal", goals, 4, 0.35),
+      labelsTrace(bodies),
+      ...trailTraces(frames),
+      ...scenery,
+    ];
+
     // Plotly stores the camera before a turn of the wheel has moved it, so a redraw would undo the last zoom.
     layout.scene.camera = element._fullLayout?.scene?._scene?.getCamera?.() ?? layout.scene.camera;
     return Plotly.react(element, traces, layout, config);

@@ -1,74 +1,69 @@
-"""What the page says first about a run."""
+"""The panel at the top of the report, which gives a run's verdict and main figures."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from budget_dmpc_ros.analysis.report.history import RunHistory
 from budget_dmpc_ros.record.statistics import MAX_EVENTS, describe_remaining_agents
 
-REFUSALS = "Why agents would not fly"
+_REFUSALS_TITLE = "Why agents would not fly"
+
+# A figure's name, its value with the unit, and a note.
+_Figure = tuple[str, str, str]
 
 
-def verdict(run: RunHistory) -> dict[str, Any]:
-    """The verdict, the main figures, and the lists that explain them, as plain text."""
-    summary, scenario, unfinished = run.summary, run.scenario, not run.summary["finished"]
-    first = f"The first {MAX_EVENTS} "
-    lists = {
-        "The record": run.record_problems,
-        "Constraints that this page has not checked": run.unchecked,
-        REFUSALS: run.refusals,
-        "Sensors and vehicles": summary["alarms"],
-        first + "failures" if len(summary["failures"]) >= MAX_EVENTS else "Failures": summary["failures"],
-        "Objects": [
-            f"{name}: closest approach {_amount(distance, 'm')}, limit {limit:g} m"
-            for (name, distance), limit in zip(
-                summary["objects"].items(), run.terms.objects.distances.min(axis=0), strict=True
-            )
-        ],
-        "Stuck": [f"{name}: {why}" for name, why in summary["stuck"].items()],
-        first + "notes" if len(summary["notes"]) >= MAX_EVENTS else "Notes": summary["notes"],
-    }
-    return {
-        "certified": summary["certified"],
-        "word": "Certified" if summary["certified"] else "Not finished" if unfinished else "Not certified",
-        "reason": _reason(run),
-        "setting": f"{run.size} {'agent' if run.size == 1 else 'agents'}, {run.time[-1]:.6g} s, "
-        f"{scenario.plant.model} plant, {scenario.controller.budget.rule} budget",
-        "figures": [
-            ("Arrival", _amount(summary["arrival_time"], "s"), f"{len(summary['stuck'])} stuck"),
-            ("Closest approach", _amount(summary["min_distance"], "m"), f"limit {run.limit:g} m"),
-            _fuel(summary),
-            (
-                "Step time, p99",
-                _amount(summary["step_ms"]["p99"], "ms"),
-                f"deadline {1e3 * run.sample_time:g} ms",
-            ),
-            ("Fallbacks", f"{summary['fallbacks']:,}", f"{summary['missed_deadlines']:,} missed deadlines"),
-            ("Missed packets", f"{summary['missed_packets']:,}", f"{summary['refused_packets']:,} refused"),
-        ],
-        "lists": {title: lines for title, lines in lists.items() if lines},
-    }
+@dataclass(frozen=True)
+class VerdictPanel:
+    """The plain text at the top of the report for one run: whether it is certified, why, and its main figures.
+
+    Attributes:
+        certified: Whether the run is certified.
+        headline: The verdict, in a word or two.
+        reason: The sentences that explain it.
+        setting: The fleet, the duration, the plant and the budget rule.
+        figures: The main figures.
+        lists: Failures, notes and the like, by title. None is empty.
+    """
+
+    certified: bool
+    headline: str
+    reason: str
+    setting: str
+    figures: list[_Figure]
+    lists: dict[str, list[str]]
 
 
-def refused(refusals: list[str]) -> dict[str, Any]:
-    """The same of a run that has no step."""
-    reason = "Nothing was flown, and so nothing is certified."
-    return {
-        "certified": False,
-        "word": "Not armed",
-        "reason": reason,
-        "setting": "",
-        "figures": [],
-        "lists": {REFUSALS: refusals},
-    }
+def verdict_panel(run: RunHistory) -> VerdictPanel:
+    """Return the panel of a run that was flown."""
+    if run.summary["certified"]:
+        headline = "Certified"
+    elif run.summary["finished"]:
+        headline = "Not certified"
+    else:
+        headline = "Not finished"
+
+    agents = "1 agent" if run.size == 1 else f"{run.size} agents"
+    plant = run.scenario.plant.model
+    rule = run.scenario.controller.budget.rule
+    return VerdictPanel(
+        certified=run.summary["certified"],
+        headline=headline,
+        reason=_reason(run),
+        setting=f"{agents}, {run.time[-1]:.6g} s, {plant} plant, {rule} budget",
+        figures=_figures(run),
+        lists=_lists(run),
+    )
 
 
-def _fuel(summary: dict[str, Any]) -> tuple[str, str, str]:
-    if not (least := summary.get("least_delta_v")):
-        return "Δv", _amount(summary["mean_delta_v"], "m/s"), "mean of the agents"
-    return (
-        "Δv",
-        _amount(summary["delta_v_axes"], "m/s"),
-        f"in all; {summary['delta_v_axes'] / least:.2f} times the least",
+def unflown_panel(refusals: list[str]) -> VerdictPanel:
+    """Return the panel of a run that has no step, because agents refused to fly."""
+    return VerdictPanel(
+        certified=False,
+        headline="Not armed",
+        reason="Nothing was flown, and so nothing is certified.",
+        setting="",
+        figures=[],
+        lists={_REFUSALS_TITLE: refusals},
     )
 
 
@@ -78,9 +73,11 @@ def _reason(run: RunHistory) -> str:
     if not summary["finished"]:
         sentences.append("The run did not finish, and so has no certificate.")
     if run.unchecked:
-        sentences.append("For the user's own constraints, that is the record's word; audit --allow-plugins checks it.")
+        sentences.append(
+            "For the user's own constraints, this page trusts the record; audit --allow-plugins checks them."
+        )
     if run.record_problems:
-        sentences.append("The record is in doubt.")
+        sentences.append("The record is damaged or inconsistent.")
     if summary["written_off"]:
         sentences.append(f"Written off: {', '.join(summary['written_off'])}; {describe_remaining_agents(summary)}.")
     elif not summary["arrived"]:
@@ -88,5 +85,53 @@ def _reason(run: RunHistory) -> str:
     return " ".join(sentences)
 
 
-def _amount(value: float | None, unit: str) -> str:
-    return "none" if value is None else f"{float(f'{value:.4g}'):g} {unit}"
+def _figures(run: RunHistory) -> list[_Figure]:
+    summary = run.summary
+    return [
+        ("Arrival", _with_unit(summary["arrival_time"], "s"), f"{len(summary['stuck'])} stuck"),
+        ("Closest approach", _with_unit(summary["min_distance"], "m"), f"limit {run.min_distance:g} m"),
+        _delta_v_figure(summary),
+        ("Step time, p99", _with_unit(summary["step_ms"]["p99"], "ms"), f"deadline {1e3 * run.sample_time:g} ms"),
+        ("Fallbacks", f"{summary['fallbacks']:,}", f"{summary['missed_deadlines']:,} missed deadlines"),
+        ("Missed packets", f"{summary['missed_packets']:,}", f"{summary['refused_packets']:,} refused"),
+    ]
+
+
+def _delta_v_figure(summary: dict[str, Any]) -> _Figure:
+    least = summary.get("least_delta_v")
+    if not least:
+        return "Δv", _with_unit(summary["mean_delta_v"], "m/s"), "mean of the agents"
+    spent = summary["delta_v_axes"]
+    return "Δv", _with_unit(spent, "m/s"), f"in all; {spent / least:.2f} times the least"
+
+
+def _lists(run: RunHistory) -> dict[str, list[str]]:
+    summary = run.summary
+    object_limits = run.problem.objects.distances.min(axis=0)
+    objects = [
+        f"{name}: closest approach {_with_unit(distance, 'm')}, limit {limit:g} m"
+        for (name, distance), limit in zip(summary["objects"].items(), object_limits, strict=True)
+    ]
+    lists = {
+        "The record": run.record_problems,
+        "Constraints that this page has not checked": run.unchecked,
+        _REFUSALS_TITLE: run.refusals,
+        "Sensors and vehicles": summary["alarms"],
+        _event_title(summary, "failures"): summary["failures"],
+        "Objects": objects,
+        "Stuck": [f"{name}: {reason}" for name, reason in summary["stuck"].items()],
+        _event_title(summary, "notes"): summary["notes"],
+    }
+    return {title: lines for title, lines in lists.items() if lines}
+
+
+def _event_title(summary: dict[str, Any], kind: str) -> str:
+    """Return the title of the failures or the notes, which says so if the list may have been cut short."""
+    return f"The first {MAX_EVENTS} {kind}" if len(summary[kind]) >= MAX_EVENTS else kind.capitalize()
+
+
+def _with_unit(value: float | None, unit: str) -> str:
+    if value is None:
+        return "none"
+    rounded = float(f"{value:.4g}")
+    return f"{rounded:g} {unit}"

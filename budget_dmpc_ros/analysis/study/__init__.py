@@ -1,1 +1,1 @@
-"""The paper's study, computed afresh: its runs, its terminal verification and the constants of its section 4."""
+"""The reproduction of the paper's study: its runs, its terminal verification and the constants of its section 4."""

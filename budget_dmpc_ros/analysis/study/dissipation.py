@@ -1,4 +1,8 @@
-"""The decomposition ΔV ≤ -α + d_num of the value's change, transition by transition."""
+"""The paper's dissipation inequality ΔV ≤ -α + d_num, evaluated at each transition of a run.
+
+V is the sum of the agents' costs. The disturbance d_num = d_J + ζ has two parts: the change of the costs that comes
+from the neighbours' new packets, and the cost that the shift's appended stage adds.
+"""
 
 from typing import NamedTuple
 
@@ -13,17 +17,25 @@ from budget_dmpc_ros.model.objective import Objective
 
 
 class DissipationTerms(NamedTuple):
-    """`value` has V for each of T steps. The others have one number for each of the T - 1 transitions."""
+    """The terms of the Lyapunov decrease condition ΔV ≤ -α + d_num, as time series over a run of T steps.
+
+    Attributes:
+        value: V at each step, (T,). The other series have one number for each transition, (T - 1,).
+        alpha: Σ ℓ⁰ of the step's states and inputs.
+        packet_term: d_J = Σ |Δ_J|.
+        zeta: The positive part of the terminal-shift residual.
+        identity_error: By how much the inherited stages fail to cancel.
+    """
 
     value: Array
-    alpha: Array  # Σ ℓ⁰ of the step's states and inputs
-    packet_term: Array  # d_J = Σ |Δ_J|
-    zeta: Array  # the positive part of the terminal-shift residual
-    identity_error: Array  # by how much the inherited stages fail to cancel
+    alpha: Array
+    packet_term: Array
+    zeta: Array
+    identity_error: Array
 
     @property
     def disturbance(self) -> Array:
-        """d_num."""
+        """The disturbance d_num."""
         return self.packet_term + self.zeta
 
     @property
@@ -32,44 +44,63 @@ class DissipationTerms(NamedTuple):
         return np.diff(self.value) + self.alpha - self.disturbance
 
 
-def decompose(flight: StudyRun) -> DissipationTerms:
-    """V is the sum of the costs that the agents reported. All else is computed anew from their packets."""
-    formation, costs = flight.formation, flight.reported("cost")
-    terms = []
-    for step in range(len(costs) - 1):
-        aged = shifted_states(flight.shifts[step], [vehicle.terminal for vehicle in formation.vehicles])
-        terms.append([_agent_terms(flight, step, agent, aged, costs[step, agent]) for agent in range(formation.size)])
-    alpha, packet, terminal, identity = np.moveaxis(np.array(terms), -1, 0)
+def decompose(run: StudyRun) -> DissipationTerms:
+    """Return the terms for a run. V is from the costs that the agents reported, and all else from their packets."""
+    formation = run.formation
+    terminals = [vehicle.terminal for vehicle in formation.vehicles]
+    costs = run.reported("cost")
+
+    terms = np.empty((len(costs) - 1, formation.size, 4))
+    for step in range(len(terms)):
+        shifted_twice = shifted_states(run.shifts[step], terminals)
+        for agent in range(formation.size):
+            terms[step, agent] = _agent_terms(run, step, agent, shifted_twice, costs[step, agent])
+
+    alphas, packet_changes, terminal_residuals, identity_errors = np.moveaxis(terms, -1, 0)
     return DissipationTerms(
-        costs.sum(axis=1),
-        alpha.sum(axis=1),
-        np.abs(packet).sum(axis=1),
-        np.maximum(terminal.sum(axis=1), 0.0),
-        np.abs(identity).sum(axis=1),
+        value=costs.sum(axis=1),
+        alpha=alphas.sum(axis=1),
+        packet_term=np.abs(packet_changes).sum(axis=1),
+        zeta=np.maximum(terminal_residuals.sum(axis=1), 0.0),
+        identity_error=np.abs(identity_errors).sum(axis=1),
     )
 
 
-def _agent_terms(flight: StudyRun, step: int, agent: int, aged: Array, cost: float) -> Array:
-    """ℓ⁰, Δ_J, the terminal-shift residual and the identity's error. `aged` is S Y, the shifts shifted again."""
-    formation, shifts = flight.formation, flight.shifts[step]
-    terminal, neighbours = goal_terminal(formation.problem, agent), formation.problem.coupling.neighbours[agent]
-    plan = Plan(flight.plans.states[step, agent], flight.plans.inputs[step, agent])
+def _agent_terms(run: StudyRun, step: int, agent: int, shifted_twice: Array, cost: float) -> Array:
+    """Return one agent's ℓ⁰, Δ_J, terminal-shift residual and identity error, for the transition after a step.
+
+    Args:
+        run: The run.
+        step: The step.
+        agent: The agent's index.
+        shifted_twice: S Y, the step's shifts shifted again, (N, H + 1, 13).
+        cost: The cost that the agent reported in the step.
+    """
+    formation = run.formation
+    terminal = goal_terminal(formation.problem, agent)
+    neighbours = formation.problem.coupling.neighbours[agent]
+    plan = Plan(run.plans.states[step, agent], run.plans.inputs[step, agent])
     candidate = plan.shifted(terminal)
 
-    def objective(packets: Array, previous_input: Array) -> Objective:
+    def objective(shifts: Array, previous_input: Array) -> Objective:
         return formation.costs[agent].build(
             terminal.goal,
-            packets[agent],
+            shifts[agent],
             neighbours=neighbours,
-            others=packets[neighbours],
+            others=shifts[neighbours],
             previous_input=previous_input,
         )
 
-    applied = flight.plans.inputs[step - 1, agent, 0] if step else np.zeros(INPUT_SIZE)
-    stages, end = objective(shifts, applied).terms(*plan)
+    applied_input = run.plans.inputs[step - 1, agent, 0] if step else np.zeros(INPUT_SIZE)
+    stage_costs, terminal_cost = objective(run.shifts[step], applied_input).terms(*plan)
+
     # The appended stage, as a plan of one stage against the last states of the shifts.
-    appended = objective(aged[:, -2:], plan.inputs[-1]).value(candidate.states[-2:], candidate.inputs[-1:])
-    with_old = objective(aged, plan.inputs[0]).value(*candidate)
-    with_new = objective(flight.shifts[step + 1], plan.inputs[0]).value(*candidate)
+    last_stage = objective(shifted_twice[:, -2:], plan.inputs[-1])
+    terminal_residual = last_stage.value(candidate.states[-2:], candidate.inputs[-1:]) - terminal_cost
+
+    with_old_packets = objective(shifted_twice, plan.inputs[0]).value(*candidate)
+    with_new_packets = objective(run.shifts[step + 1], plan.inputs[0]).value(*candidate)
+    identity_error = with_old_packets - cost - (terminal_residual - stage_costs[0])
+
     alpha = quadratic_cost(terminal, stage_state_weights(formation.weights), plan.states[0], plan.inputs[0])
-    return np.array([alpha, with_new - with_old, appended - end, with_old - cost - (appended - end - stages[0])])
+    return np.array([alpha, with_new_packets - with_old_packets, terminal_residual, identity_error])

@@ -5,13 +5,16 @@ PAPER = (
     "by S. Zhang, T. Liu, L. Xu and T. Yang"
 )
 
+# The columns of the paper's tables.
 _MAIN = ("mean_budget", "mean_iterations", "final_position_error", "final_attitude_error", "min_shift_reserve")
 _BOUNDARY = ("mean_budget", "min_shift_reserve", "mean_cost", "final_position_error")
 _SIZE = ("fleet_step_time", "mean_iterations", "min_shift_reserve", "final_position_error")
 
 
 def _run(name: str, columns: tuple[str, ...], *values: float | None, **more: float) -> dict[str, float | None]:
-    return {f"{name}.{column}": value for column, value in (*zip(columns, values, strict=True), *more.items())}
+    """Return one run's row of a table in the paper, by key. `more` has the figures that the text adds."""
+    figures = dict(zip(columns, values, strict=True)) | more
+    return {f"{name}.{column}": value for column, value in figures.items()}
 
 
 PUBLISHED: dict[str, float | None] = {

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from budget_dmpc_ros.certificate.packets import state_rows
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.step_record import StepRecord
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION, full_distance
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSITION, STATE_SIZE, full_distance
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.record.folder import create_folder
 from budget_dmpc_ros.resources import share_dir
@@ -20,7 +19,7 @@ from budget_dmpc_ros.simulation.fleet import Fleet
 from budget_dmpc_ros.simulation.run import fly
 
 SEEDS = (3, 7, 11, 19, 23)
-REJECTED_STEP = 2
+REJECTED_STEP = 2  # at which the solver's answer is thrown away, to test the fallback
 _REJECT = f"faults.reject_solver_at=[{REJECTED_STEP}]"
 
 # Each run is a bundled scenario, then its overrides.
@@ -41,7 +40,16 @@ RUNS = {
 
 @dataclass(frozen=True)
 class StudyRun:
-    """A run of T steps in which no packet was lost: `states` (T + 1, N, 13), and `plans` and `shifts` (T, N, ...)."""
+    """One closed-loop simulation of the paper's study, of T steps and with no packet lost, held in memory.
+
+    Attributes:
+        formation: What was flown.
+        summary: The contents of summary.json.
+        frames: The record of each step.
+        states: The true states, (T + 1, N, 13).
+        plans: The accepted plans, with states (T, N, H + 1, 13) and inputs (T, N, H, 6).
+        shifts: (T, N, H + 1, 13).
+    """
 
     formation: Formation
     summary: dict[str, Any]
@@ -51,13 +59,12 @@ class StudyRun:
     shifts: Array
 
     def reported(self, name: str) -> Array:
-        """One field of every agent's status, (T, N)."""
-        agents = range(self.formation.size)
-        return np.array([[getattr(frame.statuses[agent], name) for agent in agents] for frame in self.frames])
+        """Return one field of every agent's status, (T, N)."""
+        return _packet_field(self.frames, "statuses", name)
 
     @property
-    def offsets(self) -> Array:
-        """Position errors, (T + 1, N, 3)."""
+    def position_errors(self) -> Array:
+        """The positions relative to the goals, (T + 1, N, 3)."""
         return self.states[..., POSITION] - self.formation.goals[:, POSITION]
 
     @property
@@ -69,17 +76,31 @@ class StudyRun:
 def fly_scenario(name: str, overrides: Iterable[str] = (), out: Path | None = None) -> StudyRun:
     """Fly the bundled scenario `name`, never a file of that name, and record it in `out` if that is given."""
     formation = Formation(load_scenario(share_dir() / "config" / f"{name}.yaml", overrides))
-    fleet, frames, agents = Fleet(formation), list[StepRecord](), range(formation.size)
-    summary = fly(fleet, create_folder(out, formation.scenario) if out else None, lambda frame, _: frames.append(frame))
-    states, frames = np.array([frame.states for frame in frames]), frames[:-1]
+    fleet = Fleet(formation)
+    folder = create_folder(out, formation.scenario) if out else None
+    all_frames: list[StepRecord] = []
+    summary = fly(fleet, folder, lambda frame, _: all_frames.append(frame))
+
+    states = np.array([frame.states for frame in all_frames])
+    frames = all_frames[:-1]  # the closing frame has no packets
+    by_stage = (len(frames), formation.size, -1)
     plans = Plan(
-        np.array([[state_rows(frame.plans[agent].states) for agent in agents] for frame in frames]),
-        np.array([[frame.plans[agent].inputs.reshape(-1, INPUT_SIZE) for agent in agents] for frame in frames]),
+        _packet_field(frames, "plans", "states").reshape(*by_stage, STATE_SIZE),
+        _packet_field(frames, "plans", "inputs").reshape(*by_stage, INPUT_SIZE),
     )
-    shifts = np.array([[state_rows(frame.shifts[agent].states) for agent in agents] for frame in frames])
+    shifts = _packet_field(frames, "shifts", "states").reshape(*by_stage, STATE_SIZE)
     return StudyRun(formation, summary, frames, states, plans, shifts)
 
 
 def fly_all(folder: Path) -> dict[str, StudyRun]:
-    """Every run of the study, each recorded in a run folder of its name under `folder`."""
+    """Fly every run of the study, and record each in a run folder of its name under `folder`."""
     return {name: fly_scenario(scenario, overrides, folder / name) for name, (scenario, *overrides) in RUNS.items()}
+
+
+def _packet_field(frames: list[StepRecord], kind: str, name: str) -> Array:
+    """Return one field of every agent's packets of one kind, such as "plans", as (T, N, ...)."""
+    rows = []
+    for frame in frames:
+        packets = getattr(frame, kind)
+        rows.append([getattr(packets[agent], name) for agent in range(len(frame.states))])
+    return np.array(rows)

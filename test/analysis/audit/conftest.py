@@ -13,5 +13,5 @@ def paper(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def walled(tmp_path_factory):
-    return record(tmp_path_factory.mktemp("walled"), FLEET, "controller.budget.rule=directional")
+def with_hyperplanes(tmp_path_factory):
+    return record(tmp_path_factory.mktemp("with_hyperplanes"), FLEET, "controller.budget.rule=directional")

@@ -45,23 +45,29 @@ def altered(source, target, kind, sender, change, step=STEP):
         if isinstance(packet, Truth):
             bag.commit()
     bag.finish()
-    bag.spool.close()
+    bag.close()
     return target
 
 
-def put(**values):
+def with_fields(**values):
+    """A change that replaces some fields of a packet."""
     return lambda packet: [replace(packet, **values)]
 
 
 def add(name, index, amount):
+    """A change that adds an amount to one entry of a packet's array. States are indexed by row and column."""
+
     def change(packet):
         values = getattr(packet, name)
-        (state_rows(values) if name == "states" else values)[index] += amount
+        if name == "states":
+            values = state_rows(values)
+        values[index] += amount
 
     return change
 
 
 def turn_over(packet):
+    """Turn stage 3 of a plan by half a turn."""
     x, y, z, w = state_rows(packet.states)[3, 6:10]
     state_rows(packet.states)[3, 6:10] = w, z, -y, -x
 
@@ -70,5 +76,5 @@ def found(result, step, agent, check):
     return [f for f in result.findings if (f.step, f.agent, f.check) == (step, agent, check)]
 
 
-def checks(result):
+def failed_checks(result):
     return set(result.counts)

@@ -8,7 +8,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from analysis.audit.records import FLEET, STEP, add, altered, checks, found, put, record
+from analysis.audit.records import FLEET, STEP, add, altered, failed_checks, found, record, with_fields
 
 from budget_dmpc_ros.analysis.audit import audit, stream
 from budget_dmpc_ros.analysis.audit.findings import MAX_FINDINGS_KEPT
@@ -29,7 +29,7 @@ def copy(resting, tmp_path):
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_a_sound_run_of_each_bundled_scenario_passes(name, tmp_path):
     steps = 2 if name == "boundary_fixed" else 5  # its third step is the paper's example of a lost certificate
-    rehearsal = ["plant.model=continuous"] * (load_scenario(name).plant.model == "external")
+    rehearsal = ["plant.model=continuous"] if load_scenario(name).plant.model == "external" else []
     result = audit(record(tmp_path, name, f"steps={steps}", *rehearsal))
     assert (result.findings, result.passed, result.steps, result.sound_steps) == ((), True, steps, steps)
 
@@ -62,7 +62,7 @@ def test_runs_with_faults_and_real_plants_pass(overrides, tmp_path):
 def test_an_honestly_uncertified_run_fails_for_its_cause_and_no_false_claim(source, override, cause, tmp_path):
     result = audit(record(tmp_path, source, override))
     assert not result.passed and not result.cut_off and result.findings[0].check == cause
-    assert "uncertified" in checks(result) and not checks(result) & {"claim", "status", STATES, SUMMARY}
+    assert "uncertified" in failed_checks(result) and not failed_checks(result) & {"claim", "status", STATES, SUMMARY}
     assert result.sound_steps == RunFolder(tmp_path).summary()["certified_steps"]
 
 
@@ -78,33 +78,39 @@ def test_an_altered_cell_of_the_states_is_found(copy, column, text):
 @pytest.mark.parametrize("edit", [lambda text: text + text, lambda text: text[:-400], lambda text: "x" + text])
 def test_states_with_rows_too_many_or_too_few_or_another_header_fail(copy, edit):
     (copy / STATES).write_text(edit((copy / STATES).read_text()))
-    assert STATES in checks(audit(copy))
+    assert STATES in failed_checks(audit(copy))
 
 
 def test_every_altered_figure_of_the_summary_is_found(copy):
     summary = json.loads((copy / SUMMARY).read_text())
     for key in summary.keys() - {"finished"}:
         value = summary[key]
-        wrong = not value if isinstance(value, bool) else value + 1e-3 if isinstance(value, int | float) else 3
+        if isinstance(value, bool):
+            wrong = not value
+        elif isinstance(value, int | float):
+            wrong = value + 1e-3
+        else:
+            wrong = 3
         (copy / SUMMARY).write_text(json.dumps({**summary, key: wrong}))
         assert any(key in finding.text for finding in found(audit(copy), None, None, SUMMARY)), key
 
 
-def test_a_stopped_run_is_sound_but_does_not_pass_nor_can_its_summary_make_it(tmp_path):
-    result = audit(record(tmp_path, FLEET, watcher=lambda frame, tally: frame.step == 2))
+def test_a_stopped_run_is_sound_but_fails_the_audit_even_if_its_summary_says_certified(tmp_path):
+    result = audit(record(tmp_path, FLEET, watcher=lambda frame, _: frame.step == 2))
     assert (result.passed, result.findings, result.sound_steps) == (False, (), 3) and result.cut_off
     (tmp_path / SUMMARY).write_text(json.dumps({**RunFolder(tmp_path).summary(), "finished": True, "certified": True}))
-    assert checks(audit(tmp_path)) == {SUMMARY, "claim"}
+    assert failed_checks(audit(tmp_path)) == {SUMMARY, "claim"}
 
 
 @pytest.mark.parametrize("truncate", [True, False])
 def test_a_damaged_record_is_audited_as_far_as_it_goes(resting, tmp_path, truncate):
     folder = altered(resting, tmp_path / "run", Truth, "plant", lambda packet: None)
-    data, reached = (folder / BAG).read_bytes(), []
+    data = (folder / BAG).read_bytes()
+    reached = []
     for at in (len(data) // 4, len(data) // 2):
         (folder / BAG).write_bytes(data[:at] + (b"" if truncate else b"\xff" * 2000 + data[at + 2000 :]))
         result = audit(folder)
-        assert not result.passed and "cut off or damaged" in result.cut_off and checks(result) == {"claim"}
+        assert not result.passed and "cut off or damaged" in result.cut_off and failed_checks(result) == {"claim"}
         reached.append(result.sound_steps)
     assert 0 < reached[0] < reached[1] < 8
 
@@ -112,7 +118,8 @@ def test_a_damaged_record_is_audited_as_far_as_it_goes(resting, tmp_path, trunca
 def test_on_an_external_plant_a_state_may_be_unknown(tmp_path):
     rehearsal = RunFolder(record(tmp_path / "rehearsal", "air_bearing", "steps=6", "plant.model=continuous"))
     scenario = rehearsal.formation.scenario.model_copy(deep=True)
-    scenario.plant.model, scenario.coupling.between_samples = "external", True
+    scenario.plant.model = "external"
+    scenario.coupling.between_samples = True
     scenario.plant.noise.position = scenario.plant.noise.attitude = 1e-9
     formation = Formation(load_scenario(scenario))
     writer = RunWriter(create_folder(tmp_path / "run", formation.scenario), formation, 0)
@@ -123,7 +130,11 @@ def test_on_an_external_plant_a_state_may_be_unknown(tmp_path):
         writer.add(frame)
     writer.close(finished=True)
     result = audit(tmp_path / "run")
-    assert found(result, STEP - 1, "sc2", "tracking") and not checks(result) & {STATES, SUMMARY, "true_state"}
+    assert found(result, STEP - 1, "sc2", "tracking") and not failed_checks(result) & {
+        STATES,
+        SUMMARY,
+        "true_state",
+    }
 
 
 class Level(PairConstraint):
@@ -162,7 +173,7 @@ def test_memory_and_findings_do_not_grow_with_the_run(tmp_path, monkeypatch):
     assert peaks[1] < 1.25 * peaks[0]
 
 
-def test_the_command_passes_a_sound_run_without_importing_an_optimiser(paper):
+def test_the_audit_command_passes_a_sound_run_without_importing_an_optimiser(paper):
     code = (
         "import sys; sys.modules.update(dict.fromkeys(['casadi', 'daqp', 'scipy.optimize',"
         " 'budget_dmpc_ros.solver.solvers']));"
@@ -172,9 +183,11 @@ def test_the_command_passes_a_sound_run_without_importing_an_optimiser(paper):
     assert (done.returncode, done.stdout) == (0, "AUDIT PASSED: 6 of 6 steps passed every check\n"), done.stderr
 
 
-def test_the_command_names_step_agent_check_and_amount_and_escapes_the_records_text(resting, tmp_path, capsys):
+def test_the_audit_command_names_step_agent_check_and_amount_and_escapes_the_records_text(resting, tmp_path, capsys):
     folder = altered(resting, tmp_path / "a", Shift, "sc3", add("states", (5, 1), 0.002))
-    folder = altered(folder, tmp_path / "b", Status, "sc1", put(certified=False, failures=["\x1b[2J\nAUDIT PASSED"]))
+    folder = altered(
+        folder, tmp_path / "b", Status, "sc1", with_fields(certified=False, failures=["\x1b[2J\nAUDIT PASSED"])
+    )
     assert main(["audit", str(folder)]) == 1
     printed = capsys.readouterr().out
     assert "step 4, sc3, shift: its shift does not follow from its plan, by 0.002\n" in printed
@@ -186,12 +199,16 @@ def test_the_command_names_step_agent_check_and_amount_and_escapes_the_records_t
 @pytest.mark.parametrize("content", [None, b"", b"\xff\x00 garbage"])
 @pytest.mark.parametrize("name", ["scenario.yaml", BAG, STATES, SUMMARY])
 def test_a_missing_or_garbled_file_is_named(copy, capsys, name, content):
-    (copy / name).unlink() if content is None else (copy / name).write_bytes(content)
+    if content is None:
+        (copy / name).unlink()
+    else:
+        (copy / name).write_bytes(content)
     unusable = name == "scenario.yaml" or (name == BAG and content != b"")
-    assert main(["audit", str(copy)]) == 1 + unusable
-    assert name in capsys.readouterr()[unusable]
+    assert main(["audit", str(copy)]) == (2 if unusable else 1)
+    printed = capsys.readouterr()
+    assert name in (printed.err if unusable else printed.out)
 
 
 def test_a_summary_of_endless_brackets_is_a_finding(copy):
     (copy / SUMMARY).write_text("[" * 100_000)
-    assert checks(audit(copy)) == {SUMMARY}
+    assert failed_checks(audit(copy)) == {SUMMARY}

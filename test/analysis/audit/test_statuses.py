@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from analysis.audit.records import add, altered, found, put, record
+from analysis.audit.records import add, altered, found, record, with_fields
 
 from budget_dmpc_ros.analysis.audit import audit
 from budget_dmpc_ros.certificate.packets import Status
@@ -28,7 +28,7 @@ def test_a_true_claim_of_arrival_on_an_orbit_passes(arrival):
 
 @pytest.mark.parametrize(
     "change",
-    [add("goal_velocity", 2, 0.01), put(look_at=np.array([0.0, 0.0, 1e3]))],
+    [add("goal_velocity", 2, 0.01), with_fields(look_at=np.array([0.0, 0.0, 1e3]))],
     ids=["the goal moves away", "it looks elsewhere"],
 )
 def test_a_false_claim_of_arrival_on_an_orbit_is_found(arrival, change, tmp_path):

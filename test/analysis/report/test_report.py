@@ -82,7 +82,8 @@ def rewritten(source, folder, change):
 
 def test_charts_show_what_was_recorded(good):
     verdicts, _, data = read(good)
-    summary, frames = RunFolder(good).summary(), list(RunFolder(good).frames())
+    summary = RunFolder(good).summary()
+    frames = list(RunFolder(good).frames())
     assert verdicts == ["Certified"]
     closest, limit = data["closest"]["data"]
     assert min(closest["y"]) == pytest.approx(summary["min_distance"], rel=1e-4)
@@ -107,7 +108,8 @@ def test_a_failed_run_lists_its_failures_and_faults(failed):
     verdicts, text, data = read(failed)
     assert verdicts == ["Not certified"]
     assert all(failure in text for failure in RunFolder(failed).summary()["failures"])
-    rows, bars = data["timeline"]["layout"]["yaxis"]["ticktext"], data["timeline"]["data"][0]
+    rows = data["timeline"]["layout"]["yaxis"]["ticktext"]
+    bars = data["timeline"]["data"][0]
     starts = {rows[row]: start for row, start in zip(bars["y"][::-1], bars["base"][::-1], strict=True)}
     assert starts["fallback"] == starts["injected rejection"] == 0.28
     assert starts["missing from record"] == starts["injected crash"] == 2.1
@@ -117,21 +119,22 @@ def test_a_failed_run_lists_its_failures_and_faults(failed):
 
 def test_the_fleets_budget_line_does_not_hide_an_agent_over_its_cap(good):
     run = RunHistory(good)
-    run.series["measured_update"][5], run.series["cap"][5, 2] = [0.1, 0, 0], 1e-3
+    run.series["measured_update"][5] = [0.1, 0, 0]
+    run.series["cap"][5, 2] = 1e-3
     chart = next(chart for chart in charts.charts({"run": run}) if chart["key"] == "budget")
     cap = next(line for line in chart["data"] if (line["name"], line["meta"]) == ("cap", "fleet"))
     assert (cap["y"][5], cap["text"][5]) == (1e-3, "sc3")
 
 
-def test_between_walls_the_chart_shows_the_nearest_wall_and_no_cap(tmp_path):
+def test_with_hyperplanes_the_budget_chart_shows_the_nearest_hyperplane_and_no_cap(tmp_path):
     folder = flown(tmp_path, "coupling.graph=complete")
     lines = {line["name"]: line["y"][:-1] for line in read(folder)[2]["budget"]["data"] if line["meta"] == 1}
     recorded = [frame.statuses[1].shift_reserve for frame in list(RunFolder(folder).frames())[:-1]]
-    assert set(lines) == {"budget", "measured update", "nearest wall"}
-    assert lines["nearest wall"] == pytest.approx(recorded, rel=1e-4)
+    assert set(lines) == {"budget", "measured update", "nearest hyperplane"}
+    assert lines["nearest hyperplane"] == pytest.approx(recorded, rel=1e-4)
 
 
-def test_a_stopped_run_is_not_finished(tmp_path):
+def test_the_report_calls_a_stopped_run_not_finished(tmp_path):
     assert read(flown(tmp_path, watcher=lambda frame, _: frame.step == 3))[0] == ["Not finished"]
 
 
@@ -159,7 +162,8 @@ def test_unknown_states_are_gaps_and_packet_text_is_escaped(good, tmp_path):
         if frame.step in (0, 7):
             frame.states[: 3 if frame.step else 1] = np.nan
         if frame.statuses:
-            frame.statuses[0].notes, frame.statuses[1].stuck = ["<i>note"], "<i>blocked"
+            frame.statuses[0].notes = ["<i>note"]
+            frame.statuses[1].stuck = "<i>blocked"
 
     verdicts, text, data = read(rewritten(good, tmp_path, change))
     assert verdicts == ["Not certified"]
@@ -179,7 +183,7 @@ def test_runs_of_one_name_are_overlaid_and_told_apart(good, failed, tmp_path):
     assert write_report(folders) == folders[0] / "report.html"
 
 
-def test_the_command(failed, tmp_path, capsys):
+def test_the_report_command_prints_the_path_or_says_why_it_cannot_write(failed, tmp_path, capsys):
     assert main(["report", str(failed)]) == 0
     assert capsys.readouterr().out == f"{failed / 'report.html'}\n"
     assert main(["report", str(failed), str(tmp_path)]) == 2
@@ -204,28 +208,34 @@ def test_thinning_keeps_extremes_gaps_and_single_faults():
 
 def stretched(folder, steps, agents):
     """The history of a run as if it had more steps and agents, each with noise of its own."""
-    run, noise = RunHistory(folder), np.random.default_rng(0).random
-    rows, columns = np.arange(steps) % len(run.time), np.arange(agents) % 3
-    run.steps, run.time = np.arange(steps), np.arange(steps) * 0.14
-    run.closest, run.closest_pair = run.closest[rows] + noise(steps), run.closest_pair[rows]
+    run = RunHistory(folder)
+    noise = np.random.default_rng(0).random
+    rows = np.arange(steps) % len(run.time)
+    columns = np.arange(agents) % 3
+    run.steps = np.arange(steps)
+    run.time = np.arange(steps) * 0.14
+    run.closest_distance = run.closest_distance[rows] + noise(steps)
+    run.closest_pair = run.closest_pair[rows]
     run.poses, run.goals, run.events = (table[rows][:, columns] for table in (run.poses, run.goals, run.events))
     run.objects = run.objects[rows]
     run.series = {name: noise((steps, agents)) for name in run.series}
-    run.size, run.names = agents, [f"sc{agent}" for agent in range(agents)]
+    run.size = agents
+    run.names = [f"sc{agent}" for agent in range(agents)]
     return run
 
 
 def test_a_thinned_replay_keeps_the_closest_approach_and_every_fault(good):
     run = stretched(good, 5000, 3)
-    run.closest[3333], run.events[[1111, 4001], 1] = 0.1, AgentEvent.UNCERTIFIED
+    run.closest_distance[3333] = 0.1
+    run.events[[1111, 4001], 1] = AgentEvent.UNCERTIFIED
     assert {0, 1111, 3333, 4999} <= set(replay_frames(run, 50))
     shown = replay.replay_data({"run": run})["runs"][0]
     assert shown["uncertified"][np.searchsorted(shown["steps"], 4001, side="right") - 1] == [1]
 
 
-def test_the_page_stops_growing(good, tmp_path, monkeypatch):
+def test_the_size_of_the_report_is_bounded_for_long_runs_and_large_fleets(good, tmp_path, monkeypatch):
     def size(steps, agents):
-        monkeypatch.setattr("budget_dmpc_ros.analysis.report.page.History", lambda _: stretched(good, steps, agents))
+        monkeypatch.setattr("budget_dmpc_ros.analysis.report.page.RunHistory", lambda _: stretched(good, steps, agents))
         return write_report([tmp_path]).stat().st_size
 
     most_lines = size(10_000, charts.MAX_AGENT_LINES)

@@ -32,7 +32,7 @@ agents:
 class NotingFleet(Fleet):
     def sample(self):
         frame = super().sample()
-        frame.statuses[0].notes = [NOTE] * (frame.step == 0)
+        frame.statuses[0].notes = [NOTE] if frame.step == 0 else []
         return frame
 
 
@@ -56,12 +56,10 @@ def browser():
 @pytest.fixture
 def open_report(browser):
     """Opens the report of some folders. Afterwards there must have been no error, and no request but for the page."""
-    context, errors, requests, addresses = (
-        browser.new_context(offline=True, viewport={"width": 640, "height": 480}),
-        [],
-        [],
-        [],
-    )
+    context = browser.new_context(offline=True, viewport={"width": 640, "height": 480})
+    errors = []
+    requests = []
+    addresses = []
     page = context.new_page()
     page.set_default_timeout(120_000)
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
@@ -86,7 +84,8 @@ def slide(page, step):
 
 
 def test_the_slider_moves_the_scene(run, open_report):
-    page, frames = open_report(run), list(RunFolder(run).frames())
+    page = open_report(run)
+    frames = list(RunFolder(run).frames())
     assert page.inner_text("main > :first-child h1") == "Certified"
     pictures = []
     for step in (0, 9):
@@ -114,7 +113,7 @@ def test_the_slider_moves_the_scene(run, open_report):
     page.wait_for_function("() => String(document.getElementById('timeline').layout.xaxis.range) == '0.5,1'")
 
 
-def test_text_stays_text_in_an_overlay(run, open_report):
+def test_markup_in_labels_and_notes_is_shown_as_text_in_an_overlay(run, open_report):
     page = open_report(run, shutil.copytree(run, run.parent / "plain"))
     assert page.locator(".verdict .run b").all_inner_texts() == [MARKUP, "plain"]
     assert page.inner_text(".verdict li") == f"step 0, a: {NOTE}"

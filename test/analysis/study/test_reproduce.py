@@ -1,3 +1,5 @@
+"""The `reproduce` command: its figures against the paper's, its claims and its files."""
+
 import contextlib
 import dataclasses
 import io
@@ -20,9 +22,16 @@ from budget_dmpc_ros.scenario.loading import load_scenario
 @pytest.fixture(scope="module")
 def done(tmp_path_factory):
     """One real `reproduce`, with the study that it computed."""
-    folder, studies, run_study = tmp_path_factory.mktemp("study"), [], reproduce.run_study
+    folder = tmp_path_factory.mktemp("study")
+    studies = []
+    run_study = reproduce.run_study
+
+    def run_and_keep_study(records):
+        studies.append(run_study(records))
+        return studies[0]
+
     with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as printed:
-        patch.setattr(reproduce, "run_study", lambda records: studies.append(run_study(records)) or studies[0])
+        patch.setattr(reproduce, "run_study", run_and_keep_study)
         status = main(["reproduce", "--out", str(folder)])
     data = json.loads((folder / "study.json").read_bytes(), parse_constant=pytest.fail)
     ours = {key: figure["ours"] for key, figure in data["figures"].items()}
@@ -63,10 +72,11 @@ def test_the_pictures_and_the_records_are_written(done):
 
 @pytest.mark.parametrize("number", range(5))
 def test_each_claim_can_fail_and_then_the_status_is_1(done, number, monkeypatch, tmp_path, capsys):
-    study, parts = done.study, done.study.dissipation
+    study = done.study
+    parts = done.study.dissipation
     weak = Formation(load_scenario("main_adaptive", ["controller.terminal_set.scale=1"]))
     change = [
-        {"flights": study.flights | {"rejected_adaptive": study.flights["rejected_fixed"]}},
+        {"runs": study.runs | {"rejected_adaptive": study.runs["rejected_fixed"]}},
         {"verification": verify_terminal(weak.problem, weak.weights, 0.002, samples=200)},
         {"dissipation": parts._replace(identity_error=parts.identity_error + 1e-11)},
         {"dissipation": parts._replace(alpha=parts.alpha + 0.01)},
@@ -89,7 +99,7 @@ def test_a_study_is_never_overwritten(done, capsys):
     assert (done.folder / "study.json").read_bytes() == before
 
 
-def test_the_default_folder_is_always_new(tmp_path, monkeypatch):
+def test_the_default_study_folder_is_always_new(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     folders = {claim_folder(None) for _ in range(3)}
     assert len(folders) == 3 and {folder.parent.name for folder in folders} == {"runs"}

@@ -1,3 +1,5 @@
+"""The sampled test of the terminal assumption, and the analytic radius."""
+
 import numpy as np
 import pytest
 
@@ -21,7 +23,7 @@ AT_GOALS = "formation={position_spread: 0, attitude_spread: 0, velocity_spread: 
 
 
 def given_by(formation):
-    return formation.terms, formation.weights, formation.scenario.controller.budget.floor
+    return formation.problem, formation.weights, formation.scenario.controller.budget.floor
 
 
 def verified(formation, samples=SAMPLES):
@@ -33,7 +35,7 @@ def findings(formation):
 
 
 def ellipsoid(formation, agent):
-    return goal_terminal(formation.terms, agent)
+    return goal_terminal(formation.problem, agent)
 
 
 def ring(*overrides):
@@ -65,7 +67,7 @@ def test_samples_fill_the_ellipsoid_uniformly():
         ("coupling.max_relative_angle=0.03", "max_relative_angle", " and "),
     ],
 )
-def test_each_condition_fires_where_it_should(override, expected, where):
+def test_each_terminal_condition_fails_for_the_agents_that_break_it(override, expected, where):
     result = verified(ring(override), 2000)
     assert expected in broken(result) <= {expected, "decrease"}
     assert where in result.assumption[expected].where
@@ -78,8 +80,8 @@ def test_a_missing_layer_counts_in_the_papers_test_but_does_not_break_the_assump
 
 
 def test_a_large_fleet_is_thinned_to_its_critical_pairs(monkeypatch):
-    monkeypatch.setattr(verification, "MOST_STATES", 6000)
-    monkeypatch.setattr(verification, "MOST_PAIRS", 12_000)
+    monkeypatch.setattr(verification, "MAX_STATES", 6000)
+    monkeypatch.setattr(verification, "MAX_PAIRS", 12_000)
     formation = ring("formation.count=12", "formation.height=0", "coupling.max_distance=2.905")
     result = verified(formation)
     assert (result.samples, result.every_pair, broken(result)) == (500, False, {"max_distance"})
@@ -93,7 +95,8 @@ def test_check_warns_in_comments_and_keeps_its_exit_status(capsys, tmp_path):
     text = capsys.readouterr().out
     assert "# warning: the terminal assumption fails" in text
     assert "the max_distance constraint is broken; worst for sc2 and sc3" in text
-    (saved := tmp_path / "resolved.yaml").write_text(text, encoding="utf-8")
+    saved = tmp_path / "resolved.yaml"
+    saved.write_text(text, encoding="utf-8")
     assert load_scenario(saved).coupling.max_distance == 2.535
 
 
@@ -115,8 +118,10 @@ def test_weights_that_give_no_ellipsoid_are_named():
 
 @pytest.mark.parametrize("inertia", ["[1.0, 1.2, 0.9]", "[0.2, 1.0, 1.1]"])
 def test_within_the_analytic_radius_the_remainder_is_bounded_and_the_cost_falls(inertia):
-    terminal, random = ellipsoid(ring(f"vehicle.inertia={inertia}"), 0), np.random.default_rng(1)
-    found, design = analytic_radius(terminal), terminal.design
+    terminal = ellipsoid(ring(f"vehicle.inertia={inertia}"), 0)
+    random = np.random.default_rng(1)
+    found = analytic_radius(terminal)
+    design = terminal.design
     directions = random.standard_normal((4000, 12))
     directions[:2000, :6] = 0.0  # only rotation has a remainder
     offsets = found.radius * unit(directions)
@@ -132,11 +137,13 @@ def test_within_the_analytic_radius_the_remainder_is_bounded_and_the_cost_falls(
 def test_the_unsaturated_radius_is_where_clipping_begins():
     terminal = ellipsoid(ring(), 0)
     offsets = analytic_radius(terminal).unsaturated * unit(np.vstack([terminal.design.gain, -terminal.design.gain]))
-    clipped = [(np.abs(terminal.law(displace(terminal.goal, s * offsets))) >= terminal.limits) for s in (0.999, 1.001)]
+    clipped = [
+        (np.abs(terminal.law(displace(terminal.goal, s * offsets))) >= terminal.input_limits) for s in (0.999, 1.001)
+    ]
     assert [flags.any() for flags in clipped] == [False, True]
 
 
-def test_other_controllers_are_refused():
+def test_the_terminal_analysis_refuses_other_terminal_sets_and_integrators():
     with pytest.raises(ScenarioError, match="terminal: goal"):
         verified(Formation(load_scenario("translate3")))
     with pytest.raises(ScenarioError, match="semi_implicit"):
