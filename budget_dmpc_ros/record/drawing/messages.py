@@ -1,8 +1,7 @@
 """Markers, transforms and paths as serialised ROS 2 messages. It uses rosbags' definitions, so it needs no ROS."""
 
 import functools
-import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -132,6 +131,7 @@ def _store() -> Typestore:
     return get_typestore(Stores.ROS2_JAZZY)
 
 
+@functools.cache
 def _type(name: str) -> Any:
     return _store().types[name]
 
@@ -151,9 +151,37 @@ def _pose(pose: Sequence[float]) -> Any:
     return _type("geometry_msgs/msg/Pose")(position, orientation)
 
 
+class _PointSequence:
+    """A marker's points as rosbags reads them, without an object for each.
+
+    A picture has thousands of points, and making and collecting their objects would take as long as serialising them.
+    rosbags needs only the length, and is done with each item before it asks for the next. So one Point serves for all.
+    """
+
+    def __init__(self, points: Array) -> None:
+        self._columns = points.T.tolist()
+        self._length = len(points)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[Any]:
+        point = _type("geometry_msgs/msg/Point")(0.0, 0.0, 0.0)
+        for point.x, point.y, point.z in zip(*self._columns, strict=True):
+            yield point
+
+
+class _ColourSequence(_PointSequence):
+    """A marker's colours as rosbags reads them, with one ColorRGBA that serves for all."""
+
+    def __iter__(self) -> Iterator[Any]:
+        colour = _type("std_msgs/msg/ColorRGBA")(0.0, 0.0, 0.0, 0.0)
+        for colour.r, colour.g, colour.b, colour.a in zip(*self._columns, strict=True):
+            yield colour
+
+
 def _marker(header: Any, marker: Marker) -> Any:
     marker_type = _type("visualization_msgs/msg/Marker")
-    colour_type = _type("std_msgs/msg/ColorRGBA")
     width = marker.size / 3 if marker.text else marker.size  # for text, rviz2 reads scale.x as the width of a space
     return marker_type(
         header=header,
@@ -163,9 +191,9 @@ def _marker(header: Any, marker: Marker) -> Any:
         action=marker_type.ADD if marker.shown else marker_type.DELETE,
         pose=_pose(marker.pose),
         scale=_type("geometry_msgs/msg/Vector3")(width, marker.size, marker.size),
-        color=colour_type(*marker.colour),
-        points=list(itertools.starmap(_type("geometry_msgs/msg/Point"), marker.points.tolist())),
-        colors=list(itertools.starmap(colour_type, marker.colours.tolist())),
+        color=_type("std_msgs/msg/ColorRGBA")(*marker.colour),
+        points=_PointSequence(marker.points) if len(marker.points) else (),
+        colors=_ColourSequence(marker.colours) if len(marker.colours) else (),
         text=marker.text,
         **_unused_marker_fields(),
     )

@@ -15,8 +15,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND
 from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.geometry.state import POSE, at_rest
-from budget_dmpc_ros.record.drawing import messages as drawing
-from budget_dmpc_ros.record.drawing import scene
+from budget_dmpc_ros.record.drawing import messages, scene
 from budget_dmpc_ros.record.drawing.scene import Scene
 from budget_dmpc_ros.record.folder import RunFolder, create_folder
 from budget_dmpc_ros.scenario.formation import Formation
@@ -115,15 +114,24 @@ def test_recorded_schemas_are_the_official_ones(run, topic, distribution):
 def test_bytes_are_aligned_for_any_length_of_text(length):
     text = "é" + "x" * length
     points = np.arange(6.0).reshape(2, 3)
-    marker = drawing.Marker(text, 7, drawing.MarkerType.LINE_LIST, 2.0, (1, 0, 0, 1), points=points, text=text[:-1])
-    for read in deserialize_message(drawing.encode_markers(text, 3_000_000_004, [marker] * 2), MarkerArray).markers:
+    marker = messages.Marker(text, 7, messages.MarkerType.LINE_LIST, 2.0, (1, 0, 0, 1), points=points, text=text[:-1])
+    for read in deserialize_message(messages.encode_markers(text, 3_000_000_004, [marker] * 2), MarkerArray).markers:
         assert (read.header.frame_id, read.ns, read.text, read.id) == (text, text, text[:-1], 7)
         assert (read.header.stamp.sec, read.header.stamp.nanosec, read.type) == (3, 4, Marker.LINE_LIST)
         assert np.array_equal(xyz(*read.points), points)
     poses = np.arange(14.0).reshape(2, 7)
-    path = deserialize_message(drawing.encode_path(text, 0, poses, 1.5), Path)
+    path = deserialize_message(messages.encode_path(text, 0, poses, 1.5), Path)
     assert [pose_of(each.pose.position, each.pose.orientation) for each in path.poses] == poses.tolist()
     assert (path.poses[1].header.stamp.sec, path.poses[1].header.stamp.nanosec) == (1, 500_000_000)
+
+
+def test_each_point_and_colour_of_a_marker_keeps_its_own_value():
+    points = np.arange(15.0).reshape(5, 3)
+    colours = np.arange(20.0).reshape(5, 4) / 32
+    marker = messages.point_marker("layer", messages.MarkerType.SPHERE_LIST, 1.0, (1, 1, 1, 1), points, colours)
+    read = shown(messages.encode_markers("world", 0, [marker]))["layer", 0]
+    assert np.array_equal(xyz(*read.points), points)
+    assert [[colour.r, colour.g, colour.b, colour.a] for colour in read.colors] == colours.tolist()
 
 
 def test_recorded_transforms_bodies_and_triads_are_the_plants_states(run):
@@ -132,7 +140,7 @@ def test_recorded_transforms_bodies_and_triads_are_the_plants_states(run):
     assert np.allclose(frames[0].states[0, 6:10], TURN) and len(transforms) > 5
     for step, (_, data) in recorded(run, "/markers").items():
         markers = shown(data)
-        message = STORE.deserialize_cdr(transforms[step][1], drawing.TF_MESSAGE)
+        message = STORE.deserialize_cdr(transforms[step][1], messages.TF_MESSAGE)
         for agent, (name, link) in enumerate(zip(("a", "second"), message.transforms, strict=True)):
             pose = frames[step].states[agent, POSE]
             body = markers["bodies", agent].pose
@@ -249,7 +257,7 @@ def test_a_silent_agent_stays_where_it_was_last_seen_and_leaves_tf(run, first):
     markers = shown(view.markers(0))
     assert markers["names", 0].text == "a SILENT" and markers["bodies", 0].pose.position.x == 1
     assert ("edges", 0) not in markers and ("budgets", 0) not in markers
-    links = STORE.deserialize_cdr(view.transforms(0, ["x/a", "x/second"]), drawing.TF_MESSAGE).transforms
+    links = STORE.deserialize_cdr(view.transforms(0, ["x/a", "x/second"]), messages.TF_MESSAGE).transforms
     assert [link.child_frame_id for link in links] == ["x/second"]
     view.forget_agents()
     assert view.has_changed() and view.alert(1) == "SILENT"
