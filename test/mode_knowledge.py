@@ -13,7 +13,9 @@ MODE_MODULES = (
     "scenario/modes/rest",
 )
 FLAGS = {"coasts", "rests", "orbiting", "between_orbits", "plans_coast", "plans_whole_flight", "offered"}
-MODE_CLASS = re.compile(r"\w+(Terminal|Mode)|Coasting\w*|Steering|RelativeOrbit|PrioritisedPlanning")
+MODE_CLASS = re.compile(
+    r"\w+(Terminal|Mode)|Coasting\w*|(Steering|Transfer)(Guidance|Proposer)|RelativeOrbit|PrioritisedPlanning"
+)
 
 
 def last_name(node):
@@ -53,9 +55,9 @@ def names_a_mode(node):
 
 
 def uses_a_flag(node):
-    """An attribute or a parameter. `outlook.coasts` says how a silent vehicle is seen to move, in any mode."""
+    """An attribute or a parameter. `forecast.coasts` says how a silent vehicle is seen to move, in any mode."""
     is_passed_on = isinstance(node, ast.Attribute | ast.arg | ast.keyword)
-    return is_passed_on and last_name(node) in FLAGS and ast.unparse(node) != "outlook.coasts"
+    return is_passed_on and last_name(node) in FLAGS and ast.unparse(node) != "forecast.coasts"
 
 
 def checks_for_orbits(node):

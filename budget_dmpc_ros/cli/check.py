@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from budget_dmpc_ros.analysis.study.verification import describe_terminal_assumption
 from budget_dmpc_ros.cli.options import add_scenario
 from budget_dmpc_ros.planning.routes.roadmap_builder import REFINEMENTS
-from budget_dmpc_ros.scenario.building.agent import atlas_of
+from budget_dmpc_ros.scenario.building.agent import roadmaps_of
 from budget_dmpc_ros.scenario.building.budgets import make_rule
 from budget_dmpc_ros.scenario.building.start import first_plans
 from budget_dmpc_ros.scenario.checking.advice import scenario_warnings
@@ -24,7 +24,7 @@ def unreachable_goal_warnings(formation: Formation) -> Iterator[str]:
     """Yield a warning for each leg of an agent's flight that the keep-outs bar, whatever the other agents do."""
     if not formation.mode.flies_any_path:
         return
-    atlas = atlas_of(formation)
+    atlas = roadmaps_of(formation)
     for agent, positions in enumerate(atlas.known_positions):
         if not atlas.spaces[agent].keep_outs:
             continue

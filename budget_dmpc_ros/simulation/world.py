@@ -8,7 +8,7 @@ from budget_dmpc_ros.geometry.state import INPUT_SIZE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import translation_matrices
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.scenario.building.pilot import make_tracker
+from budget_dmpc_ros.scenario.building.pilot import make_tracking_controller
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.simulation.followers import TrajectoryFollowers
 from budget_dmpc_ros.simulation.plants.factory import make_object_plant, make_plant
@@ -34,7 +34,7 @@ class SimulatedWorld:
         self.follows_trajectories = formation.scenario.plant.on_silence == "follow"
         controllers = []
         if self.follows_trajectories:
-            controllers = [make_tracker(formation, index) for index in range(formation.size)]
+            controllers = [make_tracking_controller(formation, index) for index in range(formation.size)]
         self._followers = TrajectoryFollowers(controllers, formation.problem.chart)
 
     def frame(self) -> StepRecord:

@@ -13,7 +13,7 @@ from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 from budget_dmpc_ros.model.orbit.kalman import KalmanModel
 from budget_dmpc_ros.pilot.estimation.orbit_filter import OrbitKalmanFilter
 from budget_dmpc_ros.pilot.fault_detection.history import ResidualHistory
-from budget_dmpc_ros.scenario.building.pilot import _channels
+from budget_dmpc_ros.scenario.building.pilot import motion_channels
 from trials.faults.false_alarms import count_false_events, healthy_fleet
 
 CASES = Path(__file__).parents[1] / "data" / "safety"
@@ -90,7 +90,7 @@ def test_a_jump_beyond_the_tracking_bound_is_no_measurement():
 @pytest.mark.parametrize(("lead_in", "calm"), [(0.0, False), (0.4, False), (0.8, True)])
 def test_a_fitted_input_error_scatters_by_the_deviation_that_the_fit_states(lead_in, calm):
     lab = formation("controller.sample_time=0.4")
-    channel = _channels(lab.scenario, lab.vehicles[0])[0]
+    channel = motion_channels(lab.scenario, lab.vehicles[0])[0]
     random = np.random.default_rng(0)
     times = np.linspace(-0.8, 0.4, 13)
     scores = []

@@ -10,7 +10,7 @@ from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, RATE, at_rest, displace, error, pose_errors
 from budget_dmpc_ros.pilot.estimation.frames import FrameResolver
 from budget_dmpc_ros.pilot.navigator import Reading
-from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_tracker
+from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_tracking_controller
 from budget_dmpc_ros.scenario.derived.motion import MAX_TURN_PER_SAMPLE
 from budget_dmpc_ros.scenario.derived.plant import expected_noise
 from budget_dmpc_ros.scenario.formation import Formation
@@ -68,7 +68,7 @@ def shares_of_bounds(fleet, flown, planned):
 def track(fleet):
     """The true states and the plan, on the scenario's own plant."""
     plant = make_plant(fleet)
-    controller = make_tracker(fleet, 0)
+    controller = make_tracking_controller(fleet, 0)
     flown = []
     states, inputs = hardest_plan(fleet)
     for planned, feedforward in zip(states, inputs, strict=True):
@@ -84,7 +84,7 @@ def track_from_poses(settings, model_error, seed=0):
     random = np.random.default_rng(seed)
     truth = f"plant={{model: continuous, mass_error: {model_error}, inertia_error: {model_error}}}"
     plant = make_plant(formation(*settings, truth, "controller.sample_time=0.01"))
-    controller = make_tracker(fleet, 0)
+    controller = make_tracking_controller(fleet, 0)
     navigator = make_navigator(fleet, 0, no_other_vehicle, FrameResolver("hill"))
     states, inputs = hardest_plan(fleet)
     ticks = round(fleet.sample_time / 0.01)
@@ -117,7 +117,7 @@ def test_on_the_nominal_plant_the_plan_is_flown_exactly():
 def test_an_offset_decays_without_overshoot():
     fleet = formation("plant.model=continuous")
     plant = make_plant(fleet)
-    controller = make_tracker(fleet, 0)
+    controller = make_tracking_controller(fleet, 0)
     goal = fleet.starts[0]
     plant.states[0] = displace(goal, np.array([0.02, 0, 0, 0, 0, 0, 0, 0, 0.05, 0, 0, 0]))
     offsets = []
@@ -131,7 +131,7 @@ def test_an_offset_decays_without_overshoot():
 
 def test_the_sign_of_the_quaternion_does_not_change_the_wrench():
     fleet = formation("plant.model=continuous")
-    controller = make_tracker(fleet, 0)
+    controller = make_tracking_controller(fleet, 0)
     state = displace(fleet.starts[0], np.linspace(-0.01, 0.02, 12))
     wrench = controller.command(state, fleet.starts[0], np.zeros(6))[1]
     state[ATTITUDE] *= -1
@@ -144,7 +144,7 @@ def test_limits_hold_along_the_axes_that_the_vehicle_names():
     assert fleet.vehicles[0].actuator.saturate(np.full(6, 9.0), turned) == pytest.approx([0.36] * 3 + [0.95] * 3)
     fleet = formation(*AIR_BEARING)
     far = at_rest(np.array([-9, 0, -9, *turned]))
-    wrench = make_tracker(fleet, 0).command(far, fleet.starts[0], np.zeros(6))[1]
+    wrench = make_tracking_controller(fleet, 0).command(far, fleet.starts[0], np.zeros(6))[1]
     assert wrench == pytest.approx([17.8 * 0.169, -17.8 * 0.169, 0, 0, 0, -0.72])
 
 

@@ -5,13 +5,13 @@ from flights import formation_of
 
 from budget_dmpc_ros import BudgetRule
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.scenario.building.budgets import make_budgeter
+from budget_dmpc_ros.scenario.building.budgets import make_budget_requester
 
 
 def announced(rule, updates, cap=1.0, remaining=1.0):
     """Return the budgets that an agent announces under a rule, if its plans move by these measured updates."""
     formation = formation_of("main_adaptive", f"controller.budget.rule={rule}")
-    requester = make_budgeter(formation.scenario.controller.budget)
+    requester = make_budget_requester(formation.scenario.controller.budget)
     budgets = []
     for step, update in enumerate(updates):
         requested = requester.request(step, cap, remaining).budget
@@ -34,7 +34,7 @@ def test_a_budget_stays_within_a_cap_that_is_below_the_floor(rule):
 
 
 def test_a_regrowing_budget_recovers_from_zero_unless_the_agent_is_parked():
-    requester = make_budgeter(formation_of("swap6").scenario.controller.budget)
+    requester = make_budget_requester(formation_of("swap6").scenario.controller.budget)
     requester.remember(0.0, 0.0)
     assert requester.request(1, math.inf, 5.0).budget > formation_of("swap6").problem.scheme.max_budget
     assert requester.request(1, math.inf, 0.0).budget == 0

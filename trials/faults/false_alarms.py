@@ -13,7 +13,7 @@ from budget_dmpc_ros.geometry.state import ACCELERATION, INPUT_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.vehicle import VehicleModel
 from budget_dmpc_ros.pilot.estimation.frames import FrameResolver
-from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_tracker
+from budget_dmpc_ros.scenario.building.pilot import make_navigator, make_tracking_controller
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.simulation.world import SimulatedWorld
@@ -137,7 +137,7 @@ def count_false_events(scenario: ScenarioFile, steps: int) -> Counter[str]:
     frames = FrameResolver(formation.scenario.plant.frame_id)
     agents = range(formation.size)
     navigators = [make_navigator(formation, agent, lambda _: ("", math.inf), frames) for agent in agents]
-    trackers = [make_tracker(formation, agent) for agent in agents]
+    trackers = [make_tracking_controller(formation, agent) for agent in agents]
 
     counts: Counter[str] = Counter()
     wrenches = np.zeros((formation.size, INPUT_SIZE))

@@ -42,16 +42,16 @@ class MpcProposer(GuidedProposer[Guidance]):
         guidance: Guidance,
         goals: GoalTable,
         progress: ProgressMonitor,
-        budgeter: BudgetRequester,
+        budget_requester: BudgetRequester,
         cost: ObjectiveBuilder,
-        forecast_threats: ObstacleForecaster,
+        forecast_obstacles: ObstacleForecaster,
     ) -> None:
         super().__init__(
             solver=solver, rejected_steps=rejected_steps, guidance=guidance, goals=goals, progress=progress
         )
-        self.budget_requester = budgeter
+        self.budget_requester = budget_requester
         self._cost = cost
-        self._forecast_obstacles = forecast_threats
+        self._forecast_obstacles = forecast_obstacles
         self._target = GuidanceTarget(guidance.goal_state, remaining=0.0)
         self._previous_input = np.zeros(INPUT_SIZE)
 

@@ -142,7 +142,7 @@ def _observation_errors(formation: Formation) -> ObservationErrors:
 
 
 @functools.lru_cache(maxsize=1)
-def atlas_of(formation: Formation) -> RoadmapCache:
+def roadmaps_of(formation: Formation) -> RoadmapCache:
     """Return the roadmaps of the agents' free spaces, which all agents in one process share.
 
     The quickest agent's step length is the largest budget. A slower agent's is shorter in proportion.
@@ -184,7 +184,7 @@ def _guidance_context(formation: Formation, index: int) -> GuidanceContext:
     scenario = formation.scenario
     limits = problem.limits[index]
     arrival = scenario.controller.arrival
-    roadmaps = atlas_of(formation)
+    roadmaps = roadmaps_of(formation)
     return GuidanceContext(
         agent=index,
         coupling=problem.coupling,

@@ -13,7 +13,7 @@ def make_rule(name: str) -> BudgetRule:
     return instantiate(name, BudgetRule, ("controller", "budget", "rule"))  # type: ignore[type-abstract]
 
 
-def make_budgeter(budget: schema.BudgetSection) -> BudgetRequester:
+def make_budget_requester(budget: schema.BudgetSection) -> BudgetRequester:
     """Build the part of an agent that asks for its budget, from the resolved `controller.budget`."""
     settings = BudgetSettings(
         initial=resolved_value(budget.initial),

@@ -55,7 +55,7 @@ def make_pilot(
     frames = frames or FrameResolver(plant.frame_id)
     object_tracker = _object_tracker(formation, index, frames)
     agent = make_agent(formation, index, run_id, first_plans, object_tracker.observation)
-    controller = make_tracker(formation, index)
+    controller = make_tracking_controller(formation, index)
 
     navigator = make_navigator(formation, index, agent.nearest_agent, frames)
     if first_plans and navigator.orbit_filter:
@@ -71,7 +71,7 @@ def make_pilot(
     )
 
 
-def make_tracker(formation: Formation, index: int) -> TrackingController:
+def make_tracking_controller(formation: Formation, index: int) -> TrackingController:
     """Build the feedback controller that holds one vehicle to its plan."""
     scenario = formation.scenario
     bandwidth = resolved_value(scenario.controller.tracking_bandwidth)
@@ -85,7 +85,7 @@ def make_navigator(formation: Formation, index: int, nearest: NearestVehicle, fr
     scenario = formation.scenario
     vehicle = formation.vehicles[index]
     source = _source_settings(formation, index)
-    channels = _channels(scenario, vehicle)
+    channels = motion_channels(scenario, vehicle)
 
     # A semi-implicit plant's velocity leads its position by half a sample.
     is_semi_implicit = scenario.plant.model == "nominal" and not vehicle.dynamics.exact
@@ -164,7 +164,7 @@ def _source_settings(formation: Formation, index: int) -> SourceSettings:
     )
 
 
-def _channels(scenario: Scenario, vehicle: VehicleModel) -> tuple[MotionChannel, MotionChannel]:
+def motion_channels(scenario: Scenario, vehicle: VehicleModel) -> tuple[MotionChannel, MotionChannel]:
     """Return the limits and the noise of a vehicle's translation, and those of its rotation."""
     noise = expected_noise(scenario)
     mass_error, inertia_error = model_errors(scenario.plant)

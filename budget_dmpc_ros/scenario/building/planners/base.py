@@ -15,7 +15,7 @@ from budget_dmpc_ros.planning.proposers.guided import GuidedProposer
 from budget_dmpc_ros.planning.proposers.mpc import MpcProposer
 from budget_dmpc_ros.planning.proposers.progress import ProgressMonitor
 from budget_dmpc_ros.protocol.obstacle_predictor import ObstaclePredictor
-from budget_dmpc_ros.scenario.building.budgets import make_budgeter
+from budget_dmpc_ros.scenario.building.budgets import make_budget_requester
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.solver.solvers import make_solver
 from budget_dmpc_ros.solver.start import solve_for_start
@@ -80,14 +80,14 @@ def make_mpc_proposer(
         rejected_steps=formation.scenario.faults.reject_solver_at,
         guidance=guidance,
         goals=goals,
-        progress=make_progress(formation, guidance),
-        budgeter=make_budgeter(formation.scenario.controller.budget),
+        progress=make_progress_monitor(formation, guidance),
+        budget_requester=make_budget_requester(formation.scenario.controller.budget),
         cost=formation.costs[agent],
-        forecast_threats=obstacles.threats,
+        forecast_obstacles=obstacles.threats,
     )
 
 
-def make_progress(formation: Formation, guidance: Guidance) -> ProgressMonitor:
+def make_progress_monitor(formation: Formation, guidance: Guidance) -> ProgressMonitor:
     """Build the monitor that tells whether an agent has arrived or is stuck."""
     terminal = formation.problem.limits[guidance.context.agent].terminal
     return ProgressMonitor(guidance, terminal, formation.timetable.outage_samples)

@@ -21,7 +21,7 @@ from budget_dmpc_ros.planning.proposers.transfer import TransferProposer
 from budget_dmpc_ros.planning.proposers.transfer_guidance import TransferGuidance
 from budget_dmpc_ros.planning.transfers.transfer_planner import TransferSettings
 from budget_dmpc_ros.protocol.obstacle_predictor import ObstaclePredictor
-from budget_dmpc_ros.scenario.building.planners.base import Planner, PlannerBuilder, make_progress
+from budget_dmpc_ros.scenario.building.planners.base import Planner, PlannerBuilder, make_progress_monitor
 from budget_dmpc_ros.scenario.modes.coast.transfers import orbits_of, transfer_samples
 from budget_dmpc_ros.solver.attitude_problem import AttitudeProblemBuilder
 from budget_dmpc_ros.solver.solvers import make_solver
@@ -47,7 +47,7 @@ class CoastPlannerBuilder(PlannerBuilder):
             rejected_steps=formation.scenario.faults.reject_solver_at,
             guidance=guidance,
             goals=goals,
-            progress=make_progress(formation, guidance),
+            progress=make_progress_monitor(formation, guidance),
             turning=attitude_problem,
             forecast_objects=forecast_objects,
         )
