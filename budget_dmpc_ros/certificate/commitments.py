@@ -44,7 +44,7 @@ def known_shifts(
         if shift.condition != ON_PLAN:
             failures.append(f"{name} {CONDITIONS[shift.condition]}")
         elif has_restarted:
-            failures.append(f"{name} abandoned its plan and started afresh")
+            failures.append(f"{name} abandoned its plan and restarted its chain")
 
         plan = previous_plans.get(sender)
         if plan is None or has_restarted:

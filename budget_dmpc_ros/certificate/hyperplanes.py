@@ -95,7 +95,7 @@ class SeparatingHyperplanes(BallBudget):
         own_share = neighbour_share(basis.budget, approach.reserve)
         crossings = np.maximum.reduce(own_share - remaining, axis=-1)
         return {
-            sender: f"{self.coupling.names[sender]} crossed its wall by {crossing:.3g}"
+            sender: f"{self.coupling.names[sender]} crossed its separating hyperplane by {crossing:.3g}"
             for sender, crossing in zip(senders, crossings.tolist(), strict=True)
             if crossing > self.coupling.tolerance + SHIFT_TOLERANCE
         }

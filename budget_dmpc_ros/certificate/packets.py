@@ -123,18 +123,18 @@ class Arrival(Packet):
 
     Attributes:
         barrier: `SHIFT_BARRIER` or `BUDGET_BARRIER`.
-        outline: The bounding sphere of the sender's shift, and the shift's last position.
+        bounding_sphere: The bounding sphere of the sender's shift, and the shift's last position.
         lease: The samples after `step` for which the sender asks for a lease.
-        beat: The replan period that the sender's radio needs.
+        replan_period: The replan period that the sender's radio needs.
         heard, silent: The sender's `Ballot`.
     """
 
     barrier: int
-    outline: Array
+    bounding_sphere: Array
     claim: Array
     clock: float = 0.0
     lease: int = 0
-    beat: int = 1
+    replan_period: int = 1
     heard: int = NO_STEP
     silent: IntArray = field(default_factory=_empty(np.int64))
     epoch: int = NO_STEP
@@ -153,9 +153,9 @@ class Release(Packet):
     Attributes:
         barrier: `SHIFT_BARRIER` or `BUDGET_BARRIER`.
         ages, balls, ends: The age of each listed agent's bounding sphere, the sphere, and the end of its shift.
-        members, clearing: The listed agents and the empty sphere, if the table is not of the whole fleet.
+        members, empty_sphere: The listed agents and the empty sphere, if the table is not of the whole fleet.
         lease: The longest lease that any relayed heartbeat asks for.
-        beat: The fleet's replan period.
+        replan_period: The fleet's replan period.
         heard, silent: The result of `BallotCounter.count`.
     """
 
@@ -165,14 +165,14 @@ class Release(Packet):
     ends: NDArray[np.int8]
     claims: Array
     lease: int = 0
-    beat: int = 1
+    replan_period: int = 1
     heard: int = NO_STEP
     silent: IntArray = field(default_factory=_empty(np.int64))
     epoch: int = NO_STEP
     progress: NDArray[np.int16] = field(default_factory=_empty(np.int16))
     routes: Array = field(default_factory=_empty(np.float64))
     members: NDArray[np.uint16] = field(default_factory=_empty(np.uint16))
-    clearing: Array = field(default_factory=_empty(np.float64))
+    empty_sphere: Array = field(default_factory=_empty(np.float64))
     implied: NDArray[np.uint8] = field(default_factory=_empty(np.uint8))
     coordinator: int = 0
 

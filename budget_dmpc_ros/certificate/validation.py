@@ -118,8 +118,8 @@ class PacketValidator:
 
     def _check_arrival(self, packet: Arrival) -> str:
         reason = _check_barrier_and_votes(packet, len(self.index))
-        spheres = 1 if packet.outline.size else 0
-        return reason or _check_spheres(packet.outline, BOUNDING_SPHERE_SIZE, spheres)
+        spheres = 1 if packet.bounding_sphere.size else 0
+        return reason or _check_spheres(packet.bounding_sphere, BOUNDING_SPHERE_SIZE, spheres)
 
     def _check_release(self, packet: Release) -> str:
         size = len(self.index)
@@ -174,7 +174,7 @@ def _check_neighbour_table(packet: Release, size: int) -> str:
     if members:
         if len(members) != listed or members != sorted(set(members)) or members[-1] >= size:
             return "it lists agents that are unknown or out of order"
-        reason = check_numbers(packet.clearing, SPHERE_SIZE)
+        reason = check_numbers(packet.empty_sphere, SPHERE_SIZE)
         if reason:
             return reason
     elif listed not in (0, size):
@@ -191,7 +191,7 @@ def _check_barrier_and_votes(packet: Arrival | Release, size: int) -> str:
         return f"there is no barrier {packet.barrier}"
 
     acknowledges_future = packet.heard > max(packet.step, NO_STEP)
-    if packet.lease > LONGEST_LEASE or not 1 <= packet.beat <= MEMORY or acknowledges_future:
+    if packet.lease > LONGEST_LEASE or not 1 <= packet.replan_period <= MEMORY or acknowledges_future:
         return "its lease, replan period or acknowledgement is impossible"
 
     if not packet.silent.size:

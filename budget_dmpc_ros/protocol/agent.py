@@ -234,7 +234,7 @@ class Agent:
     def readiness_packet(self, now: float, process: int) -> Packet:
         """Return the packet that tells the sync node that this agent, in that `process`, could be armed."""
         header = self.receiver.screen.header(self.name, READY_STEP)
-        return Arrival(*header, SHIFT_BARRIER, outline=NO_VALUES, claim=NO_VALUES, clock=now, process=process)
+        return Arrival(*header, SHIFT_BARRIER, bounding_sphere=NO_VALUES, claim=NO_VALUES, clock=now, process=process)
 
     def health_packet(self, frame: str, refusal: str) -> Health:
         """Return the packet that tells the fleet the `frame` of its state topic, and any `refusal` of that topic."""

@@ -164,10 +164,10 @@ class BarrierServer:
             self._open_sample(step, now)
         if step >= self._last_steps[agent]:
             self._last_steps[agent] = step
-            self._replan_periods[agent] = arrival.beat
+            self._replan_periods[agent] = arrival.replan_period
 
         self._ballots.add(agent, Ballot(step, arrival.heard, arrival.silent.reshape(-1, 3)))
-        self._heartbeats.add(agent, step, arrival.outline, arrival.lease)
+        self._heartbeats.add(agent, step, arrival.bounding_sphere, arrival.lease)
         if arrival.barrier == SHIFT_BARRIER:
             self._routes.record(agent, arrival)
         # A claim begins with its step. A stored one has the agent's number before that.
@@ -202,7 +202,7 @@ class BarrierServer:
             ends,
             claims,
             lease=self._heartbeats.longest_lease(ages != NO_SPHERE) if ages.size else 0,
-            beat=int(self._replan_periods.max(where=self._last_steps >= step - MEMORY, initial=1)),
+            replan_period=int(self._replan_periods.max(where=self._last_steps >= step - MEMORY, initial=1)),
             heard=heard,
             silent=silent.ravel(),
         )

@@ -81,7 +81,7 @@ class FailureDetector:
         """Take in a release and its neighbour table during `step`. Call it before `MembershipView` is given them."""
         if release.step >= self._newest_release:
             self._newest_release = release.step
-            self.replan_period = release.beat
+            self.replan_period = release.replan_period
         if table is None:
             return
 

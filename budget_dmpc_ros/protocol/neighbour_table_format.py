@@ -55,7 +55,7 @@ def decode_neighbour_table(release: Release) -> NeighbourTable | None:
                 older_steps[agent] = UNKNOWN_STEP if age == NO_SPHERE else release.step - age
 
     if release.members.size:
-        return NeighbourTable(bounding_spheres, release.step, release.clearing.tolist(), older_steps)
+        return NeighbourTable(bounding_spheres, release.step, release.empty_sphere.tolist(), older_steps)
     return NeighbourTable(bounding_spheres, release.step, older_steps=older_steps)
 
 
@@ -88,7 +88,7 @@ def releases_by_agent(problem: TightenedProblem, release: Release) -> list[Relea
             balls=spheres[members].ravel(),
             ends=ends[members].ravel(),
             members=members.astype(np.uint16),
-            clearing=empty_sphere,
+            empty_sphere=empty_sphere,
         )
         releases.append(excerpt if len(members) < size else release)
     return releases

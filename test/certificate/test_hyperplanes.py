@@ -64,7 +64,7 @@ def test_only_motion_across_a_hyperplane_counts_and_a_small_budget_leaves_more(m
     assert slack(PROBLEM, 0, *shifts, path([[move]]), neighbour_budget) == pytest.approx([left])
 
 
-@pytest.mark.parametrize(("move", "failures"), [(0.049, []), (0.06, ["sc2 crossed its wall by 0.01"])])
+@pytest.mark.parametrize(("move", "failures"), [(0.049, []), (0.06, ["sc2 crossed its separating hyperplane by 0.01"])])
 def test_a_neighbour_that_crosses_its_hyperplane_is_named(move, failures):
     own, shift = path([[[0, 0, 0]], [[LIMIT + 0.1, 0, 0]]])
     plan = shift.copy()

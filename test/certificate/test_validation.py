@@ -27,7 +27,7 @@ RELEASE = Release(
     np.ones(6, np.int8),
     np.r_[1, CLAIM],
 )
-PARTIAL_TABLE = dataclasses.replace(RELEASE, members=np.arange(2, dtype=np.uint16), clearing=np.ones(4))
+PARTIAL_TABLE = dataclasses.replace(RELEASE, members=np.arange(2, dtype=np.uint16), empty_sphere=np.ones(4))
 
 
 def spoilt(array, index, value):
@@ -60,7 +60,7 @@ def spoilt(array, index, value):
         (POST, {"inputs": np.empty(0)}, "numbers where"),
         (POST, {"states": spoilt(SHIFT.states, 9, 0.0)}, "not on SO"),
         (ARRIVAL, {"barrier": 2}, "no barrier"),
-        (ARRIVAL, {"outline": -np.ones(7)}, "negative"),
+        (ARRIVAL, {"bounding_sphere": -np.ones(7)}, "negative"),
         (ARRIVAL, {"claim": CLAIM[:5]}, "numbers where"),
         (ARRIVAL, {"claim": 2 * CLAIM}, "not on SO"),
         *(
@@ -88,8 +88,8 @@ def spoilt(array, index, value):
         (PARTIAL_TABLE, {"members": np.array([1, 0], np.uint16)}, "out of order"),
         (PARTIAL_TABLE, {"members": np.array([0, 2], np.uint16)}, "unknown or"),
         (PARTIAL_TABLE, {"members": np.array([0], np.uint16)}, "unknown or"),
-        (PARTIAL_TABLE, {"clearing": np.empty(0)}, "numbers where"),
-        (PARTIAL_TABLE, {"clearing": np.full(4, np.inf)}, "not finite"),
+        (PARTIAL_TABLE, {"empty_sphere": np.empty(0)}, "numbers where"),
+        (PARTIAL_TABLE, {"empty_sphere": np.full(4, np.inf)}, "not finite"),
         (RELEASE, {"claims": np.r_[2, CLAIM]}, "unknown agent"),
     ],
 )

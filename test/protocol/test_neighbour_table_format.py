@@ -50,7 +50,7 @@ def test_an_excerpt_proves_no_more_than_the_whole_table_and_as_much_of_the_next_
     for agent, excerpt in enumerate(releases_by_agent(PROBLEM, release)):
         assert FORMATION.screen(0).refusal_reason(excerpt) == "" and MIN_LISTED_AGENTS <= len(excerpt.members) < SIZE
         rest = np.delete(spheres, excerpt.members, axis=0)
-        assert (norm(rest[:, :3] - excerpt.clearing[:3]) - rest[:, 3] >= excerpt.clearing[3]).all()
+        assert (norm(rest[:, :3] - excerpt.empty_sphere[:3]) - rest[:, 3] >= excerpt.empty_sphere[3]).all()
         part, whole = (
             prove_far_until(PROBLEM, 20, spheres[agent], decode_neighbour_table(each)) for each in (excerpt, release)
         )

@@ -83,7 +83,7 @@ def test_a_sync_node_that_relays_stale_bounding_spheres_is_refused():
         fleet._send = lying
 
     run = flight(scenario([[-3, 0, 0], [3, 0, 0]], [[3, 0, 0], [-3, 0, 0]]), prepare=prepare).check_arrived()
-    assert "it misreports this agent's outline" in run.summary["notes"][0]
+    assert "it misreports this agent's bounding sphere" in run.summary["notes"][0]
 
 
 def test_the_crash_of_a_distant_agent_holds_the_others_for_two_samples():

@@ -65,7 +65,7 @@ def as_data(study: Study) -> dict[str, Any]:
 def as_text(study: Study) -> str:
     """Return the study as Markdown, aligned so that it also reads well in a terminal."""
     lines = [
-        "# The paper's study, computed afresh",
+        "# The paper's study, computed again",
         "",
         f"The paper is {PAPER}.",
         "A dash is a figure that is not given or does not apply. docs/paper.md explains the differences.",

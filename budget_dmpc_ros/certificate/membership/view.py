@@ -103,7 +103,7 @@ class MembershipView:
             return "it leaves this agent out"
         sent = self._sent_spheres.get(table.step_of(self._agent))
         if sent is not None and not sphere_contains(relayed[0], sent):
-            return "it misreports this agent's outline"
+            return "it misreports this agent's bounding sphere"
         return ""
 
     def receive_release(self, release: Release, table: NeighbourTable | None, step: int) -> None:
