@@ -38,3 +38,5 @@ float64[] objects        # one row for each object, as in Shift, predicted for t
 float32[] route          # x y z of some points on the agent's route; empty if that is straight
 float64[] goal_velocity  # of a goal that is an orbit, whose position at the start of the step is in `goal`; else empty
 float64[] look_at        # x y z of the point that the vehicle is to face, or empty
+string refused           # why the last goal that was sent was refused; empty once another is sent
+uint16 phases_left       # how many of the scenario's phases have yet to begin

@@ -214,6 +214,8 @@ class Status(Packet):
     route: NDArray[np.float32] = field(default_factory=_empty(np.float32))
     goal_velocity: Array = field(default_factory=_empty(np.float64))
     look_at: Array = field(default_factory=_empty(np.float64))
+    refused: str = ""
+    phases_left: int = 0
 
 
 @dataclass(slots=True)
