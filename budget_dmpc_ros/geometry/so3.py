@@ -38,6 +38,7 @@ def _product_table() -> Array:
 _TABLE = _product_table()
 _PRODUCT = _TABLE.reshape(16, 4)
 _BETWEEN = (_TABLE * _CONJUGATE[:, None, None]).reshape(16, 4)
+_SKEW = _TABLE[:3, :3, :3].transpose(0, 2, 1).reshape(3, 9)
 # Column j of the rotation matrix is q e_j q*, which is bilinear in q.
 _MATRIX = np.einsum("ajm,mbi,b->abij", _TABLE[:, :3], _TABLE[:, :, :3], _CONJUGATE).reshape(16, 9)
 
@@ -63,6 +64,11 @@ def between(a: Array, b: Array) -> Array:
 def inverse(q: Array) -> Array:
     """Return the inverse rotation Qᵀ."""
     return q * _CONJUGATE
+
+
+def skew(vector: Array) -> Array:
+    """Return the matrices [v]×, (..., 3, 3), that take u to v × u."""
+    return (vector @ _SKEW).reshape(*vector.shape[:-1], 3, 3)
 
 
 def exp(rotation_vector: Array) -> Array:

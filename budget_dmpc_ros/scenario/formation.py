@@ -8,11 +8,11 @@ from budget_dmpc_ros.certificate.validation import PacketValidator
 from budget_dmpc_ros.model.objective import ObjectiveBuilder
 from budget_dmpc_ros.model.pattern import FormationPattern
 from budget_dmpc_ros.protocol.screen import PacketScreen
+from budget_dmpc_ros.scenario.derived.goals import GoalBuilder
 from budget_dmpc_ros.scenario.derived.settings import weights_of
 from budget_dmpc_ros.scenario.migration.digest import digest_of
 from budget_dmpc_ros.scenario.modes.choice import mode_of
 from budget_dmpc_ros.scenario.problem.edges import make_graph
-from budget_dmpc_ros.scenario.problem.goals import make_goal_schedule
 from budget_dmpc_ros.scenario.problem.tightened import make_problem
 from budget_dmpc_ros.scenario.problem.timetable import make_timetable
 from budget_dmpc_ros.scenario.problem.vehicles import make_objects, make_vehicles
@@ -40,6 +40,7 @@ class Formation:
         weights: The weights of the stage cost.
         costs: The builder of each agent's objective.
         problem: The constraints that plans must keep, with their margins.
+        goal_builder: Builds a goal from its keys.
         goal_schedule: The first goals, and those that the file gives for later.
         timetable: The length of the run, and its scripted faults.
         solver_settings: The settings of each agent's optimiser.
@@ -68,7 +69,8 @@ class Formation:
         ]
         self.problem = make_problem(scenario, self.vehicles, neighbours=neighbours, pattern=pattern)
 
-        self.goal_schedule = make_goal_schedule(scenario, self.index, self.goals, self.problem.orbits)
+        self.goal_builder = GoalBuilder(scenario, self.problem.orbits)
+        self.goal_schedule = self.goal_builder.schedule()
         self.timetable = make_timetable(scenario, self.index)
         self.solver_settings = SolverSettings(**scenario.controller.solver.model_dump())
 

@@ -15,7 +15,7 @@ from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.resources import share_dir
 from budget_dmpc_ros.scenario.checking.validation import validate
 from budget_dmpc_ros.scenario.defaults import resolve
-from budget_dmpc_ros.scenario.reading import meshes
+from budget_dmpc_ros.scenario.reading import attachments
 from budget_dmpc_ros.scenario.reading.document import MAX_BYTES, DocumentError, decode, expand, line_of, parse, write
 from budget_dmpc_ros.scenario.reading.explanation import explain, explain_magnitudes
 from budget_dmpc_ros.scenario.reading.keys import Key, format_key, format_value
@@ -58,7 +58,7 @@ def load_overridden(source: object, overrides: Iterable[Override]) -> Scenario:
             raise _with_place(override.place, error) from None
         applied.append(_AppliedOverride(key, override.place))
 
-    meshes.locate(values, origin.folder)
+    attachments.locate(values, origin.folder)
     try:
         return _build(values)
     except ScenarioError as error:
@@ -70,13 +70,13 @@ def load_overridden(source: object, overrides: Iterable[Override]) -> Scenario:
 def load_recorded(path: Path, *, allow_plugins: bool) -> Scenario:
     """Read the scenario.yaml of a run folder, in order to judge or show that run.
 
-    The folder may be a stranger's. Its meshes must be inside it, and the constraints that it names are imported and
+    The folder may be a stranger's. The files it names must be inside it, and its constraints are imported and
     tested only with `allow_plugins`.
     """
     origin = _open(path)
     values = origin.values()
     try:
-        meshes.confine(values, origin.folder)
+        attachments.confine(values, origin.folder)
         return _build(values, recorded=True, allow_plugins=allow_plugins)
     except ScenarioError as error:
         raise origin.locate(error) from error.__cause__
@@ -91,17 +91,18 @@ def without_plugins(scenario: Scenario) -> Scenario:
 def dump_scenario(scenario: Scenario, folder: Path | None = None) -> str:
     """Return the YAML text of a scenario. Loading the text of a loaded scenario gives an equal one.
 
-    If the text is for a `folder` that must stand alone, the meshes are copied there, and the text names the copies.
+    If the text is for a `folder` that must stand alone, the files are copied there, and the text names the copies.
     """
     values = _file_values(scenario)
     if folder:
-        values = meshes.copy_into(values, folder)
+        values = attachments.copy_into(values, folder)
     return write(values)
 
 
 def is_same(first: Scenario, second: Scenario) -> bool:
-    """Return whether two scenarios are equal, but for the paths of their meshes."""
-    return meshes.with_content_digests(first.model_dump()) == meshes.with_content_digests(second.model_dump())
+    """Return whether two scenarios are equal, but for the paths of the files that they name."""
+    first_values = attachments.with_content_digests(first.model_dump())
+    return first_values == attachments.with_content_digests(second.model_dump())
 
 
 def file_digest(path: Path) -> int:
@@ -129,7 +130,7 @@ class _Origin:
 
     @property
     def folder(self) -> Path:
-        """The folder from which the paths of meshes are read."""
+        """The folder from which the paths of meshes and trajectories are read."""
         return self.path.parent if self.path else Path()
 
     def values(self) -> dict[str, Any]:
@@ -283,7 +284,7 @@ def _fails_without_overrides(origin: _Origin, error: ScenarioError) -> bool:
     """Return whether the settings alone give the very same error."""
     try:
         values = origin.values()
-        meshes.locate(values, origin.folder)
+        attachments.locate(values, origin.folder)
         _build(values)
     except ScenarioError as own_error:
         return own_error.key == error.key and str(own_error) == str(error)

@@ -12,14 +12,17 @@ from typing import Any
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
+from budget_dmpc_ros.planning.goals.chains import MAX_CHAIN
 from budget_dmpc_ros.resources import share_dir
 from budget_dmpc_ros.scenario.checking.names import MAX_NAME_LENGTH, RESERVED_NAMES
 from budget_dmpc_ros.scenario.problem import shapes
-from budget_dmpc_ros.scenario.reading import meshes
+from budget_dmpc_ros.scenario.reading import attachments
 from budget_dmpc_ros.scenario.reading.document import MAX_BYTES, MAX_DEPTH, MAX_VALUES
 from budget_dmpc_ros.scenario.reading.keys import Key, section_at, walk_schema
 from budget_dmpc_ros.scenario.reading.mesh_parts import MAX_PART_CORNERS
+from budget_dmpc_ros.scenario.reading.trajectories import MAX_LINES
 from budget_dmpc_ros.scenario.schema import IGNORED_PREFIXES, MAX_AGENTS, MAX_HORIZON, MAX_SHAPES, Scenario
+from budget_dmpc_ros.scenario.schema.poses import MAX_WAYPOINTS
 
 SCHEMA_FILE = Path("resource", "scenario.schema.json")
 PAGE = Path("docs", "scenario.md")
@@ -84,7 +87,10 @@ def _limits_table() -> list[str]:
         f"| Nesting | {MAX_DEPTH} levels |",
         f"| Agents | {MAX_AGENTS} |",
         f"| Keep-outs, with each part of a mesh as one | {MAX_SHAPES:,}, and {shapes.MAX_CORNERS:,} corners in all |",
-        f"| A mesh | {meshes.MAX_BYTES >> 20} MiB, and {MAX_PART_CORNERS:,} corners in the hull of each part |",
+        f"| A mesh | {attachments.MAX_BYTES >> 20} MiB, and {MAX_PART_CORNERS:,} corners in the hull of each part |",
+        f"| A trajectory | {MAX_WAYPOINTS:,} points, in a file of {attachments.MAX_BYTES >> 20} MiB and "
+        f"{MAX_LINES:,} lines |",
+        f"| Leaders above one agent | {MAX_CHAIN} |",
         f"| Horizon | {MAX_HORIZON} samples |",
         f"| An agent's name | {MAX_NAME_LENGTH} characters, and none of `{'`, `'.join(RESERVED_NAMES)}` |",
     ]

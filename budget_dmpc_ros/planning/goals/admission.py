@@ -3,6 +3,8 @@
 No certificate rests on these tests. They refuse early what the checks in flight would never let an agent reach.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from budget_dmpc_ros.certificate.coupling import Coupling
@@ -38,7 +40,9 @@ def own_refusal_reason(limits: AgentLimits, state: Array, held: bool = True) -> 
     return _rest_refusal_reason(limits, state)
 
 
-def pair_refusal_reason(coupling: Coupling, agent: int, states: Array, held: bool = True) -> str:
+def pair_refusal_reason(
+    coupling: Coupling, agent: int, states: Array, held: bool = True, passing: Collection[int] = ()
+) -> str:
     """Return why an agent cannot be at its state among its neighbours, or an empty string if it can.
 
     Args:
@@ -46,9 +50,12 @@ def pair_refusal_reason(coupling: Coupling, agent: int, states: Array, held: boo
         agent: The index of the agent to test.
         states: The whole fleet's states, (N, 13).
         held: Whether the fleet is to stay there. Where plans end on ellipses, those must then never conflict.
+        passing: The agents whose goals are tracked. They are only passing their states, so they conflict with none.
     """
     neighbours = coupling.neighbours[agent]
-    if not len(neighbours):
+    if passing:
+        neighbours = neighbours[~np.isin(neighbours, list(passing))]
+    if agent in passing or not len(neighbours):
         return ""
     if held and isinstance(coupling, CoastingCoupling):
         return _pair_ellipse_refusal_reason(coupling, agent, states)

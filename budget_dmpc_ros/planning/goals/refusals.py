@@ -1,6 +1,6 @@
 """Why a new goal cannot be granted."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -21,7 +21,9 @@ def pose_refusal_reason(problem: TightenedProblem, pose: Array) -> str:
     return ""
 
 
-def refusal_reasons(problem: TightenedProblem, goals: Array, requested_goals: Mapping[int, Array]) -> dict[int, str]:
+def refusal_reasons(
+    problem: TightenedProblem, goals: Array, requested_goals: Mapping[int, Array], passing: Collection[int] = ()
+) -> dict[int, str]:
     """Return, by agent, the reason against each requested goal that cannot be granted together with the rest.
 
     An agent that is refused keeps its present goal, which may in turn conflict with another request.
@@ -30,11 +32,12 @@ def refusal_reasons(problem: TightenedProblem, goals: Array, requested_goals: Ma
         problem: The fleet's limits and coupling.
         goals: The states of the present goals, (N, 13).
         requested_goals: The states of the new goals, (13,), by agent.
+        passing: The agents whose goals are tracked, counting the new goals. Those are never refused, nor in the way.
     """
     refused = {}
     for agent, state in requested_goals.items():
         reason = own_refusal_reason(problem.limits[agent], state)
-        if reason:
+        if reason and agent not in passing:
             refused[agent] = reason
 
     while True:  # each pass refuses at least one more, or is the last
@@ -45,7 +48,7 @@ def refusal_reasons(problem: TightenedProblem, goals: Array, requested_goals: Ma
 
         conflicts = {}
         for agent in granted:
-            reason = pair_refusal_reason(problem.coupling, agent, new_goals)
+            reason = pair_refusal_reason(problem.coupling, agent, new_goals, passing=passing)
             if reason:
                 conflicts[agent] = f"at their goals {reason}"
         if not conflicts:

@@ -31,6 +31,7 @@ class GoalTable:
 
     Attributes:
         own: This agent's goal.
+        goals: Every agent's goal.
         states: The `initial_state` of every agent's goal, (N, 13). A change makes a new array.
         version: Rises with every change of a goal.
         claim: The numbers of the claim that this agent shows the others. Empty until it is sent a goal.
@@ -40,6 +41,7 @@ class GoalTable:
         self, problem: TightenedProblem, agent: int, schedule: GoalSchedule, *, sample_time: float, planar: bool
     ) -> None:
         self.own = schedule.first[agent]
+        self.goals = list(schedule.first)
         self.states = np.array([goal.initial_state for goal in schedule.first])
         self.version = 0
         self.claim = NO_VALUES
@@ -67,7 +69,9 @@ class GoalTable:
     def request(self, goal: Goal, step: int) -> str:
         """Ask for a new `goal`. Return the reason if it is refused at once."""
         limits = self._problem.limits[self._agent]
-        reason = limits.terminal.goal_change_refusal or own_refusal_reason(limits, goal.initial_state)
+        reason = limits.terminal.goal_change_refusal
+        if not (reason or goal.is_tracked):
+            reason = own_refusal_reason(limits, goal.initial_state)
         if reason:
             return reason
         if goal == self._requested_goals.get(self._agent, self.own):  # goals are often streamed
@@ -123,7 +127,8 @@ class GoalTable:
     def _refusal_reasons(self, new_goals: Mapping[int, Goal]) -> dict[int, str]:
         """Return, by agent, the reason against each of the `new_goals` that cannot be granted."""
         states = {agent: goal.initial_state for agent, goal in new_goals.items()}
-        return refusal_reasons(self._problem, self.states, states)
+        passing = {agent for agent, goal in enumerate(self.goals) if new_goals.get(agent, goal).is_tracked}
+        return refusal_reasons(self._problem, self.states, states, passing)
 
     def _is_newer(self, agent: int, step: float) -> bool:
         """Whether a change in `step` is later than the last change of an agent's goal."""
@@ -132,6 +137,7 @@ class GoalTable:
     def _set_goal(self, agent: int, step: float, goal: Goal) -> None:
         if agent == self._agent:
             self.own = goal
+        self.goals[agent] = goal
         self.states = self.states.copy()
         self.states[agent] = goal.initial_state
         self._change_steps[agent] = step

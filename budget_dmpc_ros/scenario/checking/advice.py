@@ -92,7 +92,7 @@ def _goal_change_warnings(formation: Formation) -> list[str]:
     for step, goals in formation.goal_schedule.changes.items():
         for agent, goal in goals.items():
             reason = own_refusal_reason(formation.problem.limits[agent], goal.initial_state)
-            if reason:
+            if reason and not goal.is_tracked:
                 time = step * formation.sample_time
                 lines.append(f"warning: {formation.names[agent]}'s goal at {time:g} s will be refused: {reason}.")
     return lines

@@ -1,5 +1,7 @@
 """Checks that starts and goals keep every constraint, with its margin."""
 
+import functools
+
 import numpy as np
 
 from budget_dmpc_ros.errors import ScenarioError
@@ -32,17 +34,20 @@ def _check_fleet_states(formation: Formation, which: str, states: Array) -> None
     """
     is_start = which == "start"
     must_hold = not is_start or formation.mode.holds_starts
+    passing = (
+        set() if is_start else {agent for agent, goal in enumerate(formation.goal_schedule.first) if goal.is_tracked}
+    )
     for index, (name, state) in enumerate(zip(formation.names, states, strict=True)):
         key = ("agents", index, which)
         if formation.vehicles[index].planar:
             _check_planar(name, state, _plane_height(formation), key)
         _check_speed_limit(formation, index)
         reason = own_refusal_reason(formation.problem.limits[index], state, must_hold)
-        if reason:
+        if reason and index not in passing:
             blamed_key = (*key, _key_at_fault(formation, index, which, state))
             raise _refusal(f"{name}'s {which} cannot be used: {reason}", blamed_key, is_start=is_start)
 
-    refusal_reason = start_refusal_reason if is_start else pair_refusal_reason
+    refusal_reason = start_refusal_reason if is_start else functools.partial(pair_refusal_reason, passing=passing)
     for index in reversed(range(formation.size)):  # of two that clash, the later in the file is usually the newer
         reason = refusal_reason(formation.problem.coupling, index, states, must_hold)
         if reason:

@@ -18,7 +18,8 @@ NEARLY_VERTICAL = 0.99  # the z of a unit line of sight, beyond which the z axis
 def state_of(pose: PoseSection, world: schema.WorldSection, planar: bool = False) -> Array:
     """Return the state, (13,), that a file's start or goal describes. That of an orbit is for time 0.
 
-    A `planar` vehicle ignores the height of a `look_at`.
+    A `planar` vehicle ignores the height of a `look_at`. A relative goal gives its offset, and a trajectory the
+    origin: `derived/goals.py` has their true states.
     """
     position = pose.position or np.zeros(3)
     attitude = so3.canonical(np.array(pose.orientation_xyzw))
@@ -29,9 +30,9 @@ def state_of(pose: PoseSection, world: schema.WorldSection, planar: bool = False
         state[RATE] = pose.angular_velocity
     if pose.orbit is not None:
         state[TRANSLATION] = _orbit_state(pose.orbit, world)
-    if isinstance(pose, GoalSection) and pose.look_at:
+    if isinstance(pose, GoalSection) and pose.look_point and not pose.is_tracked:
         axes = [1, 1, 0] if planar else [1, 1, 1]
-        line_of_sight = (pose.look_at - state[POSITION]) * axes
+        line_of_sight = (pose.look_point - state[POSITION]) * axes
         if line_of_sight.any():
             state[ATTITUDE] = attitude_along(line_of_sight)
     return state

@@ -7,8 +7,8 @@ import hashlib
 from typing import Any
 
 from budget_dmpc_ros.scenario.migration.starts import undo_migration
+from budget_dmpc_ros.scenario.reading.attachments import with_content_digests
 from budget_dmpc_ros.scenario.reading.keys import section_in
-from budget_dmpc_ros.scenario.reading.meshes import with_content_digests
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.schema.fields import AddedLater, Section
 
@@ -26,7 +26,7 @@ def digest_of(scenario: Scenario) -> int:
 
 def _omit_unused_later_keys(values: Any, section: type[Section]) -> None:
     """Delete each `later_key` that changes nothing from the dumped `values` of a `section`, or of a list of them."""
-    if not values:
+    if not values or isinstance(values, str):  # a file stands in place of a list
         return
     entries = values if isinstance(values, list) else [values]
     for name, field in section.model_fields.items():

@@ -1,5 +1,6 @@
 """Chooses a scenario's terminal mode."""
 
+from budget_dmpc_ros.scenario.derived.goals import refuse_moving_goal
 from budget_dmpc_ros.scenario.derived.poses import goals_of
 from budget_dmpc_ros.scenario.modes.base import TerminalMode
 from budget_dmpc_ros.scenario.modes.coast.mode import CoastMode
@@ -16,6 +17,9 @@ def choose_mode(scenario: Scenario) -> TerminalMode:
     has_orbit_goal = any(goal.orbit is not None for _, goal in goals_of(scenario))
     if has_orbit_goal and "terminal" not in controller.model_fields_set:
         controller.terminal = "coast"
+
+    for key, goal in goals_of(scenario):
+        refuse_moving_goal(goal, controller.terminal, key)
 
     mode = mode_of(scenario)
     if "on_silence" not in scenario.plant.model_fields_set:

@@ -69,7 +69,7 @@ def make_problem(
     index = {vehicle.name: agent for agent, vehicle in enumerate(vehicles)}
     margins = _margins(scenario, vehicles)
     timetable = make_timetable(scenario, index)
-    headroom = make_headroom(scenario, vehicles, margins, changed_goal_states(scenario, index))
+    headroom = make_headroom(scenario, vehicles, margins, changed_goal_states(scenario))
 
     coupling = _coupling(scenario, margins, index, neighbours=neighbours, pattern=pattern)
     objects = _object_constraints(scenario, vehicles[0].dynamics, margins, coupling.separation)

@@ -9,7 +9,8 @@ from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.vehicle import VehicleModel
 from budget_dmpc_ros.scenario.derived.actuators import actuator_of, plan_actuator_of
 from budget_dmpc_ros.scenario.derived.environment import perturbation_of
-from budget_dmpc_ros.scenario.derived.poses import state_of
+from budget_dmpc_ros.scenario.derived.goals import first_goal_states
+from budget_dmpc_ros.scenario.derived.objects import object_dynamics
 from budget_dmpc_ros.scenario.modes.choice import mode_of
 from budget_dmpc_ros.scenario.schema import Scenario
 
@@ -24,7 +25,7 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
     substeps = _substeps(scenario)
 
     vehicles = []
-    for agent, own_neighbours in zip(scenario.agents, neighbours, strict=True):
+    for agent, goal, own_neighbours in zip(scenario.agents, first_goal_states(scenario), neighbours, strict=True):
         inertia_x, inertia_y, inertia_z = agent.vehicle.inertia or scenario.vehicle.inertia
         dynamics = Dynamics(
             mean_motion=scenario.world.mean_motion,
@@ -33,7 +34,6 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
             exact=scenario.controller.integrator == "exact",
             substeps=substeps,
         )
-        goal = state_of(agent.goal, scenario.world, scenario.vehicle.planar)
         plan_actuator = plan_actuator_of(scenario, agent)
         vehicle = VehicleModel(
             name=agent.name,
@@ -54,12 +54,11 @@ def make_vehicles(scenario: Scenario, neighbours: Sequence[Indices]) -> list[Veh
 def make_objects(scenario: Scenario, model: VehicleModel) -> list[VehicleModel]:
     """Build the objects, as bodies for a plant to fly. They never thrust, so any vehicle will do as their `model`."""
     environment = mode_of(scenario).environment(scenario)
-    dynamics = dataclasses.replace(model.dynamics, inertia=(1.0, 1.0, 1.0))
     return [
         dataclasses.replace(
             model,
             name=body.name,
-            dynamics=dynamics,
+            dynamics=object_dynamics(scenario, body),
             start=environment.charted_state(body.start) if body.start else model.goal,
             perturbation=perturbation_of(model.perturbation.chart) if model.perturbation else None,
         )

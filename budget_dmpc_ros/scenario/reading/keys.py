@@ -95,5 +95,5 @@ def walk_schema(section: type[Section] = Scenario, above: Key = ()) -> Iterator[
         yield key, field
         inner_section = section_in(field.annotation)
         if inner_section:
-            is_list = get_origin(field.annotation) is list
+            is_list = list in map(get_origin, (field.annotation, *get_args(field.annotation)))
             yield from walk_schema(inner_section, (*key, 0) if is_list else key)

@@ -82,7 +82,7 @@ class AgentSection(Section):
         "the start.",
     )
     goal: GoalSection = key(
-        ..., "The pose at which the vehicle should come to rest, or the relative orbit that it should reach."
+        ..., "The pose at which the vehicle should come to rest, or the relative orbit or moving reference to keep."
     )
     vehicle: OwnVehicleSection = section(
         OwnVehicleSection, "The keys in which this agent's vehicle differs from the fleet's `vehicle`."
@@ -114,6 +114,11 @@ class ObjectSection(Section):
         0.0,
         "The largest acceleration by which the object may depart from free flight, in m/s². It bounds the length of "
         "the vector.",
+    )
+    inertia: PositiveVector | None = later_key(
+        None,
+        "The object's principal moments of inertia, in kg m², with which it tumbles freely from its start's "
+        "`angular_velocity`. Only their ratios matter. If omitted, they are equal, and it spins steadily.",
     )
 
 

@@ -10,7 +10,7 @@ from flights import formation_of, scenario
 
 from budget_dmpc_ros import BudgetDmpcError, audit, load_scenario, simulate
 from budget_dmpc_ros.analysis.report.page import write_report
-from budget_dmpc_ros.scenario.reading import meshes
+from budget_dmpc_ros.scenario.reading import attachments
 
 TWO_CUBES = trimesh.util.concatenate([trimesh.creation.box().apply_translation([0, y, 0]) for y in (-1, 1)])
 ASCII = TWO_CUBES.export(file_type="stl_ascii")
@@ -73,7 +73,7 @@ def test_a_run_folder_stands_alone_and_is_bound_to_its_meshes(tmp_path):
     assert audit(moved).passed
     assert write_report(moved).exists()
     assert np.array_equal(simulate(moved / "scenario.yaml", tmp_path / "again").states, run.states)
-    trimesh.creation.box([0.1] * 3).export(next((moved / meshes.FOLDER).iterdir()))
+    trimesh.creation.box([0.1] * 3).export(next((moved / attachments.MESH.folder).iterdir()))
     assert not audit(moved).passed
 
 
@@ -108,7 +108,7 @@ def test_too_many_or_too_large_keep_outs_are_refused_with_the_limit(tmp_path, mo
         load_scenario(among(*[{"center": [9, 9, 9], "radius": 1}] * 2001))
     with pytest.raises(BudgetDmpcError, match="pass the limit of 2,000 parts"):
         load_scenario(among(*source["world"]["keep_out"] * 1001))
-    monkeypatch.setattr(meshes, "MAX_BYTES", 100)
+    monkeypatch.setattr(attachments, "MAX_BYTES", 100)
     with pytest.raises(BudgetDmpcError, match="is larger than"):
         load_scenario(source)
 

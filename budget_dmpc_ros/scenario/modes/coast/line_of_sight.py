@@ -34,8 +34,8 @@ def line_of_sight_motion(scenario: Scenario, orbits: HcwSolution, goals: Iterabl
     environment = coasting_environment(scenario)
     motions = [LineOfSightMotion(0.0, 0.0)]
     for goal in goals:
-        if goal.look_at:
-            motions.append(_motion_on_orbit(orbits, tuple(environment.charted_state(goal)), tuple(goal.look_at)))
+        if goal.look_point:
+            motions.append(_motion_on_orbit(orbits, tuple(environment.charted_state(goal)), tuple(goal.look_point)))
     return LineOfSightMotion(*np.max(motions, axis=0).tolist())
 
 

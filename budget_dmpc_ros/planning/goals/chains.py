@@ -1,0 +1,25 @@
+"""Chains of goals, in which each agent follows the next, and the reasons why one cannot be flown."""
+
+from collections.abc import Mapping
+
+MAX_CHAIN = 64  # leaders above one agent
+
+
+def chain_refusal_reason(name: str, leaders: Mapping[str, str]) -> str:
+    """Return why the chain of leaders above an agent has no head within `MAX_CHAIN`, or an empty string if it has.
+
+    Args:
+        name: The agent's name.
+        leaders: The name of the body that each agent follows. It is empty or absent for one that follows none.
+    """
+    chain = [name]
+    while leader := leaders.get(chain[-1]):
+        if leader == chain[-1]:
+            return f"{leader} cannot be relative to itself; name another agent, or an object"
+        if leader in chain:
+            circle = " -> ".join([*chain[chain.index(leader) :], leader])
+            return f"the goals are relative to each other in a circle, {circle}; give one of them a goal of its own"
+        chain.append(leader)
+        if len(chain) > MAX_CHAIN + 1:
+            return f"{name} has more than {MAX_CHAIN} leaders above it, which is the limit; follow one nearer the head"
+    return ""
