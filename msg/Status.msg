@@ -27,7 +27,7 @@ uint32 missed_packets
 uint32 refused_packets
 bool missed_deadline     # the rounds were late: the agent missed a packet, or a simulated plant had to wait for it
 uint16[] neighbours      # indices of the agents whose shifts this agent had
-float64[] goal           # x y z qx qy qz qw
+float64[] goal           # x y z qx qy qz qw of the reference, at the start of the step
 float64[] state          # as measured, one row as in Shift, or empty
 float64[] command        # ax ay az tx ty tz, as commanded
 uint8 condition          # of the vehicle in this sample, as in Shift
@@ -36,7 +36,9 @@ float64 latency          # s that the other agents' packets have recently taken 
 uint16[] written_off     # indices of the agents that this agent goes on without
 float64[] objects        # one row for each object, as in Shift, predicted for the start of the step; NaN if unobserved
 float32[] route          # x y z of some points on the agent's route; empty if that is straight
-float64[] goal_velocity  # of a goal that is an orbit, whose position at the start of the step is in `goal`; else empty
+float64[] goal_velocity  # of a reference that moves; else empty
 float64[] look_at        # x y z of the point that the vehicle is to face, or empty
 string refused           # why the last goal that was sent was refused; empty once another is sent
 uint16 phases_left       # how many of the scenario's phases have yet to begin
+bool goal_from_scenario  # the scenario gave the goal: at the start, in goal_changes or in a phase
+int64 goal_step          # the step in which it did so, from which that goal's trajectory counts

@@ -216,6 +216,8 @@ class Status(Packet):
     look_at: Array = field(default_factory=_empty(np.float64))
     refused: str = ""
     phases_left: int = 0
+    goal_from_scenario: bool = False
+    goal_step: int = 0
 
 
 @dataclass(slots=True)
