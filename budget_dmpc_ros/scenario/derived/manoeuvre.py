@@ -32,7 +32,7 @@ from budget_dmpc_ros.scenario.derived.turning import (
 from budget_dmpc_ros.scenario.schema import MAX_HORIZON, AgentSection, Scenario
 
 MIN_HORIZON = 12  # samples
-MAX_CRUISE_HORIZON = 32  # samples; only a start that needs longer to brake gets more
+MAX_CRUISE_HORIZON = 32  # samples; only a `max_speed`, or a start that needs longer to brake, gets more
 SLEW_TIME_SHARE = 0.6  # of √(angle / angular acceleration) for the largest turn, that the horizon spans
 START_BRAKING_FACTOR = 1.2  # times the time to brake from a start, that the horizon spans
 START_SPARE_SAMPLES = 2  # that are added to those
@@ -106,10 +106,16 @@ def fill_manoeuvre(scenario: Scenario) -> None:
 def _cruise_horizon(scenario: Scenario, agent: AgentSection, tuning: _Tuning, slew: float) -> int:
     """Return the samples that one vehicle needs to brake from its cruise, or from a turn through `slew` radians."""
     thrust = plan_actuator_of(scenario, agent).guaranteed_acceleration
-    cruise_time = tuning.braking_share * agent_cruise_speed(scenario, agent) / thrust
+    speed = agent_cruise_speed(scenario, agent)
+    sample_time = scenario.controller.sample_time
+    cruise_time = tuning.braking_share * speed / thrust
     slew_time = SLEW_TIME_SHARE * math.sqrt(slew / angular_acceleration(scenario, agent))
-    samples = math.ceil(max(cruise_time, slew_time) / scenario.controller.sample_time)
-    return min(max(samples, MIN_HORIZON), MAX_CRUISE_HORIZON)
+    samples = math.ceil(max(cruise_time, slew_time) / sample_time)
+    samples = min(max(samples, MIN_HORIZON), MAX_CRUISE_HORIZON)
+    if not agent.vehicle.max_speed:
+        return samples
+    braking_samples = math.ceil(speed / thrust / sample_time)  # a speed that the user has set is worth a longer horizon
+    return min(max(samples, braking_samples), MAX_HORIZON)
 
 
 def _start_braking_time(scenario: Scenario) -> float:

@@ -29,7 +29,7 @@ def largest_slew(scenario: Scenario) -> float:
 
 
 def cruise_speed(scenario: Scenario, acceleration: float, limit: float | None = None) -> float:
-    """Return the speed at which to fly the scenario's longest leg, in m/s.
+    """Return the speed at which to fly the scenario's longest leg, in m/s. It is the limit, if the leg can reach that.
 
     Args:
         scenario: Gives the starts and the goals.
@@ -37,7 +37,9 @@ def cruise_speed(scenario: Scenario, acceleration: float, limit: float | None = 
         limit: The vehicle's speed limit, if it has one.
     """
     peak_speed = math.sqrt(_longest_leg(scenario) * acceleration)
-    return min(CRUISE_SHARE * peak_speed, limit or math.inf)
+    if limit and limit <= peak_speed:
+        return limit
+    return CRUISE_SHARE * peak_speed
 
 
 def _longest_leg(scenario: Scenario) -> float:

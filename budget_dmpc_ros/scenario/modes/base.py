@@ -35,6 +35,7 @@ class TerminalMode(ABC):
         on_silence: The default of `plant.on_silence`.
         holds_starts: Whether a vehicle must be able to stay where it starts.
         start_advice: What the user is told when no first plans are found.
+        cruises: Whether the horizon and the budget set the speed at which vehicles fly a long way.
         aims_at_goal: Whether each cost pulls straight to the goal, so that an audit can compute it again.
         flies_any_path: Whether vehicles can follow any path, so that a roadmap tells which goals can be reached.
         aims_with_torque: Whether samples are so long that the aim of the thrust must allow for the sample's torque.
@@ -46,6 +47,7 @@ class TerminalMode(ABC):
     on_silence: ClassVar[Literal["brake", "coast"]] = "brake"
     holds_starts: ClassVar[bool]
     start_advice: ClassVar[str]
+    cruises: ClassVar[bool] = False
     aims_at_goal: ClassVar[bool] = False
     flies_any_path: ClassVar[bool] = True
     aims_with_torque: ClassVar[bool] = False

@@ -24,6 +24,7 @@ class RestMode(TerminalMode):
     between_samples = True
     budget_rule = "directional"
     holds_starts = True
+    cruises = True
     start_advice = "Under `terminal: rest` every agent must be able to brake within the horizon, clear of the others."
 
     def fill_planner_settings(self, scenario: Scenario) -> None:

@@ -18,7 +18,7 @@ from budget_dmpc_ros.scenario.schema.fields import (
     section,
 )
 
-MAX_HORIZON = 64
+MAX_HORIZON = 128
 
 
 class BudgetSection(Section):

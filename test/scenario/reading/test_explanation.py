@@ -43,7 +43,7 @@ QUATERNION = ":12: agents.0.goal.orientation_xyzw: "
         ("steps: 300", "plant: {model: real}", ":2: plant.model: must be 'nominal', 'continuous', "),
         ("offset: 0.00001", "graph: full", ":5: coupling.graph: must be 'proximity', 'complete' or 'ring', or a list"),
         ("offset: 0.00001", "graph:\n  - [left]", ":6: coupling.graph.0: must have 2 entries, not 1"),
-        ("steps: 300", "controller: {horizon: 65}", ":2: controller.horizon: must be at most 64, not 65"),
+        ("steps: 300", "controller: {horizon: 129}", ":2: controller.horizon: must be at most 128, not 129"),
         ("steps: 300", "vehicle: {max_acceleration: 1e-300}", ":2: vehicle.max_acceleration: the scenario's scales"),
         ("steps: 300", "vehicle: {max_torque: 1e-30}", ":2: vehicle.max_torque: the scenario's scales"),
     ],

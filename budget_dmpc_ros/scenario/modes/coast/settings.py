@@ -30,13 +30,14 @@ from budget_dmpc_ros.scenario.derived.turning import (
 )
 from budget_dmpc_ros.scenario.modes.coast.line_of_sight import LineOfSightMotion, line_of_sight_motion
 from budget_dmpc_ros.scenario.modes.coast.transfers import (
+    MAX_DERIVED_HORIZON,
     RequestedTransfer,
     fill_transfer_time,
     orbits_of,
     requested_transfers,
 )
 from budget_dmpc_ros.scenario.reading.keys import Key
-from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Scenario, WeightsSection
+from budget_dmpc_ros.scenario.schema import Scenario, WeightsSection
 
 SAMPLES_PER_ORBIT = 200  # about, by default
 MAX_SAMPLE_TIME = 1e4  # s, as in the schema
@@ -106,7 +107,7 @@ def fill_transfers(scenario: Scenario) -> None:
 
     stopping_samples = math.ceil(STOPPING_FACTOR * _stopping_time(scenario, transfers, costs) / controller.sample_time)
     horizon = max(stopping_samples + SPARE_STAGES + 1, MIN_HORIZON)
-    fill_omitted(controller, horizon=min(horizon, MAX_HORIZON))
+    fill_omitted(controller, horizon=min(horizon, MAX_DERIVED_HORIZON))
     horizon_time = resolved_value(controller.horizon) * controller.sample_time
 
     budget = BUDGET_FACTOR * max(transfer.thrust for transfer in transfers) * horizon_time**2

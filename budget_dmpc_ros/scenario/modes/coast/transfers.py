@@ -25,8 +25,9 @@ from budget_dmpc_ros.planning.transfers.transfer_planner import (
 from budget_dmpc_ros.scenario.derived.actuators import plan_actuator_of
 from budget_dmpc_ros.scenario.derived.settings import fill_omitted, resolved_value
 from budget_dmpc_ros.scenario.modes.coast.environment import coasting_environment
-from budget_dmpc_ros.scenario.schema import MAX_HORIZON, Scenario
+from budget_dmpc_ros.scenario.schema import Scenario
 
+MAX_DERIVED_HORIZON = 64  # samples
 DEFAULT_TRANSFER_ORBITS = 2
 MIN_TIME_FACTOR = 1.5  # times the shortest possible transfer, the least that a derived `transfer_time` is
 _ROUNDING = 1e-9  # samples, so that a time which is a whole number of samples counts as that number
@@ -110,7 +111,7 @@ def fill_transfer_time(scenario: Scenario, transfers: list[RequestedTransfer]) -
     """
     controller = scenario.controller
     orbits = orbits_of(scenario)
-    horizon = controller.horizon or MAX_HORIZON
+    horizon = controller.horizon or MAX_DERIVED_HORIZON
     stated_time = controller.transfer_time
 
     default_samples = math.ceil(DEFAULT_TRANSFER_ORBITS * orbits.samples_per_orbit)
