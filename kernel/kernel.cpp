@@ -1,4 +1,4 @@
-// The entry point of the compiled solver. It unpacks one subproblem, translation or rotation, and solves it.
+// The entry points of the compiled solver. Each unpacks one subproblem, translation or rotation, and solves it.
 //
 // The argument is a flat array of doubles. solver/kernel.py packs it in the order in which it is read here.
 #include <algorithm>
@@ -182,10 +182,27 @@ int solve_from_shift(const Motion& motion, const Settings& settings, Reader& rea
 }
 
 template <class Motion>
-int solve_subproblem(const Motion& motion, Reader& reader, double* result) {
-  const Settings settings = read_settings<Motion>(reader);
+int solve_subproblem(const Motion& motion, const Following& following, Reader& reader, double* result) {
+  Settings settings = read_settings<Motion>(reader);
+  settings.following = following;
   if (settings.slew_weight > 0) return solve_from_shift<Motion, 9>(motion, settings, reader, result);
   return solve_from_shift<Motion, 6>(motion, settings, reader, result);
+}
+
+// Reads which subproblem it is, with its dynamics, and solves it.
+int solve_either(const Following& following, Reader& reader, double* result) {
+  const bool is_rotation = reader.integer();
+  if (is_rotation) {
+    Rotation rotation;
+    rotation.sample_time = reader.number();
+    rotation.inertia = reader.matrix<3>();
+    rotation.substeps = reader.integer();
+    return solve_subproblem(rotation, following, reader, result);
+  }
+  Translation translation;
+  translation.a = reader.matrix<6, 6>();
+  translation.b = reader.matrix<6, 3>();
+  return solve_subproblem(translation, following, reader, result);
 }
 
 }  // namespace
@@ -194,16 +211,15 @@ int solve_subproblem(const Motion& motion, Reader& reader, double* result) {
 // Returns the iterations taken, or 0 if it did not converge. The suffix changes whenever the packing does.
 extern "C" __attribute__((visibility("default"))) int budget_dmpc_solve_5(const double* packed, double* result) {
   Reader reader(packed);
-  const bool is_rotation = reader.integer();
-  if (is_rotation) {
-    Rotation rotation;
-    rotation.sample_time = reader.number();
-    rotation.inertia = reader.matrix<3>();
-    rotation.substeps = reader.integer();
-    return solve_subproblem(rotation, reader, result);
-  }
-  Translation translation;
-  translation.a = reader.matrix<6, 6>();
-  translation.b = reader.matrix<6, 3>();
-  return solve_subproblem(translation, reader, result);
+  return solve_either(Following{}, reader, result);
+}
+
+// The same for a plan that follows a moving reference. H and the arrays of `Following` come before the rest.
+extern "C" __attribute__((visibility("default"))) int budget_dmpc_follow_1(const double* packed, double* result) {
+  Reader reader(packed);
+  const int horizon = reader.integer();
+  Following following;
+  following.shares = reader.array(horizon);
+  following.inputs = reader.array(horizon * kInputSize);
+  return solve_either(following, reader, result);
 }

@@ -41,6 +41,12 @@ struct Constraint {
   bool is_convex_ball() const { return shape == kBall && bound > 0; }
 };
 
+// What a plan that follows a moving reference is compared with, beside the poses of its targets.
+struct Following {
+  const double* shares = nullptr;  // (H,) of the weights, for input k and state k; null if nothing is followed
+  const double* inputs = nullptr;  // (H, 6), which cost nothing
+};
+
 // The cost and the limits of one subproblem, as solver/kernel.py packs them.
 struct Settings {
   int horizon;
@@ -58,6 +64,7 @@ struct Settings {
   int target_count;
   const double* target_weights;  // (target_count,)
   const double* targets;         // (target_count, H + 1, 13)
+  Following following;
 };
 
 // The nonlinear program of one subproblem, evaluated at its present `inputs`. N is as for `Stage`.
@@ -102,10 +109,10 @@ struct Program {
       stage.state_hessian = is_last ? terminal_hessian : Matrix<6, 6>{};
       for (int i = 0; i < 3; ++i) {
         stage.state_hessian(kPoseSlot + i, kPoseSlot + i) += 2 * pose_stages(k) * pose_weight;
-        stage.state_hessian(kRateSlot + i, kRateSlot + i) += is_last ? 0 : 2 * settings.rate_weight;
+        stage.state_hessian(kRateSlot + i, kRateSlot + i) += is_last ? 0 : 2 * share(k) * settings.rate_weight;
         // An axis that a planar vehicle cannot drive is decoupled from the rest, and is made too costly to use.
         const double penalty = settings.input_limits[i] > 0 || is_last ? 1 : kUndrivenPenalty;
-        stage.input_hessian[i] = 2 * settings.input_weight * penalty;
+        stage.input_hessian[i] = 2 * share(k) * settings.input_weight * penalty;
       }
       stage.gradient = gradients[k];
     }
@@ -127,15 +134,32 @@ struct Program {
 
   const State& state_before(int k) const { return k > 0 ? states[k - 1] : start; }
 
+  // Returns the share of the weights that stage k has.
+  double share(int k) const { return settings.following.shares ? settings.following.shares[k] : 1.0; }
+
   // Returns how many stages the pose terms of stage k count for.
   double pose_stages(int k) const {
-    if (k < settings.horizon - 1) return 1.0;
-    return settings.ends_at_rest * settings.resting_stages;
+    if (k < settings.horizon - 1) return share(k);
+    return share(k) * settings.ends_at_rest * settings.resting_stages;
   }
 
   // Returns the pose that target m sets for stage k.
   const double* target(int m, int k) const {
     return settings.targets + (m * (settings.horizon + 1) + k + 1) * kStateSize + Motion::kFirstState;
+  }
+
+  // Returns the rate that costs nothing at stage k. That is the first target's if it is followed, and otherwise rest.
+  Vector<3> free_rate(int k) const {
+    if (!settings.following.shares) return {};
+    const double* first = target(0, k) + Motion::kPoseSize;
+    return {{first[0], first[1], first[2]}};
+  }
+
+  // Returns the input that costs nothing at stage k.
+  Vector<3> free_input(int k) const {
+    if (!settings.following.shares) return settings.feedforward;
+    const double* first = settings.following.inputs + k * kInputSize + Motion::kFirstInput;
+    return {{first[0], first[1], first[2]}};
   }
 
   // Sets the states from the inputs. In a plan that ends at rest, it corrects the last input until the plan does.
@@ -166,8 +190,8 @@ struct Program {
       add_square(k, kPoseSlot, weight, Motion::offset(states[k], target(m, k)));
     }
     const bool is_last = k == settings.horizon - 1;
-    add_square(k, kRateSlot, is_last ? 0 : settings.rate_weight, rate(states[k]));
-    add_square(k, kInputSlot, settings.input_weight, inputs[k] - settings.feedforward);
+    add_square(k, kRateSlot, is_last ? 0 : share(k) * settings.rate_weight, rate(states[k]) - free_rate(k));
+    add_square(k, kInputSlot, share(k) * settings.input_weight, inputs[k] - free_input(k));
 
     const auto input_change = inputs[k] - (k > 0 ? inputs[k - 1] : settings.previous_input);
     add_square(k, kInputSlot, settings.slew_weight, input_change);

@@ -6,6 +6,9 @@ J is the terminal cost plus, for each stage k < H, the stage cost
 
 Each t is a *target* trajectory. The first is the aim. The others are the agent's own shift and, for each neighbour, the
 pose that would put the agent in formation with that neighbour's shift. u_d is the input that holds the aim's last pose.
+
+A plan may instead *follow* its aim. Then v, ω and u are measured from the aim's own at each stage, and each stage has
+its own share of the weights.
 """
 
 import functools
@@ -36,6 +39,18 @@ class CostWeights(NamedTuple):
     shift_attitude: float
 
 
+class Following(NamedTuple):
+    """The part of an objective that makes a plan follow a moving aim, and not come to rest at it.
+
+    Attributes:
+        shares: The share of the weights on input k and on the state that it leads to, (H,). Slew keeps its weight.
+        inputs: The inputs that fly the aim, (H, 6). They replace u_d.
+    """
+
+    shares: Array
+    inputs: Array
+
+
 class Objective(NamedTuple):
     """The cost function that one agent's MPC minimises in one sample.
 
@@ -51,6 +66,7 @@ class Objective(NamedTuple):
         terminal: The terminal set, which gives the terminal cost.
         quadratic_weights: A shortcut for `value`, from `_quadratic_weights`. It exists only if there is one target,
             slew is free, and plans end at rest.
+        following: Given if the plan follows its aim. Such a plan ends at rest.
     """
 
     weights: CostWeights
@@ -63,6 +79,7 @@ class Objective(NamedTuple):
     previous_input: Array
     terminal: Terminal
     quadratic_weights: Array | None = None
+    following: Following | None = None
 
     def terms(self, states: Array, inputs: Array) -> tuple[Array, Array]:
         """Return the stage costs, (..., H), and the terminal cost, (...,), of plans: (..., H + 1, 13), (..., H, 6)."""
@@ -71,8 +88,17 @@ class Objective(NamedTuple):
         angles = so3.distance(own[..., ATTITUDE], self.targets[..., ATTITUDE])
         pose_costs = self.position_weights @ dot(offsets, offsets) + self.attitude_weights @ (angles * angles)
 
-        stage_costs = (pose_costs + (states * states) @ self.state_weights)[..., :-1]
-        stage_costs += np.square(inputs - self.feedforward) @ self.input_weights
+        if self.following:
+            state_shares = np.append(1.0, self.following.shares)
+            pose_costs = state_shares * pose_costs
+            rate_costs = state_shares * (np.square(states - self.targets[0]) @ self.state_weights)
+            input_costs = self.following.shares * (np.square(inputs - self.following.inputs) @ self.input_weights)
+        else:
+            rate_costs = (states * states) @ self.state_weights
+            input_costs = np.square(inputs - self.feedforward) @ self.input_weights
+
+        stage_costs = (pose_costs + rate_costs)[..., :-1]
+        stage_costs += input_costs
         if self.weights.slew:
             changes = inputs.copy()
             changes[..., 1:, :] -= inputs[..., :-1, :]
@@ -117,7 +143,14 @@ class ObjectiveBuilder:
         self._input_weights = np.repeat([weights.acceleration, weights.torque], 3)
 
     def build(
-        self, aim: Array, shift: Array, *, neighbours: Indices, others: Array, previous_input: Array
+        self,
+        aim: Array,
+        shift: Array,
+        *,
+        neighbours: Indices,
+        others: Array,
+        previous_input: Array,
+        following: Following | None = None,
     ) -> Objective:
         """Return the objective of one sample.
 
@@ -127,11 +160,12 @@ class ObjectiveBuilder:
             neighbours: The numbers of its n neighbours.
             others: The states of their shifts, (n, H + 1, 13).
             previous_input: The input before the plan's first, (6,).
+            following: Given if the plan is to follow the `aim`, whose velocities and rates then count too.
         """
         formation_targets = len(neighbours) if self.has_formation_terms else 0
         first_formation = 1 + self._shift_targets
         targets = np.zeros((first_formation + formation_targets, *shift.shape))
-        np.multiply(aim, POSE_MASK, out=targets[0])
+        np.multiply(aim, 1.0 if following else POSE_MASK, out=targets[0])
         if self._shift_targets:
             targets[1] = shift
         if formation_targets:
@@ -144,7 +178,7 @@ class ObjectiveBuilder:
 
         terminal_rows = self._terminal.rows
         quadratic_weights = None
-        if terminal_rows.is_stationary and len(targets) == 1 and not self.weights.slew:
+        if terminal_rows.is_stationary and len(targets) == 1 and not (self.weights.slew or following):
             quadratic_weights = _quadratic_weights(self.weights, len(shift), terminal_rows.pose_stages)
 
         return Objective(
@@ -158,6 +192,7 @@ class ObjectiveBuilder:
             previous_input=previous_input,
             terminal=self._terminal,
             quadratic_weights=quadratic_weights,
+            following=following,
         )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from budget_dmpc_ros.certificate.limits import AgentLimits
 from budget_dmpc_ros.compiled import entry_point
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
-from budget_dmpc_ros.model.objective import CostWeights
+from budget_dmpc_ros.model.objective import CostWeights, Following
 from budget_dmpc_ros.model.solver_rows import PositionRows
 from budget_dmpc_ros.solver.budgets import excess_share
 from budget_dmpc_ros.solver.problem import ROTATING, TRANSLATING, LocalProblem, Solution
@@ -38,6 +38,7 @@ class KernelSolver:
 
     def __init__(self, limits: AgentLimits, weights: CostWeights, iterations: int) -> None:
         self._solve = kernel_entry_point()
+        self._follow = entry_point("budget_dmpc_follow_1")
         self._terminal_level = limits.terminal.rows.level
         self._constants = [_pack_constants(limits, weights, iterations, part) for part in (TRANSLATING, ROTATING)]
         self._result = np.zeros(INPUT_SIZE * limits.horizon + 1)  # the inputs, then the terminal cost
@@ -45,6 +46,15 @@ class KernelSolver:
 
     def __call__(self, problem: LocalProblem) -> Solution | None:
         """Return the minimiser, or None if a part did not converge or the two together miss the terminal ellipsoid."""
+        solve = self._solve
+        prefix = b""
+        following = problem.objective.following
+        if following:
+            solve = self._follow
+            prefix = _pack_following(following)
+        if not solve:  # the library was built from other sources
+            return None
+
         result = self._result
         result[:-1] = problem.shift.inputs.ravel()
         result[-1] = 0.0
@@ -53,7 +63,7 @@ class KernelSolver:
         for part, constants in enumerate(self._constants):
             if not problem.moving[part]:
                 continue
-            part_iterations = self._solve(_pack_problem(problem, part, constants), self._result_address)
+            part_iterations = solve(_pack_problem(problem, part, prefix + constants), self._result_address)
             if not part_iterations:
                 return None
             iterations = max(iterations, part_iterations)
@@ -88,6 +98,11 @@ def _pack_constants(limits: AgentLimits, weights: CostWeights, iterations: int, 
         terminal_matrix,
     )
     return np.concatenate(pieces, axis=None).astype(np.float64).tobytes()
+
+
+def _pack_following(following: Following) -> bytes:
+    """Return what comes before the rest of the kernel's argument, for a plan that follows a moving reference."""
+    return struct.pack("d", len(following.shares)) + following.shares.tobytes() + following.inputs.tobytes()
 
 
 def _pack_problem(problem: LocalProblem, part: int, constants: bytes) -> bytes:

@@ -1,7 +1,7 @@
 """The parts of a subproblem that do not change from sample to sample."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +35,16 @@ class SubproblemConstants:
     pose_stages: Array
     rate_weights: Array
     terminal: Array | None
+
+    def with_shares(self, shares: Array, input_weight: float) -> "SubproblemConstants":
+        """Return a copy in which each stage has only its share, (H,), of every weight but that of slew."""
+        lost_weights = input_weight * np.repeat(1 - shares, 3)[self.columns]
+        return replace(
+            self,
+            input_hessian=self.input_hessian - 2 * np.diag(lost_weights),
+            pose_stages=self.pose_stages * shares[:, None],
+            rate_weights=self.rate_weights * shares[:, None],
+        )
 
 
 @functools.lru_cache(maxsize=1024)

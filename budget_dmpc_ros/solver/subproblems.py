@@ -10,7 +10,16 @@ import math
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, ROTATION, TORQUE, TRANSLATION
+from budget_dmpc_ros.geometry.state import (
+    ACCELERATION,
+    ATTITUDE,
+    POSITION,
+    RATE,
+    ROTATION,
+    TORQUE,
+    TRANSLATION,
+    VELOCITY,
+)
 from budget_dmpc_ros.geometry.vectors import TINY, Array, norm
 from budget_dmpc_ros.model.dynamics import response_matrices
 from budget_dmpc_ros.model.solver_rows import BallRows
@@ -49,6 +58,11 @@ class Subproblem(NonlinearProgram):
         self, problem: LocalProblem, part: int, *, target_weights: Array, balls: BallRows, plane_count: int
     ) -> None:
         self.constants = subproblem_constants(problem.limits, problem.objective.weights, part)
+        self._free_rates: Array | float = 0.0  # the rates that cost nothing, at stages 1..H
+        objective = problem.objective
+        if objective.following:
+            self.constants = self.constants.with_shares(objective.following.shares, self._input_weight(problem))
+            self._free_rates = objective.targets[0, 1:, RATE if part == ROTATING else VELOCITY]
         self.start = problem.shift.inputs[:, self.inputs].ravel()[self.constants.columns]
         self.limits = self.constants.limits
         self.balls = balls
@@ -142,20 +156,29 @@ class Subproblem(NonlinearProgram):
             self.leeway[trust_rows] += TRUST_BACKOFF * radius / scale
             self.activation_margin[trust_rows] *= TRUST_ACTIVATION
 
+    def _input_weight(self, problem: LocalProblem) -> float:
+        """Return the weight on the square of each of this subproblem's inputs."""
+        return float(problem.objective.input_weights[self.inputs.start])
+
     def _set_input_cost(self, problem: LocalProblem) -> None:
         """Write the input and slew costs as u' H u / 2 + linear' u + constant, where H is `constants.input_hessian`."""
         objective = problem.objective
         feedforward = objective.feedforward[self.inputs]
         previous = objective.previous_input[self.inputs]
-        input_weight = objective.input_weights[self.inputs.start]
+        input_weight = self._input_weight(problem)
         slew_weight = objective.weights.slew
 
         linear = np.empty((self._horizon, 3))
-        linear[:] = -2 * input_weight * feedforward
+        if objective.following:
+            free_inputs = objective.following.inputs[:, self.inputs]
+            linear[:] = -2 * input_weight * objective.following.shares[:, None] * free_inputs
+            feedforward_cost = -0.5 * np.vdot(linear, free_inputs)
+        else:
+            linear[:] = -2 * input_weight * feedforward
+            feedforward_cost = self._horizon * input_weight * (feedforward @ feedforward)
+
         linear[0] -= 2 * slew_weight * previous
         self._linear_term = linear.ravel()[self.constants.columns]
-
-        feedforward_cost = self._horizon * input_weight * (feedforward @ feedforward)
         self._constant_term = float(feedforward_cost + slew_weight * (previous @ previous))
 
     def _evaluate_cost(self, point: Array, pose_errors: Array, rates: Array) -> None:
@@ -163,11 +186,12 @@ class Subproblem(NonlinearProgram):
         constants = self.constants
         weighted_pose_errors = self._target_weights[:, None, None] * constants.pose_stages * pose_errors
         self._weighted_errors[:, :3] = weighted_pose_errors.sum(axis=0)
-        self._weighted_errors[:, 3:] = constants.rate_weights * rates
+        rate_errors = rates - self._free_rates
+        self._weighted_errors[:, 3:] = constants.rate_weights * rate_errors
         self._weighted_inputs = constants.input_hessian @ point
 
         pose_cost = np.vdot(weighted_pose_errors, pose_errors)
-        rate_cost = np.vdot(self._weighted_errors[:, 3:], rates)
+        rate_cost = np.vdot(self._weighted_errors[:, 3:], rate_errors)
         input_cost = point @ (0.5 * self._weighted_inputs + self._linear_term)
 
         self.residual = rates[-1, constants.axes]

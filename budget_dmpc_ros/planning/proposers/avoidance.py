@@ -139,6 +139,19 @@ class ObstacleAvoidance:
         _, turns = chosen.moving
         return chosen._replace(target=target, remaining=math.inf, clearance=None, moving=(True, turns))
 
+    def half_spaces(self, shift: Array, max_clearances: Array) -> HalfSpaceRows | None:
+        """Return half-spaces for a plan that will not stay where it ends, or None if no obstacle is near it.
+
+        Args:
+            shift: Its states, (H + 1, 13).
+            max_clearances: The most that is to be kept from each obstacle, (T,), in metres.
+        """
+        horizon = self._context.horizon
+        distances = norm(nearest_on_chords(shift[:, POSITION] - self.obstacles.paths[:, : horizon + 1]))
+        gaps = distances - self.obstacles.radii[:, :horizon] - np.minimum(self._clearances, max_clearances)[:, None]
+        is_near = gaps < self._context.step_length
+        return self._half_spaces_during_plan(shift, distances, gaps, is_near) if is_near.any() else None
+
     def _half_spaces_during_plan(
         self, shift: Array, distances: Array, gaps: Array, is_near: np.ndarray
     ) -> HalfSpaceRows:

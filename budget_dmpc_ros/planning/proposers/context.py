@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.free_space import FreeSpace
+from budget_dmpc_ros.model.objective import Following
 from budget_dmpc_ros.model.solver_rows import HalfSpaceRows
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.routes.roadmap_cache import RoadmapCache
@@ -32,6 +34,9 @@ class GuidanceContext(NamedTuple):
         step_angle: The most that the end of a plan turns in one sample, in radians.
         speed_limit: The speed that plans may have, in m/s.
         thrust: The acceleration that plans may use along each axis, in m/s².
+        angular_acceleration: The one that plans may use about any axis, in rad/s².
+        input_limits: The largest box of inputs that plans may use, as its half-widths, (6,).
+        dynamics: The model that plans follow.
         sample_time: In seconds.
         horizon: H, the stages in a plan.
         goal: The agent's first goal.
@@ -50,6 +55,9 @@ class GuidanceContext(NamedTuple):
     step_angle: float
     speed_limit: float
     thrust: float
+    angular_acceleration: float
+    input_limits: Array
+    dynamics: Dynamics
     sample_time: float
     horizon: int
     goal: Goal
@@ -69,6 +77,7 @@ class GuidanceTarget(NamedTuple):
         clearance: The reserve that the agent would like to keep on each edge to each neighbour, (Q, n), or None.
         moving: Whether translation, and whether rotation, is worth optimising.
         avoid: Half-spaces that the solver is to keep, beside what the certificate requires.
+        following: Given if the plan is to follow the target, with its velocities and rates, and not to rest at it.
     """
 
     target: Array
@@ -76,3 +85,4 @@ class GuidanceTarget(NamedTuple):
     clearance: Array | None = None
     moving: tuple[bool, bool] = (True, True)
     avoid: HalfSpaceRows | None = None
+    following: Following | None = None

@@ -63,6 +63,10 @@ class DeadlockResolver:
         """Measure progress from `remaining` metres, because the route has changed. The change itself is no progress."""
         self._least_remaining = remaining
 
+    def discount(self, metres: float) -> None:
+        """Take note that the goal's own motion has added so many `metres` to the way, or has taken them off."""
+        self._least_remaining += metres
+
     def try_again(self) -> None:
         """Give a stuck agent more time, because what blocked it has moved."""
         self.idle_samples = self._stuck_after // 2

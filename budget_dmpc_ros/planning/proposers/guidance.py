@@ -50,7 +50,11 @@ class Guidance:
     def set_goals(self, goal: Goal, fleet_goals: Array) -> None:
         """Take this agent's new `goal`, and the states of the whole fleet's goals, (N, 13)."""
         self.goal = goal
-        self.goal_state = goal.initial_state
+        self.goal_state = goal.states(self._now) if goal.is_tracked else goal.initial_state
+
+    def is_jump(self, goal: Goal) -> bool:
+        """Whether a `goal` that replaces the present one begins a new manoeuvre."""
+        return goal != self.goal
 
     def restart(self) -> None:
         """Forget the progress made so far."""
@@ -77,6 +81,10 @@ class Guidance:
         """Return the target for the `shift`, (H + 1, 13), in a sample in which the agent is free to move."""
         distance, angle = max_pose_errors(shift, self.goal_state)
         return GuidanceTarget(self.goal_state, self._coupling_distance(distance, angle))
+
+    def dodge(self, shift: Array, chosen: GuidanceTarget) -> GuidanceTarget:
+        """Return the `chosen` target, adjusted to keep the `shift` away from any obstacles."""
+        return self.avoidance.dodge(shift, chosen) if self.avoidance else chosen
 
     def recovery_target(self, neighbour_shifts: NeighbourShifts, usual: GuidanceTarget) -> GuidanceTarget:
         """Return what replaces the `usual` target while the shift breaks a constraint. It asks for a full budget."""
@@ -117,6 +125,16 @@ class Guidance:
         return distance <= arrival.position and angle <= arrival.attitude
 
     @property
+    def idle_samples(self) -> int:
+        """The samples without progress, which decide when the agent is stuck."""
+        return self.deadlock.idle_samples
+
+    @property
+    def unblocked_reason(self) -> str:
+        """Why an agent is stuck although nothing is near it."""
+        return "its budget is too small to move"
+
+    @property
     def is_goal_unreachable(self) -> bool:
         """Whether no route leads to the goal."""
         return False
@@ -127,7 +145,12 @@ class Guidance:
 
     def goal_report(self) -> GoalReport:
         """Return the goal as the status of the present sample is to give it."""
-        return report_goal(self.goal, self.goal_state, self._step * self.context.sample_time)
+        return report_goal(self.goal, self.goal_state, self._now)
+
+    @property
+    def _now(self) -> float:
+        """The time of the present sample, in seconds."""
+        return self._step * self.context.sample_time
 
     def _stage_times(self, count: int) -> Array:
         """Return the times of the first `count` stages of the present sample's plan, in seconds."""

@@ -61,11 +61,11 @@ class GuidedProposer(Proposer, Generic[GuidanceT]):
         return self.guidance.is_parked(shift)
 
     def _update_goals(self) -> None:
-        """Pass any change of the fleet's goals on to the guidance. A new goal of its own starts a new manoeuvre."""
+        """Pass any change of the fleet's goals on to the guidance. A goal of its own that jumps starts a manoeuvre."""
         goals = self._goals
         if goals.version == self._goals_version:
             return
         self._goals_version = goals.version
-        if goals.own != self.guidance.goal:
+        if self.guidance.is_jump(goals.own):
             self.restart()
         self.guidance.set_goals(goals.own, goals.states)

@@ -73,6 +73,7 @@ class MpcProposer(GuidedProposer[Guidance]):
             neighbours=shifts.neighbours,
             others=shifts.others,
             previous_input=self._previous_input,
+            following=self._target.following,
         )
 
         can_move = feasible_set.radius > MIN_USEFUL_BUDGET * feasible_set.limits.tolerance
@@ -111,9 +112,7 @@ class MpcProposer(GuidedProposer[Guidance]):
         if review.hold_reason:
             target = GuidanceTarget(guidance.goal_state, remaining=0.0)
         else:
-            target = guidance.choose_target(shift)
-            if guidance.avoidance:
-                target = guidance.avoidance.dodge(shift, target)
+            target = guidance.dodge(shift, guidance.choose_target(shift))
         if shifts.is_recovering:
             target = guidance.recovery_target(shifts, target)
         return guidance.apply_pointing(shift, target)

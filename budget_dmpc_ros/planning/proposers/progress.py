@@ -96,7 +96,7 @@ class ProgressMonitor:
 
         The blockers are gathered over the second half of the wait.
         """
-        idle_samples = self._guidance.deadlock.idle_samples
+        idle_samples = self._guidance.idle_samples
         stuck_after = self._context.arrival.stuck_after
         if idle_samples < stuck_after // 2:
             self._blockers.clear()
@@ -107,7 +107,7 @@ class ProgressMonitor:
             return ""
         if self._blockers:
             return "blocked by " + ", ".join(list(self._blockers)[:MAX_NAMED_BLOCKERS])
-        return failure_reason or "its budget is too small to move"
+        return failure_reason or self._guidance.unblocked_reason
 
     def _near_constraints(self, neighbour_shifts: NeighbourShifts) -> list[str]:
         """Return the names of the neighbours, obstacles and keep-outs that the end of the shift is near."""

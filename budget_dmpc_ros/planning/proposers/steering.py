@@ -11,7 +11,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.membership.distance import NeighbourTable
 from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, max_pose_errors
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, max_pose_errors, pose_error
 from budget_dmpc_ros.geometry.vectors import Array, Point
 from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
 from budget_dmpc_ros.planning.goals.base import Goal
@@ -38,6 +38,7 @@ STALL_IN_THE_OPEN = 50
 MAX_REBASES = 20  # changes of route in one manoeuvre after which progress is measured anew
 MAX_ROUTE_POINTS = 24  # that a status shows
 ESCAPE_GAIN = 2.0  # times the breach of a constraint by which a plan is pulled out of it, beyond one step length
+JUMP = 0.25  # separations; a goal that changes by more, or by more than a step length, begins a new manoeuvre
 AT_TARGET = 1e-3  # step lengths from a target within which there is no heading to choose
 
 
@@ -63,13 +64,29 @@ class SteeringGuidance(Guidance):
         self._written_off: Sequence[int] = ()
         self._neighbours: list[int] = []
         self._is_away_from_goal = False
-        self.set_goals(context.goal, context.goals)
+        self._last_end: Point | None = None  # of the plan, when progress was last noted
+        self._goal_position: Point = self.goal_state[POSITION].tolist()
+        self.path_follower.set_goal(self.goal_state[POSITION])
 
     def set_goals(self, goal: Goal, fleet_goals: Array) -> None:
+        is_jump = self.is_jump(goal)
         super().set_goals(goal, fleet_goals)
         self.nearby.set_goals(fleet_goals)
-        self._goal_position = self.goal_state[POSITION].tolist()
-        self.path_follower.set_goal(self.goal_state[POSITION])
+        if is_jump:
+            self.path_follower.set_goal(self.goal_state[POSITION])
+        self._head_for_goal_state()
+
+    def is_jump(self, goal: Goal) -> bool:
+        """A goal that changes by a little keeps its routes and its patience, unless the agent has given it up."""
+        if goal == self.goal:
+            return False
+        if goal.looks != self.goal.looks or (self.deadlock.has_given_up and not goal.is_tracked):
+            return True
+
+        change = self._coupling_distance(*pose_error(goal.states(self._now), self.goal.states(self._now)))
+        if goal.looks:
+            change = max(change, math.dist(goal.look_points(self._now), self.goal.look_points(self._now)))
+        return change > min(self.context.step_length, JUMP * self.context.coupling.separation.distance)
 
     def restart(self) -> None:
         super().restart()
@@ -116,7 +133,8 @@ class SteeringGuidance(Guidance):
 
     def note_progress(self, end: Array) -> None:
         """Record the plan's last state. Waiting for its turn on a shared route does not count against an agent."""
-        distance = math.dist(end.tolist()[POSITION], self._goal_position)
+        self._last_end = end.tolist()[POSITION]
+        distance = math.dist(self._last_end, self._goal_position)
         self._is_away_from_goal = distance > self.context.arrival.position
         if not self.path_follower.has_schedule:
             super().note_progress(end)
@@ -194,14 +212,29 @@ class SteeringGuidance(Guidance):
         z = position[2] + pull[2] + push_length * push[2]
         attitude = self._turn_towards_goal(end[ATTITUDE], min(LEAD * self.context.step_angle, MAX_TURN)).tolist()
         target = np.array([x, y, z, 0.0, 0.0, 0.0, *attitude, 0.0, 0.0, 0.0])
-        if not self._neighbours:
-            return target, None
+        return target, self._clearances()
 
+    def _head_for_goal_state(self) -> None:
+        """Take the position of `goal_state` as the goal's. Its move keeps the route, and counts as no progress."""
+        position = self.goal_state[POSITION].tolist()
+        if position == self._goal_position:
+            return
+        if self._last_end and self.path_follower.remaining_length is None:
+            self.deadlock.discount(math.dist(self._last_end, position) - math.dist(self._last_end, self._goal_position))
+        self._goal_position = position
+        self.path_follower.move_goal(self.goal_state[POSITION])
+
+    def _clearances(self) -> Array | None:
+        """Return the reserve to keep on each edge to each neighbour, (Q, n), or None if there is no neighbour."""
+        if not self._neighbours:
+            return None
+
+        nearby = self.nearby
         ends = nearby.neighbour_ends
         clearances = []
         for edge in range(len(nearby.preferred_clearances)):
             clearances.append([nearby.clearance(agent, ends.get(agent), edge) for agent in self._neighbours])
-        return target, np.array(clearances)
+        return np.array(clearances)
 
     def _pull_towards(self, waypoint: SteeringTarget, position: Point, route_members: list[int]) -> Point:
         """Return the displacement from `position` towards the `waypoint`, past all but the `route_members`."""

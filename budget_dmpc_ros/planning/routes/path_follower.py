@@ -21,6 +21,10 @@ OWN_LOOKAHEAD = 5.0
 LOOKAHEAD_POINTS = 5  # within that distance, to which a straight flight is tried
 MAX_LOOKAHEAD_TICKS = 64  # waits included
 
+# A route is found anew once the goal has moved by this share of the length that is left, and by a step length.
+STALE_SHARE = 0.5
+RETRY_MOVE = 0.1  # step lengths by which an unreachable goal must move before it is tried again
+
 # After how many samples, for each that a tick takes, the agent leaves a scheduled route.
 MAX_OWN_IDLE = 15  # if it may go on but does not
 MAX_GROUP_IDLE = 60  # if no member of its group gets further
@@ -64,6 +68,8 @@ class PathFollower:
         self._roadmap = roadmaps.roadmap(agent) if self._space.keep_outs else None
         self._goal = np.full(3, np.nan)
         self._cost_search: SlicedSearch[tuple[Array, Indices]] | None = None  # of each node's cost to the goal
+        self._searched_goal = self._goal  # where the goal was when that search began
+        self._is_search_used = False  # whether a route has been sought with its result
 
         self._schedule: RouteSchedule | None = None
         self._unscheduled_progress = FREE  # what the agent reports while it has no schedule
@@ -103,6 +109,14 @@ class PathFollower:
         self._cost_search = None
         self.is_goal_unreachable = False
         self._leave_route(FREE)
+
+    def move_goal(self, goal: Array) -> None:
+        """Take note that the goal has moved by a little. A route is kept while it still leads most of the way."""
+        self._goal = goal
+        if self._schedule or self._points is None or self.remaining_length is None:
+            return
+        if math.dist(goal, self._searched_goal) > max(STALE_SHARE * self.remaining_length, self._step_length):
+            self._set_route(None)
 
     def follow(self, rows: Rows) -> None:
         """Take up the fleet's new routes. If they have none for this agent, it finds its own."""
@@ -247,11 +261,16 @@ class PathFollower:
         roadmap = self._roadmap
         assert roadmap is not None
         self._points = None
-        if self._cost_search is None:
+        least_move = RETRY_MOVE * self._step_length if self.is_goal_unreachable else 0.0
+        is_outdated = self._is_search_used and math.dist(self._goal, self._searched_goal) > least_move
+        if self._cost_search is None or is_outdated:
+            self._searched_goal = self._goal
+            self._is_search_used = False
             self._cost_search = SlicedSearch(self._search_costs())
-        if not self._cost_search.done or self.is_goal_unreachable:
+        if not self._cost_search.done or (self.is_goal_unreachable and self._is_search_used):
             return False
 
+        self._is_search_used = True
         costs, next_nodes = self._cost_search.result
         entries = roadmap.visible_nodes(plan_end)
         totals = costs[entries] + norm(roadmap.points[entries] - plan_end)
@@ -264,14 +283,15 @@ class PathFollower:
         nodes = [int(entries[totals.argmin()])]
         while next_nodes[nodes[-1]] >= 0:
             nodes.append(int(next_nodes[nodes[-1]]))
-        self._set_route(np.vstack([roadmap.points[nodes], self._goal]))
+        self._set_route(np.vstack([roadmap.points[nodes], self._searched_goal]))
+        self.is_goal_unreachable = False
         self.route_changes += 1
         return True
 
     def _search_costs(self) -> Search[tuple[Array, Indices]]:
         """Return each node's cost to the goal, and its next node. That is negative where the goal comes next."""
         assert self._roadmap is not None
-        roadmap = yield from self._roadmap.with_nodes(self._goal[None])
+        roadmap = yield from self._roadmap.with_nodes(self._searched_goal[None])
         goal = len(roadmap.points) - 1
         costs, next_nodes = costs_to_go(roadmap.edge_costs(roadmap.cost_factors), goal)
         return costs, np.where(next_nodes == goal, -1, next_nodes)

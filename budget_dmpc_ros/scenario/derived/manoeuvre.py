@@ -16,6 +16,7 @@ from budget_dmpc_ros.model.vehicle import VehicleModel
 from budget_dmpc_ros.scenario.derived.actuators import plan_actuator_of
 from budget_dmpc_ros.scenario.derived.motion import MAX_TURN_PER_SAMPLE, cruise_speed, largest_slew
 from budget_dmpc_ros.scenario.derived.poses import state_of
+from budget_dmpc_ros.scenario.derived.references import reference_needs
 from budget_dmpc_ros.scenario.derived.settings import (
     distinct_vehicles,
     fill_omitted,
@@ -70,13 +71,15 @@ def fill_manoeuvre(scenario: Scenario) -> None:
     sample_time = controller.sample_time
     tuning = _HYPERPLANE_TUNING if controller.budget.rule == "directional" else _BALL_TUNING
 
+    references = reference_needs(scenario)
     slew = largest_slew(scenario)
     horizons = [_cruise_horizon(scenario, agent, tuning, slew) for agent in distinct_vehicles(scenario)]
     start_horizon = math.ceil(START_BRAKING_FACTOR * _start_braking_time(scenario) / sample_time) + START_SPARE_SAMPLES
-    fill_omitted(controller, horizon=min(max(*horizons, start_horizon), MAX_HORIZON))
+    fill_omitted(controller, horizon=min(max(*horizons, start_horizon, references.horizon), MAX_HORIZON))
     horizon_time = resolved_value(controller.horizon) * sample_time
 
     speed = max(agent_cruise_speed(scenario, agent, horizon_time) for agent in scenario.agents)
+    speed = max(speed, references.speed_within(horizon_time))
     budget = tuning.budget_samples * sample_time * speed
     fill_scaled_budget(scenario, budget)
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from budget_dmpc_ros.model.timetable import ScriptedPush, ScriptedVehicleFault, TimeSpan, Timetable, first_step_from
+from budget_dmpc_ros.scenario.derived.references import last_reference_time
 from budget_dmpc_ros.scenario.schema import Scenario
 
 MIN_OUTAGE_WAIT = 60.0  # s that an agent waits for a network or a node to come back, before it calls itself stuck
@@ -59,4 +60,6 @@ def _last_event(scenario: Scenario) -> int:
     times += [push.time for push in faults.pushes]
     times += [write_off.time for write_off in faults.write_offs]
     times += [span.time + (span.duration or 0.0) for span in spans]
+    if (reference_time := last_reference_time(scenario)) is not None:
+        times.append(reference_time)
     return max((first_step_from(time, scenario.controller.sample_time) for time in times), default=-1)

@@ -1,0 +1,363 @@
+"""Guidance that follows a goal while it moves, and steers to it as to any other once it rests."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSE_MASK, POSITION, ROTATION, max_pose_errors, pose_errors
+from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array, nearest_on_chords, norm
+from budget_dmpc_ros.model.objective import Following
+from budget_dmpc_ros.planning.goals.base import Goal
+from budget_dmpc_ros.planning.goals.report import GoalReport, report_goal
+from budget_dmpc_ros.planning.goals.table import GoalTable
+from budget_dmpc_ros.planning.proposers.avoidance import ObstacleForecast
+from budget_dmpc_ros.planning.proposers.context import GuidanceContext, GuidanceTarget
+from budget_dmpc_ros.planning.proposers.following.braking import SlowedClock, braking_time, slowed_clock
+from budget_dmpc_ros.planning.proposers.following.course import Course
+from budget_dmpc_ros.planning.proposers.following.intercept import (
+    NO_OFFSET,
+    Approach,
+    inputs_along,
+    intercept_states,
+    position_approach,
+)
+from budget_dmpc_ros.planning.proposers.following.lag import LagCounter
+from budget_dmpc_ros.planning.proposers.following.looking import looking_rotations
+from budget_dmpc_ros.planning.proposers.guidance import SETTLED
+from budget_dmpc_ros.planning.proposers.steering import SteeringGuidance
+from budget_dmpc_ros.planning.proposers.steering_styles import SteeringStyle
+from budget_dmpc_ros.planning.routes.roadmap import is_visible
+
+STAGES_PER_FOLLOWED = 4  # one in so many of a plan's stages follows the course, if the rest suffice for braking
+MIN_FOLLOWED = 2  # stages, likewise
+BRAKING_WEIGHT = 1e-3  # the share of the weights that a braking stage has
+ARRIVAL_STATES = 3  # of a plan, from the first, that must be on the reference
+OFF_COURSE = 0.25  # separations between the end of a plan and its course, beyond which something may be in the way
+IN_THE_WAY = 0.95  # share of its least distance within which another agent is gone round
+
+
+class _Intercept(NamedTuple):
+    """One sample's flight onto the course.
+
+    Attributes:
+        followed: How many stages follow the course. The rest brake along it.
+        clock: The time at which each stage reads the course, from the present, and its pace.
+        course: The course's states at those times, (H + 1, 13).
+        approach: How the error in position is removed.
+    """
+
+    followed: int
+    clock: SlowedClock
+    course: Array
+    approach: Approach
+
+
+class FollowingGuidance(SteeringGuidance):
+    """Guidance whose target, while the goal moves, is a flight onto the course and along it.
+
+    If a keep-out or an obstacle lies in that flight's way, or the agent has a turn on shared routes, it steers to a
+    free point of the course in the meantime. That point then stands in for `goal_state`.
+    """
+
+    def __init__(self, context: GuidanceContext, style: SteeringStyle, goals: GoalTable) -> None:
+        self._course = Course(context)
+        self._goals = goals
+        self._space = dataclasses.replace(context.space, between_samples=True)
+        self._lag = LagCounter(context)
+        self._has_tracked_goals = False  # any of the fleet's
+        self._next_survey = 0  # a step
+        self._reference = context.goal.initial_state[None]  # the goal's states in the first stages
+        self._is_moving = False  # the goal, in this sample
+        self._course_end: Array | None = None  # where the plan should end, in a sample in which it follows
+        self._is_passing = False  # whether another agent lies between there and where it does
+        self._last_advance = np.full(3, np.inf)  # where the plan ended when it had last moved by a step length
+        self._surroundings: tuple[NeighbourShifts, ObstacleForecast | None, Sequence[int]]
+        super().__init__(context, style)
+
+    def set_goals(self, goal: Goal, fleet_goals: Array) -> None:
+        if self.is_jump(goal):
+            self._course.forget_sidesteps()
+            self._next_survey = 0
+        self._has_tracked_goals = any(other.is_tracked for other in self._goals.goals)
+        super().set_goals(goal, self._with_known_references(fleet_goals))
+
+    def restart(self) -> None:
+        super().restart()
+        self._lag.restart()
+
+    def update_goal_state(self, step: int, shift: Array) -> None:
+        super().update_goal_state(step, shift)
+        was_moving = self._is_moving
+        self._is_moving = False
+        self._course_end = None
+        if not (self.goal.is_tracked or self.goal.look_body):
+            return
+
+        self._course.set_goal(self.goal, self._now)
+        self._is_moving = self._does_goal_move(shift)
+        if self._is_moving:
+            self._reference = self._reference_states(shift)
+            return
+        if was_moving:
+            self.restart()
+            self._course.forget_sidesteps()
+        self._head_for_goal_state()
+
+    def observe_neighbours(
+        self, neighbour_shifts: NeighbourShifts, obstacles: ObstacleForecast | None, written_off: Sequence[int]
+    ) -> None:
+        super().observe_neighbours(neighbour_shifts, obstacles, written_off)
+        self._surroundings = (neighbour_shifts, obstacles, written_off)
+        if self._has_tracked_goals and self._step >= self._next_survey:
+            period = self._course.survey_period
+            self._next_survey = (self._step // period + 1) * period  # so that all agents survey together
+            self._survey(obstacles)
+
+    def choose_target(self, shift: Array) -> GuidanceTarget:
+        if not self._is_moving:
+            return super().choose_target(shift)
+
+        intercept = self._intercept(shift)
+        obstacle_gaps = self._obstacle_gaps(intercept.approach)
+        if self.path_follower.has_schedule or (obstacle_gaps < 0).any() or self._is_walled_off(shift, intercept):
+            rejoin = self._course.first_free_state(self._now + intercept.clock.times[-1])
+            if rejoin is not None:
+                return self._steer_to(rejoin, shift)
+
+        target = self._follow(shift, intercept)
+        if self.avoidance:
+            return target._replace(avoid=self.avoidance.half_spaces(shift, 0.5 * np.maximum(obstacle_gaps, 0.0)))
+        return target
+
+    def dodge(self, shift: Array, chosen: GuidanceTarget) -> GuidanceTarget:
+        """A plan that follows is not pulled aside: its course is clear, and it will not stay where it ends."""
+        return chosen if chosen.following else super().dodge(shift, chosen)
+
+    def apply_pointing(self, shift: Array, chosen: GuidanceTarget) -> GuidanceTarget:
+        """A plan that follows is pointed already."""
+        return chosen if chosen.following else super().apply_pointing(shift, chosen)
+
+    def note_progress(self, end: Array) -> None:
+        """Record the plan's last state. An agent that follows makes progress by moving at all."""
+        if self._is_moving:
+            self._count_lag()
+        if self._course_end is None:
+            super().note_progress(end)
+            return
+
+        self._is_away_from_goal = self._is_passing
+        distance = math.dist(end[POSITION], self._course_end)
+        has_advanced = math.dist(end[POSITION], self._last_advance) > self.context.step_length
+        if has_advanced or distance < self.context.step_length:
+            self._last_advance = end[POSITION]
+            self.deadlock.restart()
+        elif (new_side := self.deadlock.update(distance)) is not None:
+            self.set_passing_side(new_side)
+
+    def is_parked(self, plan: Array) -> bool:
+        """Whether the plan stays at a goal that rests, or begins on one that moves and has no end still to come."""
+        if self._now < self.goal.end_time:
+            return False
+        if not self._is_moving:
+            return super().is_parked(plan)
+        arrival = self.context.arrival
+        distances, angles = pose_errors(plan[:ARRIVAL_STATES], self._reference)
+        return bool(distances.max() <= arrival.position and angles.max() <= arrival.attitude)
+
+    @property
+    def idle_samples(self) -> int:
+        return max(super().idle_samples, self._lag.samples if self._is_moving else 0)
+
+    @property
+    def unblocked_reason(self) -> str:
+        if math.isinf(self.goal.end_time):
+            return f"it does not know where {self.goal.leader or self.goal.look_body} is"
+        if self._is_moving:
+            return (
+                "its reference is not clear" if self._course.has_sidesteps else "it cannot keep up with its reference"
+            )
+        return super().unblocked_reason
+
+    @property
+    def is_goal_unreachable(self) -> bool:
+        return self._course_end is None and super().is_goal_unreachable
+
+    def route(self) -> Array:
+        return super().route() if self._course_end is None else NO_POINTS
+
+    def goal_report(self) -> GoalReport:
+        return report_goal(self.goal, self._reference[0], self._now) if self._is_moving else super().goal_report()
+
+    # The reference.
+
+    def _does_goal_move(self, shift: Array) -> bool:
+        """Whether there is anything to follow. An agent that only looks at a body first flies to its place."""
+        goal = self.goal
+        if self._now < goal.end_time:
+            return True
+
+        arrival = self.context.arrival
+        times = self._now + self._course.lookahead * np.array([0.0, 0.01, 0.1, 1.0])
+        states = self._course.reference_states(times)
+        distance, angle = max_pose_errors(states, states[0])
+        if distance > SETTLED * arrival.position or angle > SETTLED * arrival.attitude:
+            return True
+        if not goal.look_body or math.dist(shift[0, POSITION], states[0, POSITION]) > self.context.step_length:
+            return False
+        return bool(np.ptp(goal.look_points(times), axis=0).max() > SETTLED * arrival.position)
+
+    def _reference_states(self, shift: Array) -> Array:
+        """Return the goal's states in the first stages of the plan, turned towards any point that it looks at."""
+        times = self._stage_times(ARRIVAL_STATES)
+        states = self.goal.states(times).copy()
+        if self.goal.looks:
+            states[:, ROTATION] = looking_rotations(self.goal, states, times, shift[0, ATTITUDE], self.context.planar)
+        return states
+
+    def _survey(self, obstacles: ObstacleForecast | None) -> None:
+        """Bring up to date where the nearby agents are heading, and the sidesteps of this agent's course."""
+        context = self.context
+        goals = {agent: self._goals.goals[agent] for agent in self.nearby.ends}
+        plan_end = self._now + 0.5 * context.horizon * context.sample_time
+        states = self._goals.states.copy()
+        for agent, goal in (goals | {context.agent: self.goal}).items():
+            if goal.is_tracked:
+                states[agent] = goal.states(plan_end) * POSE_MASK
+        self.nearby.set_goals(states)
+        if self._is_moving:
+            self._course.survey(self._now, self.nearby, goals, obstacles)
+
+    def _with_known_references(self, fleet_goals: Array) -> Array:
+        """Return the states of the fleet's goals, but for those that move, which stay as the last survey found them."""
+        if not (self._has_tracked_goals and self._next_survey):
+            return fleet_goals
+        is_tracked = np.array([goal.is_tracked for goal in self._goals.goals])
+        return np.where(is_tracked[:, None], self.nearby.goals, fleet_goals)
+
+    # Following.
+
+    def _intercept(self, shift: Array) -> _Intercept:
+        """Return the flight from the start of the `shift` onto the course."""
+        context = self.context
+        horizon = context.horizon
+        braking_stages = math.ceil(braking_time(context, shift[0]) / context.sample_time)
+        followed = min(max(horizon // STAGES_PER_FOLLOWED, MIN_FOLLOWED), horizon - max(braking_stages, 1))
+        followed = max(followed, 1)
+
+        times = self._stages * context.sample_time
+        clock = slowed_clock(times, times[followed], times[-1] - times[followed])
+        course = self._course.states(self._now + clock.times)
+        return _Intercept(followed, clock, course, position_approach(context, shift[0], course, clock.times))
+
+    def _follow(self, shift: Array, intercept: _Intercept) -> GuidanceTarget:
+        """Return the target that flies an `intercept`, round any agent that is in its way."""
+        context = self.context
+        followed, clock, course, approach = intercept
+        self._course_end = course[-1, POSITION]
+        offset = self._passing_offset(shift[-1, POSITION], self._course_end)
+        self._is_passing = bool(offset.any())
+        if self._is_passing:
+            approach = position_approach(context, shift[0], course, clock.times, offset)
+
+        if self.goal.looks:
+            flown = course.copy()
+            errors, error_rates = approach.motion(clock.times)
+            flown[:, :6] += np.hstack([errors, error_rates])
+            times = self._now + clock.times
+            course[:, ROTATION] = looking_rotations(self.goal, flown, times, shift[0, ATTITUDE], context.planar)
+        states = clock.slow(intercept_states(context, shift[0], course, clock.times, approach))
+
+        shares = np.where(self._stages[1:] <= followed, 1.0, BRAKING_WEIGHT)
+        distances, angles = pose_errors(states, shift)
+        distance = float(distances.max())
+        angle = float(angles.max())
+        moving = (distance > SETTLED * context.arrival.position, angle > SETTLED * context.arrival.attitude)
+        return GuidanceTarget(
+            target=states,
+            remaining=self._coupling_distance(distance, angle),
+            clearance=self._following_clearances(shift),
+            moving=moving,
+            following=Following(shares, inputs_along(context, states)),
+        )
+
+    def _following_clearances(self, shift: Array) -> Array | None:
+        """Return the clearances to keep. References keep agents apart as shared routes do, so few are needed."""
+        nearby = self.nearby
+        if not (self._style.route_clearance_share or self.context.coupling.further_edges):
+            return None
+        nearby.distance_to_goal = math.dist(shift[0, POSITION], self._reference[0, POSITION])
+        nearby.clearance_share = 0.5**self.deadlock.halvings
+        nearby.separation_shares = dict.fromkeys(self._neighbours, self._style.route_clearance_share)
+        nearby.separation_shares |= dict.fromkeys(self._written_off, 0.0)
+        return self._clearances()
+
+    def _passing_offset(self, end: Array, course_end: Array) -> Array:
+        """Return where to head for, from the course, to get round the agents between a plan's `end` and the course's.
+
+        It is zero if there are none. They are taken to move along with the course, as in a formation.
+        """
+        nearby = self.nearby
+        way = course_end - end
+        distance = float(norm(way))
+        if distance < OFF_COURSE * self.context.coupling.separation.distance:
+            return NO_OFFSET
+
+        spheres = []
+        is_blocked = False
+        for agent, other_end in nearby.ends.items():
+            radius = nearby.least_distance(agent)
+            offset = np.array(other_end) - end
+            if math.dist(other_end, course_end) > IN_THE_WAY * radius:  # no way leads round one that is on the course
+                spheres.append((*offset.tolist(), radius + self.preferred_clearance, 0.0, 0.0, 0.0))
+                is_blocked |= bool(norm(nearest_on_chords(np.array([offset, offset - way])))[0] < IN_THE_WAY * radius)
+        if not is_blocked:
+            return NO_OFFSET
+        heading = self._heading_selector.steer(end.tolist(), (way / distance).tolist(), distance, spheres)
+        return distance * np.array(heading) - way
+
+    # Steering back to the course.
+
+    def _obstacle_gaps(self, approach: Approach) -> Array:
+        """Return how far a flight with this `approach`, which does not brake, stays outside each obstacle, (T,)."""
+        if self.avoidance is None:
+            return np.empty(0)
+        obstacles = self.avoidance.obstacles
+        times: Array = self.context.sample_time * np.arange(float(obstacles.paths.shape[1]))
+        path = self._course.states(self._now + times)[:, POSITION] + approach.errors(times)
+        return (norm(nearest_on_chords(path - obstacles.paths)) - obstacles.radii).min(axis=1)
+
+    def _is_walled_off(self, shift: Array, intercept: _Intercept) -> bool:
+        """Whether the end of the `shift` is well off the course, with a keep-out between the two."""
+        end = shift[-1, POSITION]
+        course_end = intercept.course[-1, POSITION]
+        if not self._space.keep_outs or math.dist(end, course_end) < OFF_COURSE * self._separation:
+            return False
+        return not is_visible(self._space, end, course_end)
+
+    def _steer_to(self, rejoin: Array, shift: Array) -> GuidanceTarget:
+        """Return steering's target for a goal that rests at the state `rejoin`."""
+        self.goal_state = rejoin * POSE_MASK
+        self._head_for_goal_state()
+        super().observe_neighbours(*self._surroundings)
+        return super().choose_target(shift)
+
+    def _is_waiting_for_change(self) -> bool:
+        """An agent whose goal moves does not wait: the goal's own motion may free it."""
+        return not self._is_moving and super()._is_waiting_for_change()
+
+    def _count_lag(self) -> None:
+        """Count a sample off a reference that has no end still to come, unless the agent is getting along a route."""
+        if self._now < self.goal.end_time < math.inf:
+            return
+        is_on_route = self._course_end is None and self.path_follower.route.size
+        if not is_on_route or self.deadlock.idle_samples:
+            state = self._surroundings[0].shift.states[0]
+            self._lag.update(self._coupling_distance(*max_pose_errors(state[None], self._reference[0])))
+
+    @property
+    def _separation(self) -> float:
+        return self.context.coupling.separation.distance

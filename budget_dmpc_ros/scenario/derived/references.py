@@ -1,0 +1,81 @@
+"""What a scenario's moving references need of the horizon, the budget and the length of the run."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.geometry.state import RATE, VELOCITY
+from budget_dmpc_ros.geometry.vectors import norm
+from budget_dmpc_ros.planning.goals.base import Goal
+from budget_dmpc_ros.scenario.derived.actuators import plan_actuator_of
+from budget_dmpc_ros.scenario.derived.goals import scheduled_goals
+from budget_dmpc_ros.scenario.derived.poses import goals_of
+from budget_dmpc_ros.scenario.derived.turning import angular_acceleration
+from budget_dmpc_ros.scenario.schema import Scenario
+
+PROBES = 400  # times at which a reference's speed is read
+MIN_PROBED_SAMPLES = 400  # for which a reference without a trajectory is probed
+CATCH_UP_FACTOR = 1.25  # times a reference's top speed that plans can fly
+BRAKING_STAGE_SHARE = 0.75  # of the horizon that is left for braking, after the stages that follow
+MAX_FOLLOWING_HORIZON = 64  # samples; a reference that needs more is too fast for the sample time
+
+
+class ReferenceNeeds(NamedTuple):
+    """What following the scenario's references asks of plans. It is nothing if no goal moves.
+
+    Attributes:
+        horizon: The samples in which a plan can follow for a while, and then stop.
+        speeds: The speed that each agent's plans must reach, in m/s.
+        thrusts: The acceleration that each agent's plans have, in m/s².
+    """
+
+    horizon: int
+    speeds: list[float]
+    thrusts: list[float]
+
+    def speed_within(self, span: float) -> float:
+        """Return the highest of the speeds, as far as plans that must stop within `span` seconds can reach it."""
+        return max(
+            (min(speed, thrust * span) for speed, thrust in zip(self.speeds, self.thrusts, strict=True)), default=0.0
+        )
+
+
+def reference_needs(scenario: Scenario) -> ReferenceNeeds:
+    """Return what the references need, as far as the vehicles' limits let them be followed."""
+    if not any(goal.is_tracked for _, goal in goals_of(scenario)):
+        return ReferenceNeeds(0, [], [])
+
+    sample_time = scenario.controller.sample_time
+    schedule = scheduled_goals(scenario)
+    thrusts = [plan_actuator_of(scenario, agent).guaranteed_acceleration for agent in scenario.agents]
+    speeds = []
+    braking_time = 0.0
+    for index, agent in enumerate(scenario.agents):
+        peaks = [_peaks(goal, sample_time) for goal in schedule.of_agent(index) if goal.is_tracked]
+        speed, rate = CATCH_UP_FACTOR * np.max([(0.0, 0.0), *peaks], axis=0)
+        speeds.append(min(float(speed), agent.vehicle.max_speed or math.inf))
+        braking_time = max(
+            braking_time,
+            speeds[index] / thrusts[index],
+            min(float(rate), scenario.vehicle.max_angular_rate) / angular_acceleration(scenario, agent),
+        )
+    horizon = math.ceil(min(braking_time / (BRAKING_STAGE_SHARE * sample_time), MAX_FOLLOWING_HORIZON))
+    return ReferenceNeeds(horizon, speeds, thrusts)
+
+
+def last_reference_time(scenario: Scenario) -> float | None:
+    """Return when the last trajectory ends, or has gone round once if it repeats, in s. None if no goal moves."""
+    if not any(goal.is_tracked for _, goal in goals_of(scenario)):
+        return None
+    schedule = scheduled_goals(scenario)
+    return max(schedule.of_agent(agent)[-1].span[1] for agent in range(len(scenario.agents)))
+
+
+def _peaks(goal: Goal, sample_time: float) -> tuple[float, float]:
+    """Return a reference's top speed, in m/s, and its top angular rate, in rad/s."""
+    start, end = goal.span
+    if end <= start:
+        end = start + MIN_PROBED_SAMPLES * sample_time
+    states = goal.states(np.linspace(start, end, PROBES))
+    return float(norm(states[:, VELOCITY]).max()), float(norm(states[:, RATE]).max())
