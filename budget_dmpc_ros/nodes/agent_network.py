@@ -5,9 +5,11 @@ from budget_dmpc_ros.certificate.packets import SYNC, Arrival, Budget, Packet, P
 from budget_dmpc_ros.nodes.fault_injector import PacketFaultInjector
 from budget_dmpc_ros.nodes.runtime import UNSUBSCRIBE_DELAY, FormationNode
 from budget_dmpc_ros.pilot.scheduler import AgentIO
+from budget_dmpc_ros.planning.goals.chains import followed_agents
 from budget_dmpc_ros.protocol import codec
 from budget_dmpc_ros.protocol.outbox import Outbox
 from budget_dmpc_ros.protocol.transport import RECORDER, Envelope, Transport
+from budget_dmpc_ros.scenario.formation import Formation
 
 # Discovery in flight can cost a deadline, so a fleet connects all its neighbours beforehand if none has more than this.
 MAX_PRECONNECTED_NEIGHBOURS = 15
@@ -43,7 +45,7 @@ class AgentNetwork:
         if not self._connects_on_approach:
             self._senders += [formation.names[other] for other in neighbours[agent.index]]
         self._receivers = set(self._senders)
-        transport.connect([RECORDER, *self._senders])
+        transport.connect([RECORDER, *self._senders, *_leaders_and_followers(formation, agent.index)])
         transport.subscribe(agent.name, self._on_envelope)
         self.update_connections()
 
@@ -110,3 +112,11 @@ class AgentNetwork:
         # While it is disarmed, or has just been restarted, the agent cannot tell which steps are possible.
         if agent.deadlines or packet.step <= agent.step + MEMORY:
             agent.receive(packet, self._node.now())
+
+
+def _leaders_and_followers(formation: Formation, agent: int) -> list[str]:
+    """Return the agents that one's first goal depends on, and those whose first goals depend on it, near or far."""
+    goals = formation.goal_schedule.first
+    leaders = followed_agents(goals, formation.index, agent)
+    followers = [other for other in range(formation.size) if agent in followed_agents(goals, formation.index, other)]
+    return [formation.names[other] for other in leaders + followers]

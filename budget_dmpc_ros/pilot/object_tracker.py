@@ -9,7 +9,8 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.objects import Observation
 from budget_dmpc_ros.certificate.orbit.drift_bound import DriftBound
-from budget_dmpc_ros.geometry.state import POSITION, ROTATION, VELOCITY, project_to_plane
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, ROTATION, VELOCITY, project_to_plane
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.orbit.chart import Chart
 from budget_dmpc_ros.model.orbit.perturbation import Perturbation
@@ -141,7 +142,7 @@ class ObjectTracker:
     def _estimate_state(self, readings: deque[StampedState], step: int) -> Array | None:
         """Return the state at the start of `step`, from the readings round it, or None if those are too few.
 
-        The attitude and the angular rate are those of the nearest reading. Readings that are long past are dropped.
+        Readings that are long past are dropped.
         """
         sample_time = self._sample_time
         has_twist = self._source.has_twist
@@ -159,16 +160,32 @@ class ObjectTracker:
         in_window = np.abs(times - times[nearest]) < reach
         times = times[in_window]
         states = states[in_window]
-        half_count = len(times) // 2
-        if np.abs(times).min() > sample_time or not (has_twist or half_count):
+        if np.abs(times).min() > sample_time or not (has_twist or len(times) > 1):
             return None
 
-        if has_twist:
-            velocities = states[:, VELOCITY]
-        else:  # each reading in the later half is paired with one in the earlier half
-            displacements = states[-half_count:, POSITION] - states[:half_count, POSITION]
-            intervals = times[-half_count:] - times[:half_count]
-            velocities = displacements / intervals[:, None]
+        velocities = states[:, VELOCITY] if has_twist else _slopes(times, states[:, POSITION])
         state[VELOCITY] = np.median(velocities, axis=0)
         state[POSITION] = np.median(states[:, POSITION] - times[:, None] * state[VELOCITY], axis=0)
+        is_one_reading_on_time = len(times) == 1 and abs(times[0]) < STEP_ROUNDING * sample_time
+        if not is_one_reading_on_time:
+            state[ROTATION] = _estimate_rotation(times, states, has_twist)
         return state
+
+
+def _estimate_rotation(times: Array, states: Array, has_twist: bool) -> Array:
+    """Return the attitude and the body rate, (7,), at time 0, from `states`, (K, 13), that were read at `times`."""
+    # The turns are measured from the most central attitude, which is no outlier.
+    attitudes = states[:, ATTITUDE]
+    central = attitudes[np.abs(attitudes @ attitudes.T).sum(axis=1).argmax()]
+    turns = so3.log(so3.between(central, attitudes))
+
+    rate = np.median(states[:, RATE] if has_twist else _slopes(times, turns), axis=0)
+    turn = np.median(turns - times[:, None] * rate, axis=0)
+    return np.concatenate([so3.multiply(central, so3.exp(turn)), rate])
+
+
+def _slopes(times: Array, values: Array) -> Array:
+    """Return rates of change, (K // 2, 3). Each of the later half of the `values` is paired with one of the earlier."""
+    half_count = len(times) // 2
+    intervals = times[-half_count:] - times[:half_count]
+    return (values[-half_count:] - values[:half_count]) / intervals[:, None]

@@ -1,6 +1,6 @@
 """An agent's side of the three barriers: whom it listens to, whom it waits for, and when it stops waiting."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from budget_dmpc_ros.certificate.packets import PLAN_BARRIER, SHIFT_BARRIER, Release
 from budget_dmpc_ros.protocol.implied_packets import store_implied
@@ -20,6 +20,7 @@ class BarrierClient:
 
     Attributes:
         listening: The agents whose packets are needed now or soon.
+        followed: The agents on which this one's goal depends. They are listened to at any distance, but not awaited.
         is_network_healthy: Whether the sync node is heard, and the last sample had all its packets in time.
         is_cut_off: Whether the last shift barrier was passed without its release, or without some neighbour's shift.
     """
@@ -29,6 +30,7 @@ class BarrierClient:
         self._negotiator = negotiator
         self._missed_packets = 0  # in the last sample
         self.listening: list[int] = []
+        self.followed: Sequence[int] = ()
         self.is_network_healthy = True
         self.is_cut_off = False
 
@@ -49,6 +51,8 @@ class BarrierClient:
             ahead = LISTEN_AHEAD_PERIODS * replan_period
         self.listening = self.possibly_near(step, ahead)
         self._receiver.latency.track_senders(self.listening, include_arrivals=without_sync)
+        if self.followed:
+            self.listening = sorted({*self.listening, *self.followed})
 
     def is_open(self, deadlines: BarrierDeadlines, now: float) -> bool:
         """Whether the wait for the present barrier's release is over, because it has come or is overdue."""

@@ -65,6 +65,14 @@ class PacketBuffer:
         while self.by_step and min(self.by_step) < step - MEMORY:
             del self.by_step[min(self.by_step)]
 
+    def newest_plan(self, sender: int, step: int) -> Shift | PostSolve | None:
+        """Return a sender's shift of `step`, or else its plan of the step before, or else its latest packet.
+
+        A sender that is already a round ahead is thus seen as it is by agents that run in lockstep.
+        """
+        shift = self.by_step.get(step, NO_PACKETS).shifts.get(sender)
+        return shift or self.by_step.get(step - 1, NO_PACKETS).plans.get(sender) or self.latest.get(sender)
+
     def release(self, step: int, barrier: int) -> Release | None:
         """Return a barrier's release, from the sync node or the failover, or None if it has not come."""
         return self._releases.get((step, barrier))

@@ -4,7 +4,8 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.plan import Plan
 from budget_dmpc_ros.certificate.step_record import StepRecord
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, TRANSLATION
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import ATTITUDE, INPUT_SIZE, RATE, TRANSLATION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import translation_matrices
 from budget_dmpc_ros.pilot.navigator import Reading
@@ -77,6 +78,7 @@ class SimulatedWorld:
             backwards = translation_matrices(self.plant.mean_motion, -settings.command_delay, True)[0]
             states = chart.from_hill(states, now).copy()
             states[:, TRANSLATION] = states[:, TRANSLATION] @ backwards.T
+            states[:, ATTITUDE] = so3.multiply(states[:, ATTITUDE], so3.exp(-settings.command_delay * states[:, RATE]))
             states = chart.to_hill(states, now - settings.command_delay)
 
         pairs = zip(formation.objects, states, strict=True)

@@ -1,6 +1,8 @@
 """Chains of goals, in which each agent follows the next, and the reasons why one cannot be flown."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+
+from budget_dmpc_ros.planning.goals.base import Goal
 
 MAX_CHAIN = 64  # leaders above one agent
 
@@ -23,3 +25,19 @@ def chain_refusal_reason(name: str, leaders: Mapping[str, str]) -> str:
         if len(chain) > MAX_CHAIN + 1:
             return f"{name} has more than {MAX_CHAIN} leaders above it, which is the limit; follow one nearer the head"
     return ""
+
+
+def followed_agents(goals: Sequence[Goal], index: Mapping[str, int], agent: int) -> list[int]:
+    """Return the other agents on whose motion an agent's goal depends: those that it names, and all their leaders.
+
+    Args:
+        goals: Every agent's goal.
+        index: Each agent's number, by its name.
+        agent: The number of the agent in question.
+    """
+    followed = set()
+    for name in (goals[agent].leader, goals[agent].look_body):
+        while name in index and index[name] not in followed:
+            followed.add(index[name])
+            name = goals[index[name]].leader
+    return sorted(followed - {agent})
