@@ -16,6 +16,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.constraints.pairwise.custom import PairConstraint
 from budget_dmpc_ros.planning.budget_rules import BudgetContext, BudgetRule
 from budget_dmpc_ros.record.folder import RunFolder, create_folder
+from budget_dmpc_ros.record.references import REPORTED_SIZE, compare_with_references, reported_references
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.loading import load_scenario
 from budget_dmpc_ros.scenario.schema import Scenario
@@ -62,6 +63,12 @@ class Run:
     """The run folder, if there is one."""
     objects: dict[str, Array] = field(default_factory=dict)
     """By name, the states of each object, (T + 1, 13)."""
+    references: Array = field(default_factory=lambda: np.empty((0, 0, 7)))
+    """(T, N, 7): each agent's reference at the start of each step, as position and quaternion x y z w."""
+    reference_errors: Array = field(default_factory=lambda: np.empty((0, 0, 2)))
+    """(T, N, 2): each vehicle's distance in metres, and angle in radians, from that reference."""
+    formation_errors: Array = field(default_factory=lambda: np.empty((0, 0, 2)))
+    """(T, N, 2): likewise, the error of its pose relative to the other vehicles."""
 
     @property
     def certified(self) -> bool:
@@ -100,13 +107,14 @@ class _StepArrays(NamedTuple):
 
     agents: Array  # (N, 20): each agent's state, command and budget
     objects: Array  # (number of objects, 13)
+    references: Array  # as `reported_references` gives them
 
 
 def _step_arrays(record: StepRecord) -> _StepArrays:
     commands_and_budgets = np.full((len(record.states), INPUT_SIZE + 1), np.nan)
     for agent, status in record.statuses.items():
         commands_and_budgets[agent] = (*status.command, status.budget)
-    return _StepArrays(np.hstack([record.states, commands_and_budgets]), record.objects)
+    return _StepArrays(np.hstack([record.states, commands_and_budgets]), record.objects, reported_references(record))
 
 
 def _make_run(formation: Formation, summary: dict[str, Any], steps: list[_StepArrays], folder: Path | None) -> Run:
@@ -116,14 +124,27 @@ def _make_run(formation: Formation, summary: dict[str, Any], steps: list[_StepAr
     objects = {}
     for index, body in enumerate(formation.objects):
         objects[body.name] = np.array([step.objects[index] for step in steps])
+
+    times = formation.sample_time * np.arange(len(table), dtype=float)
+    reported = np.array([step.references for step in steps]).reshape(len(steps), formation.size, REPORTED_SIZE)
+    comparison = compare_with_references(
+        table[:-1, :, :STATE_SIZE],
+        reported[:-1],
+        times[:-1],
+        formation.problem.chart,
+        planar=formation.scenario.vehicle.planar,
+    )
     return Run(
         scenario=formation.scenario,
         summary=summary,
         names=formation.names,
-        times=formation.sample_time * np.arange(len(table), dtype=float),
+        times=times,
         states=table[..., :STATE_SIZE],
         inputs=table[:-1, :, STATE_SIZE:-1],
         budgets=table[:-1, :, -1],
         folder=folder,
         objects=objects,
+        references=comparison.poses,
+        reference_errors=comparison.reference_errors,
+        formation_errors=comparison.formation_errors,
     )

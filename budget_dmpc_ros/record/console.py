@@ -1,6 +1,7 @@
 """The progress lines and the closing summary that a run prints."""
 
 import contextlib
+import math
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 from budget_dmpc_ros.certificate.coupling import Coupling
 from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.model.timetable import Timetable
+from budget_dmpc_ros.record.error_totals import ERROR_KEYS
 from budget_dmpc_ros.record.statistics import RunStatistics, describe_delta_v, describe_remaining_agents
 
 PERIOD = 2.0  # s between progress lines
@@ -26,6 +28,7 @@ class ProgressPrinter:
         self._min_distance = coupling.separation.distance
         self._timetable = timetable
         self._printed_events: set[str] = set()
+        self._has_tracked = False  # whether any agent has had a tracked goal
         self._last_progress_time = time.monotonic()
 
     def print_lines(self, *lines: str) -> None:
@@ -42,6 +45,7 @@ class ProgressPrinter:
                     self._printed_events.add(event)
                     self.print_lines(event)
 
+        self._has_tracked = self._has_tracked or bool(statistics.goals.tracked_agents())
         is_due = frame.step == 0 or time.monotonic() > self._last_progress_time + PERIOD
         if frame.statuses and is_due:
             self._last_progress_time = time.monotonic()
@@ -77,11 +81,13 @@ class ProgressPrinter:
         )
 
     def _figure_lines(self, summary: dict[str, Any]) -> Iterator[str]:
-        """Yield the closest approaches, the Δv and the step times."""
+        """Yield the closest approaches, the errors from moving references, the Δv and the step times."""
         if summary["min_distance"] is not None:
             yield f"closest approach {summary['min_distance']:.4g} m, limit {self._min_distance:g} m"
         for name, distance in list(summary["objects"].items())[:MAX_SHOWN]:
             yield f"{name} was never seen" if distance is None else f"closest to {name} {distance:.4g} m"
+        if self._has_tracked:
+            yield from _error_lines(summary)
         if "least_delta_v" in summary:
             yield describe_delta_v(summary)
 
@@ -91,6 +97,19 @@ class ProgressPrinter:
                 f"one agent's step {step_ms['median']:.2f} ms (p99 {step_ms['p99']:.2f}), "
                 f"{summary['fallbacks']} fallbacks, {summary['missed_deadlines']} missed deadlines"
             )
+
+
+def _error_lines(summary: dict[str, Any]) -> Iterator[str]:
+    """Yield the fleet's reference error and formation error, as far as they exist."""
+    for key in ERROR_KEYS:
+        figures = summary[key]
+        if figures["rms_position"] is None:
+            continue
+        line = f"{key.replace('_', ' ')} {figures['rms_position']:.3g} m rms, at most {figures['max_position']:.3g}"
+        if figures["rms_attitude"] is not None:
+            rms = math.degrees(figures["rms_attitude"])
+            line += f"; {rms:.2f}° rms, at most {math.degrees(figures['max_attitude']):.2f}"
+        yield line
 
 
 def _outcome_lines(summary: dict[str, Any]) -> Iterator[str]:

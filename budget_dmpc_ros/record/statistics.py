@@ -12,6 +12,7 @@ from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.certificate.verdict import is_certified, judge_step
 from budget_dmpc_ros.geometry.state import ACCELERATION
 from budget_dmpc_ros.model.timetable import Timetable
+from budget_dmpc_ros.record.error_totals import ErrorTotals
 from budget_dmpc_ros.record.goals import GoalTracker
 from budget_dmpc_ros.record.termination import TerminationCondition
 from budget_dmpc_ros.scenario.formation import Formation
@@ -30,6 +31,7 @@ class RunStatistics:
 
     Attributes:
         goals: Each agent's current goal.
+        errors: The vehicles' errors from their references, in the steps that have been judged.
         steps: The number of steps that have been judged.
         certified_steps: The number of those that passed every check.
         arrived_at: The step since which every agent has been arrived, or None.
@@ -41,11 +43,13 @@ class RunStatistics:
         self,
         problem: TightenedProblem,
         goals: GoalTracker,
+        errors: ErrorTotals,
         timetable: Timetable,
         least_delta_v: list[float] | None = None,
     ) -> None:
         """Start with no steps. For transfers between orbits, `least_delta_v` is the least each agent needs, in m/s."""
         self.goals = goals
+        self.errors = errors
         self.steps = 0
         self.certified_steps = 0
         self.arrived_at: int | None = None
@@ -122,6 +126,7 @@ class RunStatistics:
             "min_distance": self._min_distance,
             "min_execution_slack": self._min_execution_slack,
             "max_tracking_error": self._max_tracking_error,
+            **self.errors.of_fleet(),
             "mean_delta_v": float(self._delta_v.mean()),
             "fallbacks": self._fallbacks,
             "missed_packets": self._missed_packets,
@@ -168,6 +173,7 @@ class RunStatistics:
         self._min_distance = min(self._min_distance, verdict.closest_distance)
         self._min_execution_slack = min(self._min_execution_slack, verdict.execution_slack)
         self._max_tracking_error = max(self._max_tracking_error, verdict.tracking_error)
+        self.errors.add(frame)
 
         if any(status.missed_packets for status in frame.statuses.values()):
             self._missed_deadlines += 1
@@ -207,6 +213,7 @@ class RunStatistics:
             "arrived": agent in self._arrived,
             "delta_v": float(self._delta_v[agent]),
             "delta_v_axes": float(self._delta_v_axes[agent]),
+            **self.errors.of_agent(agent),
         }
         if self._least_delta_v is not None:
             figures["least_delta_v"] = self._least_delta_v[agent]
@@ -244,13 +251,11 @@ class _DurationHistogram:
 
 def statistics_for(formation: Formation) -> RunStatistics:
     """Return empty statistics for a run of a formation."""
-    goals = GoalTracker(
-        formation.problem,
-        formation.goal_schedule.first,
-        sample_time=formation.sample_time,
-        planar=formation.scenario.vehicle.planar,
-    )
-    return RunStatistics(formation.problem, goals, formation.timetable, formation.least_delta_v)
+    problem = formation.problem
+    planar = formation.scenario.vehicle.planar
+    goals = GoalTracker(problem, formation.goal_schedule.first, sample_time=formation.sample_time, planar=planar)
+    errors = ErrorTotals(problem.chart, formation.size, sample_time=formation.sample_time, planar=planar)
+    return RunStatistics(problem, goals, errors, formation.timetable, formation.least_delta_v)
 
 
 def written_off_agents(frame: StepRecord) -> set[int]:

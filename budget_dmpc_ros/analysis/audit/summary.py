@@ -1,6 +1,5 @@
 """The check of summary.json against the packets in run.mcap."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.errors import RecordError
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import norm
+from budget_dmpc_ros.record.error_totals import ERROR_KEYS
 from budget_dmpc_ros.record.folder import SUMMARY, RunFolder
 from budget_dmpc_ros.record.statistics import statistics_for
 
@@ -75,11 +75,15 @@ class SummaryCheck:
         summary = self.statistics.summary(self.finished)
         if self._format1:
             summary = self._format1.restate(summary)
+        if self._stored.keys().isdisjoint(ERROR_KEYS):  # earlier releases did not give these figures
+            for figures in (summary, *summary["agents"].values()):
+                for key in ERROR_KEYS:
+                    del figures[key]
 
-        shortest_line = math.inf
+        shortest_line = self.statistics.errors.shortest_line_of_sight()
         if self._last_frame:
             lengths = norm(self.statistics.goals.lines_of_sight(self._last_frame))
-            shortest_line = float(np.fmin.reduce(lengths, initial=math.inf))
+            shortest_line = float(np.fmin.reduce(lengths, initial=shortest_line))
         tolerances = SummaryTolerances(
             self._problem, extent=self._extent, steps=self.statistics.steps, line_of_sight=shortest_line
         )

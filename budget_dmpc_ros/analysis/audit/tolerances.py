@@ -15,8 +15,10 @@ from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
 from budget_dmpc_ros.model.orbit.chart import ROUNDING
+from budget_dmpc_ros.record.error_totals import ERROR_KEYS
 
 _INTERPOLATION = 100.0  # the factor by which interpolating a path between two states may magnify rounding
+_HALF_TURN_ROUNDING = 10 * math.sqrt(ROUNDING)  # rad, of an angle near π that is found from the sine of its half
 
 # The least Δv is the optimum of a linear programme, written to five digits. The last may round either way.
 _LEAST_DELTA_V_DIGIT = 1e-4
@@ -54,7 +56,7 @@ class SummaryTolerances:
         problem: The problem that the run solved.
         extent: The largest coordinate of any vehicle or object in the run, in metres.
         steps: The number of steps that the figures cover.
-        line_of_sight: The shortest line from an agent to the point that it looks at, at the end, in metres.
+        line_of_sight: The shortest line from an agent to the point that it looks at, in metres.
     """
 
     def __init__(
@@ -69,13 +71,21 @@ class SummaryTolerances:
         # The goal of a silent agent may have been carried along its orbit for the whole run.
         goal = position + recorded * problem.limits[0].dynamics.mean_motion * seconds
 
+        angle = ROUNDING + 2 * position / max(line_of_sight, position)
+
         self._absolute = {
             "min_distance": _INTERPOLATION * recorded,
             "objects": _INTERPOLATION * recorded,
             "max_tracking_error": position,
             "min_execution_slack": slack,
             "final_position_error": goal,
-            "final_attitude_error": ROUNDING + 2 * position / max(line_of_sight, position),
+            "final_attitude_error": angle,
+        }
+        self._errors = {
+            ("reference_error", "position"): position,
+            ("reference_error", "attitude"): angle,
+            ("formation_error", "position"): 2 * position,
+            ("formation_error", "attitude"): _HALF_TURN_ROUNDING,
         }
         # Any other figure is at most a sum, with one term for each agent and step.
         self._relative = ROUNDING * max(steps, 1) * len(problem.coupling.names)
@@ -87,4 +97,7 @@ class SummaryTolerances:
         parts = key.split(".")
         if parts[0] != "objects" and parts[-1] == "least_delta_v":
             return _LEAST_DELTA_V_DIGIT * abs(value) + _LEAST_DELTA_V_FLOOR
+        if parts[0] != "objects" and len(parts) > 1 and parts[-2] in ERROR_KEYS:
+            _, _, quantity = parts[-1].partition("_")
+            return self._errors[parts[-2], quantity] + self._relative * abs(value)
         return self._absolute.get(parts[0], 0.0) + self._relative * abs(value)

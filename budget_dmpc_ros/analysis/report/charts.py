@@ -24,6 +24,8 @@ from budget_dmpc_ros.geometry.vectors import Array, Indices
 MAX_AGENT_LINES = 12  # the largest fleet in which each agent gets a line
 
 _DEGREES_PER_RADIAN = 180 / np.pi
+_DISTANCE_FLOOR = 1e-6  # m
+_ANGLE_FLOOR = 1e-4  # degrees
 _MAX_CAP_SHOWN = 3  # times the largest budget or update, which must stay readable
 
 
@@ -40,6 +42,8 @@ class ChartedQuantity:
         least_is_worst: Whether the worst agent is the one with the least value.
         limit: The label of a limit line, and a function that gives its level for a run, in the SI unit.
         log: Whether the axis is logarithmic.
+        tracking_floor: If given, the axis is logarithmic where a goal is tracked, and smaller values are drawn at
+            this level, in the chart's unit. The error while catching up would otherwise hide the rest.
         optional: Whether the chart is left out if all its values are zero.
     """
 
@@ -51,6 +55,7 @@ class ChartedQuantity:
     least_is_worst: bool = False
     limit: tuple[str, Callable[[RunHistory], float]] | None = None
     log: bool = False
+    tracking_floor: float = 0.0
     optional: bool = False
 
 
@@ -74,15 +79,34 @@ QUANTITIES = (
     ChartedQuantity(
         key="goal_distance",
         title="Position error",
-        caption="From the position to the present goal.",
+        caption="From the position to the reference, which is where the goal is at that instant.",
         unit="m",
+        tracking_floor=_DISTANCE_FLOOR,
     ),
     ChartedQuantity(
         key="goal_angle",
         title="Attitude error",
-        caption="From the attitude to the present goal.",
+        caption="From the attitude to the reference.",
         unit="degrees",
         scale=_DEGREES_PER_RADIAN,
+        tracking_floor=_ANGLE_FLOOR,
+    ),
+    ChartedQuantity(
+        key="formation_distance",
+        title="Formation error in position",
+        caption="Where the others are from this vehicle, against where their references are from its own; rms.",
+        unit="m",
+        tracking_floor=_DISTANCE_FLOOR,
+        optional=True,
+    ),
+    ChartedQuantity(
+        key="formation_angle",
+        title="Formation error in attitude",
+        caption="How the others are turned from this vehicle, against how their references are from its own; rms.",
+        unit="degrees",
+        scale=_DEGREES_PER_RADIAN,
+        tracking_floor=_ANGLE_FLOOR,
+        optional=True,
     ),
     ChartedQuantity(
         key="position_error",
@@ -234,9 +258,12 @@ def _budget_axis_top(run: RunHistory) -> float:
 
 
 def _quantity_chart(runs: Runs, quantity: ChartedQuantity) -> Chart:
+    has_floor = quantity.tracking_floor > 0 and any(run.is_tracking.any() for run in runs.values())
     traces = []
     for number, (label, run) in enumerate(runs.items()):
         values = run.series[quantity.key] * quantity.scale
+        if has_floor:
+            values = np.maximum(values, quantity.tracking_floor)
         if has_agent_lines(runs):
             traces += [
                 line_trace(run, values[:, agent], name, colour(agent), legendgroup=f"agent {agent}")
@@ -252,7 +279,9 @@ def _quantity_chart(runs: Runs, quantity: ChartedQuantity) -> Chart:
     caption = quantity.caption
     if not has_agent_lines(runs):
         caption += " The worst agent at each step."
-    yaxis: dict[str, Any] = {"type": "log", "dtick": 1} if quantity.log else {"rangemode": "tozero"}
+    if has_floor:
+        caption += f" Less than {quantity.tracking_floor:g} is drawn at that level."
+    yaxis: dict[str, Any] = {"type": "log", "dtick": 1} if quantity.log or has_floor else {"rangemode": "tozero"}
     return time_chart(runs, quantity.key, quantity.title, caption, traces, title={"text": quantity.unit}, **yaxis)
 
 

@@ -11,10 +11,11 @@ from budget_dmpc_ros.certificate.packets import ADRIFT, EVADING, OFF_PLAN, Statu
 from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.certificate.true_path.true_constraints import closest_approach
 from budget_dmpc_ros.errors import RecordError
-from budget_dmpc_ros.geometry.state import ACCELERATION, POSE, POSITION
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.geometry.state import ACCELERATION, POSE, POSITION, at_rest
+from budget_dmpc_ros.geometry.vectors import Array, Mask, norm
 from budget_dmpc_ros.record.drawing.structures import structures_of
 from budget_dmpc_ros.record.folder import BAG, RunFolder
+from budget_dmpc_ros.record.references import compare_with_references, reported_references
 from budget_dmpc_ros.record.statistics import MAX_EVENTS, statistics_for
 from budget_dmpc_ros.scenario.formation import Formation
 
@@ -59,6 +60,7 @@ class RunHistory:
         min_distance: The least distance that any pair must keep, in metres.
         steps, time: Each frame's step number, and its time in seconds, (T,).
         poses, goals: (T, N, 7).
+        is_tracking: Whether the agent's goal is a tracked one, (T, N).
         objects: The objects' poses, (T, M, 7).
         chart_positions: The agents' and then the objects' positions, in the coordinates of plans, (T, N + M, 3).
         events: `AgentEvent` flags, (T, N).
@@ -98,6 +100,7 @@ class RunHistory:
         self.time: Array = self.steps * self.sample_time
         self.poses: Array = columns["poses"]
         self.goals: Array = columns["goals"]
+        self.is_tracking: Mask = columns["is_tracking"]
         self.objects: Array = columns["objects"]
         self.chart_positions: Array = columns["chart_positions"]
         self.events = columns["events"]
@@ -115,6 +118,14 @@ class RunHistory:
         series = {name: columns["status_fields"][..., index] for index, name in enumerate(_STATUS_FIELDS)}
         series["goal_distance"] = columns["goal_distance"]
         series["goal_angle"] = columns["goal_angle"]
+
+        planar = self.scenario.vehicle.planar
+        states = at_rest(self.poses)
+        comparison = compare_with_references(
+            states, columns["references"], self.time, self.problem.chart, planar=planar
+        )
+        series["formation_distance"] = comparison.formation_errors[..., 0]
+        series["formation_angle"] = comparison.formation_errors[..., 1]
 
         object_distances = norm(self.poses[:, :, None, POSITION] - self.objects[:, None, :, POSITION])
         series["object_gap"] = np.fmin.reduce(object_distances - self.problem.objects.distances, axis=2, initial=np.nan)
@@ -188,6 +199,8 @@ class _ColumnCollector:
             events[agent] |= _reported_events(status)
             events[status.written_off] |= int(AgentEvent.WRITTEN_OFF)
 
+        is_tracking = np.zeros(formation.size, dtype=bool)
+        is_tracking[self.statistics.goals.tracked_agents()] = True
         goal_distances, goal_angles = self.statistics.goals.errors(frame)
         all_states = np.vstack([frame.states, frame.objects])
         chart_states = formation.problem.chart.from_hill(all_states, frame.step * formation.sample_time)
@@ -196,6 +209,8 @@ class _ColumnCollector:
             "poses": frame.states[:, POSE],
             "objects": frame.objects[:, POSE],
             "goals": self.statistics.goals.states(frame.step)[:, POSE],
+            "is_tracking": is_tracking,
+            "references": reported_references(frame),
             "goal_distance": goal_distances,
             "goal_angle": goal_angles,
             "chart_positions": chart_states[:, POSITION],

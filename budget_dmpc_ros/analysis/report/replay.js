@@ -134,6 +134,22 @@ function createScene(element, { runs, low, high, colours }, config) {
     return [...pointsByColour].map(([color, points]) => lineTrace("trail", points, { color, width: 3 }));
   }
 
+  // Returns the whole path of each reference that moves, with one trace a colour.
+  function referenceTraces() {
+    const pointsByColour = new Map();
+    for (const run of runs) {
+      for (const agent of new Set(run.tracking.flat())) {
+        const colour = run.colours[agent];
+        const path = run.goalOf.map((set, frame) => (run.tracking[frame].includes(agent) ? run.goals[set][agent] : null));
+        pointsByColour.set(colour, [...(pointsByColour.get(colour) ?? []), ...path, null]);
+      }
+    }
+    return [...pointsByColour].map(([color, points]) => ({
+      ...lineTrace("reference", points, { color, width: 7 }),
+      opacity: 0.2,
+    }));
+  }
+
   function keepOutTrace(points, triangles) {
     return { ...meshTrace("keep-out", points, triangles), color: "#94a3b8", opacity: 0.35 };
   }
@@ -224,6 +240,7 @@ function createScene(element, { runs, low, high, colours }, config) {
 
   const layout = sceneLayout();
   const scenery = [
+    ...referenceTraces(),
     ...distinctShapes(runs.flatMap(run => run.keepOuts)).map(sphereTrace),
     ...distinctShapes(runs.map(run => run.keepOutCorners)).map(solidTrace),
     ...distinctShapes(runs.map(run => run.corridorCorners)).map(corridorTrace),

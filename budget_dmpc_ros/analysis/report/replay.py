@@ -76,7 +76,7 @@ def _run_data(run: RunHistory, label: str, max_frames: int, overlay_number: int 
     colours += [OBJECT] * len(object_names)
     poses = np.concatenate([run.poses[kept], run.objects[kept]], axis=1)
 
-    # Goals seldom change, so each set of them is listed once.
+    # Most goals seldom change, so each set of them is listed once.
     goals = run.goals[kept]
     has_new_goals = np.r_[True, (goals[1:] != goals[:-1]).any(axis=(1, 2))]
 
@@ -96,6 +96,7 @@ def _run_data(run: RunHistory, label: str, max_frames: int, overlay_number: int 
         "poses": [pose_lists(row) for row in poses],
         "goals": [pose_lists(row) for row in goals[has_new_goals]],
         "goalOf": (has_new_goals.cumsum() - 1).tolist(),
+        "tracking": [np.flatnonzero(row).tolist() for row in run.is_tracking[kept]],
         "uncertified": [np.flatnonzero(row & AgentEvent.UNCERTIFIED).tolist() for row in events],
         "fallback": [np.flatnonzero(row & AgentEvent.FALLBACK).tolist() for row in events],
         "moments": {name: round(float(run.time[frame]), _TIME_DECIMALS) for name, frame in key_frames(run).items()},

@@ -1,9 +1,12 @@
 """The panel at the top of the report, which gives a run's verdict and main figures."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from budget_dmpc_ros.analysis.report.history import RunHistory
+from budget_dmpc_ros.record.error_totals import ERROR_KEYS
 from budget_dmpc_ros.record.statistics import MAX_EVENTS, describe_remaining_agents
 
 _REFUSALS_TITLE = "Why agents would not fly"
@@ -90,11 +93,45 @@ def _figures(run: RunHistory) -> list[_Figure]:
     return [
         ("Arrival", _with_unit(summary["arrival_time"], "s"), f"{len(summary['stuck'])} stuck"),
         ("Closest approach", _with_unit(summary["min_distance"], "m"), f"limit {run.min_distance:g} m"),
+        *_error_figures(run),
         _delta_v_figure(summary),
         ("Step time, p99", _with_unit(summary["step_ms"]["p99"], "ms"), f"deadline {1e3 * run.sample_time:g} ms"),
         ("Fallbacks", f"{summary['fallbacks']:,}", f"{summary['missed_deadlines']:,} missed deadlines"),
         ("Missed packets", f"{summary['missed_packets']:,}", f"{summary['refused_packets']:,} refused"),
     ]
+
+
+def _error_figures(run: RunHistory) -> Iterator[_Figure]:
+    """Yield the fleet's errors, if any goal is tracked. Otherwise they only measure how long the manoeuvre is."""
+    if not run.is_tracking.any():
+        return
+    for key in ERROR_KEYS:
+        figures = run.summary[key]
+        if figures["rms_position"] is not None:
+            name = key.replace("_", " ").capitalize()
+            yield name, _with_unit(1e3 * figures["rms_position"], "mm"), f"rms; {_angle_text(figures['rms_attitude'])}"
+
+
+def _agent_errors(run: RunHistory) -> list[str]:
+    """Return a line on each agent's errors, if any goal is tracked."""
+    if not run.is_tracking.any():
+        return []
+    lines = []
+    for name, agent in run.summary["agents"].items():
+        parts = [_errors_text(key, agent[key]) for key in ERROR_KEYS if agent[key]["rms_position"] is not None]
+        if parts:
+            lines.append(f"{name}: {'; '.join(parts)}")
+    return lines
+
+
+def _errors_text(key: str, figures: dict[str, Any]) -> str:
+    rms = f"{_with_unit(1e3 * figures['rms_position'], 'mm')} and {_angle_text(figures['rms_attitude'])}"
+    largest = f"{_with_unit(1e3 * figures['max_position'], 'mm')} and {_angle_text(figures['max_attitude'])}"
+    return f"{key.replace('_', ' ')} {rms} rms, at most {largest}"
+
+
+def _angle_text(radians: float | None) -> str:
+    return "no angle" if radians is None else f"{math.degrees(radians):.2f}°"
 
 
 def _delta_v_figure(summary: dict[str, Any]) -> _Figure:
@@ -119,6 +156,7 @@ def _lists(run: RunHistory) -> dict[str, list[str]]:
         "Sensors and vehicles": summary["alarms"],
         _event_title(summary, "failures"): summary["failures"],
         "Objects": objects,
+        "Errors of each agent, over the whole run": _agent_errors(run),
         "Stuck": [f"{name}: {reason}" for name, reason in summary["stuck"].items()],
         _event_title(summary, "notes"): summary["notes"],
     }

@@ -33,6 +33,7 @@ _OBJECT_COLOUR: Colour = (1.0, 0.55, 0.35, 1.0)
 _OBJECT_SHELL_COLOUR: Colour = (1.0, 0.55, 0.35, 0.25)
 _SAFETY_COLOUR: Colour = (0.7, 0.8, 1.0, 0.18)
 _TRAIL_COLOUR: Colour = (0.75, 0.75, 0.75, 0.7)
+_REFERENCE_COLOUR: Colour = (0.4, 1.0, 0.5, 0.6)
 _AXIS_COLOURS = np.repeat([[1.0, 0.2, 0.2], [0.2, 0.9, 0.2], [0.25, 0.45, 1.0]], 2, axis=0)  # for both ends of each
 _GOAL_OPACITY = 0.35
 _HALO_OPACITY = 0.5
@@ -124,6 +125,12 @@ class BodyMarkers:
         paths = np.concatenate([past_positions, poses[:, None, POSITION]], axis=1)
         width = _TRAIL_WIDTH * self._symbol_size
         return point_marker("trails", MarkerType.LINE_LIST, width, _TRAIL_COLOUR, line_segments(paths))
+
+    def references(self, past_positions: Array, goals: Array, poses: Array) -> Marker:
+        """Return a line through each reference's past positions, (n, K, 3), to its present pose, and to its vehicle."""
+        paths = np.concatenate([past_positions, goals[:, None, POSITION], poses[:, None, POSITION]], axis=1)
+        width = _TRAIL_WIDTH * self._symbol_size
+        return point_marker("references", MarkerType.LINE_LIST, width, _REFERENCE_COLOUR, line_segments(paths))
 
     def _draw_scenery(self, problem: TightenedProblem, vehicles: Sequence[VehicleModel]) -> Iterator[Marker]:
         structures = structures_of(problem.true_constraints, vehicles)

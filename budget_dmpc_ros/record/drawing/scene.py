@@ -9,11 +9,12 @@ from budget_dmpc_ros.certificate.packets import ADRIFT, BLIND, EVADING, Status, 
 from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.geometry.state import POSE, POSITION
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.geometry.vectors import Array, Mask, norm
 from budget_dmpc_ros.model.vehicle import VehicleModel
 from budget_dmpc_ros.record.drawing.body_markers import BodyMarkers
 from budget_dmpc_ros.record.drawing.messages import encode_markers, encode_transforms
 from budget_dmpc_ros.record.drawing.plan_markers import PlanMarkers
+from budget_dmpc_ros.record.references import is_tracking
 from budget_dmpc_ros.record.statistics import written_off_agents
 from budget_dmpc_ros.scenario import schema
 
@@ -51,6 +52,7 @@ class Scene:
         self.goals = problem.chart.to_hill(np.array([vehicle.goal for vehicle in vehicles]), 0.0)[:, POSE]
         self.plans: dict[int, Array] = {}
 
+        self._problem = problem
         self._chart = problem.chart
         self._sample_time = problem.true_constraints.sample_time
         self._safety_distance = problem.coupling.separation.distance
@@ -67,6 +69,9 @@ class Scene:
         extent = float(np.ptp(np.concatenate([starts, self.goals])[:, POSITION], axis=0).max())
         self._trail_spacing = max(self._safety_distance / 4, 1.5 * extent / TRAIL_POINTS)
         self._trails = np.full((len(vehicles), TRAIL_POINTS, 3), np.nan)
+        self._reference_trails = self._trails.copy()
+        self._is_tracking = np.zeros(len(vehicles), dtype=bool)
+        self._has_tracked = False  # whether any agent has had a tracked goal
 
         # Symbols follow the safety distance, but stay legible in a formation that is far wider than that.
         symbol_size = max(self._safety_distance, extent / (6 * math.sqrt(len(vehicles))))
@@ -88,8 +93,14 @@ class Scene:
         for agent, status in frame.statuses.items():
             self.goals[agent] = status.goal
             self.goals[agent, POSITION] = self._chart.positions_to_hill(status.goal[POSITION], seconds)
+            self._is_tracking[agent] = is_tracking(status, self._problem)
             for alert in _raised_alerts(status, agent in self._written_off):
                 self._last_raised[agent, alert] = frame.step
+
+        self._has_tracked = self._has_tracked or bool(np.count_nonzero(self._is_tracking))
+        if self._has_tracked:
+            self._reference_trails[~self._is_tracking] = np.nan
+            self._extend_trails(self._reference_trails, self.goals, self._is_tracking)
 
     def forget_agents(self) -> None:
         """Drop all that the agents last said. Call this when nothing has come from any of them for too long."""
@@ -139,21 +150,28 @@ class Scene:
             self._body_markers.trails(self._trails, self.poses),
             *self._plan_markers.draw(max(self.step, 0), live_plans, self._statuses, self.poses),
         ]
+        if self._has_tracked:
+            agents = self._is_tracking
+            trails = self._reference_trails[agents]
+            markers.append(self._body_markers.references(trails, self.goals[agents], self.poses[agents]))
         return encode_markers(self.world, nanoseconds, markers)
 
     def _seconds(self) -> float:
         return max(self.step, 0) * self._sample_time
 
     def _add_poses(self, poses: Array) -> None:
-        """Take in the poses that are known, and extend the trail of each vehicle that has moved far enough."""
+        """Take in the poses that are known, and extend those vehicles' trails."""
         is_known = np.asarray(np.isfinite(poses).all(axis=1))
         self._is_pose_current = is_known
         np.copyto(self.poses, poses, where=is_known[:, None])
+        self._extend_trails(self._trails, poses, is_known)
 
-        is_near_trail = norm(poses[:, POSITION] - self._trails[:, -1]) < self._trail_spacing  # false if it has none
+    def _extend_trails(self, trails: Array, poses: Array, is_known: Mask) -> None:
+        """Append to the `trails` each of the `poses` that is known, and has moved far enough."""
+        is_near_trail = norm(poses[:, POSITION] - trails[:, -1]) < self._trail_spacing  # false if it has none
         moved = is_known & ~is_near_trail
         if moved.any():
-            self._trails[moved] = np.concatenate([self._trails[moved, 1:], poses[moved, None, POSITION]], axis=1)
+            trails[moved] = np.concatenate([trails[moved, 1:], poses[moved, None, POSITION]], axis=1)
 
     def _alerts(self) -> list[str]:
         return [self.alert(agent) for agent in range(len(self.names))]

@@ -68,3 +68,10 @@ def test_format_1_counts_missed_deadlines_in_its_own_way(tmp_path):
 def test_a_start_on_a_real_orbit_may_differ_only_by_rounding(amount, is_found, tmp_path):
     folder = altered(OTHER_COMPUTER, tmp_path / "run", Truth, "plant", add("states", (0, 1), amount), step=0)
     assert bool(found(audit(folder), 0, "a", "plant")) == is_found
+
+
+@pytest.mark.parametrize("prefix", ["", "agents.sc2."])
+def test_each_error_from_the_references_is_computed_again(resting, prefix, tmp_path):
+    figures = ["rms_position", "max_position", "rms_attitude", "max_attitude"]
+    keys = [f"{prefix}{section}.{figure}" for section in ("reference_error", "formation_error") for figure in figures]
+    assert moved_figures(resting, tmp_path / "run", dict.fromkeys(keys, 1e-5)) == set(keys)
