@@ -39,6 +39,7 @@ from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
 from budget_dmpc_ros.planning.evasion.monitor import EvasionMonitor
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.refusals import refusal_note
+from budget_dmpc_ros.planning.goals.resolver import GoalResolver
 from budget_dmpc_ros.planning.goals.table import GoalTable
 from budget_dmpc_ros.protocol.barrier_client import BarrierClient
 from budget_dmpc_ros.protocol.control_packets import Health
@@ -64,11 +65,17 @@ class Agent:
     """
 
     def __init__(
-        self, receiver: PacketReceiver, negotiator: Negotiator, goals: GoalTable, evader: EvasionMonitor
+        self,
+        receiver: PacketReceiver,
+        negotiator: Negotiator,
+        goals: GoalTable,
+        evader: EvasionMonitor,
+        resolver: GoalResolver,
     ) -> None:
         self.receiver = receiver
         self.negotiator = negotiator
         self.goals = goals
+        self.resolver = resolver
         self.coordinator = receiver.coordinator
         self.barriers = BarrierClient(receiver, negotiator)
         self.index = negotiator.rounds.agent
@@ -255,6 +262,8 @@ class Agent:
             commitment = negotiator.evade(commitment, evasion.inputs)
             self.note(f"it leaves its plan to evade {evasion.threat}")
         self._state = commitment
+        self.resolver.begin(self.step, commitment.shift.states)
+        self.barriers.followed = self.resolver.followed
         self.barriers.listen(self.step, ahead=0)
 
         sphere = negotiator.rounds.announced_sphere(commitment)
@@ -280,6 +289,8 @@ class Agent:
         announcement, warning = self.negotiator.announce(commitment, self._order_to_hold())
         self._state = announcement
         self.note(warning)
+        for note in self.resolver.notes():
+            self.note(note)
         self._note_write_offs()
         self.barriers.count_rebuilt_shifts(deadlines, self._written_off)
         offer = announcement.offer.plan.states.ravel() if announcement.offer else NO_VALUES

@@ -175,7 +175,8 @@ class Negotiator:
         Returns:
             The sample's conclusion, and the states in which the objects are then taken to be, flattened.
         """
-        objects = self.obstacle_predictor.forecast_objects(self.certificate_state.step, stages=1)
+        step = self.certificate_state.step
+        objects = self.obstacle_predictor.forecast_objects(step, stages=1)
         conclusion = self.rounds.conclude(
             verification,
             flown.state,
@@ -185,7 +186,7 @@ class Negotiator:
             uncertainty_bound=flown.uncertainty_bound,
         )
         self.certificate_state = conclusion.certificate_state
-        object_states = objects.states[:, 0].ravel() if objects else NO_VALUES
+        object_states = self.obstacle_predictor.object_states(step, objects).ravel() if objects else NO_VALUES
         return conclusion, object_states
 
     def _written_off_tubes(self, commitment: CommittedShift) -> WrittenOffTubes:

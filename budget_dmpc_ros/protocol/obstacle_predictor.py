@@ -7,8 +7,9 @@ import numpy as np
 from budget_dmpc_ros.certificate.membership.written_off import WrittenOffTubes
 from budget_dmpc_ros.certificate.objects import ObjectForecast, ObservationLookup
 from budget_dmpc_ros.certificate.problem import TightenedProblem
-from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.state import POSITION, RATE, ROTATION, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.planning.proposers.avoidance import MAX_FORECAST_STAGES, ObstacleForecast
 
 # An object's radius grows with its uncertainty for this many stages. A later plan deals with the rest.
@@ -24,6 +25,7 @@ class ObstaclePredictor:
         observe: Gives the newest observation of a body, by its name and the step.
         stages: How many stages the forecast of `threats` covers.
         decelerations: How hard each agent's vehicle brakes once it has left its plan, m/s². It is 0 if it coasts.
+        object_dynamics: The model by which each object tumbles.
     """
 
     def __init__(
@@ -34,12 +36,14 @@ class ObstaclePredictor:
         *,
         stages: int,
         decelerations: Sequence[float],
+        object_dynamics: Sequence[Dynamics],
     ) -> None:
         self.observe = observe
         self._problem = problem
         self._agent = agent
         self._stages = stages
         self._decelerations = decelerations
+        self._object_dynamics = object_dynamics
 
     def forecast_objects(self, step: int, stages: int) -> ObjectForecast | None:
         """Return the forecast of the objects for `stages` stages from `step`, or None if the scenario has none."""
@@ -48,6 +52,18 @@ class ObstaclePredictor:
             return None
         observations = [self.observe(name, step) for name in objects.names]
         return objects.forecast(self._agent, step, observations, stages)
+
+    def object_states(self, step: int, forecast: ObjectForecast) -> Array:
+        """Return the objects' states in `step`, (m, 13), from the certificate's `forecast`, which lacks tumbling."""
+        states = forecast.states[:, 0].copy()
+        for row in np.flatnonzero(norm(states[:, RATE]) > 0).tolist():
+            observation = self.observe(self._problem.objects.names[row], step)
+            assert observation is not None
+            rotation = observation.state[ROTATION].tolist()
+            for _ in range(step - observation.step):
+                rotation = self._object_dynamics[row].step_rotation(rotation, (0.0, 0.0, 0.0))
+            states[row, ROTATION] = rotation
+        return states
 
     def threats(self, step: int, written_off: WrittenOffTubes, strays: Collection[int]) -> ObstacleForecast | None:
         """Return the path and radius of each obstacle whose position is known, or None if there is no such obstacle.

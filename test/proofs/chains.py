@@ -182,7 +182,7 @@ class Chains:
         negotiator = Negotiator(rounds, proposer, buffer, None)
         negotiator.membership = SimpleNamespace(has_lease=lambda step: leased)
         negotiator.detector.replan_period = replan_period
-        agent = Agent(SimpleNamespace(screen=self.validator, coordinator=None), negotiator, None, None)
+        agent = Agent(SimpleNamespace(screen=self.validator, coordinator=None), negotiator, None, None, None)
         agent.step = announcement.review.step
         return agent._decide(announcement, late=False), agent._state
 

@@ -42,7 +42,17 @@ PlanLookup = Callable[[int, int], KnownPlan | None]  # by an agent's number, and
 
 @dataclass(frozen=True)
 class Waiting(FixedPose):
-    """The goal of an agent that does not know where the body is which it should follow. It never arrives there."""
+    """The goal of an agent that does not know where the body is which it should follow. It never arrives there.
+
+    Attributes:
+        body: That body's name.
+    """
+
+    body: str
+
+    @property
+    def leader(self) -> str:
+        return self.body
 
     @property
     def end_time(self) -> float:
@@ -54,7 +64,7 @@ class _UnknownBodyError(Exception):
 
 
 class GoalResolver:
-    """One agent's resolver of the fleet's goals. It resolves each at most once a sample, and only if asked.
+    """One agent's resolver of the fleet's goals. It resolves each only if asked, and each body's motion once a sample.
 
     Args:
         problem: The fleet's constraints.
@@ -120,7 +130,7 @@ class GoalResolver:
         return self.goal_of(self._agent)
 
     def goal_of(self, agent: int) -> Goal:
-        """Return any agent's goal, resolved for the present sample."""
+        """Return any agent's goal, resolved for the present sample. Another's stays as given if it cannot be."""
         self._read_table()
         goal = self._unresolved(agent)
         if not (goal.leader or goal.look_body):
@@ -131,7 +141,7 @@ class GoalResolver:
             if agent != self._agent:
                 return goal
             self._lost_bodies.add(error.args[0])
-            return Waiting(tuple(self._shift[-1, POSE].tolist()))
+            return Waiting(tuple(self._shift[-1, POSE].tolist()), error.args[0])
 
     def notes(self) -> list[str]:
         """Return a note for each body that the agent's goal needs, and that it has newly lost in this sample."""
@@ -182,7 +192,7 @@ class GoalResolver:
                 raise _UnknownBodyError(name)
             return reference
         return LeaderMotion.judged(
-            reference or Waiting(tuple(stages[-1, POSE].tolist())),
+            reference or FixedPose(tuple(stages[-1, POSE].tolist())),
             stages,
             time=self._step * self._sample_time,
             sample_time=self._sample_time,

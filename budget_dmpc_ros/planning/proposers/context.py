@@ -10,6 +10,7 @@ from budget_dmpc_ros.model.free_space import FreeSpace
 from budget_dmpc_ros.model.objective import Following
 from budget_dmpc_ros.model.solver_rows import HalfSpaceRows
 from budget_dmpc_ros.planning.goals.base import Goal
+from budget_dmpc_ros.planning.goals.resolver import GoalResolver
 from budget_dmpc_ros.planning.routes.roadmap_cache import RoadmapCache
 
 
@@ -40,6 +41,7 @@ class GuidanceContext(NamedTuple):
         sample_time: In seconds.
         horizon: H, the stages in a plan.
         goal: The agent's first goal.
+        resolver: Gives any agent's goal, resolved for the present sample.
         goals: The states of the whole fleet's first goals, (N, 13).
         landmarks: The positions that give the fleet's layout, (K, 3).
         planar: Whether the vehicles move on a table.
@@ -61,6 +63,7 @@ class GuidanceContext(NamedTuple):
     sample_time: float
     horizon: int
     goal: Goal
+    resolver: GoalResolver
     goals: Array
     landmarks: Array
     planar: bool

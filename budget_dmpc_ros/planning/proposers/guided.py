@@ -63,9 +63,12 @@ class GuidedProposer(Proposer, Generic[GuidanceT]):
     def _update_goals(self) -> None:
         """Pass any change of the fleet's goals on to the guidance. A goal of its own that jumps starts a manoeuvre."""
         goals = self._goals
-        if goals.version == self._goals_version:
+        own = self.guidance.context.resolver.own
+        is_same = own is self.guidance.goal or own == self.guidance.goal  # a goal that is resolved anew stays equal
+        if is_same and goals.version == self._goals_version:
+            self.guidance.goal = own
             return
         self._goals_version = goals.version
-        if self.guidance.is_jump(goals.own):
+        if self.guidance.is_jump(own):
             self.restart()
-        self.guidance.set_goals(goals.own, goals.states)
+        self.guidance.set_goals(own, goals.states)

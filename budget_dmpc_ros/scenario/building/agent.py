@@ -19,6 +19,7 @@ from budget_dmpc_ros.planning.evasion.hazards import HazardForecaster
 from budget_dmpc_ros.planning.evasion.manoeuvres import EvasionPlanner, sidestep_time
 from budget_dmpc_ros.planning.evasion.monitor import EvasionMonitor
 from budget_dmpc_ros.planning.evasion.silent import ObservationErrors
+from budget_dmpc_ros.planning.goals.resolver import GoalResolver
 from budget_dmpc_ros.planning.goals.table import GoalTable
 from budget_dmpc_ros.planning.proposers.avoidance import MAX_FORECAST_STAGES, forecast_stages
 from budget_dmpc_ros.planning.proposers.context import ArrivalTolerances, GuidanceContext
@@ -29,6 +30,7 @@ from budget_dmpc_ros.protocol.obstacle_predictor import ObstaclePredictor
 from budget_dmpc_ros.protocol.packet_buffer import PacketBuffer
 from budget_dmpc_ros.protocol.packet_receiver import PacketReceiver
 from budget_dmpc_ros.scenario.building.planners.choice import planner_builder
+from budget_dmpc_ros.scenario.building.resolver import make_resolver
 from budget_dmpc_ros.scenario.derived.manoeuvre import agent_cruise_speed
 from budget_dmpc_ros.scenario.derived.plant import expected_noise
 from budget_dmpc_ros.scenario.derived.tracking import speed_margin
@@ -60,14 +62,23 @@ def make_agent(
         sample_time=formation.sample_time,
         planar=formation.scenario.vehicle.planar,
     )
-    context = _guidance_context(formation, index)
+    packet_buffer = PacketBuffer()
+    resolver = make_resolver(
+        formation, index, goals, packet_buffer=packet_buffer, first_plans=first_plans, observe=observe
+    )
+    context = _guidance_context(formation, index, resolver)
     obstacles = ObstaclePredictor(
-        problem, index, observe, stages=forecast_stages(context), decelerations=_silent_decelerations(formation)
+        problem,
+        index,
+        observe,
+        stages=forecast_stages(context),
+        decelerations=_silent_decelerations(formation),
+        object_dynamics=[body.dynamics for body in formation.objects],
     )
 
     plans_to_route = first_plans if index == 0 else None  # agent 0 coordinates the routes at first
     proposer, coordinator = planner_builder(formation).build(context, goals, obstacles, plans_to_route)
-    negotiator = Negotiator(Rounds(problem, index), proposer, PacketBuffer(), obstacles)
+    negotiator = Negotiator(Rounds(problem, index), proposer, packet_buffer, obstacles)
     receiver = PacketReceiver(
         formation.screen(run_id),
         negotiator.packet_buffer,
@@ -81,6 +92,7 @@ def make_agent(
         negotiator=negotiator,
         goals=goals,
         evader=_evasion_monitor(formation, index, negotiator, observe),
+        resolver=resolver,
     )
 
     agent.scripted_write_offs = formation.timetable.write_offs
@@ -178,7 +190,7 @@ def _landmarks(formation: Formation) -> Array:
     return np.vstack([formation.starts, formation.goals])[:, POSITION]
 
 
-def _guidance_context(formation: Formation, index: int) -> GuidanceContext:
+def _guidance_context(formation: Formation, index: int, resolver: GoalResolver) -> GuidanceContext:
     """Gather the constants that one agent's guidance needs."""
     problem = formation.problem
     scenario = formation.scenario
@@ -200,6 +212,7 @@ def _guidance_context(formation: Formation, index: int) -> GuidanceContext:
         sample_time=formation.sample_time,
         horizon=problem.horizon,
         goal=formation.goal_schedule.first[index],
+        resolver=resolver,
         goals=formation.goals,
         landmarks=_landmarks(formation),
         planar=scenario.vehicle.planar,

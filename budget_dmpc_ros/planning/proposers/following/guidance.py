@@ -221,7 +221,7 @@ class FollowingGuidance(SteeringGuidance):
     def _survey(self, obstacles: ObstacleForecast | None) -> None:
         """Bring up to date where the nearby agents are heading, and the sidesteps of this agent's course."""
         context = self.context
-        goals = {agent: self._goals.goals[agent] for agent in self.nearby.ends}
+        goals = {agent: context.resolver.goal_of(agent) for agent in self.nearby.ends}
         plan_end = self._now + 0.5 * context.horizon * context.sample_time
         states = self._goals.states.copy()
         for agent, goal in (goals | {context.agent: self.goal}).items():
