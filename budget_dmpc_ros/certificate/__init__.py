@@ -1,7 +1,8 @@
 """The certificate: every rule on which the word "certified" rests.
 
 docs/concepts.md explains the method and its words, and docs/guarantees.md gives the whole argument. Nothing here knows
-of a scenario file, a solver, a clock or a network.
+of a scenario file, a solver, a clock or a network. The rules are stated over the dynamics, constraints, input sets and
+terminal sets of `model`, each of which evaluates itself.
 
 The proof is an induction over samples. Its *invariant* is that each agent's shift keeps the agent's own limits, and has
 no negative reserve against any neighbour's shift. To follow one sample, read the modules in this order.
@@ -15,6 +16,7 @@ no negative reserve against any neighbour's shift. To follow one sample, read th
     `induction`: the invariant, its base case, and the state that is carried from one sample to the next.
     `neighbour_shifts`, `shift_review`: the reserves between the shifts, and the caps that they give.
     `ball`: the paper's budget ρ ≤ r / 2L and tightening 2Lρⱼ, behind the interface in `scheme`.
+    `hyperplanes`: the default scheme, which replaces the cap and the tightening for the distance between agents.
     `acceptance`: the test that a solver's answer must pass.
     `commitments`: the checks on the neighbours' shifts and plans.
     `tracking`: the check that the vehicle is near its plan.
@@ -22,12 +24,12 @@ no negative reserve against any neighbour's shift. To follow one sample, read th
     `step_record`: what is recorded of a step.
     `verdict`: when a step, and a run, is certified.
 
-That is the paper's method. The rest extends it, and can be read in any order.
+But for `hyperplanes`, that is the paper's method. The rest extends it, and can be read in any order.
 
-- Other budget schemes: `hyperplanes`, which is the default, and the paper's `baselines`.
+- The budget schemes that the paper compares with: `baselines`.
 - Bad and lost packets: `packets`, `validation` and `hold`.
 - Distant agents, and going on without a silent one: `membership/`.
-- From plans to real vehicles: `margins`, `headroom` and `tightening`.
+- From plans to real vehicles: `margins`, `headroom` and `agent_margins`.
 - Bodies that no agent commands: `objects`.
 - Plans that end on relative orbits, and passive safety: `orbit/`.
 - The test of the paths that were truly flown: `true_path/`.

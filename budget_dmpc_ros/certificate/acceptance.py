@@ -197,6 +197,7 @@ def accept(feasible_set: FeasibleSet, candidates: Mapping[str, Plan], cost: Plan
     ]
     best = min(passed, key=costs.__getitem__, default=0)
     admissible = [sources[number] for number in passed]
+    freeze(*plans[best])  # the proposer is shown the plan, and must not change what has been checked
     return AcceptedPlan(sources[best], plans[best], costs[best], updates[best], sources, admissible, shift_violations)
 
 

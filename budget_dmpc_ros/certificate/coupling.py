@@ -98,7 +98,7 @@ class Coupling:
                 np.subtract(-edge.margin, values, out=result[..., number, :, :])
         return result
 
-    def clearance(self, reserve: Array) -> Array:
+    def allowed_motion(self, reserve: Array) -> Array:
         """Return how far the two plans of each pair can move in all, and keep every edge: min r / L, (n,), m."""
         return (reserve.min(axis=2) / self.lipschitz[:, None]).min(axis=0)
 

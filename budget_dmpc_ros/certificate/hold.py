@@ -64,11 +64,11 @@ def is_proved_clear(
         if trajectory is None:
             return False
         reserve = problem.coupling.reserves(shifts.agent, np.array([sender]), shifts.shift.states, trajectory[None])
-        clearance = problem.coupling.clearance(reserve)[0]
+        allowed_motion = problem.coupling.allowed_motion(reserve)[0]
 
         # A plan includes the update of its own step, and a shift does not.
         unseen_updates = age - 1 if isinstance(packet, PostSolve) else age
-        return bool(clearance > (unseen_updates + 2) * problem.scheme.max_plan_change)
+        return bool(allowed_motion > (unseen_updates + 2) * problem.scheme.max_plan_change)
     return False
 
 
@@ -87,7 +87,7 @@ def overlapping_tubes(
     radii = np.array([tube.radius for tube in tubes.values()])
 
     reserve = coupling.reserves(agent, np.array(list(tubes)), shift, centres) + coupling.reserve_tolerance
-    are_clear = coupling.clearance(reserve) >= radii
+    are_clear = coupling.allowed_motion(reserve) >= radii
     return [other for other, is_clear in zip(tubes, are_clear, strict=True) if not is_clear]
 
 

@@ -12,7 +12,7 @@ Both agents compute the same n, r and xₑ from the same two shifts, so a hyperp
 at least r / 2, each agent takes at most half of r + xₑ. If ρⱼ is less, i leaves ρⱼ, and j's ball lets it use no more.
 Either way both ends of the new chord are beyond the limit along n, and so is all of it.
 
-Reports and messages call a hyperplane a wall.
+The audit and rviz call a hyperplane a wall.
 """
 
 from collections.abc import Mapping, Sequence

@@ -166,10 +166,11 @@ class Agent:
 
     # Inputs, which may come in any state.
 
-    def receive(self, packet: Packet, now: float) -> None:
-        """Take in a packet, at any time and in any order."""
+    def receive(self, packet: Packet, now: float, *, validated: bool = False) -> None:
+        """Take in a packet, at any time and in any order. It may have been `validated` in this process already."""
         began = time.perf_counter()
-        if reason := self.receiver.receive(packet, now, step=self.step, deadlines=self.deadlines):
+        reason = self.receiver.receive(packet, now, step=self.step, deadlines=self.deadlines, validated=validated)
+        if reason:
             self.refuse(f"{type(packet).__name__} from {packet.sender[:64]!r}", reason)
         self._status.seconds += time.perf_counter() - began
 

@@ -66,16 +66,19 @@ class PacketReceiver:
             for release in early.values():
                 self._apply_release(release, decode_neighbour_table(release))
 
-    def receive(self, packet: Packet, now: float, *, step: int, deadlines: BarrierDeadlines | None) -> str:
+    def receive(
+        self, packet: Packet, now: float, *, step: int, deadlines: BarrierDeadlines | None, validated: bool = False
+    ) -> str:
         """Take in a packet. Return the reason if it is refused, or else an empty string.
 
         Args:
-            packet: Any packet, not yet validated.
+            packet: Any packet.
             now: The time, s.
             step: The agent's present sample.
             deadlines: Those of that sample. None while the agent is idle.
+            validated: Whether the packet has already passed validation in this process.
         """
-        if reason := self.screen.refusal_reason(packet):
+        if not validated and (reason := self.screen.refusal_reason(packet)):
             return reason
         if packet.step > step + MEMORY:
             return f"step {packet.step} is impossible in step {step}"

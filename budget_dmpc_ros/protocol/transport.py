@@ -15,10 +15,13 @@ class Envelope(NamedTuple):
     Attributes:
         packets: Receivers in the sender's process share these objects, and must not change them.
         listening: The sender asks for the receiver's packets in return.
+        validated: The packets have passed validation in this process, so its receivers need not each repeat that.
+            It is never serialised, so a packet from outside is always validated.
     """
 
     packets: tuple[Packet, ...]
     listening: bool = False
+    validated: bool = False
 
 
 Reader = Callable[[Envelope], None]

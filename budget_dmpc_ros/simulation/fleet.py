@@ -71,6 +71,7 @@ class Fleet:
         node_names = (*formation.names, SYNC)
         make_link = link or functools.partial(scenario_link, formation)
         self.links = [make_link(name) for name in node_names]
+        self._screen = formation.screen(RUN_ID)
         self._transport = InProcessTransport()
         for receiver, name in enumerate(node_names):
             self._transport.subscribe(name, functools.partial(self._on_envelope, receiver))
@@ -130,7 +131,7 @@ class Fleet:
         if self.links[-1].is_down(step):
             self.barrier = None
         elif self.barrier is None:
-            self.barrier = BarrierServer(self.formation.screen(RUN_ID), self.formation.sample_time)
+            self.barrier = BarrierServer(self._screen, self.formation.sample_time)
 
     def _crash_or_restart_agent(self, index: int, step: int) -> Pilot | None:
         """Stop or restart an agent as the scenario's faults say, and return its pilot in `step`."""
@@ -226,7 +227,8 @@ class Fleet:
                 sender = formation.index[packet.sender]
                 record.add(sender, packet)
                 receivers = [formation.names[agent] for agent in sorted(self._listeners[sender])]
-                self._transport.send(Envelope((packet,)), receivers)
+                is_valid = not self._screen.refusal_reason(packet)
+                self._transport.send(Envelope((packet,), validated=is_valid), receivers)
 
     def _on_sync_envelope(self, agent: int, envelope: Envelope) -> None:
         """Pass an envelope in the sync node's inbox to an `agent` that reads it too, unless that agent sent it."""
@@ -241,9 +243,9 @@ class Fleet:
                     entry = (self._send_time + delay, next(self._send_order), receiver, packet)
                     heapq.heappush(self._in_flight, entry)
                 else:
-                    self._deliver(receiver, packet, self._send_time)
+                    self._deliver(receiver, packet, self._send_time, envelope.validated)
 
-    def _deliver(self, receiver: int, packet: Packet, now: float) -> None:
+    def _deliver(self, receiver: int, packet: Packet, now: float, validated: bool = False) -> None:
         """Hand a packet to a node, if that is running. The sync node's number follows those of the agents."""
         if receiver == self.formation.size:
             if self.barrier:
@@ -252,5 +254,5 @@ class Fleet:
 
         pilot = self.pilots[receiver]
         if pilot:
-            pilot.agent.receive(packet, now)
+            pilot.agent.receive(packet, now, validated=validated)
             self._with_new_packets.add(receiver)

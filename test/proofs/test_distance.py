@@ -115,7 +115,7 @@ MUTATIONS = {  # the proof that must then fail, and the change
     "a shift that counts as a plan": (by_shift, is_proved_clear, "else age", "else age - 1"),
     "a plan that counts as newer": (by_plan, is_proved_clear, "age - 1 if", "age - 2 if"),
     "one more update, not two": (by_shift, is_proved_clear, "unseen_updates + 2", "unseen_updates + 1"),
-    "a clearance that ignores L": (by_shift, Coupling.clearance, " / self.lipschitz[:, None]", ""),
+    "a clearance that ignores L": (by_shift, Coupling.allowed_motion, " / self.lipschitz[:, None]", ""),
 }
 
 

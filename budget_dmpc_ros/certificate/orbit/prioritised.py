@@ -81,7 +81,7 @@ class PrioritisedPlanning(BudgetScheme):
         step: int,
         announcements: Mapping[int, Budget],
     ) -> AcceptedPlan:
-        """Return the offer if it is unopposed, and else the shift. Only the cost of the `proposal` is used."""
+        """Return the offer if it is unopposed, and else the shift. The `proposal` only gives the reported cost."""
         agent = feasible_set.neighbour_shifts.agent
         if offer is None or not self._is_unopposed(step, agent, offer.plan.states, announcements):
             return accept(feasible_set, {}, proposal.cost)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.limits import AgentLimits
 from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
 from budget_dmpc_ros.certificate.round_results import SampleConclusion
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.terminals.base import Terminal
+from budget_dmpc_ros.model.constraints.single_agent.pose import PoseConstraint
 from budget_dmpc_ros.planning.proposers.deadlock import MIN_PATIENCE
 from budget_dmpc_ros.planning.proposers.guidance import Guidance
 
@@ -35,14 +36,15 @@ class ProgressMonitor:
 
     Args:
         guidance: Counts the samples without progress in which the agent was free to move.
-        terminal: The agent's terminal set.
+        limits: The agent's own constraints and terminal set.
         outage_samples: How many samples of holding or of failed checks are waited out before the agent is stuck.
     """
 
-    def __init__(self, guidance: Guidance, terminal: Terminal, outage_samples: float) -> None:
+    def __init__(self, guidance: Guidance, limits: AgentLimits, outage_samples: float) -> None:
         self._guidance = guidance
         self._context = guidance.context
-        self._terminal = terminal
+        self._terminal = limits.terminal
+        self._pose_constraints = [each for each in limits.constraints if isinstance(each, PoseConstraint)]
         self._outage_samples = outage_samples
         self._troubled_samples = 0
         self._distance_before_trouble = math.inf
@@ -110,7 +112,7 @@ class ProgressMonitor:
         return failure_reason or "its budget is too small to move"
 
     def _near_constraints(self, neighbour_shifts: NeighbourShifts) -> list[str]:
-        """Return the names of the neighbours, obstacles and keep-outs that the end of the shift is near."""
+        """Return the names of the neighbours, obstacles and own constraints that the end of the shift is near."""
         coupling = self._context.coupling
         reach = BLOCKING_DISTANCE * self._context.step_length
         path = neighbour_shifts.shift.states[:, POSITION]
@@ -131,4 +133,11 @@ class ProgressMonitor:
             names += map(shapes.label, contacts.shape_indices.tolist())
         if space.box and (space.box.excess(path[-1]) > -reach).any():
             names.append("the box")
+
+        end = neighbour_shifts.shift.states[-1]
+        turn = BLOCKING_DISTANCE * self._context.step_angle
+        for constraint in self._pose_constraints:
+            reserve = -constraint.value(end) - constraint.margin
+            if reserve < constraint.per_metre * reach + constraint.per_radian * turn:
+                names.append(f"its {constraint.name}")
         return names

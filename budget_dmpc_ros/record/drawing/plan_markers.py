@@ -111,7 +111,9 @@ class PlanMarkers:
         coupling = self._problem.coupling
         reserves: dict[tuple[int, int], float] = {}  # in safety distances
         for pair in pairs:
-            clearances = coupling.clearance(coupling.reserves(pair.agent, pair.neighbours, pair.shift, pair.others))
+            clearances = coupling.allowed_motion(
+                coupling.reserves(pair.agent, pair.neighbours, pair.shift, pair.others)
+            )
             tightest = sorted(zip(clearances.tolist(), pair.neighbours.tolist(), strict=True))[:MAX_EDGES]
             for metres, other in tightest:
                 reserves[min(pair.agent, other), max(pair.agent, other)] = metres / coupling.separation.distance

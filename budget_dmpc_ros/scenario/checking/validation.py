@@ -5,7 +5,9 @@ import re
 import numpy as np
 
 from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.constraints.pairwise.custom import PairConstraint
+from budget_dmpc_ros.model.constraints.single_agent.pose import PoseConstraint
 from budget_dmpc_ros.model.timetable import MAX_READINGS
 from budget_dmpc_ros.scenario.checking.names import check_names, check_references
 from budget_dmpc_ros.scenario.checking.poses import check_poses
@@ -39,6 +41,7 @@ def validate(scenario: Scenario) -> None:
     _check_lipschitz_constants(scenario)
 
     formation = Formation(scenario)
+    _check_pose_constraints(formation)
     _check_custom_pairs(formation)
     _check_offset(formation)
     check_poses(formation)
@@ -161,7 +164,33 @@ def _check_lipschitz_constants(scenario: Scenario) -> None:
             if agent.start:
                 states.append(state_of(agent.start, scenario.world))
             states.append(state_of(agent.goal, scenario.world))
-        verify_lipschitz(constraint, np.array(states), scenario.coupling.min_distance, key)
+        verify_lipschitz(type(constraint).__name__, constraint, np.array(states), scenario.coupling.min_distance, key)
+
+
+class _OnFirstOfPair(PairConstraint):
+    """A constraint on one agent's pose, applied to the first of a pair, so that it can be sampled as those are."""
+
+    def __init__(self, constraint: PoseConstraint) -> None:
+        self.per_metre = constraint.per_metre
+        self.per_radian = constraint.per_radian
+        self._constraint = constraint
+
+    def value(self, first: Array, second: Array) -> Array:
+        return self._constraint.value(first)
+
+
+def _check_pose_constraints(formation: Formation) -> None:
+    """Test the Lipschitz constants of each constraint on one agent's pose, about the starts and goals."""
+    poses = np.vstack([formation.starts, formation.goals])
+    first_agents: dict[PoseConstraint, int] = {}
+    for agent, constraints in enumerate(formation.problem.true_constraints.constraints):
+        for constraint in constraints:
+            if isinstance(constraint, PoseConstraint):
+                first_agents.setdefault(constraint, agent)
+
+    min_distance = formation.scenario.coupling.min_distance
+    for constraint, agent in first_agents.items():
+        verify_lipschitz(type(constraint).__name__, _OnFirstOfPair(constraint), poses, min_distance, ("agents", agent))
 
 
 def _check_custom_pairs(formation: Formation) -> None:

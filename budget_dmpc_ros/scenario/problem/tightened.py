@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from budget_dmpc_ros.certificate.agent_margins import AgentMargins, tighten_constraints
 from budget_dmpc_ros.certificate.ball import BallBudget
 from budget_dmpc_ros.certificate.baselines import TrajectoryOnly, UncappedBall
 from budget_dmpc_ros.certificate.coupling import Coupling
@@ -18,7 +19,6 @@ from budget_dmpc_ros.certificate.limits import AgentLimits
 from budget_dmpc_ros.certificate.margins import Margins, assumed_speed_bound, largest_acceleration
 from budget_dmpc_ros.certificate.objects import ObjectConstraints, object_distances, observed_speed_error
 from budget_dmpc_ros.certificate.problem import TightenedProblem
-from budget_dmpc_ros.certificate.tightening import AgentMargins, tighten_constraints
 from budget_dmpc_ros.certificate.tracking import TrackingBounds
 from budget_dmpc_ros.certificate.true_path.true_constraints import TrueConstraints
 from budget_dmpc_ros.geometry.state import POSITION

@@ -52,16 +52,16 @@ def instantiate(name: str, base: type[Base], key: Key, /, *args: Any, **kwargs: 
         raise ScenarioError(f"cannot construct {name!r}: {error}", key) from error
 
 
-def verify_lipschitz(constraint: PairConstraint, poses: Array, min_distance: float, key: Key) -> None:
+def verify_lipschitz(name: str, constraint: PairConstraint, poses: Array, min_distance: float, key: Key) -> None:
     """Refuse a constraint whose declared Lipschitz constants are contradicted by samples. Passing is not a proof.
 
     Args:
+        name: That of the constraint's class, for error messages.
         constraint: The user's constraint.
         poses: The states of the scenario's starts and goals, (n, 13), about which the samples are drawn.
         min_distance: The least distance between the two agents of a sample, in m.
         key: The scenario's key that names the constraint, for error messages.
     """
-    name = type(constraint).__name__
     declared = (constraint.per_metre, constraint.per_radian)
     are_finite = all(isinstance(value, int | float) and 0 <= value < np.inf for value in declared)
     if not are_finite or not any(declared):
@@ -69,7 +69,7 @@ def verify_lipschitz(constraint: PairConstraint, poses: Array, min_distance: flo
 
     random = np.random.default_rng(0)
     pairs = _random_pairs(poses, min_distance, random)
-    values = _evaluate(constraint, pairs, key)
+    values = _evaluate(name, constraint, pairs, key)
 
     # For each constant: the columns of a displacement that it governs, and their scale.
     displacements = (("per_metre", slice(0, 3), min_distance), ("per_radian", slice(6, 9), 1.0))
@@ -81,7 +81,7 @@ def verify_lipschitz(constraint: PairConstraint, poses: Array, min_distance: flo
             moved[side] = displace(pairs[side], offsets)
 
             distances, angles = pose_errors(moved[side], pairs[side])
-            slope = np.max(np.abs(_evaluate(constraint, moved, key) - values) / (distances + angles))
+            slope = np.max(np.abs(_evaluate(name, constraint, moved, key) - values) / (distances + angles))
             constant = getattr(constraint, constant_name)
             if slope > constant * (1 + SLOPE_TOLERANCE) + ROUNDING_TOLERANCE:
                 message = f"{name} declares {constant_name} = {constant:g}, but samples show at least {slope:.4g}"
@@ -91,7 +91,7 @@ def verify_lipschitz(constraint: PairConstraint, poses: Array, min_distance: flo
     pairs[..., VELOCITY] = 0.0
     pairs[..., RATE] = 0.0
     pairs[..., ATTITUDE] *= -1
-    if not np.allclose(_evaluate(constraint, pairs, key), values, rtol=0, atol=ROUNDING_TOLERANCE):
+    if not np.allclose(_evaluate(name, constraint, pairs, key), values, rtol=0, atol=ROUNDING_TOLERANCE):
         raise ScenarioError(f"{name} must depend on poses alone: not on velocities, nor on a quaternion's sign", key)
 
 
@@ -117,9 +117,8 @@ def _random_pairs(poses: Array, min_distance: float, random: np.random.Generator
     return pairs
 
 
-def _evaluate(constraint: PairConstraint, pair: Array, key: Key) -> Array:
+def _evaluate(name: str, constraint: PairConstraint, pair: Array, key: Key) -> Array:
     """Return a constraint's values, (SAMPLES,), at pairs of states. Raises if it fails or gives anything else."""
-    name = type(constraint).__name__
     try:
         values = np.array(constraint.value(pair[0], pair[1]), dtype=float)  # a copy: it may be a view of `pair`
     except Exception as error:

@@ -117,6 +117,16 @@ def test_a_safe_plan_is_not_taken_unless_it_was_offered():
     assert not pair.takes(0, announcement._replace(offer=None), inputs)
 
 
+def test_a_proposers_cost_cannot_change_an_offer_that_has_been_checked():
+    pair = Pair()
+    announcement = pair.offer(0, {(0, 2): -5})
+    rounds = Rounds(pair.problem, 0)
+    careless = Proposal(lambda _, inputs: np.abs(inputs, out=inputs).sum(axis=(1, 2)), wants_to_move=True, inputs=None)
+    with pytest.raises(ValueError, match="read-only"):
+        rounds.decide(announcement, rounds.tighten(announcement, pair.packets), careless, pair.packets)
+    assert announcement.offer.plan.inputs[0, 2] < 0
+
+
 def test_of_any_two_agents_one_has_priority_and_each_comes_first_under_any_replan_period():
     scheme = formation_of(mission([[{"along_track": 50 * n}] * 2 for n in range(5)], 1)).problem.scheme
     everyone = range(5)

@@ -31,7 +31,7 @@ class PoseConstraint(AgentConstraint):
 
     A kind is a frozen dataclass that sets `name`, `per_metre` and `per_radian`, and defines `value`. Moving the agent
     by d metres and turning it by θ radians must change g by at most `per_metre` d + `per_radian` θ. The certificate
-    rests on that. The kind's fields must be hashable, so give a vector as a tuple.
+    rests on that, and loading a scenario tests it by sampling. A field that is a vector is kept as a tuple.
 
     Plans keep g + `margin` ≤ 0 at the samples. The true path is tested against g ≤ 0 at every instant.
     """
@@ -48,6 +48,12 @@ class PoseConstraint(AgentConstraint):
         are_valid = min(self.per_metre, self.per_radian) >= 0 and self.per_metre + self.per_radian > 0
         if not are_valid:
             raise ValueError(f"{type(self).__name__} needs a positive per_metre or per_radian, and no negative one")
+
+        # Agents with equal constraints are tested together, which needs a hash.
+        for parameter in dataclasses.fields(self):
+            value = getattr(self, parameter.name)
+            if isinstance(value, list | np.ndarray):
+                object.__setattr__(self, parameter.name, tuple(value))
 
     @property
     def limits_translation(self) -> bool:

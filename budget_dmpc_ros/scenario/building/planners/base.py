@@ -89,5 +89,5 @@ def make_mpc_proposer(
 
 def make_progress_monitor(formation: Formation, guidance: Guidance) -> ProgressMonitor:
     """Build the monitor that tells whether an agent has arrived or is stuck."""
-    terminal = formation.problem.limits[guidance.context.agent].terminal
-    return ProgressMonitor(guidance, terminal, formation.timetable.outage_samples)
+    limits = formation.problem.limits[guidance.context.agent]
+    return ProgressMonitor(guidance, limits, formation.timetable.outage_samples)

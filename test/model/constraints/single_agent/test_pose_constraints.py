@@ -141,6 +141,27 @@ def test_a_pose_constraint_without_lipschitz_constants_is_refused():
         Unbounded(1.0)
 
 
+def test_a_lipschitz_constant_that_is_too_small_is_refused_on_loading(impose):
+    class Understated(Ceiling):
+        per_metre = 0.01
+
+    impose(Understated(1.0))
+    with pytest.raises(ScenarioError, match=r"Understated declares per_metre = 0\.01, but samples show at least"):
+        dmpc.load_scenario(RISING)
+
+
+def test_a_vector_that_is_given_as_a_list_makes_the_same_constraint_as_a_tuple():
+    assert {Cone([1.0, 0.0, 0.0], 0.6), CONE} == {CONE}
+
+
+def test_an_agent_that_is_stuck_at_its_own_constraint_names_it(impose):
+    impose(Ceiling(0.1))
+    floor = {"center": [0, 0, -0.3], "size": [0.2, 20, 1]}  # the shortest way leads over it, and through the ceiling
+    source = scenario([[-0.6, 0, 0]], [[0.6, 0, 0]], world={**FREE_SPACE, "keep_out": [floor]})
+    run = dmpc.simulate(dmpc.load_scenario(source, ["controller.arrival.stuck_after=20"]))
+    assert "its ceiling" in str(run.summary["stuck"])
+
+
 def test_the_derivatives_of_state_rows_cover_all_twelve_coordinates():
     class Mixed(SpeedLimit):
         def state_rows(self, trust_region):
