@@ -16,13 +16,13 @@ from budget_dmpc_ros.model.shapes.keep_in_box import KeepInBox
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AgentMargins:
-    """The fleet's margins and headroom as they apply to one agent's own constraints.
+    """The safety margins by which one agent's own constraints are tightened for its plans.
 
     Each kind of constraint calls the method that suits it. See `Tightening`, the interface that this implements.
 
     Attributes:
         margins: Those that the certificate needs.
-        headroom: Those that let a healthy vehicle pass the test of its true path.
+        headroom: Further margins that let a healthy vehicle pass the test of its true path.
         agent: The agent's index.
         radius: Of its vehicle, in metres.
         bandwidth: Of its tracking law, in rad/s.

@@ -27,7 +27,10 @@ CAP_SHARE = 0.7
 
 @dataclass(frozen=True, eq=False)
 class BallBudget(BudgetScheme):
-    """The paper's budget scheme: an agent announces a radius ρ, and takes any plan within that radius of its shift.
+    """The basic rule for planning in parallel: each agent announces a radius ρ, and changes its plan by at most that.
+
+    This is the budget scheme of the paper by Zhang et al. The change is measured from the shift, which is the last plan
+    one sample later. An edge is a constraint between two agents, and its reserve is the slack that their shifts leave.
 
     An edge with Lipschitz constant L and reserve r caps ρ at r / 2L, and is tightened by 2Lρⱼ for the neighbour's ρⱼ.
     """

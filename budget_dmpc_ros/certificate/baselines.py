@@ -11,7 +11,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 
 @dataclass(frozen=True, eq=False)
 class UncappedBall(BallBudget):
-    """The paper's fixed-budget baseline: a ball budget that ignores the cap.
+    """A baseline for comparison, in which an agent may change its plan by a fixed radius, even above the safe cap.
 
     A step is certified only while the budget happens to fit under the cap. No pair is ever taken for distant.
     """

@@ -23,13 +23,15 @@ from budget_dmpc_ros.model.constraints.pairwise.separation import Separation
 class Coupling:
     """The constraints between the agents of a fleet, and the graph of the pairs that they apply to.
 
+    Each such constraint is an *edge*, and the slack that two trajectories leave in it is its *reserve*.
+
     Attributes:
         names: Of the N agents.
         neighbours: For each agent, the indices of the agents that it shares the edges with.
         separation: The edge that keeps a pair apart.
         further_edges: Any other edges, such as a greatest distance or a relative attitude.
-        attitude_length: The metres that one radian counts as in the coupling metric.
-        tolerance: τ.
+        attitude_length: The metres that one radian counts as in the distance between two poses.
+        tolerance: τ, the numerical slack of every check.
         skips_distant: Whether a pair exchanges packets only while it is near.
         is_within_horizon: Whether the reserves concern a plan's stages alone. A move within a budget ρ then changes
             them by at most Lρ.

@@ -29,7 +29,9 @@ RATE_CLEARANCE_SHARE = 0.8  # likewise for the rate, since a slow turn that is c
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Headroom:
-    """The further margins that a fleet's plans keep on the limits that they are checked against only at the samples.
+    """Extra margins on the limits that plans are checked against only at the samples.
+
+    They let a healthy vehicle pass the test of its true path, which also looks between the samples.
 
     Attributes:
         vehicles: The N vehicles.
@@ -123,7 +125,7 @@ class AttitudeLoop(NamedTuple):
 
     bandwidth: float  # rad/s
     delay: float  # s from a measurement to the effect of its command
-    semi_implicit: bool  # plans follow the paper's semi-implicit sample_time
+    semi_implicit: bool  # plans follow the paper's semi-implicit Euler step
     attitude_noise: float  # rad
     rate_noise: float  # rad/s
     torque_noise: float  # N m

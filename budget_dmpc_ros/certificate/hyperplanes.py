@@ -35,7 +35,9 @@ def neighbour_share(budget: Array | float, reserve: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class SeparatingHyperplanes(BallBudget):
-    """The budget scheme in which each plan keeps to its own side of a plane between its shift and each neighbour's.
+    """A rule for planning in parallel, in which each agent keeps to its own side of a plane between it and a neighbour.
+
+    Each plane lies between the two agents' shifts, which are their last plans one sample later.
 
     The planes protect separation, so an agent can slide past a close neighbour at full speed. Plans still keep within
     a ball, and any further edges are capped and tightened as in the paper. Separation is edge 0 of every array.

@@ -25,7 +25,10 @@ from budget_dmpc_ros.geometry.vectors import Array, freeze
 
 
 class CertificateState(NamedTuple):
-    """What one agent carries from one sample to the next: its shift, and what has been proved of it.
+    """The state that one agent's safety checks carry from one sample to the next.
+
+    It holds the agent's shift, which is its last plan one sample later, and what has been proved of that. The invariant
+    is that the shifts keep all their constraints. A lease is a majority's permission to change plans.
 
     Attributes:
         step: The sample that the shift is for.
@@ -36,7 +39,8 @@ class CertificateState(NamedTuple):
             agent that is no neighbour.
         unverified_shifts: By step, the shifts of the neighbours whose plans have not been verified yet.
         condition: Of the vehicle in the sample before, such as `ON_PLAN`. It is sent with the shift.
-        hyperplane_basis: That of the last sample, if the invariant held and the agent had a lease then.
+        hyperplane_basis: What placed the last sample's separating planes, if the invariant held and the agent had a
+            lease.
         frozen_until: The agent has committed not to change its plan before this step.
         had_lease: Whether it had a lease in the sample before.
         is_relied_on: Whether the invariant has ever held for this chain, so that others may rely on its plans.

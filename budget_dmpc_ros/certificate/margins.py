@@ -71,7 +71,7 @@ class Margins:
     """The rules for the margins that a fleet's plans keep beyond each of the user's limits.
 
     Attributes:
-        offset: The paper's ε.
+        offset: ε, a small fixed part of each margin, which covers the numerical tolerance.
         position: The tracking bound on position, m.
         attitude: The tracking bound on attitude, rad.
         between_samples: Whether plans keep their limits along their whole paths, and so allow for bends.

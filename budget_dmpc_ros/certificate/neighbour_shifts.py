@@ -7,7 +7,9 @@ from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
 
 
 class ClosestApproach(NamedTuple):
-    """How closely an agent's shift passes each neighbour's shift, in each stage. Lengths are in metres.
+    """How closely an agent's trajectory passes those of its n neighbours, in each of the H stages, in metres.
+
+    The trajectories are the shifts, which are the last plans one sample later.
 
     Attributes:
         offsets: The agent's position less the neighbour's, (n, H + 1, 3).
@@ -23,7 +25,9 @@ class ClosestApproach(NamedTuple):
 
 
 class PairGeometry(NamedTuple):
-    """The trajectories of an agent's shift and of its neighbours' shifts, against which a new plan is measured.
+    """The trajectories of an agent and its n neighbours before they replan, against which a new plan is measured.
+
+    Each is a shift, which is the last plan one sample later.
 
     Attributes:
         agent: The agent's index.
@@ -41,14 +45,17 @@ class PairGeometry(NamedTuple):
 
 
 class NeighbourShifts(NamedTuple):
-    """An agent's shift, its neighbours' shifts, and the reserves between them, in one sample.
+    """The trajectories of an agent and its neighbours before replanning, with the slack in the constraints they share.
+
+    Each trajectory is a shift, which is the last plan one sample later. The agent's budget and its new plan are checked
+    against these.
 
     Attributes:
         agent: The agent's index.
         shift: Its own shift.
         neighbours: The indices of the n neighbours whose shifts are known.
         others: The states of their shifts, (n, H + 1, 13).
-        reserve: r, (Q, n, H).
+        reserve: The slack r in each of Q kinds of constraint (edges), to each neighbour, at each stage, (Q, n, H).
         broken: Whether each edge has a negative reserve at some stage, (Q, n).
         is_recovering: Whether some edge is broken, or the shift breaks one of the agent's own limits.
         is_viable: Whether a new plan could be steered out of every such limit that the shift breaks.
@@ -72,7 +79,7 @@ class NeighbourShifts(NamedTuple):
 
 
 class HyperplaneBasis(NamedTuple):
-    """The shifts and the own budget of one step, from which an agent's neighbours placed their hyperplanes.
+    """The trajectories and an agent's budget in one step, from which its neighbours placed their separating planes.
 
     The agent keeps these to check that no neighbour's plan crossed its hyperplane, even if that plan comes late.
     """

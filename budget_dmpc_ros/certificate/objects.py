@@ -46,8 +46,8 @@ class ObjectForecast(NamedTuple):
 
     Attributes:
         states: (m, K + 1, 13). They are NaN for an object without a fresh observation.
-        radii: The distance that each chord of a plan must keep, (m, K), m.
-        uncertainty_bounds: Those of the observations, (m,), m.
+        radii: The distance that each straight segment of a plan must keep, in metres, (m, K).
+        uncertainty_bounds: The `uncertainty_bound` of each object's observation, in metres, (m,).
     """
 
     states: Array
@@ -61,7 +61,7 @@ class ObjectConstraints:
 
     Attributes:
         names: Of the objects.
-        distances: The user's least distances, (N, m), m.
+        distances: The user's least distances, in metres, (N, m).
         accelerations: The most by which each object departs from free flight, (m,), m/s².
         dynamics: The model of free flight.
         margin: That of separation, m. One of its two tracking bounds stands for the error of an observed position.

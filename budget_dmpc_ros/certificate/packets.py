@@ -73,7 +73,7 @@ class Shift(Packet):
     """The packet of round 1: the trajectory that an agent will fly unless it finds a better one.
 
     Attributes:
-        anchor: The step in which the sender's chain of plans began.
+        anchor: The step in which the sender's unbroken sequence of plans began, each made from the one before.
         states: H + 1 states.
         condition: Of the sender's vehicle, in the sample before.
     """
@@ -85,10 +85,10 @@ class Shift(Packet):
 
 @dataclass(slots=True)
 class Budget(Packet):
-    """The packet of round 2: how far an agent's new plan may lie from its shift.
+    """The packet of round 2, in which an agent promises how far at most its new plan will lie from its previous one.
 
     Attributes:
-        budget: ρ, m.
+        budget: That distance ρ, in metres. It is measured from the shift, which is the last plan one sample later.
         offer: Under prioritised planning, the H + 1 states of the plan that the sender means to take, or none.
         routes: Empty, except in older records.
     """
@@ -103,7 +103,7 @@ class PostSolve(Packet):
     """The packet of round 3: the plan that an agent has accepted, and will fly.
 
     Attributes:
-        measured_update: μ, m. Receivers compute it again.
+        measured_update: μ, how far the plan lies from the previous one, in metres. Receivers compute it again.
         states: H + 1 states.
         inputs: H inputs.
         frozen: The samples after this one in which the sender will not change the plan.
@@ -117,14 +117,15 @@ class PostSolve(Packet):
 
 @dataclass(slots=True)
 class Arrival(Packet):
-    """An agent's message to the sync node that it has reached a barrier. At the first barrier, it is the heartbeat.
+    """An agent's message to the sync node that it has finished a round of a sample, and waits at that round's barrier.
 
-    The certificate reads these fields. The others serve goals, routes and the transport.
+    At the first barrier, it is also the agent's heartbeat. The certificate reads these fields. The others serve goals,
+    routes and the transport.
 
     Attributes:
         barrier: `SHIFT_BARRIER` or `BUDGET_BARRIER`.
         bounding_sphere: The bounding sphere of the sender's shift, and the shift's last position.
-        lease: The samples after `step` for which the sender asks for a lease.
+        lease: The samples after `step` for which the sender asks permission to change its plan.
         replan_period: The replan period that the sender's radio needs.
         heard, silent: The sender's `Ballot`.
     """
@@ -146,7 +147,7 @@ class Arrival(Packet):
 
 @dataclass(slots=True)
 class Release(Packet):
-    """The sync node's message that a barrier has ended. It carries the neighbour table and the count of the ballots.
+    """The sync node's message that the agents may begin the next round. It says where the others are, and who is heard.
 
     The certificate reads these fields. The others serve goals, routes and the transport.
 

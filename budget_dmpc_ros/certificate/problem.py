@@ -28,7 +28,7 @@ class TightenedProblem:
         horizon: H, the number of stages in a plan.
         tolerance: τ, the numerical slack of every check.
         limits: For each agent, the limits on its own plans.
-        coupling: The edges between plans.
+        coupling: The constraints between two agents' plans, called edges.
         scheme: The budget scheme that protects those edges.
         tracking: How far a vehicle may be from its plan.
         true_constraints: The user's limits without margins, in the Hill frame.

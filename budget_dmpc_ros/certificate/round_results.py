@@ -18,7 +18,9 @@ Failures = tuple[str, ...]
 
 
 class CommittedShift(NamedTuple):
-    """The shift that an agent sends in round 1, and will fly unless it finds a better plan.
+    """The trajectory that an agent will fly unless it finds a better one: its last plan, one sample later (its shift).
+
+    The agent sends it to its neighbours in round 1.
 
     Attributes:
         bounding_sphere: Round the whole shift, (7,): centre, radius, and the shift's last position. It is empty if
@@ -32,7 +34,9 @@ class CommittedShift(NamedTuple):
 
 
 class ShiftReview(NamedTuple):
-    """What an agent concludes from its neighbours' shifts: whether it must hold, and the cap on its budget.
+    """What an agent concludes from its neighbours' trajectories: whether it may change its plan, and by how much.
+
+    To *hold* is to keep the shift, which is the last plan one sample later. The *cap* is the largest safe change.
 
     Attributes:
         neighbour_shifts: The shifts, and the reserves between them.
@@ -56,10 +60,10 @@ class ShiftReview(NamedTuple):
 
 
 class BudgetAnnouncement(NamedTuple):
-    """The budget that an agent sends in round 2.
+    """An agent's promise, sent in round 2, of how far at most its new plan will lie from its previous one.
 
     Attributes:
-        budget: ρ, m.
+        budget: That distance ρ, in metres. It is measured from the shift, which is the last plan one sample later.
         offer: Under prioritised planning, the plan that the agent means to take.
     """
 
@@ -73,7 +77,8 @@ class PlanDecision(NamedTuple):
     """The plan that an agent accepts and sends in round 3.
 
     Attributes:
-        shift_reserve: The least reserve that the shift keeps beyond the tightening, or NaN if there is none to measure.
+        shift_reserve: The least slack that the previous plan keeps from the neighbours, beyond the room left for their
+            changes. It is NaN if there is none to measure.
     """
 
     announcement: BudgetAnnouncement
@@ -89,7 +94,7 @@ class PlanDecision(NamedTuple):
 
 
 class PlanVerification(NamedTuple):
-    """The result of an agent's check, after round 3, that its neighbours' plans kept within their budgets."""
+    """The result of an agent's check, after round 3, that its neighbours changed their plans no more than promised."""
 
     decision: PlanDecision
     certificate_state: CertificateState

@@ -65,7 +65,7 @@ from budget_dmpc_ros.model.terminals.base import Terminal
 
 @dataclass(frozen=True)
 class Rounds:
-    """The certificate's steps for one agent in one sample, as functions without side effects.
+    """The safety checks that one agent makes in the three message rounds of a sample, as pure functions.
 
     Attributes:
         problem: The limits and the budget scheme, which the whole fleet shares.

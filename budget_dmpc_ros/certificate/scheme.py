@@ -34,7 +34,9 @@ from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
 
 @dataclass(frozen=True, eq=False)
 class BudgetScheme(ABC):
-    """The rules by which a budget is granted, and by which it restricts the plans of an agent and its neighbours.
+    """The base class of the rules that let all agents replan at once, by limiting how far each may change its plan.
+
+    That limit is the agent's *budget*. The *cap* is the largest budget that the slack to its neighbours admits.
 
     Attributes:
         coupling: The edge constraints that the scheme protects.
@@ -50,7 +52,7 @@ class BudgetScheme(ABC):
     cap_share: float = 1.0
     uncertifiable_reason: ClassVar[str] = ""
 
-    # Round 1: what the shifts admit.
+    # Round 2: what the shifts admit.
 
     def shift_reserves(
         self, agent: int, neighbours: Indices, shift: Array, others: Array

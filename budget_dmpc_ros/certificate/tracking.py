@@ -45,8 +45,8 @@ class TrackingBounds:
         attitude_noise: Likewise of an attitude, rad.
         prediction_error: Where commands act late, a state is predicted for the time at which they will. This is the
             most by which that can miss, in m and rad.
-        offset: ε.
-        tolerance: τ.
+        offset: ε, a small fixed part of each margin.
+        tolerance: τ, the numerical slack of every check.
     """
 
     position: float

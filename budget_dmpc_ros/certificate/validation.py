@@ -52,8 +52,8 @@ class PacketValidator:
         digest: The hash of its settings.
         index: Each agent's index, by name.
         steps: The number of steps in the run, if that is limited.
-        horizon: H.
-        max_budget: ρ_max, m.
+        horizon: H, the number of stages in a plan.
+        max_budget: ρ_max, the largest change of plan that an agent may announce, in metres.
         objects: The number of objects.
     """
 

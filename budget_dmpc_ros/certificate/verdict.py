@@ -30,9 +30,10 @@ class StepVerdict(NamedTuple):
         certified_agents: Whether each agent passed its own checks and kept clear of everything, (N,). That can be so
             in a step that another agent is missing from.
         closest_distance: The least distance between any two agents, m.
-        object_distances: The least distance of any agent from each object, (m,), m.
+        object_distances: For each object, the least distance of any agent from it, in metres.
         tracking_error: The largest distance of a vehicle from its plan at the end of the step, m.
-        execution_slack: The least of `TrackingBounds.execution_slack`.
+        execution_slack: The least margin that is left on any constraint between two agents, once their true tracking
+            errors are taken off. Where it is not negative, the true states keep those constraints.
     """
 
     failures: list[str]

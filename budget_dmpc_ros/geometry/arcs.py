@@ -29,7 +29,7 @@ Clearances = Callable[[Indices, Array], tuple[Array, Array]]
 
 
 class ErrorBounds(NamedTuple):
-    """Bounds on the errors of n approximate curves, as parabolas in the share s: floor + 4 s (1 - s) bulge.
+    """Bounds on the errors of n approximate curves, each floor + 4 s (1 - s) bulge as s runs from 0 to 1 along it.
 
     Attributes:
         floor: The bounds at both ends, (n,).

@@ -40,10 +40,13 @@ _TIE_BREAK = np.array([1.0, 0.99, 0.98, 0.97, 0.96])
 class SweptSets(NamedTuple):
     """A batch of P sets, each swept by a family of curves, that must each keep a distance from the origin.
 
+    Passive safety uses them for all the relative positions that two vehicles can have after any part of a burn. The top
+    of this module gives the formula, and defines its terms.
+
     Attributes:
         curves: (P, 5, 5, 3), in metres: the curve, the two strokes and the two bows.
         remainders: (P, 2), in metres.
-        spans: (P, 2), the first and last θ.
+        spans: (P, 2), the first and last value of the curves' parameter θ.
         limits: (P,), the distances to keep, in metres.
         groups: (P,), the number of the bound in which each set counts.
     """
@@ -60,7 +63,7 @@ class SweptSets(NamedTuple):
 
 
 class _Cells(NamedTuple):
-    """The boxes of parameters that the branch and bound has yet to decide.
+    """The boxes of parameters that remain to be searched, in the branch and bound for a `SweptSets`' least distances.
 
     Attributes:
         rows: The number of the swept set to which each belongs, (m,).

@@ -65,7 +65,7 @@ class LaunchOptions:
         visualise: Whether to start the visualiser.
         rviz: Whether to open rviz2, and start the visualiser.
         use_sim_time: Whether the nodes follow /clock.
-        bridge: The name of the bridge for which relays are started.
+        bridge: The outside system, such as PX4, for whose vehicles translating nodes (relays) are started.
         ros_arguments: What every node is given after `--ros-args`.
         included: Whether `ros_arguments` come from a parent launch file, which gives them to its own nodes too.
     """

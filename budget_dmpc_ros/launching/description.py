@@ -74,7 +74,8 @@ def _fail(_: Any, error: BudgetDmpcError) -> NoReturn:
 class _FormationProcesses:
     """The launch actions for one formation's processes, and the handler of their exits.
 
-    A relay that dies is started again. The end of the run stops these processes or, with `stops_all`, the whole launch.
+    A relay, which translates for a PX4 or Basilisk vehicle, is started again if it dies. The end of the run stops these
+    processes or, with `stops_all`, the whole launch.
 
     Attributes:
         actions: The action of every process that has been started, or is about to be.

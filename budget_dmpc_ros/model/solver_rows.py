@@ -84,10 +84,10 @@ def concatenate_rows(parts: list[_Rows]) -> _Rows:
 
 
 class TrustRegion(NamedTuple):
-    """The neighbourhood of an agent's shift that one solve can reach. Constraints beyond it need no rows.
+    """The region about an agent's previous plan that one solve can reach. The solver is given no constraints beyond it.
 
     Attributes:
-        shift: The shift's states, (H + 1, 13).
+        shift: The states of the last plan, one sample later, (H + 1, 13).
         metres: The furthest that a position can move from the shift's. It may be infinite.
         radians: The furthest that an attitude can turn from the shift's. It may be infinite.
         is_recovering: Whether the shift already breaks a limit. A plan is then asked only to break it no further.

@@ -17,7 +17,8 @@ CONNECT_AHEAD = 3  # samples before a neighbour is needed at which a larger flee
 class AgentNetwork:
     """An agent's connection to the other nodes, through which all its packets are sent and received.
 
-    Packets travel in envelopes over a `Transport`. Each is also published on its own topic, for other programs.
+    Packets travel in batches, called envelopes, over a `Transport`. Each is also published on its own topic, for other
+    programs.
 
     Attributes:
         fault_injector: Applies the scenario's network faults to the packets that arrive.

@@ -30,10 +30,10 @@ MIN_ORDER_INTERVAL = 1e-3  # s between the stamps of two orders, so that a pause
 
 
 class SyncNode(FormationNode):
-    """The ROS node that holds the fleet's barriers, and gives the operator's orders to the whole formation.
+    """The ROS node that keeps the agents' message rounds in step, and gives the operator's orders to the fleet.
 
-    A `BarrierServer` decides when each barrier opens, and this node carries its packets. The node also serves `arm`,
-    `hold`, `disarm` and `<agent>/write_off`. It sees no plan.
+    A `BarrierServer` decides when each round ends (its barrier opens), and this node carries its packets. The node also
+    serves `arm`, `hold`, `disarm` and `<agent>/write_off`. It sees no plan.
     """
 
     def __init__(self) -> None:

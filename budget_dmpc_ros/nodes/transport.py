@@ -14,7 +14,7 @@ RECORDER_BACKLOG = 2000  # samples that may wait while the disk is slow
 
 
 class DdsTransport(Transport):
-    """The `Transport` that carries one node's envelopes over ROS topics.
+    """The `Transport` that carries one node's batches of packets (envelopes) over ROS topics.
 
     An inbox is the topic `<name>/inbox`, and a link is a publisher on another node's inbox. A link stays open, and
     costs nothing while it is idle. It is latched, so what is sent before discovery still arrives.

@@ -22,7 +22,7 @@ MAX_SAMPLES = 200
 class ReturnToPlan:
     """A check of whether a vehicle that is off its plan can safely return to it, by simulating its tracking controller.
 
-    If the vehicle cannot, its agent restarts its chain from the measured state.
+    If the vehicle cannot, its agent plans anew from the measured state.
 
     Args:
         problem: The fleet's constraints.

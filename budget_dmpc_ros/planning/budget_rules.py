@@ -11,13 +11,15 @@ from budget_dmpc_ros.certificate.ball import CAP_SHARE
 
 @dataclass(frozen=True)
 class BudgetContext:
-    """The facts about one sample on which a budget rule may base its request. Lengths are in the coupling metric, in m.
+    """The facts about one sample from which a rule chooses an agent's budget: how far it may change its plan.
+
+    Lengths are in metres, with a turn counted as a distance too.
 
     Attributes:
         step: The number of the sample.
         previous: The last budget that the agent announced in a sample in which it was free to move.
-        updates: The measured updates μ of the last `budget.window` such samples, oldest first.
-        cap: The largest budget that the reserves admit.
+        updates: How far the plan did change (μ) in each of the last `budget.window` such samples, oldest first.
+        cap: The largest budget that the slack to the neighbours admits.
         remaining: The distance from the shift to the agent's target. It is infinite during a recovery or a dodge.
         floor: The scenario's `budget.floor`.
         margin: The scenario's `budget.margin`.
@@ -35,7 +37,7 @@ class BudgetContext:
 
 
 class BudgetRule(ABC):
-    """The base class of a rule that chooses how large a budget an agent asks for.
+    """The base class of a rule that chooses the budget that an agent asks for: how far it may change its plan.
 
     A rule is asked from step 1 on. The request at step 0 is `budget.initial`.
     """
@@ -46,21 +48,26 @@ class BudgetRule(ABC):
 
 
 class Adaptive(BudgetRule):
-    """The paper's budget rule: a little more than the last measured update, and never more than the last budget."""
+    """A rule for how far a plan may change (its budget): a little more than its last change, but never a larger budget.
+
+    This is the rule of the paper by Zhang et al.
+    """
 
     def request(self, context: BudgetContext) -> float:
         return min(context.previous, max(context.floor, context.updates[-1] + context.margin))
 
 
 class Windowed(BudgetRule):
-    """The paper's baseline budget rule: as `Adaptive`, but from the largest measured update in a window of samples."""
+    """A baseline rule for how far a plan may change: as `Adaptive`, but from the largest change in recent samples."""
 
     def request(self, context: BudgetContext) -> float:
         return min(context.previous, max(context.floor, max(context.updates) + context.margin))
 
 
 class Regrowing(BudgetRule):
-    """A budget rule that asks for as much as is useful in each sample, so that a budget can grow again.
+    """A rule for how far a plan may change (its budget), which asks for as much as is useful, and so can grow again.
+
+    The reserve r is the slack between two agents' plans, and the cap is the largest safe budget ρ.
 
     The whole cap would forbid the nearest neighbour to come any closer. Two agents that fly together at reserve r can
     advance by min(ρ, r - 2ρ) a sample, which is largest at two thirds of the cap. A parked agent asks for next to
@@ -72,7 +79,7 @@ class Regrowing(BudgetRule):
 
 
 class Fixed(BudgetRule):
-    """A budget rule that asks for the same budget in every sample, whatever the cap."""
+    """A rule that asks for the same limit on the change of plan (budget) in every sample, however near others are."""
 
     def request(self, context: BudgetContext) -> float:
         return context.previous
@@ -90,7 +97,7 @@ BUILT_IN_RULES: dict[str, Callable[[], BudgetRule]] = {
 
 @dataclass(frozen=True)
 class BudgetSettings:
-    """The numbers that budget rules work with. Lengths are metres in the coupling metric."""
+    """The settings of the rules that choose how far a plan may change (its budget). Lengths are in metres."""
 
     initial: float  # the request at step 0
     floor: float  # the least request of the adaptive rules
@@ -100,14 +107,17 @@ class BudgetSettings:
 
 
 class RuleAnswer(NamedTuple):
-    """The result of asking a budget rule. If the rule failed, the budget is zero and the warning says why."""
+    """A budget rule's answer: how far the agent asks to change its plan, or zero and a warning if the rule failed."""
 
     budget: float
     warning: str = ""
 
 
 class BudgetRequester:
-    """One agent's caller of its budget rule, which keeps the history that the rule needs and survives its failures."""
+    """One agent's caller of its budget rule, which keeps the history that the rule needs and survives its failures.
+
+    The rule chooses the budget, which is how far the agent may change its plan in one sample.
+    """
 
     def __init__(self, rule: BudgetRule, settings: BudgetSettings) -> None:
         self.rule = rule

@@ -51,9 +51,10 @@ State = CommittedShift | BudgetAnnouncement | PlanDecision | PlanVerification | 
 
 
 class Agent:
-    """The protocol state machine of one spacecraft, which runs the shift, budget and plan rounds of each sample.
+    """The protocol state machine of one spacecraft, which exchanges three rounds of messages in each sample.
 
-    The simulator and the ROS node drive the same class, so both run the same protocol.
+    It sends its last plan one sample later (the shift), how far it may change that (the budget), and its new plan. The
+    simulator and the ROS node drive the same class, so both run the same protocol.
 
     Attributes:
         index: The agent's number in the fleet.

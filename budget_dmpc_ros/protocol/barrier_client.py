@@ -15,8 +15,9 @@ LISTEN_AHEAD_PERIODS = 2
 class BarrierClient:
     """An agent's client of the synchronisation barriers, which decides when the agent may start its next round.
 
-    A barrier needs its release and a packet from each awaited neighbour, or else its deadline. The first release brings
-    the neighbour table, and the second the lease. The third barrier has no release.
+    A barrier needs the sync node's go-ahead (its release) and a packet from each awaited neighbour, or else its
+    deadline. The first release brings the table of where the others are, and the second the permission to change plans.
+    The third barrier has no release.
 
     Attributes:
         listening: The agents whose packets are needed now or soon.

@@ -16,7 +16,7 @@ PROMPT_SAMPLES_TO_STOP = 5
 
 
 class BarrierFailover:
-    """A local copy of the barrier server, which an agent runs for itself while the sync node's releases do not come.
+    """A stand-in for the sync node, which an agent runs for itself to end each round while that node is not heard.
 
     Attributes:
         last_sync_step: The step in which a release of the sync node last came, however late.

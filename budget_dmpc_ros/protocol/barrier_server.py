@@ -50,17 +50,18 @@ class _BarrierState:
 
 @dataclass(frozen=True)
 class _SampleBarriers:
-    """The shift and budget barriers of one sample, with the time at which its first arrival came."""
+    """The server's record of the two waits (barriers) that end a sample's first two rounds, with their start time."""
 
     opened: float
     barriers: list[_BarrierState]
 
 
 class BarrierServer:
-    """The sync node's state machine, which collects the agents' arrivals at each barrier and sends the releases.
+    """The sync node's state machine, which keeps the agents in step by telling them when each message round is over.
 
-    A barrier is released when every agent that was heard in the sample before has reached it, or at its deadline.
-    A release follows from the packets received alone, so a restarted server picks up at the step that the agents name.
+    The wait that ends a round is a *barrier*. It is released when every agent that was heard in the sample before has
+    reached it, or at its deadline. A release follows from the packets received alone, so a restarted server picks up at
+    the step that the agents name.
 
     Attributes:
         window: The seconds that one sample's rounds may take.

@@ -18,8 +18,10 @@ class Order(Packet):
         mode: `arm`, `hold` or `disarm`.
         issued: When the order was given, s on the ROS clock.
         origin: The time of step 0, s, which tells one flight from another.
-        written_off: The names of the agents that the operator has written off.
-        processes: The numbers of the agents' processes that were ready when the fleet was first armed.
+        written_off: The names of the agents that the operator has declared dead, so that the fleet goes on without
+            them.
+        processes: The random identifiers of the agents' processes that were ready when the fleet was first armed. An
+            agent that does not find its own here was started later.
     """
 
     mode: str

@@ -27,10 +27,10 @@ MAX_ACKNOWLEDGEMENT_GAP = 5
 class FailureDetector:
     """An adaptive heartbeat timeout, by which one agent guesses which of the others have failed.
 
-    It also measures how late acknowledgements come, and so how long a lease to ask for.
+    It also measures how late acknowledgements come, and so for how long to ask permission to change plans (a lease).
 
     Attributes:
-        suspects: The agents that this one votes to write off.
+        suspects: The agents that this one votes to give up for dead.
         watched: The agents that are overdue or fenced, whose vehicles should be observed directly.
         replan_period: The fleet's replan period, in samples.
     """

@@ -28,7 +28,7 @@ from budget_dmpc_ros.solver.attempt import SolveAttempt
 
 
 class Negotiator:
-    """The link between one agent's trusted certificate and its untrusted proposer, which runs each round of a sample.
+    """The go-between of one agent's safety checks (the certificate) and its untrusted planner (the proposer).
 
     It gives the certificate the packets that have arrived and what the proposer asks for, under any budget scheme.
     `Agent` decides when each round runs.

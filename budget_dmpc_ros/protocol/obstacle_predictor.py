@@ -16,7 +16,7 @@ GROWTH_STAGES = 4
 
 
 class ObstaclePredictor:
-    """A predictor of the paths of the obstacles that send no plans: objects, and the vehicles of written-off agents.
+    """A predictor of the paths of the obstacles that send no plans: objects, and the vehicles of agents taken for dead.
 
     Args:
         problem: The fleet's constraints.

@@ -10,9 +10,10 @@ from budget_dmpc_ros.planning.route_format import BEHIND, FIXED, FREE
 
 
 class RouteRelay:
-    """The part of the barrier server that passes routes and progress between agents, and names the route coordinator.
+    """The part of the sync node that passes long-range paths (routes) between agents, and names who plans them.
 
-    It keeps each agent's newest epoch, progress and routes, from its arrivals at the shift barrier.
+    It keeps each agent's newest version number of the routes (its epoch), progress and routes, from its arrivals at the
+    shift barrier.
     """
 
     def __init__(self, size: int) -> None:

@@ -13,7 +13,7 @@ CLAIM_TOLERANCE = 1e-6  # on the squared length of a goal's quaternion
 
 
 class PacketScreen(PacketValidator):
-    """A packet validator that adds to the certificate's own checks those of routes and of claims to goals."""
+    """A validator of received packets, which adds checks of their routes and goals to those of `PacketValidator`."""
 
     def refusal_reason(self, packet: Packet) -> str:
         """Return why a protocol packet must be refused, or an empty string if it is well formed."""

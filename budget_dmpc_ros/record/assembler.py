@@ -1,4 +1,4 @@
-"""The sorting of packets, which arrive from many nodes in any order, into frames in the order of the steps."""
+"""The sorting of packets, which arrive from many nodes in any order, into step records in the order of the steps."""
 
 from collections.abc import Sequence
 
@@ -22,7 +22,7 @@ from budget_dmpc_ros.geometry.vectors import Indices
 from budget_dmpc_ros.model.vehicle import VehicleModel
 from budget_dmpc_ros.protocol.screen import is_status_well_formed, is_truth_well_formed
 
-GRACE_PERIOD = 10.0  # s for which a frame waits for a missing packet, which DDS may still send again
+GRACE_PERIOD = 10.0  # s for which a step record waits for a missing packet, which DDS may still send again
 MAX_STEPS_AHEAD = 100_000  # a packet that is further ahead than this cannot be of this run
 
 _OVERTAKEN_STEPS = 10  # a missing packet is lost once its sender's later packets are this far ahead
@@ -33,10 +33,10 @@ _VIEWER_WAIT_STEPS = 2  # for which a viewer waits for a missing packet
 class FrameAssembler:
     """A reorder buffer that takes in packets in any order, and gives out the record of each step in turn.
 
-    A frame is ready when it is complete, or when the packets that it lacks can no longer be expected.
+    A step record is ready when it is complete, or when the packets that it lacks can no longer be expected.
 
     Attributes:
-        step: The step of the next frame to be given out.
+        step: The step of the next step record to be given out.
     """
 
     def __init__(self, validator: PacketValidator, vehicles: Sequence[VehicleModel], external: bool) -> None:
@@ -89,7 +89,7 @@ class FrameAssembler:
         return ""
 
     def take(self, now: float, stopping: bool = False) -> StepRecord | None:
-        """Return the next frame, or None if it is not ready.
+        """Return the next step record, or None if it is not ready.
 
         Args:
             now: The time, in seconds.
@@ -111,7 +111,7 @@ class FrameAssembler:
         return frame
 
     def closing_frame(self) -> StepRecord | None:
-        """Return a frame with only the states after the last frame taken, or None if those are not yet known.
+        """Return a step record with only the states after the last one taken, or None if those are not yet known.
 
         On an external plant, the states are the model's prediction.
         """
@@ -150,7 +150,7 @@ class FrameAssembler:
         )
 
     def _frame(self, step: int) -> StepRecord:
-        """Return the pending frame of a step, which is made if need be."""
+        """Return the pending record of a step, which is made if need be."""
         if step not in self._pending:
             self._pending[step] = StepRecord.unknown(step, self._fleet_size, self._validator.objects)
         return self._pending[step]
@@ -172,14 +172,14 @@ class FrameAssembler:
         return now > self._begin_times.get(witness_step, np.inf) + GRACE_PERIOD
 
     def _has_uncertified_status(self) -> bool:
-        """Return whether any status in a pending frame is uncertified."""
+        """Return whether any status in a pending step record is uncertified."""
         statuses: list[Status] = []
         for frame in self._pending.values():
             statuses += frame.statuses.values()
         return not all(status.certified for status in statuses)
 
     def _predicted_frame(self, last: StepRecord) -> StepRecord:
-        """Return the states that the model predicts from a frame's measurements and commands."""
+        """Return the states that the model predicts from a step record's measurements and commands."""
         states = np.full(last.states.shape, np.nan)
         for agent, status in last.statuses.items():
             if status.state.size:
@@ -192,7 +192,7 @@ class FrameAssembler:
 
 
 class LiveFrameAssembler(FrameAssembler):
-    """A reorder buffer of packets for a live viewer, which would rather have a frame soon than complete.
+    """A reorder buffer of packets for a live viewer, which would rather have a step record soon than complete.
 
     It joins a run at any step, needs only the plans and the statuses, and waits for them for two steps at most.
     """

@@ -108,9 +108,9 @@ class BagReader:
                 self.damage = f"{self._path.name} is cut off or damaged at byte {stream.tell()} ({cause})"
 
     def __iter__(self) -> Iterator[StepRecord]:
-        """Yield the frames, each of which opens with its Truth message.
+        """Yield the step records, each of which opens with its Truth message.
 
-        A frame that damage to the file may have cut short is given without its packets.
+        A step record that damage to the file may have cut short is given without its packets.
         """
         frame = None
         for packet in self.packets():
@@ -124,7 +124,7 @@ class BagReader:
             yield frame.without_packets() if self.damage else frame
 
     def _open_frame(self, truth: Truth) -> StepRecord:
-        """Return a frame with only the true states. They are unknown if the message is malformed."""
+        """Return a step record with only the true states. They are unknown if the message is malformed."""
         fleet_size = len(self._index)
         frame = StepRecord.unknown(truth.step, fleet_size, self._object_count)
         if is_truth_well_formed(truth, fleet_size, self._object_count):

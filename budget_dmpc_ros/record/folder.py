@@ -83,7 +83,7 @@ class RunWriter:
     Until `close`, the summary on disk says that the run is unfinished.
 
     Attributes:
-        statistics: Those of the frames so far.
+        statistics: Those of the step records so far.
     """
 
     def __init__(self, folder: Path, formation: Formation, run_id: int) -> None:
@@ -115,7 +115,7 @@ class RunWriter:
         self._commit()
 
     def add(self, frame: StepRecord) -> None:
-        """Record the next frame."""
+        """Write the next step record."""
         self.statistics.add(frame)
         seconds = frame.step * self._sample_time
         self._write_messages(frame, round(seconds * 1e9))
@@ -230,7 +230,7 @@ class RunFolder:
         return [f"{name}: {reason}" for name, reason in refusals.items()]
 
     def frames(self) -> BagReader:
-        """Return a reader of the frames in run.mcap."""
+        """Return a reader of the step records in run.mcap."""
         return BagReader(self.path / BAG, self.formation.index, len(self.formation.objects))
 
 

@@ -32,7 +32,7 @@ class GoalTracker:
         self._latest_statuses: dict[int, Status] = {}
 
     def add(self, frame: StepRecord) -> None:
-        """Take in the goals that the statuses of a frame give."""
+        """Take in the goals that the statuses of a step record give."""
         self._latest_statuses.update(frame.statuses)
 
     def states(self, step: int) -> Array:

@@ -25,7 +25,7 @@ class ReplayWriter:
         bag.declare("markers", MARKER_ARRAY, definition(MARKER_ARRAY))
 
     def add(self, frame: StepRecord, nanoseconds: int) -> None:
-        """Take in the next frame, and write its picture if one is due."""
+        """Take in the next step record, and write its picture if one is due."""
         self._scene.add(frame)
         is_closing_frame = not frame.statuses
         if frame.step < self._next_picture_step and not is_closing_frame:

@@ -1,4 +1,4 @@
-"""A run's verdict and summary figures, accumulated frame by frame in constant memory."""
+"""A run's verdict and summary figures, accumulated step by step in constant memory."""
 
 import math
 from collections import Counter
@@ -26,7 +26,7 @@ _SHORTEST_DURATION = 1e-9  # s, since zero has no logarithm
 class RunStatistics:
     """The running totals of a flight, from which its summary.json is made: the certificate's verdicts and the figures.
 
-    A step is counted when the frame after it is added, since that frame's states show its outcome.
+    A step is counted when the step record after it is added, since that step record's states show its outcome.
 
     Attributes:
         goals: Each agent's current goal.
@@ -91,7 +91,7 @@ class RunStatistics:
         return self._termination.over
 
     def add(self, frame: StepRecord) -> None:
-        """Take in the next frame, and judge the step before it."""
+        """Take in the next step record, and judge the step before it."""
         if self._last_frame:
             self._add_step(self._last_frame, frame)
         self._last_frame = frame
@@ -195,7 +195,7 @@ class RunStatistics:
         self._late_rounds += status.missed_deadline
 
     def _final_errors(self) -> tuple[float, float]:
-        """Return the fleet's mean distance and angle from its goals in the last frame, or NaN if there is none."""
+        """Return the fleet's mean distance and angle from its goals in the last step, or NaN if there is none."""
         if not self._last_frame:
             return math.nan, math.nan
         distances, angles = self.goals.errors(self._last_frame)
@@ -254,7 +254,7 @@ def statistics_for(formation: Formation) -> RunStatistics:
 
 
 def written_off_agents(frame: StepRecord) -> set[int]:
-    """Return the agents that any status in a frame lists as written off."""
+    """Return the agents that any status in a step record lists as written off."""
     agents: set[int] = set()
     for status in frame.statuses.values():
         agents.update(status.written_off.tolist())

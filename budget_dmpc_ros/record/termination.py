@@ -32,7 +32,7 @@ class TerminationCondition:
         self._jostling_steps = 0  # no agent has been under way
 
     def add(self, frame: StepRecord) -> None:
-        """Take in the next frame."""
+        """Take in the next step record."""
         timetable = self._timetable
         if timetable.steps is not None or timetable.open_ended:
             self.over = frame.step + 1 >= (timetable.steps or math.inf)

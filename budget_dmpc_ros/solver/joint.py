@@ -23,11 +23,11 @@ _LEVEL_BACKOFF = 1e-5  # share of the terminal ellipsoid's level by which the so
 
 
 class _CustomEdgeRows(NamedTuple):
-    """The constraints from one user-defined edge, which the solver knows only by its values.
+    """The solver's constraints from one user-defined constraint between agents (an edge), known only by its values.
 
     Attributes:
         edge: The edge.
-        kept_reserves: The reserve to keep from each neighbour at each stage, (n, H).
+        kept_reserves: The slack to keep in it, to each of n neighbours at each stage, (n, H).
         applies: Whether the edge binds that neighbour at that stage, (n, H).
     """
 

@@ -27,8 +27,8 @@ class LocalProblem(NamedTuple):
     Attributes:
         feasible_set: The limits, budget and tightened edges that a plan must keep to be accepted.
         objective: The cost to minimise.
-        kept_reserves: The reserve to keep on each edge, to each neighbour, at each stage, (Q, n, H). It may be more
-            than the certificate requires.
+        kept_reserves: The slack to keep in each of Q constraints between agents, to each of n neighbours, at each
+            stage, (Q, n, H). It may be more than safety requires.
         moving: Whether translation, and whether rotation, is to be optimised.
         avoid: Further half-spaces for the positions, which keep the plan from obstacles.
     """

@@ -26,7 +26,7 @@ def make_solver(limits: AgentLimits, weights: CostWeights, settings: SolverSetti
 
 
 class GaussNewton:
-    """The default solver of the local problem, which takes Gauss-Newton steps.
+    """The default solver of one agent's MPC problem, which takes Gauss-Newton steps.
 
     It tries the compiled kernel first, if that is built and `compiled` is true. Otherwise, or if the kernel fails, it
     runs the SQP. That solves translation and rotation apart, and together only if a constraint ties them.
@@ -75,7 +75,7 @@ class GaussNewton:
 
 
 class Slsqp:
-    """The paper's solver of the local problem: SciPy's SLSQP, on translation and rotation together.
+    """A solver of one agent's MPC problem by SciPy's SLSQP, on translation and rotation together.
 
     It is given exact derivatives, unless `finite_differences` is true.
     """

@@ -38,7 +38,7 @@ class Subproblem(NonlinearProgram):
         inputs: Which of the six inputs belong to this subproblem.
         states: Its states at stages 1..H at the present point, (H, 6) or (H, 7).
         sensitivity: The Jacobian of all stages' local coordinates by the unknowns, (6 H, unknowns).
-        terminal_value: Its share of V_f at the present point.
+        terminal_value: Its share of the terminal cost at the present point.
     """
 
     inputs: slice

@@ -1,6 +1,6 @@
 """The offline audit, which computes every claim of a run again from its record.
 
-The audit runs no optimiser, and trusts no stored verdict. `stream` reads the record, and passes it, a block of frames
+The audit runs no optimiser, and trusts no stored verdict. `stream` reads the record, and passes it, a block of steps
 at a time, to the checks in `plans`, `pairs`, `offers`, `objects`, `flight` and `statuses`.
 """
 

@@ -1,4 +1,4 @@
-"""The lists of other agents that statuses hold, over a block of frames."""
+"""The lists of other agents that statuses hold, over a block of step records."""
 
 from collections.abc import Sequence
 
@@ -9,10 +9,10 @@ from budget_dmpc_ros.geometry.vectors import Indices, Mask
 
 
 class ReportedAgentLists:
-    """A sparse table of which agents each agent listed in its status, as neighbours or as written off, in each frame.
+    """A sparse table of the other agents that each agent reported in each step, as neighbours or as given up for dead.
 
-    A dense table would grow with the square of the fleet. Entry k says that in frame `rows[k]`, agent `reporters[k]`
-    listed agent `others[k]`. The entries are sorted by reporter.
+    A dense table would grow with the square of the fleet. Entry k says that in step record `rows[k]`, agent
+    `reporters[k]` listed agent `others[k]`. The entries are sorted by reporter.
     """
 
     def __init__(self, frames: Sequence[StepRecord], fleet_size: int, field: str) -> None:
@@ -41,7 +41,7 @@ class ReportedAgentLists:
         return mask
 
     def ever_listed_by(self, agent: int) -> Indices:
-        """Return the agents that one agent lists in any frame. They may be repeated."""
+        """Return the agents that one agent lists in any step record. They may be repeated."""
         return self.others[self._entries_of(agent)]
 
     def listed_by(self, agent: int, candidates: Indices) -> Mask:

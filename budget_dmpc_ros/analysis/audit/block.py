@@ -1,4 +1,4 @@
-"""A few consecutive frames of a record as arrays, so that each check runs once for all of them.
+"""A few consecutive step records as arrays, so that each check runs once for all of them.
 
 A frame is the record of one step: the true states at its start, and every agent's packets.
 """
@@ -17,7 +17,7 @@ from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array, Mask
 
-# The text of a finding, or a function that makes it from the frame's row in the block and the agent's index.
+# The text of a finding, or a function that makes it from the step record's row in the block and the agent's index.
 FindingText = str | Callable[[int, int], str]
 
 # A block is long enough to spread the cost of a NumPy call, and short enough to take little memory.
@@ -27,29 +27,29 @@ _MAX_BLOCK_LENGTH = 64
 
 
 def block_length(fleet_size: int) -> int:
-    """Return the number of frames in a block."""
+    """Return the number of step records in a block."""
     return min(max(_AGENT_STEPS_PER_BLOCK // fleet_size, _MIN_BLOCK_LENGTH), _MAX_BLOCK_LENGTH)
 
 
 class FrameBlock:
     """A stretch of F consecutive steps of a recorded run, held as arrays on which the audit's checks work.
 
-    Every array is indexed by frame and agent first. An agent whose four packets are not all in a frame is shown parked
-    at its goal, so that no NaN reaches a user's constraint. No check looks at such an entry.
+    Every array is indexed by step and agent first. An agent whose four packets are not all in a step record is shown
+    parked at its goal, so that no NaN reaches a user's constraint. No check looks at such an entry.
 
     Attributes:
         shape: (F, N).
-        steps: The step number of each frame.
-        complete: Whether all four of the agent's packets are in the frame.
+        steps: The number of each step.
+        complete: Whether all four of the agent's packets are in the step record.
         has_previous: Whether the agent's packets of the step before are on record.
-        has_next: (F,), whether the next step's frame, which shows the outcome, is on record.
-        next_frames: The frame after each, which means nothing unless `has_next`.
-        shifts, plans: (F, N, H + 1, 13).
+        has_next: (F,), whether the next step's record, which shows the outcome, is on record.
+        next_frames: The step record after each, which means nothing unless `has_next`.
+        shifts, plans: Each agent's previous plan advanced by one sample, and its new plan, (F, N, H + 1, 13).
         inputs: The plans' inputs, (F, N, H, 6).
         chain_starts: The step at which each agent's chain of plans began.
         frozen: The number of samples for which each agent has committed to keep its plan.
-        previous_plans, previous_inputs, previous_chain_starts, previous_frozen: The same, for the frame before.
-        previous_conditions: The condition in each status of the frame before.
+        previous_plans, previous_inputs, previous_chain_starts, previous_frozen: The same, for the step record before.
+        previous_conditions: The condition in each status of the step record before.
         states, next_states: The true states at the start and the end of each step, (F, N, 13).
         chart_states: The true states in the packets' coordinates, (F + 1, N, 13). The last row ends the last step.
         chart_objects: The same for the objects.
@@ -74,15 +74,15 @@ class FrameBlock:
         before: StepRecord | None,
         after: StepRecord | None,
     ) -> None:
-        """Stack the frames.
+        """Stack the step records.
 
         Args:
             problem: The problem that the run solved.
             log: Receives the findings.
-            frames: The frames to be checked.
+            frames: The step records to be checked.
             goals: The scenario's goals, (N, 13), which stand in for missing packets.
-            before: The frame before the first, if there is one.
-            after: The frame after the last, if there is one.
+            before: The step record before the first, if there is one.
+            after: The step record after the last, if there is one.
         """
         self.problem = problem
         self.frames = frames
@@ -136,10 +136,10 @@ class FrameBlock:
         return self.has_previous & (self.chain_starts == self.previous_chain_starts)
 
     def field(self, kind: str, name: str, default: Any = 0.0) -> Array:
-        """Return one field of every agent's packet in every frame, (F, N, ...).
+        """Return one field of every agent's packet in every step, (F, N, ...).
 
         Args:
-            kind: The frame's attribute that holds the packets: "shifts", "budgets", "plans" or "statuses".
+            kind: The step record's attribute that holds the packets: "shifts", "budgets", "plans" or "statuses".
             name: The packets' field.
             default: The value for a missing packet.
         """
@@ -153,7 +153,7 @@ class FrameBlock:
     def flag(
         self, check: str, failed: Mask, text: FindingText, *, amounts: Array | None = None, knowable: bool = True
     ) -> None:
-        """Log a finding for each frame and agent that has failed a check.
+        """Log a finding for each step and agent that has failed a check.
 
         Args:
             check: The check's name.
@@ -206,7 +206,11 @@ class FrameBlock:
 
 
 class _PacketArrays(NamedTuple):
-    """The contents of the agents' packets in several frames, as arrays that are indexed by frame and agent."""
+    """The messages that the agents sent in F recorded steps, stacked into arrays that are indexed by step and agent.
+
+    The audit builds a `FrameBlock` from these, so that each check runs on many steps at once. That class describes the
+    fields.
+    """
 
     complete: Mask
     shifts: Array
@@ -218,7 +222,7 @@ class _PacketArrays(NamedTuple):
 
 
 def _stack_packets(frames: Sequence[StepRecord], goals: Array, horizon: int) -> _PacketArrays:
-    """Gather the packets of some frames. An agent with a packet missing is given a plan at rest on its goal."""
+    """Gather the packets of some step records. An agent with a packet missing is given a plan at rest on its goal."""
     fleet_size = len(goals)
     shape = (len(frames), fleet_size)
     parked = np.tile(goals[:, None], (len(frames), 1, horizon + 1, 1))

@@ -16,7 +16,7 @@ _MAX_QUOTED_LENGTH = 40  # characters of a wrong cell that a finding shows
 class CsvTableCheck:
     """The audit's comparison of a run's states.csv or objects.csv with its recorded packets.
 
-    The file is read in step with the frames. Its numbers are written in full, so they must be exactly equal.
+    The file is read alongside the step records. Its numbers are written in full, so they must be exactly equal.
     """
 
     def __init__(self, folder: RunFolder, log: FindingLog, file: str) -> None:
@@ -34,7 +34,7 @@ class CsvTableCheck:
             log.add(None, None, file, "its header is not " + header)
 
     def compare(self, frame: StepRecord, with_commands: bool) -> None:
-        """Check the rows of the next frame. Their commands are left out unless `with_commands`."""
+        """Check the rows of the next step record. Their commands are left out unless `with_commands`."""
         seconds = round(frame.step * self._sample_time, 9)
         states = frame.states if self._file == STATES else frame.objects
         for index, (name, state) in enumerate(zip(self._names, states.tolist(), strict=True)):

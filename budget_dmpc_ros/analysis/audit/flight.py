@@ -222,7 +222,7 @@ def _check_execution_margins(block: FrameBlock, errors: PoseErrors) -> None:
     agents = listed.reporters[both_known]
     others = listed.others[both_known]
 
-    # The errors of all frames are passed as those of one large fleet.
+    # The errors of all steps are passed as those of one large fleet.
     row_offsets = rows * len(block.names)
     slack = problem.tracking.execution_slack(
         problem.coupling,

@@ -21,7 +21,7 @@ _HERMITE = np.vander(_FRACTIONS, 4) @ np.array([[2, 1, -2, 1], [-3, -2, 3, -1], 
 
 
 class Format1Figures:
-    """The summary figures of a stored run of format 1, computed frame by frame by that format's definitions.
+    """The summary figures of a stored run of format 1, computed step by step by that format's definitions.
 
     No verdict rests on these figures. They differ from the present ones as follows.
 
@@ -41,14 +41,14 @@ class Format1Figures:
         self._last_frame: StepRecord | None = None
 
     def add(self, frame: StepRecord) -> None:
-        """Take in the next frame."""
+        """Take in the next step record."""
         if self._last_frame:
             self._add_distances(self._last_frame, frame)
             self._add_goals(self._last_frame)
         self._last_frame = frame
 
     def restate(self, summary: dict[str, Any]) -> dict[str, Any]:
-        """Convert the present format's summary of the frames so far to format 1."""
+        """Convert the present format's summary of the step records so far to format 1."""
         figures = summary | {"format": 1}
         figures["missed_deadlines"] = figures.pop("late_rounds")
         figures["min_distance"] = _finite_or_none(self._min_distance)

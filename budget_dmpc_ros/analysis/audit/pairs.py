@@ -4,7 +4,7 @@ An agent that moves must, for each neighbour, either keep its hyperplane and the
 two of the largest budgets. Its list of the shifts that it held only selects which of the two is asked for. Either one
 is safe.
 
-Arrays over edges have the shape (F, Q, n, H): frames, kinds of edge, one agent's neighbours, and stages.
+Arrays over edges have the shape (F, Q, n, H): steps, kinds of edge, one agent's neighbours, and stages.
 """
 
 from collections.abc import Iterator
@@ -52,7 +52,7 @@ def check_pairs(block: FrameBlock) -> None:
 def nearby_agents(block: FrameBlock) -> list[set[int]] | None:
     """Return, for each agent, the others that distance alone does not prove to pass every check on edges.
 
-    One sphere holds an agent's shift and plan in a frame, and so their chords. If two spheres are more than two of the
+    One sphere holds an agent's shift and plan in a step, and so their chords. If two spheres are more than two of the
     largest budgets beyond the separation and its margin, every reserve between them exceeds 2ρ.
 
     Returns:
@@ -94,7 +94,7 @@ def _pairs_to_check(block: FrameBlock) -> Iterator[tuple[int, Indices]]:
 
 
 class _WorstViolations:
-    """The largest violation of one check on edges, for each frame and agent, with its edge, neighbour and stage."""
+    """The worst violation that the audit finds in a check between agents, for each step and agent, with its place."""
 
     def __init__(self, block: FrameBlock, check: str) -> None:
         self._block = block
@@ -134,7 +134,11 @@ class _WorstViolations:
 
 
 class _AgentEdges:
-    """The reserves, caps and tightenings on one agent's edges, computed again for every frame of a block."""
+    """The audit's own computation of the slack in one agent's constraints with its neighbours, over a block of steps.
+
+    It finds the slack (the reserves), the largest change of plan that this admits (the caps), and the room left for the
+    neighbours' changes (the tightenings).
+    """
 
     def __init__(self, block: FrameBlock, agent: int, neighbours: Indices) -> None:
         coupling = block.problem.coupling
@@ -143,7 +147,7 @@ class _AgentEdges:
         self._agent = agent
         self._neighbours = neighbours
 
-        # Masks over frames and neighbours.
+        # Masks over steps and neighbours.
         self._complete = block.complete[:, [agent]] & block.complete[:, neighbours]
         self._held_shift = block.neighbours.listed_by(agent, neighbours)
         self._has_moved = block.updates[:, [agent]] > 0
@@ -207,11 +211,11 @@ class _AgentEdges:
         violations["accepted_edge"].add(*pair, -between_plans, allowed=reserve_tolerance, where=self._complete)
 
     def cap(self) -> Array:
-        """Return the cap that the agent should have reported in each frame, (F,)."""
+        """Return the cap that the agent should have reported in each step, (F,)."""
         return self._pair_caps.min(axis=1, where=self._held_shift, initial=np.inf)
 
     def shift_reserve_interval(self) -> tuple[Array, Array]:
-        """Return the least and the greatest shift reserve that the agent may have reported in each frame, (F,).
+        """Return the least and the greatest shift reserve that the agent may have reported in each step, (F,).
 
         The two are equal unless the agent missed a packet. It takes a lost budget at its upper bound, and the record
         does not say which packet was lost.

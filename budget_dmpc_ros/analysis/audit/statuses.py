@@ -17,7 +17,7 @@ def check_statuses(block: FrameBlock, arrival: schema.ArrivalSection, costs: Seq
     """Check the statuses of a block. Call this last, since a claim to be certified is judged by the other checks.
 
     Args:
-        block: The frames.
+        block: The step records.
         arrival: How near its goal a plan must be for its agent to have arrived.
         costs: Each agent's cost. If None, the reported costs are not checked.
     """

@@ -1,4 +1,4 @@
-"""The audit's one pass over a run folder. It checks a block of frames at a time, so its memory is bounded."""
+"""The audit's one pass over a run folder. It checks a block of step records at a time, so its memory is bounded."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -83,7 +83,7 @@ def _audit_run(run: RunFolder) -> AuditResult:
             pending = []
         pending.append(frame)
 
-    # A finished run ends with a frame that has states and no packets.
+    # A finished run ends with a step record that has states and no packets.
     closing_frame = None
     if pending and not pending[-1].packets():
         closing_frame = pending.pop()
@@ -111,7 +111,7 @@ def _check_block(
     before: StepRecord | None,
     after: StepRecord | None,
 ) -> None:
-    """Run every check on some consecutive frames, given the frames on either side."""
+    """Run every check on some consecutive step records, given the step records on either side."""
     block = FrameBlock(formation.problem, log, frames, goals=formation.goals, before=before, after=after)
     check_plans(block)
     check_pairs(block)

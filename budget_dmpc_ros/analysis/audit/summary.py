@@ -25,7 +25,7 @@ class SummaryCheck:
     may be a second older than its packets, so it is compared at the step that it names.
 
     Attributes:
-        statistics: Those of the frames so far.
+        statistics: Those of the step records so far.
         finished: Whether the stored summary says that the run finished.
     """
 
@@ -47,7 +47,7 @@ class SummaryCheck:
         self._expected_at_stored_step: tuple[dict[str, Any], SummaryTolerances] | None = None
 
     def add(self, frame: StepRecord) -> None:
-        """Take in the next frame."""
+        """Take in the next step record."""
         self._reached_end = self._reached_end or self.statistics.over
         self.statistics.add(frame)
         self._last_frame = frame
@@ -71,7 +71,7 @@ class SummaryCheck:
         self._check_claims(is_damaged)
 
     def _expected(self) -> tuple[dict[str, Any], SummaryTolerances]:
-        """Return the summary of the frames so far, in the run's format, and the tolerances of its figures."""
+        """Return the summary of the step records so far, in the run's format, and the tolerances of its figures."""
         summary = self.statistics.summary(self.finished)
         if self._format1:
             summary = self._format1.restate(summary)

@@ -257,5 +257,5 @@ def _quantity_chart(runs: Runs, quantity: ChartedQuantity) -> Chart:
 
 
 def _largest(values: Array) -> Indices:
-    """Return the agent with the largest value in each frame. NaN ranks below every number, even -∞."""
+    """Return the agent with the largest value in each step. NaN ranks below every number, even -∞."""
     return np.nan_to_num(values, nan=-np.inf, neginf=-np.finfo(float).max).argmax(axis=1)

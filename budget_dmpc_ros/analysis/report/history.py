@@ -52,12 +52,12 @@ class AgentEvent(enum.IntFlag):
 class RunHistory:
     """A whole recorded run, loaded as time series for the report to plot.
 
-    Arrays have a row for each of the T frames. NaN means unknown, and poses are x y z qx qy qz qw.
+    Arrays have a row for each of the T step records. NaN means unknown, and poses are x y z qx qy qz qw.
 
     Attributes:
         size: The number of agents, N.
         min_distance: The least distance that any pair must keep, in metres.
-        steps, time: Each frame's step number, and its time in seconds, (T,).
+        steps, time: Each step record's step number, and its time in seconds, (T,).
         poses, goals: (T, N, 7).
         objects: The objects' poses, (T, M, 7).
         chart_positions: The agents' and then the objects' positions, in the coordinates of plans, (T, N + M, 3).
@@ -146,10 +146,10 @@ class RunHistory:
 
 
 class _ColumnCollector:
-    """The accumulator that turns a record's frames, one at a time, into the columns of a `RunHistory`.
+    """The accumulator that turns a run's step records, one at a time, into the columns of a `RunHistory`.
 
     Attributes:
-        statistics: Those of the frames so far. Its failures are moved to `failures` after each step.
+        statistics: Those of the step records so far. Its failures are moved to `failures` after each step.
         failures: The first `MAX_EVENTS` failures.
     """
 
@@ -161,7 +161,7 @@ class _ColumnCollector:
         self._last_frame: StepRecord | None = None
 
     def add(self, frame: StepRecord) -> None:
-        """Take in the next frame."""
+        """Take in the next step record."""
         self.statistics.add(frame)
         if self._last_frame:
             self._add_outcome(self._last_frame, frame)
@@ -170,14 +170,14 @@ class _ColumnCollector:
         self._last_frame = frame
 
     def finish(self) -> dict[str, np.ndarray]:
-        """Return each column as an array. There are none if there was no frame."""
+        """Return each column as an array. There are none if there was no step record."""
         if self._last_frame:
             resting_paths = self._last_frame.states[:, None, POSITION].repeat(2, axis=1)
             self._columns["closest_approach"].append(closest_approach(resting_paths))
         return {name: np.array(self._columns.pop(name)) for name in list(self._columns)}
 
     def _row(self, frame: StepRecord) -> dict[str, Any]:
-        """Return what a frame itself shows, by column."""
+        """Return what a step record itself shows, by column."""
         formation = self._formation
         status_fields = np.full((formation.size, len(_STATUS_FIELDS)), np.nan)
         accelerations = np.full((formation.size, 3), np.nan)
@@ -205,7 +205,7 @@ class _ColumnCollector:
         }
 
     def _add_outcome(self, frame: StepRecord, next_frame: StepRecord) -> None:
-        """Add to the last row what only the next frame shows."""
+        """Add to the last row what only the next step record shows."""
         formation = self._formation
         paths = formation.problem.true_constraints.paths(frame.states, next_frame.states)
         self._columns["closest_approach"].append(closest_approach(paths))
@@ -242,7 +242,7 @@ def _reported_events(status: Status) -> int:
 
 
 def _sum_before(values: Array) -> Array:
-    """Return, for each frame, the sum of the values of the frames before it."""
+    """Return, for each step, the sum of the values of the steps before it."""
     return values.cumsum(axis=0) - values
 
 

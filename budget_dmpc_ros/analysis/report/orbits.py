@@ -96,7 +96,7 @@ def _plane_traces(run: RunHistory, axis: int, overlay_number: int | None) -> Ite
 
 
 def _largest_burns(sizes: Array, agent: int) -> Indices:
-    """Return the frames of an agent's burns that are worth marking, the largest first. `sizes` is (T, N), in m/s."""
+    """Return the steps of an agent's burns that are worth marking, the largest first. `sizes` is (T, N), in m/s."""
     threshold = max(_SMALLEST_BURN_FRACTION * sizes.max(), _SMALLEST_BURN)
     frames = np.flatnonzero(sizes[:, agent] > threshold)
     return frames[np.argsort(-sizes[frames, agent])[:MAX_BURNS]]

@@ -45,10 +45,10 @@ def line_trace(
 
     Args:
         run: Gives the times and the agents' names.
-        values: One for each frame. NaN leaves a gap.
+        values: One for each step. NaN leaves a gap.
         name: The line's label.
         line_colour: A CSS colour.
-        agents: For each frame, the agent or the pair that the value belongs to, which is shown on hovering.
+        agents: For each step, the agent or the pair that the value belongs to, which is shown on hovering.
         options: Further keys of the trace. Those under `line` are merged with the line's own.
     """
     kept = extreme_indices(values, BINS)
@@ -96,7 +96,7 @@ def run_colour(runs: Runs, number: int) -> str:
 
 
 def select_agents(values: Array, agents: Indices) -> Array:
-    """Return, from values by frame and agent, that of one chosen agent in each frame."""
+    """Return, from values by step and agent, that of one chosen agent in each step."""
     return values[np.arange(len(agents)), agents]
 
 

@@ -31,6 +31,8 @@ _DIFFERENCE_STEP = 1e-5  # between the two states of a pair from which a Lipschi
 class LyapunovBounds(NamedTuple):
     """The quadratic bounds on the fleet's Lyapunov function V and on its decrease, which give the ultimate bound.
 
+    Here e is the whole fleet's error from its goals, and Σ ℓ⁰ is the sum of the agents' stage costs.
+
     Attributes:
         decay: The constant in Σ ℓ⁰ ≥ decay ‖e‖².
         lower: The constant in V ≥ lower ‖e‖².
@@ -56,6 +58,9 @@ class LyapunovBounds(NamedTuple):
 
 class StabilityConstants(NamedTuple):
     """The constants of the paper's stability theorem, evaluated for one run of T steps and N agents.
+
+    The study computes the ultimate bound on the fleet's error e from them. χ_j is how far agent j changes its plan in a
+    step, and ζ is the cost of extending the plans by one stage.
 
     Attributes:
         cost: A bound on Σᵢ L_ijᴶ, the Lipschitz constant of all costs in agent j's packet, (N,).

@@ -22,7 +22,7 @@ TARGET_RADIUS = 0.1  # r_b, for the design condition
 
 @dataclass(frozen=True)
 class Study:
-    """The results of reproducing the paper's numerical study: all its runs, and the analyses of the main one.
+    """The results of reproducing the numerical study of the paper by Zhang et al., on which this package is based.
 
     Attributes:
         runs: Every run, by name.

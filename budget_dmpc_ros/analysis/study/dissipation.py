@@ -19,11 +19,14 @@ from budget_dmpc_ros.model.objective import Objective
 class DissipationTerms(NamedTuple):
     """The terms of the Lyapunov decrease condition ΔV ≤ -α + d_num, as time series over a run of T steps.
 
+    V is the sum of the agents' MPC costs, and d_num = d_J + ζ is what can make it rise. The study checks the condition
+    with these.
+
     Attributes:
         value: V at each step, (T,). The other series have one number for each transition, (T - 1,).
-        alpha: Σ ℓ⁰ of the step's states and inputs.
-        packet_term: d_J = Σ |Δ_J|.
-        zeta: The positive part of the terminal-shift residual.
+        alpha: α, the sum of the stage costs ℓ⁰ of the step's states and inputs.
+        packet_term: d_J, the summed size of the changes of cost that the neighbours' new plans cause.
+        zeta: ζ, the cost that extending the plans by one stage adds, or zero if it adds none.
         identity_error: By how much the inherited stages fail to cancel.
     """
 

@@ -25,8 +25,9 @@ class TerminalRadius(NamedTuple):
 
     Attributes:
         unsaturated: The radius within which the unprojected law is admissible.
-        remainder: c_φ, which is valid within `unsaturated`.
-        root: The positive root of a r + b r² = (γ - 1) λ_min(W).
+        remainder: c_φ, such that the dynamics' nonlinear part is at most c_φ |e|² for errors e within `unsaturated`.
+        root: The radius r at which that part uses up the decrease: a r + b r² = (γ - 1) λ_min(W), as defined at the top
+            of this module.
         radius: The radius within which all the conditions hold.
         level: That of the largest terminal set inside `radius`.
         extent: The furthest point of the terminal set in use.

@@ -82,7 +82,7 @@ def fly_scenario(name: str, overrides: Iterable[str] = (), out: Path | None = No
     summary = fly(fleet, folder, lambda frame, _: all_frames.append(frame))
 
     states = np.array([frame.states for frame in all_frames])
-    frames = all_frames[:-1]  # the closing frame has no packets
+    frames = all_frames[:-1]  # the closing step record has no packets
     by_stage = (len(frames), formation.size, -1)
     plans = Plan(
         _packet_field(frames, "plans", "states").reshape(*by_stage, STATE_SIZE),

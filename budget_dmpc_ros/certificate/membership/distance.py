@@ -28,7 +28,9 @@ _NOBODY_LEFT_OUT = (0.0, 0.0, 0.0, ANYWHERE)  # the empty sphere of a table that
 
 
 class NeighbourTable(NamedTuple):
-    """The newest bounding spheres of a fleet's shifts, as the sync node relays them to one agent.
+    """A table of spheres that each enclose one agent's planned path, as the sync node passes it on to one agent.
+
+    The agent uses it to prove that others are too far away to matter, and so need not be waited for.
 
     Attributes:
         bounding_spheres: Those of the listed agents, by index.

@@ -28,7 +28,9 @@ _NO_ROWS = np.empty((0, 3), np.int64)
 
 
 class Ballot(NamedTuple):
-    """One agent's report of whose heartbeats it has received, and whom it votes to write off.
+    """One agent's report of whose heartbeats it has received, and whom it votes to give up for dead (to write off).
+
+    The ballots are counted so that a majority decides who may change plans, and whom the fleet goes on without.
 
     Attributes:
         step: The sample in which it was cast.
@@ -43,7 +45,9 @@ class Ballot(NamedTuple):
 
 
 class Fence(NamedTuple):
-    """An interval of steps in which an agent is proved to have no lease, and so cannot change its plan.
+    """An interval of steps in which a silent agent is proved to lack permission (a lease) to change its plan.
+
+    It lets the others bound where that agent can be, and go on without it.
 
     Attributes:
         last_move: The interval begins after this step.
@@ -89,7 +93,9 @@ class Lease:
 
 
 class Voter:
-    """One agent's part in the others' leases: it acknowledges their heartbeats, and votes to write off silent ones.
+    """One agent's part in the fleet's majority vote on who may change plans, and who is given up for dead.
+
+    It acknowledges the others' heartbeats, which renews their permission (their leases), and votes against silent ones.
 
     Attributes:
         heartbeats: The step of the newest heartbeat that it has from each agent.
@@ -144,7 +150,9 @@ class Voter:
 
 
 class BallotCounter:
-    """The count of a fleet's newest ballots, which gives each agent's acknowledgement and any fence round it.
+    """The tally of the fleet's votes on which agents are heard, and so may change their plans, and which may not.
+
+    The permission is a *lease*. A *fence* is an interval of steps in which an agent is proved to have none.
 
     A count needs no memory, so the sync node and any number of agents may make one at once.
 

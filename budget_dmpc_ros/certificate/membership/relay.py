@@ -8,7 +8,7 @@ from budget_dmpc_ros.model.terminals.base import BOUNDING_SPHERE_SIZE
 
 
 class HeartbeatRelay:
-    """The sync node's store of each agent's newest heartbeat, from which it makes the neighbour tables.
+    """The sync node's store of each agent's newest heartbeat, from which it tells every agent where the others are.
 
     Attributes:
         bounding_spheres: The one in each heartbeat, (N, 7).

@@ -30,7 +30,7 @@ class _Dismissal(NamedTuple):
 
 
 class MembershipView:
-    """One agent's knowledge of who may move: its own lease, its votes, and the agents that are written off.
+    """One agent's knowledge of who may change plans: its own permission (lease), its votes, and who is taken for dead.
 
     The caller chooses whom to suspect and how long a lease to ask for. Every such choice is safe.
 

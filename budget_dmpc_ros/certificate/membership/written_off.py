@@ -21,7 +21,9 @@ from budget_dmpc_ros.geometry.vectors import Array
 
 
 class ReachableTube(NamedTuple):
-    """A trajectory and a radius that together hold every plan which a written-off agent can have.
+    """A trajectory and a radius that together enclose every plan which an agent that is given up for dead can have.
+
+    The other agents plan round this tube, in place of the plans that they no longer receive.
 
     Attributes:
         step: The sample in which the trajectory begins.
@@ -41,10 +43,10 @@ WrittenOffTubes = Mapping[int, ReachableTube | None]
 
 
 class WrittenOffAgent:
-    """What one agent knows about another that a majority has written off: its fence, and where its plan can be.
+    """What one agent knows about another that a majority has given up for dead (written off): where its plan can be.
 
     Attributes:
-        fence: The steps in which it is proved to have no lease.
+        fence: The steps in which it is proved to have no permission to change its plan.
         tube: The narrowest tube that is known, or None once its vehicle has left that for good.
         astray_since: The step since which its vehicle has been seen outside the tube, if it is there now.
     """

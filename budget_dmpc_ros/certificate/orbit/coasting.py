@@ -22,9 +22,10 @@ from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 
 @dataclass(frozen=True, eq=False)
 class CoastingCoupling(Coupling):
-    """The constraints between agents whose plans end on ellipses, checked along the exact paths and for ever.
+    """The constraints between agents in orbit, checked along their exact paths and the ellipses on which plans end.
 
-    Reserves have H + 1 stages, the last being the ellipse. Each is a proved lower bound, and is tight near zero.
+    It computes the slack in each constraint, called the reserve, for the H samples of a plan and then for its final
+    ellipse, which is flown for ever. Each value is a proved lower bound, and is tight near zero.
     """
 
     orbits: HcwSolution
@@ -59,7 +60,7 @@ class PassiveObject(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CoastingLimits(AgentLimits):
-    """The limits on one agent's plans when they end on ellipses, checked along the exact paths and for ever.
+    """The limits on one agent's plans in orbit, checked along their exact paths and the ellipses on which they end.
 
     Attributes:
         orbits: The closed-form motion.
@@ -102,8 +103,9 @@ class CoastingObjects(ObjectConstraints):
     Attributes:
         orbits: The closed-form motion.
         passive_safety: Its edge, if the user asks for it.
-        drift_margins: What that free flight keeps beyond the distance to each object, (m,), m.
-        usual_uncertainty: The least that an observation's uncertainty bound is taken to be, (m,), m. It is kept too.
+        drift_margins: What that free flight keeps beyond the distance to each of the m objects, in metres, (m,).
+        usual_uncertainty: The least that an observation's uncertainty bound is taken to be, in metres, (m,). It is kept
+            too.
     """
 
     orbits: HcwSolution

@@ -28,7 +28,7 @@ class DriftBound:
     Attributes:
         orbits: The model's closed-form motion.
         seconds: T, for how long the bound must hold.
-        bound: m.
+        bound: The largest departure allowed, in metres.
         perturbations: For each agent, what the true orbit adds to the model, if anything.
         disturbance_drift: How far the declared disturbance can move a free flight, m.
         reserve: The part of the bound that planners leave to the disturbance and to errors of tracking, m. No check

@@ -51,7 +51,10 @@ class DeclaredPlant:
 
 
 class StateErrors(NamedTuple):
-    """The size of an error in each part of a state."""
+    """The size of an error in each part of a state.
+
+    The test of the vehicles' true paths allows for such errors in the recorded states.
+    """
 
     position: float  # m
     velocity: float  # m/s

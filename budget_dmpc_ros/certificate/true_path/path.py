@@ -55,15 +55,18 @@ class RealOrbit(NamedTuple):
 class PathModel:
     """The assumptions under which the paths of n bodies are estimated between two recorded states.
 
-    An error bound has two parts. Its *floor* holds throughout a sample, and its *bulge* is added in proportion to b.
+    The test of the user's limits between samples rests on them. A bound on a path's error has two parts. Its *floor*
+    holds throughout a sample, and its *bulge* is added in proportion to 4 s (1 - s), where s runs from 0 to 1 through
+    the sample.
 
     Attributes:
         mean_motion: rad/s.
         turning: The assumptions about their rotation.
-        flies_chords: Whether the plant is the paper's semi-implicit step, with one velocity and one rate in a sample.
+        flies_chords: Whether bodies move in a straight line, at one velocity and one rate, through each sample. That is
+            so if the plant is a semi-implicit Euler model.
         physical: Whether thrust turns with the body, and gravity is not linear. If not, the plant is the model itself.
         has_thrust: Whether the bodies are vehicles. If not, no force turns with them.
-        orbit: That of `world.orbit`.
+        orbit: The real orbit, if the scenario gives `world.orbit`.
         thrust_gain: The most by which a wrong mass multiplies a commanded acceleration.
         disturbance: A bound on the acceleration that acts beside the thrust, m/s².
         unsteady_acceleration: How much of that may vary at will within a sample, m/s², for all bodies or for each.

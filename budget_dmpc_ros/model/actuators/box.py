@@ -54,7 +54,7 @@ class BoxActuator(Actuator):
 
 @dataclass(frozen=True, eq=False)
 class HillBoxActuator(BoxActuator):
-    """An actuator model whose accelerations are bounded along Hill's axes, whatever the attitude, as in the paper."""
+    """An actuator model whose accelerations are bounded along the axes of the Hill frame, whatever the attitude."""
 
     turns_with_body = False
 

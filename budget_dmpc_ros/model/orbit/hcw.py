@@ -56,13 +56,16 @@ def _delay_matrix(phase: float) -> Array:
 
 
 class OrbitPaths(NamedTuple):
-    """The exact continuous paths of plans in orbit, as one curve for each stage. The phase counts from stage 0.
+    """The exact continuous paths of plans in orbit, as one curve for each stage.
+
+    Constraints are checked along these between the samples. A curve's argument is the *phase*: the angle through which
+    the reference orbit has turned since stage 0.
 
     Attributes:
         states: The plans, (..., H + 1, 13).
         flown: (..., H + 1, 5, 3), the path in each of the H samples, and then the ellipse on which the plan ends.
         free_flight: (..., H + 1, 5, 3), the path from each state if there is no more thrust.
-        spans: (H + 1, 2), the phases between which each `flown` curve is flown. The last span is a whole orbit.
+        spans: (H + 1, 2), the first and last phase of each `flown` curve. The last curve is flown for a whole orbit.
     """
 
     states: Array

@@ -37,7 +37,9 @@ MIN_BURN = 1e-12  # m/s; less is the rounding of a coast, and in a day moves a v
 class PartialBurns(NamedTuple):
     """Bounds on where a vehicle can be if its thrust fails partway through a sample, for the H samples of S plans.
 
-    Curves are in metres, and their phase counts from stage 0.
+    Passive safety uses them. Each bound is a *lens* about the free flight: its *stroke* is the whole burn's
+    displacement, its *bow* widens it in one direction, and its *remainder* in all. Curves are in metres, and are
+    functions of the orbit's angle since stage 0.
 
     Attributes:
         free_flight: (S, H + 1, 5, 3), the free flight from each stage.

@@ -21,8 +21,8 @@ _OFF_AXIS = 1e-12  # m, which gives a radial direction to a point on the axis
 class ApproachCorridor(KeepOutShapes):
     """A cone through which a vehicle must approach a point, such as a docking port.
 
-    The keep-out is the ball round the apex, less the cone. A chord passes if it is wholly inside the cone, which is
-    convex, or wholly outside the ball.
+    The keep-out is the ball round the apex, less the cone. A straight segment of a path passes if it is wholly inside
+    the cone, which is convex, or wholly outside the ball.
 
     Attributes:
         apex: The cone's tip, (3,), in metres.

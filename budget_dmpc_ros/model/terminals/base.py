@@ -39,7 +39,8 @@ class TerminalRows(NamedTuple):
 class Terminal(ABC):
     """The MPC terminal set of one vehicle, where its plans must end, with the control law that keeps it there.
 
-    The law lets a plan be extended for ever, so that a shift is always a valid plan. A whole fleet has one kind.
+    The law lets a plan be extended for ever, so that the last plan, one sample later, is always a valid plan. A whole
+    fleet has one kind.
 
     Attributes:
         dynamics: The vehicle's prediction model.

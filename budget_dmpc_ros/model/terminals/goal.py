@@ -48,7 +48,7 @@ class RiccatiDesign:
 
 @dataclass(frozen=True, eq=False)
 class GoalTerminal(Terminal):
-    """The paper's terminal set: the ellipsoid eᵀ P e ≤ `level` of errors e from the goal, under an LQR law.
+    """The terminal set that is an ellipsoid about the goal, eᵀ P e ≤ `level` for the error e, under an LQR law.
 
     Attributes:
         goal: The state at its centre, (13,).

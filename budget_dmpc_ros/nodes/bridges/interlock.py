@@ -34,7 +34,7 @@ class ExpiringValue(Generic[Value]):
 
 
 class ControlMode(NamedTuple):
-    """The two flags of PX4's VehicleControlMode that decide whether it obeys a relay's setpoints."""
+    """The two flags of PX4's VehicleControlMode that decide whether it obeys the setpoints that it is sent."""
 
     offboard: bool
     armed: bool

@@ -9,7 +9,9 @@ from budget_dmpc_ros.scenario.schema import Scenario
 
 
 class BridgeSpec(NamedTuple):
-    """The description of a supported bridge to another project's vehicles, with the ROS messages that it needs.
+    """The description of a supported ROS interface (a bridge) to another project's vehicles, such as PX4's.
+
+    It names the message types that must be installed to use that interface.
 
     Attributes:
         name: The value of `--bridge`. The module `<name>_link` holds the bridge's topics.

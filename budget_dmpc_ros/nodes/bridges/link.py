@@ -21,7 +21,7 @@ COMMAND_QOS = QoSProfile(depth=1)  # reliable, which matches every subscriber th
 
 
 class BridgeLink(ABC):
-    """The base class of a connection to one vehicle's topics on another project's bridge, such as PX4's.
+    """The base class of a connection to one vehicle through another project's ROS interface (bridge), such as PX4's.
 
     A subclass converts that project's states and commands. Each state is passed to the callback `deliver` once, with
     the time of its capture.

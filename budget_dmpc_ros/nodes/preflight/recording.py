@@ -15,7 +15,7 @@ class StateStream:
         arrivals: Each reading, after the ROS time at which it came.
         silence: The explanation to give if no state came.
         unsubscribed_topic: A command topic of the vehicle that nobody reads, or "".
-        silent_status: Names the silent status topics for which its relay would pass on no thrust, or "".
+        silent_status: The vehicle's status topics that are silent, and without which it would be sent no thrust, or "".
     """
 
     topic: str

@@ -24,7 +24,8 @@ class StampedState(NamedTuple):
 class BunchFilter:
     """A filter on a stream of measurements that passes on only one of each burst, so that the stamps always advance.
 
-    Only the last measurement of a bunch has the right stamp. Once bunches are the rule, the filter waits for it.
+    A burst, or *bunch*, is stamped when it is sent and not when it is captured. So only its last measurement has the
+    right stamp. Once bunches are the rule, the filter waits for it.
 
     Args:
         longest_gap: The age at which a measurement is stale, in s.

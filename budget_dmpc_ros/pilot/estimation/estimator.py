@@ -46,7 +46,7 @@ class StateEstimator:
     """The estimator of one vehicle's state, which rejects outliers, frozen poses and jumps, and follows real pushes.
 
     Attributes:
-        track: The track that is believed. None before the first pose.
+        track: The Kalman-filtered estimate that is believed. None before the first pose.
         flying: Whether the vehicle is under control, and so cannot be carried about.
         disputed: Whether poses were held back for so long that they may have been true. A dispute lasts at least
             until `end_sample`.

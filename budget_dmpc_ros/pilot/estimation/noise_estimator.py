@@ -22,7 +22,7 @@ MAX_PAUSE = 0.2  # s of repeats after which the next pose says nothing of noise
 
 
 class _Step(NamedTuple):
-    """One change of the measured pose, with the seconds that it took and the bend at its start."""
+    """One change of the measured pose, with its duration and the second difference at its start, to estimate noise."""
 
     change: Vector3
     duration: float

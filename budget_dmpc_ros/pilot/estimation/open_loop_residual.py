@@ -6,7 +6,8 @@ from budget_dmpc_ros.pilot.estimation.channel import ZERO, Vector3, add
 class OpenLoopResidual:
     """The difference between a vehicle's pose and the pose that its commands alone would give, in one channel.
 
-    It is the sum of all that the estimator has added to the commands' effect, so no second state is propagated.
+    A channel is translation or rotation. Fault detection uses the residual. It is the sum of all that the estimator has
+    added to the commands' effect, so no second state is propagated.
 
     Attributes:
         measured: The residual of the last measurement, unfiltered, in m or rad. Its second derivative is the

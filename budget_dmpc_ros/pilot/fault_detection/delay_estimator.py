@@ -26,10 +26,12 @@ def harmless_delay(channel: MotionChannel) -> float:
 class CommandDelayEstimator:
     """An estimator of how late a vehicle acts on its commands, beyond the delay that the scenario declares.
 
-    It is shown the windows round an input error that noise cannot explain, and tries earlier commands on them.
+    Fault detection uses it, so as not to take a late actuator for a broken one. When the measured acceleration differs
+    from the command by more than noise explains, it tries a range of delays on the recent flight, and keeps the best
+    fit.
 
     Attributes:
-        delay: The delay in s that last explained such windows, if that is long enough to matter, and else 0.
+        delay: The delay in s that last explained such a difference, if that is long enough to matter, and else 0.
     """
 
     def __init__(self, propagator: StatePropagator) -> None:

@@ -56,7 +56,10 @@ def longest_interval(channel: MotionChannel) -> float:
 
 
 class ActuatorFaultDetector:
-    """A detector of dead, reversed or misdirected actuators in one channel, which probes before it gives a verdict.
+    """A detector of dead, reversed or misdirected actuators, for a vehicle's translation or for its rotation.
+
+    Before it gives a verdict it *probes*: it reverses or pauses the command for a moment, to tell a fault from an
+    outside force.
 
     Args:
         channel: Translation or rotation.

@@ -34,10 +34,11 @@ _GAIN = 3  # the gain's place in the filter's state, after the force
 
 
 class _NoiseInMean(NamedTuple):
-    """The variance that the poses' noise leaves in a weighted mean of windows, and its covariances with the next two.
+    """The variance that sensor noise leaves in a weighted mean of measured accelerations, for the disturbance observer.
 
-    A window is a second difference of poses, so its noise has correlations of -2/3 and 1/6 with the next two. It
-    cancels only among windows of equal weight, and a change of command takes the weight from a window.
+    It also holds the mean's covariances with the next two measurements. Each is over a short interval, or *window*, and
+    is a second difference of poses, so its noise has correlations of -2/3 and 1/6 with the next two. It cancels only
+    among windows of equal weight, and a change of command takes the weight from a window.
     """
 
     variance: float = 0.0

@@ -33,7 +33,7 @@ class _PoseBlock(NamedTuple):
 
 
 class ResponseMonitor:
-    """A monitor that measures the input which one channel achieves, and feeds the disturbance and delay estimators.
+    """A monitor of the force or torque that a vehicle achieves, which feeds the disturbance and delay estimators.
 
     Args:
         channel: Translation or rotation.

@@ -8,8 +8,9 @@ class FaultPolicy:
     """The set of measures that are safe to take against a suspected or proven actuator fault, in one kind of mission.
 
     Attributes:
-        brakes: Whether the vehicle brakes after a fault, along the axes that still work. Otherwise it is adrift.
-        reverses_to_probe: Whether a probe may reverse the command. Otherwise it is a pause, which never adds speed.
+        brakes: Whether the vehicle brakes after a fault, along the axes that still work. Otherwise its thrust is cut.
+        reverses_to_probe: Whether a test of a suspect actuator may reverse the command. Otherwise it pauses the
+            command, which never adds speed.
         cancels_steady_force: Whether a steady outside force is cancelled. A steady torque always is.
     """
 

@@ -26,7 +26,7 @@ _INPUT_NAMES = ("force", "torque")
 
 
 class FaultSupervisor:
-    """The coordinator of one vehicle's fault detection, with a response monitor and a fault detector for each channel.
+    """The coordinator of one vehicle's actuator fault detection, with a monitor and a detector for force and torque.
 
     Args:
         vehicle: The vehicle's model.

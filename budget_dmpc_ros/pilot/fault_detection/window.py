@@ -17,9 +17,10 @@ COMMAND_TOLERANCE = 0.25  # share of a command by which the response may differ,
 
 
 class ResponseWindow(NamedTuple):
-    """The mean commanded input and the mean achieved input of one channel, over a short window of flight.
+    """The mean commanded and the mean achieved force or torque, over a short interval of flight (a window).
 
-    Each window overlaps half of the one before. Inputs are in m/s² or N m.
+    The disturbance and delay estimators take these as their measurements. Each window overlaps half of the one before.
+    Inputs are in m/s² or N m.
 
     Attributes:
         start: The time at which the window begins, in s.

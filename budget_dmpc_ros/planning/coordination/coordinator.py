@@ -24,8 +24,8 @@ STOPPING_TIMEOUT = 24  # samples after which a search starts, though some agent 
 class RouteCoordinator:
     """One agent's end of the protocol that shares routes: a leader searches for the whole fleet, and all adopt them.
 
-    In each sample the agent calls `fill_arrival` as it begins, `receive_release` for each release of the shift
-    barrier, and `run_search_slice` once its rounds are over.
+    A route is a long-range path to a goal, which the MPC then follows. In each sample the agent calls `fill_arrival` as
+    it begins, `receive_release` for each release of the shift barrier, and `run_search_slice` once its rounds are over.
 
     Args:
         search: The kind of routes, and how they are found and followed.

@@ -30,7 +30,7 @@ MAX_SLICE = 1.0  # s
 class TransferSearch(RouteSearch):
     """The route planner for agents in orbit, which decides when the fleet needs new transfers and has them planned.
 
-    A search needs every agent's shift. Goals are given as states at step 0.
+    A search needs every agent's current plan. Goals are given as states at step 0.
 
     Args:
         guidance: Follows this agent's route.

@@ -14,7 +14,7 @@ from budget_dmpc_ros.planning.routes.sliced_search import Search
 
 @dataclass(frozen=True, eq=False)
 class FleetSnapshot:
-    """What the route coordinator knows of the fleet once the rounds of a sample are over, as the input of a search.
+    """What the agent that plans the fleet's routes knows of the fleet after one sample, as the input of its search.
 
     Attributes:
         step: That sample.

@@ -23,7 +23,7 @@ UNAVOIDABLE_SHARE = 0.8
 
 
 class SilenceDetector(Protocol):
-    """The interface through which evasion asks the failure detector for the silent agents and their last plans."""
+    """The interface through which collision avoidance asks which agents are silent, and for their last plans."""
 
     @property
     def watched(self) -> Sequence[int]:

@@ -34,7 +34,7 @@ class ObstacleForecast(NamedTuple):
     Attributes:
         names: Their names in the scenario.
         paths: Their positions, (T, K + 1, 3).
-        radii: The distance that each chord of the agent's path must keep from each, (T, K).
+        radii: The distance that each straight segment of the agent's path must keep from each, (T, K).
     """
 
     names: list[str]
@@ -49,14 +49,18 @@ def forecast_stages(context: GuidanceContext) -> int:
 
 
 class ObstacleAvoidance:
-    """One sample's obstacles with the clearance to keep from each, which adjusts a guidance target to avoid them.
+    """The obstacle avoidance of one agent in one sample, which moves the MPC's reference so as to pass the obstacles.
+
+    Guidance makes one in each sample. It chooses a *clearance* for each obstacle: a distance to keep beyond the
+    required one.
 
     Args:
         context: The agent's constants.
         obstacles: Their forecast.
         goal: The position of the agent's goal, (3,).
-        preferred_clearance: The most that is kept from an obstacle at rest, in metres.
-        en_route_clearance: The metres that may be kept beyond half of what the goal leaves, on the way there.
+        preferred_clearance: The largest clearance from an obstacle at rest, in metres.
+        en_route_clearance: Extra clearance that is allowed on the way to the goal, in metres. Without it, the clearance
+            from an obstacle at rest is at most half of its gap to the goal, so that the goal can be reached.
 
     Attributes:
         blocker: The index of an obstacle that covers the goal throughout the forecast, or None.

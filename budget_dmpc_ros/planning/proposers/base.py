@@ -18,7 +18,7 @@ from budget_dmpc_ros.solver.problem import Solver
 
 
 class FleetView(NamedTuple):
-    """A summary of the whole fleet that a proposer is given in each sample, beyond its near neighbours' shifts."""
+    """A summary of the fleet that an agent's planner is given in each sample, beyond its near neighbours' plans."""
 
     neighbour_table: NeighbourTable  # roughly where the other agents' plans are
     outside_tube: Collection[int]  # written-off agents last seen outside their reachable tubes
@@ -26,7 +26,10 @@ class FleetView(NamedTuple):
 
 
 class ProposerRequest(NamedTuple):
-    """A proposer's request for one sample: a budget, or under prioritised planning the plans that it would offer."""
+    """What an agent's planner asks for in one sample: how far it may change its plan, or the plans that it would offer.
+
+    It offers plans under prioritised planning, and otherwise asks for that distance, which is its budget.
+    """
 
     budget: float = 0.0  # m in the coupling metric
     offers: Iterable[Array] = ()  # inputs, each (H, 6), the best first; they are drawn only as they are needed
@@ -34,7 +37,7 @@ class ProposerRequest(NamedTuple):
 
 
 class ProposerReport(NamedTuple):
-    """A proposer's part of an agent's status: whether it has arrived or is stuck, its goal, and its route."""
+    """The planner's part of an agent's status message: whether it has arrived or is stuck, its goal, and its route."""
 
     arrived: bool
     stuck: str  # what blocks the agent; empty unless that has lasted
@@ -44,6 +47,8 @@ class ProposerReport(NamedTuple):
 
 class Proposer(ABC):
     """The base class of an agent's untrusted planner, which asks for a budget and proposes inputs in each sample.
+
+    The budget is how far the plan may change. Whatever a proposer suggests is checked before it is flown.
 
     Attributes:
         solver: The solver that it calls. A driver may replace this, for instance by one that keeps a deadline.

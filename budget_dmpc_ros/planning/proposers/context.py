@@ -65,8 +65,9 @@ class GuidanceTarget(NamedTuple):
 
     Attributes:
         target: The reference: one state, (13,), or a state for each stage, (H + 1, 13).
-        remaining: How far the shift has to go, in metres of the coupling metric. The budget rule is told this.
-        clearance: The reserve that the agent would like to keep on each edge to each neighbour, (Q, n), or None.
+        remaining: How far the current plan has to go, in metres, a turn included. The budget rule is told this.
+        clearance: The slack that the agent would like to keep in each of Q constraints to each of n neighbours, (Q, n),
+            or None.
         moving: Whether translation, and whether rotation, is worth optimising.
         avoid: Half-spaces that the solver is to keep, beside what the certificate requires.
     """

@@ -24,7 +24,7 @@ HALF_TURN = math.pi - 0.02  # rad, beyond which the two ways round are as good a
 
 
 class Guidance:
-    """The part of a proposer that chooses, in each sample, the target towards which the cost pulls the plan.
+    """The part of an agent's planner that chooses, in each sample, the reference (target) that the MPC's cost tracks.
 
     This base class targets the goal itself. Its subclasses steer round other agents, or follow transfers.
 

@@ -16,7 +16,7 @@ GuidanceT = TypeVar("GuidanceT", bound=Guidance)
 
 
 class GuidedProposer(Proposer, Generic[GuidanceT]):
-    """The base class of proposers that pursue the agent's goal. It keeps guidance up to date, and reports progress.
+    """The base class of planners that pursue the agent's goal. It updates the MPC's reference, and reports progress.
 
     Attributes:
         guidance: Chooses each sample's target on the way to the goal.

@@ -28,7 +28,7 @@ ObstacleForecaster = Callable[[int, WrittenOffTubes, Collection[int]], ObstacleF
 
 
 class MpcProposer(GuidedProposer[Guidance]):
-    """The proposer that asks for a budget by a rule, and then solves the paper's MPC problem for its guidance's target.
+    """The planner that asks, by a rule, how far it may change its plan, and then solves the agent's MPC problem.
 
     Attributes:
         budget_requester: The budget rule, and its history.

@@ -25,7 +25,7 @@ SEPARATION_EDGE = 0  # the index of the edge of least distance
 
 
 class NearbyAgents:
-    """One agent's record of where the other agents' plans end, which gives the clearance that it keeps from each.
+    """One agent's record of where the others' plans end, which gives the extra distance (clearance) to keep from each.
 
     Attributes:
         preferred_clearances: The reserve that an unhurried agent keeps on each edge.

@@ -43,7 +43,7 @@ STATIONARY = NeighbourPace(speed_ratio=0.0, slowing_distance=1.0)
 
 
 class Pacing(ABC):
-    """The base class of steering's speed policy, which decides how far ahead of the plan's end the target lies."""
+    """The base class of a speed policy, which decides how far ahead of the plan's end the MPC's reference lies."""
 
     def __init__(self, context: GuidanceContext) -> None:
         self._context = context
@@ -86,9 +86,10 @@ class Pacing(ABC):
 
 
 class FixedLead(Pacing):
-    """The speed policy for ball budgets: it leads the plan's end by a fixed distance, as fast as the budget allows.
+    """The speed policy that keeps the MPC's reference a fixed distance ahead of the plan's end.
 
-    A rationed budget allows no forecast of anyone's speed, so the others are taken to stand still.
+    It serves ball budgets, under which close neighbours limit how far a plan may change. That allows no forecast of
+    anyone's speed, so the others are taken to stand still.
     """
 
     def lead(

@@ -156,7 +156,7 @@ class HeadingSelector:
     ) -> Iterator[tuple[Point, float]]:
         """Yield the tangent to the `blocker` on one `side`, then to each obstacle that this leads into.
 
-        Each heading comes with its free_length length, in metres, which is at most `sight`.
+        Each heading comes with its free length, in metres, which is at most `sight`.
         """
         heading = ahead
         for _ in range(MAX_TANGENTS):

@@ -42,7 +42,7 @@ AT_TARGET = 1e-3  # step lengths from a target within which there is no heading 
 
 
 class SteeringGuidance(Guidance):
-    """Guidance that sets its target a few step lengths ahead of the plan's end, round other agents and obstacles.
+    """Guidance that sets the MPC's reference a little ahead of the plan's end, round other agents and obstacles.
 
     Attributes:
         path_follower: Gives the next point on the route round the keep-outs.

@@ -8,7 +8,7 @@ from budget_dmpc_ros.planning.proposers.pacing import FixedLead, Pacing, TimedAr
 
 @dataclass(frozen=True)
 class SteeringStyle:
-    """The tuning of steering for one budget scheme. It depends on whether passing a neighbour costs budget.
+    """The tuning of how an agent steers round others, which depends on whether a close neighbour slows it down.
 
     Attributes:
         pacing: The speed policy.

@@ -23,7 +23,7 @@ ROUTE_BLOCKED = "no plan that follows its route is clear of the others"
 
 
 class TransferProposer(GuidedProposer[TransferGuidance]):
-    """The proposer for prioritised planning between orbits, which offers whole plans that follow the agent's route.
+    """The planner for transfers between orbits, which offers whole plans that follow the agent's schedule of burns.
 
     Its cost is a plan's Δv, summed over the axes.
 

@@ -23,8 +23,8 @@ def waypoint_rows(paths: Mapping[int, TimedPath]) -> Rows:
 class RouteSchedule:
     """One agent's copy of its group's timed routes, which says how far it may go before it must wait for the others.
 
-    The agents keep the order of the ticks and not their times. So each enters a place only after every agent that was
-    to be there earlier has reported that it has passed.
+    A *tick* is one time step of the search that found the routes. The agents keep the order of the ticks and not their
+    times. So each enters a place only after every agent that was to be there earlier has reported that it has passed.
 
     Attributes:
         waiting: Whether the agent has been told to stop and wait for routes.

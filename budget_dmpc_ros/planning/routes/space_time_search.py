@@ -49,7 +49,7 @@ class PathQuery(NamedTuple):
 
 
 class TimedPath(NamedTuple):
-    """One agent's path through space and time, as a position for each tick.
+    """One agent's path through space and time, as a position for each time step (tick) of the search for routes.
 
     Attributes:
         points: Those positions, (ticks, 3).
@@ -133,7 +133,7 @@ def _cost_factors(query: PathQuery, endpoints: Array, distances: Array, noise: n
 
 
 class _ReservationTable:
-    """The positions that the agents of higher priority have reserved in each tick, which a new path must avoid.
+    """The positions that agents of higher priority occupy in each time step (tick), which a new path must avoid.
 
     Each position is also reserved for the tick before and the tick after. An agent stays at its goal for ever.
 

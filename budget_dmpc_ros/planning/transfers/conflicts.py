@@ -35,7 +35,7 @@ class PassiveBody(NamedTuple):
     Attributes:
         state: The position and velocity whose free flight it follows, (6,). It is zero for a keep-out.
         corners: Its vertices about that position, (M, 3).
-        distances: How far each leg must keep from it, m, (n,).
+        distances: How far each of the n vehicles must keep from it, m, (n,).
         is_large: Whether it is too large for a plan to swerve round.
     """
 
@@ -51,7 +51,7 @@ class TransferProblem:
 
     Attributes:
         window: The samples in which the transfers are made.
-        legs: Each of n vehicles' transfers.
+        legs: The transfer of each of the n vehicles, called its leg.
         distances: What each pair of legs must keep, m, (n, n).
         passive_bodies: The obstacles.
         convex_limits: The box, corridors, speed limits and range.
@@ -76,11 +76,11 @@ class TransferProblem:
 
 
 class AbortCases(NamedTuple):
-    """The choice of which aborted trajectories a search keeps apart, beyond those that it must.
+    """The failures that a search for orbit transfers also keeps free of collisions, beyond those that it must.
 
     Attributes:
-        all_stop: The ellipses on which the vehicles would stop.
-        one_adrift: A vehicle that is adrift, and the others, which fly on as if nothing had happened.
+        all_stop: Whether to keep apart the ellipses on which the vehicles would stop.
+        one_adrift: Whether to keep a vehicle that has lost its thrust apart from the others, which fly on.
     """
 
     all_stop: bool
@@ -88,7 +88,9 @@ class AbortCases(NamedTuple):
 
 
 class PairConflict(NamedTuple):
-    """A predicted collision: the bundles in which the trajectories of two bodies come too near each other.
+    """A predicted collision in the search for orbit transfers: the intervals in which two bodies come too near.
+
+    A *leg* is one vehicle's transfer. A *bundle* is all the places where a body may be in one interval of time.
 
     Attributes:
         pair: The number of a leg, and that of a later leg or of a passive body.
@@ -110,9 +112,9 @@ class PairConflict(NamedTuple):
 
 
 class ConflictDetector:
-    """The collision checker of the transfer search, which finds where routes come too near and writes cuts for that.
+    """The collision checker of the orbit transfer search, which adds a linear constraint (a cut) for each conflict.
 
-    Bodies are numbered with the legs first, and then the passive bodies.
+    Bodies are numbered with the vehicles' transfers (legs) first, and then the passive bodies.
 
     Attributes:
         problem: What is to be solved.

@@ -26,7 +26,7 @@ class _LimitGaps(NamedTuple):
     """How far each of k tested points is inside one limit on positions.
 
     Attributes:
-        legs: The one leg, or the pair of legs, that the limit is on.
+        legs: The one vehicle, or the pair of vehicles, that the limit is on.
         gaps: The distances, m, (k,). They are negative outside.
         inward: The direction in which the first leg gets further inside, (k, 3).
         clearance: The gap that routes should keep, m.

@@ -40,16 +40,17 @@ CUT_EFFORT = 2e-4  # s more, for each cut and leg
 
 
 class _PooledCut(NamedTuple):
-    """A cut of one attempt, with the pair of bodies that it separates, or None if it is for some other limit."""
+    """A linear constraint (a cut) of the transfer search, with the pair of bodies that it separates, if any."""
 
     cut: CuttingPlane
     pair: Pair | None
 
 
 class _CuttingPlaneAttempt:
-    """One run of the cutting-plane loop, with the pool of cuts that it has added.
+    """One attempt at collision-free transfers, which solves a linear programme, adds constraints (cuts), and repeats.
 
-    If a pair's cuts contradict each other, they are dropped, and that pair begins again in lanes chosen at random.
+    If a pair's cuts contradict each other, they are dropped, and that pair begins again with its sides of passing
+    (lanes) chosen at random.
 
     Args:
         detector: Finds the conflicts.

@@ -56,9 +56,10 @@ def drift_limits(drift_bound: DriftBound, step: int) -> list[DriftLimit]:
 
 
 class DriftBoundCuts:
-    """A generator of the cutting planes that keep routes within the drift bound, on which passive safety rests.
+    """A generator of linear constraints (cuts) that keep transfers where the model of unpowered flight is accurate.
 
-    The cuts are costly to find and hold for any routes, so they are kept for later attempts.
+    Passive safety rests on a bound on that model's error, the drift bound. The cuts are costly to find and hold for
+    any routes, so they are kept for later attempts.
 
     Attributes:
         known: All the cuts that have been found.

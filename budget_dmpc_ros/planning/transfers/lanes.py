@@ -27,7 +27,9 @@ SETTLING_ORBITS = (0.12, 0.3, 0.6)  # after the start, and before the goal, in w
 
 
 class LaneSelector:
-    """The chooser of the side on which one pair of bodies passes, which keeps that choice for later cuts.
+    """The chooser of the side on which two bodies pass each other in orbit, called their lane.
+
+    The transfer search keeps that choice, so that the pair's collision constraints (cuts) agree with each other.
 
     Args:
         window: That of the transfers.

@@ -46,7 +46,11 @@ class TransferLeg(NamedTuple):
 
 
 class CutTerm(NamedTuple):
-    """One term of a cutting plane: the dot product of `slopes`, (6,), with the elements of a `leg` at a `sample`."""
+    """One term of a linear constraint on transfers: the dot product of `slopes`, (6,), with one vehicle's elements.
+
+    `leg` is the vehicle's number. Its *elements* at `sample` are the initial state from which free flight would bring
+    it to its state then.
+    """
 
     leg: int
     sample: int
@@ -54,7 +58,7 @@ class CutTerm(NamedTuple):
 
 
 class CuttingPlane(NamedTuple):
-    """A linear inequality on the vehicles' elements, which requires its `terms` to add up to at least `lower_bound`."""
+    """A linear constraint in the search for orbit transfers: its `terms` must add up to at least `lower_bound`."""
 
     terms: tuple[CutTerm, ...]
     lower_bound: float

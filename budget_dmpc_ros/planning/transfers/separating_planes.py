@@ -18,7 +18,7 @@ NORMALS = np.vstack([RING_NORMALS, *_TILTED_NORMALS, [[0, 1, 0], [0, -1, 0]]])  
 
 
 class PlaneGaps(NamedTuple):
-    """The gaps that candidate separating planes leave between two bodies' trajectories, in some of their bundles.
+    """The gaps that candidate planes leave between two bodies' trajectories, in k time intervals (bundles).
 
     A gap is in metres, and is negative where the plane does not separate the two.
 
@@ -48,7 +48,7 @@ class SweptBundles:
     """The positions that one body sweeps along a family of trajectories, with bounding boxes for a quick overlap test.
 
     Attributes:
-        points: The two ends of the M chords in each of R bundles, (R, 2, M, 3).
+        points: The two ends of M straight segments in each of R intervals of time (bundles), (R, 2, M, 3).
         low: The least corner of the box round the members at each end, (R, 2, 3).
         high: The greatest corner.
     """

@@ -15,10 +15,12 @@ ABORT_CHORDS = Resolution(32, 96)
 
 
 class TrajectoryMaps(NamedTuple):
-    """A family of trajectories, cut into chords, as the linear maps that give their positions from a route's elements.
+    """The linear maps that give a vehicle's positions along a family of trajectories, for the orbit transfer search.
 
-    The chords come in R *bundles*. A bundle has M members, which are the places where the vehicle may be over one
-    span of time. Two vehicles are apart if in each bundle a plane separates the members of one from those of the other.
+    They act on its *elements*: the initial state whose free flight passes through its present one. The trajectories are
+    cut into straight segments, which come in R *bundles*. A bundle has M members, which are the places where the
+    vehicle may be over one span of time. Two vehicles are apart if in each bundle a plane separates the members of one
+    from those of the other.
 
     Attributes:
         samples: The sample whose elements decide each end of each member, (R, 2, M).
@@ -49,8 +51,8 @@ def nominal_trajectory(window: TransferWindow, extra_samples: float) -> Trajecto
 class AbortTrajectories:
     """The trajectories that follow if a route is given up part way: by a loss of thrust, or by a stop on an ellipse.
 
-    An abort within a block lies between those from its two boundaries, which are therefore the members of its bundles.
-    The last block is the goal alone.
+    A *block* is a run of samples of constant thrust. An abort within one lies between the aborts from its two
+    boundaries, so only those are tested. The last block is the goal alone.
 
     Args:
         window: That of the transfers.

@@ -79,7 +79,7 @@ class TransferSettings:
 class TransferPlanner:
     """A planner that makes one attempt at collision-free, least-fuel transfers to the whole fleet's goal orbits.
 
-    It states the problem from the agents' shifts, and hands that to the cutting-plane search.
+    It states the problem from the agents' current plans, and hands that to the cutting-plane search.
 
     Args:
         settings: What all attempts have in common.

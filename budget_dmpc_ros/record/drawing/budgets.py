@@ -14,7 +14,7 @@ from budget_dmpc_ros.geometry.vectors import Array, dot, unit
 
 
 class BudgetTube(NamedTuple):
-    """The tube that shows an agent's budget in a viewer: every point within a radius of its planned path.
+    """The tube that shows, in a viewer, how far an agent may change its plan: that radius about its path.
 
     Attributes:
         path: (K, 3), in metres. It is empty if the budget is zero.

@@ -31,12 +31,12 @@ _UNKNOWN = 1e9  # stands for NaN in a comparison of poses, so that a pose that b
 class Scene:
     """The current picture of a formation for rviz: its poses, goals, plans, trails and alerts.
 
-    Give it every frame with `add`, and draw as seldom as you like. Its memory is bounded.
+    Give it every step record with `add`, and draw as seldom as you like. Its memory is bounded.
 
     Attributes:
         names: The agents' names.
         world: The name of the fixed frame.
-        step: That of the latest frame, or -1.
+        step: That of the latest step record, or -1.
         poses: Each vehicle's last known pose x y z qx qy qz qw, (N, 7). NaN if there never was one.
         goals: Each agent's goal pose, (N, 7).
         plans: The states of the agents' latest plans, (H + 1, 13) each.
@@ -74,7 +74,7 @@ class Scene:
         self._plan_markers = PlanMarkers(problem, vehicles[0].terminal, symbol_size)
 
     def add(self, frame: StepRecord) -> None:
-        """Take in the next frame, which may lack any packet and any state."""
+        """Take in the next step record, which may lack any packet and any state."""
         self.step = frame.step
         self._add_poses(frame.states[:, POSE])
         self._object_poses = frame.objects[:, POSE]
@@ -102,7 +102,7 @@ class Scene:
     def alert(self, agent: int) -> str:
         """Return the name of the gravest alert that applies to an agent, or "" if none does."""
         status = self._statuses.get(agent)
-        is_heard = status is not None and self.step - status.step <= 1  # a run's last frame has no statuses
+        is_heard = status is not None and self.step - status.step <= 1  # a run's last step record has no statuses
         if self.step >= 0 and not is_heard:
             return "WRITTEN OFF" if agent in self._written_off else "SILENT"
 

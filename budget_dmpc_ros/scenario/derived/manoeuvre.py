@@ -40,7 +40,7 @@ ATTITUDE_SETTLING_SHARE = 0.12  # of the horizon, in which an attitude settles
 
 
 class _Tuning(NamedTuple):
-    """The factors from which the horizon, the budget and the weights are derived for one budget scheme.
+    """The factors from which the MPC's default horizon, cost weights and largest change of plan (budget) are derived.
 
     Attributes:
         braking_share: The share of the time to brake from a cruise that the horizon spans.

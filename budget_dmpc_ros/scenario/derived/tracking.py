@@ -135,7 +135,8 @@ def _close_loop(
 class TrackingLoops:
     """An error analysis of the feedback loops that hold a fleet's vehicles to their plans.
 
-    It gives the tracking bounds, the input reserve and the errors of prediction, each for the fleet's worst vehicle.
+    It gives the tracking bounds, the share of the input that is left to feedback, and the errors of prediction, each
+    for the fleet's worst vehicle.
 
     Args:
         scenario: Its sample time and its vehicles must be resolved.

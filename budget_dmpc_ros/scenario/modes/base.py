@@ -26,8 +26,8 @@ from budget_dmpc_ros.scenario.schema import Scenario
 class TerminalMode(ABC):
     """A set of defaults, checks, constraints and pilot settings that go with one value of `controller.terminal`.
 
-    Other code asks the mode, and never tests which one it is. The methods that are not abstract suit vehicles that
-    come to stand still.
+    That key chooses the MPC's terminal set. The code that builds a controller from a scenario asks the mode, and never
+    tests which one it is. The methods that are not abstract suit vehicles that come to stand still.
 
     Attributes:
         between_samples: The default of `coupling.between_samples`.

@@ -31,9 +31,11 @@ MAX_EXACT_TURN = 1.0  # rad, the most that the exact model can turn in one sampl
 
 
 class GoalMode(TerminalMode):
-    """The paper's terminal mode, in which every plan ends in a small ellipsoid about its goal.
+    """The defaults, checks and terminal set for `terminal: goal`, under which each MPC plan ends close to its goal.
 
-    Even the first plan must reach that ellipsoid, so starts must be near their goals.
+    When a scenario is loaded, this object fills in omitted settings, refuses unsupported ones, and builds each agent's
+    terminal set: a small ellipsoid about the goal, as in the paper by Zhang et al. Even the first plan must reach that
+    ellipsoid, so starts must be near their goals.
     """
 
     between_samples = False

@@ -16,9 +16,10 @@ MAX_SLOWDOWN = 4.0  # times the duration of the fastest flight, beyond which the
 
 
 class RestMode(TerminalMode):
-    """The default terminal mode, in which every plan ends at rest, anywhere.
+    """The defaults, checks and terminal set for `terminal: rest`, under which each MPC plan ends at rest, anywhere.
 
-    A goal may therefore be any distance away, and may change in flight.
+    They are applied when a scenario is loaded. This is the default mode. A goal may be any distance away, and may
+    change in flight.
     """
 
     between_samples = True

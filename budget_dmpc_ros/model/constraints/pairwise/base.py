@@ -17,9 +17,9 @@ class EdgeActiveSet(NamedTuple):
     Attributes:
         agent: The number of the agent that plans.
         neighbours: The numbers of its n neighbours.
-        neighbour_shifts: The states of their shifts, (n, H + 1, 13).
+        neighbour_shifts: Their last plans, one sample later, (n, H + 1, 13).
         near: The index into `neighbours`, and the stage, of each of the m places that need a row.
-        required_reserves: The reserve that the plan must leave at each place, (m,).
+        required_reserves: The slack that the plan must leave in the constraint at each place, (m,).
     """
 
     agent: int

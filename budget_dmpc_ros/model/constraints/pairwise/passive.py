@@ -190,13 +190,16 @@ def _losses_in_samples(sample_phase: float, duration_phase: float, horizon: int)
 
 
 class _StageLosses(NamedTuple):
-    """The cases in which passive safety compares two plans, for losses of thrust exactly at a stage.
+    """A table of the cases to check, to show that two vehicles stay apart if thrust is lost at the start of a sample.
+
+    `PassiveSafety` bounds the distance in each case. There are m cases in which the first vehicle loses its thrust and
+    the second flies on, the same m with the roles swapped, and H + 1 in which both lose it at the same stage.
 
     Attributes:
         losses: The stage at which one vehicle loses its thrust, (m,).
         stages: The stage of the other's plan with which that free flight is compared, (m,).
-        spans: The phases of the m cases, of the same with the roles swapped, and of both vehicles' loss at each stage.
-        groups: The stage of the loss in each of those 2m + H + 1 cases.
+        spans: The start and end time of each case, as angles of the orbit in radians, (2m + H + 1, 2).
+        groups: The stage at which the thrust is lost in each case, (2m + H + 1,).
     """
 
     losses: Indices

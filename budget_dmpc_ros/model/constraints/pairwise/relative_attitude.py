@@ -16,7 +16,7 @@ from budget_dmpc_ros.model.solver_rows import MIN_RADIUS, BallRows, TrustRegion
 class RelativeAttitude(Edge):
     """The constraint that the relative attitude of two agents stays near its desired value.
 
-    g = d_R(Rᵢᵀ Rⱼ, its value in the pattern) - angle.
+    The constraint is g ≤ 0, where g is the angle between their relative attitude and that in `pattern`, less `angle`.
 
     Attributes:
         angle: The limit, in radians.

@@ -18,8 +18,8 @@ class Separation(DistanceEdge):
     """The collision-avoidance constraint that two agents keep a least distance: g = limit - |pᵢ - pⱼ|.
 
     Attributes:
-        between_samples: Whether stage k stands for the whole chord from stage k - 1. Moving both ends of a chord by at
-            most ρ moves each of its points by at most ρ, so the Lipschitz constant stays 1.
+        between_samples: Whether stage k stands for the whole straight line (chord) from stage k - 1. Moving both ends
+            of a chord by at most ρ moves each of its points by at most ρ, so the Lipschitz constant stays 1.
         radii: Those of all the vehicles, in metres. A pair's limit is the larger of `distance` and the sum of its
             radii. This is empty if `distance` is the limit of every pair.
     """

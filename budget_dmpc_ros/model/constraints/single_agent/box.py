@@ -25,7 +25,7 @@ from budget_dmpc_ros.model.solver_rows import PositionRows, TrustRegion
 class InsideBox(AgentConstraint):
     """The constraint that the whole vehicle stays inside the world's `box`.
 
-    The box is convex, so a chord is inside if both its ends are.
+    The box is convex, so a straight segment is inside if both its ends are.
     """
 
     box: KeepInBox

@@ -16,9 +16,10 @@ PHASES = 128  # the number of places round an orbit at which a sample is taken t
 
 
 class LineOfSightMotion(NamedTuple):
-    """A measure of how fast and how unevenly the line of sight to a `look_at` point turns, over one orbit.
+    """How fast and how unevenly a vehicle must turn to keep facing a fixed point (`look_at`), over one relative orbit.
 
-    Both values are the largest over a set of goals, and are zero if none of those looks at a point.
+    The default settings for flight between orbits are derived from it, so that they allow for those turns. Both values
+    are the largest over a set of goals, and are zero if none of those looks at a point.
 
     Attributes:
         turn: The mean angle through which the line turns in a sample, in rad.

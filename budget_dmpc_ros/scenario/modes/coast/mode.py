@@ -33,9 +33,10 @@ BRAKING_HAZARD = "a vehicle that brakes between orbits leaves the path that the 
 
 
 class CoastMode(TerminalMode):
-    """The terminal mode for transfers between relative orbits, in which every plan ends on a closed ellipse.
+    """The defaults, checks and terminal set for `terminal: coast`, under which plans end on closed relative orbits.
 
-    The whole ellipse is checked. Free flight is then the safe state, and braking is not.
+    They are applied when a scenario of transfers between such orbits is loaded. The whole ellipse is checked. Free
+    flight is then the safe state, and braking is not.
     """
 
     between_samples = True
