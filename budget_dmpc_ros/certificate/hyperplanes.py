@@ -12,7 +12,7 @@ Both agents compute the same n, r and xₑ from the same two shifts, so a hyperp
 at least r / 2, each agent takes at most half of r + xₑ. If ρⱼ is less, i leaves ρⱼ, and j's ball lets it use no more.
 Either way both ends of the new chord are beyond the limit along n, and so is all of it.
 
-Reports and messages call a hyperplane a wall.
+The audit and rviz call a hyperplane a wall.
 """
 
 from collections.abc import Mapping, Sequence
@@ -35,7 +35,9 @@ def neighbour_share(budget: Array | float, reserve: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class SeparatingHyperplanes(BallBudget):
-    """The budget scheme in which each plan keeps to its own side of a plane between its shift and each neighbour's.
+    """A rule for planning in parallel, in which each agent keeps to its own side of a plane between it and a neighbour.
+
+    Each plane lies between the two agents' shifts, which are their last plans one sample later.
 
     The planes protect separation, so an agent can slide past a close neighbour at full speed. Plans still keep within
     a ball, and any further edges are capped and tightened as in the paper. Separation is edge 0 of every array.

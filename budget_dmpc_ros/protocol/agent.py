@@ -52,9 +52,10 @@ State = CommittedShift | BudgetAnnouncement | PlanDecision | PlanVerification | 
 
 
 class Agent:
-    """The protocol state machine of one spacecraft, which runs the shift, budget and plan rounds of each sample.
+    """The protocol state machine of one spacecraft, which exchanges three rounds of messages in each sample.
 
-    The simulator and the ROS node drive the same class, so both run the same protocol.
+    It sends its last plan one sample later (the shift), how far it may change that (the budget), and its new plan. The
+    simulator and the ROS node drive the same class, so both run the same protocol.
 
     Attributes:
         index: The agent's number in the fleet.
@@ -173,10 +174,11 @@ class Agent:
 
     # Inputs, which may come in any state.
 
-    def receive(self, packet: Packet, now: float) -> None:
-        """Take in a packet, at any time and in any order."""
+    def receive(self, packet: Packet, now: float, *, validated: bool = False) -> None:
+        """Take in a packet, at any time and in any order. It may have been `validated` in this process already."""
         began = time.perf_counter()
-        if reason := self.receiver.receive(packet, now, step=self.step, deadlines=self.deadlines):
+        reason = self.receiver.receive(packet, now, step=self.step, deadlines=self.deadlines, validated=validated)
+        if reason:
             self.refuse(f"{type(packet).__name__} from {packet.sender[:64]!r}", reason)
         self._status.seconds += time.perf_counter() - began
 

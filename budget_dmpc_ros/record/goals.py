@@ -35,7 +35,7 @@ class GoalTracker:
         self._reported_frames: deque[StepRecord] = deque(maxlen=2)  # the last that had any status
 
     def add(self, frame: StepRecord) -> None:
-        """Take in the goals that the statuses of a frame give."""
+        """Take in the goals that the statuses of a step record give."""
         self._latest_statuses.update(frame.statuses)
         if frame.statuses:
             self._reported_frames.append(frame)
