@@ -44,6 +44,11 @@ class Goal(ABC):
         return 0.0, 0.0
 
     @property
+    def corner_times(self) -> tuple[float, ...]:
+        """The times, in s, at which the velocity or the rate may jump, since a trajectory begins or ends."""
+        return ()
+
+    @property
     def end_time(self) -> float:
         """The time, in s, before which the agent cannot have arrived: the end of a trajectory that does not repeat."""
         return 0.0

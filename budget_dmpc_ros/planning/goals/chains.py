@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
+from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.planning.goals.base import Goal
+from budget_dmpc_ros.planning.goals.looking_at import course_of
+from budget_dmpc_ros.planning.goals.relative import RelativeGoal
 
 MAX_CHAIN = 64  # leaders above one agent
 
@@ -24,6 +27,30 @@ def chain_refusal_reason(name: str, leaders: Mapping[str, str]) -> str:
         chain.append(leader)
         if len(chain) > MAX_CHAIN + 1:
             return f"{name} has more than {MAX_CHAIN} leaders above it, which is the limit; follow one nearer the head"
+    return ""
+
+
+def chase_refusal_reason(name: str, goals: Mapping[str, Goal]) -> str:
+    """Return why an agent would turn for ever, or an empty string. No chain of the `goals`, by name, may be a circle.
+
+    It would if it looks at a follower whose place turns with it, unless that place is straight ahead.
+    """
+    target = goals[name].look_body
+    follower = target
+    for _ in range(MAX_CHAIN):
+        course = course_of(goals[follower]) if follower in goals else None
+        if not isinstance(course, RelativeGoal):
+            break
+        if course.body == name:
+            x, y, z = course.offset.initial_state[POSITION]
+            is_ahead = follower == target and x > 0 and not (y or z)
+            if is_ahead or not course.turns_with_body:
+                break
+            return (
+                f"{name} looks at {target}, whose place turns with {name}, so they would turn in a circle for ever; "
+                f"give {follower} frame: world"
+            )
+        follower = course.body
     return ""
 
 

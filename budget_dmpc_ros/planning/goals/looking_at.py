@@ -43,6 +43,10 @@ class PointingGoal(Goal):
         return self.course.end_time
 
     @property
+    def corner_times(self) -> tuple[float, ...]:
+        return self.course.corner_times
+
+    @property
     def leader(self) -> str:
         return self.course.leader
 

@@ -49,6 +49,10 @@ class RelativeGoal(Goal):
         return joint_span(self.offset, self.anchor)
 
     @property
+    def corner_times(self) -> tuple[float, ...]:
+        return self.offset.corner_times + self.anchor.corner_times
+
+    @property
     def end_time(self) -> float:
         return max(self.offset.end_time, self.anchor.end_time)
 

@@ -96,6 +96,10 @@ class Trajectory(Goal):
         return self.start_time, self.start_time + float(self.waypoints.times[-1])
 
     @property
+    def corner_times(self) -> tuple[float, ...]:
+        return tuple((self.start_time + self.waypoints.times[[0, -1]]).tolist())
+
+    @property
     def end_time(self) -> float:
         return 0.0 if self.repeat else self.span[1]
 

@@ -6,6 +6,7 @@ from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.planning.goals.admission import own_refusal_reason
+from budget_dmpc_ros.scenario.checking.references import reference_lines
 from budget_dmpc_ros.scenario.checking.speed import speed_lines
 from budget_dmpc_ros.scenario.checking.starts import tight_start_warnings
 from budget_dmpc_ros.scenario.derived.motion import cruise_speed
@@ -26,6 +27,7 @@ def scenario_warnings(formation: Formation) -> list[str]:
     lines += tight_start_warnings(formation)
     lines += _unprotected_pair_warnings(formation)
     lines += _goal_change_warnings(formation)
+    lines += reference_lines(formation)
     lines += _long_sample_warnings(formation)
     lines += speed_lines(formation)
     lines += rate_warning(scenario, formation.vehicles, rate_limits)

@@ -9,11 +9,11 @@ import numpy as np
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import POSE, POSITION, project_to_plane
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 from budget_dmpc_ros.model.timetable import first_step_from
 from budget_dmpc_ros.planning.goals.base import Goal
-from budget_dmpc_ros.planning.goals.chains import chain_refusal_reason
+from budget_dmpc_ros.planning.goals.chains import chain_refusal_reason, chase_refusal_reason
 from budget_dmpc_ros.planning.goals.fixed_pose import FixedPose
 from budget_dmpc_ros.planning.goals.kinds import make_goal
 from budget_dmpc_ros.planning.goals.looking_at import LookingAt, LookingAtBody, course_of
@@ -49,6 +49,8 @@ class GoalBuilder:
         self._orbits = orbits
         self._starts = {agent.name: agent.start for agent in scenario.agents}
         self._objects = {body.name: body for body in scenario.objects}
+        self._radii = {agent.name: agent.vehicle.radius or 0.0 for agent in scenario.agents}
+        self._radii |= {body.name: body.radius for body in scenario.objects}
 
     def build(self, settings: GoalSection, name: str, start_time: float, key: Key = ()) -> Goal:
         """Return the goal that the agent `name` is given at `start_time`, in s from the start of the run.
@@ -67,10 +69,13 @@ class GoalBuilder:
         for name, key in keys.items():
             if reason := chain_refusal_reason(name, leaders):
                 raise ScenarioError(reason, (*key, "relative_to"))
+        for name, key in keys.items():
+            if reason := chase_refusal_reason(name, goals):
+                raise ScenarioError(reason, (*key, "look_at"))
 
         @functools.cache
         def motion_of(name: str) -> Goal:
-            return course_of(goals[name]).resolved(motion_of) if name in goals else self._object_motion(name)
+            return course_of(goals[name]).resolved(motion_of) if name in goals else self.object_motion(name)
 
         return {
             name: goal.resolved(motion_of) if goal.leader or goal.look_body else goal for name, goal in goals.items()
@@ -98,6 +103,13 @@ class GoalBuilder:
             changes[step] = {index[given.name]: present[given.name] for given in given_goals}
         return GoalSchedule(first_goals, changes)
 
+    def object_motion(self, name: str) -> Goal:
+        """Return an object's free flight from its start. One without a start is taken to rest at the origin."""
+        body = self._objects[name]
+        if body.start is None:
+            return FixedPose((0.0, 0.0, self._plane_height or 0.0, *so3.IDENTITY.tolist()))
+        return FreeFlight(object_dynamics(self._scenario, body), state_of(body.start, self._scenario.world))
+
     def _changes_by_step(self) -> dict[int, list[GivenGoal]]:
         """Return the `goal_changes` by step, in rising order. Of two for one agent in a step, the later counts."""
         scenario = self._scenario
@@ -117,6 +129,7 @@ class GoalBuilder:
 
         if settings.relative_to is not None:
             offset = self._course(given, start_time, height=0.0 if self._scenario.vehicle.planar else None)
+            self._check_offset(given, offset)
             course: Goal = RelativeGoal(offset, settings.relative_to, settings.frame != "world", UNKNOWN_MOTION)
         else:
             is_levelled = level_pose or settings.trajectory is not None
@@ -151,12 +164,16 @@ class GoalBuilder:
             message = f"{given.name} cannot look at itself; name another agent, or an object"
             raise ScenarioError(message, (*given.key, "look_at"))
 
-    def _object_motion(self, name: str) -> Goal:
-        """Return an object's free flight from its start. One without a start is taken to rest at the origin."""
-        body = self._objects[name]
-        if body.start is None:
-            return FixedPose((0.0, 0.0, self._plane_height or 0.0, *so3.IDENTITY.tolist()))
-        return FreeFlight(object_dynamics(self._scenario, body), state_of(body.start, self._scenario.world))
+    def _check_offset(self, given: GivenGoal, offset: Goal) -> None:
+        """Refuse a fixed place that is nearer to its own leader than the agent may ever come."""
+        leader = given.settings.relative_to
+        if offset.is_tracked or leader is None or leader == given.name:
+            return
+        limit = max(self._scenario.coupling.min_distance, self._radii[given.name] + self._radii[leader])
+        distance = float(norm(offset.initial_state[POSITION]))
+        if distance < limit:
+            message = f"this place is {distance:.4g} m from {leader}, and {given.name} must keep {limit:.4g} m from it"
+            raise ScenarioError(f"{message}; move it further out", (*given.key, "position"))
 
     @functools.cached_property
     def _plane_height(self) -> float | None:

@@ -6,7 +6,7 @@ from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.scenario.schema import ObjectSection, Scenario
 
 TURN_PER_SUBSTEP = 0.1  # rad in one Runge-Kutta substep; nothing corrects an object, so its errors add up
-MAX_SUBSTEPS = 1000
+MAX_SUBSTEPS = 32
 
 
 def object_dynamics(scenario: Scenario, body: ObjectSection) -> Dynamics:

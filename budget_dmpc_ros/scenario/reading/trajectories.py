@@ -33,6 +33,7 @@ _SEPARATORS = ",;\t| "
 _UNITS = {"time": ("s", "sec", "seconds"), "px": ("m",), "py": ("m",), "pz": ("m",)}
 _HEADING = re.compile(r"#?\s*(\w+)\s*(?:[(\[]\s*(.*?)\s*[)\]])?")  # a name, and perhaps its unit in brackets
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+_COMMENT = re.compile(r"#(?![A-Z#]\S*$)")  # but not a spreadsheet's error, such as #N/A or #REF!
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -59,6 +60,13 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
+class _Table(NamedTuple):
+    """A file's header, and its rows by the name of their body."""
+
+    header: _Header
+    bodies: dict[str, list[_Row]]
+
+
 def read_trajectory(path: str, name: str, key: Key) -> Array:
     """Return the rows of a trajectory file: (K, 4) of time, x, y and z, or (K, 8) with a unit quaternion as well.
 
@@ -69,13 +77,14 @@ def read_trajectory(path: str, name: str, key: Key) -> Array:
     """
     data = read_file(path, TRAJECTORY, key)
     try:
-        return _parse(data, name)
+        return _points(data, _choose_body(_read_table(data), name))
     except _TableError as error:
         raise ScenarioError(f"{path}, {error}", key) from None
 
 
-@functools.lru_cache(maxsize=32)
-def _parse(data: bytes, name: str) -> Array:
+@functools.lru_cache(maxsize=16)
+def _read_table(data: bytes) -> _Table:
+    """Split a file into its header and its rows."""
     text = decode(data).replace("\ufeff", "").replace("\xa0", " ").replace("\u2212", "-")
     if "\0" in text:
         raise _TableError(1, "this is not a text file; save the sheet as CSV")
@@ -84,7 +93,25 @@ def _parse(data: bytes, name: str) -> Array:
         raise _TableError(MAX_LINES + 1, f"the file has more than {MAX_LINES:,} lines, which is the limit")
 
     header = _find_header(lines)
-    rows = _rows_of(name, lines, header)
+    return _Table(header, _rows_by_body(lines, header))
+
+
+def _choose_body(table: _Table, name: str) -> str:
+    """Return the body whose rows the agent `name` takes: the only one, or else itself."""
+    if len(table.bodies) == 1:
+        return next(iter(table.bodies))
+    if name not in table.bodies:
+        listed = ", ".join(map(format_value, list(table.bodies)[:MAX_LISTED_BODIES]))
+        message = f"the file has the rows of {listed}; keep only one body's rows, or give the agent that body's name"
+        raise _TableError(table.header.line, message)
+    return name
+
+
+@functools.lru_cache(maxsize=256)
+def _points(data: bytes, body: str) -> Array:
+    """Return the numbers in one body's rows of a file."""
+    header, bodies = _read_table(data)
+    rows = bodies[body]
     if len(rows) > MAX_WAYPOINTS:
         raise _TableError(rows[MAX_WAYPOINTS].line, f"more than {MAX_WAYPOINTS:,} points, which is the limit")
 
@@ -155,8 +182,8 @@ def _check_header(header: _Header) -> None:
         )
 
 
-def _rows_of(name: str, lines: list[str], header: _Header) -> list[_Row]:
-    """Return the rows below the header: all of them if they are of one body, and else those of the body `name`."""
+def _rows_by_body(lines: list[str], header: _Header) -> dict[str, list[_Row]]:
+    """Return the rows below the header, by the name of their body. That is empty if no column gives it."""
     places = [header.places[column] for column in POSITION_COLUMNS + ATTITUDE_COLUMNS if column in header.places]
     body_place = next((header.places[column] for column in BODY_COLUMNS if column in header.places), None)
     width = max(place for place, cell in enumerate(header.cells, 1) if cell)
@@ -164,24 +191,26 @@ def _rows_of(name: str, lines: list[str], header: _Header) -> list[_Row]:
 
     bodies: dict[str, list[_Row]] = {}
     for line, cells in _split(lines[header.line :], header.separator, header.line + 1):
-        if not any(cells) or cells[0].startswith("#") or cells == header.cells:
+        if not any(cells) or _COMMENT.match(cells[0]) or cells == header.cells:
             continue
         if any(map(_NUMBER.fullmatch, cells[named_width:])):
             cure = "if its numbers have decimal commas, save the file with semicolons"
             raise _TableError(line, f"this row has more values than the header has columns, {width}; {cure}")
         cells += [""] * (width - len(cells))
         body = "" if body_place is None else cells[body_place]
-        bodies.setdefault(body, []).append(_Row(line, [cells[place] for place in places]))
+        row = _Row(line, [cells[place] for place in places])
+        if bodies or not _is_units_row(row):
+            bodies.setdefault(body, []).append(row)
 
     if not bodies:
         raise _TableError(header.line, "there are no points below the header")
-    if len(bodies) == 1:
-        return next(iter(bodies.values()))
-    if name not in bodies:
-        listed = ", ".join(map(format_value, list(bodies)[:MAX_LISTED_BODIES]))
-        message = f"the file has the rows of {listed}; keep only one body's rows, or give the agent that body's name"
-        raise _TableError(header.line, message)
-    return bodies[name]
+    return bodies
+
+
+def _is_units_row(row: _Row) -> bool:
+    """Return whether a row only says that the time and the position are in SI units."""
+    units = [cell.strip("()[] ").lower() for cell in row.cells]
+    return all(unit in _UNITS[column] for column, unit in zip(POSITION_COLUMNS, units, strict=False))
 
 
 def _numbers(row: _Row) -> list[float]:
