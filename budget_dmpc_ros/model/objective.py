@@ -142,6 +142,10 @@ class ObjectiveBuilder:
         self._state_weights[RATE] = weights.rate
         self._input_weights = np.repeat([weights.acceleration, weights.torque], 3)
 
+    def with_weights(self, weights: CostWeights) -> "ObjectiveBuilder":
+        """Return a builder of the same agent's objective under other `weights`."""
+        return ObjectiveBuilder(weights, self._terminal, self._pattern, self._agent)
+
     def build(
         self,
         aim: Array,

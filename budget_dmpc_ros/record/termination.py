@@ -2,6 +2,7 @@
 
 import math
 
+from budget_dmpc_ros.certificate.packets import Status
 from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.model.timetable import Timetable
 
@@ -40,7 +41,7 @@ class TerminationCondition:
 
         statuses = frame.statuses
         for agent, status in statuses.items():
-            goal = status.goal.tolist()
+            goal = _goal_identity(status)
             if self._goals.get(agent) != goal:
                 self._goals[agent] = goal
                 self._under_way.add(agent)
@@ -60,3 +61,12 @@ class TerminationCondition:
 
         has_jostled_enough = self._jostling_steps >= _JOSTLING_OUTAGES * timetable.outage_samples
         self.over = self._resting_steps >= self._horizon or has_jostled_enough
+
+
+def _goal_identity(status: Status) -> list[float]:
+    """Return numbers that change when an agent is given a new goal, and not while its reference merely moves on."""
+    if status.goal_velocity.size:
+        return [status.goal_from_scenario, status.goal_step]
+    if status.look_at.size:  # the attitude follows the line of sight
+        return status.goal[:3].tolist()
+    return status.goal.tolist()

@@ -40,7 +40,9 @@ class KernelSolver:
         self._solve = kernel_entry_point()
         self._follow = entry_point("budget_dmpc_follow_1")
         self._terminal_level = limits.terminal.rows.level
-        self._constants = [_pack_constants(limits, weights, iterations, part) for part in (TRANSLATING, ROTATING)]
+        self._limits = limits
+        self._iterations = iterations
+        self._set_weights(weights)
         self._result = np.zeros(INPUT_SIZE * limits.horizon + 1)  # the inputs, then the terminal cost
         self._result_address = self._result.ctypes.data
 
@@ -54,6 +56,9 @@ class KernelSolver:
             prefix = _pack_following(following)
         if not solve:  # the library was built from other sources
             return None
+
+        if problem.objective.weights is not self._weights:
+            self._set_weights(problem.objective.weights)
 
         result = self._result
         result[:-1] = problem.shift.inputs.ravel()
@@ -71,6 +76,13 @@ class KernelSolver:
         if result[-1] <= self._terminal_level:
             return Solution(result[:-1].reshape(-1, INPUT_SIZE).copy(), iterations)
         return None
+
+    def _set_weights(self, weights: CostWeights) -> None:
+        """Pack the constants of both parts for these `weights`, which seldom change."""
+        self._weights = weights
+        self._constants = [
+            _pack_constants(self._limits, weights, self._iterations, part) for part in (TRANSLATING, ROTATING)
+        ]
 
 
 def _pack_constants(limits: AgentLimits, weights: CostWeights, iterations: int, part: int) -> bytes:

@@ -34,6 +34,7 @@ class GuidanceContext(NamedTuple):
         step_length: The furthest that the end of a plan moves in one sample, in metres.
         step_angle: The most that the end of a plan turns in one sample, in radians.
         speed_limit: The speed that plans may have, in m/s.
+        rate_limit: The angular rate that plans may have, in rad/s.
         thrust: The acceleration that plans may use along each axis, in m/s².
         angular_acceleration: The one that plans may use about any axis, in rad/s².
         input_limits: The largest box of inputs that plans may use, as its half-widths, (6,).
@@ -56,6 +57,7 @@ class GuidanceContext(NamedTuple):
     step_length: float
     step_angle: float
     speed_limit: float
+    rate_limit: float
     thrust: float
     angular_acceleration: float
     input_limits: Array
@@ -82,6 +84,7 @@ class GuidanceTarget(NamedTuple):
         moving: Whether translation, and whether rotation, is worth optimising.
         avoid: Half-spaces that the solver is to keep, beside what the certificate requires.
         following: Given if the plan is to follow the target, with its velocities and rates, and not to rest at it.
+        is_pointing: Whether the target's attitudes lie along a line of sight, which the plan is to keep to closely.
     """
 
     target: Array
@@ -90,3 +93,4 @@ class GuidanceTarget(NamedTuple):
     moving: tuple[bool, bool] = (True, True)
     avoid: HalfSpaceRows | None = None
     following: Following | None = None
+    is_pointing: bool = False

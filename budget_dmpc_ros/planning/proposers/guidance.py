@@ -103,7 +103,7 @@ class Guidance:
         translates, _ = chosen.moving
         turns = angle > SETTLED * self.context.arrival.attitude
         remaining = max(chosen.remaining, self._coupling_distance(0.0, angle))
-        return chosen._replace(target=target, moving=(translates, turns), remaining=remaining)
+        return chosen._replace(target=target, moving=(translates, turns), remaining=remaining, is_pointing=True)
 
     def note_progress(self, end: Array) -> None:
         """Record the last state of the accepted plan, after a sample in which the agent was free to move."""
@@ -157,10 +157,14 @@ class Guidance:
         return (self._step + self._stages[:count]) * self.context.sample_time
 
     def _lines_of_sight(self, states: Array) -> Array:
-        """Return the vectors from a plan's first `states` to the points to look at, (K, 3)."""
+        """Return the vectors from a plan's first `states` to the points to look at, (K, 3).
+
+        A point within the arrival tolerance lies in no direction, so its vector is zero.
+        """
         points = self.goal.look_points(self._stage_times(len(states)))
         vertical = 0.0 if self.context.planar else 1.0  # on a table, a vehicle can only yaw
-        return (points - states[:, POSITION]) * [1.0, 1.0, vertical]
+        lines = (points - states[:, POSITION]) * [1.0, 1.0, vertical]
+        return lines * (norm(lines) > self.context.arrival.position)[:, None]
 
     def _turn_towards_goal(self, attitude: Array, max_turn: float) -> Array:
         """Return `attitude` turned at most `max_turn` radians towards the goal's, so that no Log is taken near π."""

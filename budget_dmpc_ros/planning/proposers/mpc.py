@@ -1,5 +1,6 @@
 """The usual proposer: guidance chooses a target, and a solver finds the best plan towards it within the budget."""
 
+import functools
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -16,6 +17,7 @@ from budget_dmpc_ros.planning.proposers.base import FleetView, ProposerRequest
 from budget_dmpc_ros.planning.proposers.context import GuidanceTarget
 from budget_dmpc_ros.planning.proposers.guidance import Guidance
 from budget_dmpc_ros.planning.proposers.guided import GuidedProposer
+from budget_dmpc_ros.planning.proposers.look_pacing import pointing_weights
 from budget_dmpc_ros.planning.proposers.progress import ProgressMonitor
 from budget_dmpc_ros.solver.attempt import NOT_ATTEMPTED, SolveAttempt, attempt_solve
 from budget_dmpc_ros.solver.budgets import attainable_reserves
@@ -67,7 +69,8 @@ class MpcProposer(GuidedProposer[Guidance]):
     def propose(self, review: ShiftReview, feasible_set: FeasibleSet, late: bool) -> tuple[Proposal, SolveAttempt]:
         """Solve, unless there is nothing to gain, the agent holds, or it is too `late`."""
         shifts = feasible_set.neighbour_shifts
-        objective = self._cost.build(
+        cost = self._pointing_cost if self._target.is_pointing else self._cost
+        objective = cost.build(
             self._target.target,
             shifts.shift.states,
             neighbours=shifts.neighbours,
@@ -97,6 +100,11 @@ class MpcProposer(GuidedProposer[Guidance]):
         """Begin a new manoeuvre, from the initial budget."""
         self.budget_requester.reset()
         super().restart()
+
+    @functools.cached_property
+    def _pointing_cost(self) -> ObjectiveBuilder:
+        """The cost of a plan whose attitudes are to keep to a line of sight."""
+        return self._cost.with_weights(pointing_weights(self._cost.weights, self.guidance.context))
 
     def _choose_target(self, review: ShiftReview, fleet: FleetView) -> GuidanceTarget:
         """Give the guidance this sample's surroundings, and return the target that it chooses."""

@@ -10,13 +10,19 @@ from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
 from budget_dmpc_ros.certificate.round_results import SampleConclusion
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
+<<<<<<< Updated upstream
 from budget_dmpc_ros.model.constraints.single_agent.pose import PoseConstraint
+=======
+from budget_dmpc_ros.model.terminals.base import Terminal
+from budget_dmpc_ros.planning.goals.base import Goal
+>>>>>>> Stashed changes
 from budget_dmpc_ros.planning.proposers.deadlock import MIN_PATIENCE
 from budget_dmpc_ros.planning.proposers.guidance import Guidance
 
 MIN_BRAKING_SPEED = 1e-6  # m/s at the end of a plan, above which the agent may still be braking
 BLOCKING_DISTANCE = 2.0  # step lengths from a constraint within which that may be what blocks
 MAX_NAMED_BLOCKERS = 8
+MIN_LAPSES = 3  # times that an agent loses a moving goal, before it is said not to keep it
 
 
 class ArrivalStatus(NamedTuple):
@@ -29,6 +35,32 @@ class ArrivalStatus(NamedTuple):
 
     arrived: bool
     stuck: str
+
+
+class _LapseCounter:
+    """A count of the times that an agent has lost its goal, since it last kept the goal for `steady_samples` in a row.
+
+    Attributes:
+        count: Those times.
+        samples: The samples since the first of them.
+    """
+
+    def __init__(self, steady_samples: int) -> None:
+        self.count = 0
+        self.samples = 0
+        self._steady_samples = steady_samples
+        self._arrived_samples = 0  # in a row, up to now
+        self._goal: Goal | None = None
+
+    def update(self, goal: Goal, arrived: bool) -> None:
+        """Record a sample. Another `goal` begins the count again."""
+        if self._arrived_samples and not arrived:
+            self.count += 1
+        self._arrived_samples = self._arrived_samples + 1 if arrived else 0
+        if self._arrived_samples >= self._steady_samples or goal != self._goal:
+            self.count = 0
+        self.samples = self.samples + 1 if self.count else 0
+        self._goal = goal
 
 
 class ProgressMonitor:
@@ -50,6 +82,7 @@ class ProgressMonitor:
         self._distance_before_trouble = math.inf
         self._residual_speed = 0.0
         self._blockers: dict[str, None] = {}  # an ordered set of names
+        self._lapses = _LapseCounter(self._context.horizon)
 
     def assess(self, conclusion: SampleConclusion, failure_reason: str, *, told_to_hold: bool) -> ArrivalStatus:
         """Return the verdict after a sample. The `failure_reason` is that of the sample's solve, or empty."""
@@ -67,6 +100,10 @@ class ProgressMonitor:
         if self._has_trouble_lasted(trouble, review.neighbour_shifts.shift.states[-1]):
             return ArrivalStatus(arrived, trouble)
 
+        if not told_to_hold and self._keeps_losing_goal(arrived):
+            lost = "its line of sight" if self._guidance.goal.looks else "its reference"
+            return ArrivalStatus(arrived, f"it keeps losing {lost}, by more than controller.arrival allows")
+
         if self._guidance.deadlock.idle_samples >= min(self._context.arrival.stuck_after, MIN_PATIENCE):
             avoidance = self._guidance.avoidance
             blocker = avoidance.stationary_blocker_name if avoidance else ""
@@ -75,6 +112,15 @@ class ProgressMonitor:
             if self._guidance.is_goal_unreachable:
                 return ArrivalStatus(arrived, "no way leads to its goal")
         return ArrivalStatus(arrived, self._deadlock_reason(review.neighbour_shifts, failure_reason, told_to_hold))
+
+    def _keeps_losing_goal(self, arrived: bool) -> bool:
+        """Count this sample, and return whether the agent is off a moving goal that it has long failed to keep."""
+        goal = self._guidance.goal
+        if not (goal.moves or goal.look_body):
+            return False
+        lapses = self._lapses
+        lapses.update(goal, arrived)
+        return not arrived and lapses.count >= MIN_LAPSES and lapses.samples >= self._outage_samples
 
     def _has_trouble_lasted(self, trouble: str, end: Array) -> bool:
         """Count this sample, and return whether `trouble` has outlasted an outage.

@@ -19,6 +19,7 @@ from budget_dmpc_ros.planning.proposers.avoidance import ObstacleAvoidance, Obst
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext, GuidanceTarget
 from budget_dmpc_ros.planning.proposers.deadlock import PRESSING_HALVINGS
 from budget_dmpc_ros.planning.proposers.guidance import MAX_TURN, SETTLED, Guidance
+from budget_dmpc_ros.planning.proposers.look_pacing import LookPacer
 from budget_dmpc_ros.planning.proposers.nearby_agents import CLEARANCE_GROWTH, SEPARATION_EDGE, NearbyAgents
 from budget_dmpc_ros.planning.proposers.pacing import LEAD, NeighbourPace
 from budget_dmpc_ros.planning.proposers.passing import HeadingSelector, Sphere
@@ -54,6 +55,7 @@ class SteeringGuidance(Guidance):
         super().__init__(context)
         self._style = style
         self._pacing = style.pacing(context)
+        self._look_pacer = LookPacer(context)
         self._heading_selector = HeadingSelector(context, style.sight, style.bias, style.tangent_margin)
         self.path_follower = PathFollower(context.atlas, context.agent)
         self.nearby = NearbyAgents(context, _preferred_clearances(context, style))
@@ -92,6 +94,7 @@ class SteeringGuidance(Guidance):
         super().restart()
         self.set_passing_side(0.0)
         self._pacing.restart()
+        self._look_pacer.restart()
         self._rebases = 0
 
     def set_passing_side(self, roll: float) -> None:
@@ -136,7 +139,7 @@ class SteeringGuidance(Guidance):
         self._last_end = end.tolist()[POSITION]
         distance = math.dist(self._last_end, self._goal_position)
         self._is_away_from_goal = distance > self.context.arrival.position
-        if not self.path_follower.has_schedule:
+        if self._look_pacer.counts_towards_deadlock(self._last_end) and not self.path_follower.has_schedule:
             super().note_progress(end)
 
     def observe_fleet(self, neighbour_table: NeighbourTable) -> None:
@@ -171,7 +174,10 @@ class SteeringGuidance(Guidance):
         distance, angle = self._pacing.errors_to_remove(errors, lead, end, self.goal_state)
         translates = distance > SETTLED * self.context.arrival.position
         turns = angle > SETTLED * self.context.arrival.attitude
-        if translates:
+        if translates and self.goal.looks:
+            points = self.goal.look_points(self._stage_times(len(shift)))
+            target = self._look_pacer.stage_targets(shift, target, points, self.replan_period)
+        elif translates:
             target = self._pacing.stage_targets(shift, target)
         return GuidanceTarget(target, self._coupling_distance(distance, angle), clearances, (translates, turns))
 
@@ -259,6 +265,8 @@ class SteeringGuidance(Guidance):
         spheres = self._agent_spheres(position, route_members, self._heading_selector.lookahead(distance), pace)
         if self.avoidance:
             spheres += self.avoidance.swept_spheres(position)
+        if self.goal.looks and not self.deadlock.halvings:
+            spheres.append(self._look_pacer.berth(position, self._goal_position, self.goal.look_points(self._now)))
         heading = self._heading_selector.steer(position, ahead, distance, spheres)
         length = min(distance, lead)
         return length * heading[0], length * heading[1], length * heading[2]

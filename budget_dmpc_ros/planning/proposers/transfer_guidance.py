@@ -94,6 +94,12 @@ class TransferGuidance(Guidance):
     def is_goal_unreachable(self) -> bool:
         return bool(self.routes and self.routes.failed and not self.is_on_route)
 
+    @property
+    def unblocked_reason(self) -> str:
+        if self.goal.looks:
+            return "it cannot keep to its line of sight within controller.arrival.attitude"
+        return super().unblocked_reason
+
     def note_progress(self, end: Array) -> None:
         """Count every sample on the route as progress, and every other one as idle."""
         self.deadlock.idle_samples = 0 if self.is_on_route else self.deadlock.idle_samples + 1

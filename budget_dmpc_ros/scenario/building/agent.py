@@ -205,6 +205,7 @@ def _guidance_context(formation: Formation, index: int, resolver: GoalResolver) 
         step_length=float(roadmaps.step_lengths[index]),
         step_angle=problem.scheme.max_budget / problem.coupling.attitude_length,
         speed_limit=limits.speed_limit,
+        rate_limit=limits.rate_limit,
         thrust=limits.actuator.guaranteed_acceleration,
         angular_acceleration=limits.actuator.guaranteed_torque / max(limits.dynamics.inertia),
         input_limits=limits.actuator.inner_box,
