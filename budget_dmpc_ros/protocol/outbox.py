@@ -14,15 +14,18 @@ from budget_dmpc_ros.protocol.transport import RECORDER, Envelope, Transport
 REQUEST_LIFETIME = 2  # samples for which an agent is written to after it has said that it listens
 
 
-def send_release(transport: Transport, problem: TightenedProblem, release: Release) -> None:
-    """Send each agent the part of a `release` that it needs. In a small fleet that is all of it."""
+def send_release(transport: Transport, problem: TightenedProblem, release: Release, *, validated: bool = False) -> None:
+    """Send each agent the part of a `release` that it needs. In a small fleet that is all of it.
+
+    The whole release may have been `validated` in this process. Its parts have not.
+    """
     needing_all = []
     for name, excerpt in zip(problem.coupling.names, releases_by_agent(problem, release), strict=True):
         if excerpt is release:
             needing_all.append(name)
         else:
             transport.send(Envelope((excerpt,)), [name])
-    transport.send(Envelope((release,)), needing_all)
+    transport.send(Envelope((release,), validated=validated), needing_all)
 
 
 class Outbox:

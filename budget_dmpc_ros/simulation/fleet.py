@@ -219,15 +219,18 @@ class Fleet:
         self._send_time = now
         self._send_step = record.step
         for packet in packets:
-            if isinstance(packet, Release):
-                send_release(self._transport, formation.problem, packet)
-            elif isinstance(packet, Arrival):
+            if isinstance(packet, Arrival):
                 self._transport.send(Envelope((packet,)), [SYNC])
+                continue
+
+            # Many agents receive the same object, so it is validated once for all of them.
+            is_valid = not self._screen.refusal_reason(packet)
+            if isinstance(packet, Release):
+                send_release(self._transport, formation.problem, packet, validated=is_valid)
             else:
                 sender = formation.index[packet.sender]
                 record.add(sender, packet)
                 receivers = [formation.names[agent] for agent in sorted(self._listeners[sender])]
-                is_valid = not self._screen.refusal_reason(packet)
                 self._transport.send(Envelope((packet,), validated=is_valid), receivers)
 
     def _on_sync_envelope(self, agent: int, envelope: Envelope) -> None:

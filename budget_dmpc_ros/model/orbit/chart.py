@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import POSITION, TRANSLATION, VELOCITY
-from budget_dmpc_ros.geometry.vectors import Array, dot, norm
+from budget_dmpc_ros.geometry.vectors import Array, cross, dot, norm
 from budget_dmpc_ros.model.dynamics import hcw_matrix
 from budget_dmpc_ros.model.orbit.reference import HillFrame, ReferenceOrbit
 
@@ -24,15 +24,8 @@ MAX_NEWTON_STEPS = 8
 
 _ALONG_TRACK = np.array([0.0, 1.0, 0.0])
 _ACROSS_TRACK = np.array([1.0, 0.0, 1.0])  # a vector times this keeps its radial and normal parts
-_NEXT_AXIS = [1, 2, 0]
-_PREVIOUS_AXIS = [2, 0, 1]
 
 Seconds = Array | float  # since the start of the run: one time for all states, or one for each
-
-
-def _cross(a: Array, b: Array) -> Array:
-    """Return the cross product, more quickly than `np.cross` does on small arrays."""
-    return a.take(_NEXT_AXIS, -1) * b.take(_PREVIOUS_AXIS, -1) - a.take(_PREVIOUS_AXIS, -1) * b.take(_NEXT_AXIS, -1)
 
 
 def _to_inertial_axes(frame: HillFrame, vectors: Array) -> Array:
@@ -50,14 +43,14 @@ def _with_translation(states: Array, position: Array, velocity: Array) -> Array:
 def to_inertial(frame: HillFrame, states: Array) -> tuple[Array, Array]:
     """Return the inertial positions and velocities, each (..., 3), of `states` that are given in a Hill `frame`."""
     position = states[..., POSITION]
-    velocity = frame.velocity + states[..., VELOCITY] + _cross(frame.angular_velocity, position)
+    velocity = frame.velocity + states[..., VELOCITY] + cross(frame.angular_velocity, position)
     return frame.position + _to_inertial_axes(frame, position), _to_inertial_axes(frame, velocity)
 
 
 def from_inertial(frame: HillFrame, position: Array, velocity: Array) -> tuple[Array, Array]:
     """Return an inertial `position` and `velocity`, each (..., 3), as they are seen in a Hill `frame`."""
     offset = _to_frame_axes(frame, position - frame.position)
-    relative_velocity = _to_frame_axes(frame, velocity) - frame.velocity - _cross(frame.angular_velocity, offset)
+    relative_velocity = _to_frame_axes(frame, velocity) - frame.velocity - cross(frame.angular_velocity, offset)
     return offset, relative_velocity
 
 
@@ -152,11 +145,11 @@ class RectilinearChart(Chart):
         spin = frame.angular_velocity
         pole = frame.axes[..., 2]
         origin = norm(frame.position)[..., None] * np.eye(3)[0]  # from the Earth's centre, along the frame's axes
-        spin_velocity = _cross(spin, offset)
+        spin_velocity = cross(spin, offset)
 
-        euler = _cross(frame.angular_acceleration, offset)
-        frame_acceleration = earth.gravity(origin, pole) + euler + _cross(spin, spin_velocity)
-        apparent = pace * (pace * frame_acceleration + 2 * _cross(spin, velocity))
+        euler = cross(frame.angular_acceleration, offset)
+        frame_acceleration = earth.gravity(origin, pole) + euler + cross(spin, spin_velocity)
+        apparent = pace * (pace * frame_acceleration + 2 * cross(spin, velocity))
 
         air_velocity = pace * (frame.velocity + spin_velocity) + velocity
         drag = earth.drag(origin + offset, air_velocity, area_per_mass)
@@ -212,7 +205,7 @@ class CurvilinearChart(RectilinearChart):
         for _ in range(MAX_NEWTON_STEPS):
             frame = reference.frame_at(seconds + np.nan_to_num(lead).clip(*self._lead_range))
             offset = _to_frame_axes(frame, inertial_position - frame.position)
-            transport = frame.velocity + _cross(frame.angular_velocity, offset * _ACROSS_TRACK)
+            transport = frame.velocity + cross(frame.angular_velocity, offset * _ACROSS_TRACK)
             lead = lead + offset[..., 1] / transport[..., 1]
             if not (np.abs(offset[..., 1]) > NEWTON_TOLERANCE).any():
                 break
@@ -244,7 +237,7 @@ class CurvilinearChart(RectilinearChart):
         lead = np.nan_to_num(states[..., 1] / self.reference.speed).clip(*self._lead_range)
         frame = self.reference.frame_at(seconds + lead)
         offset = states[..., POSITION] * _ACROSS_TRACK
-        return frame, offset, frame.velocity + _cross(frame.angular_velocity, offset)
+        return frame, offset, frame.velocity + cross(frame.angular_velocity, offset)
 
     @functools.cached_property
     def _lead_range(self) -> tuple[float, float]:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.vectors import Array, dot, norm, unit
+from budget_dmpc_ros.geometry.vectors import Array, cross, dot, norm, unit
 from budget_dmpc_ros.model.orbit.earth import MU, Earth
 
 PIECES_PER_ORBIT = 8
@@ -150,8 +150,8 @@ class ReferenceOrbit:
         velocities = states[::direction, 1]
 
         radial = unit(positions)
-        normal = unit(np.cross(positions, velocities))
-        axes = np.stack([radial, np.cross(normal, radial), normal], axis=1)
+        normal = unit(cross(positions, velocities))
+        axes = np.stack([radial, cross(normal, radial), normal], axis=1)
         local_velocities = dot(axes, velocities[:, None])
 
         # The frame turns about its normal as the origin travels, and about its radial axis as J2 tilts the plane.

@@ -8,7 +8,7 @@ import numpy as np
 
 from budget_dmpc_ros.geometry.polytope import DRAWN_SIDES, perpendicular_directions
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import Array, Indices, dot, nearest_on_chords, norm, unit
+from budget_dmpc_ros.geometry.vectors import Array, Indices, cross, dot, nearest_on_chords, norm, unit
 from budget_dmpc_ros.model.shapes.base import KeepOutShapes, NearbyStages, ShapeDrawing
 from budget_dmpc_ros.model.solver_rows import HalfSpaceRows, PositionRows, TrustRegion, concatenate_rows
 
@@ -46,7 +46,7 @@ class ApproachCorridor(KeepOutShapes):
 
     def _radial(self, points: Array) -> Array:
         """Return the offsets of `points` from the axis. Each is perpendicular to it, even if it is only rounding."""
-        return np.cross(self.axis, np.cross(points - self.apex, self.axis))
+        return cross(self.axis, cross(points - self.apex, self.axis))
 
     def _gaps_inside_cone(self, first: Array, last: Array) -> tuple[Array, Array]:
         """Return how far chords are inside the cone, and the inward normals. The worse end of each chord decides."""
@@ -100,7 +100,7 @@ class ApproachCorridor(KeepOutShapes):
         outward = unit(self._radial(points) + _OFF_AXIS * perpendicular_directions(self.axis, 1))[:, None]
         azimuths = (2 * np.arange(PYRAMID_FACES)[:, None] + 1) * math.pi / PYRAMID_FACES
         face_angle = math.atan(math.tan(self.half_angle) * math.cos(math.pi / PYRAMID_FACES))
-        sideways = np.cos(azimuths) * outward + np.sin(azimuths) * np.cross(self.axis, outward)
+        sideways = np.cos(azimuths) * outward + np.sin(azimuths) * cross(self.axis, outward)
         normals = math.sin(face_angle) * self.axis - math.cos(face_angle) * sideways
         bounds = normals @ (self.apex + self._tip_offset * self.axis)
 
