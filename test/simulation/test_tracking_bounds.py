@@ -126,7 +126,7 @@ def test_a_start_is_refused_if_no_plan_can_keep_the_margin_for_an_objects_observ
     rock = {"name": "rock", "start": {"position": [0.85, 0, 0], "velocity": [-0.01, 0, 0]}}
     near = scenario([[0, 0, 0]], [[-2, 0, 0]], objects=[rock])
     formation_of(near, "plant.noise.velocity=0.02")
-    with pytest.raises(ScenarioError, match=r"no way round rock.* 0\.7 and a margin of 0\.2\d+ .*less plant\.noise"):
+    with pytest.raises(ScenarioError, match=r"no way round rock.* 0\.7 m and a margin of 0\.2\d+ .*less plant\.noise"):
         formation_of(near, "plant.noise.velocity=0.035")
 
 
