@@ -1,4 +1,4 @@
-"""The course of an agent: its reference, bent round whatever that would run into."""
+"""The course of an agent: its reference, as far as that can be flown, and bent round whatever it would run into."""
 
 import dataclasses
 import math
@@ -12,10 +12,11 @@ from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.proposers.avoidance import ObstacleForecast
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext
 from budget_dmpc_ros.planning.proposers.following.braking import with_braking
+from budget_dmpc_ros.planning.proposers.following.errors import TIME_STEP
 from budget_dmpc_ros.planning.proposers.following.hazards import Body, Hazard, KeepOuts
-from budget_dmpc_ros.planning.proposers.following.intercept import TIME_STEP
 from budget_dmpc_ros.planning.proposers.following.sidesteps import SidestepPlanner, combined_offsets, ramp_time
-from budget_dmpc_ros.planning.proposers.nearby_agents import NearbyAgents
+from budget_dmpc_ros.planning.proposers.following.smoothing import SmoothedGoal, smoothing_width
+from budget_dmpc_ros.planning.proposers.nearby_agents import SEPARATION_EDGE, NearbyAgents
 
 MAX_SURVEY_CHORDS = 96
 MAX_SURVEY_HORIZONS = 8  # the furthest that a survey looks ahead
@@ -45,7 +46,8 @@ class Course:
         self._space = dataclasses.replace(context.space, between_samples=True)
         self._clearance = CLEARANCE * separation
         self._planner = SidestepPlanner(context)
-        self._reference = context.goal
+        self._braked = context.goal
+        self._smoothing_width = 0.0  # s
 
     @property
     def has_sidesteps(self) -> bool:
@@ -54,15 +56,16 @@ class Course:
 
     def set_goal(self, goal: Goal, now: float) -> None:
         """Take the goal as it is known in the present sample."""
-        self._reference = with_braking(self._context, goal, now, self.lookahead)
+        self._braked = with_braking(self._context, goal, now, self.lookahead)
 
-    def forget_sidesteps(self) -> None:
-        """Drop all sidesteps, because the goal has jumped."""
+    def forget(self) -> None:
+        """Drop what the surveys have found, because the goal has jumped or has come to rest."""
+        self._smoothing_width = 0.0
         self._planner.sidesteps = []
 
     def reference_states(self, times: Array) -> Array:
-        """Return the states without any sidestep, (K, 13)."""
-        return self._reference.states(times)
+        """Return the states without any sidestep or smoothing, (K, 13)."""
+        return self._braked.states(times)
 
     def states(self, times: Array) -> Array:
         """Return the states with the sidesteps, (K, 13)."""
@@ -85,6 +88,11 @@ class Course:
             goals: The goals of those agents.
             obstacles: The objects, and the vehicles of agents that are written off.
         """
+        context = self._context
+        start = now - 0.5 * self._smoothing_width  # a corner that is past may still be being rounded
+        finish = now + context.horizon * context.sample_time
+        self._smoothing_width = smoothing_width(self._braked, start, finish, self._survey_offsets[1], context.thrust)
+
         times = now + self._survey_offsets
         hazards: list[Hazard] = []
         for agent, end in nearby.ends.items():
@@ -105,6 +113,11 @@ class Course:
                 return states[is_free.argmax()]
         return None
 
+    @property
+    def _reference(self) -> Goal:
+        """The goal, as far as the vehicle has the thrust for it."""
+        return SmoothedGoal(self._braked, self._smoothing_width) if self._smoothing_width else self._braked
+
     def _agent_hazards(self, agent: int, end: Point, goal: Goal, times: Array, nearby: NearbyAgents) -> list[Hazard]:
         """Return another agent's reference as a hazard, unless its plan's `end` shows that it is not on that."""
         context = self._context
@@ -114,7 +127,7 @@ class Course:
             return []
 
         gives_way = bool(np.ptp(path, axis=0).max() > context.arrival.position)
-        clearance = max(nearby.preferred_clearances[0], self._clearance)
+        clearance = max(nearby.preferred_clearances[SEPARATION_EDGE], self._clearance)
         tie_break = 1.0 if agent > context.agent else -1.0
         return [Body(context.coupling.names[agent], path, radius, clearance, gives_way, tie_break)]
 

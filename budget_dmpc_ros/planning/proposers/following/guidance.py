@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,44 +15,19 @@ from budget_dmpc_ros.planning.goals.report import GoalReport, report_goal
 from budget_dmpc_ros.planning.goals.table import GoalTable
 from budget_dmpc_ros.planning.proposers.avoidance import ObstacleForecast
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext, GuidanceTarget
-from budget_dmpc_ros.planning.proposers.following.braking import SlowedClock, braking_time, slowed_clock
 from budget_dmpc_ros.planning.proposers.following.course import Course
-from budget_dmpc_ros.planning.proposers.following.intercept import (
-    NO_OFFSET,
-    Approach,
-    inputs_along,
-    intercept_states,
-    position_approach,
-)
+from budget_dmpc_ros.planning.proposers.following.errors import inputs_along
+from budget_dmpc_ros.planning.proposers.following.intercept import Intercept, plan_intercept
 from budget_dmpc_ros.planning.proposers.following.lag import LagCounter
 from budget_dmpc_ros.planning.proposers.following.looking import looking_rotations
+from budget_dmpc_ros.planning.proposers.following.overtaking import passing_offset
 from budget_dmpc_ros.planning.proposers.guidance import SETTLED
 from budget_dmpc_ros.planning.proposers.steering import SteeringGuidance
 from budget_dmpc_ros.planning.proposers.steering_styles import SteeringStyle
 from budget_dmpc_ros.planning.routes.roadmap import is_visible
 
-STAGES_PER_FOLLOWED = 4  # one in so many of a plan's stages follows the course, if the rest suffice for braking
-MIN_FOLLOWED = 2  # stages, likewise
-BRAKING_WEIGHT = 1e-3  # the share of the weights that a braking stage has
 ARRIVAL_STATES = 3  # of a plan, from the first, that must be on the reference
 OFF_COURSE = 0.25  # separations between the end of a plan and its course, beyond which something may be in the way
-IN_THE_WAY = 0.95  # share of its least distance within which another agent is gone round
-
-
-class _Intercept(NamedTuple):
-    """One sample's flight onto the course.
-
-    Attributes:
-        followed: How many stages follow the course. The rest brake along it.
-        clock: The time at which each stage reads the course, from the present, and its pace.
-        course: The course's states at those times, (H + 1, 13).
-        approach: How the error in position is removed.
-    """
-
-    followed: int
-    clock: SlowedClock
-    course: Array
-    approach: Approach
 
 
 class FollowingGuidance(SteeringGuidance):
@@ -80,7 +54,7 @@ class FollowingGuidance(SteeringGuidance):
 
     def set_goals(self, goal: Goal, fleet_goals: Array) -> None:
         if self.is_jump(goal):
-            self._course.forget_sidesteps()
+            self._course.forget()
             self._next_survey = 0
         self._has_tracked_goals = any(other.is_tracked for other in self._goals.goals)
         super().set_goals(goal, self._with_known_references(fleet_goals))
@@ -104,7 +78,7 @@ class FollowingGuidance(SteeringGuidance):
             return
         if was_moving:
             self.restart()
-            self._course.forget_sidesteps()
+            self._course.forget()
         self._head_for_goal_state()
 
     def observe_neighbours(
@@ -121,8 +95,8 @@ class FollowingGuidance(SteeringGuidance):
         if not self._is_moving:
             return super().choose_target(shift)
 
-        intercept = self._intercept(shift)
-        obstacle_gaps = self._obstacle_gaps(intercept.approach)
+        intercept = plan_intercept(self.context, self._course, self._now, shift[0])
+        obstacle_gaps = self._obstacle_gaps(intercept)
         if self.path_follower.has_schedule or (obstacle_gaps < 0).any() or self._is_walled_off(shift, intercept):
             rejoin = self._course.first_free_state(self._now + intercept.clock.times[-1])
             if rejoin is not None:
@@ -240,38 +214,18 @@ class FollowingGuidance(SteeringGuidance):
 
     # Following.
 
-    def _intercept(self, shift: Array) -> _Intercept:
-        """Return the flight from the start of the `shift` onto the course."""
-        context = self.context
-        horizon = context.horizon
-        braking_stages = math.ceil(braking_time(context, shift[0]) / context.sample_time)
-        followed = min(max(horizon // STAGES_PER_FOLLOWED, MIN_FOLLOWED), horizon - max(braking_stages, 1))
-        followed = max(followed, 1)
-
-        times = self._stages * context.sample_time
-        clock = slowed_clock(times, times[followed], times[-1] - times[followed])
-        course = self._course.states(self._now + clock.times)
-        return _Intercept(followed, clock, course, position_approach(context, shift[0], course, clock.times))
-
-    def _follow(self, shift: Array, intercept: _Intercept) -> GuidanceTarget:
+    def _follow(self, shift: Array, intercept: Intercept) -> GuidanceTarget:
         """Return the target that flies an `intercept`, round any agent that is in its way."""
         context = self.context
-        followed, clock, course, approach = intercept
-        self._course_end = course[-1, POSITION]
-        offset = self._passing_offset(shift[-1, POSITION], self._course_end)
-        self._is_passing = bool(offset.any())
-        if self._is_passing:
-            approach = position_approach(context, shift[0], course, clock.times, offset)
+        self._course_end = intercept.course_end
+        offset = None
+        if self._is_off_course(shift, intercept):
+            offset = passing_offset(self.nearby, self._heading_selector, shift[-1, POSITION], intercept.course_end)
+        self._is_passing = offset is not None
+        if offset is not None:
+            intercept = intercept.aside(offset)
 
-        if self.goal.looks:
-            flown = course.copy()
-            errors, error_rates = approach.motion(clock.times)
-            flown[:, :6] += np.hstack([errors, error_rates])
-            times = self._now + clock.times
-            course[:, ROTATION] = looking_rotations(self.goal, flown, times, shift[0, ATTITUDE], context.planar)
-        states = clock.slow(intercept_states(context, shift[0], course, clock.times, approach))
-
-        shares = np.where(self._stages[1:] <= followed, 1.0, BRAKING_WEIGHT)
+        states = intercept.plan_states(self.goal)
         distances, angles = pose_errors(states, shift)
         distance = float(distances.max())
         angle = float(angles.max())
@@ -281,7 +235,7 @@ class FollowingGuidance(SteeringGuidance):
             remaining=self._coupling_distance(distance, angle),
             clearance=self._following_clearances(shift),
             moving=moving,
-            following=Following(shares, inputs_along(context, states)),
+            following=Following(intercept.shares, inputs_along(context, states)),
         )
 
     def _following_clearances(self, shift: Array) -> Array | None:
@@ -295,48 +249,27 @@ class FollowingGuidance(SteeringGuidance):
         nearby.separation_shares |= dict.fromkeys(self._written_off, 0.0)
         return self._clearances()
 
-    def _passing_offset(self, end: Array, course_end: Array) -> Array:
-        """Return where to head for, from the course, to get round the agents between a plan's `end` and the course's.
-
-        It is zero if there are none. They are taken to move along with the course, as in a formation.
-        """
-        nearby = self.nearby
-        way = course_end - end
-        distance = float(norm(way))
-        if distance < OFF_COURSE * self.context.coupling.separation.distance:
-            return NO_OFFSET
-
-        spheres = []
-        is_blocked = False
-        for agent, other_end in nearby.ends.items():
-            radius = nearby.least_distance(agent)
-            offset = np.array(other_end) - end
-            if math.dist(other_end, course_end) > IN_THE_WAY * radius:  # no way leads round one that is on the course
-                spheres.append((*offset.tolist(), radius + self.preferred_clearance, 0.0, 0.0, 0.0))
-                is_blocked |= bool(norm(nearest_on_chords(np.array([offset, offset - way])))[0] < IN_THE_WAY * radius)
-        if not is_blocked:
-            return NO_OFFSET
-        heading = self._heading_selector.steer(end.tolist(), (way / distance).tolist(), distance, spheres)
-        return distance * np.array(heading) - way
+    def _is_off_course(self, shift: Array, intercept: Intercept) -> bool:
+        """Whether the `shift` ends so far from where it should that something may lie between."""
+        separation = self.context.coupling.separation.distance
+        return math.dist(shift[-1, POSITION], intercept.course_end) > OFF_COURSE * separation
 
     # Steering back to the course.
 
-    def _obstacle_gaps(self, approach: Approach) -> Array:
-        """Return how far a flight with this `approach`, which does not brake, stays outside each obstacle, (T,)."""
+    def _obstacle_gaps(self, intercept: Intercept) -> Array:
+        """Return how far an `intercept` that never brakes stays outside each obstacle, (T,)."""
         if self.avoidance is None:
             return np.empty(0)
         obstacles = self.avoidance.obstacles
         times: Array = self.context.sample_time * np.arange(float(obstacles.paths.shape[1]))
-        path = self._course.states(self._now + times)[:, POSITION] + approach.errors(times)
+        path = intercept.positions(times)
         return (norm(nearest_on_chords(path - obstacles.paths)) - obstacles.radii).min(axis=1)
 
-    def _is_walled_off(self, shift: Array, intercept: _Intercept) -> bool:
+    def _is_walled_off(self, shift: Array, intercept: Intercept) -> bool:
         """Whether the end of the `shift` is well off the course, with a keep-out between the two."""
-        end = shift[-1, POSITION]
-        course_end = intercept.course[-1, POSITION]
-        if not self._space.keep_outs or math.dist(end, course_end) < OFF_COURSE * self._separation:
+        if not (self._space.keep_outs and self._is_off_course(shift, intercept)):
             return False
-        return not is_visible(self._space, end, course_end)
+        return not is_visible(self._space, shift[-1, POSITION], intercept.course_end)
 
     def _steer_to(self, rejoin: Array, shift: Array) -> GuidanceTarget:
         """Return steering's target for a goal that rests at the state `rejoin`."""
@@ -357,7 +290,3 @@ class FollowingGuidance(SteeringGuidance):
         if not is_on_route or self.deadlock.idle_samples:
             state = self._surroundings[0].shift.states[0]
             self._lag.update(self._coupling_distance(*max_pose_errors(state[None], self._reference[0])))
-
-    @property
-    def _separation(self) -> float:
-        return self.context.coupling.separation.distance

@@ -1,138 +1,155 @@
-"""The flight from where a vehicle is onto a moving reference, and along it.
+"""One sample's flight from where a vehicle is onto its course, and along it."""
 
-It is the reference plus an error, which a bang-bang approach removes with the thrust that the reference leaves. A plan
-can fly it as it is, so the cost needs no tuning to catch up without overshoot.
-"""
-
-from typing import NamedTuple
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import (
-    ACCELERATION,
-    ATTITUDE,
-    INPUT_SIZE,
-    POSITION,
-    RATE,
-    TORQUE,
-    TRANSLATION,
-    VELOCITY,
-)
-from budget_dmpc_ros.geometry.vectors import TINY, Array, norm
-from budget_dmpc_ros.planning.proposers.approach import approach_positions, least_time
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSE_MASK, POSITION, ROTATION, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext
-from budget_dmpc_ros.planning.proposers.guidance import HALF_TURN
-from budget_dmpc_ros.planning.proposers.passing import TIE_BREAKER
+from budget_dmpc_ros.planning.proposers.following.braking import SlowedClock, braking_time, slowed_clock
+from budget_dmpc_ros.planning.proposers.following.course import Course
+from budget_dmpc_ros.planning.proposers.following.errors import (
+    APPROACH_SHARE,
+    MIN_APPROACH_SAMPLES,
+    Approach,
+    position_approach,
+    rotations_onto,
+    top_speed,
+)
+from budget_dmpc_ros.planning.proposers.following.looking import looking_rotations
 
-MIN_APPROACH_SAMPLES = 6  # over which a small error is removed, so that noise in a reference costs little fuel
-APPROACH_SHARE = 0.85  # of the thrust that the reference and the approach use together
-MIN_APPROACH_SHARE = 0.3  # of the thrust that the approach counts on, however much the reference needs
-TIME_STEP = 1e-5  # s, of the finite differences that give velocities
-NO_OFFSET = np.zeros(3)
+STAGES_PER_FOLLOWED = 4  # one in so many of a plan's stages follows the course, if the rest suffice for braking
+MIN_FOLLOWED = 2  # stages, likewise
+BRAKING_WEIGHT = 1e-3  # the share of the weights that a braking stage has
+FAR_APPROACHES = 2.0  # times the shortest approach, beyond which a vehicle heads for a rendezvous
+_RENDEZVOUS_TIMES = np.geomspace(0.02, 3.0, 80)  # that are tried, in lengths of a survey
 
 
-class Approach(NamedTuple):
-    """A bang-bang flight of an error, in position or in attitude, to rest.
+@dataclass(frozen=True, eq=False)
+class Rendezvous:
+    """A point at which a vehicle that is far off joins its course. Until then it heads for the tangent there.
 
     Attributes:
-        start: The error and its rate of change at time 0, six numbers.
-        end: Where the error comes to rest, three numbers.
-        duration: In seconds.
+        time: In seconds from the present.
+        state: The course's state then, (13,).
     """
 
-    start: list[float]
-    end: list[float]
-    duration: float
+    time: float
+    state: Array
 
-    def errors(self, times: Array) -> Array:
-        """Return the errors, (K, 3), at `times`, (K,), in seconds from the start."""
-        return approach_positions(self.start, self.end, self.duration, times[:, None])
+    def straighten(self, states: Array, times: Array) -> Array:
+        """Return the course's `states` at those `times`, with the ones before the rendezvous moved to the tangent."""
+        is_before = times < self.time
+        straight = states.copy()
+        travel = np.outer(times[is_before] - self.time, self.state[VELOCITY])
+        straight[is_before, POSITION] = self.state[POSITION] + travel
+        straight[is_before, VELOCITY] = self.state[VELOCITY]
+        return straight
 
-    def motion(self, times: Array) -> tuple[Array, Array]:
-        """Return the errors and their rates of change, each (K, 3)."""
-        errors, later = self.errors(np.concatenate([times, times + TIME_STEP])).reshape(2, -1, 3)
-        return errors, (later - errors) / TIME_STEP
 
+@dataclass(frozen=True, eq=False)
+class Intercept:
+    """A flight that is the course plus an error, which an approach removes.
 
-def position_approach(
-    context: GuidanceContext, state: Array, reference: Array, times: Array, offset: Array = NO_OFFSET
-) -> Approach:
-    """Return the approach of a vehicle's position to its reference.
-
-    Args:
+    Attributes:
         context: The agent's constants.
-        state: The vehicle's state at time 0, (13,).
-        reference: The reference's states at the `times`, (K, 13).
-        times: Seconds from 0, (K,).
-        offset: Where to head for, from the reference, (3,). It is not zero while another vehicle is in the way.
+        course: What it follows.
+        now: The time of the present sample, in seconds from the start of the run.
+        state: The vehicle's state then, (13,).
+        followed: How many stages follow the course. The rest brake along it.
+        clock: The time at which each stage reads the course, from the present, and its pace.
+        stages: The states from which the error is measured at those times, (H + 1, 13).
+        course_end: The course's position at the last of them, where the plan should end, (3,).
+        approach: How the error in position is removed.
+        rendezvous: Given if the vehicle is far off.
     """
-    error = state[TRANSLATION] - reference[0, TRANSLATION]
-    thrust = _spare(context.thrust, reference[:, VELOCITY], times)
-    top_speed = min(context.speed_limit, context.step_length / context.sample_time)
-    return _approach(error, offset, thrust, top_speed, context.sample_time)
+
+    context: GuidanceContext
+    course: Course
+    now: float
+    state: Array
+    followed: int
+    clock: SlowedClock
+    stages: Array
+    course_end: Array
+    approach: Approach
+    rendezvous: Rendezvous | None = None
+
+    @property
+    def shares(self) -> Array:
+        """Each stage's share of the cost's weights, (H,)."""
+        return np.where(np.arange(self.context.horizon) < self.followed, 1.0, BRAKING_WEIGHT)
+
+    def positions(self, times: Array) -> Array:
+        """Return where it is at `times` from the present, (K, 3), if it never brakes."""
+        states = self.course.states(self.now + times)
+        if self.rendezvous:
+            states = self.rendezvous.straighten(states, times)
+        return states[:, POSITION] + self.approach.errors(times)
+
+    def aside(self, offset: Array) -> "Intercept":
+        """Return the flight to a point that moves with the course, at an `offset`, (3,), from it."""
+        stages = self.course.states(self.now + self.clock.times)
+        approach = position_approach(self.context, self.state, stages, self.clock.times, offset)
+        return replace(self, stages=stages, approach=approach, rendezvous=None)
+
+    def plan_states(self, goal: Goal) -> Array:
+        """Return the states, (H + 1, 13), of a plan that flies it, and brakes. The `goal` gives any look point."""
+        times = self.clock.times
+        states = self.stages.copy()
+        errors, error_rates = self.approach.motion(times)
+        states[:, POSITION] += errors
+        states[:, VELOCITY] += error_rates
+        if goal.looks:
+            attitude = self.state[ATTITUDE]
+            states[:, ROTATION] = looking_rotations(goal, states, self.now + times, attitude, self.context.planar)
+        states[:, ROTATION] = rotations_onto(self.context, self.state, states, times)
+        return self.clock.slow(states)
 
 
-def intercept_states(
-    context: GuidanceContext, state: Array, reference: Array, times: Array, approach: Approach
-) -> Array:
-    """Return the states, (K, 13), of the flight that makes an `approach`, and turns onto the reference's attitude.
+def plan_intercept(context: GuidanceContext, course: Course, now: float, state: Array) -> Intercept:
+    """Return the flight onto a `course` of a vehicle that has this `state`, (13,), at the time `now`."""
+    horizon = context.horizon
+    braking_stages = max(math.ceil(braking_time(context, state) / context.sample_time), 1)
+    usual = max(horizon // STAGES_PER_FOLLOWED, MIN_FOLLOWED)
+    followed = max(min(usual, horizon - braking_stages), 1)
 
-    The other arguments are as for `position_approach`.
+    times = context.sample_time * np.arange(horizon + 1.0)
+    clock = slowed_clock(times, times[followed], times[-1] - times[followed])
+    stages = course.states(now + clock.times)
+    approach = position_approach(context, state, stages, clock.times)
+    intercept = Intercept(context, course, now, state, followed, clock, stages, stages[-1, POSITION], approach)
+    if approach.duration <= FAR_APPROACHES * MIN_APPROACH_SAMPLES * context.sample_time:
+        return intercept
+
+    rendezvous = _earliest_rendezvous(context, course, now, state)
+    stages = rendezvous.straighten(stages, clock.times)
+    approach = position_approach(context, state, stages, clock.times)
+    return replace(intercept, stages=stages, approach=approach, rendezvous=rendezvous)
+
+
+def _earliest_rendezvous(context: GuidanceContext, course: Course, now: float, state: Array) -> Rendezvous:
+    """Return the first point of the course that the vehicle can reach in time, with the course's velocity.
+
+    If there is none soon, it is the point to which the vehicle comes nearest, as a place to head for.
     """
-    states = reference.copy()
-    errors, error_rates = approach.motion(times)
-    states[:, POSITION] += errors
-    states[:, VELOCITY] += error_rates
+    times = course.lookahead * _RENDEZVOUS_TIMES
+    states = course.states(now + times)
+    spans = times[:, None]
+    ways = states[:, POSITION] - state[POSITION]
+    changes = (states[:, VELOCITY] - state[VELOCITY]) * spans
+    shortfalls = 2 * ways - (states[:, VELOCITY] + state[VELOCITY]) * spans  # twice what an even thrust would leave
+    accelerations = (np.abs(shortfalls) + np.hypot(shortfalls, changes)) / spans**2  # of a bang-bang flight
 
-    turns, turn_rates = _attitude_approach(context, state, reference, times).motion(times)
-    rotations = so3.exp(turns)
-    states[:, ATTITUDE] = so3.multiply(reference[:, ATTITUDE], rotations)
-    states[:, RATE] = so3.rotate(so3.inverse(rotations), reference[:, RATE]) + turn_rates
-    return states
+    speed = top_speed(context)
+    is_slow_enough = np.maximum(norm(ways) / times, norm(states[:, VELOCITY])) <= speed
+    can_reach = is_slow_enough & (accelerations.max(axis=1) <= APPROACH_SHARE * context.thrust)
+    if can_reach.any():
+        first = int(can_reach.argmax())
+        return Rendezvous(float(times[first]), states[first])
 
-
-def inputs_along(context: GuidanceContext, states: Array) -> Array:
-    """Return the inputs, (H, 6), that give a vehicle the velocities and rates of `states`, as far as it has them."""
-    dynamics = context.dynamics
-    inputs = np.empty((len(states) - 1, INPUT_SIZE))
-    _, by_input = dynamics.matrices
-    stopping = states[:-1, TRANSLATION] @ dynamics.stopping_gain.T
-    inputs[:, ACCELERATION] = stopping + np.linalg.solve(by_input[VELOCITY], states[1:, VELOCITY].T).T
-
-    rates = states[:, RATE]
-    mean_rates = 0.5 * (rates[:-1] + rates[1:])
-    gyroscopic = np.cross(mean_rates, mean_rates * dynamics.inertia)
-    inputs[:, TORQUE] = (rates[1:] - rates[:-1]) * dynamics.inertia / dynamics.sample_time + gyroscopic
-    return np.clip(inputs, -context.input_limits, context.input_limits)
-
-
-def _attitude_approach(context: GuidanceContext, state: Array, reference: Array, times: Array) -> Approach:
-    """Return the approach of a vehicle's attitude to its reference's. The error is a rotation vector in body axes."""
-    rotation = so3.between(reference[0, ATTITUDE], state[ATTITUDE])
-    turn = so3.log(rotation)
-    angle = float(norm(turn))
-    if angle > HALF_TURN and so3.rotate(state[ATTITUDE], turn) @ TIE_BREAKER > 0:  # so that a formation turns as one
-        turn = turn * (1 - 2 * np.pi / angle)
-
-    turn_rate = state[RATE] - so3.unrotate(rotation.tolist(), reference[0, RATE].tolist())
-    acceleration = _spare(context.angular_acceleration, reference[:, RATE], times)
-    top_rate = context.step_angle / context.sample_time
-    return _approach(np.concatenate([turn, turn_rate]), NO_OFFSET, acceleration, top_rate, context.sample_time)
-
-
-def _spare(acceleration: float, velocities: Array, times: Array) -> float:
-    """Return the part of an `acceleration` that is left by a reference with those `velocities` at its first `times`."""
-    used = float(np.abs(velocities[1] - velocities[0]).max() / (times[1] - times[0]))
-    return max(APPROACH_SHARE * acceleration - used, MIN_APPROACH_SHARE * acceleration)
-
-
-def _approach(error: Array, end: Array, acceleration: float, top_speed: float, sample_time: float) -> Approach:
-    """Return the quickest approach from an `error`, (6,), towards an `end`, (3,), at no more than `top_speed`."""
-    way = end - error[:3]
-    braking_distance = 0.5 * top_speed**2 / acceleration
-    share = min((braking_distance + top_speed * sample_time) / (np.abs(way).max() + TINY), 1.0)
-
-    start = error.tolist()
-    stop = (error[:3] + share * way).tolist()
-    return Approach(start, stop, max(least_time(start, stop, acceleration), MIN_APPROACH_SAMPLES * sample_time))
+    nearest = states[np.maximum(norm(ways) - speed * times, 0.0).argmin()]
+    return Rendezvous(float(times[-1]), nearest * POSE_MASK)

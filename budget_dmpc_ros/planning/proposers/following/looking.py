@@ -6,7 +6,7 @@ from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, dot
 from budget_dmpc_ros.planning.goals.base import Goal
-from budget_dmpc_ros.planning.proposers.following.intercept import TIME_STEP
+from budget_dmpc_ros.planning.proposers.following.errors import TIME_STEP
 from budget_dmpc_ros.planning.proposers.pointing import pointing_attitudes
 
 MIN_SQUARED_RANGE = 1e-12  # m², which keeps the rate finite at the point itself

@@ -1,0 +1,134 @@
+"""How the error from a moving reference is removed: by a bang-bang approach, with the thrust that the reference leaves.
+
+A plan can fly the reference plus such an error as it is, so the cost needs no tuning to catch up without overshoot.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.state import (
+    ACCELERATION,
+    ATTITUDE,
+    INPUT_SIZE,
+    RATE,
+    TORQUE,
+    TRANSLATION,
+    VELOCITY,
+)
+from budget_dmpc_ros.geometry.vectors import TINY, Array, norm
+from budget_dmpc_ros.planning.proposers.approach import approach_positions, least_time
+from budget_dmpc_ros.planning.proposers.context import GuidanceContext
+from budget_dmpc_ros.planning.proposers.guidance import HALF_TURN
+from budget_dmpc_ros.planning.proposers.passing import TIE_BREAKER
+
+MIN_APPROACH_SAMPLES = 6  # over which a small error is removed, so that noise in a reference costs little fuel
+APPROACH_SHARE = 0.85  # of the thrust that the reference and the approach use together
+MIN_APPROACH_SHARE = 0.3  # of the thrust that the approach counts on, however much the reference needs
+TIME_STEP = 1e-5  # s, of the finite differences that give velocities
+NO_OFFSET = np.zeros(3)
+
+
+class Approach(NamedTuple):
+    """A bang-bang flight of an error, in position or in attitude, to rest.
+
+    Attributes:
+        start: The error and its rate of change at time 0, six numbers.
+        end: Where the error comes to rest, three numbers.
+        duration: In seconds.
+    """
+
+    start: list[float]
+    end: list[float]
+    duration: float
+
+    def errors(self, times: Array) -> Array:
+        """Return the errors, (K, 3), at `times`, (K,), in seconds from the start."""
+        return approach_positions(self.start, self.end, self.duration, times[:, None])
+
+    def motion(self, times: Array) -> tuple[Array, Array]:
+        """Return the errors and their rates of change, each (K, 3)."""
+        errors, later = self.errors(np.concatenate([times, times + TIME_STEP])).reshape(2, -1, 3)
+        return errors, (later - errors) / TIME_STEP
+
+
+def position_approach(
+    context: GuidanceContext, state: Array, reference: Array, times: Array, offset: Array = NO_OFFSET
+) -> Approach:
+    """Return the approach of a vehicle's position to its reference.
+
+    Args:
+        context: The agent's constants.
+        state: The vehicle's state at time 0, (13,).
+        reference: The reference's states at the `times`, (K, 13).
+        times: Seconds from 0, (K,).
+        offset: Where to head for, from the reference, (3,). It is not zero while another vehicle is in the way.
+    """
+    error = state[TRANSLATION] - reference[0, TRANSLATION]
+    thrust = _spare(context.thrust, reference[:, VELOCITY], times)
+    return _approach(error, offset, thrust, top_speed(context), context.sample_time)
+
+
+def top_speed(context: GuidanceContext) -> float:
+    """Return the speed, in m/s, that the agent's limit, its budget and its horizon all allow."""
+    braking_speed = APPROACH_SHARE * context.thrust * context.horizon * context.sample_time
+    return min(context.speed_limit, context.step_length / context.sample_time, braking_speed)
+
+
+def rotations_onto(context: GuidanceContext, state: Array, reference: Array, times: Array) -> Array:
+    """Return the attitudes and rates, (K, 7), that turn a vehicle onto its reference's.
+
+    The arguments are as for `position_approach`.
+    """
+    turns, turn_rates = _attitude_approach(context, state, reference, times).motion(times)
+    rotations = so3.exp(turns)
+    attitudes = so3.multiply(reference[:, ATTITUDE], rotations)
+    rates = so3.rotate(so3.inverse(rotations), reference[:, RATE]) + turn_rates
+    return np.hstack([attitudes, rates])
+
+
+def inputs_along(context: GuidanceContext, states: Array) -> Array:
+    """Return the inputs, (H, 6), that give a vehicle the velocities and rates of `states`, as far as it has them."""
+    dynamics = context.dynamics
+    inputs = np.empty((len(states) - 1, INPUT_SIZE))
+    _, by_input = dynamics.matrices
+    stopping = states[:-1, TRANSLATION] @ dynamics.stopping_gain.T
+    inputs[:, ACCELERATION] = stopping + np.linalg.solve(by_input[VELOCITY], states[1:, VELOCITY].T).T
+
+    rates = states[:, RATE]
+    mean_rates = 0.5 * (rates[:-1] + rates[1:])
+    gyroscopic = np.cross(mean_rates, mean_rates * dynamics.inertia)
+    inputs[:, TORQUE] = (rates[1:] - rates[:-1]) * dynamics.inertia / dynamics.sample_time + gyroscopic
+    return np.clip(inputs, -context.input_limits, context.input_limits)
+
+
+def _attitude_approach(context: GuidanceContext, state: Array, reference: Array, times: Array) -> Approach:
+    """Return the approach of a vehicle's attitude to its reference's. The error is a rotation vector in body axes."""
+    rotation = so3.between(reference[0, ATTITUDE], state[ATTITUDE])
+    turn = so3.log(rotation)
+    angle = float(norm(turn))
+    if angle > HALF_TURN and so3.rotate(state[ATTITUDE], turn) @ TIE_BREAKER > 0:  # so that a formation turns as one
+        turn = turn * (1 - 2 * np.pi / angle)
+
+    turn_rate = state[RATE] - so3.unrotate(rotation.tolist(), reference[0, RATE].tolist())
+    acceleration = _spare(context.angular_acceleration, reference[:, RATE], times)
+    top_rate = context.step_angle / context.sample_time
+    return _approach(np.concatenate([turn, turn_rate]), NO_OFFSET, acceleration, top_rate, context.sample_time)
+
+
+def _spare(acceleration: float, velocities: Array, times: Array) -> float:
+    """Return the part of an `acceleration` that is left by a reference with those `velocities` at its first `times`."""
+    used = float(np.abs(velocities[1] - velocities[0]).max() / (times[1] - times[0]))
+    return max(APPROACH_SHARE * acceleration - used, MIN_APPROACH_SHARE * acceleration)
+
+
+def _approach(error: Array, end: Array, acceleration: float, speed: float, sample_time: float) -> Approach:
+    """Return the quickest approach from an `error`, (6,), towards an `end`, (3,), at no more than `speed`."""
+    way = end - error[:3]
+    braking_distance = 0.5 * speed**2 / acceleration
+    share = min((braking_distance + speed * sample_time) / (np.abs(way).max() + TINY), 1.0)
+
+    start = error.tolist()
+    stop = (error[:3] + share * way).tolist()
+    return Approach(start, stop, max(least_time(start, stop, acceleration), MIN_APPROACH_SAMPLES * sample_time))
