@@ -10,12 +10,8 @@ from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
 from budget_dmpc_ros.certificate.round_results import SampleConclusion
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
-<<<<<<< Updated upstream
 from budget_dmpc_ros.model.constraints.single_agent.pose import PoseConstraint
-=======
-from budget_dmpc_ros.model.terminals.base import Terminal
 from budget_dmpc_ros.planning.goals.base import Goal
->>>>>>> Stashed changes
 from budget_dmpc_ros.planning.proposers.deadlock import MIN_PATIENCE
 from budget_dmpc_ros.planning.proposers.guidance import Guidance
 
