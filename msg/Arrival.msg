@@ -9,8 +9,7 @@ int64 step       # zero-based sample
 uint8 barrier             # 0 ends the shift round, and 1 the budget round
 float64[] bounding_sphere # barrier 0: x y z and radius of the shift's bounding sphere, then x y z of the shift's end,
                           # in m
-float64[] claim           # barrier 0: a goal that came by topic, in the 16 numbers of planning/goals/claims.py; or
-                          # empty
+float64[] claim           # barrier 0: claims about goals and phases, as planning/goals/claims.py packs them
 float64 clock             # step -1: the time on the sender's ROS clock, in s
 uint8 lease               # barrier 0: the lease that is requested. Once a majority holds this packet, the sender may
                           # change its plan for this many samples after `step`

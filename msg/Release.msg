@@ -9,7 +9,7 @@ uint8 barrier          # 0 ends the shift round, and 1 the budget round
 uint8[] ages           # barrier 0: the age of each agent's bounding sphere, in samples; 255 if there is none
 float32[] balls        # barrier 0: x y z and radius of each agent's bounding sphere, in m. The radius is rounded up
 int8[] ends            # barrier 0: x y z of each shift's end, from its sphere's centre, in 127ths of the radius
-float64[] claims       # barrier 0: rows of an agent's index and that agent's Arrival.claim
+float64[] claims       # barrier 0: the newest claims of all nodes, packed as in Arrival.claim
 uint8 lease            # barrier 0: the longest Arrival.lease that came with those spheres
 uint8 replan_period    # the replan period, which is the longest Arrival.replan_period. Plans change only in its
                        # multiples

@@ -69,6 +69,7 @@ class Timetable:
     pushes: Sequence[ScriptedPush]
     faults: Sequence[tuple[int, ScriptedVehicleFault]]  # an agent, and a fault of its vehicle
     last_event: int  # the last step at which anything is scripted, or -1
+    phase_waits: Sequence[int] = ()  # the samples for which each of the scenario's phases is held
 
     def step_at(self, time: float) -> int:
         """Return the first step that starts at or after `time`, in seconds."""

@@ -16,8 +16,8 @@ from budget_dmpc_ros.geometry.state import POSE, at_rest
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.nodes.conversions import body_frame, to_pose
 from budget_dmpc_ros.nodes.runtime import FormationNode, latched, run
+from budget_dmpc_ros.planning.goals.arbiter import GRACE_SECONDS, NOTICE_SAMPLES
 from budget_dmpc_ros.planning.goals.refusals import refusal_reasons
-from budget_dmpc_ros.planning.goals.table import GRACE_SECONDS, NOTICE_SAMPLES
 from budget_dmpc_ros.record.assembler import LiveFrameAssembler
 from budget_dmpc_ros.record.drawing.goal_tool import moved_formation, moved_goal
 from budget_dmpc_ros.record.drawing.messages import encode_path

@@ -38,9 +38,10 @@ from budget_dmpc_ros.certificate.round_results import BudgetAnnouncement, Commit
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
 from budget_dmpc_ros.planning.evasion.monitor import EvasionMonitor
 from budget_dmpc_ros.planning.goals.base import Goal
-from budget_dmpc_ros.planning.goals.refusals import refusal_note
+from budget_dmpc_ros.planning.goals.requests import Request
 from budget_dmpc_ros.planning.goals.resolver import GoalResolver
-from budget_dmpc_ros.planning.goals.table import GoalTable
+from budget_dmpc_ros.planning.goals.table import GoalStanding, GoalTable
+from budget_dmpc_ros.planning.proposers.base import ProposerReport
 from budget_dmpc_ros.protocol.barrier_client import BarrierClient
 from budget_dmpc_ros.protocol.control_packets import Health
 from budget_dmpc_ros.protocol.negotiation import Negotiator
@@ -111,8 +112,6 @@ class Agent:
         self._has_neighbour_table = False
         self.receiver.begin(self.deadlines, now)
 
-        for note in self.goals.advance(step):
-            self.note(note)
         packets = self._commit(now)
 
         self._status.seconds += time.perf_counter() - began
@@ -152,6 +151,7 @@ class Agent:
         status = self._status
         conclusion, status.objects = self.negotiator.conclude(self._verified, flown)
         report = self.negotiator.proposer.report(conclusion, status.attempt.failure_reason, told_to_hold=self.holding)
+        standing = self._conclude_goals(report, flown)
 
         strayed = conclusion.tracking.condition == OFF_PLAN
         is_plan_lost = not self.neighbour_shifts.is_viable or (strayed and not can_return())
@@ -165,7 +165,9 @@ class Agent:
         self._status = StatusBuilder()
         status.latency = self.receiver.latency.seconds
         status.seconds += time.perf_counter() - began
-        return status.build(self._header, conclusion, deadlines=deadlines, flown=flown, report=report)
+        return status.build(
+            self._header, conclusion, deadlines=deadlines, flown=flown, report=report, standing=standing
+        )
 
     def abandon(self) -> None:
         """Drop the present sample, and be idle."""
@@ -182,15 +184,27 @@ class Agent:
             self.refuse(f"{type(packet).__name__} from {packet.sender[:64]!r}", reason)
         self._status.seconds += time.perf_counter() - began
 
-    def request_pose(self, pose: Array) -> None:
-        """Ask to rest at a new pose, x y z qx qy qz qw. A refusal appears in the next status."""
-        if reason := self.goals.request_pose(pose, self.step):
-            self.note(refusal_note(pose, reason))
+    def request_pose(self, pose: Array, stamp: float | None = None, now: float | None = None) -> Request:
+        """Ask to rest at a pose, or to follow it if it is one of a stream. All poses of a stream share one request.
 
-    def request_goal(self, goal: Goal) -> None:
-        """Ask for a new goal of any kind. A refusal appears in the next status."""
-        if reason := self.goals.request(goal, self.step):
-            self.note(refusal_note(goal.initial_state, reason))
+        Args:
+            pose: x y z qx qy qz qw.
+            stamp: The time for which the pose is meant, in s from the start of the run. None if it has none.
+            now: When it came, on the same clock. By default, the `next_time`.
+        """
+        return self.goals.arbiter.request_pose(pose, stamp, self.next_time if now is None else now)
+
+    def request_goal(self, goal: Goal) -> Request:
+        """Ask for a new goal of any kind. A refusal appears in the next status too."""
+        return self.goals.arbiter.request(goal)
+
+    def refuse_goal(self, note: str) -> Request:
+        """Report a goal that the driver could not read, as any refusal is reported."""
+        return self.goals.arbiter.refuse(note)
+
+    def cancel_goal(self, request: Request) -> None:
+        """Withdraw a pending `request`. If it is flying, the agent brakes and stays."""
+        self.goals.arbiter.cancel(request)
 
     def note(self, text: str) -> None:
         """Put `text` among the notes of the next status."""
@@ -209,6 +223,11 @@ class Agent:
             self._status.seconds += time.perf_counter() - began
 
     # Queries.
+
+    @property
+    def next_time(self) -> float:
+        """The start of the next sample, in s from the start of the run. A goal that comes now can begin then."""
+        return (self.step + 1) * self.negotiator.rounds.problem.limits[self.index].dynamics.sample_time
 
     @property
     def has_plan(self) -> bool:
@@ -264,6 +283,7 @@ class Agent:
             commitment = negotiator.evade(commitment, evasion.inputs)
             self.note(f"it leaves its plan to evade {evasion.threat}")
         self._state = commitment
+        self._advance_goals(commitment.shift.states)
         self.resolver.begin(self.step, commitment.shift.states)
         self.barriers.followed = self.resolver.followed
         self.barriers.listen(self.step, ahead=0)
@@ -276,8 +296,27 @@ class Agent:
 
         state = commitment.certificate_state
         shift = Shift(*self._header, state.chain_start, commitment.shift.states.ravel(), state.condition)
-        heartbeat = self._arrive(SHIFT_BARRIER, now, sphere=sphere, claim=self.goals.claim, lease=lease)
+        heartbeat = self._arrive(SHIFT_BARRIER, now, sphere=sphere, claim=self.goals.claims(), lease=lease)
         return [shift, heartbeat]
+
+    def _advance_goals(self, shift: Array) -> None:
+        """Take the goals that are due in this sample, and do the agent's part in any phases."""
+        for note in self.goals.advance(self.step, shift):
+            self.note(note)
+        if self.goals.has_phases:
+            self.goals.direct_phases(
+                self.negotiator.written_off_ends(self.step), self.negotiator.detector.replan_period
+            )
+
+    def _conclude_goals(self, report: ProposerReport, flown: FlownSample) -> GoalStanding:
+        """Return how the agent stands with what it was asked, given its proposer's `report` on the `flown` sample."""
+        for note in self.goals.arbiter.take_notes():
+            self.note(note)
+        planned = self.plan.states
+        state = planned[0] if flown.state is None else flown.state
+        return self.goals.conclude(
+            report.arrived, report.stuck, reference=report.goal.pose, state=state, end=planned[-1]
+        )
 
     def _apply_neighbour_table(self) -> None:
         """Apply the neighbour table of the first release, which says which neighbours are too far away to wait for."""

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from budget_dmpc_ros.certificate.membership.distance import MEMORY
 from budget_dmpc_ros.certificate.membership.quorum import Ballot, BallotCounter
 from budget_dmpc_ros.certificate.membership.relay import HeartbeatRelay
-from budget_dmpc_ros.certificate.packets import READY_STEP, SHIFT_BARRIER, SYNC, Arrival, Packet, Release
+from budget_dmpc_ros.certificate.packets import READY_STEP, SHIFT_BARRIER, SPHERE_SIZE, SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.certificate.validation import PacketValidator
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.planning.goals.claims import pack_claims, unpack_claims
+from budget_dmpc_ros.planning.goals.phases.server import PhaseServer
+from budget_dmpc_ros.protocol.claim_relay import ClaimRelay
 from budget_dmpc_ros.protocol.neighbour_table_format import NO_SPHERE, encode_spheres
 from budget_dmpc_ros.protocol.route_relay import RouteRelay
 from budget_dmpc_ros.protocol.timing import SYNC_DEADLINES
@@ -63,13 +65,18 @@ class BarrierServer:
     reached it, or at its deadline. A release follows from the packets received alone, so a restarted server picks up at
     the step that the agents name.
 
+    Args:
+        screen: Validates the packets.
+        window: As the attribute.
+        phases: Directs the phases that are sent to the sync node. An agent's failover has none.
+
     Attributes:
         window: The seconds that one sample's rounds may take.
         step: The newest sample that any agent has begun.
         refused: How many packets have been refused.
     """
 
-    def __init__(self, screen: PacketValidator, window: float) -> None:
+    def __init__(self, screen: PacketValidator, window: float, phases: PhaseServer | None = None) -> None:
         size = len(screen.index)
         self.window = window
         self.step = READY_STEP
@@ -81,7 +88,8 @@ class BarrierServer:
         self._heartbeats = HeartbeatRelay(size)
         self._ballots = BallotCounter(size)
         self._routes = RouteRelay(size)
-        self._claims: dict[int, Array] = {}
+        self._claims = ClaimRelay()
+        self._phases = phases
         self._last_accepted_time = -math.inf
 
     def receive(self, packet: Packet, now: float) -> str:
@@ -149,6 +157,7 @@ class BarrierServer:
         self._last_steps[:] = -1
         self._ballots = BallotCounter(size)
         self._routes = RouteRelay(size)
+        self._claims = ClaimRelay()
 
     def _open_sample(self, step: int, now: float) -> None:
         """Begin a newer sample. It awaits the agents that were heard in the last, or all if there was none."""
@@ -171,9 +180,8 @@ class BarrierServer:
         self._heartbeats.add(agent, step, arrival.bounding_sphere, arrival.lease)
         if arrival.barrier == SHIFT_BARRIER:
             self._routes.record(agent, arrival)
-        # A claim begins with its step. A stored one has the agent's number before that.
-        if arrival.claim.size and (agent not in self._claims or arrival.claim[0] >= self._claims[agent][1]):
-            self._claims[agent] = np.concatenate([[agent], arrival.claim])
+        if arrival.claim.size:
+            self._claims.record(unpack_claims(arrival.claim), step)
 
         if sample := self._samples.get(step):
             sample.barriers[arrival.barrier].implied |= int(arrival.implied) << agent
@@ -186,13 +194,10 @@ class BarrierServer:
         ages = _NO_AGES
         spheres = _NO_SPHERES
         ends = _NO_ENDS
-        claims = _NO_CLAIMS
-        if barrier == SHIFT_BARRIER:
-            claims = np.concatenate([_NO_CLAIMS, *self._claims.values()])
-            if self._heartbeats.has_bounding_spheres:
-                heartbeat_ages, usable = self._heartbeats.ages(step)
-                ages = np.where(usable, heartbeat_ages, NO_SPHERE).astype(np.uint8)
-                spheres, ends = encode_spheres(self._heartbeats.bounding_spheres)
+        if barrier == SHIFT_BARRIER and self._heartbeats.has_bounding_spheres:
+            heartbeat_ages, usable = self._heartbeats.ages(step)
+            ages = np.where(usable, heartbeat_ages, NO_SPHERE).astype(np.uint8)
+            spheres, ends = encode_spheres(self._heartbeats.bounding_spheres)
 
         heard, silent = self._ballots.count(step)
         release = Release(
@@ -201,7 +206,7 @@ class BarrierServer:
             ages,
             spheres,
             ends,
-            claims,
+            _NO_CLAIMS,
             lease=self._heartbeats.longest_lease(ages != NO_SPHERE) if ages.size else 0,
             replan_period=int(self._replan_periods.max(where=self._last_steps >= step - MEMORY, initial=1)),
             heard=heard,
@@ -209,7 +214,27 @@ class BarrierServer:
         )
         if barrier == SHIFT_BARRIER:
             self._routes.fill_release(release, self._last_steps)
+            self._fill_claims(release)
         return release
+
+    def _fill_claims(self, release: Release) -> None:
+        """Put the claims that stand in a `release`, with those of the sync node's own phases."""
+        step = release.step
+        if self._phases and step == self.step:
+            own_claims = self._phases.advance(
+                step, self._claims.current(step), self._written_off(release), release.replan_period
+            )
+            self._claims.record(own_claims, step)
+        release.claims = pack_claims(self._claims.release(step))
+
+    def _written_off(self, release: Release) -> dict[int, list[float]]:
+        """Return where the plan ends of each agent that a `release` fences off. That is empty if it was never heard."""
+        ends: dict[int, list[float]] = {}
+        for agent, _, last_move, until in release.silent.reshape(-1, 4).tolist():
+            if last_move < release.step <= until:
+                was_heard = self._last_steps[agent] >= 0
+                ends[agent] = self._heartbeats.bounding_spheres[agent, SPHERE_SIZE:].tolist() if was_heard else []
+        return ends
 
 
 def _pack_bits(bits: int) -> NDArray[np.uint8]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from budget_dmpc_ros.certificate.induction import CertificateState
-from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_NEIGHBOUR_TABLE, unlocated_agents
+from budget_dmpc_ros.certificate.membership.distance import MEMORY, NO_NEIGHBOUR_TABLE, UNKNOWN_STEP, unlocated_agents
 from budget_dmpc_ros.certificate.membership.view import MembershipView
 from budget_dmpc_ros.certificate.membership.written_off import WrittenOffTubes
 from budget_dmpc_ros.certificate.packets import ON_PLAN, state_rows
@@ -80,6 +80,15 @@ class Negotiator:
                 radius = 0.0 if agent in unlocated else sphere[3]
                 spheres[agent] = [*sphere[:3], radius]
         return spheres
+
+    def written_off_ends(self, step: int) -> dict[int, Sequence[float]]:
+        """Return where the plan ends of each agent that is written off in `step`. That is empty if it is not known."""
+        table = self.membership.neighbour_table
+        ends: dict[int, Sequence[float]] = {}
+        for agent in self.membership.written_off(step):
+            is_known = agent in table.bounding_spheres and table.step_of(agent) != UNKNOWN_STEP
+            ends[agent] = table.bounding_spheres[agent][1] if is_known else ()
+        return ends
 
     def nearest_agent(self, position: Array) -> tuple[int, float]:
         """Return the neighbour that comes nearest to `position`, and that distance in metres.

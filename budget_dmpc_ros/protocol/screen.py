@@ -6,10 +6,8 @@ from budget_dmpc_ros.certificate.packets import Arrival, Budget, Packet, Release
 from budget_dmpc_ros.certificate.validation import UNLIMITED_STEPS, PacketValidator, check_numbers
 from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, STATE_SIZE
 from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.planning.goals.claims import CLAIM_SIZE
 from budget_dmpc_ros.planning.route_format import DONE, ROUTE_SIZE, RowKind
-
-CLAIM_TOLERANCE = 1e-6  # on the squared length of a goal's quaternion
+from budget_dmpc_ros.protocol.claim_screen import claims_refusal_reason
 
 
 class PacketScreen(PacketValidator):
@@ -20,13 +18,15 @@ class PacketScreen(PacketValidator):
         if reason := PacketValidator.refusal_reason(self, packet):
             return reason
         if type(packet) is Arrival:
-            return _check_routes(packet, len(self.index)) or _check_claims(packet.claim, CLAIM_SIZE, 0)
+            return _check_routes(packet, len(self.index)) or self._check_claims(packet.claim, packet.step)
         if type(packet) is Release:
-            fleet_size = len(self.index)
-            return _check_routes(packet, fleet_size) or _check_claims(packet.claims, CLAIM_SIZE + 1, fleet_size)
+            return _check_routes(packet, len(self.index)) or self._check_claims(packet.claims, packet.step)
         if type(packet) is Budget and packet.routes.size:
             return check_numbers(packet.routes, packet.routes.size)
         return ""
+
+    def _check_claims(self, claims: Array, step: int) -> str:
+        return claims_refusal_reason(claims, step, len(self.index), self.objects) if claims.size else ""
 
 
 def is_status_well_formed(status: Status, objects: int) -> bool:
@@ -68,27 +68,3 @@ def _check_routes(packet: Arrival | Release, fleet_size: int) -> str:
     if are_integers and are_known and are_steps_in_range:
         return ""
     return "a route is impossible"
-
-
-def _check_claims(claims: Array, row_size: int, fleet_size: int) -> str:
-    """Return what is wrong with some claims to goals, or an empty string.
-
-    Args:
-        claims: The rows, flattened. Each ends with a quaternion.
-        row_size: How many numbers a row has.
-        fleet_size: For a release, the most rows that there may be, each of which begins with an agent's number.
-            It is 0 for an arrival, which has one row and no such number.
-    """
-    if not claims.size:
-        return ""
-    row_count = max(min(claims.size // row_size, fleet_size), 1)
-    if reason := check_numbers(claims, row_size * row_count):
-        return reason
-
-    rows = claims.reshape(-1, row_size)
-    if fleet_size and not ((rows[:, 0] >= 0) & (rows[:, 0] < fleet_size)).all():
-        return "it gives a goal to an unknown agent"
-    squared_lengths = np.square(rows[:, -4:]).sum(axis=1)
-    if np.abs(squared_lengths - 1).max() <= CLAIM_TOLERANCE:
-        return ""
-    return "an attitude is not on SO(3)"

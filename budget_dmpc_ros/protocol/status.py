@@ -10,6 +10,7 @@ from budget_dmpc_ros.certificate.hold import BETWEEN_REPLANS
 from budget_dmpc_ros.certificate.packets import Header, Status
 from budget_dmpc_ros.certificate.round_results import SampleConclusion
 from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
+from budget_dmpc_ros.planning.goals.table import GoalStanding
 from budget_dmpc_ros.planning.proposers.base import ProposerReport
 from budget_dmpc_ros.protocol.timing import BarrierDeadlines
 from budget_dmpc_ros.solver.attempt import NOT_ATTEMPTED
@@ -84,6 +85,7 @@ class StatusBuilder:
         deadlines: BarrierDeadlines,
         flown: FlownSample,
         report: ProposerReport,
+        standing: GoalStanding,
     ) -> Status:
         """Return the status of the sample."""
         decision = conclusion.decision
@@ -105,8 +107,8 @@ class StatusBuilder:
             source=accepted.source,
             held=review.hold_reason,
             fallback=hindered and accepted.source != OPTIMISER,
-            arrived=report.arrived,
-            stuck=report.stuck,
+            arrived=standing.arrived,
+            stuck=standing.stuck,
             budget=decision.announcement.budget,
             cap=review.cap,
             measured_update=accepted.measured_update,
@@ -132,4 +134,8 @@ class StatusBuilder:
             route=report.route.astype(np.float32).ravel() if report.route.size else _NO_ROUTE,
             goal_velocity=report.goal.velocity,
             look_at=report.goal.look_at,
+            refused=standing.refused,
+            phases_left=standing.phases_left,
+            goal_from_scenario=standing.goal_from_scenario,
+            goal_step=standing.goal_step,
         )

@@ -150,7 +150,7 @@ class RunStatistics:
     def _update_fleet_state(self, frame: StepRecord) -> None:
         """Note who has arrived, who is stuck, and who is written off."""
         statuses = frame.statuses
-        self._arrived = {agent for agent, status in statuses.items() if status.arrived}
+        self._arrived = {agent for agent, status in statuses.items() if status.arrived and not status.phases_left}
         if len(self._arrived) < self._fleet_size:
             self.arrived_at = None
         elif self.arrived_at is None:

@@ -13,7 +13,8 @@ class TerminationCondition:
     """The test of whether a run is over, which is updated with the record of each step.
 
     A run ends after the scenario's `steps`. Without that key, a simulated run ends once every agent has been arrived
-    or stuck for a whole horizon.
+    or stuck for a whole horizon. A phase's wait is added to that. While phases are left, so is the longest outage,
+    after which the next phase is taken never to begin.
 
     Attributes:
         over: Whether the run has no more to do.
@@ -25,6 +26,7 @@ class TerminationCondition:
         self._fleet_size = fleet_size
         self._horizon = horizon
         self._goals: dict[int, list[float]] = {}
+        self._phases_left = len(timetable.phase_waits)
         self._under_way = set(range(fleet_size))  # neither arrived nor stuck at any time since its goal was set
 
         # The number of consecutive steps, up to now, in which:
@@ -52,6 +54,10 @@ class TerminationCondition:
         self._silent_steps = self._silent_steps + 1 if len(statuses) < self._fleet_size else 0
         must_wait = 0 < self._silent_steps < timetable.outage_samples or frame.step <= timetable.last_event
 
+        phases_left = min((status.phases_left for status in statuses.values()), default=self._phases_left)
+        must_wait |= phases_left != self._phases_left
+        self._phases_left = phases_left
+
         all_rest = not must_wait and len(resting) == len(statuses)
         self._resting_steps = self._resting_steps + 1 if all_rest else 0
 
@@ -59,8 +65,16 @@ class TerminationCondition:
         none_under_way = not must_wait and self._under_way.isdisjoint(statuses)
         self._jostling_steps = self._jostling_steps + 1 if none_under_way else 0
 
-        has_jostled_enough = self._jostling_steps >= _JOSTLING_OUTAGES * timetable.outage_samples
-        self.over = self._resting_steps >= self._horizon or has_jostled_enough
+        held = self._samples_held_for_phase()
+        has_jostled_enough = self._jostling_steps >= _JOSTLING_OUTAGES * timetable.outage_samples + held
+        self.over = self._resting_steps >= self._horizon + held or has_jostled_enough
+
+    def _samples_held_for_phase(self) -> float:
+        """Return how much longer the fleet may rest because of the present phase."""
+        waits = self._timetable.phase_waits
+        begun = len(waits) - self._phases_left
+        wait = waits[begun - 1] if begun > 0 else 0
+        return wait + self._timetable.outage_samples if self._phases_left else wait
 
 
 def _goal_identity(status: Status) -> list[float]:

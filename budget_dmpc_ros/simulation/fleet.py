@@ -20,6 +20,7 @@ from budget_dmpc_ros.protocol.agent import Agent
 from budget_dmpc_ros.protocol.barrier_server import BarrierServer
 from budget_dmpc_ros.protocol.outbox import send_release
 from budget_dmpc_ros.protocol.transport import Envelope, Reader
+from budget_dmpc_ros.scenario.building.phases import make_phase_server
 from budget_dmpc_ros.scenario.building.pilot import make_pilot
 from budget_dmpc_ros.scenario.building.start import first_plans
 from budget_dmpc_ros.scenario.formation import Formation
@@ -45,6 +46,7 @@ class Fleet:
     Attributes:
         pilots: The pilot of each agent, or None while its node is down.
         barrier: The sync node's barrier server, or None while that node is down.
+        phases: The sync node's server of phases. A restart of that node replaces it.
         world: The vehicles, their sensors, and the objects.
         plant: The vehicles' true dynamics.
         links: The link of each agent, and then that of the sync node.
@@ -65,6 +67,7 @@ class Fleet:
         ]
         self._failures = [""] * formation.size  # why each had cut its thrust when it crashed, which a restart keeps
         self.barrier: BarrierServer | None = None
+        self.phases = make_phase_server(formation)
         self.world = SimulatedWorld(formation)
         self.plant = self.world.plant
 
@@ -131,7 +134,9 @@ class Fleet:
         if self.links[-1].is_down(step):
             self.barrier = None
         elif self.barrier is None:
-            self.barrier = BarrierServer(self._screen, self.formation.sample_time)
+            if step > 0:
+                self.phases = make_phase_server(self.formation)
+            self.barrier = BarrierServer(self._screen, self.formation.sample_time, self.phases)
 
     def _crash_or_restart_agent(self, index: int, step: int) -> Pilot | None:
         """Stop or restart an agent as the scenario's faults say, and return its pilot in `step`."""

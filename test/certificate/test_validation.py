@@ -11,7 +11,7 @@ FORMATION = formation_of(HEAD_ON, "steps=50")
 VALIDATOR = FORMATION.screen(7)
 PLAN = first_plans(FORMATION)[1]
 HEADER = 7, FORMATION.digest, "sc2", 3
-CLAIM = np.r_[2.0, 1, np.zeros(13), 1]
+CLAIM = np.r_[0.0, 1, 2, 1, 14, 0, np.eye(13)[9]]  # sc2 has had a fixed pose since step 2
 SHIFT = Shift(*HEADER, 0, PLAN.states.ravel())
 BUDGET = Budget(*HEADER, 0.01)
 POST = PostSolve(*HEADER, 0.0, PLAN.states.ravel(), PLAN.inputs.ravel())
@@ -25,7 +25,7 @@ RELEASE = Release(
     np.zeros(2, np.uint8),
     np.ones(8, np.float32),
     np.ones(6, np.int8),
-    np.r_[1, CLAIM],
+    CLAIM,
 )
 PARTIAL_TABLE = dataclasses.replace(RELEASE, members=np.arange(2, dtype=np.uint16), empty_sphere=np.ones(4))
 
@@ -61,8 +61,8 @@ def spoilt(array, index, value):
         (POST, {"states": spoilt(SHIFT.states, 9, 0.0)}, "not on SO"),
         (ARRIVAL, {"barrier": 2}, "no barrier"),
         (ARRIVAL, {"bounding_sphere": -np.ones(7)}, "negative"),
-        (ARRIVAL, {"claim": CLAIM[:5]}, "numbers where"),
-        (ARRIVAL, {"claim": 2 * CLAIM}, "not on SO"),
+        (ARRIVAL, {"claim": CLAIM[:5]}, "do not divide into claims"),
+        (ARRIVAL, {"claim": np.r_[CLAIM[:6], 2 * CLAIM[6:]]}, "not on SO"),
         *(
             (packet, {"routes": np.array(row, float)}, reason)
             for packet in (ARRIVAL, RELEASE)
@@ -90,7 +90,7 @@ def spoilt(array, index, value):
         (PARTIAL_TABLE, {"members": np.array([0], np.uint16)}, "unknown or"),
         (PARTIAL_TABLE, {"empty_sphere": np.empty(0)}, "numbers where"),
         (PARTIAL_TABLE, {"empty_sphere": np.full(4, np.inf)}, "not finite"),
-        (RELEASE, {"claims": np.r_[2, CLAIM]}, "unknown agent"),
+        (RELEASE, {"claims": np.r_[0, 2, CLAIM[2:]]}, "unknown agent"),
     ],
 )
 def test_each_malformed_packet_is_refused_with_its_reason(packet, change, reason):

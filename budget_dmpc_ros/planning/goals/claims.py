@@ -1,72 +1,154 @@
-"""Claims: how an agent tells the others of a goal that it was sent by topic.
+"""Claims: the statements about goals that agents put in their heartbeats, and that the sync node relays to all.
 
-A claim is a row of `CLAIM_SIZE` numbers in the agent's Arrival. The sync node relays the newest of each agent.
+A packet holds its claims one after another, each as its kind, agent, step, author and size, and then that many numbers.
+Of two claims of one kind about one agent, every node keeps that with the later step, or else the higher author. So the
+nodes come to agree, in whatever order and however often the claims reach them.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import functools
+from collections.abc import Iterable
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from budget_dmpc_ros.geometry.state import POSE, VELOCITY, at_rest
-from budget_dmpc_ros.geometry.vectors import Array
-from budget_dmpc_ros.model.orbit.hcw import HcwSolution
-from budget_dmpc_ros.planning.goals.base import Goal
-from budget_dmpc_ros.planning.goals.kinds import make_goal
+from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
 
-CLAIM_SIZE = 16  # numbers in an agent's claim to a goal
+HEADER_SIZE = 5
 
-# The layout of a claim.
-_STEP = 0  # the sync node reads this
-_PENDING = 1
-_VELOCITY = slice(2, 5)
-_LOOKS = 5
-_LOOK_AT = slice(6, 9)
-_POSE = slice(9, 16)  # the validation of packets tests the quaternion at the end
+# Added to a step, these order the changes of goal within it. A timed change comes first, at the step itself.
+BY_PHASE = 0.25
+BY_REQUEST = 0.5
+BEFORE_THE_RUN = -1.0  # the step of the scenario's first goals
 
 
-@dataclass(frozen=True, eq=False)
-class GoalClaim:
-    """A message by which an agent tells the fleet that it has requested, or has taken, a new goal.
+class ClaimKind(IntEnum):
+    """What a claim states. Kinds that are about the whole fleet have 0 as their agent."""
+
+    GOAL = 0  # the agent has this goal from the step on; without numbers, it is to stop where it is
+    PENDING = 1  # the agent has requested this goal; without numbers, it has withdrawn its request
+    PHASE = 2  # a `PhaseOrder`: the phase that the fleet flies
+    CALL = 3  # the sync node asks every agent for its progress
+    PROGRESS = 4  # a `Progress`: how the agent fares with its goal
+    WANT = 5  # the agent lacks pieces of some waypoints: their digest, and the pieces' numbers
+    PIECE = 6  # one piece of some waypoints: their digest, the piece's number, and its rows
+
+
+class Claim(NamedTuple):
+    """One statement about goals.
 
     Attributes:
-        numbers: The claim as it is sent, (CLAIM_SIZE,).
+        kind: What it states.
+        agent: The agent that it is about.
+        step: When it was made, or takes effect.
+        author: The agent that made it, or N for the sync node.
+        numbers: Its contents.
     """
 
-    numbers: Array
+    kind: ClaimKind
+    agent: int
+    step: float
+    author: int
+    numbers: Array = NO_VALUES
+
+    def supersedes(self, other: "Claim | None") -> bool:
+        """Return whether this claim is to replace an `other` of its kind about its agent."""
+        return other is None or (self.step, self.author) > (other.step, other.author)
+
+
+class PhaseOrder(NamedTuple):
+    """The contents of a `PHASE` claim. The phase's goals travel beside it, as `GOAL` claims of the same step.
+
+    Attributes:
+        number: The phase's place in the scenario, from 1. It is `SENT_PHASE` for one that came in flight.
+        start: The step in which the phase begins. Slots may be assigned again later.
+        absent: The agents that were left out, because they are written off.
+    """
+
+    number: int
+    start: int
+    absent: frozenset[int]
 
     @classmethod
-    def of(cls, goal: Goal, step: float, *, pending: bool) -> "GoalClaim":
-        """Return the claim to a `goal` that was requested in `step` if `pending`, and otherwise was taken then."""
-        numbers = np.zeros(CLAIM_SIZE)
-        numbers[_STEP] = step
-        numbers[_PENDING] = pending
-        numbers[_VELOCITY] = goal.initial_state[VELOCITY]
-        numbers[_POSE] = goal.initial_state[POSE]
-        if goal.looks:
-            numbers[_LOOKS] = 1.0
-            numbers[_LOOK_AT] = goal.look_points(0.0)
-        return cls(numbers)
+    def of(cls, claim: Claim) -> "PhaseOrder":
+        """Read a claim."""
+        number, start, *absent = map(int, claim.numbers.tolist())
+        return cls(number, start, frozenset(absent))
 
-    @property
-    def step(self) -> float:
-        """The step in which the claim was made."""
-        return self.numbers.item(_STEP)
-
-    @property
-    def pending(self) -> bool:
-        """Whether the agent has only requested the goal, and has not taken it yet."""
-        return bool(self.numbers.item(_PENDING))
-
-    def goal(self, orbits: HcwSolution | None) -> Goal:
-        """Return the goal that is claimed. `orbits` is as for `make_goal`."""
-        state = at_rest(self.numbers[_POSE])
-        state[VELOCITY] = self.numbers[_VELOCITY]
-        look_at = self.numbers[_LOOK_AT].tolist() if self.numbers[_LOOKS] else None
-        return make_goal(state, orbits, look_at)
+    def numbers(self) -> Array:
+        """Return the contents as they are sent."""
+        return np.array([self.number, self.start, *sorted(self.absent)], dtype=float)
 
 
-def relayed_claims(rows: Array) -> Iterator[tuple[int, GoalClaim]]:
-    """Yield each agent and its claim, from the `rows` of a Release."""
-    for row in rows.reshape(-1, 1 + CLAIM_SIZE):
-        yield int(row[0]), GoalClaim(row[1:])
+SENT_PHASE = 0
+PHASE_ORDER_SIZE = 2  # with nobody absent
+PROGRESS_SIZE = 12  # of an agent that is not stuck
+MAX_REASON_BYTES = 200
+
+
+class Progress(NamedTuple):
+    """The contents of a `PROGRESS` claim: one agent's account of one sample, for whoever directs a phase.
+
+    Attributes:
+        phase_step: The step of the newest `PHASE` claim that the agent has.
+        goal_step: The step from which it has had the goal that the account is of.
+        arrived: Whether it is at that goal.
+        position_error: Its distance from the reference, in m.
+        attitude_error: Its angle from the reference, in rad.
+        end: The pose at which its plan ends, (7,).
+        stuck: What blocks it, or an empty string.
+    """
+
+    phase_step: float
+    goal_step: float
+    arrived: bool
+    position_error: float
+    attitude_error: float
+    end: Array
+    stuck: str
+
+    @classmethod
+    def of(cls, claim: Claim) -> "Progress":
+        """Read a claim."""
+        phase_step, goal_step, arrived, position_error, attitude_error = claim.numbers[:5].tolist()
+        end = claim.numbers[5:PROGRESS_SIZE]
+        stuck = claim.numbers[PROGRESS_SIZE:].astype(np.uint8).tobytes().decode(errors="ignore")
+        return cls(phase_step, goal_step, bool(arrived), position_error, attitude_error, end, stuck)
+
+    def numbers(self) -> Array:
+        """Return the contents as they are sent. Each byte of the text takes one number."""
+        errors = self.position_error, self.attitude_error
+        text = self.stuck.encode()[:MAX_REASON_BYTES]
+        return np.array([self.phase_step, self.goal_step, self.arrived, *errors, *self.end, *text], dtype=float)
+
+
+def pack_claims(claims: Iterable[Claim]) -> Array:
+    """Return claims as the flat array that a packet holds."""
+    parts: list[Array | tuple[float, ...]] = []
+    for kind, agent, step, author, numbers in claims:
+        parts += [(kind, agent, step, author, numbers.size), numbers]
+    return np.concatenate(parts, dtype=float) if parts else NO_VALUES
+
+
+def unpack_claims(packed: Array) -> tuple[Claim, ...]:
+    """Return the claims in a packet's array of finite numbers. Their contents are read-only.
+
+    Raises:
+        ValueError: If the numbers do not divide into claims.
+    """
+    return _unpack(packed.astype(float, copy=False).tobytes())
+
+
+@functools.lru_cache(maxsize=4)  # each packet is screened and then read, by every agent in a process
+def _unpack(data: bytes) -> tuple[Claim, ...]:
+    packed = np.frombuffer(data)
+    claims = []
+    begin = 0
+    while begin < packed.size:
+        kind, agent, step, author, size = packed[begin : begin + HEADER_SIZE].tolist()
+        contents = begin + HEADER_SIZE
+        begin = contents + int(size)
+        if size < 0 or begin > packed.size or agent % 1 or author % 1 or size % 1:
+            raise ValueError("a claim's header is impossible")
+        claims.append(Claim(ClaimKind(kind), int(agent), step, int(author), packed[contents:begin]))
+    return tuple(claims)

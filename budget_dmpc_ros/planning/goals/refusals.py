@@ -6,7 +6,11 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.geometry.vectors import Array, norm
-from budget_dmpc_ros.planning.goals.admission import own_refusal_reason, pair_refusal_reason
+from budget_dmpc_ros.planning.goals.admission import MAX_COORDINATE, own_refusal_reason, pair_refusal_reason
+from budget_dmpc_ros.planning.goals.base import Goal
+from budget_dmpc_ros.planning.goals.encoding import MAX_SENT_POINTS, trajectory_in
+from budget_dmpc_ros.planning.goals.phases.phase import Phase
+from budget_dmpc_ros.planning.goals.waypoint_store import are_waypoints
 
 QUATERNION_TOLERANCE = 0.05  # by which the length of a quaternion that is typed in may differ from 1
 
@@ -18,6 +22,50 @@ def pose_refusal_reason(problem: TightenedProblem, pose: Array) -> str:
         return reason
     if not (np.isfinite(pose).all() and abs(norm(pose[3:]) - 1) < QUATERNION_TOLERANCE):
         return "it is not finite, or its quaternion does not have length 1"
+    return ""
+
+
+def goal_refusal_reason(problem: TightenedProblem, agent: int, goal: Goal) -> str:
+    """Return why an agent cannot take a `goal` that is sent to it, whatever the others' goals are, or ""."""
+    limits = problem.limits[agent]
+    if limits.terminal.goal_change_refusal:
+        return limits.terminal.goal_change_refusal
+    if not goal.is_tracked:
+        return own_refusal_reason(limits, goal.initial_state)
+    if not limits.terminal.ends_at_rest:
+        return "a moving reference needs controller.terminal: rest"
+
+    trajectory = trajectory_in(goal)
+    if trajectory is None:
+        return ""
+    rows = trajectory.waypoints.rows
+    if len(rows) > MAX_SENT_POINTS:
+        return f"it has {len(rows):,} points, and one that is sent in flight may have {MAX_SENT_POINTS:,}"
+    numbers = np.r_[trajectory.start_time, rows.ravel()]
+    if not (len(rows) and np.abs(numbers).max() <= MAX_COORDINATE and are_waypoints(rows)):
+        return "its points must be finite, with rising times and quaternions of length 1"
+    return ""
+
+
+def phase_refusal_reason(problem: TightenedProblem, phase: Phase) -> str:
+    """Return why a fleet cannot take a `phase` that is sent to it, wherever its agents are, or an empty string."""
+    names = problem.coupling.names
+    takers = phase.slot_takers(names)
+    if phase.slots and not takers:
+        return "no agent is left to take a slot"
+    if not phase.all_goals:
+        return "it has no goals and no slots"
+
+    trajectories = [trajectory_in(goal) for goal in phase.all_goals]
+    points = sum(len(trajectory.waypoints.rows) for trajectory in trajectories if trajectory)
+    if points > MAX_SENT_POINTS:
+        return f"its trajectories have {points:,} points, and a phase that is sent may have {MAX_SENT_POINTS:,}"
+    for agent, goal in phase.goals.items():
+        if reason := goal_refusal_reason(problem, agent, goal):
+            return f"{names[agent]}'s goal is refused: {reason}"
+    for number, slot in enumerate(phase.slots):
+        if reason := goal_refusal_reason(problem, takers[0], slot):
+            return f"slot {number} is refused: {reason}"
     return ""
 
 
@@ -59,3 +107,12 @@ def refusal_reasons(
 def refusal_note(place: Array, reason: str) -> str:
     """Return the note for a refused goal. Its `place` is a pose or a state."""
     return f"refused the goal at {np.round(place[:3], 4).tolist()}: {reason}; the old goal stays"
+
+
+def goal_refusal_note(goal: Goal, reason: str) -> str:
+    """Return the note for a refused `goal` of any kind."""
+    if goal.leader:
+        return f"refused the goal relative to {goal.leader}: {reason}; the old goal stays"
+    if goal.is_tracked:
+        return f"refused a trajectory: {reason}; the old goal stays"
+    return refusal_note(goal.initial_state, reason)

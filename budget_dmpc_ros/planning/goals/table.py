@@ -1,144 +1,154 @@
-"""The fleet's goals as one agent knows them: the scenario's, its timed changes, and claims made by topic."""
+"""One agent's goals: the fleet's as it knows them, the requests that it is sent, and its part in the phases."""
 
-import math
-from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from budget_dmpc_ros.certificate.problem import TightenedProblem
-from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, at_rest, project_to_plane
-from budget_dmpc_ros.geometry.vectors import NO_VALUES, Array
-from budget_dmpc_ros.planning.goals.admission import own_refusal_reason
+from budget_dmpc_ros.geometry.state import POSE, at_rest, pose_error
+from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.planning.goals.arbiter import GoalArbiter
 from budget_dmpc_ros.planning.goals.base import Goal
-from budget_dmpc_ros.planning.goals.claims import GoalClaim, relayed_claims
-from budget_dmpc_ros.planning.goals.kinds import make_goal
-from budget_dmpc_ros.planning.goals.refusals import pose_refusal_reason, refusal_note, refusal_reasons
-from budget_dmpc_ros.planning.goals.schedule import GoalSchedule
+from budget_dmpc_ros.planning.goals.claims import (
+    BEFORE_THE_RUN,
+    BY_PHASE,
+    Claim,
+    ClaimKind,
+    Progress,
+    pack_claims,
+    unpack_claims,
+)
+from budget_dmpc_ros.planning.goals.encoding import trajectory_in
+from budget_dmpc_ros.planning.goals.fleet import FleetGoals
+from budget_dmpc_ros.planning.goals.phases.script import PhaseScript
+from budget_dmpc_ros.planning.goals.refusals import goal_refusal_note
 
-# Samples for which a claim is shown to the others before it is taken, so that two agents never take one goal.
-NOTICE_SAMPLES = 2
-# Seconds for which a claim that conflicts may wait for the others' claims, as when two agents are told to swap.
-GRACE_SECONDS = 1.0
+
+class GoalStanding(NamedTuple):
+    """The fields of a Status that say how an agent stands with what it was asked. They are as in `Status.msg`."""
+
+    arrived: bool
+    stuck: str
+    refused: str
+    phases_left: int
+    goal_from_scenario: bool
+    goal_step: int
 
 
 class GoalTable:
-    """One agent's record of every agent's goal, which applies timed changes and arbitrates goals that come by topic.
+    """One agent's record of every agent's goal, which it keeps in step with the others' through claims.
 
-    A goal that comes by topic is only requested at first. The agent takes it once the others have had notice, unless
-    it conflicts with their goals.
+    In each sample, call `advance`, then `claims` for the heartbeat, and `conclude` once the sample is flown.
 
     Attributes:
-        own: This agent's goal.
-        goals: Every agent's goal.
-        states: The `initial_state` of every agent's goal, (N, 13). A change makes a new array.
-        version: Rises with every change of a goal.
-        claim: The numbers of the claim that this agent shows the others. Empty until it is sent a goal.
+        arbiter: Takes this agent's requests.
     """
 
-    def __init__(
-        self, problem: TightenedProblem, agent: int, schedule: GoalSchedule, *, sample_time: float, planar: bool
-    ) -> None:
-        self.own = schedule.first[agent]
-        self.goals = list(schedule.first)
-        self.states = np.array([goal.initial_state for goal in schedule.first])
-        self.version = 0
-        self.claim = NO_VALUES
-        self._problem = problem
-        self._agent = agent
-        self._planar = planar
-        self._grace_samples = math.ceil(GRACE_SECONDS / sample_time)
-        self._timed_changes = deque(schedule.changes.items())
-        self._change_steps: dict[int, float] = {}  # the step of each agent's last change
-        self._requested_goals: dict[int, Goal] = {}
-        self._request_step = 0  # the step since which this agent has had a request pending
+    def __init__(self, fleet: FleetGoals, arbiter: GoalArbiter, script: PhaseScript | None, sample_time: float) -> None:
+        self.arbiter = arbiter
+        self._fleet = fleet
+        self._agent = fleet.node
+        self._script = script
+        self._sample_time = sample_time
+        self._step = 0
+        self._planned_goal_step = BEFORE_THE_RUN  # from which the agent has had the goal that this sample began with
+        self._progress: list[Claim] = []  # of the last sample, if anyone wants it
 
-    def request_pose(self, pose: Array, step: int) -> str:
-        """Ask to rest at a `pose`, x y z qx qy qz qw. Return the reason if that is refused at once."""
-        problem = self._problem
-        reason = problem.limits[self._agent].terminal.goal_change_refusal or pose_refusal_reason(problem, pose)
-        if reason:
-            return reason
-        state = at_rest(pose)
-        if self._planar:
-            state = project_to_plane(state, self.own.initial_state[POSITION][2])
-        state[ATTITUDE] = so3.canonical(state[ATTITUDE])
-        return self.request(make_goal(state, problem.orbits), step)
+    @property
+    def own(self) -> Goal:
+        """This agent's goal."""
+        return self._fleet.goals[self._agent]
 
-    def request(self, goal: Goal, step: int) -> str:
-        """Ask for a new `goal`. Return the reason if it is refused at once."""
-        limits = self._problem.limits[self._agent]
-        reason = limits.terminal.goal_change_refusal
-        if not (reason or goal.is_tracked):
-            reason = own_refusal_reason(limits, goal.initial_state)
-        if reason:
-            return reason
-        if goal == self._requested_goals.get(self._agent, self.own):  # goals are often streamed
-            return ""
+    @property
+    def goals(self) -> Sequence[Goal]:
+        """Every agent's goal. While a trajectory is on its way, its agent is listed with its goal before."""
+        return self._fleet.goals
 
-        if self._agent not in self._requested_goals:
-            self._request_step = step
-        self._requested_goals[self._agent] = goal
-        self.claim = GoalClaim.of(goal, step, pending=True).numbers
-        return ""
+    @property
+    def states(self) -> Array:
+        """The `initial_state` of every agent's goal, (N, 13). A change makes a new array."""
+        return self._fleet.states
 
-    def receive_claims(self, claims: Array) -> None:
-        """Take in the claims that the sync node relays. The agent's own matters only after a restart."""
-        for agent, claim in relayed_claims(claims):
-            if agent == self._agent and (self.claim.size or claim.pending):
-                continue
-            if claim.pending:
-                self._requested_goals[agent] = claim.goal(self._problem.orbits)
-                continue
-            self._requested_goals.pop(agent, None)
-            if self._is_newer(agent, claim.step):
-                self._set_goal(agent, claim.step, claim.goal(self._problem.orbits))
+    @property
+    def version(self) -> int:
+        """A number that rises with every change of a goal."""
+        return self._fleet.version
 
-    def advance(self, step: int) -> list[str]:
-        """Apply what is due in `step`. Return a note for each of this agent's goals that is refused."""
-        notes = []
-        while self._timed_changes and self._timed_changes[0][0] <= step:
-            due_step, goals = self._timed_changes.popleft()
-            refused = self._refusal_reasons(goals)
-            for agent, goal in goals.items():
-                if agent not in refused and self._is_newer(agent, due_step):
-                    self._set_goal(agent, due_step, goal)
-            if self._agent in refused and due_step == step:
-                notes.append(refusal_note(goals[self._agent].initial_state, refused[self._agent]))
+    @property
+    def has_phases(self) -> bool:
+        """Whether the scenario has phases, so that `direct_phases` must be called."""
+        return self._script is not None
 
-        if self._agent in self._requested_goals and step > self._request_step + NOTICE_SAMPLES:
-            notes += self._settle_request(step)
+    def advance(self, step: int, shift: Array) -> list[str]:
+        """Apply what is due in `step`, whose `shift` is (H + 1, 13). Return a note for each goal that is refused."""
+        self._step = step
+        timed_refusals = self._fleet.advance(step)
+        notes = self.arbiter.advance(step, shift)
+        if self._agent in timed_refusals:
+            goal, reason = timed_refusals[self._agent]
+            notes.append(goal_refusal_note(goal, reason))
+        self._planned_goal_step = self._fleet.steps[self._agent]
         return notes
 
-    def _settle_request(self, step: int) -> list[str]:
-        """Take this agent's requested goal, or refuse it once the grace is over. Return the note of any refusal."""
-        reason = self._refusal_reasons(self._requested_goals).get(self._agent)
-        if reason and step <= self._request_step + NOTICE_SAMPLES + self._grace_samples:
-            return []
+    def direct_phases(self, written_off: Mapping[int, Sequence[float]], replan_period: int) -> None:
+        """Do this agent's part in the scenario's phases. The arguments are as for `PhaseDirector.observe`."""
+        if self._script:
+            self._script.advance(self._step, written_off, replan_period)
 
-        requested_goal = self._requested_goals.pop(self._agent)
-        settled_step = step + 0.5  # after any timed change in that step
-        if not reason and self._is_newer(self._agent, settled_step):
-            self._set_goal(self._agent, settled_step, requested_goal)
-        self.claim = GoalClaim.of(self.own, settled_step, pending=False).numbers
-        return [refusal_note(requested_goal.initial_state, reason)] if reason else []
+    def claims(self) -> Array:
+        """Return the claims for this sample's heartbeat. There are none while only the scenario's goals are flown."""
+        claims = self._fleet.ledger.outgoing(self._step) + self.arbiter.claims() + self._progress
+        if self._script:
+            claims += self._script.claims()
+        return pack_claims(claims)
 
-    def _refusal_reasons(self, new_goals: Mapping[int, Goal]) -> dict[int, str]:
-        """Return, by agent, the reason against each of the `new_goals` that cannot be granted."""
-        states = {agent: goal.initial_state for agent, goal in new_goals.items()}
-        passing = {agent for agent, goal in enumerate(self.goals) if new_goals.get(agent, goal).is_tracked}
-        return refusal_reasons(self._problem, self.states, states, passing)
+    def receive_claims(self, packed: Array) -> None:
+        """Take in the screened claims of a release."""
+        self._fleet.receive(unpack_claims(packed))
 
-    def _is_newer(self, agent: int, step: float) -> bool:
-        """Whether a change in `step` is later than the last change of an agent's goal."""
-        return step > self._change_steps.get(agent, -1.0)
+    def conclude(self, arrived: bool, stuck: str, *, reference: Array, state: Array, end: Array) -> GoalStanding:
+        """End a sample, and return how the agent stands.
 
-    def _set_goal(self, agent: int, step: float, goal: Goal) -> None:
-        if agent == self._agent:
-            self.own = goal
-        self.goals[agent] = goal
-        self.states = self.states.copy()
-        self.states[agent] = goal.initial_state
-        self._change_steps[agent] = step
-        self.version += 1
+        Args:
+            arrived: Whether the proposer finds the agent at the goal that it has pursued.
+            stuck: What the proposer finds in its way.
+            reference: The pose of that goal in this sample, (7,).
+            state: The vehicle's state, (13,).
+            end: The last state of the plan, (13,).
+        """
+        fleet = self._fleet
+        goal_step = fleet.steps[self._agent]
+        if goal_step != self._planned_goal_step or fleet.is_overdue(self._agent):  # the verdict may be of the old goal
+            arrived = False
+            stuck = ""
+
+        self._progress = []
+        is_progress_wanted = self._script is not None or fleet.ledger.is_called(self._step)
+        if is_progress_wanted or self.arbiter.is_flying:
+            errors = pose_error(state, at_rest(reference))
+            self.arbiter.conclude(arrived, stuck, errors)
+            if is_progress_wanted:
+                phase_step = fleet.ledger.phase.step if fleet.ledger.phase else BEFORE_THE_RUN
+                progress = Progress(phase_step, goal_step, arrived, *errors, end[POSE], stuck)
+                self._progress = [Claim(ClaimKind.PROGRESS, self._agent, self._step, self._agent, progress.numbers())]
+
+        refusal = self.arbiter.refusal
+        if self.arbiter.is_pending:
+            arrived = False
+            stuck = ""
+        elif arrived and refusal:
+            arrived = False
+            stuck = refusal
+        elif arrived and self._script:
+            stuck = stuck or self._script.stuck_reason()
+            arrived = not self._script.awaits_first_goal
+        phases_left = self._script.phases_left() if self._script else 0
+        return GoalStanding(arrived, stuck, refusal, phases_left, *self._origin())
+
+    def _origin(self) -> tuple[bool, int]:
+        """Return whether the agent's goal is one of the scenario's, and the step from which its time counts."""
+        fleet = self._fleet
+        goal_step = fleet.steps[self._agent]
+        if goal_step % 1 == 0:
+            return True, max(int(goal_step), 0)
+        is_scripted = goal_step % 1 == BY_PHASE and fleet.ledger.goals[self._agent].author < len(fleet.goals)
+        trajectory = trajectory_in(self.own)
+        return is_scripted, round(trajectory.start_time / self._sample_time) if trajectory else max(int(goal_step), 0)

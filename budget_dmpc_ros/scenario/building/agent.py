@@ -20,7 +20,6 @@ from budget_dmpc_ros.planning.evasion.manoeuvres import EvasionPlanner, sidestep
 from budget_dmpc_ros.planning.evasion.monitor import EvasionMonitor
 from budget_dmpc_ros.planning.evasion.silent import ObservationErrors
 from budget_dmpc_ros.planning.goals.resolver import GoalResolver
-from budget_dmpc_ros.planning.goals.table import GoalTable
 from budget_dmpc_ros.planning.proposers.avoidance import MAX_FORECAST_STAGES, forecast_stages
 from budget_dmpc_ros.planning.proposers.context import ArrivalTolerances, GuidanceContext
 from budget_dmpc_ros.planning.routes.roadmap_cache import RoadmapCache
@@ -29,6 +28,7 @@ from budget_dmpc_ros.protocol.negotiation import Negotiator
 from budget_dmpc_ros.protocol.obstacle_predictor import ObstaclePredictor
 from budget_dmpc_ros.protocol.packet_buffer import PacketBuffer
 from budget_dmpc_ros.protocol.packet_receiver import PacketReceiver
+from budget_dmpc_ros.scenario.building.goal_table import make_goal_table
 from budget_dmpc_ros.scenario.building.planners.choice import planner_builder
 from budget_dmpc_ros.scenario.building.resolver import make_resolver
 from budget_dmpc_ros.scenario.derived.manoeuvre import agent_cruise_speed
@@ -55,13 +55,7 @@ def make_agent(
         observe: Gives the latest observation of an object or a vehicle, by its name and the step.
     """
     problem = formation.problem
-    goals = GoalTable(
-        problem,
-        index,
-        formation.goal_schedule,
-        sample_time=formation.sample_time,
-        planar=formation.scenario.vehicle.planar,
-    )
+    goals = make_goal_table(formation, index, observe)
     packet_buffer = PacketBuffer()
     resolver = make_resolver(
         formation, index, goals, packet_buffer=packet_buffer, first_plans=first_plans, observe=observe

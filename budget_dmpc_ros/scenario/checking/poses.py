@@ -34,9 +34,9 @@ def _check_fleet_states(formation: Formation, which: str, states: Array) -> None
     """
     is_start = which == "start"
     must_hold = not is_start or formation.mode.holds_starts
-    passing = (
-        set() if is_start else {agent for agent, goal in enumerate(formation.goal_schedule.first) if goal.is_tracked}
-    )
+    schedule = formation.goal_schedule
+    tracked = {agent for agent, goal in enumerate(schedule.first) if goal.is_tracked}
+    passing = set() if is_start else tracked.union(schedule.standby)
     for index, (name, state) in enumerate(zip(formation.names, states, strict=True)):
         key = ("agents", index, which)
         if formation.vehicles[index].planar:

@@ -10,6 +10,7 @@ from budget_dmpc_ros.model.constraints.pairwise.custom import PairConstraint
 from budget_dmpc_ros.model.constraints.single_agent.pose import PoseConstraint
 from budget_dmpc_ros.model.timetable import MAX_READINGS
 from budget_dmpc_ros.scenario.checking.names import check_names, check_references
+from budget_dmpc_ros.scenario.checking.phases import check_phases
 from budget_dmpc_ros.scenario.checking.poses import check_poses
 from budget_dmpc_ros.scenario.checking.starts import refuse_unsafe_starts
 from budget_dmpc_ros.scenario.derived.poses import state_of
@@ -45,6 +46,7 @@ def validate(scenario: Scenario) -> None:
     _check_custom_pairs(formation)
     _check_offset(formation)
     check_poses(formation)
+    check_phases(formation)
     refuse_unsafe_starts(formation)
     _check_write_offs(formation)
 

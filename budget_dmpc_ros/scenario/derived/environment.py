@@ -192,6 +192,12 @@ class OrbitEnvironment:
         for entry, change in enumerate(self.scenario.goal_changes):
             if change.agent == agent.name:
                 yield ("goal_changes", entry, "goal"), self.charted_state(change.goal)
+        for entry, phase in enumerate(self.scenario.phases):
+            if agent.name in phase.goals:
+                yield ("phases", entry, "goals", agent.name), self.charted_state(phase.goals[agent.name])
+                continue
+            for slot, goal in enumerate(phase.slots):
+                yield ("phases", entry, "slots", slot), self.charted_state(goal)
 
     def refuse_distant_starts(self) -> None:
         """Raise if a start is beyond the coordinates of plans, as on the far side of the Earth."""

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,22 +17,16 @@ from budget_dmpc_ros.planning.goals.fixed_pose import FixedPose
 from budget_dmpc_ros.planning.goals.kinds import make_goal
 from budget_dmpc_ros.planning.goals.looking_at import LookingAt, LookingAtBody, course_of
 from budget_dmpc_ros.planning.goals.motions import UNKNOWN_MOTION, FreeFlight
+from budget_dmpc_ros.planning.goals.phases.phase import Phase
 from budget_dmpc_ros.planning.goals.relative import RelativeGoal
 from budget_dmpc_ros.planning.goals.schedule import GoalSchedule
 from budget_dmpc_ros.planning.goals.trajectory import Trajectory
 from budget_dmpc_ros.scenario.derived.objects import object_dynamics
+from budget_dmpc_ros.scenario.derived.phases import GivenGoal, foreseen_phases
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.derived.waypoints import waypoints_of
 from budget_dmpc_ros.scenario.reading.keys import Key, format_value, suggestion
-from budget_dmpc_ros.scenario.schema import GoalSection, Scenario
-
-
-class GivenGoal(NamedTuple):
-    """A goal's keys, with the agent to which it is given, and where it stands in the scenario."""
-
-    name: str
-    settings: GoalSection
-    key: Key = ()
+from budget_dmpc_ros.scenario.schema import GoalSection, PhaseSection, Scenario
 
 
 class GoalBuilder:
@@ -82,7 +75,7 @@ class GoalBuilder:
         }
 
     def schedule(self) -> GoalSchedule:
-        """Return the scenario's first goals and its `goal_changes`.
+        """Return the scenario's first goals, its `goal_changes` and its `phases`.
 
         Each is anchored to the goals that the other agents have when it is given.
         """
@@ -92,6 +85,7 @@ class GoalBuilder:
         present = {given.name: self._build(given, 0.0, level_pose=False) for given in first}
         present = self.anchored(present, {given.name: given.key for given in first})
         first_goals = [present[given.name] for given in first]
+        foreseen = [{index[name]: goal for name, goal in goals.items()} for goals in self._foreseen_goals(present)]
 
         changes = {}
         for step, given_goals in self._changes_by_step().items():
@@ -101,7 +95,34 @@ class GoalBuilder:
             if any(given.settings.named_bodies for given in given_goals):
                 present = self.anchored(present, {given.name: given.key for given in given_goals})
             changes[step] = {index[given.name]: present[given.name] for given in given_goals}
-        return GoalSchedule(first_goals, changes)
+
+        phases = [self.phase(settings, ("phases", number)) for number, settings in enumerate(scenario.phases)]
+        standby = {index[agent.name] for agent in scenario.agents if agent.standby}
+        return GoalSchedule(first_goals, changes, phases, foreseen, standby)
+
+    def phase(self, settings: PhaseSection, key: Key = ()) -> Phase:
+        """Return a phase. Its goals are not anchored, and their time 0 is its beginning."""
+        index = {name: number for number, name in enumerate(self._starts)}
+        goals = {}
+        for name, goal in settings.goals.items():
+            if name not in index:
+                message = f"no agent is named {format_value(name)}; {suggestion(name, list(index), 'names')}"
+                raise ScenarioError(message, (*key, "goals", name))
+            goals[index[name]] = self.build(goal, name, 0.0, (*key, "goals", name))
+        slots = [self.build(slot, "", 0.0, (*key, "slots", number)) for number, slot in enumerate(settings.slots)]
+        return Phase(goals, slots, settings.wait)
+
+    def _foreseen_goals(self, first: Mapping[str, Goal]) -> list[dict[str, Goal]]:
+        """Return the goals that each phase gives if no agent is written off, anchored, by the agent's name."""
+        present = dict(first)
+        foreseen = []
+        for given_goals in foreseen_phases(self._scenario):
+            for given in given_goals:
+                present[given.name] = self._build(given, 0.0, level_pose=True)
+            if any(given.settings.named_bodies for given in given_goals):
+                present = self.anchored(present, {given.name: given.key for given in given_goals})
+            foreseen.append({given.name: present[given.name] for given in given_goals})
+        return foreseen
 
     def object_motion(self, name: str) -> Goal:
         """Return an object's free flight from its start. One without a start is taken to rest at the origin."""
@@ -169,10 +190,11 @@ class GoalBuilder:
         leader = given.settings.relative_to
         if offset.is_tracked or leader is None or leader == given.name:
             return
-        limit = max(self._scenario.coupling.min_distance, self._radii[given.name] + self._radii[leader])
+        limit = max(self._scenario.coupling.min_distance, self._radii.get(given.name, 0.0) + self._radii[leader])
         distance = float(norm(offset.initial_state[POSITION]))
         if distance < limit:
-            message = f"this place is {distance:.4g} m from {leader}, and {given.name} must keep {limit:.4g} m from it"
+            follower = given.name or "an agent"  # a slot has no name
+            message = f"this place is {distance:.4g} m from {leader}, and {follower} must keep {limit:.4g} m from it"
             raise ScenarioError(f"{message}; move it further out", (*given.key, "position"))
 
     @functools.cached_property

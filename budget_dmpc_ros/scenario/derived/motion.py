@@ -4,8 +4,9 @@ import math
 
 from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.scenario.derived.phases import foreseen_phases
 from budget_dmpc_ros.scenario.derived.poses import state_of
-from budget_dmpc_ros.scenario.schema import PoseSection, Scenario
+from budget_dmpc_ros.scenario.schema import GoalSection, PoseSection, Scenario
 
 MAX_TURN_PER_SAMPLE = 0.12  # rad; a wrench held in the body frame must not swing far within a sample
 MIN_LEG_SEPARATIONS = 4  # times `min_distance`, the shortest leg that is assumed, since goals can also come by topic
@@ -22,6 +23,7 @@ def largest_slew(scenario: Scenario) -> float:
     first_goals = {agent.name: agent.goal for agent in scenario.agents}
     turns = [(agent.start or agent.goal, agent.goal) for agent in scenario.agents]
     turns += [(first_goals.get(change.agent, change.goal), change.goal) for change in scenario.goal_changes]
+    turns += _phase_legs(scenario)
     if any(goal.look_at for _, goal in turns):
         return math.pi / 2
     rotations = [so3.log_between(before.orientation_xyzw, after.orientation_xyzw) for before, after in turns]
@@ -54,4 +56,16 @@ def _longest_leg(scenario: Scenario) -> float:
         position = position_of(change.goal)
         legs.append(math.dist(last_goals.get(change.agent, position), position))
         last_goals[change.agent] = position
+    legs += [math.dist(position_of(before), position_of(after)) for before, after in _phase_legs(scenario)]
     return max([MIN_LEG_SEPARATIONS * scenario.coupling.min_distance, *legs])
+
+
+def _phase_legs(scenario: Scenario) -> list[tuple[GoalSection, GoalSection]]:
+    """Return each goal that a phase is foreseen to give an agent, after the goal that it replaces."""
+    last_goals = {agent.name: agent.goal for agent in scenario.agents}
+    legs = []
+    for given_goals in foreseen_phases(scenario):
+        for given in given_goals:
+            legs.append((last_goals[given.name], given.settings))
+            last_goals[given.name] = given.settings
+    return legs

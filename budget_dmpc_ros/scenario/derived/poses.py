@@ -45,11 +45,14 @@ def attitude_along(line_of_sight: Array) -> Array:
 
 
 def goals_of(scenario: Scenario) -> list[tuple[Key, GoalSection]]:
-    """Return every goal that the file gives, with its key: the agents' first goals, and then the changes."""
+    """Return every goal that the file gives, with its key: the agents' first goals, the changes, and the phases'."""
     goals: list[tuple[Key, GoalSection]] = []
     for kind in ("agents", "goal_changes"):
         for number, entry in enumerate(getattr(scenario, kind)):
             goals.append(((kind, number, "goal"), entry.goal))
+    for number, phase in enumerate(scenario.phases):
+        goals += [(("phases", number, "goals", name), goal) for name, goal in phase.goals.items()]
+        goals += [(("phases", number, "slots", slot), goal) for slot, goal in enumerate(phase.slots)]
     return goals
 
 

@@ -12,6 +12,7 @@ from budget_dmpc_ros.scenario.derived.poses import goals_of
 from budget_dmpc_ros.scenario.derived.settings import fill_budget, fill_omitted, weights_of
 from budget_dmpc_ros.scenario.derived.tracking import TrackingLoops
 from budget_dmpc_ros.scenario.modes.base import TerminalMode
+from budget_dmpc_ros.scenario.reading.keys import Key
 from budget_dmpc_ros.scenario.schema import Scenario
 
 PAPER_WEIGHTS = {
@@ -74,8 +75,12 @@ class GoalMode(TerminalMode):
         )
 
     def check_settings(self, scenario: Scenario) -> None:
-        if scenario.goal_changes:
-            raise ScenarioError("goals can change only under controller.terminal: rest or coast", ("goal_changes",))
+        changing_keys: list[Key] = [(name,) for name in ("goal_changes", "phases") if getattr(scenario, name)]
+        changing_keys += [
+            ("agents", number, "standby") for number, agent in enumerate(scenario.agents) if agent.standby
+        ]
+        if changing_keys:
+            raise ScenarioError("goals can change only under controller.terminal: rest or coast", changing_keys[0])
         if scenario.objects:
             raise ScenarioError("objects can be dodged only under controller.terminal: rest or coast", ("objects",))
         for key, goal in goals_of(scenario):

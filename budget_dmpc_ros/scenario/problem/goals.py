@@ -1,6 +1,6 @@
 """Reads goals from messages that have the keys of a scenario file, and lists the states of the file's own."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
@@ -13,22 +13,31 @@ from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived.goals import refuse_moving_goal, scheduled_goals
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.schema import Scenario
+from budget_dmpc_ros.scenario.schema.fields import Section
+
+SectionT = TypeVar("SectionT", bound=Section)
 
 
-def changed_goal_states(scenario: Scenario) -> dict[int, dict[int, Array]]:
-    """Return the states at time 0, (13,), of the scenario's `goal_changes`, by step and then by agent."""
-    if not scenario.goal_changes:
-        return {}
-    states = {}
-    for step, goals in scheduled_goals(scenario).changes.items():
-        states[step] = {agent: goal.initial_state for agent, goal in goals.items()}
-    return states
+def changed_goal_states(scenario: Scenario) -> list[dict[int, Array]]:
+    """Return the states at time 0, (13,), of the goals of each timed change and then of each phase, by agent."""
+    if not (scenario.goal_changes or scenario.phases):
+        return []
+    return [
+        {agent: goal.initial_state for agent, goal in goals.items()}
+        for goals in scheduled_goals(scenario).later
+        if goals
+    ]
 
 
 def read_goal_keys(values: dict[str, Any]) -> schema.GoalSection:
     """Return the settings of a goal that comes in flight. Its `values` are those of a `goal` in a scenario file."""
+    return read_keys(schema.GoalSection, values)
+
+
+def read_keys(section: type[SectionT], values: dict[str, Any]) -> SectionT:
+    """Return the `section` that has these `values`. Raises a `ScenarioError` that names the first wrong key."""
     try:
-        return schema.GoalSection.model_validate(values)
+        return section.model_validate(values)
     except ValidationError as error:
         first_error = error.errors()[0]
         key = ".".join(map(str, first_error["loc"]))

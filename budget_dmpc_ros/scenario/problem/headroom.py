@@ -24,13 +24,13 @@ def make_headroom(
     scenario: Scenario,
     vehicles: Sequence[VehicleModel],
     margins: Margins,
-    goal_changes: Mapping[int, Mapping[int, Array]],
+    goal_changes: Sequence[Mapping[int, Array]],
 ) -> Headroom:
-    """Return the headroom of a fleet. `goal_changes` holds the states of later goals, by step and then by agent."""
+    """Return the headroom of a fleet. `goal_changes` holds the states of each set of later goals, by agent."""
     starts = np.array([vehicle.start for vehicle in vehicles])
     goals = np.array([vehicle.goal for vehicle in vehicles])
     formations = [starts, goals]
-    for changes in goal_changes.values():
+    for changes in goal_changes:
         goals = goals.copy()
         goals[list(changes)] = list(changes.values())
         formations.append(goals)

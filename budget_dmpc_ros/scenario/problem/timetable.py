@@ -27,6 +27,7 @@ def make_timetable(scenario: Scenario, index: Mapping[str, int]) -> Timetable:
         pushes=_pushes(scenario, index),
         faults=_vehicle_faults(scenario, index),
         last_event=_last_event(scenario),
+        phase_waits=[first_step_from(phase.wait, sample_time) for phase in scenario.phases],
     )
 
 

@@ -10,6 +10,7 @@ from budget_dmpc_ros.scenario.schema.agents import (
     GoalChangeSection,
     ObjectSection,
     OwnVehicleSection,
+    PhaseSection,
     RingSection,
     VehicleSection,
 )
@@ -63,6 +64,7 @@ __all__ = [
     "ObjectSection",
     "OwnVehicleSection",
     "PartitionSection",
+    "PhaseSection",
     "PlantSection",
     "PoseSection",
     "PushSection",

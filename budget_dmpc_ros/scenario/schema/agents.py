@@ -1,4 +1,4 @@
-"""The keys of `agents`, `vehicle`, `objects`, `formation` and `goal_changes`."""
+"""The keys of `agents`, `vehicle`, `objects`, `formation`, `goal_changes` and `phases`."""
 
 import math
 from typing import Annotated, Literal
@@ -21,6 +21,7 @@ from budget_dmpc_ros.scenario.schema.fields import (
 from budget_dmpc_ros.scenario.schema.poses import GoalSection, StartSection
 
 MAX_AGENTS = 2000
+MAX_PHASES = 1000
 
 
 class OwnVehicleSection(Section):
@@ -82,7 +83,14 @@ class AgentSection(Section):
         "the start.",
     )
     goal: GoalSection = key(
-        ..., "The pose at which the vehicle should come to rest, or the relative orbit or moving reference to keep."
+        None,
+        "The pose at which the vehicle should come to rest, or the relative orbit or moving reference to keep. It is "
+        "required, unless there are `phases`.",
+    )
+    standby: Annotated[bool, Field(strict=True)] = later_key(
+        False,
+        "Whether the agent stays where it is, in place of flying to `goal`, until it is given another goal. Loading "
+        "sets this for an agent without a `goal`.",
     )
     vehicle: OwnVehicleSection = section(
         OwnVehicleSection, "The keys in which this agent's vehicle differs from the fleet's `vehicle`."
@@ -132,6 +140,20 @@ class GoalChangeSection(Section):
     )
     agent: str = key(..., "The name of the agent whose goal changes.")
     goal: GoalSection = key(..., "The agent's new goal.")
+
+
+class PhaseSection(Section):
+    """The keys of one entry of `phases`: the goals that the fleet is given when the phase before is over."""
+
+    goals: dict[str, GoalSection] = key(
+        {}, "New goals, by the agent's name. An agent that is not named takes a slot, or else keeps its goal."
+    )
+    slots: Annotated[list[GoalSection], Field(max_length=MAX_AGENTS)] = key(
+        [],
+        "Goals of which each other agent takes one, so that the sum of the squared distances is least. There may be "
+        "more slots than agents. An agent that a slot is relative to, or looks at, takes none.",
+    )
+    wait: NonNegative = key(0.0, "How long the phase is held after all agents have arrived, in s.")
 
 
 class RingSection(Section):

@@ -6,9 +6,11 @@ from pydantic import Field, PrivateAttr
 
 from budget_dmpc_ros.scenario.schema.agents import (
     MAX_AGENTS,
+    MAX_PHASES,
     AgentSection,
     GoalChangeSection,
     ObjectSection,
+    PhaseSection,
     RingSection,
     VehicleSection,
 )
@@ -82,6 +84,11 @@ class Scenario(Section):
         [], "Moving bodies that no agent commands, and that all must avoid."
     )
     goal_changes: list[GoalChangeSection] = key([], "New goals that agents are given at stated times.")
+    phases: Annotated[list[PhaseSection], Field(max_length=MAX_PHASES)] = later_key(
+        [],
+        "Formations that the fleet takes in order. Each begins when all agents have arrived at their goals, and the "
+        "`wait` of the phase before is over.",
+    )
 
     _stored: "Scenario | None" = PrivateAttr(None)
 

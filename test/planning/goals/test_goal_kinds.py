@@ -6,9 +6,10 @@ import pytest
 
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, TRANSLATION, at_rest
 from budget_dmpc_ros.model.orbit.hcw import HcwSolution, relative_orbit_state
-from budget_dmpc_ros.planning.goals.claims import GoalClaim, relayed_claims
+from budget_dmpc_ros.planning.goals.encoding import GoalCodec
 from budget_dmpc_ros.planning.goals.kinds import make_goal
 from budget_dmpc_ros.planning.goals.report import report_goal, reported_goal
+from budget_dmpc_ros.planning.goals.waypoint_store import WaypointStore
 
 MEAN_MOTION = 0.001
 PERIOD = 2 * np.pi / MEAN_MOTION
@@ -56,12 +57,10 @@ def test_a_goal_cannot_be_changed(state, orbits):
 
 @every_kind
 @every_model
-@pytest.mark.parametrize("pending", [False, True])
-def test_a_relayed_claim_gives_back_its_goal(state, orbits, look_at, pending):
+def test_the_numbers_of_a_claim_give_back_its_goal(state, orbits, look_at):
     goal = make_goal(state, orbits, look_at)
-    [(agent, claim)] = relayed_claims(np.r_[3, GoalClaim.of(goal, 12.5, pending=pending).numbers])
-    assert (agent, claim.step, claim.pending) == (3, 12.5, pending)
-    assert claim.goal(orbits) == goal
+    codec = GoalCodec([], orbits, WaypointStore([]))
+    assert codec.decode(codec.encode(goal)) == goal
 
 
 @every_kind

@@ -42,8 +42,11 @@ def test_an_unreachable_timed_goal_is_refused_and_the_old_one_stays(position, re
 
 @pytest.mark.parametrize(("position", "reason"), [*UNREACHABLE, ([np.nan, 0, 0], "not finite")])
 def test_an_unreachable_goal_by_topic_is_refused_and_the_old_one_stays(position, reason):
-    run = flight(BASE, "steps=20", each=sending_goals({1: [(0, position)]})).check_arrived()
-    assert reason in run.summary["notes"][0]
+    run = flight(BASE, "steps=20", each=sending_goals({1: [(0, position)]}))
+    assert run.summary["certified"] and reason in run.summary["notes"][0]
+    statuses = [frame.statuses[0] for frame in run.frames[2:-1]]
+    assert not any(status.arrived for status in statuses)
+    assert reason in statuses[-1].refused and statuses[-1].stuck == statuses[-1].refused
     assert run.states[-1, 0, :3] == pytest.approx(PARKED[0])
 
 
@@ -53,7 +56,8 @@ def test_two_agents_swap_although_their_goals_come_half_a_second_apart():
 
 
 def test_two_agents_never_take_one_goal():
-    run = flight(BASE, "steps=70", each=sending_goals({1: [(0, [0, -1, 0]), (1, [0, -1, 0])]})).check_arrived()
+    run = flight(BASE, "steps=20", each=sending_goals({1: [(0, [0, -1, 0]), (1, [0, -1, 0])]}))
+    assert run.summary["certified"] and run.states[-1, :, :3] == pytest.approx(np.array(PARKED))
     assert any("break min_distance" in note for note in run.summary["notes"])
 
 

@@ -23,6 +23,7 @@ from budget_dmpc_ros.planning.transfers.transfer_planner import (
     max_secular_drift,
 )
 from budget_dmpc_ros.scenario.derived.actuators import plan_actuator_of
+from budget_dmpc_ros.scenario.derived.phases import foreseen_phases
 from budget_dmpc_ros.scenario.derived.settings import fill_omitted, resolved_value
 from budget_dmpc_ros.scenario.modes.coast.environment import coasting_environment
 from budget_dmpc_ros.scenario.schema import Scenario
@@ -68,6 +69,7 @@ def requested_transfers(scenario: Scenario) -> Iterator[RequestedTransfer]:
     orbits = orbits_of(scenario)
     environment = coasting_environment(scenario)
     changes = sorted(scenario.goal_changes, key=lambda change: change.time)
+    phases = foreseen_phases(scenario)
 
     for number, agent in enumerate(scenario.agents):
         requests = [(0, first_lead(len(scenario.agents)), agent.goal)]
@@ -75,6 +77,9 @@ def requested_transfers(scenario: Scenario) -> Iterator[RequestedTransfer]:
             if change.agent == agent.name:
                 step = math.ceil(change.time / orbits.sample_time - _ROUNDING)
                 requests.append((step, LEAD_SAMPLES, change.goal))
+        for earlier_phases, given_goals in enumerate(phases):  # each is taken to last one transfer
+            step = earlier_phases * transfer_samples(scenario)
+            requests += [(step, LEAD_SAMPLES, given.settings) for given in given_goals if given.name == agent.name]
 
         thrust = plan_actuator_of(scenario, agent).guaranteed_acceleration
         previous = agent.start or agent.goal

@@ -1,0 +1,1 @@
+"""Phases: sets of goals that the whole fleet takes at one time."""
