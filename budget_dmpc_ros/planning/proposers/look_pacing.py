@@ -18,7 +18,7 @@ from budget_dmpc_ros.planning.proposers.pacing import MIN_APPROACH_SAMPLES
 from budget_dmpc_ros.planning.proposers.passing import Sphere
 from budget_dmpc_ros.planning.proposers.pointing import pointing_errors
 
-RATE_SHARE = 0.8  # of the vehicle's angular rate, at which the line of sight may turn
+RATE_SHARE = 0.85  # of the vehicle's angular rate, at which the line of sight may turn
 TORQUE_SHARE = 0.4  # of its angular acceleration, that the speed may need, and again that the thrust may need
 MIN_RATE_SHARE = 0.2  # of those limits that the flight keeps, however fast the point itself moves
 ACQUIRED = math.radians(2)  # from the line of sight, within which a vehicle sets off
@@ -99,7 +99,7 @@ class LookPacer:
         reaches = speeds * (0.5 * speeds / decelerations + replan_period * context.sample_time)
         reach = float((reaches - norm(end - positions)).min())
         # The end's attitude turns by at most one budget a sample, so its line of sight may turn no further.
-        lead = max(min(asked_lead, reach, speeds[-1] * context.sample_time / RATE_SHARE), 0.0)
+        lead = max(min(asked_lead, reach, speeds[-1] * context.sample_time), 0.0)
         if self._is_turning_first(shift[0], lines_of_sight[0], replan_period):
             lead = 0.0
         self._paced_lead = (end.tolist(), lead, asked_lead)
