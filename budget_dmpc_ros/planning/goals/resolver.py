@@ -3,8 +3,8 @@
 | The body | Its motion is taken to be |
 |---|---|
 | An agent on its reference | That reference, itself resolved. So a chain of any length follows its head without lag |
-| An agent off it, or holding | The first stages of its plan, continued steadily. The later stages only brake |
-| An agent that is silent or written off | Its last plan, which comes to rest |
+| An agent off it, or holding | The first stages of its plan, continued towards its reference. The rest only brake |
+| An agent that is silent or written off | Its last plan, and then the place where its vehicle is seen to rest |
 | An object | Its smoothed observation, flown freely and tumbling |
 | Not known | The follower waits where its own plan ends |
 """
@@ -14,20 +14,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from budget_dmpc_ros.certificate.objects import ObservationLookup
 from budget_dmpc_ros.certificate.problem import TightenedProblem
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSE_MASK
-from budget_dmpc_ros.geometry.vectors import Array
+from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSE_MASK, VELOCITY
+from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.chains import MAX_CHAIN, followed_agents
 from budget_dmpc_ros.planning.goals.fixed_pose import FixedPose
-from budget_dmpc_ros.planning.goals.leader_motion import LeaderMotion
+from budget_dmpc_ros.planning.goals.leader_motion import LeaderModel, LeaderMotion
 from budget_dmpc_ros.planning.goals.looking_at import course_of
 from budget_dmpc_ros.planning.goals.motions import FreeFlight
 from budget_dmpc_ros.planning.goals.object_filter import ObjectFilter, ObjectModel
 from budget_dmpc_ros.planning.goals.table import GoalTable
+
+RESTING_SECONDS = 10.0  # a vehicle is at rest if it would stay within the arrival tolerance for this long
 
 
 class KnownPlan(NamedTuple):
@@ -96,10 +96,11 @@ class GoalResolver:
         self._observe = observe
         self._objects = objects
         self._tolerances = tolerances
-        self._course = np.arange(course_stages)
+        self._course_stages = course_stages
         self._sample_time = problem.limits[agent].dynamics.sample_time
         self._index = {name: number for number, name in enumerate(problem.coupling.names)}
         self._filters: dict[str, ObjectFilter] = {}
+        self._resting_stages: dict[int, Array] = {}  # of silent agents
 
         self._step = 0
         self._shift = table.own.initial_state[None]
@@ -191,32 +192,49 @@ class GoalResolver:
             if reference is None or agent in self._followed:
                 raise _UnknownBodyError(name)
             return reference
-        return LeaderMotion.judged(
-            reference or FixedPose(tuple(stages[-1, POSE].tolist())),
-            stages,
-            time=self._step * self._sample_time,
-            sample_time=self._sample_time,
-            tolerances=self._tolerances,
-            looks=goal.looks,
-        )
+        reference = reference or FixedPose(tuple(stages[-1, POSE].tolist()))
+        return LeaderMotion(reference, stages, self._step * self._sample_time, self._leader_model(agent), goal.looks)
+
+    def _leader_model(self, agent: int) -> LeaderModel:
+        limits = self._problem.limits[agent]
+        angular_acceleration = limits.actuator.guaranteed_torque / max(limits.dynamics.inertia)
+        acceleration = limits.actuator.guaranteed_acceleration
+        return LeaderModel(self._sample_time, *self._tolerances, acceleration, angular_acceleration)
 
     def _first_stages(self, agent: int) -> Array | None:
         """Return the stages of an agent's plan that show its course from now on, or None if nothing does."""
         if agent == self._agent:
-            return self._shift[: len(self._course)]
+            return self._shift[: self._course_stages]
 
-        name = self._problem.coupling.names[agent]
         plan = self._known_plan(agent, self._step)
         if plan is None:
-            observation = self._observe(name, self._step)
-            return (observation.state * POSE_MASK)[None] if observation else None
-
+            return self._resting_stage(agent)
         age = max(self._step - plan.step, 0)
-        if age > 1 and agent not in self._followed:  # an old plan shows only that this agent has not been listening
+        if age <= 1:
+            self._resting_stages.pop(agent, None)
+            return plan.states[age : age + self._course_stages]
+        if agent not in self._followed:  # an old plan shows only that this agent has not been listening
             return None
-        if age > self._problem.horizon:
-            self._lost_bodies.add(name)
-        return plan.states[np.minimum(age + self._course, len(plan.states) - 1)]
+
+        if age < self._course_stages:
+            return plan.states[age : age + self._course_stages]
+        if age <= self._problem.horizon:  # it may be flying its fallback, so all of that counts
+            return plan.states[age:]
+        self._lost_bodies.add(self._problem.coupling.names[agent])
+        resting_stage = self._resting_stage(agent)
+        return plan.states[-1:] if resting_stage is None else resting_stage
+
+    def _resting_stage(self, agent: int) -> Array | None:
+        """Return where a silent agent's vehicle was first seen at rest, (1, 13). One that drifts is not followed."""
+        if agent not in self._resting_stages:
+            objects = self._problem.objects
+            observation = self._observe(self._problem.coupling.names[agent], self._step)
+            if not (observation and objects.is_fresh(observation, self._step)):
+                return None
+            if norm(observation.state[VELOCITY]) > objects.speed_error + self._tolerances[0] / RESTING_SECONDS:
+                return None
+            self._resting_stages[agent] = (observation.state * POSE_MASK)[None]
+        return self._resting_stages[agent]
 
     def _object_motion(self, name: str) -> Goal:
         """Return an object's free flight. A gap in its observations is bridged for as long as a plan lasts."""
