@@ -62,9 +62,15 @@ def followed_agents(goals: Sequence[Goal], index: Mapping[str, int], agent: int)
         index: Each agent's number, by its name.
         agent: The number of the agent in question.
     """
-    followed = set()
-    for name in (goals[agent].leader, goals[agent].look_body):
-        while name in index and index[name] not in followed:
-            followed.add(index[name])
-            name = goals[index[name]].leader
+    goal = goals[agent]
+    followed = {*leaders_above(goals, index, goal.leader), *leaders_above(goals, index, goal.look_body)}
     return sorted(followed - {agent})
+
+
+def leaders_above(goals: Sequence[Goal], index: Mapping[str, int], name: str) -> list[int]:
+    """Return the agent of that `name`, its leader, and so on. The other arguments are as for `followed_agents`."""
+    chain: list[int] = []
+    while name in index and index[name] not in chain:
+        chain.append(index[name])
+        name = goals[index[name]].leader
+    return chain

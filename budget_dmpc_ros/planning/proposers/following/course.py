@@ -2,12 +2,12 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
-from budget_dmpc_ros.geometry.vectors import Array, Point, norm
+from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.proposers.avoidance import ObstacleForecast
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext
@@ -78,25 +78,32 @@ class Course:
         return states
 
     def survey(
-        self, now: float, nearby: NearbyAgents, goals: Mapping[int, Goal], obstacles: ObstacleForecast | None
+        self,
+        now: float,
+        nearby: NearbyAgents,
+        obstacles: ObstacleForecast | None,
+        *,
+        goals: Mapping[int, Goal],
+        leaders: Collection[int],
     ) -> None:
         """Look ahead along the reference, and plan the sidesteps anew.
 
         Args:
             now: The time of the present sample.
             nearby: Where the other agents' plans end.
-            goals: The goals of those agents.
             obstacles: The objects, and the vehicles of agents that are written off.
+            goals: The goals of those nearby agents that do not follow this one. A sidestep would take followers along.
+            leaders: The agents that this one follows, which therefore do not step aside for it.
         """
         context = self._context
         start = now - 0.5 * self._smoothing_width  # a corner that is past may still be being rounded
-        finish = now + context.horizon * context.sample_time
-        self._smoothing_width = smoothing_width(self._braked, start, finish, self._survey_offsets[1], context.thrust)
+        end = now + context.horizon * context.sample_time
+        self._smoothing_width = smoothing_width(self._braked, start, end, self._survey_offsets[1], context.thrust)
 
         times = now + self._survey_offsets
         hazards: list[Hazard] = []
-        for agent, end in nearby.ends.items():
-            hazards += self._agent_hazards(agent, end, goals[agent], times, nearby)
+        for agent, goal in goals.items():
+            hazards += self._agent_hazards(agent, goal, times, nearby, is_leader=agent in leaders)
         if obstacles:
             hazards += self._obstacle_hazards(obstacles)
         if self._space.keep_outs:
@@ -118,15 +125,17 @@ class Course:
         """The goal, as far as the vehicle has the thrust for it."""
         return SmoothedGoal(self._braked, self._smoothing_width) if self._smoothing_width else self._braked
 
-    def _agent_hazards(self, agent: int, end: Point, goal: Goal, times: Array, nearby: NearbyAgents) -> list[Hazard]:
-        """Return another agent's reference as a hazard, unless its plan's `end` shows that it is not on that."""
+    def _agent_hazards(
+        self, agent: int, goal: Goal, times: Array, nearby: NearbyAgents, *, is_leader: bool
+    ) -> list[Hazard]:
+        """Return another agent's reference as a hazard, unless the end of its plan shows that it is not on that."""
         context = self._context
         path = goal.states(times)[:, POSITION]
         radius = nearby.least_distance(agent)
-        if norm(path - end).min() > radius:
+        if norm(path - nearby.ends[agent]).min() > radius:
             return []
 
-        gives_way = bool(np.ptp(path, axis=0).max() > context.arrival.position)
+        gives_way = not is_leader and bool(np.ptp(path, axis=0).max() > context.arrival.position)
         clearance = max(nearby.preferred_clearances[SEPARATION_EDGE], self._clearance)
         tie_break = 1.0 if agent > context.agent else -1.0
         return [Body(context.coupling.names[agent], path, radius, clearance, gives_way, tie_break)]

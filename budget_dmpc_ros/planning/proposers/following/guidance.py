@@ -1,6 +1,7 @@
 """Guidance that follows a goal while it moves, and steers to it as to any other once it rests."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 
@@ -11,6 +12,7 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, POSE_MASK, POSITION, ROTATI
 from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array, nearest_on_chords, norm
 from budget_dmpc_ros.model.objective import Following
 from budget_dmpc_ros.planning.goals.base import Goal
+from budget_dmpc_ros.planning.goals.chains import leaders_above
 from budget_dmpc_ros.planning.goals.report import GoalReport, report_goal
 from budget_dmpc_ros.planning.goals.table import GoalTable
 from budget_dmpc_ros.planning.proposers.avoidance import ObstacleForecast
@@ -203,7 +205,12 @@ class FollowingGuidance(SteeringGuidance):
                 states[agent] = goal.states(plan_end) * POSE_MASK
         self.nearby.set_goals(states)
         if self._is_moving:
-            self._course.survey(self._now, self.nearby, goals, obstacles)
+            apart = {agent: goal for agent, goal in goals.items() if context.agent not in self._leaders(agent)}
+            self._course.survey(self._now, self.nearby, obstacles, goals=apart, leaders=self._leaders(context.agent))
+
+    def _leaders(self, agent: int) -> list[int]:
+        """Return the chain of agents to which an agent's goal is relative."""
+        return leaders_above(self._goals.goals, self._index, self._goals.goals[agent].leader)
 
     def _with_known_references(self, fleet_goals: Array) -> Array:
         """Return the states of the fleet's goals, but for those that move, which stay as the last survey found them."""
@@ -211,6 +218,11 @@ class FollowingGuidance(SteeringGuidance):
             return fleet_goals
         is_tracked = np.array([goal.is_tracked for goal in self._goals.goals])
         return np.where(is_tracked[:, None], self.nearby.goals, fleet_goals)
+
+    @functools.cached_property
+    def _index(self) -> dict[str, int]:
+        """Each agent's number, by its name."""
+        return {name: number for number, name in enumerate(self.context.coupling.names)}
 
     # Following.
 
