@@ -14,7 +14,9 @@ from budget_dmpc_ros.planning.goals.motions import interpolate_stages
 
 ON_REFERENCE_SHARE = 0.2  # of the arrival tolerances, within which a leader is taken to be exactly on its reference
 RESTING_SHARE = 1e-3  # of the arrival tolerances; a plan that moves by less in a sample is at rest
-STEADY_LOOK_SPANS = 4  # times the length of its stages, for which a leader that looks is taken to go on turning steadily
+STEADY_LOOK_SPANS = (
+    4  # times the length of its stages, for which a leader that looks is taken to go on turning steadily
+)
 
 
 class LeaderModel(NamedTuple):

@@ -37,6 +37,7 @@ class GuidanceContext(NamedTuple):
         rate_limit: The angular rate that plans may have, in rad/s.
         thrust: The acceleration that plans may use along each axis, in m/s².
         angular_acceleration: The one that plans may use about any axis, in rad/s².
+        least_angular_acceleration: The least of those in the fleet.
         input_limits: The largest box of inputs that plans may use, as its half-widths, (6,).
         dynamics: The model that plans follow.
         sample_time: In seconds.
@@ -60,6 +61,7 @@ class GuidanceContext(NamedTuple):
     rate_limit: float
     thrust: float
     angular_acceleration: float
+    least_angular_acceleration: float
     input_limits: Array
     dynamics: Dynamics
     sample_time: float
@@ -85,6 +87,7 @@ class GuidanceTarget(NamedTuple):
         avoid: Half-spaces that the solver is to keep, beside what the certificate requires.
         following: Given if the plan is to follow the target, with its velocities and rates, and not to rest at it.
         is_pointing: Whether the target's attitudes lie along a line of sight, which the plan is to keep to closely.
+        note: What the operator should be told in this sample, if anything.
     """
 
     target: Array
@@ -94,3 +97,4 @@ class GuidanceTarget(NamedTuple):
     avoid: HalfSpaceRows | None = None
     following: Following | None = None
     is_pointing: bool = False
+    note: str = ""

@@ -64,7 +64,7 @@ class MpcProposer(GuidedProposer[Guidance]):
         if review.hold_reason:
             return ProposerRequest()
         budget, warning = self.budget_requester.request(review.step, review.cap, self._target.remaining)
-        return ProposerRequest(budget, warning=warning)
+        return ProposerRequest(budget, warning=warning or self._target.note)
 
     def propose(self, review: ShiftReview, feasible_set: FeasibleSet, late: bool) -> tuple[Proposal, SolveAttempt]:
         """Solve, unless there is nothing to gain, the agent holds, or it is too `late`."""

@@ -184,6 +184,12 @@ def _landmarks(formation: Formation) -> Array:
     return np.vstack([formation.starts, formation.goals])[:, POSITION]
 
 
+@functools.lru_cache(maxsize=1)
+def _least_angular_acceleration(formation: Formation) -> float:
+    """Return the angular acceleration that the plans of every vehicle can have, in rad/s²."""
+    return min(limits.actuator.guaranteed_torque / max(limits.dynamics.inertia) for limits in formation.problem.limits)
+
+
 def _guidance_context(formation: Formation, index: int, resolver: GoalResolver) -> GuidanceContext:
     """Gather the constants that one agent's guidance needs."""
     problem = formation.problem
@@ -202,6 +208,7 @@ def _guidance_context(formation: Formation, index: int, resolver: GoalResolver) 
         rate_limit=limits.rate_limit,
         thrust=limits.actuator.guaranteed_acceleration,
         angular_acceleration=limits.actuator.guaranteed_torque / max(limits.dynamics.inertia),
+        least_angular_acceleration=_least_angular_acceleration(formation),
         input_limits=limits.actuator.inner_box,
         dynamics=limits.dynamics,
         sample_time=formation.sample_time,

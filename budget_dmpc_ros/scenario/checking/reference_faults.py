@@ -16,6 +16,7 @@ from budget_dmpc_ros.geometry.state import ACCELERATION, ATTITUDE, POSITION, RAT
 from budget_dmpc_ros.geometry.vectors import Array, Mask, nearest_on_chords, norm, unit
 from budget_dmpc_ros.model.constraints.pairwise.base import DistanceEdge
 from budget_dmpc_ros.model.dynamics import hcw_matrix
+from budget_dmpc_ros.planning.proposers.unison import BUDGET_SHARE, STEADY_TURN_SHARE, attitude_edge, kept_reserves
 
 SLACK = 1.02  # times a limit, which a reference may need before that counts; a spline overshoots its points a little
 
@@ -124,6 +125,28 @@ def pair_faults(
             yield Fault(excesses[row] > problem.tolerance, reason)
 
 
+def attitude_faults(problem: TightenedProblem, agent: int, others: Sequence[int], fleet: Array) -> Iterator[Fault]:
+    """Yield where a reference is turned against another's by more than plans use of `max_relative_angle`.
+
+    The arguments are as for `pair_faults`.
+    """
+    edge = attitude_edge(problem.coupling)
+    if not (edge and others):
+        return
+    neighbours = np.array(others, dtype=np.intp)
+    angles = edge.angle + edge.value_along(fleet[agent][None], fleet[neighbours], agent, neighbours)
+    steps = np.maximum(norm(fleet[agent, 1:, VELOCITY]), norm(fleet[neighbours, 1:, VELOCITY]))
+    steps *= problem.limits[agent].dynamics.sample_time
+    allowed = edge.angle - edge.margin - kept_reserves(edge, problem.coupling.attitude_length, steps)
+    for row in np.flatnonzero((angles > allowed).any(axis=1)):
+        worst = np.argmax(angles[row] - allowed[row])
+        reason = (
+            f"it turns {angles[row, worst]:.3g} rad against {problem.coupling.names[neighbours[row]]}'s, "
+            f"and {edge.name} leaves moving plans {allowed[row, worst]:.3g}"
+        )
+        yield Fault(angles[row] > allowed[row], reason)
+
+
 def object_fault(problem: TightenedProblem, agent: int, body: int, offsets: Array) -> Fault:
     """Return where a reference is too near to the free flight of an object. Their `offsets` are (K, 3)."""
     objects = problem.objects
@@ -157,6 +180,7 @@ def _speed_limits(problem: TightenedProblem, limits: AgentLimits) -> tuple[_Limi
     return (
         _Limit(limits.speed_limit, "vehicle.max_speed"),
         _Limit(limits.actuator.guaranteed_acceleration * braking_time, "stopping within controller.horizon"),
+        *_attitude_edge_limits(problem, BUDGET_SHARE * problem.coupling.attitude_length / sample_time),
         _Limit(problem.scheme.max_budget / sample_time, "controller.budget.maximum"),
     )
 
@@ -166,7 +190,16 @@ def _rate_limits(problem: TightenedProblem, limits: AgentLimits) -> tuple[_Limit
     turn_per_sample = problem.scheme.max_budget / problem.coupling.attitude_length
     return (
         _Limit(limits.rate_limit, "vehicle.max_angular_rate"),
+        *_attitude_edge_limits(problem, STEADY_TURN_SHARE / limits.dynamics.sample_time),
         _Limit(
             turn_per_sample / limits.dynamics.sample_time, "controller.budget.maximum over coupling.attitude_length"
         ),
     )
+
+
+def _attitude_edge_limits(problem: TightenedProblem, per_radian: float) -> list[_Limit]:
+    """Return the limit that `max_relative_angle` sets through the budget, if any: so much a radian of reserve."""
+    edge = attitude_edge(problem.coupling)
+    if not edge or len(problem.limits) == 1:
+        return []
+    return [_Limit(per_radian * (edge.angle - edge.margin), "coupling.max_relative_angle, at this sample_time,")]

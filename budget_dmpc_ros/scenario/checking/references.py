@@ -60,7 +60,7 @@ def reference_lines(formation: Formation) -> list[str]:
     if len(lines) > MAX_WARNINGS:
         lines[-1] = "warning: there are more places where a reference cannot be met."
     notes = itertools.chain.from_iterable(_overshoot_notes(formation, stretch) for stretch in stretches)
-    return lines + list(itertools.islice(notes, MAX_LISTED_SPANS))
+    return lines + _unknown_pattern_warnings(formation) + list(itertools.islice(notes, MAX_LISTED_SPANS))
 
 
 def _moves(goal: Goal) -> bool:
@@ -158,8 +158,41 @@ def _faults(
         and not _depends_on_unknown_object(formation, stretch.goals, other)
     ]
     yield from faults.pair_faults(problem, agent, others, fleet, middles >= stretch.reached[:, None])
+    if _has_set_attitude(formation, stretch.goals, agent):
+        others = [other for other in others if _has_set_attitude(formation, stretch.goals, other)]
+        yield from faults.attitude_faults(problem, agent, others, fleet)
     for number, positions in objects.items():
         yield faults.object_fault(problem, agent, number, states[:, POSITION] - positions)
+
+
+def _has_set_attitude(formation: Formation, goals: Sequence[Goal], agent: int) -> bool:
+    """Return whether neither an agent nor any that it follows looks at something, which leaves the roll open."""
+    goal = goals[agent]
+    while not goal.looks and goal.leader in formation.index:
+        goal = goals[formation.index[goal.leader]]
+    return not goal.looks
+
+
+def _unknown_pattern_warnings(formation: Formation) -> list[str]:
+    """Warn if the relative attitudes of the first goals rest on an object whose attitude only the plant will tell."""
+    goals = formation.goal_schedule.first
+    if not formation.scenario.coupling.max_relative_angle:
+        return []
+    agents = [agent for agent in range(formation.size) if _depends_on_unknown_object(formation, goals, agent)]
+    if not agents or len({_carrier(formation, goals, agent) for agent in range(formation.size)}) == 1:
+        return []
+    return [
+        f"warning: max_relative_angle is measured from the first goals, and {formation.names[agents[0]]}'s rests on an "
+        "object without a start, which is taken to be at the origin and unturned; give the object its start."
+    ]
+
+
+def _carrier(formation: Formation, goals: Sequence[Goal], agent: int) -> str:
+    """Return the name of the object at the head of an agent's chain of leaders, or an empty string."""
+    name = goals[agent].leader
+    while name in formation.index:
+        name = goals[formation.index[name]].leader
+    return name
 
 
 def _depends_on_unknown_object(formation: Formation, goals: Sequence[Goal], agent: int) -> bool:

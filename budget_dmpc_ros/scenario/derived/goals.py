@@ -21,6 +21,7 @@ from budget_dmpc_ros.planning.goals.phases.phase import Phase
 from budget_dmpc_ros.planning.goals.relative import RelativeGoal
 from budget_dmpc_ros.planning.goals.schedule import GoalSchedule
 from budget_dmpc_ros.planning.goals.trajectory import Trajectory
+from budget_dmpc_ros.scenario.derived.first_states import FirstStates
 from budget_dmpc_ros.scenario.derived.objects import object_dynamics
 from budget_dmpc_ros.scenario.derived.phases import GivenGoal, foreseen_phases
 from budget_dmpc_ros.scenario.derived.poses import state_of
@@ -236,10 +237,17 @@ def scheduled_goals(scenario: Scenario) -> GoalSchedule:
 
 
 def first_goal_states(scenario: Scenario) -> Array:
-    """Return the state of each agent's first goal at time 0, (N, 13). A tracked goal's is at rest."""
+    """Return the state of each agent's first goal at time 0, (N, 13). A tracked goal's is at rest.
+
+    Their attitudes are those from which `max_relative_angle` is measured.
+    """
     states = np.array([state_of(agent.goal, scenario.world, scenario.vehicle.planar) for agent in scenario.agents])
-    if any(agent.goal.is_tracked for agent in scenario.agents):
-        for state, goal in zip(states, scheduled_goals(scenario).first, strict=True):
-            if goal.is_tracked:
-                state[POSE] = goal.initial_state[POSE]
+    if not any(agent.goal.is_tracked or agent.goal.named_bodies for agent in scenario.agents):
+        return states
+
+    goals = {agent.name: goal for agent, goal in zip(scenario.agents, scheduled_goals(scenario).first, strict=True)}
+    first_states = FirstStates(goals, scenario.vehicle.planar)
+    for state, (name, goal) in zip(states, goals.items(), strict=True):
+        if goal.is_tracked or goal.look_body:
+            state[POSE] = first_states.of(name)[POSE]
     return states

@@ -26,6 +26,13 @@ from budget_dmpc_ros.planning.proposers.following.overtaking import passing_offs
 from budget_dmpc_ros.planning.proposers.guidance import SETTLED
 from budget_dmpc_ros.planning.proposers.steering import SteeringGuidance
 from budget_dmpc_ros.planning.proposers.steering_styles import SteeringStyle
+from budget_dmpc_ros.planning.proposers.unison import (
+    ThrottleWatch,
+    attitude_edge,
+    in_unison,
+    kept_reserves,
+    pair_travels,
+)
 from budget_dmpc_ros.planning.routes.roadmap import is_visible
 
 ARRIVAL_STATES = 3  # of a plan, from the first, that must be on the reference
@@ -44,6 +51,8 @@ class FollowingGuidance(SteeringGuidance):
         self._goals = goals
         self._space = dataclasses.replace(context.space, between_samples=True)
         self._lag = LagCounter(context)
+        self._attitude_edge = attitude_edge(context.coupling)
+        self._throttle = ThrottleWatch(context.coupling, patience=context.horizon)
         self._has_tracked_goals = False  # any of the fleet's
         self._next_survey = 0  # a step
         self._reference = context.goal.initial_state[None]  # the goal's states in the first stages
@@ -57,6 +66,7 @@ class FollowingGuidance(SteeringGuidance):
     def set_goals(self, goal: Goal, fleet_goals: Array) -> None:
         if self.is_jump(goal):
             self._course.forget()
+            self._throttle.restart()
             self._next_survey = 0
         self._has_tracked_goals = any(other.is_tracked for other in self._goals.goals)
         super().set_goals(goal, self._with_known_references(fleet_goals))
@@ -238,6 +248,9 @@ class FollowingGuidance(SteeringGuidance):
             intercept = intercept.aside(offset)
 
         states = intercept.plan_states(self.goal)
+        neighbour_shifts = self._surroundings[0]
+        if self._attitude_edge:
+            states = in_unison(context, self.goal, neighbour_shifts, states, intercept.followed)
         distances, angles = pose_errors(states, shift)
         distance = float(distances.max())
         angle = float(angles.max())
@@ -248,6 +261,7 @@ class FollowingGuidance(SteeringGuidance):
             clearance=self._following_clearances(shift),
             moving=moving,
             following=Following(intercept.shares, inputs_along(context, states)),
+            note=self._throttle.note(neighbour_shifts, self._reference),
         )
 
     def _following_clearances(self, shift: Array) -> Array | None:
@@ -260,6 +274,16 @@ class FollowingGuidance(SteeringGuidance):
         nearby.separation_shares = dict.fromkeys(self._neighbours, self._style.route_clearance_share)
         nearby.separation_shares |= dict.fromkeys(self._written_off, 0.0)
         return self._clearances()
+
+    def _clearances(self) -> Array | None:
+        """Where goals move, the reserve on a relative attitude is the one that keeps the positions moving."""
+        clearances = super()._clearances()
+        edge = self._attitude_edge
+        if clearances is not None and edge and self._has_tracked_goals:
+            coupling = self.context.coupling
+            travels = pair_travels(self._surroundings[0])
+            clearances[coupling.edges.index(edge)] = kept_reserves(edge, coupling.attitude_length, travels)
+        return clearances
 
     def _is_off_course(self, shift: Array, intercept: Intercept) -> bool:
         """Whether the `shift` ends so far from where it should that something may lie between."""
