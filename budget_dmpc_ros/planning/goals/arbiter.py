@@ -7,7 +7,7 @@ from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, at_rest, project_to_plane
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.goals.base import Goal
-from budget_dmpc_ros.planning.goals.claims import BY_REQUEST, Claim, ClaimKind
+from budget_dmpc_ros.planning.goals.claims import BEFORE_THE_RUN, BY_REQUEST, Claim, ClaimKind
 from budget_dmpc_ros.planning.goals.fleet import FleetGoals
 from budget_dmpc_ros.planning.goals.kinds import make_goal
 from budget_dmpc_ros.planning.goals.ledger import LIFETIME
@@ -146,6 +146,9 @@ class GoalArbiter:
             self._take(self._goal_at_end_of(shift), step + BY_REQUEST)
         elif self._agent in self._fleet.stopping:
             self._take(self._goal_at_end_of(shift), self._goal_step + AFTER_AN_ORDER)
+        elif self._goal_step == BEFORE_THE_RUN and self._fleet.is_overdue(self._agent):
+            # It has restarted, and its trajectory is on its way back. The scenario's goal would lead it astray.
+            self._fleet.set_goal(self._agent, BEFORE_THE_RUN + AFTER_AN_ORDER, self._goal_at_end_of(shift))
 
         if self._pending:
             self._settle(self._pending, shift)
@@ -247,10 +250,8 @@ class GoalArbiter:
         stream = self._stream
         time = self._step * self._sample_time
         reference: Goal | None = None
-        if stream and stream.has_news and self._is_following_stream:
-            reference = stream.follow(present, time)
-        elif stream:
-            reference = stream.wait(present, time)
+        if stream and self._is_following_stream:
+            reference = stream.follow(present, time) if stream.has_news else stream.wait(present, time)
 
         if reference is None:
             reference = make_goal(present.initial_state, None)

@@ -64,7 +64,7 @@ class FleetGoals:
                 if agent in refused and due_step == step:
                     refusals[agent] = goal, refused[agent]
                 elif agent not in refused and due_step > self.steps[agent]:
-                    self._set_goal(agent, due_step, goal)
+                    self.set_goal(agent, due_step, goal)
         if self._unapplied:
             self._apply_claims()
         return refusals
@@ -83,7 +83,16 @@ class FleetGoals:
     def take(self, step: float, goal: Goal) -> None:
         """Give this node's own agent a `goal` from `step` on, and claim it."""
         self.ledger.record_goal(self.claim(self.node, step, goal))
-        self._set_goal(self.node, step, goal)
+        self.set_goal(self.node, step, goal)
+
+    def set_goal(self, agent: int, step: float, goal: Goal) -> None:
+        """Give an agent a `goal` from `step` on, in this record alone."""
+        self.goals[agent] = goal
+        self.states = self.states.copy()
+        self.states[agent] = goal.initial_state
+        self.steps[agent] = step
+        self.stopping.discard(agent)
+        self.version += 1
 
     def is_overdue(self, agent: int) -> bool:
         """Return whether an agent should have a new goal by now, whose waypoints are still on their way."""
@@ -125,12 +134,4 @@ class FleetGoals:
                 self.stopping.add(agent)
             elif goal := self.codec.decode(claim.numbers):
                 self._unapplied.remove(agent)
-                self._set_goal(agent, claim.step, goal)
-
-    def _set_goal(self, agent: int, step: float, goal: Goal) -> None:
-        self.goals[agent] = goal
-        self.states = self.states.copy()
-        self.states[agent] = goal.initial_state
-        self.steps[agent] = step
-        self.stopping.discard(agent)
-        self.version += 1
+                self.set_goal(agent, claim.step, goal)

@@ -133,7 +133,7 @@ class PhaseServer:
     def _begin(self, sent: _SentPhase, progress: Mapping[int, Progress]) -> None:
         """Announce a pending phase, or refuse it. It begins late enough for its waypoints to have come."""
         director = self._director
-        start = director.step + director.notice + _pieces_in(sent.phase)
+        start = self._next_free_step() + _pieces_in(sent.phase)
         casting = director.cast(sent.phase, start, progress)
         if reason := self._refusal_reason(sent.phase, casting):
             sent.request.end(RequestState.REFUSED, reason)
@@ -176,8 +176,12 @@ class PhaseServer:
         casting = director.cast(sent.phase, order.start, progress)
         if not is_overruled:
             casting = casting._replace(goals={agent: casting.goals[agent] for agent in takers})
-        step = max(director.step + director.notice, int(newest.step) + 1 if newest else 0)
-        self._announce(sent, casting, order.start, step)
+        self._announce(sent, casting, order.start, self._next_free_step())
+
+    def _next_free_step(self) -> int:
+        """Return the first step for which an announcement gives enough notice, and supersedes all before it."""
+        newest = self._fleet.ledger.phase
+        return max(self._director.step + self._director.notice, int(newest.step) + 1 if newest else 0)
 
     def _judge(self, sent: _SentPhase, progress: Mapping[int, Progress]) -> None:
         """Update a flying phase's handle from its agents' progress."""

@@ -1,5 +1,6 @@
 """Estimates present motion from noisy points, by a least-squares fit over as long a window as still fits them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from budget_dmpc_ros.geometry.vectors import Array, norm
 
 MIN_POINTS = 3
-MIN_PARABOLA_POINTS = 8  # fewer would give an acceleration that is mostly noise
+MIN_PARABOLA_POINTS = 8  # from fewer, the noise is not known well enough to tell it from a bend
+SHORT_WINDOW_FACTOR = 3.0  # times the usual bend, which a window of fewer points must show
 WINDOW_RATIO = 0.7  # of each window that is tried, to the one before
-MEDIAN_TO_RMS = 1.3  # of the length of a noise vector: 1.48 along a line, and 1.13 in space
-FIT_FACTOR = 1.3  # times the noise, which the residuals' root mean square may reach
+MEDIAN_TO_RMS = 1.48  # of the size of Gaussian noise
+FIT_FACTOR = 1.15  # times the noise, which the residuals' root mean square may reach
+BEND_FACTOR = 1.5  # times the noise, by which a parabola must differ from the line, summed in squares over the points
 RECENT_POINTS = 3
-RECENT_FACTOR = 1.5  # times the noise, which the mean residual of the recent points may reach
+RECENT_FACTOR = 1.0  # times the noise, which the mean residual of the recent points may reach
 
 
 class MotionFit(NamedTuple):
@@ -38,18 +41,27 @@ def fit_motion(times: Array, points: Array, tolerance: float) -> MotionFit:
     """
     noise = _noise(times, points)
     count = len(times)
+    least_bend = BEND_FACTOR * noise if count >= MIN_PARABOLA_POINTS else math.inf
     while True:
-        window = times[-1] - times[-count]
-        powers = np.vander(times[-count:], 3, increasing=True)
-        for terms in (2, 3) if count >= MIN_PARABOLA_POINTS else (2,):
-            coefficients = np.zeros((3, 3))
-            coefficients[:terms] = np.linalg.lstsq(powers[:, :terms], points[-count:], rcond=None)[0]
-            residuals = points[-count:] - powers @ coefficients
-            fits_all = np.sqrt(np.vdot(residuals, residuals) / count) <= FIT_FACTOR * noise + tolerance
-            fits_recent = norm(residuals[-RECENT_POINTS:].mean(axis=0)) <= RECENT_FACTOR * noise + tolerance
-            if (fits_all and fits_recent) or count <= MIN_POINTS:
-                return MotionFit(coefficients, float(window))
+        bend = least_bend if count >= MIN_PARABOLA_POINTS else SHORT_WINDOW_FACTOR * least_bend
+        coefficients, residuals = _line_or_parabola(times[-count:], points[-count:], bend)
+        fits_all = np.sqrt(np.vdot(residuals, residuals) / count) <= FIT_FACTOR * noise + tolerance
+        fits_recent = norm(residuals[-RECENT_POINTS:].mean(axis=0)) <= RECENT_FACTOR * noise + tolerance
+        if (fits_all and fits_recent) or count <= MIN_POINTS:
+            return MotionFit(coefficients, float(times[-1] - times[-count]))
         count = max(int(WINDOW_RATIO * count), MIN_POINTS)
+
+
+def _line_or_parabola(times: Array, points: Array, least_bend: float) -> tuple[Array, Array]:
+    """Return the coefficients, (3, 3), and the residuals of a line, or of a parabola if that has the `least_bend`."""
+    powers = np.vander(times, 3, increasing=True)
+    line = np.zeros((3, 3))
+    line[:2] = np.linalg.lstsq(powers[:, :2], points, rcond=None)[0]
+    if len(times) > MIN_POINTS:
+        parabola = np.linalg.lstsq(powers, points, rcond=None)[0]
+        if np.linalg.norm(powers @ (parabola - line)) > least_bend:
+            return parabola, points - powers @ parabola
+    return line, points - powers @ line
 
 
 def _noise(times: Array, points: Array) -> float:
@@ -63,4 +75,5 @@ def _noise(times: Array, points: Array) -> float:
     intervals = groups[:, :, None] - groups[:, None, :] + np.eye(4)
     weights = 1 / intervals.prod(axis=2)
     differences = np.einsum("kj,kij->ki", weights, sliding_window_view(points, 4, axis=0))
-    return MEDIAN_TO_RMS * float(np.median(norm(differences) / norm(weights)))
+    medians = np.median(np.abs(differences) / norm(weights)[:, None], axis=0)
+    return MEDIAN_TO_RMS * float(norm(medians))

@@ -10,7 +10,7 @@ from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSITION, RATE, VELOCITY, at_rest, pose_error
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.planning.goals.base import Goal
-from budget_dmpc_ros.planning.goals.streams.motion_fit import MIN_POINTS, MotionFit, fit_motion
+from budget_dmpc_ros.planning.goals.streams.motion_fit import MIN_PARABOLA_POINTS, MIN_POINTS, MotionFit, fit_motion
 from budget_dmpc_ros.planning.goals.streams.streamed_pose import Blend, StreamedPose
 
 # What makes a stream.
@@ -20,14 +20,14 @@ NOISE_ANGLE = 0.1  # rad, likewise
 MAX_STAMP_ERROR = 1.0  # s between a stamp and its arrival, beyond which the stamp is of another clock
 # What is fitted.
 MAX_POSES = 200
-MAX_WINDOW = 8.0  # s, unless the fewest poses that make a stream span more
+MAX_WINDOW = 4.0  # s, unless the fewest poses that give an acceleration span more
 MIN_SPACING = 0.25  # samples between two poses
 MAX_TURN = 2.0  # rad from the last pose
 FIT_DISTANCE = 2e-4  # m, the tolerance of the fit
 FIT_ANGLE = 5e-4  # rad
 # How quickly the reference joins the fit: this many time constants in the fit's window, within these limits.
 DECAYS_PER_WINDOW = 5.0
-MIN_DECAY = 1.0  # 1/s
+MIN_DECAY = 2.0  # 1/s
 MAX_DECAY = 3.0  # 1/s
 JOINING_TIME = 0.5  # s; a stream that begins further away than the vehicle flies in this is not joined smoothly
 # How a stream ends.
@@ -84,7 +84,7 @@ class PoseStream:
             self._rows.clear()
         if not self._rows or time >= self._rows[-1][0] + MIN_SPACING * self._sample_time:
             self._rows.append(np.r_[time, pose])
-        while len(self._rows) > MIN_POINTS and self._rows[0][0] < time - MAX_WINDOW:
+        while len(self._rows) > MIN_PARABOLA_POINTS and self._rows[0][0] < time - MAX_WINDOW:
             self._rows.popleft()
 
         self._last_pose = pose
