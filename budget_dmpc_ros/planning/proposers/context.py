@@ -37,7 +37,7 @@ class GuidanceContext(NamedTuple):
         rate_limit: The angular rate that plans may have, in rad/s.
         thrust: The acceleration that plans may use along each axis, in m/s².
         angular_acceleration: The one that plans may use about any axis, in rad/s².
-        least_angular_acceleration: The least of those in the fleet.
+        agility_ratio: The fleet's greatest such angular acceleration, over its least.
         input_limits: The largest box of inputs that plans may use, as its half-widths, (6,).
         dynamics: The model that plans follow.
         sample_time: In seconds.
@@ -61,7 +61,7 @@ class GuidanceContext(NamedTuple):
     rate_limit: float
     thrust: float
     angular_acceleration: float
-    least_angular_acceleration: float
+    agility_ratio: float
     input_limits: Array
     dynamics: Dynamics
     sample_time: float

@@ -25,7 +25,7 @@ STEADY_TURN_SHARE = 0.24  # of the whole reserve, that a formation keeps up; its
 MIN_KEPT_SHARE = 0.15
 MAX_KEPT_SHARE = 0.4
 MAX_SCALED_TURN = 2.5  # rad within one plan, beyond which a rotation vector may point the wrong way round
-STRONGER = 1.5  # times the fleet's least angular acceleration, from which a vehicle must mind the weaker ones
+MIXED_FLEET = 1.5  # the ratio of angular accelerations from which vehicles cannot stop turning alike
 CATCH_UP_FACTOR = 1.25  # times one sample's travel, for which they keep a budget
 
 
@@ -64,7 +64,7 @@ def in_unison(context: GuidanceContext, goal: Goal, shifts: NeighbourShifts, sta
         return states
     coupling = context.coupling
     states = _braking_with_leader(coupling, goal, shifts, states, followed)
-    if context.angular_acceleration < STRONGER * context.least_angular_acceleration:
+    if context.agility_ratio < MIXED_FLEET:
         return states
     reserve = float(shifts.reserve[coupling.edges.index(attitude_edge(coupling))].min())
     return _within_reach(states, shifts.shift.states, TURN_SHARE * max(reserve, 0.0))

@@ -185,9 +185,10 @@ def _landmarks(formation: Formation) -> Array:
 
 
 @functools.lru_cache(maxsize=1)
-def _least_angular_acceleration(formation: Formation) -> float:
-    """Return the angular acceleration that the plans of every vehicle can have, in rad/s²."""
-    return min(limits.actuator.guaranteed_torque / max(limits.dynamics.inertia) for limits in formation.problem.limits)
+def _agility_ratio(formation: Formation) -> float:
+    """Return the greatest angular acceleration that any vehicle's plans can have, over the least."""
+    accelerations = [own.actuator.guaranteed_torque / max(own.dynamics.inertia) for own in formation.problem.limits]
+    return max(accelerations) / min(accelerations)
 
 
 def _guidance_context(formation: Formation, index: int, resolver: GoalResolver) -> GuidanceContext:
@@ -208,7 +209,7 @@ def _guidance_context(formation: Formation, index: int, resolver: GoalResolver) 
         rate_limit=limits.rate_limit,
         thrust=limits.actuator.guaranteed_acceleration,
         angular_acceleration=limits.actuator.guaranteed_torque / max(limits.dynamics.inertia),
-        least_angular_acceleration=_least_angular_acceleration(formation),
+        agility_ratio=_agility_ratio(formation),
         input_limits=limits.actuator.inner_box,
         dynamics=limits.dynamics,
         sample_time=formation.sample_time,
