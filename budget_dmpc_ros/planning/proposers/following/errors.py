@@ -20,10 +20,12 @@ from budget_dmpc_ros.geometry.state import (
 from budget_dmpc_ros.geometry.vectors import TINY, Array, norm
 from budget_dmpc_ros.planning.proposers.approach import approach_positions, least_time
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext
+from budget_dmpc_ros.planning.proposers.following.pace import Pace
 from budget_dmpc_ros.planning.proposers.guidance import HALF_TURN
 from budget_dmpc_ros.planning.proposers.passing import TIE_BREAKER
 
 MIN_APPROACH_SAMPLES = 6  # over which a small error is removed, so that noise in a reference costs little fuel
+FAR_APPROACHES = 2.0  # times as long as that, beyond which the vehicle is far off
 APPROACH_SHARE = 0.85  # of the thrust that the reference and the approach use together
 MIN_APPROACH_SHARE = 0.3  # of the thrust that the approach counts on, however much the reference needs
 TIME_STEP = 1e-5  # s, of the finite differences that give velocities
@@ -43,6 +45,10 @@ class Approach(NamedTuple):
     end: list[float]
     duration: float
 
+    def is_far(self, pace: Pace) -> bool:
+        """Whether it takes so long that the reference's present acceleration is no guide."""
+        return self.duration > FAR_APPROACHES * MIN_APPROACH_SAMPLES * pace.sample_time
+
     def errors(self, times: Array) -> Array:
         """Return the errors, (K, 3), at `times`, (K,), in seconds from the start."""
         return approach_positions(self.start, self.end, self.duration, times[:, None])
@@ -53,35 +59,32 @@ class Approach(NamedTuple):
         return errors, (later - errors) / TIME_STEP
 
 
-def position_approach(
-    context: GuidanceContext, state: Array, reference: Array, times: Array, offset: Array = NO_OFFSET
-) -> Approach:
+def position_approach(pace: Pace, state: Array, reference: Array, times: Array, offset: Array = NO_OFFSET) -> Approach:
     """Return the approach of a vehicle's position to its reference.
 
     Args:
-        context: The agent's constants.
+        pace: The most that it may use.
         state: The vehicle's state at time 0, (13,).
         reference: The reference's states at the `times`, (K, 13).
         times: Seconds from 0, (K,).
         offset: Where to head for, from the reference, (3,). It is not zero while another vehicle is in the way.
     """
     error = state[TRANSLATION] - reference[0, TRANSLATION]
-    thrust = _spare(context.thrust, reference[:, VELOCITY], times)
-    return _approach(error, offset, thrust, top_speed(context), context.sample_time)
+    thrust = _spare(pace.thrust, reference[:, VELOCITY], times)
+    return _approach(error, offset, thrust, pace.speed, pace.sample_time)
 
 
-def top_speed(context: GuidanceContext) -> float:
-    """Return the speed, in m/s, that the agent's limit, its budget and its horizon all allow."""
-    braking_speed = APPROACH_SHARE * context.thrust * context.horizon * context.sample_time
-    return min(context.speed_limit, context.step_length / context.sample_time, braking_speed)
-
-
-def rotations_onto(context: GuidanceContext, state: Array, reference: Array, times: Array) -> Array:
+def rotations_onto(pace: Pace, state: Array, reference: Array, times: Array) -> Array:
     """Return the attitudes and rates, (K, 7), that turn a vehicle onto its reference's.
 
     The arguments are as for `position_approach`.
     """
-    turns, turn_rates = _attitude_approach(context, state, reference, times).motion(times)
+    approach = _attitude_approach(pace, state, reference, times)
+    if approach.is_far(pace):  # a vehicle that lags must not brake just because its reference does
+        reference = _steady_turn_into(reference[-1], times - times[-1])
+        approach = _attitude_approach(pace, state, reference, times)
+
+    turns, turn_rates = approach.motion(times)
     rotations = so3.exp(turns)
     attitudes = so3.multiply(reference[:, ATTITUDE], rotations)
     rates = so3.rotate(so3.inverse(rotations), reference[:, RATE]) + turn_rates
@@ -103,7 +106,7 @@ def inputs_along(context: GuidanceContext, states: Array) -> Array:
     return np.clip(inputs, -context.input_limits, context.input_limits)
 
 
-def _attitude_approach(context: GuidanceContext, state: Array, reference: Array, times: Array) -> Approach:
+def _attitude_approach(pace: Pace, state: Array, reference: Array, times: Array) -> Approach:
     """Return the approach of a vehicle's attitude to its reference's. The error is a rotation vector in body axes."""
     rotation = so3.between(reference[0, ATTITUDE], state[ATTITUDE])
     turn = so3.log(rotation)
@@ -112,9 +115,15 @@ def _attitude_approach(context: GuidanceContext, state: Array, reference: Array,
         turn = turn * (1 - 2 * np.pi / angle)
 
     turn_rate = state[RATE] - so3.unrotate(rotation.tolist(), reference[0, RATE].tolist())
-    acceleration = _spare(context.angular_acceleration, reference[:, RATE], times)
-    top_rate = context.step_angle / context.sample_time
-    return _approach(np.concatenate([turn, turn_rate]), NO_OFFSET, acceleration, top_rate, context.sample_time)
+    acceleration = _spare(pace.angular_acceleration, reference[:, RATE], times)
+    return _approach(np.concatenate([turn, turn_rate]), NO_OFFSET, acceleration, pace.rate, pace.sample_time)
+
+
+def _steady_turn_into(state: Array, times: Array) -> Array:
+    """Return states, (K, 13), that turn at a steady rate, and have the attitude and the rate of `state` at time 0."""
+    states = np.tile(state, (len(times), 1))
+    states[:, ATTITUDE] = so3.multiply(states[:, ATTITUDE], so3.exp(np.outer(times, state[RATE])))
+    return states
 
 
 def _spare(acceleration: float, velocities: Array, times: Array) -> float:

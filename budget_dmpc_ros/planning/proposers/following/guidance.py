@@ -23,6 +23,7 @@ from budget_dmpc_ros.planning.proposers.following.intercept import Intercept, pl
 from budget_dmpc_ros.planning.proposers.following.lag import LagCounter
 from budget_dmpc_ros.planning.proposers.following.looking import looking_rotations
 from budget_dmpc_ros.planning.proposers.following.overtaking import passing_offset
+from budget_dmpc_ros.planning.proposers.following.pace import Pace, full_pace, leading_pace
 from budget_dmpc_ros.planning.proposers.guidance import SETTLED
 from budget_dmpc_ros.planning.proposers.steering import SteeringGuidance
 from budget_dmpc_ros.planning.proposers.steering_styles import SteeringStyle
@@ -36,6 +37,7 @@ from budget_dmpc_ros.planning.proposers.unison import (
 from budget_dmpc_ros.planning.routes.roadmap import is_visible
 
 ARRIVAL_STATES = 3  # of a plan, from the first, that must be on the reference
+MAX_LEADING_LAG = 40  # samples without getting nearer, after which a leader steers as any other agent
 OFF_COURSE = 0.25  # separations between the end of a plan and its course, beyond which something may be in the way
 
 
@@ -44,6 +46,9 @@ class FollowingGuidance(SteeringGuidance):
 
     If a keep-out or an obstacle lies in that flight's way, or the agent has a turn on shared routes, it steers to a
     free point of the course in the meantime. That point then stands in for `goal_state`.
+
+    An agent that others follow flies to a fixed goal in the same way, at a gentler pace. Once it is there, or is held
+    up for long, it steers as any other.
     """
 
     def __init__(self, context: GuidanceContext, style: SteeringStyle, goals: GoalTable) -> None:
@@ -51,6 +56,8 @@ class FollowingGuidance(SteeringGuidance):
         self._goals = goals
         self._space = dataclasses.replace(context.space, between_samples=True)
         self._lag = LagCounter(context)
+        self._full_pace = full_pace(context)
+        self._leading_pace: Pace | None = None  # while it leads others to a fixed goal
         self._attitude_edge = attitude_edge(context.coupling)
         self._throttle = ThrottleWatch(context.coupling, patience=context.horizon)
         self._has_tracked_goals = False  # any of the fleet's
@@ -69,6 +76,9 @@ class FollowingGuidance(SteeringGuidance):
             self._throttle.restart()
             self._next_survey = 0
         self._has_tracked_goals = any(other.is_tracked for other in self._goals.goals)
+        self._leading_pace = None
+        if self._has_tracked_goals and not goal.is_tracked:
+            self._leading_pace = leading_pace(self.context, self._goals.goals, self._index)
         super().set_goals(goal, self._with_known_references(fleet_goals))
 
     def restart(self) -> None:
@@ -80,11 +90,13 @@ class FollowingGuidance(SteeringGuidance):
         was_moving = self._is_moving
         self._is_moving = False
         self._course_end = None
-        if not (self.goal.is_tracked or self.goal.look_body):
+        if self._leading_pace and (super().is_parked(shift) or self._lag.samples > MAX_LEADING_LAG):
+            self._leading_pace = None
+        if not (self.goal.is_tracked or self.goal.look_body or self._leading_pace or was_moving):
             return
 
         self._course.set_goal(self.goal, self._now)
-        self._is_moving = self._does_goal_move(shift)
+        self._is_moving = self._leading_pace is not None or self._does_goal_move(shift)
         if self._is_moving:
             self._reference = self._reference_states(shift)
             return
@@ -107,7 +119,9 @@ class FollowingGuidance(SteeringGuidance):
         if not self._is_moving:
             return super().choose_target(shift)
 
-        intercept = plan_intercept(self.context, self._course, self._now, shift[0])
+        intercept = plan_intercept(
+            self.context, self._leading_pace or self._full_pace, self._course, self._now, shift[0]
+        )
         obstacle_gaps = self._obstacle_gaps(intercept)
         if self.path_follower.has_schedule or (obstacle_gaps < 0).any() or self._is_walled_off(shift, intercept):
             rejoin = self._course.first_free_state(self._now + intercept.clock.times[-1])
@@ -148,7 +162,7 @@ class FollowingGuidance(SteeringGuidance):
         """Whether the plan stays at a goal that rests, or begins on one that moves and has no end still to come."""
         if self._now < self.goal.end_time:
             return False
-        if not self._is_moving:
+        if self._leading_pace or not self._is_moving:
             return super().is_parked(plan)
         arrival = self.context.arrival
         distances, angles = pose_errors(plan[:ARRIVAL_STATES], self._reference)
@@ -214,7 +228,7 @@ class FollowingGuidance(SteeringGuidance):
             if goal.is_tracked:
                 states[agent] = goal.states(plan_end) * POSE_MASK
         self.nearby.set_goals(states)
-        if self._is_moving:
+        if self._is_moving and not self._leading_pace:
             apart = {agent: goal for agent, goal in goals.items() if context.agent not in self._leaders(agent)}
             self._course.survey(self._now, self.nearby, obstacles, goals=apart, leaders=self._leaders(context.agent))
 

@@ -13,18 +13,16 @@ from budget_dmpc_ros.planning.proposers.following.braking import SlowedClock, br
 from budget_dmpc_ros.planning.proposers.following.course import Course
 from budget_dmpc_ros.planning.proposers.following.errors import (
     APPROACH_SHARE,
-    MIN_APPROACH_SAMPLES,
     Approach,
     position_approach,
     rotations_onto,
-    top_speed,
 )
 from budget_dmpc_ros.planning.proposers.following.looking import looking_rotations
+from budget_dmpc_ros.planning.proposers.following.pace import Pace
 
 STAGES_PER_FOLLOWED = 4  # one in so many of a plan's stages follows the course, if the rest suffice for braking
 MIN_FOLLOWED = 2  # stages, likewise
 BRAKING_WEIGHT = 1e-3  # the share of the weights that a braking stage has
-FAR_APPROACHES = 2.0  # times the shortest approach, beyond which a vehicle heads for a rendezvous
 _RENDEZVOUS_TIMES = np.geomspace(0.02, 3.0, 80)  # that are tried, in lengths of a survey
 
 
@@ -56,6 +54,7 @@ class Intercept:
 
     Attributes:
         context: The agent's constants.
+        pace: The most that the approach may use.
         course: What it follows.
         now: The time of the present sample, in seconds from the start of the run.
         state: The vehicle's state then, (13,).
@@ -68,6 +67,7 @@ class Intercept:
     """
 
     context: GuidanceContext
+    pace: Pace
     course: Course
     now: float
     state: Array
@@ -93,7 +93,7 @@ class Intercept:
     def aside(self, offset: Array) -> "Intercept":
         """Return the flight to a point that moves with the course, at an `offset`, (3,), from it."""
         stages = self.course.states(self.now + self.clock.times)
-        approach = position_approach(self.context, self.state, stages, self.clock.times, offset)
+        approach = position_approach(self.pace, self.state, stages, self.clock.times, offset)
         return replace(self, stages=stages, approach=approach, rendezvous=None)
 
     def plan_states(self, goal: Goal) -> Array:
@@ -106,11 +106,11 @@ class Intercept:
         if goal.looks:
             attitude = self.state[ATTITUDE]
             states[:, ROTATION] = looking_rotations(goal, states, self.now + times, attitude, self.context.planar)
-        states[:, ROTATION] = rotations_onto(self.context, self.state, states, times)
+        states[:, ROTATION] = rotations_onto(self.pace, self.state, states, times)
         return self.clock.slow(states)
 
 
-def plan_intercept(context: GuidanceContext, course: Course, now: float, state: Array) -> Intercept:
+def plan_intercept(context: GuidanceContext, pace: Pace, course: Course, now: float, state: Array) -> Intercept:
     """Return the flight onto a `course` of a vehicle that has this `state`, (13,), at the time `now`."""
     horizon = context.horizon
     braking_stages = max(math.ceil(braking_time(context, state) / context.sample_time), 1)
@@ -120,18 +120,18 @@ def plan_intercept(context: GuidanceContext, course: Course, now: float, state: 
     times = context.sample_time * np.arange(horizon + 1.0)
     clock = slowed_clock(times, times[followed], times[-1] - times[followed])
     stages = course.states(now + clock.times)
-    approach = position_approach(context, state, stages, clock.times)
-    intercept = Intercept(context, course, now, state, followed, clock, stages, stages[-1, POSITION], approach)
-    if approach.duration <= FAR_APPROACHES * MIN_APPROACH_SAMPLES * context.sample_time:
+    approach = position_approach(pace, state, stages, clock.times)
+    intercept = Intercept(context, pace, course, now, state, followed, clock, stages, stages[-1, POSITION], approach)
+    if not approach.is_far(pace):
         return intercept
 
-    rendezvous = _earliest_rendezvous(context, course, now, state)
+    rendezvous = _earliest_rendezvous(pace, course, now, state)
     stages = rendezvous.straighten(stages, clock.times)
-    approach = position_approach(context, state, stages, clock.times)
+    approach = position_approach(pace, state, stages, clock.times)
     return replace(intercept, stages=stages, approach=approach, rendezvous=rendezvous)
 
 
-def _earliest_rendezvous(context: GuidanceContext, course: Course, now: float, state: Array) -> Rendezvous:
+def _earliest_rendezvous(pace: Pace, course: Course, now: float, state: Array) -> Rendezvous:
     """Return the first point of the course that the vehicle can reach in time, with the course's velocity.
 
     If there is none soon, it is the point to which the vehicle comes nearest, as a place to head for.
@@ -144,12 +144,11 @@ def _earliest_rendezvous(context: GuidanceContext, course: Course, now: float, s
     shortfalls = 2 * ways - (states[:, VELOCITY] + state[VELOCITY]) * spans  # twice what an even thrust would leave
     accelerations = (np.abs(shortfalls) + np.hypot(shortfalls, changes)) / spans**2  # of a bang-bang flight
 
-    speed = top_speed(context)
-    is_slow_enough = np.maximum(norm(ways) / times, norm(states[:, VELOCITY])) <= speed
-    can_reach = is_slow_enough & (accelerations.max(axis=1) <= APPROACH_SHARE * context.thrust)
+    is_slow_enough = np.maximum(norm(ways) / times, norm(states[:, VELOCITY])) <= pace.speed
+    can_reach = is_slow_enough & (accelerations.max(axis=1) <= APPROACH_SHARE * pace.thrust)
     if can_reach.any():
         first = int(can_reach.argmax())
         return Rendezvous(float(times[first]), states[first])
 
-    nearest = states[np.maximum(norm(ways) - speed * times, 0.0).argmin()]
+    nearest = states[np.maximum(norm(ways) - pace.speed * times, 0.0).argmin()]
     return Rendezvous(float(times[-1]), nearest * POSE_MASK)
