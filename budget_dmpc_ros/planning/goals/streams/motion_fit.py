@@ -58,7 +58,7 @@ def _line_or_parabola(times: Array, points: Array, least_bend: float) -> tuple[A
     line = np.zeros((3, 3))
     line[:2] = np.linalg.lstsq(powers[:, :2], points, rcond=None)[0]
     if len(times) > MIN_POINTS:
-        parabola = np.linalg.lstsq(powers, points, rcond=None)[0]
+        parabola = np.linalg.lstsq(powers, points, rcond=None)[0].astype(float)
         if np.linalg.norm(powers @ (parabola - line)) > least_bend:
             return parabola, points - powers @ parabola
     return line, points - powers @ line
