@@ -14,18 +14,18 @@ from budget_dmpc_ros.model.orbit.chart import Chart
 
 # The layout of a reported reference.
 REPORTED_SIZE = 10
-_POSE = slice(0, 7)
+REFERENCE_POSE = slice(0, 7)
 _QUATERNION = slice(3, 7)
-_LOOK_AT = slice(7, 10)
+LOOK_AT = slice(7, 10)
 
 
 def reported_references(frame: StepRecord) -> Array:
     """Return the pose and the point to look at that each status gives, (N, `REPORTED_SIZE`). NaN stands for none."""
     rows = np.full((len(frame.states), REPORTED_SIZE), np.nan)
     for agent, status in frame.statuses.items():
-        rows[agent, _POSE] = status.goal
+        rows[agent, REFERENCE_POSE] = status.goal
         if status.look_at.size:
-            rows[agent, _LOOK_AT] = status.look_at
+            rows[agent, LOOK_AT] = status.look_at
     return rows
 
 
@@ -63,9 +63,9 @@ def compare_with_references(
         chart: The coordinates in which agents report.
         planar: Whether the vehicles can only yaw, so that the height of a point to look at does not count.
     """
-    poses = reported[..., _POSE].copy()
-    lines = np.full(reported[..., _LOOK_AT].shape, np.nan)
-    is_looking = np.asarray(np.isfinite(reported[..., _LOOK_AT]).all(axis=-1))
+    poses = reported[..., REFERENCE_POSE].copy()
+    lines = np.full(reported[..., LOOK_AT].shape, np.nan)
+    is_looking = np.asarray(np.isfinite(reported[..., LOOK_AT]).all(axis=-1))
     if len(times):
         poses[..., POSITION] = chart.positions_to_hill(poses[..., POSITION], times[:, None])
 
@@ -74,7 +74,7 @@ def compare_with_references(
     angles = so3.distance(attitudes, poses[..., _QUATERNION])
     turns = so3.multiply(attitudes, so3.inverse(poses[..., _QUATERNION]))
     if is_looking.any():
-        lines = chart.positions_to_hill(reported[..., _LOOK_AT], times[:, None]) - states[..., POSITION]
+        lines = chart.positions_to_hill(reported[..., LOOK_AT], times[:, None]) - states[..., POSITION]
         if planar:
             lines[is_looking, 2] = 0.0
         angles[is_looking] = pointing_errors(attitudes[is_looking], lines[is_looking])

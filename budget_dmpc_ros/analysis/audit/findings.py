@@ -20,7 +20,7 @@ CHECKS = (
     # What was flown.
     *("command", "plant", "measurement", "sensor", "tracking", "execution_margin", "true_state", "condition"),
     # What was reported.
-    *("status", "uncertified", "states.csv", "objects.csv", "summary.json", "claim"),
+    *("reference", "phase", "status", "uncertified", "states.csv", "objects.csv", "summary.json", "claim"),
 )
 
 

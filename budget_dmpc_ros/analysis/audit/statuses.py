@@ -5,37 +5,63 @@ from collections.abc import Sequence
 import numpy as np
 
 from budget_dmpc_ros.analysis.audit.block import FrameBlock
-from budget_dmpc_ros.geometry import so3
 from budget_dmpc_ros.geometry.state import ATTITUDE, POSE, POSITION, at_rest, pose_errors
-from budget_dmpc_ros.geometry.vectors import Array, dot, norm
+from budget_dmpc_ros.geometry.vectors import TINY, Array, Mask, norm
 from budget_dmpc_ros.model.objective import ObjectiveBuilder
 from budget_dmpc_ros.planning.goals.report import reported_goal
+from budget_dmpc_ros.record.references import LOOK_AT, pointing_errors, reported_references
 from budget_dmpc_ros.scenario import schema
 
 
-def check_statuses(block: FrameBlock, arrival: schema.ArrivalSection, costs: Sequence[ObjectiveBuilder] | None) -> None:
+def check_statuses(
+    block: FrameBlock,
+    arrival: schema.ArrivalSection,
+    costs: Sequence[ObjectiveBuilder] | None,
+    *,
+    may_move: Mask,
+    planar: bool,
+) -> None:
     """Check the statuses of a block. Call this last, since a claim to be certified is judged by the other checks.
 
     Args:
         block: The step records.
         arrival: How near its goal a plan must be for its agent to have arrived.
         costs: Each agent's cost. If None, the reported costs are not checked.
+        may_move: Where a goal may move although plans end at rest, (F, N).
+        planar: Whether the vehicles can only yaw.
     """
     block.compare_status("budget", block.budgets)
     block.compare_status("measured_update", block.updates)
     goals = at_rest(block.field("statuses", "goal", np.zeros(len(POSE))))
-    _check_arrivals(block, goals, arrival)
+    excess = _excess_over_whole_plan(block, goals, arrival)
+    if may_move.any():
+        excess = np.where(may_move, _excess_at_first_stage(block, goals, arrival, planar), excess)
+    claims_arrival = block.field("statuses", "arrived") > 0
+    text = "it claims arrival, but its plan is off its goal"
+    block.require("status", excess, block.agreement, text, where=claims_arrival, knowable=False)
+
     if costs:
         _check_costs(block, goals, costs)
     _check_certified_claims(block)
 
 
-def _check_arrivals(block: FrameBlock, goals: Array, arrival: schema.ArrivalSection) -> None:
+def _excess_over_whole_plan(block: FrameBlock, goals: Array, arrival: schema.ArrivalSection) -> Array:
+    """Return by how much each plan exceeds the arrival tolerances of a goal that it can stay on, (F, N)."""
     distances, angles = _goal_errors(block, goals)
+    return np.maximum(distances - arrival.position, angles - arrival.attitude)
+
+
+def _excess_at_first_stage(block: FrameBlock, goals: Array, arrival: schema.ArrivalSection, planar: bool) -> Array:
+    """Return the same for a reference that moves. A plan begins on it, and then brakes."""
+    starts = block.plans[:, :, 0]
+    distances, angles = pose_errors(starts, goals)
     excess = np.maximum(distances - arrival.position, angles - arrival.attitude)
-    claims_arrival = block.field("statuses", "arrived") > 0
-    text = "it claims arrival, but its plan is off its goal"
-    block.require("status", excess, block.agreement, text, where=claims_arrival, knowable=False)
+
+    # The reference's attitude is guidance's own choice under `look_at`, and it may have aimed from the reference.
+    look_points = np.array([reported_references(frame)[:, LOOK_AT] for frame in block.frames])
+    lines = (look_points - starts[..., POSITION]) * [1.0, 1.0, 0.0 if planar else 1.0]
+    parallax = 2 * arrival.position / np.maximum(norm(lines), TINY)
+    return np.fmax(excess, pointing_errors(starts[..., ATTITUDE], lines) - arrival.attitude - parallax)
 
 
 def _goal_errors(block: FrameBlock, goals: Array) -> tuple[Array, Array]:
@@ -61,11 +87,10 @@ def _goal_errors(block: FrameBlock, goals: Array) -> tuple[Array, Array]:
     if np.isnan(look_points).all():
         return distances, angles
 
-    x_axes = so3.to_matrix(block.plans[:, :, 0, ATTITUDE])[..., 0]
     seconds = np.array(block.steps) * sample_time
     lines = problem.chart.lines_of_sight(block.plans[:, :, 0, POSITION], look_points, seconds[:, None])
-    pointing_errors = np.arctan2(norm(np.cross(x_axes, lines)), dot(x_axes, lines))
-    return distances, np.where(np.isnan(pointing_errors), angles, pointing_errors)
+    off_line = pointing_errors(block.plans[:, :, 0, ATTITUDE], lines)
+    return distances, np.where(np.isnan(off_line), angles, off_line)
 
 
 def _check_costs(block: FrameBlock, goals: Array, costs: Sequence[ObjectiveBuilder]) -> None:

@@ -12,7 +12,9 @@ from budget_dmpc_ros.analysis.audit.flight import check_flight
 from budget_dmpc_ros.analysis.audit.objects import check_objects
 from budget_dmpc_ros.analysis.audit.offers import check_offers
 from budget_dmpc_ros.analysis.audit.pairs import check_pairs
+from budget_dmpc_ros.analysis.audit.phases import PhaseCheck
 from budget_dmpc_ros.analysis.audit.plans import check_plans
+from budget_dmpc_ros.analysis.audit.references import ReferenceCheck
 from budget_dmpc_ros.analysis.audit.screening import ScreenedReader
 from budget_dmpc_ros.analysis.audit.statuses import check_statuses
 from budget_dmpc_ros.analysis.audit.summary import SummaryCheck
@@ -66,6 +68,8 @@ def _audit_run(run: RunFolder) -> AuditResult:
     log = FindingLog()
     reader = ScreenedReader(run, log)
     summary = SummaryCheck(run, log)
+    references = ReferenceCheck(formation)
+    phases = PhaseCheck(formation, log)
     tables = [CsvTableCheck(run, log, STATES)]
     if formation.objects:
         tables.append(CsvTableCheck(run, log, OBJECTS))
@@ -77,8 +81,9 @@ def _audit_run(run: RunFolder) -> AuditResult:
         for table in tables:
             table.compare(frame, with_commands=not reader.damage)
         summary.add(frame)
+        phases.add(frame)
         if len(pending) == length:
-            _check_block(formation, log, pending, before=before, after=frame)
+            _check_block(formation, log, references, pending, before=before, after=frame)
             before = pending[-1]
             pending = []
         pending.append(frame)
@@ -88,7 +93,7 @@ def _audit_run(run: RunFolder) -> AuditResult:
     if pending and not pending[-1].packets():
         closing_frame = pending.pop()
     if pending:
-        _check_block(formation, log, pending, before=before, after=closing_frame)
+        _check_block(formation, log, references, pending, before=before, after=closing_frame)
 
     damage = reader.damage
     if not damage and summary.finished and not closing_frame:
@@ -106,6 +111,7 @@ def _audit_run(run: RunFolder) -> AuditResult:
 def _check_block(
     formation: Formation,
     log: FindingLog,
+    references: ReferenceCheck,
     frames: Sequence[StepRecord],
     *,
     before: StepRecord | None,
@@ -119,5 +125,7 @@ def _check_block(
     check_objects(block)
     check_flight(block, log, plant_setup_of(formation), formation.mode.fault_policy)
     costs = formation.costs if formation.mode.aims_at_goal else None
-    check_statuses(block, formation.scenario.controller.arrival, costs)
+    may_move = references.check(block, before)
+    scenario = formation.scenario
+    check_statuses(block, scenario.controller.arrival, costs, may_move=may_move, planar=scenario.vehicle.planar)
     log.close_steps(block.steps, block.has_next.tolist())
