@@ -1,4 +1,4 @@
-"""Flies two bundled scenarios, and draws those runs as the README's animation. `make picture` runs it."""
+"""Flies three bundled scenarios, and draws those runs as the README's animation. `make picture` runs it."""
 
 import argparse
 import io
@@ -35,13 +35,14 @@ class Panel:
 
 
 PANELS = {
+    "leader_follower": Panel("three follow a leader", spacecraft_size=0.85, azimuth_deg=20, tilt_deg=52),
     "hatch": Panel("four take turns through a hatch", spacecraft_size=0.62, azimuth_deg=42, tilt_deg=68),
-    "inspection": Panel("least fuel into helices, passively safe", spacecraft_size=30.0, azimuth_deg=58, tilt_deg=66),
+    "inspection": Panel("into helices, passively safe", spacecraft_size=30.0, azimuth_deg=58, tilt_deg=66),
 }
 ANIMATION = Path(__file__).resolve().parents[1] / "docs" / "formation.gif"
 MAX_BYTES = 1_000_000
-WIDTH = 900  # pixels
-HEIGHT = 360  # pixels
+WIDTH = 1080  # pixels
+HEIGHT = 320  # pixels
 DPI = 100
 FRAMES = 110
 FRAME_MS = 90
@@ -120,7 +121,7 @@ class Sketch:
         """Write a centred line of text. A `height` of 0 is the panel's bottom, and 1 its top."""
         transform = self._axes.transAxes
         self._axes.text(
-            0.5, height, text, color=TEXT_COLOUR, family="monospace", size=10, ha="center", transform=transform
+            0.5, height, text, color=TEXT_COLOUR, family="monospace", size=9.5, ha="center", transform=transform
         )
 
 
@@ -135,6 +136,9 @@ def _draw_panel(axes: Axes, panel: Panel, run: RunHistory, progress: float) -> N
     sketch.keep_outs(run.structures.keep_outs.triangles)
     for pose in run.objects[step]:
         sketch.line(pose[None, :3], marker="o", markersize=9, color=OBSTACLE_COLOUR, zorder=BODY_LAYER)
+    tracking = np.flatnonzero(run.is_tracking[step])
+    for first, second in itertools.combinations(tracking, 2):  # the shape that they keep
+        sketch.line(run.poses[step, [first, second], :3], color=TEXT_COLOUR, lw=0.7, alpha=0.55, zorder=3)
     for agent, colour in zip(range(run.size), itertools.cycle(HULL_COLOURS)):
         sketch.line(run.poses[: step + 1, agent, :3], color=colour, lw=1.2, alpha=0.7, zorder=2)
         sketch.spacecraft(run.poses[step, agent], panel.spacecraft_size, colour)

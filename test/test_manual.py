@@ -35,11 +35,15 @@ def elsewhere(tmp_path, monkeypatch):
     sys.modules.pop("pointing", None)
 
 
-def test_the_readmes_commands_succeed_and_write_a_report():
-    Path("swap.yaml").write_text(blocks("README.md", "yaml")[0])
+def test_the_readmes_commands_fly_a_formation_that_turns_and_write_a_report():
+    Path("turn.yaml").write_text(blocks("README.md", "yaml")[0])
     commands = [shlex.split(line) for line in blocks("README.md", "sh")[1].splitlines()]
     assert [main(command[1:]) for command in commands] == [0] * 4
     assert Path("runs/lossy/report.html").exists()
+
+    run = dmpc.load_run("runs/lossy")
+    assert run.summary["arrived"]
+    assert run.states[-1, :, :2] == pytest.approx(np.array([[2, 2], [1.4, 1], [2.6, 1]]), abs=0.03)
 
 
 @pytest.mark.parametrize("code", blocks("docs/python.md", "python"), ids=lambda code: code.splitlines()[2][:20])
