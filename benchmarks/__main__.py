@@ -13,6 +13,7 @@ NAMES = (
     "release",
     "solvers",
     "reconfigure",
+    "figure_eight",
     "crowds",
     "structures",
     "orbits",
