@@ -13,6 +13,7 @@ from budget_dmpc_ros.planning.goals.base import Goal, Times
 from budget_dmpc_ros.planning.goals.fixed_pose import FixedPose
 
 MAX_FLOWN_SAMPLES = 20_000  # of a free flight; beyond them it goes on at a steady velocity and rate
+_STEP_ROUNDING = 1e-6  # samples; a time that is rounded to just before a stage belongs to that stage
 _NO_INPUT = np.zeros(INPUT_SIZE)
 UNKNOWN_MOTION = FixedPose((0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0))  # the anchor of a goal that is not yet resolved
 
@@ -23,9 +24,10 @@ def interpolate_stages(stages: Array, sample_time: float, elapsed: Times) -> Arr
     Its accelerations are constant within a sample, and zero outside the stages. `elapsed` counts from the first, in s.
     """
     elapsed = np.asarray(elapsed)
+    samples = elapsed / sample_time + _STEP_ROUNDING
     last = len(stages) - 1
-    before = np.clip(elapsed // sample_time, 0, last).astype(int)
-    after = np.minimum(before + (elapsed >= 0), last)
+    before = np.clip(np.floor(samples), 0, last).astype(int)
+    after = np.minimum(before + (samples >= 0), last)
     seconds = (elapsed - before * sample_time)[..., None]
 
     states = np.take(stages, before, axis=0)

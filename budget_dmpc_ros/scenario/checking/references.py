@@ -35,12 +35,19 @@ class _Stretch(NamedTuple):
         end: Its last time.
         goals: Every agent's goal, anchored to the others'.
         reached: The earliest time at which each agent can be at its goal, (N,). It is 0 for a moving reference.
+        phase: The number of the phase from whose beginning its times count, or None if they count from the start.
     """
 
     begin: float
     end: float
     goals: Sequence[Goal]
     reached: Array
+    phase: int | None = None
+
+    @property
+    def clock(self) -> str:
+        """The words that follow a time of this stretch."""
+        return "" if self.phase is None else f" of phases.{self.phase}"
 
 
 def reference_lines(formation: Formation) -> list[str]:
@@ -49,7 +56,7 @@ def reference_lines(formation: Formation) -> list[str]:
     if not any(_moves(goal) for agent in range(formation.size) for goal in schedule.of_agent(agent)):
         return []
 
-    stretches = list(_stretches(formation))
+    stretches = [*_stretches(formation), *_phase_stretches(formation)]
     duration = sum(stretch.end - stretch.begin for stretch in stretches)
     size = formation.size
     most_probes = min(MAX_PROBES, MAX_STATES // size, MAX_PAIR_STATES // size**2)
@@ -92,6 +99,24 @@ def _stretches(formation: Formation) -> Iterator[_Stretch]:
         yield _Stretch(begin, end, list(goals), reached)
 
 
+def _phase_stretches(formation: Formation) -> Iterator[_Stretch]:
+    """Yield each phase in which some reference moves. It begins when every earlier trajectory has ended."""
+    goals = list(formation.goal_schedule.first)
+    for phase, new_goals in enumerate(formation.goal_schedule.foreseen):
+        reached = np.zeros(formation.size)
+        for agent, goal in new_goals.items():
+            reached[agent] = _travel_time(formation, agent, goals[agent].states(goals[agent].end_time), goal)
+        goals = [new_goals.get(agent) or _ended(goal) for agent, goal in enumerate(goals)]
+        if any(map(_moves, goals)):
+            anchored = formation.goal_builder.anchored(dict(zip(formation.names, goals, strict=True)), {})
+            yield _Stretch(0.0, _last_time(formation, goals, 0.0), list(anchored.values()), reached, phase)
+
+
+def _ended(goal: Goal) -> Goal:
+    """Return a goal that was given at time 0 as it is once it has ended, with that moment as its time 0."""
+    return goal.given_at(-goal.end_time) if goal.end_time > 0 else goal
+
+
 def _travel_time(formation: Formation, agent: int, state: Array, goal: Goal) -> float:
     """Return about the least time, in s, in which an agent can fly from a `state` to a goal that is not tracked."""
     if goal.is_tracked:
@@ -118,14 +143,14 @@ def _warnings(formation: Formation, stretch: _Stretch, interval: float) -> Itera
     objects = {
         number: formation.goal_builder.object_motion(body.name).states(times)[:, POSITION]
         for number, body in enumerate(formation.scenario.objects)
-        if body.start
+        if body.start and stretch.phase is None  # it is not known where an object is when a phase begins
     }
     for agent, goal in enumerate(stretch.goals):
         if not _moves(goal) or _depends_on_unknown_object(formation, stretch.goals, agent):
             continue
         for fault in _faults(formation, stretch, agent, times=times, fleet=fleet, objects=objects):
             if fault.where.any():
-                spans = _spans_in_words(times, fault.where)
+                spans = _spans_in_words(times, fault.where) + stretch.clock
                 yield f"warning: {formation.names[agent]}'s reference cannot be met {spans}: {fault.reason}."
 
 
@@ -229,6 +254,6 @@ def _overshoot_notes(formation: Formation, stretch: _Stretch) -> Iterator[str]:
         distance = speed**2 / (2 * formation.problem.limits[agent].actuator.guaranteed_acceleration)
         if distance > formation.scenario.controller.arrival.position:
             yield (
-                f"{formation.names[agent]}'s trajectory ends at {course.end_time:g} s while it moves at "
-                f"{speed:.3g} m/s, from which the vehicle needs {distance:.2g} m to stop."
+                f"{formation.names[agent]}'s trajectory ends at {course.end_time:g} s{stretch.clock} while "
+                f"it moves at {speed:.3g} m/s, from which the vehicle needs {distance:.2g} m to stop."
             )
