@@ -23,6 +23,7 @@ TORQUE_SHARE = 0.4  # of its angular acceleration, that the speed may need, and 
 MIN_RATE_SHARE = 0.2  # of those limits that the flight keeps, however fast the point itself moves
 ACQUIRED = math.radians(2)  # from the line of sight, within which a vehicle sets off
 MAX_WAIT = 2.0  # times the duration of a half turn, after which it sets off whatever it looks at
+PACED_TURN = math.radians(15)  # of the line of sight, from which a flight onto a moving reference is paced
 BERTH = 0.5  # separations by which the end of a plan goes round the point, or that share of the goal's range if less
 MIN_PACED_RANGE = 0.05  # separations; a nearer point slows the vehicle no further, so that it always gets past
 MIN_PACE = 0.02  # the least share of a sample that counts towards a deadlock
@@ -76,6 +77,11 @@ class LookPacer:
         goal_range = float(norm(self._seen_from(goal, point)))
         radius = BERTH * min(self._context.coupling.separation.distance, goal_range)
         return (*offset.tolist(), radius, 0.0, 0.0, 0.0)
+
+    def leads_round(self, start: Array, end: Array, point: Array) -> bool:
+        """Whether the line of sight to a `point` turns far enough, from `start` to `end`, to need pacing."""
+        first, last = unit(self._seen_from(np.array([start, end]), point))
+        return bool(first @ last < math.cos(PACED_TURN))
 
     def stage_targets(self, shift: Array, end_target: Array, points: Array, replan_period: int) -> Array:
         """Return a target for each stage, (H + 1, 13), on an approach to as much of the way as the turn allows.

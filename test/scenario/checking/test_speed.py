@@ -13,7 +13,7 @@ SHORT_HORIZON = case_files("motion")["short_horizon"]
 
 
 def test_a_weak_thrust_cruises_at_its_max_speed():
-    run = flight(SHORT_HORIZON).check_arrived()
+    run = flight(SHORT_HORIZON, "steps=310").check_arrived()
     assert run.summary["arrival_time"] < 48
     assert np.abs(run.states[:, 0, 3]).max() > 0.198
     assert not speed_lines(formation_of(SHORT_HORIZON))

@@ -123,7 +123,8 @@ class FollowingGuidance(SteeringGuidance):
             self.context, self._leading_pace or self._full_pace, self._course, self._now, shift[0]
         )
         obstacle_gaps = self._obstacle_gaps(intercept)
-        if self.path_follower.has_schedule or (obstacle_gaps < 0).any() or self._is_walled_off(shift, intercept):
+        is_barred = (obstacle_gaps < 0).any() or self._is_walled_off(shift, intercept)
+        if self.path_follower.has_schedule or is_barred or self._must_pace_look(shift, intercept):
             rejoin = self._course.first_free_state(self._now + intercept.clock.times[-1])
             if rejoin is not None:
                 return self._steer_to(rejoin, shift)
@@ -320,6 +321,13 @@ class FollowingGuidance(SteeringGuidance):
         if not (self._space.keep_outs and self._is_off_course(shift, intercept)):
             return False
         return not is_visible(self._space, shift[-1, POSITION], intercept.course_end)
+
+    def _must_pace_look(self, shift: Array, intercept: Intercept) -> bool:
+        """Whether the way onto the course leads so far round a point to look at that steering should pace it."""
+        if not (self.goal.looks and self._is_off_course(shift, intercept)):
+            return False
+        point = self.goal.look_points(self._now)
+        return self._look_pacer.leads_round(shift[0, POSITION], self._reference[0, POSITION], point)
 
     def _steer_to(self, rejoin: Array, shift: Array) -> GuidanceTarget:
         """Return steering's target for a goal that rests at the state `rejoin`."""
