@@ -2,13 +2,24 @@ cmake_minimum_required(VERSION 3.20)
 project(budget_dmpc_ros)
 
 option(MESSAGES_ONLY "Leave the Python sources and the data files to setup.py" OFF)
+option(JOIN_TYPE_SUPPORT "Compile each C++ library of type support as one file. Tried on Kilted only" OFF)
 
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
+find_package(action_msgs REQUIRED)
+include(cmake/wheel_includes.cmake)
 
-file(GLOB messages RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg)
-rosidl_generate_interfaces(${PROJECT_NAME} ${messages})
+file(GLOB interfaces RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS action/*.action msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces})
 ament_export_dependencies(rosidl_default_runtime)
+
+# Most of the time of the build goes into reading the same headers for each message.
+if(JOIN_TYPE_SUPPORT)
+  foreach(library c cpp fastrtps_c fastrtps_cpp)  # the templates of introspection_cpp clash in one file
+    set(target ${PROJECT_NAME}__rosidl_typesupport_${library})
+    set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endforeach()
+endif()
 
 # The solver's fast path. Python loads it with ctypes, so it needs no Python headers.
 add_library(budget_dmpc_kernel SHARED kernel/kernel.cpp)

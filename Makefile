@@ -12,9 +12,9 @@ endif
 # uv compiles nothing, so Python must keep what it compiles or every node starts slowly.
 unexport PYTHONDONTWRITEBYTECODE
 
-# The folder is listed so that deleting a message counts as a change.
-PACKAGING := msg $(wildcard msg/*.msg kernel/* scripts/*_node) scripts/prepare_launch scripts/build_messages.py \
-  CMakeLists.txt package.xml requirements.txt setup.cfg setup.py
+# The folders are listed so that deleting a message or an action counts as a change.
+PACKAGING := action msg $(wildcard action/*.action msg/*.msg cmake/* kernel/* scripts/*_node) \
+  scripts/prepare_launch scripts/build_messages.py CMakeLists.txt package.xml requirements.txt setup.cfg setup.py
 
 .PHONY: run test lint test-network test-wheel bench picture schema clean
 .NOTPARALLEL:

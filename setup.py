@@ -21,7 +21,7 @@ from setuptools.command.build import build
 
 NAME = "budget_dmpc_ros"
 SITE = f"lib/python{sysconfig.get_python_version()}/site-packages"
-SHARE = "package.xml", "requirements.txt", "config/**/*", "launch/**/*", "msg/*.msg", "resource/**/*"
+SHARE = "package.xml", "requirements.txt", "action/*", "config/**/*", "launch/**/*", "msg/*.msg", "resource/**/*"
 
 REQUIRES = re.findall(r"^\S+>=\S+$", Path("requirements.txt").read_text(), flags=re.M)  # the lower bounds alone
 DEV = [
@@ -44,6 +44,7 @@ DEV = [
 # ROS 2 Kilted. The wheels do not declare what they need at build time.
 ROS_WHEELS = [
     "ros-rclpy[fastrtps]~=9.1.2",
+    "ros-action-msgs~=2.3.0",
     "ros-diagnostic-msgs~=5.5.1",
     "ros-geometry-msgs~=5.5.1",
     "ros-nav-msgs~=5.5.1",
@@ -117,10 +118,14 @@ class BuildMessages(Command):
 
     def run(self) -> None:
         stage = Path(build_base, "stage")
-        subprocess.run([sys.executable, "scripts/build_messages.py", ".", stage, "-DMESSAGES_ONLY=ON"], check=True)
+        options = ["-DMESSAGES_ONLY=ON"]
+        if not os.environ.get("ROS_DISTRO"):
+            options.append("-DJOIN_TYPE_SUPPORT=ON")
+        subprocess.run([sys.executable, "scripts/build_messages.py", ".", stage, *options], check=True)
         generated = stage / SITE / NAME
         (generated / "__init__.py").unlink()  # rosidl's is empty
-        patterns = ["lib/*.so", "share/ament_index/*/rosidl_interfaces/*", f"share/{NAME}/msg/*.[ij]*"]
+        patterns = ["lib/*.so", "share/ament_index/*/rosidl_interfaces/*"]
+        patterns += [f"share/{NAME}/{folder}/*.[ij]*" for folder in ("action", "msg")]  # the .idl and .json files
         if self.editable_mode:
             # The checkout must be on sys.path to win over the folder of generated modules, which it then extends.
             (stage / SITE / f"{NAME}.pth").write_text(f"{Path.cwd()}\n")

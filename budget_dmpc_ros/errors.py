@@ -32,5 +32,9 @@ class RecordError(BudgetDmpcError):
     """The error for a run folder that cannot be written or read, or for bytes that are not a valid packet."""
 
 
+class ClientError(BudgetDmpcError):
+    """The error for a running formation that a client cannot reach, or that refuses a service."""
+
+
 class MissingDependencyError(BudgetDmpcError):
     """The error for a package that is needed and is missing or too old, such as ROS or Basilisk."""

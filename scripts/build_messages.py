@@ -11,8 +11,9 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
-import cmake
 import ninja
+
+import cmake
 
 
 def ros_prefixes() -> list[Path]:

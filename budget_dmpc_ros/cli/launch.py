@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--run-id", default="", help=LAUNCH_ARGUMENTS["run_id"].description)
     parser.add_argument("--rviz", action="store_true", help=LAUNCH_ARGUMENTS["rviz"].description)
     parser.add_argument("--visualise", action="store_true", help=LAUNCH_ARGUMENTS["visualise"].description)
+    parser.add_argument("--wait-for-client", action="store_true", help=LAUNCH_ARGUMENTS["wait_for_client"].description)
     add_graph(parser)
 
 
@@ -32,6 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         run_id=arguments.run_id,
         visualise=arguments.visualise,
         rviz=arguments.rviz,
+        wait_for_client=arguments.wait_for_client,
     )
     with tempfile.TemporaryDirectory(prefix="budget-dmpc-") as scratch:
         graph, formation = prepare(options, Path(scratch))

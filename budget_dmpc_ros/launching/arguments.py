@@ -38,6 +38,9 @@ LAUNCH_ARGUMENTS = {
     "bridge": LaunchArgument(
         "", "basilisk or px4: also start a relay for each agent, on an external plant. Empty: none."
     ),
+    "wait_for_client": LaunchArgument(
+        "false", "Begin a simulated run only once a client of its actions, such as a mission script, is there."
+    ),
     "shutdown": LaunchArgument(
         "true", "End the whole launch with a simulated run. False: only this formation's nodes."
     ),
@@ -66,6 +69,7 @@ class LaunchOptions:
         rviz: Whether to open rviz2, and start the visualiser.
         use_sim_time: Whether the nodes follow /clock.
         bridge: The outside system, such as PX4, for whose vehicles translating nodes (relays) are started.
+        wait_for_client: Whether a simulated run begins only once a client of its actions is there.
         ros_arguments: What every node is given after `--ros-args`.
         included: Whether `ros_arguments` come from a parent launch file, which gives them to its own nodes too.
     """
@@ -82,6 +86,7 @@ class LaunchOptions:
     rviz: bool = False
     use_sim_time: bool | None = None
     bridge: str = ""
+    wait_for_client: bool = False
     ros_arguments: Sequence[str] = ()
     included: bool = False
 
@@ -150,6 +155,7 @@ def launch_options(values: Mapping[str, Any], default_scenario: str) -> LaunchOp
         rviz=boolean_argument(values, "rviz"),
         use_sim_time=boolean_argument(values, "use_sim_time") if values["use_sim_time"] else None,
         bridge=values["bridge"],
+        wait_for_client=boolean_argument(values, "wait_for_client"),
         ros_arguments=_inherited_arguments(values),
         included=True,
     )

@@ -13,7 +13,8 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes.agent_network import AgentNetwork
 from budget_dmpc_ros.nodes.arming_control import MODE_NAMES, ArmingControl
 from budget_dmpc_ros.nodes.diagnostics import Diagnostics
-from budget_dmpc_ros.nodes.goals import GoalTopics
+from budget_dmpc_ros.nodes.fly_to import FlyToAction
+from budget_dmpc_ros.nodes.goals import GoalInputs
 from budget_dmpc_ros.nodes.own_state import OwnStateTopic
 from budget_dmpc_ros.nodes.runtime import FormationNode, run
 from budget_dmpc_ros.nodes.state_watcher import StateWatcher
@@ -64,8 +65,9 @@ class AgentNode(FormationNode):
         self._diagnostics = Diagnostics(self, name)
         self._own_state = OwnStateTopic(self, self, self._scheduler)
         self._watcher = StateWatcher(self, self, self._own_state.transforms)
-        self._goals = GoalTopics(self, self, self._own_state, self._refuse_goal)
+        self._goals = GoalInputs(self, self, self._own_state, self._diagnostics.warn)
         self._arming_control = ArmingControl(self, self, self._scheduler, self._own_state, self._on_disarm)
+        self._fly_to = FlyToAction(self, self, self._goals, self._grounding_reason)
         self._vehicle = VehicleTopics(self, name)  # last, since a simulated plant then starts
 
     def _new_pilot(self, plans: list[Plan] | None) -> Pilot:
@@ -114,6 +116,7 @@ class AgentNode(FormationNode):
         due = min(due, next_delayed_packet, self.agent.deadline())
 
         self._goals.tick()
+        self._fly_to.tick()
         if self._diagnostics.is_due(self.pilot.navigator.alarms.raised_count) and not self._is_down:
             self._publish_diagnostics()
         self.sleep_to_batch_packets(self.agent.outstanding_plans(), self._round_time, due)
@@ -133,6 +136,7 @@ class AgentNode(FormationNode):
         self._vehicle.wait_until_delivered()
         if self.done:
             self._arming_control.remove_file()
+        self._fly_to.close(read_messages)
 
     # The `AgentIO` interface, which the scheduler calls.
 
@@ -182,6 +186,7 @@ class AgentNode(FormationNode):
         """Return whether `faults.crashes` has this node dead in `step`. A crash loses all that a restart would."""
         down = self._network.fault_injector.link.is_down(step)
         if down and not self._is_down:
+            self._fly_to.abort(f"{self.agent.name} has crashed")
             failure = self.pilot.navigator.failure
             self.pilot = self._new_pilot(None)
             self.pilot.navigator.failure = failure
@@ -216,11 +221,13 @@ class AgentNode(FormationNode):
         self.command(wrench, seconds)
         self.send(*unsent, status)
         self._diagnostics.add_status(status)
+        self._fly_to.held = status.held
 
     def command(self, wrench: Array, seconds: float) -> None:
         """Send a body wrench, (6,), with the stamp `seconds`."""
         self._arming_control.save()
         self._vehicle.send_wrench(wrench, seconds)
+        self._goals.clock.note_command()
 
     def stop(self) -> None:
         """Cut the thrust."""
@@ -260,9 +267,14 @@ class AgentNode(FormationNode):
         self._vehicle.send_trajectory(None, self.agent.step, self.origin)
         self.stop()
 
-    def _refuse_goal(self, text: str) -> None:
-        self.agent.note(text)
-        self._diagnostics.warn(text)
+    def _grounding_reason(self) -> str:
+        """Return why the agent cannot fly to any goal now, or ""."""
+        name = self.agent.name
+        if self._is_down:
+            return f"{name} has crashed"
+        if failure := self._scheduler.permanent_disarm_reason or self.pilot.navigator.failure:
+            return f"{name} cannot fly: {failure}"
+        return "" if self.flying else f"{name} is disarmed; call `arm`"
 
     def _publish_diagnostics(self) -> None:
         self._arming_control.save()

@@ -14,6 +14,7 @@ from budget_dmpc_ros.certificate.packets import SYNC, Truth
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import INPUT_SIZE
 from budget_dmpc_ros.launching.graph import BAD_INPUT
+from budget_dmpc_ros.nodes.clients import ClientWatcher
 from budget_dmpc_ros.nodes.conversions import body_frame, from_wrench, to_odometry, to_seconds
 from budget_dmpc_ros.nodes.runtime import MAX_WAIT, FormationNode, latched, odometry_qos, run
 from budget_dmpc_ros.nodes.trajectory import from_trajectory
@@ -44,6 +45,7 @@ class PlantNode(FormationNode):
         self._world = SimulatedWorld(formation)
         self._plant = self._world.plant
         self._links = [scenario_link(formation, name) for name in formation.names]
+        self._client_watcher = ClientWatcher(self)
 
         self._truth_publisher = self.advertise(Truth)
         self._odometry = {}  # for each object and agent, its publisher and the name of its body frame
@@ -120,6 +122,8 @@ class PlantNode(FormationNode):
             missing.append(SYNC)
         if "recorder" not in present or not self._truth_publisher.get_subscription_count():
             missing.append("recorder")
+        if self._client_watcher.is_expected and not self._client_watcher.is_attached():
+            missing.append("a client")
         return missing
 
     def _report_missing(self, missing: list[str], now: float) -> None:

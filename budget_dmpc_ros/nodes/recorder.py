@@ -11,6 +11,7 @@ from rclpy.duration import Duration
 from budget_dmpc_ros.certificate.packets import SYNC, Packet, Truth
 from budget_dmpc_ros.certificate.step_record import StepRecord
 from budget_dmpc_ros.errors import LaunchError, RecordError
+from budget_dmpc_ros.nodes.clients import RunKeeper
 from budget_dmpc_ros.nodes.runtime import FormationNode, run
 from budget_dmpc_ros.nodes.subscription_reader import MAX_MESSAGES_PER_READ
 from budget_dmpc_ros.nodes.transport import RECORDER_BACKLOG, DdsTransport
@@ -43,6 +44,7 @@ class RecorderNode(FormationNode):
         self._assembler = FrameAssembler(self.screen, formation.vehicles, formation.external)
         self._printer = ProgressPrinter(formation.problem.coupling, formation.timetable)
         self._order_publisher = self.advertise(Order)
+        self._keeper = RunKeeper(self)
         self._write_failed = False
         self._over_since = math.inf  # s, when the run's last step was found complete
         self._handled_at_last_tick = 0  # messages
@@ -82,9 +84,12 @@ class RecorderNode(FormationNode):
             self.done = not self.formation.external  # a full disk must not end a real flight
         self._printer.progress(record, self._writer.statistics)
 
+    def _is_over(self) -> bool:
+        return self._writer.statistics.over and not self._keeper.keeps_open
+
     def _write_ready_steps(self, stopping: bool) -> None:
         """Write every step that the assembler has ready. When `stopping`, it waits for no more packets."""
-        while not (self._write_failed or self._writer.statistics.over):
+        while not (self._write_failed or self._is_over()):
             record = self._assembler.take(time.monotonic(), stopping)
             if not record:
                 return
@@ -92,12 +97,14 @@ class RecorderNode(FormationNode):
 
     def tick(self) -> float:
         self._write_ready_steps(stopping=False)
-        if self._writer.statistics.over and not self._write_failed and self._assembler.closing_frame():
+        has_backlog = self.messages_handled >= self._handled_at_last_tick + MAX_MESSAGES_PER_READ
+        self._keeper.update(has_begun=self._assembler.step > 0, has_backlog=has_backlog)
+        if self._is_over() and not self._write_failed and self._assembler.closing_frame():
             # Real vehicles are still flying the last command.
             self._over_since = min(self._over_since, self.now())
             self.done = not self.formation.external or self.now() >= self._over_since + self.formation.sample_time
 
-        if self.messages_handled < self._handled_at_last_tick + MAX_MESSAGES_PER_READ:
+        if not has_backlog:
             time.sleep(BATCH_TIME)
         self._handled_at_last_tick = self.messages_handled
         return 0.0

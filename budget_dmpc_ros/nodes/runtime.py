@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import rclpy
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import ParameterDescriptor, ParameterEvent
 from rclpy.exceptions import ParameterException
@@ -18,8 +19,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 from rclpy.type_support import check_for_type_support
 from threadpoolctl import threadpool_limits
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from budget_dmpc_ros import msg
+from budget_dmpc_ros import action, msg
 from budget_dmpc_ros.certificate.packets import Packet
 from budget_dmpc_ros.errors import BudgetDmpcError, RecordError
 from budget_dmpc_ros.launching.arguments import split_command
@@ -43,6 +45,8 @@ MAX_WAIT = 0.1  # s between two looks at the signals
 UNPACED_WINDOW = 0.1  # s that a sample's rounds may take at `speed` 0, before any patience
 SIMULATED_SERVICE_PERIOD = 0.2  # s between two looks at the services, on a simulated plant
 EXTERNAL_SERVICE_PERIOD = 0.02  # s; the same on an external plant
+HURRIED_SERVICE_PERIOD = 0.005  # s; the same while an action's client is being answered, which takes several looks
+HURRY_TIME = 0.2  # s for which that lasts
 PUBLISHER_DEPTH = 50  # packets that a publisher keeps, for late subscribers and for retransmission
 UNSUBSCRIBE_DELAY = 30  # samples for which a node stays subscribed to what it no longer needs
 CORES = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
@@ -104,6 +108,8 @@ class FormationNode(Node):
         self.exit_status = 0
         self.messages_handled = 0
         self.max_read_time = math.inf
+        self._service_period = EXTERNAL_SERVICE_PERIOD if self.formation.external else SIMULATED_SERVICE_PERIOD
+        self._hurried_until = -math.inf  # s, wall time
         self._packet_publishers: dict[type[Packet], Any] = {}
         self._warned_at: dict[str, float] = {}
         self.order_subscription = self.listen(Order, "", self._on_order, depth=PUBLISHER_DEPTH)
@@ -117,6 +123,15 @@ class FormationNode(Node):
     def all_subscriptions(self) -> list[Any]:
         """The node's subscriptions, oldest first. So /clock is read before any message that it stamps."""
         return list(super().subscriptions)
+
+    @property
+    def service_period(self) -> float:
+        """The seconds between two looks at the services and actions."""
+        return HURRIED_SERVICE_PERIOD if time.monotonic() < self._hurried_until else self._service_period
+
+    def hurry_services(self) -> None:
+        """Look at the services and actions more often for a moment, since requests are about to come."""
+        self._hurried_until = time.monotonic() + HURRY_TIME
 
     def read_parameter(self, name: str, default: Any) -> Any:
         """Declare a read-only parameter, and return its value."""
@@ -262,7 +277,8 @@ def load_messages() -> None:
     """Load the message libraries and serialisers that every node needs, which would otherwise happen on first use."""
     codec.prepare()
     packet_messages = [getattr(msg, packet.__name__) for packet in codec.PACKET_TYPES.values()]
-    for kind in (ParameterEvent, Odometry, msg.Envelope, msg.GoalOrbit, *packet_messages):
+    goal_inputs = [PoseStamped, MultiDOFJointTrajectory, msg.GoalOrbit, action.FlyTo, action.FlyFormation]
+    for kind in (ParameterEvent, Odometry, msg.Envelope, *goal_inputs, *packet_messages):
         check_for_type_support(kind)
 
 
@@ -282,13 +298,12 @@ def run(make_node: Callable[[], FormationNode]) -> int:
 
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
         threadpool_limits(1)
-    service_period = EXTERNAL_SERVICE_PERIOD if node.formation.external else SIMULATED_SERVICE_PERIOD
-    reader = SubscriptionReader(node, service_period)
+    reader = SubscriptionReader(node)
     gc.freeze()  # a full collection of all that was imported would outlast a sample
 
     def read_messages(seconds: float) -> None:
         # What has arrived is read before any deadline is looked at, or a busy computer would look like a lossy network.
-        node.messages_handled += reader.read(node.all_subscriptions, seconds, node.max_read_time)
+        node.messages_handled += reader.read(node.all_subscriptions, seconds, node.max_read_time, node.service_period)
 
     try:
         while not (node.done or signals):

@@ -25,6 +25,7 @@ NODE_PARAMETERS = (
     "out",
     "goal_agent",
     "resolved",
+    "wait_for_client",
     "bridge",
     "full_thrust",
     "full_torque",

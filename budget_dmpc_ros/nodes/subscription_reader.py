@@ -22,13 +22,12 @@ def _make_executor() -> Any:
 class SubscriptionReader:
     """A light replacement for rclpy's executor, which waits on all of a node's subscriptions and calls their callbacks.
 
-    The node must hide its subscriptions from executors. A real executor still serves the node's services, every
-    `service_period` seconds.
+    The node must hide its subscriptions from executors. A real executor still serves the node's services and
+    actions, one event at a time.
     """
 
-    def __init__(self, node: Node, service_period: float) -> None:
+    def __init__(self, node: Node) -> None:
         self._context = node.context
-        self._service_period = service_period
         self._served_at = 0.0  # s, wall time
         self._executor = _make_executor()
         self._executor.add_node(node)
@@ -36,13 +35,14 @@ class SubscriptionReader:
         self._subscriptions: Sequence[Any] = ()
         self._entries: list[tuple[Any, Any, int]] = []  # each subscription, its handle, and that handle's pointer
 
-    def read(self, subscriptions: Sequence[Any], timeout: float, max_read_time: float) -> int:
+    def read(self, subscriptions: Sequence[Any], timeout: float, max_read_time: float, service_period: float) -> int:
         """Wait for a message, handle all that have come, and return their number.
 
         Args:
             subscriptions: The subscriptions, in the order in which they are read.
             timeout: The longest wait for the first message, s.
             max_read_time: Seconds of handling after which each remaining topic gives only one message.
+            service_period: Seconds between two turns of the executor.
         """
         if subscriptions != self._subscriptions:
             self._subscriptions = subscriptions
@@ -53,7 +53,7 @@ class SubscriptionReader:
         wait_set.clear_entities()
         for _, handle, _ in self._entries:
             wait_set.add_subscription(handle)
-        services_due = self._served_at + self._service_period
+        services_due = self._served_at + service_period
         wait = max(min(timeout, services_due - time.monotonic()), 0.0)
         wait_set.wait(int(1e9 * wait))
 

@@ -1,4 +1,4 @@
-"""The sync node: the barriers, and the formation's arm, hold, disarm and write-off services."""
+"""The sync node: the barriers, the formation's arm, hold, disarm and write-off services, and its action."""
 
 import dataclasses
 import functools
@@ -13,8 +13,12 @@ from std_srvs.srv import Trigger
 from budget_dmpc_ros.certificate.packets import READY_STEP, SYNC, Arrival, Packet, Release
 from budget_dmpc_ros.nodes.arming_file import ArmingFile
 from budget_dmpc_ros.nodes.fault_injector import PacketFaultInjector
+from budget_dmpc_ros.nodes.fly_formation import FlyFormationAction
+from budget_dmpc_ros.nodes.goal_frames import GoalFrames
 from budget_dmpc_ros.nodes.runtime import FormationNode, run
+from budget_dmpc_ros.nodes.transforms import TransformListener
 from budget_dmpc_ros.nodes.transport import DdsTransport
+from budget_dmpc_ros.pilot.estimation.frames import FrameResolver
 from budget_dmpc_ros.planning.route_format import FIXED
 from budget_dmpc_ros.protocol.arming import ArmingState
 from budget_dmpc_ros.protocol.barrier_server import BarrierServer
@@ -22,6 +26,7 @@ from budget_dmpc_ros.protocol.control_packets import NEVER_ISSUED, Health, Order
 from budget_dmpc_ros.protocol.outbox import send_release
 from budget_dmpc_ros.protocol.readiness import ReadinessMonitor
 from budget_dmpc_ros.protocol.transport import Envelope
+from budget_dmpc_ros.scenario.building.phases import make_phase_server
 from budget_dmpc_ros.scenario.checking.validation import NO_WRITE_OFF
 
 COUNTDOWN = 1.0  # s between the first arming and the sample in which step 0 is planned
@@ -33,7 +38,7 @@ class SyncNode(FormationNode):
     """The ROS node that keeps the agents' message rounds in step, and gives the operator's orders to the fleet.
 
     A `BarrierServer` decides when each round ends (its barrier opens), and this node carries its packets. The node also
-    serves `arm`, `hold`, `disarm` and `<agent>/write_off`. It sees no plan.
+    serves `arm`, `hold`, `disarm`, `<agent>/write_off` and `fly_formation`. It sees no plan.
     """
 
     def __init__(self) -> None:
@@ -43,6 +48,9 @@ class SyncNode(FormationNode):
         self._barrier: BarrierServer | None = None
         self._last_heard: dict[str, tuple[int, float]] = {}  # the newest step that each agent has named, and when
         self._written_off: dict[str, int] = {}  # by the operator, until the agent is heard after this step
+
+        self._phases = make_phase_server(formation)
+        self._frames = FrameResolver(formation.scenario.plant.frame_id, formation.names if formation.external else ())
 
         self._order: Order | None = None  # the order in force
         self._readiness = ReadinessMonitor(formation.names, formation.sample_time)
@@ -65,6 +73,8 @@ class SyncNode(FormationNode):
             self.create_service(Trigger, mode, functools.partial(self._on_mode_service, mode))
         for name in formation.names:
             self.create_service(Trigger, f"{name}/write_off", functools.partial(self._on_write_off, name))
+        goal_frames = GoalFrames(self, self._frames, TransformListener(self, self._frames.tree))
+        self._fly_formation = FlyFormationAction(self, self, self._phases, goal_frames)
         if formation.external and not formation.scenario.plant.auto_arm:
             service = self.resolve_service_name("arm")
             self.get_logger().info(f"nothing is commanded until: ros2 service call {service} std_srvs/srv/Trigger")
@@ -75,6 +85,7 @@ class SyncNode(FormationNode):
         if arms_itself and self._order is None and not self._disarm_pending:
             self._auto_arm()
 
+        self._fly_formation.tick()
         now = self.now()
         due = self._fault_injector.deliver_due(now)
         if self._barrier:
@@ -95,6 +106,27 @@ class SyncNode(FormationNode):
     def close(self, read_messages: Callable[[float], None]) -> None:
         if self.done:  # the run is over
             self._save_arming(None)
+        self._fly_formation.close(read_messages)
+
+    # The `FleetView` interface, which the action calls.
+
+    def fleet_step(self) -> int:
+        """Return the newest step that any agent has named."""
+        return max((step for step, _ in self._last_heard.values()), default=0)
+
+    def grounding_reason(self) -> str:
+        """Return why the fleet cannot fly a phase now, or ""."""
+        if not self._is_armed():
+            return "the formation is disarmed; call `arm`"
+        if not self._last_heard:  # the run has yet to begin
+            return ""
+        if self._barrier is None:
+            return "the sync node has crashed"
+
+        silence = self.now() - max(heard_at for _, heard_at in self._last_heard.values())
+        longest_pause = 2 * self.window + self.patience + self.discovery_time
+        is_newly_armed = self._order is not None and self.ros_time() < self._order.issued + longest_pause
+        return f"no agent has been heard for {silence:.0f} s" if silence > longest_pause and not is_newly_armed else ""
 
     # Packets from the agents.
 
@@ -122,7 +154,7 @@ class SyncNode(FormationNode):
     def _pass_to_barrier(self, packet: Packet) -> None:
         """Give a packet to the barrier server, which refuses all but arrivals. An arrival may end a write-off."""
         if self._barrier is None:
-            self._barrier = BarrierServer(self.screen, self.window + self.patience)
+            self._barrier = BarrierServer(self.screen, self.window + self.patience, self._phases)
         if refusal := self._barrier.receive(packet, self.now()):
             self.warn(refusal)
             return
@@ -135,14 +167,18 @@ class SyncNode(FormationNode):
 
     def _on_health(self, health: Health) -> None:
         self._readiness.refusals[health.sender] = health.refusal
+        self._frames.record_agent_frame(health.sender, health.frame)
 
     # Orders to the formation.
+
+    def _is_armed(self) -> bool:
+        """Return whether the formation is armed or holding. On a simulated plant it flies without an order."""
+        return self._order.mode != "disarm" if self._order else not self.formation.external
 
     def _issue(self, mode: str) -> str:
         """Order the formation into `mode`. Return the reason if that cannot be done, else ""."""
         now = self.ros_time()
-        # A formation on a simulated plant flies without an order.
-        unarmed = self._order.mode == "disarm" if self._order else self.formation.external
+        unarmed = not self._is_armed()
         if unarmed and mode == "hold":
             return "the formation is not armed"
         if unarmed and mode == "arm" and (refusals := self._readiness.refusal_summary()):
@@ -223,7 +259,7 @@ class SyncNode(FormationNode):
 
     def _on_write_off(self, name: str, _request: Any, response: Any) -> Any:
         last_step, heard_at = self._last_heard.get(name, (0, -math.inf))
-        fleet_step = max((step for step, _ in self._last_heard.values()), default=0)
+        fleet_step = self.fleet_step()
         seems_alive = last_step >= fleet_step - 1 and self.now() < heard_at + 2 * self.window + self.patience
 
         if not self.formation.problem.can_write_off:

@@ -7,10 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from budget_dmpc_ros.certificate.packets import Status
-from budget_dmpc_ros.geometry.state import INPUT_SIZE, POSE, pose_error
+from budget_dmpc_ros.geometry.state import INPUT_SIZE, pose_error
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.orbit.perturbation import InputMap
-from budget_dmpc_ros.pilot.estimation.transform_tree import compose
 from budget_dmpc_ros.pilot.navigator import Navigator, Reading
 from budget_dmpc_ros.pilot.object_tracker import ObjectTracker
 from budget_dmpc_ros.pilot.return_to_plan import ReturnToPlan
@@ -125,25 +124,6 @@ class Pilot:
         next_state = vehicle.dynamics.step(state, effective_input_of(command.input, input_map))
         self.agent.restart_chain(step + 1, next_state)
         return command.wrench
-
-    def request_goal(self, pose: Array, frame: str, now: float) -> str:
-        """Ask for a goal pose, (7,), that is given in `frame`. Return why it cannot be placed in the world, or ""."""
-        frames = self.navigator.frames
-        if not frames.is_world(frame):
-            frame_pose = frames.locate(frame, now)
-            if frame_pose is None:
-                return f"it {frames.explain_unknown(frame)}"
-            pose = compose(frame_pose, pose)
-        self.agent.request_pose(pose)
-        return ""
-
-    def request_relative_goal(self, pose: Array, now: float) -> str:
-        """Ask for a goal pose in the vehicle's own frame, as that is `now`. Return why it cannot be placed, or ""."""
-        state = self.navigator.state(now - self.navigator.source.command_delay, now)
-        if state is None:
-            return "it is in the vehicle's own frame, and there is no fresh measurement"
-        self.agent.request_pose(compose(state[POSE], pose))
-        return ""
 
     def _choose_command(self, state: Array | None, estimate: Array | None, when: float, now: float) -> Command:
         """Return a sample's command. The `estimate` is the fresh `state` if there is one, and else dead-reckoned."""

@@ -86,7 +86,7 @@ def test_the_wheel_without_ros_holds_every_file_and_the_kernel_if_there_is_a_com
     with zipfile.ZipFile(wheel) as archive:
         shipped = {name.rpartition("/share/budget_dmpc_ros/")[2] for name in archive.namelist()}
         archive.extractall(site)
-    folders = ("budget_dmpc_ros", "config", "launch", "msg", "resource")
+    folders = ("action", "budget_dmpc_ros", "config", "launch", "msg", "resource")
     files = [path for folder in folders for path in (source / folder).rglob("*") if path.is_file()]
     assert {path.relative_to(source).as_posix() for path in files} <= shipped
     fly = [sys.executable, "-c", FLY, site, source / "config" / "gather3.yaml"]

@@ -4,7 +4,7 @@ project(tf2_msgs)
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(geometry_msgs REQUIRED)
-include(../wheel_includes.cmake)
+include(../../cmake/wheel_includes.cmake)
 
 rosidl_generate_interfaces(${PROJECT_NAME} msg/TFMessage.msg DEPENDENCIES geometry_msgs)
 ament_package()

@@ -50,6 +50,8 @@ def prepare(options: LaunchOptions, scratch: Path) -> tuple[GraphSpec, Formation
     make_rule(str(formation.scenario.controller.budget.rule))  # raises if a user's rule cannot be loaded
     speed = _speed(formation, options, shared)
     run_id = _run_id(formation, options, shared)
+    if options.wait_for_client and formation.external:
+        raise LaunchError("only a simulated run can wait for a client: a run on an external plant begins with `arm`")
     rviz = _rviz_arguments(formation, options) if options.rviz else []
     check_ros_arguments(options.ros_arguments)
     if not formation.external:
@@ -66,6 +68,8 @@ def prepare(options: LaunchOptions, scratch: Path) -> tuple[GraphSpec, Formation
     common |= settings.overridden_parameters(shared, options.overrides)
     if options.use_sim_time is not None:
         common["use_sim_time"] = options.use_sim_time
+    if options.wait_for_client:
+        common["wait_for_client"] = True
     by_role = {"recorder": {"out": str(folder)}, "relay": {"bridge": bridge}}
     nodes = []
     for name, role in roles.items():

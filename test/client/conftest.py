@@ -1,0 +1,1 @@
+from nodes.conftest import bench  # noqa: F401
