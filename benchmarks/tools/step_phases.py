@@ -32,7 +32,7 @@ class _PhaseTimer:
         negotiator = agent.negotiator
         assert isinstance(negotiator.proposer, GuidedProposer)
         self._charge(negotiator.announce, "cap")
-        self._charge(negotiator.proposer.guidance.aim, "solve")
+        self._charge(negotiator.proposer.guidance.choose_target, "solve")
         self._charge(negotiator.proposer.propose, "solve")
         self._charge(negotiator.rounds.tighten, "check")
         self._charge(negotiator.rounds.decide, "check")

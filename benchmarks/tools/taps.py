@@ -45,7 +45,14 @@ class PacketLog:
         self.received: list[Packet] = []
         tap(agent, "begin", lambda packets, *_: self.sent.extend(packets))
         tap(agent, "advance", lambda packets, *_: self.sent.extend(packets))
-        tap(agent, "receive", lambda _, packet, now: self.received.append(packet))
+        receive = agent.receive
+
+        def log_and_receive(packet: Packet, now: float, *, validated: bool = False) -> None:
+            """Have the agent validate every packet itself, as it must over ROS."""
+            self.received.append(packet)
+            receive(packet, now)
+
+        replace_method(agent, "receive", log_and_receive)
 
     def clear(self) -> None:
         self.sent.clear()

@@ -127,7 +127,7 @@ class Pair:
         others = self.shifts[neighbours]
         reserve = self.coupling.reserves(agent, neighbours, shift, others)
         return NeighbourShifts(
-            agent, Plan(shift, None), neighbours, others, reserve, None, is_recovering=False, is_viable=True
+            agent, Plan(shift, np.empty(0)), neighbours, others, reserve, None, is_recovering=False, is_viable=True
         )
 
     def announcement(self, agent, *, aware=True):
@@ -154,7 +154,7 @@ class Pair:
         agent = announcement.review.neighbour_shifts.agent
 
         def decide():
-            candidates = {OPTIMISER: Plan(self.plans[agent], None)}
+            candidates = {OPTIMISER: Plan(self.plans[agent], np.empty(0))}
             accepted = accept(tighten(), candidates, lambda states, inputs: np.array([1.0, 0.0]))
             return accepted.source == OPTIMISER, SHIFT in accepted.admissible
 

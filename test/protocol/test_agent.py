@@ -24,7 +24,7 @@ def fly_with_altered_packets(source, alter, *overrides):
     def prepare(fleet):
         receive = fleet.agents[0].receive
 
-        def receive_altered(packet, now):
+        def receive_altered(packet, now, validated):  # an altered packet must be validated again
             altered = alter(packet)
             if altered is not None:
                 receive(altered, now)

@@ -135,7 +135,7 @@ def fly_withholding_implied(*overrides, lost=lambda packet: False):
                     packet.implied = implied
             send(outgoing, *rest)
 
-        def deliver_the_rest(to, packet, now):
+        def deliver_the_rest(to, packet, now, validated=False):  # a packet that is changed here is validated again
             if id(packet) not in withheld and not lost(packet):
                 deliver(to, packet, now)
 
