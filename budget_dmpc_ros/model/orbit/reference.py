@@ -89,7 +89,8 @@ class ReferenceOrbit:
     def frame_at(self, seconds: Array | float) -> HillFrame:
         """Return the Hill frame at any times of the run, which may be negative."""
         numbers, shares = np.divmod(np.asarray(seconds) / self._piece_duration, 1.0)
-        series = np.array([self._piece(int(number)).series for number in numbers.ravel().tolist()])
+        distinct_numbers, rows = np.unique(numbers.ravel(), return_inverse=True)  # many times share a piece
+        series = np.array([self._piece(int(number)).series for number in distinct_numbers.tolist()])[rows]
         polynomials = np.cos(np.arccos(2 * shares - 1).reshape(-1, 1, 1) * np.arange(TERMS))
         vectors = (polynomials @ series.reshape(-1, TERMS, _FRAME_SIZE)).reshape(*numbers.shape, 7, 3)
         return HillFrame(
