@@ -63,9 +63,9 @@ class GoalBuilder:
         for name, key in keys.items():
             if reason := chain_refusal_reason(name, leaders):
                 raise ScenarioError(reason, (*key, "relative_to"))
-        for name, key in keys.items():
+        for name in goals if keys else ():
             if reason := chase_refusal_reason(name, goals):
-                raise ScenarioError(reason, (*key, "look_at"))
+                raise ScenarioError(reason, (*keys[name], "look_at") if name in keys else next(iter(keys.values())))
 
         @functools.cache
         def motion_of(name: str) -> Goal:

@@ -51,6 +51,14 @@ SPHERE = {"mean_motion": 0, "keep_out": [{"center": [2, 1, 0], "radius": 0.4}]}
         (fleet(B), "relative_to: no agent or object is named 'a'"),
         (fleet(agent("a", [0, 0, 0], trajectory=LINE, look_at="a")), "look_at: a cannot look at itself"),
         (fleet(agent("a", [0, 0, 0], trajectory=LINE, look_at="b"), B), "look_at: .* turn in a circle for ever"),
+        (
+            fleet(
+                agent("a", [0, 0, 0], trajectory=LINE, look_at="b"),
+                agent("b", [0, 1, 0], position=[0, 1, 0]),
+                goal_changes=[{"time": 3, "agent": "b", "goal": B["goal"]}],
+            ),
+            "goal_changes.0.goal: .* turn in a circle for ever",
+        ),
         (fleet(A, agent("b", [0, 1, 0], relative_to="a", position=[0, 0.5, 0])), "0.5 m from a, and b must keep 0.6"),
         (fleet(A, controller={"terminal": "goal"}), "trajectory: this needs controller.terminal: rest"),
         (fleet(RESTING, B, controller={"terminal": "coast"}), "relative_to: this needs controller.terminal: rest"),
