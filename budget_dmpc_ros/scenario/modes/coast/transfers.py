@@ -77,9 +77,8 @@ def requested_transfers(scenario: Scenario) -> Iterator[RequestedTransfer]:
             if change.agent == agent.name:
                 step = math.ceil(change.time / orbits.sample_time - _ROUNDING)
                 requests.append((step, LEAD_SAMPLES, change.goal))
-        for earlier_phases, given_goals in enumerate(phases):  # each is taken to last one transfer
-            step = earlier_phases * transfer_samples(scenario)
-            requests += [(step, LEAD_SAMPLES, given.settings) for given in given_goals if given.name == agent.name]
+        for given_goals in phases:  # when a phase begins is not known beforehand
+            requests += [(0, LEAD_SAMPLES, given.settings) for given in given_goals if given.name == agent.name]
 
         thrust = plan_actuator_of(scenario, agent).guaranteed_acceleration
         previous = agent.start or agent.goal
