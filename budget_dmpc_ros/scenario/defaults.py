@@ -2,7 +2,6 @@
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.derived.environment import check_orbit
-from budget_dmpc_ros.scenario.derived.phases import fill_standby_goals
 from budget_dmpc_ros.scenario.derived.ring import ring_agents
 from budget_dmpc_ros.scenario.derived.settings import fill_omitted, resolved_value
 from budget_dmpc_ros.scenario.migration.starts import migrate
@@ -23,7 +22,6 @@ def resolve(scenario: Scenario) -> Scenario:
     scenario = scenario.model_copy(deep=True)
     _fill_agents(scenario)
     check_orbit(scenario)
-    fill_standby_goals(scenario)
 
     mode = choose_mode(scenario)
     environment = mode.environment(scenario)

@@ -15,7 +15,7 @@ from budget_dmpc_ros.geometry.vectors import Array, Mask, norm
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.encoding import trajectory_in
 from budget_dmpc_ros.planning.goals.looking_at import course_of
-from budget_dmpc_ros.planning.goals.phases.phase import begun_at_time
+from budget_dmpc_ros.planning.goals.phase import begun_at_time
 from budget_dmpc_ros.planning.goals.relative import RelativeGoal
 from budget_dmpc_ros.record.references import LOOK_AT, REFERENCE_POSE, is_tracking, reported_references
 from budget_dmpc_ros.scenario.derived.plant import expected_noise

@@ -9,7 +9,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.claims import BEFORE_THE_RUN, BY_REQUEST, Claim, ClaimKind
 from budget_dmpc_ros.planning.goals.fleet import FleetGoals
-from budget_dmpc_ros.planning.goals.kinds import make_goal
+from budget_dmpc_ros.planning.goals.kinds import goal_through, make_goal
 from budget_dmpc_ros.planning.goals.ledger import LIFETIME
 from budget_dmpc_ros.planning.goals.refusals import (
     goal_refusal_note,
@@ -299,6 +299,4 @@ class GoalArbiter:
 
     def _goal_at_end_of(self, shift: Array) -> Goal:
         """Return the goal of staying where the `shift` ends: at rest, or on its orbit."""
-        orbits = self._fleet.problem.orbits
-        end = shift[-1]
-        return make_goal(orbits.propagate(end, -(self._step + len(shift) - 1.0)) if orbits else end, orbits)
+        return goal_through(shift[-1], self._step + len(shift) - 1, self._fleet.problem.orbits)

@@ -21,3 +21,8 @@ def make_goal(state: Array, orbits: HcwSolution | None, look_at: Point | None = 
     if look_at:
         return LookingAt(goal, tuple(look_at))
     return goal
+
+
+def goal_through(state: Array, step: int, orbits: HcwSolution | None) -> Goal:
+    """Return the goal of resting at a `state`, (13,), or with `orbits` that of the orbit which has it in `step`."""
+    return make_goal(orbits.propagate(state, -float(step)) if orbits else state, orbits)

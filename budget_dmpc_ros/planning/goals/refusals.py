@@ -9,7 +9,7 @@ from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.planning.goals.admission import MAX_COORDINATE, own_refusal_reason, pair_refusal_reason
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.encoding import MAX_SENT_POINTS, trajectory_in
-from budget_dmpc_ros.planning.goals.phases.phase import Phase
+from budget_dmpc_ros.planning.goals.phase import Phase
 from budget_dmpc_ros.planning.goals.waypoint_store import are_waypoints
 
 QUATERNION_TOLERANCE = 0.05  # by which the length of a quaternion that is typed in may differ from 1

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from budget_dmpc_ros.planning.goals.base import Goal
-from budget_dmpc_ros.planning.goals.phases.phase import Phase
+from budget_dmpc_ros.planning.goals.phase import Phase
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from budget_dmpc_ros.certificate.objects import ObservationLookup
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.fleet import FleetGoals
 from budget_dmpc_ros.planning.goals.kinds import make_goal
+from budget_dmpc_ros.planning.goals.phase import Phase
 from budget_dmpc_ros.planning.goals.phases.director import PhaseDirector
-from budget_dmpc_ros.planning.goals.phases.phase import Phase
 from budget_dmpc_ros.planning.goals.phases.script import PhaseScript
 from budget_dmpc_ros.planning.goals.phases.server import PhaseServer
 from budget_dmpc_ros.scenario.formation import Formation

@@ -8,7 +8,7 @@ from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.planning.goals.admission import own_refusal_reason, pair_refusal_reason
-from budget_dmpc_ros.planning.goals.phases.phase import Phase
+from budget_dmpc_ros.planning.goals.phase import Phase
 from budget_dmpc_ros.scenario.derived.phases import foreseen_phases
 from budget_dmpc_ros.scenario.formation import Formation
 from budget_dmpc_ros.scenario.reading.keys import Key
@@ -71,8 +71,7 @@ def _check_foreseen_formations(formation: Formation) -> None:
     schedule = formation.goal_schedule
     goals = list(schedule.first)
     timed = {agent for changes in schedule.changes.values() for agent in changes}
-    is_placed = not formation.external and not formation.problem.orbits  # an agent on standby is then at its start
-    unknown = timed if is_placed else timed.union(schedule.standby)
+    unknown = timed.union(agent for agent in schedule.standby if not _stands_at_its_goal(formation, agent))
 
     for new_goals, given_goals in zip(schedule.foreseen, foreseen_phases(formation.scenario), strict=True):
         goals = [new_goals.get(agent, goal) for agent, goal in enumerate(goals)]
@@ -87,3 +86,11 @@ def _check_foreseen_formations(formation: Formation) -> None:
                     f"in this phase, {reason}; change one of their goals, or the limit under coupling", key
                 )
         unknown |= timed
+
+
+def _stands_at_its_goal(formation: Formation, agent: int) -> bool:
+    """Return whether the first goal of an agent on standby is its start, and so says where it stays."""
+    settings = formation.scenario.agents[agent]
+    if formation.external or settings.start is None:
+        return False
+    return settings.goal == formation.mode.goal_at_start(settings.start, formation.scenario.world)

@@ -17,7 +17,7 @@ from budget_dmpc_ros.planning.goals.fixed_pose import FixedPose
 from budget_dmpc_ros.planning.goals.kinds import make_goal
 from budget_dmpc_ros.planning.goals.looking_at import LookingAt, LookingAtBody, course_of
 from budget_dmpc_ros.planning.goals.motions import UNKNOWN_MOTION, FreeFlight
-from budget_dmpc_ros.planning.goals.phases.phase import Phase
+from budget_dmpc_ros.planning.goals.phase import Phase
 from budget_dmpc_ros.planning.goals.relative import RelativeGoal
 from budget_dmpc_ros.planning.goals.schedule import GoalSchedule
 from budget_dmpc_ros.planning.goals.trajectory import Trajectory

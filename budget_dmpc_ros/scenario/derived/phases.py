@@ -1,15 +1,23 @@
 """What a scenario's phases are foreseen to ask of each agent, so that settings can be derived for them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.planning.goals.phases.phase import assign_slots
+from budget_dmpc_ros.planning.goals.phase import assign_slots
 from budget_dmpc_ros.scenario.derived.poses import goals_of, state_of
 from budget_dmpc_ros.scenario.reading.keys import Key
-from budget_dmpc_ros.scenario.schema import AgentSection, GoalSection, PhaseSection, Scenario
+from budget_dmpc_ros.scenario.schema import (
+    AgentSection,
+    GoalSection,
+    PhaseSection,
+    Scenario,
+    StartSection,
+    WorldSection,
+)
 
 
 class GivenGoal(NamedTuple):
@@ -47,34 +55,23 @@ def slot_takers(scenario: Scenario, phase: PhaseSection) -> list[str]:
     return [agent.name for agent in scenario.agents if agent.name not in excluded]
 
 
-def fill_standby_goals(scenario: Scenario) -> None:
+def fill_standby_goals(
+    scenario: Scenario, goal_at_start: Callable[[StartSection, WorldSection], GoalSection | None]
+) -> None:
     """Put each agent that has no goal on standby, with a goal that is not flown and only says roughly where it is."""
-    lacking = [number for number, agent in enumerate(scenario.agents) if not agent.goal]
-    if not lacking:
-        return
-    for number in lacking:
-        agent = scenario.agents[number]
+    for number, agent in enumerate(scenario.agents):
+        if agent.goal:
+            continue
         if not (scenario.phases or agent.standby):
             message = f"{agent.name} needs `goal: {{position: [x, y, z]}}`, unless there are `phases`"
             raise ScenarioError(message, ("agents", number, "goal"))
-
-    has_orbit_goal = any(goal and goal.orbit for _, goal in goals_of(scenario))
-    coasts = has_orbit_goal or scenario.controller.terminal == "coast"
-    for number in lacking:
-        agent = scenario.agents[number]
-        agent.goal = _standby_goal(scenario, agent, coasts=coasts)
+        at_start = goal_at_start(agent.start, scenario.world) if agent.start else None
+        agent.goal = at_start or _place_in_phases(scenario, agent)
         agent.standby = True
 
 
-def _standby_goal(scenario: Scenario, agent: AgentSection, *, coasts: bool) -> GoalSection:
-    """Return an agent's start as a goal. Where that cannot be, return a place that a phase has for the agent."""
-    start = agent.start
-    if start and coasts and start.orbit:
-        return GoalSection.model_validate({"orbit": start.orbit, "orientation_xyzw": start.orientation_xyzw})
-    if start and not coasts:
-        position = state_of(start, scenario.world)[POSITION].tolist()
-        return GoalSection.model_validate({"position": position, "orientation_xyzw": start.orientation_xyzw})
-
+def _place_in_phases(scenario: Scenario, agent: AgentSection) -> GoalSection:
+    """Return the first fixed place that a phase has for an agent, or else the origin of the fleet's plane."""
     for phase in scenario.phases:
         goal = phase.goals.get(agent.name)
         takers = slot_takers(scenario, phase)
@@ -83,6 +80,6 @@ def _standby_goal(scenario: Scenario, agent: AgentSection, *, coasts: bool) -> G
         if goal and not goal.is_tracked:
             return GoalSection.model_validate({"position": goal.position, "orbit": goal.orbit})
 
-    placed = (goal.position for _, goal in goals_of(scenario) if goal and goal.position and not goal.is_tracked)
+    placed = (goal.position for _, goal in goals_of(scenario) if goal.position and not goal.is_tracked)
     height = next(placed, [0.0, 0.0, 0.0])[2] if scenario.vehicle.planar else 0.0
     return GoalSection.model_validate({"position": [0.0, 0.0, height]})

@@ -49,7 +49,8 @@ def goals_of(scenario: Scenario) -> list[tuple[Key, GoalSection]]:
     goals: list[tuple[Key, GoalSection]] = []
     for kind in ("agents", "goal_changes"):
         for number, entry in enumerate(getattr(scenario, kind)):
-            goals.append(((kind, number, "goal"), entry.goal))
+            if entry.goal:  # an agent may have none until the scenario is resolved
+                goals.append(((kind, number, "goal"), entry.goal))
     for number, phase in enumerate(scenario.phases):
         goals += [(("phases", number, "goals", name), goal) for name, goal in phase.goals.items()]
         goals += [(("phases", number, "slots", slot), goal) for slot, goal in enumerate(phase.slots)]

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 from budget_dmpc_ros.certificate.margins import Margins
 from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.model.dynamics import Dynamics
 from budget_dmpc_ros.model.orbit.chart import Chart, RectilinearChart
@@ -17,7 +18,7 @@ from budget_dmpc_ros.pilot.fault_detection.policy import FaultPolicy
 from budget_dmpc_ros.scenario import schema
 from budget_dmpc_ros.scenario.derived.environment import AT_ONE_POINT, OrbitEnvironment, reference_of
 from budget_dmpc_ros.scenario.derived.motion import fastest_turn
-from budget_dmpc_ros.scenario.derived.poses import goals_of
+from budget_dmpc_ros.scenario.derived.poses import goals_of, state_of
 from budget_dmpc_ros.scenario.derived.settings import fill_omitted, resolved_value
 from budget_dmpc_ros.scenario.derived.tracking import MAX_INPUT_RESERVE, TrackingLoops, fastest_bandwidth
 from budget_dmpc_ros.scenario.schema import Scenario
@@ -66,6 +67,11 @@ class TerminalMode(ABC):
             coast_keys.append(("controller", "drift_bound"))
         if coast_keys:
             raise ScenarioError("this needs controller.terminal: coast", coast_keys[0])
+
+    def goal_at_start(self, start: schema.StartSection, world: schema.WorldSection) -> schema.GoalSection | None:
+        """Return the goal of staying at a `start`, or None if this mode has no such goal."""
+        position = state_of(start, world)[POSITION].tolist()
+        return schema.GoalSection.model_validate({"position": position, "orientation_xyzw": start.orientation_xyzw})
 
     def environment(self, scenario: Scenario) -> OrbitEnvironment:
         """Return the scenario's orbit, with the coordinates in which this mode plans."""

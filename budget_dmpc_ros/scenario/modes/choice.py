@@ -1,6 +1,7 @@
 """Chooses a scenario's terminal mode."""
 
 from budget_dmpc_ros.scenario.derived.goals import refuse_moving_goal
+from budget_dmpc_ros.scenario.derived.phases import fill_standby_goals
 from budget_dmpc_ros.scenario.derived.poses import goals_of
 from budget_dmpc_ros.scenario.modes.base import TerminalMode
 from budget_dmpc_ros.scenario.modes.coast.mode import CoastMode
@@ -24,6 +25,7 @@ def choose_mode(scenario: Scenario) -> TerminalMode:
     mode = mode_of(scenario)
     if "on_silence" not in scenario.plant.model_fields_set:
         scenario.plant.on_silence = mode.on_silence
+    fill_standby_goals(scenario, mode.goal_at_start)
     mode.prepare(scenario)
     return mode
 

@@ -7,7 +7,7 @@ import pytest
 from flights import flight, formation_of
 
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.planning.goals.phases.phase import assign_slots
+from budget_dmpc_ros.planning.goals.phase import assign_slots
 from budget_dmpc_ros.planning.goals.requests import RequestState
 from budget_dmpc_ros.scenario.building.phases import read_phase
 from budget_dmpc_ros.scenario.loading import load_scenario

@@ -1,1 +1,1 @@
-"""Phases: sets of goals that the whole fleet takes at one time."""
+"""The directors of phases, which tell the whole fleet when one begins and who takes which slot."""

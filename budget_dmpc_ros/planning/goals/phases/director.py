@@ -14,7 +14,7 @@ from budget_dmpc_ros.planning.goals.chains import MAX_CHAIN
 from budget_dmpc_ros.planning.goals.claims import BY_PHASE, Claim, ClaimKind, PhaseOrder, Progress
 from budget_dmpc_ros.planning.goals.fleet import FleetGoals
 from budget_dmpc_ros.planning.goals.looking_at import course_of
-from budget_dmpc_ros.planning.goals.phases.phase import Phase, assign_slots, begun_at_time
+from budget_dmpc_ros.planning.goals.phase import Phase, assign_slots, begun_at_time
 
 NOTICE_SAMPLES = 4  # between the first announcement of a phase and its beginning, on a prompt network
 SAMPLES_PER_DELAY = 2  # that are added to those for each further sample of the replan period

@@ -9,8 +9,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from budget_dmpc_ros.planning.goals.claims import BEFORE_THE_RUN, BY_PHASE, SENT_PHASE, Claim, PhaseOrder, Progress
 from budget_dmpc_ros.planning.goals.fleet import FleetGoals
+from budget_dmpc_ros.planning.goals.phase import Phase
 from budget_dmpc_ros.planning.goals.phases.director import PhaseDirector
-from budget_dmpc_ros.planning.goals.phases.phase import Phase
 
 
 class PhaseScript:

@@ -9,8 +9,8 @@ from budget_dmpc_ros.planning.goals.claims import SENT_PHASE, Claim, ClaimKind, 
 from budget_dmpc_ros.planning.goals.encoding import trajectory_in
 from budget_dmpc_ros.planning.goals.fleet import FleetGoals
 from budget_dmpc_ros.planning.goals.ledger import LIFETIME
+from budget_dmpc_ros.planning.goals.phase import Phase
 from budget_dmpc_ros.planning.goals.phases.director import Casting, PhaseDirector
-from budget_dmpc_ros.planning.goals.phases.phase import Phase
 from budget_dmpc_ros.planning.goals.refusals import phase_refusal_reason
 from budget_dmpc_ros.planning.goals.requests import Request, RequestState
 from budget_dmpc_ros.planning.goals.waypoint_store import label_of

@@ -52,6 +52,11 @@ class CoastMode(TerminalMode):
     def prepare(self, scenario: Scenario) -> None:
         prepare_transfers(scenario)
 
+    def goal_at_start(self, start: schema.StartSection, world: schema.WorldSection) -> schema.GoalSection | None:
+        if start.orbit is None:
+            return None
+        return schema.GoalSection.model_validate({"orbit": start.orbit, "orientation_xyzw": start.orientation_xyzw})
+
     def environment(self, scenario: Scenario) -> OrbitEnvironment:
         return coasting_environment(scenario)
 
