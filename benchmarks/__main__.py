@@ -15,6 +15,8 @@ NAMES = (
     "reconfigure",
     "figure_eight",
     "crowds",
+    "formations",
+    "missions",
     "structures",
     "orbits",
     "real_orbits",

@@ -46,6 +46,14 @@ def test_the_readmes_commands_fly_a_formation_that_turns_and_write_a_report():
     assert run.states[-1, :, :2] == pytest.approx(np.array([[2, 2], [1.4, 1], [2.6, 1]]), abs=0.03)
 
 
+def test_the_scenarios_of_the_guide_to_motion_load_and_its_first_is_followed():
+    for number, text in enumerate(blocks("docs/motion.md", "yaml")):
+        Path(f"{number}.yaml").write_text(text)
+        dmpc.load_scenario(f"{number}.yaml")
+    assert dmpc.simulate(dmpc.load_scenario("0.yaml", ["steps=75"]), out="runs/loop").certified
+    exec(blocks("docs/motion.md", "python")[0], {})
+
+
 @pytest.mark.parametrize("code", blocks("docs/python.md", "python"), ids=lambda code: code.splitlines()[2][:20])
 def test_the_python_examples_run(code):
     exec(code, {})
