@@ -11,7 +11,7 @@ from budget_dmpc_ros.protocol.screen import PacketScreen
 from budget_dmpc_ros.scenario.derived.goals import GoalBuilder
 from budget_dmpc_ros.scenario.derived.settings import weights_of
 from budget_dmpc_ros.scenario.migration.digest import digest_of
-from budget_dmpc_ros.scenario.modes.choice import mode_of
+from budget_dmpc_ros.scenario.modes.choice import check_goal_kind, mode_of
 from budget_dmpc_ros.scenario.problem.edges import make_graph
 from budget_dmpc_ros.scenario.problem.tightened import make_problem
 from budget_dmpc_ros.scenario.problem.timetable import make_timetable
@@ -69,7 +69,7 @@ class Formation:
         ]
         self.problem = make_problem(scenario, self.vehicles, neighbours=neighbours, pattern=pattern)
 
-        self.goal_builder = GoalBuilder(scenario, self.problem.orbits)
+        self.goal_builder = GoalBuilder(scenario, self.problem.orbits, functools.partial(check_goal_kind, scenario))
         self.goal_schedule = self.goal_builder.schedule()
         self.timetable = make_timetable(scenario, self.index)
         self.solver_settings = SolverSettings(**scenario.controller.solver.model_dump())

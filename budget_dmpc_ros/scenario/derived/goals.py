@@ -1,7 +1,7 @@
 """Builds goals of every kind from their keys, whether a scenario gives them or they are sent in flight."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -36,11 +36,18 @@ class GoalBuilder:
     Args:
         scenario: Its agents must be filled in, and its terminal mode chosen. The rest need not be resolved.
         orbits: As for `make_goal`.
+        check_kind: Raises if the terminal mode cannot fly a goal with these keys. The file's own are checked already.
     """
 
-    def __init__(self, scenario: Scenario, orbits: HcwSolution | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        orbits: HcwSolution | None = None,
+        check_kind: Callable[[GoalSection, Key], None] = lambda settings, key: None,
+    ) -> None:
         self._scenario = scenario
         self._orbits = orbits
+        self._check_kind = check_kind
         self._starts = {agent.name: agent.start for agent in scenario.agents}
         self._objects = {body.name: body for body in scenario.objects}
         self._radii = {agent.name: agent.vehicle.radius or 0.0 for agent in scenario.agents}
@@ -146,7 +153,7 @@ class GoalBuilder:
     def _build(self, given: GivenGoal, start_time: float, *, level_pose: bool) -> Goal:
         """Return a goal. A first goal that is a fixed pose is not levelled, since it may set the plane's height."""
         settings = given.settings
-        refuse_moving_goal(settings, self._scenario.controller.terminal, given.key)
+        self._check_kind(settings, given.key)
         self._check_names(given)
 
         if settings.relative_to is not None:
@@ -219,16 +226,6 @@ class GoalBuilder:
                 given = GivenGoal(agent.name, agent.goal, ("agents", number, "goal"))
                 return float(self._course(given, 0.0, height=None).initial_state[POSITION][2])
         return 0.0
-
-
-def refuse_moving_goal(settings: GoalSection, terminal: str, key: Key) -> None:
-    """Refuse a trajectory, or a goal that names another body, unless plans end at rest."""
-    if terminal == "rest":
-        return
-    moving_keys = ["trajectory"] if settings.trajectory is not None else list(settings.named_bodies)
-    if moving_keys:
-        subject = "a name here" if moving_keys[0] == "look_at" else "this"
-        raise ScenarioError(f"{subject} needs controller.terminal: rest, not {terminal}", (*key, moving_keys[0]))
 
 
 def scheduled_goals(scenario: Scenario) -> GoalSchedule:

@@ -10,7 +10,7 @@ from budget_dmpc_ros.model.orbit.hcw import HcwSolution
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.kinds import make_goal
 from budget_dmpc_ros.scenario import schema
-from budget_dmpc_ros.scenario.derived.goals import refuse_moving_goal, scheduled_goals
+from budget_dmpc_ros.scenario.derived.goals import scheduled_goals
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.schema import Scenario
 from budget_dmpc_ros.scenario.schema.fields import Section
@@ -48,7 +48,8 @@ def read_keys(section: type[SectionT], values: dict[str, Any]) -> SectionT:
 def read_orbit_goal(values: dict[str, Any], world: schema.WorldSection, orbits: HcwSolution | None) -> Goal:
     """Return the goal for an orbit that comes in flight. Its `values` are as for `read_goal_keys`."""
     settings = read_goal_keys(values)
-    refuse_moving_goal(settings, "coast", ())
+    if settings.is_tracked or settings.named_bodies:
+        raise ScenarioError("an orbit cannot have a trajectory, or name another body")
     goal = make_goal(state_of(settings, world), orbits, settings.look_point)
     if not goal.moves:
         raise ScenarioError("an orbit needs controller.terminal: coast")
