@@ -31,7 +31,7 @@ def reported_references(frame: StepRecord) -> Array:
 
 def is_tracking(status: Status, problem: TightenedProblem) -> bool:
     """Return whether a status gives a tracked goal: one that moves, and is not an orbit."""
-    return status.goal_velocity.size > 0 and problem.orbits is None
+    return status.goal_velocity.size > 0 and problem.limits[0].terminal.ends_at_rest
 
 
 @dataclass(frozen=True)

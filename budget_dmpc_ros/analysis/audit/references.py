@@ -73,11 +73,11 @@ class ReferenceCheck:
 
     def _may_move_by_status(self, block: FrameBlock) -> Mask:
         """Return where a status gives a tracked goal, or one that was sent and may be looking at a moving body."""
-        can_send_names = block.problem.orbits is None and self._formation.scenario.recorded_format != 1
         may_move = np.zeros(block.shape, dtype=bool)
         for row, frame in enumerate(block.frames):
             for agent, status in frame.statuses.items():
-                may_look_at_body = can_send_names and status.look_at.size > 0 and not status.goal_from_scenario
+                was_sent = status.goal_step > 0 and not status.goal_from_scenario
+                may_look_at_body = was_sent and status.look_at.size > 0 and not status.goal_velocity.size
                 may_move[row, agent] = may_look_at_body or is_tracking(status, block.problem)
         return may_move
 

@@ -109,7 +109,9 @@ def _error_figures(run: RunHistory) -> Iterator[_Figure]:
         figures = run.summary[key]
         if figures["rms_position"] is not None:
             name = key.replace("_", " ").capitalize()
-            yield name, _with_unit(1e3 * figures["rms_position"], "mm"), f"rms; {_angle_text(figures['rms_attitude'])}"
+            angle = figures["rms_attitude"]
+            note = "rms" if angle is None else f"and {math.degrees(angle):.2f}°, rms"
+            yield name, _with_unit(1e3 * figures["rms_position"], "mm"), note
 
 
 def _agent_errors(run: RunHistory) -> list[str]:
@@ -125,13 +127,14 @@ def _agent_errors(run: RunHistory) -> list[str]:
 
 
 def _errors_text(key: str, figures: dict[str, Any]) -> str:
-    rms = f"{_with_unit(1e3 * figures['rms_position'], 'mm')} and {_angle_text(figures['rms_attitude'])}"
-    largest = f"{_with_unit(1e3 * figures['max_position'], 'mm')} and {_angle_text(figures['max_attitude'])}"
+    rms = _pose_error_text(figures["rms_position"], figures["rms_attitude"])
+    largest = _pose_error_text(figures["max_position"], figures["max_attitude"])
     return f"{key.replace('_', ' ')} {rms} rms, at most {largest}"
 
 
-def _angle_text(radians: float | None) -> str:
-    return "no angle" if radians is None else f"{math.degrees(radians):.2f}°"
+def _pose_error_text(distance: float, angle: float | None) -> str:
+    text = _with_unit(1e3 * distance, "mm")
+    return text if angle is None else f"{text} and {math.degrees(angle):.2f}°"
 
 
 def _delta_v_figure(summary: dict[str, Any]) -> _Figure:
