@@ -44,8 +44,8 @@ class CouplingSection(Section):
     )
     max_relative_angle: Positive | None = key(
         None,
-        "How far the relative attitude of each pair of the graph may be from that of their first goals, in rad. If "
-        "omitted, there is no limit.",
+        "How far the relative attitude of each pair of the graph may be from that of their first goals at time 0, "
+        "in rad. If omitted, there is no limit.",
     )
     max_relative_angle_deg: Positive | None = degrees("`max_relative_angle`, in degrees.")
     passive_safety: Positive | None = later_key(
