@@ -185,6 +185,7 @@ def test_diagnostics_report_refused_packets_and_goals_while_a_sound_goal_is_flow
     probe.tell("goal", "sc2", 0, 5, 0)
     probe.diagnosis("lab/sc2", lambda entry: "refused the goal" in entry["last_note"])
     probe.tell("goal", "sc1", 1.3, 0.2, 0.1)
+    probe.tell("goal", "sc2", -1, 0, 0)  # after a refusal, an agent arrives only at a goal that it is sent
     wait_for(lambda: (bench.summary()["arrival_time"] or 0) > 0, "the new goal to be reached")
     launch.terminate()
     assert launch.finish() == 1

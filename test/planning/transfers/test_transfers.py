@@ -147,8 +147,10 @@ def test_goals_come_in_flight_and_one_that_would_conflict_is_refused():
                 fleet.agents[agent].request_goal(goal)
 
     parked = mission([[{"along_track": 100}] * 2, [{"along_track": -85}] * 2], 1, sample_time=75)
-    run = flight(parked, "steps=120", each=send).check_arrived()
+    run = flight(parked, "steps=120", each=send)
+    assert run.summary["certified"] and run.summary["agents"]["sc2"]["arrived"]
     (note,) = run.summary["notes"]
+    assert run.summary["stuck"]["sc1"] in note
     assert "the ellipses of sc1 and sc2 break min_distance" in note
     assert run.states[-1, 1, :3] == pytest.approx(
         on_relative_orbit({"along_track": -100, **helix(30)}, 9000.0, MEAN_MOTION), abs=1e-4
