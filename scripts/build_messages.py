@@ -11,9 +11,8 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
-import ninja
-
 import cmake
+import ninja
 
 
 def ros_prefixes() -> list[Path]:
