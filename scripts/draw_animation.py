@@ -35,7 +35,7 @@ class Panel:
 
 
 PANELS = {
-    "leader_follower": Panel("three follow a leader", spacecraft_size=0.85, azimuth_deg=20, tilt_deg=52),
+    "leader_follower": Panel("three follow a leader", spacecraft_size=0.66, azimuth_deg=65, tilt_deg=22),
     "hatch": Panel("four take turns through a hatch", spacecraft_size=0.62, azimuth_deg=42, tilt_deg=68),
     "inspection": Panel("into helices, passively safe", spacecraft_size=30.0, azimuth_deg=58, tilt_deg=66),
 }

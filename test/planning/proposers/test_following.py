@@ -128,7 +128,7 @@ def test_the_horizon_and_the_budget_are_derived_from_the_speed_of_the_reference(
 
 
 def test_the_kernel_and_the_sqp_reach_the_cost_of_slsqp_when_they_follow():
-    file = fleet(on_circle([-1, 1, 0], period=20, look_at=[0, 0, 0.5]), steps=8)
+    file = fleet(on_circle([1.3, -0.4, 0], period=20, look_at=[0, 0, 0.5]), steps=8)
     overrides = ("controller.horizon=6", "controller.weights.slew=0.01")
     settings = formation_of(file, *overrides).solver_settings
     for problem in problems_of(file, *overrides)[1::4]:
