@@ -20,9 +20,9 @@ from budget_dmpc_ros.scenario.reading import attachments
 from budget_dmpc_ros.scenario.reading.document import MAX_BYTES, MAX_DEPTH, MAX_VALUES
 from budget_dmpc_ros.scenario.reading.keys import Key, section_at, walk_schema
 from budget_dmpc_ros.scenario.reading.mesh_parts import MAX_PART_CORNERS
-from budget_dmpc_ros.scenario.reading.trajectories import MAX_LINES
+from budget_dmpc_ros.scenario.reading.trajectories import MAX_LINE_LENGTH, MAX_LINES
 from budget_dmpc_ros.scenario.schema import IGNORED_PREFIXES, MAX_AGENTS, MAX_HORIZON, MAX_SHAPES, Scenario
-from budget_dmpc_ros.scenario.schema.poses import MAX_WAYPOINTS
+from budget_dmpc_ros.scenario.schema.poses import MAX_WAYPOINTS, GoalSection
 
 SCHEMA_FILE = Path("resource", "scenario.schema.json")
 PAGE = Path("docs", "scenario.md")
@@ -67,6 +67,8 @@ def key_tables() -> str:
     schema = json_schema()
     tables: dict[str, list[str]] = {"Top level": []}
     for key, field in walk_schema():
+        if _is_in_later_goal(key):
+            continue
         title = f"`{key[0]}`" if len(key) > 1 else "Top level"
         tables.setdefault(title, []).append(_table_row(schema, key, field))
 
@@ -76,6 +78,11 @@ def key_tables() -> str:
         lines.append(f"\n### {title}\n\n| Key | Type | Default | Meaning |\n|---|---|---|---|")
         lines += rows
     return "\n".join(lines) + "\n"
+
+
+def _is_in_later_goal(key: Key) -> bool:
+    """Return whether a key lies within a goal of `goal_changes` or `phases`. Only `agents` lists a goal's keys."""
+    return key[0] != "agents" and any(section_at(key[:length]) is GoalSection for length in range(len(key)))
 
 
 def _limits_table() -> list[str]:
@@ -89,7 +96,7 @@ def _limits_table() -> list[str]:
         f"| Keep-outs, with each part of a mesh as one | {MAX_SHAPES:,}, and {shapes.MAX_CORNERS:,} corners in all |",
         f"| A mesh | {attachments.MAX_BYTES >> 20} MiB, and {MAX_PART_CORNERS:,} corners in the hull of each part |",
         f"| A trajectory | {MAX_WAYPOINTS:,} points, in a file of {attachments.MAX_BYTES >> 20} MiB and "
-        f"{MAX_LINES:,} lines |",
+        f"{MAX_LINES:,} lines of up to {MAX_LINE_LENGTH:,} characters |",
         f"| Leaders above one agent | {MAX_CHAIN} |",
         f"| Horizon | {MAX_HORIZON} samples |",
         f"| An agent's name | {MAX_NAME_LENGTH} characters, and none of `{'`, `'.join(RESERVED_NAMES)}` |",

@@ -27,6 +27,7 @@ from budget_dmpc_ros.scenario.derived.phases import GivenGoal, foreseen_phases
 from budget_dmpc_ros.scenario.derived.poses import state_of
 from budget_dmpc_ros.scenario.derived.waypoints import waypoints_of
 from budget_dmpc_ros.scenario.reading.keys import Key, format_value, suggestion
+from budget_dmpc_ros.scenario.reading.trajectories import TrajectoryReader
 from budget_dmpc_ros.scenario.schema import GoalSection, PhaseSection, Scenario
 
 
@@ -48,6 +49,7 @@ class GoalBuilder:
         self._scenario = scenario
         self._orbits = orbits
         self._check_kind = check_kind
+        self._files = TrajectoryReader()
         self._starts = {agent.name: agent.start for agent in scenario.agents}
         self._objects = {body.name: body for body in scenario.objects}
         self._radii = {agent.name: agent.vehicle.radius or 0.0 for agent in scenario.agents}
@@ -178,7 +180,9 @@ class GoalBuilder:
         start = self._starts.get(name)
         is_absolute = settings.relative_to is None
         attitude = np.array(start.orientation_xyzw) if start and is_absolute else so3.IDENTITY
-        waypoints, has_attitudes = waypoints_of(settings, name, key, usual_attitude=attitude, height=height)
+        waypoints, has_attitudes = waypoints_of(
+            settings, name, key, files=self._files, usual_attitude=attitude, height=height
+        )
         return Trajectory(waypoints, start_time, bool(settings.repeat), is_absolute and not has_attitudes)
 
     def _check_names(self, given: GivenGoal) -> None:

@@ -10,16 +10,17 @@ from budget_dmpc_ros.geometry.state import POSE, at_rest, project_to_plane
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.goals.trajectory import Waypoints
 from budget_dmpc_ros.scenario.reading.keys import Key
-from budget_dmpc_ros.scenario.reading.trajectories import read_trajectory
+from budget_dmpc_ros.scenario.reading.trajectories import TrajectoryReader
 from budget_dmpc_ros.scenario.schema import GoalSection
 
 # By how much the last point of a path that repeats may miss its first, as it will if its numbers were rounded.
 CLOSING_DISTANCE = 1e-3  # m
 CLOSING_ANGLE = math.radians(0.1)
+MAX_TURN = math.radians(179.99)  # between two points; at a half turn, rounding would choose the way round
 
 
 def waypoints_of(
-    settings: GoalSection, name: str, key: Key, *, usual_attitude: Array, height: float | None
+    settings: GoalSection, name: str, key: Key, *, files: TrajectoryReader, usual_attitude: Array, height: float | None
 ) -> tuple[Waypoints, bool]:
     """Return the waypoints of a goal that has a `trajectory`, and whether the goal gives them attitudes.
 
@@ -27,10 +28,11 @@ def waypoints_of(
         settings: The goal's keys.
         name: The agent whose goal it is.
         key: Where the goal stands in the scenario, for error messages.
+        files: Reads the file, if the goal names one.
         usual_attitude: That of a goal which gives none, (4,).
         height: The z of the plane into which the points are levelled, or None if the vehicle is not planar.
     """
-    given = _given_rows(settings, name, (*key, "trajectory"))
+    given = _given_rows(settings, name, (*key, "trajectory"), files)
     rows = np.empty((len(given), 8))
     rows[:, :4] = given[:, :4]
     points_have_attitudes = given.shape[1] > 4 and settings.look_at is None
@@ -43,18 +45,31 @@ def waypoints_of(
         rows[:, 3] = height
         for row in np.flatnonzero(rows[:, 4:6].any(axis=1)):
             rows[row, 1:] = project_to_plane(at_rest(rows[row, 1:]), height)[POSE]
+    _check_turns(rows, (*key, "trajectory"))
     if settings.repeat:
         _check_closed(rows[0, 1:], rows[-1, 1:], (*key, "repeat"))
         rows[-1, 1:] = rows[0, 1:]
     return Waypoints(rows), settings.has_orientation or points_have_attitudes
 
 
-def _given_rows(settings: GoalSection, name: str, key: Key) -> Array:
+def _given_rows(settings: GoalSection, name: str, key: Key, files: TrajectoryReader) -> Array:
     """Return the time and the position of each point, with its quaternion if it has one: (K, 4) or (K, 8)."""
     if isinstance(settings.trajectory, str):
-        return read_trajectory(settings.trajectory, name, key)
+        return files.read(settings.trajectory, name, key)
     points = settings.trajectory or []
     return np.array([[point.time, *point.position, *(point.orientation_xyzw or ())] for point in points])
+
+
+def _check_turns(rows: Array, key: Key) -> None:
+    """Refuse two successive waypoints, of the `rows`, (K, 8), that are a half turn apart."""
+    half_turns = np.flatnonzero(so3.distance(rows[:-1, 4:], rows[1:, 4:]) > MAX_TURN)
+    if len(half_turns):
+        before, after = rows[half_turns[0] : half_turns[0] + 2, 0]
+        raise ScenarioError(
+            f"the attitudes at {before:g} s and {after:g} s are 180° apart, so the vehicle could turn either way; "
+            "add a point between them",
+            key,
+        )
 
 
 def _check_closed(first: Array, last: Array, key: Key) -> None:

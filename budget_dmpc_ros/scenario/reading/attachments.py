@@ -80,8 +80,11 @@ def confine(values: dict[str, Any], folder: Path) -> None:
 
 def with_content_digests(values: dict[str, Any]) -> dict[str, Any]:
     """Replace each file's path by a digest of its content, and return the `values`."""
+    digests: dict[str, str] = {}
     for attachment in _attachments(values):
-        attachment.rename(hashlib.sha256(attachment.read()).hexdigest())
+        if attachment.path not in digests:
+            digests[attachment.path] = hashlib.sha256(attachment.read()).hexdigest()
+        attachment.rename(digests[attachment.path])
     return values
 
 

@@ -84,7 +84,7 @@ def _encoding_of(raw: bytes) -> str:
             return encoding
     if 0 in raw[:2]:
         return "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    return "utf-8"
+    return "utf-8-sig"
 
 
 def parse(text: str) -> Any:

@@ -7,7 +7,16 @@ from typing import Any
 from pydantic import ValidationError
 
 from budget_dmpc_ros.errors import ScenarioError
-from budget_dmpc_ros.scenario.reading.keys import Key, format_key, format_value, section_at, suggestion, walk_schema
+from budget_dmpc_ros.scenario.reading.keys import (
+    Key,
+    field_at,
+    format_key,
+    format_value,
+    holds_named_sections,
+    section_at,
+    suggestion,
+    walk_schema,
+)
 from budget_dmpc_ros.scenario.schema import FORMAT
 
 # For each of pydantic's errors of range: the name of the bound in its context, and the words for it.
@@ -28,6 +37,8 @@ _EXPECTED_TYPES = {
     "dict": "a mapping of keys to values",
     "model": "a mapping of keys to values",
 }
+# For each key that takes a list or a text: what the text is.
+_TEXT_ALTERNATIVES = {"trajectory": "the path of a CSV file", "look_at": "the name of an agent or an object"}
 _GRAPH_KEY = ("coupling", "graph")
 _LONG_LIST_KEYS = (("agents",), ("objects",), ("world", "keep_out"))
 _SCALE_FREE_KEYS = ("seed", "steps", "faults", "parameters", "orientation_xyzw")
@@ -90,8 +101,8 @@ def _reason(key: Key, failure: Mapping[str, Any]) -> str:
         return _format_reason(kind, value)
     if kind == "extra_forbidden":
         return _unknown_key_reason(key)
-    if kind == "missing":
-        return f"this key is required ({_description(key)})"
+    if kind == "missing" and (field := field_at(key)):
+        return f"this key is required ({field.description})"
     if kind in _BOUNDS:
         bound_name, words = _BOUNDS[kind]
         return f"must be {words} {context[bound_name]:g}, not {format_value(value)}"
@@ -128,16 +139,14 @@ def _length_reason(key: Key, length: int, context: Mapping[str, Any]) -> str:
     return f"must have {expected} entries{order}, not {length}"
 
 
-def _description(key: Key) -> str | None:
-    """Return a key's description in the reference."""
-    key_in_schema = tuple(0 if isinstance(part, int) else part for part in key)
-    return dict(walk_schema())[key_in_schema].description
-
-
 def _type_advice(key: Key, kind: str, value: object) -> str:
     """Return the likely cure for a value of the wrong type, to append to its message. It may be empty."""
     if kind == "string_type" and not isinstance(value, list | dict):
         return "; put it in quotes"
+    if kind == "list_type" and key[-1] in _TEXT_ALTERNATIVES:
+        return f"; or give {_TEXT_ALTERNATIVES[str(key[-1])]}"
+    if holds_named_sections(field_at(key)) or holds_named_sections(field_at(key[:-1])):
+        return "; give each goal under its agent's name, as in `goals: {left: {position: [x, y, z]}}`"
     if kind == "model_type" and (section := section_at(key)):
         return f"; its keys are {', '.join(section.model_fields)}"
     if kind.startswith(("float", "int")) and isinstance(value, str) and any(map(str.isdigit, value)):

@@ -11,6 +11,7 @@ from budget_dmpc_ros.scenario.schema.fields import Section
 
 Key = tuple[str | int, ...]  # the names and list indices that lead from the top of a file to one setting
 
+ANY_NAME = "NAME"  # stands in the schema's keys for the user's name of an entry, as 0 does for its index
 MAX_SHOWN_LENGTH = 60  # characters of a user's key or value in a message
 MAX_COMPARED_LENGTH = 100  # characters of a wrong word that are compared with the valid ones
 MIN_SIMILARITY = 0.6  # by difflib's measure, for a valid word to be suggested
@@ -78,22 +79,41 @@ def section_in(annotation: Any) -> type[Section] | None:
     return None
 
 
+def holds_named_sections(field: FieldInfo | None) -> bool:
+    """Return whether a key holds sections by names that the user chooses, as a phase's `goals` does."""
+    return field is not None and get_origin(field.annotation) is dict and section_in(field.annotation) is not None
+
+
+def field_at(key: Key) -> FieldInfo | None:
+    """Return the field of the schema at a key, or None if the key is unknown or is that of an entry."""
+    section = section_at(key[:-1]) if key else None
+    return section.model_fields.get(str(key[-1])) if section else None
+
+
 def section_at(key: Key) -> type[Section] | None:
-    """Return the section at a key, or None if there is none. List indices are skipped."""
+    """Return the section at a key, or None if there is none. The indices and names of entries are skipped."""
     section: type[Section] | None = Scenario
+    is_name_next = False
     for part in key:
-        if section and isinstance(part, str):
+        if is_name_next:
+            is_name_next = False
+        elif section and isinstance(part, str):
             field = section.model_fields.get(part)
             section = section_in(field.annotation) if field else None
-    return section
+            is_name_next = holds_named_sections(field)
+    return None if is_name_next else section
 
 
 def walk_schema(section: type[Section] = Scenario, above: Key = ()) -> Iterator[tuple[Key, FieldInfo]]:
-    """Yield every key of the schema with its field, in order. A list of sections is entered at index 0."""
+    """Yield every key of the schema with its field, in order. Entries are entered at index 0, or at `ANY_NAME`."""
     for name, field in section.model_fields.items():
         key = (*above, name)
         yield key, field
         inner_section = section_in(field.annotation)
-        if inner_section:
-            is_list = list in map(get_origin, (field.annotation, *get_args(field.annotation)))
-            yield from walk_schema(inner_section, (*key, 0) if is_list else key)
+        if not inner_section:
+            continue
+        if holds_named_sections(field):
+            key = (*key, ANY_NAME)
+        elif list in map(get_origin, (field.annotation, *get_args(field.annotation))):
+            key = (*key, 0)
+        yield from walk_schema(inner_section, key)

@@ -5,7 +5,14 @@ from typing import Any, NamedTuple, get_origin
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.scenario.reading.document import expand, parse
-from budget_dmpc_ros.scenario.reading.keys import Key, format_key, format_value, section_at, suggestion
+from budget_dmpc_ros.scenario.reading.keys import (
+    Key,
+    field_at,
+    format_key,
+    format_value,
+    holds_named_sections,
+    suggestion,
+)
 from budget_dmpc_ros.scenario.schema.fields import twin_in_radians
 
 MAX_QUOTED_LENGTH = 100  # characters of an override that a message repeats whole
@@ -35,13 +42,14 @@ def apply_override(values: dict[str, Any], override: str) -> Key:
     node, section_key = _descend(values, parts[:-1])
     last = _find_or_add_entry(node, parts[-1], section_key)
 
-    section = section_at(section_key)
-    is_known = section is not None and last in section.model_fields
+    is_known = field_at((*section_key, last)) is not None
     if is_known:
         _remove_other_unit(node, str(last))
+    is_named_entry = holds_named_sections(field_at(section_key)) and node[last] is not None
+    is_entry = is_named_entry or isinstance(node, list)
 
     node[last] = value
-    if value is None and (is_known or isinstance(node, list)):  # an unknown key stays, so that it is refused
+    if value is None and (is_known or is_entry):  # an unknown key stays, so that it is refused
         del node[last]
     return (*section_key, last)
 
@@ -80,8 +88,7 @@ def _remove_other_unit(section: Any, name: str) -> None:
 
 def _default_container(key: Key) -> Any:
     """Return the list or mapping that an override finds on its way through a key which the file omits."""
-    section = section_at(key[:-1])
-    field = section.model_fields.get(str(key[-1])) if section else None
+    field = field_at(key)
     if field and isinstance(field.default, list):
         return list(field.default)
     if field and get_origin(field.annotation) is list:

@@ -25,6 +25,7 @@ POSITION_COLUMNS = ("time", "px", "py", "pz")
 ATTITUDE_COLUMNS = ("qx", "qy", "qz", "qw")
 BODY_COLUMNS = ("agent", "object")  # by which states.csv and objects.csv tell their bodies apart
 MAX_LINES = 500_000  # of a file, with those of other bodies and the empty ones
+MAX_LINE_LENGTH = 100_000  # characters
 MAX_HEADER_LINE = 100
 MAX_MAGNITUDE = 1e9  # as for any number in a scenario
 MAX_LISTED_BODIES = 10
@@ -32,6 +33,9 @@ MAX_LISTED_BODIES = 10
 _SEPARATORS = ",;\t| "
 _UNITS = {"time": ("s", "sec", "seconds"), "px": ("m",), "py": ("m",), "pz": ("m",)}
 _HEADING = re.compile(r"#?\s*(\w+)\s*(?:[(\[]\s*(.*?)\s*[)\]])?")  # a name, and perhaps its unit in brackets
+_OTHER_ATTITUDE = re.compile(
+    r"(?:roll|pitch|yaw|heading|q_?[0-4wxyz]|(?:quat|quaternion|orientation)[._]?[wxyz])(?![a-z0-9])"
+)
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _COMMENT = re.compile(r"#(?![A-Z#]\S*$)")  # but not a spreadsheet's error, such as #N/A or #REF!
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -61,39 +65,60 @@ class _Row(NamedTuple):
 
 
 class _Table(NamedTuple):
-    """A file's header, and its rows by the name of their body."""
+    """A file's header, its rows by the name of their body, and the numbers of the bodies that have been asked for."""
 
     header: _Header
     bodies: dict[str, list[_Row]]
+    points: dict[str, Array]
+
+
+class TrajectoryReader:
+    """A reader of trajectory files that opens each only once, however many agents take their rows from it."""
+
+    def __init__(self) -> None:
+        self._tables: dict[str, _Table] = {}
+
+    def read(self, path: str, name: str, key: Key) -> Array:
+        """Return the rows of a file: (K, 4) of time, x, y and z, or (K, 8) with a unit quaternion as well.
+
+        Args:
+            path: The file.
+            name: The agent whose rows are wanted, if the file holds those of several.
+            key: The key that names the file, for error messages.
+        """
+        try:
+            if path not in self._tables:
+                self._tables[path] = _read_table(read_file(path, TRAJECTORY, key))
+            table = self._tables[path]
+            body = _choose_body(table, name)
+            if body not in table.points:
+                table.points[body] = _points(table.bodies[body], table.header.separator)
+                table.bodies[body].clear()  # the table is cached, and its text is far larger than its numbers
+        except _TableError as error:
+            raise ScenarioError(f"{path}, {error}", key) from None
+        return table.points[body]
 
 
 def read_trajectory(path: str, name: str, key: Key) -> Array:
-    """Return the rows of a trajectory file: (K, 4) of time, x, y and z, or (K, 8) with a unit quaternion as well.
-
-    Args:
-        path: The file.
-        name: The agent whose rows are wanted, if the file holds those of several.
-        key: The key that names the file, for error messages.
-    """
-    data = read_file(path, TRAJECTORY, key)
-    try:
-        return _points(data, _choose_body(_read_table(data), name))
-    except _TableError as error:
-        raise ScenarioError(f"{path}, {error}", key) from None
+    """Return the rows of one file as it is now. The arguments are those of `TrajectoryReader.read`."""
+    return TrajectoryReader().read(path, name, key)
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=256)
 def _read_table(data: bytes) -> _Table:
     """Split a file into its header and its rows."""
-    text = decode(data).replace("\ufeff", "").replace("\xa0", " ").replace("\u2212", "-")
+    text = decode(data).replace("\u2212", "-")  # the minus sign of a Nordic spreadsheet
     if "\0" in text:
         raise _TableError(1, "this is not a text file; save the sheet as CSV")
     lines = io.StringIO(text, newline=None).readlines()
     if len(lines) > MAX_LINES:
         raise _TableError(MAX_LINES + 1, f"the file has more than {MAX_LINES:,} lines, which is the limit")
+    for number, line in enumerate(lines, 1):
+        if len(line) > MAX_LINE_LENGTH:
+            raise _TableError(number, f"this line has more than {MAX_LINE_LENGTH:,} characters, which is the limit")
 
     header = _find_header(lines)
-    return _Table(header, _rows_by_body(lines, header))
+    return _Table(header, _rows_by_body(lines, header), {})
 
 
 def _choose_body(table: _Table, name: str) -> str:
@@ -107,16 +132,10 @@ def _choose_body(table: _Table, name: str) -> str:
     return name
 
 
-@functools.lru_cache(maxsize=256)
-def _points(data: bytes, body: str) -> Array:
+def _points(rows: list[_Row], separator: str) -> Array:
     """Return the numbers in one body's rows of a file."""
-    header, bodies = _read_table(data)
-    rows = bodies[body]
-    if len(rows) > MAX_WAYPOINTS:
-        raise _TableError(rows[MAX_WAYPOINTS].line, f"more than {MAX_WAYPOINTS:,} points, which is the limit")
-
     points = np.array([_numbers(row) for row in rows])
-    _check_decimal_marks(rows, header.separator)
+    _check_decimal_marks(rows, separator)
     previous = None
     for row, time in zip(rows, points[:, 0].tolist(), strict=True):
         if reason := order_refusal_reason(time, previous):
@@ -155,7 +174,7 @@ def _find_header(lines: list[str]) -> _Header:
                 nearest = header
 
     missing = ", ".join(name for name in POSITION_COLUMNS if name not in nearest.places)
-    found = f"the header has no column {missing}" if nearest.places else "there is no header"
+    found = f"the header has no column {missing}" if nearest.places else "there is no header with the right names"
     raise _TableError(nearest.line, f"{found}; name the columns time, px, py, pz, and perhaps qx, qy, qz, qw")
 
 
@@ -168,7 +187,7 @@ def _headings(cells: list[str]) -> Iterator[tuple[int, str, str]]:
 
 
 def _check_header(header: _Header) -> None:
-    """Refuse a repeated column, a unit that is not SI, and a part of a quaternion."""
+    """Refuse a repeated column, a unit that is not SI, a part of a quaternion, and attitudes in another form."""
     for place, name, unit in _headings(header.cells):
         if place != header.places[name]:
             raise _TableError(header.line, f"there are two columns named {name}; keep one")
@@ -180,6 +199,10 @@ def _check_header(header: _Header) -> None:
         raise _TableError(
             header.line, f"the header has no column {', '.join(missing)}; give qx, qy, qz and qw, or none"
         )
+    for cell in header.cells if missing else ():
+        if _OTHER_ATTITUDE.match(cell.lower()):
+            cure = "give the attitude as qx, qy, qz and qw, or remove the column"
+            raise _TableError(header.line, f"the column {format_value(cell)} would be ignored; {cure}")
 
 
 def _rows_by_body(lines: list[str], header: _Header) -> dict[str, list[_Row]]:
@@ -199,8 +222,14 @@ def _rows_by_body(lines: list[str], header: _Header) -> dict[str, list[_Row]]:
         cells += [""] * (width - len(cells))
         body = "" if body_place is None else cells[body_place]
         row = _Row(line, [cells[place] for place in places])
-        if bodies or not _is_units_row(row):
-            bodies.setdefault(body, []).append(row)
+        has_pose = any(row.cells[1:])  # states.csv has none for a vehicle that was not measured
+        if not has_pose and _NUMBER.fullmatch(row.cells[0]):
+            continue
+        if not bodies and _is_units_row(row):
+            continue
+        bodies.setdefault(body, []).append(row)
+        if len(bodies[body]) > MAX_WAYPOINTS:
+            raise _TableError(line, f"more than {MAX_WAYPOINTS:,} points, which is the limit")
 
     if not bodies:
         raise _TableError(header.line, "there are no points below the header")
@@ -224,7 +253,8 @@ def _numbers(row: _Row) -> list[float]:
             raise _TableError(row.line, message)
         value = float(cell.replace(",", "."))
         if abs(value) > MAX_MAGNITUDE:
-            raise _TableError(row.line, f"{column} must be within ±{MAX_MAGNITUDE:g}, not {format_value(cell)}")
+            cure = "; it counts from when the goal is given, so subtract the first time" if column == "time" else ""
+            raise _TableError(row.line, f"{column} must be within ±{MAX_MAGNITUDE:g}, not {format_value(cell)}{cure}")
         values.append(value)
 
     position, quaternion = values[:4], values[4:]

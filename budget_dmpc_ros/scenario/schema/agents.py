@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from budget_dmpc_ros.scenario.schema.fields import (
     WHOLE,
@@ -22,6 +22,7 @@ from budget_dmpc_ros.scenario.schema.poses import GoalSection, StartSection
 
 MAX_AGENTS = 2000
 MAX_PHASES = 1000
+INERTIA_ROUNDING = 0.05  # of the least moment, by which a flat body's greatest may exceed the sum of the other two
 
 
 class OwnVehicleSection(Section):
@@ -87,7 +88,7 @@ class AgentSection(Section):
         "The pose at which the vehicle should come to rest, or the relative orbit or moving reference to keep. It is "
         "required, unless there are `phases`.",
     )
-    standby: Annotated[bool, Field(strict=True)] = later_key(
+    standby: bool = later_key(
         False,
         "Whether the agent stays where it is, in place of flying to `goal`, until it is given another goal. Loading "
         "sets this for an agent without a `goal`.",
@@ -98,6 +99,14 @@ class AgentSection(Section):
     corridor: CorridorSection | None = later_key(
         None, "A cone inside which the vehicle's centre must stay. If omitted, there is none."
     )
+
+
+def _checked_inertia(moments: list[float]) -> list[float]:
+    """Refuse principal moments that no rigid body has. Euler's equations for them can be arbitrarily stiff."""
+    least, middle, greatest = sorted(moments)
+    if greatest > middle + (1 + INERTIA_ROUNDING) * least:
+        raise ValueError(f"no rigid body has these moments, since {greatest:g} exceeds the sum of the other two")
+    return moments
 
 
 class ObjectSection(Section):
@@ -123,10 +132,11 @@ class ObjectSection(Section):
         "The largest acceleration by which the object may depart from free flight, in m/s². It bounds the length of "
         "the vector.",
     )
-    inertia: PositiveVector | None = later_key(
+    inertia: Annotated[PositiveVector, AfterValidator(_checked_inertia)] | None = later_key(
         None,
         "The object's principal moments of inertia, in kg m², with which it tumbles freely from its start's "
-        "`angular_velocity`. Only their ratios matter. If omitted, they are equal, and it spins steadily.",
+        "`angular_velocity`. Only their ratios matter, and none may exceed the sum of the other two. If omitted, "
+        "they are equal, and it spins steadily.",
     )
 
 
@@ -139,19 +149,21 @@ class GoalChangeSection(Section):
         "agents may swap goals.",
     )
     agent: str = key(..., "The name of the agent whose goal changes.")
-    goal: GoalSection = key(..., "The agent's new goal.")
+    goal: GoalSection = key(..., "The agent's new goal, with the keys of a `goal` under [`agents`](#agents).")
 
 
 class PhaseSection(Section):
     """The keys of one entry of `phases`: the goals that the fleet is given when the phase before is over."""
 
     goals: dict[str, GoalSection] = key(
-        {}, "New goals, by the agent's name. An agent that is not named takes a slot, or else keeps its goal."
+        {},
+        "New goals, by the agent's name, each with the keys of a `goal` under [`agents`](#agents). An agent that is "
+        "not named takes a slot, or else keeps its goal.",
     )
     slots: Annotated[list[GoalSection], Field(max_length=MAX_AGENTS)] = key(
         [],
-        "Goals of which each other agent takes one, so that the sum of the squared distances is least. There may be "
-        "more slots than agents. An agent that a slot is relative to, or looks at, takes none.",
+        "Goals with the same keys, of which each other agent takes one, so that the sum of the squared distances is "
+        "least. There may be more slots than agents. An agent that a slot is relative to, or looks at, takes none.",
     )
     wait: NonNegative = key(0.0, "How long the phase is held after all agents have arrived, in s.")
 

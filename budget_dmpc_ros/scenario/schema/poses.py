@@ -145,6 +145,13 @@ def _unless_text(kind: Any) -> BeforeValidator:
     return BeforeValidator(lambda value: value if isinstance(value, str) else adapter().validate_python(value))
 
 
+def _refuse_count(value: Any) -> Any:
+    """Refuse a number of laps. Otherwise 1 would be read as true, which means for ever."""
+    if type(value) in (int, float):
+        raise ValueError("must be true or false, not a number; to fly so many laps, give true and set `steps`")
+    return value
+
+
 _CheckedWaypoints = Annotated[list[WaypointSection], AfterValidator(_checked_waypoints)]
 
 
@@ -167,7 +174,7 @@ class GoalSection(PoseSection):
         "folder, with the columns `time, px, py, pz` and perhaps `qx, qy, qz, qw`. The last point is held. Without "
         "any attitude, the vehicle keeps the one that it has.",
     )
-    repeat: Annotated[bool, Field(strict=True)] | None = later_key(
+    repeat: Annotated[bool | None, BeforeValidator(_refuse_count)] = later_key(
         None, "Whether the `trajectory` begins again at its end, which must be its beginning. If omitted, it does not."
     )
     relative_to: str | None = later_key(

@@ -79,3 +79,14 @@ def test_an_override_is_mentioned_only_if_it_brought_the_error_on(refusal, swap)
 
 def test_an_override_can_mend_the_file(load, swap):
     assert load("coupling.min_distance=0.7", text=swap.replace("0.7", "wide")) == load()
+
+
+def test_overrides_reach_into_the_goals_of_a_phase(load):
+    goal = "{position: [0, 1, 0], orientation_xyzw: [0, 0, 1, 0]}"
+    scenario = load(
+        f"phases=[goals: {{left: {goal}, right: {goal}}}]",
+        "phases.0.goals.right=null",
+        "phases.0.goals.left.orientation_rpy_deg=[0, 0, 0]",
+    )
+    assert list(scenario.phases[0].goals) == ["left"]
+    assert scenario.phases[0].goals["left"].orientation_xyzw == [0, 0, 0, 1]

@@ -1,6 +1,7 @@
 """Trajectory files, as spreadsheets save them, and their way into a run folder."""
 
 import shutil
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -21,6 +22,8 @@ FORMS = {
     "quoted decimal commas": "".join(f'"{line}"\n'.replace(";", '","') for line in SEMICOLONS.split()).encode(),
     "a title in a code page": ("Bahn für März,,,\n\n" + CLEAN).encode("cp1252"),
     "units": CLEAN.replace("time,px,py,pz", " Time (s), PX [m],py,pz\ns,m,m,m").encode(),
+    "times without a pose": CLEAN.replace("2.5,", "1,,,\n2.5,").encode() + b"6,,,\n",
+    "typeset minus signs": SEMICOLONS.replace("-", "\u2212").encode(),
     "numpy's": ("# " + CLEAN.replace(",", " ") + "# the end\n").encode(),
     "reordered and extra columns": b',pz,note,py,time,px\n0,0,"a, b",-1.25,0,0\n1,0,,-1.125,2.5,1E-1\n2,0,c,-1,5,.2',
 }
@@ -50,6 +53,9 @@ def test_each_saved_form_gives_the_points_of_the_clean_file(tmp_path, form):
         (CLEAN.replace("pz", "z"), "line 1: the header has no column pz"),
         (CLEAN.replace("pz", "pz,px"), "line 1: there are two columns named px"),
         (CLEAN.replace("pz", "pz,qz,qw"), "line 1: the header has no column qx, qy"),
+        (CLEAN.replace("pz", "pz,Yaw (deg)"), r"line 1: the column 'Yaw \(deg\)' would be ignored"),
+        (CLEAN.replace("pz", "pz,q0,q1,q2,q3"), "line 1: the column 'q0' would be ignored"),
+        (CLEAN.replace("\n0,", "\n1700000000,"), "line 2: time must be within .* subtract the first time"),
         (CLEAN.replace("px", "px (mm)"), "line 1: px is in 'mm'"),
         (CLEAN.replace("0.1,", ","), "line 3: px has no value"),
         (CLEAN.replace("0.1", "nan"), "line 3: px must be a plain number"),
@@ -69,11 +75,21 @@ def test_a_table_that_cannot_be_read_is_refused_at_its_line(tmp_path, text, mess
         read(tmp_path, text.encode())
 
 
-@pytest.mark.parametrize("limit", ["MAX_WAYPOINTS", "MAX_LINES"])
+@pytest.mark.parametrize("limit", ["MAX_WAYPOINTS", "MAX_LINES", "MAX_LINE_LENGTH"])
 def test_too_long_a_table_is_refused_with_the_limit(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(trajectories, limit, 2)
     with pytest.raises(BudgetDmpcError, match=r"more than 2 \w+, which is the limit"):
         read(tmp_path, f"{limit}\n{CLEAN}".encode())
+
+
+def test_a_file_is_not_read_again_for_each_agent_that_takes_rows_from_it(tmp_path, monkeypatch):
+    path = tmp_path / "fleet.csv"
+    path.write_text("agent,time,px,py,pz\n" + "".join(f"a{x},0,{x},0,0\n" for x in range(20)))
+    agents = [{"name": f"a{x}", "start": {"position": [x, 0, 0]}, "goal": {"trajectory": str(path)}} for x in range(20)]
+    read_file = Mock(wraps=trajectories.read_file)
+    monkeypatch.setattr(trajectories, "read_file", read_file)
+    load_scenario(following(path) | {"agents": agents})
+    assert read_file.call_count < len(agents)
 
 
 def test_a_run_folder_holds_its_trajectory_and_its_states_can_be_flown_again(tmp_path):
