@@ -14,14 +14,17 @@ from budget_dmpc_ros.geometry.state import POSITION, VELOCITY
 from budget_dmpc_ros.geometry.vectors import Array, Mask, norm
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.looking_at import course_of
+from budget_dmpc_ros.planning.goals.trajectory import Trajectory
 from budget_dmpc_ros.scenario.checking import reference_faults as faults
 from budget_dmpc_ros.scenario.formation import Formation
 
 MIN_PROBES = 20  # of one stretch; there are otherwise two in each sample
 MAX_PROBES = 50_000  # of all stretches together
-MAX_STATES = 300_000  # of all agents at all probes
-MAX_PAIR_STATES = 3_000_000  # of all pairs at all probes
+MAX_STATES = 600_000  # of all agents at all probes
+MAX_PAIR_STATES = 20_000_000  # of all pairs at all probes
 OPEN_END_SAMPLES = 400  # for which goals are read if neither a trajectory nor `steps` says how long
+COARSE_SAMPLES = 4  # between two probes, beyond which the user is told that a fault may be missed
+LONG_WAIT = 60.0  # s before a trajectory's first point, beyond which its times are probably those of a clock
 MAX_WARNINGS = 12
 MAX_LISTED_SPANS = 3
 JOLT_INTERVALS = 1.6  # from the middle of an interval, within which a jump of the velocity spoils its acceleration
@@ -51,23 +54,32 @@ class _Stretch(NamedTuple):
 
 
 def reference_lines(formation: Formation) -> list[str]:
-    """Return a warning for each way in which a reference cannot be met, and a note for each that ends at speed."""
+    """Return a warning for each way in which a reference cannot be met, and notes on how trajectories begin and end."""
     schedule = formation.goal_schedule
     if not any(_moves(goal) for agent in range(formation.size) for goal in schedule.of_agent(agent)):
         return []
 
     stretches = [*_stretches(formation), *_phase_stretches(formation)]
     duration = sum(stretch.end - stretch.begin for stretch in stretches)
-    size = formation.size
-    most_probes = min(MAX_PROBES, MAX_STATES // size, MAX_PAIR_STATES // size**2)
-    interval = max(formation.sample_time / 2, duration / max(most_probes, 1))
+    interval = max(formation.sample_time / 2, duration / _most_probes(formation))
 
     found = itertools.chain.from_iterable(_warnings(formation, stretch, interval) for stretch in stretches)
     lines = list(itertools.islice(found, MAX_WARNINGS + 1))
     if len(lines) > MAX_WARNINGS:
         lines[-1] = "warning: there are more places where a reference cannot be met."
-    notes = itertools.chain.from_iterable(_overshoot_notes(formation, stretch) for stretch in stretches)
-    return lines + _unknown_pattern_warnings(formation) + list(itertools.islice(notes, MAX_LISTED_SPANS))
+    if interval > COARSE_SAMPLES * formation.sample_time:
+        lines.append(f"The references are tested only every {interval:.2g} s, since they are so long or so many.")
+    lines += _unknown_pattern_warnings(formation)
+    for notes_of in (_late_start_notes, _overshoot_notes):
+        notes = itertools.chain.from_iterable(notes_of(formation, stretch) for stretch in stretches)
+        lines += itertools.islice(notes, MAX_LISTED_SPANS)
+    return lines
+
+
+def _most_probes(formation: Formation) -> int:
+    """Return at how many times the whole fleet's references can be tested in a second or so."""
+    size = formation.size
+    return max(min(MAX_PROBES, MAX_STATES // size, MAX_PAIR_STATES // size**2), 1)
 
 
 def _moves(goal: Goal) -> bool:
@@ -127,11 +139,15 @@ def _travel_time(formation: Formation, agent: int, state: Array, goal: Goal) -> 
 
 
 def _last_time(formation: Formation, goals: Sequence[Goal], begin: float) -> float:
-    """Return until when the last goals are read, in s: through one pass of each trajectory, and the whole run."""
+    """Return until when the last goals are read, in s.
+
+    That is through one pass of each trajectory, and as much more of the run as can be probed in each sample.
+    """
     sample_time = formation.sample_time
     last_point = max(goal.span[1] for goal in goals)
     if formation.scenario.steps:
-        return max(last_point, formation.scenario.steps * sample_time, begin + sample_time)
+        run_end = min(formation.scenario.steps * sample_time, begin + _most_probes(formation) * sample_time)
+        return max(last_point, run_end, begin + sample_time)
     return last_point + sample_time if last_point > begin else begin + OPEN_END_SAMPLES * sample_time
 
 
@@ -241,6 +257,20 @@ def _spans_in_words(times: Array, where: Mask) -> str:
     if len(spans) > MAX_LISTED_SPANS:
         spans[MAX_LISTED_SPANS - 1 :] = [f"in {len(spans) - MAX_LISTED_SPANS + 1} later spans"]
     return " and ".join(spans)
+
+
+def _late_start_notes(formation: Formation, stretch: _Stretch) -> Iterator[str]:
+    """Yield a note for each agent whose own trajectory waits long at its first point, and longer than it then moves."""
+    for agent, goal in enumerate(stretch.goals):
+        course = course_of(goal)
+        if not isinstance(course, Trajectory) or course.start_time != stretch.begin:
+            continue
+        first, last = course.waypoints.times[[0, -1]]
+        if first > max(LONG_WAIT, last - first):
+            yield (
+                f"{formation.names[agent]}'s trajectory waits {first:g} s at its first point, since its times count "
+                "from when the goal is given; subtract the first time to begin at once."
+            )
 
 
 def _overshoot_notes(formation: Formation, stretch: _Stretch) -> Iterator[str]:

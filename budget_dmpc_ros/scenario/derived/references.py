@@ -14,7 +14,8 @@ from budget_dmpc_ros.scenario.derived.poses import goals_of
 from budget_dmpc_ros.scenario.derived.turning import angular_acceleration
 from budget_dmpc_ros.scenario.schema import Scenario
 
-PROBES = 400  # times at which a reference's speed is read
+MIN_PROBES = 400  # times at which a reference's speed is read; a longer one is read in each sample
+MAX_FLEET_PROBES = 300_000  # of all references together, unless that leaves each fewer than `MIN_PROBES`
 MIN_PROBED_SAMPLES = 400  # for which a reference without a trajectory is probed
 CATCH_UP_FACTOR = 1.25  # times a reference's top speed that plans can fly
 BRAKING_STAGE_SHARE = 0.75  # of the horizon that is left for braking, after the stages that follow
@@ -49,10 +50,12 @@ def reference_needs(scenario: Scenario) -> ReferenceNeeds:
     sample_time = scenario.controller.sample_time
     schedule = scheduled_goals(scenario)
     thrusts = [plan_actuator_of(scenario, agent).guaranteed_acceleration for agent in scenario.agents]
+    references = [[goal for goal in schedule.of_agent(index) if goal.is_tracked] for index in range(len(thrusts))]
+    max_probes = MAX_FLEET_PROBES // max(sum(map(len, references)), 1)
     speeds = []
     braking_time = 0.0
     for index, agent in enumerate(scenario.agents):
-        peaks = [_peaks(goal, sample_time) for goal in schedule.of_agent(index) if goal.is_tracked]
+        peaks = [_peaks(goal, sample_time, max_probes) for goal in references[index]]
         speed, rate = CATCH_UP_FACTOR * np.max([(0.0, 0.0), *peaks], axis=0)
         speeds.append(min(float(speed), agent.vehicle.max_speed or math.inf))
         braking_time = max(
@@ -72,10 +75,11 @@ def last_reference_time(scenario: Scenario) -> float | None:
     return max(schedule.of_agent(agent)[-1].span[1] for agent in range(len(scenario.agents)))
 
 
-def _peaks(goal: Goal, sample_time: float) -> tuple[float, float]:
+def _peaks(goal: Goal, sample_time: float, max_probes: int) -> tuple[float, float]:
     """Return a reference's top speed, in m/s, and its top angular rate, in rad/s."""
     start, end = goal.span
     if end <= start:
         end = start + MIN_PROBED_SAMPLES * sample_time
-    states = goal.states(np.linspace(start, end, PROBES))
+    probes = min(round((end - start) / sample_time), max_probes)
+    states = goal.states(np.linspace(start, end, max(probes, MIN_PROBES)))
     return float(norm(states[:, VELOCITY]).max()), float(norm(states[:, RATE]).max())

@@ -38,6 +38,7 @@ A = agent("a", [0, 0, 0], trajectory=LINE)
 B = agent("b", [0, 1, 0], relative_to="a", position=[0, 1, 0])
 RESTING = agent("a", [0, 0, 0], position=[0, 0, 0])
 TURNED = {"orientation_rpy_deg": [0, 0, 9]}
+HALF_TURN = [LINE[0] | {"orientation_rpy_deg": [0, 0, 30]}, LINE[1] | {"orientation_rpy_deg": [0, 0, 210]}]
 BEHIND_B = {"relative_to": "b", "position": [0, -1, 0]}
 SPHERE = {"mean_motion": 0, "keep_out": [{"center": [2, 1, 0], "radius": 0.4}]}
 
@@ -70,12 +71,25 @@ SPHERE = {"mean_motion": 0, "keep_out": [{"center": [2, 1, 0], "radius": 0.4}]}
         (fleet(agent("a", [0, 0, 0], trajectory=[LINE[0] | TURNED], look_at=[1, 1, 1])), "give either look_at"),
         (fleet(agent("a", [0, 0, 0], trajectory=LINE, position=[0, 0, 0])), "give either position or trajectory"),
         (fleet(agent("a", [0, 0, 0], position=[0, 0, 0], repeat=True)), "repeat needs a trajectory"),
+        (fleet(agent("a", [0, 0, 0], trajectory=LINE[:1], repeat=1)), "repeat: must be true or false, not a number"),
+        (
+            fleet(agent("a", [0, 0, 0], trajectory=HALF_TURN)),
+            "trajectory: the attitudes at 0 s and 20 s are 180° apart",
+        ),
+        (fleet(agent("a", [0, 0, 0], trajectory={"file": "a.csv"})), "trajectory: .* or give the path of a CSV file"),
+        (fleet(A, objects=[{"name": "o", "inertia": [0.01, 1, 1.1]}]), "objects.0.inertia: no rigid body has"),
         (fleet(agent("a", [0, 0, 0], position=[0, 0, 0], frame="world")), "frame needs relative_to"),
     ],
 )
 def test_a_moving_goal_that_cannot_work_is_refused_by_name(source, message):
     with pytest.raises(BudgetDmpcError, match=message):
         load_scenario(source)
+
+
+def test_repeat_takes_yes_and_a_flat_object_may_have_rounded_moments():
+    plate = {"name": "o", "inertia": [0.333, 0.333, 0.667], "start": {"position": [0, 5, 0]}}
+    scenario = load_scenario(fleet(agent("a", [0, 0, 0], trajectory=LINE[:1], repeat="yes"), objects=[plate]))
+    assert scenario.agents[0].goal.repeat is True
 
 
 def test_too_long_a_chain_is_refused_with_the_limit():
@@ -133,3 +147,24 @@ def test_feasible_references_draw_no_warning():
 )
 def test_check_says_where_and_why_a_reference_cannot_be_met(source, message):
     assert any(re.search(message, line) for line in warnings_of(source))
+
+
+def test_a_long_run_does_not_make_the_test_of_its_references_coarse():
+    (warning,) = warnings_of(fleet(A, B, world=SPHERE, steps=10**8))
+    assert re.search(r"b's .* from [78]\.\d to 12\.\d s: it is inside the keep-out", warning)
+
+
+@pytest.mark.parametrize(
+    ("times", "note"), [((0, 1e6), "tested only every 20 s"), ((900, 920), "waits 900 s at its first point")]
+)
+def test_check_says_if_a_trajectory_is_too_long_to_test_closely_or_begins_late(times, note):
+    source = fleet(agent("a", [0, 0, 0], trajectory=points((times[0], 0, 0, 0), (times[1], 1, 0, 0))))
+    assert any(note in line for line in reference_lines(Formation(load_scenario(source))))
+
+
+def test_the_horizon_allows_for_a_brief_dash_in_a_long_trajectory():
+    def horizon(duration):
+        rows = [(time, 6 * (1 + np.tanh((time - 22.5) / 4)), 0, 0) for time in [*range(60), duration]]
+        return load_scenario(fleet(agent("a", [0, 0, 0], trajectory=points(*rows)))).controller.horizon
+
+    assert horizon(6000) == horizon(60) > 40
