@@ -1,6 +1,7 @@
 """What a scenario's moving references need of the horizon, the budget and the length of the run."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from budget_dmpc_ros.geometry.state import RATE, VELOCITY
 from budget_dmpc_ros.geometry.vectors import norm
 from budget_dmpc_ros.planning.goals.base import Goal
+from budget_dmpc_ros.planning.goals.chains import leaders_above
 from budget_dmpc_ros.scenario.derived.actuators import plan_actuator_of
-from budget_dmpc_ros.scenario.derived.goals import scheduled_goals
+from budget_dmpc_ros.scenario.derived.goals import GoalBuilder
 from budget_dmpc_ros.scenario.derived.poses import goals_of
 from budget_dmpc_ros.scenario.derived.turning import angular_acceleration
 from budget_dmpc_ros.scenario.schema import Scenario
@@ -48,9 +50,8 @@ def reference_needs(scenario: Scenario) -> ReferenceNeeds:
         return ReferenceNeeds(0, [], [])
 
     sample_time = scenario.controller.sample_time
-    schedule = scheduled_goals(scenario)
     thrusts = [plan_actuator_of(scenario, agent).guaranteed_acceleration for agent in scenario.agents]
-    references = [[goal for goal in schedule.of_agent(index) if goal.is_tracked] for index in range(len(thrusts))]
+    references = _tracked_references(scenario)
     max_probes = MAX_FLEET_PROBES // max(sum(map(len, references)), 1)
     speeds = []
     braking_time = 0.0
@@ -68,11 +69,53 @@ def reference_needs(scenario: Scenario) -> ReferenceNeeds:
 
 
 def last_reference_time(scenario: Scenario) -> float | None:
-    """Return when the last trajectory ends, or has gone round once if it repeats, in s. None if no goal moves."""
+    """Return when the last trajectory ends, or has gone round once if it repeats, in s. None if no goal moves.
+
+    Those of phases do not count, since it is not known beforehand when a phase begins.
+    """
     if not any(goal.is_tracked for _, goal in goals_of(scenario)):
         return None
-    schedule = scheduled_goals(scenario)
-    return max(schedule.of_agent(agent)[-1].span[1] for agent in range(len(scenario.agents)))
+    builder = GoalBuilder(scenario)
+    schedule = builder.schedule()
+    last_goals = list(schedule.first)
+    for changes in schedule.changes.values():
+        last_goals = [changes.get(agent, goal) for agent, goal in enumerate(last_goals)]
+    return max(goal.span[1] for goal in _anchored(scenario, builder, last_goals))
+
+
+def _tracked_references(scenario: Scenario) -> list[list[Goal]]:
+    """Return each agent's moving references: its own goals, and those that it keeps while a leader gets a new one."""
+    builder = GoalBuilder(scenario)
+    schedule = builder.schedule()
+    references = [
+        [goal for goal in schedule.of_agent(agent) if goal.is_tracked] for agent in range(len(schedule.first))
+    ]
+    for later in (list(schedule.changes.values()), schedule.foreseen):
+        for agent, goal in _carried_references(scenario, builder, schedule.first, later):
+            references[agent].append(goal)
+    return references
+
+
+def _carried_references(
+    scenario: Scenario, builder: GoalBuilder, first: Sequence[Goal], later: Sequence[Mapping[int, Goal]]
+) -> Iterator[tuple[int, Goal]]:
+    """Yield a follower and its reference, whenever one of the `later` goals sets one of its leaders moving."""
+    index = {agent.name: number for number, agent in enumerate(scenario.agents)}
+    goals = list(first)
+    for changes in later:
+        goals = [changes.get(agent, goal) for agent, goal in enumerate(goals)]
+        movers = {agent for agent, goal in changes.items() if goal.is_tracked}
+        if not movers:
+            continue
+        for agent, goal in enumerate(_anchored(scenario, builder, goals)):
+            if agent not in changes and movers.intersection(leaders_above(goals, index, goal.leader)):
+                yield agent, goal
+
+
+def _anchored(scenario: Scenario, builder: GoalBuilder, goals: Sequence[Goal]) -> list[Goal]:
+    """Return the `goals` that the agents have at one time, each resolved against the others."""
+    by_name = {agent.name: goal for agent, goal in zip(scenario.agents, goals, strict=True)}
+    return list(builder.anchored(by_name, {}).values())
 
 
 def _peaks(goal: Goal, sample_time: float, max_probes: int) -> tuple[float, float]:

@@ -168,3 +168,17 @@ def test_the_horizon_allows_for_a_brief_dash_in_a_long_trajectory():
         return load_scenario(fleet(agent("a", [0, 0, 0], trajectory=points(*rows)))).controller.horizon
 
     assert horizon(6000) == horizon(60) > 40
+
+
+@pytest.mark.parametrize("section", ["goal_changes", "phases"])
+def test_the_horizon_allows_for_a_follower_whose_leader_begins_to_turn_later(section):
+    far = agent("b", [8, 0, 0], relative_to="a", position=[8, 0, 0])
+    goal = spinning(32)["goal"]
+    later = {"goal_changes": {"time": 5, "agent": "a", "goal": goal}, "phases": {"goals": {"a": goal}}}
+    assert warnings_of(fleet(RESTING, far, **{section: [later[section]]})) == []
+
+
+def test_a_run_does_not_wait_for_the_trajectory_that_a_followers_leader_has_given_up():
+    source = fleet(A, B, goal_changes=[{"time": 5, "agent": "a", "goal": RESTING["goal"]}])
+    timetable = Formation(load_scenario(source)).timetable
+    assert timetable.last_event == timetable.step_at(5)
