@@ -20,6 +20,12 @@ def run(tmp_path_factory):
     return dmpc.simulate(dmpc.load_scenario("leader_follower", ["steps=15"]), tmp_path_factory.mktemp("moving"))
 
 
+def report_of(folder):
+    """The text of a run's report above its data, and that data."""
+    text, _, rest = write_report(folder).read_text("utf-8").partition('<script id="data" type="application/json">')
+    return text, json.loads(rest.partition("</script>")[0])
+
+
 def test_the_references_of_a_run_are_the_trajectorys_states(run):
     trajectory = RunFolder(run.folder).formation.goal_schedule.first[0]
     assert run.references[:, 0, :3] == pytest.approx(trajectory.states(run.times[:-1])[:, :3])
@@ -43,15 +49,30 @@ def test_the_console_gives_the_errors_from_moving_references(run, capsys):
 
 
 def test_the_report_charts_the_formation_error_and_replays_the_references(run):
-    text, _, rest = write_report(run.folder).read_text("utf-8").partition('<script id="data" type="application/json">')
-    data = json.loads(rest.partition("</script>")[0])
+    text, data = report_of(run.folder)
     chart = next(chart for chart in data["charts"] if chart["key"] == "formation_distance")
     assert chart["data"][1]["y"][1:-1] == pytest.approx(run.formation_errors[1:, 1, 0], rel=1e-4)
-    assert "Reference error" in text and "camera: reference error" in text
+    assert "Reference error" in text
+    rms = run.summary["agents"]["right"]["reference_error"]["rms_position"]
+    assert f'<th scope="row">right</th><td>{1e3 * rms:.4g} mm</td>' in text
 
     (replay,) = data["replay"]["runs"]
     assert replay["tracking"][9] == [0, 1, 2, 3]
     assert np.array(replay["goals"][replay["goalOf"][9]]) == pytest.approx(run.references[9], abs=1e-4)
+
+
+def test_the_report_marks_where_each_phase_begins(tmp_path):
+    agents = [{"name": "a", "start": {"position": [0, 0, 0]}}]
+    source = {"coupling": {"min_distance": 1}, "agents": agents, "phases": [{"wait": 1}, {}], "steps": 30}
+    folder = dmpc.simulate(source, tmp_path / "run").folder
+    frames = [frame for frame in RunFolder(folder).frames() if frame.statuses]
+    steps = [next(frame.step for frame in frames if frame.statuses[0].phases_left == left) for left in (1, 0)]
+    times = pytest.approx(np.array(steps) * RunFolder(folder).formation.sample_time)
+
+    _, data = report_of(folder)
+    moments = data["replay"]["runs"][0]["moments"]
+    assert [moments["phase 0"], moments["phase 1"]] == times
+    assert [line["x0"] for line in data["charts"][0]["layout"]["shapes"]] == times
 
 
 def test_rviz_shows_the_path_of_a_reference_and_joins_it_to_its_vehicle(run):

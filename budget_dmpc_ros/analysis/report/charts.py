@@ -78,14 +78,14 @@ QUANTITIES = (
     ),
     ChartedQuantity(
         key="goal_distance",
-        title="Position error",
+        title="Reference error in position",
         caption="From the position to the reference, which is where the goal is at that instant.",
         unit="m",
         tracking_floor=_DISTANCE_FLOOR,
     ),
     ChartedQuantity(
         key="goal_angle",
-        title="Attitude error",
+        title="Reference error in attitude",
         caption="From the attitude to the reference.",
         unit="degrees",
         scale=_DEGREES_PER_RADIAN,
@@ -94,7 +94,7 @@ QUANTITIES = (
     ChartedQuantity(
         key="formation_distance",
         title="Formation error in position",
-        caption="Where the others are from this vehicle, against where their references are from its own; rms.",
+        caption="The error of a vehicle's position relative to each other vehicle, as an rms over those.",
         unit="m",
         tracking_floor=_DISTANCE_FLOOR,
         optional=True,
@@ -102,7 +102,7 @@ QUANTITIES = (
     ChartedQuantity(
         key="formation_angle",
         title="Formation error in attitude",
-        caption="How the others are turned from this vehicle, against how their references are from its own; rms.",
+        caption="The error of a vehicle's attitude relative to each other vehicle, as an rms over those.",
         unit="degrees",
         scale=_DEGREES_PER_RADIAN,
         tracking_floor=_ANGLE_FLOOR,
@@ -280,7 +280,7 @@ def _quantity_chart(runs: Runs, quantity: ChartedQuantity) -> Chart:
     if not has_agent_lines(runs):
         caption += " The worst agent at each step."
     if has_floor:
-        caption += f" Less than {quantity.tracking_floor:g} is drawn at that level."
+        caption += f" Smaller values are drawn at {quantity.tracking_floor:g} {quantity.unit}."
     yaxis: dict[str, Any] = {"type": "log", "dtick": 1} if quantity.log or has_floor else {"rangemode": "tozero"}
     return time_chart(runs, quantity.key, quantity.title, caption, traces, title={"text": quantity.unit}, **yaxis)
 

@@ -61,6 +61,7 @@ class RunHistory:
         steps, time: Each step record's step number, and its time in seconds, (T,).
         poses, goals: (T, N, 7).
         is_tracking: Whether the agent's goal is a tracked one, (T, N).
+        phase_frames: The step record in which each of the scenario's phases began, for those that did.
         objects: The objects' poses, (T, M, 7).
         chart_positions: The agents' and then the objects' positions, in the coordinates of plans, (T, N + M, 3).
         events: `AgentEvent` flags, (T, N).
@@ -101,6 +102,7 @@ class RunHistory:
         self.poses: Array = columns["poses"]
         self.goals: Array = columns["goals"]
         self.is_tracking: Mask = columns["is_tracking"]
+        self.phase_frames = _phase_frames(columns["phases_begun"])
         self.objects: Array = columns["objects"]
         self.chart_positions: Array = columns["chart_positions"]
         self.events = columns["events"]
@@ -201,6 +203,8 @@ class _ColumnCollector:
 
         is_tracking = np.zeros(formation.size, dtype=bool)
         is_tracking[self.statistics.goals.tracked_agents()] = True
+        phase_count = len(formation.scenario.phases)
+        phases_left = [status.phases_left for status in frame.statuses.values()]
         goal_distances, goal_angles = self.statistics.goals.errors(frame)
         all_states = np.vstack([frame.states, frame.objects])
         chart_states = formation.problem.chart.from_hill(all_states, frame.step * formation.sample_time)
@@ -210,6 +214,7 @@ class _ColumnCollector:
             "objects": frame.objects[:, POSE],
             "goals": self.statistics.goals.states(frame.step)[:, POSE],
             "is_tracking": is_tracking,
+            "phases_begun": phase_count - min(phases_left, default=phase_count),
             "references": reported_references(frame),
             "goal_distance": goal_distances,
             "goal_angle": goal_angles,
@@ -254,6 +259,11 @@ def _reported_events(status: Status) -> int:
         AgentEvent.REFUSED_PACKETS: status.refused_packets,
     }
     return sum(event for event, happened in has_happened.items() if happened)
+
+
+def _phase_frames(phases_begun: np.ndarray) -> list[int]:
+    """Return the first step record of each phase, from the number of phases that each shows to have begun."""
+    return [int(np.argmax(phases_begun > phase)) for phase in range(phases_begun.max())]
 
 
 def _sum_before(values: Array) -> Array:

@@ -8,6 +8,8 @@ from budget_dmpc_ros.analysis.report.history import AgentEvent, RunHistory
 from budget_dmpc_ros.geometry.state import at_rest, pose_errors
 from budget_dmpc_ros.geometry.vectors import Array, Indices, Mask
 
+MAX_MARKED_PHASES = 24  # more buttons and lines would bury the rest
+
 
 def extreme_indices(values: Array, bins: int) -> Indices:
     """Return the indices of both ends and, in each of some bins, of the least value, the greatest and the first gap."""
@@ -43,6 +45,8 @@ def key_frames(history: RunHistory) -> dict[str, int]:
         happens = (history.events & event).any(axis=1)
         if happens.any():
             frames[name] = int(happens.argmax())
+    for phase, frame in enumerate(history.phase_frames[:MAX_MARKED_PHASES]):
+        frames[f"phase {phase}"] = frame
     return frames
 
 

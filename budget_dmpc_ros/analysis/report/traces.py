@@ -11,7 +11,7 @@ import numpy as np
 
 from budget_dmpc_ros.analysis.report.history import RunHistory
 from budget_dmpc_ros.analysis.report.style import BAD, GRID, INK, ZERO_LINE, colour, escape_label, rounded_numbers
-from budget_dmpc_ros.analysis.report.thinning import extreme_indices
+from budget_dmpc_ros.analysis.report.thinning import MAX_MARKED_PHASES, extreme_indices
 from budget_dmpc_ros.geometry.vectors import Array, Indices
 
 BINS = 400  # into which a long run is divided for drawing
@@ -34,8 +34,19 @@ def time_chart(runs: Runs, key: str, title: str, caption: str, traces: list[Trac
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"},
         "showlegend": True,
         "hovermode": "closest",
+        "shapes": _phase_lines(runs),
     }
     return {"key": key, "title": title, "caption": caption, "data": traces, "layout": layout}
+
+
+def _phase_lines(runs: Runs) -> list[dict[str, Any]]:
+    """Return a dotted line at the beginning of each phase. An overlay has none, since its runs' phases differ."""
+    if len(runs) > 1:
+        return []
+    (run,) = runs.values()
+    style = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": INK, "width": 1, "dash": "dot"}}
+    times = run.time[run.phase_frames[:MAX_MARKED_PHASES]].tolist()
+    return [{**style, "x0": time, "x1": time} for time in times]
 
 
 def line_trace(

@@ -25,6 +25,8 @@ class VerdictPanel:
         reason: The sentences that explain it.
         setting: The fleet, the duration, the plant and the budget rule.
         figures: The main figures.
+        agent_errors: By agent, its reference error and then its formation error. Each is an rms and a largest
+            distance, and an rms and a largest angle.
         lists: Failures, notes and the like, by title. None is empty.
     """
 
@@ -33,6 +35,7 @@ class VerdictPanel:
     reason: str
     setting: str
     figures: list[_Figure]
+    agent_errors: dict[str, list[str]]
     lists: dict[str, list[str]]
 
 
@@ -54,6 +57,7 @@ def verdict_panel(run: RunHistory) -> VerdictPanel:
         reason=_reason(run),
         setting=f"{agents}, {run.time[-1]:.6g} s, {plant} plant, {rule} budget",
         figures=_figures(run),
+        agent_errors=_agent_errors(run),
         lists=_lists(run),
     )
 
@@ -66,6 +70,7 @@ def unflown_panel(refusals: list[str]) -> VerdictPanel:
         reason="Nothing was flown, and so nothing is certified.",
         setting="",
         figures=[],
+        agent_errors={},
         lists={_REFUSALS_TITLE: refusals},
     )
 
@@ -110,31 +115,32 @@ def _error_figures(run: RunHistory) -> Iterator[_Figure]:
         if figures["rms_position"] is not None:
             name = key.replace("_", " ").capitalize()
             angle = figures["rms_attitude"]
-            note = "rms" if angle is None else f"and {math.degrees(angle):.2f}°, rms"
-            yield name, _with_unit(1e3 * figures["rms_position"], "mm"), note
+            note = "rms" if angle is None else f"and {_angle_text(angle)}, rms"
+            yield name, _distance_text(figures["rms_position"]), note
 
 
-def _agent_errors(run: RunHistory) -> list[str]:
-    """Return a line on each agent's errors, if any goal is tracked."""
+def _agent_errors(run: RunHistory) -> dict[str, list[str]]:
+    """Return the cells of each agent's row in the table of errors, if any goal is tracked."""
     if not run.is_tracking.any():
-        return []
-    lines = []
+        return {}
+    rows = {}
     for name, agent in run.summary["agents"].items():
-        parts = [_errors_text(key, agent[key]) for key in ERROR_KEYS if agent[key]["rms_position"] is not None]
-        if parts:
-            lines.append(f"{name}: {'; '.join(parts)}")
-    return lines
+        rows[name] = [cell for key in ERROR_KEYS for cell in _error_cells(agent[key])]
+    return rows
 
 
-def _errors_text(key: str, figures: dict[str, Any]) -> str:
-    rms = _pose_error_text(figures["rms_position"], figures["rms_attitude"])
-    largest = _pose_error_text(figures["max_position"], figures["max_attitude"])
-    return f"{key.replace('_', ' ')} {rms} rms, at most {largest}"
+def _error_cells(figures: dict[str, Any]) -> list[str]:
+    distances = [_distance_text(figures[name]) for name in ("rms_position", "max_position")]
+    angles = [_angle_text(figures[name]) for name in ("rms_attitude", "max_attitude")]
+    return distances + angles
 
 
-def _pose_error_text(distance: float, angle: float | None) -> str:
-    text = _with_unit(1e3 * distance, "mm")
-    return text if angle is None else f"{text} and {math.degrees(angle):.2f}°"
+def _distance_text(metres: float | None) -> str:
+    return _with_unit(1e3 * metres, "mm") if metres is not None and metres < 1 else _with_unit(metres, "m")
+
+
+def _angle_text(radians: float | None) -> str:
+    return "none" if radians is None else f"{math.degrees(radians):.2f}°"
 
 
 def _delta_v_figure(summary: dict[str, Any]) -> _Figure:
@@ -159,7 +165,6 @@ def _lists(run: RunHistory) -> dict[str, list[str]]:
         "Sensors and vehicles": summary["alarms"],
         _event_title(summary, "failures"): summary["failures"],
         "Objects": objects,
-        "Errors of each agent, over the whole run": _agent_errors(run),
         "Stuck": [f"{name}: {reason}" for name, reason in summary["stuck"].items()],
         _event_title(summary, "notes"): summary["notes"],
     }

@@ -217,6 +217,7 @@ def stretched(folder, steps, agents):
     run.closest_distance = run.closest_distance[rows] + noise(steps)
     run.closest_pair = run.closest_pair[rows]
     run.poses, run.goals, run.events = (table[rows][:, columns] for table in (run.poses, run.goals, run.events))
+    run.is_tracking = run.is_tracking[rows][:, columns]
     run.objects = run.objects[rows]
     run.series = {name: noise((steps, agents)) for name in run.series}
     run.size = agents
