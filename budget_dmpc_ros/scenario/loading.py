@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -45,9 +45,12 @@ def load_scenario(source: str | Path | Mapping[str, Any] | Scenario, overrides: 
     return load_overridden(source, map(Override.from_set, texts))
 
 
-def load_overridden(source: object, overrides: Iterable[Override]) -> Scenario:
-    """Load a scenario as `load_scenario` does, with overrides that each say where they were given."""
-    origin = _open(source)
+def load_overridden(source: object, overrides: Iterable[Override], folder: Path = Path()) -> Scenario:
+    """Load a scenario as `load_scenario` does, with overrides that each say where they were given.
+
+    If the `source` is not a file, the paths of its meshes and trajectories are read from the `folder`.
+    """
+    origin = replace(_open(source), mapping_folder=folder)
     values = origin.values()
 
     applied = []
@@ -105,6 +108,11 @@ def is_same(first: Scenario, second: Scenario) -> bool:
     return first_values == attachments.with_content_digests(second.model_dump())
 
 
+def attachment_digests(scenario: Scenario) -> list[str]:
+    """Return a digest of the content of each mesh and trajectory file that a scenario names."""
+    return list(attachments.content_digests(scenario.model_dump()).values())
+
+
 def file_digest(path: Path) -> int:
     """Return a 64-bit digest, never 0, of every value that a scenario file states. Layout and comments do not count."""
     text = json.dumps(_open(path).values(), sort_keys=True, default=str)
@@ -123,15 +131,17 @@ class _Origin:
     Attributes:
         document: The parsed file, or the mapping that was given.
         path: The file, if there is one.
+        mapping_folder: Stands for the file's folder, if there is none.
     """
 
     document: Mapping[str, Any]
     path: Path | None = None
+    mapping_folder: Path = Path()
 
     @property
     def folder(self) -> Path:
         """The folder from which the paths of meshes and trajectories are read."""
-        return self.path.parent if self.path else Path()
+        return self.path.parent if self.path else self.mapping_folder
 
     def values(self) -> dict[str, Any]:
         """Return a copy of the settings that may be changed, without the keys that only hold anchors."""

@@ -27,9 +27,11 @@ from budget_dmpc_ros.errors import (
     RecordError,
     ScenarioError,
 )
+from budget_dmpc_ros.record.error_totals import ERROR_KEYS
 from budget_dmpc_ros.record.paths import checked_path, replace_file
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.loading import load_scenario
+from budget_dmpc_ros.scenario.loading import load_overridden
+from budget_dmpc_ros.scenario.reading.overrides import Override
 from budget_dmpc_ros.simulation.fleet import Fleet
 from budget_dmpc_ros.simulation.run import fly
 
@@ -62,6 +64,14 @@ FIGURES = (
     "missed_deadlines",
     "step_ms_median",
     "step_ms_p99",
+    "reference_error_rms_position",
+    "reference_error_max_position",
+    "reference_error_rms_attitude",
+    "reference_error_max_attitude",
+    "formation_error_rms_position",
+    "formation_error_max_position",
+    "formation_error_rms_attitude",
+    "formation_error_max_attitude",
 )
 RESULT_COLUMNS = ("outcome", *FIGURES, "reason")
 
@@ -83,11 +93,15 @@ class Case:
             mapping if they are on other machines.
         settings: Overrides of the form `key=value`.
         labels: The run's first cells in the table, by the names of their columns.
+        folder: Where the meshes and trajectory files of a mapping are. Workers read those themselves.
+        attachments: The digests of those files. A journal that was begun with other digests is not resumed.
     """
 
     scenario: str | Mapping[str, Any]
     settings: Sequence[str] = ()
     labels: Mapping[str, object] = field(default_factory=dict)
+    folder: Path = Path()
+    attachments: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -133,7 +147,8 @@ class Workers:
 def fly_case(case: Case) -> Result:
     """Fly one case, with no record. A refused start or a crash is its result, so that the other runs go on."""
     try:
-        formation = Formation(load_scenario(case.scenario, case.settings))
+        overrides = map(Override.from_set, case.settings)
+        formation = Formation(load_overridden(case.scenario, overrides, case.folder))
         summary = fly(Fleet(formation))
     except MissingDependencyError:  # no run can succeed, and all should be flown once it is installed
         raise
@@ -147,8 +162,9 @@ def fly_case(case: Case) -> Result:
 def _result_of(summary: Mapping[str, Any]) -> Result:
     """Return the result of a run that was flown."""
     values = dict(summary, steps_flown=summary["steps"])
-    for statistic, milliseconds in summary["step_ms"].items():
-        values[f"step_ms_{statistic}"] = milliseconds
+    for key in ("step_ms", *ERROR_KEYS):
+        for statistic, value in summary[key].items():
+            values[f"{key}_{statistic}"] = value
     figures = {name: values[name] for name in FIGURES}
 
     stuck = [f"{name} is stuck: {why}" for name, why in summary["stuck"].items()]
@@ -203,7 +219,7 @@ def _digest_of(cases: Sequence[Case]) -> str:
     """Return a hash that identifies a campaign by its cases and its figures."""
     digest = hashlib.sha256(repr((FIGURES, len(cases))).encode())
     for case in cases:
-        digest.update(json.dumps([case.scenario, list(case.settings)], default=repr).encode())
+        digest.update(json.dumps([case.scenario, list(case.settings), *case.attachments], default=repr).encode())
     return digest.hexdigest()
 
 
@@ -276,7 +292,7 @@ class Journal:
         *lines, unfinished_line = data.split(b"\n")
         if lines[:1] != [json.dumps(heading).encode()]:
             raise RecordError(
-                f"{self.folder} holds a different campaign: its scenario, seeds, sweeps or settings are not these. "
+                f"{self.folder} holds a different campaign: its scenario, files, seeds or settings are not these. "
                 "Repeat its own command to resume it, or choose a new folder"
             )
 

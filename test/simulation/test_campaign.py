@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -218,3 +219,19 @@ def test_ctrl_c_keeps_the_finished_runs_of_parallel_workers(scenario, tmp_path):
     first = rows(out)[0]
     assert 29 <= len(rows(out)) < 5000
     assert float(first["mean_cost"]) == campaign.fly_case(Case(PAIR, [f"seed={first['seed']}"]))["mean_cost"]
+
+
+def test_a_result_has_the_errors_from_the_references():
+    result = campaign.fly_case(Case(PAIR))
+    assert result["reference_error_max_position"] == pytest.approx(1, abs=1e-3)
+    assert 0 < result["formation_error_rms_position"] < 1e-2
+
+
+def test_a_case_finds_its_files_in_its_folder_and_is_not_resumed_with_other_files(tmp_path):
+    (tmp_path / "path.csv").write_text("time,px,py,pz\n0,0,0,0\n9,0,1,0\n")
+    case = Case(PAIR, ["agents.a.goal={trajectory: path.csv}"], folder=tmp_path, attachments=["one"])
+    assert campaign.fly_case(case)["outcome"] == "certified"
+
+    Journal(tmp_path / "c", [case]).close()
+    with pytest.raises(RecordError, match="a different campaign"):
+        Journal(tmp_path / "c", [replace(case, attachments=["other"])])

@@ -78,12 +78,19 @@ def confine(values: dict[str, Any], folder: Path) -> None:
         attachment.rename(path)
 
 
-def with_content_digests(values: dict[str, Any]) -> dict[str, Any]:
-    """Replace each file's path by a digest of its content, and return the `values`."""
+def content_digests(values: dict[str, Any]) -> dict[str, str]:
+    """Return a digest of each file's content, by its path."""
     digests: dict[str, str] = {}
     for attachment in _attachments(values):
         if attachment.path not in digests:
             digests[attachment.path] = hashlib.sha256(attachment.read()).hexdigest()
+    return digests
+
+
+def with_content_digests(values: dict[str, Any]) -> dict[str, Any]:
+    """Replace each file's path by a digest of its content, and return the `values`."""
+    digests = content_digests(values)
+    for attachment in _attachments(values):
         attachment.rename(digests[attachment.path])
     return values
 
