@@ -78,10 +78,20 @@ def confine(values: dict[str, Any], folder: Path) -> None:
         attachment.rename(path)
 
 
+def content_digests(values: dict[str, Any]) -> dict[str, str]:
+    """Return a digest of each file's content, by its path."""
+    digests: dict[str, str] = {}
+    for attachment in _attachments(values):
+        if attachment.path not in digests:
+            digests[attachment.path] = hashlib.sha256(attachment.read()).hexdigest()
+    return digests
+
+
 def with_content_digests(values: dict[str, Any]) -> dict[str, Any]:
     """Replace each file's path by a digest of its content, and return the `values`."""
+    digests = content_digests(values)
     for attachment in _attachments(values):
-        attachment.rename(hashlib.sha256(attachment.read()).hexdigest())
+        attachment.rename(digests[attachment.path])
     return values
 
 
