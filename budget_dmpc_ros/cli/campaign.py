@@ -19,7 +19,7 @@ from budget_dmpc_ros.errors import RecordError, ScenarioError
 from budget_dmpc_ros.record.folder import new_folder
 from budget_dmpc_ros.record.paths import replace_file
 from budget_dmpc_ros.scenario.formation import Formation
-from budget_dmpc_ros.scenario.loading import bundled_scenarios, load_scenario
+from budget_dmpc_ros.scenario.loading import attachment_digests, bundled_scenarios, load_scenario
 from budget_dmpc_ros.scenario.reading.document import decode, expand, parse
 from budget_dmpc_ros.scenario.reading.overrides import apply_override
 from budget_dmpc_ros.simulation.campaign import (
@@ -116,8 +116,8 @@ def parse_sweeps(options: list[str]) -> dict[str, list[str]]:
     return sweeps
 
 
-def _check_combination(scenario: str, settings: list[str]) -> None:
-    """Raise what is wrong with a combination of settings.
+def _check_combination(scenario: str, settings: list[str]) -> list[str]:
+    """Raise what is wrong with a combination of settings, or return the digests of the files that it names.
 
     An inadmissible start is let through: it becomes a row of the table, and another seed may do.
     """
@@ -126,9 +126,10 @@ def _check_combination(scenario: str, settings: list[str]) -> None:
     except ScenarioError as error:
         if not error.inadmissible_start:
             raise
-    else:
-        if formation.external:
-            Fleet(formation)  # refuses it, and says how to rehearse it
+        return []
+    if formation.external:
+        Fleet(formation)  # refuses it, and says how to rehearse it
+    return attachment_digests(formation.scenario)
 
 
 def _first_seed(document: dict[str, Any], settings: list[str]) -> int:
@@ -149,16 +150,17 @@ def _plan_cases(arguments: argparse.Namespace) -> tuple[bytes, list[Case]]:
     for values in itertools.product(*sweeps.values()):
         labels = dict(zip(sweeps, values, strict=True))
         settings = [*arguments.set, *(f"{key}={value}" for key, value in labels.items())]
-        _check_combination(arguments.scenario, settings)
-        combinations.append((labels, settings))
+        digests = _check_combination(arguments.scenario, settings)
+        combinations.append((labels, settings, digests))
 
-    text = _scenario_path(arguments.scenario).read_bytes()
+    path = _scenario_path(arguments.scenario).absolute()
+    text = path.read_bytes()
     document = expand(parse(decode(text)))  # as written, so that derived settings follow the swept ones
     first_seed = _first_seed(document, arguments.set)
     cases = []
-    for labels, settings in combinations:
+    for labels, settings, digests in combinations:
         for seed in range(first_seed, first_seed + arguments.seeds):
-            cases.append(Case(document, (*settings, f"seed={seed}"), {**labels, "seed": seed}))
+            cases.append(Case(document, (*settings, f"seed={seed}"), {**labels, "seed": seed}, path.parent, digests))
     return text, cases
 
 
@@ -170,7 +172,7 @@ def _scenario_path(scenario: str) -> Path:
     return bundled_scenarios()[scenario.removesuffix(".yaml")]
 
 
-def _report(folder: Path, cases: list[Case], results: list[Result]) -> int:
+def _report(folder: Path, scenario: Path, cases: list[Case], results: list[Result]) -> int:
     """Print the outcomes and how to repeat the worst run, and return that run's exit status."""
     counts = Counter(result["outcome"] for result in results)
     outcomes = ", ".join(f"{counts[outcome]} {outcome}" for outcome in OUTCOMES if counts[outcome])
@@ -180,7 +182,9 @@ def _report(folder: Path, cases: list[Case], results: list[Result]) -> int:
 
     worst_case, worst = max(zip(cases, results, strict=True), key=lambda pair: severity(pair[1]))
     arrival = f"arrived at {worst['arrival_time']:.2f} s" if worst["arrived"] else "did not arrive"
-    command = ["budget-dmpc", "simulate", str(folder.resolve() / SOURCE)]
+    names_files = any(case.attachments for case in cases)  # which are beside the scenario, and not beside its copy
+    source = scenario.absolute() if names_files else folder.resolve() / SOURCE
+    command = ["budget-dmpc", "simulate", str(source)]
     for setting in worst_case.settings:
         command += ["--set", setting]
     print(f"  the worst run: {worst['outcome']}, {worst['reason'] or arrival}")
@@ -211,4 +215,4 @@ def run(arguments: argparse.Namespace) -> int:
             resume = f"To resume, repeat the command with {shlex.quote(f'--out={folder}')}"
             print(f"{cause} after {len(journal.results)} of {len(cases)} runs. {resume}", file=sys.stderr)
             return 1
-    return _report(folder, cases, results)
+    return _report(folder, _scenario_path(arguments.scenario), cases, results)

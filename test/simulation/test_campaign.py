@@ -235,3 +235,15 @@ def test_a_case_finds_its_files_in_its_folder_and_is_not_resumed_with_other_file
     Journal(tmp_path / "c", [case]).close()
     with pytest.raises(RecordError, match="a different campaign"):
         Journal(tmp_path / "c", [replace(case, attachments=["other"])])
+
+
+def test_a_campaign_finds_files_beside_its_scenario_and_notices_a_change(scenario, tmp_path, capsys):
+    path = tmp_path / "path.csv"
+    path.write_text("time,px,py,pz\n0,0,0,0\n9,0,1,0\n")
+    words = command(scenario, tmp_path / "c", "--set", "agents.a.goal={trajectory: path.csv}", seeds=1)
+    assert main(words) == 0
+    _, *repeat = shlex.split(capsys.readouterr().out.splitlines()[-1])
+    assert main([*repeat, "--out", str(tmp_path / "again")]) == 0
+
+    path.write_text("time,px,py,pz\n0,0,0,0\n9,0,2,0\n")
+    assert main(words) == 2
