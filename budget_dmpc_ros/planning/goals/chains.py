@@ -1,8 +1,10 @@
 """Chains of goals, in which each agent follows the next, and the reasons why one cannot be flown."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from budget_dmpc_ros.geometry.state import POSITION
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.looking_at import course_of
 from budget_dmpc_ros.planning.goals.relative import RelativeGoal
@@ -65,6 +67,24 @@ def followed_agents(goals: Sequence[Goal], index: Mapping[str, int], agent: int)
     goal = goals[agent]
     followed = {*leaders_above(goals, index, goal.leader), *leaders_above(goals, index, goal.look_body)}
     return sorted(followed - {agent})
+
+
+def destination(goals: Sequence[Goal], index: Mapping[str, int], agent: int) -> Array | None:
+    """Return the state, (13,), in which a follower rests once the head of its chain has reached a fixed pose.
+
+    It is None for any other agent. The arguments are as for `followed_agents`.
+    """
+    *links, head = [agent, *leaders_above(goals, index, goals[agent].leader)]
+    if not links or course_of(goals[head]).moves:
+        return None
+
+    place = course_of(goals[head])
+    for link in reversed(links):
+        course = course_of(goals[link])
+        if not isinstance(course, RelativeGoal) or course.offset.moves:
+            return None
+        place = replace(course, anchor=place)
+    return place.initial_state
 
 
 def leaders_above(goals: Sequence[Goal], index: Mapping[str, int], name: str) -> list[int]:

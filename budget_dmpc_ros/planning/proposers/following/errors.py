@@ -17,8 +17,8 @@ from budget_dmpc_ros.geometry.state import (
     TRANSLATION,
     VELOCITY,
 )
-from budget_dmpc_ros.geometry.vectors import TINY, Array, norm
-from budget_dmpc_ros.planning.proposers.approach import approach_positions, least_time
+from budget_dmpc_ros.geometry.vectors import TINY, Array, norm, unit
+from budget_dmpc_ros.planning.proposers.approach import THRUST_SHARE, approach_positions, least_time
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext
 from budget_dmpc_ros.planning.proposers.following.pace import Pace
 from budget_dmpc_ros.planning.proposers.guidance import HALF_TURN
@@ -32,26 +32,59 @@ TIME_STEP = 1e-5  # s, of the finite differences that give velocities
 NO_OFFSET = np.zeros(3)
 
 
-class Approach(NamedTuple):
-    """A bang-bang flight of an error, in position or in attitude, to rest.
+class Cruise(NamedTuple):
+    """The first part of a long approach, in which an error's rate of change ramps to a top speed and then keeps it.
 
     Attributes:
-        start: The error and its rate of change at time 0, six numbers.
+        start: The error and its rate of change at time 0, (6,).
+        velocity: The rate of change that it keeps, (3,).
+        ramp_time: The seconds in which it reaches that.
+        duration: In seconds, with the ramp.
+    """
+
+    start: Array
+    velocity: Array
+    ramp_time: float
+    duration: float
+
+    def errors(self, times: Array) -> Array:
+        """Return the errors, (K, 3), at `times`, (K, 1), in seconds from the start."""
+        ramped = np.minimum(times, self.ramp_time)
+        lag = (self.start[3:] - self.velocity) * ramped * (1 - 0.5 * ramped / self.ramp_time)
+        return self.start[:3] + self.velocity * times + lag
+
+
+class Approach(NamedTuple):
+    """A flight of an error, in position or in attitude, to rest: a bang-bang one, after a cruise if the way is long.
+
+    Attributes:
+        start: The error and its rate of change when the bang-bang flight begins, six numbers.
         end: Where the error comes to rest, three numbers.
-        duration: In seconds.
+        duration: That of the bang-bang flight, in seconds.
+        cruise: What comes before it, if anything.
     """
 
     start: list[float]
     end: list[float]
     duration: float
+    cruise: Cruise | None = None
+
+    @property
+    def cruising_time(self) -> float:
+        """The seconds until the bang-bang flight begins."""
+        return self.cruise.duration if self.cruise else 0.0
 
     def is_far(self, pace: Pace) -> bool:
         """Whether it takes so long that the reference's present acceleration is no guide."""
-        return self.duration > FAR_APPROACHES * MIN_APPROACH_SAMPLES * pace.sample_time
+        return self.cruising_time + self.duration > FAR_APPROACHES * MIN_APPROACH_SAMPLES * pace.sample_time
 
     def errors(self, times: Array) -> Array:
         """Return the errors, (K, 3), at `times`, (K,), in seconds from the start."""
-        return approach_positions(self.start, self.end, self.duration, times[:, None])
+        column = times[:, None]
+        errors = approach_positions(self.start, self.end, self.duration, column - self.cruising_time)
+        if self.cruise:
+            return np.where(column < self.cruising_time, self.cruise.errors(column), errors)
+        return errors
 
     def motion(self, times: Array) -> tuple[Array, Array]:
         """Return the errors and their rates of change, each (K, 3)."""
@@ -134,10 +167,25 @@ def _spare(acceleration: float, velocities: Array, times: Array) -> float:
 
 def _approach(error: Array, end: Array, acceleration: float, speed: float, sample_time: float) -> Approach:
     """Return the quickest approach from an `error`, (6,), towards an `end`, (3,), at no more than `speed`."""
-    way = end - error[:3]
-    braking_distance = 0.5 * speed**2 / acceleration
-    share = min((braking_distance + speed * sample_time) / (np.abs(way).max() + TINY), 1.0)
-
+    cruise = _cruise(error, end, acceleration, speed, sample_time)
     start = error.tolist()
-    stop = (error[:3] + share * way).tolist()
-    return Approach(start, stop, max(least_time(start, stop, acceleration), MIN_APPROACH_SAMPLES * sample_time))
+    if cruise:
+        start = [*cruise.errors(np.array(cruise.duration)).tolist(), *cruise.velocity.tolist()]
+    stop = end.tolist()
+    duration = least_time(start, stop, acceleration)
+    return Approach(start, stop, duration if cruise else max(duration, MIN_APPROACH_SAMPLES * sample_time), cruise)
+
+
+def _cruise(error: Array, end: Array, acceleration: float, speed: float, sample_time: float) -> Cruise | None:
+    """Return the cruise towards `end` until it is time to brake, or None if the way is too short to reach `speed`."""
+    way = end - error[:3]
+    heading = unit(way)
+    velocity = speed * heading
+    ramp_time = max(float(np.abs(velocity - error[3:]).max()) / acceleration, sample_time)
+    braking_time = max(float(np.abs(velocity).max()) / (THRUST_SHARE * acceleration), sample_time)
+
+    ramp_distance = 0.5 * ramp_time * (speed + float(error[3:] @ heading))
+    steady_distance = float(norm(way)) - ramp_distance - 0.5 * braking_time * speed
+    if steady_distance <= 0 or not heading.any():
+        return None
+    return Cruise(error, velocity, ramp_time, ramp_time + steady_distance / (speed + TINY))

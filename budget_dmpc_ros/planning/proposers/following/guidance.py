@@ -12,7 +12,7 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, POSE_MASK, POSITION, ROTATI
 from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array, nearest_on_chords, norm
 from budget_dmpc_ros.model.objective import Following
 from budget_dmpc_ros.planning.goals.base import Goal
-from budget_dmpc_ros.planning.goals.chains import leaders_above
+from budget_dmpc_ros.planning.goals.chains import destination, leaders_above
 from budget_dmpc_ros.planning.goals.report import GoalReport, report_goal
 from budget_dmpc_ros.planning.goals.table import GoalTable
 from budget_dmpc_ros.planning.proposers.avoidance import ObstacleForecast
@@ -23,7 +23,7 @@ from budget_dmpc_ros.planning.proposers.following.intercept import Intercept, pl
 from budget_dmpc_ros.planning.proposers.following.lag import LagCounter
 from budget_dmpc_ros.planning.proposers.following.looking import looking_rotations
 from budget_dmpc_ros.planning.proposers.following.overtaking import passing_offset
-from budget_dmpc_ros.planning.proposers.following.pace import Pace, full_pace, leading_pace
+from budget_dmpc_ros.planning.proposers.following.pace import Pace, full_pace, leading_pace, longest_lever
 from budget_dmpc_ros.planning.proposers.guidance import SETTLED
 from budget_dmpc_ros.planning.proposers.steering import SteeringGuidance
 from budget_dmpc_ros.planning.proposers.steering_styles import SteeringStyle
@@ -57,7 +57,9 @@ class FollowingGuidance(SteeringGuidance):
         self._space = dataclasses.replace(context.space, between_samples=True)
         self._lag = LagCounter(context)
         self._full_pace = full_pace(context)
+        self._lever: float | None = None  # of its followers, until it has chosen the pace at which to lead them
         self._leading_pace: Pace | None = None  # while it leads others to a fixed goal
+        self._destination: Array | None = None  # where it will rest, if it follows a leader to a fixed goal
         self._attitude_edge = attitude_edge(context.coupling)
         self._throttle = ThrottleWatch(context.coupling, patience=context.horizon)
         self._has_tracked_goals = False  # any of the fleet's
@@ -77,8 +79,14 @@ class FollowingGuidance(SteeringGuidance):
             self._next_survey = 0
         self._has_tracked_goals = any(other.is_tracked for other in self._goals.goals)
         self._leading_pace = None
+        self._lever = None
         if self._has_tracked_goals and not goal.is_tracked:
-            self._leading_pace = leading_pace(self.context, self._goals.goals, self._index)
+            self._lever = longest_lever(self.context.agent, self._goals.goals, self._index)
+
+        new_destination = destination(self._goals.goals, self._index, self.context.agent)
+        if not np.array_equal(np.asarray(new_destination), np.asarray(self._destination)):
+            self._destination = new_destination
+            self._lag.restart()
         super().set_goals(goal, self._with_known_references(fleet_goals))
 
     def restart(self) -> None:
@@ -90,6 +98,9 @@ class FollowingGuidance(SteeringGuidance):
         was_moving = self._is_moving
         self._is_moving = False
         self._course_end = None
+        if self._lever is not None:
+            self._leading_pace = leading_pace(self.context, self._lever, shift[0], self.goal)
+            self._lever = None
         if self._leading_pace and (super().is_parked(shift) or self._lag.samples > MAX_LEADING_LAG):
             self._leading_pace = None
         if not (self.goal.is_tracked or self.goal.look_body or self._leading_pace or was_moving):
@@ -341,10 +352,14 @@ class FollowingGuidance(SteeringGuidance):
         return not self._is_moving and super()._is_waiting_for_change()
 
     def _count_lag(self) -> None:
-        """Count a sample off a reference that has no end still to come, unless the agent is getting along a route."""
+        """Count a sample off a reference that has no end still to come, unless the agent is getting along a route.
+
+        A follower that lags behind a leader on its way to a fixed goal still gets nearer to where it will rest.
+        """
         if self._now < self.goal.end_time < math.inf:
             return
         is_on_route = self._course_end is None and self.path_follower.route.size
         if not is_on_route or self.deadlock.idle_samples:
             state = self._surroundings[0].shift.states[0]
-            self._lag.update(self._coupling_distance(*max_pose_errors(state[None], self._reference[0])))
+            target = self._reference[0] if self._destination is None else self._destination
+            self._lag.update(self._coupling_distance(*max_pose_errors(state[None], target)))

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from budget_dmpc_ros.geometry.state import POSITION
-from budget_dmpc_ros.geometry.vectors import TINY, norm
+from budget_dmpc_ros.geometry.state import POSITION, max_pose_errors
+from budget_dmpc_ros.geometry.vectors import TINY, Array, norm
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.chains import leaders_above
 from budget_dmpc_ros.planning.goals.looking_at import course_of
@@ -13,9 +13,10 @@ from budget_dmpc_ros.planning.goals.relative import RelativeGoal
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext
 from budget_dmpc_ros.planning.proposers.following.braking import BRAKING_SHARE
 
-LEADING_THRUST_SHARE = 0.5  # of its thrust, and of its torque, that a leader uses
-LEADING_SPEED_SHARE = 0.55  # of its top speed, and of its top rate
-SWING_SHARE = 0.2  # of the thrust, and of the top speed, that a leader's turn may ask of its furthest follower
+FOLLOWER_SHARE = 0.7  # of the thrust, and of the top speed, that a leader may ask of its furthest follower
+CENTRIPETAL_SHARE = 0.2  # of the thrust, that keeping that follower on its circle may take besides
+MAX_LEADING_SHARE = 0.5  # of its own thrust, speed, torque and rate that a leader uses
+MIN_LEADING_SHARE = 0.1  # of its thrust and speed that it may use, however long its turn
 
 
 class Pace(NamedTuple):
@@ -36,30 +37,41 @@ def full_pace(context: GuidanceContext) -> Pace:
     return Pace(context.thrust, speed, context.angular_acceleration, context.step_angle / sample_time, sample_time)
 
 
-def leading_pace(context: GuidanceContext, goals: Sequence[Goal], index: Mapping[str, int]) -> Pace | None:
-    """Return the pace at which an agent leads its followers to a fixed goal, or None if no agent follows it.
+def longest_lever(agent: int, goals: Sequence[Goal], index: Mapping[str, int]) -> float | None:
+    """Return the most, in m, that any follower of an agent moves for each radian that it turns. None if it has none.
 
     Args:
-        context: The agent's constants.
+        agent: The number of the leader.
         goals: Every agent's goal.
         index: Each agent's number, by its name.
     """
     levers = []
     for follower, goal in enumerate(goals):
         chain = [follower, *leaders_above(goals, index, goal.leader)]
-        if context.agent in chain[1:]:
-            levers.append(_lever([course_of(goals[agent]) for agent in chain[: chain.index(context.agent, 1)]]))
-    if not levers:
-        return None
+        if agent in chain[1:]:
+            levers.append(_lever([course_of(goals[link]) for link in chain[: chain.index(agent, 1)]]))
+    return max(levers, default=None)
+
+
+def leading_pace(context: GuidanceContext, lever: float, state: Array, goal: Goal) -> Pace:
+    """Return the pace at which an agent leads its followers from a `state`, (13,), to a fixed `goal`.
+
+    A follower at the `lever` must both fly with the leader and swing round it. The two share its thrust and its speed
+    in proportion to their lengths, so that they end at about the same time.
+    """
+    distance, angle = max_pose_errors(state[None], goal.initial_state)
+    swing = distance if goal.looks else angle * lever  # how far a line of sight will turn is not known
+    flight_share = FOLLOWER_SHARE * (distance + TINY) / (distance + swing + 2 * TINY)
+    flight_share = min(max(flight_share, MIN_LEADING_SHARE), MAX_LEADING_SHARE)
+    swing_share_per_metre = (FOLLOWER_SHARE - flight_share) / (lever + TINY)
 
     full = full_pace(context)
-    lever = max(levers) + TINY
-    swing_acceleration = SWING_SHARE * full.thrust / lever
+    centripetal_rate = math.sqrt(CENTRIPETAL_SHARE * full.thrust / (lever + TINY))
     return full._replace(
-        thrust=LEADING_THRUST_SHARE * full.thrust,
-        speed=LEADING_SPEED_SHARE * full.speed,
-        angular_acceleration=min(LEADING_THRUST_SHARE * full.angular_acceleration, swing_acceleration),
-        rate=min(LEADING_SPEED_SHARE * full.rate, SWING_SHARE * full.speed / lever, math.sqrt(swing_acceleration)),
+        thrust=flight_share * full.thrust,
+        speed=flight_share * full.speed,
+        angular_acceleration=min(MAX_LEADING_SHARE * full.angular_acceleration, swing_share_per_metre * full.thrust),
+        rate=min(MAX_LEADING_SHARE * full.rate, swing_share_per_metre * full.speed, centripetal_rate),
     )
 
 
