@@ -14,9 +14,7 @@ from budget_dmpc_ros.planning.goals.motions import interpolate_stages
 
 ON_REFERENCE_SHARE = 0.2  # of the arrival tolerances, within which a leader is taken to be exactly on its reference
 RESTING_SHARE = 1e-3  # of the arrival tolerances; a plan that moves by less in a sample is at rest
-STEADY_LOOK_SPANS = (
-    4  # times the length of its stages, for which a leader that looks is taken to go on turning steadily
-)
+FORESIGHT_SPANS = 4  # times the length of its first stages, which is about that of a leader's whole plan
 
 
 class LeaderModel(NamedTuple):
@@ -104,6 +102,11 @@ class LeaderMotion(Goal):
         """The time of the last of the `stages`."""
         return self.time + (len(self.stages) - 1) * self.model.sample_time
 
+    @property
+    def _foresight(self) -> float:
+        """The seconds over which the leader is taken to brake if it has the room, or to turn on if it `looks`."""
+        return FORESIGHT_SPANS * len(self.stages) * self.model.sample_time
+
     @functools.cached_property
     def _last_reference(self) -> Array:
         return self.reference.states(self._last_time)
@@ -130,7 +133,7 @@ class LeaderMotion(Goal):
         departure = self.stages[-1] - self._last_reference
         offset = departure[POSITION]
         velocity = departure[VELOCITY]
-        progress, pace = _approach(offset, velocity, self.model.acceleration, seconds)
+        progress, pace = _approach(offset, velocity, self.model.acceleration, self._foresight, seconds)
         return references[:, TRANSLATION] + np.hstack([offset + progress * velocity, pace * velocity])
 
     def _later_rotation(self, seconds: Array, references: Array) -> Array:
@@ -138,26 +141,26 @@ class LeaderMotion(Goal):
         last = self.stages[-1]
         turn = so3.between(self._last_reference[ATTITUDE], last[ATTITUDE])
         rate = last[RATE] - so3.rotate(so3.inverse(turn), self._last_reference[RATE])
-        steady_time = STEADY_LOOK_SPANS * len(self.stages) * self.model.sample_time
-        offset = -steady_time * rate if self.looks else so3.log(turn)
-        progress, pace = _approach(offset, rate, self.model.angular_acceleration, seconds)
+        offset = -self._foresight * rate if self.looks else so3.log(turn)
+        progress, pace = _approach(offset, rate, self.model.angular_acceleration, self._foresight, seconds)
 
         turns = so3.multiply(turn, so3.exp(progress * rate))
         rates = so3.rotate(so3.inverse(turns), references[:, RATE]) + pace * rate
         return np.hstack([so3.multiply(references[:, ATTITUDE], turns), rates])
 
 
-def _approach(offset: Array, velocity: Array, deceleration: float, seconds: Array) -> tuple[Array, Array]:
+def _approach(offset: Array, velocity: Array, deceleration: float, gentle_time: float, seconds: Array) -> tuple[Array, Array]:
     """Return the motion of a point that keeps its `velocity`, and brakes to rest where its `offset` is least.
 
-    If it is past that place, or too near to stop there, it brakes at once.
+    It brakes over `gentle_time` seconds, or over as many as are left. A harder stop would ask more of a follower than
+    the leader means to. If the point is past that place, or too near to stop there, it has its full `deceleration`.
 
     Returns:
         Its travel after the `seconds`, as a time at full speed, and the share of that speed which it then has.
     """
     speed = float(norm(velocity)) + TINY
-    braking_time = speed / deceleration
     nearest_time = -float(offset @ velocity) / speed / speed
+    braking_time = max(speed / deceleration, min(2 * nearest_time, gentle_time))
     cruising_time = max(nearest_time - braking_time / 2, 0.0)
 
     braked = np.clip(seconds - cruising_time, 0.0, braking_time)

@@ -178,6 +178,8 @@ def test_every_check_of_the_audit_is_fired_by_an_alteration_or_has_its_own_test(
         "object",
         "corridor",
         "reach",
+        "reference",
+        "phase",
         SCENARIO,
         STATES,
         OBJECTS,

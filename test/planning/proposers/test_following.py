@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from flights import formation_of, problems_of
+from flights import flight, formation_of, problems_of
 
 from budget_dmpc_ros import load_scenario, simulate
 from budget_dmpc_ros.certificate.acceptance import roll_out_inputs
@@ -114,11 +114,23 @@ def test_a_circle_that_is_too_fast_is_not_swung_wide_of_and_ends_the_run():
     assert np.linalg.norm(run.states[..., :3], axis=-1).max() < 1.2
 
 
-def test_a_leader_flies_to_a_fixed_goal_gently_enough_for_its_follower():
-    goal = {"position": [3, 1, 0], "orientation_rpy_deg": [0, 0, 90]}
-    run = flown(fleet({"name": "leader", "start": {"position": [0, 0, 0]}, "goal": goal}, follower("b", [-1, 0, 0])))
-    assert run.summary["arrived"]
-    assert distances(run)[:, 1].max() < 0.15
+def led_to(goal, **follower_keys):
+    leader = {"name": "leader", "start": {"position": [0, 0, 0]}, "goal": goal}
+    return fleet(leader, follower("b", [-1.8, 1.2, 0]) | follower_keys)
+
+
+@pytest.mark.parametrize(("position", "yaw"), [([8, 0, 0], 0), ([0, 0, 0], 120), ([5, 3, 1], 120)])
+def test_a_leader_flies_and_turns_to_a_fixed_goal_so_that_its_follower_keeps_its_place(position, yaw):
+    run = flown(led_to({"position": position, "orientation_rpy_deg": [0, 0, yaw]}), "controller.sample_time=0.14")
+    assert run.summary["arrival_time"] < 20
+    assert distances(run)[:, 1].max() < 0.01
+    assert np.median(distances(run)[:, 1]) < 0.001
+
+
+def test_a_slow_follower_is_not_stuck_while_it_lags_behind_a_leader_on_its_way_to_a_fixed_goal():
+    file = led_to({"position": [10, 0, 0]}, vehicle={"max_speed": 0.3})
+    run = flight(file, "controller.arrival.stuck_after=20").check_arrived()
+    assert not any(status.stuck for status in run.statuses)
 
 
 def test_the_horizon_and_the_budget_are_derived_from_the_speed_of_the_reference():
@@ -128,7 +140,7 @@ def test_the_horizon_and_the_budget_are_derived_from_the_speed_of_the_reference(
 
 
 def test_the_kernel_and_the_sqp_reach_the_cost_of_slsqp_when_they_follow():
-    file = fleet(on_circle([1.3, -0.4, 0], period=20, look_at=[0, 0, 0.5]), steps=8)
+    file = fleet(on_circle([1.2, 0, 0], period=60, look_at=[0, 0, 0.5]), steps=8)
     overrides = ("controller.horizon=6", "controller.weights.slew=0.01")
     settings = formation_of(file, *overrides).solver_settings
     for problem in problems_of(file, *overrides)[1::4]:
