@@ -33,8 +33,8 @@ REPLACED = "a later goal has replaced it"
 class GoalArbiter:
     """The judge of one agent's requests for goals. At most one request is pending, and one flying.
 
-    A pose, an orbit or a goal with a leader is taken once the others have had notice, unless it conflicts with their
-    goals. A trajectory or a stream conflicts with nothing, and is taken in the next sample.
+    A pose, an orbit or a goal that names another body is taken once the others have had notice, unless it conflicts
+    with their goals. Any other trajectory, or a stream, conflicts with nothing, and is taken in the next sample.
 
     Args:
         fleet: The fleet's goals, as this agent knows them.
@@ -63,6 +63,8 @@ class GoalArbiter:
         self._pending: Request | None = None
         self._pending_goal: Goal | None = None  # None if the pending request is a stream's
         self._pending_since = 0
+        self._pending_until = 0  # the first step in which it may be taken
+        self._streamed_state = fleet.states[self._agent]  # at rest at the last pose that was part of a stream
         self._announced_step = -math.inf  # in which a request was last shown to the others
         self._refused_goal: Goal | None = None
         self._flying: Request | None = None
@@ -91,7 +93,8 @@ class GoalArbiter:
             self.refusal = ""
         if self._pending and goal == self._pending_goal:
             return self._pending
-        if self._pending or self._must_stop or goal != self._own or self._agent in self._fleet.stopping:
+        is_leaving = self.is_pending or self._agent in self._fleet.stopping or self._fleet.announced_claim(self._agent)
+        if is_leaving or goal != self._own:
             return self._add_pending(goal)
 
         if self._flying is None or self._flying.is_over:
@@ -116,6 +119,7 @@ class GoalArbiter:
             is_repeat = stream.is_repeat(state[POSE])
             continues = self._is_streaming if is_repeat else stream.add(state[POSE], stamp, now)
             if continues:
+                self._streamed_state = state
                 return self._stream_request()
         return self.request(make_goal(state, problem.orbits))
 
@@ -204,7 +208,13 @@ class GoalArbiter:
         return request
 
     def _add_pending(self, goal: Goal | None) -> Request:
-        """Replace any pending request. The notice does not begin again, or a run of poses would never be taken."""
+        """Replace any pending request. The notice does not begin again, or a run of poses would never be taken.
+
+        A phase that has been announced is older than the request. So the request waits for it to begin, and for the
+        step after, in which a cancelled phase stops its agents. Otherwise the phase would replace it.
+        """
+        announced = self._fleet.announced_claim(self._agent)
+        self._pending_until = math.ceil(announced.step) if announced else 0
         if self._pending:
             self._pending.end(RequestState.PREEMPTED, REPLACED)
         else:
@@ -215,12 +225,19 @@ class GoalArbiter:
 
     def _settle(self, request: Request, shift: Array) -> None:
         """Take the pending `request` once its notice is over, or refuse it once its grace is over too."""
+        if self._step < self._pending_until:
+            return
+        time = self._step * self._sample_time
+        stream = self._stream
+        if self._pending_goal is None and stream and not stream.can_be_followed(time):
+            self._pending_goal = make_goal(self._streamed_state, None)
+
         goal = self._pending_goal
         waited = self._step - self._pending_since
         if goal is None:
-            assert self._stream is not None
-            goal = self._stream.follow(self._own, self._step * self._sample_time)
-        elif goal.leader or not goal.is_tracked:
+            assert stream is not None
+            goal = stream.follow(self._own, time)
+        elif goal.leader or goal.look_body or not goal.is_tracked:
             if waited <= NOTICE_SAMPLES:
                 return
             reason = self._fleet.refusal_reasons(self._fleet.requested_goals() | {self._agent: goal}).get(self._agent)
@@ -250,11 +267,17 @@ class GoalArbiter:
         stream = self._stream
         time = self._step * self._sample_time
         reference: Goal | None = None
+        last_state = present.initial_state
         if stream and self._is_following_stream:
-            reference = stream.follow(present, time) if stream.has_news else stream.wait(present, time)
+            if not stream.has_news:
+                reference = stream.wait(present, time)
+            elif stream.can_be_followed(time):
+                reference = stream.follow(present, time)
+            else:
+                last_state = self._streamed_state
 
         if reference is None:
-            reference = make_goal(present.initial_state, None)
+            reference = make_goal(last_state, None)
             self._is_following_stream = False
         if reference is not present:
             self._goal_step = self._step + BY_REQUEST

@@ -7,7 +7,7 @@ import numpy as np
 
 from budget_dmpc_ros.certificate.problem import TightenedProblem
 from budget_dmpc_ros.planning.goals.base import Goal
-from budget_dmpc_ros.planning.goals.chains import chain_refusal_reason
+from budget_dmpc_ros.planning.goals.chains import chain_refusal_reason, chase_refusal_reason, leaders_above
 from budget_dmpc_ros.planning.goals.claims import BEFORE_THE_RUN, Claim, ClaimKind
 from budget_dmpc_ros.planning.goals.encoding import GoalCodec, trajectory_in
 from budget_dmpc_ros.planning.goals.ledger import ClaimLedger
@@ -98,6 +98,11 @@ class FleetGoals:
         """Return whether an agent should have a new goal by now, whose waypoints are still on their way."""
         return agent in self._unapplied and self.ledger.goals[agent].step < self._step + 1
 
+    def announced_claim(self, agent: int) -> Claim | None:
+        """Return the claim of the goal that a phase is to give an agent in a later step, if one is known."""
+        claim = self.ledger.goals.get(agent)
+        return claim if claim and claim.step >= self._step + 1 else None
+
     def requested_goals(self) -> dict[int, Goal]:
         """Return the goals that other agents have requested and not yet taken, by agent."""
         goals = {claim.agent: self.codec.decode(claim.numbers) for claim in self.ledger.requests(self._step)}
@@ -107,6 +112,7 @@ class FleetGoals:
         """Return, by agent, the reason against each of the `new_goals`. The `ignored` agents are in nobody's way."""
         circles = {agent: self.circle_reason(agent, new_goals) for agent, goal in new_goals.items() if goal.leader}
         refused = {agent: reason for agent, reason in circles.items() if reason}
+        refused |= self._chase_reasons({agent: goal for agent, goal in new_goals.items() if agent not in refused})
         remaining = {agent: goal for agent, goal in new_goals.items() if agent not in refused}
 
         passing = {agent for agent, goal in enumerate(self.goals) if remaining.get(agent, goal).is_tracked}
@@ -119,6 +125,21 @@ class FleetGoals:
         names = self.problem.coupling.names
         leaders = {names[other]: new_goals.get(other, goal).leader for other, goal in enumerate(self.goals)}
         return chain_refusal_reason(names[agent], leaders)
+
+    def _chase_reasons(self, new_goals: Mapping[int, Goal]) -> dict[int, str]:
+        """Return, by agent, the reason against each of the `new_goals` that would have a leader turn for ever."""
+        names = self.problem.coupling.names
+        index = {name: agent for agent, name in enumerate(names)}
+        goals = [new_goals.get(agent, goal) for agent, goal in enumerate(self.goals)]
+        goals_by_name = dict(zip(names, goals, strict=True))
+
+        reasons = {}
+        for leader, goal in enumerate(goals):
+            if goal.look_body and (reason := chase_refusal_reason(names[leader], goals_by_name)):
+                chain = leaders_above(goals, index, goal.look_body)
+                chasers = chain[: chain.index(leader) + 1]
+                reasons |= {agent: reason for agent in chasers if agent in new_goals}
+        return reasons
 
     def _apply_claims(self) -> None:
         """Apply each agent's newest claim, if it is due and its goal is whole."""

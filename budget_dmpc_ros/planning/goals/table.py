@@ -131,7 +131,7 @@ class GoalTable:
                 self._progress = [Claim(ClaimKind.PROGRESS, self._agent, self._step, self._agent, progress.numbers())]
 
         refusal = self.arbiter.refusal
-        if self.arbiter.is_pending:
+        if self.arbiter.is_pending or self._awaits_sent_phase():
             arrived = False
             stuck = ""
         elif arrived and refusal:
@@ -142,6 +142,11 @@ class GoalTable:
             arrived = not self._script.awaits_first_goal
         phases_left = self._script.phases_left() if self._script else 0
         return GoalStanding(arrived, stuck, refusal, phases_left, *self._origin())
+
+    def _awaits_sent_phase(self) -> bool:
+        """Return whether the sync node has announced a goal for this agent, which has yet to begin."""
+        claim = self._fleet.announced_claim(self._agent)
+        return claim is not None and claim.author == len(self._fleet.goals)
 
     def _origin(self) -> tuple[bool, int]:
         """Return whether the agent's goal is one of the scenario's, and the step from which its time counts."""

@@ -4,13 +4,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from flights import flight, formation_of
+from flights import flight, formation_of, scenario
 
 from budget_dmpc_ros.errors import ScenarioError
+from budget_dmpc_ros.planning.goals.claims import Progress
+from budget_dmpc_ros.planning.goals.fleet import FleetGoals
 from budget_dmpc_ros.planning.goals.phase import assign_slots
+from budget_dmpc_ros.planning.goals.phases.director import PhaseDirector
 from budget_dmpc_ros.planning.goals.requests import RequestState
 from budget_dmpc_ros.scenario.building.phases import read_phase
 from budget_dmpc_ros.scenario.loading import load_scenario
+from budget_dmpc_ros.simulation.fleet import Fleet
 
 LINE = [[-1.0, 0, 0], [0, 0, 0], [1.0, 0, 0]]
 NEAR = [[1.0, 0.1, 0], [-1.0, 0.1, 0], [0, 0.1, 0]]
@@ -176,3 +180,39 @@ def test_a_sent_phase_is_refused_if_one_of_its_agents_is_never_heard():
     source = mission({}, starts=LINE[:2], steps=25, faults={"crashes": [{"node": "b", "time": 0}]})
     flight(source, *SLOW, each=sending({0: {"slots": slots(*NEAR)}}, requests))
     assert (requests[0].state, requests[0].reason) == (RequestState.REFUSED, "nothing is heard of b")
+
+
+def announced(fleet, phase):
+    """Send a phase, and fly until it has been announced. Return its request, and the last sample's statuses."""
+    request = fleet.phases.request(read_phase(phase, fleet.formation))
+    while request.state == RequestState.PENDING:
+        statuses = fleet.sample().statuses
+    return request, statuses
+
+
+@pytest.mark.parametrize("is_cancelled", [False, True])
+def test_a_phase_that_has_yet_to_begin_ends_arrival_and_does_not_replace_a_later_goal(is_cancelled):
+    fleet = Fleet(formation_of(scenario(LINE[:1], LINE[:1])))
+    assert fleet.sample().statuses[0].arrived
+    phase, statuses = announced(fleet, {"goals": {"sc1": {"position": [-1, 1, 0]}}})
+    assert not statuses[0].arrived
+    if is_cancelled:
+        fleet.phases.cancel(phase)
+
+    request = fleet.agents[0].request_pose(np.array([-1.0, -1, 0, 0, 0, 0, 1]))
+    last = [fleet.sample().statuses[0] for _ in range(9)][-1]
+    assert request.state == RequestState.FLYING and last.goal[1] == -1
+    assert phase.state == (RequestState.CANCELLED if is_cancelled else RequestState.PREEMPTED)
+
+
+def test_slots_on_a_leader_that_keeps_its_attitude_are_assigned_by_that_attitude():
+    starts = [LINE[0], LINE[2], LINE[1]]
+    formation = formation_of(scenario(starts, starts))
+    path = {"trajectory": [{"time": 0, "position": [0, 0, 0]}, {"time": 9, "position": [0, 0, 1]}]}
+    places = [{"relative_to": "sc3", "position": position} for position in starts[:2]]
+    phase = read_phase({"goals": {"sc3": path}, "slots": places}, formation)
+    turned_round = {
+        agent: Progress(-1, -1, True, 0.0, 0.0, np.r_[start, 0, 0, 1, 0], "") for agent, start in enumerate(starts)
+    }
+    director = PhaseDirector(FleetGoals(formation.problem, formation.goal_schedule, 3), None, 0.1)
+    assert director.cast(phase, 0, turned_round).slots == {0: 1, 1: 0}

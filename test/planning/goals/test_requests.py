@@ -129,6 +129,19 @@ def test_a_circle_of_leaders_is_refused_or_else_broken_when_it_comes_to_light(fa
     assert not all(agent.goals.own.leader for agent in fleet.agents)
 
 
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)], ids=["the leader first", "the follower first"])
+def test_a_goal_that_would_have_a_leader_chase_its_follower_is_refused(order):
+    fleet = Fleet(formation_of(PAIR, "controller.sample_time=0.5"))
+    goals = [
+        built(fleet, 0, trajectory=[{"time": 0, "position": PARKED[0]}], look_at="sc2"),
+        built(fleet, 1, relative_to="sc1", position=[2, 0.1, 0]),
+    ]
+    for agent in order:
+        request = fleet.agents[agent].request_goal(goals[agent])
+        fly_for(fleet, 6)
+    assert request.state == RequestState.REFUSED and "turn in a circle for ever" in request.reason
+
+
 AT_ORIGIN = np.r_[0, np.eye(13)[9]]
 
 

@@ -86,6 +86,28 @@ def test_an_agent_that_restarts_after_its_stream_has_stopped_rests_at_the_last_p
     assert run.statuses[-1].goal[:3] == pytest.approx(on_circle(0.7)[:3])
 
 
+def test_a_stream_that_a_refused_pose_breaks_before_it_is_taken_ends_at_its_last_pose():
+    fleet = Fleet(formation_of(alone(), "world.box=[9,9,9]"))
+    agent = fleet.agents[0]
+    for time in (0.0, 0.05, 0.1):
+        agent.request_pose(on_circle(time), None, time)
+    assert agent.request_pose(np.r_[20.0, 0, 0, so3.IDENTITY], None, 0.15).state == RequestState.REFUSED
+    statuses = [fleet.sample().statuses[0] for _ in range(4)]
+    assert statuses[-1].goal == pytest.approx(on_circle(0.1))
+
+
+@pytest.mark.parametrize(("flown", "sent"), [(0, 6), (6, 6), (6, 12)])
+def test_a_stream_that_ended_while_the_agent_was_disarmed_is_not_carried_on(flown, sent):
+    fleet = Fleet(formation_of(alone()))
+    agent = fleet.agents[0]
+    for step in range(sent):
+        agent.request_pose(on_circle(0.1 * step), None, 0.1 * step)
+        if step < flown:
+            fleet.sample()
+    agent.goals.advance(600, np.tile(at_rest(on_circle(0.0)), (2, 1)))
+    assert agent.goals.own.states(60.0) == pytest.approx(at_rest(on_circle(0.1 * (sent - 1))))
+
+
 def test_a_streamed_trajectory_is_taken_at_once_and_reaches_the_others_in_the_same_sample():
     fleet = Fleet(formation_of(scenario([ORIGIN, [0, -2, 0]], [ORIGIN, [0, -2, 0]]), "controller.sample_time=0.1"))
     leader, other = fleet.agents

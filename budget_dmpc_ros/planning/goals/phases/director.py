@@ -46,12 +46,14 @@ class PhaseDirector:
         absent: The agents that are left out of phases.
         step: The present sample.
         notice: The samples by which an announcement must precede its effect.
+        seen_objects: The latest poses of objects, by name, for a node whose `object_motion` observes none.
     """
 
     def __init__(self, fleet: FleetGoals, object_motion: ObjectLookup, sample_time: float) -> None:
         self.absent: frozenset[int] = frozenset()
         self.step = 0
         self.notice = NOTICE_SAMPLES
+        self.seen_objects: dict[str, Goal] = {}
         self._fleet = fleet
         self._object_motion = object_motion
         self._sample_time = sample_time
@@ -93,7 +95,12 @@ class PhaseDirector:
     def cast(self, phase: Phase, start: int, progress: Mapping[int, Progress]) -> Casting:
         """Return the goals of a phase that begins in the step `start`, given its present agents' `progress`."""
         start_time = start * self._sample_time
-        goals: dict[int, Goal | None] = {agent: begun_at_time(goal, start_time) for agent, goal in phase.goals.items()}
+
+        def given_to(agent: int, goal: Goal) -> Goal:
+            begun = begun_at_time(goal, start_time)
+            return begun.with_kept_attitude(progress[agent].end[3:]) if agent in progress else begun
+
+        goals: dict[int, Goal | None] = {agent: given_to(agent, goal) for agent, goal in phase.goals.items()}
         takers = phase.slot_takers(self._fleet.problem.coupling.names)
         present = self.present(takers)
         assignment = {}
@@ -103,12 +110,8 @@ class PhaseDirector:
             ends = np.array([progress[agent].end[:3] for agent in present])
             rows = assign_slots(ends, places, self._blocked(places))
             assignment = {present[row]: slot for row, slot in rows.items()}
-            goals |= {agent: slots[slot] for agent, slot in assignment.items()}
+            goals |= {agent: given_to(agent, phase.slots[slot]) for agent, slot in assignment.items()}
         goals |= {agent: None for agent in takers if agent not in assignment}
-
-        for agent, goal in goals.items():
-            if goal and agent in progress:
-                goals[agent] = goal.with_kept_attitude(progress[agent].end[3:])
         return Casting(goals, assignment)
 
     def announce(self, goals: Mapping[int, Goal | None], step: int, order: PhaseOrder | None) -> float:
@@ -128,7 +131,7 @@ class PhaseDirector:
         @functools.cache
         def motion_of(name: str, depth: int) -> Goal:
             if name not in index:
-                return self._object_motion(name, self.step)
+                return self.seen_objects.get(name) or self._object_motion(name, self.step)
             course = course_of(new_goals.get(index[name]) or fleet.goals[index[name]])
             return course.resolved(functools.partial(motion_of, depth=depth + 1)) if depth < MAX_CHAIN else course
 

@@ -4,9 +4,11 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.goals.arbiter import AFTER_AN_ORDER
 from budget_dmpc_ros.planning.goals.claims import SENT_PHASE, Claim, ClaimKind, PhaseOrder, Progress
 from budget_dmpc_ros.planning.goals.encoding import trajectory_in
+from budget_dmpc_ros.planning.goals.fixed_pose import FixedPose
 from budget_dmpc_ros.planning.goals.fleet import FleetGoals
 from budget_dmpc_ros.planning.goals.ledger import LIFETIME
 from budget_dmpc_ros.planning.goals.phase import Phase
@@ -90,6 +92,10 @@ class PhaseServer:
             step = max(self._director.step, int(flying.order_step)) + 1
             self._director.announce(dict.fromkeys(flying.agents), step, flying.order)
         request.end(RequestState.CANCELLED, "it was cancelled")
+
+    def see_object(self, name: str, pose: Array) -> None:
+        """Note an object's present `pose`, (7,), by which the slots that are relative to it are assigned."""
+        self._director.seen_objects[name] = FixedPose(tuple(pose.tolist()))
 
     def advance(
         self, step: int, relayed: Sequence[Claim], written_off: Mapping[int, Sequence[float]], replan_period: int

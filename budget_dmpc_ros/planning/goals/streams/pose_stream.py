@@ -33,6 +33,7 @@ JOINING_TIME = 0.5  # s; a stream that begins further away than the vehicle flie
 # How a stream ends.
 SILENT_INTERVALS = 1.75  # usual intervals without a pose, after which the stream has stopped
 MIN_SILENT_SAMPLES = 2
+LEAD_SAMPLES = 2  # by which the sample that is being planned may begin after the present
 STOPPING_DECAY = 2.0  # 1/s
 STOPPING_DECAYS = 8.0  # time constants, after which the reference is at the last pose
 STILL_SPEED = 2e-3  # m/s, below which a stream is only noise about a pose at which the agent can arrive
@@ -96,8 +97,15 @@ class PoseStream:
         """Whether the stream has gone on since the last `follow`."""
         return self._has_news
 
+    def can_be_followed(self, time: float) -> bool:
+        """Return whether the poses still make a stream at `time`: none has broken it, and the last is not long past."""
+        return len(self._rows) >= MIN_POINTS and time <= self._rows[-1][0] + self._max_age
+
     def follow(self, present: Goal, time: float) -> StreamedPose:
-        """Return the reference from `time` on, after a new pose. It carries on smoothly from the `present` one."""
+        """Return the reference from `time` on, after a new pose. It carries on smoothly from the `present` one.
+
+        The stream must be one that `can_be_followed`.
+        """
         self._has_news = False
         self._has_stopped = False
         self._silent_samples = 0
@@ -114,7 +122,7 @@ class PoseStream:
         is_still = norm(translation.coefficients[1]) < STILL_SPEED and norm(rotation.coefficients[1]) < STILL_RATE
         end_time = 0.0 if is_still else time + self._max_gap
         motion, turning = _relative_motion(present.states(time), last_pose)
-        is_following = isinstance(present, StreamedPose) and len(rows) > MIN_POINTS
+        is_following = self._is_current(present, time) and len(rows) > MIN_POINTS
         joins_motion = is_following or norm(motion[0]) <= JOINING_TIME * self._limits.speed
         joins_turning = is_following or norm(turning[0]) <= JOINING_TIME * self._limits.rate
         return StreamedPose.of(
@@ -132,6 +140,8 @@ class PoseStream:
         self._silent_samples += 1
         if self._has_stopped:
             return present if time < present.end_time else None
+        if not self._is_current(present, time):
+            return None
         if len(self._rows) >= MIN_POINTS and not self._is_overdue():
             return present
 
@@ -147,6 +157,15 @@ class PoseStream:
     @property
     def _max_gap(self) -> float:
         return max(MAX_GAP, 2 * self._sample_time)
+
+    @property
+    def _max_age(self) -> float:
+        """The seconds for which a pose's motion may be carried on. Its stamp may be late, and plans are made early."""
+        return self._max_gap + MAX_STAMP_ERROR + LEAD_SAMPLES * self._sample_time
+
+    def _is_current(self, reference: Goal, time: float) -> bool:
+        """Return whether a `reference` is a stream's, and not one that has run on while its agent was disarmed."""
+        return isinstance(reference, StreamedPose) and time <= reference.span[1] + self._max_age
 
     def _time_of(self, stamp: float | None, now: float) -> float:
         """Return a pose's time. Stamps of another clock give only its intervals, and one that stands still nothing."""
