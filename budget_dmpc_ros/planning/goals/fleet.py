@@ -11,7 +11,7 @@ from budget_dmpc_ros.planning.goals.chains import chain_refusal_reason, chase_re
 from budget_dmpc_ros.planning.goals.claims import BEFORE_THE_RUN, Claim, ClaimKind
 from budget_dmpc_ros.planning.goals.encoding import GoalCodec, trajectory_in
 from budget_dmpc_ros.planning.goals.ledger import ClaimLedger
-from budget_dmpc_ros.planning.goals.refusals import refusal_reasons
+from budget_dmpc_ros.planning.goals.refusals import refusal_reasons, shared_place_reason
 from budget_dmpc_ros.planning.goals.schedule import GoalSchedule
 from budget_dmpc_ros.planning.goals.waypoint_store import WaypointStore
 
@@ -110,8 +110,12 @@ class FleetGoals:
 
     def refusal_reasons(self, new_goals: Mapping[int, Goal], ignored: Collection[int] = ()) -> dict[int, str]:
         """Return, by agent, the reason against each of the `new_goals`. The `ignored` agents are in nobody's way."""
-        circles = {agent: self.circle_reason(agent, new_goals) for agent, goal in new_goals.items() if goal.leader}
-        refused = {agent: reason for agent, reason in circles.items() if reason}
+        out_of_the_way = self.stopping.union(ignored)
+        goals = {agent: goal for agent, goal in enumerate(self.goals) if agent not in out_of_the_way} | dict(new_goals)
+        refused = {}
+        for agent in (agent for agent, goal in new_goals.items() if goal.leader):
+            if reason := self.circle_reason(agent, new_goals) or shared_place_reason(self.problem, agent, goals):
+                refused[agent] = reason
         refused |= self._chase_reasons({agent: goal for agent, goal in new_goals.items() if agent not in refused})
         remaining = {agent: goal for agent, goal in new_goals.items() if agent not in refused}
 
@@ -133,7 +137,7 @@ class FleetGoals:
         goals = [new_goals.get(agent, goal) for agent, goal in enumerate(self.goals)]
         goals_by_name = dict(zip(names, goals, strict=True))
 
-        reasons = {}
+        reasons: dict[int, str] = {}
         for leader, goal in enumerate(goals):
             if goal.look_body and (reason := chase_refusal_reason(names[leader], goals_by_name)):
                 chain = leaders_above(goals, index, goal.look_body)

@@ -5,11 +5,14 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from budget_dmpc_ros.certificate.problem import TightenedProblem
+from budget_dmpc_ros.geometry.state import POSITION
 from budget_dmpc_ros.geometry.vectors import Array, norm
 from budget_dmpc_ros.planning.goals.admission import MAX_COORDINATE, own_refusal_reason, pair_refusal_reason
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.encoding import MAX_SENT_POINTS, trajectory_in
+from budget_dmpc_ros.planning.goals.looking_at import course_of
 from budget_dmpc_ros.planning.goals.phase import Phase
+from budget_dmpc_ros.planning.goals.relative import RelativeGoal
 from budget_dmpc_ros.planning.goals.waypoint_store import are_waypoints
 
 QUATERNION_TOLERANCE = 0.05  # by which the length of a quaternion that is typed in may differ from 1
@@ -102,6 +105,29 @@ def refusal_reasons(
         if not conflicts:
             return refused
         refused |= conflicts
+
+
+def shared_place_reason(problem: TightenedProblem, agent: int, goals: Mapping[int, Goal]) -> str:
+    """Return why an agent's fixed place beside its leader is too near to another follower's, or an empty string.
+
+    Such a conflict lasts however the leader moves. The `goals` are the fleet's, by agent.
+    """
+    own = course_of(goals[agent])
+    if not isinstance(own, RelativeGoal) or own.offset.is_tracked:
+        return ""
+    coupling = problem.coupling
+    for other, goal in goals.items():
+        course = course_of(goal)
+        if other == agent or not isinstance(course, RelativeGoal) or course.offset.is_tracked:
+            continue
+        if (course.body, course.turns_with_body) != (own.body, own.turns_with_body):
+            continue
+        distance = norm(own.offset.initial_state[POSITION] - course.offset.initial_state[POSITION])
+        excess = np.max(coupling.separation.limits(agent, other) - distance)
+        if excess > coupling.tolerance:
+            pair = f"{coupling.names[agent]} and {coupling.names[other]}"
+            return f"at their places beside {own.body}, {pair} break min_distance by {excess:.4g}"
+    return ""
 
 
 def refusal_note(place: Array, reason: str) -> str:

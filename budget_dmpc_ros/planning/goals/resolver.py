@@ -28,6 +28,7 @@ from budget_dmpc_ros.planning.goals.object_filter import ObjectFilter, ObjectMod
 from budget_dmpc_ros.planning.goals.table import GoalTable
 
 RESTING_SECONDS = 10.0  # a vehicle is at rest if it would stay within the arrival tolerance for this long
+LISTENING_SAMPLES = 5  # after a new goal, in which it is no news that a far leader has yet to be heard
 
 
 class KnownPlan(NamedTuple):
@@ -107,6 +108,7 @@ class GoalResolver:
         self._version = -1
         self._followed: list[int] = []
         self._given_goal: Goal | None = None  # the agent's own goal, as the table has it
+        self._listening_until = 0  # a step
         self._own_goal = table.own  # the same, with any attitude that it is to keep
         self._motions: dict[str, Goal] = {}  # of the present sample
         self._lost_bodies: set[str] = set()  # of the present sample
@@ -146,7 +148,7 @@ class GoalResolver:
 
     def notes(self) -> list[str]:
         """Return a note for each body that the agent's goal needs, and that it has newly lost in this sample."""
-        if not (self._lost_bodies or self._reported_bodies):
+        if not (self._lost_bodies or self._reported_bodies) or self._step < self._listening_until:
             return []
         newly_lost = sorted(self._lost_bodies - self._reported_bodies)
         self._reported_bodies = self._lost_bodies
@@ -161,6 +163,8 @@ class GoalResolver:
         self._motions = {}
         self._followed = followed_agents(table.goals, self._index, self._agent)
         if table.own is not self._given_goal:
+            if self._given_goal is not None:
+                self._listening_until = self._step + LISTENING_SAMPLES
             self._given_goal = table.own
             self._own_goal = table.own.with_kept_attitude(self._shift[0, ATTITUDE])
 

@@ -142,6 +142,27 @@ def test_a_goal_that_would_have_a_leader_chase_its_follower_is_refused(order):
     assert request.state == RequestState.REFUSED and "turn in a circle for ever" in request.reason
 
 
+def test_a_place_too_near_to_another_followers_is_refused_unless_that_one_leaves_it():
+    places = [{"relative_to": "sc1", "position": offset} for offset in ([2, 0, 0], [1, 2, 0])]
+    fleet = Fleet(formation_of(scenario(PARKED, [PARKED[0], *places]), "controller.sample_time=0.5"))
+    request = fleet.agents[1].request_goal(built(fleet, 1, relative_to="sc1", position=[1, 1.5, 0]))
+    fly_for(fleet, 6)
+    assert "at their places beside sc1, sc2 and sc3 break min_distance by 0.2;" in request.reason
+
+    swap = [fleet.agents[agent].request_goal(built(fleet, agent, **places[2 - agent])) for agent in (1, 2)]
+    fly_for(fleet, 4)
+    assert [request.state for request in swap] == [RequestState.FLYING] * 2
+
+
+def test_an_agent_that_is_given_a_far_leader_raises_no_alarm_while_it_begins_to_listen():
+    far_apart = [[0, 0, 0], [50, 0, 0]]
+    fleet = Fleet(formation_of(scenario(far_apart, far_apart), "world.mean_motion=0"))
+    fly_for(fleet, 4)
+    request = fleet.agents[1].request_goal(built(fleet, 1, relative_to="sc1", position=far_apart[1]))
+    assert not any(statuses[1].notes for statuses in fly_for(fleet, 12))
+    assert request.state == RequestState.ARRIVED
+
+
 AT_ORIGIN = np.r_[0, np.eye(13)[9]]
 
 
