@@ -1,4 +1,4 @@
-"""Flies a running formation from a Python script, through its ROS actions and services. See docs/ros.md."""
+"""Flies a running formation from a Python script, through its ROS actions and services. See docs/missions.md."""
 
 from budget_dmpc_ros.client.flight import Feedback, Flight, Result
 from budget_dmpc_ros.client.formation_client import FormationClient

@@ -88,7 +88,7 @@ class FormationClient:
 
         Args:
             goals: A goal for each of some agents, by name. The others keep theirs.
-            slots: In place of `goals`: goals of which any agent may take any one.
+            slots: Goals of which any agent that is not in `goals` may take any one.
             wait: The seconds of the run for which the phase is held after all have arrived.
             timeout: The seconds that the phase may take.
             on_feedback: Is called with each `Feedback`.

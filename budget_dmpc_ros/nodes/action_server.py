@@ -12,6 +12,7 @@ from rclpy.action import ActionServer, CancelResponse
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.nodes.runtime import FormationNode
 from budget_dmpc_ros.nodes.waiting_goal import WaitingGoal
+from budget_dmpc_ros.planning.goals.arbiter import REPLACED
 from budget_dmpc_ros.planning.goals.requests import Request, RequestState
 
 ABORTED = "aborted"  # the outcome of a goal that the node can no longer fly; the others are those of a `Request`
@@ -77,7 +78,7 @@ class FlightAction(ABC):
 
     def tick(self) -> None:
         """Hand over the goals that wait, end those that are over, and send feedback on the rest."""
-        for goal in self._goals.copy():
+        for goal in self._goals.copy():  # oldest first, so a goal ends only those that have had their turn
             self._advance(goal)
 
     def abort(self, reason: str) -> None:
@@ -151,6 +152,7 @@ class FlightAction(ABC):
                 self._note_refusal(str(error))
                 self._finish(goal, RequestState.REFUSED.value, str(error))
                 return
+            self._preempt_twins(goal)
 
         request = goal.request
         if request and request.is_over:
@@ -160,6 +162,12 @@ class FlightAction(ABC):
         elif time.monotonic() >= goal.feedback_due:
             goal.feedback_due = time.monotonic() + FEEDBACK_PERIOD
             goal.handle.publish_feedback(self._feedback(request))
+
+    def _preempt_twins(self, goal: _ActiveGoal) -> None:
+        """End any older goal that is the same as this one. They share a request, which either client could cancel."""
+        for older in self._goals.copy():
+            if goal.request and older is not goal and older.request is goal.request:
+                self._finish(older, RequestState.PREEMPTED.value, REPLACED)
 
     def _stop(self, goal: _ActiveGoal, outcome: str, reason: str) -> None:
         """End a goal early. One whose request is already over keeps its own outcome."""

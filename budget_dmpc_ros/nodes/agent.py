@@ -14,6 +14,7 @@ from budget_dmpc_ros.nodes.agent_network import AgentNetwork
 from budget_dmpc_ros.nodes.arming_control import MODE_NAMES, ArmingControl
 from budget_dmpc_ros.nodes.diagnostics import Diagnostics
 from budget_dmpc_ros.nodes.fly_to import FlyToAction
+from budget_dmpc_ros.nodes.goal_messages import load_trajectory_support
 from budget_dmpc_ros.nodes.goals import GoalInputs
 from budget_dmpc_ros.nodes.own_state import OwnStateTopic
 from budget_dmpc_ros.nodes.runtime import FormationNode, run
@@ -55,6 +56,7 @@ class AgentNode(FormationNode):
         self._round_time = 0.0  # s of work in its last round; the neighbours are taken to have as much
         if formation.external:  # a real vehicle's command cannot wait
             self.max_read_time = READ_TIME_FRACTION * self.window
+            load_trajectory_support()
 
         warm_up(formation, self._index)
         self._frames = FrameResolver(formation.scenario.plant.frame_id, formation.names if formation.external else ())

@@ -42,7 +42,10 @@ class FlyToAction(FlightAction):
         return self._goal_inputs.request(message.goal)
 
     def _note_refusal(self, reason: str) -> None:
-        self._goal_inputs.refuse("a goal of fly_to", reason)
+        if self._grounding_reason():  # the status would go on giving that reason after `arm`
+            self._node.warn(f"refused a goal of fly_to: {reason}")
+        else:
+            self._goal_inputs.refuse("a goal of fly_to", reason)
 
     def _cancel(self, request: Request) -> None:
         self._agent_io.pilot.agent.cancel_goal(request)

@@ -8,6 +8,7 @@ import numpy as np
 
 from budget_dmpc_ros.errors import ScenarioError
 from budget_dmpc_ros.geometry import so3
+from budget_dmpc_ros.geometry.splines import cubic_spline
 from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.nodes.conversions import from_transform, to_seconds
 from budget_dmpc_ros.pilot.estimation.transform_tree import compose
@@ -34,6 +35,12 @@ def check_point_count(count: int) -> None:
     """Refuse a trajectory that is too long to be sent."""
     if count > MAX_SENT_POINTS:
         raise ScenarioError(f"it has {count:,} points, and the limit for one that is sent is {MAX_SENT_POINTS:,}")
+
+
+def load_trajectory_support() -> None:
+    """Build the schema of a goal, and import the splines. Both happen on first use, which would outlast a sample."""
+    read_goal_keys({"trajectory": [{"time": 0.0, "position": [0.0, 0.0, 0.0]}], "look_at": [1.0, 0.0, 0.0]})
+    cubic_spline(np.arange(3.0), np.zeros((3, 1)), periodic=False)
 
 
 def orbit_keys(message: Any) -> Keys:

@@ -1,5 +1,6 @@
 """The ways in which an agent is given goals: the topics `goal`, `goal_orbit` and `reference`, and its action."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -38,6 +39,10 @@ GOAL_QUEUE_DEPTH = 5  # messages
 POSE_QUEUE_DEPTH = 50  # messages of a stream, which may come many to a sample
 MAX_LATENESS = 5.0  # s since the last point of a reference, beyond which its stamp is taken to be on another clock
 MAX_EARLINESS = 86_400.0  # s until its stamp, likewise
+# On an external plant, reading a trajectory must leave time for the next command. A point takes up to 30 µs.
+POINTS_PER_SECOND = 10_000  # of the sample time
+BYTES_PER_POINT = 200  # of a reference, which is enough for a pose, a velocity and an acceleration
+LONG_TRAJECTORY_ADVICE = "send fewer points, or send it through fly_formation"
 
 
 class _TopicGoal(NamedTuple):
@@ -71,15 +76,17 @@ class GoalInputs:
         self._frames = GoalFrames(node, agent_io.pilot.navigator.frames, own_state.transforms)
         self._warn = warn
         self._topic_goal: _TopicGoal | None = None
+        self._max_points = math.inf
+        if node.formation.external:  # a real vehicle's command cannot wait
+            self._max_points = round(POINTS_PER_SECOND * node.formation.sample_time)
 
         name = agent_io.pilot.agent.name
         queue = QoSProfile(depth=GOAL_QUEUE_DEPTH)
         node.subscribe(PoseStamped, f"{name}/goal", self._on_pose, QoSProfile(depth=POSE_QUEUE_DEPTH))
         node.subscribe(GoalOrbit, f"{name}/goal_orbit", self._on_orbit, queue)
         # Each reference replaces the last, so a backlog is not worth reading.
-        node.subscribe(MultiDOFJointTrajectory, f"{name}/reference", self._on_reference, QoSProfile(depth=1))
-        if node.formation.external:  # the schema is built on first use, which would delay a command
-            read_goal_keys({"trajectory": [{"time": 0.0, "position": [0.0, 0.0, 0.0]}], "look_at": [1.0, 0.0, 0.0]})
+        latest = QoSProfile(depth=1)
+        node.subscribe(MultiDOFJointTrajectory, f"{name}/reference", self._on_reference, latest, self._admits_size)
 
     def tick(self) -> None:
         """Try to hand over the goal that has come on a topic. One in an unknown frame waits a little."""
@@ -95,6 +102,7 @@ class GoalInputs:
 
     def request(self, message: Any) -> Request:
         """Give the agent the goal in an AgentGoal. Raise `ScenarioError` if it cannot be read or placed."""
+        self._check_reading_time(len(message.trajectory))
         frame_pose = self._locate(message.frame_id)
         keys = keys_in_world(goal_keys(message), frame_pose)
         request = self._request_keys(keys, self.clock.next_time())
@@ -117,6 +125,7 @@ class GoalInputs:
         frame = message.header.frame_id
         stamp = to_seconds(message.header.stamp)
         try:
+            self._check_reading_time(len(message.points))
             rows = reference_rows(message, self._own_state.body_frames)
             if len(rows) == 1 and not rows[0, 0]:
                 self._receive_pose(rows[0, 1:], frame, stamp)
@@ -163,6 +172,22 @@ class GoalInputs:
         self._topic_goal = _TopicGoal(waiting, frame, subject)
         self.tick()
 
+    # The time that reading takes.
+
+    def _admits_size(self, size: int) -> bool:
+        """Return whether a reference of `size` bytes can be read in time. One that cannot is refused unread."""
+        max_size = BYTES_PER_POINT * self._max_points
+        if size > max_size:
+            limit = f"at most {max_size:,} bytes and {self._max_points:,} points can be read between two commands"
+            self.refuse("the reference", f"it has {size:,} bytes, and {limit}; {LONG_TRAJECTORY_ADVICE}")
+        return size <= max_size
+
+    def _check_reading_time(self, points: int) -> None:
+        """Refuse a trajectory of so many `points` that reading it would delay a real vehicle's command."""
+        if points > self._max_points:
+            limit = f"at most {self._max_points:,} can be read between two commands"
+            raise ScenarioError(f"it has {points:,} points, and {limit}; {LONG_TRAJECTORY_ADVICE}")
+
     # Places and times.
 
     def _locate(self, frame: str, stamp: float = 0.0) -> Array | None:
@@ -181,7 +206,7 @@ class GoalInputs:
         """Return the run's time from which the points of a reference count, and refuse a stamp that cannot be meant."""
         start_time = self.clock.time_of(stamp)
         if start_time is None:
-            return self.clock.next_time()
+            return self.clock.now()
 
         ahead = start_time - self.clock.now()
         lateness = -(ahead + duration)

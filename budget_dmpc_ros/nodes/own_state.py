@@ -42,9 +42,10 @@ class OwnStateTopic:
             return
         node.advertise(Health)
         node.listen_to_health(lambda health: self._frames.record_agent_frame(health.sender, health.frame))
+        # For its first log line, rclpy scans every module. That must stall no flight, and make no state look stale.
+        topic = node.resolve_topic_name(f"{name}/{node.formation.scenario.plant.source}")
+        node.get_logger().info(f"reading its state from {topic}")
         self._subscription = subscribe_to_state(node, name, self._on_measured)
-        # This also keeps rclpy's first log line, for which it scans every module, from stalling a flight.
-        node.get_logger().info(f"reading its state from {self._subscription.topic_name}")
 
     def flight_time(self) -> float:
         """Return the present time on the clock of the measurements, s."""

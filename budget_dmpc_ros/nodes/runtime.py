@@ -193,10 +193,22 @@ class FormationNode(Node):
 
         return self.create_subscription(getattr(msg, kind.__name__), topic, on_bytes, latched(depth), raw=True)
 
-    def subscribe(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> Any:
-        """Call `callback` with each standard message on `topic`. A damaged one is refused, and ends nothing."""
+    def subscribe(
+        self,
+        kind: Any,
+        topic: str,
+        callback: Callable[[Any], None],
+        qos: QoSProfile,
+        admits_size: Callable[[int], bool] | None = None,
+    ) -> Any:
+        """Call `callback` with each standard message on `topic`. A damaged one is refused, and ends nothing.
+
+        If `admits_size` is given, it is asked with each message's size in bytes whether to read that message.
+        """
 
         def on_bytes(data: bytes) -> None:
+            if admits_size and not admits_size(len(data)):
+                return
             try:
                 message = deserialize_message(data, kind)
             except RuntimeError:  # rclpy's own class for this is private

@@ -11,14 +11,19 @@ import numpy as np
 from std_srvs.srv import Trigger
 
 from budget_dmpc_ros.certificate.packets import READY_STEP, SYNC, Arrival, Packet, Release
+from budget_dmpc_ros.geometry.state import POSE
 from budget_dmpc_ros.nodes.arming_file import ArmingFile
 from budget_dmpc_ros.nodes.fault_injector import PacketFaultInjector
 from budget_dmpc_ros.nodes.fly_formation import FlyFormationAction
 from budget_dmpc_ros.nodes.goal_frames import GoalFrames
+from budget_dmpc_ros.nodes.goal_messages import load_trajectory_support
 from budget_dmpc_ros.nodes.runtime import FormationNode, run
+from budget_dmpc_ros.nodes.states import subscribe_to_state
 from budget_dmpc_ros.nodes.transforms import TransformListener
 from budget_dmpc_ros.nodes.transport import DdsTransport
-from budget_dmpc_ros.pilot.estimation.frames import FrameResolver
+from budget_dmpc_ros.pilot.estimation.frames import FrameResolver, transform_state
+from budget_dmpc_ros.pilot.estimation.plausibility import normalised_state
+from budget_dmpc_ros.pilot.navigator import Reading
 from budget_dmpc_ros.planning.route_format import FIXED
 from budget_dmpc_ros.protocol.arming import ArmingState
 from budget_dmpc_ros.protocol.barrier_server import BarrierServer
@@ -49,6 +54,8 @@ class SyncNode(FormationNode):
         self._last_heard: dict[str, tuple[int, float]] = {}  # the newest step that each agent has named, and when
         self._written_off: dict[str, int] = {}  # by the operator, until the agent is heard after this step
 
+        if formation.external:  # a real plant does not wait
+            load_trajectory_support()
         self._phases = make_phase_server(formation)
         self._frames = FrameResolver(formation.scenario.plant.frame_id, formation.names if formation.external else ())
 
@@ -73,7 +80,10 @@ class SyncNode(FormationNode):
             self.create_service(Trigger, mode, functools.partial(self._on_mode_service, mode))
         for name in formation.names:
             self.create_service(Trigger, f"{name}/write_off", functools.partial(self._on_write_off, name))
-        goal_frames = GoalFrames(self, self._frames, TransformListener(self, self._frames.tree))
+        self._transforms = TransformListener(self, self._frames.tree)
+        for name in formation.problem.objects.names:
+            subscribe_to_state(self, name, functools.partial(self._on_object_state, name))
+        goal_frames = GoalFrames(self, self._frames, self._transforms)
         self._fly_formation = FlyFormationAction(self, self, self._phases, goal_frames)
         if formation.external and not formation.scenario.plant.auto_arm:
             service = self.resolve_service_name("arm")
@@ -128,7 +138,7 @@ class SyncNode(FormationNode):
         is_newly_armed = self._order is not None and self.ros_time() < self._order.issued + longest_pause
         return f"no agent has been heard for {silence:.0f} s" if silence > longest_pause and not is_newly_armed else ""
 
-    # Packets from the agents.
+    # Packets from the agents, and the states of objects.
 
     def _on_envelope(self, envelope: Envelope) -> None:
         for packet in envelope.packets:
@@ -168,6 +178,19 @@ class SyncNode(FormationNode):
     def _on_health(self, health: Health) -> None:
         self._readiness.refusals[health.sender] = health.refusal
         self._frames.record_agent_frame(health.sender, health.frame)
+
+    def _on_object_state(self, name: str, reading: Reading, _body_frame: str) -> None:
+        """Tell the server of phases where an object is, if the reading is well formed and can be placed."""
+        state = normalised_state(reading.state, twist=False)
+        if state is None:
+            return
+        if not self._frames.is_world(reading.frame):
+            self._transforms.open()
+            frame_pose = self._frames.locate(reading.frame, reading.stamp or self.ros_time())
+            if frame_pose is None:
+                return
+            state = transform_state(frame_pose, state)
+        self._phases.see_object(name, state[POSE])
 
     # Orders to the formation.
 

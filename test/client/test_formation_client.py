@@ -146,15 +146,19 @@ def test_a_newer_goal_preempts_a_flight_and_a_cancelled_one_stops(operator):
     assert operator.client.fly_to("a", position=[0, 5, 0]).outcome == "refused"
     assert first.wait(0) is None
 
-    second = operator.under_way(
-        operator.client.start_fly_to(
-            "a",
-            ENDLESS,
-        )
-    )
+    second = operator.under_way(operator.client.start_fly_to("a", ENDLESS))
     assert first.wait(TIMEOUT).outcome == "preempted"
     assert second.cancel().outcome == "cancelled"
     operator.until(lambda status: not status.goal_velocity and np.abs(status.state[3:6]).max() < 1e-3)
+
+
+def test_the_same_goal_sent_twice_is_not_stopped_by_cancelling_the_first(operator):
+    goal = {"position": [50_000, 0, 0]}
+    first = operator.under_way(operator.client.start_fly_to("a", goal))
+    second = operator.under_way(operator.client.start_fly_to("a", goal))
+    assert first.cancel().outcome == "preempted"
+    assert operator.client.fly_to("a", position=[1, 0, 0]).arrived
+    assert second.wait(TIMEOUT).outcome == "preempted"
 
 
 def test_a_timeout_cancels_the_flight(operator):
@@ -171,6 +175,13 @@ def test_a_reference_is_flown_and_a_malformed_one_is_refused_by_name(operator):
     operator.publish_until("a/reference", message, lambda status: "the times must rise" in status.refused)
     message = reference([(0, (1.0, 0.0)), (1, (1.0, 0.1))], stamp=time.time() - 1e5)
     operator.publish_until("a/reference", message, lambda status: "its last point was due" in status.refused)
+
+
+def test_an_unstamped_reference_counts_from_when_it_comes_and_not_from_the_next_plan(operator):
+    message = reference([(0, (1.0, -0.2)), (100, (1.0, 0.8))])
+    # The first plan that has it begins over a sample later, so a stream of such messages is always under way.
+    status = operator.publish_until("a/reference", message, lambda status: status.goal_velocity)
+    assert status.goal[1] > -0.2 + 0.01 * 0.1
 
 
 def test_poses_that_are_streamed_with_the_plants_stamps_become_a_moving_goal(operator):

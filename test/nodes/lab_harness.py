@@ -1,5 +1,6 @@
 """Launches against stepped_table.py."""
 
+import itertools
 import json
 import time
 from pathlib import Path
@@ -18,7 +19,8 @@ class Table:
     def __init__(self, bench, starts, *options, program="stepped_table.py", env=None):
         agents = [part for name, pose in starts.items() for part in ("--agent", name, *pose)]
         self._process = bench.python(HERE / program, *agents, *options, env=env)
-        self._names = list(starts)
+        objects = [name for option, name in itertools.pairwise(options) if option == "--object"]
+        self._names = [name for name in starts if name not in objects]
         self.tell = self._process.tell
         self.let_pass(1)
 
@@ -60,7 +62,7 @@ class Table:
         self._process.terminate()
         assert self._process.finish() == 0
         seen = json.loads(self._process.output.splitlines()[-1])
-        assert all(vehicle["last_wrench"] == [0.0] * 6 for vehicle in seen["agents"].values())
+        assert all(seen["agents"][name]["last_wrench"] == [0.0] * 6 for name in self._names)
         assert seen["invalid_wrenches"] == 0
         assert seen["max_out_of_plane"] == 0
         assert seen["max_axis_force"] <= 3.0

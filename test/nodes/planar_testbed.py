@@ -17,6 +17,7 @@ Standard input takes one command a line:
     y_up NAME            publish as a capture system whose y axis is up, and whose z axis is the table's -y
     freeze NAME          repeat the last measurement
     push NAME VX VY      add to its velocity, in the world frame
+    spin NAME RATE       add to its rate of yaw, in rad/s
 
 It says `ready` on standard error. At end of input, on SIGTERM or SIGINT, or at the time limit, it prints one line of
 JSON and exits. Except for the limit, all times are the testbed's own seconds since it started.
@@ -284,6 +285,8 @@ class Table:
             case ["push", name, vx, vy] if name in self.vehicles:
                 self.vehicles[name].vx += float(vx)
                 self.vehicles[name].vy += float(vy)
+            case ["spin", name, rate] if name in self.vehicles:
+                self.vehicles[name].rate += float(rate)
             case [_, *_]:
                 raise SystemExit(f"unknown command or vehicle: {line!r}")
 
