@@ -180,7 +180,8 @@ def test_a_reference_is_flown_and_a_malformed_one_is_refused_by_name(operator):
 def test_an_unstamped_reference_counts_from_when_it_comes_and_not_from_the_next_plan(operator):
     message = reference([(0, (1.0, -0.2)), (100, (1.0, 0.8))])
     # The first plan that has it begins over a sample later, so a stream of such messages is always under way.
-    status = operator.publish_until("a/reference", message, lambda status: status.goal_velocity)
+    velocity = pytest.approx([0, 0.01, 0])
+    status = operator.publish_until("a/reference", message, lambda status: list(status.goal_velocity) == velocity)
     assert status.goal[1] > -0.2 + 0.01 * 0.1
 
 
