@@ -149,7 +149,9 @@ class LeaderMotion(Goal):
         return np.hstack([so3.multiply(references[:, ATTITUDE], turns), rates])
 
 
-def _approach(offset: Array, velocity: Array, deceleration: float, gentle_time: float, seconds: Array) -> tuple[Array, Array]:
+def _approach(
+    offset: Array, velocity: Array, deceleration: float, gentle_time: float, seconds: Array
+) -> tuple[Array, Array]:
     """Return the motion of a point that keeps its `velocity`, and brakes to rest where its `offset` is least.
 
     It brakes over `gentle_time` seconds, or over as many as are left. A harder stop would ask more of a follower than

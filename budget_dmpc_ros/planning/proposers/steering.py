@@ -208,7 +208,7 @@ class SteeringGuidance(Guidance):
         nearby.distance_to_goal = math.dist(self._goal_position, position)
         nearby.clearance_share = 0.5**self.deadlock.halvings
         nearby.separation_shares = dict.fromkeys(route_members, self._style.route_clearance_share)
-        nearby.separation_shares |= dict.fromkeys(self._written_off, 0.0)
+        nearby.separation_shares |= dict.fromkeys(self._agents_without_clearance(), 0.0)
 
         pull = self._pull_towards(waypoint, position, route_members)
         push = nearby.repulsion(position, ignored=route_members)
@@ -229,6 +229,10 @@ class SteeringGuidance(Guidance):
             self.deadlock.discount(math.dist(self._last_end, position) - math.dist(self._last_end, self._goal_position))
         self._goal_position = position
         self.path_follower.move_goal(self.goal_state[POSITION])
+
+    def _agents_without_clearance(self) -> Sequence[int]:
+        """Return the agents from which this one keeps no more than the separation."""
+        return self._written_off
 
     def _clearances(self) -> Array | None:
         """Return the reserve to keep on each edge to each neighbour, (Q, n), or None if there is no neighbour."""

@@ -61,6 +61,14 @@ def test_line_ring_line_takes_the_cheapest_slots_in_order_and_waits():
     assert run.summary["arrival_time"] > 0.1 * began[0]
 
 
+def test_slots_on_a_leader_are_assigned_from_its_present_attitude_and_not_from_its_goal():
+    turned_round = {"b": {"position": [0, 0, 0], "orientation_rpy_deg": [0, 0, 170]}}
+    beside = [{"relative_to": "b", "position": [x, 0, 0]} for x in (1, -1)]
+    run = flight(mission({"goals": turned_round, "slots": beside}), "steps=25")
+    assert run.states[-1, 1, 12] > 0.05
+    assert np.linalg.norm(run.states[:, [0, 2], :3], axis=-1) == pytest.approx(1, abs=0.02)
+
+
 def test_a_blocked_slot_is_taken_only_if_no_other_is_left():
     places = np.array([[0.0, 0, 0], [5, 0, 0]])
     assert assign_slots(places[:1], places, blocked=[0]) == {0: 1}

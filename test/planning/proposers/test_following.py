@@ -133,6 +133,34 @@ def test_a_slow_follower_is_not_stuck_while_it_lags_behind_a_leader_on_its_way_t
     assert not any(status.stuck for status in run.statuses)
 
 
+def line(first, last):
+    return {"trajectory": [{"time": 0, "position": first}, {"time": 4, "position": last}]}
+
+
+@pytest.mark.parametrize("planar", ["false", "true"])
+@pytest.mark.parametrize(
+    ("first", "second", "waiting"),
+    [
+        ({"relative_to": "leader", "position": [0, 1, 0]}, {"relative_to": "leader", "position": [0, 1.2, 0]}, "b"),
+        ({"relative_to": "leader", "position": [0, 1, 0]}, {"position": [0, 1.2, 0]}, "a"),
+        (line([-1, 1, 0], [0, 1, 0]), line([1, 1, 0], [0, 1, 0]), "b"),
+    ],
+    ids=["two followers", "a follower and a fixed goal", "two trajectories"],
+)
+def test_of_two_references_that_rest_in_one_place_one_is_reached_and_the_other_waits(first, second, waiting, planar):
+    file = fleet(
+        {"name": "leader", "start": {"position": [0, 0, 0]}, "goal": {"position": [0, 0, 0]}},
+        {"name": "a", "start": {"position": [-1, 1, 0]}, "goal": first},
+        {"name": "b", "start": {"position": [1, 1, 0]}, "goal": second},
+    )
+    run = flown(file, f"vehicle.planar={planar}", "controller.arrival.stuck_after=30", "steps=70")
+    assert list(run.summary["stuck"]) == [waiting]
+    assert (distances(run)[-1] < 0.01).sum() == 2
+    assert np.abs(run.states[-10:, :, 3:6]).max() < 0.005
+    if "relative_to" in second:  # a leader makes no way for its followers
+        assert distances(run)[:, 0].max() < 0.01
+
+
 def test_the_horizon_and_the_budget_are_derived_from_the_speed_of_the_reference():
     controller = load_scenario(fleet(on_line("a", [0, 0, 0], [80, 0, 0], seconds=40))).controller
     assert 0.75 * controller.horizon * 0.4 > 2 / 0.36

@@ -12,6 +12,7 @@ from budget_dmpc_ros.geometry.vectors import Array
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.chains import MAX_CHAIN
 from budget_dmpc_ros.planning.goals.claims import BY_PHASE, Claim, ClaimKind, PhaseOrder, Progress
+from budget_dmpc_ros.planning.goals.fixed_pose import FixedPose
 from budget_dmpc_ros.planning.goals.fleet import FleetGoals
 from budget_dmpc_ros.planning.goals.looking_at import course_of
 from budget_dmpc_ros.planning.goals.phase import Phase, assign_slots, begun_at_time
@@ -106,7 +107,7 @@ class PhaseDirector:
         assignment = {}
         if present:
             slots = [begun_at_time(slot, start_time) for slot in phase.slots]
-            places = self._places(slots, goals, max(start, self.step) * self._sample_time)
+            places = self._places(slots, goals, progress, max(start, self.step) * self._sample_time)
             ends = np.array([progress[agent].end[:3] for agent in present])
             rows = assign_slots(ends, places, self._blocked(places))
             assignment = {present[row]: slot for row, slot in rows.items()}
@@ -123,8 +124,14 @@ class PhaseDirector:
             self._announcement.append(Claim(ClaimKind.PHASE, 0, claim_step, fleet.node, order.numbers()))
         return claim_step
 
-    def _places(self, slots: Sequence[Goal], new_goals: Mapping[int, Goal | None], time: float) -> Array:
-        """Return the positions of the `slots` at a `time`, (m, 3), if each agent keeps to its reference."""
+    def _places(
+        self, slots: Sequence[Goal], new_goals: Mapping[int, Goal | None], progress: Mapping[int, Progress], time: float
+    ) -> Array:
+        """Return the positions of the `slots` at a `time`, (m, 3).
+
+        A leader on a moving reference is taken to keep to that. Any other counts as being where its plan ends, since
+        its followers form up on it there, and do not wait for it to reach its goal.
+        """
         fleet = self._fleet
         index = {name: agent for agent, name in enumerate(fleet.problem.coupling.names)}
 
@@ -132,7 +139,10 @@ class PhaseDirector:
         def motion_of(name: str, depth: int) -> Goal:
             if name not in index:
                 return self.seen_objects.get(name) or self._object_motion(name, self.step)
-            course = course_of(new_goals.get(index[name]) or fleet.goals[index[name]])
+            agent = index[name]
+            course = course_of(new_goals.get(agent) or fleet.goals[agent])
+            if agent in progress and not course.moves:
+                return FixedPose(tuple(progress[agent].end.tolist()))
             return course.resolved(functools.partial(motion_of, depth=depth + 1)) if depth < MAX_CHAIN else course
 
         resolved = [course_of(slot).resolved(functools.partial(motion_of, depth=0)) for slot in slots]

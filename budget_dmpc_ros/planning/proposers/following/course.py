@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from budget_dmpc_ros.planning.proposers.avoidance import ObstacleForecast
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext
 from budget_dmpc_ros.planning.proposers.following.braking import with_braking
 from budget_dmpc_ros.planning.proposers.following.errors import TIME_STEP
+from budget_dmpc_ros.planning.proposers.following.fleet_survey import FleetSurvey
 from budget_dmpc_ros.planning.proposers.following.hazards import Body, Hazard, KeepOuts
 from budget_dmpc_ros.planning.proposers.following.sidesteps import SidestepPlanner, combined_offsets, ramp_time
 from budget_dmpc_ros.planning.proposers.following.smoothing import SmoothedGoal, smoothing_width
@@ -77,23 +77,15 @@ class Course:
             states[:, VELOCITY] += (later - offsets) / TIME_STEP
         return states
 
-    def survey(
-        self,
-        now: float,
-        nearby: NearbyAgents,
-        obstacles: ObstacleForecast | None,
-        *,
-        goals: Mapping[int, Goal],
-        leaders: Collection[int],
-    ) -> None:
+    def survey(self, now: float, nearby: NearbyAgents, obstacles: ObstacleForecast | None, fleet: FleetSurvey) -> None:
         """Look ahead along the reference, and plan the sidesteps anew.
 
         Args:
             now: The time of the present sample.
             nearby: Where the other agents' plans end.
             obstacles: The objects, and the vehicles of agents that are written off.
-            goals: The goals of those nearby agents that do not follow this one. A sidestep would take followers along.
-            leaders: The agents that this one follows, which therefore do not step aside for it.
+            fleet: The other agents' goals. A follower's is no hazard, since a sidestep would take it along. A leader
+                does not step aside in return. One that holds this agent's place counts even before it is there.
         """
         context = self._context
         start = now - 0.5 * self._smoothing_width  # a corner that is past may still be being rounded
@@ -102,8 +94,11 @@ class Course:
 
         times = now + self._survey_offsets
         hazards: list[Hazard] = []
-        for agent, goal in goals.items():
-            hazards += self._agent_hazards(agent, goal, times, nearby, is_leader=agent in leaders)
+        for agent, goal in fleet.others.items():
+            body = self._agent_hazard(agent, goal, times, nearby, is_leader=agent in fleet.leaders)
+            is_near_its_reference = norm(body.path - nearby.ends[agent]).min() <= body.radius
+            if is_near_its_reference or agent in fleet.holders:
+                hazards.append(body)
         if obstacles:
             hazards += self._obstacle_hazards(obstacles)
         if self._space.keep_outs:
@@ -125,20 +120,15 @@ class Course:
         """The goal, as far as the vehicle has the thrust for it."""
         return SmoothedGoal(self._braked, self._smoothing_width) if self._smoothing_width else self._braked
 
-    def _agent_hazards(
-        self, agent: int, goal: Goal, times: Array, nearby: NearbyAgents, *, is_leader: bool
-    ) -> list[Hazard]:
-        """Return another agent's reference as a hazard, unless the end of its plan shows that it is not on that."""
+    def _agent_hazard(self, agent: int, goal: Goal, times: Array, nearby: NearbyAgents, *, is_leader: bool) -> Body:
+        """Return another agent's reference as a hazard."""
         context = self._context
         path = goal.states(times)[:, POSITION]
         radius = nearby.least_distance(agent)
-        if norm(path - nearby.ends[agent]).min() > radius:
-            return []
-
         gives_way = not is_leader and bool(np.ptp(path, axis=0).max() > context.arrival.position)
         clearance = max(nearby.preferred_clearances[SEPARATION_EDGE], self._clearance)
         tie_break = 1.0 if agent > context.agent else -1.0
-        return [Body(context.coupling.names[agent], path, radius, clearance, gives_way, tie_break)]
+        return Body(context.coupling.names[agent], path, radius, clearance, gives_way, tie_break)
 
     def _obstacle_hazards(self, obstacles: ObstacleForecast) -> list[Hazard]:
         """Return the obstacles as hazards. Beyond its forecast, each keeps its last velocity."""

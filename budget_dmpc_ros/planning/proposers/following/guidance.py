@@ -1,7 +1,6 @@
 """Guidance that follows a goal while it moves, and steers to it as to any other once it rests."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Sequence
 
@@ -12,13 +11,14 @@ from budget_dmpc_ros.geometry.state import ATTITUDE, POSE_MASK, POSITION, ROTATI
 from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array, nearest_on_chords, norm
 from budget_dmpc_ros.model.objective import Following
 from budget_dmpc_ros.planning.goals.base import Goal
-from budget_dmpc_ros.planning.goals.chains import destination, leaders_above
+from budget_dmpc_ros.planning.goals.chains import destination
 from budget_dmpc_ros.planning.goals.report import GoalReport, report_goal
 from budget_dmpc_ros.planning.goals.table import GoalTable
 from budget_dmpc_ros.planning.proposers.avoidance import ObstacleForecast
 from budget_dmpc_ros.planning.proposers.context import GuidanceContext, GuidanceTarget
 from budget_dmpc_ros.planning.proposers.following.course import Course
 from budget_dmpc_ros.planning.proposers.following.errors import inputs_along
+from budget_dmpc_ros.planning.proposers.following.fleet_survey import FleetSurvey
 from budget_dmpc_ros.planning.proposers.following.intercept import Intercept, plan_intercept
 from budget_dmpc_ros.planning.proposers.following.lag import LagCounter
 from budget_dmpc_ros.planning.proposers.following.looking import looking_rotations
@@ -48,12 +48,13 @@ class FollowingGuidance(SteeringGuidance):
     free point of the course in the meantime. That point then stands in for `goal_state`.
 
     An agent that others follow flies to a fixed goal in the same way, at a gentler pace. Once it is there, or is held
-    up for long, it steers as any other.
+    up for long, it steers as any other. An agent that must leave its place to another goes on following, aside.
     """
 
     def __init__(self, context: GuidanceContext, style: SteeringStyle, goals: GoalTable) -> None:
         self._course = Course(context)
         self._goals = goals
+        self._fleet = FleetSurvey(context, goals)
         self._space = dataclasses.replace(context.space, between_samples=True)
         self._lag = LagCounter(context)
         self._full_pace = full_pace(context)
@@ -76,14 +77,17 @@ class FollowingGuidance(SteeringGuidance):
         if self.is_jump(goal):
             self._course.forget()
             self._throttle.restart()
+            self._fleet.forget()
             self._next_survey = 0
         self._has_tracked_goals = any(other.is_tracked for other in self._goals.goals)
+        if not self._has_tracked_goals:
+            self._fleet.forget()
         self._leading_pace = None
         self._lever = None
         if self._has_tracked_goals and not goal.is_tracked:
-            self._lever = longest_lever(self.context.agent, self._goals.goals, self._index)
+            self._lever = longest_lever(self.context.agent, self._goals.goals, self._fleet.index)
 
-        new_destination = destination(self._goals.goals, self._index, self.context.agent)
+        new_destination = destination(self._goals.goals, self._fleet.index, self.context.agent)
         if not np.array_equal(np.asarray(new_destination), np.asarray(self._destination)):
             self._destination = new_destination
             self._lag.restart()
@@ -107,7 +111,7 @@ class FollowingGuidance(SteeringGuidance):
             return
 
         self._course.set_goal(self.goal, self._now)
-        self._is_moving = self._leading_pace is not None or self._does_goal_move(shift)
+        self._is_moving = bool(self._leading_pace or self._fleet.holders) or self._does_goal_move(shift)
         if self._is_moving:
             self._reference = self._reference_states(shift)
             return
@@ -232,21 +236,9 @@ class FollowingGuidance(SteeringGuidance):
 
     def _survey(self, obstacles: ObstacleForecast | None) -> None:
         """Bring up to date where the nearby agents are heading, and the sidesteps of this agent's course."""
-        context = self.context
-        goals = {agent: context.resolver.goal_of(agent) for agent in self.nearby.ends}
-        plan_end = self._now + 0.5 * context.horizon * context.sample_time
-        states = self._goals.states.copy()
-        for agent, goal in (goals | {context.agent: self.goal}).items():
-            if goal.is_tracked:
-                states[agent] = goal.states(plan_end) * POSE_MASK
-        self.nearby.set_goals(states)
-        if self._is_moving and not self._leading_pace:
-            apart = {agent: goal for agent, goal in goals.items() if context.agent not in self._leaders(agent)}
-            self._course.survey(self._now, self.nearby, obstacles, goals=apart, leaders=self._leaders(context.agent))
-
-    def _leaders(self, agent: int) -> list[int]:
-        """Return the chain of agents to which an agent's goal is relative."""
-        return leaders_above(self._goals.goals, self._index, self._goals.goals[agent].leader)
+        self.nearby.set_goals(self._fleet.update(self.goal, self.nearby, self._now, self._course.lookahead))
+        if (self._is_moving or self._fleet.holders) and not self._leading_pace:
+            self._course.survey(self._now, self.nearby, obstacles, self._fleet)
 
     def _with_known_references(self, fleet_goals: Array) -> Array:
         """Return the states of the fleet's goals, but for those that move, which stay as the last survey found them."""
@@ -254,11 +246,6 @@ class FollowingGuidance(SteeringGuidance):
             return fleet_goals
         is_tracked = np.array([goal.is_tracked for goal in self._goals.goals])
         return np.where(is_tracked[:, None], self.nearby.goals, fleet_goals)
-
-    @functools.cached_property
-    def _index(self) -> dict[str, int]:
-        """Each agent's number, by its name."""
-        return {name: number for number, name in enumerate(self.context.coupling.names)}
 
     # Following.
 
@@ -298,8 +285,12 @@ class FollowingGuidance(SteeringGuidance):
         nearby.distance_to_goal = math.dist(shift[0, POSITION], self._reference[0, POSITION])
         nearby.clearance_share = 0.5**self.deadlock.halvings
         nearby.separation_shares = dict.fromkeys(self._neighbours, self._style.route_clearance_share)
-        nearby.separation_shares |= dict.fromkeys(self._written_off, 0.0)
+        nearby.separation_shares |= dict.fromkeys(self._agents_without_clearance(), 0.0)
         return self._clearances()
+
+    def _agents_without_clearance(self) -> Sequence[int]:
+        """A leader makes no way for its followers: their places would move with it, and they would chase it off."""
+        return [*super()._agents_without_clearance(), *self._fleet.followers]
 
     def _clearances(self) -> Array | None:
         """Where goals move, the reserve on a relative attitude is the one that keeps the positions moving."""
