@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from budget_dmpc_ros.geometry import so3
-from budget_dmpc_ros.geometry.vectors import Array, norm
+from budget_dmpc_ros.geometry.vectors import Array, dot, norm
 
 _SMALL_ANGLE = 1e-4  # rad, below which the coefficients of a Jacobian are those of this angle, to full precision
+_HALF_TURN = np.radians(179.99)  # beyond this, only rounding would make one way round the shorter
 
 
 def cubic_spline(times: Array, values: Array, *, periodic: bool) -> Callable[..., Array]:
@@ -34,7 +35,7 @@ class AttitudeSpline:
     """
 
     def __init__(self, times: Array, attitudes: Array, *, periodic: bool) -> None:
-        turns = so3.log(so3.between(attitudes[:-1], attitudes[1:]))
+        turns = _turns_between(attitudes)
         rates = _rates_at_points(times, turns, periodic)
         durations = np.diff(times)[:, None]
         first_slopes = rates[:-1]
@@ -60,6 +61,19 @@ class AttitudeSpline:
         attitudes = so3.multiply(self._attitudes[segments], so3.exp(turns))
         rates = (_right_jacobian(turns) @ slopes[..., None])[..., 0]
         return attitudes, rates
+
+
+def _turns_between(attitudes: Array) -> Array:
+    """Return the rotation vector from each of the `attitudes`, (K, 4), to the next, (K - 1, 3).
+
+    It goes the shorter way round. A half turn has none, and goes the way that the signs of the quaternions say.
+    """
+    rotations = so3.between(attitudes[:-1], attitudes[1:])
+    turns = so3.log(rotations)
+    angles = norm(turns)
+    is_reversed = (angles > _HALF_TURN) & (dot(turns, rotations[:, :3]) < 0)
+    turns[is_reversed] *= 1 - 2 * np.pi / angles[is_reversed, None]
+    return turns
 
 
 def _rates_at_points(times: Array, turns: Array, periodic: bool) -> Array:

@@ -16,7 +16,6 @@ from budget_dmpc_ros.scenario.schema import GoalSection
 # By how much the last point of a path that repeats may miss its first, as it will if its numbers were rounded.
 CLOSING_DISTANCE = 1e-3  # m
 CLOSING_ANGLE = math.radians(0.1)
-MAX_TURN = math.radians(179.99)  # between two points; at a half turn, rounding would choose the way round
 
 
 def waypoints_of(
@@ -45,10 +44,10 @@ def waypoints_of(
         rows[:, 3] = height
         for row in np.flatnonzero(rows[:, 4:6].any(axis=1)):
             rows[row, 1:] = project_to_plane(at_rest(rows[row, 1:]), height)[POSE]
-    _check_turns(rows, (*key, "trajectory"))
     if settings.repeat:
         _check_closed(rows[0, 1:], rows[-1, 1:], (*key, "repeat"))
-        rows[-1, 1:] = rows[0, 1:]
+        rows[-1, 1:4] = rows[0, 1:4]
+        rows[-1, 4:] = np.sign(rows[-1, 4:] @ rows[0, 4:]) * rows[0, 4:]  # the sign gives the way round a half turn
     return Waypoints(rows), settings.has_orientation or points_have_attitudes
 
 
@@ -58,18 +57,6 @@ def _given_rows(settings: GoalSection, name: str, key: Key, files: TrajectoryRea
         return files.read(settings.trajectory, name, key)
     points = settings.trajectory or []
     return np.array([[point.time, *point.position, *(point.orientation_xyzw or ())] for point in points])
-
-
-def _check_turns(rows: Array, key: Key) -> None:
-    """Refuse two successive waypoints, of the `rows`, (K, 8), that are a half turn apart."""
-    half_turns = np.flatnonzero(so3.distance(rows[:-1, 4:], rows[1:, 4:]) > MAX_TURN)
-    if len(half_turns):
-        before, after = rows[half_turns[0] : half_turns[0] + 2, 0]
-        raise ScenarioError(
-            f"the attitudes at {before:g} s and {after:g} s are 180° apart, so the vehicle could turn either way; "
-            "add a point between them",
-            key,
-        )
 
 
 def _check_closed(first: Array, last: Array, key: Key) -> None:

@@ -38,7 +38,6 @@ A = agent("a", [0, 0, 0], trajectory=LINE)
 B = agent("b", [0, 1, 0], relative_to="a", position=[0, 1, 0])
 RESTING = agent("a", [0, 0, 0], position=[0, 0, 0])
 TURNED = {"orientation_rpy_deg": [0, 0, 9]}
-HALF_TURN = [LINE[0] | {"orientation_rpy_deg": [0, 0, 30]}, LINE[1] | {"orientation_rpy_deg": [0, 0, 210]}]
 BEHIND_B = {"relative_to": "b", "position": [0, -1, 0]}
 SPHERE = {"mean_motion": 0, "keep_out": [{"center": [2, 1, 0], "radius": 0.4}]}
 
@@ -72,10 +71,6 @@ SPHERE = {"mean_motion": 0, "keep_out": [{"center": [2, 1, 0], "radius": 0.4}]}
         (fleet(agent("a", [0, 0, 0], trajectory=LINE, position=[0, 0, 0])), "give either position or trajectory"),
         (fleet(agent("a", [0, 0, 0], position=[0, 0, 0], repeat=True)), "repeat needs a trajectory"),
         (fleet(agent("a", [0, 0, 0], trajectory=LINE[:1], repeat=1)), "repeat: must be true or false, not a number"),
-        (
-            fleet(agent("a", [0, 0, 0], trajectory=HALF_TURN)),
-            "trajectory: the attitudes at 0 s and 20 s are 180° apart",
-        ),
         (fleet(agent("a", [0, 0, 0], trajectory={"file": "a.csv"})), "trajectory: .* or give the path of a CSV file"),
         (fleet(A, objects=[{"name": "o", "inertia": [0.01, 1, 1.1]}]), "objects.0.inertia: no rigid body has"),
         (fleet(agent("a", [0, 0, 0], position=[0, 0, 0], frame="world")), "frame needs relative_to"),
@@ -182,3 +177,17 @@ def test_a_run_does_not_wait_for_the_trajectory_that_a_followers_leader_has_give
     source = fleet(A, B, goal_changes=[{"time": 5, "agent": "a", "goal": RESTING["goal"]}])
     timetable = Formation(load_scenario(source)).timetable
     assert timetable.last_event == timetable.step_at(5)
+
+
+@pytest.mark.parametrize(
+    ("yaws", "repeat"), [((0, 180), False), ((0, -180), False), ((30, 210, 390), True), ((0, 180, 0), True)]
+)
+def test_a_half_turn_goes_the_way_that_it_is_written(yaws, repeat):
+    turns = [
+        {"time": 10 * number, "position": [0, 0, 0], "orientation_rpy_deg": [0, 0, yaw]}
+        for number, yaw in enumerate(yaws)
+    ]
+    formation = Formation(load_scenario(fleet(agent("a", [0, 0, 0], trajectory=turns, repeat=repeat))))
+    middles = 5.0 + 10 * np.arange(len(yaws) - 1)
+    rates = formation.goal_schedule.first[0].states(middles)[:, 12]
+    assert np.sign(rates).tolist() == np.sign(np.diff(yaws)).tolist()
