@@ -127,6 +127,15 @@ def test_a_leader_flies_and_turns_to_a_fixed_goal_so_that_its_follower_keeps_its
     assert np.median(distances(run)[:, 1]) < 0.001
 
 
+def test_looking_does_not_slow_a_leader_whose_follower_does_not_turn_with_it():
+    def top_speed(**look):
+        file = led_to({"position": [8, 0, 0], **look})
+        file["agents"][1]["goal"]["frame"] = "world"
+        return flown(file, "steps=25").states[:, 0, 3].max()
+
+    assert top_speed(look_at=[100, 0, 0]) == pytest.approx(top_speed(), rel=0.02)
+
+
 def test_a_slow_follower_is_not_stuck_while_it_lags_behind_a_leader_on_its_way_to_a_fixed_goal():
     file = led_to({"position": [10, 0, 0]}, vehicle={"max_speed": 0.3})
     run = flight(file, "controller.arrival.stuck_after=20").check_arrived()

@@ -17,6 +17,7 @@ FOLLOWER_SHARE = 0.7  # of the thrust, and of the top speed, that a leader may a
 CENTRIPETAL_SHARE = 0.2  # of the thrust, that keeping that follower on its circle may take besides
 MAX_LEADING_SHARE = 0.5  # of its own thrust, speed, torque and rate that a leader uses
 MIN_LEADING_SHARE = 0.1  # of its thrust and speed that it may use, however long its turn
+LOOKING_TURN = math.pi / 2  # rad by which a leader that looks at something is expected to turn on its way
 
 
 class Pace(NamedTuple):
@@ -60,7 +61,7 @@ def leading_pace(context: GuidanceContext, lever: float, state: Array, goal: Goa
     in proportion to their lengths, so that they end at about the same time.
     """
     distance, angle = max_pose_errors(state[None], goal.initial_state)
-    swing = distance if goal.looks else angle * lever  # how far a line of sight will turn is not known
+    swing = lever * (LOOKING_TURN if goal.looks else angle)
     flight_share = FOLLOWER_SHARE * (distance + TINY) / (distance + swing + 2 * TINY)
     flight_share = min(max(flight_share, MIN_LEADING_SHARE), MAX_LEADING_SHARE)
     swing_share_per_metre = (FOLLOWER_SHARE - flight_share) / (lever + TINY)
