@@ -90,6 +90,11 @@ def log(q: Array) -> Array:
     return vector * (signed_angle / (sine + TINY))[..., None]
 
 
+def other_way_round(turns: Array) -> Array:
+    """Return the rotation vectors, (..., 3), that reach the same attitudes as nonzero `turns`, the opposite way."""
+    return turns * (1 - 2 * np.pi / norm(turns)[..., None])
+
+
 def log_between(a: Sequence[float], b: Sequence[float]) -> list[float]:
     """Return Log(Aᵀ B) for one pair, on plain floats. NumPy's overhead would exceed the work tenfold."""
     if a == b:

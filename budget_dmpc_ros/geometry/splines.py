@@ -70,9 +70,8 @@ def _turns_between(attitudes: Array) -> Array:
     """
     rotations = so3.between(attitudes[:-1], attitudes[1:])
     turns = so3.log(rotations)
-    angles = norm(turns)
-    is_reversed = (angles > _HALF_TURN) & (dot(turns, rotations[:, :3]) < 0)
-    turns[is_reversed] *= 1 - 2 * np.pi / angles[is_reversed, None]
+    is_reversed = (norm(turns) > _HALF_TURN) & (dot(turns, rotations[:, :3]) < 0)
+    turns[is_reversed] = so3.other_way_round(turns[is_reversed])
     return turns
 
 

@@ -28,6 +28,7 @@ class FleetGoals:
 
     Attributes:
         goals: Every agent's goal.
+        index: Each agent's number, by its name.
         states: The `initial_state` of each, (N, 13). A change makes a new array.
         steps: The step from which each agent has had its goal.
         stopping: The agents that are to stop where they are, and have yet to say where that is.
@@ -40,6 +41,7 @@ class FleetGoals:
         self.problem = problem
         self.node = node
         self.goals = list(schedule.first)
+        self.index = {name: agent for agent, name in enumerate(problem.coupling.names)}
         self.states = np.array([goal.initial_state for goal in schedule.first])
         self.steps = [BEFORE_THE_RUN] * len(self.goals)
         self.stopping = set(schedule.standby)
@@ -133,14 +135,13 @@ class FleetGoals:
     def _chase_reasons(self, new_goals: Mapping[int, Goal]) -> dict[int, str]:
         """Return, by agent, the reason against each of the `new_goals` that would have a leader turn for ever."""
         names = self.problem.coupling.names
-        index = {name: agent for agent, name in enumerate(names)}
         goals = [new_goals.get(agent, goal) for agent, goal in enumerate(self.goals)]
         goals_by_name = dict(zip(names, goals, strict=True))
 
         reasons: dict[int, str] = {}
         for leader, goal in enumerate(goals):
             if goal.look_body and (reason := chase_refusal_reason(names[leader], goals_by_name)):
-                chain = leaders_above(goals, index, goal.look_body)
+                chain = leaders_above(goals, self.index, goal.look_body)
                 chasers = chain[: chain.index(leader) + 1]
                 reasons |= {agent: reason for agent in chasers if agent in new_goals}
         return reasons

@@ -104,7 +104,7 @@ class LeaderMotion(Goal):
 
     @property
     def _foresight(self) -> float:
-        """The seconds over which the leader is taken to brake if it has the room, or to turn on if it `looks`."""
+        """The prediction horizon, in s: the longest stop that is foreseen, and how long a looking leader turns on."""
         return FORESIGHT_SPANS * len(self.stages) * self.model.sample_time
 
     @functools.cached_property

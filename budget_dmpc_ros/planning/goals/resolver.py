@@ -99,7 +99,7 @@ class GoalResolver:
         self._tolerances = tolerances
         self._course_stages = course_stages
         self._sample_time = problem.limits[agent].dynamics.sample_time
-        self._index = {name: number for number, name in enumerate(problem.coupling.names)}
+        self._index = table.index
         self._filters: dict[str, ObjectFilter] = {}
         self._resting_stages: dict[int, Array] = {}  # of silent agents
 

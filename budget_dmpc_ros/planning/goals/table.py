@@ -63,6 +63,11 @@ class GoalTable:
         return self._fleet.goals
 
     @property
+    def index(self) -> dict[str, int]:
+        """Each agent's number, by its name."""
+        return self._fleet.index
+
+    @property
     def states(self) -> Array:
         """The `initial_state` of every agent's goal, (N, 13). A change makes a new array."""
         return self._fleet.states

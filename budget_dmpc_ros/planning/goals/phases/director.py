@@ -133,13 +133,12 @@ class PhaseDirector:
         its followers form up on it there, and do not wait for it to reach its goal.
         """
         fleet = self._fleet
-        index = {name: agent for agent, name in enumerate(fleet.problem.coupling.names)}
 
         @functools.cache
         def motion_of(name: str, depth: int) -> Goal:
-            if name not in index:
+            if name not in fleet.index:
                 return self.seen_objects.get(name) or self._object_motion(name, self.step)
-            agent = index[name]
+            agent = fleet.index[name]
             course = course_of(new_goals.get(agent) or fleet.goals[agent])
             if agent in progress and not course.moves:
                 return FixedPose(tuple(progress[agent].end.tolist()))

@@ -33,11 +33,11 @@ NO_OFFSET = np.zeros(3)
 
 
 class Cruise(NamedTuple):
-    """The first part of a long approach, in which an error's rate of change ramps to a top speed and then keeps it.
+    """The ramp and the plateau of a trapezoidal velocity profile, for an error in position or in attitude.
 
     Attributes:
         start: The error and its rate of change at time 0, (6,).
-        velocity: The rate of change that it keeps, (3,).
+        velocity: The error's rate of change on the plateau, (3,).
         ramp_time: The seconds in which it reaches that.
         duration: In seconds, with the ramp.
     """
@@ -55,7 +55,7 @@ class Cruise(NamedTuple):
 
 
 class Approach(NamedTuple):
-    """A flight of an error, in position or in attitude, to rest: a bang-bang one, after a cruise if the way is long.
+    """A profile that brings an error in position or in attitude to rest. It is bang-bang, after any `Cruise`.
 
     Attributes:
         start: The error and its rate of change when the bang-bang flight begins, six numbers.
@@ -145,7 +145,7 @@ def _attitude_approach(pace: Pace, state: Array, reference: Array, times: Array)
     turn = so3.log(rotation)
     angle = float(norm(turn))
     if angle > HALF_TURN and so3.rotate(state[ATTITUDE], turn) @ TIE_BREAKER > 0:  # so that a formation turns as one
-        turn = turn * (1 - 2 * np.pi / angle)
+        turn = so3.other_way_round(turn)
 
     turn_rate = state[RATE] - so3.unrotate(rotation.tolist(), reference[0, RATE].tolist())
     acceleration = _spare(pace.angular_acceleration, reference[:, RATE], times)

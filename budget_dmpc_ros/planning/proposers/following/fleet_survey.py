@@ -1,7 +1,7 @@
-"""What one agent makes of the goals round it: where they are, who follows whom, and who keeps a contested place.
+"""The nearby agents' goals: where their references are, who follows whom, and who has priority for a shared place.
 
 Two references may come to rest too near to each other. If both agents steered to their places, they would push each
-other off them for ever. So one gives way, in an order that depends only on the goals: a fixed pose has precedence,
+other off them for ever. So one gives way, in an order that depends only on the goals: a fixed pose has priority,
 then the agent with fewer leaders above it, and then the one with the lower number.
 """
 
@@ -22,15 +22,13 @@ class FleetSurvey:
     """One agent's view of the nearby agents' goals, which it brings up to date every few samples.
 
     Attributes:
-        index: Each agent's number, by its name.
         leaders: The chain of agents to which this one's goal is relative.
         followers: The nearby agents whose goals are relative to this one, in a chain of any length.
         others: The goals of the rest of the nearby agents, resolved.
-        holders: Those of them to which this agent must leave its place.
+        holders: Those of them whose references rest too near to this agent's, and which have priority over it.
     """
 
     def __init__(self, context: GuidanceContext, table: GoalTable) -> None:
-        self.index = {name: number for number, name in enumerate(context.coupling.names)}
         self._context = context
         self._table = table
         self.forget()
@@ -77,10 +75,10 @@ class FleetSurvey:
 
     def _leaders_of(self, agent: int) -> list[int]:
         goals = self._table.goals
-        return leaders_above(goals, self.index, goals[agent].leader)
+        return leaders_above(goals, self._table.index, goals[agent].leader)
 
     def _rank(self, agent: int) -> tuple[bool, int, int]:
-        """Return an agent's place in the order of precedence. The least comes first."""
+        """Return an agent's key in the order of priority. The least key has the highest priority."""
         return self._table.goals[agent].is_tracked, len(self._leaders_of(agent)), agent
 
     def _stays_put(self, goal: Goal, now: float, lookahead: float) -> bool:

@@ -7,7 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from budget_dmpc_ros.certificate.neighbour_shifts import NeighbourShifts
-from budget_dmpc_ros.geometry.state import ATTITUDE, POSE_MASK, POSITION, ROTATION, max_pose_errors, pose_errors
+from budget_dmpc_ros.geometry.state import (
+    ATTITUDE,
+    POSE_MASK,
+    POSITION,
+    ROTATION,
+    max_pose_errors,
+    pose_error,
+    pose_errors,
+)
 from budget_dmpc_ros.geometry.vectors import NO_POINTS, Array, nearest_on_chords, norm
 from budget_dmpc_ros.model.objective import Following
 from budget_dmpc_ros.planning.goals.base import Goal
@@ -48,7 +56,8 @@ class FollowingGuidance(SteeringGuidance):
     free point of the course in the meantime. That point then stands in for `goal_state`.
 
     An agent that others follow flies to a fixed goal in the same way, at a gentler pace. Once it is there, or is held
-    up for long, it steers as any other. An agent that must leave its place to another goes on following, aside.
+    up for long, it steers as any other. If a goal rests where another agent has priority, the agent holds a
+    sidestep from it.
     """
 
     def __init__(self, context: GuidanceContext, style: SteeringStyle, goals: GoalTable) -> None:
@@ -85,9 +94,9 @@ class FollowingGuidance(SteeringGuidance):
         self._leading_pace = None
         self._lever = None
         if self._has_tracked_goals and not goal.is_tracked:
-            self._lever = longest_lever(self.context.agent, self._goals.goals, self._fleet.index)
+            self._lever = longest_lever(self.context.agent, self._goals.goals, self._goals.index)
 
-        new_destination = destination(self._goals.goals, self._fleet.index, self.context.agent)
+        new_destination = destination(self._goals.goals, self._goals.index, self.context.agent)
         if not np.array_equal(np.asarray(new_destination), np.asarray(self._destination)):
             self._destination = new_destination
             self._lag.restart()
@@ -289,7 +298,10 @@ class FollowingGuidance(SteeringGuidance):
         return self._clearances()
 
     def _agents_without_clearance(self) -> Sequence[int]:
-        """A leader makes no way for its followers: their places would move with it, and they would chase it off."""
+        """Return the usual agents and this one's followers.
+
+        If a leader backed away from a follower, the follower's reference would move with it, without end.
+        """
         return [*super()._agents_without_clearance(), *self._fleet.followers]
 
     def _clearances(self) -> Array | None:
@@ -353,4 +365,4 @@ class FollowingGuidance(SteeringGuidance):
         if not is_on_route or self.deadlock.idle_samples:
             state = self._surroundings[0].shift.states[0]
             target = self._reference[0] if self._destination is None else self._destination
-            self._lag.update(self._coupling_distance(*max_pose_errors(state[None], target)))
+            self._lag.update(self._coupling_distance(*pose_error(state, target)))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from budget_dmpc_ros.geometry.state import POSITION, max_pose_errors
+from budget_dmpc_ros.geometry.state import POSITION, pose_error
 from budget_dmpc_ros.geometry.vectors import TINY, Array, norm
 from budget_dmpc_ros.planning.goals.base import Goal
 from budget_dmpc_ros.planning.goals.chains import leaders_above
@@ -39,7 +39,7 @@ def full_pace(context: GuidanceContext) -> Pace:
 
 
 def longest_lever(agent: int, goals: Sequence[Goal], index: Mapping[str, int]) -> float | None:
-    """Return the most, in m, that any follower of an agent moves for each radian that it turns. None if it has none.
+    """Return the longest lever arm, in m, from a leader to a place that turns with it. None if it has no followers.
 
     Args:
         agent: The number of the leader.
@@ -60,7 +60,7 @@ def leading_pace(context: GuidanceContext, lever: float, state: Array, goal: Goa
     A follower at the `lever` must both fly with the leader and swing round it. The two share its thrust and its speed
     in proportion to their lengths, so that they end at about the same time.
     """
-    distance, angle = max_pose_errors(state[None], goal.initial_state)
+    distance, angle = pose_error(state, goal.initial_state)
     swing = lever * (LOOKING_TURN if goal.looks else angle)
     flight_share = FOLLOWER_SHARE * (distance + TINY) / (distance + swing + 2 * TINY)
     flight_share = min(max(flight_share, MIN_LEADING_SHARE), MAX_LEADING_SHARE)
